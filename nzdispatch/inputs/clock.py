@@ -1,0 +1,122 @@
+"""Dates and clock times as New Zealanders write them: ISO, or with the day first."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import cache
+from typing import NamedTuple
+
+from nzdispatch.inputs.numbers import describe
+
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+_DATE = (
+    r"(?P<iso_year>\d{4})[-/.](?P<iso_month>\d\d?)[-/.](?P<iso_day>\d\d?)"
+    r"|(?P<day>\d\d?)[-/. ](?P<month>\d\d?|[a-z]{3,9})[-/. ](?P<year>\d{4}|\d\d)"
+)
+_TIME = (
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
+    r"\s*(?P<zone>z|nzst|nzdt|[-+]\d\d:?\d\d)?"
+)
+_NAMED_ZONES = {"z": 0, "nzst": 12, "nzdt": 13}
+_YEARS = range(1900, 2200)
+
+
+class Moment(NamedTuple):
+    """A clock time, with the date and the offset from UTC where they were written."""
+
+    day: date | None
+    clock: time
+    offset: timedelta | None
+
+
+@cache
+def new_zealand() -> tzinfo:
+    from zoneinfo import ZoneInfo
+
+    return ZoneInfo("Pacific/Auckland")
+
+
+def parse_date(value: object) -> date:
+    text = str(value).strip().lower()
+    match = re.fullmatch(rf"(?:{_DATE})(?:[ t]0?0:00(?::00)?)?", text, re.ASCII)
+    if match is None:
+        raise ValueError(f"{describe(value)} is not a date. Write 2025-02-26 or 26/02/2025")
+    return _date(match, value)
+
+
+def parse_moment(value: object) -> Moment:
+    text = " ".join(str(value).lower().split())
+    match = re.fullmatch(rf"(?:(?:{_DATE}),?[ t])?{_TIME}", text, re.ASCII)
+    if match is None:
+        raise ValueError(f"{describe(value)} is not a time. Write 17:30 or 2025-02-26 17:30")
+    hour = int(match["hour"])
+    if match["half"] and hour <= 12:
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
+    try:
+        clock = time(hour, int(match["minute"]), int(match["second"] or 0))
+    except ValueError:
+        raise ValueError(f"{describe(value)} is not a time from 00:00 to 23:59") from None
+    day = _date(match, value) if match["day"] or match["iso_day"] else None
+    return Moment(day, clock, _offset(match["zone"]))
+
+
+def _date(match: re.Match[str], value: object) -> date:
+    year = int(match["iso_year"] or match["year"])
+    if year < 100:
+        year += 1900 if year >= 69 else 2000
+    month = match["iso_month"] or match["month"]
+    number = next((i for i, name in enumerate(_MONTHS, 1) if name.startswith(month)), month)
+    try:
+        day = date(year, int(number), int(match["iso_day"] or match["day"]))
+    except ValueError:
+        message = f"{describe(value)} is not a date. Put the day first, or write 2025-02-26"
+        raise ValueError(message) from None
+    if year not in _YEARS:
+        raise ValueError(f"{describe(value)} is outside the years {_YEARS[0]} to {_YEARS[-1]}")
+    return day
+
+
+def _offset(zone: str | None) -> timedelta | None:
+    if zone is None:
+        return None
+    if zone in _NAMED_ZONES:
+        return timedelta(hours=_NAMED_ZONES[zone])
+    if int(zone[1:3]) > 14:
+        raise ValueError(f"{zone} is not an offset from UTC. New Zealand's are +12:00 and +13:00")
+    return int(f"{zone[0]}1") * timedelta(hours=int(zone[1:3]), minutes=int(zone[-2:]))
+
+
+def instant(day: date, moment: Moment) -> datetime:
+    """The one instant, in UTC, that a New Zealand clock time names."""
+    local = datetime.combine(day, moment.clock)
+    if moment.offset is not None:
+        return local.replace(tzinfo=timezone(moment.offset)).astimezone(UTC)
+    first, second = (local.replace(tzinfo=new_zealand(), fold=f).astimezone(UTC) for f in (0, 1))
+    if first > second:
+        raise ValueError(
+            f"{local:%H:%M on %Y-%m-%d} does not exist: daylight saving skips that hour. "
+            "Use a time outside it"
+        )
+    if first < second:
+        raise ValueError(
+            f"{local:%H:%M on %Y-%m-%d} happens twice, because daylight saving ends and the hour "
+            "repeats. Add NZDT for the first or NZST for the second"
+        )
+    return first
+
+
+def midnight(day: date) -> datetime:
+    """When a New Zealand day starts, in UTC."""
+    return datetime.combine(day, time(), new_zealand()).astimezone(UTC)

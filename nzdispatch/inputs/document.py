@@ -1,0 +1,89 @@
+"""Mappings and lists that remember where each of their entries was written."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from nzdispatch.errors import Place, Problem
+
+Document = dict[str, Any]
+Keys = Sequence[str | int]
+
+
+class PlacedDict(dict[str, Any]):
+    """A mapping from user text. Entries without a place came from a market case or a preset."""
+
+    shorthand = False  # written as one value, so its own keys are not in the file
+    replaces = False  # takes the place of the mapping that it extends, with no merging
+    borrowed: frozenset[str] = frozenset()  # keys brought in by YAML's `<<`
+
+    def __init__(self, entries: Mapping[str, Any] | None = None) -> None:
+        super().__init__(entries or {})
+        self.places: dict[str, Place] = dict(getattr(entries, "places", {}))
+
+    def put(self, key: str, value: Any, place: Place | None) -> None:
+        self[key] = value
+        if place is not None:
+            self.places[key] = place
+
+
+class PlacedList(list[Any]):
+    def __init__(self, items: Iterable[Any] = ()) -> None:
+        super().__init__(items)
+        self.places: dict[int, Place] = dict(getattr(items, "places", {}))
+
+    def add(self, value: Any, place: Place | None) -> None:
+        if place is not None:
+            self.places[len(self)] = place
+        self.append(value)
+
+
+def placed(value: Any, place: Place) -> Any:
+    """A Python value, as if all of it had been written at `place`."""
+    if isinstance(value, Mapping):
+        mapping = PlacedDict()
+        for key, entry in value.items():
+            mapping.put(str(key), placed(entry, place), place)
+        return mapping
+    if isinstance(value, list | tuple):
+        items = PlacedList()
+        for item in value:
+            items.add(placed(item, place), place)
+        return items
+    return value
+
+
+def place_of(container: object, key: str | int) -> Place | None:
+    places: Mapping[str | int, Place] = getattr(container, "places", {})
+    return places.get(key)
+
+
+def is_written(document: Document, keys: Keys) -> bool:
+    """Whether a user wrote the entry at `keys`, or changed anything inside it."""
+    node: Any = document
+    for key in keys:
+        if place_of(node, key) is None:
+            return False
+        node = node[key]
+    return True
+
+
+def problem_at(document: Document, file: str, keys: Keys, message: str) -> Problem:
+    """A problem placed at `keys`, or at the nearest entry above them that has a place."""
+    place, node = Place(file), document
+    for depth, key in enumerate(keys):
+        if getattr(node, "shorthand", False) and place_of(node, key) is None:
+            keys = keys[:depth]
+            break
+        if (found := place_of(node, key)) is None:
+            break
+        place, node = found, node[key]  # type: ignore[index]
+    return place.problem(message, dotted(keys))
+
+
+def place_at(document: Document, file: str, keys: Keys) -> Place:
+    found = problem_at(document, file, keys, "")
+    return Place(found.file, found.line)
+
+
+def dotted(keys: Keys) -> str:
+    return ".".join(map(str, keys))

@@ -1,0 +1,48 @@
+"""The `expect` section, which every kind of file shares."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
+
+from nzdispatch.errors import Place
+from nzdispatch.inputs.document import Document, place_at
+from nzdispatch.inputs.fields import Leaf, Section, number
+from nzdispatch.inputs.numbers import MW, PLAIN, describe
+
+
+def _expected(value: Any) -> Any:
+    items = value if isinstance(value, list) else [value]
+    if any(isinstance(item, dict | list) for item in items):
+        raise ValueError(f"expected a value or a list of values, not {describe(value)}")
+    return list(value) if isinstance(value, list) else value
+
+
+class Expectation(Section):
+    """The value that a result path should have, give or take the tolerance."""
+
+    shorthand_for = ("value",)
+
+    value: Annotated[Any, Leaf(_expected, {"type": ["number", "string", "boolean", "array"]})]
+    tolerance: Annotated[float, number(PLAIN._replace(suffixes=MW.suffixes, is_money=True), 0)] = (
+        0.01
+    )
+
+
+class Expected(NamedTuple):
+    path: str
+    value: Any
+    tolerance: float
+    place: Place
+
+
+def expectations(
+    section: Mapping[str, Expectation], document: Document, file: str
+) -> tuple[Expected, ...]:
+    """One entry for each value. A list stands for its items, at `path.0`, `path.1` and so on."""
+    found = []
+    for path, each in section.items():
+        values = {path: each.value}
+        if isinstance(each.value, list):
+            values = {f"{path}.{index}": item for index, item in enumerate(each.value)}
+        place = place_at(document, file, ["expect", path])
+        found += [Expected(key, value, each.tolerance, place) for key, value in values.items()]
+    return tuple(found)

@@ -1,0 +1,157 @@
+"""The parts that a file format's schema is made of."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, PlainValidator
+
+from nzdispatch.inputs import clock
+from nzdispatch.inputs.numbers import PLAIN, Unit, describe, parse_number
+
+_FLAGS = dict.fromkeys(("true", "yes", "on", "y", "1"), True) | dict.fromkeys(
+    ("false", "no", "off", "n", "0"), False
+)
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    # Set where one value may stand for the whole mapping: the keys that it then fills.
+    shorthand_for: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def expand(cls, written: Any) -> Any:
+        """A last rewrite of the section as a user wrote it, before it is merged."""
+        return written
+
+    @classmethod
+    def when_omitted(cls) -> dict[str, Any]:
+        """What a path such as `--set` finds in this section when the file leaves it out."""
+        return {}
+
+
+class Leaf(NamedTuple):
+    """A single value: how to read it, and how the JSON Schema describes it."""
+
+    parse: Callable[[Any], Any]
+    json_schema: dict[str, Any]
+    unit: Unit | None = None
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return PlainValidator(self.parse).__get_pydantic_core_schema__(Any, handler)
+
+    def __hash__(self) -> int:  # typing caches annotations by hash
+        return id(self)
+
+
+class NameIn(NamedTuple):
+    """Marks a value or a key as the name of an entry in a top-level section."""
+
+    section: str
+
+
+class OneItem(NamedTuple):
+    """Marks a list that a single value may stand for."""
+
+    wrap: Callable[[Any], Any]
+    unit: Unit | None = None
+
+    def __hash__(self) -> int:
+        return id(self)
+
+
+def number(
+    unit: Unit, least: float | None = None, most: float | None = None, *, exact: bool = False
+) -> Leaf:
+    """A number within bounds: a float, or a Decimal where `exact`."""
+    low = -unit.largest if least is None else least
+    high = unit.largest if most is None else most
+
+    def parse(value: Any) -> float | Decimal:
+        if type(value) is float and low <= value <= high and not exact:
+            return value  # a market case has tens of thousands of these
+        parsed = parse_number(value, unit)
+        if float(parsed) < low:
+            bound = "cannot be negative" if low == 0 else f"must be at least {low:g}"
+            raise ValueError(f"{bound}, but is {value}")
+        if float(parsed) > high:
+            raise ValueError(f"must be at most {high:g}, but is {value}")
+        return parsed if exact else float(parsed) + 0.0
+
+    schema = {"type": ["number", "string"], "pattern": "[0-9]", "minimum": low, "maximum": high}
+    return Leaf(parse, schema, unit)
+
+
+def whole_number(least: int, most: int) -> Leaf:
+    within = number(PLAIN, least, most)
+
+    def parse(value: Any) -> int:
+        if (parsed := within.parse(value)) % 1:
+            raise ValueError(f"must be a whole number, but is {value}")
+        return int(parsed)
+
+    return within._replace(parse=parse)
+
+
+def choice(*options: str) -> Leaf:
+    """One of `options`, in any letter case."""
+    by_folded = {option.lower(): option for option in options}
+
+    def parse(value: Any) -> str:
+        if isinstance(value, str) and (found := by_folded.get(value.strip().lower())):
+            return found
+        raise ValueError(f"{describe(value)} is not known. {suggest(str(value), options)}")
+
+    return Leaf(parse, {"enum": list(options)})
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that names the nearest of `known`, or lists them."""
+    options = list(known)
+    if nearest := closest(word, options):
+        return f"Did you mean '{nearest}'?"
+    if not options:
+        return "There are none to choose from"
+    return f"Use one of: {', '.join(options[:20])}" + (", ..." if len(options) > 20 else "")
+
+
+def closest(word: str, known: Iterable[str]) -> str | None:
+    by_folded = {option.lower(): option for option in known}
+    nearest = difflib.get_close_matches(word[:200].lower(), by_folded, n=1)
+    return by_folded[nearest[0]] if nearest else None
+
+
+def _flag(value: Any) -> bool:
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, str) and (word := value.strip().lower()) in _FLAGS:
+        return _FLAGS[word]
+    raise ValueError(f"expected true or false, not {describe(value)}")
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"expected text, not {describe(value)}. Put it in quotes")
+    return value.strip()
+
+
+def _name(value: Any) -> str:
+    if not (name := _text(value)) or _CONTROL.search(name):
+        raise ValueError("a name cannot be empty, or hold line breaks or control characters")
+    return name
+
+
+TEXT = Leaf(_text, {"type": ["string", "number"]})
+NAME = TEXT._replace(parse=_name)
+DATE = Leaf(clock.parse_date, {"type": "string"})
+MOMENT = Leaf(clock.parse_moment, {"type": ["string", "number"]})
+
+Flag = Annotated[bool, Leaf(_flag, {"type": "boolean"})]
+Text = Annotated[str, TEXT]
+Name = Annotated[str, NAME]

@@ -1,0 +1,89 @@
+"""Reads a file as text, whichever encoding it was saved in."""
+
+import codecs
+import stat
+import unicodedata
+from pathlib import Path
+
+from nzdispatch.errors import Place, Problem
+from nzdispatch.inputs.limits import MEGABYTE
+
+# UTF-32's little-endian mark starts with UTF-16's, so it goes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_MACRON_VOWELS = frozenset("āēīōūĀĒĪŌŪ")
+_NOT_TEXT = "this is a binary file, not text. Save it as plain text (UTF-8)"
+
+
+def read_bytes(path: Path, limit: int, count: int = -1) -> bytes:
+    """The content of a regular file no larger than `limit`, or its first `count` bytes."""
+    place = Place(str(path))
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise place.error("this is a folder. Name a file in it, or run the folder with `batch`")
+        if not stat.S_ISREG(status.st_mode):
+            raise place.error("this is not a regular file. Save the input to a file first")
+        if status.st_size > limit:
+            raise place.error(f"the file is larger than the limit of {limit // MEGABYTE} MB")
+        with path.open("rb") as file:
+            return file.read(count)
+    except FileNotFoundError:
+        raise place.error("no such file. Check the name and the folder") from None
+    except (OSError, ValueError) as error:
+        raise place.error(f"cannot be read: {getattr(error, 'strerror', error)}") from None
+
+
+def read_text(path: Path, limit: int, warnings: list[Problem]) -> str:
+    """The file's text, with plain line ends and each macron joined to its vowel."""
+    place = Place(str(path))
+    text = _decode(read_bytes(path, limit), place, warnings)
+    if "\0" in text:
+        raise place.error(_NOT_TEXT)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    # No-break spaces come with text pasted from a web page, and look like any other space.
+    return unicodedata.normalize("NFC", text.replace("\xa0", " ").replace("\u202f", " "))
+
+
+def _decode(data: bytes, place: Place, warnings: list[Problem]) -> str:
+    encoding = _marked_encoding(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            message = f"the file starts as {encoding} but is damaged, or is a binary file"
+            raise place.error(f"{message}. Save it again as UTF-8") from None
+        line = data.count(b"\n", 0, error.start) + 1
+        return _decode_code_page(data, place._replace(line=line), warnings)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: in mostly Latin text, every second byte is zero.
+    even, odd = data[0:200:2], data[1:200:2]
+    if not even.count(0) and odd.count(0) > len(odd) / 2:
+        return "utf-16-le"
+    if not odd.count(0) and even.count(0) > len(even) / 2:
+        return "utf-16-be"
+    return None
+
+
+def _decode_code_page(data: bytes, place: Place, warnings: list[Problem]) -> str:
+    """Windows-1252, or 1257 (the one with macrons) where every accented letter reads as one."""
+    text, code_page = data.decode("cp1257", errors="replace"), 1257
+    letters = {letter for letter in set(text) if not letter.isascii() and letter.isalpha()}
+    if not letters or not letters <= _MACRON_VOWELS or "\ufffd" in text:
+        text, code_page = data.decode("cp1252", errors="replace"), 1252
+    if "\ufffd" in text:
+        raise Place(place.file).error(_NOT_TEXT)
+    if letters:
+        message = f"not UTF-8, so read as Windows-{code_page}. If names look wrong, save as UTF-8"
+        warnings.append(place.problem(message))
+    return text

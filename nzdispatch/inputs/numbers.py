@@ -1,0 +1,87 @@
+"""Numbers as people type them: `1e4`, `10,000`, `$4,500`, `350 MW`, `5%`."""
+
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import NamedTuple
+
+from nzdispatch.inputs import limits
+
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?)\s*(?P<dollar>(?:NZ|US)?\$)?\s*(?P<inner_sign>[-+]?)"
+    r"(?P<digits>\d(?:[\d,_]| (?=\d{3}))*(?:\.\d*)?|\.\d+)(?P<exponent>[eE][-+]?\d{1,4})?"
+    r"\s*(?P<suffix>[^\d\s.,].*)?",
+    re.ASCII,
+)
+_GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_ONE = Decimal(1)
+
+
+class Unit(NamedTuple):
+    """What a number measures, and what each suffix that it may carry multiplies it by."""
+
+    name: str
+    suffixes: Mapping[str, Decimal]
+    largest: float
+    is_money: bool = False
+
+
+def money(name: str, *per: str) -> Unit:
+    suffixes = ["$", *(f"{sign}/{unit}" for unit in per for sign in ("", "$"))]
+    return Unit(name, dict.fromkeys(suffixes, _ONE), limits.LARGEST_PRICE, is_money=True)
+
+
+MW = Unit("MW", {"mw": _ONE}, limits.LARGEST_MW)
+MW_PER_HOUR = Unit("MW/h", {"mw/h": _ONE, "mw/min": Decimal(60)}, limits.LARGEST_MW)
+PRICE = money("$/MWh", "mwh", "mw")
+PERCENT = Unit("percent", {"%": _ONE}, limits.LARGEST_FACTOR)
+RATIO = Unit("a plain ratio", {"%": Decimal("0.01")}, limits.LARGEST_FACTOR)
+PLAIN = Unit("a plain number", {}, 1e12)
+MINUTES = Unit(
+    "minutes",
+    dict.fromkeys(("min", "mins", "minute", "minutes"), _ONE)
+    | dict.fromkeys(("s", "sec", "seconds"), _ONE / 60)
+    | dict.fromkeys(("h", "hour", "hours"), Decimal(60)),
+    24 * 60,
+)
+
+
+def parse_number(value: object, unit: Unit) -> Decimal:
+    """The exact number in `value`. Raises ValueError with the cause and the fix."""
+    if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
+        raise ValueError(f"expected a number ({unit.name}), not {describe(value)}")
+    text = str(value).strip().replace("\u2212", "-")
+    match = _NUMBER.fullmatch(text) if len(text) < 100 else None
+    if match is None or (match["sign"] and match["inner_sign"]):
+        raise ValueError(f"{describe(text)} is not a finite number. Write one like 1500 or 0.5")
+    digits = match["digits"].replace("_", "").replace(" ", ",")
+    if "," in digits and not _GROUPED.fullmatch(digits):
+        raise ValueError(
+            f"{text} can be read two ways. Use a point for decimals, and commas only for thousands"
+        )
+    sign = match["sign"] or match["inner_sign"]
+    number = Decimal(sign + digits.replace(",", "") + (match["exponent"] or ""))
+    number *= _scale(text, bool(match["dollar"]), match["suffix"], unit)
+    if abs(number) > unit.largest:
+        raise ValueError(f"{text} is beyond the limit of {unit.largest:,.0f} for {unit.name}")
+    return number
+
+
+def _scale(text: str, dollar: bool, suffix: str | None, unit: Unit) -> Decimal:
+    written = (suffix or "").lower().replace("per ", "/").replace(" ", "")
+    if (dollar and not unit.is_money) or (written and written not in unit.suffixes):
+        raise ValueError(f"{describe(text)} has the wrong unit. Give this value as {unit.name}")
+    return unit.suffixes.get(written, _ONE)
+
+
+def describe(value: object) -> str:
+    """A value as a message names it."""
+    if isinstance(value, dict):
+        return "a mapping"
+    if isinstance(value, list):
+        return "a list"
+    if value is None:
+        return "an empty value"
+    text = str(value)
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"

@@ -1,0 +1,128 @@
+"""A schema seen as a tree, so that text can be tidied and edited before it is validated."""
+
+import types
+import typing
+from collections.abc import Mapping
+from functools import cache
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+from nzdispatch.errors import Problem
+from nzdispatch.inputs.document import Keys, PlacedDict, PlacedList, dotted, place_of
+from nzdispatch.inputs.fields import Leaf, NameIn, OneItem, Section
+from nzdispatch.inputs.numbers import Unit
+
+_Mark = TypeVar("_Mark")
+
+
+class Shape(NamedTuple):
+    """One of: a section with `fields`; a mapping of `names` to `item`s; a list; or a value."""
+
+    section: type[Section] | None = None
+    fields: Mapping[str, "Shape"] = types.MappingProxyType({})
+    names: "Shape | None" = None
+    item: "Shape | None" = None
+    marks: tuple[object, ...] = ()
+
+    @property
+    def is_list(self) -> bool:
+        return self.item is not None and self.names is None
+
+    @property
+    def leaf(self) -> Leaf | None:
+        return self.mark(Leaf)
+
+    @property
+    def name_in(self) -> NameIn | None:
+        return self.mark(NameIn)
+
+    @property
+    def unit(self) -> Unit | None:
+        """The unit of the one number that can be written here, if one can."""
+        if self.section is not None and self.section.shorthand_for:
+            return self.fields[self.section.shorthand_for[0]].unit
+        single = self.leaf or self.mark(OneItem)
+        return single.unit if single else None
+
+    def mark(self, kind: type[_Mark]) -> _Mark | None:
+        return next((mark for mark in self.marks if isinstance(mark, kind)), None)
+
+    def field_named(self, key: str) -> str | None:
+        """The field that `key` means, in any letter case and with spaces or hyphens."""
+        if key in self.fields:
+            return key
+        folded = key.lower().replace(" ", "_").replace("-", "_")
+        return next((name for name in self.fields if name.lower() == folded), None)
+
+    def child(self, key: str | int) -> "Shape":
+        return self.item or self.fields.get(str(key), Shape())
+
+    def at(self, keys: Keys) -> "Shape":
+        return self.child(keys[0]).at(keys[1:]) if keys else self
+
+
+@cache
+def shape_of(section: type[Section]) -> Shape:
+    fields = {
+        field.alias or name: _shape(field.annotation, tuple(field.metadata))
+        for name, field in section.model_fields.items()
+    }
+    return Shape(section, fields)
+
+
+def _shape(annotation: Any, marks: tuple[object, ...] = ()) -> Shape:
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Annotated:
+        return _shape(arguments[0], arguments[1:] + marks)
+    if origin in (typing.Union, types.UnionType):  # only ever `X | None`
+        return _shape(arguments[0], marks)
+    if origin is dict:
+        return Shape(names=_shape(arguments[0]), item=_shape(arguments[1]), marks=marks)
+    if origin is tuple:
+        return Shape(item=_shape(arguments[0]), marks=marks)
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return shape_of(annotation)
+    return Shape(marks=marks)
+
+
+def tidy(value: Any, shape: Shape, keys: Keys, problems: list[Problem]) -> Any:
+    """`value` with each key spelt as the schema spells it, and each shorthand written out.
+
+    Whatever does not fit the shape is left for validation to report.
+    """
+    if value is None:
+        return None
+    if shape.section is not None:
+        return _tidy_section(value, shape, shape.section, keys, problems)
+    if shape.item is None:
+        return value
+    if shape.names is not None and isinstance(value, dict):
+        named = PlacedDict(value)
+        named.update({k: tidy(v, shape.item, [*keys, k], problems) for k, v in value.items()})
+        return named
+    if shape.is_list and isinstance(value, list):
+        items = PlacedList(value)
+        items[:] = [tidy(v, shape.item, [*keys, i], problems) for i, v in enumerate(value)]
+        return items
+    one_item = shape.mark(OneItem)
+    return [one_item.wrap(value)] if one_item and not isinstance(value, dict) else value
+
+
+def _tidy_section(
+    value: Any, shape: Shape, section: type[Section], keys: Keys, problems: list[Problem]
+) -> Any:
+    tidied = PlacedDict()
+    if not isinstance(value, dict):
+        if not section.shorthand_for:
+            return value
+        value, tidied.shorthand = dict.fromkeys(section.shorthand_for, value), True
+    for written, entry in value.items():
+        key, place = shape.field_named(written) or written, place_of(value, written)
+        if not keys and key.lower().startswith("x-"):  # a holder of YAML anchors
+            continue
+        if key not in tidied:
+            below = keys if tidied.shorthand else [*keys, key]
+            tidied.put(key, tidy(entry, shape.child(key), below, problems), place)
+        elif place is not None and written not in value.borrowed:
+            message = "duplicate key: letter case makes no difference. Keep one of them"
+            problems.append(place.problem(message, dotted([*keys, key])))
+    return section.expand(tidied)

@@ -1,0 +1,105 @@
+"""Checks a document against its schema, and reports every fault at its file and line."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from nzdispatch.errors import InputError, Problem
+from nzdispatch.inputs.document import Document, Keys, problem_at
+from nzdispatch.inputs.fields import Section, closest, suggest
+from nzdispatch.inputs.numbers import describe
+from nzdispatch.inputs.shapes import Shape, shape_of
+
+_Schema = TypeVar("_Schema", bound=Section)
+_MOST_SUGGESTIONS = 200  # finding a near name is slow, and nobody reads further
+
+
+class ItemError(ValueError):
+    """Raised by a check on a list or section, to blame one entry below it."""
+
+    def __init__(self, message: str, *keys: str | int) -> None:
+        super().__init__(message)
+        self.keys = keys
+
+
+def validate(schema: type[_Schema], document: Document, file: str) -> _Schema:
+    shape = shape_of(schema)
+    unknown = list(_unknown_names(document, document, shape, []))[:_MOST_SUGGESTIONS]
+    faults = [(keys, _unknown_name(name, section, document)) for keys, name, section in unknown]
+    try:
+        checked = schema.model_validate(document)
+    except ValidationError as error:
+        faults += _explain(error.errors()[:_MOST_SUGGESTIONS], shape)
+    if faults:
+        raise InputError(in_order([problem_at(document, file, *fault) for fault in faults]))
+    return checked
+
+
+def in_order(problems: list[Problem]) -> list[Problem]:
+    return sorted(problems, key=lambda problem: (problem.file, problem.line or 0))
+
+
+def _explain(errors: list[Any], root: Shape) -> Iterator[tuple[Keys, str]]:
+    # A misspelt key is one fault, though it also leaves the right key missing.
+    meant = {
+        (*error["loc"][:-1], closest(error["loc"][-1], root.at(error["loc"][:-1]).fields))
+        for error in errors
+        if error["type"] == "extra_forbidden"
+    }
+    for error in errors:
+        keys = tuple(key for key in error["loc"] if key != "[key]")
+        if error["type"] != "missing" or keys not in meant:
+            cause = error.get("ctx", {}).get("error")
+            yield (*keys, *getattr(cause, "keys", ())), _message(error, keys, root)
+
+
+def _message(error: Mapping[str, Any], keys: Keys, root: Shape) -> str:
+    found = describe(error["input"])
+    match error["type"]:
+        case "value_error":
+            return str(error["ctx"]["error"])
+        case "missing":
+            return f"is missing. Add `{keys[-1]}:`"
+        case "extra_forbidden":
+            return f"unknown key. {suggest(str(keys[-1]), root.at(keys[:-1]).fields)}"
+        case "tuple_type":
+            return f"expected a list, not {found}. Put it in [brackets], or start items with '- '"
+        case "model_type":
+            return f"expected a mapping of {', '.join(root.at(keys).fields)}, not {found}"
+        case "dict_type":
+            return f"expected a mapping with a name for each entry, not {found}"
+    return str(error["msg"])
+
+
+def _unknown_names(
+    document: Document, node: Any, shape: Shape, keys: list[str | int]
+) -> Iterator[tuple[Keys, str, str]]:
+    """Names that a user wrote and that match nothing.
+
+    A market case's own references are not checked, so removing one of its offers or branches
+    also takes it out of the case's constraints and risk groups.
+    """
+    if isinstance(node, str) and shape.name_in and _is_unknown(node, shape, document):
+        yield keys, node, shape.name_in.section
+    if shape.section is None and shape.item is None:
+        return
+    for key in getattr(node, "places", ()):
+        if shape.names and isinstance(key, str):
+            yield from _unknown_names(document, key, shape.names, [*keys, key])
+        yield from _unknown_names(document, node[key], shape.child(key), [*keys, key])
+
+
+def _is_unknown(name: str, shape: Shape, document: Document) -> bool:
+    assert shape.name_in is not None
+    assert shape.leaf is not None
+    try:
+        name = shape.leaf.parse(name)
+    except ValueError:
+        return False  # validation reports it
+    known = document.get(shape.name_in.section, {})
+    return isinstance(known, dict) and name not in known
+
+
+def _unknown_name(name: str, section: str, document: Document) -> str:
+    return f"unknown name: `{section}` has no '{name}'. {suggest(name, document.get(section, {}))}"

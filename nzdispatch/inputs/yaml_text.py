@@ -1,0 +1,168 @@
+"""YAML text to placed mappings and lists, with every scalar left as text.
+
+YAML's own guesses are wrong for our users (`NO` is false, `010` is 8, `17:30` is 1050), so the
+schema alone decides what a scalar means. Only the parser's events are used: no tag is ever
+constructed, so a file cannot run code.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.inputs import limits
+from nzdispatch.inputs.document import PlacedDict, PlacedList
+from nzdispatch.inputs.files import read_text
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_NULLS = frozenset({"", "~", "null", "Null", "NULL"})
+_PLAIN_TAGS = frozenset(
+    f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq")
+)
+_CUT_NUMBER = re.compile(r"[-+$]*\d+")
+_SYNTAX_FIX = "Check the indentation, brackets and quotes, and that each key ends in ': '"
+
+
+def read_yaml(path: Path, warnings: list[Problem]) -> PlacedDict:
+    """The mapping at the top of a YAML file."""
+    content = parse_yaml(read_text(path, limits.YAML_BYTES, warnings), str(path))
+    if content is None:
+        raise Place(str(path)).error("the file is empty. `nzdispatch examples` lists some to copy")
+    if not isinstance(content, PlacedDict):
+        raise Place(str(path), 1).error("expected `key: value` lines at the top of the file")
+    return content
+
+
+def parse_yaml(text: str, file: str, *, numbered: bool = True) -> Any:
+    """Parses one YAML document. An option's value is not `numbered`: it has no lines."""
+    try:
+        return _Reader(text, file, numbered).document()
+    except yaml.MarkedYAMLError as error:
+        raise _syntax_error(error, text, file, numbered) from None
+    except (yaml.YAMLError, UnicodeError) as error:
+        line = text.encode(errors="replace").count(b"\n", 0, getattr(error, "position", 0)) + 1
+        message = "has a control character, or is a binary file. Save it as plain text (UTF-8)"
+        raise Place(file, line if numbered else None).error(message) from None
+
+
+def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: str, numbered: bool) -> InputError:
+    lines = text.split("\n")
+    index = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+    place = Place(file, index + 1 if numbered else None)
+    if re.match(r" *\t", lines[index]):
+        return place.error("a tab is used as indentation. YAML needs spaces")
+    start = error.context_mark.line if error.context_mark else index
+    context = f" ({error.context}, from line {start + 1})" if start != index and numbered else ""
+    return place.error(f"not valid YAML: {error.problem}{context}. {_SYNTAX_FIX}")
+
+
+class _Reader:
+    def __init__(self, text: str, file: str, numbered: bool) -> None:
+        self._events: Iterator[Any] = yaml.parse(text, _LOADER)
+        self._file = file
+        self._numbered = numbered
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._count = 0
+        self._problems: list[Problem] = []
+
+    def document(self) -> Any:
+        next(self._events)
+        if isinstance(next(self._events), yaml.StreamEndEvent):
+            return None
+        content = self._value(next(self._events), 0)
+        next(self._events)
+        if not isinstance(event := next(self._events), yaml.StreamEndEvent):
+            raise self._place(event).error("a second YAML document starts here. Keep one to a file")
+        if self._problems:
+            raise InputError(self._problems)
+        return content
+
+    def _place(self, event: Any) -> Place:
+        return Place(self._file, event.start_mark.line + 1 if self._numbered else None)
+
+    def _value(self, event: Any, depth: int) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(event)
+        if event.tag is not None and event.tag not in _PLAIN_TAGS:
+            raise self._place(event).error(f"the tag {event.tag} is not allowed. Remove it")
+        if depth > limits.NESTING:
+            raise self._place(event).error(f"nested deeper than the limit of {limits.NESTING}")
+        count_before = self._count
+        self._tally(1, event)
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if not event.style and event.value in _NULLS else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._list(depth + 1)
+        else:
+            value = self._mapping(depth + 1)
+        if event.anchor:
+            self._anchors[event.anchor] = (value, self._count - count_before)
+        return value
+
+    def _alias(self, event: Any) -> Any:
+        if event.anchor not in self._anchors:
+            message = f"the alias *{event.anchor} needs a finished &{event.anchor} above it"
+            raise self._place(event).error(message)
+        value, size = self._anchors[event.anchor]
+        self._tally(size, event)
+        return value
+
+    def _tally(self, size: int, event: Any) -> None:
+        self._count += size
+        if self._count > limits.YAML_VALUES:
+            raise self._place(event).error(
+                f"more values than the limit of {limits.YAML_VALUES:,}, with aliases expanded"
+            )
+
+    def _list(self, depth: int) -> PlacedList:
+        items = PlacedList()
+        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
+            items.add(self._value(event, depth), self._place(event))
+        return items
+
+    def _mapping(self, depth: int) -> PlacedDict:
+        mapping, last_key = PlacedDict(), ""
+        merges: list[tuple[Any, Place]] = []
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            place = self._place(event)
+            if not isinstance(event, yaml.ScalarEvent):
+                raise place.error("a key must be plain text. Put it in quotes")
+            key, value = event.value.strip(), self._value(next(self._events), depth)
+            if key == "<<":
+                merges.append((value, place))
+            elif value is None and key[:1].isdigit() and _is_cut_number(mapping.get(last_key)):
+                self._refuse_split_number(last_key, mapping[last_key], event, place)
+            elif key in mapping:
+                first = mapping.places[key].line
+                message = "duplicate key" + (f", first on line {first}" if first else "")
+                self._problems.append(place.problem(f"{message}. Keep one of them", key))
+            else:
+                mapping.put(key, value, place)
+                last_key = key
+        for source, place in merges:
+            _merge_keys(mapping, source, place)
+        return mapping
+
+    def _refuse_split_number(self, key: str, head: str, tail: Any, place: Place) -> None:
+        message = (
+            f"{head},{tail.value} can be read two ways, because a comma in braces ends the "
+            f"value. Write it without the comma, with a point for decimals"
+        )
+        self._problems.append(place.problem(message, key))
+
+
+def _is_cut_number(value: object) -> bool:
+    return isinstance(value, str) and _CUT_NUMBER.fullmatch(value) is not None
+
+
+def _merge_keys(mapping: PlacedDict, sources: Any, place: Place) -> None:
+    for source in sources if isinstance(sources, list) else [sources]:
+        if not isinstance(source, PlacedDict):
+            raise place.error("`<<` takes the alias of a mapping, as in `<<: *defaults`")
+        for key in [key for key in source if key not in mapping]:
+            mapping.put(key, source[key], source.places[key])
+            mapping.borrowed |= {key}
