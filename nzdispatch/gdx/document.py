@@ -1,0 +1,84 @@
+"""One period of a market case, in the keys of a scenario file."""
+
+from nzdispatch.errors import Place, Problem
+from nzdispatch.gdx import grid, offers, reserve, scarcity
+from nzdispatch.gdx.records import CasePeriod
+from nzdispatch.inputs.document import Document
+
+_MOVEMENT_CHARGE = 0.0005  # $ per MW, in real-time dispatch
+_SETTLING_MODES = (101, 201, 130, 131)  # the schedules that give dead nodes a price
+
+# The parameters that are modelled, or that only served to work out the demand in the file.
+_KNOWN_PARAMETERS = {
+    "parameter": "usegeninitialmw enrgshortfalltransfer pricetransfer replacesurplusprice "
+    "igincreaselimitrtd useactualload dontscalenegload maxsolveloop shortfallremovalmargin "
+    "enrgscarcity resrvscarcity badpricefactor commriskdocheckresoffers commriskdoriskadjustment",
+    "islandparameter": "hvdcsecrisk hvdcsecriskece hvdcsecsubtractor sharednfrloadoffset "
+    "rmtlimitfir rmtlimitsir mwips psd losses spdloadcalclosses",
+    "offerparameter": "solvedinitialmw initialmw rampuprate rampdnrate resrvgenmax isig fkbandmw "
+    "ispriceresponse potentialmw riskgenerator dispatchable maxfactorfir maxfactorsir "
+    "acsecondaryceriskmw acsecondaryeceriskmw iscommissioning ispartstation",
+    "bidparameter": "dispatchable discrete difference",
+    "nodeparameter": "referencenode demand initialload conformingfactor nonconformingfactor "
+    "loadisoverride loadisbad loadisncl maxload instructedloadshed instructedshedactive "
+    "dispatchedload dispatchedgeneration",
+    "branchparameter": "forwardcap backwardcap resistance susceptance fixedlosses "
+    "numlosstranches hvdcbranch isopen",
+    "reservesharing": "sharingfir sharingsir roundpwrfir roundpwrsir roundpwr2mono bipole2mono "
+    "monopolemin mrce mrece lossscalingfactorhvdc sharednfrfactor forwardhvdccontrolband "
+    "backwardhvdccontrolband",
+    "riskparameter": "freereserve adjustfactor hvdcrampup minrisk sharingeffectivefactor",
+}
+
+
+def case_document(period: CasePeriod, warnings: list[Problem]) -> Document:
+    warnings += [
+        Place(period.file).problem(
+            f"the rule behind {name} is not modelled, so results can differ from the Authority's"
+        )
+        for name in (*period.unknown, *_unknown_parameters(period))
+    ]
+    try:
+        return _document(period)
+    except KeyError as error:
+        message = (
+            f"period {period.name} has a label that vSPD 5 does not use, or lacks one: {error}"
+        )
+        raise Place(period.file).error(message) from None
+
+
+def _document(period: CasePeriod) -> Document:
+    switches = period.parameters("parameter")
+    nodes = grid.nodes(period)
+    scarcity.add_node_shortage(period, nodes)
+    bids = offers.bids(period)
+    offered = offers.offers(period, bids)
+    branches = grid.branches(period)
+    has_link = any(branch["hvdc"] for branch in branches.values())
+    return {
+        "buses": grid.buses(period),
+        "nodes": nodes,
+        "branches": branches,
+        "constraints": grid.constraints(period),
+        "offers": offered,
+        "bids": bids,
+        "risk_groups": reserve.risk_groups(period),
+        "cvp": scarcity.cvp(period),
+        "movement_charge": _MOVEMENT_CHARGE if period.is_real_time else 0.0,
+        "physical_ac_losses": False,
+        "price_transfer": bool(switches["pricetransfer"]) and period.study_mode in _SETTLING_MODES,
+        # A real-time case's demand is published with any transfer already made.
+        "shortfall_transfer": bool(switches["enrgshortfalltransfer"]) and not period.is_real_time,
+    } | reserve.islands_and_link(period, has_link)
+
+
+def _unknown_parameters(period: CasePeriod) -> list[str]:
+    found = []
+    for symbol, known in _KNOWN_PARAMETERS.items():
+        if (records := period.symbols.get(symbol)) is not None:
+            numbers = set(records.keys[-1][records.values != 0].tolist())
+            names = sorted(period.labels[number] for number in numbers)
+            found += [
+                f"the parameter {name}" for name in names if name.lower() not in known.split()
+            ]
+    return found

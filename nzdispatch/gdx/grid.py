@@ -1,0 +1,94 @@
+"""A case's buses, nodes, branches and constraints."""
+
+from nzdispatch.gdx.records import NO_LIMIT, CasePeriod, Parameters
+from nzdispatch.inputs.document import Document
+
+RESERVE_TYPES = {"plro": "plsr", "twro": "twd", "ilro": "il"}
+_SENSES = {-1.0: "at_most", 0.0: "equal", 1.0: "at_least"}
+_NONE = Parameters()
+
+
+def buses(period: CasePeriod) -> Document:
+    live = {bus for bus, island in period.rows("busElectricalIsland") if island}
+    return {
+        bus: {"island": island, "live": bus in live} for bus, island, _ in period.rows("busIsland")
+    }
+
+
+def nodes(period: CasePeriod) -> Document:
+    shares = {(node, bus): share for node, bus, share in period.rows("nodeBusAllocationFactor")}
+    found: Document = {}
+    for node, bus, _ in period.rows("nodeBus"):
+        found.setdefault(node, {"buses": {}})["buses"][bus] = shares.get((node, bus), 0.0)
+    estimated = not period.parameters("parameter")["useactualload"]
+    for name, given in period.table("nodeParameter").items():
+        if (
+            name in found
+        ):  # forecasts still list a few nodes that have left the grid; vSPD skips them
+            found[name] |= {
+                "demand": given["demand"],
+                "reference": bool(given["referencenode"]),
+                "demand_is_estimate": estimated or bool(given["loadisbad"]),
+                "demand_is_fixed": bool(given["loadisoverride"] or given["instructedshedactive"]),
+            }
+    for node, target, _ in period.rows("nodeToNode"):
+        if node in found:
+            found[node]["transfer_to"] = target
+    for node, branch, _ in period.rows("nodeOutageBranch"):
+        if node in found and found[node].get("demand"):
+            found[node].setdefault("outage_branches", []).append(branch)
+    return found
+
+
+def branches(period: CasePeriod) -> Document:
+    parameters = period.table("branchParameter")
+    return {
+        name: _branch(start, end, parameters.get(name, _NONE))
+        for name, start, end, _ in period.rows("branchDefn")
+    }
+
+
+def _branch(start: str, end: str, given: Parameters) -> Document:
+    is_pole, tranches = bool(given["hvdcbranch"]), given["numlosstranches"]
+    return {
+        "from": start,
+        "to": end,
+        "capacity": given["forwardcap"],
+        "reverse_capacity": 0.0 if is_pole else given["backwardcap"],
+        "reactance": -1 / given["susceptance"] if given["susceptance"] else NO_LIMIT,
+        # Some transformer windings have a negative resistance, but never with loss tranches.
+        "resistance": given["resistance"] if tranches else 0.0,
+        "loss_tranches": f"{tranches:g}",
+        "fixed_loss": given["fixedlosses"] if is_pole or tranches > 1 else 0.0,
+        "hvdc": is_pole,
+        "in_service": not given["isopen"],
+    }
+
+
+def constraints(period: CasePeriod) -> Document:
+    on_flows: Document = {}
+    for name, branch, weight in period.rows("branchConstraintFactors"):
+        on_flows.setdefault(name, {"branches": {}})["branches"][branch] = weight
+    on_offers: Document = {}
+    for key, symbol in (("energy", "mnCnstrEnrgFactors"), ("bids", "mnCnstrEnrgBidFactors")):
+        for name, owner, weight in period.rows(symbol):
+            on_offers.setdefault(name, {}).setdefault(key, {})[owner] = weight
+    for name, offer, reserve_class, kind, weight in period.rows("mnCnstrResrvFactors"):
+        by_offer = on_offers.setdefault(name, {}).setdefault(reserve_class.lower(), {})
+        by_offer.setdefault(offer, {})[RESERVE_TYPES[kind.lower()]] = weight
+    found = _with_limits(on_flows, period.table("branchConstraintRHS"))
+    for name, each in _with_limits(on_offers, period.table("mnCnstrRHS")).items():
+        found[f"{name} (market node)" if name in found else name] = each
+    return found
+
+
+def _with_limits(terms: Document, limits: dict[str, Parameters]) -> Document:
+    return {
+        name: each
+        | {
+            "limit": (given := limits.get(name, _NONE))["cnstrlimit"],
+            "sense": _SENSES[given["cnstrsense"]],
+            "ramping": bool(given["rampingcnstr"]),
+        }
+        for name, each in terms.items()
+    }

@@ -1,0 +1,103 @@
+"""Reads symbols from a GDX file, and says what is wrong with one that cannot be read."""
+
+import os
+import struct
+from pathlib import Path
+from typing import Any
+
+from nzdispatch.errors import Place, missing_extra
+from nzdispatch.gdx.records import Records, plain_values
+from nzdispatch.inputs import limits
+from nzdispatch.inputs.files import read_bytes
+
+_SIGNATURE = b"GAMSGDX"
+_INDEX_MARK = struct.pack("<i", 19510624)  # comes before the positions of the file's tables
+_LAST_TABLE_END = b"_DOMS_"
+_CUT_SHORT = "this GDX file is truncated or damaged. Download it again"
+
+
+class GdxFile:
+    def __init__(self, path: Path) -> None:
+        self.place = Place(str(path))
+        _check_whole(path, self.place)
+        try:
+            from polars_gdx import Reader
+        except ImportError:
+            raise self.place.error(missing_extra("reading a market case", "gdx")) from None
+        try:
+            self._reader = Reader(os.fspath(path))
+            self.labels: list[str] = self._reader.uel_table()
+            self._symbols = {entry[0].lower(): entry for entry in self._reader.symbols()}
+        except (RuntimeError, ValueError) as error:
+            raise self.place.error(
+                f"{_CUT_SHORT} ({str(error).rpartition(': ')[2].strip(')')})"
+            ) from None
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def dimensions(self) -> dict[str, int]:
+        """The number of indices of each symbol, by its lower-case name."""
+        return {name: entry[2] for name, entry in self._symbols.items()}
+
+    def spelling(self, symbol: str) -> str:
+        return str(self._symbols[symbol][0])
+
+    def read(self, symbol: str, only: dict[int, list[str]] | None = None) -> Records:
+        """A symbol's records, or those with `only` these labels at these indices."""
+        name, _, dimensions, count, *_ = self._symbols[symbol.lower()]
+        try:
+            batch = self._reader.read_arrow(
+                name,
+                key_names=[f"key{index}" for index in range(dimensions)],
+                key_filter=list(only.items()) if only else None,
+            )
+        except (RuntimeError, ValueError):
+            raise self.place.error(f"{_CUT_SHORT} (in {name})") from None
+        keys = tuple(_array(batch.column(index).indices) for index in range(dimensions))
+        is_in_range = all(not len(k) or 0 <= k.min() <= k.max() < len(self.labels) for k in keys)
+        if not is_in_range or (not only and batch.num_rows != count):
+            raise self.place.error(f"{_CUT_SHORT} (in {name})")
+        return Records(keys, plain_values(_array(batch.column(dimensions))))
+
+    def rows(self, symbol: str) -> list[tuple[Any, ...]]:
+        keys, values = self.read(symbol)
+        labels = ([self.labels[number] for number in column.tolist()] for column in keys)
+        return list(zip(*labels, values.tolist(), strict=True))
+
+
+def _array(column: Any) -> Any:
+    """Arrow's own `to_numpy` would import pandas, where that is installed."""
+    import numpy as np
+
+    return np.from_dlpack(column).copy()
+
+
+def _check_whole(path: Path, place: Place) -> None:
+    """The library reads past the end of a cut file without complaint, so look before it does."""
+    head = read_bytes(path, limits.GDX_BYTES, 1024)
+    if head.startswith(b"version https://git-lfs"):
+        raise place.error("this is a Git LFS pointer, not a GDX file. Run `git lfs pull`")
+    if _SIGNATURE not in head[:32]:
+        raise place.error("this is not a GDX file. docs/market-cases.md says where to get cases")
+    at = head.find(_INDEX_MARK) + len(_INDEX_MARK)
+    if at < len(_INDEX_MARK) or len(head) < at + 48:
+        raise place.error(_CUT_SHORT)
+    positions = struct.unpack_from("<6q", head, at)
+    is_compressed = head[head.find(_SIGNATURE) + len(_SIGNATURE) + 4] != 0
+    with path.open("rb") as file:
+        size = file.seek(0, os.SEEK_END)
+        if not 0 <= max(positions) < size:
+            raise place.error(_CUT_SHORT)
+        file.seek(max(positions))
+        tail = file.read(1 << 20)
+    if not (_blocks_are_whole(tail) if is_compressed else tail.endswith(_LAST_TABLE_END)):
+        raise place.error(_CUT_SHORT)
+
+
+def _blocks_are_whole(data: bytes) -> bool:
+    """Each block of a compressed file starts with a flag and its length."""
+    at = 0
+    while at + 3 <= len(data):
+        at += 3 + int.from_bytes(data[at + 1 : at + 3], "big")
+    return at == len(data)

@@ -1,0 +1,73 @@
+"""One period's records, cut out of a case so that they can be sent to a worker."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+# GAMS's special values, as its library may hand them over: undefined, NA, +INF, -INF and EPS.
+_UNDEFINED, _PLUS_INF, _MINUS_INF, _EPS = 1e300, 3e300, 4e300, 5e300
+NO_LIMIT = 1e6  # stands in for INF, and for anything as large
+
+
+class Records(NamedTuple):
+    """A symbol's records: a NumPy array of label numbers for each index, and one of values."""
+
+    keys: tuple[Any, ...]
+    values: Any
+
+
+class CasePeriod(NamedTuple):
+    file: str
+    name: str
+    day: date
+    study_mode: int
+    minutes: float
+    labels: Sequence[str]
+    symbols: Mapping[str, Records]  # by lower-case name, without `i_dateTime`
+    unknown: tuple[str, ...]  # symbols that have records, and that no rule here reads
+
+    @property
+    def is_real_time(self) -> bool:
+        return self.study_mode in REAL_TIME_MODES
+
+    def rows(self, symbol: str) -> Iterator[tuple[Any, ...]]:
+        """Each record's labels, then its value."""
+        if (records := self.symbols.get(symbol.lower())) is None:
+            return iter(())
+        labels = self.labels
+        keys = ([labels[number] for number in column.tolist()] for column in records.keys)
+        return zip(*keys, records.values.tolist(), strict=True)
+
+    def table(self, symbol: str) -> dict[Any, "Parameters"]:
+        """Records whose last index names a parameter, grouped by the indices before it."""
+        table: dict[Any, Parameters] = {}
+        for row in self.rows(symbol):
+            owner = row[0] if len(row) == 3 else row[:-2]
+            if (parameters := table.get(owner)) is None:
+                parameters = table[owner] = Parameters()
+            parameters[row[-2].lower()] = row[-1]
+        return table
+
+    def parameters(self, symbol: str) -> "Parameters":
+        return self.table(symbol).get((), Parameters())
+
+
+REAL_TIME_MODES = (101, 201)
+
+
+class Parameters(dict[str, float]):
+    """Values by lower-case name. GAMS stores no record for a zero."""
+
+    def __missing__(self, name: str) -> float:
+        return 0.0
+
+
+def plain_values(values: Any) -> Any:
+    """`values` with EPS as zero and INF as a number that never binds. NA is left as NaN."""
+    import numpy as np
+
+    plain = np.where(values == _MINUS_INF, -np.inf, values)
+    plain[values == _EPS] = 0.0
+    plain[(values >= _UNDEFINED) & (values < _PLUS_INF)] = np.nan
+    plain[np.abs(plain) < 1e-200] = 0.0
+    return np.where(np.abs(plain) > 1e7, np.sign(plain) * NO_LIMIT, plain)

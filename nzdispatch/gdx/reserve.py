@@ -1,0 +1,134 @@
+"""A case's islands with their risks, its risk groups, and its link."""
+
+from collections.abc import Callable
+from datetime import date
+
+from nzdispatch.gdx.records import CasePeriod, Parameters
+from nzdispatch.inputs.document import Document
+from nzdispatch.market.terms import RESERVE_CLASSES
+
+_GROUP_CLASSES = {"genrisk": "acce", "genriskece": "acece"}
+_PRICE_RESPONSIVE_SHORT = 130
+_LAST_DAY_OF_OLD_NFR_RULE = date(2023, 4, 27)
+
+_ByClass = dict[str, float]
+_RiskTerm = Callable[[str, str], _ByClass]  # by the file's risk class and parameter
+
+
+def islands_and_link(period: CasePeriod, has_link: bool) -> Document:
+    sharing = period.parameters("reserveSharing")
+    settings = {name.upper(): each for name, each in period.table("islandParameter").items()}
+    names = sorted({island.upper() for _, island, _ in period.rows("busIsland")})
+    terms = {name: _risk_terms(period, name) for name in names}
+    # The usual value goes under `sharing`, so that one override changes it for every risk.
+    usual = terms[names[0]]("genrisk", "sharingeffectivefactor") if names else {}
+    document: Document = {
+        "islands": {
+            name: {
+                "shared_nfr": _shared_nfr(period, name, settings.get(name, Parameters()), sharing),
+                "offset_includes_nfr": True,
+                "risks": _risks(terms[name], settings.get(name, Parameters()), usual),
+            }
+            for name in names
+        }
+    }
+    if has_link:
+        document["hvdc"] = {"modulation_risk": sharing["mrce"]}
+        document["hvdc"] |= _differing(modulation_risk_ece=(sharing["mrece"], sharing["mrce"]))
+        document["sharing"] = _sharing(sharing, usual)
+    return document
+
+
+def _differing(**pairs: tuple[object, object]) -> Document:
+    """Each value that is not the default beside it."""
+    return {key: value for key, (value, default) in pairs.items() if value != default}
+
+
+def _sharing(given: Parameters, effectiveness: _ByClass) -> Document:
+    band = given["forwardhvdccontrolband"]
+    return {
+        "classes": [each for each in RESERVE_CLASSES if given[f"sharing{each}"]],
+        "control_band": band,
+        "pole_minimum": given["monopolemin"],
+        "round_power": {each: bool(given[f"roundpwr{each}"]) for each in RESERVE_CLASSES},
+        "round_power_exit": dict.fromkeys(RESERVE_CLASSES, given["bipole2mono"]),
+        "effectiveness": effectiveness,
+        "loss_scale": given["lossscalingfactorhvdc"],
+    } | _differing(reverse_control_band=(given["backwardhvdccontrolband"], band))
+
+
+def _shared_nfr(
+    period: CasePeriod, island: str, given: Parameters, sharing: Parameters
+) -> Document:
+    rule = {
+        "mw": given["rmtlimitfir"],
+        "load_factor": sharing["sharednfrfactor"],
+        "load_offset": given["sharednfrloadoffset"],
+    }
+    if period.study_mode == _PRICE_RESPONSIVE_SHORT and period.day <= _LAST_DAY_OF_OLD_NFR_RULE:
+        buses = {bus for bus, name, _ in period.rows("busIsland") if name.upper() == island}
+        nodes = {node for node, bus, _ in period.rows("nodeBus") if bus in buses}
+        loads = period.table("nodeParameter").items()
+        rule["bid_mw"] = sum(each["nonconformingfactor"] for node, each in loads if node in nodes)
+    return rule
+
+
+def _risk_terms(period: CasePeriod, island: str) -> _RiskTerm:
+    values = {
+        (reserve_class.lower(), risk_class.lower(), parameter.lower()): value
+        for name, reserve_class, risk_class, parameter, value in period.rows("riskParameter")
+        if name.upper() == island
+    }
+    return lambda name, key: {each: values.get((each, name, key), 0.0) for each in RESERVE_CLASSES}
+
+
+def _risks(term: _RiskTerm, settings: Parameters, usual: _ByClass) -> Document:
+    def rule(name: str, extra_offset: _ByClass | None = None) -> Document:
+        offset = {
+            c: mw + (extra_offset or {}).get(c, 0) for c, mw in term(name, "freereserve").items()
+        }
+        return {"factor": term(name, "adjustfactor"), "offset": offset}
+
+    risks = {"dcce": rule("dcce", term("dcce", "hvdcrampup")), "dcece": rule("dcece")}
+    subtractor = dict.fromkeys(map(str, RESERVE_CLASSES), settings["hvdcsecsubtractor"])
+    for event, suffix in (("ce", ""), ("ece", "ece")):
+        units, manual = rule(f"genrisk{suffix}"), rule(f"manual{suffix}")
+        effectiveness = term(f"genrisk{suffix}", "sharingeffectivefactor")
+        risks[f"ac{event}"] = (
+            units
+            | {"minimum": term(f"manual{suffix}", "minrisk")}
+            | _differing(
+                effectiveness=(effectiveness, usual),
+                minimum_factor=(manual["factor"], units["factor"]),
+                minimum_offset=(manual["offset"], units["offset"]),
+                minimum_effectiveness=(
+                    term(f"manual{suffix}", "sharingeffectivefactor"),
+                    effectiveness,
+                ),
+            )
+        )
+        if settings[secondary := f"hvdcsecrisk{suffix}"]:
+            minimum = term(secondary, "minrisk")
+            risks[f"secondary_{event}"] = rule(secondary, subtractor) | {"minimum": minimum}
+    return risks
+
+
+def risk_groups(period: CasePeriod) -> Document:
+    """A group whose members differ between the two risk classes becomes two groups."""
+    by_class: dict[tuple[str, str], Document] = {}
+    for name, offer, risk_class, _ in period.rows("riskGroup"):
+        if risk_class.lower() in _GROUP_CLASSES:
+            group = by_class.setdefault((name, risk_class.lower()), {"offers": [], "branches": {}})
+            group["offers"].append(offer)
+    for name, branch, risk_class, weight in period.rows("riskGroupBranch"):
+        if risk_class.lower() in _GROUP_CLASSES and weight:
+            group = by_class.setdefault((name, risk_class.lower()), {"offers": [], "branches": {}})
+            group["branches"][branch] = weight
+    groups: Document = {}
+    for (name, risk_class), group in sorted(by_class.items()):
+        if name in groups and group == by_class[name, "genrisk"]:
+            groups[name]["classes"].append(_GROUP_CLASSES[risk_class])
+        else:
+            own_name = f"{name} (ECE)" if name in groups else name
+            groups[own_name] = group | {"classes": [_GROUP_CLASSES[risk_class]]}
+    return groups

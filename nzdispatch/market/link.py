@@ -1,0 +1,94 @@
+"""The HVDC link, and the rules for sharing reserve across it."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+from nzdispatch.market.losses import LossCurve
+from nzdispatch.market.network import Branch
+from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass, other_island
+
+Zone = Literal["round power", "reverse", "no reverse"]
+
+
+class Pole(NamedTuple):
+    branch: Branch
+    sender: IslandName  # the island at the branch's `from` end
+
+
+class Direction(NamedTuple):
+    """The link as a whole, while one island sends energy."""
+
+    maximum: float  # what the poles can carry, within the security constraints on them
+    limit: float | None  # a hard limit on the poles' total, where they need one
+    losses: LossCurve  # the curve that shared reserve travels on
+
+
+class Sharing(NamedTuple):
+    classes: tuple[ReserveClass, ...]
+    modulation_risk: float
+    forward_band: float  # the control band, less the modulation risk
+    reverse_band: float
+    pole_minimum: float
+    round_power_exit: Mapping[ReserveClass, float]  # no entry: round power is off
+    forward_limit: float | None
+
+    @property
+    def reverse_floor(self) -> float:
+        """The flow that the link cannot back off below without round power."""
+        return self.pole_minimum + self.modulation_risk
+
+    def zone(self, reserve_class: ReserveClass, sent: float) -> Zone:
+        if sent <= self.round_power_exit.get(reserve_class, -1.0) + MW_TOLERANCE:
+            return "round power"
+        return "reverse" if sent >= self.reverse_floor - MW_TOLERANCE else "no reverse"
+
+    def allows_forward(self, reserve_class: ReserveClass, zone: Zone) -> bool:
+        return zone != "no reverse" or reserve_class in self.round_power_exit
+
+
+class Link(NamedTuple):
+    poles: tuple[Pole, ...]
+    directions: Mapping[IslandName, Direction]  # by sending island, north (from the SI) first
+    fixed_flow: float | None  # MW sent; north is positive
+    sharing: Sharing | None
+
+    @property
+    def senders(self) -> list[IslandName]:
+        return [island for island, way in self.directions.items() if way.maximum > 0]
+
+    def sharing_ceiling(self, sender: IslandName) -> float:
+        """The most that energy and forward reserve may come to."""
+        assert self.sharing is not None
+        return max(self.directions[sender].maximum - self.sharing.modulation_risk, 0.0)
+
+    def forward_limits(
+        self, reserve_class: ReserveClass, sender: IslandName, sent: float
+    ) -> dict[str, float]:
+        """Each limit on reserve sent the way that energy flows, by name."""
+        sharing = self.sharing
+        assert sharing is not None
+        limits = {
+            "link maximum": max(self.sharing_ceiling(sender) - sent, 0.0),
+            "control band": sharing.forward_band,
+        }
+        if sharing.forward_limit is not None:
+            limits["forward limit"] = sharing.forward_limit
+        if not sharing.allows_forward(reserve_class, sharing.zone(reserve_class, sent)):
+            limits["zone"] = 0.0
+        return limits
+
+    def reverse_limits(
+        self, reserve_class: ReserveClass, sender: IslandName, sent: float
+    ) -> dict[str, float]:
+        """Each limit on reserve received by backing the link off, by name."""
+        sharing = self.sharing
+        assert sharing is not None
+        limits = {"control band": sharing.reverse_band}
+        if other_island(sender) not in self.senders:
+            limits["link maximum"] = sent  # it can stop, but not turn round
+        match sharing.zone(reserve_class, sent):
+            case "reverse":
+                limits["pole minimum"] = max(sent - sharing.reverse_floor, 0.0)
+            case "no reverse":
+                limits["zone"] = 0.0
+        return limits

@@ -1,0 +1,88 @@
+"""A whole period: islands, risks and penalties, with the offers and the grid."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from nzdispatch.market.link import Link
+from nzdispatch.market.network import Branch, Bus, Constraint, Node, ShortageBlock, Weights
+from nzdispatch.market.offers import Bid, Offer
+from nzdispatch.market.terms import Block, IslandName, ReserveClass, RiskClass, is_extended
+
+
+class Island(NamedTuple):
+    name: IslandName
+    reference: str  # the node whose price is the island's
+    shared_nfr: float  # net free reserve that it can lend
+    effectiveness: Mapping[ReserveClass, float]  # of reserve received, against a contingent event
+
+    def free_reserve(self, reserve_class: ReserveClass) -> float:
+        return self.shared_nfr if reserve_class == "fir" else 0.0
+
+
+class Risk(NamedTuple):
+    """factor x (fixed + the named offers' energy and reserve + weighted flows + HVDC received)."""
+
+    island: IslandName
+    reserve_class: ReserveClass
+    risk_class: RiskClass
+    setter: str
+    factor: float
+    fixed: float  # minimum risk, modulation and frequency-keeping bands, less the offset
+    energy_of: tuple[str, ...]
+    reserve_of: tuple[str, ...]
+    flows: Weights
+    counts_link: bool
+    effectiveness: float  # of shared reserve; zero for a risk that involves the link
+    tranches: tuple[Block, ...]  # in which it may be violated
+
+    @property
+    def name(self) -> tuple[IslandName, ReserveClass, RiskClass, str]:
+        return self.island, self.reserve_class, self.risk_class, self.setter
+
+    @property
+    def only_while_receiving(self) -> bool:
+        return self.risk_class.startswith("secondary")
+
+
+class Penalties(NamedTuple):
+    """The constraint violation penalties (CVPs)."""
+
+    shortage: tuple[ShortageBlock, ...]
+    reserve_deficit: Mapping[ReserveClass, float]
+    ece_deficit: Mapping[ReserveClass, float]  # no entry: extended events share the deficit
+    tranches: Mapping[tuple[IslandName, ReserveClass], tuple[Block, ...]]
+    bus_balance: float | None  # None: each balance must hold
+    branch_flow: float
+    ramp: float
+
+    def has_own_deficit(self, risk_class: str, reserve_class: ReserveClass) -> bool:
+        return is_extended(risk_class) and reserve_class in self.ece_deficit
+
+
+class Market(NamedTuple):
+    islands: Mapping[IslandName, Island]
+    reserve_classes: tuple[ReserveClass, ...]
+    offers: Mapping[str, Offer]
+    bids: Mapping[str, Bid]
+    risks: tuple[Risk, ...]
+    penalties: Penalties
+    link: Link | None
+    buses: Mapping[str, Bus]
+    nodes: Mapping[str, Node]
+    branches: Mapping[str, Branch]  # in service, the link's poles included
+    constraints: tuple[Constraint, ...]
+    is_network: bool
+    has_ramping: bool  # where a period starts depends on where the last one ended
+    movement_charge: float  # per MW that an offer moves from where it starts
+    price_transfer: bool
+    shortfall_transfer: bool
+    physical_ac_losses: bool
+
+    def fills_in_order(self, branch: Branch) -> bool:
+        """Whether the branch's losses stay physical at a negative price. vSPD's AC ones do not."""
+        return self.physical_ac_losses or branch.reactance is None
+
+    @property
+    def reference_buses(self) -> set[str]:
+        nodes = (self.nodes[island.reference] for island in self.islands.values())
+        return {bus for node in nodes for bus, _ in node.buses}

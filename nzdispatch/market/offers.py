@@ -1,0 +1,43 @@
+"""What participants offer and bid."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from nzdispatch.market.terms import Block, IslandName, ReserveClass, ReserveType
+
+
+class ReserveBlock(NamedTuple):
+    mw: float
+    price: float
+    type: ReserveType
+    percent: float | None  # PLSR only: the most it clears, as a share of the offer's energy
+
+
+class Ramp(NamedTuple):
+    """Where an offer starts the period, and the least and most energy that it can reach."""
+
+    initial: float
+    lowest: float
+    highest: float
+    offers: tuple[str, ...]  # the offer and its secondary offers, which ramp as one
+
+
+class Offer(NamedTuple):
+    name: str
+    island: IslandName
+    node: str
+    capacity: float  # shared by energy and spinning reserve
+    energy_limit: float  # the capacity, or less for wind and solar
+    energy: tuple[Block, ...]
+    reserve: Mapping[ReserveClass, tuple[ReserveBlock, ...]]
+    reserve_factor: Mapping[ReserveClass, float]  # capacity taken by a MW of spinning reserve
+    ramp: Ramp | None
+    il_bid: str | None  # the bid whose cleared MW is the load that this offer can interrupt
+
+
+class Bid(NamedTuple):
+    name: str
+    island: IslandName
+    node: str
+    blocks: tuple[Block, ...]  # negative MW is a bid to use less
+    discrete: bool  # each block clears whole or not at all

@@ -1,0 +1,35 @@
+"""The market's vocabulary."""
+
+from typing import Final, Literal, NamedTuple
+
+IslandName = Literal["NI", "SI"]
+ReserveClass = Literal["fir", "sir"]
+ReserveType = Literal["plsr", "twd", "il"]
+RiskClass = Literal["dcce", "dcece", "acce", "acece", "secondary_ce", "secondary_ece"]
+
+ISLANDS: Final[tuple[IslandName, ...]] = ("NI", "SI")
+RESERVE_CLASSES: Final[tuple[ReserveClass, ...]] = ("fir", "sir")
+RESERVE_TYPES: Final[tuple[ReserveType, ...]] = ("plsr", "twd", "il")
+MAIN_RISK_CLASSES: Final[tuple[RiskClass, ...]] = ("dcce", "dcece", "acce", "acece")
+RISK_CLASSES: Final[tuple[RiskClass, ...]] = (*MAIN_RISK_CLASSES, "secondary_ce", "secondary_ece")
+
+# Risk setters that are not offers or groups.
+LINK_SETTER: Final = "hvdc"
+MINIMUM_SETTER: Final = "minimum"
+
+# Two quantities closer than this are the same: it is the last digit that results keep.
+MW_TOLERANCE: Final = 1e-6
+
+
+class Block(NamedTuple):
+    mw: float
+    price: float
+
+
+def other_island(island: IslandName) -> IslandName:
+    return "SI" if island == "NI" else "NI"
+
+
+def is_extended(risk_class: str) -> bool:
+    """An extended contingent event (ECE), as against a contingent event (CE)."""
+    return risk_class.endswith("ece")

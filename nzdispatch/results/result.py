@@ -1,0 +1,54 @@
+"""The result of a whole scenario."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from nzdispatch._version import __version__
+from nzdispatch.errors import Problem
+from nzdispatch.results.paths import to_json
+from nzdispatch.results.period import PeriodResult, optional
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settlement:
+    """A trading period's prices, each weighted by the seconds for which it stood."""
+
+    date: str | None
+    trading_period: int
+    start: str
+    seconds: float
+    complete: bool
+    islands: Mapping[str, Mapping[str, float]]
+    nodes: Mapping[str, float] | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """What `nzdispatch.clear` returns."""
+
+    name: str
+    solver: str
+    periods: tuple[PeriodResult, ...]
+    settlement: tuple[Settlement, ...]
+    warnings: tuple[Problem, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Result format 1, as `run --format json` writes it."""
+        data = head(self.name, self.solver, self.warnings) | {"periods": to_json(self.periods)}
+        return data | ({"settlement": to_json(self.settlement)} if self.settlement else {})
+
+    def __repr__(self) -> str:
+        return f"<Result {self.name!r}, {len(self.periods)} period(s)>"
+
+
+def head(name: str, solver: str | None, warnings: tuple[Problem, ...] = ()) -> dict[str, Any]:
+    """The keys that every JSON output starts with."""
+    meta: dict[str, Any] = {"version": __version__}
+    if solver is not None:
+        meta["solver"] = solver
+    if warnings:
+        meta["warnings"] = [str(each) for each in warnings]
+    return {"format": FORMAT, "name": name, "meta": meta}

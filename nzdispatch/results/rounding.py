@@ -1,0 +1,23 @@
+"""Rounding that gives the same digits whichever solver produced the number."""
+
+import math
+
+# Inputs are short decimals, so results often land exactly half-way, where a solver's last bit
+# would tip them either way. Rounding from just short of half-way takes them all up.
+_HALF = 0.5 + math.pi / 1000
+
+
+def _rounded(value: float, scale: float) -> float:
+    return math.copysign(math.floor(abs(value) * scale + _HALF) / scale, value) + 0.0
+
+
+def round_mw(value: float) -> float:
+    return _rounded(value, 1e6)
+
+
+def round_money(value: float) -> float:
+    return _rounded(value, 1e4)
+
+
+def round_cents(value: float) -> float:
+    return _rounded(value, 1e2)

@@ -1,0 +1,89 @@
+"""Results that were saved as JSON."""
+
+import json
+import math
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from nzdispatch.errors import Place
+from nzdispatch.inputs import limits
+from nzdispatch.inputs.files import read_text
+from nzdispatch.results.json_text import json_text
+from nzdispatch.results.paths import flatten
+from nzdispatch.results.result import FORMAT
+from nzdispatch.storage import atomic_file
+
+_AGAIN = "Save it again with `nzdispatch run --format json`"
+
+
+def is_saved_result(path: Path) -> bool:
+    return path.suffix.lower() == ".json"
+
+
+def save_result(path: Path, data: dict[str, Any]) -> None:
+    with atomic_file(path) as file:
+        file.writelines(json_text(data))
+
+
+def read_result(path: Path) -> dict[str, Any]:
+    place = Place(str(path))
+    text = read_text(path, limits.RESULT_BYTES, [])
+    try:
+        data = json.loads(
+            text,
+            object_pairs_hook=_without_duplicates,
+            parse_float=_finite,
+            parse_constant=_finite,
+            parse_int=lambda digits: int(_finite(digits)),
+        )
+        _check(data, place)
+    except json.JSONDecodeError as error:
+        raise Place(str(path), error.lineno).error(
+            f"not valid JSON: {error.msg}. {_AGAIN}"
+        ) from None
+    except _BadTextError as error:
+        line = text.count("\n", 0, max(text.rfind(error.args[1]), 0)) + 1
+        raise Place(str(path), line).error(f"{error.args[0]}. {_AGAIN}") from None
+    except RecursionError:
+        raise place.error(f"nested far deeper than the limit for a result. {_AGAIN}") from None
+    return dict(data)
+
+
+class _BadTextError(Exception):
+    """A fault, and text to look for to find its line."""
+
+
+def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        keys = sorted(key for key, _ in pairs)
+        key = next(key for key, following in pairwise(keys) if key == following)
+        raise _BadTextError(f"duplicate key '{key}'", f'"{key}"')
+    return mapping
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise _BadTextError(f"{text[:20]} is not a finite number", text)
+    return number
+
+
+def _check(data: Any, place: Place) -> None:
+    version = data.get("format") if isinstance(data, dict) else None
+    if type(version) is int and version > FORMAT:
+        raise place.error(
+            f"this is result format {version}, and we read {FORMAT}: upgrade nzdispatch"
+        )
+    if version != FORMAT or not ("periods" in data or "auction" in data):
+        raise place.error(f"this is not a saved result of one scenario. {_AGAIN}")
+    try:
+        flatten(data)
+        periods = data.get("periods", [])
+        is_whole = isinstance(periods, list) and isinstance(data.get("meta", {}), dict)
+        is_whole &= all(isinstance(each["islands"], dict) for each in periods)
+        is_whole &= len({each["period"] + "" for each in periods}) == len(periods)
+    except (KeyError, TypeError, AttributeError):
+        is_whole = False
+    if not is_whole:
+        raise place.error(f"this saved result is damaged: parts of it are missing. {_AGAIN}")

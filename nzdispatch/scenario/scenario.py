@@ -1,0 +1,110 @@
+"""A loaded scenario: its periods, each able to build its own Market."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from nzdispatch.errors import InputError, Problem
+from nzdispatch.inputs.document import Document, place_of
+from nzdispatch.inputs.edits import Edit, apply_edits
+from nzdispatch.inputs.expect import Expected
+from nzdispatch.inputs.extends import Layers
+from nzdispatch.inputs.shapes import shape_of
+from nzdispatch.market.market import Market
+from nzdispatch.market.timing import Timing
+from nzdispatch.scenario.build.market import build_market
+from nzdispatch.scenario.build.offers import Start
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+
+if TYPE_CHECKING:
+    from nzdispatch.gdx.records import CasePeriod
+
+_MOST_PROBLEMS = 200
+
+
+class CaseBase(NamedTuple):
+    """One period of a market case, with the YAML files that extend it."""
+
+    period: "CasePeriod"
+    layers: Layers
+
+
+class PeriodInput(NamedTuple):
+    """Everything needed to clear one period. It can be sent to a worker with no shared disk."""
+
+    file: str
+    label: str
+    timing: Timing
+    base: Document | CaseBase
+    changes: tuple[Edit, ...]  # the period's own
+    overrides: tuple[Edit, ...]  # from the command line, which has the last word
+    follows: bool = False  # its offers start from where the period before left them
+    wanted: bool = True  # False: solved only so that a later period can follow it
+
+    def document(self) -> Document:
+        return self._documents([])[-1]
+
+    def market(self, previous: Mapping[str, float] | None = None) -> tuple[Market, list[Problem]]:
+        """The period's market and its warnings. `previous` is MW by offer in the period before."""
+        notes: list[Problem] = []
+        base, changed, final = self._documents(notes)
+        carried = {
+            name: mw
+            for name, mw in (previous or {}).items()
+            if _initial_place(changed, name) == _initial_place(base, name)
+        }
+        market, warnings = build_market(final, self.file, Start(self.timing.minutes, carried))
+        return market, notes + warnings
+
+    def _documents(self, notes: list[Problem]) -> tuple[Document, Document, Document]:
+        shape = shape_of(ScenarioFile)
+        if isinstance(self.base, CaseBase):
+            from nzdispatch.gdx.document import case_document
+
+            base = self.base.layers.merged(shape, case_document(self.base.period, notes))
+        else:
+            base = self.base
+        changed = apply_edits(base, self.changes, shape)
+        return base, changed, apply_edits(changed, self.overrides, shape)
+
+
+def _initial_place(document: Document, offer: str) -> object:
+    offers = document.get("offers")
+    return place_of(offers.get(offer), "initial_mw") if isinstance(offers, dict) else None
+
+
+@dataclass(frozen=True, repr=False)
+class Scenario:
+    """A scenario or market case, ready to clear. `nzdispatch.load` makes one."""
+
+    name: str
+    warnings: tuple[Problem, ...]
+    _periods: tuple[PeriodInput, ...]
+    _expect: tuple[Expected, ...]
+
+    @property
+    def periods(self) -> tuple[str, ...]:
+        """The names of the periods that will be cleared."""
+        return tuple(period.label for period in self._periods if period.wanted)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}, {len(self.periods)} period(s)>"
+
+
+def checked_markets(periods: Iterable[PeriodInput], warnings: list[Problem]) -> Iterable[Market]:
+    """Each period's market. Any faults, from all of the periods, are raised at the end."""
+    problems: dict[Problem, None] = {}
+    seen = set(warnings)
+    for period in periods:
+        try:
+            market, doubts = period.market()
+        except InputError as error:
+            problems |= dict.fromkeys(error.problems)
+            if len(problems) > _MOST_PROBLEMS:
+                break
+        else:
+            warnings += [doubt for doubt in doubts if doubt not in seen]
+            seen.update(doubts)
+            yield market
+    if problems:
+        raise InputError(problems)

@@ -1,0 +1,1 @@
+"""Scenario format 1. docs/scenario.md and docs/networks.md describe each key."""

@@ -1,0 +1,100 @@
+"""`islands`, with their risks, and `risk_groups`."""
+
+from typing import Annotated, Any
+
+from nzdispatch.inputs.document import PlacedDict
+from nzdispatch.inputs.fields import Flag, Section, choice
+from nzdispatch.market.terms import ISLANDS, IslandName, RiskClass
+from nzdispatch.scenario.schema import values as v
+
+
+class RiskRule(Section):
+    """Risk = factor x (what is lost - offset)."""
+
+    factor: v.ByClass[v.Factor] | None = None
+    offset: v.ByClass[v.SignedMw] | None = None
+
+
+class SecondaryRiskRule(RiskRule):
+    """Risk = factor x (what is lost - offset), with `minimum` as the least that is lost."""
+
+    minimum: v.ByClass[v.Mw] | None = None
+
+
+class AcRiskRule(SecondaryRiskRule):
+    """Risk = factor x (what is lost - offset), with `minimum` as the least that is lost."""
+
+    effectiveness: v.ByClass[v.Share] | None = None
+    minimum_factor: v.ByClass[v.Factor] | None = None
+    minimum_offset: v.ByClass[v.SignedMw] | None = None
+    minimum_effectiveness: v.ByClass[v.Share] | None = None
+
+
+class Risks(Section):
+    """The risk classes that the island covers. Omitted: dcce and acce. {}: none."""
+
+    dcce: RiskRule | None = None
+    dcece: RiskRule | None = None
+    acce: AcRiskRule | None = None
+    acece: AcRiskRule | None = None
+    secondary_ce: SecondaryRiskRule | None = None
+    secondary_ece: SecondaryRiskRule | None = None
+
+    @classmethod
+    def expand(cls, written: PlacedDict) -> PlacedDict:
+        written.replaces = not written  # merging would make `risks: {}` do nothing
+        return written
+
+    @classmethod
+    def when_omitted(cls) -> dict[str, Any]:
+        return {"dcce": {}, "acce": {}}
+
+
+class SharedNfr(Section):
+    """Free fast reserve to lend: `mw`, or less where it follows the island's load."""
+
+    shorthand_for = ("mw",)
+
+    mw: v.Mw
+    load_factor: v.Factor | None = None
+    load_offset: v.SignedMw = 0.0
+    bid_mw: v.SignedMw | None = None
+
+    @classmethod
+    def expand(cls, written: PlacedDict) -> PlacedDict:
+        written.replaces = written.shorthand
+        return written
+
+
+class IslandSection(Section):
+    """An island's demand in MW, and the risks that its reserve must cover."""
+
+    demand: v.Mw | None = None
+    demand_scale: v.Factor = 1.0
+    shared_nfr: SharedNfr | None = None
+    offset_includes_nfr: Flag = False
+    risks: Risks | None = None
+
+    @property
+    def covered(self) -> Risks:
+        return self.risks or Risks.model_construct(
+            dcce=RiskRule.model_construct(), acce=AcRiskRule.model_construct()
+        )
+
+
+class Islands(Section):
+    """NI and SI, or one of them alone."""
+
+    NI: IslandSection | None = None
+    SI: IslandSection | None = None
+
+    def by_name(self) -> dict[IslandName, IslandSection]:
+        return {name: island for name in ISLANDS if (island := getattr(self, name)) is not None}
+
+
+class RiskGroup(Section):
+    """Offers that one event would trip together, or the branch flows that carry their energy."""
+
+    offers: tuple[v.OfferName, ...] = ()
+    branches: dict[v.BranchName, v.Weight] = {}
+    classes: tuple[Annotated[RiskClass, choice("acce", "acece")], ...] = ("acce", "acece")

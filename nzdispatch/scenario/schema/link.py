@@ -1,0 +1,72 @@
+"""`hvdc` and `sharing`."""
+
+from itertools import pairwise
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from nzdispatch.inputs.fields import Flag, Section, number
+from nzdispatch.inputs.numbers import RATIO
+from nzdispatch.inputs.validation import ItemError
+from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.scenario.schema import values as v
+
+
+class LossSegment(Section):
+    """MW lost for each further MW sent, up to this flow."""
+
+    up_to: v.Mw
+    ratio: Annotated[float, number(RATIO, 0, 0.99)]
+
+
+def _convex(segments: tuple[LossSegment, ...]) -> tuple[LossSegment, ...]:
+    for index, (before, segment) in enumerate(pairwise(segments), 1):
+        if segment.up_to <= before.up_to:
+            message = f"must be above the {before.up_to:g} MW before it. List segments in order"
+            raise ItemError(message, index, "up_to")
+        if segment.ratio < before.ratio:
+            message = (
+                f"the loss curve is not convex: {segment.ratio:g} follows {before.ratio:g}. "
+                "Each marginal ratio must be at least the one before"
+            )
+            raise ItemError(message, index, "ratio")
+    return segments
+
+
+class Losses(Section):
+    """One loss curve for both directions, or one for each."""
+
+    shorthand_for = ("north", "south")
+
+    north: Annotated[tuple[LossSegment, ...], AfterValidator(_convex)] = ()
+    south: Annotated[tuple[LossSegment, ...], AfterValidator(_convex)] = ()
+
+
+class HvdcSection(Section):
+    """The link between the islands. Flows are MW sent, and north is positive."""
+
+    max_north: v.Mw | None = None
+    max_south: v.Mw | None = None
+    modulation_risk: v.Mw = 0.0
+    modulation_risk_ece: v.Mw | None = None
+    fixed_flow: v.SignedMw | None = None
+    losses: Losses | None = None
+
+    def modulation(self, extended: bool) -> float:
+        if extended and self.modulation_risk_ece is not None:
+            return self.modulation_risk_ece
+        return self.modulation_risk
+
+
+class SharingSection(Section):
+    """Reserve sharing across the link."""
+
+    control_band: v.Mw
+    reverse_control_band: v.Mw | None = None
+    pole_minimum: v.Mw
+    round_power: v.ByClass[Flag] | None = None
+    round_power_exit: v.ByClass[v.Mw] | None = None
+    effectiveness: v.ByClass[v.Share] | None = None
+    forward_limit: v.Mw | None = None
+    loss_scale: v.Factor = 1.0
+    classes: tuple[v.ReserveClass, ...] = RESERVE_CLASSES

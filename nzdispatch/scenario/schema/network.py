@@ -1,0 +1,96 @@
+"""`nodes`, `buses`, `branches` and `constraints`."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from nzdispatch.inputs.fields import Flag, Leaf, Name, Section, choice
+from nzdispatch.inputs.validation import ItemError
+from nzdispatch.market.losses import TRANCHE_COUNTS
+from nzdispatch.market.network import Sense
+from nzdispatch.scenario.schema import values as v
+
+_COUNT = choice(*map(str, TRANCHE_COUNTS))
+
+
+def _tranche_count(value: Any) -> int:
+    return int(_COUNT.parse(str(value)))
+
+
+class BusSection(Section):
+    """A point at which energy must balance."""
+
+    island: v.IslandName
+    live: Flag = True
+
+
+class NodeShortageBlock(Section):
+    """Load that may be shed at a price: a percentage of the node's demand, or MW."""
+
+    percent: v.Percent = 0.0
+    mw: v.Mw = 0.0
+    price: v.Penalty
+
+
+class NodeSection(Section):
+    """A pricing node. With no `buses` it is a bus of its own."""
+
+    island: v.IslandName | None = None
+    buses: dict[Name, v.Factor] | None = None
+    demand: v.SignedMw = 0.0
+    reference: Flag = False
+    shortage: tuple[NodeShortageBlock, ...] | None = None
+    transfer_to: v.NodeName | None = None
+    outage_branches: tuple[v.BranchName, ...] = ()
+    demand_is_estimate: Flag = False
+    demand_is_fixed: Flag = False
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        if self.island is None and not self.buses:
+            raise ItemError("is missing. Add `island:`, or list the node's `buses`", "island")
+        return self
+
+
+class BranchSection(Section):
+    """An AC line or transformer, or an HVDC pole. Impedances are per unit on 100 MVA."""
+
+    from_bus: Name = Field(alias="from")
+    to_bus: Name = Field(alias="to")
+    capacity: v.Mw
+    reverse_capacity: v.Mw | None = None
+    reactance: v.Weight = 0.1
+    resistance: v.Factor = 0.0
+    loss_tranches: Annotated[int, Leaf(_tranche_count, {"enum": list(TRANCHE_COUNTS)})] = 6
+    fixed_loss: v.SignedMw = 0.0
+    hvdc: Flag = False
+    in_service: Flag = True
+
+    @model_validator(mode="after")
+    def _is_physical(self) -> Self:
+        if abs(self.reactance) < 1e-7:
+            raise ItemError("cannot be zero. Use a small value, such as 0.0001", "reactance")
+        return self
+
+
+class ReserveWeights(Section):
+    """One weight for all of an offer's reserve of a class, or one for each type."""
+
+    shorthand_for = ("plsr", "twd", "il")
+
+    plsr: v.Weight = 0.0
+    twd: v.Weight = 0.0
+    il: v.Weight = 0.0
+
+
+class ConstraintSection(Section):
+    """A weighted sum of branch flows or of cleared MW, held to a limit."""
+
+    limit: v.SignedMw
+    sense: Annotated[Sense, choice("at_most", "at_least", "equal")] = "at_most"
+    branches: dict[v.BranchName, v.Weight] = {}
+    energy: dict[v.OfferName, v.Weight] = {}
+    fir: dict[v.OfferName, ReserveWeights] = {}
+    sir: dict[v.OfferName, ReserveWeights] = {}
+    bids: dict[v.BidName, v.Weight] = {}
+    ramping: Flag = False

@@ -1,0 +1,88 @@
+"""`offers` and `bids`."""
+
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from nzdispatch.inputs.fields import Flag, Section, choice
+from nzdispatch.inputs.validation import ItemError
+from nzdispatch.market.terms import RESERVE_TYPES, ReserveType
+from nzdispatch.scenario.schema import values as v
+
+
+class EnergyBlock(Section):
+    """MW at a price in $/MWh."""
+
+    mw: v.Mw
+    price: v.Price
+
+
+class ReserveBlock(Section):
+    """Reserve at a price. A plsr block clears at most `percent` of the offer's energy."""
+
+    mw: v.Mw
+    price: v.Price
+    type: Annotated[ReserveType, choice(*RESERVE_TYPES)] = "plsr"
+    percent: v.Percent | None = None
+
+    @model_validator(mode="after")
+    def _percent_is_for_plsr(self) -> Self:
+        if self.percent is not None and self.type != "plsr":
+            raise ItemError(f"applies only to type plsr, not {self.type}. Remove it", "percent")
+        return self
+
+
+class RiskAllowance(Section):
+    """MW taken off the offer's risk, because the offset already covers them."""
+
+    shorthand_for = ("acce", "acece")
+
+    acce: v.SignedMw = 0.0
+    acece: v.SignedMw = 0.0
+
+
+class OfferSection(Section):
+    """Energy and reserve from one station, unit or interruptible load."""
+
+    island: v.IslandName | None = None
+    node: v.NodeName | None = None
+    capacity: v.Mw | None = None
+    risk_setter: Flag = False
+    energy: tuple[EnergyBlock, ...] = ()
+    fir: tuple[ReserveBlock, ...] = ()
+    sir: tuple[ReserveBlock, ...] = ()
+    initial_mw: v.SignedMw | None = None
+    ramp_up: v.RampRate | None = None
+    ramp_down: v.RampRate | None = None
+    potential: v.Mw | None = None
+    reserve_factor: v.ByClass[v.Factor] | None = None
+    frequency_band: v.Mw = 0.0
+    risk_allowance: RiskAllowance | None = None
+    secondary_of: v.OfferName | None = None
+    il_bid: v.BidName | None = None
+
+
+class BidBlock(Section):
+    """MW wanted at up to a price in $/MWh."""
+
+    mw: v.SignedMw
+    price: v.Price
+
+
+class BidSection(Section):
+    """Price-responsive demand."""
+
+    island: v.IslandName | None = None
+    node: v.NodeName | None = None
+    blocks: tuple[BidBlock, ...]
+    discrete: Flag = False
+    replaces_demand: Flag = False
+    difference: Flag = False
+
+    @model_validator(mode="after")
+    def _only_differences_are_negative(self) -> Self:
+        for index, block in enumerate(self.blocks):
+            if block.mw < 0 and not self.difference:
+                message = "cannot be negative, unless the bid has `difference: true`"
+                raise ItemError(message, "blocks", index, "mw")
+        return self

@@ -1,0 +1,79 @@
+"""The top level of a scenario file."""
+
+import datetime
+from typing import Annotated, Any
+
+from nzdispatch.inputs.clock import Moment
+from nzdispatch.inputs.expect import Expectation
+from nzdispatch.inputs.extends import FORMAT
+from nzdispatch.inputs.fields import (
+    DATE,
+    MOMENT,
+    Flag,
+    Name,
+    OneItem,
+    Section,
+    Text,
+    number,
+    whole_number,
+)
+from nzdispatch.inputs.numbers import MINUTES
+from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.scenario.schema import values as v
+from nzdispatch.scenario.schema.cvp import CvpSection
+from nzdispatch.scenario.schema.islands import Islands, RiskGroup
+from nzdispatch.scenario.schema.link import HvdcSection, SharingSection
+from nzdispatch.scenario.schema.network import (
+    BranchSection,
+    BusSection,
+    ConstraintSection,
+    NodeSection,
+)
+from nzdispatch.scenario.schema.offers import BidSection, OfferSection
+
+Minutes = Annotated[float, number(MINUTES, 0.01)]
+
+
+class PeriodSection(Section):
+    """One period, as changes to the scenario; or a CSV file with a period on each row."""
+
+    name: Name | None = None
+    start: Annotated[Moment, MOMENT] | None = None
+    date: Annotated[datetime.date, DATE] | None = None
+    minutes: Minutes | None = None
+    set: dict[Text, Any] = {}
+    csv: Name | None = None
+
+
+class Header(Section):
+    """The keys that are the same for every period."""
+
+    version: Annotated[int, whole_number(1, FORMAT)] = FORMAT
+    name: Name | None = None
+    description: Text | None = None
+    extends: Name | None = None
+    date: Annotated[datetime.date, DATE] | None = None
+    minutes: Minutes | None = None
+    periods: Annotated[tuple[PeriodSection, ...], OneItem(lambda name: {"csv": name})] | None = None
+    expect: dict[Text, Expectation] = {}
+
+
+class ScenarioFile(Header):
+    """A scenario for nzdispatch. Quantities are MW, and prices $/MWh."""
+
+    reserve_classes: tuple[v.ReserveClass, ...] = RESERVE_CLASSES
+    islands: Islands
+    offers: dict[Name, OfferSection] = {}
+    bids: dict[Name, BidSection] = {}
+    hvdc: HvdcSection | None = None
+    sharing: SharingSection | None = None
+    cvp: CvpSection
+    nodes: dict[Name, NodeSection] = {}
+    buses: dict[Name, BusSection] = {}
+    branches: dict[Name, BranchSection] = {}
+    constraints: dict[Name, ConstraintSection] = {}
+    risk_groups: dict[Name, RiskGroup] = {}
+    movement_charge: v.Penalty = 0.0
+    price_transfer: Flag = False
+    shortfall_transfer: Flag = False
+    physical_ac_losses: Flag = True

@@ -1,0 +1,44 @@
+"""The kinds of value that scenario keys take."""
+
+from typing import Annotated, Generic, TypeVar
+
+from nzdispatch.inputs.fields import NAME, NameIn, Section, choice, number
+from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PERCENT, PRICE, RATIO
+from nzdispatch.market import terms
+
+Mw = Annotated[float, number(MW, 0)]
+SignedMw = Annotated[float, number(MW)]
+RampRate = Annotated[float, number(MW_PER_HOUR, 0)]
+Price = Annotated[float, number(PRICE)]
+Penalty = Annotated[float, number(PRICE, 0)]
+Percent = Annotated[float, number(PERCENT, 0)]
+Factor = Annotated[float, number(RATIO, 0)]
+Share = Annotated[float, number(RATIO, 0, 1)]
+Weight = Annotated[float, number(RATIO)]
+
+AnyIsland = Annotated[terms.IslandName, choice(*terms.ISLANDS)]
+IslandName = Annotated[AnyIsland, NameIn("islands")]
+ReserveClass = Annotated[terms.ReserveClass, choice(*terms.RESERVE_CLASSES)]
+NodeName = Annotated[str, NAME, NameIn("nodes")]
+OfferName = Annotated[str, NAME, NameIn("offers")]
+BidName = Annotated[str, NAME, NameIn("bids")]
+BranchName = Annotated[str, NAME, NameIn("branches")]
+
+_Value = TypeVar("_Value")
+_Default = TypeVar("_Default")
+
+
+class ByClass(Section, Generic[_Value]):
+    """One value for both reserve classes, or one for each."""
+
+    shorthand_for = ("fir", "sir")
+
+    fir: _Value | None = None
+    sir: _Value | None = None
+
+
+def for_class(
+    values: ByClass[_Value] | None, reserve_class: terms.ReserveClass, default: _Default
+) -> _Value | _Default:
+    value = None if values is None else values.fir if reserve_class == "fir" else values.sir
+    return default if value is None else value

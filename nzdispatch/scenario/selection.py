@@ -1,0 +1,82 @@
+"""`--period`: which of a scenario's periods a user means."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from nzdispatch.errors import Place
+from nzdispatch.inputs.clock import instant, parse_moment
+from nzdispatch.market.timing import ORDINARY_DAY, Timing, clock_timing
+
+
+class Candidate(NamedTuple):
+    label: str
+    timing: Timing
+    aliases: tuple[str, ...] = ()
+
+
+def select(candidates: Sequence[Candidate], selectors: Sequence[str]) -> set[int]:
+    """The positions that `selectors` pick, or all of them if there are no selectors."""
+    if not selectors:
+        return set(range(len(candidates)))
+    chosen: set[int] = set()
+    for selector in selectors:
+        whole = _matches(candidates, selector)
+        for part in [] if whole else selector.split(","):
+            if not (found := _matches(candidates, part)):
+                raise Place("--period").error(_no_match(candidates, part))
+            chosen |= found
+        chosen |= whole
+    return chosen
+
+
+def select_saved(result: dict[str, Any], selectors: Sequence[str]) -> dict[str, Any]:
+    """A saved result, cut down to the periods picked."""
+    if not selectors or not (periods := result.get("periods")):
+        return result
+    chosen = select([Candidate(each["period"], _saved_timing(each)) for each in periods], selectors)
+    kept = {key: value for key, value in result.items() if key != "settlement"}
+    return kept | {"periods": [periods[index] for index in sorted(chosen)]}
+
+
+def _saved_timing(period: dict[str, Any]) -> Timing:
+    try:
+        moment = parse_moment(period.get("start"))
+        start = instant(moment.day or ORDINARY_DAY, moment)
+    except ValueError:
+        return Timing(0.0)
+    return clock_timing(start, 1.0, dated=moment.day is not None)
+
+
+def _matches(candidates: Sequence[Candidate], selector: str) -> set[int]:
+    text = selector.strip().lower()
+    if named := {i for i, each in enumerate(candidates) if text in _names(each)}:
+        return named
+    if span := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text, re.ASCII):
+        first, last = int(span[1]), int(span[2] or span[1])
+        return set(range(first - 1, last)) if 1 <= first <= last <= len(candidates) else set()
+    try:
+        moment = parse_moment(text)
+    except ValueError:
+        return set()
+    return {
+        index
+        for index, (_, timing, _) in enumerate(candidates)
+        if timing.start is not None
+        and timing.start.time() == moment.clock
+        and moment.day in (None, timing.start.date())
+        and moment.offset in (None, timing.start.utcoffset())
+    }
+
+
+def _names(candidate: Candidate) -> set[str]:
+    trading_periods = (f"tp{each.trading_period}" for each in candidate.timing.standings)
+    return {name.lower() for name in (candidate.label, *candidate.aliases, *trading_periods)}
+
+
+def _no_match(candidates: Sequence[Candidate], selector: str) -> str:
+    return (
+        f"no period matches '{selector}'. There are {len(candidates)}, from "
+        f"'{candidates[0].label}' to '{candidates[-1].label}'. Give a name, a time, a trading "
+        "period such as TP24, or positions such as 3 or 1-4"
+    )
