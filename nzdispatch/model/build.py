@@ -1,0 +1,128 @@
+"""Assembles the families of rules into one model."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from nzdispatch.market.market import Market, Risk
+from nzdispatch.market.network import Constraint
+from nzdispatch.market.terms import IslandName, ReserveClass
+from nzdispatch.model import energy, hvdc, network, reserve, risk, scarcity, sharing
+from nzdispatch.model.flows import Flow, carry_flow
+from nzdispatch.model.program import (
+    Choice,
+    Expression,
+    Option,
+    Program,
+    Variable,
+    total,
+    weighted_sum,
+)
+
+LINK_CHOICE = ("hvdc",)
+
+
+class Model:
+    """A market's program, with the handles by which its solution is read."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.program = lp = Program()
+        self.energy = {name: energy.offer_energy(lp, each) for name, each in market.offers.items()}
+        self.bids = {name: energy.bid_energy(lp, each) for name, each in market.bids.items()}
+        self.reserve = {
+            (name, each): reserve.offer_reserve(lp, offer, each, self.energy[name].mw, self.bids)
+            for name, offer in market.offers.items()
+            for each in market.reserve_classes
+        }
+        for name, offer in market.offers.items():
+            if offer.ramp is not None:
+                energy.limit_ramp(lp, market, name, offer.ramp, self.energy)
+        self.shortage = {name: scarcity.allow_shortage(lp, n) for name, n in market.nodes.items()}
+        self.flows = self._carry_flows()
+        self.balances = network.balance_energy(lp, market, self._injections(), self.flows.values())
+        network.obey_power_flow(lp, market, self.flows.values())
+        self.constraints = {each.name: self._constrain(each) for each in market.constraints}
+        self.link = None if market.link is None else hvdc.join_poles(lp, market.link, self.flows)
+        self.island_reserve = self._pool_reserve()
+        self.shared = sharing.NOTHING_SHARED
+        if self.link and market.link and market.link.sharing:
+            self.shared = sharing.share_reserve(lp, market, self.link, self.island_reserve)
+        self.deficits: dict[tuple[IslandName, ReserveClass, bool], Variable] = {}
+        self.covers = [self._cover(each) for each in market.risks]
+        waivers = any(cover.waiver is not None for cover in self.covers)
+        self.regimes = [] if market.link is None else hvdc.regimes(market.link, waivers)
+        self.choices = list(self._choices())
+
+    def _carry_flows(self) -> dict[str, Flow]:
+        lone_pole = self.market.link is not None and len(self.market.link.poles) == 1
+        penalty = self.market.penalties.branch_flow
+        return {
+            name: carry_flow(self.program, branch, None, netted=lone_pole)
+            if branch.reactance is None
+            else carry_flow(self.program, branch, penalty, netted=True)
+            for name, branch in self.market.branches.items()
+        }
+
+    def _injections(self) -> Iterator[tuple[str, Expression, float]]:
+        for name, offer in self.market.offers.items():
+            yield offer.node, self.energy[name].mw, 1.0
+        for name, bid in self.market.bids.items():
+            yield bid.node, self.bids[name].mw, -1.0
+        for name, blocks in self.shortage.items():
+            if blocks:
+                yield name, total(blocks), 1.0
+
+    def _constrain(self, constraint: Constraint) -> Expression:
+        terms = [(self.flows[name].net, weight) for name, weight in constraint.flows]
+        terms += [(self.energy[name].mw, weight) for name, weight in constraint.energy]
+        terms += [(self.bids[name].mw, weight) for name, weight in constraint.bids]
+        for name, reserve_class, kind, weight in constraint.reserve:
+            offered = self.market.offers[name].reserve[reserve_class]
+            pairs = zip(offered, self.reserve[name, reserve_class].blocks, strict=True)
+            terms.append((total(cleared for block, cleared in pairs if block.type == kind), weight))
+        mw = weighted_sum(terms)
+        network.limit_security(self.program, constraint, mw)
+        return mw
+
+    def _pool_reserve(self) -> Mapping[tuple[IslandName, ReserveClass], reserve.IslandReserve]:
+        """No pool where nothing is offered or needed: its price would be 0, with no upper end."""
+        market = self.market
+        needed = {(each.island, each.reserve_class) for each in market.risks}
+        shared = market.link.sharing.classes if market.link and market.link.sharing else ()
+        pools = {}
+        for island in market.islands:
+            for each in market.reserve_classes:
+                own = (name for name, offer in market.offers.items() if offer.island == island)
+                blocks = [block for name in own for block in self.reserve[name, each].blocks]
+                if blocks or each in shared or (island, each) in needed:
+                    pools[island, each] = reserve.pool_island_reserve(
+                        self.program, island, each, blocks
+                    )
+        return pools
+
+    def _cover(self, each: Risk) -> risk.Cover:
+        penalties, where = self.market.penalties, (each.island, each.reserve_class)
+        key = (*where, penalties.has_own_deficit(each.risk_class, each.reserve_class))
+        if key not in self.deficits:
+            self.deficits[key] = scarcity.allow_deficit(self.program, penalties, *key)
+        mw = risk.size_risk(each, self.energy, self.reserve, self.flows, self.link)
+        held = [self.island_reserve[where].mw, self.deficits[key]]
+        return risk.cover_risk(self.program, each, mw, self.shared.received(*where), held)
+
+    def _choices(self) -> Iterator[Choice]:
+        if self.link is not None and self.regimes:
+            yield Choice(LINK_CHOICE, self.link.north, tuple(map(self._option, self.regimes)))
+        for name, bid in self.market.bids.items():
+            yield from energy.whole_blocks(bid, self.bids[name])
+
+    def _option(self, regime: hvdc.Regime) -> Option:
+        assert self.link is not None
+        assert self.market.link is not None
+        bounds = dict(hvdc.confine_poles(self.link, regime))
+        if (rules := self.market.link.sharing) is not None:
+            bounds |= sharing.confine_sharing(self.program, rules, self.shared, regime)
+        for cover in self.covers:
+            if cover.waiver is not None:
+                is_receiving = regime.sender != cover.risk.island and regime.high > 0
+                bounds[cover.waiver.index] = (0.0, 0.0 if is_receiving else math.inf)
+        return Option(*regime.northward, bounds, side=regime.sender)

@@ -1,0 +1,105 @@
+"""Flow and losses on a branch, whether AC or HVDC."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from nzdispatch.market.network import Branch
+from nzdispatch.model.program import (
+    Bounds,
+    Choice,
+    Expression,
+    Kind,
+    Option,
+    Program,
+    Variable,
+    linear,
+)
+
+PHYSICAL_CHOICE = "physical_losses"
+
+# One loss segment in one direction: its column, +1 forward or -1 backward, the flows at which it
+# starts and ends, and its loss ratio. A plain tuple, because a period has 12,000 of them.
+Piece = tuple[Variable, float, float, float, float]
+
+
+class Flow(NamedTuple):
+    branch: Branch
+    pieces: list[Piece]
+
+    @property
+    def net(self) -> Expression:
+        """MW sent, positive forward."""
+        return linear({column: sign for column, sign, _, _, _ in self.pieces})
+
+    def arrival(self, at_to_end: bool) -> dict[Variable, float]:
+        """Net MW into one end's bus. Losses fall on the end that receives."""
+        inward = 1.0 if at_to_end else -1.0
+        return {
+            column: 1.0 - ratio if sign == inward else -1.0
+            for column, sign, _, _, ratio in self.pieces
+        }
+
+    def carried(self, values: Sequence[float]) -> "Carried":
+        forward = backward = lost = 0.0
+        for column, sign, _, _, ratio in self.pieces:
+            if mw := values[column.index]:
+                lost += mw * ratio
+                if sign > 0:
+                    forward += mw
+                else:
+                    backward += mw
+        excess = lost and lost - self.branch.loss(forward - backward)
+        return Carried(forward - backward, lost, excess, min(forward, backward))
+
+
+class Carried(NamedTuple):
+    flow: float
+    loss: float
+    excess_loss: float  # beyond the physical loss at this flow
+    circulating: float  # MW sent both ways at once
+
+
+def carry_flow(lp: Program, branch: Branch, overload_price: float | None, netted: bool) -> Flow:
+    """flow = forward segments - backward segments, and loss = each segment x its ratio.
+
+    With an `overload_price`, flow may pass the capacity at that penalty. A lossless branch that is
+    `netted` needs only one column, of either sign.
+    """
+    name, pieces = branch.name, []
+    if netted and branch.is_lossless:
+        least, most = -branch.backward.capacity, branch.forward.capacity
+        column = lp.variable((Kind.DERIVED, "flow", name), most, lower=least)
+        pieces.append((column, 1.0, least, most, 0.0))
+    for way, sign, curve in (("forward", 1.0, branch.forward), ("backward", -1.0, branch.backward)):
+        if not (netted and branch.is_lossless):
+            for index, (start, end, ratio) in enumerate(curve.segments):
+                column = lp.variable((Kind.FLOW, name, way, index), end - start)
+                pieces.append((column, sign, start, end, ratio))
+        if overload_price is not None:
+            column = lp.breach("branch_flow", name, overload_price, way)
+            pieces.append((column, sign, curve.capacity, math.inf, curve.last_ratio))
+    return Flow(branch, pieces)
+
+
+def confine(pieces: list[Piece], low: float, high: float) -> Bounds:
+    """Bounds that keep the net flow from `low` to `high`, with the segments before it full."""
+    bounds = {}
+    for column, sign, start, end, _ in pieces:
+        least, most = (low, high) if sign > 0 else (-high, -low)
+        bounds[column.index] = (
+            min(max(least, start), end) - max(start, 0.0),
+            min(max(most, start), end) - max(start, 0.0),
+        )
+    return bounds
+
+
+def physical_choice(flow: Flow, in_order: bool) -> Choice:
+    """The flow runs one way, and if `in_order` it fills its loss segments in order.
+
+    An LP does both unasked, except where a negative price rewards it for burning energy.
+    """
+    spans = [(start, end) if sign > 0 else (-end, -start) for _, sign, start, end, _ in flow.pieces]
+    spans = sorted(spans) if in_order else [(-math.inf, 0.0), (0.0, math.inf)]
+    options = (Option(low, high, confine(flow.pieces, low, high)) for low, high in spans)
+    return Choice((PHYSICAL_CHOICE, flow.branch.name), flow.net, tuple(options))

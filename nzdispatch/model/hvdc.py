@@ -1,0 +1,87 @@
+"""The HVDC link as a whole, and the ranges of its flow within which the model is linear."""
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+from nzdispatch.market.link import Link
+from nzdispatch.market.terms import ISLANDS, IslandName
+from nzdispatch.model.flows import Flow, confine
+from nzdispatch.model.program import Bounds, Expression, Program, linear, weighted_sum
+
+
+class LinkFlow(NamedTuple):
+    poles: list[tuple[Flow, IslandName]]  # each with the island at its `from` end
+    north: Expression  # MW sent; negative when the flow is south
+    received: Mapping[IslandName, Expression]  # net of losses; negative in the sending island
+
+
+class Regime(NamedTuple):
+    """A range of MW sent by one island, with one loss ratio and one zone for each class."""
+
+    sender: IslandName
+    low: float
+    high: float
+
+    @property
+    def northward(self) -> tuple[float, float]:
+        return (self.low, self.high) if self.sender == "SI" else (-self.high, -self.low)
+
+
+def join_poles(lp: Program, link: Link, flows: Mapping[str, Flow]) -> LinkFlow:
+    """MW sent = the sum over the poles, within the link's limits, and equal to any fixed flow."""
+    poles = [(flows[branch.name], sender) for branch, sender in link.poles]
+    north = weighted_sum((flow.net, 1.0 if sender == "SI" else -1.0) for flow, sender in poles)
+    if link.fixed_flow is not None:
+        lp.require(north == link.fixed_flow, ("hvdc_fixed_flow",))
+    for sender, direction in link.directions.items():
+        if direction.limit is not None:
+            sent = north if sender == "SI" else -north
+            lp.require(sent <= direction.limit, ("hvdc_maximum", sender))
+    received = {
+        island: weighted_sum((linear(flow.arrival(start != island)), 1.0) for flow, start in poles)
+        for island in ISLANDS
+    }
+    return LinkFlow(poles, north, received)
+
+
+def regimes(link: Link, has_secondary_risk: bool) -> list[Regime]:
+    """From the most southward flow to the most northward. Empty if the link is linear."""
+    is_linear = len(link.poles) < 2 and all(branch.is_lossless for branch, _ in link.poles)
+    if is_linear and link.sharing is None and not has_secondary_risk:
+        return []
+    found = [
+        Regime(sender, low, high)
+        for sender in link.senders
+        for low, high in _ranges(link, sender, has_secondary_risk)
+    ] or [Regime("SI", 0.0, 0.0)]
+    if (flow := link.fixed_flow) is not None:
+        found = [each for each in found if each.northward[0] <= flow <= each.northward[1]]
+    return sorted(found, key=lambda each: (each.northward, each.sender))
+
+
+def _ranges(
+    link: Link, sender: IslandName, has_secondary_risk: bool
+) -> Iterator[tuple[float, float]]:
+    curves = [b.forward if start == sender else b.backward for b, start in link.poles]
+    edges = {segment.end for segment in curves[0].segments} if len(curves) == 1 else set()
+    idle_differs = has_secondary_risk
+    if (sharing := link.sharing) is not None:
+        edges |= {segment.end for segment in link.directions[sender].losses.segments}
+        edges |= {sharing.reverse_floor, *sharing.round_power_exit.values()}
+        idle_differs |= 0 in sharing.round_power_exit.values()
+    if idle_differs:
+        yield 0.0, 0.0
+    capacity = sum(curve.capacity for curve in curves)
+    yield from pairwise([0.0, *sorted(edge for edge in edges if 0 < edge < capacity), capacity])
+
+
+def confine_poles(flow: LinkFlow, regime: Regime) -> Bounds:
+    """Nothing flows against the sender. A lone pole also fills its loss segments in order."""
+    bounds: dict[int, tuple[float, float]] = {}
+    low = regime.low if len(flow.poles) == 1 else 0.0
+    high = regime.high if len(flow.poles) == 1 or not regime.high else float("inf")
+    for pole, start in flow.poles:
+        span = (low, high) if start == regime.sender else (-high, -low)
+        bounds |= confine(pole.pieces, *span)
+    return bounds

@@ -1,0 +1,146 @@
+"""A linear program, written with PuLP's variables, expressions and constraints."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from enum import StrEnum
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
+
+import pulp
+
+# PuLP has no type information. These say which of its classes a value is.
+Variable: TypeAlias = Any
+Expression: TypeAlias = Any
+Condition: TypeAlias = Any
+
+Label = tuple[Any, ...]  # what a row or a column is: its kind first, then its owner
+Bounds = Mapping[int, tuple[float, float]]  # by column
+
+
+class Kind(StrEnum):
+    """What a column stands for. The first eight carry a price."""
+
+    BID = "bid"
+    ENERGY = "energy"
+    RESERVE = "reserve"
+    MOVEMENT = "movement"
+    VIOLATION = "violation"
+    DEFICIT = "deficit"
+    SHORTAGE = "shortage"
+    BREACH = "breach"
+    SHARED = "shared"
+    FLOW = "flow"
+    DERIVED = "derived"  # follows from the others, or is never reported
+
+
+class Matrix(NamedTuple):
+    """A program as solvers take it. `lower` and `upper` cover the columns, then the rows."""
+
+    cost: Sequence[float]
+    lower: Sequence[float]
+    upper: Sequence[float]
+    rows: Sequence[Mapping[int, float]]
+    labels: Sequence[Label] = ()  # lets a solver start from a like program's basis
+
+
+class Option(NamedTuple):
+    """One range of a choice, and the bounds that make the program exact within it."""
+
+    low: float
+    high: float
+    bounds: Bounds
+    side: str = ""  # options on different sides are never tried as one
+
+
+class Choice(NamedTuple):
+    """A non-convex choice: `position` lies in one of the options, which are in rising order."""
+
+    name: Label
+    position: Expression
+    options: tuple[Option, ...]
+
+
+class _Column(pulp.LpVariable):  # type: ignore[misc]
+    __hash__ = object.__hash__  # the same identity as PuLP's, several times quicker
+
+    def __init__(self, index: int) -> None:
+        super().__init__(f"x{index}", _skip_v4_deprecation=True)
+        self.index = index
+
+
+# A variable is only a position, so all programs share them. Users' names never reach PuLP,
+# which would rewrite `HLY-5` and `HLY 5` to the same thing.
+_column = cache(_Column)
+
+
+class Program:
+    def __init__(self) -> None:
+        self.labels: list[Label] = []
+        self.cost: list[float] = []
+        self.lower: list[float] = []
+        self.upper: list[float] = []
+        self.row_labels: list[Label] = []
+        self.conditions: list[Condition] = []
+
+    def variable(
+        self, label: Label, upper: float = math.inf, price: float = 0.0, lower: float = 0.0
+    ) -> Variable:
+        """Adds a column that costs `price` for each MW."""
+        self.labels.append(label)
+        self.cost.append(price)
+        self.lower.append(lower)
+        self.upper.append(upper)
+        return _column(len(self.cost) - 1)
+
+    def breach(self, rule: str, name: str, price: float, side: str = "") -> Variable:
+        """MW by which a soft rule is broken, at its penalty."""
+        return self.variable((Kind.BREACH, rule, name, side), price=price)
+
+    def require(self, condition: Condition, label: Label) -> int:
+        """Adds a row, and returns its number."""
+        self.row_labels.append(label)
+        self.conditions.append(condition)
+        return len(self.conditions) - 1
+
+    def matrix(self) -> Matrix:
+        lower, upper = list(self.lower), list(self.upper)
+        for condition in self.conditions:
+            limit = -float(condition.constant)
+            lower.append(-math.inf if condition.sense == pulp.LpConstraintLE else limit)
+            upper.append(math.inf if condition.sense == pulp.LpConstraintGE else limit)
+        rows = [
+            {column.index: weight for column, weight in condition.expr.items() if weight}
+            for condition in self.conditions
+        ]
+        return Matrix(self.cost, lower, upper, rows, self.labels + self.row_labels)
+
+
+def total(variables: Iterable[Variable]) -> Expression:
+    return pulp.LpAffineExpression(dict.fromkeys(variables, 1.0))
+
+
+def linear(weights: Mapping[Variable, float]) -> Expression:
+    return pulp.LpAffineExpression(weights)
+
+
+def equals(weights: Mapping[Variable, float], value: float) -> Condition:
+    """`linear(weights) == value` without PuLP's copies, for the network's thousands of rows."""
+    return pulp.LpConstraint(linear(weights), pulp.LpConstraintEQ, rhs=value)
+
+
+def add_to(weights: dict[Variable, float], expression: Expression, factor: float = 1.0) -> None:
+    for variable, weight in expression.items():
+        weights[variable] = weights.get(variable, 0.0) + weight * factor
+
+
+def weighted_sum(terms: Iterable[tuple[Expression, float]]) -> Expression:
+    """The sum of expressions that have no constant, each times its weight."""
+    weights: dict[Variable, float] = {}
+    for expression, factor in terms:
+        add_to(weights, expression, factor)
+    return linear(weights)
+
+
+def evaluate(expression: Expression, values: Sequence[float]) -> float:
+    terms = (weight * values[column.index] for column, weight in expression.items())
+    return float(sum(terms, expression.constant))

@@ -1,0 +1,64 @@
+"""Reserve offers, and each island's reserve."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from nzdispatch.market.offers import Offer
+from nzdispatch.market.terms import IslandName, ReserveClass
+from nzdispatch.model.energy import Cleared
+from nzdispatch.model.program import Expression, Kind, Program, Variable, total
+
+
+class IslandReserve(NamedTuple):
+    mw: Variable
+    row: int  # its dual is the reserve price
+
+
+def offer_reserve(
+    lp: Program,
+    offer: Offer,
+    reserve_class: ReserveClass,
+    energy: Expression,
+    bids: Mapping[str, Cleared],
+) -> Cleared:
+    """0 <= each block <= its MW, within the limits for its type."""
+    offered = offer.reserve[reserve_class]
+    blocks = [
+        lp.variable((Kind.RESERVE, offer.name, reserve_class, index), block.mw, block.price)
+        for index, block in enumerate(offered)
+    ]
+    pairs = list(zip(offered, blocks, strict=True))
+    for index, (block, cleared) in enumerate(pairs):
+        if block.percent is not None:
+            limit_plsr_share(lp, cleared, block.percent, energy, (offer.name, reserve_class, index))
+    if spinning := [cleared for block, cleared in pairs if block.type != "il"]:
+        limit_joint_capacity(lp, offer, reserve_class, energy, total(spinning))
+    interruptible = [cleared for block, cleared in pairs if block.type == "il"]
+    if interruptible and offer.il_bid is not None:
+        label = ("il_within_bid", offer.name, reserve_class)
+        lp.require(total(interruptible) <= bids[offer.il_bid].mw, label)
+    return Cleared(blocks, total(blocks))
+
+
+def limit_plsr_share(
+    lp: Program, block: Variable, percent: float, energy: Expression, owner: tuple[object, ...]
+) -> None:
+    """A PLSR block <= percent% of the offer's energy: the rising side of the inverted bathtub."""
+    lp.require(block <= percent / 100 * energy, ("plsr_share", *owner))
+
+
+def limit_joint_capacity(
+    lp: Program, offer: Offer, reserve_class: ReserveClass, energy: Expression, spinning: Expression
+) -> None:
+    """energy + spinning reserve <= capacity, for each class. Interruptible load takes none."""
+    taken = energy + offer.reserve_factor[reserve_class] * spinning
+    lp.require(taken <= offer.capacity, ("joint_capacity", offer.name, reserve_class))
+
+
+def pool_island_reserve(
+    lp: Program, island: IslandName, reserve_class: ReserveClass, blocks: list[Variable]
+) -> IslandReserve:
+    """island reserve <= the reserve cleared in the island."""
+    mw = lp.variable((Kind.DERIVED, "island_reserve", island, reserve_class))
+    row = lp.require(total(blocks) - mw >= 0, ("island_reserve", island, reserve_class))
+    return IslandReserve(mw, row)

@@ -1,0 +1,54 @@
+"""Risks, and the reserve that must cover them."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from nzdispatch.market.market import Risk
+from nzdispatch.market.terms import ReserveClass
+from nzdispatch.model.energy import Cleared
+from nzdispatch.model.flows import Flow
+from nzdispatch.model.hvdc import LinkFlow
+from nzdispatch.model.program import Expression, Kind, Program, Variable, weighted_sum
+from nzdispatch.model.scarcity import allow_violation
+
+
+class Cover(NamedTuple):
+    risk: Risk
+    mw: Expression
+    tranches: list[Variable]
+    waiver: Variable | None  # lifts a secondary risk while the island receives nothing
+
+
+def size_risk(
+    risk: Risk,
+    energy: Mapping[str, Cleared],
+    reserve: Mapping[tuple[str, ReserveClass], Cleared],
+    flows: Mapping[str, Flow],
+    link: LinkFlow | None,
+) -> Expression:
+    """risk = factor x (what the event would lose - offset)."""
+    lost = [(energy[name].mw, 1.0) for name in risk.energy_of]
+    lost += [(reserve[name, risk.reserve_class].mw, 1.0) for name in risk.reserve_of]
+    lost += [(flows[name].net, weight) for name, weight in risk.flows]
+    if risk.counts_link and link is not None:
+        lost.append((link.received[risk.island], 1.0))
+    mw = weighted_sum((term, risk.factor * weight) for term, weight in lost)
+    mw.constant = risk.factor * risk.fixed
+    return mw
+
+
+def cover_risk(
+    lp: Program, risk: Risk, mw: Expression, shared_in: Expression, held: list[Variable]
+) -> Cover:
+    """risk - violation - effectiveness x shared reserve <= island reserve + deficit (`held`)."""
+    tranches = allow_violation(lp, risk)
+    waiver = None
+    if risk.only_while_receiving:
+        waiver = lp.variable((Kind.DERIVED, "waiver", *risk.name))
+    uncovered = (
+        mw - risk.effectiveness * shared_in if risk.effectiveness and shared_in else mw.copy()
+    )
+    for cover in (*tranches, *held, *([] if waiver is None else [waiver])):
+        uncovered.addterm(cover, -1.0)
+    lp.require(uncovered <= 0, ("risk_cover", *risk.name))
+    return Cover(risk, mw, tranches, waiver)

@@ -1,0 +1,170 @@
+"""Reserve sharing across the link.
+
+Each island has a set of sharing columns for the time that it sends energy, and a regime switches
+on one set. Within a regime L(h) is linear, so each loss equation becomes a set of straight cuts.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from nzdispatch.market.link import Link, Sharing
+from nzdispatch.market.losses import LossCurve
+from nzdispatch.market.market import Market
+from nzdispatch.market.terms import IslandName, ReserveClass, other_island
+from nzdispatch.model.flows import Piece, confine
+from nzdispatch.model.hvdc import LinkFlow, Regime
+from nzdispatch.model.program import (
+    Bounds,
+    Expression,
+    Kind,
+    Label,
+    Program,
+    Variable,
+    linear,
+    total,
+    weighted_sum,
+)
+from nzdispatch.model.reserve import IslandReserve
+
+
+class Lent(NamedTuple):
+    sent: Variable
+    received: Variable
+
+
+class Lending(NamedTuple):
+    """The sharing of one class, while one island sends energy."""
+
+    forward: Lent
+    reverse: Lent
+    below_floor: Variable  # lets reverse reserve pass the pole minimum, in round power
+
+
+class _Energy(NamedTuple):
+    """One island's energy on the sharing loss curve: h and L(h)."""
+
+    curve: LossCurve
+    sent: Expression
+    loss: Expression
+
+
+class Shared(NamedTuple):
+    pieces: list[Piece]  # the sharing loss curve, north forward
+    lendings: Mapping[tuple[IslandName, ReserveClass], Lending]  # by energy sender
+
+    def received(self, island: IslandName, reserve_class: ReserveClass) -> Expression:
+        return total(
+            (lending.reverse if sender == island else lending.forward).received
+            for (sender, each), lending in self.lendings.items()
+            if each == reserve_class
+        )
+
+
+NOTHING_SHARED = Shared([], {})
+
+
+def share_reserve(
+    lp: Program,
+    market: Market,
+    flow: LinkFlow,
+    reserves: Mapping[tuple[IslandName, ReserveClass], IslandReserve],
+) -> Shared:
+    link = market.link
+    assert link is not None
+    assert link.sharing is not None
+    pieces: list[Piece] = []
+    lendings = {}
+    for sender in link.senders:
+        energy = _follow_energy(lp, link, sender, pieces)
+        for each in link.sharing.classes:
+            pool = {
+                name: reserves[name, each].mw + island.free_reserve(each)
+                for name, island in market.islands.items()
+            }
+            owner = (sender, each)
+            forward = share_forward(lp, link, energy, pool[sender], owner)
+            reverse = share_reverse(lp, link, energy, pool[other_island(sender)], owner)
+            lendings[owner] = Lending(
+                forward, reverse, keep_pole_minimum(lp, link, energy, reverse, owner)
+            )
+    on_curve = linear({column: sign for column, sign, _, _, _ in pieces})
+    lp.require(weighted_sum([(on_curve, 1.0), (flow.north, -1.0)]) == 0, ("sharing_flow",))
+    return Shared(pieces, lendings)
+
+
+def _follow_energy(lp: Program, link: Link, sender: IslandName, pieces: list[Piece]) -> _Energy:
+    curve, sign = link.directions[sender].losses, 1.0 if sender == "SI" else -1.0
+    ratios = {}
+    for index, (start, end, ratio) in enumerate(curve.segments):
+        column = lp.variable((Kind.DERIVED, "sharing_flow", sender, index), end - start)
+        pieces.append((column, sign, start, end, ratio))
+        ratios[column] = ratio
+    return _Energy(curve, total(ratios), linear(ratios))
+
+
+def _lent(lp: Program, way: str, owner: Label, most_sent: float, most_received: float) -> Lent:
+    return Lent(
+        lp.variable((Kind.SHARED, way, "sent", *owner), most_sent),
+        lp.variable((Kind.SHARED, way, "received", *owner), most_received),
+    )
+
+
+def share_forward(lp: Program, link: Link, energy: _Energy, pool: Expression, owner: Label) -> Lent:
+    """s <= pool, band and forward limit; h + s <= maximum - MR; r = s - (L(h + s) - L(h))."""
+    assert link.sharing is not None
+    limit = link.sharing.forward_limit
+    most = min(link.sharing.forward_band, math.inf if limit is None else limit)
+    sent, received = lent = _lent(lp, "forward", owner, most, most)
+    lp.require(sent <= pool, ("forward_pool", *owner))
+    after = energy.sent + sent
+    lp.require(after <= link.sharing_ceiling(owner[0]), ("forward_ceiling", *owner))
+    for index, (ratio, intercept) in enumerate(energy.curve.lines()):
+        extra_loss = ratio * after + intercept - energy.loss
+        lp.require(received <= sent - extra_loss, ("forward_loss", *owner, index))
+    return lent
+
+
+def share_reverse(lp: Program, link: Link, energy: _Energy, pool: Expression, owner: Label) -> Lent:
+    """s <= pool and band; r <= band; r = s + (L(h) - L(h - r)), with L mirrored below zero."""
+    assert link.sharing is not None
+    band = link.sharing.reverse_band
+    sent, received = lent = _lent(lp, "reverse", owner, band, band)
+    lp.require(sent <= pool, ("reverse_pool", *owner))
+    after = energy.sent - received
+    if other_island(owner[0]) not in link.senders:
+        lp.require(after >= 0, ("reverse_one_way", *owner))
+    for index, (ratio, intercept) in enumerate(energy.curve.lines()):
+        for side, slope in (("ahead", ratio), ("turned", -ratio)):
+            saved_loss = energy.loss - (slope * after + intercept)
+            lp.require(received <= sent + saved_loss, ("reverse_loss", *owner, side, index))
+    return lent
+
+
+def keep_pole_minimum(
+    lp: Program, link: Link, energy: _Energy, reverse: Lent, owner: Label
+) -> Variable:
+    """r <= h - pole minimum - MR in the reverse zone. Returns the slack that other zones open."""
+    assert link.sharing is not None
+    floor = link.sharing.reverse_floor
+    slack = lp.variable((Kind.DERIVED, "below_floor", *owner), floor + link.sharing.reverse_band)
+    lp.require(reverse.received <= energy.sent - floor + slack, ("reverse_zone", *owner))
+    return slack
+
+
+def confine_sharing(lp: Program, sharing: Sharing, shared: Shared, regime: Regime) -> Bounds:
+    """Shuts what the regime's direction and zones do not allow."""
+    bounds = dict(confine(shared.pieces, *regime.northward))
+    for (sender, each), (forward, reverse, below_floor) in shared.lendings.items():
+        zone, is_sending = (
+            sharing.zone(each, (regime.low + regime.high) / 2),
+            sender == regime.sender,
+        )
+        allowed = [
+            (forward, is_sending and sharing.allows_forward(each, zone)),
+            (reverse, is_sending and zone != "no reverse"),
+            ([below_floor], not is_sending or zone != "reverse"),
+        ]
+        for columns, is_open in allowed:
+            bounds |= {c.index: (0.0, lp.upper[c.index] if is_open else 0.0) for c in columns}
+    return bounds

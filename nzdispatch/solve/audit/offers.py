@@ -1,0 +1,61 @@
+"""Blocks, capacities and ramping."""
+
+from collections.abc import Sequence
+
+from nzdispatch.market.offers import Offer, ReserveBlock
+from nzdispatch.market.terms import Block, ReserveClass
+from nzdispatch.results.period import ClearedBlock
+from nzdispatch.solve.audit.checks import Checks
+
+
+def check(checks: Checks) -> None:
+    market, result = checks.market, checks.result
+    for name, offer in market.offers.items():
+        cleared = result.offers[name]
+        _blocks(checks, offer.energy, cleared.blocks["energy"], cleared.energy, name, "energy")
+        checks.at_most(cleared.energy, offer.energy_limit, name, "capacity")
+        for reserve_class in offer.reserve:
+            _reserve(checks, offer, reserve_class)
+        if (ramp := offer.ramp) is not None:
+            mw = sum(result.offers[each].energy for each in ramp.offers)
+            beyond = max(mw - ramp.highest, ramp.lowest - mw)
+            checks.at_most(beyond, checks.breach("ramp", name), name, "ramp")
+    for name, bid in market.bids.items():
+        _blocks(checks, bid.blocks, result.bids[name].blocks, result.bids[name].energy, name, "bid")
+        for block in result.bids[name].blocks if bid.discrete else ():
+            checks.equal(
+                min(abs(block.cleared), abs(block.mw - block.cleared)), 0, name, "discrete"
+            )
+
+
+def _blocks(
+    checks: Checks,
+    offered: Sequence[Block | ReserveBlock],
+    blocks: Sequence[ClearedBlock],
+    total: float,
+    *what: str,
+) -> None:
+    for offer, block in zip(offered, blocks, strict=True):
+        checks.at_most(block.cleared, max(offer.mw, 0.0), *what, "block")
+        checks.at_most(min(offer.mw, 0.0), block.cleared, *what, "block")
+    checks.equal(total, sum([block.cleared for block in blocks]), *what)
+
+
+def _reserve(checks: Checks, offer: Offer, reserve_class: ReserveClass) -> None:
+    cleared, offered = checks.result.offers[offer.name], offer.reserve[reserve_class]
+    blocks, what = cleared.blocks[reserve_class], (offer.name, reserve_class)
+    _blocks(checks, offered, blocks, getattr(cleared, reserve_class), *what)
+    if not offered:
+        return
+    spinning = interruptible = 0.0
+    for (_, _, kind, percent), block in zip(offered, blocks, strict=True):
+        spinning += block.cleared if kind != "il" else 0.0
+        interruptible += block.cleared if kind == "il" else 0.0
+        if percent is not None:
+            most = percent / 100 * cleared.energy
+            checks.at_most(block.cleared, most, *what, "PLSR share", scale=percent / 100)
+    factor = offer.reserve_factor[reserve_class]
+    taken = cleared.energy + factor * spinning
+    checks.at_most(taken, offer.capacity, *what, "joint capacity", scale=factor)
+    if offer.il_bid is not None and interruptible:
+        checks.at_most(interruptible, checks.result.bids[offer.il_bid].energy, *what, "IL")

@@ -1,0 +1,77 @@
+"""Shared reserve, and the cover of every risk."""
+
+from nzdispatch.market.link import Link
+from nzdispatch.market.market import Risk
+from nzdispatch.market.terms import IslandName, ReserveClass, other_island
+from nzdispatch.results.period import HvdcResult, RiskResult
+from nzdispatch.solve.audit.checks import Checks
+
+
+def check(checks: Checks) -> None:
+    market, result = checks.market, checks.result
+    for name, island in market.islands.items():
+        own = [result.offers[each] for each, offer in market.offers.items() if offer.island == name]
+        for each in market.reserve_classes:
+            held = result.islands[name].reserves[each]
+            checks.equal(held.cleared, sum(getattr(o, each) for o in own), name, each, "cleared")
+            effective = island.effectiveness[each] * _received(result.hvdc, name, each)
+            checks.equal(held.shared_in, effective, name, each, "shared in")
+    if market.link is not None and market.link.sharing is not None and result.hvdc is not None:
+        for each in market.link.sharing.classes:
+            _sharing(checks, market.link, result.hvdc, each)
+    reported = {(r.island, r.reserve, r.risk_class, r.setter): r for r in result.risks}
+    for risk in market.risks:
+        if risk.name in reported:
+            _cover(checks, risk, reported[risk.name])
+        elif not risk.only_while_receiving or _net_received(result.hvdc, risk.island) > 0:
+            checks.failures.append(f"the risk {' '.join(risk.name)} is missing")
+
+
+def _net_received(hvdc: HvdcResult | None, island: IslandName) -> float:
+    if hvdc is None:
+        return 0.0
+    return -hvdc.sent if hvdc.sender == island else hvdc.received
+
+
+def _received(hvdc: HvdcResult | None, island: IslandName, reserve_class: ReserveClass) -> float:
+    if hvdc is None or (sharing := hvdc.sharing.get(reserve_class)) is None:
+        return 0.0
+    return (sharing.reverse if hvdc.sender == island else sharing.forward).received
+
+
+def _sharing(checks: Checks, link: Link, hvdc: HvdcResult, each: ReserveClass) -> None:
+    assert link.sharing is not None
+    sender: IslandName = "SI" if hvdc.sender == "SI" else "NI"
+    forward, reverse, sent = hvdc.sharing[each].forward, hvdc.sharing[each].reverse, hvdc.sent
+    for lender, lent in ((sender, forward), (other_island(sender), reverse)):
+        pool = checks.result.islands[lender].reserves[each].cleared
+        pool += checks.market.islands[lender].free_reserve(each)
+        checks.at_most(lent.sent, pool if link.senders else 0.0, lender, each, "lent")
+    checks.at_most(sent + forward.sent, link.sharing_ceiling(sender), each, "link maximum")
+    for name, limit in link.forward_limits(each, sender, sent).items():
+        checks.at_most(forward.sent, limit, each, "forward", name)
+    for name, limit in link.reverse_limits(each, sender, sent).items():
+        checks.at_most(reverse.received, limit, each, "reverse", name)
+    checks.at_most(reverse.sent, link.sharing.reverse_band, each, "reverse control band")
+    loss = link.directions[sender].losses.loss
+    arrives = forward.sent - (loss(sent + forward.sent) - loss(sent))
+    checks.equal(forward.received, arrives, each, "forward losses")
+    arrives = reverse.sent + (loss(sent) - loss(sent - reverse.received))
+    checks.equal(reverse.received, arrives, each, "reverse losses")
+
+
+def _cover(checks: Checks, risk: Risk, reported: RiskResult) -> None:
+    result = checks.result
+    lost = risk.fixed + sum([result.offers[name].energy for name in risk.energy_of])
+    lost += sum([getattr(result.offers[name], risk.reserve_class) for name in risk.reserve_of])
+    lost += sum([checks.flows[name] * weight for name, weight in risk.flows])
+    lost += _net_received(result.hvdc, risk.island) if risk.counts_link else 0.0
+    checks.equal(reported.mw, risk.factor * lost, *risk.name, "risk", scale=risk.factor)
+    for used, (mw, _) in zip(reported.tranches, risk.tranches, strict=True):
+        checks.at_most(abs(used - mw / 2), mw / 2, *risk.name, "tranche")
+    checks.equal(reported.violation, sum(reported.tranches), *risk.name, "violation")
+    held = result.islands[risk.island].reserves[risk.reserve_class]
+    own_deficit = checks.market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
+    cover = held.cleared + (held.ece_deficit if own_deficit else held.deficit - held.ece_deficit)
+    cover += risk.effectiveness * _received(result.hvdc, risk.island, risk.reserve_class)
+    checks.at_most(reported.mw - reported.violation, cover, *risk.name, "cover")

@@ -1,0 +1,94 @@
+"""Takes a price apart: the blocks that move to meet one more MW, each at its own price."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from nzdispatch.errors import SolveError
+from nzdispatch.model.program import Kind, Label
+from nzdispatch.solve.clear import Clearing
+from nzdispatch.solve.face import Face
+from nzdispatch.solve.margin import Margins, Push, Response, Step, margin_at
+from nzdispatch.solve.prices import opposite, price_span
+from nzdispatch.solve.ties import settle_priced
+
+Side = Literal["both", "next", "last", "between", "none"]
+
+_SAME_PRICE = 1e-3
+_UNPRICED = (Kind.SHARED, Kind.FLOW, Kind.DERIVED)
+
+
+class Move(NamedTuple):
+    label: Label
+    mw: float  # for each MW of the product
+    price: float
+
+
+class Breakdown(NamedTuple):
+    side: Side
+    span: tuple[float, float]
+    moves: list[Move]
+
+
+class Breaker:
+    def __init__(self, clearing: Clearing) -> None:
+        self._clearing, self._search = clearing, clearing.search
+        # From the dispatch after the tie rule, so that every solver tells the same story.
+        optima = sorted(clearing.optima, key=lambda each: each is not clearing.chosen)
+        self._margins = Margins(
+            tuple(
+                margin_at(
+                    self._search.lp, each.limits, self._with_rows(each.dispatch), each.solution
+                )
+                for each in optima
+            )
+        )
+
+    def _with_rows(self, columns: Sequence[float]) -> list[float]:
+        rows = self._search.matrix.rows
+        return [*columns, *(sum([columns[c] * w for c, w in row.items()]) for row in rows)]
+
+    def break_down(self, push: Push, price: float, prefer_last: bool) -> Breakdown:
+        """The moves that add up to `price`, on whichever side of the dispatch gives that price."""
+        less, more = self._margins.steps([opposite(push), push])
+        span = price_span(less, more)
+        sides: list[tuple[Side, Step | None, float]] = [("next", more, 1.0), ("last", less, -1.0)]
+        for side, step, sign in self._ways(sides[::-1] if prefer_last else sides, push):
+            if step is not None and abs(sign * step.slope - price) < _SAME_PRICE:
+                is_unique = span[1] - span[0] < 1e-4
+                return Breakdown("both" if is_unique else side, span, list(self._moves(step, sign)))
+        if abs(price) > _SAME_PRICE:
+            raise SolveError(f"no change in dispatch adds up to the price of {price:.2f}")
+        return Breakdown("none", span, [])
+
+    def _ways(
+        self, sides: list[tuple[Side, Step | None, float]], push: Push
+    ) -> Iterator[tuple[Side, Step | None, float]]:
+        yield from sides
+        less, more = self._given_the_rule.steps([opposite(push), push])
+        yield from (("between", more, 1.0), ("between", less, -1.0))
+
+    @cached_property
+    def _given_the_rule(self) -> Margins:
+        """The moves that are open once the price rule's own steps have been taken."""
+        margins = self._margins
+        for push in self._clearing.prices.pushes:
+            if (step := margins.steps([push])[0]) is not None:
+                margins = Margins(tuple(m.after(self._settled(each)) for m, each in step.ways))
+        return margins
+
+    def _settled(self, response: Response) -> Response:
+        search, solution = self._search, response.solution
+        face = Face(search.solver, search.lp, search.matrix, response.limits, solution)
+        settle_priced(search.model.program, face)
+        return response._replace(solution=solution._replace(values=self._with_rows(face.values)))
+
+    def _moves(self, step: Step, sign: float) -> Iterator[Move]:
+        program, values = self._search.model.program, self._settled(step.ways[0][1]).solution.values
+        for label, mw, price in zip(program.labels, values, program.cost, strict=False):
+            if (
+                abs(mw) > 1e-10
+                and label[0] not in _UNPRICED
+                and abs(mw) * max(abs(price), 10) > 1e-5
+            ):
+                yield Move(label, sign * mw, price)

@@ -1,0 +1,154 @@
+"""The CBC program that comes with PuLP.
+
+PuLP's own driver rounds the model to 12 digits and the solution to 8, which loses cents beside a
+$100,000 penalty. This one writes every digit and reads CBC's binary solution.
+"""
+
+import math
+import os
+import re
+import struct
+import subprocess
+import tempfile
+from array import array
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+import pulp
+
+from nzdispatch.errors import SolveError
+from nzdispatch.model.program import Matrix
+from nzdispatch.solve.lp import Limits, Solution, Stop, timed_out
+
+_OPTIONS = ("-presolve", "off", "-dualTolerance", "1e-9", "-primalTolerance", "1e-8")
+# The dual simplex boxes unbounded variables in at 1e10, which leaves noise in the sixth decimal.
+_DUAL_SIMPLEX = ("-dualBound", "1e5", "-dualSimplex")
+_PRIMAL_SIMPLEX = ("-primalSimplex",)
+_STOPS = {"PrimalInfeasible": Stop.INFEASIBLE, "DualInfeasible": Stop.UNBOUNDED}
+_STATUS = re.compile(r"^(\w[\w ]*) objective \S+ - \d+ iterations", re.MULTILINE)
+_HEADER = struct.Struct("iid")  # rows, columns, objective
+_OTHER_SOLVER = "Try --solver highs"
+_WARM_FROM_COLUMNS = 500  # below this, reading a basis costs more than it saves
+
+
+class Cbc:
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._program = os.environ.get("NZDISPATCH_CBC") or pulp.PULP_CBC_CMD.pulp_cbc_path
+        try:
+            self._folder = tempfile.TemporaryDirectory(prefix="nzdispatch-")
+        except OSError as error:
+            raise SolveError(f"CBC needs a temporary folder: {error}. {_OTHER_SOLVER}") from None
+        self.folder = Path(self._folder.name)
+
+    def load(self, matrix: Matrix) -> "CbcLp":
+        return CbcLp(self, matrix)
+
+    def close(self) -> None:
+        self._folder.cleanup()
+
+    def run(self, commands: list[str]) -> str:
+        """Runs in the temporary folder, so that CBC sees no path that could hold a space."""
+        try:
+            done = subprocess.run(
+                [self._program, *_OPTIONS, *commands],
+                cwd=self.folder,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=self._seconds,
+                check=False,
+            )
+        except subprocess.TimeoutExpired:
+            raise SolveError(timed_out("CBC", self._seconds)) from None
+        except OSError as error:
+            cause = f"CBC is missing or cannot run ({self._program}: {error.strerror})"
+            raise SolveError(f"{cause}. Reinstall PuLP. {_OTHER_SOLVER}") from None
+        if done.returncode:
+            raise SolveError(f"CBC crashed, with exit status {done.returncode}. {_OTHER_SOLVER}")
+        return done.stdout.decode(errors="replace")
+
+
+class CbcLp:
+    def __init__(self, cbc: Cbc, matrix: Matrix) -> None:
+        self._cbc = cbc
+        self._columns, self._rows = len(matrix.cost), len(matrix.rows)
+        self._coefficients = _coefficients(matrix)
+        self._basis: object = None
+
+    def solve(
+        self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
+    ) -> Solution | Stop:
+        return self._solve_all([limits], start.basis if start else self._basis)[0]
+
+    def solve_each(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
+        return self._solve_all(many, start.basis)
+
+    def moved_by(self, solution: Solution, free: Collection[int]) -> None:
+        return None
+
+    def _solve_all(self, many: Sequence[Limits], basis: object) -> list[Solution | Stop]:
+        """Starting CBC takes longer than a small solve, so one run does them all."""
+        try:
+            statuses = _STATUS.findall(self._cbc.run(list(self._commands(many, basis))))
+            if len(statuses) != len(many):
+                raise SolveError(f"CBC stopped without an answer. {_OTHER_SOLVER}")
+            return [self._outcome(number, status) for number, status in enumerate(statuses)]
+        except OSError as error:
+            message = f"CBC's temporary files failed: {error.strerror}. {_OTHER_SOLVER}"
+            raise SolveError(message) from None
+
+    def _commands(self, many: Sequence[Limits], basis: object) -> Iterator[str]:
+        folder = self._cbc.folder
+        if isinstance(basis, bytes):
+            (folder / "start.bas").write_bytes(basis)
+        for number, limits in enumerate(many):
+            (folder / f"{number}.mps").write_text("\n".join(self._mps(limits)))
+            (folder / f"{number}.bin").unlink(missing_ok=True)
+            yield from ("-import", f"{number}.mps")
+            yield from ("-basisIn", "start.bas") if isinstance(basis, bytes) else ()
+            yield from _DUAL_SIMPLEX if self._is_large else _PRIMAL_SIMPLEX
+            yield from ("-saveSolution", f"{number}.bin")
+            yield from ("-basisOut", f"{number}.bas") if self._is_large else ()
+
+    @property
+    def _is_large(self) -> bool:
+        return self._columns >= _WARM_FROM_COLUMNS
+
+    def _mps(self, limits: Limits) -> Iterator[str]:
+        """Each row is `terms - activity = 0`, so rows take their bounds just as columns do."""
+        yield "NAME market FREE\nROWS\n N cost"
+        yield self._coefficients
+        yield "RHS\nBOUNDS"
+        for index, (low, high) in enumerate(zip(*limits, strict=True)):
+            if low == high:
+                yield f" FX b x{index} {low!r}"
+                continue
+            if low:
+                yield f" MI b x{index} 0" if low == -math.inf else f" LO b x{index} {low!r}"
+            yield f" PL b x{index} 0" if high == math.inf else f" UP b x{index} {high!r}"
+        yield "ENDATA\n"
+
+    def _outcome(self, number: int, status: str) -> Solution | Stop:
+        if status in _STOPS:
+            return _STOPS[status]
+        if status != "Optimal":
+            raise SolveError(f"CBC stopped before the optimum ({status}). {_OTHER_SOLVER}")
+        data = (self._cbc.folder / f"{number}.bin").read_bytes()
+        count, skipped = self._columns + self._rows, _HEADER.size + 16 * self._rows
+        if len(data) != skipped + 16 * count:
+            raise SolveError(f"CBC's solution is cut short. Is the disk full? {_OTHER_SOLVER}")
+        numbers = array("d", data[skipped:]).tolist()
+        if self._is_large:
+            self._basis = (self._cbc.folder / f"{number}.bas").read_bytes()
+        return Solution(_HEADER.unpack_from(data)[2], numbers[:count], numbers[count:], self._basis)
+
+
+def _coefficients(matrix: Matrix) -> str:
+    columns = [[f" x{index} cost {price!r}"] for index, price in enumerate(matrix.cost)]
+    for number, row in enumerate(matrix.rows):
+        for index, weight in row.items():
+            columns[index].append(f" x{index} r{number} {weight!r}")
+    first = len(columns)
+    columns += [[f" x{first + number} r{number} -1"] for number in range(len(matrix.rows))]
+    rows = (f" E r{number}" for number in range(len(matrix.rows)))
+    return "\n".join([*rows, "COLUMNS", *(line for column in columns for line in column)])

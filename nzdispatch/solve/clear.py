@@ -1,0 +1,89 @@
+"""Clears one period: least cost, the tie rule, the price rule, then the audit."""
+
+from typing import NamedTuple
+
+from nzdispatch.errors import InfeasibleError
+from nzdispatch.market.market import Market
+from nzdispatch.market.terms import MW_TOLERANCE
+from nzdispatch.market.timing import Timing
+from nzdispatch.market.transfer import transfer_shortfalls
+from nzdispatch.model.build import Model
+from nzdispatch.model.program import Kind
+from nzdispatch.results.period import PeriodResult
+from nzdispatch.solve.audit import audit
+from nzdispatch.solve.infeasible import cause_of_infeasibility
+from nzdispatch.solve.lp import Solver
+from nzdispatch.solve.outcome import Outcome
+from nzdispatch.solve.prices import Prices, apply_price_rule
+from nzdispatch.solve.search import Optimum, Search
+from nzdispatch.solve.ties import preferred
+
+_MOST_TRANSFER_ROUNDS = 10
+
+
+class Clearing(NamedTuple):
+    """A result, with the solved model behind it. Valid until its solver loads another market."""
+
+    result: PeriodResult
+    search: Search
+    optima: list[Optimum]
+    chosen: Optimum
+    prices: Prices
+    notes: list[str]
+
+    def lp_text(self) -> str:
+        from nzdispatch.model.lp_file import lp_text
+
+        return lp_text(self.search.model.program, *self.chosen.limits)
+
+
+def clear_market(
+    market: Market, label: str, timing: Timing, solver: Solver, with_ranges: bool
+) -> Clearing:
+    notes: list[str] = []
+    been_short: set[str] = set()
+    for rounds_left in reversed(range(_MOST_TRANSFER_ROUNDS)):
+        search = Search(Model(market), solver)
+        if not (optima := search.optima()):
+            raise InfeasibleError(cause_of_infeasibility(market, solver))
+        dispatches = [each.dispatch for each in optima]
+        chosen = optima[preferred(search.model.program, dispatches) if optima[1:] else 0]
+        if not (market.shortfall_transfer and rounds_left):
+            break
+        shortfalls = _shortfalls(search.model, chosen)
+        been_short |= shortfalls.keys()
+        if not (changed := transfer_shortfalls(market, shortfalls, been_short)):
+            break
+        moves = (f"{n} {each.load - market.nodes[n].load:+.3f} MW" for n, each in changed.items())
+        notes.append(f"shortfall transfer changed demand: {', '.join(moves)}")
+        market = market._replace(nodes={**market.nodes, **changed})
+    prices = apply_price_rule(search, optima, with_ranges)
+    result = Outcome(search.model, chosen, prices).result(label, timing)
+    audit(market, result)
+    return Clearing(
+        result, search, optima, chosen, prices, notes + _excess_loss_notes(market, result)
+    )
+
+
+def _shortfalls(model: Model, optimum: Optimum) -> dict[str, float]:
+    """By node: its shortage, and its part of any deficit at its buses."""
+    values, nodes = optimum.dispatch, model.market.nodes
+    found = {name: sum(values[c.index] for c in blocks) for name, blocks in model.shortage.items()}
+    for label, mw in zip(model.program.labels, values, strict=True):
+        if mw > MW_TOLERANCE and label[:2] == (Kind.BREACH, "bus_deficit"):
+            shares = {name: dict(node.buses).get(label[2], 0.0) for name, node in nodes.items()}
+            for name in filter(shares.get, shares):
+                found[name] += mw * shares[name] / sum(shares.values())
+    return {name: mw for name, mw in found.items() if mw > MW_TOLERANCE}
+
+
+def _excess_loss_notes(market: Market, result: PeriodResult) -> list[str]:
+    notes = []
+    for name, each in (result.branches or {}).items():
+        branch = market.branches[name]
+        if (excess := each.loss - branch.fixed_loss - branch.loss(each.flow)) > 1e-4:
+            notes.append(
+                f"a negative price draws {excess:.4f} MW of non-physical loss on {name}, as it "
+                "does in vSPD. To remove it, set physical_ac_losses=true"
+            )
+    return notes

@@ -1,0 +1,156 @@
+"""The set of equally cheap solutions, and ways to narrow it to one.
+
+The set is pinned by complementary slackness, not by a row that holds the cost at its optimum:
+such a row cannot tell a cent beside a $100,000 penalty.
+"""
+
+import math
+import random
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from nzdispatch.errors import SolveError
+from nzdispatch.model.program import Matrix
+from nzdispatch.solve.lp import AT_BOUND, ZERO_DUAL, Limits, Lp, Solution, Solver, Stop
+
+_NOISE = 1e-11
+
+
+class _Row(NamedTuple):
+    weights: Mapping[int, float]
+    down: float  # how far its activity may fall (as a negative number) and rise
+    up: float
+
+
+class Face:
+    """The columns that can still move from `values`, and the rows that tie them together."""
+
+    def __init__(
+        self, solver: Solver, lp: Lp, matrix: Matrix, limits: Limits, solution: Solution
+    ) -> None:
+        self._solver = solver
+        self.values = list(solution.values[: len(matrix.cost)])
+        self._room: dict[int, tuple[float, float]] = {}
+        self._rows: list[_Row] = []
+        self._keep_optimal(lp, range(len(matrix.cost)), matrix.rows, limits, solution)
+
+    @property
+    def movable(self) -> Collection[int]:
+        return self._room.keys()
+
+    def minimise(self, weights: Mapping[int, float]) -> None:
+        """Keeps only the solutions with the least weighted sum."""
+        if self._room.keys().isdisjoint(weights):
+            return
+        columns, rows = list(self._room), [row.weights for row in self._rows]
+        matrix = self._matrix([weights.get(column, 0.0) for column in columns], self._rows)
+        lp, limits = self._solver.load(matrix), Limits(matrix.lower, matrix.upper)
+        if (solution := _optimum(lp.solve(limits))) is not None:
+            for column, change in zip(columns, solution.values, strict=False):
+                self.values[column] += change
+            self._keep_optimal(lp, columns, rows, limits, solution)
+
+    def even_out(self, sizes: Mapping[int, float]) -> None:
+        """Makes the largest share of its size that any column uses as small as it can be, then
+        the next largest, and so on. That has one answer, and is pro rata where it can be."""
+        while pending := [column for column in self._room if column in sizes]:
+            columns = list(self._room)
+            shares = [
+                _Row({column: 1.0, -1: -sizes[column]}, -math.inf, -self.values[column])
+                for column in pending
+            ]
+            matrix = self._matrix([0.0] * len(columns), self._rows + shares, with_share=True)
+            lp = self._solver.load(matrix)
+            if (solution := _optimum(lp.solve(Limits(matrix.lower, matrix.upper)))) is None:
+                return
+            self._move(dict(zip(columns, solution.values, strict=False)))
+            # A share row with a dual holds its column at this share in every such solution.
+            duals = zip(pending, solution.duals[-len(pending) :], strict=True)
+            pulls = {column: abs(dual) * sizes[column] for column, dual in duals}
+            least = max(pulls.values()) * 1e-6
+            self._keep([column for column in columns if pulls.get(column, -1.0) < least])
+            if not self._room.keys().isdisjoint(sizes):
+                self._keep(self._probe())
+
+    def _keep_optimal(
+        self,
+        lp: Lp,
+        columns: Sequence[int],
+        rows: Sequence[Mapping[int, float]],
+        limits: Limits,
+        solution: Solution,
+    ) -> None:
+        """Whatever has a dual stays at its bound. The rest may move."""
+        (lower, upper), values = limits, solution.values
+        zero = ZERO_DUAL + 1e-13 * max(max(solution.duals), -min(solution.duals))
+        free = [
+            index
+            for index, dual in enumerate(solution.duals)
+            if -zero <= dual <= zero and lower[index] < upper[index]
+        ]
+        room = {i: (min(lower[i] - values[i], 0.0), max(upper[i] - values[i], 0.0)) for i in free}
+        # At a vertex, what lies strictly between its bounds is fixed by the rest.
+        # The exception is a variable with no bounds, which a solver may leave at zero.
+        is_unique = all(
+            down < -AT_BOUND and up > AT_BOUND and (values[i] or min(-down, up) < math.inf)
+            for i, (down, up) in room.items()
+        )
+        moved = () if is_unique else lp.moved_by(solution, free)
+        kept = free if moved is None else [index for index in free if index in moved]
+        self._room = {columns[index]: room[index] for index in kept if index < len(columns)}
+        self._rows = [
+            _Row(weights, *room.get(index, (0.0, 0.0)))
+            for index, weights in enumerate(rows, len(columns))
+            if not self._room.keys().isdisjoint(weights)
+        ]
+        if moved is None:
+            self._keep(self._probe())
+
+    def _probe(self) -> list[int]:
+        """The columns that the equalities leave free: they all move under a random push."""
+        equalities = [row for row in self._rows if row.down == row.up]
+        if not equalities:
+            return list(self._room)
+        draw = random.Random(0).uniform
+        matrix = self._matrix([draw(-1, 1) for _ in self._room], equalities)
+        box = [draw(1, 2) for _ in self._room] + [0.0] * len(equalities)
+        limits = Limits([-size for size in box], box)
+        solution = _optimum(self._solver.load(matrix).solve(limits))
+        assert solution is not None  # it is boxed in
+        changes = zip(self._room, solution.values, strict=False)
+        return [column for column, change in changes if abs(change) > _NOISE]
+
+    def _keep(self, columns: list[int]) -> None:
+        self._room = {column: self._room[column] for column in columns}
+        self._rows = [row for row in self._rows if not self._room.keys().isdisjoint(row.weights)]
+
+    def _move(self, changes: Mapping[int, float]) -> None:
+        for column, change in changes.items():
+            self.values[column] += change
+            self._room[column] = _after(self._room[column], change)
+        for number, (weights, down, up) in enumerate(self._rows):
+            if down != up:
+                change = sum(weight * changes.get(each, 0.0) for each, weight in weights.items())
+                self._rows[number] = _Row(weights, *_after((down, up), change))
+
+    def _matrix(self, cost: list[float], rows: list[_Row], with_share: bool = False) -> Matrix:
+        """A program in the changes to the movable columns. Column -1 is a share to minimise."""
+        room = self._room | ({-1: (-math.inf, math.inf)} if with_share else {})
+        position = {column: index for index, column in enumerate(room)}
+        return Matrix(
+            [*cost, 1.0] if with_share else cost,
+            [down for down, _ in room.values()] + [row.down for row in rows],
+            [up for _, up in room.values()] + [row.up for row in rows],
+            [{position[c]: w for c, w in row.weights.items() if c in position} for row in rows],
+        )
+
+
+def _after(room: tuple[float, float], change: float) -> tuple[float, float]:
+    return min(room[0] - change, 0.0), max(room[1] - change, 0.0)
+
+
+def _optimum(outcome: Solution | Stop) -> Solution | None:
+    """None if unbounded, which only a program in rates of change can be."""
+    if outcome is Stop.INFEASIBLE:
+        raise SolveError("the solver lost the optimum while breaking ties. Try the other solver")
+    return outcome if isinstance(outcome, Solution) else None

@@ -1,0 +1,189 @@
+"""HiGHS, in process. It takes each matrix once, and after that only the bounds that change."""
+
+import math
+from collections.abc import Collection, Sequence
+from itertools import accumulate, chain
+from typing import Any
+
+import numpy as np
+
+from nzdispatch.errors import SolveError
+from nzdispatch.model.program import Label, Matrix
+from nzdispatch.solve.lp import Limits, Solution, Stop, timed_out
+
+try:
+    import highspy
+except ImportError as missing:
+    raise SolveError(
+        f"HiGHS is missing ({missing}). Install highspy, or use --solver cbc"
+    ) from None
+
+_STATUS = highspy.HighsModelStatus
+_STOPS = {
+    _STATUS.kInfeasible: Stop.INFEASIBLE,
+    _STATUS.kUnbounded: Stop.UNBOUNDED,
+    _STATUS.kObjectiveBound: Stop.CUT_OFF,
+}
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "solver": "simplex",
+    "dual_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": 1e-8,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge starts afresh with each basis
+}
+_LARGE_COLUMNS = 2000  # from here, presolve and the last program's basis repay their cost
+_NOISE = 1e-11
+
+
+class Highs:
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self._instances: dict[bool, Any] = {}
+        self._last: HighsLp | None = None
+
+    def load(self, matrix: Matrix) -> "HighsLp":
+        """Replaces the last market's program, or the last side problem (one without labels)."""
+        is_market = bool(matrix.labels)
+        if is_market not in self._instances:
+            self._instances[is_market] = highs = highspy.Highs()
+            for option, value in _OPTIONS.items():
+                highs.setOptionValue(option, value)
+        lp = HighsLp(self._instances[is_market], matrix, self.seconds)
+        if is_market and lp.is_large:
+            if self._last is not None:
+                lp.start_like(self._last)
+            self._last = lp
+        return lp
+
+    def close(self) -> None:
+        self._instances.clear()
+        self._last = None
+
+
+class HighsLp:
+    def __init__(self, highs: Any, matrix: Matrix, seconds: float) -> None:
+        self._highs, self._seconds = highs, seconds
+        self._columns = columns = len(matrix.cost)
+        self._rows = matrix.rows
+        self._labels = matrix.labels
+        self._lower, self._upper = np.array(matrix.lower, float), np.array(matrix.upper, float)
+        self._current: object = None  # the basis that HiGHS holds, if a Solution has it too
+        self._latest: Any = None
+        self.is_large = columns >= _LARGE_COLUMNS
+        starts = [0, *accumulate(map(len, matrix.rows))]
+        highs.setOptionValue("presolve", "on" if self.is_large else "off")
+        status = highs.passModel(
+            columns,
+            len(matrix.rows),
+            starts[-1],
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+            np.array(matrix.cost, float),
+            self._lower[:columns],
+            self._upper[:columns],
+            self._lower[columns:],
+            self._upper[columns:],
+            np.array(starts, np.int32),
+            np.fromiter(chain.from_iterable(matrix.rows), np.int32, starts[-1]),
+            np.fromiter(chain.from_iterable(r.values() for r in matrix.rows), float, starts[-1]),
+            np.zeros(columns, np.int32),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolveError("HiGHS refused the model. Check for very large or very small numbers")
+
+    def start_like(self, other: "HighsLp") -> None:
+        """Starts from the last basis of a program with much the same rows and columns."""
+        if other._latest is None:
+            return
+        if other._labels == self._labels:
+            self._highs.setBasis(other._latest)
+            return
+        statuses = [*other._latest.col_status, *other._latest.row_status]
+        known: dict[Label, Any] = dict(zip(other._labels, statuses, strict=True))
+        at_bound, basic = highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic
+        basis = highspy.HighsBasis()
+        basis.col_status = [known.get(label, at_bound) for label in self._labels[: self._columns]]
+        basis.row_status = [known.get(label, basic) for label in self._labels[self._columns :]]
+        basis.alien = True  # HiGHS repairs it where it is no longer square
+        self._highs.setBasis(basis)
+
+    def solve(
+        self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
+    ) -> Solution | Stop:
+        self._change_bounds(limits)
+        if start is not None:
+            self._return_to(start)
+        self._current = None
+        status = self._run(cutoff)
+        if status not in (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kObjectiveBound):
+            self._highs.clearSolver()  # a warm start can go wrong, so doubt it before the model
+            status = self._run(cutoff)
+        if status in _STOPS:
+            return _STOPS[status]
+        if status != _STATUS.kOptimal:
+            raise SolveError(f"HiGHS failed: {self._highs.modelStatusToString(status)}")
+        return self._solution()
+
+    def solve_each(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
+        return [self.solve(limits, start) for limits in many]
+
+    def moved_by(self, solution: Solution, free: Collection[int]) -> Collection[int] | None:
+        """One back-solve, with a random push on each nonbasic variable so that none cancel."""
+        self._return_to(solution)
+        status, basic = self._highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk or not self._rows:
+            return None
+        basic = np.where(basic >= 0, basic, self._columns - 1 - basic)
+        nonbasic = sorted(set(free).difference(basic.tolist()))
+        if not nonbasic:
+            return ()
+        push = np.zeros(len(self._rows))
+        for number, index in enumerate(nonbasic, 2):
+            size = 1 + math.log(number) * math.e % 1
+            if index >= self._columns:
+                push[index - self._columns] += size
+            else:
+                _, rows, weights = self._highs.getColEntries(index)
+                push[rows] += size * weights
+        status, change = self._highs.getBasisSolve(push)
+        if status != highspy.HighsStatus.kOk:
+            return None
+        return {*nonbasic, *basic[np.abs(change) > _NOISE].tolist()}
+
+    def _return_to(self, solution: Solution) -> None:
+        if solution.basis is not self._current:
+            self._highs.setBasis(solution.basis)
+            self._current = solution.basis
+
+    def _change_bounds(self, limits: Limits) -> None:
+        lower, upper = np.array(limits.lower, float), np.array(limits.upper, float)
+        changed = ((lower != self._lower) | (upper != self._upper)).nonzero()[0].astype(np.int32)
+        self._lower, self._upper = lower, upper
+        split = changed.searchsorted(self._columns)
+        if len(columns := changed[:split]):
+            self._highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
+        if len(rows := changed[split:]):
+            self._highs.changeRowsBounds(len(rows), rows - self._columns, lower[rows], upper[rows])
+
+    def _run(self, cutoff: float) -> Any:
+        highs = self._highs
+        highs.setOptionValue("objective_bound", cutoff)
+        highs.setOptionValue("time_limit", highs.getRunTime() + self._seconds)
+        highs.run()
+        if (status := highs.getModelStatus()) == _STATUS.kTimeLimit:
+            raise SolveError(timed_out("HiGHS", self._seconds))
+        return status
+
+    def _solution(self) -> Solution:
+        found = self._highs.getSolution()
+        if not (found.value_valid and found.dual_valid):
+            raise SolveError("HiGHS gave a solution without duals, so there are no prices")
+        self._current = self._latest = self._highs.getBasis()
+        return Solution(
+            self._highs.getObjectiveValue(),
+            found.col_value + found.row_value,
+            found.col_dual + found.row_dual,
+            self._current,
+        )

@@ -1,0 +1,59 @@
+"""Says why a market has no feasible dispatch, in the market's words."""
+
+from nzdispatch.market.market import Market
+from nzdispatch.market.terms import MW_TOLERANCE, IslandName
+from nzdispatch.model.build import Model
+from nzdispatch.model.program import Kind
+from nzdispatch.solve.lp import Solver
+from nzdispatch.solve.search import Search
+
+
+def cause_of_infeasibility(market: Market, solver: Solver) -> str:
+    """Reserve can always fall short, so the cause lies in an energy balance or the fixed flow."""
+    causes = _fixed_flow_cause(market) or _imbalances(market, solver)
+    return "no feasible dispatch: " + ("; ".join(causes) or "the HVDC limits cannot all be met")
+
+
+def _fixed_flow_cause(market: Market) -> list[str]:
+    link = market.link
+    if link is None or link.sharing is None or not link.fixed_flow:
+        return []
+    ceiling = link.sharing_ceiling("SI" if link.fixed_flow > 0 else "NI")
+    if abs(link.fixed_flow) <= ceiling:
+        return []
+    return [
+        f"while reserve is shared, the HVDC link can send at most {ceiling:,g} MW (its maximum "
+        f"less the modulation risk), but hvdc.fixed_flow is {link.fixed_flow:,g} MW"
+    ]
+
+
+def _imbalances(market: Market, solver: Solver) -> list[str]:
+    """Solves for the least imbalance, with every other cost set aside."""
+    model = Model(market._replace(penalties=market.penalties._replace(bus_balance=1.0)))
+    labels = model.program.labels
+    is_imbalance = [label[0] is Kind.BREACH and label[1].startswith("bus_") for label in labels]
+    model.program.cost[:] = map(float, is_imbalance)
+    return [
+        _describe(market, market.buses[label[2]].island, label[1] == "bus_deficit", mw)
+        for optimum in Search(model, solver).optima()[:1]
+        for label, counts, mw in zip(labels, is_imbalance, optimum.dispatch, strict=True)
+        if counts and mw > MW_TOLERANCE
+    ]
+
+
+def _describe(market: Market, island: IslandName, is_short: bool, mw: float) -> str:
+    fixed = market.link.fixed_flow if market.link else None
+    amount = f"{round(mw, 3):,.10g} MW"
+    if not is_short:
+        return (
+            f"the {island} has {amount} more energy than its demand can take, because the HVDC "
+            "flow is fixed. Change hvdc.fixed_flow, or raise the demand"
+        )
+    percent = sum(block.percent for block in market.penalties.shortage)
+    fixes = ["add energy offers"]
+    fixes += ["let the shortage blocks in cvp.energy reach 100%"] if percent < 100 else []
+    fixes += ["change hvdc.fixed_flow"] if fixed is not None else []
+    return (
+        f"the {island} is {amount} short of energy, with its offers used and the {percent:g}% of "
+        f"demand that the shortage blocks allow shed. To clear it, {', or '.join(fixes)}"
+    )

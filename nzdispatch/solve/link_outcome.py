@@ -1,0 +1,82 @@
+"""Reads the HVDC flow and the shared reserve from a solved model."""
+
+from collections.abc import Mapping, Sequence
+
+from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass, other_island
+from nzdispatch.model.build import LINK_CHOICE, Model
+from nzdispatch.model.program import evaluate
+from nzdispatch.results.period import HvdcResult, SharedReserve, SharingResult
+from nzdispatch.results.rounding import round_mw
+from nzdispatch.solve.search import Optimum
+
+_Cleared = Mapping[tuple[IslandName, ReserveClass], float]
+_OUT_OF_SERVICE = SharedReserve(sent=0.0, received=0.0, limited_by="link maximum", binding=None)
+
+
+def link_result(
+    model: Model, optimum: Optimum, values: Sequence[float], cleared: _Cleared
+) -> HvdcResult | None:
+    link = model.market.link
+    if link is None or model.link is None:
+        return None
+    north = evaluate(model.link.north, values)
+    sender: IslandName = "NI" if round_mw(north) < 0 else "SI"
+    if link.sharing is not None:  # at zero flow, the direction still says which way is forward
+        sender = model.regimes[optimum.node[LINK_CHOICE].options[0]].sender
+    return HvdcResult(
+        sender=sender,
+        sent=round_mw(abs(north)),
+        received=round_mw(evaluate(model.link.received[other_island(sender)], values)),
+        sharing={
+            each: _sharing(model, sender, each, abs(north), values, cleared)
+            for each in (link.sharing.classes if link.sharing else ())
+        },
+    )
+
+
+def _sharing(
+    model: Model,
+    sender: IslandName,
+    each: ReserveClass,
+    sent: float,
+    values: Sequence[float],
+    cleared: _Cleared,
+) -> SharingResult:
+    link, receiver = model.market.link, other_island(sender)
+    assert link is not None
+    assert link.sharing is not None
+    zone = link.sharing.zone(each, sent)
+    if (lending := model.shared.lendings.get((sender, each))) is None:
+        idle = _OUT_OF_SERVICE
+        return SharingResult(
+            zone=zone, forward_limit=0.0, reverse_limit=0.0, forward=idle, reverse=idle
+        )
+    free = {name: island.free_reserve(each) for name, island in model.market.islands.items()}
+    pool = {name: cleared[name, each] + mw for name, mw in free.items()}
+    forward_limits = link.forward_limits(each, sender, sent)
+    reverse_limits = link.reverse_limits(each, sender, sent)
+    forward_sent, forward_received = (values[column.index] for column in lending.forward)
+    reverse_sent, reverse_received = (values[column.index] for column in lending.reverse)
+    forward_room = [(name, mw - forward_sent) for name, mw in forward_limits.items()]
+    forward_room += [("pool", pool[sender] - forward_sent)]
+    reverse_room = [(name, mw - reverse_received) for name, mw in reverse_limits.items()]
+    reverse_room += [("control band", link.sharing.reverse_band - reverse_sent)]
+    reverse_room += [("pool", pool[receiver] - reverse_sent)]
+    return SharingResult(
+        zone=zone,
+        forward_limit=round_mw(max(min(forward_limits.values()) - free[sender], 0.0)),
+        reverse_limit=round_mw(max(min(reverse_limits.values()) - free[receiver], 0.0)),
+        forward=_shared(forward_sent, forward_received, forward_limits, forward_room),
+        reverse=_shared(reverse_sent, reverse_received, reverse_limits, reverse_room),
+    )
+
+
+def _shared(
+    sent: float, received: float, limits: Mapping[str, float], room: list[tuple[str, float]]
+) -> SharedReserve:
+    return SharedReserve(
+        sent=round_mw(sent),
+        received=round_mw(received),
+        limited_by=min(limits, key=lambda name: round_mw(limits[name])),
+        binding=next((name for name, mw in room if mw <= MW_TOLERANCE), None),
+    )

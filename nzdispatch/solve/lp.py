@@ -1,0 +1,92 @@
+"""What the rest of the package needs of a linear-program solver."""
+
+import math
+import os
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+from nzdispatch.errors import Place
+from nzdispatch.model.program import Matrix
+
+# A value this near a bound is at it, and a dual this small is zero.
+AT_BOUND = 1e-7
+ZERO_DUAL = 1e-8
+
+_TIME_LIMIT_VARIABLE = "NZDISPATCH_TIME_LIMIT"
+_DEFAULT_SECONDS = 300.0
+
+
+class Solution(NamedTuple):
+    """An optimal vertex. Values and duals cover the columns, then the rows."""
+
+    cost: float
+    values: Sequence[float]
+    duals: Sequence[float]  # the change in cost as the bound that holds each one rises
+    basis: object = None  # the back end's own, for it to start from again
+
+
+class Stop(Enum):
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    CUT_OFF = auto()
+
+
+class Limits(NamedTuple):
+    lower: Sequence[float]
+    upper: Sequence[float]
+
+
+class Lp(Protocol):
+    """One matrix in a solver, to be solved under changing bounds."""
+
+    def solve(
+        self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
+    ) -> Solution | Stop:
+        """May stop early once the cost is known to pass `cutoff`. Raises SolveError."""
+
+    def solve_each(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
+        """Independent solves, which a back end may run together."""
+
+    def moved_by(self, solution: Solution, free: Collection[int]) -> Collection[int] | None:
+        """What changes as the nonbasic ones among `free` leave their bounds, if that is known."""
+
+
+class Solver(Protocol):
+    def load(self, matrix: Matrix) -> Lp: ...
+
+    def close(self) -> None: ...
+
+
+@contextmanager
+def open_solver(name: str) -> Iterator[Solver]:
+    solver: Solver
+    if name == "highs":
+        from nzdispatch.solve.highs import Highs
+
+        solver = Highs(time_limit())
+    else:
+        from nzdispatch.solve.cbc import Cbc
+
+        solver = Cbc(time_limit())
+    try:
+        yield solver
+    finally:
+        solver.close()
+
+
+def time_limit() -> float:
+    """The seconds that one solve may take."""
+    text = os.environ.get(_TIME_LIMIT_VARIABLE) or str(_DEFAULT_SECONDS)
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = 0.0
+    if not 0 < seconds < 1e6:
+        raise Place(_TIME_LIMIT_VARIABLE).error(f"'{text}' is not a number of seconds above zero")
+    return seconds
+
+
+def timed_out(solver: str, seconds: float) -> str:
+    return f"{solver} timed out after {seconds:g} s. To allow longer, set {_TIME_LIMIT_VARIABLE}"

@@ -1,0 +1,258 @@
+"""Reads a solved model as a period's result."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from nzdispatch.market.market import Market
+from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES, IslandName, ReserveClass
+from nzdispatch.market.timing import Timing
+from nzdispatch.model.build import Model
+from nzdispatch.model.program import Kind, Variable, evaluate
+from nzdispatch.model.risk import Cover
+from nzdispatch.results import period as r
+from nzdispatch.results.rounding import round_money, round_mw
+from nzdispatch.solve.link_outcome import link_result
+from nzdispatch.solve.prices import Price, Prices
+from nzdispatch.solve.search import Optimum
+
+
+class Outcome:
+    def __init__(self, model: Model, optimum: Optimum, prices: Prices) -> None:
+        self._model, self._market, self._optimum, self._prices = (
+            model,
+            model.market,
+            optimum,
+            prices,
+        )
+        # A solver's 1e-10 MW of an $850,000 penalty would show in the cost.
+        self._values = [mw if mw > 1e-8 or mw < -1e-8 else 0.0 for mw in optimum.dispatch]
+        self._energy = {name: self._sum(each.blocks) for name, each in model.energy.items()}
+        self._bids = {name: evaluate(each.mw, self._values) for name, each in model.bids.items()}
+        self._reserve = {key: self._sum(each.blocks) for key, each in model.reserve.items()}
+        self._cleared: dict[tuple[IslandName, ReserveClass], float] = defaultdict(float)
+        for (name, each), mw in self._reserve.items():
+            self._cleared[self._market.offers[name].island, each] += mw
+        self._received = {
+            key: evaluate(model.shared.received(*key), self._values) for key in model.island_reserve
+        }
+
+    def result(self, label: str, timing: Timing) -> r.PeriodResult:
+        market, is_network = self._market, self._market.is_network
+        hvdc = link_result(self._model, self._optimum, self._values, self._cleared)
+        risks = tuple(self._risk(cover) for cover in self._model.covers if _applies(cover, hvdc))
+        breaches = tuple(self._breaches())
+        return r.PeriodResult(
+            period=label,
+            start=timing.iso_start,
+            minutes=round_mw(timing.minutes),
+            cost=self._cost(bool(breaches)),
+            islands={name: self._island(name, risks) for name in market.islands},
+            offers={name: self._offer(name) for name in market.offers},
+            bids={name: self._bid(name) for name in market.bids},
+            hvdc=hvdc,
+            risks=risks,
+            nodes=self._nodes() if is_network else None,
+            branches=self._branches() if is_network else None,
+            constraints=self._constraints() if market.constraints else None,
+            breaches=breaches or None,
+            cvp=_penalties(market),
+        )
+
+    def _sum(self, columns: Iterable[Variable]) -> float:
+        return float(sum([self._values[column.index] for column in columns]))
+
+    def _each(self, columns: Iterable[Variable]) -> tuple[float, ...]:
+        return tuple([round_mw(self._values[column.index]) for column in columns])
+
+    def _cost(self, has_breach: bool) -> r.Cost:
+        program, by_kind = self._model.program, dict.fromkeys(Kind, 0.0)
+        for label, price, mw in zip(program.labels, program.cost, self._values, strict=True):
+            if mw and price:
+                by_kind[label[0]] += price * mw
+        cost = {kind: round_money(dollars) for kind, dollars in by_kind.items()}
+        del cost[Kind.MOVEMENT]  # it only steers real-time dispatch between near ties
+        return r.Cost(
+            total=round_money(sum(cost.values())),
+            energy=cost[Kind.ENERGY],
+            reserve=cost[Kind.RESERVE],
+            bids=cost[Kind.BID],
+            shortage=cost[Kind.SHORTAGE],
+            deficit=cost[Kind.DEFICIT],
+            violation=cost[Kind.VIOLATION],
+            breach=cost[Kind.BREACH] if has_breach else None,
+        )
+
+    def _island(self, name: IslandName, risks: Sequence[r.RiskResult]) -> r.IslandResult:
+        market = self._market
+        nodes = [node for node in market.nodes.values() if node.island == name]
+        blocks = [0.0] * max(len(node.shortage) for node in nodes)
+        for node in nodes:
+            for index, column in enumerate(self._model.shortage[node.name]):
+                blocks[index] += self._values[column.index]
+        own = (mw for offer, mw in self._energy.items() if market.offers[offer].island == name)
+        energy = r.IslandEnergy(
+            **_price(self._prices.islands[name, "energy"]),
+            demand=round_mw(sum(node.load for node in nodes)),
+            generation=round_mw(sum(own)),
+            shortage=round_mw(sum(blocks)),
+            shortage_blocks=tuple(map(round_mw, blocks)),
+        )
+        reserves = {
+            each: self._island_reserve(name, each, risks) for each in market.reserve_classes
+        }
+        return r.IslandResult(energy=energy, fir=reserves.get("fir"), sir=reserves.get("sir"))
+
+    def _deficit(self, island: IslandName, reserve_class: ReserveClass, ece: bool) -> float:
+        column = self._model.deficits.get((island, reserve_class, ece))
+        return 0.0 if column is None else self._sum([column])
+
+    def _island_reserve(
+        self, island: IslandName, each: ReserveClass, risks: Sequence[r.RiskResult]
+    ) -> r.IslandReserve:
+        ce, ece = self._deficit(island, each, False), self._deficit(island, each, True)
+        own = (risk for risk in risks if (risk.island, risk.reserve) == (island, each))
+        effectiveness = self._market.islands[island].effectiveness[each]
+        return r.IslandReserve(
+            **_price(self._prices.islands[island, each]),
+            cleared=round_mw(self._cleared[island, each]),
+            deficit=round_mw(ce + ece),
+            ece_deficit=round_mw(ece),
+            violation=round_mw(sum(risk.violation for risk in own)),
+            shared_in=round_mw(effectiveness * self._received.get((island, each), 0.0)),
+        )
+
+    def _blocks(
+        self, offered: Iterable[Any], columns: list[Variable]
+    ) -> tuple[r.ClearedBlock, ...]:
+        return tuple(
+            r.ClearedBlock(
+                mw=block.mw, price=block.price, cleared=math.copysign(mw, block.mw) + 0.0
+            )
+            for block, mw in zip(offered, self._each(columns), strict=True)
+        )
+
+    def _offer(self, name: str) -> r.OfferResult:
+        offer, model = self._market.offers[name], self._model
+        blocks = {"energy": self._blocks(offer.energy, model.energy[name].blocks)}
+        for each in RESERVE_CLASSES:
+            columns = model.reserve[name, each].blocks if each in offer.reserve else []
+            blocks[each] = self._blocks(offer.reserve.get(each, ()), columns)
+        return r.OfferResult(
+            island=offer.island,
+            node=offer.node if self._market.is_network else None,
+            energy=round_mw(self._energy[name]),
+            fir=round_mw(self._reserve.get((name, "fir"), 0.0)),
+            sir=round_mw(self._reserve.get((name, "sir"), 0.0)),
+            blocks=blocks,
+        )
+
+    def _bid(self, name: str) -> r.BidResult:
+        bid = self._market.bids[name]
+        return r.BidResult(
+            island=bid.island,
+            node=bid.node if self._market.is_network else None,
+            energy=round_mw(self._bids[name]),
+            blocks=self._blocks(bid.blocks, self._model.bids[name].blocks),
+        )
+
+    def _risk(self, cover: Cover) -> r.RiskResult:
+        risk, mw = cover.risk, evaluate(cover.mw, self._values)
+        where = (risk.island, risk.reserve_class)
+        ece = self._market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
+        violation = self._sum(cover.tranches)
+        held = [self._cleared[where], risk.effectiveness * self._received[where]]
+        held.append(self._deficit(*where, ece))
+        used, left = [], max(mw - violation, 0.0)
+        for available in held:
+            used.append(min(left, available))
+            left -= used[-1]
+        return r.RiskResult(
+            island=risk.island,
+            reserve=risk.reserve_class,
+            risk_class=risk.risk_class,
+            setter=risk.setter,
+            mw=round_mw(mw),
+            binding=mw > MW_TOLERANCE and mw - violation >= sum(held) - MW_TOLERANCE,
+            violation=round_mw(violation),
+            tranches=self._each(cover.tranches),
+            own_reserve=round_mw(used[0]),
+            shared_reserve=round_mw(used[1]),
+            deficit=round_mw(used[2]),
+        )
+
+    def _nodes(self) -> dict[str, r.NodeResult]:
+        market = self._market
+        load = {name: node.load for name, node in market.nodes.items()}
+        generation = dict.fromkeys(market.nodes, 0.0)
+        for name, mw in self._bids.items():
+            load[market.bids[name].node] += mw
+        for name, mw in self._energy.items():
+            generation[market.offers[name].node] += mw
+        return {
+            name: r.NodeResult(
+                price=round_money(self._prices.nodes[name]),
+                load=round_mw(load[name]),
+                generation=round_mw(generation[name]),
+                shortage=round_mw(self._sum(self._model.shortage[name])),
+            )
+            for name in market.nodes
+        }
+
+    def _branches(self) -> dict[str, r.BranchResult]:
+        results = {}
+        for name, flow in sorted(self._model.flows.items()):
+            (sent, loss, _, _), branch = flow.carried(self._values), flow.branch
+            capacity = (branch.forward if sent >= 0 else branch.backward).capacity
+            results[name] = r.BranchResult(
+                flow=round_mw(sent),
+                loss=round_mw(loss + branch.fixed_loss),
+                binding=abs(sent) >= max(capacity - MW_TOLERANCE, MW_TOLERANCE),
+            )
+        return results
+
+    def _constraints(self) -> dict[str, r.ConstraintResult]:
+        results = {}
+        for each in self._market.constraints:
+            mw = evaluate(self._model.constraints[each.name], self._values)
+            slack = {"at_most": each.limit - mw, "at_least": mw - each.limit, "equal": 0.0}
+            binding = slack[each.sense] <= MW_TOLERANCE
+            results[each.name] = r.ConstraintResult(
+                mw=round_mw(mw), limit=each.limit, binding=binding
+            )
+        return results
+
+    def _breaches(self) -> Iterator[r.Breach]:
+        program = self._model.program
+        for label, price, mw in zip(program.labels, program.cost, self._values, strict=True):
+            if mw > 0 and label[0] is Kind.BREACH:
+                yield r.Breach(rule=label[1], name=label[2], mw=round_mw(mw), price=price)
+
+
+def _applies(cover: Cover, hvdc: r.HvdcResult | None) -> bool:
+    is_receiving = hvdc is not None and hvdc.sender != cover.risk.island and hvdc.sent > 0
+    return is_receiving or not cover.risk.only_while_receiving
+
+
+def _price(price: Price) -> dict[str, Any]:
+    ends = price.span and tuple(None if math.isinf(end) else round_money(end) for end in price.span)
+    return {"price": round_money(price.value), "price_range": ends}
+
+
+def _penalties(market: Market) -> dict[str, Any]:
+    penalties = market.penalties
+    return {
+        "energy": [
+            {"percent": percent, "price": price} for percent, _, price in penalties.shortage
+        ],
+        "reserve_deficit": dict(penalties.reserve_deficit),
+        "ece_deficit": dict(penalties.ece_deficit),
+        "risk_violation": {
+            island: {
+                each: [{"mw": mw, "price": price} for mw, price in penalties.tranches[island, each]]
+                for each in market.reserve_classes
+            }
+            for island in market.islands
+        },
+    }

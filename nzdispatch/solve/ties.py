@@ -1,0 +1,81 @@
+"""The tie rule: one dispatch among those of equal cost. It changes no cost and no price."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+
+from nzdispatch.model.build import Model
+from nzdispatch.model.program import Kind, Program
+from nzdispatch.solve.face import Face
+
+_BLOCKS = frozenset({Kind.BID, Kind.ENERGY, Kind.RESERVE, Kind.VIOLATION, Kind.SHORTAGE})
+_REST = frozenset({Kind.DEFICIT, Kind.BREACH, Kind.SHARED, Kind.FLOW})
+
+# At one price, the later kind is the first to be given up.
+_RANK = {kind: rank for rank, kind in enumerate(Kind) if rank <= list(Kind).index(Kind.BREACH)}
+
+Weights = dict[int, float]
+
+
+def settle_ties(model: Model, face: Face) -> list[float]:
+    settle_priced(model.program, face)
+    if flows := _of_kind(model.program, face.movable, {Kind.FLOW}):
+        ratios = {piece[0].index: piece[4] for f in model.flows.values() for piece in f.pieces}
+        face.minimise({column: ratios[column] for column in flows})
+        face.minimise(dict.fromkeys(flows, 1.0))
+    face.even_out(_sizes(model.program, _of_kind(model.program, face.movable, _REST)))
+    return face.values
+
+
+def settle_priced(program: Program, face: Face) -> None:
+    """The steps that fix every block: least sharing, cheaper blocks, then pro rata."""
+    for weights in _totals(program, list(face.movable)):
+        face.minimise(weights)
+    face.even_out(_sizes(program, _of_kind(program, face.movable, _BLOCKS)))
+
+
+def preferred(program: Program, dispatches: Sequence[Sequence[float]]) -> int:
+    """Which of several equally cheap dispatches the same steps prefer. The last wins a draw."""
+    differing = [
+        column
+        for column, values in enumerate(zip(*dispatches, strict=True))
+        if max(values) - min(values) > 1e-7
+    ]
+    totals = list(_totals(program, differing))
+    sizes = _sizes(program, _of_kind(program, differing, _BLOCKS))
+    scores = [
+        [sum(values[column] for column in weights) for weights in totals]
+        + sorted((values[column] / size for column, size in sizes.items()), reverse=True)
+        for values in dispatches
+    ]
+    candidates = list(range(len(dispatches)))
+    for step in zip(*scores, strict=True):
+        least = min(step[index] for index in candidates)
+        candidates = [index for index in candidates if step[index] <= least + 1e-6]
+    return candidates[-1]
+
+
+def _totals(program: Program, columns: Sequence[int]) -> Iterator[Weights]:
+    """The sums to make least, in order: shared reserve, then the MW at each price, dearest first.
+
+    Giving up the dearest first is what prefers cheaper blocks, and at a price of zero it leaves
+    reserve uncleared that no risk needs.
+    """
+    yield dict.fromkeys(_of_kind(program, columns, {Kind.SHARED}), 1.0)
+
+    def level(column: int) -> tuple[float, int]:
+        return program.cost[column], _RANK[program.labels[column][0]]
+
+    priced = sorted(_of_kind(program, columns, _RANK.keys()), key=level, reverse=True)
+    for _, same_level in groupby(priced, key=level):
+        yield dict.fromkeys(same_level, 1.0)
+
+
+def _of_kind(program: Program, columns: Iterable[int], kinds: Iterable[Kind]) -> list[int]:
+    wanted = set(kinds)
+    return [column for column in columns if program.labels[column][0] in wanted]
+
+
+def _sizes(program: Program, columns: Iterable[int]) -> Weights:
+    uppers = {column: program.upper[column] for column in columns}
+    return {column: 1.0 if mw == math.inf else mw for column, mw in uppers.items() if mw > 0}
