@@ -1,0 +1,112 @@
+"""The hours that a file lists, inline or in CSV files."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+
+from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.forward_reserve.calendar import DELIVERY_HOURS, is_working_day
+from nzdispatch.forward_reserve.schema import ForwardFile, Hour
+from nzdispatch.inputs.csv_text import Row, read_csv
+from nzdispatch.inputs.document import Document, PlacedDict, place_at, placed
+from nzdispatch.inputs.edits import text_edit
+from nzdispatch.inputs.extends import beside
+from nzdispatch.inputs.fields import suggest
+from nzdispatch.inputs.shapes import shape_of, tidy
+from nzdispatch.inputs.validation import validate
+
+
+class Listed(NamedTuple):
+    hour: Hour
+    place: Place
+
+
+Hours = dict[datetime, dict[str | None, Listed]]  # by start, then resource; None is all of them
+
+
+def listed_hours(
+    file: ForwardFile, document: Document, name: str, warnings: list[Problem]
+) -> Hours:
+    hours: Hours = {}
+    problems: list[Problem] = []
+    for listed in _entries(file, document, name, warnings, problems):
+        try:
+            by_resource = hours.setdefault(_start(listed.hour, file), {})
+            if listed.hour.resource in by_resource:
+                raise ValueError("this hour is listed twice. Keep one entry")
+            by_resource[listed.hour.resource] = listed
+        except ValueError as error:
+            problems.append(listed.place.problem(str(error), "start"))
+    if problems:
+        raise InputError(problems)
+    return dict(sorted(hours.items()))
+
+
+def hour_for(by_resource: dict[str | None, Listed], resource: str) -> Listed | None:
+    """A resource's own entry, laid over the entry for all of them."""
+    general, own = by_resource.get(None), by_resource.get(resource)
+    if general is None or own is None:
+        return own or general
+    given = {key: value for key, value in own.hour if value is not None}
+    return Listed(general.hour.model_copy(update=given), own.place)
+
+
+def _entries(
+    file: ForwardFile,
+    document: Document,
+    name: str,
+    warnings: list[Problem],
+    problems: list[Problem],
+) -> Iterator[Listed]:
+    for index, hour in enumerate(file.hours):
+        place = place_at(document, name, ["hours", index])
+        if hour.csv is None:
+            yield Listed(hour, place)
+        elif hour.model_fields_set != {"csv"}:
+            problems.append(place.problem("an entry with `csv` takes no other key", "hours"))
+        else:
+            for row in read_csv(beside(place, hour.csv), "start", _is_text, warnings):
+                try:
+                    yield Listed(_from_row(row, file), row.place)
+                except InputError as error:
+                    problems += error.problems
+
+
+def _is_text(column: str) -> bool:
+    return column.lower() in ("start", "resource")
+
+
+def _from_row(row: Row, file: ForwardFile) -> Hour:
+    cells = {
+        key: cell if _is_text(key) else text_edit(key, cell, row.place).value
+        for key, cell in row.cells.items()
+    }
+    problems: list[Problem] = []
+    written: PlacedDict = tidy(placed(cells, row.place), shape_of(Hour), [], problems)
+    resource = written.get("resource")
+    if resource is not None and resource not in file.resources:
+        message = f"unknown name '{resource}'. {suggest(resource, file.resources)}"
+        problems.append(row.place.problem(message, "resource"))
+    if "csv" in written:
+        problems.append(row.place.problem("one CSV file cannot name another", "csv"))
+    if problems:
+        raise InputError(problems)
+    written.places.pop("resource", None)  # checked here, against the file's resources
+    return validate(Hour, written, row.place.file)
+
+
+def _start(hour: Hour, file: ForwardFile) -> datetime:
+    if hour.start is None or hour.start.day is None:
+        raise ValueError("needs a date and a time, as in 2009-10-01 10:00")
+    day, clock, offset = hour.start
+    assert day is not None
+    if offset is not None or clock.minute or clock.second:
+        raise ValueError("must be on the hour, in local time with no offset")
+    if day.replace(day=1) not in file.months:
+        raise ValueError(f"{day:%d %B %Y} is in none of the `months`. Add it, or put the day first")
+    if not is_working_day(day, file.holidays) or clock.hour not in DELIVERY_HOURS:
+        raise ValueError(
+            f"{day:%A %d %B} at {clock:%H:%M} is not a delivery hour. Those start from 07:00 to "
+            "22:00 on working days"
+        )
+    return datetime.combine(day, clock)

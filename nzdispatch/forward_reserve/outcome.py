@@ -1,0 +1,161 @@
+"""From a file to its statement, as result data."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from nzdispatch.errors import InputError, Problem
+from nzdispatch.forward_reserve.auction import Clearing, clear_auction
+from nzdispatch.forward_reserve.calendar import delivery_hours, time_line
+from nzdispatch.forward_reserve.hours import Hours, hour_for, listed_hours
+from nzdispatch.forward_reserve.schema import ForwardFile, Hour
+from nzdispatch.forward_reserve.settlement import (
+    MissingPriceError,
+    Statement,
+    Terms,
+    month_terms,
+    settle_hour,
+)
+from nzdispatch.inputs.document import Document, Keys, problem_at
+from nzdispatch.inputs.edits import Edit, apply_edits
+from nzdispatch.inputs.expect import Expected, expectations
+from nzdispatch.inputs.extends import read_layers
+from nzdispatch.inputs.shapes import shape_of
+from nzdispatch.inputs.validation import validate
+from nzdispatch.results.result import head
+
+_MONEY = ("payment", "failure_to_reserve", "failure_to_activate", "net")
+
+_Statements = dict[datetime, dict[str, Statement]]
+
+
+class Settled(NamedTuple):
+    data: dict[str, Any]
+    expect: tuple[Expected, ...]
+    warnings: tuple[Problem, ...]
+
+
+def settle_file(path: Path, edits: Sequence[Edit] = ()) -> Settled:
+    warnings: list[Problem] = []
+    shape, name = shape_of(ForwardFile), str(path)
+    document = apply_edits(read_layers(path, shape, warnings).merged(shape), edits, shape)
+    file = validate(ForwardFile, document, name)
+    if faults := [problem_at(document, name, *fault) for fault in _faults(file, document)]:
+        raise InputError(faults)
+    clearing = clear_auction(file.auction.requirement, file.resources)
+    terms = {
+        first: month_terms(month, delivery_hours(first, file.holidays), clearing.price)
+        for first, month in sorted(file.months.items())
+    }
+    listed = _settle_hours(file, listed_hours(file, document, name, warnings), clearing, terms)
+    try:
+        months = {f"{m:%Y-%m}": _month(file, m, terms[m], clearing, listed) for m in terms}
+    except MissingPriceError as error:
+        raise InputError([problem_at(document, name, error.args[0], error.args[1])]) from None
+    data = head(file.name or path.stem, None, tuple(warnings)) | {
+        "timeline": {k: d.isoformat() for k, d in time_line(file.auction, file.holidays).items()},
+        "auction": _auction(file, clearing),
+        "months": months,
+        "hours": {
+            f"{start:%Y-%m-%d %H:%M}": {name: _hour(each) for name, each in statements.items()}
+            for start, statements in listed.items()
+        },
+    }
+    return Settled(data, expectations(file.expect, document, name), tuple(warnings))
+
+
+def _faults(file: ForwardFile, document: Document) -> Iterator[tuple[Keys, str]]:
+    results = time_line(file.auction, file.holidays)["results"]
+    if file.auction.service_start < results:
+        yield ["auction", "service_start"], f"is before the results on {results}. Make it later"
+    if len(file.months) < len(document["months"]):
+        yield ["months"], "a month is listed twice. Keep one"
+        return
+    for key, (first, month) in zip(document["months"], file.months.items(), strict=True):
+        if not month.fuels:
+            yield ["months", key, "fuels"], "is empty. Give at least one fuel's forward price"
+        if first < file.auction.service_start:
+            yield (
+                ["months", key],
+                f"starts before the service does, on {file.auction.service_start}",
+            )
+        if not delivery_hours(first, file.holidays):
+            yield ["months", key], "has no delivery hours. Check the `holidays`"
+
+
+def _settle_hours(
+    file: ForwardFile, hours: Hours, clearing: Clearing, terms: Mapping[date, Terms]
+) -> _Statements:
+    statements: _Statements = {start: {} for start in hours}
+    problems = []
+    for start, by_resource in hours.items():
+        for name, obligation in clearing.obligations.items():
+            if (listed := hour_for(by_resource, name)) is None:
+                continue
+            month = terms[start.date().replace(day=1)]
+            try:
+                statements[start][name] = settle_hour(
+                    file.resources[name], listed.hour, obligation, month
+                )
+            except MissingPriceError as error:
+                message = f"is missing, and {name}'s penalty depends on it. Add it to this hour"
+                problems.append(listed.place.problem(message, error.args[0]))
+    if problems:
+        raise InputError(problems)
+    return statements
+
+
+def _month(
+    file: ForwardFile, month: date, terms: Terms, clearing: Clearing, listed: _Statements
+) -> dict[str, Any]:
+    in_month = [each for start, each in listed.items() if start.date().replace(day=1) == month]
+    resources = {}
+    for name, obligation in clearing.obligations.items():
+        counted = [(each[name], 1) for each in in_month if name in each]
+        if other_hours := terms.delivery_hours - len(counted):
+            try:
+                usual = settle_hour(file.resources[name], Hour.model_construct(), obligation, terms)
+            except MissingPriceError:
+                message = f"is missing. {name} falls short in the hours not listed, so add it"
+                raise MissingPriceError(
+                    ["months", f"{month:%Y-%m}", "day_ahead_price"], message
+                ) from None
+            counted.append((usual, other_hours))
+        resources[name] = {
+            "hourly_payment": _shown(obligation * terms.hourly_price, 2),
+            "shortfall_hours": sum(hours for each, hours in counted if each.shortfall),
+        } | {key: _shown(sum(getattr(s, key) * hours for s, hours in counted), 2) for key in _MONEY}
+    return {
+        "strike_price": _shown(terms.strike_price, 4),
+        "delivery_hours": terms.delivery_hours,
+        "hourly_price": _shown(terms.hourly_price, 4),
+        "resources": resources,
+    }
+
+
+def _auction(file: ForwardFile, clearing: Clearing) -> dict[str, Any]:
+    offered = {name: sum(b.mw for b in each.offer) for name, each in file.resources.items()}
+    return {
+        "price": _shown(clearing.price, 4),
+        "requirement": _shown(file.auction.requirement, 6),
+        "cleared": _shown(file.auction.requirement - clearing.shortfall, 6),
+        "shortfall": _shown(clearing.shortfall, 6),
+        "resources": {
+            name: {"offered": _shown(offered[name], 6), "cleared": _shown(mw, 6)}
+            for name, mw in clearing.obligations.items()
+        },
+    }
+
+
+def _hour(statement: Statement) -> dict[str, float]:
+    mw = {"delivered": _shown(statement.delivered, 6), "shortfall": _shown(statement.shortfall, 6)}
+    return mw | {key: _shown(getattr(statement, key), 2) for key in _MONEY}
+
+
+def _shown(value: Fraction | int, places: int) -> float:
+    """Half a cent rounds away from zero."""
+    units = math.floor(abs(value) * 10**places + Fraction(1, 2))
+    return float(Fraction(units if value > 0 else -units, 10**places))

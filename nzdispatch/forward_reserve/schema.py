@@ -1,0 +1,131 @@
+"""The forward reserve file. docs/forward-reserve.md describes each key."""
+
+import datetime
+import re
+from decimal import Decimal
+from fractions import Fraction
+from typing import Annotated, Any
+
+from nzdispatch.inputs.clock import Moment
+from nzdispatch.inputs.expect import Expectation
+from nzdispatch.inputs.extends import FORMAT
+from nzdispatch.inputs.fields import (
+    DATE,
+    MOMENT,
+    NAME,
+    Flag,
+    Leaf,
+    Name,
+    NameIn,
+    OneItem,
+    Section,
+    Text,
+    number,
+    whole_number,
+)
+from nzdispatch.inputs.numbers import MINUTES, MW, PRICE, Unit, describe, money
+
+
+def _exact(unit: Unit, least: float | None = 0) -> Leaf:
+    leaf = number(unit, least, exact=True)
+
+    def parse(value: Any) -> Fraction:
+        if (decimal := leaf.parse(value)) and decimal.adjusted() < -30:
+            raise ValueError(f"{value} is beyond the limit of 30 decimal places")
+        return Fraction(decimal)
+
+    return leaf._replace(parse=parse)
+
+
+def _month(value: Any) -> datetime.date:
+    if not (match := re.fullmatch(r"((?:19|2[01])\d\d)-(0?[1-9]|1[0-2])", str(value), re.ASCII)):
+        raise ValueError(f"{describe(value)} is not a month. Write it as 2009-10")
+    return datetime.date(int(match[1]), int(match[2]), 1)
+
+
+Mw = Annotated[Fraction, _exact(MW)]
+Price = Annotated[Fraction, _exact(PRICE, None)]
+MonthlyPrice = Annotated[Fraction, _exact(money("$/MW-month", "mw-month", "mw/month", "mw-mo"))]
+FuelPrice = Annotated[Fraction, _exact(money("$/MMBtu", "mmbtu"))]
+HeatRate = Annotated[Fraction, _exact(Unit("Btu/kWh", {"btu/kwh": Decimal(1)}, 1e6))]
+RampRate = Annotated[Fraction, _exact(Unit("MW/min", {"mw/min": Decimal(1)}, MW.largest))]
+Date = Annotated[datetime.date, DATE]
+Days = Annotated[int, whole_number(0, 1000)]
+
+
+class Auction(Section):
+    """The MW to buy, and the dates that the time line runs from."""
+
+    requirement: Mw
+    notice: Date
+    service_start: Date
+    days_to_announcement: Days = 90
+    working_days_to_offers: Days = 20
+    working_days_to_results: Days = 20
+
+
+class Month(Section):
+    """A month of service: forward fuel prices in $/MMBtu, and the heat rate in Btu/kWh."""
+
+    fuels: dict[Name, FuelPrice]
+    heat_rate: HeatRate
+    day_ahead_price: Price | None = None
+
+
+class ReserveBlock(Section):
+    """MW of forward reserve at a price in $/MW-month."""
+
+    mw: Mw
+    price: MonthlyPrice
+
+
+class EnergyBlock(Section):
+    """MW of energy at a price in $/MWh. With no `mw`, all that is left up to the Eco Max."""
+
+    mw: Mw | None = None
+    price: Price
+
+
+EnergyOffer = Annotated[tuple[EnergyBlock, ...], OneItem(lambda price: {"price": price}, PRICE)]
+
+
+class Resource(Section):
+    """A unit's auction offer, and how it stands in every hour that is not listed."""
+
+    offer: tuple[ReserveBlock, ...]
+    eco_max: Mw
+    ramp_rate: RampRate
+    start_minutes: Annotated[Fraction, _exact(MINUTES)] = Fraction(0)
+    day_ahead_offer: EnergyOffer
+    real_time_offer: EnergyOffer
+
+
+class Hour(Section):
+    """One delivery hour, for one resource or for all; or a CSV file with one on each row."""
+
+    start: Annotated[Moment, MOMENT] | None = None
+    resource: Annotated[str, NAME, NameIn("resources")] | None = None
+    day_ahead_price: Price | None = None
+    real_time_price: Price | None = None
+    outage: Flag | None = None
+    failed_to_activate: Flag | None = None
+    eco_max: Mw | None = None
+    ramp_rate: RampRate | None = None
+    day_ahead_offer: EnergyOffer | None = None
+    real_time_offer: EnergyOffer | None = None
+    csv: Name | None = None
+
+
+class ForwardFile(Section):
+    """A forward reserve auction and its settlement."""
+
+    version: Annotated[int, whole_number(1, FORMAT)] = FORMAT
+    name: Name | None = None
+    description: Text | None = None
+    extends: Name | None = None
+    auction: Auction
+    holidays: tuple[Date, ...] = ()
+    months: dict[Annotated[datetime.date, Leaf(_month, {"type": "string"})], Month]
+    resources: dict[Name, Resource]
+    hours: Annotated[tuple[Hour, ...], OneItem(lambda name: {"csv": name})] = ()
+    expect: dict[Text, Expectation] = {}
