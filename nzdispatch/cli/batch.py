@@ -1,0 +1,81 @@
+"""`nzdispatch batch`"""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nzdispatch.cli import options
+from nzdispatch.cli.output import emit, progress, refuse_to_overwrite, report_error
+from nzdispatch.storage import atomic_file
+
+
+@click.command()
+@click.argument("paths", nargs=-1, required=True, type=options.PATH)
+@options.input_options
+@options.solve_options
+@options.cluster_option
+@options.ranges_option
+@click.option("--junit", type=options.PATH, metavar="FILE", help="Write JUnit XML here.")
+@click.option("--output", "-o", type=options.PATH, metavar="DIR", help="Save each result here.")
+@click.option("--resume", is_flag=True, help="Keep results in --output whose inputs are unchanged.")
+@click.option("--baseline", type=options.PATH, metavar="DIR", help="Compare with the results here.")
+@click.option("--update-baseline", is_flag=True, help="Make the baseline match this batch.")
+@options.tolerance_option
+@options.format_option
+def batch(
+    paths: tuple[Path, ...],
+    solver: str | None,
+    jobs: int | None,
+    cluster: str | None,
+    ranges: bool,
+    junit: Path | None,
+    output: Path | None,
+    resume: bool,
+    baseline: Path | None,
+    update_baseline: bool,
+    tolerance: float,
+    form: str | None,
+    **inputs: Any,
+) -> None:
+    """Run files and folders, and check `expect` and baselines."""
+    if update_baseline and baseline is None:
+        raise click.UsageError("--update-baseline needs --baseline DIR")
+    if resume and output is None:
+        raise click.UsageError("--resume needs --output DIR")
+    refuse_to_overwrite([junit], *paths)
+
+    options.import_pulp_lightly()
+    from nzdispatch.report.junit import write_junit
+    from nzdispatch.report.views.batch import batch_report
+    from nzdispatch.studies.batch import Options, run_batch
+    from nzdispatch.studies.clearing import Runner, Settings
+    from nzdispatch.studies.folders import Listing
+
+    given, listing = options.Given(**inputs), Listing(paths)
+    chosen = Options(
+        edits=given.edits(),
+        selectors=given.periods,
+        settings=Settings(solver, ranges or None),
+        strict=given.strict,
+        tolerance=tolerance,
+        output=output,
+        resume=resume,
+        baseline=baseline,
+        update_baseline=update_baseline,
+    )
+    verdicts = []
+    running = run_batch(listing, chosen, Runner(options.workers(jobs, cluster)))
+    with progress(len(listing.entries), "Scenarios") as tick, closing(running):
+        for verdict in running:
+            given._replace(strict=False).warn(verdict.warnings)
+            if verdict.error is not None:
+                report_error(verdict.error)
+            verdicts.append(verdict)
+            tick()
+    if junit:
+        with atomic_file(junit) as file:
+            write_junit(verdicts, file)
+    emit(batch_report(verdicts), form, None)
+    click.get_current_context().exit(max(verdict.exit_code for verdict in verdicts))

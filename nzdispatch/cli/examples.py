@@ -1,0 +1,51 @@
+"""`nzdispatch examples`"""
+
+from pathlib import Path
+
+import click
+
+from nzdispatch.cli import options
+from nzdispatch.cli.output import emit
+from nzdispatch.errors import InputError, Place
+from nzdispatch.report.blocks import Report, Table, printable, text
+from nzdispatch.storage import atomic_file
+
+
+@click.command()
+@click.option("--copy", "folder", type=options.PATH, metavar="DIR", help="Copy them all here.")
+def examples(folder: Path | None) -> None:
+    """List the shipped scenarios, or copy them."""
+    files = sorted(each for each in _shipped().iterdir() if each.suffix in (".yaml", ".csv"))
+    if folder is None:
+        _list([each for each in files if each.suffix == ".yaml"])
+    else:
+        _copy(files, folder)
+
+
+def _shipped() -> Path:
+    package = Path(__file__).parents[1]
+    in_wheel = package / "examples"
+    return in_wheel if in_wheel.is_dir() else package.parent / "scenarios"
+
+
+def _list(files: list[Path]) -> None:
+    from nzdispatch.inputs.yaml_text import read_yaml
+
+    rows = [[each.name, read_yaml(each, [])["name"]] for each in files]
+    notes = ["`nzdispatch examples --copy DIR` copies them, ready to run."]
+    table = Table("Shipped scenarios", [text("File"), text("Name")], rows, notes)
+    emit(Report(lambda: [table], dict, list), "table", None)
+
+
+def _copy(files: list[Path], folder: Path) -> None:
+    copies = {folder / each.name: each.read_bytes() for each in files}
+    edited = [path for path, data in copies.items() if path.is_file() and path.read_bytes() != data]
+    if edited:
+        message = "exists and differs, so nothing was copied. Move it, or choose another folder"
+        raise InputError(Place(str(path)).problem(message) for path in edited)
+    for path, data in copies.items():
+        with atomic_file(path) as file:
+            file.write(data.decode())
+    click.echo(
+        printable(f"Copied {len(copies)} files. Try: nzdispatch run {folder / 'case-2a.yaml'}")
+    )

@@ -1,0 +1,48 @@
+"""`nzdispatch explain`"""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nzdispatch.cli import options
+from nzdispatch.cli.output import emit, progress, refuse_to_overwrite
+
+
+@click.command()
+@click.argument("file", type=options.PATH)
+@click.option(
+    "--node",
+    "nodes",
+    multiple=True,
+    metavar="NAME",
+    help="Explain this node's price, not the islands'. Repeatable.",
+)
+@options.input_options
+@options.solve_options
+@options.output_options
+def explain(
+    file: Path,
+    nodes: tuple[str, ...],
+    solver: str | None,
+    jobs: int | None,
+    form: str | None,
+    output: Path | None,
+    **inputs: Any,
+) -> None:
+    """Say what makes up each price."""
+    given = options.Given(**inputs)
+    refuse_to_overwrite([output], file)
+    scenario = given.scenario(file)
+
+    options.import_pulp_lightly()
+    from nzdispatch.report.views.explain import explain_report
+    from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
+    from nzdispatch.studies.explain import explain_period
+
+    settings = Settings(solver, probe=partial(explain_period, nodes=nodes))
+    with progress(len(scenario.periods), "Periods") as tick:
+        result, periods = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
+    given.warn(result.warnings)
+    emit(explain_report(result, periods), form, output)

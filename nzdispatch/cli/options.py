@@ -1,0 +1,168 @@
+"""Options that several commands share."""
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import click
+
+from nzdispatch.errors import InputError, Place, Problem
+
+if TYPE_CHECKING:
+    from nzdispatch.inputs.edits import Edit
+    from nzdispatch.scenario.scenario import Scenario
+    from nzdispatch.scenario.source import Source
+    from nzdispatch.studies.workers import Workers
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+FORMATS = ("table", "json", "csv", "markdown", "html")
+PATH = click.Path(path_type=Path, readable=False)  # the readers say what is wrong with one
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
+    def decorate(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _tolerance(_context: click.Context, _option: click.Parameter, value: float) -> float:
+    if not 0 <= value < math.inf:
+        raise click.BadParameter("must be a number from 0 up")
+    return value
+
+
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="PATH=VALUE",
+    help="Change one input, as in islands.NI.demand=1600. Repeatable.",
+)
+strict_option = click.option("--strict", is_flag=True, help="Treat warnings as errors.")
+input_options = _together(
+    set_option,
+    click.option(
+        "--cvp",
+        metavar="PRESET|FILE",
+        help="Replace the penalties: pre-rtp, rtp-proposal, rtp-2022 or a file.",
+    ),
+    click.option(
+        "--period",
+        "periods",
+        multiple=True,
+        metavar="PERIOD",
+        help="Only these periods: a name, a time, TP24, or positions such as 3 or 1-4. Repeatable.",
+    ),
+    strict_option,
+)
+solve_options = _together(
+    click.option(
+        "--solver",
+        type=click.Choice(["cbc", "highs"], case_sensitive=False),
+        help="Default: highs for networks and sweeps, otherwise cbc. Both give the same result.",
+    ),
+    click.option(
+        "--jobs",
+        "-j",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="Processes. Default: one a core.",
+    ),
+)
+ranges_option = click.option(
+    "--ranges", is_flag=True, help="Work out price ranges for a network too."
+)
+cluster_option = click.option(
+    "--cluster", metavar="ADDRESS", help="Run on the dask.distributed scheduler at this address."
+)
+tolerance_option = click.option(
+    "--tolerance",
+    type=float,
+    default=0.005,
+    callback=_tolerance,
+    show_default=True,
+    help="The largest move that does not count.",
+)
+format_option = click.option(
+    "--format",
+    "-f",
+    "form",
+    type=click.Choice(FORMATS, case_sensitive=False),
+    help="Default: table, or what the extension of the output file says.",
+)
+output_options = _together(
+    format_option,
+    click.option(
+        "--output", "-o", type=PATH, metavar="FILE", help="Write here, not to the screen."
+    ),
+)
+
+
+class Given(NamedTuple):
+    """The input options, as a command received them."""
+
+    settings: Sequence[str] = ()
+    cvp: str | None = None
+    periods: Sequence[str] = ()
+    strict: bool = False
+
+    def edits(self) -> list["Edit"]:
+        from nzdispatch.scenario.overrides import command_edits
+
+        warnings: list[Problem] = []
+        edits = command_edits(self.cvp, self.settings, warnings)
+        self.warn(warnings)
+        return edits
+
+    def source(self, path: Path) -> "Source":
+        from nzdispatch.scenario.source import Source
+        from nzdispatch.studies.folders import is_forward_reserve
+
+        source = Source(path, self.periods)
+        if is_forward_reserve(source.keys):
+            raise Place(str(path)).error("this is a forward reserve file. Use `forward-reserve`")
+        if source.keys >= {"format", "meta"}:
+            raise Place(str(path)).error(
+                "this is a saved result, not a scenario. `diff` takes those"
+            )
+        return source
+
+    def scenario(self, path: Path) -> "Scenario":
+        source = self.source(path)
+        scenario = source.scenario(self.edits(), check=not source.is_case)
+        self.warn(scenario.warnings)
+        return scenario
+
+    def warn(self, warnings: Sequence[Problem]) -> None:
+        """Prints each warning once in a command, or under --strict stops with them."""
+        from nzdispatch.cli.output import say
+
+        if self.strict and warnings:
+            raise InputError(warnings)
+        said = click.get_current_context().meta.setdefault("nzdispatch.warnings", set())
+        for warning in warnings:
+            if warning not in said:
+                said.add(warning)
+                say(f"warning: {warning}")
+
+
+def workers(jobs: int | None, cluster: str | None = None) -> "Workers":
+    from nzdispatch.studies.workers import Workers, available_cores
+
+    return Workers(jobs or available_cores(), cluster)
+
+
+def import_pulp_lightly() -> None:
+    """PuLP imports highspy and NumPy just to see that they exist, which doubles start-up."""
+    if "highspy" not in sys.modules:
+        sys.modules["highspy"] = None  # type: ignore[assignment]
+        try:
+            import pulp  # noqa: F401
+        finally:
+            del sys.modules["highspy"]

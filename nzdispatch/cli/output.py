@@ -1,0 +1,113 @@
+"""Results to standard output or a file; progress, warnings and errors to standard error."""
+
+import io
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TextIO
+
+from nzdispatch.errors import InputError, NzdispatchError, Place, missing_extra
+from nzdispatch.report.blocks import Chart, Report, printable
+from nzdispatch.storage import atomic_file
+
+_EXTENSIONS = {".json": "json", ".csv": "csv", ".md": "markdown", ".html": "html", ".htm": "html"}
+
+
+def say(message: str) -> None:
+    with suppress(OSError):
+        print(printable(message), file=sys.stderr, flush=True)
+
+
+def report_error(error: NzdispatchError) -> int:
+    """Prints the error, and returns its exit code."""
+    for line in error.problems if isinstance(error, InputError) else [error]:
+        say(f"error: {line}")
+    return 2 if isinstance(error, InputError) else 3
+
+
+def refuse_to_overwrite(outputs: Iterable[Path | None], *inputs: Path) -> None:
+    for output in filter(None, outputs):
+        with suppress(OSError):
+            if any(output.samefile(each) for each in inputs):
+                raise Place(str(output)).error("is also an input. Write to another file")
+
+
+def emit(report: Report, form: str | None, output: Path | None) -> None:
+    form = form or _EXTENSIONS.get(output.suffix.lower() if output else "", "table")
+    if output is not None:
+        with atomic_file(output) as file:
+            _write(report, form, file)
+        return
+    if form != "table" and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # for other programs
+    _write(report, form, sys.stdout)
+
+
+def _write(report: Report, form: str, stream: TextIO) -> None:
+    if form == "json":
+        from nzdispatch.results.json_text import json_text
+
+        stream.writelines(json_text(report.data()))
+    elif form == "csv":
+        from nzdispatch.report.csv_text import write_csv
+
+        write_csv(report.records(), report.record_keys, stream)
+    elif form == "markdown":
+        from nzdispatch.report.markdown import write_markdown
+
+        write_markdown(report.blocks(), stream)
+    elif form == "html":
+        from nzdispatch.report.page import write_page
+
+        write_page(list(report.blocks()), _charts(report), stream)
+    else:
+        from nzdispatch.report.terminal import write_tables
+
+        write_tables(report.blocks(), stream)
+
+
+def _charts(report: Report) -> list[Chart]:
+    from importlib.util import find_spec
+
+    if report.charts is None:
+        return []
+    if find_spec("matplotlib") is None:
+        say(f"warning: the page has tables only, because {missing_extra('drawing', 'charts')}")
+        return []
+    return list(report.charts())
+
+
+@contextmanager
+def progress(total: int | None, what: str) -> Iterator[Callable[[], None]]:
+    """A function to call as each is done. It draws a bar only on a terminal."""
+    if total == 1 or not sys.stderr.isatty():
+        yield lambda: None
+        return
+    import time
+
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    # No refresh thread: workers are forked while the bar is up.
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    bar = Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+    )
+    task, drawn = bar.add_task(what, total=total), 0.0
+
+    def tick() -> None:
+        nonlocal drawn
+        bar.advance(task)
+        if bar.finished:
+            bar.stop()  # before the results, which may share its terminal
+        elif time.monotonic() - drawn > 0.1:
+            drawn = time.monotonic()
+            bar.refresh()
+
+    with bar:
+        yield tick

@@ -1,0 +1,94 @@
+"""`nzdispatch sweep`"""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from nzdispatch.cli import options
+from nzdispatch.cli.output import emit, progress, refuse_to_overwrite, say
+from nzdispatch.errors import NzdispatchError
+
+if TYPE_CHECKING:
+    from nzdispatch.studies.sweep import Point
+
+_MOST_WARNINGS = 20  # a warning may name the varied value, and so differ at every point
+
+
+@click.command()
+@click.argument("file", type=options.PATH)
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="PATH=VALUES",
+    help="a,b,c or start:stop:step, both ends included. Several make a grid.",
+)
+@click.option(
+    "--thresholds",
+    is_flag=True,
+    help="Find the exact values, within one --vary PATH=start:stop, where the dispatch changes.",
+)
+@options.input_options
+@options.solve_options
+@options.cluster_option
+@options.ranges_option
+@options.output_options
+def sweep(
+    file: Path,
+    vary: tuple[str, ...],
+    thresholds: bool,
+    solver: str | None,
+    jobs: int | None,
+    cluster: str | None,
+    ranges: bool,
+    form: str | None,
+    output: Path | None,
+    **inputs: Any,
+) -> None:
+    """Clear a scenario over a range or a grid of inputs."""
+    if thresholds and cluster:
+        raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
+    refuse_to_overwrite([output], file)
+
+    options.import_pulp_lightly()
+    from nzdispatch.report.views.sweep import sweep_report, thresholds_report
+    from nzdispatch.studies.clearing import Runner, Settings
+    from nzdispatch.studies.sweep import Sweep
+    from nzdispatch.studies.thresholds import find_thresholds
+
+    given, solver = options.Given(**inputs), solver or "highs"
+    study = Sweep(given.source(file), given.edits(), vary, needs_step=not thresholds)
+    given.warn(study.warnings)
+    if thresholds:
+        with progress(None, "Solves") as tick:
+            found = find_thresholds(study, solver, tick)
+        given.warn(found.warnings[:_MOST_WARNINGS])
+        emit(thresholds_report(found, solver), form, output)
+        return
+    failed: list[bool] = []
+    streams_to_screen = form == "json" and output is None and sys.stdout.isatty()
+    with progress(1 if streams_to_screen else study.count * study.periods, "Solves") as tick:
+        runner = Runner(options.workers(jobs, cluster), tick)
+        with closing(study.points(Settings(solver, ranges or None), runner)) as points:
+            emit(sweep_report(study, solver, _watched(points, given, failed)), form, output)
+    click.get_current_context().exit(3 if failed else 0)
+
+
+def _watched(
+    points: Iterable["Point"], given: options.Given, failed: list[bool]
+) -> Iterator["Point"]:
+    """Passes the points on, reporting their warnings and failures as they go by."""
+    warnings: set[object] = set()
+    for point in points:
+        if isinstance(point.outcome, NzdispatchError):
+            failed[:] = [True]
+            at = ", ".join(f"{path}={value}" for path, value in point.inputs.items())
+            say(f"error: at {at}: {point.outcome}")
+        elif len(warnings) < _MOST_WARNINGS:
+            warnings.update(point.outcome.warnings)
+            given.warn(point.outcome.warnings)
+        yield point

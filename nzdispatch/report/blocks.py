@@ -1,0 +1,69 @@
+"""What a report is made of, whatever its format. Every string in it is plain text."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any, NamedTuple
+
+
+class Heading(NamedTuple):
+    text: str
+    level: int = 1
+
+
+class Paragraph(NamedTuple):
+    text: str
+    is_alert: bool = False
+
+
+class Column(NamedTuple):
+    title: str
+    unit: str = ""
+    is_number: bool = False
+
+
+class Table(NamedTuple):
+    """Left out of the report if it has no rows."""
+
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+    stressed: Collection[int] = ()  # rows to pick out
+    keys: int = 1  # leading columns to repeat, if it has to be split to fit
+
+
+class Chart(NamedTuple):
+    title: str
+    svg: str
+    caption: str = ""
+
+
+Block = Heading | Paragraph | Table | Chart
+
+
+class Report(NamedTuple):
+    """One command's output. Only the form that is asked for is ever worked out."""
+
+    blocks: Callable[[], Iterable[Block]]
+    data: Callable[[], dict[str, Any]]
+    records: Callable[[], Iterable[dict[str, Any]]]  # the rows of its CSV
+    charts: Callable[[], Iterable[Chart]] | None = None  # for HTML, after the first table
+    record_keys: Sequence[str] = ()  # the CSV's header, should there be no rows
+
+
+def text(title: str) -> Column:
+    return Column(title)
+
+
+def figure(title: str, unit: str = "") -> Column:
+    return Column(title, unit, is_number=True)
+
+
+def shown(blocks: Iterable[Block]) -> Iterable[Block]:
+    return (block for block in blocks if not isinstance(block, Table) or block.rows)
+
+
+def printable(words: str) -> str:
+    """With no control character left that a terminal or a parser could act on."""
+    if words.isprintable():
+        return words
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in words)

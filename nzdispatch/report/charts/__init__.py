@@ -1,0 +1,1 @@
+"""Charts for the HTML pages, drawn with matplotlib as inline SVG."""

@@ -1,0 +1,126 @@
+"""The look that every chart shares, and the way from a figure to SVG."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from nzdispatch.report.blocks import Chart, printable
+from nzdispatch.report.figures import exact
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+BLUE, SKY, GREEN, ORANGE, RED, PINK = (
+    "#0072b2",
+    "#56b4e9",
+    "#009e73",
+    "#e69f00",
+    "#d55e00",
+    "#cc79a7",
+)
+GREY, INK = "#d5dae0", "#1d2733"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, INK)
+DASHES = ("-", "--", "-.", ":")
+
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "nzdispatch",  # the same page on every run
+    "text.parse_math": False,  # a name with dollar signs is text
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.titlesize": 10,
+    "axes.axisbelow": True,
+    "grid.color": "#e9ecef",
+    "legend.frameon": False,
+}
+_WIDE_SPREAD = 50  # past this ratio, the lower prices vanish on a linear scale
+_LONGEST_LABEL = 36
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # such as a glyph that only the browser's fonts have
+        yield
+
+
+def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Any, list[Any]]:
+    figure = Figure(figsize=(10, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def chart(title: str, figure: Any, caption: str = "") -> Chart:
+    text = io.StringIO()
+    no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    figure.savefig(text, format="svg", metadata=no_metadata)
+    svg = text.getvalue()
+    # Inline SVG needs no prologue or namespaces, and the ids of its groups would repeat.
+    svg = re.sub(r' xmlns(:\w+)?="[^"]*"', "", svg[svg.index("<svg") :], count=2)
+    return Chart(title, re.sub(r'<g id="[^"]*"', "<g", svg), caption)
+
+
+def label(words: str) -> str:
+    words = printable(words).lstrip("_")  # matplotlib hides a label that starts with one
+    return words if len(words) <= _LONGEST_LABEL else words[: _LONGEST_LABEL - 3] + "..."
+
+
+def plain_numbers(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: exact(value, 4)))
+
+
+def price_axis(panel: Any, prices: Sequence[float]) -> None:
+    """Linear, unless scarcity prices would flatten all the others."""
+    sizes = [max(abs(price), 1.0) for price in prices] or [1.0]
+    is_wide = max(sizes) > _WIDE_SPREAD * min(sizes) and max(sizes) > 1000
+    if is_wide:
+        panel.set_yscale("symlog", linthresh=1, linscale=0.6)
+    if min(prices, default=0) >= 0:
+        panel.set_ylim(0, max(max(prices, default=0), 0.01) * (3 if is_wide else 1.15))
+    panel.set_ylabel("$/MWh (log scale)" if is_wide else "$/MWh")
+    panel.grid(axis="y")
+    plain_numbers(panel.yaxis)
+
+
+def legend_beside(panel: Any) -> None:
+    panel.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
+
+
+def name_ticks(panel: Any, names: Sequence[str]) -> None:
+    """As many of the names as fit. Periods of one day are named by their time alone."""
+    days = {name.rpartition(" ")[0] for name in names}
+    if len(days) == 1 and (day := days.pop()):
+        names = [name.rpartition(" ")[2] for name in names]
+        panel.set_xlabel(label(day))
+    names = [label(name).replace(" ", "\n", 1) for name in names]
+    widest = max(len(line) for name in names for line in name.split("\n"))
+    step = -(-len(names) * (widest + 3) // 100)
+    panel.set_xticks(range(0, len(names), step), names[::step])
+
+
+def paired_bars(
+    panel: Any, names: Sequence[str], series: dict[str, Sequence[float]], colours: Sequence[str]
+) -> None:
+    """A row of bars for each name, one from each series, with its value at its end."""
+    height = 0.8 / len(series)
+    for index, ((title, values), colour) in enumerate(zip(series.items(), colours, strict=False)):
+        places = [row - 0.4 + height * (index + 0.5) for row in range(len(names))]
+        bars = panel.barh(places, values, height, color=colour, label=title)
+        panel.bar_label(
+            bars, [exact(v, 2 if abs(v) < 1e5 else 0) for v in values], padding=3, fontsize=8
+        )
+    panel.set_yticks(range(len(names)), [label(name) for name in names])
+    panel.set_ylim(len(names) - 0.5, -0.5)
+    panel.margins(x=0.15)
+    panel.grid(axis="x")
+    plain_numbers(panel.xaxis)
+    legend_beside(panel)

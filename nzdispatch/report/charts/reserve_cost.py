@@ -1,0 +1,51 @@
+"""The three clearings, side by side."""
+
+from collections.abc import Iterator
+
+from nzdispatch.report.blocks import Chart
+from nzdispatch.report.charts import canvas as c
+from nzdispatch.report.views.reserve_cost import MEASURES, WAY_NAMES
+from nzdispatch.studies.reserve_cost import ReserveCost
+
+_TOTALS = ("offer_cost", "generator_payments", "reserve_payments", "reserve_rental")
+_BY_PERIOD = ("reserve_payments", "reserve_rental")
+
+
+def reserve_cost_charts(cost: ReserveCost) -> Iterator[Chart]:
+    with c.styled():
+        yield _totals(cost)
+        if len(cost.periods) > 1:
+            yield _by_period(cost)
+
+
+def _totals(cost: ReserveCost) -> Chart:
+    """A panel for each measure, because a market with no reserve dwarfs the rest."""
+    figure, panels = c.panels(2, 2, 3.8)
+    for panel, measure in zip(panels, _TOTALS, strict=True):
+        values = [getattr(cost.total[way], measure) for way in WAY_NAMES]
+        c.paired_bars(panel, list(WAY_NAMES.values()), {"": values}, [c.BLUE])
+        panel.get_legend().remove()
+        panel.set(title=f"{MEASURES[measure]} ($)", xticks=[])
+        panel.margins(x=0.25)
+    return c.chart("Cleared three ways", figure)
+
+
+def _by_period(cost: ReserveCost) -> Chart:
+    figure, (panel,) = c.panels(1, 1, 3.2)
+    given = [each.ways["as_given"] for each in cost.periods]
+    added = [
+        a.offer_cost - p.ways["no_risk"].offer_cost
+        for a, p in zip(given, cost.periods, strict=True)
+    ]
+    series = {"Offer cost added": added} | {
+        MEASURES[m]: [getattr(a, m) for a in given] for m in _BY_PERIOD
+    }
+    edges = [index - 0.5 for index in range(len(given) + 1)]
+    for (name, values), colour, dash in zip(series.items(), c.PALETTE, c.DASHES, strict=False):
+        panel.stairs(values, edges, baseline=None, color=colour, ls=dash, lw=1.8, label=name)
+    panel.set_ylabel("$ for the period")
+    panel.grid(axis="y")
+    c.plain_numbers(panel.yaxis)
+    c.legend_beside(panel)
+    c.name_ticks(panel, [each.period for each in cost.periods])
+    return c.chart("What reserve costs in each period", figure)

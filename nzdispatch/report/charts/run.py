@@ -1,0 +1,198 @@
+"""Offer stacks, risk cover, the tranche ladder, and prices across periods."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from matplotlib.patches import Patch
+
+from nzdispatch.report.blocks import Chart
+from nzdispatch.report.charts import canvas as c
+from nzdispatch.report.figures import dollars, exact, mw
+from nzdispatch.report.views.run import period_totals
+from nzdispatch.results.period import ClearedBlock, PeriodResult, RiskResult
+from nzdispatch.results.result import Result
+
+_MOST_RISKS = 16
+_MOST_PERIODS = 12
+_COVERS = {
+    "own_reserve": ("Own reserve", c.BLUE),
+    "shared_reserve": ("Shared reserve", c.GREEN),
+    "violation": ("Violation", c.ORANGE),
+    "deficit": ("Deficit", c.RED),
+}
+
+
+def run_charts(result: Result, every_period: bool) -> Iterator[Chart]:
+    periods = list(result.periods)
+    with c.styled():
+        if len(periods) > 1:
+            yield _across_periods(periods)
+            dearest = max(periods, key=lambda p: max(i.energy.price for i in p.islands.values()))
+            periods = periods if every_period and len(periods) <= _MOST_PERIODS else [dearest]
+        for period in periods:
+            when = f", {period.period}" if len(result.periods) > 1 else ""
+            yield _offer_stacks(period, when)
+            if any(risk.mw > 0 for risk in period.risks):
+                yield _risk_cover(period, when)
+            if any(risk.tranches and risk.mw > 0 for risk in period.risks):
+                yield _tranche_ladder(period, when)
+
+
+def _across_periods(periods: Sequence[PeriodResult]) -> Chart:
+    totals = [period_totals(period) for period in periods]
+    short = [name for name in ("Shortage", "Deficit", "Violation") if any(t[name] for t in totals)]
+    figure, (energy, reserve, *rest) = c.panels(
+        2 + bool(short), 1, 5.2 + 1.6 * bool(short), sharex=True
+    )
+    edges = [index - 0.5 for index in range(len(periods) + 1)]
+    for panel, title, products in (
+        (energy, "Energy", ["energy"]),
+        (reserve, "Reserve", ["fir", "sir"]),
+    ):
+        drawn: list[float] = []
+        for island, colour in (("NI", c.BLUE), ("SI", c.ORANGE)):
+            for product, dash in zip(products, c.DASHES, strict=False):
+                found = [getattr(period.islands.get(island), product, None) for period in periods]
+                if any(found):
+                    drawn += (prices := [each.price if each else 0.0 for each in found])
+                    name = island if product == "energy" else f"{island} {product.upper()}"
+                    panel.stairs(
+                        prices,
+                        edges,
+                        baseline=None,
+                        color=colour,
+                        ls=dash,
+                        lw=1.8,
+                        label=name,
+                        clip_on=False,
+                    )
+        panel.set_title(f"{title} prices")
+        c.price_axis(panel, drawn)
+        c.legend_beside(panel)
+    for panel in rest:
+        for name, colour, dash in zip(short, (c.RED, c.PINK, c.GREEN), c.DASHES, strict=False):
+            panel.stairs(
+                [t[name] for t in totals], edges, color=colour, ls=dash, lw=1.8, label=name
+            )
+        panel.set(title="Shortfalls", ylabel="MW")
+        c.legend_beside(panel)
+    c.name_ticks([reserve, *rest][-1], [period.period for period in periods])
+    return c.chart("Prices across periods", figure)
+
+
+def _offer_stacks(period: PeriodResult, when: str) -> Chart:
+    figure, panels = c.panels(1, len(period.islands), 3.9, sharey=True)
+    prices = [island.energy.price for island in period.islands.values()]
+    for panel, (name, island) in zip(panels, period.islands.items(), strict=True):
+        blocks = [
+            (offer, block)
+            for offer, each in period.offers.items()
+            for block in each.blocks["energy"]
+            if each.island == name and block.mw
+        ]
+        blocks.sort(key=lambda item: (item[1].price, -item[1].cleared / item[1].mw))
+        prices += [block.price for _, block in blocks]
+        _stack(panel, blocks)
+        panel.axhline(island.energy.price, color=c.RED, ls="--", lw=1.5, clip_on=False)
+        shed = f", {mw(island.energy.shortage)} MW shed" if island.energy.shortage else ""
+        panel.set(title=f"{name}: ${dollars(island.energy.price)}/MWh{shed}", xlabel="MW offered")
+    c.price_axis(panels[0], prices)
+    keys = [Patch(color=c.BLUE, label="Cleared"), Patch(color=c.GREY, label="Not cleared")]
+    panels[0].lines[-1].set_label("Island price")
+    figure.legend(handles=[*keys, panels[0].lines[-1]], loc="outside upper right", ncols=3)
+    caption = (
+        "A block below the price that did not clear is held back by reserve, ramping or the grid."
+    )
+    return c.chart(f"Energy offer stacks{when}", figure, caption)
+
+
+def _stack(panel: Any, blocks: Sequence[tuple[str, ClearedBlock]]) -> None:
+    total, left = sum(block.mw for _, block in blocks), 0.0
+    for offer, block in blocks:
+        for start, width, colour in (
+            (left, block.cleared, c.BLUE),
+            (left + block.cleared, block.mw - block.cleared, c.GREY),
+        ):
+            if width > 0:  # the thick top edge keeps a block priced near zero in sight
+                panel.bar(start, block.price, width, align="edge", color=colour, lw=0)
+                panel.hlines(
+                    block.price, start, start + width, colour, lw=5, clip_on=False, zorder=3
+                )
+        if block.mw > total / 25:
+            turned = len(offer) * total > 55 * block.mw
+            panel.annotate(
+                c.label(offer),
+                (left + block.mw / 2, block.price),
+                (0, 5),
+                textcoords="offset points",
+                ha="center",
+                va="bottom",
+                rotation=90 * turned,
+                fontsize=8,
+            )
+        left += block.mw
+    panel.set_xlim(0, max(total, 1.0) * 1.02)
+    c.plain_numbers(panel.xaxis)
+
+
+def _risk_name(risk: RiskResult) -> str:
+    return c.label(f"{risk.island} {risk.reserve.upper()} {risk.risk_class}: {risk.setter}")
+
+
+def _risk_cover(period: PeriodResult, when: str) -> Chart:
+    positive = [risk for risk in period.risks if risk.mw > 0]
+    kept = sorted(positive, key=lambda risk: (not risk.binding, -risk.mw))[:_MOST_RISKS]
+    risks = [risk for risk in positive if risk in kept]
+    figure, (panel,) = c.panels(1, 1, 0.9 + 0.32 * len(risks))
+    rows, lefts = range(len(risks)), [0.0] * len(risks)
+    for key, (title, colour) in _COVERS.items():
+        if any(widths := [getattr(risk, key) for risk in risks]):
+            panel.barh(rows, widths, 0.7, lefts, color=colour, label=title)
+            lefts = [left + width for left, width in zip(lefts, widths, strict=True)]
+    for row, risk in enumerate(risks):
+        words = f" {mw(risk.mw)}" + ", binding" * risk.binding
+        panel.text(risk.mw, row, words, va="center", weight="bold" if risk.binding else None)
+    panel.set_yticks(rows, [_risk_name(risk) for risk in risks])
+    panel.set(xlabel="MW", xlim=(0, max(lefts) * 1.2), ylim=(len(risks) - 0.5, -0.5))
+    c.legend_beside(panel)
+    caption = (
+        f"The {len(risks)} binding or largest of {len(positive)}."
+        if len(risks) < len(positive)
+        else ""
+    )
+    return c.chart(f"Each risk against its cover{when}", figure, caption)
+
+
+def _tranche_ladder(period: PeriodResult, when: str) -> Chart:
+    ladders = {(r.island, r.reserve): None for r in period.risks if r.tranches and r.mw > 0}
+    columns = min(len(ladders), 2)
+    figure, panels = c.panels(
+        -(-len(ladders) // columns), columns, 2.9 * -(-len(ladders) // columns)
+    )
+    for panel, (island, reserve) in zip(panels, ladders, strict=False):
+        risks = [
+            r for r in period.risks if (r.island, r.reserve) == (island, reserve) and r.tranches
+        ]
+        _ladder(panel, period.cvp["risk_violation"][island][reserve], risks)
+        panel.set_title(f"{island} {reserve.upper()}")
+    for panel in panels[len(ladders) :]:
+        panel.set_visible(False)
+    caption = "Each risk setter climbs the ladder on its own. Orange is as far as any has gone."
+    return c.chart(f"The risk violation tranche ladder{when}", figure, caption)
+
+
+def _ladder(panel: Any, tranches: Sequence[dict[str, float]], risks: Sequence[RiskResult]) -> None:
+    """Every tranche is drawn the same width, because the last may be a thousand times the first."""
+    for index, tranche in enumerate(tranches):
+        used = [risk.tranches[index] for risk in risks if risk.tranches[index]]
+        panel.bar(index, tranche["price"], 0.94, align="edge", color=c.GREY)
+        words = f"${exact(tranche['price'], 2)}"
+        if used:
+            share = max(max(used) / tranche["mw"], 0.04)
+            panel.bar(index, tranche["price"], 0.94 * share, align="edge", color=c.ORANGE)
+            words = f"{len(used)} setter{'s' * (len(used) > 1)}\n{mw(sum(used))} MW\n{words}"
+        panel.text(index + 0.47, tranche["price"], words, ha="center", va="bottom", fontsize=8)
+    limits = [f"{exact(tranche['mw'], 1)} MW" for tranche in tranches]
+    panel.set_xticks([index + 0.47 for index in range(len(tranches))], limits)
+    panel.set(ylabel="$/MWh", ylim=(0, 1.35 * max(1.0, *(each["price"] for each in tranches))))
+    c.plain_numbers(panel.yaxis)

@@ -1,0 +1,84 @@
+"""Prices and shortfalls against the swept input."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+from typing import Any
+
+from nzdispatch.report.blocks import Chart
+from nzdispatch.report.charts import canvas as c
+from nzdispatch.report.figures import anything
+from nzdispatch.report.views.sweep import SweepRow, changing
+from nzdispatch.studies.axes import Axis
+
+_MOST_CHARTS = 6
+
+
+def sweep_charts(axes: Sequence[Axis], rows: list[SweepRow]) -> Iterator[Chart]:
+    """Against the input with the most values: one chart for each value of the others."""
+    along = max(range(len(axes)), key=lambda i: (axes[i].unit is not None, len(axes[i].values)))
+    groups: dict[str, list[SweepRow]] = defaultdict(list)
+    periods = {row.period for row in rows if row.figures}
+    for row in rows:
+        others = [
+            f"{a.path} = {anything(v)}"
+            for a, v in zip(axes, row.inputs, strict=True)
+            if a is not axes[along]
+        ]
+        if row.figures:
+            groups[", ".join(others + [row.period] * (len(periods) > 1))].append(row)
+    prices = changing(rows, "price") or [
+        k for k in (rows[0].figures if rows else ()) if k[0] == "price"
+    ]
+    shortfalls = [
+        k
+        for k in dict.fromkeys(k for r in rows for k, v in r.figures.items() if v)
+        if k[0] == "shortfall"
+    ]
+    caption = (
+        f"The first {_MOST_CHARTS} of {len(groups)} charts." if len(groups) > _MOST_CHARTS else ""
+    )
+    with c.styled():
+        for name, group in list(groups.items())[:_MOST_CHARTS]:
+            figure = _figure(axes[along], along, group, prices, shortfalls)
+            yield c.chart(
+                f"Against {axes[along].path}" + f" ({name})" * bool(name), figure, caption
+            )
+
+
+def _figure(
+    axis: Axis,
+    along: int,
+    rows: list[SweepRow],
+    prices: list[tuple[str, str]],
+    shortfalls: list[tuple[str, str]],
+) -> Any:
+    is_numeric = all(isinstance(row.inputs[along], float) for row in rows)
+    rows = sorted(rows, key=lambda row: row.inputs[along]) if is_numeric else rows
+    places = [row.inputs[along] for row in rows] if is_numeric else range(len(rows))
+    figure, panels = c.panels(1 + bool(shortfalls), 1, 3.2 + 2 * bool(shortfalls), sharex=True)
+    for panel, keys, title in zip(
+        panels, (prices, shortfalls), ("Prices", "Shortfalls"), strict=False
+    ):
+        for index, (key, colour, dash) in enumerate(zip(keys, cycle(c.PALETTE), cycle(c.DASHES))):
+            values = [row.figures.get(key, math.nan) for row in rows]
+            if is_numeric:
+                marker = "o" if len(rows) <= 40 else None
+                panel.plot(
+                    places, values, color=colour, ls=dash, lw=1.8, marker=marker, ms=3, label=key[1]
+                )
+            else:
+                width = 0.8 / len(keys)
+                lefts = [row - 0.4 + width * index for row in range(len(rows))]
+                panel.bar(lefts, values, width, align="edge", color=colour, label=key[1])
+        panel.set(title=title, ylabel="$/MWh" if keys is prices else "MW")
+        panel.grid(axis="y")
+        c.plain_numbers(panel.yaxis)
+        c.legend_beside(panel)
+    if is_numeric:
+        c.plain_numbers(panels[-1].xaxis)
+    else:
+        c.name_ticks(panels[-1], [anything(row.inputs[along]) for row in rows])
+    panels[-1].set_xlabel(c.label(axis.path) + (f" ({axis.unit.name})" if axis.unit else ""))
+    return figure

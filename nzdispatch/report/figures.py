@@ -1,0 +1,50 @@
+"""Numbers as tables show them."""
+
+from typing import Any
+
+from nzdispatch.results.rounding import round_cents
+
+NOT_UNIQUE = "*"
+NOTHING = "-"
+
+
+def dollars(value: float | None) -> str:
+    return NOTHING if value is None else f"{round_cents(value):,.2f}"
+
+
+def mw(value: float | None) -> str:
+    """To a tenth, but a small amount never passes for none."""
+    if value is None:
+        return NOTHING
+    return f"{value:.1g}" if 0 < abs(value) < 0.05 else f"{value + value * 1e-12:,.1f}"
+
+
+def exact(value: float, places: int = 6) -> str:
+    """With no more decimals than it has."""
+    words = f"{value:,.{places}f}".rstrip("0").rstrip(".")
+    return "0" if words == "-0" else words
+
+
+def anything(value: Any) -> str:
+    """A value from a result or a scenario, as it might be written in one."""
+    match value:
+        case bool():
+            return "true" if value else "false"
+        case int() | float():
+            return exact(value)
+        case dict():
+            return "{" + ", ".join(f"{k}: {_plain(v)}" for k, v in value.items()) + "}"
+        case list():
+            return "[" + ", ".join(map(_plain, value)) + "]"
+        case None:
+            return "none"
+    return str(value)
+
+
+def _plain(value: Any) -> str:
+    words = anything(value)
+    return words.replace(",", "") if isinstance(value, int | float) else words
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -1,0 +1,116 @@
+"""The report of `batch`."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import NOTHING, anything, counted, dollars, exact, mw
+from nzdispatch.report.views.changes import change_record, change_table, value_words
+from nzdispatch.results.result import head
+from nzdispatch.studies.expectations import Miss
+from nzdispatch.studies.verdict import Verdict
+
+_MOST_MISSES = 20
+_MEANINGS = {
+    "new": "it has no baseline. Add one with --update-baseline",
+    "gone": "it has a baseline but no scenario. Remove it with --update-baseline",
+    "removed": "its scenario is gone, so its baseline was removed",
+    "base": "it is only a base or a CVP file, so it was not run",
+}
+
+
+def batch_report(verdicts: Sequence[Verdict]) -> Report:
+    def data() -> dict[str, Any]:
+        return head("batch", None) | {"scenarios": (_details(each) for each in verdicts)}
+
+    return Report(lambda: _blocks(verdicts), data, lambda: map(_record, verdicts))
+
+
+def _record(verdict: Verdict) -> dict[str, Any]:
+    record = {"scenario": verdict.key, "file": verdict.file, "verdict": verdict.verdict}
+    return record | verdict.summary._asdict() | {"message": "; ".join(reasons(verdict)) or None}
+
+
+def _details(verdict: Verdict) -> dict[str, Any]:
+    misses = [
+        {
+            "period": m.period or None,
+            "path": m.expected.path,
+            "expected": m.expected.value,
+            "found": m.found,
+        }
+        for m in verdict.misses
+    ]
+    changes = [change_record(change) for change in verdict.changes]
+    return _record(verdict) | {"misses": misses, "changes": changes, "moved": verdict.change_count}
+
+
+def reasons(verdict: Verdict) -> Iterator[str]:
+    """A line for each thing that kept the file from passing."""
+    if verdict.error is not None:
+        yield from str(verdict.error).splitlines()
+    if verdict.verdict in _MEANINGS:
+        yield _MEANINGS[verdict.verdict]
+    for miss in verdict.misses[:_MOST_MISSES]:
+        path, expected, found = _miss_cells(miss)
+        yield f"{path}: expected {expected}, found {found}"
+    for change in verdict.changes:
+        before, after = (value_words(change.path, each) for each in (change.before, change.after))
+        where = f"{change.period}: " if verdict.summary.periods > 1 and change.period else ""
+        yield f"{where}{change.path} moved from {before} to {after}"
+
+
+def _miss_cells(miss: Miss) -> list[str]:
+    path, value, tolerance, _ = miss.expected
+    margin = f" +/- {exact(tolerance)}" if isinstance(miss.found, float) else ""
+    where = f"{miss.period}: " if miss.period else ""
+    return [where + path, anything(value) + margin, anything(miss.found)]
+
+
+def _blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
+    for verdict in verdicts:
+        yield from _findings(verdict)
+    yield _summary(verdicts)
+
+
+def _findings(verdict: Verdict) -> Iterator[Block]:
+    yield Table(
+        f"{verdict.key}: expectations not met",
+        [text("Result"), figure("Expected"), figure("Found")],
+        [_miss_cells(miss) for miss in verdict.misses[:_MOST_MISSES]],
+        [f"The first {_MOST_MISSES} of {len(verdict.misses):,}."]
+        * bool(verdict.misses[_MOST_MISSES:]),
+    )
+    more = f"The first {len(verdict.changes)} of {verdict.change_count:,}. `diff` shows the rest."
+    yield change_table(
+        f"{verdict.key}: moved from its baseline",
+        verdict.changes,
+        verdict.summary.periods > 1,
+        [more] * (verdict.change_count > len(verdict.changes)),
+        ("Baseline", "Now"),
+    )
+    if verdict.verdict in ("new", "gone", "removed"):
+        yield Paragraph(f"{verdict.key}: {_MEANINGS[verdict.verdict]}.")
+
+
+def _summary(verdicts: Sequence[Verdict]) -> Table:
+    columns = [text("Scenario"), text("Verdict")]
+    columns += [figure(name, "$/MWh") for name in ("NI", "SI", "FIR", "SIR")]
+    columns += [figure(name, "MW") for name in ("Short", "Deficit", "Viol.")]
+    rows = [
+        [each.key, each.verdict, *map(dollars, each.summary[1:5])]
+        + [NOTHING if value is None else mw(value).removesuffix(".0") for value in each.summary[5:]]
+        for each in verdicts
+    ]
+    tally = ", ".join(
+        f"{n} {name}" for name, n in sorted(Counter(v.verdict for v in verdicts).items())
+    )
+    resumed = sum(each.resumed for each in verdicts)
+    notes = [
+        "Each island's energy price; the dearer island's reserve prices; then shortage, deficit "
+        "and violation. Each is its highest over the periods.",
+        f"{counted(len(verdicts), 'scenario')}: {tally}." + f" {resumed} resumed." * bool(resumed),
+    ]
+    failed = {index for index, each in enumerate(verdicts) if each.exit_code}
+    return Table("Summary", columns, rows, notes, failed, keys=len(columns))

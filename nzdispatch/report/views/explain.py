@@ -1,0 +1,66 @@
+"""The report of `explain`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import dollars, exact
+from nzdispatch.report.views.prices import PER_MWH, range_words
+from nzdispatch.results.paths import to_json
+from nzdispatch.results.result import Result, head
+from nzdispatch.studies.explain import Explanation, PeriodExplanation
+
+_SIDES = {
+    "next": "This is the top of the range: the cost of the next MW.",
+    "last": "This is the bottom of the range: the saving on the last MW.",
+    "between": "This lies inside the range: the cost of the next MW, given the other prices.",
+    "none": "Nothing can move either way.",
+}
+_RECORD_KEYS = ("period", "path", "side", "group", "kind", "name", "what", "mw", "price", "amount")
+
+
+def explain_report(result: Result, periods: Sequence[PeriodExplanation]) -> Report:
+    def data() -> dict[str, Any]:
+        return head(result.name, result.solver, result.warnings) | {"explained": to_json(periods)}
+
+    def records() -> Iterator[dict[str, Any]]:
+        for period in periods:
+            for each in period.prices:
+                known = {"period": period.period, "path": each.path, "side": each.side}
+                yield from (known | to_json(part) for part in each.parts)
+
+    return Report(lambda: _blocks(result.name, periods), data, records, None, _RECORD_KEYS)
+
+
+def _blocks(name: str, periods: Sequence[PeriodExplanation]) -> Iterator[Block]:
+    yield Heading(f"Prices explained: {name}")
+    for period in periods:
+        if len(periods) > 1 or period.period != "1":
+            yield Heading(f"Period {period.period}", 2)
+        yield from (Paragraph(flag.message, is_alert=True) for flag in period.flags)
+        yield from (_table(each) for each in period.prices if each.parts)
+        if free := [each.title for each in period.prices if not each.parts]:
+            yield Paragraph(f"Priced at zero, because no priced MW would move: {', '.join(free)}.")
+        yield Paragraph(f"Binding risks: {', '.join(period.binding_risks) or 'none'}.")
+        if period.binding_constraints:
+            yield Paragraph(f"Binding constraints: {', '.join(period.binding_constraints)}.")
+
+
+def _table(each: Explanation) -> Table:
+    # A real-time case has a $0.0005 movement charge beside every offer, which would hide them.
+    rows = [
+        [part.name, part.what, exact(part.mw, 4), dollars(part.price), dollars(part.amount)]
+        for part in each.parts
+        if part.kind != "movement" or abs(part.amount) >= 0.005
+    ]
+    rows.append(["Price", "", "", "", dollars(each.price)])
+    notes = [
+        f"Energy part {dollars(each.energy_part)} + reserve part {dollars(each.reserve_part)} "
+        f"+ penalty part {dollars(each.penalty_part)}.",
+        f"Marginal offers: {', '.join(each.marginal_offers) or 'none'}.",
+    ]
+    if each.side != "both":
+        notes.append(f"Not unique: {range_words(each.price_range)} is valid. {_SIDES[each.side]}")
+    columns = [text("From"), text("What"), figure("Moves", "MW per MW"), figure("At", PER_MWH)]
+    title = f"{each.title}: {dollars(each.price)} {PER_MWH}"
+    return Table(title, [*columns, figure("Adds", PER_MWH)], rows, notes, {len(rows) - 1})

@@ -1,0 +1,104 @@
+"""The report of `forward-reserve`."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Any
+
+from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import dollars, exact, mw
+from nzdispatch.results.paths import flatten
+
+_STEPS = {
+    "notice": "Notice",
+    "announced": "Auction announced",
+    "offers_due": "Offers due",
+    "results": "Results",
+    "service_start": "Service starts",
+}
+_MONEY = {
+    "payment": "Payment",
+    "failure_to_reserve": "Failure to reserve",
+    "failure_to_activate": "Failure to activate",
+    "net": "Net",
+}
+_MONEY_COLUMNS = [figure(title, "$") for title in _MONEY.values()]
+
+
+def forward_report(data: dict[str, Any]) -> Report:
+    def records() -> Iterator[dict[str, Any]]:
+        flat = flatten({key: data[key] for key in ("timeline", "auction", "months", "hours")})
+        return ({"path": path, "value": value} for path, value in flat.items())
+
+    return Report(lambda: _blocks(data), lambda: data, records)
+
+
+def _blocks(data: Mapping[str, Any]) -> Iterator[Block]:
+    yield Heading(data["name"])
+    days = {step: date.fromisoformat(day) for step, day in data["timeline"].items()}
+    rows = [[_STEPS[step], f"{day:%a} {day.day} {day:%B %Y}"] for step, day in days.items()]
+    yield Table("Time line", [text("Step"), text("Date")], rows)
+    yield from _auction(data["auction"])
+    yield Table(
+        "Monthly terms",
+        [
+            text("Month"),
+            figure("Strike price", "$/MWh"),
+            figure("Delivery hours"),
+            figure("Hourly price", "$/MW"),
+        ],
+        [
+            [
+                name,
+                dollars(each["strike_price"]),
+                str(each["delivery_hours"]),
+                exact(each["hourly_price"]),
+            ]
+            for name, each in data["months"].items()
+        ],
+    )
+    yield _hours(data["hours"])
+    yield _months(data["months"])
+
+
+def _auction(auction: Mapping[str, Any]) -> Iterator[Block]:
+    yield Table(
+        f"Auction: {mw(auction['cleared'])} MW cleared at {dollars(auction['price'])} $/MW-month",
+        [text("Resource"), figure("Offered", "MW"), figure("Cleared", "MW")],
+        [
+            [name, mw(each["offered"]), mw(each["cleared"])]
+            for name, each in auction["resources"].items()
+        ],
+    )
+    if auction["shortfall"]:
+        yield Paragraph(
+            f"Offers fall {mw(auction['shortfall'])} MW short of the {mw(auction['requirement'])} "
+            "MW required. Every offer clears, at the price of the dearest.",
+            is_alert=True,
+        )
+
+
+def _hours(hours: Mapping[str, Any]) -> Table:
+    columns = [text("Hour"), text("Resource"), figure("Delivered", "MW"), figure("Short", "MW")]
+    rows = [
+        [
+            start,
+            name,
+            mw(each["delivered"]),
+            mw(each["shortfall"]),
+            *(dollars(each[k]) for k in _MONEY),
+        ]
+        for start, resources in hours.items()
+        for name, each in resources.items()
+    ]
+    return Table("Statement by hour", columns + _MONEY_COLUMNS, rows, keys=2)
+
+
+def _months(months: Mapping[str, Any]) -> Table:
+    columns = [text("Month"), text("Resource"), figure("Hourly payment", "$")]
+    rows = [
+        [month, name, *(dollars(each[key]) for key in ("hourly_payment", *_MONEY))]
+        for month, terms in months.items()
+        for name, each in terms["resources"].items()
+    ]
+    notes = ["Every delivery hour is counted. Those not listed use each resource's own offers."]
+    return Table("Statement by month", columns + _MONEY_COLUMNS, rows, notes, keys=2)

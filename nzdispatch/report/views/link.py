@@ -1,0 +1,86 @@
+"""The HVDC flow, and the summary of reserve sharing."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from nzdispatch.report.blocks import Table, figure, text
+from nzdispatch.report.figures import NOTHING, dollars, mw
+from nzdispatch.report.views.prices import PER_MWH
+from nzdispatch.results.period import HvdcResult, PeriodResult
+
+_OTHER = {"NI": "SI", "SI": "NI"}
+
+
+def link_blocks(period: PeriodResult, with_tranches: bool) -> Iterator[Table]:
+    if (hvdc := period.hvdc) is None:
+        return
+    heading = f"{'north' if hvdc.sender == 'SI' else 'south'}, {_way(hvdc.sender)}"
+    yield Table(
+        "HVDC flow",
+        [text("Direction"), figure("Sent", "MW"), figure("Received", "MW"), figure("Losses", "MW")],
+        [
+            [
+                heading if hvdc.sent else "idle",
+                *map(mw, (hvdc.sent, hvdc.received, round(hvdc.sent - hvdc.received, 6))),
+            ]
+        ],
+    )
+    yield _sharing(hvdc)
+    if with_tranches and hvdc.sharing:
+        yield _by_price(period)
+
+
+def _way(sender: str) -> str:
+    return f"{sender} to {_OTHER[sender]}"
+
+
+def _sharing(hvdc: HvdcResult) -> Table:
+    rows = [
+        [
+            name.upper(),
+            way,
+            mw(limit),
+            lent.limited_by,
+            mw(lent.sent),
+            mw(lent.received),
+            lent.binding or NOTHING,
+        ]
+        for name, each in hvdc.sharing.items()
+        for way, limit, lent in (
+            ("forward", each.forward_limit, each.forward),
+            ("reverse", each.reverse_limit, each.reverse),
+        )
+    ]
+    zones = " ".join(
+        f"{name.upper()} is in the {each.zone} zone." for name, each in hvdc.sharing.items()
+    )
+    columns = [
+        text("Class"),
+        text("Direction"),
+        figure("Procured limit", "MW"),
+        text("Limit set by"),
+    ]
+    columns += [figure("Sent", "MW"), figure("Received", "MW"), text("Binding")]
+    notes = [f"Forward is {_way(hvdc.sender)}. {zones}"]
+    return Table("Reserve sharing", columns, rows, notes, keys=2)
+
+
+def _by_price(period: PeriodResult) -> Table:
+    tranches: dict[tuple[str, float], dict[str, list[float]]] = defaultdict(dict)
+    for offer in period.offers.values():
+        for each in ("fir", "sir"):
+            for block in offer.blocks[each]:
+                sums = tranches[each, block.price].setdefault(offer.island, [0.0, 0.0])
+                sums[0] += block.cleared
+                sums[1] += block.mw
+    columns = [figure(f"{i} {how}", "MW") for i in period.islands for how in ("cleared", "offered")]
+    rows = [
+        [
+            each.upper(),
+            dollars(price),
+            *(mw(v) for i in period.islands for v in sums.get(i, (None, None))),
+        ]
+        for (each, price), sums in sorted(tranches.items())
+    ]
+    title = "Reserve cleared by price tranche"
+    return Table(title, [text("Class"), figure("Price", PER_MWH), *columns], rows, keys=2)

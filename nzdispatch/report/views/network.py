@@ -1,0 +1,64 @@
+"""Nodes, and the network limits that bind."""
+
+from collections.abc import Iterator, Sequence
+
+from nzdispatch.report.blocks import Table, figure, text
+from nzdispatch.report.figures import dollars, mw
+from nzdispatch.report.views.prices import PER_MWH
+from nzdispatch.results.period import NodeResult, PeriodResult
+
+_EXTREMES = 5
+
+
+def limits(period: PeriodResult) -> Table:
+    rows = [
+        [name, "branch", mw(b.flow)] for name, b in (period.branches or {}).items() if b.binding
+    ]
+    rows += [
+        [name, "constraint", mw(each.mw)]
+        for name, each in (period.constraints or {}).items()
+        if each.binding and (each.limit or each.mw)  # not those that only hold an idle pole at zero
+    ]
+    return Table("Binding constraints", [text("Name"), text("Kind"), figure("At", "MW")], rows)
+
+
+def breaches(period: PeriodResult) -> Table:
+    rows = [
+        [each.rule.replace("_", " "), each.name, mw(each.mw), dollars(each.price)]
+        for each in period.breaches or ()
+    ]
+    columns = [text("Rule"), text("Name"), figure("Beyond", "MW"), figure("Price", PER_MWH)]
+    return Table("Limits broken at a penalty", columns, rows, stressed=range(len(rows)))
+
+
+def node_tables(period: PeriodResult, every: bool) -> Iterator[Table]:
+    nodes = list((period.nodes or {}).items())
+    if every or len(nodes) <= 2 * _EXTREMES:
+        yield _nodes("Nodes", nodes)
+        return
+    active = [(name, node) for name, node in nodes if node.load or node.generation]
+    active.sort(key=lambda item: -item[1].price)
+    note = f"Of the {len(active)} with load or generation. --nodes and --offers show them all."
+    yield _nodes("Highest node prices", active[:_EXTREMES])
+    yield _nodes("Lowest node prices", active[: -_EXTREMES - 1 : -1], [note])
+
+
+def _nodes(title: str, nodes: Sequence[tuple[str, NodeResult]], notes: Sequence[str] = ()) -> Table:
+    is_short = any(node.shortage for _, node in nodes)
+    columns = [
+        text("Node"),
+        figure("Price", PER_MWH),
+        figure("Load", "MW"),
+        figure("Generation", "MW"),
+    ]
+    rows = [
+        [
+            name,
+            dollars(node.price),
+            mw(node.load),
+            mw(node.generation),
+            *[mw(node.shortage)] * is_short,
+        ]
+        for name, node in nodes
+    ]
+    return Table(title, columns + [figure("Shortage", "MW")] * is_short, rows, notes)

@@ -1,0 +1,140 @@
+"""The tables for one period."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from nzdispatch.report.blocks import Block, Table, figure, text
+from nzdispatch.report.figures import NOTHING, dollars, exact, mw
+from nzdispatch.report.views import link, network
+from nzdispatch.report.views.prices import PER_MWH, price_table, product_name, products_of
+from nzdispatch.results.period import ClearedBlock, PeriodResult, RiskResult
+
+
+class Detail(NamedTuple):
+    """What to show of a network, beyond the short default."""
+
+    nodes: bool = False
+    offers: bool = False
+
+
+def period_blocks(period: PeriodResult, detail: Detail) -> Iterator[Block]:
+    lists_offers = period.nodes is None or detail.offers
+    yield price_table(period)
+    if lists_offers:
+        yield _offers(period)
+        yield _bids(period)
+    yield from link.link_blocks(period, lists_offers)
+    yield _risks(period, every=lists_offers)
+    yield network.limits(period)
+    yield _shortfalls(period)
+    yield _tranches(period)
+    yield network.breaches(period)
+    yield from network.node_tables(period, detail.nodes)
+    yield _cost(period)
+
+
+def _against_offered(cleared: float, blocks: Sequence[ClearedBlock]) -> list[str]:
+    return [mw(cleared), mw(sum(block.mw for block in blocks))] if blocks else [NOTHING] * 2
+
+
+def _offers(period: PeriodResult) -> Table:
+    offers = sorted(period.offers.items(), key=lambda item: item[1].island)
+    products = [each for each in products_of(period) if any(o.blocks[each] for _, o in offers)]
+    columns = [
+        figure(f"{product_name(p)} {how}", "MW") for p in products for how in ("cleared", "offered")
+    ]
+    rows = [
+        [name, offer.island]
+        + [cell for p in products for cell in _against_offered(getattr(offer, p), offer.blocks[p])]
+        for name, offer in offers
+    ]
+    return Table("Cleared against offered", [text("Offer"), text("Island"), *columns], rows)
+
+
+def _bids(period: PeriodResult) -> Table:
+    return Table(
+        "Bids",
+        [text("Bid"), text("Island"), figure("Cleared", "MW"), figure("Bid", "MW")],
+        [
+            [name, bid.island, *_against_offered(bid.energy, bid.blocks)]
+            for name, bid in period.bids.items()
+            if bid.blocks
+        ],
+    )
+
+
+def _risk_name(risk: RiskResult) -> str:
+    return f"{risk.island} {risk.reserve.upper()} {risk.risk_class}"
+
+
+def _risks(period: PeriodResult, every: bool) -> Table:
+    risks = [risk for risk in period.risks if risk.binding or (every and risk.mw > 0)]
+    covers = {"own_reserve": "Own reserve", "shared_reserve": "Shared reserve"}
+    covers |= {"violation": "Violation", "deficit": "Deficit"}
+    used = [key for key in covers if key == "own_reserve" or any(getattr(r, key) for r in risks)]
+    return Table(
+        "Risks and their cover" if every else "Binding risks and their cover",
+        [text("Risk"), text("Setter"), figure("Size", "MW")]
+        + [figure(covers[key], "MW") for key in used]
+        + [text("Binding")] * every,
+        [
+            [_risk_name(risk), risk.setter, mw(risk.mw), *(mw(getattr(risk, key)) for key in used)]
+            + ["yes" if risk.binding else ""] * every
+            for risk in risks
+        ],
+        stressed={index for index, risk in enumerate(risks) if every and risk.binding},
+        keys=2,
+    )
+
+
+def _shortfalls(period: PeriodResult) -> Table:
+    rows = []
+    for name, island in period.islands.items():
+        national = period.cvp["energy"]
+        for index, shed in enumerate(island.energy.shortage_blocks):
+            if shed:
+                block = f", block {index + 1}" if len(island.energy.shortage_blocks) > 1 else ""
+                price = national[index]["price"] if index < len(national) else None
+                rows.append([name, f"Energy shortage{block}", mw(shed), dollars(price)])
+        for each, held in island.reserves.items():
+            for words, short, key in (
+                ("deficit", held.deficit - held.ece_deficit, "reserve_deficit"),
+                ("deficit, extended events", held.ece_deficit, "ece_deficit"),
+            ):
+                if short > 1e-6:
+                    rows.append(
+                        [name, f"{each.upper()} {words}", mw(short), dollars(period.cvp[key][each])]
+                    )
+    columns = [text("Island"), text("Shortfall"), figure("Short", "MW"), figure("Price", PER_MWH)]
+    return Table("Shortage and deficits", columns, rows)
+
+
+def _tranches(period: PeriodResult) -> Table:
+    rows = [
+        [
+            _risk_name(risk),
+            risk.setter,
+            str(number),
+            mw(used),
+            exact(tranche["mw"]),
+            dollars(tranche["price"]),
+        ]
+        for risk in period.risks
+        for number, (used, tranche) in enumerate(
+            zip(
+                risk.tranches, period.cvp["risk_violation"][risk.island][risk.reserve], strict=False
+            ),
+            1,
+        )
+        if used
+    ]
+    columns = [text("Risk"), text("Setter"), figure("Tranche"), figure("Used", "MW")]
+    columns += [figure("Limit", "MW"), figure("Price", PER_MWH)]
+    return Table("Risk violation tranches", columns, rows, keys=2)
+
+
+def _cost(period: PeriodResult) -> Table:
+    parts = {name: cost for name, cost in vars(period.cost).items() if cost and name != "total"}
+    parts["total"] = period.cost.total
+    columns = [figure(name.capitalize(), "$/h") for name in parts]
+    return Table("Cost", columns, [[dollars(cost) for cost in parts.values()]], keys=0)

@@ -1,0 +1,74 @@
+"""Island prices, marked where they are not unique."""
+
+from collections.abc import Iterator
+
+from nzdispatch.report.blocks import Table, figure, text
+from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars
+from nzdispatch.results.period import IslandEnergy, IslandReserve, PeriodResult, PriceRange
+
+PRODUCTS = ("energy", "fir", "sir")
+PER_MWH = "$/MWh"
+
+
+def product_name(product: str) -> str:
+    return "Energy" if product == "energy" else product.upper()
+
+
+def price_name(island: str, product: str) -> str:
+    return f"{island} {product if product == 'energy' else product.upper()}"
+
+
+def range_words(price_range: PriceRange) -> str:
+    match price_range:
+        case (None, None):
+            return "any price"
+        case (None, high):
+            return f"{dollars(high)} or less"
+        case (low, None):
+            return f"{dollars(low)} or more"
+    return f"{dollars(price_range[0])} to {dollars(price_range[1])}"
+
+
+def open_range(period: PeriodResult, island: str, product: str) -> PriceRange | None:
+    """The range, if the price is not unique and that tells the reader something."""
+    priced: IslandEnergy | IslandReserve | None = getattr(period.islands.get(island), product, None)
+    if priced is None or priced.price_range is None:
+        return None
+    low, high = priced.price_range
+    if low is not None and high is not None and high - low < 0.005:
+        return None
+    offers = (offer for offer in period.offers.values() if offer.island == island)
+    is_offered = any(block.mw for offer in offers for block in offer.blocks[product])
+    is_needed = any(r.mw > 0 for r in period.risks if (r.island, r.reserve) == (island, product))
+    if isinstance(priced, IslandEnergy):
+        is_needed = priced.demand != 0
+    return priced.price_range if is_offered or is_needed or priced.price else None
+
+
+def price_cell(period: PeriodResult, island: str, product: str) -> str:
+    """The price, then its mark or a space, so that the digits line up."""
+    if (priced := getattr(period.islands.get(island), product, None)) is None:
+        return f"{NOTHING} "
+    return dollars(priced.price) + (NOT_UNIQUE if open_range(period, island, product) else " ")
+
+
+def products_of(period: PeriodResult) -> list[str]:
+    return list(next(iter(period.islands.values())).products)
+
+
+def price_table(period: PeriodResult) -> Table:
+    products = products_of(period)
+    return Table(
+        "Island prices",
+        [text("Island"), *(figure(product_name(each), PER_MWH) for each in products)],
+        [[name, *(price_cell(period, name, each) for each in products)] for name in period.islands],
+        list(_range_notes(period)),
+    )
+
+
+def _range_notes(period: PeriodResult) -> Iterator[str]:
+    for island in period.islands:
+        for product in products_of(period):
+            if found := open_range(period, island, product):
+                name = price_name(island, product)
+                yield f"{NOT_UNIQUE} {name} price is not unique: {range_words(found)} is valid."

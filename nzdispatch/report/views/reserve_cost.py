@@ -1,0 +1,93 @@
+"""The report of `reserve-cost`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import counted, dollars, exact
+from nzdispatch.results.paths import to_json
+from nzdispatch.results.result import head
+from nzdispatch.studies.reserve_cost import ReserveCost
+
+WAY_NAMES = {"as_given": "As given", "no_risk": "No risk", "no_reserve": "No reserve offered"}
+MEASURES = {
+    "offer_cost": "Offer cost",
+    "penalty_cost": "Penalty cost",
+    "generator_payments": "Payments to generators",
+    "reserve_payments": "Reserve availability payments",
+    "reserve_rental": "Reserve rental",
+    "penalty_rental": "Penalty rental",
+    "price_gap": "Price gap, NI less SI",
+}
+
+
+def reserve_cost_report(cost: ReserveCost) -> Report:
+    def data() -> dict[str, Any]:
+        accounts = [
+            {"period": p.period, "minutes": p.minutes} | to_json(p.ways) for p in cost.periods
+        ]
+        totals = {"cost_of_reserve": cost.cost_of_reserve, "total": to_json(cost.total)}
+        return head(cost.name, cost.solver, cost.warnings) | totals | {"accounts": accounts}
+
+    def records() -> Iterator[dict[str, Any]]:
+        total = ("total", sum(each.minutes for each in cost.periods), cost.total)
+        for period, minutes, ways in (*cost.periods, total):
+            for way, account in ways.items():
+                yield {"period": period, "minutes": minutes, "way": way} | to_json(account)
+
+    def charts() -> Iterator[Chart]:
+        from nzdispatch.report.charts.reserve_cost import reserve_cost_charts
+
+        return reserve_cost_charts(cost)
+
+    return Report(lambda: _blocks(cost), data, records, charts)
+
+
+def _unit(measure: str) -> str:
+    return "$/MWh" if measure == "price_gap" else "$"
+
+
+def _blocks(cost: ReserveCost) -> Iterator[Block]:
+    given, free = cost.total["as_given"], cost.total["no_risk"]
+    minutes = sum(each.minutes for each in cost.periods)
+    yield Heading(f"The cost of reserve: {cost.name}")
+    yield Paragraph(
+        f"Over {counted(len(cost.periods), 'period')} ({exact(minutes, 1)} minutes), "
+        f"covering the risks {_adds(cost.cost_of_reserve)} the offer cost, and "
+        f"{_adds(given.generator_payments - free.generator_payments)} the payments to generators."
+    )
+    if given.penalty_cost:
+        yield Paragraph(
+            "The market is short as given, so the offer cost leaves out what was not bought.", True
+        )
+    measures = [each for each in MEASURES if getattr(given, each) is not None]
+    yield Table(
+        "In total",
+        [text("Measure"), text("Unit"), *(figure(name) for name in WAY_NAMES.values())],
+        [
+            [
+                MEASURES[each],
+                _unit(each),
+                *(dollars(getattr(cost.total[way], each)) for way in WAY_NAMES),
+            ]
+            for each in measures
+        ],
+        [
+            "The rentals are the parts of the payments to generators that reserve offers, and "
+            "reserve penalties, add to the energy price."
+        ],
+    )
+    for way, name in WAY_NAMES.items() if len(cost.periods) > 1 else ():
+        used = [m for m in measures if any(getattr(p.ways[way], m) for p in cost.periods)]
+        yield Table(
+            f"By period: {name.lower()}",
+            [text("Period"), *(figure(MEASURES[each], _unit(each)) for each in used)],
+            [
+                [p.period, *(dollars(getattr(p.ways[way], each)) for each in used)]
+                for p in cost.periods
+            ],
+        )
+
+
+def _adds(amount: float) -> str:
+    return f"adds ${dollars(amount)} to" if amount >= 0 else f"takes ${dollars(-amount)} off"

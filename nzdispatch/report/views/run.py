@@ -1,0 +1,120 @@
+"""The report of `run`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import NOT_UNIQUE, dollars, exact, mw
+from nzdispatch.report.views.period import Detail, period_blocks
+from nzdispatch.report.views.prices import PER_MWH, PRODUCTS, price_cell, price_name
+from nzdispatch.results.paths import flatten, to_json
+from nzdispatch.results.period import PeriodResult
+from nzdispatch.results.result import Result, Settlement
+
+
+def run_report(result: Result, detail: Detail, every_period: bool) -> Report:
+    def charts() -> Iterator[Chart]:
+        from nzdispatch.report.charts.run import run_charts
+
+        return run_charts(result, every_period)
+
+    return Report(
+        lambda: _blocks(result, detail, every_period),
+        result.to_dict,
+        lambda: (flatten(to_json(period)) for period in result.periods),
+        charts,
+    )
+
+
+def settlement_report(result: Result) -> Report:
+    def data() -> dict[str, Any]:
+        return {key: value for key, value in result.to_dict().items() if key != "periods"}
+
+    return Report(
+        lambda: [Heading(result.name), _settlement(result.settlement)],
+        data,
+        lambda: (flatten(to_json(each)) for each in result.settlement),
+    )
+
+
+def _blocks(result: Result, detail: Detail, every_period: bool) -> Iterator[Block]:
+    first = result.periods[0]
+    if len(result.periods) == 1:
+        yield Heading(result.name if first.period == "1" else f"{result.name}, {first.period}")
+        yield from period_blocks(first, detail)
+        yield _settlement(result.settlement)
+        return
+    yield Heading(result.name)
+    yield _prices(result.periods)
+    yield _quantities(result.periods)
+    yield _settlement(result.settlement)
+    if not every_period:
+        yield Paragraph("--period shows one period's tables, and --detail those of every period.")
+    for period in result.periods if every_period else ():
+        yield Heading(f"Period {period.period}", 2)
+        yield from period_blocks(period, detail)
+
+
+def _prices(periods: Sequence[PeriodResult]) -> Table:
+    pairs = [
+        (island, product)
+        for product in PRODUCTS
+        for island in ("NI", "SI")
+        if any(getattr(period.islands.get(island), product, None) for period in periods)
+    ]
+    rows = [[period.period, *(price_cell(period, *pair) for pair in pairs)] for period in periods]
+    is_marked = any(cell.endswith(NOT_UNIQUE) for row in rows for cell in row[1:])
+    notes = [f"{NOT_UNIQUE} Not unique. The period's own tables give the range."] * is_marked
+    columns = [text("Period"), *(figure(price_name(*pair), PER_MWH) for pair in pairs)]
+    return Table("Island prices", columns, rows, notes)
+
+
+def period_totals(period: PeriodResult) -> dict[str, float]:
+    """MW over both islands and both classes."""
+    energy = [island.energy for island in period.islands.values()]
+    held = [each for island in period.islands.values() for each in island.reserves.values()]
+    hvdc = period.hvdc
+    return {
+        "Generation": sum(each.generation for each in energy),
+        "HVDC north": 0.0 if hvdc is None else (hvdc.sent if hvdc.sender == "SI" else -hvdc.sent),
+        "Shortage": sum(each.shortage for each in energy),
+        "Deficit": sum(each.deficit for each in held),
+        "Violation": sum(each.violation for each in held),
+        "Limits broken": sum(each.mw for each in period.breaches or ()),
+    }
+
+
+def _quantities(periods: Sequence[PeriodResult]) -> Table:
+    totals = [period_totals(period) for period in periods]
+    names = [name for name in totals[0] if any(each[name] for each in totals)]
+    return Table(
+        "Dispatch and shortfalls",
+        [text("Period"), *(figure(name, "MW") for name in names)],
+        [
+            [p.period, *(mw(each[name]) for name in names)]
+            for p, each in zip(periods, totals, strict=True)
+        ],
+        stressed={index for index, each in enumerate(totals) if any(list(each.values())[2:])},
+    )
+
+
+def _settlement(half_hours: Sequence[Settlement]) -> Table:
+    pairs = [
+        (island, product)
+        for product in PRODUCTS
+        for island in ("NI", "SI")
+        if any(product in each.islands.get(island, {}) for each in half_hours)
+    ]
+    rows = [
+        [each.start[:16].replace("T", " ") if each.date else each.start[:5]]
+        + [str(each.trading_period)]
+        + [dollars(each.islands.get(island, {}).get(product)) for island, product in pairs]
+        for each in half_hours
+    ]
+    partial = {index: each for index, each in enumerate(half_hours) if not each.complete}
+    notes = [
+        f"{rows[index][0]} is only partly covered: {exact(each.seconds)} of its 1,800 seconds."
+        for index, each in partial.items()
+    ]
+    columns = [text("Half-hour"), figure("TP"), *(figure(price_name(*p), PER_MWH) for p in pairs)]
+    return Table("Settlement prices", columns, rows, notes, stressed=partial.keys(), keys=2)

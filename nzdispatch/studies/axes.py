@@ -1,0 +1,112 @@
+"""`--vary PATH=VALUES`: the inputs that a sweep varies, and their values."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from nzdispatch.errors import Place, Problem
+from nzdispatch.inputs import limits
+from nzdispatch.inputs.document import Document
+from nzdispatch.inputs.edits import Edit, resolve, split_option, text_edit
+from nzdispatch.inputs.numbers import Unit, parse_number
+from nzdispatch.inputs.shapes import shape_of
+from nzdispatch.scenario.overrides import cvp_edit
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+
+PLACE = Place("--vary")
+_EXAMPLE = "cvp.reserve_deficit=5000,10000 or islands.NI.demand=1400:1600:50"
+
+
+class Value(NamedTuple):
+    shown: float | str
+    edit: Edit
+
+
+class Axis(NamedTuple):
+    path: str
+    unit: Unit | None
+    values: Sequence[Value]
+
+    @property
+    def sets_cvp(self) -> bool:
+        return self.path.lower() == "cvp"
+
+    def at(self, number: float) -> Value:
+        return Value(number, Edit(self.path, number, PLACE))
+
+
+def parse_axes(
+    texts: Sequence[str], document: Document, warnings: list[Problem], *, needs_step: bool = True
+) -> list[Axis]:
+    axes = []
+    count = 1
+    for text in texts:
+        path, values = split_option(text, PLACE.file, _EXAMPLE)
+        shape = shape_of(ScenarioFile)
+        unit = shape.at(resolve(document, Edit(path, "", PLACE), shape)).unit
+        axis = Axis(path, unit, ())
+        if unit is not None and ":" in values and values[0] not in "[{":
+            numbers = _range(values, path, unit, limits.SWEEP_POINTS // count, needs_step)
+            axis = axis._replace(values=[axis.at(float(number)) for number in numbers])
+        else:
+            axis = axis._replace(
+                values=[_value(axis, item, warnings) for item in _items(values, axis)]
+            )
+        count *= len(axis.values)
+        if count > limits.SWEEP_POINTS:
+            raise PLACE.error(_too_many(), path)
+        axes.append(axis)
+    return axes
+
+
+def _too_many() -> str:
+    return f"more sweep points than the limit of {limits.SWEEP_POINTS:,}. Use a larger step"
+
+
+def _range(text: str, path: str, unit: Unit, most: int, needs_step: bool) -> list[Decimal]:
+    try:
+        numbers = [parse_number(part, unit) for part in text.split(":")]
+    except ValueError as error:
+        raise PLACE.error(str(error), path) from None
+    if len(numbers) == 2 and not needs_step:
+        return numbers
+    if len(numbers) != 3:
+        raise PLACE.error(f"'{text}' is not a range. Write start:stop:step", path)
+    start, stop, step = numbers
+    if step == 0 or (step < 0 and stop > start):
+        raise PLACE.error(f"a step of {step} never gets from {start} to {stop}", path)
+    step = abs(step) if stop >= start else -abs(step)
+    if (stop - start) / step > most - 1:
+        raise PLACE.error(_too_many(), path)
+    return [start + step * index for index in range(math.ceil((stop - start) / step))] + [stop]
+
+
+def _items(text: str, axis: Axis) -> Iterator[str]:
+    """Splits at commas, but not those inside brackets, braces or quotes."""
+    depth, start = 0, 0
+    for mark in re.finditer(r"""(?<![\w])("[^"]*"|'[^']*')|[\[\]{},]""", text + ","):
+        depth += (mark[0] in "[{") - (mark[0] in "]}")
+        if mark[0] == "," and depth == 0:
+            item, start = text[start : mark.start()].strip(), mark.end()
+            if not item:
+                raise PLACE.error(f"'{text}' has an empty value. Remove the spare comma", axis.path)
+            if axis.unit and re.match(r"0\d\d\b", item):
+                message = f"'{text}' can be read two ways. Leave the thousands commas out of a list"
+                raise PLACE.error(message, axis.path)
+            yield item
+    if depth:
+        raise PLACE.error(f"'{text}' has a bracket that is not closed", axis.path)
+
+
+def _value(axis: Axis, text: str, warnings: list[Problem]) -> Value:
+    if axis.sets_cvp and text[0] != "{" and text != "null":
+        return Value(text, cvp_edit(text, PLACE, warnings))
+    edit = text_edit(axis.path, text, PLACE)
+    if axis.unit is None or not isinstance(edit.value, str):
+        return Value(text, edit)
+    try:
+        return axis.at(float(parse_number(edit.value, axis.unit)))
+    except ValueError as error:
+        raise PLACE.error(str(error), axis.path) from None

@@ -1,0 +1,71 @@
+"""Checks a result against a file's `expect`."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from nzdispatch.errors import InputError, Problem
+from nzdispatch.inputs.expect import Expected
+from nzdispatch.inputs.fields import closest
+from nzdispatch.inputs.numbers import MW, PLAIN, PRICE, parse_number
+from nzdispatch.results.paths import Flat, flatten, look_up
+from nzdispatch.results.rounding import round_mw
+from nzdispatch.studies.compare import is_number
+
+_ANY_UNIT = PLAIN._replace(suffixes={**MW.suffixes, **PRICE.suffixes}, is_money=True)
+_WHOLE_RESULT = re.compile(r"(periods|settlement)\.", re.IGNORECASE)
+
+
+class Miss(NamedTuple):
+    period: str
+    expected: Expected
+    found: Any
+
+
+def check_expectations(expect: Sequence[Expected], data: Mapping[str, Any]) -> list[Miss]:
+    """The expectations that fail. One whose path matches nothing is bad input."""
+    if not expect:
+        return []
+    periods = {each["period"]: flatten(each) for each in data.get("periods", [])}
+    is_whole = [not periods or bool(_WHOLE_RESULT.match(each.path)) for each in expect]
+    whole = {"": flatten(data)} if any(is_whole) else {}
+    misses: list[Miss] = []
+    problems: list[Problem] = []
+    for expected, uses_whole in zip(expect, is_whole, strict=True):
+        try:
+            misses += _misses(expected, whole if uses_whole else periods)
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(problems)
+    return misses
+
+
+def _misses(expected: Expected, periods: Mapping[str, Flat]) -> Iterator[Miss]:
+    key = f"expect.{expected.path}"
+    for period, flat in periods.items():
+        try:
+            found = look_up(flat, expected.path)
+        except KeyError:
+            raise expected.place.error(_no_match(expected.path, flat), key) from None
+        try:
+            if not _agrees(expected, found):
+                yield Miss(period if len(periods) > 1 else "", expected, found)
+        except ValueError as error:
+            raise expected.place.error(str(error), key) from None
+
+
+def _no_match(path: str, flat: Flat) -> str:
+    alike = [key for key in flat if key[:3].lower() == path[:3].lower()] or list(flat)
+    nearest = closest(path, alike[:3000])
+    fix = f"Did you mean '{nearest}'?" if nearest else "`run --format csv` lists every path"
+    if ".price_range" in path and not any(".price_range" in key for key in flat):
+        fix = "A network's ranges need --ranges"
+    return f"this path matches nothing in the result. {fix}"
+
+
+def _agrees(expected: Expected, found: Any) -> bool:
+    if is_number(found) and expected.value is not None:
+        wanted = float(parse_number(expected.value, _ANY_UNIT))
+        return round_mw(abs(found - wanted)) <= expected.tolerance
+    return str(expected.value).strip().lower() == str(found).lower()

@@ -1,0 +1,184 @@
+"""Why each price is what it is."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from nzdispatch.errors import Place
+from nzdispatch.inputs.fields import suggest
+from nzdispatch.market.market import Market
+from nzdispatch.model.program import Kind
+from nzdispatch.results.period import PeriodResult, PriceRange
+from nzdispatch.results.rounding import round_money
+from nzdispatch.solve.breakdown import Breakdown, Breaker, Move, Side
+from nzdispatch.solve.clear import Clearing
+from nzdispatch.solve.prices import island_pushes, node_push, priced_at, served_buses
+from nzdispatch.studies.flags import Flag, flags
+
+_GROUPS = {
+    Kind.ENERGY: "energy",
+    Kind.BID: "energy",
+    Kind.MOVEMENT: "energy",
+    Kind.RESERVE: "reserve",
+}
+_NOTHING = Breakdown("none", (0.0, math.inf), [])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    group: str  # energy, reserve or penalty
+    kind: str
+    name: str
+    what: str
+    mw: float
+    price: float
+    amount: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Explanation:
+    path: str
+    title: str
+    price: float
+    price_range: PriceRange
+    side: Side
+    energy_part: float
+    reserve_part: float
+    penalty_part: float
+    parts: tuple[Part, ...]
+    marginal_offers: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeriodExplanation:
+    period: str
+    prices: tuple[Explanation, ...]
+    binding_risks: tuple[str, ...]
+    binding_constraints: tuple[str, ...]
+    flags: tuple[Flag, ...]
+
+
+def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExplanation:
+    """Explains the prices at `nodes`, or every island price if there are none."""
+    market, result, breaker = clearing.search.model.market, clearing.result, Breaker(clearing)
+    prices = [_node(clearing, breaker, name) for name in nodes] or _islands(clearing, breaker)
+    binding = [name for name, each in (result.branches or {}).items() if each.binding]
+    binding += [name for name, each in (result.constraints or {}).items() if each.binding]
+    return PeriodExplanation(
+        period=result.period,
+        prices=tuple(prices),
+        binding_risks=tuple(_binding_risks(result)),
+        binding_constraints=tuple(binding),
+        flags=tuple(flags(market, result)),
+    )
+
+
+def _islands(clearing: Clearing, breaker: Breaker) -> Iterator[Explanation]:
+    market = clearing.search.model.market
+    pushes = dict(island_pushes(clearing.search.model))
+    for product in ("energy", *market.reserve_classes):
+        for island in market.islands:
+            price, push = (
+                clearing.prices.islands[island, product].value,
+                pushes.get((island, product)),
+            )
+            found = (
+                _NOTHING if push is None else breaker.break_down(push, price, product != "energy")
+            )
+            title = f"{island} {product if product == 'energy' else product.upper()}"
+            yield explanation(f"islands.{island}.{product}.price", title, price, found, market)
+
+
+def _node(clearing: Clearing, breaker: Breaker, wanted: str) -> Explanation:
+    model = clearing.search.model
+    market = model.market
+    if not market.is_network:
+        raise Place("--node").error("this scenario has islands only, and no nodes. Leave it out")
+    name = (
+        wanted
+        if wanted in market.nodes
+        else {n.lower(): n for n in market.nodes}.get(wanted.lower())
+    )
+    if name is None:
+        raise Place("--node").error(f"no node is named '{wanted}'. {suggest(wanted, market.nodes)}")
+    served = served_buses(market)
+    source, price = priced_at(market, name, served), clearing.prices.nodes[name]
+    title = name if source == name else f"{name} (dead, so priced at {source})"
+    push = node_push(model, source, served)
+    found = breaker.break_down(push, price, prefer_last=False) if push else _NOTHING
+    return explanation(
+        f"nodes.{name}.price", title if push else f"{name} (dead)", price, found, market
+    )
+
+
+def explanation(
+    path: str, title: str, price: float, found: Breakdown, market: Market
+) -> Explanation:
+    parts = sorted((_part(move, market) for move in found.moves), key=_order)
+    totals = {
+        group: round_money(sum(part.amount for part in parts if part.group == group))
+        for group in ("energy", "reserve", "penalty")
+    }
+    low, high = (None if math.isinf(end) else round_money(end) for end in found.span)
+    marginal = (part.name for part in parts if part.kind in (Kind.ENERGY, Kind.RESERVE, Kind.BID))
+    return Explanation(
+        path=path,
+        title=title,
+        price=round_money(price),
+        price_range=(low, high),
+        side=found.side,
+        energy_part=totals["energy"],
+        reserve_part=totals["reserve"],
+        penalty_part=totals["penalty"],
+        parts=tuple(parts),
+        marginal_offers=tuple(dict.fromkeys(marginal)),
+    )
+
+
+def _order(part: Part) -> tuple[int, str, str]:
+    return ("energy", "reserve", "penalty").index(part.group), part.name, part.what
+
+
+def _part(move: Move, market: Market) -> Part:
+    kind, mw, price = move.label[0], move.mw, move.price
+    if kind is Kind.BID and market.bids[move.label[1]].blocks[move.label[2]].mw > 0:
+        mw, price = -mw, -price  # less demand counts as supply, at the price bid
+    name, what = _words(move)
+    return Part(
+        group=_GROUPS.get(kind, "penalty"),
+        kind=str(kind),
+        name=name,
+        what=what,
+        mw=round(mw, 9) + 0.0,
+        price=price,
+        amount=round_money(mw * price),
+    )
+
+
+def _words(move: Move) -> tuple[str, str]:
+    match move.label:
+        case (Kind.ENERGY, offer, _):
+            return offer, "energy"
+        case (Kind.RESERVE, offer, reserve_class, _):
+            return offer, reserve_class.upper()
+        case (Kind.BID, bid, _):
+            return bid, "bid given up"
+        case (Kind.MOVEMENT, offer, _):
+            return offer, "movement charge"
+        case (Kind.SHORTAGE, node, index):
+            return node, f"shortage, block {index + 1}"
+        case (Kind.DEFICIT, island, reserve_class, event):
+            return island, f"{reserve_class.upper()} deficit" + (" (ECE)" if event == "ece" else "")
+        case (Kind.VIOLATION, island, reserve_class, risk_class, setter, index):
+            return (
+                setter,
+                f"{island} {reserve_class.upper()} {risk_class} violation, tranche {index + 1}",
+            )
+    _, rule, name, _ = move.label
+    return name, f"{rule.replace('_', ' ')} breach"
+
+
+def _binding_risks(result: PeriodResult) -> Iterator[str]:
+    for risk in result.risks:
+        if risk.binding:
+            yield f"{risk.island} {risk.reserve.upper()} {risk.risk_class} {risk.setter}"

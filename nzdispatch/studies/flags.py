@@ -1,0 +1,70 @@
+"""The two outcomes that a penalty setting is usually meant to avoid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from nzdispatch.market.market import Market
+from nzdispatch.market.offers import Offer
+from nzdispatch.results.period import PeriodResult
+
+_IDLE_MW = 1e-3
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flag:
+    flag: str
+    island: str
+    message: str
+    offers: tuple[str, ...] = ()
+
+
+def flags(market: Market, result: PeriodResult) -> Iterator[Flag]:
+    for name, island in result.islands.items():
+        is_short = any(each.deficit or each.violation for each in island.reserves.values())
+        binding = [risk for risk in result.risks if risk.island == name and risk.binding]
+        is_held = any(each.cleared or each.shared_in for each in island.reserves.values())
+        if island.energy.shortage and not is_short and (binding or is_held):
+            message = (
+                f"Load is shed while reserve is kept whole: the {name} sheds "
+                f"{island.energy.shortage:,.1f} MW, and covers every risk in full."
+            )
+            yield Flag(flag="load_shed_with_reserve_whole", island=name, message=message)
+        if is_short and (idle := _idle_offers(market, result, name)):
+            named = [f"{offer} ({mw:,.1f} MW from ${price:,.2f})" for price, offer, mw in idle]
+            more = f" and {len(named) - _MOST_NAMED} more" if named[_MOST_NAMED:] else ""
+            message = (
+                f"Reserve is left short in the {name} while an energy offer stands idle: "
+                f"{', '.join(named[:_MOST_NAMED])}{more}."
+            )
+            offers = tuple(offer for _, offer, _ in idle)
+            yield Flag(
+                flag="reserve_short_with_idle_offer", island=name, message=message, offers=offers
+            )
+
+
+def _idle_offers(
+    market: Market, result: PeriodResult, island: str
+) -> list[tuple[float, str, float]]:
+    """Price, name and MW, cheapest first. More from a binding setter would only add to its risk."""
+    binding = {(r.island, r.reserve, r.risk_class, r.setter) for r in result.risks if r.binding}
+    setters = {name for risk in market.risks if risk.name in binding for name in risk.energy_of}
+    idle = []
+    for name, offer in market.offers.items():
+        left = [b for b in result.offers[name].blocks["energy"] if b.mw - b.cleared > _IDLE_MW]
+        if offer.island == island and left and name not in setters:
+            mw = min(sum(block.mw - block.cleared for block in left), _headroom(offer, result))
+            if mw > _IDLE_MW:
+                idle.append((min(block.price for block in left), name, mw))
+    return sorted(idle)
+
+
+def _headroom(offer: Offer, result: PeriodResult) -> float:
+    """How much more energy the offer could give, without giving up any reserve."""
+    cleared = result.offers[offer.name]
+    limits = [offer.energy_limit, *([offer.ramp.highest] if offer.ramp else [])]
+    for each, offered in offer.reserve.items():
+        pairs = zip(offered, cleared.blocks[each], strict=True)
+        spinning = sum(block.cleared for kind, block in pairs if kind.type != "il")
+        limits.append(offer.capacity - offer.reserve_factor[each] * spinning)
+    return min(limits) - cleared.energy

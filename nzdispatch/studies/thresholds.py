@@ -1,0 +1,154 @@
+"""The exact values of one input at which the dispatch changes.
+
+Between two values of a price, the same dispatch at both ends is optimal throughout. Between two
+values of a quantity, the same set of binding limits is. So only intervals whose ends differ need
+splitting, and they are halved until they are narrower than the digits reported.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from nzdispatch.errors import InfeasibleError, Problem
+from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
+from nzdispatch.results.paths import Flat, flatten, is_cleared_block, is_island_price, to_json
+from nzdispatch.results.period import PeriodResult
+from nzdispatch.studies.axes import PLACE, Axis
+from nzdispatch.studies.clearing import Session, Settings
+from nzdispatch.studies.compare import Change, flat_changes
+from nzdispatch.studies.sweep import Sweep
+
+_MOST_THRESHOLDS = 300
+_SEEDS = 16  # a factor or a share is not linear, so its ends alone cannot vouch for the middle
+_SAME_MW = 2e-5
+_DISPATCH = re.compile(
+    r"(offers|bids)\..*\.(energy|fir|sir)|islands\.\w+\.\w+\.(shortage|deficit|shared_in)"
+    r"|risks\..*\.violation|hvdc\.(from|sent)|breaches\..*\.mw"
+)
+_CONDITION = re.compile(
+    r"(risks|branches|constraints)\..*\.binding|hvdc\.(from|.*\.(zone|binding))"
+)
+_USED = re.compile(
+    r".*\.(tranches|shortage_blocks)\.\d+|islands\.\w+\.\w+\.deficit|breaches\..*\.mw"
+)
+
+
+class Threshold(NamedTuple):
+    value: float
+    changes: list[Change]
+
+
+class Thresholds(NamedTuple):
+    name: str
+    axis: Axis
+    low: float
+    high: float
+    found: list[Threshold]
+    periods: int
+    warnings: list[Problem]
+
+
+class _State(NamedTuple):
+    value: float
+    watched: dict[str, Flat]  # by period
+
+
+def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thresholds:
+    axis = sweep.axes[0]
+    given = sorted({each.shown for each in axis.values if isinstance(each.shown, float)})
+    if len(sweep.axes) != 1 or len(given) < 2 or any(isinstance(v.shown, str) for v in axis.values):
+        message = "--thresholds takes one --vary, with a range of numbers such as 10000:20000"
+        raise PLACE.error(message)
+    low, high = given[0], given[-1]
+    if axis.unit not in (PRICE, MW, MW_PER_HOUR):
+        given = sorted({*given, *(low + (high - low) * i / _SEEDS for i in range(1, _SEEDS))})
+    with Session(Settings(solver, ranges=False)) as session:
+        search = _Search(sweep, session, tick)
+        brackets = [
+            b for ends in pairwise(map(search.state, given)) for b in search.brackets(*ends)
+        ]
+    found = list(_merged(brackets, search.width, search.digits))
+    if axis.unit != PRICE:  # a limit that is met just at the end of the range is no change
+        found = [each for each in found if low + 1e-4 < each.value < high - 1e-4]
+    return Thresholds(sweep.name, axis, low, high, found, sweep.periods, sweep.warnings)
+
+
+class _Search:
+    def __init__(self, sweep: Sweep, session: Session, tick: Callable[[], None]) -> None:
+        self._sweep, self._session, self._tick = sweep, session, tick
+        self._axis = sweep.axes[0]
+        self._count = 0
+        self.digits = 4 if self._axis.unit in (PRICE, MW, MW_PER_HOUR) else 6
+        self.width = 0.2 / 10**self.digits
+
+    def state(self, value: float) -> _State:
+        self._tick()
+        try:
+            result = self._session.clear_all(self._sweep.scenario([self._axis.at(value)]))
+        except InfeasibleError:
+            return _State(value, {"": {"feasible": False}})
+        self._sweep.warnings += [w for w in result.warnings if w not in self._sweep.warnings][:1]
+        watched = {each.period: self._watched(each) for each in result.periods}
+        return _State(value, {"": {"feasible": True}} | watched)
+
+    def _watched(self, period: PeriodResult) -> Flat:
+        flat = flatten(to_json(period))
+        if self._axis.unit == PRICE:
+            return {path: value for path, value in flat.items() if _DISPATCH.fullmatch(path)}
+        # In a network, prices also step at each of thousands of loss break points.
+        prices_step = self._axis.unit in (MW, MW_PER_HOUR) and period.nodes is None
+        prices = {path: v for path, v in flat.items() if prices_step and is_island_price(path)}
+        return prices | dict(_conditions(flat))
+
+    def brackets(self, left: _State, right: _State) -> Iterator[tuple[_State, _State]]:
+        if not any(_changes(left, right)):
+            return
+        if right.value - left.value <= self.width:
+            self._count += 1
+            if self._count > _MOST_THRESHOLDS:
+                message = f"more thresholds than the limit of {_MOST_THRESHOLDS}. Narrow the range"
+                raise PLACE.error(message, self._axis.path)
+            yield left, right
+            return
+        middle = self.state((left.value + right.value) / 2)
+        yield from self.brackets(left, middle)
+        yield from self.brackets(middle, right)
+
+
+def _conditions(flat: Flat) -> Iterator[tuple[str, object]]:
+    """Which limits bind. MW move steadily with a quantity, so they are not compared."""
+    for path, value in flat.items():
+        if is_cleared_block(path):
+            size = flat[path.removesuffix("cleared") + "mw"]
+            yield path, "none" if not value else "all" if abs(value - size) < 1e-6 else "part"
+        elif _USED.fullmatch(path):
+            yield path, "in use" if value else "unused"
+        elif _CONDITION.fullmatch(path):
+            yield path, "nothing" if value is None else value
+
+
+def _changes(left: _State, right: _State) -> Iterator[Change]:
+    for period in left.watched:
+        if period in right.watched:
+            for change in flat_changes(
+                period, left.watched[period], right.watched[period], _SAME_MW
+            ):
+                if not is_island_price(change.path) or abs(change.difference or 0) > 2e-4:
+                    yield change
+
+
+def _merged(
+    brackets: list[tuple[_State, _State]], width: float, digits: int
+) -> Iterator[Threshold]:
+    """At the threshold itself the dispatch can differ from both sides, giving two brackets."""
+    groups: list[list[tuple[_State, _State]]] = []
+    for bracket in brackets:
+        if groups and bracket[0].value - groups[-1][-1][1].value <= 5 * width:
+            groups[-1].append(bracket)
+        else:
+            groups.append([bracket])
+    for group in groups:
+        left, right = group[0][0], group[-1][1]
+        if changes := list(_changes(left, right)):
+            yield Threshold(round((left.value + right.value) / 2, digits) + 0.0, changes)
