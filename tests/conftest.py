@@ -1,0 +1,21 @@
+import pytest
+from helpers import SOLVERS, first_period, write
+
+
+@pytest.fixture(params=SOLVERS)
+def solver(request):
+    return request.param
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Writes a file in the test's own folder."""
+    return lambda content, name="scenario.yaml": write(tmp_path / name, content)
+
+
+@pytest.fixture
+def clear(file, solver):
+    """Clears a scenario given as text or a mapping, once on each solver."""
+    return lambda content, overrides=None, **options: first_period(
+        file(content), overrides, solver=solver, **options
+    )

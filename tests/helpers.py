@@ -1,0 +1,80 @@
+"""Small markets, and ways to run them."""
+
+import json
+from pathlib import Path
+
+import yaml
+from click.testing import CliRunner
+
+import nzdispatch
+from nzdispatch.cli import cli
+
+ROOT = Path(__file__).parents[1]
+SCENARIOS = ROOT / "scenarios"
+SOLVERS = ("cbc", "highs")
+
+# 100 MW of demand, met by 60 MW at $10 and 40 MW at $30.
+SIMPLE = """\
+islands:
+  NI: {demand: 100, risks: {}}
+offers:
+  cheap: {island: NI, energy: [{mw: 60, price: 10}]}
+  dear: {island: NI, energy: [{mw: 60, price: 30}]}
+"""
+
+
+def shipped(name):
+    return SCENARIOS / f"{name}.yaml"
+
+
+def write(path, content):
+    """Writes text, bytes, or a mapping as YAML."""
+    if isinstance(content, dict):
+        content = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def command(*arguments):
+    """Runs the command in this process. An exception that escapes it fails the test."""
+    return CliRunner().invoke(cli, [str(each) for each in arguments], catch_exceptions=False)
+
+
+def data(*arguments, exit_code=0):
+    """A command's JSON output."""
+    done = command(*arguments, "--format", "json")
+    assert done.exit_code == exit_code, done.stderr
+    return json.loads(done.stdout)
+
+
+def refusal(*arguments, exit_code=2):
+    """The message of a command that must fail, and print no result."""
+    done = command(*arguments)
+    assert (done.exit_code, done.stdout) == (exit_code, ""), done.output
+    return done.stderr
+
+
+def first_period(path, overrides=None, **options):
+    return nzdispatch.clear(nzdispatch.load(path, overrides=overrides), **options).periods[0]
+
+
+def without_meta(result):
+    return {key: value for key, value in result.items() if key != "meta"}
+
+
+def words(text):
+    """Each line with its padding squeezed out, so that a table's rows can be looked for."""
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
+def blocks(*pairs, **more):
+    return [{"mw": mw, "price": price, **more} for mw, price in pairs]
+
+
+def energy(island, *pairs, **more):
+    return {"island": island, "energy": blocks(*pairs), **more}
+
+
+def interruptible(island, *pairs, reserve="fir"):
+    return {"island": island, reserve: blocks(*pairs, type="il")}

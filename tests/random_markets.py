@@ -1,0 +1,109 @@
+"""Seeded random scenarios. Round numbers and few prices make ties and scarcity common."""
+
+import random
+
+CLASSES = ("fir", "sir")
+ISLANDS = ("NI", "SI")
+
+
+def random_market(seed, *, national=False):
+    """With `national`, the link has losses and usually shares reserve."""
+    draw = random.Random(seed)
+    market = {
+        "islands": {name: _island(draw, national) for name in ISLANDS},
+        "offers": {f"unit{n}": _offer(draw, national) for n in range(draw.randint(3, 7))},
+        "bids": {
+            f"bid{n}": {"island": draw.choice(ISLANDS), "blocks": _blocks(draw, [20, 50, 300], 1)}
+            for n in range(draw.randint(0, 2))
+        },
+        "hvdc": {
+            "max_north": draw.choice([100, 300, 700]),
+            "max_south": draw.choice([0, 100, 500]),
+            "modulation_risk": draw.choice([0, 30]),
+        },
+        "cvp": _cvp(draw),
+    }
+    if national:
+        market["hvdc"]["losses"] = {"north": _curve(draw), "south": _curve(draw)}
+        if draw.random() < 0.85:
+            market["sharing"] = _sharing(draw)
+    return market
+
+
+def shuffled(value, draw):
+    """The same scenario, with the keys of every mapping in another order."""
+    if isinstance(value, dict):
+        return {key: shuffled(value[key], draw) for key in draw.sample(list(value), len(value))}
+    return [shuffled(item, draw) for item in value] if isinstance(value, list) else value
+
+
+def _blocks(draw, prices, least):
+    count = draw.randint(least, 2)
+    return [
+        {"mw": draw.choice([20, 50, 100, 200]), "price": draw.choice(prices)} for _ in range(count)
+    ]
+
+
+def _island(draw, national):
+    risks = {}
+    for name in ("dcce", "dcece", "acce", "acece"):
+        if draw.random() < 0.55:
+            risks[name] = {
+                "factor": {each: draw.choice([1, 1, 0.8, 1.25]) for each in CLASSES},
+                "offset": draw.choice([0, 0, 50, 150]),
+            }
+            if name.startswith("ac") and draw.random() < 0.6:
+                risks[name]["minimum"] = draw.choice([50, 100, 200])
+    island = {"demand": draw.choice([0, 50, 100, 200, 350, 600]), "risks": risks}
+    return island | ({"shared_nfr": draw.choice([0, 20])} if national else {})
+
+
+def _offer(draw, national):
+    prices = [0, 10, 10, 50, 50.01, 300, 5000] + [-20] * national
+    offer = {
+        "island": draw.choice(ISLANDS),
+        "risk_setter": draw.random() < 0.4,
+        "energy": _blocks(draw, prices, 1),
+    }
+    offer["capacity"] = sum(block["mw"] for block in offer["energy"]) + draw.choice([0, 0, 50, -10])
+    for each in CLASSES:
+        offer[each] = _blocks(draw, [0, 1, 2, 2, 5, 100], 0)
+        for block in offer[each]:
+            block["type"] = draw.choice(["plsr", "plsr", "twd", "il"])
+            if block["type"] == "plsr" and draw.random() < 0.5:
+                block["percent"] = draw.choice([25, 100, 400])
+    return offer
+
+
+def _cvp(draw):
+    steps = [{"percent": 5, "price": 10_000}, {"percent": 95, "price": 20_000}]
+    cvp = {
+        "energy": draw.choice([10_000, 500_000, steps]),
+        "reserve_deficit": draw.choice([4500, 5000, 10_000, 100_000]),
+    }
+    if draw.random() < 0.5:
+        cvp["risk_violation"] = [
+            {"mw": 10, "fir": 4500, "sir": 4000},
+            {"mw": 50, "fir": 7500, "sir": 7000},
+        ]
+        cvp["risk_violation_classes"] = draw.choice([["dcce", "acce"], ["dcece", "acce", "acece"]])
+    if draw.random() < 0.3:
+        cvp["ece_deficit"] = 800_000
+    return cvp
+
+
+def _curve(draw):
+    ends = [*sorted(draw.sample([50, 100, 150, 250], 2)), 800]
+    ratios = sorted(draw.sample([0, 0.01, 0.03, 0.06, 0.1], 3))
+    return [{"up_to": end, "ratio": ratio} for end, ratio in zip(ends, ratios, strict=True)]
+
+
+def _sharing(draw):
+    sharing = {
+        "control_band": draw.choice([80, 250]),
+        "pole_minimum": draw.choice([20, 35]),
+        "round_power": {each: draw.random() < 0.7 for each in CLASSES},
+        "round_power_exit": {"fir": draw.choice([20, 22.5]), "sir": draw.choice([50, 190])},
+        "effectiveness": {"fir": draw.choice([0.8, 1]), "sir": 1},
+    }
+    return sharing | ({"forward_limit": 60} if draw.random() < 0.2 else {})

@@ -1,0 +1,99 @@
+"""What must hold on any market, tried on seeded random ones.
+
+Set NZDISPATCH_SEEDS to try more of them than the suite has time for.
+"""
+
+import copy
+import math
+import os
+import random
+
+import pytest
+from helpers import data, first_period, without_meta
+from plain_mip import PlainMip
+from random_markets import CLASSES, ISLANDS, random_market, shuffled
+
+SEEDS = range(int(os.environ.get("NZDISPATCH_SEEDS", 30)))
+STEP = 0.01  # MW: the random markets are in round numbers, so no kink lies nearer
+MUST_CLEAR = 5e7  # $/MWh, far beyond any penalty
+
+markets = pytest.mark.parametrize(
+    "market",
+    [random_market(seed, national=national) for national in (False, True) for seed in SEEDS],
+    ids=[f"{kind}-{seed}" for kind in ("lossless", "national") for seed in SEEDS],
+)
+
+
+@markets
+def test_output_is_the_same_on_either_solver_and_in_any_order(market, file):
+    as_written = data("run", file(market), "--solver", "cbc")
+    reordered = data("run", file(shuffled(market, random.Random(1))), "--solver", "highs")
+    assert without_meta(as_written) == without_meta(reordered)
+
+
+@markets
+def test_cost_is_that_of_a_plain_mip(market, file):
+    cleared = first_period(file(market), solver="highs")
+    assert cleared.cost.total == pytest.approx(PlainMip(market).least_cost(), abs=0.01, rel=1e-9)
+
+
+def cost_with(market, file, section, probe):
+    changed = copy.deepcopy(market)
+    changed[section]["probe"] = probe
+    period = first_period(file(changed), solver="highs")
+    return period.cost.total, getattr(period, section)["probe"]
+
+
+def slope(market, file, island, cost, sign):
+    """The change in cost for each MW more (+1) or less (-1) of demand.
+
+    A bid or an offer moves it, because `demand` would also resize the shortage blocks. The slope
+    is infinite where the MW cannot be met, or only through a jump in cost.
+    """
+    section, key = ("bids", "blocks") if sign > 0 else ("offers", "energy")
+    slopes = []
+    for mw in (STEP, 2 * STEP):
+        probe = {"island": island, key: [{"mw": mw, "price": sign * MUST_CLEAR}]}
+        changed, cleared = cost_with(market, file, section, probe)
+        slopes.append((changed + MUST_CLEAR * mw - cost) / mw if cleared.energy == mw else math.inf)
+    return slopes[0] if slopes[0] == pytest.approx(slopes[1], abs=0.05) else math.inf
+
+
+@markets
+def test_energy_ranges_agree_with_solving_again(market, file):
+    period = first_period(file(market), solver="highs")
+    for island in ISLANDS:
+        last, following = (s * slope(market, file, island, period.cost.total, s) for s in (-1, 1))
+        low, high = period.islands[island].energy.price_range
+        found = (-math.inf if low is None else low, math.inf if high is None else high)
+        assert found == pytest.approx(sorted((last, following)), abs=0.05)
+
+
+@markets
+def test_lowest_reserve_price_is_what_a_free_mw_saves(market, file):
+    period = first_period(file(market), solver="highs")
+    for island in ISLANDS:
+        for each in CLASSES:
+            free = {"island": island, each: [{"mw": STEP, "price": 0, "type": "il"}]}
+            saving = (period.cost.total - cost_with(market, file, "offers", free)[0]) / STEP
+            low, high = period.islands[island].reserves[each].price_range
+            # Zones make the cost non-convex, so a free MW can save more than the next one costs.
+            ends = (low, high) if "sharing" in market else (low,)
+            assert any(end == pytest.approx(saving, abs=0.05) for end in ends)
+
+
+@markets
+def test_explained_parts_add_up_and_do_not_depend_on_the_solver(market, file):
+    path = file(market)
+    cbc, highs = (data("explain", path, "--solver", name)["explained"] for name in ("cbc", "highs"))
+    period = first_period(path, solver="highs")
+    for one, other in zip(cbc[0]["prices"], highs[0]["prices"], strict=True):
+        added = sum(part["mw"] * part["price"] for part in one["parts"])
+        assert added == pytest.approx(period[one["path"]], abs=0.01)
+        assert one == other
+
+
+def test_the_random_markets_include_scarce_ones(file):
+    costs = [first_period(file(random_market(seed)), solver="highs").cost for seed in range(30)]
+    for kind in ("shortage", "deficit", "violation"):
+        assert 3 <= sum(bool(getattr(cost, kind)) for cost in costs) <= 27
