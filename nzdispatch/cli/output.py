@@ -1,6 +1,8 @@
 """Results to standard output or a file; progress, warnings and errors to standard error."""
 
 import io
+import os
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +13,7 @@ from nzdispatch.errors import InputError, NzdispatchError, Place, missing_extra
 from nzdispatch.report.blocks import Chart, Report, printable
 from nzdispatch.storage import atomic_file
 
+_PLAIN_WIDTH = 80
 _EXTENSIONS = {".json": "json", ".csv": "csv", ".md": "markdown", ".html": "html", ".htm": "html"}
 
 
@@ -62,9 +65,20 @@ def _write(report: Report, form: str, stream: TextIO) -> None:
 
         write_page(list(report.blocks()), _charts(report), stream)
     else:
-        from nzdispatch.report.terminal import write_tables
+        _write_tables(report, stream)
 
-        write_tables(report.blocks(), stream)
+
+def _write_tables(report: Report, stream: TextIO) -> None:
+    follows_screen = stream.isatty() or "COLUMNS" in os.environ
+    width = max(shutil.get_terminal_size().columns, 20) if follows_screen else _PLAIN_WIDTH
+    if stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb":
+        from nzdispatch.report.terminal import write_styled
+
+        write_styled(report.blocks(), stream, width)
+    else:
+        from nzdispatch.report.plain import write_plain
+
+        write_plain(report.blocks(), stream, width)
 
 
 def _charts(report: Report) -> list[Chart]:

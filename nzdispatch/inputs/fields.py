@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
@@ -76,6 +77,13 @@ def number(
     def parse(value: Any) -> float | Decimal:
         if type(value) is float and low <= value <= high and not exact:
             return value  # a market case has tens of thousands of these
+        return parse_text(value) if type(value) is str else checked(value)
+
+    @lru_cache(maxsize=4096)  # every period and sweep point reads the same file again
+    def parse_text(text: str) -> float | Decimal:
+        return checked(text)
+
+    def checked(value: Any) -> float | Decimal:
         parsed = parse_number(value, unit)
         if float(parsed) < low:
             bound = "cannot be negative" if low == 0 else f"must be at least {low:g}"

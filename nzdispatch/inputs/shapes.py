@@ -22,6 +22,7 @@ class Shape(NamedTuple):
     names: "Shape | None" = None
     item: "Shape | None" = None
     marks: tuple[object, ...] = ()
+    holds_names: bool = False  # something in it is marked NameIn
 
     @property
     def is_list(self) -> bool:
@@ -54,10 +55,13 @@ class Shape(NamedTuple):
         return next((name for name in self.fields if name.lower() == folded), None)
 
     def child(self, key: str | int) -> "Shape":
-        return self.item or self.fields.get(str(key), Shape())
+        return self.item or self.fields.get(str(key), _ANYTHING)
 
     def at(self, keys: Keys) -> "Shape":
         return self.child(keys[0]).at(keys[1:]) if keys else self
+
+
+_ANYTHING = Shape()
 
 
 @cache
@@ -66,7 +70,7 @@ def shape_of(section: type[Section]) -> Shape:
         field.alias or name: _shape(field.annotation, tuple(field.metadata))
         for name, field in section.model_fields.items()
     }
-    return Shape(section, fields)
+    return Shape(section, fields, holds_names=any(each.holds_names for each in fields.values()))
 
 
 def _shape(annotation: Any, marks: tuple[object, ...] = ()) -> Shape:
@@ -76,12 +80,15 @@ def _shape(annotation: Any, marks: tuple[object, ...] = ()) -> Shape:
     if origin in (typing.Union, types.UnionType):  # only ever `X | None`
         return _shape(arguments[0], marks)
     if origin is dict:
-        return Shape(names=_shape(arguments[0]), item=_shape(arguments[1]), marks=marks)
+        names, item = map(_shape, arguments)
+        holds_names = names.holds_names or item.holds_names
+        return Shape(names=names, item=item, marks=marks, holds_names=holds_names)
     if origin is tuple:
-        return Shape(item=_shape(arguments[0]), marks=marks)
+        item = _shape(arguments[0])
+        return Shape(item=item, marks=marks, holds_names=item.holds_names)
     if isinstance(annotation, type) and issubclass(annotation, Section):
         return shape_of(annotation)
-    return Shape(marks=marks)
+    return Shape(marks=marks, holds_names=any(isinstance(mark, NameIn) for mark in marks))
 
 
 def tidy(value: Any, shape: Shape, keys: Keys, problems: list[Problem]) -> Any:

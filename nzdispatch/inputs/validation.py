@@ -85,9 +85,10 @@ def _unknown_names(
     if shape.section is None and shape.item is None:
         return
     for key in getattr(node, "places", ()):
-        if shape.names and isinstance(key, str):
+        if shape.names and shape.names.holds_names and isinstance(key, str):
             yield from _unknown_names(document, key, shape.names, [*keys, key])
-        yield from _unknown_names(document, node[key], shape.child(key), [*keys, key])
+        if (child := shape.child(key)).holds_names:
+            yield from _unknown_names(document, node[key], child, [*keys, key])
 
 
 def _is_unknown(name: str, shape: Shape, document: Document) -> bool:

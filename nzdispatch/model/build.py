@@ -7,12 +7,10 @@ from nzdispatch.market.market import Market, Risk
 from nzdispatch.market.network import Constraint
 from nzdispatch.market.terms import IslandName, ReserveClass
 from nzdispatch.model import energy, hvdc, network, reserve, risk, scarcity, sharing
-from nzdispatch.model.flows import Flow, carry_flow
 from nzdispatch.model.program import (
     Choice,
     Expression,
     Option,
-    Program,
     Variable,
     total,
     weighted_sum,
@@ -26,7 +24,9 @@ class Model:
 
     def __init__(self, market: Market) -> None:
         self.market = market
-        self.program = lp = Program()
+        wires = network.lay_wires(market)
+        self.program = lp = wires.program.copy()
+        self.flows = wires.flows
         self.energy = {name: energy.offer_energy(lp, each) for name, each in market.offers.items()}
         self.bids = {name: energy.bid_energy(lp, each) for name, each in market.bids.items()}
         self.reserve = {
@@ -38,9 +38,7 @@ class Model:
             if offer.ramp is not None:
                 energy.limit_ramp(lp, market, name, offer.ramp, self.energy)
         self.shortage = {name: scarcity.allow_shortage(lp, n) for name, n in market.nodes.items()}
-        self.flows = self._carry_flows()
-        self.balances = network.balance_energy(lp, market, self._injections(), self.flows.values())
-        network.obey_power_flow(lp, market, self.flows.values())
+        self.balances = network.balance_energy(lp, market, wires, self._injections())
         self.constraints = {each.name: self._constrain(each) for each in market.constraints}
         self.link = None if market.link is None else hvdc.join_poles(lp, market.link, self.flows)
         self.island_reserve = self._pool_reserve()
@@ -52,16 +50,6 @@ class Model:
         waivers = any(cover.waiver is not None for cover in self.covers)
         self.regimes = [] if market.link is None else hvdc.regimes(market.link, waivers)
         self.choices = list(self._choices())
-
-    def _carry_flows(self) -> dict[str, Flow]:
-        lone_pole = self.market.link is not None and len(self.market.link.poles) == 1
-        penalty = self.market.penalties.branch_flow
-        return {
-            name: carry_flow(self.program, branch, None, netted=lone_pole)
-            if branch.reactance is None
-            else carry_flow(self.program, branch, penalty, netted=True)
-            for name, branch in self.market.branches.items()
-        }
 
     def _injections(self) -> Iterator[tuple[str, Expression, float]]:
         for name, offer in self.market.offers.items():

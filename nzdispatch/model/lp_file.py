@@ -22,9 +22,14 @@ def lp_text(program: Program, lower: Sequence[float], upper: Sequence[float]) ->
         for name, *ends in zip(_names(program.labels), lower, upper, strict=False)
     ]
     problem += pulp.LpAffineExpression(zip(columns, program.cost, strict=True), name="cost")
-    for name, condition in zip(_names(program.row_labels), program.conditions, strict=True):
-        terms = {columns[each.index]: weight for each, weight in condition.expr.items() if weight}
-        problem += pulp.LpConstraint(terms, condition.sense, name, -condition.constant)
+    rows = zip(program.rows, program.row_lower, program.row_upper, strict=True)
+    for name, (row, low, high) in zip(_names(program.row_labels), rows, strict=True):
+        terms = pulp.LpAffineExpression({columns[index]: weight for index, weight in row.items()})
+        is_at_least = math.isinf(high)
+        problem += (
+            terms == low if low == high else terms >= low if is_at_least else terms <= high,
+            name,
+        )
     with tempfile.TemporaryDirectory(prefix="nzdispatch-") as folder:
         problem.writeLP(str(path := Path(folder, "model.lp")))
         return path.read_text()

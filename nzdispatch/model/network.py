@@ -2,28 +2,62 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import NamedTuple
 
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import Constraint, connected
-from nzdispatch.model.flows import Flow
+from nzdispatch.market.network import Branch, Constraint, connected
+from nzdispatch.model.flows import Flow, carry_flow
 from nzdispatch.model.program import Expression, Kind, Program, Variable, add_to, equals
 
 
+class Wires(NamedTuple):
+    """The branches' part of a program. Models share it, so each works on a copy of `program`."""
+
+    program: Program
+    flows: Mapping[str, Flow]
+    arrivals: Mapping[str, Mapping[Variable, float]]  # net MW into each bus
+
+
+def lay_wires(market: Market) -> Wires:
+    return _wires(
+        tuple(market.buses),
+        tuple(market.branches.values()),
+        frozenset(market.reference_buses),
+        market.penalties.branch_flow,
+    )
+
+
+@lru_cache(maxsize=1)  # most of a real case, and seldom changed by the next period or sweep point
+def _wires(
+    buses: tuple[str, ...],
+    branches: tuple[Branch, ...],
+    references: frozenset[str],
+    overload_price: float,
+) -> Wires:
+    lp, flows = Program(), {}
+    arrivals: dict[str, dict[Variable, float]] = {bus: {} for bus in buses}
+    lone_pole = sum(branch.reactance is None for branch in branches) == 1
+    for branch in branches:
+        is_ac = branch.reactance is not None
+        flow = carry_flow(lp, branch, overload_price if is_ac else None, netted=is_ac or lone_pole)
+        flows[branch.name] = flow
+        if branch.from_bus != branch.to_bus:
+            arrivals[branch.from_bus].update(flow.arrival(at_to_end=False))
+            arrivals[branch.to_bus].update(flow.arrival(at_to_end=True))
+    lines = [flow for flow in flows.values() if flow.branch.reactance is not None]
+    obey_power_flow(lp, buses, references, lines)
+    return Wires(lp, flows, arrivals)
+
+
 def balance_energy(
-    lp: Program,
-    market: Market,
-    injections: Iterable[tuple[str, Expression, float]],
-    flows: Iterable[Flow],
+    lp: Program, market: Market, wires: Wires, injections: Iterable[tuple[str, Expression, float]]
 ) -> dict[str, int]:
     """generation + net flow in + shortage - cleared bids = demand + fixed losses, at each bus.
 
     `injections` are (node, MW, sign). Returns each bus's row, whose dual is its energy price.
     """
-    supply: dict[str, dict[Variable, float]] = {bus: {} for bus in market.buses}
-    for flow in flows:
-        if flow.branch.from_bus != flow.branch.to_bus:
-            supply[flow.branch.from_bus].update(flow.arrival(at_to_end=False))
-            supply[flow.branch.to_bus].update(flow.arrival(at_to_end=True))
+    supply = {bus: dict(weights) for bus, weights in wires.arrivals.items()}
     for name, mw, sign in injections:
         for bus, share in market.nodes[name].buses:
             add_to(supply[bus], mw, share * sign)
@@ -49,18 +83,20 @@ def _bus_demand(market: Market) -> dict[str, float]:
     return demand
 
 
-def obey_power_flow(lp: Program, market: Market, flows: Iterable[Flow]) -> None:
+def obey_power_flow(
+    lp: Program, buses: tuple[str, ...], references: frozenset[str], lines: list[Flow]
+) -> None:
     """AC flow = (from angle - to angle) / reactance. Reference buses have angle 0."""
-    lines = [flow for flow in flows if flow.branch.reactance is not None]
-    first = connected(market.buses, (flow.branch for flow in lines))
-    references = market.reference_buses
+    first = connected(buses, (flow.branch for flow in lines))
     referenced = {first[bus] for bus in references}
     angles = {
         bus: lp.variable((Kind.DERIVED, "angle", bus), lower=-math.inf)
-        for bus in market.buses
+        for bus in buses
         # A detached part of the grid is measured from its own first bus.
         if bus not in references and (first[bus] != bus or bus in referenced)
     }
+    # Starting from a plain power flow halves the first solve.
+    lp.likely_basic += [each.index for each in (*angles.values(), *(f.pieces[0][0] for f in lines))]
     for flow in lines:
         branch = flow.branch
         assert branch.reactance is not None

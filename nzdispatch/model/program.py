@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
@@ -41,6 +42,7 @@ class Matrix(NamedTuple):
     upper: Sequence[float]
     rows: Sequence[Mapping[int, float]]
     labels: Sequence[Label] = ()  # lets a solver start from a like program's basis
+    likely_basic: Sequence[int] = ()  # columns to start from, where there is no such basis
 
 
 class Option(NamedTuple):
@@ -73,14 +75,20 @@ class _Column(pulp.LpVariable):  # type: ignore[misc]
 _column = cache(_Column)
 
 
+@dataclass
 class Program:
-    def __init__(self) -> None:
-        self.labels: list[Label] = []
-        self.cost: list[float] = []
-        self.lower: list[float] = []
-        self.upper: list[float] = []
-        self.row_labels: list[Label] = []
-        self.conditions: list[Condition] = []
+    labels: list[Label] = field(default_factory=list)
+    cost: list[float] = field(default_factory=list)
+    lower: list[float] = field(default_factory=list)
+    upper: list[float] = field(default_factory=list)
+    row_labels: list[Label] = field(default_factory=list)
+    rows: list[dict[int, float]] = field(default_factory=list)
+    row_lower: list[float] = field(default_factory=list)
+    row_upper: list[float] = field(default_factory=list)
+    likely_basic: list[int] = field(default_factory=list)
+
+    def copy(self) -> "Program":
+        return Program(*map(list, vars(self).values()))
 
     def variable(
         self, label: Label, upper: float = math.inf, price: float = 0.0, lower: float = 0.0
@@ -98,21 +106,17 @@ class Program:
 
     def require(self, condition: Condition, label: Label) -> int:
         """Adds a row, and returns its number."""
+        limit, weights = -float(condition.constant), condition.expr.items()
         self.row_labels.append(label)
-        self.conditions.append(condition)
-        return len(self.conditions) - 1
+        self.rows.append({column.index: weight for column, weight in weights if weight})
+        self.row_lower.append(-math.inf if condition.sense == pulp.LpConstraintLE else limit)
+        self.row_upper.append(math.inf if condition.sense == pulp.LpConstraintGE else limit)
+        return len(self.rows) - 1
 
     def matrix(self) -> Matrix:
-        lower, upper = list(self.lower), list(self.upper)
-        for condition in self.conditions:
-            limit = -float(condition.constant)
-            lower.append(-math.inf if condition.sense == pulp.LpConstraintLE else limit)
-            upper.append(math.inf if condition.sense == pulp.LpConstraintGE else limit)
-        rows = [
-            {column.index: weight for column, weight in condition.expr.items() if weight}
-            for condition in self.conditions
-        ]
-        return Matrix(self.cost, lower, upper, rows, self.labels + self.row_labels)
+        lower, upper = self.lower + self.row_lower, self.upper + self.row_upper
+        labels = self.labels + self.row_labels
+        return Matrix(self.cost, lower, upper, self.rows, labels, self.likely_basic)
 
 
 def total(variables: Iterable[Variable]) -> Expression:

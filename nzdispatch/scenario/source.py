@@ -32,6 +32,7 @@ class Source:
         self.path = path
         self._selectors = selectors
         self._warnings: list[Problem] = []
+        self._own_header: Header | None = None  # a sweep would validate it at every point
         self._rows: dict[Path, list[Row]] = {}
         shape = shape_of(ScenarioFile)
         self._layers = read_layers(path, shape, self._warnings, is_case)
@@ -63,7 +64,11 @@ class Source:
         overrides = tuple(edit for edit in edits if not _is_header(edit.path))
         header_edits = [edit for edit in edits if _is_header(edit.path)]
         document = apply_edits(self._document, header_edits, shape_of(ScenarioFile))
-        header = self._header(document, overrides)
+        if header_edits or self._own_header is None:
+            header = self._header(document, overrides)
+            self._own_header = self._own_header if header_edits else header
+        else:
+            header = self._own_header
         if self.is_case:
             periods = self._case_periods(header, document, overrides)
         else:

@@ -51,8 +51,7 @@ class Highs:
                 highs.setOptionValue(option, value)
         lp = HighsLp(self._instances[is_market], matrix, self.seconds)
         if is_market and lp.is_large:
-            if self._last is not None:
-                lp.start_like(self._last)
+            lp.start_like(self._last)
             self._last = lp
         return lp
 
@@ -65,8 +64,7 @@ class HighsLp:
     def __init__(self, highs: Any, matrix: Matrix, seconds: float) -> None:
         self._highs, self._seconds = highs, seconds
         self._columns = columns = len(matrix.cost)
-        self._rows = matrix.rows
-        self._labels = matrix.labels
+        self._matrix = matrix
         self._lower, self._upper = np.array(matrix.lower, float), np.array(matrix.upper, float)
         self._current: object = None  # the basis that HiGHS holds, if a Solution has it too
         self._latest: Any = None
@@ -93,20 +91,25 @@ class HighsLp:
         if status == highspy.HighsStatus.kError:
             raise SolveError("HiGHS refused the model. Check for very large or very small numbers")
 
-    def start_like(self, other: "HighsLp") -> None:
+    def start_like(self, other: "HighsLp | None") -> None:
         """Starts from the last basis of a program with much the same rows and columns."""
-        if other._latest is None:
-            return
-        if other._labels == self._labels:
+        labels, columns = self._matrix.labels, self._columns
+        at_bound, basic = highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic
+        known: dict[Label, Any]
+        if other is None or other._latest is None:
+            known = {labels[column]: basic for column in self._matrix.likely_basic}
+            equalities = (self._lower[columns:] == self._upper[columns:]).nonzero()[0].tolist()
+            known |= {labels[columns + row]: at_bound for row in equalities}
+        elif other._matrix.labels == labels:
             self._highs.setBasis(other._latest)
             return
-        statuses = [*other._latest.col_status, *other._latest.row_status]
-        known: dict[Label, Any] = dict(zip(other._labels, statuses, strict=True))
-        at_bound, basic = highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic
+        else:
+            statuses = [*other._latest.col_status, *other._latest.row_status]
+            known = dict(zip(other._matrix.labels, statuses, strict=True))
         basis = highspy.HighsBasis()
-        basis.col_status = [known.get(label, at_bound) for label in self._labels[: self._columns]]
-        basis.row_status = [known.get(label, basic) for label in self._labels[self._columns :]]
-        basis.alien = True  # HiGHS repairs it where it is no longer square
+        basis.col_status = [known.get(label, at_bound) for label in labels[:columns]]
+        basis.row_status = [known.get(label, basic) for label in labels[columns:]]
+        basis.alien = True  # HiGHS repairs it where it is not square
         self._highs.setBasis(basis)
 
     def solve(
@@ -119,6 +122,7 @@ class HighsLp:
         status = self._run(cutoff)
         if status not in (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kObjectiveBound):
             self._highs.clearSolver()  # a warm start can go wrong, so doubt it before the model
+            self._highs.setOptionValue("threads", 0)  # or a notebook has set HiGHS's threads up
             status = self._run(cutoff)
         if status in _STOPS:
             return _STOPS[status]
@@ -133,13 +137,13 @@ class HighsLp:
         """One back-solve, with a random push on each nonbasic variable so that none cancel."""
         self._return_to(solution)
         status, basic = self._highs.getBasicVariables()
-        if status != highspy.HighsStatus.kOk or not self._rows:
+        if status != highspy.HighsStatus.kOk or not self._matrix.rows:
             return None
         basic = np.where(basic >= 0, basic, self._columns - 1 - basic)
         nonbasic = sorted(set(free).difference(basic.tolist()))
         if not nonbasic:
             return ()
-        push = np.zeros(len(self._rows))
+        push = np.zeros(len(self._matrix.rows))
         for number, index in enumerate(nonbasic, 2):
             size = 1 + math.log(number) * math.e % 1
             if index >= self._columns:

@@ -7,6 +7,7 @@ dual of the row that any solver could have returned.
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import compress, count
 from typing import NamedTuple
 
 from nzdispatch.errors import SolveError
@@ -18,6 +19,7 @@ Push = Mapping[int, float]  # MW added to the bounds of rows, by their place in 
 class Response(NamedTuple):
     """The cheapest way to meet a push."""
 
+    push: Push
     slope: float
     limits: Limits
     solution: Solution
@@ -39,7 +41,7 @@ class Margin(NamedTuple):
                 "the solver's optimum did not hold up in pricing. Try the other solver"
             )
         return [
-            Response(sum(mw * each.duals[row] for row, mw in push.items()), limits, each)
+            Response(push, sum(mw * each.duals[row] for row, mw in push.items()), limits, each)
             if isinstance(each, Solution)
             else None
             for push, limits, each in zip(pushes, many, outcomes, strict=True)
@@ -50,8 +52,17 @@ class Margin(NamedTuple):
 
         Bounds that it left no longer hold, which keeps only the duals that gave its slope.
         """
-        limits = _touched(response.limits, response.solution.values, 1e-9)
-        return Margin(self.lp, limits, response.solution)
+        lower, upper = list(self.limits.lower), list(self.limits.upper)
+        values, (pushed_lower, pushed_upper) = response.solution.values, response.limits
+        for index in (*compress(count(), values), *response.push):
+            if lower[index] != upper[index]:
+                lower[index] = (
+                    lower[index] if values[index] - pushed_lower[index] < 1e-9 else -math.inf
+                )
+                upper[index] = (
+                    upper[index] if pushed_upper[index] - values[index] < 1e-9 else math.inf
+                )
+        return Margin(self.lp, Limits(lower, upper), response.solution)
 
     def _pushed(self, push: Push) -> Limits:
         lower, upper = list(self.limits.lower), list(self.limits.upper)
@@ -62,21 +73,17 @@ class Margin(NamedTuple):
 
 
 def margin_at(lp: Lp, limits: Limits, values: Sequence[float], start: Solution) -> Margin:
-    return Margin(lp, _touched(limits, values, AT_BOUND), start)
-
-
-def _touched(limits: Limits, values: Sequence[float], near: float) -> Limits:
-    far, lower, upper = math.inf, limits.lower, limits.upper
-    return Limits(
-        [
-            0.0 if x - low <= near or low == up else -far
-            for x, low, up in zip(values, lower, upper, strict=True)
-        ],
-        [
-            0.0 if up - x <= near or low == up else far
-            for x, low, up in zip(values, lower, upper, strict=True)
-        ],
-    )
+    """A bound that `values` touches stays, as zero change. Any other is too far off to matter."""
+    down, up, near = -math.inf, math.inf, AT_BOUND
+    lower = [
+        0.0 if x - low <= near or low == high else down
+        for x, low, high in zip(values, *limits, strict=True)
+    ]
+    upper = [
+        0.0 if high - x <= near or low == high else up
+        for x, low, high in zip(values, *limits, strict=True)
+    ]
+    return Margin(lp, Limits(lower, upper), start)
 
 
 class Margins(NamedTuple):

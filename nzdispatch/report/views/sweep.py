@@ -141,9 +141,7 @@ def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
 def _table(title: str, sweep: Sweep, rows: list[SweepRow], keys: list[tuple[str, str]]) -> Table:
     by_period = sweep.periods > 1
     columns = [
-        figure(axis.path.replace(".", ". "), axis.unit.name.removeprefix("a plain "))
-        if axis.unit
-        else text(axis.path)
+        figure(axis.path, axis.unit.name.removeprefix("a plain ")) if axis.unit else text(axis.path)
         for axis in sweep.axes
     ] + [text("Period")] * by_period
     units = {"price": "$/MWh", "cost": "$/h"}

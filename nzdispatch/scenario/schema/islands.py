@@ -50,6 +50,11 @@ class Risks(Section):
         return {"dcce": {}, "acce": {}}
 
 
+_DEFAULT_RISKS = Risks.model_construct(
+    dcce=RiskRule.model_construct(), acce=AcRiskRule.model_construct()
+)
+
+
 class SharedNfr(Section):
     """Free fast reserve to lend: `mw`, or less where it follows the island's load."""
 
@@ -77,9 +82,7 @@ class IslandSection(Section):
 
     @property
     def covered(self) -> Risks:
-        return self.risks or Risks.model_construct(
-            dcce=RiskRule.model_construct(), acce=AcRiskRule.model_construct()
-        )
+        return self.risks or _DEFAULT_RISKS
 
 
 class Islands(Section):

@@ -1,0 +1,105 @@
+"""Fits a table to a width: column widths, wrapping, and splitting one that is too wide."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from nzdispatch.report.blocks import Table, printable
+
+_NARROWEST_TEXT = 12
+
+
+class Fitted(NamedTuple):
+    table: Table
+    widths: list[int]
+    gap: int
+
+    def headings(self) -> list[list[str]]:
+        """Each column's title as lines, then its unit if any column has one."""
+        has_units = any(column.unit for column in self.table.columns)
+        return [
+            wrapped(column.title, width) + [column.unit] * has_units
+            for column, width in zip(self.table.columns, self.widths, strict=True)
+        ]
+
+    def rows(self) -> Iterator[list[list[str]]]:
+        for row in self.table.rows:
+            yield [wrapped(cell, width) for cell, width in zip(row, self.widths, strict=True)]
+
+
+def width_of(words: str) -> int:
+    if words.isascii():
+        return len(words)
+    from rich.cells import cell_len
+
+    return cell_len(words)
+
+
+def fit(table: Table, room: int) -> Iterator[Fitted]:
+    """As few tables as fit, each starting with the key columns."""
+    table = table._replace(
+        columns=[column._replace(title=printable(column.title)) for column in table.columns],
+        rows=[[printable(cell) for cell in row] for row in table.rows],
+    )
+    full, least = _widths(table)
+    keys = list(range(table.keys))
+    parts = [keys.copy()]
+    for index in range(table.keys, len(least)):
+        if parts[-1] != keys and sum(least[i] + 1 for i in parts[-1]) + least[index] > room:
+            parts.append(keys.copy())
+        parts[-1].append(index)
+    for part in parts:
+        rows = table.rows if len(parts) == 1 else [[row[i] for i in part] for row in table.rows]
+        piece = table._replace(columns=[table.columns[i] for i in part], rows=rows)
+        yield _squeezed(piece, [full[i] for i in part], [least[i] for i in part], room)
+
+
+def _widths(table: Table) -> tuple[list[int], list[int]]:
+    """Each column's width with its cells unwrapped, and at its narrowest. Numbers never wrap."""
+    full, least = [], []
+    for index, column in enumerate(table.columns):
+        cells = max([width_of(row[index]) for row in table.rows])
+        title = (
+            min(width_of(piece), 2 * _NARROWEST_TEXT)
+            for piece in re.split(r"(?<=\.)| ", column.title)
+        )
+        full.append(max(cells, len(column.unit), *title, 1))
+        least.append(full[-1] if column.is_number else min(full[-1], _NARROWEST_TEXT))
+    return full, least
+
+
+def _squeezed(table: Table, widths: list[int], least: list[int], room: int) -> Fitted:
+    """Titles wrap first, then the gaps close up, and only then does text wrap."""
+    gaps = len(widths) - 1
+    titled = [max(w, width_of(c.title)) for w, c in zip(widths, table.columns, strict=True)]
+    for tried, gap in ((titled, 3), (widths, 3), (widths, 2), (widths, 1)):
+        if sum(tried) + gap * gaps <= room:
+            return Fitted(table, tried, gap)
+    gap = 2 if sum(least) + 2 * gaps + 10 <= room else 1
+    while sum(widths) + gap * gaps > room and widths != least:
+        spare = (index for index, width in enumerate(widths) if width > least[index])
+        widths[max(spare, key=widths.__getitem__)] -= 1
+    return Fitted(table, widths, gap)
+
+
+def wrapped(words: str, width: int) -> list[str]:
+    """Breaks at spaces, and within a long path or name after a dot, a slash or a dash."""
+    if width_of(words) <= width:
+        return [words]
+    lines = [""]
+    for word in re.findall(r"\S+ *| +", words):
+        fits = width_of(word.rstrip()) <= width
+        for piece in [word] if fits else _pieces(word, width):
+            if lines[-1] and width_of((lines[-1] + piece).rstrip()) > width:
+                lines.append("")
+            lines[-1] += piece
+    return [line.rstrip() for line in lines]
+
+
+def _pieces(word: str, width: int) -> Iterator[str]:
+    for piece in re.split(r"(?<=[./-])", word):
+        if width_of(piece.rstrip()) <= width:
+            yield piece
+        else:
+            for part in re.split(r"(?<=_)", piece):
+                yield from [part] if width_of(part.rstrip()) <= width else part
