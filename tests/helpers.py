@@ -1,6 +1,10 @@
 """Small markets, and ways to run them."""
 
 import json
+import os
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import yaml
@@ -78,3 +82,25 @@ def energy(island, *pairs, **more):
 
 def interruptible(island, *pairs, reserve="fir"):
     return {"island": island, reserve: blocks(*pairs, type="il")}
+
+
+def process(*arguments, **options):
+    """Starts the command as a process of its own."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    options["env"] = os.environ | options.get("env", {})
+    return subprocess.Popen([sys.executable, "-m", "nzdispatch", *map(str, arguments)], **options)
+
+
+def finished(*arguments, **options):
+    """The exit code, output and errors of such a process, which must end with no traceback."""
+    with process(*arguments, **options) as running:
+        output, errors = running.communicate(timeout=120)
+    assert "Traceback" not in errors, errors
+    return running.returncode, output, errors
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)

@@ -10,6 +10,7 @@ from nzdispatch.model import energy, hvdc, network, reserve, risk, scarcity, sha
 from nzdispatch.model.program import (
     Choice,
     Expression,
+    Kind,
     Option,
     Variable,
     total,
@@ -49,6 +50,8 @@ class Model:
         self.covers = [self._cover(each) for each in market.risks]
         waivers = any(cover.waiver is not None for cover in self.covers)
         self.regimes = [] if market.link is None else hvdc.regimes(market.link, waivers)
+        if not lp.cost:
+            lp.variable((Kind.DERIVED, "nothing"), upper=0.0)  # solvers refuse an empty program
         self.choices = list(self._choices())
 
     def _injections(self) -> Iterator[tuple[str, Expression, float]]:

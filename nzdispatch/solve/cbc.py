@@ -81,7 +81,9 @@ class CbcLp:
         return self._solve_all([limits], start.basis if start else self._basis)[0]
 
     def solve_each(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
-        return self._solve_all(many, start.basis)
+        if self._is_large:  # CBC can crash on reading a second basis
+            return [self.solve(limits, start) for limits in many]
+        return self._solve_all(many, None)
 
     def moved_by(self, solution: Solution, free: Collection[int]) -> None:
         return None

@@ -78,12 +78,14 @@ def _shortfalls(model: Model, optimum: Optimum) -> dict[str, float]:
 
 
 def _excess_loss_notes(market: Market, result: PeriodResult) -> list[str]:
-    notes = []
-    for name, each in (result.branches or {}).items():
-        branch = market.branches[name]
-        if (excess := each.loss - branch.fixed_loss - branch.loss(each.flow)) > 1e-4:
-            notes.append(
-                f"a negative price draws {excess:.4f} MW of non-physical loss on {name}, as it "
-                "does in vSPD. To remove it, set physical_ac_losses=true"
-            )
-    return notes
+    excess = {
+        name: each.loss - market.branches[name].fixed_loss - market.branches[name].loss(each.flow)
+        for name, each in (result.branches or {}).items()
+    }
+    if not (names := [name for name, mw in excess.items() if mw > 1e-4]):
+        return []
+    where = names[0] + f" and {len(names) - 1} more branches" * bool(names[1:])
+    return [
+        f"a negative price draws {sum(excess[name] for name in names):.4f} MW of non-physical "
+        f"loss on {where}, as it does in vSPD. To remove it, set physical_ac_losses=true"
+    ]

@@ -9,7 +9,7 @@ import numpy as np
 
 from nzdispatch.errors import SolveError
 from nzdispatch.model.program import Label, Matrix
-from nzdispatch.solve.lp import Limits, Solution, Stop, timed_out
+from nzdispatch.solve.lp import Limits, Solution, Stop, timed_out, unequal_weight
 
 try:
     import highspy
@@ -31,6 +31,11 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "primal_feasibility_tolerance": 1e-8,
     "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge starts afresh with each basis
+}
+_FALLBACK = {
+    "threads": 0,  # HiGHS refuses any other number once a notebook has set its threads up
+    "dual_feasibility_tolerance": 1e-7,
+    "primal_feasibility_tolerance": 1e-7,
 }
 _LARGE_COLUMNS = 2000  # from here, presolve and the last program's basis repay their cost
 _NOISE = 1e-11
@@ -121,9 +126,7 @@ class HighsLp:
         self._current = None
         status = self._run(cutoff)
         if status not in (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kObjectiveBound):
-            self._highs.clearSolver()  # a warm start can go wrong, so doubt it before the model
-            self._highs.setOptionValue("threads", 0)  # or a notebook has set HiGHS's threads up
-            status = self._run(cutoff)
+            status = self._run_again(cutoff)
         if status in _STOPS:
             return _STOPS[status]
         if status != _STATUS.kOptimal:
@@ -134,7 +137,7 @@ class HighsLp:
         return [self.solve(limits, start) for limits in many]
 
     def moved_by(self, solution: Solution, free: Collection[int]) -> Collection[int] | None:
-        """One back-solve, with a random push on each nonbasic variable so that none cancel."""
+        """One back-solve, with a different push on each nonbasic variable so that none cancel."""
         self._return_to(solution)
         status, basic = self._highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk or not self._matrix.rows:
@@ -144,8 +147,8 @@ class HighsLp:
         if not nonbasic:
             return ()
         push = np.zeros(len(self._matrix.rows))
-        for number, index in enumerate(nonbasic, 2):
-            size = 1 + math.log(number) * math.e % 1
+        for number, index in enumerate(nonbasic):
+            size = unequal_weight(number)
             if index >= self._columns:
                 push[index - self._columns] += size
             else:
@@ -178,6 +181,16 @@ class HighsLp:
         highs.run()
         if (status := highs.getModelStatus()) == _STATUS.kTimeLimit:
             raise SolveError(timed_out("HiGHS", self._seconds))
+        return status
+
+    def _run_again(self, cutoff: float) -> Any:
+        """Cold, and with HiGHS's own settings: doubt a warm start or ours before the model."""
+        self._highs.clearSolver()
+        for option, value in _FALLBACK.items():
+            self._highs.setOptionValue(option, value)
+        status = self._run(cutoff)
+        for option in _FALLBACK.keys() - {"threads"}:
+            self._highs.setOptionValue(option, _OPTIONS[option])
         return status
 
     def _solution(self) -> Solution:

@@ -76,6 +76,11 @@ def open_solver(name: str) -> Iterator[Solver]:
         solver.close()
 
 
+def unequal_weight(number: int) -> float:
+    """From 1 to 2, and such that no sum of some of them equals a sum of others."""
+    return 1 + math.sqrt(number + math.pi) * 100 % 1
+
+
 def time_limit() -> float:
     """The seconds that one solve may take."""
     text = os.environ.get(_TIME_LIMIT_VARIABLE) or str(_DEFAULT_SECONDS)

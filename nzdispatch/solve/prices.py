@@ -9,6 +9,7 @@ from nzdispatch.market.network import connected
 from nzdispatch.market.terms import IslandName
 from nzdispatch.market.transfer import transfer_chain
 from nzdispatch.model.build import Model
+from nzdispatch.solve.lp import unequal_weight
 from nzdispatch.solve.margin import Margins, Push, Step, margin_at
 from nzdispatch.solve.search import Optimum, Search
 
@@ -108,7 +109,7 @@ def _with_node_prices(model: Model, margins: Margins, found: Prices) -> Prices:
     served = served_buses(market)
     rows = {bus: first_row + row for bus, row in model.balances.items() if bus in served}
     # Unequal weights, so that no two sets of prices can score the same.
-    everywhere = {row: 1 + math.sqrt(2 * n + 0.7) % 1 for n, row in enumerate(rows.values())}
+    everywhere = {row: unequal_weight(n) for n, row in enumerate(rows.values())}
     step = margins.steps([everywhere])[0]
     assert step is not None  # any bus can run a deficit
     duals = step.ways[-1][1].solution.duals

@@ -17,7 +17,18 @@ from nzdispatch.solve.face import Face
 from nzdispatch.solve.lp import AT_BOUND, Limits, Solution, Solver, Stop
 from nzdispatch.solve.ties import settle_ties
 
-_MOST_SOLVES = 3000
+_MOST_SOLVES = 5000
+_MOST_UNPHYSICAL = 16  # branches at once. Each can double the search
+_COLUMNS_TO_SPLIT = 500_000  # about 30 splits over unphysical flows, in a real case
+
+_TOO_MANY_CHOICES = (
+    f"no way of clearing the discrete bids was proved best in {_MOST_SOLVES:,} solves"
+)
+_TOO_MUCH_CIRCULATION = (
+    "negative prices would draw circulating flows on many branches, and a rule for so many is not "
+    "built. The usual cause is demand below what ramp rates and constraints make plant generate, "
+    "or offers at negative prices"
+)
 
 
 class Span(NamedTuple):
@@ -44,37 +55,67 @@ class Search:
         self.model, self.solver = model, solver
         self.matrix = model.program.matrix()
         self.lp = solver.load(self.matrix)
+        self._found: list[Optimum] = []
+        self._best = self._given_up_at = math.inf
+        self._splits_left = min(_COLUMNS_TO_SPLIT // len(self.matrix.cost), _MOST_SOLVES // 5)
+
+    @property
+    def _tie(self) -> float:
+        """Costs this close to the best are equal to it."""
+        return 1e-6 + 1e-12 * abs(self._best) if self._found else 0.0
 
     def optima(self) -> list[Optimum]:
         """Each way of making the choices that gives the least cost. Empty if none is feasible."""
         root = {each.name: Span(each, range(len(each.options))) for each in self.model.choices}
         waiting: list[tuple[Node, Solution | None]] = [(root, None)]
-        found: list[Optimum] = []
-        cutoff = math.inf
-        for _ in range(_MOST_SOLVES):
-            if not waiting:
-                found = [each for each in found if each.solution.cost <= cutoff]
-                return sorted(found, key=lambda each: [s.options[0] for s in each.node.values()])
-            node, parent = waiting.pop()
-            limits = self._limits(node)
-            if limits is None or (parent and parent.cost > cutoff):
-                continue
-            if (solution := self._solve(limits, parent, cutoff)) is None:
-                continue
-            span, values = _undecided(node), solution.values
-            if span is None:
-                face = Face(self.solver, self.lp, self.matrix, limits, solution)
-                values = settle_ties(self.model, face)
-                span = self._unphysical(node, values)
-            if span is None:
-                found.append(Optimum(node, limits, solution, values))
-                cutoff = min(cutoff, solution.cost + 1e-6 + 1e-12 * abs(solution.cost))
-            else:
-                waiting += [({**node, span.choice.name: p}, solution) for p in _split(span, values)]
-        raise SolveError(
-            f"no physical dispatch was proved best within {_MOST_SOLVES} solves. Too many branches "
-            "would carry circulating flows at negative prices, or too many discrete bids tie"
-        )
+        solves = 0
+        while waiting and (solves := solves + 1) <= _MOST_SOLVES:
+            waiting += self._explore(*waiting.pop())
+        if waiting or self._given_up_at < self._best - self._tie:
+            raise SolveError(_TOO_MANY_CHOICES if waiting else _TOO_MUCH_CIRCULATION)
+        found = [each for each in self._found if each.solution.cost <= self._best + self._tie]
+        return sorted(found, key=lambda each: [span.options[0] for span in each.node.values()])
+
+    def _explore(self, node: Node, parent: Solution | None) -> list[tuple[Node, Solution | None]]:
+        """Solves a node, and returns the nodes that it splits into, the most promising last."""
+        limits = self._limits(node)
+        if limits is None or (parent and self._is_not_worth_solving(node, limits, parent)):
+            return []
+        if (solution := self._solve(limits, parent, self._best + self._tie)) is None:
+            return []
+        spans, values = self._open_choices(node, limits, solution)
+        if not spans:
+            self._found.append(Optimum(node, limits, solution, values))
+            self._best = min(self._best, solution.cost)
+            return []
+        if spans[0].choice.name[0] == PHYSICAL_CHOICE:
+            self._splits_left -= 1
+            if self._splits_left < 0:
+                raise SolveError(_TOO_MUCH_CIRCULATION)
+            if len(spans) > _MOST_UNPHYSICAL:  # harmless, if another HVDC range proves cheaper
+                self._given_up_at = min(self._given_up_at, solution.cost)
+                return []
+        return [({**node, part.choice.name: part}, solution) for part in _split(spans[0], values)]
+
+    def _is_not_worth_solving(self, node: Node, limits: Limits, parent: Solution) -> bool:
+        """Another way of keeping flows physical that can only tie matters just where it holds the
+        dispatch already found: then the edge between the two is no limit on the prices."""
+        if abs(parent.cost - self._best) > self._tie:
+            return parent.cost > self._best
+        if not any(name[0] == PHYSICAL_CHOICE for name in node):
+            return False
+        bounded = zip(self._found[-1].dispatch, *limits, strict=False)
+        return any(not low - AT_BOUND <= mw <= high + AT_BOUND for mw, low, high in bounded)
+
+    def _open_choices(
+        self, node: Node, limits: Limits, solution: Solution
+    ) -> tuple[list[Span], Sequence[float]]:
+        """The model's next choice; or, with those made and ties settled, any unphysical flows."""
+        for name, span in node.items():
+            if name[0] != PHYSICAL_CHOICE and len(span.options) > 1:
+                return [span], solution.values
+        values = settle_ties(self.model, Face(self.solver, self.lp, self.matrix, limits, solution))
+        return list(self._unphysical(node, values)), values
 
     def _solve(self, limits: Limits, start: Solution | None, cutoff: float) -> Solution | None:
         # The solver's own cut-off is loose: a near tie must be solved to the end.
@@ -95,8 +136,8 @@ class Search:
                     return None
         return Limits(lower, upper)
 
-    def _unphysical(self, node: Node, values: Sequence[float]) -> Span | None:
-        """A branch that burns energy, as it pays to at a negative price."""
+    def _unphysical(self, node: Node, values: Sequence[float]) -> Iterator[Span]:
+        """The branches that burn energy, as it pays to at a negative price."""
         for flow in self.model.flows.values():
             carried = flow.carried(values)
             in_order = self.model.market.fills_in_order(flow.branch)
@@ -104,14 +145,7 @@ class Search:
                 choice = physical_choice(flow, in_order)
                 span = node.get(choice.name, Span(choice, range(len(choice.options))))
                 if len(span.options) > 1:
-                    return span
-        return None
-
-
-def _undecided(node: Node) -> Span | None:
-    """The first of the model's own choices that is still open."""
-    open_spans = (s for name, s in node.items() if name[0] != PHYSICAL_CHOICE)
-    return next((span for span in open_spans if len(span.options) > 1), None)
+                    yield span
 
 
 def _split(span: Span, values: Sequence[float]) -> Iterator[Span]:

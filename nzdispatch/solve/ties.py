@@ -7,9 +7,9 @@ from itertools import groupby
 from nzdispatch.model.build import Model
 from nzdispatch.model.program import Kind, Program
 from nzdispatch.solve.face import Face
+from nzdispatch.solve.lp import unequal_weight
 
 _BLOCKS = frozenset({Kind.BID, Kind.ENERGY, Kind.RESERVE, Kind.VIOLATION, Kind.SHORTAGE})
-_REST = frozenset({Kind.DEFICIT, Kind.BREACH, Kind.SHARED, Kind.FLOW})
 
 # At one price, the later kind is the first to be given up.
 _RANK = {kind: rank for rank, kind in enumerate(Kind) if rank <= list(Kind).index(Kind.BREACH)}
@@ -18,12 +18,23 @@ Weights = dict[int, float]
 
 
 def settle_ties(model: Model, face: Face) -> list[float]:
-    settle_priced(model.program, face)
-    if flows := _of_kind(model.program, face.movable, {Kind.FLOW}):
+    program = model.program
+    settle_priced(program, face)
+    if flows := _of_kind(program, face.movable, {Kind.FLOW}):
         ratios = {piece[0].index: piece[4] for f in model.flows.values() for piece in f.pieces}
         face.minimise({column: ratios[column] for column in flows})
         face.minimise(dict.fromkeys(flows, 1.0))
-    face.even_out(_sizes(model.program, _of_kind(model.program, face.movable, _REST)))
+    poles = [
+        piece[0].index
+        for pole, _ in (model.link.poles if model.link else ())
+        for piece in pole.pieces
+    ]
+    face.even_out(
+        _sizes(program, poles + _of_kind(program, face.movable, {Kind.DEFICIT, Kind.SHARED}))
+    )
+    # A network can leave thousands of these open, so one solve with unequal weights fixes them.
+    rest = _of_kind(program, face.movable, {Kind.BREACH, Kind.FLOW})
+    face.minimise({column: unequal_weight(column) for column in rest})
     return face.values
 
 

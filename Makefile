@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint bench clean
+
+run: $(VENV)/.installed
+	$(BIN)/nzdispatch run scenarios/case-2a.yaml
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -n auto
+	$(BIN)/nzdispatch batch scenarios
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check nzdispatch tests benchmarks
+	$(BIN)/ruff format --check nzdispatch tests benchmarks
+	$(BIN)/mypy
+
+bench:
+	$(PYTHON) -m benchmarks $(ONLY)
+
+clean:
+	rm -rf $(VENV) .venv-bench build dist
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@ $(VENV)/.installed

@@ -1,0 +1,145 @@
+"""Real cases against vSPD's published results.
+
+NZDISPATCH_MARKET_CASES names a folder of folders, each with a case.gdx and vSPD's CSV files.
+"""
+
+import csv
+import os
+from collections import defaultdict
+from pathlib import Path
+
+import pytest
+from helpers import blocks, data, first_period
+
+import nzdispatch
+
+FOLDER = os.environ.get("NZDISPATCH_MARKET_CASES")
+pytestmark = pytest.mark.skipif(not FOLDER, reason="NZDISPATCH_MARKET_CASES is not set")
+
+PERIODS = {
+    "NRSL_202502261200": 72,
+    "NRSS_202501271000": 8,
+    "PRSS_202211010000": 8,
+    "PRSS_202502261130": 8,
+    "RTD_202211011300": 1,
+    "RTD_202502192350": 1,
+    "RTD_202502261155": 1,
+}
+TIGHT = "RTD_202502261155"
+SHORT_OF_RESERVE = {"islands.NI.demand_scale": 1.3}
+ISLAND_PRICES = {
+    "energy": "ReferencePrice ($/MWh)",
+    "fir": "FIR Price ($/MWh)",
+    "sir": "SIR Price ($/MWh)",
+}
+
+
+def case(name):
+    return Path(FOLDER, name, "case.gdx")
+
+
+def published(name, table):
+    rows = defaultdict(list)
+    with Path(FOLDER, name, f"{table}.csv").open(encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            rows[row["DateTime"]].append(row)
+    return rows
+
+
+def is_active(row):
+    return bool(float(row["Load (MW)"]) or float(row["Generation (MW)"]))
+
+
+@pytest.mark.parametrize("name", PERIODS)
+def test_cost_and_prices_are_vspds(name):
+    periods = nzdispatch.clear(nzdispatch.load(case(name))).periods
+    summary, islands, nodes = (
+        published(name, f"{t}Results") for t in ("Summary", "Island", "Node")
+    )
+    assert [each.period for each in periods] == list(summary)
+    assert len(periods) == PERIODS[name]
+    for period in periods:
+        cost = float(summary[period.period][0]["SystemCost"])
+        assert period.cost.energy + period.cost.reserve == pytest.approx(cost, abs=0.05)
+        for row in islands[period.period]:
+            for product, priced in period.islands[row["Island"]].products.items():
+                assert priced.price == pytest.approx(float(row[ISLAND_PRICES[product]]), abs=0.01)
+        rows = nodes[period.period]
+        apart = [
+            r for r in rows if abs(period.nodes[r["Node"]].price - float(r["Price ($/MWh)"])) > 0.01
+        ]
+        assert not list(filter(is_active, apart))
+        assert len(apart) <= 0.03 * len(rows)
+
+
+@pytest.mark.parametrize("name", [TIGHT, "PRSS_202502261130"])
+def test_settlement_prices_are_the_published_ones(name):
+    settled = {
+        f"TP{each['trading_period']}": each for each in data("run", case(name))["settlement"]
+    }
+    nodes, compared = published(name, "NodeResults"), 0
+    for time, rows in published(name, "PublishedEnergyPrices").items():
+        active = {row["Node"] for row in nodes[time] if is_active(row)}
+        for row in (row for row in rows if row["Pnodename"] in active):
+            found = settled[row["TradingPeriod"]]["nodes"][row["Pnodename"]]
+            assert found == pytest.approx(float(row["vSPDDollarsPerMegawattHour"]), abs=0.01)
+            compared += 1
+    assert compared > 200 * PERIODS[name]
+    for rows in published(name, "PublishedReservePrices").values():
+        for row in rows:
+            for each in ("FIR", "SIR"):
+                found = settled[row["TradingPeriod"]]["islands"][row["Island"]][each.lower()]
+                assert found == pytest.approx(
+                    float(row[f"vSPD{each}DollarsPerMegawattHour"]), abs=0.01
+                )
+
+
+def test_cbc_gives_the_same_prices_and_dispatch():
+    cbc, highs = (first_period(case(TIGHT), solver=name) for name in ("cbc", "highs"))
+    assert (cbc.islands, cbc.offers, cbc.nodes) == (highs.islands, highs.offers, highs.nodes)
+
+
+def test_diff_shows_the_move_between_presets_when_reserve_is_short(file):
+    short = file(
+        {"extends": str(case(TIGHT)), "islands": {"NI": {"demand_scale": 1.3}}, "cvp": "rtp-2022"}
+    )
+    changes = {
+        c["path"]: c for c in data("diff", short, "--cvp", "rtp-proposal", exit_code=1)["changes"]
+    }
+    # Only the proposal lets extended events be violated, so it sheds less load.
+    assert changes["islands.NI.fir.violation"]["change"] > 0
+    assert changes["islands.NI.energy.shortage"]["change"] < 0
+    assert changes["islands.NI.energy.price"]["change"] < 0
+
+
+@pytest.mark.parametrize("cvp", ["rtp-2022", "rtp-proposal"])
+def test_scarce_prices_agree_with_solving_again(cvp):
+    def cleared(more):
+        return first_period(case(TIGHT), {"cvp": cvp} | SHORT_OF_RESERVE | more, ranges=True)
+
+    base, step = cleared({}), 0.01
+    north = base.islands["NI"]
+    more = cleared(
+        {
+            "nodes.HAY2201.demand": step / 1.3,
+            "nodes.HAY2201.shortage": [],
+            "islands.NI.shared_nfr.load_offset": 100 + step,
+        }
+    )
+    assert (more.cost.total - base.cost.total) / step == pytest.approx(
+        north.energy.price_range[1], abs=0.05
+    )
+    for each, priced in north.reserves.items():
+        free = cleared({"offers.free": {"island": "NI", each: blocks((step, 0), type="il")}})
+        assert (base.cost.total - free.cost.total) / step == pytest.approx(
+            priced.price_range[0], abs=0.05
+        )
+
+
+def test_explained_prices_add_up():
+    period = first_period(case(TIGHT))
+    nodes = [word for name in list(period.nodes)[::40] for word in ("--node", name)]
+    for options in ([], nodes):
+        for each in data("explain", case(TIGHT), *options)["explained"][0]["prices"]:
+            added = sum(part["mw"] * part["price"] for part in each["parts"])
+            assert added == pytest.approx(period[each["path"]], abs=0.01)
