@@ -70,14 +70,16 @@ def is_written(document: Document, keys: Keys) -> bool:
 def problem_at(document: Document, file: str, keys: Keys, message: str) -> Problem:
     """A problem placed at `keys`, or at the nearest entry above them that has a place."""
     place, node = Place(file), document
+    written: list[str | int] = []
     for depth, key in enumerate(keys):
-        if getattr(node, "shorthand", False) and place_of(node, key) is None:
-            keys = keys[:depth]
+        found = place_of(node, key)
+        is_implied = found is None and getattr(node, "shorthand", False) and key in node
+        if found is None and not is_implied:
+            written += keys[depth:]
             break
-        if (found := place_of(node, key)) is None:
-            break
-        place, node = found, node[key]  # type: ignore[index]
-    return place.problem(message, dotted(keys))
+        written += [] if is_implied else [key]
+        place, node = found or place, node[key]  # type: ignore[index]
+    return place.problem(message, dotted(written))
 
 
 def place_at(document: Document, file: str, keys: Keys) -> Place:

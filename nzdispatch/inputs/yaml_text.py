@@ -23,6 +23,7 @@ _PLAIN_TAGS = frozenset(
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq")
 )
 _CUT_NUMBER = re.compile(r"[-+$]*\d+")
+_TOO_DEEP = f"nested deeper than the limit of {limits.NESTING}"
 _SYNTAX_FIX = "Check the indentation, brackets and quotes, and that each key ends in ': '"
 
 
@@ -52,6 +53,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: str, numbered: b
     lines = text.split("\n")
     index = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     place = Place(file, index + 1 if numbered else None)
+    if "nesting" in str(error.problem):  # the parser looks ahead, and may meet its own limit first
+        return place.error(_TOO_DEEP)
     if re.match(r" *\t", lines[index]):
         return place.error("a tab is used as indentation. YAML needs spaces")
     start = error.context_mark.line if error.context_mark else index
@@ -89,7 +92,7 @@ class _Reader:
         if event.tag is not None and event.tag not in _PLAIN_TAGS:
             raise self._place(event).error(f"the tag {event.tag} is not allowed. Remove it")
         if depth > limits.NESTING:
-            raise self._place(event).error(f"nested deeper than the limit of {limits.NESTING}")
+            raise self._place(event).error(_TOO_DEEP)
         count_before = self._count
         self._tally(1, event)
         value: Any

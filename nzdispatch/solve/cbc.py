@@ -50,22 +50,27 @@ class Cbc:
     def run(self, commands: list[str]) -> str:
         """Runs in the temporary folder, so that CBC sees no path that could hold a space."""
         try:
-            done = subprocess.run(
+            cbc = subprocess.Popen(
                 [self._program, *_OPTIONS, *commands],
                 cwd=self.folder,
                 stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=self._seconds,
-                check=False,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
             )
-        except subprocess.TimeoutExpired:
-            raise SolveError(timed_out("CBC", self._seconds)) from None
         except OSError as error:
             cause = f"CBC is missing or cannot run ({self._program}: {error.strerror})"
             raise SolveError(f"{cause}. Reinstall PuLP. {_OTHER_SOLVER}") from None
-        if done.returncode:
-            raise SolveError(f"CBC crashed, with exit status {done.returncode}. {_OTHER_SOLVER}")
-        return done.stdout.decode(errors="replace")
+        with cbc:
+            try:
+                output, _ = cbc.communicate(timeout=self._seconds)
+            except subprocess.TimeoutExpired:
+                raise SolveError(timed_out("CBC", self._seconds)) from None
+            finally:
+                cbc.kill()  # after an interrupt, too
+                cbc.wait()
+        if cbc.returncode:
+            raise SolveError(f"CBC crashed, with exit status {cbc.returncode}. {_OTHER_SOLVER}")
+        return output.decode(errors="replace")
 
 
 class CbcLp:

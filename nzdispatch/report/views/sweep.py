@@ -96,9 +96,17 @@ def _point_data(point: Point) -> dict[str, Any]:
 def _records(points: Iterable[Point]) -> Iterator[dict[str, Any]]:
     for inputs, outcome in points:
         if isinstance(outcome, Result):
-            yield from (inputs | flatten(to_json(period)) | inputs for period in outcome.periods)
+            yield from (_record(inputs, flatten(to_json(period))) for period in outcome.periods)
         else:
             yield inputs | {"error": str(outcome)}
+
+
+def _record(inputs: dict[str, float | str], result: dict[str, Any]) -> dict[str, Any]:
+    """An offer's blocks and its cleared MW have the same path, so the result's gets a prefix."""
+    for path in inputs.keys() & result.keys():
+        if path.startswith("offers.") and path.endswith(PRODUCTS):
+            result[f"result.{path}"] = result[path]
+    return inputs | result | inputs
 
 
 def changing(rows: list[SweepRow], group: str) -> list[tuple[str, str]]:

@@ -1,0 +1,67 @@
+"""`--cluster`, on a real scheduler and two workers on loopback."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+from distributed import Client
+from helpers import SCENARIOS, data, process, refusal, shipped, wait_for
+from small_case import write_case
+
+SWEEP = ["sweep", shipped("case-2a"), "--vary", "cvp.reserve_deficit=50:20000:50"]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The address, a client and the worker processes, which run in an empty folder."""
+    (folder := tmp_path / "elsewhere").mkdir()
+    started, card = [], folder / "scheduler.json"
+
+    def start(program, *options):
+        arguments = [sys.executable, "-m", f"distributed.cli.{program}", "--host", "127.0.0.1"]
+        arguments += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", *map(str, options)]
+        started.append(subprocess.Popen(arguments, cwd=folder, stderr=subprocess.DEVNULL))
+
+    try:
+        start("dask_scheduler", "--port", 0, "--scheduler-file", card)
+        wait_for(lambda: card.exists() and card.read_text().endswith("}"))
+        address = json.loads(card.read_text())["address"]
+        for _ in range(2):
+            start(
+                "dask_worker", address, "--no-nanny", "--nthreads", 1, "--local-directory", folder
+            )
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+            yield address, client, started[1:]
+    finally:
+        for each in started:
+            each.kill()
+            each.wait()
+
+
+def test_the_output_is_a_local_runs_even_when_a_worker_is_killed(cluster, tmp_path, monkeypatch):
+    address, client, workers = cluster
+    shutil.copytree(SCENARIOS, tmp_path / "cases", ignore=shutil.ignore_patterns("nmir*"))
+    write_case(tmp_path / "cases" / "case.gdx")
+    monkeypatch.chdir(tmp_path)  # the paths are relative, so the workers cannot find the files
+    batch = ["batch", "cases", "--solver", "highs", "--output"]
+    assert data(*batch, "remote", "--cluster", address) == data(*batch, "local", "--jobs", 1)
+    for path in (tmp_path / "local").iterdir():
+        assert path.read_bytes() == (tmp_path / "remote" / path.name).read_bytes()
+
+    with process(
+        *SWEEP, "--format", "json", "--output", "sweep.json", "--cluster", address
+    ) as running:
+        wait_for(lambda: all(client.processing().values()))
+        workers[0].kill()
+        assert running.poll() is None
+        running.communicate(timeout=120)
+    assert (running.returncode, len(client.nthreads())) == (0, 1)
+    assert json.loads((tmp_path / "sweep.json").read_text()) == data(*SWEEP, "--jobs", 1)
+
+
+def test_without_the_extra_the_message_gives_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert 'pip install ".[cluster]"' in refusal(*SWEEP, "--cluster", "tcp://127.0.0.1:8786")
