@@ -130,7 +130,8 @@ def test_each_month_has_its_own_terms(settle):
 
 
 def test_hours_from_a_csv_file(settle, file):
-    rows = "October\nStart;Resource;Day ahead price;Eco Max\n1/10/09 10:00;;80,75;\n1/10/09 10:00;Blue;;50\n"
+    rows = "October\nStart;Resource;Day ahead price;Eco Max\n"
+    rows += "1/10/09 10:00;;80,75;\n1/10/09 10:00;Blue;;50\n"
     file(rows.encode("utf-16"), "hours.csv")
     assert settle(hours="hours.csv")["hours"][HOUR]["Blue"]["failure_to_reserve"] == 700
 

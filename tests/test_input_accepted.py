@@ -17,7 +17,11 @@ SAVED_AS = {
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "combining macrons": lambda text: unicodedata.normalize("NFD", text).encode(),
 }
-DAY = "start,islands.NI.demand,offers.Ōhau.energy.0.price\n1997-03-09 04:30,1000.5,1.25\n1997-03-09 05:00,50,2\n"
+DAY = """\
+start,islands.NI.demand,offers.Ōhau.energy.0.price
+1997-03-09 04:30,1000.5,1.25
+1997-03-09 05:00,50,2
+"""
 
 
 def result(*arguments):
@@ -124,15 +128,19 @@ def test_yml_and_spaces_in_every_path(file, tmp_path):
 @pytest.mark.parametrize(
     "saved",
     [
-        "start;islands.NI.demand;offers.Ōhau.energy.0.price\n9/03/97 04:30;1.000,5;1,25\n9/03/97 05:00;50;2\n",
+        "start;islands.NI.demand;offers.Ōhau.energy.0.price\n"
+        "9/03/97 04:30;1.000,5;1,25\n9/03/97 05:00;50;2\n",
         DAY.replace(",", "\t"),
         "Demand for March, draft\n\n" + DAY,
         DAY.replace("\n1997", "\n,,\n\n1997") + ",,\n",
         DAY.replace(",", " , ").replace("start", " Start"),
         DAY.replace("1997-03-09 04:30", "9/03/1997 4:30 am").replace("1997-03-09", "9-Mar-97"),
         DAY.replace("1000.5", '"1,000.5 MW"').replace("\n", ",\n"),
+        DAY.replace("price\n", "price,x-note\n")
+        .replace("25\n", "25,cold\n")
+        .replace(",2\n", ",2,\n"),
     ],
-    ids=["semicolons", "tabs", "title", "empty rows", "spaces", "day first", "quoted"],
+    ids=["semicolons", "tabs", "title", "empty rows", "spaces", "day first", "quoted", "notes"],
 )
 def test_csv_however_it_was_saved(saved, file):
     path = file(MACRONS + "periods: day.csv\n")

@@ -141,6 +141,7 @@ def test_what_is_not_a_scenario_at_all(file, tmp_path):
     assert "this is a folder" in refusal("run", tmp_path)
     assert "no such file" in refusal("run", tmp_path / "missing.yaml")
     assert "binary file" in refusal("run", file(b"PK\x03\x04\x14\x00\x00\x00\xff\xfe\x81"))
+    assert ":2: the file is UTF-8, but" in refusal("run", file("name: Ōhau\n# ".encode() + b"\xe9"))
     assert "the file is empty" in refusal("run", file("# nothing\n"))
     assert "Use `forward-reserve`" in refusal("run", shipped("forward-1"))
 

@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 
 FILES = sorted(path.name for path in SCENARIOS.glob("*.yaml") if path.stem != "1997-day")
 TOKEN = re.compile(r"[\w.$%-]+|\s+|.")
-VALUES = "0 -1 1 1e-9 0.5 9999999 1e8 1e400 .nan null {} [] [[]] yes NI si fir 17:30 '' ōū *a 1,5 5%".split()
+NUMBERS = ["0", "-1", "1", "1e-9", "0.5", "9999999", "1e8"]
+VALUES = [*NUMBERS, "1e400", ".nan", "null", "{}", "[]", "[[]]", "yes", "NI", "si", "fir", "17:30"]
+VALUES += ["''", "ōū", "*a", "1,5", "5%"]
 MARKS = [*"{}[],:#&*!|>\"'?-\t\n\0", "  ", "\n  ", ": ", "\n- "]
 
 
@@ -31,7 +33,7 @@ def mutated(text, draw):
     for _ in range(draw.randint(1, 2)):
         index, chance = draw.randrange(len(tokens)), draw.random()
         if chance < 0.65:
-            tokens[draw.choice(values)] = draw.choice(VALUES[:7] if chance < 0.4 else VALUES)
+            tokens[draw.choice(values)] = draw.choice(NUMBERS if chance < 0.4 else VALUES)
         else:
             tokens[index] = draw.choice(["", draw.choice(MARKS), draw.choice(tokens)])
     return "".join(tokens)

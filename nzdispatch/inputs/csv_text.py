@@ -14,6 +14,7 @@ from nzdispatch.inputs.files import read_text
 _SEPARATORS = "\t;,|"
 _LINES_ABOVE_HEADER = 50
 _NUMERIC = re.compile(r"([-+$\s]*)(\d[\d.,]*\d)((?:[eE][-+]?\d+)?\s*[%$a-zA-Z/]*)")
+_THOUSANDS_SPACE = re.compile(r"(?<=\d) (?=\d{3}\b)")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _STYLES = {
     ",": re.compile(r"(\d+|[1-9]\d{0,2}(\.\d{3})+),\d+|[1-9]\d{0,2}(\.\d{3}){2,}"),
@@ -22,7 +23,7 @@ _STYLES = {
 
 
 class Row(NamedTuple):
-    """One row's cells by column heading. Empty cells are left out."""
+    """One row's cells by column heading. Empty cells, and `x-` columns of notes, are left out."""
 
     place: Place
     cells: dict[str, str]
@@ -92,7 +93,7 @@ def _row(header: list[str], cells: list[str], place: Place, problems: list[Probl
     elif any(header[len(cells) :]):
         message = f"this row has {len(cells)} of {len(header)} cells. Add the rest, even if empty"
         problems.append(place.problem(message))
-    return Row(place, {name: cell for name, cell in named.items() if cell})
+    return Row(place, {name: cell for name, cell in named.items() if cell and name[:2] != "x-"})
 
 
 def _settle_decimals(rows: list[Row], columns: list[str], problems: list[Problem]) -> None:
@@ -101,7 +102,7 @@ def _settle_decimals(rows: list[Row], columns: list[str], problems: list[Problem
         (row, column, match)
         for row in rows
         for column in columns
-        if (match := _NUMERIC.fullmatch(row.cells.get(column, "")))
+        if (match := _NUMERIC.fullmatch(_THOUSANDS_SPACE.sub("", row.cells.get(column, ""))))
     ]
     clear = [match[2] for _, _, match in found if not _EITHER.fullmatch(match[2])]
     marks = [mark for mark, style in _STYLES.items() if any(map(style.fullmatch, clear))]

@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _MACRON_VOWELS = frozenset("āēīōūĀĒĪŌŪ")
-_NOT_TEXT = "this is a binary file, not text. Save it as plain text (UTF-8)"
+_NOT_TEXT = "this is a binary file, or text in an unknown encoding. Save it as UTF-8 text"
 
 
 def read_bytes(path: Path, limit: int, count: int = -1) -> bytes:
@@ -59,6 +59,9 @@ def _decode(data: bytes, place: Place, warnings: list[Problem]) -> str:
             message = f"the file starts as {encoding} but is damaged, or is a binary file"
             raise place.error(f"{message}. Save it again as UTF-8") from None
         line = data.count(b"\n", 0, error.start) + 1
+        if b"\0" not in data and _MACRON_VOWELS & set(data.decode(errors="ignore")):
+            message = "the file is UTF-8, but this line has a byte that is not. Type it again"
+            raise Place(place.file, line).error(message) from None
         return _decode_code_page(data, place._replace(line=line), warnings)
 
 

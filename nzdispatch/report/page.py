@@ -16,22 +16,22 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; text-align: left; border-bottom: 1px solid #e3e7ec }
 th { vertical-align: bottom; border-bottom: 2px solid #9aa5b1 }
 th small { display: block; font-weight: normal; color: #5a6675 }
-.number { text-align: right } td.number { white-space: pre }
+.number { text-align: right } td.number, td:first-child { white-space: pre }
 .stressed { background: #fff4dc }
 .note { color: #5a6675; font-size: .9rem; margin: .4rem 0 }
 .alert { background: #fff4dc; border-left: 4px solid #d98a00; padding: .5rem .8rem }
 figure { margin: 0 } svg { width: 100%; height: auto }
 """
+_SHORT_TABLE = 12  # rows
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
 def write_page(blocks: Iterable[Block], charts: Sequence[Chart], stream: TextIO) -> None:
-    """The charts come straight after the first table, which holds the headline figures."""
+    """The charts come after the first table's headline figures, or before it if it is long."""
     content = list(shown(blocks))
-    after = next(
-        (i + 1 for i, block in enumerate(content) if isinstance(block, Table)), len(content)
-    )
-    content[after:after] = charts
+    tables = ((i, block) for i, block in enumerate(content) if isinstance(block, Table))
+    at = next((i + (len(table.rows) <= _SHORT_TABLE) for i, table in tables), len(content))
+    content[at:at] = charts
     title = next((block.text for block in content if isinstance(block, Heading)), "nzdispatch")
     stream.write(
         '<!DOCTYPE html>\n<html lang="en-NZ">\n<head>\n<meta charset="utf-8">\n'

@@ -89,7 +89,10 @@ def look_up(flat: Flat, path: str) -> Any:
 
 
 _PRICE = re.compile(r"islands\.\w+\.\w+\.price")
-_ECHOED_INPUT = re.compile(r"cvp\.|(offers|bids)\..*\.blocks\.(\w+\.)?\d+\.(mw|price)$|minutes$")
+_ECHOED_INPUT = re.compile(
+    r"cvp\.|(offers|bids)\..*\.blocks\.(\w+\.)?\d+\.(mw|price)$|minutes$"
+    r"|offers\..*\.energy_limit$"
+)
 _BLOCK = re.compile(r"(offers|bids)\..*\.blocks\.(\w+\.)?\d+\.cleared$")
 
 

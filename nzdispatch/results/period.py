@@ -85,6 +85,7 @@ class OfferResult:
     energy: float
     fir: float
     sir: float
+    energy_limit: float
     blocks: Mapping[str, tuple[ClearedBlock, ...]]
 
 

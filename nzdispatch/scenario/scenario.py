@@ -93,13 +93,14 @@ class Scenario:
 
 def checked_markets(periods: Iterable[PeriodInput], warnings: list[Problem]) -> Iterable[Market]:
     """Each period's market. Any faults, from all of the periods, are raised at the end."""
-    problems: dict[Problem, None] = {}
+    problems: dict[tuple[str, str, str], Problem] = {}  # a bad column is said once, not each row
     seen = set(warnings)
     for period in periods:
         try:
             market, doubts = period.market()
         except InputError as error:
-            problems |= dict.fromkeys(error.problems)
+            for each in error.problems:
+                problems.setdefault((each.file, each.key, each.message), each)
             if len(problems) > _MOST_PROBLEMS:
                 break
         else:
@@ -107,4 +108,4 @@ def checked_markets(periods: Iterable[PeriodInput], warnings: list[Problem]) -> 
             seen.update(doubts)
             yield market
     if problems:
-        raise InputError(problems)
+        raise InputError(problems.values())

@@ -82,7 +82,8 @@ class Source:
         return Scenario(header.name or self._default_name(), tuple(warnings), periods, expect)
 
     def _default_name(self) -> str:
-        return self.path.stem.encode(errors="replace").decode()
+        name = self.path.name if is_case(self.path) else self.path.stem
+        return name.encode(errors="replace").decode()
 
     def _header(self, document: Document, overrides: tuple[Edit, ...]) -> Header:
         try:

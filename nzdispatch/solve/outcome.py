@@ -145,6 +145,7 @@ class Outcome:
             energy=round_mw(self._energy[name]),
             fir=round_mw(self._reserve.get((name, "fir"), 0.0)),
             sir=round_mw(self._reserve.get((name, "sir"), 0.0)),
+            energy_limit=round_mw(offer.energy_limit),
             blocks=blocks,
         )
 

@@ -85,7 +85,7 @@ def price_axis(panel: Any, prices: Sequence[float]) -> None:
     if is_wide:
         panel.set_yscale("symlog", linthresh=1, linscale=0.6)
     if min(prices, default=0) >= 0:
-        panel.set_ylim(0, max(max(prices, default=0), 0.01) * (3 if is_wide else 1.15))
+        panel.set_ylim(0, max(max(prices, default=0), 0.01) * (8 if is_wide else 1.15))
     panel.set_ylabel("$/MWh (log scale)" if is_wide else "$/MWh")
     panel.grid(axis="y")
     plain_numbers(panel.yaxis)

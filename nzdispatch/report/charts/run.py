@@ -9,7 +9,7 @@ from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import dollars, exact, mw
 from nzdispatch.report.views.run import period_totals
-from nzdispatch.results.period import ClearedBlock, PeriodResult, RiskResult
+from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult, RiskResult
 from nzdispatch.results.result import Result
 
 _MOST_RISKS = 16
@@ -84,16 +84,12 @@ def _offer_stacks(period: PeriodResult, when: str) -> Chart:
     figure, panels = c.panels(1, len(period.islands), 3.9, sharey=True)
     prices = [island.energy.price for island in period.islands.values()]
     for panel, (name, island) in zip(panels, period.islands.items(), strict=True):
-        blocks = [
-            (offer, block)
-            for offer, each in period.offers.items()
-            for block in each.blocks["energy"]
-            if each.island == name and block.mw
-        ]
+        own = ((offer, each) for offer, each in period.offers.items() if each.island == name)
+        blocks = [(offer, block) for offer, each in own for block in _within_limit(each)]
         blocks.sort(key=lambda item: (item[1].price, -item[1].cleared / item[1].mw))
         prices += [block.price for _, block in blocks]
         _stack(panel, blocks)
-        panel.axhline(island.energy.price, color=c.RED, ls="--", lw=1.5, clip_on=False)
+        panel.axhline(island.energy.price, color=c.RED, ls="--", lw=1.5, clip_on=False, zorder=4)
         shed = f", {mw(island.energy.shortage)} MW shed" if island.energy.shortage else ""
         panel.set(title=f"{name}: ${dollars(island.energy.price)}/MWh{shed}", xlabel="MW offered")
     c.price_axis(panels[0], prices)
@@ -104,6 +100,15 @@ def _offer_stacks(period: PeriodResult, when: str) -> Chart:
         "A block below the price that did not clear is held back by reserve, ramping or the grid."
     )
     return c.chart(f"Energy offer stacks{when}", figure, caption)
+
+
+def _within_limit(offer: OfferResult) -> Iterator[ClearedBlock]:
+    """Real offers have blocks of 9,999 MW that only their capacity limits."""
+    room = offer.energy_limit
+    for block in sorted(offer.blocks["energy"], key=lambda block: block.price):
+        if (size := max(min(block.mw, room), block.cleared)) > 0:
+            yield ClearedBlock(mw=size, price=block.price, cleared=block.cleared)
+        room -= size
 
 
 def _stack(panel: Any, blocks: Sequence[tuple[str, ClearedBlock]]) -> None:
@@ -150,7 +155,7 @@ def _risk_cover(period: PeriodResult, when: str) -> Chart:
             panel.barh(rows, widths, 0.7, lefts, color=colour, label=title)
             lefts = [left + width for left, width in zip(lefts, widths, strict=True)]
     for row, risk in enumerate(risks):
-        words = f" {mw(risk.mw)}" + ", binding" * risk.binding
+        words = f"\N{NO-BREAK SPACE}{mw(risk.mw)}" + ", binding" * risk.binding
         panel.text(risk.mw, row, words, va="center", weight="bold" if risk.binding else None)
     panel.set_yticks(rows, [_risk_name(risk) for risk in risks])
     panel.set(xlabel="MW", xlim=(0, max(lefts) * 1.2), ylim=(len(risks) - 0.5, -0.5))
