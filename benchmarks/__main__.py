@@ -1,0 +1,42 @@
+"""Runs every benchmark, or those named, and prints a Markdown table."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import scale, speed
+from benchmarks.environments import MissingError
+
+BENCHMARKS = {
+    each.__name__: each
+    for each in (
+        speed.start_up,
+        speed.small_sweep,
+        speed.real_case,
+        speed.schedule,
+        speed.real_sweep,
+        scale.growth,
+        scale.refusals,
+    )
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - BENCHMARKS.keys():
+        sys.exit(f"unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print(
+        "| Work | nzdispatch | Beside | Ratio | Target | |\n| --- | --- | --- | ---: | --- | --- |"
+    )
+    for name in names or BENCHMARKS:
+        with tempfile.TemporaryDirectory() as scratch:
+            try:
+                for line in BENCHMARKS[name](Path(scratch)):
+                    print(line, flush=True)
+            except MissingError as error:
+                print(f"| {name} | not measured: {error} | | | | |", flush=True)
+
+
+main(sys.argv[1:])
