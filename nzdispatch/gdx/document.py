@@ -38,6 +38,7 @@ def case_document(period: CasePeriod, warnings: list[Problem]) -> Document:
         )
         for name in (*period.unknown, *_unknown_parameters(period))
     ]
+    _require_demand(period)
     try:
         return _document(period)
     except KeyError as error:
@@ -45,6 +46,16 @@ def case_document(period: CasePeriod, warnings: list[Problem]) -> Document:
             f"period {period.name} has a label that vSPD 5 does not use, or lacks one: {error}"
         )
         raise Place(period.file).error(message) from None
+
+
+def _require_demand(period: CasePeriod) -> None:
+    named = period.symbols["nodeparameter"]
+    given = {period.labels[number].lower() for number in set(named.keys[-1].tolist())}
+    if "initialload" in given and "demand" not in given:
+        raise Place(period.file).error(
+            f"period {period.name} has meter readings but no demand, and the real-time load "
+            "calculation is not modelled. Use the Authority's daily pricing file"
+        )
 
 
 def _document(period: CasePeriod) -> Document:

@@ -12,8 +12,8 @@ from nzdispatch.inputs.extends import Layers
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
-from nzdispatch.scenario.build.market import build_market
-from nzdispatch.scenario.build.offers import Start
+from nzdispatch.scenario.assemble.market import build_market
+from nzdispatch.scenario.assemble.offers import Start
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from nzdispatch.errors import Problem
 from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.validation import validate
-from nzdispatch.scenario.build.market import with_default_cvp
+from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.scenario import PeriodInput, Scenario
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.studies.clearing import Runner, Settings, clear_scenario

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from nzdispatch.errors import InputError, NzdispatchError, Problem
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.results.result import Result
-from nzdispatch.scenario.build.market import with_default_cvp
+from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.source import Source
 from nzdispatch.studies.axes import Axis, Value, parse_axes

@@ -1,0 +1,28 @@
+"""Collects the faults and doubts found while a market is built."""
+
+from nzdispatch.errors import InputError, Problem
+from nzdispatch.inputs.document import Document, Keys, is_written, problem_at
+from nzdispatch.inputs.validation import in_order
+
+
+class Findings:
+    def __init__(self, document: Document, file: str) -> None:
+        self._document = document
+        self._file = file
+        self._errors: list[Problem] = []
+        self.warnings: list[Problem] = []
+
+    def refuse(self, keys: Keys, message: str) -> None:
+        self._errors.append(problem_at(self._document, self._file, keys, message))
+
+    def warn(self, keys: Keys, message: str) -> None:
+        self.warnings.append(problem_at(self._document, self._file, keys, message))
+
+    def doubt(self, keys: Keys, message: str) -> None:
+        """Warns of a likely slip, unless the value is a market case's own."""
+        if is_written(self._document, keys):
+            self.warn(keys, message)
+
+    def raise_errors(self) -> None:
+        if self._errors:
+            raise InputError(in_order(self._errors))

@@ -1,0 +1,203 @@
+"""Buses, nodes and branches."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from nzdispatch.inputs.fields import suggest
+from nzdispatch.market.losses import standard_curve
+from nzdispatch.market.network import Branch, Bus, Node, ShortageBlock
+from nzdispatch.market.terms import IslandName
+from nzdispatch.scenario.assemble.findings import Findings
+from nzdispatch.scenario.schema.islands import IslandSection
+from nzdispatch.scenario.schema.network import BranchSection, NodeSection
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+
+_Shortage = tuple[ShortageBlock, ...]
+
+
+class Grid(NamedTuple):
+    buses: Mapping[str, Bus]
+    nodes: Mapping[str, Node]
+    branches: Mapping[str, Branch]
+    references: Mapping[IslandName, str]
+
+    def is_live(self, node: str) -> bool:
+        return any(self.buses[bus].live for bus, _ in self.nodes[node].buses)
+
+
+def build_grid(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Grid:
+    if not file.islands.by_name():
+        findings.refuse(["islands"], "name at least one island, as in `NI: {demand: 1000}`")
+    grid = _network(file, shortage, findings) if file.nodes else _islands(file, shortage, findings)
+    nodes = dict(grid.nodes)
+    for bid in file.bids.values():
+        at = bid.node or grid.references.get(bid.island or "NI", "")
+        replaces = bid.replaces_demand and sum(block.mw for block in bid.blocks) > 0
+        if replaces and at in nodes and grid.is_live(at):
+            nodes[at] = nodes[at]._replace(load=0.0)
+    for name, island in file.islands.by_name().items():
+        nodes |= _scaled(name, island, nodes, bool(file.nodes), findings)
+    return grid._replace(nodes=nodes)
+
+
+def _islands(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Grid:
+    """Each island as one bus with one node."""
+    for key in ("buses", "branches"):
+        if getattr(file, key):
+            findings.refuse([key], "belongs to a network. Add `nodes`, or remove it")
+    islands = file.islands.by_name()
+    for name, island in islands.items():
+        if island.demand is None:
+            findings.refuse(["islands", name, "demand"], "is missing. Add `demand:`, in MW")
+    return Grid(
+        buses={name: Bus(name, name, live=True) for name in islands},
+        nodes={
+            name: Node(name, name, ((name, 1.0),), island.demand or 0.0, shortage)
+            for name, island in islands.items()
+        },
+        branches={},
+        references={name: name for name in islands},
+    )
+
+
+def _network(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Grid:
+    buses = _buses(file, findings)
+    nodes = {
+        name: _node(name, node, file, buses, shortage) for name, node in sorted(file.nodes.items())
+    }
+    branches = {
+        name: _branch(name, branch)
+        for name, branch in sorted(file.branches.items())
+        if _carries_flow(branch)
+    }
+    for name, branch in branches.items():
+        _check_branch(name, branch, buses, findings)
+    return Grid(buses, nodes, branches, _references(file, nodes, findings))
+
+
+def _buses(file: ScenarioFile, findings: Findings) -> dict[str, Bus]:
+    buses = {name: Bus(name, bus.island, bus.live) for name, bus in file.buses.items()}
+    for name, node in file.nodes.items():
+        if not node.buses and node.island is not None:
+            buses.setdefault(name, Bus(name, node.island, live=True))
+    for name, node in file.nodes.items():
+        _check_node(name, node, buses, findings)
+    for name, branch in file.branches.items():
+        for key, bus in (("from", branch.from_bus), ("to", branch.to_bus)):
+            if bus not in buses:
+                findings.refuse(["branches", name, key], _no_bus(bus, buses))
+    for name, each in buses.items():
+        if getattr(file.islands, each.island) is None:
+            findings.refuse(["islands"], f"{each.island} is missing, but bus {name} is in it")
+            break
+    findings.raise_errors()
+    return dict(sorted(buses.items()))
+
+
+def _no_bus(bus: str, buses: Mapping[str, Bus]) -> str:
+    return f"unknown name: there is no bus or single-bus node '{bus}'. {suggest(bus, buses)}"
+
+
+def _check_node(name: str, node: NodeSection, buses: Mapping[str, Bus], findings: Findings) -> None:
+    for bus in node.buses or [name]:
+        if bus not in buses:
+            findings.refuse(["nodes", name, "buses", bus], _no_bus(bus, buses))
+        elif node.island not in (None, buses[bus].island):
+            message = f"its bus {bus} is in the {buses[bus].island}. Correct one of them"
+            findings.refuse(["nodes", name, "island"], message)
+    if node.buses and abs(sum(node.buses.values()) - 1) > 1e-4:
+        findings.doubt(["nodes", name, "buses"], "the shares do not add up to 1")
+
+
+def _node(
+    name: str, node: NodeSection, file: ScenarioFile, buses: Mapping[str, Bus], shortage: _Shortage
+) -> Node:
+    shares = tuple(sorted(node.buses.items())) if node.buses else ((name, 1.0),)
+    if node.shortage is not None:
+        shortage = tuple(ShortageBlock(each.percent, each.mw, each.price) for each in node.shortage)
+    has_outage = not all(
+        branch in file.branches and _carries_flow(file.branches[branch])
+        for branch in node.outage_branches
+    )
+    return Node(
+        name,
+        buses[shares[0][0]].island,
+        shares,
+        node.demand,
+        shortage,
+        transfer_to=node.transfer_to if node.transfer_to in file.nodes else None,
+        sheds_in_error=has_outage or node.demand_is_estimate,
+        load_is_fixed=node.demand_is_fixed,
+    )
+
+
+def _carries_flow(branch: BranchSection) -> bool:
+    both_ways = branch.hvdc or branch.reverse_capacity != 0
+    return branch.in_service and branch.capacity > 0 and both_ways
+
+
+def _branch(name: str, branch: BranchSection) -> Branch:
+    reverse = branch.capacity if branch.reverse_capacity is None else branch.reverse_capacity
+    return Branch(
+        name,
+        branch.from_bus,
+        branch.to_bus,
+        standard_curve(branch.capacity, branch.resistance, branch.loss_tranches),
+        standard_curve(reverse, branch.resistance, branch.loss_tranches),
+        None if branch.hvdc else branch.reactance,
+        branch.fixed_loss,
+    )
+
+
+def _check_branch(name: str, branch: Branch, buses: Mapping[str, Bus], findings: Findings) -> None:
+    crosses = buses[branch.from_bus].island != buses[branch.to_bus].island
+    if crosses and branch.reactance is not None:
+        findings.refuse(["branches", name], "joins the islands, so it needs `hvdc: true`")
+    if branch.reactance is None and not crosses:
+        findings.refuse(["branches", name, "hvdc"], "a pole must join the NI and the SI")
+    if branch.from_bus == branch.to_bus:
+        findings.doubt(["branches", name, "to"], "the branch starts and ends at the same bus")
+    if max(branch.forward.last_ratio, branch.backward.last_ratio) >= 1:
+        message = "loses more than it carries near its capacity. Is it per unit on 100 MVA?"
+        findings.doubt(["branches", name, "resistance"], message)
+
+
+def _references(
+    file: ScenarioFile, nodes: Mapping[str, Node], findings: Findings
+) -> dict[IslandName, str]:
+    references = {}
+    for island in file.islands.by_name():
+        own = [name for name, node in nodes.items() if node.island == island]
+        marked = own if len(own) == 1 else [name for name in own if file.nodes[name].reference]
+        if len(marked) == 1:
+            references[island] = marked[0]
+        else:
+            message = f"the {island} has {len(marked)} reference nodes. Give one `reference: true`"
+            findings.refuse(["nodes"], message)
+    findings.raise_errors()
+    return references
+
+
+def _scaled(
+    name: IslandName,
+    island: IslandSection,
+    nodes: Mapping[str, Node],
+    is_network: bool,
+    findings: Findings,
+) -> dict[str, Node]:
+    """The island's loads, brought to its `demand` and times its `demand_scale`.
+
+    Negative loads are generation behind the node, and stay as they are.
+    """
+    own = [node for node in nodes.values() if node.island == name]
+    scale = island.demand_scale
+    if is_network and island.demand is not None:
+        positive = sum(node.load for node in own if node.load > 0)
+        if positive == 0:
+            message = "scales the demand at the island's nodes, but they have none. Put it there"
+            findings.refuse(["islands", name, "demand"], message)
+            return {}
+        scale *= (island.demand - sum(node.load for node in own if node.load < 0)) / positive
+    if scale == 1:
+        return {}
+    return {node.name: node._replace(load=node.load * scale) for node in own if node.load > 0}

@@ -1,0 +1,150 @@
+"""The HVDC link and reserve sharing."""
+
+from collections.abc import Iterator
+
+from nzdispatch.market.link import Direction, Link, Pole, Sharing
+from nzdispatch.market.losses import LossCurve, curve_through, standard_curve
+from nzdispatch.market.network import Branch
+from nzdispatch.market.terms import LINK_SETTER, RESERVE_CLASSES, IslandName
+from nzdispatch.scenario.assemble.findings import Findings
+from nzdispatch.scenario.assemble.grid import Grid
+from nzdispatch.scenario.schema.link import HvdcSection
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+from nzdispatch.scenario.schema.values import for_class
+
+_HEADINGS: dict[IslandName, str] = {"SI": "north", "NI": "south"}
+
+
+def build_link(file: ScenarioFile, grid: Grid, findings: Findings) -> Link | None:
+    has_poles = any(branch.hvdc for branch in file.branches.values())
+    if file.hvdc is None:
+        if has_poles:
+            message = (
+                "is missing, but there are poles. To stop them, set max_north and max_south to 0"
+            )
+            findings.refuse(["hvdc"], message)
+        if file.sharing is not None:
+            findings.refuse(["sharing"], "needs a link. Add `hvdc`, or remove `sharing`")
+        return None
+    if len(grid.references) < 2:
+        findings.refuse(["hvdc"], "a link needs both islands. Add the other, or remove `hvdc`")
+        return None
+    link = (_from_poles if has_poles else _from_limits)(file, file.hvdc, grid, findings)
+    link = link._replace(sharing=_sharing(file, file.hvdc, findings))
+    _check_fixed_flow(link, findings)
+    return link
+
+
+def _from_limits(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Findings) -> Link:
+    """One two-way pole between the reference nodes."""
+    scale = file.sharing.loss_scale if file.sharing else 1.0
+    directions, carried = {}, {}
+    for sender, heading in _HEADINGS.items():
+        if (maximum := getattr(hvdc, f"max_{heading}")) is None:
+            findings.refuse(["hvdc", f"max_{heading}"], f"is missing. Add `max_{heading}:`, in MW")
+            maximum = 0.0
+        points = [(each.up_to, each.ratio) for each in getattr(hvdc.losses, heading, ())]
+        if points and points[-1][0] < maximum:
+            message = (
+                f"the loss curve stops at {points[-1][0]:g} MW, short of the link's maximum "
+                f"{heading} of {maximum:g} MW. Extend its last segment"
+            )
+            findings.refuse(["hvdc", "losses", heading], message)
+        points = points or [(maximum, 0.0)]
+        carried[sender] = curve_through(points).up_to(maximum)
+        shared = curve_through([(end, ratio * scale) for end, ratio in points])
+        directions[sender] = Direction(maximum, None, shared)
+    if LINK_SETTER in file.branches:
+        findings.refuse(["branches", LINK_SETTER], "this name is the link's. Choose another")
+    south_end, north_end = (grid.nodes[grid.references[each]].buses[0][0] for each in _HEADINGS)
+    pole = Branch(LINK_SETTER, south_end, north_end, carried["SI"], carried["NI"], None)
+    return Link((Pole(pole, "SI"),), directions, hvdc.fixed_flow, None)
+
+
+def _from_poles(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Findings) -> Link:
+    if hvdc.losses is not None:
+        findings.refuse(["hvdc", "losses"], "the poles have losses of their own. Remove this")
+    poles = tuple(
+        Pole(branch, grid.buses[branch.from_bus].island)
+        for branch in grid.branches.values()
+        if branch.reactance is None
+    )
+    directions = {sender: _direction(sender, poles, file, hvdc) for sender in _HEADINGS}
+    return Link(poles, directions, hvdc.fixed_flow, None)
+
+
+def _direction(
+    sender: IslandName, poles: tuple[Pole, ...], file: ScenarioFile, hvdc: HvdcSection
+) -> Direction:
+    capacities = {
+        branch.name: capacity
+        for branch, start in poles
+        if (capacity := (branch.forward if start == sender else branch.backward).capacity) > 0
+    }
+    signs = {branch.name: 1.0 if start == sender else -1.0 for branch, start in poles}
+    held, totals = dict(capacities), []
+    for names, most in _pole_limits(file, {name: signs[name] for name in capacities}):
+        if len(names) == 1:
+            held[names[0]] = min(held[names[0]], most)
+        elif len(names) == len(capacities):
+            totals.append(most)
+    limit = getattr(hvdc, f"max_{_HEADINGS[sender]}")
+    maximum = min([sum(held.values()), *totals, *([] if limit is None else [limit])])
+    return Direction(max(maximum, 0.0), limit, _sharing_curve(capacities, file))
+
+
+def _pole_limits(file: ScenarioFile, signs: dict[str, float]) -> Iterator[tuple[list[str], float]]:
+    """The lasting upper limits on the sending poles, each with the poles that it holds."""
+    for constraint in file.constraints.values():
+        if constraint.sense == "at_most" and not constraint.ramping:
+            weights = {name: constraint.branches.get(name, 0.0) * s for name, s in signs.items()}
+            if set(weights.values()) <= {0.0, 1.0} and any(weights.values()):
+                yield [name for name, weight in weights.items() if weight], constraint.limit
+
+
+def _sharing_curve(capacities: dict[str, float], file: ScenarioFile) -> LossCurve:
+    """Six tranches on the sending poles' summed capacity and parallel resistance."""
+    resistances = [file.branches[name].resistance for name in capacities]
+    parallel = 1 / sum(1 / each for each in resistances) if min(resistances, default=0) else 0.0
+    scale = file.sharing.loss_scale if file.sharing else 1.0
+    return standard_curve(sum(capacities.values()), parallel * scale, 6)
+
+
+def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Sharing | None:
+    if (section := file.sharing) is None:
+        return None
+    classes = tuple(
+        c for c in RESERVE_CLASSES if c in section.classes and c in file.reserve_classes
+    )
+    exits = {}
+    for each in classes:
+        if not for_class(section.round_power, each, True):
+            continue
+        if (exit_mw := for_class(section.round_power_exit, each, None)) is None:
+            message = f"is missing for {each}. Add it, or set `round_power: false`"
+            findings.refuse(["sharing", "round_power_exit"], message)
+        else:
+            exits[each] = exit_mw
+    modulation = max(hvdc.modulation(extended=False), hvdc.modulation(extended=True))
+    reverse_band = section.reverse_control_band
+    if reverse_band is None:
+        reverse_band = section.control_band
+    sharing = Sharing(
+        classes,
+        modulation,
+        forward_band=max(section.control_band - modulation, 0.0),
+        reverse_band=max(reverse_band - modulation, 0.0),
+        pole_minimum=section.pole_minimum,
+        round_power_exit=exits,
+        forward_limit=section.forward_limit,
+    )
+    return sharing if classes else None
+
+
+def _check_fixed_flow(link: Link, findings: Findings) -> None:
+    if not link.fixed_flow:
+        return
+    sender: IslandName = "SI" if link.fixed_flow > 0 else "NI"
+    if abs(link.fixed_flow) > (maximum := link.directions[sender].maximum):
+        message = f"is beyond the link's maximum {_HEADINGS[sender]} of {maximum:g} MW. Lower it"
+        findings.refuse(["hvdc", "fixed_flow"], message)

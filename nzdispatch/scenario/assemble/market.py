@@ -1,0 +1,113 @@
+"""Puts the sections of a scenario together as a Market."""
+
+from collections.abc import Iterator
+
+from nzdispatch.errors import Problem
+from nzdispatch.inputs.document import Document, PlacedDict
+from nzdispatch.inputs.validation import validate
+from nzdispatch.market.market import Island, Market
+from nzdispatch.market.network import Constraint
+from nzdispatch.market.terms import RESERVE_CLASSES, RESERVE_TYPES, IslandName
+from nzdispatch.scenario.assemble.findings import Findings
+from nzdispatch.scenario.assemble.grid import build_grid
+from nzdispatch.scenario.assemble.link import build_link
+from nzdispatch.scenario.assemble.offers import Start, build_bids, build_offers
+from nzdispatch.scenario.assemble.penalties import build_penalties, check_penalties
+from nzdispatch.scenario.assemble.risks import build_risks, effectiveness
+from nzdispatch.scenario.schema.cvp import CvpSection
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+
+
+def with_default_cvp(document: Document) -> Document:
+    if "cvp" in document:
+        return document
+    completed = PlacedDict(document)
+    completed["cvp"] = CvpSection.when_omitted()
+    return completed
+
+
+def build_market(document: Document, file_name: str, start: Start) -> tuple[Market, list[Problem]]:
+    """The market that `document` describes, and any warnings. Raises InputError."""
+    file = validate(ScenarioFile, with_default_cvp(document), file_name)
+    findings = Findings(document, file_name)
+    penalties = build_penalties(file, findings)
+    grid = build_grid(file, penalties.shortage, findings)
+    bids = build_bids(file, grid, findings)
+    link = build_link(file, grid, findings)
+    market = Market(
+        islands={},
+        reserve_classes=tuple(each for each in RESERVE_CLASSES if each in file.reserve_classes),
+        offers=build_offers(file, grid, bids, start, findings),
+        bids=bids,
+        risks=(),
+        penalties=penalties,
+        link=link,
+        buses=grid.buses,
+        nodes=grid.nodes,
+        branches={**grid.branches, **{b.name: b for b, _ in (link.poles if link else ())}},
+        constraints=(),
+        is_network=bool(file.nodes),
+        has_ramping=file.movement_charge > 0
+        or any(rate is not None for o in file.offers.values() for rate in (o.ramp_up, o.ramp_down)),
+        movement_charge=file.movement_charge,
+        price_transfer=file.price_transfer,
+        shortfall_transfer=file.shortfall_transfer,
+        physical_ac_losses=file.physical_ac_losses,
+    )
+    nfr = {name: _shared_nfr(name, file, market) for name in grid.references}
+    market = market._replace(
+        islands={
+            name: _island(name, reference, nfr[name], file)
+            for name, reference in grid.references.items()
+        },
+        risks=build_risks(file, market, nfr, findings),
+        constraints=tuple(_constraints(file, market, findings)),
+    )
+    check_penalties(market, findings)
+    findings.raise_errors()
+    return market, findings.warnings
+
+
+def _island(name: IslandName, reference: str, nfr: float, file: ScenarioFile) -> Island:
+    rule = file.islands.by_name()[name].covered.acce
+    shares = {each: effectiveness(file, rule, each) for each in RESERVE_CLASSES}
+    return Island(name, reference, max(nfr, 0.0), shares)
+
+
+def _shared_nfr(island: IslandName, file: ScenarioFile, market: Market) -> float:
+    if (rule := file.islands.by_name()[island].shared_nfr) is None:
+        return 0.0
+    if rule.load_factor is None:
+        return rule.mw
+    load = sum(node.load for node in market.nodes.values() if node.island == island)
+    bids = [bid for bid in market.bids.values() if bid.island == island]
+    bid_mw = sum(mw for bid in bids for mw, _ in bid.blocks) if rule.bid_mw is None else rule.bid_mw
+    return min(rule.mw, rule.load_factor * (load + bid_mw - rule.load_offset))
+
+
+def _constraints(file: ScenarioFile, market: Market, findings: Findings) -> Iterator[Constraint]:
+    """The constraints that have a term in service."""
+    for name, section in sorted(file.constraints.items()):
+        flows, energy, bids = (
+            tuple(sorted(term for term in weights.items() if term[0] in present and term[1]))
+            for weights, present in (
+                (section.branches, market.branches),
+                (section.energy, market.offers),
+                (section.bids, market.bids),
+            )
+        )
+        reserve = tuple(
+            (offer, reserve_class, kind, weight)
+            for reserve_class in market.reserve_classes
+            for offer, weights in sorted(getattr(section, reserve_class).items())
+            for kind in RESERVE_TYPES
+            if offer in market.offers and (weight := getattr(weights, kind))
+        )
+        cvp = file.cvp
+        penalty = cvp.branch_constraint if section.branches else cvp.market_node_constraint
+        if flows or energy or bids or reserve:
+            yield Constraint(
+                name, section.sense, section.limit, penalty, flows, energy, bids, reserve
+            )
+        else:
+            findings.doubt(["constraints", name], "has no term in service, so it is dropped")

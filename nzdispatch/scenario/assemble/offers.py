@@ -1,0 +1,145 @@
+"""Offers and bids."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from nzdispatch.market.offers import Bid, Offer, Ramp, ReserveBlock
+from nzdispatch.market.terms import RESERVE_CLASSES, Block, ReserveClass
+from nzdispatch.scenario.assemble.findings import Findings
+from nzdispatch.scenario.assemble.grid import Grid
+from nzdispatch.scenario.schema.offers import BidSection, OfferSection
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+from nzdispatch.scenario.schema.values import for_class
+
+
+class Start(NamedTuple):
+    """What ramping needs to know of the period."""
+
+    minutes: float
+    carried: Mapping[str, float]  # MW by offer, from the period before
+
+
+def build_bids(file: ScenarioFile, grid: Grid, findings: Findings) -> dict[str, Bid]:
+    bids = {}
+    for name, bid in sorted(file.bids.items()):
+        if (node := _node(["bids", name], bid, file, grid, findings)) and grid.is_live(node):
+            blocks = tuple(Block(block.mw, block.price) for block in bid.blocks)
+            bids[name] = Bid(name, grid.nodes[node].island, node, blocks, bid.discrete)
+    return bids
+
+
+def build_offers(
+    file: ScenarioFile, grid: Grid, bids: Mapping[str, Bid], start: Start, findings: Findings
+) -> dict[str, Offer]:
+    offers = {}
+    for name, section in sorted(file.offers.items()):
+        if (node := _node(["offers", name], section, file, grid, findings)) is None:
+            continue
+        offer = _offer(name, section, node, file, grid)
+        if grid.is_live(node) or _has_interruptible_load(offer):
+            offers[name] = offer._replace(il_bid=section.il_bid if section.il_bid in bids else None)
+            _check_offer(offer, section, file, findings)
+        else:
+            findings.doubt(["offers", name], f"its node {node} is dead, so it cannot clear")
+    secondaries = secondary_offers(file, offers)
+    return {
+        name: offer._replace(ramp=_ramp((name, *secondaries.get(name, ())), file, start))
+        if file.offers[name].secondary_of not in offers and any(mw for mw, _ in offer.energy)
+        else offer
+        for name, offer in offers.items()
+    }
+
+
+def secondary_offers(file: ScenarioFile, offers: Mapping[str, Offer]) -> dict[str, list[str]]:
+    """By primary offer, the other offers of the same unit."""
+    secondaries: dict[str, list[str]] = {}
+    for name in offers:
+        if (primary := file.offers[name].secondary_of) is not None:
+            secondaries.setdefault(primary, []).append(name)
+    return secondaries
+
+
+def _node(
+    keys: list[str],
+    section: OfferSection | BidSection,
+    file: ScenarioFile,
+    grid: Grid,
+    findings: Findings,
+) -> str | None:
+    if section.node is None:
+        if section.island is None:
+            key = "node" if file.nodes else "island"
+            findings.refuse([*keys, key], f"is missing. Add `{key}:`")
+        return grid.references.get(section.island) if section.island else None
+    if section.node not in grid.nodes:
+        findings.refuse([*keys, "node"], f"there is no node {section.node}. Remove or move this")
+        return None
+    if section.island not in (None, island := grid.nodes[section.node].island):
+        findings.refuse([*keys, "island"], f"its node is in the {island}. Correct one of them")
+    return section.node
+
+
+def _offer(name: str, section: OfferSection, node: str, file: ScenarioFile, grid: Grid) -> Offer:
+    capacity = section.capacity
+    if capacity is None:
+        capacity = sum(block.mw for block in section.energy)
+    limit = capacity if section.potential is None else min(section.potential, capacity)
+    classes = [each for each in RESERVE_CLASSES if each in file.reserve_classes]
+    return Offer(
+        name,
+        grid.nodes[node].island,
+        node,
+        capacity,
+        energy_limit=limit,
+        energy=tuple(Block(block.mw, block.price) for block in section.energy),
+        reserve={each: _reserve(section, each) for each in classes},
+        reserve_factor={
+            each: capacity / limit
+            if 0 < limit < capacity
+            else for_class(section.reserve_factor, each, 1.0)
+            for each in classes
+        },
+        ramp=None,
+        il_bid=None,
+    )
+
+
+def _reserve(section: OfferSection, reserve_class: ReserveClass) -> tuple[ReserveBlock, ...]:
+    blocks = section.fir if reserve_class == "fir" else section.sir
+    return tuple(ReserveBlock(each.mw, each.price, each.type, each.percent) for each in blocks)
+
+
+def _has_interruptible_load(offer: Offer) -> bool:
+    return any(block.type == "il" for blocks in offer.reserve.values() for block in blocks)
+
+
+def _ramp(unit: tuple[str, ...], file: ScenarioFile, start: Start) -> Ramp | None:
+    section = file.offers[unit[0]]
+    starts = [start.carried.get(name, file.offers[name].initial_mw) for name in unit]
+    if starts[0] is None:
+        return None
+    initial = sum(mw or 0.0 for mw in starts)
+    up, down = (
+        math.inf if rate is None else rate * start.minutes / 60
+        for rate in (section.ramp_up, section.ramp_down)
+    )
+    return Ramp(initial, initial - down, initial + up, unit)
+
+
+def _check_offer(
+    offer: Offer, section: OfferSection, file: ScenarioFile, findings: Findings
+) -> None:
+    keys = ["offers", offer.name]
+    has_no_capacity = section.capacity is None and not section.energy
+    for reserve_class in RESERVE_CLASSES:
+        blocks = _reserve(section, reserve_class)
+        if blocks and reserve_class not in offer.reserve:
+            message = f"cannot clear, because `reserve_classes` leaves {reserve_class} out"
+            findings.doubt([*keys, reserve_class], message)
+        elif has_no_capacity and any(block.type != "il" for block in blocks):
+            message = "spinning reserve needs a `capacity`. For interruptible load, use type il"
+            findings.doubt([*keys, reserve_class], message)
+    primary = file.offers.get(section.secondary_of or "")
+    if primary is not None and primary.secondary_of is not None:
+        findings.refuse([*keys, "secondary_of"], "names a secondary offer. Name the primary one")

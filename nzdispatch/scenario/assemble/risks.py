@@ -1,0 +1,193 @@
+"""One risk for each island, reserve class, risk class and setter."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from nzdispatch.market.market import Market, Risk
+from nzdispatch.market.network import Weights
+from nzdispatch.market.terms import (
+    LINK_SETTER,
+    MINIMUM_SETTER,
+    RISK_CLASSES,
+    IslandName,
+    ReserveClass,
+    RiskClass,
+    is_extended,
+    other_island,
+)
+from nzdispatch.scenario.assemble.findings import Findings
+from nzdispatch.scenario.assemble.offers import secondary_offers
+from nzdispatch.scenario.schema.islands import AcRiskRule, RiskGroup, RiskRule, SecondaryRiskRule
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+from nzdispatch.scenario.schema.values import for_class
+
+
+class _Event(NamedTuple):
+    """What one setter would lose."""
+
+    setter: str
+    fixed: float = 0.0
+    energy_of: tuple[str, ...] = ()
+    reserve_of: tuple[str, ...] = ()
+    flows: Weights = ()
+
+
+class _Terms(NamedTuple):
+    factor: float
+    offset: float
+    effectiveness: float
+
+
+def build_risks(
+    file: ScenarioFile, market: Market, nfr: Mapping[IslandName, float], findings: Findings
+) -> tuple[Risk, ...]:
+    _check_setters(file, market, findings)
+    return tuple(
+        risk
+        for island, section in file.islands.by_name().items()
+        for reserve_class in market.reserve_classes
+        for risk_class in RISK_CLASSES
+        if (rule := getattr(section.covered, risk_class)) is not None
+        for risk in _risks(island, reserve_class, risk_class, rule, file, market, nfr)
+    )
+
+
+def effectiveness(
+    file: ScenarioFile, rule: AcRiskRule | None, reserve_class: ReserveClass
+) -> float:
+    if file.sharing is None:
+        return 0.0
+    general = for_class(file.sharing.effectiveness, reserve_class, 1.0)
+    return for_class(rule.effectiveness if rule else None, reserve_class, general)
+
+
+def _risks(
+    island: IslandName,
+    reserve_class: ReserveClass,
+    risk_class: RiskClass,
+    rule: RiskRule,
+    file: ScenarioFile,
+    market: Market,
+    nfr: Mapping[IslandName, float],
+) -> Iterator[Risk]:
+    counts_link = not isinstance(rule, AcRiskRule)
+    added = 0.0
+    if counts_link:
+        if file.hvdc is None:
+            return
+        added = file.hvdc.modulation(is_extended(risk_class))
+    elif reserve_class == "fir" and file.islands.by_name()[island].offset_includes_nfr:
+        added = nfr.get(other_island(island), 0.0)  # it now arrives as shared reserve instead
+    violable = risk_class.replace("secondary_", "dc") in file.cvp.risk_violation_classes
+    tranches = market.penalties.tranches[island, reserve_class] if violable else ()
+    for event in _events(island, reserve_class, risk_class, rule, file, market):
+        terms = _terms(rule, reserve_class, event.setter == MINIMUM_SETTER, file)
+        yield Risk(
+            island,
+            reserve_class,
+            risk_class,
+            event.setter,
+            terms.factor,
+            event.fixed + added - terms.offset,
+            event.energy_of,
+            event.reserve_of,
+            event.flows,
+            counts_link,
+            terms.effectiveness,
+            tranches,
+        )
+
+
+def _terms(
+    rule: RiskRule, reserve_class: ReserveClass, is_minimum: bool, file: ScenarioFile
+) -> _Terms:
+    factor = for_class(rule.factor, reserve_class, 1.0)
+    offset = for_class(rule.offset, reserve_class, 0.0)
+    if not isinstance(rule, AcRiskRule):
+        return _Terms(factor, offset, 0.0)
+    shared = effectiveness(file, rule, reserve_class)
+    if not is_minimum:
+        return _Terms(factor, offset, shared)
+    return _Terms(
+        for_class(rule.minimum_factor, reserve_class, factor),
+        for_class(rule.minimum_offset, reserve_class, offset),
+        for_class(rule.minimum_effectiveness, reserve_class, shared),
+    )
+
+
+def _events(
+    island: IslandName,
+    reserve_class: ReserveClass,
+    risk_class: RiskClass,
+    rule: RiskRule,
+    file: ScenarioFile,
+    market: Market,
+) -> Iterator[_Event]:
+    if not isinstance(rule, SecondaryRiskRule):
+        yield _Event(LINK_SETTER)
+        return
+    secondaries = secondary_offers(file, market.offers)
+    for name, offer in market.offers.items():
+        if offer.island == island and file.offers[name].risk_setter:
+            unit = (name, *secondaries.get(name, ()))
+            fixed = file.offers[name].frequency_band - _allowance(file, name, risk_class)
+            yield _Event(name, fixed, unit, unit)
+    for name, group in sorted(file.risk_groups.items()):
+        if risk_class in group.classes and island in _group_islands(group, market):
+            yield _group_event(name, group, island, risk_class, file, market)
+    if (minimum := for_class(rule.minimum, reserve_class, None)) is not None:
+        yield _Event(MINIMUM_SETTER, minimum)
+
+
+def _allowance(file: ScenarioFile, offer: str, risk_class: RiskClass) -> float:
+    return getattr(file.offers[offer].risk_allowance, risk_class, 0.0)
+
+
+def _group_islands(group: RiskGroup, market: Market) -> set[IslandName]:
+    if group.offers:
+        return {market.offers[name].island for name in group.offers if name in market.offers}
+    branches = (market.branches[name] for name in group.branches if name in market.branches)
+    return {market.buses[branch.from_bus].island for branch in branches}
+
+
+def _group_event(
+    name: str,
+    group: RiskGroup,
+    island: IslandName,
+    risk_class: RiskClass,
+    file: ScenarioFile,
+    market: Market,
+) -> _Event:
+    members = tuple(
+        member
+        for member in sorted(set(group.offers))
+        if member in market.offers and market.offers[member].island == island
+    )
+    allowance = sum(_allowance(file, member, risk_class) for member in members)
+    if group.branches:  # the flows stand for the members' energy
+        flows = tuple(sorted(item for item in group.branches.items() if item[0] in market.branches))
+        return _Event(name, -allowance, (), members, flows)
+    bands = sum(file.offers[member].frequency_band for member in members)
+    return _Event(name, bands - allowance, members, members)
+
+
+def _check_setters(file: ScenarioFile, market: Market, findings: Findings) -> None:
+    setters = {name for name in market.offers if file.offers[name].risk_setter}
+    if MINIMUM_SETTER in setters:
+        message = "results use this name for the minimum risk. Give the risk setter another"
+        findings.refuse(["offers", MINIMUM_SETTER], message)
+    for name in file.risk_groups.keys() & (setters | {MINIMUM_SETTER}):
+        findings.refuse(["risk_groups", name], "a risk setter has this name. Choose another")
+    islands = file.islands.by_name()
+    for name in sorted(setters):
+        island = market.offers[name].island
+        if islands[island].covered.acce is None and islands[island].covered.acece is None:
+            message = (
+                f"sets no risk, because the {island} covers no AC risk. Add `acce` to its risks"
+            )
+            findings.doubt(["offers", name, "risk_setter"], message)
+    for island, section in islands.items():
+        for risk_class in ("secondary_ce", "secondary_ece"):
+            if getattr(section.covered, risk_class) is not None:
+                message = "HVDC secondary risk has not been checked against a published result"
+                findings.warn(["islands", island, "risks", risk_class], message)
