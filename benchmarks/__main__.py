@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import scale, speed
+from benchmarks import agreement, scale, speed
 from benchmarks.environments import MissingError
 
 BENCHMARKS = {
@@ -19,6 +19,7 @@ BENCHMARKS = {
         speed.real_sweep,
         scale.growth,
         scale.refusals,
+        agreement.agreement,
     )
 }
 

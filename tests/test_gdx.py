@@ -264,6 +264,13 @@ def test_other_files_say_what_they_are(file, tmp_path):
     assert "not a market case" in refusal("run", other)
 
 
+def test_a_case_that_needs_the_load_calculation_is_refused(tmp_path):
+    records = period()
+    records["NodeParameter"][LOAD, "initialLoad"] = records["NodeParameter"].pop((LOAD, "demand"))
+    path = write_case(tmp_path / "case.gdx", {"12:00": records}, mode=101)
+    assert "the real-time load calculation is not modelled" in refusal("run", path)
+
+
 def test_a_missing_value_is_refused(case):
     assert f"nodes.{LOAD}.demand" in refusal("run", case(NodeParameter=parameters(LOAD, demand=NA)))
 

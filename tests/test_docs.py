@@ -1,0 +1,106 @@
+"""Every command and example in the README and the docs runs as written."""
+
+import importlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, SCENARIOS, command, words, write
+
+from nzdispatch.forward_reserve.schema import ForwardFile
+from nzdispatch.inputs.shapes import shape_of
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CASES = os.environ.get("NZDISPATCH_MARKET_CASES")
+
+
+def code_blocks(page, *languages):
+    found = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return [(language, code) for language, code in found if language in languages]
+
+
+def shell_commands(page):
+    """Each command, with the lines that the page shows of its output."""
+    for language, code in code_blocks(page, "console", "sh", "yaml"):
+        if language == "console":
+            for entry in re.split(r"^\$ ", code, flags=re.M)[1:]:
+                line, *shown = entry.splitlines()
+                yield line, [each for each in shown if each != "..."]
+        else:
+            pattern = r"^ +run: (.*)" if language == "yaml" else r"^(nzdispatch .*)"
+            yield from ((line, []) for line in re.findall(pattern, code, re.M))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the commands are for a POSIX shell")
+@pytest.mark.parametrize("page", [p for p in PAGES if any(shell_commands(p))], ids=lambda p: p.stem)
+def test_the_commands_run_and_print_what_is_shown(page, tmp_path):
+    shutil.copytree(SCENARIOS, tmp_path / "scenarios")
+    if page.stem == "market-cases":
+        if not CASES:
+            pytest.skip("NZDISPATCH_MARKET_CASES is not set")
+        shutil.copy(Path(CASES, "RTD_202502261155", "case.gdx"), tmp_path)
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    env.pop("COLUMNS", None)
+    for line, shown in shell_commands(page):
+        done = subprocess.run(
+            line, shell=True, cwd=tmp_path, env=env, capture_output=True, text=True
+        )
+        assert done.returncode == int("# exits with 1" in line), (line, done.stderr)
+        printed = iter(words(done.stdout))
+        for expected in words("\n".join(shown)):
+            assert expected in printed, f"{line} did not print, in this order: {expected}"
+
+
+@pytest.mark.parametrize(
+    ("page", "code"),
+    [(p, code) for p in PAGES for _, code in code_blocks(p, "yaml") if "run: " not in code],
+    ids=lambda value: getattr(value, "stem", ""),
+)
+def test_the_example_files_run_with_no_warning(page, code, tmp_path):
+    done = command("batch", write(tmp_path / "example.yaml", code), "--strict")
+    assert done.exit_code == 0, done.output
+
+
+def test_the_python_example_runs(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    ((_, code),) = code_blocks(ROOT / "docs" / "python.md", "python")
+    names = {}
+    exec(code, names)
+    assert names["result"].name.startswith("Case 2a")
+
+
+def test_the_model_page_names_real_functions():
+    page = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
+    cells = [line.split(" | ")[1] for line in page.splitlines() if line.count(" | ") == 2]
+    named = [pair for cell in cells for pair in re.findall(r"`([a-z]+)\.(\w+)`", cell)]
+    assert len(named) >= 24
+    for module, function in named:
+        assert callable(getattr(importlib.import_module(f"nzdispatch.model.{module}"), function))
+
+
+def keys_of(shape):
+    yield from shape.fields
+    for below in (*shape.fields.values(), *filter(None, [shape.item])):
+        yield from keys_of(below)
+
+
+@pytest.mark.parametrize("schema", [ScenarioFile, ForwardFile])
+def test_every_key_is_in_the_docs(schema):
+    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    in_code = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
+    assert set(keys_of(shape_of(schema))) <= in_code
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        text = (page.parent / (target or page.name)).read_text(encoding="utf-8")
+        headings = [each.lower().replace(" ", "-") for each in re.findall(r"^#+ (.*)", text, re.M)]
+        assert not anchor or anchor in headings
