@@ -68,9 +68,16 @@ class Face:
             duals = zip(pending, solution.duals[-len(pending) :], strict=True)
             pulls = {column: abs(dual) * sizes[column] for column, dual in duals}
             least = max(pulls.values()) * 1e-6
-            self._keep([column for column in columns if pulls.get(column, -1.0) < least])
+            held = {column for column, pull in pulls.items() if pull >= least}
+            # So is one at this share that cannot fall, such as every unused column at the end.
+            share = solution.values[len(columns)]
+            held.update(c for c in pending if self._is_stuck_at(c, share * sizes[c]))
+            self._keep([column for column in columns if column not in held])
             if not self._room.keys().isdisjoint(sizes):
                 self._keep(self._probe())
+
+    def _is_stuck_at(self, column: int, ceiling: float) -> bool:
+        return self.values[column] + self._room[column][0] >= ceiling - _NOISE
 
     def _keep_optimal(
         self,
