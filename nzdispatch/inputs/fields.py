@@ -7,7 +7,8 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, PlainValidator
+from pydantic import BaseModel, ConfigDict
+from pydantic_core import core_schema
 
 from nzdispatch.inputs import clock
 from nzdispatch.inputs.numbers import PLAIN, Unit, describe, parse_number
@@ -45,7 +46,7 @@ class Leaf(NamedTuple):
     unit: Unit | None = None
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        return PlainValidator(self.parse).__get_pydantic_core_schema__(Any, handler)
+        return core_schema.no_info_plain_validator_function(self.parse)
 
     def __hash__(self) -> int:  # typing caches annotations by hash
         return id(self)
