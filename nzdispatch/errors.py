@@ -56,7 +56,4 @@ class InfeasibleError(SolveError):
 
 
 def missing_extra(purpose: str, extra: str) -> str:
-    return (
-        f"{purpose} needs the '{extra}' extra. In the folder that you installed nzdispatch "
-        f'from, run: pip install ".[{extra}]" (it adds nzdispatch[{extra}])'
-    )
+    return f"{purpose} needs the '{extra}' extra. Add it with: pip install \"nzdispatch[{extra}]\""

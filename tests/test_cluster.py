@@ -64,4 +64,6 @@ def test_the_output_is_a_local_runs_even_when_a_worker_is_killed(cluster, tmp_pa
 
 def test_without_the_extra_the_message_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert 'pip install ".[cluster]"' in refusal(*SWEEP, "--cluster", "tcp://127.0.0.1:8786")
+    assert 'pip install "nzdispatch[cluster]"' in refusal(
+        *SWEEP, "--cluster", "tcp://127.0.0.1:8786"
+    )

@@ -292,4 +292,4 @@ def test_a_rule_that_is_not_built_is_named(case, changes, rule):
 
 def test_without_the_extra_the_message_gives_the_install_command(case, monkeypatch):
     monkeypatch.setitem(sys.modules, "polars_gdx", None)
-    assert 'pip install ".[gdx]"' in refusal("run", case())
+    assert 'pip install "nzdispatch[gdx]"' in refusal("run", case())

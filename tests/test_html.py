@@ -63,4 +63,4 @@ def test_without_the_extra_the_page_has_its_tables_and_a_warning(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     done = command("run", shipped("case-2c"), "--format", "html")
     assert (done.exit_code, "<table>" in done.stdout, "<svg" in done.stdout) == (0, True, False)
-    assert 'pip install ".[charts]"' in done.stderr
+    assert 'pip install "nzdispatch[charts]"' in done.stderr

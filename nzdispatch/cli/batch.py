@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, progress, refuse_to_overwrite, report_error
+from nzdispatch.cli.output import EXTENSIONS, emit, progress, refuse_to_overwrite, report_error
 from nzdispatch.storage import atomic_file
 
 
@@ -44,6 +44,8 @@ def batch(
         raise click.UsageError("--update-baseline needs --baseline DIR")
     if resume and output is None:
         raise click.UsageError("--resume needs --output DIR")
+    if output and output.suffix.lower() in EXTENSIONS and not output.is_dir():
+        raise click.UsageError("--output takes a folder here. For the summary: --format csv > FILE")
     refuse_to_overwrite([junit], *paths)
 
     options.import_pulp_lightly()

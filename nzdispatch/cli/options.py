@@ -37,6 +37,20 @@ def _tolerance(_context: click.Context, _option: click.Parameter, value: float) 
     return value
 
 
+def _only_once(
+    _context: click.Context, _option: click.Parameter, given: Sequence[str]
+) -> str | None:
+    if len(set(given)) > 1:
+        raise click.BadParameter("give it once. To compare several: sweep --vary cvp=A,B")
+    return given[0] if given else None
+
+
+def _text_file(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
+    if path and path.suffix.lower() in (".xlsx", ".xls", ".ods", ".docx", ".pdf", ".png", ".svg"):
+        raise click.BadParameter(f"cannot write {path.suffix}. Use .csv, .json, .md, .html or .txt")
+    return path
+
+
 set_option = click.option(
     "--set",
     "settings",
@@ -49,6 +63,8 @@ input_options = _together(
     set_option,
     click.option(
         "--cvp",
+        multiple=True,
+        callback=_only_once,
         metavar="PRESET|FILE",
         help="Replace the penalties: pre-rtp, rtp-proposal, rtp-2022 or a file.",
     ),
@@ -99,7 +115,12 @@ format_option = click.option(
 output_options = _together(
     format_option,
     click.option(
-        "--output", "-o", type=PATH, metavar="FILE", help="Write here, not to the screen."
+        "--output",
+        "-o",
+        type=PATH,
+        callback=_text_file,
+        metavar="FILE",
+        help="Write here, not to the screen.",
     ),
 )
 

@@ -14,7 +14,7 @@ from nzdispatch.report.blocks import Chart, Report, printable
 from nzdispatch.storage import atomic_file
 
 _PLAIN_WIDTH = 80
-_EXTENSIONS = {".json": "json", ".csv": "csv", ".md": "markdown", ".html": "html", ".htm": "html"}
+EXTENSIONS = {".json": "json", ".csv": "csv", ".md": "markdown", ".html": "html", ".htm": "html"}
 
 
 def say(message: str) -> None:
@@ -37,7 +37,7 @@ def refuse_to_overwrite(outputs: Iterable[Path | None], *inputs: Path) -> None:
 
 
 def emit(report: Report, form: str | None, output: Path | None) -> None:
-    form = form or _EXTENSIONS.get(output.suffix.lower() if output else "", "table")
+    form = form or EXTENSIONS.get(output.suffix.lower() if output else "", "table")
     if output is not None:
         with atomic_file(output) as file:
             _write(report, form, file)

@@ -61,7 +61,9 @@ def _find_header(text: str, key_column: str, file: str) -> tuple[int, str]:
             if key_column in cells:
                 # With one column there is no separator to see, and a comma would split dates.
                 return number, separator if separator in line else "\t"
-    raise Place(file, 1).error(f"no header row. Add one, with a column named '{key_column}'")
+    raise Place(file, 1).error(
+        f"no header row with a column named '{key_column}'. Add one, for each row's time"
+    )
 
 
 def _records(text: str, separator: str, above: Place) -> Iterator[tuple[Place, list[str]]]:

@@ -9,6 +9,10 @@ Document = dict[str, Any]
 Keys = Sequence[str | int]
 
 
+class Blank(Place):
+    """The place of a key with nothing after it, not even `null`: more often a slip than meant."""
+
+
 class PlacedDict(dict[str, Any]):
     """A mapping from user text. Entries without a place came from a market case or a preset."""
 

@@ -6,11 +6,21 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem
-from nzdispatch.inputs.document import Document, Keys, PlacedDict, PlacedList, dotted, place_of
+from nzdispatch.inputs.document import (
+    Blank,
+    Document,
+    Keys,
+    PlacedDict,
+    PlacedList,
+    dotted,
+    place_of,
+    placed,
+)
 from nzdispatch.inputs.fields import suggest
 from nzdispatch.inputs.shapes import Shape, tidy
 from nzdispatch.inputs.yaml_text import parse_yaml
 
+_BLANK = "has no value, which would remove it. Write null for that, or delete the key"
 _FIRST_KEY = re.compile(r"""\[(\d+)\]|"([^"]*)"|'([^']*)'|([^.\[]+)""")
 
 
@@ -55,11 +65,15 @@ def merge(base: Any, change: Any, shape: Shape, keys: Keys, problems: list[Probl
     if not isinstance(change, PlacedDict) or not (shape.section or shape.names):
         return change
     merged = PlacedDict(base if isinstance(base, dict) and not change.replaces else None)
+    has_defaults = bool(keys and merged)  # what the base's entry left out still holds
     merged.shorthand = change.shorthand
     for key, value in change.items():
         place, child = place_of(change, key), shape.child(key)
         if value is not None:
-            merged.put(key, merge(merged.get(key), value, child, [*keys, key], problems), place)
+            present = _child(merged, key, shape) if has_defaults else merged.get(key)
+            merged.put(key, merge(present, value, child, [*keys, key], problems), place)
+        elif key in merged and isinstance(place, Blank):
+            problems.append(place.problem(_BLANK, dotted([*keys, key])))
         elif key in merged:
             del merged[key]
             merged.places.pop(key, None)
@@ -87,10 +101,12 @@ def apply_edits(document: Document, edits: Iterable[Edit], shape: Shape) -> Docu
     made: list[tuple[Keys, Edit]] = []
     for edit in edits:
         try:
-            keys = resolve(document, edit, shape)
+            keys, edit = _widened(resolve(document, edit, shape), edit, shape)
         except InputError as error:
             problems += error.problems
             continue
+        if isinstance(edit.place, Blank):
+            problems.append(edit.place.problem(_BLANK, edit.path))
         for earlier_keys, earlier in made:
             if earlier_keys[: len(keys)] == keys and earlier.value != edit.value:
                 message = f"conflicts with {earlier.path}, which is also set. Keep one of them"
@@ -103,6 +119,14 @@ def apply_edits(document: Document, edits: Iterable[Edit], shape: Shape) -> Docu
     if problems:
         raise InputError(problems)
     return document
+
+
+def _widened(keys: Keys, edit: Edit, shape: Shape) -> tuple[Keys, Edit]:
+    """Setting a section's preset sets the whole section."""
+    section = shape.at(keys[:-1]).section
+    if section is None or keys[-1] != section.preset_key or edit.value is None:
+        return keys, edit
+    return keys[:-1], edit._replace(value=placed({keys[-1]: edit.value}, edit.place))
 
 
 def resolve(document: Document, edit: Edit, shape: Shape) -> list[str | int]:

@@ -11,6 +11,8 @@ from nzdispatch.inputs.numbers import MW, PLAIN, describe
 
 def _expected(value: Any) -> Any:
     items = value if isinstance(value, list) else [value]
+    if not items:
+        raise ValueError("an empty list checks nothing. Give its values, or remove the entry")
     if any(isinstance(item, dict | list) for item in items):
         raise ValueError(f"expected a value or a list of values, not {describe(value)}")
     return list(value) if isinstance(value, list) else value
@@ -32,6 +34,7 @@ class Expected(NamedTuple):
     value: Any
     tolerance: float
     place: Place
+    ends_list: bool = False  # the result must have no item after this one
 
 
 def expectations(
@@ -45,4 +48,5 @@ def expectations(
             values = {f"{path}.{index}": item for index, item in enumerate(each.value)}
         place = place_at(document, file, ["expect", path])
         found += [Expected(key, value, each.tolerance, place) for key, value in values.items()]
+        found[-1] = found[-1]._replace(ends_list=isinstance(each.value, list))
     return tuple(found)

@@ -26,6 +26,8 @@ class Section(BaseModel):
 
     # Set where one value may stand for the whole mapping: the keys that it then fills.
     shorthand_for: ClassVar[tuple[str, ...]] = ()
+    # Set where `expand` fills the whole mapping from one key.
+    preset_key: ClassVar[str | None] = None
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -123,7 +125,10 @@ def choice(*options: str) -> Leaf:
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest of `known`, or lists them."""
     options = list(known)
-    if nearest := closest(word, options):
+    holding = [each for each in options if len(word) > 2 and word.lower() in each.lower()]
+    if len(holding) > 1 and len(options) > 20:  # part of a long name, as in a market case
+        return f"Did you mean one of: {', '.join(holding[:10])}{', ...' if holding[10:] else ''}?"
+    if nearest := closest(word, holding) or closest(word, options) or "".join(holding[:1]):
         return f"Did you mean '{nearest}'?"
     if not options:
         return "There are none to choose from"

@@ -61,6 +61,8 @@ def _message(error: Mapping[str, Any], keys: Keys, root: Shape) -> str:
             return str(error["ctx"]["error"])
         case "missing":
             return f"is missing. Add `{keys[-1]}:`"
+        case "extra_forbidden" if ":" in str(keys[-1]):
+            return "unknown key. Put a space after the colon"
         case "extra_forbidden":
             return f"unknown key. {suggest(str(keys[-1]), root.at(keys[:-1]).fields)}"
         case "tuple_type":

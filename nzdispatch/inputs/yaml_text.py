@@ -14,7 +14,7 @@ import yaml
 
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs import limits
-from nzdispatch.inputs.document import PlacedDict, PlacedList
+from nzdispatch.inputs.document import Blank, PlacedDict, PlacedList
 from nzdispatch.inputs.files import read_text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -33,7 +33,8 @@ def read_yaml(path: Path, warnings: list[Problem]) -> PlacedDict:
     if content is None:
         raise Place(str(path)).error("the file is empty. `nzdispatch examples` lists some to copy")
     if not isinstance(content, PlacedDict):
-        raise Place(str(path), 1).error("expected `key: value` lines at the top of the file")
+        hint = ". A scenario names a CSV file under `periods:`" * (path.suffix.lower() == ".csv")
+        raise Place(str(path), 1).error(f"expected `key: value` lines at the top of the file{hint}")
     return content
 
 
@@ -134,7 +135,10 @@ class _Reader:
             place = self._place(event)
             if not isinstance(event, yaml.ScalarEvent):
                 raise place.error("a key must be plain text. Put it in quotes")
-            key, value = event.value.strip(), self._value(next(self._events), depth)
+            written = next(self._events)
+            key, value = event.value.strip(), self._value(written, depth)
+            if value is None and getattr(written, "value", None) == "":
+                place = Blank(*place)
             if key == "<<":
                 merges.append((value, place))
             elif value is None and key[:1].isdigit() and _is_cut_number(mapping.get(last_key)):

@@ -1,7 +1,7 @@
 """When a period runs, and which trading periods its price counts towards."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
 from nzdispatch.inputs.clock import midnight, new_zealand
@@ -41,6 +41,13 @@ class Timing(NamedTuple):
         if self.start is None:
             return None
         return (self.start if self.dated else self.start.time()).isoformat(timespec="seconds")
+
+    def minutes_since(self, before: "Timing") -> float:
+        """The real time from the end of `before` to this start, across daylight saving too."""
+        if self.start is None or before.start is None:
+            return 0.0
+        elapsed = self.start.astimezone(UTC) - before.start.astimezone(UTC)
+        return max(elapsed / timedelta(minutes=1) - before.minutes, 0.0)
 
 
 def trading_period_start(day: date | None, trading_period: int) -> datetime:

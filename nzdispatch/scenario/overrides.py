@@ -15,6 +15,10 @@ def command_edits(cvp: str | None, settings: Iterable[str], warnings: list[Probl
     return first + [parse_edit(text) for text in settings]
 
 
+def sets_all_penalties(path: str) -> bool:
+    return path.strip().lower() in ("cvp", "cvp.preset")
+
+
 def cvp_edit(name: str, place: Place, warnings: list[Problem]) -> Edit:
     """Replaces `cvp` with a preset, or with the content of a CVP file."""
     if name.strip().lower() in PRESETS:

@@ -29,6 +29,13 @@ class CaseBase(NamedTuple):
     layers: Layers
 
 
+class Previous(NamedTuple):
+    """The period that another follows."""
+
+    timing: Timing
+    cleared: Mapping[str, float]  # MW by offer
+
+
 class PeriodInput(NamedTuple):
     """Everything needed to clear one period. It can be sent to a worker with no shared disk."""
 
@@ -44,16 +51,19 @@ class PeriodInput(NamedTuple):
     def document(self) -> Document:
         return self._documents([])[-1]
 
-    def market(self, previous: Mapping[str, float] | None = None) -> tuple[Market, list[Problem]]:
-        """The period's market and its warnings. `previous` is MW by offer in the period before."""
+    def market(self, previous: Previous | None = None) -> tuple[Market, list[Problem]]:
+        """The period's market and its warnings."""
         notes: list[Problem] = []
         base, changed, final = self._documents(notes)
-        carried = {
-            name: mw
-            for name, mw in (previous or {}).items()
-            if _initial_place(changed, name) == _initial_place(base, name)
-        }
-        market, warnings = build_market(final, self.file, Start(self.timing.minutes, carried))
+        start = Start(self.timing.minutes, {}, 0.0)
+        if previous is not None:
+            carried = {
+                name: previous.cleared.get(name, 0.0)  # one that was not offered stood at zero
+                for name in final.get("offers", ())
+                if _initial_place(changed, name) in (None, _initial_place(base, name))
+            }
+            start = Start(self.timing.minutes, carried, self.timing.minutes_since(previous.timing))
+        market, warnings = build_market(final, self.file, start)
         return market, notes + warnings
 
     def _documents(self, notes: list[Problem]) -> tuple[Document, Document, Document]:

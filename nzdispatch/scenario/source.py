@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nzdispatch.errors import InputError, Problem
+from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.csv_text import Row
 from nzdispatch.inputs.document import Document, PlacedDict, problem_at
@@ -124,8 +124,13 @@ class Source:
         self, periods: tuple[PeriodInput, ...], warnings: list[Problem]
     ) -> tuple[PeriodInput, ...]:
         """Checks every period. If any offer ramps, each period follows the one before."""
-        ramps = [market.has_ramping for market in checked_markets(periods, warnings)]
-        if not any(ramps):
+        ramps = False
+        for market in checked_markets(periods, warnings):
+            ramps |= market.has_ramping
+            if len(periods) == 1 and ramps and not any(o.ramp for o in market.offers.values()):
+                message = "ramping has no effect in a single period. Give offers an `initial_mw`"
+                warnings.append(Place(str(self.path)).problem(message))
+        if not ramps:
             return tuple(period for period in periods if period.wanted)
         last = max(index for index, period in enumerate(periods) if period.wanted)
         return (periods[0], *(period._replace(follows=True) for period in periods[1 : last + 1]))

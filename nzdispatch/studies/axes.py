@@ -17,6 +17,8 @@ from nzdispatch.scenario.schema.scenario import ScenarioFile
 
 PLACE = Place("--vary")
 _EXAMPLE = "cvp.reserve_deficit=5000,10000 or islands.NI.demand=1400:1600:50"
+_SURELY_THOUSANDS = re.compile(r", ?0\d\d\b|^(\d\d?,\d{3}(, ?|$)){2,}$")  # 10,000 or 1,500,1,600
+_MAYBE_THOUSANDS = re.compile(r"(?<![\d.])[1-9],\d{3}(?!\d)")  # 1,500, but not 50,100
 
 
 class Value(NamedTuple):
@@ -51,6 +53,7 @@ def parse_axes(
             numbers = _range(values, path, unit, limits.SWEEP_POINTS // count, needs_step)
             axis = axis._replace(values=[axis.at(float(number)) for number in numbers])
         else:
+            _check_commas(values, axis, warnings)
             axis = axis._replace(
                 values=[_value(axis, item, warnings) for item in _items(values, axis)]
             )
@@ -83,6 +86,17 @@ def _range(text: str, path: str, unit: Unit, most: int, needs_step: bool) -> lis
     return [start + step * index for index in range(math.ceil((stop - start) / step))] + [stop]
 
 
+def _check_commas(text: str, axis: Axis, warnings: list[Problem]) -> None:
+    if axis.unit is None or text[0] in "[{":
+        return
+    if _SURELY_THOUSANDS.search(text):
+        message = f"'{text}' can be read two ways. Leave the thousands commas out of a list"
+        raise PLACE.error(message, axis.path)
+    if pair := _MAYBE_THOUSANDS.search(text):
+        message = f"{pair[0]} is read as two values. Remove the comma, or put a space after it"
+        warnings.append(PLACE.problem(message, axis.path))
+
+
 def _items(text: str, axis: Axis) -> Iterator[str]:
     """Splits at commas, but not those inside brackets, braces or quotes."""
     depth, start = 0, 0
@@ -92,9 +106,6 @@ def _items(text: str, axis: Axis) -> Iterator[str]:
             item, start = text[start : mark.start()].strip(), mark.end()
             if not item:
                 raise PLACE.error(f"'{text}' has an empty value. Remove the spare comma", axis.path)
-            if axis.unit and re.match(r"0\d\d\b", item):
-                message = f"'{text}' can be read two ways. Leave the thousands commas out of a list"
-                raise PLACE.error(message, axis.path)
             yield item
     if depth:
         raise PLACE.error(f"'{text}' has a bracket that is not closed", axis.path)
@@ -109,4 +120,6 @@ def _value(axis: Axis, text: str, warnings: list[Problem]) -> Value:
     try:
         return axis.at(float(parse_number(edit.value, axis.unit)))
     except ValueError as error:
-        raise PLACE.error(str(error), axis.path) from None
+        is_range = re.search(r"\d\s*(-|\.\.|to)\s*\d", text)
+        message = f"'{text}' is not a range. Write start:stop:step" if is_range else str(error)
+        raise PLACE.error(message, axis.path) from None

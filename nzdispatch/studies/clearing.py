@@ -11,7 +11,7 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result
-from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario
+from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Previous, Scenario
 from nzdispatch.solve.clear import Clearing, clear_market
 from nzdispatch.solve.lp import Solver, open_solver
 from nzdispatch.studies.settlement import settle
@@ -126,8 +126,7 @@ class Session(ExitStack):
 
     def clear(self, period: PeriodInput, before: _Done | None) -> _Done:
         solver, ranges, variant, probe = self._settings
-        offers = before.result.offers if before and period.follows else {}
-        market, warnings = period.market({name: each.energy for name, each in offers.items()})
+        market, warnings = period.market(_previous(before) if before and period.follows else None)
         market = variant(market) if variant else market
         solver = solver or ("highs" if market.is_network else "cbc")
         if solver not in self._solvers:
@@ -150,6 +149,10 @@ class Session(ExitStack):
             done.append(self.clear(period, done[-1] if done else None))
         wanted = zip(scenario._periods, done, strict=True)
         return _gather(scenario, [each for period, each in wanted if period.wanted]).result
+
+
+def _previous(done: _Done) -> Previous:
+    return Previous(done.timing, {name: each.energy for name, each in done.result.offers.items()})
 
 
 def _gather(scenario: Scenario, done: list[_Done]) -> Cleared:

@@ -48,11 +48,23 @@ def _misses(expected: Expected, periods: Mapping[str, Flat]) -> Iterator[Miss]:
             found = look_up(flat, expected.path)
         except KeyError:
             raise expected.place.error(_no_match(expected.path, flat), key) from None
+        if expected.ends_list and _has_next_item(expected.path, flat):
+            name = key.rpartition(".")[0]
+            raise expected.place.error("the result's list is longer. Give every item", name)
         try:
             if not _agrees(expected, found):
                 yield Miss(period if len(periods) > 1 else "", expected, found)
         except ValueError as error:
             raise expected.place.error(str(error), key) from None
+
+
+def _has_next_item(path: str, flat: Flat) -> bool:
+    name, _, index = path.rpartition(".")
+    try:
+        look_up(flat, f"{name}.{int(index) + 1}")
+    except KeyError:
+        return False
+    return True
 
 
 def _no_match(path: str, flat: Flat) -> str:

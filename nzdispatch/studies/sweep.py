@@ -10,6 +10,7 @@ from nzdispatch.errors import InputError, NzdispatchError, Problem
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.assemble.market import with_default_cvp
+from nzdispatch.scenario.overrides import sets_all_penalties
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.source import Source
 from nzdispatch.studies.axes import Axis, Value, parse_axes
@@ -38,7 +39,7 @@ class Sweep:
 
     def _parse(self, varied: Sequence[str], needs_step: bool) -> list[Axis]:
         """Paths are looked up in the first period, under the first of any varied presets."""
-        presets = [text for text in varied if text.partition("=")[0].strip().lower() == "cvp"]
+        presets = [text for text in varied if sets_all_penalties(text.partition("=")[0])]
         edits = [axis.values[0].edit for axis in parse_axes(presets, {}, [])] + list(self._edits)
         document = self._source.scenario(edits, check=False)._periods[0].document()
         return parse_axes(varied, with_default_cvp(document), self.warnings, needs_step=needs_step)
@@ -46,7 +47,7 @@ class Sweep:
     def scenario(self, values: Sequence[Value], check: bool = False) -> Scenario:
         """As with --cvp and --set, a whole `cvp` goes in before any change to a part of it."""
         edits = [*self._edits, *(value.edit for value in values)]
-        edits.sort(key=lambda edit: edit.path.lower() != "cvp")
+        edits.sort(key=lambda edit: not sets_all_penalties(edit.path))
         return self._source.scenario(edits, check=check)
 
     def points(self, settings: Settings, runner: Runner) -> Generator[Point, None, None]:

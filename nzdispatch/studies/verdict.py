@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import InputError, NzdispatchError, Problem
-from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.compare import Change, Comparison
 from nzdispatch.studies.expectations import Miss
@@ -24,6 +24,7 @@ class Summary(NamedTuple):
     shortage: float | None = None
     deficit: float | None = None
     violation: float | None = None
+    not_unique: str | None = None  # which of the four prices, with spaces between
 
 
 class Verdict(NamedTuple):
@@ -68,19 +69,25 @@ def summarise(data: Mapping[str, Any]) -> Summary:
     def most_mw(products: tuple[str, ...], key: str) -> float:
         return round_mw(max(sum(values(islands, products, key)) for islands in periods))
 
-    def energy_price(island: str) -> float | None:
-        return max((p[island]["energy"]["price"] for p in periods if island in p), default=None)
+    def dearest(names: tuple[str, ...], product: str) -> Mapping[str, Any]:
+        found = (p[name][product] for p in periods for name in names if product in p.get(name, ()))
+        return max(found, key=lambda each: each["price"], default={})
 
-    def reserve_price(name: str) -> float | None:
-        return max((v for p in periods for v in values(p, (name,), "price")), default=None)
-
+    priced = {f"{name.lower()}_energy": dearest((name,), "energy") for name in ISLANDS}
+    priced |= {name: dearest(ISLANDS, name) for name in RESERVE_CLASSES}
     return Summary(
         len(periods),
-        energy_price("NI"),
-        energy_price("SI"),
-        reserve_price("fir"),
-        reserve_price("sir"),
-        most_mw(("energy",), "shortage"),
-        most_mw(RESERVE_CLASSES, "deficit"),
-        most_mw(RESERVE_CLASSES, "violation"),
+        **{key: each.get("price") for key, each in priced.items()},
+        shortage=most_mw(("energy",), "shortage"),
+        deficit=most_mw(RESERVE_CLASSES, "deficit"),
+        violation=most_mw(RESERVE_CLASSES, "violation"),
+        not_unique=" ".join(key for key, each in priced.items() if _is_open(each)) or None,
     )
+
+
+def _is_open(priced: Mapping[str, Any]) -> bool:
+    """A price of zero with no upper end is that of something that nobody offers or needs."""
+    low, high = priced.get("price_range") or (0, 0)
+    if high is None:
+        return bool(priced["price"])
+    return low is None or bool(high - low >= 0.005)

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import NOTHING, anything, counted, dollars, exact, mw
+from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, counted, dollars, exact, mw
 from nzdispatch.report.views.changes import change_record, change_table, value_words
 from nzdispatch.results.result import head
 from nzdispatch.studies.expectations import Miss
-from nzdispatch.studies.verdict import Verdict
+from nzdispatch.studies.verdict import Summary, Verdict
 
 _MOST_MISSES = 20
+_PRICES = {"ni_energy": "NI energy", "si_energy": "SI energy", "fir": "FIR", "sir": "SIR"}
 _MEANINGS = {
     "new": "it has no baseline. Add one with --update-baseline",
     "gone": "it has a baseline but no scenario. Remove it with --update-baseline",
@@ -62,7 +63,7 @@ def reasons(verdict: Verdict) -> Iterator[str]:
 
 
 def _miss_cells(miss: Miss) -> list[str]:
-    path, value, tolerance, _ = miss.expected
+    path, value, tolerance, *_ = miss.expected
     margin = f" +/- {exact(tolerance)}" if isinstance(miss.found, float) else ""
     where = f"{miss.period}: " if miss.period else ""
     return [where + path, anything(value) + margin, anything(miss.found)]
@@ -94,22 +95,28 @@ def _findings(verdict: Verdict) -> Iterator[Block]:
         yield Paragraph(f"{verdict.key}: {_MEANINGS[verdict.verdict]}.")
 
 
+def _summary_cells(summary: Summary) -> Iterator[str]:
+    marked = (summary.not_unique or "").split()
+    for key in _PRICES:
+        yield dollars(getattr(summary, key)) + (NOT_UNIQUE if key in marked else " ")
+    for value in (summary.shortage, summary.deficit, summary.violation):
+        yield NOTHING if value is None else mw(value).removesuffix(".0")
+
+
 def _summary(verdicts: Sequence[Verdict]) -> Table:
     columns = [text("Scenario"), text("Verdict")]
-    columns += [figure(name, "$/MWh") for name in ("NI", "SI", "FIR", "SIR")]
-    columns += [figure(name, "MW") for name in ("Short", "Deficit", "Viol.")]
-    rows = [
-        [each.key, each.verdict, *map(dollars, each.summary[1:5])]
-        + [NOTHING if value is None else mw(value).removesuffix(".0") for value in each.summary[5:]]
-        for each in verdicts
-    ]
+    columns += [figure(name, "$/MWh") for name in _PRICES.values()]
+    columns += [figure(name, "MW") for name in ("Short", "Def.", "Viol.")]
+    rows = [[each.key, each.verdict, *_summary_cells(each.summary)] for each in verdicts]
     tally = ", ".join(
         f"{n} {name}" for name, n in sorted(Counter(v.verdict for v in verdicts).items())
     )
     resumed = sum(each.resumed for each in verdicts)
     notes = [
-        "Each island's energy price; the dearer island's reserve prices; then shortage, deficit "
-        "and violation. Each is its highest over the periods.",
+        "Reserve prices are the dearer island's; then come shortage, deficit and violation. Each "
+        "figure is its highest over the periods."
+        + f" {NOT_UNIQUE} Not unique."
+        * any(each.summary.not_unique for each in verdicts),
         f"{counted(len(verdicts), 'scenario')}: {tally}." + f" {resumed} resumed." * bool(resumed),
     ]
     failed = {index for index, each in enumerate(verdicts) if each.exit_code}

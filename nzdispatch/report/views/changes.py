@@ -20,6 +20,8 @@ def is_detail(change: Change) -> bool:
     """Whether other rows already tell the story of this one."""
     if ".price_range." in change.path:
         return not change.not_unique
+    if change.path.startswith("risks.") and change.path.endswith(".mw"):
+        return not any(is_number(mw) and mw > 0 for mw in (change.before, change.after))
     if ABSENT in (change.before, change.after) and change.path.endswith((".binding", ".violation")):
         return not (change.before if change.after is ABSENT else change.after)
     return is_cleared_block(change.path) or _DETAIL.fullmatch(change.path) is not None

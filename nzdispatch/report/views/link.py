@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import NOTHING, dollars, mw
 from nzdispatch.report.views.prices import PER_MWH
-from nzdispatch.results.period import HvdcResult, PeriodResult
+from nzdispatch.results.period import HvdcResult, PeriodResult, SharingResult
 
 _OTHER = {"NI": "SI", "SI": "NI"}
 
@@ -62,7 +62,14 @@ def _sharing(hvdc: HvdcResult) -> Table:
     ]
     columns += [figure("Sent", "MW"), figure("Received", "MW"), text("Binding")]
     notes = [f"Forward is {_way(hvdc.sender)}. {zones}"]
+    if any(map(_passes_a_limit, hvdc.sharing.values())):
+        notes.append("MW sent can pass a procured limit by shared NFR, and in reverse by losses.")
     return Table("Reserve sharing", columns, rows, notes, keys=2)
+
+
+def _passes_a_limit(each: SharingResult) -> bool:
+    over = each.forward.sent - each.forward_limit, each.reverse.sent - each.reverse_limit
+    return max(over) > 0.05
 
 
 def _by_price(period: PeriodResult) -> Table:

@@ -62,8 +62,14 @@ def price_table(period: PeriodResult) -> Table:
         "Island prices",
         [text("Island"), *(figure(product_name(each), PER_MWH) for each in products)],
         [[name, *(price_cell(period, name, each) for each in products)] for name in period.islands],
-        list(_range_notes(period)),
+        [*_range_notes(period), *unchecked_notes(period)],
     )
+
+
+def unchecked_notes(period: PeriodResult) -> list[str]:
+    """Without it, a network's unmarked prices would pass for unique."""
+    is_unchecked = any(island.energy.price_range is None for island in period.islands.values())
+    return ["Not checked for uniqueness. --ranges does that."] * is_unchecked
 
 
 def _range_notes(period: PeriodResult) -> Iterator[str]:

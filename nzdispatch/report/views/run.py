@@ -6,7 +6,13 @@ from typing import Any
 from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, dollars, exact, mw
 from nzdispatch.report.views.period import Detail, period_blocks
-from nzdispatch.report.views.prices import PER_MWH, PRODUCTS, price_cell, price_name
+from nzdispatch.report.views.prices import (
+    PER_MWH,
+    PRODUCTS,
+    price_cell,
+    price_name,
+    unchecked_notes,
+)
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, Settlement
@@ -66,7 +72,7 @@ def _prices(periods: Sequence[PeriodResult]) -> Table:
     is_marked = any(cell.endswith(NOT_UNIQUE) for row in rows for cell in row[1:])
     notes = [f"{NOT_UNIQUE} Not unique. The period's own tables give the range."] * is_marked
     columns = [text("Period"), *(figure(price_name(*pair), PER_MWH) for pair in pairs)]
-    return Table("Island prices", columns, rows, notes)
+    return Table("Island prices", columns, rows, notes + unchecked_notes(periods[0]))
 
 
 def period_totals(period: PeriodResult) -> dict[str, float]:

@@ -8,7 +8,7 @@ from typing import Any
 from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, counted, dollars, exact, mw
 from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
-from nzdispatch.report.views.prices import PRODUCTS, open_range
+from nzdispatch.report.views.prices import PRODUCTS, open_range, unchecked_notes
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, head
@@ -24,13 +24,14 @@ Figures = dict[tuple[str, str], float]  # by group and column title
 class SweepRow:
     """What the table and the charts keep of one point and period: far less than its result."""
 
-    __slots__ = ("figures", "inputs", "marked", "period")
+    __slots__ = ("figures", "inputs", "marked", "notes", "period")
 
     def __init__(self, inputs: tuple[float | str, ...], period: PeriodResult | None) -> None:
         self.inputs = inputs
         self.period = period.period if period else ""
         self.figures: Figures = dict(_figures(period)) if period else {}
         self.marked = tuple(_marked(period)) if period else ()
+        self.notes = tuple(unchecked_notes(period)) if period else ()
 
 
 @cache
@@ -129,7 +130,7 @@ def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
     groups = {
         "Prices and shortfalls": changing(rows, "price") + changing(rows, "shortfall"),
         "Dispatch and cost": changing(rows, "hvdc")
-        + offers[:_MOST_OFFER_COLUMNS]
+        + _moving_most(rows, offers)
         + changing(rows, "cost"),
     }
     if not any(groups.values()):
@@ -140,10 +141,18 @@ def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
     for title, keys in groups.items():
         if keys or not any(groups.values()):
             yield _table(title, sweep, rows, keys)
-    left_out = f", and {len(offers) - _MOST_OFFER_COLUMNS} more offer columns change" * bool(
-        offers[_MOST_OFFER_COLUMNS:]
-    )
+    more = len(offers) - _MOST_OFFER_COLUMNS
+    left_out = f", and {more} more offer columns change by less" * (more > 0)
     yield Paragraph(f"Only what changes is shown{left_out}. CSV and JSON hold everything.")
+
+
+def _moving_most(rows: list[SweepRow], keys: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    def swing(key: tuple[str, str]) -> float:
+        values = [row.figures.get(key, 0.0) for row in rows if row.figures]
+        return max(values) - min(values)
+
+    kept = set(sorted(keys, key=swing, reverse=True)[:_MOST_OFFER_COLUMNS])
+    return [key for key in keys if key in kept]
 
 
 def _table(title: str, sweep: Sweep, rows: list[SweepRow], keys: list[tuple[str, str]]) -> Table:
@@ -159,6 +168,8 @@ def _table(title: str, sweep: Sweep, rows: list[SweepRow], keys: list[tuple[str,
     ]
     notes = [f"{NOT_UNIQUE} Not unique."] * any(key in row.marked for row in rows for key in keys)
     notes += [f"{NOTHING} No feasible dispatch."] * any(not row.figures for row in rows)
+    if any(group == "price" for group, _ in keys):
+        notes += dict.fromkeys(note for row in rows for note in row.notes)
     figures = [figure(name, units.get(group, "MW")) for group, name in keys]
     return Table(title, columns + figures, cells, notes, keys=len(columns))
 
@@ -202,6 +213,6 @@ def _threshold_blocks(found: Thresholds) -> Iterator[Block]:
     for value, changes in found.found:
         notes = [f"The first {_MOST_CHANGES} of {len(changes)}."] * bool(changes[_MOST_CHANGES:])
         title = f"At {path} = {exact(value)}"
-        yield change_table(
-            title, changes[:_MOST_CHANGES], found.periods > 1, notes, ("Below", "Above")
-        )
+        # Nothing beyond the range is solved, and at the threshold itself the two sides tie.
+        sides = ("Below" if value > found.low else "At", "Above" if value < found.high else "At")
+        yield change_table(title, changes[:_MOST_CHANGES], found.periods > 1, notes, sides)

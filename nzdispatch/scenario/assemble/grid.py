@@ -190,7 +190,9 @@ def _scaled(
     Negative loads are generation behind the node, and stay as they are.
     """
     own = [node for node in nodes.values() if node.island == name]
-    scale = island.demand_scale
+    if (scale := island.demand_scale) > 10:
+        message = f"multiplies the demand by {scale:g}. For {scale:g}%, write {scale / 100:g}"
+        findings.doubt(["islands", name, "demand_scale"], message)
     if is_network and island.demand is not None:
         positive = sum(node.load for node in own if node.load > 0)
         if positive == 0:

@@ -18,6 +18,7 @@ class Start(NamedTuple):
 
     minutes: float
     carried: Mapping[str, float]  # MW by offer, from the period before
+    gap: float  # minutes since that period ended
 
 
 def build_bids(file: ScenarioFile, grid: Grid, findings: Findings) -> dict[str, Bid]:
@@ -120,8 +121,9 @@ def _ramp(unit: tuple[str, ...], file: ScenarioFile, start: Start) -> Ramp | Non
     if starts[0] is None:
         return None
     initial = sum(mw or 0.0 for mw in starts)
+    minutes = start.minutes + (start.gap if unit[0] in start.carried else 0.0)
     up, down = (
-        math.inf if rate is None else rate * start.minutes / 60
+        math.inf if rate is None else rate * minutes / 60
         for rate in (section.ramp_up, section.ramp_down)
     )
     return Ramp(initial, initial - down, initial + up, unit)
@@ -140,6 +142,13 @@ def _check_offer(
         elif has_no_capacity and any(block.type != "il" for block in blocks):
             message = "spinning reserve needs a `capacity`. For interruptible load, use type il"
             findings.doubt([*keys, reserve_class], message)
+        for index, block in enumerate(blocks):
+            if block.percent is not None and 0 < block.percent < 1:
+                message = f"means {block.percent:g}%. For {100 * block.percent:g}%, write that"
+                findings.doubt([*keys, reserve_class, index, "percent"], message)
+    if section.reserve_factor is not None and 0 < offer.energy_limit < offer.capacity:
+        message = "has no effect, because a `potential` below the capacity sets the factor"
+        findings.doubt([*keys, "reserve_factor"], message)
     primary = file.offers.get(section.secondary_of or "")
     if primary is not None and primary.secondary_of is not None:
         findings.refuse([*keys, "secondary_of"], "names a secondary offer. Name the primary one")

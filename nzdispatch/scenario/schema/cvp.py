@@ -104,6 +104,7 @@ class CvpSection(Section):
     """Penalties in $/MWh: a preset's name, a preset with changes, or a mapping of your own."""
 
     shorthand_for = ("preset",)
+    preset_key = "preset"
 
     preset: Annotated[str, choice(*PRESETS)] | None = None
     energy: (
