@@ -26,7 +26,7 @@ def start_up(_: Path) -> Iterator[Line]:
         [env.nempy() / "python", PEERS / "nempy_case_2a.py"],
     ]
     side_by_side(commands, 1)  # fills the file cache
-    own, imports, nempy = (each.seconds for each in side_by_side(commands, 21))
+    own, imports, nempy = (each.seconds for each in side_by_side(commands, 61))
     yield Line(
         "`run` on case 2a", f"{own:.2f} s", f"bare imports, {imports:.2f} s", own / imports, 1.5
     )
