@@ -113,6 +113,11 @@ def test_a_fault_in_a_csv_file(rows, line, cause, file):
     assert cause in message
 
 
+def test_a_misnamed_island_is_one_fault_and_not_one_for_each_offer(file):
+    (line,) = refusal("run", file(SIMPLE.replace("NI: {", "North: {"))).splitlines()
+    assert "islands.North" in line
+
+
 def test_a_fault_in_a_cvp_file(file):
     message = refusal(
         "run", file(SIMPLE), "--cvp", file("energy: 1\nreserve_defict: 5\n", "cvp.yaml")

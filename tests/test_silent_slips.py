@@ -19,6 +19,14 @@ def test_changing_one_default_risk_under_extends_keeps_the_other(file):
     assert period.islands["NI"].energy.price == 10_000
 
 
+def test_an_island_with_no_keys_still_passes_its_default_risks_on(file):
+    nodes = {"city": {"island": "NI", "demand": 10, "reference": True}}
+    offers = {"unit": energy("NI", (20, 5), risk_setter=True)}
+    file({"islands": {"NI": {}}, "nodes": nodes, "offers": offers}, "base.yaml")
+    path = file({"extends": "base.yaml", "islands": {"NI": {"risks": {"acece": {}}}}})
+    assert {risk.risk_class for risk in first_period(path).risks} == {"acce", "acece"}
+
+
 def test_a_default_risk_can_be_removed_under_extends(file):
     path = file(extending("case-2a", islands={"NI": {"risks": {"dcce": None}}}))
     assert {risk.risk_class for risk in first_period(path).risks} == {"acce"}

@@ -19,6 +19,7 @@ from nzdispatch.inputs.validation import validate
 class Listed(NamedTuple):
     hour: Hour
     place: Place
+    start_place: Place | None = None  # it differs where --set gave the start
 
 
 Hours = dict[datetime, dict[str | None, Listed]]  # by start, then resource; None is all of them
@@ -36,7 +37,7 @@ def listed_hours(
                 raise ValueError("this hour is listed twice. Keep one entry")
             by_resource[listed.hour.resource] = listed
         except ValueError as error:
-            problems.append(listed.place.problem(str(error), "start"))
+            problems.append((listed.start_place or listed.place).problem(str(error), "start"))
     if problems:
         raise InputError(problems)
     return dict(sorted(hours.items()))
@@ -61,7 +62,7 @@ def _entries(
     for index, hour in enumerate(file.hours):
         place = place_at(document, name, ["hours", index])
         if hour.csv is None:
-            yield Listed(hour, place)
+            yield Listed(hour, place, place_at(document, name, ["hours", index, "start"]))
         elif hour.model_fields_set != {"csv"}:
             problems.append(place.problem("an entry with `csv` takes no other key", "hours"))
         else:

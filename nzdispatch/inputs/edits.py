@@ -65,7 +65,7 @@ def merge(base: Any, change: Any, shape: Shape, keys: Keys, problems: list[Probl
     if not isinstance(change, PlacedDict) or not (shape.section or shape.names):
         return change
     merged = PlacedDict(base if isinstance(base, dict) and not change.replaces else None)
-    has_defaults = bool(keys and merged)  # what the base's entry left out still holds
+    has_defaults = bool(keys) and base is not None  # what the base's entry left out still holds
     merged.shorthand = change.shorthand
     for key, value in change.items():
         place, child = place_of(change, key), shape.child(key)
@@ -156,7 +156,7 @@ def _found(node: Any, keys: Keys, shape: Shape) -> Any:
 def _child(node: Any, key: str | int, shape: Shape) -> Any:
     found = node[key] if isinstance(key, int) else node.get(key) if isinstance(node, dict) else None
     section = shape.child(key).section
-    return section.when_omitted() if found is None and section else found
+    return (section.when_omitted() or None) if found is None and section else found
 
 
 def _next_key(node: Any, rest: str, shape: Shape, edit: Edit) -> tuple[str | int, str]:
@@ -200,7 +200,7 @@ def _replaced(node: Any, keys: Keys, value: Any, place: Place, shape: Shape) -> 
     key, below = keys[0], keys[1:]
     if below:
         child = _child(node, key, shape)
-        if value is None and child == {}:
+        if value is None and not child:
             return node  # nothing to remove, and no reason to add the section
         value = _replaced(child, below, value, place, shape.child(key))
         place = place_of(node, key) or place

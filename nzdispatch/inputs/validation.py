@@ -101,7 +101,10 @@ def _is_unknown(name: str, shape: Shape, document: Document) -> bool:
     except ValueError:
         return False  # validation reports it
     known = document.get(shape.name_in.section, {})
-    return isinstance(known, dict) and name not in known
+    if not isinstance(known, dict) or name in known:
+        return False
+    choices = shape.leaf.json_schema.get("enum")
+    return not choices or all(each in choices for each in known)  # else a bad key is the one fault
 
 
 def _unknown_name(name: str, section: str, document: Document) -> str:
