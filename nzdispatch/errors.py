@@ -55,5 +55,9 @@ class InfeasibleError(SolveError):
     """The market has no feasible dispatch. The message gives the cause."""
 
 
+def exit_code_of(error: NzdispatchError) -> int:
+    return 2 if isinstance(error, InputError) else 3
+
+
 def missing_extra(purpose: str, extra: str) -> str:
     return f"{purpose} needs the '{extra}' extra. Add it with: pip install \"nzdispatch[{extra}]\""

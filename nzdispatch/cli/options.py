@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import click
 
+from nzdispatch.cli.output import say
 from nzdispatch.errors import InputError, Place, Problem
 
 if TYPE_CHECKING:
@@ -162,8 +163,6 @@ class Given(NamedTuple):
 
     def warn(self, warnings: Sequence[Problem]) -> None:
         """Prints each warning once in a command, or under --strict stops with them."""
-        from nzdispatch.cli.output import say
-
         if self.strict and warnings:
             raise InputError(warnings)
         said = click.get_current_context().meta.setdefault("nzdispatch.warnings", set())

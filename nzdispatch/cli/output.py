@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from nzdispatch.errors import InputError, NzdispatchError, Place, missing_extra
+from nzdispatch.errors import InputError, NzdispatchError, Place, exit_code_of, missing_extra
 from nzdispatch.report.blocks import Chart, Report, printable
 from nzdispatch.storage import atomic_file
 
@@ -26,7 +26,7 @@ def report_error(error: NzdispatchError) -> int:
     """Prints the error, and returns its exit code."""
     for line in error.problems if isinstance(error, InputError) else [error]:
         say(f"error: {line}")
-    return 2 if isinstance(error, InputError) else 3
+    return exit_code_of(error)
 
 
 def refuse_to_overwrite(outputs: Iterable[Path | None], *inputs: Path) -> None:

@@ -22,9 +22,8 @@ def nodes(period: CasePeriod) -> Document:
         found.setdefault(node, {"buses": {}})["buses"][bus] = shares.get((node, bus), 0.0)
     estimated = not period.parameters("parameter")["useactualload"]
     for name, given in period.table("nodeParameter").items():
-        if (
-            name in found
-        ):  # forecasts still list a few nodes that have left the grid; vSPD skips them
+        # Forecasts still list a few nodes that have left the grid, and vSPD skips them.
+        if name in found:
             found[name] |= {
                 "demand": given["demand"],
                 "reference": bool(given["referencenode"]),

@@ -61,9 +61,7 @@ class GdxFile:
         return Records(keys, plain_values(_array(batch.column(dimensions))))
 
     def rows(self, symbol: str) -> list[tuple[Any, ...]]:
-        keys, values = self.read(symbol)
-        labels = ([self.labels[number] for number in column.tolist()] for column in keys)
-        return list(zip(*labels, values.tolist(), strict=True))
+        return list(self.read(symbol).rows(self.labels))
 
 
 def _array(column: Any) -> Any:

@@ -15,6 +15,11 @@ class Records(NamedTuple):
     keys: tuple[Any, ...]
     values: Any
 
+    def rows(self, labels: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+        """Each record's labels, then its value."""
+        keys = ([labels[number] for number in column.tolist()] for column in self.keys)
+        return zip(*keys, self.values.tolist(), strict=True)
+
 
 class CasePeriod(NamedTuple):
     file: str
@@ -31,12 +36,8 @@ class CasePeriod(NamedTuple):
         return self.study_mode in REAL_TIME_MODES
 
     def rows(self, symbol: str) -> Iterator[tuple[Any, ...]]:
-        """Each record's labels, then its value."""
-        if (records := self.symbols.get(symbol.lower())) is None:
-            return iter(())
-        labels = self.labels
-        keys = ([labels[number] for number in column.tolist()] for column in records.keys)
-        return zip(*keys, records.values.tolist(), strict=True)
+        records = self.symbols.get(symbol.lower())
+        return iter(()) if records is None else records.rows(self.labels)
 
     def table(self, symbol: str) -> dict[Any, "Parameters"]:
         """Records whose last index names a parameter, grouped by the indices before it."""

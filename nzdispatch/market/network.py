@@ -36,6 +36,9 @@ class Node(NamedTuple):
     sheds_in_error: bool = False  # a shortfall here comes from the data, so it is transferred
     load_is_fixed: bool = False  # set by the operator: no shortfall moves from or to it
 
+    def is_live(self, buses: Mapping[str, Bus]) -> bool:
+        return any(buses[bus].live for bus, _ in self.buses)
+
     def shortage_blocks(self) -> list[Block]:
         load = max(self.load, 0.0)
         return [Block(mw + load * percent / 100, price) for percent, mw, price in self.shortage]

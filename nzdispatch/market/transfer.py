@@ -25,23 +25,24 @@ def transfer_shortfalls(
     part = connected(market.buses, (b for b in market.branches.values() if b.reactance is not None))
     changed: dict[str, Node] = {}
 
-    def is_live(node: Node) -> bool:
-        return any(market.buses[bus].live for bus, _ in node.buses)
-
     def can_take(target: Node, source: Node) -> bool:
-        is_joined = not is_live(source) or part[target.buses[0][0]] == part[source.buses[0][0]]
+        is_joined = (
+            not source.is_live(market.buses) or part[target.buses[0][0]] == part[source.buses[0][0]]
+        )
         return (
             is_joined
-            and is_live(target)
+            and target.is_live(market.buses)
             and not (target.load_is_fixed or target.name in been_short)
         )
 
     for name, shortfall in shortfalls.items():
         node = market.nodes[name]
-        is_eligible = (node.sheds_in_error or not is_live(node)) and not node.load_is_fixed
+        is_eligible = (
+            node.sheds_in_error or not node.is_live(market.buses)
+        ) and not node.load_is_fixed
         if not is_eligible or shortfall <= MW_TOLERANCE or node.load <= 0:
             continue
-        mw = shortfall + (_MARGIN_MW if is_live(node) else 0.0)
+        mw = shortfall + (_MARGIN_MW if node.is_live(market.buses) else 0.0)
         changed[name] = node._replace(load=max(node.load - mw, 0.0))
         targets = (changed.get(each, market.nodes[each]) for each in transfer_chain(market, name))
         if target := next((each for each in targets if can_take(each, node)), None):

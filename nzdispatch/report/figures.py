@@ -1,8 +1,11 @@
 """Numbers as tables show them."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 from nzdispatch.results.rounding import round_cents
+
+_Item = TypeVar("_Item")
 
 NOT_UNIQUE = "*"
 NOTHING = "-"
@@ -44,6 +47,12 @@ def anything(value: Any) -> str:
 def _plain(value: Any) -> str:
     words = anything(value)
     return words.replace(",", "") if isinstance(value, int | float) else words
+
+
+def largest(items: Sequence[_Item], most: int, size: Callable[[_Item], Any]) -> list[_Item]:
+    """The `most` largest items, in the order that they came. Of equals, the earlier is kept."""
+    by_size = sorted(range(len(items)), key=lambda index: size(items[index]), reverse=True)
+    return [items[index] for index in sorted(by_size[:most])]
 
 
 def counted(count: int, noun: str) -> str:

@@ -4,12 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from nzdispatch.market.terms import IslandName
+
 PriceRange = tuple[float | None, float | None]  # None: unbounded
-
-
-def json_key(key: str) -> Any:
-    """A field whose JSON key is a Python keyword."""
-    return field(metadata={"key": key})
 
 
 def optional() -> Any:
@@ -116,7 +113,7 @@ class SharingResult:
 
 @dataclass(frozen=True, kw_only=True)
 class HvdcResult:
-    sender: str = json_key("from")
+    sender: IslandName = field(metadata={"key": "from"})  # its JSON key is a Python keyword
     sent: float
     received: float
     sharing: Mapping[str, SharingResult]
@@ -126,7 +123,7 @@ class HvdcResult:
 class RiskResult:
     island: str
     reserve: str
-    risk_class: str = json_key("class")
+    risk_class: str = field(metadata={"key": "class"})
     setter: str
     mw: float
     binding: bool

@@ -21,3 +21,9 @@ def round_money(value: float) -> float:
 
 def round_cents(value: float) -> float:
     return _rounded(value, 1e2)
+
+
+def round_range(low: float, high: float) -> tuple[float | None, float | None]:
+    """A price range as results hold it, with None for no end."""
+    lowest, highest = (None if math.isinf(end) else round_money(end) for end in (low, high))
+    return lowest, highest

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.csv_text import Row
-from nzdispatch.inputs.document import Document, PlacedDict, problem_at
+from nzdispatch.inputs.document import Document, PlacedDict, place_of, problem_at
 from nzdispatch.inputs.edits import Edit, apply_edits, first_key
 from nzdispatch.inputs.expect import expectations
 from nzdispatch.inputs.extends import read_layers
@@ -186,5 +186,5 @@ def _part(document: Document, *, header: bool) -> PlacedDict:
     part, header_keys = PlacedDict(), shape_of(Header).fields
     for key, value in document.items():
         if (key in header_keys) == header:
-            part.put(key, value, getattr(document, "places", {}).get(key))
+            part.put(key, value, place_of(document, key))
     return part

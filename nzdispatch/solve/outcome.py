@@ -12,7 +12,7 @@ from nzdispatch.model.build import Model
 from nzdispatch.model.program import Kind, Variable, evaluate
 from nzdispatch.model.risk import Cover
 from nzdispatch.results import period as r
-from nzdispatch.results.rounding import round_money, round_mw
+from nzdispatch.results.rounding import round_money, round_mw, round_range
 from nzdispatch.solve.link_outcome import link_result
 from nzdispatch.solve.prices import Price, Prices
 from nzdispatch.solve.search import Optimum
@@ -237,7 +237,7 @@ def _applies(cover: Cover, hvdc: r.HvdcResult | None) -> bool:
 
 
 def _price(price: Price) -> dict[str, Any]:
-    ends = price.span and tuple(None if math.isinf(end) else round_money(end) for end in price.span)
+    ends = price.span and round_range(*price.span)
     return {"price": round_money(price.value), "price_range": ends}
 
 

@@ -142,6 +142,6 @@ def priced_at(market: Market, name: str, served: set[str]) -> str:
 
     if not (market.price_transfer and is_dead(name)):
         return name
-    if any(market.buses[bus].live for bus, _ in market.nodes[name].buses):
+    if market.nodes[name].is_live(market.buses):
         return name  # a source must be in the same detached part, where all are dead too
     return next((node for node in transfer_chain(market, name) if not is_dead(node)), name)

@@ -139,7 +139,8 @@ def _edits_for(edits: Sequence[Edit], *, forward: bool) -> list[Edit]:
 
 def _fingerprint(files: Sequence[Path], options: Options) -> str:
     edits = [(edit.path, edit.value) for edit in options.edits]
-    given = (__version__, edits, list(options.selectors), options.settings[:2])
+    solving = options.settings.solver, options.settings.ranges
+    given = (__version__, edits, list(options.selectors), solving)
     digest = hashlib.sha256(repr(given).encode(errors="replace"))
     for path in files:
         with path.open("rb") as file:

@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from nzdispatch.results.derived import is_wide
 from nzdispatch.results.paths import Flat, flatten, is_echoed_input, is_island_price
 from nzdispatch.results.rounding import round_mw
-
-DEFAULT_TOLERANCE = 0.005  # half a cent
 
 # Parts that results leave out when they are zero, or when the penalties have fewer of them.
 _ZERO_IF_ABSENT = re.compile(r".*\.(tranches|shortage_blocks)\.\d+|cost\.breach")
@@ -109,5 +108,5 @@ def _has_range(flat: Flat, path: str) -> bool:
     path = path.partition("_range.")[0]
     if not is_island_price(path) or f"{path}_range.0" not in flat:
         return False
-    low, high = flat[f"{path}_range.0"], flat.get(f"{path}_range.1")
-    return not (is_number(low) and is_number(high)) or high - low >= DEFAULT_TOLERANCE
+    ends = flat[f"{path}_range.0"], flat.get(f"{path}_range.1")
+    return is_wide(*(end if is_number(end) else None for end in ends))

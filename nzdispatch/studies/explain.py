@@ -8,8 +8,9 @@ from nzdispatch.errors import Place
 from nzdispatch.inputs.fields import suggest
 from nzdispatch.market.market import Market
 from nzdispatch.model.program import Kind
+from nzdispatch.results.derived import price_name, risk_name
 from nzdispatch.results.period import PeriodResult, PriceRange
-from nzdispatch.results.rounding import round_money
+from nzdispatch.results.rounding import round_money, round_range
 from nzdispatch.solve.breakdown import Breakdown, Breaker, Move, Side
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.prices import island_pushes, node_push, priced_at, served_buses
@@ -85,7 +86,7 @@ def _islands(clearing: Clearing, breaker: Breaker) -> Iterator[Explanation]:
             found = (
                 _NOTHING if push is None else breaker.break_down(push, price, product != "energy")
             )
-            title = f"{island} {product if product == 'energy' else product.upper()}"
+            title = price_name(island, product)
             yield explanation(f"islands.{island}.{product}.price", title, price, found, market)
 
 
@@ -119,13 +120,12 @@ def explanation(
         group: round_money(sum(part.amount for part in parts if part.group == group))
         for group in ("energy", "reserve", "penalty")
     }
-    low, high = (None if math.isinf(end) else round_money(end) for end in found.span)
     marginal = (part.name for part in parts if part.kind in (Kind.ENERGY, Kind.RESERVE, Kind.BID))
     return Explanation(
         path=path,
         title=title,
         price=round_money(price),
-        price_range=(low, high),
+        price_range=round_range(*found.span),
         side=found.side,
         energy_part=totals["energy"],
         reserve_part=totals["reserve"],
@@ -181,4 +181,4 @@ def _words(move: Move) -> tuple[str, str]:
 def _binding_risks(result: PeriodResult) -> Iterator[str]:
     for risk in result.risks:
         if risk.binding:
-            yield f"{risk.island} {risk.reserve.upper()} {risk.risk_class} {risk.setter}"
+            yield f"{risk_name(risk)} {risk.setter}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from nzdispatch.market.market import Market
 from nzdispatch.market.offers import Offer
+from nzdispatch.results.derived import risk_key
 from nzdispatch.results.period import PeriodResult
 
 _IDLE_MW = 1e-3
@@ -47,7 +48,7 @@ def _idle_offers(
     market: Market, result: PeriodResult, island: str
 ) -> list[tuple[float, str, float]]:
     """Price, name and MW, cheapest first. More from a binding setter would only add to its risk."""
-    binding = {(r.island, r.reserve, r.risk_class, r.setter) for r in result.risks if r.binding}
+    binding = {risk_key(r) for r in result.risks if r.binding}
     setters = {name for risk in market.risks if risk.name in binding for name in risk.energy_of}
     idle = []
     for name, offer in market.offers.items():

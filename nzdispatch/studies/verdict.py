@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from nzdispatch.errors import InputError, NzdispatchError, Problem
+from nzdispatch.errors import NzdispatchError, Problem, exit_code_of
 from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES
+from nzdispatch.results.derived import is_wide
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.compare import Change, Comparison
 from nzdispatch.studies.expectations import Miss
@@ -42,7 +43,7 @@ class Verdict(NamedTuple):
     @property
     def exit_code(self) -> int:
         if self.error is not None:
-            return 2 if isinstance(self.error, InputError) else 3
+            return exit_code_of(self.error)
         return int(self.verdict in _FAILED)
 
 
@@ -88,6 +89,4 @@ def summarise(data: Mapping[str, Any]) -> Summary:
 def _is_open(priced: Mapping[str, Any]) -> bool:
     """A price of zero with no upper end is that of something that nobody offers or needs."""
     low, high = priced.get("price_range") or (0, 0)
-    if high is None:
-        return bool(priced["price"])
-    return low is None or bool(high - low >= 0.005)
+    return bool(priced["price"]) if high is None else is_wide(low, high)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
+from nzdispatch.report.figures import largest
 from nzdispatch.studies.compare import ABSENT, Change, is_number
 from nzdispatch.studies.diff import Diff
 
@@ -36,8 +37,7 @@ def _name(change: Change, match: re.Match[str], by_period: bool) -> str:
 
 def _before_and_after(title: str, unit: str, found: list[tuple[str, Change]]) -> Chart:
     values = [[0.0 if v is ABSENT else v for v in (each.before, each.after)] for _, each in found]
-    by_size = sorted(range(len(found)), key=lambda i: -abs(values[i][1] - values[i][0]))
-    kept = sorted(by_size[:_MOST_BARS])
+    kept = largest(range(len(found)), _MOST_BARS, lambda i: abs(values[i][1] - values[i][0]))
     figure, (panel,) = c.panels(1, 1, 0.8 + 0.48 * len(kept))
     series = {side: [values[i][n] for i in kept] for n, side in enumerate(("Before", "After"))}
     c.paired_bars(panel, [found[i][0] for i in kept], {**series}, ("#9aa5b1", c.BLUE))

@@ -7,19 +7,16 @@ from matplotlib.patches import Patch
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.figures import dollars, exact, mw
+from nzdispatch.report.figures import dollars, exact, largest, mw
+from nzdispatch.report.views.period import COVERS
 from nzdispatch.report.views.run import period_totals
+from nzdispatch.results.derived import risk_name
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult, RiskResult
 from nzdispatch.results.result import Result
 
 _MOST_RISKS = 16
 _MOST_PERIODS = 12
-_COVERS = {
-    "own_reserve": ("Own reserve", c.BLUE),
-    "shared_reserve": ("Shared reserve", c.GREEN),
-    "violation": ("Violation", c.ORANGE),
-    "deficit": ("Deficit", c.RED),
-}
+_COVER_COLOURS = (c.BLUE, c.GREEN, c.ORANGE, c.RED)
 
 
 def run_charts(result: Result, every_period: bool) -> Iterator[Chart]:
@@ -140,24 +137,19 @@ def _stack(panel: Any, blocks: Sequence[tuple[str, ClearedBlock]]) -> None:
     c.plain_numbers(panel.xaxis)
 
 
-def _risk_name(risk: RiskResult) -> str:
-    return c.label(f"{risk.island} {risk.reserve.upper()} {risk.risk_class}: {risk.setter}")
-
-
 def _risk_cover(period: PeriodResult, when: str) -> Chart:
     positive = [risk for risk in period.risks if risk.mw > 0]
-    kept = sorted(positive, key=lambda risk: (not risk.binding, -risk.mw))[:_MOST_RISKS]
-    risks = [risk for risk in positive if risk in kept]
+    risks = largest(positive, _MOST_RISKS, lambda risk: (risk.binding, risk.mw))
     figure, (panel,) = c.panels(1, 1, 0.9 + 0.32 * len(risks))
     rows, lefts = range(len(risks)), [0.0] * len(risks)
-    for key, (title, colour) in _COVERS.items():
+    for (key, title), colour in zip(COVERS.items(), _COVER_COLOURS, strict=True):
         if any(widths := [getattr(risk, key) for risk in risks]):
             panel.barh(rows, widths, 0.7, lefts, color=colour, label=title)
             lefts = [left + width for left, width in zip(lefts, widths, strict=True)]
     for row, risk in enumerate(risks):
         words = f"\N{NO-BREAK SPACE}{mw(risk.mw)}" + ", binding" * risk.binding
         panel.text(risk.mw, row, words, va="center", weight="bold" if risk.binding else None)
-    panel.set_yticks(rows, [_risk_name(risk) for risk in risks])
+    panel.set_yticks(rows, [c.label(f"{risk_name(risk)}: {risk.setter}") for risk in risks])
     panel.set(xlabel="MW", xlim=(0, max(lefts) * 1.2), ylim=(len(risks) - 0.5, -0.5))
     c.legend_beside(panel)
     caption = (

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, text
-from nzdispatch.report.figures import NOTHING, anything, counted, exact
+from nzdispatch.report.figures import NOTHING, anything, counted, exact, largest
 from nzdispatch.report.views.changes import (
     CHANGE_KEYS,
     change_cells,
@@ -114,9 +114,8 @@ def _section(path: str) -> str:
 def _largest(changes: Sequence[Change], most: int | None) -> tuple[list[Change], list[str]]:
     if most is None or len(changes) <= most:
         return list(changes), []
-    by_size = sorted(range(len(changes)), key=lambda i: -abs(changes[i].difference or float("inf")))
     note = f"The {most} largest of {len(changes):,}. --all shows every one."
-    return [changes[index] for index in sorted(by_size[:most])], [note]
+    return largest(changes, most, lambda each: abs(each.difference or float("inf"))), [note]
 
 
 def _inputs(diff: Diff, everything: bool) -> Table:

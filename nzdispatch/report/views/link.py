@@ -3,12 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from nzdispatch.market.terms import IslandName, other_island
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import NOTHING, dollars, mw
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.results.period import HvdcResult, PeriodResult, SharingResult
-
-_OTHER = {"NI": "SI", "SI": "NI"}
 
 
 def link_blocks(period: PeriodResult, with_tranches: bool) -> Iterator[Table]:
@@ -30,8 +29,8 @@ def link_blocks(period: PeriodResult, with_tranches: bool) -> Iterator[Table]:
         yield _by_price(period)
 
 
-def _way(sender: str) -> str:
-    return f"{sender} to {_OTHER[sender]}"
+def _way(sender: IslandName) -> str:
+    return f"{sender} to {other_island(sender)}"
 
 
 def _sharing(hvdc: HvdcResult) -> Table:

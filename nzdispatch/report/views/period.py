@@ -7,7 +7,15 @@ from nzdispatch.report.blocks import Block, Table, figure, text
 from nzdispatch.report.figures import NOTHING, dollars, exact, mw
 from nzdispatch.report.views import link, network
 from nzdispatch.report.views.prices import PER_MWH, price_table, product_name, products_of
-from nzdispatch.results.period import ClearedBlock, PeriodResult, RiskResult
+from nzdispatch.results.derived import risk_name
+from nzdispatch.results.period import ClearedBlock, PeriodResult
+
+COVERS = {
+    "own_reserve": "Own reserve",
+    "shared_reserve": "Shared reserve",
+    "violation": "Violation",
+    "deficit": "Deficit",
+}
 
 
 class Detail(NamedTuple):
@@ -63,22 +71,16 @@ def _bids(period: PeriodResult) -> Table:
     )
 
 
-def _risk_name(risk: RiskResult) -> str:
-    return f"{risk.island} {risk.reserve.upper()} {risk.risk_class}"
-
-
 def _risks(period: PeriodResult, every: bool) -> Table:
     risks = [risk for risk in period.risks if risk.binding or (every and risk.mw > 0)]
-    covers = {"own_reserve": "Own reserve", "shared_reserve": "Shared reserve"}
-    covers |= {"violation": "Violation", "deficit": "Deficit"}
-    used = [key for key in covers if key == "own_reserve" or any(getattr(r, key) for r in risks)]
+    used = [key for key in COVERS if key == "own_reserve" or any(getattr(r, key) for r in risks)]
     return Table(
         "Risks and their cover" if every else "Binding risks and their cover",
         [text("Risk"), text("Setter"), figure("Size", "MW")]
-        + [figure(covers[key], "MW") for key in used]
+        + [figure(COVERS[key], "MW") for key in used]
         + [text("Binding")] * every,
         [
-            [_risk_name(risk), risk.setter, mw(risk.mw), *(mw(getattr(risk, key)) for key in used)]
+            [risk_name(risk), risk.setter, mw(risk.mw), *(mw(getattr(risk, key)) for key in used)]
             + ["yes" if risk.binding else ""] * every
             for risk in risks
         ],
@@ -112,7 +114,7 @@ def _shortfalls(period: PeriodResult) -> Table:
 def _tranches(period: PeriodResult) -> Table:
     rows = [
         [
-            _risk_name(risk),
+            risk_name(risk),
             risk.setter,
             str(number),
             mw(used),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars
+from nzdispatch.results.derived import is_wide, price_name
 from nzdispatch.results.period import IslandEnergy, IslandReserve, PeriodResult, PriceRange
 
 PRODUCTS = ("energy", "fir", "sir")
@@ -12,10 +13,6 @@ PER_MWH = "$/MWh"
 
 def product_name(product: str) -> str:
     return "Energy" if product == "energy" else product.upper()
-
-
-def price_name(island: str, product: str) -> str:
-    return f"{island} {product if product == 'energy' else product.upper()}"
 
 
 def range_words(price_range: PriceRange) -> str:
@@ -32,10 +29,7 @@ def range_words(price_range: PriceRange) -> str:
 def open_range(period: PeriodResult, island: str, product: str) -> PriceRange | None:
     """The range, if the price is not unique and that tells the reader something."""
     priced: IslandEnergy | IslandReserve | None = getattr(period.islands.get(island), product, None)
-    if priced is None or priced.price_range is None:
-        return None
-    low, high = priced.price_range
-    if low is not None and high is not None and high - low < 0.005:
+    if priced is None or priced.price_range is None or not is_wide(*priced.price_range):
         return None
     offers = (offer for offer in period.offers.values() if offer.island == island)
     is_offered = any(block.mw for offer in offers for block in offer.blocks[product])

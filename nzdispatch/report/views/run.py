@@ -10,9 +10,9 @@ from nzdispatch.report.views.prices import (
     PER_MWH,
     PRODUCTS,
     price_cell,
-    price_name,
     unchecked_notes,
 )
+from nzdispatch.results.derived import northward, price_name
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, Settlement
@@ -79,10 +79,9 @@ def period_totals(period: PeriodResult) -> dict[str, float]:
     """MW over both islands and both classes."""
     energy = [island.energy for island in period.islands.values()]
     held = [each for island in period.islands.values() for each in island.reserves.values()]
-    hvdc = period.hvdc
     return {
         "Generation": sum(each.generation for each in energy),
-        "HVDC north": 0.0 if hvdc is None else (hvdc.sent if hvdc.sender == "SI" else -hvdc.sent),
+        "HVDC north": northward(period.hvdc) if period.hvdc else 0.0,
         "Shortage": sum(each.shortage for each in energy),
         "Deficit": sum(each.deficit for each in held),
         "Violation": sum(each.violation for each in held),

@@ -6,9 +6,19 @@ from functools import cache
 from typing import Any
 
 from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, counted, dollars, exact, mw
+from nzdispatch.report.figures import (
+    NOT_UNIQUE,
+    NOTHING,
+    anything,
+    counted,
+    dollars,
+    exact,
+    largest,
+    mw,
+)
 from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
 from nzdispatch.report.views.prices import PRODUCTS, open_range, unchecked_notes
+from nzdispatch.results.derived import northward
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, head
@@ -50,10 +60,7 @@ def _figures(period: PeriodResult) -> Iterator[tuple[tuple[str, str], float]]:
             yield _key("shortfall", name, each, "violation"), held.violation
     yield _key("shortfall", "Limits broken"), sum(each.mw for each in period.breaches or ())
     if period.hvdc is not None:
-        yield (
-            _key("hvdc", "HVDC north"),
-            period.hvdc.sent * (1 if period.hvdc.sender == "SI" else -1),
-        )
+        yield _key("hvdc", "HVDC north"), northward(period.hvdc)
     for name, offer in period.offers.items():
         for product in PRODUCTS:
             if cleared := getattr(offer, product):
@@ -151,8 +158,7 @@ def _moving_most(rows: list[SweepRow], keys: list[tuple[str, str]]) -> list[tupl
         values = [row.figures.get(key, 0.0) for row in rows if row.figures]
         return max(values) - min(values)
 
-    kept = set(sorted(keys, key=swing, reverse=True)[:_MOST_OFFER_COLUMNS])
-    return [key for key in keys if key in kept]
+    return largest(keys, _MOST_OFFER_COLUMNS, swing)
 
 
 def _table(title: str, sweep: Sweep, rows: list[SweepRow], keys: list[tuple[str, str]]) -> Table:

@@ -22,7 +22,7 @@ class Grid(NamedTuple):
     references: Mapping[IslandName, str]
 
     def is_live(self, node: str) -> bool:
-        return any(self.buses[bus].live for bus, _ in self.nodes[node].buses)
+        return self.nodes[node].is_live(self.buses)
 
 
 def build_grid(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Grid:

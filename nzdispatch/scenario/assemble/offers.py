@@ -135,7 +135,7 @@ def _check_offer(
     keys = ["offers", offer.name]
     has_no_capacity = section.capacity is None and not section.energy
     for reserve_class in RESERVE_CLASSES:
-        blocks = _reserve(section, reserve_class)
+        blocks = getattr(section, reserve_class)
         if blocks and reserve_class not in offer.reserve:
             message = f"cannot clear, because `reserve_classes` leaves {reserve_class} out"
             findings.doubt([*keys, reserve_class], message)

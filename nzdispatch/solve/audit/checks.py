@@ -1,6 +1,7 @@
 """What every family of checks shares."""
 
 from nzdispatch.market.market import Market
+from nzdispatch.results.derived import northward
 from nzdispatch.results.period import PeriodResult
 
 # Results are rounded to a millionth of a MW, and a check may add up hundreds of them.
@@ -14,8 +15,7 @@ class Checks:
         self._breaches = {(each.rule, each.name): each.mw for each in result.breaches or ()}
         self.flows = {name: each.flow for name, each in (result.branches or {}).items()}
         if result.hvdc is not None and not market.is_network:
-            north = result.hvdc.sent if result.hvdc.sender == "SI" else -result.hvdc.sent
-            self.flows = dict.fromkeys(market.branches, north)
+            self.flows = dict.fromkeys(market.branches, northward(result.hvdc))
 
     def breach(self, rule: str, name: str) -> float:
         return self._breaches.get((rule, name), 0.0)

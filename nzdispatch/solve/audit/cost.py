@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from nzdispatch.results.derived import risk_key
 from nzdispatch.solve.audit.checks import Checks
 
 _Terms = list[tuple[float, float]]  # MW, and price
@@ -60,7 +61,7 @@ def _parts(checks: Checks) -> Iterator[tuple[str, _Terms]]:
             )
         ],
     )
-    used = {(r.island, r.reserve, r.risk_class, r.setter): r.tranches for r in result.risks}
+    used = {risk_key(r): r.tranches for r in result.risks}
     yield (
         "violation",
         [

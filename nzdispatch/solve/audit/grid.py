@@ -106,7 +106,7 @@ def _link(checks: Checks) -> None:
         lost += branch.loss(flow)
     checks.equal(hvdc.sent, sent, "HVDC sent")
     checks.equal(hvdc.received, sent - lost, "HVDC received")
-    if (limit := link.directions["SI" if hvdc.sender == "SI" else "NI"].limit) is not None:
+    if (limit := link.directions[hvdc.sender].limit) is not None:
         checks.at_most(sent, limit, "HVDC maximum")
     if link.fixed_flow is not None:
         checks.equal(sent if hvdc.sender == "SI" else -sent, link.fixed_flow, "HVDC fixed flow")

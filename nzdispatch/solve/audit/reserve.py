@@ -3,6 +3,7 @@
 from nzdispatch.market.link import Link
 from nzdispatch.market.market import Risk
 from nzdispatch.market.terms import IslandName, ReserveClass, other_island
+from nzdispatch.results.derived import risk_key
 from nzdispatch.results.period import HvdcResult, RiskResult
 from nzdispatch.solve.audit.checks import Checks
 
@@ -19,7 +20,7 @@ def check(checks: Checks) -> None:
     if market.link is not None and market.link.sharing is not None and result.hvdc is not None:
         for each in market.link.sharing.classes:
             _sharing(checks, market.link, result.hvdc, each)
-    reported = {(r.island, r.reserve, r.risk_class, r.setter): r for r in result.risks}
+    reported = {risk_key(r): r for r in result.risks}
     for risk in market.risks:
         if risk.name in reported:
             _cover(checks, risk, reported[risk.name])
@@ -41,7 +42,7 @@ def _received(hvdc: HvdcResult | None, island: IslandName, reserve_class: Reserv
 
 def _sharing(checks: Checks, link: Link, hvdc: HvdcResult, each: ReserveClass) -> None:
     assert link.sharing is not None
-    sender: IslandName = "SI" if hvdc.sender == "SI" else "NI"
+    sender = hvdc.sender
     forward, reverse, sent = hvdc.sharing[each].forward, hvdc.sharing[each].reverse, hvdc.sent
     for lender, lent in ((sender, forward), (other_island(sender), reverse)):
         pool = checks.result.islands[lender].reserves[each].cleared
