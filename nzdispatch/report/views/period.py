@@ -89,15 +89,25 @@ def _risks(period: PeriodResult, every: bool) -> Table:
     )
 
 
+def _shortage_prices(period: PeriodResult) -> dict[int, float]:
+    """By block. None are known where nodes with prices of their own have shed load."""
+    national = {index: block["price"] for index, block in enumerate(period.cvp["energy"])}
+    cost = sum(
+        shed * national.get(index, 0.0)
+        for island in period.islands.values()
+        for index, shed in enumerate(island.energy.shortage_blocks)
+    )
+    rounding = 1e-3 + 1e-6 * sum(national.values())  # MW are kept to a millionth
+    return national if abs(cost - period.cost.shortage) <= rounding else {}
+
+
 def _shortfalls(period: PeriodResult) -> Table:
-    rows = []
+    rows, prices = [], _shortage_prices(period)
     for name, island in period.islands.items():
-        national = period.cvp["energy"]
         for index, shed in enumerate(island.energy.shortage_blocks):
             if shed:
                 block = f", block {index + 1}" if len(island.energy.shortage_blocks) > 1 else ""
-                price = national[index]["price"] if index < len(national) else None
-                rows.append([name, f"Energy shortage{block}", mw(shed), dollars(price)])
+                rows.append([name, f"Energy shortage{block}", mw(shed), dollars(prices.get(index))])
         for each, held in island.reserves.items():
             for words, short, key in (
                 ("deficit", held.deficit - held.ece_deficit, "reserve_deficit"),
@@ -108,7 +118,9 @@ def _shortfalls(period: PeriodResult) -> Table:
                         [name, f"{each.upper()} {words}", mw(short), dollars(period.cvp[key][each])]
                     )
     columns = [text("Island"), text("Shortfall"), figure("Short", "MW"), figure("Price", PER_MWH)]
-    return Table("Shortage and deficits", columns, rows)
+    notes = [f"{NOTHING} Nodes have shortage prices of their own."]
+    is_unpriced = any(row[-1] == NOTHING for row in rows)
+    return Table("Shortage and deficits", columns, rows, notes * is_unpriced)
 
 
 def _tranches(period: PeriodResult) -> Table:
