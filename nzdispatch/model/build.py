@@ -6,18 +6,17 @@ from collections.abc import Iterator, Mapping
 from nzdispatch.market.market import Market, Risk
 from nzdispatch.market.network import Constraint
 from nzdispatch.market.terms import IslandName, ReserveClass
-from nzdispatch.model import energy, hvdc, network, reserve, risk, scarcity, sharing
+from nzdispatch.model import energy, hvdc, labels, network, reserve, risk, scarcity, sharing
 from nzdispatch.model.program import (
     Choice,
     Expression,
-    Kind,
     Option,
     Variable,
     total,
     weighted_sum,
 )
 
-LINK_CHOICE = ("hvdc",)
+LINK_CHOICE = labels.ChoiceLabel("hvdc")
 
 
 class Model:
@@ -51,7 +50,7 @@ class Model:
         waivers = any(cover.waiver is not None for cover in self.covers)
         self.regimes = [] if market.link is None else hvdc.regimes(market.link, waivers)
         if not lp.cost:
-            lp.variable((Kind.DERIVED, "nothing"), upper=0.0)  # solvers refuse an empty program
+            lp.variable(labels.Derived("nothing"), upper=0.0)  # solvers refuse an empty program
         self.choices = list(self._choices())
 
     def _injections(self) -> Iterator[tuple[str, Expression, float]]:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from nzdispatch.market.market import Market
 from nzdispatch.market.offers import Bid, Offer, Ramp
+from nzdispatch.model import labels
 from nzdispatch.model.program import (
     Choice,
     Expression,
-    Kind,
     Option,
     Program,
     Variable,
@@ -29,12 +29,12 @@ class Cleared(NamedTuple):
 def offer_energy(lp: Program, offer: Offer) -> Cleared:
     """0 <= each block <= its MW, and their sum <= the capacity, or the potential if lower."""
     blocks = [
-        lp.variable((Kind.ENERGY, offer.name, index), mw, price)
+        lp.variable(labels.EnergyBlock(offer.name, index), mw, price)
         for index, (mw, price) in enumerate(offer.energy)
     ]
     energy = total(blocks)
     if sum(mw for mw, _ in offer.energy) > offer.energy_limit:
-        lp.require(energy <= offer.energy_limit, ("energy_limit", offer.name))
+        lp.require(energy <= offer.energy_limit, "energy_limit", offer.name)
     return Cleared(blocks, energy)
 
 
@@ -43,7 +43,7 @@ def bid_energy(lp: Program, bid: Bid) -> Cleared:
     signed = {}
     for index, (mw, price) in enumerate(bid.blocks):
         sign = math.copysign(1.0, mw)
-        signed[lp.variable((Kind.BID, bid.name, index), abs(mw), -price * sign)] = sign
+        signed[lp.variable(labels.BidBlock(bid.name, index), abs(mw), -price * sign)] = sign
     return Cleared(list(signed), linear(signed))
 
 
@@ -52,7 +52,8 @@ def whole_blocks(bid: Bid, cleared: Cleared) -> Iterator[Choice]:
     for index, ((mw, _), block) in enumerate(zip(bid.blocks, cleared.blocks, strict=True)):
         if bid.discrete and mw:
             options = (Option(end, end, {block.index: (end, end)}) for end in (0.0, abs(mw)))
-            yield Choice(("discrete_bid", bid.name, index), total([block]), tuple(options))
+            name = labels.ChoiceLabel("discrete_bid", (bid.name, index))
+            yield Choice(name, total([block]), tuple(options))
 
 
 def limit_ramp(
@@ -62,13 +63,13 @@ def limit_ramp(
     mw = weighted_sum((energy[each].mw, 1.0) for each in ramp.offers)
     penalty = market.penalties.ramp
     if ramp.highest < sum(market.offers[each].energy_limit for each in ramp.offers):
-        lp.require(mw - lp.breach("ramp", name, penalty, "up") <= ramp.highest, ("ramp_up", name))
+        lp.require(mw - lp.breach("ramp", name, penalty, "up") <= ramp.highest, "ramp_up", name)
     if ramp.lowest > 0:
         short = lp.breach("ramp", name, penalty, "down")
-        lp.require(mw + short >= ramp.lowest, ("ramp_down", name))
+        lp.require(mw + short >= ramp.lowest, "ramp_down", name)
     if market.movement_charge:
         up, down = (
-            lp.variable((Kind.MOVEMENT, name, way), price=market.movement_charge)
+            lp.variable(labels.Movement(name, way), price=market.movement_charge)
             for way in ("up", "down")
         )
-        lp.require(mw - up + down == ramp.initial, ("movement", name))
+        lp.require(mw - up + down == ramp.initial, "movement", name)

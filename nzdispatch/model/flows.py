@@ -5,18 +5,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from nzdispatch.market.network import Branch
+from nzdispatch.model import labels
 from nzdispatch.model.program import (
     Bounds,
     Choice,
     Expression,
-    Kind,
     Option,
     Program,
     Variable,
     linear,
 )
-
-PHYSICAL_CHOICE = "physical_losses"
 
 # One loss segment in one direction: its column, +1 forward or -1 backward, the flows at which it
 # starts and ends, and its loss ratio. A plain tuple, because a period has 12,000 of them.
@@ -69,12 +67,12 @@ def carry_flow(lp: Program, branch: Branch, overload_price: float | None, netted
     name, pieces = branch.name, []
     if netted and branch.is_lossless:
         least, most = -branch.backward.capacity, branch.forward.capacity
-        column = lp.variable((Kind.DERIVED, "flow", name), most, lower=least)
+        column = lp.variable(labels.Derived("flow", (name,)), most, lower=least)
         pieces.append((column, 1.0, least, most, 0.0))
     for way, sign, curve in (("forward", 1.0, branch.forward), ("backward", -1.0, branch.backward)):
         if not (netted and branch.is_lossless):
             for index, (start, end, ratio) in enumerate(curve.segments):
-                column = lp.variable((Kind.FLOW, name, way, index), end - start)
+                column = lp.variable(labels.FlowSegment(name, way, index), end - start)
                 pieces.append((column, sign, start, end, ratio))
         if overload_price is not None:
             column = lp.breach("branch_flow", name, overload_price, way)
@@ -102,4 +100,6 @@ def physical_choice(flow: Flow, in_order: bool) -> Choice:
     spans = [(start, end) if sign > 0 else (-end, -start) for _, sign, start, end, _ in flow.pieces]
     spans = sorted(spans) if in_order else [(-math.inf, 0.0), (0.0, math.inf)]
     options = (Option(low, high, confine(flow.pieces, low, high)) for low, high in spans)
-    return Choice((PHYSICAL_CHOICE, flow.branch.name), flow.net, tuple(options))
+    return Choice(
+        labels.ChoiceLabel("physical_losses", (flow.branch.name,)), flow.net, tuple(options)
+    )

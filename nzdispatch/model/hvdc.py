@@ -33,11 +33,11 @@ def join_poles(lp: Program, link: Link, flows: Mapping[str, Flow]) -> LinkFlow:
     poles = [(flows[branch.name], sender) for branch, sender in link.poles]
     north = weighted_sum((flow.net, 1.0 if sender == "SI" else -1.0) for flow, sender in poles)
     if link.fixed_flow is not None:
-        lp.require(north == link.fixed_flow, ("hvdc_fixed_flow",))
+        lp.require(north == link.fixed_flow, "hvdc_fixed_flow")
     for sender, direction in link.directions.items():
         if direction.limit is not None:
             sent = north if sender == "SI" else -north
-            lp.require(sent <= direction.limit, ("hvdc_maximum", sender))
+            lp.require(sent <= direction.limit, "hvdc_maximum", sender)
     received = {
         island: weighted_sum((linear(flow.arrival(start != island)), 1.0) for flow, start in poles)
         for island in ISLANDS

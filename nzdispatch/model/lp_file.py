@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pulp
 
-from nzdispatch.model.program import Label, Program
+from nzdispatch.model.labels import Label, words_of
+from nzdispatch.model.program import Program
 
 _LONGEST_NAME = 90  # PuLP refuses more than 100
 
@@ -39,7 +40,7 @@ def _names(labels: Iterable[Label]) -> list[str]:
     """Plain ASCII and all different, whatever users have called things."""
     taken: dict[str, None] = {}
     for number, label in enumerate(labels):
-        words = (str(part) for part in label if part not in ("", "derived"))
+        words = (str(part) for part in words_of(label) if part != "")
         text = unicodedata.normalize("NFKD", "_".join(words)).encode("ascii", "ignore").decode()
         name = re.sub(r"\W", "_", text)[:_LONGEST_NAME]
         taken[f"{name}#{number}" if name in taken else name] = None

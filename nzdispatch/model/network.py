@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import Branch, Constraint, connected
+from nzdispatch.model import labels
 from nzdispatch.model.flows import Flow, carry_flow
-from nzdispatch.model.program import Expression, Kind, Program, Variable, add_to, equals
+from nzdispatch.model.program import Expression, Program, Variable, add_to, equals
 
 
 class Wires(NamedTuple):
@@ -68,7 +69,7 @@ def balance_energy(
             if (penalty := market.penalties.bus_balance) is not None:
                 weights[lp.breach("bus_deficit", bus, penalty)] = 1.0
                 weights[lp.breach("bus_surplus", bus, penalty)] = -1.0
-            rows[bus] = lp.require(equals(weights, demand[bus]), ("energy_balance", bus))
+            rows[bus] = lp.require(equals(weights, demand[bus]), "energy_balance", bus)
     return rows
 
 
@@ -90,7 +91,7 @@ def obey_power_flow(
     first = connected(buses, (flow.branch for flow in lines))
     referenced = {first[bus] for bus in references}
     angles = {
-        bus: lp.variable((Kind.DERIVED, "angle", bus), lower=-math.inf)
+        bus: lp.variable(labels.Derived("angle", (bus,)), lower=-math.inf)
         for bus in buses
         # A detached part of the grid is measured from its own first bus.
         if bus not in references and (first[bus] != bus or bus in referenced)
@@ -104,7 +105,7 @@ def obey_power_flow(
         for bus, sign in ((branch.from_bus, -1.0), (branch.to_bus, 1.0)):
             if bus in angles:
                 weights[angles[bus]] = weights.get(angles[bus], 0.0) + sign / branch.reactance
-        lp.require(equals(weights, 0.0), ("power_flow", branch.name))
+        lp.require(equals(weights, 0.0), "power_flow", branch.name)
 
 
 def limit_security(lp: Program, constraint: Constraint, mw: Expression) -> None:
@@ -119,4 +120,4 @@ def limit_security(lp: Program, constraint: Constraint, mw: Expression) -> None:
         "at_least": mw >= constraint.limit,
         "equal": mw == constraint.limit,
     }
-    lp.require(conditions[constraint.sense], ("constraint", name))
+    lp.require(conditions[constraint.sense], "constraint", name)

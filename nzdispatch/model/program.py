@@ -3,35 +3,19 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 import pulp
+
+from nzdispatch.model.labels import Breach, BreachRule, ChoiceLabel, ColumnLabel, Label, RowLabel
 
 # PuLP has no type information. These say which of its classes a value is.
 Variable: TypeAlias = Any
 Expression: TypeAlias = Any
 Condition: TypeAlias = Any
 
-Label = tuple[Any, ...]  # what a row or a column is: its kind first, then its owner
 Bounds = Mapping[int, tuple[float, float]]  # by column
-
-
-class Kind(StrEnum):
-    """What a column stands for. The first eight carry a price."""
-
-    BID = "bid"
-    ENERGY = "energy"
-    RESERVE = "reserve"
-    MOVEMENT = "movement"
-    VIOLATION = "violation"
-    DEFICIT = "deficit"
-    SHORTAGE = "shortage"
-    BREACH = "breach"
-    SHARED = "shared"
-    FLOW = "flow"
-    DERIVED = "derived"  # follows from the others, or is never reported
 
 
 class Matrix(NamedTuple):
@@ -57,7 +41,7 @@ class Option(NamedTuple):
 class Choice(NamedTuple):
     """A non-convex choice: `position` lies in one of the options, which are in rising order."""
 
-    name: Label
+    name: ChoiceLabel
     position: Expression
     options: tuple[Option, ...]
 
@@ -77,11 +61,11 @@ _column = cache(_Column)
 
 @dataclass
 class Program:
-    labels: list[Label] = field(default_factory=list)
+    labels: list[ColumnLabel] = field(default_factory=list)
     cost: list[float] = field(default_factory=list)
     lower: list[float] = field(default_factory=list)
     upper: list[float] = field(default_factory=list)
-    row_labels: list[Label] = field(default_factory=list)
+    row_labels: list[RowLabel] = field(default_factory=list)
     rows: list[dict[int, float]] = field(default_factory=list)
     row_lower: list[float] = field(default_factory=list)
     row_upper: list[float] = field(default_factory=list)
@@ -91,7 +75,7 @@ class Program:
         return Program(*map(list, vars(self).values()))
 
     def variable(
-        self, label: Label, upper: float = math.inf, price: float = 0.0, lower: float = 0.0
+        self, label: ColumnLabel, upper: float = math.inf, price: float = 0.0, lower: float = 0.0
     ) -> Variable:
         """Adds a column that costs `price` for each MW."""
         self.labels.append(label)
@@ -100,14 +84,14 @@ class Program:
         self.upper.append(upper)
         return _column(len(self.cost) - 1)
 
-    def breach(self, rule: str, name: str, price: float, side: str = "") -> Variable:
+    def breach(self, rule: BreachRule, name: str, price: float, side: str = "") -> Variable:
         """MW by which a soft rule is broken, at its penalty."""
-        return self.variable((Kind.BREACH, rule, name, side), price=price)
+        return self.variable(Breach(rule, name, side), price=price)
 
-    def require(self, condition: Condition, label: Label) -> int:
+    def require(self, condition: Condition, rule: str, *owner: str | int) -> int:
         """Adds a row, and returns its number."""
         limit, weights = -float(condition.constant), condition.expr.items()
-        self.row_labels.append(label)
+        self.row_labels.append(RowLabel(rule, owner))
         self.rows.append({column.index: weight for column, weight in weights if weight})
         self.row_lower.append(-math.inf if condition.sense == pulp.LpConstraintLE else limit)
         self.row_upper.append(math.inf if condition.sense == pulp.LpConstraintGE else limit)
@@ -115,7 +99,7 @@ class Program:
 
     def matrix(self) -> Matrix:
         lower, upper = self.lower + self.row_lower, self.upper + self.row_upper
-        labels = self.labels + self.row_labels
+        labels: list[Label] = [*self.labels, *self.row_labels]
         return Matrix(self.cost, lower, upper, self.rows, labels, self.likely_basic)
 
 

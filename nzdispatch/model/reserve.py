@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from nzdispatch.market.offers import Offer
 from nzdispatch.market.terms import IslandName, ReserveClass
+from nzdispatch.model import labels
 from nzdispatch.model.energy import Cleared
-from nzdispatch.model.program import Expression, Kind, Program, Variable, total
+from nzdispatch.model.program import Expression, Program, Variable, total
 
 
 class IslandReserve(NamedTuple):
@@ -24,7 +25,7 @@ def offer_reserve(
     """0 <= each block <= its MW, within the limits for its type."""
     offered = offer.reserve[reserve_class]
     blocks = [
-        lp.variable((Kind.RESERVE, offer.name, reserve_class, index), block.mw, block.price)
+        lp.variable(labels.ReserveBlock(offer.name, reserve_class, index), block.mw, block.price)
         for index, block in enumerate(offered)
     ]
     pairs = list(zip(offered, blocks, strict=True))
@@ -35,16 +36,20 @@ def offer_reserve(
         limit_joint_capacity(lp, offer, reserve_class, energy, total(spinning))
     interruptible = [cleared for block, cleared in pairs if block.type == "il"]
     if interruptible and offer.il_bid is not None:
-        label = ("il_within_bid", offer.name, reserve_class)
-        lp.require(total(interruptible) <= bids[offer.il_bid].mw, label)
+        lp.require(
+            total(interruptible) <= bids[offer.il_bid].mw,
+            "il_within_bid",
+            offer.name,
+            reserve_class,
+        )
     return Cleared(blocks, total(blocks))
 
 
 def limit_plsr_share(
-    lp: Program, block: Variable, percent: float, energy: Expression, owner: tuple[object, ...]
+    lp: Program, block: Variable, percent: float, energy: Expression, owner: labels.Owner
 ) -> None:
     """A PLSR block <= percent% of the offer's energy: the rising side of the inverted bathtub."""
-    lp.require(block <= percent / 100 * energy, ("plsr_share", *owner))
+    lp.require(block <= percent / 100 * energy, "plsr_share", *owner)
 
 
 def limit_joint_capacity(
@@ -52,13 +57,13 @@ def limit_joint_capacity(
 ) -> None:
     """energy + spinning reserve <= capacity, for each class. Interruptible load takes none."""
     taken = energy + offer.reserve_factor[reserve_class] * spinning
-    lp.require(taken <= offer.capacity, ("joint_capacity", offer.name, reserve_class))
+    lp.require(taken <= offer.capacity, "joint_capacity", offer.name, reserve_class)
 
 
 def pool_island_reserve(
     lp: Program, island: IslandName, reserve_class: ReserveClass, blocks: list[Variable]
 ) -> IslandReserve:
     """island reserve <= the reserve cleared in the island."""
-    mw = lp.variable((Kind.DERIVED, "island_reserve", island, reserve_class))
-    row = lp.require(total(blocks) - mw >= 0, ("island_reserve", island, reserve_class))
+    mw = lp.variable(labels.Derived("island_reserve", (island, reserve_class)))
+    row = lp.require(total(blocks) - mw >= 0, "island_reserve", island, reserve_class)
     return IslandReserve(mw, row)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from nzdispatch.market.market import Risk
 from nzdispatch.market.terms import ReserveClass
+from nzdispatch.model import labels
 from nzdispatch.model.energy import Cleared
 from nzdispatch.model.flows import Flow
 from nzdispatch.model.hvdc import LinkFlow
-from nzdispatch.model.program import Expression, Kind, Program, Variable, weighted_sum
+from nzdispatch.model.program import Expression, Program, Variable, weighted_sum
 from nzdispatch.model.scarcity import allow_violation
 
 
@@ -44,11 +45,11 @@ def cover_risk(
     tranches = allow_violation(lp, risk)
     waiver = None
     if risk.only_while_receiving:
-        waiver = lp.variable((Kind.DERIVED, "waiver", *risk.name))
+        waiver = lp.variable(labels.Derived("waiver", risk.name))
     uncovered = (
         mw - risk.effectiveness * shared_in if risk.effectiveness and shared_in else mw.copy()
     )
     for cover in (*tranches, *held, *([] if waiver is None else [waiver])):
         uncovered.addterm(cover, -1.0)
-    lp.require(uncovered <= 0, ("risk_cover", *risk.name))
+    lp.require(uncovered <= 0, "risk_cover", *risk.name)
     return Cover(risk, mw, tranches, waiver)

@@ -3,13 +3,14 @@
 from nzdispatch.market.market import Penalties, Risk
 from nzdispatch.market.network import Node
 from nzdispatch.market.terms import IslandName, ReserveClass
-from nzdispatch.model.program import Kind, Program, Variable
+from nzdispatch.model import labels
+from nzdispatch.model.program import Program, Variable
 
 
 def allow_shortage(lp: Program, node: Node) -> list[Variable]:
     """0 <= each shortage block <= its share of the node's demand."""
     return [
-        lp.variable((Kind.SHORTAGE, node.name, index), mw, price)
+        lp.variable(labels.Shortage(node.name, index), mw, price)
         for index, (mw, price) in enumerate(node.shortage_blocks())
         if mw or node.load > 0
     ]
@@ -20,12 +21,12 @@ def allow_deficit(
 ) -> Variable:
     """One deficit for the island and class, so that a MW of it relieves every risk at once."""
     price = (penalties.ece_deficit if ece else penalties.reserve_deficit)[reserve_class]
-    return lp.variable((Kind.DEFICIT, island, reserve_class, "ece" if ece else "ce"), price=price)
+    return lp.variable(labels.Deficit(island, reserve_class, "ece" if ece else "ce"), price=price)
 
 
 def allow_violation(lp: Program, risk: Risk) -> list[Variable]:
     """0 <= each tranche <= its MW. Every risk has tranches of its own, and pays for them."""
     return [
-        lp.variable((Kind.VIOLATION, *risk.name, index), mw, price)
+        lp.variable(labels.Violation(*risk.name, index), mw, price)
         for index, (mw, price) in enumerate(risk.tranches)
     ]

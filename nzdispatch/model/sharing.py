@@ -6,19 +6,18 @@ on one set. Within a regime L(h) is linear, so each loss equation becomes a set 
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from nzdispatch.market.link import Link, Sharing
 from nzdispatch.market.losses import LossCurve
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import IslandName, ReserveClass, other_island
+from nzdispatch.model import labels
 from nzdispatch.model.flows import Piece, confine
 from nzdispatch.model.hvdc import LinkFlow, Regime
 from nzdispatch.model.program import (
     Bounds,
     Expression,
-    Kind,
-    Label,
     Program,
     Variable,
     linear,
@@ -26,6 +25,8 @@ from nzdispatch.model.program import (
     weighted_sum,
 )
 from nzdispatch.model.reserve import IslandReserve
+
+_Owner = tuple[IslandName, ReserveClass]  # the island that sends energy, and the class
 
 
 class Lent(NamedTuple):
@@ -89,7 +90,7 @@ def share_reserve(
                 forward, reverse, keep_pole_minimum(lp, link, energy, reverse, owner)
             )
     on_curve = linear({column: sign for column, sign, _, _, _ in pieces})
-    lp.require(weighted_sum([(on_curve, 1.0), (flow.north, -1.0)]) == 0, ("sharing_flow",))
+    lp.require(weighted_sum([(on_curve, 1.0), (flow.north, -1.0)]) == 0, "sharing_flow")
     return Shared(pieces, lendings)
 
 
@@ -97,58 +98,68 @@ def _follow_energy(lp: Program, link: Link, sender: IslandName, pieces: list[Pie
     curve, sign = link.directions[sender].losses, 1.0 if sender == "SI" else -1.0
     ratios = {}
     for index, (start, end, ratio) in enumerate(curve.segments):
-        column = lp.variable((Kind.DERIVED, "sharing_flow", sender, index), end - start)
+        column = lp.variable(labels.Derived("sharing_flow", (sender, index)), end - start)
         pieces.append((column, sign, start, end, ratio))
         ratios[column] = ratio
     return _Energy(curve, total(ratios), linear(ratios))
 
 
-def _lent(lp: Program, way: str, owner: Label, most_sent: float, most_received: float) -> Lent:
+def _lent(
+    lp: Program,
+    way: Literal["forward", "reverse"],
+    owner: _Owner,
+    most_sent: float,
+    most_received: float,
+) -> Lent:
     return Lent(
-        lp.variable((Kind.SHARED, way, "sent", *owner), most_sent),
-        lp.variable((Kind.SHARED, way, "received", *owner), most_received),
+        lp.variable(labels.SharedReserve(way, "sent", *owner), most_sent),
+        lp.variable(labels.SharedReserve(way, "received", *owner), most_received),
     )
 
 
-def share_forward(lp: Program, link: Link, energy: _Energy, pool: Expression, owner: Label) -> Lent:
+def share_forward(
+    lp: Program, link: Link, energy: _Energy, pool: Expression, owner: _Owner
+) -> Lent:
     """s <= pool, band and forward limit; h + s <= maximum - MR; r = s - (L(h + s) - L(h))."""
     assert link.sharing is not None
     limit = link.sharing.forward_limit
     most = min(link.sharing.forward_band, math.inf if limit is None else limit)
     sent, received = lent = _lent(lp, "forward", owner, most, most)
-    lp.require(sent <= pool, ("forward_pool", *owner))
+    lp.require(sent <= pool, "forward_pool", *owner)
     after = energy.sent + sent
-    lp.require(after <= link.sharing_ceiling(owner[0]), ("forward_ceiling", *owner))
+    lp.require(after <= link.sharing_ceiling(owner[0]), "forward_ceiling", *owner)
     for index, (ratio, intercept) in enumerate(energy.curve.lines()):
         extra_loss = ratio * after + intercept - energy.loss
-        lp.require(received <= sent - extra_loss, ("forward_loss", *owner, index))
+        lp.require(received <= sent - extra_loss, "forward_loss", *owner, index)
     return lent
 
 
-def share_reverse(lp: Program, link: Link, energy: _Energy, pool: Expression, owner: Label) -> Lent:
+def share_reverse(
+    lp: Program, link: Link, energy: _Energy, pool: Expression, owner: _Owner
+) -> Lent:
     """s <= pool and band; r <= band; r = s + (L(h) - L(h - r)), with L mirrored below zero."""
     assert link.sharing is not None
     band = link.sharing.reverse_band
     sent, received = lent = _lent(lp, "reverse", owner, band, band)
-    lp.require(sent <= pool, ("reverse_pool", *owner))
+    lp.require(sent <= pool, "reverse_pool", *owner)
     after = energy.sent - received
     if other_island(owner[0]) not in link.senders:
-        lp.require(after >= 0, ("reverse_one_way", *owner))
+        lp.require(after >= 0, "reverse_one_way", *owner)
     for index, (ratio, intercept) in enumerate(energy.curve.lines()):
         for side, slope in (("ahead", ratio), ("turned", -ratio)):
             saved_loss = energy.loss - (slope * after + intercept)
-            lp.require(received <= sent + saved_loss, ("reverse_loss", *owner, side, index))
+            lp.require(received <= sent + saved_loss, "reverse_loss", *owner, side, index)
     return lent
 
 
 def keep_pole_minimum(
-    lp: Program, link: Link, energy: _Energy, reverse: Lent, owner: Label
+    lp: Program, link: Link, energy: _Energy, reverse: Lent, owner: _Owner
 ) -> Variable:
     """r <= h - pole minimum - MR in the reverse zone. Returns the slack that other zones open."""
     assert link.sharing is not None
     floor = link.sharing.reverse_floor
-    slack = lp.variable((Kind.DERIVED, "below_floor", *owner), floor + link.sharing.reverse_band)
-    lp.require(reverse.received <= energy.sent - floor + slack, ("reverse_zone", *owner))
+    slack = lp.variable(labels.Derived("below_floor", owner), floor + link.sharing.reverse_band)
+    lp.require(reverse.received <= energy.sent - floor + slack, "reverse_zone", *owner)
     return slack
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from nzdispatch.errors import SolveError
-from nzdispatch.model.program import Kind, Label
+from nzdispatch.model.labels import ColumnLabel, Kind
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.face import Face
 from nzdispatch.solve.margin import Margins, Push, Response, Step, margin_at
@@ -19,7 +19,7 @@ _UNPRICED = (Kind.SHARED, Kind.FLOW, Kind.DERIVED)
 
 
 class Move(NamedTuple):
-    label: Label
+    label: ColumnLabel
     mw: float  # for each MW of the product
     price: float
 
@@ -88,7 +88,7 @@ class Breaker:
         for label, mw, price in zip(program.labels, values, program.cost, strict=False):
             if (
                 abs(mw) > 1e-10
-                and label[0] not in _UNPRICED
+                and label.kind not in _UNPRICED
                 and abs(mw) * max(abs(price), 10) > 1e-5
             ):
                 yield Move(label, sign * mw, price)

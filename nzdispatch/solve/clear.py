@@ -8,7 +8,7 @@ from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.market.timing import Timing
 from nzdispatch.market.transfer import transfer_shortfalls
 from nzdispatch.model.build import Model
-from nzdispatch.model.program import Kind
+from nzdispatch.model.labels import Breach
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.solve.audit import audit
 from nzdispatch.solve.infeasible import cause_of_infeasibility
@@ -70,8 +70,8 @@ def _shortfalls(model: Model, optimum: Optimum) -> dict[str, float]:
     values, nodes = optimum.dispatch, model.market.nodes
     found = {name: sum(values[c.index] for c in blocks) for name, blocks in model.shortage.items()}
     for label, mw in zip(model.program.labels, values, strict=True):
-        if mw > MW_TOLERANCE and label[:2] == (Kind.BREACH, "bus_deficit"):
-            shares = {name: dict(node.buses).get(label[2], 0.0) for name, node in nodes.items()}
+        if mw > MW_TOLERANCE and isinstance(label, Breach) and label.rule == "bus_deficit":
+            shares = {name: dict(node.buses).get(label.name, 0.0) for name, node in nodes.items()}
             for name in filter(shares.get, shares):
                 found[name] += mw * shares[name] / sum(shares.values())
     return {name: mw for name, mw in found.items() if mw > MW_TOLERANCE}

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from nzdispatch.errors import SolveError
-from nzdispatch.model.program import Label, Matrix
+from nzdispatch.model.labels import Label
+from nzdispatch.model.program import Matrix
 from nzdispatch.solve.lp import Limits, Solution, Stop, timed_out, unequal_weight
 
 try:

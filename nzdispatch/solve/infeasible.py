@@ -3,7 +3,7 @@
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName
 from nzdispatch.model.build import Model
-from nzdispatch.model.program import Kind
+from nzdispatch.model.labels import Breach
 from nzdispatch.solve.lp import Solver
 from nzdispatch.solve.search import Search
 
@@ -30,14 +30,17 @@ def _fixed_flow_cause(market: Market) -> list[str]:
 def _imbalances(market: Market, solver: Solver) -> list[str]:
     """Solves for the least imbalance, with every other cost set aside."""
     model = Model(market._replace(penalties=market.penalties._replace(bus_balance=1.0)))
-    labels = model.program.labels
-    is_imbalance = [label[0] is Kind.BREACH and label[1].startswith("bus_") for label in labels]
-    model.program.cost[:] = map(float, is_imbalance)
+    imbalances = {
+        column: label
+        for column, label in enumerate(model.program.labels)
+        if isinstance(label, Breach) and label.rule in ("bus_deficit", "bus_surplus")
+    }
+    model.program.cost[:] = (float(c in imbalances) for c in range(len(model.program.cost)))
     return [
-        _describe(market, market.buses[label[2]].island, label[1] == "bus_deficit", mw)
+        _describe(market, market.buses[label.name].island, label.rule == "bus_deficit", mw)
         for optimum in Search(model, solver).optima()[:1]
-        for label, counts, mw in zip(labels, is_imbalance, optimum.dispatch, strict=True)
-        if counts and mw > MW_TOLERANCE
+        for column, label in imbalances.items()
+        if (mw := optimum.dispatch[column]) > MW_TOLERANCE
     ]
 
 

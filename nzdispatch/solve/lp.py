@@ -2,8 +2,7 @@
 
 import math
 import os
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
@@ -57,23 +56,6 @@ class Solver(Protocol):
     def load(self, matrix: Matrix) -> Lp: ...
 
     def close(self) -> None: ...
-
-
-@contextmanager
-def open_solver(name: str) -> Iterator[Solver]:
-    solver: Solver
-    if name == "highs":
-        from nzdispatch.solve.highs import Highs
-
-        solver = Highs(time_limit())
-    else:
-        from nzdispatch.solve.cbc import Cbc
-
-        solver = Cbc(time_limit())
-    try:
-        yield solver
-    finally:
-        solver.close()
 
 
 def unequal_weight(number: int) -> float:

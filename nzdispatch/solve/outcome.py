@@ -9,7 +9,8 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES, IslandName, ReserveClass
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
-from nzdispatch.model.program import Kind, Variable, evaluate
+from nzdispatch.model.labels import Breach, Kind
+from nzdispatch.model.program import Variable, evaluate
 from nzdispatch.model.risk import Cover
 from nzdispatch.results import period as r
 from nzdispatch.results.rounding import round_money, round_mw, round_range
@@ -70,7 +71,7 @@ class Outcome:
         program, by_kind = self._model.program, dict.fromkeys(Kind, 0.0)
         for label, price, mw in zip(program.labels, program.cost, self._values, strict=True):
             if mw and price:
-                by_kind[label[0]] += price * mw
+                by_kind[label.kind] += price * mw
         cost = {kind: round_money(dollars) for kind, dollars in by_kind.items()}
         del cost[Kind.MOVEMENT]  # it only steers real-time dispatch between near ties
         return r.Cost(
@@ -227,8 +228,8 @@ class Outcome:
     def _breaches(self) -> Iterator[r.Breach]:
         program = self._model.program
         for label, price, mw in zip(program.labels, program.cost, self._values, strict=True):
-            if mw > 0 and label[0] is Kind.BREACH:
-                yield r.Breach(rule=label[1], name=label[2], mw=round_mw(mw), price=price)
+            if mw > 0 and isinstance(label, Breach):
+                yield r.Breach(rule=label.rule, name=label.name, mw=round_mw(mw), price=price)
 
 
 def _applies(cover: Cover, hvdc: r.HvdcResult | None) -> bool:

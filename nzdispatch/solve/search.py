@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from nzdispatch.errors import SolveError
 from nzdispatch.model.build import Model
-from nzdispatch.model.flows import PHYSICAL_CHOICE, physical_choice
-from nzdispatch.model.program import Choice, Label, evaluate
+from nzdispatch.model.flows import physical_choice
+from nzdispatch.model.labels import ChoiceLabel
+from nzdispatch.model.program import Choice, evaluate
 from nzdispatch.solve.face import Face
 from nzdispatch.solve.lp import AT_BOUND, Limits, Solution, Solver, Stop
 from nzdispatch.solve.ties import settle_ties
@@ -38,7 +39,7 @@ class Span(NamedTuple):
     options: range
 
 
-Node = Mapping[Label, Span]
+Node = Mapping[ChoiceLabel, Span]
 
 
 class Optimum(NamedTuple):
@@ -88,7 +89,7 @@ class Search:
             self._found.append(Optimum(node, limits, solution, values))
             self._best = min(self._best, solution.cost)
             return []
-        if spans[0].choice.name[0] == PHYSICAL_CHOICE:
+        if spans[0].choice.name.rule == "physical_losses":
             self._splits_left -= 1
             if self._splits_left < 0:
                 raise SolveError(_TOO_MUCH_CIRCULATION)
@@ -102,7 +103,7 @@ class Search:
         dispatch already found: then the edge between the two is no limit on the prices."""
         if abs(parent.cost - self._best) > self._tie:
             return parent.cost > self._best
-        if not any(name[0] == PHYSICAL_CHOICE for name in node):
+        if not any(name.rule == "physical_losses" for name in node):
             return False
         bounded = zip(self._found[-1].dispatch, *limits, strict=False)
         return any(not low - AT_BOUND <= mw <= high + AT_BOUND for mw, low, high in bounded)
@@ -112,7 +113,7 @@ class Search:
     ) -> tuple[list[Span], Sequence[float]]:
         """The model's next choice; or, with those made and ties settled, any unphysical flows."""
         for name, span in node.items():
-            if name[0] != PHYSICAL_CHOICE and len(span.options) > 1:
+            if name.rule != "physical_losses" and len(span.options) > 1:
                 return [span], solution.values
         values = settle_ties(self.model, Face(self.solver, self.lp, self.matrix, limits, solution))
         return list(self._unphysical(node, values)), values

@@ -5,14 +5,24 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from nzdispatch.model.build import Model
-from nzdispatch.model.program import Kind, Program
+from nzdispatch.model.labels import Kind
+from nzdispatch.model.program import Program
 from nzdispatch.solve.face import Face
 from nzdispatch.solve.lp import unequal_weight
 
 _BLOCKS = frozenset({Kind.BID, Kind.ENERGY, Kind.RESERVE, Kind.VIOLATION, Kind.SHORTAGE})
 
-# At one price, the later kind is the first to be given up.
-_RANK = {kind: rank for rank, kind in enumerate(Kind) if rank <= list(Kind).index(Kind.BREACH)}
+# Among columns at one price, the kind that stands earlier here is used the least.
+_GIVEN_UP_FIRST = (
+    Kind.BREACH,
+    Kind.SHORTAGE,
+    Kind.DEFICIT,
+    Kind.VIOLATION,
+    Kind.MOVEMENT,
+    Kind.RESERVE,
+    Kind.ENERGY,
+    Kind.BID,
+)
 
 Weights = dict[int, float]
 
@@ -75,16 +85,16 @@ def _totals(program: Program, columns: Sequence[int]) -> Iterator[Weights]:
     yield dict.fromkeys(_of_kind(program, columns, {Kind.SHARED}), 1.0)
 
     def level(column: int) -> tuple[float, int]:
-        return program.cost[column], _RANK[program.labels[column][0]]
+        return -program.cost[column], _GIVEN_UP_FIRST.index(program.labels[column].kind)
 
-    priced = sorted(_of_kind(program, columns, _RANK.keys()), key=level, reverse=True)
+    priced = sorted(_of_kind(program, columns, _GIVEN_UP_FIRST), key=level)
     for _, same_level in groupby(priced, key=level):
         yield dict.fromkeys(same_level, 1.0)
 
 
 def _of_kind(program: Program, columns: Iterable[int], kinds: Iterable[Kind]) -> list[int]:
     wanted = set(kinds)
-    return [column for column in columns if program.labels[column][0] in wanted]
+    return [column for column in columns if program.labels[column].kind in wanted]
 
 
 def _sizes(program: Program, columns: Iterable[int]) -> Weights:

@@ -13,7 +13,8 @@ from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Previous, Scenario
 from nzdispatch.solve.clear import Clearing, clear_market
-from nzdispatch.solve.lp import Solver, open_solver
+from nzdispatch.solve.lp import Solver
+from nzdispatch.solve.solvers import open_solver
 from nzdispatch.studies.settlement import settle
 from nzdispatch.studies.workers import Workers, in_order
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from nzdispatch.errors import Place
 from nzdispatch.inputs.fields import suggest
 from nzdispatch.market.market import Market
-from nzdispatch.model.program import Kind
+from nzdispatch.model import labels
+from nzdispatch.model.labels import Kind
 from nzdispatch.results.derived import price_name, risk_name
 from nzdispatch.results.period import PeriodResult, PriceRange
 from nzdispatch.results.rounding import round_money, round_range
@@ -140,13 +141,13 @@ def _order(part: Part) -> tuple[int, str, str]:
 
 
 def _part(move: Move, market: Market) -> Part:
-    kind, mw, price = move.label[0], move.mw, move.price
-    if kind is Kind.BID and market.bids[move.label[1]].blocks[move.label[2]].mw > 0:
+    label, mw, price = move
+    if isinstance(label, labels.BidBlock) and market.bids[label.bid].blocks[label.block].mw > 0:
         mw, price = -mw, -price  # less demand counts as supply, at the price bid
     name, what = _words(move)
     return Part(
-        group=_GROUPS.get(kind, "penalty"),
-        kind=str(kind),
+        group=_GROUPS.get(label.kind, "penalty"),
+        kind=str(label.kind),
         name=name,
         what=what,
         mw=round(mw, 9) + 0.0,
@@ -157,25 +158,26 @@ def _part(move: Move, market: Market) -> Part:
 
 def _words(move: Move) -> tuple[str, str]:
     match move.label:
-        case (Kind.ENERGY, offer, _):
+        case labels.EnergyBlock(offer):
             return offer, "energy"
-        case (Kind.RESERVE, offer, reserve_class, _):
+        case labels.ReserveBlock(offer, reserve_class):
             return offer, reserve_class.upper()
-        case (Kind.BID, bid, _):
+        case labels.BidBlock(bid):
             return bid, "bid given up"
-        case (Kind.MOVEMENT, offer, _):
+        case labels.Movement(offer):
             return offer, "movement charge"
-        case (Kind.SHORTAGE, node, index):
+        case labels.Shortage(node, index):
             return node, f"shortage, block {index + 1}"
-        case (Kind.DEFICIT, island, reserve_class, event):
+        case labels.Deficit(island, reserve_class, event):
             return island, f"{reserve_class.upper()} deficit" + (" (ECE)" if event == "ece" else "")
-        case (Kind.VIOLATION, island, reserve_class, risk_class, setter, index):
+        case labels.Violation(island, reserve_class, risk_class, setter, index):
             return (
                 setter,
                 f"{island} {reserve_class.upper()} {risk_class} violation, tranche {index + 1}",
             )
-    _, rule, name, _ = move.label
-    return name, f"{rule.replace('_', ' ')} breach"
+        case labels.Breach(rule, name):
+            return name, f"{rule.replace('_', ' ')} breach"
+    raise AssertionError(f"{move.label} has no price")
 
 
 def _binding_risks(result: PeriodResult) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nzdispatch.errors import Problem
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MINIMUM_SETTER, IslandName
-from nzdispatch.model.program import Kind
+from nzdispatch.model.labels import Kind
 from nzdispatch.results.rounding import round_money
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.solve.breakdown import Breaker
@@ -129,7 +129,7 @@ def _price_and_parts(
         for row, share in node_push(model, node, served).items():
             push[row] += share * mw / total
     moves = breaker.break_down(push, price, prefer_last=False).moves
-    return price, [(move.label[0], move.mw * move.price) for move in moves]
+    return price, [(move.label.kind, move.mw * move.price) for move in moves]
 
 
 def _total(accounts: Sequence[Account], minutes: Sequence[float]) -> Account:

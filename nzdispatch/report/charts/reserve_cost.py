@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.views.reserve_cost import MEASURES, WAY_NAMES
+from nzdispatch.report.series.reserve_cost import MEASURES, WAY_NAMES
 from nzdispatch.studies.reserve_cost import ReserveCost
 
 _TOTALS = ("offer_cost", "generator_payments", "reserve_payments", "reserve_rental")

@@ -8,8 +8,7 @@ from matplotlib.patches import Patch
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import dollars, exact, largest, mw
-from nzdispatch.report.views.period import COVERS
-from nzdispatch.report.views.run import period_totals
+from nzdispatch.report.series.period import COVERS, period_totals
 from nzdispatch.results.derived import risk_name
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult, RiskResult
 from nzdispatch.results.result import Result

@@ -9,7 +9,7 @@ from typing import Any
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import anything
-from nzdispatch.report.views.sweep import SweepRow, changing
+from nzdispatch.report.series.sweep import SweepRow, changing
 from nzdispatch.studies.axes import Axis
 
 _MOST_CHARTS = 6

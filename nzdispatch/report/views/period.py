@@ -5,17 +5,11 @@ from typing import NamedTuple
 
 from nzdispatch.report.blocks import Block, Table, figure, text
 from nzdispatch.report.figures import NOTHING, dollars, exact, mw
+from nzdispatch.report.series.period import COVERS
 from nzdispatch.report.views import link, network
 from nzdispatch.report.views.prices import PER_MWH, price_table, product_name, products_of
 from nzdispatch.results.derived import risk_name
 from nzdispatch.results.period import ClearedBlock, PeriodResult
-
-COVERS = {
-    "own_reserve": "Own reserve",
-    "shared_reserve": "Shared reserve",
-    "violation": "Violation",
-    "deficit": "Deficit",
-}
 
 
 class Detail(NamedTuple):

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars
-from nzdispatch.results.derived import is_wide, price_name
-from nzdispatch.results.period import IslandEnergy, IslandReserve, PeriodResult, PriceRange
+from nzdispatch.report.series.prices import open_range, unchecked_notes
+from nzdispatch.results.derived import price_name
+from nzdispatch.results.period import PeriodResult, PriceRange
 
-PRODUCTS = ("energy", "fir", "sir")
 PER_MWH = "$/MWh"
 
 
@@ -24,19 +24,6 @@ def range_words(price_range: PriceRange) -> str:
         case (low, None):
             return f"{dollars(low)} or more"
     return f"{dollars(price_range[0])} to {dollars(price_range[1])}"
-
-
-def open_range(period: PeriodResult, island: str, product: str) -> PriceRange | None:
-    """The range, if the price is not unique and that tells the reader something."""
-    priced: IslandEnergy | IslandReserve | None = getattr(period.islands.get(island), product, None)
-    if priced is None or priced.price_range is None or not is_wide(*priced.price_range):
-        return None
-    offers = (offer for offer in period.offers.values() if offer.island == island)
-    is_offered = any(block.mw for offer in offers for block in offer.blocks[product])
-    is_needed = any(r.mw > 0 for r in period.risks if (r.island, r.reserve) == (island, product))
-    if isinstance(priced, IslandEnergy):
-        is_needed = priced.demand != 0
-    return priced.price_range if is_offered or is_needed or priced.price else None
 
 
 def price_cell(period: PeriodResult, island: str, product: str) -> str:
@@ -58,12 +45,6 @@ def price_table(period: PeriodResult) -> Table:
         [[name, *(price_cell(period, name, each) for each in products)] for name in period.islands],
         [*_range_notes(period), *unchecked_notes(period)],
     )
-
-
-def unchecked_notes(period: PeriodResult) -> list[str]:
-    """Without it, a network's unmarked prices would pass for unique."""
-    is_unchecked = any(island.energy.price_range is None for island in period.islands.values())
-    return ["Not checked for uniqueness. --ranges does that."] * is_unchecked
 
 
 def _range_notes(period: PeriodResult) -> Iterator[str]:

@@ -5,20 +5,10 @@ from typing import Any
 
 from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import counted, dollars, exact
+from nzdispatch.report.series.reserve_cost import MEASURES, WAY_NAMES
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
 from nzdispatch.studies.reserve_cost import ReserveCost
-
-WAY_NAMES = {"as_given": "As given", "no_risk": "No risk", "no_reserve": "No reserve offered"}
-MEASURES = {
-    "offer_cost": "Offer cost",
-    "penalty_cost": "Penalty cost",
-    "generator_payments": "Payments to generators",
-    "reserve_payments": "Reserve availability payments",
-    "reserve_rental": "Reserve rental",
-    "penalty_rental": "Penalty rental",
-    "price_gap": "Price gap, NI less SI",
-}
 
 
 def reserve_cost_report(cost: ReserveCost) -> Report:

@@ -5,14 +5,14 @@ from typing import Any
 
 from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, dollars, exact, mw
+from nzdispatch.report.series.period import period_totals
+from nzdispatch.report.series.prices import PRODUCTS, unchecked_notes
 from nzdispatch.report.views.period import Detail, period_blocks
 from nzdispatch.report.views.prices import (
     PER_MWH,
-    PRODUCTS,
     price_cell,
-    unchecked_notes,
 )
-from nzdispatch.results.derived import northward, price_name
+from nzdispatch.results.derived import price_name
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, Settlement
@@ -73,20 +73,6 @@ def _prices(periods: Sequence[PeriodResult]) -> Table:
     notes = [f"{NOT_UNIQUE} Not unique. The period's own tables give the range."] * is_marked
     columns = [text("Period"), *(figure(price_name(*pair), PER_MWH) for pair in pairs)]
     return Table("Island prices", columns, rows, notes + unchecked_notes(periods[0]))
-
-
-def period_totals(period: PeriodResult) -> dict[str, float]:
-    """MW over both islands and both classes."""
-    energy = [island.energy for island in period.islands.values()]
-    held = [each for island in period.islands.values() for each in island.reserves.values()]
-    return {
-        "Generation": sum(each.generation for each in energy),
-        "HVDC north": northward(period.hvdc) if period.hvdc else 0.0,
-        "Shortage": sum(each.shortage for each in energy),
-        "Deficit": sum(each.deficit for each in held),
-        "Violation": sum(each.violation for each in held),
-        "Limits broken": sum(each.mw for each in period.breaches or ()),
-    }
 
 
 def _quantities(periods: Sequence[PeriodResult]) -> Table:

@@ -1,0 +1,1 @@
+"""The figures and their titles that a command's tables and its charts both show."""

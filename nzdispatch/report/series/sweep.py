@@ -1,0 +1,67 @@
+"""What a sweep keeps of each point."""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+
+from nzdispatch.report.series.prices import PRODUCTS, open_range, unchecked_notes
+from nzdispatch.results.derived import northward
+from nzdispatch.results.period import PeriodResult
+
+Figures = dict[tuple[str, str], float]  # by group and column title
+
+
+class SweepRow:
+    """What the table and the charts keep of one point and period: far less than its result."""
+
+    __slots__ = ("figures", "inputs", "marked", "notes", "period")
+
+    def __init__(self, inputs: tuple[float | str, ...], period: PeriodResult | None) -> None:
+        self.inputs = inputs
+        self.period = period.period if period else ""
+        self.figures: Figures = dict(_figures(period)) if period else {}
+        self.marked = tuple(_marked(period)) if period else ()
+        self.notes = tuple(unchecked_notes(period)) if period else ()
+
+
+@cache
+def _key(group: str, *words: str) -> tuple[str, str]:
+    """Cached, so that a hundred thousand rows share their keys."""
+    return group, " ".join(re.sub(r"^[fs]ir$", lambda m: m[0].upper(), word) for word in words)
+
+
+def _figures(period: PeriodResult) -> Iterator[tuple[tuple[str, str], float]]:
+    for name, island in period.islands.items():
+        yield _key("price", name, "energy"), island.energy.price
+        yield _key("shortfall", name, "shortage"), island.energy.shortage
+        for each, held in island.reserves.items():
+            yield _key("price", name, each), held.price
+            yield _key("shortfall", name, each, "deficit"), held.deficit
+            yield _key("shortfall", name, each, "violation"), held.violation
+    yield _key("shortfall", "Limits broken"), sum(each.mw for each in period.breaches or ())
+    if period.hvdc is not None:
+        yield _key("hvdc", "HVDC north"), northward(period.hvdc)
+    for name, offer in period.offers.items():
+        for product in PRODUCTS:
+            if cleared := getattr(offer, product):
+                yield _key("offer", name, product), cleared
+    yield _key("cost", "Total cost"), period.cost.total
+
+
+def _marked(period: PeriodResult) -> Iterator[tuple[str, str]]:
+    pairs = ((name, product) for name in period.islands for product in PRODUCTS)
+    return (_key("price", *pair) for pair in pairs if open_range(period, *pair))
+
+
+def changing(rows: list[SweepRow], group: str) -> list[tuple[str, str]]:
+    """The figures of a group that differ between points, within any one period."""
+    solved = [row for row in rows if row.figures]
+    keys = dict.fromkeys(key for row in solved for key in row.figures if key[0] == group)
+    first: dict[str, Figures] = {}
+    for row in solved:
+        first.setdefault(row.period, row.figures)
+    return [
+        key
+        for key in keys
+        if any(abs(r.figures.get(key, 0) - first[r.period].get(key, 0)) >= 0.005 for r in solved)
+    ]
