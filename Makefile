@@ -15,6 +15,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check nzdispatch tests benchmarks
 	$(BIN)/ruff format --check nzdispatch tests benchmarks
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench:
 	$(PYTHON) -m benchmarks $(ONLY)

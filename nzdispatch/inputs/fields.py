@@ -141,7 +141,7 @@ def closest(word: str, known: Iterable[str]) -> str | None:
     return by_folded[nearest[0]] if nearest else None
 
 
-def _flag(value: Any) -> bool:
+def parse_flag(value: Any) -> bool:
     if isinstance(value, bool):
         return value
     if isinstance(value, str) and (word := value.strip().lower()) in _FLAGS:
@@ -166,6 +166,6 @@ NAME = TEXT._replace(parse=_name)
 DATE = Leaf(clock.parse_date, {"type": "string"})
 MOMENT = Leaf(clock.parse_moment, {"type": ["string", "number"]})
 
-Flag = Annotated[bool, Leaf(_flag, {"type": "boolean"})]
+Flag = Annotated[bool, Leaf(parse_flag, {"type": "boolean"})]
 Text = Annotated[str, TEXT]
 Name = Annotated[str, NAME]

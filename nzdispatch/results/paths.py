@@ -4,7 +4,9 @@ import dataclasses
 import re
 from collections.abc import Iterator, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
+
+from nzdispatch.results.meaning import Meaning, meaning_of
 
 Flat = dict[str, Any]
 
@@ -88,22 +90,35 @@ def look_up(flat: Flat, path: str) -> Any:
     return flat[matches[0]]
 
 
-_PRICE = re.compile(r"islands\.\w+\.\w+\.price")
-_ECHOED_INPUT = re.compile(
-    r"cvp\.|(offers|bids)\..*\.blocks\.(\w+\.)?\d+\.(mw|price)$|minutes$"
-    r"|offers\..*\.energy_limit$"
-)
-_BLOCK = re.compile(r"(offers|bids)\..*\.blocks\.(\w+\.)?\d+\.cleared$")
+class Entry(NamedTuple):
+    """A value in a result, with what its field says of it."""
+
+    value: Any
+    meaning: Meaning
+    keys: tuple[str, ...]  # the steps of its path, of which a name is one even if it has dots
 
 
-def is_island_price(path: str) -> bool:
-    return _PRICE.fullmatch(path) is not None
+Described = dict[str, Entry]  # by path
 
 
-def is_echoed_input(path: str) -> bool:
-    """Results repeat the offered blocks and the penalties, so that they can be read alone."""
-    return _ECHOED_INPUT.match(path) is not None
+def describe(data: Mapping[str, Any], kind: type) -> Described:
+    """The paths of `flatten`, for the JSON data of a `kind`, each with its meaning."""
+    return {".".join(entry.keys): entry for entry in _entries(data, meaning_of(kind), (), True)}
 
 
-def is_cleared_block(path: str) -> bool:
-    return _BLOCK.match(path) is not None
+def meaning_at(path: str, data: Mapping[str, Any], kind: type) -> Meaning:
+    section = path.partition(".")[0]
+    return describe({section: data[section]}, kind)[path].meaning
+
+
+def _entries(value: Any, meaning: Meaning, keys: tuple[str, ...], is_top: bool) -> Iterator[Entry]:
+    if type(value) in _SCALARS:
+        yield Entry(value, meaning, keys)
+        return
+    for key, part in value.items() if isinstance(value, dict) else enumerate(value):
+        inner, path = meaning.child(str(key)), (*keys, str(key))
+        if is_top and key in _NAMED_BY and isinstance(part, list):
+            for name, item in _named_items(part, _NAMED_BY[key]):
+                yield from _entries(item, inner.child(name), (*path, name), True)
+        else:
+            yield from _entries(part, inner, path, False)

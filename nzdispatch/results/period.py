@@ -2,11 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any, TypedDict
 
 from nzdispatch.market.terms import IslandName
+from nzdispatch.results.meaning import Is
+from nzdispatch.results.paths import flatten, look_up, to_json
 
 PriceRange = tuple[float | None, float | None]  # None: unbounded
+
+Money = Annotated[float, Is.MONEY]
+Dispatched = Annotated[float, Is.DISPATCH]
+Binding = Annotated[bool, Is.CONDITION]
+IslandPrice = Annotated[Money, Is.ISLAND_PRICE]
+IslandPriceRange = Annotated[PriceRange, Is.MONEY | Is.PRICE_RANGE]
+Shortfall = Annotated[Dispatched, Is.SHORTFALL]
+ByTranche = Annotated[tuple[float, ...], Is.PENALISED | Is.DETAIL | Is.ZERO_IF_ABSENT]
+Location = Annotated[str, Is.DETAIL]
 
 
 def optional() -> Any:
@@ -25,28 +36,28 @@ class Cost:
     shortage: float
     deficit: float
     violation: float
-    breach: float | None = optional()
+    breach: Annotated[float, Is.ZERO_IF_ABSENT] | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
 class IslandEnergy:
-    price: float
-    price_range: PriceRange | None = optional()
+    price: IslandPrice
+    price_range: IslandPriceRange | None = optional()
     demand: float
     generation: float
-    shortage: float
-    shortage_blocks: tuple[float, ...]
+    shortage: Shortfall
+    shortage_blocks: ByTranche
 
 
 @dataclass(frozen=True, kw_only=True)
 class IslandReserve:
-    price: float
-    price_range: PriceRange | None = optional()
+    price: IslandPrice
+    price_range: IslandPriceRange | None = optional()
     cleared: float
-    deficit: float
-    ece_deficit: float
-    violation: float
-    shared_in: float
+    deficit: Annotated[Shortfall, Is.PENALISED]
+    ece_deficit: Annotated[float, Is.DETAIL]
+    violation: Annotated[float, Is.SHORTFALL]
+    shared_in: Dispatched
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,29 +79,29 @@ class IslandResult:
 
 @dataclass(frozen=True, kw_only=True)
 class ClearedBlock:
-    mw: float
-    price: float
-    cleared: float
+    mw: Annotated[float, Is.INPUT]
+    price: Annotated[Money, Is.INPUT]
+    cleared: Annotated[float, Is.CLEARED_BLOCK | Is.DETAIL]
 
 
 @dataclass(frozen=True, kw_only=True)
 class OfferResult:
     """An offer's cleared MW. `blocks` has the offered blocks under energy, fir and sir."""
 
-    island: str
-    node: str | None = optional()
-    energy: float
-    fir: float
-    sir: float
-    energy_limit: float
+    island: Location
+    node: Location | None = optional()
+    energy: Dispatched
+    fir: Dispatched
+    sir: Dispatched
+    energy_limit: Annotated[float, Is.INPUT]
     blocks: Mapping[str, tuple[ClearedBlock, ...]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class BidResult:
-    island: str
-    node: str | None = optional()
-    energy: float
+    island: Location
+    node: Location | None = optional()
+    energy: Dispatched
     blocks: tuple[ClearedBlock, ...]
 
 
@@ -99,12 +110,12 @@ class SharedReserve:
     sent: float
     received: float
     limited_by: str  # the tightest of the link's limits
-    binding: str | None  # the limit that was reached, if any
+    binding: Annotated[str | None, Is.CONDITION]  # the limit that was reached, if any
 
 
 @dataclass(frozen=True, kw_only=True)
 class SharingResult:
-    zone: str
+    zone: Annotated[str, Is.CONDITION]
     forward_limit: float
     reverse_limit: float
     forward: SharedReserve
@@ -113,8 +124,9 @@ class SharingResult:
 
 @dataclass(frozen=True, kw_only=True)
 class HvdcResult:
-    sender: IslandName = field(metadata={"key": "from"})  # its JSON key is a Python keyword
-    sent: float
+    # Its JSON key is a Python keyword.
+    sender: Annotated[IslandName, Is.DISPATCH | Is.CONDITION] = field(metadata={"key": "from"})
+    sent: Dispatched
     received: float
     sharing: Mapping[str, SharingResult]
 
@@ -125,18 +137,18 @@ class RiskResult:
     reserve: str
     risk_class: str = field(metadata={"key": "class"})
     setter: str
-    mw: float
-    binding: bool
-    violation: float
-    tranches: tuple[float, ...]
-    own_reserve: float
-    shared_reserve: float
-    deficit: float
+    mw: Annotated[float, Is.RISK_SIZE]
+    binding: Binding
+    violation: Dispatched
+    tranches: ByTranche
+    own_reserve: Annotated[float, Is.DETAIL]
+    shared_reserve: Annotated[float, Is.DETAIL]
+    deficit: Annotated[float, Is.DETAIL]
 
 
 @dataclass(frozen=True, kw_only=True)
 class NodeResult:
-    price: float
+    price: Money
     load: float
     generation: float
     shortage: float
@@ -145,31 +157,38 @@ class NodeResult:
 @dataclass(frozen=True, kw_only=True)
 class BranchResult:
     flow: float
-    loss: float
-    binding: bool
+    loss: Annotated[float, Is.DETAIL]
+    binding: Binding
 
 
 @dataclass(frozen=True, kw_only=True)
 class ConstraintResult:
     mw: float
     limit: float
-    binding: bool
+    binding: Binding
 
 
 @dataclass(frozen=True, kw_only=True)
 class Breach:
     rule: str
     name: str
-    mw: float
-    price: float
+    mw: Annotated[Dispatched, Is.PENALISED]
+    price: Money
+
+
+class AppliedPenalties(TypedDict):
+    energy: list[dict[str, float]]
+    reserve_deficit: dict[str, float]
+    ece_deficit: dict[str, float]
+    risk_violation: dict[str, dict[str, list[dict[str, float]]]]  # by island and class
 
 
 @dataclass(frozen=True, kw_only=True)
 class PeriodResult:
     period: str
     start: str | None = optional()
-    minutes: float
-    cost: Cost
+    minutes: Annotated[float, Is.INPUT]
+    cost: Annotated[Cost, Is.MONEY]
     islands: Mapping[str, IslandResult]
     offers: Mapping[str, OfferResult]
     bids: Mapping[str, BidResult]
@@ -179,10 +198,8 @@ class PeriodResult:
     branches: Mapping[str, BranchResult] | None = optional()
     constraints: Mapping[str, ConstraintResult] | None = optional()
     breaches: tuple[Breach, ...] | None = optional()
-    cvp: Mapping[str, Any]
+    cvp: Annotated[AppliedPenalties, Is.INPUT]
 
     def __getitem__(self, path: str) -> Any:
         """The value at a result path, such as `islands.NI.fir.price`."""
-        from nzdispatch.results.paths import flatten, look_up, to_json
-
         return look_up(flatten(to_json(self)), path)

@@ -7,7 +7,7 @@ from typing import Any
 from nzdispatch._version import __version__
 from nzdispatch.errors import Problem
 from nzdispatch.results.paths import to_json
-from nzdispatch.results.period import PeriodResult, optional
+from nzdispatch.results.period import Money, PeriodResult, optional
 
 FORMAT = 1
 
@@ -21,8 +21,8 @@ class Settlement:
     start: str
     seconds: float
     complete: bool
-    islands: Mapping[str, Mapping[str, float]]
-    nodes: Mapping[str, float] | None = optional()
+    islands: Mapping[str, Mapping[str, Money]]
+    nodes: Mapping[str, Money] | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -242,14 +242,14 @@ def _price(price: Price) -> dict[str, Any]:
     return {"price": round_money(price.value), "price_range": ends}
 
 
-def _penalties(market: Market) -> dict[str, Any]:
+def _penalties(market: Market) -> r.AppliedPenalties:
     penalties = market.penalties
     return {
         "energy": [
             {"percent": percent, "price": price} for percent, _, price in penalties.shortage
         ],
-        "reserve_deficit": dict(penalties.reserve_deficit),
-        "ece_deficit": dict(penalties.ece_deficit),
+        "reserve_deficit": {str(key): price for key, price in penalties.reserve_deficit.items()},
+        "ece_deficit": {str(key): price for key, price in penalties.ece_deficit.items()},
         "risk_violation": {
             island: {
                 each: [{"mw": mw, "price": price} for mw, price in penalties.tranches[island, each]]

@@ -1,15 +1,15 @@
 """What moved between two results."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from nzdispatch.results.derived import is_wide
-from nzdispatch.results.paths import Flat, flatten, is_echoed_input, is_island_price
+from nzdispatch.results.meaning import Is, Meaning, Since, release_of
+from nzdispatch.results.paths import Described, Entry, describe
+from nzdispatch.results.period import PeriodResult
+from nzdispatch.results.result import Result
 from nzdispatch.results.rounding import round_mw
 
-# Parts that results leave out when they are zero, or when the penalties have fewer of them.
-_ZERO_IF_ABSENT = re.compile(r".*\.(tranches|shortage_blocks)\.\d+|cost\.breach")
 _NOT_COMPARED = ("format", "name", "meta", "periods")
 
 
@@ -21,6 +21,7 @@ class Absent:
 
 
 ABSENT = Absent()
+_NO_ENTRY = Entry(ABSENT, Meaning(), ())
 
 
 class Change(NamedTuple):
@@ -29,6 +30,8 @@ class Change(NamedTuple):
     before: Any
     after: Any
     not_unique: tuple[str, ...] = ()  # "before" and "after", where a price is not unique
+    traits: Is = Is.PLAIN
+    keys: tuple[str, ...] = ()  # the steps of the path
 
     @property
     def difference(self) -> float | None:
@@ -64,49 +67,74 @@ def compare(before: Mapping[str, Any], after: Mapping[str, Any], tolerance: floa
         {each["period"]: each for each in s.get("periods", [])} for s in (before, after)
     )
     pairs = match_periods(list(first), list(second))
+    releases = release_of(before), release_of(after)
     found: list[Change] = []
     for one, other in pairs:
-        old, new = (_flat(each, "period", "start") for each in (first[one], second[other]))
-        found += flat_changes(other, old, new, tolerance)
+        old, new = (_without(side, "period", "start") for side in (first[one], second[other]))
+        found += _changes(other, (old, new), PeriodResult, releases, tolerance)
     # A lone period's settlement price only repeats its own.
     settles = len(pairs) > 1 and "settlement" in before and "settlement" in after
     skipped = (*_NOT_COMPARED, *([] if settles else ["settlement"]))
-    found += flat_changes("", _flat(before, *skipped), _flat(after, *skipped), tolerance)
-    moved = [change for change in found if not is_echoed_input(change.path)]
+    rest = _without(before, *skipped), _without(after, *skipped)
+    found += _changes("", rest, Result, releases, tolerance)
+    moved = [change for change in found if Is.INPUT not in change.traits]
     matched = dict(pairs)
     return Comparison(
-        changes=sorted(moved, key=lambda change: not is_island_price(change.path)),
-        echoed_inputs=[change for change in found if is_echoed_input(change.path)],
+        changes=sorted(moved, key=lambda change: Is.ISLAND_PRICE not in change.traits),
+        echoed_inputs=[change for change in found if Is.INPUT in change.traits],
         only_before=[name for name in first if name not in matched],
         only_after=sorted(second.keys() - matched.values(), key=list(second).index),
     )
 
 
-def _flat(data: Mapping[str, Any], *left_out: str) -> Flat:
-    return flatten({key: value for key, value in data.items() if key not in left_out})
+def _without(data: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
+    return {key: value for key, value in data.items() if key not in left_out}
 
 
-def flat_changes(period: str, before: Flat, after: Flat, tolerance: float) -> Iterator[Change]:
-    for path in before | after:
-        old, new = before.get(path, ABSENT), after.get(path, ABSENT)
+def _changes(
+    period: str,
+    sides: tuple[Mapping[str, Any], Mapping[str, Any]],
+    kind: type,
+    releases: tuple[Since, Since],
+    tolerance: float,
+) -> Iterator[Change]:
+    """A field that is newer than the release of either side is not compared."""
+    if sides[0] == sides[1]:
+        return iter(())
+    oldest = min(releases)
+    before, after = (
+        {
+            path: entry
+            for path, entry in describe(side, kind).items()
+            if entry.meaning.since <= oldest
+        }
+        for side in sides
+    )
+    return changes_between(period, before, after, tolerance)
+
+
+def changes_between(
+    period: str, before: Described, after: Described, tolerance: float
+) -> Iterator[Change]:
+    for path, (_, meaning, keys) in (before | after).items():
+        old, new = before.get(path, _NO_ENTRY).value, after.get(path, _NO_ENTRY).value
         if old == new:
             continue
         if ABSENT in (old, new):
-            if ".price_range." in path or (old is None or new is None):
+            if Is.PRICE_RANGE in meaning.traits or old is None or new is None:
                 continue  # ranges were not asked for, or the other side lists the parts
-            if _ZERO_IF_ABSENT.fullmatch(path):
+            if Is.ZERO_IF_ABSENT in meaning.traits:
                 old, new = (0.0 if value is ABSENT else value for value in (old, new))
-        allowed = 0.0 if is_echoed_input(path) else tolerance
+        allowed = 0.0 if Is.INPUT in meaning.traits else tolerance
         if not (is_number(old) and is_number(new) and round_mw(abs(new - old)) <= allowed):
             sides = (("before", before), ("after", after))
-            yield Change(
-                period, path, old, new, tuple(s for s, flat in sides if _has_range(flat, path))
-            )
+            is_price = meaning.traits & (Is.ISLAND_PRICE | Is.PRICE_RANGE)
+            not_unique = tuple(name for name, side in sides if is_price and _has_range(side, keys))
+            yield Change(period, path, old, new, not_unique, meaning.traits, keys)
 
 
-def _has_range(flat: Flat, path: str) -> bool:
-    path = path.partition("_range.")[0]
-    if not is_island_price(path) or f"{path}_range.0" not in flat:
-        return False
-    ends = flat[f"{path}_range.0"], flat.get(f"{path}_range.1")
-    return is_wide(*(end if is_number(end) else None for end in ends))
+def _has_range(side: Described, keys: tuple[str, ...]) -> bool:
+    """`keys` lead to an island's price, or to an end of its range."""
+    product = ".".join(keys[:3])
+    ends = [side.get(f"{product}.price_range.{end}", _NO_ENTRY).value for end in (0, 1)]
+    return ends[0] is not ABSENT and is_wide(*(end if is_number(end) else None for end in ends))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from nzdispatch.errors import InputError, Problem
 from nzdispatch.inputs.expect import Expected
-from nzdispatch.inputs.fields import closest
+from nzdispatch.inputs.fields import closest, parse_flag
 from nzdispatch.inputs.numbers import MW, PLAIN, PRICE, parse_number
 from nzdispatch.results.paths import Flat, flatten, look_up
 from nzdispatch.results.rounding import round_mw
@@ -80,4 +80,6 @@ def _agrees(expected: Expected, found: Any) -> bool:
     if is_number(found) and expected.value is not None:
         wanted = float(parse_number(expected.value, _ANY_UNIT))
         return round_mw(abs(found - wanted)) <= expected.tolerance
+    if isinstance(found, bool):
+        return parse_flag(expected.value) == found
     return str(expected.value).strip().lower() == str(found).lower()

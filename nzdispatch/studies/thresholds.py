@@ -5,33 +5,23 @@ values of a quantity, the same set of binding limits is. So only intervals whose
 splitting, and they are halved until they are narrower than the digits reported.
 """
 
-import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 from nzdispatch.errors import InfeasibleError, Problem
 from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
-from nzdispatch.results.paths import Flat, flatten, is_cleared_block, is_island_price, to_json
+from nzdispatch.results.meaning import Is, Meaning
+from nzdispatch.results.paths import Described, Entry, describe, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.studies.axes import PLACE, Axis
 from nzdispatch.studies.clearing import Session, Settings
-from nzdispatch.studies.compare import Change, flat_changes
+from nzdispatch.studies.compare import Change, changes_between
 from nzdispatch.studies.sweep import Sweep
 
 _MOST_THRESHOLDS = 300
 _SEEDS = 16  # a factor or a share is not linear, so its ends alone cannot vouch for the middle
 _SAME_MW = 2e-5
-_DISPATCH = re.compile(
-    r"(offers|bids)\..*\.(energy|fir|sir)|islands\.\w+\.\w+\.(shortage|deficit|shared_in)"
-    r"|risks\..*\.violation|hvdc\.(from|sent)|breaches\..*\.mw"
-)
-_CONDITION = re.compile(
-    r"(risks|branches|constraints)\..*\.binding|hvdc\.(from|.*\.(zone|binding))"
-)
-_USED = re.compile(
-    r".*\.(tranches|shortage_blocks)\.\d+|islands\.\w+\.\w+\.deficit|breaches\..*\.mw"
-)
 
 
 class Threshold(NamedTuple):
@@ -51,7 +41,7 @@ class Thresholds(NamedTuple):
 
 class _State(NamedTuple):
     value: float
-    watched: dict[str, Flat]  # by period
+    watched: dict[str, Described]  # by period
 
 
 def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thresholds:
@@ -87,19 +77,20 @@ class _Search:
         try:
             result = self._session.clear_all(self._sweep.scenario([self._axis.at(value)]))
         except InfeasibleError:
-            return _State(value, {"": {"feasible": False}})
+            return _State(value, _feasible(False))
         self._sweep.warnings += [w for w in result.warnings if w not in self._sweep.warnings][:1]
         watched = {each.period: self._watched(each) for each in result.periods}
-        return _State(value, {"": {"feasible": True}} | watched)
+        return _State(value, _feasible(True) | watched)
 
-    def _watched(self, period: PeriodResult) -> Flat:
-        flat = flatten(to_json(period))
+    def _watched(self, period: PeriodResult) -> Described:
+        entries = describe(to_json(period), PeriodResult)
         if self._axis.unit == PRICE:
-            return {path: value for path, value in flat.items() if _DISPATCH.fullmatch(path)}
+            return _only(entries, Is.DISPATCH)
         # In a network, prices also step at each of thousands of loss break points.
         prices_step = self._axis.unit in (MW, MW_PER_HOUR) and period.nodes is None
-        prices = {path: v for path, v in flat.items() if prices_step and is_island_price(path)}
-        return prices | dict(_conditions(flat))
+        prices = _only(entries, Is.ISLAND_PRICE) if prices_step else {}
+        states = {path: entries[path]._replace(value=state) for path, state in _conditions(entries)}
+        return prices | states
 
     def brackets(self, left: _State, right: _State) -> Iterator[tuple[_State, _State]]:
         if not any(_changes(left, right)):
@@ -116,25 +107,33 @@ class _Search:
         yield from self.brackets(middle, right)
 
 
-def _conditions(flat: Flat) -> Iterator[tuple[str, object]]:
+def _feasible(is_feasible: bool) -> dict[str, Described]:
+    return {"": {"feasible": Entry(is_feasible, Meaning(), ("feasible",))}}
+
+
+def _only(entries: Described, trait: Is) -> Described:
+    return {path: entry for path, entry in entries.items() if trait in entry.meaning.traits}
+
+
+def _conditions(entries: Described) -> Iterator[tuple[str, object]]:
     """Which limits bind. MW move steadily with a quantity, so they are not compared."""
-    for path, value in flat.items():
-        if is_cleared_block(path):
-            size = flat[path.removesuffix("cleared") + "mw"]
+    for path, (value, meaning, _) in entries.items():
+        if Is.CLEARED_BLOCK in meaning.traits:
+            size = entries[path.removesuffix("cleared") + "mw"].value
             yield path, "none" if not value else "all" if abs(value - size) < 1e-6 else "part"
-        elif _USED.fullmatch(path):
+        elif Is.PENALISED in meaning.traits:
             yield path, "in use" if value else "unused"
-        elif _CONDITION.fullmatch(path):
+        elif Is.CONDITION in meaning.traits:
             yield path, "nothing" if value is None else value
 
 
 def _changes(left: _State, right: _State) -> Iterator[Change]:
     for period in left.watched:
         if period in right.watched:
-            for change in flat_changes(
+            for change in changes_between(
                 period, left.watched[period], right.watched[period], _SAME_MW
             ):
-                if not is_island_price(change.path) or abs(change.difference or 0) > 2e-4:
+                if Is.ISLAND_PRICE not in change.traits or abs(change.difference or 0) > 2e-4:
                     yield change
 
 

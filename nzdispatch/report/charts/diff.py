@@ -1,38 +1,41 @@
 """Before and after, side by side."""
 
-import re
 from collections.abc import Iterator
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import largest
+from nzdispatch.results.meaning import Is
 from nzdispatch.studies.compare import ABSENT, Change, is_number
 from nzdispatch.studies.diff import Diff
 
 _MOST_BARS = 12
 _CHARTS = (
-    ("Prices that moved", "$/MWh", r"islands\.(\w+)\.(\w+)\.price"),
-    ("Shortfalls that moved", "MW", r"islands\.(\w+)\.(\w+)\.(shortage|deficit|violation)"),
-    ("Dispatch that moved", "MW", r"offers\.(.*)\.(energy|fir|sir)|(hvdc)\.(sent)"),
+    ("Prices that moved", "$/MWh", Is.ISLAND_PRICE, ("islands",)),
+    ("Shortfalls that moved", "MW", Is.SHORTFALL, ("islands",)),
+    ("Dispatch that moved", "MW", Is.DISPATCH, ("offers", "hvdc")),
 )
 
 
 def diff_charts(diff: Diff) -> Iterator[Chart]:
     with c.styled():
-        for title, unit, pattern in _CHARTS:
+        for title, unit, trait, sections in _CHARTS:
             found = [
-                (_name(change, match, diff.periods > 1), change)
+                (_name(change, diff.periods > 1), change)
                 for change in diff.results.changes
-                if (match := re.fullmatch(pattern, change.path))
+                if trait in change.traits
+                and change.keys[0] in sections
                 and all(is_number(each) or each is ABSENT for each in (change.before, change.after))
             ]
             if found:
                 yield _before_and_after(title, unit, found)
 
 
-def _name(change: Change, match: re.Match[str], by_period: bool) -> str:
-    words = (w.upper() if w in ("fir", "sir", "hvdc") else w for w in match.groups() if w)
-    return " ".join([*[change.period] * by_period, *words])
+def _name(change: Change, by_period: bool) -> str:
+    keys = change.keys if change.keys[0] == "hvdc" else change.keys[1:]
+    keys = keys[:-1] if Is.ISLAND_PRICE in change.traits else keys
+    words = (key.upper() if key in ("fir", "sir", "hvdc") else key for key in keys)
+    return " ".join([change.period, *words] if by_period else words)
 
 
 def _before_and_after(title: str, unit: str, found: list[tuple[str, Change]]) -> Chart:

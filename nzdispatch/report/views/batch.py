@@ -57,7 +57,7 @@ def reasons(verdict: Verdict) -> Iterator[str]:
         path, expected, found = _miss_cells(miss)
         yield f"{path}: expected {expected}, found {found}"
     for change in verdict.changes:
-        before, after = (value_words(change.path, each) for each in (change.before, change.after))
+        before, after = (value_words(change.traits, each) for each in (change.before, change.after))
         where = f"{change.period}: " if verdict.summary.periods > 1 and change.period else ""
         yield f"{where}{change.path} moved from {before} to {after}"
 

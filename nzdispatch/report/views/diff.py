@@ -12,7 +12,7 @@ from nzdispatch.report.views.changes import (
     change_table,
     is_detail,
 )
-from nzdispatch.results.paths import is_island_price
+from nzdispatch.results.meaning import Is
 from nzdispatch.results.result import head
 from nzdispatch.studies.compare import ABSENT, Change
 from nzdispatch.studies.diff import Diff
@@ -93,7 +93,7 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
         t: [] for t in (_PRICES, _RANGES, *_SECTIONS.values(), _OTHER)
     }
     for change in main or results.changes:
-        sections[_section(change.path)].append(change)
+        sections[_section(change)].append(change)
     if not sections[_PRICES]:
         yield Paragraph("No island price moved.")
     for title, changes in sections.items():
@@ -105,10 +105,10 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
 _SAVED_NOTE = "A saved result holds only the offered blocks and the penalties, of all its inputs."
 
 
-def _section(path: str) -> str:
-    if is_island_price(path):
+def _section(change: Change) -> str:
+    if Is.ISLAND_PRICE in change.traits:
         return _PRICES
-    return _RANGES if ".price_range." in path else _SECTIONS.get(path.partition(".")[0], _OTHER)
+    return _RANGES if Is.PRICE_RANGE in change.traits else _SECTIONS.get(change.keys[0], _OTHER)
 
 
 def _largest(changes: Sequence[Change], most: int | None) -> tuple[list[Change], list[str]]:

@@ -15,10 +15,11 @@ from nzdispatch.report.figures import (
     largest,
     mw,
 )
-from nzdispatch.report.series.prices import PRODUCTS
 from nzdispatch.report.series.sweep import SweepRow, changing
 from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
-from nzdispatch.results.paths import flatten, to_json
+from nzdispatch.results.meaning import Is
+from nzdispatch.results.paths import flatten, meaning_at, to_json
+from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, head
 from nzdispatch.studies.sweep import Point, Sweep
 from nzdispatch.studies.thresholds import Thresholds
@@ -58,15 +59,16 @@ def _point_data(point: Point) -> dict[str, Any]:
 def _records(points: Iterable[Point]) -> Iterator[dict[str, Any]]:
     for inputs, outcome in points:
         if isinstance(outcome, Result):
-            yield from (_record(inputs, flatten(to_json(period))) for period in outcome.periods)
+            yield from (_record(inputs, to_json(period)) for period in outcome.periods)
         else:
             yield inputs | {"error": str(outcome)}
 
 
-def _record(inputs: dict[str, float | str], result: dict[str, Any]) -> dict[str, Any]:
-    """An offer's blocks and its cleared MW have the same path, so the result's gets a prefix."""
-    for path in inputs.keys() & result.keys():
-        if path.startswith("offers.") and path.endswith(PRODUCTS):
+def _record(inputs: dict[str, float | str], period: dict[str, Any]) -> dict[str, Any]:
+    """An input and a result can have one path, as an offer's blocks and its cleared MW do."""
+    result = flatten(period)
+    for path in sorted(inputs.keys() & result.keys()):
+        if Is.INPUT not in meaning_at(path, period, PeriodResult).traits:
             result[f"result.{path}"] = result[path]
     return inputs | result | inputs
 

@@ -1,0 +1,87 @@
+"""What each field of a result is, and in which release it came.
+
+A field says so in its annotation, as in `Annotated[float, Is.MONEY, Since(1, 1)]`. What a field
+says holds for everything inside it too.
+"""
+
+import dataclasses
+import re
+import types
+import typing
+from collections.abc import Mapping
+from enum import Flag, auto
+from functools import cache
+from typing import Annotated, Any, NamedTuple
+
+
+class Is(Flag):
+    PLAIN = 0
+    MONEY = auto()
+    INPUT = auto()  # repeated from the scenario, so that a result can be read alone
+    ISLAND_PRICE = auto()
+    PRICE_RANGE = auto()  # there only where ranges were asked for
+    RISK_SIZE = auto()
+    DISPATCH = auto()  # what the market chose: it jumps when a price passes a threshold
+    CLEARED_BLOCK = auto()
+    SHORTFALL = auto()  # an island's shortage, deficit or violation
+    PENALISED = auto()  # MW at one penalty
+    CONDITION = auto()  # whether a limit binds, or which one does
+    DETAIL = auto()  # other fields already tell its story
+    ZERO_IF_ABSENT = auto()
+
+
+class Since(NamedTuple):
+    """A release, by its first two numbers. No field arrives in a patch release."""
+
+    major: int
+    minor: int
+
+
+FIRST_RELEASE = Since(1, 0)
+
+
+def release_of(result: Mapping[str, Any]) -> Since:
+    """The release that wrote a result."""
+    found = re.match(r"(\d{1,9})\.(\d{1,9})", str(result.get("meta", {}).get("version")))
+    return Since(int(found[1]), int(found[2])) if found else FIRST_RELEASE
+
+
+class Meaning(NamedTuple):
+    traits: Is = Is.PLAIN
+    since: Since = FIRST_RELEASE
+    fields: Mapping[str, "Meaning"] = types.MappingProxyType({})  # by JSON key
+    item: "Meaning | None" = None  # of a list, or of a mapping by name
+
+    def child(self, key: str) -> "Meaning":
+        return self.item or self.fields.get(key) or Meaning(self.traits, self.since)
+
+
+@cache
+def meaning_of(kind: type) -> Meaning:
+    return _meaning(kind, Is.PLAIN, FIRST_RELEASE)
+
+
+def _meaning(kind: Any, traits: Is, since: Since) -> Meaning:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin is Annotated:
+        for mark in arguments[1:]:
+            if isinstance(mark, Is):
+                traits |= mark
+            elif isinstance(mark, Since):
+                since = max(since, mark)
+    if origin in (Annotated, typing.Union, types.UnionType):  # a union is only ever `X | None`
+        return _meaning(arguments[0], traits, since)
+    if origin in (tuple, list):
+        return Meaning(traits, since, item=_meaning(arguments[0], traits, since))
+    if origin in (Mapping, dict):
+        return Meaning(traits, since, item=_meaning(arguments[1], traits, since))
+    fields = {key: _meaning(part, traits, since) for key, part in _parts(kind).items()}
+    return Meaning(traits, since, fields)
+
+
+def _parts(kind: Any) -> dict[str, Any]:
+    if typing.is_typeddict(kind):
+        return dict(kind.__annotations__)
+    if dataclasses.is_dataclass(kind):
+        return {f.metadata.get("key", f.name): f.type for f in dataclasses.fields(kind)}
+    return {}
