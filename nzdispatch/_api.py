@@ -1,18 +1,16 @@
 """`load` and `clear`."""
 
-import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
-from nzdispatch.errors import Place, Problem
-from nzdispatch.inputs.document import placed
-from nzdispatch.inputs.edits import Edit
+from nzdispatch.errors import Place
+from nzdispatch.loading.loader import Loader, Request
 from nzdispatch.results.result import Result
-from nzdispatch.scenario.overrides import cvp_edit
 from nzdispatch.scenario.scenario import Scenario
-from nzdispatch.scenario.source import Source
+from nzdispatch.scenario.selection import Selection
+from nzdispatch.scenario.source import Check
 
 
 def load(
@@ -26,13 +24,14 @@ def load(
 
     `cvp`, `overrides` (path to value) and `periods` act as `--cvp`, `--set` and `--period` do.
     """
-    warnings: list[Problem] = []
-    edits = [] if cvp is None else [cvp_edit(os.fspath(cvp), Place("cvp"), warnings)]
-    place = Place("overrides")
-    edits += [Edit(key, placed(value, place), place) for key, value in (overrides or {}).items()]
     selectors = [periods] if isinstance(periods, str) else [str(each) for each in periods]
-    scenario = Source(Path(path), selectors).scenario(edits)
-    return dataclasses.replace(scenario, warnings=(*warnings, *scenario.warnings))
+    request = Request(
+        cvp=None if cvp is None else os.fspath(cvp),
+        overrides=overrides,
+        selection=Selection(selectors),
+        option_prefix="",
+    )
+    return Loader(request).open(Path(path)).scenario(Check.FIRST)
 
 
 def clear(
@@ -44,8 +43,8 @@ def clear(
 ) -> Result:
     """Clears every period. Raises InfeasibleError, SolveError or InputError.
 
-    By default a network is solved with HiGHS and without price ranges, and any other scenario
-    with CBC and with them. `jobs` is the number of processes.
+    By default a network is solved without price ranges, and any other scenario with them. HiGHS
+    solves networks and more than four periods, and CBC the rest. `jobs` is the number of processes.
     """
     from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
     from nzdispatch.studies.workers import Workers

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+MOST_FAULTS_SHOWN = 20
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -17,6 +19,13 @@ class Problem:
     def __str__(self) -> str:
         place = self.file if self.line is None else f"{self.file}:{self.line}"
         return ": ".join(part for part in (place, self.key, self.message) if part)
+
+
+@dataclass(frozen=True)
+class Missing(Problem):
+    """Something that the file leaves out, and that a file which extends it could supply."""
+
+    entry: tuple[str, str] | None = None  # the section and name, where a name matches nothing
 
 
 class Place(NamedTuple):
@@ -39,12 +48,17 @@ class NzdispatchError(Exception):
 class InputError(NzdispatchError):
     """Bad input. `problems` lists each fault."""
 
-    def __init__(self, problems: Iterable[Problem]) -> None:
+    def __init__(self, problems: Iterable[Problem], _unlisted: int = 0) -> None:
         self.problems = tuple(dict.fromkeys(problems))
-        super().__init__(self.problems)
+        self._unlisted = _unlisted  # further faults, which were counted but not described
+        super().__init__(self.problems, _unlisted)
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.problems))
+        return "\n".join(error_lines(self))
+
+
+class OverwriteError(InputError):
+    """An output is also an input. It stops the whole command, not just one file of a batch."""
 
 
 class SolveError(NzdispatchError):
@@ -53,6 +67,16 @@ class SolveError(NzdispatchError):
 
 class InfeasibleError(SolveError):
     """The market has no feasible dispatch. The message gives the cause."""
+
+
+def error_lines(error: NzdispatchError) -> list[str]:
+    """A line for each of the first faults, then how many more there are."""
+    if not isinstance(error, InputError):
+        return [str(error)]
+    lines = [str(problem) for problem in error.problems[:MOST_FAULTS_SHOWN]]
+    if more := len(error.problems) - len(lines) + error._unlisted:
+        lines.append(f"and {more:,} more. Mend those above first: one cause can give many")
+    return lines
 
 
 def exit_code_of(error: NzdispatchError) -> int:

@@ -1,4 +1,7 @@
-"""Writes files so that a failed or interrupted run leaves the old one whole."""
+"""Writes files so that a failed or interrupted run leaves the old one whole.
+
+It is our own so that it can follow a link, keep the file's mode, and write to a pipe or a device.
+"""
 
 import os
 import stat

@@ -1,9 +1,11 @@
 """`--cluster`, on a real scheduler and two workers on loopback."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import pytest
 from distributed import Client
@@ -13,32 +15,49 @@ from small_case import write_case
 SWEEP = ["sweep", shipped("case-2a"), "--vary", "cvp.reserve_deficit=50:20000:50"]
 
 
-@pytest.fixture
-def cluster(tmp_path):
+@contextmanager
+def running_cluster(folder, scheduler_path="", worker_path="", workers=2):
     """The address, a client and the worker processes, which run in an empty folder."""
-    (folder := tmp_path / "elsewhere").mkdir()
+    folder.mkdir()
     started, card = [], folder / "scheduler.json"
 
-    def start(program, *options):
+    def start(program, path, *options):
         arguments = [sys.executable, "-m", f"distributed.cli.{program}", "--host", "127.0.0.1"]
         arguments += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", *map(str, options)]
-        started.append(subprocess.Popen(arguments, cwd=folder, stderr=subprocess.DEVNULL))
+        env = os.environ | {"PYTHONPATH": str(path)}
+        started.append(subprocess.Popen(arguments, cwd=folder, env=env, stderr=subprocess.DEVNULL))
 
     try:
-        start("dask_scheduler", "--port", 0, "--scheduler-file", card)
+        start("dask_scheduler", scheduler_path, "--port", 0, "--scheduler-file", card)
         wait_for(lambda: card.exists() and card.read_text().endswith("}"))
         address = json.loads(card.read_text())["address"]
-        for _ in range(2):
-            start(
-                "dask_worker", address, "--no-nanny", "--nthreads", 1, "--local-directory", folder
-            )
+        for _ in range(workers):
+            options = "--no-nanny", "--nthreads", 1, "--local-directory", folder
+            start("dask_worker", worker_path, address, *options)
         with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
+            client.wait_for_workers(workers, timeout=60)
             yield address, client, started[1:]
     finally:
         for each in started:
             each.kill()
             each.wait()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with running_cluster(tmp_path / "elsewhere") as found:
+        yield found
+
+
+def test_another_version_or_none_is_refused(file, tmp_path):
+    file("raise ModuleNotFoundError('nzdispatch')", "none/nzdispatch/__init__.py")
+    file("", "old/nzdispatch/__init__.py")
+    file("__version__ = '1.0.0'", "old/nzdispatch/_version.py")
+    paths = tmp_path / "none", tmp_path / "old"
+    with running_cluster(tmp_path / "elsewhere", *paths, workers=1) as (address, _, _):
+        message = refusal(*SWEEP, "--cluster", address)
+    assert "the scheduler has no nzdispatch" in message
+    assert "has nzdispatch 1.0.0. Install version" in message
 
 
 def test_the_output_is_a_local_runs_even_when_a_worker_is_killed(cluster, tmp_path, monkeypatch):

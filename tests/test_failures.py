@@ -73,7 +73,7 @@ def fake_cbc(file):
 def test_a_solver_that_fails(script, cause, fake_cbc, monkeypatch):
     monkeypatch.setenv("NZDISPATCH_CBC", fake_cbc(script) if script else "/no/such/cbc")
     monkeypatch.setenv("NZDISPATCH_TIME_LIMIT", "0.3" if "sleep" in str(script) else "60")
-    assert cause in refusal("run", shipped("case-2a"), exit_code=3)
+    assert cause in refusal("run", shipped("case-2a"), "--solver", "cbc", exit_code=3)
 
 
 def test_highs_timing_out(monkeypatch):

@@ -101,7 +101,7 @@ def test_every_problem_is_listed_at_once(file):
         ("start,minutes,islands.NI.demand\n17:30,5\n", 2, "has 2 of 3 cells"),
         ("start;islands.NI.demand\n17:30;1,500\n", 2, "1,500 can be read two ways"),
         ("start,minutes,minutes\n17:30,5,5\n", 1, "duplicate column"),
-        ("time,islands.NI.demand\n17:30,5\n", 1, "a column named 'start'"),
+        ("hour,islands.NI.demand\n17:30,5\n", 1, "a column named 'start'"),
         ("start,islands.NI.demand\n28/09/25 02:00,5\n", 2, "daylight saving skips"),
         ('start,islands.NI.demand\n17:30,"5\n', 2, "not valid CSV"),
     ],

@@ -4,7 +4,7 @@ import zipfile
 from pathlib import Path
 
 from hatchling.build import build_wheel
-from helpers import ROOT, command, finished
+from helpers import ROOT, command, data, finished
 
 STORED = Path(__file__).parent / "stored"
 
@@ -27,3 +27,19 @@ def test_the_wheel_holds_every_module_and_runs_its_own_examples(tmp_path, monkey
 def test_stored_scenarios_still_match_their_stored_baselines():
     done = command("batch", STORED / "format-1", "--baseline", STORED / "format-1-baseline")
     assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "3 scenarios: 3 pass.")
+
+
+def test_baselines_of_release_1_0_0_pass_in_every_section():
+    """They were written by that release, so a field that fails here needs a `Since`."""
+    folders = STORED / "format-1-whole", "--baseline", STORED / "format-1-whole-baseline"
+    for options in ([], ["--ranges"]):
+        done = command("batch", *folders, *options)
+        assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "2 scenarios: 2 pass.")
+    moved = command("batch", *folders, "--set", "offers.steam.energy.0.price=81")
+    assert (moved.exit_code, moved.stdout.splitlines()[-1]) == (1, "2 scenarios: 2 moved.")
+
+
+def test_a_saved_result_of_release_1_0_0_can_be_diffed():
+    saved = STORED / "format-1-whole-baseline" / "grid.json"
+    found = data("diff", saved, STORED / "format-1-whole" / "grid.yaml")
+    assert (found["changes"], found["inputs"]) == ([], [])

@@ -22,8 +22,25 @@ from nzdispatch.cli.schema import schema
 from nzdispatch.cli.sweep import sweep
 from nzdispatch.cli.validate import validate
 from nzdispatch.errors import NzdispatchError
+from nzdispatch.steps import show_steps
 
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
+
+
+def _be_verbose(context: click.Context, _option: click.Parameter, is_wanted: bool) -> None:
+    if is_wanted:
+        show_steps(True)
+        context.call_on_close(lambda: show_steps(False))
+
+
+_verbose_option = click.option(
+    "--verbose",
+    "-v",
+    is_flag=True,
+    expose_value=False,
+    callback=_be_verbose,
+    help="Log each step and solve, with its time.",
+)
 
 
 class _Group(click.Group):
@@ -59,22 +76,26 @@ def _discard_output() -> None:
 @click.group(
     cls=_Group,
     commands=[
-        run,
-        batch,
-        diff,
-        sweep,
-        explain,
-        reserve_cost,
-        forward_reserve,
-        validate,
-        schema,
-        examples,
+        _verbose_option(command)
+        for command in (
+            run,
+            batch,
+            diff,
+            sweep,
+            explain,
+            reserve_cost,
+            forward_reserve,
+            validate,
+            schema,
+            examples,
+        )
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 done; 1 a difference or a failed check; 2 bad input; 3 no feasible "
     "dispatch, or the solver failed.",
 )
 @click.version_option(__version__, prog_name="nzdispatch", message="%(prog)s %(version)s")
+@_verbose_option
 def cli() -> None:
     """Clear energy and reserve together, as New Zealand's electricity market does."""
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import EXTENSIONS, emit, progress, refuse_to_overwrite, report_error
+from nzdispatch.cli.output import EXTENSIONS, emit, progress, report_error
 from nzdispatch.storage import atomic_file
 
 
@@ -46,19 +46,16 @@ def batch(
         raise click.UsageError("--resume needs --output DIR")
     if output and output.suffix.lower() in EXTENSIONS and not output.is_dir():
         raise click.UsageError("--output takes a folder here. For the summary: --format csv > FILE")
-    refuse_to_overwrite([junit], *paths)
 
     options.import_pulp_lightly()
+    from nzdispatch.loading.listing import Listing
     from nzdispatch.report.junit import write_junit
     from nzdispatch.report.views.batch import batch_report
-    from nzdispatch.studies.batch import Options, run_batch
+    from nzdispatch.studies.batch import Batch, Options
     from nzdispatch.studies.clearing import Runner, Settings
-    from nzdispatch.studies.folders import Listing
 
-    given, listing = options.Given(**inputs), Listing(paths)
+    given, listing = options.Given([junit], **inputs), Listing(paths)
     chosen = Options(
-        edits=given.edits(),
-        selectors=given.periods,
         settings=Settings(solver, ranges or None),
         strict=given.strict,
         tolerance=tolerance,
@@ -68,10 +65,10 @@ def batch(
         update_baseline=update_baseline,
     )
     verdicts = []
-    running = run_batch(listing, chosen, Runner(options.workers(jobs, cluster)))
+    running = Batch(listing, given.loader, chosen).verdicts(Runner(options.workers(jobs, cluster)))
     with progress(len(listing.entries), "Scenarios") as tick, closing(running):
         for verdict in running:
-            given._replace(strict=False).warn(verdict.warnings)
+            options.say_once(verdict.warnings)
             if verdict.error is not None:
                 report_error(verdict.error)
             verdicts.append(verdict)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, progress, refuse_to_overwrite
-from nzdispatch.errors import Place
+from nzdispatch.cli.output import emit, progress
 
 if TYPE_CHECKING:
+    from nzdispatch.loading.loader import Request
     from nzdispatch.studies.diff import Side
 
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 @click.argument("a", type=options.PATH)
 @click.argument("b", type=options.PATH, required=False)
 @options.input_options
+@click.option("--period-a", multiple=True, metavar="PERIOD", help="As --period, for side A alone.")
+@click.option("--period-b", multiple=True, metavar="PERIOD", help="As --period, for side B alone.")
 @options.solve_options
 @options.tolerance_option
 @click.option("--all", "everything", is_flag=True, help="Show every row, however many.")
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 def diff(
     a: Path,
     b: Path | None,
+    period_a: tuple[str, ...],
+    period_b: tuple[str, ...],
     solver: str | None,
     jobs: int | None,
     tolerance: float,
@@ -36,19 +40,20 @@ def diff(
 
     --set and --cvp change side B, which is A when not given. Exits with 1 if a result moved.
     """
-    given = options.Given(**inputs)
-    if b is None and not (given.settings or given.cvp):
+    given = options.Given([output], **inputs)
+    if b is None and not (given.loader.edits or period_a or period_b):
         raise click.UsageError("nothing to compare with. Give a second file, --cvp or --set")
-    refuse_to_overwrite([output], a, b or a)
-
     options.import_pulp_lightly()
+    from nzdispatch.loading.loader import Request
     from nzdispatch.report.views.diff import diff_report
     from nzdispatch.studies import diff as study
     from nzdispatch.studies.clearing import Runner
 
     same_name = b is not None and a.name == b.name and a != b
-    before = _side(a, options.Given(periods=given.periods, strict=given.strict), same_name)
-    after = _side(b or a, given, same_name)
+    changed = given.loader.request
+    plain = Request(selection=changed.selection)
+    before = _side(a, given, _picking(plain, period_a, "--period-a"), same_name)
+    after = _side(b or a, given, _picking(changed, period_b, "--period-b"), same_name)
     count = sum(len(getattr(side.source, "periods", ())) for side in (before, after))
     with progress(count if count > 2 else 1, "Periods") as tick:
         found = study.diff(before, after, solver, tolerance, Runner(options.workers(jobs), tick))
@@ -57,18 +62,23 @@ def diff(
     click.get_current_context().exit(int(found.results.differs))
 
 
-def _side(path: Path, given: options.Given, with_folder: bool) -> "Side":
-    from nzdispatch.results.saved import is_saved_result, read_result
-    from nzdispatch.scenario.selection import select_saved
+def _picking(request: "Request", periods: tuple[str, ...], option: str) -> "Request":
+    from nzdispatch.scenario.selection import Selection
+
+    return request._replace(selection=Selection(periods, option)) if periods else request
+
+
+def _side(path: Path, given: options.Given, request: "Request", with_folder: bool) -> "Side":
+    from nzdispatch.loading.loader import MARKETS, Finished, Kind, Loader
     from nzdispatch.studies.diff import Side
 
-    changes = [
-        *([f"--cvp {given.cvp}"] if given.cvp else []),
-        *(f"--set {s}" for s in given.settings),
-    ]
-    title = " ".join([str(path) if with_folder else path.name, *changes])
-    if not is_saved_result(path):
-        return Side(title, given.scenario(path))
-    if changes:
-        raise Place(str(path)).error("a saved result cannot take --set or --cvp. Give its scenario")
-    return Side(title, select_saved(read_result(path), given.periods))
+    words = [str(path) if with_folder else path.name]
+    if request.selection.option != "--period":
+        words.append(f"({', '.join(request.selection.selectors)})")
+    if request.cvp:
+        words.append(f"--cvp {request.cvp}")
+    words += [f"--set {setting}" for setting in request.settings]
+    loader = Loader(request, given.loader.reading.outputs)
+    content = loader.open(path, (*MARKETS, Kind.SAVED_RESULT)).content()
+    given.warn(content.warnings)
+    return Side(" ".join(words), content.data if isinstance(content, Finished) else content)

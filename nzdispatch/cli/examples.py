@@ -7,8 +7,9 @@ import click
 from nzdispatch.cli import options
 from nzdispatch.cli.output import emit
 from nzdispatch.errors import InputError, Place
-from nzdispatch.report.blocks import Report, Table, printable, text
+from nzdispatch.report.blocks import Report, Table, text
 from nzdispatch.storage import atomic_file
+from nzdispatch.text import printable
 
 
 @click.command()
@@ -29,9 +30,10 @@ def _shipped() -> Path:
 
 
 def _list(files: list[Path]) -> None:
+    from nzdispatch.inputs.reading import Reading
     from nzdispatch.inputs.yaml_text import read_yaml
 
-    rows = [[each.name, read_yaml(each, [])["name"]] for each in files]
+    rows = [[each.name, read_yaml(each, Reading())["name"]] for each in files]
     notes = ["`nzdispatch examples --copy DIR` copies them, ready to run."]
     table = Table("Shipped scenarios", [text("File"), text("Name")], rows, notes)
     emit(Report(lambda: [table], dict, list), "table", None)

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, progress, refuse_to_overwrite
+from nzdispatch.cli.output import emit, progress
 
 
 @click.command()
@@ -32,8 +32,7 @@ def explain(
     **inputs: Any,
 ) -> None:
     """Say what makes up each price."""
-    given = options.Given(**inputs)
-    refuse_to_overwrite([output], file)
+    given = options.Given([output], **inputs)
     scenario = given.scenario(file)
 
     options.import_pulp_lightly()

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, refuse_to_overwrite
+from nzdispatch.cli.output import emit
 
 
 @click.command("forward-reserve")
@@ -16,11 +16,10 @@ from nzdispatch.cli.output import emit, refuse_to_overwrite
 @options.output_options
 def forward_reserve(file: Path, form: str | None, output: Path | None, **inputs: Any) -> None:
     """Clear and settle an ISO New England forward reserve auction."""
-    from nzdispatch.forward_reserve import settle_file
+    from nzdispatch.loading.loader import Kind
     from nzdispatch.report.views.forward_reserve import forward_report
 
-    given = options.Given(**inputs)
-    refuse_to_overwrite([output], file)
-    settled = settle_file(file, given.edits())
+    given = options.Given([output], **inputs)
+    settled = given.loader.open(file, [Kind.FORWARD_RESERVE]).finished()
     given.warn(settled.warnings)
     emit(forward_report(settled.data), form, output)

@@ -4,17 +4,15 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from nzdispatch.cli.output import say
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from nzdispatch.inputs.edits import Edit
     from nzdispatch.scenario.scenario import Scenario
-    from nzdispatch.scenario.source import Source
     from nzdispatch.studies.workers import Workers
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -82,7 +80,8 @@ solve_options = _together(
     click.option(
         "--solver",
         type=click.Choice(["cbc", "highs"], case_sensitive=False),
-        help="Default: highs for networks and sweeps, otherwise cbc. Both give the same result.",
+        help="Default: highs for networks, sweeps and over four periods, otherwise cbc. "
+        "Both give the same result.",
     ),
     click.option(
         "--jobs",
@@ -126,38 +125,27 @@ output_options = _together(
 )
 
 
-class Given(NamedTuple):
-    """The input options, as a command received them."""
+class Given:
+    """The input options as a command received them, and the files that it is to write."""
 
-    settings: Sequence[str] = ()
-    cvp: str | None = None
-    periods: Sequence[str] = ()
-    strict: bool = False
+    def __init__(
+        self,
+        outputs: Sequence[Path | None] = (),
+        *,
+        settings: Sequence[str] = (),
+        cvp: str | None = None,
+        periods: Sequence[str] = (),
+        strict: bool = False,
+    ) -> None:
+        from nzdispatch.inputs.reading import Outputs
+        from nzdispatch.loading.loader import Loader, Request
+        from nzdispatch.scenario.selection import Selection
 
-    def edits(self) -> list["Edit"]:
-        from nzdispatch.scenario.overrides import command_edits
-
-        warnings: list[Problem] = []
-        edits = command_edits(self.cvp, self.settings, warnings)
-        self.warn(warnings)
-        return edits
-
-    def source(self, path: Path) -> "Source":
-        from nzdispatch.scenario.source import Source
-        from nzdispatch.studies.folders import is_forward_reserve
-
-        source = Source(path, self.periods)
-        if is_forward_reserve(source.keys):
-            raise Place(str(path)).error("this is a forward reserve file. Use `forward-reserve`")
-        if source.keys >= {"format", "meta"}:
-            raise Place(str(path)).error(
-                "this is a saved result, not a scenario. `diff` takes those"
-            )
-        return source
+        self.strict = strict
+        self.loader = Loader(Request(cvp, settings, selection=Selection(periods)), Outputs(outputs))
 
     def scenario(self, path: Path) -> "Scenario":
-        source = self.source(path)
-        scenario = source.scenario(self.edits(), check=not source.is_case)
+        scenario = self.loader.open(path).scenario()
         self.warn(scenario.warnings)
         return scenario
 
@@ -165,11 +153,15 @@ class Given(NamedTuple):
         """Prints each warning once in a command, or under --strict stops with them."""
         if self.strict and warnings:
             raise InputError(warnings)
-        said = click.get_current_context().meta.setdefault("nzdispatch.warnings", set())
-        for warning in warnings:
-            if warning not in said:
-                said.add(warning)
-                say(f"warning: {warning}")
+        say_once(warnings)
+
+
+def say_once(warnings: Sequence[Problem]) -> None:
+    said = click.get_current_context().meta.setdefault("nzdispatch.warnings", set())
+    for warning in warnings:
+        if warning not in said:
+            said.add(warning)
+            say(f"warning: {warning}")
 
 
 def workers(jobs: int | None, cluster: str | None = None) -> "Workers":

@@ -4,14 +4,21 @@ import io
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from nzdispatch.errors import InputError, NzdispatchError, Place, exit_code_of, missing_extra
-from nzdispatch.report.blocks import Chart, Report, printable
+from nzdispatch.errors import (
+    NzdispatchError,
+    error_lines,
+    exit_code_of,
+    missing_extra,
+)
+from nzdispatch.report.blocks import Chart, Report
+from nzdispatch.steps import step
 from nzdispatch.storage import atomic_file
+from nzdispatch.text import printable
 
 _PLAIN_WIDTH = 80
 EXTENSIONS = {".json": "json", ".csv": "csv", ".md": "markdown", ".html": "html", ".htm": "html"}
@@ -24,16 +31,9 @@ def say(message: str) -> None:
 
 def report_error(error: NzdispatchError) -> int:
     """Prints the error, and returns its exit code."""
-    for line in error.problems if isinstance(error, InputError) else [error]:
+    for line in error_lines(error):
         say(f"error: {line}")
     return exit_code_of(error)
-
-
-def refuse_to_overwrite(outputs: Iterable[Path | None], *inputs: Path) -> None:
-    for output in filter(None, outputs):
-        with suppress(OSError):
-            if any(output.samefile(each) for each in inputs):
-                raise Place(str(output)).error("is also an input. Write to another file")
 
 
 def emit(report: Report, form: str | None, output: Path | None) -> None:
@@ -48,6 +48,11 @@ def emit(report: Report, form: str | None, output: Path | None) -> None:
 
 
 def _write(report: Report, form: str, stream: TextIO) -> None:
+    with step("wrote the %s output", form):
+        _write_as(report, form, stream)
+
+
+def _write_as(report: Report, form: str, stream: TextIO) -> None:
     if form == "json":
         from nzdispatch.results.json_text import json_text
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, progress, refuse_to_overwrite
+from nzdispatch.cli.output import emit, progress
 
 
 @click.command("reserve-cost")
@@ -26,8 +26,7 @@ def reserve_cost(
 
     Clears FILE three ways: as given, with no risk, and with no reserve offered.
     """
-    given = options.Given(**inputs)
-    refuse_to_overwrite([output], file)
+    given = options.Given([output], **inputs)
     scenario = given.scenario(file)
 
     options.import_pulp_lightly()

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, progress, refuse_to_overwrite
+from nzdispatch.cli.output import emit, progress
 from nzdispatch.errors import Place
 from nzdispatch.storage import atomic_file
 
@@ -37,8 +37,7 @@ def run(
     **inputs: Any,
 ) -> None:
     """Clear a scenario or a .gdx market case."""
-    given = options.Given(**inputs)
-    refuse_to_overwrite([output, write_lp], file)
+    given = options.Given([output, write_lp], **inputs)
     scenario = given.scenario(file)
     if write_lp and len(scenario.periods) > 1:
         raise Place("--write-lp").error("takes one period. Pick it with --period")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, progress, refuse_to_overwrite, say
+from nzdispatch.cli.output import emit, progress, say
 from nzdispatch.errors import NzdispatchError
 
 if TYPE_CHECKING:
@@ -52,7 +52,6 @@ def sweep(
     """Clear a scenario over a range or a grid of inputs."""
     if thresholds and cluster:
         raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
-    refuse_to_overwrite([output], file)
 
     options.import_pulp_lightly()
     from nzdispatch.report.views.sweep import sweep_report, thresholds_report
@@ -60,8 +59,8 @@ def sweep(
     from nzdispatch.studies.sweep import Sweep
     from nzdispatch.studies.thresholds import find_thresholds
 
-    given, solver = options.Given(**inputs), solver or "highs"
-    study = Sweep(given.source(file), given.edits(), vary, needs_step=not thresholds)
+    given, solver = options.Given([output], **inputs), solver or "highs"
+    study = Sweep(given.loader.open(file), vary, needs_step=not thresholds)
     given.warn(study.warnings)
     if thresholds:
         with progress(None, "Solves") as tick:

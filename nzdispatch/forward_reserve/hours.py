@@ -7,13 +7,18 @@ from typing import NamedTuple
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.forward_reserve.calendar import DELIVERY_HOURS, is_working_day
 from nzdispatch.forward_reserve.schema import ForwardFile, Hour
-from nzdispatch.inputs.csv_text import Row, read_csv
+from nzdispatch.inputs.clock import parse_date, parse_moment
 from nzdispatch.inputs.document import Document, PlacedDict, place_at, placed
-from nzdispatch.inputs.edits import text_edit
-from nzdispatch.inputs.extends import beside
+from nzdispatch.inputs.edits import cell_edit
+from nzdispatch.inputs.extends import file_named
 from nzdispatch.inputs.fields import suggest
+from nzdispatch.inputs.headings import TIME_COLUMNS, Headings, Row
+from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of, tidy
+from nzdispatch.inputs.table import read_table
 from nzdispatch.inputs.validation import validate
+
+_HEADINGS = Headings(TIME_COLUMNS | {"resource": "resource"}, timing=("start",))
 
 
 class Listed(NamedTuple):
@@ -25,12 +30,10 @@ class Listed(NamedTuple):
 Hours = dict[datetime, dict[str | None, Listed]]  # by start, then resource; None is all of them
 
 
-def listed_hours(
-    file: ForwardFile, document: Document, name: str, warnings: list[Problem]
-) -> Hours:
+def listed_hours(file: ForwardFile, document: Document, name: str, reading: Reading) -> Hours:
     hours: Hours = {}
     problems: list[Problem] = []
-    for listed in _entries(file, document, name, warnings, problems):
+    for listed in _entries(file, document, name, reading, problems):
         try:
             by_resource = hours.setdefault(_start(listed.hour, file), {})
             if listed.hour.resource in by_resource:
@@ -56,44 +59,62 @@ def _entries(
     file: ForwardFile,
     document: Document,
     name: str,
-    warnings: list[Problem],
+    reading: Reading,
     problems: list[Problem],
 ) -> Iterator[Listed]:
     for index, hour in enumerate(file.hours):
         place = place_at(document, name, ["hours", index])
-        if hour.csv is None:
+        if hour.csv is None and hour.sheet is not None:
+            problems.append(place.problem("`sheet` needs a workbook, under `csv`", "hours"))
+        elif hour.csv is None:
             yield Listed(hour, place, place_at(document, name, ["hours", index, "start"]))
-        elif hour.model_fields_set != {"csv"}:
-            problems.append(place.problem("an entry with `csv` takes no other key", "hours"))
+        elif hour.model_fields_set - {"csv", "sheet"}:
+            problems.append(
+                place.problem("an entry with `csv` takes no other key but `sheet`", "hours")
+            )
         else:
-            for row in read_csv(beside(place, hour.csv), "start", _is_text, warnings):
+            path = file_named(hour.csv)
+            for row in read_table(path, hour.sheet, _HEADINGS, _column_fault, reading):
                 try:
                     yield Listed(_from_row(row, file), row.place)
                 except InputError as error:
                     problems += error.problems
 
 
-def _is_text(column: str) -> bool:
-    return column.lower() in ("start", "resource")
+def _column_fault(heading: str) -> str | None:
+    keys = shape_of(Hour).fields.keys() - {"csv", "sheet"}
+    if shape_of(Hour).field_named(heading) in keys:
+        return None
+    return f"unknown key. {suggest(heading, sorted(keys))}"
 
 
 def _from_row(row: Row, file: ForwardFile) -> Hour:
     cells = {
-        key: cell if _is_text(key) else text_edit(key, cell, row.place).value
+        key: cell if key in _HEADINGS.own else cell_edit(key, cell, row.place).value
         for key, cell in row.cells.items()
     }
+    if "date" in cells:
+        cells["start"] = _with_date(cells.pop("date"), cells.get("start", ""), row.place)
     problems: list[Problem] = []
     written: PlacedDict = tidy(placed(cells, row.place), shape_of(Hour), [], problems)
     resource = written.get("resource")
     if resource is not None and resource not in file.resources:
         message = f"unknown name '{resource}'. {suggest(resource, file.resources)}"
         problems.append(row.place.problem(message, "resource"))
-    if "csv" in written:
-        problems.append(row.place.problem("one CSV file cannot name another", "csv"))
     if problems:
         raise InputError(problems)
     written.places.pop("resource", None)  # checked here, against the file's resources
     return validate(Hour, written, row.place.file)
+
+
+def _with_date(day: str, start: str, place: Place) -> str:
+    try:
+        on, moment = parse_date(day), parse_moment(start)
+    except ValueError as error:
+        raise place.error(str(error), "start") from None
+    if moment.day not in (None, on):
+        raise place.error(f"is on {moment.day}, but `date` is {on}. Correct one of them", "start")
+    return start if moment.day else f"{on} {start}"
 
 
 def _start(hour: Hour, file: ForwardFile) -> datetime:

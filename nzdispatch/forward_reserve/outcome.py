@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
 from fractions import Fraction
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from nzdispatch.errors import InputError, Problem
+from nzdispatch.errors import InputError
 from nzdispatch.forward_reserve.auction import Clearing, clear_auction
 from nzdispatch.forward_reserve.calendar import delivery_hours, time_line
 from nzdispatch.forward_reserve.hours import Hours, hour_for, listed_hours
@@ -22,7 +21,8 @@ from nzdispatch.forward_reserve.settlement import (
 from nzdispatch.inputs.document import Document, Keys, problem_at
 from nzdispatch.inputs.edits import Edit, apply_edits
 from nzdispatch.inputs.expect import Expected, expectations
-from nzdispatch.inputs.extends import read_layers
+from nzdispatch.inputs.extends import Layers
+from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.results.result import head
@@ -32,16 +32,14 @@ _MONEY = ("payment", "failure_to_reserve", "failure_to_activate", "net")
 _Statements = dict[datetime, dict[str, Statement]]
 
 
-class Settled(NamedTuple):
-    data: dict[str, Any]
-    expect: tuple[Expected, ...]
-    warnings: tuple[Problem, ...]
-
-
-def settle_file(path: Path, edits: Sequence[Edit] = ()) -> Settled:
-    warnings: list[Problem] = []
+def settle_file(
+    layers: Layers, edits: Sequence[Edit], reading: Reading
+) -> tuple[dict[str, Any], tuple[Expected, ...]]:
+    """The statement, and what the file expects of it."""
+    path = layers.files[-1]
     shape, name = shape_of(ForwardFile), str(path)
-    document = apply_edits(read_layers(path, shape, warnings).merged(shape), edits, shape)
+    document, _, slips = apply_edits(layers.tidied(shape).merged(shape), edits, shape)
+    reading.warnings.extend(slips)
     file = validate(ForwardFile, document, name)
     if faults := [problem_at(document, name, *fault) for fault in _faults(file, document)]:
         raise InputError(faults)
@@ -50,12 +48,12 @@ def settle_file(path: Path, edits: Sequence[Edit] = ()) -> Settled:
         first: month_terms(month, delivery_hours(first, file.holidays), clearing.price)
         for first, month in sorted(file.months.items())
     }
-    listed = _settle_hours(file, listed_hours(file, document, name, warnings), clearing, terms)
+    listed = _settle_hours(file, listed_hours(file, document, name, reading), clearing, terms)
     try:
         months = {f"{m:%Y-%m}": _month(file, m, terms[m], clearing, listed) for m in terms}
     except MissingPriceError as error:
         raise InputError([problem_at(document, name, error.args[0], error.args[1])]) from None
-    data = head(file.name or path.stem, None, tuple(warnings)) | {
+    data = head(file.name or path.stem, None, tuple(reading.warnings)) | {
         "timeline": {k: d.isoformat() for k, d in time_line(file.auction, file.holidays).items()},
         "auction": _auction(file, clearing),
         "months": months,
@@ -64,7 +62,7 @@ def settle_file(path: Path, edits: Sequence[Edit] = ()) -> Settled:
             for start, statements in listed.items()
         },
     }
-    return Settled(data, expectations(file.expect, document, name), tuple(warnings))
+    return data, expectations(file.expect, document, name)
 
 
 def _faults(file: ForwardFile, document: Document) -> Iterator[tuple[Keys, str]]:

@@ -13,6 +13,7 @@ from nzdispatch.inputs.fields import (
     DATE,
     MOMENT,
     NAME,
+    File,
     Flag,
     Leaf,
     Name,
@@ -102,7 +103,7 @@ class Resource(Section):
 
 
 class Hour(Section):
-    """One delivery hour, for one resource or for all; or a CSV file with one on each row."""
+    """One delivery hour, for one resource or for all; or a table with one on each row."""
 
     start: Annotated[Moment, MOMENT] | None = None
     resource: Annotated[str, NAME, NameIn("resources")] | None = None
@@ -114,7 +115,8 @@ class Hour(Section):
     ramp_rate: RampRate | None = None
     day_ahead_offer: EnergyOffer | None = None
     real_time_offer: EnergyOffer | None = None
-    csv: Name | None = None
+    csv: File | None = None
+    sheet: Name | None = None
 
 
 class ForwardFile(Section):

@@ -10,6 +10,7 @@ from nzdispatch.errors import Problem
 from nzdispatch.gdx.reader import GdxFile
 from nzdispatch.gdx.records import REAL_TIME_MODES, CasePeriod, Records
 from nzdispatch.inputs.clock import new_zealand, parse_moment
+from nzdispatch.inputs.reading import Reading
 from nzdispatch.market.timing import Standing, Timing, trading_period_start
 
 _PREFIX = "i_datetime"
@@ -67,8 +68,8 @@ class CaseEntry(NamedTuple):
 
 
 class Case:
-    def __init__(self, path: Path) -> None:
-        self._file = GdxFile(path)
+    def __init__(self, path: Path, reading: Reading) -> None:
+        self._file = GdxFile(path, reading)
         self._dimensions = self._file.dimensions()
 
     def __enter__(self) -> Self:

@@ -1,7 +1,11 @@
 """Reads symbols from a GDX file, and says what is wrong with one that cannot be read."""
 
 import os
+import shutil
 import struct
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, chdir
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +13,7 @@ from nzdispatch.errors import Place, missing_extra
 from nzdispatch.gdx.records import Records, plain_values
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.files import read_bytes
+from nzdispatch.inputs.reading import Reading
 
 _SIGNATURE = b"GAMSGDX"
 _INDEX_MARK = struct.pack("<i", 19510624)  # comes before the positions of the file's tables
@@ -17,24 +22,27 @@ _CUT_SHORT = "this GDX file is truncated or damaged. Download it again"
 
 
 class GdxFile:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, reading: Reading) -> None:
         self.place = Place(str(path))
-        _check_whole(path, self.place)
+        _check_whole(path, self.place, reading)
         try:
             from polars_gdx import Reader
         except ImportError:
             raise self.place.error(missing_extra("reading a market case", "gdx")) from None
+        self._cleanup = ExitStack()
         try:
-            self._reader = Reader(os.fspath(path))
+            self._reader = _open(Reader, path, self._cleanup)
             self.labels: list[str] = self._reader.uel_table()
             self._symbols = {entry[0].lower(): entry for entry in self._reader.symbols()}
         except (RuntimeError, ValueError) as error:
+            self._cleanup.close()
             raise self.place.error(
                 f"{_CUT_SHORT} ({str(error).rpartition(': ')[2].strip(')')})"
             ) from None
 
     def close(self) -> None:
         self._reader.close()
+        self._cleanup.close()
 
     def dimensions(self) -> dict[str, int]:
         """The number of indices of each symbol, by its lower-case name."""
@@ -64,6 +72,22 @@ class GdxFile:
         return list(self.read(symbol).rows(self.labels))
 
 
+def _open(reader: Callable[[str], Any], path: Path, cleanup: ExitStack) -> Any:
+    """On Windows the library cannot open a path with a macron, so it is given a plain name.
+
+    That name is relative, because the temporary folder may lie under a user name with one too.
+    """
+    try:
+        return reader(os.fspath(path))
+    except (RuntimeError, ValueError, OSError):
+        if os.fspath(path).isascii():
+            raise
+    folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="nzdispatch-"))
+    shutil.copyfile(path, Path(folder, "case.gdx"))
+    with chdir(folder):
+        return reader("case.gdx")
+
+
 def _array(column: Any) -> Any:
     """Arrow's own `to_numpy` would import pandas, where that is installed."""
     import numpy as np
@@ -71,9 +95,9 @@ def _array(column: Any) -> Any:
     return np.from_dlpack(column).copy()
 
 
-def _check_whole(path: Path, place: Place) -> None:
+def _check_whole(path: Path, place: Place, reading: Reading) -> None:
     """The library reads past the end of a cut file without complaint, so look before it does."""
-    head = read_bytes(path, limits.GDX_BYTES, 1024)
+    head = read_bytes(path, limits.GDX_BYTES, reading, 1024)
     if head.startswith(b"version https://git-lfs"):
         raise place.error("this is a Git LFS pointer, not a GDX file. Run `git lfs pull`")
     if _SIGNATURE not in head[:32]:

@@ -22,14 +22,17 @@ _MONTHS = [
     "december",
 ]
 _DATE = (
-    r"(?P<iso_year>\d{4})[-/.](?P<iso_month>\d\d?)[-/.](?P<iso_day>\d\d?)"
-    r"|(?P<day>\d\d?)[-/. ](?P<month>\d\d?|[a-z]{3,9})[-/. ](?P<year>\d{4}|\d\d)"
+    r"(?P<iso_year>\d{4})(?:[-/.]|(?=\d{4}))(?P<iso_month>\d\d?)(?:[-/.]|(?<=\d{6})(?=\d\d))"
+    r"(?P<iso_day>\d\d?)"
+    r"|(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?P<day>\d\d?)[-/. ](?P<month>\d\d?|[a-z]{3,9})[-/. ](?P<year>\d{4}|\d\d)"
 )
 _TIME = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
     r"\s*(?P<zone>z|nzst|nzdt|[-+]\d\d:?\d\d)?"
 )
 _NAMED_ZONES = {"z": 0, "nzst": 12, "nzdt": 13}
+MOST_TRADING_PERIODS = 50  # on the day that daylight saving ends
 _YEARS = range(1900, 2200)
 
 
@@ -41,6 +44,15 @@ class Moment(NamedTuple):
     offset: timedelta | None
 
 
+class When(NamedTuple):
+    """A day, a clock time or a trading period, or a day with either."""
+
+    day: date | None = None
+    clock: time | None = None
+    offset: timedelta | None = None
+    trading_period: int | None = None
+
+
 @cache
 def new_zealand() -> tzinfo:
     from zoneinfo import ZoneInfo
@@ -50,7 +62,9 @@ def new_zealand() -> tzinfo:
 
 def parse_date(value: object) -> date:
     text = str(value).strip().lower()
-    match = re.fullmatch(rf"(?:{_DATE})(?:[ t]0?0:00(?::00)?)?", text, re.ASCII)
+    match = re.fullmatch(
+        rf"(?:{_DATE})(?:[ t](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?am))?", text, re.ASCII
+    )
     if match is None:
         raise ValueError(f"{describe(value)} is not a date. Write 2025-02-26 or 26/02/2025")
     return _date(match, value)
@@ -70,6 +84,24 @@ def parse_moment(value: object) -> Moment:
         raise ValueError(f"{describe(value)} is not a time from 00:00 to 23:59") from None
     day = _date(match, value) if match["day"] or match["iso_day"] else None
     return Moment(day, clock, _offset(match["zone"]))
+
+
+def parse_trading_period(value: object) -> int:
+    match = re.fullmatch(r"(?:tp ?)?(\d\d?)(?:\.0*)?", str(value).strip().lower(), re.ASCII)
+    if match is None or not 1 <= int(match[1]) <= MOST_TRADING_PERIODS:
+        raise ValueError(f"{describe(value)} is not a trading period. They count from 1 to 48")
+    return int(match[1])
+
+
+def parse_when(value: object) -> When:
+    text = " ".join(str(value).lower().split())
+    match = re.fullmatch(rf"(?:{_DATE})?,? ?(?P<period>tp ?\d+)?", text, re.ASCII)
+    if match is None or not (match["day"] or match["iso_day"] or match["period"]):
+        return When(*parse_moment(value))
+    day = _date(match, value) if match["day"] or match["iso_day"] else None
+    return When(
+        day, trading_period=parse_trading_period(match["period"]) if match["period"] else None
+    )
 
 
 def _date(match: re.Match[str], value: object) -> date:
@@ -98,23 +130,18 @@ def _offset(zone: str | None) -> timedelta | None:
     return int(f"{zone[0]}1") * timedelta(hours=int(zone[1:3]), minutes=int(zone[-2:]))
 
 
-def instant(day: date, moment: Moment) -> datetime:
-    """The one instant, in UTC, that a New Zealand clock time names."""
-    local = datetime.combine(day, moment.clock)
-    if moment.offset is not None:
-        return local.replace(tzinfo=timezone(moment.offset)).astimezone(UTC)
+def instants(day: date, clock: time, offset: timedelta | None) -> list[datetime]:
+    """In UTC, when New Zealand's clocks show this time: twice as daylight saving ends."""
+    local = datetime.combine(day, clock)
+    if offset is not None:
+        return [local.replace(tzinfo=timezone(offset)).astimezone(UTC)]
     first, second = (local.replace(tzinfo=new_zealand(), fold=f).astimezone(UTC) for f in (0, 1))
     if first > second:
         raise ValueError(
             f"{local:%H:%M on %Y-%m-%d} does not exist: daylight saving skips that hour. "
             "Use a time outside it"
         )
-    if first < second:
-        raise ValueError(
-            f"{local:%H:%M on %Y-%m-%d} happens twice, because daylight saving ends and the hour "
-            "repeats. Add NZDT for the first or NZST for the second"
-        )
-    return first
+    return [first] if first == second else [first, second]
 
 
 def midnight(day: date) -> datetime:

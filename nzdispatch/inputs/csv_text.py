@@ -1,18 +1,22 @@
-"""CSV as spreadsheets save it: any usual separator, a title, empty rows, decimal commas."""
+"""CSV as spreadsheets save it: any usual separator, a title, and decimal commas.
+
+The standard library's sniffer guesses from one sample and fails on a title above the header, and
+pandas would guess types, so this reader is our own.
+"""
 
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.files import read_text
+from nzdispatch.inputs.headings import LINES_ABOVE_HEADER, Headings, Records, Row
+from nzdispatch.inputs.reading import Reading
 
 _SEPARATORS = "\t;,|"
-_LINES_ABOVE_HEADER = 50
 _NUMERIC = re.compile(r"([-+$\s]*)(\d[\d.,]*\d)((?:[eE][-+]?\d+)?\s*[%$a-zA-Z/]*)")
 _THOUSANDS_SPACE = re.compile(r"(?<=\d) (?=\d{3}\b)")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -22,48 +26,30 @@ _STYLES = {
 }
 
 
-class Row(NamedTuple):
-    """One row's cells by column heading. Empty cells, and `x-` columns of notes, are left out."""
-
-    place: Place
-    cells: dict[str, str]
-
-
-def read_csv(
-    path: Path, key_column: str, is_text: Callable[[str], bool], warnings: list[Problem]
-) -> list[Row]:
-    """The rows below the header, which is the first line with a column named `key_column`.
-
-    Numbers come back with a decimal point. Columns for which `is_text` holds are left as typed.
-    """
-    text, file = read_text(path, limits.CSV_BYTES, warnings), str(path)
+def csv_records(path: Path, headings: Headings, reading: Reading) -> tuple[Records, bool]:
+    """The header and every line below it, and whether a comma can be a decimal mark."""
+    text, file = read_text(path, limits.CSV_BYTES, reading), str(path)
     if text.count("\n") > limits.CSV_ROWS:
         raise Place(file).error(f"more rows than the limit of {limits.CSV_ROWS:,}")
-    skipped, separator = _find_header(text, key_column, file)
+    lines = text.split("\n", LINES_ABOVE_HEADER)[:LINES_ABOVE_HEADER]
+    separators = [_separator(line, headings) for line in lines]
+    top = [_cells(line, mark) for line, mark in zip(lines, separators, strict=True)]
+    if (skipped := headings.find(top)) is None:
+        raise Place(file, 1).error(headings.none_found)
+    separator = separators[skipped]
     records = _records(text.split("\n", skipped)[-1], separator, Place(file, skipped))
-    place, header = next(records)
-    _check_header(header, place)
-    problems: list[Problem] = []
-    rows = [_row(header, cells, at, problems) for at, cells in records if any(cells)]
-    if not rows:
-        problems.append(place.problem("there are no rows below the header"))
-    if separator != ",":
-        _settle_decimals(rows, [name for name in header if not is_text(name)], problems)
-    if problems:
-        raise InputError(problems)
-    return rows
+    return list(records), separator != ","
 
 
-def _find_header(text: str, key_column: str, file: str) -> tuple[int, str]:
-    for number, line in enumerate(text.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER]):
-        for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
-            cells = [cell.strip(" \t\"'").lower() for cell in line.split(separator)]
-            if key_column in cells:
-                # With one column there is no separator to see, and a comma would split dates.
-                return number, separator if separator in line else "\t"
-    raise Place(file, 1).error(
-        f"no header row with a column named '{key_column}'. Add one, for each row's time"
-    )
+def _separator(line: str, headings: Headings) -> str:
+    """With one column there is no separator to see, and a comma would split dates."""
+    present = sorted((mark for mark in _SEPARATORS if mark in line), key=line.count, reverse=True)
+    likely = (mark for mark in present if any(map(headings.own_name, _cells(line, mark))))
+    return next(likely, present[0] if present else "\t")
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return [cell.strip(" \t\"'") for cell in line.split(separator)]
 
 
 def _records(text: str, separator: str, above: Place) -> Iterator[tuple[Place, list[str]]]:
@@ -78,27 +64,7 @@ def _records(text: str, separator: str, above: Place) -> Iterator[tuple[Place, l
         raise place.error(f"not valid CSV: {error}. Check the quotes on this line") from None
 
 
-def _check_header(header: list[str], place: Place) -> None:
-    seen: set[str] = set()
-    for name in filter(None, header):
-        if name in seen:
-            raise place.error("duplicate column. Keep one of them", name)
-        seen.add(name)
-
-
-def _row(header: list[str], cells: list[str], place: Place, problems: list[Problem]) -> Row:
-    named = dict(zip(header, cells, strict=False))
-    headless = (cell for index, cell in enumerate(cells) if not "".join(header[index : index + 1]))
-    if any(headless):
-        message = "this row has a value with no column heading. Put quotes around any comma"
-        problems.append(place.problem(message))
-    elif any(header[len(cells) :]):
-        message = f"this row has {len(cells)} of {len(header)} cells. Add the rest, even if empty"
-        problems.append(place.problem(message))
-    return Row(place, {name: cell for name, cell in named.items() if cell and name[:2] != "x-"})
-
-
-def _settle_decimals(rows: list[Row], columns: list[str], problems: list[Problem]) -> None:
+def settle_decimals(rows: list[Row], columns: list[str], problems: list[Problem]) -> None:
     """Where commas do not separate cells they may be decimal marks. The file's numbers tell."""
     found = [
         (row, column, match)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from nzdispatch.errors import Place, Problem
+from nzdispatch.errors import Missing, Place, Problem
 
 Document = dict[str, Any]
 Keys = Sequence[str | int]
@@ -84,6 +84,10 @@ def problem_at(document: Document, file: str, keys: Keys, message: str) -> Probl
         written += [] if is_implied else [key]
         place, node = found or place, node[key]  # type: ignore[index]
     return place.problem(message, dotted(written))
+
+
+def as_missing(problem: Problem, entry: tuple[str, str] | None = None) -> Missing:
+    return Missing(problem.file, problem.line, problem.key, problem.message, entry)
 
 
 def place_at(document: Document, file: str, keys: Keys) -> Place:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem
@@ -12,12 +12,14 @@ from nzdispatch.inputs.document import (
     Keys,
     PlacedDict,
     PlacedList,
+    as_missing,
     dotted,
     place_of,
     placed,
 )
-from nzdispatch.inputs.fields import suggest
+from nzdispatch.inputs.fields import Signed, suggest
 from nzdispatch.inputs.shapes import Shape, tidy
+from nzdispatch.inputs.slips import plus_slip
 from nzdispatch.inputs.yaml_text import parse_yaml
 
 _BLANK = "has no value, which would remove it. Write null for that, or delete the key"
@@ -31,6 +33,25 @@ class Edit(NamedTuple):
     value: Any
     place: Place
     merges: bool = False  # a mapping is merged into the one at the path, as under `extends`
+
+
+class Edited(NamedTuple):
+    document: Document
+    written: list[tuple[Keys, Edit]]  # where each edit landed
+    warnings: list[Problem]
+
+    def wrote(self, keys: Keys) -> bool:
+        """Whether an edit gave a value at `keys`, by their own path or within a mapping."""
+        return any(
+            list(keys[: len(at)]) == list(at) and _holds(edit.value, keys[len(at) :])
+            for at, edit in self.written
+        )
+
+
+def _holds(value: Any, keys: Keys) -> bool:
+    for key in keys:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value is not None
 
 
 def first_key(path: str) -> str:
@@ -58,6 +79,17 @@ def text_edit(path: str, text: str, place: Place) -> Edit:
         return Edit(path, parse_yaml(text, place.file, numbered=False), place)
     except InputError as error:
         raise InputError(place.problem(each.message, path) for each in error.problems) from None
+
+
+def cell_edit(path: str, cell: str, place: Place) -> Edit:
+    """An edit from a table. Databases write NULL for a missing value, so it removes nothing."""
+    if cell != "null" and cell.lower() in ("null", "nan", "#n/a"):
+        raise place.error(
+            f"'{cell}' marks a missing value. Give the value, or leave the cell empty to keep the "
+            "usual one. To remove the key, write null in lower case",
+            path,
+        )
+    return text_edit(path, cell, place)
 
 
 def merge(base: Any, change: Any, shape: Shape, keys: Keys, problems: list[Problem]) -> Any:
@@ -95,10 +127,11 @@ def _nothing_to_remove(key: str, present: Iterable[str]) -> str:
     )
 
 
-def apply_edits(document: Document, edits: Iterable[Edit], shape: Shape) -> Document:
+def apply_edits(document: Document, edits: Iterable[Edit], shape: Shape) -> Edited:
     """A copy of `document` with the edits made in order. One may not undo another."""
     problems: list[Problem] = []
     made: list[tuple[Keys, Edit]] = []
+    warnings: list[Problem] = []
     for edit in edits:
         try:
             keys, edit = _widened(resolve(document, edit, shape), edit, shape)
@@ -107,18 +140,26 @@ def apply_edits(document: Document, edits: Iterable[Edit], shape: Shape) -> Docu
             continue
         if isinstance(edit.place, Blank):
             problems.append(edit.place.problem(_BLANK, edit.path))
-        for earlier_keys, earlier in made:
-            if earlier_keys[: len(keys)] == keys and earlier.value != edit.value:
-                message = f"conflicts with {earlier.path}, which is also set. Keep one of them"
-                problems.append(edit.place.problem(message, edit.path))
-        made.append((keys, edit))
         target = shape.at(keys)
+        if target.unit and not target.mark(Signed) and (slip := plus_slip(edit.value)):
+            warnings.append(edit.place.problem(slip, edit.path))
         present = _found(document, keys, shape) if edit.merges else None
-        value = merge(present, tidy(edit.value, target, keys, problems), target, keys, problems)
+        tidied = tidy(edit.value, target, keys, problems)
+        edit = edit._replace(value=tidied)
+        problems += _conflicts(keys, edit, made)
+        made.append((keys, edit))
+        value = merge(present, tidied, target, keys, problems)
         document = _replaced(document, keys, value, edit.place, shape)
     if problems:
         raise InputError(problems)
-    return document
+    return Edited(document, made, warnings)
+
+
+def _conflicts(keys: Keys, edit: Edit, made: list[tuple[Keys, Edit]]) -> Iterator[Problem]:
+    for earlier_keys, earlier in made:
+        if earlier_keys[: len(keys)] == keys and earlier.value != edit.value:
+            message = f"conflicts with {earlier.path}, which is also set. Keep one of them"
+            yield edit.place.problem(message, edit.path)
 
 
 def _widened(keys: Keys, edit: Edit, shape: Shape) -> tuple[Keys, Edit]:
@@ -127,6 +168,12 @@ def _widened(keys: Keys, edit: Edit, shape: Shape) -> tuple[Keys, Edit]:
     if section is None or keys[-1] != section.preset_key or edit.value is None:
         return keys, edit
     return keys[:-1], edit._replace(value=placed({keys[-1]: edit.value}, edit.place))
+
+
+class _UnknownNameError(ValueError):
+    def __init__(self, name: str, known: Iterable[str]) -> None:
+        super().__init__(f"nothing is named '{name}'{{where}}. {suggest(name, known)}")
+        self.name = name
 
 
 def resolve(document: Document, edit: Edit, shape: Shape) -> list[str | int]:
@@ -140,7 +187,10 @@ def resolve(document: Document, edit: Edit, shape: Shape) -> list[str | int]:
             key, rest = _next_key(node, rest, shape, edit)
         except ValueError as error:
             where = f" in {dotted(keys)}" if keys else ""
-            raise edit.place.error(str(error).replace("{where}", where), edit.path) from None
+            problem = edit.place.problem(str(error).replace("{where}", where), edit.path)
+            if isinstance(error, _UnknownNameError):
+                problem = as_missing(problem, (dotted(keys), error.name))
+            raise InputError([problem]) from None
         keys.append(key)
         node, shape = _child(node, key, shape), shape.child(key)
         rest = rest.removeprefix(".")
@@ -193,7 +243,7 @@ def _name(names: list[str], rest: str, shape: Shape, edit: Edit, more: bool) -> 
     if edit.value is not None and is_whole and not more:
         return rest, ""
     word = rest.split(".")[0]
-    raise ValueError(f"nothing is named '{word}'{{where}}. {suggest(word, names)}")
+    raise _UnknownNameError(word, names)
 
 
 def _replaced(node: Any, keys: Keys, value: Any, place: Place, shape: Shape) -> Any:

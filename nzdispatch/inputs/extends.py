@@ -8,7 +8,9 @@ from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Document, PlacedDict
 from nzdispatch.inputs.edits import merge
+from nzdispatch.inputs.fields import FileName
 from nzdispatch.inputs.numbers import PLAIN, describe, parse_number
+from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import Shape, tidy
 from nzdispatch.inputs.yaml_text import read_yaml
 
@@ -22,6 +24,23 @@ class Layers(NamedTuple):
     files: tuple[Path, ...]
     foreign_base: Path | None  # a base that is not YAML, left for the caller to read
 
+    @property
+    def keys(self) -> set[str]:
+        """The top-level keys, which tell one kind of file from another."""
+        return {key.lower() for document in self.documents for key in document}
+
+    def tidied(self, shape: Shape) -> "Layers":
+        """With keys spelt as the schema spells them, and the files that they name found."""
+        problems: list[Problem] = []
+        documents = [tidy(document, shape, [], problems) for document in self.documents]
+        if problems:
+            raise InputError(problems)
+        for document, file in zip(documents, self.files, strict=True):
+            document.pop("extends", None)
+            document.places.pop("extends", None)
+            _locate_files(document, shape, file.parent)
+        return self._replace(documents=tuple(documents))
+
     def merged(self, shape: Shape, base: Document | None = None) -> Document:
         problems: list[Problem] = []
         document = base or PlacedDict()
@@ -32,38 +51,45 @@ class Layers(NamedTuple):
         return document
 
 
-def read_layers(
-    path: Path,
-    shape: Shape,
-    warnings: list[Problem],
-    is_foreign: Callable[[Path], bool] = lambda _: False,
-) -> Layers:
+def read_layers(path: Path, reading: Reading, is_foreign: Callable[[Path], bool]) -> Layers:
     documents: list[PlacedDict] = []
     files: list[Path] = []
-    problems: list[Problem] = []
     base: Path | None = path
     while base is not None and not is_foreign(base):
-        document = tidy(read_yaml(base, warnings), shape, [], problems)
+        document = read_yaml(base, reading)
         _check_version(document)
         documents.insert(0, document)
         files.insert(0, base)
         base = _base(document, files)
-    if problems:
-        raise InputError(problems)
     return Layers(tuple(documents), tuple(files), base)
 
 
-def beside(place: Place, name: str) -> Path:
-    """A file that is named relative to the file that names it."""
-    folder = Path(place.file).parent if place.line is not None else Path()
+def file_named(name: str, folder: Path = Path()) -> Path:
     return folder / name.strip().replace("\\", "/")
+
+
+def _locate_files(document: PlacedDict, shape: Shape, folder: Path) -> None:
+    """A table is named relative to the file that names it, which merging would lose sight of."""
+    for key, entries in document.items():
+        is_list = isinstance(entries, list) and shape.child(key).is_list
+        for entry in entries if is_list else ():
+            for name, value in entry.items() if isinstance(entry, dict) else ():
+                is_file = shape.child(key).child(0).child(name).mark(FileName) is not None
+                if is_file and isinstance(value, str) and value.strip():
+                    entry[name] = str(file_named(value, folder))
+
+
+def _entry(document: PlacedDict, key: str) -> tuple[Any, Place | None]:
+    """A top-level value and its place, whatever the letter case of its key."""
+    written = next((name for name in document if name.lower() == key), key)
+    return document.get(written), document.places.get(written)
 
 
 def _check_version(document: PlacedDict) -> None:
     """Comes before all else, because a later format's keys would only read as mistakes."""
-    if (written := document.get("version")) is None:
+    written, place = _entry(document, "version")
+    if written is None or place is None:
         return
-    place = document.places["version"]
     try:
         version = parse_number(written, PLAIN)
     except ValueError as error:
@@ -76,13 +102,12 @@ def _check_version(document: PlacedDict) -> None:
 
 
 def _base(document: PlacedDict, files: list[Path]) -> Path | None:
-    name: Any = document.pop("extends", None)
-    place = document.places.pop("extends", None)
+    name, place = _entry(document, "extends")
     if name is None or place is None:
         return None
     if not isinstance(name, str) or "\0" in name:
         raise place.error(f"expected the name of one file, not {describe(name)}", "extends")
-    base = beside(place, name)
+    base = file_named(name, files[0].parent)
     try:
         is_cycle = any(base.samefile(file) for file in files)
     except OSError:

@@ -60,6 +60,14 @@ class NameIn(NamedTuple):
     section: str
 
 
+class FileName:
+    """Marks a value as the name of a file, relative to the file that it is written in."""
+
+
+class Signed:
+    """Marks a number whose sign is a direction, so that a written `+` is no slip."""
+
+
 class OneItem(NamedTuple):
     """Marks a list that a single value may stand for."""
 
@@ -166,6 +174,10 @@ NAME = TEXT._replace(parse=_name)
 DATE = Leaf(clock.parse_date, {"type": "string"})
 MOMENT = Leaf(clock.parse_moment, {"type": ["string", "number"]})
 
+WHEN = Leaf(clock.parse_when, {"type": ["string", "number"]})
+TRADING_PERIOD = Leaf(clock.parse_trading_period, {"type": ["string", "integer"]})
+
 Flag = Annotated[bool, Leaf(parse_flag, {"type": "boolean"})]
 Text = Annotated[str, TEXT]
 Name = Annotated[str, NAME]
+File = Annotated[str, NAME, FileName()]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs.limits import MEGABYTE
+from nzdispatch.inputs.reading import Reading
 
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
 _MARKS = (
@@ -20,7 +21,7 @@ _MACRON_VOWELS = frozenset("āēīōūĀĒĪŌŪ")
 _NOT_TEXT = "this is a binary file, or text in an unknown encoding. Save it as UTF-8 text"
 
 
-def read_bytes(path: Path, limit: int, count: int = -1) -> bytes:
+def read_bytes(path: Path, limit: int, reading: Reading, count: int = -1) -> bytes:
     """The content of a regular file no larger than `limit`, or its first `count` bytes."""
     place = Place(str(path))
     try:
@@ -31,6 +32,7 @@ def read_bytes(path: Path, limit: int, count: int = -1) -> bytes:
             raise place.error("this is not a regular file. Save the input to a file first")
         if status.st_size > limit:
             raise place.error(f"the file is larger than the limit of {limit // MEGABYTE} MB")
+        reading.note(path)
         with path.open("rb") as file:
             return file.read(count)
     except FileNotFoundError:
@@ -39,10 +41,10 @@ def read_bytes(path: Path, limit: int, count: int = -1) -> bytes:
         raise place.error(f"cannot be read: {getattr(error, 'strerror', error)}") from None
 
 
-def read_text(path: Path, limit: int, warnings: list[Problem]) -> str:
+def read_text(path: Path, limit: int, reading: Reading) -> str:
     """The file's text, with plain line ends and each macron joined to its vowel."""
     place = Place(str(path))
-    text = _decode(read_bytes(path, limit), place, warnings)
+    text = _decode(read_bytes(path, limit, reading), place, reading.warnings)
     if "\0" in text:
         raise place.error(_NOT_TEXT)
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")

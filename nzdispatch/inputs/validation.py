@@ -6,13 +6,13 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from nzdispatch.errors import InputError, Problem
-from nzdispatch.inputs.document import Document, Keys, problem_at
+from nzdispatch.inputs.document import Document, Keys, as_missing, problem_at
 from nzdispatch.inputs.fields import Section, closest, suggest
 from nzdispatch.inputs.numbers import describe
 from nzdispatch.inputs.shapes import Shape, shape_of
 
 _Schema = TypeVar("_Schema", bound=Section)
-_MOST_SUGGESTIONS = 200  # finding a near name is slow, and nobody reads further
+_MOST_DESCRIBED = 200  # finding a near name is slow, and nobody reads further
 
 
 class ItemError(ValueError):
@@ -23,16 +23,29 @@ class ItemError(ValueError):
         self.keys = keys
 
 
+class MissingItemError(ItemError):
+    """The entry that is blamed is not there."""
+
+
 def validate(schema: type[_Schema], document: Document, file: str) -> _Schema:
     shape = shape_of(schema)
-    unknown = list(_unknown_names(document, document, shape, []))[:_MOST_SUGGESTIONS]
-    faults = [(keys, _unknown_name(name, section, document)) for keys, name, section in unknown]
+    unknown = list(_unknown_names(document, document, shape, []))
+    problems: list[Problem] = [
+        as_missing(
+            problem_at(document, file, keys, _unknown_name(name, section, document)),
+            (section, name),
+        )
+        for keys, name, section in unknown[:_MOST_DESCRIBED]
+    ]
+    unlisted = len(unknown[_MOST_DESCRIBED:])
     try:
         checked = schema.model_validate(document)
     except ValidationError as error:
-        faults += _explain(error.errors()[:_MOST_SUGGESTIONS], shape)
-    if faults:
-        raise InputError(in_order([problem_at(document, file, *fault) for fault in faults]))
+        errors = error.errors(include_url=False)
+        problems += _explain(errors[:_MOST_DESCRIBED], shape, document, file)
+        unlisted += len(errors[_MOST_DESCRIBED:])
+    if problems:
+        raise InputError(in_order(problems), unlisted)
     return checked
 
 
@@ -40,7 +53,7 @@ def in_order(problems: list[Problem]) -> list[Problem]:
     return sorted(problems, key=lambda problem: (problem.file, problem.line or 0))
 
 
-def _explain(errors: list[Any], root: Shape) -> Iterator[tuple[Keys, str]]:
+def _explain(errors: list[Any], root: Shape, document: Document, file: str) -> Iterator[Problem]:
     # A misspelt key is one fault, though it also leaves the right key missing.
     meant = {
         (*error["loc"][:-1], closest(error["loc"][-1], root.at(error["loc"][:-1]).fields))
@@ -51,7 +64,10 @@ def _explain(errors: list[Any], root: Shape) -> Iterator[tuple[Keys, str]]:
         keys = tuple(key for key in error["loc"] if key != "[key]")
         if error["type"] != "missing" or keys not in meant:
             cause = error.get("ctx", {}).get("error")
-            yield (*keys, *getattr(cause, "keys", ())), _message(error, keys, root)
+            blamed = (*keys, *getattr(cause, "keys", ()))
+            problem = problem_at(document, file, blamed, _message(error, keys, root))
+            is_missing = error["type"] == "missing" or isinstance(cause, MissingItemError)
+            yield as_missing(problem) if is_missing else problem
 
 
 def _message(error: Mapping[str, Any], keys: Keys, root: Shape) -> str:

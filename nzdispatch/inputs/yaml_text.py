@@ -16,6 +16,7 @@ from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Blank, PlacedDict, PlacedList
 from nzdispatch.inputs.files import read_text
+from nzdispatch.inputs.reading import Reading
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
@@ -27,9 +28,11 @@ _TOO_DEEP = f"nested deeper than the limit of {limits.NESTING}"
 _SYNTAX_FIX = "Check the indentation, brackets and quotes, and that each key ends in ': '"
 
 
-def read_yaml(path: Path, warnings: list[Problem]) -> PlacedDict:
+def read_yaml(path: Path, reading: Reading) -> PlacedDict:
     """The mapping at the top of a YAML file."""
-    content = parse_yaml(read_text(path, limits.YAML_BYTES, warnings), str(path))
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        raise Place(str(path)).error("a workbook is no scenario. Name it in one, under `periods:`")
+    content = parse_yaml(read_text(path, limits.YAML_BYTES, reading), str(path))
     if content is None:
         raise Place(str(path)).error("the file is empty. `nzdispatch examples` lists some to copy")
     if not isinstance(content, PlacedDict):

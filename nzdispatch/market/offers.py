@@ -22,6 +22,12 @@ class Ramp(NamedTuple):
     offers: tuple[str, ...]  # the offer and its secondary offers, which ramp as one
 
 
+class RampRates(NamedTuple):
+    up: float  # MW per hour
+    down: float
+    offers: tuple[str, ...]  # the offer and its secondary offers
+
+
 class Offer(NamedTuple):
     name: str
     island: IslandName
@@ -31,6 +37,8 @@ class Offer(NamedTuple):
     energy: tuple[Block, ...]
     reserve: Mapping[ReserveClass, tuple[ReserveBlock, ...]]
     reserve_factor: Mapping[ReserveClass, float]  # capacity taken by a MW of spinning reserve
+    initial_mw: float | None  # as the scenario gives it
+    ramp_rates: RampRates | None  # None for a secondary offer, or one with no energy
     ramp: Ramp | None
     il_bid: str | None  # the bid whose cleared MW is the load that this offer can interrupt
 

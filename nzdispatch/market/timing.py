@@ -56,6 +56,11 @@ def trading_period_start(day: date | None, trading_period: int) -> datetime:
     return start.astimezone(new_zealand())
 
 
+def trading_periods_in(day: date | None) -> int:
+    day = day or ORDINARY_DAY
+    return (midnight(day + timedelta(days=1)) - midnight(day)) // HALF_HOUR
+
+
 def clock_timing(start: datetime, minutes: float, *, dated: bool) -> Timing:
     """The timing of a period whose prices stand from `start`, in UTC, for its length."""
     end = start + timedelta(minutes=minutes)

@@ -60,10 +60,3 @@ def figure(title: str, unit: str = "") -> Column:
 
 def shown(blocks: Iterable[Block]) -> Iterable[Block]:
     return (block for block in blocks if not isinstance(block, Table) or block.rows)
-
-
-def printable(words: str) -> str:
-    """With no control character left that a terminal or a parser could act on."""
-    if words.isprintable():
-        return words
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in words)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import TextIO
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from nzdispatch.report.blocks import printable
 from nzdispatch.report.views.batch import reasons
 from nzdispatch.studies.verdict import Verdict
+from nzdispatch.text import printable
 
 
 def write_junit(verdicts: Sequence[Verdict], stream: TextIO) -> None:

@@ -1,10 +1,15 @@
-"""Fits a table to a width: column widths, wrapping, and splitting one that is too wide."""
+"""Fits a table to a width: column widths, wrapping, and splitting one that is too wide.
+
+It is our own because Rich and tabulate cut or wrap a number to make a table fit, and neither
+splits a table.
+"""
 
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from nzdispatch.report.blocks import Table, printable
+from nzdispatch.report.blocks import Table
+from nzdispatch.text import printable
 
 _NARROWEST_TEXT = 12
 

@@ -7,7 +7,8 @@ from typing import TextIO
 
 from tabulate import tabulate
 
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, printable, shown
+from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, shown
+from nzdispatch.text import printable
 
 # An underscore inside a word is safe, and paths are full of them.
 _MARKUP = re.compile(r"[\\`*\[\]|~]|(?<![^\W_])_|_(?![^\W_])|^[#+=-](?![\d.]|$)")

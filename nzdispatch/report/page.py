@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from typing import TextIO
 
-from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Table, printable, shown
+from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Table, shown
+from nzdispatch.text import printable
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1d2733; background: #fff;

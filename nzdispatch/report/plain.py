@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import TextIO
 
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, printable, shown
+from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, shown
 from nzdispatch.report.layout import Fitted, fit, width_of, wrapped
+from nzdispatch.text import printable
 
 
 def write_plain(blocks: Iterable[Block], stream: TextIO, width: int) -> None:

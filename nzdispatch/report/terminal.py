@@ -8,9 +8,10 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, printable, shown
+from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, shown
 from nzdispatch.report.layout import Fitted, fit
 from nzdispatch.report.plain import table_lines
+from nzdispatch.text import printable
 
 _MOST_ROWS = 200  # Rich takes a millisecond a row, so a longer table is printed plain
 _RULE = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")

@@ -1,4 +1,7 @@
-"""JSON with a line for each offer, node or risk, so that saved results diff well in git."""
+"""JSON with a line for each offer, node or risk, so that saved results diff well in git.
+
+The standard writer indents everything or nothing, and cannot write a list as its items come.
+"""
 
 import json
 from collections.abc import Iterator

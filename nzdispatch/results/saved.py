@@ -8,7 +8,8 @@ from typing import Any
 
 from nzdispatch.errors import Place
 from nzdispatch.inputs import limits
-from nzdispatch.inputs.files import read_text
+from nzdispatch.inputs.files import read_bytes, read_text
+from nzdispatch.inputs.reading import Reading
 from nzdispatch.results.json_text import json_text
 from nzdispatch.results.paths import flatten
 from nzdispatch.results.result import FORMAT
@@ -17,8 +18,13 @@ from nzdispatch.storage import atomic_file
 _AGAIN = "Save it again with `nzdispatch run --format json`"
 
 
-def is_saved_result(path: Path) -> bool:
-    return path.suffix.lower() == ".json"
+def is_saved_result(path: Path, reading: Reading) -> bool:
+    """Any JSON file is taken for one, whole or damaged, unless it starts as a scenario does."""
+    if path.suffix.lower() != ".json":
+        return False
+    start = read_bytes(path, limits.RESULT_BYTES, reading, 1 << 16)
+    is_scenario = b'"islands"' in start or b'"extends"' in start
+    return not is_scenario or b'"format"' in start or b'"meta"' in start
 
 
 def save_result(path: Path, data: dict[str, Any]) -> None:
@@ -26,9 +32,9 @@ def save_result(path: Path, data: dict[str, Any]) -> None:
         file.writelines(json_text(data))
 
 
-def read_result(path: Path) -> dict[str, Any]:
+def read_result(path: Path, reading: Reading) -> dict[str, Any]:
     place = Place(str(path))
-    text = read_text(path, limits.RESULT_BYTES, [])
+    text = read_text(path, limits.RESULT_BYTES, Reading(reading.outputs, reading.files))
     try:
         data = json.loads(
             text,

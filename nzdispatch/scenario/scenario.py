@@ -1,25 +1,24 @@
 """A loaded scenario: its periods, each able to build its own Market."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from nzdispatch.errors import InputError, Problem
-from nzdispatch.inputs.document import Document, place_of
-from nzdispatch.inputs.edits import Edit, apply_edits
+from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.inputs.document import Document
+from nzdispatch.inputs.edits import Edit, Edited, apply_edits
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.market.market import Market
+from nzdispatch.market.ramping import with_ramps
 from nzdispatch.market.timing import Timing
 from nzdispatch.scenario.assemble.market import build_market
-from nzdispatch.scenario.assemble.offers import Start
 from nzdispatch.scenario.schema.scenario import ScenarioFile
+from nzdispatch.steps import step
 
 if TYPE_CHECKING:
     from nzdispatch.gdx.records import CasePeriod
-
-_MOST_PROBLEMS = 200
 
 
 class CaseBase(NamedTuple):
@@ -36,6 +35,12 @@ class Previous(NamedTuple):
     cleared: Mapping[str, float]  # MW by offer
 
 
+class Built(NamedTuple):
+    market: Market
+    warnings: tuple[Problem, ...]
+    restarted: frozenset[str]  # offers to which the period gives an `initial_mw` of its own
+
+
 class PeriodInput(NamedTuple):
     """Everything needed to clear one period. It can be sent to a worker with no shared disk."""
 
@@ -45,42 +50,57 @@ class PeriodInput(NamedTuple):
     base: Document | CaseBase
     changes: tuple[Edit, ...]  # the period's own
     overrides: tuple[Edit, ...]  # from the command line, which has the last word
+    is_only: bool = False  # the file has no other period
     follows: bool = False  # its offers start from where the period before left them
     wanted: bool = True  # False: solved only so that a later period can follow it
+    built: Built | None = None  # None: whoever clears it builds it
 
     def document(self) -> Document:
-        return self._documents([])[-1]
+        return self._edited([])[-1].document
+
+    def build(self) -> Built:
+        if self.built is not None:
+            return self.built
+        with step("built period %s", self.label):
+            warnings: list[Problem] = []
+            changed, final = self._edited(warnings)
+            market, doubts = build_market(final.document, self.file, self.timing.minutes)
+        warnings += [*changed.warnings, *final.warnings, *doubts, *self._idle_ramping(market)]
+        restarted = (n for n in market.offers if changed.wrote(["offers", n, "initial_mw"]))
+        return Built(market, tuple(warnings), frozenset(restarted))
 
     def market(self, previous: Previous | None = None) -> tuple[Market, list[Problem]]:
         """The period's market and its warnings."""
-        notes: list[Problem] = []
-        base, changed, final = self._documents(notes)
-        start = Start(self.timing.minutes, {}, 0.0)
+        try:
+            market, warnings, restarted = self.build()
+        except InputError as error:
+            raise _in_periods(error, [self], is_every=self.is_only) from None
         if previous is not None:
-            carried = {
-                name: previous.cleared.get(name, 0.0)  # one that was not offered stood at zero
-                for name in final.get("offers", ())
-                if _initial_place(changed, name) in (None, _initial_place(base, name))
-            }
-            start = Start(self.timing.minutes, carried, self.timing.minutes_since(previous.timing))
-        market, warnings = build_market(final, self.file, start)
-        return market, notes + warnings
+            # An offer that was not there stood at zero.
+            carried = {n: previous.cleared.get(n, 0.0) for n in market.offers.keys() - restarted}
+            gap = self.timing.minutes_since(previous.timing)
+            offers = with_ramps(market.offers, self.timing.minutes, carried, gap)
+            market = market._replace(offers=offers)
+        return market, list(warnings)
 
-    def _documents(self, notes: list[Problem]) -> tuple[Document, Document, Document]:
+    def _edited(self, warnings: list[Problem]) -> tuple[Edited, Edited]:
         shape = shape_of(ScenarioFile)
         if isinstance(self.base, CaseBase):
             from nzdispatch.gdx.document import case_document
 
-            base = self.base.layers.merged(shape, case_document(self.base.period, notes))
+            base = self.base.layers.merged(shape, case_document(self.base.period, warnings))
         else:
             base = self.base
         changed = apply_edits(base, self.changes, shape)
-        return base, changed, apply_edits(changed, self.overrides, shape)
+        return changed, apply_edits(changed.document, self.overrides, shape)
 
-
-def _initial_place(document: Document, offer: str) -> object:
-    offers = document.get("offers")
-    return place_of(offers.get(offer), "initial_mw") if isinstance(offers, dict) else None
+    def _idle_ramping(self, market: Market) -> list[Problem]:
+        if not (self.is_only and market.has_ramping) or isinstance(self.base, CaseBase):
+            return []
+        if any(offer.ramp for offer in market.offers.values()):
+            return []
+        message = "ramping has no effect in a single period. Give offers an `initial_mw`"
+        return [Place(self.file).problem(message)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,21 +121,35 @@ class Scenario:
         return f"<Scenario {self.name!r}, {len(self.periods)} period(s)>"
 
 
-def checked_markets(periods: Iterable[PeriodInput], warnings: list[Problem]) -> Iterable[Market]:
-    """Each period's market. Any faults, from all of the periods, are raised at the end."""
-    problems: dict[tuple[str, str, str], Problem] = {}  # a bad column is said once, not each row
-    seen = set(warnings)
+def built_periods(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, Built]]:
+    """Each period with its market. Any faults, from all of the periods, are raised at the end."""
+    faults: dict[tuple[str, str, str], tuple[Problem, list[PeriodInput]]] = {}
+    unlisted = 0
     for period in periods:
         try:
-            market, doubts = period.market()
+            yield period, period.build()
         except InputError as error:
-            for each in error.problems:
-                problems.setdefault((each.file, each.key, each.message), each)
-            if len(problems) > _MOST_PROBLEMS:
-                break
-        else:
-            warnings += [doubt for doubt in doubts if doubt not in seen]
-            seen.update(doubts)
-            yield market
-    if problems:
-        raise InputError(problems.values())
+            unlisted = max(unlisted, error._unlisted)
+            for problem in error.problems:  # a bad column is said once, not for each row
+                key = problem.file, problem.key, problem.message
+                faults.setdefault(key, (problem, []))[1].append(period)
+    if faults:
+        errors = (
+            _in_periods(InputError([problem]), found, found[0].is_only or _is_all(found, periods))
+            for problem, found in faults.values()
+        )
+        raise InputError((problem for error in errors for problem in error.problems), unlisted)
+
+
+def _is_all(found: Sequence[PeriodInput], periods: Sequence[PeriodInput]) -> bool:
+    return len(found) == len(periods) > 1
+
+
+def _in_periods(error: InputError, periods: Sequence[PeriodInput], is_every: bool) -> InputError:
+    """The error, saying which periods have it."""
+    if is_every:
+        return error
+    more = f" and {len(periods) - 1:,} more" if periods[1:] else ""
+    where = f" (in period {periods[0].label}{more})"
+    named = (replace(problem, message=problem.message + where) for problem in error.problems)
+    return InputError(named, error._unlisted)

@@ -5,8 +5,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import Place
-from nzdispatch.inputs.clock import instant, parse_moment
+from nzdispatch.inputs.clock import instants, parse_moment
 from nzdispatch.market.timing import ORDINARY_DAY, Timing, clock_timing
+
+
+class Selection(NamedTuple):
+    selectors: Sequence[str] = ()
+    option: str = "--period"  # for messages
 
 
 class Candidate(NamedTuple):
@@ -15,26 +20,26 @@ class Candidate(NamedTuple):
     aliases: tuple[str, ...] = ()
 
 
-def select(candidates: Sequence[Candidate], selectors: Sequence[str]) -> set[int]:
-    """The positions that `selectors` pick, or all of them if there are no selectors."""
-    if not selectors:
+def select(candidates: Sequence[Candidate], selection: Selection) -> set[int]:
+    """The positions that are picked, or all of them if there are no selectors."""
+    if not selection.selectors:
         return set(range(len(candidates)))
     chosen: set[int] = set()
-    for selector in selectors:
+    for selector in selection.selectors:
         whole = _matches(candidates, selector)
         for part in [] if whole else selector.split(","):
             if not (found := _matches(candidates, part)):
-                raise Place("--period").error(_no_match(candidates, part))
+                raise Place(selection.option).error(_no_match(candidates, part))
             chosen |= found
         chosen |= whole
     return chosen
 
 
-def select_saved(result: dict[str, Any], selectors: Sequence[str]) -> dict[str, Any]:
+def select_saved(result: dict[str, Any], selection: Selection) -> dict[str, Any]:
     """A saved result, cut down to the periods picked."""
-    if not selectors or not (periods := result.get("periods")):
+    if not selection.selectors or not (periods := result.get("periods")):
         return result
-    chosen = select([Candidate(each["period"], _saved_timing(each)) for each in periods], selectors)
+    chosen = select([Candidate(each["period"], _saved_timing(each)) for each in periods], selection)
     kept = {key: value for key, value in result.items() if key != "settlement"}
     return kept | {"periods": [periods[index] for index in sorted(chosen)]}
 
@@ -42,7 +47,7 @@ def select_saved(result: dict[str, Any], selectors: Sequence[str]) -> dict[str, 
 def _saved_timing(period: dict[str, Any]) -> Timing:
     try:
         moment = parse_moment(period.get("start"))
-        start = instant(moment.day or ORDINARY_DAY, moment)
+        start = instants(moment.day or ORDINARY_DAY, moment.clock, moment.offset)[0]
     except ValueError:
         return Timing(0.0)
     return clock_timing(start, 1.0, dated=moment.day is not None)

@@ -18,7 +18,7 @@ import pulp
 
 from nzdispatch.errors import SolveError
 from nzdispatch.model.program import Matrix
-from nzdispatch.solve.lp import Limits, Solution, Stop, timed_out
+from nzdispatch.solve.lp import Limits, Solution, SolverMissingError, Stop, timed_out
 
 _OPTIONS = ("-presolve", "off", "-dualTolerance", "1e-9", "-primalTolerance", "1e-8")
 # The dual simplex boxes unbounded variables in at 1e10, which leaves noise in the sixth decimal.
@@ -28,13 +28,23 @@ _STOPS = {"PrimalInfeasible": Stop.INFEASIBLE, "DualInfeasible": Stop.UNBOUNDED}
 _STATUS = re.compile(r"^(\w[\w ]*) objective \S+ - \d+ iterations", re.MULTILINE)
 _HEADER = struct.Struct("iid")  # rows, columns, objective
 _OTHER_SOLVER = "Try --solver highs"
+# A shell's "cannot execute" and "not found", SIGILL, and Windows' missing or foreign library.
+_DID_NOT_START = (126, 127, -4, 0xC0000135, 0xC000007B)
 _WARM_FROM_COLUMNS = 500  # below this, reading a basis costs more than it saves
+
+
+def _program() -> str:
+    """CBC runs in a folder of its own, so a relative path is made absolute first."""
+    if not (named := os.environ.get("NZDISPATCH_CBC")):
+        return str(getattr(pulp.PULP_CBC_CMD, "pulp_cbc_path", None) or "cbc")
+    path = Path(named)
+    return str(path.absolute()) if path.is_file() or path.name != named else named
 
 
 class Cbc:
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
-        self._program = os.environ.get("NZDISPATCH_CBC") or pulp.PULP_CBC_CMD.pulp_cbc_path
+        self._program = _program()
         try:
             self._folder = tempfile.TemporaryDirectory(prefix="nzdispatch-")
         except OSError as error:
@@ -59,7 +69,7 @@ class Cbc:
             )
         except OSError as error:
             cause = f"CBC is missing or cannot run ({self._program}: {error.strerror})"
-            raise SolveError(f"{cause}. Reinstall PuLP. {_OTHER_SOLVER}") from None
+            raise SolverMissingError(f"{cause}. {_OTHER_SOLVER}") from None
         with cbc:
             try:
                 output, _ = cbc.communicate(timeout=self._seconds)
@@ -68,6 +78,8 @@ class Cbc:
             finally:
                 cbc.kill()  # after an interrupt, too
                 cbc.wait()
+        if cbc.returncode in _DID_NOT_START:
+            raise SolverMissingError(f"CBC cannot run on this machine. {_OTHER_SOLVER}")
         if cbc.returncode:
             raise SolveError(f"CBC crashed, with exit status {cbc.returncode}. {_OTHER_SOLVER}")
         return output.decode(errors="replace")

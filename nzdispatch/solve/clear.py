@@ -17,6 +17,7 @@ from nzdispatch.solve.outcome import Outcome
 from nzdispatch.solve.prices import Prices, apply_price_rule
 from nzdispatch.solve.search import Optimum, Search
 from nzdispatch.solve.ties import preferred
+from nzdispatch.steps import step
 
 _MOST_TRANSFER_ROUNDS = 10
 
@@ -43,8 +44,11 @@ def clear_market(
     notes: list[str] = []
     been_short: set[str] = set()
     for rounds_left in reversed(range(_MOST_TRANSFER_ROUNDS)):
-        search = Search(Model(market), solver)
-        if not (optima := search.optima()):
+        with step("  model"):
+            search = Search(Model(market), solver)
+        with step("  least cost and the tie rule"):
+            optima = search.optima()
+        if not optima:
             raise InfeasibleError(cause_of_infeasibility(market, solver))
         dispatches = [each.dispatch for each in optima]
         chosen = optima[preferred(search.model.program, dispatches) if optima[1:] else 0]
@@ -57,9 +61,11 @@ def clear_market(
         moves = (f"{n} {each.load - market.nodes[n].load:+.3f} MW" for n, each in changed.items())
         notes.append(f"shortfall transfer changed demand: {', '.join(moves)}")
         market = market._replace(nodes={**market.nodes, **changed})
-    prices = apply_price_rule(search, optima, with_ranges)
+    with step("  price rule"):
+        prices = apply_price_rule(search, optima, with_ranges)
     result = Outcome(search.model, chosen, prices).result(label, timing)
-    audit(market, result)
+    with step("  audit"):
+        audit(market, result)
     return Clearing(
         result, search, optima, chosen, prices, notes + _excess_loss_notes(market, result)
     )

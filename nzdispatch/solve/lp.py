@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
-from nzdispatch.errors import Place
+from nzdispatch.errors import Place, SolveError
 from nzdispatch.model.program import Matrix
 
 # A value this near a bound is at it, and a dual this small is zero.
@@ -15,6 +15,10 @@ ZERO_DUAL = 1e-8
 
 _TIME_LIMIT_VARIABLE = "NZDISPATCH_TIME_LIMIT"
 _DEFAULT_SECONDS = 300.0
+
+
+class SolverMissingError(SolveError):
+    """The solver does not start: PuLP has no CBC for some processors."""
 
 
 class Solution(NamedTuple):

@@ -17,6 +17,7 @@ from nzdispatch.model.program import Choice, evaluate
 from nzdispatch.solve.face import Face
 from nzdispatch.solve.lp import AT_BOUND, Limits, Solution, Solver, Stop
 from nzdispatch.solve.ties import settle_ties
+from nzdispatch.steps import step
 
 _MOST_SOLVES = 5000
 _MOST_UNPHYSICAL = 16  # branches at once. Each can double the search
@@ -120,7 +121,8 @@ class Search:
 
     def _solve(self, limits: Limits, start: Solution | None, cutoff: float) -> Solution | None:
         # The solver's own cut-off is loose: a near tie must be solved to the end.
-        outcome = self.lp.solve(limits, start, cutoff + 0.01 + 1e-7 * abs(cutoff))
+        with step("  LP of %d columns and %d rows", len(self.matrix.cost), len(self.matrix.rows)):
+            outcome = self.lp.solve(limits, start, cutoff + 0.01 + 1e-7 * abs(cutoff))
         if outcome is Stop.UNBOUNDED:
             raise SolveError("the solver found no lower limit to the cost. Try the other solver")
         return outcome if isinstance(outcome, Solution) and outcome.cost <= cutoff else None

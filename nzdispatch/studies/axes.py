@@ -10,9 +10,12 @@ from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Document
 from nzdispatch.inputs.edits import Edit, resolve, split_option, text_edit
+from nzdispatch.inputs.fields import Signed
 from nzdispatch.inputs.numbers import Unit, parse_number
+from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.scenario.overrides import cvp_edit
+from nzdispatch.inputs.slips import percent_slip, plus_slip
+from nzdispatch.loading.overrides import cvp_edit
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
 PLACE = Place("--vary")
@@ -40,28 +43,38 @@ class Axis(NamedTuple):
 
 
 def parse_axes(
-    texts: Sequence[str], document: Document, warnings: list[Problem], *, needs_step: bool = True
+    texts: Sequence[str], document: Document, reading: Reading, *, needs_step: bool = True
 ) -> list[Axis]:
     axes = []
     count = 1
     for text in texts:
         path, values = split_option(text, PLACE.file, _EXAMPLE)
         shape = shape_of(ScenarioFile)
-        unit = shape.at(resolve(document, Edit(path, "", PLACE), shape)).unit
+        keys = resolve(document, Edit(path, "", PLACE), shape)
+        unit = shape.at(keys).unit
         axis = Axis(path, unit, ())
         if unit is not None and ":" in values and values[0] not in "[{":
             numbers = _range(values, path, unit, limits.SWEEP_POINTS // count, needs_step)
             axis = axis._replace(values=[axis.at(float(number)) for number in numbers])
         else:
-            _check_commas(values, axis, warnings)
+            _check_commas(values, axis, reading.warnings)
             axis = axis._replace(
-                values=[_value(axis, item, warnings) for item in _items(values, axis)]
+                values=[_value(axis, item, reading) for item in _items(values, axis)]
             )
+        if unit is not None and not shape.at(keys).mark(Signed):
+            reading.warnings.extend(_slips(values, path, is_scale=keys[-1] == "demand_scale"))
         count *= len(axis.values)
         if count > limits.SWEEP_POINTS:
             raise PLACE.error(_too_many(), path)
         axes.append(axis)
     return axes
+
+
+def _slips(text: str, path: str, is_scale: bool) -> list[Problem]:
+    """The first value that reads as a change. The step of a range is one, and rightly."""
+    items = text.split(":")[:2] if ":" in text else text.split(",")
+    slips = (plus_slip(item) or (is_scale and percent_slip(item)) for item in items)
+    return [] if text[0] in "[{" else [PLACE.problem(slip, path) for slip in slips if slip][:1]
 
 
 def _too_many() -> str:
@@ -111,9 +124,9 @@ def _items(text: str, axis: Axis) -> Iterator[str]:
         raise PLACE.error(f"'{text}' has a bracket that is not closed", axis.path)
 
 
-def _value(axis: Axis, text: str, warnings: list[Problem]) -> Value:
+def _value(axis: Axis, text: str, reading: Reading) -> Value:
     if axis.sets_cvp and text[0] != "{" and text != "null":
-        return Value(text, cvp_edit(text, PLACE, warnings))
+        return Value(text, cvp_edit(text, PLACE, reading))
     edit = text_edit(axis.path, text, PLACE)
     if axis.unit is None or not isinstance(edit.value, str):
         return Value(text, edit)

@@ -13,18 +13,24 @@ from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Previous, Scenario
 from nzdispatch.solve.clear import Clearing, clear_market
-from nzdispatch.solve.lp import Solver
+from nzdispatch.solve.lp import Solver, SolverMissingError
 from nzdispatch.solve.solvers import open_solver
+from nzdispatch.steps import LOG, step
 from nzdispatch.studies.settlement import settle
 from nzdispatch.studies.workers import Workers, in_order
 
 # Periods to a task. Each task starts its solver afresh, and the sizes do not depend on the
 # number of workers, so neither does the last digit of any result.
-_FEWEST, _MOST_OF_A_CASE, _MOST = 4, 9, 50
+_FEWEST_PERIODS = 4
+_MOST_PERIODS_OF_A_CASE = 9
+_MOST_PERIODS = 50
+
+# HiGHS takes as long to import as CBC takes to start for about this many periods.
+_MOST_PERIODS_ON_CBC = 4
 
 
 class Settings(NamedTuple):
-    solver: str | None = None  # None: HiGHS for a network, otherwise CBC
+    solver: str | None = None  # None: HiGHS for a network or many periods, otherwise CBC
     ranges: bool | None = None  # None: for all but networks
     variant: Callable[[Market], Market] | None = None  # changes each market before it is cleared
     probe: Callable[[Clearing], Any] | None = None  # looks into each solved model
@@ -51,7 +57,7 @@ class _Done(NamedTuple):
 
 
 class _Task(NamedTuple):
-    periods: list[PeriodInput]
+    periods: list[tuple[PeriodInput, bool]]  # each with whether its scenario has many
     settings: Settings
 
 
@@ -91,15 +97,15 @@ def clear_each(
 
 
 def _tasks(scenarios: Iterable[Scenario], count: int, settings: Settings) -> Iterator[_Task]:
-    periods: list[PeriodInput] = []
+    periods: list[tuple[PeriodInput, bool]] = []
     for scenario in scenarios:
-        quarter = max(math.ceil(count * len(scenario._periods) / 4), _FEWEST)
+        quarter = max(math.ceil(count * len(scenario._periods) / 4), _FEWEST_PERIODS)
         for period in scenario._periods:
-            most = _MOST_OF_A_CASE if isinstance(period.base, CaseBase) else _MOST
+            most = _MOST_PERIODS_OF_A_CASE if isinstance(period.base, CaseBase) else _MOST_PERIODS
             if len(periods) >= min(quarter, most) and not period.follows:
                 yield _Task(periods, settings)
                 periods = []
-            periods.append(period)
+            periods.append((period, _has_many(scenario)))
     if periods:
         yield _Task(periods, settings)
 
@@ -107,10 +113,11 @@ def _tasks(scenarios: Iterable[Scenario], count: int, settings: Settings) -> Ite
 def _work(task: _Task) -> Iterator[_Done | NzdispatchError]:
     with Session(task.settings) as session:
         last: _Done | NzdispatchError | None = None
-        for period in task.periods:
+        for period, is_one_of_many in task.periods:
             if not (period.follows and isinstance(last, NzdispatchError)):
                 try:
-                    last = session.clear(period, last if isinstance(last, _Done) else None)
+                    before = last if isinstance(last, _Done) else None
+                    last = session.clear(period, before, is_one_of_many)
                 except NzdispatchError as error:
                     last = error
             if period.wanted and last is not None:
@@ -124,22 +131,29 @@ class Session(ExitStack):
         super().__init__()
         self._settings = settings
         self._solvers: dict[str, Solver] = {}
+        self._lacks_cbc = False
 
-    def clear(self, period: PeriodInput, before: _Done | None) -> _Done:
+    def clear(self, period: PeriodInput, before: _Done | None, is_one_of_many: bool) -> _Done:
         solver, ranges, variant, probe = self._settings
         market, warnings = period.market(_previous(before) if before and period.follows else None)
         market = variant(market) if variant else market
-        solver = solver or ("highs" if market.is_network else "cbc")
+        needs_highs = market.is_network or is_one_of_many or self._lacks_cbc
+        solver = solver or ("highs" if needs_highs else "cbc")
         if solver not in self._solvers:
             self._solvers[solver] = self.enter_context(open_solver(solver))
         with_ranges = not market.is_network if ranges is None else ranges
         where = "" if period.label == "1" and not period.changes else f"period {period.label}"
         try:
-            clearing = clear_market(
-                market, period.label, period.timing, self._solvers[solver], with_ranges
-            )
+            with step("solved period %s of %s with %s", period.label, period.file, solver):
+                clearing = clear_market(
+                    market, period.label, period.timing, self._solvers[solver], with_ranges
+                )
             probed = probe(clearing) if probe and period.wanted else None
         except SolveError as error:
+            if isinstance(error, SolverMissingError) and self._settings.solver is None:
+                LOG.info("CBC does not start, so HiGHS takes its place")
+                self._lacks_cbc = True
+                return self.clear(period, before, is_one_of_many)
             raise type(error)(str(Place(period.file).problem(str(error), where))) from None
         warnings += [Place(period.file).problem(note, where) for note in clearing.notes]
         return _Done(clearing.result, period.timing, solver, warnings, probed)
@@ -147,9 +161,13 @@ class Session(ExitStack):
     def clear_all(self, scenario: Scenario) -> Result:
         done: list[_Done] = []
         for period in scenario._periods:
-            done.append(self.clear(period, done[-1] if done else None))
+            done.append(self.clear(period, done[-1] if done else None, _has_many(scenario)))
         wanted = zip(scenario._periods, done, strict=True)
         return _gather(scenario, [each for period, each in wanted if period.wanted]).result
+
+
+def _has_many(scenario: Scenario) -> bool:
+    return len(scenario._periods) > _MOST_PERIODS_ON_CBC
 
 
 def _previous(done: _Done) -> Previous:

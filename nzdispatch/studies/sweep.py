@@ -6,13 +6,14 @@ from contextlib import closing
 from itertools import product
 from typing import NamedTuple
 
-from nzdispatch.errors import InputError, NzdispatchError, Problem
-from nzdispatch.inputs.edits import Edit
+from nzdispatch.errors import InputError, NzdispatchError
+from nzdispatch.inputs.reading import Reading
+from nzdispatch.loading.loader import Input
+from nzdispatch.loading.overrides import sets_all_penalties
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.assemble.market import with_default_cvp
-from nzdispatch.scenario.overrides import sets_all_penalties
 from nzdispatch.scenario.scenario import Scenario
-from nzdispatch.scenario.source import Source
+from nzdispatch.scenario.source import Check
 from nzdispatch.studies.axes import Axis, Value, parse_axes
 from nzdispatch.studies.clearing import Runner, Settings, clear_each
 
@@ -23,32 +24,32 @@ class Point(NamedTuple):
 
 
 class Sweep:
-    def __init__(
-        self, source: Source, edits: Sequence[Edit], varied: Sequence[str], needs_step: bool = True
-    ) -> None:
-        self._source, self._edits = source, edits
-        self.warnings: list[Problem] = []
-        self.axes = self._parse(varied, needs_step)
+    def __init__(self, opened: Input, varied: Sequence[str], needs_step: bool = True) -> None:
+        self._source, self._edits = opened.source, opened.edits
+        reading = Reading(opened.reading.outputs)  # of any CVP files that are varied
+        self.axes = self._parse(varied, reading, needs_step)
+        self.warnings = reading.warnings
         # A value out of bounds is most likely at an end, and should not wait for its turn.
         first, _ = (
-            self.scenario([axis.values[end] for axis in self.axes], True) for end in (0, -1)
+            self.scenario([axis.values[end] for axis in self.axes], Check.FIRST) for end in (0, -1)
         )
         self.name, self.periods = first.name, len(first.periods)
         self.warnings += first.warnings
         self.count = math.prod(len(axis.values) for axis in self.axes)
 
-    def _parse(self, varied: Sequence[str], needs_step: bool) -> list[Axis]:
+    def _parse(self, varied: Sequence[str], reading: Reading, needs_step: bool) -> list[Axis]:
         """Paths are looked up in the first period, under the first of any varied presets."""
         presets = [text for text in varied if sets_all_penalties(text.partition("=")[0])]
-        edits = [axis.values[0].edit for axis in parse_axes(presets, {}, [])] + list(self._edits)
-        document = self._source.scenario(edits, check=False)._periods[0].document()
-        return parse_axes(varied, with_default_cvp(document), self.warnings, needs_step=needs_step)
+        edits = [axis.values[0].edit for axis in parse_axes(presets, {}, Reading())]
+        edits += self._edits
+        document = self._source.scenario(edits, Check.LATER)._periods[0].document()
+        return parse_axes(varied, with_default_cvp(document), reading, needs_step=needs_step)
 
-    def scenario(self, values: Sequence[Value], check: bool = False) -> Scenario:
+    def scenario(self, values: Sequence[Value], check: Check = Check.LATER) -> Scenario:
         """As with --cvp and --set, a whole `cvp` goes in before any change to a part of it."""
         edits = [*self._edits, *(value.edit for value in values)]
         edits.sort(key=lambda edit: not sets_all_penalties(edit.path))
-        return self._source.scenario(edits, check=check)
+        return self._source.scenario(edits, check)
 
     def points(self, settings: Settings, runner: Runner) -> Generator[Point, None, None]:
         """In order, with the last axis changing fastest. An infeasible point is a point."""

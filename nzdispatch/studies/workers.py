@@ -10,14 +10,26 @@ from contextlib import contextmanager
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from nzdispatch.errors import Place, SolveError, missing_extra
+from nzdispatch._version import __version__
+from nzdispatch.errors import SolveError
+from nzdispatch.steps import is_showing_steps, show_steps
+from nzdispatch.studies.cluster import cluster, refuse_other_versions
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
+    from multiprocessing.synchronize import Event
 
 _Task = TypeVar("_Task")
 _Item = TypeVar("_Item")
 _TASKS_AHEAD = 3  # for each worker: enough to keep it busy, few enough to keep memory flat
+
+
+_MOST_ON_WINDOWS = 61  # processes that Python can wait on there
+_CRASHED = "a worker process crashed or was killed. If memory ran out, lower --jobs"
+_NEVER_STARTED = (
+    "the worker processes could not start. Each one imports your script again, so put the call "
+    'under `if __name__ == "__main__":`, or use jobs=1'
+)
 
 
 class Workers(NamedTuple):
@@ -34,16 +46,17 @@ def in_order(
 ) -> Generator[_Item, None, None]:
     """Everything that `work` yields for each task. Close the iterator to stop the workers."""
     tasks = iter(tasks)
-    first = list(islice(tasks, workers.jobs))
+    jobs = min(workers.jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers.jobs
+    first = list(islice(tasks, jobs))
     if workers.cluster is None and len(first) < 2:
         for task in chain(first, tasks):
             yield from work(task)
         return
-    pool = _processes(len(first)) if workers.cluster is None else _cluster(workers.cluster)
+    pool = _processes(len(first)) if workers.cluster is None else cluster(workers.cluster)
     with pool as (executor, count):
         running: deque[Future[list[_Item]]] = deque()
         for task in chain(first, tasks):
-            running.append(executor.submit(_collect, work, task))
+            running.append(executor.submit(_collect, work, task, __version__))
             while running and (running[0].done() or len(running) >= count() * _TASKS_AHEAD):
                 yield from running.popleft().result()
         while running:
@@ -54,7 +67,8 @@ class _StoppedError(BaseException):
     """Unwinds a worker, so that its solver process and temporary files go with it."""
 
 
-def _collect(work: Callable[[_Task], Iterable[_Item]], task: _Task) -> list[_Item]:
+def _collect(work: Callable[[_Task], Iterable[_Item]], task: _Task, version: str) -> list[_Item]:
+    refuse_other_versions({"a worker": __version__}, version)  # one may have joined late
     try:
         return list(work(task))
     except _StoppedError:
@@ -67,9 +81,12 @@ def _processes(jobs: int) -> Iterator[tuple["Executor", Callable[[], int]]]:
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
     # A forked worker has the imports already. Elsewhere forking is not safe.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    asked_to_spawn = multiprocessing.get_start_method(allow_none=True) == "spawn"
+    is_forked = sys.platform == "linux" and not asked_to_spawn
+    context = multiprocessing.get_context("fork" if is_forked else "spawn")
+    started = None if is_forked else context.Event()
     others = set(multiprocessing.active_children())
-    executor = ProcessPoolExecutor(jobs, context, initializer=_prepare_worker)
+    executor = ProcessPoolExecutor(jobs, context, _prepare_worker, (started, is_showing_steps()))
     try:
         yield executor, lambda: jobs
     except BaseException as error:
@@ -80,15 +97,19 @@ def _processes(jobs: int) -> Iterator[tuple["Executor", Callable[[], int]]]:
             child.join(3)
             child.kill()
         if isinstance(error, BrokenProcessPool):
-            message = "a worker process crashed or was killed. If memory ran out, lower --jobs"
-            raise SolveError(message) from None
+            never_started = started is not None and not started.is_set()
+            raise SolveError(_NEVER_STARTED if never_started else _CRASHED) from None
         raise
     finally:
         executor.shutdown(cancel_futures=True)
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(started: "Event | None", shows_steps: bool) -> None:
     import multiprocessing
+
+    if started is not None:
+        started.set()
+    show_steps(shows_steps)
 
     def stop(_signal: int, frame: Any) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
@@ -106,30 +127,3 @@ def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers in good order
     signal.signal(signal.SIGTERM, stop)
     threading.Thread(target=follow_parent, daemon=True).start()
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[tuple["Executor", Callable[[], int]]]:
-    """The scheduler gives a dead worker's tasks to another, so a lost worker loses nothing."""
-    place = Place("--cluster")
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise place.error(missing_extra("running on a cluster", "cluster")) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise place.error(f"no dask scheduler answers at {address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-            yield client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
-        except TimeoutError:
-            raise SolveError(f"the cluster at {address} has no workers") from None
-        except (KilledWorker, ImportError, ConnectionError) as error:
-            message = f"the cluster failed: {error}. Does every worker have this nzdispatch?"
-            raise SolveError(message) from None
-        except Exception as error:
-            if type(error).__name__.endswith(("CancelledError", "CommClosedError")):
-                raise SolveError(f"the cluster at {address} was lost: {error}") from None
-            raise

@@ -11,8 +11,9 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from nzdispatch.report.blocks import Chart, printable
+from nzdispatch.report.blocks import Chart
 from nzdispatch.report.figures import exact
+from nzdispatch.text import printable
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, SKY, GREEN, ORANGE, RED, PINK = (

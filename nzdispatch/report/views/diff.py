@@ -76,6 +76,9 @@ def _records(diff: Diff) -> Iterator[dict[str, Any]]:
 def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     results = diff.results
     yield Heading(f"Diff: {diff.before} against {diff.after}")
+    if not diff.periods and results.only_before and results.only_after:
+        yield Paragraph(_nothing_in_common(results.only_before, results.only_after), is_alert=True)
+        return
     yield _inputs(diff, everything)
     if not diff.inputs:
         yield Paragraph("No input differs." if diff.has_all_inputs else _SAVED_NOTE)
@@ -100,6 +103,16 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
         most = _MOST_PRICE_ROWS if title == _PRICES else _MOST_ROWS
         kept, notes = _largest(changes, None if everything else most)
         yield change_table(title, kept, diff.periods > 1 and any(c.period for c in kept), notes)
+
+
+def _nothing_in_common(before: Sequence[str], after: Sequence[str]) -> str:
+    one, other = (
+        names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}" for names in (before, after)
+    )
+    return (
+        f"No period is in common, so nothing was compared: the first has {one}, and the second "
+        f"has {other}. Pick one from each, as in --period-a 1 --period-b 1."
+    )
 
 
 _SAVED_NOTE = "A saved result holds only the offered blocks and the penalties, of all its inputs."

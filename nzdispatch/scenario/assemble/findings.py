@@ -1,7 +1,7 @@
 """Collects the faults and doubts found while a market is built."""
 
 from nzdispatch.errors import InputError, Problem
-from nzdispatch.inputs.document import Document, Keys, is_written, problem_at
+from nzdispatch.inputs.document import Document, Keys, as_missing, is_written, problem_at
 from nzdispatch.inputs.validation import in_order
 
 
@@ -15,6 +15,12 @@ class Findings:
     def refuse(self, keys: Keys, message: str) -> None:
         self._errors.append(problem_at(self._document, self._file, keys, message))
 
+    def lack(self, keys: Keys, message: str, entry: tuple[str, str] | None = None) -> None:
+        """Refuses the file for what it leaves out, which is no fault in a base."""
+        self._errors.append(
+            as_missing(problem_at(self._document, self._file, keys, message), entry)
+        )
+
     def warn(self, keys: Keys, message: str) -> None:
         self.warnings.append(problem_at(self._document, self._file, keys, message))
 
@@ -22,6 +28,13 @@ class Findings:
         """Warns of a likely slip, unless the value is a market case's own."""
         if is_written(self._document, keys):
             self.warn(keys, message)
+
+    def typed(self, keys: Keys) -> object:
+        """The value at `keys` as it was typed, before it was read as a number."""
+        node: object = self._document
+        for key in keys:
+            node = node.get(key) if isinstance(node, dict) else None
+        return node
 
     def raise_errors(self) -> None:
         if self._errors:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from nzdispatch.inputs.fields import suggest
+from nzdispatch.inputs.slips import percent_slip
 from nzdispatch.market.losses import standard_curve
 from nzdispatch.market.network import Branch, Bus, Node, ShortageBlock
 from nzdispatch.market.terms import IslandName
@@ -27,7 +28,7 @@ class Grid(NamedTuple):
 
 def build_grid(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Grid:
     if not file.islands.by_name():
-        findings.refuse(["islands"], "name at least one island, as in `NI: {demand: 1000}`")
+        findings.lack(["islands"], "name at least one island, as in `NI: {demand: 1000}`")
     grid = _network(file, shortage, findings) if file.nodes else _islands(file, shortage, findings)
     nodes = dict(grid.nodes)
     for bid in file.bids.values():
@@ -44,11 +45,11 @@ def _islands(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Gri
     """Each island as one bus with one node."""
     for key in ("buses", "branches"):
         if getattr(file, key):
-            findings.refuse([key], "belongs to a network. Add `nodes`, or remove it")
+            findings.lack([key], "belongs to a network. Add `nodes`, or remove it")
     islands = file.islands.by_name()
     for name, island in islands.items():
         if island.demand is None:
-            findings.refuse(["islands", name, "demand"], "is missing. Add `demand:`, in MW")
+            findings.lack(["islands", name, "demand"], "is missing. Add `demand:`, in MW")
     return Grid(
         buses={name: Bus(name, name, live=True) for name in islands},
         nodes={
@@ -85,10 +86,10 @@ def _buses(file: ScenarioFile, findings: Findings) -> dict[str, Bus]:
     for name, branch in file.branches.items():
         for key, bus in (("from", branch.from_bus), ("to", branch.to_bus)):
             if bus not in buses:
-                findings.refuse(["branches", name, key], _no_bus(bus, buses))
+                findings.lack(["branches", name, key], _no_bus(bus, buses), ("buses", bus))
     for name, each in buses.items():
         if getattr(file.islands, each.island) is None:
-            findings.refuse(["islands"], f"{each.island} is missing, but bus {name} is in it")
+            findings.lack(["islands"], f"{each.island} is missing, but bus {name} is in it")
             break
     findings.raise_errors()
     return dict(sorted(buses.items()))
@@ -101,7 +102,7 @@ def _no_bus(bus: str, buses: Mapping[str, Bus]) -> str:
 def _check_node(name: str, node: NodeSection, buses: Mapping[str, Bus], findings: Findings) -> None:
     for bus in node.buses or [name]:
         if bus not in buses:
-            findings.refuse(["nodes", name, "buses", bus], _no_bus(bus, buses))
+            findings.lack(["nodes", name, "buses", bus], _no_bus(bus, buses), ("buses", bus))
         elif node.island not in (None, buses[bus].island):
             message = f"its bus {bus} is in the {buses[bus].island}. Correct one of them"
             findings.refuse(["nodes", name, "island"], message)
@@ -173,7 +174,8 @@ def _references(
             references[island] = marked[0]
         else:
             message = f"the {island} has {len(marked)} reference nodes. Give one `reference: true`"
-            findings.refuse(["nodes"], message)
+            report = findings.refuse if marked else findings.lack
+            report(["nodes"], message)
     findings.raise_errors()
     return references
 
@@ -193,11 +195,13 @@ def _scaled(
     if (scale := island.demand_scale) > 10:
         message = f"multiplies the demand by {scale:g}. For {scale:g}%, write {scale / 100:g}"
         findings.doubt(["islands", name, "demand_scale"], message)
+    elif slip := percent_slip(findings.typed(["islands", name, "demand_scale"])):
+        findings.doubt(["islands", name, "demand_scale"], slip)
     if is_network and island.demand is not None:
         positive = sum(node.load for node in own if node.load > 0)
         if positive == 0:
             message = "scales the demand at the island's nodes, but they have none. Put it there"
-            findings.refuse(["islands", name, "demand"], message)
+            findings.lack(["islands", name, "demand"], message)
             return {}
         scale *= (island.demand - sum(node.load for node in own if node.load < 0)) / positive
     if scale == 1:

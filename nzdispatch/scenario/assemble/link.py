@@ -22,12 +22,12 @@ def build_link(file: ScenarioFile, grid: Grid, findings: Findings) -> Link | Non
             message = (
                 "is missing, but there are poles. To stop them, set max_north and max_south to 0"
             )
-            findings.refuse(["hvdc"], message)
+            findings.lack(["hvdc"], message)
         if file.sharing is not None:
-            findings.refuse(["sharing"], "needs a link. Add `hvdc`, or remove `sharing`")
+            findings.lack(["sharing"], "needs a link. Add `hvdc`, or remove `sharing`")
         return None
     if len(grid.references) < 2:
-        findings.refuse(["hvdc"], "a link needs both islands. Add the other, or remove `hvdc`")
+        findings.lack(["hvdc"], "a link needs both islands. Add the other, or remove `hvdc`")
         return None
     link = (_from_poles if has_poles else _from_limits)(file, file.hvdc, grid, findings)
     link = link._replace(sharing=_sharing(file, file.hvdc, findings))
@@ -41,7 +41,7 @@ def _from_limits(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Fi
     directions, carried = {}, {}
     for sender, heading in _HEADINGS.items():
         if (maximum := getattr(hvdc, f"max_{heading}")) is None:
-            findings.refuse(["hvdc", f"max_{heading}"], f"is missing. Add `max_{heading}:`, in MW")
+            findings.lack(["hvdc", f"max_{heading}"], f"is missing. Add `max_{heading}:`, in MW")
             maximum = 0.0
         points = [(each.up_to, each.ratio) for each in getattr(hvdc.losses, heading, ())]
         if points and points[-1][0] < maximum:
@@ -122,7 +122,7 @@ def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Shari
             continue
         if (exit_mw := for_class(section.round_power_exit, each, None)) is None:
             message = f"is missing for {each}. Add it, or set `round_power: false`"
-            findings.refuse(["sharing", "round_power_exit"], message)
+            findings.lack(["sharing", "round_power_exit"], message)
         else:
             exits[each] = exit_mw
     modulation = max(hvdc.modulation(extended=False), hvdc.modulation(extended=True))

@@ -11,7 +11,7 @@ from nzdispatch.market.terms import RESERVE_CLASSES, RESERVE_TYPES, IslandName
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.grid import build_grid
 from nzdispatch.scenario.assemble.link import build_link
-from nzdispatch.scenario.assemble.offers import Start, build_bids, build_offers
+from nzdispatch.scenario.assemble.offers import build_bids, build_offers
 from nzdispatch.scenario.assemble.penalties import build_penalties, check_penalties
 from nzdispatch.scenario.assemble.risks import build_risks, effectiveness
 from nzdispatch.scenario.schema.cvp import CvpSection
@@ -26,7 +26,9 @@ def with_default_cvp(document: Document) -> Document:
     return completed
 
 
-def build_market(document: Document, file_name: str, start: Start) -> tuple[Market, list[Problem]]:
+def build_market(
+    document: Document, file_name: str, minutes: float
+) -> tuple[Market, list[Problem]]:
     """The market that `document` describes, and any warnings. Raises InputError."""
     file = validate(ScenarioFile, with_default_cvp(document), file_name)
     findings = Findings(document, file_name)
@@ -37,7 +39,7 @@ def build_market(document: Document, file_name: str, start: Start) -> tuple[Mark
     market = Market(
         islands={},
         reserve_classes=tuple(each for each in RESERVE_CLASSES if each in file.reserve_classes),
-        offers=build_offers(file, grid, bids, start, findings),
+        offers=build_offers(file, grid, bids, minutes, findings),
         bids=bids,
         risks=(),
         penalties=penalties,

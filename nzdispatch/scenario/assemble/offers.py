@@ -2,23 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
-from nzdispatch.market.offers import Bid, Offer, Ramp, ReserveBlock
+from nzdispatch.market.offers import Bid, Offer, RampRates, ReserveBlock
+from nzdispatch.market.ramping import with_ramps
 from nzdispatch.market.terms import RESERVE_CLASSES, Block, ReserveClass
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.grid import Grid
 from nzdispatch.scenario.schema.offers import BidSection, OfferSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.schema.values import for_class
-
-
-class Start(NamedTuple):
-    """What ramping needs to know of the period."""
-
-    minutes: float
-    carried: Mapping[str, float]  # MW by offer, from the period before
-    gap: float  # minutes since that period ended
 
 
 def build_bids(file: ScenarioFile, grid: Grid, findings: Findings) -> dict[str, Bid]:
@@ -31,7 +23,7 @@ def build_bids(file: ScenarioFile, grid: Grid, findings: Findings) -> dict[str, 
 
 
 def build_offers(
-    file: ScenarioFile, grid: Grid, bids: Mapping[str, Bid], start: Start, findings: Findings
+    file: ScenarioFile, grid: Grid, bids: Mapping[str, Bid], minutes: float, findings: Findings
 ) -> dict[str, Offer]:
     offers = {}
     for name, section in sorted(file.offers.items()):
@@ -44,12 +36,12 @@ def build_offers(
         else:
             findings.doubt(["offers", name], f"its node {node} is dead, so it cannot clear")
     secondaries = secondary_offers(file, offers)
-    return {
-        name: offer._replace(ramp=_ramp((name, *secondaries.get(name, ())), file, start))
-        if file.offers[name].secondary_of not in offers and any(mw for mw, _ in offer.energy)
-        else offer
-        for name, offer in offers.items()
-    }
+    for name, offer in offers.items():
+        section = file.offers[name]
+        if section.secondary_of not in offers and any(mw for mw, _ in offer.energy):
+            unit = (name, *secondaries.get(name, ()))
+            offers[name] = offer._replace(ramp_rates=_ramp_rates(unit, section))
+    return with_ramps(offers, minutes, carried={})
 
 
 def secondary_offers(file: ScenarioFile, offers: Mapping[str, Offer]) -> dict[str, list[str]]:
@@ -71,7 +63,7 @@ def _node(
     if section.node is None:
         if section.island is None:
             key = "node" if file.nodes else "island"
-            findings.refuse([*keys, key], f"is missing. Add `{key}:`")
+            findings.lack([*keys, key], f"is missing. Add `{key}:`")
         return grid.references.get(section.island) if section.island else None
     if section.node not in grid.nodes:
         findings.refuse([*keys, "node"], f"there is no node {section.node}. Remove or move this")
@@ -101,6 +93,8 @@ def _offer(name: str, section: OfferSection, node: str, file: ScenarioFile, grid
             else for_class(section.reserve_factor, each, 1.0)
             for each in classes
         },
+        initial_mw=section.initial_mw,
+        ramp_rates=None,
         ramp=None,
         il_bid=None,
     )
@@ -115,18 +109,9 @@ def _has_interruptible_load(offer: Offer) -> bool:
     return any(block.type == "il" for blocks in offer.reserve.values() for block in blocks)
 
 
-def _ramp(unit: tuple[str, ...], file: ScenarioFile, start: Start) -> Ramp | None:
-    section = file.offers[unit[0]]
-    starts = [start.carried.get(name, file.offers[name].initial_mw) for name in unit]
-    if starts[0] is None:
-        return None
-    initial = sum(mw or 0.0 for mw in starts)
-    minutes = start.minutes + (start.gap if unit[0] in start.carried else 0.0)
-    up, down = (
-        math.inf if rate is None else rate * minutes / 60
-        for rate in (section.ramp_up, section.ramp_down)
-    )
-    return Ramp(initial, initial - down, initial + up, unit)
+def _ramp_rates(unit: tuple[str, ...], section: OfferSection) -> RampRates:
+    up, down = (math.inf if rate is None else rate for rate in (section.ramp_up, section.ramp_down))
+    return RampRates(up, down, unit)
 
 
 def _check_offer(

@@ -14,7 +14,7 @@ _OR_A_PRESET = f"or start from a preset with `preset: {DEFAULT_PRESET}`"
 def build_penalties(file: ScenarioFile, findings: Findings) -> Penalties:
     cvp = file.cvp
     if cvp.energy is None:
-        findings.refuse(["cvp", "energy"], f"is missing. Add the shortage price, {_OR_A_PRESET}")
+        findings.lack(["cvp", "energy"], f"is missing. Add the shortage price, {_OR_A_PRESET}")
     elif (total := sum(block.percent for block in cvp.energy)) < 100 - 1e-6:
         message = f"the shortage blocks reach only {total:g}% of demand, not 100%"
         findings.doubt(["cvp", "energy"], f"{message}, so a deeper shortage cannot be shed")
@@ -62,7 +62,7 @@ def check_penalties(market: Market, findings: Findings) -> None:
     for reserve_class in sorted({risk.reserve_class for risk in market.risks}):
         if reserve_class not in penalties.reserve_deficit:
             message = f"is missing. Add the price of a FIR and a SIR deficit, {_OR_A_PRESET}"
-            findings.refuse(["cvp", "reserve_deficit"], message)
+            findings.lack(["cvp", "reserve_deficit"], message)
     if not penalties.shortage:
         return
     shortage_price = min(block.price for block in penalties.shortage)

@@ -49,7 +49,7 @@ class HvdcSection(Section):
     max_south: v.Mw | None = None
     modulation_risk: v.Mw = 0.0
     modulation_risk_ece: v.Mw | None = None
-    fixed_flow: v.SignedMw | None = None
+    fixed_flow: v.Flow | None = None
     losses: Losses | None = None
 
     def modulation(self, extended: bool) -> float:

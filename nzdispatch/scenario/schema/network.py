@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from nzdispatch.inputs.fields import Flag, Leaf, Name, Section, choice
-from nzdispatch.inputs.validation import ItemError
+from nzdispatch.inputs.validation import ItemError, MissingItemError
 from nzdispatch.market.losses import TRANCHE_COUNTS
 from nzdispatch.market.network import Sense
 from nzdispatch.scenario.schema import values as v
@@ -48,7 +48,9 @@ class NodeSection(Section):
     @model_validator(mode="after")
     def _has_a_place(self) -> Self:
         if self.island is None and not self.buses:
-            raise ItemError("is missing. Add `island:`, or list the node's `buses`", "island")
+            raise MissingItemError(
+                "is missing. Add `island:`, or list the node's `buses`", "island"
+            )
         return self
 
 

@@ -3,12 +3,14 @@
 import datetime
 from typing import Annotated, Any
 
-from nzdispatch.inputs.clock import Moment
+from nzdispatch.inputs.clock import When
 from nzdispatch.inputs.expect import Expectation
 from nzdispatch.inputs.extends import FORMAT
 from nzdispatch.inputs.fields import (
     DATE,
-    MOMENT,
+    TRADING_PERIOD,
+    WHEN,
+    File,
     Flag,
     Name,
     OneItem,
@@ -35,14 +37,16 @@ Minutes = Annotated[float, number(MINUTES, 0.01)]
 
 
 class PeriodSection(Section):
-    """One period, as changes to the scenario; or a CSV file with a period on each row."""
+    """One period, as changes to the scenario; or a table with a period on each row."""
 
     name: Name | None = None
-    start: Annotated[Moment, MOMENT] | None = None
+    start: Annotated[When, WHEN] | None = None
+    trading_period: Annotated[int, TRADING_PERIOD] | None = None
     date: Annotated[datetime.date, DATE] | None = None
     minutes: Minutes | None = None
     set: dict[Text, Any] = {}
-    csv: Name | None = None
+    csv: File | None = None
+    sheet: Name | None = None
 
 
 class Header(Section):

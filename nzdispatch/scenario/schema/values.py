@@ -2,7 +2,7 @@
 
 from typing import Annotated, Generic, TypeVar
 
-from nzdispatch.inputs.fields import NAME, NameIn, Section, choice, number
+from nzdispatch.inputs.fields import NAME, NameIn, Section, Signed, choice, number
 from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PERCENT, PRICE, RATIO
 from nzdispatch.market import terms
 
@@ -14,7 +14,8 @@ Penalty = Annotated[float, number(PRICE, 0)]
 Percent = Annotated[float, number(PERCENT, 0)]
 Factor = Annotated[float, number(RATIO, 0)]
 Share = Annotated[float, number(RATIO, 0, 1)]
-Weight = Annotated[float, number(RATIO)]
+Weight = Annotated[float, number(RATIO), Signed()]
+Flow = Annotated[SignedMw, Signed()]
 
 AnyIsland = Annotated[terms.IslandName, choice(*terms.ISLANDS)]
 IslandName = Annotated[AnyIsland, NameIn("islands")]

@@ -1,0 +1,68 @@
+"""What reading an input leaves behind: the files that it took, and the warnings that it gave."""
+
+import os
+import stat
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from nzdispatch.errors import OverwriteError, Place, Problem
+
+_Identity = tuple[int, int] | str
+
+
+class Outputs:
+    """Keeps the files that a command writes apart from those that it reads."""
+
+    def __init__(self, paths: Iterable[Path | None] = ()) -> None:
+        self._written: dict[_Identity, Path] = {}
+        self._read: set[_Identity] = set()
+        for path in filter(None, paths):
+            if _identity(path) in self._written:
+                raise _refusal(path, "is given for two outputs")
+            self.will_write(path)
+
+    def will_write(self, path: Path) -> None:
+        if (identity := _identity(path)) is not None:
+            self._written[identity] = path
+            self._check(identity)
+
+    def will_read(self, path: Path) -> None:
+        if (identity := _identity(path)) is not None:
+            self._read.add(identity)
+            self._check(identity)
+
+    def _check(self, identity: _Identity) -> None:
+        if identity in self._read and identity in self._written:
+            raise _refusal(self._written[identity], "is also an input")
+
+
+def _refusal(path: Path, reason: str) -> OverwriteError:
+    return OverwriteError([Place(str(path)).problem(f"{reason}. Write to another file")])
+
+
+def _identity(path: Path) -> _Identity | None:
+    """The same for every path and link to one file. None for a device, which holds nothing."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+    except ValueError:  # not a possible name
+        return None
+    if not stat.S_ISREG(status.st_mode):
+        return None
+    # Some network drives number no files.
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+
+
+@dataclass(frozen=True)
+class Reading:
+    outputs: Outputs = field(default_factory=Outputs)
+    files: list[Path] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+
+    def note(self, path: Path) -> None:
+        """Every reader calls this, so no command can write over a file that it has read."""
+        self.outputs.will_read(path)
+        if path not in self.files:
+            self.files.append(path)

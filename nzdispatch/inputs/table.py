@@ -1,0 +1,94 @@
+"""The rows of a CSV file or a workbook, each with a time."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.inputs import limits
+from nzdispatch.inputs.csv_text import csv_records, settle_decimals
+from nzdispatch.inputs.files import read_bytes
+from nzdispatch.inputs.headings import Headings, Records, Row
+from nzdispatch.inputs.reading import Reading
+
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_NOTES = "For a column of notes, start its heading with x-"
+
+ColumnFault = Callable[[str], str | None]  # what is wrong with a heading, if anything
+
+
+def read_table(
+    path: Path, sheet: str | None, headings: Headings, fault: ColumnFault, reading: Reading
+) -> list[Row]:
+    """The rows below the header. Numbers come back with a decimal point."""
+    ((place, header), *records), has_decimal_commas = _records(path, sheet, headings, reading)
+    header = headings.named(header)
+    records = [(at, cells) for at, cells in records if any(cells)]
+    if not records:
+        raise place.error("there are no rows below the header")
+    for index in _index_columns(header, records):
+        header[index] = f"x-index {index}"
+    problems = list(_duplicates(header, place))
+    rows = [_row(header, cells, at, problems) for at, cells in records]
+    used = {name: None for row in rows for name in row.cells if name not in headings.own}
+    for name in used:
+        if (message := fault(name)) is not None:
+            stop = "" if message.endswith(("?", "...")) else "."
+            problems.append(place.problem(f"{message}{stop} {_NOTES}", name))
+    if has_decimal_commas:
+        settle_decimals(rows, [*used, *headings.numbers], problems)
+    if problems:
+        raise InputError(problems)
+    return [row for row in rows if row.cells]
+
+
+def _records(
+    path: Path, sheet: str | None, headings: Headings, reading: Reading
+) -> tuple[Records, bool]:
+    """By what the file holds, because a workbook is sometimes saved under a CSV's name."""
+    start = read_bytes(path, limits.CSV_BYTES, reading, len(_ZIP))
+    if start == _ZIP:
+        from nzdispatch.inputs.workbook import workbook_records
+
+        return workbook_records(path, sheet, headings), False
+    if start == _OLD_OFFICE:
+        message = "this is an .xls workbook, or has a password. Save it as .xlsx or CSV, with none"
+        raise Place(str(path)).error(message)
+    if sheet is not None:
+        raise Place(str(path)).error("this is no workbook, so it has no sheets. Remove `sheet`")
+    return csv_records(path, headings, reading)
+
+
+def _index_columns(header: list[str], records: Records) -> Iterator[int]:
+    """The row numbers that pandas and R write first, under no heading."""
+    for index, name in enumerate(header):
+        if not re.fullmatch(r"|Unnamed: [\d.]+", name):
+            return
+        numbers = ["".join(cells[index : index + 1]) for _, cells in records]
+        if all(map(str.isdigit, numbers)):
+            yield index
+
+
+def _duplicates(header: list[str], place: Place) -> Iterator[Problem]:
+    seen: set[str] = set()
+    for name in filter(None, header):
+        if name in seen and not _is_note(name):
+            yield place.problem("duplicate column. Keep one of them", name)
+        seen.add(name)
+
+
+def _is_note(heading: str) -> bool:
+    return heading[:2].lower() == "x-"
+
+
+def _row(header: list[str], cells: list[str], place: Place, problems: list[Problem]) -> Row:
+    named = dict(zip(header, cells, strict=False))
+    headless = (cell for index, cell in enumerate(cells) if not "".join(header[index : index + 1]))
+    if any(headless):
+        message = "this row has a value with no column heading. Put quotes around any comma"
+        problems.append(place.problem(f"{message}. {_NOTES}"))
+    elif any(header[len(cells) :]):
+        message = f"this row has {len(cells)} of {len(header)} cells. Add the rest, even if empty"
+        problems.append(place.problem(message))
+    return Row(place, {name: cell for name, cell in named.items() if cell and not _is_note(name)})

@@ -1,0 +1,1 @@
+"""The one way in: every command and the API open their files through `Loader`."""

@@ -1,0 +1,147 @@
+"""The files that a command's paths stand for, and which of them are only parts of others."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path, PurePath
+from typing import NamedTuple, TypeVar
+
+from nzdispatch.errors import InputError, Missing, OverwriteError, Place, Problem
+from nzdispatch.gdx import is_case
+from nzdispatch.inputs.document import PlacedDict
+from nzdispatch.inputs.extends import read_layers
+from nzdispatch.inputs.reading import Reading
+from nzdispatch.loading.loader import RUNNABLE, Finished, Input, Kind, Loader, Request
+from nzdispatch.scenario.scenario import Scenario
+from nzdispatch.scenario.source import Check
+
+SUFFIXES = (".yaml", ".yml", ".gdx")
+
+_Path = TypeVar("_Path", bound=PurePath)
+
+
+class Entry(NamedTuple):
+    path: Path
+    key: str  # its place in the listing's folder, never its `name`
+    from_folder: bool
+
+
+class Loaded(NamedTuple):
+    opened: Input
+    content: Scenario | Finished
+
+
+class Listing:
+    def __init__(self, paths: Sequence[Path]) -> None:
+        folders = [path for path in paths if os.path.isdir(path)]  # noqa: PTH112 (never raises)
+        self.folders = [absolute(folder) for folder in folders]
+        found: dict[Path, tuple[Path, bool]] = {}
+        for path in paths:
+            files = list(_files_in(path)) if path in folders else [path]
+            if not files:
+                raise Place(str(path)).error("this folder has no .yaml, .yml or .gdx file")
+            for file in files:
+                found.setdefault(absolute(file), (file, path in folders))
+        tops = [absolute(path) if path in folders else absolute(path).parent for path in paths]
+        self.root = common_folder(tops)
+        self.entries = [
+            Entry(file, key, from_folder)
+            for key, (file, from_folder) in zip(
+                keys_under(self.root, list(found)), found.values(), strict=True
+            )
+        ]
+
+    def load(
+        self, entry: Entry, loader: Loader, check: Check | None = None, must_run: bool = False
+    ) -> Loaded | None:
+        """None for a CVP file, or a base that lacks only what the files extending it supply."""
+        may_be_a_part = entry.from_folder and not must_run
+        try:
+            opened = loader.open(
+                entry.path, (*RUNNABLE, Kind.CVP_FILE) if may_be_a_part else RUNNABLE
+            )
+            content = opened.content(check)
+        except OverwriteError:
+            raise
+        except InputError as error:
+            if may_be_a_part and self._is_base(entry, error.problems, loader):
+                return None
+            raise
+        return None if opened.kind is Kind.CVP_FILE else Loaded(opened, content)
+
+    def _is_base(self, entry: Entry, problems: Sequence[Problem], loader: Loader) -> bool:
+        extending = self._extending.get(os.path.realpath(entry.path))
+        if not extending:
+            return False
+        own = read_layers(entry.path, Reading(), is_case).documents[-1]
+        if "expect" in map(str.lower, own):
+            return False
+        if loader.edits or loader.request.selection.selectors:
+            try:  # an override or a period may fit only the whole
+                Loader(Request()).open(entry.path, RUNNABLE).content()
+            except InputError as error:
+                problems = error.problems
+        return all(_is_supplied(problem, extending) for problem in problems)
+
+    @cached_property
+    def _extending(self) -> dict[str, list[PlacedDict]]:
+        """For each base, the listed files that build on it."""
+        extending: dict[str, list[PlacedDict]] = defaultdict(list)
+        for entry in self.entries:
+            try:
+                documents, files, _ = read_layers(entry.path, Reading(), is_case)
+            except InputError:
+                continue
+            for index, base in enumerate(files[:-1]):
+                extending[os.path.realpath(base)] += documents[index + 1 :]
+        return extending
+
+
+def _is_supplied(problem: Problem, extending: Sequence[PlacedDict]) -> bool:
+    """A name that matches nothing is a slip, unless a file that extends this one defines it."""
+    if not isinstance(problem, Missing):
+        return False
+    if problem.entry is None:
+        return True
+    section, name = problem.entry
+    sections = ("buses", "nodes") if section == "buses" else (section,)
+    return any(
+        str(written).lower() == name.lower()
+        for document in extending
+        for key, entries in document.items()
+        if key.lower() in sections and isinstance(entries, dict)
+        for written in entries
+    )
+
+
+def absolute(path: Path) -> Path:
+    return Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
+
+
+def common_folder(folders: Sequence[_Path]) -> _Path | None:
+    """The deepest folder that holds them all. On Windows, two drives have none."""
+    candidates = (folders[0], *folders[0].parents)
+    return next((top for top in candidates if all(f.is_relative_to(top) for f in folders)), None)
+
+
+def keys_under(root: PurePath | None, files: Sequence[PurePath]) -> list[str]:
+    """Each file's place under `root`, without its suffix unless another file has that place."""
+
+    def place(file: PurePath) -> PurePath:
+        if root is not None:
+            return file.relative_to(root)
+        drive = [part for part in file.drive.replace(":", "").split("\\") if part]
+        return type(file)(*drive, *file.parts[1:])
+
+    names = [(name.as_posix(), name.with_suffix("").as_posix()) for name in map(place, files)]
+    repeats = Counter(bare.lower() for _, bare in names)
+    return [bare if repeats[bare.lower()] == 1 else whole for whole, bare in names]
+
+
+def _files_in(folder: Path) -> Iterator[Path]:
+    for parent, folders, files in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in sorted(files):
+            if name.lower().endswith(SUFFIXES) and not name.startswith("."):
+                yield Path(parent, name)

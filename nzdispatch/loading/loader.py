@@ -1,0 +1,182 @@
+"""Opens a file of any kind, under the overrides and the periods that were asked for."""
+
+from collections.abc import Collection, Mapping, Sequence
+from enum import Enum
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from nzdispatch.errors import Place, Problem
+from nzdispatch.gdx import is_case
+from nzdispatch.inputs.document import PlacedDict, placed
+from nzdispatch.inputs.edits import Edit, apply_edits, first_key, parse_edit
+from nzdispatch.inputs.expect import Expected
+from nzdispatch.inputs.extends import Layers, read_layers
+from nzdispatch.inputs.fields import Section
+from nzdispatch.inputs.reading import Outputs, Reading
+from nzdispatch.inputs.shapes import shape_of
+from nzdispatch.inputs.validation import validate
+from nzdispatch.loading.overrides import ABOUT_THE_FILE, cvp_edit, cvp_file_edit
+from nzdispatch.scenario.scenario import Scenario
+from nzdispatch.scenario.schema.cvp import CvpSection
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+from nzdispatch.scenario.selection import Selection, select_saved
+from nzdispatch.scenario.source import Check, Source
+from nzdispatch.steps import step
+
+_FORWARD_KEYS = frozenset({"auction", "resources", "months"})
+
+
+class Kind(Enum):
+    """Each with what to say to someone who gives it to the wrong command."""
+
+    SCENARIO = "this is a scenario. Use `run`"
+    MARKET_CASE = "this is a market case. Use `run`"
+    FORWARD_RESERVE = "this is a forward reserve file. Use `forward-reserve`"
+    SAVED_RESULT = "this is a saved result, not a scenario. `diff` takes those"
+    CVP_FILE = "this file holds only penalties. Give it to --cvp, or add `islands` and `offers`"
+
+
+MARKETS = (Kind.SCENARIO, Kind.MARKET_CASE)
+RUNNABLE = (*MARKETS, Kind.FORWARD_RESERVE)
+
+
+class Request(NamedTuple):
+    """What a user asks to have changed in, and picked from, each file."""
+
+    cvp: str | None = None
+    settings: Sequence[str] = ()  # as typed after --set
+    overrides: Mapping[str, object] | None = None  # from Python
+    selection: Selection = Selection()
+    option_prefix: str = "--"  # how messages name `cvp`
+
+
+class Finished(NamedTuple):
+    """A result that needs no solver: a saved one, or a forward reserve statement."""
+
+    data: dict[str, Any]
+    expect: tuple[Expected, ...] = ()
+    warnings: tuple[Problem, ...] = ()
+
+
+class Loader:
+    def __init__(self, request: Request, outputs: Outputs | None = None) -> None:
+        self.request = request
+        self.reading = Reading(outputs or Outputs())  # of the files that the request names
+        self.edits = self._edits()
+
+    def _edits(self) -> list[Edit]:
+        request, edits = self.request, []
+        if request.cvp is not None:
+            edits.append(cvp_edit(request.cvp, Place(f"{request.option_prefix}cvp"), self.reading))
+        place = Place("overrides")
+        for path, value in (request.overrides or {}).items():
+            edits.append(Edit(path, placed(value, place), place))
+        return edits + [parse_edit(text) for text in request.settings]
+
+    def open(self, path: Path, kinds: Collection[Kind] = MARKETS) -> "Input":
+        """Reads the file and those that it extends. One of another kind is refused."""
+        reading = Reading(self.reading.outputs, warnings=list(self.reading.warnings))
+        layers = None
+        if Kind.SAVED_RESULT not in kinds or not _is_saved_result(path, reading):
+            with step("read %s", path):
+                layers = read_layers(path, reading, is_case)
+        kind = Kind.SAVED_RESULT if layers is None else _kind(layers, kinds, bool(self.edits))
+        if kind not in kinds:
+            raise Place(str(path)).error(kind.value)
+        edits = _edits_for(kind, self.edits) if set(RUNNABLE) <= set(kinds) else self.edits
+        return Input(path, kind, layers, edits, self.request.selection, reading)
+
+
+class Input:
+    """One opened file. Its tables, or a case's periods, are read when they are first needed."""
+
+    def __init__(
+        self,
+        path: Path,
+        kind: Kind,
+        layers: Layers | None,
+        edits: Sequence[Edit],
+        selection: Selection,
+        reading: Reading,
+    ) -> None:
+        self.path, self.kind, self.edits, self.reading = path, kind, edits, reading
+        self._layers, self._selection = layers, selection
+
+    @cached_property
+    def source(self) -> Source:
+        assert self._layers is not None
+        return Source(self.path, self._layers, self._selection, self.reading)
+
+    def scenario(self, check: Check | None = None) -> Scenario:
+        """By default a case's markets are built by the workers that clear them."""
+        usual = Check.LATER if self.kind is Kind.MARKET_CASE else Check.FIRST
+        return self.source.scenario(self.edits, check or usual)
+
+    def content(self, check: Check | None = None) -> Scenario | Finished:
+        return self.scenario(check) if self.kind in MARKETS else self.finished()
+
+    def finished(self) -> Finished:
+        if self.kind is Kind.SAVED_RESULT:
+            return self._saved()
+        assert self._layers is not None
+        if self.kind is Kind.CVP_FILE:
+            _check_penalties(self._layers.documents[-1], str(self.path))
+            return Finished({})
+        from nzdispatch.forward_reserve.outcome import settle_file
+
+        data, expect = settle_file(self._layers, self.edits, self.reading)
+        return Finished(data, expect, tuple(self.reading.warnings))
+
+    def _saved(self) -> Finished:
+        from nzdispatch.results.saved import read_result
+
+        if self.edits:
+            message = "a saved result cannot take --set or --cvp. Give its scenario"
+            raise Place(str(self.path)).error(message)
+        return Finished(select_saved(read_result(self.path, self.reading), self._selection))
+
+
+def _is_saved_result(path: Path, reading: Reading) -> bool:
+    from nzdispatch.results.saved import is_saved_result
+
+    return is_saved_result(path, reading)
+
+
+def _kind(layers: Layers, expected: Collection[Kind], has_edits: bool) -> Kind:
+    keys = layers.keys
+    if layers.foreign_base is not None:
+        return Kind.MARKET_CASE
+    if keys >= {"format", "meta"}:
+        return Kind.SAVED_RESULT
+    if "islands" in keys:
+        return Kind.SCENARIO
+    if not keys.isdisjoint(_FORWARD_KEYS) or Kind.SCENARIO not in expected:
+        return Kind.FORWARD_RESERVE
+    own = keys - ABOUT_THE_FILE
+    is_penalties = own == {"cvp"} or (own and own <= shape_of(CvpSection).fields.keys())
+    could_run = has_edits and Kind.CVP_FILE not in expected  # overrides may supply the market
+    return Kind.CVP_FILE if is_penalties and not could_run else Kind.SCENARIO
+
+
+def _edits_for(kind: Kind, edits: Sequence[Edit]) -> list[Edit]:
+    """In a mixed folder, `--cvp` does not apply to forward reserve files, and so on."""
+    keys = [first_key(edit.path) for edit in edits]
+    if kind in MARKETS and all(map(shape_of(ScenarioFile).field_named, keys)):
+        return list(edits)
+    from nzdispatch.forward_reserve.schema import ForwardFile
+
+    own, other = shape_of(ScenarioFile), shape_of(ForwardFile)
+    if kind is Kind.FORWARD_RESERVE:
+        own, other = other, own
+    pairs = zip(edits, keys, strict=True)
+    return [edit for edit, key in pairs if own.field_named(key) or not other.field_named(key)]
+
+
+class _Penalties(Section):
+    cvp: CvpSection
+
+
+def _check_penalties(document: PlacedDict, file: str) -> None:
+    edited = apply_edits(PlacedDict(), [cvp_file_edit(document, file)], shape_of(_Penalties))
+    validate(_Penalties, edited.document, file)
