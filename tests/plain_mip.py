@@ -11,6 +11,8 @@ from random_markets import CLASSES, ISLANDS
 
 BIG = 2000
 OTHER = {"NI": "SI", "SI": "NI"}
+# By number of tranches: the share of capacity at which each ends, and its marginal loss.
+TRANCHES = {1: [(1, 1)], 3: [(0.3101, 0.232575), (0.6899, 1), (1, 1.767425)]}
 HEADING = {"SI": "north", "NI": "south"}
 
 
@@ -32,10 +34,23 @@ class PlainMip:
         for name, offer in scenario["offers"].items():
             self.add_offer(name, offer)
         north = self.new(1, binary=True)
+        self.bought = {name: self.add_bid(bid) for name, bid in scenario["bids"].items()}
+        self.receiving = {}
         self.add_direction("SI", north)
         self.add_direction("NI", 1 - north)
+        self.nodes = scenario.get("nodes") or {
+            name: {"island": name, "demand": island["demand"], "reference": True}
+            for name, island in scenario["islands"].items()
+        }
+        self.arriving = dict.fromkeys(self.nodes, 0)
+        self.angles = {
+            name: 0 if node["reference"] else self.new() - BIG for name, node in self.nodes.items()
+        }
+        for line in scenario.get("branches", {}).values():
+            self.add_line(line)
+        for name, node in self.nodes.items():
+            self.add_balance(name, node)
         for island in ISLANDS:
-            self.add_balance(island)
             for each in CLASSES:
                 self.add_risks(island, each)
 
@@ -55,6 +70,10 @@ class PlainMip:
 
     def add_offer(self, name, offer):
         self.energy[name] = pulp.lpSum(self.new(b["mw"], b["price"]) for b in offer["energy"])
+        if "initial_mw" in offer:  # over half an hour
+            move = self.energy[name] - offer["initial_mw"]
+            self.problem += move <= offer["ramp_up"] / 2 + self.new(price=850_000)
+            self.problem += -move <= offer["ramp_down"] / 2 + self.new(price=850_000)
         for each in CLASSES:
             cleared = [(block, self.new(block["mw"], block["price"])) for block in offer[each]]
             self.reserve[name, each] = pulp.lpSum(mw for _, mw in cleared)
@@ -80,6 +99,9 @@ class PlainMip:
             mw, lost = points[-1]
             points.append((segment["up_to"], lost + segment["ratio"] * (segment["up_to"] - mw)))
         points = [(-mw, lost) for mw, lost in points[:0:-1]] + points
+        return self.on_curve(points, flow)
+
+    def on_curve(self, points, flow):
         picks, at, loss = [], [], []
         for (start, low), (end, high) in pairwise(points):
             pick, along = self.new(1, binary=True), self.new(1)
@@ -95,6 +117,8 @@ class PlainMip:
         maximum = self.scenario["hvdc"][f"max_{HEADING[sender]}"]
         sent = self.new(maximum)
         self.problem += sent <= maximum * chosen
+        self.receiving[OTHER[sender]] = receiving = self.new(1, binary=True)
+        self.problem += sent <= maximum * receiving
         loss = self.loss(sender, sent)
         self.received[sender] -= sent
         self.received[OTHER[sender]] += sent - loss
@@ -133,15 +157,43 @@ class PlainMip:
         self.shared_in[receiver, each] += effectiveness * forward_in
         self.shared_in[sender, each] += effectiveness * reverse_in
 
-    def add_balance(self, island):
-        demand, steps = self.scenario["islands"][island]["demand"], self.scenario["cvp"]["energy"]
+    def add_line(self, line):
+        capacity, points = line["capacity"], [(0, 0)]
+        for share, multiple in TRANCHES[line["loss_tranches"]]:
+            (mw, lost), ratio = points[-1], multiple * 0.01 * line["resistance"] * capacity
+            points.append((share * capacity, lost + ratio * (share * capacity - mw)))
+        points.append((capacity + BIG, points[-1][1] + ratio * BIG))
+        is_forward, flow = self.new(1, binary=True), 0
+        for start, end, is_open in (("from", "to", is_forward), ("to", "from", 1 - is_forward)):
+            sent = self.new()
+            self.problem += sent <= (capacity + BIG) * is_open
+            self.problem += sent <= capacity + self.new(price=600_000)
+            self.arriving[line[start]] -= sent
+            self.arriving[line[end]] += sent - self.on_curve(points, sent)
+            flow += sent if start == "from" else -sent
+        self.problem += (
+            flow * line["reactance"] == self.angles[line["from"]] - self.angles[line["to"]]
+        )
+
+    def add_balance(self, name, node):
+        def is_here(trade):
+            return trade.get("node", trade["island"]) == name
+
+        demand, steps = node["demand"], self.scenario["cvp"]["energy"]
         steps = steps if isinstance(steps, list) else [{"percent": 100, "price": steps}]
-        shed = [self.new(demand * step["percent"] / 100, step["price"]) for step in steps]
-        bids = [bid for bid in self.scenario["bids"].values() if bid["island"] == island]
-        bought = [self.new(block["mw"], -block["price"]) for bid in bids for block in bid["blocks"]]
-        generated = [self.energy[name] for name in self.offers_in(island)]
-        supply = pulp.lpSum([*generated, *shed, self.received[island]])
-        self.problem += supply == demand + pulp.lpSum(bought)
+        supply = [self.new(demand * step["percent"] / 100, step["price"]) for step in steps]
+        supply += [self.energy[n] for n, offer in self.scenario["offers"].items() if is_here(offer)]
+        supply += [self.arriving[name], self.received[node["island"]] if node["reference"] else 0]
+        if "nodes" in self.scenario:
+            supply += [self.new(price=500_000), -self.new(price=500_000)]
+        bought = [self.bought[n] for n, bid in self.scenario["bids"].items() if is_here(bid)]
+        self.problem += pulp.lpSum(supply) == demand + pulp.lpSum(bought)
+
+    def add_bid(self, bid):
+        return pulp.lpSum(
+            block["mw"] * self.new(1, -block["price"] * block["mw"], bid.get("discrete", False))
+            for block in bid["blocks"]
+        )
 
     def add_risks(self, island, each):
         cvp = self.scenario["cvp"]
@@ -149,18 +201,20 @@ class PlainMip:
         ece_deficit = self.new(price=cvp["ece_deficit"]) if "ece_deficit" in cvp else deficit
         for name, rule in self.scenario["islands"][island]["risks"].items():
             cover = self.held(island, each) + (ece_deficit if name.endswith("ece") else deficit)
+            link = self.received[island] + self.scenario["hvdc"]["modulation_risk"]
+            setters = [
+                n for n in self.offers_in(island) if self.scenario["offers"][n]["risk_setter"]
+            ]
+            events = [self.energy[setter] + self.reserve[setter, each] for setter in setters]
+            events += [rule["minimum"]] if "minimum" in rule else []
             if name.startswith("dc"):
-                events = [self.received[island] + self.scenario["hvdc"]["modulation_risk"]]
+                events = [link]
+            elif name.startswith("secondary"):
+                events = [lost + link - 2 * BIG * (1 - self.receiving[island]) for lost in events]
             else:
                 cover += self.shared_in[island, each]
-                setters = [
-                    n for n in self.offers_in(island) if self.scenario["offers"][n]["risk_setter"]
-                ]
-                events = [self.energy[setter] + self.reserve[setter, each] for setter in setters]
-                events += [rule["minimum"]] if "minimum" in rule else []
-            tranches = (
-                cvp["risk_violation"] if name in cvp.get("risk_violation_classes", ()) else []
-            )
+            is_violable = name.replace("secondary_", "dc") in cvp.get("risk_violation_classes", ())
+            tranches = cvp["risk_violation"] if is_violable else []
             for lost in events:
                 violation = pulp.lpSum(self.new(step["mw"], step[each]) for step in tranches)
                 self.problem += cover + violation >= rule["factor"][each] * (lost - rule["offset"])

@@ -30,6 +30,49 @@ def random_market(seed, *, national=False):
     return market
 
 
+def random_network(seed):
+    """The hard kind: lossy lines, negative offers, discrete bids, ramps and secondary risk."""
+    market, draw = random_market(seed, national=True), random.Random(-seed)
+    market["nodes"], market["branches"] = {}, {}
+    for island, section in market["islands"].items():
+        _grid(market, island, draw)
+        del section["demand"]
+        if draw.random() < 0.4:
+            section["risks"]["secondary_ce"] = {"factor": {"fir": 1, "sir": 0.8}, "offset": 150}
+    for number in range(draw.choice([0, 2, 9])):
+        blocks = [{"mw": draw.choice([10, 10, 35]), "price": draw.choice([30, 60, 60, 400])}]
+        market["bids"][f"pump{number}"] = {"island": "NI", "blocks": blocks, "discrete": True}
+    for offer in market["offers"].values():
+        if draw.random() < 0.25:
+            offer["energy"][0]["price"] = draw.choice([-0.01, -20])
+        if draw.random() < 0.3:
+            offer |= {"initial_mw": draw.choice([0, 10]), "ramp_up": 100, "ramp_down": 10}
+    for trade in (*market["offers"].values(), *market["bids"].values()):
+        own = [name for name, node in market["nodes"].items() if node["island"] == trade["island"]]
+        trade["node"] = draw.choice(own)
+    return market
+
+
+def _grid(market, island, draw):
+    """A tree, with perhaps a loop."""
+    names = [f"{island}{number}" for number in range(draw.randint(1, 6))]
+    for name in names:
+        demand = draw.choice([0, 0, 10, 20, 50, 100])
+        market["nodes"][name] = {"island": island, "demand": demand, "reference": name == names[0]}
+    ends = [(draw.choice(names[:number]), name) for number, name in enumerate(names) if number]
+    if len(names) > 2 and draw.random() < 0.5:
+        ends.append(draw.sample(names, 2))
+    for number, (start, end) in enumerate(ends):
+        market["branches"][f"{island} line {number}"] = {
+            "from": start,
+            "to": end,
+            "capacity": draw.choice([60, 200]),
+            "reactance": draw.choice([0.1, 0.2]),
+            "resistance": draw.choice([0, 0.01, 0.03]),
+            "loss_tranches": draw.choice([1, 3]),
+        }
+
+
 def shuffled(value, draw):
     """The same scenario, with the keys of every mapping in another order."""
     if isinstance(value, dict):

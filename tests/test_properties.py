@@ -11,27 +11,35 @@ import random
 import pytest
 from helpers import data, first_period, without_meta
 from plain_mip import PlainMip
-from random_markets import CLASSES, ISLANDS, random_market, shuffled
+from random_markets import CLASSES, ISLANDS, random_market, random_network, shuffled
 
 SEEDS = range(int(os.environ.get("NZDISPATCH_SEEDS", 30)))
 STEP = 0.01  # MW: the random markets are in round numbers, so no kink lies nearer
 MUST_CLEAR = 5e7  # $/MWh, far beyond any penalty
 
-markets = pytest.mark.parametrize(
-    "market",
-    [random_market(seed, national=national) for national in (False, True) for seed in SEEDS],
-    ids=[f"{kind}-{seed}" for kind in ("lossless", "national") for seed in SEEDS],
-)
+KINDS = {
+    "lossless": random_market,
+    "national": lambda seed: random_market(seed, national=True),
+    "network": random_network,
+}
 
 
-@markets
+def drawn(*kinds):
+    found = {f"{kind}-{seed}": KINDS[kind](seed) for kind in kinds for seed in SEEDS}
+    return pytest.mark.parametrize("market", found.values(), ids=found)
+
+
+markets = drawn("lossless", "national")
+
+
+@drawn(*KINDS)
 def test_output_is_the_same_on_either_solver_and_in_any_order(market, file):
     as_written = data("run", file(market), "--solver", "cbc")
     reordered = data("run", file(shuffled(market, random.Random(1))), "--solver", "highs")
     assert without_meta(as_written) == without_meta(reordered)
 
 
-@markets
+@drawn(*KINDS)
 def test_cost_is_that_of_a_plain_mip(market, file):
     cleared = first_period(file(market), solver="highs")
     assert cleared.cost.total == pytest.approx(PlainMip(market).least_cost(), abs=0.01, rel=1e-9)
@@ -97,3 +105,10 @@ def test_the_random_markets_include_scarce_ones(file):
     costs = [first_period(file(random_market(seed)), solver="highs").cost for seed in range(30)]
     for kind in ("shortage", "deficit", "violation"):
         assert 3 <= sum(bool(getattr(cost, kind)) for cost in costs) <= 27
+
+
+def test_the_random_networks_include_some_that_need_the_solvers_mip(file, caplog):
+    with caplog.at_level("INFO", logger="nzdispatch"):
+        for seed in range(30):
+            first_period(file(random_network(seed)))
+    assert sum("MIP of" in message for message in caplog.messages) >= 3

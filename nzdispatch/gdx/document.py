@@ -66,8 +66,8 @@ def _document(period: CasePeriod) -> Document:
     offered = offers.offers(period, bids)
     branches = grid.branches(period)
     has_link = any(branch["hvdc"] for branch in branches.values())
-    return {
-        "buses": grid.buses(period),
+    document = {
+        "buses": grid.buses(period, branches),
         "nodes": nodes,
         "branches": branches,
         "constraints": grid.constraints(period),
@@ -81,6 +81,8 @@ def _document(period: CasePeriod) -> Document:
         # A real-time case's demand is published with any transfer already made.
         "shortfall_transfer": bool(switches["enrgshortfalltransfer"]) and not period.is_real_time,
     } | reserve.islands_and_link(period, has_link)
+    reserve.add_pole_ramp_up(period, document)
+    return document
 
 
 def _unknown_parameters(period: CasePeriod) -> list[str]:

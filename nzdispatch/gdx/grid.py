@@ -1,18 +1,39 @@
 """A case's buses, nodes, branches and constraints."""
 
+from collections import Counter
+
 from nzdispatch.gdx.records import NO_LIMIT, CasePeriod, Parameters
 from nzdispatch.inputs.document import Document
+from nzdispatch.market.network import connected
 
 RESERVE_TYPES = {"plro": "plsr", "twro": "twd", "ilro": "il"}
 _SENSES = {-1.0: "at_most", 0.0: "equal", 1.0: "at_least"}
 _NONE = Parameters()
 
 
-def buses(period: CasePeriod) -> Document:
+def buses(period: CasePeriod, branches: Document) -> Document:
     live = {bus for bus, island in period.rows("busElectricalIsland") if island}
+    islands = {bus: island for bus, island, _ in period.rows("busIsland")}
+    on_grid = live & _main_grids(islands, branches)
     return {
-        bus: {"island": island, "live": bus in live} for bus, island, _ in period.rows("busIsland")
+        bus: {"island": island, "live": bus in live}
+        | ({} if bus in on_grid else {"detached": True})
+        for bus, island in islands.items()
     }
+
+
+def _main_grids(islands: dict[str, str], branches: Document) -> set[str]:
+    """The buses of each island's largest part, as the file has it."""
+    lines = (
+        (branch["from"], branch["to"])
+        for branch in branches.values()
+        if branch["in_service"] and branch["capacity"] > 0 and branch["reverse_capacity"]
+        if branch["from"] in islands and branch["to"] in islands
+    )
+    part = connected(islands, lines)
+    by_size = reversed(Counter(part.values()).most_common())
+    largest = {islands[first]: first for first, _ in by_size}
+    return {bus for bus, island in islands.items() if part[bus] == largest.get(island)}
 
 
 def nodes(period: CasePeriod) -> Document:

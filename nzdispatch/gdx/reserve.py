@@ -1,5 +1,6 @@
 """A case's islands with their risks, its risk groups, and its link."""
 
+from collections import Counter
 from collections.abc import Callable
 from datetime import date
 
@@ -111,6 +112,30 @@ def _risks(term: _RiskTerm, settings: Parameters, usual: _ByClass) -> Document:
             minimum = term(secondary, "minrisk")
             risks[f"secondary_{event}"] = rule(secondary, subtractor) | {"minimum": minimum}
     return risks
+
+
+def add_pole_ramp_up(period: CasePeriod, document: Document) -> None:
+    """Where the file has a pole out itself, its offset stands as published."""
+    stopped = {
+        branch
+        for constraint in document["constraints"].values()
+        if constraint["limit"] <= 0
+        and constraint["sense"] == "at_most"
+        and not constraint["ramping"]
+        for branch in constraint.get("branches", ())
+    }
+    receivers = Counter(
+        document["buses"].get(branch["to"], {}).get("island", "").upper()
+        for name, branch in document["branches"].items()
+        if branch["hvdc"]
+        and branch["in_service"]
+        and branch["capacity"] > 0
+        and name not in stopped
+    )
+    for name, island in document["islands"].items():
+        ramp_up = _risk_terms(period, name)("dcce", "hvdcrampup")
+        if receivers[name] > 1 and any(ramp_up.values()):
+            island["risks"]["dcce"]["pole_ramp_up"] = ramp_up
 
 
 def risk_groups(period: CasePeriod) -> Document:

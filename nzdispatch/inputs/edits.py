@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs.document import (
@@ -99,6 +99,10 @@ def merge(base: Any, change: Any, shape: Shape, keys: Keys, problems: list[Probl
     merged = PlacedDict(base if isinstance(base, dict) and not change.replaces else None)
     has_defaults = bool(keys) and base is not None  # what the base's entry left out still holds
     merged.shorthand = change.shorthand
+    for key in change if shape.section and shape.section.supersedes else ():
+        parts = change[key] if isinstance(change[key], dict) else ()
+        for keys_below in [[key, part] for part in parts] or [[key]]:
+            merged = _superseded(merged, keys_below, shape)
     for key, value in change.items():
         place, child = place_of(change, key), shape.child(key)
         if value is not None:
@@ -114,6 +118,15 @@ def merge(base: Any, change: Any, shape: Shape, keys: Keys, problems: list[Probl
         elif place and (shape.names or (len(keys) > 1 and _has_no_shorthand(child))):
             problems.append(place.problem(_nothing_to_remove(key, merged), dotted([*keys, key])))
     return merged
+
+
+def _superseded(node: PlacedDict, keys: Keys, shape: Shape) -> PlacedDict:
+    """A section's mapping, without what describes the value that is being set at `keys`."""
+    stale = shape.section.supersedes.get(str(keys[0])) if shape.section else None
+    if stale is None or not _holds(node, [stale, *keys[1:]]):
+        return node
+    place = place_of(node, stale) or Place("")
+    return cast(PlacedDict, _replaced(node, [stale, *keys[1:]], None, place, shape))
 
 
 def _has_no_shorthand(shape: Shape) -> bool:
@@ -258,7 +271,7 @@ def _replaced(node: Any, keys: Keys, value: Any, place: Place, shape: Shape) -> 
         items = PlacedList(node)
         items[key], items.places[key] = value, place
         return items if value is not None else _without_item(items, key)
-    mapping = PlacedDict(node if isinstance(node, dict) else None)
+    mapping = _superseded(PlacedDict(node if isinstance(node, dict) else None), keys, shape)
     mapping.put(key, value, place)
     if value is None:
         del mapping[key], mapping.places[key]

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, NamedTuple
@@ -28,6 +28,8 @@ class Section(BaseModel):
     shorthand_for: ClassVar[tuple[str, ...]] = ()
     # Set where `expand` fills the whole mapping from one key.
     preset_key: ClassVar[str | None] = None
+    # Keys that describe another key's value, and so are dropped when that one is set anew.
+    supersedes: ClassVar[Mapping[str, str]] = {}
 
     @classmethod
     def expand(cls, written: Any) -> Any:

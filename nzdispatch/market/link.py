@@ -21,6 +21,7 @@ class Direction(NamedTuple):
     maximum: float  # what the poles can carry, within the security constraints on them
     limit: float | None  # a hard limit on the poles' total, where they need one
     losses: LossCurve  # the curve that shared reserve travels on
+    poles: int | None = None  # those that can send, where the scenario has poles
 
 
 class Sharing(NamedTuple):

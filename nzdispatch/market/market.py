@@ -4,7 +4,15 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from nzdispatch.market.link import Link
-from nzdispatch.market.network import Branch, Bus, Constraint, Node, ShortageBlock, Weights
+from nzdispatch.market.network import (
+    Branch,
+    Bus,
+    Constraint,
+    Node,
+    ShortageBlock,
+    Weights,
+    connected,
+)
 from nzdispatch.market.offers import Bid, Offer
 from nzdispatch.market.terms import Block, IslandName, ReserveClass, RiskClass, is_extended
 
@@ -77,10 +85,23 @@ class Market(NamedTuple):
     price_transfer: bool
     shortfall_transfer: bool
     physical_ac_losses: bool
+    has_circulation: bool = False  # removing it from the AC lines took too long
+
+    def may_circulate(self, branch: Branch) -> bool:
+        return self.has_circulation and branch.reactance is not None
 
     def fills_in_order(self, branch: Branch) -> bool:
         """Whether the branch's losses stay physical at a negative price. vSPD's AC ones do not."""
         return self.physical_ac_losses or branch.reactance is None
+
+    @property
+    def discrete_choices(self) -> int:
+        return sum(len(bid.blocks) for bid in self.bids.values() if bid.discrete)
+
+    def ac_parts(self) -> Mapping[str, str]:
+        """For each bus, the first of the buses that AC lines join it to."""
+        lines = (branch.ends for branch in self.branches.values() if branch.reactance is not None)
+        return connected(self.buses, lines)
 
     @property
     def reference_buses(self) -> set[str]:

@@ -14,6 +14,7 @@ class Bus(NamedTuple):
     name: str
     island: IslandName
     live: bool
+    detached: bool = False  # known to lie off the main grid, so that is no outage
 
 
 class ShortageBlock(NamedTuple):
@@ -56,6 +57,10 @@ class Branch(NamedTuple):
     fixed_loss: float = 0.0
 
     @property
+    def ends(self) -> tuple[str, str]:
+        return self.from_bus, self.to_bus
+
+    @property
     def is_lossless(self) -> bool:
         return self.forward.is_lossless and self.backward.is_lossless
 
@@ -77,12 +82,12 @@ class Constraint(NamedTuple):
     reserve: tuple[tuple[str, ReserveClass, ReserveType, float], ...]
 
 
-def connected(buses: Iterable[str], branches: Iterable[Branch]) -> Mapping[str, str]:
-    """For each bus, the first of the buses that `branches` join it to."""
+def connected(buses: Iterable[str], ends: Iterable[tuple[str, str]]) -> Mapping[str, str]:
+    """For each bus, the first of the buses that branches with these `ends` join it to."""
     neighbours: dict[str, list[str]] = {bus: [] for bus in buses}
-    for branch in branches:
-        neighbours[branch.from_bus].append(branch.to_bus)
-        neighbours[branch.to_bus].append(branch.from_bus)
+    for one, other in ends:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
     first: dict[str, str] = {}
     for start in neighbours:
         waiting = [start]

@@ -41,6 +41,10 @@ class Offer(NamedTuple):
     ramp_rates: RampRates | None  # None for a secondary offer, or one with no energy
     ramp: Ramp | None
     il_bid: str | None  # the bid whose cleared MW is the load that this offer can interrupt
+    is_cut_off: bool = False  # from its island's main grid, so it holds no spinning reserve
+
+    def available(self, block: ReserveBlock) -> float:
+        return 0.0 if self.is_cut_off and block.type != "il" else block.mw
 
 
 class Bid(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import Node, connected
+from nzdispatch.market.network import Node
 from nzdispatch.market.terms import MW_TOLERANCE
 
 # Taken off with a live node's shortfall, so that the node is not left at the edge of scarcity.
@@ -22,7 +22,7 @@ def transfer_shortfalls(
     market: Market, shortfalls: Mapping[str, float], been_short: set[str]
 ) -> dict[str, Node]:
     """The nodes whose load changes. A shortfall with nowhere to go is dropped."""
-    part = connected(market.buses, (b for b in market.branches.values() if b.reactance is not None))
+    part = market.ac_parts()
     changed: dict[str, Node] = {}
 
     def can_take(target: Node, source: Node) -> bool:

@@ -30,6 +30,11 @@ class Flow(NamedTuple):
         """MW sent, positive forward."""
         return linear({column: sign for column, sign, _, _, _ in self.pieces})
 
+    @property
+    def is_netted(self) -> bool:
+        """Whether one column of either sign carries the flow."""
+        return bool(self.pieces) and self.pieces[0][2] < 0
+
     def arrival(self, at_to_end: bool) -> dict[Variable, float]:
         """Net MW into one end's bus. Losses fall on the end that receives."""
         inward = 1.0 if at_to_end else -1.0

@@ -88,7 +88,7 @@ def obey_power_flow(
     lp: Program, buses: tuple[str, ...], references: frozenset[str], lines: list[Flow]
 ) -> None:
     """AC flow = (from angle - to angle) / reactance. Reference buses have angle 0."""
-    first = connected(buses, (flow.branch for flow in lines))
+    first = connected(buses, (flow.branch.ends for flow in lines))
     referenced = {first[bus] for bus in references}
     angles = {
         bus: lp.variable(labels.Derived("angle", (bus,)), lower=-math.inf)

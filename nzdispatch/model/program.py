@@ -27,6 +27,7 @@ class Matrix(NamedTuple):
     rows: Sequence[Mapping[int, float]]
     labels: Sequence[Label] = ()  # lets a solver start from a like program's basis
     likely_basic: Sequence[int] = ()  # columns to start from, where there is no such basis
+    is_side_problem: bool = False  # of the tie rule: the market's own program stays loaded
 
 
 class Option(NamedTuple):

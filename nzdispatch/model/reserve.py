@@ -25,7 +25,11 @@ def offer_reserve(
     """0 <= each block <= its MW, within the limits for its type."""
     offered = offer.reserve[reserve_class]
     blocks = [
-        lp.variable(labels.ReserveBlock(offer.name, reserve_class, index), block.mw, block.price)
+        lp.variable(
+            labels.ReserveBlock(offer.name, reserve_class, index),
+            offer.available(block),
+            block.price,
+        )
         for index, block in enumerate(offered)
     ]
     pairs = list(zip(offered, blocks, strict=True))

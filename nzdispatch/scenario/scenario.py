@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem
-from nzdispatch.inputs.document import Document
+from nzdispatch.inputs.document import Document, is_written
 from nzdispatch.inputs.edits import Edit, Edited, apply_edits
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.market.market import Market
 from nzdispatch.market.ramping import with_ramps
+from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.market.timing import Timing
 from nzdispatch.scenario.assemble.market import build_market
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -39,6 +40,7 @@ class Built(NamedTuple):
     market: Market
     warnings: tuple[Problem, ...]
     restarted: frozenset[str]  # offers to which the period gives an `initial_mw` of its own
+    authored: frozenset[str]  # offers that a user wrote or changed: only those are doubted
 
 
 class PeriodInput(NamedTuple):
@@ -67,12 +69,13 @@ class PeriodInput(NamedTuple):
             market, doubts = build_market(final.document, self.file, self.timing.minutes)
         warnings += [*changed.warnings, *final.warnings, *doubts, *self._idle_ramping(market)]
         restarted = (n for n in market.offers if changed.wrote(["offers", n, "initial_mw"]))
-        return Built(market, tuple(warnings), frozenset(restarted))
+        authored = (n for n in market.offers if is_written(final.document, ["offers", n]))
+        return Built(market, tuple(warnings), frozenset(restarted), frozenset(authored))
 
     def market(self, previous: Previous | None = None) -> tuple[Market, list[Problem]]:
         """The period's market and its warnings."""
         try:
-            market, warnings, restarted = self.build()
+            market, warnings, restarted, authored = self.build()
         except InputError as error:
             raise _in_periods(error, [self], is_every=self.is_only) from None
         if previous is not None:
@@ -81,7 +84,7 @@ class PeriodInput(NamedTuple):
             gap = self.timing.minutes_since(previous.timing)
             offers = with_ramps(market.offers, self.timing.minutes, carried, gap)
             market = market._replace(offers=offers)
-        return market, list(warnings)
+        return market, [*warnings, *self._stuck_ramps(market, authored)]
 
     def _edited(self, warnings: list[Problem]) -> tuple[Edited, Edited]:
         shape = shape_of(ScenarioFile)
@@ -93,6 +96,20 @@ class PeriodInput(NamedTuple):
             base = self.base
         changed = apply_edits(base, self.changes, shape)
         return changed, apply_edits(changed.document, self.overrides, shape)
+
+    def _stuck_ramps(self, market: Market, authored: frozenset[str]) -> Iterator[Problem]:
+        """An outage that is written as no capacity leaves the offer a ramp that it must break."""
+        for name in sorted(authored):
+            if (ramp := market.offers[name].ramp) is None:
+                continue
+            limit = sum(market.offers[member].energy_limit for member in ramp.offers)
+            if ramp.lowest > limit + MW_TOLERANCE:
+                message = (
+                    f"it can make only {limit:g} MW, but cannot ramp below {ramp.lowest:g} MW, "
+                    "so the cost includes a ramp penalty. For an outage, remove the offer with "
+                    f"offers.{name}=null. For a sudden fall, remove its `ramp_down`"
+                )
+                yield Place(self.file).problem(message, f"offers.{name}")
 
     def _idle_ramping(self, market: Market) -> list[Problem]:
         if not (self.is_only and market.has_ramping) or isinstance(self.base, CaseBase):

@@ -179,6 +179,7 @@ def _with_markets(
     for period, built in built_periods(periods):
         warnings += built.warnings
         kept.append(period._replace(built=built))
+    warnings += kept[0].market()[1]  # where the others start is known only as they clear
     return tuple(kept)
 
 
@@ -188,7 +189,10 @@ def _checked_case(
     if check is Check.FIRST:
         return (*_with_markets(periods[:1], warnings), *periods[1:])
     if check is Check.ALL:  # a day of markets would fill memory, so none is kept
-        warnings += [warning for _, built in built_periods(periods) for warning in built.warnings]
+        for period, built in built_periods(periods):
+            warnings += (
+                built.warnings if period.follows else period._replace(built=built).market()[1]
+            )
     return periods
 
 

@@ -1,6 +1,6 @@
 """Takes a price apart: the blocks that move to meet one more MW, each at its own price."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -8,7 +8,7 @@ from nzdispatch.errors import SolveError
 from nzdispatch.model.labels import ColumnLabel, Kind
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.margin import Margins, Push, Response, Step, margin_at
+from nzdispatch.solve.margin import Margins, Push, Response, Step, margin_at, with_rows
 from nzdispatch.solve.prices import opposite, price_span
 from nzdispatch.solve.ties import settle_priced
 
@@ -32,21 +32,12 @@ class Breakdown(NamedTuple):
 
 class Breaker:
     def __init__(self, clearing: Clearing) -> None:
-        self._clearing, self._search = clearing, clearing.search
+        self._clearing, self._loaded = clearing, clearing.loaded
         # From the dispatch after the tie rule, so that every solver tells the same story.
         optima = sorted(clearing.optima, key=lambda each: each is not clearing.chosen)
         self._margins = Margins(
-            tuple(
-                margin_at(
-                    self._search.lp, each.limits, self._with_rows(each.dispatch), each.solution
-                )
-                for each in optima
-            )
+            tuple(margin_at(self._loaded, optimum, at_dispatch=True) for optimum in optima)
         )
-
-    def _with_rows(self, columns: Sequence[float]) -> list[float]:
-        rows = self._search.matrix.rows
-        return [*columns, *(sum([columns[c] * w for c, w in row.items()]) for row in rows)]
 
     def break_down(self, push: Push, price: float, prefer_last: bool) -> Breakdown:
         """The moves that add up to `price`, on whichever side of the dispatch gives that price."""
@@ -78,13 +69,15 @@ class Breaker:
         return margins
 
     def _settled(self, response: Response) -> Response:
-        search, solution = self._search, response.solution
-        face = Face(search.solver, search.lp, search.matrix, response.limits, solution)
-        settle_priced(search.model.program, face)
-        return response._replace(solution=solution._replace(values=self._with_rows(face.values)))
+        loaded, solution = self._loaded, response.solution
+        face = Face(loaded.solver, loaded.lp, loaded.matrix, response.limits, solution)
+        settle_priced(loaded.model.program, face)
+        return response._replace(
+            solution=solution._replace(values=with_rows(loaded.matrix, face.values))
+        )
 
     def _moves(self, step: Step, sign: float) -> Iterator[Move]:
-        program, values = self._search.model.program, self._settled(step.ways[0][1]).solution.values
+        program, values = self._loaded.model.program, self._settled(step.ways[0][1]).solution.values
         for label, mw, price in zip(program.labels, values, program.cost, strict=False):
             if (
                 abs(mw) > 1e-10

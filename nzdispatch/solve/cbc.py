@@ -10,6 +10,7 @@ import re
 import struct
 import subprocess
 import tempfile
+import time
 from array import array
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -24,6 +25,8 @@ _OPTIONS = ("-presolve", "off", "-dualTolerance", "1e-9", "-primalTolerance", "1
 # The dual simplex boxes unbounded variables in at 1e10, which leaves noise in the sixth decimal.
 _DUAL_SIMPLEX = ("-dualBound", "1e5", "-dualSimplex")
 _PRIMAL_SIMPLEX = ("-primalSimplex",)
+_MIP_OPTIONS = ("-ratioGap", "0", "-allowableGap", "1e-7", "-increment", "1e-7")
+_MIP_FALLBACK = ("-preprocess", "off")
 _STOPS = {"PrimalInfeasible": Stop.INFEASIBLE, "DualInfeasible": Stop.UNBOUNDED}
 _STATUS = re.compile(r"^(\w[\w ]*) objective \S+ - \d+ iterations", re.MULTILINE)
 _HEADER = struct.Struct("iid")  # rows, columns, objective
@@ -31,6 +34,14 @@ _OTHER_SOLVER = "Try --solver highs"
 # A shell's "cannot execute" and "not found", SIGILL, and Windows' missing or foreign library.
 _DID_NOT_START = (126, 127, -4, 0xC0000135, 0xC000007B)
 _WARM_FROM_COLUMNS = 500  # below this, reading a basis costs more than it saves
+
+
+class _TimedOutError(SolveError):
+    pass
+
+
+def _files_failed(error: OSError) -> str:
+    return f"CBC's temporary files failed: {error.strerror}. {_OTHER_SOLVER}"
 
 
 def _program() -> str:
@@ -54,10 +65,30 @@ class Cbc:
     def load(self, matrix: Matrix) -> "CbcLp":
         return CbcLp(self, matrix)
 
+    def solve_mip(self, matrix: Matrix, binaries: range, seconds: float) -> Sequence[float] | Stop:
+        deadline = time.monotonic() + seconds
+        for fallback in ((), _MIP_FALLBACK):
+            try:
+                (self.folder / "mip.mps").write_text("\n".join(_mip_text(matrix, binaries)))
+                commands = ["-import", "mip.mps", *_MIP_OPTIONS, *fallback, "-branchAndCut"]
+                left = max(deadline - time.monotonic(), 0.0)
+                output = self.run([*commands, "-saveSolution", "mip.bin"], left)
+                if "Result - Optimal solution found" in output:
+                    data = (self.folder / "mip.bin").read_bytes()
+                    first = _HEADER.size + 16 * len(matrix.rows)
+                    return array("d", data[first : first + 8 * len(matrix.cost)]).tolist()
+            except _TimedOutError:
+                return Stop.CUT_OFF
+            except OSError as error:
+                raise SolveError(_files_failed(error)) from None
+        if "infeasible" in output:
+            return Stop.INFEASIBLE
+        raise SolveError(f"CBC stopped without an answer. {_OTHER_SOLVER}")
+
     def close(self) -> None:
         self._folder.cleanup()
 
-    def run(self, commands: list[str]) -> str:
+    def run(self, commands: list[str], seconds: float | None = None) -> str:
         """Runs in the temporary folder, so that CBC sees no path that could hold a space."""
         try:
             cbc = subprocess.Popen(
@@ -72,9 +103,9 @@ class Cbc:
             raise SolverMissingError(f"{cause}. {_OTHER_SOLVER}") from None
         with cbc:
             try:
-                output, _ = cbc.communicate(timeout=self._seconds)
+                output, _ = cbc.communicate(timeout=self._seconds if seconds is None else seconds)
             except subprocess.TimeoutExpired:
-                raise SolveError(timed_out("CBC", self._seconds)) from None
+                raise _TimedOutError(timed_out("CBC", self._seconds)) from None
             finally:
                 cbc.kill()  # after an interrupt, too
                 cbc.wait()
@@ -113,8 +144,7 @@ class CbcLp:
                 raise SolveError(f"CBC stopped without an answer. {_OTHER_SOLVER}")
             return [self._outcome(number, status) for number, status in enumerate(statuses)]
         except OSError as error:
-            message = f"CBC's temporary files failed: {error.strerror}. {_OTHER_SOLVER}"
-            raise SolveError(message) from None
+            raise SolveError(_files_failed(error)) from None
 
     def _commands(self, many: Sequence[Limits], basis: object) -> Iterator[str]:
         folder = self._cbc.folder
@@ -137,15 +167,8 @@ class CbcLp:
         """Each row is `terms - activity = 0`, so rows take their bounds just as columns do."""
         yield "NAME market FREE\nROWS\n N cost"
         yield self._coefficients
-        yield "RHS\nBOUNDS"
-        for index, (low, high) in enumerate(zip(*limits, strict=True)):
-            if low == high:
-                yield f" FX b x{index} {low!r}"
-                continue
-            if low:
-                yield f" MI b x{index} 0" if low == -math.inf else f" LO b x{index} {low!r}"
-            yield f" PL b x{index} 0" if high == math.inf else f" UP b x{index} {high!r}"
-        yield "ENDATA\n"
+        yield "RHS"
+        yield from _bounds(limits)
 
     def _outcome(self, number: int, status: str) -> Solution | Stop:
         if status in _STOPS:
@@ -162,12 +185,47 @@ class CbcLp:
         return Solution(_HEADER.unpack_from(data)[2], numbers[:count], numbers[count:], self._basis)
 
 
-def _coefficients(matrix: Matrix) -> str:
+def _columns(matrix: Matrix) -> list[list[str]]:
     columns = [[f" x{index} cost {price!r}"] for index, price in enumerate(matrix.cost)]
     for number, row in enumerate(matrix.rows):
         for index, weight in row.items():
             columns[index].append(f" x{index} r{number} {weight!r}")
+    return columns
+
+
+def _coefficients(matrix: Matrix) -> str:
+    columns = _columns(matrix)
     first = len(columns)
     columns += [[f" x{first + number} r{number} -1"] for number in range(len(matrix.rows))]
     rows = (f" E r{number}" for number in range(len(matrix.rows)))
     return "\n".join([*rows, "COLUMNS", *(line for column in columns for line in column)])
+
+
+def _bounds(limits: Limits) -> Iterator[str]:
+    yield "BOUNDS"
+    for index, (low, high) in enumerate(zip(*limits, strict=True)):
+        if low == high:
+            yield f" FX b x{index} {low!r}"
+            continue
+        if low:
+            yield f" MI b x{index} 0" if low == -math.inf else f" LO b x{index} {low!r}"
+        yield f" PL b x{index} 0" if high == math.inf else f" UP b x{index} {high!r}"
+    yield "ENDATA\n"
+
+
+def _mip_text(matrix: Matrix, binaries: range) -> Iterator[str]:
+    """With plain rows, in which CBC's cuts can see a knapsack."""
+    count = len(matrix.cost)
+    limits = list(zip(matrix.lower[count:], matrix.upper[count:], strict=True))
+    yield "NAME market FREE\nROWS\n N cost"
+    for number, (low, high) in enumerate(limits):
+        yield f" {'E' if low == high else 'L' if low == -math.inf else 'G'} r{number}"
+    yield "COLUMNS"
+    for index, lines in enumerate(_columns(matrix)):
+        if index == binaries.start:
+            yield " m 'MARKER' 'INTORG'"
+        yield from lines
+    yield " m 'MARKER' 'INTEND'\nRHS"
+    for number, (low, high) in enumerate(limits):
+        yield f" rhs r{number} {max(min(high if low == -math.inf else low, 1e30), -1e30)!r}"
+    yield from _bounds(Limits(matrix.lower[:count], matrix.upper[:count]))

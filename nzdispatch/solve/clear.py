@@ -12,10 +12,12 @@ from nzdispatch.model.labels import Breach
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.solve.audit import audit
 from nzdispatch.solve.infeasible import cause_of_infeasibility
+from nzdispatch.solve.least_cost import CirculationError, least_cost
 from nzdispatch.solve.lp import Solver
+from nzdispatch.solve.notes import notes_on
 from nzdispatch.solve.outcome import Outcome
 from nzdispatch.solve.prices import Prices, apply_price_rule
-from nzdispatch.solve.search import Optimum, Search
+from nzdispatch.solve.search import Loaded, Optimum
 from nzdispatch.solve.ties import preferred
 from nzdispatch.steps import step
 
@@ -26,7 +28,7 @@ class Clearing(NamedTuple):
     """A result, with the solved model behind it. Valid until its solver loads another market."""
 
     result: PeriodResult
-    search: Search
+    loaded: Loaded
     optima: list[Optimum]
     chosen: Optimum
     prices: Prices
@@ -35,7 +37,7 @@ class Clearing(NamedTuple):
     def lp_text(self) -> str:
         from nzdispatch.model.lp_file import lp_text
 
-        return lp_text(self.search.model.program, *self.chosen.limits)
+        return lp_text(self.loaded.model.program, *self.chosen.limits)
 
 
 def clear_market(
@@ -44,17 +46,13 @@ def clear_market(
     notes: list[str] = []
     been_short: set[str] = set()
     for rounds_left in reversed(range(_MOST_TRANSFER_ROUNDS)):
-        with step("  model"):
-            search = Search(Model(market), solver)
-        with step("  least cost and the tie rule"):
-            optima = search.optima()
-        if not optima:
-            raise InfeasibleError(cause_of_infeasibility(market, solver))
+        loaded, optima = _least_cost(market, solver)
+        market = loaded.model.market
         dispatches = [each.dispatch for each in optima]
-        chosen = optima[preferred(search.model.program, dispatches) if optima[1:] else 0]
+        chosen = optima[preferred(loaded.model.program, dispatches) if optima[1:] else 0]
         if not (market.shortfall_transfer and rounds_left):
             break
-        shortfalls = _shortfalls(search.model, chosen)
+        shortfalls = _shortfalls(loaded.model, chosen)
         been_short |= shortfalls.keys()
         if not (changed := transfer_shortfalls(market, shortfalls, been_short)):
             break
@@ -62,13 +60,24 @@ def clear_market(
         notes.append(f"shortfall transfer changed demand: {', '.join(moves)}")
         market = market._replace(nodes={**market.nodes, **changed})
     with step("  price rule"):
-        prices = apply_price_rule(search, optima, with_ranges)
-    result = Outcome(search.model, chosen, prices).result(label, timing)
+        prices = apply_price_rule(loaded, optima, with_ranges)
+    result = Outcome(loaded.model, chosen, prices).result(label, timing)
     with step("  audit"):
         audit(market, result)
-    return Clearing(
-        result, search, optima, chosen, prices, notes + _excess_loss_notes(market, result)
-    )
+    return Clearing(result, loaded, optima, chosen, prices, notes + list(notes_on(market, result)))
+
+
+def _least_cost(market: Market, solver: Solver) -> tuple[Loaded, list[Optimum]]:
+    with step("  model"):
+        loaded = Loaded(Model(market), solver)
+    try:
+        with step("  least cost and the tie rule"):
+            optima = least_cost(loaded)
+    except CirculationError:
+        return _least_cost(market._replace(has_circulation=True), solver)  # as vSPD does
+    if not optima:
+        raise InfeasibleError(cause_of_infeasibility(market, solver))
+    return loaded, optima
 
 
 def _shortfalls(model: Model, optimum: Optimum) -> dict[str, float]:
@@ -81,17 +90,3 @@ def _shortfalls(model: Model, optimum: Optimum) -> dict[str, float]:
             for name in filter(shares.get, shares):
                 found[name] += mw * shares[name] / sum(shares.values())
     return {name: mw for name, mw in found.items() if mw > MW_TOLERANCE}
-
-
-def _excess_loss_notes(market: Market, result: PeriodResult) -> list[str]:
-    excess = {
-        name: each.loss - market.branches[name].fixed_loss - market.branches[name].loss(each.flow)
-        for name, each in (result.branches or {}).items()
-    }
-    if not (names := [name for name, mw in excess.items() if mw > 1e-4]):
-        return []
-    where = names[0] + f" and {len(names) - 1} more branches" * bool(names[1:])
-    return [
-        f"a negative price draws {sum(excess[name] for name in names):.4f} MW of non-physical "
-        f"loss on {where}, as it does in vSPD. To remove it, set physical_ac_losses=true"
-    ]

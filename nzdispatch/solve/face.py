@@ -10,16 +10,20 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from nzdispatch.errors import SolveError
+from nzdispatch.model.labels import Derived, Label, RowLabel
 from nzdispatch.model.program import Matrix
 from nzdispatch.solve.lp import AT_BOUND, ZERO_DUAL, Limits, Lp, Solution, Solver, Stop
 
 _NOISE = 1e-11
+_OWN_ROW = RowLabel("tie")
+_OWN_COLUMN = Derived("tie")
 
 
 class _Row(NamedTuple):
     weights: Mapping[int, float]
     down: float  # how far its activity may fall (as a negative number) and rise
     up: float
+    label: Label = _OWN_ROW
 
 
 class Face:
@@ -28,11 +32,11 @@ class Face:
     def __init__(
         self, solver: Solver, lp: Lp, matrix: Matrix, limits: Limits, solution: Solution
     ) -> None:
-        self._solver = solver
+        self._solver, self._labels = solver, matrix.labels
         self.values = list(solution.values[: len(matrix.cost)])
         self._room: dict[int, tuple[float, float]] = {}
         self._rows: list[_Row] = []
-        self._keep_optimal(lp, range(len(matrix.cost)), matrix.rows, limits, solution)
+        self._keep_optimal(lp, range(len(matrix.cost)), matrix, limits, solution)
 
     @property
     def movable(self) -> Collection[int]:
@@ -48,7 +52,7 @@ class Face:
         if (solution := _optimum(lp.solve(limits))) is not None:
             for column, change in zip(columns, solution.values, strict=False):
                 self.values[column] += change
-            self._keep_optimal(lp, columns, rows, limits, solution)
+            self._keep_optimal(lp, columns, matrix._replace(rows=rows), limits, solution)
 
     def even_out(self, sizes: Mapping[int, float]) -> None:
         """Makes the largest share of its size that any column uses as small as it can be, then
@@ -59,7 +63,7 @@ class Face:
                 _Row({column: 1.0, -1: -sizes[column]}, -math.inf, -self.values[column])
                 for column in pending
             ]
-            matrix = self._matrix([0.0] * len(columns), self._rows + shares, with_share=True)
+            matrix = self._matrix([0.0] * len(columns) + [1.0], self._rows + shares, extra=1)
             lp = self._solver.load(matrix)
             if (solution := _optimum(lp.solve(Limits(matrix.lower, matrix.upper)))) is None:
                 return
@@ -76,6 +80,24 @@ class Face:
             if not self._room.keys().isdisjoint(sizes):
                 self._keep(self._probe())
 
+    def nearest_zero(self, weights: Mapping[int, float]) -> None:
+        """Takes the solution with the least weighted sum of sizes, and ends the narrowing."""
+        if not weights:
+            return
+        sizes = {-1 - number: column for number, column in enumerate(weights)}
+        rows = [
+            _Row({column: sign, size: -1.0}, -math.inf, -sign * self.values[column])
+            for size, column in sizes.items()
+            for sign in (1.0, -1.0)
+        ]
+        columns = list(self._room)
+        cost = [0.0] * len(columns) + list(weights.values())
+        matrix = self._matrix(cost, self._rows + rows, extra=len(sizes))
+        solution = _optimum(self._solver.load(matrix).solve(Limits(matrix.lower, matrix.upper)))
+        assert solution is not None  # no size is below zero
+        self._move(dict(zip(columns, solution.values, strict=False)))
+        self._keep([])
+
     def _is_stuck_at(self, column: int, ceiling: float) -> bool:
         return self.values[column] + self._room[column][0] >= ceiling - _NOISE
 
@@ -83,7 +105,7 @@ class Face:
         self,
         lp: Lp,
         columns: Sequence[int],
-        rows: Sequence[Mapping[int, float]],
+        matrix: Matrix,
         limits: Limits,
         solution: Solution,
     ) -> None:
@@ -106,8 +128,8 @@ class Face:
         kept = free if moved is None else [index for index in free if index in moved]
         self._room = {columns[index]: room[index] for index in kept if index < len(columns)}
         self._rows = [
-            _Row(weights, *room.get(index, (0.0, 0.0)))
-            for index, weights in enumerate(rows, len(columns))
+            _Row(weights, *room.get(index, (0.0, 0.0)), matrix.labels[index])
+            for index, weights in enumerate(matrix.rows, len(columns))
             if not self._room.keys().isdisjoint(weights)
         ]
         if moved is None:
@@ -122,7 +144,7 @@ class Face:
         matrix = self._matrix([draw(-1, 1) for _ in self._room], equalities)
         box = [draw(1, 2) for _ in self._room] + [0.0] * len(equalities)
         limits = Limits([-size for size in box], box)
-        solution = _optimum(self._solver.load(matrix).solve(limits))
+        solution = _optimum(self._solver.load(matrix._replace(labels=())).solve(limits))
         assert solution is not None  # it is boxed in
         changes = zip(self._room, solution.values, strict=False)
         return [column for column, change in changes if abs(change) > _NOISE]
@@ -135,20 +157,22 @@ class Face:
         for column, change in changes.items():
             self.values[column] += change
             self._room[column] = _after(self._room[column], change)
-        for number, (weights, down, up) in enumerate(self._rows):
+        for number, (weights, down, up, label) in enumerate(self._rows):
             if down != up:
                 change = sum(weight * changes.get(each, 0.0) for each, weight in weights.items())
-                self._rows[number] = _Row(weights, *_after((down, up), change))
+                self._rows[number] = _Row(weights, *_after((down, up), change), label)
 
-    def _matrix(self, cost: list[float], rows: list[_Row], with_share: bool = False) -> Matrix:
-        """A program in the changes to the movable columns. Column -1 is a share to minimise."""
-        room = self._room | ({-1: (-math.inf, math.inf)} if with_share else {})
+    def _matrix(self, cost: list[float], rows: list[_Row], extra: int = 0) -> Matrix:
+        """A program in the changes to the movable columns, then `extra` ones from -1 down."""
+        room = self._room | {-1 - number: (-math.inf, math.inf) for number in range(extra)}
         position = {column: index for index, column in enumerate(room)}
         return Matrix(
-            [*cost, 1.0] if with_share else cost,
+            cost,
             [down for down, _ in room.values()] + [row.down for row in rows],
             [up for _, up in room.values()] + [row.up for row in rows],
             [{position[c]: w for c, w in row.weights.items() if c in position} for row in rows],
+            [self._labels[c] if c >= 0 else _OWN_COLUMN for c in room] + [r.label for r in rows],
+            is_side_problem=True,
         )
 
 

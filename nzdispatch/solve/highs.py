@@ -1,8 +1,9 @@
 """HiGHS, in process. It takes each matrix once, and after that only the bounds that change."""
 
 import math
+import time
 from collections.abc import Collection, Sequence
-from itertools import accumulate, chain
+from itertools import accumulate, chain, count
 from typing import Any
 
 import numpy as np
@@ -38,19 +39,29 @@ _FALLBACK = {
     "dual_feasibility_tolerance": 1e-7,
     "primal_feasibility_tolerance": 1e-7,
 }
+_MIP_OPTIONS: dict[str, object] = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-7,
+    "mip_feasibility_tolerance": 1e-8,
+}
+_MIP_FALLBACK = {"threads": 0, "presolve": "off", "mip_feasibility_tolerance": 1e-6}
 _LARGE_COLUMNS = 2000  # from here, presolve and the last program's basis repay their cost
 _NOISE = 1e-11
+_SOLVES = count()
 
 
 class Highs:
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
         self._instances: dict[bool, Any] = {}
-        self._last: HighsLp | None = None
+        self._last: HighsLp | None = None  # the last large market
+        self._last_of_any: HighsLp | None = None  # or a large side problem since
 
     def load(self, matrix: Matrix) -> "HighsLp":
-        """Replaces the last market's program, or the last side problem (one without labels)."""
-        is_market = bool(matrix.labels)
+        """Replaces the last market's program, or the last side problem."""
+        is_market = not matrix.is_side_problem
         if is_market not in self._instances:
             self._instances[is_market] = highs = highspy.Highs()
             for option, value in _OPTIONS.items():
@@ -58,12 +69,60 @@ class Highs:
         lp = HighsLp(self._instances[is_market], matrix, self.seconds)
         if is_market and lp.is_large:
             lp.start_like(self._last)
-            self._last = lp
+            self._last = self._last_of_any = lp
+        elif lp.is_large and matrix.labels:
+            side_is_newer = self._last is not None and self._last.is_older_than(self._last_of_any)
+            lp.start_like(self._last_of_any if side_is_newer else self._last)
+            self._last_of_any = lp
         return lp
+
+    def solve_mip(self, matrix: Matrix, binaries: range, seconds: float) -> Sequence[float] | Stop:
+        bounds = np.array(matrix.lower, float), np.array(matrix.upper, float)
+        deadline = time.monotonic() + seconds
+        for fallback in ({}, _MIP_FALLBACK):
+            highs, left = highspy.Highs(), max(deadline - time.monotonic(), 0.0)
+            for option, value in (_MIP_OPTIONS | fallback | {"time_limit": left}).items():
+                highs.setOptionValue(option, value)
+            _pass_model(highs, matrix, *bounds, binaries)
+            highs.run()
+            if (status := highs.getModelStatus()) == _STATUS.kOptimal:
+                return list(highs.getSolution().col_value)
+            if status == _STATUS.kTimeLimit:
+                return Stop.CUT_OFF
+        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+            return Stop.INFEASIBLE
+        raise SolveError(f"HiGHS failed: {highs.modelStatusToString(status)}")
 
     def close(self) -> None:
         self._instances.clear()
-        self._last = None
+        self._last = self._last_of_any = None
+
+
+def _pass_model(
+    highs: Any, matrix: Matrix, lower: Any, upper: Any, binaries: range = range(0)
+) -> None:
+    columns, starts = len(matrix.cost), [0, *accumulate(map(len, matrix.rows))]
+    is_integer = np.zeros(columns, np.int32)
+    is_integer[binaries.start : binaries.stop] = 1
+    status = highs.passModel(
+        columns,
+        len(matrix.rows),
+        starts[-1],
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        np.array(matrix.cost, float),
+        lower[:columns],
+        upper[:columns],
+        lower[columns:],
+        upper[columns:],
+        np.array(starts, np.int32),
+        np.fromiter(chain.from_iterable(matrix.rows), np.int32, starts[-1]),
+        np.fromiter(chain.from_iterable(r.values() for r in matrix.rows), float, starts[-1]),
+        is_integer,
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolveError("HiGHS refused the model. Check for very large or very small numbers")
 
 
 class HighsLp:
@@ -74,28 +133,13 @@ class HighsLp:
         self._lower, self._upper = np.array(matrix.lower, float), np.array(matrix.upper, float)
         self._current: object = None  # the basis that HiGHS holds, if a Solution has it too
         self._latest: Any = None
+        self._solved_at = -1
         self.is_large = columns >= _LARGE_COLUMNS
-        starts = [0, *accumulate(map(len, matrix.rows))]
         highs.setOptionValue("presolve", "on" if self.is_large else "off")
-        status = highs.passModel(
-            columns,
-            len(matrix.rows),
-            starts[-1],
-            int(highspy.MatrixFormat.kRowwise),
-            int(highspy.ObjSense.kMinimize),
-            0.0,
-            np.array(matrix.cost, float),
-            self._lower[:columns],
-            self._upper[:columns],
-            self._lower[columns:],
-            self._upper[columns:],
-            np.array(starts, np.int32),
-            np.fromiter(chain.from_iterable(matrix.rows), np.int32, starts[-1]),
-            np.fromiter(chain.from_iterable(r.values() for r in matrix.rows), float, starts[-1]),
-            np.zeros(columns, np.int32),
-        )
-        if status == highspy.HighsStatus.kError:
-            raise SolveError("HiGHS refused the model. Check for very large or very small numbers")
+        _pass_model(highs, matrix, self._lower, self._upper)
+
+    def is_older_than(self, other: "HighsLp | None") -> bool:
+        return other is not None and self._solved_at < other._solved_at
 
     def start_like(self, other: "HighsLp | None") -> None:
         """Starts from the last basis of a program with much the same rows and columns."""
@@ -199,6 +243,7 @@ class HighsLp:
         if not (found.value_valid and found.dual_valid):
             raise SolveError("HiGHS gave a solution without duals, so there are no prices")
         self._current = self._latest = self._highs.getBasis()
+        self._solved_at = next(_SOLVES)
         return Solution(
             self._highs.getObjectiveValue(),
             found.col_value + found.row_value,

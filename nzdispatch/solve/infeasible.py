@@ -4,8 +4,9 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import Breach
+from nzdispatch.solve.least_cost import least_cost
 from nzdispatch.solve.lp import Solver
-from nzdispatch.solve.search import Search
+from nzdispatch.solve.search import Loaded
 
 
 def cause_of_infeasibility(market: Market, solver: Solver) -> str:
@@ -38,7 +39,7 @@ def _imbalances(market: Market, solver: Solver) -> list[str]:
     model.program.cost[:] = (float(c in imbalances) for c in range(len(model.program.cost)))
     return [
         _describe(market, market.buses[label.name].island, label.rule == "bus_deficit", mw)
-        for optimum in Search(model, solver).optima()[:1]
+        for optimum in least_cost(Loaded(model, solver))[:1]
         for column, label in imbalances.items()
         if (mw := optimum.dispatch[column]) > MW_TOLERANCE
     ]

@@ -15,6 +15,7 @@ ZERO_DUAL = 1e-8
 
 _TIME_LIMIT_VARIABLE = "NZDISPATCH_TIME_LIMIT"
 _DEFAULT_SECONDS = 300.0
+_CIRCULATION_SECONDS = 10.0
 
 
 class SolverMissingError(SolveError):
@@ -59,6 +60,9 @@ class Lp(Protocol):
 class Solver(Protocol):
     def load(self, matrix: Matrix) -> Lp: ...
 
+    def solve_mip(self, matrix: Matrix, binaries: range, seconds: float) -> Sequence[float] | Stop:
+        """The columns of a proved optimum, or CUT_OFF if the time runs out first."""
+
     def close(self) -> None: ...
 
 
@@ -67,9 +71,19 @@ def unequal_weight(number: int) -> float:
     return 1 + math.sqrt(number + math.pi) * 100 % 1
 
 
-def time_limit() -> float:
+def cost_tolerance(cost: float) -> float:
+    """Costs this close to `cost` are equal to it."""
+    return 1e-6 + 1e-12 * abs(cost)
+
+
+def circulation_time_limit() -> float:
+    """The seconds for removing circulating flows. A result does not hang on it, so it is short."""
+    return time_limit(_CIRCULATION_SECONDS)
+
+
+def time_limit(default: float = _DEFAULT_SECONDS) -> float:
     """The seconds that one solve may take."""
-    text = os.environ.get(_TIME_LIMIT_VARIABLE) or str(_DEFAULT_SECONDS)
+    text = os.environ.get(_TIME_LIMIT_VARIABLE) or str(default)
     try:
         seconds = float(text)
     except ValueError:

@@ -11,9 +11,15 @@ from itertools import compress, count
 from typing import NamedTuple
 
 from nzdispatch.errors import SolveError
-from nzdispatch.solve.lp import AT_BOUND, Limits, Lp, Solution, Stop
+from nzdispatch.model.program import Bounds, Matrix
+from nzdispatch.solve.choices import obeys, within
+from nzdispatch.solve.lp import AT_BOUND, Limits, Solution, Stop, time_limit, timed_out
+from nzdispatch.solve.mip import Mip
+from nzdispatch.solve.search import Loaded, Optimum
 
 Push = Mapping[int, float]  # MW added to the bounds of rows, by their place in the matrix
+
+_MOST_MOVED = 100.0  # MW that any column moves, for each MW of a push
 
 
 class Response(NamedTuple):
@@ -28,32 +34,57 @@ class Response(NamedTuple):
 class Margin(NamedTuple):
     """The moves that are open at one optimum."""
 
-    lp: Lp
+    loaded: Loaded
     limits: Limits
     start: Solution
+    # Where the dispatch lies on the edge between options of a choice: a move keeps to one of them.
+    edges: Sequence[Sequence[Bounds]] = ()
 
     def respond(self, pushes: Sequence[Push]) -> list[Response | None]:
         """None for a push that cannot be met at any price."""
         many = [self._pushed(push) for push in pushes]
-        outcomes = self.lp.solve_each(many, self.start) if many else []
-        if Stop.UNBOUNDED in outcomes:
+        outcomes = self.loaded.lp.solve_each(many, self.start) if many else []
+        return [self._response(*tried) for tried in zip(pushes, many, outcomes, strict=True)]
+
+    def _response(self, push: Push, limits: Limits, outcome: Solution | Stop) -> Response | None:
+        if self.edges and outcome is not Stop.INFEASIBLE and not self._keeps_to_edges(outcome):
+            if (picked := self._best_sides(push, limits)) is None:
+                return None
+            limits, outcome = picked, self.loaded.lp.solve(picked, self.start)
+        if outcome is Stop.UNBOUNDED:
             raise SolveError(
                 "the solver's optimum did not hold up in pricing. Try the other solver"
             )
-        return [
-            Response(push, sum(mw * each.duals[row] for row, mw in push.items()), limits, each)
-            if isinstance(each, Solution)
-            else None
-            for push, limits, each in zip(pushes, many, outcomes, strict=True)
-        ]
+        if not isinstance(outcome, Solution):
+            return None
+        slope = sum(mw * outcome.duals[row] for row, mw in push.items())
+        return Response(push, slope, limits, outcome)
+
+    def _keeps_to_edges(self, outcome: Solution | Stop) -> bool:
+        return isinstance(outcome, Solution) and all(
+            any(obeys(side, outcome.values) for side in edge) for edge in self.edges
+        )
+
+    def _best_sides(self, push: Push, limits: Limits) -> Limits | None:
+        matrix = self.loaded.matrix
+        mip = Mip(matrix, limits, self.edges, _MOST_MOVED * max(sum(map(abs, push.values())), 1.0))
+        picks = mip.solve(dict(enumerate(matrix.cost)), self.loaded.solver, time_limit())
+        if picks is Stop.CUT_OFF:
+            raise SolveError(timed_out("pricing", time_limit()))
+        if isinstance(picks, Stop):
+            return None
+        return within(limits, ([edge[pick]] for edge, pick in zip(self.edges, picks, strict=True)))
 
     def after(self, response: Response) -> "Margin":
         """The moves that are open once a tiny step of `response` has been taken.
 
         Bounds that it left no longer hold, which keeps only the duals that gave its slope.
         """
-        lower, upper = list(self.limits.lower), list(self.limits.upper)
         values, (pushed_lower, pushed_upper) = response.solution.values, response.limits
+        edges = [[side for side in edge if obeys(side, values)] or edge for edge in self.edges]
+        limits = within(self.limits, edges)
+        assert limits is not None  # no change at all lies within every side
+        lower, upper = list(limits.lower), list(limits.upper)
         for index in (*compress(count(), values), *response.push):
             if lower[index] != upper[index]:
                 lower[index] = (
@@ -62,7 +93,7 @@ class Margin(NamedTuple):
                 upper[index] = (
                     upper[index] if pushed_upper[index] - values[index] < 1e-9 else math.inf
                 )
-        return Margin(self.lp, Limits(lower, upper), response.solution)
+        return Margin(self.loaded, Limits(lower, upper), response.solution, _true_edges(edges))
 
     def _pushed(self, push: Push) -> Limits:
         lower, upper = list(self.limits.lower), list(self.limits.upper)
@@ -72,18 +103,41 @@ class Margin(NamedTuple):
         return Limits(lower, upper)
 
 
-def margin_at(lp: Lp, limits: Limits, values: Sequence[float], start: Solution) -> Margin:
-    """A bound that `values` touches stays, as zero change. Any other is too far off to matter."""
+def margin_at(loaded: Loaded, optimum: Optimum, at_dispatch: bool = False) -> Margin:
+    """At the solver's own vertex, or at the dispatch that the tie rule took.
+
+    A bound that is touched there stays, as zero change. Any other is too far off to matter.
+    """
+    values = optimum.solution.values
+    if at_dispatch or optimum.held_for_pricing:  # the vertex need not keep to those choices
+        values = with_rows(loaded.matrix, optimum.dispatch)
     down, up, near = -math.inf, math.inf, AT_BOUND
-    lower = [
-        0.0 if x - low <= near or low == high else down
-        for x, low, high in zip(values, *limits, strict=True)
+    bounded = list(zip(values, *optimum.limits, strict=True))
+    lower = [0.0 if x - low <= near or low == high else down for x, low, high in bounded]
+    upper = [0.0 if high - x <= near or low == high else up for x, low, high in bounded]
+    edges = [
+        [_touched(side, values) for side in edge] for edge in _true_edges(optimum.held_for_pricing)
     ]
-    upper = [
-        0.0 if high - x <= near or low == high else up
-        for x, low, high in zip(values, *limits, strict=True)
-    ]
-    return Margin(lp, Limits(lower, upper), start)
+    return Margin(loaded, Limits(lower, upper), optimum.solution, edges)
+
+
+def with_rows(matrix: Matrix, columns: Sequence[float]) -> list[float]:
+    rows = (sum([columns[c] * weight for c, weight in row.items()]) for row in matrix.rows)
+    return [*columns, *rows]
+
+
+def _true_edges(choices: Sequence[Sequence[Bounds]]) -> list[Sequence[Bounds]]:
+    return [sides for sides in choices if len(sides) > 1]
+
+
+def _touched(bounds: Bounds, values: Sequence[float]) -> Bounds:
+    return {
+        column: (
+            0.0 if values[column] - low <= AT_BOUND else -math.inf,
+            0.0 if high - values[column] <= AT_BOUND else math.inf,
+        )
+        for column, (low, high) in bounds.items()
+    }
 
 
 class Margins(NamedTuple):

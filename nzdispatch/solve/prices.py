@@ -11,7 +11,7 @@ from nzdispatch.market.transfer import transfer_chain
 from nzdispatch.model.build import Model
 from nzdispatch.solve.lp import unequal_weight
 from nzdispatch.solve.margin import Margins, Push, Step, margin_at
-from nzdispatch.solve.search import Optimum, Search
+from nzdispatch.solve.search import Loaded, Optimum
 
 Product = tuple[IslandName, str]  # an island, and "energy", "fir" or "sir"
 
@@ -27,12 +27,10 @@ class Prices(NamedTuple):
     pushes: Sequence[Push]  # those by which the rule narrowed the prices down, in order
 
 
-def apply_price_rule(search: Search, optima: Sequence[Optimum], with_ranges: bool) -> Prices:
+def apply_price_rule(loaded: Loaded, optima: Sequence[Optimum], with_ranges: bool) -> Prices:
     """The lowest FIR prices, then the lowest SIR prices, then the highest energy prices."""
-    model, market = search.model, search.model.market
-    margins = first = Margins(
-        tuple(margin_at(search.lp, o.limits, o.solution.values, o.solution) for o in optima)
-    )
+    model, market = loaded.model, loaded.model.market
+    margins = first = Margins(tuple(margin_at(loaded, optimum) for optimum in optima))
     pushes = dict(island_pushes(model))
     ends = _both_ways(first, pushes) if with_ranges or len(optima) > 1 else {}
     prices: dict[Product, Price] = {
@@ -126,7 +124,7 @@ def _with_node_prices(model: Model, margins: Margins, found: Prices) -> Prices:
 
 def served_buses(market: Market) -> set[str]:
     """The buses joined to a load, a bid or a reference node. The others are dead, and priced 0."""
-    first = connected(market.buses, market.branches.values())
+    first = connected(market.buses, (branch.ends for branch in market.branches.values()))
     nodes = [node for node in market.nodes.values() if node.load]
     nodes += [market.nodes[bid.node] for bid in market.bids.values() if bid.blocks]
     used = market.reference_buses | {bus for node in nodes for bus, share in node.buses if share}

@@ -1,46 +1,31 @@
-"""Finds the true least cost across the model's non-convex choices.
+"""Our own branch and bound, for the HVDC flow and a few other choices.
 
-Nearly all of them depend on one number, the HVDC flow. A run of its ranges is solved as one
-relaxed LP, and is split only if that could beat the best so far. That is a handful of warm LPs.
+Direction, loss segment and zone all depend on one number, the HVDC flow. A run of its ranges is
+solved as one relaxed LP, and is split only if that could beat the best so far. That is a handful
+of warm LPs, where a solver's MIP would start from nothing.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 from nzdispatch.errors import SolveError
 from nzdispatch.model.build import Model
-from nzdispatch.model.flows import physical_choice
 from nzdispatch.model.labels import ChoiceLabel
-from nzdispatch.model.program import Choice, evaluate
+from nzdispatch.model.program import Bounds, Choice, evaluate
+from nzdispatch.solve.choices import Node, Span, held, options_holding, unphysical, whole, within
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.lp import AT_BOUND, Limits, Solution, Solver, Stop
+from nzdispatch.solve.lp import AT_BOUND, Limits, Solution, Solver, Stop, cost_tolerance
 from nzdispatch.solve.ties import settle_ties
 from nzdispatch.steps import step
 
-_MOST_SOLVES = 5000
-_MOST_UNPHYSICAL = 16  # branches at once. Each can double the search
-_COLUMNS_TO_SPLIT = 500_000  # about 30 splits over unphysical flows, in a real case
-
-_TOO_MANY_CHOICES = (
-    f"no way of clearing the discrete bids was proved best in {_MOST_SOLVES:,} solves"
-)
-_TOO_MUCH_CIRCULATION = (
-    "negative prices would draw circulating flows on many branches, and a rule for so many is not "
-    "built. The usual cause is demand below what ramp rates and constraints make plant generate, "
-    "or offers at negative prices"
-)
-
-
-class Span(NamedTuple):
-    """The options of a choice that are still open."""
-
-    choice: Choice
-    options: range
-
-
-Node = Mapping[ChoiceLabel, Span]
+# Up to this many discrete blocks are always branched on, so that every tie among them is found.
+# Beyond that, and for flows, a choice is branched on only where a relaxed solution breaks it.
+_MOST_ALWAYS_BRANCHED = 6
+_MOST_BROKEN_AT_ONCE = 5  # each can double the search, so more are left to the solver's MIP
+_MOST_SPLITS = 40  # on broken choices
+_COLUMNS_TO_SPLIT = 160_000  # in all, which gives a real case ten splits
 
 
 class Optimum(NamedTuple):
@@ -50,105 +35,156 @@ class Optimum(NamedTuple):
     limits: Limits
     solution: Solution
     dispatch: Sequence[float]  # the columns, after the tie rule
+    # For each choice that is kept to only for pricing, the options that hold this dispatch.
+    held_for_pricing: Sequence[Sequence[Bounds]] = ()
 
 
-class Search:
+class Found(NamedTuple):
+    optima: list[Optimum]  # empty if none is feasible, or if the search gave up
+    unsettled: list[Choice]  # if it gave up: the broken choices that it met
+
+
+class Loaded:
+    """A model in a solver."""
+
     def __init__(self, model: Model, solver: Solver) -> None:
         self.model, self.solver = model, solver
         self.matrix = model.program.matrix()
+        self.limits = Limits(self.matrix.lower, self.matrix.upper)
         self.lp = solver.load(self.matrix)
-        self._found: list[Optimum] = []
-        self._best = self._given_up_at = math.inf
-        self._splits_left = min(_COLUMNS_TO_SPLIT // len(self.matrix.cost), _MOST_SOLVES // 5)
 
-    @property
-    def _tie(self) -> float:
-        """Costs this close to the best are equal to it."""
-        return 1e-6 + 1e-12 * abs(self._best) if self._found else 0.0
-
-    def optima(self) -> list[Optimum]:
-        """Each way of making the choices that gives the least cost. Empty if none is feasible."""
-        root = {each.name: Span(each, range(len(each.options))) for each in self.model.choices}
-        waiting: list[tuple[Node, Solution | None]] = [(root, None)]
-        solves = 0
-        while waiting and (solves := solves + 1) <= _MOST_SOLVES:
-            waiting += self._explore(*waiting.pop())
-        if waiting or self._given_up_at < self._best - self._tie:
-            raise SolveError(_TOO_MANY_CHOICES if waiting else _TOO_MUCH_CIRCULATION)
-        found = [each for each in self._found if each.solution.cost <= self._best + self._tie]
-        return sorted(found, key=lambda each: [span.options[0] for span in each.node.values()])
-
-    def _explore(self, node: Node, parent: Solution | None) -> list[tuple[Node, Solution | None]]:
-        """Solves a node, and returns the nodes that it splits into, the most promising last."""
-        limits = self._limits(node)
-        if limits is None or (parent and self._is_not_worth_solving(node, limits, parent)):
-            return []
-        if (solution := self._solve(limits, parent, self._best + self._tie)) is None:
-            return []
-        spans, values = self._open_choices(node, limits, solution)
-        if not spans:
-            self._found.append(Optimum(node, limits, solution, values))
-            self._best = min(self._best, solution.cost)
-            return []
-        if spans[0].choice.name.rule == "physical_losses":
-            self._splits_left -= 1
-            if self._splits_left < 0:
-                raise SolveError(_TOO_MUCH_CIRCULATION)
-            if len(spans) > _MOST_UNPHYSICAL:  # harmless, if another HVDC range proves cheaper
-                self._given_up_at = min(self._given_up_at, solution.cost)
-                return []
-        return [({**node, part.choice.name: part}, solution) for part in _split(spans[0], values)]
-
-    def _is_not_worth_solving(self, node: Node, limits: Limits, parent: Solution) -> bool:
-        """Another way of keeping flows physical that can only tie matters just where it holds the
-        dispatch already found: then the edge between the two is no limit on the prices."""
-        if abs(parent.cost - self._best) > self._tie:
-            return parent.cost > self._best
-        if not any(name.rule == "physical_losses" for name in node):
-            return False
-        bounded = zip(self._found[-1].dispatch, *limits, strict=False)
-        return any(not low - AT_BOUND <= mw <= high + AT_BOUND for mw, low, high in bounded)
-
-    def _open_choices(
-        self, node: Node, limits: Limits, solution: Solution
-    ) -> tuple[list[Span], Sequence[float]]:
-        """The model's next choice; or, with those made and ties settled, any unphysical flows."""
-        for name, span in node.items():
-            if name.rule != "physical_losses" and len(span.options) > 1:
-                return [span], solution.values
-        values = settle_ties(self.model, Face(self.solver, self.lp, self.matrix, limits, solution))
-        return list(self._unphysical(node, values)), values
-
-    def _solve(self, limits: Limits, start: Solution | None, cutoff: float) -> Solution | None:
-        # The solver's own cut-off is loose: a near tie must be solved to the end.
+    def solve(
+        self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
+    ) -> Solution | None:
+        """None if it is infeasible, or costs more than `cutoff`."""
         with step("  LP of %d columns and %d rows", len(self.matrix.cost), len(self.matrix.rows)):
+            # The solver's own cut-off is loose: a near tie must be solved to the end.
             outcome = self.lp.solve(limits, start, cutoff + 0.01 + 1e-7 * abs(cutoff))
         if outcome is Stop.UNBOUNDED:
             raise SolveError("the solver found no lower limit to the cost. Try the other solver")
         return outcome if isinstance(outcome, Solution) and outcome.cost <= cutoff else None
 
-    def _limits(self, node: Node) -> Limits | None:
-        """The loosest bounds that any open option allows. None if two choices conflict."""
-        lower, upper = list(self.matrix.lower), list(self.matrix.upper)
-        for choice, options in node.values():
-            bounds = [choice.options[index].bounds for index in options]
-            for column in bounds[0]:
-                lower[column] = max(lower[column], min([each[column][0] for each in bounds]))
-                upper[column] = min(upper[column], max([each[column][1] for each in bounds]))
-                if lower[column] > upper[column]:
-                    return None
-        return Limits(lower, upper)
+    def settled(self, limits: Limits, solution: Solution) -> list[float]:
+        """The columns, after the tie rule."""
+        return settle_ties(self.model, Face(self.solver, self.lp, self.matrix, limits, solution))
 
-    def _unphysical(self, node: Node, values: Sequence[float]) -> Iterator[Span]:
-        """The branches that burn energy, as it pays to at a negative price."""
-        for flow in self.model.flows.values():
-            carried = flow.carried(values)
-            in_order = self.model.market.fills_in_order(flow.branch)
-            if carried.excess_loss > AT_BOUND and (in_order or carried.circulating > AT_BOUND):
-                choice = physical_choice(flow, in_order)
-                span = node.get(choice.name, Span(choice, range(len(choice.options))))
-                if len(span.options) > 1:
-                    yield span
+    def limits_of(self, node: Node) -> Limits | None:
+        return within(self.limits, (span.bounds for span in node.values()))
+
+
+class Search:
+    def __init__(self, loaded: Loaded, made: Node | None = None) -> None:
+        """`made` has choices that the solver's MIP has made. Only the link is then searched."""
+        self._loaded, self._model, self._made = loaded, loaded.model, made or {}
+        open_choices = [choice for choice in self._model.choices if choice.name not in self._made]
+        self._always = _always_branched(open_choices)
+        self._lazy = [choice for choice in open_choices if choice.name not in self._always]
+        self._found: list[Optimum] = []
+        self._broken: dict[ChoiceLabel, Choice] = {}
+        self._best = self._given_up_at = math.inf
+        self._splits_left = (
+            0 if made else min(_MOST_SPLITS, _COLUMNS_TO_SPLIT // len(loaded.matrix.cost))
+        )
+
+    @property
+    def _tie(self) -> float:
+        return cost_tolerance(self._best) if self._found else 0.0
+
+    def run(self) -> Found:
+        """Each way of making the choices that gives the least cost."""
+        root = {name: whole(choice) for name, choice in self._always.items()} | dict(self._made)
+        waiting: list[tuple[Node, Solution | None]] = [(root, None)]
+        while waiting:
+            waiting += self._explore(*waiting.pop())
+        if self._given_up_at < self._best - self._tie:
+            return Found([], list(self._broken.values()))
+        found = [tied for tied in self._found if tied.solution.cost <= self._best + self._tie]
+        found.sort(key=lambda optimum: [span.options[0] for span in optimum.node.values()])
+        return Found([self._for_pricing(optimum) for optimum in found], [])
+
+    def _explore(self, node: Node, parent: Solution | None) -> list[tuple[Node, Solution | None]]:
+        """Solves a node, and returns the nodes that it splits into, the most promising last."""
+        limits = self._loaded.limits_of(node)
+        if limits is None or (parent and self._is_not_worth_solving(node, limits, parent)):
+            return []
+        cutoff = min(self._best, self._given_up_at)  # a dearer node cannot spare us the MIP
+        if (
+            solution := self._loaded.solve(limits, parent, cutoff + cost_tolerance(cutoff))
+        ) is None:
+            return []
+        values = solution.values
+        span = next((node[name] for name in self._always if len(node[name].options) > 1), None)
+        if span is None:
+            broken = self._paid_to_burn(solution, node)
+            # The tie rule is slow in a deep surplus, and cannot mend these flows.
+            if len(broken) <= (0 if self._model.market.has_circulation else _MOST_BROKEN_AT_ONCE):
+                values = self._loaded.settled(limits, solution)
+                broken = self._broken_by(values, node)
+            if not broken:
+                self._found.append(Optimum(node, limits, solution, values))
+                self._best = min(self._best, solution.cost)
+                return []
+            self._broken |= {span.choice.name: span.choice for span in broken}
+            if not self._may_split(broken):  # harmless, if another node proves cheaper
+                self._given_up_at = min(self._given_up_at, solution.cost)
+                return []
+            span = broken[0]
+        return [({**node, part.choice.name: part}, solution) for part in _split(span, values)]
+
+    def _is_not_worth_solving(self, node: Node, limits: Limits, parent: Solution) -> bool:
+        """Another way of mending a broken choice that can only tie matters just where it holds
+        the dispatch already found: then the edge between the two is no limit on the prices."""
+        if abs(parent.cost - self._best) > self._tie:
+            return parent.cost > self._best
+        if len(node) == len(self._always) + len(self._made):
+            return False
+        bounded = zip(self._found[-1].dispatch, *limits, strict=False)
+        return any(not low - AT_BOUND <= mw <= high + AT_BOUND for mw, low, high in bounded)
+
+    def _broken_by(self, values: Sequence[float], node: Node) -> list[Span]:
+        choices = [choice for choice in self._lazy if not options_holding(choice, values)]
+        return _still_open(
+            [*choices, *unphysical(self._model, values, self._model.flows.values())], node
+        )
+
+    def _paid_to_burn(self, solution: Solution, node: Node) -> list[Span]:
+        """The unphysical flows between buses at a negative price, which every tie has too."""
+        model, first_row = self._model, len(self._loaded.matrix.cost)
+        duals = solution.duals
+        negative = {bus for bus, row in model.balances.items() if duals[first_row + row] < -1e-6}
+        flows = [flow for flow in model.flows.values() if negative.issuperset(flow.branch.ends)]
+        return _still_open(unphysical(model, solution.values, flows), node)
+
+    def _may_split(self, broken: list[Span]) -> bool:
+        self._splits_left -= 1
+        is_knapsack = any(span.choice.name.rule == "discrete_bid" for span in broken)
+        return self._splits_left >= 0 and len(broken) <= _MOST_BROKEN_AT_ONCE and not is_knapsack
+
+    def _for_pricing(self, optimum: Optimum) -> Optimum:
+        """Choices that were not searched are held where the dispatch puts them."""
+        choices = [choice for choice in self._lazy if choice.name not in optimum.node]
+        kept = [options_holding(choice, optimum.dispatch) for choice in choices]
+        kept += [
+            options_holding(span.choice, optimum.dispatch) or span.bounds
+            for span in self._made.values()
+        ]
+        if not kept:
+            return optimum
+        searched = [span.bounds for name, span in optimum.node.items() if name not in self._made]
+        limits = within(self._loaded.limits, [*searched, *kept])
+        assert limits is not None  # the dispatch lies within them all
+        return optimum._replace(limits=limits, held_for_pricing=kept)
+
+
+def _still_open(choices: Iterable[Choice], node: Node) -> list[Span]:
+    spans = (node.get(choice.name, whole(choice)) for choice in choices)
+    return [span for span in spans if len(span.options) > 1]
+
+
+def _always_branched(choices: Sequence[Choice]) -> dict[ChoiceLabel, Choice]:
+    others = [choice for choice in choices if choice.name.rule != "hvdc"]
+    are_few = len(others) <= _MOST_ALWAYS_BRANCHED
+    return {choice.name: choice for choice in choices if are_few or choice.name.rule == "hvdc"}
 
 
 def _split(span: Span, values: Sequence[float]) -> Iterator[Span]:
@@ -164,4 +200,4 @@ def _split(span: Span, values: Sequence[float]) -> Iterator[Span]:
         for _, run in groupby(rest, key=lambda index: choice.options[index].side):
             indices = list(run)
             yield Span(choice, range(indices[0], indices[-1] + 1))
-    yield Span(choice, range(nearest, nearest + 1))
+    yield held(choice, nearest)

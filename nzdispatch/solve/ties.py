@@ -6,7 +6,7 @@ from itertools import groupby
 
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import Kind
-from nzdispatch.model.program import Program
+from nzdispatch.model.program import Choice, Program
 from nzdispatch.solve.face import Face
 from nzdispatch.solve.lp import unequal_weight
 
@@ -45,6 +45,9 @@ def settle_ties(model: Model, face: Face) -> list[float]:
     # A network can leave thousands of these open, so one solve with unequal weights fixes them.
     rest = _of_kind(program, face.movable, {Kind.BREACH, Kind.FLOW})
     face.minimise({column: unequal_weight(column) for column in rest})
+    # Lines whose reactances cancel can carry any flow round their loop, with no loss to tell.
+    netted = (flow.pieces[0][0].index for flow in model.flows.values() if flow.is_netted)
+    face.nearest_zero({c: unequal_weight(c) for c in netted if c in face.movable})
     return face.values
 
 
@@ -74,6 +77,21 @@ def preferred(program: Program, dispatches: Sequence[Sequence[float]]) -> int:
         least = min(step[index] for index in candidates)
         candidates = [index for index in candidates if step[index] <= least + 1e-6]
     return candidates[-1]
+
+
+def preference(program: Program, choices: Sequence[Choice], binaries: Sequence[range]) -> Weights:
+    """The rule as one sum to make least, for a MIP, where a solve for each step would be slow.
+
+    Dearer MW weigh more. Between choices that still tie, the earlier name takes its later option.
+    """
+    levels = list(_totals(program, range(len(program.cost))))
+    weights = {c: float(rank) for rank, level in enumerate(reversed(levels), 1) for c in level}
+    for number, (choice, options) in enumerate(zip(choices, binaries, strict=True)):
+        priority = (len(choices) - number + unequal_weight(number) / 2) / (len(choices) + 1)
+        width = abs(choice.options[-1].low - choice.options[0].low)
+        size = width if choice.name.rule == "discrete_bid" else 1.0
+        weights |= {binary: -0.5 * priority * size * n for n, binary in enumerate(options)}
+    return weights
 
 
 def _totals(program: Program, columns: Sequence[int]) -> Iterator[Weights]:

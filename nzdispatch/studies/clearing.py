@@ -27,6 +27,7 @@ _MOST_PERIODS = 50
 
 # HiGHS takes as long to import as CBC takes to start for about this many periods.
 _MOST_PERIODS_ON_CBC = 4
+_MOST_CHOICES_ON_CBC = 20  # it can take minutes over many bids at one price, and HiGHS seconds
 
 
 class Settings(NamedTuple):
@@ -138,6 +139,7 @@ class Session(ExitStack):
         market, warnings = period.market(_previous(before) if before and period.follows else None)
         market = variant(market) if variant else market
         needs_highs = market.is_network or is_one_of_many or self._lacks_cbc
+        needs_highs |= market.discrete_choices > _MOST_CHOICES_ON_CBC
         solver = solver or ("highs" if needs_highs else "cbc")
         if solver not in self._solvers:
             self._solvers[solver] = self.enter_context(open_solver(solver))

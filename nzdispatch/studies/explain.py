@@ -62,7 +62,7 @@ class PeriodExplanation:
 
 def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExplanation:
     """Explains the prices at `nodes`, or every island price if there are none."""
-    market, result, breaker = clearing.search.model.market, clearing.result, Breaker(clearing)
+    market, result, breaker = clearing.loaded.model.market, clearing.result, Breaker(clearing)
     prices = [_node(clearing, breaker, name) for name in nodes] or _islands(clearing, breaker)
     binding = [name for name, each in (result.branches or {}).items() if each.binding]
     binding += [name for name, each in (result.constraints or {}).items() if each.binding]
@@ -76,8 +76,8 @@ def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExpla
 
 
 def _islands(clearing: Clearing, breaker: Breaker) -> Iterator[Explanation]:
-    market = clearing.search.model.market
-    pushes = dict(island_pushes(clearing.search.model))
+    market = clearing.loaded.model.market
+    pushes = dict(island_pushes(clearing.loaded.model))
     for product in ("energy", *market.reserve_classes):
         for island in market.islands:
             price, push = (
@@ -92,7 +92,7 @@ def _islands(clearing: Clearing, breaker: Breaker) -> Iterator[Explanation]:
 
 
 def _node(clearing: Clearing, breaker: Breaker, wanted: str) -> Explanation:
-    model = clearing.search.model
+    model = clearing.loaded.model
     market = model.market
     if not market.is_network:
         raise Place("--node").error("this scenario has islands only, and no nodes. Leave it out")

@@ -84,7 +84,7 @@ def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> Rese
 
 
 def _account(clearing: Clearing) -> Account:
-    result, market = clearing.result, clearing.search.model.market
+    result, market = clearing.result, clearing.loaded.model.market
     hours, cost, islands = result.minutes / 60, result.cost, result.islands
     paid, parts = 0.0, defaultdict[Kind, float](float)
     breaker = Breaker(clearing)
@@ -111,7 +111,7 @@ def _account(clearing: Clearing) -> Account:
 
 def _generation(clearing: Clearing, island: IslandName) -> dict[str, float]:
     by_node: dict[str, float] = defaultdict(float)
-    for name, offer in clearing.search.model.market.offers.items():
+    for name, offer in clearing.loaded.model.market.offers.items():
         if offer.island == island and (mw := clearing.result.offers[name].energy):
             by_node[offer.node] += mw
     return by_node
@@ -121,7 +121,7 @@ def _price_and_parts(
     clearing: Clearing, breaker: Breaker, island: IslandName, generation: Mapping[str, float]
 ) -> tuple[float, list[tuple[Kind, float]]]:
     """The mean price that the island's generators get, taken apart as `explain` does."""
-    model, prices = clearing.search.model, clearing.prices
+    model, prices = clearing.loaded.model, clearing.prices
     total, served = sum(generation.values()), served_buses(model.market)
     price, push = 0.0, defaultdict[int, float](float)
     for node, mw in generation.items():

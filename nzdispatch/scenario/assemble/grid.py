@@ -7,7 +7,7 @@ from nzdispatch.inputs.fields import suggest
 from nzdispatch.inputs.slips import percent_slip
 from nzdispatch.market.losses import standard_curve
 from nzdispatch.market.network import Branch, Bus, Node, ShortageBlock
-from nzdispatch.market.terms import IslandName
+from nzdispatch.market.terms import MW_TOLERANCE, IslandName
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.schema.islands import IslandSection
 from nzdispatch.scenario.schema.network import BranchSection, NodeSection
@@ -38,7 +38,20 @@ def build_grid(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> G
             nodes[at] = nodes[at]._replace(load=0.0)
     for name, island in file.islands.by_name().items():
         nodes |= _scaled(name, island, nodes, bool(file.nodes), findings)
+    for node in nodes.values() if file.nodes else ():
+        if file.nodes[node.name].shortage:
+            _check_shortage(node, findings)
     return grid._replace(nodes=nodes)
+
+
+def _check_shortage(node: Node, findings: Findings) -> None:
+    load, most = max(node.load, 0.0), sum(mw for mw, _ in node.shortage_blocks())
+    if most > load + MW_TOLERANCE:
+        message = (
+            f"lets the node shed {most:g} MW, though its demand is {load:g} MW, so it could supply "
+            "other nodes. Give blocks as a `percent`, to 100 in all. Supply is an offer"
+        )
+        findings.doubt(["nodes", node.name, "shortage"], message)
 
 
 def _islands(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Grid:
@@ -77,7 +90,9 @@ def _network(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Gri
 
 
 def _buses(file: ScenarioFile, findings: Findings) -> dict[str, Bus]:
-    buses = {name: Bus(name, bus.island, bus.live) for name, bus in file.buses.items()}
+    buses = {
+        name: Bus(name, bus.island, bus.live, bus.detached) for name, bus in file.buses.items()
+    }
     for name, node in file.nodes.items():
         if not node.buses and node.island is not None:
             buses.setdefault(name, Bus(name, node.island, live=True))

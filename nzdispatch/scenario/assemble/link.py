@@ -20,7 +20,8 @@ def build_link(file: ScenarioFile, grid: Grid, findings: Findings) -> Link | Non
     if file.hvdc is None:
         if has_poles:
             message = (
-                "is missing, but there are poles. To stop them, set max_north and max_south to 0"
+                "is missing, but there are poles. Add `hvdc: {}`. To stop them, give it a "
+                "max_north and max_south of 0"
             )
             findings.lack(["hvdc"], message)
         if file.sharing is not None:
@@ -90,7 +91,8 @@ def _direction(
             totals.append(most)
     limit = getattr(hvdc, f"max_{_HEADINGS[sender]}")
     maximum = min([sum(held.values()), *totals, *([] if limit is None else [limit])])
-    return Direction(max(maximum, 0.0), limit, _sharing_curve(capacities, file))
+    poles_left = sum(mw > 0 for mw in held.values())
+    return Direction(max(maximum, 0.0), limit, _sharing_curve(capacities, file), poles_left)
 
 
 def _pole_limits(file: ScenarioFile, signs: dict[str, float]) -> Iterator[tuple[list[str], float]]:

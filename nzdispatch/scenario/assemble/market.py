@@ -12,6 +12,7 @@ from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.grid import build_grid
 from nzdispatch.scenario.assemble.link import build_link
 from nzdispatch.scenario.assemble.offers import build_bids, build_offers
+from nzdispatch.scenario.assemble.outages import with_outages
 from nzdispatch.scenario.assemble.penalties import build_penalties, check_penalties
 from nzdispatch.scenario.assemble.risks import build_risks, effectiveness
 from nzdispatch.scenario.schema.cvp import CvpSection
@@ -56,6 +57,8 @@ def build_market(
         shortfall_transfer=file.shortfall_transfer,
         physical_ac_losses=file.physical_ac_losses,
     )
+    if market.is_network:
+        market = with_outages(market, grid.references, findings)
     nfr = {name: _shared_nfr(name, file, market) for name in grid.references}
     market = market._replace(
         islands={

@@ -8,6 +8,7 @@ from nzdispatch.market.network import Weights
 from nzdispatch.market.terms import (
     LINK_SETTER,
     MINIMUM_SETTER,
+    RESERVE_CLASSES,
     RISK_CLASSES,
     IslandName,
     ReserveClass,
@@ -17,7 +18,13 @@ from nzdispatch.market.terms import (
 )
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.offers import secondary_offers
-from nzdispatch.scenario.schema.islands import AcRiskRule, RiskGroup, RiskRule, SecondaryRiskRule
+from nzdispatch.scenario.schema.islands import (
+    AcRiskRule,
+    LinkRiskRule,
+    RiskGroup,
+    RiskRule,
+    SecondaryRiskRule,
+)
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.schema.values import for_class
 
@@ -42,6 +49,7 @@ def build_risks(
     file: ScenarioFile, market: Market, nfr: Mapping[IslandName, float], findings: Findings
 ) -> tuple[Risk, ...]:
     _check_setters(file, market, findings)
+    _note_lost_ramp_up(file, market, findings)
     return tuple(
         risk
         for island, section in file.islands.by_name().items()
@@ -76,6 +84,7 @@ def _risks(
         if file.hvdc is None:
             return
         added = file.hvdc.modulation(is_extended(risk_class))
+        added += _lost_ramp_up(island, reserve_class, rule, market)
     elif reserve_class == "fir" and file.islands.by_name()[island].offset_includes_nfr:
         added = nfr.get(other_island(island), 0.0)  # it now arrives as shared reserve instead
     violable = risk_class.replace("secondary_", "dc") in file.cvp.risk_violation_classes
@@ -96,6 +105,27 @@ def _risks(
             terms.effectiveness,
             tranches,
         )
+
+
+def _lost_ramp_up(
+    island: IslandName, reserve_class: ReserveClass, rule: RiskRule | None, market: Market
+) -> float:
+    """With one pole left, no other ramps up when it trips."""
+    if not isinstance(rule, LinkRiskRule) or market.link is None:
+        return 0.0
+    is_alone = market.link.directions[other_island(island)].poles == 1
+    return for_class(rule.pole_ramp_up, reserve_class, 0.0) if is_alone else 0.0
+
+
+def _note_lost_ramp_up(file: ScenarioFile, market: Market, findings: Findings) -> None:
+    for island, section in file.islands.by_name().items():
+        lost = [_lost_ramp_up(island, c, section.covered.dcce, market) for c in RESERVE_CLASSES]
+        if any(lost):
+            message = (
+                f"one pole into the {island} is left, so the {max(lost):g} MW of ramp-up from the "
+                "other is taken off this offset. To use an offset of your own, set it"
+            )
+            findings.warn(["islands", island, "risks", "dcce", "offset"], message)
 
 
 def _terms(

@@ -15,6 +15,15 @@ class RiskRule(Section):
     offset: v.ByClass[v.SignedMw] | None = None
 
 
+class LinkRiskRule(RiskRule):
+    """Risk = factor x (what is lost - offset). `pole_ramp_up` is the part of the offset that the
+    other pole gives, and that goes when only one is left."""
+
+    supersedes = {"offset": "pole_ramp_up"}
+
+    pole_ramp_up: v.ByClass[v.SignedMw] | None = None
+
+
 class SecondaryRiskRule(RiskRule):
     """Risk = factor x (what is lost - offset), with `minimum` as the least that is lost."""
 
@@ -33,7 +42,7 @@ class AcRiskRule(SecondaryRiskRule):
 class Risks(Section):
     """The risk classes that the island covers. Omitted: dcce and acce. {}: none."""
 
-    dcce: RiskRule | None = None
+    dcce: LinkRiskRule | None = None
     dcece: RiskRule | None = None
     acce: AcRiskRule | None = None
     acece: AcRiskRule | None = None
@@ -51,7 +60,7 @@ class Risks(Section):
 
 
 _DEFAULT_RISKS = Risks.model_construct(
-    dcce=RiskRule.model_construct(), acce=AcRiskRule.model_construct()
+    dcce=LinkRiskRule.model_construct(), acce=AcRiskRule.model_construct()
 )
 
 

@@ -22,6 +22,7 @@ class BusSection(Section):
 
     island: v.IslandName
     live: Flag = True
+    detached: Flag = False
 
 
 class NodeShortageBlock(Section):

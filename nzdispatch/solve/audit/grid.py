@@ -1,9 +1,10 @@
 """Balances, flows and security constraints."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
-from nzdispatch.market.network import Branch, Constraint
-from nzdispatch.market.terms import IslandName
+from nzdispatch.market.network import Branch, Constraint, connected
+from nzdispatch.market.terms import MW_TOLERANCE, IslandName
 from nzdispatch.solve.audit.checks import Checks
 
 
@@ -28,9 +29,21 @@ def _balances(checks: Checks) -> None:
         surplus[branch.from_bus] -= flow + branch.fixed_loss / 2
         surplus[branch.to_bus] += flow - branch.fixed_loss / 2
         surplus[branch.to_bus if flow > 0 else branch.from_bus] -= _variable_loss(checks, branch)
+    # A result does not say how the loss of a circulating flow parts between the branch's ends.
+    part = connected(market.buses, _circulating(checks)) if market.has_circulation else {}
+    left: dict[str, float] = defaultdict(float)
     for bus, mw in surplus.items():
         allowed = checks.breach("bus_surplus", bus) - checks.breach("bus_deficit", bus)
-        checks.equal(mw, allowed, bus, "energy balance")
+        left[part.get(bus, bus)] += mw - allowed
+    for bus, mw in left.items():
+        checks.equal(mw, 0.0, bus, "energy balance")
+
+
+def _circulating(checks: Checks) -> Iterator[tuple[str, str]]:
+    for name, cleared in (checks.result.branches or {}).items():
+        branch = checks.market.branches[name]
+        if cleared.loss - branch.fixed_loss - branch.loss(cleared.flow) > MW_TOLERANCE:
+            yield branch.ends
 
 
 def _variable_loss(checks: Checks, branch: Branch) -> float:
@@ -39,7 +52,12 @@ def _variable_loss(checks: Checks, branch: Branch) -> float:
         return branch.loss(flow)
     reported = checks.result.branches[branch.name].loss - branch.fixed_loss
     least = most = branch.loss(flow)
-    if not checks.market.fills_in_order(branch):
+    if checks.market.may_circulate(branch):
+        overload = checks.breach("branch_flow", branch.name)
+        most = sum(
+            curve.loss(curve.capacity + overload) for curve in (branch.forward, branch.backward)
+        )
+    elif not checks.market.fills_in_order(branch):
         most = abs(flow) * (branch.forward if flow > 0 else branch.backward).last_ratio
     checks.equal(reported, min(max(reported, least), most), branch.name, "loss")
     return reported

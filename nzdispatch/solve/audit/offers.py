@@ -54,6 +54,8 @@ def _reserve(checks: Checks, offer: Offer, reserve_class: ReserveClass) -> None:
         if percent is not None:
             most = percent / 100 * cleared.energy
             checks.at_most(block.cleared, most, *what, "PLSR share", scale=percent / 100)
+    if offer.is_cut_off:
+        checks.at_most(spinning, 0.0, *what, "while cut off")
     factor = offer.reserve_factor[reserve_class]
     taken = cleared.energy + factor * spinning
     checks.at_most(taken, offer.capacity, *what, "joint capacity", scale=factor)

@@ -1,0 +1,57 @@
+"""What a reader should know of a result, beyond its figures."""
+
+from collections.abc import Iterator
+
+from nzdispatch.market.market import Market
+from nzdispatch.market.terms import MW_TOLERANCE
+from nzdispatch.results.period import PeriodResult
+
+_NOTABLE_MW = 1e-4
+_MOST_NAMED = 3
+
+
+def notes_on(market: Market, result: PeriodResult) -> Iterator[str]:
+    yield from _excess_losses(market, result)
+    yield from _shed_interruptible_load(market, result)
+
+
+def _excess_losses(market: Market, result: PeriodResult) -> Iterator[str]:
+    excess = {
+        name: cleared.loss - branch.fixed_loss - branch.loss(cleared.flow)
+        for name, cleared in (result.branches or {}).items()
+        if cleared.loss and (branch := market.branches[name])
+    }
+    if not (names := [name for name, mw in excess.items() if mw > _NOTABLE_MW]):
+        return
+    total = sum(excess[name] for name in names)
+    if not market.has_circulation:
+        where = f"{names[0]} and {len(names) - 1} more branches" if names[1:] else names[0]
+        yield (
+            f"a negative price draws {total:.4f} MW of non-physical loss on {where}, as it does "
+            "in vSPD. To remove it, set physical_ac_losses=true"
+        )
+        return
+    largest = sorted(names, key=lambda name: -excess[name])[:_MOST_NAMED]
+    where = ", ".join(f"{name} ({excess[name]:,.1f} MW)" for name in largest)
+    yield (
+        f"circulating flows could not be removed within the time limit, so this is the relaxed "
+        f"result, as in vSPD. They burn {total:,.1f} MW on {len(names)} branches, most on {where}. "
+        "The usual cause is demand below what ramp rates make plant generate. To try for longer, "
+        "set NZDISPATCH_TIME_LIMIT"
+    )
+
+
+def _shed_interruptible_load(market: Market, result: PeriodResult) -> Iterator[str]:
+    """That of a node which is cut off has had its warning already."""
+    for name, offer in market.offers.items() if result.nodes else ():
+        node = (result.nodes or {})[offer.node]
+        if offer.is_cut_off or not MW_TOLERANCE < node.load <= node.shortage + MW_TOLERANCE:
+            continue
+        for reserve_class, offered in offer.reserve.items():
+            pairs = zip(offered, result.offers[name].blocks[reserve_class], strict=True)
+            if mw := sum(cleared.cleared for block, cleared in pairs if block.type == "il"):
+                yield (
+                    f"all the load at {offer.node} is shed, yet {name} sells {mw:,.1f} MW of it as "
+                    f"interruptible {reserve_class.upper()}, as it can in vSPD. If it could not, "
+                    "remove the offer"
+                )
