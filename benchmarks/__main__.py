@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import agreement, scale, speed
+from benchmarks import agreement, hard, scale, speed
 from benchmarks.environments import MissingError
 
 BENCHMARKS = {
@@ -17,6 +17,7 @@ BENCHMARKS = {
         speed.real_case,
         speed.schedule,
         speed.real_sweep,
+        hard.hard_markets,
         scale.growth,
         scale.refusals,
         agreement.agreement,

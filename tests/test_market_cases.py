@@ -1,6 +1,7 @@
 """Real cases against vSPD's published results.
 
 NZDISPATCH_MARKET_CASES names a folder of folders, each with a case.gdx and vSPD's CSV files.
+The folders rule-cases, stressed-cases and daily lie beside it.
 """
 
 import csv
@@ -25,6 +26,16 @@ PERIODS = {
     "RTD_202502192350": 1,
     "RTD_202502261155": 1,
 }
+RULE_CASES = [
+    "202209021535-deficit",
+    "202303022150",
+    *(
+        f"202303062235-{rule}"
+        for rule in ("discrete-bid", "divisible-bid", "il-apart", "il-in-bid")
+    ),
+    "202303062235-price-transfer",
+    "202303062235-shortfall",
+]
 TIGHT = "RTD_202502261155"
 SHORT_OF_RESERVE = {"islands.NI.demand_scale": 1.3}
 ISLAND_PRICES = {
@@ -52,15 +63,47 @@ def is_active(row):
 
 @pytest.mark.parametrize("name", PERIODS)
 def test_cost_and_prices_are_vspds(name):
+    assert_agrees(name, PERIODS[name])
+
+
+@pytest.mark.parametrize("name", RULE_CASES)
+def test_rare_rules_are_vspds(name):
+    """Their demand was taken from vSPD's results, to four decimals, so cost is looser."""
+    assert_agrees(f"../rule-cases/RTD_{name}", 1, cost_within=1)
+
+
+@pytest.mark.parametrize("name", ["thin", "short", "surplus", "pole"])
+def test_scarcity_is_pyspds(name, solver):
+    period = first_period(case(f"../stressed-cases/{name}"), solver=solver)
+
+    def rows(table):
+        with case(f"../stressed-cases/{name}").with_name(f"{table}.csv").open() as file:
+            return list(csv.DictReader(file))
+
+    cost = float(rows("summary")[0]["system_cost_nzd"])
+    assert period.cost.energy + period.cost.reserve == pytest.approx(cost, abs=0.05)
+    for row in rows("island"):
+        island = period.islands[row["island"]]
+        found = island.energy.price, island.reserves[row["reserve_class"].lower()].price
+        theirs = float(row["reference_price_nzd_per_mwh"]), float(row["price_nzd_per_mwh"])
+        assert found == pytest.approx(theirs, abs=0.01)
+    active = [row for row in rows("node") if float(row["load_mw"]) or float(row["generation_mw"])]
+    assert len(active) > 200
+    for row in active:
+        price = float(row["price_nzd_per_mwh"])
+        assert period.nodes[row["node"]].price == pytest.approx(price, abs=0.01)
+
+
+def assert_agrees(name, count, cost_within=0.05):
     periods = nzdispatch.clear(nzdispatch.load(case(name))).periods
     summary, islands, nodes = (
         published(name, f"{t}Results") for t in ("Summary", "Island", "Node")
     )
     assert [each.period for each in periods] == list(summary)
-    assert len(periods) == PERIODS[name]
+    assert len(periods) == count
     for period in periods:
         cost = float(summary[period.period][0]["SystemCost"])
-        assert period.cost.energy + period.cost.reserve == pytest.approx(cost, abs=0.05)
+        assert period.cost.energy + period.cost.reserve == pytest.approx(cost, abs=cost_within)
         for row in islands[period.period]:
             for product, priced in period.islands[row["Island"]].products.items():
                 assert priced.price == pytest.approx(float(row[ISLAND_PRICES[product]]), abs=0.01)
@@ -143,3 +186,31 @@ def test_explained_prices_add_up():
         for each in data("explain", case(TIGHT), *options)["explained"][0]["prices"]:
             added = sum(part["mw"] * part["price"] for part in each["parts"])
             assert added == pytest.approx(period[each["path"]], abs=0.01)
+
+
+def out_of_service(*branches):
+    return {f"branches.{name}.in_service": False for name in branches}
+
+
+def test_a_station_behind_open_lines_sells_no_reserve(solver):
+    lines = out_of_service("BPE_TKU1.1", "BPE_TKU2.1", "TKU_WKM1.1", "TKU_WKM2.1")
+    period = first_period(case(TIGHT), lines, solver=solver)
+    assert (period.offers["TKU2201 TKU0"].fir, period.offers["TKU2201 TKU0"].sir) == (0, 0)
+    assert period.islands["NI"].sir.price == pytest.approx(76.58, abs=0.005)
+
+
+def test_a_pole_out_loses_its_ramp_up(solver):
+    north = first_period(case(TIGHT), out_of_service("BEN_HAY2.1", "HAY_BEN2.1"), solver=solver)
+    prices = north.islands["NI"].energy.price, north.islands["NI"].fir.price
+    assert prices == pytest.approx((300.69, 4629.06), abs=0.005)
+
+
+def test_a_deep_surplus_has_a_result(solver):
+    """No solver removes this much circulation in time, so the tests do not wait for that."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("nzdispatch.solve.lp._CIRCULATION_SECONDS", 0.5)
+        result = data(
+            "run", case(TIGHT), "--set", "islands.NI.demand_scale=0.5", "--solver", solver
+        )
+    assert "this is the relaxed result" in result["meta"]["warnings"][0]
+    assert result["periods"][0]["islands"]["NI"]["energy"]["shortage"] == 0

@@ -77,13 +77,6 @@ def test_negative_prices_keep_losses_physical_unless_told_not_to(solver):
     assert "non-physical loss on line" in str(result.warnings[0])
 
 
-def test_circulation_on_too_many_branches_is_refused_by_name():
-    line = {"from": "dam", "to": "town", "capacity": 200, "resistance": 0.025}
-    changes = {f"branches.line{number}": line for number in range(20)}
-    with pytest.raises(nzdispatch.SolveError, match="circulating flows on many branches"):
-        first_period(LINE, changes | {"offers.hydro.energy": blocks((900, -100))})
-
-
 def test_a_dead_node_is_priced_zero_or_at_its_neighbour(solver):
     changes = {"buses.off": {"island": "SI", "live": False}}
     changes["nodes.spur"] = {"buses": {"off": 1}, "transfer_to": "town"}

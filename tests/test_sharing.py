@@ -5,7 +5,7 @@ The base market has a band of 250 - 30 = 220 MW and a reverse floor of 35 + 30 =
 """
 
 import pytest
-from helpers import energy, interruptible, refusal
+from helpers import blocks, energy, interruptible, refusal
 
 BASE = {
     "reserve_classes": ["fir"],
@@ -167,3 +167,26 @@ def test_secondary_risk_applies_only_while_the_island_receives(clear, flow, need
 def test_a_fixed_flow_must_leave_room_for_modulation(file):
     message = refusal("run", file(BASE), "--set", "hvdc.fixed_flow=590", exit_code=3)
     assert "can send at most 570 MW" in message
+
+
+def test_a_flow_at_both_the_round_power_exit_and_the_reverse_floor(clear):
+    """At just 20 MW, FIR is still in round power, and SIR can be shared without it."""
+    market = {
+        "islands": {
+            "NI": {"demand": 100, "risks": {"acce": {"minimum": {"sir": 30}}}},
+            "SI": {"demand": 0, "risks": {"acce": {"minimum": {"fir": 15}}}},
+        },
+        "offers": {
+            "north": energy("NI", (200, 10), fir=blocks((50, 1), type="il")),
+            "south": energy("SI", (200, 11), sir=blocks((50, 1), type="il")),
+        },
+        "hvdc": {"max_north": 200, "max_south": 0},
+        "sharing": {
+            "control_band": 100,
+            "pole_minimum": 20,
+            "round_power": {"fir": True, "sir": False},
+            "round_power_exit": 20,
+        },
+    }
+    period = clear(market)
+    assert (period.hvdc.sent, period.cost.total) == (20, 80 * 10 + 20 * 11 + 15 + 30)

@@ -73,6 +73,11 @@ def _ranges(
     if idle_differs:
         yield 0.0, 0.0
     capacity = sum(curve.capacity for curve in curves)
+    if sharing is not None and 0 < (floor := sharing.reverse_floor) < capacity:
+        # At just this flow, one class is still in round power and the other can already reverse.
+        exits = [sharing.round_power_exit.get(each, -1.0) for each in sharing.classes]
+        if floor in exits and min(exits) < floor:
+            yield floor, floor
     yield from pairwise([0.0, *sorted(edge for edge in edges if 0 < edge < capacity), capacity])
 
 

@@ -27,6 +27,7 @@ _DUAL_SIMPLEX = ("-dualBound", "1e5", "-dualSimplex")
 _PRIMAL_SIMPLEX = ("-primalSimplex",)
 _MIP_OPTIONS = ("-ratioGap", "0", "-allowableGap", "1e-7", "-increment", "1e-7")
 _MIP_FALLBACK = ("-preprocess", "off")
+_NOISE_MW = 1e-9
 _STOPS = {"PrimalInfeasible": Stop.INFEASIBLE, "DualInfeasible": Stop.UNBOUNDED}
 _STATUS = re.compile(r"^(\w[\w ]*) objective \S+ - \d+ iterations", re.MULTILINE)
 _HEADER = struct.Struct("iid")  # rows, columns, objective
@@ -122,6 +123,7 @@ class CbcLp:
         self._columns, self._rows = len(matrix.cost), len(matrix.rows)
         self._coefficients = _coefficients(matrix)
         self._basis: object = None
+        self._priced = [(column, price) for column, price in enumerate(matrix.cost) if price]
 
     def solve(
         self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
@@ -142,7 +144,7 @@ class CbcLp:
             statuses = _STATUS.findall(self._cbc.run(list(self._commands(many, basis))))
             if len(statuses) != len(many):
                 raise SolveError(f"CBC stopped without an answer. {_OTHER_SOLVER}")
-            return [self._outcome(number, status) for number, status in enumerate(statuses)]
+            return list(map(self._outcome, range(len(many)), statuses, many))
         except OSError as error:
             raise SolveError(_files_failed(error)) from None
 
@@ -170,7 +172,7 @@ class CbcLp:
         yield "RHS"
         yield from _bounds(limits)
 
-    def _outcome(self, number: int, status: str) -> Solution | Stop:
+    def _outcome(self, number: int, status: str, limits: Limits) -> Solution | Stop:
         if status in _STOPS:
             return _STOPS[status]
         if status != "Optimal":
@@ -182,7 +184,13 @@ class CbcLp:
         numbers = array("d", data[skipped:]).tolist()
         if self._is_large:
             self._basis = (self._cbc.folder / f"{number}.bas").read_bytes()
-        return Solution(_HEADER.unpack_from(data)[2], numbers[:count], numbers[count:], self._basis)
+        # CBC's own figure counts noise of 1e-12 MW at a penalty's price, which would hide a tie.
+        cost = math.fsum(
+            price * numbers[column]
+            for column, price in self._priced
+            if limits.lower[column] or abs(numbers[column]) > _NOISE_MW
+        )
+        return Solution(cost, numbers[:count], numbers[count:], self._basis)
 
 
 def _columns(matrix: Matrix) -> list[list[str]]:

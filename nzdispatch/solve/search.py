@@ -136,9 +136,13 @@ class Search:
         the dispatch already found: then the edge between the two is no limit on the prices."""
         if abs(parent.cost - self._best) > self._tie:
             return parent.cost > self._best
-        if len(node) == len(self._always) + len(self._made):
-            return False
-        bounded = zip(self._found[-1].dispatch, *limits, strict=False)
+        alike = [
+            found
+            for found in self._found
+            if found.solution.cost <= self._best + self._tie
+            and all(found.node[name].options == node[name].options for name in self._always)
+        ]
+        bounded = zip(alike[-1].dispatch, *limits, strict=False) if alike else ()
         return any(not low - AT_BOUND <= mw <= high + AT_BOUND for mw, low, high in bounded)
 
     def _broken_by(self, values: Sequence[float], node: Node) -> list[Span]:

@@ -1,0 +1,43 @@
+"""Markets with many discrete choices."""
+
+import json
+import random
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks import environments as env
+from benchmarks.measure import Line, run, side_by_side
+
+
+def _discrete_bids(prices: list[float]) -> dict[str, object]:
+    draw = random.Random(0)
+    return {
+        "reserve_classes": [],
+        "islands": {"NI": {"demand": 100, "risks": {}}},
+        "offers": {
+            "hydro": {"island": "NI", "energy": [{"mw": 1105.5, "price": 20}]},
+            "peaker": {"island": "NI", "energy": [{"mw": 500, "price": 400}]},
+        },
+        "bids": {
+            f"pump{number}": {
+                "island": "NI",
+                "discrete": True,
+                "blocks": [{"mw": draw.randint(2, 30), "price": draw.choice(prices)}],
+            }
+            for number in range(200)
+        },
+    }
+
+
+def hard_markets(scratch: Path) -> Iterator[Line]:
+    tool, path = env.ours() / "nzdispatch", scratch / "bids.yaml"
+    for kind, prices in (
+        ("at one price", [100.0]),
+        ("at many prices", [*map(float, range(30, 390))]),
+    ):
+        path.write_text(json.dumps(_discrete_bids(prices)))
+        (used,) = side_by_side([[tool, "run", path]], 3)
+        yield Line(f"200 discrete bids {kind}", f"{used.seconds:.1f} s", "", used.seconds, 5)
+    case = env.market_case("RTD_202502261155")
+    seconds = run([tool, "run", case, "--set", "islands.NI.demand_scale=0.5"]).seconds
+    yield Line("RTD_202502261155 with half the NI's demand", f"{seconds:.1f} s", "", seconds, 30)

@@ -1,0 +1,79 @@
+"""Markets with many choices get their answer, and the same one on both solvers."""
+
+import random
+
+import pytest
+from helpers import blocks, data, energy, without_meta
+from random_markets import shuffled
+
+import nzdispatch
+
+
+def pumps(count, supply):
+    """Equal bids of 10 MW at $100, with cheap supply for only some."""
+    bid = {"island": "NI", "discrete": True, "blocks": blocks((10, 100))}
+    return {
+        "reserve_classes": [],
+        "islands": {"NI": {"demand": 100, "risks": {}}},
+        "offers": {"hydro": energy("NI", (supply, 20)), "peaker": energy("NI", (500, 400))},
+        "bids": {f"pump{number:03}": dict(bid) for number in range(count)},
+    }
+
+
+def star(price, hub_demand=0, spurs=0):
+    """Seventeen towns of 10 MW, each on a line that loses 2%, and spurs with no load."""
+    ends = {f"town{n}": 10 for n in range(17)} | {f"spur{n}": 0 for n in range(spurs)}
+    line = {"from": "hub", "capacity": 100, "resistance": 0.02, "loss_tranches": 1}
+    return {
+        "reserve_classes": [],
+        "islands": {"NI": {"risks": {}}},
+        "nodes": {"hub": {"island": "NI", "reference": True, "demand": hub_demand}}
+        | {name: {"island": "NI", "demand": mw} for name, mw in ends.items()},
+        "branches": {f"to {name}": line | {"to": name} for name in ends},
+        "offers": {"wind": {"node": "hub", "energy": blocks((2000, price))}},
+    }
+
+
+@pytest.mark.parametrize(("count", "cleared"), [(4, 2), (12, 6), (200, 100)])
+def test_of_equal_discrete_bids_the_first_names_clear(clear, count, cleared):
+    period = clear(pumps(count, supply=100 + 10 * cleared + 5))
+    taken = [name for name, bid in period.bids.items() if bid.energy]
+    assert taken == [f"pump{number:03}" for number in range(cleared)]
+    assert period.islands["NI"].energy.price == 20
+    assert period.cost.total == (100 + 10 * cleared) * 20 - 10 * cleared * 100
+
+
+def test_discrete_bids_that_fit_are_held_for_pricing(clear):
+    """A MW more comes from the peaker, because no bid can give up a part of its block."""
+    assert clear(pumps(12, supply=220)).islands["NI"].energy.price_range == (20, 400)
+
+
+def test_an_offer_at_minus_a_cent_on_many_lossy_lines(clear):
+    period = clear(star(-0.01, spurs=3))
+    assert period.offers["wind"].energy == pytest.approx(170 / 0.98)
+    prices = [period.nodes[name].price for name in ("hub", "town3", "spur1")]
+    assert prices == [-0.01, -0.0102, -0.0102]
+
+
+def test_a_surplus_is_carried_as_far_as_it_loses_most(clear):
+    """All 200 MW leave the hub, 196 MW arrive, and the towns take 170."""
+    period = clear(star(5, hub_demand=-200))
+    assert sum(breach.mw for breach in period.breaches) == pytest.approx(26)
+
+
+@pytest.mark.parametrize("market", [pumps(12, 165), star(-0.01, spurs=3), star(5, -200)])
+def test_equal_choices_are_the_same_on_both_solvers_and_in_any_order(file, market):
+    for name in ("run", "explain"):
+        one = data(name, file(market), "--solver", "cbc")
+        other = data(name, file(shuffled(market, random.Random(1))), "--solver", "highs")
+        assert without_meta(one) == without_meta(other)
+
+
+def test_circulation_that_takes_too_long_gives_the_relaxed_result(file, solver, monkeypatch):
+    """Each line sends 100 MW out and 88 MW back, and loses 2% of both."""
+    monkeypatch.setattr("nzdispatch.solve.lp._CIRCULATION_SECONDS", 1e-9)
+    result = nzdispatch.clear(nzdispatch.load(file(star(-0.01))), solver=solver)
+    assert result.periods[0].offers["wind"].energy == pytest.approx(17 * (100 - 0.98 * 88))
+    (warning,) = result.warnings
+    burnt = 17 * 0.02 * (188 - 12)
+    assert f"burn {burnt:.1f} MW on 17 branches, most on to town0 (3.5 MW)" in warning.message
