@@ -45,6 +45,7 @@ def clear(
 
     By default a network is solved without price ranges, and any other scenario with them. HiGHS
     solves networks and more than four periods, and CBC the rest. `jobs` is the number of processes.
+    If only some periods of a market case fail, the error's `partial` is the result of the rest.
     """
     from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
     from nzdispatch.studies.workers import Workers
@@ -53,4 +54,8 @@ def clear(
         raise Place("solver").error(f"'{solver}' is not known. Use 'cbc' or 'highs'")
     if jobs < 1:
         raise Place("jobs").error("must be at least 1")
-    return clear_scenario(scenario, Settings(solver, ranges), Runner(Workers(jobs))).result
+    result, _, failure = clear_scenario(scenario, Settings(solver, ranges), Runner(Workers(jobs)))
+    if failure is not None:
+        failure.partial = result
+        raise failure
+    return result

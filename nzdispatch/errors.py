@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 MOST_FAULTS_SHOWN = 20
 
@@ -44,6 +44,9 @@ class Place(NamedTuple):
 class NzdispatchError(Exception):
     """The base of every error that nzdispatch raises on purpose."""
 
+    # Where only some periods of a market case failed, the `Result` of the rest.
+    partial: Any = None
+
 
 class InputError(NzdispatchError):
     """Bad input. `problems` lists each fault."""
@@ -72,7 +75,7 @@ class InfeasibleError(SolveError):
 def error_lines(error: NzdispatchError) -> list[str]:
     """A line for each of the first faults, then how many more there are."""
     if not isinstance(error, InputError):
-        return [str(error)]
+        return str(error).split("\n")
     lines = [str(problem) for problem in error.problems[:MOST_FAULTS_SHOWN]]
     if more := len(error.problems) - len(lines) + error._unlisted:
         lines.append(f"and {more:,} more. Mend those above first: one cause can give many")

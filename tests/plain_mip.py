@@ -35,6 +35,8 @@ class PlainMip:
             self.add_offer(name, offer)
         north = self.new(1, binary=True)
         self.bought = {name: self.add_bid(bid) for name, bid in scenario["bids"].items()}
+        for battery in scenario.get("batteries", {}).values():
+            self.add_battery(*battery["load"], *battery["generation"])
         self.receiving = {}
         self.add_direction("SI", north)
         self.add_direction("NI", 1 - north)
@@ -195,6 +197,11 @@ class PlainMip:
             for block in bid["blocks"]
         )
 
+    def add_battery(self, bid, interruptible, unit):
+        is_charging = self.new(1, binary=True)
+        self.problem += self.bought[bid] + self.reserve[interruptible, "fir"] <= BIG * is_charging
+        self.problem += self.energy[unit] <= BIG * (1 - is_charging)
+
     def add_risks(self, island, each):
         cvp = self.scenario["cvp"]
         deficit = self.new(price=cvp["reserve_deficit"])
@@ -215,6 +222,10 @@ class PlainMip:
                 cover += self.shared_in[island, each]
             is_violable = name.replace("secondary_", "dc") in cvp.get("risk_violation_classes", ())
             tranches = cvp["risk_violation"] if is_violable else []
-            for lost in events:
-                violation = pulp.lpSum(self.new(step["mw"], step[each]) for step in tranches)
+            violations = [
+                pulp.lpSum(self.new(step["mw"], step[each]) for step in tranches) for _ in events
+            ]
+            if self.scenario.get("rules") == "spd-16" and name.startswith("ac"):
+                violations[: len(setters)] = [pulp.lpSum(violations[: len(setters)])] * len(setters)
+            for lost, violation in zip(events, violations, strict=True):
                 self.problem += cover + violation >= rule["factor"][each] * (lost - rule["offset"])

@@ -30,6 +30,24 @@ def random_market(seed, *, national=False):
     return market
 
 
+def random_spd_16(seed):
+    """Pooled violation, and batteries that would often gain by running both ways at once."""
+    market, draw = random_market(seed, national=seed % 2), random.Random(-seed)
+    market["rules"], market["batteries"] = "spd-16", {}
+    market["cvp"].setdefault("risk_violation", [{"mw": 20, "fir": 3500, "sir": 3000}])
+    market["cvp"].setdefault("risk_violation_classes", ["dcce", "acce"])
+    for number in range(draw.choice([1, 2, 3, 8])):
+        name, island = f"battery{number}", draw.choice(ISLANDS)
+        il = [{"mw": 20, "price": 1, "type": "il"}]
+        idle = {"island": island, "risk_setter": False, "capacity": 20, "sir": []}
+        market["bids"][name] = {"island": island, "blocks": _blocks(draw, [5, 20, 60], 1)[:1]}
+        market["offers"][f"{name} il"] = idle | {"energy": [], "fir": il}
+        energy = [{"mw": 20, "price": draw.choice([10, 50, 300])}]
+        market["offers"][name + " out"] = idle | {"energy": energy, "fir": []}
+        market["batteries"][name] = {"load": [name, f"{name} il"], "generation": [f"{name} out"]}
+    return market
+
+
 def random_network(seed):
     """The hard kind: lossy lines, negative offers, discrete bids, ramps and secondary risk."""
     market, draw = random_market(seed, national=True), random.Random(-seed)

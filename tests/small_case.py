@@ -20,6 +20,9 @@ SETS = [
     "RiskGroup",
     "PrimarySecondaryOffer",
     "NodeOutageBranch",
+    "OfferTrader",
+    "BidTrader",
+    "i_busUnitAndKey3Match",
 ]
 
 
@@ -68,17 +71,32 @@ def period():
     }
 
 
-def write_case(path, periods=None, *, mode=132, minutes=30, day="26-FEB-2025", compressed=True):
+def write_case(
+    path, periods=None, *, mode=132, minutes=30, day="26-FEB-2025", compressed=True, more=None
+):
     """`periods` maps a clock time to that period's records."""
-    symbols = {"i_runMode": parameters("7", studyMode=mode, intervalLength=minutes)}
+    symbols = {"i_runMode": parameters("7", studyMode=mode, intervalLength=minutes)} | (more or {})
     for clock, records in (periods or {"12:00": period()}).items():
         hour, minute = map(int, clock.split(":"))
-        trading_period = f"TP{hour * 2 + minute // 30 + 1}"
-        symbols.setdefault("i_priceCaseFilesPublishedSecs", {})["7", trading_period] = 1800
-        for name, entries in ({"TradePeriodMap": members((trading_period,))} | records).items():
-            keyed = {("7", f"{day} {clock}", *keys): value for keys, value in entries.items()}
-            symbols.setdefault(f"i_dateTime{name}", {}).update(keyed)
+        _add_period(symbols, "7", f"{day} {clock}", hour * 2 + minute // 30 + 1, 1800, records)
     return write_gdx(path, symbols, compressed)
+
+
+def write_day(path, cases, day="26-FEB-2025"):
+    """A daily file. Each case is its time, trading period, seconds, records and study mode."""
+    symbols = {"i_runMode": {}}
+    for number, (clock, trading_period, seconds, records, mode) in enumerate(cases):
+        case, minutes = f"case{number}", 5 if mode == 101 else 30
+        symbols["i_runMode"] |= parameters(case, studyMode=mode, intervalLength=minutes)
+        _add_period(symbols, case, f"{day} {clock}", trading_period, seconds, records)
+    return write_gdx(path, symbols)
+
+
+def _add_period(symbols, case, date_time, number, seconds, records):
+    symbols.setdefault("i_priceCaseFilesPublishedSecs", {})[case, f"TP{number}"] = seconds
+    for name, entries in ({"TradePeriodMap": members((f"TP{number}",))} | records).items():
+        if keyed := {(case, date_time, *keys): value for keys, value in entries.items()}:
+            symbols.setdefault(name if name[:2] == "i_" else f"i_dateTime{name}", {}).update(keyed)
 
 
 def write_gdx(path, symbols, compressed=True):

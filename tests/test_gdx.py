@@ -278,7 +278,6 @@ def test_a_missing_value_is_refused(case):
 @pytest.mark.parametrize(
     ("changes", "rule"),
     [
-        ({"options": {"day": "01-JUL-2026"}}, "SPD version 16"),
         ({"BatteryPair": {(HYDRO, LOAD): 1}}, "i_dateTimeBatteryPair"),
         ({"OfferParameter": parameters(HYDRO, isBattery=1)}, "the parameter isBattery"),
     ],

@@ -10,7 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import pytest
-from helpers import blocks, data, first_period
+from helpers import blocks, data, finished, first_period
 
 import nzdispatch
 
@@ -72,7 +72,9 @@ def test_rare_rules_are_vspds(name):
     assert_agrees(f"../rule-cases/RTD_{name}", 1, cost_within=1)
 
 
-@pytest.mark.parametrize("name", ["thin", "short", "surplus", "pole"])
+@pytest.mark.parametrize(
+    "name", ["thin", "short", "surplus", "pole", "thin-spd16", "battery-spd16"]
+)
 def test_scarcity_is_pyspds(name, solver):
     period = first_period(case(f"../stressed-cases/{name}"), solver=solver)
 
@@ -214,3 +216,25 @@ def test_a_deep_surplus_has_a_result(solver):
         )
     assert "this is the relaxed result" in result["meta"]["warnings"][0]
     assert result["periods"][0]["islands"]["NI"]["energy"]["shortage"] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "node", "price"),
+    [
+        ("../rule-cases/RTD_202308101855-dead-node", {}, "BPT1101", 176.59),
+        ("RTD_202502192350", {"nodes.HIN0331.demand": -0.1}, "HIN0331", 5.29),
+        ("PRSS_202211010000", {"offers.TKA0111 TKA1": None}, "TKA0331", 10.84),
+    ],
+)
+def test_a_dead_node_takes_its_neighbours_price(name, change, node, price):
+    result = nzdispatch.clear(nzdispatch.load(case(name), overrides=change, periods=["1"]))
+    assert result.periods[0].nodes[node].price == pytest.approx(price, abs=0.005)
+    assert result.settlement[0].nodes[node] == pytest.approx(price, abs=0.005)
+
+
+def test_the_stand_in_day_has_48_whole_half_hours_on_two_screens():
+    code, output, errors = finished("run", Path(FOLDER).with_name("daily") / "Pricing_20250227.gdx")
+    half_hours = [line for line in output.splitlines() if line.startswith("2025-02-27 ")]
+    assert (code, len(half_hours), "partly covered" in output) == (0, 48, False)
+    assert len(output.splitlines()) <= 80
+    assert errors.count("\n") == errors.count("(in 6 periods)") == 1

@@ -11,7 +11,7 @@ import random
 import pytest
 from helpers import data, first_period, without_meta
 from plain_mip import PlainMip
-from random_markets import CLASSES, ISLANDS, random_market, random_network, shuffled
+from random_markets import CLASSES, ISLANDS, random_market, random_network, random_spd_16, shuffled
 
 SEEDS = range(int(os.environ.get("NZDISPATCH_SEEDS", 30)))
 STEP = 0.01  # MW: the random markets are in round numbers, so no kink lies nearer
@@ -21,6 +21,7 @@ KINDS = {
     "lossless": random_market,
     "national": lambda seed: random_market(seed, national=True),
     "network": random_network,
+    "spd-16": random_spd_16,
 }
 
 
@@ -29,7 +30,7 @@ def drawn(*kinds):
     return pytest.mark.parametrize("market", found.values(), ids=found)
 
 
-markets = drawn("lossless", "national")
+markets = drawn("lossless", "national", "spd-16")
 
 
 @drawn(*KINDS)
@@ -82,11 +83,13 @@ def test_lowest_reserve_price_is_what_a_free_mw_saves(market, file):
     period = first_period(file(market), solver="highs")
     for island in ISLANDS:
         for each in CLASSES:
+            if "rules" in market and not period.islands[island].reserves[each].cleared:
+                continue  # SPD 16 then leaves out what the MW could earn by sharing
             free = {"island": island, each: [{"mw": STEP, "price": 0, "type": "il"}]}
             saving = (period.cost.total - cost_with(market, file, "offers", free)[0]) / STEP
             low, high = period.islands[island].reserves[each].price_range
-            # Zones make the cost non-convex, so a free MW can save more than the next one costs.
-            ends = (low, high) if "sharing" in market else (low,)
+            # Zones and batteries make the cost non-convex, so the ends can change places.
+            ends = (low, high) if market.keys() & {"sharing", "batteries"} else (low,)
             assert any(end == pytest.approx(saving, abs=0.05) for end in ends)
 
 

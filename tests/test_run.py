@@ -95,7 +95,7 @@ def test_json_is_result_format_1():
     result = json.loads(done.stdout)
     assert (result["format"], result["meta"]) == (
         1,
-        {"version": nzdispatch.__version__, "solver": "cbc"},
+        {"version": nzdispatch.__version__, "solver": "cbc", "rules": "spd-15"},
     )
     (period,) = result["periods"]
     cost = period["cost"]

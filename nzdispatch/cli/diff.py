@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, progress
+from nzdispatch.cli.output import emit, end_with, progress
 
 if TYPE_CHECKING:
     from nzdispatch.loading.loader import Request
@@ -59,6 +59,7 @@ def diff(
         found = study.diff(before, after, solver, tolerance, Runner(options.workers(jobs), tick))
     given.warn(found.warnings)
     emit(diff_report(found, everything), form, output)
+    end_with(found.failures)
     click.get_current_context().exit(int(found.results.differs))
 
 

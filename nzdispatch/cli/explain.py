@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, progress
+from nzdispatch.cli.output import emit, end_with, progress
 
 
 @click.command()
@@ -42,6 +42,7 @@ def explain(
 
     settings = Settings(solver, probe=partial(explain_period, nodes=nodes))
     with progress(len(scenario.periods), "Periods") as tick:
-        result, periods = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
+        result, periods, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
     given.warn(result.warnings)
     emit(explain_report(result, periods), form, output)
+    end_with(result.failures)

@@ -4,13 +4,17 @@ import io
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
+import click
+
 from nzdispatch.errors import (
+    InputError,
     NzdispatchError,
+    Problem,
     error_lines,
     exit_code_of,
     missing_extra,
@@ -130,3 +134,10 @@ def progress(total: int | None, what: str) -> Iterator[Callable[[], None]]:
 
     with bar:
         yield tick
+
+
+def end_with(failures: Sequence[Problem]) -> None:
+    """After the results: the periods that have none, and exit 3 if there are any."""
+    if failures:
+        report_error(InputError(failures))
+        raise click.exceptions.Exit(3)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, progress
+from nzdispatch.cli.output import emit, end_with, progress
 
 
 @click.command("reserve-cost")
@@ -38,3 +38,4 @@ def reserve_cost(
         cost = study.reserve_cost(scenario, solver, Runner(options.workers(jobs), tick))
     given.warn(cost.warnings)
     emit(reserve_cost_report(cost), form, output)
+    end_with(cost.failures)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, progress
+from nzdispatch.cli.output import emit, end_with, progress
 from nzdispatch.errors import Place
 from nzdispatch.storage import atomic_file
 
@@ -50,7 +50,7 @@ def run(
 
     settings = Settings(solver, ranges or None, probe=Clearing.lp_text if write_lp else None)
     with progress(len(scenario.periods), "Periods") as tick:
-        result, probed = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
+        result, probed, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
     given.warn(result.warnings)
     if write_lp:
         with atomic_file(write_lp) as lp_file:
@@ -61,3 +61,4 @@ def run(
         emit(settlement_report(result), form, output)
     else:
         raise Place("--settlement").error("needs periods with a start, or a case's published ones")
+    end_with(result.failures)

@@ -83,11 +83,12 @@ def _watched(
     """Passes the points on, reporting their warnings and failures as they go by."""
     warnings: set[object] = set()
     for point in points:
-        if isinstance(point.outcome, NzdispatchError):
+        outcome = point.outcome
+        for failure in [outcome] if isinstance(outcome, NzdispatchError) else outcome.failures:
             failed[:] = [True]
             at = ", ".join(f"{path}={value}" for path, value in point.inputs.items())
-            say(f"error: at {at}: {point.outcome}")
-        elif len(warnings) < _MOST_WARNINGS:
-            warnings.update(point.outcome.warnings)
-            given.warn(point.outcome.warnings)
+            say(f"error: at {at}: {failure}")
+        if not isinstance(outcome, NzdispatchError) and len(warnings) < _MOST_WARNINGS:
+            warnings.update(outcome.warnings)
+            given.warn(outcome.warnings)
         yield point

@@ -1,20 +1,23 @@
 """The periods of a market case, in the layout of vSPD 5."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from nzdispatch.errors import Problem
+from nzdispatch.gdx import DAILY_FILES
 from nzdispatch.gdx.reader import GdxFile
 from nzdispatch.gdx.records import REAL_TIME_MODES, CasePeriod, Records
-from nzdispatch.inputs.clock import new_zealand, parse_moment
+from nzdispatch.inputs.clock import MOST_TRADING_PERIODS, new_zealand, parse_moment
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.market.timing import Standing, Timing, trading_period_start
 
 _PREFIX = "i_datetime"
 _SPD_16 = date(2026, 6, 23)
+_NOT_A_NUMBER = "NA or UNDEF, which is not a finite number. Download the file again"
+_BATTERY_NODES = "i_busunitandkey3match"
 
 # Each symbol that is read, with its indices after the case and the date-time.
 _REQUIRED = {
@@ -34,6 +37,8 @@ _REQUIRED = {
     "riskparameter": 4,
 }
 _OPTIONAL = {
+    "offertrader": 2,
+    "bidtrader": 2,
     "islandparameter": 2,
     "nodetonode": 2,
     "nodeoutagebranch": 2,
@@ -55,7 +60,8 @@ _OPTIONAL = {
     "scarcitynodefactor": 3,
     "scarcitynodelimit": 3,
 }
-_NO_BEARING = ("offertrader", "bidtrader", "node", "bus")  # on dispatch or prices
+_SECTIONS = {"nodeparameter": "nodes", "branchparameter": "branches", "offerparameter": "offers"}
+_NO_BEARING = ("node", "bus")  # on dispatch or prices
 
 
 class CaseEntry(NamedTuple):
@@ -65,6 +71,7 @@ class CaseEntry(NamedTuple):
     timing: Timing
     study_mode: int
     follows: bool = False
+    fault: str | None = None  # why it cannot be read
 
 
 class Case:
@@ -78,7 +85,7 @@ class Case:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
-    def entries(self, warnings: list[Problem]) -> list[CaseEntry]:
+    def entries(self) -> list[CaseEntry]:
         """Every period in the file, in time order."""
         self._check_layout()
         modes = {(case, key.lower()): value for case, key, value in self._file.rows("i_runMode")}
@@ -91,26 +98,15 @@ class Case:
             raise self._file.place.error("this market case has no periods")
         repeats = Counter(date_time for _, date_time, _, _ in listed)
         entries = [
-            CaseEntry(
-                case,
-                date_time,
-                date_time if repeats[date_time] == 1 else f"{date_time} ({case})",
-                self._timing(
-                    date_time,
-                    period,
-                    modes.get((case, "intervallength"), 0.0),
-                    weights.get((case, period), 0.0),
-                ),
-                int(modes.get((case, "studymode"), 0)),
-            )
+            _entry(case, date_time, period, modes, weights.get((case, period), 0.0))
             for case, date_time, period, _ in listed
         ]
-        if any(_day(entry) >= _SPD_16 for entry in entries):
-            message = (
-                "this case is from SPD version 16 (23 June 2026 on). Its battery pairs, tie-breaks "
-                "and reserve pricing are not modelled, so results can differ from the Authority's"
-            )
-            warnings.append(self._file.place.problem(message))
+        entries = [
+            entry._replace(label=f"{entry.label} ({entry.case_id})")
+            if repeats[entry.date_time] > 1
+            else entry
+            for entry in entries
+        ]
         return list(self._chained(_in_time_order(entries)))
 
     def _check_layout(self) -> None:
@@ -124,28 +120,29 @@ class Case:
         if not any(name.startswith((_PREFIX, "i_tradeperiod")) for name in self._dimensions):
             message = "this GDX file is not a market case: it has none of vSPD's input symbols"
         elif "i_runmode" in missing or _PREFIX + "tradeperiodmap" in odd:
+            day = self._date()
             message = (
-                "this case has an older GDX layout, from before vSPD 5. Use a case from November "
-                "2022 or later, in the layout that the Authority now publishes"
+                "this case has an older GDX layout, from before vSPD 5. Use the Authority's daily "
+                f"file for that date, Pricing_{f'{day:%Y%m%d}' if day else 'YYYYMMDD'}.gdx, from "
+                f"{DAILY_FILES}"
             )
         else:
             fault = f"{missing[0]} is missing" if missing else f"{odd[0]} has other indices"
             message = f"this case does not have the GDX layout of vSPD 5: {fault}"
         raise self._file.place.error(message)
 
-    def _timing(self, date_time: str, period: str, minutes: float, seconds: float) -> Timing:
+    def _date(self) -> date | None:
+        """The file's own date, which decides its rules."""
+        parts: dict[str, float] = {}
+        if self._dimensions.get("i_gdxdate") == 1:
+            parts = {name.lower(): value for name, value in self._file.rows("i_gdxDate")}
+        for name in ("day", "month", "year"):  # as vSPD 4 has it
+            if self._dimensions.get(f"i_{name}") == 0:
+                parts[name] = sum(value for (value,) in self._file.rows(f"i_{name}"))
         try:
-            day, clock, _ = parse_moment(date_time)
-            number = int(period.upper().removeprefix("TP"))
-            if day is None or not 1 <= number <= 50 or not 0 < minutes <= 24 * 60:
-                raise ValueError
-        except ValueError:
-            message = f"the period '{date_time}' ({period}) has no readable time or interval length"
-            raise self._file.place.error(message) from None
-        # The trading period tells which of the two it is, in the hour that comes twice.
-        fold = trading_period_start(day, number).fold
-        start = datetime.combine(day, clock, new_zealand()).replace(fold=fold)
-        return Timing(minutes, start, True, (Standing(day, number, seconds),))
+            return date(int(parts["year"]), int(parts["month"]), int(parts["day"]))
+        except (KeyError, ValueError, OverflowError):
+            return None
 
     def _chained(self, entries: list[CaseEntry]) -> Iterator[CaseEntry]:
         """A forward period with no starting MW of its own follows the one before in its case."""
@@ -166,17 +163,21 @@ class Case:
         only = {0: list({e.case_id for e in entries}), 1: list({e.date_time for e in entries})}
         symbols: list[dict[str, Records]] = [{} for _ in entries]
         for name, count in self._dimensions.items():
-            if name.startswith(_PREFIX) and name[len(_PREFIX) :] not in _NO_BEARING and count >= 2:
+            short = name.removeprefix(_PREFIX)
+            is_by_period = (name != short and count >= 2) or (name, count) == (_BATTERY_NODES, 4)
+            if is_by_period and short not in _NO_BEARING:
                 parts = _by_period(self._file.read(name, only), wanted, len(number))
                 for found, records in zip(symbols, parts, strict=True):
-                    found[name[len(_PREFIX) :]] = records
-        return [self._period(entry, found) for entry, found in zip(entries, symbols, strict=True)]
+                    found[short] = records
+        day = self._date()
+        pairs = zip(entries, symbols, strict=True)
+        return [self._period(entry, found, day or _day(entry)) for entry, found in pairs]
 
-    def _period(self, entry: CaseEntry, symbols: dict[str, Records]) -> CasePeriod:
+    def _period(self, entry: CaseEntry, symbols: dict[str, Records], dated: date) -> CasePeriod:
         unknown = (
-            self._file.spelling(_PREFIX + name)
+            self._spelling(name)
             for name, records in symbols.items()
-            if name not in _REQUIRED and name not in _OPTIONAL and len(records.values)
+            if name not in (*_REQUIRED, *_OPTIONAL, _BATTERY_NODES) and len(records.values)
         )
         return CasePeriod(
             self._file.place.file,
@@ -187,20 +188,58 @@ class Case:
             self._file.labels,
             symbols,
             tuple(unknown),
+            "spd-16" if dated >= _SPD_16 else "spd-15",
+            entry.fault or self._missing_value(symbols),
         )
+
+    def _spelling(self, name: str) -> str:
+        return self._file.spelling(name if name == _BATTERY_NODES else _PREFIX + name)
+
+    def _missing_value(self, symbols: dict[str, Records]) -> str | None:
+        for name, (keys, values) in symbols.items():
+            if len(missing := (values != values).nonzero()[0]):
+                where = [self._file.labels[column[missing[0]]] for column in keys]
+                key = ".".join([_SECTIONS[name], *where]) + ": " if name in _SECTIONS else ""
+                return f"{key}{self._spelling(name)}({', '.join(where)}) is {_NOT_A_NUMBER}"
+        return None
+
+
+def _entry(
+    case: str, date_time: str, period: str, modes: dict[tuple[str, str], float], seconds: float
+) -> CaseEntry:
+    minutes, mode = (modes.get((case, name), 0.0) for name in ("intervallength", "studymode"))
+    try:
+        day, clock, _ = parse_moment(date_time.replace(";", ":"))  # the hour that comes twice
+        number = int(period.upper().removeprefix("TP"))
+        if day is None or not 1 <= number <= MOST_TRADING_PERIODS:
+            raise ValueError
+    except ValueError:
+        fault = f"the period '{date_time}' ({period}) has no readable time or interval length"
+        return CaseEntry(case, date_time, date_time, Timing(0.0), 0, fault=fault)
+    # The trading period tells which of the two it is, in the hour that comes twice.
+    start = datetime.combine(day, clock, new_zealand())
+    start = start.replace(fold=trading_period_start(day, number).fold)
+    if math.isnan(minutes + mode + seconds):
+        fault = f"its interval length, study mode or published seconds is {_NOT_A_NUMBER}"
+    elif not 0 < minutes <= 24 * 60:
+        fault = f"the period '{date_time}' ({period}) has no readable time or interval length"
+    else:
+        timing = Timing(minutes, start, True, (Standing(day, number, seconds),))
+        return CaseEntry(case, date_time, date_time, timing, int(mode))
+    timing = Timing(0.0, start, True, (Standing(day, number, 0.0 if seconds == 0 else 1.0),))
+    return CaseEntry(case, date_time, date_time, timing, 0, fault=fault)
 
 
 def _day(entry: CaseEntry) -> date:
-    assert entry.timing.start is not None
-    return entry.timing.start.date()
+    return entry.timing.start.date() if entry.timing.start else date.min
 
 
 def _in_time_order(entries: list[CaseEntry]) -> list[CaseEntry]:
     """Cases by their first period, each with its own periods together."""
 
     def start(entry: CaseEntry) -> datetime:
-        assert entry.timing.start is not None
-        return entry.timing.start.astimezone(UTC)
+        known = entry.timing.start
+        return known.astimezone(UTC) if known else datetime.max.replace(tzinfo=UTC)
 
     first: dict[str, datetime] = {}
     for entry in sorted(entries, key=start):

@@ -1,11 +1,13 @@
 """One period of a market case, in the keys of a scenario file."""
 
 from nzdispatch.errors import Place, Problem
-from nzdispatch.gdx import grid, offers, reserve, scarcity
+from nzdispatch.gdx import batteries, grid, offers, reserve, scarcity
 from nzdispatch.gdx.records import CasePeriod
+from nzdispatch.gdx.strays import skip_strays
 from nzdispatch.inputs.document import Document
 
 _MOVEMENT_CHARGE = 0.0005  # $ per MW, in real-time dispatch
+_USUAL_LOOPS = 5.0
 _SETTLING_MODES = (101, 201, 130, 131)  # the schedules that give dead nodes a price
 
 # The parameters that are modelled, or that only served to work out the demand in the file.
@@ -32,6 +34,8 @@ _KNOWN_PARAMETERS = {
 
 
 def case_document(period: CasePeriod, warnings: list[Problem]) -> Document:
+    if period.fault is not None:
+        raise Place(period.file).error(period.fault)
     warnings += [
         Place(period.file).problem(
             f"the rule behind {name} is not modelled, so results can differ from the Authority's"
@@ -40,12 +44,15 @@ def case_document(period: CasePeriod, warnings: list[Problem]) -> Document:
     ]
     _require_demand(period)
     try:
-        return _document(period)
+        document = _document(period)
+        notes = [*skip_strays(document), *batteries.add_batteries(period, document)]
     except KeyError as error:
         message = (
             f"period {period.name} has a label that vSPD 5 does not use, or lacks one: {error}"
         )
         raise Place(period.file).error(message) from None
+    warnings += [Place(period.file).problem(note) for note in notes]
+    return document
 
 
 def _require_demand(period: CasePeriod) -> None:
@@ -66,7 +73,8 @@ def _document(period: CasePeriod) -> Document:
     offered = offers.offers(period, bids)
     branches = grid.branches(period)
     has_link = any(branch["hvdc"] for branch in branches.values())
-    document = {
+    document: Document = {
+        "rules": period.rules,
         "buses": grid.buses(period, branches),
         "nodes": nodes,
         "branches": branches,
@@ -80,6 +88,8 @@ def _document(period: CasePeriod) -> Document:
         "price_transfer": bool(switches["pricetransfer"]) and period.study_mode in _SETTLING_MODES,
         # A real-time case's demand is published with any transfer already made.
         "shortfall_transfer": bool(switches["enrgshortfalltransfer"]) and not period.is_real_time,
+        "shortfall_loops": switches["maxsolveloop"] or _USUAL_LOOPS,
+        "shortfall_margin": switches["shortfallremovalmargin"],
     } | reserve.islands_and_link(period, has_link)
     reserve.add_pole_ramp_up(period, document)
     return document

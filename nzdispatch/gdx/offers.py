@@ -31,6 +31,7 @@ def bids(period: CasePeriod) -> Document:
             "difference": bool(given["difference"]),
             "replaces_demand": not given["difference"],
         }
+    _add_traders(period, "bidTrader", found)
     for (name, _), block in blocks_in_order(period, "energyBid"):
         if block["limitmw"] and name in found and parameters[name]["dispatchable"]:
             found[name]["blocks"].append({"mw": block["limitmw"], "price": block["price"]})
@@ -49,6 +50,7 @@ def offers(period: CasePeriod, bids: Document) -> Document:
         found[name] = {"node": node, "initial_mw": initial} | _offer(period, given, switches)
         if name in bids and sum(block["mw"] for block in bids[name]["blocks"]) >= 0:
             found[name]["il_bid"] = name
+    _add_traders(period, "offerTrader", found)
     for primary, secondary, _ in period.rows("primarySecondaryOffer"):
         if secondary in found:
             found[secondary]["secondary_of"] = primary
@@ -63,6 +65,12 @@ def offers(period: CasePeriod, bids: Document) -> Document:
         ):
             found[name][reserve_class.lower()].append(_reserve_block(block, kind))
     return found
+
+
+def _add_traders(period: CasePeriod, symbol: str, found: Document) -> None:
+    for name, trader, _ in period.rows(symbol):
+        if name in found:
+            found[name].setdefault("trader", trader)
 
 
 def _offer(period: CasePeriod, given: Parameters, switches: Parameters) -> Document:

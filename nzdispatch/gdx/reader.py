@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from nzdispatch.errors import Place, missing_extra
+from nzdispatch.gdx import DAILY_FILES
 from nzdispatch.gdx.records import Records, plain_values
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.files import read_bytes
@@ -101,7 +102,7 @@ def _check_whole(path: Path, place: Place, reading: Reading) -> None:
     if head.startswith(b"version https://git-lfs"):
         raise place.error("this is a Git LFS pointer, not a GDX file. Run `git lfs pull`")
     if _SIGNATURE not in head[:32]:
-        raise place.error("this is not a GDX file. docs/market-cases.md says where to get cases")
+        raise place.error(f"this is not a GDX file. The Authority's are at {DAILY_FILES}")
     at = head.find(_INDEX_MARK) + len(_INDEX_MARK)
     if at < len(_INDEX_MARK) or len(head) < at + 48:
         raise place.error(_CUT_SHORT)

@@ -30,6 +30,8 @@ class CasePeriod(NamedTuple):
     labels: Sequence[str]
     symbols: Mapping[str, Records]  # by lower-case name, without `i_dateTime`
     unknown: tuple[str, ...]  # symbols that have records, and that no rule here reads
+    rules: str
+    fault: str | None  # why it cannot be read
 
     @property
     def is_real_time(self) -> bool:

@@ -8,7 +8,12 @@ from nzdispatch.gdx.records import CasePeriod, Parameters
 from nzdispatch.inputs.document import Document
 from nzdispatch.market.terms import RESERVE_CLASSES
 
-_GROUP_CLASSES = {"genrisk": "acce", "genriskece": "acece"}
+_GROUP_CLASSES = {
+    "genrisk": "acce",
+    "genriskece": "acece",
+    "accelink": "acce",
+    "acecelink": "acece",
+}
 _PRICE_RESPONSIVE_SHORT = 130
 _LAST_DAY_OF_OLD_NFR_RULE = date(2023, 4, 27)
 
@@ -23,12 +28,14 @@ def islands_and_link(period: CasePeriod, has_link: bool) -> Document:
     terms = {name: _risk_terms(period, name) for name in names}
     # The usual value goes under `sharing`, so that one override changes it for every risk.
     usual = terms[names[0]]("genrisk", "sharingeffectivefactor") if names else {}
+    classes = [row[2] for symbol in ("riskParameter", "riskGroup") for row in period.rows(symbol)]
+    has_links = any(name.lower().endswith("link") for name in classes)  # from SPD 16 on
     document: Document = {
         "islands": {
             name: {
                 "shared_nfr": _shared_nfr(period, name, settings.get(name, Parameters()), sharing),
                 "offset_includes_nfr": True,
-                "risks": _risks(terms[name], settings.get(name, Parameters()), usual),
+                "risks": _risks(terms[name], settings.get(name, Parameters()), usual, has_links),
             }
             for name in names
         }
@@ -83,7 +90,7 @@ def _risk_terms(period: CasePeriod, island: str) -> _RiskTerm:
     return lambda name, key: {each: values.get((each, name, key), 0.0) for each in RESERVE_CLASSES}
 
 
-def _risks(term: _RiskTerm, settings: Parameters, usual: _ByClass) -> Document:
+def _risks(term: _RiskTerm, settings: Parameters, usual: _ByClass, has_links: bool) -> Document:
     def rule(name: str, extra_offset: _ByClass | None = None) -> Document:
         offset = {
             c: mw + (extra_offset or {}).get(c, 0) for c, mw in term(name, "freereserve").items()
@@ -108,6 +115,13 @@ def _risks(term: _RiskTerm, settings: Parameters, usual: _ByClass) -> Document:
                 ),
             )
         )
+        if has_links:
+            links = rule(f"ac{event}link")
+            risks[f"ac{event}"] |= {
+                "link_factor": links["factor"],
+                "link_offset": links["offset"],
+                "link_effectiveness": term(f"ac{event}link", "sharingeffectivefactor"),
+            }
         if settings[secondary := f"hvdcsecrisk{suffix}"]:
             minimum = term(secondary, "minrisk")
             risks[f"secondary_{event}"] = rule(secondary, subtractor) | {"minimum": minimum}
@@ -150,10 +164,19 @@ def risk_groups(period: CasePeriod) -> Document:
             group = by_class.setdefault((name, risk_class.lower()), {"offers": [], "branches": {}})
             group["branches"][branch] = weight
     groups: Document = {}
-    for (name, risk_class), group in sorted(by_class.items()):
-        if name in groups and group == by_class[name, "genrisk"]:
-            groups[name]["classes"].append(_GROUP_CLASSES[risk_class])
+    for (name, label), group in sorted(by_class.items()):
+        risk_class = _GROUP_CLASSES[label]
+        same = (
+            known
+            for own_name, known in groups.items()
+            if own_name in (name, f"{name} (ECE)")
+            and risk_class not in known["classes"]
+            and group.items() <= known.items()
+        )
+        if known := next(same, None):
+            known["classes"].append(risk_class)
         else:
-            own_name = f"{name} (ECE)" if name in groups else name
-            groups[own_name] = group | {"classes": [_GROUP_CLASSES[risk_class]]}
+            names = (name, f"{name} (ECE)" if risk_class == "acece" else "", f"{name} ({label})")
+            own_name = next(free for free in names if free and free not in groups)
+            groups[own_name] = group | {"classes": [risk_class]}
     return groups

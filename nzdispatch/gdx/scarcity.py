@@ -8,8 +8,10 @@ from nzdispatch.market.terms import RESERVE_CLASSES
 
 def cvp(period: CasePeriod) -> Document:
     switches = period.parameters("parameter")
+    blocks = list(_national_blocks(period).values()) if switches["enrgscarcity"] else []
     return {
-        "energy": list(_national_blocks(period).values()) if switches["enrgscarcity"] else [],
+        "energy": blocks,
+        "energy_may_pass_demand": sum(block["percent"] for block in blocks) > 100 + 1e-6,
         "reserve_deficit": dict.fromkeys(RESERVE_CLASSES, 100_000.0),
         "ece_deficit": dict.fromkeys(RESERVE_CLASSES, 800_000.0),
         "risk_violation": _tranches(period) if switches["resrvscarcity"] else [],

@@ -13,8 +13,21 @@ from nzdispatch.market.network import (
     Weights,
     connected,
 )
-from nzdispatch.market.offers import Bid, Offer
-from nzdispatch.market.terms import Block, IslandName, ReserveClass, RiskClass, is_extended
+from nzdispatch.market.offers import Battery, Bid, Offer
+from nzdispatch.market.terms import Block, IslandName, ReserveClass, RiskClass, Rules, is_extended
+
+
+class SharedNfr(NamedTuple):
+    """Net free reserve that an island can lend: `most`, or less where it follows the load."""
+
+    most: float
+    load_factor: float | None = None
+    load_offset: float = 0.0  # net of the MW bid
+
+    def at(self, load: float) -> float:
+        if self.load_factor is None:
+            return self.most
+        return min(self.most, self.load_factor * (load - self.load_offset))
 
 
 class Island(NamedTuple):
@@ -22,9 +35,18 @@ class Island(NamedTuple):
     reference: str  # the node whose price is the island's
     shared_nfr: float  # net free reserve that it can lend
     effectiveness: Mapping[ReserveClass, float]  # of reserve received, against a contingent event
+    nfr_rule: SharedNfr
 
     def free_reserve(self, reserve_class: ReserveClass) -> float:
         return self.shared_nfr if reserve_class == "fir" else 0.0
+
+
+class ViolationGroup(NamedTuple):
+    """Risks that one MW of violation relieves together. Before SPD 16, each risk stands alone."""
+
+    name: str
+    tranches: tuple[Block, ...]  # for the whole group
+    sets: int = 1  # how many times the penalties' own tranches those are
 
 
 class Risk(NamedTuple):
@@ -41,7 +63,12 @@ class Risk(NamedTuple):
     flows: Weights
     counts_link: bool
     effectiveness: float  # of shared reserve; zero for a risk that involves the link
-    tranches: tuple[Block, ...]  # in which it may be violated
+    group: ViolationGroup
+    counts_nfr: bool  # `fixed` includes the other island's shared NFR
+
+    @property
+    def group_name(self) -> tuple[IslandName, ReserveClass, RiskClass, str]:
+        return self.island, self.reserve_class, self.risk_class, self.group.name
 
     @property
     def name(self) -> tuple[IslandName, ReserveClass, RiskClass, str]:
@@ -67,11 +94,18 @@ class Penalties(NamedTuple):
         return is_extended(risk_class) and reserve_class in self.ece_deficit
 
 
+class ShortfallTransfer(NamedTuple):
+    loops: int  # the most times that the period is solved
+    margin: float  # MW more that are moved, so that a node is not left at the edge of scarcity
+
+
 class Market(NamedTuple):
+    rules: Rules
     islands: Mapping[IslandName, Island]
     reserve_classes: tuple[ReserveClass, ...]
     offers: Mapping[str, Offer]
     bids: Mapping[str, Bid]
+    batteries: tuple[Battery, ...]
     risks: tuple[Risk, ...]
     penalties: Penalties
     link: Link | None
@@ -83,7 +117,7 @@ class Market(NamedTuple):
     has_ramping: bool  # where a period starts depends on where the last one ended
     movement_charge: float  # per MW that an offer moves from where it starts
     price_transfer: bool
-    shortfall_transfer: bool
+    shortfall_transfer: ShortfallTransfer | None
     physical_ac_losses: bool
     has_circulation: bool = False  # removing it from the AC lines took too long
 
@@ -97,6 +131,9 @@ class Market(NamedTuple):
     @property
     def discrete_choices(self) -> int:
         return sum(len(bid.blocks) for bid in self.bids.values() if bid.discrete)
+
+    def load_in(self, island: IslandName) -> float:
+        return sum(node.load for node in self.nodes.values() if node.island == island)
 
     def ac_parts(self) -> Mapping[str, str]:
         """For each bus, the first of the buses that AC lines join it to."""

@@ -53,3 +53,12 @@ class Bid(NamedTuple):
     node: str
     blocks: tuple[Block, ...]  # negative MW is a bid to use less
     discrete: bool  # each block clears whole or not at all
+
+
+class Battery(NamedTuple):
+    """It clears its bids and interruptible load, or its energy; never both."""
+
+    name: str
+    bids: tuple[str, ...]
+    interruptible: tuple[str, ...]  # offers
+    generation: tuple[str, ...]

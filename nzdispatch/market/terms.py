@@ -6,7 +6,9 @@ IslandName = Literal["NI", "SI"]
 ReserveClass = Literal["fir", "sir"]
 ReserveType = Literal["plsr", "twd", "il"]
 RiskClass = Literal["dcce", "dcece", "acce", "acece", "secondary_ce", "secondary_ece"]
+Rules = Literal["spd-15", "spd-16"]
 
+RULES: Final[tuple[Rules, ...]] = ("spd-15", "spd-16")  # oldest first
 ISLANDS: Final[tuple[IslandName, ...]] = ("NI", "SI")
 RESERVE_CLASSES: Final[tuple[ReserveClass, ...]] = ("fir", "sir")
 RESERVE_TYPES: Final[tuple[ReserveType, ...]] = ("plsr", "twd", "il")

@@ -28,6 +28,8 @@ class Model:
         self.program = lp = wires.program.copy()
         self.flows = wires.flows
         self.energy = {name: energy.offer_energy(lp, each) for name, each in market.offers.items()}
+        if market.rules == "spd-16":
+            lp.pro_rata_sizes = energy.capped_blocks(market, self.energy)
         self.bids = {name: energy.bid_energy(lp, each) for name, each in market.bids.items()}
         self.reserve = {
             (name, each): reserve.offer_reserve(lp, offer, each, self.energy[name].mw, self.bids)
@@ -46,6 +48,7 @@ class Model:
         if self.link and market.link and market.link.sharing:
             self.shared = sharing.share_reserve(lp, market, self.link, self.island_reserve)
         self.deficits: dict[tuple[IslandName, ReserveClass, bool], Variable] = {}
+        self.violations: dict[tuple[str, ...], list[Variable]] = {}  # by group
         self.covers = [self._cover(each) for each in market.risks]
         waivers = any(cover.waiver is not None for cover in self.covers)
         self.regimes = [] if market.link is None else hvdc.regimes(market.link, waivers)
@@ -97,13 +100,29 @@ class Model:
             self.deficits[key] = scarcity.allow_deficit(self.program, penalties, *key)
         mw = risk.size_risk(each, self.energy, self.reserve, self.flows, self.link)
         held = [self.island_reserve[where].mw, self.deficits[key]]
-        return risk.cover_risk(self.program, each, mw, self.shared.received(*where), held)
+        if each.group_name not in self.violations:
+            self.violations[each.group_name] = scarcity.allow_violation(self.program, each)
+        tranches, shared_in = self.violations[each.group_name], self.shared.received(*where)
+        return risk.cover_risk(self.program, each, mw, shared_in, tranches, held)
 
     def _choices(self) -> Iterator[Choice]:
         if self.link is not None and self.regimes:
             yield Choice(LINK_CHOICE, self.link.north, tuple(map(self._option, self.regimes)))
         for name, bid in self.market.bids.items():
             yield from energy.whole_blocks(bid, self.bids[name])
+        for battery in self.market.batteries:
+            load = [block for name in battery.bids for block in self.bids[name].blocks]
+            load += [block for name in battery.interruptible for block in self._il_blocks(name)]
+            generation = [
+                block for name in battery.generation for block in self.energy[name].blocks
+            ]
+            if load and generation:
+                yield energy.charge_or_discharge(self.program, battery.name, load, generation)
+
+    def _il_blocks(self, name: str) -> Iterator[Variable]:
+        for reserve_class, offered in self.market.offers[name].reserve.items():
+            pairs = zip(offered, self.reserve[name, reserve_class].blocks, strict=True)
+            yield from (cleared for block, cleared in pairs if block.type == "il")
 
     def _option(self, regime: hvdc.Regime) -> Option:
         assert self.link is not None

@@ -1,6 +1,7 @@
-"""Energy offers, bids and ramping."""
+"""Energy offers, bids, batteries and ramping."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -54,6 +55,37 @@ def whole_blocks(bid: Bid, cleared: Cleared) -> Iterator[Choice]:
             options = (Option(end, end, {block.index: (end, end)}) for end in (0.0, abs(mw)))
             name = labels.ChoiceLabel("discrete_bid", (bid.name, index))
             yield Choice(name, total([block]), tuple(options))
+
+
+def charge_or_discharge(
+    lp: Program, name: str, load: list[Variable], generation: list[Variable]
+) -> Choice:
+    """A battery clears its bids and interruptible load, or its energy. Spinning reserve is free."""
+
+    def only(side: list[Variable]) -> dict[int, tuple[float, float]]:
+        shut = {block.index: (0.0, 0.0) for block in (*load, *generation)}
+        return shut | {block.index: (0.0, lp.upper[block.index]) for block in side}
+
+    position = linear(dict.fromkeys(load, -1.0) | dict.fromkeys(generation, 1.0))
+    options = Option(-math.inf, 0.0, only(load)), Option(0.0, math.inf, only(generation))
+    return Choice(labels.ChoiceLabel("battery", (name,)), position, options)
+
+
+def capped_blocks(market: Market, energy: Mapping[str, Cleared]) -> dict[int, float]:
+    """Blocks of different offers, at one price and on one bus, tie in proportion to capped MW.
+
+    A block's cap keeps its offer's running total within its capacity, its potential and its ramp.
+    """
+    caps: dict[tuple[str, float], list[tuple[str, int, float]]] = defaultdict(list)
+    for name, offer in market.offers.items():
+        room = min(offer.energy_limit, offer.ramp.highest if offer.ramp else math.inf)
+        pairs = zip(offer.energy, energy[name].blocks, strict=True)
+        for (mw, price), block in sorted(pairs, key=lambda pair: pair[0].price):
+            for bus, _ in market.nodes[offer.node].buses if min(mw, room) > 0 else ():
+                caps[bus, price].append((name, block.index, min(mw, room)))
+            room -= mw
+    tied = (blocks for blocks in caps.values() if len({name for name, _, _ in blocks}) > 1)
+    return {column: cap for blocks in tied for _, column, cap in blocks}
 
 
 def limit_ramp(

@@ -10,7 +10,7 @@ from nzdispatch.market.terms import IslandName, ReserveClass, RiskClass
 
 Owner = tuple[str | int, ...]  # the names that tell one row or column from others of its rule
 BreachRule = Literal["bus_deficit", "bus_surplus", "branch_flow", "constraint", "ramp"]
-ChoiceRule = Literal["hvdc", "discrete_bid", "physical_losses"]
+ChoiceRule = Literal["hvdc", "discrete_bid", "battery", "physical_losses"]
 
 
 class Kind(StrEnum):
@@ -58,7 +58,7 @@ class Violation(NamedTuple):
     island: IslandName
     reserve_class: ReserveClass
     risk_class: RiskClass
-    setter: str
+    group: str  # before SPD 16, the one risk's setter
     tranche: int
     kind: Kind = Kind.VIOLATION
 

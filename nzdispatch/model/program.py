@@ -71,9 +71,11 @@ class Program:
     row_lower: list[float] = field(default_factory=list)
     row_upper: list[float] = field(default_factory=list)
     likely_basic: list[int] = field(default_factory=list)
+    # Where the tie rule shares a column out by something other than its upper bound.
+    pro_rata_sizes: dict[int, float] = field(default_factory=dict)
 
     def copy(self) -> "Program":
-        return Program(*map(list, vars(self).values()))
+        return Program(*(part.copy() for part in vars(self).values()))
 
     def variable(
         self, label: ColumnLabel, upper: float = math.inf, price: float = 0.0, lower: float = 0.0

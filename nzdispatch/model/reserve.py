@@ -13,6 +13,7 @@ from nzdispatch.model.program import Expression, Program, Variable, total
 class IslandReserve(NamedTuple):
     mw: Variable
     row: int  # its dual is the reserve price
+    cleared: Expression
 
 
 def offer_reserve(
@@ -70,4 +71,4 @@ def pool_island_reserve(
     """island reserve <= the reserve cleared in the island."""
     mw = lp.variable(labels.Derived("island_reserve", (island, reserve_class)))
     row = lp.require(total(blocks) - mw >= 0, "island_reserve", island, reserve_class)
-    return IslandReserve(mw, row)
+    return IslandReserve(mw, row, total(blocks))

@@ -10,13 +10,13 @@ from nzdispatch.model.energy import Cleared
 from nzdispatch.model.flows import Flow
 from nzdispatch.model.hvdc import LinkFlow
 from nzdispatch.model.program import Expression, Program, Variable, weighted_sum
-from nzdispatch.model.scarcity import allow_violation
 
 
 class Cover(NamedTuple):
     risk: Risk
     mw: Expression
-    tranches: list[Variable]
+    tranches: list[Variable]  # its group's
+    row: int
     waiver: Variable | None  # lifts a secondary risk while the island receives nothing
 
 
@@ -39,10 +39,14 @@ def size_risk(
 
 
 def cover_risk(
-    lp: Program, risk: Risk, mw: Expression, shared_in: Expression, held: list[Variable]
+    lp: Program,
+    risk: Risk,
+    mw: Expression,
+    shared_in: Expression,
+    tranches: list[Variable],
+    held: list[Variable],
 ) -> Cover:
     """risk - violation - effectiveness x shared reserve <= island reserve + deficit (`held`)."""
-    tranches = allow_violation(lp, risk)
     waiver = None
     if risk.only_while_receiving:
         waiver = lp.variable(labels.Derived("waiver", risk.name))
@@ -51,5 +55,5 @@ def cover_risk(
     )
     for cover in (*tranches, *held, *([] if waiver is None else [waiver])):
         uncovered.addterm(cover, -1.0)
-    lp.require(uncovered <= 0, "risk_cover", *risk.name)
-    return Cover(risk, mw, tranches, waiver)
+    row = lp.require(uncovered <= 0, "risk_cover", *risk.name)
+    return Cover(risk, mw, tranches, row, waiver)

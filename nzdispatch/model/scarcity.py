@@ -1,4 +1,4 @@
-"""What may fall short, each at its penalty: energy, reserve, and the cover of one risk."""
+"""What may fall short, each at its penalty: energy, reserve, and the cover of a group of risks."""
 
 from nzdispatch.market.market import Penalties, Risk
 from nzdispatch.market.network import Node
@@ -25,8 +25,8 @@ def allow_deficit(
 
 
 def allow_violation(lp: Program, risk: Risk) -> list[Variable]:
-    """0 <= each tranche <= its MW. Every risk has tranches of its own, and pays for them."""
+    """0 <= each tranche <= its MW. A MW of it relieves every risk in this one's group."""
     return [
-        lp.variable(labels.Violation(*risk.name, index), mw, price)
-        for index, (mw, price) in enumerate(risk.tranches)
+        lp.variable(labels.Violation(*risk.group_name, index), mw, price)
+        for index, (mw, price) in enumerate(risk.group.tranches)
     ]

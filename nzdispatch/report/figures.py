@@ -57,3 +57,10 @@ def largest(items: Sequence[_Item], most: int, size: Callable[[_Item], Any]) -> 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """As in a sentence, with a count of those beyond the `most`."""
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"

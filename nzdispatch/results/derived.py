@@ -1,6 +1,8 @@
 """Names and figures that follow from a result. As methods they would join the public API."""
 
-from nzdispatch.results.period import HvdcResult, RiskResult
+from typing import NamedTuple
+
+from nzdispatch.results.period import HvdcResult, PeriodResult, RiskResult
 
 HALF_A_CENT = 0.005
 
@@ -19,10 +21,50 @@ def risk_key(risk: RiskResult) -> tuple[str, str, str, str]:
     return risk.island, risk.reserve, risk.risk_class, risk.setter
 
 
-def risk_name(risk: RiskResult) -> str:
+def risk_name(risk: "RiskResult | Ladder") -> str:
     return f"{price_name(risk.island, risk.reserve)} {risk.risk_class}"
 
 
 def northward(hvdc: HvdcResult) -> float:
     """MW sent, negative when the flow is south."""
     return hvdc.sent if hvdc.sender == "SI" else -hvdc.sent
+
+
+def relief_of(risk: RiskResult) -> float:
+    """The MW of this risk that violation covers, whether its own or its group's."""
+    return risk.violation if risk.relief is None else risk.relief
+
+
+class Ladder(NamedTuple):
+    """One set of violation tranches: a risk's own, or under SPD 16 a group's."""
+
+    island: str
+    reserve: str
+    risk_class: str
+    name: str
+    used: tuple[float, ...]
+    limits: tuple[float, ...]
+    prices: tuple[float, ...]
+    members: tuple[RiskResult, ...]
+
+
+def ladders(period: PeriodResult) -> list[Ladder]:
+    sets = {
+        (g.island, g.reserve, g.risk_class, g.group): g.sets for g in period.violation_groups or ()
+    }
+    members: dict[tuple[str, str, str, str], list[RiskResult]] = {}
+    for risk in period.risks:
+        if risk.tranches:
+            key = risk.island, risk.reserve, risk.risk_class, risk.group or risk.setter
+            members.setdefault(key, []).append(risk)
+    return [
+        Ladder(
+            *key,
+            used=tuple(map(sum, zip(*(risk.tranches for risk in risks), strict=True))),
+            limits=tuple(tranche["mw"] * sets.get(key, 1) for tranche in offered),
+            prices=tuple(tranche["price"] for tranche in offered),
+            members=tuple(risks),
+        )
+        for key, risks in members.items()
+        for offered in [period.cvp["risk_violation"][key[0]][key[1]]]
+    ]

@@ -15,6 +15,7 @@ _SCALARS = frozenset({float, int, str, bool, type(None)})
 # Lists whose items are matched by name, and the fields that name them.
 _NAMED_BY = {
     "risks": ("island", "reserve", "class", "setter"),
+    "violation_groups": ("island", "reserve", "class", "group"),
     "breaches": ("rule", "name"),
     "periods": ("period",),
     "settlement": ("date", "trading_period"),

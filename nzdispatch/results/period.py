@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, TypedDict
 
-from nzdispatch.market.terms import IslandName
-from nzdispatch.results.meaning import Is
+from nzdispatch.market.terms import IslandName, Rules
+from nzdispatch.results.meaning import Is, Since
 from nzdispatch.results.paths import flatten, look_up, to_json
 
 PriceRange = tuple[float | None, float | None]  # None: unbounded
@@ -17,6 +17,7 @@ IslandPrice = Annotated[Money, Is.ISLAND_PRICE]
 IslandPriceRange = Annotated[PriceRange, Is.MONEY | Is.PRICE_RANGE]
 Shortfall = Annotated[Dispatched, Is.SHORTFALL]
 ByTranche = Annotated[tuple[float, ...], Is.PENALISED | Is.DETAIL | Is.ZERO_IF_ABSENT]
+SINCE_1_1 = Since(1, 1)
 Location = Annotated[str, Is.DETAIL]
 
 
@@ -144,6 +145,28 @@ class RiskResult:
     own_reserve: Annotated[float, Is.DETAIL]
     shared_reserve: Annotated[float, Is.DETAIL]
     deficit: Annotated[float, Is.DETAIL]
+    group: Annotated[str, Is.DETAIL, SINCE_1_1] | None = optional()
+    relief: Annotated[float, Is.DETAIL, SINCE_1_1] | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ViolationGroupResult:
+    """Under SPD 16: risks that one MW of violation relieves together."""
+
+    island: str
+    reserve: str
+    risk_class: str = field(metadata={"key": "class"})
+    group: str
+    sets: Annotated[int, Is.INPUT]
+    violation: Annotated[Dispatched, Is.ZERO_IF_ABSENT]
+    tranches: ByTranche
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatteryResult:
+    mode: Annotated[str, Is.CONDITION | Is.DISPATCH]  # charging, discharging or idle
+    load: float
+    generation: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,6 +222,9 @@ class PeriodResult:
     constraints: Mapping[str, ConstraintResult] | None = optional()
     breaches: tuple[Breach, ...] | None = optional()
     cvp: Annotated[AppliedPenalties, Is.INPUT]
+    rules: Annotated[Rules, Is.INPUT, SINCE_1_1]
+    violation_groups: Annotated[tuple[ViolationGroupResult, ...], SINCE_1_1] | None = optional()
+    batteries: Annotated[Mapping[str, BatteryResult], SINCE_1_1] | None = optional()
 
     def __getitem__(self, path: str) -> Any:
         """The value at a result path, such as `islands.NI.fir.price`."""

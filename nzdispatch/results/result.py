@@ -34,14 +34,23 @@ class Result:
     periods: tuple[PeriodResult, ...]
     settlement: tuple[Settlement, ...]
     warnings: tuple[Problem, ...]
+    failures: tuple[Problem, ...] = ()  # a market case's periods that have no result
 
     def to_dict(self) -> dict[str, Any]:
         """Result format 1, as `run --format json` writes it."""
-        data = head(self.name, self.solver, self.warnings) | {"periods": to_json(self.periods)}
+        data = result_head(self) | {"periods": to_json(self.periods)}
         return data | ({"settlement": to_json(self.settlement)} if self.settlement else {})
 
     def __repr__(self) -> str:
         return f"<Result {self.name!r}, {len(self.periods)} period(s)>"
+
+
+def result_head(result: Result) -> dict[str, Any]:
+    data = head(result.name, result.solver, result.warnings)
+    data["meta"]["rules"] = ", ".join(sorted({period.rules for period in result.periods}))
+    if result.failures:
+        data["meta"]["failures"] = [str(failure) for failure in result.failures]
+    return data
 
 
 def head(name: str, solver: str | None, warnings: tuple[Problem, ...] = ()) -> dict[str, Any]:

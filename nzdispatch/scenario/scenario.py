@@ -86,6 +86,17 @@ class PeriodInput(NamedTuple):
             market = market._replace(offers=offers)
         return market, [*warnings, *self._stuck_ramps(market, authored)]
 
+    def is_unreadable(self) -> bool:
+        """Whether it is a market case's period that is bad as published."""
+        if not isinstance(self.base, CaseBase):
+            return False
+        published = self.base._replace(layers=Layers((), (), None))
+        try:
+            self._replace(base=published, changes=(), overrides=()).build()
+        except InputError:
+            return True
+        return False
+
     def _edited(self, warnings: list[Problem]) -> tuple[Edited, Edited]:
         shape = shape_of(ScenarioFile)
         if isinstance(self.base, CaseBase):

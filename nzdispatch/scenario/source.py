@@ -13,6 +13,7 @@ from nzdispatch.inputs.edits import Edit, apply_edits, first_key
 from nzdispatch.inputs.expect import expectations
 from nzdispatch.inputs.extends import Layers
 from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.repeats import once_each
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import in_order, validate
 from nzdispatch.market.timing import DEFAULT_MINUTES, Timing
@@ -159,7 +160,7 @@ class Source:
         path = self._layers.foreign_base
         assert path is not None
         with step("read %s", path), Case(path, self._reading) as case:
-            entries = case.entries(self._reading.warnings)
+            entries = case.entries()
             self._case_size = len(entries)
             names = [Candidate(each.label, each.timing, (each.case_id,)) for each in entries]
             wanted = select(names, self._selection)
@@ -175,24 +176,26 @@ class Source:
 def _with_markets(
     periods: Sequence[PeriodInput], warnings: list[Problem]
 ) -> tuple[PeriodInput, ...]:
-    kept = []
-    for period, built in built_periods(periods):
-        warnings += built.warnings
-        kept.append(period._replace(built=built))
-    warnings += kept[0].market()[1]  # where the others start is known only as they clear
+    kept = [period._replace(built=built) for period, built in built_periods(periods)]
+    # Where a later period's offers start is known only as it clears.
+    warnings += once_each([kept[0].market()[1], *(period.build().warnings for period in kept[1:])])
     return tuple(kept)
 
 
 def _checked_case(
     periods: tuple[PeriodInput, ...], check: Check, warnings: list[Problem]
 ) -> tuple[PeriodInput, ...]:
-    if check is Check.FIRST:
-        return (*_with_markets(periods[:1], warnings), *periods[1:])
     if check is Check.ALL:  # a day of markets would fill memory, so none is kept
-        for period, built in built_periods(periods):
-            warnings += (
-                built.warnings if period.follows else period._replace(built=built).market()[1]
-            )
+        warnings += once_each(
+            built.warnings if period.follows else period._replace(built=built).market()[1]
+            for period, built in built_periods(periods)
+        )
+    elif check is Check.FIRST:
+        try:
+            return (*_with_markets(periods[:1], warnings), *periods[1:])
+        except InputError:
+            if len(periods) == 1 or not periods[0].is_unreadable():
+                raise
     return periods
 
 

@@ -6,9 +6,8 @@ from nzdispatch.errors import InfeasibleError
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.market.timing import Timing
-from nzdispatch.market.transfer import transfer_shortfalls
+from nzdispatch.market.transfer import transfer_shortfalls, with_nodes
 from nzdispatch.model.build import Model
-from nzdispatch.model.labels import Breach
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.solve.audit import audit
 from nzdispatch.solve.infeasible import cause_of_infeasibility
@@ -16,7 +15,7 @@ from nzdispatch.solve.least_cost import CirculationError, least_cost
 from nzdispatch.solve.lp import Solver
 from nzdispatch.solve.notes import notes_on
 from nzdispatch.solve.outcome import Outcome
-from nzdispatch.solve.prices import Prices, apply_price_rule
+from nzdispatch.solve.prices import Prices, apply_price_rule, served_at
 from nzdispatch.solve.search import Loaded, Optimum
 from nzdispatch.solve.ties import preferred
 from nzdispatch.steps import step
@@ -45,22 +44,23 @@ def clear_market(
 ) -> Clearing:
     notes: list[str] = []
     been_short: set[str] = set()
-    for rounds_left in reversed(range(_MOST_TRANSFER_ROUNDS)):
+    loops = market.shortfall_transfer.loops if market.shortfall_transfer else 1
+    for loops_left in reversed(range(loops)):
         loaded, optima = _least_cost(market, solver)
-        market = loaded.model.market
-        dispatches = [each.dispatch for each in optima]
-        chosen = optima[preferred(loaded.model.program, dispatches) if optima[1:] else 0]
-        if not (market.shortfall_transfer and rounds_left):
+        model, market = loaded.model, loaded.model.market
+        dispatches = [optimum.dispatch for optimum in optima]
+        chosen = optima[preferred(model.program, dispatches) if optima[1:] else 0]
+        if not (loops_left and (shortfalls := _shortfalls(model, chosen))):
             break
-        shortfalls = _shortfalls(loaded.model, chosen)
         been_short |= shortfalls.keys()
-        if not (changed := transfer_shortfalls(market, shortfalls, been_short)):
+        served = served_at(model, chosen.dispatch)
+        if not (changed := transfer_shortfalls(market, shortfalls, been_short, served)):
             break
-        moves = (f"{n} {each.load - market.nodes[n].load:+.3f} MW" for n, each in changed.items())
+        moves = (f"{n} {node.load - market.nodes[n].load:+.3f} MW" for n, node in changed.items())
         notes.append(f"shortfall transfer changed demand: {', '.join(moves)}")
-        market = market._replace(nodes={**market.nodes, **changed})
+        market = with_nodes(market, changed)
     with step("  price rule"):
-        prices = apply_price_rule(loaded, optima, with_ranges)
+        prices = apply_price_rule(loaded, optima, chosen.dispatch, with_ranges)
     result = Outcome(loaded.model, chosen, prices).result(label, timing)
     with step("  audit"):
         audit(market, result)
@@ -81,12 +81,7 @@ def _least_cost(market: Market, solver: Solver) -> tuple[Loaded, list[Optimum]]:
 
 
 def _shortfalls(model: Model, optimum: Optimum) -> dict[str, float]:
-    """By node: its shortage, and its part of any deficit at its buses."""
-    values, nodes = optimum.dispatch, model.market.nodes
+    """The load shed at each node. A deficit at a bus is no shortfall."""
+    values = optimum.dispatch
     found = {name: sum(values[c.index] for c in blocks) for name, blocks in model.shortage.items()}
-    for label, mw in zip(model.program.labels, values, strict=True):
-        if mw > MW_TOLERANCE and isinstance(label, Breach) and label.rule == "bus_deficit":
-            shares = {name: dict(node.buses).get(label.name, 0.0) for name, node in nodes.items()}
-            for name in filter(shares.get, shares):
-                found[name] += mw * shares[name] / sum(shares.values())
     return {name: mw for name, mw in found.items() if mw > MW_TOLERANCE}

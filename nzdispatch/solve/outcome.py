@@ -5,17 +5,18 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from nzdispatch.market.market import Market
+from nzdispatch.market.market import Market, Risk
+from nzdispatch.market.offers import Battery
 from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES, IslandName, ReserveClass
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import Breach, Kind
 from nzdispatch.model.program import Variable, evaluate
-from nzdispatch.model.risk import Cover
 from nzdispatch.results import period as r
 from nzdispatch.results.rounding import round_money, round_mw, round_range
 from nzdispatch.solve.link_outcome import link_result
 from nzdispatch.solve.prices import Price, Prices
+from nzdispatch.solve.risk_outcome import Held, risk_results
 from nzdispatch.solve.search import Optimum
 
 
@@ -42,7 +43,7 @@ class Outcome:
     def result(self, label: str, timing: Timing) -> r.PeriodResult:
         market, is_network = self._market, self._market.is_network
         hvdc = link_result(self._model, self._optimum, self._values, self._cleared)
-        risks = tuple(self._risk(cover) for cover in self._model.covers if _applies(cover, hvdc))
+        risks, groups = risk_results(self._model, self._values, hvdc, self._held)
         breaches = tuple(self._breaches())
         return r.PeriodResult(
             period=label,
@@ -59,6 +60,9 @@ class Outcome:
             constraints=self._constraints() if market.constraints else None,
             breaches=breaches or None,
             cvp=_penalties(market),
+            rules=market.rules,
+            violation_groups=groups or None,
+            batteries={b.name: self._battery(b) for b in market.batteries} or None,
         )
 
     def _sum(self, columns: Iterable[Variable]) -> float:
@@ -159,30 +163,25 @@ class Outcome:
             blocks=self._blocks(bid.blocks, self._model.bids[name].blocks),
         )
 
-    def _risk(self, cover: Cover) -> r.RiskResult:
-        risk, mw = cover.risk, evaluate(cover.mw, self._values)
+    def _held(self, risk: Risk) -> Held:
         where = (risk.island, risk.reserve_class)
         ece = self._market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
-        violation = self._sum(cover.tranches)
-        held = [self._cleared[where], risk.effectiveness * self._received[where]]
-        held.append(self._deficit(*where, ece))
-        used, left = [], max(mw - violation, 0.0)
-        for available in held:
-            used.append(min(left, available))
-            left -= used[-1]
-        return r.RiskResult(
-            island=risk.island,
-            reserve=risk.reserve_class,
-            risk_class=risk.risk_class,
-            setter=risk.setter,
-            mw=round_mw(mw),
-            binding=mw > MW_TOLERANCE and mw - violation >= sum(held) - MW_TOLERANCE,
-            violation=round_mw(violation),
-            tranches=self._each(cover.tranches),
-            own_reserve=round_mw(used[0]),
-            shared_reserve=round_mw(used[1]),
-            deficit=round_mw(used[2]),
-        )
+        shared = risk.effectiveness * self._received[where]
+        return Held(self._cleared[where], shared, self._deficit(*where, ece))
+
+    def _battery(self, battery: Battery) -> r.BatteryResult:
+        offers, load = self._market.offers, sum(self._bids[name] for name in battery.bids)
+        generation = round_mw(sum(self._energy[name] for name in battery.generation))
+        interruptible = [
+            cleared
+            for name in battery.interruptible
+            for each, offered in offers[name].reserve.items()
+            for block, cleared in zip(offered, self._model.reserve[name, each].blocks, strict=True)
+            if block.type == "il"
+        ]
+        is_charging = round_mw(load) or round_mw(self._sum(interruptible))
+        mode = "discharging" if generation else "charging" if is_charging else "idle"
+        return r.BatteryResult(mode=mode, load=round_mw(load), generation=generation)
 
     def _nodes(self) -> dict[str, r.NodeResult]:
         market = self._market
@@ -230,11 +229,6 @@ class Outcome:
         for label, price, mw in zip(program.labels, program.cost, self._values, strict=True):
             if mw > 0 and isinstance(label, Breach):
                 yield r.Breach(rule=label.rule, name=label.name, mw=round_mw(mw), price=price)
-
-
-def _applies(cover: Cover, hvdc: r.HvdcResult | None) -> bool:
-    is_receiving = hvdc is not None and hvdc.sender != cover.risk.island and hvdc.sent > 0
-    return is_receiving or not cover.risk.only_while_receiving
 
 
 def _price(price: Price) -> dict[str, Any]:

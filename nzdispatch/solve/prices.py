@@ -4,11 +4,10 @@ import math
 from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from nzdispatch.market.market import Market
-from nzdispatch.market.network import connected
-from nzdispatch.market.terms import IslandName
-from nzdispatch.market.transfer import transfer_chain
+from nzdispatch.market.dead_buses import priced_at, served_buses
+from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass
 from nzdispatch.model.build import Model
+from nzdispatch.model.program import evaluate
 from nzdispatch.solve.lp import unequal_weight
 from nzdispatch.solve.margin import Margins, Push, Step, margin_at
 from nzdispatch.solve.search import Loaded, Optimum
@@ -25,13 +24,17 @@ class Prices(NamedTuple):
     islands: Mapping[Product, Price]
     nodes: Mapping[str, float]
     pushes: Sequence[Push]  # those by which the rule narrowed the prices down, in order
+    products: Mapping[Product, Push]  # one more MW of each
+    served: set[str]  # the buses that are not dead
 
 
-def apply_price_rule(loaded: Loaded, optima: Sequence[Optimum], with_ranges: bool) -> Prices:
+def apply_price_rule(
+    loaded: Loaded, optima: Sequence[Optimum], dispatch: Sequence[float], with_ranges: bool
+) -> Prices:
     """The lowest FIR prices, then the lowest SIR prices, then the highest energy prices."""
     model, market = loaded.model, loaded.model.market
     margins = first = Margins(tuple(margin_at(loaded, optimum) for optimum in optima))
-    pushes = dict(island_pushes(model))
+    pushes = dict(_island_pushes(model, dispatch))
     ends = _both_ways(first, pushes) if with_ranges or len(optima) > 1 else {}
     prices: dict[Product, Price] = {
         (island, each): Price(0.0, (0.0, math.inf) if with_ranges else None)
@@ -52,19 +55,40 @@ def apply_price_rule(loaded: Loaded, optima: Sequence[Optimum], with_ranges: boo
         if span:  # across a non-convex edge, the steps taken so far can lead outside it
             value = min(max(value, span[0]), span[1])
         prices[product] = Price(value, span if with_ranges else None)
-    found = Prices(prices, {}, taken)
+    found = Prices(prices, {}, taken, pushes, served_at(model, dispatch))
     return _with_node_prices(model, margins, found) if market.is_network else found
 
 
-def island_pushes(model: Model) -> Iterator[tuple[Product, Push]]:
+def served_at(model: Model, dispatch: Sequence[float]) -> set[str]:
+    generation = {name: evaluate(offer.mw, dispatch) for name, offer in model.energy.items()}
+    return served_buses(model.market, generation)
+
+
+def _island_pushes(model: Model, dispatch: Sequence[float]) -> Iterator[tuple[Product, Push]]:
     """One more MW to be found of each product, in the rule's order."""
-    first_row = len(model.program.cost)
     for each in model.market.reserve_classes:
         for island in model.market.islands:
-            if pool := model.island_reserve.get((island, each)):
-                yield (island, each), {first_row + pool.row: 1.0}
+            if push := _reserve_push(model, island, each, dispatch):
+                yield (island, each), push
     for name, section in model.market.islands.items():
         yield (name, "energy"), node_push(model, section.reference, model.balances)
+
+
+def _reserve_push(
+    model: Model, island: IslandName, reserve_class: ReserveClass, dispatch: Sequence[float]
+) -> Push:
+    """Under SPD 16, an island that clears none is priced by its own risks, and not by sharing."""
+    first_row, where = len(model.program.cost), (island, reserve_class)
+    if (pool := model.island_reserve.get(where)) is None:
+        return {}
+    own_rows = [
+        first_row + cover.row
+        for cover in model.covers
+        if (cover.risk.island, cover.risk.reserve_class) == where
+    ]
+    if model.market.rules == "spd-16" and evaluate(pool.cleared, dispatch) <= MW_TOLERANCE:
+        return dict.fromkeys(own_rows, -1.0)
+    return {first_row + pool.row: 1.0}
 
 
 def node_push(model: Model, node: str, served: Container[str]) -> Push:
@@ -104,7 +128,7 @@ def _choose(
 def _with_node_prices(model: Model, margins: Margins, found: Prices) -> Prices:
     """Where a bus's price is still open, it is the cost of the next MW there."""
     market, first_row = model.market, len(model.program.cost)
-    served = served_buses(market)
+    served = found.served
     rows = {bus: first_row + row for bus, row in model.balances.items() if bus in served}
     # Unequal weights, so that no two sets of prices can score the same.
     everywhere = {row: unequal_weight(n) for n, row in enumerate(rows.values())}
@@ -119,27 +143,4 @@ def _with_node_prices(model: Model, margins: Margins, found: Prices) -> Prices:
         each.reference: found.islands[name, "energy"].value for name, each in market.islands.items()
     }
     nodes = {name: prices[priced_at(market, name, served)] for name in prices}
-    return Prices(found.islands, nodes, [*found.pushes, everywhere])
-
-
-def served_buses(market: Market) -> set[str]:
-    """The buses joined to a load, a bid or a reference node. The others are dead, and priced 0."""
-    first = connected(market.buses, (branch.ends for branch in market.branches.values()))
-    nodes = [node for node in market.nodes.values() if node.load]
-    nodes += [market.nodes[bid.node] for bid in market.bids.values() if bid.blocks]
-    used = market.reference_buses | {bus for node in nodes for bus, share in node.buses if share}
-    parts = {first[bus] for bus in used}
-    return {bus for bus in market.buses if first[bus] in parts}
-
-
-def priced_at(market: Market, name: str, served: set[str]) -> str:
-    """The node whose price `name` takes: its own, unless it is dead and prices are transferred."""
-
-    def is_dead(node: str) -> bool:
-        return not any(bus in served and share for bus, share in market.nodes[node].buses)
-
-    if not (market.price_transfer and is_dead(name)):
-        return name
-    if market.nodes[name].is_live(market.buses):
-        return name  # a source must be in the same detached part, where all are dead too
-    return next((node for node in transfer_chain(market, name) if not is_dead(node)), name)
+    return found._replace(nodes=nodes, pushes=[*found.pushes, everywhere])

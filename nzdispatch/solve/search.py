@@ -6,6 +6,7 @@ of warm LPs, where a solver's MIP would start from nothing.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -23,6 +24,9 @@ from nzdispatch.steps import step
 # Up to this many discrete blocks are always branched on, so that every tie among them is found.
 # Beyond that, and for flows, a choice is branched on only where a relaxed solution breaks it.
 _MOST_ALWAYS_BRANCHED = 6
+# An idle battery ties with itself, so each doubles the optima. Only a small market affords that.
+_MOST_BATTERIES_ALWAYS_BRANCHED = 3
+_SMALL_COLUMNS = 2000
 _MOST_BROKEN_AT_ONCE = 5  # each can double the search, so more are left to the solver's MIP
 _MOST_SPLITS = 40  # on broken choices
 _COLUMNS_TO_SPLIT = 160_000  # in all, which gives a real case ten splits
@@ -77,7 +81,7 @@ class Search:
         """`made` has choices that the solver's MIP has made. Only the link is then searched."""
         self._loaded, self._model, self._made = loaded, loaded.model, made or {}
         open_choices = [choice for choice in self._model.choices if choice.name not in self._made]
-        self._always = _always_branched(open_choices)
+        self._always = _always_branched(open_choices, len(loaded.matrix.cost))
         self._lazy = [choice for choice in open_choices if choice.name not in self._always]
         self._found: list[Optimum] = []
         self._broken: dict[ChoiceLabel, Choice] = {}
@@ -185,10 +189,14 @@ def _still_open(choices: Iterable[Choice], node: Node) -> list[Span]:
     return [span for span in spans if len(span.options) > 1]
 
 
-def _always_branched(choices: Sequence[Choice]) -> dict[ChoiceLabel, Choice]:
-    others = [choice for choice in choices if choice.name.rule != "hvdc"]
-    are_few = len(others) <= _MOST_ALWAYS_BRANCHED
-    return {choice.name: choice for choice in choices if are_few or choice.name.rule == "hvdc"}
+def _always_branched(choices: Sequence[Choice], columns: int) -> dict[ChoiceLabel, Choice]:
+    counts = Counter(choice.name.rule for choice in choices)
+    rules = {"hvdc"}
+    if counts["discrete_bid"] <= _MOST_ALWAYS_BRANCHED:
+        rules.add("discrete_bid")
+    if counts["battery"] <= _MOST_BATTERIES_ALWAYS_BRANCHED and columns < _SMALL_COLUMNS:
+        rules.add("battery")
+    return {choice.name: choice for choice in choices if choice.name.rule in rules}
 
 
 def _split(span: Span, values: Sequence[float]) -> Iterator[Span]:

@@ -116,5 +116,5 @@ def _of_kind(program: Program, columns: Iterable[int], kinds: Iterable[Kind]) ->
 
 
 def _sizes(program: Program, columns: Iterable[int]) -> Weights:
-    uppers = {column: program.upper[column] for column in columns}
+    uppers = {c: program.pro_rata_sizes.get(c, program.upper[c]) for c in columns}
     return {column: 1.0 if mw == math.inf else mw for column, mw in uppers.items() if mw > 0}

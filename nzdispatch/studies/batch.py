@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nzdispatch._version import __version__
-from nzdispatch.errors import InputError, NzdispatchError, OverwriteError, Place, Problem
+from nzdispatch.errors import (
+    InputError,
+    NzdispatchError,
+    OverwriteError,
+    Place,
+    Problem,
+    SolveError,
+)
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.loading.listing import Entry, Listing
 from nzdispatch.loading.loader import Finished, Input, Loader
@@ -117,7 +124,9 @@ class Batch:
         if self._options.resume and self._output:
             with suppress(InputError):  # missing or damaged, so it is done again
                 saved = self._output.read(job.entry)
-                if (meta := saved.get("meta", {})).get("inputs") == job.fingerprint:
+                if (meta := saved.get("meta", {})).get(
+                    "inputs"
+                ) == job.fingerprint and "failures" not in meta:
                     warnings = [Problem("", None, "", str(w)) for w in meta.get("warnings", [])]
                     return job._replace(work=saved, warnings=warnings, resumed=True)
         return None
@@ -147,6 +156,8 @@ class Batch:
                 self._output.save(
                     entry, data | {"meta": data["meta"] | {"inputs": job.fingerprint}}
                 )
+            if failures := data["meta"].get("failures"):  # saved, but never made a baseline
+                raise SolveError("\n".join(failures))
             misses = check_expectations(job.expect, data)
             verdict = verdict._replace(verdict="fail" if misses else "pass", misses=tuple(misses))
             return self._against_baseline(verdict, data, entry)

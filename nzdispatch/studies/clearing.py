@@ -2,11 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Place, Problem, SolveError
+from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
 from nzdispatch.results.period import PeriodResult
@@ -30,6 +31,9 @@ _MOST_PERIODS_ON_CBC = 4
 _MOST_CHOICES_ON_CBC = 20  # it can take minutes over many bids at one price, and HiGHS seconds
 
 
+_FOLLOWS = "it starts from a period that has no result"
+
+
 class Settings(NamedTuple):
     solver: str | None = None  # None: HiGHS for a network or many periods, otherwise CBC
     ranges: bool | None = None  # None: for all but networks
@@ -47,6 +51,7 @@ class Runner(NamedTuple):
 class Cleared(NamedTuple):
     result: Result
     probed: list[Any]  # by period
+    first_failure: NzdispatchError | None = None
 
 
 class _Done(NamedTuple):
@@ -55,6 +60,14 @@ class _Done(NamedTuple):
     solver: str
     warnings: list[Problem]
     probed: Any
+
+
+class _Failed(NamedTuple):
+    """A period of a market case that cannot be read or cleared. The others go on without it."""
+
+    label: str
+    timing: Timing
+    error: NzdispatchError
 
 
 class _Task(NamedTuple):
@@ -81,12 +94,12 @@ def clear_each(
             begun.append((scenario, len(scenario.periods)))
             yield scenario
 
-    done: list[_Done] = []
+    done: list[_Done | _Failed] = []
     failures = 0
     with closing(in_order(_work, _tasks(noted(), count, settings), runner.workers)) as periods:
         for period in periods:
             runner.tick()
-            if isinstance(period, _Done):
+            if not isinstance(period, NzdispatchError):
                 done.append(period)
             elif (failures := failures + 1) == 1:
                 yield period
@@ -111,18 +124,29 @@ def _tasks(scenarios: Iterable[Scenario], count: int, settings: Settings) -> Ite
         yield _Task(periods, settings)
 
 
-def _work(task: _Task) -> Iterator[_Done | NzdispatchError]:
+def _work(task: _Task) -> Iterator[_Done | _Failed | NzdispatchError]:
     with Session(task.settings) as session:
-        last: _Done | NzdispatchError | None = None
+        last: _Done | _Failed | NzdispatchError | None = None
         for period, is_one_of_many in task.periods:
-            if not (period.follows and isinstance(last, NzdispatchError)):
+            if period.follows and isinstance(last, _Failed):
+                cause = Place(period.file).problem(_FOLLOWS, f"period {period.label}")
+                last = _Failed(period.label, period.timing, SolveError(str(cause)))
+            elif not (period.follows and isinstance(last, NzdispatchError)):
                 try:
                     before = last if isinstance(last, _Done) else None
                     last = session.clear(period, before, is_one_of_many)
                 except NzdispatchError as error:
-                    last = error
+                    last = _failed(period, error)
             if period.wanted and last is not None:
                 yield last
+
+
+def _failed(period: PeriodInput, error: NzdispatchError) -> _Failed | NzdispatchError:
+    """A fault in what a user wrote stops the whole run, and so does any in a YAML period."""
+    is_its_own = isinstance(error, SolveError) or period.is_unreadable()
+    if is_its_own and isinstance(period.base, CaseBase):
+        return _Failed(period.label, period.timing, error)
+    return error
 
 
 class Session(ExitStack):
@@ -165,7 +189,9 @@ class Session(ExitStack):
         for period in scenario._periods:
             done.append(self.clear(period, done[-1] if done else None, _has_many(scenario)))
         wanted = zip(scenario._periods, done, strict=True)
-        return _gather(scenario, [each for period, each in wanted if period.wanted]).result
+        outcome = _gather(scenario, [each for period, each in wanted if period.wanted])
+        assert isinstance(outcome, Cleared)
+        return outcome.result
 
 
 def _has_many(scenario: Scenario) -> bool:
@@ -176,13 +202,17 @@ def _previous(done: _Done) -> Previous:
     return Previous(done.timing, {name: each.energy for name, each in done.result.offers.items()})
 
 
-def _gather(scenario: Scenario, done: list[_Done]) -> Cleared:
-    warnings = [*scenario.warnings, *(warning for each in done for warning in each.warnings)]
+def _gather(scenario: Scenario, periods: Sequence[_Done | _Failed]) -> Cleared | NzdispatchError:
+    done = [period for period in periods if isinstance(period, _Done)]
+    failed = [period for period in periods if isinstance(period, _Failed)]
+    if not done:
+        return failed[0].error
     result = Result(
         name=scenario.name,
         solver=done[0].solver,
-        periods=tuple(each.result for each in done),
-        settlement=settle([(each.timing, each.result) for each in done]),
-        warnings=tuple(dict.fromkeys(warnings)),
+        periods=tuple(period.result for period in done),
+        settlement=settle([(p.timing, p.result) for p in done], [p.timing for p in failed]),
+        warnings=combined(scenario.warnings, once_each(period.warnings for period in done)),
+        failures=tuple(Problem("", None, "", str(p.error).partition("\n")[0]) for p in failed),
     )
-    return Cleared(result, [each.probed for each in done])
+    return Cleared(result, [period.probed for period in done], failed[0].error if failed else None)

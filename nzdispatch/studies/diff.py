@@ -27,20 +27,23 @@ class Diff(NamedTuple):
     results: Comparison
     periods: int
     warnings: tuple[Problem, ...]
+    failures: tuple[Problem, ...]
 
 
 def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner: Runner) -> Diff:
     data: list[dict[str, Any]] = []
     warnings: list[Problem] = []
+    failures: list[Problem] = []
     for side in (before.source, after.source):
         if isinstance(side, Scenario):
             result = clear_scenario(side, Settings(solver, ranges=True), runner).result
             warnings += result.warnings
+            failures += result.failures
             side = result.to_dict()
         data.append(side)
     results = compare(data[0], data[1], tolerance)
     if isinstance(before.source, Scenario) and isinstance(after.source, Scenario):
-        inputs, has_all = list(_input_changes(before.source, after.source)), True
+        inputs, has_all = list(_input_changes(before.source, after.source, data)), True
     else:
         inputs, has_all = results.echoed_inputs, False
     periods = len(data[1].get("periods", [])) - len(results.only_after)
@@ -53,12 +56,16 @@ def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner
         results,
         periods,
         tuple(dict.fromkeys(warnings)),
+        tuple(dict.fromkeys(failures)),
     )
 
 
-def _input_changes(before: Scenario, after: Scenario) -> Iterator[Change]:
+def _input_changes(
+    before: Scenario, after: Scenario, data: list[dict[str, Any]]
+) -> Iterator[Change]:
     first, second = ({p.label: p for p in each._periods if p.wanted} for each in (before, after))
-    for one, other in match_periods(list(first), list(second)):
+    cleared = ([period["period"] for period in side["periods"]] for side in data)
+    for one, other in match_periods(*cleared):
         for path, old, new in _differences("", _inputs(first[one]), _inputs(second[other])):
             yield Change(other, path, _brief(old), _brief(new))
 

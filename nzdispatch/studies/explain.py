@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from nzdispatch.errors import Place
 from nzdispatch.inputs.fields import suggest
+from nzdispatch.market.dead_buses import priced_at
 from nzdispatch.market.market import Market
 from nzdispatch.model import labels
 from nzdispatch.model.labels import Kind
@@ -14,7 +15,7 @@ from nzdispatch.results.period import PeriodResult, PriceRange
 from nzdispatch.results.rounding import round_money, round_range
 from nzdispatch.solve.breakdown import Breakdown, Breaker, Move, Side
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.prices import island_pushes, node_push, priced_at, served_buses
+from nzdispatch.solve.prices import node_push
 from nzdispatch.studies.flags import Flag, flags
 
 _GROUPS = {
@@ -77,7 +78,7 @@ def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExpla
 
 def _islands(clearing: Clearing, breaker: Breaker) -> Iterator[Explanation]:
     market = clearing.loaded.model.market
-    pushes = dict(island_pushes(clearing.loaded.model))
+    pushes = clearing.prices.products
     for product in ("energy", *market.reserve_classes):
         for island in market.islands:
             price, push = (
@@ -103,7 +104,7 @@ def _node(clearing: Clearing, breaker: Breaker, wanted: str) -> Explanation:
     )
     if name is None:
         raise Place("--node").error(f"no node is named '{wanted}'. {suggest(wanted, market.nodes)}")
-    served = served_buses(market)
+    served = clearing.prices.served
     source, price = priced_at(market, name, served), clearing.prices.nodes[name]
     title = name if source == name else f"{name} (dead, so priced at {source})"
     push = node_push(model, source, served)
@@ -170,9 +171,9 @@ def _words(move: Move) -> tuple[str, str]:
             return node, f"shortage, block {index + 1}"
         case labels.Deficit(island, reserve_class, event):
             return island, f"{reserve_class.upper()} deficit" + (" (ECE)" if event == "ece" else "")
-        case labels.Violation(island, reserve_class, risk_class, setter, index):
+        case labels.Violation(island, reserve_class, risk_class, group, index):
             return (
-                setter,
+                group,
                 f"{island} {reserve_class.upper()} {risk_class} violation, tranche {index + 1}",
             )
         case labels.Breach(rule, name):

@@ -50,6 +50,9 @@ def _idle_offers(
     """Price, name and MW, cheapest first. More from a binding setter would only add to its risk."""
     binding = {risk_key(r) for r in result.risks if r.binding}
     setters = {name for risk in market.risks if risk.name in binding for name in risk.energy_of}
+    for battery in market.batteries:  # one that is charging cannot also generate
+        if (result.batteries or {})[battery.name].mode == "charging":
+            setters |= set(battery.generation)
     idle = []
     for name, offer in market.offers.items():
         left = [b for b in result.offers[name].blocks["energy"] if b.mw - b.cleared > _IDLE_MW]

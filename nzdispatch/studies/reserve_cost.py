@@ -13,7 +13,7 @@ from nzdispatch.results.rounding import round_money
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.solve.breakdown import Breaker
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.prices import node_push, served_buses
+from nzdispatch.solve.prices import node_push
 from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
 
 
@@ -42,6 +42,7 @@ class ReserveCost(NamedTuple):
     periods: list[PeriodAccounts]
     total: Mapping[str, Account]
     warnings: tuple[Problem, ...]
+    failures: tuple[Problem, ...]  # a period that fails one way is left out of all three
 
     @property
     def cost_of_reserve(self) -> float:
@@ -75,12 +76,23 @@ def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> Rese
         for way, variant in WAYS.items()
     }
     given = runs["as_given"].result
+    accounts = {
+        way: {
+            period.period: account for period, account in zip(result.periods, probed, strict=True)
+        }
+        for way, (result, probed, _) in runs.items()
+    }
     periods = [
-        PeriodAccounts(each.period, each.minutes, {way: runs[way].probed[index] for way in WAYS})
-        for index, each in enumerate(given.periods)
+        PeriodAccounts(
+            period.period, period.minutes, {way: accounts[way][period.period] for way in WAYS}
+        )
+        for period in given.periods
+        if all(period.period in accounts[way] for way in WAYS)
     ]
-    total = {way: _total(runs[way].probed, [each.minutes for each in periods]) for way in WAYS}
-    return ReserveCost(given.name, given.solver, periods, total, given.warnings)
+    minutes = [period.minutes for period in periods]
+    total = {way: _total([period.ways[way] for period in periods], minutes) for way in WAYS}
+    failures = tuple(dict.fromkeys(f for run in runs.values() for f in run.result.failures))
+    return ReserveCost(given.name, given.solver, periods, total, given.warnings, failures)
 
 
 def _account(clearing: Clearing) -> Account:
@@ -122,7 +134,7 @@ def _price_and_parts(
 ) -> tuple[float, list[tuple[Kind, float]]]:
     """The mean price that the island's generators get, taken apart as `explain` does."""
     model, prices = clearing.loaded.model, clearing.prices
-    total, served = sum(generation.values()), served_buses(model.market)
+    total, served = sum(generation.values()), prices.served
     price, push = 0.0, defaultdict[int, float](float)
     for node, mw in generation.items():
         price += prices.nodes.get(node, prices.islands[island, "energy"].value) * mw / total

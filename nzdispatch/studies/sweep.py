@@ -42,7 +42,8 @@ class Sweep:
         presets = [text for text in varied if sets_all_penalties(text.partition("=")[0])]
         edits = [axis.values[0].edit for axis in parse_axes(presets, {}, Reading())]
         edits += self._edits
-        document = self._source.scenario(edits, Check.LATER)._periods[0].document()
+        periods = self._source.scenario(edits, Check.LATER)._periods
+        document = next((p for p in periods if not p.is_unreadable()), periods[0]).document()
         return parse_axes(varied, with_default_cvp(document), reading, needs_step=needs_step)
 
     def scenario(self, values: Sequence[Value], check: Check = Check.LATER) -> Scenario:

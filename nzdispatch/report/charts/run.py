@@ -7,10 +7,10 @@ from matplotlib.patches import Patch
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.figures import dollars, exact, largest, mw
-from nzdispatch.report.series.period import COVERS, period_totals
-from nzdispatch.results.derived import risk_name
-from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult, RiskResult
+from nzdispatch.report.figures import counted, dollars, exact, largest, mw
+from nzdispatch.report.series.period import COVERS, covered_by, period_totals
+from nzdispatch.results.derived import Ladder, ladders, price_name, risk_name
+from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
 from nzdispatch.results.result import Result
 
 _MOST_RISKS = 16
@@ -30,7 +30,7 @@ def run_charts(result: Result, every_period: bool) -> Iterator[Chart]:
             yield _offer_stacks(period, when)
             if any(risk.mw > 0 for risk in period.risks):
                 yield _risk_cover(period, when)
-            if any(risk.tranches and risk.mw > 0 for risk in period.risks):
+            if any(risk.violation for risk in period.risks):
                 yield _tranche_ladder(period, when)
 
 
@@ -142,7 +142,7 @@ def _risk_cover(period: PeriodResult, when: str) -> Chart:
     figure, (panel,) = c.panels(1, 1, 0.9 + 0.32 * len(risks))
     rows, lefts = range(len(risks)), [0.0] * len(risks)
     for (key, title), colour in zip(COVERS.items(), _COVER_COLOURS, strict=True):
-        if any(widths := [getattr(risk, key) for risk in risks]):
+        if any(widths := [covered_by(risk, key) for risk in risks]):
             panel.barh(rows, widths, 0.7, lefts, color=colour, label=title)
             lefts = [left + width for left, width in zip(lefts, widths, strict=True)]
     for row, risk in enumerate(risks):
@@ -160,35 +160,43 @@ def _risk_cover(period: PeriodResult, when: str) -> Chart:
 
 
 def _tranche_ladder(period: PeriodResult, when: str) -> Chart:
-    ladders = {(r.island, r.reserve): None for r in period.risks if r.tranches and r.mw > 0}
-    columns = min(len(ladders), 2)
-    figure, panels = c.panels(
-        -(-len(ladders) // columns), columns, 2.9 * -(-len(ladders) // columns)
-    )
-    for panel, (island, reserve) in zip(panels, ladders, strict=False):
-        risks = [
-            r for r in period.risks if (r.island, r.reserve) == (island, reserve) and r.tranches
-        ]
-        _ladder(panel, period.cvp["risk_violation"][island][reserve], risks)
-        panel.set_title(f"{island} {reserve.upper()}")
-    for panel in panels[len(ladders) :]:
+    """Only the ladders that are climbed. Before SPD 16, the risks of a class share a panel."""
+    is_pooled = period.violation_groups is not None
+    climbed: dict[str, list[Ladder]] = {}
+    for ladder in ladders(period):
+        if any(ladder.used):
+            title = f"{risk_name(ladder)} {ladder.name}"
+            key = title if is_pooled else price_name(ladder.island, ladder.reserve)
+            climbed.setdefault(key, []).append(ladder)
+    rows = -(-len(climbed) // 2)
+    figure, panels = c.panels(rows, min(len(climbed), 2), 2.9 * rows)
+    for panel, (title, own) in zip(panels, climbed.items(), strict=False):
+        _ladder(panel, own, is_pooled)
+        panel.set_title(title)
+    for panel in panels[len(climbed) :]:
         panel.set_visible(False)
-    caption = "Each risk setter climbs the ladder on its own. Orange is as far as any has gone."
+    caption = (
+        "A group climbs its ladder as one, with a set of tranches from each member. Orange is used."
+        if is_pooled
+        else "Each risk setter climbs the ladder on its own. Orange is as far as any has gone."
+    )
     return c.chart(f"The risk violation tranche ladder{when}", figure, caption)
 
 
-def _ladder(panel: Any, tranches: Sequence[dict[str, float]], risks: Sequence[RiskResult]) -> None:
+def _ladder(panel: Any, own: Sequence[Ladder], is_pooled: bool) -> None:
     """Every tranche is drawn the same width, because the last may be a thousand times the first."""
-    for index, tranche in enumerate(tranches):
-        used = [risk.tranches[index] for risk in risks if risk.tranches[index]]
-        panel.bar(index, tranche["price"], 0.94, align="edge", color=c.GREY)
-        words = f"${exact(tranche['price'], 2)}"
+    limits, prices = own[0].limits, own[0].prices
+    for index, (limit, price) in enumerate(zip(limits, prices, strict=True)):
+        used = [ladder.used[index] for ladder in own if ladder.used[index]]
+        panel.bar(index, price, 0.94, align="edge", color=c.GREY)
+        lines = [f"${exact(price, 2)}"]
         if used:
-            share = max(max(used) / tranche["mw"], 0.04)
-            panel.bar(index, tranche["price"], 0.94 * share, align="edge", color=c.ORANGE)
-            words = f"{len(used)} setter{'s' * (len(used) > 1)}\n{mw(sum(used))} MW\n{words}"
-        panel.text(index + 0.47, tranche["price"], words, ha="center", va="bottom", fontsize=8)
-    limits = [f"{exact(tranche['mw'], 1)} MW" for tranche in tranches]
-    panel.set_xticks([index + 0.47 for index in range(len(tranches))], limits)
-    panel.set(ylabel="$/MWh", ylim=(0, 1.35 * max(1.0, *(each["price"] for each in tranches))))
+            share = max(max(used) / limit, 0.04)
+            panel.bar(index, price, 0.94 * share, align="edge", color=c.ORANGE)
+            lines[:0] = [] if is_pooled else [counted(len(used), "setter")]
+            lines.insert(-1, f"{mw(sum(used))} MW")
+        panel.text(index + 0.47, price, "\n".join(lines), ha="center", va="bottom", fontsize=8)
+    places = [index + 0.47 for index in range(len(limits))]
+    panel.set_xticks(places, [f"{exact(limit, 1)} MW" for limit in limits])
+    panel.set(ylabel="$/MWh", ylim=(0, 1.35 * max(1.0, *prices)))
     c.plain_numbers(panel.yaxis)

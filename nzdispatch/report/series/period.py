@@ -1,7 +1,7 @@
 """A period's totals, and the kinds of cover for a risk."""
 
-from nzdispatch.results.derived import northward
-from nzdispatch.results.period import PeriodResult
+from nzdispatch.results.derived import northward, relief_of
+from nzdispatch.results.period import PeriodResult, RiskResult
 
 COVERS = {
     "own_reserve": "Own reserve",
@@ -9,6 +9,14 @@ COVERS = {
     "violation": "Violation",
     "deficit": "Deficit",
 }
+
+
+SHORTFALLS = ("Shortage", "Deficit", "Violation", "Limits broken")  # of the totals
+
+
+def covered_by(risk: RiskResult, cover: str) -> float:
+    """`cover` is a key of COVERS."""
+    return relief_of(risk) if cover == "violation" else float(getattr(risk, cover))
 
 
 def period_totals(period: PeriodResult) -> dict[str, float]:

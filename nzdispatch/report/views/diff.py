@@ -25,6 +25,8 @@ _SECTIONS = {
     "bids": "Bids (MW)",
     "hvdc": "HVDC (MW)",
     "risks": "Risks (MW)",
+    "violation_groups": "Violation by group (MW)",
+    "batteries": "Batteries (MW)",
     "cost": "Cost ($/h)",
     "nodes": "Nodes ($/MWh and MW)",
     "constraints": "Constraints (MW)",

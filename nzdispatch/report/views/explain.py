@@ -7,7 +7,7 @@ from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, f
 from nzdispatch.report.figures import dollars, exact
 from nzdispatch.report.views.prices import PER_MWH, range_words
 from nzdispatch.results.paths import to_json
-from nzdispatch.results.result import Result, head
+from nzdispatch.results.result import Result, result_head
 from nzdispatch.studies.explain import Explanation, PeriodExplanation
 
 _SIDES = {
@@ -21,7 +21,7 @@ _RECORD_KEYS = ("period", "path", "side", "group", "kind", "name", "what", "mw",
 
 def explain_report(result: Result, periods: Sequence[PeriodExplanation]) -> Report:
     def data() -> dict[str, Any]:
-        return head(result.name, result.solver, result.warnings) | {"explained": to_json(periods)}
+        return result_head(result) | {"explained": to_json(periods)}
 
     def records() -> Iterator[dict[str, Any]]:
         for period in periods:

@@ -4,12 +4,15 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from nzdispatch.report.blocks import Block, Table, figure, text
-from nzdispatch.report.figures import NOTHING, dollars, exact, mw
-from nzdispatch.report.series.period import COVERS
+from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, mw
+from nzdispatch.report.series.period import COVERS, covered_by
 from nzdispatch.report.views import link, network
 from nzdispatch.report.views.prices import PER_MWH, price_table, product_name, products_of
-from nzdispatch.results.derived import risk_name
+from nzdispatch.results.derived import ladders, risk_name
 from nzdispatch.results.period import ClearedBlock, PeriodResult
+
+_POOLED = "Violation is pooled: the same MW relieve every risk of a group, and are paid for once."
+_MOST_RELIEVED = 6
 
 
 class Detail(NamedTuple):
@@ -25,6 +28,7 @@ def period_blocks(period: PeriodResult, detail: Detail) -> Iterator[Block]:
     if lists_offers:
         yield _offers(period)
         yield _bids(period)
+    yield _batteries(period)
     yield from link.link_blocks(period, lists_offers)
     yield _risks(period, every=lists_offers)
     yield network.limits(period)
@@ -65,19 +69,36 @@ def _bids(period: PeriodResult) -> Table:
     )
 
 
+def _batteries(period: PeriodResult) -> Table:
+    return Table(
+        "Batteries",
+        [text("Battery"), text("Mode"), figure("Load", "MW"), figure("Generation", "MW")],
+        [
+            [name, battery.mode, mw(battery.load), mw(battery.generation)]
+            for name, battery in (period.batteries or {}).items()
+        ],
+    )
+
+
 def _risks(period: PeriodResult, every: bool) -> Table:
     risks = [risk for risk in period.risks if risk.binding or (every and risk.mw > 0)]
-    used = [key for key in COVERS if key == "own_reserve" or any(getattr(r, key) for r in risks)]
+    used = [key for key in COVERS if key == "own_reserve" or any(covered_by(r, key) for r in risks)]
     return Table(
         "Risks and their cover" if every else "Binding risks and their cover",
         [text("Risk"), text("Setter"), figure("Size", "MW")]
         + [figure(COVERS[key], "MW") for key in used]
         + [text("Binding")] * every,
         [
-            [risk_name(risk), risk.setter, mw(risk.mw), *(mw(getattr(risk, key)) for key in used)]
+            [
+                risk_name(risk),
+                risk.setter,
+                mw(risk.mw),
+                *(mw(covered_by(risk, key)) for key in used),
+            ]
             + ["yes" if risk.binding else ""] * every
             for risk in risks
         ],
+        [_POOLED] if any(risk.relief for risk in risks) else [],
         stressed={index for index, risk in enumerate(risks) if every and risk.binding},
         keys=2,
     )
@@ -118,27 +139,26 @@ def _shortfalls(period: PeriodResult) -> Table:
 
 
 def _tranches(period: PeriodResult) -> Table:
+    climbed = [ladder for ladder in ladders(period) if any(ladder.used)]
     rows = [
-        [
-            risk_name(risk),
-            risk.setter,
-            str(number),
-            mw(used),
-            exact(tranche["mw"]),
-            dollars(tranche["price"]),
-        ]
-        for risk in period.risks
-        for number, (used, tranche) in enumerate(
-            zip(
-                risk.tranches, period.cvp["risk_violation"][risk.island][risk.reserve], strict=False
-            ),
-            1,
+        [risk_name(ladder), ladder.name, str(number), mw(used), exact(limit), dollars(price)]
+        for ladder in climbed
+        for number, (used, limit, price) in enumerate(
+            zip(ladder.used, ladder.limits, ladder.prices, strict=True), 1
         )
         if used
     ]
-    columns = [text("Risk"), text("Setter"), figure("Tranche"), figure("Used", "MW")]
-    columns += [figure("Limit", "MW"), figure("Price", PER_MWH)]
-    return Table("Risk violation tranches", columns, rows, keys=2)
+    is_pooled = period.violation_groups is not None
+    columns = [text("Risk"), text("Group" if is_pooled else "Setter"), figure("Tranche")]
+    columns += [figure("Used", "MW"), figure("Limit", "MW"), figure("Price", PER_MWH)]
+    notes = []
+    for ladder in climbed if is_pooled else ():
+        relieved = [risk.setter for risk in ladder.members if risk.relief]
+        if relieved != [ladder.name]:
+            names = listed(relieved, _MOST_RELIEVED)
+            count = counted(len(ladder.members), "member")
+            notes.append(f"{risk_name(ladder)} {ladder.name} ({count}) relieves {names}.")
+    return Table("Risk violation tranches", columns, rows, notes, keys=2)
 
 
 def _cost(period: PeriodResult) -> Table:

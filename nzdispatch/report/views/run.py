@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import NOT_UNIQUE, dollars, exact, mw
-from nzdispatch.report.series.period import period_totals
+from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, mw
+from nzdispatch.report.series.period import SHORTFALLS, period_totals
 from nzdispatch.report.series.prices import PRODUCTS, unchecked_notes
 from nzdispatch.report.views.period import Detail, period_blocks
 from nzdispatch.report.views.prices import (
@@ -16,6 +16,9 @@ from nzdispatch.results.derived import price_name
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, Settlement
+
+_MOST_PERIOD_ROWS = 24  # beyond this, five-minute periods are shown by the half-hour
+_MOST_NOTES = 5
 
 
 def run_report(result: Result, detail: Detail, every_period: bool) -> Report:
@@ -37,20 +40,26 @@ def settlement_report(result: Result) -> Report:
         return {key: value for key, value in result.to_dict().items() if key != "periods"}
 
     return Report(
-        lambda: [Heading(result.name), _settlement(result.settlement)],
+        lambda: [Heading(title_of(result)), _settlement(result.settlement)],
         data,
         lambda: (flatten(to_json(each)) for each in result.settlement),
     )
 
 
 def _blocks(result: Result, detail: Detail, every_period: bool) -> Iterator[Block]:
-    first = result.periods[0]
-    if len(result.periods) == 1:
-        yield Heading(result.name if first.period == "1" else f"{result.name}, {first.period}")
+    first, count = result.periods[0], len(result.periods)
+    yield Heading(title_of(result))
+    if result.failures:
+        yield Paragraph(
+            f"{counted(len(result.failures), 'period')} failed, as the errors say.", True
+        )
+    if count == 1:
         yield from period_blocks(first, detail)
         yield _settlement(result.settlement)
         return
-    yield Heading(result.name)
+    if not every_period and count > _MOST_PERIOD_ROWS and count > 2 * len(result.settlement) > 0:
+        yield from _summary(result)
+        return
     yield _prices(result.periods)
     yield _quantities(result.periods)
     yield _settlement(result.settlement)
@@ -59,6 +68,36 @@ def _blocks(result: Result, detail: Detail, every_period: bool) -> Iterator[Bloc
     for period in result.periods if every_period else ():
         yield Heading(f"Period {period.period}", 2)
         yield from period_blocks(period, detail)
+
+
+def title_of(result: Result) -> str:
+    """The older rules go unsaid, as they did before there were two."""
+    first, parts = result.periods[0], [result.name]
+    if len(result.periods) == 1 and first.period != "1":
+        parts.append(first.period)
+    if any(period.rules != "spd-15" for period in result.periods):
+        parts.append(" and ".join(sorted({period.rules for period in result.periods})))
+    return ", ".join(parts)
+
+
+def _summary(result: Result) -> Iterator[Block]:
+    """For a day of five-minute cases: its half-hours, and how often it fell short."""
+    yield _settlement(result.settlement)
+    totals = [period_totals(period) for period in result.periods]
+    rows = []
+    for name in SHORTFALLS:
+        if short := [index for index, total in enumerate(totals) if total[name]]:
+            worst = max(short, key=lambda index: totals[index][name])
+            rows.append(
+                [name, str(len(short)), mw(totals[worst][name]), result.periods[worst].period]
+            )
+    columns = [text("Shortfall"), figure("Periods"), figure("Most", "MW"), text("At")]
+    yield Table("Shortfalls", columns, rows)
+    none_short = "" if rows else ", none with a shortfall"
+    yield Paragraph(
+        f"{counted(len(result.periods), 'period')}{none_short}. --period shows one's tables, "
+        "and --detail those of every one."
+    )
 
 
 def _prices(periods: Sequence[PeriodResult]) -> Table:
@@ -85,7 +124,7 @@ def _quantities(periods: Sequence[PeriodResult]) -> Table:
             [p.period, *(mw(each[name]) for name in names)]
             for p, each in zip(periods, totals, strict=True)
         ],
-        stressed={index for index, each in enumerate(totals) if any(list(each.values())[2:])},
+        stressed={index for index, each in enumerate(totals) if any(map(each.get, SHORTFALLS))},
     )
 
 
@@ -105,7 +144,9 @@ def _settlement(half_hours: Sequence[Settlement]) -> Table:
     partial = {index: each for index, each in enumerate(half_hours) if not each.complete}
     notes = [
         f"{rows[index][0]} is only partly covered: {exact(each.seconds)} of its 1,800 seconds."
-        for index, each in partial.items()
+        for index, each in list(partial.items())[:_MOST_NOTES]
     ]
+    if len(partial) > _MOST_NOTES:
+        notes.append(f"So are {len(partial) - _MOST_NOTES:,} more. JSON and CSV mark each one.")
     columns = [text("Half-hour"), figure("TP"), *(figure(price_name(*p), PER_MWH) for p in pairs)]
     return Table("Settlement prices", columns, rows, notes, stressed=partial.keys(), keys=2)

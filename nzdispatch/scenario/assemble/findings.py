@@ -26,8 +26,11 @@ class Findings:
 
     def doubt(self, keys: Keys, message: str) -> None:
         """Warns of a likely slip, unless the value is a market case's own."""
-        if is_written(self._document, keys):
+        if self.is_authored(keys):
             self.warn(keys, message)
+
+    def is_authored(self, keys: Keys) -> bool:
+        return is_written(self._document, keys)
 
     def typed(self, keys: Keys) -> object:
         """The value at `keys` as it was typed, before it was read as a number."""

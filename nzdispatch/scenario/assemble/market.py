@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from nzdispatch.errors import Problem
 from nzdispatch.inputs.document import Document, PlacedDict
 from nzdispatch.inputs.validation import validate
-from nzdispatch.market.market import Island, Market
+from nzdispatch.market.market import Island, Market, SharedNfr, ShortfallTransfer
 from nzdispatch.market.network import Constraint
 from nzdispatch.market.terms import RESERVE_CLASSES, RESERVE_TYPES, IslandName
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.grid import build_grid
 from nzdispatch.scenario.assemble.link import build_link
-from nzdispatch.scenario.assemble.offers import build_bids, build_offers
+from nzdispatch.scenario.assemble.offers import build_batteries, build_bids, build_offers
 from nzdispatch.scenario.assemble.outages import with_outages
 from nzdispatch.scenario.assemble.penalties import build_penalties, check_penalties
 from nzdispatch.scenario.assemble.risks import build_risks, effectiveness
@@ -38,10 +38,12 @@ def build_market(
     bids = build_bids(file, grid, findings)
     link = build_link(file, grid, findings)
     market = Market(
+        rules=file.rules,
         islands={},
         reserve_classes=tuple(each for each in RESERVE_CLASSES if each in file.reserve_classes),
         offers=build_offers(file, grid, bids, minutes, findings),
         bids=bids,
+        batteries=(),
         risks=(),
         penalties=penalties,
         link=link,
@@ -54,17 +56,21 @@ def build_market(
         or any(rate is not None for o in file.offers.values() for rate in (o.ramp_up, o.ramp_down)),
         movement_charge=file.movement_charge,
         price_transfer=file.price_transfer,
-        shortfall_transfer=file.shortfall_transfer,
+        shortfall_transfer=ShortfallTransfer(file.shortfall_loops, file.shortfall_margin)
+        if file.shortfall_transfer
+        else None,
         physical_ac_losses=file.physical_ac_losses,
     )
     if market.is_network:
         market = with_outages(market, grid.references, findings)
-    nfr = {name: _shared_nfr(name, file, market) for name in grid.references}
+    nfr_rules = {name: _shared_nfr(name, file, market) for name in grid.references}
+    nfr = {name: rule.at(market.load_in(name)) for name, rule in nfr_rules.items()}
     market = market._replace(
         islands={
-            name: _island(name, reference, nfr[name], file)
+            name: _island(name, reference, nfr[name], nfr_rules[name], file)
             for name, reference in grid.references.items()
         },
+        batteries=build_batteries(file, market.offers, bids, findings),
         risks=build_risks(file, market, nfr, findings),
         constraints=tuple(_constraints(file, market, findings)),
     )
@@ -73,21 +79,20 @@ def build_market(
     return market, findings.warnings
 
 
-def _island(name: IslandName, reference: str, nfr: float, file: ScenarioFile) -> Island:
+def _island(
+    name: IslandName, reference: str, nfr: float, nfr_rule: SharedNfr, file: ScenarioFile
+) -> Island:
     rule = file.islands.by_name()[name].covered.acce
     shares = {each: effectiveness(file, rule, each) for each in RESERVE_CLASSES}
-    return Island(name, reference, max(nfr, 0.0), shares)
+    return Island(name, reference, max(nfr, 0.0), shares, nfr_rule)
 
 
-def _shared_nfr(island: IslandName, file: ScenarioFile, market: Market) -> float:
+def _shared_nfr(island: IslandName, file: ScenarioFile, market: Market) -> SharedNfr:
     if (rule := file.islands.by_name()[island].shared_nfr) is None:
-        return 0.0
-    if rule.load_factor is None:
-        return rule.mw
-    load = sum(node.load for node in market.nodes.values() if node.island == island)
+        return SharedNfr(0.0)
     bids = [bid for bid in market.bids.values() if bid.island == island]
     bid_mw = sum(mw for bid in bids for mw, _ in bid.blocks) if rule.bid_mw is None else rule.bid_mw
-    return min(rule.mw, rule.load_factor * (load + bid_mw - rule.load_offset))
+    return SharedNfr(rule.mw, rule.load_factor, rule.load_offset - bid_mw)
 
 
 def _constraints(file: ScenarioFile, market: Market, findings: Findings) -> Iterator[Constraint]:

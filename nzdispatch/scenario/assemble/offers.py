@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 
-from nzdispatch.market.offers import Bid, Offer, RampRates, ReserveBlock
+from nzdispatch.inputs.fields import suggest
+from nzdispatch.market.offers import Battery, Bid, Offer, RampRates, ReserveBlock
 from nzdispatch.market.ramping import with_ramps
-from nzdispatch.market.terms import RESERVE_CLASSES, Block, ReserveClass
+from nzdispatch.market.terms import RESERVE_CLASSES, RULES, Block, ReserveClass
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.grid import Grid
-from nzdispatch.scenario.schema.offers import BidSection, OfferSection
+from nzdispatch.scenario.schema.offers import BatterySection, BidSection, OfferSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.schema.values import for_class
 
@@ -42,6 +43,43 @@ def build_offers(
             unit = (name, *secondaries.get(name, ()))
             offers[name] = offer._replace(ramp_rates=_ramp_rates(unit, section))
     return with_ramps(offers, minutes, carried={})
+
+
+def build_batteries(
+    file: ScenarioFile, offers: Mapping[str, Offer], bids: Mapping[str, Bid], findings: Findings
+) -> tuple[Battery, ...]:
+    batteries = []
+    for name, section in sorted(file.batteries.items()):
+        _check_battery(name, section, file, findings)
+        load = sorted(set(section.load))
+        battery = Battery(
+            name,
+            bids=tuple(member for member in load if member in bids),
+            interruptible=tuple(member for member in load if member in offers),
+            generation=tuple(sorted(offers.keys() & section.generation)),
+        )
+        if RULES.index(section.since) <= RULES.index(file.rules):
+            batteries.append(battery)
+    return tuple(batteries)
+
+
+def _check_battery(
+    name: str, section: BatterySection, file: ScenarioFile, findings: Findings
+) -> None:
+    for index, member in enumerate(section.load):
+        keys: list[str | int] = ["batteries", name, "load", index]
+        if member in file.bids:
+            continue
+        if (offer := file.offers.get(member)) is None:
+            if findings.is_authored(keys):
+                known = suggest(member, [*file.bids, *file.offers])
+                findings.refuse(keys, f"unknown name: there is no bid or offer '{member}'. {known}")
+        elif all(block.type != "il" for block in (*offer.fir, *offer.sir)):
+            message = "has no interruptible load, so it is not limited here. Is it `generation`?"
+            findings.doubt(keys, message)
+    for key in ("load", "generation"):
+        if not getattr(section, key):
+            findings.doubt(["batteries", name, key], "is empty, so the battery limits nothing")
 
 
 def secondary_offers(file: ScenarioFile, offers: Mapping[str, Offer]) -> dict[str, list[str]]:

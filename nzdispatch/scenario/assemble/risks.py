@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from nzdispatch.market.market import Market, Risk
+from nzdispatch.market.market import Market, Risk, ViolationGroup
 from nzdispatch.market.network import Weights
 from nzdispatch.market.terms import (
     LINK_SETTER,
     MINIMUM_SETTER,
     RESERVE_CLASSES,
     RISK_CLASSES,
+    Block,
     IslandName,
     ReserveClass,
     RiskClass,
@@ -20,13 +21,15 @@ from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.offers import secondary_offers
 from nzdispatch.scenario.schema.islands import (
     AcRiskRule,
-    LinkRiskRule,
+    HvdcRiskRule,
     RiskGroup,
     RiskRule,
     SecondaryRiskRule,
 )
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.schema.values import for_class
+
+_PLANT, _LINKS, _SECONDARY = "plant", "links", "secondary"
 
 
 class _Event(NamedTuple):
@@ -37,6 +40,7 @@ class _Event(NamedTuple):
     energy_of: tuple[str, ...] = ()
     reserve_of: tuple[str, ...] = ()
     flows: Weights = ()
+    kind: str = _PLANT  # the group that its violation is pooled in, under SPD 16
 
 
 class _Terms(NamedTuple):
@@ -79,18 +83,20 @@ def _risks(
     nfr: Mapping[IslandName, float],
 ) -> Iterator[Risk]:
     counts_link = not isinstance(rule, AcRiskRule)
-    added = 0.0
+    added, counts_nfr = 0.0, False
     if counts_link:
         if file.hvdc is None:
             return
         added = file.hvdc.modulation(is_extended(risk_class))
         added += _lost_ramp_up(island, reserve_class, rule, market)
     elif reserve_class == "fir" and file.islands.by_name()[island].offset_includes_nfr:
+        counts_nfr = True
         added = nfr.get(other_island(island), 0.0)  # it now arrives as shared reserve instead
     violable = risk_class.replace("secondary_", "dc") in file.cvp.risk_violation_classes
     tranches = market.penalties.tranches[island, reserve_class] if violable else ()
-    for event in _events(island, reserve_class, risk_class, rule, file, market):
-        terms = _terms(rule, reserve_class, event.setter == MINIMUM_SETTER, file)
+    events = list(_events(island, reserve_class, risk_class, rule, file, market))
+    for event in events:
+        terms = _terms(rule, reserve_class, event.kind, file)
         yield Risk(
             island,
             reserve_class,
@@ -103,15 +109,34 @@ def _risks(
             event.flows,
             counts_link,
             terms.effectiveness,
-            tranches,
+            _group(event, events, risk_class, tranches, file),
+            counts_nfr,
         )
+
+
+def _group(
+    event: _Event,
+    events: list[_Event],
+    risk_class: RiskClass,
+    tranches: tuple[Block, ...],
+    file: ScenarioFile,
+) -> ViolationGroup:
+    """Under SPD 16 each member brings a set of tranches, but secondary risks share one set."""
+    if file.rules == "spd-15":
+        return ViolationGroup(event.setter, tranches)
+    if risk_class.startswith("secondary"):
+        return ViolationGroup(_SECONDARY, tranches)
+    sets = sum(other.kind == event.kind for other in events)
+    return ViolationGroup(
+        event.kind, tuple(Block(sets * mw, price) for mw, price in tranches), sets
+    )
 
 
 def _lost_ramp_up(
     island: IslandName, reserve_class: ReserveClass, rule: RiskRule | None, market: Market
 ) -> float:
     """With one pole left, no other ramps up when it trips."""
-    if not isinstance(rule, LinkRiskRule) or market.link is None:
+    if not isinstance(rule, HvdcRiskRule) or market.link is None:
         return 0.0
     is_alone = market.link.directions[other_island(island)].poles == 1
     return for_class(rule.pole_ramp_up, reserve_class, 0.0) if is_alone else 0.0
@@ -128,15 +153,19 @@ def _note_lost_ramp_up(file: ScenarioFile, market: Market, findings: Findings) -
             findings.warn(["islands", island, "risks", "dcce", "offset"], message)
 
 
-def _terms(
-    rule: RiskRule, reserve_class: ReserveClass, is_minimum: bool, file: ScenarioFile
-) -> _Terms:
+def _terms(rule: RiskRule, reserve_class: ReserveClass, kind: str, file: ScenarioFile) -> _Terms:
     factor = for_class(rule.factor, reserve_class, 1.0)
     offset = for_class(rule.offset, reserve_class, 0.0)
     if not isinstance(rule, AcRiskRule):
         return _Terms(factor, offset, 0.0)
     shared = effectiveness(file, rule, reserve_class)
-    if not is_minimum:
+    if kind == _LINKS:
+        return _Terms(
+            for_class(rule.link_factor, reserve_class, factor),
+            for_class(rule.link_offset, reserve_class, offset),
+            for_class(rule.link_effectiveness, reserve_class, shared),
+        )
+    if kind != MINIMUM_SETTER:
         return _Terms(factor, offset, shared)
     return _Terms(
         for_class(rule.minimum_factor, reserve_class, factor),
@@ -154,7 +183,7 @@ def _events(
     market: Market,
 ) -> Iterator[_Event]:
     if not isinstance(rule, SecondaryRiskRule):
-        yield _Event(LINK_SETTER)
+        yield _Event(LINK_SETTER, kind=LINK_SETTER)
         return
     secondaries = secondary_offers(file, market.offers)
     for name, offer in market.offers.items():
@@ -166,7 +195,7 @@ def _events(
         if risk_class in group.classes and island in _group_islands(group, market):
             yield _group_event(name, group, island, risk_class, file, market)
     if (minimum := for_class(rule.minimum, reserve_class, None)) is not None:
-        yield _Event(MINIMUM_SETTER, minimum)
+        yield _Event(MINIMUM_SETTER, minimum, kind=MINIMUM_SETTER)
 
 
 def _allowance(file: ScenarioFile, offer: str, risk_class: RiskClass) -> float:
@@ -194,11 +223,13 @@ def _group_event(
         if member in market.offers and market.offers[member].island == island
     )
     allowance = sum(_allowance(file, member, risk_class) for member in members)
-    if group.branches:  # the flows stand for the members' energy
-        flows = tuple(sorted(item for item in group.branches.items() if item[0] in market.branches))
-        return _Event(name, -allowance, (), members, flows)
+    flows = tuple(sorted(item for item in group.branches.items() if item[0] in market.branches))
+    if flows:  # they stand for the members' energy, unless every branch is out
+        return _Event(name, -allowance, (), members, flows, _LINKS)
     bands = sum(file.offers[member].frequency_band for member in members)
-    return _Event(name, bands - allowance, members, members)
+    return _Event(
+        name, bands - allowance, members, members, kind=_LINKS if group.branches else _PLANT
+    )
 
 
 def _check_setters(file: ScenarioFile, market: Market, findings: Findings) -> None:

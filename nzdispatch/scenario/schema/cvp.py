@@ -1,12 +1,12 @@
 """`cvp`: the constraint violation penalties, and their presets."""
 
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, model_validator
 
 from nzdispatch.inputs.document import PlacedDict
-from nzdispatch.inputs.fields import OneItem, Section, choice
+from nzdispatch.inputs.fields import Flag, OneItem, Section, choice
 from nzdispatch.inputs.numbers import PRICE
 from nzdispatch.inputs.validation import ItemError
 from nzdispatch.market.terms import ISLANDS, MAIN_RISK_CLASSES, RESERVE_CLASSES, RiskClass
@@ -80,11 +80,6 @@ def _refuse_fall(prices: list[tuple[int, float]], key: str) -> None:
 
 def _shortage_in_order(blocks: tuple[ShortageBlock, ...]) -> tuple[ShortageBlock, ...]:
     _refuse_fall([(index, block.price) for index, block in enumerate(blocks)], "price")
-    if (total := sum(block.percent for block in blocks)) > 100 + 1e-6:
-        raise ValueError(
-            f"the blocks add up to {total:g}% of demand. Each `percent` is that block's own "
-            "share, so keep the sum to 100"
-        )
     return blocks
 
 
@@ -126,6 +121,18 @@ class CvpSection(Section):
     branch_constraint: v.Penalty = 650_000.0
     market_node_constraint: v.Penalty = 700_000.0
     ramp: v.Penalty = 850_000.0
+    energy_may_pass_demand: Flag = False
+
+    @model_validator(mode="after")
+    def _shortage_is_within_demand(self) -> Self:
+        total = sum(block.percent for block in self.energy or ())
+        if total > 100 + 1e-6 and not self.energy_may_pass_demand:
+            message = (
+                f"the blocks add up to {total:g}% of demand. Each `percent` is that block's own "
+                "share, so keep the sum to 100"
+            )
+            raise ItemError(message, "energy")
+        return self
 
     @classmethod
     def expand(cls, written: PlacedDict) -> PlacedDict:

@@ -15,7 +15,7 @@ class RiskRule(Section):
     offset: v.ByClass[v.SignedMw] | None = None
 
 
-class LinkRiskRule(RiskRule):
+class HvdcRiskRule(RiskRule):
     """Risk = factor x (what is lost - offset). `pole_ramp_up` is the part of the offset that the
     other pole gives, and that goes when only one is left."""
 
@@ -37,12 +37,15 @@ class AcRiskRule(SecondaryRiskRule):
     minimum_factor: v.ByClass[v.Factor] | None = None
     minimum_offset: v.ByClass[v.SignedMw] | None = None
     minimum_effectiveness: v.ByClass[v.Share] | None = None
+    link_factor: v.ByClass[v.Factor] | None = None
+    link_offset: v.ByClass[v.SignedMw] | None = None
+    link_effectiveness: v.ByClass[v.Share] | None = None
 
 
 class Risks(Section):
     """The risk classes that the island covers. Omitted: dcce and acce. {}: none."""
 
-    dcce: LinkRiskRule | None = None
+    dcce: HvdcRiskRule | None = None
     dcece: RiskRule | None = None
     acce: AcRiskRule | None = None
     acece: AcRiskRule | None = None
@@ -60,7 +63,7 @@ class Risks(Section):
 
 
 _DEFAULT_RISKS = Risks.model_construct(
-    dcce=LinkRiskRule.model_construct(), acce=AcRiskRule.model_construct()
+    dcce=HvdcRiskRule.model_construct(), acce=AcRiskRule.model_construct()
 )
 
 

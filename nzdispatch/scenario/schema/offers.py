@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from nzdispatch.inputs.fields import Flag, Section, choice
+from nzdispatch.inputs.fields import Flag, Name, Section, choice
 from nzdispatch.inputs.validation import ItemError
 from nzdispatch.market.terms import RESERVE_TYPES, ReserveType
 from nzdispatch.scenario.schema import values as v
@@ -46,6 +46,7 @@ class OfferSection(Section):
 
     island: v.IslandName | None = None
     node: v.NodeName | None = None
+    trader: Name | None = None
     capacity: v.Mw | None = None
     risk_setter: Flag = False
     energy: tuple[EnergyBlock, ...] = ()
@@ -74,6 +75,7 @@ class BidSection(Section):
 
     island: v.IslandName | None = None
     node: v.NodeName | None = None
+    trader: Name | None = None
     blocks: tuple[BidBlock, ...]
     discrete: Flag = False
     replaces_demand: Flag = False
@@ -86,3 +88,11 @@ class BidSection(Section):
                 message = "cannot be negative, unless the bid has `difference: true`"
                 raise ItemError(message, "blocks", index, "mw")
         return self
+
+
+class BatterySection(Section):
+    """It clears its load (bids and interruptible load) or its generation, and never both."""
+
+    load: tuple[Name, ...]
+    generation: tuple[v.OfferName, ...]
+    since: v.Rules = "spd-15"

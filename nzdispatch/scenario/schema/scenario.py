@@ -31,7 +31,7 @@ from nzdispatch.scenario.schema.network import (
     ConstraintSection,
     NodeSection,
 )
-from nzdispatch.scenario.schema.offers import BidSection, OfferSection
+from nzdispatch.scenario.schema.offers import BatterySection, BidSection, OfferSection
 
 Minutes = Annotated[float, number(MINUTES, 0.01)]
 
@@ -65,10 +65,12 @@ class Header(Section):
 class ScenarioFile(Header):
     """A scenario for nzdispatch. Quantities are MW, and prices $/MWh."""
 
+    rules: v.Rules = "spd-15"
     reserve_classes: tuple[v.ReserveClass, ...] = RESERVE_CLASSES
     islands: Islands
     offers: dict[Name, OfferSection] = {}
     bids: dict[Name, BidSection] = {}
+    batteries: dict[Name, BatterySection] = {}
     hvdc: HvdcSection | None = None
     sharing: SharingSection | None = None
     cvp: CvpSection
@@ -80,4 +82,6 @@ class ScenarioFile(Header):
     movement_charge: v.Penalty = 0.0
     price_transfer: Flag = False
     shortfall_transfer: Flag = False
+    shortfall_loops: Annotated[int, whole_number(1, 100)] = 10
+    shortfall_margin: v.Mw = 0.0002
     physical_ac_losses: Flag = True

@@ -20,6 +20,8 @@ Flow = Annotated[SignedMw, Signed()]
 AnyIsland = Annotated[terms.IslandName, choice(*terms.ISLANDS)]
 IslandName = Annotated[AnyIsland, NameIn("islands")]
 ReserveClass = Annotated[terms.ReserveClass, choice(*terms.RESERVE_CLASSES)]
+Rules = Annotated[terms.Rules, choice(*terms.RULES)]
+
 NodeName = Annotated[str, NAME, NameIn("nodes")]
 OfferName = Annotated[str, NAME, NameIn("offers")]
 BidName = Annotated[str, NAME, NameIn("bids")]

@@ -67,7 +67,7 @@ def _parts(checks: Checks) -> Iterator[tuple[str, _Terms]]:
         [
             (mw, tranche.price)
             for risk in market.risks
-            for mw, tranche in zip(used.get(risk.name, ()), risk.tranches, strict=False)
+            for mw, tranche in zip(used.get(risk.name, ()), risk.group.tranches, strict=False)
         ],
     )
     yield "breach", [(each.mw, each.price) for each in result.breaches or ()]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from nzdispatch.market.offers import Offer, ReserveBlock
+from nzdispatch.market.offers import Battery, Offer, ReserveBlock
 from nzdispatch.market.terms import Block, ReserveClass
 from nzdispatch.results.period import ClearedBlock
 from nzdispatch.solve.audit.checks import Checks
@@ -26,6 +26,19 @@ def check(checks: Checks) -> None:
             checks.equal(
                 min(abs(block.cleared), abs(block.mw - block.cleared)), 0, name, "discrete"
             )
+    for battery in market.batteries:
+        _battery(checks, battery)
+
+
+def _battery(checks: Checks, battery: Battery) -> None:
+    market, result = checks.market, checks.result
+    load = sum(abs(block.cleared) for name in battery.bids for block in result.bids[name].blocks)
+    for name in battery.interruptible:
+        for reserve_class, offered in market.offers[name].reserve.items():
+            pairs = zip(offered, result.offers[name].blocks[reserve_class], strict=True)
+            load += sum(block.cleared for kind, block in pairs if kind.type == "il")
+    generation = sum(result.offers[name].energy for name in battery.generation)
+    checks.at_most(min(load, generation), 0.0, battery.name, "charging while it discharges")
 
 
 def _blocks(

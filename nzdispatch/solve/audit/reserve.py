@@ -1,5 +1,7 @@
 """Shared reserve, and the cover of every risk."""
 
+from collections import defaultdict
+
 from nzdispatch.market.link import Link
 from nzdispatch.market.market import Risk
 from nzdispatch.market.terms import IslandName, ReserveClass, other_island
@@ -20,10 +22,22 @@ def check(checks: Checks) -> None:
     if market.link is not None and market.link.sharing is not None and result.hvdc is not None:
         for each in market.link.sharing.classes:
             _sharing(checks, market.link, result.hvdc, each)
+    _risks(checks)
+
+
+def _risks(checks: Checks) -> None:
+    market, result = checks.market, checks.result
     reported = {risk_key(r): r for r in result.risks}
+    members: dict[tuple[str, ...], list[RiskResult]] = defaultdict(list)
     for risk in market.risks:
         if risk.name in reported:
-            _cover(checks, risk, reported[risk.name])
+            members[risk.group_name].append(reported[risk.name])
+    for group in result.violation_groups or ():
+        key = group.island, group.reserve, group.risk_class, group.group
+        checks.equal(group.violation, sum(member.violation for member in members[key]), *key)
+    for risk in market.risks:
+        if risk.name in reported:
+            _cover(checks, risk, reported[risk.name], members[risk.group_name])
         elif not risk.only_while_receiving or _net_received(result.hvdc, risk.island) > 0:
             checks.failures.append(f"the risk {' '.join(risk.name)} is missing")
 
@@ -61,18 +75,22 @@ def _sharing(checks: Checks, link: Link, hvdc: HvdcResult, each: ReserveClass) -
     checks.equal(reverse.received, arrives, each, "reverse losses")
 
 
-def _cover(checks: Checks, risk: Risk, reported: RiskResult) -> None:
+def _cover(checks: Checks, risk: Risk, reported: RiskResult, group: list[RiskResult]) -> None:
     result = checks.result
     lost = risk.fixed + sum([result.offers[name].energy for name in risk.energy_of])
     lost += sum([getattr(result.offers[name], risk.reserve_class) for name in risk.reserve_of])
     lost += sum([checks.flows[name] * weight for name, weight in risk.flows])
     lost += _net_received(result.hvdc, risk.island) if risk.counts_link else 0.0
     checks.equal(reported.mw, risk.factor * lost, *risk.name, "risk", scale=risk.factor)
-    for used, (mw, _) in zip(reported.tranches, risk.tranches, strict=True):
+    paying = [member for member in group if any(member.tranches)]
+    for index, (mw, _) in enumerate(risk.group.tranches if paying else ()):
+        used = sum(member.tranches[index] for member in paying)
         checks.at_most(abs(used - mw / 2), mw / 2, *risk.name, "tranche")
     checks.equal(reported.violation, sum(reported.tranches), *risk.name, "violation")
     held = result.islands[risk.island].reserves[risk.reserve_class]
     own_deficit = checks.market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
     cover = held.cleared + (held.ece_deficit if own_deficit else held.deficit - held.ece_deficit)
     cover += risk.effectiveness * _received(result.hvdc, risk.island, risk.reserve_class)
-    checks.at_most(reported.mw - reported.violation, cover, *risk.name, "cover")
+    checks.at_most(
+        reported.mw - sum(member.violation for member in group), cover, *risk.name, "cover"
+    )

@@ -1,0 +1,87 @@
+"""Reads each risk, what covers it, and each group's violation from a solved model."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from nzdispatch.market.market import Risk
+from nzdispatch.market.terms import MW_TOLERANCE
+from nzdispatch.model.build import Model
+from nzdispatch.model.program import evaluate
+from nzdispatch.model.risk import Cover
+from nzdispatch.results.period import HvdcResult, RiskResult, ViolationGroupResult
+from nzdispatch.results.rounding import round_mw
+
+
+class Held(NamedTuple):
+    """MW that can cover a risk, in the order in which they are drawn on."""
+
+    own_reserve: float
+    shared_reserve: float
+    deficit: float
+
+
+def risk_results(
+    model: Model, values: Sequence[float], hvdc: HvdcResult | None, held: Callable[[Risk], Held]
+) -> tuple[tuple[RiskResult, ...], tuple[ViolationGroupResult, ...]]:
+    is_pooled = model.market.rules == "spd-16"
+    covers = [cover for cover in model.covers if _applies(cover.risk, hvdc)]
+    risks = [_risk(cover, values, held(cover.risk), is_pooled) for cover in covers]
+    members: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for index, cover in enumerate(covers):
+        if is_pooled and cover.tranches:
+            members[cover.risk.group_name].append(index)
+    groups = []
+    for indices in members.values():
+        # A group's violation stands once among the risks, at its largest, so that they add up.
+        largest = max(indices, key=lambda index: (risks[index].binding, risks[index].mw))
+        groups.append(_group(covers[largest].risk, risks[largest]))
+        for index in set(indices) - {largest}:
+            unused = (0.0,) * len(risks[index].tranches)
+            risks[index] = replace(risks[index], violation=0.0, tranches=unused)
+    return tuple(risks), tuple(groups)
+
+
+def _applies(risk: Risk, hvdc: HvdcResult | None) -> bool:
+    is_receiving = hvdc is not None and hvdc.sender != risk.island and hvdc.sent > 0
+    return is_receiving or not risk.only_while_receiving
+
+
+def _risk(cover: Cover, values: Sequence[float], held: Held, is_pooled: bool) -> RiskResult:
+    risk, mw = cover.risk, evaluate(cover.mw, values)
+    tranches = [values[column.index] for column in cover.tranches]
+    violation = sum(tranches)
+    # A risk draws on its group's violation only for what the rest leaves uncovered.
+    used, left = [], max(mw if is_pooled else mw - violation, 0.0)
+    for available in held:
+        used.append(min(left, available))
+        left -= used[-1]
+    in_group = is_pooled and bool(tranches)
+    return RiskResult(
+        island=risk.island,
+        reserve=risk.reserve_class,
+        risk_class=risk.risk_class,
+        setter=risk.setter,
+        mw=round_mw(mw),
+        binding=mw > MW_TOLERANCE and mw - violation >= sum(held) - MW_TOLERANCE,
+        violation=round_mw(violation),
+        tranches=tuple(map(round_mw, tranches)),
+        own_reserve=round_mw(used[0]),
+        shared_reserve=round_mw(used[1]),
+        deficit=round_mw(used[2]),
+        group=risk.group.name if in_group else None,
+        relief=round_mw(left) if in_group else None,
+    )
+
+
+def _group(risk: Risk, result: RiskResult) -> ViolationGroupResult:
+    return ViolationGroupResult(
+        island=risk.island,
+        reserve=risk.reserve_class,
+        risk_class=risk.risk_class,
+        group=risk.group.name,
+        sets=risk.group.sets,
+        violation=result.violation,
+        tranches=result.tranches,
+    )
