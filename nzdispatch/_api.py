@@ -6,11 +6,15 @@ from pathlib import Path
 from typing import Literal
 
 from nzdispatch.errors import Place
+from nzdispatch.inputs.edits import Operation
 from nzdispatch.loading.loader import Loader, Request
+from nzdispatch.loading.overrides import python_edit
 from nzdispatch.results.result import Result
+from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.selection import Selection
-from nzdispatch.scenario.source import Check
+
+_Changes = str | os.PathLike[str] | Sequence[Mapping[str, object]]
 
 
 def load(
@@ -19,19 +23,45 @@ def load(
     cvp: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, object] | None = None,
     periods: Sequence[str] = (),
+    scale: Mapping[str, object] | None = None,
+    add: Mapping[str, object] | None = None,
+    changes: _Changes | None = None,
 ) -> Scenario:
     """Reads a scenario file or a `.gdx` market case. Raises InputError.
 
-    `cvp`, `overrides` (path to value) and `periods` act as `--cvp`, `--set` and `--period` do.
+    `overrides` (path to value) acts as `--set` does, `periods` as `--period`, and the others as the
+    options of their names. `changes` is a file's name, or the list that such a file holds.
     """
-    selectors = [periods] if isinstance(periods, str) else [str(each) for each in periods]
-    request = Request(
+    request = _request(cvp, overrides, periods, scale, add, changes)
+    return Loader(request).open(Path(path)).scenario(Check.FIRST)
+
+
+def _request(
+    cvp: str | os.PathLike[str] | None,
+    overrides: Mapping[str, object] | None,
+    periods: Sequence[str],
+    scale: Mapping[str, object] | None,
+    add: Mapping[str, object] | None,
+    changes: _Changes | None,
+) -> Request:
+    given: dict[Operation, Mapping[str, object] | None] = {
+        "value": overrides,
+        "scale": scale,
+        "add": add,
+    }
+    return Request(
         cvp=None if cvp is None else os.fspath(cvp),
-        overrides=overrides,
-        selection=Selection(selectors),
+        edits=[
+            python_edit(path, value, operation, "overrides")
+            for operation, values in given.items()
+            for path, value in (values or {}).items()
+        ],
+        changes=[]
+        if changes is None
+        else [Path(changes) if isinstance(changes, str | os.PathLike) else changes],
+        selection=Selection([periods] if isinstance(periods, str) else list(map(str, periods))),
         option_prefix="",
     )
-    return Loader(request).open(Path(path)).scenario(Check.FIRST)
 
 
 def clear(

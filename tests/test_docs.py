@@ -40,13 +40,16 @@ def shell_commands(page):
 @pytest.mark.parametrize("page", [p for p in PAGES if any(shell_commands(p))], ids=lambda p: p.stem)
 def test_the_commands_run_and_print_what_is_shown(page, tmp_path):
     shutil.copytree(SCENARIOS, tmp_path / "scenarios")
-    if page.stem == "market-cases":
-        if not CASES:
-            pytest.skip("NZDISPATCH_MARKET_CASES is not set")
+    named = r"^```\w+ (\S+)\n(.*?)^```"
+    for name, content in re.findall(named, page.read_text(encoding="utf-8"), re.M | re.S):
+        write(tmp_path / name, content)
+    if CASES:
         shutil.copy(Path(CASES, "RTD_202502261155", "case.gdx"), tmp_path)
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     env.pop("COLUMNS", None)
     for line, shown in shell_commands(page):
+        if "case.gdx" in line and not CASES:
+            continue
         done = subprocess.run(
             line, shell=True, cwd=tmp_path, env=env, capture_output=True, text=True
         )

@@ -254,8 +254,10 @@ def test_a_fault_in_some_periods_names_the_first(tmp_path, name):
 
 
 def test_a_fault_in_every_period_names_none(file):
-    path = file(SIMPLE + "periods: [{}, {set: {offers.dear: null}}, {set: {offers.dear: null}}]\n")
-    assert "(in period 2 and 1 more)" in refusal("run", path, "--set", "offers.dear.capacity=5")
+    small = "{set: {offers.dear.energy.0.mw: 1}}"
+    path = file(SIMPLE + f"periods: [{{}}, {small}, {small}]\n")
+    more = ("--add", "offers.dear.energy.0.mw=-5")
+    assert "(in period 2 and 1 more)" in refusal("run", path, *more)
     assert "in period" not in refusal("run", path, "--set", "offers.cheap.capacity=-5")
 
 

@@ -10,7 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import pytest
-from helpers import blocks, data, finished, first_period
+from helpers import blocks, command, data, finished, first_period
 
 import nzdispatch
 
@@ -238,3 +238,32 @@ def test_the_stand_in_day_has_48_whole_half_hours_on_two_screens():
     assert (code, len(half_hours), "partly covered" in output) == (0, 48, False)
     assert len(output.splitlines()) <= 80
     assert errors.count("\n") == errors.count("(in 6 periods)") == 1
+
+
+def test_a_trader_that_sets_the_price_raises_it_by_as_much_as_its_offers():
+    found = data("run", case(TIGHT), "--scale", "offers[trader=GENE].energy.*.price=1.2")
+    assert found["periods"][0]["islands"]["NI"]["energy"]["price"] == pytest.approx(
+        97.50, abs=0.005
+    )
+
+
+def test_two_selecting_changes_make_the_thin_case():
+    scale = {f"offers.*.{each}.*.mw": 0.05 for each in ("fir", "sir")}
+    demand = {"islands.*.demand_scale": 1.12}
+    made = nzdispatch.load(case("RTD_202211011300"), overrides=demand, scale=scale)
+    islands = nzdispatch.clear(made).periods[0].islands
+    with case("../stressed-cases/thin").with_name("island.csv").open() as file:
+        for row in csv.DictReader(file):
+            island = islands[row["island"]]
+            found = island.energy.price, island.reserves[row["reserve_class"].lower()].price
+            theirs = float(row["reference_price_nzd_per_mwh"]), float(row["price_nzd_per_mwh"])
+            assert found == pytest.approx(theirs, abs=0.01)
+
+
+@pytest.mark.parametrize("period", range(1, 9))
+def test_an_exported_period_clears_to_the_same_result(period, tmp_path):
+    source, cut = case("PRSS_202502261130"), tmp_path / "cut.yaml"
+    assert command("show", source, "--period", period, "-o", cut).exit_code == 0
+    exported = data("run", cut)["periods"][0]
+    assert exported == data("run", source, "--period", period)["periods"][0]
+    assert "percent" not in command("validate", cut).stderr

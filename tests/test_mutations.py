@@ -10,7 +10,11 @@ from helpers import SCENARIOS, command
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-FILES = sorted(path.name for path in SCENARIOS.glob("*.yaml") if path.stem != "1997-day")
+FILES = sorted(
+    path.name
+    for path in SCENARIOS.glob("*.yaml")
+    if "periods: " + path.stem not in path.read_text()
+)
 TOKEN = re.compile(r"[\w.$%-]+|\s+|.")
 NUMBERS = ["0", "-1", "1", "1e-9", "0.5", "9999999", "1e8"]
 VALUES = [*NUMBERS, "1e400", ".nan", "null", "{}", "[]", "[[]]", "yes", "NI", "si", "fir", "17:30"]

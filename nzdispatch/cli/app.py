@@ -19,6 +19,7 @@ from nzdispatch.cli.output import report_error, say
 from nzdispatch.cli.reserve_cost import reserve_cost
 from nzdispatch.cli.run import run
 from nzdispatch.cli.schema import schema
+from nzdispatch.cli.show import show
 from nzdispatch.cli.sweep import sweep
 from nzdispatch.cli.validate import validate
 from nzdispatch.errors import NzdispatchError
@@ -85,6 +86,7 @@ def _discard_output() -> None:
             explain,
             reserve_cost,
             forward_reserve,
+            show,
             validate,
             schema,
             examples,

@@ -38,11 +38,14 @@ def diff(
 ) -> None:
     """Compare two scenarios or saved results.
 
-    --set and --cvp change side B, which is A when not given. Exits with 1 if a result moved.
+    Options that change inputs, such as --set and --cvp, change side B, which is A when not
+    given. Exits with 1 if a result moved.
     """
     given = options.Given([output], **inputs)
-    if b is None and not (given.loader.edits or period_a or period_b):
-        raise click.UsageError("nothing to compare with. Give a second file, --cvp or --set")
+    if b is None and not (given.loader.has_changes or period_a or period_b):
+        raise click.UsageError(
+            "nothing to compare with. Give a second file, --cvp or --set, or another change"
+        )
     options.import_pulp_lightly()
     from nzdispatch.loading.loader import Request
     from nzdispatch.report.views.diff import diff_report
@@ -76,10 +79,9 @@ def _side(path: Path, given: options.Given, request: "Request", with_folder: boo
     words = [str(path) if with_folder else path.name]
     if request.selection.option != "--period":
         words.append(f"({', '.join(request.selection.selectors)})")
-    if request.cvp:
-        words.append(f"--cvp {request.cvp}")
-    words += [f"--set {setting}" for setting in request.settings]
     loader = Loader(request, given.loader.reading.outputs)
+    words += [f"--changes {file}" for file in request.changes]
+    words += [edit.title for edit in loader.edits]
     content = loader.open(path, (*MARKETS, Kind.SAVED_RESULT)).content()
     given.warn(content.warnings)
     return Side(" ".join(words), content.data if isinstance(content, Finished) else content)

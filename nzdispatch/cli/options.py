@@ -50,29 +50,49 @@ def _text_file(_context: click.Context, _option: click.Parameter, path: Path | N
     return path
 
 
-set_option = click.option(
-    "--set",
-    "settings",
-    multiple=True,
-    metavar="PATH=VALUE",
-    help="Change one input, as in islands.NI.demand=1600. Repeatable.",
+set_option = _together(
+    click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        metavar="PATH=VALUE",
+        help="Set what a path selects, as in islands.NI.demand=1600. Repeatable.",
+    ),
+    click.option(
+        "--scale",
+        "scales",
+        multiple=True,
+        metavar="PATH=FACTOR",
+        help='Multiply it, as in "offers[trader=GENE].energy.*.price=1.2". Repeatable.',
+    ),
+    click.option(
+        "--add", "additions", multiple=True, metavar="PATH=AMOUNT", help="Add to it. Repeatable."
+    ),
 )
 strict_option = click.option("--strict", is_flag=True, help="Treat warnings as errors.")
 input_options = _together(
     set_option,
     click.option(
+        "--changes",
+        multiple=True,
+        type=PATH,
+        metavar="FILE",
+        help="Apply the changes that this file lists. Repeatable.",
+    ),
+    click.option(
         "--cvp",
         multiple=True,
         callback=_only_once,
         metavar="PRESET|FILE",
-        help="Replace the penalties: pre-rtp, rtp-proposal, rtp-2022 or a file.",
+        help="Replace the penalties: pre-rtp, rtp-proposal, rtp-2022 or a YAML or .gdx file.",
     ),
     click.option(
         "--period",
         "periods",
         multiple=True,
         metavar="PERIOD",
-        help="Only these periods: a name, a time, TP24, or positions such as 3 or 1-4. Repeatable.",
+        help="Only these periods: a name, a time, TP24, a range such as 17:00-19:00, or "
+        "positions such as 3 or 1-4. Repeatable.",
     ),
     strict_option,
 )
@@ -105,24 +125,34 @@ tolerance_option = click.option(
     show_default=True,
     help="The largest move that does not count.",
 )
-format_option = click.option(
-    "--format",
-    "-f",
-    "form",
-    type=click.Choice(FORMATS, case_sensitive=False),
-    help="Default: table, or what the extension of the output file says.",
-)
-output_options = _together(
-    format_option,
-    click.option(
-        "--output",
-        "-o",
-        type=PATH,
-        callback=_text_file,
-        metavar="FILE",
-        help="Write here, not to the screen.",
-    ),
-)
+
+
+def _format_option(*more: str) -> Callable[[_Command], _Command]:
+    return click.option(
+        "--format",
+        "-f",
+        "form",
+        type=click.Choice((*FORMATS, *more), case_sensitive=False),
+        help="Default: table, or what the extension of the output file says.",
+    )
+
+
+def output_options_with(*more_formats: str) -> Callable[[_Command], _Command]:
+    return _together(
+        _format_option(*more_formats),
+        click.option(
+            "--output",
+            "-o",
+            type=PATH,
+            callback=_text_file,
+            metavar="FILE",
+            help="Write here, not to the screen.",
+        ),
+    )
+
+
+format_option = _format_option()
+output_options = output_options_with()
 
 
 class Given:
@@ -133,16 +163,23 @@ class Given:
         outputs: Sequence[Path | None] = (),
         *,
         settings: Sequence[str] = (),
+        scales: Sequence[str] = (),
+        additions: Sequence[str] = (),
+        changes: Sequence[Path] = (),
         cvp: str | None = None,
         periods: Sequence[str] = (),
         strict: bool = False,
     ) -> None:
         from nzdispatch.inputs.reading import Outputs
         from nzdispatch.loading.loader import Loader, Request
+        from nzdispatch.loading.overrides import option_edit
         from nzdispatch.scenario.selection import Selection
 
         self.strict = strict
-        self.loader = Loader(Request(cvp, settings, selection=Selection(periods)), Outputs(outputs))
+        edits = [option_edit(text, "value") for text in settings]
+        edits += [option_edit(text, "scale") for text in scales]
+        edits += [option_edit(text, "add") for text in additions]
+        self.loader = Loader(Request(cvp, edits, changes, Selection(periods)), Outputs(outputs))
 
     def scenario(self, path: Path) -> "Scenario":
         scenario = self.loader.open(path).scenario()

@@ -42,13 +42,24 @@ def report_error(error: NzdispatchError) -> int:
 
 def emit(report: Report, form: str | None, output: Path | None) -> None:
     form = form or EXTENSIONS.get(output.suffix.lower() if output else "", "table")
+    with _stream(output, is_for_reading=form == "table") as stream:
+        _write(report, form, stream)
+
+
+def emit_text(text: str, output: Path | None) -> None:
+    with _stream(output, is_for_reading=False) as stream:
+        stream.write(text)
+
+
+@contextmanager
+def _stream(output: Path | None, is_for_reading: bool) -> Iterator[TextIO]:
     if output is not None:
         with atomic_file(output) as file:
-            _write(report, form, file)
+            yield file
         return
-    if form != "table" and isinstance(sys.stdout, io.TextIOWrapper):
+    if not is_for_reading and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # for other programs
-    _write(report, form, sys.stdout)
+    yield sys.stdout
 
 
 def _write(report: Report, form: str, stream: TextIO) -> None:

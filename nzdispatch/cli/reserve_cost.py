@@ -36,6 +36,6 @@ def reserve_cost(
 
     with progress(len(scenario.periods) * len(study.WAYS), "Solves") as tick:
         cost = study.reserve_cost(scenario, solver, Runner(options.workers(jobs), tick))
-    given.warn(cost.warnings)
+    given.warn(cost.given.warnings)
     emit(reserve_cost_report(cost), form, output)
     end_with(cost.failures)

@@ -23,10 +23,13 @@ _MOST_WARNINGS = 20  # a warning may name the varied value, and so differ at eve
 @click.option(
     "--vary",
     multiple=True,
-    required=True,
     metavar="PATH=VALUES",
     help="a,b,c or start:stop:step, both ends included. Several make a grid.",
 )
+@click.option(
+    "--vary-scale", multiple=True, metavar="PATH=FACTORS", help="As --vary, but multiplies."
+)
+@click.option("--vary-add", multiple=True, metavar="PATH=AMOUNTS", help="As --vary, but adds.")
 @click.option(
     "--thresholds",
     is_flag=True,
@@ -40,6 +43,8 @@ _MOST_WARNINGS = 20  # a warning may name the varied value, and so differ at eve
 def sweep(
     file: Path,
     vary: tuple[str, ...],
+    vary_scale: tuple[str, ...],
+    vary_add: tuple[str, ...],
     thresholds: bool,
     solver: str | None,
     jobs: int | None,
@@ -50,17 +55,22 @@ def sweep(
     **inputs: Any,
 ) -> None:
     """Clear a scenario over a range or a grid of inputs."""
+    if not (vary or vary_scale or vary_add):
+        raise click.UsageError("Missing option '--vary', '--vary-scale' or '--vary-add'.")
     if thresholds and cluster:
         raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
 
     options.import_pulp_lightly()
     from nzdispatch.report.views.sweep import sweep_report, thresholds_report
+    from nzdispatch.studies.axes import Varied
     from nzdispatch.studies.clearing import Runner, Settings
     from nzdispatch.studies.sweep import Sweep
     from nzdispatch.studies.thresholds import find_thresholds
 
     given, solver = options.Given([output], **inputs), solver or "highs"
-    study = Sweep(given.loader.open(file), vary, needs_step=not thresholds)
+    varied = [Varied(text) for text in vary] + [Varied(text, "scale") for text in vary_scale]
+    varied += [Varied(text, "add") for text in vary_add]
+    study = Sweep(given.loader.open(file), varied, needs_step=not thresholds)
     given.warn(study.warnings)
     if thresholds:
         with progress(None, "Solves") as tick:

@@ -17,7 +17,7 @@ from nzdispatch.text import printable
 def validate(files: tuple[Path, ...], **inputs: Any) -> None:
     """Check files and folders without solving them."""
     from nzdispatch.loading.listing import Listing
-    from nzdispatch.scenario.source import Check
+    from nzdispatch.scenario.checks import Check
 
     given, listing, exit_code = options.Given(**inputs), Listing(files), 0
     for entry in listing.entries:

@@ -38,8 +38,9 @@ def settle_file(
     """The statement, and what the file expects of it."""
     path = layers.files[-1]
     shape, name = shape_of(ForwardFile), str(path)
-    document, _, slips = apply_edits(layers.tidied(shape).merged(shape), edits, shape)
-    reading.warnings.extend(slips)
+    edited = apply_edits(layers.tidied(shape).merged(shape), edits, shape)
+    document = edited.document
+    reading.warnings.extend(edited.warnings)
     file = validate(ForwardFile, document, name)
     if faults := [problem_at(document, name, *fault) for fault in _faults(file, document)]:
         raise InputError(faults)

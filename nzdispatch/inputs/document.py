@@ -13,6 +13,10 @@ class Blank(Place):
     """The place of a key with nothing after it, not even `null`: more often a slip than meant."""
 
 
+class Passed(Place):
+    """The place of an entry that a pattern passed through on its way to a value inside."""
+
+
 class PlacedDict(dict[str, Any]):
     """A mapping from user text. Entries without a place came from a market case or a preset."""
 
@@ -62,13 +66,14 @@ def place_of(container: object, key: str | int) -> Place | None:
 
 
 def is_written(document: Document, keys: Keys) -> bool:
-    """Whether a user wrote the entry at `keys`, or changed anything inside it."""
+    """Whether a user wrote the entry at `keys`, or changed anything inside it by name."""
     node: Any = document
+    place = None
     for key in keys:
-        if place_of(node, key) is None:
+        if (place := place_of(node, key)) is None:
             return False
         node = node[key]
-    return True
+    return not isinstance(place, Passed)
 
 
 def problem_at(document: Document, file: str, keys: Keys, message: str) -> Problem:

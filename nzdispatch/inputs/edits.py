@@ -1,49 +1,68 @@
-"""Changes to a document: merging a file over the one it extends, and setting one path."""
+"""Changes to the inputs that a path selects."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple, cast
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Literal, NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs.document import (
     Blank,
     Document,
     Keys,
+    Passed,
     PlacedDict,
     PlacedList,
     as_missing,
     dotted,
-    place_of,
     placed,
 )
-from nzdispatch.inputs.fields import Signed, suggest
+from nzdispatch.inputs.fields import Signed
+from nzdispatch.inputs.merge import BLANK, drop_superseded, merge
+from nzdispatch.inputs.numbers import RATIO, Unit, parse_number
+from nzdispatch.inputs.paths import Lack, Miss, PathError, Selected, select, split_at_equals
 from nzdispatch.inputs.shapes import Shape, tidy
-from nzdispatch.inputs.slips import plus_slip
+from nzdispatch.inputs.slips import percent_slip, plus_slip
 from nzdispatch.inputs.yaml_text import parse_yaml
 
-_BLANK = "has no value, which would remove it. Write null for that, or delete the key"
-_FIRST_KEY = re.compile(r"""\[(\d+)\]|"([^"]*)"|'([^']*)'|([^.\[]+)""")
+Operation = Literal["value", "scale", "add", "at_least", "at_most"]
+
+_ARITHMETIC: dict[Operation, Callable[[float, float], float]] = {
+    "scale": lambda old, factor: old * factor,
+    "add": lambda old, amount: old + amount,
+    "at_least": max,
+    "at_most": min,
+}
 
 
 class Edit(NamedTuple):
-    """Puts `value` at a dotted `path`. None removes what is there."""
+    """Changes what a `path` selects. The `value` None removes it."""
 
     path: str
     value: Any
     place: Place
     merges: bool = False  # a mapping is merged into the one at the path, as under `extends`
+    operation: Operation = "value"
+    title: str = ""  # how a result names it
+    may_lack: frozenset[Lack] = frozenset()  # what another period may have, if this one has not
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        return self.title, self.path
 
 
 class Edited(NamedTuple):
     document: Document
     written: list[tuple[Keys, Edit]]  # where each edit landed
     warnings: list[Problem]
+    touched: Counter[tuple[str, str]]  # how many values, by each edit's identity
+    missed: list[tuple[Edit, Miss]]
 
     def wrote(self, keys: Keys) -> bool:
         """Whether an edit gave a value at `keys`, by their own path or within a mapping."""
         return any(
-            list(keys[: len(at)]) == list(at) and _holds(edit.value, keys[len(at) :])
+            tuple(keys[: len(at)]) == at and _holds(edit.value, keys[len(at) :])
             for at, edit in self.written
         )
 
@@ -54,21 +73,12 @@ def _holds(value: Any, keys: Keys) -> bool:
     return value is not None
 
 
-def first_key(path: str) -> str:
-    return re.split(r"[.\[]", path, maxsplit=1)[0].strip()
-
-
 def split_option(text: str, option: str, example: str) -> tuple[str, str]:
     """The two sides of `PATH=VALUE`."""
-    path, _, value = (part.strip() for part in unicodedata.normalize("NFC", text).partition("="))
+    path, value = (part.strip() for part in split_at_equals(unicodedata.normalize("NFC", text)))
     if not path or not value:
         raise Place(option).error(f"'{text}' needs a path, '=' and a value, as in {example}")
     return path, value
-
-
-def parse_edit(text: str, option: str = "--set") -> Edit:
-    path, value = split_option(text, option, "islands.NI.demand=1600")
-    return text_edit(path, value, Place(option))
 
 
 def text_edit(path: str, text: str, place: Place) -> Edit:
@@ -92,85 +102,160 @@ def cell_edit(path: str, cell: str, place: Place) -> Edit:
     return text_edit(path, cell, place)
 
 
-def merge(base: Any, change: Any, shape: Shape, keys: Keys, problems: list[Problem]) -> Any:
-    """`change` laid over `base`: mappings merge, lists replace, and null removes a key."""
-    if not isinstance(change, PlacedDict) or not (shape.section or shape.names):
-        return change
-    merged = PlacedDict(base if isinstance(base, dict) and not change.replaces else None)
-    has_defaults = bool(keys) and base is not None  # what the base's entry left out still holds
-    merged.shorthand = change.shorthand
-    for key in change if shape.section and shape.section.supersedes else ():
-        parts = change[key] if isinstance(change[key], dict) else ()
-        for keys_below in [[key, part] for part in parts] or [[key]]:
-            merged = _superseded(merged, keys_below, shape)
-    for key, value in change.items():
-        place, child = place_of(change, key), shape.child(key)
-        if value is not None:
-            present = _child(merged, key, shape) if has_defaults else merged.get(key)
-            merged.put(key, merge(present, value, child, [*keys, key], problems), place)
-        elif key in merged and isinstance(place, Blank):
-            problems.append(place.problem(_BLANK, dotted([*keys, key])))
-        elif key in merged:
-            del merged[key]
-            merged.places.pop(key, None)
-        elif shape.section and key not in shape.fields:
-            merged.put(key, None, place)  # validation reports the unknown key
-        elif place and (shape.names or (len(keys) > 1 and _has_no_shorthand(child))):
-            problems.append(place.problem(_nothing_to_remove(key, merged), dotted([*keys, key])))
-    return merged
+def selected_by(edit: Edit, document: Document, shape: Shape) -> Selected:
+    try:
+        return select(document, edit.path, shape, edit.value if edit.operation == "value" else None)
+    except PathError as error:
+        raise edit.place.error(str(error), edit.path) from None
 
 
-def _superseded(node: PlacedDict, keys: Keys, shape: Shape) -> PlacedDict:
-    """A section's mapping, without what describes the value that is being set at `keys`."""
-    stale = shape.section.supersedes.get(str(keys[0])) if shape.section else None
-    if stale is None or not _holds(node, [stale, *keys[1:]]):
-        return node
-    place = place_of(node, stale) or Place("")
-    return cast(PlacedDict, _replaced(node, [stale, *keys[1:]], None, place, shape))
+def nothing_selected(edit: Edit, miss: Miss) -> Problem:
+    problem = edit.place.problem(miss.explain(), edit.path)
+    return as_missing(problem, miss.entry) if miss.entry else problem
 
 
-def _has_no_shorthand(shape: Shape) -> bool:
-    return shape.section is not None and not shape.section.shorthand_for
-
-
-def _nothing_to_remove(key: str, present: Iterable[str]) -> str:
-    return (
-        "an empty value removes an entry, but there is none of this name. Give it a value, "
-        f"such as {{}}, or check the name. {suggest(key, present)}"
-    )
-
-
-def apply_edits(document: Document, edits: Iterable[Edit], shape: Shape) -> Edited:
-    """A copy of `document` with the edits made in order. One may not undo another."""
-    problems: list[Problem] = []
-    made: list[tuple[Keys, Edit]] = []
-    warnings: list[Problem] = []
+def apply_edits(
+    document: Document, edits: Iterable[Edit], shape: Shape, *, may_undo: bool = False
+) -> Edited:
+    """A copy of `document` with the edits made in order. By default one may not undo another."""
+    editor = _Editor(document, shape, may_undo)
     for edit in edits:
         try:
-            keys, edit = _widened(resolve(document, edit, shape), edit, shape)
+            editor.apply(edit)
         except InputError as error:
-            problems += error.problems
-            continue
+            editor.problems += error.problems
+    if editor.problems:
+        raise InputError(editor.problems)
+    return editor.edited._replace(document=editor.document)
+
+
+class _Editor:
+    def __init__(self, document: Document, shape: Shape, may_undo: bool) -> None:
+        self.document, self._shape, self._may_undo = document, shape, may_undo
+        self.edited = Edited(document, [], [], Counter(), [])
+        self.problems: list[Problem] = []
+        self._set_by_name: list[tuple[Keys, Edit]] = []
+        self._amounts: dict[tuple[int, str], tuple[Edit, float]] = {}
+        self._copies: dict[int, Any] = {}  # ours to change in place, by their id
+
+    def apply(self, edit: Edit) -> None:
+        keys, is_exact, miss = selected_by(edit, self.document, self._shape)
         if isinstance(edit.place, Blank):
-            problems.append(edit.place.problem(_BLANK, edit.path))
-        target = shape.at(keys)
-        if target.unit and not target.mark(Signed) and (slip := plus_slip(edit.value)):
-            warnings.append(edit.place.problem(slip, edit.path))
-        present = _found(document, keys, shape) if edit.merges else None
-        tidied = tidy(edit.value, target, keys, problems)
-        edit = edit._replace(value=tidied)
-        problems += _conflicts(keys, edit, made)
-        made.append((keys, edit))
-        value = merge(present, tidied, target, keys, problems)
-        document = _replaced(document, keys, value, edit.place, shape)
-    if problems:
-        raise InputError(problems)
-    return Edited(document, made, warnings)
+            self.problems.append(edit.place.problem(BLANK, edit.path))
+        changes = [change for at in keys for change in self._changes(at, edit, is_exact)]
+        if not changes:
+            miss = miss or Miss(
+                Lack.MATCH, lambda: "what it selects has no value to change. Set one first"
+            )
+            if (miss.lack if is_exact else Lack.MATCH) not in edit.may_lack:
+                raise InputError([nothing_selected(edit, miss)])
+            self.edited.missed.append((edit, miss))
+        self.edited.touched[edit.identity] += len(changes)
+        self.edited.warnings.extend(self._slips(edit, keys))
+        passed = edit.place if is_exact else Passed(*edit.place)
+        # From the end, so that removing an item of a list does not move those still to come.
+        for at, value in reversed(changes):
+            self.document = self._replaced(
+                self.document, at, value, edit.place, passed, self._shape
+            )
+
+    def _changes(self, keys: Keys, edit: Edit, is_exact: bool) -> Iterator[tuple[Keys, Any]]:
+        if edit.operation != "value":
+            yield from self._numbers(keys, edit)
+            return
+        keys, edit = _widened(keys, edit, self._shape)
+        target = self._shape.at(keys)
+        edit = edit._replace(value=tidy(edit.value, target, keys, self.problems))
+        if not self._may_undo:
+            self.problems += _conflicts(keys, edit, self._set_by_name)
+        if is_exact:
+            self._set_by_name.append((keys, edit))
+        self.edited.written.append((keys, edit))
+        present = self._found(keys) if edit.merges else None
+        yield keys, merge(present, edit.value, target, keys, self.problems)
+
+    def _numbers(self, keys: Keys, edit: Edit) -> Iterator[tuple[Keys, float]]:
+        """A value by class is a number for each class."""
+        target = self._shape.at(keys)
+        parts = target.section.shorthand_for if target.section else ()
+        for place in [(*keys, part) for part in parts] or [tuple(keys)]:
+            leaf = self._shape.at(place).leaf
+            if leaf is None or leaf.unit is None:
+                raise edit.place.error(_not_a_number(keys, target), edit.path)
+            if (old := self._found(place, or_default=True)) is not None:
+                try:
+                    amount = self._amount(edit, leaf.unit)
+                    yield place, _ARITHMETIC[edit.operation](float(leaf.parse(old)), amount)
+                except ValueError as error:
+                    raise edit.place.error(str(error), edit.path) from None
+
+    def _amount(self, edit: Edit, unit: Unit) -> float:
+        unit = RATIO if edit.operation == "scale" else unit
+        key = id(edit), unit.name
+        if key not in self._amounts:
+            self._amounts[key] = edit, float(parse_number(edit.value, unit))
+        return self._amounts[key][1]
+
+    def _found(self, keys: Keys, or_default: bool = False) -> Any:
+        node, shape = self.document, self._shape
+        for depth, key in enumerate(keys):
+            child = shape.value_in(node, key)
+            if child is None and or_default and isinstance(key, str) and node is not None:
+                child = shape.default_in(node, key, self.document, keys[:depth])
+            node, shape = child, shape.child(key)
+        return node
+
+    def _slips(self, edit: Edit, keys: list[Keys]) -> Iterator[Problem]:
+        target, slip = self._shape.at(keys[0]) if keys else None, None
+        if edit.operation == "scale" and keys:
+            slip = percent_slip(edit.value)
+        elif edit.operation == "value" and target and target.unit and not target.mark(Signed):
+            slip = plus_slip(edit.value)
+        if slip:
+            yield edit.place.problem(slip, edit.path)
+
+    def _replaced(
+        self, node: Any, keys: Keys, value: Any, place: Place, passed: Place, shape: Shape
+    ) -> Any:
+        key, below = keys[0], keys[1:]
+        if below:
+            child = shape.value_in(node, key)
+            if value is None and not child:
+                return node  # nothing to remove, and no reason to add the section
+            value = self._replaced(child, below, value, place, passed, shape.child(key))
+            known = getattr(node, "places", {}).get(key)
+            place = passed if known is None or isinstance(known, Passed) else known
+        copy = self._copy(node, is_list=isinstance(key, int))
+        if isinstance(key, str):
+            drop_superseded(copy, keys, shape)
+        copy[key], copy.places[key] = value, place
+        if value is not None:
+            return copy
+        if isinstance(key, int):
+            return _without_item(copy, key)
+        del copy[key], copy.places[key]
+        return copy
+
+    def _copy(self, node: Any, is_list: bool) -> Any:
+        if id(node) in self._copies:
+            return node
+        copy = PlacedList(node) if is_list else PlacedDict(node if isinstance(node, dict) else None)
+        self._copies[id(copy)] = copy
+        return copy
+
+
+def _not_a_number(keys: Keys, target: Shape) -> str:
+    numbers = [key for key, part in target.child(0).fields.items() if part.unit]
+    if target.item is not None and numbers:
+        return f"{dotted(keys)} is not a number. Go on to one, as in .*.{numbers[-1]}"
+    if numbers := [key for key, part in target.fields.items() if part.unit]:
+        return f"{dotted(keys)} is not a number. Go on to one of: {', '.join(numbers)}"
+    return f"{dotted(keys)} is not a number, so it can only be set"
 
 
 def _conflicts(keys: Keys, edit: Edit, made: list[tuple[Keys, Edit]]) -> Iterator[Problem]:
     for earlier_keys, earlier in made:
-        if earlier_keys[: len(keys)] == keys and earlier.value != edit.value:
+        if tuple(earlier_keys[: len(keys)]) == tuple(keys) and earlier.value != edit.value:
             message = f"conflicts with {earlier.path}, which is also set. Keep one of them"
             yield edit.place.problem(message, edit.path)
 
@@ -181,101 +266,6 @@ def _widened(keys: Keys, edit: Edit, shape: Shape) -> tuple[Keys, Edit]:
     if section is None or keys[-1] != section.preset_key or edit.value is None:
         return keys, edit
     return keys[:-1], edit._replace(value=placed({keys[-1]: edit.value}, edit.place))
-
-
-class _UnknownNameError(ValueError):
-    def __init__(self, name: str, known: Iterable[str]) -> None:
-        super().__init__(f"nothing is named '{name}'{{where}}. {suggest(name, known)}")
-        self.name = name
-
-
-def resolve(document: Document, edit: Edit, shape: Shape) -> list[str | int]:
-    """The keys that an edit's path names. Names may hold dots and spaces."""
-    keys: list[str | int] = []
-    node: Any = document
-    rest = edit.path
-    while rest or not keys:
-        key: str | int
-        try:
-            key, rest = _next_key(node, rest, shape, edit)
-        except ValueError as error:
-            where = f" in {dotted(keys)}" if keys else ""
-            problem = edit.place.problem(str(error).replace("{where}", where), edit.path)
-            if isinstance(error, _UnknownNameError):
-                problem = as_missing(problem, (dotted(keys), error.name))
-            raise InputError([problem]) from None
-        keys.append(key)
-        node, shape = _child(node, key, shape), shape.child(key)
-        rest = rest.removeprefix(".")
-    return keys
-
-
-def _found(node: Any, keys: Keys, shape: Shape) -> Any:
-    for key in keys:
-        node, shape = _child(node, key, shape), shape.child(key)
-    return node
-
-
-def _child(node: Any, key: str | int, shape: Shape) -> Any:
-    found = node[key] if isinstance(key, int) else node.get(key) if isinstance(node, dict) else None
-    section = shape.child(key).section
-    return (section.when_omitted() or None) if found is None and section else found
-
-
-def _next_key(node: Any, rest: str, shape: Shape, edit: Edit) -> tuple[str | int, str]:
-    match = _FIRST_KEY.match(rest)
-    word, after = (match[match.lastindex or 0], rest[match.end() :]) if match else (rest, "")
-    if shape.names is not None:
-        names = list(node) if isinstance(node, dict) else []
-        if rest[0] in "\"'":
-            return _name(names, word, shape, edit, bool(after))[0], after
-        return _name(names, rest, shape, edit, False)
-    if shape.section is not None:
-        if (field := shape.field_named(word.strip())) is None:
-            raise ValueError(f"unknown key '{word}'{{where}}. {suggest(word, shape.fields)}")
-        return field, after
-    if not shape.is_list:
-        raise ValueError("the value{where} has no parts. End the path there")
-    count = len(node) if isinstance(node, list) else 0
-    if not (word.isascii() and word.isdigit() and int(word[:9]) < count):
-        held = f"Count from 0 to {count - 1}" if count else "It is empty, so set it whole"
-        raise ValueError(f"the list{{where}} has no item '{word}'. {held}")
-    return int(word), after
-
-
-def _name(names: list[str], rest: str, shape: Shape, edit: Edit, more: bool) -> tuple[str, str]:
-    """The longest of `names` that starts `rest`, or all of `rest` where a new entry is set."""
-    for fold in (str, str.lower):
-        start = fold(rest) + "."
-        fits = [name for name in names if start.startswith(fold(name) + ".")]
-        if fits and (len(fits) == 1 or fold is str):
-            name = max(fits, key=len)
-            return name, rest[len(name) :]
-    item = shape.child(0)
-    is_whole = isinstance(edit.value, dict) or not _has_no_shorthand(item)
-    if edit.value is not None and is_whole and not more:
-        return rest, ""
-    word = rest.split(".")[0]
-    raise _UnknownNameError(word, names)
-
-
-def _replaced(node: Any, keys: Keys, value: Any, place: Place, shape: Shape) -> Any:
-    key, below = keys[0], keys[1:]
-    if below:
-        child = _child(node, key, shape)
-        if value is None and not child:
-            return node  # nothing to remove, and no reason to add the section
-        value = _replaced(child, below, value, place, shape.child(key))
-        place = place_of(node, key) or place
-    if isinstance(key, int):
-        items = PlacedList(node)
-        items[key], items.places[key] = value, place
-        return items if value is not None else _without_item(items, key)
-    mapping = _superseded(PlacedDict(node if isinstance(node, dict) else None), keys, shape)
-    mapping.put(key, value, place)
-    if value is None:
-        del mapping[key], mapping.places[key]
-    return mapping
 
 
 def _without_item(items: PlacedList, index: int) -> PlacedList:

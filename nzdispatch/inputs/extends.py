@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Document, PlacedDict
-from nzdispatch.inputs.edits import merge
 from nzdispatch.inputs.fields import FileName
+from nzdispatch.inputs.merge import merge
 from nzdispatch.inputs.numbers import PLAIN, describe, parse_number
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import Shape, tidy
@@ -51,12 +51,14 @@ class Layers(NamedTuple):
         return document
 
 
-def read_layers(path: Path, reading: Reading, is_foreign: Callable[[Path], bool]) -> Layers:
+def read_layers(
+    path: Path, reading: Reading, is_foreign: Callable[[Path], bool], list_key: str | None = None
+) -> Layers:
     documents: list[PlacedDict] = []
     files: list[Path] = []
     base: Path | None = path
     while base is not None and not is_foreign(base):
-        document = read_yaml(base, reading)
+        document = read_yaml(base, reading, list_key)
         _check_version(document)
         documents.insert(0, document)
         files.insert(0, base)

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, NamedTuple
@@ -40,6 +40,11 @@ class Section(BaseModel):
     def when_omitted(cls) -> dict[str, Any]:
         """What a path such as `--set` finds in this section when the file leaves it out."""
         return {}
+
+    @classmethod
+    def implied(cls, key: str, entry: Any, document: Any, keys: Sequence[str | int]) -> Any:
+        """What a key that the `entry` at `keys` leaves out comes to, where others decide that."""
+        return None
 
 
 class Leaf(NamedTuple):

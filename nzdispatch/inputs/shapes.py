@@ -7,7 +7,7 @@ from functools import cache
 from typing import Annotated, Any, NamedTuple, TypeVar
 
 from nzdispatch.errors import Problem
-from nzdispatch.inputs.document import Keys, PlacedDict, PlacedList, dotted, place_of
+from nzdispatch.inputs.document import Document, Keys, PlacedDict, PlacedList, dotted, place_of
 from nzdispatch.inputs.fields import Leaf, NameIn, OneItem, Section
 from nzdispatch.inputs.numbers import Unit
 
@@ -43,6 +43,30 @@ class Shape(NamedTuple):
             return self.fields[self.section.shorthand_for[0]].unit
         single = self.leaf or self.mark(OneItem)
         return single.unit if single else None
+
+    @property
+    def needs_mapping(self) -> bool:
+        """Whether it is a section that no single value can stand for."""
+        return self.section is not None and not self.section.shorthand_for
+
+    def value_in(self, node: Any, key: str | int) -> Any:
+        """What a node of this shape holds at `key`, or what a section there holds when left out."""
+        if isinstance(key, int):
+            return node[key]
+        found = node.get(key) if isinstance(node, dict) else None
+        if found is None and (section := self.child(key).section):
+            return section.when_omitted() or None
+        return found
+
+    def default_in(self, node: Any, key: str, document: Document, keys: Keys) -> Any:
+        """The value that holds where the section at `keys` leaves `key` out, if there is one."""
+        if self.section is None:
+            return None
+        if (implied := self.section.implied(key, node or {}, document, keys)) is not None:
+            return implied
+        fields = self.section.model_fields
+        field = next((f for name, f in fields.items() if (f.alias or name) == key), None)
+        return None if field is None or field.is_required() else field.default
 
     def mark(self, kind: type[_Mark]) -> _Mark | None:
         return next((mark for mark in self.marks if isinstance(mark, kind)), None)

@@ -13,8 +13,8 @@ def plus_slip(typed: object) -> str | None:
         return None
     value = typed.strip()[1:].strip()
     return (
-        f"{typed} sets this to {value}, and does not add {value} to it. For {value} more, give "
-        f"the new total. If {value} is meant, leave the + out"
+        f"{typed} sets this to {value}, and does not add {value} to it. For {value} more, use "
+        f"--add. If {value} is meant, leave the + out"
     )
 
 

@@ -28,13 +28,16 @@ _TOO_DEEP = f"nested deeper than the limit of {limits.NESTING}"
 _SYNTAX_FIX = "Check the indentation, brackets and quotes, and that each key ends in ': '"
 
 
-def read_yaml(path: Path, reading: Reading) -> PlacedDict:
-    """The mapping at the top of a YAML file."""
+def read_yaml(path: Path, reading: Reading, list_key: str | None = None) -> PlacedDict:
+    """The mapping at the top of a YAML file. A list of mappings may stand for `list_key`."""
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         raise Place(str(path)).error("a workbook is no scenario. Name it in one, under `periods:`")
     content = parse_yaml(read_text(path, limits.YAML_BYTES, reading), str(path))
     if content is None:
         raise Place(str(path)).error("the file is empty. `nzdispatch examples` lists some to copy")
+    if list_key and isinstance(content, list) and all(isinstance(item, dict) for item in content):
+        content, items = PlacedDict(), content
+        content.put(list_key, items, Place(str(path), 1))
     if not isinstance(content, PlacedDict):
         hint = ". A scenario names a CSV file under `periods:`" * (path.suffix.lower() == ".csv")
         raise Place(str(path), 1).error(f"expected `key: value` lines at the top of the file{hint}")

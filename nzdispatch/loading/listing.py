@@ -12,9 +12,9 @@ from nzdispatch.gdx import is_case
 from nzdispatch.inputs.document import PlacedDict
 from nzdispatch.inputs.extends import read_layers
 from nzdispatch.inputs.reading import Reading
-from nzdispatch.loading.loader import RUNNABLE, Finished, Input, Kind, Loader, Request
+from nzdispatch.loading.loader import PARTS, RUNNABLE, Finished, Input, Loader, Request
+from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
-from nzdispatch.scenario.source import Check
 
 SUFFIXES = (".yaml", ".yml", ".gdx")
 
@@ -53,14 +53,12 @@ class Listing:
         ]
 
     def load(
-        self, entry: Entry, loader: Loader, check: Check | None = None, must_run: bool = False
+        self, entry: Entry, loader: Loader, check: Check = Check.USUAL, must_run: bool = False
     ) -> Loaded | None:
-        """None for a CVP file, or a base that lacks only what the files extending it supply."""
+        """None for a CVP or changes file, or a base that lacks only what its extenders supply."""
         may_be_a_part = entry.from_folder and not must_run
         try:
-            opened = loader.open(
-                entry.path, (*RUNNABLE, Kind.CVP_FILE) if may_be_a_part else RUNNABLE
-            )
+            opened = loader.open(entry.path, (*RUNNABLE, *PARTS) if may_be_a_part else RUNNABLE)
             content = opened.content(check)
         except OverwriteError:
             raise
@@ -68,7 +66,7 @@ class Listing:
             if may_be_a_part and self._is_base(entry, error.problems, loader):
                 return None
             raise
-        return None if opened.kind is Kind.CVP_FILE else Loaded(opened, content)
+        return None if opened.kind in PARTS else Loaded(opened, content)
 
     def _is_base(self, entry: Entry, problems: Sequence[Problem], loader: Loader) -> bool:
         extending = self._extending.get(os.path.realpath(entry.path))
@@ -77,7 +75,7 @@ class Listing:
         own = read_layers(entry.path, Reading(), is_case).documents[-1]
         if "expect" in map(str.lower, own):
             return False
-        if loader.edits or loader.request.selection.selectors:
+        if loader.has_changes or loader.request.selection.selectors:
             try:  # an override or a period may fit only the whole
                 Loader(Request()).open(entry.path, RUNNABLE).content()
             except InputError as error:

@@ -4,24 +4,34 @@ from collections.abc import Collection, Mapping, Sequence
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
-from nzdispatch.errors import Place, Problem
+from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.gdx import is_case
-from nzdispatch.inputs.document import PlacedDict, placed
-from nzdispatch.inputs.edits import Edit, apply_edits, first_key, parse_edit
+from nzdispatch.inputs.document import PlacedDict
+from nzdispatch.inputs.edits import Edit, Operation, apply_edits
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers, read_layers
 from nzdispatch.inputs.fields import Section
+from nzdispatch.inputs.paths import first_key
 from nzdispatch.inputs.reading import Outputs, Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
-from nzdispatch.loading.overrides import ABOUT_THE_FILE, cvp_edit, cvp_file_edit
+from nzdispatch.loading.overrides import (
+    ABOUT_THE_FILE,
+    changes_in,
+    cvp_edit,
+    cvp_file_edit,
+    read_changes,
+    sets_all_penalties,
+)
+from nzdispatch.scenario.changes import Change
+from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.selection import Selection, select_saved
-from nzdispatch.scenario.source import Check, Source
+from nzdispatch.scenario.source import Source
 from nzdispatch.steps import step
 
 _FORWARD_KEYS = frozenset({"auction", "resources", "months"})
@@ -35,18 +45,20 @@ class Kind(Enum):
     FORWARD_RESERVE = "this is a forward reserve file. Use `forward-reserve`"
     SAVED_RESULT = "this is a saved result, not a scenario. `diff` takes those"
     CVP_FILE = "this file holds only penalties. Give it to --cvp, or add `islands` and `offers`"
+    CHANGES_FILE = "this file holds only changes. Give it to --changes, or add `extends`"
 
 
 MARKETS = (Kind.SCENARIO, Kind.MARKET_CASE)
 RUNNABLE = (*MARKETS, Kind.FORWARD_RESERVE)
+PARTS = (Kind.CVP_FILE, Kind.CHANGES_FILE)
 
 
 class Request(NamedTuple):
     """What a user asks to have changed in, and picked from, each file."""
 
     cvp: str | None = None
-    settings: Sequence[str] = ()  # as typed after --set
-    overrides: Mapping[str, object] | None = None  # from Python
+    edits: Sequence[Edit] = ()  # those that set, then those that scale, then those that add
+    changes: Sequence[Path | Sequence[Mapping[str, object]]] = ()  # files, or lists from Python
     selection: Selection = Selection()
     option_prefix: str = "--"  # how messages name `cvp`
 
@@ -63,16 +75,15 @@ class Loader:
     def __init__(self, request: Request, outputs: Outputs | None = None) -> None:
         self.request = request
         self.reading = Reading(outputs or Outputs())  # of the files that the request names
-        self.edits = self._edits()
-
-    def _edits(self) -> list[Edit]:
-        request, edits = self.request, []
+        self.changes = [c for given in request.changes for c in read_changes(given, self.reading)]
+        self.edits = list(request.edits)
         if request.cvp is not None:
-            edits.append(cvp_edit(request.cvp, Place(f"{request.option_prefix}cvp"), self.reading))
-        place = Place("overrides")
-        for path, value in (request.overrides or {}).items():
-            edits.append(Edit(path, placed(value, place), place))
-        return edits + [parse_edit(text) for text in request.settings]
+            edit = cvp_edit(request.cvp, Place(f"{request.option_prefix}cvp"), self.reading)
+            self.edits.insert(0, edit._replace(title=f"--cvp {request.cvp}"))
+
+    @property
+    def has_changes(self) -> bool:
+        return bool(self.edits or self.changes)
 
     def open(self, path: Path, kinds: Collection[Kind] = MARKETS) -> "Input":
         """Reads the file and those that it extends. One of another kind is refused."""
@@ -80,12 +91,12 @@ class Loader:
         layers = None
         if Kind.SAVED_RESULT not in kinds or not _is_saved_result(path, reading):
             with step("read %s", path):
-                layers = read_layers(path, reading, is_case)
-        kind = Kind.SAVED_RESULT if layers is None else _kind(layers, kinds, bool(self.edits))
+                layers = read_layers(path, reading, is_case, "changes")
+        kind = Kind.SAVED_RESULT if layers is None else _kind(layers, kinds, self.has_changes)
         if kind not in kinds:
             raise Place(str(path)).error(kind.value)
         edits = _edits_for(kind, self.edits) if set(RUNNABLE) <= set(kinds) else self.edits
-        return Input(path, kind, layers, edits, self.request.selection, reading)
+        return Input(path, kind, layers, edits, self.changes, self.request.selection, reading)
 
 
 class Input:
@@ -97,23 +108,33 @@ class Input:
         kind: Kind,
         layers: Layers | None,
         edits: Sequence[Edit],
+        changes: Sequence[Change],
         selection: Selection,
         reading: Reading,
     ) -> None:
         self.path, self.kind, self.edits, self.reading = path, kind, edits, reading
-        self._layers, self._selection = layers, selection
+        self.changes, self._layers, self._selection = changes, layers, selection
 
     @cached_property
     def source(self) -> Source:
         assert self._layers is not None
         return Source(self.path, self._layers, self._selection, self.reading)
 
-    def scenario(self, check: Check | None = None) -> Scenario:
-        """By default a case's markets are built by the workers that clear them."""
-        usual = Check.LATER if self.kind is Kind.MARKET_CASE else Check.FIRST
-        return self.source.scenario(self.edits, check or usual)
+    def scenario(self, check: Check = Check.USUAL, more: Sequence[Edit] = ()) -> Scenario:
+        scenario = self.partly_changed(check, more)
+        if scenario._unused:
+            raise InputError(scenario._unused.values())
+        return scenario
 
-    def content(self, check: Check | None = None) -> Scenario | Finished:
+    def partly_changed(self, check: Check = Check.USUAL, more: Sequence[Edit] = ()) -> Scenario:
+        """For one file of many, where a change may be meant for the others alone.
+
+        As with --cvp and --set, a whole `cvp` goes in before any change to a part of it.
+        """
+        edits = sorted([*self.edits, *more], key=_turn) if more else self.edits
+        return self.source.scenario(edits, self.changes, check)
+
+    def content(self, check: Check = Check.USUAL) -> Scenario | Finished:
         return self.scenario(check) if self.kind in MARKETS else self.finished()
 
     def finished(self) -> Finished:
@@ -123,6 +144,9 @@ class Input:
         if self.kind is Kind.CVP_FILE:
             _check_penalties(self._layers.documents[-1], str(self.path))
             return Finished({})
+        if self.kind is Kind.CHANGES_FILE:
+            changes_in(self._layers, self.reading)
+            return Finished({})
         from nzdispatch.forward_reserve.outcome import settle_file
 
         data, expect = settle_file(self._layers, self.edits, self.reading)
@@ -131,10 +155,16 @@ class Input:
     def _saved(self) -> Finished:
         from nzdispatch.results.saved import read_result
 
-        if self.edits:
-            message = "a saved result cannot take --set or --cvp. Give its scenario"
+        if self.edits or self.changes:
+            message = (
+                "a saved result cannot take --set or --cvp, or any other change. Give its scenario"
+            )
             raise Place(str(self.path)).error(message)
         return Finished(select_saved(read_result(self.path, self.reading), self._selection))
+
+
+def _turn(edit: Edit) -> tuple[int, bool]:
+    return get_args(Operation).index(edit.operation), not sets_all_penalties(edit.path)
 
 
 def _is_saved_result(path: Path, reading: Reading) -> bool:
@@ -154,6 +184,8 @@ def _kind(layers: Layers, expected: Collection[Kind], has_edits: bool) -> Kind:
     if not keys.isdisjoint(_FORWARD_KEYS) or Kind.SCENARIO not in expected:
         return Kind.FORWARD_RESERVE
     own = keys - ABOUT_THE_FILE
+    if own == {"changes"}:
+        return Kind.CHANGES_FILE
     is_penalties = own == {"cvp"} or (own and own <= shape_of(CvpSection).fields.keys())
     could_run = has_edits and Kind.CVP_FILE not in expected  # overrides may supply the market
     return Kind.CVP_FILE if is_penalties and not could_run else Kind.SCENARIO

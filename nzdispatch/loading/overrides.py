@@ -1,22 +1,69 @@
-"""`--cvp` and `--set`, as edits to a scenario."""
+"""`--changes`, `--cvp`, `--set`, `--scale` and `--add`, as changes to a scenario."""
 
 import os
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from nzdispatch.errors import Place
 from nzdispatch.gdx import is_case
-from nzdispatch.inputs.document import Document, PlacedDict
-from nzdispatch.inputs.edits import Edit
+from nzdispatch.inputs.document import Document, PlacedDict, placed
+from nzdispatch.inputs.edits import Edit, Operation, split_option, text_edit
+from nzdispatch.inputs.extends import Layers, read_layers
 from nzdispatch.inputs.fields import suggest
+from nzdispatch.inputs.paths import has_selector
 from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.shapes import shape_of
+from nzdispatch.inputs.validation import validate
+from nzdispatch.inputs.written import in_flow_style
 from nzdispatch.inputs.yaml_text import read_yaml
+from nzdispatch.scenario.changes import Change, planned_changes
+from nzdispatch.scenario.periods import read_period_rows
 from nzdispatch.scenario.schema.cvp import PRESETS
+from nzdispatch.scenario.schema.scenario import ChangesFile
 
 ABOUT_THE_FILE = frozenset({"version", "name", "description"})
+_OPTIONS: dict[Operation, tuple[str, str]] = {
+    "value": ("--set", "islands.NI.demand=1600"),
+    "scale": ("--scale", "islands.NI.demand=1.05"),
+    "add": ("--add", "islands.NI.demand=100"),
+}
 
 
 def sets_all_penalties(path: str) -> bool:
     return path.strip().lower() in ("cvp", "cvp.preset")
+
+
+def option_edit(text: str, operation: Operation) -> Edit:
+    option, example = _OPTIONS[operation]
+    path, value = split_option(text, option, example)
+    title = f"{option} {path}={value}"
+    if operation != "value":
+        return Edit(path, value, Place(title), operation=operation, title=title)
+    place = Place(title if has_selector(path) else option)
+    return text_edit(path, value, place)._replace(title=title)
+
+
+def python_edit(path: str, value: object, operation: Operation, keyword: str) -> Edit:
+    title = f"{_OPTIONS[operation][0]} {path}={in_flow_style(value)}"
+    place = Place(keyword if operation == "value" and not has_selector(path) else title)
+    return Edit(path, placed(value, place), place, operation=operation, title=title)
+
+
+def read_changes(given: Path | Sequence[Mapping[str, object]], reading: Reading) -> list[Change]:
+    """From a file that lists them, with or without a `changes:` line, or from Python."""
+    if isinstance(given, Path):
+        return changes_in(read_layers(given, reading, lambda _: False, "changes"), reading)
+    document = placed({"changes": given}, Place("changes"))
+    return changes_in(Layers((document,), (Path("changes"),), None), reading)
+
+
+def changes_in(layers: Layers, reading: Reading) -> list[Change]:
+    shape, file = shape_of(ChangesFile), str(layers.files[-1])
+    document = layers.tidied(shape).merged(shape)
+    sections = validate(ChangesFile, document, file).changes
+    read = partial(read_period_rows, reading=reading)
+    return planned_changes(sections, document, file, read, reading.warnings)
 
 
 def cvp_edit(name: str, place: Place, reading: Reading) -> Edit:

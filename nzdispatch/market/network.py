@@ -80,6 +80,7 @@ class Constraint(NamedTuple):
     energy: Weights
     bids: Weights
     reserve: tuple[tuple[str, ReserveClass, ReserveType, float], ...]
+    is_ramping: bool = False  # it holds the link near where it starts
 
 
 def connected(buses: Iterable[str], ends: Iterable[tuple[str, str]]) -> Mapping[str, str]:

@@ -41,7 +41,12 @@ class Offer(NamedTuple):
     ramp_rates: RampRates | None  # None for a secondary offer, or one with no energy
     ramp: Ramp | None
     il_bid: str | None  # the bid whose cleared MW is the load that this offer can interrupt
+    trader: str | None = None
     is_cut_off: bool = False  # from its island's main grid, so it holds no spinning reserve
+
+    @property
+    def most_energy(self) -> float:
+        return min(self.energy_limit, sum([mw for mw, _ in self.energy]))
 
     def available(self, block: ReserveBlock) -> float:
         return 0.0 if self.is_cut_off and block.type != "il" else block.mw
@@ -53,6 +58,7 @@ class Bid(NamedTuple):
     node: str
     blocks: tuple[Block, ...]  # negative MW is a bid to use less
     discrete: bool  # each block clears whole or not at all
+    trader: str | None = None
 
 
 class Battery(NamedTuple):

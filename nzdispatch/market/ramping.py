@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
+from nzdispatch.market.market import Market
 from nzdispatch.market.offers import Offer, Ramp
+from nzdispatch.market.terms import Ramping
 
 
 def with_ramps(
@@ -22,3 +24,16 @@ def with_ramps(
         return Ramp(initial, lowest, highest, rates.offers)
 
     return {name: offer._replace(ramp=ramp(offer)) for name, offer in offers.items()}
+
+
+def with_ramping(market: Market, ramping: Ramping) -> Market:
+    """The link's ramping constraints hold it near its metered flow, so they go with that start."""
+    if ramping == "as_given":
+        return market
+    lasting = tuple(constraint for constraint in market.constraints if not constraint.is_ramping)
+    if ramping == "carried":
+        return market._replace(constraints=lasting)
+    free = {
+        name: offer._replace(ramp=None, ramp_rates=None) for name, offer in market.offers.items()
+    }
+    return market._replace(constraints=lasting, offers=free, has_ramping=False)

@@ -6,6 +6,7 @@ IslandName = Literal["NI", "SI"]
 ReserveClass = Literal["fir", "sir"]
 ReserveType = Literal["plsr", "twd", "il"]
 RiskClass = Literal["dcce", "dcece", "acce", "acece", "secondary_ce", "secondary_ece"]
+Ramping = Literal["as_given", "carried", "none"]
 Rules = Literal["spd-15", "spd-16"]
 
 RULES: Final[tuple[Rules, ...]] = ("spd-15", "spd-16")  # oldest first

@@ -37,6 +37,11 @@ class Timing(NamedTuple):
         return f"{self.start.date()} {text}" if self.dated else text
 
     @property
+    def trading_period(self) -> int | None:
+        """The one in which it starts."""
+        return self.standings[0].trading_period if self.standings else None
+
+    @property
     def iso_start(self) -> str | None:
         if self.start is None:
             return None

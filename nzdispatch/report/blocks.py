@@ -31,13 +31,19 @@ class Table(NamedTuple):
     keys: int = 1  # leading columns to repeat, if it has to be split to fit
 
 
+class Code(NamedTuple):
+    """Lines to show just as they are."""
+
+    text: str
+
+
 class Chart(NamedTuple):
     title: str
     svg: str
     caption: str = ""
 
 
-Block = Heading | Paragraph | Table | Chart
+Block = Heading | Paragraph | Code | Table | Chart
 
 
 class Report(NamedTuple):

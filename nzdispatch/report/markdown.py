@@ -7,7 +7,7 @@ from typing import TextIO
 
 from tabulate import tabulate
 
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, shown
+from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Table, shown
 from nzdispatch.text import printable
 
 # An underscore inside a word is safe, and paths are full of them.
@@ -29,6 +29,8 @@ def _markdown(block: Block) -> str:
             return f"{'#' * (level + 1)} {_escape(words)}"
         case Paragraph(words, is_alert):
             return f"**{_escape(words)}**" if is_alert else _escape(words)
+        case Code(words):
+            return "\n".join(f"    {printable(line)}" for line in words.splitlines())
         case Table():
             return "\n\n".join(
                 [f"**{_escape(block.title)}**", _table(block), *map(_escape, block.notes)]

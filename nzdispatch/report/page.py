@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from typing import TextIO
 
-from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Table, shown
+from nzdispatch.report.blocks import Block, Chart, Code, Heading, Paragraph, Table, shown
 from nzdispatch.text import printable
 
 _STYLE = """
@@ -57,6 +57,8 @@ def _html(block: Block) -> Iterator[str]:
         case Chart(title, svg, caption):
             yield f'<h3>{_text(title)}</h3>\n<figure role="img" aria-label="{_text(title)}">{svg}'
             yield f'<figcaption class="note">{_text(caption)}</figcaption></figure>'
+        case Code(words):
+            yield "<pre>" + "\n".join(map(_text, words.splitlines())) + "</pre>"
         case Table():
             yield from _table(block)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import TextIO
 
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, shown
+from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Table, shown
 from nzdispatch.report.layout import Fitted, fit, width_of, wrapped
 from nzdispatch.text import printable
 
@@ -20,6 +20,8 @@ def _lines(block: Block, width: int) -> Iterator[str]:
             yield "=-"[level > 1] * max(map(width_of, lines))
         case Paragraph(words, _):
             yield from wrapped(printable(words), width)
+        case Code(words):
+            yield from map(printable, words.splitlines())
         case Table():
             yield from wrapped(printable(block.title), width)
             for number, part in enumerate(fit(block, width)):

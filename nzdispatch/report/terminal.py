@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, shown
+from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Table, shown
 from nzdispatch.report.layout import Fitted, fit
 from nzdispatch.report.plain import table_lines
 from nzdispatch.text import printable
@@ -33,6 +33,8 @@ def _renderables(block: Block, console: Console) -> Iterator[Text | RichTable]:
             yield Text(printable(words), "bold underline")
         case Paragraph(words, is_alert):
             yield Text(printable(words), "bold yellow" if is_alert else "")
+        case Code(words):
+            yield Text("\n".join(map(printable, words.splitlines())))
         case Table():
             yield Text(printable(block.title), "bold cyan")
             for number, part in enumerate(fit(block, console.width)):

@@ -18,6 +18,7 @@ IslandPriceRange = Annotated[PriceRange, Is.MONEY | Is.PRICE_RANGE]
 Shortfall = Annotated[Dispatched, Is.SHORTFALL]
 ByTranche = Annotated[tuple[float, ...], Is.PENALISED | Is.DETAIL | Is.ZERO_IF_ABSENT]
 SINCE_1_1 = Since(1, 1)
+Trader = Annotated[str, Is.INPUT, SINCE_1_1]
 Location = Annotated[str, Is.DETAIL]
 
 
@@ -96,6 +97,8 @@ class OfferResult:
     sir: Dispatched
     energy_limit: Annotated[float, Is.INPUT]
     blocks: Mapping[str, tuple[ClearedBlock, ...]]
+    trader: Trader | None = optional()
+    at_ramp_limit: Annotated[str, Is.DETAIL, SINCE_1_1] | None = optional()  # up or down
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,6 +107,7 @@ class BidResult:
     node: Location | None = optional()
     energy: Dispatched
     blocks: tuple[ClearedBlock, ...]
+    trader: Trader | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)

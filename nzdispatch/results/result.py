@@ -1,11 +1,12 @@
 """The result of a whole scenario."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from nzdispatch._version import __version__
 from nzdispatch.errors import Problem
+from nzdispatch.market.timing import Timing
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import Money, PeriodResult, optional
 
@@ -25,6 +26,20 @@ class Settlement:
     nodes: Mapping[str, Money] | None = optional()
 
 
+@dataclass(frozen=True, kw_only=True)
+class ChangeMade:
+    change: str
+    values: int  # that it touched, summed over the periods
+    periods: int  # in which it touched any
+
+
+class PeriodFacts(NamedTuple):
+    """What is known of a period beside its result."""
+
+    timing: Timing
+    case_id: str | None
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
     """What `nzdispatch.clear` returns."""
@@ -35,6 +50,8 @@ class Result:
     settlement: tuple[Settlement, ...]
     warnings: tuple[Problem, ...]
     failures: tuple[Problem, ...] = ()  # a market case's periods that have no result
+    _changes: tuple[ChangeMade, ...] = ()
+    _facts: tuple[PeriodFacts, ...] = field(default=(), compare=False)  # by period
 
     def to_dict(self) -> dict[str, Any]:
         """Result format 1, as `run --format json` writes it."""
@@ -45,19 +62,31 @@ class Result:
         return f"<Result {self.name!r}, {len(self.periods)} period(s)>"
 
 
+def case_ids_of(result: Result) -> list[str]:
+    return list(dict.fromkeys(facts.case_id for facts in result._facts if facts.case_id))
+
+
 def result_head(result: Result) -> dict[str, Any]:
     data = head(result.name, result.solver, result.warnings)
     data["meta"]["rules"] = ", ".join(sorted({period.rules for period in result.periods}))
+    if case_ids := case_ids_of(result):
+        data["meta"]["case_ids"] = case_ids
+    if result._changes:
+        data["meta"]["changes"] = to_json(result._changes)
     if result.failures:
         data["meta"]["failures"] = [str(failure) for failure in result.failures]
     return data
 
 
-def head(name: str, solver: str | None, warnings: tuple[Problem, ...] = ()) -> dict[str, Any]:
+def head(
+    name: str, solver: str | None, warnings: tuple[Problem, ...] = (), changes: Sequence[str] = ()
+) -> dict[str, Any]:
     """The keys that every JSON output starts with."""
     meta: dict[str, Any] = {"version": __version__}
     if solver is not None:
         meta["solver"] = solver
+    if changes:
+        meta["changes"] = [{"change": title} for title in changes]
     if warnings:
         meta["warnings"] = [str(each) for each in warnings]
     return {"format": FORMAT, "name": name, "meta": meta}

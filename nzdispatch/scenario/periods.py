@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from nzdispatch.errors import InputError, Problem
 from nzdispatch.inputs.document import Document, as_missing, place_at, place_of, placed, problem_at
-from nzdispatch.inputs.edits import Edit, cell_edit, first_key
+from nzdispatch.inputs.edits import Edit, cell_edit
 from nzdispatch.inputs.extends import file_named
 from nzdispatch.inputs.fields import suggest
 from nzdispatch.inputs.headings import TIME_COLUMNS, Headings, Row
+from nzdispatch.inputs.paths import first_key
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.table import read_table

@@ -1,7 +1,8 @@
 """A loaded scenario: its periods, each able to build its own Market."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem
@@ -9,10 +10,11 @@ from nzdispatch.inputs.document import Document, is_written
 from nzdispatch.inputs.edits import Edit, Edited, apply_edits
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers
+from nzdispatch.inputs.paths import Miss
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.market.market import Market
-from nzdispatch.market.ramping import with_ramps
-from nzdispatch.market.terms import MW_TOLERANCE
+from nzdispatch.market.ramping import with_ramping, with_ramps
+from nzdispatch.market.terms import MW_TOLERANCE, Ramping
 from nzdispatch.market.timing import Timing
 from nzdispatch.scenario.assemble.market import build_market
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -20,6 +22,10 @@ from nzdispatch.steps import step
 
 if TYPE_CHECKING:
     from nzdispatch.gdx.records import CasePeriod
+
+
+# The changes that touch nothing, each by its title and path, and with what to say of it.
+Unused = dict[tuple[str, str], Problem]
 
 
 class CaseBase(NamedTuple):
@@ -41,6 +47,7 @@ class Built(NamedTuple):
     warnings: tuple[Problem, ...]
     restarted: frozenset[str]  # offers to which the period gives an `initial_mw` of its own
     authored: frozenset[str]  # offers that a user wrote or changed: only those are doubted
+    touched: Mapping[tuple[str, str], int]  # how many values, by each edit's identity
 
 
 class PeriodInput(NamedTuple):
@@ -50,10 +57,13 @@ class PeriodInput(NamedTuple):
     label: str
     timing: Timing
     base: Document | CaseBase
-    changes: tuple[Edit, ...]  # the period's own
-    overrides: tuple[Edit, ...]  # from the command line, which has the last word
+    own: tuple[Edit, ...] = ()  # under its `set`, or on its row
+    changes: tuple[Edit, ...] = ()  # of the `changes` that cover it
+    overrides: tuple[Edit, ...] = ()  # from the command line, which has the last word
     is_only: bool = False  # the file has no other period
     follows: bool = False  # its offers start from where the period before left them
+    ramping: Ramping = "as_given"
+    case_id: str | None = None
     wanted: bool = True  # False: solved only so that a later period can follow it
     built: Built | None = None  # None: whoever clears it builds it
 
@@ -65,19 +75,25 @@ class PeriodInput(NamedTuple):
             return self.built
         with step("built period %s", self.label):
             warnings: list[Problem] = []
-            changed, final = self._edited(warnings)
+            stages = own, changed, final = self._edited(warnings)
             market, doubts = build_market(final.document, self.file, self.timing.minutes)
-        warnings += [*changed.warnings, *final.warnings, *doubts, *self._idle_ramping(market)]
-        restarted = (n for n in market.offers if changed.wrote(["offers", n, "initial_mw"]))
+        market = with_ramping(market, self.ramping)
+        warnings += [warning for stage in stages for warning in stage.warnings]
+        warnings += [*doubts, *self._idle_ramping(market)]
+        is_carried = self.ramping == "carried"
+        restarted = frozenset() if is_carried else _restarted(own) | _restarted(changed)
         authored = (n for n in market.offers if is_written(final.document, ["offers", n]))
-        return Built(market, tuple(warnings), frozenset(restarted), frozenset(authored))
+        return Built(market, tuple(warnings), restarted, frozenset(authored), _touched(stages))
+
+    def with_market(self) -> "PeriodInput":
+        try:
+            return self._replace(built=self.build())
+        except InputError as error:
+            raise _in_periods(error, [self], self._goes_unnamed(is_every=False)) from None
 
     def market(self, previous: Previous | None = None) -> tuple[Market, list[Problem]]:
         """The period's market and its warnings."""
-        try:
-            market, warnings, restarted, authored = self.build()
-        except InputError as error:
-            raise _in_periods(error, [self], is_every=self.is_only) from None
+        market, warnings, restarted, authored, _ = self.with_market().build()
         if previous is not None:
             # An offer that was not there stood at zero.
             carried = {n: previous.cleared.get(n, 0.0) for n in market.offers.keys() - restarted}
@@ -86,18 +102,33 @@ class PeriodInput(NamedTuple):
             market = market._replace(offers=offers)
         return market, [*warnings, *self._stuck_ramps(market, authored)]
 
+    def edits(self) -> tuple[Edit, ...]:
+        return (*self.own, *self.changes, *self.overrides)
+
+    def selections(self) -> tuple[Mapping[tuple[str, str], int], list[tuple[Edit, Miss]]]:
+        """How many values each edit touches, and why any touches none. No market is built."""
+        stages = self._edited([])
+        return _touched(stages), [missed for stage in stages for missed in stage.missed]
+
+    def _goes_unnamed(self, is_every: bool) -> bool:
+        """A fault needs no period's name if all have it, unless a change worked its value out."""
+        is_worked_out = any(edit.operation != "value" for edit in self.edits())
+        if is_worked_out:
+            return self.is_only and self.label == "1"
+        return self.is_only or is_every
+
     def is_unreadable(self) -> bool:
         """Whether it is a market case's period that is bad as published."""
         if not isinstance(self.base, CaseBase):
             return False
         published = self.base._replace(layers=Layers((), (), None))
         try:
-            self._replace(base=published, changes=(), overrides=()).build()
+            self._replace(base=published, own=(), changes=(), overrides=()).build()
         except InputError:
             return True
         return False
 
-    def _edited(self, warnings: list[Problem]) -> tuple[Edited, Edited]:
+    def _edited(self, warnings: list[Problem]) -> tuple[Edited, Edited, Edited]:
         shape = shape_of(ScenarioFile)
         if isinstance(self.base, CaseBase):
             from nzdispatch.gdx.document import case_document
@@ -105,8 +136,9 @@ class PeriodInput(NamedTuple):
             base = self.base.layers.merged(shape, case_document(self.base.period, warnings))
         else:
             base = self.base
-        changed = apply_edits(base, self.changes, shape)
-        return changed, apply_edits(changed.document, self.overrides, shape)
+        own = apply_edits(base, self.own, shape)
+        changed = apply_edits(own.document, self.changes, shape, may_undo=True)
+        return own, changed, apply_edits(changed.document, self.overrides, shape)
 
     def _stuck_ramps(self, market: Market, authored: frozenset[str]) -> Iterator[Problem]:
         """An outage that is written as no capacity leaves the offer a ramp that it must break."""
@@ -117,8 +149,9 @@ class PeriodInput(NamedTuple):
             if ramp.lowest > limit + MW_TOLERANCE:
                 message = (
                     f"it can make only {limit:g} MW, but cannot ramp below {ramp.lowest:g} MW, "
-                    "so the cost includes a ramp penalty. For an outage, remove the offer with "
-                    f"offers.{name}=null. For a sudden fall, remove its `ramp_down`"
+                    "so the cost includes a ramp penalty. For an outage, set "
+                    f"offers.{name}.in_service=false, or remove the offer with offers.{name}=null. "
+                    " For a sudden fall, remove its `ramp_down`"
                 )
                 yield Place(self.file).problem(message, f"offers.{name}")
 
@@ -131,6 +164,18 @@ class PeriodInput(NamedTuple):
         return [Place(self.file).problem(message)]
 
 
+def _touched(stages: Sequence[Edited]) -> Counter[tuple[str, str]]:
+    return sum((stage.touched for stage in stages), Counter())
+
+
+def _restarted(edited: Edited) -> frozenset[str]:
+    offers = edited.document.get("offers")
+    writes = [(at, edit) for at, edit in edited.written if at[0] == "offers"]
+    if not isinstance(offers, dict) or not any(at[2:] in ((), ("initial_mw",)) for at, _ in writes):
+        return frozenset()
+    return frozenset(name for name in offers if edited.wrote(["offers", name, "initial_mw"]))
+
+
 @dataclass(frozen=True, repr=False)
 class Scenario:
     """A scenario or market case, ready to clear. `nzdispatch.load` makes one."""
@@ -139,6 +184,9 @@ class Scenario:
     warnings: tuple[Problem, ...]
     _periods: tuple[PeriodInput, ...]
     _expect: tuple[Expected, ...]
+    # By title, each change that was asked for; with the values that it set for all periods.
+    _changes: Mapping[str, int] = field(default_factory=dict)
+    _unused: Unused = field(default_factory=dict)
 
     @property
     def periods(self) -> tuple[str, ...]:
@@ -147,6 +195,20 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}, {len(self.periods)} period(s)>"
+
+
+def readable_documents(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, Document]]:
+    """Each period's inputs in turn. A case's unreadable ones are left out, if any remain."""
+    is_any_readable = False
+    for period in periods:
+        try:
+            document = period.document()
+        except InputError:
+            if not period.is_unreadable() or (period is periods[-1] and not is_any_readable):
+                period.market()  # raises it again, with the period's name
+        else:
+            is_any_readable = True
+            yield period, document
 
 
 def built_periods(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, Built]]:
@@ -163,7 +225,9 @@ def built_periods(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput,
                 faults.setdefault(key, (problem, []))[1].append(period)
     if faults:
         errors = (
-            _in_periods(InputError([problem]), found, found[0].is_only or _is_all(found, periods))
+            _in_periods(
+                InputError([problem]), found, found[0]._goes_unnamed(_is_all(found, periods))
+            )
             for problem, found in faults.values()
         )
         raise InputError((problem for error in errors for problem in error.problems), unlisted)
@@ -173,9 +237,9 @@ def _is_all(found: Sequence[PeriodInput], periods: Sequence[PeriodInput]) -> boo
     return len(found) == len(periods) > 1
 
 
-def _in_periods(error: InputError, periods: Sequence[PeriodInput], is_every: bool) -> InputError:
+def _in_periods(error: InputError, periods: Sequence[PeriodInput], unnamed: bool) -> InputError:
     """The error, saying which periods have it."""
-    if is_every:
+    if unnamed:
         return error
     more = f" and {len(periods) - 1:,} more" if periods[1:] else ""
     where = f" (in period {periods[0].label}{more})"

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import Place
-from nzdispatch.inputs.clock import instants, parse_moment
+from nzdispatch.inputs.clock import When, instants, parse_moment, parse_when
 from nzdispatch.market.timing import ORDINARY_DAY, Timing, clock_timing
+from nzdispatch.scenario.windows import Window, window
 
 
 class Selection(NamedTuple):
@@ -57,13 +60,14 @@ def _matches(candidates: Sequence[Candidate], selector: str) -> set[int]:
     text = selector.strip().lower()
     if named := {i for i, each in enumerate(candidates) if text in _names(each)}:
         return named
-    if span := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text, re.ASCII):
-        first, last = int(span[1]), int(span[2] or span[1])
+    if places := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text, re.ASCII):
+        first, last = int(places[1]), int(places[2] or places[1])
         return set(range(first - 1, last)) if 1 <= first <= last <= len(candidates) else set()
     try:
         moment = parse_moment(text)
     except ValueError:
-        return set()
+        span = _window(text)
+        return {i for i, each in enumerate(candidates) if span and span.covers(each.timing)}
     return {
         index
         for index, (_, timing, _) in enumerate(candidates)
@@ -72,6 +76,22 @@ def _matches(candidates: Sequence[Candidate], selector: str) -> set[int]:
         and moment.day in (None, timing.start.date())
         and moment.offset in (None, timing.start.utcoffset())
     }
+
+
+def _window(text: str) -> Window | None:
+    """A date, or a range. One of trading periods includes its last, as one of positions does."""
+    for mark in (None, *re.finditer(r" to |\.\.|-", text)):  # a date has dashes of its own
+        ends = (text[: mark.start()], text[mark.end() :]) if mark else (text, text)
+        if "tp" in ends[0] and ends[1].strip().isdigit():
+            ends = ends[0], f"tp{ends[1].strip()}"
+        with suppress(ValueError):
+            start, end = map(parse_when, ends)
+            if end.trading_period is not None:
+                end = end._replace(trading_period=end.trading_period + 1)
+            elif end.day and end.clock is None:
+                end = When(end.day + timedelta(days=1))
+            return window(start, end)
+    return None
 
 
 def _names(candidate: Candidate) -> set[str]:
@@ -83,5 +103,5 @@ def _no_match(candidates: Sequence[Candidate], selector: str) -> str:
     return (
         f"no period matches '{selector}'. There are {len(candidates)}, from "
         f"'{candidates[0].label}' to '{candidates[-1].label}'. Give a name, a time, a trading "
-        "period such as TP24, or positions such as 3 or 1-4"
+        "period such as TP24, a range such as 17:00-19:00, or positions such as 3 or 1-4"
     )

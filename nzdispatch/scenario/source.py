@@ -1,24 +1,25 @@
 """Makes scenarios, under any overrides, from files that are read once."""
 
 from collections.abc import Sequence
-from enum import Enum, auto
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from nzdispatch.errors import InputError, Problem
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.document import Document, PlacedDict, place_of, problem_at
-from nzdispatch.inputs.edits import Edit, apply_edits, first_key
+from nzdispatch.inputs.edits import Edit, apply_edits
 from nzdispatch.inputs.expect import expectations
 from nzdispatch.inputs.extends import Layers
+from nzdispatch.inputs.paths import Lack, first_key
 from nzdispatch.inputs.reading import Reading
-from nzdispatch.inputs.repeats import once_each
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import in_order, validate
 from nzdispatch.market.timing import DEFAULT_MINUTES, Timing
+from nzdispatch.scenario.changes import Change, planned_changes
+from nzdispatch.scenario.checks import Check, checked, unused_changes
 from nzdispatch.scenario.periods import listed_periods, read_period_rows
-from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario, built_periods
+from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario
 from nzdispatch.scenario.schema.scenario import Header, ScenarioFile
 from nzdispatch.scenario.selection import Candidate, Selection, select
 from nzdispatch.steps import step
@@ -28,12 +29,9 @@ if TYPE_CHECKING:
     from nzdispatch.gdx.records import CasePeriod
 
 
-class Check(Enum):
-    """Which markets are built on loading. The rest are built, and checked, as they are cleared."""
-
-    LATER = auto()  # only where ramping may link a scenario's periods
-    FIRST = auto()  # all of a scenario's, and the first of a market case
-    ALL = auto()
+class _Periods(NamedTuple):
+    inputs: list[PeriodInput]  # with no change or override yet
+    timings: list[Timing]  # of every period in the file, picked or not
 
 
 class Source:
@@ -44,8 +42,8 @@ class Source:
         self._selection = selection
         self._reading = reading
         self._own_header: Header | None = None  # a sweep would validate it at every point
-        self._case_size = 0  # the periods in the file, once it is read
         self._read_rows = cache(partial(read_period_rows, reading=reading))
+        self._read_case = cache(self._case)
         shape = shape_of(ScenarioFile)
         self._layers = layers.tidied(shape)
         # Under a case, entries may change or remove what only the case holds.
@@ -60,100 +58,124 @@ class Source:
     def _documents(self) -> tuple[PlacedDict, ...]:
         return self._layers.documents
 
-    def scenario(self, edits: Sequence[Edit], check: Check) -> Scenario:
-        overrides = tuple(edit for edit in edits if not _is_header(edit.path))
-        header_edits = [edit for edit in edits if _is_header(edit.path)]
-        document, _, warnings = apply_edits(self._document, header_edits, shape_of(ScenarioFile))
-        if header_edits or self._own_header is None:
-            header = self._header(document, overrides)
-            self._own_header = self._own_header if header_edits else header
-        else:
-            header = self._own_header
+    def scenario(self, edits: Sequence[Edit], more: Sequence[Change], check: Check) -> Scenario:
+        """`more` changes follow the scenario's own, and `edits` have the last word."""
+        overrides = tuple(_lenient(edit) for edit in edits if not _is_header(edit.path))
+        edited = apply_edits(
+            self._document,
+            [edit for edit in edits if _is_header(edit.path)],
+            shape_of(ScenarioFile),
+        )
+        document, warnings, file = edited.document, edited.warnings, str(self.path)
+        header = self._header(document, overrides)
+        changes = [
+            *planned_changes(header.changes, document, file, self._read_rows, warnings),
+            *more,
+        ]
+        _refuse_header_edits([edit for change in changes for edit in change.edits])
         if self.is_case:
-            periods = _checked_case(
-                self._case_periods(header, document, overrides), check, warnings
-            )
+            found = self._case_periods(header, document)
         else:
-            periods = self._listed_periods(header, document, overrides, warnings)
-            if check is not Check.LATER or len(periods) > 1:
-                periods = _linked_by_ramping(_with_markets(periods, warnings))
-        expect = expectations(header.expect, document, str(self.path))
-        found = tuple(dict.fromkeys([*self._reading.warnings, *warnings]))
-        return Scenario(header.name or self._default_name(), found, periods, expect)
+            found = self._listed_periods(header, document, warnings)
+        periods = [
+            period._replace(
+                changes=tuple(
+                    e for change in changes for e in change.edits_at(period.timing) or ()
+                ),
+                overrides=overrides,
+                ramping=header.ramping,
+            )
+            for period in found.inputs
+        ]
+        periods, unused = checked(periods, check, warnings)
+        if check is not Check.NONE:
+            unused = unused_changes(changes, found.timings) | unused
+        titles = {change.title: 0 for change in changes}
+        titles |= {edit.title: edited.touched[edit.identity] for edit in edits if edit.title}
+        return Scenario(
+            header.name or self._default_name(),
+            tuple(dict.fromkeys([*self._reading.warnings, *warnings])),
+            tuple(periods),
+            expectations(header.expect, document, file),
+            titles,
+            unused,
+        )
 
     def _default_name(self) -> str:
         name = self.path.name if is_case(self.path) else self.path.stem
         return name.encode(errors="replace").decode()
 
     def _header(self, document: Document, overrides: tuple[Edit, ...]) -> Header:
+        if document is self._document and self._own_header is not None:
+            return self._own_header
         try:
-            return validate(Header, _part(document, header=True), str(self.path))
+            header = validate(Header, _part(document, header=True), str(self.path))
         except InputError as error:
-            problems = list(error.problems)
-        if not self.is_case and "periods" not in document:  # list the market's faults with them
-            base = _part(document, header=False)
-            try:
-                PeriodInput(
-                    str(self.path), "", Timing(DEFAULT_MINUTES), base, (), overrides
-                ).build()
-            except InputError as error:
-                problems += error.problems
-        raise InputError(in_order(problems))
+            raise InputError(
+                in_order([*error.problems, *self._faults(document, overrides)])
+            ) from None
+        if document is self._document:
+            self._own_header = header
+        return header
+
+    def _faults(self, document: Document, overrides: tuple[Edit, ...]) -> Sequence[Problem]:
+        """The market's own, to be listed with those of the header."""
+        if self.is_case or "periods" in document:
+            return ()
+        base, timing = _part(document, header=False), Timing(DEFAULT_MINUTES)
+        try:
+            PeriodInput(str(self.path), "", timing, base, overrides=overrides).build()
+        except InputError as error:
+            return error.problems
+        return ()
 
     def _listed_periods(
-        self,
-        header: Header,
-        document: Document,
-        overrides: tuple[Edit, ...],
-        warnings: list[Problem],
-    ) -> tuple[PeriodInput, ...]:
+        self, header: Header, document: Document, warnings: list[Problem]
+    ) -> _Periods:
         file, base = str(self.path), _part(document, header=False)
         listed = listed_periods(header, document, file, self._read_rows, warnings)
-        misplaced = [edit for each in listed for edit in each.edits if _is_header(edit.path)]
-        if misplaced:
-            message = "is the same for every period. Set it at the top of the scenario"
-            raise InputError(edit.place.problem(message, edit.path) for edit in misplaced[:1])
+        _refuse_header_edits([edit for period in listed for edit in period.edits])
         wanted = select([Candidate(each.label, each.timing) for each in listed], self._selection)
-        return tuple(
+        inputs = [
             PeriodInput(
                 file,
                 label,
                 timing,
                 base,
-                changes,
-                overrides,
-                len(listed) == 1,
+                own=tuple(edit._replace(may_lack=frozenset({Lack.MATCH})) for edit in edits),
+                is_only=len(listed) == 1,
                 wanted=index in wanted,
             )
-            for index, (label, timing, changes) in enumerate(listed)
-        )
+            for index, (label, timing, edits) in enumerate(listed)
+        ]
+        return _Periods(inputs, [period.timing for period in listed])
 
-    def _case_periods(
-        self, header: Header, document: Document, overrides: tuple[Edit, ...]
-    ) -> tuple[PeriodInput, ...]:
+    def _case_periods(self, header: Header, document: Document) -> _Periods:
         for key in ("periods", "date", "minutes"):
             if getattr(header, key) is not None:
                 message = "a market case has its own periods. Remove this, and use --period"
                 raise InputError([problem_at(document, str(self.path), [key], message)])
         market_parts = tuple(_part(each, header=False) for each in self._documents)
         layers = self._layers._replace(documents=market_parts)
-        return tuple(
+        needed, timings = self._read_case(header.ramping)
+        inputs = [
             PeriodInput(
                 str(self.path),
                 entry.label,
                 entry.timing,
                 CaseBase(records, layers),
-                (),
-                overrides,
-                is_only=self._case_size == 1,
+                is_only=len(timings) == 1,
                 follows=entry.follows,
+                case_id=entry.case_id,
                 wanted=wanted,
             )
-            for entry, records, wanted in self._case
-        )
+            for entry, records, wanted in needed
+        ]
+        return _Periods(inputs, timings)
 
-    @cached_property
-    def _case(self) -> list[tuple["CaseEntry", "CasePeriod", bool]]:
+    def _case(
+        self, ramping: str
+    ) -> tuple[list[tuple["CaseEntry", "CasePeriod", bool]], list[Timing]]:
         """The periods asked for, and those that they follow. No other period is read."""
         from nzdispatch.gdx.case import Case
 
@@ -161,7 +183,9 @@ class Source:
         assert path is not None
         with step("read %s", path), Case(path, self._reading) as case:
             entries = case.entries()
-            self._case_size = len(entries)
+            if ramping != "as_given":
+                is_carried = ramping == "carried"
+                entries = [e._replace(follows=is_carried and i > 0) for i, e in enumerate(entries)]
             names = [Candidate(each.label, each.timing, (each.case_id,)) for each in entries]
             wanted = select(names, self._selection)
             needed = set(wanted)
@@ -170,41 +194,21 @@ class Source:
                     needed.add(index - 1)
             order = sorted(needed)
             records = case.read([entries[index] for index in order])
-        return [(entries[i], each, i in wanted) for i, each in zip(order, records, strict=True)]
+        found = [(entries[i], each, i in wanted) for i, each in zip(order, records, strict=True)]
+        return found, [entry.timing for entry in entries]
 
 
-def _with_markets(
-    periods: Sequence[PeriodInput], warnings: list[Problem]
-) -> tuple[PeriodInput, ...]:
-    kept = [period._replace(built=built) for period, built in built_periods(periods)]
-    # Where a later period's offers start is known only as it clears.
-    warnings += once_each([kept[0].market()[1], *(period.build().warnings for period in kept[1:])])
-    return tuple(kept)
+def _lenient(edit: Edit) -> Edit:
+    """A name or a match may be in other periods only. An item that --set counts to must exist."""
+    is_set = edit.operation == "value"
+    return edit._replace(may_lack=frozenset(Lack) - {Lack.ITEM} if is_set else frozenset(Lack))
 
 
-def _checked_case(
-    periods: tuple[PeriodInput, ...], check: Check, warnings: list[Problem]
-) -> tuple[PeriodInput, ...]:
-    if check is Check.ALL:  # a day of markets would fill memory, so none is kept
-        warnings += once_each(
-            built.warnings if period.follows else period._replace(built=built).market()[1]
-            for period, built in built_periods(periods)
-        )
-    elif check is Check.FIRST:
-        try:
-            return (*_with_markets(periods[:1], warnings), *periods[1:])
-        except InputError:
-            if len(periods) == 1 or not periods[0].is_unreadable():
-                raise
-    return periods
-
-
-def _linked_by_ramping(periods: tuple[PeriodInput, ...]) -> tuple[PeriodInput, ...]:
-    """If any offer ramps, each period follows the one before."""
-    if not any(period.build().market.has_ramping for period in periods):
-        return tuple(period for period in periods if period.wanted)
-    last = max(index for index, period in enumerate(periods) if period.wanted)
-    return (periods[0], *(period._replace(follows=True) for period in periods[1 : last + 1]))
+def _refuse_header_edits(edits: Sequence[Edit]) -> None:
+    for edit in edits:
+        if _is_header(edit.path):
+            message = "is the same for every period. Set it at the top of the scenario"
+            raise edit.place.error(message, edit.path)
 
 
 def _is_header(path: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from nzdispatch.market.market import Market, Risk
-from nzdispatch.market.offers import Battery
+from nzdispatch.market.offers import Battery, Offer
 from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES, IslandName, ReserveClass
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
@@ -152,7 +152,20 @@ class Outcome:
             sir=round_mw(self._reserve.get((name, "sir"), 0.0)),
             energy_limit=round_mw(offer.energy_limit),
             blocks=blocks,
+            trader=offer.trader,
+            at_ramp_limit=self._ramp_limit(offer),
         )
+
+    def _ramp_limit(self, offer: Offer) -> str | None:
+        if (ramp := offer.ramp) is None:
+            return None
+        mw = sum([self._energy[name] for name in ramp.offers])
+        if ramp.lowest > MW_TOLERANCE and mw <= ramp.lowest + MW_TOLERANCE:
+            return "down"
+        if mw < ramp.highest - MW_TOLERANCE:
+            return None
+        most = sum(self._market.offers[name].most_energy for name in ramp.offers)
+        return "up" if ramp.highest < most - MW_TOLERANCE else None
 
     def _bid(self, name: str) -> r.BidResult:
         bid = self._market.bids[name]
@@ -161,6 +174,7 @@ class Outcome:
             node=bid.node if self._market.is_network else None,
             energy=round_mw(self._bids[name]),
             blocks=self._blocks(bid.blocks, self._model.bids[name].blocks),
+            trader=bid.trader,
         )
 
     def _held(self, risk: Risk) -> Held:

@@ -2,23 +2,22 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
 from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs import limits
-from nzdispatch.inputs.document import Document
-from nzdispatch.inputs.edits import Edit, resolve, split_option, text_edit
+from nzdispatch.inputs.document import Keys
+from nzdispatch.inputs.edits import Edit, Operation, split_option, text_edit
 from nzdispatch.inputs.fields import Signed
-from nzdispatch.inputs.numbers import Unit, parse_number
+from nzdispatch.inputs.numbers import RATIO, Unit, parse_number
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.slips import percent_slip, plus_slip
 from nzdispatch.loading.overrides import cvp_edit
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
-PLACE = Place("--vary")
 _EXAMPLE = "cvp.reserve_deficit=5000,10000 or islands.NI.demand=1400:1600:50"
 _SURELY_THOUSANDS = re.compile(r", ?0\d\d\b|^(\d\d?,\d{3}(, ?|$)){2,}$")  # 10,000 or 1,500,1,600
 _MAYBE_THOUSANDS = re.compile(r"(?<![\d.])[1-9],\d{3}(?!\d)")  # 1,500, but not 50,100
@@ -29,73 +28,102 @@ class Value(NamedTuple):
     edit: Edit
 
 
+class Varied(NamedTuple):
+    text: str  # PATH=VALUES
+    operation: Operation = "value"
+
+    @property
+    def place(self) -> Place:
+        return Place("--vary" if self.operation == "value" else f"--vary-{self.operation}")
+
+
 class Axis(NamedTuple):
     path: str
-    unit: Unit | None
-    values: Sequence[Value]
+    operation: Operation
+    place: Place
+    unit: Unit | None  # of its values
+    input_unit: Unit | None  # of what they change
+    values: Sequence[Value] = ()
 
     @property
     def sets_cvp(self) -> bool:
         return self.path.lower() == "cvp"
 
+    @property
+    def title(self) -> str:
+        return self.path + {"scale": " x", "add": " +"}.get(self.operation, "")
+
     def at(self, number: float) -> Value:
-        return Value(number, Edit(self.path, number, PLACE))
+        return Value(number, Edit(self.path, number, self.place, operation=self.operation))
 
 
 def parse_axes(
-    texts: Sequence[str], document: Document, reading: Reading, *, needs_step: bool = True
+    varied: Sequence[Varied],
+    find: Callable[[Edit], Keys],
+    reading: Reading,
+    *,
+    needs_step: bool = True,
 ) -> list[Axis]:
-    axes = []
+    """`find` gives the first input that an edit selects."""
+    axes: list[Axis] = []
     count = 1
-    for text in texts:
-        path, values = split_option(text, PLACE.file, _EXAMPLE)
-        shape = shape_of(ScenarioFile)
-        keys = resolve(document, Edit(path, "", PLACE), shape)
-        unit = shape.at(keys).unit
-        axis = Axis(path, unit, ())
+    for given in varied:
+        path, values = split_option(given.text, given.place.file, _EXAMPLE)
+        if any(axis.path == path and axis.operation != given.operation for axis in axes):
+            raise given.place.error("is varied in two ways. Keep one of them", path)
+        keys = find(Edit(path, "", given.place, operation=given.operation))
+        target = shape_of(ScenarioFile).at(keys)
+        if given.operation != "value" and target.unit is None:
+            raise given.place.error("is not a number. Vary it with --vary", path)
+        unit = RATIO if given.operation == "scale" else target.unit
+        axis = Axis(path, given.operation, given.place, unit, target.unit)
         if unit is not None and ":" in values and values[0] not in "[{":
-            numbers = _range(values, path, unit, limits.SWEEP_POINTS // count, needs_step)
+            numbers = _range(values, axis, unit, limits.SWEEP_POINTS // count, needs_step)
             axis = axis._replace(values=[axis.at(float(number)) for number in numbers])
         else:
             _check_commas(values, axis, reading.warnings)
-            axis = axis._replace(
-                values=[_value(axis, item, reading) for item in _items(values, axis)]
-            )
-        if unit is not None and not shape.at(keys).mark(Signed):
-            reading.warnings.extend(_slips(values, path, is_scale=keys[-1] == "demand_scale"))
+            items = _items(values, axis)
+            axis = axis._replace(values=[_value(axis, item, reading) for item in items])
+        if unit is not None and not target.mark(Signed) and given.operation != "add":
+            is_scale = given.operation == "scale" or keys[-1] == "demand_scale"
+            reading.warnings.extend(_slips(values, axis, is_scale))
         count *= len(axis.values)
         if count > limits.SWEEP_POINTS:
-            raise PLACE.error(_too_many(), path)
+            raise given.place.error(_too_many(), path)
         axes.append(axis)
     return axes
 
 
-def _slips(text: str, path: str, is_scale: bool) -> list[Problem]:
+def _slips(text: str, axis: Axis, is_scale: bool) -> list[Problem]:
     """The first value that reads as a change. The step of a range is one, and rightly."""
     items = text.split(":")[:2] if ":" in text else text.split(",")
     slips = (plus_slip(item) or (is_scale and percent_slip(item)) for item in items)
-    return [] if text[0] in "[{" else [PLACE.problem(slip, path) for slip in slips if slip][:1]
+    return (
+        []
+        if text[0] in "[{"
+        else [axis.place.problem(slip, axis.path) for slip in slips if slip][:1]
+    )
 
 
 def _too_many() -> str:
     return f"more sweep points than the limit of {limits.SWEEP_POINTS:,}. Use a larger step"
 
 
-def _range(text: str, path: str, unit: Unit, most: int, needs_step: bool) -> list[Decimal]:
+def _range(text: str, axis: Axis, unit: Unit, most: int, needs_step: bool) -> list[Decimal]:
     try:
         numbers = [parse_number(part, unit) for part in text.split(":")]
     except ValueError as error:
-        raise PLACE.error(str(error), path) from None
+        raise axis.place.error(str(error), axis.path) from None
     if len(numbers) == 2 and not needs_step:
         return numbers
     if len(numbers) != 3:
-        raise PLACE.error(f"'{text}' is not a range. Write start:stop:step", path)
+        raise axis.place.error(f"'{text}' is not a range. Write start:stop:step", axis.path)
     start, stop, step = numbers
     if step == 0 or (step < 0 and stop > start):
-        raise PLACE.error(f"a step of {step} never gets from {start} to {stop}", path)
+        raise axis.place.error(f"a step of {step} never gets from {start} to {stop}", axis.path)
     step = abs(step) if stop >= start else -abs(step)
     if (stop - start) / step > most - 1:
-        raise PLACE.error(_too_many(), path)
+        raise axis.place.error(_too_many(), axis.path)
     return [start + step * index for index in range(math.ceil((stop - start) / step))] + [stop]
 
 
@@ -104,10 +132,10 @@ def _check_commas(text: str, axis: Axis, warnings: list[Problem]) -> None:
         return
     if _SURELY_THOUSANDS.search(text):
         message = f"'{text}' can be read two ways. Leave the thousands commas out of a list"
-        raise PLACE.error(message, axis.path)
+        raise axis.place.error(message, axis.path)
     if pair := _MAYBE_THOUSANDS.search(text):
         message = f"{pair[0]} is read as two values. Remove the comma, or put a space after it"
-        warnings.append(PLACE.problem(message, axis.path))
+        warnings.append(axis.place.problem(message, axis.path))
 
 
 def _items(text: str, axis: Axis) -> Iterator[str]:
@@ -118,16 +146,18 @@ def _items(text: str, axis: Axis) -> Iterator[str]:
         if mark[0] == "," and depth == 0:
             item, start = text[start : mark.start()].strip(), mark.end()
             if not item:
-                raise PLACE.error(f"'{text}' has an empty value. Remove the spare comma", axis.path)
+                raise axis.place.error(
+                    f"'{text}' has an empty value. Remove the spare comma", axis.path
+                )
             yield item
     if depth:
-        raise PLACE.error(f"'{text}' has a bracket that is not closed", axis.path)
+        raise axis.place.error(f"'{text}' has a bracket that is not closed", axis.path)
 
 
 def _value(axis: Axis, text: str, reading: Reading) -> Value:
     if axis.sets_cvp and text[0] != "{" and text != "null":
-        return Value(text, cvp_edit(text, PLACE, reading))
-    edit = text_edit(axis.path, text, PLACE)
+        return Value(text, cvp_edit(text, axis.place, reading))
+    edit = text_edit(axis.path, text, axis.place)._replace(operation=axis.operation)
     if axis.unit is None or not isinstance(edit.value, str):
         return Value(text, edit)
     try:
@@ -135,4 +165,4 @@ def _value(axis: Axis, text: str, reading: Reading) -> Value:
     except ValueError as error:
         is_range = re.search(r"\d\s*(-|\.\.|to)\s*\d", text)
         message = f"'{text}' is not a range. Write start:stop:step" if is_range else str(error)
-        raise PLACE.error(message, axis.path) from None
+        raise axis.place.error(message, axis.path) from None

@@ -132,11 +132,12 @@ class Batch:
         return None
 
     def _fingerprint(self, opened: Input) -> str:
-        edits = [(edit.path, edit.value) for edit in opened.edits]
+        changed = [*opened.edits, *(edit for change in opened.changes for edit in change.edits)]
+        edits = [(edit.path, edit.value, edit.operation, edit.title) for edit in changed]
         solving = self._options.settings.solver, self._options.settings.ranges
         given = (__version__, edits, list(self._loader.request.selection.selectors), solving)
         digest = hashlib.sha256(repr(given).encode(errors="replace"))
-        for path in opened.reading.files:
+        for path in (*opened.reading.files, *self._loader.reading.files):
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()

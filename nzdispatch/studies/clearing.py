@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.results.result import Result
+from nzdispatch.results.result import ChangeMade, PeriodFacts, Result
 from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Previous, Scenario
 from nzdispatch.solve.clear import Clearing, clear_market
 from nzdispatch.solve.lp import Solver, SolverMissingError
@@ -56,7 +56,8 @@ class Cleared(NamedTuple):
 
 class _Done(NamedTuple):
     result: PeriodResult
-    timing: Timing
+    facts: PeriodFacts
+    touched: Mapping[tuple[str, str], int]
     solver: str
     warnings: list[Problem]
     probed: Any
@@ -128,7 +129,7 @@ def _work(task: _Task) -> Iterator[_Done | _Failed | NzdispatchError]:
     with Session(task.settings) as session:
         last: _Done | _Failed | NzdispatchError | None = None
         for period, is_one_of_many in task.periods:
-            if period.follows and isinstance(last, _Failed):
+            if period.follows and isinstance(last, _Failed) and period.ramping != "carried":
                 cause = Place(period.file).problem(_FOLLOWS, f"period {period.label}")
                 last = _Failed(period.label, period.timing, SolveError(str(cause)))
             elif not (period.follows and isinstance(last, NzdispatchError)):
@@ -160,6 +161,7 @@ class Session(ExitStack):
 
     def clear(self, period: PeriodInput, before: _Done | None, is_one_of_many: bool) -> _Done:
         solver, ranges, variant, probe = self._settings
+        period = period.with_market()
         market, warnings = period.market(_previous(before) if before and period.follows else None)
         market = variant(market) if variant else market
         needs_highs = market.is_network or is_one_of_many or self._lacks_cbc
@@ -168,7 +170,7 @@ class Session(ExitStack):
         if solver not in self._solvers:
             self._solvers[solver] = self.enter_context(open_solver(solver))
         with_ranges = not market.is_network if ranges is None else ranges
-        where = "" if period.label == "1" and not period.changes else f"period {period.label}"
+        where = "" if period.label == "1" and not period.own else f"period {period.label}"
         try:
             with step("solved period %s of %s with %s", period.label, period.file, solver):
                 clearing = clear_market(
@@ -182,7 +184,14 @@ class Session(ExitStack):
                 return self.clear(period, before, is_one_of_many)
             raise type(error)(str(Place(period.file).problem(str(error), where))) from None
         warnings += [Place(period.file).problem(note, where) for note in clearing.notes]
-        return _Done(clearing.result, period.timing, solver, warnings, probed)
+        return _Done(
+            clearing.result,
+            PeriodFacts(period.timing, period.case_id),
+            period.build().touched,
+            solver,
+            warnings,
+            probed,
+        )
 
     def clear_all(self, scenario: Scenario) -> Result:
         done: list[_Done] = []
@@ -199,7 +208,9 @@ def _has_many(scenario: Scenario) -> bool:
 
 
 def _previous(done: _Done) -> Previous:
-    return Previous(done.timing, {name: each.energy for name, each in done.result.offers.items()})
+    return Previous(
+        done.facts.timing, {name: each.energy for name, each in done.result.offers.items()}
+    )
 
 
 def _gather(scenario: Scenario, periods: Sequence[_Done | _Failed]) -> Cleared | NzdispatchError:
@@ -211,8 +222,19 @@ def _gather(scenario: Scenario, periods: Sequence[_Done | _Failed]) -> Cleared |
         name=scenario.name,
         solver=done[0].solver,
         periods=tuple(period.result for period in done),
-        settlement=settle([(p.timing, p.result) for p in done], [p.timing for p in failed]),
+        settlement=settle([(p.facts.timing, p.result) for p in done], [p.timing for p in failed]),
         warnings=combined(scenario.warnings, once_each(period.warnings for period in done)),
         failures=tuple(Problem("", None, "", str(p.error).partition("\n")[0]) for p in failed),
+        _changes=tuple(_made(*asked, done) for asked in scenario._changes.items()),
+        _facts=tuple(period.facts for period in done),
     )
     return Cleared(result, [period.probed for period in done], failed[0].error if failed else None)
+
+
+def _made(title: str, set_for_all: int, done: Sequence[_Done]) -> ChangeMade:
+    if set_for_all:
+        return ChangeMade(change=title, values=set_for_all, periods=len(done))
+    counts = [
+        [count for (own, _), count in period.touched.items() if own == title] for period in done
+    ]
+    return ChangeMade(change=title, values=sum(map(sum, counts)), periods=sum(map(any, counts)))

@@ -1,11 +1,14 @@
 """Two scenarios or saved results, side by side."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import Problem
 from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.validation import validate
+from nzdispatch.inputs.written import brief, is_one_value
+from nzdispatch.results.ramp_limits import at_ramp_limits, newly_limited
 from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.scenario import PeriodInput, Scenario
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -28,17 +31,20 @@ class Diff(NamedTuple):
     periods: int
     warnings: tuple[Problem, ...]
     failures: tuple[Problem, ...]
+    ramp_limited: Counter[str]
 
 
 def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner: Runner) -> Diff:
     data: list[dict[str, Any]] = []
     warnings: list[Problem] = []
     failures: list[Problem] = []
+    limits: list[dict[str, frozenset[tuple[str, str]]]] = []
     for side in (before.source, after.source):
         if isinstance(side, Scenario):
             result = clear_scenario(side, Settings(solver, ranges=True), runner).result
             warnings += result.warnings
             failures += result.failures
+            limits.append({period.period: at_ramp_limits(period) for period in result.periods})
             side = result.to_dict()
         data.append(side)
     results = compare(data[0], data[1], tolerance)
@@ -57,6 +63,10 @@ def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner
         periods,
         tuple(dict.fromkeys(warnings)),
         tuple(dict.fromkeys(failures)),
+        newly_limited(
+            (limits[0][one], limits[1][other])
+            for one, other in (match_periods(*map(list, limits)) if limits[1:] else ())
+        ),
     )
 
 
@@ -67,7 +77,7 @@ def _input_changes(
     cleared = ([period["period"] for period in side["periods"]] for side in data)
     for one, other in match_periods(*cleared):
         for path, old, new in _differences("", _inputs(first[one]), _inputs(second[other])):
-            yield Change(other, path, _brief(old), _brief(new))
+            yield Change(other, path, brief(old), brief(new))
 
 
 def _inputs(period: PeriodInput) -> ScenarioFile:
@@ -93,33 +103,13 @@ def _differences(path: str, old: Any, new: Any) -> Iterator[tuple[str, Any, Any]
     if old == new:
         return
     olds, news = _parts(old), _parts(new)
-    if olds is None or news is None or (_is_one_value(old) and _is_one_value(new)):
-        if _brief(old) != _brief(new):
+    if olds is None or news is None or (is_one_value(old) and is_one_value(new)):
+        if brief(old) != brief(new):
             yield path, old, new
         return
     for key in olds | news:
         below = f"{path}.{key}" if path else key
         yield from _differences(below, olds.get(key, ABSENT), news.get(key, ABSENT))
-
-
-def _is_one_value(value: Any) -> bool:
-    """Whether a section could be written in shorthand, as one number for both classes."""
-    if not isinstance(value, Section) or len(keys := value.shorthand_for) < 2:
-        return False
-    return len({getattr(value, key) for key in keys}) == 1
-
-
-def _brief(value: Any) -> Any:
-    """As a user would write it: in shorthand, and without defaults."""
-    if _is_one_value(value):
-        return _brief(getattr(value, value.shorthand_for[0]))
-    if isinstance(value, Section):
-        fields = type(value).model_fields
-        given = ((name, part) for name, part in value if part != fields[name].default)
-        return {fields[name].alias or name: _brief(part) for name, part in given}
-    if isinstance(value, tuple):
-        return [_brief(item) for item in value]
-    return {key: _brief(part) for key, part in value.items()} if isinstance(value, dict) else value
 
 
 def _said_once(changes: list[Change], periods: int) -> list[Change]:

@@ -9,6 +9,7 @@ from nzdispatch.errors import Problem
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MINIMUM_SETTER, IslandName
 from nzdispatch.model.labels import Kind
+from nzdispatch.results.result import Result
 from nzdispatch.results.rounding import round_money
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.solve.breakdown import Breaker
@@ -37,11 +38,9 @@ class PeriodAccounts(NamedTuple):
 
 
 class ReserveCost(NamedTuple):
-    name: str
-    solver: str
+    given: Result
     periods: list[PeriodAccounts]
     total: Mapping[str, Account]
-    warnings: tuple[Problem, ...]
     failures: tuple[Problem, ...]  # a period that fails one way is left out of all three
 
     @property
@@ -92,7 +91,7 @@ def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> Rese
     minutes = [period.minutes for period in periods]
     total = {way: _total([period.ways[way] for period in periods], minutes) for way in WAYS}
     failures = tuple(dict.fromkeys(f for run in runs.values() for f in run.result.failures))
-    return ReserveCost(given.name, given.solver, periods, total, given.warnings, failures)
+    return ReserveCost(given, periods, total, failures)
 
 
 def _account(clearing: Clearing) -> Account:

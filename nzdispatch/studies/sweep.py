@@ -1,20 +1,25 @@
 """Clears a scenario at every point of a grid of inputs."""
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 from nzdispatch.errors import InputError, NzdispatchError
+from nzdispatch.inputs.document import Document, Keys
+from nzdispatch.inputs.edits import Edit, nothing_selected, selected_by
 from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.loading.loader import Input
 from nzdispatch.loading.overrides import sets_all_penalties
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.assemble.market import with_default_cvp
-from nzdispatch.scenario.scenario import Scenario
-from nzdispatch.scenario.source import Check
-from nzdispatch.studies.axes import Axis, Value, parse_axes
+from nzdispatch.scenario.checks import Check
+from nzdispatch.scenario.scenario import Scenario, readable_documents
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+from nzdispatch.studies.axes import Value, Varied, parse_axes
 from nzdispatch.studies.clearing import Runner, Settings, clear_each
 
 
@@ -24,33 +29,32 @@ class Point(NamedTuple):
 
 
 class Sweep:
-    def __init__(self, opened: Input, varied: Sequence[str], needs_step: bool = True) -> None:
-        self._source, self._edits = opened.source, opened.edits
+    def __init__(self, opened: Input, varied: Sequence[Varied], needs_step: bool = True) -> None:
+        self._opened = opened
         reading = Reading(opened.reading.outputs)  # of any CVP files that are varied
-        self.axes = self._parse(varied, reading, needs_step)
-        self.warnings = reading.warnings
+        # Paths are looked up under the first of any varied presets.
+        presets = [given for given in varied if sets_all_penalties(given.text.partition("=")[0])]
+        axes = parse_axes(presets, partial(_first_selected, [{}]), Reading())
+        periods = opened.scenario(Check.NONE, [axis.values[0].edit for axis in axes])._periods
+
+        def find(edit: Edit) -> Keys:
+            return _first_selected((document for _, document in readable_documents(periods)), edit)
+
+        self.axes = parse_axes(varied, find, reading, needs_step=needs_step)
         # A value out of bounds is most likely at an end, and should not wait for its turn.
         first, _ = (
             self.scenario([axis.values[end] for axis in self.axes], Check.FIRST) for end in (0, -1)
         )
-        self.name, self.periods = first.name, len(first.periods)
-        self.warnings += first.warnings
+        self.name, self.periods, self.changes = (
+            first.name,
+            len(first.periods),
+            tuple(first._changes),
+        )
+        self.warnings = [*reading.warnings, *first.warnings]
         self.count = math.prod(len(axis.values) for axis in self.axes)
 
-    def _parse(self, varied: Sequence[str], reading: Reading, needs_step: bool) -> list[Axis]:
-        """Paths are looked up in the first period, under the first of any varied presets."""
-        presets = [text for text in varied if sets_all_penalties(text.partition("=")[0])]
-        edits = [axis.values[0].edit for axis in parse_axes(presets, {}, Reading())]
-        edits += self._edits
-        periods = self._source.scenario(edits, Check.LATER)._periods
-        document = next((p for p in periods if not p.is_unreadable()), periods[0]).document()
-        return parse_axes(varied, with_default_cvp(document), reading, needs_step=needs_step)
-
-    def scenario(self, values: Sequence[Value], check: Check = Check.LATER) -> Scenario:
-        """As with --cvp and --set, a whole `cvp` goes in before any change to a part of it."""
-        edits = [*self._edits, *(value.edit for value in values)]
-        edits.sort(key=lambda edit: not sets_all_penalties(edit.path))
-        return self._source.scenario(edits, check)
+    def scenario(self, values: Sequence[Value], check: Check = Check.NONE) -> Scenario:
+        return self._opened.scenario(check, [value.edit for value in values])
 
     def points(self, settings: Settings, runner: Runner) -> Generator[Point, None, None]:
         """In order, with the last axis changing fastest. An infeasible point is a point."""
@@ -66,3 +70,14 @@ class Sweep:
 
     def _grid(self) -> Iterator[tuple[Value, ...]]:
         return product(*(axis.values for axis in self.axes))
+
+
+def _first_selected(documents: Iterable[Document], edit: Edit) -> Keys:
+    miss = None
+    for document in documents:
+        selected = selected_by(edit, with_default_cvp(document), shape_of(ScenarioFile))
+        if selected.keys:
+            return selected.keys[0]
+        miss = miss or selected.miss
+    assert miss is not None
+    raise InputError([nothing_selected(edit, miss)])

@@ -14,7 +14,7 @@ from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
 from nzdispatch.results.meaning import Is, Meaning
 from nzdispatch.results.paths import Described, Entry, describe, to_json
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.studies.axes import PLACE, Axis
+from nzdispatch.studies.axes import Axis
 from nzdispatch.studies.clearing import Session, Settings
 from nzdispatch.studies.compare import Change, changes_between
 from nzdispatch.studies.sweep import Sweep
@@ -37,6 +37,7 @@ class Thresholds(NamedTuple):
     found: list[Threshold]
     periods: int
     warnings: list[Problem]
+    changes: tuple[str, ...]
 
 
 class _State(NamedTuple):
@@ -49,9 +50,9 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
     given = sorted({each.shown for each in axis.values if isinstance(each.shown, float)})
     if len(sweep.axes) != 1 or len(given) < 2 or any(isinstance(v.shown, str) for v in axis.values):
         message = "--thresholds takes one --vary, with a range of numbers such as 10000:20000"
-        raise PLACE.error(message)
+        raise axis.place.error(message)
     low, high = given[0], given[-1]
-    if axis.unit not in (PRICE, MW, MW_PER_HOUR):
+    if axis.input_unit not in (PRICE, MW, MW_PER_HOUR):
         given = sorted({*given, *(low + (high - low) * i / _SEEDS for i in range(1, _SEEDS))})
     with Session(Settings(solver, ranges=False)) as session:
         search = _Search(sweep, session, tick)
@@ -59,9 +60,11 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
             b for ends in pairwise(map(search.state, given)) for b in search.brackets(*ends)
         ]
     found = list(_merged(brackets, search.width, search.digits))
-    if axis.unit != PRICE:  # a limit that is met just at the end of the range is no change
+    if axis.input_unit != PRICE:  # a limit that is met just at the end of the range is no change
         found = [each for each in found if low + 1e-4 < each.value < high - 1e-4]
-    return Thresholds(sweep.name, axis, low, high, found, sweep.periods, sweep.warnings)
+    return Thresholds(
+        sweep.name, axis, low, high, found, sweep.periods, sweep.warnings, sweep.changes
+    )
 
 
 class _Search:
@@ -84,10 +87,10 @@ class _Search:
 
     def _watched(self, period: PeriodResult) -> Described:
         entries = describe(to_json(period), PeriodResult)
-        if self._axis.unit == PRICE:
+        if self._axis.input_unit == PRICE:
             return _only(entries, Is.DISPATCH)
         # In a network, prices also step at each of thousands of loss break points.
-        prices_step = self._axis.unit in (MW, MW_PER_HOUR) and period.nodes is None
+        prices_step = self._axis.input_unit in (MW, MW_PER_HOUR) and period.nodes is None
         prices = _only(entries, Is.ISLAND_PRICE) if prices_step else {}
         states = {path: entries[path]._replace(value=state) for path, state in _conditions(entries)}
         return prices | states
@@ -99,7 +102,7 @@ class _Search:
             self._count += 1
             if self._count > _MOST_THRESHOLDS:
                 message = f"more thresholds than the limit of {_MOST_THRESHOLDS}. Narrow the range"
-                raise PLACE.error(message, self._axis.path)
+                raise self._axis.place.error(message, self._axis.path)
             yield left, right
             return
         middle = self.state((left.value + right.value) / 2)

@@ -22,7 +22,7 @@ def sweep_charts(axes: Sequence[Axis], rows: list[SweepRow]) -> Iterator[Chart]:
     periods = {row.period for row in rows if row.figures}
     for row in rows:
         others = [
-            f"{a.path} = {anything(v)}"
+            f"{a.title} = {anything(v)}"
             for a, v in zip(axes, row.inputs, strict=True)
             if a is not axes[along]
         ]
@@ -43,7 +43,7 @@ def sweep_charts(axes: Sequence[Axis], rows: list[SweepRow]) -> Iterator[Chart]:
         for name, group in list(groups.items())[:_MOST_CHARTS]:
             figure = _figure(axes[along], along, group, prices, shortfalls)
             yield c.chart(
-                f"Against {axes[along].path}" + f" ({name})" * bool(name), figure, caption
+                f"Against {axes[along].title}" + f" ({name})" * bool(name), figure, caption
             )
 
 
@@ -80,5 +80,5 @@ def _figure(
         c.plain_numbers(panels[-1].xaxis)
     else:
         c.name_ticks(panels[-1], [anything(row.inputs[along]) for row in rows])
-    panels[-1].set_xlabel(c.label(axis.path) + (f" ({axis.unit.name})" if axis.unit else ""))
+    panels[-1].set_xlabel(c.label(axis.title) + (f" ({axis.unit.name})" if axis.unit else ""))
     return figure

@@ -12,6 +12,7 @@ from nzdispatch.report.views.changes import (
     change_table,
     is_detail,
 )
+from nzdispatch.report.views.titles import ramp_limit_alerts
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.result import head
 from nzdispatch.studies.compare import ABSENT, Change
@@ -81,6 +82,7 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     if not diff.periods and results.only_before and results.only_after:
         yield Paragraph(_nothing_in_common(results.only_before, results.only_after), is_alert=True)
         return
+    yield from ramp_limit_alerts(diff.ramp_limited)
     yield _inputs(diff, everything)
     if not diff.inputs:
         yield Paragraph("No input differs." if diff.has_all_inputs else _SAVED_NOTE)

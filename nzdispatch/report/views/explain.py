@@ -6,6 +6,7 @@ from typing import Any
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact
 from nzdispatch.report.views.prices import PER_MWH, range_words
+from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import Result, result_head
 from nzdispatch.studies.explain import Explanation, PeriodExplanation
@@ -29,13 +30,13 @@ def explain_report(result: Result, periods: Sequence[PeriodExplanation]) -> Repo
                 known = {"period": period.period, "path": each.path, "side": each.side}
                 yield from (known | to_json(part) for part in each.parts)
 
-    return Report(lambda: _blocks(result.name, periods), data, records, None, _RECORD_KEYS)
+    return Report(lambda: _blocks(result, periods), data, records, None, _RECORD_KEYS)
 
 
-def _blocks(name: str, periods: Sequence[PeriodExplanation]) -> Iterator[Block]:
-    yield Heading(f"Prices explained: {name}")
+def _blocks(result: Result, periods: Sequence[PeriodExplanation]) -> Iterator[Block]:
+    yield from opening(result, "Prices explained: ")
     for period in periods:
-        if len(periods) > 1 or period.period != "1":
+        if len(periods) > 1:
             yield Heading(f"Period {period.period}", 2)
         yield from (Paragraph(flag.message, is_alert=True) for flag in period.flags)
         yield from (_table(each) for each in period.prices if each.parts)

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import Block, Chart, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import counted, dollars, exact
 from nzdispatch.report.series.reserve_cost import MEASURES, WAY_NAMES
+from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
-from nzdispatch.results.result import head
+from nzdispatch.results.result import result_head
 from nzdispatch.studies.reserve_cost import ReserveCost
 
 
@@ -17,7 +18,7 @@ def reserve_cost_report(cost: ReserveCost) -> Report:
             {"period": p.period, "minutes": p.minutes} | to_json(p.ways) for p in cost.periods
         ]
         totals = {"cost_of_reserve": cost.cost_of_reserve, "total": to_json(cost.total)}
-        return head(cost.name, cost.solver, cost.warnings) | totals | {"accounts": accounts}
+        return result_head(cost.given) | totals | {"accounts": accounts}
 
     def records() -> Iterator[dict[str, Any]]:
         total = ("total", sum(each.minutes for each in cost.periods), cost.total)
@@ -40,7 +41,7 @@ def _unit(measure: str) -> str:
 def _blocks(cost: ReserveCost) -> Iterator[Block]:
     given, free = cost.total["as_given"], cost.total["no_risk"]
     minutes = sum(each.minutes for each in cost.periods)
-    yield Heading(f"The cost of reserve: {cost.name}")
+    yield from opening(cost.given, "The cost of reserve: ")
     yield Paragraph(
         f"Over {counted(len(cost.periods), 'period')} ({exact(minutes, 1)} minutes), "
         f"covering the risks {_adds(cost.cost_of_reserve)} the offer cost, and "

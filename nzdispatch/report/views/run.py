@@ -12,6 +12,7 @@ from nzdispatch.report.views.prices import (
     PER_MWH,
     price_cell,
 )
+from nzdispatch.report.views.titles import opening
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult
@@ -40,7 +41,7 @@ def settlement_report(result: Result) -> Report:
         return {key: value for key, value in result.to_dict().items() if key != "periods"}
 
     return Report(
-        lambda: [Heading(title_of(result)), _settlement(result.settlement)],
+        lambda: [*opening(result), _settlement(result.settlement)],
         data,
         lambda: (flatten(to_json(each)) for each in result.settlement),
     )
@@ -48,11 +49,7 @@ def settlement_report(result: Result) -> Report:
 
 def _blocks(result: Result, detail: Detail, every_period: bool) -> Iterator[Block]:
     first, count = result.periods[0], len(result.periods)
-    yield Heading(title_of(result))
-    if result.failures:
-        yield Paragraph(
-            f"{counted(len(result.failures), 'period')} failed, as the errors say.", True
-        )
+    yield from opening(result)
     if count == 1:
         yield from period_blocks(first, detail)
         yield _settlement(result.settlement)
@@ -68,16 +65,6 @@ def _blocks(result: Result, detail: Detail, every_period: bool) -> Iterator[Bloc
     for period in result.periods if every_period else ():
         yield Heading(f"Period {period.period}", 2)
         yield from period_blocks(period, detail)
-
-
-def title_of(result: Result) -> str:
-    """The older rules go unsaid, as they did before there were two."""
-    first, parts = result.periods[0], [result.name]
-    if len(result.periods) == 1 and first.period != "1":
-        parts.append(first.period)
-    if any(period.rules != "spd-15" for period in result.periods):
-        parts.append(" and ".join(sorted({period.rules for period in result.periods})))
-    return ", ".join(parts)
 
 
 def _summary(result: Result) -> Iterator[Block]:

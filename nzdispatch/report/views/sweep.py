@@ -17,6 +17,7 @@ from nzdispatch.report.figures import (
 )
 from nzdispatch.report.series.sweep import SweepRow, changing
 from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
+from nzdispatch.report.views.titles import with_changes
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
@@ -43,10 +44,14 @@ def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point]) -> Report:
         return sweep_charts(sweep.axes, rows())
 
     def data() -> dict[str, Any]:
-        varied = {"vary": [axis.path for axis in sweep.axes], "points": map(_point_data, points)}
-        return head(sweep.name, solver, tuple(sweep.warnings)) | varied
+        varied = {
+            "vary": [axis.path for axis in sweep.axes],
+            "operations": [axis.operation for axis in sweep.axes],
+            "points": map(_point_data, points),
+        }
+        return head(sweep.name, solver, tuple(sweep.warnings), sweep.changes) | varied
 
-    return Report(lambda: _blocks(sweep, rows()), data, lambda: _records(points), charts)
+    return Report(lambda: _blocks(sweep, rows()), data, lambda: _records(sweep, points), charts)
 
 
 def _point_data(point: Point) -> dict[str, Any]:
@@ -56,25 +61,30 @@ def _point_data(point: Point) -> dict[str, Any]:
     return {"inputs": point.inputs} | {k: data[k] for k in ("periods", "settlement") if k in data}
 
 
-def _records(points: Iterable[Point]) -> Iterator[dict[str, Any]]:
+def _records(sweep: Sweep, points: Iterable[Point]) -> Iterator[dict[str, Any]]:
+    relative = {axis.path for axis in sweep.axes if axis.operation != "value"}
     for inputs, outcome in points:
         if isinstance(outcome, Result):
-            yield from (_record(inputs, to_json(period)) for period in outcome.periods)
+            yield from (_record(inputs, to_json(period), relative) for period in outcome.periods)
         else:
             yield inputs | {"error": str(outcome)}
 
 
-def _record(inputs: dict[str, float | str], period: dict[str, Any]) -> dict[str, Any]:
+def _record(
+    inputs: dict[str, float | str], period: dict[str, Any], relative: set[str]
+) -> dict[str, Any]:
     """An input and a result can have one path, as an offer's blocks and its cleared MW do."""
     result = flatten(period)
     for path in sorted(inputs.keys() & result.keys()):
-        if Is.INPUT not in meaning_at(path, period, PeriodResult).traits:
+        if path in relative or Is.INPUT not in meaning_at(path, period, PeriodResult).traits:
             result[f"result.{path}"] = result[path]
     return inputs | result | inputs
 
 
 def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
-    yield Heading(f"Sweep of {sweep.name}: {counted(sweep.count, 'point')}")
+    yield Heading(
+        f"Sweep of {with_changes(sweep.name, sweep.changes)}: {counted(sweep.count, 'point')}"
+    )
     offers = changing(rows, "offer")
     groups = {
         "Prices and shortfalls": changing(rows, "price") + changing(rows, "shortfall"),
@@ -106,7 +116,9 @@ def _moving_most(rows: list[SweepRow], keys: list[tuple[str, str]]) -> list[tupl
 def _table(title: str, sweep: Sweep, rows: list[SweepRow], keys: list[tuple[str, str]]) -> Table:
     by_period = sweep.periods > 1
     columns = [
-        figure(axis.path, axis.unit.name.removeprefix("a plain ")) if axis.unit else text(axis.path)
+        figure(axis.title, axis.unit.name.removeprefix("a plain "))
+        if axis.unit
+        else text(axis.path)
         for axis in sweep.axes
     ] + [text("Period")] * by_period
     units = {"price": "$/MWh", "cost": "$/h"}
@@ -137,9 +149,15 @@ def thresholds_report(found: Thresholds, solver: str) -> Report:
             {"value": value, "changes": [change_record(change) for change in changes]}
             for value, changes in found.found
         ]
-        searched = {"vary": found.axis.path, "range": [found.low, found.high]}
+        searched = {
+            "vary": found.axis.path,
+            "operation": found.axis.operation,
+            "range": [found.low, found.high],
+        }
         return (
-            head(found.name, solver, tuple(found.warnings)) | searched | {"thresholds": thresholds}
+            head(found.name, solver, tuple(found.warnings), found.changes)
+            | searched
+            | {"thresholds": thresholds}
         )
 
     def records() -> Iterator[dict[str, Any]]:
@@ -152,8 +170,8 @@ def thresholds_report(found: Thresholds, solver: str) -> Report:
 
 
 def _threshold_blocks(found: Thresholds) -> Iterator[Block]:
-    path, count = found.axis.path, len(found.found)
-    yield Heading(f"Thresholds in {found.name}")
+    path, count = found.axis.title, len(found.found)
+    yield Heading(f"Thresholds in {with_changes(found.name, found.changes)}")
     times = "does not change" if not count else f"changes at {counted(count, 'value')}"
     yield Paragraph(
         f"As {path} goes from {exact(found.low)} to {exact(found.high)}, the dispatch {times}."

@@ -33,7 +33,9 @@ def build_grid(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> G
     nodes = dict(grid.nodes)
     for bid in file.bids.values():
         at = bid.node or grid.references.get(bid.island or "NI", "")
-        replaces = bid.replaces_demand and sum(block.mw for block in bid.blocks) > 0
+        replaces = (
+            bid.in_service and bid.replaces_demand and sum(block.mw for block in bid.blocks) > 0
+        )
         if replaces and at in nodes and grid.is_live(at):
             nodes[at] = nodes[at]._replace(load=0.0)
     for name, island in file.islands.by_name().items():

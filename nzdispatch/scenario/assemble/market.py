@@ -11,11 +11,17 @@ from nzdispatch.market.terms import RESERVE_CLASSES, RESERVE_TYPES, IslandName
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.grid import build_grid
 from nzdispatch.scenario.assemble.link import build_link
-from nzdispatch.scenario.assemble.offers import build_batteries, build_bids, build_offers
+from nzdispatch.scenario.assemble.offers import (
+    build_batteries,
+    build_bids,
+    build_offers,
+    idle_offers,
+)
 from nzdispatch.scenario.assemble.outages import with_outages
 from nzdispatch.scenario.assemble.penalties import build_penalties, check_penalties
 from nzdispatch.scenario.assemble.risks import build_risks, effectiveness
 from nzdispatch.scenario.schema.cvp import CvpSection
+from nzdispatch.scenario.schema.network import ConstraintSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
 
@@ -74,6 +80,8 @@ def build_market(
         risks=build_risks(file, market, nfr, findings),
         constraints=tuple(_constraints(file, market, findings)),
     )
+    if idle := idle_offers(file, grid, findings):
+        market = market._replace(offers=dict(sorted({**market.offers, **idle}.items())))
     check_penalties(market, findings)
     findings.raise_errors()
     return market, findings.warnings
@@ -117,7 +125,41 @@ def _constraints(file: ScenarioFile, market: Market, findings: Findings) -> Iter
         penalty = cvp.branch_constraint if section.branches else cvp.market_node_constraint
         if flows or energy or bids or reserve:
             yield Constraint(
-                name, section.sense, section.limit, penalty, flows, energy, bids, reserve
+                name,
+                section.sense,
+                section.limit,
+                penalty,
+                flows,
+                energy,
+                bids,
+                reserve,
+                section.ramping,
             )
-        else:
+        elif not _out_of_service(section, file):
             findings.doubt(["constraints", name], "has no term in service, so it is dropped")
+        if not (flows or bids or reserve):
+            _check_minimum(name, section, file, market, findings)
+
+
+def _out_of_service(section: ConstraintSection, file: ScenarioFile) -> list[str]:
+    named = sorted({*section.energy, *section.fir, *section.sir} & file.offers.keys())
+    return [offer for offer in named if not file.offers[offer].in_service]
+
+
+def _check_minimum(
+    name: str, section: ConstraintSection, file: ScenarioFile, market: Market, findings: Findings
+) -> None:
+    """Such as the one that keeps a frequency keeper above the foot of its band."""
+    if section.sense == "at_most" or not (out := _out_of_service(section, file)):
+        return
+    left = [
+        (market.offers[o], weight) for o, weight in section.energy.items() if o in market.offers
+    ]
+    if sum(max(weight, 0.0) * offer.energy_limit for offer, weight in left) < section.limit:
+        outcome = "it is broken at its penalty" if left else "it is dropped"
+        message = (
+            f"with {', '.join(out)} out of service, this minimum of {section.limit:g} MW (such as "
+            f"a frequency keeper's) cannot be met, so {outcome}, and no other plant takes it on. "
+            "If that is meant, remove the constraint too"
+        )
+        findings.warn(["constraints", name], message)

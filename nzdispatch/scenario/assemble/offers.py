@@ -18,8 +18,8 @@ def build_bids(file: ScenarioFile, grid: Grid, findings: Findings) -> dict[str, 
     bids = {}
     for name, bid in sorted(file.bids.items()):
         if (node := _node(["bids", name], bid, file, grid, findings)) and grid.is_live(node):
-            blocks = tuple(Block(block.mw, block.price) for block in bid.blocks)
-            bids[name] = Bid(name, grid.nodes[node].island, node, blocks, bid.discrete)
+            blocks = tuple(Block(block.mw, block.price) for block in bid.blocks if bid.in_service)
+            bids[name] = Bid(name, grid.nodes[node].island, node, blocks, bid.discrete, bid.trader)
     return bids
 
 
@@ -29,6 +29,8 @@ def build_offers(
     offers = {}
     for name, section in sorted(file.offers.items()):
         if (node := _node(["offers", name], section, file, grid, findings)) is None:
+            continue
+        if not section.in_service:
             continue
         offer = _offer(name, section, node, file, grid)
         if grid.is_live(node) or _has_interruptible_load(offer):
@@ -43,6 +45,18 @@ def build_offers(
             unit = (name, *secondaries.get(name, ()))
             offers[name] = offer._replace(ramp_rates=_ramp_rates(unit, section))
     return with_ramps(offers, minutes, carried={})
+
+
+def idle_offers(file: ScenarioFile, grid: Grid, findings: Findings) -> dict[str, Offer]:
+    """Offers out of service stay in the result, with nothing offered."""
+    nothing = {"energy": (), "fir": (), "sir": (), "capacity": 0.0}
+    return {
+        name: _offer(name, section.model_copy(update=nothing), node, file, grid)
+        for name, section in file.offers.items()
+        if not section.in_service
+        and (node := _node(["offers", name], section, file, grid, findings))
+        if grid.is_live(node)
+    }
 
 
 def build_batteries(
@@ -135,6 +149,7 @@ def _offer(name: str, section: OfferSection, node: str, file: ScenarioFile, grid
         ramp_rates=None,
         ramp=None,
         il_bid=None,
+        trader=section.trader,
     )
 
 

@@ -45,7 +45,7 @@ def with_outages(
 def _supply(market: Market, part: Mapping[str, str]) -> dict[str, float]:
     """The MW that each part could be given."""
     supply: dict[str, float] = defaultdict(float)
-    sources = [(market.nodes[offer.node], _most_energy(offer)) for offer in market.offers.values()]
+    sources = [(market.nodes[offer.node], offer.most_energy) for offer in market.offers.values()]
     sources += [(node, -node.load) for node in market.nodes.values() if node.load < 0]
     for node, mw in sources:
         for bus, share in node.buses:
@@ -53,10 +53,6 @@ def _supply(market: Market, part: Mapping[str, str]) -> dict[str, float]:
     for pole, _ in market.link.poles if market.link else ():
         supply[part[pole.from_bus]] = supply[part[pole.to_bus]] = math.inf
     return supply
-
-
-def _most_energy(offer: Offer) -> float:
-    return min(offer.energy_limit, sum(mw for mw, _ in offer.energy))
 
 
 def _main_parts(
@@ -131,14 +127,14 @@ def _cut_off(offer: Offer, findings: Findings) -> Offer:
     """It has tripped, or runs on its own, so its ramp rates no longer hold it either."""
     types = {block.type for blocks in offer.reserve.values() for block in blocks if block.mw}
     effects = []
-    if types - {"il"} or _most_energy(offer):
+    if types - {"il"} or offer.most_energy:
         effects.append("it sells no spinning reserve, and energy only there")
     if "il" in types:
         effects.append("its interruptible load can free nothing, yet it still sells, as in vSPD")
     if effects:
         message = (
             f"its node {offer.node} is cut off from the {offer.island}'s main grid, so "
-            f"{', and '.join(effects)}. If the outage is meant, take the offer out too"
+            f"{', and '.join(effects)}. If the outage is meant, set its `in_service` to false"
         )
         findings.warn(["offers", offer.name], message)
     return offer._replace(is_cut_off=True, ramp_rates=None, ramp=None)

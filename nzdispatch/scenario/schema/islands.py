@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any
 
-from nzdispatch.inputs.document import PlacedDict
+from nzdispatch.inputs.document import Keys, PlacedDict
 from nzdispatch.inputs.fields import Flag, Section, choice
-from nzdispatch.market.terms import ISLANDS, IslandName, RiskClass
+from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES, IslandName, RiskClass
+from nzdispatch.scenario.schema import implied
 from nzdispatch.scenario.schema import values as v
 
 
@@ -13,6 +14,11 @@ class RiskRule(Section):
 
     factor: v.ByClass[v.Factor] | None = None
     offset: v.ByClass[v.SignedMw] | None = None
+
+    @classmethod
+    def implied(cls, key: str, entry: Any, document: Any, keys: Keys) -> Any:
+        usual = {"factor": 1.0, "offset": 0.0}.get(key)
+        return None if usual is None else dict.fromkeys(RESERVE_CLASSES, usual)
 
 
 class HvdcRiskRule(RiskRule):
@@ -91,6 +97,10 @@ class IslandSection(Section):
     shared_nfr: SharedNfr | None = None
     offset_includes_nfr: Flag = False
     risks: Risks | None = None
+
+    @classmethod
+    def implied(cls, key: str, entry: Any, document: Any, keys: Keys) -> Any:
+        return implied.network_demand(keys[-1], document) if key == "demand" else None
 
     @property
     def covered(self) -> Risks:

@@ -4,10 +4,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from nzdispatch.inputs.document import Keys
 from nzdispatch.inputs.fields import Flag, Leaf, Name, Section, choice
 from nzdispatch.inputs.validation import ItemError, MissingItemError
 from nzdispatch.market.losses import TRANCHE_COUNTS
 from nzdispatch.market.network import Sense
+from nzdispatch.scenario.schema import implied
 from nzdispatch.scenario.schema import values as v
 
 _COUNT = choice(*map(str, TRANCHE_COUNTS))
@@ -45,6 +47,10 @@ class NodeSection(Section):
     outage_branches: tuple[v.BranchName, ...] = ()
     demand_is_estimate: Flag = False
     demand_is_fixed: Flag = False
+
+    @classmethod
+    def implied(cls, key: str, entry: Any, document: Any, keys: Keys) -> Any:
+        return implied.island_of_node(entry, document) if key == "island" else None
 
     @model_validator(mode="after")
     def _has_a_place(self) -> Self:

@@ -1,12 +1,14 @@
 """`offers` and `bids`."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
+from nzdispatch.inputs.document import Keys
 from nzdispatch.inputs.fields import Flag, Name, Section, choice
 from nzdispatch.inputs.validation import ItemError
-from nzdispatch.market.terms import RESERVE_TYPES, ReserveType
+from nzdispatch.market.terms import RESERVE_CLASSES, RESERVE_TYPES, ReserveType
+from nzdispatch.scenario.schema import implied
 from nzdispatch.scenario.schema import values as v
 
 
@@ -47,6 +49,7 @@ class OfferSection(Section):
     island: v.IslandName | None = None
     node: v.NodeName | None = None
     trader: Name | None = None
+    in_service: Flag = True
     capacity: v.Mw | None = None
     risk_setter: Flag = False
     energy: tuple[EnergyBlock, ...] = ()
@@ -62,6 +65,14 @@ class OfferSection(Section):
     secondary_of: v.OfferName | None = None
     il_bid: v.BidName | None = None
 
+    @classmethod
+    def implied(cls, key: str, entry: Any, document: Any, keys: Keys) -> Any:
+        if key == "capacity":
+            return implied.total_mw(entry.get("energy"))
+        if key == "reserve_factor":
+            return dict.fromkeys(RESERVE_CLASSES, 1.0)
+        return implied.island_of_trade(entry, document) if key == "island" else None
+
 
 class BidBlock(Section):
     """MW wanted at up to a price in $/MWh."""
@@ -76,10 +87,15 @@ class BidSection(Section):
     island: v.IslandName | None = None
     node: v.NodeName | None = None
     trader: Name | None = None
+    in_service: Flag = True
     blocks: tuple[BidBlock, ...]
     discrete: Flag = False
     replaces_demand: Flag = False
     difference: Flag = False
+
+    @classmethod
+    def implied(cls, key: str, entry: Any, document: Any, keys: Keys) -> Any:
+        return implied.island_of_trade(entry, document) if key == "island" else None
 
     @model_validator(mode="after")
     def _only_differences_are_negative(self) -> Self:

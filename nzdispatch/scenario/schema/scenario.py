@@ -3,6 +3,8 @@
 import datetime
 from typing import Annotated, Any
 
+from pydantic import Field
+
 from nzdispatch.inputs.clock import When
 from nzdispatch.inputs.expect import Expectation
 from nzdispatch.inputs.extends import FORMAT
@@ -16,11 +18,12 @@ from nzdispatch.inputs.fields import (
     OneItem,
     Section,
     Text,
+    choice,
     number,
     whole_number,
 )
 from nzdispatch.inputs.numbers import MINUTES
-from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.market.terms import RESERVE_CLASSES, Ramping
 from nzdispatch.scenario.schema import values as v
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.islands import Islands, RiskGroup
@@ -49,6 +52,31 @@ class PeriodSection(Section):
     sheet: Name | None = None
 
 
+class ChangeSection(Section):
+    """What to do to the inputs that a path selects, and when; or a table of values by time."""
+
+    path: Text | None = None
+    value: Any = None
+    scale: Any = None
+    add: Any = None
+    at_least: Any = None
+    at_most: Any = None
+    start: Annotated[When, WHEN] | None = Field(None, alias="from")
+    end: Annotated[When, WHEN] | None = Field(None, alias="to")
+    csv: File | None = None
+    sheet: Name | None = None
+    minutes: Minutes | None = None
+
+
+class ChangesFile(Section):
+    """A file for --changes."""
+
+    version: Annotated[int, whole_number(1, FORMAT)] = FORMAT
+    name: Name | None = None
+    description: Text | None = None
+    changes: tuple[ChangeSection, ...]
+
+
 class Header(Section):
     """The keys that are the same for every period."""
 
@@ -59,6 +87,8 @@ class Header(Section):
     date: Annotated[datetime.date, DATE] | None = None
     minutes: Minutes | None = None
     periods: Annotated[tuple[PeriodSection, ...], OneItem(lambda name: {"csv": name})] | None = None
+    changes: tuple[ChangeSection, ...] = ()
+    ramping: Annotated[Ramping, choice("as_given", "carried", "none")] = "as_given"
     expect: dict[Text, Expectation] = {}
 
 

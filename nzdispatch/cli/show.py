@@ -1,0 +1,41 @@
+"""`nzdispatch show`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nzdispatch.cli import options
+from nzdispatch.cli.output import emit, emit_text
+
+
+@click.command()
+@click.argument("file", type=options.PATH)
+@click.argument("path", required=False)
+@options.input_options
+@options.output_options_with("yaml")
+def show(
+    file: Path, path: str | None, form: str | None, output: Path | None, **inputs: Any
+) -> None:
+    """Print the inputs after every change, without solving.
+
+    With no PATH it gives an outline, or as YAML the one period picked, as a scenario of its own.
+    """
+    given = options.Given([output], **inputs)
+    scenario = given.scenario(file)
+    from nzdispatch.report.views.show import inputs_as_yaml, inputs_report, outline_report
+    from nzdispatch.report.yaml_text import yaml_text
+    from nzdispatch.studies import show as study
+
+    suffix = output.suffix.lower() if output else ""
+    is_yaml = form == "yaml" or (form is None and suffix in (".yaml", ".yml"))
+    if path is None and is_yaml:
+        emit_text(yaml_text(study.period_as_scenario(scenario)), output)
+    elif path is None:
+        emit(outline_report(scenario, study.outline(scenario)), form, output)
+    else:
+        shown = study.selected_inputs(scenario, path, every_period=bool(inputs["periods"]))
+        if is_yaml:
+            emit_text(inputs_as_yaml(shown), output)
+        else:
+            emit(inputs_report(scenario, path, shown), form, output)

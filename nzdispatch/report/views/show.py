@@ -1,0 +1,139 @@
+"""The reports of `show`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import anything, counted, exact, mw
+from nzdispatch.report.views.titles import with_changes
+from nzdispatch.report.yaml_text import yaml_text
+from nzdispatch.results.paths import flatten
+from nzdispatch.results.result import head
+from nzdispatch.scenario.scenario import Scenario
+from nzdispatch.studies.show import Outline, Shown
+
+# In a table of many entries, these would crowd out what tells one from another.
+_MAIN_KEYS = {
+    "offers": ("trader", "island", "in_service", "capacity", "potential", "energy", "fir", "sir"),
+    "branches": ("from", "to", "capacity", "hvdc", "in_service"),
+}
+_MOST_NAMES = 3
+
+
+def _head(scenario: Scenario) -> dict[str, Any]:
+    return head(scenario.name, None, scenario.warnings, tuple(scenario._changes))
+
+
+def outline_report(scenario: Scenario, outline: Outline) -> Report:
+    traders = {name: trader._asdict() for name, trader in outline.traders.items()}
+    data = outline._asdict() | {"periods": list(outline.periods), "traders": traders}
+
+    def records() -> Iterator[dict[str, Any]]:
+        flat = flatten({key: value for key, value in data.items() if key != "periods"})
+        return ({"path": path, "value": value} for path, value in flat.items())
+
+    return Report(lambda: _outline(scenario, outline), lambda: _head(scenario) | data, records)
+
+
+def _outline(scenario: Scenario, outline: Outline) -> Iterator[Block]:
+    periods = outline.periods
+    yield Heading(with_changes(scenario.name, tuple(scenario._changes)))
+    span = periods[0] if len(periods) == 1 else f"{periods[0]} to {periods[-1]}"
+    sentences = [f"{counted(len(periods), 'period')}: {span}."]
+    if len(periods) > 1:
+        sentences.append(f"This outline is of {outline.period}.")
+    sentences.append(f"The rules are {outline.rules}, and ramping is {outline.ramping}.")
+    yield Paragraph(" ".join(sentences))
+    rows = [[name, mw(demand)] for name, demand in outline.demand.items()]
+    yield Table("Demand", [text("Island"), figure("Demand", "MW")], rows)
+    columns = [text("Trader"), figure("Offers"), figure("Bids")]
+    yield Table(
+        "Traders",
+        columns + [figure(f"{name} offered", "MW") for name in ("Energy", "FIR", "SIR")],
+        [
+            [name or "(none)", str(offers), str(bids), *map(mw, offered)]
+            for name, (offers, bids, *offered) in outline.traders.items()
+        ],
+    )
+    rows = [[key, f"{count:,}"] for key, count in outline.counts.items()]
+    notes = ['Add a path to see them, as in "offers.*".']
+    yield Table("Counts", [text("Section"), figure("Entries")], rows, notes)
+
+
+def inputs_report(scenario: Scenario, path: str, shown: Sequence[Shown]) -> Report:
+    def data() -> dict[str, Any]:
+        found = [{"period": one.period, "path": one.path, "value": one.value} for one in shown]
+        return _head(scenario) | {"path": path, "inputs": found}
+
+    def records() -> Iterator[dict[str, Any]]:
+        for one in shown:
+            for key, value in flatten({one.path: one.value}).items():
+                yield {"period": one.period, "path": key, "value": value}
+
+    return Report(lambda: _inputs(scenario, path, shown), data, records, None, ("period", "path"))
+
+
+def inputs_as_yaml(shown: Sequence[Shown]) -> str:
+    """By path, as a period's `set` takes them."""
+    periods: dict[str, dict[str, Any]] = {}
+    for one in shown:
+        periods.setdefault(one.period, {})[one.path] = one.value
+    return yaml_text(periods if len(periods) > 1 else periods[shown[0].period])
+
+
+def _inputs(scenario: Scenario, path: str, shown: Sequence[Shown]) -> Iterator[Block]:
+    periods = list(dict.fromkeys(one.period for one in shown))
+    name = scenario.name if periods[1:] or periods == ["1"] else f"{scenario.name}, {periods[0]}"
+    yield Heading(with_changes(name, tuple(scenario._changes)))
+    entries = [entry for one in shown for entry in _entries(one)]
+    if len(entries) == 1 and isinstance(entries[0].value, dict | list):
+        yield Code(inputs_as_yaml(entries))
+    else:
+        yield _table(path, entries, by_period=len(periods) > 1)
+    if len(periods) < len(scenario.periods):
+        count = counted(len(scenario.periods), "period")
+        yield Paragraph(f"This is one of {count}. --period picks others.")
+
+
+def _entries(one: Shown) -> list[Shown]:
+    """A whole section, such as `offers`, stands for its entries."""
+    if len(one.keys) > 1 or not isinstance(one.value, dict) or len(one.value) < 2:
+        return [one]
+    if not all(isinstance(entry, dict) for entry in one.value.values()):
+        return [one]
+    return [Shown(one.period, (*one.keys, name), entry) for name, entry in one.value.items()]
+
+
+def _table(path: str, shown: Sequence[Shown], by_period: bool) -> Table:
+    notes = [f"{len(shown):,} selected. --format yaml gives them in full."]
+    first = [text("Period")] if by_period else []
+    if not all(isinstance(one.value, dict) for one in shown):
+        rows = [[*[one.period] * by_period, one.path, anything(one.value)] for one in shown]
+        is_number = all(isinstance(one.value, float) for one in shown)
+        columns = [*first, text("Path"), figure("Value") if is_number else text("Value")]
+        return Table(path, columns, rows, notes)
+    keys = list(dict.fromkeys(key for one in shown for key in one.value))
+    if all(len(one.keys) == 2 for one in shown):
+        keys = [key for key in _MAIN_KEYS.get(str(shown[0].keys[0]), keys) if key in keys]
+    numbers = {k for k in keys if all(isinstance(one.value.get(k, 0.0), float) for one in shown)}
+    rows = [
+        [*[one.period] * by_period, one.path.partition(".")[2]]
+        + [_cell(one.value.get(key, "")) for key in keys]
+        for one in shown
+    ]
+    columns = [
+        *first,
+        text("Name"),
+        *(figure(key) if key in numbers else text(key) for key in keys),
+    ]
+    return Table(path, columns, rows, notes, keys=1 + by_period)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list) and value and all(isinstance(block, dict) for block in value):
+        prices = sorted({block["price"] for block in value})
+        span = " to ".join(exact(price, 2) for price in dict.fromkeys((prices[0], prices[-1])))
+        return f"{exact(sum(block.get('mw', 0.0) for block in value), 1)} MW at ${span}"
+    if isinstance(value, dict | list) and len(value) > _MOST_NAMES:
+        return f"{len(value):,} entries"
+    return anything(value)

@@ -1,0 +1,29 @@
+"""Inputs as YAML that reads back the same."""
+
+from typing import Any
+
+import yaml
+
+
+def yaml_text(data: Any) -> str:
+    """A mapping or list with nothing nested in it goes on one line."""
+    return yaml.dump(
+        _plain(data),
+        Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
+        sort_keys=False,
+        default_flow_style=None if _is_nested(data) else False,
+        allow_unicode=True,
+        width=200,
+    )
+
+
+def _is_nested(data: Any) -> bool:
+    return any(isinstance(part, dict | list) for part in data.values())
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,0 +1,21 @@
+"""Plant that a change leaves at a ramp limit, where the limit may decide the what-if."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+
+from nzdispatch.results.period import PeriodResult
+
+
+def at_ramp_limits(period: PeriodResult) -> frozenset[tuple[str, str]]:
+    """Each offer that is at one, with `up` or `down`."""
+    limits = ((name, offer.at_ramp_limit) for name, offer in period.offers.items())
+    return frozenset((name, way) for name, way in limits if way)
+
+
+def newly_limited(
+    sides: Iterable[tuple[Collection[tuple[str, str]], Collection[tuple[str, str]]]],
+) -> Counter[str]:
+    """By offer, the periods in which it is at a limit after the change, and was not before."""
+    return Counter(
+        name for before, after in sides for name, way in sorted(after) if (name, way) not in before
+    )

@@ -1,0 +1,94 @@
+"""What is checked of a scenario's periods before any is cleared."""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+
+from nzdispatch.errors import InputError, Problem
+from nzdispatch.inputs.edits import Edit, nothing_selected
+from nzdispatch.inputs.paths import Miss
+from nzdispatch.inputs.repeats import once_each
+from nzdispatch.market.timing import Timing
+from nzdispatch.scenario.changes import Change, covers_no_period
+from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Unused, built_periods
+
+
+class Check(Enum):
+    """A market that is not built on loading is built, and so checked, as it is cleared."""
+
+    NONE = auto()  # but for a scenario with several periods, which ramping may link
+    USUAL = auto()  # that each change selects something; and a scenario's markets, not a case's
+    FIRST = auto()  # a case's first market too
+    ALL = auto()
+
+
+def checked(
+    periods: list[PeriodInput], check: Check, warnings: list[Problem]
+) -> tuple[list[PeriodInput], Unused]:
+    """The periods to clear, and the edits that select nothing in any of them."""
+    if isinstance(periods[0].base, CaseBase):
+        periods = _checked_case(periods, check, warnings)
+    elif check is not Check.NONE or len(periods) > 1:
+        periods = _with_markets(periods, warnings)
+        unused = {} if check is Check.NONE else _unused_edits(periods)
+        return _linked_by_ramping(periods), unused
+    return periods, {} if check is Check.NONE else _unused_edits(periods)
+
+
+def unused_changes(changes: Sequence[Change], timings: Sequence[Timing]) -> Unused:
+    return {
+        (change.title, ""): covers_no_period(change, timings)
+        for change in changes
+        if all(change.edits_at(timing) is None for timing in timings)
+    }
+
+
+def _unused_edits(periods: Sequence[PeriodInput]) -> Unused:
+    """Looks only until each edit has selected something, which is nearly always at once."""
+    used: set[tuple[str, str]] = set()
+    missed: dict[tuple[str, str], tuple[Edit, Miss]] = {}
+    for period in periods:
+        used.update(period.built.touched if period.built else ())
+        if used.issuperset(edit.identity for edit in period.edits()):
+            continue
+        try:
+            touched, misses = period.selections()
+        except InputError:
+            if not period.is_unreadable():
+                period.market()  # raises it again, with the period's name
+            continue
+        used.update(touched)
+        for edit, miss in misses:
+            missed.setdefault(edit.identity, (edit, miss))
+    return {key: nothing_selected(*found) for key, found in missed.items() if key not in used}
+
+
+def _with_markets(periods: Sequence[PeriodInput], warnings: list[Problem]) -> list[PeriodInput]:
+    kept = [period._replace(built=built) for period, built in built_periods(periods)]
+    # Where a later period's offers start is known only as it clears.
+    warnings += once_each([kept[0].market()[1], *(period.build().warnings for period in kept[1:])])
+    return kept
+
+
+def _checked_case(
+    periods: list[PeriodInput], check: Check, warnings: list[Problem]
+) -> list[PeriodInput]:
+    if check is Check.ALL:  # a day of markets would fill memory, so none is kept
+        warnings += once_each(
+            built.warnings if period.follows else period._replace(built=built).market()[1]
+            for period, built in built_periods(periods)
+        )
+    elif check is Check.FIRST:
+        try:
+            return [*_with_markets(periods[:1], warnings), *periods[1:]]
+        except InputError:
+            if len(periods) == 1 or not periods[0].is_unreadable():
+                raise
+    return periods
+
+
+def _linked_by_ramping(periods: list[PeriodInput]) -> list[PeriodInput]:
+    """If any offer ramps, each period follows the one before."""
+    if not any(period.build().market.has_ramping for period in periods):
+        return [period for period in periods if period.wanted]
+    last = max(index for index, period in enumerate(periods) if period.wanted)
+    return [periods[0], *(period._replace(follows=True) for period in periods[1 : last + 1])]

@@ -1,0 +1,224 @@
+"""A scenario's inputs after every change: an outline, what a path selects, or a whole period."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from nzdispatch.errors import InputError, Place
+from nzdispatch.inputs.document import Document, Keys, dotted
+from nzdispatch.inputs.edits import Edit, nothing_selected, selected_by
+from nzdispatch.inputs.fields import Section
+from nzdispatch.inputs.shapes import Shape, shape_of
+from nzdispatch.inputs.validation import validate
+from nzdispatch.inputs.written import brief
+from nzdispatch.market.market import Market
+from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.scenario.assemble.market import with_default_cvp
+from nzdispatch.scenario.scenario import PeriodInput, Scenario, readable_documents
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+
+_COUNTED = (
+    "offers",
+    "bids",
+    "batteries",
+    "risk_groups",
+    "nodes",
+    "buses",
+    "branches",
+    "constraints",
+)
+
+
+class TraderOutline(NamedTuple):
+    offers: int
+    bids: int
+    energy: float  # MW offered, within each offer's capacity or potential
+    fir: float
+    sir: float
+
+
+class Outline(NamedTuple):
+    periods: tuple[str, ...]
+    period: str  # the one that the rest describes
+    rules: str
+    ramping: str
+    demand: dict[str, float]
+    traders: dict[str, TraderOutline]
+    counts: dict[str, int]
+
+
+class Shown(NamedTuple):
+    """One input that a path selects, as a user would write it."""
+
+    period: str
+    keys: Keys
+    value: Any
+
+    @property
+    def path(self) -> str:
+        return dotted(self.keys)
+
+
+def outline(scenario: Scenario) -> Outline:
+    period, document = next(readable_documents(_wanted(scenario)))
+    market, _ = period.market()
+    return Outline(
+        periods=scenario.periods,
+        period=period.label,
+        rules=market.rules,
+        ramping=period.ramping,
+        demand={name: round(market.load_in(name), 6) for name in market.islands},
+        traders=_traders(market),
+        counts={key: len(document[key]) for key in _COUNTED if document.get(key)},
+    )
+
+
+def _wanted(scenario: Scenario) -> list[PeriodInput]:
+    return [period for period in scenario._periods if period.wanted]
+
+
+def _traders(market: Market) -> dict[str, TraderOutline]:
+    sums: dict[str, list[float]] = defaultdict(lambda: [0, 0, 0.0, 0.0, 0.0])
+    for offer in market.offers.values():
+        reserve = (sum(b.mw for b in offer.reserve.get(each, ())) for each in RESERVE_CLASSES)
+        for index, amount in enumerate((1, 0, offer.most_energy, *reserve)):
+            sums[offer.trader or ""][index] += amount
+    for bid in market.bids.values():
+        sums[bid.trader or ""][1] += 1
+    return {
+        name: TraderOutline(int(offers), int(bids), *(round(mw, 6) for mw in offered))
+        for name, (offers, bids, *offered) in sorted(sums.items())
+    }
+
+
+def selected_inputs(scenario: Scenario, path: str, every_period: bool) -> list[Shown]:
+    """In each period, or only in the first in which the path selects anything."""
+    edit, miss, shown = Edit(path, None, Place("show")), None, []
+    for period, document in readable_documents(_wanted(scenario)):
+        document = with_default_cvp(document)
+        selected = selected_by(edit, document, shape_of(ScenarioFile))
+        if selected.keys:
+            file = checked_inputs(period, document)
+            shown += [Shown(period.label, at, _value(file, document, at)) for at in selected.keys]
+        miss = miss or selected.miss
+        if shown and not every_period:
+            break
+    if not shown and miss:
+        raise InputError([nothing_selected(edit, miss)])
+    return shown
+
+
+def checked_inputs(period: PeriodInput, document: Document) -> ScenarioFile:
+    period.market()  # raises any fault, with the period's name
+    file = validate(ScenarioFile, with_default_cvp(document), period.file)
+    return file.model_copy(update={"minutes": period.timing.minutes, "ramping": period.ramping})
+
+
+def _value(file: ScenarioFile, document: Document, keys: Keys) -> Any:
+    value: Any = file
+    node: Any = document
+    shape = shape_of(ScenarioFile)
+    for depth, key in enumerate(keys):
+        value = _part(value, key)
+        if value is None and isinstance(key, str) and node is not None:
+            value = shape.default_in(node, key, document, keys[:depth])
+        node, shape = shape.value_in(node, key), shape.child(key)
+        value = node if value is None else value
+    return brief(value)
+
+
+def _part(value: Any, key: str | int) -> Any:
+    if isinstance(value, Section):
+        fields = type(value).model_fields.items()
+        return next(getattr(value, name) for name, field in fields if (field.alias or name) == key)
+    if isinstance(value, dict):
+        return value.get(key)
+    return None if value is None else value[key]
+
+
+def period_as_scenario(scenario: Scenario) -> Document:
+    """The one period picked, as a file that stands alone."""
+    if len(wanted := _wanted(scenario)) > 1:
+        raise Place("--output").error("a scenario is written for one period. Pick it with --period")
+    period = wanted[0].with_market()
+    carried, gap = _start(scenario) if period.follows else ({}, 0.0)
+    market, _ = period.market()
+    inputs: Document = brief(checked_inputs(period, period.document()))
+    for name, offer in inputs.get("offers", {}).items():
+        if period.follows and name not in period.build().restarted:
+            offer["initial_mw"] = carried.get(name, 0.0)
+            for rate in offer.keys() & {"ramp_up", "ramp_down"}:  # they hold over the gap too
+                offer[rate] *= 1 + gap / period.timing.minutes
+    _leave_out_what_does_not_count(inputs, market)
+    _drop_unknown_names(inputs, inputs, shape_of(ScenarioFile))
+    _sign_small_percents(inputs)
+    listed = {"name": period.label, "start": period.timing.iso_start}
+    head: Document = {"version": 1, "name": scenario.name}
+    if period.label != "1" or period.timing.start:
+        head["periods"] = [{key: value for key, value in listed.items() if value}]
+    return head | inputs
+
+
+def _start(scenario: Scenario) -> tuple[dict[str, float], float]:
+    """Where the period before leaves each offer, and the minutes since. This needs a solver."""
+    from nzdispatch.studies.clearing import Session, Settings
+
+    *earlier, before, period = scenario._periods
+    with Session(Settings(ranges=False)) as session:
+        chain = replace(scenario, _periods=(*earlier, before._replace(wanted=True)))
+        offers = session.clear_all(chain).periods[-1].offers
+    cleared = {name: offer.energy for name, offer in offers.items()}
+    return cleared, period.timing.minutes_since(before.timing)
+
+
+def _leave_out_what_does_not_count(inputs: Document, market: Market) -> None:
+    """A case lists much that has no effect. In a file of one's own it would be doubted."""
+    constraints = {constraint.name for constraint in market.constraints}
+    for key, kept in (
+        ("offers", market.offers),
+        ("bids", market.bids),
+        ("constraints", constraints),
+    ):
+        if key in inputs:
+            inputs[key] = {name: entry for name, entry in inputs[key].items() if name in kept}
+    for name, offer in market.offers.items():
+        if 0 < offer.energy_limit < offer.capacity:
+            inputs["offers"][name].pop("reserve_factor", None)
+    for name, node in inputs.get("nodes", {}).items():
+        if node.pop("outage_branches", None) and market.nodes[name].sheds_in_error:
+            node["demand_is_estimate"] = True
+    traded = {*market.offers, *market.bids}
+    for battery in inputs.get("batteries", {}).values():
+        battery["load"] = [name for name in battery["load"] if name in traded]
+
+
+def _sign_small_percents(node: Any) -> None:
+    """A bare 0.1 would be doubted, as a slip for 10%."""
+    for key, value in _entries(node):
+        if key == "percent" and isinstance(value, float) and 0 < value <= 1:
+            node[key] = f"{value!r}%"
+        else:
+            _sign_small_percents(value)
+
+
+def _drop_unknown_names(node: Any, inputs: Document, shape: Shape) -> None:
+    """A case may name what it does not hold, such as an offer in a constraint. A file may not."""
+
+    def is_unknown(name: Any, part: Shape | None) -> bool:
+        section = part.name_in.section if part and part.name_in else None
+        return section is not None and isinstance(name, str) and name not in inputs.get(section, ())
+
+    for key, value in reversed(list(_entries(node))):
+        if is_unknown(key, shape.names) or is_unknown(value, shape.child(key)):
+            del node[key]
+        elif shape.child(key).holds_names:
+            _drop_unknown_names(value, inputs, shape.child(key))
+
+
+def _entries(node: Any) -> Iterator[tuple[Any, Any]]:
+    return (
+        iter(node.items())
+        if isinstance(node, dict)
+        else enumerate(node if isinstance(node, list) else ())
+    )
