@@ -84,7 +84,8 @@ def clear(
         raise Place("solver").error(f"'{solver}' is not known. Use 'cbc' or 'highs'")
     if jobs < 1:
         raise Place("jobs").error("must be at least 1")
-    result, _, failure = clear_scenario(scenario, Settings(solver, ranges), Runner(Workers(jobs)))
+    settings = Settings(solver, ranges, with_detail=True)
+    result, _, failure = clear_scenario(scenario, settings, Runner(Workers(jobs)))
     if failure is not None:
         failure.partial = result
         raise failure

@@ -8,7 +8,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TextIO
+from typing import IO, Any, TextIO, cast
 
 from nzdispatch.errors import Place
 
@@ -18,12 +18,18 @@ PARTIAL_SUFFIX = ".nzdispatch-partial"
 @contextmanager
 def atomic_file(path: Path) -> Iterator[TextIO]:
     """A UTF-8 file that takes the place of `path` only once it is complete."""
+    with atomic_stream(path, is_text=True) as file:
+        yield cast(TextIO, file)
+
+
+@contextmanager
+def atomic_stream(path: Path, is_text: bool) -> Iterator[IO[Any]]:
     try:
         if path.exists() and not path.is_file():  # a device or a pipe cannot be replaced
-            with _open(path) as device:
+            with _open(path, is_text) as device:
                 yield device
         else:
-            with _replacing(Path(os.path.realpath(path))) as file:
+            with _replacing(Path(os.path.realpath(path)), is_text) as file:
                 yield file
     except BrokenPipeError:
         raise
@@ -32,11 +38,11 @@ def atomic_file(path: Path) -> Iterator[TextIO]:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[TextIO]:
+def _replacing(path: Path, is_text: bool) -> Iterator[IO[Any]]:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name[:60]}.{os.getpid()}{PARTIAL_SUFFIX}")
     try:
-        with _open(partial) as file:
+        with _open(partial, is_text) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -47,5 +53,7 @@ def _replacing(path: Path) -> Iterator[TextIO]:
         partial.unlink(missing_ok=True)
 
 
-def _open(path: Path) -> TextIO:
+def _open(path: Path, is_text: bool) -> IO[Any]:
+    if not is_text:
+        return path.open("wb")
     return path.open("w", encoding="utf-8", errors="backslashreplace", newline="")

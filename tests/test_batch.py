@@ -130,7 +130,7 @@ def test_a_baseline_shows_what_moved_what_is_new_and_what_is_gone(file, tmp_path
         "young": "new",
         "old": "gone",
     }
-    assert "islands.NI.energy.price 30.00 31.00 +1.00" in words(command("batch", *checked).stdout)
+    assert "NI energy price 30.00 31.00 +1.00" in words(command("batch", *checked).stdout)
     assert verdicts(paths[0], *checked[1:]) == {"kept": "pass"}
 
     assert verdicts(*checked, "--update-baseline")["old"] == "removed"

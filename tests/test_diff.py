@@ -9,17 +9,40 @@ def changes(*arguments):
     return {each["path"]: each for each in found}
 
 
-def test_inputs_come_first_then_prices_and_only_what_moved():
+def test_it_opens_with_sentences_and_shows_only_what_moved():
     done = command("diff", shipped("case-2a"), shipped("case-2b"))
     lines = words(done.stdout)
     assert done.exit_code == 1
-    titles = ["Inputs that differ", "Prices", "Offers (MW)"]
-    assert [line for line in lines if line in titles] == titles
+    assert " ".join(lines[3:6]).startswith(
+        "The penalties differ. NI energy rises from $3,334.35 to $5,000.00 and NI FIR rises from "
+        "$10,000.00 to $14,996.96. NI FIR deficit falls from 10.0 to 0.0 MW."
+    )
+    assert "Reserve deficit 10,000 15,000" in lines
+    assert "NI energy 3,334.35* 5,000.00 +1,665.65" in lines
+    assert any(line.startswith("* Not unique") for line in lines)
+    assert "peaker energy 0.0 30.0 +30.0" in lines
+    assert not any(line.startswith("hydro energy") for line in lines)
+
+
+def test_two_sets_of_penalties_stand_side_by_side_on_one_screen():
+    lines = words(command("diff", shipped("case-2a"), "--cvp", "rtp-2022").stdout)
+    assert len(lines) <= 50
+    assert "Violation 1 - 50 MW at 3,500 FIR, 3,000 SIR" in lines
+    assert "NI FIR violation 0.0 30.0 +30.0" in lines
+
+
+def test_all_keeps_every_path():
+    lines = words(command("diff", shipped("case-2a"), shipped("case-2b"), "--all").stdout)
     assert "cvp.reserve_deficit 10,000 15,000" in lines
     assert "islands.NI.energy.price 3,334.35* 5,000.00 +1,665.65" in lines
-    assert any(line.startswith("* Not unique") for line in lines)
-    assert "offers.peaker.energy 0 30 +30" in lines
-    assert "offers.hydro.energy" not in done.stdout
+
+
+def test_several_periods_get_a_row_each_and_means_weighted_by_length(file):
+    periods = "periods: [{name: a, minutes: 10}, {name: b, set: {islands.NI.demand: 40}}]\n"
+    lines = words(command("diff", file(SIMPLE + periods), "--add", "islands.NI.demand=25").stdout)
+    assert "islands.NI.demand 40 to 100 65 to 125 2" in lines
+    assert {"a 30.00 10,000.00 +9,970.00 +5.0", "b 10.00 30.00 +20.00 0.0"} <= set(lines)
+    assert "NI energy 15.00 2,522.50 +2,507.50" in lines  # a counts once, and b three times
 
 
 def test_one_scenario_under_two_settings():
@@ -32,11 +55,7 @@ def test_one_scenario_under_two_settings():
 def test_the_same_input_typed_another_way_is_no_difference():
     done = command("diff", shipped("case-2a"), "--set", "cvp.reserve_deficit=1e4")
     assert done.exit_code == 0
-    assert words(done.stdout)[-3:] == [
-        "No input differs.",
-        "",
-        "No result moved by more than 0.005.",
-    ]
+    assert words(done.stdout)[-1] == "No input differs. No result moved by more than 0.005."
 
 
 def test_an_input_that_moves_nothing_is_shown_and_passes():
@@ -70,7 +89,7 @@ def test_rows_are_matched_by_name():
     assert (found["offers.A.energy"]["before"], found["offers.A.energy"]["only"]) == (230, "before")
     assert found["risks.NI.fir.acce.A.mw"]["only"] == "before"
     assert found["risks.NI.fir.acce.B.mw"]["only"] is None
-    assert "offers.A.energy 230 - gone" in words(
+    assert "A energy 230.0 - -230.0" in words(
         command("diff", shipped("case-2a"), "--set", "offers.A=null").stdout
     )
 
@@ -89,13 +108,16 @@ def test_periods_on_one_side_only(file):
 def test_markdown_for_a_pull_request():
     lines = words(command("diff", shipped("case-2a"), "--cvp", "pre-rtp", "-f", "markdown").stdout)
     assert lines[0] == "## Diff: case-2a.yaml against case-2a.yaml --cvp pre-rtp"
-    assert r"| islands.NI.energy.price | 3,334.35\* | 5,000.00 | +1,665.65 |" in lines
+    assert r"| NI energy | 3,334.35\* | 5,000.00 | +1,665.65 |" in lines
 
 
 @pytest.mark.parametrize("form", ["table", "csv", "html"])
 def test_every_format_copes_with_a_link_on_one_side_only(form):
     done = command("diff", shipped("case-2a"), "--set", "hvdc=null", "--format", form)
-    assert (done.exit_code, "hvdc.sent" in done.stdout) == (1, True)
+    assert (done.exit_code, ("hvdc.sent" if form == "csv" else "sent north") in done.stdout) == (
+        1,
+        True,
+    )
 
 
 def test_a_lone_file_has_nothing_to_compare_with():

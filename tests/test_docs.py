@@ -48,7 +48,7 @@ def test_the_commands_run_and_print_what_is_shown(page, tmp_path):
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     env.pop("COLUMNS", None)
     for line, shown in shell_commands(page):
-        if "case.gdx" in line and not CASES:
+        if ("case.gdx" in line or page.stem == "market-cases") and not CASES:
             continue
         done = subprocess.run(
             line, shell=True, cwd=tmp_path, env=env, capture_output=True, text=True

@@ -1,7 +1,7 @@
 """`explain` and `reserve-cost`."""
 
 import pytest
-from helpers import SCENARIOS, command, data, energy, interruptible, refusal, shipped, words
+from helpers import SCENARIOS, SIMPLE, command, data, energy, interruptible, refusal, shipped, words
 
 import nzdispatch
 
@@ -111,3 +111,9 @@ def test_reserve_cost_totals_weigh_each_period_by_its_length(file):
     assert "Reserve rental $ 80.00 0.00 0.00" in words(
         command("reserve-cost", file(RISKY | {"periods": periods})).stdout
     )
+
+
+def test_several_periods_end_with_how_often_each_set_the_price(file):
+    periods = "periods: [{}, {}, {set: {islands.NI.demand: 50}}]\n"
+    lines = words(command("explain", file(SIMPLE + periods)).stdout)
+    assert lines[-2:] == ["dear offer 2 0 0", "cheap offer 1 0 0"]

@@ -9,6 +9,7 @@ import os
 from collections import defaultdict
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from helpers import blocks, command, data, finished, first_period
 
@@ -267,3 +268,45 @@ def test_an_exported_period_clears_to_the_same_result(period, tmp_path):
     exported = data("run", cut)["periods"][0]
     assert exported == data("run", source, "--period", period)["periods"][0]
     assert "percent" not in command("validate", cut).stderr
+
+
+# The columns that docs/tables.md says can differ, and the share of their rows that may.
+NOT_UNIQUE = (
+    "Price ($/MWh)",
+    "vSPDDollarsPerMegawattHour",
+    "Generation (MW)",
+    "FIR (MW)",
+    "SIR (MW)",
+)
+NOT_UNIQUE += ("FromBusPrice ($/MWh)", "ToBusPrice ($/MWh)", "Flow (MW) (From->To)")
+
+
+@pytest.mark.parametrize("name", [TIGHT, "PRSS_202502261130"])
+def test_vspds_reports_have_its_headings_rows_and_values(name, tmp_path):
+    assert command("run", case(name), "--format", "vspd", "--output", tmp_path).exit_code == 0
+    reports = list(case(name).parent.glob("*.csv"))
+    assert len(reports) == 13
+    for report in reports:
+        theirs, ours = pd.read_csv(report), pd.read_csv(tmp_path / f"case_{report.stem}_TP.csv")
+        assert list(ours) == list(theirs)
+        keys = [key for key in theirs if theirs[key].dtype != float]
+        theirs, ours = (frame.set_index(keys).sort_index() for frame in (theirs, ours))
+        assert list(ours.index) == list(theirs.index)
+        for key in theirs:
+            differs = (ours[key] - theirs[key]).abs() > (0.1 if key == "SystemOFV" else 0.002)
+            may_differ = key in NOT_UNIQUE and "Constraint" not in report.stem
+            assert differs.mean() <= (0.06 if may_differ else 0), (report.stem, key)
+
+
+def test_a_diff_without_one_offer_fits_80_lines():
+    done = command("diff", case("PRSS_202502261130"), "--set", "offers.HLY2201 HLY5=null")
+    assert len(done.stdout.splitlines()) <= 80
+    assert all(words in done.stdout for words in ("HLY2201 HLY5 is removed", "HAY2201", "BEN2201"))
+
+
+def test_the_offers_of_a_wind_farm_stop_at_its_limit_and_idle_poles_do_not_bind():
+    assert "19,998" not in command("run", case(TIGHT), "--offers").stdout
+    period = first_period(case(TIGHT))
+    idle = {name for name, c in period.constraints.items() if c.binding and not (c.mw or c.limit)}
+    assert idle
+    assert idle.isdisjoint(data("explain", case(TIGHT))["explained"][0]["binding_constraints"])

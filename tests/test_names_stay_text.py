@@ -15,13 +15,15 @@ def market(name):
 
 
 def test_in_tables_and_messages(file):
-    assert "[red]x[/] NI 40.0 60.0" in words(command("run", file(market("[red]x[/]"))).stdout)
+    assert "[red]x[/] NI 40.0 60.0 10.00<" in words(
+        command("run", file(market("[red]x[/]"))).stdout
+    )
     assert "\x1b" not in command("run", file({"\x1b[2J": 1})).stderr
 
 
 def test_in_markdown(file):
     lines = words(command("run", file(market("a|b *c* <i>")), "--format", "markdown").stdout)
-    assert r"| a\|b \*c\* &lt;i&gt; | NI | 40.0 | 60.0 |" in lines
+    assert r"| a\|b \*c\* &lt;i&gt; | NI | 40.0 | 60.0 | 10.00&lt; |" in lines
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-A1", "@SUM(A1)"])

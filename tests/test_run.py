@@ -38,7 +38,7 @@ def test_sections_come_in_order_and_empty_ones_are_left_out():
 
 def test_rows_give_cleared_against_offered_cover_and_tranches():
     lines = tables("case-2c")
-    assert "hydro NI 800.0 1,000.0 200.0 200.0 200.0 300.0" in lines
+    assert "hydro NI 800.0 1,000.0 100.00< 200.0 200.0 200.0 300.0" in lines
     assert "NI FIR acce A 250.0 240.0 10.0 yes" in lines
     assert "NI SIR dcce hvdc 250.0 250.0 0.0" in lines
     assert "NI FIR acce B 1 10.0 10 4,500.00" in lines
@@ -81,7 +81,7 @@ def test_a_terminal_gets_colour_and_the_same_figures_unless_no_color_is_set(file
     styled, plain = on_a_terminal("run", path), on_a_terminal("run", path, NO_COLOR="1")
     assert ("\x1b[" in styled, "\x1b" in plain) == (True, False)
     for text in (re.sub(r"\x1b\[[\d;]*m", "", styled), plain):
-        assert "[red]x[/] NI 60.0 60.0" in words(text)
+        assert "[red]x[/] NI 60.0 60.0 10.00" in words(text)
 
 
 def test_a_batch_shows_progress_only_on_a_terminal():
@@ -224,3 +224,8 @@ def test_the_api_raises_errors_with_their_places(file):
 
 def test_every_public_name_exists():
     assert all(getattr(nzdispatch, name) for name in nzdispatch.__all__)
+
+
+def test_an_offer_shows_its_usable_mw_and_its_marginal_block(file):
+    lines = words(command("run", file(SIMPLE), "--set", "offers.cheap.potential=50").stdout)
+    assert {"cheap NI 50.0 50.0 10.00", "dear NI 50.0 60.0 30.00<"} <= set(lines)

@@ -119,7 +119,7 @@ def test_an_expected_list_must_be_whole(listed, cause, file):
 def test_options_that_cannot_do_what_they_seem_to(file, tmp_path):
     path = file(SIMPLE)
     assert "give it once" in refusal("run", path, "--cvp", "pre-rtp", "--cvp", "rtp-2022")
-    assert "cannot write .xlsx" in refusal("run", path, "-o", tmp_path / "out.xlsx")
+    assert "cannot write .xls" in refusal("run", path, "-o", tmp_path / "out.xls")
     assert "takes a folder" in refusal("batch", path, "-o", tmp_path / "out.csv")
 
 
@@ -135,4 +135,4 @@ def test_a_threshold_at_the_end_of_the_range_claims_nothing_beyond_it(file):
     vary = "offers.dear.energy.0.price=10:50"
     lines = words(command("sweep", file(SIMPLE), "--vary", vary, "--thresholds").stdout)
     assert "Result At Above Change" in lines
-    assert "offers.cheap.energy 50 60 +10" in lines
+    assert "cheap energy 50.0 60.0 +10.0" in lines

@@ -142,3 +142,26 @@ def test_where_the_market_becomes_infeasible_is_a_threshold():
 def test_no_threshold_is_said_plainly():
     done = command("sweep", CASE, "--vary", "cvp.reserve_deficit.fir=5000:9000", "--thresholds")
     assert "the dispatch does not change" in " ".join(words(done.stdout))
+
+
+def test_a_threshold_says_what_happens(file):
+    varied = ("--vary", "islands.NI.demand=50:130", "--thresholds")
+    lines = words(command("sweep", file(SIMPLE), *varied).stdout)
+    assert "NI load shedding starts at 120 MW" in lines
+    assert "cheap energy block 1 fills and dear energy block 1 starts at 60 MW" in lines
+
+
+def test_the_cost_column_leaves_bids_out(file):
+    bids = "bids: {mill: {island: NI, blocks: [{mw: 10, price: 90000}]}}\n"
+    lines = words(
+        command("sweep", file(SIMPLE + bids), "--vary", "islands.NI.demand=90,100").stdout
+    )
+    assert "100 50.0 2,100.00" in lines
+
+
+def test_a_sweep_of_several_periods_is_one_chart_against_time(file):
+    periods = "periods: [{start: '17:00'}, {start: '17:30'}]\n"
+    page = command(
+        "sweep", file(SIMPLE + periods), "--vary", "islands.NI.demand=50,100", "-f", "html"
+    )
+    assert (page.stdout.count("<svg"), "Prices against time" in page.stdout) == (1, True)

@@ -40,7 +40,7 @@ def explain(
     from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
     from nzdispatch.studies.explain import explain_period
 
-    settings = Settings(solver, probe=partial(explain_period, nodes=nodes))
+    settings = Settings(solver, probe=partial(explain_period, nodes=nodes), with_detail=True)
     with progress(len(scenario.periods), "Periods") as tick:
         result, periods, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
     given.warn(result.warnings)

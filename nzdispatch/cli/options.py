@@ -3,13 +3,14 @@
 import math
 import sys
 from collections.abc import Callable, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from nzdispatch.cli.output import say
-from nzdispatch.errors import InputError, Problem
+from nzdispatch.cli.output import BINARY_FORMATS, format_of, say
+from nzdispatch.errors import InputError, Problem, missing_extra
 
 if TYPE_CHECKING:
     from nzdispatch.scenario.scenario import Scenario
@@ -44,9 +45,22 @@ def _only_once(
     return given[0] if given else None
 
 
-def _text_file(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
-    if path and path.suffix.lower() in (".xlsx", ".xls", ".ods", ".docx", ".pdf", ".png", ".svg"):
-        raise click.BadParameter(f"cannot write {path.suffix}. Use .csv, .json, .md, .html or .txt")
+def _writable(context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
+    """Checked before any solve, so that a long run is not wasted."""
+    if path and path.suffix.lower() in (".xls", ".ods", ".docx", ".pdf", ".png", ".svg"):
+        known = ".csv, .json, .xlsx, .parquet, .md, .html or .txt"
+        raise click.BadParameter(f"cannot write {path.suffix}. Use {known}")
+    form, by_extension = format_of(context.params.get("form"), path), format_of(None, path)
+    if by_extension in BINARY_FORMATS and form != by_extension:
+        raise click.BadParameter(f"this extension is for {by_extension}, not for {form}")
+    if path is None and form in (*BINARY_FORMATS, "vspd"):
+        raise click.UsageError(
+            f"--format {form} needs --output {'DIR' if form == 'vspd' else 'FILE'}"
+        )
+    if form in BINARY_FORMATS:
+        library, extra = BINARY_FORMATS[form]
+        if find_spec(library) is None:
+            raise click.UsageError(missing_extra(f"writing {form}", extra))
     return path
 
 
@@ -132,6 +146,7 @@ def _format_option(*more: str) -> Callable[[_Command], _Command]:
         "--format",
         "-f",
         "form",
+        is_eager=True,  # --output is checked against it
         type=click.Choice((*FORMATS, *more), case_sensitive=False),
         help="Default: table, or what the extension of the output file says.",
     )
@@ -139,16 +154,46 @@ def _format_option(*more: str) -> Callable[[_Command], _Command]:
 
 def output_options_with(*more_formats: str) -> Callable[[_Command], _Command]:
     return _together(
-        _format_option(*more_formats),
+        _format_option(*BINARY_FORMATS, *more_formats),
         click.option(
             "--output",
             "-o",
             type=PATH,
-            callback=_text_file,
+            callback=_writable,
             metavar="FILE",
             help="Write here, not to the screen.",
         ),
     )
+
+
+def table_options(*names: str) -> Callable[[_Command], _Command]:
+    return _together(
+        click.option(
+            "--table",
+            "tables",
+            multiple=True,
+            type=click.Choice(names, case_sensitive=False),
+            help="Give this long table, for pandas or a spreadsheet.",
+        ),
+        click.option(
+            "--only",
+            multiple=True,
+            metavar="PATTERN",
+            help="Keep the table's rows whose names match, as in 'HLY*'. Repeatable.",
+        ),
+    )
+
+
+def tables_wanted(
+    tables: Sequence[str], only: Sequence[str], form: str, every: Sequence[str]
+) -> Sequence[str]:
+    """A workbook has every table, unless some are named."""
+    tables = list(dict.fromkeys(tables))
+    if tables[1:] and form in ("csv", "json", "parquet"):
+        raise click.UsageError(f"{form} holds one --table. Write a workbook (.xlsx) for several")
+    if only and not tables and form != "xlsx":
+        raise click.UsageError("--only needs --table")
+    return tables or (every if form == "xlsx" else ())
 
 
 format_option = _format_option()

@@ -5,7 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -14,6 +14,7 @@ import click
 from nzdispatch.errors import (
     InputError,
     NzdispatchError,
+    Place,
     Problem,
     error_lines,
     exit_code_of,
@@ -21,11 +22,13 @@ from nzdispatch.errors import (
 )
 from nzdispatch.report.blocks import Chart, Report
 from nzdispatch.steps import step
-from nzdispatch.storage import atomic_file
+from nzdispatch.storage import atomic_file, atomic_stream
 from nzdispatch.text import printable
 
 _PLAIN_WIDTH = 80
 EXTENSIONS = {".json": "json", ".csv": "csv", ".md": "markdown", ".html": "html", ".htm": "html"}
+EXTENSIONS |= {".xlsx": "xlsx", ".parquet": "parquet"}
+BINARY_FORMATS = {"xlsx": ("openpyxl", "excel"), "parquet": ("pyarrow", "parquet")}  # and extras
 
 
 def say(message: str) -> None:
@@ -40,10 +43,38 @@ def report_error(error: NzdispatchError) -> int:
     return exit_code_of(error)
 
 
+def format_of(form: str | None, output: Path | None) -> str:
+    return form or EXTENSIONS.get(output.suffix.lower() if output else "", "table")
+
+
 def emit(report: Report, form: str | None, output: Path | None) -> None:
-    form = form or EXTENSIONS.get(output.suffix.lower() if output else "", "table")
+    if (form := format_of(form, output)) in BINARY_FORMATS:
+        assert output is not None  # the option checks that
+        with step("wrote the %s output", form):
+            _write_binary(report, form, output)
+        return
     with _stream(output, is_for_reading=form == "table") as stream:
         _write(report, form, stream)
+
+
+def _write_binary(report: Report, form: str, output: Path) -> None:
+    from nzdispatch.report.spool import as_table
+
+    with ExitStack() as stack:
+        tables = report.tables or [
+            stack.enter_context(as_table(report.records(), report.record_keys))
+        ]
+        stream = stack.enter_context(atomic_stream(output, is_text=False))
+        if form == "parquet":
+            from nzdispatch.report.parquet import write_parquet
+
+            write_parquet(tables[0], stream)
+            return
+        from nzdispatch.report.workbook import MOST_COLUMNS, write_workbook
+
+        if len(tables[0].fields) > MOST_COLUMNS:
+            raise Place(str(output)).error("has more columns than Excel holds. Use CSV or Parquet")
+        write_workbook(tables, stream)
 
 
 def emit_text(text: str, output: Path | None) -> None:

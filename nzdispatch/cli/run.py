@@ -1,14 +1,23 @@
 """`nzdispatch run`"""
 
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, end_with, progress
+from nzdispatch.cli.output import emit, end_with, format_of, progress
 from nzdispatch.errors import Place
+from nzdispatch.report.blocks import Report
 from nzdispatch.storage import atomic_file
+
+if TYPE_CHECKING:
+    from nzdispatch.results.result import Result
+    from nzdispatch.solve.clear import Clearing
+
+_TABLES = ("islands", "nodes", "offers", "bids", "branches", "constraints", "risks", "settlement")
 
 
 @click.command()
@@ -21,7 +30,8 @@ from nzdispatch.storage import atomic_file
 @click.option("--detail", is_flag=True, help="Show the full tables for every period.")
 @click.option("--settlement", is_flag=True, help="Give only the half-hour settlement prices.")
 @click.option("--write-lp", type=options.PATH, metavar="FILE", help="Save one period's LP here.")
-@options.output_options
+@options.table_options(*_TABLES)
+@options.output_options_with("vspd")
 def run(
     file: Path,
     solver: str | None,
@@ -32,33 +42,79 @@ def run(
     detail: bool,
     settlement: bool,
     write_lp: Path | None,
+    tables: tuple[str, ...],
+    only: tuple[str, ...],
     form: str | None,
     output: Path | None,
     **inputs: Any,
 ) -> None:
     """Clear a scenario or a .gdx market case."""
+    form = format_of(form, output)
+    if form == "vspd" and (tables or only or settlement):
+        raise click.UsageError("--format vspd writes every report. Leave out what picks one")
+    if settlement and (tables or form == "xlsx"):
+        tables = (*tables, "settlement")
+    wanted = options.tables_wanted(tables, only, form, _TABLES)
     given = options.Given([output, write_lp], **inputs)
     scenario = given.scenario(file)
     if write_lp and len(scenario.periods) > 1:
         raise Place("--write-lp").error("takes one period. Pick it with --period")
 
     options.import_pulp_lightly()
-    from nzdispatch.report.views.period import Detail
-    from nzdispatch.report.views.run import run_report, settlement_report
-    from nzdispatch.solve.clear import Clearing
     from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
 
-    settings = Settings(solver, ranges or None, probe=Clearing.lp_text if write_lp else None)
+    probe = partial(_probe, has_lp=bool(write_lp), has_vspd=form == "vspd")
+    settings = Settings(solver, ranges or None, probe=probe, with_detail=bool(wanted))
     with progress(len(scenario.periods), "Periods") as tick:
         result, probed, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
     given.warn(result.warnings)
     if write_lp:
         with atomic_file(write_lp) as lp_file:
-            lp_file.write(probed[0])
-    if not settlement:
-        emit(run_report(result, Detail(nodes, offers), detail or nodes or offers), form, output)
-    elif result.settlement:
-        emit(settlement_report(result), form, output)
-    else:
+            lp_file.write(probed[0].lp)
+    if (settlement or "settlement" in tables) and not result.settlement:
         raise Place("--settlement").error("needs periods with a start, or a case's published ones")
+    if form == "vspd":
+        from nzdispatch.report.vspd.files import report_paths, write_reports
+
+        assert output is not None  # the option checks that
+        write_reports(result, [each.vspd for each in probed], report_paths(output, file.stem))
+    else:
+        emit(_report(result, wanted, only, settlement, nodes, offers, detail), form, output)
     end_with(result.failures)
+
+
+class _Probed(NamedTuple):
+    lp: str
+    vspd: dict[str, bytes]
+
+
+def _probe(clearing: "Clearing", has_lp: bool, has_vspd: bool) -> _Probed:
+    lines = {}
+    if has_vspd:
+        from nzdispatch.report.vspd.files import period_lines
+
+        lines = period_lines(clearing)
+    return _Probed(clearing.lp_text() if has_lp else "", lines)
+
+
+def _report(
+    result: "Result",
+    tables: Sequence[str],
+    only: Sequence[str],
+    settlement: bool,
+    nodes: bool,
+    offers: bool,
+    detail: bool,
+) -> Report:
+    from nzdispatch.report.views.period import Detail
+    from nzdispatch.report.views.run import run_report, settlement_report
+
+    if tables:
+        from nzdispatch.report.views.long_tables import tables_report
+        from nzdispatch.report.views.titles import opening
+        from nzdispatch.results.result import table_of
+
+        return tables_report([table_of(result, n) for n in tables], only, lambda: opening(result))
+    if settlement:
+        return settlement_report(result)
+    return run_report(result, Detail(nodes, offers), detail or nodes or offers)

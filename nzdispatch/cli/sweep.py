@@ -61,7 +61,8 @@ def sweep(
         raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
 
     options.import_pulp_lightly()
-    from nzdispatch.report.views.sweep import sweep_report, thresholds_report
+    from nzdispatch.report.views.sweep import sweep_report
+    from nzdispatch.report.views.thresholds import thresholds_report
     from nzdispatch.studies.axes import Varied
     from nzdispatch.studies.clearing import Runner, Settings
     from nzdispatch.studies.sweep import Sweep

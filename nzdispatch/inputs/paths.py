@@ -132,7 +132,7 @@ class _Walk:
     def _fields(self, node: Any, word: str, shape: Shape, keys: Keys) -> list[str]:
         if (field := shape.field_named(word.strip())) is not None:
             return [field]
-        fields = [field for field in shape.fields if _is_pattern(word) and _matches(word, field)]
+        fields = [field for field in shape.fields if _is_pattern(word) and matches(word, field)]
         if not fields or not keys:
             raise PathError(f"unknown key '{word}'{_where(keys)}. {suggest(word, shape.fields)}")
         self._no_match(lambda: f"nothing{_where(keys)} matches '{word}'")
@@ -154,7 +154,7 @@ class _Walk:
         may_add = self._new_value is not None and is_whole and not after
         if not is_quoted and _is_pattern((parted := _pattern_in(rest, item))[0]):
             pattern, after = parted
-            names = [name for name in node if _matches(pattern, name)]
+            names = [name for name in node if matches(pattern, name)]
             if names or after or not may_add:
                 near = pattern.strip("*?")
                 self._no_match(
@@ -234,7 +234,7 @@ def _pattern_in(rest: str, item: Shape) -> tuple[str, str]:
     for mark in re.finditer(r"[.\[]", rest):
         pattern, after = rest[: mark.start()], rest[mark.start() :]
         key = first_key(after[1:])
-        is_key = item.field_named(key) or any(_matches(key, field) for field in item.fields)
+        is_key = item.field_named(key) or any(matches(key, field) for field in item.fields)
         if _TESTS.match(after) or (mark[0] == "." and is_key and _is_pattern(pattern)):
             return pattern, after
     # What is left over is a misspelt key, unless it can end a name, as the `.1` of a branch does.
@@ -247,7 +247,7 @@ def _is_pattern(text: str) -> bool:
     return "*" in text or "?" in text
 
 
-def _matches(pattern: str, name: str) -> bool:
+def matches(pattern: str, name: str) -> bool:
     return _compiled(pattern).match(name) is not None
 
 
@@ -293,7 +293,7 @@ def _check(test: _Test, shape: Shape) -> Callable[[Any], bool]:
         except ValueError:
             return compare is operator.ne
         if isinstance(wanted, str):
-            return compare(_matches(wanted, str(found)), True)
+            return compare(matches(wanted, str(found)), True)
         return compare(found, wanted)
 
     return holds

@@ -65,6 +65,8 @@ class Risk(NamedTuple):
     effectiveness: float  # of shared reserve; zero for a risk that involves the link
     group: ViolationGroup
     counts_nfr: bool  # `fixed` includes the other island's shared NFR
+    offset: float  # in `fixed`
+    band: float  # in `fixed`: for frequency keeping, or the link's modulation
 
     @property
     def group_name(self) -> tuple[IslandName, ReserveClass, RiskClass, str]:
@@ -119,6 +121,7 @@ class Market(NamedTuple):
     price_transfer: bool
     shortfall_transfer: ShortfallTransfer | None
     physical_ac_losses: bool
+    open_branches: Mapping[str, tuple[str, str]]  # the ends of those that carry no flow
     has_circulation: bool = False  # removing it from the AC lines took too long
 
     def may_circulate(self, branch: Branch) -> bool:

@@ -42,6 +42,12 @@ class Timing(NamedTuple):
         return self.standings[0].trading_period if self.standings else None
 
     @property
+    def iso_date(self) -> str | None:
+        """That of its trading period."""
+        day = self.standings[0].day if self.standings else None
+        return day.isoformat() if day else None
+
+    @property
     def iso_start(self) -> str | None:
         if self.start is None:
             return None

@@ -41,6 +41,7 @@ class Model:
                 energy.limit_ramp(lp, market, name, offer.ramp, self.energy)
         self.shortage = {name: scarcity.allow_shortage(lp, n) for name, n in market.nodes.items()}
         self.balances = network.balance_energy(lp, market, wires, self._injections())
+        self.constraint_rows: dict[str, int] = {}
         self.constraints = {each.name: self._constrain(each) for each in market.constraints}
         self.link = None if market.link is None else hvdc.join_poles(lp, market.link, self.flows)
         self.island_reserve = self._pool_reserve()
@@ -74,7 +75,7 @@ class Model:
             pairs = zip(offered, self.reserve[name, reserve_class].blocks, strict=True)
             terms.append((total(cleared for block, cleared in pairs if block.type == kind), weight))
         mw = weighted_sum(terms)
-        network.limit_security(self.program, constraint, mw)
+        self.constraint_rows[constraint.name] = network.limit_security(self.program, constraint, mw)
         return mw
 
     def _pool_reserve(self) -> Mapping[tuple[IslandName, ReserveClass], reserve.IslandReserve]:

@@ -108,8 +108,8 @@ def obey_power_flow(
         lp.require(equals(weights, 0.0), "power_flow", branch.name)
 
 
-def limit_security(lp: Program, constraint: Constraint, mw: Expression) -> None:
-    """The weighted sum keeps to its limit, or pays the penalty."""
+def limit_security(lp: Program, constraint: Constraint, mw: Expression) -> int:
+    """The weighted sum keeps to its limit, or pays the penalty. Returns its row."""
     name = constraint.name
     if constraint.sense != "at_least":
         mw = mw - lp.breach("constraint", name, constraint.penalty, "over")
@@ -120,4 +120,4 @@ def limit_security(lp: Program, constraint: Constraint, mw: Expression) -> None:
         "at_least": mw >= constraint.limit,
         "equal": mw == constraint.limit,
     }
-    lp.require(conditions[constraint.sense], "constraint", name)
+    return lp.require(conditions[constraint.sense], "constraint", name)

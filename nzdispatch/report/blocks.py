@@ -1,7 +1,9 @@
 """What a report is made of, whatever its format. Every string in it is plain text."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
+
+from nzdispatch.results.long_table import LongTable
 
 
 class Heading(NamedTuple):
@@ -29,6 +31,13 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
     stressed: Collection[int] = ()  # rows to pick out
     keys: int = 1  # leading columns to repeat, if it has to be split to fit
+    is_compact: bool = False  # on a screen, the title stands in for the first column's heading
+
+    def for_screen(self) -> "Table":
+        if not self.is_compact:
+            return self
+        first, *rest = self.columns
+        return self._replace(title="", columns=[first._replace(title=self.title), *rest])
 
 
 class Code(NamedTuple):
@@ -50,10 +59,11 @@ class Report(NamedTuple):
     """One command's output. Only the form that is asked for is ever worked out."""
 
     blocks: Callable[[], Iterable[Block]]
-    data: Callable[[], dict[str, Any]]
+    data: Callable[[], dict[str, Any] | Iterator[dict[str, Any]]]
     records: Callable[[], Iterable[dict[str, Any]]]  # the rows of its CSV
     charts: Callable[[], Iterable[Chart]] | None = None  # for HTML, after the first table
     record_keys: Sequence[str] = ()  # the CSV's header, should there be no rows
+    tables: Sequence[LongTable] = ()  # for a workbook or Parquet, in place of the records
 
 
 def text(title: str) -> Column:

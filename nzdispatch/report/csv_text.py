@@ -25,6 +25,8 @@ def write_csv(records: Iterable[dict[str, Any]], keys: Sequence[str], stream: Te
 def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return "true" if value else "false"
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return value
+    return as_text(value) if isinstance(value, str) else value
+
+
+def as_text(words: str) -> str:
+    return f"'{words}" if words.lstrip(" ").startswith(_FORMULA_STARTS) else words

@@ -15,6 +15,17 @@ def dollars(value: float | None) -> str:
     return NOTHING if value is None else f"{round_cents(value):,.2f}"
 
 
+def money(value: float | None) -> str:
+    """As in a sentence."""
+    words = dollars(value)
+    return words if value is None else f"-${words[1:]}" if words[0] == "-" else f"${words}"
+
+
+def signed(change: float, words: Callable[[float], str]) -> str:
+    shown = words(round(change, 6) + 0.0)
+    return f"+{shown}" if change > 0 and shown.strip("0.") else shown
+
+
 def mw(value: float | None) -> str:
     """To a tenth, but a small amount never passes for none."""
     if value is None:

@@ -12,6 +12,7 @@ from nzdispatch.report.blocks import Table
 from nzdispatch.text import printable
 
 _NARROWEST_TEXT = 12
+_LONGEST_NAME = 36  # a table is split before a row's name of this length is wrapped
 
 
 class Fitted(NamedTuple):
@@ -23,7 +24,7 @@ class Fitted(NamedTuple):
         """Each column's title as lines, then its unit if any column has one."""
         has_units = any(column.unit for column in self.table.columns)
         return [
-            wrapped(column.title, width) + [column.unit] * has_units
+            _title_lines(column.title, width) + [column.unit] * has_units
             for column, width in zip(self.table.columns, self.widths, strict=True)
         ]
 
@@ -56,31 +57,56 @@ def fit(table: Table, room: int) -> Iterator[Fitted]:
     for part in parts:
         rows = table.rows if len(parts) == 1 else [[row[i] for i in part] for row in table.rows]
         piece = table._replace(columns=[table.columns[i] for i in part], rows=rows)
-        yield _squeezed(piece, [full[i] for i in part], [least[i] for i in part], room)
+        yield _squeezed(piece, [full[i] for i in part], room)
+
+
+def _title_pieces(title: str) -> list[str]:
+    """A title breaks only before a plain word, so a name such as `HLY2201 HLY5` stays whole."""
+    return re.split(r" (?=[a-z]+\b(?![._\d]))", title)
+
+
+def _title_lines(title: str, width: int) -> list[str]:
+    first, *rest = _title_pieces(title)
+    lines = [first]
+    for piece in rest:
+        if width_of(joined := f"{lines[-1]} {piece}") <= width:
+            lines[-1] = joined
+        else:
+            lines.append(piece)
+    return [part for line in lines for part in wrapped(line, width)]
 
 
 def _widths(table: Table) -> tuple[list[int], list[int]]:
-    """Each column's width with its cells unwrapped, and at its narrowest. Numbers never wrap."""
+    """Each column's width with only its title wrapped, and with only long text wrapped."""
     full, least = [], []
     for index, column in enumerate(table.columns):
         cells = max([width_of(row[index]) for row in table.rows])
-        title = (
-            min(width_of(piece), 2 * _NARROWEST_TEXT)
-            for piece in re.split(r"(?<=\.)| ", column.title)
-        )
+        title = (min(width_of(line), _LONGEST_NAME) for line in _title_pieces(column.title))
         full.append(max(cells, len(column.unit), *title, 1))
-        least.append(full[-1] if column.is_number else min(full[-1], _NARROWEST_TEXT))
+        longest = _LONGEST_NAME if index < table.keys else 2 * _NARROWEST_TEXT
+        least.append(full[-1] if column.is_number else min(full[-1], longest))
     return full, least
 
 
-def _squeezed(table: Table, widths: list[int], least: list[int], room: int) -> Fitted:
-    """Titles wrap first, then the gaps close up, and only then does text wrap."""
-    gaps = len(widths) - 1
-    titled = [max(w, width_of(c.title)) for w, c in zip(widths, table.columns, strict=True)]
-    for tried, gap in ((titled, 3), (widths, 3), (widths, 2), (widths, 1)):
+def _squeezed(table: Table, widths: list[int], room: int) -> Fitted:
+    """The gaps close up a little, then titles wrap, and only then does text wrap."""
+    gaps, columns = len(widths) - 1, table.columns
+    titled = [max(w, width_of(c.title)) for w, c in zip(widths, columns, strict=True)]
+    numbers = [w if c.is_number else t for w, t, c in zip(widths, titled, columns, strict=True)]
+    for tried, gap in (
+        (titled, 3),
+        (titled, 2),
+        (numbers, 3),
+        (numbers, 2),
+        (widths, 2),
+        (widths, 1),
+    ):
         if sum(tried) + gap * gaps <= room:
             return Fitted(table, tried, gap)
-    gap = 2 if sum(least) + 2 * gaps + 10 <= room else 1
+    least = [
+        w if c.is_number else min(w, _NARROWEST_TEXT) for w, c in zip(widths, columns, strict=True)
+    ]
+    gap = 2 if sum(least) + 2 * gaps + _LONGEST_NAME <= room else 1
     while sum(widths) + gap * gaps > room and widths != least:
         spare = (index for index, width in enumerate(widths) if width > least[index])
         widths[max(spare, key=widths.__getitem__)] -= 1

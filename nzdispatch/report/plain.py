@@ -23,7 +23,8 @@ def _lines(block: Block, width: int) -> Iterator[str]:
         case Code(words):
             yield from map(printable, words.splitlines())
         case Table():
-            yield from wrapped(printable(block.title), width)
+            block = block.for_screen()
+            yield from wrapped(printable(block.title), width) if block.title else ()
             for number, part in enumerate(fit(block, width)):
                 yield from [""] * bool(number)
                 yield from table_lines(part)

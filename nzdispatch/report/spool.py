@@ -2,8 +2,11 @@
 
 import marshal
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Self
+
+from nzdispatch.results.long_table import Field, LongTable, Row
 
 
 class Spool:
@@ -35,3 +38,33 @@ class Spool:
         for _ in range(self._count):
             number, values = marshal.loads(self._file.read(int.from_bytes(self._file.read(4))))
             yield dict(zip(layouts[number], values, strict=True))
+
+
+@contextmanager
+def as_table(records: Iterable[dict[str, Any]], keys: Sequence[str]) -> Iterator[LongTable]:
+    """A column for each key that any record has. One of mixed kinds is text."""
+    kinds: dict[str, set[type]] = {key: set() for key in keys}
+    with Spool() as spool:
+        for record in records:
+            spool.add(record)
+            for key, value in record.items():
+                kinds.setdefault(key, set()).add(type(value))
+        fields = [Field(key, _kind(found - {type(None)})) for key, found in kinds.items()]
+
+        def rows() -> Iterator[Row]:
+            for row in spool.rows():
+                yield tuple(_as_kind(row.get(field.name), field.kind) for field in fields)
+
+        yield LongTable("results", fields, rows)
+
+
+def _kind(found: set[type]) -> type:
+    if found in ({bool}, {int}):
+        return found.pop()
+    return float if found and found <= {int, float} else str
+
+
+def _as_kind(value: Any, kind: type) -> Any:
+    if value is None or kind is not str:
+        return value
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -36,7 +36,8 @@ def _renderables(block: Block, console: Console) -> Iterator[Text | RichTable]:
         case Code(words):
             yield Text("\n".join(map(printable, words.splitlines())))
         case Table():
-            yield Text(printable(block.title), "bold cyan")
+            block = block.for_screen()
+            yield from [Text(printable(block.title), "bold cyan")] if block.title else ()
             for number, part in enumerate(fit(block, console.width)):
                 yield from [Text()] * bool(number)
                 yield _table(part, console)

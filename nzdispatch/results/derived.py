@@ -1,8 +1,19 @@
 """Names and figures that follow from a result. As methods they would join the public API."""
 
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from nzdispatch.results.period import HvdcResult, PeriodResult, RiskResult
+from nzdispatch.market.terms import MW_TOLERANCE
+from nzdispatch.results.period import (
+    ClearedBlock,
+    ConstraintResult,
+    HvdcResult,
+    NodeResult,
+    OfferResult,
+    PeriodResult,
+    RiskResult,
+)
+from nzdispatch.results.rounding import round_mw
 
 HALF_A_CENT = 0.005
 
@@ -28,6 +39,43 @@ def risk_name(risk: "RiskResult | Ladder") -> str:
 def northward(hvdc: HvdcResult) -> float:
     """MW sent, negative when the flow is south."""
     return hvdc.sent if hvdc.sender == "SI" else -hvdc.sent
+
+
+def nodes_of(period: PeriodResult) -> Mapping[str, NodeResult]:
+    """Without a network, each island is a node."""
+    if period.nodes is not None:
+        return period.nodes
+    return {
+        name: NodeResult(
+            price=island.energy.price,
+            load=round_mw(
+                island.energy.demand
+                + sum(b.energy for b in period.bids.values() if b.island == name)
+            ),
+            generation=island.energy.generation,
+            shortage=island.energy.shortage,
+        )
+        for name, island in period.islands.items()
+    }
+
+
+def binds_in_use(constraint: ConstraintResult) -> bool:
+    """One that only holds an idle pole at zero binds too, but tells a reader nothing."""
+    return constraint.binding and bool(constraint.limit or constraint.mw)
+
+
+def usable_blocks(offer: OfferResult) -> Iterator[ClearedBlock]:
+    """Energy blocks, cheapest first, cut to the offer's limit: real ones can be 9,999 MW."""
+    room = offer.energy_limit
+    for block in sorted(offer.blocks["energy"], key=lambda block: block.price):
+        if (size := max(min(block.mw, room), block.cleared)) > 0:
+            yield ClearedBlock(mw=size, price=block.price, cleared=block.cleared)
+        room -= size
+
+
+def is_marginal(offer: OfferResult, block: ClearedBlock) -> bool:
+    """Whether a usable block is partly cleared, and not just held there by ramping."""
+    return MW_TOLERANCE < block.cleared < block.mw - MW_TOLERANCE and not offer.at_ramp_limit
 
 
 def relief_of(risk: RiskResult) -> float:

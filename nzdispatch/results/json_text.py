@@ -15,7 +15,7 @@ _ONE_LINE_EACH = frozenset(
 )
 
 
-def json_text(data: dict[str, Any]) -> Iterator[str]:
+def json_text(data: dict[str, Any] | Iterator[dict[str, Any]]) -> Iterator[str]:
     """The text in pieces. An iterator in `data` is written as a list, as its items come."""
     yield from _pieces(data, "\n", "")
     yield "\n"

@@ -233,3 +233,16 @@ class PeriodResult:
     def __getitem__(self, path: str) -> Any:
         """The value at a result path, such as `islands.NI.fir.price`."""
         return look_up(flatten(to_json(self)), path)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settlement:
+    """A trading period's prices, each weighted by the seconds for which it stood."""
+
+    date: str | None
+    trading_period: int
+    start: str
+    seconds: float
+    complete: bool
+    islands: Mapping[str, Mapping[str, Money]]
+    nodes: Mapping[str, Money] | None = optional()

@@ -1,29 +1,18 @@
 """The result of a whole scenario."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from nzdispatch._version import __version__
 from nzdispatch.errors import Problem
-from nzdispatch.market.timing import Timing
+from nzdispatch.results.detail import PeriodFacts
+from nzdispatch.results.long_table import LongTable
 from nzdispatch.results.paths import to_json
-from nzdispatch.results.period import Money, PeriodResult, optional
+from nzdispatch.results.period import PeriodResult, Settlement
+from nzdispatch.results.tables import long_table
 
 FORMAT = 1
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settlement:
-    """A trading period's prices, each weighted by the seconds for which it stood."""
-
-    date: str | None
-    trading_period: int
-    start: str
-    seconds: float
-    complete: bool
-    islands: Mapping[str, Mapping[str, Money]]
-    nodes: Mapping[str, Money] | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,13 +20,6 @@ class ChangeMade:
     change: str
     values: int  # that it touched, summed over the periods
     periods: int  # in which it touched any
-
-
-class PeriodFacts(NamedTuple):
-    """What is known of a period beside its result."""
-
-    timing: Timing
-    case_id: str | None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -58,8 +40,18 @@ class Result:
         data = result_head(self) | {"periods": to_json(self.periods)}
         return data | ({"settlement": to_json(self.settlement)} if self.settlement else {})
 
+    def table(self, name: str) -> list[dict[str, Any]]:
+        """The rows that `run --table NAME` gives. pandas and polars both take the list."""
+        return list(table_of(self, name).records())
+
     def __repr__(self) -> str:
         return f"<Result {self.name!r}, {len(self.periods)} period(s)>"
+
+
+def table_of(result: Result, name: str) -> LongTable:
+    return long_table(
+        name, lambda: zip(result.periods, result._facts, strict=True), result.settlement
+    )
 
 
 def case_ids_of(result: Result) -> list[str]:

@@ -8,6 +8,7 @@ from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.market.timing import Timing
 from nzdispatch.market.transfer import transfer_shortfalls, with_nodes
 from nzdispatch.model.build import Model
+from nzdispatch.results.detail import PeriodDetail
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.solve.audit import audit
 from nzdispatch.solve.infeasible import cause_of_infeasibility
@@ -17,6 +18,7 @@ from nzdispatch.solve.notes import notes_on
 from nzdispatch.solve.outcome import Outcome
 from nzdispatch.solve.prices import Prices, apply_price_rule, served_at
 from nzdispatch.solve.search import Loaded, Optimum
+from nzdispatch.solve.shadow_prices import period_detail
 from nzdispatch.solve.ties import preferred
 from nzdispatch.steps import step
 
@@ -32,6 +34,15 @@ class Clearing(NamedTuple):
     chosen: Optimum
     prices: Prices
     notes: list[str]
+
+    @property
+    def market(self) -> Market:
+        """As it was solved, after any shortfall transfer."""
+        return self.loaded.model.market
+
+    def detail(self) -> PeriodDetail:
+        with step("  shadow prices"):
+            return period_detail(self.loaded.model, self.chosen.dispatch, self.prices, self.result)
 
     def lp_text(self) -> str:
         from nzdispatch.model.lp_file import lp_text

@@ -164,5 +164,9 @@ class Step(NamedTuple):
     slope: float
     ways: tuple[tuple[Margin, Response], ...]
 
+    @property
+    def duals(self) -> Sequence[float]:
+        return self.ways[-1][1].solution.duals
+
     def after(self) -> Margins:
         return Margins(tuple(margin.after(response) for margin, response in self.ways))

@@ -1,7 +1,8 @@
 """The price rule: one price from all the valid ones, and the range that it was taken from."""
 
 import math
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from nzdispatch.market.dead_buses import priced_at, served_buses
@@ -26,6 +27,8 @@ class Prices(NamedTuple):
     pushes: Sequence[Push]  # those by which the rule narrowed the prices down, in order
     products: Mapping[Product, Push]  # one more MW of each
     served: set[str]  # the buses that are not dead
+    buses: Mapping[str, float]
+    margins: Callable[[], Margins]  # the moves that are open once every price is fixed
 
 
 def apply_price_rule(
@@ -55,7 +58,9 @@ def apply_price_rule(
         if span:  # across a non-convex edge, the steps taken so far can lead outside it
             value = min(max(value, span[0]), span[1])
         prices[product] = Price(value, span if with_ranges else None)
-    found = Prices(prices, {}, taken, pushes, served_at(model, dispatch))
+    at_islands: dict[str, float] = {name: prices[name, "energy"].value for name in market.islands}
+    served = served_at(model, dispatch)
+    found = Prices(prices, {}, taken, pushes, served, at_islands, lambda: margins)
     return _with_node_prices(model, margins, found) if market.is_network else found
 
 
@@ -134,7 +139,7 @@ def _with_node_prices(model: Model, margins: Margins, found: Prices) -> Prices:
     everywhere = {row: unequal_weight(n) for n, row in enumerate(rows.values())}
     step = margins.steps([everywhere])[0]
     assert step is not None  # any bus can run a deficit
-    duals = step.ways[-1][1].solution.duals
+    duals = step.duals
     prices = {
         name: sum(share * duals[rows[bus]] for bus, share in node.buses if bus in rows)
         for name, node in market.nodes.items()
@@ -143,4 +148,6 @@ def _with_node_prices(model: Model, margins: Margins, found: Prices) -> Prices:
         each.reference: found.islands[name, "energy"].value for name, each in market.islands.items()
     }
     nodes = {name: prices[priced_at(market, name, served)] for name in prices}
-    return found._replace(nodes=nodes, pushes=[*found.pushes, everywhere])
+    buses = {bus: duals[row] for bus, row in rows.items()}
+    pushes = [*found.pushes, everywhere]
+    return found._replace(nodes=nodes, pushes=pushes, buses=buses, margins=cache(step.after))

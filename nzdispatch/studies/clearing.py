@@ -10,8 +10,9 @@ from nzdispatch.errors import NzdispatchError, Place, Problem, SolveError
 from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
+from nzdispatch.results.detail import PeriodFacts
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.results.result import ChangeMade, PeriodFacts, Result
+from nzdispatch.results.result import ChangeMade, Result
 from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Previous, Scenario
 from nzdispatch.solve.clear import Clearing, clear_market
 from nzdispatch.solve.lp import Solver, SolverMissingError
@@ -39,6 +40,7 @@ class Settings(NamedTuple):
     ranges: bool | None = None  # None: for all but networks
     variant: Callable[[Market], Market] | None = None  # changes each market before it is cleared
     probe: Callable[[Clearing], Any] | None = None  # looks into each solved model
+    with_detail: bool = False  # what the long tables need, shadow prices included
 
 
 class Runner(NamedTuple):
@@ -160,7 +162,7 @@ class Session(ExitStack):
         self._lacks_cbc = False
 
     def clear(self, period: PeriodInput, before: _Done | None, is_one_of_many: bool) -> _Done:
-        solver, ranges, variant, probe = self._settings
+        solver, ranges, variant, probe, with_detail = self._settings
         period = period.with_market()
         market, warnings = period.market(_previous(before) if before and period.follows else None)
         market = variant(market) if variant else market
@@ -177,6 +179,7 @@ class Session(ExitStack):
                     market, period.label, period.timing, self._solvers[solver], with_ranges
                 )
             probed = probe(clearing) if probe and period.wanted else None
+            detail = clearing.detail() if with_detail and period.wanted else None
         except SolveError as error:
             if isinstance(error, SolverMissingError) and self._settings.solver is None:
                 LOG.info("CBC does not start, so HiGHS takes its place")
@@ -186,7 +189,7 @@ class Session(ExitStack):
         warnings += [Place(period.file).problem(note, where) for note in clearing.notes]
         return _Done(
             clearing.result,
-            PeriodFacts(period.timing, period.case_id),
+            PeriodFacts(period.timing, period.case_id, detail),
             period.build().touched,
             solver,
             warnings,

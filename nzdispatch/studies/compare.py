@@ -38,6 +38,18 @@ class Change(NamedTuple):
         are_numbers = is_number(self.before) and is_number(self.after)
         return round_mw(self.after - self.before) if are_numbers else None
 
+    @property
+    def is_detail(self) -> bool:
+        """Whether other changes already tell the story of this one."""
+        if Is.PRICE_RANGE in self.traits:
+            return not self.not_unique
+        if Is.RISK_SIZE in self.traits:
+            return not any(is_number(mw) and mw > 0 for mw in (self.before, self.after))
+        is_state = Is.CONDITION in self.traits or self.keys[-1:] == ("violation",)
+        if is_state and ABSENT in (self.before, self.after):
+            return not (self.before if self.after is ABSENT else self.after)
+        return Is.DETAIL in self.traits
+
 
 class Comparison(NamedTuple):
     changes: list[Change]  # prices first

@@ -9,11 +9,14 @@ from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.validation import validate
 from nzdispatch.inputs.written import brief, is_one_value
 from nzdispatch.results.ramp_limits import at_ramp_limits, newly_limited
+from nzdispatch.results.result import ChangeMade
 from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.scenario import PeriodInput, Scenario
 from nzdispatch.scenario.schema.scenario import ScenarioFile
+from nzdispatch.solve.clear import Clearing
 from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
 from nzdispatch.studies.compare import ABSENT, Change, Comparison, compare, match_periods
+from nzdispatch.studies.side_by_side import SideBySide, side_by_side
 
 
 class Side(NamedTuple):
@@ -32,16 +35,24 @@ class Diff(NamedTuple):
     warnings: tuple[Problem, ...]
     failures: tuple[Problem, ...]
     ramp_limited: Counter[str]
+    figures: SideBySide | None  # None where no periods are compared
+    references: tuple[str, ...]  # a network's reference nodes, where a side is a scenario
+    changes_made: tuple[ChangeMade, ...]  # to the second side alone
 
 
 def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner: Runner) -> Diff:
     data: list[dict[str, Any]] = []
     warnings: list[Problem] = []
     failures: list[Problem] = []
+    made: list[tuple[ChangeMade, ...]] = []
+    references: dict[str, None] = {}
     limits: list[dict[str, frozenset[tuple[str, str]]]] = []
     for side in (before.source, after.source):
         if isinstance(side, Scenario):
-            result = clear_scenario(side, Settings(solver, ranges=True), runner).result
+            settings = Settings(solver, ranges=True, probe=_reference_nodes)
+            result, probed, _ = clear_scenario(side, settings, runner)
+            references |= dict.fromkeys(probed[0])
+            made.append(result._changes)
             warnings += result.warnings
             failures += result.failures
             limits.append({period.period: at_ramp_limits(period) for period in result.periods})
@@ -67,7 +78,24 @@ def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner
             (limits[0][one], limits[1][other])
             for one, other in (match_periods(*map(list, limits)) if limits[1:] else ())
         ),
+        _figures(data, tolerance),
+        tuple(references),
+        tuple(change for change in made[1] if change not in made[0]) if made[1:] else (),
     )
+
+
+def _reference_nodes(clearing: Clearing) -> list[str]:
+    market = clearing.market
+    return [island.reference for island in market.islands.values() if market.is_network]
+
+
+def _figures(data: list[dict[str, Any]], tolerance: float) -> SideBySide | None:
+    first, second = ({each["period"]: each for each in side.get("periods", [])} for side in data)
+    pairs = [(first[one], second[other]) for one, other in match_periods(list(first), list(second))]
+    try:
+        return side_by_side(pairs, tolerance) if pairs else None
+    except (KeyError, TypeError, AttributeError, ValueError, ZeroDivisionError):
+        return None  # a saved result that was cut down or edited can still be compared by path
 
 
 def _input_changes(

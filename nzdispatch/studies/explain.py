@@ -10,7 +10,7 @@ from nzdispatch.market.dead_buses import priced_at
 from nzdispatch.market.market import Market
 from nzdispatch.model import labels
 from nzdispatch.model.labels import Kind
-from nzdispatch.results.derived import price_name, risk_name
+from nzdispatch.results.derived import binds_in_use, price_name, risk_name
 from nzdispatch.results.period import PeriodResult, PriceRange
 from nzdispatch.results.rounding import round_money, round_range
 from nzdispatch.solve.breakdown import Breakdown, Breaker, Move, Side
@@ -66,7 +66,7 @@ def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExpla
     market, result, breaker = clearing.loaded.model.market, clearing.result, Breaker(clearing)
     prices = [_node(clearing, breaker, name) for name in nodes] or _islands(clearing, breaker)
     binding = [name for name, each in (result.branches or {}).items() if each.binding]
-    binding += [name for name, each in (result.constraints or {}).items() if each.binding]
+    binding += [name for name, each in (result.constraints or {}).items() if binds_in_use(each)]
     return PeriodExplanation(
         period=result.period,
         prices=tuple(prices),

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 
 from nzdispatch.market.timing import HALF_HOUR, Timing, trading_period_start
-from nzdispatch.results.period import PeriodResult
-from nzdispatch.results.result import Settlement
+from nzdispatch.results.period import PeriodResult, Settlement
 from nzdispatch.results.rounding import round_money
 
 _Weighted = list[tuple[PeriodResult, float]]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from nzdispatch.errors import NzdispatchError, Problem, exit_code_of
 from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES
 from nzdispatch.results.derived import is_wide
+from nzdispatch.results.meaning import Is
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.compare import Change, Comparison
 from nzdispatch.studies.expectations import Miss
@@ -52,12 +53,18 @@ def moved(verdict: Verdict, comparison: Comparison) -> Verdict:
         return verdict
     changes = [Change(name, "period", "present", "gone") for name in comparison.only_before]
     changes += [Change(name, "period", "absent", "new") for name in comparison.only_after]
-    changes += comparison.changes
+    changes += sorted(comparison.changes, key=_interest)
     return verdict._replace(
         verdict="fail" if verdict.misses else "moved",
         changes=tuple(changes[:_MOST_CHANGES_KEPT]),
         change_count=len(changes),
     )
+
+
+def _interest(change: Change) -> tuple[bool, ...]:
+    """Prices come first, then scarcity, then dispatch."""
+    leading = (Is.ISLAND_PRICE, Is.SHORTFALL, Is.DISPATCH)
+    return change.is_detail, *(trait not in change.traits for trait in leading)
 
 
 def summarise(data: Mapping[str, Any]) -> Summary:

@@ -1,10 +1,12 @@
 """The look that every chart shares, and the way from a figure to SVG."""
 
 import io
+import math
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import accumulate
 from typing import Any
 
 import matplotlib
@@ -24,7 +26,7 @@ BLUE, SKY, GREEN, ORANGE, RED, PINK = (
     "#d55e00",
     "#cc79a7",
 )
-GREY, INK = "#d5dae0", "#1d2733"
+GREY, SLATE, INK = "#d5dae0", "#b4bdc7", "#1d2733"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, INK)
 DASHES = ("-", "--", "-.", ":")
 
@@ -46,6 +48,7 @@ _STYLE = {
 }
 _WIDE_SPREAD = 50  # past this ratio, the lower prices vanish on a linear scale
 _LONGEST_LABEL = 36
+_EVEN_STEPS = (1, 2, 3, 4, 6, 12, 24, 48)  # of periods, which keep the ticks on round times
 
 
 @contextmanager
@@ -96,7 +99,7 @@ def legend_beside(panel: Any) -> None:
     panel.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
 
 
-def name_ticks(panel: Any, names: Sequence[str]) -> None:
+def name_ticks(panel: Any, names: Sequence[str], places: Sequence[float] = ()) -> None:
     """As many of the names as fit. Periods of one day are named by their time alone."""
     days = {name.rpartition(" ")[0] for name in names}
     if len(days) == 1 and (day := days.pop()):
@@ -105,7 +108,24 @@ def name_ticks(panel: Any, names: Sequence[str]) -> None:
     names = [label(name).replace(" ", "\n", 1) for name in names]
     widest = max(len(line) for name in names for line in name.split("\n"))
     step = -(-len(names) * (widest + 3) // 100)
-    panel.set_xticks(range(0, len(names), step), names[::step])
+    step = next((even for even in _EVEN_STEPS if even >= step), step + -step % 48)
+    panel.set_xticks((places or range(len(names)))[: len(names) : step], names[::step])
+
+
+def time_edges(minutes: Iterable[float]) -> list[float]:
+    """Where each period starts, and where the last one ends."""
+    return list(accumulate(minutes, initial=0.0))
+
+
+def paired_steps(
+    panel: Any, edges: Sequence[float], series: Mapping[str, Sequence[float | None]]
+) -> None:
+    """Prices over time: the first series broad and pale, so that it shows beneath the second."""
+    looks = ((SLATE, 3.0), (BLUE, 1.3)) if len(series) > 1 else ((BLUE, 1.6),)
+    for (title, prices), (colour, width) in zip(series.items(), looks, strict=True):
+        known = [math.nan if price is None else price for price in prices]
+        panel.stairs(known, edges, baseline=None, color=colour, lw=width, label=title)
+    price_axis(panel, [p for prices in series.values() for p in prices if p is not None])
 
 
 def paired_bars(

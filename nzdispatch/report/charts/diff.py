@@ -8,6 +8,7 @@ from nzdispatch.report.figures import largest
 from nzdispatch.results.meaning import Is
 from nzdispatch.studies.compare import ABSENT, Change, is_number
 from nzdispatch.studies.diff import Diff
+from nzdispatch.studies.side_by_side import SideBySide
 
 _MOST_BARS = 12
 _CHARTS = (
@@ -19,6 +20,9 @@ _CHARTS = (
 
 def diff_charts(diff: Diff) -> Iterator[Chart]:
     with c.styled():
+        if diff.figures and diff.figures.periods[1:] and diff.figures.moved["prices"]:
+            yield _against_time(diff.figures)
+            return
         for title, unit, trait, sections in _CHARTS:
             found = [
                 (_name(change, diff.periods > 1), change)
@@ -29,6 +33,20 @@ def diff_charts(diff: Diff) -> Iterator[Chart]:
             ]
             if found:
                 yield _before_and_after(title, unit, found)
+
+
+def _against_time(figures: SideBySide) -> Chart:
+    names = [name for name in figures.sections["prices"] if name in figures.moved["prices"]]
+    figure, panels = c.panels(len(names), 1, 0.8 + 1.7 * len(names), sharex=True)
+    edges = c.time_edges(period.minutes for period in figures.periods)
+    for panel, name in zip(panels, names, strict=True):
+        pairs = (period.prices.get(name, (None, None)) for period in figures.periods)
+        before, after = zip(*pairs, strict=True)
+        c.paired_steps(panel, edges, {"Before": before, "After": after})
+        panel.set_title(name[0])
+    c.legend_beside(panels[0])
+    c.name_ticks(panels[-1], [period.name for period in figures.periods], edges)
+    return c.chart("Prices that moved", figure)
 
 
 def _name(change: Change, by_period: bool) -> str:

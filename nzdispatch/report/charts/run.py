@@ -1,20 +1,30 @@
 """Offer stacks, risk cover, the tranche ladder, and prices across periods."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import offset_copy
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import counted, dollars, exact, largest, mw
 from nzdispatch.report.series.period import COVERS, covered_by, period_totals
-from nzdispatch.results.derived import Ladder, ladders, price_name, risk_name
+from nzdispatch.results.derived import (
+    Ladder,
+    is_marginal,
+    ladders,
+    price_name,
+    risk_name,
+    usable_blocks,
+)
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
 from nzdispatch.results.result import Result
 
 _MOST_RISKS = 16
 _MOST_PERIODS = 12
+_EDGE = 4  # points
 _COVER_COLOURS = (c.BLUE, c.GREEN, c.ORANGE, c.RED)
 
 
@@ -40,7 +50,7 @@ def _across_periods(periods: Sequence[PeriodResult]) -> Chart:
     figure, (energy, reserve, *rest) = c.panels(
         2 + bool(short), 1, 5.2 + 1.6 * bool(short), sharex=True
     )
-    edges = [index - 0.5 for index in range(len(periods) + 1)]
+    edges = c.time_edges(period.minutes for period in periods)
     for panel, title, products in (
         (energy, "Energy", ["energy"]),
         (reserve, "Reserve", ["fir", "sir"]),
@@ -72,7 +82,7 @@ def _across_periods(periods: Sequence[PeriodResult]) -> Chart:
             )
         panel.set(title="Shortfalls", ylabel="MW")
         c.legend_beside(panel)
-    c.name_ticks([reserve, *rest][-1], [period.period for period in periods])
+    c.name_ticks([reserve, *rest][-1], [period.period for period in periods], edges)
     return c.chart("Prices across periods", figure)
 
 
@@ -81,50 +91,52 @@ def _offer_stacks(period: PeriodResult, when: str) -> Chart:
     prices = [island.energy.price for island in period.islands.values()]
     for panel, (name, island) in zip(panels, period.islands.items(), strict=True):
         own = ((offer, each) for offer, each in period.offers.items() if each.island == name)
-        blocks = [(offer, block) for offer, each in own for block in _within_limit(each)]
+        blocks = [(offer, block) for offer, each in own for block in usable_blocks(each)]
         blocks.sort(key=lambda item: (item[1].price, -item[1].cleared / item[1].mw))
         prices += [block.price for _, block in blocks]
-        _stack(panel, blocks)
-        panel.axhline(island.energy.price, color=c.RED, ls="--", lw=1.5, clip_on=False, zorder=4)
+        _stack(panel, blocks, period.offers)
+        panel.axhline(island.energy.price, color=c.RED, ls="--", lw=1.2, clip_on=False, zorder=4)
         shed = f", {mw(island.energy.shortage)} MW shed" if island.energy.shortage else ""
         panel.set(title=f"{name}: ${dollars(island.energy.price)}/MWh{shed}", xlabel="MW offered")
     c.price_axis(panels[0], prices)
-    keys = [Patch(color=c.BLUE, label="Cleared"), Patch(color=c.GREY, label="Not cleared")]
-    panels[0].lines[-1].set_label("Island price")
-    figure.legend(handles=[*keys, panels[0].lines[-1]], loc="outside upper right", ncols=3)
+    keys: list[Any] = [
+        Patch(color=c.BLUE, label="Cleared"),
+        Patch(color=c.GREY, label="Not cleared"),
+    ]
+    keys += [Line2D([], [], color=c.ORANGE, marker="v", ls="", label="Marginal block")]
+    keys += [Line2D([], [], color=c.RED, ls="--", label="Island price")]
+    figure.legend(handles=keys, loc="outside upper right", ncols=4)
     caption = (
         "A block below the price that did not clear is held back by reserve, ramping or the grid."
     )
     return c.chart(f"Energy offer stacks{when}", figure, caption)
 
 
-def _within_limit(offer: OfferResult) -> Iterator[ClearedBlock]:
-    """Real offers have blocks of 9,999 MW that only their capacity limits."""
-    room = offer.energy_limit
-    for block in sorted(offer.blocks["energy"], key=lambda block: block.price):
-        if (size := max(min(block.mw, room), block.cleared)) > 0:
-            yield ClearedBlock(mw=size, price=block.price, cleared=block.cleared)
-        room -= size
-
-
-def _stack(panel: Any, blocks: Sequence[tuple[str, ClearedBlock]]) -> None:
+def _stack(
+    panel: Any, blocks: Sequence[tuple[str, ClearedBlock]], offers: Mapping[str, OfferResult]
+) -> None:
+    # A thick edge keeps a block priced near zero in sight. It hangs below the price.
+    below = offset_copy(panel.transData, panel.figure, y=-_EDGE / 2, units="points")
+    above = offset_copy(panel.transData, panel.figure, y=_EDGE, units="points")
     total, left = sum(block.mw for _, block in blocks), 0.0
     for offer, block in blocks:
         for start, width, colour in (
             (left, block.cleared, c.BLUE),
             (left + block.cleared, block.mw - block.cleared, c.GREY),
         ):
-            if width > 0:  # the thick top edge keeps a block priced near zero in sight
+            if width > 0:
                 panel.bar(start, block.price, width, align="edge", color=colour, lw=0)
-                panel.hlines(
-                    block.price, start, start + width, colour, lw=5, clip_on=False, zorder=3
-                )
+                edge = {"lw": _EDGE, "transform": below, "clip_on": False, "zorder": 3}
+                panel.hlines(block.price, start, start + width, colour, **edge)
+        if is_marginal(offers[offer], block):
+            mark = {"color": c.ORANGE, "transform": above, "clip_on": False, "zorder": 5}
+            panel.plot(left + block.cleared, block.price, "v", ms=8, **mark)
         if block.mw > total / 25:
             turned = len(offer) * total > 55 * block.mw
             panel.annotate(
                 c.label(offer),
                 (left + block.mw / 2, block.price),
-                (0, 5),
+                (0, 9),
                 textcoords="offset points",
                 ha="center",
                 va="bottom",

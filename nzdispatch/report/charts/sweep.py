@@ -17,9 +17,12 @@ _MOST_CHARTS = 6
 
 def sweep_charts(axes: Sequence[Axis], rows: list[SweepRow]) -> Iterator[Chart]:
     """Against the input with the most values: one chart for each value of the others."""
+    if len({row.period for row in rows if row.figures}) > 1:
+        with c.styled():
+            yield _against_time(axes, [row for row in rows if row.figures])
+        return
     along = max(range(len(axes)), key=lambda i: (axes[i].unit is not None, len(axes[i].values)))
     groups: dict[str, list[SweepRow]] = defaultdict(list)
-    periods = {row.period for row in rows if row.figures}
     for row in rows:
         others = [
             f"{a.title} = {anything(v)}"
@@ -27,7 +30,7 @@ def sweep_charts(axes: Sequence[Axis], rows: list[SweepRow]) -> Iterator[Chart]:
             if a is not axes[along]
         ]
         if row.figures:
-            groups[", ".join(others + [row.period] * (len(periods) > 1))].append(row)
+            groups[", ".join(others)].append(row)
     prices = changing(rows, "price") or [
         k for k in (rows[0].figures if rows else ()) if k[0] == "price"
     ]
@@ -45,6 +48,32 @@ def sweep_charts(axes: Sequence[Axis], rows: list[SweepRow]) -> Iterator[Chart]:
             yield c.chart(
                 f"Against {axes[along].title}" + f" ({name})" * bool(name), figure, caption
             )
+
+
+def _against_time(axes: Sequence[Axis], rows: list[SweepRow]) -> Chart:
+    """A panel for each price that changes, with a line for each point."""
+    minutes = {row.period: row.minutes for row in rows}
+    points: dict[tuple[float | str, ...], dict[str, SweepRow]] = defaultdict(dict)
+    for row in rows:
+        points[row.inputs][row.period] = row
+    last, count = len(points) - 1, min(len(points), len(c.PALETTE))
+    drawn = [list(points)[round(n * last / max(count - 1, 1))] for n in range(count)]
+    keys = changing(rows, "price") or [key for key in rows[0].figures if key[0] == "price"][:1]
+    figure, panels = c.panels(len(keys), 1, 0.8 + 2 * len(keys), sharex=True)
+    edges = c.time_edges(minutes.values())
+    for panel, key in zip(panels, keys, strict=True):
+        for inputs, colour, dash in zip(drawn, c.PALETTE, cycle(c.DASHES)):
+            own = points[inputs]
+            prices = [own[p].figures.get(key, math.nan) if p in own else math.nan for p in minutes]
+            name = c.label(", ".join(map(anything, inputs)))
+            panel.stairs(prices, edges, baseline=None, color=colour, ls=dash, lw=1.6, label=name)
+        panel.set_title(key[1])
+        c.price_axis(panel, [row.figures[key] for row in rows if key in row.figures])
+    c.legend_beside(panels[0])
+    c.name_ticks(panels[-1], list(minutes), edges)
+    caption = f"{count} of the {len(points):,} points." if count < len(points) else ""
+    title = f"Prices against time, by {' and '.join(axis.title for axis in axes)}"
+    return c.chart(title, figure, caption)
 
 
 def _figure(

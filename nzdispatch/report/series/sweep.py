@@ -14,11 +14,12 @@ Figures = dict[tuple[str, str], float]  # by group and column title
 class SweepRow:
     """What the table and the charts keep of one point and period: far less than its result."""
 
-    __slots__ = ("figures", "inputs", "marked", "notes", "period")
+    __slots__ = ("figures", "inputs", "marked", "minutes", "notes", "period")
 
     def __init__(self, inputs: tuple[float | str, ...], period: PeriodResult | None) -> None:
         self.inputs = inputs
         self.period = period.period if period else ""
+        self.minutes = period.minutes if period else 0.0
         self.figures: Figures = dict(_figures(period)) if period else {}
         self.marked = tuple(_marked(period)) if period else ()
         self.notes = tuple(unchecked_notes(period)) if period else ()
@@ -45,7 +46,7 @@ def _figures(period: PeriodResult) -> Iterator[tuple[tuple[str, str], float]]:
         for product in PRODUCTS:
             if cleared := getattr(offer, product):
                 yield _key("offer", name, product), cleared
-    yield _key("cost", "Total cost"), period.cost.total
+    yield _key("cost", "Energy + reserve cost"), period.cost.energy + period.cost.reserve
 
 
 def _marked(period: PeriodResult) -> Iterator[tuple[str, str]]:

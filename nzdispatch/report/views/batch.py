@@ -83,12 +83,13 @@ def _findings(verdict: Verdict) -> Iterator[Block]:
         [f"The first {_MOST_MISSES} of {len(verdict.misses):,}."]
         * bool(verdict.misses[_MOST_MISSES:]),
     )
-    more = f"The first {len(verdict.changes)} of {verdict.change_count:,}. `diff` shows the rest."
+    main = [change for change in verdict.changes if not change.is_detail] or verdict.changes
+    more = f"The main {len(main)} of {verdict.change_count:,} moves. `diff` shows the rest."
     yield change_table(
         f"{verdict.key}: moved from its baseline",
-        verdict.changes,
+        main,
         verdict.summary.periods > 1,
-        [more] * (verdict.change_count > len(verdict.changes)),
+        [more] * (verdict.change_count > len(main)),
         ("Baseline", "Now"),
     )
     if verdict.verdict in ("new", "gone", "removed"):

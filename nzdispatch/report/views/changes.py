@@ -5,23 +5,12 @@ from typing import Any
 
 from nzdispatch.report.blocks import Column, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, dollars, exact
+from nzdispatch.report.views.names import name_of
 from nzdispatch.results.meaning import Is
 from nzdispatch.studies.compare import ABSENT, Change, is_number
 
 
-def is_detail(change: Change) -> bool:
-    """Whether other rows already tell the story of this one."""
-    if Is.PRICE_RANGE in change.traits:
-        return not change.not_unique
-    if Is.RISK_SIZE in change.traits:
-        return not any(is_number(mw) and mw > 0 for mw in (change.before, change.after))
-    is_state = Is.CONDITION in change.traits or change.keys[-1:] == ("violation",)
-    if is_state and ABSENT in (change.before, change.after):
-        return not (change.before if change.after is ABSENT else change.after)
-    return Is.DETAIL in change.traits
-
-
-def value_words(traits: Is, value: Any) -> str:
+def value_words(traits: Is, value: Any, places: int = 3) -> str:
     if value is ABSENT:
         return NOTHING
     if value is None and Is.PRICE_RANGE in traits:
@@ -29,15 +18,17 @@ def value_words(traits: Is, value: Any) -> str:
     if not is_number(value):
         return anything(value)
     is_money = Is.MONEY in traits and (abs(value) >= 0.005 or not value)
-    return dollars(value) if is_money else exact(value, 3 if abs(value) >= 0.005 else 6)
+    if is_money:
+        return dollars(value)
+    return f"{value:,.{places}f}" if round(value, places) or not value else exact(value)
 
 
-def change_words(change: Change) -> str:
+def change_words(change: Change, places: int) -> str:
     if ABSENT in (change.before, change.after):
         return "new" if change.before is ABSENT else "gone"
     if (difference := change.difference) is None:
         return ""
-    return ("+" if difference > 0 else "") + value_words(change.traits, difference)
+    return ("+" if difference > 0 else "") + value_words(change.traits, difference, places)
 
 
 def change_table(
@@ -46,21 +37,34 @@ def change_table(
     by_period: bool,
     notes: Sequence[str] = (),
     sides: tuple[str, str] = ("Before", "After"),
+    by_path: bool = False,
 ) -> Table:
     is_marked = any(change.not_unique and Is.ISLAND_PRICE in change.traits for change in changes)
+
+    moves = (change.difference for change in changes if Is.MONEY not in change.traits)
+    places = 3 if any(move and abs(move) < 0.1 for move in moves) else 1
+
+    def name(change: Change) -> str:
+        return change.path if by_path else name_of(change)
 
     def cell(change: Change, side: str) -> str:
         is_open = side in change.not_unique and Is.ISLAND_PRICE in change.traits
         mark = NOT_UNIQUE if is_open else " " * is_marked
-        return value_words(change.traits, getattr(change, side)) + mark
+        return value_words(change.traits, getattr(change, side), places) + mark
 
     rows = [
-        [*[c.period] * by_period, c.path, cell(c, "before"), cell(c, "after"), change_words(c)]
+        [
+            *[c.period] * by_period,
+            name(c),
+            cell(c, "before"),
+            cell(c, "after"),
+            change_words(c, places),
+        ]
         for c in changes
     ]
     unit = "$/MWh" if all(Is.ISLAND_PRICE in change.traits for change in changes) else ""
     columns: list[Column] = [*[text("Period")] * by_period, text("Result")]
-    columns += [figure(name, unit) for name in (*sides, "Change")]
+    columns += [figure(side, unit) for side in (*sides, "Change")]
     marks = [f"{NOT_UNIQUE} Not unique: the price rule chose it from a range of valid prices."]
     return Table(title, columns, rows, [*marks * is_marked, *notes], keys=1 + by_period)
 

@@ -4,22 +4,22 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, text
-from nzdispatch.report.figures import NOTHING, anything, counted, exact, largest
+from nzdispatch.report.figures import NOTHING, anything, counted, exact, largest, listed
 from nzdispatch.report.views.changes import (
     CHANGE_KEYS,
     change_cells,
     change_record,
     change_table,
-    is_detail,
 )
+from nzdispatch.report.views.diff_inputs import SAVED_NOTE, input_table, penalty_table, what_changed
+from nzdispatch.report.views.diff_results import result_tables, what_it_did
 from nzdispatch.report.views.titles import ramp_limit_alerts
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.result import head
 from nzdispatch.studies.compare import ABSENT, Change
 from nzdispatch.studies.diff import Diff
 
-_MOST_ROWS = 20  # to a section, so that a real case's diff still fits a pull request comment
-_MOST_PRICE_ROWS = 60
+_MOST_ROWS = 20
 _SECTIONS = {
     "islands": "Island totals (MW)",
     "offers": "Offers (MW)",
@@ -82,31 +82,43 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     if not diff.periods and results.only_before and results.only_after:
         yield Paragraph(_nothing_in_common(results.only_before, results.only_after), is_alert=True)
         return
+    figures = diff.figures
+    if not results.changes:
+        outcome = [f"No result moved by more than {exact(diff.tolerance)}."]
+    else:
+        outcome = list(what_it_did(figures)) if figures else []
+    yield Paragraph(" ".join([what_changed(diff), *outcome]))
     yield from ramp_limit_alerts(diff.ramp_limited)
-    yield _inputs(diff, everything)
-    if not diff.inputs:
-        yield Paragraph("No input differs." if diff.has_all_inputs else _SAVED_NOTE)
     for side, periods in (("before", results.only_before), ("after", results.only_after)):
         if periods:
-            names = ", ".join(periods[:_MOST_ROWS]) + (", ..." if periods[_MOST_ROWS:] else "")
-            yield Paragraph(
-                f"{counted(len(periods), 'period')} only {side}: {names}", is_alert=True
-            )
-    if not results.changes:
-        yield Paragraph(f"No result moved by more than {exact(diff.tolerance)}.")
+            words = f"{counted(len(periods), 'period')} only {side}: {listed(periods, _MOST_ROWS)}"
+            yield Paragraph(words, is_alert=True)
+    if everything:
+        yield from _every_path(diff)
         return
-    main = [change for change in results.changes if everything or not is_detail(change)]
+    yield from (
+        table._replace(is_compact=True) for table in (penalty_table(diff), input_table(diff))
+    )
+    tables = list(result_tables(figures, diff.references, diff.tolerance)) if figures else []
+    if any(table.rows for table in tables):
+        yield from (table._replace(is_compact=True) for table in tables)
+        return
+    main = [change for change in results.changes if not change.is_detail] or results.changes
+    kept = largest(main, _MOST_ROWS, lambda change: abs(change.difference or float("inf")))
+    notes = [f"The {len(kept)} largest of {len(main):,}. --all shows every one."]
+    yield change_table("Results", kept, diff.periods > 1, notes * (len(kept) < len(main)))
+
+
+def _every_path(diff: Diff) -> Iterator[Table]:
+    yield _inputs(diff)
     sections: dict[str, list[Change]] = {
-        t: [] for t in (_PRICES, _RANGES, *_SECTIONS.values(), _OTHER)
+        title: [] for title in (_PRICES, _RANGES, *_SECTIONS.values(), _OTHER)
     }
-    for change in main or results.changes:
+    for change in diff.results.changes:
         sections[_section(change)].append(change)
-    if not sections[_PRICES]:
-        yield Paragraph("No island price moved.")
     for title, changes in sections.items():
-        most = _MOST_PRICE_ROWS if title == _PRICES else _MOST_ROWS
-        kept, notes = _largest(changes, None if everything else most)
-        yield change_table(title, kept, diff.periods > 1 and any(c.period for c in kept), notes)
+        by_period = diff.periods > 1 and any(change.period for change in changes)
+        yield change_table(title, changes, by_period, by_path=True)
 
 
 def _nothing_in_common(before: Sequence[str], after: Sequence[str]) -> str:
@@ -119,36 +131,21 @@ def _nothing_in_common(before: Sequence[str], after: Sequence[str]) -> str:
     )
 
 
-_SAVED_NOTE = "A saved result holds only the offered blocks and the penalties, of all its inputs."
-
-
 def _section(change: Change) -> str:
     if Is.ISLAND_PRICE in change.traits:
         return _PRICES
     return _RANGES if Is.PRICE_RANGE in change.traits else _SECTIONS.get(change.keys[0], _OTHER)
 
 
-def _largest(changes: Sequence[Change], most: int | None) -> tuple[list[Change], list[str]]:
-    if most is None or len(changes) <= most:
-        return list(changes), []
-    note = f"The {most} largest of {len(changes):,}. --all shows every one."
-    return largest(changes, most, lambda each: abs(each.difference or float("inf"))), [note]
-
-
-def _inputs(diff: Diff, everything: bool) -> Table:
-    most = None if everything else 2 * _MOST_ROWS
-    kept = diff.inputs[:most]
-    notes = [] if diff.has_all_inputs else [_SAVED_NOTE]
-    if len(kept) < len(diff.inputs):
-        notes.append(f"The first {len(kept)} of {len(diff.inputs):,}. --all shows every one.")
-    by_period = any(change.period for change in kept)
+def _inputs(diff: Diff) -> Table:
+    by_period = any(change.period for change in diff.inputs)
     rows = [
         [*[change.period or "all"] * by_period, change.path]
         + [
             NOTHING if value is ABSENT else anything(value)
             for value in (change.before, change.after)
         ]
-        for change in kept
+        for change in diff.inputs
     ]
     columns = [*[text("Period")] * by_period, text("Input"), text("Before"), text("After")]
-    return Table("Inputs that differ", columns, rows, notes)
+    return Table("Inputs that differ", columns, rows, [SAVED_NOTE] * (not diff.has_all_inputs))

@@ -1,14 +1,16 @@
 """The report of `explain`."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact
-from nzdispatch.report.views.prices import PER_MWH, range_words
+from nzdispatch.report.series.prices import PRODUCTS
+from nzdispatch.report.views.prices import PER_MWH, product_name, range_words
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
-from nzdispatch.results.result import Result, result_head
+from nzdispatch.results.result import Result, result_head, table_of
 from nzdispatch.studies.explain import Explanation, PeriodExplanation
 
 _SIDES = {
@@ -17,6 +19,7 @@ _SIDES = {
     "between": "This lies inside the range: the cost of the next MW, given the other prices.",
     "none": "Nothing can move either way.",
 }
+_SETTERS = ("offer", "risk", "branch", "constraint")
 _RECORD_KEYS = ("period", "path", "side", "group", "kind", "name", "what", "mw", "price", "amount")
 
 
@@ -45,6 +48,40 @@ def _blocks(result: Result, periods: Sequence[PeriodExplanation]) -> Iterator[Bl
         yield Paragraph(f"Binding risks: {', '.join(period.binding_risks) or 'none'}.")
         if period.binding_constraints:
             yield Paragraph(f"Binding constraints: {', '.join(period.binding_constraints)}.")
+    if len(periods) > 1:
+        yield Heading(f"Over the {len(periods):,} periods", 2)
+        yield _price_setters(result, periods)
+
+
+def _price_setters(result: Result, periods: Sequence[PeriodExplanation]) -> Table:
+    """An offer sets a price by being marginal in it, and a limit by having a shadow price."""
+    setting = {
+        ("offer", name, _product(price), each.period)
+        for each in periods
+        for price in each.prices
+        for name in price.marginal_offers
+    }
+    for row in table_of(result, "risks").records():
+        if row["price"]:
+            name = f"{row['island']} {row['class']} {row['setter']}"
+            setting.add(("risk", name, row["reserve"], row["period"]))
+    for table, kind in (("branches", "branch"), ("constraints", "constraint")):
+        for row in table_of(result, table).records():
+            if row["price"] and (kind == "branch" or row["mw"] or row["limit"]):
+                setting.add((kind, row[kind], "energy", row["period"]))
+    counts = Counter((kind, name, product) for kind, name, product, _ in setting)
+    by_name = {
+        (k, n): [counts[k, n, product] for product in PRODUCTS] for k, n, _ in sorted(counts)
+    }
+    order = sorted(by_name, key=lambda key: (_SETTERS.index(key[0]), [-n for n in by_name[key]]))
+    rows = [[name, kind, *(f"{n:,}" for n in by_name[kind, name])] for kind, name in order]
+    columns = [text("Name"), text("Kind"), *(figure(product_name(p), "periods") for p in PRODUCTS)]
+    return Table("How often each set the price", columns, rows)
+
+
+def _product(price: Explanation) -> str:
+    section, _, product, *_ = price.path.split(".")
+    return product if section == "islands" else "energy"
 
 
 def _table(each: Explanation) -> Table:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import dollars, mw
 from nzdispatch.report.views.prices import PER_MWH
+from nzdispatch.results.derived import binds_in_use
 from nzdispatch.results.period import NodeResult, PeriodResult
 
 _EXTREMES = 5
@@ -17,7 +18,7 @@ def limits(period: PeriodResult) -> Table:
     rows += [
         [name, "constraint", mw(each.mw)]
         for name, each in (period.constraints or {}).items()
-        if each.binding and (each.limit or each.mw)  # not those that only hold an idle pole at zero
+        if binds_in_use(each)
     ]
     return Table("Binding constraints", [text("Name"), text("Kind"), figure("At", "MW")], rows)
 

@@ -8,11 +8,12 @@ from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, 
 from nzdispatch.report.series.period import COVERS, covered_by
 from nzdispatch.report.views import link, network
 from nzdispatch.report.views.prices import PER_MWH, price_table, product_name, products_of
-from nzdispatch.results.derived import ladders, risk_name
-from nzdispatch.results.period import ClearedBlock, PeriodResult
+from nzdispatch.results.derived import is_marginal, ladders, risk_name, usable_blocks
+from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
 
 _POOLED = "Violation is pooled: the same MW relieve every risk of a group, and are paid for once."
 _MOST_RELIEVED = 6
+_MARGINAL = "<"
 
 
 class Detail(NamedTuple):
@@ -46,15 +47,30 @@ def _against_offered(cleared: float, blocks: Sequence[ClearedBlock]) -> list[str
 def _offers(period: PeriodResult) -> Table:
     offers = sorted(period.offers.items(), key=lambda item: item[1].island)
     products = [each for each in products_of(period) if any(o.blocks[each] for _, o in offers)]
-    columns = [
-        figure(f"{product_name(p)} {how}", "MW") for p in products for how in ("cleared", "offered")
-    ]
+    columns = [text("Offer"), text("Island")]
+    for product in products:
+        columns += [
+            figure(f"{product_name(product)} {how}", "MW") for how in ("cleared", "offered")
+        ]
+        columns += [figure("Last block", PER_MWH)] * (product == "energy")
     rows = [
-        [name, offer.island]
-        + [cell for p in products for cell in _against_offered(getattr(offer, p), offer.blocks[p])]
+        [name, offer.island, *(cell for product in products for cell in _cleared(offer, product))]
         for name, offer in offers
     ]
-    return Table("Cleared against offered", [text("Offer"), text("Island"), *columns], rows)
+    is_marked = any(cell.endswith(_MARGINAL) for row in rows for cell in row[2:])
+    note = "Last block: the dearest that cleared, or else the cheapest offered."
+    notes = [note + f" {_MARGINAL} Marginal." * is_marked] * ("energy" in products)
+    return Table("Cleared against offered", columns, rows, notes)
+
+
+def _cleared(offer: OfferResult, product: str) -> list[str]:
+    if product != "energy":
+        return _against_offered(getattr(offer, product), offer.blocks[product])
+    if not (blocks := list(usable_blocks(offer))):
+        return [*([mw(0.0)] * 2 if offer.blocks["energy"] else [NOTHING] * 2), f"{NOTHING} "]
+    last = next((block for block in reversed(blocks) if block.cleared), blocks[0])
+    price = dollars(last.price) + (_MARGINAL if is_marginal(offer, last) else " ")
+    return [*_against_offered(offer.energy, blocks), price]
 
 
 def _bids(period: PeriodResult) -> Table:

@@ -15,8 +15,8 @@ from nzdispatch.report.views.prices import (
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.paths import flatten, to_json
-from nzdispatch.results.period import PeriodResult
-from nzdispatch.results.result import Result, Settlement
+from nzdispatch.results.period import PeriodResult, Settlement
+from nzdispatch.results.result import Result
 
 _MOST_PERIOD_ROWS = 24  # beyond this, five-minute periods are shown by the half-hour
 _MOST_NOTES = 5

@@ -11,22 +11,18 @@ from nzdispatch.report.figures import (
     anything,
     counted,
     dollars,
-    exact,
     largest,
     mw,
 )
 from nzdispatch.report.series.sweep import SweepRow, changing
-from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
 from nzdispatch.report.views.titles import with_changes
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, head
 from nzdispatch.studies.sweep import Point, Sweep
-from nzdispatch.studies.thresholds import Thresholds
 
 _MOST_OFFER_COLUMNS = 12
-_MOST_CHANGES = 20
 
 
 def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point]) -> Report:
@@ -141,44 +137,3 @@ def _cell(row: SweepRow, key: tuple[str, str]) -> str:
     if key[0] == "price":
         return dollars(value) + (NOT_UNIQUE if key in row.marked else " ")
     return dollars(value) if key[0] == "cost" else mw(value)
-
-
-def thresholds_report(found: Thresholds, solver: str) -> Report:
-    def data() -> dict[str, Any]:
-        thresholds = [
-            {"value": value, "changes": [change_record(change) for change in changes]}
-            for value, changes in found.found
-        ]
-        searched = {
-            "vary": found.axis.path,
-            "operation": found.axis.operation,
-            "range": [found.low, found.high],
-        }
-        return (
-            head(found.name, solver, tuple(found.warnings), found.changes)
-            | searched
-            | {"thresholds": thresholds}
-        )
-
-    def records() -> Iterator[dict[str, Any]]:
-        for value, changes in found.found:
-            yield from ({"threshold": value} | change_cells(change) for change in changes)
-
-    return Report(
-        lambda: _threshold_blocks(found), data, records, None, ("threshold", *CHANGE_KEYS)
-    )
-
-
-def _threshold_blocks(found: Thresholds) -> Iterator[Block]:
-    path, count = found.axis.title, len(found.found)
-    yield Heading(f"Thresholds in {with_changes(found.name, found.changes)}")
-    times = "does not change" if not count else f"changes at {counted(count, 'value')}"
-    yield Paragraph(
-        f"As {path} goes from {exact(found.low)} to {exact(found.high)}, the dispatch {times}."
-    )
-    for value, changes in found.found:
-        notes = [f"The first {_MOST_CHANGES} of {len(changes)}."] * bool(changes[_MOST_CHANGES:])
-        title = f"At {path} = {exact(value)}"
-        # Nothing beyond the range is solved, and at the threshold itself the two sides tie.
-        sides = ("Below" if value > found.low else "At", "Above" if value < found.high else "At")
-        yield change_table(title, changes[:_MOST_CHANGES], found.periods > 1, notes, sides)

@@ -66,6 +66,11 @@ def build_market(
         if file.shortfall_transfer
         else None,
         physical_ac_losses=file.physical_ac_losses,
+        open_branches={
+            name: (branch.from_bus, branch.to_bus)
+            for name, branch in file.branches.items()
+            if name not in grid.branches
+        },
     )
     if market.is_network:
         market = with_outages(market, grid.references, findings)

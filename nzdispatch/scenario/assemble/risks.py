@@ -41,6 +41,7 @@ class _Event(NamedTuple):
     reserve_of: tuple[str, ...] = ()
     flows: Weights = ()
     kind: str = _PLANT  # the group that its violation is pooled in, under SPD 16
+    band: float = 0.0  # in `fixed`
 
 
 class _Terms(NamedTuple):
@@ -83,15 +84,15 @@ def _risks(
     nfr: Mapping[IslandName, float],
 ) -> Iterator[Risk]:
     counts_link = not isinstance(rule, AcRiskRule)
-    added, counts_nfr = 0.0, False
+    modulation, off_offset, counts_nfr = 0.0, 0.0, False
     if counts_link:
         if file.hvdc is None:
             return
-        added = file.hvdc.modulation(is_extended(risk_class))
-        added += _lost_ramp_up(island, reserve_class, rule, market)
+        modulation = file.hvdc.modulation(is_extended(risk_class))
+        off_offset = _lost_ramp_up(island, reserve_class, rule, market)
     elif reserve_class == "fir" and file.islands.by_name()[island].offset_includes_nfr:
         counts_nfr = True
-        added = nfr.get(other_island(island), 0.0)  # it now arrives as shared reserve instead
+        off_offset = nfr.get(other_island(island), 0.0)  # it now arrives as shared reserve
     violable = risk_class.replace("secondary_", "dc") in file.cvp.risk_violation_classes
     tranches = market.penalties.tranches[island, reserve_class] if violable else ()
     events = list(_events(island, reserve_class, risk_class, rule, file, market))
@@ -103,7 +104,7 @@ def _risks(
             risk_class,
             event.setter,
             terms.factor,
-            event.fixed + added - terms.offset,
+            event.fixed + (modulation + off_offset) - terms.offset,
             event.energy_of,
             event.reserve_of,
             event.flows,
@@ -111,6 +112,8 @@ def _risks(
             terms.effectiveness,
             _group(event, events, risk_class, tranches, file),
             counts_nfr,
+            terms.offset - off_offset,
+            event.band + modulation,
         )
 
 
@@ -189,8 +192,8 @@ def _events(
     for name, offer in market.offers.items():
         if offer.island == island and file.offers[name].risk_setter:
             unit = (name, *secondaries.get(name, ()))
-            fixed = file.offers[name].frequency_band - _allowance(file, name, risk_class)
-            yield _Event(name, fixed, unit, unit)
+            band = file.offers[name].frequency_band
+            yield _Event(name, band - _allowance(file, name, risk_class), unit, unit, band=band)
     for name, group in sorted(file.risk_groups.items()):
         if risk_class in group.classes and island in _group_islands(group, market):
             yield _group_event(name, group, island, risk_class, file, market)
@@ -227,9 +230,8 @@ def _group_event(
     if flows:  # they stand for the members' energy, unless every branch is out
         return _Event(name, -allowance, (), members, flows, _LINKS)
     bands = sum(file.offers[member].frequency_band for member in members)
-    return _Event(
-        name, bands - allowance, members, members, kind=_LINKS if group.branches else _PLANT
-    )
+    kind = _LINKS if group.branches else _PLANT
+    return _Event(name, bands - allowance, members, members, kind=kind, band=bands)
 
 
 def _check_setters(file: ScenarioFile, market: Market, findings: Findings) -> None:

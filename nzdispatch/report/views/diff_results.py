@@ -1,0 +1,224 @@
+"""What a change did: in sentences, and in tables with before, after and change."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from nzdispatch.report.blocks import Table, figure, text
+from nzdispatch.report.figures import (
+    NOT_UNIQUE,
+    NOTHING,
+    counted,
+    dollars,
+    largest,
+    listed,
+    money,
+    mw,
+    signed,
+)
+from nzdispatch.studies.side_by_side import Name, Pair, SideBySide, has_moved
+
+_MOST_ROWS = 8
+_MOST_NODES = 4
+_JOINED = 26  # characters
+_MOST_PERIODS = 24
+_MOST_IN_A_SENTENCE = 2
+_SIDES = ("Before", "After", "Change")
+
+_Format = Callable[[float | None], str]
+
+
+def what_it_did(figures: SideBySide) -> Iterator[str]:
+    count = len(figures.periods)
+    over = f"On average over {counted(count, 'period')}, " if count > 1 else ""
+    prices = [
+        f"{name[0]} {_moves(pair, money)}"
+        for name, pair in _most_moved(figures, "prices", "energy")
+    ]
+    yield f"{over}{listed(prices, _MOST_IN_A_SENTENCE)}." if prices else "No island price moves."
+    scarcity = [f"{name[0]} {_moves(p, mw)} MW" for name, p in _most_moved(figures, "scarcity")]
+    if scarcity:
+        yield f"{listed(scarcity, _MOST_IN_A_SENTENCE)}{' on average' * (count > 1)}."
+    elif any(pair.after for pair in figures.sections["scarcity"].values()):
+        yield "Scarcity stays as it was."
+    else:
+        yield "Neither side is short of energy or reserve."
+
+
+def _most_moved(figures: SideBySide, section: str, first: str = "shed") -> list[tuple[Name, Pair]]:
+    moved = _moved(figures, section)
+    moved.sort(key=lambda item: (not item[0][0].endswith(first), -abs(item[1].change)))
+    return moved[:_MOST_IN_A_SENTENCE]
+
+
+def _moves(pair: Pair, words: _Format) -> str:
+    before, after = words(pair.before), words(pair.after)
+    if before == after:
+        return f"stays near {after}"
+    verb = "goes" if None in pair else "rises" if pair.change > 0 else "falls"
+    return f"{verb} from {before} to {after}"
+
+
+def _moved(figures: SideBySide, section: str) -> list[tuple[Name, Pair]]:
+    return [item for item in figures.sections[section].items() if item[0] in figures.moved[section]]
+
+
+def result_tables(
+    figures: SideBySide, references: Sequence[str], tolerance: float
+) -> Iterator[Table]:
+    mean = "Mean " if figures.periods[1:] else ""
+
+    def titled(words: str) -> str:
+        return (mean + words)[0].upper() + (mean + words)[1:]
+
+    if mean:
+        yield _by_period(figures, tolerance)
+    yield _prices(figures, titled("prices ($/MWh)"))
+    yield _scarcity(figures, titled("scarcity (MW)"))
+    dispatch = _moved(figures, "dispatch")
+    yield _alike_as_one(_table(titled("offers (MW)"), ["Offer", "Cleared"], dispatch, mw), 0)
+    yield _alike_as_one(_risks(figures, titled("risks (MW)")), 1)
+    yield _nodes(figures, references, titled("node prices ($/MWh)"))
+    yield _cost(figures, titled("cost ($/h)"))
+
+
+def _alike_as_one(table: Table, column: int) -> Table:
+    """Like units move together, so rows that differ only in a short name are joined."""
+    groups: list[tuple[list[str], list[str]]] = []
+    for row in table.rows:
+        name, rest = row[column], [*row[:column], *row[column + 1 :]]
+        if groups and groups[-1][1] == rest and len(", ".join([*groups[-1][0], name])) <= _JOINED:
+            groups[-1][0].append(name)
+        else:
+            groups.append(([name], rest))
+    rows = [[*rest[:column], ", ".join(names), *rest[column:]] for names, rest in groups]
+    return table._replace(rows=rows)
+
+
+def _cells(pair: Pair, words: _Format) -> list[str]:
+    return [words(pair.before), words(pair.after), signed(pair.change, words)]
+
+
+def _table(
+    title: str,
+    headings: Sequence[str],
+    items: Sequence[tuple[Name, Pair]],
+    words: _Format,
+    most: int | None = _MOST_ROWS,
+) -> Table:
+    kept = largest(items, most or len(items), lambda item: abs(item[1].change))
+    notes = [f"The {len(kept)} largest of {len(items):,} moves."] * (len(kept) < len(items))
+    rows = [[*name, *_cells(pair, words)] for name, pair in kept]
+    columns = [*map(text, headings), *map(figure, _SIDES)]
+    return Table(title, columns, rows, notes, keys=len(headings))
+
+
+def _scarcity(figures: SideBySide, title: str) -> Table:
+    """Each island's shortfalls, then the tranches that make up the violation."""
+    totals = _table(title, ["Shortfall"], _moved(figures, "scarcity"), mw, most=None)
+    used = [(n, Pair(p.before or 0.0, p.after or 0.0)) for n, p in _moved(figures, "tranches")]
+    tranches = _alike_as_one(_table(title, ["Risk", "Setter", "Tranche"], used, mw), 1)
+    rows = [[f"Tranche {n}: {risk} {setter}", *rest] for risk, setter, n, *rest in tranches.rows]
+    return totals._replace(rows=[*totals.rows, *rows], notes=tranches.notes)
+
+
+def _prices(figures: SideBySide, title: str) -> Table:
+    moved = _moved(figures, "prices")
+    table = _table(title, ["Price"], moved, dollars)
+    if not any((side, name) in figures.not_unique for name, _ in moved for side in (0, 1)):
+        return table
+    rows = [
+        [
+            label,
+            *(
+                cell + (NOT_UNIQUE if (side, name) in figures.not_unique else " ")
+                for side, cell in enumerate(sides)
+            ),
+            change,
+        ]
+        for (name, _), (label, *sides, change) in zip(moved, table.rows, strict=True)
+    ]
+    when = " in some period" if figures.periods[1:] else ""
+    note = f"{NOT_UNIQUE} Not unique{when}: the price rule chose it from a range."
+    return table._replace(rows=rows, notes=[note])
+
+
+def _by_period(figures: SideBySide, tolerance: float) -> Table:
+    """The two prices that moved most, energy first, and any change in scarcity."""
+    names = [name for name, _ in _most_moved(figures, "prices", "energy")]
+    names.sort(key=list(figures.sections["prices"]).index)
+    short = [sum(pair.change for pair in period.scarcity.values()) for period in figures.periods]
+    has_short = any(abs(change) > tolerance for change in short)
+    pairs = [[p.prices.get(name, Pair(None, None)) for name in names] for p in figures.periods]
+    moved = [
+        index
+        for index, own in enumerate(pairs)
+        if abs(short[index]) > tolerance or any(has_moved(pair, tolerance) for pair in own)
+    ]
+    shown = list(range(len(pairs))) if moved and len(pairs) <= _MOST_PERIODS else moved
+    shown = largest(shown, _MOST_PERIODS, lambda i: sum(abs(pair.change) for pair in pairs[i]))
+    rows = [
+        [
+            figures.periods[index].name,
+            *(cell for pair in pairs[index] for cell in _cells(pair, dollars)),
+        ]
+        + [signed(short[index], mw)] * has_short
+        for index in shown
+    ]
+    columns = [text("Period")]
+    columns += [
+        figure(title) for name in names for title in (f"{name[0]} before", "after", "change")
+    ]
+    columns += [figure("Short MW change")] * has_short
+    which = (
+        "These moved"
+        if len(shown) == len(moved)
+        else f"The {len(shown)} largest of the {len(moved):,} that moved"
+    )
+    notes = [f"{which}, out of {len(pairs):,} periods."] * (len(shown) < len(pairs))
+    return Table("Prices ($/MWh)", columns, rows, notes)
+
+
+def _risks(figures: SideBySide, title: str) -> Table:
+    def sides(name: Name) -> str:
+        binds = [
+            side
+            for index, side in enumerate(("before", "after"))
+            if (index, name) in figures.binding
+        ]
+        return "both" if binds[1:] else "".join(binds)
+
+    items = [
+        (name, pair)
+        for name, pair in figures.sections["risks"].items()
+        if sides(name) and (sides(name) != "both" or name in figures.moved["risks"])
+    ]
+    table = _table(title, ["Risk", "Setter"], items, mw)
+    rows = [[*row, sides(tuple(row[:2]))] for row in table.rows]
+    return table._replace(columns=[*table.columns, text("Binds")], rows=rows)
+
+
+def _nodes(figures: SideBySide, references: Sequence[str], title: str) -> Table:
+    nodes, moved = figures.sections["nodes"], _moved(figures, "nodes")
+    others = [item for item in moved if item[0][0] not in references]
+    kept: list[tuple[Name, Pair]] = [
+        ((name,), nodes[name,]) for name in references if moved and (name,) in nodes
+    ]
+    note = f"The reference nodes, then the largest of {len(moved):,} moves."
+    kept += largest(others, _MOST_NODES, lambda item: abs(item[1].change))
+    table = _table(title, ["Node"], kept, dollars)
+    if not references:
+        note = f"The largest of {len(moved):,} moves. Island prices are the reference nodes'."
+    return table._replace(notes=[note] * (len(others) > _MOST_NODES))
+
+
+def _cost(figures: SideBySide, title: str) -> Table:
+    """Beside bids, whose value can be millions an hour, only the change in the total tells."""
+    parts = sorted(_moved(figures, "cost"), key=lambda item: item[0] == ("total",))
+    has_bids = any(figures.sections["cost"].get(("bids",), ()))
+    columns = [
+        [NOTHING, NOTHING, signed(pair.change, dollars)]
+        if has_bids and name[0] in ("bids", "total")
+        else _cells(Pair(pair.before or 0.0, pair.after or 0.0), dollars)
+        for name, pair in parts
+    ]
+    rows = list(zip(_SIDES, *columns, strict=True)) if parts else []
+    return Table(title, [text("Side"), *(figure(name[0].capitalize()) for name, _ in parts)], rows)

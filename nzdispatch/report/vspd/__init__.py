@@ -1,0 +1,1 @@
+"""vSPD's thirteen CSV reports, for scripts that were written to read them."""

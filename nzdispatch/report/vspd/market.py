@@ -1,0 +1,183 @@
+"""The rows of the reports on cost, islands, offers, bids, reserve and risks."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from nzdispatch.market.market import Risk
+from nzdispatch.market.terms import (
+    LINK_SETTER,
+    MINIMUM_SETTER,
+    RESERVE_CLASSES,
+    IslandName,
+    is_extended,
+)
+from nzdispatch.report.vspd.solved import Solved
+from nzdispatch.results.derived import relief_of, risk_key
+from nzdispatch.results.long_table import Row
+
+
+def summary(solved: Solved) -> Iterator[Row]:
+    market, result, cost = solved.market, solved.result, solved.result.cost
+    movement = market.movement_charge * sum(abs(mw) for mw in _ramped(solved).values())
+    # vSPD maximises the value of the load that it serves, at its shortage prices, less the cost.
+    value = sum(
+        mw * price for node in market.nodes.values() for mw, price in node.shortage_blocks()
+    )
+    penalties = cost.deficit + (cost.breach or 0.0) + movement
+    money = value - cost.total - movement, cost.energy + cost.reserve, -cost.bids, penalties
+    islands = result.islands.values()
+    broken = {
+        rule: sum(solved.breaches(rule).values())
+        for rule in ("bus_deficit", "bus_surplus", "branch_flow")
+    }
+    short = broken["bus_deficit"] + sum(island.energy.shortage for island in islands)
+    deficit = sum(held.deficit for island in islands for held in island.reserves.values())
+    yield (
+        1.0,
+        *money,
+        short,
+        broken["bus_surplus"],
+        deficit,
+        broken["branch_flow"],
+        *_sides(solved),
+    )
+
+
+def _ramped(solved: Solved) -> dict[str, float]:
+    """The MW by which each offer moved from where it started."""
+    return {
+        name: sum(solved.result.offers[each].energy for each in ramp.offers) - ramp.initial
+        for name, offer in solved.market.offers.items()
+        if (ramp := offer.ramp)
+    }
+
+
+def _sides(solved: Solved) -> list[float]:
+    """MW of deficit, then of surplus: on ramp rates, branch constraints and node constraints."""
+    ramped, on_flows = _ramped(solved), {c.name for c in solved.market.constraints if c.flows}
+    totals: dict[tuple[str, bool], float] = defaultdict(float)
+    for name, mw in solved.breaches("ramp").items():
+        key = "ramp", ramped[name] < 0  # too fast a fall is vSPD's surplus
+        totals[key] += mw
+    for name, mw in solved.breaches("constraint").items():
+        held = (solved.result.constraints or {})[name]
+        key = "branch" if name in on_flows else "node", held.mw > held.limit
+        totals[key] += mw
+    kinds = ("ramp", "branch", "node")
+    return [totals[kind, is_surplus] for kind in kinds for is_surplus in (False, True)]
+
+
+def _by_class(row: dict[str, float | None], key: str) -> list[float]:
+    return [row[f"{each}_{key}"] or 0.0 for each in RESERVE_CLASSES]
+
+
+def _required(solved: Solved, island: str) -> list[float]:
+    """The largest risk of each class, less its violation."""
+    own = [risk for risk in solved.result.risks if risk.island == island]
+    return [
+        max([0.0, *(risk.mw - relief_of(risk) for risk in own if risk.reserve == each)])
+        for each in RESERVE_CLASSES
+    ]
+
+
+def islands(solved: Solved) -> Iterator[Row]:
+    for row in solved.table("islands"):
+        name = row["island"]
+        bid = sum(each.energy for each in solved.result.bids.values() if each.island == name)
+        energy = row["generation"], row["demand"] + bid, bid, *_losses_and_flow(solved, name)
+        prices = row["energy_price"], *_required(solved, name), *_by_class(row, "price")
+        sent, received = zip(
+            *(_shared(solved, name, each) for each in RESERVE_CLASSES), strict=True
+        )
+        effective = (
+            _drawn_on(solved, name, each, extended)
+            for extended in (False, True)
+            for each in RESERVE_CLASSES
+        )
+        yield (name, *energy, *prices, *_by_class(row, "cleared"), *sent, *received, *effective)
+
+
+def _losses_and_flow(solved: Solved, island: IslandName) -> tuple[float, float, float]:
+    """AC losses, HVDC sent, and HVDC losses: the variable ones fall on the receiving island."""
+    market, link = solved.market, solved.result.hvdc
+    ac_loss = sum(
+        carried.loss
+        for name, carried in (solved.result.branches or {}).items()
+        if (branch := market.branches[name]).reactance is not None
+        and market.buses[branch.to_bus].island == island
+    )
+    if link is None or market.link is None:
+        return ac_loss, 0.0, 0.0
+    fixed = sum(pole.branch.fixed_loss for pole in market.link.poles) / 2
+    if link.sender == island:
+        return ac_loss, link.sent, fixed
+    return ac_loss, 0.0, fixed + link.sent - link.received
+
+
+def _shared(solved: Solved, island: str, reserve_class: str) -> tuple[float, float]:
+    """MW sent and received."""
+    link = solved.result.hvdc
+    if link is None or (sharing := link.sharing.get(reserve_class)) is None:
+        return 0.0, 0.0
+    if link.sender == island:
+        return sharing.forward.sent, sharing.reverse.received
+    return sharing.reverse.sent, sharing.forward.received
+
+
+def _drawn_on(solved: Solved, island: str, reserve_class: str, extended: bool) -> float:
+    """The most shared reserve that any one risk needs."""
+    needs = (
+        risk.shared_reserve
+        for risk in solved.result.risks
+        if (risk.island, risk.reserve) == (island, reserve_class)
+        and is_extended(risk.risk_class) == extended
+    )
+    return max(needs, default=0.0)
+
+
+def reserve(solved: Solved) -> Iterator[Row]:
+    for row in solved.table("islands"):
+        required = _required(solved, row["island"])
+        yield (row["island"], *required, *_by_class(row, "price"), *_by_class(row, "deficit"))
+
+
+def offers(solved: Solved) -> Iterator[Row]:
+    for row in solved.table("offers"):
+        yield row["offer"], row["trader"] or "", row["energy"], row["fir"], row["sir"]
+
+
+def bids(solved: Solved) -> Iterator[Row]:
+    for row in solved.table("bids"):
+        total = sum(block.mw for block in solved.result.bids[row["bid"]].blocks)
+        yield row["bid"], row["trader"] or "", total, row["energy"]
+
+
+def risks(solved: Solved) -> Iterator[Row]:
+    """Those that bind. vSPD lists those with a dual, which its own tiny penalties give them."""
+    by_key = {risk.name: risk for risk in solved.market.risks}
+    rows = {
+        risk_key(risk): row
+        for risk, row in zip(solved.result.risks, solved.table("risks"), strict=True)
+    }
+    for key, risk in by_key.items():
+        if (row := rows.get(key)) and (row["binding"] or row["price"]):
+            held = solved.result.islands[risk.island].reserves[risk.reserve_class]
+            received = _shared(solved, risk.island, risk.reserve_class)[1]
+            event = "ECE" if is_extended(risk.risk_class) else "CE"
+            cover = held.cleared + risk.effectiveness * received, row["violation"], held.deficit
+            named = risk.island, risk.reserve_class.upper(), event
+            yield (*named, *_covered(solved, risk), risk.offset, *cover, held.price, row["price"])
+
+
+def _covered(solved: Solved, risk: Risk) -> tuple[str, str, float, float, float]:
+    """Its type and setter, and the energy, reserve and band that would be lost."""
+    result, band = solved.result, risk.band
+    if risk.setter == MINIMUM_SETTER:
+        return "MANUAL", "MANUAL", risk.fixed + risk.offset - band, 0.0, 0.0
+    if risk.setter == LINK_SETTER and not risk.energy_of:
+        link = result.hvdc
+        mw = 0.0 if link is None else -link.sent if link.sender == risk.island else link.received
+        return "HVDC", "HVDC", mw, 0.0, band
+    energy = sum(result.offers[name].energy for name in risk.reserve_of)
+    held = sum(getattr(result.offers[name], risk.reserve_class) for name in risk.reserve_of)
+    return "GEN" if risk.setter in result.offers else "RISKGROUP", risk.setter, energy, held, band

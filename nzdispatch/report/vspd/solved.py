@@ -1,0 +1,22 @@
+"""A solved period, as the reports read it."""
+
+from typing import Any, NamedTuple
+
+from nzdispatch.market.market import Market
+from nzdispatch.results.detail import PeriodDetail
+from nzdispatch.results.period import PeriodResult
+from nzdispatch.results.tables import BY_PERIOD
+
+
+class Solved(NamedTuple):
+    market: Market
+    result: PeriodResult
+    detail: PeriodDetail
+
+    def table(self, name: str) -> list[dict[str, Any]]:
+        fields, rows = BY_PERIOD[name]
+        names = [field.name for field in fields]
+        return [dict(zip(names, row, strict=True)) for row in rows(self.result, self.detail)]
+
+    def breaches(self, rule: str) -> dict[str, float]:
+        return {each.name: each.mw for each in self.result.breaches or () if each.rule == rule}

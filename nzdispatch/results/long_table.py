@@ -1,0 +1,52 @@
+"""A table with a row for each time and thing, as every format takes it."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+Row = tuple[Any, ...]  # None where there is no value
+
+
+class Field(NamedTuple):
+    name: str
+    kind: type = str  # or int, float or bool
+    unit: str = ""
+    is_name: bool = False  # of the row's thing, which --only matches
+
+
+class LongTable(NamedTuple):
+    name: str
+    fields: Sequence[Field]
+    rows: Callable[[], Iterable[Row]]
+
+    @property
+    def headings(self) -> list[str]:
+        return [field.name for field in self.fields]
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        headings = self.headings
+        return (dict(zip(headings, row, strict=True)) for row in self.rows())
+
+    def names_in(self, row: Row) -> list[str]:
+        return [
+            cell for field, cell in zip(self.fields, row, strict=True) if field.is_name and cell
+        ]
+
+    def keeping(self, is_wanted: Callable[[str], bool]) -> "LongTable":
+        return self._replace(
+            rows=lambda: (row for row in self.rows() if any(map(is_wanted, self.names_in(row))))
+        )
+
+
+def named(name: str) -> Field:
+    return Field(name, is_name=True)
+
+
+def texts(*names: str) -> list[Field]:
+    return [Field(name) for name in names]
+
+
+def figures(unit: str, *names: str) -> list[Field]:
+    return [Field(name, float, unit) for name in names]
+
+
+HALF_HOUR_FIELDS = (Field("date"), Field("trading_period", int), Field("start"))
