@@ -14,10 +14,11 @@ from nzdispatch._version import __version__
 from nzdispatch.errors import InfeasibleError, InputError, NzdispatchError, Problem, SolveError
 
 if TYPE_CHECKING:
-    from nzdispatch._api import clear, load
+    from nzdispatch._api import clear, load, study
     from nzdispatch.results.period import PeriodResult
     from nzdispatch.results.result import Result
     from nzdispatch.scenario.scenario import Scenario
+    from nzdispatch.studies.study.outcome import Study
 
 __all__ = [
     "InfeasibleError",
@@ -28,15 +29,19 @@ __all__ = [
     "Result",
     "Scenario",
     "SolveError",
+    "Study",
     "__version__",
     "clear",
     "load",
+    "study",
 ]
 
 # Imported on first use, so that `nzdispatch --help` does not load a solver.
 _HOMES = {
     "clear": "_api",
     "load": "_api",
+    "study": "_api",
+    "Study": "studies.study.outcome",
     "PeriodResult": "results.period",
     "Result": "results.result",
     "Scenario": "scenario.scenario",

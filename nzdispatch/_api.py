@@ -1,9 +1,9 @@
-"""`load` and `clear`."""
+"""`load`, `clear` and `study`."""
 
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from nzdispatch.errors import Place
 from nzdispatch.inputs.edits import Operation
@@ -13,6 +13,9 @@ from nzdispatch.results.result import Result
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.selection import Selection
+
+if TYPE_CHECKING:
+    from nzdispatch.studies.study.outcome import Study
 
 _Changes = str | os.PathLike[str] | Sequence[Mapping[str, object]]
 
@@ -77,16 +80,52 @@ def clear(
     solves networks and more than four periods, and CBC the rest. `jobs` is the number of processes.
     If only some periods of a market case fail, the error's `partial` is the result of the rest.
     """
-    from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
+    from nzdispatch.studies.clearing import Runner, clear_scenario
+    from nzdispatch.studies.session import Settings
     from nzdispatch.studies.workers import Workers
 
-    if solver not in (None, "cbc", "highs"):
-        raise Place("solver").error(f"'{solver}' is not known. Use 'cbc' or 'highs'")
-    if jobs < 1:
-        raise Place("jobs").error("must be at least 1")
+    _check_solving(solver, jobs)
     settings = Settings(solver, ranges, with_detail=True)
     result, _, failure = clear_scenario(scenario, settings, Runner(Workers(jobs)))
     if failure is not None:
         failure.partial = result
         raise failure
     return result
+
+
+def study(
+    paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    *,
+    cvp: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, object] | None = None,
+    periods: Sequence[str] = (),
+    scale: Mapping[str, object] | None = None,
+    add: Mapping[str, object] | None = None,
+    changes: _Changes | None = None,
+    solver: Literal["cbc", "highs"] | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+    store: str | os.PathLike[str] | None = None,
+) -> "Study":
+    """Clears files and folders as given, and again with the change, as the command does.
+
+    A bad file or period is listed in the study's `failures`, and the rest are kept. Raises
+    InputError for a bad change, and InputError or SolveError if nothing could be cleared.
+    """
+    from nzdispatch.studies.study.files import StudyRun
+    from nzdispatch.studies.workers import Workers
+
+    _check_solving(solver, jobs)
+    files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+    if not files:
+        raise Place("paths").error("name at least one file or folder")
+    loader = Loader(_request(cvp, overrides, periods, scale, add, changes))
+    folder = None if store is None else Path(store)
+    return StudyRun(files, loader, solver, folder).run(Workers(jobs, cluster))
+
+
+def _check_solving(solver: str | None, jobs: int) -> None:
+    if solver not in (None, "cbc", "highs"):
+        raise Place("solver").error(f"'{solver}' is not known. Use 'cbc' or 'highs'")
+    if jobs < 1:
+        raise Place("jobs").error("must be at least 1")

@@ -62,11 +62,19 @@ def test_another_version_or_none_is_refused(file, tmp_path):
 
 def test_the_output_is_a_local_runs_even_when_a_worker_is_killed(cluster, tmp_path, monkeypatch):
     address, client, workers = cluster
-    shutil.copytree(SCENARIOS, tmp_path / "cases", ignore=shutil.ignore_patterns("nmir*"))
+    shutil.copytree(SCENARIOS, tmp_path / "cases", ignore=shutil.ignore_patterns("nmir*", "cold*"))
     write_case(tmp_path / "cases" / "case.gdx")
     monkeypatch.chdir(tmp_path)  # the paths are relative, so the workers cannot find the files
     batch = ["batch", "cases", "--solver", "highs", "--output"]
     assert data(*batch, "remote", "--cluster", address) == data(*batch, "local", "--jobs", 1)
+    study = [
+        "study",
+        "cases/1997-day.yaml",
+        "cases/case.gdx",
+        "--scale",
+        "islands.NI.demand_scale=1.1",
+    ]
+    assert data(*study, "--cluster", address) == data(*study, "--jobs", 1)
     for path in (tmp_path / "local").iterdir():
         assert path.read_bytes() == (tmp_path / "remote" / path.name).read_bytes()
 

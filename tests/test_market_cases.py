@@ -310,3 +310,9 @@ def test_the_offers_of_a_wind_farm_stop_at_its_limit_and_idle_poles_do_not_bind(
     idle = {name for name, c in period.constraints.items() if c.binding and not (c.mw or c.limit)}
     assert idle
     assert idle.isdisjoint(data("explain", case(TIGHT))["explained"][0]["binding_constraints"])
+
+
+def test_a_studys_rentals_are_vspds():
+    rentals = pd.read_csv(case("PRSS_202502261130").with_name("BranchResults.csv"))
+    found = data("study", case("PRSS_202502261130"))["base"]["rentals"]
+    assert found == pytest.approx(rentals["BranchRentals ($)"].sum(), rel=0.001)

@@ -20,6 +20,7 @@ from nzdispatch.cli.reserve_cost import reserve_cost
 from nzdispatch.cli.run import run
 from nzdispatch.cli.schema import schema
 from nzdispatch.cli.show import show
+from nzdispatch.cli.study import study
 from nzdispatch.cli.sweep import sweep
 from nzdispatch.cli.validate import validate
 from nzdispatch.errors import NzdispatchError
@@ -82,6 +83,7 @@ def _discard_output() -> None:
             run,
             batch,
             diff,
+            study,
             sweep,
             explain,
             reserve_cost,

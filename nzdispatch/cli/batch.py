@@ -52,7 +52,8 @@ def batch(
     from nzdispatch.report.junit import write_junit
     from nzdispatch.report.views.batch import batch_report
     from nzdispatch.studies.batch import Batch, Options
-    from nzdispatch.studies.clearing import Runner, Settings
+    from nzdispatch.studies.clearing import Runner
+    from nzdispatch.studies.session import Settings
 
     given, listing = options.Given([junit], **inputs), Listing(paths)
     chosen = Options(

@@ -37,8 +37,9 @@ def explain(
 
     options.import_pulp_lightly()
     from nzdispatch.report.views.explain import explain_report
-    from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
+    from nzdispatch.studies.clearing import Runner, clear_scenario
     from nzdispatch.studies.explain import explain_period
+    from nzdispatch.studies.session import Settings
 
     settings = Settings(solver, probe=partial(explain_period, nodes=nodes), with_detail=True)
     with progress(len(scenario.periods), "Periods") as tick:

@@ -144,10 +144,10 @@ def _charts(report: Report) -> list[Chart]:
 
 
 @contextmanager
-def progress(total: int | None, what: str) -> Iterator[Callable[[], None]]:
-    """A function to call as each is done. It draws a bar only on a terminal."""
-    if total == 1 or not sys.stderr.isatty():
-        yield lambda: None
+def progress(total: int | None, what: str, in_parts: bool = False) -> Iterator[Callable[..., None]]:
+    """A function to call as each is done, or with each part. It draws a bar only on a terminal."""
+    if (total == 1 and not in_parts) or not sys.stderr.isatty():
+        yield lambda *_: None
         return
     import time
 
@@ -158,6 +158,7 @@ def progress(total: int | None, what: str) -> Iterator[Callable[[], None]]:
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(
         *columns,
+        speed_estimate_period=600,  # a file can take longer than Rich's own half-minute
         console=Console(stderr=True),
         transient=True,
         auto_refresh=False,
@@ -165,9 +166,9 @@ def progress(total: int | None, what: str) -> Iterator[Callable[[], None]]:
     )
     task, drawn = bar.add_task(what, total=total), 0.0
 
-    def tick() -> None:
+    def tick(amount: float = 1.0) -> None:
         nonlocal drawn
-        bar.advance(task)
+        bar.advance(task, amount)
         if bar.finished:
             bar.stop()  # before the results, which may share its terminal
         elif time.monotonic() - drawn > 0.1:

@@ -61,7 +61,8 @@ def run(
         raise Place("--write-lp").error("takes one period. Pick it with --period")
 
     options.import_pulp_lightly()
-    from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
+    from nzdispatch.studies.clearing import Runner, clear_scenario
+    from nzdispatch.studies.session import Settings
 
     probe = partial(_probe, has_lp=bool(write_lp), has_vspd=form == "vspd")
     settings = Settings(solver, ranges or None, probe=probe, with_detail=bool(wanted))

@@ -64,7 +64,8 @@ def sweep(
     from nzdispatch.report.views.sweep import sweep_report
     from nzdispatch.report.views.thresholds import thresholds_report
     from nzdispatch.studies.axes import Varied
-    from nzdispatch.studies.clearing import Runner, Settings
+    from nzdispatch.studies.clearing import Runner
+    from nzdispatch.studies.session import Settings
     from nzdispatch.studies.sweep import Sweep
     from nzdispatch.studies.thresholds import find_thresholds
 

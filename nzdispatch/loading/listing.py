@@ -63,12 +63,12 @@ class Listing:
         except OverwriteError:
             raise
         except InputError as error:
-            if may_be_a_part and self._is_base(entry, error.problems, loader):
+            if may_be_a_part and self.is_base(entry, error.problems, loader):
                 return None
             raise
         return None if opened.kind in PARTS else Loaded(opened, content)
 
-    def _is_base(self, entry: Entry, problems: Sequence[Problem], loader: Loader) -> bool:
+    def is_base(self, entry: Entry, problems: Sequence[Problem], loader: Loader) -> bool:
         extending = self._extending.get(os.path.realpath(entry.path))
         if not extending:
             return False

@@ -1,11 +1,13 @@
 """Opens a file of any kind, under the overrides and the periods that were asked for."""
 
+import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
+from nzdispatch._version import __version__
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.document import PlacedDict
@@ -133,6 +135,23 @@ class Input:
         """
         edits = sorted([*self.edits, *more], key=_turn) if more else self.edits
         return self.source.scenario(edits, self.changes, check)
+
+    def as_given(self) -> Scenario:
+        """With none of the request's changes."""
+        return self.source.scenario((), (), Check.USUAL)
+
+    def digest(self, is_changed: bool, *more: object) -> str:
+        """Of all that decides a result: the version, the changes, the periods and the files."""
+        changed = [*self.edits, *(edit for change in self.changes for edit in change.edits)]
+        edits = [(e.path, e.value, e.operation, e.title) for e in changed if is_changed]
+        times = [change.times for change in self.changes if is_changed]
+        given = (__version__, edits, times, list(self._selection.selectors), more)
+        digest = hashlib.sha256(repr(given).encode(errors="replace"))
+        case = self._layers.foreign_base if self._layers else None
+        for path in dict.fromkeys(filter(None, [*self.reading.files, case])):
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        return digest.hexdigest()
 
     def content(self, check: Check = Check.USUAL) -> Scenario | Finished:
         return self.scenario(check) if self.kind in MARKETS else self.finished()

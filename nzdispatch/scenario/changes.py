@@ -35,6 +35,10 @@ class Change(Protocol):
     def edits(self) -> Sequence[Edit]:
         """All of them, for whatever time."""
 
+    @property
+    def times(self) -> object:
+        """When it holds, to tell it from another."""
+
     def edits_at(self, timing: Timing) -> Sequence[Edit] | None:
         """None for a period that it does not cover."""
 
@@ -44,6 +48,10 @@ class Rule(NamedTuple):
     place: Place
     edits: Sequence[Edit]
     window: Window
+
+    @property
+    def times(self) -> object:
+        return self.window
 
     def edits_at(self, timing: Timing) -> Sequence[Edit] | None:
         return self.edits if self.window.covers(timing) else None
@@ -56,6 +64,10 @@ class Profile(NamedTuple):
     place: Place
     starts: list[datetime]  # in UTC, and rising
     rows: list[tuple[Timing, tuple[Edit, ...]]]
+
+    @property
+    def times(self) -> object:
+        return [(timing.iso_start, timing.minutes, len(edits)) for timing, edits in self.rows]
 
     @property
     def edits(self) -> Sequence[Edit]:

@@ -1,13 +1,11 @@
 """Runs many files, and checks each against its `expect` and its baseline."""
 
-import hashlib
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nzdispatch._version import __version__
 from nzdispatch.errors import (
     InputError,
     NzdispatchError,
@@ -18,13 +16,14 @@ from nzdispatch.errors import (
 )
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.loading.listing import Entry, Listing
-from nzdispatch.loading.loader import Finished, Input, Loader
+from nzdispatch.loading.loader import Finished, Loader
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.storage import PARTIAL_SUFFIX
-from nzdispatch.studies.clearing import Runner, Settings, clear_each
+from nzdispatch.studies.clearing import Runner, clear_each
 from nzdispatch.studies.compare import compare
 from nzdispatch.studies.expectations import check_expectations
 from nzdispatch.studies.result_folder import ResultFolder
+from nzdispatch.studies.session import Settings
 from nzdispatch.studies.verdict import Verdict, moved, summarise
 
 
@@ -116,7 +115,8 @@ class Batch:
         opened, content = loaded
         if isinstance(content, Finished):
             return _Job(entry, *content)
-        fingerprint = self._fingerprint(opened) if self._output else ""
+        solving = self._options.settings.solver, self._options.settings.ranges
+        fingerprint = opened.digest(True, solving) if self._output else ""
         job = _Job(entry, content, content._expect, content.warnings, fingerprint)
         return self._resumed(job) or job
 
@@ -130,17 +130,6 @@ class Batch:
                     warnings = [Problem("", None, "", str(w)) for w in meta.get("warnings", [])]
                     return job._replace(work=saved, warnings=warnings, resumed=True)
         return None
-
-    def _fingerprint(self, opened: Input) -> str:
-        changed = [*opened.edits, *(edit for change in opened.changes for edit in change.edits)]
-        edits = [(edit.path, edit.value, edit.operation, edit.title) for edit in changed]
-        solving = self._options.settings.solver, self._options.settings.ranges
-        given = (__version__, edits, list(self._loader.request.selection.selectors), solving)
-        digest = hashlib.sha256(repr(given).encode(errors="replace"))
-        for path in (*opened.reading.files, *self._loader.reading.files):
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
-        return digest.hexdigest()
 
     def _judge(self, job: _Job) -> Verdict:
         entry, data = job.entry, job.work

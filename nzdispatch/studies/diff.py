@@ -14,8 +14,9 @@ from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.scenario import PeriodInput, Scenario
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
+from nzdispatch.studies.clearing import Runner, clear_scenario
 from nzdispatch.studies.compare import ABSENT, Change, Comparison, compare, match_periods
+from nzdispatch.studies.session import Settings
 from nzdispatch.studies.side_by_side import SideBySide, side_by_side
 
 

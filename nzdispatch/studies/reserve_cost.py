@@ -15,7 +15,8 @@ from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.solve.breakdown import Breaker
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.prices import node_push
-from nzdispatch.studies.clearing import Runner, Settings, clear_scenario
+from nzdispatch.studies.clearing import Runner, clear_scenario
+from nzdispatch.studies.session import Settings
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -162,12 +162,13 @@ def period_as_scenario(scenario: Scenario) -> Document:
 
 def _start(scenario: Scenario) -> tuple[dict[str, float], float]:
     """Where the period before leaves each offer, and the minutes since. This needs a solver."""
-    from nzdispatch.studies.clearing import Session, Settings
+    from nzdispatch.studies.clearing import clear_in
+    from nzdispatch.studies.session import Session, Settings
 
     *earlier, before, period = scenario._periods
     with Session(Settings(ranges=False)) as session:
         chain = replace(scenario, _periods=(*earlier, before._replace(wanted=True)))
-        offers = session.clear_all(chain).periods[-1].offers
+        offers = clear_in(session, chain).periods[-1].offers
     cleared = {name: offer.energy for name, offer in offers.items()}
     return cleared, period.timing.minutes_since(before.timing)
 

@@ -20,7 +20,8 @@ from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario, readable_documents
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.studies.axes import Value, Varied, parse_axes
-from nzdispatch.studies.clearing import Runner, Settings, clear_each
+from nzdispatch.studies.clearing import Runner, clear_each
+from nzdispatch.studies.session import Settings
 
 
 class Point(NamedTuple):

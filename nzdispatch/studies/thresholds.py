@@ -15,8 +15,9 @@ from nzdispatch.results.meaning import Is, Meaning
 from nzdispatch.results.paths import Described, Entry, describe, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.studies.axes import Axis
-from nzdispatch.studies.clearing import Session, Settings
+from nzdispatch.studies.clearing import clear_in
 from nzdispatch.studies.compare import Change, changes_between
+from nzdispatch.studies.session import Session, Settings
 from nzdispatch.studies.sweep import Sweep
 
 _MOST_THRESHOLDS = 300
@@ -78,7 +79,7 @@ class _Search:
     def state(self, value: float) -> _State:
         self._tick()
         try:
-            result = self._session.clear_all(self._sweep.scenario([self._axis.at(value)]))
+            result = clear_in(self._session, self._sweep.scenario([self._axis.at(value)]))
         except InfeasibleError:
             return _State(value, _feasible(False))
         self._sweep.warnings += [w for w in result.warnings if w not in self._sweep.warnings][:1]

@@ -117,12 +117,15 @@ def time_edges(minutes: Iterable[float]) -> list[float]:
     return list(accumulate(minutes, initial=0.0))
 
 
+def looks(count: int) -> Sequence[tuple[str, float]]:
+    """Colour and width. The first of two is broad and pale, so that it shows beneath the second."""
+    return ((SLATE, 3.0), (BLUE, 1.3)) if count > 1 else ((BLUE, 1.6),)
+
+
 def paired_steps(
     panel: Any, edges: Sequence[float], series: Mapping[str, Sequence[float | None]]
 ) -> None:
-    """Prices over time: the first series broad and pale, so that it shows beneath the second."""
-    looks = ((SLATE, 3.0), (BLUE, 1.3)) if len(series) > 1 else ((BLUE, 1.6),)
-    for (title, prices), (colour, width) in zip(series.items(), looks, strict=True):
+    for (title, prices), (colour, width) in zip(series.items(), looks(len(series)), strict=True):
         known = [math.nan if price is None else price for price in prices]
         panel.stairs(known, edges, baseline=None, color=colour, lw=width, label=title)
     price_axis(panel, [p for prices in series.values() for p in prices if p is not None])

@@ -1,0 +1,64 @@
+"""`nzdispatch study`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nzdispatch.cli import options
+from nzdispatch.cli.output import emit, format_of, progress, say
+
+_TABLES = ("days", "half-hours", "traders", "offers", "nodes")
+
+
+@click.command()
+@click.argument("paths", nargs=-1, required=True, type=options.PATH)
+@options.input_options
+@options.solve_options
+@options.cluster_option
+@click.option(
+    "--store",
+    type=options.PATH,
+    metavar="DIR",
+    help="Keep each file's half-hour sums here, and do only what is missing or changed.",
+)
+@options.table_options(*_TABLES)
+@options.output_options
+def study(
+    paths: tuple[Path, ...],
+    solver: str | None,
+    jobs: int | None,
+    cluster: str | None,
+    store: Path | None,
+    tables: tuple[str, ...],
+    only: tuple[str, ...],
+    form: str | None,
+    output: Path | None,
+    **inputs: Any,
+) -> None:
+    """Say what a change would have done over many days, in dollars.
+
+    Clears every period of the files and folders as given, and again with the change.
+    """
+    wanted = options.tables_wanted(tables, only, format_of(form, output), _TABLES)
+    given = options.Given([output], **inputs)
+
+    options.import_pulp_lightly()
+    from nzdispatch.report.views.long_tables import tables_report
+    from nzdispatch.report.views.study import study_opening, study_report
+    from nzdispatch.studies.study.files import StudyRun
+    from nzdispatch.studies.study.outcome import table_of
+
+    running = StudyRun(paths, given.loader, solver, store)
+    with progress(running.file_count, "Files", in_parts=True) as advance:
+        found = running.run(options.workers(jobs, cluster), advance)
+    given.warn(found.warnings)
+    report = study_report(found)
+    if wanted:
+        report = tables_report(
+            [table_of(found, n) for n in wanted], only, lambda: study_opening(found)
+        )
+    emit(report, form, output)
+    for line in (line for failure in found.failures for line in str(failure).splitlines()):
+        say(f"error: {line}")
+    click.get_current_context().exit(max((f.exit_code for f in found._failures), default=0))
