@@ -1,5 +1,7 @@
 """One period of a market case, in the keys of a scenario file."""
 
+import numpy as np
+
 from nzdispatch.errors import Place, Problem
 from nzdispatch.gdx import batteries, grid, offers, reserve, scarcity
 from nzdispatch.gdx.records import CasePeriod
@@ -57,7 +59,7 @@ def case_document(period: CasePeriod, warnings: list[Problem]) -> Document:
 
 def _require_demand(period: CasePeriod) -> None:
     named = period.symbols["nodeparameter"]
-    given = {period.labels[number].lower() for number in set(named.keys[-1].tolist())}
+    given = {period.labels[number].lower() for number in np.bincount(named.keys[-1]).nonzero()[0]}
     if "initialload" in given and "demand" not in given:
         raise Place(period.file).error(
             f"period {period.name} has meter readings but no demand, and the real-time load "
@@ -71,11 +73,11 @@ def _document(period: CasePeriod) -> Document:
     scarcity.add_node_shortage(period, nodes)
     bids = offers.bids(period)
     offered = offers.offers(period, bids)
-    branches = grid.branches(period)
+    buses, branches = grid.buses_and_branches(period)
     has_link = any(branch["hvdc"] for branch in branches.values())
     document: Document = {
         "rules": period.rules,
-        "buses": grid.buses(period, branches),
+        "buses": buses,
         "nodes": nodes,
         "branches": branches,
         "constraints": grid.constraints(period),
@@ -99,7 +101,7 @@ def _unknown_parameters(period: CasePeriod) -> list[str]:
     found = []
     for symbol, known in _KNOWN_PARAMETERS.items():
         if (records := period.symbols.get(symbol)) is not None:
-            numbers = set(records.keys[-1][records.values != 0].tolist())
+            numbers = np.bincount(records.keys[-1][records.values != 0]).nonzero()[0].tolist()
             names = sorted(period.labels[number] for number in numbers)
             found += [
                 f"the parameter {name}" for name in names if name.lower() not in known.split()

@@ -2,16 +2,27 @@
 
 from collections import Counter
 
-from nzdispatch.gdx.records import NO_LIMIT, CasePeriod, Parameters
-from nzdispatch.inputs.document import Document
+from nzdispatch.gdx.records import NO_LIMIT, CasePeriod, Parameters, Symbols
+from nzdispatch.inputs.document import Document, Unchanging
 from nzdispatch.market.network import connected
+from nzdispatch.reuse import reused
 
 RESERVE_TYPES = {"plro": "plsr", "twro": "twd", "ilro": "il"}
 _SENSES = {-1.0: "at_most", 0.0: "equal", 1.0: "at_least"}
 _NONE = Parameters()
 
 
-def buses(period: CasePeriod, branches: Document) -> Document:
+def buses_and_branches(period: CasePeriod) -> tuple[Document, Document]:
+    return _wiring(period.only("busIsland", "busElectricalIsland", "branchDefn", "branchParameter"))
+
+
+@reused
+def _wiring(symbols: Symbols) -> tuple[Document, Document]:
+    branches = _branches(symbols.period)
+    return Unchanging(_buses(symbols.period, branches)), Unchanging(branches)
+
+
+def _buses(period: CasePeriod, branches: Document) -> Document:
     live = {bus for bus, island in period.rows("busElectricalIsland") if island}
     islands = {bus: island for bus, island, _ in period.rows("busIsland")}
     on_grid = live & _main_grids(islands, branches)
@@ -60,7 +71,7 @@ def nodes(period: CasePeriod) -> Document:
     return found
 
 
-def branches(period: CasePeriod) -> Document:
+def _branches(period: CasePeriod) -> Document:
     parameters = period.table("branchParameter")
     return {
         name: _branch(start, end, parameters.get(name, _NONE))

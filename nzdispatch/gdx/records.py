@@ -41,6 +41,9 @@ class CasePeriod(NamedTuple):
         records = self.symbols.get(symbol.lower())
         return iter(()) if records is None else records.rows(self.labels)
 
+    def only(self, *symbols: str) -> "Symbols":
+        return Symbols(self, [symbol.lower() for symbol in symbols])
+
     def table(self, symbol: str) -> dict[Any, "Parameters"]:
         """Records whose last index names a parameter, grouped by the indices before it."""
         table: dict[Any, Parameters] = {}
@@ -53,6 +56,20 @@ class CasePeriod(NamedTuple):
 
     def parameters(self, symbol: str) -> "Parameters":
         return self.table(symbol).get((), Parameters())
+
+
+class Symbols:
+    """Some of a period's symbols. Equal to another period's if they have the same records."""
+
+    def __init__(self, period: CasePeriod, names: Sequence[str]) -> None:
+        self.period = period._replace(symbols={name: period.symbols[name] for name in names})
+        arrays = (
+            array for keys, values in self.period.symbols.values() for array in (*keys, values)
+        )
+        self._content = period.labels, names, [array.tobytes() for array in arrays]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Symbols) and self._content == other._content
 
 
 REAL_TIME_MODES = (101, 201)

@@ -19,8 +19,8 @@ def skip_strays(document: Document) -> Iterator[str]:
     yield from _skipped("nodes on a bus with no island", adrift)
     branches = document["branches"]
     adrift = [n for n, b in branches.items() if b["from"] not in buses or b["to"] not in buses]
-    for name in adrift:
-        del branches[name]
+    if adrift:  # other periods share the section
+        document["branches"] = {n: b for n, b in branches.items() if n not in adrift}
     yield from _skipped("branches on a bus with no island", adrift)
     for section in ("offers", "bids"):
         adrift = [name for name, trade in document[section].items() if trade["node"] not in nodes]

@@ -34,6 +34,12 @@ class PlacedDict(dict[str, Any]):
             self.places[key] = place
 
 
+class Unchanging(dict[str, Any]):
+    """A top-level section that many periods share. A change to it is made on a copy."""
+
+    checked: Any = None  # as it was validated
+
+
 class PlacedList(list[Any]):
     def __init__(self, items: Iterable[Any] = ()) -> None:
         super().__init__(items)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from nzdispatch.errors import InputError, Problem
-from nzdispatch.inputs.document import Document, Keys, as_missing, problem_at
+from nzdispatch.inputs.document import Document, Keys, Unchanging, as_missing, problem_at
 from nzdispatch.inputs.fields import Section, closest, suggest
 from nzdispatch.inputs.numbers import describe
 from nzdispatch.inputs.shapes import Shape, shape_of
@@ -38,14 +38,19 @@ def validate(schema: type[_Schema], document: Document, file: str) -> _Schema:
         for keys, name, section in unknown[:_MOST_DESCRIBED]
     ]
     unlisted = len(unknown[_MOST_DESCRIBED:])
+    shared = {key: part for key, part in document.items() if isinstance(part, Unchanging)}
+    known = {key: part.checked for key, part in shared.items() if part.checked is not None}
     try:
-        checked = schema.model_validate(document)
+        checked = schema.model_validate({k: v for k, v in document.items() if k not in known})
     except ValidationError as error:
         errors = error.errors(include_url=False)
         problems += _explain(errors[:_MOST_DESCRIBED], shape, document, file)
         unlisted += len(errors[_MOST_DESCRIBED:])
     if problems:
         raise InputError(in_order(problems), unlisted)
+    checked = checked.model_copy(update=known) if known else checked
+    for key, part in shared.items():
+        part.checked = getattr(checked, key)
     return checked
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import Node, connected
+from nzdispatch.market.network import Node
 from nzdispatch.market.terms import MW_TOLERANCE
 
 
@@ -13,7 +13,7 @@ def served_buses(market: Market, generation: Mapping[str, float]) -> set[str]:
     A bus is dead if it is not live, or if its connected part, away from the reference nodes, has
     no load or clears no generation.
     """
-    part = connected(market.buses, (branch.ends for branch in market.branches.values()))
+    part = market.parts()
 
     def parts_of(nodes: list[str]) -> set[str]:
         return {part[bus] for name in nodes for bus, share in market.nodes[name].buses if share}

@@ -15,6 +15,7 @@ from nzdispatch.market.network import (
 )
 from nzdispatch.market.offers import Battery, Bid, Offer
 from nzdispatch.market.terms import Block, IslandName, ReserveClass, RiskClass, Rules, is_extended
+from nzdispatch.reuse import reused
 
 
 class SharedNfr(NamedTuple):
@@ -140,10 +141,21 @@ class Market(NamedTuple):
 
     def ac_parts(self) -> Mapping[str, str]:
         """For each bus, the first of the buses that AC lines join it to."""
-        lines = (branch.ends for branch in self.branches.values() if branch.reactance is not None)
-        return connected(self.buses, lines)
+        return _parts(self.buses, self.branches)[0]
+
+    def parts(self) -> Mapping[str, str]:
+        """The same, with the link's poles too."""
+        return _parts(self.buses, self.branches)[1]
 
     @property
     def reference_buses(self) -> set[str]:
         nodes = (self.nodes[island.reference] for island in self.islands.values())
         return {bus for node in nodes for bus, _ in node.buses}
+
+
+@reused
+def _parts(
+    buses: Mapping[str, Bus], branches: Mapping[str, Branch]
+) -> tuple[Mapping[str, str], Mapping[str, str]]:
+    lines = (branch.ends for branch in branches.values() if branch.reactance is not None)
+    return connected(buses, lines), connected(buses, (each.ends for each in branches.values()))

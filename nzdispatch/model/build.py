@@ -57,14 +57,14 @@ class Model:
             lp.variable(labels.Derived("nothing"), upper=0.0)  # solvers refuse an empty program
         self.choices = list(self._choices())
 
-    def _injections(self) -> Iterator[tuple[str, Expression, float]]:
+    def _injections(self) -> Iterator[tuple[str, Mapping[Variable, float], float]]:
         for name, offer in self.market.offers.items():
             yield offer.node, self.energy[name].mw, 1.0
         for name, bid in self.market.bids.items():
             yield bid.node, self.bids[name].mw, -1.0
         for name, blocks in self.shortage.items():
             if blocks:
-                yield name, total(blocks), 1.0
+                yield name, dict.fromkeys(blocks, 1.0), 1.0
 
     def _constrain(self, constraint: Constraint) -> Expression:
         terms = [(self.flows[name].net, weight) for name, weight in constraint.flows]

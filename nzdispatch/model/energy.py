@@ -14,6 +14,7 @@ from nzdispatch.model.program import (
     Option,
     Program,
     Variable,
+    by_column,
     linear,
     total,
     weighted_sum,
@@ -104,4 +105,6 @@ def limit_ramp(
             lp.variable(labels.Movement(name, way), price=market.movement_charge)
             for way in ("up", "down")
         )
-        lp.require(mw - up + down == ramp.initial, "movement", name)
+        lp.balance(
+            by_column([(mw, 1.0), ({up: -1.0, down: 1.0}, 1.0)]), ramp.initial, "movement", name
+        )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from nzdispatch.market.network import Branch
@@ -24,6 +25,7 @@ Piece = tuple[Variable, float, float, float, float]
 class Flow(NamedTuple):
     branch: Branch
     pieces: list[Piece]
+    columns: slice  # those of the pieces
 
     @property
     def net(self) -> Expression:
@@ -43,24 +45,20 @@ class Flow(NamedTuple):
             for column, sign, _, _, ratio in self.pieces
         }
 
-    def carried(self, values: Sequence[float]) -> "Carried":
-        forward = backward = lost = 0.0
-        for column, sign, _, _, ratio in self.pieces:
-            if mw := values[column.index]:
-                lost += mw * ratio
-                if sign > 0:
-                    forward += mw
-                else:
-                    backward += mw
-        excess = lost and lost - self.branch.loss(forward - backward)
-        return Carried(forward - backward, lost, excess, min(forward, backward))
+    def sent_and_lost(self, values: Sequence[float]) -> tuple[float, float]:
+        own = values[self.columns]
+        sent = lost = 0.0
+        for mw, (_, sign, _, _, ratio) in compress(zip(own, self.pieces, strict=True), own):
+            sent += sign * mw
+            lost += ratio * mw
+        return sent, lost
 
-
-class Carried(NamedTuple):
-    flow: float
-    loss: float
-    excess_loss: float  # beyond the physical loss at this flow
-    circulating: float  # MW sent both ways at once
+    def circulating(self, values: Sequence[float]) -> float:
+        """MW sent both ways at once."""
+        each_way = {1.0: 0.0, -1.0: 0.0}
+        for mw, (_, sign, _, _, _) in zip(values[self.columns], self.pieces, strict=True):
+            each_way[sign] += mw
+        return min(each_way.values())
 
 
 def carry_flow(lp: Program, branch: Branch, overload_price: float | None, netted: bool) -> Flow:
@@ -69,7 +67,7 @@ def carry_flow(lp: Program, branch: Branch, overload_price: float | None, netted
     With an `overload_price`, flow may pass the capacity at that penalty. A lossless branch that is
     `netted` needs only one column, of either sign.
     """
-    name, pieces = branch.name, []
+    name, first, pieces = branch.name, len(lp.cost), []
     if netted and branch.is_lossless:
         least, most = -branch.backward.capacity, branch.forward.capacity
         column = lp.variable(labels.Derived("flow", (name,)), most, lower=least)
@@ -82,7 +80,7 @@ def carry_flow(lp: Program, branch: Branch, overload_price: float | None, netted
         if overload_price is not None:
             column = lp.breach("branch_flow", name, overload_price, way)
             pieces.append((column, sign, curve.capacity, math.inf, curve.last_ratio))
-    return Flow(branch, pieces)
+    return Flow(branch, pieces, slice(first, len(lp.cost)))
 
 
 def confine(pieces: list[Piece], low: float, high: float) -> Bounds:

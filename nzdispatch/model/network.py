@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
 from typing import NamedTuple
 
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import Branch, Constraint, connected
 from nzdispatch.model import labels
 from nzdispatch.model.flows import Flow, carry_flow
-from nzdispatch.model.program import Expression, Program, Variable, add_to, equals
+from nzdispatch.model.program import Expression, Program, Variable
+from nzdispatch.reuse import reused
 
 
 class Wires(NamedTuple):
@@ -17,7 +17,7 @@ class Wires(NamedTuple):
 
     program: Program
     flows: Mapping[str, Flow]
-    arrivals: Mapping[str, Mapping[Variable, float]]  # net MW into each bus
+    arrivals: Mapping[str, Mapping[int, float]]  # net MW into each bus, by column
 
 
 def lay_wires(market: Market) -> Wires:
@@ -29,7 +29,7 @@ def lay_wires(market: Market) -> Wires:
     )
 
 
-@lru_cache(maxsize=1)  # most of a real case, and seldom changed by the next period or sweep point
+@reused  # most of a real case, and seldom changed by the next period or sweep point
 def _wires(
     buses: tuple[str, ...],
     branches: tuple[Branch, ...],
@@ -37,22 +37,26 @@ def _wires(
     overload_price: float,
 ) -> Wires:
     lp, flows = Program(), {}
-    arrivals: dict[str, dict[Variable, float]] = {bus: {} for bus in buses}
+    arrivals: dict[str, dict[int, float]] = {bus: {} for bus in buses}
     lone_pole = sum(branch.reactance is None for branch in branches) == 1
     for branch in branches:
         is_ac = branch.reactance is not None
         flow = carry_flow(lp, branch, overload_price if is_ac else None, netted=is_ac or lone_pole)
         flows[branch.name] = flow
         if branch.from_bus != branch.to_bus:
-            arrivals[branch.from_bus].update(flow.arrival(at_to_end=False))
-            arrivals[branch.to_bus].update(flow.arrival(at_to_end=True))
+            for bus in branch.ends:
+                arriving = flow.arrival(at_to_end=bus == branch.to_bus).items()
+                arrivals[bus].update({column.index: weight for column, weight in arriving})
     lines = [flow for flow in flows.values() if flow.branch.reactance is not None]
     obey_power_flow(lp, buses, references, lines)
     return Wires(lp, flows, arrivals)
 
 
 def balance_energy(
-    lp: Program, market: Market, wires: Wires, injections: Iterable[tuple[str, Expression, float]]
+    lp: Program,
+    market: Market,
+    wires: Wires,
+    injections: Iterable[tuple[str, Mapping[Variable, float], float]],
 ) -> dict[str, int]:
     """generation + net flow in + shortage - cleared bids = demand + fixed losses, at each bus.
 
@@ -61,16 +65,22 @@ def balance_energy(
     supply = {bus: dict(weights) for bus, weights in wires.arrivals.items()}
     for name, mw, sign in injections:
         for bus, share in market.nodes[name].buses:
-            add_to(supply[bus], mw, share * sign)
+            weights = supply[bus]
+            for column, weight in mw.items():
+                weights[column.index] = weights.get(column.index, 0.0) + weight * (share * sign)
     demand, references = _bus_demand(market), market.reference_buses
-    rows = {}
-    for bus, weights in supply.items():
-        if weights or demand[bus] or bus in references:
-            if (penalty := market.penalties.bus_balance) is not None:
-                weights[lp.breach("bus_deficit", bus, penalty)] = 1.0
-                weights[lp.breach("bus_surplus", bus, penalty)] = -1.0
-            rows[bus] = lp.require(equals(weights, demand[bus]), "energy_balance", bus)
-    return rows
+    buses = [bus for bus, weights in supply.items() if weights or demand[bus] or bus in references]
+    if (penalty := market.penalties.bus_balance) is not None:
+        columns = lp.breaches(_imbalances(buses), penalty)
+        for bus, deficit, surplus in zip(buses, columns[::2], columns[1::2], strict=True):
+            supply[bus][deficit], supply[bus][surplus] = 1.0, -1.0
+    return {bus: lp.balance(supply[bus], demand[bus], "energy_balance", bus) for bus in buses}
+
+
+@reused
+def _imbalances(buses: list[str]) -> list[labels.Breach]:
+    rules: tuple[labels.BreachRule, ...] = ("bus_deficit", "bus_surplus")
+    return [labels.Breach(rule, bus) for bus in buses for rule in rules]
 
 
 def _bus_demand(market: Market) -> dict[str, float]:
@@ -79,8 +89,8 @@ def _bus_demand(market: Market) -> dict[str, float]:
         for bus, share in node.buses:
             demand[bus] += share * node.load
     for branch in market.branches.values():
-        demand[branch.from_bus] += branch.fixed_loss / 2
-        demand[branch.to_bus] += branch.fixed_loss / 2
+        for bus in branch.ends if branch.fixed_loss else ():
+            demand[bus] += branch.fixed_loss / 2
     return demand
 
 
@@ -101,11 +111,12 @@ def obey_power_flow(
     for flow in lines:
         branch = flow.branch
         assert branch.reactance is not None
-        weights = {column: sign for column, sign, _, _, _ in flow.pieces}
+        weights = {column.index: sign for column, sign, _, _, _ in flow.pieces}
         for bus, sign in ((branch.from_bus, -1.0), (branch.to_bus, 1.0)):
             if bus in angles:
-                weights[angles[bus]] = weights.get(angles[bus], 0.0) + sign / branch.reactance
-        lp.require(equals(weights, 0.0), "power_flow", branch.name)
+                angle = angles[bus].index
+                weights[angle] = weights.get(angle, 0.0) + sign / branch.reactance
+        lp.balance(weights, 0.0, "power_flow", branch.name)
 
 
 def limit_security(lp: Program, constraint: Constraint, mw: Expression) -> int:

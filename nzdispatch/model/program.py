@@ -1,6 +1,7 @@
 """A linear program, written with PuLP's variables, expressions and constraints."""
 
 import math
+from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -15,6 +16,7 @@ Variable: TypeAlias = Any
 Expression: TypeAlias = Any
 Condition: TypeAlias = Any
 
+Terms = Iterable[tuple[Mapping[Variable, float], float]]  # expressions, each with its weight
 Bounds = Mapping[int, tuple[float, float]]  # by column
 
 
@@ -91,17 +93,41 @@ class Program:
         """MW by which a soft rule is broken, at its penalty."""
         return self.variable(Breach(rule, name, side), price=price)
 
+    def breaches(self, labels: Sequence[Breach], price: float) -> range:
+        """Many at once, as their columns."""
+        first, count = len(self.cost), len(labels)
+        self.labels += labels
+        self.cost += [price] * count
+        self.lower += [0.0] * count
+        self.upper += [math.inf] * count
+        return range(first, first + count)
+
     def require(self, condition: Condition, rule: str, *owner: str | int) -> int:
         """Adds a row, and returns its number."""
         limit, weights = -float(condition.constant), condition.expr.items()
-        self.row_labels.append(RowLabel(rule, owner))
-        self.rows.append({column.index: weight for column, weight in weights if weight})
-        self.row_lower.append(-math.inf if condition.sense == pulp.LpConstraintLE else limit)
-        self.row_upper.append(math.inf if condition.sense == pulp.LpConstraintGE else limit)
+        lower = -math.inf if condition.sense == pulp.LpConstraintLE else limit
+        upper = math.inf if condition.sense == pulp.LpConstraintGE else limit
+        row = {column.index: weight for column, weight in weights if weight}
+        return self._add_row(RowLabel(rule, owner), row, lower, upper)
+
+    def at_most(self, terms: Terms, limit: float, rule: str, *owner: str | int) -> int:
+        """`require(weighted_sum(terms) <= limit)`, for a rule with many rows."""
+        return self._add_row(RowLabel(rule, owner), by_column(terms), -math.inf, limit)
+
+    def balance(self, weights: dict[int, float], value: float, rule: str, owner: str) -> int:
+        """Adds weighted columns = value, without PuLP's copies: a grid has thousands of these."""
+        return self._add_row(RowLabel(rule, (owner,)), _without_zeros(weights), value, value)
+
+    def _add_row(self, label: RowLabel, row: dict[int, float], lower: float, upper: float) -> int:
+        self.row_labels.append(label)
+        self.rows.append(row)
+        self.row_lower.append(lower)
+        self.row_upper.append(upper)
         return len(self.rows) - 1
 
     def matrix(self) -> Matrix:
-        lower, upper = self.lower + self.row_lower, self.upper + self.row_upper
+        lower = array("d", self.lower + self.row_lower)  # which a solver can take without a copy
+        upper = array("d", self.upper + self.row_upper)
         labels: list[Label] = [*self.labels, *self.row_labels]
         return Matrix(self.cost, lower, upper, self.rows, labels, self.likely_basic)
 
@@ -114,21 +140,28 @@ def linear(weights: Mapping[Variable, float]) -> Expression:
     return pulp.LpAffineExpression(weights)
 
 
-def equals(weights: Mapping[Variable, float], value: float) -> Condition:
-    """`linear(weights) == value` without PuLP's copies, for the network's thousands of rows."""
-    return pulp.LpConstraint(linear(weights), pulp.LpConstraintEQ, rhs=value)
+def by_column(terms: Terms) -> dict[int, float]:
+    row: dict[int, float] = {}
+    for expression, factor in terms:
+        for column, weight in expression.items():
+            row[column.index] = row.get(column.index, 0.0) + weight * factor
+    return _without_zeros(row)
 
 
-def add_to(weights: dict[Variable, float], expression: Expression, factor: float = 1.0) -> None:
-    for variable, weight in expression.items():
-        weights[variable] = weights.get(variable, 0.0) + weight * factor
+def _without_zeros(row: dict[int, float]) -> dict[int, float]:
+    return (
+        {column: weight for column, weight in row.items() if weight}
+        if not all(row.values())
+        else row
+    )
 
 
 def weighted_sum(terms: Iterable[tuple[Expression, float]]) -> Expression:
     """The sum of expressions that have no constant, each times its weight."""
     weights: dict[Variable, float] = {}
     for expression, factor in terms:
-        add_to(weights, expression, factor)
+        for variable, weight in expression.items():
+            weights[variable] = weights.get(variable, 0.0) + weight * factor
     return linear(weights)
 
 

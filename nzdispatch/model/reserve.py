@@ -9,6 +9,8 @@ from nzdispatch.model import labels
 from nzdispatch.model.energy import Cleared
 from nzdispatch.model.program import Expression, Program, Variable, total
 
+_NONE = Cleared([], total([]))
+
 
 class IslandReserve(NamedTuple):
     mw: Variable
@@ -24,7 +26,8 @@ def offer_reserve(
     bids: Mapping[str, Cleared],
 ) -> Cleared:
     """0 <= each block <= its MW, within the limits for its type."""
-    offered = offer.reserve[reserve_class]
+    if not (offered := offer.reserve[reserve_class]):
+        return _NONE
     blocks = [
         lp.variable(
             labels.ReserveBlock(offer.name, reserve_class, index),
@@ -54,15 +57,15 @@ def limit_plsr_share(
     lp: Program, block: Variable, percent: float, energy: Expression, owner: labels.Owner
 ) -> None:
     """A PLSR block <= percent% of the offer's energy: the rising side of the inverted bathtub."""
-    lp.require(block <= percent / 100 * energy, "plsr_share", *owner)
+    lp.at_most([({block: 1.0}, 1.0), (energy, -percent / 100)], 0.0, "plsr_share", *owner)
 
 
 def limit_joint_capacity(
     lp: Program, offer: Offer, reserve_class: ReserveClass, energy: Expression, spinning: Expression
 ) -> None:
     """energy + spinning reserve <= capacity, for each class. Interruptible load takes none."""
-    taken = energy + offer.reserve_factor[reserve_class] * spinning
-    lp.require(taken <= offer.capacity, "joint_capacity", offer.name, reserve_class)
+    taken = [(energy, 1.0), (spinning, offer.reserve_factor[reserve_class])]
+    lp.at_most(taken, offer.capacity, "joint_capacity", offer.name, reserve_class)
 
 
 def pool_island_reserve(

@@ -50,10 +50,7 @@ def cover_risk(
     waiver = None
     if risk.only_while_receiving:
         waiver = lp.variable(labels.Derived("waiver", risk.name))
-    uncovered = (
-        mw - risk.effectiveness * shared_in if risk.effectiveness and shared_in else mw.copy()
-    )
-    for cover in (*tranches, *held, *([] if waiver is None else [waiver])):
-        uncovered.addterm(cover, -1.0)
-    row = lp.require(uncovered <= 0, "risk_cover", *risk.name)
+    covers = dict.fromkeys((*tranches, *held, *([] if waiver is None else [waiver])), 1.0)
+    uncovered = [(mw, 1.0), (shared_in, -risk.effectiveness), (covers, -1.0)]
+    row = lp.at_most(uncovered, -mw.constant, "risk_cover", *risk.name)
     return Cover(risk, mw, tranches, row, waiver)

@@ -9,6 +9,8 @@ from nzdispatch.model.program import Program, Variable
 
 def allow_shortage(lp: Program, node: Node) -> list[Variable]:
     """0 <= each shortage block <= its share of the node's demand."""
+    if node.load <= 0 and not any(block.mw for block in node.shortage):
+        return []
     return [
         lp.variable(labels.Shortage(node.name, index), mw, price)
         for index, (mw, price) in enumerate(node.shortage_blocks())

@@ -129,8 +129,8 @@ def share_forward(
     after = energy.sent + sent
     lp.require(after <= link.sharing_ceiling(owner[0]), "forward_ceiling", *owner)
     for index, (ratio, intercept) in enumerate(energy.curve.lines()):
-        extra_loss = ratio * after + intercept - energy.loss
-        lp.require(received <= sent - extra_loss, "forward_loss", *owner, index)
+        terms = [({received: 1.0, sent: -1.0}, 1.0), (after, ratio), (energy.loss, -1.0)]
+        lp.at_most(terms, -intercept, "forward_loss", *owner, index)
     return lent
 
 
@@ -147,8 +147,8 @@ def share_reverse(
         lp.require(after >= 0, "reverse_one_way", *owner)
     for index, (ratio, intercept) in enumerate(energy.curve.lines()):
         for side, slope in (("ahead", ratio), ("turned", -ratio)):
-            saved_loss = energy.loss - (slope * after + intercept)
-            lp.require(received <= sent + saved_loss, "reverse_loss", *owner, side, index)
+            terms = [({received: 1.0, sent: -1.0}, 1.0), (after, slope), (energy.loss, -1.0)]
+            lp.at_most(terms, -intercept, "reverse_loss", *owner, side, index)
     return lent
 
 

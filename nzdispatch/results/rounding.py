@@ -8,7 +8,9 @@ _HALF = 0.5 + math.pi / 1000
 
 
 def _rounded(value: float, scale: float) -> float:
-    return math.copysign(math.floor(abs(value) * scale + _HALF) / scale, value) + 0.0
+    if value >= 0:
+        return int(value * scale + _HALF) / scale
+    return 0.0 - int(-value * scale + _HALF) / scale
 
 
 def round_mw(value: float) -> float:

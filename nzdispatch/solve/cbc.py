@@ -86,6 +86,9 @@ class Cbc:
             return Stop.INFEASIBLE
         raise SolveError(f"CBC stopped without an answer. {_OTHER_SOLVER}")
 
+    def follow(self, other: object) -> None:
+        """Each run of CBC is a process of its own, so there is nothing to follow."""
+
     def close(self) -> None:
         self._folder.cleanup()
 
@@ -130,7 +133,7 @@ class CbcLp:
     ) -> Solution | Stop:
         return self._solve_all([limits], start.basis if start else self._basis)[0]
 
-    def solve_each(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
+    def solve_steps(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
         if self._is_large:  # CBC can crash on reading a second basis
             return [self.solve(limits, start) for limits in many]
         return self._solve_all(many, None)

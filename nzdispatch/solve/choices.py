@@ -7,7 +7,9 @@ from nzdispatch.model.build import Model
 from nzdispatch.model.flows import Flow, physical_choice
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.program import Bounds, Choice
-from nzdispatch.solve.lp import AT_BOUND, Limits
+from nzdispatch.solve.lp import Limits
+from nzdispatch.solve.tolerances import AT_BOUND
+from nzdispatch.solve.vectors import copied
 
 
 class Span(NamedTuple):
@@ -34,7 +36,7 @@ def held(choice: Choice, option: int) -> Span:
 
 def within(limits: Limits, alternatives: Iterable[Sequence[Bounds]]) -> Limits | None:
     """The loosest bounds that any one of each set of alternatives allows. None if two conflict."""
-    lower, upper = list(limits.lower), list(limits.upper)
+    lower, upper = copied(limits)
     for bounds in alternatives:
         for column in bounds[0]:
             lower[column] = max(lower[column], min([option[column][0] for option in bounds]))
@@ -62,6 +64,7 @@ def unphysical(model: Model, values: Sequence[float], flows: Iterable[Flow]) -> 
     for flow in flows:
         if market.may_circulate(flow.branch):
             continue
-        carried, in_order = flow.carried(values), market.fills_in_order(flow.branch)
-        if carried.excess_loss > AT_BOUND and (in_order or carried.circulating > AT_BOUND):
+        (sent, lost), in_order = flow.sent_and_lost(values), market.fills_in_order(flow.branch)
+        is_burning = lost and lost - flow.branch.loss(sent) > AT_BOUND
+        if is_burning and (in_order or flow.circulating(values) > AT_BOUND):
             yield physical_choice(flow, in_order)

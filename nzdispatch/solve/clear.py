@@ -51,13 +51,18 @@ class Clearing(NamedTuple):
 
 
 def clear_market(
-    market: Market, label: str, timing: Timing, solver: Solver, with_ranges: bool
+    market: Market,
+    label: str,
+    timing: Timing,
+    solver: Solver,
+    with_ranges: bool,
+    likely_flow: float | None = None,
 ) -> Clearing:
     notes: list[str] = []
     been_short: set[str] = set()
     loops = market.shortfall_transfer.loops if market.shortfall_transfer else 1
     for loops_left in reversed(range(loops)):
-        loaded, optima = _least_cost(market, solver)
+        loaded, optima = _least_cost(market, solver, likely_flow)
         model, market = loaded.model, loaded.model.market
         dispatches = [optimum.dispatch for optimum in optima]
         chosen = optima[preferred(model.program, dispatches) if optima[1:] else 0]
@@ -75,12 +80,15 @@ def clear_market(
     result = Outcome(loaded.model, chosen, prices).result(label, timing)
     with step("  audit"):
         audit(market, result)
-    return Clearing(result, loaded, optima, chosen, prices, notes + list(notes_on(market, result)))
+    notes += notes_on(market, result, prices.buses)
+    return Clearing(result, loaded, optima, chosen, prices, notes)
 
 
-def _least_cost(market: Market, solver: Solver) -> tuple[Loaded, list[Optimum]]:
+def _least_cost(
+    market: Market, solver: Solver, likely_flow: float | None = None
+) -> tuple[Loaded, list[Optimum]]:
     with step("  model"):
-        loaded = Loaded(Model(market), solver)
+        loaded = Loaded(Model(market), solver, likely_flow)
     try:
         with step("  least cost and the tie rule"):
             optima = least_cost(loaded)

@@ -12,9 +12,10 @@ from typing import NamedTuple
 from nzdispatch.errors import SolveError
 from nzdispatch.model.labels import Derived, Label, RowLabel
 from nzdispatch.model.program import Matrix
-from nzdispatch.solve.lp import AT_BOUND, ZERO_DUAL, Limits, Lp, Solution, Solver, Stop
+from nzdispatch.solve.lp import Limits, Lp, Solution, Solver, Stop
+from nzdispatch.solve.tolerances import AT_BOUND, NOISE, ZERO_DUAL, ZERO_DUAL_SHARE
+from nzdispatch.solve.vectors import costless
 
-_NOISE = 1e-11
 _OWN_ROW = RowLabel("tie")
 _OWN_COLUMN = Derived("tie")
 
@@ -99,7 +100,7 @@ class Face:
         self._keep([])
 
     def _is_stuck_at(self, column: int, ceiling: float) -> bool:
-        return self.values[column] + self._room[column][0] >= ceiling - _NOISE
+        return self.values[column] + self._room[column][0] >= ceiling - NOISE
 
     def _keep_optimal(
         self,
@@ -111,26 +112,29 @@ class Face:
     ) -> None:
         """Whatever has a dual stays at its bound. The rest may move."""
         (lower, upper), values = limits, solution.values
-        zero = ZERO_DUAL + 1e-13 * max(max(solution.duals), -min(solution.duals))
-        free = [
-            index
-            for index, dual in enumerate(solution.duals)
-            if -zero <= dual <= zero and lower[index] < upper[index]
-        ]
-        room = {i: (min(lower[i] - values[i], 0.0), max(upper[i] - values[i], 0.0)) for i in free}
+        free = costless(solution.duals, limits, ZERO_DUAL, ZERO_DUAL_SHARE)
+
+        def room(index: int) -> tuple[float, float]:
+            return min(lower[index] - values[index], 0.0), max(upper[index] - values[index], 0.0)
+
+        def is_between_bounds(index: int) -> bool:
+            down, up = room(index)  # with no bounds, a solver may leave it at zero
+            return (
+                down < -AT_BOUND
+                and up > AT_BOUND
+                and bool(values[index] or min(-down, up) < math.inf)
+            )
+
         # At a vertex, what lies strictly between its bounds is fixed by the rest.
-        # The exception is a variable with no bounds, which a solver may leave at zero.
-        is_unique = all(
-            down < -AT_BOUND and up > AT_BOUND and (values[i] or min(-down, up) < math.inf)
-            for i, (down, up) in room.items()
-        )
-        moved = () if is_unique else lp.moved_by(solution, free)
-        kept = free if moved is None else [index for index in free if index in moved]
-        self._room = {columns[index]: room[index] for index in kept if index < len(columns)}
+        moved = () if all(map(is_between_bounds, free)) else lp.moved_by(solution, free)
+        is_free = set(free)
+        kept = free if moved is None else sorted(is_free.intersection(moved))
+        self._room = {columns[index]: room(index) for index in kept if index < len(columns)}
+        is_apart = set(self._room).isdisjoint
         self._rows = [
-            _Row(weights, *room.get(index, (0.0, 0.0)), matrix.labels[index])
-            for index, weights in enumerate(matrix.rows, len(columns))
-            if not self._room.keys().isdisjoint(weights)
+            _Row(weights, *(room(index) if index in is_free else (0.0, 0.0)), matrix.labels[index])
+            for index, weights in enumerate(matrix.rows if self._room else (), len(columns))
+            if not is_apart(weights)
         ]
         if moved is None:
             self._keep(self._probe())
@@ -147,7 +151,7 @@ class Face:
         solution = _optimum(self._solver.load(matrix._replace(labels=())).solve(limits))
         assert solution is not None  # it is boxed in
         changes = zip(self._room, solution.values, strict=False)
-        return [column for column, change in changes if abs(change) > _NOISE]
+        return [column for column, change in changes if abs(change) > NOISE]
 
     def _keep(self, columns: list[int]) -> None:
         self._room = {column: self._room[column] for column in columns}

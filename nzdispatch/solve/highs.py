@@ -2,16 +2,19 @@
 
 import math
 import time
+from array import array
 from collections.abc import Collection, Sequence
 from itertools import accumulate, chain, count
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
 from nzdispatch.errors import SolveError
-from nzdispatch.model.labels import Label
 from nzdispatch.model.program import Matrix
-from nzdispatch.solve.lp import Limits, Solution, Stop, timed_out, unequal_weight
+from nzdispatch.solve.basis import Basis, Factored, like_basis
+from nzdispatch.solve.lp import Limits, Solution, Solver, Stop, timed_out
+from nzdispatch.solve.tolerances import LARGE_COLUMNS
 
 try:
     import highspy
@@ -33,8 +36,17 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "primal_feasibility_tolerance": 1e-8,
     "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge starts afresh with each basis
+    "simplex_scale_strategy": 2,
+    "presolve": "off",
+}
+_LARGE_OPTIONS = {
+    "simplex_dual_edge_weight_strategy": 0,  # Dantzig: the largest breach, in MW
+    "simplex_scale_strategy": 0,  # a grid in per unit is well scaled, and more triples the pivots
+    "presolve": "on",
 }
 _FALLBACK = {
+    "simplex_scale_strategy": 2,
+    "simplex_dual_edge_weight_strategy": 1,
     "threads": 0,  # HiGHS refuses any other number once a notebook has set its threads up
     "dual_feasibility_tolerance": 1e-7,
     "primal_feasibility_tolerance": 1e-7,
@@ -47,8 +59,7 @@ _MIP_OPTIONS: dict[str, object] = {
     "mip_feasibility_tolerance": 1e-8,
 }
 _MIP_FALLBACK = {"threads": 0, "presolve": "off", "mip_feasibility_tolerance": 1e-6}
-_LARGE_COLUMNS = 2000  # from here, presolve and the last program's basis repay their cost
-_NOISE = 1e-11
+_STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 _SOLVES = count()
 
 
@@ -56,6 +67,7 @@ class Highs:
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
         self._instances: dict[bool, Any] = {}
+        self._loaded: dict[bool, HighsLp] = {}
         self._last: HighsLp | None = None  # the last large market
         self._last_of_any: HighsLp | None = None  # or a large side problem since
 
@@ -66,15 +78,25 @@ class Highs:
             self._instances[is_market] = highs = highspy.Highs()
             for option, value in _OPTIONS.items():
                 highs.setOptionValue(option, value)
-        lp = HighsLp(self._instances[is_market], matrix, self.seconds)
-        if is_market and lp.is_large:
-            lp.start_like(self._last)
-            self._last = self._last_of_any = lp
-        elif lp.is_large and matrix.labels:
-            side_is_newer = self._last is not None and self._last.is_older_than(self._last_of_any)
-            lp.start_like(self._last_of_any if side_is_newer else self._last)
+        basis = self._basis_for(matrix)
+        if (replaced := self._loaded.get(is_market)) is not None and replaced.is_large:
+            replaced.last_basis()
+        lp = self._loaded[is_market] = HighsLp(self._instances[is_market], matrix, self.seconds)
+        if lp.is_large and matrix.labels:
+            lp.start_from(basis)
+            self._last = lp if is_market else self._last
             self._last_of_any = lp
         return lp
+
+    def _basis_for(self, matrix: Matrix) -> "Basis | None":
+        like = self._last
+        if matrix.is_side_problem and like and like.is_older_than(self._last_of_any):
+            like = self._last_of_any
+        return like.last_basis() if like and len(matrix.cost) >= LARGE_COLUMNS else None
+
+    def follow(self, other: Solver) -> None:
+        if isinstance(other, Highs) and other._last is not None:
+            self._last = other._last
 
     def solve_mip(self, matrix: Matrix, binaries: range, seconds: float) -> Sequence[float] | Stop:
         bounds = np.array(matrix.lower, float), np.array(matrix.upper, float)
@@ -95,6 +117,7 @@ class Highs:
 
     def close(self) -> None:
         self._instances.clear()
+        self._loaded.clear()
         self._last = self._last_of_any = None
 
 
@@ -118,7 +141,9 @@ def _pass_model(
         upper[columns:],
         np.array(starts, np.int32),
         np.fromiter(chain.from_iterable(matrix.rows), np.int32, starts[-1]),
-        np.fromiter(chain.from_iterable(r.values() for r in matrix.rows), float, starts[-1]),
+        np.fromiter(
+            chain.from_iterable(map(methodcaller("values"), matrix.rows)), float, starts[-1]
+        ),
         is_integer,
     )
     if status == highspy.HighsStatus.kError:
@@ -132,43 +157,45 @@ class HighsLp:
         self._matrix = matrix
         self._lower, self._upper = np.array(matrix.lower, float), np.array(matrix.upper, float)
         self._current: object = None  # the basis that HiGHS holds, if a Solution has it too
-        self._latest: Any = None
+        self._held: Any = None  # that basis's variables, once they are asked for
+        self._latest: Solution | None = None
+        self._kept: Basis | None = None
         self._solved_at = -1
-        self.is_large = columns >= _LARGE_COLUMNS
-        highs.setOptionValue("presolve", "on" if self.is_large else "off")
+        self.is_large = columns >= LARGE_COLUMNS
+        self._options = _OPTIONS | (_LARGE_OPTIONS if self.is_large else {})
+        for option in _LARGE_OPTIONS:
+            highs.setOptionValue(option, self._options[option])
         _pass_model(highs, matrix, self._lower, self._upper)
 
     def is_older_than(self, other: "HighsLp | None") -> bool:
         return other is not None and self._solved_at < other._solved_at
 
-    def start_like(self, other: "HighsLp | None") -> None:
-        """Starts from the last basis of a program with much the same rows and columns."""
-        labels, columns = self._matrix.labels, self._columns
-        at_bound, basic = highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic
-        known: dict[Label, Any]
-        if other is None or other._latest is None:
-            known = {labels[column]: basic for column in self._matrix.likely_basic}
-            equalities = (self._lower[columns:] == self._upper[columns:]).nonzero()[0].tolist()
-            known |= {labels[columns + row]: at_bound for row in equalities}
-        elif other._matrix.labels == labels:
-            self._highs.setBasis(other._latest)
-            return
-        else:
-            statuses = [*other._latest.col_status, *other._latest.row_status]
-            known = dict(zip(other._matrix.labels, statuses, strict=True))
+    def last_basis(self) -> "Basis | None":
+        """That of its last optimum. Ask before its HiGHS instance is given another program."""
+        if self._latest is not None and self._kept is None:
+            basic = self._basic(self._latest)
+            self._kept = None if basic is None else Basis(self._matrix.labels, basic)
+        return self._kept
+
+    def start_from(self, known: "Basis | None") -> None:
+        """Starts from the basis of a program with much the same rows and columns."""
+        columns, is_basic = self._columns, like_basis(self._matrix, known)
+        statuses = _STATUSES[is_basic.astype(int)].tolist()
         basis = highspy.HighsBasis()
-        basis.col_status = [known.get(label, at_bound) for label in labels[:columns]]
-        basis.row_status = [known.get(label, basic) for label in labels[columns:]]
-        basis.alien = True  # HiGHS repairs it where it is not square
+        basis.col_status, basis.row_status = statuses[:columns], statuses[columns:]
+        basis.alien = int(is_basic.sum()) != len(self._matrix.rows)  # HiGHS then repairs it
         self._highs.setBasis(basis)
 
     def solve(
         self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
     ) -> Solution | Stop:
+        factored = self._factored(start) if start and self.is_large and cutoff < math.inf else None
+        if factored and factored.least_cost(limits, cutoff) > cutoff:
+            return Stop.CUT_OFF
         self._change_bounds(limits)
         if start is not None:
             self._return_to(start)
-        self._current = None
+        self._current = self._held = None
         status = self._run(cutoff)
         if status not in (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kObjectiveBound):
             status = self._run_again(cutoff)
@@ -178,36 +205,32 @@ class HighsLp:
             raise SolveError(f"HiGHS failed: {self._highs.modelStatusToString(status)}")
         return self._solution()
 
-    def solve_each(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
-        return [self.solve(limits, start) for limits in many]
+    def solve_steps(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
+        factored = self._factored(start) if self.is_large else None
+        steps = [factored.step(limits) if factored else None for limits in many]
+        return [step or self.solve(limits, start) for step, limits in zip(steps, many, strict=True)]
+
+    def _basic(self, solution: Solution) -> Any:
+        """The columns and rows in its basis, in the order of a back-solve's answer."""
+        if solution.basis is not self._current or self._held is None:
+            self._return_to(solution)
+            status, basic = self._highs.getBasicVariables()
+            if status == highspy.HighsStatus.kOk and self._matrix.rows:
+                self._held = np.where(basic >= 0, basic, self._columns - 1 - basic)
+        return self._held
+
+    def _factored(self, solution: Solution) -> Factored | None:
+        basic = self._basic(solution)
+        return None if basic is None else Factored(self._highs, self._columns, basic, solution)
 
     def moved_by(self, solution: Solution, free: Collection[int]) -> Collection[int] | None:
-        """One back-solve, with a different push on each nonbasic variable so that none cancel."""
-        self._return_to(solution)
-        status, basic = self._highs.getBasicVariables()
-        if status != highspy.HighsStatus.kOk or not self._matrix.rows:
-            return None
-        basic = np.where(basic >= 0, basic, self._columns - 1 - basic)
-        nonbasic = sorted(set(free).difference(basic.tolist()))
-        if not nonbasic:
-            return ()
-        push = np.zeros(len(self._matrix.rows))
-        for number, index in enumerate(nonbasic):
-            size = unequal_weight(number)
-            if index >= self._columns:
-                push[index - self._columns] += size
-            else:
-                _, rows, weights = self._highs.getColEntries(index)
-                push[rows] += size * weights
-        status, change = self._highs.getBasisSolve(push)
-        if status != highspy.HighsStatus.kOk:
-            return None
-        return {*nonbasic, *basic[np.abs(change) > _NOISE].tolist()}
+        factored = self._factored(solution)
+        return None if factored is None else factored.moved_by(free)
 
     def _return_to(self, solution: Solution) -> None:
         if solution.basis is not self._current:
             self._highs.setBasis(solution.basis)
-            self._current = solution.basis
+            self._current, self._held = solution.basis, None
 
     def _change_bounds(self, limits: Limits) -> None:
         lower, upper = np.array(limits.lower, float), np.array(limits.upper, float)
@@ -235,18 +258,18 @@ class HighsLp:
             self._highs.setOptionValue(option, value)
         status = self._run(cutoff)
         for option in _FALLBACK.keys() - {"threads"}:
-            self._highs.setOptionValue(option, _OPTIONS[option])
+            self._highs.setOptionValue(option, self._options[option])
         return status
 
     def _solution(self) -> Solution:
         found = self._highs.getSolution()
         if not (found.value_valid and found.dual_valid):
             raise SolveError("HiGHS gave a solution without duals, so there are no prices")
-        self._current = self._latest = self._highs.getBasis()
-        self._solved_at = next(_SOLVES)
-        return Solution(
+        self._current, self._kept, self._solved_at = self._highs.getBasis(), None, next(_SOLVES)
+        self._latest = Solution(
             self._highs.getObjectiveValue(),
-            found.col_value + found.row_value,
-            found.col_dual + found.row_dual,
+            array("d", found.col_value + found.row_value),
+            array("d", found.col_dual + found.row_dual),
             self._current,
         )
+        return self._latest

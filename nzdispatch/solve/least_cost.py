@@ -8,10 +8,11 @@ from nzdispatch.market.market import Market
 from nzdispatch.model.build import LINK_CHOICE
 from nzdispatch.model.program import Choice
 from nzdispatch.solve.choices import Node, held, whole
-from nzdispatch.solve.lp import Stop, circulation_time_limit, cost_tolerance, time_limit, timed_out
+from nzdispatch.solve.lp import Stop, circulation_time_limit, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.search import Loaded, Optimum, Search
 from nzdispatch.solve.ties import preference
+from nzdispatch.solve.tolerances import cost_tolerance
 from nzdispatch.steps import step
 
 _MOST_NEAR_TIES = 10  # sets of choices that the MIP takes for ties, and the LP finds dearer

@@ -9,10 +9,6 @@ from typing import NamedTuple, Protocol
 from nzdispatch.errors import Place, SolveError
 from nzdispatch.model.program import Matrix
 
-# A value this near a bound is at it, and a dual this small is zero.
-AT_BOUND = 1e-7
-ZERO_DUAL = 1e-8
-
 _TIME_LIMIT_VARIABLE = "NZDISPATCH_TIME_LIMIT"
 _DEFAULT_SECONDS = 300.0
 _CIRCULATION_SECONDS = 10.0
@@ -50,8 +46,9 @@ class Lp(Protocol):
     ) -> Solution | Stop:
         """May stop early once the cost is known to pass `cutoff`. Raises SolveError."""
 
-    def solve_each(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
-        """Independent solves, which a back end may run together."""
+    def solve_steps(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
+        """Independent solves for a change from `start`, where nothing but a pushed bound is finite
+        and other than zero. A back end may run them together."""
 
     def moved_by(self, solution: Solution, free: Collection[int]) -> Collection[int] | None:
         """What changes as the nonbasic ones among `free` leave their bounds, if that is known."""
@@ -63,17 +60,15 @@ class Solver(Protocol):
     def solve_mip(self, matrix: Matrix, binaries: range, seconds: float) -> Sequence[float] | Stop:
         """The columns of a proved optimum, or CUT_OFF if the time runs out first."""
 
+    def follow(self, other: "Solver") -> None:
+        """Starts the next market from where `other` left off, if it can. It changes only speed."""
+
     def close(self) -> None: ...
 
 
 def unequal_weight(number: int) -> float:
     """From 1 to 2, and such that no sum of some of them equals a sum of others."""
     return 1 + math.sqrt(number + math.pi) * 100 % 1
-
-
-def cost_tolerance(cost: float) -> float:
-    """Costs this close to `cost` are equal to it."""
-    return 1e-6 + 1e-12 * abs(cost)
 
 
 def circulation_time_limit() -> float:

@@ -7,15 +7,16 @@ dual of the row that any solver could have returned.
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import compress, count
 from typing import NamedTuple
 
 from nzdispatch.errors import SolveError
 from nzdispatch.model.program import Bounds, Matrix
 from nzdispatch.solve.choices import obeys, within
-from nzdispatch.solve.lp import AT_BOUND, Limits, Solution, Stop, time_limit, timed_out
+from nzdispatch.solve.lp import Limits, Solution, Stop, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.search import Loaded, Optimum
+from nzdispatch.solve.tolerances import AT_BOUND
+from nzdispatch.solve.vectors import copied, moved_off, touched
 
 Push = Mapping[int, float]  # MW added to the bounds of rows, by their place in the matrix
 
@@ -43,7 +44,7 @@ class Margin(NamedTuple):
     def respond(self, pushes: Sequence[Push]) -> list[Response | None]:
         """None for a push that cannot be met at any price."""
         many = [self._pushed(push) for push in pushes]
-        outcomes = self.loaded.lp.solve_each(many, self.start) if many else []
+        outcomes = self.loaded.lp.solve_steps(many, self.start) if many else []
         return [self._response(*tried) for tried in zip(pushes, many, outcomes, strict=True)]
 
     def _response(self, push: Push, limits: Limits, outcome: Solution | Stop) -> Response | None:
@@ -80,23 +81,19 @@ class Margin(NamedTuple):
 
         Bounds that it left no longer hold, which keeps only the duals that gave its slope.
         """
-        values, (pushed_lower, pushed_upper) = response.solution.values, response.limits
+        values = response.solution.values
         edges = [[side for side in edge if obeys(side, values)] or edge for edge in self.edges]
         limits = within(self.limits, edges)
         assert limits is not None  # no change at all lies within every side
-        lower, upper = list(limits.lower), list(limits.upper)
-        for index in (*compress(count(), values), *response.push):
-            if lower[index] != upper[index]:
-                lower[index] = (
-                    lower[index] if values[index] - pushed_lower[index] < 1e-9 else -math.inf
-                )
-                upper[index] = (
-                    upper[index] if pushed_upper[index] - values[index] < 1e-9 else math.inf
-                )
+        (lower, upper), (above, below) = copied(limits), moved_off(values, response.limits)
+        for index in above:
+            lower[index] = lower[index] if limits.lower[index] == limits.upper[index] else -math.inf
+        for index in below:
+            upper[index] = upper[index] if limits.lower[index] == limits.upper[index] else math.inf
         return Margin(self.loaded, Limits(lower, upper), response.solution, _true_edges(edges))
 
     def _pushed(self, push: Push) -> Limits:
-        lower, upper = list(self.limits.lower), list(self.limits.upper)
+        lower, upper = copied(self.limits)
         for row, mw in push.items():
             lower[row] += mw
             upper[row] += mw
@@ -111,14 +108,10 @@ def margin_at(loaded: Loaded, optimum: Optimum, at_dispatch: bool = False) -> Ma
     values = optimum.solution.values
     if at_dispatch or optimum.held_for_pricing:  # the vertex need not keep to those choices
         values = with_rows(loaded.matrix, optimum.dispatch)
-    down, up, near = -math.inf, math.inf, AT_BOUND
-    bounded = list(zip(values, *optimum.limits, strict=True))
-    lower = [0.0 if x - low <= near or low == high else down for x, low, high in bounded]
-    upper = [0.0 if high - x <= near or low == high else up for x, low, high in bounded]
     edges = [
         [_touched(side, values) for side in edge] for edge in _true_edges(optimum.held_for_pricing)
     ]
-    return Margin(loaded, Limits(lower, upper), optimum.solution, edges)
+    return Margin(loaded, touched(values, optimum.limits), optimum.solution, edges)
 
 
 def with_rows(matrix: Matrix, columns: Sequence[float]) -> list[float]:

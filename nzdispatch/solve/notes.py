@@ -1,17 +1,22 @@
 """What a reader should know of a result, beyond its figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
+from nzdispatch.results.derived import HALF_A_CENT
 from nzdispatch.results.period import PeriodResult
 
 _NOTABLE_MW = 1e-4
 _MOST_NAMED = 3
 
 
-def notes_on(market: Market, result: PeriodResult) -> Iterator[str]:
-    yield from _excess_losses(market, result)
+def notes_on(
+    market: Market, result: PeriodResult, bus_prices: Mapping[str, float]
+) -> Iterator[str]:
+    """Only a bus with no price, or a negative one, can draw more than the physical loss."""
+    if result.breaches or min(bus_prices.values(), default=0.0) < HALF_A_CENT:
+        yield from _excess_losses(market, result)
     yield from _shed_interruptible_load(market, result)
 
 

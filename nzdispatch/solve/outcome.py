@@ -3,6 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress, count
+from operator import itemgetter
 from typing import Any
 
 from nzdispatch.market.market import Market, Risk
@@ -18,6 +20,7 @@ from nzdispatch.solve.link_outcome import link_result
 from nzdispatch.solve.prices import Price, Prices
 from nzdispatch.solve.risk_outcome import Held, risk_results
 from nzdispatch.solve.search import Optimum
+from nzdispatch.solve.tolerances import NO_MW
 
 
 class Outcome:
@@ -28,8 +31,14 @@ class Outcome:
             optimum,
             prices,
         )
-        # A solver's 1e-10 MW of an $850,000 penalty would show in the cost.
-        self._values = [mw if mw > 1e-8 or mw < -1e-8 else 0.0 for mw in optimum.dispatch]
+        self._values = values = list(optimum.dispatch)
+        used = list(compress(count(), values))
+        for column in used:
+            if -NO_MW <= values[column] <= NO_MW:
+                values[column] = 0.0
+        self._used = [
+            c for c in used if values[c] and model.program.labels[c].kind is not Kind.FLOW
+        ]
         self._energy = {name: self._sum(each.blocks) for name, each in model.energy.items()}
         self._bids = {name: evaluate(each.mw, self._values) for name, each in model.bids.items()}
         self._reserve = {key: self._sum(each.blocks) for key, each in model.reserve.items()}
@@ -73,9 +82,8 @@ class Outcome:
 
     def _cost(self, has_breach: bool) -> r.Cost:
         program, by_kind = self._model.program, dict.fromkeys(Kind, 0.0)
-        for label, price, mw in zip(program.labels, program.cost, self._values, strict=True):
-            if mw and price:
-                by_kind[label.kind] += price * mw
+        for column in self._used:
+            by_kind[program.labels[column].kind] += program.cost[column] * self._values[column]
         cost = {kind: round_money(dollars) for kind, dollars in by_kind.items()}
         del cost[Kind.MOVEMENT]  # it only steers real-time dispatch between near ties
         return r.Cost(
@@ -217,8 +225,8 @@ class Outcome:
 
     def _branches(self) -> dict[str, r.BranchResult]:
         results = {}
-        for name, flow in sorted(self._model.flows.items()):
-            (sent, loss, _, _), branch = flow.carried(self._values), flow.branch
+        for name, flow in sorted(self._model.flows.items(), key=itemgetter(0)):
+            (sent, loss), branch = flow.sent_and_lost(self._values), flow.branch
             capacity = (branch.forward if sent >= 0 else branch.backward).capacity
             results[name] = r.BranchResult(
                 flow=round_mw(sent),
@@ -240,8 +248,10 @@ class Outcome:
 
     def _breaches(self) -> Iterator[r.Breach]:
         program = self._model.program
-        for label, price, mw in zip(program.labels, program.cost, self._values, strict=True):
-            if mw > 0 and isinstance(label, Breach):
+        for column in self._used:
+            label, mw = program.labels[column], self._values[column]
+            if isinstance(label, Breach) and mw > 0:
+                price = program.cost[column]
                 yield r.Breach(rule=label.rule, name=label.name, mw=round_mw(mw), price=price)
 
 

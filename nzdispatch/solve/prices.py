@@ -130,24 +130,29 @@ def _choose(
     return 0.0, None
 
 
+@cache
+def _unequal_weights(count: int) -> list[float]:
+    return [unequal_weight(number) for number in range(count)]
+
+
 def _with_node_prices(model: Model, margins: Margins, found: Prices) -> Prices:
     """Where a bus's price is still open, it is the cost of the next MW there."""
     market, first_row = model.market, len(model.program.cost)
     served = found.served
     rows = {bus: first_row + row for bus, row in model.balances.items() if bus in served}
     # Unequal weights, so that no two sets of prices can score the same.
-    everywhere = {row: unequal_weight(n) for n, row in enumerate(rows.values())}
+    everywhere = dict(zip(rows.values(), _unequal_weights(len(rows)), strict=True))
     step = margins.steps([everywhere])[0]
     assert step is not None  # any bus can run a deficit
     duals = step.duals
+    buses = {bus: duals[row] for bus, row in rows.items()}
     prices = {
-        name: sum(share * duals[rows[bus]] for bus, share in node.buses if bus in rows)
+        name: sum([share * buses[bus] for bus, share in node.buses if bus in buses])
         for name, node in market.nodes.items()
     }
-    prices |= {
-        each.reference: found.islands[name, "energy"].value for name, each in market.islands.items()
-    }
-    nodes = {name: prices[priced_at(market, name, served)] for name in prices}
-    buses = {bus: duals[row] for bus, row in rows.items()}
+    references = {i.reference: found.islands[n, "energy"].value for n, i in market.islands.items()}
+    prices |= references
+    unpriced = (name for name, price in prices.items() if not price or name in references)
+    nodes = prices | {name: prices[priced_at(market, name, served)] for name in unpriced}
     pushes = [*found.pushes, everywhere]
     return found._replace(nodes=nodes, pushes=pushes, buses=buses, margins=cache(step.after))

@@ -12,13 +12,21 @@ from itertools import groupby
 from typing import NamedTuple
 
 from nzdispatch.errors import SolveError
-from nzdispatch.model.build import Model
+from nzdispatch.model.build import LINK_CHOICE, Model
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.program import Bounds, Choice, evaluate
+from nzdispatch.results.derived import HALF_A_CENT
 from nzdispatch.solve.choices import Node, Span, held, options_holding, unphysical, whole, within
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.lp import AT_BOUND, Limits, Solution, Solver, Stop, cost_tolerance
+from nzdispatch.solve.lp import Limits, Solution, Solver, Stop
 from nzdispatch.solve.ties import settle_ties
+from nzdispatch.solve.tolerances import (
+    AT_BOUND,
+    LARGE_COLUMNS,
+    NEGATIVE_PRICE,
+    clearly_above,
+    cost_tolerance,
+)
 from nzdispatch.steps import step
 
 # Up to this many discrete blocks are always branched on, so that every tie among them is found.
@@ -26,7 +34,6 @@ from nzdispatch.steps import step
 _MOST_ALWAYS_BRANCHED = 6
 # An idle battery ties with itself, so each doubles the optima. Only a small market affords that.
 _MOST_BATTERIES_ALWAYS_BRANCHED = 3
-_SMALL_COLUMNS = 2000
 _MOST_BROKEN_AT_ONCE = 5  # each can double the search, so more are left to the solver's MIP
 _MOST_SPLITS = 40  # on broken choices
 _COLUMNS_TO_SPLIT = 160_000  # in all, which gives a real case ten splits
@@ -51,8 +58,9 @@ class Found(NamedTuple):
 class Loaded:
     """A model in a solver."""
 
-    def __init__(self, model: Model, solver: Solver) -> None:
-        self.model, self.solver = model, solver
+    def __init__(self, model: Model, solver: Solver, likely_flow: float | None = None) -> None:
+        """`likely_flow` is the HVDC flow north of a like market. It changes only the speed."""
+        self.model, self.solver, self.likely_flow = model, solver, likely_flow
         self.matrix = model.program.matrix()
         self.limits = Limits(self.matrix.lower, self.matrix.upper)
         self.lp = solver.load(self.matrix)
@@ -62,8 +70,7 @@ class Loaded:
     ) -> Solution | None:
         """None if it is infeasible, or costs more than `cutoff`."""
         with step("  LP of %d columns and %d rows", len(self.matrix.cost), len(self.matrix.rows)):
-            # The solver's own cut-off is loose: a near tie must be solved to the end.
-            outcome = self.lp.solve(limits, start, cutoff + 0.01 + 1e-7 * abs(cutoff))
+            outcome = self.lp.solve(limits, start, clearly_above(cutoff))
         if outcome is Stop.UNBOUNDED:
             raise SolveError("the solver found no lower limit to the cost. Try the other solver")
         return outcome if isinstance(outcome, Solution) and outcome.cost <= cutoff else None
@@ -83,6 +90,7 @@ class Search:
         open_choices = [choice for choice in self._model.choices if choice.name not in self._made]
         self._always = _always_branched(open_choices, len(loaded.matrix.cost))
         self._lazy = [choice for choice in open_choices if choice.name not in self._always]
+        self._is_large = len(loaded.matrix.cost) >= LARGE_COLUMNS
         self._found: list[Optimum] = []
         self._broken: dict[ChoiceLabel, Choice] = {}
         self._best = self._given_up_at = math.inf
@@ -97,7 +105,7 @@ class Search:
     def run(self) -> Found:
         """Each way of making the choices that gives the least cost."""
         root = {name: whole(choice) for name, choice in self._always.items()} | dict(self._made)
-        waiting: list[tuple[Node, Solution | None]] = [(root, None)]
+        waiting: list[tuple[Node, Solution | None]] = [(node, None) for node in self._first(root)]
         while waiting:
             waiting += self._explore(*waiting.pop())
         if self._given_up_at < self._best - self._tie:
@@ -106,15 +114,22 @@ class Search:
         found.sort(key=lambda optimum: [span.options[0] for span in optimum.node.values()])
         return Found([self._for_pricing(optimum) for optimum in found], [])
 
+    def _first(self, root: Node) -> list[Node]:
+        """A large market skips the relaxation of the whole link, and tries the likely range."""
+        flow, span = self._loaded.likely_flow, root.get(LINK_CHOICE)
+        if flow is None or span is None or not self._is_large or self._made:
+            return [root]
+        return [{**root, LINK_CHOICE: part} for part in _split(span, flow)]
+
     def _explore(self, node: Node, parent: Solution | None) -> list[tuple[Node, Solution | None]]:
         """Solves a node, and returns the nodes that it splits into, the most promising last."""
         limits = self._loaded.limits_of(node)
         if limits is None or (parent and self._is_not_worth_solving(node, limits, parent)):
             return []
         cutoff = min(self._best, self._given_up_at)  # a dearer node cannot spare us the MIP
-        if (
-            solution := self._loaded.solve(limits, parent, cutoff + cost_tolerance(cutoff))
-        ) is None:
+        best = min(self._found, key=lambda found: found.solution.cost, default=None)
+        start = parent or (best.solution if best else None)
+        if (solution := self._loaded.solve(limits, start, cutoff + cost_tolerance(cutoff))) is None:
             return []
         values = solution.values
         span = next((node[name] for name in self._always if len(node[name].options) > 1), None)
@@ -123,7 +138,7 @@ class Search:
             # The tie rule is slow in a deep surplus, and cannot mend these flows.
             if len(broken) <= (0 if self._model.market.has_circulation else _MOST_BROKEN_AT_ONCE):
                 values = self._loaded.settled(limits, solution)
-                broken = self._broken_by(values, node)
+                broken = self._broken_by(values, solution, node)
             if not broken:
                 self._found.append(Optimum(node, limits, solution, values))
                 self._best = min(self._best, solution.cost)
@@ -133,7 +148,8 @@ class Search:
                 self._given_up_at = min(self._given_up_at, solution.cost)
                 return []
             span = broken[0]
-        return [({**node, part.choice.name: part}, solution) for part in _split(span, values)]
+        parts = _split(span, evaluate(span.choice.position, values))
+        return [({**node, part.choice.name: part}, solution) for part in parts]
 
     def _is_not_worth_solving(self, node: Node, limits: Limits, parent: Solution) -> bool:
         """Another way of mending a broken choice that can only tie matters just where it holds
@@ -149,19 +165,29 @@ class Search:
         bounded = zip(alike[-1].dispatch, *limits, strict=False) if alike else ()
         return any(not low - AT_BOUND <= mw <= high + AT_BOUND for mw, low, high in bounded)
 
-    def _broken_by(self, values: Sequence[float], node: Node) -> list[Span]:
+    def _broken_by(self, values: Sequence[float], solution: Solution, node: Node) -> list[Span]:
+        """A line's losses cost something, and so are physical, while both its ends have a price."""
         choices = [choice for choice in self._lazy if not options_holding(choice, values)]
-        return _still_open(
-            [*choices, *unphysical(self._model, values, self._model.flows.values())], node
-        )
+        free = self._buses_below(HALF_A_CENT, solution)
+        flows = [
+            flow
+            for flow in self._model.flows.values()
+            if flow.branch.reactance is None
+            or flow.branch.from_bus == flow.branch.to_bus
+            or not free.isdisjoint(flow.branch.ends)
+        ]
+        return _still_open([*choices, *unphysical(self._model, values, flows)], node)
 
     def _paid_to_burn(self, solution: Solution, node: Node) -> list[Span]:
         """The unphysical flows between buses at a negative price, which every tie has too."""
-        model, first_row = self._model, len(self._loaded.matrix.cost)
-        duals = solution.duals
-        negative = {bus for bus, row in model.balances.items() if duals[first_row + row] < -1e-6}
-        flows = [flow for flow in model.flows.values() if negative.issuperset(flow.branch.ends)]
-        return _still_open(unphysical(model, solution.values, flows), node)
+        if not (negative := self._buses_below(NEGATIVE_PRICE, solution)):
+            return []
+        flows = [f for f in self._model.flows.values() if negative.issuperset(f.branch.ends)]
+        return _still_open(unphysical(self._model, solution.values, flows), node)
+
+    def _buses_below(self, price: float, solution: Solution) -> set[str]:
+        first_row, duals = len(self._loaded.matrix.cost), solution.duals
+        return {bus for bus, row in self._model.balances.items() if duals[first_row + row] < price}
 
     def _may_split(self, broken: list[Span]) -> bool:
         self._splits_left -= 1
@@ -194,15 +220,14 @@ def _always_branched(choices: Sequence[Choice], columns: int) -> dict[ChoiceLabe
     rules = {"hvdc"}
     if counts["discrete_bid"] <= _MOST_ALWAYS_BRANCHED:
         rules.add("discrete_bid")
-    if counts["battery"] <= _MOST_BATTERIES_ALWAYS_BRANCHED and columns < _SMALL_COLUMNS:
+    if counts["battery"] <= _MOST_BATTERIES_ALWAYS_BRANCHED and columns < LARGE_COLUMNS:
         rules.add("battery")
     return {choice.name: choice for choice in choices if choice.name.rule in rules}
 
 
-def _split(span: Span, values: Sequence[float]) -> Iterator[Span]:
-    """The options on either side of the relaxed solution, then the one that holds it."""
+def _split(span: Span, position: float) -> Iterator[Span]:
+    """The options on either side of a position, then the one that holds it."""
     choice, options = span
-    position = evaluate(choice.position, values)
 
     def distance(index: int) -> float:
         return max(choice.options[index].low - position, position - choice.options[index].high)

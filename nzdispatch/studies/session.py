@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from nzdispatch.errors import NzdispatchError, Place, Problem, SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
+from nzdispatch.results.derived import northward
 from nzdispatch.results.detail import PeriodFacts
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Previous, Scenario
@@ -75,6 +76,11 @@ class Session(ExitStack):
         self._last = last
         return last
 
+    def _likely_flow(self) -> float | None:
+        solved = self._solved or (self.twin and self.twin._solved)
+        link = solved[2].result.hvdc if solved else None
+        return None if link is None else northward(link)
+
     def clear(self, period: PeriodInput, before: Done | None, is_one_of_many: bool) -> Done:
         solver, ranges, variant, probe, with_detail = self._settings
         period = period.with_market()
@@ -88,12 +94,19 @@ class Session(ExitStack):
         solver = solver or ("highs" if needs_highs else "cbc")
         if solver not in self._solvers:
             self._solvers[solver] = self.enter_context(open_solver(solver))
+        if self.twin and solver in self.twin._solvers:
+            self._solvers[solver].follow(self.twin._solvers[solver])
         with_ranges = not market.is_network if ranges is None else ranges
         where = "" if period.label == "1" and not period.own else f"period {period.label}"
         try:
             with step("solved period %s of %s with %s", period.label, period.file, solver):
                 clearing = clear_market(
-                    market, period.label, period.timing, self._solvers[solver], with_ranges
+                    market,
+                    period.label,
+                    period.timing,
+                    self._solvers[solver],
+                    with_ranges,
+                    self._likely_flow(),
                 )
             probed = probe(clearing) if probe and period.wanted else None
             detail = clearing.detail() if with_detail and period.wanted else None

@@ -1,6 +1,6 @@
 """Buses, nodes and branches."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from nzdispatch.inputs.fields import suggest
@@ -8,9 +8,10 @@ from nzdispatch.inputs.slips import percent_slip
 from nzdispatch.market.losses import standard_curve
 from nzdispatch.market.network import Branch, Bus, Node, ShortageBlock
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName
+from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.schema.islands import IslandSection
-from nzdispatch.scenario.schema.network import BranchSection, NodeSection
+from nzdispatch.scenario.schema.network import BranchSection, BusSection, NodeSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
 _Shortage = tuple[ShortageBlock, ...]
@@ -81,35 +82,46 @@ def _network(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Gri
     nodes = {
         name: _node(name, node, file, buses, shortage) for name, node in sorted(file.nodes.items())
     }
-    branches = {
-        name: _branch(name, branch)
-        for name, branch in sorted(file.branches.items())
-        if _carries_flow(branch)
-    }
-    for name, branch in branches.items():
-        _check_branch(name, branch, buses, findings)
+    branches = _branches(file.branches)
+    for branch in _unusual(branches, buses):
+        for is_refused, keys, message in _faults(branch, buses):
+            report = findings.refuse if is_refused else findings.doubt
+            report(["branches", branch.name, *keys], message)
     return Grid(buses, nodes, branches, _references(file, nodes, findings))
 
 
-def _buses(file: ScenarioFile, findings: Findings) -> dict[str, Bus]:
-    buses = {
-        name: Bus(name, bus.island, bus.live, bus.detached) for name, bus in file.buses.items()
+@reused
+def _branches(sections: Mapping[str, BranchSection]) -> Mapping[str, Branch]:
+    return {
+        name: _branch(name, each) for name, each in sorted(sections.items()) if _carries_flow(each)
     }
+
+
+@reused
+def _listed_buses(sections: Mapping[str, BusSection]) -> Mapping[str, Bus]:
+    return {n: Bus(n, bus.island, bus.live, bus.detached) for n, bus in sorted(sections.items())}
+
+
+def _buses(file: ScenarioFile, findings: Findings) -> dict[str, Bus]:
+    buses = dict(_listed_buses(file.buses))
     for name, node in file.nodes.items():
         if not node.buses and node.island is not None:
             buses.setdefault(name, Bus(name, node.island, live=True))
     for name, node in file.nodes.items():
         _check_node(name, node, buses, findings)
     for name, branch in file.branches.items():
+        if branch.from_bus in buses and branch.to_bus in buses:
+            continue
         for key, bus in (("from", branch.from_bus), ("to", branch.to_bus)):
             if bus not in buses:
                 findings.lack(["branches", name, key], _no_bus(bus, buses), ("buses", bus))
+    islands = file.islands.by_name()
     for name, each in buses.items():
-        if getattr(file.islands, each.island) is None:
+        if each.island not in islands:
             findings.lack(["islands"], f"{each.island} is missing, but bus {name} is in it")
             break
     findings.raise_errors()
-    return dict(sorted(buses.items()))
+    return buses if len(buses) == len(file.buses) else dict(sorted(buses.items()))
 
 
 def _no_bus(bus: str, buses: Mapping[str, Bus]) -> str:
@@ -167,17 +179,24 @@ def _branch(name: str, branch: BranchSection) -> Branch:
     )
 
 
-def _check_branch(name: str, branch: Branch, buses: Mapping[str, Bus], findings: Findings) -> None:
+@reused
+def _unusual(branches: Mapping[str, Branch], buses: Mapping[str, Bus]) -> list[Branch]:
+    """Those that a check has something to say of."""
+    return [branch for branch in branches.values() if any(_faults(branch, buses))]
+
+
+def _faults(branch: Branch, buses: Mapping[str, Bus]) -> Iterator[tuple[bool, list[str], str]]:
+    """Whether each is refused or only doubted, its keys below the branch, and its message."""
     crosses = buses[branch.from_bus].island != buses[branch.to_bus].island
     if crosses and branch.reactance is not None:
-        findings.refuse(["branches", name], "joins the islands, so it needs `hvdc: true`")
+        yield True, [], "joins the islands, so it needs `hvdc: true`"
     if branch.reactance is None and not crosses:
-        findings.refuse(["branches", name, "hvdc"], "a pole must join the NI and the SI")
+        yield True, ["hvdc"], "a pole must join the NI and the SI"
     if branch.from_bus == branch.to_bus:
-        findings.doubt(["branches", name, "to"], "the branch starts and ends at the same bus")
+        yield False, ["to"], "the branch starts and ends at the same bus"
     if max(branch.forward.last_ratio, branch.backward.last_ratio) >= 1:
         message = "loses more than it carries near its capacity. Is it per unit on 100 MVA?"
-        findings.doubt(["branches", name, "resistance"], message)
+        yield False, ["resistance"], message
 
 
 def _references(

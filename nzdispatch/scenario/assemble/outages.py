@@ -18,8 +18,13 @@ def with_outages(
 ) -> Market:
     """A bus that is `detached` was off the grid to begin with, and is left as it is."""
     part = market.ac_parts()
-    supply = _supply(market, part)
-    main = _main_parts(market, references, part, supply)
+    on_grid = {part[name] for name, bus in market.buses.items() if not bus.detached}
+    is_whole = (
+        len(on_grid) == len({market.buses[first].island for first in on_grid}) == len(references)
+    )
+    is_whole &= all(bus.live or bus.detached for bus in market.buses.values())
+    supply = {} if is_whole else _supply(market, part)
+    main = on_grid if is_whole else _main_parts(market, references, part, supply)
     off_grid = {
         name for name, bus in market.buses.items() if part[name] not in main or not bus.live
     }

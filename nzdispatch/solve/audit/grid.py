@@ -1,10 +1,11 @@
 """Balances, flows and security constraints."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from nzdispatch.market.network import Branch, Constraint, connected
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName
+from nzdispatch.reuse import reused
 from nzdispatch.solve.audit.checks import Checks
 
 
@@ -22,21 +23,39 @@ def _balances(checks: Checks) -> None:
     for name, mw in _net_injections(checks).items():
         for bus, share in market.nodes[name].buses:
             surplus[bus] += share * mw
-    for name, branch in market.branches.items():
-        flow = checks.flows[name]
-        capacity = (branch.forward if flow >= 0 else branch.backward).capacity
-        checks.at_most(abs(flow), capacity + checks.breach("branch_flow", name), name, "flow")
-        surplus[branch.from_bus] -= flow + branch.fixed_loss / 2
-        surplus[branch.to_bus] += flow - branch.fixed_loss / 2
-        surplus[branch.to_bus if flow > 0 else branch.from_bus] -= _variable_loss(checks, branch)
+    _add_flows(checks, surplus)
+    for breach in checks.result.breaches or ():
+        if breach.rule in ("bus_surplus", "bus_deficit"):
+            surplus[breach.name] += breach.mw if breach.rule == "bus_deficit" else -breach.mw
     # A result does not say how the loss of a circulating flow parts between the branch's ends.
     part = connected(market.buses, _circulating(checks)) if market.has_circulation else {}
-    left: dict[str, float] = defaultdict(float)
+    for bus, first in part.items():
+        if bus != first:
+            surplus[first] += surplus.pop(bus)
     for bus, mw in surplus.items():
-        allowed = checks.breach("bus_surplus", bus) - checks.breach("bus_deficit", bus)
-        left[part.get(bus, bus)] += mw - allowed
-    for bus, mw in left.items():
-        checks.equal(mw, 0.0, bus, "energy balance")
+        if not -MW_TOLERANCE <= mw <= MW_TOLERANCE:
+            checks.equal(mw, 0.0, bus, "energy balance")
+
+
+def _add_flows(checks: Checks, surplus: dict[str, float]) -> None:
+    market = checks.market
+    reported = checks.result.branches
+    for name, start, end, forward, backward, _, fixed_loss in market.branches.values():
+        flow = checks.flows[name]
+        curve = forward if flow >= 0 else backward
+        if not abs(flow) <= curve.capacity:
+            checks.at_most(
+                abs(flow), curve.capacity + checks.breach("branch_flow", name), name, "flow"
+            )
+        loss = physical = curve.loss(flow)
+        if (
+            reported is not None
+            and not abs((loss := reported[name].loss - fixed_loss) - physical) <= MW_TOLERANCE
+        ):
+            _unphysical_loss(checks, market.branches[name], loss)
+        surplus[start] -= flow + fixed_loss / 2
+        surplus[end] += flow - fixed_loss / 2
+        surplus[end if flow > 0 else start] -= loss
 
 
 def _circulating(checks: Checks) -> Iterator[tuple[str, str]]:
@@ -46,11 +65,8 @@ def _circulating(checks: Checks) -> Iterator[tuple[str, str]]:
             yield branch.ends
 
 
-def _variable_loss(checks: Checks, branch: Branch) -> float:
+def _unphysical_loss(checks: Checks, branch: Branch, reported: float) -> None:
     flow = checks.flows[branch.name]
-    if checks.result.branches is None:
-        return branch.loss(flow)
-    reported = checks.result.branches[branch.name].loss - branch.fixed_loss
     least = most = branch.loss(flow)
     if checks.market.may_circulate(branch):
         overload = checks.breach("branch_flow", branch.name)
@@ -60,7 +76,6 @@ def _variable_loss(checks: Checks, branch: Branch) -> float:
     elif not checks.market.fills_in_order(branch):
         most = abs(flow) * (branch.forward if flow > 0 else branch.backward).last_ratio
     checks.equal(reported, min(max(reported, least), most), branch.name, "loss")
-    return reported
 
 
 def _net_injections(checks: Checks) -> dict[str, float]:
@@ -89,26 +104,40 @@ def _net_injections(checks: Checks) -> dict[str, float]:
 
 def _power_flow(checks: Checks) -> None:
     """Walks the AC grid outwards. Each path to a bus must give it the same angle."""
-    lines: dict[str, list[tuple[str, float, Branch]]] = defaultdict(list)
-    for name, branch in checks.market.branches.items():
+    market, angles = checks.market, dict.fromkeys(checks.market.buses, 0.0)
+    walk, scale = _walk(market.branches, sorted(market.reference_buses))
+    for name, start, end, reactance, is_first_to_arrive in walk:
+        angle = angles[start] - checks.flows[name] * reactance
+        if is_first_to_arrive:
+            angles[end] = angle
+        else:
+            checks.equal(angles[end], angle, name, "angle", scale=scale)
+
+
+@reused
+def _walk(
+    branches: Mapping[str, Branch], references: list[str]
+) -> tuple[list[tuple[str, str, str, float, bool]], float]:
+    """Each line once, from a bus whose angle is known; and the scale of their reactances."""
+    lines: dict[str, list[tuple[str, str, float]]] = defaultdict(list)
+    for name, branch in branches.items():
         if branch.reactance is not None:
-            drop = checks.flows[name] * branch.reactance
-            lines[branch.from_bus].append((branch.to_bus, -drop, branch))
-            lines[branch.to_bus].append((branch.from_bus, drop, branch))
-    scale = 10 * max((abs(b.reactance or 0) for b in checks.market.branches.values()), default=1)
-    angles = dict.fromkeys(checks.market.reference_buses, 0.0)
-    for starts in (list(angles), *([bus] for bus in lines)):
+            lines[branch.from_bus].append((name, branch.to_bus, branch.reactance))
+            lines[branch.to_bus].append((name, branch.from_bus, -branch.reactance))
+    walk: dict[str, tuple[str, str, str, float, bool]] = {}
+    known = set(references)
+    for starts in (references, *([bus] for bus in lines)):
         waiting = [bus for bus in starts if bus in lines]
+        known.update(waiting)
         while waiting:
-            bus = waiting.pop()
-            angle = angles.setdefault(bus, 0.0)
-            for neighbour, step, branch in lines[bus]:
-                if neighbour in angles:
-                    checks.equal(angles[neighbour], angle + step, branch.name, "angle", scale=scale)
-                else:
-                    angles[neighbour] = angle + step
-                    waiting.append(neighbour)
-            lines[bus] = []
+            for name, neighbour, reactance in lines[bus := waiting.pop()]:
+                if name not in walk:
+                    walk[name] = (name, bus, neighbour, reactance, neighbour not in known)
+                    waiting += [neighbour] * (neighbour not in known)
+                    known.add(neighbour)
+    return list(walk.values()), 10 * max(
+        (abs(b.reactance or 0) for b in branches.values()), default=1
+    )
 
 
 def _link(checks: Checks) -> None:
