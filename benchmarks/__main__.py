@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import agreement, hard, scale, speed
+from benchmarks import agreement, days, hard, scale, speed
 from benchmarks.environments import MissingError
 
 BENCHMARKS = {
@@ -17,6 +17,9 @@ BENCHMARKS = {
         speed.real_case,
         speed.schedule,
         speed.real_sweep,
+        days.day,
+        days.day_formats,
+        days.ten_days,
         hard.hard_markets,
         scale.growth,
         scale.refusals,

@@ -3,24 +3,42 @@
 import os
 import subprocess
 import sys
+import tempfile
 from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+_FIRST_RELEASE = "eb6f110"
 
 
-def _environment(name: str, python: str, requirement: str) -> Path:
+def _environment(name: str, python: str, *requirements: str) -> Path:
     folder = ROOT / ".venv-bench" / name
     if not (folder / "bin").is_dir():
         subprocess.run([python, "-m", "venv", folder], check=True)
     pip = [str(folder / "bin" / "python"), "-m", "pip", "--disable-pip-version-check"]
-    subprocess.run([*pip, "install", "--quiet", requirement], check=True)
+    subprocess.run([*pip, "install", "--quiet", *requirements], check=True)
     return folder / "bin"
 
 
 @cache
 def ours() -> Path:
-    return _environment("nzdispatch", sys.executable, f"{ROOT}[gdx]")
+    return _environment("nzdispatch", sys.executable, f"{ROOT}[gdx,excel,charts]")
+
+
+@cache
+def first_release() -> Path:
+    """Release 1.0.0, from the repository's history. Its LP is the yardstick for speed."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "nzdispatch.tar.gz")
+        command = ["git", "archive", "--prefix=nzdispatch/", "-o", str(archive), _FIRST_RELEASE]
+        if subprocess.run(command, cwd=ROOT, capture_output=True).returncode:
+            raise MissingError("release 1.0.0 is not in this clone's history")
+        return _environment("first-release", sys.executable, f"{archive}[gdx]")
+
+
+@cache
+def gams() -> Path:
+    return _environment("gams", sys.executable, "gamsapi", "gamspy-base")
 
 
 @cache
@@ -42,6 +60,13 @@ def market_case(name: str) -> Path:
     path = Path(os.environ.get("NZDISPATCH_MARKET_CASES", ""), name, "case.gdx")
     if not path.is_file():
         raise MissingError(f"set NZDISPATCH_MARKET_CASES to a folder that holds {name}/case.gdx")
+    return path.resolve()
+
+
+def stand_in_day() -> Path:
+    folder = Path(os.environ.get("NZDISPATCH_MARKET_CASES", ""), "..", "daily")
+    if not (path := folder / "Pricing_20250227.gdx").is_file():
+        raise MissingError(f"put {path.name} in a folder daily, beside NZDISPATCH_MARKET_CASES")
     return path.resolve()
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import statistics
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +14,7 @@ CASE_2A = env.ROOT / "scenarios" / "case-2a.yaml"
 PEERS = env.ROOT / "benchmarks" / "peers"
 
 
-def _output(*command: object) -> str:
+def output_of(*command: object) -> str:
     return subprocess.run(
         list(map(str, command)), check=True, capture_output=True, text=True
     ).stdout
@@ -58,7 +59,7 @@ def real_case(scratch: Path) -> Iterator[Line]:
         "input_path": str(case),
         "output_directory": str(scratch / "pyspd"),
         "source_sha256": hashlib.sha256(case.read_bytes()).hexdigest(),
-        "gams_system_directory": _output(
+        "gams_system_directory": output_of(
             peer / "python", "-c", "import gamspy_base as g; print(g.directory)"
         ).strip(),
         "case_ids": [],
@@ -73,25 +74,28 @@ def real_case(scratch: Path) -> Iterator[Line]:
         f"{own.seconds:.2f} s",
         f"pyspd, {theirs.seconds:.1f} s",
         theirs.seconds / own.seconds,
-        25,
+        60,
         False,
     )
     memory = f"{own.mebibytes:.0f} MiB", f"pyspd, {theirs.mebibytes:.0f} MiB"
     yield Line(work, *memory, own.mebibytes / theirs.mebibytes, 0.5)
 
 
+def cold_solve(case: Path, period: int, scratch: Path) -> float:
+    """The CPU seconds of one cold HiGHS solve of the LP that release 1.0.0 writes for a period."""
+    if not (lp := scratch / f"{period}.lp").exists():
+        run([env.first_release() / "nzdispatch", "run", case, "--period", period, "--write-lp", lp])
+    return float(output_of(env.ours() / "python", PEERS / "cold_highs.py", lp))
+
+
+def in_cold_solves(work: str, each: float, colds: list[float], target: float) -> Line:
+    cold = statistics.mean(colds)
+    return Line(work, f"{each:.3f} s", f"one cold HiGHS solve, {cold:.2f} s", each / cold, target)
+
+
 def schedule(scratch: Path) -> Iterator[Line]:
     case, tool = env.market_case("NRSL_202502261200"), env.ours() / "nzdispatch"
-    run([tool, "run", case, "--period", 1, "--write-lp", scratch / "period.lp"])
-    one, two = side_by_side([[tool, "run", case, "--jobs", jobs] for jobs in (1, 2)], 3)
-    cold = float(_output(env.ours() / "python", PEERS / "cold_highs.py", scratch / "period.lp"))
-    each, work = one.cpu_seconds / 72, "NRSL_202502261200"
-    yield Line(
-        f"{work}, CPU a period",
-        f"{each:.2f} s",
-        f"one cold HiGHS solve, {cold:.2f} s",
-        each / cold,
-        2,
-    )
-    times = f"{two.seconds:.1f} s", f"`--jobs 1`, {one.seconds:.1f} s"
-    yield Line(f"{work}, `--jobs 2`", *times, one.seconds / two.seconds, 1.7, False)
+    before = cold_solve(case, 1, scratch)
+    used = run([tool, "run", case, "--jobs", 1])
+    colds = [before, cold_solve(case, 1, scratch)]
+    yield in_cold_solves("NRSL_202502261200, CPU a period", used.cpu_seconds / 72, colds, 0.5)

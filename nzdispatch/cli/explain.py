@@ -41,7 +41,9 @@ def explain(
     from nzdispatch.studies.explain import explain_period
     from nzdispatch.studies.session import Settings
 
-    settings = Settings(solver, probe=partial(explain_period, nodes=nodes), with_detail=True)
+    settings = Settings(
+        solver, probe=partial(explain_period, nodes=nodes), with_detail=True, keep="packed"
+    )
     with progress(len(scenario.periods), "Periods") as tick:
         result, periods, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
     given.warn(result.warnings)

@@ -62,10 +62,13 @@ def run(
 
     options.import_pulp_lightly()
     from nzdispatch.studies.clearing import Runner, clear_scenario
-    from nzdispatch.studies.session import Settings
+    from nzdispatch.studies.session import Keep, Settings
 
     probe = partial(_probe, has_lp=bool(write_lp), has_vspd=form == "vspd")
-    settings = Settings(solver, ranges or None, probe=probe, with_detail=bool(wanted))
+    needs_periods = set(wanted) - {"settlement"} if wanted else not settlement and form != "vspd"
+    keep: Keep = "packed" if needs_periods else "islands"
+    has_tables = bool(wanted and needs_periods)
+    settings = Settings(solver, ranges or None, None, probe, has_tables, keep)
     with progress(len(scenario.periods), "Periods") as tick:
         result, probed, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
     given.warn(result.warnings)

@@ -61,6 +61,7 @@ _OPTIONAL = {
     "scarcitynodelimit": 3,
 }
 _SECTIONS = {"nodeparameter": "nodes", "branchparameter": "branches", "offerparameter": "offers"}
+_MOST_PERIODS_FILTERED = 48  # for more, it is quicker to read every period
 _NO_BEARING = ("node", "bus")  # on dispatch or prices
 
 
@@ -161,6 +162,8 @@ class Case:
         number = {label: index for index, label in enumerate(self._file.labels)}
         wanted = [number[e.case_id] * len(number) + number[e.date_time] for e in entries]
         only = {0: list({e.case_id for e in entries}), 1: list({e.date_time for e in entries})}
+        if len(entries) > _MOST_PERIODS_FILTERED:
+            only = {}
         symbols: list[dict[str, Records]] = [{} for _ in entries]
         for name, count in self._dimensions.items():
             short = name.removeprefix(_PREFIX)
@@ -252,5 +255,14 @@ def _by_period(records: Records, wanted: list[int], label_count: int) -> Iterato
     (cases, times, *keys), values = records
     period: Any = cases.astype("int64") * label_count + times
     ends = zip(period.searchsorted(wanted), period.searchsorted(wanted, "right"), strict=True)
+    last: list[Any] = [None] * (len(keys) + 1)
     for start, end in ends:
-        yield Records(tuple(column[start:end] for column in keys), values[start:end])
+        parts = zip((*keys, values), last, strict=True)
+        last = [_own(column[start:end], before) for column, before in parts]
+        yield Records(tuple(last[:-1]), last[-1])
+
+
+def _own(part: Any, before: Any) -> Any:
+    """A copy, so that the whole day's array can go; or the last period's, if it is the same."""
+    is_same = before is not None and part.tobytes() == before.tobytes()
+    return before if is_same else part.copy()

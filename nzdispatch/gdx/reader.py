@@ -3,9 +3,13 @@
 import os
 import shutil
 import struct
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, chdir
+from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +20,7 @@ from nzdispatch.inputs import limits
 from nzdispatch.inputs.files import read_bytes
 from nzdispatch.inputs.reading import Reading
 
+_PACKAGE, _READER = "polars_gdx", "polars_gdx._core"
 _SIGNATURE = b"GAMSGDX"
 _INDEX_MARK = struct.pack("<i", 19510624)  # comes before the positions of the file's tables
 _LAST_TABLE_END = b"_DOMS_"
@@ -27,12 +32,12 @@ class GdxFile:
         self.place = Place(str(path))
         _check_whole(path, self.place, reading)
         try:
-            from polars_gdx import Reader
+            reader = _reader_class()
         except ImportError:
             raise self.place.error(missing_extra("reading a market case", "gdx")) from None
         self._cleanup = ExitStack()
         try:
-            self._reader = _open(Reader, path, self._cleanup)
+            self._reader = _open(reader, path, self._cleanup)
             self.labels: list[str] = self._reader.uel_table()
             self._symbols = {entry[0].lower(): entry for entry in self._reader.symbols()}
         except (RuntimeError, ValueError) as error:
@@ -71,6 +76,19 @@ class GdxFile:
 
     def rows(self, symbol: str) -> list[tuple[Any, ...]]:
         return list(self.read(symbol).rows(self.labels))
+
+
+def _reader_class() -> Any:
+    """The package imports Polars, which its reader does not use. That is a fifth of a short run."""
+    package = None if _PACKAGE in sys.modules else find_spec(_PACKAGE)
+    if package is not None and _READER not in sys.modules:
+        found = PathFinder.find_spec(_READER, package.submodule_search_locations)
+        if found is not None and found.loader is not None:
+            module = module_from_spec(found)
+            found.loader.exec_module(module)
+            sys.modules[_READER] = module
+    is_alone = package is not None and _READER in sys.modules
+    return (sys.modules[_READER] if is_alone else import_module(_PACKAGE)).Reader
 
 
 def _open(reader: Callable[[str], Any], path: Path, cleanup: ExitStack) -> Any:

@@ -27,4 +27,5 @@ class PeriodFacts(NamedTuple):
 
     timing: Timing
     case_id: str | None
+    rules: str
     detail: PeriodDetail | None = None

@@ -1,6 +1,6 @@
 """The result of a whole scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,8 +37,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Result format 1, as `run --format json` writes it."""
-        data = result_head(self) | {"periods": to_json(self.periods)}
-        return data | ({"settlement": to_json(self.settlement)} if self.settlement else {})
+        return result_data(self, to_json(self.periods))
 
     def table(self, name: str) -> list[dict[str, Any]]:
         """The rows that `run --table NAME` gives. pandas and polars both take the list."""
@@ -46,6 +45,15 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result {self.name!r}, {len(self.periods)} period(s)>"
+
+
+def result_data(result: Result, periods: Iterable[dict[str, Any]] | None) -> dict[str, Any]:
+    data = result_head(result) | ({} if periods is None else {"periods": periods})
+    return data | ({"settlement": to_json(result.settlement)} if result.settlement else {})
+
+
+def rules_of(result: Result) -> list[str]:
+    return sorted({facts.rules for facts in result._facts})
 
 
 def table_of(result: Result, name: str) -> LongTable:
@@ -60,7 +68,7 @@ def case_ids_of(result: Result) -> list[str]:
 
 def result_head(result: Result) -> dict[str, Any]:
     data = head(result.name, result.solver, result.warnings)
-    data["meta"]["rules"] = ", ".join(sorted({period.rules for period in result.periods}))
+    data["meta"]["rules"] = ", ".join(rules_of(result))
     if case_ids := case_ids_of(result):
         data["meta"]["case_ids"] = case_ids
     if result._changes:

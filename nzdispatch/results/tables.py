@@ -179,7 +179,7 @@ def long_table(
         return LongTable(name, _SETTLEMENT_FIELDS, lambda: _settlement(half_hours))
 
     def rows() -> Iterator[Row]:
-        for period, (timing, case_id, detail) in periods():
+        for period, (timing, case_id, _, detail) in periods():
             assert detail is not None  # whoever wants tables clears with it
             when = (period.period, timing.iso_date, timing.trading_period, period.start, case_id)
             yield from (when + row for row in BY_PERIOD[name].rows(period, detail))

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Problem
 from nzdispatch.inputs.repeats import combined, once_each
+from nzdispatch.results.packed import Packed, islands_only
+from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import ChangeMade, Result
 from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario
-from nzdispatch.studies.session import Done, Failed, Session, Settings, has_many
-from nzdispatch.studies.settlement import settle
+from nzdispatch.studies.session import Done, Failed, Keep, Session, Settings, has_many
+from nzdispatch.studies.settlement import Settler
 from nzdispatch.studies.workers import Workers, in_order
 
 # Periods to a task. Each task starts its solver afresh, and the sizes do not depend on the
@@ -19,6 +21,7 @@ from nzdispatch.studies.workers import Workers, in_order
 _FEWEST_PERIODS = 4
 _MOST_PERIODS_OF_A_CASE = 24
 _MOST_PERIODS = 50
+_MOST_UNPACKED = 50  # periods of a market case
 
 
 class Runner(NamedTuple):
@@ -51,27 +54,25 @@ def clear_each(
     scenarios: Iterable[Scenario], count: int, settings: Settings, runner: Runner
 ) -> Generator[Cleared | NzdispatchError, None, None]:
     """An outcome for each of about `count` scenarios, in order, as soon as it is known."""
-    begun: deque[tuple[Scenario, int]] = deque()
+    begun: deque[_Gathering] = deque()
 
     def noted() -> Iterator[Scenario]:
         for scenario in scenarios:
-            begun.append((scenario, len(scenario.periods)))
+            begun.append(_Gathering(scenario, settings.keep))
             yield scenario
 
-    done: list[Done | Failed] = []
-    failures = 0
     with closing(in_order(_work, _tasks(noted(), count, settings), runner.workers)) as periods:
         for period in periods:
             runner.tick()
+            gathering = begun[0]
+            gathering.awaited -= 1
             if not isinstance(period, NzdispatchError):
-                done.append(period)
-            elif (failures := failures + 1) == 1:
+                gathering.add(period)
+            elif not gathering.is_abandoned:
+                gathering.is_abandoned = True
                 yield period
-            if len(done) + failures == begun[0][1]:
-                scenario, _ = begun.popleft()
-                if not failures:
-                    yield _gather(scenario, done)
-                done, failures = [], 0
+            if not gathering.awaited and not begun.popleft().is_abandoned:
+                yield gathering.finished()
 
 
 def periods_to_a_task(total: int, is_case: bool) -> int:
@@ -104,31 +105,58 @@ def _work(task: _Task) -> Iterator[Done | Failed | NzdispatchError]:
 
 def clear_in(session: Session, scenario: Scenario) -> Result:
     """In this process, for a caller that clears one scenario after another. Raises any failure."""
-    done: list[Done] = []
+    gathering, last = _Gathering(scenario, "whole"), None
     for period in scenario._periods:
-        done.append(session.clear(period, done[-1] if done else None, has_many(scenario)))
-    wanted = zip(scenario._periods, done, strict=True)
-    outcome = _gather(scenario, [each for period, each in wanted if period.wanted])
+        last = session.clear(period, last, has_many(scenario))
+        if period.wanted:
+            gathering.add(last)
+    outcome = gathering.finished()
     assert isinstance(outcome, Cleared)
     return outcome.result
 
 
-def _gather(scenario: Scenario, periods: Sequence[Done | Failed]) -> Cleared | NzdispatchError:
-    done = [period for period in periods if isinstance(period, Done)]
-    failed = [period for period in periods if isinstance(period, Failed)]
-    if not done:
-        return failed[0].error
-    result = Result(
-        name=scenario.name,
-        solver=done[0].solver,
-        periods=tuple(period.result for period in done),
-        settlement=settle([(p.facts.timing, p.result) for p in done], [p.timing for p in failed]),
-        warnings=combined(scenario.warnings, once_each(period.warnings for period in done)),
-        failures=tuple(Problem("", None, "", str(p.error).partition("\n")[0]) for p in failed),
-        _changes=tuple(_made(*asked, done) for asked in scenario._changes.items()),
-        _facts=tuple(period.facts for period in done),
-    )
-    return Cleared(result, [period.probed for period in done], failed[0].error if failed else None)
+class _Gathering:
+    """Puts a scenario's result together as its periods come."""
+
+    def __init__(self, scenario: Scenario, keep: Keep) -> None:
+        self._scenario, self._keep, self._settler = scenario, keep, Settler()
+        is_large = len(scenario._periods) > _MOST_UNPACKED and isinstance(
+            scenario._periods[0].base, CaseBase
+        )
+        self._periods: list[PeriodResult] | Packed = (
+            Packed() if keep == "packed" and is_large else []
+        )
+        self._done: list[Done] = []
+        self._failed: list[Failed] = []
+        self.awaited = len(scenario.periods)
+        self.is_abandoned = False
+
+    def add(self, period: Done | Failed) -> None:
+        if isinstance(period, Failed):
+            self._failed.append(period)
+            self._settler.add(period.timing, None)
+            return
+        self._settler.add(period.facts.timing, period.result)
+        outline = period.result if self._keep == "whole" else islands_only(period.result)
+        self._periods.append(outline if self._keep == "islands" else period.result)
+        self._done.append(period._replace(result=outline))
+
+    def finished(self) -> Cleared | NzdispatchError:
+        scenario, done, failed = self._scenario, self._done, self._failed
+        if not done:
+            return failed[0].error
+        periods: Any = self._periods
+        result = Result(
+            name=scenario.name,
+            solver=done[0].solver,
+            periods=tuple(periods) if type(periods) is list else periods,
+            settlement=self._settler.settled(),
+            warnings=combined(scenario.warnings, once_each(period.warnings for period in done)),
+            failures=tuple(Problem("", None, "", str(p.error).partition("\n")[0]) for p in failed),
+            _changes=tuple(_made(*asked, done) for asked in scenario._changes.items()),
+            _facts=tuple(period.facts for period in done),
+        )
+        return Cleared(result, [p.probed for p in done], failed[0].error if failed else None)
 
 
 def _made(title: str, set_for_all: int, done: Sequence[Done]) -> ChangeMade:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Place, Problem, SolveError
 from nzdispatch.market.market import Market
@@ -24,12 +24,17 @@ _MOST_CHOICES_ON_CBC = 20  # it can take minutes over many bids at one price, an
 _FOLLOWS = "it starts from a period that has no result"
 
 
+# What a result holds of each period: all of it, as it is or compressed; or only its islands.
+Keep = Literal["whole", "packed", "islands"]
+
+
 class Settings(NamedTuple):
     solver: str | None = None  # None: HiGHS for a network or many periods, otherwise CBC
     ranges: bool | None = None  # None: for all but networks
     variant: Callable[[Market], Market] | None = None  # changes each market before it is cleared
     probe: Callable[[Clearing], Any] | None = None  # looks into each solved model
     with_detail: bool = False  # what the long tables need, shadow prices included
+    keep: Keep = "whole"
 
 
 class Done(NamedTuple):
@@ -82,7 +87,7 @@ class Session(ExitStack):
         return None if link is None else northward(link)
 
     def clear(self, period: PeriodInput, before: Done | None, is_one_of_many: bool) -> Done:
-        solver, ranges, variant, probe, with_detail = self._settings
+        solver, ranges, variant, probe, with_detail, _ = self._settings
         period = period.with_market()
         market, warnings = period.market(_previous(before) if before and period.follows else None)
         market = variant(market) if variant else market
@@ -119,7 +124,7 @@ class Session(ExitStack):
         warnings += [Place(period.file).problem(note, where) for note in clearing.notes]
         done = Done(
             clearing.result,
-            PeriodFacts(period.timing, period.case_id, detail),
+            PeriodFacts(period.timing, period.case_id, market.rules, detail),
             touched,
             solver,
             warnings,

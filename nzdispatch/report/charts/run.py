@@ -19,6 +19,7 @@ from nzdispatch.results.derived import (
     risk_name,
     usable_blocks,
 )
+from nzdispatch.results.packed import islands_only
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
 from nzdispatch.results.result import Result
 
@@ -29,11 +30,12 @@ _COVER_COLOURS = (c.BLUE, c.GREEN, c.ORANGE, c.RED)
 
 
 def run_charts(result: Result, every_period: bool) -> Iterator[Chart]:
-    periods = list(result.periods)
+    periods: Sequence[PeriodResult] = result.periods
     with c.styled():
         if len(periods) > 1:
-            yield _across_periods(periods)
-            dearest = max(periods, key=lambda p: max(i.energy.price for i in p.islands.values()))
+            yield _across_periods(outlines := [islands_only(period) for period in periods])
+            highest = [max(i.energy.price for i in each.islands.values()) for each in outlines]
+            dearest = periods[highest.index(max(highest))]
             periods = periods if every_period and len(periods) <= _MOST_PERIODS else [dearest]
         for period in periods:
             when = f", {period.period}" if len(result.periods) > 1 else ""

@@ -1,7 +1,6 @@
 """The report of `run`."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, mw
@@ -16,7 +15,7 @@ from nzdispatch.report.views.titles import opening
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult, Settlement
-from nzdispatch.results.result import Result
+from nzdispatch.results.result import Result, result_data
 
 _MOST_PERIOD_ROWS = 24  # beyond this, five-minute periods are shown by the half-hour
 _MOST_NOTES = 5
@@ -30,19 +29,16 @@ def run_report(result: Result, detail: Detail, every_period: bool) -> Report:
 
     return Report(
         lambda: _blocks(result, detail, every_period),
-        result.to_dict,
+        lambda: result_data(result, map(to_json, result.periods)),
         lambda: (flatten(to_json(period)) for period in result.periods),
         charts,
     )
 
 
 def settlement_report(result: Result) -> Report:
-    def data() -> dict[str, Any]:
-        return {key: value for key, value in result.to_dict().items() if key != "periods"}
-
     return Report(
         lambda: [*opening(result), _settlement(result.settlement)],
-        data,
+        lambda: result_data(result, None),
         lambda: (flatten(to_json(each)) for each in result.settlement),
     )
 

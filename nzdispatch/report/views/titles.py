@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, figure, text
 from nzdispatch.report.figures import counted, listed
-from nzdispatch.results.result import Result, case_ids_of
+from nzdispatch.results.result import Result, case_ids_of, rules_of
 
 _MOST_NAMED = 3
 _LONGEST_CHANGES = 100  # characters in a title
@@ -23,7 +23,7 @@ def title_of(result: Result) -> str:
     first, parts = result.periods[0], [result.name]
     if len(result.periods) == 1 and first.period != "1":
         parts.append(first.period)
-    rules, case_ids = sorted({period.rules for period in result.periods}), case_ids_of(result)
+    rules, case_ids = rules_of(result), case_ids_of(result)
     if case_ids:
         parts.append(f"case {case_ids[0]}" if len(case_ids) == 1 else f"{len(case_ids):,} cases")
     if case_ids or rules != ["spd-15"]:
