@@ -234,3 +234,14 @@ def test_shared_nfr_is_worked_out_again_after_a_transfer(clear):
     change |= {"reserve_classes": ["fir"], "islands.NI.shared_nfr": {"mw": 99, "load_factor": 0.1}}
     change["islands.SI"] = {"offset_includes_nfr": True, "risks": {"acce": {"minimum": 0}}}
     assert clear(SPUR, change)["risks.SI.fir.acce.minimum.mw"] == 11
+
+
+def test_a_case_whose_grid_changes_is_not_taken_for_the_one_before(tmp_path):
+    tight, cut, dear = period(), period(), period()
+    tight["BranchParameter"] |= parameters("BEN_HAY1.1", forwardCap=30)
+    cut["BranchParameter"] |= parameters("BEN_HAY2.1", isOpen=1)
+    dear["EnergyOffer"] |= parameters(HYDRO, "t1", price=500)
+    records = [period(), tight, cut, period(), dear, tight]
+    cases = [(f"12:{5 * n:02}", 25, 300, each, 132) for n, each in enumerate(records)]
+    found = data("run", write_day(tmp_path / "day.gdx", cases), "--jobs", 1)["periods"]
+    assert [each["hvdc"]["sent"] for each in found] == [150, 100, 80, 150, 0, 100]

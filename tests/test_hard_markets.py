@@ -4,9 +4,11 @@ import random
 
 import pytest
 from helpers import blocks, data, energy, without_meta
-from random_markets import shuffled
+from random_markets import random_network, shuffled
 
 import nzdispatch
+from nzdispatch.results.paths import flatten, to_json
+from nzdispatch.solve import highs, search, vectors
 
 
 def pumps(count, supply):
@@ -77,3 +79,17 @@ def test_circulation_that_takes_too_long_gives_the_relaxed_result(file, solver, 
     (warning,) = result.warnings
     burnt = 17 * 0.02 * (188 - 12)
     assert f"burn {burnt:.1f} MW on 17 branches, most on to town0 (3.5 MW)" in warning.message
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_short_cuts_for_large_markets_change_no_result(file, monkeypatch, seed):
+    """Small markets are put through them, each period starting from a different one."""
+    market = random_network(seed)
+    scales = [{"set": {"islands.NI.demand_scale": scale}} for scale in (1, 1.4, 0.5, 1)]
+    scenario = nzdispatch.load(file(market | {"periods": scales}))
+    plain = nzdispatch.clear(scenario, solver="highs", ranges=True)
+    for module in (highs, search, vectors):
+        monkeypatch.setattr(module, "LARGE_COLUMNS", 0)
+    quick = nzdispatch.clear(scenario, solver="highs", ranges=True)
+    for one, other in zip(plain.periods, quick.periods, strict=True):
+        assert flatten(to_json(one)) == pytest.approx(flatten(to_json(other)), abs=2e-4)

@@ -7,6 +7,7 @@ The folders rule-cases, stressed-cases and daily lie beside it.
 import csv
 import os
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,9 @@ import pytest
 from helpers import blocks, command, data, finished, first_period
 
 import nzdispatch
+from nzdispatch.results.paths import flatten, to_json
+from nzdispatch.studies.clearing import clear_in
+from nzdispatch.studies.session import Session, Settings
 
 FOLDER = os.environ.get("NZDISPATCH_MARKET_CASES")
 pytestmark = pytest.mark.skipif(not FOLDER, reason="NZDISPATCH_MARKET_CASES is not set")
@@ -316,3 +320,21 @@ def test_a_studys_rentals_are_vspds():
     rentals = pd.read_csv(case("PRSS_202502261130").with_name("BranchResults.csv"))
     found = data("study", case("PRSS_202502261130"))["base"]["rentals"]
     assert found == pytest.approx(rentals["BranchRentals ($)"].sum(), rel=0.001)
+
+
+def test_cases_that_change_in_turn_clear_as_each_does_alone():
+    """What is kept from one case for the next must not show, whatever changes between them."""
+    day = Path(FOLDER, "..", "daily", "Pricing_20250227.gdx")
+    edits = [
+        ("branches.OTA_WIR2.1.capacity", "value", 40, "08:05", "08:15"),
+        ("branches.BEN_HAY1.1.in_service", "value", False, "08:10", "08:20"),
+        ("offers[trader=MERI].energy.*.price", "scale", 30, "08:15", "08:25"),
+        ("offers.HLY2201 HLY5.in_service", "value", False, "08:20", "08:25"),
+    ]
+    changes = [{"path": p, how: amount, "from": a, "to": b} for p, how, amount, a, b in edits]
+    everything = nzdispatch.load(day, periods=["08:00-08:30"], changes=changes)
+    with Session(Settings()) as session:  # `clear` would start afresh after four of so few
+        in_turn = clear_in(session, everything).periods
+    for period, together in zip(everything._periods, in_turn, strict=True):
+        alone = nzdispatch.clear(replace(everything, _periods=(period,))).periods[0]
+        assert flatten(to_json(alone)) == pytest.approx(flatten(to_json(together)), abs=2e-4)

@@ -4,11 +4,13 @@ import numpy as np
 
 from nzdispatch.errors import Place, Problem
 from nzdispatch.gdx import batteries, grid, offers, reserve, scarcity
-from nzdispatch.gdx.records import CasePeriod
+from nzdispatch.gdx.records import CasePeriod, Symbols
 from nzdispatch.gdx.strays import skip_strays
-from nzdispatch.inputs.document import Document
+from nzdispatch.inputs.document import Document, Unchanging
+from nzdispatch.reuse import reused
 
 _MOVEMENT_CHARGE = 0.0005  # $ per MW, in real-time dispatch
+_LARGE_SECTIONS = ("nodes", "constraints", "offers", "bids")
 _USUAL_LOOPS = 5.0
 _SETTLING_MODES = (101, 201, 130, 131)  # the schedules that give dead nodes a price
 
@@ -46,8 +48,7 @@ def case_document(period: CasePeriod, warnings: list[Problem]) -> Document:
     ]
     _require_demand(period)
     try:
-        document = _document(period)
-        notes = [*skip_strays(document), *batteries.add_batteries(period, document)]
+        document, notes = _read(period.whole())
     except KeyError as error:
         message = (
             f"period {period.name} has a label that vSPD 5 does not use, or lacks one: {error}"
@@ -55,6 +56,16 @@ def case_document(period: CasePeriod, warnings: list[Problem]) -> Document:
         raise Place(period.file).error(message) from None
     warnings += [Place(period.file).problem(note) for note in notes]
     return document
+
+
+@reused  # a study or a sweep changes the same period again
+def _read(symbols: Symbols) -> tuple[Document, list[str]]:
+    document = _document(symbols.period)
+    notes = [*skip_strays(document), *batteries.add_batteries(symbols.period, document)]
+    for key in _LARGE_SECTIONS:
+        if not isinstance(document[key], Unchanging):
+            document[key] = Unchanging(document[key])
+    return document, notes
 
 
 def _require_demand(period: CasePeriod) -> None:

@@ -42,7 +42,14 @@ class CasePeriod(NamedTuple):
         return iter(()) if records is None else records.rows(self.labels)
 
     def only(self, *symbols: str) -> "Symbols":
-        return Symbols(self, [symbol.lower() for symbol in symbols])
+        """Equal to another period's that have the same records."""
+        kept = {name.lower(): self.symbols[name.lower()] for name in symbols}
+        arrays = [array.tobytes() for keys, values in kept.values() for array in (*keys, values)]
+        return Symbols(self._replace(symbols=kept), (self.labels, symbols, arrays))
+
+    def whole(self) -> "Symbols":
+        """Equal only to this very period."""
+        return Symbols(self, id(self))
 
     def table(self, symbol: str) -> dict[Any, "Parameters"]:
         """Records whose last index names a parameter, grouped by the indices before it."""
@@ -58,18 +65,14 @@ class CasePeriod(NamedTuple):
         return self.table(symbol).get((), Parameters())
 
 
-class Symbols:
-    """Some of a period's symbols. Equal to another period's if they have the same records."""
+class Symbols(NamedTuple):
+    """Some or all of a period's symbols, for telling whether they have been read before."""
 
-    def __init__(self, period: CasePeriod, names: Sequence[str]) -> None:
-        self.period = period._replace(symbols={name: period.symbols[name] for name in names})
-        arrays = (
-            array for keys, values in self.period.symbols.values() for array in (*keys, values)
-        )
-        self._content = period.labels, names, [array.tobytes() for array in arrays]
+    period: CasePeriod
+    content: object
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Symbols) and self._content == other._content
+        return isinstance(other, Symbols) and self.content == other.content
 
 
 REAL_TIME_MODES = (101, 201)

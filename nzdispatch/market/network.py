@@ -41,7 +41,7 @@ class Node(NamedTuple):
         return any(buses[bus].live for bus, _ in self.buses)
 
     def shortage_blocks(self) -> list[Block]:
-        load = max(self.load, 0.0)
+        load = self.load if self.load > 0 else 0.0
         return [Block(mw + load * percent / 100, price) for percent, mw, price in self.shortage]
 
 

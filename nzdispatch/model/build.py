@@ -26,7 +26,7 @@ class Model:
         self.market = market
         wires = network.lay_wires(market)
         self.program = lp = wires.program.copy()
-        self.flows = wires.flows
+        self.flows, self.carriers = wires.flows, wires.carriers
         self.energy = {name: energy.offer_energy(lp, each) for name, each in market.offers.items()}
         if market.rules == "spd-16":
             lp.pro_rata_sizes = energy.capped_blocks(market, self.energy)

@@ -1,7 +1,7 @@
 """The energy balance at each bus, AC power flow, and security constraints."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from nzdispatch.market.market import Market
@@ -18,6 +18,7 @@ class Wires(NamedTuple):
     program: Program
     flows: Mapping[str, Flow]
     arrivals: Mapping[str, Mapping[int, float]]  # net MW into each bus, by column
+    carriers: Sequence[tuple[str, float, float]]  # each flow column's branch, sign and loss ratio
 
 
 def lay_wires(market: Market) -> Wires:
@@ -49,7 +50,10 @@ def _wires(
                 arrivals[bus].update({column.index: weight for column, weight in arriving})
     lines = [flow for flow in flows.values() if flow.branch.reactance is not None]
     obey_power_flow(lp, buses, references, lines)
-    return Wires(lp, flows, arrivals)
+    carriers = [
+        (n, sign, ratio) for n, flow in flows.items() for _, sign, _, _, ratio in flow.pieces
+    ]
+    return Wires(lp, flows, arrivals, carriers)
 
 
 def balance_energy(

@@ -14,7 +14,7 @@ def _rounded(value: float, scale: float) -> float:
 
 
 def round_mw(value: float) -> float:
-    return _rounded(value, 1e6)
+    return _rounded(value, 1e6) if value else 0.0
 
 
 def round_money(value: float) -> float:

@@ -4,9 +4,9 @@ On a real case a solve takes 10 ms before its first pivot, and a back-solve take
 """
 
 import math
-from collections.abc import Collection, Sequence
-from itertools import compress, count
-from operator import is_not
+from collections.abc import Collection, Mapping, Sequence
+from itertools import chain, compress, count
+from operator import is_not, methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,10 +44,27 @@ def like_basis(matrix: Matrix, known: Basis | None) -> Any:
     return is_basic
 
 
+class Entries(NamedTuple):
+    """A matrix's entries, row by row."""
+
+    counts: Any
+    columns: Any
+    weights: Any
+
+
+def entries_of(rows: Sequence[Mapping[int, float]]) -> Entries:
+    counts = np.fromiter(map(len, rows), np.int32, len(rows))
+    weights = chain.from_iterable(map(methodcaller("values"), rows))
+    size = int(counts.sum())
+    columns = np.fromiter(chain.from_iterable(rows), np.int32, size)
+    return Entries(counts, columns, np.fromiter(weights, float, size))
+
+
 class Factored(NamedTuple):
     """Valid while HiGHS holds this basis. There, a row's variable is minus its activity."""
 
     highs: Any
+    entries: Entries
     columns: int
     basic: Any  # the place in the matrix of each basic variable
     solution: Solution
@@ -106,12 +123,12 @@ class Factored(NamedTuple):
 
     def _row(self, place: int, must_rise: bool) -> Any:
         """Weights whose sum over all variables is zero, and that push this basic one its way."""
-        row = np.concatenate(
-            [
-                _answer(self.highs.getReducedRow(place)),
-                -_answer(self.highs.getBasisInverseRow(place)),
-            ]
+        of_rows, (counts, columns, weights) = (
+            _answer(self.highs.getBasisInverseRow(place)),
+            self.entries,
         )
+        of_columns = np.bincount(columns, weights * of_rows.repeat(counts), self.columns)
+        row = np.concatenate([of_columns, -of_rows])
         row[np.abs(row) <= STEP_AT_BOUND] = 0.0
         return row if (row[self.basic[place]] > 0) == must_rise else -row
 

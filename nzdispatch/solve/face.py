@@ -130,11 +130,11 @@ class Face:
         is_free = set(free)
         kept = free if moved is None else sorted(is_free.intersection(moved))
         self._room = {columns[index]: room(index) for index in kept if index < len(columns)}
-        is_apart = set(self._room).isdisjoint
+        movable = set(self._room)
         self._rows = [
             _Row(weights, *(room(index) if index in is_free else (0.0, 0.0)), matrix.labels[index])
             for index, weights in enumerate(matrix.rows if self._room else (), len(columns))
-            if not is_apart(weights)
+            if not weights.keys().isdisjoint(movable)
         ]
         if moved is None:
             self._keep(self._probe())

@@ -4,15 +4,14 @@ import math
 import time
 from array import array
 from collections.abc import Collection, Sequence
-from itertools import accumulate, chain, count
-from operator import methodcaller
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from nzdispatch.errors import SolveError
 from nzdispatch.model.program import Matrix
-from nzdispatch.solve.basis import Basis, Factored, like_basis
+from nzdispatch.solve.basis import Basis, Entries, Factored, entries_of, like_basis
 from nzdispatch.solve.lp import Limits, Solution, Solver, Stop, timed_out
 from nzdispatch.solve.tolerances import LARGE_COLUMNS
 
@@ -123,31 +122,30 @@ class Highs:
 
 def _pass_model(
     highs: Any, matrix: Matrix, lower: Any, upper: Any, binaries: range = range(0)
-) -> None:
-    columns, starts = len(matrix.cost), [0, *accumulate(map(len, matrix.rows))]
+) -> Entries:
+    columns, entries = len(matrix.cost), entries_of(matrix.rows)
     is_integer = np.zeros(columns, np.int32)
     is_integer[binaries.start : binaries.stop] = 1
     status = highs.passModel(
         columns,
         len(matrix.rows),
-        starts[-1],
+        len(entries.weights),
         int(highspy.MatrixFormat.kRowwise),
         int(highspy.ObjSense.kMinimize),
         0.0,
-        np.array(matrix.cost, float),
+        np.fromiter(matrix.cost, float, columns),
         lower[:columns],
         upper[:columns],
         lower[columns:],
         upper[columns:],
-        np.array(starts, np.int32),
-        np.fromiter(chain.from_iterable(matrix.rows), np.int32, starts[-1]),
-        np.fromiter(
-            chain.from_iterable(map(methodcaller("values"), matrix.rows)), float, starts[-1]
-        ),
+        np.concatenate([[0], entries.counts.cumsum()]).astype(np.int32),
+        entries.columns,
+        entries.weights,
         is_integer,
     )
     if status == highspy.HighsStatus.kError:
         raise SolveError("HiGHS refused the model. Check for very large or very small numbers")
+    return entries
 
 
 class HighsLp:
@@ -165,7 +163,7 @@ class HighsLp:
         self._options = _OPTIONS | (_LARGE_OPTIONS if self.is_large else {})
         for option in _LARGE_OPTIONS:
             highs.setOptionValue(option, self._options[option])
-        _pass_model(highs, matrix, self._lower, self._upper)
+        self._entries = _pass_model(highs, matrix, self._lower, self._upper)
 
     def is_older_than(self, other: "HighsLp | None") -> bool:
         return other is not None and self._solved_at < other._solved_at
@@ -221,7 +219,11 @@ class HighsLp:
 
     def _factored(self, solution: Solution) -> Factored | None:
         basic = self._basic(solution)
-        return None if basic is None else Factored(self._highs, self._columns, basic, solution)
+        return (
+            None
+            if basic is None
+            else Factored(self._highs, self._entries, self._columns, basic, solution)
+        )
 
     def moved_by(self, solution: Solution, free: Collection[int]) -> Collection[int] | None:
         factored = self._factored(solution)

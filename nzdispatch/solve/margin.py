@@ -83,7 +83,7 @@ class Margin(NamedTuple):
         """
         values = response.solution.values
         edges = [[side for side in edge if obeys(side, values)] or edge for edge in self.edges]
-        limits = within(self.limits, edges)
+        limits = within(self.limits, edges) if edges else self.limits
         assert limits is not None  # no change at all lies within every side
         (lower, upper), (above, below) = copied(limits), moved_off(values, response.limits)
         for index in above:

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress, count
-from operator import itemgetter
 from typing import Any
 
 from nzdispatch.market.market import Market, Risk
@@ -32,13 +31,10 @@ class Outcome:
             prices,
         )
         self._values = values = list(optimum.dispatch)
-        used = list(compress(count(), values))
-        for column in used:
+        for column in compress(count(), optimum.dispatch):
             if -NO_MW <= values[column] <= NO_MW:
                 values[column] = 0.0
-        self._used = [
-            c for c in used if values[c] and model.program.labels[c].kind is not Kind.FLOW
-        ]
+        self._used = list(compress(count(), values))
         self._energy = {name: self._sum(each.blocks) for name, each in model.energy.items()}
         self._bids = {name: evaluate(each.mw, self._values) for name, each in model.bids.items()}
         self._reserve = {key: self._sum(each.blocks) for key, each in model.reserve.items()}
@@ -83,7 +79,8 @@ class Outcome:
     def _cost(self, has_breach: bool) -> r.Cost:
         program, by_kind = self._model.program, dict.fromkeys(Kind, 0.0)
         for column in self._used:
-            by_kind[program.labels[column].kind] += program.cost[column] * self._values[column]
+            if price := program.cost[column]:
+                by_kind[program.labels[column].kind] += price * self._values[column]
         cost = {kind: round_money(dollars) for kind, dollars in by_kind.items()}
         del cost[Kind.MOVEMENT]  # it only steers real-time dispatch between near ties
         return r.Cost(
@@ -224,14 +221,21 @@ class Outcome:
         }
 
     def _branches(self) -> dict[str, r.BranchResult]:
+        branches, values = self._market.branches, self._values
+        sent, lost = dict.fromkeys(branches, 0.0), dict.fromkeys(branches, 0.0)
+        for mw, (name, sign, ratio) in compress(
+            zip(values, self._model.carriers, strict=False), values
+        ):
+            sent[name] += sign * mw
+            lost[name] += ratio * mw
         results = {}
-        for name, flow in sorted(self._model.flows.items(), key=itemgetter(0)):
-            (sent, loss), branch = flow.sent_and_lost(self._values), flow.branch
-            capacity = (branch.forward if sent >= 0 else branch.backward).capacity
+        for name in sorted(branches):
+            branch, mw = branches[name], sent[name]
+            capacity = (branch.forward if mw >= 0 else branch.backward).capacity
             results[name] = r.BranchResult(
-                flow=round_mw(sent),
-                loss=round_mw(loss + branch.fixed_loss),
-                binding=abs(sent) >= max(capacity - MW_TOLERANCE, MW_TOLERANCE),
+                flow=round_mw(mw),
+                loss=round_mw(lost[name] + branch.fixed_loss),
+                binding=abs(mw) >= capacity - MW_TOLERANCE and abs(mw) >= MW_TOLERANCE,
             )
         return results
 

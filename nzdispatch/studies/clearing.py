@@ -19,7 +19,7 @@ from nzdispatch.studies.workers import Workers, in_order
 # Periods to a task. Each task starts its solver afresh, and the sizes do not depend on the
 # number of workers, so neither does the last digit of any result.
 _FEWEST_PERIODS = 4
-_MOST_PERIODS_OF_A_CASE = 24
+_MOST_PERIODS_OF_A_CASE = 36
 _MOST_PERIODS = 50
 _MOST_UNPACKED = 50  # periods of a market case
 

@@ -80,7 +80,7 @@ def _islands(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Gri
 def _network(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Grid:
     buses = _buses(file, findings)
     nodes = {
-        name: _node(name, node, file, buses, shortage) for name, node in sorted(file.nodes.items())
+        name: _node(name, file.nodes[name], file, buses, shortage) for name in sorted(file.nodes)
     }
     branches = _branches(file.branches)
     for branch in _unusual(branches, buses):
@@ -145,7 +145,7 @@ def _node(
     shares = tuple(sorted(node.buses.items())) if node.buses else ((name, 1.0),)
     if node.shortage is not None:
         shortage = tuple(ShortageBlock(each.percent, each.mw, each.price) for each in node.shortage)
-    has_outage = not all(
+    has_outage = bool(node.outage_branches) and not all(
         branch in file.branches and _carries_flow(file.branches[branch])
         for branch in node.outage_branches
     )
