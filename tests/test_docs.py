@@ -105,5 +105,8 @@ def test_the_links_lead_somewhere(page):
         r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
     ):
         text = (page.parent / (target or page.name)).read_text(encoding="utf-8")
-        headings = [each.lower().replace(" ", "-") for each in re.findall(r"^#+ (.*)", text, re.M)]
+        headings = [
+            re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-")
+            for each in re.findall(r"^#+ (.*)", text, re.M)
+        ]
         assert not anchor or anchor in headings

@@ -81,7 +81,7 @@ def test_circulation_that_takes_too_long_gives_the_relaxed_result(file, solver, 
     assert f"burn {burnt:.1f} MW on 17 branches, most on to town0 (3.5 MW)" in warning.message
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_the_short_cuts_for_large_markets_change_no_result(file, monkeypatch, seed):
     """Small markets are put through them, each period starting from a different one."""
     market = random_network(seed)

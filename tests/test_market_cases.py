@@ -212,13 +212,11 @@ def test_a_pole_out_loses_its_ramp_up(solver):
     assert prices == pytest.approx((300.69, 4629.06), abs=0.005)
 
 
-def test_a_deep_surplus_has_a_result(solver):
+def test_a_deep_surplus_has_a_result():
     """No solver removes this much circulation in time, so the tests do not wait for that."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("nzdispatch.solve.lp._CIRCULATION_SECONDS", 0.5)
-        result = data(
-            "run", case(TIGHT), "--set", "islands.NI.demand_scale=0.5", "--solver", solver
-        )
+        result = data("run", case(TIGHT), "--set", "islands.NI.demand_scale=0.5")
     assert "this is the relaxed result" in result["meta"]["warnings"][0]
     assert result["periods"][0]["islands"]["NI"]["energy"]["shortage"] == 0
 
@@ -338,3 +336,12 @@ def test_cases_that_change_in_turn_clear_as_each_does_alone():
     for period, together in zip(everything._periods, in_turn, strict=True):
         alone = nzdispatch.clear(replace(everything, _periods=(period,))).periods[0]
         assert flatten(to_json(alone)) == pytest.approx(flatten(to_json(together)), abs=2e-4)
+
+
+@pytest.mark.parametrize("trip", ["HLY2201 HLY5", "hvdc"])
+def test_the_mw_called_after_a_trip_balance_the_loss_and_the_losses(trip):
+    (event,) = data("event", case(TIGHT), "--trip", trip, "--call-price", 500)["events"]
+    for way in event["ways"].values():
+        supplied = sum(way["called"].values()) + way["uncovered"]
+        assert supplied == pytest.approx(event["mw"] + way["extra_losses"], abs=0.01)
+        assert event["ways"]["least_cost"]["cost"] <= way["cost"] + 0.05

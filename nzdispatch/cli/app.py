@@ -12,6 +12,7 @@ import click
 from nzdispatch._version import __version__
 from nzdispatch.cli.batch import batch
 from nzdispatch.cli.diff import diff
+from nzdispatch.cli.event import event
 from nzdispatch.cli.examples import examples
 from nzdispatch.cli.explain import explain
 from nzdispatch.cli.forward_reserve import forward_reserve
@@ -86,6 +87,7 @@ def _discard_output() -> None:
             study,
             sweep,
             explain,
+            event,
             reserve_cost,
             forward_reserve,
             show,

@@ -1,7 +1,7 @@
 """`nzdispatch reserve-cost`"""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 
@@ -11,11 +11,19 @@ from nzdispatch.cli.output import emit, end_with, progress
 
 @click.command("reserve-cost")
 @click.argument("file", type=options.PATH)
+@click.option(
+    "--supply-curve",
+    "island",
+    type=click.Choice(["NI", "SI"], case_sensitive=False),
+    metavar="ISLAND",
+    help="Give its price against its demand, with and without risk, for one period.",
+)
 @options.input_options
 @options.solve_options
 @options.output_options
 def reserve_cost(
     file: Path,
+    island: Literal["NI", "SI"] | None,
     solver: str | None,
     jobs: int | None,
     form: str | None,
@@ -30,6 +38,15 @@ def reserve_cost(
     scenario = given.scenario(file)
 
     options.import_pulp_lightly()
+    if island is not None:
+        from nzdispatch.report.views.supply_curve import supply_curve_report
+        from nzdispatch.studies.supply_curve import supply_curve
+
+        with progress(None, "Solves") as tick:
+            curve = supply_curve(scenario, island, solver, tick)
+        given.warn(curve.given.warnings)
+        emit(supply_curve_report(curve), form, output)
+        return
     from nzdispatch.report.views.reserve_cost import reserve_cost_report
     from nzdispatch.studies import reserve_cost as study
     from nzdispatch.studies.clearing import Runner

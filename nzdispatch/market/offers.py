@@ -11,6 +11,7 @@ class ReserveBlock(NamedTuple):
     price: float
     type: ReserveType
     percent: float | None  # PLSR only: the most it clears, as a share of the offer's energy
+    call_price: float | None = None  # interruptible load only: for each MWh that is interrupted
 
 
 class Ramp(NamedTuple):

@@ -63,11 +63,18 @@ def _matches(candidates: Sequence[Candidate], selector: str) -> set[int]:
     if places := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text, re.ASCII):
         first, last = int(places[1]), int(places[2] or places[1])
         return set(range(first - 1, last)) if 1 <= first <= last <= len(candidates) else set()
+    # `08:00-08:30` also reads as a time with an offset from UTC, which then matches nothing.
+    if at_that_time := _starting_at(candidates, text):
+        return at_that_time
+    span = _window(text)
+    return {i for i, each in enumerate(candidates) if span and span.covers(each.timing)}
+
+
+def _starting_at(candidates: Sequence[Candidate], text: str) -> set[int]:
     try:
         moment = parse_moment(text)
     except ValueError:
-        span = _window(text)
-        return {i for i, each in enumerate(candidates) if span and span.covers(each.timing)}
+        return set()
     return {
         index
         for index, (_, timing, _) in enumerate(candidates)
@@ -86,6 +93,8 @@ def _window(text: str) -> Window | None:
             ends = ends[0], f"tp{ends[1].strip()}"
         with suppress(ValueError):
             start, end = map(parse_when, ends)
+            if mark is None and start.clock is not None:
+                continue  # a time alone is no range
             if end.trading_period is not None:
                 end = end._replace(trading_period=end.trading_period + 1)
             elif end.day and end.clock is None:

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
-from nzdispatch.results.derived import HALF_A_CENT
 from nzdispatch.results.period import PeriodResult
+from nzdispatch.solve.tolerances import CHEAP_PRICE
 
 _NOTABLE_MW = 1e-4
 _MOST_NAMED = 3
@@ -14,8 +14,8 @@ _MOST_NAMED = 3
 def notes_on(
     market: Market, result: PeriodResult, bus_prices: Mapping[str, float]
 ) -> Iterator[str]:
-    """Only a bus with no price, or a negative one, can draw more than the physical loss."""
-    if result.breaches or min(bus_prices.values(), default=0.0) < HALF_A_CENT:
+    """Only a bus with next to no price, or a negative one, can draw more than the physical loss."""
+    if result.breaches or min(bus_prices.values(), default=0.0) < CHEAP_PRICE:
         yield from _excess_losses(market, result)
     yield from _shed_interruptible_load(market, result)
 

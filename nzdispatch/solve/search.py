@@ -15,13 +15,13 @@ from nzdispatch.errors import SolveError
 from nzdispatch.model.build import LINK_CHOICE, Model
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.program import Bounds, Choice, evaluate
-from nzdispatch.results.derived import HALF_A_CENT
 from nzdispatch.solve.choices import Node, Span, held, options_holding, unphysical, whole, within
 from nzdispatch.solve.face import Face
 from nzdispatch.solve.lp import Limits, Solution, Solver, Stop
 from nzdispatch.solve.ties import settle_ties
 from nzdispatch.solve.tolerances import (
     AT_BOUND,
+    CHEAP_PRICE,
     LARGE_COLUMNS,
     NEGATIVE_PRICE,
     clearly_above,
@@ -168,7 +168,7 @@ class Search:
     def _broken_by(self, values: Sequence[float], solution: Solution, node: Node) -> list[Span]:
         """A line's losses cost something, and so are physical, while both its ends have a price."""
         choices = [choice for choice in self._lazy if not options_holding(choice, values)]
-        free = self._buses_below(HALF_A_CENT, solution)
+        free = self._buses_below(CHEAP_PRICE, solution)
         flows = [
             flow
             for flow in self._model.flows.values()

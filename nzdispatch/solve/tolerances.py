@@ -12,6 +12,8 @@ NOISE = 1e-11
 # A dual this small is zero, in $/MWh; and so is one this small a share of the largest.
 ZERO_DUAL = 1e-8
 ZERO_DUAL_SHARE = 1e-13
+# Below this, the loss on a line can cost less than ZERO_DUAL, so it must be checked for physics.
+CHEAP_PRICE = 1.0
 # Below this, a bus pays for energy to be burnt.
 NEGATIVE_PRICE = -1e-6
 

@@ -96,7 +96,7 @@ def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> Rese
 
 
 def _account(clearing: Clearing) -> Account:
-    result, market = clearing.result, clearing.loaded.model.market
+    result, market = clearing.result, clearing.market
     hours, cost, islands = result.minutes / 60, result.cost, result.islands
     paid, parts = 0.0, defaultdict[Kind, float](float)
     breaker = Breaker(clearing)

@@ -40,12 +40,12 @@ def _by_period(cost: ReserveCost) -> Chart:
     series = {"Offer cost added": added} | {
         MEASURES[m]: [getattr(a, m) for a in given] for m in _BY_PERIOD
     }
-    edges = [index - 0.5 for index in range(len(given) + 1)]
+    edges = c.time_edges(each.minutes for each in cost.periods)
     for (name, values), colour, dash in zip(series.items(), c.PALETTE, c.DASHES, strict=False):
         panel.stairs(values, edges, baseline=None, color=colour, ls=dash, lw=1.8, label=name)
     panel.set_ylabel("$ for the period")
     panel.grid(axis="y")
     c.plain_numbers(panel.yaxis)
     c.legend_beside(panel)
-    c.name_ticks(panel, [each.period for each in cost.periods])
+    c.name_ticks(panel, [each.period for each in cost.periods], edges)
     return c.chart("What reserve costs in each period", figure)

@@ -36,7 +36,10 @@ class Findings:
         """The value at `keys` as it was typed, before it was read as a number."""
         node: object = self._document
         for key in keys:
-            node = node.get(key) if isinstance(node, dict) else None
+            if isinstance(node, list) and isinstance(key, int):
+                node = node[key]
+            else:
+                node = node.get(key) if isinstance(node, dict) else None
         return node
 
     def raise_errors(self) -> None:

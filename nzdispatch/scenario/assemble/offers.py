@@ -155,7 +155,10 @@ def _offer(name: str, section: OfferSection, node: str, file: ScenarioFile, grid
 
 def _reserve(section: OfferSection, reserve_class: ReserveClass) -> tuple[ReserveBlock, ...]:
     blocks = section.fir if reserve_class == "fir" else section.sir
-    return tuple(ReserveBlock(each.mw, each.price, each.type, each.percent) for each in blocks)
+    return tuple(
+        ReserveBlock(each.mw, each.price, each.type, each.percent, each.call_price)
+        for each in blocks
+    )
 
 
 def _has_interruptible_load(offer: Offer) -> bool:
@@ -181,9 +184,10 @@ def _check_offer(
             message = "spinning reserve needs a `capacity`. For interruptible load, use type il"
             findings.doubt([*keys, reserve_class], message)
         for index, block in enumerate(blocks):
-            if block.percent is not None and 0 < block.percent < 1:
+            at: list[str | int] = [*keys, reserve_class, index, "percent"]
+            if block.percent and block.percent < 1 and "%" not in str(findings.typed(at)):
                 message = f"means {block.percent:g}%. For {100 * block.percent:g}%, write that"
-                findings.doubt([*keys, reserve_class, index, "percent"], message)
+                findings.doubt(at, message)
     if section.reserve_factor is not None and 0 < offer.energy_limit < offer.capacity:
         message = "has no effect, because a `potential` below the capacity sets the factor"
         findings.doubt([*keys, "reserve_factor"], message)

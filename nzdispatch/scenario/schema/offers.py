@@ -26,11 +26,15 @@ class ReserveBlock(Section):
     price: v.Price
     type: Annotated[ReserveType, choice(*RESERVE_TYPES)] = "plsr"
     percent: v.Percent | None = None
+    call_price: v.Price | None = None
 
     @model_validator(mode="after")
-    def _percent_is_for_plsr(self) -> Self:
+    def _keys_fit_the_type(self) -> Self:
         if self.percent is not None and self.type != "plsr":
             raise ItemError(f"applies only to type plsr, not {self.type}. Remove it", "percent")
+        if self.call_price is not None and self.type != "il":
+            message = f"applies only to type il: {self.type} is paid by its energy offer. Remove it"
+            raise ItemError(message, "call_price")
         return self
 
 

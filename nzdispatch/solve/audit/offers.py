@@ -61,7 +61,7 @@ def _reserve(checks: Checks, offer: Offer, reserve_class: ReserveClass) -> None:
     if not offered:
         return
     spinning = interruptible = 0.0
-    for (_, _, kind, percent), block in zip(offered, blocks, strict=True):
+    for (_, _, kind, percent, _), block in zip(offered, blocks, strict=True):
         spinning += block.cleared if kind != "il" else 0.0
         interruptible += block.cleared if kind == "il" else 0.0
         if percent is not None:

@@ -1,0 +1,125 @@
+"""The report of `event`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import dollars, exact, listed, money, mw
+from nzdispatch.report.series.event import WAY_NAMES
+from nzdispatch.report.views.prices import PER_MWH
+from nzdispatch.report.views.titles import opening
+from nzdispatch.results.paths import to_json
+from nzdispatch.results.result import Result, result_head
+from nzdispatch.studies.event.ways import Event, Trip
+
+_MOST_NAMED = 4
+_DOLLARS = ("paid", "avoided", "cost", "consumer_gain")
+
+
+def event_report(result: Result, trip: Trip, events: Sequence[Event]) -> Report:
+    def data() -> dict[str, Any]:
+        return result_head(result) | {"minutes": trip.minutes, "events": to_json(events)}
+
+    def charts() -> Iterator[Chart]:
+        from nzdispatch.report.charts.event import merit_order_chart
+
+        yield merit_order_chart(_dearest(events))
+
+    return Report(lambda: _blocks(result, trip, events), data, lambda: _records(events), charts)
+
+
+def _records(events: Sequence[Event]) -> Iterator[dict[str, Any]]:
+    for event in events:
+        for name, way in event.ways.items():
+            known = {"period": event.period, "trip": event.trip, "mw": event.mw, "way": name}
+            totals = {key: getattr(way, key) for key in ("uncovered", "extra_losses", *_DOLLARS)}
+            called = {f"called.{offer}": each for offer, each in way.called.items()}
+            yield known | totals | {"overloaded": ", ".join(way.overloaded) or None} | called
+
+
+def _dearest(events: Sequence[Event]) -> Event:
+    happened = (event for event in events if event.ways)
+    return max(happened, key=lambda e: (e.ways["least_cost"].uncovered, e.ways["least_cost"].cost))
+
+
+def _blocks(result: Result, trip: Trip, events: Sequence[Event]) -> Iterator[Block]:
+    yield from opening(result, "After a trip: ")
+    event = _dearest(events)
+    if events[1:]:
+        yield _by_period(events)
+        yield Heading(f"The dearest period, {event.period}", 2)
+    yield Paragraph(
+        f"{event.trip} loses {mw(event.mw)} MW in the {event.island} for {exact(trip.minutes, 1)} "
+        f"minutes, at {money(event.price)}/MWh. "
+        f"Cleared {str(event.reserve_class).upper()} is called."
+    )
+    yield from (Paragraph(words, is_alert=True) for words in _alerts(event))
+    yield _costs(event)
+    yield _calls(event)
+    yield _overloads(event)
+
+
+def _alerts(event: Event) -> Iterator[str]:
+    if short := min(way.uncovered for way in event.ways.values()):
+        yield f"Reserve leaves {mw(short)} MW uncovered. The costs put no price on that."
+    if unpriced := list(dict.fromkeys(c.offer for c in event.merit_order if c.is_unpriced)):
+        yield (
+            f"Interruptible load with no call price is paid nothing: "
+            f"{listed(unpriced, _MOST_NAMED)}. Give its blocks a call_price, or use --call-price."
+        )
+
+
+def _by_period(events: Sequence[Event]) -> Table:
+    rows = [
+        [
+            e.period,
+            mw(e.mw),
+            mw(e.ways["least_cost"].uncovered),
+            *(dollars(w.cost) for w in e.ways.values()),
+        ]
+        for e in events
+        if e.ways
+    ]
+    columns = [text("Period"), figure("Lost", "MW"), figure("Uncovered", "MW")]
+    skipped = [event.period for event in events if event.skipped]
+    notes = [f"It cannot happen in {listed(skipped, _MOST_NAMED)}."] * bool(skipped)
+    return Table(
+        "Cost by period", columns + [figure(n, "$") for n in WAY_NAMES.values()], rows, notes
+    )
+
+
+def _costs(event: Event) -> Table:
+    rows = [
+        [
+            WAY_NAMES[name],
+            mw(sum(way.called.values())),
+            *(dollars(getattr(way, k)) for k in _DOLLARS),
+        ]
+        for name, way in event.ways.items()
+    ]
+    columns = [figure(key.replace("_", " ").capitalize(), "$") for key in _DOLLARS]
+    return Table("What each way costs", [text("Way"), figure("Called", "MW"), *columns], rows)
+
+
+def _calls(event: Event) -> Table:
+    rows = [
+        [call.offer, call.provider, dollars(call.price), mw(call.mw)]
+        + [mw(way.calls[number]) for way in event.ways.values()]
+        for number, call in enumerate(event.merit_order)
+    ]
+    columns = [text("Offer"), text("Provider"), figure("Paid", PER_MWH), figure("Held", "MW")]
+    return Table(
+        "Reserve in merit order, and what is called",
+        columns + [figure(n, "MW") for n in WAY_NAMES.values()],
+        rows,
+    )
+
+
+def _overloads(event: Event) -> Table:
+    rows = [
+        [branch, WAY_NAMES[name], mw(abs(over.flow)), mw(over.capacity)]
+        for name, way in event.ways.items()
+        for branch, over in way.overloaded.items()
+    ]
+    columns = [text("Branch"), text("Way"), figure("Flow", "MW"), figure("Capacity", "MW")]
+    return Table("Branches that end up overloaded", columns, rows, stressed=range(len(rows)))

@@ -1,0 +1,67 @@
+"""The report of `reserve-cost --supply-curve`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from nzdispatch.report.blocks import Block, Chart, Paragraph, Report, Table, figure
+from nzdispatch.report.figures import NOTHING, dollars, money, mw
+from nzdispatch.report.series.supply_curve import CURVE_NAMES, aligned, price_at
+from nzdispatch.report.views.prices import PER_MWH
+from nzdispatch.report.views.titles import opening
+from nzdispatch.results.result import result_head
+from nzdispatch.studies.supply_curve import SupplyCurve
+
+
+def supply_curve_report(curve: SupplyCurve) -> Report:
+    steps = {
+        name: [{"from": step.low, "to": step.high, "price": step.price} for step in own]
+        for name, own in curve.curves.items()
+    }
+
+    def data() -> dict[str, Any]:
+        keys = ("demand", "price", "price_without_risk", "gap", "added_payments")
+        known = {"island": curve.island, "period": curve.given.periods[0].period}
+        own = known | {"exact": curve.is_exact} | {key: getattr(curve, key) for key in keys}
+        return result_head(curve.given) | {"supply_curve": own | steps}
+
+    def records() -> Iterator[dict[str, Any]]:
+        return ({"curve": name} | step for name, own in steps.items() for step in own)
+
+    def charts() -> Iterator[Chart]:
+        from nzdispatch.report.charts.supply_curve import supply_curve_chart
+
+        yield supply_curve_chart(curve)
+
+    return Report(lambda: _blocks(curve), data, records, charts)
+
+
+def _blocks(curve: SupplyCurve) -> Iterator[Block]:
+    yield from opening(curve.given, f"The {curve.island}'s supply curve: ")
+    stack = price_at(curve.curves["stack"], curve.demand)
+    in_stack = "has run out" if stack is None else f"says {money(stack)}"
+    yield Paragraph(
+        f"At its own demand of {mw(curve.demand)} MW the price is {money(curve.price)}. "
+        f"Without risk it would be {money(curve.price_without_risk)}, and the offer stack "
+        f"{in_stack}. The gap of {money(curve.gap)} is {money(curve.added_payments)} in payments "
+        "over the period."
+    )
+    found = aligned(curve)
+    ends = ["From", "To"] if curve.is_exact else ["Demand"]
+    rows = [
+        [*map(mw, (low, high)[: len(ends)]), *map(dollars, prices)] for low, high, prices in found
+    ]
+    notes = ["A network is sampled, so steps between these demands are not shown."] * (
+        not curve.is_exact
+    )
+    if any(None in prices for _, _, prices in found):
+        notes.append(f"{NOTHING} Beyond the island's own offers, or no feasible dispatch.")
+    columns = [
+        *(figure(end, "MW") for end in ends),
+        *(figure(n, PER_MWH) for n in CURVE_NAMES.values()),
+    ]
+    own = {
+        n
+        for n, (low, high, _) in enumerate(found)
+        if low <= curve.demand < high or low == curve.demand
+    }
+    yield Table("Energy price against demand", columns, rows, notes, own, keys=len(ends))
