@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from helpers import SOLVERS, first_period, write
 
@@ -19,3 +21,11 @@ def clear(file, solver):
     return lambda content, overrides=None, **options: first_period(
         file(content), overrides, solver=solver, **options
     )
+
+
+def pytest_terminal_summary(terminalreporter):
+    if not os.environ.get("NZDISPATCH_MARKET_CASES"):
+        terminalreporter.write_line(
+            "The tests on real cases are skipped: the cases are the Electricity Authority's, and "
+            "are not shipped. docs/market-cases.md says how to set NZDISPATCH_MARKET_CASES."
+        )

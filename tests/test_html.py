@@ -57,6 +57,8 @@ def test_one_page_with_tables_and_charts_and_nothing_to_fetch(arguments, charts,
 def test_the_page_is_the_same_on_every_run():
     first, second = (command("run", shipped("case-2c"), "-f", "html").stdout for _ in range(2))
     assert first == second
+    assert first.count("<svg") == 3
+    assert "4,502.01" in first
 
 
 def test_without_the_extra_the_page_has_its_tables_and_a_warning(monkeypatch):

@@ -186,3 +186,18 @@ def test_a_fixed_flow_with_nowhere_to_go_is_infeasible_and_says_why():
     scenario = nzdispatch.load(shipped("case-1a"), overrides={"hvdc.fixed_flow": 1700})
     with pytest.raises(nzdispatch.InfeasibleError, match=r"NI has 50 MW more energy.*fixed_flow"):
         nzdispatch.clear(scenario)
+
+
+def test_a_result_holds_every_penalty_that_applied(clear):
+    ramping = energy("NI", (50, 10), node="a", initial_mw=0, ramp_up=600)
+    nodes = {"a": {"island": "NI", "demand": 10, "shortage": [{"percent": 100, "price": 700}]}}
+    market = {"islands": {"NI": {"risks": {}}}, "nodes": nodes, "offers": {"g": ramping}}
+    market |= {"constraints": {"c": {"energy": {"g": 1}, "limit": 20}}}
+    cvp = clear(market, {"cvp.ramp": 123}).cvp
+    assert (cvp["ramp"], cvp["bus_balance"], cvp["market_node_constraint"]) == (
+        123,
+        500_000,
+        700_000,
+    )
+    assert cvp["node_shortage"] == {"a": [{"percent": 100, "mw": 0, "price": 700}]}
+    assert cvp["risk_violation_classes"] == ["acce", "dcce"]

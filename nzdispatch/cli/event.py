@@ -76,7 +76,7 @@ def event(
     settings = Settings(solver, False, probe=partial(event_in, trip=asked), keep="islands")
     with progress(len(scenario.periods), "Periods") as tick:
         result, events, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
-    if all(each.skipped for each in events):
+    if all(event.skipped for event in events):
         raise place.error(events[0].skipped + ". It cannot happen in any period" * bool(events[1:]))
     skipped = ([place.problem(e.skipped, f"period {e.period}")] for e in events if e.skipped)
     given.warn([*result.warnings, *once_each(skipped)])

@@ -50,4 +50,6 @@ def _battery(load_node: str, generation_node: str, document: Document) -> Docume
 
 
 def _has_il(offer: Document) -> bool:
-    return any(block["type"] == "il" for each in RESERVE_CLASSES for block in offer[each])
+    return any(
+        block["type"] == "il" for reserve_class in RESERVE_CLASSES for block in offer[reserve_class]
+    )

@@ -55,10 +55,15 @@ def _differing(**pairs: tuple[object, object]) -> Document:
 def _sharing(given: Parameters, effectiveness: _ByClass) -> Document:
     band = given["forwardhvdccontrolband"]
     return {
-        "classes": [each for each in RESERVE_CLASSES if given[f"sharing{each}"]],
+        "classes": [
+            reserve_class for reserve_class in RESERVE_CLASSES if given[f"sharing{reserve_class}"]
+        ],
         "control_band": band,
         "pole_minimum": given["monopolemin"],
-        "round_power": {each: bool(given[f"roundpwr{each}"]) for each in RESERVE_CLASSES},
+        "round_power": {
+            reserve_class: bool(given[f"roundpwr{reserve_class}"])
+            for reserve_class in RESERVE_CLASSES
+        },
         "round_power_exit": dict.fromkeys(RESERVE_CLASSES, given["bipole2mono"]),
         "effectiveness": effectiveness,
         "loss_scale": given["lossscalingfactorhvdc"],
@@ -87,7 +92,10 @@ def _risk_terms(period: CasePeriod, island: str) -> _RiskTerm:
         for name, reserve_class, risk_class, parameter, value in period.rows("riskParameter")
         if name.upper() == island
     }
-    return lambda name, key: {each: values.get((each, name, key), 0.0) for each in RESERVE_CLASSES}
+    return lambda name, key: {
+        reserve_class: values.get((reserve_class, name, key), 0.0)
+        for reserve_class in RESERVE_CLASSES
+    }
 
 
 def _risks(term: _RiskTerm, settings: Parameters, usual: _ByClass, has_links: bool) -> Document:

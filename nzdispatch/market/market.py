@@ -92,6 +92,9 @@ class Penalties(NamedTuple):
     bus_balance: float | None  # None: each balance must hold
     branch_flow: float
     ramp: float
+    branch_constraint: float
+    market_node_constraint: float
+    violable: tuple[str, ...]  # risk classes
 
     def has_own_deficit(self, risk_class: str, reserve_class: ReserveClass) -> bool:
         return is_extended(risk_class) and reserve_class in self.ece_deficit

@@ -27,14 +27,18 @@ class Model:
         wires = network.lay_wires(market)
         self.program = lp = wires.program.copy()
         self.flows, self.carriers = wires.flows, wires.carriers
-        self.energy = {name: energy.offer_energy(lp, each) for name, each in market.offers.items()}
+        self.energy = {
+            name: energy.offer_energy(lp, offer) for name, offer in market.offers.items()
+        }
         if market.rules == "spd-16":
             lp.pro_rata_sizes = energy.capped_blocks(market, self.energy)
-        self.bids = {name: energy.bid_energy(lp, each) for name, each in market.bids.items()}
+        self.bids = {name: energy.bid_energy(lp, bid) for name, bid in market.bids.items()}
         self.reserve = {
-            (name, each): reserve.offer_reserve(lp, offer, each, self.energy[name].mw, self.bids)
+            (name, reserve_class): reserve.offer_reserve(
+                lp, offer, reserve_class, self.energy[name].mw, self.bids
+            )
             for name, offer in market.offers.items()
-            for each in market.reserve_classes
+            for reserve_class in market.reserve_classes
         }
         for name, offer in market.offers.items():
             if offer.ramp is not None:
@@ -42,7 +46,9 @@ class Model:
         self.shortage = {name: scarcity.allow_shortage(lp, n) for name, n in market.nodes.items()}
         self.balances = network.balance_energy(lp, market, wires, self._injections())
         self.constraint_rows: dict[str, int] = {}
-        self.constraints = {each.name: self._constrain(each) for each in market.constraints}
+        self.constraints = {
+            constraint.name: self._constrain(constraint) for constraint in market.constraints
+        }
         self.link = None if market.link is None else hvdc.join_poles(lp, market.link, self.flows)
         self.island_reserve = self._pool_reserve()
         self.shared = sharing.NOTHING_SHARED
@@ -50,7 +56,7 @@ class Model:
             self.shared = sharing.share_reserve(lp, market, self.link, self.island_reserve)
         self.deficits: dict[tuple[IslandName, ReserveClass, bool], Variable] = {}
         self.violations: dict[tuple[str, ...], list[Variable]] = {}  # by group
-        self.covers = [self._cover(each) for each in market.risks]
+        self.covers = [self._cover(covered) for covered in market.risks]
         waivers = any(cover.waiver is not None for cover in self.covers)
         self.regimes = [] if market.link is None else hvdc.regimes(market.link, waivers)
         if not lp.cost:
@@ -81,30 +87,32 @@ class Model:
     def _pool_reserve(self) -> Mapping[tuple[IslandName, ReserveClass], reserve.IslandReserve]:
         """No pool where nothing is offered or needed: its price would be 0, with no upper end."""
         market = self.market
-        needed = {(each.island, each.reserve_class) for each in market.risks}
+        needed = {(covered.island, covered.reserve_class) for covered in market.risks}
         shared = market.link.sharing.classes if market.link and market.link.sharing else ()
         pools = {}
         for island in market.islands:
-            for each in market.reserve_classes:
+            for reserve_class in market.reserve_classes:
                 own = (name for name, offer in market.offers.items() if offer.island == island)
-                blocks = [block for name in own for block in self.reserve[name, each].blocks]
-                if blocks or each in shared or (island, each) in needed:
-                    pools[island, each] = reserve.pool_island_reserve(
-                        self.program, island, each, blocks
+                blocks = [
+                    block for name in own for block in self.reserve[name, reserve_class].blocks
+                ]
+                if blocks or reserve_class in shared or (island, reserve_class) in needed:
+                    pools[island, reserve_class] = reserve.pool_island_reserve(
+                        self.program, island, reserve_class, blocks
                     )
         return pools
 
-    def _cover(self, each: Risk) -> risk.Cover:
-        penalties, where = self.market.penalties, (each.island, each.reserve_class)
-        key = (*where, penalties.has_own_deficit(each.risk_class, each.reserve_class))
+    def _cover(self, covered: Risk) -> risk.Cover:
+        penalties, where = self.market.penalties, (covered.island, covered.reserve_class)
+        key = (*where, penalties.has_own_deficit(covered.risk_class, covered.reserve_class))
         if key not in self.deficits:
             self.deficits[key] = scarcity.allow_deficit(self.program, penalties, *key)
-        mw = risk.size_risk(each, self.energy, self.reserve, self.flows, self.link)
+        mw = risk.size_risk(covered, self.energy, self.reserve, self.flows, self.link)
         held = [self.island_reserve[where].mw, self.deficits[key]]
-        if each.group_name not in self.violations:
-            self.violations[each.group_name] = scarcity.allow_violation(self.program, each)
-        tranches, shared_in = self.violations[each.group_name], self.shared.received(*where)
-        return risk.cover_risk(self.program, each, mw, shared_in, tranches, held)
+        if covered.group_name not in self.violations:
+            self.violations[covered.group_name] = scarcity.allow_violation(self.program, covered)
+        tranches, shared_in = self.violations[covered.group_name], self.shared.received(*where)
+        return risk.cover_risk(self.program, covered, mw, shared_in, tranches, held)
 
     def _choices(self) -> Iterator[Choice]:
         if self.link is not None and self.regimes:

@@ -93,9 +93,9 @@ def limit_ramp(
     lp: Program, market: Market, name: str, ramp: Ramp, energy: Mapping[str, Cleared]
 ) -> None:
     """initial - ramp down x hours <= energy <= initial + ramp up x hours, or pay the penalty."""
-    mw = weighted_sum((energy[each].mw, 1.0) for each in ramp.offers)
+    mw = weighted_sum((energy[member].mw, 1.0) for member in ramp.offers)
     penalty = market.penalties.ramp
-    if ramp.highest < sum(market.offers[each].energy_limit for each in ramp.offers):
+    if ramp.highest < sum(market.offers[member].energy_limit for member in ramp.offers):
         lp.require(mw - lp.breach("ramp", name, penalty, "up") <= ramp.highest, "ramp_up", name)
     if ramp.lowest > 0:
         short = lp.breach("ramp", name, penalty, "down")

@@ -56,8 +56,8 @@ def regimes(link: Link, has_secondary_risk: bool) -> list[Regime]:
         for low, high in _ranges(link, sender, has_secondary_risk)
     ] or [Regime("SI", 0.0, 0.0)]
     if (flow := link.fixed_flow) is not None:
-        found = [each for each in found if each.northward[0] <= flow <= each.northward[1]]
-    return sorted(found, key=lambda each: (each.northward, each.sender))
+        found = [entry for entry in found if entry.northward[0] <= flow <= entry.northward[1]]
+    return sorted(found, key=lambda regime: (regime.northward, regime.sender))
 
 
 def _ranges(
@@ -75,7 +75,9 @@ def _ranges(
     capacity = sum(curve.capacity for curve in curves)
     if sharing is not None and 0 < (floor := sharing.reverse_floor) < capacity:
         # At just this flow, one class is still in round power and the other can already reverse.
-        exits = [sharing.round_power_exit.get(each, -1.0) for each in sharing.classes]
+        exits = [
+            sharing.round_power_exit.get(reserve_class, -1.0) for reserve_class in sharing.classes
+        ]
         if floor in exits and min(exits) < floor:
             yield floor, floor
     yield from pairwise([0.0, *sorted(edge for edge in edges if 0 < edge < capacity), capacity])

@@ -111,7 +111,9 @@ def obey_power_flow(
         if bus not in references and (first[bus] != bus or bus in referenced)
     }
     # Starting from a plain power flow halves the first solve.
-    lp.likely_basic += [each.index for each in (*angles.values(), *(f.pieces[0][0] for f in lines))]
+    lp.likely_basic += [
+        column.index for column in (*angles.values(), *(f.pieces[0][0] for f in lines))
+    ]
     for flow in lines:
         branch = flow.branch
         assert branch.reactance is not None

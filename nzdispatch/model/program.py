@@ -51,15 +51,21 @@ class Choice(NamedTuple):
 
 class _Column(pulp.LpVariable):  # type: ignore[misc]
     __hash__ = object.__hash__  # the same identity as PuLP's, several times quicker
-
-    def __init__(self, index: int) -> None:
-        super().__init__(f"x{index}", _skip_v4_deprecation=True)
-        self.index = index
+    index: int
 
 
-# A variable is only a position, so all programs share them. Users' names never reach PuLP,
-# which would rewrite `HLY-5` and `HLY 5` to the same thing.
-_column = cache(_Column)
+_PROBLEM = pulp.LpProblem("columns")
+
+
+@cache
+def _column(index: int) -> Variable:
+    """A variable is only a position, so all programs share them.
+
+    Users' names never reach PuLP, which would rewrite `HLY-5` and `HLY 5` to the same thing.
+    """
+    variable = _PROBLEM.add_variable(f"x{index}")
+    variable.__class__, variable.index = _Column, index
+    return variable
 
 
 @dataclass

@@ -57,8 +57,8 @@ class Shared(NamedTuple):
     def received(self, island: IslandName, reserve_class: ReserveClass) -> Expression:
         return total(
             (lending.reverse if sender == island else lending.forward).received
-            for (sender, each), lending in self.lendings.items()
-            if each == reserve_class
+            for (sender, lent_class), lending in self.lendings.items()
+            if lent_class == reserve_class
         )
 
 
@@ -78,12 +78,12 @@ def share_reserve(
     lendings = {}
     for sender in link.senders:
         energy = _follow_energy(lp, link, sender, pieces)
-        for each in link.sharing.classes:
+        for reserve_class in link.sharing.classes:
             pool = {
-                name: reserves[name, each].mw + island.free_reserve(each)
+                name: reserves[name, reserve_class].mw + island.free_reserve(reserve_class)
                 for name, island in market.islands.items()
             }
-            owner = (sender, each)
+            owner = (sender, reserve_class)
             forward = share_forward(lp, link, energy, pool[sender], owner)
             reverse = share_reverse(lp, link, energy, pool[other_island(sender)], owner)
             lendings[owner] = Lending(
@@ -166,13 +166,13 @@ def keep_pole_minimum(
 def confine_sharing(lp: Program, sharing: Sharing, shared: Shared, regime: Regime) -> Bounds:
     """Shuts what the regime's direction and zones do not allow."""
     bounds = dict(confine(shared.pieces, *regime.northward))
-    for (sender, each), (forward, reverse, below_floor) in shared.lendings.items():
+    for (sender, reserve_class), (forward, reverse, below_floor) in shared.lendings.items():
         zone, is_sending = (
-            sharing.zone(each, (regime.low + regime.high) / 2),
+            sharing.zone(reserve_class, (regime.low + regime.high) / 2),
             sender == regime.sender,
         )
         allowed = [
-            (forward, is_sending and sharing.allows_forward(each, zone)),
+            (forward, is_sending and sharing.allows_forward(reserve_class, zone)),
             (reverse, is_sending and zone != "no reverse"),
             ([below_floor], not is_sending or zone != "reverse"),
         ]

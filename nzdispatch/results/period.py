@@ -203,7 +203,19 @@ class Breach:
     price: Money
 
 
-class AppliedPenalties(TypedDict):
+class LaterPenalties(TypedDict, total=False):
+    """Each is there only where it can apply."""
+
+    risk_violation_classes: Annotated[list[str], SINCE_1_1]
+    ramp: Annotated[float, SINCE_1_1]
+    bus_balance: Annotated[float, SINCE_1_1]
+    branch_flow: Annotated[float, SINCE_1_1]
+    branch_constraint: Annotated[float, SINCE_1_1]
+    market_node_constraint: Annotated[float, SINCE_1_1]
+    node_shortage: Annotated[dict[str, list[dict[str, float]]], SINCE_1_1]
+
+
+class AppliedPenalties(LaterPenalties):
     energy: list[dict[str, float]]
     reserve_deficit: dict[str, float]
     ece_deficit: dict[str, float]

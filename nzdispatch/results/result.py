@@ -88,5 +88,5 @@ def head(
     if changes:
         meta["changes"] = [{"change": title} for title in changes]
     if warnings:
-        meta["warnings"] = [str(each) for each in warnings]
+        meta["warnings"] = [str(warning) for warning in warnings]
     return {"format": FORMAT, "name": name, "meta": meta}

@@ -87,8 +87,8 @@ def _check(data: Any, place: Place) -> None:
         flatten(data)
         periods = data.get("periods", [])
         is_whole = isinstance(periods, list) and isinstance(data.get("meta", {}), dict)
-        is_whole &= all(isinstance(each["islands"], dict) for each in periods)
-        is_whole &= len({each["period"] + "" for each in periods}) == len(periods)
+        is_whole &= all(isinstance(period["islands"], dict) for period in periods)
+        is_whole &= len({period["period"] + "" for period in periods}) == len(periods)
     except (KeyError, TypeError, AttributeError):
         is_whole = False
     if not is_whole:

@@ -70,9 +70,9 @@ def _branches(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
 
 
 def _constraints(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
-    for name, each in (period.constraints or {}).items():
+    for name, constraint in (period.constraints or {}).items():
         price = detail.constraint_prices.get(name, 0.0)
-        yield name, detail.senses[name], each.mw, each.limit, each.binding, price
+        yield name, detail.senses[name], constraint.mw, constraint.limit, constraint.binding, price
 
 
 def _risks(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
@@ -99,7 +99,12 @@ BY_PERIOD = {
             *_ISLAND_PRICES,
             *figures(_MW, "demand", "generation", "shortage"),
             *figures(
-                _MW, *(f"{each}_{key}" for key in _RESERVE_FIGURES for each in RESERVE_CLASSES)
+                _MW,
+                *(
+                    f"{reserve_class}_{key}"
+                    for key in _RESERVE_FIGURES
+                    for reserve_class in RESERVE_CLASSES
+                ),
             ),
         ],
         _islands,
@@ -160,11 +165,14 @@ TABLE_NAMES = (*BY_PERIOD, "settlement")
 
 
 def _settlement(half_hours: Iterable[Settlement]) -> Iterator[Row]:
-    for each in half_hours:
-        when, covered = (each.date, each.trading_period, each.start), (each.seconds, each.complete)
-        for name, prices in each.islands.items():
+    for half_hour in half_hours:
+        when, covered = (
+            (half_hour.date, half_hour.trading_period, half_hour.start),
+            (half_hour.seconds, half_hour.complete),
+        )
+        for name, prices in half_hour.islands.items():
             yield (*when, None, name, *map(prices.get, ("energy", *RESERVE_CLASSES)), *covered)
-        for name, price in (each.nodes or {}).items():
+        for name, price in (half_hour.nodes or {}).items():
             yield (*when, name, None, price, None, None, *covered)
 
 

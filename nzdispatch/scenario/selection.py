@@ -42,7 +42,9 @@ def select_saved(result: dict[str, Any], selection: Selection) -> dict[str, Any]
     """A saved result, cut down to the periods picked."""
     if not selection.selectors or not (periods := result.get("periods")):
         return result
-    chosen = select([Candidate(each["period"], _saved_timing(each)) for each in periods], selection)
+    chosen = select(
+        [Candidate(period["period"], _saved_timing(period)) for period in periods], selection
+    )
     kept = {key: value for key, value in result.items() if key != "settlement"}
     return kept | {"periods": [periods[index] for index in sorted(chosen)]}
 

@@ -47,7 +47,7 @@ class Source:
         shape = shape_of(ScenarioFile)
         self._layers = layers.tidied(shape)
         # Under a case, entries may change or remove what only the case holds.
-        on_top = [_part(each, header=True) if self.is_case else each for each in self._documents]
+        on_top = [_part(layer, header=True) if self.is_case else layer for layer in self._documents]
         self._document = self._layers._replace(documents=tuple(on_top)).merged(shape)
 
     @property
@@ -155,7 +155,7 @@ class Source:
             if getattr(header, key) is not None:
                 message = "a market case has its own periods. Remove this, and use --period"
                 raise InputError([problem_at(document, str(self.path), [key], message)])
-        market_parts = tuple(_part(each, header=False) for each in self._documents)
+        market_parts = tuple(_part(layer, header=False) for layer in self._documents)
         layers = self._layers._replace(documents=market_parts)
         needed, timings = self._read_case(header.ramping)
         inputs = [

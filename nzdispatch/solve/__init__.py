@@ -1,1 +1,9 @@
-"""From a model to an audited result that does not depend on the solver."""
+"""From a market to a result. `clear.clear_market` takes these steps, and is the place to start.
+
+1. `least_cost` finds the optimum: by branch and bound (`search`), or by the solver's MIP (`mip`).
+2. `ties` picks one dispatch from the optimal face (`face`).
+3. `prices` picks one set of duals, by the cost of one more or one less MW (`margin`).
+4. `outcome` reads the result, and `audit` rechecks it against the market's rules.
+
+`lp` is what these need of a solver, which `cbc` and `highs` give. docs/solving.md has an example.
+"""

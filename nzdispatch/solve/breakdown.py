@@ -11,10 +11,10 @@ from nzdispatch.solve.face import Face
 from nzdispatch.solve.margin import Margins, Push, Response, Step, margin_at, with_rows
 from nzdispatch.solve.prices import opposite, price_span
 from nzdispatch.solve.ties import settle_priced
+from nzdispatch.solve.tolerances import NOISE, NOTABLE_MOVE, NOTABLE_PART, SAME_PRICE, UNIQUE_PRICE
 
 Side = Literal["both", "next", "last", "between", "none"]
 
-_SAME_PRICE = 1e-3
 _UNPRICED = (Kind.SHARED, Kind.FLOW, Kind.DERIVED)
 
 
@@ -30,11 +30,11 @@ class Breakdown(NamedTuple):
     moves: list[Move]
 
 
-class Breaker:
+class PriceBreakdown:
     def __init__(self, clearing: Clearing) -> None:
         self._clearing, self._loaded = clearing, clearing.loaded
         # From the dispatch after the tie rule, so that every solver tells the same story.
-        optima = sorted(clearing.optima, key=lambda each: each is not clearing.chosen)
+        optima = sorted(clearing.optima, key=lambda optimum: optimum is not clearing.chosen)
         self._margins = Margins(
             tuple(margin_at(self._loaded, optimum, at_dispatch=True) for optimum in optima)
         )
@@ -45,10 +45,10 @@ class Breaker:
         span = price_span(less, more)
         sides: list[tuple[Side, Step | None, float]] = [("next", more, 1.0), ("last", less, -1.0)]
         for side, step, sign in self._ways(sides[::-1] if prefer_last else sides, push):
-            if step is not None and abs(sign * step.slope - price) < _SAME_PRICE:
-                is_unique = span[1] - span[0] < 1e-4
+            if step is not None and abs(sign * step.slope - price) < SAME_PRICE:
+                is_unique = span[1] - span[0] < UNIQUE_PRICE
                 return Breakdown("both" if is_unique else side, span, list(self._moves(step, sign)))
-        if abs(price) > _SAME_PRICE:
+        if abs(price) > SAME_PRICE:
             raise SolveError(f"no change in dispatch adds up to the price of {price:.2f}")
         return Breakdown("none", span, [])
 
@@ -65,7 +65,7 @@ class Breaker:
         margins = self._margins
         for push in self._clearing.prices.pushes:
             if (step := margins.steps([push])[0]) is not None:
-                margins = Margins(tuple(m.after(self._settled(each)) for m, each in step.ways))
+                margins = Margins(tuple(m.after(self._settled(way)) for m, way in step.ways))
         return margins
 
     def _settled(self, response: Response) -> Response:
@@ -79,9 +79,6 @@ class Breaker:
     def _moves(self, step: Step, sign: float) -> Iterator[Move]:
         program, values = self._loaded.model.program, self._settled(step.ways[0][1]).solution.values
         for label, mw, price in zip(program.labels, values, program.cost, strict=False):
-            if (
-                abs(mw) > 1e-10
-                and label.kind not in _UNPRICED
-                and abs(mw) * max(abs(price), 10) > 1e-5
-            ):
+            is_notable = abs(mw) > NOTABLE_MOVE or abs(mw * price) > NOTABLE_PART
+            if is_notable and abs(mw) > 10 * NOISE and label.kind not in _UNPRICED:
                 yield Move(label, sign * mw, price)

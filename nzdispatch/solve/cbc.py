@@ -20,6 +20,7 @@ import pulp
 from nzdispatch.errors import SolveError
 from nzdispatch.model.program import Matrix
 from nzdispatch.solve.lp import Limits, Solution, SolverMissingError, Stop, timed_out
+from nzdispatch.solve.tolerances import CBC_NOISE_MW
 
 _OPTIONS = ("-presolve", "off", "-dualTolerance", "1e-9", "-primalTolerance", "1e-8")
 # The dual simplex boxes unbounded variables in at 1e10, which leaves noise in the sixth decimal.
@@ -27,7 +28,6 @@ _DUAL_SIMPLEX = ("-dualBound", "1e5", "-dualSimplex")
 _PRIMAL_SIMPLEX = ("-primalSimplex",)
 _MIP_OPTIONS = ("-ratioGap", "0", "-allowableGap", "1e-7", "-increment", "1e-7")
 _MIP_FALLBACK = ("-preprocess", "off")
-_NOISE_MW = 1e-9
 _STOPS = {"PrimalInfeasible": Stop.INFEASIBLE, "DualInfeasible": Stop.UNBOUNDED}
 _STATUS = re.compile(r"^(\w[\w ]*) objective \S+ - \d+ iterations", re.MULTILINE)
 _HEADER = struct.Struct("iid")  # rows, columns, objective
@@ -191,7 +191,7 @@ class CbcLp:
         cost = math.fsum(
             price * numbers[column]
             for column, price in self._priced
-            if limits.lower[column] or abs(numbers[column]) > _NOISE_MW
+            if limits.lower[column] or abs(numbers[column]) > CBC_NOISE_MW
         )
         return Solution(cost, numbers[:count], numbers[count:], self._basis)
 

@@ -1,4 +1,4 @@
-"""The set of equally cheap solutions, and ways to narrow it to one.
+"""The optimal face, which is the set of equally cheap solutions, and ways to narrow it to one.
 
 The set is pinned by complementary slackness, not by a row that holds the cost at its optimum:
 such a row cannot tell a cent beside a $100,000 penalty.
@@ -13,7 +13,13 @@ from nzdispatch.errors import SolveError
 from nzdispatch.model.labels import Derived, Label, RowLabel
 from nzdispatch.model.program import Matrix
 from nzdispatch.solve.lp import Limits, Lp, Solution, Solver, Stop
-from nzdispatch.solve.tolerances import AT_BOUND, NOISE, ZERO_DUAL, ZERO_DUAL_SHARE
+from nzdispatch.solve.tolerances import (
+    AT_BOUND,
+    HOLDING_DUAL_SHARE,
+    NOISE,
+    ZERO_DUAL,
+    ZERO_DUAL_SHARE,
+)
 from nzdispatch.solve.vectors import costless
 
 _OWN_ROW = RowLabel("tie")
@@ -56,8 +62,11 @@ class Face:
             self._keep_optimal(lp, columns, matrix._replace(rows=rows), limits, solution)
 
     def even_out(self, sizes: Mapping[int, float]) -> None:
-        """Makes the largest share of its size that any column uses as small as it can be, then
-        the next largest, and so on. That has one answer, and is pro rata where it can be."""
+        """Makes the largest share of its size that any column uses as small as it can be.
+
+        Then the next largest, and so on: a lexicographic minimax. That has one answer, and is pro
+        rata where it can be.
+        """
         while pending := [column for column in self._room if column in sizes]:
             columns = list(self._room)
             shares = [
@@ -72,9 +81,10 @@ class Face:
             # A share row with a dual holds its column at this share in every such solution.
             duals = zip(pending, solution.duals[-len(pending) :], strict=True)
             pulls = {column: abs(dual) * sizes[column] for column, dual in duals}
-            least = max(pulls.values()) * 1e-6
+            least = max(pulls.values()) * HOLDING_DUAL_SHARE
             held = {column for column, pull in pulls.items() if pull >= least}
-            # So is one at this share that cannot fall, such as every unused column at the end.
+            # A column that is at this share and at its lower bound cannot fall, so it is held too.
+            # That fixes all the unused columns in one round, once the share has reached zero.
             share = solution.values[len(columns)]
             held.update(c for c in pending if self._is_stuck_at(c, share * sizes[c]))
             self._keep([column for column in columns if column not in held])
@@ -110,7 +120,7 @@ class Face:
         limits: Limits,
         solution: Solution,
     ) -> None:
-        """Whatever has a dual stays at its bound. The rest may move."""
+        """Complementary slackness: whatever has a dual stays at its bound. The rest may move."""
         (lower, upper), values = limits, solution.values
         free = costless(solution.duals, limits, ZERO_DUAL, ZERO_DUAL_SHARE)
 
@@ -163,7 +173,9 @@ class Face:
             self._room[column] = _after(self._room[column], change)
         for number, (weights, down, up, label) in enumerate(self._rows):
             if down != up:
-                change = sum(weight * changes.get(each, 0.0) for each, weight in weights.items())
+                change = sum(
+                    weight * changes.get(column, 0.0) for column, weight in weights.items()
+                )
                 self._rows[number] = _Row(weights, *_after((down, up), change), label)
 
     def _matrix(self, cost: list[float], rows: list[_Row], extra: int = 0) -> Matrix:

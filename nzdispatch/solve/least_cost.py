@@ -12,11 +12,10 @@ from nzdispatch.solve.lp import Stop, circulation_time_limit, time_limit, timed_
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.search import Loaded, Optimum, Search
 from nzdispatch.solve.ties import preference
-from nzdispatch.solve.tolerances import cost_tolerance
+from nzdispatch.solve.tolerances import COST_ROW_SLACK, cost_tolerance
 from nzdispatch.steps import step
 
 _MOST_NEAR_TIES = 10  # sets of choices that the MIP takes for ties, and the LP finds dearer
-_COST_ROW_SLACK = 1e-9  # of the cost, so that rounding never cuts the best choices off
 
 
 class CirculationError(SolveError):
@@ -73,7 +72,7 @@ class _Choosing:
 
     def _preferred(self, cost: dict[int, float], least: float) -> list[int] | None:
         most = least + cost_tolerance(least)
-        self._mip.require(cost, most + _COST_ROW_SLACK * max(abs(least), 1e3))
+        self._mip.require(cost, most + COST_ROW_SLACK * max(abs(least), 1e3))
         weights = preference(self._loaded.model.program, self._choices, self._mip.binaries)
         for _ in range(_MOST_NEAR_TIES):
             if (picks := self._solve(weights)) is None:

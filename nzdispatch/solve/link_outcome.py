@@ -28,8 +28,8 @@ def link_result(
         sent=round_mw(abs(north)),
         received=round_mw(evaluate(model.link.received[other_island(sender)], values)),
         sharing={
-            each: _sharing(model, sender, each, abs(north), values, cleared)
-            for each in (link.sharing.classes if link.sharing else ())
+            reserve_class: _sharing(model, sender, reserve_class, abs(north), values, cleared)
+            for reserve_class in (link.sharing.classes if link.sharing else ())
         },
     )
 
@@ -37,7 +37,7 @@ def link_result(
 def _sharing(
     model: Model,
     sender: IslandName,
-    each: ReserveClass,
+    reserve_class: ReserveClass,
     sent: float,
     values: Sequence[float],
     cleared: _Cleared,
@@ -45,16 +45,18 @@ def _sharing(
     link, receiver = model.market.link, other_island(sender)
     assert link is not None
     assert link.sharing is not None
-    zone = link.sharing.zone(each, sent)
-    if (lending := model.shared.lendings.get((sender, each))) is None:
+    zone = link.sharing.zone(reserve_class, sent)
+    if (lending := model.shared.lendings.get((sender, reserve_class))) is None:
         idle = _OUT_OF_SERVICE
         return SharingResult(
             zone=zone, forward_limit=0.0, reverse_limit=0.0, forward=idle, reverse=idle
         )
-    free = {name: island.free_reserve(each) for name, island in model.market.islands.items()}
-    pool = {name: cleared[name, each] + mw for name, mw in free.items()}
-    forward_limits = link.forward_limits(each, sender, sent)
-    reverse_limits = link.reverse_limits(each, sender, sent)
+    free = {
+        name: island.free_reserve(reserve_class) for name, island in model.market.islands.items()
+    }
+    pool = {name: cleared[name, reserve_class] + mw for name, mw in free.items()}
+    forward_limits = link.forward_limits(reserve_class, sender, sent)
+    reverse_limits = link.reverse_limits(reserve_class, sender, sent)
     forward_sent, forward_received = (values[column.index] for column in lending.forward)
     reverse_sent, reverse_received = (values[column.index] for column in lending.reverse)
     forward_room = [(name, mw - forward_sent) for name, mw in forward_limits.items()]

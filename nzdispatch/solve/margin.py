@@ -1,8 +1,8 @@
-"""How the least cost changes at the margin, worked out exactly.
+"""Directional derivatives of the least cost: what one more MW, or one less, costs exactly.
 
-Near an optimum only the bounds that it touches matter. Keep those, drop the rest, move a row by
-one MW, and the same matrix gives the rate at which the cost changes. That rate is the highest
-dual of the row that any solver could have returned.
+Near an optimum only the bounds that it touches (the active set) matter. Keep those, as bounds of
+zero on a change; drop the rest; and push one row by a MW. The same matrix is then an LP whose cost
+is the rate of change. By duality, that is the highest dual of the row that any solver could return.
 """
 
 import math
@@ -15,7 +15,7 @@ from nzdispatch.solve.choices import obeys, within
 from nzdispatch.solve.lp import Limits, Solution, Stop, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.search import Loaded, Optimum
-from nzdispatch.solve.tolerances import AT_BOUND
+from nzdispatch.solve.tolerances import AT_BOUND, NOISE, SAME_DUAL
 from nzdispatch.solve.vectors import copied, moved_off, touched
 
 Push = Mapping[int, float]  # MW added to the bounds of rows, by their place in the matrix
@@ -137,22 +137,24 @@ class Margins(NamedTuple):
     """The margins of every optimum that ties. The edge between two HVDC ranges is no real limit,
     so a push is met in whichever range does it cheapest."""
 
-    each: tuple[Margin, ...]
+    tied: tuple[Margin, ...]
 
     def steps(self, pushes: Sequence[Push]) -> list["Step | None"]:
-        responses = [margin.respond(pushes) for margin in self.each]
-        return [self._cheapest(push, each) for push, *each in zip(pushes, *responses, strict=True)]
+        responses = [margin.respond(pushes) for margin in self.tied]
+        return [self._cheapest(push, ways) for push, *ways in zip(pushes, *responses, strict=True)]
 
     def _cheapest(self, push: Push, responses: Sequence[Response | None]) -> "Step | None":
-        met = [(m, each) for m, each in zip(self.each, responses, strict=True) if each is not None]
+        met = [(m, way) for m, way in zip(self.tied, responses, strict=True) if way is not None]
         if not met:
             return None
         slope = min(response.slope for _, response in met)
-        near = slope + 1e-7 + 1e-11 * abs(slope)
+        near = slope + SAME_DUAL + NOISE * abs(slope)
         return Step(push, slope, tuple(pair for pair in met if pair[1].slope <= near))
 
 
 class Step(NamedTuple):
+    """A push, its least cost for each MW, and the response of each optimum that gives that cost."""
+
     push: Push
     slope: float
     ways: tuple[tuple[Margin, Response], ...]

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.solve.tolerances import CHEAP_PRICE
+from nzdispatch.solve.tolerances import CHEAP_PRICE, NOTABLE_MW
 
-_NOTABLE_MW = 1e-4
 _MOST_NAMED = 3
 
 
@@ -26,7 +25,7 @@ def _excess_losses(market: Market, result: PeriodResult) -> Iterator[str]:
         for name, cleared in (result.branches or {}).items()
         if cleared.loss and (branch := market.branches[name])
     }
-    if not (names := [name for name, mw in excess.items() if mw > _NOTABLE_MW]):
+    if not (names := [name for name, mw in excess.items() if mw > NOTABLE_MW]):
         return
     total = sum(excess[name] for name in names)
     if not market.has_circulation:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress, count
 from typing import Any
 
-from nzdispatch.market.market import Market, Risk
+from nzdispatch.market.market import Risk
 from nzdispatch.market.offers import Battery, Offer
 from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES, IslandName, ReserveClass
 from nzdispatch.market.timing import Timing
@@ -15,6 +15,7 @@ from nzdispatch.model.labels import Breach, Kind
 from nzdispatch.model.program import Variable, evaluate
 from nzdispatch.results import period as r
 from nzdispatch.results.rounding import round_money, round_mw, round_range
+from nzdispatch.solve.applied_penalties import applied_penalties
 from nzdispatch.solve.link_outcome import link_result
 from nzdispatch.solve.prices import Price, Prices
 from nzdispatch.solve.risk_outcome import Held, risk_results
@@ -35,12 +36,12 @@ class Outcome:
             if -NO_MW <= values[column] <= NO_MW:
                 values[column] = 0.0
         self._used = list(compress(count(), values))
-        self._energy = {name: self._sum(each.blocks) for name, each in model.energy.items()}
-        self._bids = {name: evaluate(each.mw, self._values) for name, each in model.bids.items()}
-        self._reserve = {key: self._sum(each.blocks) for key, each in model.reserve.items()}
+        self._energy = {name: self._sum(cleared.blocks) for name, cleared in model.energy.items()}
+        self._bids = {name: evaluate(bid.mw, self._values) for name, bid in model.bids.items()}
+        self._reserve = {key: self._sum(cleared.blocks) for key, cleared in model.reserve.items()}
         self._cleared: dict[tuple[IslandName, ReserveClass], float] = defaultdict(float)
-        for (name, each), mw in self._reserve.items():
-            self._cleared[self._market.offers[name].island, each] += mw
+        for (name, reserve_class), mw in self._reserve.items():
+            self._cleared[self._market.offers[name].island, reserve_class] += mw
         self._received = {
             key: evaluate(model.shared.received(*key), self._values) for key in model.island_reserve
         }
@@ -64,7 +65,7 @@ class Outcome:
             branches=self._branches() if is_network else None,
             constraints=self._constraints() if market.constraints else None,
             breaches=breaches or None,
-            cvp=_penalties(market),
+            cvp=applied_penalties(market),
             rules=market.rules,
             violation_groups=groups or None,
             batteries={b.name: self._battery(b) for b in market.batteries} or None,
@@ -110,7 +111,8 @@ class Outcome:
             shortage_blocks=tuple(map(round_mw, blocks)),
         )
         reserves = {
-            each: self._island_reserve(name, each, risks) for each in market.reserve_classes
+            reserve_class: self._island_reserve(name, reserve_class, risks)
+            for reserve_class in market.reserve_classes
         }
         return r.IslandResult(energy=energy, fir=reserves.get("fir"), sir=reserves.get("sir"))
 
@@ -119,18 +121,21 @@ class Outcome:
         return 0.0 if column is None else self._sum([column])
 
     def _island_reserve(
-        self, island: IslandName, each: ReserveClass, risks: Sequence[r.RiskResult]
+        self, island: IslandName, reserve_class: ReserveClass, risks: Sequence[r.RiskResult]
     ) -> r.IslandReserve:
-        ce, ece = self._deficit(island, each, False), self._deficit(island, each, True)
-        own = (risk for risk in risks if (risk.island, risk.reserve) == (island, each))
-        effectiveness = self._market.islands[island].effectiveness[each]
+        ce, ece = (
+            self._deficit(island, reserve_class, False),
+            self._deficit(island, reserve_class, True),
+        )
+        own = (risk for risk in risks if (risk.island, risk.reserve) == (island, reserve_class))
+        effectiveness = self._market.islands[island].effectiveness[reserve_class]
         return r.IslandReserve(
-            **_price(self._prices.islands[island, each]),
-            cleared=round_mw(self._cleared[island, each]),
+            **_price(self._prices.islands[island, reserve_class]),
+            cleared=round_mw(self._cleared[island, reserve_class]),
             deficit=round_mw(ce + ece),
             ece_deficit=round_mw(ece),
             violation=round_mw(sum(risk.violation for risk in own)),
-            shared_in=round_mw(effectiveness * self._received.get((island, each), 0.0)),
+            shared_in=round_mw(effectiveness * self._received.get((island, reserve_class), 0.0)),
         )
 
     def _blocks(
@@ -146,9 +151,11 @@ class Outcome:
     def _offer(self, name: str) -> r.OfferResult:
         offer, model = self._market.offers[name], self._model
         blocks = {"energy": self._blocks(offer.energy, model.energy[name].blocks)}
-        for each in RESERVE_CLASSES:
-            columns = model.reserve[name, each].blocks if each in offer.reserve else []
-            blocks[each] = self._blocks(offer.reserve.get(each, ()), columns)
+        for reserve_class in RESERVE_CLASSES:
+            columns = (
+                model.reserve[name, reserve_class].blocks if reserve_class in offer.reserve else []
+            )
+            blocks[reserve_class] = self._blocks(offer.reserve.get(reserve_class, ()), columns)
         return r.OfferResult(
             island=offer.island,
             node=offer.node if self._market.is_network else None,
@@ -194,8 +201,10 @@ class Outcome:
         interruptible = [
             cleared
             for name in battery.interruptible
-            for each, offered in offers[name].reserve.items()
-            for block, cleared in zip(offered, self._model.reserve[name, each].blocks, strict=True)
+            for reserve_class, offered in offers[name].reserve.items()
+            for block, cleared in zip(
+                offered, self._model.reserve[name, reserve_class].blocks, strict=True
+            )
             if block.type == "il"
         ]
         is_charging = round_mw(load) or round_mw(self._sum(interruptible))
@@ -241,12 +250,16 @@ class Outcome:
 
     def _constraints(self) -> dict[str, r.ConstraintResult]:
         results = {}
-        for each in self._market.constraints:
-            mw = evaluate(self._model.constraints[each.name], self._values)
-            slack = {"at_most": each.limit - mw, "at_least": mw - each.limit, "equal": 0.0}
-            binding = slack[each.sense] <= MW_TOLERANCE
-            results[each.name] = r.ConstraintResult(
-                mw=round_mw(mw), limit=each.limit, binding=binding
+        for constraint in self._market.constraints:
+            mw = evaluate(self._model.constraints[constraint.name], self._values)
+            slack = {
+                "at_most": constraint.limit - mw,
+                "at_least": mw - constraint.limit,
+                "equal": 0.0,
+            }
+            binding = slack[constraint.sense] <= MW_TOLERANCE
+            results[constraint.name] = r.ConstraintResult(
+                mw=round_mw(mw), limit=constraint.limit, binding=binding
             )
         return results
 
@@ -262,21 +275,3 @@ class Outcome:
 def _price(price: Price) -> dict[str, Any]:
     ends = price.span and round_range(*price.span)
     return {"price": round_money(price.value), "price_range": ends}
-
-
-def _penalties(market: Market) -> r.AppliedPenalties:
-    penalties = market.penalties
-    return {
-        "energy": [
-            {"percent": percent, "price": price} for percent, _, price in penalties.shortage
-        ],
-        "reserve_deficit": {str(key): price for key, price in penalties.reserve_deficit.items()},
-        "ece_deficit": {str(key): price for key, price in penalties.ece_deficit.items()},
-        "risk_violation": {
-            island: {
-                each: [{"mw": mw, "price": price} for mw, price in penalties.tranches[island, each]]
-                for each in market.reserve_classes
-            }
-            for island in market.islands
-        },
-    }

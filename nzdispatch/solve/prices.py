@@ -1,4 +1,10 @@
-"""The price rule: one price from all the valid ones, and the range that it was taken from."""
+"""The price rule: of all the optimal duals, the lexicographically first.
+
+A degenerate dispatch has many valid sets of prices. The rule takes the products in a fixed order.
+For each, it pushes that product's row by a MW (see `margin`): the next MW costs its highest
+valid price, and the last MW saves its lowest. It takes one end, and `Step.after` then keeps
+only the duals that give that end, so later prices agree with earlier ones.
+"""
 
 import math
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
@@ -12,6 +18,7 @@ from nzdispatch.model.program import evaluate
 from nzdispatch.solve.lp import unequal_weight
 from nzdispatch.solve.margin import Margins, Push, Step, margin_at
 from nzdispatch.solve.search import Loaded, Optimum
+from nzdispatch.solve.tolerances import SAME_DUAL
 
 Product = tuple[IslandName, str]  # an island, and "energy", "fir" or "sir"
 
@@ -36,24 +43,25 @@ def apply_price_rule(
 ) -> Prices:
     """The lowest FIR prices, then the lowest SIR prices, then the highest energy prices."""
     model, market = loaded.model, loaded.model.market
-    margins = first = Margins(tuple(margin_at(loaded, optimum) for optimum in optima))
+    margins = unnarrowed = Margins(tuple(margin_at(loaded, optimum) for optimum in optima))
     pushes = dict(_island_pushes(model, dispatch))
-    ends = _both_ways(first, pushes) if with_ranges or len(optima) > 1 else {}
+    # Each price's own range, before any other price is fixed.
+    ends = _both_ways(unnarrowed, pushes) if with_ranges or len(optima) > 1 else {}
     prices: dict[Product, Price] = {
-        (island, each): Price(0.0, (0.0, math.inf) if with_ranges else None)
+        (island, reserve_class): Price(0.0, (0.0, math.inf) if with_ranges else None)
         for island in market.islands
-        for each in market.reserve_classes
-    }
+        for reserve_class in market.reserve_classes
+    }  # a reserve that nothing offers or needs has no row, and stays at zero
     taken: list[Push] = []
     for product, push in pushes.items():
-        span = price_span(*ends[product]) if ends else None
-        if span and span[1] - span[0] < 1e-7 and len(margins.each) == 1:
+        span, is_energy = price_span(*ends[product]) if ends else None, product[1] == "energy"
+        if span and span[1] - span[0] < SAME_DUAL and len(margins.tied) == 1:
             value = span[0]  # it is unique, so it rules out no other price
         else:
-            known = ends.get(product) if margins is first else None
-            value, step = _choose(margins, push, product[1] == "energy", known)
+            known = ends.get(product) if margins is unnarrowed else None
+            value, step = _end_of_range(margins, push, highest=is_energy, known=known)
             if step is not None:
-                margins = step.after()
+                margins = step.after()  # only the duals that give this price are left
                 taken.append(step.push)
         if span:  # across a non-convex edge, the steps taken so far can lead outside it
             value = min(max(value, span[0]), span[1])
@@ -71,10 +79,10 @@ def served_at(model: Model, dispatch: Sequence[float]) -> set[str]:
 
 def _island_pushes(model: Model, dispatch: Sequence[float]) -> Iterator[tuple[Product, Push]]:
     """One more MW to be found of each product, in the rule's order."""
-    for each in model.market.reserve_classes:
+    for reserve_class in model.market.reserve_classes:
         for island in model.market.islands:
-            if push := _reserve_push(model, island, each, dispatch):
-                yield (island, each), push
+            if push := _reserve_push(model, island, reserve_class, dispatch):
+                yield (island, reserve_class), push
     for name, section in model.market.islands.items():
         yield (name, "energy"), node_push(model, section.reference, model.balances)
 
@@ -119,7 +127,7 @@ def _both_ways(
     return dict(zip(pushes, zip(steps[::2], steps[1::2], strict=True), strict=True))
 
 
-def _choose(
+def _end_of_range(
     margins: Margins, push: Push, highest: bool, known: tuple[Step | None, Step | None] | None
 ) -> tuple[float, Step | None]:
     """The highest or lowest price still valid; the other end, or zero, where that is unbounded."""

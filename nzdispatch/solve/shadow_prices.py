@@ -50,10 +50,10 @@ def period_detail(
 def _duals(prices: Prices, limits: Sequence[_Limit]) -> Sequence[float]:
     """Limits that bind together can share a price in many ways. Easing them all picks one."""
     push = {
-        each.index_in_matrix: each.eased_by * unequal_weight(n) for n, each in enumerate(limits)
+        limit.index_in_matrix: limit.eased_by * unequal_weight(n) for n, limit in enumerate(limits)
     }
     step = prices.margins().steps([push])[0] if push else None
-    return prices.margins().each[-1].start.duals if step is None else step.duals
+    return prices.margins().tied[-1].start.duals if step is None else step.duals
 
 
 def _binding_branches(model: Model, result: PeriodResult) -> Iterator[tuple[str, _Limit]]:

@@ -1,4 +1,7 @@
-"""The tie rule: one dispatch among those of equal cost. It changes no cost and no price."""
+"""The tie rule: one dispatch on the optimal face, by objectives taken in lexicographic order.
+
+It changes no cost and no price.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,6 +12,7 @@ from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Choice, Program
 from nzdispatch.solve.face import Face
 from nzdispatch.solve.lp import unequal_weight
+from nzdispatch.solve.tolerances import AT_BOUND, SAME_TOTAL
 
 _BLOCKS = frozenset({Kind.BID, Kind.ENERGY, Kind.RESERVE, Kind.VIOLATION, Kind.SHORTAGE})
 
@@ -63,7 +67,7 @@ def preferred(program: Program, dispatches: Sequence[Sequence[float]]) -> int:
     differing = [
         column
         for column, values in enumerate(zip(*dispatches, strict=True))
-        if max(values) - min(values) > 1e-7
+        if max(values) - min(values) > AT_BOUND
     ]
     totals = list(_totals(program, differing))
     sizes = _sizes(program, _of_kind(program, differing, _BLOCKS))
@@ -75,7 +79,7 @@ def preferred(program: Program, dispatches: Sequence[Sequence[float]]) -> int:
     candidates = list(range(len(dispatches)))
     for step in zip(*scores, strict=True):
         least = min(step[index] for index in candidates)
-        candidates = [index for index in candidates if step[index] <= least + 1e-6]
+        candidates = [index for index in candidates if step[index] <= least + SAME_TOTAL]
     return candidates[-1]
 
 

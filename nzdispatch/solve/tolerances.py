@@ -1,4 +1,8 @@
-"""Every tolerance of the search, the tie rule and the price rule."""
+"""Every tolerance of the search, the tie rule, the price rule and the audit.
+
+The solvers' own feasibility tolerances stand with their other options. They are a tenth of AT_BOUND
+and of ZERO_DUAL, so that what a solver takes for zero, we do too.
+"""
 
 # A value this near a bound is at it, in MW.
 AT_BOUND = 1e-7
@@ -16,6 +20,30 @@ ZERO_DUAL_SHARE = 1e-13
 CHEAP_PRICE = 1.0
 # Below this, a bus pays for energy to be burnt.
 NEGATIVE_PRICE = -1e-6
+# Two duals this close are one, in $/MWh.
+SAME_DUAL = 1e-7
+# In evening out, a row holds its column if its dual is at least this share of the largest.
+HOLDING_DUAL_SHARE = 1e-6
+# Two sums of MW this close tie in the tie rule.
+SAME_TOTAL = 1e-6
+# The share of the cost by which a MIP's cost row is eased, so that rounding cuts off no optimum.
+COST_ROW_SLACK = 1e-9
+# CBC leaves noise of up to this many MW in a column that is at zero.
+CBC_NOISE_MW = 1e-9
+
+# In taking a price apart, in $/MWh: the parts must add up to it this nearly, a range this narrow
+# is unique, and a smaller part is left out unless it moves this many MW for each MW.
+SAME_PRICE = 1e-3
+UNIQUE_PRICE = 1e-4
+NOTABLE_PART = 1e-5
+NOTABLE_MOVE = 1e-6
+# Less non-physical loss than this gets no warning, in MW.
+NOTABLE_MW = 1e-4
+
+# Results are rounded to a millionth of a MW, and a check of the audit may add up hundreds of them.
+AUDIT_MW = 2e-4
+# A total cost may be out by AUDIT_MW x this share of itself, for the rounding in a large sum.
+AUDIT_COST_SHARE = 1e-10
 
 # From here a program is large: NumPy, presolve and the last period's basis repay their cost.
 LARGE_COLUMNS = 2000

@@ -113,8 +113,8 @@ def _inputs(period: PeriodInput) -> ScenarioFile:
     """As validated, so that `1e4` and `10,000`, or a preset and its values, are the same."""
     file = validate(ScenarioFile, with_default_cvp(period.document()), period.file)
     islands = {
-        name: each.model_copy(update={"risks": each.covered})
-        for name, each in file.islands.by_name().items()
+        name: island.model_copy(update={"risks": island.covered})
+        for name, island in file.islands.by_name().items()
     }
     return file.model_copy(update={"minutes": period.timing.minutes, "islands": islands})
 

@@ -13,7 +13,7 @@ from nzdispatch.model.labels import Kind
 from nzdispatch.results.derived import binds_in_use, price_name, risk_name
 from nzdispatch.results.period import PeriodResult, PriceRange
 from nzdispatch.results.rounding import round_money, round_range
-from nzdispatch.solve.breakdown import Breakdown, Breaker, Move, Side
+from nzdispatch.solve.breakdown import Breakdown, Move, PriceBreakdown, Side
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.prices import node_push
 from nzdispatch.studies.flags import Flag, flags
@@ -63,10 +63,16 @@ class PeriodExplanation:
 
 def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExplanation:
     """Explains the prices at `nodes`, or every island price if there are none."""
-    market, result, breaker = clearing.loaded.model.market, clearing.result, Breaker(clearing)
-    prices = [_node(clearing, breaker, name) for name in nodes] or _islands(clearing, breaker)
-    binding = [name for name, each in (result.branches or {}).items() if each.binding]
-    binding += [name for name, each in (result.constraints or {}).items() if binds_in_use(each)]
+    market, result, breakdown = (
+        clearing.loaded.model.market,
+        clearing.result,
+        PriceBreakdown(clearing),
+    )
+    prices = [_node(clearing, breakdown, name) for name in nodes] or _islands(clearing, breakdown)
+    binding = [name for name, branch in (result.branches or {}).items() if branch.binding]
+    binding += [
+        name for name, constraint in (result.constraints or {}).items() if binds_in_use(constraint)
+    ]
     return PeriodExplanation(
         period=result.period,
         prices=tuple(prices),
@@ -76,7 +82,7 @@ def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExpla
     )
 
 
-def _islands(clearing: Clearing, breaker: Breaker) -> Iterator[Explanation]:
+def _islands(clearing: Clearing, breakdown: PriceBreakdown) -> Iterator[Explanation]:
     market = clearing.loaded.model.market
     pushes = clearing.prices.products
     for product in ("energy", *market.reserve_classes):
@@ -86,13 +92,13 @@ def _islands(clearing: Clearing, breaker: Breaker) -> Iterator[Explanation]:
                 pushes.get((island, product)),
             )
             found = (
-                _NOTHING if push is None else breaker.break_down(push, price, product != "energy")
+                _NOTHING if push is None else breakdown.break_down(push, price, product != "energy")
             )
             title = price_name(island, product)
             yield explanation(f"islands.{island}.{product}.price", title, price, found, market)
 
 
-def _node(clearing: Clearing, breaker: Breaker, wanted: str) -> Explanation:
+def _node(clearing: Clearing, breakdown: PriceBreakdown, wanted: str) -> Explanation:
     model = clearing.loaded.model
     market = model.market
     if not market.is_network:
@@ -108,7 +114,7 @@ def _node(clearing: Clearing, breaker: Breaker, wanted: str) -> Explanation:
     source, price = priced_at(market, name, served), clearing.prices.nodes[name]
     title = name if source == name else f"{name} (dead, so priced at {source})"
     push = node_push(model, source, served)
-    found = breaker.break_down(push, price, prefer_last=False) if push else _NOTHING
+    found = breakdown.break_down(push, price, prefer_last=False) if push else _NOTHING
     return explanation(
         f"nodes.{name}.price", title if push else f"{name} (dead)", price, found, market
     )

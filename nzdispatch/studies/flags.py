@@ -22,9 +22,9 @@ class Flag:
 
 def flags(market: Market, result: PeriodResult) -> Iterator[Flag]:
     for name, island in result.islands.items():
-        is_short = any(each.deficit or each.violation for each in island.reserves.values())
+        is_short = any(held.deficit or held.violation for held in island.reserves.values())
         binding = [risk for risk in result.risks if risk.island == name and risk.binding]
-        is_held = any(each.cleared or each.shared_in for each in island.reserves.values())
+        is_held = any(held.cleared or held.shared_in for held in island.reserves.values())
         if island.energy.shortage and not is_short and (binding or is_held):
             message = (
                 f"Load is shed while reserve is kept whole: the {name} sheds "
@@ -67,8 +67,8 @@ def _headroom(offer: Offer, result: PeriodResult) -> float:
     """How much more energy the offer could give, without giving up any reserve."""
     cleared = result.offers[offer.name]
     limits = [offer.energy_limit, *([offer.ramp.highest] if offer.ramp else [])]
-    for each, offered in offer.reserve.items():
-        pairs = zip(offered, cleared.blocks[each], strict=True)
+    for reserve_class, offered in offer.reserve.items():
+        pairs = zip(offered, cleared.blocks[reserve_class], strict=True)
         spinning = sum(block.cleared for kind, block in pairs if kind.type != "il")
-        limits.append(offer.capacity - offer.reserve_factor[each] * spinning)
+        limits.append(offer.capacity - offer.reserve_factor[reserve_class] * spinning)
     return min(limits) - cleared.energy

@@ -12,7 +12,7 @@ from nzdispatch.model.labels import Kind
 from nzdispatch.results.result import Result
 from nzdispatch.results.rounding import round_money
 from nzdispatch.scenario.scenario import Scenario
-from nzdispatch.solve.breakdown import Breaker
+from nzdispatch.solve.breakdown import PriceBreakdown
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.prices import node_push
 from nzdispatch.studies.clearing import Runner, clear_scenario
@@ -99,15 +99,15 @@ def _account(clearing: Clearing) -> Account:
     result, market = clearing.result, clearing.market
     hours, cost, islands = result.minutes / 60, result.cost, result.islands
     paid, parts = 0.0, defaultdict[Kind, float](float)
-    breaker = Breaker(clearing)
+    breakdown = PriceBreakdown(clearing)
     for island in market.islands:
         generation = _generation(clearing, island)
         if (mw := sum(generation.values())) > 0:
-            price, moves = _price_and_parts(clearing, breaker, island, generation)
+            price, moves = _price_and_parts(clearing, breakdown, island, generation)
             paid += price * mw
             for kind, dollars in moves:
                 parts[kind] += dollars * mw
-    held = (each for island in islands.values() for each in island.reserves.values())
+    held = (held for island in islands.values() for held in island.reserves.values())
     return Account(
         offer_cost=round_money((cost.energy + cost.reserve) * hours),
         penalty_cost=round_money((cost.total - cost.energy - cost.reserve - cost.bids) * hours),
@@ -130,7 +130,10 @@ def _generation(clearing: Clearing, island: IslandName) -> dict[str, float]:
 
 
 def _price_and_parts(
-    clearing: Clearing, breaker: Breaker, island: IslandName, generation: Mapping[str, float]
+    clearing: Clearing,
+    breakdown: PriceBreakdown,
+    island: IslandName,
+    generation: Mapping[str, float],
 ) -> tuple[float, list[tuple[Kind, float]]]:
     """The mean price that the island's generators get, taken apart as `explain` does."""
     model, prices = clearing.loaded.model, clearing.prices
@@ -140,14 +143,16 @@ def _price_and_parts(
         price += prices.nodes.get(node, prices.islands[island, "energy"].value) * mw / total
         for row, share in node_push(model, node, served).items():
             push[row] += share * mw / total
-    moves = breaker.break_down(push, price, prefer_last=False).moves
+    moves = breakdown.break_down(push, price, prefer_last=False).moves
     return price, [(move.label.kind, move.mw * move.price) for move in moves]
 
 
 def _total(accounts: Sequence[Account], minutes: Sequence[float]) -> Account:
     """Sums, and the time-weighted mean of the price gap."""
     names = [each.name for each in fields(Account) if each.name != "price_gap"]
-    sums = {name: round_money(sum(getattr(each, name) for each in accounts)) for name in names}
+    sums = {
+        name: round_money(sum(getattr(account, name) for account in accounts)) for name in names
+    }
     gaps = [
         (a.price_gap, m) for a, m in zip(accounts, minutes, strict=True) if a.price_gap is not None
     ]

@@ -148,5 +148,5 @@ def has_many(scenario: Scenario) -> bool:
 
 def _previous(done: Done) -> Previous:
     return Previous(
-        done.facts.timing, {name: each.energy for name, each in done.result.offers.items()}
+        done.facts.timing, {name: offer.energy for name, offer in done.result.offers.items()}
     )

@@ -50,7 +50,7 @@ class Settler:
             sums.seconds += seconds
             for name, island in result.islands.items():
                 sums.islands[name].add(
-                    ((p, each.price) for p, each in island.products.items()), seconds
+                    ((p, priced.price) for p, priced in island.products.items()), seconds
                 )
             sums.nodes.add(
                 ((name, node.price) for name, node in (result.nodes or {}).items()), seconds

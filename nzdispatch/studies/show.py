@@ -81,7 +81,10 @@ def _wanted(scenario: Scenario) -> list[PeriodInput]:
 def _traders(market: Market) -> dict[str, TraderOutline]:
     sums: dict[str, list[float]] = defaultdict(lambda: [0, 0, 0.0, 0.0, 0.0])
     for offer in market.offers.values():
-        reserve = (sum(b.mw for b in offer.reserve.get(each, ())) for each in RESERVE_CLASSES)
+        reserve = (
+            sum(b.mw for b in offer.reserve.get(reserve_class, ()))
+            for reserve_class in RESERVE_CLASSES
+        )
         for index, amount in enumerate((1, 0, offer.most_energy, *reserve)):
             sums[offer.trader or ""][index] += amount
     for bid in market.bids.values():

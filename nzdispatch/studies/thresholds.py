@@ -48,7 +48,7 @@ class _State(NamedTuple):
 
 def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thresholds:
     axis = sweep.axes[0]
-    given = sorted({each.shown for each in axis.values if isinstance(each.shown, float)})
+    given = sorted({value.shown for value in axis.values if isinstance(value.shown, float)})
     if len(sweep.axes) != 1 or len(given) < 2 or any(isinstance(v.shown, str) for v in axis.values):
         message = "--thresholds takes one --vary, with a range of numbers such as 10000:20000"
         raise axis.place.error(message)
@@ -62,7 +62,7 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
         ]
     found = list(_merged(brackets, search.width, search.digits))
     if axis.input_unit != PRICE:  # a limit that is met just at the end of the range is no change
-        found = [each for each in found if low + 1e-4 < each.value < high - 1e-4]
+        found = [entry for entry in found if low + 1e-4 < entry.value < high - 1e-4]
     return Thresholds(
         sweep.name, axis, low, high, found, sweep.periods, sweep.warnings, sweep.changes
     )
@@ -83,7 +83,7 @@ class _Search:
         except InfeasibleError:
             return _State(value, _feasible(False))
         self._sweep.warnings += [w for w in result.warnings if w not in self._sweep.warnings][:1]
-        watched = {each.period: self._watched(each) for each in result.periods}
+        watched = {period.period: self._watched(period) for period in result.periods}
         return _State(value, _feasible(True) | watched)
 
     def _watched(self, period: PeriodResult) -> Described:

@@ -72,7 +72,7 @@ def summarise(data: Mapping[str, Any]) -> Summary:
         return Summary()
 
     def values(islands: Mapping[str, Any], products: tuple[str, ...], key: str) -> list[float]:
-        return [each[p][key] for each in islands.values() for p in products if p in each]
+        return [island[p][key] for island in islands.values() for p in products if p in island]
 
     def most_mw(products: tuple[str, ...], key: str) -> float:
         return round_mw(max(sum(values(islands, products, key)) for islands in periods))

@@ -32,7 +32,7 @@ def _totals(cost: ReserveCost) -> Chart:
 
 def _by_period(cost: ReserveCost) -> Chart:
     figure, (panel,) = c.panels(1, 1, 3.2)
-    given = [each.ways["as_given"] for each in cost.periods]
+    given = [period.ways["as_given"] for period in cost.periods]
     added = [
         a.offer_cost - p.ways["no_risk"].offer_cost
         for a, p in zip(given, cost.periods, strict=True)
@@ -40,12 +40,12 @@ def _by_period(cost: ReserveCost) -> Chart:
     series = {"Offer cost added": added} | {
         MEASURES[m]: [getattr(a, m) for a in given] for m in _BY_PERIOD
     }
-    edges = c.time_edges(each.minutes for each in cost.periods)
+    edges = c.time_edges(period.minutes for period in cost.periods)
     for (name, values), colour, dash in zip(series.items(), c.PALETTE, c.DASHES, strict=False):
         panel.stairs(values, edges, baseline=None, color=colour, ls=dash, lw=1.8, label=name)
     panel.set_ylabel("$ for the period")
     panel.grid(axis="y")
     c.plain_numbers(panel.yaxis)
     c.legend_beside(panel)
-    c.name_ticks(panel, [each.period for each in cost.periods], edges)
+    c.name_ticks(panel, [period.period for period in cost.periods], edges)
     return c.chart("What reserve costs in each period", figure)

@@ -62,7 +62,7 @@ def _across_periods(periods: Sequence[PeriodResult]) -> Chart:
             for product, dash in zip(products, c.DASHES, strict=False):
                 found = [getattr(period.islands.get(island), product, None) for period in periods]
                 if any(found):
-                    drawn += (prices := [each.price if each else 0.0 for each in found])
+                    drawn += (prices := [entry.price if entry else 0.0 for entry in found])
                     name = island if product == "energy" else f"{island} {product.upper()}"
                     panel.stairs(
                         prices,

@@ -22,12 +22,12 @@ def covered_by(risk: RiskResult, cover: str) -> float:
 def period_totals(period: PeriodResult) -> dict[str, float]:
     """MW over both islands and both classes."""
     energy = [island.energy for island in period.islands.values()]
-    held = [each for island in period.islands.values() for each in island.reserves.values()]
+    held = [held for island in period.islands.values() for held in island.reserves.values()]
     return {
         "Generation": sum(each.generation for each in energy),
         "HVDC north": northward(period.hvdc) if period.hvdc else 0.0,
         "Shortage": sum(each.shortage for each in energy),
         "Deficit": sum(each.deficit for each in held),
         "Violation": sum(each.violation for each in held),
-        "Limits broken": sum(each.mw for each in period.breaches or ()),
+        "Limits broken": sum(breach.mw for breach in period.breaches or ()),
     }

@@ -39,7 +39,7 @@ def _figures(period: PeriodResult) -> Iterator[tuple[tuple[str, str], float]]:
             yield _key("price", name, each), held.price
             yield _key("shortfall", name, each, "deficit"), held.deficit
             yield _key("shortfall", name, each, "violation"), held.violation
-    yield _key("shortfall", "Limits broken"), sum(each.mw for each in period.breaches or ())
+    yield _key("shortfall", "Limits broken"), sum(breach.mw for breach in period.breaches or ())
     if period.hvdc is not None:
         yield _key("hvdc", "HVDC north"), northward(period.hvdc)
     for name, offer in period.offers.items():

@@ -23,7 +23,7 @@ _MEANINGS = {
 
 def batch_report(verdicts: Sequence[Verdict]) -> Report:
     def data() -> dict[str, Any]:
-        return head("batch", None) | {"scenarios": (_details(each) for each in verdicts)}
+        return head("batch", None) | {"scenarios": (_details(verdict) for verdict in verdicts)}
 
     return Report(lambda: _blocks(verdicts), data, lambda: map(_record, verdicts))
 
@@ -108,16 +108,18 @@ def _summary(verdicts: Sequence[Verdict]) -> Table:
     columns = [text("Scenario"), text("Verdict")]
     columns += [figure(name, "$/MWh") for name in _PRICES.values()]
     columns += [figure(name, "MW") for name in ("Short", "Def.", "Viol.")]
-    rows = [[each.key, each.verdict, *_summary_cells(each.summary)] for each in verdicts]
+    rows = [
+        [verdict.key, verdict.verdict, *_summary_cells(verdict.summary)] for verdict in verdicts
+    ]
     tally = ", ".join(
         f"{n} {name}" for name, n in sorted(Counter(v.verdict for v in verdicts).items())
     )
-    resumed = sum(each.resumed for each in verdicts)
+    resumed = sum(verdict.resumed for verdict in verdicts)
     notes = [
         "Reserve prices are the dearer island's; then come shortage, deficit and violation. Each "
         "figure is its highest over the periods."
         + f" {NOT_UNIQUE} Not unique."
-        * any(each.summary.not_unique for each in verdicts),
+        * any(verdict.summary.not_unique for verdict in verdicts),
         f"{counted(len(verdicts), 'scenario')}: {tally}." + f" {resumed} resumed." * bool(resumed),
     ]
     failed = {index for index, each in enumerate(verdicts) if each.exit_code}

@@ -115,7 +115,10 @@ def _penalties(cvp: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Load shed", "; ".join(blocks)
     for title, key in (("Reserve deficit", "reserve_deficit"), ("ECE deficit", "ece_deficit")):
         if cvp[key]:
-            yield title, _by_class([cvp[key].get(each) for each in ("fir", "sir")])
+            yield (
+                title,
+                _by_class([cvp[key].get(reserve_class) for reserve_class in ("fir", "sir")]),
+            )
     by_island = cvp["risk_violation"]
     is_shared = all(own == next(iter(by_island.values())) for own in by_island.values())
     for island, by_class in list(by_island.items())[: 1 if is_shared else None]:

@@ -29,9 +29,9 @@ def explain_report(result: Result, periods: Sequence[PeriodExplanation]) -> Repo
 
     def records() -> Iterator[dict[str, Any]]:
         for period in periods:
-            for each in period.prices:
-                known = {"period": period.period, "path": each.path, "side": each.side}
-                yield from (known | to_json(part) for part in each.parts)
+            for price in period.prices:
+                known = {"period": period.period, "path": price.path, "side": price.side}
+                yield from (known | to_json(part) for part in price.parts)
 
     return Report(lambda: _blocks(result, periods), data, records, None, _RECORD_KEYS)
 
@@ -42,8 +42,8 @@ def _blocks(result: Result, periods: Sequence[PeriodExplanation]) -> Iterator[Bl
         if len(periods) > 1:
             yield Heading(f"Period {period.period}", 2)
         yield from (Paragraph(flag.message, is_alert=True) for flag in period.flags)
-        yield from (_table(each) for each in period.prices if each.parts)
-        if free := [each.title for each in period.prices if not each.parts]:
+        yield from (_table(price) for price in period.prices if price.parts)
+        if free := [price.title for price in period.prices if not price.parts]:
             yield Paragraph(f"Priced at zero, because no priced MW would move: {', '.join(free)}.")
         yield Paragraph(f"Binding risks: {', '.join(period.binding_risks) or 'none'}.")
         if period.binding_constraints:
@@ -56,9 +56,9 @@ def _blocks(result: Result, periods: Sequence[PeriodExplanation]) -> Iterator[Bl
 def _price_setters(result: Result, periods: Sequence[PeriodExplanation]) -> Table:
     """An offer sets a price by being marginal in it, and a limit by having a shadow price."""
     setting = {
-        ("offer", name, _product(price), each.period)
-        for each in periods
-        for price in each.prices
+        ("offer", name, _product(price), period.period)
+        for period in periods
+        for price in period.prices
         for name in price.marginal_offers
     }
     for row in table_of(result, "risks").records():
@@ -84,21 +84,21 @@ def _product(price: Explanation) -> str:
     return product if section == "islands" else "energy"
 
 
-def _table(each: Explanation) -> Table:
+def _table(price: Explanation) -> Table:
     # A real-time case has a $0.0005 movement charge beside every offer, which would hide them.
     rows = [
         [part.name, part.what, exact(part.mw, 4), dollars(part.price), dollars(part.amount)]
-        for part in each.parts
+        for part in price.parts
         if part.kind != "movement" or abs(part.amount) >= 0.005
     ]
-    rows.append(["Price", "", "", "", dollars(each.price)])
+    rows.append(["Price", "", "", "", dollars(price.price)])
     notes = [
-        f"Energy part {dollars(each.energy_part)} + reserve part {dollars(each.reserve_part)} "
-        f"+ penalty part {dollars(each.penalty_part)}.",
-        f"Marginal offers: {', '.join(each.marginal_offers) or 'none'}.",
+        f"Energy part {dollars(price.energy_part)} + reserve part {dollars(price.reserve_part)} "
+        f"+ penalty part {dollars(price.penalty_part)}.",
+        f"Marginal offers: {', '.join(price.marginal_offers) or 'none'}.",
     ]
-    if each.side != "both":
-        notes.append(f"Not unique: {range_words(each.price_range)} is valid. {_SIDES[each.side]}")
+    if price.side != "both":
+        notes.append(f"Not unique: {range_words(price.price_range)} is valid. {_SIDES[price.side]}")
     columns = [text("From"), text("What"), figure("Moves", "MW per MW"), figure("At", PER_MWH)]
-    title = f"{each.title}: {dollars(each.price)} {PER_MWH}"
+    title = f"{price.title}: {dollars(price.price)} {PER_MWH}"
     return Table(title, [*columns, figure("Adds", PER_MWH)], rows, notes, {len(rows) - 1})

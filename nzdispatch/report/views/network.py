@@ -16,17 +16,17 @@ def limits(period: PeriodResult) -> Table:
         [name, "branch", mw(b.flow)] for name, b in (period.branches or {}).items() if b.binding
     ]
     rows += [
-        [name, "constraint", mw(each.mw)]
-        for name, each in (period.constraints or {}).items()
-        if binds_in_use(each)
+        [name, "constraint", mw(constraint.mw)]
+        for name, constraint in (period.constraints or {}).items()
+        if binds_in_use(constraint)
     ]
     return Table("Binding constraints", [text("Name"), text("Kind"), figure("At", "MW")], rows)
 
 
 def breaches(period: PeriodResult) -> Table:
     rows = [
-        [each.rule.replace("_", " "), each.name, mw(each.mw), dollars(each.price)]
-        for each in period.breaches or ()
+        [breach.rule.replace("_", " "), breach.name, mw(breach.mw), dollars(breach.price)]
+        for breach in period.breaches or ()
     ]
     columns = [text("Rule"), text("Name"), figure("Beyond", "MW"), figure("Price", PER_MWH)]
     return Table("Limits broken at a penalty", columns, rows, stressed=range(len(rows)))

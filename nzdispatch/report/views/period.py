@@ -139,14 +139,19 @@ def _shortfalls(period: PeriodResult) -> Table:
             if shed:
                 block = f", block {index + 1}" if len(island.energy.shortage_blocks) > 1 else ""
                 rows.append([name, f"Energy shortage{block}", mw(shed), dollars(prices.get(index))])
-        for each, held in island.reserves.items():
+        for reserve_class, held in island.reserves.items():
             for words, short, penalty in (
                 ("deficit", held.deficit - held.ece_deficit, period.cvp["reserve_deficit"]),
                 ("deficit, extended events", held.ece_deficit, period.cvp["ece_deficit"]),
             ):
                 if short > 1e-6:
                     rows.append(
-                        [name, f"{each.upper()} {words}", mw(short), dollars(penalty[each])]
+                        [
+                            name,
+                            f"{reserve_class.upper()} {words}",
+                            mw(short),
+                            dollars(penalty[reserve_class]),
+                        ]
                     )
     columns = [text("Island"), text("Shortfall"), figure("Short", "MW"), figure("Price", PER_MWH)]
     notes = [f"{NOTHING} Nodes have shortage prices of their own."]

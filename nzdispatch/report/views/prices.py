@@ -41,8 +41,11 @@ def price_table(period: PeriodResult) -> Table:
     products = products_of(period)
     return Table(
         "Island prices",
-        [text("Island"), *(figure(product_name(each), PER_MWH) for each in products)],
-        [[name, *(price_cell(period, name, each) for each in products)] for name in period.islands],
+        [text("Island"), *(figure(product_name(product), PER_MWH) for product in products)],
+        [
+            [name, *(price_cell(period, name, product) for product in products)]
+            for name in period.islands
+        ],
         [*_range_notes(period), *unchecked_notes(period)],
     )
 

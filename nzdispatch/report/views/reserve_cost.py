@@ -21,7 +21,7 @@ def reserve_cost_report(cost: ReserveCost) -> Report:
         return result_head(cost.given) | totals | {"accounts": accounts}
 
     def records() -> Iterator[dict[str, Any]]:
-        total = ("total", sum(each.minutes for each in cost.periods), cost.total)
+        total = ("total", sum(period.minutes for period in cost.periods), cost.total)
         for period, minutes, ways in (*cost.periods, total):
             for way, account in ways.items():
                 yield {"period": period, "minutes": minutes, "way": way} | to_json(account)
@@ -40,7 +40,7 @@ def _unit(measure: str) -> str:
 
 def _blocks(cost: ReserveCost) -> Iterator[Block]:
     given, free = cost.total["as_given"], cost.total["no_risk"]
-    minutes = sum(each.minutes for each in cost.periods)
+    minutes = sum(period.minutes for period in cost.periods)
     yield from opening(cost.given, "The cost of reserve: ")
     yield Paragraph(
         f"Over {counted(len(cost.periods), 'period')} ({exact(minutes, 1)} minutes), "

@@ -39,7 +39,7 @@ def settlement_report(result: Result) -> Report:
     return Report(
         lambda: [*opening(result), _settlement(result.settlement)],
         lambda: result_data(result, None),
-        lambda: (flatten(to_json(each)) for each in result.settlement),
+        lambda: (flatten(to_json(half_hour)) for half_hour in result.settlement),
     )
 
 
@@ -116,13 +116,13 @@ def _settlement(half_hours: Sequence[Settlement]) -> Table:
         (island, product)
         for product in PRODUCTS
         for island in ("NI", "SI")
-        if any(product in each.islands.get(island, {}) for each in half_hours)
+        if any(product in half_hour.islands.get(island, {}) for half_hour in half_hours)
     ]
     rows = [
-        [each.start[:16].replace("T", " ") if each.date else each.start[:5]]
-        + [str(each.trading_period)]
-        + [dollars(each.islands.get(island, {}).get(product)) for island, product in pairs]
-        for each in half_hours
+        [half_hour.start[:16].replace("T", " ") if half_hour.date else half_hour.start[:5]]
+        + [str(half_hour.trading_period)]
+        + [dollars(half_hour.islands.get(island, {}).get(product)) for island, product in pairs]
+        for half_hour in half_hours
     ]
     partial = {index: each for index, each in enumerate(half_hours) if not each.complete}
     notes = [

@@ -59,9 +59,10 @@ def _blocks(curve: SupplyCurve) -> Iterator[Block]:
         *(figure(end, "MW") for end in ends),
         *(figure(n, PER_MWH) for n in CURVE_NAMES.values()),
     ]
+    # At the edge of a step, the period's own price tells which side it is on.
     own = {
-        n
-        for n, (low, high, _) in enumerate(found)
-        if low <= curve.demand < high or low == curve.demand
+        number
+        for number, (low, high, prices) in enumerate(found)
+        if low <= curve.demand <= high and prices[0] == curve.price
     }
     yield Table("Energy price against demand", columns, rows, notes, own, keys=len(ends))

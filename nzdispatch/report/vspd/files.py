@@ -69,7 +69,7 @@ def _published(result: Result) -> Iterator[tuple[str, Row]]:
     times: dict[tuple[str | None, int | None], str] = {}
     for facts in result._facts:
         times.setdefault((facts.timing.iso_date, facts.timing.trading_period), _date_time(facts))
-    is_network = any(each.nodes for each in result.settlement)
+    is_network = any(half_hour.nodes for half_hour in result.settlement)
     for row in table_of(result, "settlement").records():
         time = times.get((row["date"], row["trading_period"])) or row["start"]
         when = time, f"TP{row['trading_period']}"

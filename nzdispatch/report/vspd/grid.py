@@ -60,7 +60,11 @@ def branches(solved: Solved) -> Iterator[Row]:
 
 
 def _constraints(solved: Solved, on_flows: bool) -> Iterator[Row]:
-    wanted = {each.name for each in solved.market.constraints if bool(each.flows) == on_flows}
+    wanted = {
+        constraint.name
+        for constraint in solved.market.constraints
+        if bool(constraint.flows) == on_flows
+    }
     for row in solved.table("constraints"):
         if row["constraint"] in wanted:
             name = row["constraint"].removesuffix(" (market node)")

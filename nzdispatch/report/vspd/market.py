@@ -46,7 +46,7 @@ def summary(solved: Solved) -> Iterator[Row]:
 def _ramped(solved: Solved) -> dict[str, float]:
     """The MW by which each offer moved from where it started."""
     return {
-        name: sum(solved.result.offers[each].energy for each in ramp.offers) - ramp.initial
+        name: sum(solved.result.offers[member].energy for member in ramp.offers) - ramp.initial
         for name, offer in solved.market.offers.items()
         if (ramp := offer.ramp)
     }
@@ -68,31 +68,32 @@ def _sides(solved: Solved) -> list[float]:
 
 
 def _by_class(row: dict[str, float | None], key: str) -> list[float]:
-    return [row[f"{each}_{key}"] or 0.0 for each in RESERVE_CLASSES]
+    return [row[f"{reserve_class}_{key}"] or 0.0 for reserve_class in RESERVE_CLASSES]
 
 
 def _required(solved: Solved, island: str) -> list[float]:
     """The largest risk of each class, less its violation."""
     own = [risk for risk in solved.result.risks if risk.island == island]
     return [
-        max([0.0, *(risk.mw - relief_of(risk) for risk in own if risk.reserve == each)])
-        for each in RESERVE_CLASSES
+        max([0.0, *(risk.mw - relief_of(risk) for risk in own if risk.reserve == reserve_class)])
+        for reserve_class in RESERVE_CLASSES
     ]
 
 
 def islands(solved: Solved) -> Iterator[Row]:
     for row in solved.table("islands"):
         name = row["island"]
-        bid = sum(each.energy for each in solved.result.bids.values() if each.island == name)
+        bid = sum(bid.energy for bid in solved.result.bids.values() if bid.island == name)
         energy = row["generation"], row["demand"] + bid, bid, *_losses_and_flow(solved, name)
         prices = row["energy_price"], *_required(solved, name), *_by_class(row, "price")
         sent, received = zip(
-            *(_shared(solved, name, each) for each in RESERVE_CLASSES), strict=True
+            *(_shared(solved, name, reserve_class) for reserve_class in RESERVE_CLASSES),
+            strict=True,
         )
         effective = (
-            _drawn_on(solved, name, each, extended)
+            _drawn_on(solved, name, reserve_class, extended)
             for extended in (False, True)
-            for each in RESERVE_CLASSES
+            for reserve_class in RESERVE_CLASSES
         )
         yield (name, *energy, *prices, *_by_class(row, "cleared"), *sent, *received, *effective)
 

@@ -19,4 +19,6 @@ class Solved(NamedTuple):
         return [dict(zip(names, row, strict=True)) for row in rows(self.result, self.detail)]
 
     def breaches(self, rule: str) -> dict[str, float]:
-        return {each.name: each.mw for each in self.result.breaches or () if each.rule == rule}
+        return {
+            breach.name: breach.mw for breach in self.result.breaches or () if breach.rule == rule
+        }

@@ -144,7 +144,9 @@ def _node(
 ) -> Node:
     shares = tuple(sorted(node.buses.items())) if node.buses else ((name, 1.0),)
     if node.shortage is not None:
-        shortage = tuple(ShortageBlock(each.percent, each.mw, each.price) for each in node.shortage)
+        shortage = tuple(
+            ShortageBlock(block.percent, block.mw, block.price) for block in node.shortage
+        )
     has_outage = bool(node.outage_branches) and not all(
         branch in file.branches and _carries_flow(file.branches[branch])
         for branch in node.outage_branches

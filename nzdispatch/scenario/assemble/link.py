@@ -119,14 +119,14 @@ def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Shari
         c for c in RESERVE_CLASSES if c in section.classes and c in file.reserve_classes
     )
     exits = {}
-    for each in classes:
-        if not for_class(section.round_power, each, True):
+    for reserve_class in classes:
+        if not for_class(section.round_power, reserve_class, True):
             continue
-        if (exit_mw := for_class(section.round_power_exit, each, None)) is None:
-            message = f"is missing for {each}. Add it, or set `round_power: false`"
+        if (exit_mw := for_class(section.round_power_exit, reserve_class, None)) is None:
+            message = f"is missing for {reserve_class}. Add it, or set `round_power: false`"
             findings.lack(["sharing", "round_power_exit"], message)
         else:
-            exits[each] = exit_mw
+            exits[reserve_class] = exit_mw
     modulation = max(hvdc.modulation(extended=False), hvdc.modulation(extended=True))
     reverse_band = section.reverse_control_band
     if reverse_band is None:

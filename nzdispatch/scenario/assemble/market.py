@@ -46,7 +46,11 @@ def build_market(
     market = Market(
         rules=file.rules,
         islands={},
-        reserve_classes=tuple(each for each in RESERVE_CLASSES if each in file.reserve_classes),
+        reserve_classes=tuple(
+            reserve_class
+            for reserve_class in RESERVE_CLASSES
+            if reserve_class in file.reserve_classes
+        ),
         offers=build_offers(file, grid, bids, minutes, findings),
         bids=bids,
         batteries=(),
@@ -96,7 +100,9 @@ def _island(
     name: IslandName, reference: str, nfr: float, nfr_rule: SharedNfr, file: ScenarioFile
 ) -> Island:
     rule = file.islands.by_name()[name].covered.acce
-    shares = {each: effectiveness(file, rule, each) for each in RESERVE_CLASSES}
+    shares = {
+        reserve_class: effectiveness(file, rule, reserve_class) for reserve_class in RESERVE_CLASSES
+    }
     return Island(name, reference, max(nfr, 0.0), shares, nfr_rule)
 
 

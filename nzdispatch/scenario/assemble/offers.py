@@ -130,7 +130,9 @@ def _offer(name: str, section: OfferSection, node: str, file: ScenarioFile, grid
     if capacity is None:
         capacity = sum(block.mw for block in section.energy)
     limit = capacity if section.potential is None else min(section.potential, capacity)
-    classes = [each for each in RESERVE_CLASSES if each in file.reserve_classes]
+    classes = [
+        reserve_class for reserve_class in RESERVE_CLASSES if reserve_class in file.reserve_classes
+    ]
     return Offer(
         name,
         grid.nodes[node].island,
@@ -138,12 +140,12 @@ def _offer(name: str, section: OfferSection, node: str, file: ScenarioFile, grid
         capacity,
         energy_limit=limit,
         energy=tuple(Block(block.mw, block.price) for block in section.energy),
-        reserve={each: _reserve(section, each) for each in classes},
+        reserve={reserve_class: _reserve(section, reserve_class) for reserve_class in classes},
         reserve_factor={
-            each: capacity / limit
+            reserve_class: capacity / limit
             if 0 < limit < capacity
-            else for_class(section.reserve_factor, each, 1.0)
-            for each in classes
+            else for_class(section.reserve_factor, reserve_class, 1.0)
+            for reserve_class in classes
         },
         initial_mw=section.initial_mw,
         ramp_rates=None,
@@ -156,8 +158,8 @@ def _offer(name: str, section: OfferSection, node: str, file: ScenarioFile, grid
 def _reserve(section: OfferSection, reserve_class: ReserveClass) -> tuple[ReserveBlock, ...]:
     blocks = section.fir if reserve_class == "fir" else section.sir
     return tuple(
-        ReserveBlock(each.mw, each.price, each.type, each.percent, each.call_price)
-        for each in blocks
+        ReserveBlock(block.mw, block.price, block.type, block.percent, block.call_price)
+        for block in blocks
     )
 
 

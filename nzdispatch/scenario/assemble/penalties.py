@@ -26,18 +26,23 @@ def build_penalties(file: ScenarioFile, findings: Findings) -> Penalties:
         reserve_deficit=_given(cvp.reserve_deficit),
         ece_deficit=_given(cvp.ece_deficit),
         tranches={
-            (island, each): _tranches(file, island, each, findings)
+            (island, reserve_class): _tranches(file, island, reserve_class, findings)
             for island in ISLANDS
-            for each in RESERVE_CLASSES
+            for reserve_class in RESERVE_CLASSES
         },
         bus_balance=cvp.bus_balance if file.nodes else None,
         branch_flow=cvp.branch_flow,
         ramp=cvp.ramp,
+        branch_constraint=cvp.branch_constraint,
+        market_node_constraint=cvp.market_node_constraint,
+        violable=cvp.risk_violation_classes,
     )
 
 
 def _given(prices: ByClass[float] | None) -> dict[ReserveClass, float]:
-    found = {each: for_class(prices, each, None) for each in RESERVE_CLASSES}
+    found = {
+        reserve_class: for_class(prices, reserve_class, None) for reserve_class in RESERVE_CLASSES
+    }
     return {each: price for each, price in found.items() if price is not None}
 
 

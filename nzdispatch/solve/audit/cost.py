@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from nzdispatch.results.derived import risk_key
 from nzdispatch.solve.audit.checks import Checks
+from nzdispatch.solve.tolerances import AUDIT_COST_SHARE
 
 _Terms = list[tuple[float, float]]  # MW, and price
 
@@ -18,12 +19,12 @@ def check(checks: Checks) -> None:
         expected = sum([mw * price for mw, price in terms])
         checks.equal(getattr(cost, name) or 0.0, expected, name, "cost", scale=scale)
     total = sum(getattr(cost, name) or 0.0 for name in parts)
-    checks.equal(cost.total, total, "total cost", scale=1 + abs(total) * 1e-10)
+    checks.equal(cost.total, total, "total cost", scale=1 + abs(total) * AUDIT_COST_SHARE)
     for name, island in checks.result.islands.items():
-        for product, each in island.products.items():
-            low, high = each.price_range or (None, None)
-            checks.at_most(-math.inf if low is None else low, each.price, name, product, "price")
-            checks.at_most(each.price, math.inf if high is None else high, name, product, "price")
+        for product, priced in island.products.items():
+            low, high = priced.price_range or (None, None)
+            checks.at_most(-math.inf if low is None else low, priced.price, name, product, "price")
+            checks.at_most(priced.price, math.inf if high is None else high, name, product, "price")
 
 
 def _parts(checks: Checks) -> Iterator[tuple[str, _Terms]]:
@@ -35,8 +36,10 @@ def _parts(checks: Checks) -> Iterator[tuple[str, _Terms]]:
         energy += [
             (b.cleared, o.price) for o, b in zip(offer.energy, blocks["energy"], strict=True)
         ]
-        for each, offered in offer.reserve.items():
-            reserve += [(b.cleared, o.price) for o, b in zip(offered, blocks[each], strict=True)]
+        for reserve_class, offered in offer.reserve.items():
+            reserve += [
+                (b.cleared, o.price) for o, b in zip(offered, blocks[reserve_class], strict=True)
+            ]
     yield "energy", energy
     yield "reserve", reserve
     yield (
@@ -51,10 +54,10 @@ def _parts(checks: Checks) -> Iterator[tuple[str, _Terms]]:
     yield (
         "deficit",
         [
-            (mw, prices.get(each, 0.0))
+            (mw, prices.get(reserve_class, 0.0))
             for name in market.islands
-            for each in market.reserve_classes
-            for held in [result.islands[name].reserves[each]]
+            for reserve_class in market.reserve_classes
+            for held in [result.islands[name].reserves[reserve_class]]
             for mw, prices in (
                 (held.deficit - held.ece_deficit, market.penalties.reserve_deficit),
                 (held.ece_deficit, market.penalties.ece_deficit),
@@ -70,7 +73,7 @@ def _parts(checks: Checks) -> Iterator[tuple[str, _Terms]]:
             for mw, tranche in zip(used.get(risk.name, ()), risk.group.tranches, strict=False)
         ],
     )
-    yield "breach", [(each.mw, each.price) for each in result.breaches or ()]
+    yield "breach", [(breach.mw, breach.price) for breach in result.breaches or ()]
 
 
 def _shortage(checks: Checks) -> Iterator[tuple[float, float]]:

@@ -161,13 +161,15 @@ def _link(checks: Checks) -> None:
 
 def _constraint(checks: Checks, constraint: Constraint) -> None:
     market, result, name = checks.market, checks.result, constraint.name
-    terms = [(checks.flows[each], weight) for each, weight in constraint.flows]
-    terms += [(result.offers[each].energy, weight) for each, weight in constraint.energy]
-    terms += [(result.bids[each].energy, weight) for each, weight in constraint.bids]
+    terms = [(checks.flows[term], weight) for term, weight in constraint.flows]
+    terms += [(result.offers[term].energy, weight) for term, weight in constraint.energy]
+    terms += [(result.bids[term].energy, weight) for term, weight in constraint.bids]
     for offer, reserve_class, kind, weight in constraint.reserve:
         offered = market.offers[offer].reserve[reserve_class]
         pairs = zip(offered, result.offers[offer].blocks[reserve_class], strict=True)
-        terms += [(block.cleared, weight) for each, block in pairs if each.type == kind]
+        terms += [
+            (block.cleared, weight) for offered_block, block in pairs if offered_block.type == kind
+        ]
     over = sum(mw * weight for mw, weight in terms) - constraint.limit
     beyond = {"at_most": over, "at_least": -over, "equal": abs(over)}[constraint.sense]
     scale = max((abs(weight) for _, weight in terms), default=1.0)

@@ -17,7 +17,7 @@ def check(checks: Checks) -> None:
         for reserve_class in offer.reserve:
             _reserve(checks, offer, reserve_class)
         if (ramp := offer.ramp) is not None:
-            mw = sum(result.offers[each].energy for each in ramp.offers)
+            mw = sum(result.offers[member].energy for member in ramp.offers)
             beyond = max(mw - ramp.highest, ramp.lowest - mw)
             checks.at_most(beyond, checks.breach("ramp", name), name, "ramp")
     for name, bid in market.bids.items():

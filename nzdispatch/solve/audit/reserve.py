@@ -13,15 +13,23 @@ from nzdispatch.solve.audit.checks import Checks
 def check(checks: Checks) -> None:
     market, result = checks.market, checks.result
     for name, island in market.islands.items():
-        own = [result.offers[each] for each, offer in market.offers.items() if offer.island == name]
-        for each in market.reserve_classes:
-            held = result.islands[name].reserves[each]
-            checks.equal(held.cleared, sum(getattr(o, each) for o in own), name, each, "cleared")
-            effective = island.effectiveness[each] * _received(result.hvdc, name, each)
-            checks.equal(held.shared_in, effective, name, each, "shared in")
+        own = [result.offers[key] for key, offer in market.offers.items() if offer.island == name]
+        for reserve_class in market.reserve_classes:
+            held = result.islands[name].reserves[reserve_class]
+            checks.equal(
+                held.cleared,
+                sum(getattr(o, reserve_class) for o in own),
+                name,
+                reserve_class,
+                "cleared",
+            )
+            effective = island.effectiveness[reserve_class] * _received(
+                result.hvdc, name, reserve_class
+            )
+            checks.equal(held.shared_in, effective, name, reserve_class, "shared in")
     if market.link is not None and market.link.sharing is not None and result.hvdc is not None:
-        for each in market.link.sharing.classes:
-            _sharing(checks, market.link, result.hvdc, each)
+        for reserve_class in market.link.sharing.classes:
+            _sharing(checks, market.link, result.hvdc, reserve_class)
     _risks(checks)
 
 
@@ -54,25 +62,29 @@ def _received(hvdc: HvdcResult | None, island: IslandName, reserve_class: Reserv
     return (sharing.reverse if hvdc.sender == island else sharing.forward).received
 
 
-def _sharing(checks: Checks, link: Link, hvdc: HvdcResult, each: ReserveClass) -> None:
+def _sharing(checks: Checks, link: Link, hvdc: HvdcResult, reserve_class: ReserveClass) -> None:
     assert link.sharing is not None
     sender = hvdc.sender
-    forward, reverse, sent = hvdc.sharing[each].forward, hvdc.sharing[each].reverse, hvdc.sent
+    forward, reverse, sent = (
+        hvdc.sharing[reserve_class].forward,
+        hvdc.sharing[reserve_class].reverse,
+        hvdc.sent,
+    )
     for lender, lent in ((sender, forward), (other_island(sender), reverse)):
-        pool = checks.result.islands[lender].reserves[each].cleared
-        pool += checks.market.islands[lender].free_reserve(each)
-        checks.at_most(lent.sent, pool if link.senders else 0.0, lender, each, "lent")
-    checks.at_most(sent + forward.sent, link.sharing_ceiling(sender), each, "link maximum")
-    for name, limit in link.forward_limits(each, sender, sent).items():
-        checks.at_most(forward.sent, limit, each, "forward", name)
-    for name, limit in link.reverse_limits(each, sender, sent).items():
-        checks.at_most(reverse.received, limit, each, "reverse", name)
-    checks.at_most(reverse.sent, link.sharing.reverse_band, each, "reverse control band")
+        pool = checks.result.islands[lender].reserves[reserve_class].cleared
+        pool += checks.market.islands[lender].free_reserve(reserve_class)
+        checks.at_most(lent.sent, pool if link.senders else 0.0, lender, reserve_class, "lent")
+    checks.at_most(sent + forward.sent, link.sharing_ceiling(sender), reserve_class, "link maximum")
+    for name, limit in link.forward_limits(reserve_class, sender, sent).items():
+        checks.at_most(forward.sent, limit, reserve_class, "forward", name)
+    for name, limit in link.reverse_limits(reserve_class, sender, sent).items():
+        checks.at_most(reverse.received, limit, reserve_class, "reverse", name)
+    checks.at_most(reverse.sent, link.sharing.reverse_band, reserve_class, "reverse control band")
     loss = link.directions[sender].losses.loss
     arrives = forward.sent - (loss(sent + forward.sent) - loss(sent))
-    checks.equal(forward.received, arrives, each, "forward losses")
+    checks.equal(forward.received, arrives, reserve_class, "forward losses")
     arrives = reverse.sent + (loss(sent) - loss(sent - reverse.received))
-    checks.equal(reverse.received, arrives, each, "reverse losses")
+    checks.equal(reverse.received, arrives, reserve_class, "reverse losses")
 
 
 def _cover(checks: Checks, risk: Risk, reported: RiskResult, group: list[RiskResult]) -> None:

@@ -1,6 +1,7 @@
 """What a trip loses, and the reserve that could be called to make it up."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -181,9 +182,11 @@ def _calls(
                 is_unpriced=price is None,
             )
     at_node = nodes_of(result)[offer.node].price
-    left = sorted((b.price, b.mw - b.cleared) for b in cleared.blocks["energy"])
-    # MW beyond the energy offer take the price of its last block.
-    for price, room in [*left, (left[-1][0] if left else at_node, math.inf)]:
+    rooms: dict[float, float] = defaultdict(float)
+    for offered in cleared.blocks["energy"]:
+        rooms[max(offered.price, at_node)] += offered.mw - offered.cleared
+    rooms[max(rooms, default=at_node)] = math.inf  # MW beyond the offer take its last block's price
+    for price, room in sorted(rooms.items()):
         if mw := round_mw(min(room, spinning)):
             spinning -= mw
             yield Call(
@@ -191,5 +194,5 @@ def _calls(
                 provider="generator",
                 island=offer.island,
                 mw=mw,
-                price=max(price, at_node),
+                price=price,
             )

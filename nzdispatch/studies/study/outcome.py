@@ -101,7 +101,10 @@ def _totals(ledger: Ledger) -> dict[str, Any]:
             "time_weighted_price": whole.price(island, "energy"),
             "load_weighted_price": _mean(sum(n[3] for n in own), sum(n[2] for n in own)),
             "generation_weighted_price": _mean(earned, made),
-            **{f"{each}_price": whole.price(island, each) for each in RESERVE_CLASSES},
+            **{
+                f"{reserve_class}_price": whole.price(island, reserve_class)
+                for reserve_class in RESERVE_CLASSES
+            },
         }
     traders = {
         trader: dict(zip(_EARNINGS, map(round_money, sums), strict=True))

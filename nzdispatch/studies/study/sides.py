@@ -61,7 +61,9 @@ class Task(NamedTuple):
 
 def steps_of(scenarios: dict[str, Scenario]) -> list[Step]:
     """Without the periods that never stood, unless one that did follows them."""
-    by_side = {side: {p.label: p for p in each._periods} for side, each in scenarios.items()}
+    by_side = {
+        side: {p.label: p for p in scenario._periods} for side, scenario in scenarios.items()
+    }
     longest = max(by_side.values(), key=len)
     if len({each.periods for each in scenarios.values()}) > 1:
         message = "the change alters the periods, so the two sides cannot be compared"

@@ -96,9 +96,9 @@ def _sums(
         starts=int(is_first),
         ramp_limits=[(result.period, *limit) for limit in sorted(at_ramp_limits(result))],
         islands={
-            (name, product): [seconds, each.price * seconds]
+            (name, product): [seconds, priced.price * seconds]
             for name, island in islands.items()
-            for product, each in island.products.items()
+            for product, priced in island.products.items()
         },
         nodes={
             (name, node_islands[name]): [

@@ -1,0 +1,44 @@
+"""Every penalty that applied, so that a saved result can be read alone."""
+
+from nzdispatch.market.market import Market
+from nzdispatch.results import period as r
+
+
+def applied_penalties(market: Market) -> r.AppliedPenalties:
+    penalties = market.penalties
+    applied: r.AppliedPenalties = {
+        "energy": [
+            {"percent": percent, "price": price} for percent, _, price in penalties.shortage
+        ],
+        "reserve_deficit": {str(key): price for key, price in penalties.reserve_deficit.items()},
+        "ece_deficit": {str(key): price for key, price in penalties.ece_deficit.items()},
+        "risk_violation": {
+            island: {
+                reserve_class: [
+                    {"mw": mw, "price": price}
+                    for mw, price in penalties.tranches[island, reserve_class]
+                ]
+                for reserve_class in market.reserve_classes
+            }
+            for island in market.islands
+        },
+    }
+    _add_where_they_apply(applied, market)
+    return applied
+
+
+def _add_where_they_apply(found: r.LaterPenalties, market: Market) -> None:
+    penalties = market.penalties
+    if any(penalties.tranches.values()):
+        found["risk_violation_classes"] = sorted(penalties.violable)
+    if any(offer.ramp for offer in market.offers.values()):
+        found["ramp"] = penalties.ramp
+    if penalties.bus_balance is not None:
+        found["bus_balance"], found["branch_flow"] = penalties.bus_balance, penalties.branch_flow
+    if any(constraint.flows for constraint in market.constraints):
+        found["branch_constraint"] = penalties.branch_constraint
+    if not all(constraint.flows for constraint in market.constraints):
+        found["market_node_constraint"] = penalties.market_node_constraint
+    own = (node for node in market.nodes.values() if node.shortage != penalties.shortage)
+    if blocks := {node.name: [block._asdict() for block in node.shortage] for node in own}:
+        found["node_shortage"] = blocks
