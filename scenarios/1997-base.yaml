@@ -1,4 +1,5 @@
 # What the 1997 examples share: one class of reserve, and NI energy to fall back on.
+# Source: "Reserves in the NZEM", a paper for market participants (1997).
 name: Base of the 1997 examples
 reserve_classes: [fir]
 

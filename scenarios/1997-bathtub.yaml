@@ -1,5 +1,6 @@
 # A unit's spinning reserve rises with its energy, then falls as it nears capacity. Sweep the
 # demand from 0 to 100 to trace the shape. The unit and its bands are published; the rest is assumed.
+# Source: "Reserves in the NZEM", a paper for market participants (1997).
 name: 1997, the inverted bathtub
 extends: 1997-base.yaml
 

@@ -1,6 +1,7 @@
 # A day on the reserve factors in use on 22 January 1997, read from 1997-day.csv.
 # Published: the FIR and SIR factors, the minimum risks and the pole overload.
 # Illustrative: every offer, the demand and the link, because that day's were not published.
+# Source: "Reserves in the NZEM", a paper for market participants (1997).
 name: 22 January 1997, with illustrative offers
 periods: 1997-day.csv
 

@@ -1,4 +1,5 @@
 # If a pole trips, the other can overload to 620 MW. Reserve must cover the rest of what arrives.
+# Source: "Reserves in the NZEM", a paper for market participants (1997).
 name: 1997, the link as the risk
 extends: 1997-base.yaml
 

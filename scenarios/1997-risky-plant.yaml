@@ -1,4 +1,5 @@
 # However cheap a unit is, it can run only as hard as reserve can cover. The prices are assumed.
+# Source: "Reserves in the NZEM", a paper for market participants (1997).
 name: 1997, risky plant is held back
 extends: 1997-base.yaml
 

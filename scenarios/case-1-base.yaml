@@ -1,4 +1,6 @@
 # Case study 1: the link is the only risk, and the NI has too little reserve to import all it needs.
+# Source: a slide presentation on reserve scarcity modelling under real-time pricing (no title,
+# author or date).
 name: Base of case study 1
 extends: scarcity-base.yaml
 

@@ -1,5 +1,7 @@
 # One more MW over the link would need a MW of FIR deficit and a MW of SIR deficit, $20,000 in all.
 # Shedding load costs $10,000, so load is shed while reserve is kept whole.
+# Source: a slide presentation on reserve scarcity modelling under real-time pricing (no title,
+# author or date).
 name: Case 1a, load is shed before reserve
 extends: case-1-base.yaml
 

@@ -1,4 +1,6 @@
 # At $4,500 the two deficits together cost less than shedding load, so reserve gives way first.
+# Source: a slide presentation on reserve scarcity modelling under real-time pricing (no title,
+# author or date).
 name: Case 1b, reserve runs short before load is shed
 extends: case-1-base.yaml
 

@@ -1,4 +1,6 @@
 # Only the first tranches ($4,500 + $4,000) are cheaper than shedding load.
+# Source: a slide presentation on reserve scarcity modelling under real-time pricing (no title,
+# author or date).
 name: Case 1c, some risk is violated before load is shed
 extends: case-1-base.yaml
 

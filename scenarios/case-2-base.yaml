@@ -1,4 +1,6 @@
 # Case study 2: three risks (A, B and the link) lean on the same reserve.
+# Source: a slide presentation on reserve scarcity modelling under real-time pricing (no title,
+# author or date).
 name: Base of case study 2
 extends: scarcity-base.yaml
 

@@ -1,5 +1,7 @@
 # One MW of deficit relieves all three risks, so $10,000 frees three MW of energy. That caps the
 # energy price near $3,333, and the $5,000 peaker stands idle while reserve is short.
+# Source: a slide presentation on reserve scarcity modelling under real-time pricing (no title,
+# author or date).
 name: Case 2a, one deficit relieves three risks
 extends: case-2-base.yaml
 

@@ -1,4 +1,6 @@
 # At $15,000 a third of a MW of deficit costs more than the peaker, so the peaker runs.
+# Source: a slide presentation on reserve scarcity modelling under real-time pricing (no title,
+# author or date).
 name: Case 2b, a dearer deficit brings the peaker on
 extends: case-2-base.yaml
 

@@ -1,4 +1,6 @@
 # Each risk setter now pays for its own violation, so the price no longer depends on their number.
+# Source: a slide presentation on reserve scarcity modelling under real-time pricing (no title,
+# author or date).
 name: Case 2c, each risk pays for its own violation
 extends: case-2-base.yaml
 

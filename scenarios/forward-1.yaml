@@ -1,4 +1,5 @@
 # Blue offers all of its reserve above the strike price, and is paid in full.
+# Source: "A Sample Forward Reserve Supplier Experience", on ISO New England's market.
 name: Forward reserve example 1, reserve is delivered
 extends: forward-base.yaml
 

@@ -1,4 +1,5 @@
 # Blue is out of service, but the day-ahead price is below the strike, so no penalty is due.
+# Source: "A Sample Forward Reserve Supplier Experience", on ISO New England's market.
 name: Forward reserve example 2, an outage at a low price
 extends: forward-base.yaml
 

@@ -1,4 +1,5 @@
 # Blue trips when it is called, and pays 80 x 85 MW.
+# Source: "A Sample Forward Reserve Supplier Experience", on ISO New England's market.
 name: Forward reserve example 4, a trip when called
 extends: forward-base.yaml
 

@@ -1,5 +1,6 @@
 # ISO New England's forward reserve market, as first proposed: run it with `forward-reserve`.
 # Inputs are published unless marked assumed.
+# Source: "A Sample Forward Reserve Supplier Experience", on ISO New England's market.
 name: Base of the forward reserve examples
 
 auction:

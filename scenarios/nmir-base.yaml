@@ -1,4 +1,5 @@
 # The national market for instantaneous reserve (NMIR). Inputs are published unless marked assumed.
+# Source: Transpower, "National Market for Instantaneous Reserves: Design and Scenarios".
 name: Base of the reserve sharing scenarios
 reserve_classes: [fir]
 

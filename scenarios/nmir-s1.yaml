@@ -1,4 +1,5 @@
 # Before the national market: each island covers its own risk.
+# Source: Transpower, "National Market for Instantaneous Reserves: Design and Scenarios".
 name: S1, no sharing
 extends: nmir-base.yaml
 
@@ -16,5 +17,6 @@ expect:  # published, with MW as whole numbers
   islands.SI.fir.cleared: {value: 110, tolerance: 1}
   islands.NI.fir.shared_in: {value: 0, tolerance: 1}
   islands.SI.fir.shared_in: {value: 0, tolerance: 1}
+  # derived: the source gives only the marginal tranche, and its price is assumed
   islands.NI.fir.price: 20  # TR5
   islands.SI.fir.price: 10  # TR4

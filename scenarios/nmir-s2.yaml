@@ -1,4 +1,5 @@
 # The same flow as S1. Each island now counts on the other's reserve, and both clear less.
+# Source: Transpower, "National Market for Instantaneous Reserves: Design and Scenarios".
 name: S2, sharing both ways
 extends: nmir-base.yaml
 
@@ -16,5 +17,6 @@ expect:  # published, with MW as whole numbers
   islands.SI.fir.cleared: {value: 54, tolerance: 1}
   islands.NI.fir.shared_in: {value: 50, tolerance: 1}
   islands.SI.fir.shared_in: {value: 56, tolerance: 1}
+  # derived: the source gives only the marginal tranche, and its price is assumed
   islands.NI.fir.price: 2.65  # TR2 / (0.8 x (1 - 0.05676))
   islands.SI.fir.price: 2  # TR2

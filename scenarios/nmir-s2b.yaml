@@ -1,5 +1,6 @@
 # S2 with the cheapest tranche in the SI. Shared reserve cannot cover the link's own risk, so the
 # NI must still clear 155 MW of its own.
+# Source: Transpower, "National Market for Instantaneous Reserves: Design and Scenarios".
 name: S2b, the cheap reserve is in the south
 extends: nmir-base.yaml
 
@@ -28,5 +29,6 @@ expect:  # published, with MW as whole numbers
   islands.SI.fir.cleared: {value: 140, tolerance: 1}
   islands.NI.fir.shared_in: {value: 115, tolerance: 1}
   islands.SI.fir.shared_in: {value: 0, tolerance: 1}
+  # derived: the source gives only the marginal tranche, and its price is assumed
   islands.NI.fir.price: 20  # TR5
   islands.SI.fir.price: 2  # TR2

@@ -1,5 +1,6 @@
 # The link can back off only to its pole minimum, which limits reverse sharing.
 # The published net HVDC risk is zero, so none is listed.
+# Source: Transpower, "National Market for Instantaneous Reserves: Design and Scenarios".
 name: S3, the reverse zone
 extends: nmir-base.yaml
 
@@ -12,5 +13,6 @@ expect:  # published, with MW as whole numbers
   islands.SI.fir.cleared: {value: 65, tolerance: 1}
   islands.NI.fir.shared_in: {value: 61, tolerance: 1}
   islands.SI.fir.shared_in: {value: 45, tolerance: 1}
+  # derived: the source gives only the marginal tranche, and its price is assumed
   islands.NI.fir.price: 2  # TR2
   islands.SI.fir.price: 5  # TR3

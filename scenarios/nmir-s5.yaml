@@ -1,5 +1,6 @@
 # With the poles running in opposite directions, the link can turn round at once.
 # The published net HVDC risk is zero, so none is listed.
+# Source: Transpower, "National Market for Instantaneous Reserves: Design and Scenarios".
 name: S5, the round power zone
 extends: nmir-base.yaml
 
@@ -12,5 +13,6 @@ expect:  # published, with MW as whole numbers
   islands.SI.fir.cleared: {value: 51, tolerance: 1}
   islands.NI.fir.shared_in: {value: 50, tolerance: 1}
   islands.SI.fir.shared_in: {value: 59, tolerance: 1}
+  # derived: the source gives only the marginal tranche, and its price is assumed
   islands.NI.fir.price: 2.52  # TR2 / (0.8 x (1 - 0.0075))
   islands.SI.fir.price: 2  # TR2

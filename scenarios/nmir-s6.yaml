@@ -1,5 +1,6 @@
 # The link's own risk sets the NI's reserve, which then covers the SI for nothing.
 # The assumed loss curve gives 933 MW received, where 925 MW is published.
+# Source: Transpower, "National Market for Instantaneous Reserves: Design and Scenarios".
 name: S6, high flow north
 extends: nmir-base.yaml
 
@@ -19,5 +20,6 @@ expect:  # published, with MW as whole numbers
   islands.SI.fir.cleared: {value: 0, tolerance: 1}
   islands.NI.fir.shared_in: {value: 0, tolerance: 1}
   islands.SI.fir.shared_in: {value: 110, tolerance: 1}
+  # derived: the source gives only the marginal tranche, and its price is assumed
   islands.NI.fir.price: 20  # TR5
   islands.SI.fir.price: 0

@@ -1,4 +1,5 @@
 # Both classes, with the flow south. The flow is misprinted once as 543 MW.
+# Source: Transpower, "National Market for Instantaneous Reserves: Design and Scenarios".
 name: S7, flow south with FIR and SIR
 extends: nmir-base.yaml
 reserve_classes: [fir, sir]
@@ -33,13 +34,14 @@ expect:  # published, with MW as whole numbers
   islands.SI.fir.cleared: {value: 140, tolerance: 1}
   islands.NI.fir.shared_in: {value: 118, tolerance: 1}
   islands.SI.fir.shared_in: {value: 0, tolerance: 1}
-  islands.NI.fir.price: 2  # TR2
-  islands.SI.fir.price: 20  # TR5
   hvdc.sharing.sir.forward_limit: {value: 220, tolerance: 1}
   hvdc.sharing.sir.reverse_limit: {value: 220, tolerance: 1}
   islands.NI.sir.cleared: {value: 185, tolerance: 1}
   islands.SI.sir.cleared: {value: 165, tolerance: 1}
   islands.NI.sir.shared_in: {value: 175, tolerance: 1}
   islands.SI.sir.shared_in: {value: 0, tolerance: 1}
+  # derived: the source gives only the marginal tranche, and its price is assumed
+  islands.NI.fir.price: 2  # TR2
+  islands.SI.fir.price: 20  # TR5
   islands.NI.sir.price: 2  # TR2
   islands.SI.sir.price: 10  # TR4

@@ -1,5 +1,7 @@
 # The published example of a time-weighted price. The seven prices and the seconds for which they
 # stood are published. The date, and the one offer that sets each price, are assumed.
+# Source: a slide presentation on reserve scarcity modelling under real-time pricing (no title,
+# author or date).
 name: A settlement price from seven dispatch prices
 reserve_classes: []
 cvp: pre-rtp

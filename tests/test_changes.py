@@ -234,3 +234,8 @@ def test_a_plain_path_sets_the_one_value_that_it_names(file, seed):
 def test_a_morning_range_is_not_taken_for_an_offset_from_utc(file):
     periods = [{"start": f"2025-08-11 {time}"} for time in ("08:00", "08:30", "09:00")]
     assert len(prices(file(MARKET | {"periods": periods}), "--period", "08:00-09:00")) == 2
+
+
+def test_an_empty_end_of_a_window_is_refused(file):
+    changes = file("- path: islands.NI.demand\n  add: 5\n  to:\n", "changes.yaml")
+    assert "`to` is empty" in refusal("run", file(DAYS), "--changes", changes)

@@ -32,7 +32,7 @@ def shell_commands(page):
                 line, *shown = entry.splitlines()
                 yield line, [each for each in shown if each != "..."]
         else:
-            pattern = r"^ +run: (.*)" if language == "yaml" else r"^(nzdispatch .*)"
+            pattern = r"^ +run: (nzdispatch .*)" if language == "yaml" else r"^(nzdispatch .*)"
             yield from ((line, []) for line in re.findall(pattern, code, re.M))
 
 
@@ -79,7 +79,7 @@ def test_the_python_example_runs(monkeypatch):
 
 def test_the_model_page_names_real_functions():
     page = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
-    cells = [line.split(" | ")[1] for line in page.splitlines() if line.count(" | ") == 2]
+    cells = [line.split(" | ")[1] for line in page.splitlines() if line.count(" | ") == 3]
     named = [pair for cell in cells for pair in re.findall(r"`([a-z]+)\.(\w+)`", cell)]
     assert len(named) >= 24
     for module, function in named:
@@ -92,11 +92,48 @@ def keys_of(shape):
         yield from keys_of(below)
 
 
-@pytest.mark.parametrize("schema", [ScenarioFile, ForwardFile])
-def test_every_key_is_in_the_docs(schema):
-    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
-    in_code = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
-    assert set(keys_of(shape_of(schema))) <= in_code
+# Where each top-level key of a scenario has its own keys described: a page, and headings on it.
+HOMES = {
+    "islands": ("scenario", "Islands", "Top level"),
+    "risk_groups": ("scenario", "Islands"),
+    "offers": ("scenario", "Offers"),
+    "bids": ("scenario", "Bids"),
+    "batteries": ("scenario", "Batteries"),
+    "hvdc": ("scenario", "hvdc"),
+    "sharing": ("scenario", "sharing"),
+    "cvp": ("scenario", "cvp"),
+    "expect": ("scenario", "expect"),
+    "changes": ("scenario", "changes"),
+    "periods": ("periods", "Periods"),
+    "nodes": ("networks", "nodes and buses"),
+    "buses": ("networks", "nodes and buses"),
+    "branches": ("networks", "branches"),
+    "constraints": ("networks", "constraints"),
+}
+BY_CLASS = {"fir", "sir"}  # said once, for every section
+
+
+def keys_under(page, *headings):
+    """The words in backticks in these sections of a page, and their headings."""
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    parts = re.split(r"^#+ (.*)", re.sub(r"^```.*?^```", "", text, flags=re.M | re.S), flags=re.M)
+    sections = dict(zip(parts[1::2], parts[2::2], strict=True))
+    quoted = re.findall(r"`([^`\n]+)`", "".join(sections[heading] for heading in headings))
+    return set(re.findall(r"\w+", " ".join([*quoted, *headings])))
+
+
+@pytest.mark.parametrize("key", shape_of(ScenarioFile).fields)
+def test_every_key_is_described_in_its_own_section(key):
+    top = keys_under("scenario", "Top level") | keys_under("periods", "Periods")
+    assert key in top | keys_under(
+        "networks", "nodes and buses", "branches", "constraints", "Switches"
+    )
+    below = set(keys_of(shape_of(ScenarioFile).fields[key])) - BY_CLASS
+    assert below <= (keys_under(*HOMES[key]) if below else set())
+
+
+def test_every_key_of_a_forward_reserve_file_is_described():
+    assert set(keys_of(shape_of(ForwardFile))) <= keys_under("forward-reserve", "The file")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

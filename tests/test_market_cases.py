@@ -272,7 +272,7 @@ def test_an_exported_period_clears_to_the_same_result(period, tmp_path):
     assert "percent" not in command("validate", cut).stderr
 
 
-# The columns that docs/tables.md says can differ, and the share of their rows that may.
+# The columns that docs/results.md says can differ, and the share of their rows that may.
 NOT_UNIQUE = (
     "Price ($/MWh)",
     "vSPDDollarsPerMegawattHour",

@@ -5,29 +5,34 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import click
 
 from nzdispatch._version import __version__
-from nzdispatch.cli.batch import batch
-from nzdispatch.cli.diff import diff
-from nzdispatch.cli.event import event
-from nzdispatch.cli.examples import examples
-from nzdispatch.cli.explain import explain
-from nzdispatch.cli.forward_reserve import forward_reserve
 from nzdispatch.cli.output import report_error, say
-from nzdispatch.cli.reserve_cost import reserve_cost
-from nzdispatch.cli.run import run
-from nzdispatch.cli.schema import schema
-from nzdispatch.cli.show import show
-from nzdispatch.cli.study import study
-from nzdispatch.cli.sweep import sweep
-from nzdispatch.cli.validate import validate
 from nzdispatch.errors import NzdispatchError
 from nzdispatch.steps import show_steps
 
-_BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
+_COMMANDS = (
+    "run",
+    "batch",
+    "diff",
+    "study",
+    "sweep",
+    "explain",
+    "event",
+    "reserve-cost",
+    "forward-reserve",
+    "show",
+    "validate",
+    "schema",
+    "examples",
+)
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+_CLOSED_PIPE = 141
 
 
 def _be_verbose(context: click.Context, _option: click.Parameter, is_wanted: bool) -> None:
@@ -48,7 +53,21 @@ _verbose_option = click.option(
 
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        """Only the command that is asked for is loaded."""
+        if cmd_name in _COMMANDS and cmd_name not in self.commands:
+            name = cmd_name.replace("-", "_")
+            self.add_command(
+                _verbose_option(getattr(import_module(f"nzdispatch.cli.{name}"), name))
+            )
+        return self.commands.get(cmd_name)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        for name in () if args[0] in _COMMANDS else _COMMANDS:  # so that Click can suggest one
+            self.get_command(ctx, name)
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -78,24 +97,6 @@ def _discard_output() -> None:
 
 @click.group(
     cls=_Group,
-    commands=[
-        _verbose_option(command)
-        for command in (
-            run,
-            batch,
-            diff,
-            study,
-            sweep,
-            explain,
-            event,
-            reserve_cost,
-            forward_reserve,
-            show,
-            validate,
-            schema,
-            examples,
-        )
-    ],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 done; 1 a difference or a failed check; 2 bad input; 3 no feasible "
     "dispatch, or the solver failed.",

@@ -1,4 +1,4 @@
-"""Limits on input. Each is far above real use; docs/input-files.md lists them."""
+"""Limits on input. Each is far above real use; docs/scenario.md lists them."""
 
 MEGABYTE = 1024 * 1024
 

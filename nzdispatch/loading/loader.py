@@ -1,6 +1,5 @@
 """Opens a file of any kind, under the overrides and the periods that were asked for."""
 
-import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from enum import Enum
 from functools import cached_property
@@ -142,6 +141,8 @@ class Input:
 
     def digest(self, is_changed: bool, *more: object) -> str:
         """Of all that decides a result: the version, the changes, the periods and the files."""
+        import hashlib
+
         changed = [*self.edits, *(edit for change in self.changes for edit in change.edits)]
         edits = [(e.path, e.value, e.operation, e.title) for e in changed if is_changed]
         times = [change.times for change in self.changes if is_changed]

@@ -1,6 +1,5 @@
 """Results kept compressed until they are read: a day of real cases would take 150 MiB."""
 
-import pickle
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,12 +13,16 @@ class Packed(Sequence[PeriodResult]):
         self._periods: list[bytes] = []
 
     def append(self, period: PeriodResult) -> None:
+        import pickle
+
         self._periods.append(zlib.compress(pickle.dumps(period), 1))
 
     def __len__(self) -> int:
         return len(self._periods)
 
     def __getitem__(self, index: Any) -> Any:
+        import pickle
+
         if isinstance(index, slice):
             return [self[each] for each in range(len(self))[index]]
         return pickle.loads(zlib.decompress(self._periods[index]))

@@ -10,7 +10,6 @@ from nzdispatch.results.detail import PeriodFacts
 from nzdispatch.results.long_table import LongTable
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import PeriodResult, Settlement
-from nzdispatch.results.tables import long_table
 
 FORMAT = 1
 
@@ -57,6 +56,8 @@ def rules_of(result: Result) -> list[str]:
 
 
 def table_of(result: Result, name: str) -> LongTable:
+    from nzdispatch.results.tables import long_table
+
     return long_table(
         name, lambda: zip(result.periods, result._facts, strict=True), result.settlement
     )

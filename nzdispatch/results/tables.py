@@ -1,4 +1,4 @@
-"""The one definition of each long table of a result. docs/tables.md describes the columns."""
+"""The one definition of each long table of a result. docs/results.md describes the columns."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple

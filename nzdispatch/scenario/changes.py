@@ -117,6 +117,9 @@ def _rule(section: ChangeSection, written: dict[str, Any], place: Place) -> Rule
         raise place.error(f"needs just one of: {', '.join(_OPERATIONS)}", section.path)
     if isinstance(place_of(written, "value"), Blank):
         raise place.error(BLANK, section.path)
+    for key in ("from", "to"):
+        if isinstance(place_of(written, key), Blank):
+            raise place.error(f"`{key}` is empty. Give a time, or delete the key", section.path)
     try:
         when = window(section.start, section.end)
     except ValueError as error:

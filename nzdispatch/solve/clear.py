@@ -18,7 +18,6 @@ from nzdispatch.solve.notes import notes_on
 from nzdispatch.solve.outcome import Outcome
 from nzdispatch.solve.prices import Prices, apply_price_rule, served_at
 from nzdispatch.solve.search import Loaded, Optimum
-from nzdispatch.solve.shadow_prices import period_detail
 from nzdispatch.solve.ties import preferred
 from nzdispatch.steps import step
 
@@ -41,6 +40,8 @@ class Clearing(NamedTuple):
         return self.loaded.model.market
 
     def detail(self) -> PeriodDetail:
+        from nzdispatch.solve.shadow_prices import period_detail
+
         with step("  shadow prices"):
             return period_detail(self.loaded.model, self.chosen.dispatch, self.prices, self.result)
 
