@@ -133,7 +133,8 @@ def test_every_key_is_described_in_its_own_section(key):
 
 
 def test_every_key_of_a_forward_reserve_file_is_described():
-    assert set(keys_of(shape_of(ForwardFile))) <= keys_under("forward-reserve", "The file")
+    described = keys_under("forward-reserve", "The file") | keys_under("scenario", "expect")
+    assert set(keys_of(shape_of(ForwardFile))) <= described
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
