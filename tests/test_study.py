@@ -240,3 +240,24 @@ def test_a_killed_study_resumes_to_the_same_output(file, tmp_path):
         running.kill()
     assert len(list((tmp_path / "store").glob("*.gz"))) < 8
     assert data(*arguments, "--store", tmp_path / "store") == data(*arguments)
+
+
+def test_the_traders_that_are_not_shown_are_summed(file):
+    offers = {f"g{n}": energy("NI", (10, n), trader=f"T{n}") for n in range(1, 10)}
+    path = file({"islands": {"NI": {"demand": 85, "risks": {}}}, "offers": offers})
+    lines = words(command("study", path, "--add", "offers.g9.energy.0.price=2").stdout)
+    assert "3 others 135 165 +30" in lines
+
+
+def test_a_change_outside_the_periods_picked_gets_a_warning(file):
+    changes = file({"changes": [{"path": "islands.NI.demand", "add": 5, "to": "17:05"}]}, "c.yaml")
+    done = command("study", file(day()), "--changes", changes, "--period", "17:10")
+    assert (done.exit_code, "covers none of the periods that are picked" in done.stderr) == (
+        0,
+        True,
+    )
+
+
+def test_a_warning_counts_its_periods_once(file):
+    said = command("study", file(day()), "--scale", "islands.NI.demand=20%").stderr
+    assert said.count("periods)") == said.count("warning:") == 1

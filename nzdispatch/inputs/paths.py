@@ -125,7 +125,7 @@ class _Walk:
         held = f"Count from 0 to {len(items) - 1}" if items else "It is empty, so set it whole"
         message = f"the list{_where(keys)} has no item '{word}'. {held}"
         if not word.isdigit():
-            raise PathError(message)
+            raise PathError(f"{message}, or use * for every item" if items else message)
         self._missed(Miss(Lack.ITEM, lambda: message))
         return [], after
 

@@ -89,7 +89,16 @@ class Source:
         ]
         periods, unused = checked(periods, check, warnings)
         if check is not Check.NONE:
-            unused = unused_changes(changes, found.timings) | unused
+            idle = unused_changes(changes, found.timings)
+            unpicked = unused_changes(
+                changes, [period.timing for period in periods if period.wanted]
+            )
+            warnings += [
+                change.place.problem("covers none of the periods that are picked", change.title)
+                for change in changes
+                if (change.title, "") in unpicked.keys() - idle.keys()
+            ]
+            unused = idle | unused
         titles = {change.title: 0 for change in changes}
         titles |= {edit.title: edited.touched[edit.identity] for edit in edits if edit.title}
         return Scenario(

@@ -2,6 +2,7 @@
 
 1. `least_cost` finds the optimum: by branch and bound (`search`), or by the solver's MIP (`mip`).
 2. `ties` picks one dispatch from the optimal face (`face`).
+   If a shortfall must be transferred to another node, these two steps are taken again.
 3. `prices` picks one set of duals, by the cost of one more or one less MW (`margin`).
 4. `outcome` reads the result, and `audit` rechecks it against the market's rules.
 

@@ -4,6 +4,11 @@ A degenerate dispatch has many valid sets of prices. The rule takes the products
 For each, it pushes that product's row by a MW (see `margin`): the next MW costs its highest
 valid price, and the last MW saves its lowest. It takes one end, and `Step.after` then keeps
 only the duals that give that end, so later prices agree with earlier ones.
+
+Any fixed order would make the prices the same on every solver. This one, with reserve at its lowest
+and energy at its highest, is the one that reproduces the published scarcity cases. The NI always
+comes before the SI. Every optimum that ties counts, not just the one that the tie rule took: one MW
+more may be cheapest in the neighbouring range of HVDC flow.
 """
 
 import math
@@ -63,7 +68,9 @@ def apply_price_rule(
             if step is not None:
                 margins = step.after()  # only the duals that give this price are left
                 taken.append(step.push)
-        if span:  # across a non-convex edge, the steps taken so far can lead outside it
+        # Between two ranges of HVDC flow no one set of duals holds, so the earlier steps can lead
+        # outside this price's own range. The range then has the last word.
+        if span:
             value = min(max(value, span[0]), span[1])
         prices[product] = Price(value, span if with_ranges else None)
     at_islands: dict[str, float] = {name: prices[name, "energy"].value for name in market.islands}
@@ -132,7 +139,11 @@ def _end_of_range(
 ) -> tuple[float, Step | None]:
     """The highest or lowest price still valid; the other end, or zero, where that is unbounded."""
     for more in (highest, not highest):
-        step = known[more] if known else margins.steps([push if more else opposite(push)])[0]
+        if known is None:
+            step = margins.steps([push if more else opposite(push)])[0]
+        else:
+            step_down, step_up = known
+            step = step_up if more else step_down
         if step is not None:
             return step.slope if more else -step.slope, step
     return 0.0, None
@@ -144,7 +155,7 @@ def _unequal_weights(count: int) -> list[float]:
 
 
 def _with_node_prices(model: Model, margins: Margins, found: Prices) -> Prices:
-    """Where a bus's price is still open, it is the cost of the next MW there."""
+    """Bus prices that are still open are taken as high as they can be together, by one push."""
     market, first_row = model.market, len(model.program.cost)
     served = found.served
     rows = {bus: first_row + row for bus, row in model.balances.items() if bus in served}

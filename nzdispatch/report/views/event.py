@@ -13,6 +13,7 @@ from nzdispatch.results.result import Result, result_head
 from nzdispatch.studies.event.ways import Event, Trip
 
 _MOST_NAMED = 4
+_COST_NOTE = "Cost is what is paid, less what the lost MW would have been paid."
 _DOLLARS = ("paid", "avoided", "cost", "consumer_gain")
 
 
@@ -98,7 +99,9 @@ def _costs(event: Event) -> Table:
         for name, way in event.ways.items()
     ]
     columns = [figure(key.replace("_", " ").capitalize(), "$") for key in _DOLLARS]
-    return Table("What each way costs", [text("Way"), figure("Called", "MW"), *columns], rows)
+    return Table(
+        "What each way costs", [text("Way"), figure("Called", "MW"), *columns], rows, [_COST_NOTE]
+    )
 
 
 def _calls(event: Event) -> Table:

@@ -49,7 +49,8 @@ def _shown(table: LongTable) -> Block:
     if not rows:
         return Paragraph(f"The {table.name} table has no rows.")
     columns = [Column(field.name, field.unit, field.kind in (int, float)) for _, field in kept]
-    keys = next((n + 1 for n, (_, field) in enumerate(kept) if field.is_name), 1)
+    named = next((n for n, (_, field) in enumerate(kept) if field.is_name), 0)
+    keys = 1 + max([named, *(n for n, (_, f) in enumerate(kept) if f.name == "trading_period")])
     return Table(table.name.capitalize(), columns, rows, keys=keys)
 
 

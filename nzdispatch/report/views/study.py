@@ -61,8 +61,9 @@ def study_opening(study: Study) -> Iterator[Block]:
     yield Heading(f"Study of {with_changes(study.name, list(study._changes))}")
     days = sorted({slot.date for slot in study._ledgers[BASE].half_hours if slot.date})
     span = " to ".join(dict.fromkeys([*days[:1], *days[-1:]]))
+    hours = exact(data["hours"], 2)
     size = [counted(data["files"], "file"), counted(data["periods"], "period")]
-    size += [f"{exact(data['hours'], 2)} hours", span, " and ".join(study._rules)]
+    size += [f"{hours} hour{'s' * (hours != '1')}", span, " and ".join(study._rules)]
     yield Paragraph(", ".join(filter(None, size)) + "." + _headline(data))
     yield from (Paragraph(words, is_alert=True) for words in _gaps(study, data))
     yield from ramp_limit_alerts(study._ramp_limited)
@@ -74,7 +75,7 @@ def _headline(data: dict[str, Any]) -> str:
     change, base = data["difference"]["load_cost"], data[BASE]["load_cost"]
     if abs(change) < 0.5:
         return " Load pays the same."
-    share = f" ({abs(change / base):.1%})" if base > 0 else ""
+    share = f" ({abs(change / base):.1%})" if abs(change) >= 0.0005 * base > 0 else ""
     return f" Load pays ${_whole(abs(change))} {'more' if change > 0 else 'less'}{share}."
 
 
@@ -159,6 +160,9 @@ def _traders(data: dict[str, Any], sides: Sequence[str]) -> Table:
     else:
         kept = sorted(earned, key=lambda name: -earned[name][0])[: 2 * _MOST_TRADERS]
     rows = [[name, *_cells(earned[name], _whole)] for name in kept]
+    if kept and (others := [earned[name] for name in earned if name not in kept]):
+        sums = [sum(side) for side in zip(*others, strict=True)]
+        rows.append([counted(len(others), "other"), *_cells(sums, _whole)])
     return _table("Traders' revenue ($)", "Trader", _side_columns(sides), rows)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from nzdispatch.errors import InputError, OverwriteError, Place, Problem, SolveError, exit_code_of
 from nzdispatch.gdx import is_case
+from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.loading.listing import Entry, Listing
 from nzdispatch.loading.loader import MARKETS, PARTS, Input, Kind, Loader
 from nzdispatch.scenario.scenario import Scenario, Unused
@@ -139,6 +140,8 @@ class StudyRun:
             failure = Failure(str(path), None, None, str(file.error), exit_code_of(file.error))
             self._tally.failures.append(failure)
         for name, digest in reversed(file.to_save.items()):
+            loaded, *cleared = file.sides[name].warnings
+            file.sides[name].warnings = [list(combined(loaded, once_each(cleared)))]
             if self._store and not file.sides[name].failures:  # a failure is tried again
                 self._store.save(path, name, digest, file.sides[name])
         failures = [failure for side in file.sides.values() for failure in side.failures]
@@ -174,7 +177,7 @@ class StudyRun:
             return
         if not (failures := self._tally.failures):
             raise Place(self._name).error("holds no scenario or market case to clear")
-        messages = list(dict.fromkeys(failure.message for failure in failures))
+        messages = list(dict.fromkeys(line for f in failures for line in f.message.splitlines()))
         if max(failure.exit_code for failure in failures) == exit_code_of(SolveError("")):
             raise SolveError("\n".join(messages))
         raise InputError(Problem("", None, "", message) for message in messages)

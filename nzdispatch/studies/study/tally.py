@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from nzdispatch.errors import Problem
-from nzdispatch.inputs.repeats import once_each
 from nzdispatch.market.timing import HALF_HOUR
 from nzdispatch.results.ramp_limits import newly_limited
 from nzdispatch.studies.study.money import Ledger
@@ -64,7 +63,7 @@ class Tally:
         self._files += counted
         for side in sides.values():
             self._rules |= side.rules
-            self._warnings += once_each(side.warnings)
+            self._warnings += [warning for own in side.warnings for warning in own]
         for title in self._changes:
             self._changes[title] += sides[CHANGED].touched[title]
 
