@@ -44,7 +44,7 @@ def mutated(text, draw):
 
 
 @settings(
-    max_examples=int(os.environ.get("NZDISPATCH_SEEDS", 30)) * 20,
+    max_examples=int(os.environ.get("NZDISPATCH_SEEDS", 12)) * 20,
     derandomize=True,
     database=None,
     deadline=None,

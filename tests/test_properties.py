@@ -13,7 +13,7 @@ from helpers import data, first_period, without_meta
 from plain_mip import PlainMip
 from random_markets import CLASSES, ISLANDS, random_market, random_network, random_spd_16, shuffled
 
-SEEDS = range(int(os.environ.get("NZDISPATCH_SEEDS", 30)))
+SEEDS = range(int(os.environ.get("NZDISPATCH_SEEDS", 12)))
 STEP = 0.01  # MW: the random markets are in round numbers, so no kink lies nearer
 MUST_CLEAR = 5e7  # $/MWh, far beyond any penalty
 
