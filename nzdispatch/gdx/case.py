@@ -253,7 +253,9 @@ def _in_time_order(entries: list[CaseEntry]) -> list[CaseEntry]:
 def _by_period(records: Records, wanted: list[int], label_count: int) -> Iterator[Records]:
     """GDX keeps records sorted by label number, so each period's are one slice."""
     (cases, times, *keys), values = records
-    period: Any = cases.astype("int64") * label_count + times
+    period: Any = cases.astype("int64")
+    period *= label_count
+    period += times
     ends = zip(period.searchsorted(wanted), period.searchsorted(wanted, "right"), strict=True)
     last: list[Any] = [None] * (len(keys) + 1)
     for start, end in ends:

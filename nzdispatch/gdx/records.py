@@ -86,11 +86,14 @@ class Parameters(dict[str, float]):
 
 
 def plain_values(values: Any) -> Any:
-    """`values` with EPS as zero and INF as a number that never binds. NA is left as NaN."""
+    """Makes EPS zero, INF a number that never binds, and NA NaN. In place: a day has millions."""
     import numpy as np
 
-    plain = np.where(values == _MINUS_INF, -np.inf, values)
-    plain[values == _EPS] = 0.0
-    plain[(values >= _UNDEFINED) & (values < _PLUS_INF)] = np.nan
-    plain[np.abs(plain) < 1e-200] = 0.0
-    return np.where(np.abs(plain) > 1e7, np.sign(plain) * NO_LIMIT, plain)
+    large = ((values > 1e7) | (values < -1e7)).nonzero()[0]
+    given = values[large]
+    plain = np.where(given == _MINUS_INF, -NO_LIMIT, np.sign(given) * NO_LIMIT)
+    plain[given == _EPS] = 0.0
+    plain[(given >= _UNDEFINED) & (given < _PLUS_INF)] = np.nan
+    values[large] = plain
+    values[(values < 1e-200) & (values > -1e-200)] = 0.0
+    return values

@@ -1,5 +1,6 @@
 """Takes a study's files through the store and the workers, one after another."""
 
+import gc
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -102,6 +103,8 @@ class StudyRun:
         yield from map(self._plan, rest)
 
     def _plan(self, entry: Entry) -> _File:
+        if is_case(entry.path):
+            gc.collect()  # the last day's records are in a cycle, and too few to trigger this
         try:
             return self._planned(entry)
         except OverwriteError:
