@@ -1,7 +1,7 @@
 """Names and figures that follow from a result. As methods they would join the public API."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.results.period import (
@@ -25,6 +25,12 @@ def price_name(island: str, product: str) -> str:
 def is_wide(low: float | None, high: float | None) -> bool:
     """Whether a price range holds more than one price, to the cent."""
     return low is None or high is None or high - low >= HALF_A_CENT
+
+
+def is_not_unique(priced: Mapping[str, Any]) -> bool:
+    """A price of zero with no upper end is that of something that nobody offers or needs."""
+    low, high = priced.get("price_range") or (0, 0)
+    return bool(priced["price"]) if high is None else is_wide(low, high)
 
 
 def risk_key(risk: RiskResult) -> tuple[str, str, str, str]:

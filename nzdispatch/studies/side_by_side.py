@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nzdispatch.market.terms import RESERVE_CLASSES
-from nzdispatch.results.derived import is_wide, price_name
+from nzdispatch.results.derived import is_not_unique, price_name
 
 Period = Mapping[str, Any]  # as JSON holds it, because either side may be a saved result
 Name = tuple[str, ...]
@@ -100,10 +100,8 @@ def _prices(period: Period) -> Iterator[tuple[Name, float]]:
 
 
 def _not_unique(period: Period) -> Iterator[Name]:
-    """A price of zero with no upper end is that of something that nobody offers or needs."""
-    for island, product, each in _priced(period):
-        low, high = each.get("price_range") or (0, 0)
-        if is_wide(low, high) and (high is not None or each["price"]):
+    for island, product, priced in _priced(period):
+        if is_not_unique(priced):
             yield (price_name(island, product),)
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Problem, exit_code_of
 from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES
-from nzdispatch.results.derived import is_wide
+from nzdispatch.results.derived import is_not_unique
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.compare import Change, Comparison
@@ -89,11 +89,5 @@ def summarise(data: Mapping[str, Any]) -> Summary:
         shortage=most_mw(("energy",), "shortage"),
         deficit=most_mw(RESERVE_CLASSES, "deficit"),
         violation=most_mw(RESERVE_CLASSES, "violation"),
-        not_unique=" ".join(key for key, each in priced.items() if _is_open(each)) or None,
+        not_unique=" ".join(key for key, each in priced.items() if is_not_unique(each)) or None,
     )
-
-
-def _is_open(priced: Mapping[str, Any]) -> bool:
-    """A price of zero with no upper end is that of something that nobody offers or needs."""
-    low, high = priced.get("price_range") or (0, 0)
-    return bool(priced["price"]) if high is None else is_wide(low, high)
