@@ -64,6 +64,10 @@ class OverwriteError(InputError):
     """An output is also an input. It stops the whole command, not just one file of a batch."""
 
 
+class NothingPickedError(InputError):
+    """One file of several has none of the periods that are picked, so it is skipped."""
+
+
 class SolveError(NzdispatchError):
     """The solver failed, or its answer did not pass the audit."""
 

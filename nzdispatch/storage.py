@@ -40,7 +40,8 @@ def atomic_stream(path: Path, is_text: bool) -> Iterator[IO[Any]]:
 @contextmanager
 def _replacing(path: Path, is_text: bool) -> Iterator[IO[Any]]:
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name[:60]}.{os.getpid()}{PARTIAL_SUFFIX}")
+    # Not by process id: threads share one, and so can containers that share a folder.
+    partial = path.with_name(f".{path.name[:60]}.{os.urandom(6).hex()}{PARTIAL_SUFFIX}")
     try:
         with _open(partial, is_text) as file:
             yield file

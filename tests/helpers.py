@@ -32,8 +32,8 @@ def shipped(name):
 
 
 def write(path, content):
-    """Writes text, bytes, or a mapping as YAML."""
-    if isinstance(content, dict):
+    """Writes text, bytes, or a mapping or list as YAML."""
+    if isinstance(content, dict | list):
         content = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)

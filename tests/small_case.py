@@ -83,10 +83,10 @@ def write_case(
 
 
 def write_day(path, cases, day="26-FEB-2025"):
-    """A daily file. Each case is its time, trading period, seconds, records and study mode."""
+    """Each case is its time, trading period, seconds, records, study mode and any id."""
     symbols = {"i_runMode": {}}
-    for number, (clock, trading_period, seconds, records, mode) in enumerate(cases):
-        case, minutes = f"case{number}", 5 if mode == 101 else 30
+    for number, (clock, trading_period, seconds, records, mode, *named) in enumerate(cases):
+        case, minutes = named[0] if named else f"case{number}", 5 if mode == 101 else 30
         symbols["i_runMode"] |= parameters(case, studyMode=mode, intervalLength=minutes)
         _add_period(symbols, case, f"{day} {clock}", trading_period, seconds, records)
     return write_gdx(path, symbols)

@@ -1,14 +1,10 @@
 """The wheel works away from the checkout, and what users have stored still opens."""
 
-import gzip
-import json
 import zipfile
 from pathlib import Path
 
 from hatchling.build import build_wheel
 from helpers import ROOT, command, data, finished
-
-from nzdispatch.studies.study.store import side_from
 
 STORED = Path(__file__).parent / "stored"
 
@@ -55,9 +51,7 @@ def test_the_keys_of_release_1_1_0_still_give_their_baselines():
     assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "2 scenarios: 2 pass.")
 
 
-def test_a_store_of_format_1_opens_whole():
-    """It holds format-1-changes/grid.yaml: half an hour of 120 MW at $10 + $2 of reserve."""
-    (path,) = (STORED / "store-1").iterdir()
-    (half_hour,) = side_from(json.loads(gzip.decompress(path.read_bytes()))).half_hours.values()
-    assert half_hour.nodes["north", "NI"] == [1800, 12 * 1800, 60, 0]
-    assert half_hour.offers["mill", "(no trader)", "north", "NI"] == [0, 30, 0]
+def test_the_keys_of_release_1_2_0_still_give_their_baselines():
+    folders = STORED / "format-1-time", "--baseline", STORED / "format-1-time-baseline"
+    done = command("batch", *folders)
+    assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "1 scenario: 1 pass.")

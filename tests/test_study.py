@@ -126,7 +126,7 @@ def test_a_rerun_does_only_what_is_missing_or_changed(days, file, tmp_path):
     assert data("study", days, *DEARER, "--store", store) == expected
     file(day("2025-08-13"), "days/2025-08-14.yaml")
     assert solves(*DEARER) == 4
-    assert json.loads(gzip.decompress(gone.read_bytes()))["format"] == 1
+    assert json.loads(gzip.decompress(gone.read_bytes()))["format"] == 2
 
 
 def test_a_profile_with_other_times_is_another_change(days, file, tmp_path):

@@ -20,7 +20,7 @@ _TABLES = ("days", "half-hours", "traders", "offers", "nodes")
     "--store",
     type=options.PATH,
     metavar="DIR",
-    help="Keep each file's half-hour sums here, and do only what is missing or changed.",
+    help="Keep each file's cleared periods here, and do only what is missing or changed.",
 )
 @options.table_options(*_TABLES)
 @options.output_options

@@ -1,22 +1,18 @@
 """The periods of a market case, in the layout of vSPD 5."""
 
-import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime
+from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from nzdispatch.gdx import DAILY_FILES
 from nzdispatch.gdx.reader import GdxFile
-from nzdispatch.gdx.records import REAL_TIME_MODES, CasePeriod, Records
-from nzdispatch.inputs.clock import MOST_TRADING_PERIODS, new_zealand, parse_moment
+from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES, CasePeriod, Records
+from nzdispatch.gdx.timeline import CaseEntry, case_entries
 from nzdispatch.inputs.reading import Reading
-from nzdispatch.market.timing import Standing, Timing, trading_period_start
 
 _PREFIX = "i_datetime"
 _SPD_16 = date(2026, 6, 23)
-_NOT_A_NUMBER = "NA or UNDEF, which is not a finite number. Download the file again"
 _BATTERY_NODES = "i_busunitandkey3match"
 
 # Each symbol that is read, with its indices after the case and the date-time.
@@ -65,16 +61,6 @@ _MOST_PERIODS_FILTERED = 48  # for more, it is quicker to read every period
 _NO_BEARING = ("node", "bus")  # on dispatch or prices
 
 
-class CaseEntry(NamedTuple):
-    case_id: str
-    date_time: str
-    label: str
-    timing: Timing
-    study_mode: int
-    follows: bool = False
-    fault: str | None = None  # why it cannot be read
-
-
 class Case:
     def __init__(self, path: Path, reading: Reading) -> None:
         self._file = GdxFile(path, reading)
@@ -97,18 +83,7 @@ class Case:
         listed = self._file.rows(_PREFIX + "tradeperiodmap")
         if not listed:
             raise self._file.place.error("this market case has no periods")
-        repeats = Counter(date_time for _, date_time, _, _ in listed)
-        entries = [
-            _entry(case, date_time, period, modes, weights.get((case, period), 0.0))
-            for case, date_time, period, _ in listed
-        ]
-        entries = [
-            entry._replace(label=f"{entry.label} ({entry.case_id})")
-            if repeats[entry.date_time] > 1
-            else entry
-            for entry in entries
-        ]
-        return list(self._chained(_in_time_order(entries)))
+        return case_entries([row[:3] for row in listed], modes, weights)
 
     def _check_layout(self) -> None:
         expected = {_PREFIX + name: count + 2 for name, count in (_REQUIRED | _OPTIONAL).items()}
@@ -145,18 +120,28 @@ class Case:
         except (KeyError, ValueError, OverflowError):
             return None
 
-    def _chained(self, entries: list[CaseEntry]) -> Iterator[CaseEntry]:
-        """A forward period with no starting MW of its own follows the one before in its case."""
+    def follows(self, entries: Sequence[CaseEntry]) -> dict[str, str]:
+        """By label: a forward period with no starting MW follows the one before in its case."""
+        latest: dict[str, str] = {}
+        earlier: dict[CaseEntry, str] = {}
+        for entry in entries:
+            if entry.case_id in latest and entry.study_mode not in REAL_TIME_MODES:
+                earlier[entry] = latest[entry.case_id]
+            latest[entry.case_id] = entry.label
+        started = self._with_starting_mw() if earlier else set()
+        return {
+            entry.label: label
+            for entry, label in earlier.items()
+            if (entry.case_id, entry.date_time) not in started
+        }
+
+    def _with_starting_mw(self) -> set[tuple[str, str]]:
         (cases, times, _, names), values = self._file.read(_PREFIX + "offerparameter")
         labels = self._file.labels
         solved = [i for i, label in enumerate(labels) if label.lower() == "solvedinitialmw"]
         given = (names == (solved[0] if solved else -1)) & (values != 0)
         pairs = set(zip(cases[given].tolist(), times[given].tolist(), strict=True))
-        started = {(labels[case], labels[time]) for case, time in pairs}
-        for before, entry in zip([None, *entries], entries, strict=False):
-            has_start = entry.study_mode in REAL_TIME_MODES or entry[:2] in started
-            continues = before is not None and before.case_id == entry.case_id
-            yield entry._replace(follows=continues and not has_start)
+        return {(labels[case], labels[time]) for case, time in pairs}
 
     def read(self, entries: Sequence[CaseEntry]) -> list[CasePeriod]:
         number = {label: index for index, label in enumerate(self._file.labels)}
@@ -203,51 +188,12 @@ class Case:
             if len(missing := (values != values).nonzero()[0]):
                 where = [self._file.labels[column[missing[0]]] for column in keys]
                 key = ".".join([_SECTIONS[name], *where]) + ": " if name in _SECTIONS else ""
-                return f"{key}{self._spelling(name)}({', '.join(where)}) is {_NOT_A_NUMBER}"
+                return f"{key}{self._spelling(name)}({', '.join(where)}) is {NOT_A_NUMBER}"
         return None
-
-
-def _entry(
-    case: str, date_time: str, period: str, modes: dict[tuple[str, str], float], seconds: float
-) -> CaseEntry:
-    minutes, mode = (modes.get((case, name), 0.0) for name in ("intervallength", "studymode"))
-    try:
-        day, clock, _ = parse_moment(date_time.replace(";", ":"))  # the hour that comes twice
-        number = int(period.upper().removeprefix("TP"))
-        if day is None or not 1 <= number <= MOST_TRADING_PERIODS:
-            raise ValueError
-    except ValueError:
-        fault = f"the period '{date_time}' ({period}) has no readable time or interval length"
-        return CaseEntry(case, date_time, date_time, Timing(0.0), 0, fault=fault)
-    # The trading period tells which of the two it is, in the hour that comes twice.
-    start = datetime.combine(day, clock, new_zealand())
-    start = start.replace(fold=trading_period_start(day, number).fold)
-    if math.isnan(minutes + mode + seconds):
-        fault = f"its interval length, study mode or published seconds is {_NOT_A_NUMBER}"
-    elif not 0 < minutes <= 24 * 60:
-        fault = f"the period '{date_time}' ({period}) has no readable time or interval length"
-    else:
-        timing = Timing(minutes, start, True, (Standing(day, number, seconds),))
-        return CaseEntry(case, date_time, date_time, timing, int(mode))
-    timing = Timing(0.0, start, True, (Standing(day, number, 0.0 if seconds == 0 else 1.0),))
-    return CaseEntry(case, date_time, date_time, timing, 0, fault=fault)
 
 
 def _day(entry: CaseEntry) -> date:
     return entry.timing.start.date() if entry.timing.start else date.min
-
-
-def _in_time_order(entries: list[CaseEntry]) -> list[CaseEntry]:
-    """Cases by their first period, each with its own periods together."""
-
-    def start(entry: CaseEntry) -> datetime:
-        known = entry.timing.start
-        return known.astimezone(UTC) if known else datetime.max.replace(tzinfo=UTC)
-
-    first: dict[str, datetime] = {}
-    for entry in sorted(entries, key=start):
-        first.setdefault(entry.case_id, start(entry))
-    return sorted(entries, key=lambda entry: (first[entry.case_id], entry.case_id, start(entry)))
 
 
 def _by_period(records: Records, wanted: list[int], label_count: int) -> Iterator[Records]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 # GAMS's special values, as its library may hand them over: undefined, NA, +INF, -INF and EPS.
 _UNDEFINED, _PLUS_INF, _MINUS_INF, _EPS = 1e300, 3e300, 4e300, 5e300
+NOT_A_NUMBER = "NA or UNDEF, which is not a finite number. Download the file again"
 NO_LIMIT = 1e6  # stands in for INF, and for anything as large
 
 

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, NamedTuple
@@ -176,6 +177,11 @@ def _name(value: Any) -> str:
     return name
 
 
+def _cell(value: Any) -> str:
+    """From Python it may come as a number or a date."""
+    return _text(str(value) if isinstance(value, int | float | date) else value)
+
+
 TEXT = Leaf(_text, {"type": ["string", "number"]})
 NAME = TEXT._replace(parse=_name)
 DATE = Leaf(clock.parse_date, {"type": "string"})
@@ -186,5 +192,6 @@ TRADING_PERIOD = Leaf(clock.parse_trading_period, {"type": ["string", "integer"]
 
 Flag = Annotated[bool, Leaf(parse_flag, {"type": "boolean"})]
 Text = Annotated[str, TEXT]
+Cell = Annotated[str, TEXT._replace(parse=_cell)]
 Name = Annotated[str, NAME]
 File = Annotated[str, NAME, FileName()]

@@ -12,7 +12,8 @@ LINES_ABOVE_HEADER = 50
 
 # By column, what it is called in the wild, in lower case and without spaces or punctuation.
 TIME_COLUMNS = {
-    "start": "start time datetime timestamp starttime startdatetime periodstart intervalstart",
+    "start": "start time datetime timestamp starttime startdatetime periodstart intervalstart "
+    "intervaldatetime",
     "date": "date tradingdate tradedate",
 }
 
@@ -30,6 +31,7 @@ class Headings(NamedTuple):
     own: Mapping[str, str]  # the columns that the table defines, each with its other names
     timing: tuple[str, ...]  # those of them that can give a row its time of day
     numbers: tuple[str, ...] = ()  # those of them that can hold decimals
+    given: tuple[tuple[str, str], ...] = ()  # a user's own headings for any of them
 
     @property
     def none_found(self) -> str:
@@ -37,6 +39,9 @@ class Headings(NamedTuple):
         return f"no header row with a column named {names}. Add one, for each row's time"
 
     def own_name(self, heading: str) -> str | None:
+        for given, name in self.given:
+            if given.lower() == heading.lower():
+                return name
         folded = re.sub(r"[ _/-]", "", heading.lower())
         return next((name for name, others in self.own.items() if folded in others.split()), None)
 

@@ -7,6 +7,12 @@ from pathlib import Path
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.csv_text import csv_records, settle_decimals
+from nzdispatch.inputs.export import (
+    Extract,
+    columns_read,
+    kept_rows,
+    refuse_rows_for_many_things,
+)
 from nzdispatch.inputs.files import read_bytes
 from nzdispatch.inputs.headings import Headings, Records, Row
 from nzdispatch.inputs.reading import Reading
@@ -14,33 +20,66 @@ from nzdispatch.inputs.reading import Reading
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _NOTES = "For a column of notes, start its heading with x-"
+_EXPORT = "To read an export as it is, give its headings their paths under `columns`"
 
 ColumnFault = Callable[[str], str | None]  # what is wrong with a heading, if anything
 
 
 def read_table(
-    path: Path, sheet: str | None, headings: Headings, fault: ColumnFault, reading: Reading
+    path: Path,
+    sheet: str | None,
+    headings: Headings,
+    fault: ColumnFault,
+    reading: Reading,
+    extract: Extract | None = None,
 ) -> list[Row]:
     """The rows below the header. Numbers come back with a decimal point."""
-    ((place, header), *records), has_decimal_commas = _records(path, sheet, headings, reading)
-    header = headings.named(header)
+    headings = extract.headings(headings) if extract else headings
+    ((place, written), *records), has_decimal_commas = _records(path, sheet, headings, reading)
     records = [(at, cells) for at, cells in records if any(cells)]
     if not records:
         raise place.error("there are no rows below the header")
+    header = headings.named(written)
     for index in _index_columns(header, records):
         header[index] = f"x-index {index}"
+    if extract is not None:
+        header, records = _extracted(written, header, records, headings, fault, extract)
     problems = list(_duplicates(header, place))
     rows = [_row(header, cells, at, problems) for at, cells in records]
     used = {name: None for row in rows for name in row.cells if name not in headings.own}
     for name in used:
         if (message := fault(name)) is not None:
             stop = "" if message.endswith(("?", "...")) else "."
-            problems.append(place.problem(f"{message}{stop} {_NOTES}", name))
+            hint = _NOTES if extract is None else f"{_NOTES}. {_EXPORT}"
+            problems.append(place.problem(f"{message}{stop} {hint}", name))
     if has_decimal_commas:
         settle_decimals(rows, [*used, *headings.numbers], problems)
     if problems:
         raise InputError(problems)
     return [row for row in rows if row.cells]
+
+
+def _extracted(
+    written: list[str],
+    named: list[str],
+    records: Records,
+    headings: Headings,
+    fault: ColumnFault,
+    extract: Extract,
+) -> tuple[list[str], Records]:
+    """The header, with each column that is passed over named as a note; and the rows to keep."""
+    records = kept_rows(written, records, extract)
+    read_as = columns_read(written, named, headings, extract)
+    unread = [
+        index
+        for index, name in enumerate(read_as)
+        if written[index] and not _is_note(named[index])
+        if name is None or (name not in headings.own and fault(name))
+    ]
+    refuse_rows_for_many_things(written, read_as, unread, records, extract)
+    # A cell with no heading stays a fault: it is the sign of a comma that was not quoted.
+    passed_over = ("x-unread" if name else "" for name in named)
+    return [name or note for name, note in zip(read_as, passed_over, strict=True)], records
 
 
 def _records(

@@ -133,9 +133,16 @@ def _cell_text(typed: Any, saved: Any, is_stale: bool) -> str:
             # A cell that shows 5% holds 0.05, and a percentage key would take that as 0.05%.
             is_percent = "%" in re.sub(r'"[^"]*"|\\.', "", saved.number_format)
             return f"{100 * value:.15g}%" if is_percent else f"{value:.15g}"
+        case datetime() if _shows_a_date_alone(value, saved.number_format):
+            return f"{value:%Y-%m-%d}"
         case datetime() | time() | timedelta():
             return _time_text(value)
     return _plain(str(value))
+
+
+def _shows_a_date_alone(value: datetime, number_format: str) -> bool:
+    shown = re.sub(r'"[^"]*"|\\.|\[[^]]*]', "", number_format).lower()
+    return value.time() == time() and "h" not in shown
 
 
 def _time_text(value: datetime | time | timedelta) -> str:

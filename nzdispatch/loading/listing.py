@@ -12,7 +12,8 @@ from nzdispatch.gdx import is_case
 from nzdispatch.inputs.document import PlacedDict
 from nzdispatch.inputs.extends import read_layers
 from nzdispatch.inputs.reading import Reading
-from nzdispatch.loading.loader import PARTS, RUNNABLE, Finished, Input, Loader, Request
+from nzdispatch.loading.loader import MARKETS, PARTS, RUNNABLE, Finished, Input, Loader, Request
+from nzdispatch.market.timing import Timeline
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
 
@@ -67,6 +68,18 @@ class Listing:
                 return None
             raise
         return None if opened.kind in PARTS else Loaded(opened, content)
+
+    def timelines(self, loader: Loader, with_changes: bool) -> Iterator[tuple[int, Timeline]]:
+        """Each with its file's place. A file that has none, or is bad, is left for `load`."""
+        for number, entry in enumerate(self.entries):
+            try:
+                opened = loader.open(entry.path, (*RUNNABLE, *PARTS))
+                if opened.kind in MARKETS:
+                    yield number, opened.source.plan(opened.edits if with_changes else ()).timeline
+            except OverwriteError:
+                raise
+            except InputError:
+                continue
 
     def is_base(self, entry: Entry, problems: Sequence[Problem], loader: Loader) -> bool:
         extending = self._extending.get(os.path.realpath(entry.path))

@@ -1,6 +1,7 @@
 """Opens a file of any kind, under the overrides and the periods that were asked for."""
 
 from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
@@ -26,7 +27,6 @@ from nzdispatch.loading.overrides import (
     read_changes,
     sets_all_penalties,
 )
-from nzdispatch.scenario.changes import Change
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.schema.cvp import CvpSection
@@ -86,6 +86,13 @@ class Loader:
     def has_changes(self) -> bool:
         return bool(self.edits or self.changes)
 
+    def across_files(self) -> "Loader":
+        """The same, but a file need not have the periods that are picked."""
+        loader = copy(self)
+        selection = self.request.selection._replace(may_miss=True)
+        loader.request = self.request._replace(selection=selection)
+        return loader
+
     def open(self, path: Path, kinds: Collection[Kind] = MARKETS) -> "Input":
         """Reads the file and those that it extends. One of another kind is refused."""
         reading = Reading(self.reading.outputs, warnings=list(self.reading.warnings))
@@ -97,7 +104,7 @@ class Loader:
         if kind not in kinds:
             raise Place(str(path)).error(kind.value)
         edits = _edits_for(kind, self.edits) if set(RUNNABLE) <= set(kinds) else self.edits
-        return Input(path, kind, layers, edits, self.changes, self.request.selection, reading)
+        return Input(path, kind, layers, edits, self, reading)
 
 
 class Input:
@@ -109,12 +116,12 @@ class Input:
         kind: Kind,
         layers: Layers | None,
         edits: Sequence[Edit],
-        changes: Sequence[Change],
-        selection: Selection,
+        loader: Loader,
         reading: Reading,
     ) -> None:
         self.path, self.kind, self.edits, self.reading = path, kind, edits, reading
-        self.changes, self._layers, self._selection = changes, layers, selection
+        self.changes, self._selection = loader.changes, loader.request.selection
+        self._layers, self._request_files = layers, tuple(loader.reading.files)
 
     @cached_property
     def source(self) -> Source:
@@ -122,22 +129,16 @@ class Input:
         return Source(self.path, self._layers, self._selection, self.reading)
 
     def scenario(self, check: Check = Check.USUAL, more: Sequence[Edit] = ()) -> Scenario:
-        scenario = self.partly_changed(check, more)
+        """As with --cvp and --set, a whole `cvp` goes in before any change to a part of it."""
+        edits = sorted([*self.edits, *more], key=_turn) if more else self.edits
+        scenario = self.source.scenario(self.source.plan(edits, self.changes), check)
         if scenario._unused:
             raise InputError(scenario._unused.values())
         return scenario
 
-    def partly_changed(self, check: Check = Check.USUAL, more: Sequence[Edit] = ()) -> Scenario:
-        """For one file of many, where a change may be meant for the others alone.
-
-        As with --cvp and --set, a whole `cvp` goes in before any change to a part of it.
-        """
-        edits = sorted([*self.edits, *more], key=_turn) if more else self.edits
-        return self.source.scenario(edits, self.changes, check)
-
-    def as_given(self) -> Scenario:
-        """With none of the request's changes."""
-        return self.source.scenario((), (), Check.USUAL)
+    def files_read(self, is_changed: bool) -> list[Path]:
+        """So far. A scenario's tables are read as its plan is made."""
+        return [*self.reading.files, *(self._request_files if is_changed else ())]
 
     def digest(self, is_changed: bool, *more: object) -> str:
         """Of all that decides a result: the version, the changes, the periods and the files."""
@@ -148,8 +149,7 @@ class Input:
         times = [change.times for change in self.changes if is_changed]
         given = (__version__, edits, times, list(self._selection.selectors), more)
         digest = hashlib.sha256(repr(given).encode(errors="replace"))
-        case = self._layers.foreign_base if self._layers else None
-        for path in dict.fromkeys(filter(None, [*self.reading.files, case])):
+        for path in self.files_read(is_changed):
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()

@@ -18,7 +18,7 @@ from nzdispatch.inputs.validation import validate
 from nzdispatch.inputs.written import in_flow_style
 from nzdispatch.inputs.yaml_text import read_yaml
 from nzdispatch.scenario.changes import Change, planned_changes
-from nzdispatch.scenario.periods import read_period_rows
+from nzdispatch.scenario.rows import read_rows
 from nzdispatch.scenario.schema.cvp import PRESETS
 from nzdispatch.scenario.schema.scenario import ChangesFile
 
@@ -62,7 +62,7 @@ def changes_in(layers: Layers, reading: Reading) -> list[Change]:
     shape, file = shape_of(ChangesFile), str(layers.files[-1])
     document = layers.tidied(shape).merged(shape)
     sections = validate(ChangesFile, document, file).changes
-    read = partial(read_period_rows, reading=reading)
+    read = partial(read_rows, reading=reading)
     return planned_changes(sections, document, file, read, reading.warnings)
 
 

@@ -1,31 +1,75 @@
-"""When a period runs, and which trading periods its price counts towards."""
+"""When a period runs, and for how long its prices stood in each trading period."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Literal, NamedTuple
 
 from nzdispatch.inputs.clock import midnight, new_zealand
 
 DEFAULT_MINUTES = 30.0
 HALF_HOUR = timedelta(minutes=30)
+HALF_HOUR_SECONDS = HALF_HOUR.total_seconds()
+CLOCK_SLACK = 0.5  # seconds by which a half-hour can fall short, and still be whole
 
-# Stands in where periods have times but no date. Daylight saving does not change near it.
+# Periods that have times but no date start on this day. New Zealand's clocks did not change then.
 ORDINARY_DAY = date(1950, 1, 15)
+
+# A scenario lists its periods. A market case is a forward schedule, or real-time dispatch.
+Schedule = Literal["listed", "forward", "real-time"]
+
+
+class TradingPeriod(NamedTuple):
+    """Trading periods count real half-hours from midnight, so a day has 46, 48 or 50."""
+
+    day: date
+    number: int
+    dated: bool = True  # if not, `day` counts on from ORDINARY_DAY
+
+    @property
+    def start(self) -> datetime:
+        """In UTC."""
+        return midnight(self.day) + (self.number - 1) * HALF_HOUR
+
+    @property
+    def iso_date(self) -> str | None:
+        return self.day.isoformat() if self.dated else None
+
+    @property
+    def iso_start(self) -> str:
+        return _iso_time(self.start.astimezone(new_zealand()), self.dated)
+
+    @property
+    def undated_day(self) -> int | None:
+        """With no date: 1 on the first day, 2 after the first midnight, and so on."""
+        return None if self.dated else (self.day - ORDINARY_DAY).days + 1
+
+    def seconds_until(self, instant: datetime) -> float:
+        """From its start: 0 for an earlier time, and 1,800 for one after its end."""
+        seconds = (instant.astimezone(UTC) - self.start).total_seconds()
+        return min(max(seconds, 0.0), HALF_HOUR_SECONDS)
 
 
 class Standing(NamedTuple):
     """The seconds for which a period's prices stood in one trading period."""
 
-    day: date | None
-    trading_period: int
+    trading_period: TradingPeriod
     seconds: float
 
 
 class Timing(NamedTuple):
-    minutes: float
+    minutes: float  # its length, over which plant can ramp
     start: datetime | None = None  # in New Zealand time
     dated: bool = False
-    standings: tuple[Standing, ...] = ()
+    standings: tuple[Standing, ...] = ()  # none if it has no start
+    schedule: Schedule = "listed"
+
+    @property
+    def seconds(self) -> float:
+        """How long it stood: its weight in every sum, mean and chart."""
+        if not self.standings:
+            return round(self.minutes * 60, 6)
+        return round(sum(standing.seconds for standing in self.standings), 6)
 
     @property
     def label(self) -> str | None:
@@ -38,20 +82,17 @@ class Timing(NamedTuple):
 
     @property
     def trading_period(self) -> int | None:
-        """The one in which it starts."""
-        return self.standings[0].trading_period if self.standings else None
+        """The number of the one in which it starts."""
+        return self.standings[0].trading_period.number if self.standings else None
 
     @property
     def iso_date(self) -> str | None:
         """That of its trading period."""
-        day = self.standings[0].day if self.standings else None
-        return day.isoformat() if day else None
+        return self.standings[0].trading_period.iso_date if self.standings else None
 
     @property
     def iso_start(self) -> str | None:
-        if self.start is None:
-            return None
-        return (self.start if self.dated else self.start.time()).isoformat(timespec="seconds")
+        return None if self.start is None else _iso_time(self.start, self.dated)
 
     def minutes_since(self, before: "Timing") -> float:
         """The real time from the end of `before` to this start, across daylight saving too."""
@@ -61,28 +102,45 @@ class Timing(NamedTuple):
         return max(elapsed / timedelta(minutes=1) - before.minutes, 0.0)
 
 
-def trading_period_start(day: date | None, trading_period: int) -> datetime:
-    """Trading periods count real half-hours from midnight, so a day has 46, 48 or 50."""
-    start = midnight(day or ORDINARY_DAY) + (trading_period - 1) * HALF_HOUR
-    return start.astimezone(new_zealand())
+class TimedPeriod(NamedTuple):
+    label: str
+    timing: Timing
+    case_id: str | None = None
 
 
-def trading_periods_in(day: date | None) -> int:
-    day = day or ORDINARY_DAY
-    return (midnight(day + timedelta(days=1)) - midnight(day)) // HALF_HOUR
+# Every period of a file, in time order. Nothing that is picked, changed or stored alters it.
+Timeline = tuple[TimedPeriod, ...]
+
+
+def _iso_time(start: datetime, dated: bool) -> str:
+    return (start if dated else start.time()).isoformat(timespec="seconds")
+
+
+def length_of(day: date) -> timedelta:
+    """23, 24 or 25 hours."""
+    return midnight(day + timedelta(days=1)) - midnight(day)
+
+
+def until_the_next(offsets: Sequence[float]) -> list[tuple[float, float]]:
+    """How real-time cases share a half-hour that each claims whole, in seconds from its start.
+
+    Each stands until the next one starts, and the first from the start of the half-hour.
+    """
+    edges = [0.0, *offsets[1:], HALF_HOUR_SECONDS]
+    return list(pairwise(edges)) if offsets else []
 
 
 def clock_timing(start: datetime, minutes: float, *, dated: bool) -> Timing:
     """The timing of a period whose prices stand from `start`, in UTC, for its length."""
-    end = start + timedelta(minutes=minutes)
-    standings = tuple(_standings(start, end, dated))
-    return Timing(minutes, start.astimezone(new_zealand()), dated, standings)
+    standings = standings_between(start, start + timedelta(minutes=minutes), dated=dated)
+    return Timing(minutes, start.astimezone(new_zealand()), dated, tuple(standings))
 
 
-def _standings(start: datetime, end: datetime, dated: bool) -> Iterator[Standing]:
+def standings_between(start: datetime, end: datetime, *, dated: bool) -> Iterator[Standing]:
+    """The time from `start` to `end`, both in UTC, cut at the edges of the trading periods."""
     while end - start > timedelta(milliseconds=1):
         day = start.astimezone(new_zealand()).date()
-        number = (start - midnight(day)) // HALF_HOUR + 1
-        until = min(end, midnight(day) + number * HALF_HOUR)
-        yield Standing(day if dated else None, number, (until - start).total_seconds())
+        trading_period = TradingPeriod(day, (start - midnight(day)) // HALF_HOUR + 1, dated)
+        until = min(end, trading_period.start + HALF_HOUR)
+        yield Standing(trading_period, (until - start).total_seconds())
         start = until

@@ -66,6 +66,12 @@ def largest(items: Sequence[_Item], most: int, size: Callable[[_Item], Any]) -> 
     return [items[index] for index in sorted(by_size[:most])]
 
 
+def half_hour_name(iso_start: str, undated_day: int | None) -> str:
+    if "T" in iso_start:
+        return iso_start[:16].replace("T", " ")
+    return iso_start[:5] if undated_day in (None, 1) else f"day {undated_day} {iso_start[:5]}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 

@@ -30,6 +30,6 @@ def write_junit(verdicts: Sequence[Verdict], stream: TextIO) -> None:
 
 
 def _tag(verdict: Verdict) -> str | None:
-    if verdict.verdict in ("base", "removed"):
+    if verdict.verdict in ("base", "removed", "skipped"):
         return "skipped"
     return (None, "failure", "error", "error")[verdict.exit_code]

@@ -25,6 +25,7 @@ class PeriodDetail(NamedTuple):
 class PeriodFacts(NamedTuple):
     """What is known of a period beside its result."""
 
+    label: str
     timing: Timing
     case_id: str | None
     rules: str

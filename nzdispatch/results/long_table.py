@@ -36,6 +36,12 @@ class LongTable(NamedTuple):
             rows=lambda: (row for row in self.rows() if any(map(is_wanted, self.names_in(row))))
         )
 
+    def with_days_if(self, is_needed: bool) -> "LongTable":
+        """A last column of UNDATED_DAY stays only where undated periods run past midnight."""
+        if is_needed or self.fields[-1] != UNDATED_DAY:
+            return self
+        return self._replace(fields=self.fields[:-1], rows=lambda: (r[:-1] for r in self.rows()))
+
 
 def named(name: str) -> Field:
     return Field(name, is_name=True)
@@ -49,4 +55,5 @@ def figures(unit: str, *names: str) -> list[Field]:
     return [Field(name, float, unit) for name in names]
 
 
+UNDATED_DAY = Field("day", int)
 HALF_HOUR_FIELDS = (Field("date"), Field("trading_period", int), Field("start"))

@@ -58,8 +58,12 @@ def flatten(data: Mapping[str, Any]) -> Flat:
 
 
 def _named_items(items: list[Any], keys: tuple[str, ...]) -> Iterator[tuple[str, dict[str, Any]]]:
+    seen: set[str] = set()
     for item in items:
         name = ".".join([str(item[key]) for key in keys if item[key] is not None])
+        if name in seen and "day" in item:  # an undated half-hour that comes round again
+            name = f"day{item['day']}.{name}"
+        seen.add(name)
         yield name, {key: value for key, value in item.items() if key not in keys}
 
 

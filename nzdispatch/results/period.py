@@ -17,7 +17,7 @@ IslandPrice = Annotated[Money, Is.ISLAND_PRICE]
 IslandPriceRange = Annotated[PriceRange, Is.MONEY | Is.PRICE_RANGE]
 Shortfall = Annotated[Dispatched, Is.SHORTFALL]
 ByTranche = Annotated[tuple[float, ...], Is.PENALISED | Is.DETAIL | Is.ZERO_IF_ABSENT]
-SINCE_1_1 = Since(1, 1)
+SINCE_1_1, SINCE_1_2 = Since(1, 1), Since(1, 2)
 Trader = Annotated[str, Is.INPUT, SINCE_1_1]
 Location = Annotated[str, Is.DETAIL]
 
@@ -49,6 +49,7 @@ class IslandEnergy:
     generation: float
     shortage: Shortfall
     shortage_blocks: ByTranche
+    shortage_at_dead_nodes: Annotated[float, Is.DETAIL, SINCE_1_2] | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,6 +180,7 @@ class NodeResult:
     load: float
     generation: float
     shortage: float
+    disconnected: Annotated[float, Is.DETAIL, SINCE_1_2] | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -258,3 +260,4 @@ class Settlement:
     complete: bool
     islands: Mapping[str, Mapping[str, Money]]
     nodes: Mapping[str, Money] | None = optional()
+    day: Annotated[int, SINCE_1_2] | None = optional()  # with no date: from 2, after midnight

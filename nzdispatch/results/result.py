@@ -63,6 +63,11 @@ def table_of(result: Result, name: str) -> LongTable:
     )
 
 
+def seconds_of(result: Result) -> list[float]:
+    """For which each period stood."""
+    return [facts.timing.seconds for facts in result._facts]
+
+
 def case_ids_of(result: Result) -> list[str]:
     return list(dict.fromkeys(facts.case_id for facts in result._facts if facts.case_id))
 
@@ -72,6 +77,7 @@ def result_head(result: Result) -> dict[str, Any]:
     data["meta"]["rules"] = ", ".join(rules_of(result))
     if case_ids := case_ids_of(result):
         data["meta"]["case_ids"] = case_ids
+        data["meta"]["seconds"] = {facts.label: facts.timing.seconds for facts in result._facts}
     if result._changes:
         data["meta"]["changes"] = to_json(result._changes)
     if result.failures:

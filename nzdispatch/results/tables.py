@@ -9,6 +9,7 @@ from nzdispatch.results.derived import nodes_of, relief_of, risk_key
 from nzdispatch.results.detail import PeriodDetail, PeriodFacts
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
+    UNDATED_DAY,
     Field,
     LongTable,
     Row,
@@ -23,6 +24,7 @@ _PRICE, _MW = "$/MWh", "MW"
 _PERIOD_FIELDS = (Field("period"), *HALF_HOUR_FIELDS, Field("case_id"))
 _ISLAND_PRICES = figures(_PRICE, "energy_price", "fir_price", "sir_price")
 _BINDING = Field("binding", bool)
+_SECONDS = Field("seconds", float, "s")
 _RESERVE_FIGURES = ("cleared", "deficit", "violation", "shared_in")
 
 
@@ -158,8 +160,9 @@ _SETTLEMENT_FIELDS = [
     named("node"),
     named("island"),
     *_ISLAND_PRICES,
-    *figures("s", "seconds"),
+    _SECONDS,
     Field("complete", bool),
+    UNDATED_DAY,
 ]
 TABLE_NAMES = (*BY_PERIOD, "settlement")
 
@@ -168,7 +171,7 @@ def _settlement(half_hours: Iterable[Settlement]) -> Iterator[Row]:
     for half_hour in half_hours:
         when, covered = (
             (half_hour.date, half_hour.trading_period, half_hour.start),
-            (half_hour.seconds, half_hour.complete),
+            (half_hour.seconds, half_hour.complete, None if half_hour.date else half_hour.day or 1),
         )
         for name, prices in half_hour.islands.items():
             yield (*when, None, name, *map(prices.get, ("energy", *RESERVE_CLASSES)), *covered)
@@ -184,12 +187,14 @@ def long_table(
     if name not in TABLE_NAMES:
         raise Place("table").error(f"'{name}' is not known. Use one of: {', '.join(TABLE_NAMES)}")
     if name == "settlement":
-        return LongTable(name, _SETTLEMENT_FIELDS, lambda: _settlement(half_hours))
+        table = LongTable(name, _SETTLEMENT_FIELDS, lambda: _settlement(half_hours))
+        return table.with_days_if(any(half_hour.day for half_hour in half_hours))
 
     def rows() -> Iterator[Row]:
-        for period, (timing, case_id, _, detail) in periods():
+        for period, (_, timing, case_id, _, detail) in periods():
             assert detail is not None  # whoever wants tables clears with it
             when = (period.period, timing.iso_date, timing.trading_period, period.start, case_id)
-            yield from (when + row for row in BY_PERIOD[name].rows(period, detail))
+            stood = (timing.seconds,)
+            yield from (when + row + stood for row in BY_PERIOD[name].rows(period, detail))
 
-    return LongTable(name, [*_PERIOD_FIELDS, *BY_PERIOD[name].fields], rows)
+    return LongTable(name, [*_PERIOD_FIELDS, *BY_PERIOD[name].fields, _SECONDS], rows)

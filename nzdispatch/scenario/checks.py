@@ -1,15 +1,19 @@
 """What is checked of a scenario's periods before any is cleared."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 from enum import Enum, auto
+from itertools import pairwise
 
 from nzdispatch.errors import InputError, Problem
 from nzdispatch.inputs.edits import Edit, nothing_selected
 from nzdispatch.inputs.paths import Miss
 from nzdispatch.inputs.repeats import once_each
-from nzdispatch.market.timing import Timing
+from nzdispatch.market.timing import Timeline, Timing
 from nzdispatch.scenario.changes import Change, covers_no_period
+from nzdispatch.scenario.profiles import Profile
 from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Unused, built_periods
+
+NONE_PICKED = "covers none of the periods that are picked"
 
 
 class Check(Enum):
@@ -34,12 +38,26 @@ def checked(
     return periods, {} if check is Check.NONE else _unused_edits(periods)
 
 
-def unused_changes(changes: Sequence[Change], timings: Sequence[Timing]) -> Unused:
-    return {
-        (change.title, ""): covers_no_period(change, timings)
-        for change in changes
-        if all(change.edits_at(timing) is None for timing in timings)
-    }
+def unused_changes(changes: Sequence[Change], timeline: Timeline) -> Unused:
+    timings = [period.timing for period in timeline]
+    idle = (change for change in changes if not _covers_any(change, timings))
+    return {(change.title, ""): covers_no_period(change, timings) for change in idle}
+
+
+def doubts_about_changes(
+    changes: Sequence[Change], timeline: Timeline, picked: Container[str]
+) -> Iterator[Problem]:
+    every = [period.timing for period in timeline]
+    wanted = [period.timing for period in timeline if period.label in picked]
+    for change in changes:
+        if not _covers_any(change, wanted) and _covers_any(change, every):
+            yield change.place.problem(NONE_PICKED, change.title)
+        if isinstance(change, Profile):
+            yield from change.doubts(every, wanted)
+
+
+def _covers_any(change: Change, timings: Sequence[Timing]) -> bool:
+    return any(change.edits_at(timing) is not None for timing in timings)
 
 
 def _unused_edits(periods: Sequence[PeriodInput]) -> Unused:
@@ -91,4 +109,5 @@ def _linked_by_ramping(periods: list[PeriodInput]) -> list[PeriodInput]:
     if not any(period.build().market.has_ramping for period in periods):
         return [period for period in periods if period.wanted]
     last = max(index for index, period in enumerate(periods) if period.wanted)
-    return [periods[0], *(period._replace(follows=True) for period in periods[1 : last + 1])]
+    linked = pairwise(periods[: last + 1])
+    return [periods[0], *(period._replace(follows=before.label) for before, period in linked)]

@@ -61,7 +61,7 @@ class PeriodInput(NamedTuple):
     changes: tuple[Edit, ...] = ()  # of the `changes` that cover it
     overrides: tuple[Edit, ...] = ()  # from the command line, which has the last word
     is_only: bool = False  # the file has no other period
-    follows: bool = False  # its offers start from where the period before left them
+    follows: str | None = None  # the label of the period from whose dispatch its offers start
     ramping: Ramping = "as_given"
     case_id: str | None = None
     wanted: bool = True  # False: solved only so that a later period can follow it

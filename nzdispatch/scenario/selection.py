@@ -1,52 +1,76 @@
-"""`--period`: which of a scenario's periods a user means."""
+"""`--period`: which of a file's periods a user means."""
 
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import timedelta
+from datetime import timezone
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import Place
-from nzdispatch.inputs.clock import When, instants, parse_moment, parse_when
-from nzdispatch.market.timing import ORDINARY_DAY, Timing, clock_timing
-from nzdispatch.scenario.windows import Window, window
+from nzdispatch.inputs.clock import Moment, instants, parse_moment, parse_when
+from nzdispatch.market.timing import ORDINARY_DAY, TimedPeriod, Timeline, Timing, clock_timing
+from nzdispatch.scenario.windows import Window, covers, window_between
 
 
 class Selection(NamedTuple):
     selectors: Sequence[str] = ()
     option: str = "--period"  # for messages
+    may_miss: bool = False  # it is for several files, so another may have what this one lacks
 
 
-class Candidate(NamedTuple):
-    label: str
-    timing: Timing
-    aliases: tuple[str, ...] = ()
-
-
-def select(candidates: Sequence[Candidate], selection: Selection) -> set[int]:
-    """The positions that are picked, or all of them if there are no selectors."""
+def select(timeline: Timeline, selection: Selection) -> set[str]:
+    """The labels of the periods that are picked: all of them, if there are no selectors."""
     if not selection.selectors:
-        return set(range(len(candidates)))
-    chosen: set[int] = set()
-    for selector in selection.selectors:
-        whole = _matches(candidates, selector)
-        for part in [] if whole else selector.split(","):
-            if not (found := _matches(candidates, part)):
-                raise Place(selection.option).error(_no_match(candidates, part))
-            chosen |= found
-        chosen |= whole
-    return chosen
+        return {period.label for period in timeline}
+    matches = Matches(selection)
+    picked = matches.add(timeline)
+    if not selection.may_miss:
+        matches.require_all()
+    return picked
+
+
+class Matches:
+    """Which selectors pick something, from one timeline or from those of several files."""
+
+    def __init__(self, selection: Selection) -> None:
+        self._selection = selection
+        self._matched: set[str] = set()
+        self._count, self._first, self._last = 0, "", ""
+
+    def add(self, timeline: Timeline) -> set[str]:
+        """The labels that each selector picks; or failing any, its parts between commas."""
+        self._count += len(timeline)
+        self._first, self._last = self._first or timeline[0].label, timeline[-1].label
+        picks: dict[str, set[str]] = {}
+        for selector in self._selection.selectors:
+            picks[selector] = _matches(timeline, selector)
+            if not picks[selector] and "," in selector:
+                picks |= {part: _matches(timeline, part) for part in selector.split(",")}
+        self._matched.update(text for text, labels in picks.items() if labels)
+        return set().union(*picks.values())
+
+    @property
+    def unmatched(self) -> list[str]:
+        whole = (text for text in self._selection.selectors if text not in self._matched)
+        return [part for text in whole for part in text.split(",") if part not in self._matched]
+
+    def require_all(self) -> None:
+        if self._count and self.unmatched:
+            raise Place(self._selection.option).error(
+                f"no period matches '{self.unmatched[0]}'. There are {self._count}, from "
+                f"'{self._first}' to '{self._last}'. Give a name, a time, a trading period such "
+                "as TP24, a range such as 17:00-19:00, or positions such as 3 or 1-4"
+            )
 
 
 def select_saved(result: dict[str, Any], selection: Selection) -> dict[str, Any]:
     """A saved result, cut down to the periods picked."""
     if not selection.selectors or not (periods := result.get("periods")):
         return result
-    chosen = select(
-        [Candidate(period["period"], _saved_timing(period)) for period in periods], selection
-    )
+    timeline = tuple(TimedPeriod(period["period"], _saved_timing(period)) for period in periods)
+    picked = select(timeline, selection)
     kept = {key: value for key, value in result.items() if key != "settlement"}
-    return kept | {"periods": [periods[index] for index in sorted(chosen)]}
+    return kept | {"periods": [period for period in periods if period["period"] in picked]}
 
 
 def _saved_timing(period: dict[str, Any]) -> Timing:
@@ -58,61 +82,46 @@ def _saved_timing(period: dict[str, Any]) -> Timing:
     return clock_timing(start, 1.0, dated=moment.day is not None)
 
 
-def _matches(candidates: Sequence[Candidate], selector: str) -> set[int]:
+def _matches(timeline: Timeline, selector: str) -> set[str]:
     text = selector.strip().lower()
-    if named := {i for i, each in enumerate(candidates) if text in _names(each)}:
+    if named := {period.label for period in timeline if text in _names(period)}:
         return named
     if places := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text, re.ASCII):
         first, last = int(places[1]), int(places[2] or places[1])
-        return set(range(first - 1, last)) if 1 <= first <= last <= len(candidates) else set()
-    # `08:00-08:30` also reads as a time with an offset from UTC, which then matches nothing.
-    if at_that_time := _starting_at(candidates, text):
-        return at_that_time
-    span = _window(text)
-    return {i for i, each in enumerate(candidates) if span and span.covers(each.timing)}
-
-
-def _starting_at(candidates: Sequence[Candidate], text: str) -> set[int]:
+        is_within = 1 <= first <= last <= len(timeline)
+        return {period.label for period in timeline[first - 1 : last]} if is_within else set()
+    # A range goes first, because `08:00-08:30` also reads as a time with an offset from UTC.
+    if (window := _window(text)) is not None:
+        return {period.label for period in timeline if covers(window, period.timing)}
     try:
         moment = parse_moment(text)
     except ValueError:
         return set()
-    return {
-        index
-        for index, (_, timing, _) in enumerate(candidates)
-        if timing.start is not None
-        and timing.start.time() == moment.clock
-        and moment.day in (None, timing.start.date())
-        and moment.offset in (None, timing.start.utcoffset())
-    }
+    return {period.label for period in timeline if _starts_at(period.timing, moment)}
+
+
+def _starts_at(timing: Timing, moment: Moment) -> bool:
+    if (start := timing.start) is None:
+        return False
+    if moment.offset is not None:
+        start = start.astimezone(timezone(moment.offset))
+    return start.time() == moment.clock and moment.day in (None, start.date())
 
 
 def _window(text: str) -> Window | None:
-    """A date, or a range. One of trading periods includes its last, as one of positions does."""
+    """A date, or a range. One of dates or trading periods includes its last, as positions do."""
     for mark in (None, *re.finditer(r" to |\.\.|-", text)):  # a date has dashes of its own
         ends = (text[: mark.start()], text[mark.end() :]) if mark else (text, text)
         if "tp" in ends[0] and ends[1].strip().isdigit():
             ends = ends[0], f"tp{ends[1].strip()}"
         with suppress(ValueError):
             start, end = map(parse_when, ends)
-            if mark is None and start.clock is not None:
-                continue  # a time alone is no range
-            if end.trading_period is not None:
-                end = end._replace(trading_period=end.trading_period + 1)
-            elif end.day and end.clock is None:
-                end = When(end.day + timedelta(days=1))
-            return window(start, end)
+            if mark is not None or start.clock is None:  # a time alone is no range
+                return window_between(start, end, includes_end=end.clock is None)
     return None
 
 
-def _names(candidate: Candidate) -> set[str]:
-    trading_periods = (f"tp{each.trading_period}" for each in candidate.timing.standings)
-    return {name.lower() for name in (candidate.label, *candidate.aliases, *trading_periods)}
-
-
-def _no_match(candidates: Sequence[Candidate], selector: str) -> str:
-    return (
-        f"no period matches '{selector}'. There are {len(candidates)}, from "
-        f"'{candidates[0].label}' to '{candidates[-1].label}'. Give a name, a time, a trading "
-        "period such as TP24, a range such as 17:00-19:00, or positions such as 3 or 1-4"
-    )
+def _names(period: TimedPeriod) -> set[str]:
+    trading_periods = (f"tp{each.trading_period.number}" for each in period.timing.standings)
+    names = (period.label, period.case_id, *trading_periods)
+    return {name.lower() for name in names if name is not None}

@@ -1,11 +1,12 @@
 """Makes scenarios, under any overrides, from files that are read once."""
 
-from collections.abc import Sequence
-from functools import cache, partial
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from nzdispatch.errors import InputError, Problem
+from nzdispatch.errors import InputError, NothingPickedError, Place, Problem
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.document import Document, PlacedDict, place_of, problem_at
 from nzdispatch.inputs.edits import Edit, apply_edits
@@ -15,23 +16,49 @@ from nzdispatch.inputs.paths import Lack, first_key
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import in_order, validate
-from nzdispatch.market.timing import DEFAULT_MINUTES, Timing
+from nzdispatch.market.timing import DEFAULT_MINUTES, TimedPeriod, Timeline, Timing
+from nzdispatch.scenario.chains import with_those_followed
 from nzdispatch.scenario.changes import Change, planned_changes
-from nzdispatch.scenario.checks import Check, checked, unused_changes
-from nzdispatch.scenario.periods import listed_periods, read_period_rows
+from nzdispatch.scenario.checks import Check, checked, doubts_about_changes, unused_changes
+from nzdispatch.scenario.periods import listed_periods
+from nzdispatch.scenario.rows import read_rows
 from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario
 from nzdispatch.scenario.schema.scenario import Header, ScenarioFile
-from nzdispatch.scenario.selection import Candidate, Selection, select
+from nzdispatch.scenario.selection import Selection, select
 from nzdispatch.steps import step
 
 if TYPE_CHECKING:
-    from nzdispatch.gdx.case import CaseEntry
+    from nzdispatch.gdx.case import Case
     from nzdispatch.gdx.records import CasePeriod
+    from nzdispatch.gdx.timeline import CaseEntry
+
+_MINUTES_IN_A_STUDY = (
+    "has no effect in a study, where every side takes the base's periods and their lengths. "
+    "Change it in the file"
+)
+_PERIODS_IN_A_STUDY = (
+    "the change alters the periods, so the two sides cannot be compared. Set `date` and `periods` "
+    "in the file, and change values over time with a profile in --changes"
+)
 
 
-class _Periods(NamedTuple):
-    inputs: list[PeriodInput]  # with no change or override yet
-    timings: list[Timing]  # of every period in the file, picked or not
+class Plan(NamedTuple):
+    """All of a scenario but its markets. Every table is read, but none of a case's periods."""
+
+    header: Header
+    document: Document
+    timeline: Timeline
+    picked: set[str]  # labels
+    own_edits: Mapping[str, tuple[Edit, ...]]  # by label: under its `set`, or on its row
+    changes: Sequence[Change]
+    overrides: tuple[Edit, ...]
+    titles: dict[str, int]  # of each change, with the values that it set for all periods
+    warnings: list[Problem]
+
+
+class _CaseRecords(NamedTuple):
+    periods: dict[str, "CasePeriod"]  # by label: those picked, and those that they follow
+    follows: dict[str, str]
 
 
 class Source:
@@ -42,8 +69,8 @@ class Source:
         self._selection = selection
         self._reading = reading
         self._own_header: Header | None = None  # a sweep would validate it at every point
-        self._read_rows = cache(partial(read_period_rows, reading=reading))
-        self._read_case = cache(self._case)
+        self._read_rows = cache(partial(read_rows, reading=reading))
+        self._records: dict[str, _CaseRecords] = {}  # by the setting of `ramping`
         shape = shape_of(ScenarioFile)
         self._layers = layers.tidied(shape)
         # Under a case, entries may change or remove what only the case holds.
@@ -58,57 +85,86 @@ class Source:
     def _documents(self) -> tuple[PlacedDict, ...]:
         return self._layers.documents
 
-    def scenario(self, edits: Sequence[Edit], more: Sequence[Change], check: Check) -> Scenario:
-        """`more` changes follow the scenario's own, and `edits` have the last word."""
+    def plan(
+        self, edits: Sequence[Edit] = (), more: Sequence[Change] = (), base: Plan | None = None
+    ) -> Plan:
+        """`more` changes follow the scenario's own, and `edits` have the last word.
+
+        A side of a study takes the timeline of its `base`.
+        """
         overrides = tuple(_lenient(edit) for edit in edits if not _is_header(edit.path))
-        edited = apply_edits(
-            self._document,
-            [edit for edit in edits if _is_header(edit.path)],
-            shape_of(ScenarioFile),
-        )
+        header_edits = [edit for edit in edits if _is_header(edit.path)]
+        edited = apply_edits(self._document, header_edits, shape_of(ScenarioFile))
         document, warnings, file = edited.document, edited.warnings, str(self.path)
         header = self._header(document, overrides)
-        changes = [
-            *planned_changes(header.changes, document, file, self._read_rows, warnings),
-            *more,
-        ]
+        own_changes = planned_changes(header.changes, document, file, self._read_rows, warnings)
+        changes = [*own_changes, *more]
         _refuse_header_edits([edit for change in changes for edit in change.edits])
-        if self.is_case:
-            found = self._case_periods(header, document)
-        else:
-            found = self._listed_periods(header, document, warnings)
+        if base and header.minutes != base.header.minutes and not self.is_case:
+            header = header.model_copy(update={"minutes": base.header.minutes})
+            warnings.append(problem_at(document, file, ["minutes"], _MINUTES_IN_A_STUDY))
+        timeline, own_edits = self._timeline(header, document, warnings)
+        if base and timeline != base.timeline:
+            raise Place(file).error(_PERIODS_IN_A_STUDY)
+        titles = {change.title: 0 for change in changes}
+        titles |= {edit.title: edited.touched[edit.identity] for edit in edits if edit.title}
+        return Plan(
+            header=header,
+            document=document,
+            timeline=timeline,
+            picked=select(timeline, self._selection),
+            own_edits=own_edits,
+            changes=changes,
+            overrides=overrides,
+            titles=titles,
+            warnings=[*self._reading.warnings, *warnings],
+        )
+
+    def scenario(self, plan: Plan, check: Check) -> Scenario:
+        if not plan.picked:
+            raise NothingPickedError(
+                [Place(str(self.path)).problem("has no period that is picked")]
+            )
         periods = [
             period._replace(
                 changes=tuple(
-                    e for change in changes for e in change.edits_at(period.timing) or ()
+                    edit for change in plan.changes for edit in change.edits_at(period.timing) or ()
                 ),
-                overrides=overrides,
-                ramping=header.ramping,
+                overrides=plan.overrides,
+                is_only=len(plan.timeline) == 1,
+                ramping=plan.header.ramping,
+                wanted=period.label in plan.picked,
             )
-            for period in found.inputs
+            for period in (self._case_periods(plan) if self.is_case else self._listed_periods(plan))
         ]
+        warnings = list(plan.warnings)
         periods, unused = checked(periods, check, warnings)
         if check is not Check.NONE:
-            idle = unused_changes(changes, found.timings)
-            unpicked = unused_changes(
-                changes, [period.timing for period in periods if period.wanted]
-            )
-            warnings += [
-                change.place.problem("covers none of the periods that are picked", change.title)
-                for change in changes
-                if (change.title, "") in unpicked.keys() - idle.keys()
-            ]
-            unused = idle | unused
-        titles = {change.title: 0 for change in changes}
-        titles |= {edit.title: edited.touched[edit.identity] for edit in edits if edit.title}
+            warnings += doubts_about_changes(plan.changes, plan.timeline, plan.picked)
+            unused = unused_changes(plan.changes, plan.timeline) | unused
         return Scenario(
-            header.name or self._default_name(),
-            tuple(dict.fromkeys([*self._reading.warnings, *warnings])),
+            plan.header.name or self._default_name(),
+            tuple(dict.fromkeys(warnings)),
             tuple(periods),
-            expectations(header.expect, document, file),
-            titles,
+            expectations(plan.header.expect, plan.document, str(self.path)),
+            plan.titles,
             unused,
         )
+
+    def _timeline(
+        self, header: Header, document: Document, warnings: list[Problem]
+    ) -> tuple[Timeline, dict[str, tuple[Edit, ...]]]:
+        """Every period in the file, picked or not; and the edits that each makes for itself."""
+        if not self.is_case:
+            listed = listed_periods(header, document, str(self.path), self._read_rows, warnings)
+            _refuse_header_edits([edit for period in listed for edit in period.edits])
+            timeline = tuple(TimedPeriod(period.label, period.timing) for period in listed)
+            return timeline, {period.label: period.edits for period in listed}
+        for key in ("periods", "date", "minutes"):
+            if getattr(header, key) is not None:
+                message = "a market case has its own periods. Remove this, and use --period"
+                raise InputError([problem_at(document, str(self.path), [key], message)])
+        return tuple(TimedPeriod(e.label, e.timing, e.case_id) for e in self._case_entries), {}
 
     def _default_name(self) -> str:
         name = self.path.name if is_case(self.path) else self.path.stem
@@ -138,73 +194,59 @@ class Source:
             return error.problems
         return ()
 
-    def _listed_periods(
-        self, header: Header, document: Document, warnings: list[Problem]
-    ) -> _Periods:
-        file, base = str(self.path), _part(document, header=False)
-        listed = listed_periods(header, document, file, self._read_rows, warnings)
-        _refuse_header_edits([edit for period in listed for edit in period.edits])
-        wanted = select([Candidate(each.label, each.timing) for each in listed], self._selection)
-        inputs = [
+    def _listed_periods(self, plan: Plan) -> list[PeriodInput]:
+        base, may_lack = _part(plan.document, header=False), frozenset({Lack.MATCH})
+        return [
             PeriodInput(
-                file,
+                str(self.path),
                 label,
                 timing,
                 base,
-                own=tuple(edit._replace(may_lack=frozenset({Lack.MATCH})) for edit in edits),
-                is_only=len(listed) == 1,
-                wanted=index in wanted,
+                own=tuple(edit._replace(may_lack=may_lack) for edit in plan.own_edits[label]),
             )
-            for index, (label, timing, edits) in enumerate(listed)
+            for label, timing, _ in plan.timeline
         ]
-        return _Periods(inputs, [period.timing for period in listed])
 
-    def _case_periods(self, header: Header, document: Document) -> _Periods:
-        for key in ("periods", "date", "minutes"):
-            if getattr(header, key) is not None:
-                message = "a market case has its own periods. Remove this, and use --period"
-                raise InputError([problem_at(document, str(self.path), [key], message)])
+    def _case_periods(self, plan: Plan) -> list[PeriodInput]:
         market_parts = tuple(_part(layer, header=False) for layer in self._documents)
-        layers = self._layers._replace(documents=market_parts)
-        needed, timings = self._read_case(header.ramping)
-        inputs = [
+        layers, ramping = self._layers._replace(documents=market_parts), plan.header.ramping
+        if ramping not in self._records:
+            self._records[ramping] = self._read_case(ramping, plan.picked)
+        records, follows = self._records[ramping]
+        return [
             PeriodInput(
                 str(self.path),
-                entry.label,
-                entry.timing,
-                CaseBase(records, layers),
-                is_only=len(timings) == 1,
-                follows=entry.follows,
-                case_id=entry.case_id,
-                wanted=wanted,
+                label,
+                timing,
+                CaseBase(records[label], layers),
+                follows=follows.get(label),
+                case_id=case_id,
             )
-            for entry, records, wanted in needed
+            for label, timing, case_id in plan.timeline
+            if label in records
         ]
-        return _Periods(inputs, timings)
 
-    def _case(
-        self, ramping: str
-    ) -> tuple[list[tuple["CaseEntry", "CasePeriod", bool]], list[Timing]]:
-        """The periods asked for, and those that they follow. No other period is read."""
+    def _open_case(self) -> "Case":
         from nzdispatch.gdx.case import Case
 
-        path = self._layers.foreign_base
-        assert path is not None
-        with step("read %s", path), Case(path, self._reading) as case:
-            entries = case.entries()
-            if ramping != "as_given":
-                is_carried = ramping == "carried"
-                entries = [e._replace(follows=is_carried and i > 0) for i, e in enumerate(entries)]
-            names = [Candidate(each.label, each.timing, (each.case_id,)) for each in entries]
-            wanted = select(names, self._selection)
-            needed = set(wanted)
-            for index in reversed(range(len(entries))):
-                if index in needed and entries[index].follows:
-                    needed.add(index - 1)
-            order = sorted(needed)
-            records = case.read([entries[index] for index in order])
-        found = [(entries[i], each, i in wanted) for i, each in zip(order, records, strict=True)]
-        return found, [entry.timing for entry in entries]
+        assert self._layers.foreign_base is not None
+        return Case(self._layers.foreign_base, self._reading)
+
+    @cached_property
+    def _case_entries(self) -> list["CaseEntry"]:
+        with self._open_case() as case:
+            return case.entries()
+
+    def _read_case(self, ramping: str, picked: set[str]) -> _CaseRecords:
+        """The periods asked for, and those that they follow. No other period is read."""
+        entries = {entry.label: entry for entry in self._case_entries}
+        with step("read %s", self._layers.foreign_base), self._open_case() as case:
+            follows = case.follows(self._case_entries) if ramping == "as_given" else {}
+            if ramping == "carried":
+                follows = {label: earlier for earlier, label in pairwise(entries)}
+            needed = with_those_followed(list(entries), follows, picked)
+            records = case.read([entries[label] for label in needed])
+        return _CaseRecords(dict(zip(needed, records, strict=True)), follows)
 
 
 def _lenient(edit: Edit) -> Edit:

@@ -1,26 +1,27 @@
-"""When each listed period starts, and how long it lasts."""
+"""When each listed period, or each row of a profile, starts and how long it lasts."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime, time, timedelta
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem
-from nzdispatch.inputs.clock import When, instants, new_zealand
+from nzdispatch.inputs.clock import MOST_TRADING_PERIODS, When, instants, midnight, new_zealand
 from nzdispatch.inputs.numbers import MINUTES
 from nzdispatch.market.timing import (
     DEFAULT_MINUTES,
     HALF_HOUR,
     ORDINARY_DAY,
     Timing,
+    TradingPeriod,
     clock_timing,
-    trading_period_start,
-    trading_periods_in,
+    length_of,
 )
-from nzdispatch.scenario.schema.scenario import Header, PeriodSection
 
-_MINUTE = timedelta(minutes=1)
+_MINUTE, _DAY = timedelta(minutes=1), timedelta(days=1)
+_WHOLE_DAY = _DAY / _MINUTE
 _LONGEST_LONE_STEP = 120  # minutes. Two periods further apart are taken for snapshots
 _OVERLAP = (
     "the period overlaps the one before, or comes before it. List periods in time order, "
@@ -28,10 +29,21 @@ _OVERLAP = (
 )
 
 
-class Slot(NamedTuple):
-    section: PeriodSection
+class WrittenTime(NamedTuple):
+    """What a listed period, or a table's row, says of its time."""
+
     place: Place
-    is_row: bool  # of a table
+    is_row: bool
+    start: When | None = None
+    trading_period: int | None = None
+    day: date | None = None
+    minutes: float | None = None
+    end: When | None = None
+
+    @property
+    def is_date_alone(self) -> bool:
+        start = self.start
+        return self.trading_period is None and start is not None and start == When(start.day)
 
 
 class _Start(NamedTuple):
@@ -40,76 +52,125 @@ class _Start(NamedTuple):
     is_half_hour: bool = False  # it is given as a trading period alone
 
 
-def timetable(slots: Sequence[Slot], header: Header, warnings: list[Problem]) -> list[Timing]:
-    """A period with no start follows the one before, and a bare time takes the last date given."""
+def timetable(
+    written: Sequence[WrittenTime],
+    warnings: list[Problem],
+    *,
+    day: date | None = None,
+    minutes: float | None = None,
+    is_profile: bool = False,
+) -> list[Timing]:
+    """A period with no start follows the one before, and a bare time takes the last date given.
+
+    `day` and `minutes` hold where a period gives none of its own.
+    """
+    starts = _starts(written, day, is_profile)
+    lengths = _stated_lengths(written, starts, minutes, is_profile)
+    if None in lengths:
+        usual = _usual_minutes(written, starts, lengths, warnings)
+        lengths = [length or usual for length in lengths]
+    timings: list[Timing] = []
     problems: list[Problem] = []
-    starts = list(_settled_by_order(_starts(slots, header.date, problems)))
-    for slot, start in zip(slots, starts, strict=True):
-        if len(start.instants) > 1:
-            problems.append(slot.place.problem(_happens_twice(start.instants[0]), "start"))
-    if problems:
-        raise InputError(problems)
-    usual_minutes = header.minutes or _usual_minutes(slots, starts, warnings)
-    timings, end = [], None
-    for slot, (day, given, _) in zip(slots, starts, strict=True):
-        minutes = slot.section.minutes or usual_minutes
-        if given and end and given[0] < end - timedelta(milliseconds=1):
-            problems.append(slot.place.problem(_OVERLAP, "start"))
-        elif begins := given[0] if given else end:
-            timings.append(clock_timing(begins, minutes, dated=day is not None))
-            end = begins + minutes * _MINUTE
-        else:
-            timings.append(Timing(minutes))
+    last: tuple[datetime, datetime] | None = None  # when the period before starts and ends
+    days_on = None
+    for entry, start, length in zip(written, starts, lengths, strict=True):
+        assert length is not None
+        begins = start.instants[0] if start.instants else last[1] if last else None
+        if begins is None:
+            timings.append(Timing(length))
+            continue
+        if start.instants and start.day is None:
+            days_on = _days_on(begins, last, days_on)
+            begins += days_on
+        if last and begins < last[1] - timedelta(milliseconds=1):
+            problems.append(entry.place.problem(_OVERLAP, "start"))
+            continue
+        timings.append(clock_timing(begins, length, dated=start.day is not None))
+        last = begins, begins + length * _MINUTE
     if problems:
         raise InputError(problems)
     return timings
 
 
-def _starts(slots: Sequence[Slot], day: date | None, problems: list[Problem]) -> list[_Start]:
+def _days_on(
+    start: datetime, last: tuple[datetime, datetime] | None, so_far: timedelta | None
+) -> timedelta:
+    """How far to move a start that has no date, and so was read as on ORDINARY_DAY.
+
+    A time no later than the last start is on a later day, if that period ran to midnight.
+    """
+    if last is None or so_far is None:
+        return ORDINARY_DAY - _day_of(start)  # a time in another zone can be a day out
+    last_start, last_end = last
+    to_last_day = _day_of(last_start) - _day_of(start)
+    if start + to_last_day > last_start:
+        return to_last_day
+    if _day_of(last_end) > _day_of(last_start):
+        return _day_of(last_end) - _day_of(start)
+    return so_far
+
+
+def _day_of(instant: datetime) -> date:
+    return instant.astimezone(new_zealand()).date()
+
+
+def _starts(written: Sequence[WrittenTime], day: date | None, is_profile: bool) -> list[_Start]:
     starts: list[_Start] = []
-    for section, place, _ in slots:
+    problems: list[Problem] = []
+    for entry in written:
         try:
-            starts.append(_start(section, day, is_first=not starts))
+            starts.append(_start(entry, day, not starts, is_profile))
             day = starts[-1].day
         except ValueError as error:
-            key = "trading_period" if section.trading_period else "start"
-            problems.append(place.problem(str(error), key))
+            key = "trading_period" if entry.trading_period else "start"
+            problems.append(entry.place.problem(str(error), key))
             starts.append(_Start(day, []))
+    starts = list(_settled_by_order(starts))
+    for entry, start in zip(written, starts, strict=True):
+        if len(start.instants) > 1:
+            problems.append(entry.place.problem(_happens_twice(start.instants[0]), "start"))
+    if problems:
+        raise InputError(problems)
     return starts
 
 
-def _start(section: PeriodSection, last_day: date | None, is_first: bool) -> _Start:
-    when = section.start or When()
-    if when.day and section.date and when.day != section.date:
-        raise ValueError(f"is on {when.day}, but `date` is {section.date}. Correct one of them")
-    day = when.day or section.date or last_day
-    number = section.trading_period or when.trading_period
+def _start(entry: WrittenTime, last_day: date | None, is_first: bool, is_profile: bool) -> _Start:
+    when = entry.start or When()
+    own_day = when.day
+    if when.day and when.clock is not None and when.offset is not None:
+        own_day = _day_of(instants(when.day, when.clock, when.offset)[0])
+    if entry.day and when.day and entry.day not in (when.day, own_day):
+        raise ValueError(f"is on {own_day}, but `date` is {entry.day}. Correct one of them")
+    day = when.day or entry.day or last_day
+    number = entry.trading_period or when.trading_period
     if when.trading_period not in (None, number):
         raise ValueError(f"is {number}, but `start` is TP{when.trading_period}. Correct one")
     if number is not None:
-        return _Start(day, [_in_trading_period(when, day, number)], when.clock is None)
-    if section.start is not None:
+        instant = _in_trading_period(when, own_day or day, number, is_profile)
+        return _Start(own_day or day, [instant], when.clock is None)
+    if entry.start is not None:
         return _Start(day, instants(day or ORDINARY_DAY, when.clock or time(), when.offset))
-    if section.date or (day and is_first):
+    if entry.day or (day and is_first):
         raise ValueError("is missing. A period with a date needs a time too")
     return _Start(day, [])
 
 
-def _in_trading_period(when: When, day: date | None, number: int) -> datetime:
-    if number > (count := trading_periods_in(day)):
+def _in_trading_period(when: When, day: date | None, number: int, is_profile: bool) -> datetime:
+    """A profile with no date may be used on any day, so it can have the longest day's."""
+    count = length_of(day or ORDINARY_DAY) // HALF_HOUR
+    if number > (MOST_TRADING_PERIODS if is_profile and day is None else count):
         which = day or "a day with no date"
         raise ValueError(f"there is no trading period {number}, because {which} has {count}")
-    begins = trading_period_start(day, number)
-    earliest = begins.astimezone(UTC)
+    begins = TradingPeriod(day or ORDINARY_DAY, number).start
     # A workbook keeps a date alone as its midnight.
     if when.clock is None or (when.day and when.clock == time() and when.offset is None):
-        return earliest
-    for instant in instants(day or ORDINARY_DAY, when.clock, when.offset):
-        if earliest <= instant < earliest + HALF_HOUR:
+        return begins
+    for instant in instants(when.day or day or ORDINARY_DAY, when.clock, when.offset):
+        if begins <= instant < begins + HALF_HOUR:
             return instant
     raise ValueError(
-        f"trading period {number} starts at {begins:%H:%M}, so {when.clock:%H:%M} is not in it. "
-        "Correct one of them"
+        f"trading period {number} starts at {begins.astimezone(new_zealand()):%H:%M}, so "
+        f"{when.clock:%H:%M} is not in it. Correct one of them"
     )
 
 
@@ -133,20 +194,103 @@ def _happens_twice(instant: datetime) -> str:
     )
 
 
-def _usual_minutes(slots: Sequence[Slot], starts: list[_Start], warnings: list[Problem]) -> float:
+def _stated_lengths(
+    written: Sequence[WrittenTime],
+    starts: Sequence[_Start],
+    minutes: float | None,
+    is_profile: bool,
+) -> list[float | None]:
+    """The minutes that each entry lasts, or None where nothing says."""
+    lengths: list[float | None] = []
+    problems: list[Problem] = []
+    for index, (entry, start) in enumerate(zip(written, starts, strict=True)):
+        length = entry.minutes or minutes
+        if entry.end is not None:
+            try:
+                length = _minutes_to_end(entry, start)
+            except ValueError as error:
+                problems.append(entry.place.problem(str(error), "end"))
+        elif entry.is_row and entry.is_date_alone and start.day:
+            is_a_day = is_profile and not _is_only_midnight(index, written, starts)
+            if length == _WHOLE_DAY or (length is None and is_a_day):
+                length = length_of(start.day) / _MINUTE
+        lengths.append(length)
+    if problems:
+        raise InputError(problems)
+    return lengths
+
+
+def _is_only_midnight(index: int, written: Sequence[WrittenTime], starts: Sequence[_Start]) -> bool:
+    """In a run of times, a spreadsheet may write midnight as a date alone."""
+    own = starts[index]
+    if index + 1 < len(starts) and starts[index + 1].day == own.day:
+        return True
+    if index == 0 or written[index - 1].minutes or not starts[index - 1].instants:
+        return False
+    return timedelta() < own.instants[0] - starts[index - 1].instants[0] <= 2 * HALF_HOUR
+
+
+def _minutes_to_end(entry: WrittenTime, start: _Start) -> float:
+    """An end that is a date alone includes that day, as in the Authority's daily exports."""
+    end, begins = entry.end, start.instants[0]
+    assert end is not None
+    day = end.day or _day_of(begins)
+    if end.trading_period is not None:
+        ends = [TradingPeriod(day, end.trading_period).start + HALF_HOUR]
+    elif end.clock is not None:
+        ends = _instants_ending(day, end.clock, end.offset)
+        if end.day is None and ends[-1] <= begins:
+            ends = _instants_ending(day + _DAY, end.clock, end.offset)
+    elif start.is_half_hour and day == start.day:
+        ends = [begins + HALF_HOUR]  # it only repeats the trading period's date
+    else:
+        ends = [midnight(day + _DAY if entry.is_date_alone or day == start.day else day)]
+    if end.day and start.day is None:
+        raise ValueError("has a date, so give the row's start one too")
+    if (ending := next((instant for instant in ends if instant > begins), None)) is None:
+        raise ValueError("is not after the row's start. Correct one of them")
+    minutes = (ending - begins) / _MINUTE
+    if entry.minutes and abs(entry.minutes - minutes) > 0.01:
+        raise ValueError(f"is {minutes:g} minutes on, but `minutes` is {entry.minutes:g}")
+    return minutes
+
+
+def _instants_ending(day: date, clock: time, offset: timedelta | None) -> list[datetime]:
+    """When the clocks reach this time, even if they change at that very instant.
+
+    An end of 17:29:59 includes that second.
+    """
+    second = timedelta(seconds=1)
+    shown = datetime.combine(day, clock) + (second if clock.second == 59 else timedelta())
+    ends: set[datetime] = set()
+    for early in (timedelta(), second):
+        with suppress(ValueError):
+            found = instants((shown - early).date(), (shown - early).time(), offset)
+            ends.update(instant + early for instant in found)
+    return sorted(ends) or instants(day, clock, offset)  # which then says why there is none
+
+
+def _usual_minutes(
+    written: Sequence[WrittenTime],
+    starts: Sequence[_Start],
+    lengths: Sequence[float | None],
+    warnings: list[Problem],
+) -> float:
     """The length of a period that states none: half an hour, or a table's shorter step."""
     steps = [
-        (slot, (following.instants[0] - start.instants[0]) / _MINUTE)
-        for slot, (start, following) in zip(slots, pairwise(starts), strict=False)
+        (entry, _minutes_between(start, following))
+        for entry, length, (start, following) in zip(
+            written, lengths, pairwise(starts), strict=False
+        )
         if start.instants and following.instants
-        if not (slot.section.minutes or start.is_half_hour)
+        if not (length or start.is_half_hour)
     ]
     if not steps:
         return DEFAULT_MINUTES
     ((step, count),) = Counter(minutes for _, minutes in steps).most_common(1)
     if 2 * count <= len(steps):  # no step is the usual one
         return DEFAULT_MINUTES
-    if 0 < step < DEFAULT_MINUTES and all(slot.is_row for slot, _ in steps):
+    if 0 < step < DEFAULT_MINUTES and all(entry.is_row for entry, _ in steps):
         return step
     if step > DEFAULT_MINUTES and (count > 1 or step <= _LONGEST_LONE_STEP):
         fill = f"`minutes: {step:g}` to fill the gaps, or " if step <= MINUTES.largest else ""
@@ -156,3 +300,8 @@ def _usual_minutes(slots: Sequence[Slot], starts: list[_Start], warnings: list[P
         )
         warnings.append(steps[0][0].place.problem(message, "start"))
     return DEFAULT_MINUTES
+
+
+def _minutes_between(start: _Start, following: _Start) -> float:
+    step = following.instants[0] - start.instants[0]
+    return (step if following.day else step % _DAY) / _MINUTE

@@ -1,69 +1,150 @@
-"""Which periods lie between two times."""
+"""The one reading of a stretch of time, for rules, for the rows of profiles and for `--period`."""
 
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
-from nzdispatch.inputs.clock import When, instants, midnight
-from nzdispatch.market.timing import HALF_HOUR, Timing
+from nzdispatch.inputs.clock import When, instants, midnight, new_zealand
+from nzdispatch.market.timing import HALF_HOUR, Timing, TradingPeriod, length_of
+
+_DAY = timedelta(days=1)
+_AN_INSTANT = timedelta(milliseconds=1)
+_ALWAYS, _NEVER = (edge.replace(tzinfo=UTC) for edge in (datetime.min, datetime.max))
 
 
-class Window(NamedTuple):
-    """`start` is included, and `end` is not. With no date, it comes round every day."""
+class Span(NamedTuple):
+    """In UTC. `start` is included, and `end` is not."""
 
-    start: When | None = None
-    end: When | None = None
+    start: datetime
+    end: datetime
 
-    def covers(self, timing: Timing) -> bool:
-        if self.start is None and self.end is None:
-            return True
-        if timing.start is None:
-            return False
-        if not any(when and when.day for when in self):
-            return self._covers_each_day(timing)
-        if not timing.dated:
-            return False
-        begins = timing.start.astimezone(UTC)
-        has_started = self.start is None or begins >= _instant(self.start)
-        return has_started and (self.end is None or begins < _instant(self.end))
-
-    def _covers_each_day(self, timing: Timing) -> bool:
-        has_started = self.start is None or _has_come(self.start, timing)
-        has_ended = self.end is not None and _has_come(self.end, timing)
-        if self.start and self.end and _of_day(self.end) < _of_day(self.start):
-            return has_started or not has_ended  # it runs through midnight
-        return has_started and not has_ended
+    def holds(self, instant: datetime) -> bool:
+        return self.start <= instant < self.end
 
 
-def window(start: When | None, end: When | None) -> Window:
-    """Raises ValueError. An end with no date is on the day that the window starts."""
-    if start and end and end.day and not start.day:
-        raise ValueError("`to` has a date, so give `from` one too")
-    if start and end and start.day and not end.day:
-        is_next_day = _of_day(end) < _of_day(start)
-        end = end._replace(day=start.day + timedelta(days=is_next_day))
-    elif start and start.day and start == end == When(start.day):
-        end = When(start.day + timedelta(days=1))  # a date alone is the whole day
-    for when in (start, end):
-        if when and when.day:
-            _instant(when)
-    return Window(start, end)
+class _Clocks(NamedTuple):
+    """A day, or the part of one, in which New Zealand's clocks keep one offset from UTC."""
+
+    span: Span
+    offset: timedelta
+
+
+class Daily(NamedTuple):
+    """A window with no date. It comes round every day, and runs on past midnight."""
+
+    start: When | None
+    end: When | None = None  # None, with no `minutes`: midnight
+    includes_end: bool = False
+    minutes: float | None = None  # its length, in place of an end
+
+    def spans(self, day: date, days_ago: int) -> Iterator[Span]:
+        """The time on `day` that it covers, from when it opened that day or the day before.
+
+        In the hour that comes twice, a clock time counts both times.
+        """
+        for clocks in _clocks_of(day):
+            start, end = self._edges(day - days_ago * _DAY, clocks.offset)
+            start, end = max(start, clocks.span.start), min(end, clocks.span.end)
+            if start < end:
+                yield Span(start, end)
+
+    def _edges(self, day: date, offset: timedelta) -> tuple[datetime, datetime]:
+        opens = self.start or When(trading_period=1)
+        start, day_ends = _on_day(opens, day, offset), midnight(day + _DAY)
+        if opens.trading_period and start >= day_ends:  # this day has no such trading period
+            start = day_ends
+        elif self.minutes is not None:
+            return start, start + timedelta(minutes=self.minutes)
+        if self.end is None:
+            return start, day_ends
+        last_day = day + _DAY if _of_day(self.end, offset) < _of_day(opens, offset) else day
+        end = _on_day(self.end, last_day, offset)
+        if self.includes_end:
+            end += HALF_HOUR if self.end.trading_period else _AN_INSTANT
+        return start, min(end, midnight(last_day + _DAY))
+
+
+Window = Span | Daily
+
+
+def covers(window: Window | None, timing: Timing) -> bool:
+    """Whether the period starts within it. With no window, every period does."""
+    if window is None:
+        return True
+    if timing.start is None:
+        return False
+    start = timing.start.astimezone(UTC)
+    if isinstance(window, Span):
+        return timing.dated and window.holds(start)
+    spans = (span for days_ago in (0, 1) for span in window.spans(timing.start.date(), days_ago))
+    return any(span.holds(start) for span in spans)
+
+
+def window_between(start: When | None, end: When | None, includes_end: bool) -> Window | None:
+    """Raises ValueError. An end with no date is the first such time after the start."""
+    if start is None and end is None:
+        return None
+    if not any(when and when.day for when in (start, end)):
+        return Daily(start, end, includes_end)
+    if start and not start.day:
+        raise ValueError(
+            f"`{'through' if includes_end else 'to'}` has a date, so give `from` one too"
+        )
+    opens = _instant(start) if start else _ALWAYS
+    if end is None:
+        return Span(opens, _NEVER)
+    if end.day is None:
+        end = _first_after(opens, end)
+    elif start == end == When(end.day):
+        includes_end = True  # from a date to the same date is that day
+    return Span(opens, _just_after(end) if includes_end else _instant(end))
+
+
+def _first_after(opens: datetime, end: When) -> When:
+    day = (opens + end.offset if end.offset is not None else opens.astimezone(new_zealand())).date()
+    if end.clock is not None and end.offset is None:  # that day's clocks may skip this time
+        is_past = end.clock < opens.astimezone(new_zealand()).time()
+    else:
+        is_past = _instant(end._replace(day=day)) < opens
+    return end._replace(day=day + _DAY if is_past else day)
 
 
 def _instant(when: When) -> datetime:
-    day = when.day or date.min
+    assert when.day is not None
     if when.trading_period is not None:
-        return midnight(day) + (when.trading_period - 1) * HALF_HOUR
-    return instants(day, when.clock or time(), when.offset)[0]
+        return min(TradingPeriod(when.day, when.trading_period).start, midnight(when.day + _DAY))
+    return instants(when.day, when.clock or time(), when.offset)[0]
 
 
-def _has_come(when: When, timing: Timing) -> bool:
-    assert timing.start is not None
+def _just_after(when: When) -> datetime:
+    """The end of a trading period or of a day; or the instant after a clock time."""
+    assert when.day is not None
     if when.trading_period is not None:
-        return (timing.trading_period or 0) >= when.trading_period
-    return timing.start.time() >= (when.clock or time())
+        return _instant(when._replace(trading_period=when.trading_period + 1))
+    return midnight(when.day + _DAY) if when.clock is None else _instant(when) + _AN_INSTANT
 
 
-def _of_day(when: When) -> timedelta:
+def _of_day(when: When, offset: timedelta) -> timedelta:
+    """The time since midnight, by clocks that are `offset` ahead of UTC."""
     if when.trading_period is not None:
         return (when.trading_period - 1) * HALF_HOUR
-    return datetime.combine(date.min, when.clock or time()) - datetime.min
+    shown = datetime.combine(date.min, when.clock or time()) - datetime.min
+    return shown if when.offset is None else (shown - when.offset + offset) % _DAY
+
+
+def _on_day(when: When, day: date, offset: timedelta) -> datetime:
+    if when.trading_period is not None:
+        return TradingPeriod(day, when.trading_period).start
+    return datetime.combine(day, time(), UTC) - offset + _of_day(when, offset)
+
+
+@lru_cache(maxsize=16)
+def _clocks_of(day: date) -> tuple[_Clocks, ...]:
+    """One part; or two, on the days that daylight saving starts and ends."""
+    parts: dict[timedelta, Span] = {}
+    for number in range(length_of(day) // HALF_HOUR):
+        start = TradingPeriod(day, number + 1).start
+        offset = start.astimezone(new_zealand()).utcoffset() or timedelta()
+        parts[offset] = Span(parts[offset].start if offset in parts else start, start + HALF_HOUR)
+    return tuple(_Clocks(span, offset) for offset, span in parts.items())

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress, count
 from typing import Any
 
+from nzdispatch.market.dead_buses import is_dead
 from nzdispatch.market.market import Risk
 from nzdispatch.market.offers import Battery, Offer
 from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES, IslandName, ReserveClass
@@ -42,6 +43,11 @@ class Outcome:
         self._cleared: dict[tuple[IslandName, ReserveClass], float] = defaultdict(float)
         for (name, reserve_class), mw in self._reserve.items():
             self._cleared[self._market.offers[name].island, reserve_class] += mw
+        self._dead = {
+            name
+            for name, node in self._market.nodes.items()
+            if node.load > 0 and is_dead(node, prices.served)
+        }
         self._received = {
             key: evaluate(model.shared.received(*key), self._values) for key in model.island_reserve
         }
@@ -61,7 +67,7 @@ class Outcome:
             bids={name: self._bid(name) for name in market.bids},
             hvdc=hvdc,
             risks=risks,
-            nodes=self._nodes() if is_network else None,
+            nodes=self._nodes(breaches) if is_network else None,
             branches=self._branches() if is_network else None,
             constraints=self._constraints() if market.constraints else None,
             breaches=breaches or None,
@@ -102,6 +108,7 @@ class Outcome:
         for node in nodes:
             for index, column in enumerate(self._model.shortage[node.name]):
                 blocks[index] += self._values[column.index]
+        dead = (node.name for node in nodes if node.name in self._dead)
         own = (mw for offer, mw in self._energy.items() if market.offers[offer].island == name)
         energy = r.IslandEnergy(
             **_price(self._prices.islands[name, "energy"]),
@@ -109,6 +116,7 @@ class Outcome:
             generation=round_mw(sum(own)),
             shortage=round_mw(sum(blocks)),
             shortage_blocks=tuple(map(round_mw, blocks)),
+            shortage_at_dead_nodes=round_mw(sum(map(self._shed, dead))) or None,
         )
         reserves = {
             reserve_class: self._island_reserve(name, reserve_class, risks)
@@ -211,7 +219,18 @@ class Outcome:
         mode = "discharging" if generation else "charging" if is_charging else "idle"
         return r.BatteryResult(mode=mode, load=round_mw(load), generation=generation)
 
-    def _nodes(self) -> dict[str, r.NodeResult]:
+    def _shed(self, node: str) -> float:
+        return self._sum(self._model.shortage[node])
+
+    def _disconnected(self, name: str, breaches: Sequence[r.Breach]) -> float | None:
+        """What a dead node does not shed is a deficit at its buses, unless a neighbour meets it."""
+        node = self._market.nodes[name]
+        buses = {bus for bus, share in node.buses if share}
+        deficit = sum(b.mw for b in breaches if b.rule == "bus_deficit" and b.name in buses)
+        shed = self._shed(name)
+        return round_mw(max(min(shed + deficit, node.load), shed)) or None
+
+    def _nodes(self, breaches: Sequence[r.Breach]) -> dict[str, r.NodeResult]:
         market = self._market
         load = {name: node.load for name, node in market.nodes.items()}
         generation = dict.fromkeys(market.nodes, 0.0)
@@ -224,7 +243,8 @@ class Outcome:
                 price=round_money(self._prices.nodes[name]),
                 load=round_mw(load[name]),
                 generation=round_mw(generation[name]),
-                shortage=round_mw(self._sum(self._model.shortage[name])),
+                shortage=round_mw(self._shed(name)),
+                disconnected=self._disconnected(name, breaches) if name in self._dead else None,
             )
             for name in market.nodes
         }

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from nzdispatch.errors import (
     InputError,
+    NothingPickedError,
     NzdispatchError,
     OverwriteError,
     Place,
@@ -18,6 +19,7 @@ from nzdispatch.inputs.expect import Expected
 from nzdispatch.loading.listing import Entry, Listing
 from nzdispatch.loading.loader import Finished, Loader
 from nzdispatch.scenario.scenario import Scenario
+from nzdispatch.scenario.selection import Matches
 from nzdispatch.storage import PARTIAL_SUFFIX
 from nzdispatch.studies.clearing import Runner, clear_each
 from nzdispatch.studies.compare import compare
@@ -48,7 +50,7 @@ class _Job(NamedTuple):
 
 class Batch:
     def __init__(self, listing: Listing, loader: Loader, options: Options) -> None:
-        self._listing, self._loader, self._options = listing, loader, options
+        self._listing, self._loader, self._options = listing, _picking(listing, loader), options
         _prepare_folders(options)
         self._output = ResultFolder(options.output, listing) if options.output else None
         self._baseline = ResultFolder(options.baseline, listing) if options.baseline else None
@@ -108,6 +110,8 @@ class Batch:
             loaded = self._listing.load(entry, self._loader, must_run=has_baseline)
         except OverwriteError:
             raise
+        except NothingPickedError:
+            return Verdict(entry.key, str(entry.path), "skipped")
         except InputError as error:
             return _Job(entry, error)
         if loaded is None:
@@ -172,6 +176,15 @@ class Batch:
                 if is_update:
                     path.unlink()
                 yield Verdict(key, str(path), "removed" if is_update else "gone")
+
+
+def _picking(listing: Listing, loader: Loader) -> Loader:
+    """A file that lacks the periods picked is skipped. If every file does, each is an error."""
+    across_files, matches = loader.across_files(), Matches(loader.request.selection)
+    timelines = listing.timelines(across_files, with_changes=True)
+    while matches.unmatched and (found := next(timelines, None)):
+        matches.add(found[1])
+    return loader if matches.unmatched else across_files
 
 
 def _prepare_folders(options: Options) -> None:

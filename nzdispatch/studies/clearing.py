@@ -11,9 +11,10 @@ from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.results.packed import Packed, islands_only
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import ChangeMade, Result
+from nzdispatch.scenario.chains import unbroken_runs
 from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario
+from nzdispatch.studies.ledger.settlement import Settler
 from nzdispatch.studies.session import Done, Failed, Keep, Session, Settings, has_many
-from nzdispatch.studies.settlement import Settler
 from nzdispatch.studies.workers import Workers, in_order
 
 # Periods to a task. Each task starts its solver afresh, and the sizes do not depend on the
@@ -83,14 +84,13 @@ def periods_to_a_task(total: int, is_case: bool) -> int:
 def _tasks(scenarios: Iterable[Scenario], count: int, settings: Settings) -> Iterator[_Task]:
     periods: list[tuple[PeriodInput, bool]] = []
     for scenario in scenarios:
-        for period in scenario._periods:
-            most = periods_to_a_task(
-                count * len(scenario._periods), isinstance(period.base, CaseBase)
-            )
-            if len(periods) >= most and not period.follows:
+        own = scenario._periods
+        most = periods_to_a_task(count * len(own), isinstance(own[0].base, CaseBase))
+        for run in unbroken_runs([(period.label, period.follows) for period in own]):
+            if len(periods) >= most:
                 yield _Task(periods, settings)
                 periods = []
-            periods.append((period, has_many(scenario)))
+            periods += [(own[position], has_many(scenario)) for position in run]
     if periods:
         yield _Task(periods, settings)
 
@@ -105,11 +105,13 @@ def _work(task: _Task) -> Iterator[Done | Failed | NzdispatchError]:
 
 def clear_in(session: Session, scenario: Scenario) -> Result:
     """In this process, for a caller that clears one scenario after another. Raises any failure."""
-    gathering, last = _Gathering(scenario, "whole"), None
+    gathering = _Gathering(scenario, "whole")
     for period in scenario._periods:
-        last = session.clear(period, last, has_many(scenario))
+        done = session.next(period, has_many(scenario))
+        if not isinstance(done, Done):
+            raise done.error if isinstance(done, Failed) else done
         if period.wanted:
-            gathering.add(last)
+            gathering.add(done)
     outcome = gathering.finished()
     assert isinstance(outcome, Cleared)
     return outcome.result

@@ -1,13 +1,15 @@
 """Two scenarios or saved results, side by side."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from nzdispatch.errors import Problem
+from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.validation import validate
 from nzdispatch.inputs.written import brief, is_one_value
+from nzdispatch.results.meaning import FIRST_RELEASE, release_of
+from nzdispatch.results.period import SINCE_1_2
 from nzdispatch.results.ramp_limits import at_ramp_limits, newly_limited
 from nzdispatch.results.result import ChangeMade
 from nzdispatch.scenario.assemble.market import with_default_cvp
@@ -17,7 +19,12 @@ from nzdispatch.solve.clear import Clearing
 from nzdispatch.studies.clearing import Runner, clear_scenario
 from nzdispatch.studies.compare import ABSENT, Change, Comparison, compare, match_periods
 from nzdispatch.studies.session import Settings
-from nzdispatch.studies.side_by_side import SideBySide, side_by_side
+from nzdispatch.studies.side_by_side import Period, SideBySide, side_by_side
+
+_NO_SECONDS = (
+    "these results were saved without the seconds for which each case stood, so the means go by "
+    "the periods' lengths. Save either of them again"
+)
 
 
 class Side(NamedTuple):
@@ -65,6 +72,8 @@ def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner
     else:
         inputs, has_all = results.echoed_inputs, False
     periods = len(data[1].get("periods", [])) - len(results.only_after)
+    if periods > 1 and all(map(_lacks_its_seconds, data)):
+        warnings.append(Place(after.title).problem(_NO_SECONDS))
     return Diff(
         before.title,
         after.title,
@@ -94,9 +103,40 @@ def _figures(data: list[dict[str, Any]], tolerance: float) -> SideBySide | None:
     first, second = ({each["period"]: each for each in side.get("periods", [])} for side in data)
     pairs = [(first[one], second[other]) for one, other in match_periods(list(first), list(second))]
     try:
-        return side_by_side(pairs, tolerance) if pairs else None
+        if min(map(release_of, data)) < SINCE_1_2:
+            pairs = [(_as_before_1_2(one), _as_before_1_2(other)) for one, other in pairs]
+        seconds = [[_seconds(pair, data, side) for pair in pairs] for side in (0, 1)]
+        return side_by_side(pairs, seconds, tolerance) if pairs else None
     except (KeyError, TypeError, AttributeError, ValueError, ZeroDivisionError):
         return None  # a saved result that was cut down or edited can still be compared by path
+
+
+def _as_before_1_2(period: Period) -> Period:
+    """An older result counts a dead node's demand as shed, so the other side must too."""
+    islands = {
+        name: island | {"energy": island["energy"] | {"shortage_at_dead_nodes": 0.0}}
+        for name, island in period["islands"].items()
+    }
+    nodes = {name: node | {"disconnected": 0.0} for name, node in period.get("nodes", {}).items()}
+    return {**period, "islands": islands, "nodes": nodes}
+
+
+def _seconds(pair: Sequence[Period], data: Sequence[dict[str, Any]], side: int) -> float:
+    """A listed period stands for its length. A case that was saved with none takes the other's."""
+    if "case_ids" in data[side].get("meta", {}) or release_of(data[side]) == FIRST_RELEASE:
+        for own in (side, 1 - side):
+            if (
+                known := data[own].get("meta", {}).get("seconds", {}).get(pair[own]["period"])
+            ) is not None:
+                return float(known)
+    return float(pair[side]["minutes"] * 60)
+
+
+def _lacks_its_seconds(result: dict[str, Any]) -> bool:
+    """Release 1.1.0 saved none. Only a real-time case stands for other than its length."""
+    meta = result.get("meta", {})
+    lengths = (period.get("minutes") for period in result["periods"])
+    return "case_ids" in meta and "seconds" not in meta and any(m != 30 for m in lengths)
 
 
 def _input_changes(

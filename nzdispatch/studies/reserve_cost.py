@@ -1,13 +1,13 @@
 """What the reserve requirement costs, and who gains from it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
-from nzdispatch.errors import Problem
+from nzdispatch.errors import Place, Problem
 from nzdispatch.market.market import Market
-from nzdispatch.market.terms import MINIMUM_SETTER, IslandName
+from nzdispatch.market.terms import ISLANDS, MINIMUM_SETTER, IslandName
 from nzdispatch.model.labels import Kind
 from nzdispatch.results.result import Result
 from nzdispatch.results.rounding import round_money
@@ -16,12 +16,22 @@ from nzdispatch.solve.breakdown import PriceBreakdown
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.prices import node_push
 from nzdispatch.studies.clearing import Runner, clear_scenario
+from nzdispatch.studies.ledger.accounts import Account
+from nzdispatch.studies.ledger.ledger import HalfHour, accounts_by_period, half_hours_of
+from nzdispatch.studies.ledger.metered import Metered, metered
+from nzdispatch.studies.ledger.weighted import TimeWeighted, weights_of
 from nzdispatch.studies.session import Settings
+
+_RENTALS = {
+    Kind.RESERVE: "reserve_rental",
+    Kind.DEFICIT: "penalty_rental",
+    Kind.VIOLATION: "penalty_rental",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Account:
-    """Dollars for the period's length, apart from the price gap, which is $/MWh."""
+class Measures:
+    """Dollars for the time that the period stood, apart from the price gap, which is $/MWh."""
 
     offer_cost: float
     penalty_cost: float
@@ -32,21 +42,31 @@ class Account:
     price_gap: float | None  # NI less SI; None with one island
 
 
-class PeriodAccounts(NamedTuple):
+class PeriodMeasures(NamedTuple):
     period: str
-    minutes: float
-    ways: Mapping[str, Account]
+    seconds: float
+    ways: Mapping[str, Measures]
 
 
 class ReserveCost(NamedTuple):
     given: Result
-    periods: list[PeriodAccounts]
-    total: Mapping[str, Account]
+    periods: list[PeriodMeasures]
+    total: Mapping[str, Measures]
     failures: tuple[Problem, ...]  # a period that fails one way is left out of all three
+
+    @property
+    def seconds(self) -> float:
+        return sum(period.seconds for period in self.periods)
 
     @property
     def cost_of_reserve(self) -> float:
         return round_money(self.total["as_given"].offer_cost - self.total["no_risk"].offer_cost)
+
+
+class _Probed(NamedTuple):
+    metered: Metered
+    generation: Mapping[str, float]  # MW, by island
+    price_parts: Mapping[tuple[str, str], float]  # $/MWh, by island and rental
 
 
 def without_risk(market: Market) -> Market:
@@ -72,53 +92,80 @@ WAYS: dict[str, Callable[[Market], Market] | None] = {
 
 def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> ReserveCost:
     runs = {
-        way: clear_scenario(scenario, Settings(solver, False, variant, _account), runner)
+        way: clear_scenario(
+            scenario, Settings(solver, False, variant, _probe, keep="islands"), runner
+        )
         for way, variant in WAYS.items()
     }
-    given = runs["as_given"].result
-    accounts = {
-        way: {
-            period.period: account for period, account in zip(result.periods, probed, strict=True)
-        }
-        for way, (result, probed, _) in runs.items()
+    probed = {
+        way: {facts.label: own for facts, own in zip(run.result._facts, run.probed, strict=True)}
+        for way, run in runs.items()
     }
+    given = runs["as_given"].result
+    kept = [facts for facts in given._facts if all(facts.label in own for own in probed.values())]
+    stood = [half_hours_of(facts.label, facts.timing) for facts in kept]
+    measures = {way: _measures([probed[way][f.label] for f in kept], stood) for way in WAYS}
     periods = [
-        PeriodAccounts(
-            period.period, period.minutes, {way: accounts[way][period.period] for way in WAYS}
-        )
-        for period in given.periods
-        if all(period.period in accounts[way] for way in WAYS)
+        PeriodMeasures(facts.label, facts.timing.seconds, {way: measures[way][n] for way in WAYS})
+        for n, facts in enumerate(kept)
     ]
-    minutes = [period.minutes for period in periods]
-    total = {way: _total([period.ways[way] for period in periods], minutes) for way in WAYS}
+    if kept and not any(stood):
+        doubt = Place(scenario.name).problem("the periods picked never stood, so they cost nothing")
+        given = replace(given, warnings=(*given.warnings, doubt))
+    seconds = [period.seconds for period in periods]
+    total = {way: _total(measures[way], seconds) for way in WAYS}
     failures = tuple(dict.fromkeys(f for run in runs.values() for f in run.result.failures))
     return ReserveCost(given, periods, total, failures)
 
 
-def _account(clearing: Clearing) -> Account:
-    result, market = clearing.result, clearing.market
-    hours, cost, islands = result.minutes / 60, result.cost, result.islands
-    paid, parts = 0.0, defaultdict[Kind, float](float)
-    breakdown = PriceBreakdown(clearing)
-    for island in market.islands:
-        generation = _generation(clearing, island)
-        if (mw := sum(generation.values())) > 0:
-            price, moves = _price_and_parts(clearing, breakdown, island, generation)
-            paid += price * mw
-            for kind, dollars in moves:
-                parts[kind] += dollars * mw
-    held = (held for island in islands.values() for held in island.reserves.values())
-    return Account(
-        offer_cost=round_money((cost.energy + cost.reserve) * hours),
-        penalty_cost=round_money((cost.total - cost.energy - cost.reserve - cost.bids) * hours),
-        generator_payments=round_money(paid * hours),
-        reserve_payments=round_money(sum(each.cleared * each.price for each in held) * hours),
-        reserve_rental=round_money(parts[Kind.RESERVE] * hours),
-        penalty_rental=round_money((parts[Kind.DEFICIT] + parts[Kind.VIOLATION]) * hours),
-        price_gap=round_money(islands["NI"].energy.price - islands["SI"].energy.price)
-        if len(islands) == 2
-        else None,
+def _measures(
+    periods: Sequence[_Probed], stood: Sequence[Mapping[HalfHour, float]]
+) -> list[Measures]:
+    accounts = accounts_by_period([(p.metered, own) for p, own in zip(periods, stood, strict=True)])
+    return list(map(_period_measures, periods, accounts, _rentals(periods, stood)))
+
+
+def _period_measures(period: _Probed, account: Account, rentals: Mapping[str, float]) -> Measures:
+    north, south = (period.metered.island_prices.get((name, "energy")) for name in ISLANDS)
+    return Measures(
+        offer_cost=round_money(account.offer_cost),
+        penalty_cost=round_money(account.penalty_cost),
+        generator_payments=round_money(account.generator_revenue),
+        reserve_payments=round_money(account.reserve_revenue),
+        reserve_rental=round_money(rentals["reserve_rental"]),
+        penalty_rental=round_money(rentals["penalty_rental"]),
+        price_gap=None if north is None or south is None else round_money(north - south),
     )
+
+
+def _rentals(
+    periods: Sequence[_Probed], stood: Sequence[Mapping[HalfHour, float]]
+) -> Iterator[Mapping[str, float]]:
+    """The parts of a price settle as the price does: at their mean over the half-hour."""
+    parts: dict[HalfHour, TimeWeighted[tuple[str, str]]] = defaultdict(TimeWeighted)
+    for period, half_hours in zip(periods, stood, strict=True):
+        for half_hour, seconds in half_hours.items():
+            parts[half_hour].add(period.price_parts.items(), seconds)
+    for period, half_hours in zip(periods, stood, strict=True):
+        rentals: dict[str, float] = defaultdict(float)
+        for half_hour, seconds in half_hours.items():
+            for (island, rental), part in parts[half_hour].mean_amounts().items():
+                rentals[rental] += part * period.generation.get(island, 0.0) * seconds / 3600
+        yield rentals
+
+
+def _probe(clearing: Clearing) -> _Probed:
+    breakdown, market = PriceBreakdown(clearing), clearing.market
+    generation: dict[str, float] = {}
+    parts: dict[tuple[str, str], float] = defaultdict(float)
+    for name, island in market.islands.items():
+        by_node = _generation(clearing, name)
+        generation[name] = sum(by_node.values())
+        weights = by_node if generation[name] > 0 else {island.reference: 1.0}
+        for kind, dollars in _price_parts(clearing, breakdown, name, weights):
+            if kind in _RENTALS:
+                parts[name, _RENTALS[kind]] += dollars
+    return _Probed(metered(clearing.result, market), generation, dict(parts))
 
 
 def _generation(clearing: Clearing, island: IslandName) -> dict[str, float]:
@@ -129,12 +176,12 @@ def _generation(clearing: Clearing, island: IslandName) -> dict[str, float]:
     return by_node
 
 
-def _price_and_parts(
+def _price_parts(
     clearing: Clearing,
     breakdown: PriceBreakdown,
     island: IslandName,
     generation: Mapping[str, float],
-) -> tuple[float, list[tuple[Kind, float]]]:
+) -> list[tuple[Kind, float]]:
     """The mean price that the island's generators get, taken apart as `explain` does."""
     model, prices = clearing.loaded.model, clearing.prices
     total, served = sum(generation.values()), prices.served
@@ -144,17 +191,15 @@ def _price_and_parts(
         for row, share in node_push(model, node, served).items():
             push[row] += share * mw / total
     moves = breakdown.break_down(push, price, prefer_last=False).moves
-    return price, [(move.label.kind, move.mw * move.price) for move in moves]
+    return [(move.label.kind, move.mw * move.price) for move in moves]
 
 
-def _total(accounts: Sequence[Account], minutes: Sequence[float]) -> Account:
+def _total(periods: Sequence[Measures], seconds: Sequence[float]) -> Measures:
     """Sums, and the time-weighted mean of the price gap."""
-    names = [each.name for each in fields(Account) if each.name != "price_gap"]
-    sums = {
-        name: round_money(sum(getattr(account, name) for account in accounts)) for name in names
-    }
-    gaps = [
-        (a.price_gap, m) for a, m in zip(accounts, minutes, strict=True) if a.price_gap is not None
-    ]
-    gap = sum(gap * m for gap, m in gaps) / sum(m for _, m in gaps) if gaps else None
-    return Account(**sums, price_gap=None if gap is None else round_money(gap))
+    names = [field.name for field in fields(Measures) if field.name != "price_gap"]
+    sums = {name: round_money(sum(getattr(period, name) for period in periods)) for name in names}
+    gap = TimeWeighted[str]()
+    for period, weight in zip(periods, weights_of(seconds), strict=True):
+        if period.price_gap is not None:
+            gap.add([("price_gap", period.price_gap)], weight)
+    return Measures(**sums, price_gap=gap.mean_prices().get("price_gap"))

@@ -44,6 +44,13 @@ class Done(NamedTuple):
     solver: str
     warnings: list[Problem]
     probed: Any
+    hit_time_limit: bool  # so it may come out otherwise on another run
+
+
+class _Solved(NamedTuple):
+    market: Market
+    label: str
+    done: Done  # with only the warnings of the solve
 
 
 class Failed(NamedTuple):
@@ -62,38 +69,51 @@ class Session(ExitStack):
         self._settings = settings
         self._solvers: dict[str, Solver] = {}
         self._lacks_cbc = False
-        self._last: Done | Failed | NzdispatchError | None = None
-        self._solved: tuple[Market, str, Done] | None = None
+        self._to_follow: dict[str | None, Previous | Failed | NzdispatchError] = {}  # by label
+        self._solved: _Solved | None = None
         self.twin: Session | None = None  # has just cleared the same period, without a change
 
     def next(self, period: PeriodInput, is_one_of_many: bool) -> Done | Failed | NzdispatchError:
-        """The period after the last one, which it may follow. A failure is returned."""
-        last = self._last
-        if period.follows and isinstance(last, Failed) and period.ramping != "carried":
+        """Any period that it follows must have come first. A failure is returned."""
+        before = self._to_follow.pop(period.follows, None)
+        outcome: Done | Failed | NzdispatchError
+        if isinstance(before, NzdispatchError):
+            outcome = before
+        elif isinstance(before, Failed) and period.ramping != "carried":
             cause = Place(period.file).problem(_FOLLOWS, f"period {period.label}")
-            last = Failed(period.label, period.timing, SolveError(str(cause)))
-        elif not (period.follows and isinstance(last, NzdispatchError)):
+            outcome = Failed(period.label, period.timing, SolveError(str(cause)))
+        else:
             try:
-                last = self.clear(period, last if isinstance(last, Done) else None, is_one_of_many)
+                previous = before if isinstance(before, Previous) else None
+                outcome = self._clear(period, previous, is_one_of_many)
             except NzdispatchError as error:
-                last = _failed(period, error)
-        assert last is not None
-        self._last = last
-        return last
+                outcome = _failed(period, error)
+        self._to_follow[period.label] = _previous(outcome) if isinstance(outcome, Done) else outcome
+        return outcome
 
     def _likely_flow(self) -> float | None:
         solved = self._solved or (self.twin and self.twin._solved)
-        link = solved[2].result.hvdc if solved else None
+        link = solved.done.result.hvdc if solved else None
         return None if link is None else northward(link)
 
-    def clear(self, period: PeriodInput, before: Done | None, is_one_of_many: bool) -> Done:
-        solver, ranges, variant, probe, with_detail, _ = self._settings
-        period = period.with_market()
-        market, warnings = period.market(_previous(before) if before and period.follows else None)
+    def _solved_by_twin(self, market: Market, period: PeriodInput) -> _Solved | None:
+        solved = self.twin._solved if self.twin else None
+        if solved is None or (solved.label, solved.market) != (period.label, market):
+            return None
+        return solved
+
+    def _clear(self, period: PeriodInput, before: Previous | None, is_one_of_many: bool) -> Done:
+        period, variant = period.with_market(), self._settings.variant
+        market, warnings = period.market(before)
         market = variant(market) if variant else market
-        touched = period.build().touched
-        if self.twin and self.twin._solved and self.twin._solved[:2] == (market, period.label):
-            return self.twin._solved[2]._replace(touched=touched)
+        solved = self._solved_by_twin(market, period)
+        if solved is None:
+            solved = self._solved = self._solve(market, period, is_one_of_many)
+        done = solved.done
+        return done._replace(touched=period.build().touched, warnings=[*warnings, *done.warnings])
+
+    def _solve(self, market: Market, period: PeriodInput, is_one_of_many: bool) -> _Solved:
+        solver, ranges, _, probe, with_detail, _ = self._settings
         needs_highs = market.is_network or is_one_of_many or self._lacks_cbc
         needs_highs |= market.discrete_choices > _MOST_CHOICES_ON_CBC
         solver = solver or ("highs" if needs_highs else "cbc")
@@ -119,19 +139,18 @@ class Session(ExitStack):
             if isinstance(error, SolverMissingError) and self._settings.solver is None:
                 LOG.info("CBC does not start, so HiGHS takes its place")
                 self._lacks_cbc = True
-                return self.clear(period, before, is_one_of_many)
+                return self._solve(market, period, is_one_of_many)
             raise type(error)(str(Place(period.file).problem(str(error), where))) from None
-        warnings += [Place(period.file).problem(note, where) for note in clearing.notes]
         done = Done(
-            clearing.result,
-            PeriodFacts(period.timing, period.case_id, market.rules, detail),
-            touched,
-            solver,
-            warnings,
-            probed,
+            result=clearing.result,
+            facts=PeriodFacts(period.label, period.timing, period.case_id, market.rules, detail),
+            touched={},
+            solver=solver,
+            warnings=[Place(period.file).problem(note, where) for note in clearing.notes],
+            probed=probed,
+            hit_time_limit=clearing.market.has_circulation,
         )
-        self._solved = market, period.label, done
-        return done
+        return _Solved(market, period.label, done)
 
 
 def _failed(period: PeriodInput, error: NzdispatchError) -> Failed | NzdispatchError:

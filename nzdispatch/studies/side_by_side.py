@@ -1,15 +1,19 @@
 """The main figures of two results, paired by period and by the market's own names."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.results.derived import is_not_unique, price_name
+from nzdispatch.studies.ledger.breaches import Breaches, Broken, BrokenMore
+from nzdispatch.studies.ledger.weighted import TimeWeighted, weights_of
 
 Period = Mapping[str, Any]  # as JSON holds it, because either side may be a saved result
 Name = tuple[str, ...]
 
+DISCONNECTED = "Load disconnected"  # it is listed with scarcity, but is none
 _PRODUCTS = ("energy", *RESERVE_CLASSES)
+_PRICE_SECTIONS = ("prices", "nodes")
 
 
 class Pair(NamedTuple):
@@ -28,13 +32,13 @@ Figures = dict[Name, Pair]
 
 class PairedPeriod(NamedTuple):
     name: str
-    minutes: float
+    seconds: float
     prices: Figures
     scarcity: Figures
 
 
 class SideBySide(NamedTuple):
-    """Over several periods, each figure is a mean, weighted by the periods' lengths."""
+    """Over several periods, each figure is a mean, weighted by the seconds that each stood."""
 
     periods: list[PairedPeriod]
     sections: Mapping[str, Figures]
@@ -42,34 +46,47 @@ class SideBySide(NamedTuple):
     not_unique: set[tuple[int, Name]]  # by side, in any period
     binding: set[tuple[int, Name]]
     penalties: tuple[Mapping[str, Any], Mapping[str, Any]] | None  # the first that differ
+    broken_more: list[BrokenMore]
 
 
-def side_by_side(pairs: Sequence[tuple[Period, Period]], tolerance: float) -> SideBySide:
-    minutes = sum(after["minutes"] for _, after in pairs)
-    sums: dict[str, dict[Name, list[float | None]]] = {section: {} for section in _SECTIONS}
+def side_by_side(
+    pairs: Sequence[tuple[Period, Period]], seconds: Sequence[Sequence[float]], tolerance: float
+) -> SideBySide:
+    """`seconds` has a list for each side, with how long each of its periods stood."""
+    sums = {section: (TimeWeighted[Name](), TimeWeighted[Name]()) for section in _SECTIONS}
+    names: dict[str, dict[Name, None]] = {section: {} for section in _SECTIONS}
     moved: dict[str, set[Name]] = {section: set() for section in _SECTIONS}
-    periods = []
-    for before, after in pairs:
-        found = {name: _paired(dict(of(before)), dict(of(after))) for name, of in _SECTIONS.items()}
-        for section, figures in found.items():
-            moved[section] |= {n for n, pair in figures.items() if has_moved(pair, tolerance)}
-            _add(sums[section], figures, after["minutes"] / minutes)
-        periods.append(
-            PairedPeriod(after["period"], after["minutes"], found["prices"], found["scarcity"])
-        )
-    sides = [(side, period) for pair in pairs for side, period in enumerate(pair)]
+    breaches, periods = (Breaches(), Breaches()), []
+    for pair, weights in zip(pairs, zip(*map(weights_of, seconds), strict=True), strict=True):
+        found = {}
+        for section, figures_of in _SECTIONS.items():
+            sides = [dict(figures_of(period)) for period in pair]
+            for total, figures, weight in zip(sums[section], sides, weights, strict=True):
+                total.add(figures.items(), weight)
+            found[section] = _paired(*sides)
+            names[section] |= dict.fromkeys(found[section])
+            moved[section] |= {n for n, own in found[section].items() if has_moved(own, tolerance)}
+        for broken, period, weight in zip(breaches, pair, weights, strict=True):
+            broken.add((Broken(**breach) for breach in period.get("breaches", ())), weight)
+        name = pair[1]["period"]
+        periods.append(PairedPeriod(name, weights[1], found["prices"], found["scarcity"]))
+    by_side = [(side, period) for pair in pairs for side, period in enumerate(pair)]
     penalties = ((before["cvp"], after["cvp"]) for before, after in pairs)
     return SideBySide(
-        periods,
-        {
-            section: {name: Pair(*both) for name, both in own.items()}
-            for section, own in sums.items()
-        },
-        moved,
-        {(side, name) for side, period in sides for name in _not_unique(period)},
-        {(side, _risk(r)) for side, period in sides for r in period["risks"] if r["binding"]},
-        next((pair for pair in penalties if pair[0] != pair[1]), None),
+        periods=periods,
+        sections={section: _means(section, names[section], sums[section]) for section in _SECTIONS},
+        moved=moved,
+        not_unique={(side, name) for side, period in by_side for name in _not_unique(period)},
+        binding={(side, _risk(r)) for side, own in by_side for r in own["risks"] if r["binding"]},
+        penalties=next((pair for pair in penalties if pair[0] != pair[1]), None),
+        broken_more=breaches[1].beyond(breaches[0]),
     )
+
+
+def _means(section: str, names: Iterable[Name], sums: Sequence[TimeWeighted[Name]]) -> Figures:
+    are_prices = section in _PRICE_SECTIONS
+    before, after = (own.mean_prices() if are_prices else own.mean_amounts() for own in sums)
+    return {n: Pair(before.get(n), after.get(n)) for n in names if n in before or n in after}
 
 
 def has_moved(pair: Pair, tolerance: float) -> bool:
@@ -78,14 +95,6 @@ def has_moved(pair: Pair, tolerance: float) -> bool:
 
 def _paired(before: Mapping[Name, float], after: Mapping[Name, float]) -> Figures:
     return {name: Pair(before.get(name), after.get(name)) for name in {**before, **after}}
-
-
-def _add(sums: dict[Name, list[float | None]], figures: Figures, weight: float) -> None:
-    for name, pair in figures.items():
-        both = sums.setdefault(name, [None, None])
-        for side, value in enumerate(pair):
-            if value is not None:
-                both[side] = (both[side] or 0.0) + value * weight
 
 
 def _priced(period: Period) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
@@ -108,10 +117,12 @@ def _not_unique(period: Period) -> Iterator[Name]:
 def _scarcity(period: Period) -> Iterator[tuple[Name, float]]:
     for island, product, each in _priced(period):
         if product == "energy":
-            yield (f"{island} load shed",), each["shortage"]
+            yield (f"{island} load shed",), each["shortage"] - each.get("shortage_at_dead_nodes", 0)
         else:
             for kind in ("deficit", "violation"):
                 yield (f"{price_name(island, product)} {kind}",), each[kind]
+    nodes = period.get("nodes", {}).values()
+    yield (DISCONNECTED,), sum(node.get("disconnected", 0.0) for node in nodes)
     yield ("Limits broken",), sum(breach["mw"] for breach in period.get("breaches", ()))
 
 

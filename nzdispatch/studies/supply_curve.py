@@ -12,7 +12,7 @@ from nzdispatch.market.timing import Timing
 from nzdispatch.market.transfer import with_nodes
 from nzdispatch.results.derived import usable_blocks
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.results.result import Result
+from nzdispatch.results.result import Result, seconds_of
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.solve.clear import clear_market
@@ -53,8 +53,8 @@ class SupplyCurve(NamedTuple):
 
     @property
     def added_payments(self) -> float:
-        """In dollars for the period."""
-        return round_money(self.gap * self.demand * self.given.periods[0].minutes / 60)
+        """In dollars, for the time that the period stood."""
+        return round_money(self.gap * self.demand * seconds_of(self.given)[0] / 3600)
 
 
 class _Point(NamedTuple):

@@ -32,7 +32,7 @@ class Summary(NamedTuple):
 class Verdict(NamedTuple):
     key: str
     file: str
-    verdict: str = "pass"  # or fail, moved, new, gone, removed, base, error
+    verdict: str = "pass"  # or fail, moved, new, gone, removed, base, skipped, error
     summary: Summary = Summary()
     misses: tuple[Miss, ...] = ()
     changes: tuple[Change, ...] = ()  # the first few

@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.figures import exact
+from nzdispatch.studies.ledger.weighted import weights_of
 from nzdispatch.text import printable
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
@@ -112,9 +113,9 @@ def name_ticks(panel: Any, names: Sequence[str], places: Sequence[float] = ()) -
     panel.set_xticks((places or range(len(names)))[: len(names) : step], names[::step])
 
 
-def time_edges(minutes: Iterable[float]) -> list[float]:
-    """Where each period starts, and where the last one ends."""
-    return list(accumulate(minutes, initial=0.0))
+def time_edges(stood: Iterable[float]) -> list[float]:
+    """Where each period starts, and where the last one ends, from how long each stood."""
+    return list(accumulate(weights_of(list(stood)), initial=0.0))
 
 
 def looks(count: int) -> Sequence[tuple[str, float]]:

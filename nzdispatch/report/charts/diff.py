@@ -38,7 +38,7 @@ def diff_charts(diff: Diff) -> Iterator[Chart]:
 def _against_time(figures: SideBySide) -> Chart:
     names = [name for name in figures.sections["prices"] if name in figures.moved["prices"]]
     figure, panels = c.panels(len(names), 1, 0.8 + 1.7 * len(names), sharex=True)
-    edges = c.time_edges(period.minutes for period in figures.periods)
+    edges = c.time_edges(period.seconds for period in figures.periods)
     for panel, name in zip(panels, names, strict=True):
         pairs = (period.prices.get(name, (None, None)) for period in figures.periods)
         before, after = zip(*pairs, strict=True)

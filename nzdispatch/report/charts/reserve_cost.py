@@ -40,7 +40,7 @@ def _by_period(cost: ReserveCost) -> Chart:
     series = {"Offer cost added": added} | {
         MEASURES[m]: [getattr(a, m) for a in given] for m in _BY_PERIOD
     }
-    edges = c.time_edges(period.minutes for period in cost.periods)
+    edges = c.time_edges(period.seconds for period in cost.periods)
     for (name, values), colour, dash in zip(series.items(), c.PALETTE, c.DASHES, strict=False):
         panel.stairs(values, edges, baseline=None, color=colour, ls=dash, lw=1.8, label=name)
     panel.set_ylabel("$ for the period")

@@ -21,7 +21,7 @@ from nzdispatch.results.derived import (
 )
 from nzdispatch.results.packed import islands_only
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
-from nzdispatch.results.result import Result
+from nzdispatch.results.result import Result, seconds_of
 
 _MOST_RISKS = 16
 _MOST_PERIODS = 12
@@ -33,7 +33,8 @@ def run_charts(result: Result, every_period: bool) -> Iterator[Chart]:
     periods: Sequence[PeriodResult] = result.periods
     with c.styled():
         if len(periods) > 1:
-            yield _across_periods(outlines := [islands_only(period) for period in periods])
+            outlines = [islands_only(period) for period in periods]
+            yield _across_periods(outlines, seconds_of(result))
             highest = [max(i.energy.price for i in each.islands.values()) for each in outlines]
             dearest = periods[highest.index(max(highest))]
             periods = periods if every_period and len(periods) <= _MOST_PERIODS else [dearest]
@@ -46,13 +47,13 @@ def run_charts(result: Result, every_period: bool) -> Iterator[Chart]:
                 yield _tranche_ladder(period, when)
 
 
-def _across_periods(periods: Sequence[PeriodResult]) -> Chart:
+def _across_periods(periods: Sequence[PeriodResult], seconds: Sequence[float]) -> Chart:
     totals = [period_totals(period) for period in periods]
     short = [name for name in ("Shortage", "Deficit", "Violation") if any(t[name] for t in totals)]
     figure, (energy, reserve, *rest) = c.panels(
         2 + bool(short), 1, 5.2 + 1.6 * bool(short), sharex=True
     )
-    edges = c.time_edges(period.minutes for period in periods)
+    edges = c.time_edges(seconds)
     for panel, title, products in (
         (energy, "Energy", ["energy"]),
         (reserve, "Reserve", ["fir", "sir"]),

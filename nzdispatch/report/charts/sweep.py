@@ -52,7 +52,7 @@ def sweep_charts(axes: Sequence[Axis], rows: list[SweepRow]) -> Iterator[Chart]:
 
 def _against_time(axes: Sequence[Axis], rows: list[SweepRow]) -> Chart:
     """A panel for each price that changes, with a line for each point."""
-    minutes = {row.period: row.minutes for row in rows}
+    seconds = {row.period: row.seconds for row in rows}
     points: dict[tuple[float | str, ...], dict[str, SweepRow]] = defaultdict(dict)
     for row in rows:
         points[row.inputs][row.period] = row
@@ -60,17 +60,17 @@ def _against_time(axes: Sequence[Axis], rows: list[SweepRow]) -> Chart:
     drawn = [list(points)[round(n * last / max(count - 1, 1))] for n in range(count)]
     keys = changing(rows, "price") or [key for key in rows[0].figures if key[0] == "price"][:1]
     figure, panels = c.panels(len(keys), 1, 0.8 + 2 * len(keys), sharex=True)
-    edges = c.time_edges(minutes.values())
+    edges = c.time_edges(seconds.values())
     for panel, key in zip(panels, keys, strict=True):
         for inputs, colour, dash in zip(drawn, c.PALETTE, cycle(c.DASHES)):
             own = points[inputs]
-            prices = [own[p].figures.get(key, math.nan) if p in own else math.nan for p in minutes]
+            prices = [own[p].figures.get(key, math.nan) if p in own else math.nan for p in seconds]
             name = c.label(", ".join(map(anything, inputs)))
             panel.stairs(prices, edges, baseline=None, color=colour, ls=dash, lw=1.6, label=name)
         panel.set_title(key[1])
         c.price_axis(panel, [row.figures[key] for row in rows if key in row.figures])
     c.legend_beside(panels[0])
-    c.name_ticks(panels[-1], list(minutes), edges)
+    c.name_ticks(panels[-1], list(seconds), edges)
     caption = f"{count} of the {len(points):,} points." if count < len(points) else ""
     title = f"Prices against time, by {' and '.join(axis.title for axis in axes)}"
     return c.chart(title, figure, caption)

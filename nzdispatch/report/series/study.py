@@ -3,24 +3,30 @@
 from collections.abc import Sequence
 from typing import Any
 
-from nzdispatch.studies.study.outcome import start_of
-from nzdispatch.studies.study.sums import Slot
+from nzdispatch.report.figures import half_hour_name
+from nzdispatch.studies.ledger.ledger import Day, HalfHour
 
 
-def earnings(data: dict[str, Any], sides: Sequence[str]) -> dict[str, list[float]]:
-    """Each trader's revenue from energy and reserve, on each side."""
+def nets(data: dict[str, Any], sides: Sequence[str]) -> dict[str, list[float]]:
+    """Each trader's revenue from energy and reserve, less the cost of its bids, on each side."""
     traders = [data[side]["traders"] for side in sides]
     return {
-        name: [
-            own[name]["energy_revenue"] + own[name]["reserve_revenue"] if name in own else 0.0
-            for own in traders
-        ]
+        name: [own[name]["net"] if name in own else 0.0 for own in traders]
         for name in sorted({name for own in traders for name in own})
     }
 
 
-def slot_name(slot: Slot) -> str:
-    start = start_of(slot)
-    if slot.date:
-        return f"{start[:16].replace('T', ' ')} TP{slot.trading_period}"
-    return f"{slot.file}: {start[:5] if slot.trading_period else start}"
+def day_name(day: Day) -> str:
+    return day.iso_date or f"day {day.undated_day}"
+
+
+def time_name(half_hour: HalfHour) -> str:
+    own = half_hour.trading_period
+    name = half_hour_name(own.iso_start, own.undated_day) if own else half_hour.label
+    return f"{half_hour.file}: {name}" if half_hour.file else name
+
+
+def name_with_number(half_hour: HalfHour) -> str:
+    """The number tells apart the two times that the clocks show one hour."""
+    own = half_hour.trading_period
+    return f"{time_name(half_hour)} TP{own.number}" if own and own.dated else time_name(half_hour)

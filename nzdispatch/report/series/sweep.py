@@ -14,12 +14,14 @@ Figures = dict[tuple[str, str], float]  # by group and column title
 class SweepRow:
     """What the table and the charts keep of one point and period: far less than its result."""
 
-    __slots__ = ("figures", "inputs", "marked", "minutes", "notes", "period")
+    __slots__ = ("figures", "inputs", "marked", "notes", "period", "seconds")
 
-    def __init__(self, inputs: tuple[float | str, ...], period: PeriodResult | None) -> None:
+    def __init__(
+        self, inputs: tuple[float | str, ...], period: PeriodResult | None, seconds: float
+    ) -> None:
         self.inputs = inputs
         self.period = period.period if period else ""
-        self.minutes = period.minutes if period else 0.0
+        self.seconds = seconds
         self.figures: Figures = dict(_figures(period)) if period else {}
         self.marked = tuple(_marked(period)) if period else ()
         self.notes = tuple(unchecked_notes(period)) if period else ()

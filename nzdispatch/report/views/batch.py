@@ -18,6 +18,7 @@ _MEANINGS = {
     "gone": "it has a baseline but no scenario. Remove it with --update-baseline",
     "removed": "its scenario is gone, so its baseline was removed",
     "base": "it is only a base or a CVP file, so it was not run",
+    "skipped": "it has none of the periods that are picked",
 }
 
 

@@ -13,7 +13,7 @@ from nzdispatch.report.views.changes import (
 )
 from nzdispatch.report.views.diff_inputs import SAVED_NOTE, input_table, penalty_table, what_changed
 from nzdispatch.report.views.diff_results import result_tables, what_it_did
-from nzdispatch.report.views.titles import ramp_limit_alerts
+from nzdispatch.report.views.titles import breach_alerts, ramp_limit_alerts
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.result import head
 from nzdispatch.studies.compare import ABSENT, Change
@@ -88,6 +88,7 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     else:
         outcome = list(what_it_did(figures)) if figures else []
     yield Paragraph(" ".join([what_changed(diff), *outcome]))
+    yield from breach_alerts(figures.broken_more if figures else ())
     yield from ramp_limit_alerts(diff.ramp_limited)
     for side, periods in (("before", results.only_before), ("after", results.only_after)):
         if periods:

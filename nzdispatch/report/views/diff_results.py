@@ -14,7 +14,7 @@ from nzdispatch.report.figures import (
     mw,
     signed,
 )
-from nzdispatch.studies.side_by_side import Name, Pair, SideBySide, has_moved
+from nzdispatch.studies.side_by_side import DISCONNECTED, Name, Pair, SideBySide, has_moved
 
 _MOST_ROWS = 8
 _MOST_NODES = 4
@@ -37,7 +37,7 @@ def what_it_did(figures: SideBySide) -> Iterator[str]:
     scarcity = [f"{name[0]} {_moves(p, mw)} MW" for name, p in _most_moved(figures, "scarcity")]
     if scarcity:
         yield f"{listed(scarcity, _MOST_IN_A_SENTENCE)}{' on average' * (count > 1)}."
-    elif any(pair.after for pair in figures.sections["scarcity"].values()):
+    elif any(p.after for n, p in figures.sections["scarcity"].items() if n != (DISCONNECTED,)):
         yield "Scarcity stays as it was."
     else:
         yield "Neither side is short of energy or reserve."

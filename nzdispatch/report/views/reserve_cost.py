@@ -9,22 +9,26 @@ from nzdispatch.report.series.reserve_cost import MEASURES, WAY_NAMES
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import result_head
+from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.reserve_cost import ReserveCost
 
 
 def reserve_cost_report(cost: ReserveCost) -> Report:
     def data() -> dict[str, Any]:
         accounts = [
-            {"period": p.period, "minutes": p.minutes} | to_json(p.ways) for p in cost.periods
+            {"period": p.period, "minutes": _minutes(p.seconds)}
+            | to_json(p.ways)
+            | {"seconds": p.seconds}
+            for p in cost.periods
         ]
         totals = {"cost_of_reserve": cost.cost_of_reserve, "total": to_json(cost.total)}
         return result_head(cost.given) | totals | {"accounts": accounts}
 
     def records() -> Iterator[dict[str, Any]]:
-        total = ("total", sum(period.minutes for period in cost.periods), cost.total)
-        for period, minutes, ways in (*cost.periods, total):
-            for way, account in ways.items():
-                yield {"period": period, "minutes": minutes, "way": way} | to_json(account)
+        for period, seconds, ways in (*cost.periods, ("total", cost.seconds, cost.total)):
+            for way, measures in ways.items():
+                named = {"period": period, "minutes": _minutes(seconds), "way": way}
+                yield named | to_json(measures) | {"seconds": round_mw(seconds)}
 
     def charts() -> Iterator[Chart]:
         from nzdispatch.report.charts.reserve_cost import reserve_cost_charts
@@ -34,16 +38,19 @@ def reserve_cost_report(cost: ReserveCost) -> Report:
     return Report(lambda: _blocks(cost), data, records, charts)
 
 
+def _minutes(seconds: float) -> float:
+    return round_mw(seconds / 60)
+
+
 def _unit(measure: str) -> str:
     return "$/MWh" if measure == "price_gap" else "$"
 
 
 def _blocks(cost: ReserveCost) -> Iterator[Block]:
     given, free = cost.total["as_given"], cost.total["no_risk"]
-    minutes = sum(period.minutes for period in cost.periods)
     yield from opening(cost.given, "The cost of reserve: ")
     yield Paragraph(
-        f"Over {counted(len(cost.periods), 'period')} ({exact(minutes, 1)} minutes), "
+        f"Over {counted(len(cost.periods), 'period')} ({exact(cost.seconds / 60, 1)} minutes), "
         f"covering the risks {_adds(cost.cost_of_reserve)} the offer cost, and "
         f"{_adds(given.generator_payments - free.generator_payments)} the payments to generators."
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, mw
+from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, mw
 from nzdispatch.report.series.period import SHORTFALLS, period_totals
 from nzdispatch.report.series.prices import PRODUCTS, unchecked_notes
 from nzdispatch.report.views.period import Detail, period_blocks
@@ -119,8 +119,7 @@ def _settlement(half_hours: Sequence[Settlement]) -> Table:
         if any(product in half_hour.islands.get(island, {}) for half_hour in half_hours)
     ]
     rows = [
-        [half_hour.start[:16].replace("T", " ") if half_hour.date else half_hour.start[:5]]
-        + [str(half_hour.trading_period)]
+        [half_hour_name(half_hour.start, half_hour.day), str(half_hour.trading_period)]
         + [dollars(half_hour.islands.get(island, {}).get(product)) for island, product in pairs]
         for half_hour in half_hours
     ]

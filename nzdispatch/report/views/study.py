@@ -15,24 +15,29 @@ from nzdispatch.report.blocks import (
     text,
 )
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, largest, listed, mw, signed
-from nzdispatch.report.series.study import earnings, slot_name
-from nzdispatch.report.views.titles import ramp_limit_alerts, with_changes
-from nzdispatch.studies.study.money import Account
-from nzdispatch.studies.study.outcome import TOTALS, Study, table_of
+from nzdispatch.report.series.study import day_name, name_with_number, nets
+from nzdispatch.report.views.titles import breach_alerts, ramp_limit_alerts, with_changes
+from nzdispatch.studies.ledger.accounts import Account
+from nzdispatch.studies.ledger.ledger import ByTime
+from nzdispatch.studies.study.outcome import Study, broken_more, days_counted, table_of
 from nzdispatch.studies.study.sides import BASE, CHANGED
 
 _MOST_TRADERS = 3  # that gain, and that lose
 _MOST_TIMES = 3
 _MOST_NAMED = 5
-_TOTAL_NAMES = (
-    "Load cost ($)",
-    "Generator revenue ($)",
-    "Reserve revenue ($)",
-    "Rentals ($)",
-    "Offer cost ($)",
-    "Load shed (MWh)",
-    "Scarcity (hours)",
-)
+_TOTAL_NAMES = {
+    "load_cost": "Load cost ($)",
+    "bid_cost": "Of which bids ($)",
+    "generator_revenue": "Generator revenue ($)",
+    "reserve_revenue": "Reserve revenue ($)",
+    "rentals": "Rentals ($)",
+    "offer_cost": "Offer cost ($)",
+    "shed_mwh": "Load shed (MWh)",
+    "disconnected_mwh": "Disconnected (MWh)",
+    "scarcity_hours": "Scarcity (hours)",
+    "breach_hours": "Limits broken (hours)",
+}
+_ONLY_IF_ANY = ("bid_cost", "disconnected_mwh", "breach_hours")
 _PRICE_NAMES = {
     "time_weighted_price": "time-weighted",
     "load_weighted_price": "load-weighted",
@@ -59,12 +64,13 @@ def study_report(study: Study) -> Report:
 def study_opening(study: Study) -> Iterator[Block]:
     data = study.to_dict()
     yield Heading(f"Study of {with_changes(study.name, list(study._changes))}")
-    days = sorted({slot.date for slot in study._ledgers[BASE].half_hours if slot.date})
+    days = [day.isoformat() for day in days_counted(study)]
     span = " to ".join(dict.fromkeys([*days[:1], *days[-1:]]))
     hours = exact(data["hours"], 2)
     size = [counted(data["files"], "file"), counted(data["periods"], "period")]
     size += [f"{hours} hour{'s' * (hours != '1')}", span, " and ".join(study._rules)]
     yield Paragraph(", ".join(filter(None, size)) + "." + _headline(data))
+    yield from breach_alerts(broken_more(study))
     yield from (Paragraph(words, is_alert=True) for words in _gaps(study, data))
     yield from ramp_limit_alerts(study._ramp_limited)
 
@@ -73,17 +79,27 @@ def _headline(data: dict[str, Any]) -> str:
     if CHANGED not in data:
         return ""
     change, base = data["difference"]["load_cost"], data[BASE]["load_cost"]
+    bids = data["difference"]["bid_cost"]
+    of_bids = f" Bids, which are part of it, pay {_more_or_less(bids)}." if abs(bids) >= 0.5 else ""
     if abs(change) < 0.5:
-        return " Load pays the same."
+        return f" Load pays the same.{of_bids}"
     share = f" ({abs(change / base):.1%})" if abs(change) >= 0.0005 * base > 0 else ""
-    return f" Load pays ${_whole(abs(change))} {'more' if change > 0 else 'less'}{share}."
+    return f" Load pays {_more_or_less(change)}{share}.{of_bids}"
+
+
+def _more_or_less(change: float) -> str:
+    return f"${_whole(abs(change))} {'more' if change > 0 else 'less'}"
 
 
 def _gaps(study: Study, data: dict[str, Any]) -> Iterator[str]:
     if days := data["missing_days"]:
         yield f"{counted(len(days), 'day')} missing: {listed(days, _MOST_NAMED)}."
-    if overlaps := [f"{o.half_hours:,} of {o.file} are in {o.earlier}" for o in study._overlaps]:
-        yield f"Half-hours that overlap are counted once: {listed(overlaps, _MOST_NAMED)}."
+    overlaps = [
+        f"{exact(overlap.seconds / 60, 1)} minutes of {overlap.file} are in {overlap.earlier}"
+        for overlap in study._overlaps
+    ]
+    if overlaps:
+        yield f"Where files overlap, time is counted once: {listed(overlaps, _MOST_NAMED)}."
     failed = list(dict.fromkeys(f.period or f.file for f in study._failures))
     if failed:
         yield f"Failed, and left out of every figure: {listed(failed, _MOST_NAMED)}."
@@ -92,22 +108,31 @@ def _gaps(study: Study, data: dict[str, Any]) -> Iterator[str]:
 def _blocks(study: Study) -> Iterator[Block]:
     data, sides = study.to_dict(), list(study._ledgers)
     yield from study_opening(study)
-    formats: list[_Format] = [*[_whole] * 5, mw, lambda hours: f"{hours:,.2f}"]
     totals = [
-        [name, *_cells([data[side][key] for side in sides], words)]
-        for name, key, words in zip(_TOTAL_NAMES, TOTALS, formats, strict=True)
+        [name, *_cells([data[side][key] for side in sides], _format_of(key))]
+        for key, name in _TOTAL_NAMES.items()
+        if key not in _ONLY_IF_ANY or any(data[side][key] for side in sides)
     ]
     yield _table("Totals", "Total", _side_columns(sides), totals)
+    if not study._periods:
+        return
     yield _prices(data, sides)
     yield _traders(data, sides)
-    by_side = [ledger.days() for ledger in study._ledgers.values()]
-    if len(by_side[0]) > 1:
-        yield _times("Day", {day: [each[day] for each in by_side] for day in by_side[0]}, sides)
-    ledgers = list(study._ledgers.values())
-    accounts = {
-        slot_name(s): [each.half_hours[s] for each in ledgers] for s in ledgers[0].half_hours
-    }
-    yield _times("Half-hour", accounts, sides)
+    if len(days := _by_time(study, "day", day_name)) > 1:
+        yield _times("Day", days, sides)
+    yield _times("Half-hour", _by_time(study, "half_hour", name_with_number), sides)
+
+
+def _format_of(total: str) -> _Format:
+    if total.endswith("_hours"):
+        return lambda hours: f"{hours:,.2f}"
+    return mw if total.endswith("_mwh") else _whole
+
+
+def _by_time(study: Study, key: ByTime, name: Callable[[Any], str]) -> dict[str, list[Account]]:
+    """With an account for each side."""
+    by_side = [ledger.group_by(key) for ledger in study._ledgers.values()]
+    return {name(*group): [accounts[group] for accounts in by_side] for group in by_side[0]}
 
 
 def _whole(value: float | None) -> str:
@@ -152,7 +177,7 @@ def _prices(data: dict[str, Any], sides: Sequence[str]) -> Table:
 
 
 def _traders(data: dict[str, Any], sides: Sequence[str]) -> Table:
-    earned = earnings(data, sides)
+    earned = nets(data, sides)
     if sides[1:]:
         order = sorted(earned, key=lambda name: earned[name][0] - earned[name][1])
         moved = [name for name in order if abs(earned[name][1] - earned[name][0]) >= 0.5]
@@ -163,7 +188,7 @@ def _traders(data: dict[str, Any], sides: Sequence[str]) -> Table:
     if kept and (others := [earned[name] for name in earned if name not in kept]):
         sums = [sum(side) for side in zip(*others, strict=True)]
         rows.append([counted(len(others), "other"), *_cells(sums, _whole)])
-    return _table("Traders' revenue ($)", "Trader", _side_columns(sides), rows)
+    return _table("Traders' net revenue ($)", "Trader", _side_columns(sides), rows)
 
 
 def _times(kind: str, accounts: dict[str, list[Account]], sides: Sequence[str]) -> Table:

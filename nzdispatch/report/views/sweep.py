@@ -19,7 +19,7 @@ from nzdispatch.report.views.titles import with_changes
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.results.result import Result, head
+from nzdispatch.results.result import Result, head, seconds_of
 from nzdispatch.studies.sweep import Point, Sweep
 
 _MOST_OFFER_COLUMNS = 12
@@ -29,9 +29,13 @@ def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point]) -> Report:
     @cache
     def rows() -> list[SweepRow]:
         return [
-            SweepRow(tuple(inputs.values()), period)
+            SweepRow(tuple(inputs.values()), period, seconds)
             for inputs, outcome in points
-            for period in (outcome.periods if isinstance(outcome, Result) else [None])
+            for period, seconds in (
+                zip(outcome.periods, seconds_of(outcome), strict=True)
+                if isinstance(outcome, Result)
+                else [(None, 0.0)]
+            )
         ]
 
     def charts() -> Iterator[Chart]:

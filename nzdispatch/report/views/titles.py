@@ -6,9 +6,17 @@ from collections.abc import Iterator, Sequence
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, figure, text
 from nzdispatch.report.figures import counted, listed
 from nzdispatch.results.result import Result, case_ids_of, rules_of
+from nzdispatch.studies.ledger.breaches import BrokenMore
 
 _MOST_NAMED = 3
 _LONGEST_CHANGES = 100  # characters in a title
+_LIMITS = {
+    "constraint": "the constraint {}",
+    "branch_flow": "the rating of {}",
+    "ramp": "the ramp rate of {}",
+    "bus_deficit": "the balance at bus {}",
+    "bus_surplus": "the balance at bus {}",
+}
 
 
 def with_changes(name: str, changes: Sequence[str]) -> str:
@@ -38,6 +46,19 @@ def opening(result: Result, prefix: str = "") -> Iterator[Block]:
     if result.failures:
         failed = counted(len(result.failures), "period")
         yield Paragraph(f"{failed} failed, as the errors say.", is_alert=True)
+
+
+def breach_alerts(broken: Sequence[BrokenMore]) -> Iterator[Paragraph]:
+    if broken:
+        names = [_LIMITS.get(limit.rule, "{}").format(limit.name) for limit in broken]
+        verb = (
+            "breaks" if all(limit.hours > 0 for limit in broken) else "breaks, or further breaks,"
+        )
+        yield Paragraph(
+            f"The change {verb} {listed(names, _MOST_NAMED)}. A broken limit costs a "
+            "penalty, which may decide the result.",
+            is_alert=True,
+        )
 
 
 def ramp_limit_alerts(limited: Counter[str]) -> Iterator[Paragraph]:

@@ -12,6 +12,7 @@ from nzdispatch.inputs.fields import (
     DATE,
     TRADING_PERIOD,
     WHEN,
+    Cell,
     File,
     Flag,
     Name,
@@ -50,6 +51,8 @@ class PeriodSection(Section):
     set: dict[Text, Any] = {}
     csv: File | None = None
     sheet: Name | None = None
+    columns: dict[Name, Text] = {}
+    where: dict[Name, Cell] = {}
 
 
 class ChangeSection(Section):
@@ -63,9 +66,12 @@ class ChangeSection(Section):
     at_most: Any = None
     start: Annotated[When, WHEN] | None = Field(None, alias="from")
     end: Annotated[When, WHEN] | None = Field(None, alias="to")
+    through: Annotated[When, WHEN] | None = None
     csv: File | None = None
     sheet: Name | None = None
     minutes: Minutes | None = None
+    columns: dict[Name, Text] = {}
+    where: dict[Name, Cell] = {}
 
 
 class ChangesFile(Section):

@@ -1,6 +1,5 @@
 """Takes a study's files through the store and the workers, one after another."""
 
-import gc
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -8,38 +7,34 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from nzdispatch.errors import InputError, OverwriteError, Place, Problem, SolveError, exit_code_of
-from nzdispatch.gdx import is_case
 from nzdispatch.inputs.repeats import combined, once_each
-from nzdispatch.loading.listing import Entry, Listing
+from nzdispatch.loading.listing import Listing
 from nzdispatch.loading.loader import MARKETS, PARTS, Input, Kind, Loader
+from nzdispatch.market.timing import TimedPeriod
+from nzdispatch.scenario.checks import NONE_PICKED, Check, doubts_about_changes, unused_changes
 from nzdispatch.scenario.scenario import Scenario, Unused
+from nzdispatch.scenario.source import Plan
 from nzdispatch.studies.study.outcome import Study
-from nzdispatch.studies.study.sides import (
-    BASE,
-    CHANGED,
-    Failure,
-    Side,
-    Step,
-    Task,
-    clear_sides,
-    needed,
-    steps_of,
-    tasks_of,
-)
-from nzdispatch.studies.study.store import Store
+from nzdispatch.studies.study.sides import BASE, CHANGED, Failure, Side, Task, clear_sides, tasks_of
+from nzdispatch.studies.study.store import Store, StoreKey, store_key
+from nzdispatch.studies.study.survey import Survey
 from nzdispatch.studies.study.tally import Tally
 from nzdispatch.studies.workers import Workers, in_order
+
+_MOST_NAMED = 3
 
 
 @dataclass
 class _File:
-    entry: Entry
-    sides: dict[str, Side] = field(default_factory=dict)  # empty for a file that is not run
-    to_save: dict[str, str] = field(default_factory=dict)  # digests, by side
+    number: int  # its place in the listing
+    picked: list[TimedPeriod] = field(default_factory=list)  # none, for a file that is not run
+    sides: dict[str, Side] = field(default_factory=dict)
+    warnings: dict[str, Sequence[Problem]] = field(default_factory=dict)  # of loading, by side
+    to_save: list[StoreKey] = field(default_factory=list)
     tasks: deque[Task] = field(default_factory=deque)  # each is let go as it is sent
     task_count: int = 0
     tasks_done: int = 0
-    unused: Unused | None = None  # None: it has no say in whether a change is used
+    passed_over: dict[str, Place] = field(default_factory=dict)  # changes, if no period is picked
     error: InputError | None = None
 
 
@@ -47,14 +42,15 @@ class StudyRun:
     def __init__(
         self, paths: Sequence[Path], loader: Loader, solver: str | None, store: Path | None
     ) -> None:
-        self._name = ", ".join(path.name or str(path) for path in paths[:3]) + ", ..." * (
-            len(paths) > 3
-        )
-        self._listing, self._loader, self._solver = Listing(paths), loader, solver or "highs"
+        names = [path.name or str(path) for path in paths[:_MOST_NAMED]]
+        self._name = ", ".join([*names, "..."] if paths[_MOST_NAMED:] else names)
+        self._listing, self._loader = Listing(paths), loader.across_files()
+        self._solver = solver or "highs"
+        self._survey = Survey(self._listing, self._loader)
         self._store = Store(store) if store else None
         self._sides = (BASE, CHANGED) if loader.has_changes else (BASE,)
         titles = [*(change.title for change in loader.changes), *(e.title for e in loader.edits)]
-        self._tally = Tally(self._sides, titles)
+        self._tally = Tally(self._sides, titles, self._survey)
 
     @property
     def file_count(self) -> int:
@@ -88,111 +84,107 @@ class StudyRun:
         return self._tally.finished(self._name)
 
     def _files(self) -> Iterator[_File]:
+        ready = [self._planned(0)]
+        if CHANGED in self._sides:
+            self._refuse_unused_changes(ready[0])
+        yield ready.pop()
+        yield from map(self._planned, range(1, self.file_count))
+
+    def _refuse_unused_changes(self, first: _File) -> None:
         """A change that touches nothing in any file is refused before the first solve."""
-        first, *rest = self._listing.entries
-        ready = [self._plan(first)]
-        unused = ready[0].unused
-        for entry in rest:
-            if unused == {} or CHANGED not in self._sides:
-                break
-            if (own := self._plan(entry).unused) is not None:
+        unused: Unused | None = None
+        passed_over: dict[str, Place] = {}
+        for number in range(self.file_count):
+            file = self._planned(number) if number else first
+            passed_over = file.passed_over | passed_over
+            if file.sides:
+                own = file.sides[CHANGED].unused
                 unused = own if unused is None else {k: v for k, v in unused.items() if k in own}
+            if unused == {}:
+                return
+        for title, place in passed_over.items():
+            if unused and (title, "") in unused:
+                unused = {key: problem for key, problem in unused.items() if key != (title, "")}
+                self._tally.warnings[place.problem(NONE_PICKED, title)] = None
         if unused:
             raise InputError(unused.values())
-        yield ready.pop()
-        yield from map(self._plan, rest)
 
-    def _plan(self, entry: Entry) -> _File:
-        if is_case(entry.path):
-            gc.collect()  # the last day's records are in a cycle, and too few to trigger this
+    def _planned(self, number: int) -> _File:
+        entry = self._listing.entries[number]
+        others = (*PARTS, Kind.FORWARD_RESERVE) if entry.from_folder else ()
         try:
-            return self._planned(entry)
+            opened = self._loader.open(entry.path, (*MARKETS, *others))
+            return self._with_sides(number, opened) if opened.kind in MARKETS else _File(number)
         except OverwriteError:
             raise
         except InputError as error:
             if entry.from_folder and self._listing.is_base(entry, error.problems, self._loader):
-                return _File(entry)
-            return _File(entry, error=InputError(error.problems))  # without its frames
+                return _File(number)
+            return _File(number, error=InputError(error.problems))  # without its frames
 
-    def _planned(self, entry: Entry) -> _File:
-        others = (*PARTS, Kind.FORWARD_RESERVE) if entry.from_folder else ()
-        opened, file = self._loader.open(entry.path, (*MARKETS, *others)), _File(entry)
-        if opened.kind not in MARKETS:
+    def _with_sides(self, number: int, opened: Input) -> _File:
+        base = opened.source.plan()
+        file = _File(number, [period for period in base.timeline if period.label in base.picked])
+        if not file.picked:
+            changed = opened.source.plan(opened.edits, opened.changes, base)
+            idle = unused_changes(changed.changes, changed.timeline)
+            file.passed_over = {
+                c.title: c.place for c in changed.changes if (c.title, "") not in idle
+            }
             return file
-        scenarios = {}
+        counted = [period.label for period in file.picked if self._is_counted(number, period)]
+        to_clear = {}
         for name in self._sides:
-            # Which tables a scenario reads is known only once it is loaded.
-            scenario = None if is_case(entry.path) else _scenario(opened, name)
-            digest = opened.digest(name == CHANGED, self._solver) if self._store else ""
-            stored = self._store.read(entry.path, name, digest) if self._store else None
-            if stored is None:
-                scenarios[name] = scenario = scenario or _scenario(opened, name)
-                stored = Side(warnings=[list(scenario.warnings)], unused=list(scenario._unused))
-                file.to_save[name] = digest
-            file.sides[name] = stored
-            if name == CHANGED:
-                file.unused = scenario._unused if scenario else _unused(stored)
-        if scenarios:
-            file.tasks.extend(tasks_of(steps_of(scenarios), self._solver))
+            plan = base if name == BASE else opened.source.plan(opened.edits, opened.changes, base)
+            if scenario := self._add_side(file, name, opened, plan, counted):
+                to_clear[name] = scenario
+        if to_clear:
+            file.tasks.extend(tasks_of(to_clear, base.timeline, set(counted), self._solver))
             file.task_count = len(file.tasks)
         return file
 
-    def _finish(self, file: _File) -> None:
-        path = file.entry.path
-        if file.error is not None:
-            failure = Failure(str(path), None, None, str(file.error), exit_code_of(file.error))
-            self._tally.failures.append(failure)
-        for name, digest in reversed(file.to_save.items()):
-            loaded, *cleared = file.sides[name].warnings
-            file.sides[name].warnings = [list(combined(loaded, once_each(cleared)))]
-            if self._store and not file.sides[name].failures:  # a failure is tried again
-                self._store.save(path, name, digest, file.sides[name])
-        failures = [failure for side in file.sides.values() for failure in side.failures]
-        self._tally.failures += failures
-        if len({frozenset(f.period for f in side.failures) for side in file.sides.values()}) > 1:
-            self._leave_out_of_both(file, {failure.period for failure in failures})
-        if file.sides:
-            self._tally.add(str(path), file.sides)
+    def _is_counted(self, number: int, period: TimedPeriod) -> bool:
+        """One whose time cannot be read is tried too, so that its fault is reported."""
+        return bool(self._survey.half_hours(number, period)) or not period.timing.minutes
 
-    def _leave_out_of_both(self, file: _File, failed: set[str | None]) -> None:
-        """A sum cannot give a period back, so the half-hours that held one are cleared again."""
-        opened = self._loader.open(file.entry.path)
-        steps = steps_of({name: _scenario(opened, name) for name in self._sides})
-        spoilt = {slot for step in steps if _label(step) in failed for slot in step.slots}
-        again = [
-            step._replace(
-                slots={
-                    s: n
-                    for s, n in step.slots.items()
-                    if s in spoilt and _label(step) not in failed
-                }
-            )
-            for step in steps
-        ]
-        for side in file.sides.values():
-            side.half_hours = {s: sums for s, sums in side.half_hours.items() if s not in spoilt}
-        for task in tasks_of(needed(again), self._solver):
-            for name, side in next(clear_sides(task)).items():
-                file.sides[name].add(Side(side.half_hours))
+    def _add_side(
+        self, file: _File, name: str, opened: Input, plan: Plan, counted: Sequence[str]
+    ) -> Scenario | None:
+        """The scenario to clear, unless the store has its results."""
+        key = store_key(opened, name, counted, self._solver) if self._store else None
+        stored = self._store.read(key) if self._store and key else None
+        if stored is not None and stored.periods.keys() != set(counted):
+            stored = None
+        if stored is not None and opened.source.is_case:  # its periods need not even be read
+            doubts = doubts_about_changes(plan.changes, plan.timeline, plan.picked)
+            file.sides[name], file.warnings[name] = stored, [*plan.warnings, *doubts]
+            return None
+        scenario = opened.source.scenario(plan, Check.USUAL)
+        file.sides[name] = stored or Side(unused=scenario._unused)
+        file.warnings[name] = scenario.warnings
+        if stored is None and key is not None:
+            file.to_save.append(key)
+        return scenario if stored is None else None
+
+    def _finish(self, file: _File) -> None:
+        if file.error is not None:
+            path, code = self._listing.entries[file.number].path, exit_code_of(file.error)
+            self._tally.failures.append(Failure(str(path), None, None, str(file.error), code))
+        for key in file.to_save:
+            if self._store and file.sides[key.side].is_repeatable:
+                self._store.save(key, file.sides[key.side])
+        for name, side in file.sides.items():
+            cleared = once_each(period.warnings for period in side.periods.values())
+            self._tally.warnings |= dict.fromkeys(combined(file.warnings[name], cleared))
+        self._tally.add(file.number, file.picked, file.sides)
 
     def _require_results(self) -> None:
-        if not self._tally.is_empty:
+        failures = self._tally.failures
+        if self._tally.periods or (self._tally.picked and not failures):
             return
-        if not (failures := self._tally.failures):
+        if not failures:
             raise Place(self._name).error("holds no scenario or market case to clear")
         messages = list(dict.fromkeys(line for f in failures for line in f.message.splitlines()))
         if max(failure.exit_code for failure in failures) == exit_code_of(SolveError("")):
             raise SolveError("\n".join(messages))
         raise InputError(Problem("", None, "", message) for message in messages)
-
-
-def _scenario(opened: Input, side: str) -> Scenario:
-    return opened.partly_changed() if side == CHANGED else opened.as_given()
-
-
-def _label(step: Step) -> str:
-    return next(iter(step.sides.values())).label
-
-
-def _unused(stored: Side) -> Unused:
-    return {key: Place(key[0]).problem("touches nothing in these files") for key in stored.unused}

@@ -1,17 +1,20 @@
-"""Clears a run of periods on each side, and sends back only their sums."""
+"""Clears a run of periods on each side, and sends back only what the ledger needs."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from nzdispatch.errors import NzdispatchError, Place, Problem, SolveError, exit_code_of
-from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario
+from nzdispatch.errors import NzdispatchError, Problem, SolveError, exit_code_of
+from nzdispatch.market.timing import Timeline
+from nzdispatch.results.ramp_limits import at_ramp_limits
+from nzdispatch.scenario.chains import unbroken_runs, with_those_followed
+from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario, Unused
 from nzdispatch.solve.clear import Clearing
+from nzdispatch.steps import step
 from nzdispatch.studies.clearing import periods_to_a_task
+from nzdispatch.studies.ledger.metered import Metered, metered
 from nzdispatch.studies.session import Done, Failed, Session, Settings
-from nzdispatch.studies.study.sums import HalfHour, Slot, add_half_hours, period_sums, slots_of
 
 BASE, CHANGED = "base", "changed"
 
@@ -24,114 +27,104 @@ class Failure(NamedTuple):
     exit_code: int
 
 
+class ClearedPeriod(NamedTuple):
+    """It says nothing of how long the period counts for, so it is the same in any study."""
+
+    metered: Metered
+    rules: str
+    ramp_limits: frozenset[tuple[str, str]]  # each offer that is at one, with `up` or `down`
+    touched: Mapping[str, int]  # values, by the change's title
+    warnings: Sequence[Problem]
+
+
 @dataclass
 class Side:
     """One file as given, or with the change; or a run of its periods."""
 
-    half_hours: dict[Slot, HalfHour] = field(default_factory=dict)
-    touched: Counter[str] = field(default_factory=Counter)  # values, by the change's title
-    rules: set[str] = field(default_factory=set)
-    warnings: list[list[Problem]] = field(default_factory=list)  # by period
+    periods: dict[str, ClearedPeriod] = field(default_factory=dict)  # by label
     failures: list[Failure] = field(default_factory=list)
-    unused: list[tuple[str, str]] = field(default_factory=list)  # changes that touch nothing here
+    unused: Unused = field(default_factory=dict)
+    is_repeatable: bool = True  # nothing failed or hit a time limit, even if it does not count
 
     def add(self, other: "Side") -> None:
-        add_half_hours(self.half_hours, other.half_hours)
-        self.touched += other.touched
-        self.rules |= other.rules
-        self.warnings += other.warnings
+        self.periods |= other.periods
         self.failures += other.failures
-
-
-class Step(NamedTuple):
-    """One period, on each side that is to be cleared."""
-
-    sides: dict[str, PeriodInput]
-    slots: dict[Slot, float]  # empty if it is cleared only for a later one to follow
-
-    @property
-    def follows(self) -> bool:
-        return any(period.follows for period in self.sides.values())
+        self.is_repeatable &= other.is_repeatable
 
 
 class Task(NamedTuple):
-    steps: list[Step]
+    periods: list[tuple[str, PeriodInput]]  # each with its side
     solver: str
 
 
-def steps_of(scenarios: dict[str, Scenario]) -> list[Step]:
-    """Without the periods that never stood, unless one that did follows them."""
-    by_side = {
-        side: {p.label: p for p in scenario._periods} for side, scenario in scenarios.items()
-    }
-    longest = max(by_side.values(), key=len)
-    if len({each.periods for each in scenarios.values()}) > 1:
-        message = "the change alters the periods, so the two sides cannot be compared"
-        raise Place(next(iter(longest.values())).file).error(message)
-    by_length = not any(s.seconds for p in longest.values() for s in p.timing.standings)
-    steps = [
-        Step(
-            {side: periods[label] for side, periods in by_side.items() if label in periods},
-            slots_of(period.timing, label, by_length) if period.wanted else {},
-        )
-        for label, period in longest.items()
+def tasks_of(
+    scenarios: Mapping[str, Scenario], timeline: Timeline, counted: Set[str], solver: str
+) -> list[Task]:
+    """For the periods that count and those that they follow, each on every side in turn."""
+    by_side = {side: _to_clear(scenario, counted) for side, scenario in scenarios.items()}
+    periods = [
+        (side, own[label])
+        for label, _, _ in timeline
+        for side, own in by_side.items()
+        if label in own
     ]
-    return needed(steps)
-
-
-def needed(steps: Sequence[Step]) -> list[Step]:
-    kept: list[Step] = []
-    is_followed = False
-    for step in reversed(steps):
-        if is_kept := bool(step.slots) or is_followed:
-            kept.append(step)
-        is_followed = is_kept and step.follows
-    return kept[::-1]
-
-
-def tasks_of(steps: Sequence[Step], solver: str) -> list[Task]:
+    is_case = any(isinstance(period.base, CaseBase) for _, period in periods)
+    most = len(by_side) * periods_to_a_task(max(map(len, by_side.values())), is_case)
     tasks: list[Task] = []
-    for step in steps:
-        is_case = any(isinstance(period.base, CaseBase) for period in step.sides.values())
-        most = periods_to_a_task(len(steps), is_case)
-        if not tasks or (len(tasks[-1].steps) >= most and not step.follows):
+    for run in unbroken_runs([(period.label, period.follows) for _, period in periods]):
+        if not tasks or len(tasks[-1].periods) >= most:
             tasks.append(Task([], solver))
-        tasks[-1].steps.append(step)
+        tasks[-1].periods.extend(periods[position] for position in run)
     return tasks
+
+
+def _to_clear(scenario: Scenario, counted: Set[str]) -> dict[str, PeriodInput]:
+    periods = {period.label: period for period in scenario._periods}
+    follows = {label: period.follows for label, period in periods.items()}
+    needed = with_those_followed(list(periods), follows, counted)
+    return {label: periods[label]._replace(wanted=label in counted) for label in needed}
 
 
 def clear_sides(task: Task) -> Iterator[dict[str, Side]]:
     """Each side has its own solver, so the base is the same whatever the change."""
-    names = [name for name in (BASE, CHANGED) if any(name in step.sides for step in task.steps)]
-    sides, settings = {name: Side() for name in names}, Settings(task.solver, False, probe=_islands)
-    with ExitStack() as stack:
-        sessions = {name: stack.enter_context(Session(settings)) for name in names}
-        sessions[names[-1]].twin = sessions[BASE] if names[1:] else None
-        for step in task.steps:
-            for name, period in step.sides.items():
-                outcome = sessions[name].next(period, is_one_of_many=True)
-                if step.slots:
-                    _record(sides[name], name, period, step, outcome)
+    sides = {name: Side() for name, _ in task.periods}
+    settings = Settings(task.solver, ranges=False, probe=_metered)
+    with step("cleared a task of %d periods", len(task.periods)), ExitStack() as stack:
+        sessions = {name: stack.enter_context(Session(settings)) for name in sides}
+        if CHANGED in sessions:
+            sessions[CHANGED].twin = sessions.get(BASE)
+        for name, period in task.periods:
+            _record(sides[name], name, period, sessions[name].next(period, is_one_of_many=True))
     yield sides
 
 
-def _islands(clearing: Clearing) -> dict[str, str]:
-    return {name: node.island for name, node in clearing.market.nodes.items()}
+def _metered(clearing: Clearing) -> Metered:
+    return metered(clearing.result, clearing.market)
 
 
 def _record(
-    side: Side, name: str, period: PeriodInput, step: Step, outcome: Done | Failed | NzdispatchError
+    side: Side, name: str, period: PeriodInput, outcome: Done | Failed | NzdispatchError
 ) -> None:
-    if isinstance(outcome, Done):
-        add_half_hours(side.half_hours, period_sums(outcome.result, outcome.probed, step.slots))
-        side.rules.add(outcome.result.rules)
-        side.warnings += [outcome.warnings] if outcome.warnings else []
-        for (title, _), count in outcome.touched.items():
-            side.touched[title] += count
+    if not isinstance(outcome, Done) or outcome.hit_time_limit:
+        side.is_repeatable = False
+    if not period.wanted:
         return
-    error = outcome.error if isinstance(outcome, Failed) else outcome
-    is_its_own = isinstance(outcome, Failed) or isinstance(error, SolveError)
-    code = exit_code_of(SolveError("") if is_its_own else error)
-    side.failures.append(
-        Failure(period.file, period.label, name, str(error).partition("\n")[0], code)
+    if not isinstance(outcome, Done):
+        side.failures.append(_failure(name, period, outcome))
+        return
+    touched: dict[str, int] = {}
+    for (title, _), count in outcome.touched.items():
+        touched[title] = touched.get(title, 0) + count
+    side.periods[period.label] = ClearedPeriod(
+        metered=outcome.probed,
+        rules=outcome.result.rules,
+        ramp_limits=at_ramp_limits(outcome.result),
+        touched=touched,
+        warnings=outcome.warnings,
     )
+
+
+def _failure(side: str, period: PeriodInput, outcome: Failed | NzdispatchError) -> Failure:
+    error = outcome.error if isinstance(outcome, Failed) else outcome
+    code = exit_code_of(SolveError("") if isinstance(outcome, Failed) else error)
+    return Failure(period.file, period.label, side, str(error).partition("\n")[0], code)

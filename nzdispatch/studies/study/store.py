@@ -1,84 +1,166 @@
-"""A folder that keeps each file's half-hour sums, so that a study can be resumed or extended."""
+"""A folder that keeps each file's cleared periods, so that a study can be resumed or extended.
+
+It is a cache, and must never change an answer. So it holds no sums: how long each period counts
+for is worked out afresh, from the timelines, in every study.
+"""
 
 import gzip
 import json
+import time
 import zlib
-from collections import Counter
-from dataclasses import astuple
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from nzdispatch._version import __version__
 from nzdispatch.errors import Place, Problem
+from nzdispatch.loading.loader import Input
+from nzdispatch.solve.lp import circulation_time_limit, time_limit
 from nzdispatch.storage import PARTIAL_SUFFIX, atomic_stream
-from nzdispatch.studies.study.sides import Side
-from nzdispatch.studies.study.sums import HalfHour, Slot
+from nzdispatch.studies.ledger.breaches import Broken
+from nzdispatch.studies.ledger.metered import Metered, Meters, Party
+from nzdispatch.studies.study.sides import CHANGED, ClearedPeriod, Side
 
-FORMAT = 1
-_TABLES = ("islands", "nodes", "offers")
-_DAMAGE = (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError)
+FORMAT = 2
+_METERS = ("node_prices", "loads", "offers", "bids")
+_DAMAGE = (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError, AttributeError)
+_ABANDONED_AFTER = 24 * 3600  # seconds. A newer part file may be another study's, being written
+
+
+class StoreKey(NamedTuple):
+    """Names one side of one file, by a digest of all that decides its results."""
+
+    source: Path
+    side: str
+    digest: str
+    files: Sequence[str]  # that were read, as this study names them
+
+
+def store_key(opened: Input, side: str, counted: Sequence[str], solver: str) -> StoreKey:
+    """Make it once the side's plan is made, when every file that it needs has been read."""
+    limits = time_limit(), circulation_time_limit()
+    digest = opened.digest(side == CHANGED, FORMAT, counted, solver, limits, _solver_versions())
+    files = [str(path) for path in (opened.path, *opened.files_read(side == CHANGED))]
+    return StoreKey(opened.path, side, digest, files)
+
+
+@cache
+def _solver_versions() -> dict[str, str]:
+    versions = {}
+    for package in ("highspy", "pulp"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
 
 
 class Store:
-    """A side is named by a digest of all that decides it, so nothing stale is ever found."""
-
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise Place(str(folder)).error(f"cannot be a store: {error.strerror}") from None
-        for left_by_a_kill in folder.glob(f".*.json.gz.*{PARTIAL_SUFFIX}"):
-            left_by_a_kill.unlink(missing_ok=True)
+        for part in folder.glob(f".*{PARTIAL_SUFFIX}"):
+            with suppress(OSError):
+                if time.time() - part.stat().st_mtime > _ABANDONED_AFTER:
+                    part.unlink()
 
-    def _path(self, file: Path, side: str, digest: str) -> Path:
-        return self._folder / f"{file.stem[:24]}.{side}.{digest[:16]}.json.gz"
+    def _path(self, key: StoreKey) -> Path:
+        return self._folder / f"{key.source.stem[:24]}.{key.side}.{key.digest[:16]}.json.gz"
 
-    def read(self, file: Path, side: str, digest: str) -> Side | None:
+    def read(self, key: StoreKey) -> Side | None:
         """None if it is missing or damaged, so that it is done again."""
         try:
-            data = json.loads(gzip.decompress(self._path(file, side, digest).read_bytes()))
-            return side_from(data) if (data["format"], data["inputs"]) == (FORMAT, digest) else None
+            data = json.loads(gzip.decompress(self._path(key).read_bytes()), object_hook=_packed)
+            is_its_own = (data["format"], data["inputs"]) == (FORMAT, key.digest)
+            return _side_from(data, key.files) if is_its_own else None
         except _DAMAGE:
             return None
 
-    def save(self, file: Path, side: str, digest: str, sums: Side) -> None:
-        data = {"format": FORMAT, "version": __version__, "inputs": digest, "side": side}
-        data |= {"source": file.name} | _data_of(sums)
-        with atomic_stream(self._path(file, side, digest), is_text=False) as stream:
-            stream.write(
-                gzip.compress(json.dumps(data, separators=(",", ":")).encode(), 3, mtime=0)
-            )
+    def save(self, key: StoreKey, side: Side) -> None:
+        with (
+            atomic_stream(self._path(key), is_text=False) as stream,
+            gzip.GzipFile("", "wb", 3, stream, mtime=0) as packed,
+        ):
+            for piece in _json_of(key, side):
+                packed.write(piece.encode())
 
 
-def _data_of(side: Side) -> dict[str, Any]:
+def _json_of(key: StoreKey, side: Side) -> Iterator[str]:
+    """A period at a time, because a whole day as lists would take several times the memory."""
+    party_lists: dict[tuple[Party, ...], int] = {}
+    head = {"format": FORMAT, "version": __version__, "inputs": key.digest, "side": key.side}
+    unused = [[*change, _problem_data(problem)] for change, problem in side.unused.items()]
+    yield _text(head | {"files": key.files, "unused": unused}).removesuffix("}") + ',"periods":['
+    for number, (label, period) in enumerate(side.periods.items()):
+        yield ("," if number else "") + _text(_period_data(label, period, party_lists))
+    yield f'],"party_lists":{_text(list(party_lists))}}}'
+
+
+def _text(data: object) -> str:
+    return json.dumps(data, separators=(",", ":"))
+
+
+def _period_data(
+    label: str, period: ClearedPeriod, party_lists: dict[tuple[Party, ...], int]
+) -> dict[str, Any]:
+    metered = period.metered._asdict()
+    metered["island_prices"] = list(period.metered.island_prices.items())
+    for name in _METERS:
+        parties, columns = metered[name]
+        number = party_lists.setdefault(parties, len(party_lists))
+        metered[name] = {"party_list": number, "columns": [list(own) for own in columns]}
     return {
-        "rules": sorted(side.rules),
-        "touched": side.touched,
-        "unused": side.unused,
-        "warnings": [[astuple(warning)[:4] for warning in own] for own in side.warnings],
-        "half_hours": [
-            slot._asdict()
-            | vars(sums)
-            | {name: list(getattr(sums, name).items()) for name in _TABLES}
-            for slot, sums in side.half_hours.items()
-        ],
+        "label": label,
+        "rules": period.rules,
+        "ramp_limits": sorted(period.ramp_limits),
+        "touched": list(period.touched.items()),
+        "warnings": [_problem_data(warning) for warning in period.warnings],
+        "metered": metered,
     }
 
 
-def side_from(data: dict[str, Any]) -> Side:
+def _problem_data(problem: Problem) -> list[Any]:
+    return [problem.file, problem.line, problem.key, problem.message]
+
+
+def _packed(data: dict[str, Any]) -> dict[str, Any]:
+    if "columns" in data:
+        data["columns"] = tuple(array("d", column) for column in data["columns"])
+    return data
+
+
+def _side_from(data: dict[str, Any], files: Sequence[str]) -> Side:
+    """The same files may since have moved, so messages take the names that they have now."""
+    renamed = dict(zip(data["files"], files, strict=True))
+    party_lists = [tuple(Party(*party) for party in parties) for parties in data["party_lists"]]
     return Side(
-        half_hours=dict(map(_half_hour, data["half_hours"])),
-        touched=Counter(data["touched"]),
-        rules=set(data["rules"]),
-        warnings=[[Problem(*warning) for warning in own] for own in data["warnings"]],
-        unused=[(title, path) for title, path in data["unused"]],
+        periods={own["label"]: _period_from(own, party_lists, renamed) for own in data["periods"]},
+        unused={(title, path): _problem(said, renamed) for title, path, said in data["unused"]},
     )
 
 
-def _half_hour(data: dict[str, Any]) -> tuple[Slot, HalfHour]:
-    slot = Slot(*map(data.pop, Slot._fields))
-    for name in _TABLES:
-        data[name] = {tuple(key): sums for key, sums in data[name]}
-    data["ramp_limits"] = [tuple(limit) for limit in data["ramp_limits"]]
-    return slot, HalfHour(**data)
+def _period_from(
+    data: dict[str, Any], party_lists: Sequence[tuple[Party, ...]], renamed: Mapping[str, str]
+) -> ClearedPeriod:
+    metered = data["metered"]
+    metered["breaches"] = tuple(Broken(*broken) for broken in metered["breaches"])
+    metered["island_prices"] = {tuple(key): price for key, price in metered["island_prices"]}
+    for name in _METERS:
+        metered[name] = Meters(party_lists[metered[name]["party_list"]], metered[name]["columns"])
+    return ClearedPeriod(
+        metered=Metered(**metered),
+        rules=data["rules"],
+        ramp_limits=frozenset((offer, way) for offer, way in data["ramp_limits"]),
+        touched=dict(data["touched"]),
+        warnings=[_problem(warning, renamed) for warning in data["warnings"]],
+    )
+
+
+def _problem(data: Sequence[Any], renamed: Mapping[str, str]) -> Problem:
+    file, line, key, message = data
+    return Problem(renamed.get(file, file), line, key, message)

@@ -1,0 +1,132 @@
+"""A market case's periods in time order, each with the seconds for which it stood."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from itertools import groupby
+from typing import NamedTuple
+
+from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES
+from nzdispatch.inputs.clock import MOST_TRADING_PERIODS, new_zealand, parse_moment
+from nzdispatch.market.timing import (
+    HALF_HOUR_SECONDS,
+    Schedule,
+    Standing,
+    Timing,
+    TradingPeriod,
+    standings_between,
+    until_the_next,
+)
+
+_NEVER = datetime.max.replace(tzinfo=UTC)
+_UNKNOWN_SECONDS = 1.0  # enough for its half-hour to be marked as only partly covered
+
+
+class CaseEntry(NamedTuple):
+    case_id: str
+    date_time: str
+    label: str
+    timing: Timing
+    study_mode: int
+    fault: str | None = None  # why it cannot be read
+
+
+def case_entries(
+    listed: Sequence[tuple[str, str, str]],
+    run_modes: Mapping[tuple[str, str], float],
+    published: Mapping[tuple[str, str], float],
+) -> list[CaseEntry]:
+    """`listed` has each period's case, date-time and trading period.
+
+    Seconds are `published` by case and trading period, so a case's periods within one share them.
+    """
+    sharing = Counter((case, trading_period) for case, _, trading_period in listed)
+    repeats = Counter(date_time for _, date_time, _ in listed)
+    entries = []
+    for case, date_time, trading_period in listed:
+        seconds = published.get((case, trading_period), 0.0) / sharing[case, trading_period]
+        entry = _entry(case, date_time, trading_period, run_modes, seconds)
+        if repeats[date_time] > 1:
+            entry = entry._replace(label=f"{date_time} ({case})")
+        entries.append(entry)
+    entries.sort(key=_place_in_time)
+    if any(entry.timing.seconds for entry in entries):
+        return list(_sharing_whole_half_hours(entries))
+    return list(_standing_for_their_lengths(entries))
+
+
+def _entry(
+    case: str,
+    date_time: str,
+    period: str,
+    run_modes: Mapping[tuple[str, str], float],
+    seconds: float,
+) -> CaseEntry:
+    minutes, mode = (run_modes.get((case, name), 0.0) for name in ("intervallength", "studymode"))
+    no_time = f"the period '{date_time}' ({period}) has no readable time or interval length"
+    try:
+        start, trading_period = _start(date_time, period)
+    except ValueError:
+        return CaseEntry(case, date_time, date_time, Timing(0.0), 0, no_time)
+    fault = None
+    if math.isnan(minutes + mode + seconds):
+        fault = f"its interval length, study mode or published seconds is {NOT_A_NUMBER}"
+    elif seconds < 0:
+        fault = f"its published seconds are negative: {seconds:g}"
+    elif not 0 < minutes <= 24 * 60:
+        fault = no_time
+    if fault is not None:
+        minutes, mode, seconds = 0.0, 0, seconds if seconds >= 0 else _UNKNOWN_SECONDS
+    schedule: Schedule = "real-time" if mode in REAL_TIME_MODES else "forward"
+    timing = Timing(minutes, start, True, (Standing(trading_period, seconds),), schedule)
+    return CaseEntry(case, date_time, date_time, timing, int(mode), fault)
+
+
+def _start(date_time: str, period: str) -> tuple[datetime, TradingPeriod]:
+    """In the hour that comes twice, a time has a semicolon, and its trading period places it."""
+    day, clock, _ = parse_moment(date_time.replace(";", ":"))
+    number = int(period.upper().removeprefix("TP"))
+    if day is None or not 1 <= number <= MOST_TRADING_PERIODS:
+        raise ValueError(date_time)
+    trading_period = TradingPeriod(day, number)
+    fold = trading_period.start.astimezone(new_zealand()).fold
+    return datetime.combine(day, clock, new_zealand()).replace(fold=fold), trading_period
+
+
+def _in_utc(entry: CaseEntry) -> datetime:
+    return entry.timing.start.astimezone(UTC) if entry.timing.start else _NEVER
+
+
+def _place_in_time(entry: CaseEntry) -> tuple[datetime, bool, str]:
+    """A forward case's price stands until the real-time case of the same time is published."""
+    return _in_utc(entry), entry.timing.schedule == "real-time", entry.case_id
+
+
+def _sharing_whole_half_hours(entries: Sequence[CaseEntry]) -> Iterator[CaseEntry]:
+    """A single real-time case claims its whole half-hour, even where several are in one file."""
+    for standings, group in groupby(entries, key=lambda entry: entry.timing.standings):
+        alike = list(group)
+        is_real_time = all(entry.timing.schedule == "real-time" for entry in alike)
+        if not (alike[1:] and is_real_time and standings[0].seconds == HALF_HOUR_SECONDS):
+            yield from alike
+            continue
+        when = standings[0].trading_period
+        offsets = [when.seconds_until(_in_utc(entry)) for entry in alike]
+        for entry, (start, end) in zip(alike, until_the_next(offsets), strict=True):
+            yield _standing(entry, [Standing(when, end - start)])
+
+
+def _standing(entry: CaseEntry, standings: Iterable[Standing]) -> CaseEntry:
+    return entry._replace(timing=entry.timing._replace(standings=tuple(standings)))
+
+
+def _standing_for_their_lengths(entries: Sequence[CaseEntry]) -> Iterator[CaseEntry]:
+    """Where no seconds are published, each period stands for its length or until the next."""
+    for entry, next_start in zip(entries, [*map(_in_utc, entries[1:]), _NEVER], strict=True):
+        if entry.fault is None:
+            start = _in_utc(entry)
+            end = min(start + timedelta(minutes=entry.timing.minutes), next_start)
+            if standings := tuple(standings_between(start, end, dated=True)):
+                entry = _standing(entry, standings)
+        yield entry

@@ -1,0 +1,1 @@
+"""The one place where cleared periods become settlement prices, MWh and dollars."""

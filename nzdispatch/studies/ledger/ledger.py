@@ -1,0 +1,163 @@
+"""Settles periods half-hour by half-hour, and groups the accounts by time or by party."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
+from operator import add
+from typing import Any, Literal, NamedTuple
+
+from nzdispatch.market.timing import Timing, TradingPeriod
+from nzdispatch.studies.ledger.accounts import (
+    Account,
+    Stood,
+    market_account,
+    party_accounts,
+    settlement_prices,
+    total,
+)
+from nzdispatch.studies.ledger.breaches import Breaches
+from nzdispatch.studies.ledger.metered import Metered, Party
+from nzdispatch.studies.ledger.settlement import IslandProduct
+from nzdispatch.studies.ledger.weighted import TimeWeighted
+
+ByTime = Literal["day", "half_hour"]
+ByParty = Literal["island", "node", "trader", "offer", "bid"]
+Group = tuple[Any, ...]  # a value for each thing that it is grouped by
+
+
+class Day(NamedTuple):
+    iso_date: str | None
+    undated_day: int | None
+
+
+class HalfHour(NamedTuple):
+    """What settles at one price: a trading period, or a period that has no time."""
+
+    trading_period: TradingPeriod | None
+    label: str = ""  # of a period with no time
+    file: str = ""  # where there is no date to tell two files apart
+
+    @property
+    def date(self) -> date | None:
+        own = self.trading_period
+        return own.day if own and own.dated else None
+
+    @property
+    def day(self) -> Day:
+        own = self.trading_period
+        return Day(own.iso_date, own.undated_day) if own else Day(None, 1)
+
+    @property
+    def half_hour(self) -> "HalfHour":
+        return self
+
+
+def half_hours_of(label: str, timing: Timing, file: str = "") -> dict[HalfHour, float]:
+    """The seconds for which a period stood in each. Empty for a case that never stood."""
+    if not timing.standings:
+        return {HalfHour(None, label, file): timing.seconds} if timing.seconds else {}
+    return {
+        HalfHour(trading_period, file="" if trading_period.dated else file): seconds
+        for trading_period, seconds in timing.standings
+        if seconds > 0
+    }
+
+
+class _Settled(NamedTuple):
+    account: Account
+    prices: Mapping[IslandProduct, float]
+    price_seconds: Sequence[float]  # for which each of the prices was there
+
+
+class Ledger:
+    """Only a few figures for each half-hour grow with the days."""
+
+    def __init__(self) -> None:
+        self.breaches = Breaches()
+        self._open: dict[HalfHour, list[Stood]] = defaultdict(list)
+        self._settled: dict[HalfHour, _Settled] = {}
+        self._parties: dict[Party, Account] = {}
+        self._node_prices = TimeWeighted[str]()
+
+    def add(self, period: Metered, stood: Mapping[HalfHour, float]) -> None:
+        for half_hour, seconds in stood.items():
+            self._open[half_hour].append(Stood(period, seconds))
+            self.breaches.add(period.breaches, seconds)
+
+    def settle(self, is_ready: Callable[[HalfHour], bool] = lambda half_hour: True) -> None:
+        """Closes half-hours, and lets their periods go. No period can be added to them after."""
+        for half_hour in list(filter(is_ready, self._open)):
+            assert half_hour not in self._settled
+            self._settled[half_hour] = self._settlement(self._open.pop(half_hour))
+
+    def _settlement(self, stood: Sequence[Stood]) -> _Settled:
+        prices = settlement_prices(stood)
+        islands, nodes = prices.islands.mean_prices(), prices.nodes.mean_prices()
+        accounts = dict(party_accounts(stood, islands, nodes))
+        for party, account in accounts.items():
+            known = self._parties.get(party)
+            self._parties[party] = account if known is None else Account(*map(add, known, account))
+        for node, price in nodes.items():
+            self._node_prices.add([(node, price)], prices.nodes.seconds_of(node))
+        seconds = [prices.islands.seconds_of(key) for key in islands]
+        return _Settled(market_account(stood, accounts.values()), islands, seconds)
+
+    @property
+    def half_hours(self) -> list[HalfHour]:
+        """Those with no date as they came, then the rest in time order."""
+        return sorted(self._settled, key=lambda own: (own.trading_period,) if own.date else ())
+
+    def total(self) -> Account:
+        return total(settled.account for settled in self._settled.values())
+
+    def group_by(self, *keys: ByTime | ByParty) -> dict[Group, Account]:
+        """By time, in time order; or by party, in order of name. Not by both at once.
+
+        A party that is no offer is left out of a grouping by offer, and so on.
+        """
+        if all(key in ("day", "half_hour") for key in keys):
+            by_time = _grouped(self.half_hours, keys).items()
+            return {key: total(self._settled[h].account for h in own) for key, own in by_time}
+        by_party = _grouped(self._parties, keys)
+        groups = sorted(group for group in by_party if None not in group)
+        return {group: total(self._parties[p] for p in by_party[group]) for group in groups}
+
+    def island_prices(self, *keys: ByTime) -> dict[Group, dict[IslandProduct, float]]:
+        """The time-weighted mean of the settlement prices."""
+        means: dict[Group, dict[IslandProduct, float]] = {}
+        for group, half_hours in _grouped(self.half_hours, keys).items():
+            prices = TimeWeighted[IslandProduct]()
+            for _, own, seconds in map(self._settled.__getitem__, half_hours):
+                for price, weight in zip(own.items(), seconds, strict=True):
+                    prices.add([price], weight)
+            means[group] = prices.mean_prices()
+        return means
+
+    def node_prices(self) -> dict[str, float]:
+        """The time-weighted mean of the settlement prices."""
+        return self._node_prices.mean_prices()
+
+
+def _grouped(things: Iterable[Any], keys: Sequence[str]) -> dict[Group, list[Any]]:
+    groups: dict[Group, list[Any]] = defaultdict(list)
+    for thing in things:
+        groups[tuple(getattr(thing, key) for key in keys)].append(thing)
+    return groups
+
+
+def accounts_by_period(
+    periods: Sequence[tuple[Metered, Mapping[HalfHour, float]]],
+) -> list[Account]:
+    """Each period's own MWh, at the settlement prices. They add up to a ledger's total."""
+    stood: dict[HalfHour, list[tuple[int, Stood]]] = defaultdict(list)
+    for index, (period, half_hours) in enumerate(periods):
+        for half_hour, seconds in half_hours.items():
+            stood[half_hour].append((index, Stood(period, seconds)))
+    parts: list[list[Account]] = [[] for _ in periods]
+    for within in stood.values():
+        prices = settlement_prices(own for _, own in within)
+        islands, nodes = prices.islands.mean_prices(), prices.nodes.mean_prices()
+        for index, own in within:
+            parties = (account for _, account in party_accounts([own], islands, nodes))
+            parts[index].append(market_account([own], parties))
+    return [total(own) for own in parts]

@@ -1,0 +1,74 @@
+"""A half-hour settles at the mean of its prices, weighted by the seconds for which each stood."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from nzdispatch.market.timing import CLOCK_SLACK, HALF_HOUR_SECONDS, Timing, TradingPeriod
+from nzdispatch.results.period import PeriodResult, Settlement
+from nzdispatch.studies.ledger.weighted import TimeWeighted
+
+IslandProduct = tuple[str, str]  # an island, and "energy", "fir" or "sir"
+
+
+def island_prices(result: PeriodResult) -> Iterator[tuple[IslandProduct, float]]:
+    for name, island in result.islands.items():
+        for product, priced in island.products.items():
+            yield (name, product), priced.price
+
+
+class SettlementPrices:
+    """Of one half-hour."""
+
+    def __init__(self) -> None:
+        self.islands = TimeWeighted[IslandProduct]()
+        self.nodes = TimeWeighted[str]()
+
+    def add(
+        self,
+        islands: Iterable[tuple[IslandProduct, float]],
+        nodes: Iterable[tuple[str, float]],
+        seconds: float,
+    ) -> None:
+        self.islands.add(islands, seconds)
+        self.nodes.add(nodes, seconds)
+
+
+class Settler:
+    """A result's `settlement`. It takes the periods one at a time, so that none has to be kept."""
+
+    def __init__(self) -> None:
+        self._prices: dict[TradingPeriod, SettlementPrices] = defaultdict(SettlementPrices)
+        self._with_failures: set[TradingPeriod] = set()
+
+    def add(self, timing: Timing, result: PeriodResult | None) -> None:
+        """A half-hour is only partly covered if a period with no result stood in it."""
+        for trading_period, seconds in timing.standings:
+            if seconds <= 0:
+                continue
+            prices = self._prices[trading_period]
+            if result is None:
+                self._with_failures.add(trading_period)
+            else:
+                nodes = ((name, node.price) for name, node in (result.nodes or {}).items())
+                prices.add(island_prices(result), nodes, seconds)
+
+    def settled(self) -> tuple[Settlement, ...]:
+        return tuple(map(self._settlement, sorted(self._prices)))
+
+    def _settlement(self, trading_period: TradingPeriod) -> Settlement:
+        prices, day = self._prices[trading_period], trading_period.undated_day
+        islands: dict[str, dict[str, float]] = defaultdict(dict)
+        for (name, product), price in prices.islands.mean_prices().items():
+            islands[name][product] = price
+        seconds = round(prices.islands.seconds, 3)
+        is_whole = seconds >= HALF_HOUR_SECONDS - CLOCK_SLACK
+        return Settlement(
+            date=trading_period.iso_date,
+            trading_period=trading_period.number,
+            start=trading_period.iso_start,
+            seconds=seconds,
+            complete=is_whole and trading_period not in self._with_failures,
+            islands=dict(sorted(islands.items())),
+            nodes=prices.nodes.mean_prices() or None,
+            day=None if day == 1 else day,
+        )

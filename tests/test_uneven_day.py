@@ -1,0 +1,95 @@
+"""Time and money on real cases, and on a stand-in day that is as uneven as a real one."""
+
+import csv
+import os
+from pathlib import Path
+
+import pytest
+from flat_days import FLAT
+from helpers import command, data, words
+from random_days import money_from
+
+import nzdispatch
+
+FOLDER = os.environ.get("NZDISPATCH_MARKET_CASES")
+pytestmark = pytest.mark.skipif(not FOLDER, reason="NZDISPATCH_MARKET_CASES is not set")
+
+BESIDE = Path(FOLDER or "", "..")
+DAY = BESIDE / "daily" / "Pricing_20250228.gdx"
+# By default, hours that have forward cases, a case that never stood, an outage and negative prices.
+HOURS = os.environ.get("NZDISPATCH_UNEVEN_HOURS", "TP8,TP20-TP22,TP33-TP35")
+
+
+def published():
+    """Each period's case and trading period, in time order, with its seconds."""
+    with DAY.with_suffix(".seconds.csv").open(encoding="utf-8") as file:
+        return {
+            (row["case_id"], int(row["trading_period"].removeprefix("TP"))): float(row["seconds"])
+            for row in csv.DictReader(file)
+        }
+
+
+def test_a_study_equals_a_sum_of_the_long_tables_and_the_published_seconds():
+    result = nzdispatch.clear(nzdispatch.load(DAY, periods=[HOURS]), jobs=2)
+    tables = {name: result.table(name) for name in ("islands", "nodes", "offers", "bids")}
+    seconds = published()
+    listed = {(row["case_id"], row["trading_period"]): row["seconds"] for row in tables["islands"]}
+    numbers = {number for _, number in listed}
+    assert list(listed.items()) == [item for item in seconds.items() if item[0][1] in numbers]
+    expected = money_from(tables, seconds)
+    costs = (period.cost.energy + period.cost.reserve for period in result.periods)
+    expected["offer_cost"] = sum(c * s / 3600 for c, s in zip(costs, listed.values(), strict=True))
+    found = data("study", DAY, "--period", HOURS)
+    assert found["hours"] == len(numbers) / 2
+    assert {key: found["base"][key] for key in expected} == pytest.approx(expected, abs=0.5)
+
+
+def test_reserve_cost_counts_one_hour_as_one():
+    lines = words(command("reserve-cost", DAY, "--period", "TP1-TP2").stdout)
+    assert any(line.startswith("Over 14 periods (60 minutes)") for line in lines)
+    assert any(line.startswith("Offer cost $ 88,219.") for line in lines)
+
+
+def test_a_day_can_be_picked_from_a_folder():
+    found = data("study", DAY.parent, "--period", "2025-02-28 03:40")
+    assert (found["failures"], found["hours"]) == ([], 0)
+
+
+def test_a_dead_node_is_no_scarcity():
+    case = BESIDE / "rule-cases" / "RTD_202308101855-dead-node" / "case.gdx"
+    base, demand = data("study", case)["base"], data("run", case)["periods"][0]["nodes"]["BPT1101"]
+    assert (base["scarcity_hours"], base["shed_mwh"]) == (0, 0)
+    assert base["disconnected_mwh"] == pytest.approx(demand["load"] / 2, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "where", "heading", "first"),
+    [
+        ("FinalEnergyPrices", {"PointOfConnection": "ABY0111"}, "DollarsPerMegawattHour", 0.75),
+        ("FinalReservePrices", {"Island": "NI"}, "FIRDollarsPerMegawattHour", 0.13),
+        (
+            "DispatchNodalPricesAndVolumes",
+            {"PointOfConnectionCode": "ABY0111"},
+            "DollarsPerMegawattHour",
+            0.0304,
+        ),
+    ],
+)
+def test_the_authoritys_price_files_load_as_profiles(file, name, where, heading, first):
+    table = BESIDE / "published-prices" / "samples" / f"20260609_{name}.csv"
+    assert price_from(file, table, "2026-06-09 00:00", heading, where) == first
+
+
+def test_an_export_of_daily_demand_loads_as_a_profile(file):
+    table = BESIDE / "published-prices" / "samples" / "Grid_demand_trends.csv"
+    assert price_from(file, table, "2010-01-02 23:30", "Demand (GWh)", {}) == 94.1
+
+
+def price_from(file, table, start, heading, where):
+    profile = {
+        "csv": str(table),
+        "where": where,
+        "columns": {heading: "offers.plant.energy.0.price"},
+    }
+    path = file(FLAT | {"periods": [{"start": start}], "changes": [profile]})
+    return data("run", path)["periods"][0]["islands"]["NI"]["energy"]["price"]
