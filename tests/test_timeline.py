@@ -191,6 +191,12 @@ def test_cases_overlap_by_time_and_not_by_their_total(tmp_path):
     assert found["base"]["islands"]["SI"]["time_weighted_price"] == pytest.approx(20, abs=0.001)
 
 
+def test_a_file_with_a_change_for_another_time_still_overlaps(file):
+    idle = {"changes": [{"path": "islands.NI.demand", "add": 1, "from": "2030-01-01"}]}
+    paths = [file(starting_at("17:00", minutes=30) | idle, f"{name}.yaml") for name in "ab"]
+    assert data("study", *paths)["base"]["load_cost"] == 2500
+
+
 def test_a_base_for_other_files_takes_no_time_from_them(file, tmp_path):
     whole = starting_at("17:00", minutes=30)
     file({key: value for key, value in whole.items() if key != "islands"}, "days/a.yaml")

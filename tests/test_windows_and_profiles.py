@@ -8,6 +8,7 @@ from flat_days import FLAT, LONG, ORDINARY, SHORT, starting_at, whole_days
 from helpers import command, data, refusal
 
 import nzdispatch
+from nzdispatch.inputs import limits
 
 THREE_DAYS = (ORDINARY, "2025-08-12", "2025-08-13")
 SUMMER = "2025-01-15"
@@ -85,11 +86,16 @@ def test_a_date_alone_among_times_is_only_its_midnight(file, profile):
 
 
 @pytest.mark.parametrize(
-    ("cell", "half_hours"), [(date(2025, 8, 11), 48), (datetime(2025, 8, 11), 1)]
+    ("heading", "cell", "half_hours"),
+    [
+        ("start", date(2025, 8, 11), 48),
+        ("start", datetime(2025, 8, 11), 1),
+        ("date", datetime(2025, 8, 11), 48),
+    ],
 )
-def test_a_workbook_shows_whether_a_cell_is_a_day_or_its_midnight(file, tmp_path, cell, half_hours):
+def test_a_workbook_shows_whether_it_means_a_day(file, tmp_path, heading, cell, half_hours):
     workbook = openpyxl.Workbook()
-    workbook.active.append(["date", DEMAND])
+    workbook.active.append([heading, DEMAND])
     workbook.active.append([cell, 200])
     workbook.save(tmp_path / "profile.xlsx")
     options = "--changes", file([{"csv": "profile.xlsx"}], "changes.yaml")
@@ -207,6 +213,14 @@ def test_an_export_is_read_as_it_is(hour, profile):
     assert prices(hour, profile(DISPATCH, columns=PRICE, where={"unitcode": "*2"})) == [1, 31]
     one_case = {"CaseID": 10**17 + 30, "UnitCode": "N/A", "TradingDate": "11/08/2025"}
     assert prices(hour, profile(DISPATCH, columns=PRICE, where=one_case)) == [50, 31]
+
+
+def test_only_the_rows_that_are_kept_count_towards_the_limit(hour, profile, monkeypatch):
+    monkeypatch.setattr(limits, "CSV_ROWS", 40)
+    one_node = profile(PRICES, columns=PRICE, where={"PointOfConnection": "A*"})
+    assert prices(hour, one_node) == [11, 12]
+    every_node = profile(PRICES, columns=PRICE, where={"PointOfConnection": "*"})
+    assert "where: keeps more rows than the limit of 40" in refusal("run", hour, *every_node)
 
 
 def test_an_export_can_give_the_periods_too(file):

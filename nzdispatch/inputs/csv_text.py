@@ -13,7 +13,7 @@ from pathlib import Path
 from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.files import read_text
-from nzdispatch.inputs.headings import LINES_ABOVE_HEADER, Headings, Records, Row
+from nzdispatch.inputs.headings import LINES_ABOVE_HEADER, Headings, Record, Row
 from nzdispatch.inputs.reading import Reading
 
 _SEPARATORS = "\t;,|"
@@ -26,11 +26,13 @@ _STYLES = {
 }
 
 
-def csv_records(path: Path, headings: Headings, reading: Reading) -> tuple[Records, bool]:
+def csv_records(
+    path: Path, headings: Headings, reading: Reading, most_rows: int
+) -> tuple[Iterator[Record], bool]:
     """The header and every line below it, and whether a comma can be a decimal mark."""
     text, file = read_text(path, limits.CSV_BYTES, reading), str(path)
-    if text.count("\n") > limits.CSV_ROWS:
-        raise Place(file).error(f"more rows than the limit of {limits.CSV_ROWS:,}")
+    if text.count("\n") > most_rows:
+        raise Place(file).error(f"more rows than the limit of {most_rows:,}")
     lines = text.split("\n", LINES_ABOVE_HEADER)[:LINES_ABOVE_HEADER]
     separators = [_separator(line, headings) for line in lines]
     top = [_cells(line, mark) for line, mark in zip(lines, separators, strict=True)]
@@ -38,7 +40,7 @@ def csv_records(path: Path, headings: Headings, reading: Reading) -> tuple[Recor
         raise Place(file, 1).error(headings.none_found)
     separator = separators[skipped]
     records = _records(text.split("\n", skipped)[-1], separator, Place(file, skipped))
-    return list(records), separator != ","
+    return records, separator != ","
 
 
 def _separator(line: str, headings: Headings) -> str:
@@ -52,7 +54,7 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.strip(" \t\"'") for cell in line.split(separator)]
 
 
-def _records(text: str, separator: str, above: Place) -> Iterator[tuple[Place, list[str]]]:
+def _records(text: str, separator: str, above: Place) -> Iterator[Record]:
     text = re.sub(rf'" +(?=[{re.escape(separator)}\n]|\Z)', '"', text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
     place = above._replace(line=(above.line or 0) + 1)

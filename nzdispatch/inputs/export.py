@@ -2,18 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
-from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 from nzdispatch.errors import Place
+from nzdispatch.inputs import limits
 from nzdispatch.inputs.clock import parse_date
 from nzdispatch.inputs.fields import suggest
-from nzdispatch.inputs.headings import Headings, Records
+from nzdispatch.inputs.headings import Headings, Record, Records
 from nzdispatch.inputs.paths import matches
 
+_MOST_SUGGESTED = 2000  # values among which to look for a near one
 _TIMES = ("start", "date", "trading_period")
 _REPEATED_HOUR = re.compile(r"(?<![\d:])0?2:\d\d")
 
@@ -28,17 +30,30 @@ class Extract(NamedTuple):
         return usual._replace(given=tuple(pair for pair in self.columns if pair[1] in usual.own))
 
 
-def kept_rows(header: Sequence[str], records: Records, extract: Extract) -> Records:
+def kept_rows(header: Sequence[str], records: Iterable[Record], extract: Extract) -> Records:
+    """Only the rows that match are ever held, because a month of prices has 350,000."""
     for heading, wanted in extract.where:
         index = _position(header, heading, extract.place, "where")
-        is_wanted = _test_for(wanted)
-        kept = [record for record in records if is_wanted(_cell(record[1], index))]
-        if not kept:
-            found = dict.fromkeys(filter(None, (_cell(cells, index) for _, cells in records)))
-            message = f"no row has '{wanted}'. {suggest(wanted, found)}"
-            raise extract.place.error(message, f"where.{heading}")
-        records = kept
-    return records
+        records = _matching(records, index, wanted, extract.place, f"where.{heading}")
+    kept = list(islice(records, limits.CSV_ROWS + 1))
+    if len(kept) > limits.CSV_ROWS:
+        raise extract.place.error(f"keeps more rows than the limit of {limits.CSV_ROWS:,}", "where")
+    return kept
+
+
+def _matching(
+    records: Iterable[Record], index: int, wanted: str, place: Place, key: str
+) -> Iterator[Record]:
+    """`wanted` is a pattern, in any letter case. A spreadsheet may rewrite a number or a date."""
+    value, is_match = _as_value(wanted), dict[str, bool]()
+    for record in records:
+        if (cell := _cell(record[1], index)) not in is_match:
+            is_match[cell] = matches(wanted, cell) or _as_value(cell) == value
+        if is_match[cell]:
+            yield record
+    if not any(is_match.values()):
+        found = islice(filter(None, is_match), _MOST_SUGGESTED)
+        raise place.error(f"no row has '{wanted}'. {suggest(wanted, found)}", key)
 
 
 def columns_read(
@@ -111,12 +126,6 @@ def _position(header: Sequence[str], heading: str, place: Place, key: str) -> in
 
 def _cell(cells: Sequence[str], index: int) -> str:
     return cells[index] if index < len(cells) else ""
-
-
-def _test_for(wanted: str) -> Callable[[str], bool]:
-    """A pattern, in any letter case. A spreadsheet may have rewritten a number or a date."""
-    value = _as_value(wanted)
-    return cache(lambda cell: matches(wanted, cell) or _as_value(cell) == value)
 
 
 def _as_value(text: str) -> object:

@@ -17,7 +17,8 @@ TIME_COLUMNS = {
     "date": "date tradingdate tradedate",
 }
 
-Records = list[tuple[Place, list[str]]]
+Record = tuple[Place, list[str]]
+Records = list[Record]
 
 
 class Row(NamedTuple):

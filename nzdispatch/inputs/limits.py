@@ -11,6 +11,7 @@ GDX_BYTES = 2000 * MEGABYTE
 NESTING = 32
 YAML_VALUES = 300_000  # an alias counts as everything that it stands for
 CSV_ROWS = 200_000
+EXPORT_ROWS = 2_000_000  # of a CSV file from which `where` keeps only some
 SHEET_CELLS = 2_000_000
 EXTENDS_DEPTH = 32
 SWEEP_POINTS = 100_000

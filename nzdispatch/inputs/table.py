@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs import limits
+from nzdispatch.inputs.clock import parse_date
 from nzdispatch.inputs.csv_text import csv_records, settle_decimals
 from nzdispatch.inputs.export import (
     Extract,
@@ -14,7 +17,7 @@ from nzdispatch.inputs.export import (
     refuse_rows_for_many_things,
 )
 from nzdispatch.inputs.files import read_bytes
-from nzdispatch.inputs.headings import Headings, Records, Row
+from nzdispatch.inputs.headings import Headings, Record, Records, Row
 from nzdispatch.inputs.reading import Reading
 
 _ZIP = b"PK\x03\x04"
@@ -35,15 +38,19 @@ def read_table(
 ) -> list[Row]:
     """The rows below the header. Numbers come back with a decimal point."""
     headings = extract.headings(headings) if extract else headings
-    ((place, written), *records), has_decimal_commas = _records(path, sheet, headings, reading)
-    records = [(at, cells) for at, cells in records if any(cells)]
-    if not records:
+    most_rows = limits.EXPORT_ROWS if extract and extract.where else limits.CSV_ROWS
+    lines, has_decimal_commas = _records(path, sheet, headings, reading, most_rows)
+    place, written = next(lines)
+    filled = (line for line in lines if any(line[1]))
+    if (first := next(filled, None)) is None:
         raise place.error("there are no rows below the header")
+    below = chain([first], filled)
+    records = kept_rows(written, below, extract) if extract else list(below)
     header = headings.named(written)
     for index in _index_columns(header, records):
         header[index] = f"x-index {index}"
     if extract is not None:
-        header, records = _extracted(written, header, records, headings, fault, extract)
+        header = _extracted(written, header, records, headings, fault, extract)
     problems = list(_duplicates(header, place))
     rows = [_row(header, cells, at, problems) for at, cells in records]
     used = {name: None for row in rows for name in row.cells if name not in headings.own}
@@ -56,6 +63,12 @@ def read_table(
         settle_decimals(rows, [*used, *headings.numbers], problems)
     if problems:
         raise InputError(problems)
+    if (
+        extract
+        and "start" in header
+        and headings.own_name(written[header.index("start")]) == "date"
+    ):
+        _drop_midnights(rows)
     return [row for row in rows if row.cells]
 
 
@@ -66,9 +79,8 @@ def _extracted(
     headings: Headings,
     fault: ColumnFault,
     extract: Extract,
-) -> tuple[list[str], Records]:
-    """The header, with each column that is passed over named as a note; and the rows to keep."""
-    records = kept_rows(written, records, extract)
+) -> list[str]:
+    """The header, with each column that is passed over named as a note."""
     read_as = columns_read(written, named, headings, extract)
     unread = [
         index
@@ -79,24 +91,33 @@ def _extracted(
     refuse_rows_for_many_things(written, read_as, unread, records, extract)
     # A cell with no heading stays a fault: it is the sign of a comma that was not quoted.
     passed_over = ("x-unread" if name else "" for name in named)
-    return [name or note for name, note in zip(read_as, passed_over, strict=True)], records
+    return [name or note for name, note in zip(read_as, passed_over, strict=True)]
 
 
 def _records(
-    path: Path, sheet: str | None, headings: Headings, reading: Reading
-) -> tuple[Records, bool]:
+    path: Path, sheet: str | None, headings: Headings, reading: Reading, most_rows: int
+) -> tuple[Iterator[Record], bool]:
     """By what the file holds, because a workbook is sometimes saved under a CSV's name."""
     start = read_bytes(path, limits.CSV_BYTES, reading, len(_ZIP))
     if start == _ZIP:
         from nzdispatch.inputs.workbook import workbook_records
 
-        return workbook_records(path, sheet, headings), False
+        return iter(workbook_records(path, sheet, headings)), False
     if start == _OLD_OFFICE:
         message = "this is an .xls workbook, or has a password. Save it as .xlsx or CSV, with none"
         raise Place(str(path)).error(message)
     if sheet is not None:
         raise Place(str(path)).error("this is no workbook, so it has no sheets. Remove `sheet`")
-    return csv_records(path, headings, reading)
+    return csv_records(path, headings, reading, most_rows)
+
+
+def _drop_midnights(rows: list[Row]) -> None:
+    """A column headed as dates holds dates, though pandas or a database gave each a midnight."""
+    timed = [row.cells for row in rows if "start" in row.cells]
+    with suppress(ValueError):
+        days = [parse_date(cells["start"]).isoformat() for cells in timed]
+        for cells, day in zip(timed, days, strict=True):
+            cells["start"] = day
 
 
 def _index_columns(header: list[str], records: Records) -> Iterator[int]:

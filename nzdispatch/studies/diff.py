@@ -123,17 +123,17 @@ def _as_before_1_2(period: Period) -> Period:
 
 def _seconds(pair: Sequence[Period], data: Sequence[dict[str, Any]], side: int) -> float:
     """A listed period stands for its length. A case that was saved with none takes the other's."""
-    if "case_ids" in data[side].get("meta", {}) or release_of(data[side]) == FIRST_RELEASE:
-        for own in (side, 1 - side):
-            if (
-                known := data[own].get("meta", {}).get("seconds", {}).get(pair[own]["period"])
-            ) is not None:
-                return float(known)
+    may_be_a_case = "case_ids" in data[side].get("meta", {})
+    may_be_a_case |= release_of(data[side]) == FIRST_RELEASE  # which did not say
+    for source in (side, 1 - side) if may_be_a_case else ():
+        saved = data[source].get("meta", {}).get("seconds", {})
+        if pair[source]["period"] in saved:
+            return float(saved[pair[source]["period"]])
     return float(pair[side]["minutes"] * 60)
 
 
 def _lacks_its_seconds(result: dict[str, Any]) -> bool:
-    """Release 1.1.0 saved none. Only a real-time case stands for other than its length."""
+    """Release 1.1.0 saved none. A schedule of whole half-hours needs none."""
     meta = result.get("meta", {})
     lengths = (period.get("minutes") for period in result["periods"])
     return "case_ids" in meta and "seconds" not in meta and any(m != 30 for m in lengths)

@@ -9,6 +9,7 @@ from nzdispatch.errors import InputError
 from nzdispatch.loading.listing import Entry, Listing
 from nzdispatch.loading.loader import Loader, Request
 from nzdispatch.market.timing import TimedPeriod, Timeline, TradingPeriod
+from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.selection import Matches
 from nzdispatch.studies.ledger.ledger import HalfHour, half_hours_of
 from nzdispatch.studies.study.coverage import shares
@@ -80,9 +81,10 @@ def _dated_half_hours(timeline: Timeline) -> set[TradingPeriod]:
 def _sound_timeline(entry: Entry) -> Timeline:
     """A scenario that is bad, or is only a base for others, takes no time from them."""
     try:
-        opened = Loader(Request()).open(entry.path)
-        if not opened.source.is_case:
-            opened.scenario()
-        return opened.source.plan().timeline
+        source = Loader(Request()).open(entry.path).source
+        plan = source.plan()
+        if not source.is_case:
+            source.scenario(plan, Check.USUAL)
+        return plan.timeline
     except InputError:
         return ()
