@@ -159,7 +159,7 @@ def contents(folder):
 
 @pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("store-*")))
 def test_an_older_store_is_never_misread_or_harmed(name, store):
-    """Release 1.1.0 wrote store-1-study from this scenario. Its changed side is $1,500 short."""
+    """Release 1.1.0 wrote store-1-study from this scenario, with a changed side $1,500 short."""
     shutil.copytree(STORED / name, store[1])
     before = contents(store[1])
     arguments = ("study", STORED / "store-input" / "hour.yaml", "--set", "minutes=15")

@@ -141,6 +141,7 @@ def test_a_case_that_never_stood_counts_for_nothing_even_alone(uneven):
     found = data("study", uneven, "--period", "12:10", *DOUBLED)
     assert (found["hours"], found["periods"], found["changed"]["load_cost"]) == (0, 0, 0)
     assert "never stood" in found["meta"]["warnings"][0]
+    assert "never stood" in refusal("run", uneven, "--period", "12:10", "--settlement")
     page = command("study", uneven, "--period", "12:10", *DOUBLED, "--format", "html")
     assert (page.exit_code, "0 hours" in page.stdout) == (0, True)
     assert data("reserve-cost", uneven, "--period", "12:10")["total"]["as_given"]["offer_cost"] == 0
@@ -189,6 +190,20 @@ def test_cases_overlap_by_time_and_not_by_their_total(tmp_path):
     found = data("study", first, write_day(tmp_path / "b.gdx", later))
     assert (found["hours"], found["overlaps"][0]["seconds"]) == (0.333333, 600)
     assert found["base"]["islands"]["SI"]["time_weighted_price"] == pytest.approx(20, abs=0.001)
+
+
+def test_a_case_that_two_files_have_counts_once_for_its_own_seconds(tmp_path):
+    """(300 x $90 + 600 x $30 + 900 x $10) / 1,800 is $30."""
+    cases = [("12:00", 25, 300, priced(90), PRSS), ("12:00", 25, 600, priced(30), RTD)]
+    cases.append(("12:15", 25, 900, priced(10), RTD))
+    whole, head, tail = (
+        write_day(tmp_path / f"{name}.gdx", own)
+        for name, own in (("whole", cases), ("head", cases[:2]), ("tail", cases[1:]))
+    )
+    for paths in ((whole, tail), (tail, whole), (tail, head), (head, tail)):
+        found = data("study", *paths)
+        price = found["base"]["islands"]["SI"]["time_weighted_price"]
+        assert (found["hours"], found["periods"], round(price, 2)) == (0.5, 3, 30)
 
 
 def test_a_file_with_a_change_for_another_time_still_overlaps(file):
@@ -262,8 +277,9 @@ def test_an_undated_start_is_on_the_next_day_only_after_a_period_that_ran_to_mid
         (1, 2),
         (3, 2),
     ]
-    muddled = FLAT | {"periods": [{"start": "17:30"}, {"start": "17:00"}]}
-    assert "comes before it" in refusal("run", file(muddled))
+    for first, second in (("17:30", "17:00"), ("23:30", "23:30"), ("23:30", "23:00")):
+        muddled = FLAT | {"periods": [{"start": first}, {"start": second}]}
+        assert "comes before it" in refusal("run", file(muddled))
 
 
 @pytest.fixture

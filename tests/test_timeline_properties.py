@@ -125,6 +125,13 @@ def test_a_day_cut_into_files_at_any_case_is_the_same_day(seed, day, tmp_path):
     assert found["overlaps"] == []
 
 
+def test_any_part_of_a_day_before_the_whole_day_is_the_whole_day(seed, day, path, tmp_path):
+    part = day.write(tmp_path / "part.gdx", random.Random(seed).sample(day.cases, 12))
+    expected = data("study", path, "--set", "ramping=none", *ALONE)
+    found = data("study", part, path, "--set", "ramping=none", *ALONE)
+    assert totals(found, "changed") == pytest.approx(totals(expected, "changed"), abs=0.001)
+
+
 def test_a_stored_study_equals_a_fresh_one_in_any_order(seed, day, path, file, tmp_path):
     draw = random.Random(seed)
     date = {"11": "2025-08-11", "06": "2025-04-06", "28": "2025-09-28"}[day.date[:2]]

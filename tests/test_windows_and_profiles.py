@@ -74,6 +74,11 @@ def test_a_day_lasts_23_or_25_hours_when_the_clocks_change(file, profile, keys, 
     assert added_cost(file(whole_days(day)), options) == dollars
 
 
+def test_a_day_from_midnight_is_the_calendar_day(file, profile):
+    options = profile(f"start,{DEMAND}\n{LONG} 00:00,200\n", minutes=1440)
+    assert added_cost(file(whole_days(LONG)), options) == 125_000
+
+
 def test_a_table_of_whole_days_has_no_gap_or_overlap_when_the_clocks_change(file):
     file(f"date\n2025-04-05\n{LONG}\n{SHORT}\n2025-09-29\n", "days.csv")
     days = data("study", file(FLAT | {"minutes": 1440, "periods": "days.csv"}), "--table", "days")
@@ -250,7 +255,11 @@ def test_columns_can_name_the_time(hour, profile):
         ("11/08/2025,12/08/2025,N/A", 96),
         ("11/08/2025,11/08/2025,7", 1),
         ("11/08/2025 23:30,12/08/2025 00:00,48", 1),
+        ("11/08/2025 23:30,12/08/2025,48", 1),
+        ("11/08/2025 17:00,11/08/2025,N/A", 14),
         ("11/08/2025 17:00,11/08/2025 18:59:59,N/A", 4),
+        ("11/08/2025 13:00Z,14:00Z,N/A", 2),
+        ("13:00Z,14:00Z,N/A", 3 * 2),
     ],
 )
 def test_a_row_lasts_until_its_period_end(file, profile, times, count):
@@ -276,8 +285,19 @@ def test_a_row_lasts_until_its_period_end(file, profile, times, count):
         (PRICES, {"columns": {"DollarsPerMegawattHour": "ofers.x"}}, "Did you mean 'offers'?"),
         (PRICES, {"where": {"PointOfConnection": "AAA0111"}}, "their paths under `columns`"),
         (f"start,end,{DEMAND}\n{ORDINARY} 01:00,{ORDINARY} 00:30,1\n", {}, "is not after"),
+        (
+            f"start,end,{DEMAND}\n{ORDINARY} 00:00,2025-08-12,1\n",
+            {},
+            "start of that day or its end",
+        ),
+        (
+            PRICES,
+            {"columns": PRICE, "where": {"pointofconnection": "*"}},
+            "`where: {PointOfConnection: AAA0111}`",
+        ),
+        (f"start,minutes,{DEMAND}\n00:05,5,1\n", {}, "only for those that start within it"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_a_fault_in_an_export_gets_one_message_with_its_fix(hour, profile, table, keys, advice):
     (message,) = refusal("run", hour, *profile(table, **keys)).splitlines()

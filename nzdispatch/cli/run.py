@@ -76,7 +76,11 @@ def run(
         with atomic_file(write_lp) as lp_file:
             lp_file.write(probed[0].lp)
     if (settlement or "settlement" in tables) and not result.settlement:
-        raise Place("--settlement").error("needs periods with a start, or a case's published ones")
+        never_stood = "the cases picked never stood, so they set no settlement price"
+        has_times = result.periods[0].start is not None
+        raise Place("--settlement").error(
+            never_stood if has_times else "needs periods with a start"
+        )
     if form == "vspd":
         from nzdispatch.report.vspd.files import report_paths, write_reports
 

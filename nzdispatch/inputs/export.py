@@ -98,7 +98,8 @@ def refuse_rows_for_many_things(
     if likely is None or merit(likely)[1] == len(set(times)):
         return
     heading, example = header[likely], _cell(records[0][1], likely)
-    where = ", ".join(f"{key}: {value}" for key, value in (*extract.where, (heading, example)))
+    tests = {key: value for key, value in extract.where if key.lower() != heading.lower()}
+    where = ", ".join(f"{key}: {value}" for key, value in (tests | {heading: example}).items())
     message = (
         f"the table has several rows for one time, and it looks like one for each {heading}. "
         f"Pick one with `where: {{{where}}}`"

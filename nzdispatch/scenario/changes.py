@@ -94,4 +94,7 @@ def _rule(section: ChangeSection, written: dict[str, Any], place: Place) -> Rule
 def covers_no_period(change: Change, timings: Sequence[Timing]) -> Problem:
     labels = [timing.label for timing in timings if timing.label]
     span = f"They start from {labels[0]} to {labels[-1]}" if labels else "They have no times"
-    return change.place.problem(f"covers no period. {span}, and `to` is not included", change.title)
+    reading = "a window includes `through`, but not `to`"
+    if isinstance(change, Profile):
+        reading = "a row holds only for those that start within it"
+    return change.place.problem(f"covers no period. {span}, and {reading}", change.title)

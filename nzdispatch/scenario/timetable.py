@@ -23,6 +23,9 @@ from nzdispatch.market.timing import (
 _MINUTE, _DAY = timedelta(minutes=1), timedelta(days=1)
 _WHOLE_DAY = _DAY / _MINUTE
 _LONGEST_LONE_STEP = 120  # minutes. Two periods further apart are taken for snapshots
+# A spreadsheet may write midnight as a date alone. A time this close before is the sign of it.
+_LONGEST_STEP_TO_MIDNIGHT = timedelta(hours=1)
+_LONGEST_GAP_OVERNIGHT = timedelta(hours=12)  # beyond it, a time is more likely out of order
 _OVERLAP = (
     "the period overlaps the one before, or comes before it. List periods in time order, "
     "check `minutes`, and give the date after midnight"
@@ -105,8 +108,9 @@ def _days_on(
     to_last_day = _day_of(last_start) - _day_of(start)
     if start + to_last_day > last_start:
         return to_last_day
-    if _day_of(last_end) > _day_of(last_start):
-        return _day_of(last_end) - _day_of(start)
+    to_next_day = _day_of(last_end) - _day_of(start)
+    if to_next_day > to_last_day and start + to_next_day - last_end <= _LONGEST_GAP_OVERNIGHT:
+        return to_next_day
     return so_far
 
 
@@ -210,8 +214,9 @@ def _stated_lengths(
                 length = _minutes_to_end(entry, start)
             except ValueError as error:
                 problems.append(entry.place.problem(str(error), "end"))
-        elif entry.is_row and entry.is_date_alone and start.day:
-            is_a_day = is_profile and not _is_only_midnight(index, written, starts)
+        elif entry.is_row and start.day and start.instants == [midnight(start.day)]:
+            is_a_day = is_profile and entry.is_date_alone
+            is_a_day = is_a_day and not _is_only_midnight(index, written, starts)
             if length == _WHOLE_DAY or (length is None and is_a_day):
                 length = length_of(start.day) / _MINUTE
         lengths.append(length)
@@ -227,24 +232,23 @@ def _is_only_midnight(index: int, written: Sequence[WrittenTime], starts: Sequen
         return True
     if index == 0 or written[index - 1].minutes or not starts[index - 1].instants:
         return False
-    return timedelta() < own.instants[0] - starts[index - 1].instants[0] <= 2 * HALF_HOUR
+    return (
+        timedelta() < own.instants[0] - starts[index - 1].instants[0] <= _LONGEST_STEP_TO_MIDNIGHT
+    )
 
 
 def _minutes_to_end(entry: WrittenTime, start: _Start) -> float:
-    """An end that is a date alone includes that day, as in the Authority's daily exports."""
     end, begins = entry.end, start.instants[0]
     assert end is not None
-    day = end.day or _day_of(begins)
+    day = end.day or (_day_of(begins) if end.offset is None else (begins + end.offset).date())
     if end.trading_period is not None:
         ends = [TradingPeriod(day, end.trading_period).start + HALF_HOUR]
     elif end.clock is not None:
         ends = _instants_ending(day, end.clock, end.offset)
         if end.day is None and ends[-1] <= begins:
             ends = _instants_ending(day + _DAY, end.clock, end.offset)
-    elif start.is_half_hour and day == start.day:
-        ends = [begins + HALF_HOUR]  # it only repeats the trading period's date
     else:
-        ends = [midnight(day + _DAY if entry.is_date_alone or day == start.day else day)]
+        ends = [_end_of_date(day, entry, start)]
     if end.day and start.day is None:
         raise ValueError("has a date, so give the row's start one too")
     if (ending := next((instant for instant in ends if instant > begins), None)) is None:
@@ -253,6 +257,18 @@ def _minutes_to_end(entry: WrittenTime, start: _Start) -> float:
     if entry.minutes and abs(entry.minutes - minutes) > 0.01:
         raise ValueError(f"is {minutes:g} minutes on, but `minutes` is {entry.minutes:g}")
     return minutes
+
+
+def _end_of_date(day: date, entry: WrittenTime, start: _Start) -> datetime:
+    """An end that is a date alone includes that day, as in the Authority's daily exports."""
+    begins = start.instants[0]
+    if start.is_half_hour and day == start.day:
+        return begins + HALF_HOUR  # it only repeats the trading period's date
+    if entry.is_date_alone or day <= _day_of(begins):
+        return midnight(day + _DAY)
+    if midnight(day) - begins <= _LONGEST_STEP_TO_MIDNIGHT:
+        return midnight(day)
+    raise ValueError(f"{day} could mean the start of that day or its end. Add a time")
 
 
 def _instants_ending(day: date, clock: time, offset: timedelta | None) -> list[datetime]:

@@ -53,6 +53,7 @@ class ReserveCost(NamedTuple):
     periods: list[PeriodMeasures]
     total: Mapping[str, Measures]
     failures: tuple[Problem, ...]  # a period that fails one way is left out of all three
+    is_short: bool  # as given, of energy or reserve; or it breaks a limit
 
     @property
     def seconds(self) -> float:
@@ -115,7 +116,9 @@ def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> Rese
     seconds = [period.seconds for period in periods]
     total = {way: _total(measures[way], seconds) for way in WAYS}
     failures = tuple(dict.fromkeys(f for run in runs.values() for f in run.result.failures))
-    return ReserveCost(given, periods, total, failures)
+    as_given = (probed["as_given"][facts.label].metered for facts in kept if facts.timing.seconds)
+    is_short = any(period.is_scarce or period.breaches for period in as_given)
+    return ReserveCost(given, periods, total, failures, is_short)
 
 
 def _measures(

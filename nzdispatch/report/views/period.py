@@ -154,9 +154,12 @@ def _shortfalls(period: PeriodResult) -> Table:
                         ]
                     )
     columns = [text("Island"), text("Shortfall"), figure("Short", "MW"), figure("Price", PER_MWH)]
-    notes = [f"{NOTHING} Nodes have shortage prices of their own."]
-    is_unpriced = any(row[-1] == NOTHING for row in rows)
-    return Table("Shortage and deficits", columns, rows, notes * is_unpriced)
+    notes = []
+    if any(row[-1] == NOTHING for row in rows):
+        notes.append(f"{NOTHING} Nodes have shortage prices of their own.")
+    if dead := sum(own.energy.shortage_at_dead_nodes or 0 for own in period.islands.values()):
+        notes.append(f"{mw(dead)} MW of the shortage is at dead nodes, so it is not scarcity.")
+    return Table("Shortage and deficits", columns, rows, notes)
 
 
 def _tranches(period: PeriodResult) -> Table:

@@ -54,7 +54,7 @@ def _blocks(cost: ReserveCost) -> Iterator[Block]:
         f"covering the risks {_adds(cost.cost_of_reserve)} the offer cost, and "
         f"{_adds(given.generator_payments - free.generator_payments)} the payments to generators."
     )
-    if given.penalty_cost:
+    if cost.is_short:
         yield Paragraph(
             "The market is short as given, so the offer cost leaves out what was not bought.", True
         )

@@ -35,6 +35,10 @@ class _Claim(NamedTuple):
     label: str
     is_single_case: bool
 
+    @property
+    def place_in_time(self) -> tuple[float, bool]:
+        return self.offset, self.schedule == "real-time"
+
 
 def shares(timelines: Mapping[int, Timeline]) -> dict[tuple[int, str, TradingPeriod], Share]:
     """By file, label and half-hour, wherever two of the files have time in that half-hour."""
@@ -83,7 +87,10 @@ def _spans(by_file: Sequence[Sequence[_Claim]]) -> dict[_Claim, _Span]:
     singles = [claim for own in by_file for claim in own if claim.is_single_case]
     offsets = sorted({claim.offset for claim in singles})
     shared = dict(zip(offsets, until_the_next(offsets), strict=True))
-    return spans | _rejoined(by_file) | {claim: shared[claim.offset] for claim in singles}
+    cases = [own for own in by_file if own[0].schedule != "listed" and not own[0].is_single_case]
+    parts = [own for own in cases if not _is_whole(sum(claim.seconds for claim in own))]
+    rejoined = _rejoined(cases, spans) or _rejoined(parts, spans)
+    return spans | rejoined | {claim: shared[claim.offset] for claim in singles}
 
 
 def _in_turn(claims: Sequence[_Claim]) -> dict[_Claim, _Span]:
@@ -104,25 +111,29 @@ def _in_turn(claims: Sequence[_Claim]) -> dict[_Claim, _Span]:
     return spans
 
 
-def _rejoined(by_file: Sequence[Sequence[_Claim]]) -> dict[_Claim, _Span]:
-    """The cases of files that each hold part of the half-hour, as one file would have them.
+def _rejoined(
+    by_file: Sequence[Sequence[_Claim]], alone: Mapping[_Claim, _Span]
+) -> dict[_Claim, _Span]:
+    """The cases of several files, where they would lie in the one file that they were cut from.
 
-    Empty if they cannot be the parts of one file, because one would be far from its own time.
+    Empty if there can be no such file: they disagree on a case, overfill the half-hour, or would
+    move a case far from its own time. `alone` has where each lies in its own file.
     """
-    parts = [own for own in by_file if not _is_whole(sum(claim.seconds for claim in own))]
-    cases = [claim for own in parts for claim in own if claim.schedule != "listed"]
-    distinct = {(claim.offset, claim.schedule == "real-time"): claim for claim in reversed(cases)}
-    if not 0 < sum(c.seconds for c in distinct.values()) <= HALF_HOUR_SECONDS + CLOCK_SLACK:
+    copies: dict[tuple[float, bool], list[_Claim]] = defaultdict(list)
+    for claim in (claim for own in by_file for claim in own):
+        copies[claim.place_in_time].append(claim)
+    for same in copies.values():
+        if len({claim.seconds for claim in same}) > 1 or len({c.file for c in same}) < len(same):
+            return {}
+    cases = [copies[place][0] for place in sorted(copies)]
+    if not 0 < sum(claim.seconds for claim in cases) <= HALF_HOUR_SECONDS + CLOCK_SLACK:
         return {}
-    spans = _in_turn([distinct[key] for key in sorted(distinct)])
-    if any(abs(start - claim.offset) >= _DISPATCH_SECONDS for claim, (start, _) in spans.items()):
-        return {}
-    return spans | {
-        claim: (start, min(start + claim.seconds, HALF_HOUR_SECONDS))
-        for claim in cases
-        if claim not in spans  # a second file has the same case
-        for start, _ in [spans[distinct[claim.offset, claim.schedule == "real-time"]]]
-    }
+    spans = _in_turn(cases)
+    for claim, (start, _) in spans.items():
+        own_times = [claim.offset, *(alone[copy][0] for copy in copies[claim.place_in_time])]
+        if min(abs(start - time) for time in own_times) >= _DISPATCH_SECONDS:
+            return {}
+    return {copy: span for claim, span in spans.items() for copy in copies[claim.place_in_time]}
 
 
 def _is_whole(seconds: float) -> bool:
