@@ -102,6 +102,7 @@ def legend_beside(panel: Any) -> None:
 
 def name_ticks(panel: Any, names: Sequence[str], places: Sequence[float] = ()) -> None:
     """As many of the names as fit. Periods of one day are named by their time alone."""
+    names = [re.sub(r"(?<=\d\d) \(\w+\)$", "", name) for name in names]  # a case's id
     days = {name.rpartition(" ")[0] for name in names}
     if len(days) == 1 and (day := days.pop()):
         names = [name.rpartition(" ")[2] for name in names]
