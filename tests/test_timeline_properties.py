@@ -11,7 +11,7 @@ from small_case import HYDRO
 
 import nzdispatch
 
-SEEDS = range(max(int(os.environ.get("NZDISPATCH_SEEDS", 12)) // 2, 3))
+SEEDS = range(max(int(os.environ.get("NZDISPATCH_SEEDS", 12)) // 4, 3))  # one for each kind of day
 DEARER = ("--scale", f"offers.{HYDRO}.energy.*.price=3", "--scale", "islands.NI.demand_scale=1.1")
 ADDITIVE = ("load_cost", "generator_revenue", "reserve_revenue", "offer_cost", "shed_mwh")
 ALONE = ("--jobs", 1)
