@@ -144,6 +144,11 @@ def instants(day: date, clock: time, offset: timedelta | None) -> list[datetime]
     return [first] if first == second else [first, second]
 
 
+def day_of(instant: datetime, offset: timedelta | None = None) -> date:
+    """The date at that instant in New Zealand, or in the zone that is `offset` ahead of UTC."""
+    return instant.astimezone(new_zealand() if offset is None else timezone(offset)).date()
+
+
 def midnight(day: date) -> datetime:
     """When a New Zealand day starts, in UTC."""
     return datetime.combine(day, time(), new_zealand()).astimezone(UTC)

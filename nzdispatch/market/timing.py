@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from nzdispatch.inputs.clock import midnight, new_zealand
+from nzdispatch.inputs.clock import day_of, midnight, new_zealand
 
 DEFAULT_MINUTES = 30.0
 HALF_HOUR = timedelta(minutes=30)
@@ -121,6 +121,10 @@ def length_of(day: date) -> timedelta:
     return midnight(day + timedelta(days=1)) - midnight(day)
 
 
+def fills_a_half_hour(seconds: float) -> bool:
+    return seconds >= HALF_HOUR_SECONDS - CLOCK_SLACK
+
+
 def until_the_next(offsets: Sequence[float]) -> list[tuple[float, float]]:
     """How real-time cases share a half-hour that each claims whole, in seconds from its start.
 
@@ -139,7 +143,7 @@ def clock_timing(start: datetime, minutes: float, *, dated: bool) -> Timing:
 def standings_between(start: datetime, end: datetime, *, dated: bool) -> Iterator[Standing]:
     """The time from `start` to `end`, both in UTC, cut at the edges of the trading periods."""
     while end - start > timedelta(milliseconds=1):
-        day = start.astimezone(new_zealand()).date()
+        day = day_of(start)
         trading_period = TradingPeriod(day, (start - midnight(day)) // HALF_HOUR + 1, dated)
         until = min(end, trading_period.start + HALF_HOUR)
         yield Standing(trading_period, (until - start).total_seconds())

@@ -17,6 +17,7 @@ from nzdispatch.scenario.windows import Window, covers, window_between
 
 _OPERATIONS: tuple[Operation, ...] = get_args(Operation)
 _SIGNS = {"value": "=", "scale": "x", "add": "+", "at_least": "at least", "at_most": "at most"}
+_ONLY_FOR_PROFILES = {*TABLE_KEYS, "minutes"} - {"csv"}
 _EDGES = ("from", "to", "through")
 
 
@@ -64,7 +65,7 @@ def planned_changes(
 
 def _rule(section: ChangeSection, written: dict[str, Any], place: Place) -> Rule:
     operations = [operation for operation in _OPERATIONS if operation in written]
-    if section.path is None or written.keys() & {*TABLE_KEYS, "minutes"} - {"csv"}:
+    if section.path is None or written.keys() & _ONLY_FOR_PROFILES:
         message = "needs a `path`, or a `csv` with any `sheet`, `minutes`, `columns` and `where`"
         raise place.error(message, "changes")
     if len(operations) != 1 and operations != ["at_least", "at_most"]:

@@ -65,10 +65,10 @@ class Profile:
     def doubts(self, timeline: Sequence[Timing], picked: Sequence[Timing]) -> Iterator[Problem]:
         """Rows that lie inside a period and so hold for none, as five minutes in a half-hour."""
         within = {row for timing in picked for row in self._rows_within(timing)}
-        if unused := sorted(within - set(map(self._row_at, timeline))):
-            rows, hold = ("rows", "hold") if unused[1:] else ("row", "holds")
+        if unused := len(within - set(map(self._row_at, timeline))):
+            rows, hold = ("rows", "hold") if unused > 1 else ("row", "holds")
             yield self.place.problem(
-                f"{len(unused):,} {rows} within the periods {hold} for none, because each period "
+                f"{unused:,} {rows} within the periods {hold} for none, because each period "
                 "takes only the row in which it starts. To use them all, give one row for each "
                 "period, with their mean",
                 self.title,
@@ -84,8 +84,7 @@ class Profile:
     def _rows_within(self, timing: Timing) -> Iterator[int]:
         if timing.start is None:
             return
-        start = timing.start.astimezone(UTC)
-        length = Span(start, start + timedelta(minutes=timing.minutes))
+        length = _span(timing.start, timing.minutes)
         for day in {standing.trading_period.day for standing in timing.standings}:
             for spans in self._on(day, timing.dated):
                 yield from spans.rows_starting(length)
@@ -129,10 +128,15 @@ def read_profile(
 def _window(time: WrittenTime, timing: Timing) -> Window:
     assert timing.start is not None  # every row has a time
     if timing.dated:
-        start = timing.start.astimezone(UTC)
-        return Span(start, start + timedelta(minutes=timing.minutes))
+        return _span(timing.start, timing.minutes)
     opens = When(trading_period=time.trading_period) if time.start is None else time.start
     return Daily(opens, minutes=timing.minutes)
+
+
+def _span(start: datetime, minutes: float) -> Span:
+    """In UTC, so that the minutes are real ones when the clocks change."""
+    start = start.astimezone(UTC)
+    return Span(start, start + timedelta(minutes=minutes))
 
 
 def _refuse_a_second_day(times: Sequence[WrittenTime], timings: Sequence[Timing]) -> None:

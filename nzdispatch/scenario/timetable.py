@@ -8,7 +8,14 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem
-from nzdispatch.inputs.clock import MOST_TRADING_PERIODS, When, instants, midnight, new_zealand
+from nzdispatch.inputs.clock import (
+    MOST_TRADING_PERIODS,
+    When,
+    day_of,
+    instants,
+    midnight,
+    new_zealand,
+)
 from nzdispatch.inputs.numbers import MINUTES
 from nzdispatch.market.timing import (
     DEFAULT_MINUTES,
@@ -103,19 +110,15 @@ def _days_on(
     A time no later than the last start is on a later day, if that period ran to midnight.
     """
     if last is None or so_far is None:
-        return ORDINARY_DAY - _day_of(start)  # a time in another zone can be a day out
+        return ORDINARY_DAY - day_of(start)  # a time in another zone can be a day out
     last_start, last_end = last
-    to_last_day = _day_of(last_start) - _day_of(start)
+    to_last_day = day_of(last_start) - day_of(start)
     if start + to_last_day > last_start:
         return to_last_day
-    to_next_day = _day_of(last_end) - _day_of(start)
+    to_next_day = day_of(last_end) - day_of(start)
     if to_next_day > to_last_day and start + to_next_day - last_end <= _LONGEST_GAP_OVERNIGHT:
         return to_next_day
     return so_far
-
-
-def _day_of(instant: datetime) -> date:
-    return instant.astimezone(new_zealand()).date()
 
 
 def _starts(written: Sequence[WrittenTime], day: date | None, is_profile: bool) -> list[_Start]:
@@ -142,7 +145,7 @@ def _start(entry: WrittenTime, last_day: date | None, is_first: bool, is_profile
     when = entry.start or When()
     own_day = when.day
     if when.day and when.clock is not None and when.offset is not None:
-        own_day = _day_of(instants(when.day, when.clock, when.offset)[0])
+        own_day = day_of(instants(when.day, when.clock, when.offset)[0])
     if entry.day and when.day and entry.day not in (when.day, own_day):
         raise ValueError(f"is on {own_day}, but `date` is {entry.day}. Correct one of them")
     day = when.day or entry.day or last_day
@@ -166,7 +169,7 @@ def _in_trading_period(when: When, day: date | None, number: int, is_profile: bo
         which = day or "a day with no date"
         raise ValueError(f"there is no trading period {number}, because {which} has {count}")
     begins = TradingPeriod(day or ORDINARY_DAY, number).start
-    # A workbook keeps a date alone as its midnight.
+    # A workbook may keep a date alone as its midnight.
     if when.clock is None or (when.day and when.clock == time() and when.offset is None):
         return begins
     for instant in instants(when.day or day or ORDINARY_DAY, when.clock, when.offset):
@@ -240,7 +243,7 @@ def _is_only_midnight(index: int, written: Sequence[WrittenTime], starts: Sequen
 def _minutes_to_end(entry: WrittenTime, start: _Start) -> float:
     end, begins = entry.end, start.instants[0]
     assert end is not None
-    day = end.day or (_day_of(begins) if end.offset is None else (begins + end.offset).date())
+    day = end.day or day_of(begins, end.offset)
     if end.trading_period is not None:
         ends = [TradingPeriod(day, end.trading_period).start + HALF_HOUR]
     elif end.clock is not None:
@@ -264,7 +267,7 @@ def _end_of_date(day: date, entry: WrittenTime, start: _Start) -> datetime:
     begins = start.instants[0]
     if start.is_half_hour and day == start.day:
         return begins + HALF_HOUR  # it only repeats the trading period's date
-    if entry.is_date_alone or day <= _day_of(begins):
+    if entry.is_date_alone or day <= day_of(begins):
         return midnight(day + _DAY)
     if midnight(day) - begins <= _LONGEST_STEP_TO_MIDNIGHT:
         return midnight(day)

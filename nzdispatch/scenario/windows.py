@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from nzdispatch.inputs.clock import When, instants, midnight, new_zealand
+from nzdispatch.inputs.clock import When, day_of, instants, midnight, new_zealand
 from nzdispatch.market.timing import HALF_HOUR, Timing, TradingPeriod, length_of
 
 _DAY = timedelta(days=1)
@@ -102,7 +102,7 @@ def window_between(start: When | None, end: When | None, includes_end: bool) -> 
 
 
 def _first_after(opens: datetime, end: When) -> When:
-    day = (opens + end.offset if end.offset is not None else opens.astimezone(new_zealand())).date()
+    day = day_of(opens, end.offset)
     if end.clock is not None and end.offset is None:  # that day's clocks may skip this time
         is_past = end.clock < opens.astimezone(new_zealand()).time()
     else:

@@ -84,7 +84,7 @@ class Ledger:
             self._open[half_hour].append(Stood(period, seconds))
             self.breaches.add(period.breaches, seconds)
 
-    def settle(self, is_ready: Callable[[HalfHour], bool] = lambda half_hour: True) -> None:
+    def settle(self, is_ready: Callable[[HalfHour], bool]) -> None:
         """Closes half-hours, and lets their periods go. No period can be added to them after."""
         for half_hour in list(filter(is_ready, self._open)):
             assert half_hour not in self._settled

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from nzdispatch.market.timing import CLOCK_SLACK, HALF_HOUR_SECONDS, Timing, TradingPeriod
+from nzdispatch.market.timing import Timing, TradingPeriod, fills_a_half_hour
 from nzdispatch.results.period import PeriodResult, Settlement
 from nzdispatch.studies.ledger.weighted import TimeWeighted
 
@@ -61,13 +61,12 @@ class Settler:
         for (name, product), price in prices.islands.mean_prices().items():
             islands[name][product] = price
         seconds = round(prices.islands.seconds, 3)
-        is_whole = seconds >= HALF_HOUR_SECONDS - CLOCK_SLACK
         return Settlement(
             date=trading_period.iso_date,
             trading_period=trading_period.number,
             start=trading_period.iso_start,
             seconds=seconds,
-            complete=is_whole and trading_period not in self._with_failures,
+            complete=fills_a_half_hour(seconds) and trading_period not in self._with_failures,
             islands=dict(sorted(islands.items())),
             nodes=prices.nodes.mean_prices() or None,
             day=None if day == 1 else day,

@@ -10,6 +10,7 @@ from nzdispatch.market.timing import (
     Schedule,
     Timeline,
     TradingPeriod,
+    fills_a_half_hour,
     until_the_next,
 )
 
@@ -55,12 +56,13 @@ def shares(timelines: Mapping[int, Timeline]) -> dict[tuple[int, str, TradingPer
 
 
 def _claims(file: int, timeline: Timeline) -> Iterator[tuple[TradingPeriod, _Claim]]:
+    is_one_real_time_case = len(timeline) == 1 and timeline[0].timing.schedule == "real-time"
     for label, timing, _ in timeline:
         for trading_period, seconds in timing.standings:
             if timing.start is None or not timing.dated or seconds <= 0:
                 continue
             offset = trading_period.seconds_until(timing.start)
-            is_single = len(timeline) == 1 and timing.schedule == "real-time" and _is_whole(seconds)
+            is_single = is_one_real_time_case and fills_a_half_hour(seconds)
             yield trading_period, _Claim(offset, timing.schedule, seconds, file, label, is_single)
 
 
@@ -88,7 +90,7 @@ def _spans(by_file: Sequence[Sequence[_Claim]]) -> dict[_Claim, _Span]:
     offsets = sorted({claim.offset for claim in singles})
     shared = dict(zip(offsets, until_the_next(offsets), strict=True))
     cases = [own for own in by_file if own[0].schedule != "listed" and not own[0].is_single_case]
-    parts = [own for own in cases if not _is_whole(sum(claim.seconds for claim in own))]
+    parts = [own for own in cases if not fills_a_half_hour(sum(claim.seconds for claim in own))]
     rejoined = _rejoined(cases, spans) or _rejoined(parts, spans)
     return spans | rejoined | {claim: shared[claim.offset] for claim in singles}
 
@@ -134,7 +136,3 @@ def _rejoined(
         if min(abs(start - time) for time in own_times) >= _DISPATCH_SECONDS:
             return {}
     return {copy: span for claim, span in spans.items() for copy in copies[claim.place_in_time]}
-
-
-def _is_whole(seconds: float) -> bool:
-    return seconds >= HALF_HOUR_SECONDS - CLOCK_SLACK

@@ -1,7 +1,7 @@
 """The timelines of all of a study's files, read before any period is cleared."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import NamedTuple
 
@@ -46,19 +46,18 @@ class Survey:
         """The seconds for which a period counts in each."""
         own = half_hours_of(period.label, period.timing, str(self._entries[number].path))
         for half_hour in own:
-            if half_hour.trading_period is not None:
-                share = self._shares.get((number, period.label, half_hour.trading_period))
-                own[half_hour] = own[half_hour] if share is None else share.seconds
+            when = half_hour.trading_period
+            if when and (share := self._shares.get((number, period.label, when))):
+                own[half_hour] = share.seconds
         return {half_hour: seconds for half_hour, seconds in own.items() if seconds > 0}
 
     def overlaps(self, number: int, periods: Iterable[TimedPeriod]) -> Iterator[Overlap]:
         lost: dict[int, dict[TradingPeriod, float]] = defaultdict(lambda: defaultdict(float))
         for label, timing, _ in periods:
             for when, _ in timing.standings:
-                share = self._shares.get((number, label, when))
-                lost_to: Mapping[int, float] = share.lost_to if share else {}
-                for earlier, seconds in lost_to.items():
-                    lost[earlier][when] += seconds
+                if share := self._shares.get((number, label, when)):
+                    for earlier, seconds in share.lost_to.items():
+                        lost[earlier][when] += seconds
         for earlier, by_half_hour in sorted(lost.items()):
             yield Overlap(
                 file=str(self._entries[number].path),

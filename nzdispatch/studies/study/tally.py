@@ -53,8 +53,6 @@ class Tally:
                 self._changes[title] += changed.touched.get(title, 0)
 
     def finished(self, name: str) -> Study:
-        for ledger in self._ledgers.values():
-            ledger.settle()
         if not self.periods:
             self.warnings[Place(name).problem(_NO_TIME)] = None
         return Study(
