@@ -72,7 +72,25 @@ def test_reserve_cost_counts_the_seconds_and_pays_the_settlement_price(uneven):
     )
     assert [each["minutes"] for each in found["accounts"]] == [3, 27, 0, 1, 29]
     assert found["accounts"][0]["as_given"]["generator_payments"] == pytest.approx(125, abs=0.01)
-    assert "Over 5 periods (60 minutes)" in command("reserve-cost", uneven).stdout
+    said = command("reserve-cost", uneven).stdout
+    assert "Over 5 periods (60 minutes)" in said
+    assert any(line.startswith("26-FEB-2025 12:10 0 0.00") for line in words(said))
+
+
+def test_the_chart_of_reserve_cost_shows_a_steady_cost_as_level(tmp_path, monkeypatch):
+    """40 MW of reserve at $3 is $120 an hour, however long each case stood."""
+    from matplotlib.axes import Axes
+
+    drawn, stairs = {}, Axes.stairs
+
+    def noted(panel, values, edges, **options):
+        drawn[options["label"]] = values
+        return stairs(panel, values, edges, **options)
+
+    monkeypatch.setattr(Axes, "stairs", noted)
+    cases = [("12:00", 25, 200, period(), PRSS), ("12:05", 25, 1600, period(), PRSS)]
+    command("reserve-cost", write_day(tmp_path / "day.gdx", cases), "--format", "html")
+    assert drawn["Reserve availability payments"] == pytest.approx([120, 120], abs=0.01)
 
 
 def test_the_supply_curves_payments_go_by_the_seconds(tmp_path):

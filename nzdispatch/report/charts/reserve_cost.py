@@ -1,5 +1,6 @@
 """The three clearings, side by side."""
 
+import math
 from collections.abc import Iterator
 
 from nzdispatch.report.blocks import Chart
@@ -40,10 +41,13 @@ def _by_period(cost: ReserveCost) -> Chart:
     series = {"Offer cost added": added} | {
         MEASURES[m]: [getattr(a, m) for a in given] for m in _BY_PERIOD
     }
-    edges = c.time_edges(period.seconds for period in cost.periods)
+    seconds = [period.seconds for period in cost.periods]
+    edges = c.time_edges(seconds)
     for (name, values), colour, dash in zip(series.items(), c.PALETTE, c.DASHES, strict=False):
-        panel.stairs(values, edges, baseline=None, color=colour, ls=dash, lw=1.8, label=name)
-    panel.set_ylabel("$ for the period")
+        # A step is as wide as its period stood, so in dollars a long one would pass for a dear one.
+        rates = [v * 3600 / s if s else math.nan for v, s in zip(values, seconds, strict=True)]
+        panel.stairs(rates, edges, baseline=None, color=colour, ls=dash, lw=1.8, label=name)
+    panel.set_ylabel("$/h")
     panel.grid(axis="y")
     c.plain_numbers(panel.yaxis)
     c.legend_beside(panel)

@@ -1,6 +1,6 @@
 """The report of `reserve-cost`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from nzdispatch.report.blocks import Block, Chart, Paragraph, Report, Table, figure, text
@@ -10,7 +10,7 @@ from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import result_head
 from nzdispatch.results.rounding import round_mw
-from nzdispatch.studies.reserve_cost import ReserveCost
+from nzdispatch.studies.reserve_cost import PeriodMeasures, ReserveCost
 
 
 def reserve_cost_report(cost: ReserveCost) -> Report:
@@ -75,16 +75,20 @@ def _blocks(cost: ReserveCost) -> Iterator[Block]:
             "reserve penalties, add to the energy price."
         ],
     )
-    for way, name in WAY_NAMES.items() if len(cost.periods) > 1 else ():
-        used = [m for m in measures if any(getattr(p.ways[way], m) for p in cost.periods)]
-        yield Table(
-            f"By period: {name.lower()}",
-            [text("Period"), *(figure(MEASURES[each], _unit(each)) for each in used)],
-            [
-                [p.period, *(dollars(getattr(p.ways[way], each)) for each in used)]
-                for p in cost.periods
-            ],
-        )
+    if len(cost.periods) > 1:
+        yield from (_by_period(cost.periods, way, measures) for way in WAY_NAMES)
+
+
+def _by_period(periods: Sequence[PeriodMeasures], way: str, measures: Sequence[str]) -> Table:
+    """Where periods stood for different times, their dollars mean little without those."""
+    used = [m for m in measures if any(getattr(p.ways[way], m) for p in periods)]
+    columns = [text("Period"), *(figure(MEASURES[m], _unit(m)) for m in used)]
+    rows = [[p.period, *(dollars(getattr(p.ways[way], m)) for m in used)] for p in periods]
+    if len({period.seconds for period in periods}) > 1:
+        columns.insert(1, figure("Stood", "s"))
+        for row, period in zip(rows, periods, strict=True):
+            row.insert(1, exact(period.seconds, 1))
+    return Table(f"By period: {WAY_NAMES[way].lower()}", columns, rows)
 
 
 def _adds(amount: float) -> str:
