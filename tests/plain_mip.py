@@ -115,6 +115,15 @@ class PlainMip:
         self.problem += pulp.lpSum(at) == flow
         return pulp.lpSum(loss)
 
+    def in_any_order(self, points, flow):
+        """As in vSPD: tranches need not fill in order, and the last has no end."""
+        tranches = [
+            (self.new(end - start), (high - low) / (end - start))
+            for (start, low), (end, high) in pairwise(points)
+        ]
+        self.problem += pulp.lpSum(mw for mw, _ in tranches) == flow
+        return pulp.lpSum(mw * ratio for mw, ratio in tranches)
+
     def add_direction(self, sender, chosen):
         maximum = self.scenario["hvdc"][f"max_{HEADING[sender]}"]
         sent = self.new(maximum)
@@ -166,12 +175,14 @@ class PlainMip:
             points.append((share * capacity, lost + ratio * (share * capacity - mw)))
         points.append((capacity + BIG, points[-1][1] + ratio * BIG))
         is_forward, flow = self.new(1, binary=True), 0
+        is_physical = self.scenario.get("physical_ac_losses", True)
+        line_loss = self.on_curve if is_physical else self.in_any_order
         for start, end, is_open in (("from", "to", is_forward), ("to", "from", 1 - is_forward)):
             sent = self.new()
             self.problem += sent <= (capacity + BIG) * is_open
             self.problem += sent <= capacity + self.new(price=600_000)
             self.arriving[line[start]] -= sent
-            self.arriving[line[end]] += sent - self.on_curve(points, sent)
+            self.arriving[line[end]] += sent - line_loss(points, sent)
             flow += sent if start == "from" else -sent
         self.problem += (
             flow * line["reactance"] == self.angles[line["from"]] - self.angles[line["to"]]

@@ -1,14 +1,23 @@
 """Markets with many choices get their answer, and the same one on both solvers."""
 
+import itertools
 import random
+from functools import partial
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from helpers import blocks, data, energy, without_meta
 from random_markets import random_network, shuffled
 
 import nzdispatch
+from nzdispatch.errors import SolveError
+from nzdispatch.model.program import Matrix
 from nzdispatch.results.paths import flatten, to_json
-from nzdispatch.solve import highs, search, vectors
+from nzdispatch.solve import highs, least_cost, patience, search, vectors
+from nzdispatch.solve.lp import MipLimits, Stop
+from nzdispatch.solve.mip import Mip
+from nzdispatch.solve.solvers import open_solver
 
 
 def pumps(count, supply):
@@ -36,7 +45,7 @@ def star(price, hub_demand=0, spurs=0):
     }
 
 
-@pytest.mark.parametrize(("count", "cleared"), [(4, 2), (12, 6), (200, 100)])
+@pytest.mark.parametrize(("count", "cleared"), [(4, 2), (7, 6), (12, 6), (200, 100)])
 def test_of_equal_discrete_bids_the_first_names_clear(clear, count, cleared):
     period = clear(pumps(count, supply=100 + 10 * cleared + 5))
     taken = [name for name, bid in period.bids.items() if bid.energy]
@@ -71,14 +80,64 @@ def test_equal_choices_are_the_same_on_both_solvers_and_in_any_order(file, marke
         assert without_meta(one) == without_meta(other)
 
 
-def test_circulation_that_takes_too_long_gives_the_relaxed_result(file, solver, monkeypatch):
+def test_circulation_that_takes_too_much_work_gives_the_relaxed_result(file, solver, monkeypatch):
     """Each line sends 100 MW out and 88 MW back, and loses 2% of both."""
-    monkeypatch.setattr("nzdispatch.solve.lp._CIRCULATION_SECONDS", 1e-9)
+    monkeypatch.setattr("nzdispatch.solve.lp._CIRCULATION_EFFORT", 1e-9)
     result = nzdispatch.clear(nzdispatch.load(file(star(-0.01))), solver=solver)
     assert result.periods[0].offers["wind"].energy == pytest.approx(17 * (100 - 0.98 * 88))
     (warning,) = result.warnings
     burnt = 17 * 0.02 * (188 - 12)
     assert f"burn {burnt:.1f} MW on 17 branches, most on to town0 (3.5 MW)" in warning.message
+    assert "time limit," not in warning.message
+
+
+def clock_that_jumps(monkeypatch, seconds):
+    """Each reading is this much later than the last, as on a very busy machine."""
+    clock = SimpleNamespace(monotonic=partial(next, itertools.count(step=seconds)))
+    for module in (least_cost, patience):
+        monkeypatch.setattr(module, "time", clock)
+
+
+def test_a_busy_machine_removes_the_same_circulation(clear, monkeypatch):
+    clock_that_jumps(monkeypatch, 5)
+    assert clear(star(-0.01)).offers["wind"].energy == pytest.approx(170 / 0.98)
+
+
+def test_the_clock_is_a_backstop_and_its_result_is_not_stored(file, tmp_path, monkeypatch):
+    clock_that_jumps(monkeypatch, 1000)
+    found = data("study", file(star(-0.01)), "--store", tmp_path / "store")
+    assert "within the time limit" in found["meta"]["warnings"][0]
+    assert not list((tmp_path / "store").iterdir())
+
+
+@pytest.mark.parametrize(
+    ("market", "hands_over"),
+    [(star(-0.01), False), (pumps(7, supply=165), False), (pumps(40, supply=305), True)],
+)
+def test_the_mip_takes_over_only_when_the_search_is_failing(clear, caplog, market, hands_over):
+    """Seventeen lines need one split each. Twenty of forty equal bids have 10^11 ways."""
+    with caplog.at_level("INFO", logger="nzdispatch"):
+        clear(market)
+    assert any("MIP of" in message for message in caplog.messages) == hands_over
+
+
+@pytest.mark.parametrize("outcome", [Stop.CUT_OFF, SolveError("it crashed")])
+def test_our_search_goes_on_where_the_mip_fails(clear, monkeypatch, outcome):
+    monkeypatch.setattr(least_cost, "_SETBACKS_IF_SMALL", 0)
+    monkeypatch.setattr(Mip, "solve", Mock(side_effect=[outcome]))
+    taken = [name for name, bid in clear(pumps(7, supply=115)).bids.items() if bid.energy]
+    assert (taken, Mip.solve.call_count) == (["pump000"], 1)
+
+
+def test_a_mip_stops_at_its_limit_of_nodes(solver):
+    """Four sums that must each be hit exactly would take millions of nodes."""
+    draw = random.Random(0)
+    rows = [{n: float(draw.randrange(2, 200, 2)) for n in range(30)} for _ in range(4)]
+    totals = [sum(row.values()) // 4 * 2 for row in rows]
+    cost = [draw.random() for _ in range(30)]
+    matrix = Matrix(cost, [0.0] * 30 + totals, [1.0] * 30 + totals, rows)
+    with open_solver(solver) as opened:
+        assert opened.solve_mip(matrix, range(30), MipLimits(1000, nodes=5)) is Stop.CUT_OFF
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -215,7 +215,7 @@ def test_a_pole_out_loses_its_ramp_up(solver):
 def test_a_deep_surplus_has_a_result():
     """No solver removes this much circulation in time, so the tests do not wait for that."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("nzdispatch.solve.lp._CIRCULATION_SECONDS", 0.5)
+        patch.setattr("nzdispatch.solve.lp._CIRCULATION_EFFORT", 0.5)
         result = data("run", case(TIGHT), "--set", "islands.NI.demand_scale=0.5")
     assert "this is the relaxed result" in result["meta"]["warnings"][0]
     assert result["periods"][0]["islands"]["NI"]["energy"]["shortage"] == 0

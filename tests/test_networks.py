@@ -77,6 +77,49 @@ def test_negative_prices_keep_losses_physical_unless_told_not_to(solver):
     assert "non-physical loss on line" in str(result.warnings[0])
 
 
+def open_line(demand, **more):
+    """The last tranche is 62 MW wide, and loses 1.767425 x 5% of what it carries."""
+    return {
+        "offers.hydro.energy": blocks((300, -100)),
+        "branches.line.loss_tranches": 3,
+        "nodes.town.demand": demand,
+        "physical_ac_losses": False,
+        **more,
+    }
+
+
+def test_as_in_vspd_the_last_tranche_can_carry_the_whole_flow(solver):
+    arriving = 1 - 0.05 * 1.767425
+    period = first_period(LINE, open_line(150), solver=solver)
+    assert period.offers["hydro"].energy == pytest.approx(150 / arriving)
+    assert period.nodes["town"].price == pytest.approx(-100 / arriving, abs=1e-4)
+
+
+def test_an_open_tranche_keeps_to_the_rating_and_prices_it(solver):
+    """A MW more of rating earns $100 at the dam, and saves the town what arrives at $5."""
+    arriving = 1 - 0.05 * 1.767425
+    local = {"node": "town", "energy": blocks((500, 5))}
+    scenario = nzdispatch.load(LINE, overrides=open_line(400, **{"offers.local": local}))
+    result = nzdispatch.clear(scenario, solver=solver)
+    assert result.periods[0].branches["line"].flow == 200
+    assert result.periods[0].offers["local"].energy == pytest.approx(400 - 200 * 0.95, abs=0.01)
+    below = open_line(400, **{"offers.local": local | {"energy": blocks((500, -5))}})
+    result = nzdispatch.clear(nzdispatch.load(LINE, overrides=below), solver=solver)
+    assert result.periods[0].offers["local"].energy == pytest.approx(400 - 200 * arriving)
+    (line,) = result.table("branches")
+    assert (line["flow"], line["price"]) == pytest.approx((200, 100 - 5 * arriving), abs=1e-3)
+
+
+def test_without_a_negative_price_the_model_is_built_once(caplog):
+    def builds(price):
+        caplog.clear()
+        with caplog.at_level("INFO", logger="nzdispatch"):
+            first_period(LINE, open_line(180) | {"offers.hydro.energy": blocks((300, price))})
+        return sum(message.strip().startswith("model") for message in caplog.messages)
+
+    assert (builds(10), builds(-10)) == (1, 2)
+
+
 def test_a_dead_node_is_priced_zero_or_at_its_neighbour(solver):
     changes = {"buses.off": {"island": "SI", "live": False}}
     changes["nodes.spur"] = {"buses": {"off": 1}, "transfer_to": "town"}

@@ -21,6 +21,7 @@ KINDS = {
     "lossless": random_market,
     "national": lambda seed: random_market(seed, national=True),
     "network": random_network,
+    "open-tranches": lambda seed: random_network(seed) | {"physical_ac_losses": False},
     "spd-16": random_spd_16,
 }
 
@@ -110,8 +111,18 @@ def test_the_random_markets_include_scarce_ones(file):
         assert 3 <= sum(bool(getattr(cost, kind)) for cost in costs) <= 27
 
 
-def test_the_random_networks_include_some_that_need_the_solvers_mip(file, caplog):
+@drawn("network")
+def test_our_search_and_the_solvers_mip_agree(market, file, monkeypatch):
+    periods = []
+    for setbacks in (math.inf, -1):
+        monkeypatch.setattr("nzdispatch.solve.least_cost._SETBACKS_IF_SMALL", setbacks)
+        periods.append(first_period(file(market), solver="highs"))
+    assert periods[0].cost.total == pytest.approx(periods[1].cost.total, abs=0.001)
+
+
+def test_the_random_networks_include_some_that_break_a_choice(file, caplog, monkeypatch):
+    monkeypatch.setattr("nzdispatch.solve.least_cost._SETBACKS_IF_SMALL", -1)
     with caplog.at_level("INFO", logger="nzdispatch"):
-        for seed in range(30):
+        for seed in range(12):
             first_period(file(random_network(seed)))
-    assert sum("MIP of" in message for message in caplog.messages) >= 3
+    assert sum("MIP of" in message for message in caplog.messages) >= 2

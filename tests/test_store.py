@@ -68,17 +68,11 @@ def star():
     }
 
 
-def test_a_side_that_hit_a_time_limit_is_not_kept(file, store, monkeypatch):
+def test_a_result_under_another_time_limit_is_not_used(file, store, monkeypatch):
     path = file(star())
     monkeypatch.setenv("NZDISPATCH_TIME_LIMIT", "0.001")
     hurried = data("study", path, *store)
-    assert (
-        "within the time limit" in hurried["meta"]["warnings"][0],
-        list(store[1].iterdir()),
-    ) == (
-        True,
-        [],
-    )
+    assert "this is the relaxed result" in hurried["meta"]["warnings"][0]
     monkeypatch.delenv("NZDISPATCH_TIME_LIMIT")
     assert data("study", path, *store)["base"]["load_cost"] == pytest.approx(
         60 * -50 / 0.98, abs=0.01

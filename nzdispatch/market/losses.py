@@ -59,6 +59,11 @@ class LossCurve(NamedTuple):
         for start, _, ratio in self.segments:
             yield ratio, self.loss(start) - ratio * start
 
+    def with_open_end(self) -> tuple[Segment, ...]:
+        """The last segment is wider than the capacity. A finite width keeps a MIP tight."""
+        *earlier, last = self.segments
+        return (*earlier, last._replace(end=last.start + self.capacity + 1))
+
     def up_to(self, capacity: float) -> "LossCurve":
         kept = (segment for segment in self.segments if segment.start < capacity)
         return LossCurve(tuple(s._replace(end=min(s.end, capacity)) for s in kept))

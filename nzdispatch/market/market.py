@@ -126,7 +126,8 @@ class Market(NamedTuple):
     shortfall_transfer: ShortfallTransfer | None
     physical_ac_losses: bool
     open_branches: Mapping[str, tuple[str, str]]  # the ends of those that carry no flow
-    has_circulation: bool = False  # removing it from the AC lines took too long
+    has_circulation: bool = False  # the search to remove it from the AC lines gave up
+    open_tranches: frozenset[str] = frozenset()  # the lines whose last loss tranche has no end
 
     def may_circulate(self, branch: Branch) -> bool:
         return self.has_circulation and branch.reactance is not None
@@ -134,6 +135,20 @@ class Market(NamedTuple):
     def fills_in_order(self, branch: Branch) -> bool:
         """Whether the branch's losses stay physical at a negative price. vSPD's AC ones do not."""
         return self.physical_ac_losses or branch.reactance is None
+
+    def closed_lines(self) -> list[Branch]:
+        """Those whose last loss tranche ends at the rating, where in vSPD it has no end.
+
+        Only a negative price makes the difference pay, and an open tranche costs two more rows.
+        """
+        if self.physical_ac_losses:
+            return []
+        return [
+            branch
+            for name, branch in self.branches.items()
+            if branch.reactance is not None and len(branch.forward.segments) > 1
+            if name not in self.open_tranches
+        ]
 
     @property
     def discrete_choices(self) -> int:

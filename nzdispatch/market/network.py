@@ -64,6 +64,11 @@ class Branch(NamedTuple):
     def is_lossless(self) -> bool:
         return self.forward.is_lossless and self.backward.is_lossless
 
+    @property
+    def gains_energy(self) -> bool:
+        """A market case can give a negative resistance. Any positive price then rewards losses."""
+        return self.forward.last_ratio < 0
+
     def loss(self, flow: float) -> float:
         """The variable loss, which falls on the receiving bus."""
         return (self.forward if flow >= 0 else self.backward).loss(flow)

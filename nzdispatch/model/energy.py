@@ -61,7 +61,16 @@ def whole_blocks(bid: Bid, cleared: Cleared) -> Iterator[Choice]:
 def charge_or_discharge(
     lp: Program, name: str, load: list[Variable], generation: list[Variable]
 ) -> Choice:
-    """A battery clears its bids and interruptible load, or its energy. Spinning reserve is free."""
+    """A battery clears its bids and interruptible load, or its energy. Spinning reserve is free.
+
+    The choice alone enforces that. The rows make its relaxation as tight as it can be, which saves
+    most of the search: each load block <= its MW x charging, and each energy block <= its MW x
+    (1 - charging), with charging from 0 to 1.
+    """
+    charging = lp.variable(labels.Derived("charging", (name,)), upper=1.0)
+    for number, block in enumerate((*load, *generation)):
+        share = charging if number < len(load) else 1 - charging
+        lp.require(block <= lp.upper[block.index] * share, "battery_mode", name, number)
 
     def only(side: list[Variable]) -> dict[int, tuple[float, float]]:
         shut = {block.index: (0.0, 0.0) for block in (*load, *generation)}

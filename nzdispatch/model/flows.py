@@ -1,11 +1,12 @@
 """Flow and losses on a branch, whether AC or HVDC."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import NamedTuple
 
 from nzdispatch.market.network import Branch
+from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.model import labels
 from nzdispatch.model.program import (
     Bounds,
@@ -15,6 +16,7 @@ from nzdispatch.model.program import (
     Program,
     Variable,
     linear,
+    total,
 )
 
 # One loss segment in one direction: its column, +1 forward or -1 backward, the flows at which it
@@ -26,6 +28,7 @@ class Flow(NamedTuple):
     branch: Branch
     pieces: list[Piece]
     columns: slice  # those of the pieces
+    rating_rows: Mapping[float, int]  # by sign, where the last loss tranche is open
 
     @property
     def net(self) -> Expression:
@@ -53,6 +56,14 @@ class Flow(NamedTuple):
             lost += ratio * mw
         return sent, lost
 
+    def fills_last_tranche(self, values: Sequence[float]) -> bool:
+        """In either direction."""
+        ratings = {1.0: self.branch.forward.capacity, -1.0: self.branch.backward.capacity}
+        return any(
+            end == ratings[sign] and math.isclose(mw, end - start, abs_tol=MW_TOLERANCE)
+            for mw, (_, sign, start, end, _) in zip(values[self.columns], self.pieces, strict=True)
+        )
+
     def circulating(self, values: Sequence[float]) -> float:
         """MW sent both ways at once."""
         each_way = {1.0: 0.0, -1.0: 0.0}
@@ -61,26 +72,34 @@ class Flow(NamedTuple):
         return min(each_way.values())
 
 
-def carry_flow(lp: Program, branch: Branch, overload_price: float | None, netted: bool) -> Flow:
+def carry_flow(
+    lp: Program, branch: Branch, overload_price: float | None, *, netted: bool, is_open: bool
+) -> Flow:
     """flow = forward segments - backward segments, and loss = each segment x its ratio.
 
     With an `overload_price`, flow may pass the capacity at that penalty. A lossless branch that is
-    `netted` needs only one column, of either sign.
+    `netted` needs only one column, of either sign. If the last segment `is_open`, it has no end,
+    and a row keeps the segments' sum <= the capacity.
     """
     name, first, pieces = branch.name, len(lp.cost), []
+    rating_rows = {}
     if netted and branch.is_lossless:
         least, most = -branch.backward.capacity, branch.forward.capacity
         column = lp.variable(labels.Derived("flow", (name,)), most, lower=least)
         pieces.append((column, 1.0, least, most, 0.0))
     for way, sign, curve in (("forward", 1.0, branch.forward), ("backward", -1.0, branch.backward)):
         if not (netted and branch.is_lossless):
-            for index, (start, end, ratio) in enumerate(curve.segments):
+            segments = curve.with_open_end() if is_open else curve.segments
+            for index, (start, end, ratio) in enumerate(segments):
                 column = lp.variable(labels.FlowSegment(name, way, index), end - start)
                 pieces.append((column, sign, start, end, ratio))
+            if is_open:
+                sent = total(piece[0] for piece in pieces[-len(segments) :])
+                rating_rows[sign] = lp.require(sent <= curve.capacity, "branch_rating", name, way)
         if overload_price is not None:
             column = lp.breach("branch_flow", name, overload_price, way)
             pieces.append((column, sign, curve.capacity, math.inf, curve.last_ratio))
-    return Flow(branch, pieces, slice(first, len(lp.cost)))
+    return Flow(branch, pieces, slice(first, len(lp.cost)), rating_rows)
 
 
 def confine(pieces: list[Piece], low: float, high: float) -> Bounds:

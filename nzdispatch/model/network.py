@@ -27,6 +27,7 @@ def lay_wires(market: Market) -> Wires:
         tuple(market.branches.values()),
         frozenset(market.reference_buses),
         market.penalties.branch_flow,
+        market.open_tranches,
     )
 
 
@@ -36,14 +37,20 @@ def _wires(
     branches: tuple[Branch, ...],
     references: frozenset[str],
     overload_price: float,
+    open_tranches: frozenset[str],
 ) -> Wires:
     lp, flows = Program(), {}
     arrivals: dict[str, dict[int, float]] = {bus: {} for bus in buses}
     lone_pole = sum(branch.reactance is None for branch in branches) == 1
     for branch in branches:
         is_ac = branch.reactance is not None
-        flow = carry_flow(lp, branch, overload_price if is_ac else None, netted=is_ac or lone_pole)
-        flows[branch.name] = flow
+        flow = flows[branch.name] = carry_flow(
+            lp,
+            branch,
+            overload_price if is_ac else None,
+            netted=is_ac or lone_pole,
+            is_open=branch.name in open_tranches,
+        )
         if branch.from_bus != branch.to_bus:
             for bus in branch.ends:
                 arriving = flow.arrival(at_to_end=bus == branch.to_bus).items()

@@ -19,7 +19,7 @@ import pulp
 
 from nzdispatch.errors import SolveError
 from nzdispatch.model.program import Matrix
-from nzdispatch.solve.lp import Limits, Solution, SolverMissingError, Stop, timed_out
+from nzdispatch.solve.lp import Limits, MipLimits, Solution, SolverMissingError, Stop, timed_out
 from nzdispatch.solve.tolerances import CBC_NOISE_MW
 
 _OPTIONS = ("-presolve", "off", "-dualTolerance", "1e-9", "-primalTolerance", "1e-8")
@@ -66,18 +66,23 @@ class Cbc:
     def load(self, matrix: Matrix) -> "CbcLp":
         return CbcLp(self, matrix)
 
-    def solve_mip(self, matrix: Matrix, binaries: range, seconds: float) -> Sequence[float] | Stop:
-        deadline = time.monotonic() + seconds
+    def solve_mip(
+        self, matrix: Matrix, binaries: range, limits: MipLimits
+    ) -> Sequence[float] | Stop:
+        deadline = time.monotonic() + limits.seconds
+        options = _MIP_OPTIONS + (() if limits.nodes is None else ("-maxNodes", str(limits.nodes)))
         for fallback in ((), _MIP_FALLBACK):
             try:
                 (self.folder / "mip.mps").write_text("\n".join(_mip_text(matrix, binaries)))
-                commands = ["-import", "mip.mps", *_MIP_OPTIONS, *fallback, "-branchAndCut"]
+                commands = ["-import", "mip.mps", *options, *fallback, "-branchAndCut"]
                 left = max(deadline - time.monotonic(), 0.0)
                 output = self.run([*commands, "-saveSolution", "mip.bin"], left)
                 if "Result - Optimal solution found" in output:
                     data = (self.folder / "mip.bin").read_bytes()
                     first = _HEADER.size + 16 * len(matrix.rows)
                     return array("d", data[first : first + 8 * len(matrix.cost)]).tolist()
+                if "Result - Stopped on node limit" in output:
+                    return Stop.CUT_OFF
             except _TimedOutError:
                 return Stop.CUT_OFF
             except OSError as error:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from nzdispatch.market.market import Market
 from nzdispatch.model.build import Model
 from nzdispatch.model.flows import Flow, physical_choice
 from nzdispatch.model.labels import ChoiceLabel
@@ -58,6 +59,12 @@ def options_holding(choice: Choice, values: Sequence[float]) -> list[Bounds]:
     return [option.bounds for option in choice.options if obeys(option.bounds, values)]
 
 
+def is_line(choice: Choice, market: Market) -> bool:
+    """Whether it keeps an AC line's losses physical, which vSPD too may give up on."""
+    is_branch = choice.name.rule == "physical_losses"
+    return is_branch and market.branches[str(choice.name.owner[0])].reactance is not None
+
+
 def unphysical(model: Model, values: Sequence[float], flows: Iterable[Flow]) -> Iterator[Choice]:
     """A choice for each branch that burns energy, as it pays to at a negative price."""
     market = model.market
@@ -65,6 +72,6 @@ def unphysical(model: Model, values: Sequence[float], flows: Iterable[Flow]) -> 
         if market.may_circulate(flow.branch):
             continue
         (sent, lost), in_order = flow.sent_and_lost(values), market.fills_in_order(flow.branch)
-        is_burning = lost and lost - flow.branch.loss(sent) > AT_BOUND
+        is_burning = lost and abs(lost - flow.branch.loss(sent)) > AT_BOUND
         if is_burning and (in_order or flow.circulating(values) > AT_BOUND):
             yield physical_choice(flow, in_order)

@@ -17,11 +17,9 @@ from nzdispatch.solve.lp import Solver
 from nzdispatch.solve.notes import notes_on
 from nzdispatch.solve.outcome import Outcome
 from nzdispatch.solve.prices import Prices, apply_price_rule, served_at
-from nzdispatch.solve.search import Loaded, Optimum
+from nzdispatch.solve.search import ClosedTrancheError, Loaded, Optimum
 from nzdispatch.solve.ties import preferred
 from nzdispatch.steps import step
-
-_MOST_TRANSFER_ROUNDS = 10
 
 
 class Clearing(NamedTuple):
@@ -33,6 +31,7 @@ class Clearing(NamedTuple):
     chosen: Optimum
     prices: Prices
     notes: list[str]
+    hit_time_limit: bool  # so it may come out otherwise on another run
 
     @property
     def market(self) -> Market:
@@ -61,9 +60,11 @@ def clear_market(
 ) -> Clearing:
     notes: list[str] = []
     been_short: set[str] = set()
+    hit_time_limit = False
     loops = market.shortfall_transfer.loops if market.shortfall_transfer else 1
     for loops_left in reversed(range(loops)):
-        loaded, optima = _least_cost(market, solver, likely_flow)
+        loaded, optima, was_timed_out = _least_cost(market, solver, likely_flow)
+        hit_time_limit |= was_timed_out
         model, market = loaded.model, loaded.model.market
         dispatches = [optimum.dispatch for optimum in optima]
         chosen = optima[preferred(model.program, dispatches) if optima[1:] else 0]
@@ -81,23 +82,40 @@ def clear_market(
     result = Outcome(loaded.model, chosen, prices).result(label, timing)
     with step("  audit"):
         audit(market, result)
-    notes += notes_on(market, result, prices.buses)
-    return Clearing(result, loaded, optima, chosen, prices, notes)
+    notes += notes_on(market, result, prices.buses, hit_time_limit)
+    return Clearing(result, loaded, optima, chosen, prices, notes, hit_time_limit)
 
 
-def _least_cost(
-    market: Market, solver: Solver, likely_flow: float | None = None
-) -> tuple[Loaded, list[Optimum]]:
-    with step("  model"):
-        loaded = Loaded(Model(market), solver, likely_flow)
-    try:
-        with step("  least cost and the tie rule"):
-            optima = least_cost(loaded)
-    except CirculationError:
-        return _least_cost(market._replace(has_circulation=True), solver)  # as vSPD does
+class _Solved(NamedTuple):
+    loaded: Loaded
+    optima: list[Optimum]
+    hit_time_limit: bool
+
+
+def _least_cost(market: Market, solver: Solver, likely_flow: float | None) -> _Solved:
+    hit_time_limit = False
+    while True:
+        with step("  model"):
+            loaded = Loaded(Model(market), solver, likely_flow)
+        try:
+            with step("  least cost and the tie rule"):
+                optima = least_cost(loaded)
+        except ClosedTrancheError as closed:
+            market = _with_open_tranches(market, closed.lines)
+        except CirculationError as error:  # vSPD too then gives the relaxed result
+            market, hit_time_limit = market._replace(has_circulation=True), error.hit_time_limit
+        else:
+            break
     if not optima:
         raise InfeasibleError(cause_of_infeasibility(market, solver))
-    return loaded, optima
+    return _Solved(loaded, optima, hit_time_limit)
+
+
+def _with_open_tranches(market: Market, lines: frozenset[str]) -> Market:
+    """If negative prices spread as the search goes on, all are opened, so that it restarts once."""
+    if market.open_tranches:
+        lines = frozenset(line.name for line in market.closed_lines())
+    return market._replace(open_tranches=market.open_tranches | lines)
 
 
 def _shortfalls(model: Model, optimum: Optimum) -> dict[str, float]:

@@ -12,7 +12,7 @@ import numpy as np
 from nzdispatch.errors import SolveError
 from nzdispatch.model.program import Matrix
 from nzdispatch.solve.basis import Basis, Entries, Factored, entries_of, like_basis
-from nzdispatch.solve.lp import Limits, Solution, Solver, Stop, timed_out
+from nzdispatch.solve.lp import Limits, MipLimits, Solution, Solver, Stop, timed_out
 from nzdispatch.solve.tolerances import LARGE_COLUMNS
 
 try:
@@ -58,6 +58,7 @@ _MIP_OPTIONS: dict[str, object] = {
     "mip_feasibility_tolerance": 1e-8,
 }
 _MIP_FALLBACK = {"threads": 0, "presolve": "off", "mip_feasibility_tolerance": 1e-6}
+_MIP_LIMITS = (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kIterationLimit)
 _STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 _SOLVES = count()
 
@@ -97,18 +98,21 @@ class Highs:
         if isinstance(other, Highs) and other._last is not None:
             self._last = other._last
 
-    def solve_mip(self, matrix: Matrix, binaries: range, seconds: float) -> Sequence[float] | Stop:
+    def solve_mip(
+        self, matrix: Matrix, binaries: range, limits: MipLimits
+    ) -> Sequence[float] | Stop:
         bounds = np.array(matrix.lower, float), np.array(matrix.upper, float)
-        deadline = time.monotonic() + seconds
+        deadline = time.monotonic() + limits.seconds
+        options = _MIP_OPTIONS | ({} if limits.nodes is None else {"mip_max_nodes": limits.nodes})
         for fallback in ({}, _MIP_FALLBACK):
             highs, left = highspy.Highs(), max(deadline - time.monotonic(), 0.0)
-            for option, value in (_MIP_OPTIONS | fallback | {"time_limit": left}).items():
+            for option, value in (options | fallback | {"time_limit": left}).items():
                 highs.setOptionValue(option, value)
             _pass_model(highs, matrix, *bounds, binaries)
             highs.run()
             if (status := highs.getModelStatus()) == _STATUS.kOptimal:
                 return list(highs.getSolution().col_value)
-            if status == _STATUS.kTimeLimit:
+            if status in _MIP_LIMITS:
                 return Stop.CUT_OFF
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
             return Stop.INFEASIBLE

@@ -30,7 +30,8 @@ def _fixed_flow_cause(market: Market) -> list[str]:
 
 def _imbalances(market: Market, solver: Solver) -> list[str]:
     """Solves for the least imbalance, with every other cost set aside."""
-    model = Model(market._replace(penalties=market.penalties._replace(bus_balance=1.0)))
+    penalties = market.penalties._replace(bus_balance=1.0)
+    model = Model(market._replace(penalties=penalties, physical_ac_losses=True))
     imbalances = {
         column: label
         for column, label in enumerate(model.program.labels)

@@ -1,5 +1,6 @@
-"""Finds the least cost: by our own search where it wins, and else by the solver's MIP."""
+"""Finds the least cost: by our own search while that is working, and else by the solver's MIP."""
 
+import math
 import time
 from collections.abc import Sequence
 
@@ -7,49 +8,104 @@ from nzdispatch.errors import SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.model.build import LINK_CHOICE
 from nzdispatch.model.program import Choice
-from nzdispatch.solve.choices import Node, held, whole
-from nzdispatch.solve.lp import Stop, circulation_time_limit, time_limit, timed_out
+from nzdispatch.solve.choices import Node, held, is_line, whole
+from nzdispatch.solve.lp import MipLimits, Stop, circulation_effort, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
-from nzdispatch.solve.search import Loaded, Optimum, Search
+from nzdispatch.solve.patience import Patience
+from nzdispatch.solve.search import Found, Loaded, Optimum, Search
 from nzdispatch.solve.ties import preference
 from nzdispatch.solve.tolerances import COST_ROW_SLACK, cost_tolerance
-from nzdispatch.steps import step
+from nzdispatch.steps import LOG, step
 
 _MOST_NEAR_TIES = 10  # sets of choices that the MIP takes for ties, and the LP finds dearer
 
+# The setbacks that take about as long as the solver's MIP would.
+_SETBACKS_IF_SMALL = 12
+_SETBACKS_IF_LARGE = 400
+
+# The work that may go on removing circulating flows, for each unit of `circulation_effort`. It is
+# counted, not timed, so that a busy machine gives the same result.
+_LINE_SPLITS = 25
+_MIP_COLUMN_NODES = 2_000_000
+# A MIP's first node can take as long as this many others, and no count limits it.
+_FEWEST_MIP_NODES = 3000
+
 
 class CirculationError(SolveError):
-    """Circulating flows could not be removed within the time limit."""
+    """The search to remove circulating flows gave up."""
+
+    def __init__(self, *, hit_time_limit: bool) -> None:
+        super().__init__("circulating flows could not be removed")
+        self.hit_time_limit = hit_time_limit
+
+
+class _MipTimedOutError(SolveError):
+    pass
 
 
 def least_cost(loaded: Loaded) -> list[Optimum]:
-    """Each way of making the choices that gives the least cost. Empty if none is feasible."""
-    optima, unsettled = Search(loaded).run()
+    """Each way of making the choices that gives the least cost. Empty if none is feasible.
+
+    The first search splits no broken choice, and nearly always needs to split none. The others
+    start afresh, so that how far they get does not depend on the period that was solved before.
+    """
+    first = Search(loaded, likely_flow=loaded.likely_flow)
+    if not (found := first.run()).unsettled:
+        return found.optima
+    patience = _patience(_SETBACKS_IF_LARGE if loaded.is_large else _SETBACKS_IF_SMALL)
+    if not (found := first.again(patience).run()).unsettled:
+        return found.optima
+    hit_time_limit = patience.hit_deadline
+    try:
+        return _by_mip(loaded, found.unsettled)
+    except SolveError as error:
+        LOG.info("  the solver's MIP gave no answer: %s", error)
+        hit_time_limit |= isinstance(error, _MipTimedOutError)
+    if patience.setbacks < 0:  # nothing else stopped it, so it may yet succeed
+        patience = _patience(math.inf)
+        found = first.again(patience).run()
+    return _optima_or_error(loaded, found, hit_time_limit or patience.hit_deadline)
+
+
+def _patience(setbacks: float) -> Patience:
+    line_work, deadline = _LINE_SPLITS * circulation_effort(), time.monotonic() + time_limit()
+    return Patience(setbacks=setbacks, line_work=line_work, deadline=deadline)
+
+
+def _optima_or_error(loaded: Loaded, found: Found, hit_time_limit: bool) -> list[Optimum]:
+    if not found.unsettled:
+        return found.optima
+    if any(is_line(choice, loaded.model.market) for choice in found.unsettled):
+        raise CirculationError(hit_time_limit=hit_time_limit)
+    raise SolveError(timed_out("the search among discrete choices", time_limit()))
+
+
+def _by_mip(loaded: Loaded, unsettled: Sequence[Choice]) -> list[Optimum]:
+    deadline = time.monotonic() + time_limit()
     choices = {choice.name: choice for choice in loaded.model.choices}
-    start = time.monotonic()
+    optima: list[Optimum] = []
     while unsettled:  # each round adds the branches that the last one left unphysical
         choices |= {choice.name: choice for choice in unsettled}
         ordered = [choices[name] for name in sorted(choices)]
         with step("  MIP of %d choices", len(ordered)):
-            made = _Choosing(loaded, ordered, start).run()
+            made = _Choosing(loaded, ordered, deadline).run()
         if made is None:
             return []
-        optima, unsettled = Search(loaded, made).run()
+        optima, unsettled = Search(loaded, made=made).run()
     return optima
 
 
 class _Choosing:
-    def __init__(self, loaded: Loaded, choices: Sequence[Choice], start: float) -> None:
-        self._loaded, self._choices = loaded, choices
+    def __init__(self, loaded: Loaded, choices: Sequence[Choice], deadline: float) -> None:
+        self._loaded, self._choices, self._deadline = loaded, choices, deadline
         market = loaded.model.market
+        self._nodes = None
+        if any(is_line(choice, market) for choice in choices):
+            self._nodes = int(_MIP_COLUMN_NODES * circulation_effort() / len(loaded.matrix.cost))
+            if self._nodes < _FEWEST_MIP_NODES:
+                raise SolveError("it would take more work than is allowed")
         options = [whole(choice).bounds for choice in choices]
         self._mip = Mip(loaded.matrix, loaded.limits, options, _most_mw(market))
-        self._has_lines = any(
-            market.branches[str(choice.name.owner[0])].reactance is not None
-            for choice in choices
-            if choice.name.rule == "physical_losses"
-        )
-        self._deadline = start + (circulation_time_limit() if self._has_lines else time_limit())
 
     def run(self) -> Node | None:
         """The least cost first. Then, of the choices that give it, those that the tie rule takes.
@@ -57,38 +113,35 @@ class _Choosing:
         The link is left out of what is returned: the search finds each of its ranges that ties.
         """
         cost = {column: price for column, price in enumerate(self._loaded.matrix.cost) if price}
-        best, least = None, float("inf")
         for _ in range(_MOST_NEAR_TIES):  # a binary within its tolerance can hide an infeasibility
-            if (picks := self._solve(cost)) is None:
+            if (picks := self._solve(cost)) is Stop.CUT_OFF:
+                if time.monotonic() >= self._deadline:
+                    raise _MipTimedOutError("it timed out")
+                raise SolveError("it reached its limit of nodes")
+            if isinstance(picks, Stop):
                 return None
-            if (found := self._cost_of(picks)) is not None:
-                best, least = picks, found
-                break
+            if (least := self._cost_of(picks)) is not None:
+                node = self._node(self._preferred(cost, least) or picks)
+                return {name: span for name, span in node.items() if name != LINK_CHOICE}
             self._mip.rule_out(picks)
-        if best is None:
-            raise SolveError("the solver's MIP gave no usable answer. Try the other solver")
-        node = self._node(self._preferred(cost, least) or best)
-        return {name: span for name, span in node.items() if name != LINK_CHOICE}
+        raise SolveError("each of its answers was infeasible")
 
     def _preferred(self, cost: dict[int, float], least: float) -> list[int] | None:
         most = least + cost_tolerance(least)
         self._mip.require(cost, most + COST_ROW_SLACK * max(abs(least), 1e3))
         weights = preference(self._loaded.model.program, self._choices, self._mip.binaries)
         for _ in range(_MOST_NEAR_TIES):
-            if (picks := self._solve(weights)) is None:
+            if isinstance(picks := self._solve(weights), Stop):
                 return None
             if (found := self._cost_of(picks)) is not None and found <= most:
                 return picks
             self._mip.rule_out(picks)
         return None
 
-    def _solve(self, cost: dict[int, float]) -> list[int] | None:
-        seconds = self._deadline - time.monotonic()
-        picks = self._mip.solve(cost, self._loaded.solver, seconds) if seconds > 0 else Stop.CUT_OFF
-        if picks is Stop.CUT_OFF:
-            kind = CirculationError if self._has_lines else SolveError
-            raise kind(timed_out("the search among discrete choices", time_limit()))
-        return None if isinstance(picks, Stop) else picks
+    def _solve(self, cost: dict[int, float]) -> list[int] | Stop:
+        if (seconds := self._deadline - time.monotonic()) <= 0:
+            return Stop.CUT_OFF
+        return self._mip.solve(cost, self._loaded.solver, MipLimits(seconds, self._nodes))
 
     def _node(self, picks: Sequence[int]) -> Node:
         pairs = zip(self._choices, picks, strict=True)

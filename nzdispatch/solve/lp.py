@@ -11,7 +11,7 @@ from nzdispatch.model.program import Matrix
 
 _TIME_LIMIT_VARIABLE = "NZDISPATCH_TIME_LIMIT"
 _DEFAULT_SECONDS = 300.0
-_CIRCULATION_SECONDS = 10.0
+_CIRCULATION_EFFORT = 10.0
 
 
 class SolverMissingError(SolveError):
@@ -38,6 +38,11 @@ class Limits(NamedTuple):
     upper: Sequence[float]
 
 
+class MipLimits(NamedTuple):
+    seconds: float
+    nodes: int | None = None  # of its branch and bound
+
+
 class Lp(Protocol):
     """One matrix in a solver, to be solved under changing bounds."""
 
@@ -57,8 +62,10 @@ class Lp(Protocol):
 class Solver(Protocol):
     def load(self, matrix: Matrix) -> Lp: ...
 
-    def solve_mip(self, matrix: Matrix, binaries: range, seconds: float) -> Sequence[float] | Stop:
-        """The columns of a proved optimum, or CUT_OFF if the time runs out first."""
+    def solve_mip(
+        self, matrix: Matrix, binaries: range, limits: MipLimits
+    ) -> Sequence[float] | Stop:
+        """The columns of a proved optimum, or CUT_OFF if it reaches a limit first."""
 
     def follow(self, other: "Solver") -> None:
         """Starts the next market from where `other` left off, if it can. It changes only speed."""
@@ -71,9 +78,12 @@ def unequal_weight(number: int) -> float:
     return 1 + math.sqrt(number + math.pi) * 100 % 1
 
 
-def circulation_time_limit() -> float:
-    """The seconds for removing circulating flows. A result does not hang on it, so it is short."""
-    return time_limit(_CIRCULATION_SECONDS)
+def circulation_effort() -> float:
+    """How much work may go on removing circulating flows. A unit takes well under a second.
+
+    A period has a result without it, so it is small. It grows with a time limit that a user sets.
+    """
+    return time_limit(_CIRCULATION_EFFORT)
 
 
 def time_limit(default: float = _DEFAULT_SECONDS) -> float:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from nzdispatch.errors import SolveError
 from nzdispatch.model.program import Bounds, Matrix
 from nzdispatch.solve.choices import obeys, within
-from nzdispatch.solve.lp import Limits, Solution, Stop, time_limit, timed_out
+from nzdispatch.solve.lp import Limits, MipLimits, Solution, Stop, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.search import Loaded, Optimum
 from nzdispatch.solve.tolerances import AT_BOUND, NOISE, SAME_DUAL
@@ -69,7 +69,7 @@ class Margin(NamedTuple):
     def _best_sides(self, push: Push, limits: Limits) -> Limits | None:
         matrix = self.loaded.matrix
         mip = Mip(matrix, limits, self.edges, _MOST_MOVED * max(sum(map(abs, push.values())), 1.0))
-        picks = mip.solve(dict(enumerate(matrix.cost)), self.loaded.solver, time_limit())
+        picks = mip.solve(dict(enumerate(matrix.cost)), self.loaded.solver, MipLimits(time_limit()))
         if picks is Stop.CUT_OFF:
             raise SolveError(timed_out("pricing", time_limit()))
         if isinstance(picks, Stop):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate
 
 from nzdispatch.model.program import Bounds, Matrix
-from nzdispatch.solve.lp import Limits, Solver, Stop
+from nzdispatch.solve.lp import Limits, MipLimits, Solver, Stop
 
 _Row = tuple[Mapping[int, float], float, float]  # its weights, and its lower and upper limits
 
@@ -36,7 +36,9 @@ class Mip:
         picked = {binaries[pick]: 1.0 for binaries, pick in zip(self.binaries, picks, strict=True)}
         self.require(picked, len(picked) - 1)
 
-    def solve(self, cost: Mapping[int, float], solver: Solver, seconds: float) -> list[int] | Stop:
+    def solve(
+        self, cost: Mapping[int, float], solver: Solver, limits: MipLimits
+    ) -> list[int] | Stop:
         """The option picked of each choice, at the least `cost`."""
         columns, count = len(self._matrix.cost), self._binary_count
         lower, upper = self._limits
@@ -46,7 +48,7 @@ class Mip:
             [*upper[:columns], *[1.0] * count, *upper[columns:], *(row[2] for row in self._rows)],
             [*self._matrix.rows, *(row[0] for row in self._rows)],
         )
-        values = solver.solve_mip(matrix, range(columns, columns + count), seconds)
+        values = solver.solve_mip(matrix, range(columns, columns + count), limits)
         if isinstance(values, Stop):
             return values
         return [max(binaries, key=values.__getitem__) - binaries[0] for binaries in self.binaries]

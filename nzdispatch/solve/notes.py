@@ -11,15 +11,15 @@ _MOST_NAMED = 3
 
 
 def notes_on(
-    market: Market, result: PeriodResult, bus_prices: Mapping[str, float]
+    market: Market, result: PeriodResult, bus_prices: Mapping[str, float], hit_time_limit: bool
 ) -> Iterator[str]:
     """Only a bus with next to no price, or a negative one, can draw more than the physical loss."""
     if result.breaches or min(bus_prices.values(), default=0.0) < CHEAP_PRICE:
-        yield from _excess_losses(market, result)
+        yield from _excess_losses(market, result, hit_time_limit)
     yield from _shed_interruptible_load(market, result)
 
 
-def _excess_losses(market: Market, result: PeriodResult) -> Iterator[str]:
+def _excess_losses(market: Market, result: PeriodResult, hit_time_limit: bool) -> Iterator[str]:
     excess = {
         name: cleared.loss - branch.fixed_loss - branch.loss(cleared.flow)
         for name, cleared in (result.branches or {}).items()
@@ -37,10 +37,12 @@ def _excess_losses(market: Market, result: PeriodResult) -> Iterator[str]:
         return
     largest = sorted(names, key=lambda name: -excess[name])[:_MOST_NAMED]
     where = ", ".join(f"{name} ({excess[name]:,.1f} MW)" for name in largest)
+    limit = "the time limit" if hit_time_limit else "the limit on that search"
     yield (
-        f"circulating flows could not be removed within the time limit, so this is the relaxed "
+        f"circulating flows could not be removed within {limit}, so this is the relaxed "
         f"result, as in vSPD. They burn {total:,.1f} MW on {len(names)} branches, most on {where}. "
-        "The usual cause is demand below what ramp rates make plant generate. To try for longer, "
+        "The usual cause is plant that ramp rates keep running, with too little demand or line "
+        "capacity to take its energy. To try for longer, "
         "set NZDISPATCH_TIME_LIMIT"
     )
 

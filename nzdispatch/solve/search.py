@@ -15,9 +15,20 @@ from nzdispatch.errors import SolveError
 from nzdispatch.model.build import LINK_CHOICE, Model
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.program import Bounds, Choice, evaluate
-from nzdispatch.solve.choices import Node, Span, held, options_holding, unphysical, whole, within
+from nzdispatch.solve.choices import (
+    Node,
+    Span,
+    held,
+    is_line,
+    obeys,
+    options_holding,
+    unphysical,
+    whole,
+    within,
+)
 from nzdispatch.solve.face import Face
 from nzdispatch.solve.lp import Limits, Solution, Solver, Stop
+from nzdispatch.solve.patience import Patience
 from nzdispatch.solve.ties import settle_ties
 from nzdispatch.solve.tolerances import (
     AT_BOUND,
@@ -34,9 +45,20 @@ from nzdispatch.steps import step
 _MOST_ALWAYS_BRANCHED = 6
 # An idle battery ties with itself, so each doubles the optima. Only a small market affords that.
 _MOST_BATTERIES_ALWAYS_BRANCHED = 3
-_MOST_BROKEN_AT_ONCE = 5  # each can double the search, so more are left to the solver's MIP
-_MOST_SPLITS = 40  # on broken choices
-_COLUMNS_TO_SPLIT = 160_000  # in all, which gives a real case ten splits
+# With more flows than this that are paid to burn, a node is split before the tie rule is applied.
+_MOST_BURNING_FOR_TIE_RULE = 5
+# Flows cost nothing between buses at a price of zero, which makes the tie rule slow. This many such
+# buses add the work of one ordinary split.
+_FREE_BUSES_TO_A_SPLIT = 10
+
+_NodeKey = frozenset[tuple[ChoiceLabel, range]]
+
+
+class ClosedTrancheError(Exception):
+    """At a negative price, these lines need their last loss tranche open. Build the model again."""
+
+    def __init__(self, lines: Iterable[str]) -> None:
+        self.lines = frozenset(lines)
 
 
 class Optimum(NamedTuple):
@@ -64,6 +86,9 @@ class Loaded:
         self.matrix = model.program.matrix()
         self.limits = Limits(self.matrix.lower, self.matrix.upper)
         self.lp = solver.load(self.matrix)
+        self.is_large = len(self.matrix.cost) >= LARGE_COLUMNS
+        self._closed_lines = model.market.closed_lines()
+        self._closed_and_gaining = [line for line in self._closed_lines if line.gains_energy]
 
     def solve(
         self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
@@ -79,24 +104,52 @@ class Loaded:
         """The columns, after the tie rule."""
         return settle_ties(self.model, Face(self.solver, self.lp, self.matrix, limits, solution))
 
+    def buses_below(self, price: float, solution: Solution) -> set[str]:
+        first_row, duals = len(self.matrix.cost), solution.duals
+        return {bus for bus, row in self.model.balances.items() if duals[first_row + row] < price}
+
+    def require_open_tranches(self, solution: Solution) -> None:
+        """A closed tranche changes the optimum only where it is full, at a negative price."""
+        negative = self.buses_below(NEGATIVE_PRICE, solution)
+        near = [
+            line.name
+            for line in (self._closed_lines if negative else self._closed_and_gaining)
+            if line.gains_energy or not negative.isdisjoint(line.ends)
+        ]
+        if any(self.model.flows[name].fills_last_tranche(solution.values) for name in near):
+            raise ClosedTrancheError(near)
+
     def limits_of(self, node: Node) -> Limits | None:
         return within(self.limits, (span.bounds for span in node.values()))
 
 
 class Search:
-    def __init__(self, loaded: Loaded, made: Node | None = None) -> None:
-        """`made` has choices that the solver's MIP has made. Only the link is then searched."""
+    def __init__(
+        self,
+        loaded: Loaded,
+        *,
+        likely_flow: float | None = None,
+        patience: Patience | None = None,
+        made: Node | None = None,
+    ) -> None:
+        """Without `patience`, no broken choice is split. `made` has those that a MIP has made."""
         self._loaded, self._model, self._made = loaded, loaded.model, made or {}
+        self._likely_flow, self._patience = likely_flow, patience
         open_choices = [choice for choice in self._model.choices if choice.name not in self._made]
-        self._always = _always_branched(open_choices, len(loaded.matrix.cost))
+        self._always = _always_branched(open_choices, loaded.is_large)
         self._lazy = [choice for choice in open_choices if choice.name not in self._always]
-        self._is_large = len(loaded.matrix.cost) >= LARGE_COLUMNS
         self._found: list[Optimum] = []
         self._broken: dict[ChoiceLabel, Choice] = {}
+        self._has_lines = False
         self._best = self._given_up_at = math.inf
-        self._splits_left = (
-            0 if made else min(_MOST_SPLITS, _COLUMNS_TO_SPLIT // len(loaded.matrix.cost))
-        )
+        self._cheapest_flow: float | None = None  # in the cheapest range that was given up on
+        self._settled: dict[_NodeKey, Sequence[float]] = {}
+
+    def again(self, patience: Patience) -> "Search":
+        """A search that starts in the cheapest range that this one gave up on."""
+        search = Search(self._loaded, likely_flow=self._cheapest_flow, patience=patience)
+        search._settled = self._settled
+        return search
 
     @property
     def _tie(self) -> float:
@@ -106,61 +159,120 @@ class Search:
         """Each way of making the choices that gives the least cost."""
         root = {name: whole(choice) for name, choice in self._always.items()} | dict(self._made)
         waiting: list[tuple[Node, Solution | None]] = [(node, None) for node in self._first(root)]
-        while waiting:
+        while waiting and self._given_up_at > -math.inf:
             waiting += self._explore(*waiting.pop())
-        if self._given_up_at < self._best - self._tie:
+        if self._given_up_at < self._best - self._tie or self._may_hide_a_tie():
             return Found([], list(self._broken.values()))
         found = [tied for tied in self._found if tied.solution.cost <= self._best + self._tie]
-        found.sort(key=lambda optimum: [span.options[0] for span in optimum.node.values()])
+        found.sort(key=self._options_taken)
         return Found([self._for_pricing(optimum) for optimum in found], [])
+
+    def _may_hide_a_tie(self) -> bool:
+        """A node that was left unsplit at the least cost may hold what the tie rule prefers."""
+        return not self._made and self._given_up_at <= self._best + self._tie and bool(self._broken)
+
+    def _options_taken(self, optimum: Optimum) -> list[int]:
+        """The tie rule's last step takes the later option, of the choices in their order."""
+        node, dispatch = optimum.node, optimum.dispatch
+        spans = [node.get(choice.name, whole(choice)) for choice in self._model.choices]
+        flows = [node[name] for name in sorted(node) if name.rule == "physical_losses"]
+        return [
+            max(
+                (n for n in options if obeys(choice.options[n].bounds, dispatch)),
+                default=options[0],
+            )
+            for choice, options in (*spans, *flows)
+        ]
 
     def _first(self, root: Node) -> list[Node]:
         """A large market skips the relaxation of the whole link, and tries the likely range."""
-        flow, span = self._loaded.likely_flow, root.get(LINK_CHOICE)
-        if flow is None or span is None or not self._is_large or self._made:
+        flow, span = self._likely_flow, root.get(LINK_CHOICE)
+        if flow is None or span is None or not self._loaded.is_large:
             return [root]
         return [{**root, LINK_CHOICE: part} for part in _split(span, flow)]
 
     def _explore(self, node: Node, parent: Solution | None) -> list[tuple[Node, Solution | None]]:
         """Solves a node, and returns the nodes that it splits into, the most promising last."""
-        limits = self._loaded.limits_of(node)
-        if limits is None or (parent and self._is_not_worth_solving(node, limits, parent)):
+        if (solved := self._solve(node, parent)) is None:
             return []
-        cutoff = min(self._best, self._given_up_at)  # a dearer node cannot spare us the MIP
-        best = min(self._found, key=lambda found: found.solution.cost, default=None)
-        start = parent or (best.solution if best else None)
-        if (solution := self._loaded.solve(limits, start, cutoff + cost_tolerance(cutoff))) is None:
-            return []
+        limits, solution = solved
         values = solution.values
         span = next((node[name] for name in self._always if len(node[name].options) > 1), None)
         if span is None:
-            broken = self._paid_to_burn(solution, node)
-            # The tie rule is slow in a deep surplus, and cannot mend these flows.
-            if len(broken) <= (0 if self._model.market.has_circulation else _MOST_BROKEN_AT_ONCE):
-                values = self._loaded.settled(limits, solution)
-                broken = self._broken_by(values, solution, node)
+            values, broken = self._checked(node, limits, solution)
             if not broken:
                 self._found.append(Optimum(node, limits, solution, values))
                 self._best = min(self._best, solution.cost)
                 return []
-            self._broken |= {span.choice.name: span.choice for span in broken}
-            if not self._may_split(broken):  # harmless, if another node proves cheaper
-                self._given_up_at = min(self._given_up_at, solution.cost)
+            if not self._may_split(broken, node, solution, parent):
                 return []
             span = broken[0]
+        elif self._patience and not self._loaded.is_large:  # so each solver takes the same path
+            values = self._loaded.settled(limits, solution)
         parts = _split(span, evaluate(span.choice.position, values))
         return [({**node, part.choice.name: part}, solution) for part in parts]
 
+    def _solve(self, node: Node, parent: Solution | None) -> tuple[Limits, Solution] | None:
+        limits = self._loaded.limits_of(node)
+        if limits is None or (parent and self._is_not_worth_solving(node, limits, parent)):
+            return None
+        cutoff = min(self._best, self._given_up_at)  # a dearer node cannot settle the search
+        best = min(self._found, key=lambda found: found.solution.cost, default=None)
+        start = parent or (best.solution if best else None)
+        if (solution := self._loaded.solve(limits, start, cutoff + cost_tolerance(cutoff))) is None:
+            return None
+        self._loaded.require_open_tranches(solution)
+        return limits, solution
+
+    def _checked(
+        self, node: Node, limits: Limits, solution: Solution
+    ) -> tuple[Sequence[float], list[Span]]:
+        """The dispatch, and the choices that it breaks."""
+        burning = self._paid_to_burn(solution, node)
+        # The tie rule is slow in a deep surplus, and cannot mend these flows.
+        if len(burning) > (0 if self._model.market.has_circulation else _MOST_BURNING_FOR_TIE_RULE):
+            return solution.values, burning
+        key = frozenset((name, span.options) for name, span in node.items())
+        values = self._settled.get(key) or self._loaded.settled(limits, solution)
+        if self._patience is None:  # kept for a second search, because it can take seconds
+            self._settled[key] = values
+        return values, self._broken_by(values, solution, node)
+
+    def _may_split(
+        self, broken: list[Span], node: Node, solution: Solution, parent: Solution | None
+    ) -> bool:
+        self._broken |= {span.choice.name: span.choice for span in broken}
+        if self._patience is None:  # harmless, if another node proves cheaper
+            if solution.cost < self._given_up_at:
+                self._given_up_at, self._cheapest_flow = solution.cost, _link_flow(node)
+            return False
+        self._has_lines |= any(is_line(span.choice, self._model.market) for span in broken)
+        bound_rose = parent is None or solution.cost > parent.cost + cost_tolerance(parent.cost)
+        free = self._loaded.buses_below(-NEGATIVE_PRICE, solution)
+        free -= self._loaded.buses_below(NEGATIVE_PRICE, solution)
+        work = 1 + len(free) / _FREE_BUSES_TO_A_SPLIT
+        if self._patience.allows_split(
+            broken, work=work, has_lines=self._has_lines, bound_rose=bound_rose
+        ):
+            return True
+        self._given_up_at = -math.inf
+        return False
+
     def _is_not_worth_solving(self, node: Node, limits: Limits, parent: Solution) -> bool:
-        """Another way of mending a broken choice that can only tie matters just where it holds
-        the dispatch already found: then the edge between the two is no limit on the prices."""
+        """Prunes a node whose bound ties the incumbent, unless it contains the incumbent, which
+        pricing needs; or unless it differs in the link's range or a discrete block, which the tie
+        rule needs."""
         if abs(parent.cost - self._best) > self._tie:
             return parent.cost > self._best
+        compared = [name for name in node if name in self._always or name.rule == "discrete_bid"]
         alike = [
             found
             for found in self._found
             if found.solution.cost <= self._best + self._tie
-            and all(found.node[name].options == node[name].options for name in self._always)
+            and all(
+                name in found.node and found.node[name].options == node[name].options
+                for name in compared
+            )
         ]
         bounded = zip(alike[-1].dispatch, *limits, strict=False) if alike else ()
         return any(not low - AT_BOUND <= mw <= high + AT_BOUND for mw, low, high in bounded)
@@ -168,31 +280,23 @@ class Search:
     def _broken_by(self, values: Sequence[float], solution: Solution, node: Node) -> list[Span]:
         """A line's losses cost something, and so are physical, while both its ends have a price."""
         choices = [choice for choice in self._lazy if not options_holding(choice, values)]
-        free = self._buses_below(CHEAP_PRICE, solution)
+        free = self._loaded.buses_below(CHEAP_PRICE, solution)
         flows = [
             flow
             for flow in self._model.flows.values()
             if flow.branch.reactance is None
             or flow.branch.from_bus == flow.branch.to_bus
+            or flow.branch.gains_energy
             or not free.isdisjoint(flow.branch.ends)
         ]
         return _still_open([*choices, *unphysical(self._model, values, flows)], node)
 
     def _paid_to_burn(self, solution: Solution, node: Node) -> list[Span]:
         """The unphysical flows between buses at a negative price, which every tie has too."""
-        if not (negative := self._buses_below(NEGATIVE_PRICE, solution)):
+        if not (negative := self._loaded.buses_below(NEGATIVE_PRICE, solution)):
             return []
         flows = [f for f in self._model.flows.values() if negative.issuperset(f.branch.ends)]
         return _still_open(unphysical(self._model, solution.values, flows), node)
-
-    def _buses_below(self, price: float, solution: Solution) -> set[str]:
-        first_row, duals = len(self._loaded.matrix.cost), solution.duals
-        return {bus for bus, row in self._model.balances.items() if duals[first_row + row] < price}
-
-    def _may_split(self, broken: list[Span]) -> bool:
-        self._splits_left -= 1
-        is_knapsack = any(span.choice.name.rule == "discrete_bid" for span in broken)
-        return self._splits_left >= 0 and len(broken) <= _MOST_BROKEN_AT_ONCE and not is_knapsack
 
     def _for_pricing(self, optimum: Optimum) -> Optimum:
         """Choices that were not searched are held where the dispatch puts them."""
@@ -210,17 +314,25 @@ class Search:
         return optimum._replace(limits=limits, held_for_pricing=kept)
 
 
+def _link_flow(node: Node) -> float | None:
+    """The middle of the one range that the node leaves open."""
+    if (span := node.get(LINK_CHOICE)) is None:
+        return None
+    option = span.choice.options[span.options[0]]
+    return (option.low + option.high) / 2
+
+
 def _still_open(choices: Iterable[Choice], node: Node) -> list[Span]:
     spans = (node.get(choice.name, whole(choice)) for choice in choices)
     return [span for span in spans if len(span.options) > 1]
 
 
-def _always_branched(choices: Sequence[Choice], columns: int) -> dict[ChoiceLabel, Choice]:
+def _always_branched(choices: Sequence[Choice], is_large: bool) -> dict[ChoiceLabel, Choice]:
     counts = Counter(choice.name.rule for choice in choices)
     rules = {"hvdc"}
     if counts["discrete_bid"] <= _MOST_ALWAYS_BRANCHED:
         rules.add("discrete_bid")
-    if counts["battery"] <= _MOST_BATTERIES_ALWAYS_BRANCHED and columns < LARGE_COLUMNS:
+    if counts["battery"] <= _MOST_BATTERIES_ALWAYS_BRANCHED and not is_large:
         rules.add("battery")
     return {choice.name: choice for choice in choices if choice.name.rule in rules}
 

@@ -57,12 +57,15 @@ def _duals(prices: Prices, limits: Sequence[_Limit]) -> Sequence[float]:
 
 
 def _binding_branches(model: Model, result: PeriodResult) -> Iterator[tuple[str, _Limit]]:
-    """A capacity is the far bound of the last segment that the flow fills."""
+    """A capacity is the far bound of the last segment that the flow fills, or has its own row."""
     for name, branch in (result.branches or {}).items():
         if branch.binding:
             flow, way = model.flows[name], 1.0 if branch.flow > 0 else -1.0
             if flow.is_netted:
                 yield name, _Limit(flow.pieces[0][0].index, way, way)
+                continue
+            if flow.rating_rows:
+                yield name, _Limit(len(model.program.cost) + flow.rating_rows[way], 1.0)
                 continue
             ends = ((end, c) for c, sign, _, end, _ in flow.pieces if sign == way)
             if segments := [column for end, column in ends if end < float("inf")]:

@@ -148,7 +148,7 @@ class Session(ExitStack):
             solver=solver,
             warnings=[Place(period.file).problem(note, where) for note in clearing.notes],
             probed=probed,
-            hit_time_limit=clearing.market.has_circulation,
+            hit_time_limit=clearing.hit_time_limit,
         )
         return _Solved(market, period.label, done)
 

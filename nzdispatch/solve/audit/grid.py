@@ -70,11 +70,14 @@ def _unphysical_loss(checks: Checks, branch: Branch, reported: float) -> None:
     least = most = branch.loss(flow)
     if checks.market.may_circulate(branch):
         overload = checks.breach("branch_flow", branch.name)
-        most = sum(
-            curve.loss(curve.capacity + overload) for curve in (branch.forward, branch.backward)
-        )
+        curves = branch.forward, branch.backward
+        if checks.market.fills_in_order(branch):
+            most = sum(curve.loss(curve.capacity + overload) for curve in curves)
+        else:
+            most = sum(curve.last_ratio * (curve.capacity + overload) for curve in curves)
     elif not checks.market.fills_in_order(branch):
         most = abs(flow) * (branch.forward if flow > 0 else branch.backward).last_ratio
+    least, most = sorted((least, most))  # a negative resistance turns them round
     checks.equal(reported, min(max(reported, least), most), branch.name, "loss")
 
 

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from nzdispatch._version import __version__
 from nzdispatch.errors import Place, Problem
 from nzdispatch.loading.loader import Input
-from nzdispatch.solve.lp import circulation_time_limit, time_limit
+from nzdispatch.solve.lp import circulation_effort, time_limit
 from nzdispatch.storage import PARTIAL_SUFFIX, atomic_stream
 from nzdispatch.studies.ledger.breaches import Broken
 from nzdispatch.studies.ledger.metered import Metered, Meters, Party
@@ -42,7 +42,7 @@ class StoreKey(NamedTuple):
 
 def store_key(opened: Input, side: str, counted: Sequence[str], solver: str) -> StoreKey:
     """Make it once the side's plan is made, when every file that it needs has been read."""
-    limits = time_limit(), circulation_time_limit()
+    limits = time_limit(), circulation_effort()
     digest = opened.digest(side == CHANGED, FORMAT, counted, solver, limits, _solver_versions())
     files = [str(path) for path in (opened.path, *opened.files_read(side == CHANGED))]
     return StoreKey(opened.path, side, digest, files)

@@ -1,0 +1,40 @@
+"""When our own search should stop splitting the choices that a relaxed solution breaks."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from nzdispatch.model.labels import ChoiceLabel
+from nzdispatch.solve.choices import Span
+
+
+@dataclass(kw_only=True)
+class Patience:
+    """A search that is working splits each broken choice once, and each split raises its bound.
+
+    So a split that comes back to a choice, or that follows one which raised nothing, is a setback.
+    Setbacks are the evidence that the tree is doubling instead of closing.
+    """
+
+    setbacks: float = math.inf
+    line_work: float = math.inf  # in ordinary splits, once an AC line is among the broken choices
+    deadline: float = math.inf  # on the monotonic clock
+    hit_deadline: bool = False  # the clock stopped it, where nothing else would have
+    _work_done: float = 0.0
+    _split_before: set[ChoiceLabel] = field(default_factory=set)
+
+    def allows_split(
+        self, broken: Sequence[Span], *, work: float, has_lines: bool, bound_rose: bool
+    ) -> bool:
+        """The first of `broken` is to be split now. Each of the others will take as much `work`."""
+        name = broken[0].choice.name
+        if name in self._split_before or not bound_rose:
+            self.setbacks -= 1
+        self._split_before.add(name)
+        is_too_long = has_lines and self._work_done + work * len(broken) > self.line_work
+        self._work_done += work
+        if self.setbacks < 0 or is_too_long:
+            return False
+        self.hit_deadline = time.monotonic() > self.deadline
+        return not self.hit_deadline
