@@ -1,5 +1,7 @@
 """The rules since 23 June 2026, on markets that a reader can check."""
 
+import csv
+
 import pytest
 from helpers import blocks, command, data, energy, interruptible, refusal, shipped, words
 from small_case import HYDRO, LOAD, THERMAL, members, parameters, period, write_case
@@ -203,6 +205,59 @@ def test_a_link_risk_has_figures_and_tranches_of_its_own(tmp_path, solver):
     assert cleared["violation_groups.NI.fir.acce.links.violation"] == 20
     assert cleared["violation_groups.NI.fir.acce.plant.violation"] == 0
     assert cleared.islands["NI"].fir.price == 3500
+
+
+def with_group(risk_class, member, branch, weight=1):
+    """The line OPEN is out, and the offer OFF is at a dead node."""
+    records = period()
+    records["OfferParameter"] |= parameters(THERMAL, riskGenerator=0)
+    records["BranchDefn"] |= members(("OPEN", "2", "3"))
+    records["BranchParameter"] |= parameters("OPEN", forwardCap=5, backwardCap=5, isOpen=1)
+    records["BusIsland"] |= members(("9", "NI"))
+    records["NodeBus"] |= members(("OFF", "9"))
+    records["NodeBusAllocationFactor"] |= {("OFF", "9"): 1}
+    records["OfferNode"] |= members(("OFF", "OFF"))
+    records["RiskGroup"] = members(("G", member, risk_class))
+    records["RiskGroupBranch"] = {("G", branch, risk_class): weight}
+    return records
+
+
+@pytest.mark.parametrize(
+    ("group", "day", "risk", "prices"),
+    [
+        (("ACCELink", THERMAL, "OPEN"), JULY, None, (100, 0)),
+        (("genRisk", THERMAL, "OPEN"), JULY, 50 - 10, (103, 3)),
+        (("genRisk", THERMAL, "OPEN"), {}, 50 - 10, (103, 3)),
+        (("ACCELink", "OFF", "HAY_AKL.1", 0.5), JULY, 100 - 20, (100, 3)),
+        (("genRisk", "OFF", "HAY_AKL.1", 0.5), JULY, 100 - 10, (100, 3)),
+        (("genRisk", "OFF", "HAY_AKL.1", 0.5), {}, 100 - 10, (100, 3)),
+    ],
+)
+def test_a_groups_branches_place_it_and_only_plant_falls_back(
+    tmp_path, solver, group, day, risk, prices
+):
+    """The thermal plant makes 50 MW, and the line carries 200 MW."""
+    records = with_group(*group)
+    if day == JULY:
+        link = parameters("NI", "FIR", "ACCELink", adjustFactor=1, freeReserve=20)
+        records["RiskParameter"] |= link
+    path = write_case(tmp_path / "case.gdx", {"12:00": records}, **day)
+    cleared = nzdispatch.clear(nzdispatch.load(path), solver=solver).periods[0]
+    sizes = [r.mw for r in cleared.risks if (r.setter, r.reserve) == ("G", "fir")]
+    assert sizes == ([] if risk is None else [risk])
+    assert (cleared.islands["NI"].energy.price, cleared.islands["NI"].fir.price) == prices
+
+
+@pytest.mark.parametrize(("day", "required"), [({}, 25), (JULY, 40)])
+def test_vspd_reports_the_whole_risk_under_spd_16(tmp_path, day, required):
+    """The thermal plant's risk is 50 - 10 MW, against 25 MW of reserve."""
+    records = period()
+    records["ReserveOffer"] = parameters(LOAD, "FIR", "ILRO", "t1", limitMW=25, price=3)
+    path = write_case(tmp_path / "case.gdx", {"12:00": records}, **day)
+    assert command("run", path, "--format", "vspd", "-o", tmp_path / "out").exit_code == 0
+    for table, column in (("Island", "FIR_req (MW)"), ("Reserve", "FIR Reqd (MW)")):
+        with next((tmp_path / "out").glob(f"*{table}Results*")).open() as file:
+            assert float(next(csv.DictReader(file))[column]) == required
 
 
 def test_on_an_older_file_a_link_keeps_the_plants_figures(tmp_path):

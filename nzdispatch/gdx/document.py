@@ -94,7 +94,7 @@ def _document(period: CasePeriod) -> Document:
         "constraints": grid.constraints(period),
         "offers": offered,
         "bids": bids,
-        "risk_groups": reserve.risk_groups(period),
+        "risk_groups": reserve.risk_groups(period, offered),
         "cvp": scarcity.cvp(period),
         "movement_charge": _MOVEMENT_CHARGE if period.is_real_time else 0.0,
         "physical_ac_losses": False,

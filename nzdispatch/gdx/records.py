@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
+from nzdispatch.inputs.numbers import Published
+
 # GAMS's special values, as its library may hand them over: undefined, NA, +INF, -INF and EPS.
 _UNDEFINED, _PLUS_INF, _MINUS_INF, _EPS = 1e300, 3e300, 4e300, 5e300
 NOT_A_NUMBER = "NA or UNDEF, which is not a finite number. Download the file again"
@@ -17,9 +19,12 @@ class Records(NamedTuple):
     values: Any
 
     def rows(self, labels: Sequence[str]) -> Iterator[tuple[Any, ...]]:
-        """Each record's labels, then its value."""
+        """Each record's labels, then its value. A negative one stands, whatever it is of."""
         keys = ([labels[number] for number in column.tolist()] for column in self.keys)
-        return zip(*keys, self.values.tolist(), strict=True)
+        values = self.values.tolist()
+        for index in (self.values < 0).nonzero()[0].tolist():
+            values[index] = Published(values[index])
+        return zip(*keys, values, strict=True)
 
 
 class CasePeriod(NamedTuple):

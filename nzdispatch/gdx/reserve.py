@@ -6,7 +6,8 @@ from datetime import date
 
 from nzdispatch.gdx.records import CasePeriod, Parameters
 from nzdispatch.inputs.document import Document
-from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.inputs.numbers import Published
+from nzdispatch.market.terms import MINIMUM_SETTER, RESERVE_CLASSES
 
 _GROUP_CLASSES = {
     "genrisk": "acce",
@@ -93,7 +94,7 @@ def _risk_terms(period: CasePeriod, island: str) -> _RiskTerm:
         if name.upper() == island
     }
     return lambda name, key: {
-        reserve_class: values.get((reserve_class, name, key), 0.0)
+        reserve_class: Published(values.get((reserve_class, name, key), 0.0))
         for reserve_class in RESERVE_CLASSES
     }
 
@@ -160,8 +161,12 @@ def add_pole_ramp_up(period: CasePeriod, document: Document) -> None:
             island["risks"]["dcce"]["pole_ramp_up"] = ramp_up
 
 
-def risk_groups(period: CasePeriod) -> Document:
-    """A group whose members differ between the two risk classes becomes two groups."""
+def risk_groups(period: CasePeriod, offers: Document) -> Document:
+    """A group whose members differ between the two risk classes becomes two groups.
+
+    Results name a risk by its setter, so a group with a risk setter's name is given another.
+    """
+    taken = {MINIMUM_SETTER, *(name for name, offer in offers.items() if offer["risk_setter"])}
     by_class: dict[tuple[str, str], Document] = {}
     for name, offer, risk_class, _ in period.rows("riskGroup"):
         if risk_class.lower() in _GROUP_CLASSES:
@@ -172,8 +177,11 @@ def risk_groups(period: CasePeriod) -> Document:
             group = by_class.setdefault((name, risk_class.lower()), {"offers": [], "branches": {}})
             group["branches"][branch] = weight
     groups: Document = {}
-    for (name, label), group in sorted(by_class.items()):
+    for (given_name, label), group in sorted(by_class.items()):
         risk_class = _GROUP_CLASSES[label]
+        name = f"{given_name} (group)" if given_name in taken else given_name
+        if group["branches"] and period.rules == "spd-16":
+            group["kind"] = "link" if label.endswith("link") else "plant"
         same = (
             known
             for own_name, known in groups.items()

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict
 from pydantic_core import core_schema
 
 from nzdispatch.inputs import clock
-from nzdispatch.inputs.numbers import PLAIN, Unit, describe, parse_number
+from nzdispatch.inputs.numbers import AS_PUBLISHED, PLAIN, Published, Unit, describe, parse_number
 
 _FLAGS = dict.fromkeys(("true", "yes", "on", "y", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "n", "0"), False
@@ -96,10 +96,14 @@ def number(
     def parse(value: Any) -> float | Decimal:
         if type(value) is float and low <= value <= high and not exact:
             return value  # a market case has tens of thousands of these
+        if type(value) is Published and not exact:
+            return float(value) if low <= value <= high else value
         return parse_text(value) if type(value) is str else checked(value)
 
     @lru_cache(maxsize=4096)  # every period and sweep point reads the same file again
     def parse_text(text: str) -> float | Decimal:
+        if text.endswith(AS_PUBLISHED) and not exact:
+            return parse(Published(parse_number(text.removesuffix(AS_PUBLISHED), unit)))
         return checked(text)
 
     def checked(value: Any) -> float | Decimal:

@@ -16,6 +16,14 @@ _NUMBER = re.compile(
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _ONE = Decimal(1)
+AS_PUBLISHED = " as published"
+
+
+class Published(float):
+    """A market case's own value. vSPD takes it as it is, so no key's usual range applies to it.
+
+    In a file that is cut from the case, it is followed by `AS_PUBLISHED`.
+    """
 
 
 class Unit(NamedTuple):

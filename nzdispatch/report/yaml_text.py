@@ -4,6 +4,8 @@ from typing import Any
 
 import yaml
 
+from nzdispatch.inputs.numbers import AS_PUBLISHED, Published
+
 
 def yaml_text(data: Any) -> str:
     """A mapping or list with nothing nested in it goes on one line."""
@@ -26,4 +28,6 @@ def _plain(value: Any) -> Any:
         return {key: _plain(part) for key, part in value.items()}
     if isinstance(value, list):
         return [_plain(item) for item in value]
+    if isinstance(value, Published):
+        return f"{value!r}{AS_PUBLISHED}"
     return int(value) if isinstance(value, float) and value.is_integer() else value

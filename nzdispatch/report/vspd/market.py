@@ -72,10 +72,12 @@ def _by_class(row: dict[str, float | None], key: str) -> list[float]:
 
 
 def _required(solved: Solved, island: str) -> list[float]:
-    """The largest risk of each class, less its violation."""
+    """The largest risk of each class, less its violation. Under SPD 16, vSPD gives it whole."""
     own = [risk for risk in solved.result.risks if risk.island == island]
+    is_whole = solved.market.rules == "spd-16"
+    sizes = [(risk.reserve, risk.mw if is_whole else risk.mw - relief_of(risk)) for risk in own]
     return [
-        max([0.0, *(risk.mw - relief_of(risk) for risk in own if risk.reserve == reserve_class)])
+        max([0.0, *(mw for reserve, mw in sizes if reserve == reserve_class)])
         for reserve_class in RESERVE_CLASSES
     ]
 

@@ -164,7 +164,7 @@ def _node(
 
 
 def _carries_flow(branch: BranchSection) -> bool:
-    both_ways = branch.hvdc or branch.reverse_capacity != 0
+    both_ways = branch.hvdc or branch.reverse_capacity is None or branch.reverse_capacity > 0
     return branch.in_service and branch.capacity > 0 and both_ways
 
 

@@ -107,7 +107,7 @@ def _pole_limits(file: ScenarioFile, signs: dict[str, float]) -> Iterator[tuple[
 def _sharing_curve(capacities: dict[str, float], file: ScenarioFile) -> LossCurve:
     """Six tranches on the sending poles' summed capacity and parallel resistance."""
     resistances = [file.branches[name].resistance for name in capacities]
-    parallel = 1 / sum(1 / each for each in resistances) if min(resistances, default=0) else 0.0
+    parallel = 1 / sum(1 / each for each in resistances) if min(resistances, default=0) > 0 else 0.0
     scale = file.sharing.loss_scale if file.sharing else 1.0
     return standard_curve(sum(capacities.values()), parallel * scale, 6)
 

@@ -129,6 +129,7 @@ def _offer(name: str, section: OfferSection, node: str, file: ScenarioFile, grid
     capacity = section.capacity
     if capacity is None:
         capacity = sum(block.mw for block in section.energy)
+    capacity = max(capacity, 0.0)  # a market case's can be negative
     limit = capacity if section.potential is None else min(section.potential, capacity)
     classes = [
         reserve_class for reserve_class in RESERVE_CLASSES if reserve_class in file.reserve_classes

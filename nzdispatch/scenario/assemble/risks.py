@@ -195,8 +195,8 @@ def _events(
             band = file.offers[name].frequency_band
             yield _Event(name, band - _allowance(file, name, risk_class), unit, unit, band=band)
     for name, group in sorted(file.risk_groups.items()):
-        if risk_class in group.classes and island in _group_islands(group, market):
-            yield _group_event(name, group, island, risk_class, file, market)
+        if risk_class in group.classes:
+            yield from _group_events(name, group, island, risk_class, file, market)
     if (minimum := for_class(rule.minimum, reserve_class, None)) is not None:
         yield _Event(MINIMUM_SETTER, minimum, kind=MINIMUM_SETTER)
 
@@ -205,21 +205,16 @@ def _allowance(file: ScenarioFile, offer: str, risk_class: RiskClass) -> float:
     return getattr(file.offers[offer].risk_allowance, risk_class, 0.0)
 
 
-def _group_islands(group: RiskGroup, market: Market) -> set[IslandName]:
-    if group.offers:
-        return {market.offers[name].island for name in group.offers if name in market.offers}
-    branches = (market.branches[name] for name in group.branches if name in market.branches)
-    return {market.buses[branch.from_bus].island for branch in branches}
-
-
-def _group_event(
+def _group_events(
     name: str,
     group: RiskGroup,
     island: IslandName,
     risk_class: RiskClass,
     file: ScenarioFile,
     market: Market,
-) -> _Event:
+) -> Iterator[_Event]:
+    """Flows stand for the members' energy. With every branch out, that energy counts instead; but
+    under SPD 16 a link group is then no risk."""
     members = tuple(
         member
         for member in sorted(set(group.offers))
@@ -227,11 +222,22 @@ def _group_event(
     )
     allowance = sum(_allowance(file, member, risk_class) for member in members)
     flows = tuple(sorted(item for item in group.branches.items() if item[0] in market.branches))
-    if flows:  # they stand for the members' energy, unless every branch is out
-        return _Event(name, -allowance, (), members, flows, _LINKS)
-    bands = sum(file.offers[member].frequency_band for member in members)
-    kind = _LINKS if group.branches else _PLANT
-    return _Event(name, bands - allowance, members, members, kind=kind, band=bands)
+    kind = _LINKS if group.is_link else _PLANT
+    if flows:
+        if island in _islands_of_flows(group, market):
+            yield _Event(name, -allowance, (), members, flows, kind)
+    elif members and not (group.is_link and file.rules == "spd-16"):
+        bands = sum(file.offers[member].frequency_band for member in members)
+        yield _Event(name, bands - allowance, members, members, kind=kind, band=bands)
+
+
+def _islands_of_flows(group: RiskGroup, market: Market) -> set[IslandName]:
+    """Where its branches start. A pole lies in neither island, so then the members decide."""
+    branches = [market.branches[name] for name in group.branches if name in market.branches]
+    if group.offers and all(branch.reactance is None for branch in branches):
+        return {market.offers[name].island for name in group.offers if name in market.offers}
+    lines = [branch for branch in branches if branch.reactance is not None]
+    return {market.buses[branch.from_bus].island for branch in lines or branches}
 
 
 def _check_setters(file: ScenarioFile, market: Market, findings: Findings) -> None:

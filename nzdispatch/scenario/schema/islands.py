@@ -123,3 +123,8 @@ class RiskGroup(Section):
     offers: tuple[v.OfferName, ...] = ()
     branches: dict[v.BranchName, v.Weight] = {}
     classes: tuple[Annotated[RiskClass, choice("acce", "acece")], ...] = ("acce", "acece")
+    kind: Annotated[str, choice("link", "plant")] = "link"
+
+    @property
+    def is_link(self) -> bool:
+        return bool(self.branches) and self.kind == "link"
