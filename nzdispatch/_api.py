@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from nzdispatch.errors import Place
-from nzdispatch.inputs.edits import Operation
+from nzdispatch.inputs.edits import Edit, Operation
+from nzdispatch.inputs.written import in_flow_style
 from nzdispatch.loading.loader import Loader, Request
-from nzdispatch.loading.overrides import python_edit
+from nzdispatch.loading.overrides import BOTH, ChangesGiven, both_given, python_edit
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
@@ -84,6 +85,11 @@ def clear(
     from nzdispatch.studies.session import Settings
     from nzdispatch.studies.workers import Workers
 
+    if not isinstance(scenario, Scenario):
+        raise TypeError(
+            f"clear() takes a Scenario, not {type(scenario).__name__}. Read a file with load() "
+            "first, as in nzdispatch.clear(nzdispatch.load(path))"
+        )
     _check_solving(solver, jobs)
     settings = Settings(solver, ranges, with_detail=True)
     result, _, failure = clear_scenario(scenario, settings, Runner(Workers(jobs)))
@@ -102,12 +108,15 @@ def study(
     scale: Mapping[str, object] | None = None,
     add: Mapping[str, object] | None = None,
     changes: _Changes | None = None,
+    both: _Changes | Mapping[str, object] | None = None,
     solver: Literal["cbc", "highs"] | None = None,
     jobs: int = 1,
     cluster: str | None = None,
     store: str | os.PathLike[str] | None = None,
 ) -> "Study":
     """Clears files and folders as given, and again with the change, as the command does.
+
+    `both` changes every side first. It takes what `overrides` or `changes` does.
 
     A bad file or period is listed in the study's `failures`, and the rest are kept. Raises
     InputError for a bad change, and InputError or SolveError if nothing could be cleared.
@@ -119,9 +128,24 @@ def study(
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     if not files:
         raise Place("paths").error("name at least one file or folder")
-    loader = Loader(_request(cvp, overrides, periods, scale, add, changes))
+    request = _request(cvp, overrides, periods, scale, add, changes)
+    loader = Loader(request._replace(both=_both(both)))
     folder = None if store is None else Path(store)
     return StudyRun(files, loader, solver, folder).run(Workers(jobs, cluster))
+
+
+def _both(both: _Changes | Mapping[str, object] | None) -> list[Edit | ChangesGiven]:
+    if isinstance(both, Mapping):
+        titles = {path: f"{BOTH}{path}={in_flow_style(value)}" for path, value in both.items()}
+        return [
+            python_edit(path, value, "value", "both")._replace(title=titles[path])
+            for path, value in both.items()
+        ]
+    if isinstance(both, str | os.PathLike):
+        return [both_given(os.fspath(both))]
+    if both and all(isinstance(own, str | os.PathLike) for own in both):
+        return [given for own in both for given in _both(own)]
+    return [both] if both else []
 
 
 def _check_solving(solver: str | None, jobs: int) -> None:

@@ -28,6 +28,15 @@ class Missing(Problem):
     entry: tuple[str, str] | None = None  # the section and name, where a name matches nothing
 
 
+@dataclass(frozen=True)
+class Note(Problem):
+    """Said with the warnings, but of sound input: --strict lets it pass, and no file keeps it."""
+
+
+def without_notes(warnings: Iterable[Problem]) -> list[Problem]:
+    return [warning for warning in warnings if not isinstance(warning, Note)]
+
+
 class Place(NamedTuple):
     """Where a value was written: a file and line, or an option such as `--set`."""
 

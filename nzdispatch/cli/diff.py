@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 @click.argument("a", type=options.PATH)
 @click.argument("b", type=options.PATH, required=False)
 @options.input_options
+@options.both_option
 @click.option("--period-a", multiple=True, metavar="PERIOD", help="As --period, for side A alone.")
 @click.option("--period-b", multiple=True, metavar="PERIOD", help="As --period, for side B alone.")
 @options.solve_options
@@ -39,7 +40,7 @@ def diff(
     """Compare two scenarios or saved results.
 
     Options that change inputs, such as --set and --cvp, change side B, which is A when not
-    given. Exits with 1 if a result moved.
+    given. --both changes both sides. Exits with 1 if a result moved.
     """
     given = options.Given([output], **inputs)
     if b is None and not (given.loader.has_changes or period_a or period_b):
@@ -47,16 +48,17 @@ def diff(
             "nothing to compare with. Give a second file, --cvp or --set, or another change"
         )
     options.import_pulp_lightly()
-    from nzdispatch.loading.loader import Request
+    from nzdispatch.loading.loader import Request, one_sided_ramping
     from nzdispatch.report.views.diff import diff_report
     from nzdispatch.studies import diff as study
     from nzdispatch.studies.clearing import Runner
 
     same_name = b is not None and a.name == b.name and a != b
     changed = given.loader.request
-    plain = Request(selection=changed.selection)
+    plain = Request(selection=changed.selection, both=changed.both)
     before = _side(a, given, _picking(plain, period_a, "--period-a"), same_name)
     after = _side(b or a, given, _picking(changed, period_b, "--period-b"), same_name)
+    given.warn(one_sided_ramping(given.loader, has_other_change=b not in (None, a)))
     count = sum(len(getattr(side.source, "periods", ())) for side in (before, after))
     with progress(count if count > 2 else 1, "Periods") as tick:
         found = study.diff(before, after, solver, tolerance, Runner(options.workers(jobs), tick))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from nzdispatch.cli.output import BINARY_FORMATS, format_of, say
-from nzdispatch.errors import InputError, Problem, missing_extra
+from nzdispatch.errors import InputError, Note, Problem, missing_extra, without_notes
 
 if TYPE_CHECKING:
     from nzdispatch.scenario.scenario import Scenario
@@ -109,6 +109,13 @@ input_options = _together(
         "positions such as 3 or 1-4. Repeatable.",
     ),
     strict_option,
+)
+both_option = click.option(
+    "--both",
+    multiple=True,
+    metavar="PATH=VALUE|FILE",
+    help="Set this, or apply this changes file, on both sides and before the other changes, as in "
+    "ramping=carried. Repeatable.",
 )
 solve_options = _together(
     click.option(
@@ -211,20 +218,22 @@ class Given:
         scales: Sequence[str] = (),
         additions: Sequence[str] = (),
         changes: Sequence[Path] = (),
+        both: Sequence[str] = (),
         cvp: str | None = None,
         periods: Sequence[str] = (),
         strict: bool = False,
     ) -> None:
         from nzdispatch.inputs.reading import Outputs
         from nzdispatch.loading.loader import Loader, Request
-        from nzdispatch.loading.overrides import option_edit
+        from nzdispatch.loading.overrides import both_given, option_edit
         from nzdispatch.scenario.selection import Selection
 
         self.strict = strict
         edits = [option_edit(text, "value") for text in settings]
         edits += [option_edit(text, "scale") for text in scales]
         edits += [option_edit(text, "add") for text in additions]
-        self.loader = Loader(Request(cvp, edits, changes, Selection(periods)), Outputs(outputs))
+        request = Request(cvp, edits, changes, Selection(periods), list(map(both_given, both)))
+        self.loader = Loader(request, Outputs(outputs))
 
     def scenario(self, path: Path) -> "Scenario":
         scenario = self.loader.open(path).scenario()
@@ -233,8 +242,8 @@ class Given:
 
     def warn(self, warnings: Sequence[Problem]) -> None:
         """Prints each warning once in a command, or under --strict stops with them."""
-        if self.strict and warnings:
-            raise InputError(warnings)
+        if self.strict and (doubts := without_notes(warnings)):
+            raise InputError(doubts)
         say_once(warnings)
 
 
@@ -243,7 +252,7 @@ def say_once(warnings: Sequence[Problem]) -> None:
     for warning in warnings:
         if warning not in said:
             said.add(warning)
-            say(f"warning: {warning}")
+            say(f"{'note' if isinstance(warning, Note) else 'warning'}: {warning}")
 
 
 def workers(jobs: int | None, cluster: str | None = None) -> "Workers":

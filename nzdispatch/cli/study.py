@@ -14,6 +14,7 @@ _TABLES = ("days", "half-hours", "traders", "offers", "nodes")
 @click.command()
 @click.argument("paths", nargs=-1, required=True, type=options.PATH)
 @options.input_options
+@options.both_option
 @options.solve_options
 @options.cluster_option
 @click.option(

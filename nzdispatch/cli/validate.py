@@ -17,13 +17,18 @@ from nzdispatch.text import printable
 def validate(files: tuple[Path, ...], **inputs: Any) -> None:
     """Check files and folders without solving them."""
     from nzdispatch.loading.listing import Listing
+    from nzdispatch.loading.loader import Kind
     from nzdispatch.scenario.checks import Check
 
     given, listing, exit_code = options.Given(**inputs), Listing(files), 0
     for entry in listing.entries:
         try:
-            if (loaded := listing.load(entry, given.loader, Check.ALL)) is None:
-                click.echo(printable(f"{entry.path}: a base or a CVP file, not checked alone"))
+            if part := listing.part(entry, given.loader):
+                given.warn(part.content.warnings)
+                kind = "changes" if part.opened.kind is Kind.CHANGES_FILE else "CVP"
+                click.echo(printable(f"{entry.path}: valid as a {kind} file"))
+            elif (loaded := listing.load(entry, given.loader, Check.ALL)) is None:
+                click.echo(printable(f"{entry.path}: a base for other files, not checked alone"))
             else:
                 given.warn(loaded.content.warnings)
                 click.echo(printable(f"{entry.path}: valid"))

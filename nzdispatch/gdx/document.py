@@ -96,6 +96,7 @@ def _document(period: CasePeriod) -> Document:
         "bids": bids,
         "risk_groups": reserve.risk_groups(period, offered),
         "cvp": scarcity.cvp(period),
+        "real_time": period.is_real_time,
         "movement_charge": _MOVEMENT_CHARGE if period.is_real_time else 0.0,
         "physical_ac_losses": False,
         "price_transfer": bool(switches["pricetransfer"]) and period.study_mode in _SETTLING_MODES,

@@ -38,7 +38,7 @@ def _main_grids(islands: dict[str, str], branches: Document) -> set[str]:
     lines = (
         (branch["from"], branch["to"])
         for branch in branches.values()
-        if branch["in_service"] and branch["capacity"] > 0 and branch["reverse_capacity"]
+        if branch["in_service"] and branch["capacity"] > 0 and branch.get("reverse_capacity", 1) > 0
         if branch["from"] in islands and branch["to"] in islands
     )
     part = connected(islands, lines)
@@ -81,11 +81,13 @@ def _branches(period: CasePeriod) -> Document:
 
 def _branch(start: str, end: str, given: Parameters) -> Document:
     is_pole, tranches = bool(given["hvdcbranch"]), given["numlosstranches"]
+    reverse = 0.0 if is_pole else given["backwardcap"]
     return {
         "from": start,
         "to": end,
         "capacity": given["forwardcap"],
-        "reverse_capacity": 0.0 if is_pole else given["backwardcap"],
+        # Left out where it is the same, so that a change to `capacity` rates both ways.
+        **({"reverse_capacity": reverse} if is_pole or reverse != given["forwardcap"] else {}),
         "reactance": -1 / given["susceptance"] if given["susceptance"] else NO_LIMIT,
         # Some transformer windings have a negative resistance, but never with loss tranches.
         "resistance": given["resistance"] if tranches else 0.0,

@@ -20,7 +20,7 @@ from nzdispatch.inputs.document import (
 )
 from nzdispatch.inputs.fields import Signed
 from nzdispatch.inputs.merge import BLANK, drop_superseded, merge
-from nzdispatch.inputs.numbers import RATIO, Unit, parse_number
+from nzdispatch.inputs.numbers import RATIO, Published, Unit, parse_number
 from nzdispatch.inputs.paths import Lack, Miss, PathError, Selected, select, split_at_equals
 from nzdispatch.inputs.shapes import Shape, tidy
 from nzdispatch.inputs.slips import percent_slip, plus_slip
@@ -34,6 +34,7 @@ _ARITHMETIC: dict[Operation, Callable[[float, float], float]] = {
     "at_least": max,
     "at_most": min,
 }
+_UNMOVED = object()
 
 
 class Edit(NamedTuple):
@@ -46,6 +47,7 @@ class Edit(NamedTuple):
     operation: Operation = "value"
     title: str = ""  # how a result names it
     may_lack: frozenset[Lack] = frozenset()  # what another period may have, if this one has not
+    is_override: bool = False  # one setting for all periods, as --set gives
 
     @property
     def identity(self) -> tuple[str, str]:
@@ -60,10 +62,11 @@ class Edited(NamedTuple):
     missed: list[tuple[Edit, Miss]]
 
     def wrote(self, keys: Keys) -> bool:
-        """Whether an edit gave a value at `keys`, by their own path or within a mapping."""
+        """Whether the period was given a value at `keys`, by their own path or within a mapping."""
         return any(
             tuple(keys[: len(at)]) == at and _holds(edit.value, keys[len(at) :])
             for at, edit in self.written
+            if edit.operation == "value" and not edit.is_override
         )
 
 
@@ -109,18 +112,39 @@ def selected_by(edit: Edit, document: Document, shape: Shape) -> Selected:
         raise edit.place.error(str(error), edit.path) from None
 
 
+def check_value(edit: Edit, target: Shape | None) -> None:
+    """Refuses a number that cannot be read, even where there is nothing to apply it to."""
+    unit = RATIO if edit.operation == "scale" else target and target.unit
+    try:
+        if edit.operation == "value" and target and target.leaf and edit.value is not None:
+            target.leaf.parse(edit.value)
+        elif edit.operation != "value" and unit:
+            parse_number(edit.value, unit)
+    except ValueError as error:
+        raise edit.place.error(str(error), edit.path) from None
+
+
 def nothing_selected(edit: Edit, miss: Miss) -> Problem:
     problem = edit.place.problem(miss.explain(), edit.path)
     return as_missing(problem, miss.entry) if miss.entry else problem
 
 
 def apply_edits(
-    document: Document, edits: Iterable[Edit], shape: Shape, *, may_undo: bool = False
+    document: Document,
+    edits: Iterable[Edit],
+    shape: Shape,
+    *,
+    may_undo: bool = False,
+    prepare: Callable[[Document, Edit], Document] = lambda document, _edit: document,
 ) -> Edited:
-    """A copy of `document` with the edits made in order. By default one may not undo another."""
+    """A copy of `document` with the edits made in order. By default one may not undo another.
+
+    Before each, `prepare` may write out the values that it is to act on.
+    """
     editor = _Editor(document, shape, may_undo)
     for edit in edits:
         try:
+            editor.document = prepare(editor.document, edit)
             editor.apply(edit)
         except InputError as error:
             editor.problems += error.problems
@@ -144,6 +168,7 @@ class _Editor:
             self.problems.append(edit.place.problem(BLANK, edit.path))
         changes = [change for at in keys for change in self._changes(at, edit, is_exact)]
         if not changes:
+            check_value(edit, self._shape.at(keys[0]) if keys else None)
             miss = miss or Miss(
                 Lack.MATCH, lambda: "what it selects has no value to change. Set one first"
             )
@@ -152,12 +177,12 @@ class _Editor:
             self.edited.missed.append((edit, miss))
         self.edited.touched[edit.identity] += len(changes)
         self.edited.warnings.extend(self._slips(edit, keys))
+        if edit.operation != "value":
+            changes = self._moved(changes, edit)
         passed = edit.place if is_exact else Passed(*edit.place)
         # From the end, so that removing an item of a list does not move those still to come.
         for at, value in reversed(changes):
-            self.document = self._replaced(
-                self.document, at, value, edit.place, passed, self._shape
-            )
+            self.document = self._replaced(self.document, at, value, edit, passed, self._shape)
 
     def _changes(self, keys: Keys, edit: Edit, is_exact: bool) -> Iterator[tuple[Keys, Any]]:
         if edit.operation != "value":
@@ -171,10 +196,10 @@ class _Editor:
         if is_exact:
             self._set_by_name.append((keys, edit))
         self.edited.written.append((keys, edit))
-        present = self._found(keys) if edit.merges else None
+        present = self._written(keys) if edit.merges else None
         yield keys, merge(present, edit.value, target, keys, self.problems)
 
-    def _numbers(self, keys: Keys, edit: Edit) -> Iterator[tuple[Keys, float]]:
+    def _numbers(self, keys: Keys, edit: Edit) -> Iterator[tuple[Keys, Any]]:
         """A value by class is a number for each class."""
         target = self._shape.at(keys)
         parts = target.section.shorthand_for if target.section else ()
@@ -182,12 +207,25 @@ class _Editor:
             leaf = self._shape.at(place).leaf
             if leaf is None or leaf.unit is None:
                 raise edit.place.error(_not_a_number(keys, target), edit.path)
-            if (old := self._found(place, or_default=True)) is not None:
+            if (old := self._shape.standing(self.document, place)) is not None:
                 try:
-                    amount = self._amount(edit, leaf.unit)
-                    yield place, _ARITHMETIC[edit.operation](float(leaf.parse(old)), amount)
+                    yield place, _result(leaf.parse(old), edit, self._amount(edit, leaf.unit))
                 except ValueError as error:
                     raise edit.place.error(str(error), edit.path) from None
+
+    def _moved(self, numbers: list[tuple[Keys, Any]], edit: Edit) -> list[tuple[Keys, Any]]:
+        """A number that stays as it was is not written, so what it follows still moves it.
+
+        Scaling one also scales any key that is a part of it.
+        """
+        moved = [(keys, number) for keys, number in numbers if number is not _UNMOVED]
+        self.edited.written.extend((keys, edit) for keys, _ in moved)
+        for keys, _ in moved.copy() if edit.operation == "scale" else ():
+            section = self._shape.at(keys[:-2]).section
+            if section and keys[1:] and (part := section.supersedes.get(str(keys[-2]))):
+                parts = self._numbers((*keys[:-2], part, keys[-1]), edit)
+                moved += [(at, number) for at, number in parts if number is not _UNMOVED]
+        return moved
 
     def _amount(self, edit: Edit, unit: Unit) -> float:
         unit = RATIO if edit.operation == "scale" else unit
@@ -196,13 +234,10 @@ class _Editor:
             self._amounts[key] = edit, float(parse_number(edit.value, unit))
         return self._amounts[key][1]
 
-    def _found(self, keys: Keys, or_default: bool = False) -> Any:
+    def _written(self, keys: Keys) -> Any:
         node, shape = self.document, self._shape
-        for depth, key in enumerate(keys):
-            child = shape.value_in(node, key)
-            if child is None and or_default and isinstance(key, str) and node is not None:
-                child = shape.default_in(node, key, self.document, keys[:depth])
-            node, shape = child, shape.child(key)
+        for key in keys:
+            node, shape = shape.value_in(node, key), shape.child(key)
         return node
 
     def _slips(self, edit: Edit, keys: list[Keys]) -> Iterator[Problem]:
@@ -215,18 +250,18 @@ class _Editor:
             yield edit.place.problem(slip, edit.path)
 
     def _replaced(
-        self, node: Any, keys: Keys, value: Any, place: Place, passed: Place, shape: Shape
+        self, node: Any, keys: Keys, value: Any, edit: Edit, passed: Place, shape: Shape
     ) -> Any:
-        key, below = keys[0], keys[1:]
+        key, below, place = keys[0], keys[1:], edit.place
         if below:
             child = shape.value_in(node, key)
             if value is None and not child:
                 return node  # nothing to remove, and no reason to add the section
-            value = self._replaced(child, below, value, place, passed, shape.child(key))
+            value = self._replaced(child, below, value, edit, passed, shape.child(key))
             known = getattr(node, "places", {}).get(key)
             place = passed if known is None or isinstance(known, Passed) else known
         copy = self._copy(node, is_list=isinstance(key, int))
-        if isinstance(key, str):
+        if isinstance(key, str) and edit.operation == "value":
             drop_superseded(copy, keys, shape)
         copy[key], copy.places[key] = value, place
         if value is not None:
@@ -242,6 +277,13 @@ class _Editor:
         copy = PlacedList(node) if is_list else PlacedDict(node if isinstance(node, dict) else None)
         self._copies[id(copy)] = copy
         return copy
+
+
+def _result(old: float, edit: Edit, amount: float) -> Any:
+    new = _ARITHMETIC[edit.operation](float(old), amount)
+    if new == old:
+        return _UNMOVED
+    return Published(new) if isinstance(old, Published) else new
 
 
 def _not_a_number(keys: Keys, target: Shape) -> str:

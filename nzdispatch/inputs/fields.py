@@ -17,7 +17,10 @@ from nzdispatch.inputs.numbers import AS_PUBLISHED, PLAIN, Published, Unit, desc
 _FLAGS = dict.fromkeys(("true", "yes", "on", "y", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "n", "0"), False
 )
+_MOST_LISTED = 20
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+Fallbacks = Mapping[str, float | bool | str | tuple[str, ...]]
 
 
 class Section(BaseModel):
@@ -31,6 +34,22 @@ class Section(BaseModel):
     preset_key: ClassVar[str | None] = None
     # Keys that describe another key's value, and so are dropped when that one is set anew.
     supersedes: ClassVar[Mapping[str, str]] = {}
+    # What a key, or one class of it, comes to when it is left out: a value, the name of another key
+    # here, or the keys of one from the top of the file.
+    falls_back: ClassVar[Fallbacks] = {}
+
+    def standing(self, key: str, part: str | None = None, top: "Section | None" = None) -> Any:
+        """The value of `key`, or of that `part` of it, or else what it falls back on."""
+        value = getattr(self, key)
+        if part is not None and value is not None:
+            value = getattr(value, part)
+        fallback = self.falls_back.get(key)
+        if value is not None or not isinstance(fallback, str | tuple):
+            return fallback if value is None else value
+        if isinstance(fallback, str):
+            return self.standing(fallback, part, top)
+        section = getattr(top, fallback[0])
+        return None if section is None else section.standing(fallback[1], part, top)
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -142,17 +161,45 @@ def choice(*options: str) -> Leaf:
     return Leaf(parse, {"enum": list(options)})
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that names the nearest of `known`, or lists them."""
+def suggest(word: str, known: Iterable[str], section: str | None = None) -> str:
+    """A sentence that names the nearest of `known`, or lists them if they are few.
+
+    Where they are many, and are the entries of a `section`, another says how to list them.
+    """
     options = list(known)
+    sentence = _nearest_or_all(word, options)
+    if section is None or len(options) <= _MOST_LISTED:
+        return sentence
+    return f'{sentence} To list them all: nzdispatch show FILE "{section}.*"'
+
+
+def _nearest_or_all(word: str, options: list[str]) -> str:
+    are_many = len(options) > _MOST_LISTED
     holding = [each for each in options if len(word) > 2 and word.lower() in each.lower()]
-    if len(holding) > 1 and len(options) > 20:  # part of a long name, as in a market case
-        return f"Did you mean one of: {', '.join(holding[:10])}{', ...' if holding[10:] else ''}?"
+    if len(holding) > 1 and are_many:  # part of a long name, as in a market case
+        return _one_of(holding)
     if nearest := closest(word, holding) or closest(word, options) or "".join(holding[:1]):
         return f"Did you mean '{nearest}'?"
     if not options:
         return "There are none to choose from"
-    return f"Use one of: {', '.join(options[:20])}" + (", ..." if len(options) > 20 else "")
+    if not are_many:
+        return f"Use one of: {', '.join(options)}"
+    return _one_of([o for o in options if _abbreviates(o, word)] or _by_likeness(word, options))
+
+
+def _one_of(names: list[str]) -> str:
+    return f"Did you mean one of: {', '.join(names[:10])}{', ...' if names[10:] else ''}?"
+
+
+def _abbreviates(name: str, word: str) -> bool:
+    """The market's names start with three letters of a place, as HLY does for Huntly."""
+    code = name[:3].lower()
+    return code.isalpha() and re.match(".*".join(code), word[:200].lower()) is not None
+
+
+def _by_likeness(word: str, options: list[str]) -> list[str]:
+    by_folded = {option.lower(): option for option in options}
+    return [by_folded[o] for o in difflib.get_close_matches(word[:200].lower(), by_folded, 5, 0)]
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:

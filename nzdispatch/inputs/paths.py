@@ -80,14 +80,14 @@ def split_at_equals(text: str) -> tuple[str, str]:
 
 def select(document: Document, path: str, shape: Shape, new_value: Any = None) -> Selected:
     """Names may hold dots and spaces. One that is not there can be added, as the `new_value`."""
-    walk = _Walk(document, new_value)
+    walk = _Walk(document, shape, new_value)
     keys = list(walk.below(document, path, shape, ()))
     return Selected(keys, walk.is_exact, None if keys else walk.miss)
 
 
 class _Walk:
-    def __init__(self, document: Document, new_value: Any) -> None:
-        self._document, self._new_value = document, new_value
+    def __init__(self, document: Document, top: Shape, new_value: Any) -> None:
+        self._document, self._top, self._new_value = document, top, new_value
         self.is_exact = True
         self.miss: Miss | None = None
 
@@ -156,17 +156,19 @@ class _Walk:
             pattern, after = parted
             names = [name for name in node if matches(pattern, name)]
             if names or after or not may_add:
-                near = pattern.strip("*?")
-                self._no_match(
-                    lambda: f"no name{_where(keys)} matches '{pattern}'. {suggest(near, node)}"
-                )
+                near, said = pattern.strip("*?"), f"no name{_where(keys)} matches '{pattern}'"
+                self._no_match(lambda: f"{said}. {suggest(near, node, dotted(keys))}")
                 return names, after
         if may_add:
             return [word], ""
         word = word if is_quoted else re.split(r"[.\[]", word)[0]
         message = f"nothing is named '{word}'{_where(keys)}"
         self._missed(
-            Miss(Lack.NAME, lambda: f"{message}. {suggest(word, node)}", (dotted(keys), word))
+            Miss(
+                Lack.NAME,
+                lambda: f"{message}. {suggest(word, node, dotted(keys))}",
+                (dotted(keys), word),
+            )
         )
         return [], ""
 
@@ -189,7 +191,7 @@ class _Walk:
             return keys[-1]  # its name
         if isinstance(entry, dict) and (value := entry.get(field)) is not None:
             return value
-        return shape.default_in(entry, field, self._document, keys)
+        return self._top.standing(self._document, (*keys, field))
 
     def _no_match(self, explain: Callable[[], str]) -> None:
         """Notes a pattern or a test, and what to say if nothing comes of it."""

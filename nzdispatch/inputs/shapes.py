@@ -58,7 +58,36 @@ class Shape(NamedTuple):
             return section.when_omitted() or None
         return found
 
-    def default_in(self, node: Any, key: str, document: Document, keys: Keys) -> Any:
+    def standing(self, document: Document, keys: Keys) -> Any:
+        """The value at `keys` as it stands: written, implied by others, or the default."""
+        if (found := self._found(document, keys)) is not None:
+            return found
+        if (section := self.at(keys).section) and len(parts := section.shorthand_for) > 1:
+            by_part = {part: self.standing(document, (*keys, part)) for part in parts}
+            return None if None in by_part.values() else by_part
+        section = self.at(keys[:-1]).section
+        is_part = section is not None and keys[-1] in section.shorthand_for
+        *holder, key = keys[:-1] if is_part else keys
+        section, part = self.at(holder).section, keys[-1:] if is_part else ()
+        if section is None or self._found(document, holder) is None:
+            return None
+        match fallback := section.falls_back.get(str(key)):
+            case str():
+                return self.standing(document, (*holder, fallback, *part))
+            case tuple():
+                return self.standing(document, (*fallback, *part))
+        return fallback
+
+    def _found(self, document: Document, keys: Keys) -> Any:
+        node, shape = document, self
+        for depth, key in enumerate(keys):
+            child = shape.value_in(node, key)
+            if child is None and isinstance(key, str) and node is not None:
+                child = shape._default_in(node, key, document, keys[:depth])
+            node, shape = child, shape.child(key)
+        return node
+
+    def _default_in(self, node: Any, key: str, document: Document, keys: Keys) -> Any:
         """The value that holds where the section at `keys` leaves `key` out, if there is one."""
         if self.section is None:
             return None

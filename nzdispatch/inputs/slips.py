@@ -22,7 +22,10 @@ def percent_slip(typed: object) -> str | None:
     """A scale of `5%` looks like 5% more."""
     if not isinstance(typed, str) or not typed.strip().endswith("%"):
         return None
-    scale = float(parse_number(typed, RATIO))
+    try:
+        scale = float(parse_number(typed, RATIO))
+    except ValueError:
+        return None  # it is refused where it is used
     if not (0 < scale < _LEAST_LIKELY_SCALE or typed.strip().startswith("+")):
         return None
     return (

@@ -129,4 +129,5 @@ def _is_unknown(name: str, shape: Shape, document: Document) -> bool:
 
 
 def _unknown_name(name: str, section: str, document: Document) -> str:
-    return f"unknown name: `{section}` has no '{name}'. {suggest(name, document.get(section, {}))}"
+    nearest = suggest(name, document.get(section, {}), section)
+    return f"unknown name: `{section}` has no '{name}'. {nearest}"

@@ -12,7 +12,16 @@ from nzdispatch.gdx import is_case
 from nzdispatch.inputs.document import PlacedDict
 from nzdispatch.inputs.extends import read_layers
 from nzdispatch.inputs.reading import Reading
-from nzdispatch.loading.loader import MARKETS, PARTS, RUNNABLE, Finished, Input, Loader, Request
+from nzdispatch.loading.loader import (
+    MARKETS,
+    PARTS,
+    RUNNABLE,
+    Finished,
+    Input,
+    Kind,
+    Loader,
+    Request,
+)
 from nzdispatch.market.timing import Timeline
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
@@ -69,13 +78,20 @@ class Listing:
             raise
         return None if opened.kind in PARTS else Loaded(opened, content)
 
+    def part(self, entry: Entry, loader: Loader) -> Loaded | None:
+        """A CVP or changes file, checked as one. None for any other kind."""
+        opened = loader.open(entry.path, (*RUNNABLE, *PARTS))
+        could_run = opened.kind is Kind.CVP_FILE and loader.has_changes and not entry.from_folder
+        return Loaded(opened, opened.finished()) if opened.kind in PARTS and not could_run else None
+
     def timelines(self, loader: Loader, with_changes: bool) -> Iterator[tuple[int, Timeline]]:
         """Each with its file's place. A file that has none, or is bad, is left for `load`."""
         for number, entry in enumerate(self.entries):
             try:
                 opened = loader.open(entry.path, (*RUNNABLE, *PARTS))
                 if opened.kind in MARKETS:
-                    yield number, opened.source.plan(opened.edits if with_changes else ()).timeline
+                    plan = opened.source.plan(opened.edits) if with_changes else opened.base_plan()
+                    yield number, plan.timeline
             except OverwriteError:
                 raise
             except InputError:
@@ -88,7 +104,7 @@ class Listing:
         own = read_layers(entry.path, Reading(), is_case).documents[-1]
         if "expect" in map(str.lower, own):
             return False
-        if loader.has_changes or loader.request.selection.selectors:
+        if loader.has_changes or loader.both or loader.request.selection.selectors:
             try:  # an override or a period may fit only the whole
                 Loader(Request()).open(entry.path, RUNNABLE).content()
             except InputError as error:

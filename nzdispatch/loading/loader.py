@@ -1,6 +1,6 @@
 """Opens a file of any kind, under the overrides and the periods that were asked for."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from copy import copy
 from enum import Enum
 from functools import cached_property
@@ -11,7 +11,7 @@ from nzdispatch._version import __version__
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.document import PlacedDict
-from nzdispatch.inputs.edits import Edit, Operation, apply_edits
+from nzdispatch.inputs.edits import Edit, Operation, apply_edits, check_value, selected_by
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers, read_layers
 from nzdispatch.inputs.fields import Section
@@ -21,18 +21,21 @@ from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.loading.overrides import (
     ABOUT_THE_FILE,
+    ChangesGiven,
     changes_in,
     cvp_edit,
     cvp_file_edit,
+    read_both,
     read_changes,
     sets_all_penalties,
 )
+from nzdispatch.scenario.changes import Change
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.selection import Selection, select_saved
-from nzdispatch.scenario.source import Source
+from nzdispatch.scenario.source import Plan, Source, refuse_header_edits
 from nzdispatch.steps import step
 
 _FORWARD_KEYS = frozenset({"auction", "resources", "months"})
@@ -59,8 +62,9 @@ class Request(NamedTuple):
 
     cvp: str | None = None
     edits: Sequence[Edit] = ()  # those that set, then those that scale, then those that add
-    changes: Sequence[Path | Sequence[Mapping[str, object]]] = ()  # files, or lists from Python
+    changes: Sequence[ChangesGiven] = ()
     selection: Selection = Selection()
+    both: Sequence[Edit | ChangesGiven] = ()  # for every side of a comparison, before the rest
     option_prefix: str = "--"  # how messages name `cvp`
 
 
@@ -76,6 +80,8 @@ class Loader:
     def __init__(self, request: Request, outputs: Outputs | None = None) -> None:
         self.request = request
         self.reading = Reading(outputs or Outputs())  # of the files that the request names
+        self.both = [own for given in request.both for own in read_both(given, self.reading)]
+        self.both_files = tuple(self.reading.files)
         self.changes = [c for given in request.changes for c in read_changes(given, self.reading)]
         self.edits = list(request.edits)
         if request.cvp is not None:
@@ -88,8 +94,10 @@ class Loader:
 
     def across_files(self) -> "Loader":
         """The same, but a file need not have the periods that are picked."""
+        return self.picking(self.request.selection._replace(may_miss=True))
+
+    def picking(self, selection: Selection) -> "Loader":
         loader = copy(self)
-        selection = self.request.selection._replace(may_miss=True)
         loader.request = self.request._replace(selection=selection)
         return loader
 
@@ -122,31 +130,41 @@ class Input:
         self.path, self.kind, self.edits, self.reading = path, kind, edits, reading
         self.changes, self._selection = loader.changes, loader.request.selection
         self._layers, self._request_files = layers, tuple(loader.reading.files)
+        self._both, self._both_files = loader.both, loader.both_files
 
     @cached_property
     def source(self) -> Source:
         assert self._layers is not None
         return Source(self.path, self._layers, self._selection, self.reading)
 
+    def base_plan(self) -> Plan:
+        return self.source.plan(both=self._both)
+
+    def changed_plan(self, base: Plan | None = None) -> Plan:
+        return self.source.plan(self.edits, self.changes, both=self._both, base=base)
+
     def scenario(self, check: Check = Check.USUAL, more: Sequence[Edit] = ()) -> Scenario:
         """As with --cvp and --set, a whole `cvp` goes in before any change to a part of it."""
         edits = sorted([*self.edits, *more], key=_turn) if more else self.edits
-        scenario = self.source.scenario(self.source.plan(edits, self.changes), check)
+        scenario = self.source.scenario(
+            self.source.plan(edits, self.changes, both=self._both), check
+        )
         if scenario._unused:
             raise InputError(scenario._unused.values())
         return scenario
 
     def files_read(self, is_changed: bool) -> list[Path]:
         """So far. A scenario's tables are read as its plan is made."""
-        return [*self.reading.files, *(self._request_files if is_changed else ())]
+        return [*self.reading.files, *(self._request_files if is_changed else self._both_files)]
 
     def digest(self, is_changed: bool, *more: object) -> str:
         """Of all that decides a result: the version, the changes, the periods and the files."""
         import hashlib
 
-        changed = [*self.edits, *(edit for change in self.changes for edit in change.edits)]
-        edits = [(e.path, e.value, e.operation, e.title) for e in changed if is_changed]
-        times = [change.times for change in self.changes if is_changed]
+        asked = [*self._both, *self.edits, *self.changes] if is_changed else self._both
+        made = (edit for own in asked for edit in ([own] if isinstance(own, Edit) else own.edits))
+        edits = [(edit.path, edit.value, edit.operation, edit.title) for edit in made]
+        times = [change.times for change in asked if not isinstance(change, Edit)]
         given = (__version__, edits, times, list(self._selection.selectors), more)
         digest = hashlib.sha256(repr(given).encode(errors="replace"))
         for path in self.files_read(is_changed):
@@ -165,8 +183,8 @@ class Input:
             _check_penalties(self._layers.documents[-1], str(self.path))
             return Finished({})
         if self.kind is Kind.CHANGES_FILE:
-            changes_in(self._layers, self.reading)
-            return Finished({})
+            _check_changes(changes_in(self._layers, self.reading))
+            return Finished({}, warnings=tuple(self.reading.warnings))
         from nzdispatch.forward_reserve.outcome import settle_file
 
         data, expect = settle_file(self._layers, self.edits, self.reading)
@@ -175,12 +193,24 @@ class Input:
     def _saved(self) -> Finished:
         from nzdispatch.results.saved import read_result
 
-        if self.edits or self.changes:
+        if self.edits or self.changes or self._both:
             message = (
                 "a saved result cannot take --set or --cvp, or any other change. Give its scenario"
             )
             raise Place(str(self.path)).error(message)
         return Finished(select_saved(read_result(self.path, self.reading), self._selection))
+
+
+def one_sided_ramping(loader: Loader, has_other_change: bool = False) -> list[Problem]:
+    """In a comparison, a change to `ramping` beside another is nearly always meant for both."""
+    ramping = [edit for edit in loader.edits if edit.path.strip().lower() == "ramping"]
+    if not ramping or not (has_other_change or loader.changes or loader.edits != ramping):
+        return []
+    message = (
+        "changes one side alone, so the result mixes its effect with that of the other change. "
+        f"To ramp both sides alike, use --both ramping={ramping[-1].value}"
+    )
+    return [ramping[-1].place.problem(message, "ramping")]
 
 
 def _turn(edit: Edit) -> tuple[int, bool]:
@@ -223,6 +253,15 @@ def _edits_for(kind: Kind, edits: Sequence[Edit]) -> list[Edit]:
         own, other = other, own
     pairs = zip(edits, keys, strict=True)
     return [edit for edit, key in pairs if own.field_named(key) or not other.field_named(key)]
+
+
+def _check_changes(changes: Sequence[Change]) -> None:
+    """As far as a path and its value can be checked with no scenario."""
+    shape, edits = shape_of(ScenarioFile), [edit for change in changes for edit in change.edits]
+    refuse_header_edits(edits)
+    for edit in edits:
+        keys = selected_by(edit, {}, shape).keys
+        check_value(edit, shape.at(keys[0]) if keys else None)
 
 
 class _Penalties(Section):

@@ -22,6 +22,9 @@ from nzdispatch.scenario.rows import read_rows
 from nzdispatch.scenario.schema.cvp import PRESETS
 from nzdispatch.scenario.schema.scenario import ChangesFile
 
+ChangesGiven = Path | Sequence[Mapping[str, object]]  # a file, or a list from Python
+
+BOTH = "--both "  # starts the title of a change to every side
 ABOUT_THE_FILE = frozenset({"version", "name", "description"})
 _OPTIONS: dict[Operation, tuple[str, str]] = {
     "value": ("--set", "islands.NI.demand=1600"),
@@ -50,20 +53,42 @@ def python_edit(path: str, value: object, operation: Operation, keyword: str) ->
     return Edit(path, placed(value, place), place, operation=operation, title=title)
 
 
-def read_changes(given: Path | Sequence[Mapping[str, object]], reading: Reading) -> list[Change]:
+def read_changes(given: ChangesGiven, reading: Reading, prefix: str = "") -> list[Change]:
     """From a file that lists them, with or without a `changes:` line, or from Python."""
     if isinstance(given, Path):
-        return changes_in(read_layers(given, reading, lambda _: False, "changes"), reading)
+        return changes_in(read_layers(given, reading, lambda _: False, "changes"), reading, prefix)
     document = placed({"changes": given}, Place("changes"))
-    return changes_in(Layers((document,), (Path("changes"),), None), reading)
+    return changes_in(Layers((document,), (Path("changes"),), None), reading, prefix)
 
 
-def changes_in(layers: Layers, reading: Reading) -> list[Change]:
+def both_given(text: str) -> Edit | Path:
+    """`--both PATH=VALUE`, or `--both FILE`."""
+    if "=" not in text or os.path.isfile(text):  # noqa: PTH113 (never raises)
+        if not os.path.lexists(text):
+            raise Place("--both").error(
+                f"'{text}' is neither a changes file nor PATH=VALUE, as in ramping=carried"
+            )
+        return Path(text)
+    path, value = split_option(text, "--both", "ramping=carried")
+    title = f"{BOTH}{path}={value}"
+    return text_edit(path, value, Place(title))._replace(title=title)
+
+
+def read_both(given: Edit | ChangesGiven, reading: Reading) -> Sequence[Edit | Change]:
+    """`cvp` takes a file too, as --cvp does."""
+    if not isinstance(given, Edit):
+        return read_changes(given, reading, BOTH)
+    if given.path.lower() == "cvp" and isinstance(given.value, str | os.PathLike):
+        return [cvp_edit(os.fspath(given.value), given.place, reading)._replace(title=given.title)]
+    return [given]
+
+
+def changes_in(layers: Layers, reading: Reading, prefix: str = "") -> list[Change]:
     shape, file = shape_of(ChangesFile), str(layers.files[-1])
     document = layers.tidied(shape).merged(shape)
     sections = validate(ChangesFile, document, file).changes
     read = partial(read_rows, reading=reading)
-    return planned_changes(sections, document, file, read, reading.warnings)
+    return planned_changes(sections, document, file, read, reading.warnings, prefix)
 
 
 def cvp_edit(name: str, place: Place, reading: Reading) -> Edit:

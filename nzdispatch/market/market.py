@@ -121,6 +121,7 @@ class Market(NamedTuple):
     constraints: tuple[Constraint, ...]
     is_network: bool
     has_ramping: bool  # where a period starts depends on where the last one ended
+    is_real_time: bool  # each offer's `initial_mw` is metered
     movement_charge: float  # per MW that an offer moves from where it starts
     price_transfer: bool
     shortfall_transfer: ShortfallTransfer | None

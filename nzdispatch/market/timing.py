@@ -94,12 +94,17 @@ class Timing(NamedTuple):
     def iso_start(self) -> str | None:
         return None if self.start is None else _iso_time(self.start, self.dated)
 
-    def minutes_since(self, before: "Timing") -> float:
-        """The real time from the end of `before` to this start, across daylight saving too."""
+    def minutes_to_ramp_from(self, before: "Timing") -> float:
+        """Its length and any gap since `before`, in real minutes across daylight saving too.
+
+        Real-time cases can overlap, and then have only the time between their starts.
+        """
         if self.start is None or before.start is None:
-            return 0.0
-        elapsed = self.start.astimezone(UTC) - before.start.astimezone(UTC)
-        return max(elapsed / timedelta(minutes=1) - before.minutes, 0.0)
+            return self.minutes
+        apart = (self.start.astimezone(UTC) - before.start.astimezone(UTC)) / timedelta(minutes=1)
+        if self.schedule == "real-time":
+            return apart
+        return self.minutes + max(apart - before.minutes, 0.0)
 
 
 class TimedPeriod(NamedTuple):

@@ -3,7 +3,17 @@
 from collections import Counter
 from collections.abc import Collection, Iterable
 
+from nzdispatch.market.terms import Ramping
+from nzdispatch.market.timing import Timing
 from nzdispatch.results.period import PeriodResult
+
+
+def looser_ramping(ramping: Ramping, timings: Iterable[Timing]) -> set[Ramping]:
+    """The settings that would give plant more room. Only real-time cases gain by carrying."""
+    if ramping == "none":
+        return set()
+    real_time = sum(timing.schedule == "real-time" for timing in timings)
+    return {"carried", "none"} if ramping == "as_given" and real_time > 1 else {"none"}
 
 
 def at_ramp_limits(period: PeriodResult) -> frozenset[tuple[str, str]]:

@@ -5,20 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from nzdispatch._version import __version__
-from nzdispatch.errors import Problem
+from nzdispatch.errors import Problem, without_notes
+from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.detail import PeriodFacts
 from nzdispatch.results.long_table import LongTable
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import PeriodResult, Settlement
 
 FORMAT = 1
-
-
-@dataclass(frozen=True, kw_only=True)
-class ChangeMade:
-    change: str
-    values: int  # that it touched, summed over the periods
-    periods: int  # in which it touched any
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -73,27 +67,31 @@ def case_ids_of(result: Result) -> list[str]:
 
 
 def result_head(result: Result) -> dict[str, Any]:
-    data = head(result.name, result.solver, result.warnings)
+    data = head(result.name, result.solver, result.warnings, result._changes)
     data["meta"]["rules"] = ", ".join(rules_of(result))
     if case_ids := case_ids_of(result):
         data["meta"]["case_ids"] = case_ids
         data["meta"]["seconds"] = {facts.label: facts.timing.seconds for facts in result._facts}
-    if result._changes:
-        data["meta"]["changes"] = to_json(result._changes)
     if result.failures:
         data["meta"]["failures"] = [str(failure) for failure in result.failures]
     return data
 
 
 def head(
-    name: str, solver: str | None, warnings: tuple[Problem, ...] = (), changes: Sequence[str] = ()
+    name: str,
+    solver: str | None,
+    warnings: tuple[Problem, ...] = (),
+    changes: Sequence[ChangeMade] = (),
+    varied: Sequence[ChangeMade] = (),
 ) -> dict[str, Any]:
     """The keys that every JSON output starts with."""
     meta: dict[str, Any] = {"version": __version__}
     if solver is not None:
         meta["solver"] = solver
     if changes:
-        meta["changes"] = [{"change": title} for title in changes]
-    if warnings:
-        meta["warnings"] = [str(warning) for warning in warnings]
+        meta["changes"] = to_json(tuple(changes))
+    if varied:
+        meta["varied"] = to_json(tuple(varied))
+    if doubts := without_notes(warnings):
+        meta["warnings"] = [str(warning) for warning in doubts]
     return {"format": FORMAT, "name": name, "meta": meta}

@@ -1,6 +1,32 @@
 """Periods that start from where an earlier one cleared, and so must be cleared after it."""
 
 from collections.abc import Iterator, Mapping, Sequence, Set
+from itertools import pairwise
+
+from nzdispatch.market.terms import Ramping
+from nzdispatch.market.timing import Timeline, Timing
+
+
+def carried_from(timeline: Timeline) -> dict[str, str]:
+    """Under `ramping: carried`, the period of a market case that each starts from, by label.
+
+    Plant followed only real-time dispatch, so no forecast lies in that chain. Two cases for one
+    time start from the same one. A file with no real-time case is a schedule, or several.
+    """
+    real_time = [period for period in timeline if period.timing.schedule == "real-time"]
+    follows: dict[str, str] = {}
+    for earlier, later in pairwise(real_time or timeline):
+        if real_time and later.timing.minutes_to_ramp_from(earlier.timing) <= 0:
+            follows |= {later.label: follows[earlier.label]} if earlier.label in follows else {}
+        elif real_time or later.case_id == earlier.case_id:
+            follows[later.label] = earlier.label
+    return follows
+
+
+def ramping_of(period: Timing, ramping: Ramping, has_real_time: bool) -> Ramping:
+    """A forecast among real-time cases does not carry, so it keeps its own start."""
+    is_left_out = ramping == "carried" and has_real_time and period.schedule == "forward"
+    return "as_given" if is_left_out else ramping
 
 
 def with_those_followed(

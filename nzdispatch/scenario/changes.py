@@ -46,16 +46,18 @@ def planned_changes(
     file: str,
     read: ReadRows,
     warnings: list[Problem],
+    prefix: str = "",
 ) -> list[Change]:
+    """`prefix` starts the title of each."""
     changes: list[Change] = []
     problems: list[Problem] = []
     for index, section in enumerate(sections):
         place, written = place_at(document, file, ["changes", index]), document["changes"][index]
         try:
             if section.csv is None:
-                changes.append(_rule(section, written, place))
+                changes.append(_rule(section, written, place, prefix))
             else:
-                changes.append(read_profile(section, place, read, warnings))
+                changes.append(read_profile(section, place, read, warnings, prefix))
         except InputError as error:
             problems += error.problems
     if problems:
@@ -63,7 +65,7 @@ def planned_changes(
     return changes
 
 
-def _rule(section: ChangeSection, written: dict[str, Any], place: Place) -> Rule:
+def _rule(section: ChangeSection, written: dict[str, Any], place: Place, prefix: str) -> Rule:
     operations = [operation for operation in _OPERATIONS if operation in written]
     if section.path is None or written.keys() & _ONLY_FOR_PROFILES:
         message = "needs a `path`, or a `csv` with any `sheet`, `minutes`, `columns` and `where`"
@@ -84,7 +86,7 @@ def _rule(section: ChangeSection, written: dict[str, Any], place: Place) -> Rule
         raise place.error(str(error), section.path) from None
     words = [section.path, *(f"{_SIGNS[o]} {in_flow_style(written[o])}" for o in operations)]
     words += [f"{key} {written[key]}" for key in _EDGES if written.get(key) is not None]
-    title = " ".join(words)
+    title = prefix + " ".join(words)
     edits = [
         Edit(section.path, written[operation], place, False, operation, title, frozenset(Lack))
         for operation in operations

@@ -102,7 +102,7 @@ class Profile:
 
 
 def read_profile(
-    section: ChangeSection, place: Place, read: ReadRows, warnings: list[Problem]
+    section: ChangeSection, place: Place, read: ReadRows, warnings: list[Problem], prefix: str
 ) -> Profile:
     if section.model_fields_set - TABLE_KEYS - {"minutes"}:
         message = "an entry with `csv` takes only `sheet`, `minutes`, `columns` and `where`"
@@ -114,7 +114,7 @@ def read_profile(
     times = [entry.time for entry in entries]
     timings = timetable(times, warnings, minutes=section.minutes, is_profile=True)
     _refuse_a_second_day(times, timings)
-    title = Path(source.file).name
+    title = prefix + Path(source.file).name
     rows = [
         ProfileRow(
             _window(entry.time, timing),

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,14 +11,17 @@ from nzdispatch.inputs.document import Document, is_written
 from nzdispatch.inputs.edits import Edit, Edited, apply_edits
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers
-from nzdispatch.inputs.paths import Miss
+from nzdispatch.inputs.paths import Miss, first_key
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.market.market import Market
-from nzdispatch.market.ramping import with_ramping, with_ramps
+from nzdispatch.market.ramping import held_offers, with_ramping, with_ramps
 from nzdispatch.market.terms import MW_TOLERANCE, Ramping
 from nzdispatch.market.timing import Timing
+from nzdispatch.results.changes_made import ChangeMade, ChangeTally, Touched
 from nzdispatch.scenario.assemble.market import build_market
+from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
+from nzdispatch.scenario.side_effects import doubts_about_effects
 from nzdispatch.steps import step
 
 if TYPE_CHECKING:
@@ -45,7 +49,7 @@ class Previous(NamedTuple):
 class Built(NamedTuple):
     market: Market
     warnings: tuple[Problem, ...]
-    restarted: frozenset[str]  # offers to which the period gives an `initial_mw` of its own
+    restarted: frozenset[str]  # offers that start from their own `initial_mw`, whatever came before
     authored: frozenset[str]  # offers that a user wrote or changed: only those are doubted
     touched: Mapping[tuple[str, str], int]  # how many values, by each edit's identity
 
@@ -77,11 +81,14 @@ class PeriodInput(NamedTuple):
             warnings: list[Problem] = []
             stages = own, changed, final = self._edited(warnings)
             market, doubts = build_market(final.document, self.file, self.timing.minutes)
-        market = with_ramping(market, self.ramping)
+        market = with_ramping(market, self.ramping, self.timing.minutes)
         warnings += [warning for stage in stages for warning in stage.warnings]
         warnings += [*doubts, *self._idle_ramping(market)]
-        is_carried = self.ramping == "carried"
-        restarted = frozenset() if is_carried else _restarted(own) | _restarted(changed)
+        written = [*changed.written, *final.written]
+        warnings += doubts_about_effects(own.document, final.document, written, self.file)
+        restarted = held_offers(market)
+        if self.ramping != "carried":
+            restarted |= _restarted(own) | _restarted(changed)
         authored = (n for n in market.offers if is_written(final.document, ["offers", n]))
         return Built(market, tuple(warnings), restarted, frozenset(authored), _touched(stages))
 
@@ -97,13 +104,18 @@ class PeriodInput(NamedTuple):
         if previous is not None:
             # An offer that was not there stood at zero.
             carried = {n: previous.cleared.get(n, 0.0) for n in market.offers.keys() - restarted}
-            gap = self.timing.minutes_since(previous.timing)
-            offers = with_ramps(market.offers, self.timing.minutes, carried, gap)
+            since = self.timing.minutes_to_ramp_from(previous.timing)
+            offers = with_ramps(market.offers, self.timing.minutes, carried, since)
             market = market._replace(offers=offers)
         return market, [*warnings, *self._stuck_ramps(market, authored)]
 
     def edits(self) -> tuple[Edit, ...]:
         return (*self.own, *self.changes, *self.overrides)
+
+    def touched(self) -> Touched:
+        if self.built is not None:
+            return by_title(self.built.touched)
+        return by_title(self.selections()[0]) if self.edits() else {}
 
     def selections(self) -> tuple[Mapping[tuple[str, str], int], list[tuple[Edit, Miss]]]:
         """How many values each edit touches, and why any touches none. No market is built."""
@@ -137,8 +149,11 @@ class PeriodInput(NamedTuple):
         else:
             base = self.base
         own = apply_edits(base, self.own, shape)
-        changed = apply_edits(own.document, self.changes, shape, may_undo=True)
-        return own, changed, apply_edits(changed.document, self.overrides, shape)
+        changed = apply_edits(
+            own.document, self.changes, shape, may_undo=True, prepare=_as_it_stands
+        )
+        final = apply_edits(changed.document, self.overrides, shape, prepare=_as_it_stands)
+        return own, changed, final
 
     def _stuck_ramps(self, market: Market, authored: frozenset[str]) -> Iterator[Problem]:
         """An outage that is written as no capacity leaves the offer a ramp that it must break."""
@@ -162,6 +177,12 @@ class PeriodInput(NamedTuple):
             return []
         message = "ramping has no effect in a single period. Give offers an `initial_mw`"
         return [Place(self.file).problem(message)]
+
+
+def _as_it_stands(document: Document, edit: Edit) -> Document:
+    """An island's `demand` holds for the nodes, bids and buses that it was given with."""
+    section = shape_of(ScenarioFile).field_named(first_key(edit.path))
+    return with_demand_at_nodes(document) if section in ("nodes", "bids", "buses") else document
 
 
 def _touched(stages: Sequence[Edited]) -> Counter[tuple[str, str]]:
@@ -195,6 +216,25 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}, {len(self.periods)} period(s)>"
+
+
+def by_title(touched: Mapping[tuple[str, str], int]) -> Touched:
+    """A profile has one title, and an edit for each of its columns."""
+    counts: dict[str, int] = {}
+    for (title, _), count in touched.items():
+        counts[title] = counts.get(title, 0) + count
+    return counts
+
+
+def changes_to_be_made(scenario: Scenario) -> tuple[ChangeMade, ...]:
+    """What each change touches, for a report that clears nothing or many versions."""
+    tally = ChangeTally(scenario._changes)
+    tally.start_file(scenario._changes)
+    for period in scenario._periods if scenario._changes else ():
+        if period.wanted:
+            with suppress(InputError):  # it is reported when the period is cleared or shown
+                tally.add(period.label, period.timing, period.touched())
+    return tally.made()
 
 
 def readable_documents(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, Document]]:

@@ -1,15 +1,17 @@
 """`--period`: which of a file's periods a user means."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import timezone
 from typing import Any, NamedTuple
 
-from nzdispatch.errors import Place
+from nzdispatch.errors import Note, Place
 from nzdispatch.inputs.clock import Moment, instants, parse_moment, parse_when
 from nzdispatch.market.timing import ORDINARY_DAY, TimedPeriod, Timeline, Timing, clock_timing
 from nzdispatch.scenario.windows import Window, covers, window_between
+
+_POSITIONS = re.compile(r"(\d{1,9})(?:-(\d{1,9}))?", re.ASCII)
 
 
 class Selection(NamedTuple):
@@ -27,6 +29,19 @@ def select(timeline: Timeline, selection: Selection) -> set[str]:
     if not selection.may_miss:
         matches.require_all()
     return picked
+
+
+def positions_like_trading_periods(timeline: Timeline, selection: Selection) -> Iterator[Note]:
+    """`35` is the 35th period, which in a day of five-minute cases is far from TP35."""
+    for text in (part for selector in selection.selectors for part in selector.split(",")):
+        if (places := _POSITIONS.fullmatch(text.strip())) is None:
+            continue
+        numbered = "-".join(f"TP{number}" for number in places.groups() if number)
+        picked, meant = _matches(timeline, text), _matches(timeline, numbered)
+        first = next((period.label for period in timeline if period.label in picked), None)
+        if first not in (None, text.strip()) and meant and not picked <= meant:
+            message = f"{text} counts the file's periods, and so starts at {first}"
+            yield Note(selection.option, None, "", f"{message}. A trading period is {numbered}")
 
 
 class Matches:
@@ -86,7 +101,7 @@ def _matches(timeline: Timeline, selector: str) -> set[str]:
     text = selector.strip().lower()
     if named := {period.label for period in timeline if text in _names(period)}:
         return named
-    if places := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text, re.ASCII):
+    if places := _POSITIONS.fullmatch(text):
         first, last = int(places[1]), int(places[2] or places[1])
         is_within = 1 <= first <= last <= len(timeline)
         return {period.label for period in timeline[first - 1 : last]} if is_within else set()

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache, cached_property, partial
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -17,14 +16,14 @@ from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import in_order, validate
 from nzdispatch.market.timing import DEFAULT_MINUTES, TimedPeriod, Timeline, Timing
-from nzdispatch.scenario.chains import with_those_followed
-from nzdispatch.scenario.changes import Change, planned_changes
+from nzdispatch.scenario.chains import carried_from, ramping_of, with_those_followed
+from nzdispatch.scenario.changes import Change, Rule, planned_changes
 from nzdispatch.scenario.checks import Check, checked, doubts_about_changes, unused_changes
 from nzdispatch.scenario.periods import listed_periods
 from nzdispatch.scenario.rows import read_rows
-from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario
+from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario, by_title
 from nzdispatch.scenario.schema.scenario import Header, ScenarioFile
-from nzdispatch.scenario.selection import Selection, select
+from nzdispatch.scenario.selection import Selection, positions_like_trading_periods, select
 from nzdispatch.steps import step
 
 if TYPE_CHECKING:
@@ -86,28 +85,41 @@ class Source:
         return self._layers.documents
 
     def plan(
-        self, edits: Sequence[Edit] = (), more: Sequence[Change] = (), base: Plan | None = None
+        self,
+        edits: Sequence[Edit] = (),
+        more: Sequence[Change] = (),
+        *,
+        both: Sequence[Edit | Change] = (),
+        base: Plan | None = None,
     ) -> Plan:
-        """`more` changes follow the scenario's own, and `edits` have the last word.
+        """In order: the scenario's own changes, those for `both` sides, `more`, and `edits`.
 
         A side of a study takes the timeline of its `base`.
         """
         overrides = tuple(_lenient(edit) for edit in edits if not _is_header(edit.path))
         header_edits = [edit for edit in edits if _is_header(edit.path)]
-        edited = apply_edits(self._document, header_edits, shape_of(ScenarioFile))
-        document, warnings, file = edited.document, edited.warnings, str(self.path)
+        shared_edits = [e for e in both if isinstance(e, Edit) and _is_header(e.path)]
+        shared = apply_edits(self._document, shared_edits, shape_of(ScenarioFile), may_undo=True)
+        edited = apply_edits(shared.document, header_edits, shape_of(ScenarioFile))
+        document, file = edited.document, str(self.path)
+        warnings = [*shared.warnings, *edited.warnings]
         header = self._header(document, overrides)
         own_changes = planned_changes(header.changes, document, file, self._read_rows, warnings)
-        changes = [*own_changes, *more]
-        _refuse_header_edits([edit for change in changes for edit in change.edits])
+        changes = [
+            *own_changes,
+            *(_as_change(own) for own in both if own not in shared_edits),
+            *more,
+        ]
+        refuse_header_edits([edit for change in changes for edit in change.edits])
         if base and header.minutes != base.header.minutes and not self.is_case:
             header = header.model_copy(update={"minutes": base.header.minutes})
             warnings.append(problem_at(document, file, ["minutes"], _MINUTES_IN_A_STUDY))
         timeline, own_edits = self._timeline(header, document, warnings)
         if base and timeline != base.timeline:
             raise Place(file).error(_PERIODS_IN_A_STUDY)
-        titles = {change.title: 0 for change in changes}
-        titles |= {edit.title: edited.touched[edit.identity] for edit in edits if edit.title}
+        for_all = by_title(shared.touched + edited.touched)
+        asked = (*own_changes, *both, *more, *edits)
+        titles = {change.title: for_all.get(change.title, 0) for change in asked if change.title}
         return Plan(
             header=header,
             document=document,
@@ -117,7 +129,11 @@ class Source:
             changes=changes,
             overrides=overrides,
             titles=titles,
-            warnings=[*self._reading.warnings, *warnings],
+            warnings=[
+                *self._reading.warnings,
+                *warnings,
+                *positions_like_trading_periods(timeline, self._selection),
+            ],
         )
 
     def scenario(self, plan: Plan, check: Check) -> Scenario:
@@ -125,6 +141,7 @@ class Source:
             raise NothingPickedError(
                 [Place(str(self.path)).problem("has no period that is picked")]
             )
+        has_real_time = any(period.timing.schedule == "real-time" for period in plan.timeline)
         periods = [
             period._replace(
                 changes=tuple(
@@ -132,7 +149,7 @@ class Source:
                 ),
                 overrides=plan.overrides,
                 is_only=len(plan.timeline) == 1,
-                ramping=plan.header.ramping,
+                ramping=ramping_of(period.timing, plan.header.ramping, has_real_time),
                 wanted=period.label in plan.picked,
             )
             for period in (self._case_periods(plan) if self.is_case else self._listed_periods(plan))
@@ -157,7 +174,7 @@ class Source:
         """Every period in the file, picked or not; and the edits that each makes for itself."""
         if not self.is_case:
             listed = listed_periods(header, document, str(self.path), self._read_rows, warnings)
-            _refuse_header_edits([edit for period in listed for edit in period.edits])
+            refuse_header_edits([edit for period in listed for edit in period.edits])
             timeline = tuple(TimedPeriod(period.label, period.timing) for period in listed)
             return timeline, {period.label: period.edits for period in listed}
         for key in ("periods", "date", "minutes"):
@@ -211,7 +228,7 @@ class Source:
         market_parts = tuple(_part(layer, header=False) for layer in self._documents)
         layers, ramping = self._layers._replace(documents=market_parts), plan.header.ramping
         if ramping not in self._records:
-            self._records[ramping] = self._read_case(ramping, plan.picked)
+            self._records[ramping] = self._read_case(plan)
         records, follows = self._records[ramping]
         return [
             PeriodInput(
@@ -237,14 +254,14 @@ class Source:
         with self._open_case() as case:
             return case.entries()
 
-    def _read_case(self, ramping: str, picked: set[str]) -> _CaseRecords:
+    def _read_case(self, plan: Plan) -> _CaseRecords:
         """The periods asked for, and those that they follow. No other period is read."""
         entries = {entry.label: entry for entry in self._case_entries}
         with step("read %s", self._layers.foreign_base), self._open_case() as case:
-            follows = case.follows(self._case_entries) if ramping == "as_given" else {}
-            if ramping == "carried":
-                follows = {label: earlier for earlier, label in pairwise(entries)}
-            needed = with_those_followed(list(entries), follows, picked)
+            follows = case.follows(self._case_entries) if plan.header.ramping != "none" else {}
+            if plan.header.ramping == "carried":
+                follows |= carried_from(plan.timeline)
+            needed = with_those_followed(list(entries), follows, plan.picked)
             records = case.read([entries[label] for label in needed])
         return _CaseRecords(dict(zip(needed, records, strict=True)), follows)
 
@@ -252,10 +269,17 @@ class Source:
 def _lenient(edit: Edit) -> Edit:
     """A name or a match may be in other periods only. An item that --set counts to must exist."""
     is_set = edit.operation == "value"
-    return edit._replace(may_lack=frozenset(Lack) - {Lack.ITEM} if is_set else frozenset(Lack))
+    may_lack = frozenset(Lack) - {Lack.ITEM} if is_set else frozenset(Lack)
+    return edit._replace(may_lack=may_lack, is_override=True)
 
 
-def _refuse_header_edits(edits: Sequence[Edit]) -> None:
+def _as_change(given: Edit | Change) -> Change:
+    if isinstance(given, Edit):
+        return Rule(given.title, given.place, [_lenient(given)], window=None)
+    return given
+
+
+def refuse_header_edits(edits: Sequence[Edit]) -> None:
     for edit in edits:
         if _is_header(edit.path):
             message = "is the same for every period. Set it at the top of the scenario"

@@ -53,6 +53,10 @@ class Axis(NamedTuple):
     def title(self) -> str:
         return self.path + {"scale": " x", "add": " +"}.get(self.operation, "")
 
+    @property
+    def option(self) -> str:
+        return f"{self.place.file} {self.path}"
+
     def at(self, number: float) -> Value:
         return Value(number, Edit(self.path, number, self.place, operation=self.operation))
 
@@ -69,8 +73,9 @@ def parse_axes(
     count = 1
     for given in varied:
         path, values = split_option(given.text, given.place.file, _EXAMPLE)
-        if any(axis.path == path and axis.operation != given.operation for axis in axes):
-            raise given.place.error("is varied in two ways. Keep one of them", path)
+        if twin := next((axis for axis in axes if axis.path == path), None):
+            how = "twice" if twin.operation == given.operation else "in two ways"
+            raise given.place.error(f"is varied {how}. Keep one of them", path)
         keys = find(Edit(path, "", given.place, operation=given.operation))
         target = shape_of(ScenarioFile).at(keys)
         if given.operation != "value" and target.unit is None:

@@ -14,11 +14,13 @@ from nzdispatch.errors import (
     Place,
     Problem,
     SolveError,
+    without_notes,
 )
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.loading.listing import Entry, Listing
 from nzdispatch.loading.loader import Finished, Loader
-from nzdispatch.scenario.scenario import Scenario
+from nzdispatch.results.changes_made import ChangeMade
+from nzdispatch.scenario.scenario import Scenario, changes_to_be_made
 from nzdispatch.scenario.selection import Matches
 from nzdispatch.storage import PARTIAL_SUFFIX
 from nzdispatch.studies.clearing import Runner, clear_each
@@ -46,6 +48,7 @@ class _Job(NamedTuple):
     warnings: Sequence[Problem] = ()
     fingerprint: str = ""
     resumed: bool = False
+    changes_made: tuple[ChangeMade, ...] = ()
 
 
 class Batch:
@@ -122,6 +125,8 @@ class Batch:
         solving = self._options.settings.solver, self._options.settings.ranges
         fingerprint = opened.digest(True, solving) if self._output else ""
         job = _Job(entry, content, content._expect, content.warnings, fingerprint)
+        if self._loader.has_changes:
+            job = job._replace(changes_made=changes_to_be_made(content))
         return self._resumed(job) or job
 
     def _resumed(self, job: _Job) -> _Job | None:
@@ -137,14 +142,16 @@ class Batch:
 
     def _judge(self, job: _Job) -> Verdict:
         entry, data = job.entry, job.work
-        verdict = Verdict(entry.key, str(entry.path), warnings=tuple(job.warnings))
+        verdict = Verdict(
+            entry.key, str(entry.path), warnings=tuple(job.warnings), changes_made=job.changes_made
+        )
         try:
             if isinstance(data, NzdispatchError):
                 raise data
             assert isinstance(data, dict)
-            if self._options.strict and job.warnings:
+            if self._options.strict and (doubts := without_notes(job.warnings)):
                 verdict = verdict._replace(warnings=())
-                raise InputError(job.warnings)
+                raise InputError(doubts)
             verdict = verdict._replace(summary=summarise(data), resumed=job.resumed)
             if self._output and not job.resumed:
                 self._output.save(

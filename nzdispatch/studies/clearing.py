@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Problem
 from nzdispatch.inputs.repeats import combined, once_each
+from nzdispatch.results.changes_made import ChangeMade, ChangeTally
 from nzdispatch.results.packed import Packed, islands_only
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.results.result import ChangeMade, Result
+from nzdispatch.results.result import Result
 from nzdispatch.scenario.chains import unbroken_runs
 from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario
 from nzdispatch.studies.ledger.settlement import Settler
@@ -155,16 +156,15 @@ class _Gathering:
             settlement=self._settler.settled(),
             warnings=combined(scenario.warnings, once_each(period.warnings for period in done)),
             failures=tuple(Problem("", None, "", str(p.error).partition("\n")[0]) for p in failed),
-            _changes=tuple(_made(*asked, done) for asked in scenario._changes.items()),
+            _changes=_changes_made(scenario, done),
             _facts=tuple(period.facts for period in done),
         )
         return Cleared(result, [p.probed for p in done], failed[0].error if failed else None)
 
 
-def _made(title: str, set_for_all: int, done: Sequence[Done]) -> ChangeMade:
-    if set_for_all:
-        return ChangeMade(change=title, values=set_for_all, periods=len(done))
-    counts = [
-        [count for (own, _), count in period.touched.items() if own == title] for period in done
-    ]
-    return ChangeMade(change=title, values=sum(map(sum, counts)), periods=sum(map(any, counts)))
+def _changes_made(scenario: Scenario, done: Sequence[Done]) -> tuple[ChangeMade, ...]:
+    tally = ChangeTally(scenario._changes)
+    tally.start_file(scenario._changes)
+    for period in done:
+        tally.add(period.facts.label, period.facts.timing, period.touched)
+    return tally.made()

@@ -2,18 +2,23 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import Place, Problem
+from nzdispatch.inputs.document import Document
 from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.validation import validate
 from nzdispatch.inputs.written import brief, is_one_value
+from nzdispatch.loading.overrides import BOTH
+from nzdispatch.market.terms import Ramping
+from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.meaning import FIRST_RELEASE, release_of
 from nzdispatch.results.period import SINCE_1_2
-from nzdispatch.results.ramp_limits import at_ramp_limits, newly_limited
-from nzdispatch.results.result import ChangeMade
+from nzdispatch.results.ramp_limits import at_ramp_limits, looser_ramping, newly_limited
 from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.scenario import PeriodInput, Scenario
+from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.studies.clearing import Runner, clear_scenario
@@ -32,7 +37,8 @@ class Side(NamedTuple):
     source: Scenario | dict[str, Any]  # or a saved result
 
 
-class Diff(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Diff:
     before: str
     after: str
     tolerance: float
@@ -45,22 +51,23 @@ class Diff(NamedTuple):
     ramp_limited: Counter[str]
     figures: SideBySide | None  # None where no periods are compared
     references: tuple[str, ...]  # a network's reference nodes, where a side is a scenario
-    changes_made: tuple[ChangeMade, ...]  # to the second side alone
+    changes_made: tuple[ChangeMade, ...]  # to the second side alone, or by --both
+    looser_ramping: set[Ramping]
 
 
 def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner: Runner) -> Diff:
     data: list[dict[str, Any]] = []
     warnings: list[Problem] = []
     failures: list[Problem] = []
-    made: list[tuple[ChangeMade, ...]] = []
+    made: list[tuple[ChangeMade, ...]] = [(), ()]
     references: dict[str, None] = {}
     limits: list[dict[str, frozenset[tuple[str, str]]]] = []
-    for side in (before.source, after.source):
+    for number, side in enumerate((before.source, after.source)):
         if isinstance(side, Scenario):
             settings = Settings(solver, ranges=True, probe=_reference_nodes)
             result, probed, _ = clear_scenario(side, settings, runner)
             references |= dict.fromkeys(probed[0])
-            made.append(result._changes)
+            made[number] = result._changes
             warnings += result.warnings
             failures += result.failures
             limits.append({period.period: at_ramp_limits(period) for period in result.periods})
@@ -75,23 +82,31 @@ def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner
     if periods > 1 and all(map(_lacks_its_seconds, data)):
         warnings.append(Place(after.title).problem(_NO_SECONDS))
     return Diff(
-        before.title,
-        after.title,
-        tolerance,
-        _said_once(inputs, periods),
-        has_all,
-        results,
-        periods,
-        tuple(dict.fromkeys(warnings)),
-        tuple(dict.fromkeys(failures)),
-        newly_limited(
+        before=before.title,
+        after=after.title,
+        tolerance=tolerance,
+        inputs=_said_once(inputs, periods),
+        has_all_inputs=has_all,
+        results=results,
+        periods=periods,
+        warnings=tuple(dict.fromkeys(warnings)),
+        failures=tuple(dict.fromkeys(failures)),
+        ramp_limited=newly_limited(
             (limits[0][one], limits[1][other])
             for one, other in (match_periods(*map(list, limits)) if limits[1:] else ())
         ),
-        _figures(data, tolerance),
-        tuple(references),
-        tuple(change for change in made[1] if change not in made[0]) if made[1:] else (),
+        figures=_figures(data, tolerance),
+        references=tuple(references),
+        changes_made=tuple(m for m in made[1] if m not in made[0] or m.change.startswith(BOTH)),
+        looser_ramping=_looser_ramping(after.source),
     )
+
+
+def _looser_ramping(source: Scenario | dict[str, Any]) -> set[Ramping]:
+    periods = source._periods if isinstance(source, Scenario) else ()
+    timings = [period.timing for period in periods]
+    chosen = [period.ramping for period in periods if period.ramping != "as_given"]
+    return looser_ramping(chosen[0] if chosen else "as_given", timings)
 
 
 def _reference_nodes(clearing: Clearing) -> list[str]:
@@ -145,13 +160,21 @@ def _input_changes(
     first, second = ({p.label: p for p in each._periods if p.wanted} for each in (before, after))
     cleared = ([period["period"] for period in side["periods"]] for side in data)
     for one, other in match_periods(*cleared):
-        for path, old, new in _differences("", _inputs(first[one]), _inputs(second[other])):
+        for path, old, new in _differences("", *_comparable(first[one], second[other])):
             yield Change(other, path, brief(old), brief(new))
 
 
-def _inputs(period: PeriodInput) -> ScenarioFile:
+def _comparable(one: PeriodInput, other: PeriodInput) -> tuple[ScenarioFile, ScenarioFile]:
+    """Where the nodes differ, an island's `demand` may have been handed out on one side alone."""
+    documents = [one.document(), other.document()]
+    if documents[0].get("nodes") != documents[1].get("nodes"):
+        documents = list(map(with_demand_at_nodes, documents))
+    return _inputs(one, documents[0]), _inputs(other, documents[1])
+
+
+def _inputs(period: PeriodInput, document: Document) -> ScenarioFile:
     """As validated, so that `1e4` and `10,000`, or a preset and its values, are the same."""
-    file = validate(ScenarioFile, with_default_cvp(period.document()), period.file)
+    file = validate(ScenarioFile, with_default_cvp(document), period.file)
     islands = {
         name: island.model_copy(update={"risks": island.covered})
         for name, island in file.islands.by_name().items()

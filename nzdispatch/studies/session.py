@@ -1,12 +1,13 @@
 """Clears periods in turn, on solvers that stay open."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, Literal, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Place, Problem, SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
+from nzdispatch.results.changes_made import Touched
 from nzdispatch.results.derived import northward
 from nzdispatch.results.detail import PeriodFacts
 from nzdispatch.results.period import PeriodResult
@@ -40,7 +41,7 @@ class Settings(NamedTuple):
 class Done(NamedTuple):
     result: PeriodResult
     facts: PeriodFacts
-    touched: Mapping[tuple[str, str], int]
+    touched: Touched
     solver: str
     warnings: list[Problem]
     probed: Any
@@ -75,7 +76,7 @@ class Session(ExitStack):
 
     def next(self, period: PeriodInput, is_one_of_many: bool) -> Done | Failed | NzdispatchError:
         """Any period that it follows must have come first. A failure is returned."""
-        before = self._to_follow.pop(period.follows, None)
+        before = self._to_follow.get(period.follows)
         outcome: Done | Failed | NzdispatchError
         if isinstance(before, NzdispatchError):
             outcome = before
@@ -110,7 +111,7 @@ class Session(ExitStack):
         if solved is None:
             solved = self._solved = self._solve(market, period, is_one_of_many)
         done = solved.done
-        return done._replace(touched=period.build().touched, warnings=[*warnings, *done.warnings])
+        return done._replace(touched=period.touched(), warnings=[*warnings, *done.warnings])
 
     def _solve(self, market: Market, period: PeriodInput, is_one_of_many: bool) -> _Solved:
         solver, ranges, _, probe, with_detail, _ = self._settings

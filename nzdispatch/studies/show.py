@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import InputError, Place
@@ -16,6 +17,7 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.scenario import PeriodInput, Scenario, readable_documents
+from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
 _COUNTED = (
@@ -99,7 +101,7 @@ def selected_inputs(scenario: Scenario, path: str, every_period: bool) -> list[S
     """In each period, or only in the first in which the path selects anything."""
     edit, miss, shown = Edit(path, None, Place("show")), None, []
     for period, document in readable_documents(_wanted(scenario)):
-        document = with_default_cvp(document)
+        document = with_default_cvp(with_demand_at_nodes(document))
         selected = selected_by(edit, document, shape_of(ScenarioFile))
         if selected.keys:
             file = checked_inputs(period, document)
@@ -119,16 +121,14 @@ def checked_inputs(period: PeriodInput, document: Document) -> ScenarioFile:
 
 
 def _value(file: ScenarioFile, document: Document, keys: Keys) -> Any:
-    value: Any = file
-    node: Any = document
+    value = reduce(_part, keys, file)
+    if value is not None:
+        return brief(value)
     shape = shape_of(ScenarioFile)
-    for depth, key in enumerate(keys):
-        value = _part(value, key)
-        if value is None and isinstance(key, str) and node is not None:
-            value = shape.default_in(node, key, document, keys[:depth])
-        node, shape = shape.value_in(node, key), shape.child(key)
-        value = node if value is None else value
-    return brief(value)
+    value, leaf = shape.standing(document, keys), shape.at(keys).leaf
+    if isinstance(value, dict) and (section := shape.at(keys).section) and section.shorthand_for:
+        return {part: _value(file, document, (*keys, part)) for part in value}
+    return leaf.parse(value) if leaf and value is not None else brief(value)
 
 
 def _part(value: Any, key: str | int) -> Any:
@@ -145,14 +145,14 @@ def period_as_scenario(scenario: Scenario) -> Document:
     if len(wanted := _wanted(scenario)) > 1:
         raise Place("--output").error("a scenario is written for one period. Pick it with --period")
     period = wanted[0].with_market()
-    carried, gap = _start(scenario) if period.follows else ({}, 0.0)
+    carried, minutes = _start(scenario) if period.follows else ({}, 0.0)
     market, _ = period.market()
-    inputs: Document = brief(checked_inputs(period, period.document()))
+    inputs: Document = brief(checked_inputs(period, with_demand_at_nodes(period.document())))
     for name, offer in inputs.get("offers", {}).items():
         if period.follows and name not in period.build().restarted:
             offer["initial_mw"] = carried.get(name, 0.0)
-            for rate in offer.keys() & {"ramp_up", "ramp_down"}:  # they hold over the gap too
-                offer[rate] *= 1 + gap / period.timing.minutes
+            for rate in offer.keys() & {"ramp_up", "ramp_down"}:
+                offer[rate] *= minutes / period.timing.minutes
     _leave_out_what_does_not_count(inputs, market)
     _drop_unknown_names(inputs, inputs, shape_of(ScenarioFile))
     _sign_small_percents(inputs)
@@ -164,7 +164,7 @@ def period_as_scenario(scenario: Scenario) -> Document:
 
 
 def _start(scenario: Scenario) -> tuple[dict[str, float], float]:
-    """Where the period before leaves each offer, and the minutes since. This needs a solver."""
+    """Where the period before leaves each offer, and its minutes to ramp. This needs a solver."""
     from nzdispatch.studies.clearing import clear_in
     from nzdispatch.studies.session import Session, Settings
 
@@ -173,12 +173,15 @@ def _start(scenario: Scenario) -> tuple[dict[str, float], float]:
         chain = replace(scenario, _periods=(*earlier, before._replace(wanted=True)))
         offers = clear_in(session, chain).periods[-1].offers
     cleared = {name: offer.energy for name, offer in offers.items()}
-    return cleared, period.timing.minutes_since(before.timing)
+    return cleared, period.timing.minutes_to_ramp_from(before.timing)
 
 
 def _leave_out_what_does_not_count(inputs: Document, market: Market) -> None:
     """A case lists much that has no effect. In a file of one's own it would be doubted."""
     constraints = {constraint.name for constraint in market.constraints}
+    for name, constraint in inputs.get("constraints", {}).items():
+        if not market.open_branches.keys().isdisjoint(constraint.get("branches", ())):
+            constraints.add(name)  # a later change may put the branch back
     for key, kept in (
         ("offers", market.offers),
         ("bids", market.bids),
@@ -189,8 +192,8 @@ def _leave_out_what_does_not_count(inputs: Document, market: Market) -> None:
     for name, offer in market.offers.items():
         if 0 < offer.energy_limit < offer.capacity:
             inputs["offers"][name].pop("reserve_factor", None)
-    for name, node in inputs.get("nodes", {}).items():
-        if node.pop("outage_branches", None) and market.nodes[name].sheds_in_error:
+    for node in inputs.get("nodes", {}).values():
+        if not inputs.get("branches", {}).keys() >= set(node.get("outage_branches", ())):
             node["demand_is_estimate"] = True
     traded = {*market.offers, *market.bids}
     for battery in inputs.get("batteries", {}).values():

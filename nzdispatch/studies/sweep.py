@@ -17,9 +17,9 @@ from nzdispatch.loading.overrides import sets_all_penalties
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.checks import Check
-from nzdispatch.scenario.scenario import Scenario, readable_documents
+from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, readable_documents
 from nzdispatch.scenario.schema.scenario import ScenarioFile
-from nzdispatch.studies.axes import Value, Varied, parse_axes
+from nzdispatch.studies.axes import Axis, Value, Varied, parse_axes
 from nzdispatch.studies.clearing import Runner, clear_each
 from nzdispatch.studies.session import Settings
 
@@ -43,14 +43,12 @@ class Sweep:
 
         self.axes = parse_axes(varied, find, reading, needs_step=needs_step)
         # A value out of bounds is most likely at an end, and should not wait for its turn.
-        first, _ = (
-            self.scenario([axis.values[end] for axis in self.axes], Check.FIRST) for end in (0, -1)
-        )
-        self.name, self.periods, self.changes = (
-            first.name,
-            len(first.periods),
-            tuple(first._changes),
-        )
+        first = self.scenario([_titled(axis) for axis in self.axes], Check.FIRST)
+        self.scenario([axis.values[-1] for axis in self.axes], Check.FIRST)
+        self.name, self.periods = first.name, len(first.periods)
+        made, options = changes_to_be_made(first), {axis.option for axis in self.axes}
+        self.changes = tuple(change for change in made if change.change not in options)
+        self.varied = tuple(change for change in made if change.change in options)
         self.warnings = [*reading.warnings, *first.warnings]
         self.count = math.prod(len(axis.values) for axis in self.axes)
 
@@ -71,6 +69,12 @@ class Sweep:
 
     def _grid(self) -> Iterator[tuple[Value, ...]]:
         return product(*(axis.values for axis in self.axes))
+
+
+def _titled(axis: Axis) -> Value:
+    """Its first value, as a change whose reach can be counted."""
+    first = axis.values[0]
+    return first._replace(edit=first.edit._replace(title=axis.option))
 
 
 def _first_selected(documents: Iterable[Document], edit: Edit) -> Keys:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from nzdispatch.errors import InfeasibleError, Problem
 from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
+from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.meaning import Is, Meaning
 from nzdispatch.results.paths import Described, Entry, describe, to_json
 from nzdispatch.results.period import PeriodResult
@@ -38,7 +39,8 @@ class Thresholds(NamedTuple):
     found: list[Threshold]
     periods: int
     warnings: list[Problem]
-    changes: tuple[str, ...]
+    changes: tuple[ChangeMade, ...]
+    varied: tuple[ChangeMade, ...]
 
 
 class _State(NamedTuple):
@@ -64,7 +66,15 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
     if axis.input_unit != PRICE:  # a limit that is met just at the end of the range is no change
         found = [entry for entry in found if low + 1e-4 < entry.value < high - 1e-4]
     return Thresholds(
-        sweep.name, axis, low, high, found, sweep.periods, sweep.warnings, sweep.changes
+        sweep.name,
+        axis,
+        low,
+        high,
+        found,
+        sweep.periods,
+        sweep.warnings,
+        sweep.changes,
+        sweep.varied,
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Problem, exit_code_of
 from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES
+from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.derived import is_not_unique
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.rounding import round_mw
@@ -40,6 +41,7 @@ class Verdict(NamedTuple):
     error: NzdispatchError | None = None
     warnings: tuple[Problem, ...] = ()
     resumed: bool = False
+    changes_made: tuple[ChangeMade, ...] = ()  # to its inputs
 
     @property
     def exit_code(self) -> int:

@@ -13,7 +13,12 @@ from nzdispatch.report.views.changes import (
 )
 from nzdispatch.report.views.diff_inputs import SAVED_NOTE, input_table, penalty_table, what_changed
 from nzdispatch.report.views.diff_results import result_tables, what_it_did
-from nzdispatch.report.views.titles import breach_alerts, ramp_limit_alerts
+from nzdispatch.report.views.titles import (
+    breach_alerts,
+    changes_table,
+    has_times,
+    ramp_limit_alerts,
+)
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.result import head
 from nzdispatch.studies.compare import ABSENT, Change
@@ -57,7 +62,7 @@ def diff_report(diff: Diff, everything: bool) -> Report:
 
 
 def _data(diff: Diff) -> dict[str, Any]:
-    return head(f"{diff.before} against {diff.after}", None, diff.warnings) | {
+    return head(f"{diff.before} against {diff.after}", None, diff.warnings, diff.changes_made) | {
         "before": diff.before,
         "after": diff.after,
         "tolerance": diff.tolerance,
@@ -82,24 +87,28 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     if not diff.periods and results.only_before and results.only_after:
         yield Paragraph(_nothing_in_common(results.only_before, results.only_after), is_alert=True)
         return
-    figures = diff.figures
+    figures, made = diff.figures, diff.changes_made
+    is_brief = len(made) == 1 and not has_times(made)
+    if is_brief:
+        yield Paragraph(f"{made[0].change} touches {counted(made[0].values, 'value')}.")
     if not results.changes:
         outcome = [f"No result moved by more than {exact(diff.tolerance)}."]
     else:
         outcome = list(what_it_did(figures)) if figures else []
     yield Paragraph(" ".join([what_changed(diff), *outcome]))
     yield from breach_alerts(figures.broken_more if figures else ())
-    yield from ramp_limit_alerts(diff.ramp_limited)
+    yield from ramp_limit_alerts(diff.ramp_limited, diff.looser_ramping)
     for side, periods in (("before", results.only_before), ("after", results.only_after)):
         if periods:
             words = f"{counted(len(periods), 'period')} only {side}: {listed(periods, _MOST_ROWS)}"
             yield Paragraph(words, is_alert=True)
+    if not is_brief:
+        yield changes_table(made)._replace(is_compact=True)
     if everything:
         yield from _every_path(diff)
         return
-    yield from (
-        table._replace(is_compact=True) for table in (penalty_table(diff), input_table(diff))
-    )
+    yield penalty_table(diff)._replace(is_compact=True)
+    yield input_table(diff)
     tables = list(result_tables(figures, diff.references, diff.tolerance)) if figures else []
     if any(table.rows for table in tables):
         yield from (table._replace(is_compact=True) for table in tables)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from nzdispatch.report.blocks import Table, figure, text
+from nzdispatch.report.blocks import Paragraph, Table, figure, text
 from nzdispatch.report.figures import NOTHING, anything, counted, exact, listed
 from nzdispatch.studies.compare import ABSENT, Change, is_number
 from nzdispatch.studies.diff import Diff
@@ -70,13 +70,12 @@ def _value(changes: Sequence[Change], side: str) -> str:
     return "present" if all(isinstance(v, dict | list) for v in values) else "varies"
 
 
-def input_table(diff: Diff) -> Table:
+def input_table(diff: Diff) -> Table | Paragraph:
+    """Of many inputs, the table of changes says more."""
     grouped = _by_path(diff)
     notes = [SAVED_NOTE] * (not diff.has_all_inputs)
     if len(grouped) > _MOST_ROWS and diff.changes_made:
-        rows = [[m.change, f"{m.values:,}", f"{m.periods:,}"] for m in diff.changes_made]
-        notes.append(f"{counted(len(grouped), 'input')} differ. --all shows every one.")
-        return Table("Changes", [text("Change"), figure("Values"), figure("Periods")], rows, notes)
+        return Paragraph(f"{counted(len(grouped), 'input')} differ. --all shows every one.")
     if len(grouped) > _MOST_ROWS:
         notes.append(f"The first {_MOST_ROWS} of {len(grouped):,}. --all shows every one.")
     has_many = diff.periods > 1
@@ -86,7 +85,7 @@ def input_table(diff: Diff) -> Table:
         for path, changes in list(grouped.items())[:_MOST_ROWS]
     ]
     columns = [text("Input"), text("Before"), text("After"), *[figure("Periods")] * has_many]
-    return Table("Inputs that differ", columns, rows, notes)
+    return Table("Inputs that differ", columns, rows, notes, is_compact=True)
 
 
 def penalty_table(diff: Diff) -> Table:

@@ -5,11 +5,11 @@ from typing import Any
 
 from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import anything, counted, exact, mw
-from nzdispatch.report.views.titles import with_changes
+from nzdispatch.report.views.titles import changes_table, with_changes
 from nzdispatch.report.yaml_text import yaml_text
 from nzdispatch.results.paths import flatten
 from nzdispatch.results.result import head
-from nzdispatch.scenario.scenario import Scenario
+from nzdispatch.scenario.scenario import Scenario, changes_to_be_made
 from nzdispatch.studies.show import Outline, Shown
 
 # In a table of many entries, these would crowd out what tells one from another.
@@ -21,7 +21,13 @@ _MOST_NAMES = 3
 
 
 def _head(scenario: Scenario) -> dict[str, Any]:
-    return head(scenario.name, None, scenario.warnings, tuple(scenario._changes))
+    return head(scenario.name, None, scenario.warnings, changes_to_be_made(scenario))
+
+
+def _opening(name: str, scenario: Scenario) -> Iterator[Block]:
+    changes = changes_to_be_made(scenario)
+    yield Heading(with_changes(name, changes))
+    yield changes_table(changes)
 
 
 def outline_report(scenario: Scenario, outline: Outline) -> Report:
@@ -37,7 +43,7 @@ def outline_report(scenario: Scenario, outline: Outline) -> Report:
 
 def _outline(scenario: Scenario, outline: Outline) -> Iterator[Block]:
     periods = outline.periods
-    yield Heading(with_changes(scenario.name, tuple(scenario._changes)))
+    yield from _opening(scenario.name, scenario)
     span = periods[0] if len(periods) == 1 else f"{periods[0]} to {periods[-1]}"
     sentences = [f"{counted(len(periods), 'period')}: {span}."]
     if len(periods) > 1:
@@ -84,7 +90,7 @@ def inputs_as_yaml(shown: Sequence[Shown]) -> str:
 def _inputs(scenario: Scenario, path: str, shown: Sequence[Shown]) -> Iterator[Block]:
     periods = list(dict.fromkeys(one.period for one in shown))
     name = scenario.name if periods[1:] or periods == ["1"] else f"{scenario.name}, {periods[0]}"
-    yield Heading(with_changes(name, tuple(scenario._changes)))
+    yield from _opening(name, scenario)
     entries = [entry for one in shown for entry in _entries(one)]
     if len(entries) == 1 and isinstance(entries[0].value, dict | list):
         yield Code(inputs_as_yaml(entries))
@@ -129,11 +135,15 @@ def _table(path: str, shown: Sequence[Shown], by_period: bool) -> Table:
     return Table(path, columns, rows, notes, keys=1 + by_period)
 
 
+def _is_mw_at_a_price(block: Any) -> bool:
+    return isinstance(block, dict) and block.keys() >= {"mw", "price"}
+
+
 def _cell(value: Any) -> str:
-    if isinstance(value, list) and value and all(isinstance(block, dict) for block in value):
+    if isinstance(value, list) and value and all(map(_is_mw_at_a_price, value)):
         prices = sorted({block["price"] for block in value})
         span = " to ".join(exact(price, 2) for price in dict.fromkeys((prices[0], prices[-1])))
-        return f"{exact(sum(block.get('mw', 0.0) for block in value), 1)} MW at ${span}"
+        return f"{exact(sum(block['mw'] for block in value), 1)} MW at ${span}"
     if isinstance(value, dict | list) and len(value) > _MOST_NAMES:
         return f"{len(value):,} entries"
     return anything(value)

@@ -16,7 +16,12 @@ from nzdispatch.report.blocks import (
 )
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, largest, listed, mw, signed
 from nzdispatch.report.series.study import day_name, name_with_number, nets
-from nzdispatch.report.views.titles import breach_alerts, ramp_limit_alerts, with_changes
+from nzdispatch.report.views.titles import (
+    breach_alerts,
+    changes_table,
+    ramp_limit_alerts,
+    with_changes,
+)
 from nzdispatch.studies.ledger.accounts import Account
 from nzdispatch.studies.ledger.ledger import ByTime
 from nzdispatch.studies.study.outcome import Study, broken_more, days_counted, table_of
@@ -63,7 +68,7 @@ def study_report(study: Study) -> Report:
 
 def study_opening(study: Study) -> Iterator[Block]:
     data = study.to_dict()
-    yield Heading(f"Study of {with_changes(study.name, list(study._changes))}")
+    yield Heading(f"Study of {with_changes(study.name, study._changes)}")
     days = [day.isoformat() for day in days_counted(study)]
     span = " to ".join(dict.fromkeys([*days[:1], *days[-1:]]))
     hours = exact(data["hours"], 2)
@@ -72,7 +77,8 @@ def study_opening(study: Study) -> Iterator[Block]:
     yield Paragraph(", ".join(filter(None, size)) + "." + _headline(data))
     yield from breach_alerts(broken_more(study))
     yield from (Paragraph(words, is_alert=True) for words in _gaps(study, data))
-    yield from ramp_limit_alerts(study._ramp_limited)
+    yield from ramp_limit_alerts(study._ramp_limited, study._looser_ramping)
+    yield changes_table(study._changes)._replace(is_compact=True)
 
 
 def _headline(data: dict[str, Any]) -> str:

@@ -15,7 +15,7 @@ from nzdispatch.report.figures import (
     mw,
 )
 from nzdispatch.report.series.sweep import SweepRow, changing
-from nzdispatch.report.views.titles import with_changes
+from nzdispatch.report.views.titles import changes_table, with_changes
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
@@ -49,7 +49,7 @@ def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point]) -> Report:
             "operations": [axis.operation for axis in sweep.axes],
             "points": map(_point_data, points),
         }
-        return head(sweep.name, solver, tuple(sweep.warnings), sweep.changes) | varied
+        return head(sweep.name, solver, tuple(sweep.warnings), sweep.changes, sweep.varied) | varied
 
     return Report(lambda: _blocks(sweep, rows()), data, lambda: _records(sweep, points), charts)
 
@@ -85,6 +85,7 @@ def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
     yield Heading(
         f"Sweep of {with_changes(sweep.name, sweep.changes)}: {counted(sweep.count, 'point')}"
     )
+    yield changes_table([*sweep.changes, *sweep.varied])
     offers = changing(rows, "offer")
     groups = {
         "Prices and shortfalls": changing(rows, "price") + changing(rows, "shortfall"),

@@ -8,7 +8,7 @@ from nzdispatch.report.blocks import Block, Heading, Paragraph, Report
 from nzdispatch.report.figures import counted, exact, listed, money
 from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
 from nzdispatch.report.views.names import name_of
-from nzdispatch.report.views.titles import with_changes
+from nzdispatch.report.views.titles import changes_table, with_changes
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.result import head
 from nzdispatch.studies.compare import ABSENT, Change, is_number
@@ -30,7 +30,7 @@ def thresholds_report(found: Thresholds, solver: str) -> Report:
             "range": [found.low, found.high],
         }
         return (
-            head(found.name, solver, tuple(found.warnings), found.changes)
+            head(found.name, solver, tuple(found.warnings), found.changes, found.varied)
             | searched
             | {"thresholds": thresholds}
         )
@@ -47,6 +47,7 @@ def thresholds_report(found: Thresholds, solver: str) -> Report:
 def _threshold_blocks(found: Thresholds) -> Iterator[Block]:
     path, count = found.axis.title, len(found.found)
     yield Heading(f"Thresholds in {with_changes(found.name, found.changes)}")
+    yield changes_table([*found.changes, *found.varied])
     times = "does not change" if not count else f"changes at {counted(count, 'value')}"
     yield Paragraph(
         f"As {path} goes from {exact(found.low)} to {exact(found.high)}, the dispatch {times}."

@@ -1,14 +1,17 @@
 """Titles that name the changes, the rules and the cases, so that no what-if passes for the base."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 
+from nzdispatch.market.terms import Ramping
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, figure, text
 from nzdispatch.report.figures import counted, listed
+from nzdispatch.results.changes_made import ChangeMade, Stretch
 from nzdispatch.results.result import Result, case_ids_of, rules_of
 from nzdispatch.studies.ledger.breaches import BrokenMore
 
 _MOST_NAMED = 3
+_MOST_STRETCHES = 2
 _LONGEST_CHANGES = 100  # characters in a title
 _LIMITS = {
     "constraint": "the constraint {}",
@@ -19,8 +22,8 @@ _LIMITS = {
 }
 
 
-def with_changes(name: str, changes: Sequence[str]) -> str:
-    words = ", ".join(changes)
+def with_changes(name: str, changes: Sequence[ChangeMade]) -> str:
+    words = ", ".join(made.change for made in changes)
     if len(words) > _LONGEST_CHANGES:
         words = counted(len(changes), "change")
     return f"{name}, with {words}" if changes else name
@@ -36,16 +39,48 @@ def title_of(result: Result) -> str:
         parts.append(f"case {case_ids[0]}" if len(case_ids) == 1 else f"{len(case_ids):,} cases")
     if case_ids or rules != ["spd-15"]:
         parts.append(" and ".join(rules))
-    return with_changes(", ".join(parts), [made.change for made in result._changes])
+    return with_changes(", ".join(parts), result._changes)
 
 
 def opening(result: Result, prefix: str = "") -> Iterator[Block]:
     yield Heading(prefix + title_of(result))
-    rows = [[made.change, f"{made.values:,}", f"{made.periods:,}"] for made in result._changes]
-    yield Table("Changes", [text("Change"), figure("Values"), figure("Periods")], rows)
+    yield changes_table(result._changes)
     if result.failures:
         failed = counted(len(result.failures), "period")
         yield Paragraph(f"{failed} failed, as the errors say.", is_alert=True)
+
+
+def changes_table(changes: Sequence[ChangeMade]) -> Table:
+    rows = [[m.change, f"{m.values:,}", f"{m.periods:,}", _times(m.times)] for m in changes]
+    columns = [text("Change"), figure("Values"), figure("Periods"), text("Times")]
+    if not has_times(changes):
+        rows, columns = [row[:-1] for row in rows], columns[:-1]
+    return Table("Changes", columns, rows)
+
+
+def has_times(changes: Sequence[ChangeMade]) -> bool:
+    """A scenario that lists no periods has one, with no time and no name but `1`."""
+    return any(own.start or own.last != "1" for made in changes for own in made.times)
+
+
+def _times(times: Sequence[Stretch]) -> str:
+    words = list(dict.fromkeys(map(_stretch, times)))
+    if len(words) > _MOST_STRETCHES:
+        return f"{words[0]}, {len(words) - 2:,} more, and {words[-1]}"
+    return listed(words, _MOST_STRETCHES)
+
+
+def _stretch(stretch: Stretch) -> str:
+    if stretch.start is None or stretch.end is None:
+        names = " to ".join(dict.fromkeys([stretch.first, stretch.last]))
+        return f"period {names}" if stretch.first.isdigit() else names
+    (first_day, start), (last_day, end) = map(_day_and_clock, (stretch.start, stretch.end))
+    return f"{first_day}{start} to {'' if last_day == first_day else last_day}{end}"
+
+
+def _day_and_clock(iso_time: str) -> tuple[str, str]:
+    day, _, clock = iso_time.rpartition("T")
+    return day and f"{day} ", clock[:8].removesuffix(":00")
 
 
 def breach_alerts(broken: Sequence[BrokenMore]) -> Iterator[Paragraph]:
@@ -61,11 +96,12 @@ def breach_alerts(broken: Sequence[BrokenMore]) -> Iterator[Paragraph]:
         )
 
 
-def ramp_limit_alerts(limited: Counter[str]) -> Iterator[Paragraph]:
+def ramp_limit_alerts(limited: Counter[str], looser: Set[Ramping]) -> Iterator[Paragraph]:
     if limited:
         names = listed([name for name, _ in limited.most_common()], _MOST_NAMED)
+        options = " or ".join(f"--both ramping={ramping}" for ramping in sorted(looser))
+        advice = f" {options} relaxes that." if looser else ""
         yield Paragraph(
-            f"The change leaves {names} at a ramp limit, which may decide the result. "
-            "--set ramping=carried or ramping=none relaxes that.",
+            f"The change leaves {names} at a ramp limit, which may decide the result.{advice}",
             is_alert=True,
         )

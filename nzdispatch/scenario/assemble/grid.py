@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from nzdispatch.inputs.document import Document
 from nzdispatch.inputs.fields import suggest
 from nzdispatch.inputs.slips import percent_slip
 from nzdispatch.market.losses import standard_curve
@@ -10,6 +11,7 @@ from nzdispatch.market.network import Branch, Bus, Node, ShortageBlock
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName
 from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings
+from nzdispatch.scenario.schema import implied
 from nzdispatch.scenario.schema.islands import IslandSection
 from nzdispatch.scenario.schema.network import BranchSection, BusSection, NodeSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -27,20 +29,17 @@ class Grid(NamedTuple):
         return self.nodes[node].is_live(self.buses)
 
 
-def build_grid(file: ScenarioFile, shortage: _Shortage, findings: Findings) -> Grid:
+def build_grid(
+    file: ScenarioFile, document: Document, shortage: _Shortage, findings: Findings
+) -> Grid:
     if not file.islands.by_name():
         findings.lack(["islands"], "name at least one island, as in `NI: {demand: 1000}`")
     grid = _network(file, shortage, findings) if file.nodes else _islands(file, shortage, findings)
     nodes = dict(grid.nodes)
-    for bid in file.bids.values():
-        at = bid.node or grid.references.get(bid.island or "NI", "")
-        replaces = (
-            bid.in_service and bid.replaces_demand and sum(block.mw for block in bid.blocks) > 0
-        )
-        if replaces and at in nodes and grid.is_live(at):
-            nodes[at] = nodes[at]._replace(load=0.0)
+    for replaced in implied.replaced_nodes(document) & nodes.keys():
+        nodes[replaced] = nodes[replaced]._replace(load=0.0)
     for name, island in file.islands.by_name().items():
-        nodes |= _scaled(name, island, nodes, bool(file.nodes), findings)
+        nodes |= _scaled(name, island, nodes, document, findings)
     for node in nodes.values() if file.nodes else ():
         if file.nodes[node.name].shortage:
             _check_shortage(node, findings)
@@ -125,7 +124,9 @@ def _buses(file: ScenarioFile, findings: Findings) -> dict[str, Bus]:
 
 
 def _no_bus(bus: str, buses: Mapping[str, Bus]) -> str:
-    return f"unknown name: there is no bus or single-bus node '{bus}'. {suggest(bus, buses)}"
+    return (
+        f"unknown name: there is no bus or single-bus node '{bus}'. {suggest(bus, buses, 'buses')}"
+    )
 
 
 def _check_node(name: str, node: NodeSection, buses: Mapping[str, Bus], findings: Findings) -> None:
@@ -164,12 +165,12 @@ def _node(
 
 
 def _carries_flow(branch: BranchSection) -> bool:
-    both_ways = branch.hvdc or branch.reverse_capacity is None or branch.reverse_capacity > 0
+    both_ways = branch.hvdc or branch.standing("reverse_capacity") > 0
     return branch.in_service and branch.capacity > 0 and both_ways
 
 
 def _branch(name: str, branch: BranchSection) -> Branch:
-    reverse = branch.capacity if branch.reverse_capacity is None else branch.reverse_capacity
+    reverse = branch.standing("reverse_capacity")
     return Branch(
         name,
         branch.from_bus,
@@ -222,7 +223,7 @@ def _scaled(
     name: IslandName,
     island: IslandSection,
     nodes: Mapping[str, Node],
-    is_network: bool,
+    document: Document,
     findings: Findings,
 ) -> dict[str, Node]:
     """The island's loads, brought to its `demand` and times its `demand_scale`.
@@ -235,13 +236,12 @@ def _scaled(
         findings.doubt(["islands", name, "demand_scale"], message)
     elif slip := percent_slip(findings.typed(["islands", name, "demand_scale"])):
         findings.doubt(["islands", name, "demand_scale"], slip)
-    if is_network and island.demand is not None:
-        positive = sum(node.load for node in own if node.load > 0)
-        if positive == 0:
+    if document.get("nodes") and island.demand is not None:
+        if (factor := implied.factor_to_total(name, document)) is None:
             message = "scales the demand at the island's nodes, but they have none. Put it there"
             findings.lack(["islands", name, "demand"], message)
             return {}
-        scale *= (island.demand - sum(node.load for node in own if node.load < 0)) / positive
+        scale *= factor
     if scale == 1:
         return {}
     return {node.name: node._replace(load=node.load * scale) for node in own if node.load > 0}

@@ -120,7 +120,7 @@ def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Shari
     )
     exits = {}
     for reserve_class in classes:
-        if not for_class(section.round_power, reserve_class, True):
+        if not section.standing("round_power", reserve_class):
             continue
         if (exit_mw := for_class(section.round_power_exit, reserve_class, None)) is None:
             message = f"is missing for {reserve_class}. Add it, or set `round_power: false`"
@@ -128,9 +128,7 @@ def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Shari
         else:
             exits[reserve_class] = exit_mw
     modulation = max(hvdc.modulation(extended=False), hvdc.modulation(extended=True))
-    reverse_band = section.reverse_control_band
-    if reverse_band is None:
-        reverse_band = section.control_band
+    reverse_band = section.standing("reverse_control_band")
     sharing = Sharing(
         classes,
         modulation,

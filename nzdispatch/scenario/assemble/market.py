@@ -40,7 +40,7 @@ def build_market(
     file = validate(ScenarioFile, with_default_cvp(document), file_name)
     findings = Findings(document, file_name)
     penalties = build_penalties(file, findings)
-    grid = build_grid(file, penalties.shortage, findings)
+    grid = build_grid(file, document, penalties.shortage, findings)
     bids = build_bids(file, grid, findings)
     link = build_link(file, grid, findings)
     market = Market(
@@ -64,6 +64,7 @@ def build_market(
         is_network=bool(file.nodes),
         has_ramping=file.movement_charge > 0
         or any(rate is not None for o in file.offers.values() for rate in (o.ramp_up, o.ramp_down)),
+        is_real_time=file.real_time,
         movement_charge=file.movement_charge,
         price_transfer=file.price_transfer,
         shortfall_transfer=ShortfallTransfer(file.shortfall_loops, file.shortfall_margin)

@@ -11,7 +11,6 @@ from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.grid import Grid
 from nzdispatch.scenario.schema.offers import BatterySection, BidSection, OfferSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
-from nzdispatch.scenario.schema.values import for_class
 
 
 def build_bids(file: ScenarioFile, grid: Grid, findings: Findings) -> dict[str, Bid]:
@@ -145,7 +144,7 @@ def _offer(name: str, section: OfferSection, node: str, file: ScenarioFile, grid
         reserve_factor={
             reserve_class: capacity / limit
             if 0 < limit < capacity
-            else for_class(section.reserve_factor, reserve_class, 1.0)
+            else section.standing("reserve_factor", reserve_class)
             for reserve_class in classes
         },
         initial_mw=section.initial_mw,

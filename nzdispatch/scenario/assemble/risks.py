@@ -70,8 +70,9 @@ def effectiveness(
 ) -> float:
     if file.sharing is None:
         return 0.0
-    general = for_class(file.sharing.effectiveness, reserve_class, 1.0)
-    return for_class(rule.effectiveness if rule else None, reserve_class, general)
+    if rule is None:
+        return float(file.sharing.standing("effectiveness", reserve_class))
+    return float(rule.standing("effectiveness", reserve_class, file))
 
 
 def _risks(
@@ -142,7 +143,7 @@ def _lost_ramp_up(
     if not isinstance(rule, HvdcRiskRule) or market.link is None:
         return 0.0
     is_alone = market.link.directions[other_island(island)].poles == 1
-    return for_class(rule.pole_ramp_up, reserve_class, 0.0) if is_alone else 0.0
+    return float(rule.standing("pole_ramp_up", reserve_class)) if is_alone else 0.0
 
 
 def _note_lost_ramp_up(file: ScenarioFile, market: Market, findings: Findings) -> None:
@@ -157,23 +158,13 @@ def _note_lost_ramp_up(file: ScenarioFile, market: Market, findings: Findings) -
 
 
 def _terms(rule: RiskRule, reserve_class: ReserveClass, kind: str, file: ScenarioFile) -> _Terms:
-    factor = for_class(rule.factor, reserve_class, 1.0)
-    offset = for_class(rule.offset, reserve_class, 0.0)
-    if not isinstance(rule, AcRiskRule):
-        return _Terms(factor, offset, 0.0)
-    shared = effectiveness(file, rule, reserve_class)
-    if kind == _LINKS:
-        return _Terms(
-            for_class(rule.link_factor, reserve_class, factor),
-            for_class(rule.link_offset, reserve_class, offset),
-            for_class(rule.link_effectiveness, reserve_class, shared),
-        )
-    if kind != MINIMUM_SETTER:
-        return _Terms(factor, offset, shared)
+    is_ac = isinstance(rule, AcRiskRule)
+    prefix = {_LINKS: "link_", MINIMUM_SETTER: "minimum_"}.get(kind, "") if is_ac else ""
+    shared = rule.standing(f"{prefix}effectiveness", reserve_class, file) if is_ac else None
     return _Terms(
-        for_class(rule.minimum_factor, reserve_class, factor),
-        for_class(rule.minimum_offset, reserve_class, offset),
-        for_class(rule.minimum_effectiveness, reserve_class, shared),
+        rule.standing(f"{prefix}factor", reserve_class),
+        rule.standing(f"{prefix}offset", reserve_class),
+        shared or 0.0,
     )
 
 

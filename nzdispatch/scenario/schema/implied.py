@@ -1,9 +1,15 @@
-"""Values that follow from other entries of a document that has not been validated yet."""
+"""Values that follow from other entries of a document.
+
+Changes need them before the document is validated, and the market is built from the same answers.
+So nothing here fails on a bad value: validation reports it.
+"""
 
 from typing import Any
 
+from nzdispatch.inputs.document import Document, PlacedDict
 from nzdispatch.inputs.fields import parse_flag
 from nzdispatch.inputs.numbers import MW, parse_number
+from nzdispatch.market.terms import ISLANDS
 
 
 def island_of_bus(name: Any, document: Any) -> Any:
@@ -24,25 +30,91 @@ def island_of_trade(trade: Any, document: Any) -> Any:
 
 def total_mw(blocks: Any) -> float:
     entries = blocks if isinstance(blocks, list) else []
-    return sum(_mw(block.get("mw")) for block in entries if isinstance(block, dict))
+    return sum(_mw(block.get("mw")) or 0.0 for block in entries if isinstance(block, dict))
 
 
-def network_demand(island: Any, document: Any) -> float | None:
-    """The demand at an island's nodes, less what bids replace."""
-    nodes, bids = (_section(document, key) for key in ("nodes", "bids"))
-    replaced = {
-        bid.get("node")
-        for bid in bids.values()
-        if _is_set(bid.get("replaces_demand")) and _is_set(bid.get("in_service", True))
-        if total_mw(bid.get("blocks")) > 0 and isinstance(bid.get("node"), str)
+def replaced_nodes(document: Any) -> set[str]:
+    """Those whose demand a bid replaces. Without a network, an island is its own node."""
+    bids = _section(document, "bids").values()
+    nodes = {
+        _node_of_trade(bid, document)
+        for bid in bids
+        if _is_set(bid.get("replaces_demand")) and _is_set(bid.get("in_service"), default=True)
+        if total_mw(bid.get("blocks")) > 0
     }
-    own = [
-        _mw(node.get("demand"))
-        for name, node in nodes.items()
-        if "demand" in node and name not in replaced
-        if str(island_of_node(node, document)).upper() == island
-    ]
-    return sum(own) if nodes else None
+    return {node for node in nodes if node is not None and _is_live(node, document)}
+
+
+def network_demand(island: str, document: Any) -> float | None:
+    """The demand at an island's nodes, less what bids replace."""
+    if not _section(document, "nodes"):
+        return None
+    return sum(_node_demands(island, document).values())
+
+
+def factor_to_total(island: str, document: Any) -> float | None:
+    """What brings the positive demand at an island's nodes to its `demand`. None if nothing can.
+
+    Negative demand is generation behind the node, and stays as it is.
+    """
+    total = _mw(_entry(document, "islands", island).get("demand"))
+    demands = _node_demands(island, document).values() if total is not None else ()
+    if total is None or total < 0 or not (positive := sum(mw for mw in demands if mw > 0)):
+        return None
+    return (total - sum(mw for mw in demands if mw < 0)) / positive
+
+
+def with_demand_at_nodes(document: Document) -> Document:
+    """The same market, with each island's `demand` handed out to its nodes.
+
+    A change to a node then acts on the MW that it has, and is not scaled back to the old total.
+    """
+    for island in ISLANDS:
+        if (factor := factor_to_total(island, document)) is None:
+            continue
+        nodes, islands = PlacedDict(document["nodes"]), PlacedDict(document["islands"])
+        for name, mw in _node_demands(island, document).items():
+            if mw > 0:
+                nodes[name] = PlacedDict(nodes[name])
+                nodes[name]["demand"] = mw * factor
+        islands[island] = PlacedDict(islands[island])
+        del islands[island]["demand"]
+        islands[island].places.pop("demand", None)
+        document = PlacedDict(document)
+        document.update(nodes=nodes, islands=islands)
+    return document
+
+
+def _node_demands(island: str, document: Any) -> dict[str, float]:
+    replaced = replaced_nodes(document)
+    return {
+        name: mw
+        for name, node in _section(document, "nodes").items()
+        if (mw := _mw(node.get("demand"))) and name.strip() not in replaced
+        if _island_name(island_of_node(node, document)) == island
+    }
+
+
+def _node_of_trade(trade: Any, document: Any) -> str | None:
+    """With an island alone, it is that island's reference node."""
+    if isinstance(node := trade.get("node"), str):
+        return node.strip()
+    island = _island_name(trade.get("island"))
+    if not (nodes := _section(document, "nodes")):
+        return island
+    own = [n for n, node in nodes.items() if _island_name(island_of_node(node, document)) == island]
+    marked = own if len(own) == 1 else [n for n in own if _is_set(nodes[n].get("reference"))]
+    return marked[0].strip() if marked else None
+
+
+def _is_live(node: str, document: Any) -> bool:
+    buses = _entry(document, "nodes", node).get("buses")
+    names = buses if isinstance(buses, dict) and buses else [node]
+    return any(_is_set(_entry(document, "buses", bus).get("live"), default=True) for bus in names)
+
+
+def _island_name(value: Any) -> str:
+    return str(value).strip().upper()
 
 
 def _section(document: Any, key: str) -> dict[str, Any]:
@@ -57,16 +129,17 @@ def _entry(document: Any, section: str, name: Any) -> Any:
     return entry if isinstance(entry, dict) else {}
 
 
-def _mw(value: Any) -> float:
-    """Validation reports one that is not a number."""
+def _mw(value: Any) -> float | None:
+    if value is None or isinstance(value, float):
+        return value
     try:
-        return value if type(value) is float else float(parse_number(value, MW))
+        return float(parse_number(value, MW))
     except ValueError:
-        return 0.0
+        return None
 
 
-def _is_set(value: Any) -> bool:
+def _is_set(value: Any, default: bool = False) -> bool:
     try:
-        return parse_flag(value)
+        return default if value is None else parse_flag(value)
     except ValueError:
         return False

@@ -1,10 +1,10 @@
 """`islands`, with their risks, and `risk_groups`."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from nzdispatch.inputs.document import Keys, PlacedDict
-from nzdispatch.inputs.fields import Flag, Section, choice
-from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES, IslandName, RiskClass
+from nzdispatch.inputs.fields import Fallbacks, Flag, Section, choice
+from nzdispatch.market.terms import ISLANDS, IslandName, RiskClass
 from nzdispatch.scenario.schema import implied
 from nzdispatch.scenario.schema import values as v
 
@@ -12,13 +12,10 @@ from nzdispatch.scenario.schema import values as v
 class RiskRule(Section):
     """Risk = factor x (what is lost - offset)."""
 
+    falls_back: ClassVar[Fallbacks] = {"factor": 1.0, "offset": 0.0}
+
     factor: v.ByClass[v.Factor] | None = None
     offset: v.ByClass[v.SignedMw] | None = None
-
-    @classmethod
-    def implied(cls, key: str, entry: Any, document: Any, keys: Keys) -> Any:
-        usual = {"factor": 1.0, "offset": 0.0}.get(key)
-        return None if usual is None else dict.fromkeys(RESERVE_CLASSES, usual)
 
 
 class HvdcRiskRule(RiskRule):
@@ -26,6 +23,7 @@ class HvdcRiskRule(RiskRule):
     other pole gives, and that goes when only one is left."""
 
     supersedes = {"offset": "pole_ramp_up"}
+    falls_back = {**RiskRule.falls_back, "pole_ramp_up": 0.0}
 
     pole_ramp_up: v.ByClass[v.SignedMw] | None = None
 
@@ -38,6 +36,17 @@ class SecondaryRiskRule(RiskRule):
 
 class AcRiskRule(SecondaryRiskRule):
     """Risk = factor x (what is lost - offset), with `minimum` as the least that is lost."""
+
+    falls_back = {
+        **RiskRule.falls_back,
+        "effectiveness": ("sharing", "effectiveness"),
+        "minimum_factor": "factor",
+        "minimum_offset": "offset",
+        "minimum_effectiveness": "effectiveness",
+        "link_factor": "factor",
+        "link_offset": "offset",
+        "link_effectiveness": "effectiveness",
+    }
 
     effectiveness: v.ByClass[v.Share] | None = None
     minimum_factor: v.ByClass[v.Factor] | None = None
@@ -92,6 +101,8 @@ class SharedNfr(Section):
 class IslandSection(Section):
     """An island's demand in MW, and the risks that its reserve must cover."""
 
+    falls_back = {"shared_nfr": 0.0}
+
     demand: v.Mw | None = None
     demand_scale: v.Factor = 1.0
     shared_nfr: SharedNfr | None = None
@@ -100,7 +111,7 @@ class IslandSection(Section):
 
     @classmethod
     def implied(cls, key: str, entry: Any, document: Any, keys: Keys) -> Any:
-        return implied.network_demand(keys[-1], document) if key == "demand" else None
+        return implied.network_demand(str(keys[-1]), document) if key == "demand" else None
 
     @property
     def covered(self) -> Risks:

@@ -45,6 +45,8 @@ class Losses(Section):
 class HvdcSection(Section):
     """The link between the islands. Flows are MW sent, and north is positive."""
 
+    falls_back = {"modulation_risk_ece": "modulation_risk"}
+
     max_north: v.Mw | None = None
     max_south: v.Mw | None = None
     modulation_risk: v.Mw = 0.0
@@ -53,13 +55,13 @@ class HvdcSection(Section):
     losses: Losses | None = None
 
     def modulation(self, extended: bool) -> float:
-        if extended and self.modulation_risk_ece is not None:
-            return self.modulation_risk_ece
-        return self.modulation_risk
+        return float(self.standing("modulation_risk_ece" if extended else "modulation_risk"))
 
 
 class SharingSection(Section):
     """Reserve sharing across the link."""
+
+    falls_back = {"reverse_control_band": "control_band", "round_power": True, "effectiveness": 1.0}
 
     control_band: v.Mw
     reverse_control_band: v.Mw | None = None

@@ -64,6 +64,8 @@ class NodeSection(Section):
 class BranchSection(Section):
     """An AC line or transformer, or an HVDC pole. Impedances are per unit on 100 MVA."""
 
+    falls_back = {"reverse_capacity": "capacity"}
+
     from_bus: Name = Field(alias="from")
     to_bus: Name = Field(alias="to")
     capacity: v.Mw

@@ -7,7 +7,7 @@ from pydantic import model_validator
 from nzdispatch.inputs.document import Keys
 from nzdispatch.inputs.fields import Flag, Name, Section, choice
 from nzdispatch.inputs.validation import ItemError
-from nzdispatch.market.terms import RESERVE_CLASSES, RESERVE_TYPES, ReserveType
+from nzdispatch.market.terms import RESERVE_TYPES, ReserveType
 from nzdispatch.scenario.schema import implied
 from nzdispatch.scenario.schema import values as v
 
@@ -50,6 +50,8 @@ class RiskAllowance(Section):
 class OfferSection(Section):
     """Energy and reserve from one station, unit or interruptible load."""
 
+    falls_back = {"reserve_factor": 1.0, "risk_allowance": 0.0}
+
     island: v.IslandName | None = None
     node: v.NodeName | None = None
     trader: Name | None = None
@@ -73,8 +75,6 @@ class OfferSection(Section):
     def implied(cls, key: str, entry: Any, document: Any, keys: Keys) -> Any:
         if key == "capacity":
             return implied.total_mw(entry.get("energy"))
-        if key == "reserve_factor":
-            return dict.fromkeys(RESERVE_CLASSES, 1.0)
         return implied.island_of_trade(entry, document) if key == "island" else None
 
 

@@ -115,6 +115,7 @@ class ScenarioFile(Header):
     branches: dict[Name, BranchSection] = {}
     constraints: dict[Name, ConstraintSection] = {}
     risk_groups: dict[Name, RiskGroup] = {}
+    real_time: Flag = False
     movement_charge: v.Penalty = 0.0
     price_transfer: Flag = False
     shortfall_transfer: Flag = False

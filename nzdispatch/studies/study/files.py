@@ -9,8 +9,9 @@ from pathlib import Path
 from nzdispatch.errors import InputError, OverwriteError, Place, Problem, SolveError, exit_code_of
 from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.loading.listing import Listing
-from nzdispatch.loading.loader import MARKETS, PARTS, Input, Kind, Loader
+from nzdispatch.loading.loader import MARKETS, PARTS, Input, Kind, Loader, one_sided_ramping
 from nzdispatch.market.timing import TimedPeriod
+from nzdispatch.results.ramp_limits import looser_ramping
 from nzdispatch.scenario.checks import NONE_PICKED, Check, doubts_about_changes, unused_changes
 from nzdispatch.scenario.scenario import Scenario, Unused
 from nzdispatch.scenario.source import Plan
@@ -18,7 +19,7 @@ from nzdispatch.studies.study.outcome import Study
 from nzdispatch.studies.study.sides import BASE, CHANGED, Failure, Side, Task, clear_sides, tasks_of
 from nzdispatch.studies.study.store import Store, StoreKey, store_key
 from nzdispatch.studies.study.survey import Survey
-from nzdispatch.studies.study.tally import Tally
+from nzdispatch.studies.study.tally import FileSettings, Tally
 from nzdispatch.studies.workers import Workers, in_order
 
 _MOST_NAMED = 3
@@ -35,6 +36,7 @@ class _File:
     task_count: int = 0
     tasks_done: int = 0
     passed_over: dict[str, Place] = field(default_factory=dict)  # changes, if no period is picked
+    settings: FileSettings = field(default_factory=FileSettings)
     error: InputError | None = None
 
 
@@ -49,8 +51,9 @@ class StudyRun:
         self._survey = Survey(self._listing, self._loader)
         self._store = Store(store) if store else None
         self._sides = (BASE, CHANGED) if loader.has_changes else (BASE,)
-        titles = [*(change.title for change in loader.changes), *(e.title for e in loader.edits)]
+        titles = [change.title for change in (*loader.both, *loader.changes, *loader.edits)]
         self._tally = Tally(self._sides, titles, self._survey)
+        self._tally.warnings |= dict.fromkeys(one_sided_ramping(loader))
 
     @property
     def file_count(self) -> int:
@@ -85,7 +88,7 @@ class StudyRun:
 
     def _files(self) -> Iterator[_File]:
         ready = [self._planned(0)]
-        if CHANGED in self._sides:
+        if self._loader.has_changes or self._loader.both:
             self._refuse_unused_changes(ready[0])
         yield ready.pop()
         yield from map(self._planned, range(1, self.file_count))
@@ -98,7 +101,7 @@ class StudyRun:
             file = self._planned(number) if number else first
             passed_over = file.passed_over | passed_over
             if file.sides:
-                own = file.sides[CHANGED].unused
+                own = file.sides[self._sides[-1]].unused
                 unused = own if unused is None else {k: v for k, v in unused.items() if k in own}
             if unused == {}:
                 return
@@ -123,10 +126,10 @@ class StudyRun:
             return _File(number, error=InputError(error.problems))  # without its frames
 
     def _with_sides(self, number: int, opened: Input) -> _File:
-        base = opened.source.plan()
+        base = opened.base_plan()
         file = _File(number, [period for period in base.timeline if period.label in base.picked])
         if not file.picked:
-            changed = opened.source.plan(opened.edits, opened.changes, base)
+            changed = opened.changed_plan(base)
             idle = unused_changes(changed.changes, changed.timeline)
             file.passed_over = {
                 c.title: c.place for c in changed.changes if (c.title, "") not in idle
@@ -135,7 +138,9 @@ class StudyRun:
         counted = [period.label for period in file.picked if self._is_counted(number, period)]
         to_clear = {}
         for name in self._sides:
-            plan = base if name == BASE else opened.source.plan(opened.edits, opened.changes, base)
+            plan = base if name == BASE else opened.changed_plan(base)
+            timings = (period.timing for period in plan.timeline)
+            file.settings = FileSettings(plan.titles, looser_ramping(plan.header.ramping, timings))
             if scenario := self._add_side(file, name, opened, plan, counted):
                 to_clear[name] = scenario
         if to_clear:
@@ -176,7 +181,7 @@ class StudyRun:
         for name, side in file.sides.items():
             cleared = once_each(period.warnings for period in side.periods.values())
             self._tally.warnings |= dict.fromkeys(combined(file.warnings[name], cleared))
-        self._tally.add(file.number, file.picked, file.sides)
+        self._tally.add(file.number, file.picked, file.sides, file.settings)
 
     def _require_results(self) -> None:
         failures = self._tally.failures

@@ -7,8 +7,10 @@ from datetime import date, timedelta
 from typing import Any
 
 from nzdispatch.errors import Problem
-from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.market.terms import RESERVE_CLASSES, Ramping
+from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.long_table import LongTable
+from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.studies.ledger.breaches import BrokenMore
@@ -28,7 +30,8 @@ class Study:
     _periods: int
     _days: frozenset[date]  # that some file has, picked or not
     _ledgers: Mapping[str, Ledger]  # by side
-    _changes: Mapping[str, int]  # the values that each touched
+    _changes: Sequence[ChangeMade]
+    _looser_ramping: frozenset[Ramping]
     _rules: Sequence[str]
     _overlaps: Sequence[Overlap]
     _failures: Sequence[Failure]
@@ -44,7 +47,7 @@ class Study:
         """As `study --format json` writes it."""
         data = head(self.name, None, self.warnings)
         data["meta"]["rules"] = ", ".join(self._rules)
-        data["meta"]["changes"] = [{"change": c, "values": n} for c, n in self._changes.items()]
+        data["meta"]["changes"] = to_json(tuple(self._changes))
         hours = self._ledgers[BASE].total().hours
         data |= {"files": self._files, "periods": self._periods, "hours": round_mw(hours)}
         data |= {side: _totals(ledger) for side, ledger in self._ledgers.items()}

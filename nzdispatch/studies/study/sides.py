@@ -112,14 +112,11 @@ def _record(
     if not isinstance(outcome, Done):
         side.failures.append(_failure(name, period, outcome))
         return
-    touched: dict[str, int] = {}
-    for (title, _), count in outcome.touched.items():
-        touched[title] = touched.get(title, 0) + count
     side.periods[period.label] = ClearedPeriod(
         metered=outcome.probed,
         rules=outcome.result.rules,
         ramp_limits=at_ramp_limits(outcome.result),
-        touched=touched,
+        touched=outcome.touched,
         warnings=outcome.warnings,
     )
 

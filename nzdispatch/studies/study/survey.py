@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from nzdispatch.errors import InputError
 from nzdispatch.loading.listing import Entry, Listing
-from nzdispatch.loading.loader import Loader, Request
+from nzdispatch.loading.loader import Loader
 from nzdispatch.market.timing import TimedPeriod, Timeline, TradingPeriod
 from nzdispatch.scenario.checks import Check
-from nzdispatch.scenario.selection import Matches
+from nzdispatch.scenario.selection import Matches, Selection
 from nzdispatch.studies.ledger.ledger import HalfHour, half_hours_of
 from nzdispatch.studies.study.coverage import shares
 
@@ -39,7 +39,7 @@ class Survey:
         self.days: set[date] = {trading_period.day for trading_period in files_in}
         self._last_file = {when: files[-1] for when, files in files_in.items() if files[1:]}
         meeting = sorted({number for when in self._last_file for number in files_in[when]})
-        timelines = {number: _sound_timeline(self._entries[number]) for number in meeting}
+        timelines = {number: _sound_timeline(self._entries[number], loader) for number in meeting}
         self._shares = shares(timelines)
 
     def half_hours(self, number: int, period: TimedPeriod) -> dict[HalfHour, float]:
@@ -77,13 +77,13 @@ def _dated_half_hours(timeline: Timeline) -> set[TradingPeriod]:
     return {when for when, seconds in standings if when.dated and seconds > 0}
 
 
-def _sound_timeline(entry: Entry) -> Timeline:
+def _sound_timeline(entry: Entry, loader: Loader) -> Timeline:
     """A scenario that is bad, or is only a base for others, takes no time from them."""
     try:
-        source = Loader(Request()).open(entry.path).source
-        plan = source.plan()
-        if not source.is_case:
-            source.scenario(plan, Check.USUAL)
+        opened = loader.picking(Selection()).open(entry.path)
+        plan = opened.base_plan()
+        if not opened.source.is_case:
+            opened.source.scenario(plan, Check.USUAL)
         return plan.timeline
     except InputError:
         return ()

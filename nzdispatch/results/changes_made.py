@@ -1,0 +1,105 @@
+"""How many values each change touched, and over which times."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+
+from nzdispatch.market.timing import HALF_HOUR, Timing
+
+Touched = Mapping[str, int]  # values, by the change's title
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stretch:
+    """Periods in a row that a change touched."""
+
+    first: str  # the periods' names
+    last: str
+    start: str | None  # of the first; None where periods have no times
+    end: str | None  # of the last
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChangeMade:
+    change: str
+    values: int  # that it touched, summed over the periods
+    periods: int  # in which it touched any
+    times: tuple[Stretch, ...]
+
+
+@dataclass
+class _Reach:
+    values: int = 0
+    periods: int = 0
+    times: list[Stretch] = field(default_factory=list)
+    touched_last: bool = False
+
+
+class ChangeTally:
+    """Takes periods in their order, from one file or from several."""
+
+    def __init__(self, titles: Iterable[str]) -> None:
+        self._reaches = {title: _Reach() for title in titles}
+        self._for_all: Touched = {}
+        self._last: Timing | None = None
+
+    def start_file(self, set_for_all: Touched) -> None:
+        """A key such as `ramping` is one value, which holds for every period of its file."""
+        self._for_all = {t: n for t, n in set_for_all.items() if n and t in self._reaches}
+        for title, count in self._for_all.items():
+            self._reaches[title].values += count
+
+    def add(self, label: str, timing: Timing, touched: Touched) -> None:
+        is_next, self._last = _follows(timing, self._last), timing
+        for title, reach in self._reaches.items():
+            is_touched = bool(touched.get(title)) or title in self._for_all
+            if is_touched:
+                reach.values += touched.get(title, 0)
+                reach.periods += 1
+                so_far = reach.times.pop() if reach.touched_last and is_next else None
+                reach.times.append(_extended(so_far, label, timing))
+            reach.touched_last = is_touched
+
+    def made(self) -> tuple[ChangeMade, ...]:
+        return tuple(
+            ChangeMade(change=title, values=own.values, periods=own.periods, times=tuple(own.times))
+            for title, own in self._reaches.items()
+        )
+
+
+def summed(changes: Iterable[ChangeMade]) -> list[ChangeMade]:
+    """Over several scenarios, by title."""
+    groups: dict[str, list[ChangeMade]] = {}
+    for made in changes:
+        groups.setdefault(made.change, []).append(made)
+    return [
+        ChangeMade(
+            change=title,
+            values=sum(made.values for made in group),
+            periods=sum(made.periods for made in group),
+            times=tuple(dict.fromkeys(stretch for made in group for stretch in made.times)),
+        )
+        for title, group in groups.items()
+    ]
+
+
+def _follows(timing: Timing, last: Timing | None) -> bool:
+    """Real-time cases leave short gaps, which part nothing."""
+    if last is None or timing.start is None or last.start is None:
+        return last is not None and timing.start == last.start
+    start = timing.start.astimezone(UTC)
+    return last.start.astimezone(UTC) <= start < _end(last.start, last.minutes) + HALF_HOUR
+
+
+def _end(start: datetime, minutes: float) -> datetime:
+    return start.astimezone(UTC) + timedelta(minutes=minutes)
+
+
+def _extended(so_far: Stretch | None, label: str, timing: Timing) -> Stretch:
+    end = timing.start and _end(timing.start, timing.minutes).astimezone(timing.start.tzinfo)
+    return Stretch(
+        first=so_far.first if so_far else label,
+        last=label,
+        start=so_far.start if so_far else timing.iso_start,
+        end=timing._replace(start=end).iso_start,
+    )

@@ -1,0 +1,103 @@
+"""Warnings for changes that do more, or less, than their paths seem to say."""
+
+from collections.abc import Iterator, Sequence
+
+from nzdispatch.errors import Problem
+from nzdispatch.inputs.document import Document, Keys, dotted, is_written, problem_at
+from nzdispatch.inputs.edits import Edit
+from nzdispatch.inputs.paths import has_selector
+from nzdispatch.inputs.shapes import shape_of
+from nzdispatch.scenario.schema import implied
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+
+_Written = Sequence[tuple[Keys, Edit]]  # where each change landed, in order
+
+
+def doubts_about_effects(
+    before: Document, after: Document, written: _Written, file: str
+) -> Iterator[Problem]:
+    """Ask only once `after` is known to be valid."""
+    yield from _one_way_ratings(after, written, file)
+    yield from _reverse_ratings_changed_twice(before, written)
+    yield from _added_demand_that_is_scaled(after, written)
+    yield from _replaced_demand(after, written)
+
+
+def _landed_on(written: _Written, section: str, key: str) -> Iterator[tuple[int, str, Edit]]:
+    """Each change to `key` of an entry: its place in the order, and the entry's name."""
+    for number, (keys, edit) in enumerate(written):
+        if len(keys) == 3 and (keys[0], keys[2]) == (section, key):
+            yield number, str(keys[1]), edit
+
+
+def _one_way_ratings(document: Document, written: _Written, file: str) -> Iterator[Problem]:
+    """`capacity` rates both ways, unless the branch has a `reverse_capacity` of its own."""
+    forward, backward = (
+        {name for _, name, _ in _landed_on(written, "branches", key)}
+        for key in ("capacity", "reverse_capacity")
+    )
+
+    def is_one_way(name: str) -> bool:
+        own, reverse = (["branches", name, key] for key in ("capacity", "reverse_capacity"))
+        is_over_a_case = is_written(document, own) and not is_written(document, reverse)
+        if name in backward or not (name in forward or is_over_a_case):
+            return False
+        return _number(document, reverse) not in (0, _number(document, own))
+
+    touched = getattr(document.get("branches"), "places", ())
+    if names := sorted(filter(is_one_way, touched)):
+        mw = _number(document, ["branches", names[0], "reverse_capacity"])
+        more = f" So do those of {len(names) - 1:,} more branches." if names[1:] else ""
+        message = (
+            f"this is the forward rating alone. The branch has a `reverse_capacity` of its own, "
+            f"which stays at {mw:g} MW.{more} To change both, end the path with *capacity"
+        )
+        yield problem_at(document, file, ["branches", names[0], "capacity"], message)
+
+
+def _reverse_ratings_changed_twice(before: Document, written: _Written) -> Iterator[Problem]:
+    first = {name: n for n, name, _ in reversed(list(_landed_on(written, "branches", "capacity")))}
+    for number, name, edit in _landed_on(written, "branches", "reverse_capacity"):
+        has_followed = "reverse_capacity" not in before.get("branches", {}).get(name, {})
+        if edit.operation in ("scale", "add") and has_followed and first.get(name, number) < number:
+            yield edit.place.problem(
+                f"the reverse rating of {name} has already followed the change to its `capacity`, "
+                "so this changes it twice. For once, give one path that ends with *capacity",
+                edit.path,
+            )
+            return
+
+
+def _added_demand_that_is_scaled(document: Document, written: _Written) -> Iterator[Problem]:
+    scaled = {island: n for n, island, _ in _landed_on(written, "islands", "demand_scale")}
+    for section in ("islands", "nodes") if scaled else ():
+        for number, name, edit in _landed_on(written, section, "demand"):
+            island = name
+            if section == "nodes":
+                node = document["nodes"].get(name, {})
+                island = str(implied.island_of_node(node, document)).upper()
+            if edit.operation == "add" and scaled.get(island, number) < number:
+                yield edit.place.problem(
+                    f"the {island}'s `demand_scale` multiplies all of its demand, and so these MW "
+                    f"too. To add them after growth, scale islands.{island}.demand instead",
+                    edit.path,
+                )
+                return
+
+
+def _replaced_demand(document: Document, written: _Written) -> Iterator[Problem]:
+    for _, name, edit in _landed_on(written, "nodes", "demand"):
+        is_by_name = edit.operation in ("add", "value") and not has_selector(edit.path)
+        if is_by_name and name in implied.replaced_nodes(document):
+            yield edit.place.problem(
+                "has no effect, because a bid replaces this node's demand. Change the bid, or put "
+                "the load at another node",
+                dotted(["nodes", name, "demand"]),
+            )
+
+
+def _number(document: Document, keys: Keys) -> float:
+    shape = shape_of(ScenarioFile)
+    leaf = shape.at(keys).leaf
+    assert leaf is not None
+    return float(leaf.parse(shape.standing(document, keys)))
