@@ -212,11 +212,78 @@ def test_a_pole_out_loses_its_ramp_up(solver):
     assert prices == pytest.approx((300.69, 4629.06), abs=0.005)
 
 
+def test_negative_prices_are_vspds(solver):
+    """The case is that of 2020, put into today's layout. Its results have three decimals."""
+    old, result = "../old-cases/RTD_202010280105", hard_case("negative-southland.gdx", solver)
+    (summary,), islands, nodes = (
+        published(old, f"{table}Results")[result.period] for table in ("Summary", "Island", "Node")
+    )
+    cost = result.cost.energy + result.cost.reserve
+    assert cost == pytest.approx(float(summary["SystemCost"]), abs=0.05)
+    for row in islands:
+        for product, priced in result.islands[row["Island"]].products.items():
+            assert priced.price == pytest.approx(float(row[ISLAND_PRICES[product]]), abs=0.01)
+    theirs = {row["Node"]: float(row["Price ($/MWh)"]) for row in nodes}
+    assert min(theirs.values()) < -1
+    assert {name: result.nodes[name].price for name in theirs} == pytest.approx(theirs, abs=0.01)
+
+
+def hard_case(name, solver):
+    return first_period(Path(FOLDER, "..", "faults", name), solver=solver)
+
+
+def test_a_secondary_risk_that_burns_energy_on_the_poles_clears(solver):
+    price = hard_case("secondary-risk.gdx", solver).islands["NI"].energy.price
+    assert price == pytest.approx(514.07, abs=0.005)
+
+
+def test_seven_discrete_blocks_cost_what_the_better_way_of_taking_one_does(solver):
+    """Six blocks are worth far more than any price. The seventh is tried in, and out."""
+    small = blocks(*((1, price) for price in range(4000, 10_000, 1000)))
+    without, taken = (
+        first_period(case(TIGHT), {"bids.MILL": {"node": "OTA2201", "blocks": small + more}})
+        for more in ([], blocks((30, 9000)))
+    )
+    least = min(without.cost.total, taken.cost.total + 30 * (9000 - 100))
+    found = hard_case("seven-discrete-blocks.yaml", solver)
+    assert found.cost.total == pytest.approx(least, abs=0.01)
+
+
+def test_seven_batteries_cost_what_the_solvers_mip_finds(solver):
+    """$36,661.64 is from HiGHS's own branch and cut, on the model with a binary for each mode."""
+    assert hard_case("seven-batteries.yaml", solver).cost.total == pytest.approx(
+        36_661.64, abs=0.01
+    )
+
+
+def test_under_spd_16_vspds_report_has_the_whole_risk(tmp_path):
+    stressed = case("../stressed-cases/thin-spd16")
+    assert command("run", stressed, "--format", "vspd", "-o", tmp_path).exit_code == 0
+    islands = pd.read_csv(next(tmp_path.glob("*IslandResults*")), index_col="Island").round(2)
+    assert list(islands["SIR_req (MW)"]) == [193.12, 136.00]
+    assert islands["FIR_req (MW)"]["SI"] == 66.78
+
+
+def test_cogenerators_stay_at_their_meters_without_ramp_limits():
+    changes = {"islands.NI.demand_scale": 1.03, "ramping": "none"}
+    offers = first_period(case("RTD_202502192350"), changes).offers
+    assert (offers["GLN0332 GLN0"].energy, offers["HWA1102 WAA0"].energy) == (29.9, 20.45)
+
+
+def test_a_lower_rating_holds_a_reverse_flow(monkeypatch):
+    monkeypatch.setattr("nzdispatch.solve.lp._CIRCULATION_EFFORT", 0.5)
+    lower = first_period(case(TIGHT), {"branches.OKE_OWH.1.capacity": 20})
+    assert lower.branches["OKE_OWH.1"].flow == -20
+
+
+def test_a_new_load_comes_on_top_of_growth():
+    changes = "--scale", "islands.NI.demand=1.05", "--add", "nodes.OTA2201.demand=100"
+    assert data("show", case(TIGHT), *changes)["demand"]["NI"] == pytest.approx(3430.25, abs=0.005)
+
+
 def test_a_deep_surplus_has_a_result():
-    """No solver removes this much circulation in time, so the tests do not wait for that."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("nzdispatch.solve.lp._CIRCULATION_EFFORT", 0.5)
-        result = data("run", case(TIGHT), "--set", "islands.NI.demand_scale=0.5")
+    """No search removes this much circulation."""
+    result = data("run", case(TIGHT), "--set", "islands.NI.demand_scale=0.5")
     assert "this is the relaxed result" in result["meta"]["warnings"][0]
     assert result["periods"][0]["islands"]["NI"]["energy"]["shortage"] == 0
 

@@ -7,6 +7,7 @@ from functools import cache
 from nzdispatch.report.series.prices import PRODUCTS, open_range, unchecked_notes
 from nzdispatch.results.derived import northward
 from nzdispatch.results.period import PeriodResult
+from nzdispatch.studies.ledger.breaches import broken_in
 
 Figures = dict[tuple[str, str], float]  # by group and column title
 
@@ -14,7 +15,7 @@ Figures = dict[tuple[str, str], float]  # by group and column title
 class SweepRow:
     """What the table and the charts keep of one point and period: far less than its result."""
 
-    __slots__ = ("figures", "inputs", "marked", "notes", "period", "seconds")
+    __slots__ = ("broken", "figures", "inputs", "marked", "notes", "period", "seconds")
 
     def __init__(
         self, inputs: tuple[float | str, ...], period: PeriodResult | None, seconds: float
@@ -23,6 +24,7 @@ class SweepRow:
         self.period = period.period if period else ""
         self.seconds = seconds
         self.figures: Figures = dict(_figures(period)) if period else {}
+        self.broken = broken_in(period) if period else ()
         self.marked = tuple(_marked(period)) if period else ()
         self.notes = tuple(unchecked_notes(period)) if period else ()
 

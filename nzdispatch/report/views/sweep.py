@@ -15,11 +15,12 @@ from nzdispatch.report.figures import (
     mw,
 )
 from nzdispatch.report.series.sweep import SweepRow, changing
-from nzdispatch.report.views.titles import changes_table, with_changes
+from nzdispatch.report.views.titles import broken_limit_alerts, changes_table, with_changes
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, head, seconds_of
+from nzdispatch.studies.ledger.breaches import Breaches
 from nzdispatch.studies.sweep import Point, Sweep
 
 _MOST_OFFER_COLUMNS = 12
@@ -85,6 +86,10 @@ def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
     yield Heading(
         f"Sweep of {with_changes(sweep.name, sweep.changes)}: {counted(sweep.count, 'point')}"
     )
+    breaches = Breaches()
+    for row in rows:
+        breaches.add(row.broken, max(row.seconds, 1.0))  # a case that never stood is shown too
+    yield from broken_limit_alerts(breaches, "At some points, the sweep")
     yield changes_table([*sweep.changes, *sweep.varied])
     offers = changing(rows, "offer")
     groups = {

@@ -8,9 +8,10 @@ from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, figure, t
 from nzdispatch.report.figures import counted, listed
 from nzdispatch.results.changes_made import ChangeMade, Stretch
 from nzdispatch.results.result import Result, case_ids_of, rules_of
-from nzdispatch.studies.ledger.breaches import BrokenMore
+from nzdispatch.studies.ledger.breaches import Breaches, BrokenMore, broken_in
 
 _MOST_NAMED = 3
+_MOST_LIMITS_NAMED = 8
 _MOST_STRETCHES = 2
 _LONGEST_CHANGES = 100  # characters in a title
 _LIMITS = {
@@ -44,6 +45,11 @@ def title_of(result: Result) -> str:
 
 def opening(result: Result, prefix: str = "") -> Iterator[Block]:
     yield Heading(prefix + title_of(result))
+    if result._changes:
+        breaches = Breaches()
+        for period in result.periods:
+            breaches.add(broken_in(period), 60 * period.minutes)
+        yield from broken_limit_alerts(breaches, "This what-if")
     yield changes_table(result._changes)
     if result.failures:
         failed = counted(len(result.failures), "period")
@@ -83,17 +89,27 @@ def _day_and_clock(iso_time: str) -> tuple[str, str]:
     return day and f"{day} ", clock[:8].removesuffix(":00")
 
 
+def broken_limit_alerts(breaches: Breaches, subject: str) -> Iterator[Paragraph]:
+    """For a report with no base to compare with."""
+    if broken := breaches.beyond(Breaches()):
+        yield _breach_alert(f"{subject} breaks", broken)
+
+
 def breach_alerts(broken: Sequence[BrokenMore]) -> Iterator[Paragraph]:
     if broken:
-        names = [_LIMITS.get(limit.rule, "{}").format(limit.name) for limit in broken]
         verb = (
             "breaks" if all(limit.hours > 0 for limit in broken) else "breaks, or further breaks,"
         )
-        yield Paragraph(
-            f"The change {verb} {listed(names, _MOST_NAMED)}. A broken limit costs a "
-            "penalty, which may decide the result.",
-            is_alert=True,
-        )
+        yield _breach_alert(f"The change {verb}", broken)
+
+
+def _breach_alert(opening_words: str, broken: Sequence[BrokenMore]) -> Paragraph:
+    names = dict.fromkeys(_LIMITS.get(limit.rule, "{}").format(limit.name) for limit in broken)
+    return Paragraph(
+        f"{opening_words} {listed(list(names), _MOST_LIMITS_NAMED)}. A broken limit costs a "
+        "penalty, which may decide the result.",
+        is_alert=True,
+    )
 
 
 def ramp_limit_alerts(limited: Counter[str], looser: Set[Ramping]) -> Iterator[Paragraph]:

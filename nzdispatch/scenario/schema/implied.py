@@ -58,10 +58,13 @@ def factor_to_total(island: str, document: Any) -> float | None:
     Negative demand is generation behind the node, and stays as it is.
     """
     total = _mw(_entry(document, "islands", island).get("demand"))
-    demands = _node_demands(island, document).values() if total is not None else ()
-    if total is None or total < 0 or not (positive := sum(mw for mw in demands if mw > 0)):
+    if total is None or total < 0 or not _section(document, "nodes"):
         return None
-    return (total - sum(mw for mw in demands if mw < 0)) / positive
+    demands = _node_demands(island, document).values()
+    wanted = total - sum(mw for mw in demands if mw < 0)
+    if positive := sum(mw for mw in demands if mw > 0):
+        return wanted / positive
+    return None if wanted else 1.0
 
 
 def with_demand_at_nodes(document: Document) -> Document:

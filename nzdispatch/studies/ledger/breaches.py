@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from nzdispatch.market.terms import MW_TOLERANCE
+from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.rounding import round_money, round_mw
 
 
@@ -15,6 +16,10 @@ class Broken(NamedTuple):
     name: str
     mw: float
     price: float
+
+
+def broken_in(period: PeriodResult) -> tuple[Broken, ...]:
+    return tuple(Broken(b.rule, b.name, b.mw, b.price) for b in period.breaches or ())
 
 
 class BrokenMore(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nzdispatch.market.market import Market
 from nzdispatch.results.derived import nodes_of
 from nzdispatch.results.period import NodeResult, PeriodResult
-from nzdispatch.studies.ledger.breaches import Broken
+from nzdispatch.studies.ledger.breaches import Broken, broken_in
 from nzdispatch.studies.ledger.settlement import IslandProduct, island_prices
 
 NO_TRADER = "(no trader)"
@@ -68,7 +68,7 @@ def metered(result: PeriodResult, market: Market) -> Metered:
         penalty_cost=cost.total - cost.energy - cost.reserve - cost.bids,
         is_scarce=any(shed for _, shed, _ in loads.values())
         or any(held.deficit or held.violation for held in reserves),
-        breaches=tuple(Broken(b.rule, b.name, b.mw, b.price) for b in result.breaches or ()),
+        breaches=broken_in(result),
         island_prices=dict(island_prices(result)),
         node_prices=_meters({party: (node.price,) for party, node in at_nodes.items()}),
         loads=_meters(loads),
