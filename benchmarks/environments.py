@@ -63,11 +63,15 @@ def market_case(name: str) -> Path:
     return path.resolve()
 
 
-def stand_in_day() -> Path:
-    folder = Path(os.environ.get("NZDISPATCH_MARKET_CASES", ""), "..", "daily")
-    if not (path := folder / "Pricing_20250227.gdx").is_file():
-        raise MissingError(f"put {path.name} in a folder daily, beside NZDISPATCH_MARKET_CASES")
+def beside_the_cases(folder: str, name: str) -> Path:
+    path = Path(os.environ.get("NZDISPATCH_MARKET_CASES", ""), "..", folder, name)
+    if not path.is_file():
+        raise MissingError(f"put {name} in a folder {folder}, beside NZDISPATCH_MARKET_CASES")
     return path.resolve()
+
+
+def stand_in_day() -> Path:
+    return beside_the_cases("daily", "Pricing_20250227.gdx")
 
 
 class MissingError(Exception):

@@ -8,6 +8,13 @@ from pathlib import Path
 from benchmarks import environments as env
 from benchmarks.measure import Line, run, side_by_side
 
+_HARD_REAL_CASES = (
+    "negative-southland.gdx",
+    "secondary-risk.gdx",
+    "seven-discrete-blocks.yaml",
+    "seven-batteries.yaml",
+)
+
 
 def _discrete_bids(prices: list[float]) -> dict[str, object]:
     draw = random.Random(0)
@@ -39,5 +46,10 @@ def hard_markets(scratch: Path) -> Iterator[Line]:
         (used,) = side_by_side([[tool, "run", path]], 3)
         yield Line(f"200 discrete bids {kind}", f"{used.seconds:.1f} s", "", used.seconds, 5)
     case = env.market_case("RTD_202502261155")
+    hard = [env.beside_the_cases("faults", name) for name in _HARD_REAL_CASES]
+    plain, *used_by_each = side_by_side([[tool, "run", path] for path in (case, *hard)], 5)
+    for name, own in zip(_HARD_REAL_CASES, used_by_each, strict=True):
+        beside = f"a plain real case, {plain.seconds:.2f} s"
+        yield Line(name, f"{own.seconds:.2f} s", beside, own.seconds / plain.seconds, 3)
     seconds = run([tool, "run", case, "--set", "islands.NI.demand_scale=0.5"]).seconds
     yield Line("RTD_202502261155 with half the NI's demand", f"{seconds:.1f} s", "", seconds, 30)

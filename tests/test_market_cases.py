@@ -1,7 +1,7 @@
 """Real cases against vSPD's published results.
 
 NZDISPATCH_MARKET_CASES names a folder of folders, each with a case.gdx and vSPD's CSV files.
-The folders rule-cases, stressed-cases and daily lie beside it.
+The folders rule-cases, stressed-cases, old-cases, faults and daily lie beside it.
 """
 
 import csv
@@ -223,8 +223,9 @@ def test_negative_prices_are_vspds(solver):
     for row in islands:
         for product, priced in result.islands[row["Island"]].products.items():
             assert priced.price == pytest.approx(float(row[ISLAND_PRICES[product]]), abs=0.01)
-    theirs = {row["Node"]: float(row["Price ($/MWh)"]) for row in nodes}
-    assert min(theirs.values()) < -1
+    theirs = {row["Node"]: float(row["Price ($/MWh)"]) for row in nodes if is_active(row)}
+    theirs |= {row["Node"]: price for row in nodes if (price := float(row["Price ($/MWh)"])) < 0}
+    assert (len(theirs) > 200, min(theirs.values()) < -1) == (True, True)
     assert {name: result.nodes[name].price for name in theirs} == pytest.approx(theirs, abs=0.01)
 
 
@@ -249,9 +250,9 @@ def test_seven_discrete_blocks_cost_what_the_better_way_of_taking_one_does(solve
     assert found.cost.total == pytest.approx(least, abs=0.01)
 
 
-def test_seven_batteries_cost_what_the_solvers_mip_finds(solver):
+def test_seven_batteries_cost_what_the_solvers_mip_finds():
     """$36,661.64 is from HiGHS's own branch and cut, on the model with a binary for each mode."""
-    assert hard_case("seven-batteries.yaml", solver).cost.total == pytest.approx(
+    assert hard_case("seven-batteries.yaml", "highs").cost.total == pytest.approx(
         36_661.64, abs=0.01
     )
 

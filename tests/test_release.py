@@ -3,6 +3,7 @@
 import zipfile
 from pathlib import Path
 
+import pytest
 from hatchling.build import build_wheel
 from helpers import ROOT, command, data, finished
 
@@ -51,7 +52,8 @@ def test_the_keys_of_release_1_1_0_still_give_their_baselines():
     assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "2 scenarios: 2 pass.")
 
 
-def test_the_keys_of_release_1_2_0_still_give_their_baselines():
-    folders = STORED / "format-1-time", "--baseline", STORED / "format-1-time-baseline"
+@pytest.mark.parametrize("name", ["format-1-time", "format-1-real-time"])
+def test_the_keys_of_release_1_2_0_still_give_their_baselines(name):
+    folders = STORED / name, "--baseline", STORED / f"{name}-baseline"
     done = command("batch", *folders)
     assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "1 scenario: 1 pass.")

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import Place, Problem
-from nzdispatch.inputs.document import Document
+from nzdispatch.inputs.document import Document, Keys, dotted
 from nzdispatch.inputs.fields import Section
+from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.inputs.written import brief, is_one_value
 from nzdispatch.loading.overrides import BOTH
@@ -160,16 +161,34 @@ def _input_changes(
     first, second = ({p.label: p for p in each._periods if p.wanted} for each in (before, after))
     cleared = ([period["period"] for period in side["periods"]] for side in data)
     for one, other in match_periods(*cleared):
-        for path, old, new in _differences("", *_comparable(first[one], second[other])):
-            yield Change(other, path, brief(old), brief(new))
+        documents = _comparable(first[one], second[other])
+        files = _inputs(first[one], documents[0]), _inputs(second[other], documents[1])
+        for keys, *values in _differences((), *files):
+            old, new = (_as_it_stands(*side, keys) for side in zip(values, documents, strict=True))
+            if old != new:
+                yield Change(other, dotted(keys), old, new)
 
 
-def _comparable(one: PeriodInput, other: PeriodInput) -> tuple[ScenarioFile, ScenarioFile]:
+def _as_it_stands(value: Any, document: Document, keys: Keys) -> Any:
+    """A number that one side leaves out has the value that it stands for, if it has one."""
+    shape = shape_of(ScenarioFile)
+    if (
+        value is ABSENT
+        and isinstance(keys[-1], str)
+        and (leaf := shape.at(keys).leaf)
+        and leaf.unit
+    ):
+        standing = shape.standing(document, keys)
+        return ABSENT if standing is None else leaf.parse(standing)
+    return brief(value)
+
+
+def _comparable(one: PeriodInput, other: PeriodInput) -> list[Document]:
     """Where the nodes differ, an island's `demand` may have been handed out on one side alone."""
     documents = [one.document(), other.document()]
-    if documents[0].get("nodes") != documents[1].get("nodes"):
-        documents = list(map(with_demand_at_nodes, documents))
-    return _inputs(one, documents[0]), _inputs(other, documents[1])
+    if documents[0].get("nodes") == documents[1].get("nodes"):
+        return documents
+    return list(map(with_demand_at_nodes, documents))
 
 
 def _inputs(period: PeriodInput, document: Document) -> ScenarioFile:
@@ -182,26 +201,25 @@ def _inputs(period: PeriodInput, document: Document) -> ScenarioFile:
     return file.model_copy(update={"minutes": period.timing.minutes, "islands": islands})
 
 
-def _parts(value: Any) -> dict[str, Any] | None:
+def _parts(value: Any) -> dict[Any, Any] | None:
     if isinstance(value, Section):
         keys = {name: field.alias or name for name, field in type(value).model_fields.items()}
         return {keys[name]: part for name, part in value if part is not None}
     if isinstance(value, tuple) and not any(isinstance(item, str) for item in value):
-        return {str(index): item for index, item in enumerate(value)}
+        return dict(enumerate(value))
     return value if isinstance(value, dict) else None
 
 
-def _differences(path: str, old: Any, new: Any) -> Iterator[tuple[str, Any, Any]]:
+def _differences(keys: Keys, old: Any, new: Any) -> Iterator[tuple[Keys, Any, Any]]:
     if old == new:
         return
     olds, news = _parts(old), _parts(new)
     if olds is None or news is None or (is_one_value(old) and is_one_value(new)):
         if brief(old) != brief(new):
-            yield path, old, new
+            yield keys, old, new
         return
     for key in olds | news:
-        below = f"{path}.{key}" if path else key
-        yield from _differences(below, olds.get(key, ABSENT), news.get(key, ABSENT))
+        yield from _differences((*keys, key), olds.get(key, ABSENT), news.get(key, ABSENT))
 
 
 def _said_once(changes: list[Change], periods: int) -> list[Change]:

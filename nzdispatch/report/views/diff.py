@@ -88,14 +88,9 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
         yield Paragraph(_nothing_in_common(results.only_before, results.only_after), is_alert=True)
         return
     figures, made = diff.figures, diff.changes_made
-    is_brief = len(made) == 1 and not has_times(made)
-    if is_brief:
-        yield Paragraph(f"{made[0].change} touches {counted(made[0].values, 'value')}.")
-    if not results.changes:
-        outcome = [f"No result moved by more than {exact(diff.tolerance)}."]
-    else:
-        outcome = list(what_it_did(figures)) if figures else []
-    yield Paragraph(" ".join([what_changed(diff), *outcome]))
+    is_brief = len(made) == 1 and not has_times(made)  # a sentence keeps it to one screen
+    reach = f"{made[0].change} touches {counted(made[0].values, 'value')}." if is_brief else ""
+    yield from _headline(diff, reach)
     yield from breach_alerts(figures.broken_more if figures else ())
     yield from ramp_limit_alerts(diff.ramp_limited, diff.looser_ramping)
     for side, periods in (("before", results.only_before), ("after", results.only_after)):
@@ -117,6 +112,16 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     kept = largest(main, _MOST_ROWS, lambda change: abs(change.difference or float("inf")))
     notes = [f"The {len(kept)} largest of {len(main):,}. --all shows every one."]
     yield change_table("Results", kept, diff.periods > 1, notes * (len(kept) < len(main)))
+
+
+def _headline(diff: Diff, reach: str) -> Iterator[Paragraph]:
+    if diff.results.changes:
+        outcome = what_it_did(diff.figures) if diff.figures else ()
+        yield Paragraph(" ".join([what_changed(diff), *outcome, reach]).strip())
+        return
+    if reach:
+        yield Paragraph(reach)
+    yield Paragraph(f"{what_changed(diff)} No result moved by more than {exact(diff.tolerance)}.")
 
 
 def _every_path(diff: Diff) -> Iterator[Table]:
