@@ -78,6 +78,11 @@ def test_a_period_cut_from_the_case_keeps_it(tmp_path, odd):
     assert data("run", cut)["periods"] == data("run", case, "--strict")["periods"]
 
 
+def test_a_value_with_no_meaning_is_refused(tmp_path):
+    case = odd_case(tmp_path, {"ScarcityResrvLimit": parameters("NI", "FIR", "t1", limitMW=-50)})
+    assert "cvp.risk_violation.0.mw.fir: cannot be negative" in refusal("run", case)
+
+
 def test_a_users_own_value_is_still_refused(tmp_path):
     case = odd_case(tmp_path, ODD["resistance"][0])
     assert "cannot be negative" in refusal("run", case, "--set", f"branches.{LINE}.resistance=-1")

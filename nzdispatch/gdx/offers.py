@@ -7,6 +7,7 @@ from typing import Any
 from nzdispatch.gdx.grid import RESERVE_TYPES
 from nzdispatch.gdx.records import CasePeriod, Parameters
 from nzdispatch.inputs.document import Document
+from nzdispatch.inputs.numbers import Published
 
 
 def blocks_in_order(period: CasePeriod, symbol: str) -> Iterator[tuple[Any, Parameters]]:
@@ -89,7 +90,7 @@ def _offer(period: CasePeriod, given: Parameters, switches: Parameters) -> Docum
         offer["potential"] = max(given["potentialmw"], 0.0)
         if period.is_real_time:
             fastest = switches["igincreaselimitrtd"] * 60 / period.minutes
-            offer["ramp_up"] = min(offer["ramp_up"], fastest)
+            offer["ramp_up"] = Published(min(offer["ramp_up"], fastest))
     allowance = {"acce": given["acsecondaryceriskmw"], "acece": given["acsecondaryeceriskmw"]}
     if switches["commriskdoriskadjustment"] and any(allowance.values()):
         offer["risk_allowance"] = allowance

@@ -106,22 +106,31 @@ class OneItem(NamedTuple):
 
 
 def number(
-    unit: Unit, least: float | None = None, most: float | None = None, *, exact: bool = False
+    unit: Unit,
+    least: float | None = None,
+    most: float | None = None,
+    *,
+    exact: bool = False,
+    firm: bool = False,
 ) -> Leaf:
-    """A number within bounds: a float, or a Decimal where `exact`."""
+    """A number within bounds: a float, or a Decimal where `exact`.
+
+    A market case's own value may lie outside them, unless they are `firm`: it then has no meaning.
+    """
+    takes_published = not (exact or firm)
     low = -unit.largest if least is None else least
     high = unit.largest if most is None else most
 
     def parse(value: Any) -> float | Decimal:
         if type(value) is float and low <= value <= high and not exact:
             return value  # a market case has tens of thousands of these
-        if type(value) is Published and not exact:
+        if type(value) is Published and takes_published:
             return float(value) if low <= value <= high else value
         return parse_text(value) if type(value) is str else checked(value)
 
     @lru_cache(maxsize=4096)  # every period and sweep point reads the same file again
     def parse_text(text: str) -> float | Decimal:
-        if text.endswith(AS_PUBLISHED) and not exact:
+        if text.endswith(AS_PUBLISHED) and takes_published:
             return parse(Published(parse_number(text.removesuffix(AS_PUBLISHED), unit)))
         return checked(text)
 
@@ -139,7 +148,7 @@ def number(
 
 
 def whole_number(least: int, most: int) -> Leaf:
-    within = number(PLAIN, least, most)
+    within = number(PLAIN, least, most, firm=True)
 
     def parse(value: Any) -> int:
         if (parsed := within.parse(value)) % 1:

@@ -12,7 +12,7 @@ from nzdispatch.solve.choices import Node, held, is_line, whole
 from nzdispatch.solve.lp import MipLimits, Stop, circulation_effort, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.patience import Patience
-from nzdispatch.solve.search import Found, Loaded, Optimum, Search
+from nzdispatch.solve.search import Loaded, Optimum, Search
 from nzdispatch.solve.ties import preference
 from nzdispatch.solve.tolerances import COST_ROW_SLACK, cost_tolerance
 from nzdispatch.steps import LOG, step
@@ -35,12 +35,8 @@ class CirculationError(SolveError):
     """The search to remove circulating flows gave up."""
 
     def __init__(self, *, hit_time_limit: bool) -> None:
-        super().__init__("circulating flows could not be removed")
+        super().__init__("circulating flows could not be removed within its limits")
         self.hit_time_limit = hit_time_limit
-
-
-class _MipTimedOutError(SolveError):
-    pass
 
 
 def least_cost(loaded: Loaded) -> list[Optimum]:
@@ -55,29 +51,28 @@ def least_cost(loaded: Loaded) -> list[Optimum]:
     patience = _patience(_SETBACKS_IF_LARGE if loaded.is_large else _SETBACKS_IF_SMALL)
     if not (found := first.again(patience).run()).unsettled:
         return found.optima
-    hit_time_limit = patience.hit_deadline
     try:
         return _by_mip(loaded, found.unsettled)
     except SolveError as error:
         LOG.info("  the solver's MIP gave no answer: %s", error)
-        hit_time_limit |= isinstance(error, _MipTimedOutError)
+        on_lines = error if isinstance(error, CirculationError) else None
     if patience.setbacks < 0:  # nothing else stopped it, so it may yet succeed
-        patience = _patience(math.inf)
-        found = first.again(patience).run()
-    return _optima_or_error(loaded, found, hit_time_limit or patience.hit_deadline)
-
-
-def _patience(setbacks: float) -> Patience:
-    line_work, deadline = _LINE_SPLITS * circulation_effort(), time.monotonic() + time_limit()
-    return Patience(setbacks=setbacks, line_work=line_work, deadline=deadline)
-
-
-def _optima_or_error(loaded: Loaded, found: Found, hit_time_limit: bool) -> list[Optimum]:
-    if not found.unsettled:
-        return found.optima
-    if any(is_line(choice, loaded.model.market) for choice in found.unsettled):
-        raise CirculationError(hit_time_limit=hit_time_limit)
+        patience = _patience(math.inf, has_lines=on_lines is not None)
+        if not (found := first.again(patience).run()).unsettled:
+            return found.optima
+    if patience.has_lines:
+        mip_timed_out = on_lines is not None and on_lines.hit_time_limit
+        raise CirculationError(hit_time_limit=patience.hit_deadline or mip_timed_out)
     raise SolveError(timed_out("the search among discrete choices", time_limit()))
+
+
+def _patience(setbacks: float, has_lines: bool = False) -> Patience:
+    return Patience(
+        setbacks=setbacks,
+        line_work=_LINE_SPLITS * circulation_effort(),
+        deadline=time.monotonic() + time_limit(),
+        has_lines=has_lines,
+    )
 
 
 def _by_mip(loaded: Loaded, unsettled: Sequence[Choice]) -> list[Optimum]:
@@ -103,7 +98,7 @@ class _Choosing:
         if any(is_line(choice, market) for choice in choices):
             self._nodes = int(_MIP_COLUMN_NODES * circulation_effort() / len(loaded.matrix.cost))
             if self._nodes < _FEWEST_MIP_NODES:
-                raise SolveError("it would take more work than is allowed")
+                raise CirculationError(hit_time_limit=False)
         options = [whole(choice).bounds for choice in choices]
         self._mip = Mip(loaded.matrix, loaded.limits, options, _most_mw(market))
 
@@ -115,9 +110,9 @@ class _Choosing:
         cost = {column: price for column, price in enumerate(self._loaded.matrix.cost) if price}
         for _ in range(_MOST_NEAR_TIES):  # a binary within its tolerance can hide an infeasibility
             if (picks := self._solve(cost)) is Stop.CUT_OFF:
-                if time.monotonic() >= self._deadline:
-                    raise _MipTimedOutError("it timed out")
-                raise SolveError("it reached its limit of nodes")
+                if self._nodes is None:
+                    raise SolveError("it timed out")
+                raise CirculationError(hit_time_limit=time.monotonic() >= self._deadline)
             if isinstance(picks, Stop):
                 return None
             if (least := self._cost_of(picks)) is not None:

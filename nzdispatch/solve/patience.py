@@ -18,21 +18,20 @@ class Patience:
     """
 
     setbacks: float = math.inf
-    line_work: float = math.inf  # in ordinary splits, once an AC line is among the broken choices
+    line_work: float = math.inf  # in ordinary splits, once it `has_lines` to keep physical
     deadline: float = math.inf  # on the monotonic clock
+    has_lines: bool = False
     hit_deadline: bool = False  # the clock stopped it, where nothing else would have
     _work_done: float = 0.0
     _split_before: set[ChoiceLabel] = field(default_factory=set)
 
-    def allows_split(
-        self, broken: Sequence[Span], *, work: float, has_lines: bool, bound_rose: bool
-    ) -> bool:
+    def allows_split(self, broken: Sequence[Span], *, work: float, bound_rose: bool) -> bool:
         """The first of `broken` is to be split now. Each of the others will take as much `work`."""
         name = broken[0].choice.name
         if name in self._split_before or not bound_rose:
             self.setbacks -= 1
         self._split_before.add(name)
-        is_too_long = has_lines and self._work_done + work * len(broken) > self.line_work
+        is_too_long = self.has_lines and self._work_done + work * len(broken) > self.line_work
         self._work_done += work
         if self.setbacks < 0 or is_too_long:
             return False

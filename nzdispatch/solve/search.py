@@ -140,7 +140,6 @@ class Search:
         self._lazy = [choice for choice in open_choices if choice.name not in self._always]
         self._found: list[Optimum] = []
         self._broken: dict[ChoiceLabel, Choice] = {}
-        self._has_lines = False
         self._best = self._given_up_at = math.inf
         self._cheapest_flow: float | None = None  # in the cheapest range that was given up on
         self._settled: dict[_NodeKey, Sequence[float]] = {}
@@ -246,14 +245,12 @@ class Search:
             if solution.cost < self._given_up_at:
                 self._given_up_at, self._cheapest_flow = solution.cost, _link_flow(node)
             return False
-        self._has_lines |= any(is_line(span.choice, self._model.market) for span in broken)
+        self._patience.has_lines |= any(is_line(span.choice, self._model.market) for span in broken)
         bound_rose = parent is None or solution.cost > parent.cost + cost_tolerance(parent.cost)
         free = self._loaded.buses_below(-NEGATIVE_PRICE, solution)
         free -= self._loaded.buses_below(NEGATIVE_PRICE, solution)
         work = 1 + len(free) / _FREE_BUSES_TO_A_SPLIT
-        if self._patience.allows_split(
-            broken, work=work, has_lines=self._has_lines, bound_rose=bound_rose
-        ):
+        if self._patience.allows_split(broken, work=work, bound_rose=bound_rose):
             return True
         self._given_up_at = -math.inf
         return False

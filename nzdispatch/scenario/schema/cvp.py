@@ -58,14 +58,14 @@ DEFAULT_PRESET = "rtp-2022"
 class ShortageBlock(Section):
     """Load that may be shed at a price, as a percentage of demand."""
 
-    percent: v.Percent
+    percent: v.FirmPercent
     price: v.Penalty
 
 
 class Tranche(Section):
     """MW by which each risk may be violated, and the price for FIR and for SIR."""
 
-    mw: v.ByClass[v.Mw]
+    mw: v.ByClass[v.FirmMw]
     fir: v.Penalty | None = None
     sir: v.Penalty | None = None
     island: v.AnyIsland | None = None

@@ -103,8 +103,8 @@ class IslandSection(Section):
 
     falls_back = {"shared_nfr": 0.0}
 
-    demand: v.Mw | None = None
-    demand_scale: v.Factor = 1.0
+    demand: v.FirmMw | None = None
+    demand_scale: v.FirmFactor = 1.0
     shared_nfr: SharedNfr | None = None
     offset_includes_nfr: Flag = False
     risks: Risks | None = None

@@ -15,8 +15,8 @@ from nzdispatch.scenario.schema import values as v
 class LossSegment(Section):
     """MW lost for each further MW sent, up to this flow."""
 
-    up_to: v.Mw
-    ratio: Annotated[float, number(RATIO, 0, 0.99)]
+    up_to: v.FirmMw
+    ratio: Annotated[float, number(RATIO, 0, 0.99, firm=True)]
 
 
 def _convex(segments: tuple[LossSegment, ...]) -> tuple[LossSegment, ...]:
@@ -47,8 +47,8 @@ class HvdcSection(Section):
 
     falls_back = {"modulation_risk_ece": "modulation_risk"}
 
-    max_north: v.Mw | None = None
-    max_south: v.Mw | None = None
+    max_north: v.FirmMw | None = None
+    max_south: v.FirmMw | None = None
     modulation_risk: v.Mw = 0.0
     modulation_risk_ece: v.Mw | None = None
     fixed_flow: v.Flow | None = None
@@ -69,6 +69,6 @@ class SharingSection(Section):
     round_power: v.ByClass[Flag] | None = None
     round_power_exit: v.ByClass[v.Mw] | None = None
     effectiveness: v.ByClass[v.Share] | None = None
-    forward_limit: v.Mw | None = None
-    loss_scale: v.Factor = 1.0
+    forward_limit: v.FirmMw | None = None
+    loss_scale: v.FirmFactor = 1.0
     classes: tuple[v.ReserveClass, ...] = RESERVE_CLASSES

@@ -30,8 +30,8 @@ class BusSection(Section):
 class NodeShortageBlock(Section):
     """Load that may be shed at a price: a percentage of the node's demand, or MW."""
 
-    percent: v.Percent = 0.0
-    mw: v.Mw = 0.0
+    percent: v.FirmPercent = 0.0
+    mw: v.FirmMw = 0.0
     price: v.Penalty
 
 

@@ -15,14 +15,14 @@ from nzdispatch.scenario.schema import values as v
 class EnergyBlock(Section):
     """MW at a price in $/MWh."""
 
-    mw: v.Mw
+    mw: v.FirmMw
     price: v.Price
 
 
 class ReserveBlock(Section):
     """Reserve at a price. A plsr block clears at most `percent` of the offer's energy."""
 
-    mw: v.Mw
+    mw: v.FirmMw
     price: v.Price
     type: Annotated[ReserveType, choice(*RESERVE_TYPES)] = "plsr"
     percent: v.Percent | None = None
@@ -64,7 +64,7 @@ class OfferSection(Section):
     initial_mw: v.SignedMw | None = None
     ramp_up: v.RampRate | None = None
     ramp_down: v.RampRate | None = None
-    potential: v.Mw | None = None
+    potential: v.FirmMw | None = None
     reserve_factor: v.ByClass[v.Factor] | None = None
     frequency_band: v.Mw = 0.0
     risk_allowance: RiskAllowance | None = None

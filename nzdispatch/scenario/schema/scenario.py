@@ -37,7 +37,7 @@ from nzdispatch.scenario.schema.network import (
 )
 from nzdispatch.scenario.schema.offers import BatterySection, BidSection, OfferSection
 
-Minutes = Annotated[float, number(MINUTES, 0.01)]
+Minutes = Annotated[float, number(MINUTES, 0.01, firm=True)]
 
 
 class PeriodSection(Section):

@@ -7,12 +7,15 @@ from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PERCENT, PRICE, RATIO
 from nzdispatch.market import terms
 
 Mw = Annotated[float, number(MW, 0)]
+FirmMw = Annotated[float, number(MW, 0, firm=True)]  # not even a market case's may be negative
 SignedMw = Annotated[float, number(MW)]
 RampRate = Annotated[float, number(MW_PER_HOUR, 0)]
 Price = Annotated[float, number(PRICE)]
-Penalty = Annotated[float, number(PRICE, 0)]
+Penalty = Annotated[float, number(PRICE, 0, firm=True)]
 Percent = Annotated[float, number(PERCENT, 0)]
 Factor = Annotated[float, number(RATIO, 0)]
+FirmFactor = Annotated[float, number(RATIO, 0, firm=True)]
+FirmPercent = Annotated[float, number(PERCENT, 0, firm=True)]
 Share = Annotated[float, number(RATIO, 0, 1)]
 Weight = Annotated[float, number(RATIO), Signed()]
 Flow = Annotated[SignedMw, Signed()]
