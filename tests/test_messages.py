@@ -51,8 +51,31 @@ def test_validate_checks_a_changes_file_and_a_cvp_file_as_such(file):
         ({"value": "lots"}, "'lots' is not a finite number"),
         ({"path": "ramping"}, "is the same for every period"),
         ({"to": "soon"}, "changes.0.to"),
+        ({"path": "offers[trader=A].energy.*.prise"}, "Did you mean 'price'?"),
+        ({"path": "branches.OTA_WIR2.1.capacty"}, "Did you mean 'capacity'?"),
+        ({"path": "offers.gas.in_service"}, "expected true or false"),
     ):
         assert message in refusal("validate", file({"changes": [rule | slip]}, "bad.yaml"))
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        ("branches.KAW_T5.T5.*capacity", 5),
+        ("branches.KAW_T5.T5", None),
+        ("offers.'a.b'.energy[price<5].mw", 1),
+        ("offers.HLY2201 HLY5.energy.3.price", 1),
+        ("offers[island=NI].energy[0].price", 1),
+        ("offers.solar", {"island": "NI"}),
+        ("offers.*", None),
+        ("constraints.c.branches.OTA_WIR2.1", 1),
+        ("constraints.c.fir.gas", 1),
+        ("cvp.risk_violation.2.fir", 1),
+        ("bids", {}),
+    ],
+)
+def test_validate_passes_any_path_that_some_scenario_could_have(file, path, value):
+    assert command("validate", file([{"path": path, "value": value}])).exit_code == 0
 
 
 def test_a_position_that_looks_like_a_trading_period_gets_a_note(tmp_path):

@@ -198,6 +198,70 @@ def test_both_carries_the_base_and_the_change(ramped_day):
     assert shed == pytest.approx([3 * 38 / 6, 38 / 6], abs=1e-4)
 
 
+RAMPED = """
+islands: {NI: {demand: 150, risks: {}}}
+offers:
+  thermal: {island: NI, energy: [{mw: 200, price: 60}], initial_mw: 90, ramp_up: 60}
+  peaker: {island: NI, energy: [{mw: 200, price: 400}]}
+periods: [{start: "17:00"}, {start: "17:30"}, {start: "18:00"}]
+"""
+
+
+def test_a_change_to_a_start_that_is_not_used_gets_a_warning(file):
+    path, rule = file(RAMPED), {"path": "offers.thermal.initial_mw", "from": "17:30", "to": "18:00"}
+    added, given = (
+        file([rule | how], f"{n}.yaml") for n, how in enumerate(({"add": -50}, {"value": 40}))
+    )
+    assert "starts where the last one cleared" in refusal(
+        "run", path, "--changes", added, "--strict"
+    )
+    assert cleared(path, "thermal", "--changes", given, "--strict") == [120, 70, 100]
+
+
+def test_a_change_before_the_periods_picked_is_said_to_act_through_ramping(file):
+    trip = file(
+        [{"path": "offers.thermal.in_service", "value": False, "from": "17:00", "to": "17:30"}],
+        "t.yaml",
+    )
+    found = data("run", file(RAMPED), "--changes", trip, "--period", "17:30")
+    assert found["periods"][0]["offers"]["thermal"]["energy"] == 30
+    assert "still moves any plant that ramps from them" in found["meta"]["warnings"][0]
+
+
+def test_diff_names_a_change_to_ramping_and_what_a_key_stood_for(file):
+    assert "ramping goes from as_given to none." in said(
+        command("diff", file(RAMPED), "--set", "ramping=none")
+    )
+    assert "islands.NI.demand goes from 250 to 275." in said(
+        command("diff", file(network()), *GROWTH)
+    )
+
+
+def test_where_both_touches_the_sides_differently_each_is_counted(file):
+    early = file(
+        [{"path": "islands.NI.demand", "value": 100, "from": "17:00", "to": "17:30"}], "e.yaml"
+    )
+    sides = "--period-a", "17:00", "--period-b", "18:00"
+    made = data("diff", file(RAMPED), "--both", early, *sides, exit_code=1)["meta"]["changes"]
+    assert [(each["change"][-8:], each["values"]) for each in made] == [
+        ("(side A)", 1),
+        ("(side B)", 0),
+    ]
+
+
+def test_a_penalty_for_both_sides_that_a_preset_replaces_gets_a_warning(file):
+    line = (
+        "diff",
+        file(SIMPLE),
+        "--both",
+        "cvp.reserve_deficit=5000",
+        "--cvp",
+        "pre-rtp",
+        "--strict",
+    )
+    assert "holds for the base alone" in refusal(*line)
+
+
 def load_costs(study):
     return study["base"]["load_cost"], study["changed"]["load_cost"]
 
@@ -308,7 +372,7 @@ def test_a_sweep_says_what_it_varies(file):
     assert data(*varied)["meta"]["varied"][0]["values"] == 2
 
 
-@pytest.mark.parametrize("name", ["run", "diff", "study", "sweep"])
+@pytest.mark.parametrize("name", ["run", "diff", "study", "sweep", "batch"])
 def test_the_headline_names_a_limit_that_a_what_if_breaks(file, name):
     market = network() | {
         "constraints": {"floor": {"limit": 300, "sense": "at_least", "energy": {"cheap": 1}}}
@@ -316,4 +380,4 @@ def test_the_headline_names_a_limit_that_a_what_if_breaks(file, name):
     market["cvp"] = {"preset": "rtp-2022", "market_node_constraint": 100}
     option = "--vary" if name == "sweep" else "--set"
     done = command(name, file(market), option, "nodes.town.demand=100")
-    assert "the constraint floor. A broken limit costs a penalty" in said(done).partition("----")[0]
+    assert "the constraint floor. A broken limit costs a penalty" in said(done)

@@ -48,7 +48,7 @@ def diff(
             "nothing to compare with. Give a second file, --cvp or --set, or another change"
         )
     options.import_pulp_lightly()
-    from nzdispatch.loading.loader import Request, one_sided_ramping
+    from nzdispatch.loading.loader import Request, doubts_about_sides
     from nzdispatch.report.views.diff import diff_report
     from nzdispatch.studies import diff as study
     from nzdispatch.studies.clearing import Runner
@@ -58,7 +58,7 @@ def diff(
     plain = Request(selection=changed.selection, both=changed.both)
     before = _side(a, given, _picking(plain, period_a, "--period-a"), same_name)
     after = _side(b or a, given, _picking(changed, period_b, "--period-b"), same_name)
-    given.warn(one_sided_ramping(given.loader, has_other_change=b not in (None, a)))
+    given.warn(doubts_about_sides(given.loader, has_other_change=b not in (None, a)))
     count = sum(len(getattr(side.source, "periods", ())) for side in (before, after))
     with progress(count if count > 2 else 1, "Periods") as tick:
         found = study.diff(before, after, solver, tolerance, Runner(options.workers(jobs), tick))

@@ -113,8 +113,10 @@ def selected_by(edit: Edit, document: Document, shape: Shape) -> Selected:
 
 
 def check_value(edit: Edit, target: Shape | None) -> None:
-    """Refuses a number that cannot be read, even where there is nothing to apply it to."""
+    """Refuses a value that cannot fit its key, even where there is nothing to apply it to."""
     unit = RATIO if edit.operation == "scale" else target and target.unit
+    if edit.operation != "value" and target and target.leaf and not target.unit:
+        raise edit.place.error("is not a number, so it can only be set", edit.path)
     try:
         if edit.operation == "value" and target and target.leaf and edit.value is not None:
             target.leaf.parse(edit.value)

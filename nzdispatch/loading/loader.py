@@ -10,32 +10,29 @@ from typing import Any, NamedTuple, get_args
 from nzdispatch._version import __version__
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.gdx import is_case
-from nzdispatch.inputs.document import PlacedDict
-from nzdispatch.inputs.edits import Edit, Operation, apply_edits, check_value, selected_by
+from nzdispatch.inputs.edits import Edit, Operation
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers, read_layers
-from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.paths import first_key
 from nzdispatch.inputs.reading import Outputs, Reading
 from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.inputs.validation import validate
 from nzdispatch.loading.overrides import (
     ABOUT_THE_FILE,
     ChangesGiven,
     changes_in,
     cvp_edit,
-    cvp_file_edit,
     read_both,
     read_changes,
     sets_all_penalties,
 )
+from nzdispatch.loading.parts import check_changes, check_penalties
 from nzdispatch.scenario.changes import Change
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.selection import Selection, select_saved
-from nzdispatch.scenario.source import Plan, Source, refuse_header_edits
+from nzdispatch.scenario.source import Plan, Source
 from nzdispatch.steps import step
 
 _FORWARD_KEYS = frozenset({"auction", "resources", "months"})
@@ -162,8 +159,7 @@ class Input:
         import hashlib
 
         asked = [*self._both, *self.edits, *self.changes] if is_changed else self._both
-        made = (edit for own in asked for edit in ([own] if isinstance(own, Edit) else own.edits))
-        edits = [(edit.path, edit.value, edit.operation, edit.title) for edit in made]
+        edits = [(edit.path, edit.value, edit.operation, edit.title) for edit in _edits_of(asked)]
         times = [change.times for change in asked if not isinstance(change, Edit)]
         given = (__version__, edits, times, list(self._selection.selectors), more)
         digest = hashlib.sha256(repr(given).encode(errors="replace"))
@@ -180,10 +176,10 @@ class Input:
             return self._saved()
         assert self._layers is not None
         if self.kind is Kind.CVP_FILE:
-            _check_penalties(self._layers.documents[-1], str(self.path))
+            check_penalties(self._layers.documents[-1], str(self.path))
             return Finished({})
         if self.kind is Kind.CHANGES_FILE:
-            _check_changes(changes_in(self._layers, self.reading))
+            check_changes(changes_in(self._layers, self.reading))
             return Finished({}, warnings=tuple(self.reading.warnings))
         from nzdispatch.forward_reserve.outcome import settle_file
 
@@ -201,16 +197,30 @@ class Input:
         return Finished(select_saved(read_result(self.path, self.reading), self._selection))
 
 
-def one_sided_ramping(loader: Loader, has_other_change: bool = False) -> list[Problem]:
-    """In a comparison, a change to `ramping` beside another is nearly always meant for both."""
+def doubts_about_sides(loader: Loader, has_other_change: bool = False) -> list[Problem]:
+    """For a comparison: a setting that was probably meant for both sides, but holds on one."""
+    doubts = []
     ramping = [edit for edit in loader.edits if edit.path.strip().lower() == "ramping"]
-    if not ramping or not (has_other_change or loader.changes or loader.edits != ramping):
-        return []
-    message = (
-        "changes one side alone, so the result mixes its effect with that of the other change. "
-        f"To ramp both sides alike, use --both ramping={ramping[-1].value}"
-    )
-    return [ramping[-1].place.problem(message, "ramping")]
+    if ramping and (has_other_change or loader.changes or loader.edits != ramping):
+        message = (
+            "changes one side alone, so the result mixes its effect with that of the other change. "
+            f"To ramp both sides alike, use --both ramping={ramping[-1].value}"
+        )
+        doubts.append(ramping[-1].place.problem(message, "ramping"))
+    if any(sets_all_penalties(edit.path) for edit in loader.edits):
+        message = (
+            "holds for the base alone, because the change then replaces all of `cvp`. To keep it "
+            "on the other side, give it with --set too"
+        )
+        shared = (edit for edit in _edits_of(loader.both) if first_key(edit.path).lower() == "cvp")
+        doubts += [
+            e.place.problem(message, e.path) for e in shared if not sets_all_penalties(e.path)
+        ]
+    return doubts
+
+
+def _edits_of(changes: Sequence[Edit | Change]) -> list[Edit]:
+    return [edit for own in changes for edit in ([own] if isinstance(own, Edit) else own.edits)]
 
 
 def _turn(edit: Edit) -> tuple[int, bool]:
@@ -253,21 +263,3 @@ def _edits_for(kind: Kind, edits: Sequence[Edit]) -> list[Edit]:
         own, other = other, own
     pairs = zip(edits, keys, strict=True)
     return [edit for edit, key in pairs if own.field_named(key) or not other.field_named(key)]
-
-
-def _check_changes(changes: Sequence[Change]) -> None:
-    """As far as a path and its value can be checked with no scenario."""
-    shape, edits = shape_of(ScenarioFile), [edit for change in changes for edit in change.edits]
-    refuse_header_edits(edits)
-    for edit in edits:
-        keys = selected_by(edit, {}, shape).keys
-        check_value(edit, shape.at(keys[0]) if keys else None)
-
-
-class _Penalties(Section):
-    cvp: CvpSection
-
-
-def _check_penalties(document: PlacedDict, file: str) -> None:
-    edited = apply_edits(PlacedDict(), [cvp_file_edit(document, file)], shape_of(_Penalties))
-    validate(_Penalties, edited.document, file)

@@ -14,6 +14,7 @@ from nzdispatch.scenario.profiles import Profile
 from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Unused, built_periods
 
 NONE_PICKED = "covers none of the periods that are picked"
+_ONLY_EARLIER = ". It covers earlier ones, and so still moves any plant that ramps from them"
 
 
 class Check(Enum):
@@ -51,7 +52,9 @@ def doubts_about_changes(
     wanted = [period.timing for period in timeline if period.label in picked]
     for change in changes:
         if not _covers_any(change, wanted) and _covers_any(change, every):
-            yield change.place.problem(NONE_PICKED, change.title)
+            earlier = every[: every.index(wanted[-1])] if wanted else ()
+            more = _ONLY_EARLIER if _covers_any(change, earlier) else ""
+            yield change.place.problem(NONE_PICKED + more, change.title)
         if isinstance(change, Profile):
             yield from change.doubts(every, wanted)
 

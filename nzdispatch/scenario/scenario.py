@@ -28,6 +28,11 @@ if TYPE_CHECKING:
     from nzdispatch.gdx.records import CasePeriod
 
 
+_STARTS_AS_CLEARED = (
+    "has no effect in a period that starts where the last one cleared. To restart an offer there, "
+    "give `initial_mw` a `value`, under `ramping: as_given`"
+)
+
 # The changes that touch nothing, each by its title and path, and with what to say of it.
 Unused = dict[tuple[str, str], Problem]
 
@@ -50,6 +55,7 @@ class Built(NamedTuple):
     market: Market
     warnings: tuple[Problem, ...]
     restarted: frozenset[str]  # offers that start from their own `initial_mw`, whatever came before
+    start_changes: Mapping[str, Edit]  # by offer: a change to its `initial_mw`, for this period
     authored: frozenset[str]  # offers that a user wrote or changed: only those are doubted
     touched: Mapping[tuple[str, str], int]  # how many values, by each edit's identity
 
@@ -90,7 +96,18 @@ class PeriodInput(NamedTuple):
         if self.ramping != "carried":
             restarted |= _restarted(own) | _restarted(changed)
         authored = (n for n in market.offers if is_written(final.document, ["offers", n]))
-        return Built(market, tuple(warnings), restarted, frozenset(authored), _touched(stages))
+        return Built(
+            market=market,
+            warnings=tuple(warnings),
+            restarted=restarted,
+            start_changes={
+                str(at[1]): edit
+                for at, edit in changed.written
+                if at[0] == "offers" and tuple(at[2:]) == ("initial_mw",) and not edit.is_override
+            },
+            authored=frozenset(authored),
+            touched=_touched(stages),
+        )
 
     def with_market(self) -> "PeriodInput":
         try:
@@ -100,14 +117,19 @@ class PeriodInput(NamedTuple):
 
     def market(self, previous: Previous | None = None) -> tuple[Market, list[Problem]]:
         """The period's market and its warnings."""
-        market, warnings, restarted, authored, _ = self.with_market().build()
+        built = self.with_market().build()
+        market, warnings = built.market, list(built.warnings)
         if previous is not None:
             # An offer that was not there stood at zero.
-            carried = {n: previous.cleared.get(n, 0.0) for n in market.offers.keys() - restarted}
+            carried = {
+                n: previous.cleared.get(n, 0.0) for n in market.offers.keys() - built.restarted
+            }
             since = self.timing.minutes_to_ramp_from(previous.timing)
             offers = with_ramps(market.offers, self.timing.minutes, carried, since)
             market = market._replace(offers=offers)
-        return market, [*warnings, *self._stuck_ramps(market, authored)]
+            idle = (edit for name, edit in built.start_changes.items() if name in carried)
+            warnings += dict.fromkeys(e.place.problem(_STARTS_AS_CLEARED, e.path) for e in idle)
+        return market, [*warnings, *self._stuck_ramps(market, built.authored)]
 
     def edits(self) -> tuple[Edit, ...]:
         return (*self.own, *self.changes, *self.overrides)

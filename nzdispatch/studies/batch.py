@@ -28,7 +28,7 @@ from nzdispatch.studies.compare import compare
 from nzdispatch.studies.expectations import check_expectations
 from nzdispatch.studies.result_folder import ResultFolder
 from nzdispatch.studies.session import Settings
-from nzdispatch.studies.verdict import Verdict, moved, summarise
+from nzdispatch.studies.verdict import Verdict, broken_limits, moved, summarise
 
 
 class Options(NamedTuple):
@@ -153,6 +153,8 @@ class Batch:
                 verdict = verdict._replace(warnings=())
                 raise InputError(doubts)
             verdict = verdict._replace(summary=summarise(data), resumed=job.resumed)
+            if job.changes_made:
+                verdict = verdict._replace(broken=broken_limits(data))
             if self._output and not job.resumed:
                 self._output.save(
                     entry, data | {"meta": data["meta"] | {"inputs": job.fingerprint}}

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import Place, Problem
@@ -98,9 +98,22 @@ def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner
         ),
         figures=_figures(data, tolerance),
         references=tuple(references),
-        changes_made=tuple(m for m in made[1] if m not in made[0] or m.change.startswith(BOTH)),
+        changes_made=tuple(_changes_made(*made)),
         looser_ramping=_looser_ramping(after.source),
     )
+
+
+def _changes_made(
+    before: Sequence[ChangeMade], after: Sequence[ChangeMade]
+) -> Iterator[ChangeMade]:
+    """A change for both sides stands once, unless it touches them differently."""
+    shared = {made.change: made for made in before if made.change.startswith(BOTH)}
+    for made in after:
+        if shared.get(made.change, made) != made:
+            yield replace(shared[made.change], change=f"{made.change} (side A)")
+            yield replace(made, change=f"{made.change} (side B)")
+        elif made.change in shared or made not in before:
+            yield made
 
 
 def _looser_ramping(source: Scenario | dict[str, Any]) -> set[Ramping]:
@@ -172,15 +185,14 @@ def _input_changes(
 def _as_it_stands(value: Any, document: Document, keys: Keys) -> Any:
     """A number that one side leaves out has the value that it stands for, if it has one."""
     shape = shape_of(ScenarioFile)
-    if (
-        value is ABSENT
-        and isinstance(keys[-1], str)
-        and (leaf := shape.at(keys).leaf)
-        and leaf.unit
-    ):
-        standing = shape.standing(document, keys)
-        return ABSENT if standing is None else leaf.parse(standing)
-    return brief(value)
+    if value is not ABSENT or not isinstance(keys[-1], str) or not shape.at(keys).unit:
+        return brief(value)
+    section = shape.at(keys).section
+    parts = [(*keys, part) for part in section.shorthand_for] if section else [tuple(keys)]
+    found = [(shape.at(at).leaf, shape.standing(document, at)) for at in parts]
+    numbers = {leaf.parse(own) if leaf and own is not None else ABSENT for leaf, own in found}
+    is_whole = section is None or len(parts) > 1  # a section with one main key has others too
+    return numbers.pop() if len(numbers) == 1 and is_whole else ABSENT
 
 
 def _comparable(one: PeriodInput, other: PeriodInput) -> list[Document]:
@@ -198,7 +210,9 @@ def _inputs(period: PeriodInput, document: Document) -> ScenarioFile:
         name: island.model_copy(update={"risks": island.covered})
         for name, island in file.islands.by_name().items()
     }
-    return file.model_copy(update={"minutes": period.timing.minutes, "islands": islands})
+    return file.model_copy(
+        update={"minutes": period.timing.minutes, "ramping": period.ramping, "islands": islands}
+    )
 
 
 def _parts(value: Any) -> dict[Any, Any] | None:

@@ -11,6 +11,7 @@ from nzdispatch.results.meaning import Is
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.compare import Change, Comparison
 from nzdispatch.studies.expectations import Miss
+from nzdispatch.studies.ledger.breaches import Breaches, Broken, BrokenMore
 
 _MOST_CHANGES_KEPT = 12
 _FAILED = ("fail", "moved", "new", "gone")
@@ -42,6 +43,7 @@ class Verdict(NamedTuple):
     warnings: tuple[Problem, ...] = ()
     resumed: bool = False
     changes_made: tuple[ChangeMade, ...] = ()  # to its inputs
+    broken: tuple[BrokenMore, ...] = ()  # the limits that it then breaks
 
     @property
     def exit_code(self) -> int:
@@ -67,6 +69,13 @@ def _interest(change: Change) -> tuple[bool, ...]:
     """Prices come first, then scarcity, then dispatch."""
     leading = (Is.ISLAND_PRICE, Is.SHORTFALL, Is.DISPATCH)
     return change.is_detail, *(trait not in change.traits for trait in leading)
+
+
+def broken_limits(data: Mapping[str, Any]) -> tuple[BrokenMore, ...]:
+    breaches = Breaches()
+    for period in data.get("periods", []):
+        breaches.add((Broken(**own) for own in period.get("breaches", ())), 60 * period["minutes"])
+    return tuple(breaches.in_order())
 
 
 def summarise(data: Mapping[str, Any]) -> Summary:

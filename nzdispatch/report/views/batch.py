@@ -7,7 +7,7 @@ from typing import Any
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, counted, dollars, exact, mw
 from nzdispatch.report.views.changes import change_record, change_table, value_words
-from nzdispatch.report.views.titles import changes_table
+from nzdispatch.report.views.titles import broken_limit_alerts, changes_table
 from nzdispatch.results.changes_made import summed
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
@@ -48,9 +48,11 @@ def _details(verdict: Verdict) -> dict[str, Any]:
         for m in verdict.misses
     ]
     changes = [change_record(change) for change in verdict.changes]
-    details = {"misses": misses, "changes": changes, "moved": verdict.change_count}
-    made = {"changes_made": to_json(verdict.changes_made)} if verdict.changes_made else {}
-    return _record(verdict) | details | made
+    details: dict[str, Any] = {"misses": misses, "changes": changes, "moved": verdict.change_count}
+    if verdict.changes_made:
+        details["changes_made"] = to_json(verdict.changes_made)
+        details["broken"] = [{"rule": limit.rule, "name": limit.name} for limit in verdict.broken]
+    return _record(verdict) | details
 
 
 def reasons(verdict: Verdict) -> Iterator[str]:
@@ -78,6 +80,7 @@ def _miss_cells(miss: Miss) -> list[str]:
 def _blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
     yield changes_table(summed(made for verdict in verdicts for made in verdict.changes_made))
     for verdict in verdicts:
+        yield from broken_limit_alerts(verdict.broken, f"With the change, {verdict.key}")
         yield from _findings(verdict)
     yield _summary(verdicts)
 

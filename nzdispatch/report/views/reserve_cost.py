@@ -56,7 +56,9 @@ def _blocks(cost: ReserveCost) -> Iterator[Block]:
     )
     if cost.is_short:
         yield Paragraph(
-            "The market is short as given, so the offer cost leaves out what was not bought.", True
+            "The market is short as given, or breaks a limit. The offer cost leaves out those "
+            "penalties.",
+            True,
         )
     measures = [each for each in MEASURES if getattr(given, each) is not None]
     yield Table(

@@ -89,7 +89,7 @@ def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
     breaches = Breaches()
     for row in rows:
         breaches.add(row.broken, max(row.seconds, 1.0))  # a case that never stood is shown too
-    yield from broken_limit_alerts(breaches, "At some points, the sweep")
+    yield from broken_limit_alerts(breaches.in_order(), "At some points, the sweep")
     yield changes_table([*sweep.changes, *sweep.varied])
     offers = changing(rows, "offer")
     groups = {

@@ -49,7 +49,7 @@ def opening(result: Result, prefix: str = "") -> Iterator[Block]:
         breaches = Breaches()
         for period in result.periods:
             breaches.add(broken_in(period), 60 * period.minutes)
-        yield from broken_limit_alerts(breaches, "This what-if")
+        yield from broken_limit_alerts(breaches.in_order(), "This what-if")
     yield changes_table(result._changes)
     if result.failures:
         failed = counted(len(result.failures), "period")
@@ -89,9 +89,9 @@ def _day_and_clock(iso_time: str) -> tuple[str, str]:
     return day and f"{day} ", clock[:8].removesuffix(":00")
 
 
-def broken_limit_alerts(breaches: Breaches, subject: str) -> Iterator[Paragraph]:
+def broken_limit_alerts(broken: Sequence[BrokenMore], subject: str) -> Iterator[Paragraph]:
     """For a report with no base to compare with."""
-    if broken := breaches.beyond(Breaches()):
+    if broken:
         yield _breach_alert(f"{subject} breaks", broken)
 
 

@@ -48,6 +48,10 @@ class Breaches:
         for limit in limits:
             self._hours[limit] += hours
 
+    def in_order(self) -> list[BrokenMore]:
+        """Every limit that is broken, with the dearest first."""
+        return self.beyond(Breaches())
+
     def beyond(self, base: "Breaches") -> list[BrokenMore]:
         """With the one that adds most to the penalties first."""
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from nzdispatch.errors import InputError, OverwriteError, Place, Problem, SolveError, exit_code_of
 from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.loading.listing import Listing
-from nzdispatch.loading.loader import MARKETS, PARTS, Input, Kind, Loader, one_sided_ramping
+from nzdispatch.loading.loader import MARKETS, PARTS, Input, Kind, Loader, doubts_about_sides
 from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.results.ramp_limits import looser_ramping
 from nzdispatch.scenario.checks import NONE_PICKED, Check, doubts_about_changes, unused_changes
@@ -53,7 +53,7 @@ class StudyRun:
         self._sides = (BASE, CHANGED) if loader.has_changes else (BASE,)
         titles = [change.title for change in (*loader.both, *loader.changes, *loader.edits)]
         self._tally = Tally(self._sides, titles, self._survey)
-        self._tally.warnings |= dict.fromkeys(one_sided_ramping(loader))
+        self._tally.warnings |= dict.fromkeys(doubts_about_sides(loader))
 
     @property
     def file_count(self) -> int:
