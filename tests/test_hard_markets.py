@@ -8,13 +8,13 @@ from unittest.mock import Mock
 
 import pytest
 from helpers import blocks, data, energy, without_meta
-from random_markets import random_network, shuffled
+from random_markets import random_network, random_spd_16, shuffled
 
 import nzdispatch
 from nzdispatch.errors import SolveError
 from nzdispatch.model.program import Matrix
 from nzdispatch.results.paths import flatten, to_json
-from nzdispatch.solve import highs, least_cost, patience, search, vectors
+from nzdispatch.solve import highs, least_cost, loaded, patience, search, vectors
 from nzdispatch.solve.lp import MipLimits, Stop
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.solvers import open_solver
@@ -140,6 +140,14 @@ def test_a_mip_stops_at_its_limit_of_nodes(solver):
         assert opened.solve_mip(matrix, range(30), MipLimits(1000, nodes=5)) is Stop.CUT_OFF
 
 
+@pytest.mark.parametrize("seed", [204, 263])
+def test_batteries_that_tie_follow_the_tie_rule_however_many_there_are(clear, monkeypatch, seed):
+    market = random_spd_16(seed)
+    relaxed_first = clear(market).offers
+    monkeypatch.setattr(search, "_MOST_BATTERIES_ALWAYS_BRANCHED", len(market["batteries"]))
+    assert clear(market).offers == relaxed_first
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_the_short_cuts_for_large_markets_change_no_result(file, monkeypatch, seed):
     """Small markets are put through them, each period starting from a different one."""
@@ -147,7 +155,7 @@ def test_the_short_cuts_for_large_markets_change_no_result(file, monkeypatch, se
     scales = [{"set": {"islands.NI.demand_scale": scale}} for scale in (1, 1.4, 0.5, 1)]
     scenario = nzdispatch.load(file(market | {"periods": scales}))
     plain = nzdispatch.clear(scenario, solver="highs", ranges=True)
-    for module in (highs, search, vectors):
+    for module in (highs, loaded, vectors):
         monkeypatch.setattr(module, "LARGE_COLUMNS", 0)
     quick = nzdispatch.clear(scenario, solver="highs", ranges=True)
     for one, other in zip(plain.periods, quick.periods, strict=True):

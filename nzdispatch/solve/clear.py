@@ -13,11 +13,12 @@ from nzdispatch.results.period import PeriodResult
 from nzdispatch.solve.audit import audit
 from nzdispatch.solve.infeasible import cause_of_infeasibility
 from nzdispatch.solve.least_cost import CirculationError, least_cost
+from nzdispatch.solve.loaded import ClosedTrancheError, Loaded
 from nzdispatch.solve.lp import Solver
 from nzdispatch.solve.notes import notes_on
 from nzdispatch.solve.outcome import Outcome
 from nzdispatch.solve.prices import Prices, apply_price_rule, served_at
-from nzdispatch.solve.search import ClosedTrancheError, Loaded, Optimum
+from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.ties import preferred
 from nzdispatch.steps import step
 

@@ -5,8 +5,8 @@ from nzdispatch.market.terms import MW_TOLERANCE, IslandName
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import Breach
 from nzdispatch.solve.least_cost import least_cost
+from nzdispatch.solve.loaded import Loaded
 from nzdispatch.solve.lp import Solver
-from nzdispatch.solve.search import Loaded
 
 
 def cause_of_infeasibility(market: Market, solver: Solver) -> str:

@@ -9,10 +9,11 @@ from nzdispatch.market.market import Market
 from nzdispatch.model.build import LINK_CHOICE
 from nzdispatch.model.program import Choice
 from nzdispatch.solve.choices import Node, held, is_line, whole
+from nzdispatch.solve.loaded import Loaded
 from nzdispatch.solve.lp import MipLimits, Stop, circulation_effort, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.patience import Patience
-from nzdispatch.solve.search import Loaded, Optimum, Search
+from nzdispatch.solve.search import Optimum, Search
 from nzdispatch.solve.ties import preference
 from nzdispatch.solve.tolerances import COST_ROW_SLACK, cost_tolerance
 from nzdispatch.steps import LOG, step

@@ -12,9 +12,10 @@ from typing import NamedTuple
 from nzdispatch.errors import SolveError
 from nzdispatch.model.program import Bounds, Matrix
 from nzdispatch.solve.choices import obeys, within
+from nzdispatch.solve.loaded import Loaded
 from nzdispatch.solve.lp import Limits, MipLimits, Solution, Stop, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
-from nzdispatch.solve.search import Loaded, Optimum
+from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.tolerances import AT_BOUND, NOISE, SAME_DUAL
 from nzdispatch.solve.vectors import copied, moved_off, touched
 

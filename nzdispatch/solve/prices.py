@@ -20,9 +20,10 @@ from nzdispatch.market.dead_buses import priced_at, served_buses
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass
 from nzdispatch.model.build import Model
 from nzdispatch.model.program import evaluate
+from nzdispatch.solve.loaded import Loaded
 from nzdispatch.solve.lp import unequal_weight
 from nzdispatch.solve.margin import Margins, Push, Step, margin_at
-from nzdispatch.solve.search import Loaded, Optimum
+from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.tolerances import SAME_DUAL
 
 Product = tuple[IslandName, str]  # an island, and "energy", "fir" or "sir"

@@ -11,8 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from nzdispatch.errors import SolveError
-from nzdispatch.model.build import LINK_CHOICE, Model
+from nzdispatch.model.build import LINK_CHOICE
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.program import Bounds, Choice, evaluate
 from nzdispatch.solve.choices import (
@@ -26,19 +25,15 @@ from nzdispatch.solve.choices import (
     whole,
     within,
 )
-from nzdispatch.solve.face import Face
-from nzdispatch.solve.lp import Limits, Solution, Solver, Stop
+from nzdispatch.solve.loaded import Loaded
+from nzdispatch.solve.lp import Limits, Solution
 from nzdispatch.solve.patience import Patience
-from nzdispatch.solve.ties import settle_ties
 from nzdispatch.solve.tolerances import (
     AT_BOUND,
     CHEAP_PRICE,
-    LARGE_COLUMNS,
     NEGATIVE_PRICE,
-    clearly_above,
     cost_tolerance,
 )
-from nzdispatch.steps import step
 
 # Up to this many discrete blocks are always branched on, so that every tie among them is found.
 # Beyond that, and for flows, a choice is branched on only where a relaxed solution breaks it.
@@ -52,13 +47,6 @@ _MOST_BURNING_FOR_TIE_RULE = 5
 _FREE_BUSES_TO_A_SPLIT = 10
 
 _NodeKey = frozenset[tuple[ChoiceLabel, range]]
-
-
-class ClosedTrancheError(Exception):
-    """At a negative price, these lines need their last loss tranche open. Build the model again."""
-
-    def __init__(self, lines: Iterable[str]) -> None:
-        self.lines = frozenset(lines)
 
 
 class Optimum(NamedTuple):
@@ -75,52 +63,6 @@ class Optimum(NamedTuple):
 class Found(NamedTuple):
     optima: list[Optimum]  # empty if none is feasible, or if the search gave up
     unsettled: list[Choice]  # if it gave up: the broken choices that it met
-
-
-class Loaded:
-    """A model in a solver."""
-
-    def __init__(self, model: Model, solver: Solver, likely_flow: float | None = None) -> None:
-        """`likely_flow` is the HVDC flow north of a like market. It changes only the speed."""
-        self.model, self.solver, self.likely_flow = model, solver, likely_flow
-        self.matrix = model.program.matrix()
-        self.limits = Limits(self.matrix.lower, self.matrix.upper)
-        self.lp = solver.load(self.matrix)
-        self.is_large = len(self.matrix.cost) >= LARGE_COLUMNS
-        self._closed_lines = model.market.closed_lines()
-        self._closed_and_gaining = [line for line in self._closed_lines if line.gains_energy]
-
-    def solve(
-        self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
-    ) -> Solution | None:
-        """None if it is infeasible, or costs more than `cutoff`."""
-        with step("  LP of %d columns and %d rows", len(self.matrix.cost), len(self.matrix.rows)):
-            outcome = self.lp.solve(limits, start, clearly_above(cutoff))
-        if outcome is Stop.UNBOUNDED:
-            raise SolveError("the solver found no lower limit to the cost. Try the other solver")
-        return outcome if isinstance(outcome, Solution) and outcome.cost <= cutoff else None
-
-    def settled(self, limits: Limits, solution: Solution) -> list[float]:
-        """The columns, after the tie rule."""
-        return settle_ties(self.model, Face(self.solver, self.lp, self.matrix, limits, solution))
-
-    def buses_below(self, price: float, solution: Solution) -> set[str]:
-        first_row, duals = len(self.matrix.cost), solution.duals
-        return {bus for bus, row in self.model.balances.items() if duals[first_row + row] < price}
-
-    def require_open_tranches(self, solution: Solution) -> None:
-        """A closed tranche changes the optimum only where it is full, at a negative price."""
-        negative = self.buses_below(NEGATIVE_PRICE, solution)
-        near = [
-            line.name
-            for line in (self._closed_lines if negative else self._closed_and_gaining)
-            if line.gains_energy or not negative.isdisjoint(line.ends)
-        ]
-        if any(self.model.flows[name].fills_last_tranche(solution.values) for name in near):
-            raise ClosedTrancheError(near)
-
-    def limits_of(self, node: Node) -> Limits | None:
-        return within(self.limits, (span.bounds for span in node.values()))
 
 
 class Search:
@@ -256,12 +198,11 @@ class Search:
         return False
 
     def _is_not_worth_solving(self, node: Node, limits: Limits, parent: Solution) -> bool:
-        """Prunes a node whose bound ties the incumbent, unless it contains the incumbent, which
-        pricing needs; or unless it differs in the link's range or a discrete block, which the tie
-        rule needs."""
+        """Prunes a node whose bound ties an optimum from which it differs only in its flows, unless
+        it contains that optimum, which pricing needs. The tie rule needs every other tie."""
         if abs(parent.cost - self._best) > self._tie:
             return parent.cost > self._best
-        compared = [name for name in node if name in self._always or name.rule == "discrete_bid"]
+        compared = [name for name in node if name.rule != "physical_losses"]
         alike = [
             found
             for found in self._found
