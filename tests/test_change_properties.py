@@ -162,6 +162,30 @@ def test_two_changes_at_once_equal_the_two_in_turn(tmp_path, make, seed):
             )
 
 
+@pytest.mark.parametrize("entry", ["offers.dear", "branches.line"])
+def test_what_is_put_back_in_service_has_its_constraints_again(tmp_path, entry):
+    market = {
+        "islands": {"NI": {"risks": {}}},
+        "nodes": {
+            "dam": {"island": "NI"},
+            "town": {"island": "NI", "demand": 90, "reference": True},
+        },
+        "branches": {"line": {"from": "dam", "to": "town", "capacity": 100}},
+        "offers": {
+            name: {"node": node, "energy": [{"mw": 100, "price": price}]}
+            for name, node, price in (("cheap", "dam", 1), ("gas", "town", 5), ("dear", "town", 9))
+        },
+        "constraints": {
+            "floor": {"limit": 20, "sense": "at_least", "energy": {"dear": 1}},
+            "cap": {"limit": 30, "branches": {"line": 1}},
+        },
+    }
+    file, cut = write(tmp_path / "market.yaml", market), tmp_path / "cut.yaml"
+    assert command("show", file, "--set", f"{entry}.in_service=false", "-o", cut).exit_code == 0
+    back = result(cut, overrides={f"{entry}.in_service": True})
+    assert [back[f"offers.{name}.energy"] for name in ("cheap", "gas", "dear")] == [30, 40, 20]
+
+
 @pytest.mark.parametrize("ramping", ["none", "carried"])
 def test_a_case_that_is_cut_out_ramps_as_the_case_does(tmp_path, ramping):
     file, cut = case(0, tmp_path), tmp_path / "cut.yaml"

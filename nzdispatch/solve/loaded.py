@@ -5,18 +5,11 @@ from collections.abc import Iterable
 
 from nzdispatch.errors import SolveError
 from nzdispatch.model.build import Model
-from nzdispatch.solve.choices import (
-    Node,
-    within,
-)
+from nzdispatch.solve.choices import Node, within
 from nzdispatch.solve.face import Face
 from nzdispatch.solve.lp import Limits, Solution, Solver, Stop
 from nzdispatch.solve.ties import settle_ties
-from nzdispatch.solve.tolerances import (
-    LARGE_COLUMNS,
-    NEGATIVE_PRICE,
-    clearly_above,
-)
+from nzdispatch.solve.tolerances import LARGE_COLUMNS, NEGATIVE_PRICE, clearly_above
 from nzdispatch.steps import step
 
 

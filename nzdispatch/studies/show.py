@@ -179,9 +179,7 @@ def _start(scenario: Scenario) -> tuple[dict[str, float], float]:
 def _leave_out_what_does_not_count(inputs: Document, market: Market) -> None:
     """A case lists much that has no effect. In a file of one's own it would be doubted."""
     constraints = {constraint.name for constraint in market.constraints}
-    for name, constraint in inputs.get("constraints", {}).items():
-        if not market.open_branches.keys().isdisjoint(constraint.get("branches", ())):
-            constraints.add(name)  # a later change may put the branch back
+    constraints.update(_awaiting_service(inputs, market))
     for key, kept in (
         ("offers", market.offers),
         ("bids", market.bids),
@@ -198,6 +196,20 @@ def _leave_out_what_does_not_count(inputs: Document, market: Market) -> None:
     traded = {*market.offers, *market.bids}
     for battery in inputs.get("batteries", {}).values():
         battery["load"] = [name for name in battery["load"] if name in traded]
+
+
+def _awaiting_service(inputs: Document, market: Market) -> Iterator[str]:
+    """Constraints on a branch or an offer that is out, and that a later change may put back."""
+    offers = inputs.get("offers", {}).items()
+    idle = {name for name, offer in offers if offer.get("in_service") is False}
+    for name, constraint in inputs.get("constraints", {}).items():
+        traded = (
+            offer for key in ("energy", *RESERVE_CLASSES) for offer in constraint.get(key, ())
+        )
+        if idle.intersection(traded) or market.open_branches.keys() & constraint.get(
+            "branches", ()
+        ):
+            yield name
 
 
 def _sign_small_percents(node: Any) -> None:
