@@ -17,21 +17,20 @@ from nzdispatch.text import printable
 def validate(files: tuple[Path, ...], **inputs: Any) -> None:
     """Check files and folders without solving them."""
     from nzdispatch.loading.listing import Listing
-    from nzdispatch.loading.loader import Kind
+    from nzdispatch.loading.loader import PARTS, Kind
     from nzdispatch.scenario.checks import Check
 
     given, listing, exit_code = options.Given(**inputs), Listing(files), 0
+    # With overrides, a file that has only penalties may be a scenario that they complete.
+    parts = [Kind.CHANGES_FILE] if given.loader.has_changes else PARTS
+    valid_as = {Kind.CHANGES_FILE: " as a changes file", Kind.CVP_FILE: " as a CVP file"}
     for entry in listing.entries:
         try:
-            if part := listing.part(entry, given.loader):
-                given.warn(part.content.warnings)
-                kind = "changes" if part.opened.kind is Kind.CHANGES_FILE else "CVP"
-                click.echo(printable(f"{entry.path}: valid as a {kind} file"))
-            elif (loaded := listing.load(entry, given.loader, Check.ALL)) is None:
+            if (loaded := listing.load(entry, given.loader, Check.ALL, named_parts=parts)) is None:
                 click.echo(printable(f"{entry.path}: a base for other files, not checked alone"))
             else:
                 given.warn(loaded.content.warnings)
-                click.echo(printable(f"{entry.path}: valid"))
+                click.echo(printable(f"{entry.path}: valid{valid_as.get(loaded.opened.kind, '')}"))
         except InputError as error:
             exit_code = report_error(error)
     click.get_current_context().exit(exit_code)

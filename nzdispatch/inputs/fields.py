@@ -193,7 +193,8 @@ def _nearest_or_all(word: str, options: list[str]) -> str:
         return "There are none to choose from"
     if not are_many:
         return f"Use one of: {', '.join(options)}"
-    return _one_of([o for o in options if _abbreviates(o, word)] or _by_likeness(word, options))
+    abbreviations = [option for option in options if _abbreviates(option, word)]
+    return _one_of(abbreviations or _most_alike(word, options, most=5, likeness=0))
 
 
 def _one_of(names: list[str]) -> str:
@@ -206,15 +207,14 @@ def _abbreviates(name: str, word: str) -> bool:
     return code.isalpha() and re.match(".*".join(code), word[:200].lower()) is not None
 
 
-def _by_likeness(word: str, options: list[str]) -> list[str]:
-    by_folded = {option.lower(): option for option in options}
-    return [by_folded[o] for o in difflib.get_close_matches(word[:200].lower(), by_folded, 5, 0)]
-
-
 def closest(word: str, known: Iterable[str]) -> str | None:
+    return next(iter(_most_alike(word, known, most=1, likeness=0.6)), None)
+
+
+def _most_alike(word: str, known: Iterable[str], *, most: int, likeness: float) -> list[str]:
     by_folded = {option.lower(): option for option in known}
-    nearest = difflib.get_close_matches(word[:200].lower(), by_folded, n=1)
-    return by_folded[nearest[0]] if nearest else None
+    nearest = difflib.get_close_matches(word[:200].lower(), by_folded, most, likeness)
+    return [by_folded[folded] for folded in nearest]
 
 
 def parse_flag(value: Any) -> bool:

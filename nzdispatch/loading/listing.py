@@ -63,12 +63,22 @@ class Listing:
         ]
 
     def load(
-        self, entry: Entry, loader: Loader, check: Check = Check.USUAL, must_run: bool = False
+        self,
+        entry: Entry,
+        loader: Loader,
+        check: Check = Check.USUAL,
+        must_run: bool = False,
+        named_parts: Sequence[Kind] = (),
     ) -> Loaded | None:
-        """None for a CVP or changes file, or a base that lacks only what its extenders supply."""
+        """None for a base that lacks only what its extenders supply.
+
+        A folder may hold CVP and changes files. A file given by name may be one of `named_parts`.
+        """
         may_be_a_part = entry.from_folder and not must_run
         try:
-            opened = loader.open(entry.path, (*RUNNABLE, *PARTS) if may_be_a_part else RUNNABLE)
+            opened = loader.open(
+                entry.path, (*RUNNABLE, *(PARTS if may_be_a_part else named_parts))
+            )
             content = opened.content(check)
         except OverwriteError:
             raise
@@ -76,13 +86,7 @@ class Listing:
             if may_be_a_part and self.is_base(entry, error.problems, loader):
                 return None
             raise
-        return None if opened.kind in PARTS else Loaded(opened, content)
-
-    def part(self, entry: Entry, loader: Loader) -> Loaded | None:
-        """A CVP or changes file, checked as one. None for any other kind."""
-        opened = loader.open(entry.path, (*RUNNABLE, *PARTS))
-        could_run = opened.kind is Kind.CVP_FILE and loader.has_changes and not entry.from_folder
-        return Loaded(opened, opened.finished()) if opened.kind in PARTS and not could_run else None
+        return Loaded(opened, content)
 
     def timelines(self, loader: Loader, with_changes: bool) -> Iterator[tuple[int, Timeline]]:
         """Each with its file's place. A file that has none, or is bad, is left for `load`."""

@@ -67,6 +67,17 @@ class ChangeTally:
         )
 
 
+def tallied(
+    set_for_all: Touched, periods: Iterable[tuple[str, Timing, Touched]]
+) -> tuple[ChangeMade, ...]:
+    """For one scenario. `set_for_all` has the title of every change that was asked for."""
+    tally = ChangeTally(set_for_all)
+    tally.start_file(set_for_all)
+    for label, timing, touched in periods:
+        tally.add(label, timing, touched)
+    return tally.made()
+
+
 def summed(changes: Iterable[ChangeMade]) -> list[ChangeMade]:
     """Over several scenarios, by title."""
     groups: dict[str, list[ChangeMade]] = {}

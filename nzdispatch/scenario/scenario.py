@@ -17,7 +17,7 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.ramping import held_offers, with_ramping, with_ramps
 from nzdispatch.market.terms import MW_TOLERANCE, Ramping
 from nzdispatch.market.timing import Timing
-from nzdispatch.results.changes_made import ChangeMade, ChangeTally, Touched
+from nzdispatch.results.changes_made import ChangeMade, Touched, tallied
 from nzdispatch.scenario.assemble.market import build_market
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -172,9 +172,11 @@ class PeriodInput(NamedTuple):
             base = self.base
         own = apply_edits(base, self.own, shape)
         changed = apply_edits(
-            own.document, self.changes, shape, may_undo=True, prepare=_as_it_stands
+            own.document, self.changes, shape, may_undo=True, prepare=_with_demand_shared_out
         )
-        final = apply_edits(changed.document, self.overrides, shape, prepare=_as_it_stands)
+        final = apply_edits(
+            changed.document, self.overrides, shape, prepare=_with_demand_shared_out
+        )
         return own, changed, final
 
     def _stuck_ramps(self, market: Market, authored: frozenset[str]) -> Iterator[Problem]:
@@ -201,7 +203,7 @@ class PeriodInput(NamedTuple):
         return [Place(self.file).problem(message)]
 
 
-def _as_it_stands(document: Document, edit: Edit) -> Document:
+def _with_demand_shared_out(document: Document, edit: Edit) -> Document:
     """An island's `demand` holds for the nodes, bids and buses that it was given with."""
     section = shape_of(ScenarioFile).field_named(first_key(edit.path))
     return with_demand_at_nodes(document) if section in ("nodes", "bids", "buses") else document
@@ -250,13 +252,12 @@ def by_title(touched: Mapping[tuple[str, str], int]) -> Touched:
 
 def changes_to_be_made(scenario: Scenario) -> tuple[ChangeMade, ...]:
     """What each change touches, for a report that clears nothing or many versions."""
-    tally = ChangeTally(scenario._changes)
-    tally.start_file(scenario._changes)
+    periods = []
     for period in scenario._periods if scenario._changes else ():
         if period.wanted:
             with suppress(InputError):  # it is reported when the period is cleared or shown
-                tally.add(period.label, period.timing, period.touched())
-    return tally.made()
+                periods.append((period.label, period.timing, period.touched()))
+    return tallied(scenario._changes, periods)
 
 
 def readable_documents(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, Document]]:

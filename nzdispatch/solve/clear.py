@@ -87,20 +87,20 @@ def clear_market(
     return Clearing(result, loaded, optima, chosen, prices, notes, hit_time_limit)
 
 
-class _Solved(NamedTuple):
+class _LeastCost(NamedTuple):
     loaded: Loaded
     optima: list[Optimum]
     hit_time_limit: bool
 
 
-def _least_cost(market: Market, solver: Solver, likely_flow: float | None) -> _Solved:
+def _least_cost(market: Market, solver: Solver, likely_flow: float | None) -> _LeastCost:
     hit_time_limit = False
     while True:
         with step("  model"):
-            loaded = Loaded(Model(market), solver, likely_flow)
+            loaded = Loaded(Model(market), solver)
         try:
             with step("  least cost and the tie rule"):
-                optima = least_cost(loaded)
+                optima = least_cost(loaded, likely_flow)
         except ClosedTrancheError as closed:
             market = _with_open_tranches(market, closed.lines)
         except CirculationError as error:  # vSPD too then gives the relaxed result
@@ -109,7 +109,7 @@ def _least_cost(market: Market, solver: Solver, likely_flow: float | None) -> _S
             break
     if not optima:
         raise InfeasibleError(cause_of_infeasibility(market, solver))
-    return _Solved(loaded, optima, hit_time_limit)
+    return _LeastCost(loaded, optima, hit_time_limit)
 
 
 def _with_open_tranches(market: Market, lines: frozenset[str]) -> Market:

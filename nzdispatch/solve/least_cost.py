@@ -40,13 +40,15 @@ class CirculationError(SolveError):
         self.hit_time_limit = hit_time_limit
 
 
-def least_cost(loaded: Loaded) -> list[Optimum]:
+def least_cost(loaded: Loaded, likely_flow: float | None = None) -> list[Optimum]:
     """Each way of making the choices that gives the least cost. Empty if none is feasible.
+
+    `likely_flow` is the HVDC flow north of a like market. It changes only the speed.
 
     The first search splits no broken choice, and nearly always needs to split none. The others
     start afresh, so that how far they get does not depend on the period that was solved before.
     """
-    first = Search(loaded, likely_flow=loaded.likely_flow)
+    first = Search(loaded, likely_flow=likely_flow)
     if not (found := first.run()).unsettled:
         return found.optima
     patience = _patience(_SETBACKS_IF_LARGE if loaded.is_large else _SETBACKS_IF_SMALL)

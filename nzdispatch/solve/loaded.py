@@ -21,15 +21,13 @@ class ClosedTrancheError(Exception):
 
 
 class Loaded:
-    def __init__(self, model: Model, solver: Solver, likely_flow: float | None = None) -> None:
-        """`likely_flow` is the HVDC flow north of a like market. It changes only the speed."""
-        self.model, self.solver, self.likely_flow = model, solver, likely_flow
+    def __init__(self, model: Model, solver: Solver) -> None:
+        self.model, self.solver = model, solver
         self.matrix = model.program.matrix()
         self.limits = Limits(self.matrix.lower, self.matrix.upper)
         self.lp = solver.load(self.matrix)
         self.is_large = len(self.matrix.cost) >= LARGE_COLUMNS
         self._closed_lines = model.market.closed_lines()
-        self._closed_and_gaining = [line for line in self._closed_lines if line.gains_energy]
 
     def solve(
         self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
@@ -54,7 +52,7 @@ class Loaded:
         negative = self.buses_below(NEGATIVE_PRICE, solution)
         near = [
             line.name
-            for line in (self._closed_lines if negative else self._closed_and_gaining)
+            for line in self._closed_lines
             if line.gains_energy or not negative.isdisjoint(line.ends)
         ]
         if any(self.model.flows[name].fills_last_tranche(solution.values) for name in near):

@@ -18,17 +18,17 @@ from nzdispatch.errors import (
 )
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.loading.listing import Entry, Listing
-from nzdispatch.loading.loader import Finished, Loader
+from nzdispatch.loading.loader import PARTS, Finished, Loader
 from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made
 from nzdispatch.scenario.selection import Matches
 from nzdispatch.storage import PARTIAL_SUFFIX
-from nzdispatch.studies.clearing import Runner, clear_each
+from nzdispatch.studies.clearing import Cleared, Runner, clear_each
 from nzdispatch.studies.compare import compare
 from nzdispatch.studies.expectations import check_expectations
 from nzdispatch.studies.result_folder import ResultFolder
 from nzdispatch.studies.session import Settings
-from nzdispatch.studies.verdict import Verdict, broken_limits, moved, summarise
+from nzdispatch.studies.verdict import Verdict, broken_in_result, moved, summarise
 
 
 class Options(NamedTuple):
@@ -83,11 +83,7 @@ class Batch:
                 yield from judged()
                 job = waiting.popleft()
                 assert isinstance(job, _Job)
-                if isinstance(outcome, NzdispatchError):
-                    yield self._judge(job._replace(work=outcome))
-                else:
-                    result = outcome.result
-                    yield self._judge(job._replace(work=result.to_dict(), warnings=result.warnings))
+                yield self._judge(_done(job, outcome))
         yield from judged()
         yield from self._gone()
 
@@ -117,7 +113,7 @@ class Batch:
             return Verdict(entry.key, str(entry.path), "skipped")
         except InputError as error:
             return _Job(entry, error)
-        if loaded is None:
+        if loaded is None or loaded.opened.kind in PARTS:
             return Verdict(entry.key, str(entry.path), "base")
         opened, content = loaded
         if isinstance(content, Finished):
@@ -125,8 +121,6 @@ class Batch:
         solving = self._options.settings.solver, self._options.settings.ranges
         fingerprint = opened.digest(True, solving) if self._output else ""
         job = _Job(entry, content, content._expect, content.warnings, fingerprint)
-        if self._loader.has_changes:
-            job = job._replace(changes_made=changes_to_be_made(content))
         return self._resumed(job) or job
 
     def _resumed(self, job: _Job) -> _Job | None:
@@ -137,13 +131,14 @@ class Batch:
                     "inputs"
                 ) == job.fingerprint and "failures" not in meta:
                     warnings = [Problem("", None, "", str(w)) for w in meta.get("warnings", [])]
-                    return job._replace(work=saved, warnings=warnings, resumed=True)
+                    return _without_clearing(job, saved)._replace(warnings=warnings, resumed=True)
         return None
 
     def _judge(self, job: _Job) -> Verdict:
         entry, data = job.entry, job.work
+        made = job.changes_made if self._loader.has_changes else ()
         verdict = Verdict(
-            entry.key, str(entry.path), warnings=tuple(job.warnings), changes_made=job.changes_made
+            entry.key, str(entry.path), warnings=tuple(job.warnings), changes_made=made
         )
         try:
             if isinstance(data, NzdispatchError):
@@ -153,8 +148,8 @@ class Batch:
                 verdict = verdict._replace(warnings=())
                 raise InputError(doubts)
             verdict = verdict._replace(summary=summarise(data), resumed=job.resumed)
-            if job.changes_made:
-                verdict = verdict._replace(broken=broken_limits(data))
+            if made:
+                verdict = verdict._replace(broken=broken_in_result(data))
             if self._output and not job.resumed:
                 self._output.save(
                     entry, data | {"meta": data["meta"] | {"inputs": job.fingerprint}}
@@ -185,6 +180,21 @@ class Batch:
                 if is_update:
                     path.unlink()
                 yield Verdict(key, str(path), "removed" if is_update else "gone")
+
+
+def _done(job: _Job, outcome: Cleared | NzdispatchError) -> _Job:
+    if isinstance(outcome, NzdispatchError):
+        return _without_clearing(job, outcome)
+    result = outcome.result
+    return job._replace(
+        work=result.to_dict(), warnings=result.warnings, changes_made=result._changes
+    )
+
+
+def _without_clearing(job: _Job, work: dict[str, Any] | NzdispatchError) -> _Job:
+    """No result has counted what the changes touch, so that is done here."""
+    assert isinstance(job.work, Scenario)
+    return job._replace(work=work, changes_made=changes_to_be_made(job.work))
 
 
 def _picking(listing: Listing, loader: Loader) -> Loader:

@@ -2,13 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Problem
 from nzdispatch.inputs.repeats import combined, once_each
-from nzdispatch.results.changes_made import ChangeMade, ChangeTally
+from nzdispatch.results.changes_made import tallied
 from nzdispatch.results.packed import Packed, islands_only
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result
@@ -156,15 +156,9 @@ class _Gathering:
             settlement=self._settler.settled(),
             warnings=combined(scenario.warnings, once_each(period.warnings for period in done)),
             failures=tuple(Problem("", None, "", str(p.error).partition("\n")[0]) for p in failed),
-            _changes=_changes_made(scenario, done),
+            _changes=tallied(
+                scenario._changes, ((p.facts.label, p.facts.timing, p.touched) for p in done)
+            ),
             _facts=tuple(period.facts for period in done),
         )
         return Cleared(result, [p.probed for p in done], failed[0].error if failed else None)
-
-
-def _changes_made(scenario: Scenario, done: Sequence[Done]) -> tuple[ChangeMade, ...]:
-    tally = ChangeTally(scenario._changes)
-    tally.start_file(scenario._changes)
-    for period in done:
-        tally.add(period.facts.label, period.facts.timing, period.touched)
-    return tally.made()

@@ -203,12 +203,9 @@ def _awaiting_service(inputs: Document, market: Market) -> Iterator[str]:
     offers = inputs.get("offers", {}).items()
     idle = {name for name, offer in offers if offer.get("in_service") is False}
     for name, constraint in inputs.get("constraints", {}).items():
-        traded = (
-            offer for key in ("energy", *RESERVE_CLASSES) for offer in constraint.get(key, ())
-        )
-        if idle.intersection(traded) or market.open_branches.keys() & constraint.get(
-            "branches", ()
-        ):
+        traded = set().union(*(constraint.get(key, ()) for key in ("energy", *RESERVE_CLASSES)))
+        carried = set(constraint.get("branches", ()))
+        if traded & idle or carried & market.open_branches.keys():
             yield name
 
 

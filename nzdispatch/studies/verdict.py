@@ -11,7 +11,7 @@ from nzdispatch.results.meaning import Is
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.compare import Change, Comparison
 from nzdispatch.studies.expectations import Miss
-from nzdispatch.studies.ledger.breaches import Breaches, Broken, BrokenMore
+from nzdispatch.studies.ledger.breaches import Broken, BrokenMore, limits_broken
 
 _MOST_CHANGES_KEPT = 12
 _FAILED = ("fail", "moved", "new", "gone")
@@ -71,11 +71,11 @@ def _interest(change: Change) -> tuple[bool, ...]:
     return change.is_detail, *(trait not in change.traits for trait in leading)
 
 
-def broken_limits(data: Mapping[str, Any]) -> tuple[BrokenMore, ...]:
-    breaches = Breaches()
-    for period in data.get("periods", []):
-        breaches.add((Broken(**own) for own in period.get("breaches", ())), 60 * period["minutes"])
-    return tuple(breaches.in_order())
+def broken_in_result(data: Mapping[str, Any]) -> tuple[BrokenMore, ...]:
+    return limits_broken(
+        ([Broken(**own) for own in period.get("breaches", ())], 60 * period["minutes"])
+        for period in data.get("periods", [])
+    )
 
 
 def summarise(data: Mapping[str, Any]) -> Summary:

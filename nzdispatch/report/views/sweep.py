@@ -20,7 +20,7 @@ from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, head, seconds_of
-from nzdispatch.studies.ledger.breaches import Breaches
+from nzdispatch.studies.ledger.breaches import limits_broken
 from nzdispatch.studies.sweep import Point, Sweep
 
 _MOST_OFFER_COLUMNS = 12
@@ -86,10 +86,9 @@ def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
     yield Heading(
         f"Sweep of {with_changes(sweep.name, sweep.changes)}: {counted(sweep.count, 'point')}"
     )
-    breaches = Breaches()
-    for row in rows:
-        breaches.add(row.broken, max(row.seconds, 1.0))  # a case that never stood is shown too
-    yield from broken_limit_alerts(breaches.in_order(), "At some points, the sweep")
+    # A case that never stood is shown too, so it counts for a second.
+    broken = limits_broken((row.broken, max(row.seconds, 1.0)) for row in rows)
+    yield from broken_limit_alerts(broken, "At some points, the sweep")
     yield changes_table([*sweep.changes, *sweep.varied])
     offers = changing(rows, "offer")
     groups = {

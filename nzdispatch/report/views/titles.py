@@ -8,7 +8,7 @@ from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, figure, t
 from nzdispatch.report.figures import counted, listed
 from nzdispatch.results.changes_made import ChangeMade, Stretch
 from nzdispatch.results.result import Result, case_ids_of, rules_of
-from nzdispatch.studies.ledger.breaches import Breaches, BrokenMore, broken_in
+from nzdispatch.studies.ledger.breaches import BrokenMore, broken_in, limits_broken
 
 _MOST_NAMED = 3
 _MOST_LIMITS_NAMED = 8
@@ -46,10 +46,8 @@ def title_of(result: Result) -> str:
 def opening(result: Result, prefix: str = "") -> Iterator[Block]:
     yield Heading(prefix + title_of(result))
     if result._changes:
-        breaches = Breaches()
-        for period in result.periods:
-            breaches.add(broken_in(period), 60 * period.minutes)
-        yield from broken_limit_alerts(breaches.in_order(), "This what-if")
+        broken = limits_broken((broken_in(own), 60 * own.minutes) for own in result.periods)
+        yield from broken_limit_alerts(broken, "This what-if")
     yield changes_table(result._changes)
     if result.failures:
         failed = counted(len(result.failures), "period")

@@ -48,10 +48,6 @@ class Breaches:
         for limit in limits:
             self._hours[limit] += hours
 
-    def in_order(self) -> list[BrokenMore]:
-        """Every limit that is broken, with the dearest first."""
-        return self.beyond(Breaches())
-
     def beyond(self, base: "Breaches") -> list[BrokenMore]:
         """With the one that adds most to the penalties first."""
 
@@ -65,3 +61,11 @@ class Breaches:
             if hours > 0 or mwh > MW_TOLERANCE * self._hours[limit]:
                 found.append(BrokenMore(*limit, hours, mwh))
         return found
+
+
+def limits_broken(periods: Iterable[tuple[Iterable[Broken], float]]) -> tuple[BrokenMore, ...]:
+    """With the dearest first. Each period is what it breaks, and the seconds that it counts for."""
+    breaches = Breaches()
+    for broken, seconds in periods:
+        breaches.add(broken, seconds)
+    return tuple(breaches.beyond(Breaches()))
