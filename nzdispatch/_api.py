@@ -91,7 +91,7 @@ def clear(
             "first, as in nzdispatch.clear(nzdispatch.load(path))"
         )
     _check_solving(solver, jobs)
-    settings = Settings(solver, ranges, with_detail=True)
+    settings = Settings(solver=solver, ranges=ranges, with_detail=True)
     result, _, failure = clear_scenario(scenario, settings, Runner(Workers(jobs)))
     if failure is not None:
         failure.partial = result

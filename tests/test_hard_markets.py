@@ -6,15 +6,16 @@ from functools import partial
 from types import SimpleNamespace
 from unittest.mock import Mock
 
+import numpy as np
 import pytest
 from helpers import blocks, data, energy, without_meta
 from random_markets import random_network, random_spd_16, shuffled
 
 import nzdispatch
 from nzdispatch.errors import SolveError
-from nzdispatch.model.program import Matrix
+from nzdispatch.model.matrix import Cells, Limits, Matrix
 from nzdispatch.results.paths import flatten, to_json
-from nzdispatch.solve import highs, least_cost, loaded, patience, search, vectors
+from nzdispatch.solve import highs, least_cost, loaded, patience, search
 from nzdispatch.solve.lp import MipLimits, Stop
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.solvers import open_solver
@@ -132,10 +133,11 @@ def test_our_search_goes_on_where_the_mip_fails(clear, monkeypatch, outcome):
 def test_a_mip_stops_at_its_limit_of_nodes(solver):
     """Four sums that must each be hit exactly would take millions of nodes."""
     draw = random.Random(0)
-    rows = [{n: float(draw.randrange(2, 200, 2)) for n in range(30)} for _ in range(4)]
-    totals = [sum(row.values()) // 4 * 2 for row in rows]
-    cost = [draw.random() for _ in range(30)]
-    matrix = Matrix(cost, [0.0] * 30 + totals, [1.0] * 30 + totals, rows)
+    rows = np.array([[float(draw.randrange(2, 200, 2)) for _ in range(30)] for _ in range(4)])
+    totals = rows.sum(axis=1) // 4 * 2
+    cost = np.array([draw.random() for _ in range(30)])
+    limits = Limits(np.append(np.zeros(30), totals), np.append(np.ones(30), totals))
+    matrix = Matrix(cost, limits, Cells(*rows.nonzero(), rows.ravel()))
     with open_solver(solver) as opened:
         assert opened.solve_mip(matrix, range(30), MipLimits(1000, nodes=5)) is Stop.CUT_OFF
 
@@ -155,7 +157,7 @@ def test_the_short_cuts_for_large_markets_change_no_result(file, monkeypatch, se
     scales = [{"set": {"islands.NI.demand_scale": scale}} for scale in (1, 1.4, 0.5, 1)]
     scenario = nzdispatch.load(file(market | {"periods": scales}))
     plain = nzdispatch.clear(scenario, solver="highs", ranges=True)
-    for module in (highs, loaded, vectors):
+    for module in (highs, loaded):
         monkeypatch.setattr(module, "LARGE_COLUMNS", 0)
     quick = nzdispatch.clear(scenario, solver="highs", ranges=True)
     for one, other in zip(plain.periods, quick.periods, strict=True):

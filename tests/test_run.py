@@ -191,8 +191,8 @@ def test_version():
     ("arguments", "unneeded"),
     [
         (["--help"], {"pulp", "pydantic", "yaml", "numpy"}),
-        (["validate", shipped("case-2a")], {"pulp", "numpy", "rich"}),
-        (["run", shipped("case-2a")], {"numpy", "matplotlib", "polars", "tabulate"}),
+        (["validate", shipped("case-2a")], {"pulp", "rich"}),
+        (["run", shipped("case-2a")], {"matplotlib", "polars", "tabulate"}),
     ],
 )
 def test_a_command_imports_only_what_it_needs(arguments, unneeded):

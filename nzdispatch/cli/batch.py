@@ -47,7 +47,6 @@ def batch(
     if output and output.suffix.lower() in EXTENSIONS and not output.is_dir():
         raise click.UsageError("--output takes a folder here. For the summary: --format csv > FILE")
 
-    options.import_pulp_lightly()
     from nzdispatch.loading.listing import Listing
     from nzdispatch.report.junit import write_junit
     from nzdispatch.report.views.batch import batch_report
@@ -57,7 +56,7 @@ def batch(
 
     given, listing = options.Given([junit], **inputs), Listing(paths)
     chosen = Options(
-        settings=Settings(solver, ranges or None),
+        settings=Settings(solver=solver, ranges=ranges or None),
         strict=given.strict,
         tolerance=tolerance,
         output=output,

@@ -47,7 +47,6 @@ def diff(
         raise click.UsageError(
             "nothing to compare with. Give a second file, --cvp or --set, or another change"
         )
-    options.import_pulp_lightly()
     from nzdispatch.loading.loader import Request, doubts_about_sides
     from nzdispatch.report.views.diff import diff_report
     from nzdispatch.studies import diff as study

@@ -65,7 +65,6 @@ def event(
     given = options.Given([output], **inputs)
     scenario = given.scenario(file)
 
-    options.import_pulp_lightly()
     from nzdispatch.inputs.repeats import once_each
     from nzdispatch.report.views.event import event_report
     from nzdispatch.studies.clearing import Runner, clear_scenario
@@ -73,7 +72,9 @@ def event(
     from nzdispatch.studies.session import Settings
 
     asked, place = Trip(trip, mw, minutes, call_price), Place("--trip")
-    settings = Settings(solver, False, probe=partial(event_in, trip=asked), keep="islands")
+    settings = Settings(
+        solver=solver, ranges=False, probe=partial(event_in, trip=asked), keep="islands"
+    )
     with progress(len(scenario.periods), "Periods") as tick:
         result, events, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
     if all(event.skipped for event in events):

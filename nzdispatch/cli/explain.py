@@ -35,14 +35,16 @@ def explain(
     given = options.Given([output], **inputs)
     scenario = given.scenario(file)
 
-    options.import_pulp_lightly()
     from nzdispatch.report.views.explain import explain_report
     from nzdispatch.studies.clearing import Runner, clear_scenario
     from nzdispatch.studies.explain import explain_period
     from nzdispatch.studies.session import Settings
 
     settings = Settings(
-        solver, probe=partial(explain_period, nodes=nodes), with_detail=True, keep="packed"
+        solver=solver,
+        probe=partial(explain_period, nodes=nodes),
+        with_detail=True,
+        keep="on demand",
     )
     with progress(len(scenario.periods), "Periods") as tick:
         result, periods, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))

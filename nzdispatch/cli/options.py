@@ -1,7 +1,6 @@
 """Options that several commands share."""
 
 import math
-import sys
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -259,13 +258,3 @@ def workers(jobs: int | None, cluster: str | None = None) -> "Workers":
     from nzdispatch.studies.workers import Workers, available_cores
 
     return Workers(jobs or available_cores(), cluster)
-
-
-def import_pulp_lightly() -> None:
-    """PuLP imports highspy and NumPy just to see that they exist, which doubles start-up."""
-    if "highspy" not in sys.modules:
-        sys.modules["highspy"] = None  # type: ignore[assignment]
-        try:
-            import pulp  # noqa: F401
-        finally:
-            del sys.modules["highspy"]

@@ -37,7 +37,6 @@ def reserve_cost(
     given = options.Given([output], **inputs)
     scenario = given.scenario(file)
 
-    options.import_pulp_lightly()
     if island is not None:
         from nzdispatch.report.views.supply_curve import supply_curve_report
         from nzdispatch.studies.supply_curve import supply_curve

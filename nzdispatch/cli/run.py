@@ -60,15 +60,16 @@ def run(
     if write_lp and len(scenario.periods) > 1:
         raise Place("--write-lp").error("takes one period. Pick it with --period")
 
-    options.import_pulp_lightly()
     from nzdispatch.studies.clearing import Runner, clear_scenario
     from nzdispatch.studies.session import Keep, Settings
 
     probe = partial(_probe, has_lp=bool(write_lp), has_vspd=form == "vspd")
     needs_periods = set(wanted) - {"settlement"} if wanted else not settlement and form != "vspd"
-    keep: Keep = "packed" if needs_periods else "islands"
+    keep: Keep = "on demand" if needs_periods else "islands"
     has_tables = bool(wanted and needs_periods)
-    settings = Settings(solver, ranges or None, None, probe, has_tables, keep)
+    settings = Settings(
+        solver=solver, ranges=ranges or None, probe=probe, with_detail=has_tables, keep=keep
+    )
     with progress(len(scenario.periods), "Periods") as tick:
         result, probed, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
     given.warn(result.warnings)

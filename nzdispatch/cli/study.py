@@ -44,7 +44,6 @@ def study(
     wanted = options.tables_wanted(tables, only, format_of(form, output), _TABLES)
     given = options.Given([output], **inputs)
 
-    options.import_pulp_lightly()
     from nzdispatch.report.views.long_tables import tables_report
     from nzdispatch.report.views.study import study_opening, study_report
     from nzdispatch.studies.study.files import StudyRun

@@ -60,7 +60,6 @@ def sweep(
     if thresholds and cluster:
         raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
 
-    options.import_pulp_lightly()
     from nzdispatch.report.views.sweep import sweep_report
     from nzdispatch.report.views.thresholds import thresholds_report
     from nzdispatch.studies.axes import Varied
@@ -84,7 +83,8 @@ def sweep(
     streams_to_screen = form == "json" and output is None and sys.stdout.isatty()
     with progress(1 if streams_to_screen else study.count * study.periods, "Solves") as tick:
         runner = Runner(options.workers(jobs, cluster), tick)
-        with closing(study.points(Settings(solver, ranges or None), runner)) as points:
+        settings = Settings(solver=solver, ranges=ranges or None)
+        with closing(study.points(settings, runner)) as points:
             emit(sweep_report(study, solver, _watched(points, given, failed)), form, output)
     click.get_current_context().exit(3 if failed else 0)
 

@@ -3,6 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
+
+from nzdispatch.arrays import flagged
 from nzdispatch.gdx.records import CasePeriod
 from nzdispatch.inputs.document import Document
 from nzdispatch.market.terms import RESERVE_CLASSES
@@ -32,24 +35,16 @@ def add_batteries(period: CasePeriod, document: Document) -> Iterator[str]:
 
 def _battery(load_node: str, generation_node: str, document: Document) -> Document | None:
     """None unless both nodes have MW to clear, and one trader."""
-    bids, loads, units = (
-        {name: trade for name, trade in document[section].items() if trade["node"] == node}
-        for section, node in (
-            ("bids", load_node),
-            ("offers", load_node),
-            ("offers", generation_node),
-        )
-    )
-    load = [name for name, bid in bids.items() if bid["blocks"]]
-    load += [name for name, offer in loads.items() if name not in load and _has_il(offer)]
-    generation = [name for name, offer in units.items() if offer["energy"]]
-    buyers = {trade.get("trader") for trade in (*bids.values(), *loads.values())} - {None}
-    if not (load and generation) or buyers.isdisjoint(u.get("trader") for u in units.values()):
+    offers = document["offers"]
+    if not (is_unit := offers["node"] == generation_node).any():
         return None
-    return {"load": load, "generation": generation, "since": "spd-16"}
-
-
-def _has_il(offer: Document) -> bool:
-    return any(
-        block["type"] == "il" for reserve_class in RESERVE_CLASSES for block in offer[reserve_class]
-    )
+    bids = {name: bid for name, bid in document["bids"].items() if bid["node"] == load_node}
+    is_load, count = offers["node"] == load_node, len(offers["name"])
+    interruptible = (offers[key]["owner"][offers[key]["type"] == "il"] for key in RESERVE_CLASSES)
+    load = [name for name, bid in bids.items() if bid["blocks"]]
+    load += offers["name"][is_load & flagged(np.concatenate([*interruptible]), count)].tolist()
+    generation = offers["name"][is_unit & flagged(offers["energy"]["owner"], count)].tolist()
+    buyers = {*(bid.get("trader") for bid in bids.values()), *offers["trader"][is_load]} - {None}
+    if not (load and generation) or buyers.isdisjoint(offers["trader"][is_unit]):
+        return None
+    return {"load": list(dict.fromkeys(load)), "generation": generation, "since": "spd-16"}

@@ -168,16 +168,16 @@ class Case:
             if name not in (*_REQUIRED, *_OPTIONAL, _BATTERY_NODES) and len(records.values)
         )
         return CasePeriod(
-            self._file.place.file,
-            entry.label,
-            _day(entry),
-            entry.study_mode,
-            entry.timing.minutes,
-            self._file.labels,
-            symbols,
-            tuple(unknown),
-            "spd-16" if dated >= _SPD_16 else "spd-15",
-            entry.fault or self._missing_value(symbols),
+            file=self._file.place.file,
+            name=entry.label,
+            day=_day(entry),
+            study_mode=entry.study_mode,
+            minutes=entry.timing.minutes,
+            labels=self._file.labels,
+            symbols=symbols,
+            unknown=tuple(unknown),
+            rules="spd-16" if dated >= _SPD_16 else "spd-15",
+            fault=entry.fault or self._missing_value(symbols),
         )
 
     def _spelling(self, name: str) -> str:

@@ -4,13 +4,13 @@ import numpy as np
 
 from nzdispatch.errors import Place, Problem
 from nzdispatch.gdx import batteries, grid, offers, reserve, scarcity
-from nzdispatch.gdx.records import CasePeriod, Symbols
+from nzdispatch.gdx.records import CasePeriod
 from nzdispatch.gdx.strays import skip_strays
-from nzdispatch.inputs.document import Document, Unchanging
-from nzdispatch.reuse import reused
+from nzdispatch.inputs.columns import CaseSection
+from nzdispatch.inputs.document import Document
 
 _MOVEMENT_CHARGE = 0.0005  # $ per MW, in real-time dispatch
-_LARGE_SECTIONS = ("nodes", "constraints", "offers", "bids")
+_IN_COLUMNS = ("buses", "nodes", "branches", "offers")
 _USUAL_LOOPS = 5.0
 _SETTLING_MODES = (101, 201, 130, 131)  # the schedules that give dead nodes a price
 
@@ -48,24 +48,15 @@ def case_document(period: CasePeriod, warnings: list[Problem]) -> Document:
     ]
     _require_demand(period)
     try:
-        document, notes = _read(period.whole())
+        document = _document(period)
     except KeyError as error:
         message = (
             f"period {period.name} has a label that vSPD 5 does not use, or lacks one: {error}"
         )
         raise Place(period.file).error(message) from None
+    notes = [*skip_strays(document), *batteries.add_batteries(period, document)]
     warnings += [Place(period.file).problem(note) for note in notes]
-    return document
-
-
-@reused  # a study or a sweep changes the same period again
-def _read(symbols: Symbols) -> tuple[Document, list[str]]:
-    document = _document(symbols.period)
-    notes = [*skip_strays(document), *batteries.add_batteries(symbols.period, document)]
-    for key in _LARGE_SECTIONS:
-        if not isinstance(document[key], Unchanging):
-            document[key] = Unchanging(document[key])
-    return document, notes
+    return document | {key: CaseSection(document[key]) for key in _IN_COLUMNS}
 
 
 def _require_demand(period: CasePeriod) -> None:
@@ -81,11 +72,10 @@ def _require_demand(period: CasePeriod) -> None:
 def _document(period: CasePeriod) -> Document:
     switches = period.parameters("parameter")
     nodes = grid.nodes(period)
-    scarcity.add_node_shortage(period, nodes)
+    nodes["shortage"] = scarcity.node_shortage(period, nodes["name"])
     bids = offers.bids(period)
     offered = offers.offers(period, bids)
     buses, branches = grid.buses_and_branches(period)
-    has_link = any(branch["hvdc"] for branch in branches.values())
     document: Document = {
         "rules": period.rules,
         "buses": buses,
@@ -104,7 +94,7 @@ def _document(period: CasePeriod) -> Document:
         "shortfall_transfer": bool(switches["enrgshortfalltransfer"]) and not period.is_real_time,
         "shortfall_loops": switches["maxsolveloop"] or _USUAL_LOOPS,
         "shortfall_margin": switches["shortfallremovalmargin"],
-    } | reserve.islands_and_link(period, has_link)
+    } | reserve.islands_and_link(period, buses, branches["hvdc"].any())
     reserve.add_pole_ramp_up(period, document)
     return document
 

@@ -1,100 +1,99 @@
 """A case's buses, nodes, branches and constraints."""
 
-from collections import Counter
+from collections import defaultdict
 
-from nzdispatch.gdx.records import NO_LIMIT, CasePeriod, Parameters, Symbols
-from nzdispatch.inputs.document import Document, Unchanging
+import numpy as np
+
+from nzdispatch.arrays import NO_ROW, Flags, Ints, flagged, texts
+from nzdispatch.gdx.records import NO_LIMIT, CasePeriod, Parameters
+from nzdispatch.inputs.columns import Columns
+from nzdispatch.inputs.document import Document
 from nzdispatch.market.network import connected
-from nzdispatch.reuse import reused
 
 RESERVE_TYPES = {"plro": "plsr", "twro": "twd", "ilro": "il"}
 _SENSES = {-1.0: "at_most", 0.0: "equal", 1.0: "at_least"}
 _NONE = Parameters()
 
 
-def buses_and_branches(period: CasePeriod) -> tuple[Document, Document]:
-    return _wiring(period.only("busIsland", "busElectricalIsland", "branchDefn", "branchParameter"))
-
-
-@reused
-def _wiring(symbols: Symbols) -> tuple[Document, Document]:
-    branches = _branches(symbols.period)
-    return Unchanging(_buses(symbols.period, branches)), Unchanging(branches)
-
-
-def _buses(period: CasePeriod, branches: Document) -> Document:
-    live = {bus for bus, island in period.rows("busElectricalIsland") if island}
-    islands = {bus: island for bus, island, _ in period.rows("busIsland")}
-    on_grid = live & _main_grids(islands, branches)
-    return {
-        bus: {"island": island, "live": bus in live}
-        | ({} if bus in on_grid else {"detached": True})
-        for bus, island in islands.items()
-    }
-
-
-def _main_grids(islands: dict[str, str], branches: Document) -> set[str]:
-    """The buses of each island's largest part, as the file has it."""
-    lines = (
-        (branch["from"], branch["to"])
-        for branch in branches.values()
-        if branch["in_service"] and branch["capacity"] > 0 and branch.get("reverse_capacity", 1) > 0
-        if branch["from"] in islands and branch["to"] in islands
+def buses_and_branches(period: CasePeriod) -> tuple[Columns, Columns]:
+    bus, island = period.one_for_each("busIsland")
+    branch, *ends = period.one_for_each("branchDefn")
+    branches = _branches(period, branch, *ends)
+    (numbered,), electrical_island = period.symbols["buselectricalisland"]
+    is_live = flagged(numbered[electrical_island != 0], len(period.labels))[bus]
+    start, end = (period.rows_among(bus, labels) for labels in ends)
+    joins = (
+        branches["in_service"] & (branches["capacity"] > 0) & ~(branches["reverse_capacity"] <= 0)
     )
-    part = connected(islands, lines)
-    by_size = reversed(Counter(part.values()).most_common())
-    largest = {islands[first]: first for first, _ in by_size}
-    return {bus for bus, island in islands.items() if part[bus] == largest.get(island)}
+    joins &= (start != NO_ROW) & (end != NO_ROW)
+    on_grid = is_live & _main_grids(island, connected(len(bus), start[joins], end[joins]))
+    buses = {"name": period.labels[bus], "island": period.labels[island], "live": is_live}
+    return buses | {"detached": np.where(on_grid, None, True)}, branches
 
 
-def nodes(period: CasePeriod) -> Document:
-    shares = {(node, bus): share for node, bus, share in period.rows("nodeBusAllocationFactor")}
-    found: Document = {}
-    for node, bus, _ in period.rows("nodeBus"):
-        found.setdefault(node, {"buses": {}})["buses"][bus] = shares.get((node, bus), 0.0)
-    estimated = not period.parameters("parameter")["useactualload"]
-    for name, given in period.table("nodeParameter").items():
-        # Forecasts still list a few nodes that have left the grid, and vSPD skips them.
-        if name in found:
-            found[name] |= {
-                "demand": given["demand"],
-                "reference": bool(given["referencenode"]),
-                "demand_is_estimate": estimated or bool(given["loadisbad"]),
-                "demand_is_fixed": bool(given["loadisoverride"] or given["instructedshedactive"]),
-            }
-    for node, target, _ in period.rows("nodeToNode"):
-        if node in found:
-            found[node]["transfer_to"] = target
-    for node, branch, _ in period.rows("nodeOutageBranch"):
-        if node in found and found[node].get("demand"):
-            found[node].setdefault("outage_branches", []).append(branch)
-    return found
+def _main_grids(island: Ints, part: Ints) -> Flags:
+    """The buses of each island's largest part, as the file has it."""
+    sizes, on_grid = np.bincount(part, minlength=len(part)), np.zeros(len(part), bool)
+    for own in set(island.tolist()):
+        on_grid |= (island == own) & (part == (sizes * (island == own)).argmax())
+    return on_grid
 
 
-def _branches(period: CasePeriod) -> Document:
-    parameters = period.table("branchParameter")
+def _branches(period: CasePeriod, name: Ints, start: Ints, end: Ints) -> Columns:
+    given = period.columns("branchParameter", name).of
+    is_pole, tranches, capacity = (
+        given("hvdcbranch") != 0,
+        given("numlosstranches"),
+        given("forwardcap"),
+    )
+    susceptance, reverse = given("susceptance"), given("backwardcap")
+    counts, count = np.unique(tranches, return_inverse=True)
     return {
-        name: _branch(start, end, parameters.get(name, _NONE))
-        for name, start, end, _ in period.rows("branchDefn")
+        "name": period.labels[name],
+        "from": period.labels[start],
+        "to": period.labels[end],
+        "capacity": capacity,
+        # Left out where it is the same, so that a change to `capacity` rates both ways.
+        "reverse_capacity": np.where(is_pole, 0.0, np.where(reverse == capacity, np.nan, reverse)),
+        "reactance": np.divide(
+            -1, susceptance, out=np.full(len(name), NO_LIMIT), where=susceptance != 0
+        ),
+        # Some transformer windings have a negative resistance, but never with loss tranches.
+        "resistance": np.where(tranches != 0, given("resistance"), 0.0),
+        "loss_tranches": texts([f"{own:g}" for own in counts])[count],
+        "fixed_loss": np.where(is_pole | (tranches > 1), given("fixedlosses"), 0.0),
+        "hvdc": is_pole,
+        "in_service": given("isopen") == 0,
     }
 
 
-def _branch(start: str, end: str, given: Parameters) -> Document:
-    is_pole, tranches = bool(given["hvdcbranch"]), given["numlosstranches"]
-    reverse = 0.0 if is_pole else given["backwardcap"]
+def nodes(period: CasePeriod) -> Columns:
+    """Forecasts still give figures for a few nodes that have left the grid. vSPD skips them."""
+    node, _ = period.one_for_each("nodeBus")
+    names, parameters = period.labels[node].tolist(), period.columns("nodeParameter", node)
+    shares = {(name, bus): share for name, bus, share in period.rows("nodeBusAllocationFactor")}
+    buses: dict[str, dict[str, float]] = {name: {} for name in names}
+    for name, bus, _ in period.rows("nodeBus"):
+        buses[name][bus] = shares.get((name, bus), 0.0)
+    targets = {name: target for name, target, _ in period.rows("nodeToNode")}
+    given, outages = parameters.of, defaultdict(list)
+    for name, branch, _ in period.rows("nodeOutageBranch"):
+        outages[name].append(branch)
+    is_estimated = not period.parameters("parameter")["useactualload"]
+    flags = {
+        "reference": given("referencenode") != 0,
+        "demand_is_estimate": is_estimated | (given("loadisbad") != 0),
+        "demand_is_fixed": (given("loadisoverride") != 0) | (given("instructedshedactive") != 0),
+    }
     return {
-        "from": start,
-        "to": end,
-        "capacity": given["forwardcap"],
-        # Left out where it is the same, so that a change to `capacity` rates both ways.
-        **({"reverse_capacity": reverse} if is_pole or reverse != given["forwardcap"] else {}),
-        "reactance": -1 / given["susceptance"] if given["susceptance"] else NO_LIMIT,
-        # Some transformer windings have a negative resistance, but never with loss tranches.
-        "resistance": given["resistance"] if tranches else 0.0,
-        "loss_tranches": f"{tranches:g}",
-        "fixed_loss": given["fixedlosses"] if is_pole or tranches > 1 else 0.0,
-        "hvdc": is_pole,
-        "in_service": not given["isopen"],
+        "name": period.labels[node],
+        "buses": texts(buses.values()),
+        "demand": np.where(parameters.is_given, given("demand"), np.nan),
+        **{key: np.where(parameters.is_given, own, None) for key, own in flags.items()},
+        "transfer_to": texts(list(map(targets.get, names))),
+        "outage_branches": np.where(
+            given("demand") != 0, texts(list(map(outages.get, names))), None
+        ),
     }
 
 

@@ -13,6 +13,9 @@ from importlib.util import find_spec, module_from_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from nzdispatch.arrays import texts
 from nzdispatch.errors import Place, missing_extra
 from nzdispatch.gdx import DAILY_FILES
 from nzdispatch.gdx.records import Records, plain_values
@@ -38,7 +41,7 @@ class GdxFile:
         self._cleanup = ExitStack()
         try:
             self._reader = _open(reader, path, self._cleanup)
-            self.labels: list[str] = self._reader.uel_table()
+            self.labels = texts(self._reader.uel_table())
             self._symbols = {entry[0].lower(): entry for entry in self._reader.symbols()}
         except (RuntimeError, ValueError) as error:
             self._cleanup.close()
@@ -109,8 +112,6 @@ def _open(reader: Callable[[str], Any], path: Path, cleanup: ExitStack) -> Any:
 
 def _array(column: Any) -> Any:
     """Arrow's own `to_numpy` would import pandas, where that is installed."""
-    import numpy as np
-
     return np.from_dlpack(column).copy()
 
 

@@ -1,9 +1,13 @@
 """One period's records, cut out of a case so that they can be sent to a worker."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, Texts
 from nzdispatch.inputs.numbers import Published
 
 # GAMS's special values, as its library may hand them over: undefined, NA, +INF, -INF and EPS.
@@ -12,28 +16,44 @@ NOT_A_NUMBER = "NA or UNDEF, which is not a finite number. Download the file aga
 NO_LIMIT = 1e6  # stands in for INF, and for anything as large
 
 
+REAL_TIME_MODES = (101, 201)
+
+
 class Records(NamedTuple):
-    """A symbol's records: a NumPy array of label numbers for each index, and one of values."""
+    """A symbol's records: the label numbers of each index, and the values. They are sorted."""
 
-    keys: tuple[Any, ...]
-    values: Any
+    keys: tuple[Ints, ...]
+    values: Floats
 
-    def rows(self, labels: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+    def rows(self, labels: Texts) -> Iterator[tuple[Any, ...]]:
         """Each record's labels, then its value. A negative one stands, whatever it is of."""
-        keys = ([labels[number] for number in column.tolist()] for column in self.keys)
         values = self.values.tolist()
         for index in (self.values < 0).nonzero()[0].tolist():
             values[index] = Published(values[index])
-        return zip(*keys, values, strict=True)
+        return zip(*(labels[column].tolist() for column in self.keys), values, strict=True)
 
 
-class CasePeriod(NamedTuple):
+class ParameterColumns(NamedTuple):
+    """A symbol whose last index names a parameter, with a row for each of the indices before it."""
+
+    keys: tuple[Ints, ...]
+    is_given: Flags  # whether the row has any record
+    by_name: Mapping[str, Floats]
+
+    def of(self, parameter: str) -> Floats:
+        """By its lower-case name. GAMS stores no record for a zero."""
+        found = self.by_name.get(parameter)
+        return np.zeros(len(self.is_given)) if found is None else found
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CasePeriod:
     file: str
     name: str
     day: date
     study_mode: int
     minutes: float
-    labels: Sequence[str]
+    labels: Texts
     symbols: Mapping[str, Records]  # by lower-case name, without `i_dateTime`
     unknown: tuple[str, ...]  # symbols that have records, and that no rule here reads
     rules: str
@@ -47,18 +67,36 @@ class CasePeriod(NamedTuple):
         records = self.symbols.get(symbol.lower())
         return iter(()) if records is None else records.rows(self.labels)
 
-    def only(self, *symbols: str) -> "Symbols":
-        """Equal to another period's that have the same records."""
-        kept = {name.lower(): self.symbols[name.lower()] for name in symbols}
-        arrays = [array.tobytes() for keys, values in kept.values() for array in (*keys, values)]
-        return Symbols(self._replace(symbols=kept), (self.labels, symbols, arrays))
+    def one_for_each(self, symbol: str) -> tuple[Ints, ...]:
+        """A set's keys, with the last record of any first key that has several."""
+        keys = self.symbols[symbol.lower()].keys
+        is_last = np.diff(keys[0], append=NO_ROW) != 0
+        return tuple(column[is_last] for column in keys)
 
-    def whole(self) -> "Symbols":
-        """Equal only to this very period."""
-        return Symbols(self, id(self))
+    def rows_among(self, owners: Ints, labels: Ints) -> Ints:
+        """Where each of the `labels` stands among the `owners`, or NO_ROW."""
+        rows = np.full(len(self.labels), NO_ROW)
+        rows[owners] = np.arange(len(owners))
+        return rows[labels]
+
+    def columns(self, symbol: str, owners: Ints | None = None) -> ParameterColumns:
+        """With a row for each of the `owners`, if they are given."""
+        (*keys, parameter), values = self.symbols[symbol.lower()]
+        if owners is None:
+            is_first = np.diff(keys, prepend=NO_ROW).any(axis=0)
+            row, keys = is_first.cumsum() - 1, [column[is_first] for column in keys]
+        else:
+            row, keys = self.rows_among(owners, keys[0]), [owners]
+        (named,) = np.bincount(parameter).nonzero()
+        # The last column takes the records of any other owner, and the last row marks the given.
+        table = np.zeros((len(named) + 1, len(keys[0]) + 1))
+        table[self.rows_among(named, parameter), row], table[-1, row] = values, 1.0
+        names = (label.lower() for label in self.labels[named])
+        by_name = dict(zip(names, table[:-1, :-1], strict=True))
+        return ParameterColumns(tuple(keys), table[-1, :-1] != 0, by_name)
 
     def table(self, symbol: str) -> dict[Any, "Parameters"]:
-        """Records whose last index names a parameter, grouped by the indices before it."""
+        """As `columns`, for a small symbol: each row by its labels."""
         table: dict[Any, Parameters] = {}
         for row in self.rows(symbol):
             owner = row[0] if len(row) == 3 else row[:-2]
@@ -71,19 +109,6 @@ class CasePeriod(NamedTuple):
         return self.table(symbol).get((), Parameters())
 
 
-class Symbols(NamedTuple):
-    """Some or all of a period's symbols, for telling whether they have been read before."""
-
-    period: CasePeriod
-    content: object
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Symbols) and self.content == other.content
-
-
-REAL_TIME_MODES = (101, 201)
-
-
 class Parameters(dict[str, float]):
     """Values by lower-case name. GAMS stores no record for a zero."""
 
@@ -91,10 +116,8 @@ class Parameters(dict[str, float]):
         return 0.0
 
 
-def plain_values(values: Any) -> Any:
+def plain_values(values: Floats) -> Floats:
     """Makes EPS zero, INF a number that never binds, and NA NaN. In place: a day has millions."""
-    import numpy as np
-
     large = ((values > 1e7) | (values < -1e7)).nonzero()[0]
     given = values[large]
     plain = np.where(given == _MINUS_INF, -NO_LIMIT, np.sign(given) * NO_LIMIT)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import date
 
 from nzdispatch.gdx.records import CasePeriod, Parameters
+from nzdispatch.inputs.columns import Columns
 from nzdispatch.inputs.document import Document
 from nzdispatch.inputs.numbers import Published
 from nzdispatch.market.terms import MINIMUM_SETTER, RESERVE_CLASSES
@@ -22,10 +23,10 @@ _ByClass = dict[str, float]
 _RiskTerm = Callable[[str, str], _ByClass]  # by the file's risk class and parameter
 
 
-def islands_and_link(period: CasePeriod, has_link: bool) -> Document:
+def islands_and_link(period: CasePeriod, buses: Columns, has_link: bool) -> Document:
     sharing = period.parameters("reserveSharing")
     settings = {name.upper(): each for name, each in period.table("islandParameter").items()}
-    names = sorted({island.upper() for _, island, _ in period.rows("busIsland")})
+    names = sorted({island.upper() for island in set(buses["island"].tolist())})
     terms = {name: _risk_terms(period, name) for name in names}
     # The usual value goes under `sharing`, so that one override changes it for every risk.
     usual = terms[names[0]]("genrisk", "sharingeffectivefactor") if names else {}
@@ -147,13 +148,13 @@ def add_pole_ramp_up(period: CasePeriod, document: Document) -> None:
         and not constraint["ramping"]
         for branch in constraint.get("branches", ())
     }
+    buses, branches = document["buses"], document["branches"]
+    is_pole = branches["hvdc"] & branches["in_service"] & (branches["capacity"] > 0)
     receivers = Counter(
-        document["buses"].get(branch["to"], {}).get("island", "").upper()
-        for name, branch in document["branches"].items()
-        if branch["hvdc"]
-        and branch["in_service"]
-        and branch["capacity"] > 0
-        and name not in stopped
+        island.upper()
+        for name, bus in zip(branches["name"][is_pole], branches["to"][is_pole], strict=True)
+        for island in buses["island"][buses["name"] == bus]
+        if name not in stopped
     )
     for name, island in document["islands"].items():
         ramp_up = _risk_terms(period, name)("dcce", "hvdcrampup")
@@ -161,12 +162,12 @@ def add_pole_ramp_up(period: CasePeriod, document: Document) -> None:
             island["risks"]["dcce"]["pole_ramp_up"] = ramp_up
 
 
-def risk_groups(period: CasePeriod, offers: Document) -> Document:
+def risk_groups(period: CasePeriod, offers: Columns) -> Document:
     """A group whose members differ between the two risk classes becomes two groups.
 
     Results name a risk by its setter, so a group with a risk setter's name is given another.
     """
-    taken = {MINIMUM_SETTER, *(name for name, offer in offers.items() if offer["risk_setter"])}
+    taken = {MINIMUM_SETTER, *offers["name"][offers["risk_setter"]]}
     by_class: dict[tuple[str, str], Document] = {}
     for name, offer, risk_class, _ in period.rows("riskGroup"):
         if risk_class.lower() in _GROUP_CLASSES:

@@ -1,5 +1,6 @@
 """A case's shortage blocks and violation tranches."""
 
+from nzdispatch.arrays import Texts, texts
 from nzdispatch.gdx.offers import blocks_in_order
 from nzdispatch.gdx.records import CasePeriod
 from nzdispatch.inputs.document import Document
@@ -40,12 +41,11 @@ def _tranches(period: CasePeriod) -> list[Document]:
     return [each | {"island": island} for island, own in by_island.items() for each in own.values()]
 
 
-def add_node_shortage(period: CasePeriod, nodes: Document) -> None:
+def node_shortage(period: CasePeriod, nodes: Texts) -> Texts:
     """A node's own share, MW or price replaces the national one, block by block."""
-    if not period.parameters("parameter")["enrgscarcity"]:
-        return
     own: dict[str, dict[str, Document]] = {}
-    for symbol in ("scarcityNodeFactor", "scarcityNodeLimit"):
+    is_used = period.parameters("parameter")["enrgscarcity"]
+    for symbol in ("scarcityNodeFactor", "scarcityNodeLimit") if is_used else ():
         for (node, name), given in blocks_in_order(period, symbol):
             blocks = own.setdefault(node, _national_blocks(period))
             block = blocks.setdefault(name, {"price": 0.0})
@@ -54,5 +54,5 @@ def add_node_shortage(period: CasePeriod, nodes: Document) -> None:
             if given["limitmw"]:
                 block |= {"percent": 0.0, "mw": given["limitmw"]}
             block["price"] = given["price"] or block["price"]
-    for node in own.keys() & nodes.keys():
-        nodes[node]["shortage"] = list(own[node].values())
+    listed = {node: list(blocks.values()) for node, blocks in own.items()}
+    return texts(list(map(listed.get, nodes.tolist())))

@@ -2,31 +2,41 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from nzdispatch.arrays import Flags, Texts, texts
+from nzdispatch.inputs.columns import rows_of
 from nzdispatch.inputs.document import Document
 
 _MOST_NAMED = 5
 
 
 def skip_strays(document: Document) -> Iterator[str]:
-    """Takes them out of `document`, and yields a warning for each kind."""
-    buses, nodes = document["buses"].keys(), document["nodes"]
-    adrift = [name for name, node in nodes.items() if not buses >= node["buses"].keys()]
-    for name in adrift:
-        own = {bus: share for bus, share in nodes[name]["buses"].items() if bus in buses}
-        nodes[name] = nodes[name] | {"buses": own}
-        if not own:
-            del nodes[name]
-    yield from _skipped("nodes on a bus with no island", adrift)
-    branches = document["branches"]
-    adrift = [n for n, b in branches.items() if b["from"] not in buses or b["to"] not in buses]
-    if adrift:  # other periods share the section
-        document["branches"] = {n: b for n, b in branches.items() if n not in adrift}
-    yield from _skipped("branches on a bus with no island", adrift)
-    for section in ("offers", "bids"):
-        adrift = [name for name, trade in document[section].items() if trade["node"] not in nodes]
-        for name in adrift:
-            del document[section][name]
-        yield from _skipped(f"{section} at a node with no bus", adrift)
+    """Takes them out of `document`, and yields a warning for each kind. Bids are not columns."""
+    buses, nodes = set(document["buses"]["name"].tolist()), document["nodes"]
+    if adrift := [row for row, own in enumerate(nodes["buses"]) if not buses.issuperset(own)]:
+        yield from _skipped("nodes on a bus with no island", nodes["name"][adrift].tolist())
+        shares = [{bus: own[bus] for bus in own if bus in buses} for own in nodes["buses"]]
+        document["nodes"] = rows_of(nodes | {"buses": texts(shares)}, texts(shares).astype(bool))
+    placed = set(document["nodes"]["name"].tolist())
+    for section, keys, known, where in (
+        ("branches", ("from", "to"), buses, "on a bus with no island"),
+        ("offers", ("node",), placed, "at a node with no bus"),
+    ):
+        entries = document[section]
+        if not all(known.issuperset(entries[key].tolist()) for key in keys):
+            is_kept = np.all([_are_among(entries[key], known) for key in keys], axis=0)
+            yield from _skipped(f"{section} {where}", entries["name"][~is_kept].tolist())
+            document[section] = rows_of(entries, is_kept)
+    bids = document["bids"]
+    document["bids"] = {name: bid for name, bid in bids.items() if bid["node"] in placed}
+    yield from _skipped(
+        "bids at a node with no bus", [n for n in bids if n not in document["bids"]]
+    )
+
+
+def _are_among(names: Texts, known: set[str]) -> Flags:
+    return np.array([name in known for name in names], bool)
 
 
 def _skipped(what: str, names: list[str]) -> Iterator[str]:

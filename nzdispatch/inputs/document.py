@@ -27,17 +27,12 @@ class PlacedDict(dict[str, Any]):
     def __init__(self, entries: Mapping[str, Any] | None = None) -> None:
         super().__init__(entries or {})
         self.places: dict[str, Place] = dict(getattr(entries, "places", {}))
+        self.origin = getattr(entries, "origin", None)  # the case's section that it is a copy of
 
     def put(self, key: str, value: Any, place: Place | None) -> None:
         self[key] = value
         if place is not None:
             self.places[key] = place
-
-
-class Unchanging(dict[str, Any]):
-    """A top-level section that many periods share. A change to it is made on a copy."""
-
-    checked: Any = None  # as it was validated
 
 
 class PlacedList(list[Any]):

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem
@@ -276,7 +276,9 @@ class _Editor:
     def _copy(self, node: Any, is_list: bool) -> Any:
         if id(node) in self._copies:
             return node
-        copy = PlacedList(node) if is_list else PlacedDict(node if isinstance(node, dict) else None)
+        copy = (
+            PlacedList(node) if is_list else PlacedDict(node if isinstance(node, Mapping) else None)
+        )
         self._copies[id(copy)] = copy
         return copy
 

@@ -1,6 +1,6 @@
 """Lays one document over another, as `extends` does."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from nzdispatch.errors import Problem
@@ -15,7 +15,7 @@ def merge(base: Any, change: Any, shape: Shape, keys: Keys, problems: list[Probl
     """`change` laid over `base`: mappings merge, lists replace, and null removes a key."""
     if not isinstance(change, PlacedDict) or not (shape.section or shape.names):
         return change
-    merged = PlacedDict(base if isinstance(base, dict) and not change.replaces else None)
+    merged = PlacedDict(base if isinstance(base, Mapping) and not change.replaces else None)
     has_defaults = bool(keys) and base is not None  # what the base's entry left out still holds
     merged.shorthand = change.shorthand
     for key in change if shape.section and shape.section.supersedes else ():

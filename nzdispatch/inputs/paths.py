@@ -5,7 +5,7 @@ A path is data. It is parsed against the schema, and nothing in it is ever evalu
 
 import operator
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import Enum, auto
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -106,7 +106,7 @@ class _Walk:
     def _step(self, node: Any, rest: str, shape: Shape, keys: Keys) -> tuple[list[Any], str]:
         """The keys that the next part of the path stands for, and what follows it."""
         if shape.names is not None:
-            return self._names(node if isinstance(node, dict) else {}, rest, shape, keys)
+            return self._names(node if isinstance(node, Mapping) else {}, rest, shape, keys)
         word, after = _first_word(rest)
         if shape.section is not None:
             return self._fields(node, word, shape, keys), after
@@ -139,7 +139,7 @@ class _Walk:
         return [field for field in fields if isinstance(node, dict) and node.get(field) is not None]
 
     def _names(
-        self, node: dict[str, Any], rest: str, shape: Shape, keys: Keys
+        self, node: Mapping[str, Any], rest: str, shape: Shape, keys: Keys
     ) -> tuple[list[str], str]:
         item, word, after = shape.child(0), rest, ""
         if is_quoted := rest[0] in "\"'":

@@ -53,7 +53,7 @@ class Shape(NamedTuple):
         """What a node of this shape holds at `key`, or what a section there holds when left out."""
         if isinstance(key, int):
             return node[key]
-        found = node.get(key) if isinstance(node, dict) else None
+        found = node.get(key) if isinstance(node, dict | Mapping) else None
         if found is None and (section := self.child(key).section):
             return section.when_omitted() or None
         return found

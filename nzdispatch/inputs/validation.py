@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from nzdispatch.errors import InputError, Problem
-from nzdispatch.inputs.document import Document, Keys, Unchanging, as_missing, problem_at
+from nzdispatch.inputs.document import Document, Keys, as_missing, problem_at
 from nzdispatch.inputs.fields import Section, closest, suggest
 from nzdispatch.inputs.numbers import describe
 from nzdispatch.inputs.shapes import Shape, shape_of
@@ -27,7 +27,10 @@ class MissingItemError(ItemError):
     """The entry that is blamed is not there."""
 
 
-def validate(schema: type[_Schema], document: Document, file: str) -> _Schema:
+def validate(
+    schema: type[_Schema], document: Document, file: str, in_place_of: Document | None = None
+) -> _Schema:
+    """`in_place_of` has what is left to check of any top-level key."""
     shape = shape_of(schema)
     unknown = list(_unknown_names(document, document, shape, []))
     problems: list[Problem] = [
@@ -38,19 +41,14 @@ def validate(schema: type[_Schema], document: Document, file: str) -> _Schema:
         for keys, name, section in unknown[:_MOST_DESCRIBED]
     ]
     unlisted = len(unknown[_MOST_DESCRIBED:])
-    shared = {key: part for key, part in document.items() if isinstance(part, Unchanging)}
-    known = {key: part.checked for key, part in shared.items() if part.checked is not None}
     try:
-        checked = schema.model_validate({k: v for k, v in document.items() if k not in known})
+        checked = schema.model_validate({**document, **(in_place_of or {})})
     except ValidationError as error:
         errors = error.errors(include_url=False)
         problems += _explain(errors[:_MOST_DESCRIBED], shape, document, file)
         unlisted += len(errors[_MOST_DESCRIBED:])
     if problems:
         raise InputError(in_order(problems), unlisted)
-    checked = checked.model_copy(update=known) if known else checked
-    for key, part in shared.items():
-        part.checked = getattr(checked, key)
     return checked
 
 
@@ -122,7 +120,7 @@ def _is_unknown(name: str, shape: Shape, document: Document) -> bool:
     except ValueError:
         return False  # validation reports it
     known = document.get(shape.name_in.section, {})
-    if not isinstance(known, dict) or name in known:
+    if not isinstance(known, Mapping) or name in known:
         return False
     choices = shape.leaf.json_schema.get("enum")
     return not choices or all(each in choices for each in known)  # else a bad key is the one fault

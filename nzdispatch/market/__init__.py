@@ -1,5 +1,5 @@
 """One period of the market, frozen and typed. No input, output or solver here.
 
-Quantities are MW and prices $/MWh. Every collection is in name order, so the order of keys in a
-file cannot reach the solver.
+Quantities are MW and prices $/MWh. Buses, nodes, branches, offers and blocks are tables, which
+point to each other by row. All are in name order, so the order of a file cannot reach the solver.
 """

@@ -1,46 +1,48 @@
 """Which buses are dead, and where a dead node's price comes from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
+from nzdispatch.arrays import NO_ROW, Flags, Floats, flagged
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import Node
 from nzdispatch.market.terms import MW_TOLERANCE
 
 
-def served_buses(market: Market, generation: Mapping[str, float]) -> set[str]:
+def served_buses(market: Market, generation: Floats) -> Flags:
     """All but the dead buses, given the MW that each offer clears.
 
     A bus is dead if it is not live, or if its connected part, away from the reference nodes, has
     no load or clears no generation.
     """
-    part = market.parts()
+    buses, shares = market.buses, market.shares
+    part = market.branches.parts(len(buses))
 
-    def parts_of(nodes: list[str]) -> set[str]:
-        return {part[bus] for name in nodes for bus, share in market.nodes[name].buses if share}
+    def parts_of(nodes: Flags) -> Flags:
+        return flagged(part[shares.bus[nodes[shares.node] & (shares.share != 0)]], len(buses))
 
-    loads = [name for name, node in market.nodes.items() if node.load]
-    loads += [bid.node for bid in market.bids.values() if bid.blocks]
-    running = [market.offers[name].node for name, mw in generation.items() if mw > MW_TOLERANCE]
-    alive = {part[bus] for bus in market.reference_buses} | parts_of(loads) & parts_of(running)
-    return {name for name, bus in market.buses.items() if bus.live and part[name] in alive}
-
-
-def is_dead(node: Node, served: set[str]) -> bool:
-    return not any(share and bus in served for bus, share in node.buses)
+    bidding = flagged([bid.node for bid in market.bids.values() if bid.blocks], len(market.nodes))
+    running = flagged(market.offers.node[generation > MW_TOLERANCE], len(market.nodes))
+    alive = parts_of(bidding | (market.nodes.load != 0)) & parts_of(running)
+    alive[part[market.reference_buses]] = True
+    return buses.live & alive[part]
 
 
-def transfer_chain(market: Market, name: str) -> Iterator[Node]:
+def dead_nodes(market: Market, served: Flags) -> Flags:
+    shares = market.shares
+    return ~shares.nodes_with(served[shares.bus] & (shares.share != 0))
+
+
+def transfer_chain(market: Market, node: int) -> Iterator[int]:
     """The node's `transfer_to`, then that node's, and so on."""
-    seen = {name}
-    while (following := market.nodes[name].transfer_to) is not None and following not in seen:
-        seen.add(name := following)
-        yield market.nodes[name]
+    seen = {node, NO_ROW}
+    while (node := int(market.nodes.transfer_to[node])) not in seen:
+        seen.add(node)
+        yield node
 
 
-def priced_at(market: Market, name: str, served: set[str]) -> str:
-    """The node whose price `name` takes: its own, unless it is dead and prices are transferred."""
-    node = market.nodes[name]
-    if not (market.price_transfer and is_dead(node, served)):
-        return name
-    sources = (other for other in transfer_chain(market, name) if other.island == node.island)
-    return next((source.name for source in sources if not is_dead(source, served)), name)
+def priced_at(market: Market, node: int, is_dead: Flags) -> int:
+    """The node whose price `node` takes: its own, unless it is dead and prices are transferred."""
+    if not (market.price_transfer and is_dead[node]):
+        return node
+    island = market.nodes.island
+    sources = (other for other in transfer_chain(market, node) if island[other] == island[node])
+    return next((source for source in sources if not is_dead[source]), node)

@@ -1,18 +1,26 @@
 """The HVDC link, and the rules for sharing reserve across it."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from nzdispatch.market.losses import LossCurve
-from nzdispatch.market.network import Branch
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass, other_island
 
 Zone = Literal["round power", "reverse", "no reverse"]
 
 
 class Pole(NamedTuple):
-    branch: Branch
+    name: str  # of its branch
     sender: IslandName  # the island at the branch's `from` end
+    forward: LossCurve
+    backward: LossCurve
+
+    def curve_from(self, island: IslandName) -> LossCurve:
+        return self.forward if island == self.sender else self.backward
+
+    def loss(self, flow: float) -> float:
+        return (self.forward if flow >= 0 else self.backward).loss(flow)
 
 
 class Direction(NamedTuple):
@@ -24,7 +32,8 @@ class Direction(NamedTuple):
     poles: int | None = None  # those that can send, where the scenario has poles
 
 
-class Sharing(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Sharing:
     classes: tuple[ReserveClass, ...]
     modulation_risk: float
     forward_band: float  # the control band, less the modulation risk

@@ -1,8 +1,11 @@
 """Piecewise linear loss curves."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
+
+from nzdispatch.arrays import Floats, Ints
 
 # By number of tranches: where each ends, as a share of capacity, and its marginal loss as a
 # multiple of 0.01 x resistance x capacity. These are the market's fits to the quadratic loss.
@@ -20,6 +23,15 @@ _TRANCHES = {
     ),
 }
 TRANCHE_COUNTS = tuple(_TRANCHES)
+
+
+def _filled_out(count: int) -> tuple[tuple[float, float], ...]:
+    shape = _TRANCHES.get(count, _TRANCHES[0])
+    return shape + shape[-1:] * (max(TRANCHE_COUNTS) - len(shape))
+
+
+_SHAPES = np.array([_filled_out(count) for count in range(max(TRANCHE_COUNTS) + 1)])
+_SHARES, _MULTIPLES = _SHAPES[..., 0].copy(), _SHAPES[..., 1].copy()
 
 
 class Segment(NamedTuple):
@@ -59,11 +71,6 @@ class LossCurve(NamedTuple):
         for start, _, ratio in self.segments:
             yield ratio, self.loss(start) - ratio * start
 
-    def with_open_end(self) -> tuple[Segment, ...]:
-        """The last segment is wider than the capacity. A finite width keeps a MIP tight."""
-        *earlier, last = self.segments
-        return (*earlier, last._replace(end=last.start + self.capacity + 1))
-
     def up_to(self, capacity: float) -> "LossCurve":
         kept = (segment for segment in self.segments if segment.start < capacity)
         return LossCurve(tuple(s._replace(end=min(s.end, capacity)) for s in kept))
@@ -76,9 +83,16 @@ def curve_through(points: list[tuple[float, float]]) -> LossCurve:
     return LossCurve(tuple(segment for segment in segments if segment.end > segment.start))
 
 
-@lru_cache(maxsize=8192)  # a case repeats its branches in every period
-def standard_curve(capacity: float, resistance: float, tranches: int) -> LossCurve:
-    """The market's curve for a branch, with resistance per unit on 100 MVA."""
+def standard_curves(capacity: Floats, resistance: Floats, tranches: Ints) -> tuple[Floats, Floats]:
+    """The market's curves, with resistance per unit on 100 MVA.
+
+    Gives the end and the ratio of each segment, along one more axis than the arguments have.
+    """
+    capacity = np.maximum(capacity, 0.0)
     scale = 0.01 * resistance * capacity
-    shape = _TRANCHES[tranches if scale else 0]
-    return curve_through([(share * capacity, multiple * scale) for share, multiple in shape])
+    shape = np.where(scale != 0, tranches, 0)
+    return _SHARES[shape] * capacity[..., None], _MULTIPLES[shape] * scale[..., None]
+
+
+def curve_of(ends: Floats, ratios: Floats) -> LossCurve:
+    return curve_through(list(zip(ends.tolist(), ratios.tolist(), strict=True)))

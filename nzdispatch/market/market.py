@@ -1,21 +1,27 @@
 """A whole period: islands, risks and penalties, with the offers and the grid."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from nzdispatch.arrays import Flags, Floats, Ints, flagged, sum_by
 from nzdispatch.market.link import Link
 from nzdispatch.market.network import (
-    Branch,
-    Bus,
+    FORWARD,
+    Branches,
+    Buses,
     Constraint,
-    Node,
+    Nodes,
+    Shares,
     ShortageBlock,
+    ShortageBlocks,
     Weights,
-    connected,
 )
-from nzdispatch.market.offers import Battery, Bid, Offer
+from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
 from nzdispatch.market.terms import Block, IslandName, ReserveClass, RiskClass, Rules, is_extended
-from nzdispatch.reuse import reused
 
 
 class SharedNfr(NamedTuple):
@@ -31,9 +37,9 @@ class SharedNfr(NamedTuple):
         return min(self.most, self.load_factor * (load - self.load_offset))
 
 
-class Island(NamedTuple):
-    name: IslandName
-    reference: str  # the node whose price is the island's
+@dataclass(frozen=True, kw_only=True)
+class Island:
+    reference: int  # the node whose price is the island's
     shared_nfr: float  # net free reserve that it can lend
     effectiveness: Mapping[ReserveClass, float]  # of reserve received, against a contingent event
     nfr_rule: SharedNfr
@@ -50,7 +56,8 @@ class ViolationGroup(NamedTuple):
     sets: int = 1  # how many times the penalties' own tranches those are
 
 
-class Risk(NamedTuple):
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Risk:
     """factor x (fixed + the named offers' energy and reserve + weighted flows + HVDC received)."""
 
     island: IslandName
@@ -82,10 +89,12 @@ class Risk(NamedTuple):
         return self.risk_class.startswith("secondary")
 
 
-class Penalties(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Penalties:
     """The constraint violation penalties (CVPs)."""
 
     shortage: tuple[ShortageBlock, ...]
+    node_shortage: Mapping[str, tuple[ShortageBlock, ...]]  # where a node has blocks of its own
     reserve_deficit: Mapping[ReserveClass, float]
     ece_deficit: Mapping[ReserveClass, float]  # no entry: extended events share the deficit
     tranches: Mapping[tuple[IslandName, ReserveClass], tuple[Block, ...]]
@@ -99,25 +108,39 @@ class Penalties(NamedTuple):
     def has_own_deficit(self, risk_class: str, reserve_class: ReserveClass) -> bool:
         return is_extended(risk_class) and reserve_class in self.ece_deficit
 
+    def shortage_at(self, nodes: Nodes) -> ShortageBlocks:
+        own = {nodes.row_of[name]: blocks for name, blocks in self.node_shortage.items()}
+        usual = np.flatnonzero(~flagged(list(own), len(nodes)))
+        rows = [(row, *block) for row, blocks in own.items() for block in blocks]
+        at_usual = np.empty((len(usual), len(self.shortage), 4))
+        at_usual[..., 0], at_usual[..., 1:] = usual[:, None], np.reshape(self.shortage, (-1, 3))
+        table = np.concatenate([at_usual.reshape(-1, 4), np.reshape(rows, (-1, 4))])
+        node, percent, mw, price = table[table[:, 0].argsort(kind="stable")].T
+        return ShortageBlocks(node=node.astype(int), percent=percent, mw=mw, price=price)
+
 
 class ShortfallTransfer(NamedTuple):
     loops: int  # the most times that the period is solved
     margin: float  # MW more that are moved, so that a node is not left at the edge of scarcity
 
 
-class Market(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Market:
     rules: Rules
     islands: Mapping[IslandName, Island]
     reserve_classes: tuple[ReserveClass, ...]
-    offers: Mapping[str, Offer]
+    offers: Offers
+    energy_blocks: EnergyBlocks
+    reserve_blocks: ReserveBlocks
     bids: Mapping[str, Bid]
     batteries: tuple[Battery, ...]
     risks: tuple[Risk, ...]
     penalties: Penalties
     link: Link | None
-    buses: Mapping[str, Bus]
-    nodes: Mapping[str, Node]
-    branches: Mapping[str, Branch]  # in service, the link's poles included
+    buses: Buses
+    nodes: Nodes
+    shares: Shares
+    branches: Branches  # in service, the link's poles included
     constraints: tuple[Constraint, ...]
     is_network: bool
     has_ramping: bool  # where a period starts depends on where the last one ended
@@ -130,51 +153,53 @@ class Market(NamedTuple):
     has_circulation: bool = False  # the search to remove it from the AC lines gave up
     open_tranches: frozenset[str] = frozenset()  # the lines whose last loss tranche has no end
 
-    def may_circulate(self, branch: Branch) -> bool:
-        return self.has_circulation and branch.reactance is not None
+    @cached_property
+    def shortage_blocks(self) -> ShortageBlocks:
+        return self.penalties.shortage_at(self.nodes)
 
-    def fills_in_order(self, branch: Branch) -> bool:
-        """Whether the branch's losses stay physical at a negative price. vSPD's AC ones do not."""
-        return self.physical_ac_losses or branch.reactance is None
+    @property
+    def may_circulate(self) -> Flags:
+        """By branch."""
+        return self.branches.is_ac & self.has_circulation
 
-    def closed_lines(self) -> list[Branch]:
-        """Those whose last loss tranche ends at the rating, where in vSPD it has no end.
+    @property
+    def fills_in_order(self) -> Flags:
+        """By branch: whether its losses stay physical at a negative price. vSPD's AC ones don't."""
+        return ~self.branches.is_ac | self.physical_ac_losses
+
+    @property
+    def is_open(self) -> Flags:
+        """By branch: whether it is one of the `open_tranches`."""
+        return flagged(self.branches.rows_of(self.open_tranches), len(self.branches))
+
+    @property
+    def is_closed(self) -> Flags:
+        """By branch: whether its last loss tranche ends at the rating, where vSPD's has no end.
 
         Only a negative price makes the difference pay, and an open tranche costs two more rows.
         """
-        if self.physical_ac_losses:
-            return []
-        return [
-            branch
-            for name, branch in self.branches.items()
-            if branch.reactance is not None and len(branch.forward.segments) > 1
-            if name not in self.open_tranches
-        ]
+        ends = self.branches.segment_end[:, FORWARD]
+        return ~self.fills_in_order & (ends[:, 0] < ends[:, -1]) & ~self.is_open
+
+    @property
+    def most_energy(self) -> Floats:
+        """By offer."""
+        offered = sum_by(self.energy_blocks.offer, self.energy_blocks.mw, len(self.offers))
+        return np.minimum(self.offers.energy_limit, offered)
 
     @property
     def discrete_choices(self) -> int:
         return sum(len(bid.blocks) for bid in self.bids.values() if bid.discrete)
 
-    def load_in(self, island: IslandName) -> float:
-        return sum(node.load for node in self.nodes.values() if node.island == island)
-
-    def ac_parts(self) -> Mapping[str, str]:
-        """For each bus, the first of the buses that AC lines join it to."""
-        return _parts(self.buses, self.branches)[0]
-
-    def parts(self) -> Mapping[str, str]:
-        """The same, with the link's poles too."""
-        return _parts(self.buses, self.branches)[1]
+    @property
+    def bid_nodes(self) -> Ints:
+        return np.array([bid.node for bid in self.bids.values()], int)
 
     @property
-    def reference_buses(self) -> set[str]:
-        nodes = (self.nodes[island.reference] for island in self.islands.values())
-        return {bus for node in nodes for bus, _ in node.buses}
+    def reference_buses(self) -> list[int]:
+        nodes = (island.reference for island in self.islands.values())
+        return [bus for node in nodes for bus, _ in self.shares.of(node)]
 
-
-@reused
-def _parts(
-    buses: Mapping[str, Bus], branches: Mapping[str, Branch]
-) -> tuple[Mapping[str, str], Mapping[str, str]]:
-    lines = (branch.ends for branch in branches.values() if branch.reactance is not None)
-    return connected(buses, lines), connected(buses, (each.ends for each in branches.values()))
+    def ac_parts(self) -> Ints:
+        """For each bus, the first of the buses that AC lines join it to."""
+        return self.branches.parts(len(self.buses), self.branches.is_ac)

@@ -1,104 +1,162 @@
 """The grid. A two-island scenario is the same thing with one bus and one node in each island."""
 
-from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
-from nzdispatch.market.losses import LossCurve
-from nzdispatch.market.terms import Block, IslandName, ReserveClass, ReserveType
+import numpy as np
+
+from nzdispatch.arrays import ArrayTable, Flags, Floats, Ints, NamedTable, Texts, flagged, sum_by
+from nzdispatch.market.terms import IslandName, ReserveClass, ReserveType
 
 Weights = tuple[tuple[str, float], ...]
 Sense = Literal["at_most", "at_least", "equal"]
+FORWARD, BACKWARD = 0, 1
 
 
-class Bus(NamedTuple):
-    name: str
-    island: IslandName
-    live: bool
-    detached: bool = False  # known to lie off the main grid, so that is no outage
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Buses(NamedTable):
+    island: Texts
+    live: Flags
+    detached: Flags  # known to lie off the main grid, so that is no outage
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Nodes(NamedTable):
+    """Where the market trades and prices."""
+
+    island: Texts
+    load: Floats
+    transfer_to: Ints  # the node that takes its shortfall, and prices it when it is dead
+    sheds_in_error: Flags  # a shortfall here comes from the data, so it is transferred
+    load_is_fixed: Flags  # set by the operator: no shortfall moves from or to it
+
+    def load_in(self, island: IslandName) -> float:
+        return float(self.load[self.island == island].sum())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Shares(ArrayTable):
+    """A node's MW spread over its buses by these shares. Every node has a row, in their order."""
+
+    node: Ints
+    bus: Ints
+    share: Floats
+
+    def of(self, node: int) -> list[tuple[int, float]]:
+        """Each of a node's buses, with its share."""
+        own = slice(*self.node.searchsorted([node, node + 1]))
+        return list(zip(self.bus[own].tolist(), self.share[own].tolist(), strict=True))
+
+    def at_buses(self, by_node: Floats, bus_count: int) -> Floats:
+        return sum_by(self.bus, self.share * by_node[self.node], bus_count)
+
+    def nodes_with(self, rows: Flags) -> Flags:
+        """For each node, whether any of its rows is one of these."""
+        return flagged(self.node[rows], self.node[-1] + 1 if len(self.node) else 0)
 
 
 class ShortageBlock(NamedTuple):
-    """Load that may be shed at a price: a share of the node's load, or a fixed MW."""
+    """Load that may be shed at a price: a share of the node's load, and a fixed MW."""
 
     percent: float
     mw: float
     price: float
 
 
-class Node(NamedTuple):
-    """Where the market trades and prices. Its MW spread over its buses by their shares."""
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ShortageBlocks(ArrayTable):
+    """Each node's blocks, in the order of the nodes."""
 
-    name: str
-    island: IslandName
-    buses: Weights
-    load: float
-    shortage: tuple[ShortageBlock, ...]
-    transfer_to: str | None = None  # takes this node's shortfall, and prices it when it is dead
-    sheds_in_error: bool = False  # a shortfall here comes from the data, so it is transferred
-    load_is_fixed: bool = False  # set by the operator: no shortfall moves from or to it
+    node: Ints
+    percent: Floats
+    mw: Floats
+    price: Floats
 
-    def is_live(self, buses: Mapping[str, Bus]) -> bool:
-        return any(buses[bus].live for bus, _ in self.buses)
-
-    def shortage_blocks(self) -> list[Block]:
-        load = self.load if self.load > 0 else 0.0
-        return [Block(mw + load * percent / 100, price) for percent, mw, price in self.shortage]
+    def sizes(self, loads: Floats) -> Floats:
+        return self.mw + np.maximum(loads, 0.0)[self.node] * self.percent / 100
 
 
-class Branch(NamedTuple):
-    """An AC line or transformer, or with no reactance an HVDC pole. Forward flow is positive."""
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Branches(NamedTable):
+    """AC lines and transformers, and with no reactance the HVDC poles. Forward flow is positive.
 
-    name: str
-    from_bus: str
-    to_bus: str
-    forward: LossCurve
-    backward: LossCurve
-    reactance: float | None
-    fixed_loss: float = 0.0
+    Loss curves are by branch, way (FORWARD or BACKWARD) and segment. A short curve repeats its last
+    segment's figures, which makes segments of no width.
+    """
+
+    from_bus: Ints
+    to_bus: Ints
+    reactance: Floats
+    fixed_loss: Floats
+    segment_end: Floats
+    loss_ratio: Floats  # MW lost for each further MW sent
+
+    @cached_property
+    def is_ac(self) -> Flags:
+        return ~np.isnan(self.reactance)
+
+    @cached_property
+    def segment_start(self) -> Floats:
+        starts = np.zeros_like(self.segment_end)
+        starts[..., 1:] = self.segment_end[..., :-1]
+        return starts
 
     @property
-    def ends(self) -> tuple[str, str]:
-        return self.from_bus, self.to_bus
+    def capacity(self) -> Floats:
+        """By branch and way."""
+        return self.segment_end[..., -1]
 
     @property
-    def is_lossless(self) -> bool:
-        return self.forward.is_lossless and self.backward.is_lossless
+    def last_ratio(self) -> Floats:
+        """By branch and way."""
+        return self.loss_ratio[..., -1]
 
     @property
-    def gains_energy(self) -> bool:
+    def gains_energy(self) -> Flags:
         """A market case can give a negative resistance. Any positive price then rewards losses."""
-        return self.forward.last_ratio < 0
+        return self.last_ratio[:, FORWARD] < 0
 
-    def loss(self, flow: float) -> float:
-        """The variable loss, which falls on the receiving bus."""
-        return (self.forward if flow >= 0 else self.backward).loss(flow)
+    def with_the_flow(self, by_way: Floats, flow: Floats) -> Floats:
+        """Of a figure by branch and way, that for the way in which each branch's MW flow."""
+        return by_way[np.arange(len(self)), np.where(flow >= 0, FORWARD, BACKWARD)]
+
+    def loss(self, flow: Floats) -> Floats:
+        """The variable loss, which falls on the receiving bus. The last segment has no end."""
+        ends, ratios = (
+            self.with_the_flow(own, flow) for own in (self.segment_end, self.loss_ratio)
+        )
+        ends[:, -1] = np.inf
+        reached = np.minimum(ends, np.abs(flow)[:, None])
+        return (np.diff(reached, prepend=0.0) * ratios).sum(axis=1)
+
+    def parts(self, bus_count: int, joining: Flags | slice = slice(None)) -> Ints:
+        """For each bus, the first of the buses that the `joining` branches join it to."""
+        return connected(bus_count, self.from_bus[joining], self.to_bus[joining])
 
 
-class Constraint(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Constraint:
     """A security constraint: a weighted sum of flows or cleared MW, held to a limit."""
 
     name: str
     sense: Sense
     limit: float
     penalty: float
-    flows: Weights
-    energy: Weights
-    bids: Weights
-    reserve: tuple[tuple[str, ReserveClass, ReserveType, float], ...]
+    flows: Weights = ()
+    energy: Weights = ()
+    bids: Weights = ()
+    reserve: tuple[tuple[str, ReserveClass, ReserveType, float], ...] = ()
     is_ramping: bool = False  # it holds the link near where it starts
 
 
-def connected(buses: Iterable[str], ends: Iterable[tuple[str, str]]) -> Mapping[str, str]:
-    """For each bus, the first of the buses that branches with these `ends` join it to."""
-    neighbours: dict[str, list[str]] = {bus: [] for bus in buses}
-    for one, other in ends:
-        neighbours[one].append(other)
-        neighbours[other].append(one)
-    first: dict[str, str] = {}
-    for start in neighbours:
-        waiting = [start]
-        while waiting:
-            if (bus := waiting.pop()) not in first:
-                first[bus] = start
-                waiting += neighbours[bus]
+def connected(bus_count: int, one_end: Ints, other_end: Ints) -> Ints:
+    """For each bus, the first of the buses that branches with these ends join it to."""
+    first = np.arange(bus_count)
+    while (apart := first[one_end] != first[other_end]).any():
+        one_end, other_end = one_end[apart], other_end[apart]
+        one, other = first[one_end], first[other_end]
+        np.minimum.at(first, np.maximum(one, other), np.minimum(one, other))
+        while ((further := first[first]) != first).any():
+            first = further
     return first

@@ -1,65 +1,78 @@
 """What participants offer and bid."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
 
-from nzdispatch.market.terms import Block, IslandName, ReserveClass, ReserveType
+import numpy as np
 
-
-class ReserveBlock(NamedTuple):
-    mw: float
-    price: float
-    type: ReserveType
-    percent: float | None  # PLSR only: the most it clears, as a share of the offer's energy
-    call_price: float | None = None  # interruptible load only: for each MWh that is interrupted
+from nzdispatch.arrays import ArrayTable, Flags, Floats, Ints, NamedTable, Texts, sum_by
+from nzdispatch.market.terms import Block, IslandName, ReserveClass
 
 
-class Ramp(NamedTuple):
-    """Where an offer starts the period, and the least and most energy that it can reach."""
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Offers(NamedTable):
+    island: Texts
+    node: Ints
+    trader: Texts
+    in_service: Flags  # if not, it stays in the result with nothing offered
+    capacity: Floats  # shared by energy and spinning reserve
+    energy_limit: Floats  # the capacity, or less for wind and solar
+    reserve_factor: Floats  # by offer and class: capacity taken by a MW of spinning reserve
+    il_bid: Texts  # the bid whose cleared MW is the load that this offer can interrupt
+    is_cut_off: Flags  # from its island's main grid, so it holds no spinning reserve
+    primary: Ints  # its own row, unless it is a secondary offer. They are one unit, and ramp as one
+    initial_mw: Floats  # as the scenario gives it
+    ramp_up: Floats  # MW per hour. Not given for a secondary offer, or one with no energy
+    ramp_down: Floats
+    # Where the unit starts the period, and the least and most energy that it can reach.
+    start: Floats
+    lowest: Floats
+    highest: Floats
 
-    initial: float
-    lowest: float
-    highest: float
-    offers: tuple[str, ...]  # the offer and its secondary offers, which ramp as one
+    @cached_property
+    def has_ramp(self) -> Flags:
+        return ~np.isnan(self.start)
+
+    def by_unit(self, by_offer: Floats) -> Floats:
+        """The sum for each primary offer and its secondary offers."""
+        return sum_by(self.primary, by_offer, len(self))
 
 
-class RampRates(NamedTuple):
-    up: float  # MW per hour
-    down: float
-    offers: tuple[str, ...]  # the offer and its secondary offers
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EnergyBlocks(ArrayTable):
+    """In the order of the offers."""
+
+    offer: Ints
+    mw: Floats
+    price: Floats
 
 
-class Offer(NamedTuple):
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ReserveBlocks(EnergyBlocks):
+    """All the FIR in the order of the offers, then all the SIR."""
+
+    reserve_class: Texts
+    type: Texts
+    percent: Floats  # PLSR only: the most it clears, as a share of the offer's energy
+    call_price: Floats  # interruptible load only: for each MWh that is interrupted
+
+    @cached_property
+    def is_spinning(self) -> Flags:
+        return self.type != "il"
+
+    def of(self, offer: int, reserve_class: ReserveClass) -> Self:
+        return self.where((self.offer == offer) & (self.reserve_class == reserve_class))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bid:
     name: str
     island: IslandName
-    node: str
-    capacity: float  # shared by energy and spinning reserve
-    energy_limit: float  # the capacity, or less for wind and solar
-    energy: tuple[Block, ...]
-    reserve: Mapping[ReserveClass, tuple[ReserveBlock, ...]]
-    reserve_factor: Mapping[ReserveClass, float]  # capacity taken by a MW of spinning reserve
-    initial_mw: float | None  # as the scenario gives it
-    ramp_rates: RampRates | None  # None for a secondary offer, or one with no energy
-    ramp: Ramp | None
-    il_bid: str | None  # the bid whose cleared MW is the load that this offer can interrupt
-    trader: str | None = None
-    is_cut_off: bool = False  # from its island's main grid, so it holds no spinning reserve
-
-    @property
-    def most_energy(self) -> float:
-        return min(self.energy_limit, sum([mw for mw, _ in self.energy]))
-
-    def available(self, block: ReserveBlock) -> float:
-        return 0.0 if self.is_cut_off and block.type != "il" else block.mw
-
-
-class Bid(NamedTuple):
-    name: str
-    island: IslandName
-    node: str
+    node: int
     blocks: tuple[Block, ...]  # negative MW is a bid to use less
     discrete: bool  # each block clears whole or not at all
-    trader: str | None = None
+    trader: str | None
 
 
 class Battery(NamedTuple):

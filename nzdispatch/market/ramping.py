@@ -1,40 +1,39 @@
 """How far each offer can move, from where it starts the period."""
 
-import math
-from collections.abc import Mapping
+from dataclasses import replace
 
+import numpy as np
+
+from nzdispatch.arrays import Flags, Floats, where_given
 from nzdispatch.market.market import Market
-from nzdispatch.market.offers import Offer, Ramp
+from nzdispatch.market.offers import Offers
 from nzdispatch.market.terms import Ramping
 
 
 def with_ramps(
-    offers: Mapping[str, Offer], minutes: float, carried: Mapping[str, float], since: float = 0.0
-) -> dict[str, Offer]:
-    """An offer in `carried` starts from those MW, and has the minutes `since` to ramp."""
-
-    def start(name: str) -> float | None:
-        return carried.get(name, offers[name].initial_mw)
-
-    def ramp(offer: Offer) -> Ramp | None:
-        if (rates := offer.ramp_rates) is None or start(offer.name) is None:
-            return None
-        initial = sum(start(name) or 0.0 for name in rates.offers)
-        elapsed = since if offer.name in carried else minutes
-        lowest, highest = initial - rates.down * elapsed / 60, initial + rates.up * elapsed / 60
-        return Ramp(initial, lowest, highest, rates.offers)
-
-    return {name: offer._replace(ramp=ramp(offer)) for name, offer in offers.items()}
+    offers: Offers, minutes: float, carried: Floats | float = np.nan, since: float = 0.0
+) -> Offers:
+    """An offer with `carried` MW starts from those, and has the minutes `since` to ramp."""
+    own_start = where_given(carried, offers.initial_mw)
+    is_free = np.isnan(own_start + offers.ramp_up)
+    start = np.where(is_free, np.nan, offers.by_unit(where_given(own_start, 0.0)))
+    elapsed = np.where(np.isnan(carried), minutes, since)
+    return replace(
+        offers,
+        start=start,
+        lowest=start - offers.ramp_down * elapsed / 60,
+        highest=start + offers.ramp_up * elapsed / 60,
+    )
 
 
-def held_offers(market: Market) -> frozenset[str]:
+def held_offers(market: Market) -> Flags:
     """In real time, a ramp rate of zero is how plant that is not dispatched is held to its meter.
 
     A cogenerator may then offer 9,999 MW that it cannot make, so no `ramping` may free it.
     """
-    offers = market.offers.values() if market.is_real_time else ()
-    rates = (offer.ramp_rates for offer in offers if offer.ramp_rates and offer.ramp)
-    return frozenset(name for own in rates if not (own.up and own.down) for name in own.offers)
+    offers = market.offers
+    is_held = offers.has_ramp & ((offers.ramp_up == 0) | (offers.ramp_down == 0))
+    return is_held[offers.primary] & market.is_real_time
 
 
 def with_ramping(market: Market, ramping: Ramping, minutes: float) -> Market:
@@ -43,15 +42,12 @@ def with_ramping(market: Market, ramping: Ramping, minutes: float) -> Market:
         return market
     lasting = tuple(constraint for constraint in market.constraints if not constraint.is_ramping)
     if ramping == "carried":
-        return market._replace(constraints=lasting)
-    held = held_offers(market)
-    free = {name: _freed(offer, name in held) for name, offer in market.offers.items()}
-    offers = with_ramps(free, minutes, carried={})
-    return market._replace(constraints=lasting, offers=offers, has_ramping=False)
-
-
-def _freed(offer: Offer, is_held: bool) -> Offer:
-    if (rates := offer.ramp_rates) is None or not is_held:
-        return offer._replace(ramp_rates=None)
-    up, down = (math.inf if rate else 0.0 for rate in (rates.up, rates.down))
-    return offer._replace(ramp_rates=rates._replace(up=up, down=down))
+        return replace(market, constraints=lasting)
+    offers = market.offers
+    is_held = held_offers(market) & offers.has_ramp
+    up, down = (
+        np.where(is_held, np.where(rate == 0, 0.0, np.inf), np.nan)
+        for rate in (offers.ramp_up, offers.ramp_down)
+    )
+    offers = with_ramps(replace(offers, ramp_up=up, ramp_down=down), minutes)
+    return replace(market, constraints=lasting, offers=offers, has_ramping=False)

@@ -1,55 +1,62 @@
 """Moves shortfalls that come from the data, not from scarcity, to a neighbouring node."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
-from nzdispatch.market.dead_buses import is_dead, transfer_chain
+from nzdispatch.arrays import Flags, Floats
+from nzdispatch.market.dead_buses import transfer_chain
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import Node
 from nzdispatch.market.terms import other_island
 
 
 def transfer_shortfalls(
-    market: Market, shortfalls: Mapping[str, float], been_short: set[str], served: set[str]
-) -> dict[str, Node]:
-    """The nodes whose load changes. A shortfall with nowhere to go is dropped."""
+    market: Market, shortfalls: Mapping[int, float], been_short: set[int], is_dead: Flags
+) -> tuple[Market, list[int]]:
+    """The market after it, and the nodes that change. A shortfall with nowhere to go is dropped."""
     assert market.shortfall_transfer is not None
-    part = market.ac_parts()
-    changed: dict[str, Node] = {}
+    nodes, shares, part = market.nodes, market.shares, market.ac_parts()
+    is_live = shares.nodes_with(market.buses.live[shares.bus])
+    load, sheds_in_error = nodes.load.copy(), nodes.sheds_in_error.copy()
+    changed: list[int] = []
 
-    def can_take(target: Node, source: Node) -> bool:
-        is_joined = part[target.buses[0][0]] == part[source.buses[0][0]]
-        is_barred = is_dead(target, served) or target.load_is_fixed or target.name in been_short
-        return (is_joined or not source.is_live(market.buses)) and not is_barred
+    def can_take(target: int, source: int) -> bool:
+        is_joined = part[shares.of(target)[0][0]] == part[shares.of(source)[0][0]]
+        is_barred = is_dead[target] or nodes.load_is_fixed[target] or target in been_short
+        return bool(is_joined or not is_live[source]) and not is_barred
 
-    for name, shortfall in shortfalls.items():
-        node = market.nodes[name]
-        dead = is_dead(node, served)
-        if not (dead or node.sheds_in_error) or node.load_is_fixed or node.load <= 0:
+    for node, shortfall in shortfalls.items():
+        is_in_error = is_dead[node] or nodes.sheds_in_error[node]
+        if not is_in_error or nodes.load_is_fixed[node] or nodes.load[node] <= 0:
             continue
-        mw = shortfall + (0.0 if dead else market.shortfall_transfer.margin)
-        changed[name] = node._replace(load=max(node.load - mw, 0.0))
-        targets = (changed.get(other.name, other) for other in transfer_chain(market, name))
-        if target := next((other for other in targets if can_take(other, node)), None):
-            # If it is then short itself, that too comes from the data.
-            changed[target.name] = target._replace(load=target.load + mw, sheds_in_error=True)
-    return changed
+        mw = shortfall + (0.0 if is_dead[node] else market.shortfall_transfer.margin)
+        load[node] = max(load[node] - mw, 0.0)
+        targets = [other for other in transfer_chain(market, node) if can_take(other, node)][:1]
+        load[targets] += mw
+        sheds_in_error[targets] = True  # if it is then short itself, that too comes from the data
+        changed += [node, *targets]
+    after = replace(market, nodes=replace(nodes, sheds_in_error=sheds_in_error))
+    return with_loads(after, load), list(dict.fromkeys(changed))
 
 
-def with_nodes(market: Market, changed: Mapping[str, Node]) -> Market:
-    """The market with these nodes' loads, and the shared NFR that follows from them."""
-    after = market._replace(nodes={**market.nodes, **changed})
+def with_loads(market: Market, load: Floats) -> Market:
+    """The market with this load at each node, and the shared NFR that follows from them."""
+    after = replace(market, nodes=replace(market.nodes, load=load))
     old, new = (
-        {name: island.nfr_rule.at(side.load_in(name)) for name, island in market.islands.items()}
+        {
+            name: island.nfr_rule.at(side.nodes.load_in(name))
+            for name, island in market.islands.items()
+        }
         for side in (market, after)
     )
     rise = {other_island(name): new[name] - old[name] for name in new}  # by borrower
-    return after._replace(
+    return replace(
+        after,
         islands={
-            name: island._replace(shared_nfr=max(new[name], 0.0))
+            name: replace(island, shared_nfr=max(new[name], 0.0))
             for name, island in market.islands.items()
         },
         risks=tuple(
-            risk._replace(fixed=risk.fixed + rise.get(risk.island, 0.0))
+            replace(risk, fixed=risk.fixed + rise.get(risk.island, 0.0))
             if risk.counts_nfr
             else risk
             for risk in market.risks

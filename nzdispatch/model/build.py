@@ -1,137 +1,107 @@
 """Assembles the families of rules into one model."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
-from nzdispatch.market.market import Market, Risk
-from nzdispatch.market.network import Constraint
-from nzdispatch.market.terms import IslandName, ReserveClass
-from nzdispatch.model import energy, hvdc, labels, network, reserve, risk, scarcity, sharing
-from nzdispatch.model.program import (
-    Choice,
-    Expression,
-    Option,
-    Variable,
-    total,
-    weighted_sum,
-)
+import numpy as np
 
-LINK_CHOICE = labels.ChoiceLabel("hvdc")
+from nzdispatch.arrays import NO_ROW, flagged
+from nzdispatch.market.market import Market
+from nzdispatch.market.offers import Battery
+from nzdispatch.model import energy, flows, hvdc, network, reserve, risk, scarcity, sharing
+from nzdispatch.model.labels import ChoiceLabel
+from nzdispatch.model.program import Choice, Option, Program
+from nzdispatch.model.quantities import Quantities
+from nzdispatch.model.sums import each
+
+LINK_CHOICE = ChoiceLabel("hvdc")
 
 
 class Model:
-    """A market's program, with the handles by which its solution is read."""
+    """A market's program, with the handles by which its solution is read.
+
+    The tie rule's last step weighs flows and breaches by the numbers of their columns. So to add
+    columns before the security constraints' own can change which of two equal results is given.
+    """
 
     def __init__(self, market: Market) -> None:
-        self.market = market
-        wires = network.lay_wires(market)
-        self.program = lp = wires.program.copy()
-        self.flows, self.carriers = wires.flows, wires.carriers
-        self.energy = {
-            name: energy.offer_energy(lp, offer) for name, offer in market.offers.items()
-        }
-        if market.rules == "spd-16":
-            lp.pro_rata_sizes = energy.capped_blocks(market, self.energy)
-        self.bids = {name: energy.bid_energy(lp, bid) for name, bid in market.bids.items()}
-        self.reserve = {
-            (name, reserve_class): reserve.offer_reserve(
-                lp, offer, reserve_class, self.energy[name].mw, self.bids
-            )
-            for name, offer in market.offers.items()
-            for reserve_class in market.reserve_classes
-        }
-        for name, offer in market.offers.items():
-            if offer.ramp is not None:
-                energy.limit_ramp(lp, market, name, offer.ramp, self.energy)
-        self.shortage = {name: scarcity.allow_shortage(lp, n) for name, n in market.nodes.items()}
-        self.balances = network.balance_energy(lp, market, wires, self._injections())
-        self.constraint_rows: dict[str, int] = {}
-        self.constraints = {
-            constraint.name: self._constrain(constraint) for constraint in market.constraints
-        }
-        self.link = None if market.link is None else hvdc.join_poles(lp, market.link, self.flows)
-        self.island_reserve = self._pool_reserve()
-        self.shared = sharing.NOTHING_SHARED
-        if self.link and market.link and market.link.sharing:
-            self.shared = sharing.share_reserve(lp, market, self.link, self.island_reserve)
-        self.deficits: dict[tuple[IslandName, ReserveClass, bool], Variable] = {}
-        self.violations: dict[tuple[str, ...], list[Variable]] = {}  # by group
-        self.covers = [self._cover(covered) for covered in market.risks]
-        waivers = any(cover.waiver is not None for cover in self.covers)
-        self.regimes = [] if market.link is None else hvdc.regimes(market.link, waivers)
-        if not lp.cost:
-            lp.variable(labels.Derived("nothing"), upper=0.0)  # solvers refuse an empty program
+        self.market, self.program = market, Program()
+        self._carry_energy()
+        self._cover_risks()
+        has_waivers = any(risk.only_while_receiving for risk in market.risks)
+        self.regimes = [] if market.link is None else hvdc.regimes(market.link, has_waivers)
         self.choices = list(self._choices())
+        # Where the tie rule shares a column out by something other than its upper bound.
+        is_capped = market.rules == "spd-16"
+        self.pro_rata_sizes = energy.capped_blocks(market, self.energy) if is_capped else {}
+        self.matrix = self.program.matrix()
+        self.kinds = self.program.kinds()
 
-    def _injections(self) -> Iterator[tuple[str, Mapping[Variable, float], float]]:
-        for name, offer in self.market.offers.items():
-            yield offer.node, self.energy[name].mw, 1.0
-        for name, bid in self.market.bids.items():
-            yield bid.node, self.bids[name].mw, -1.0
-        for name, blocks in self.shortage.items():
-            if blocks:
-                yield name, dict.fromkeys(blocks, 1.0), 1.0
+    def _carry_energy(self) -> None:
+        lp, market, nodes = self.program, self.market, len(self.market.nodes)
+        self.flows = flows.carry_flows(lp, market)
+        self.rating_rows = flows.limit_open_tranches(lp, market, self.flows)
+        self.angles = network.obey_power_flow(lp, market, self.flows)
+        self.energy, self.bids = energy.offer_energy(lp, market), energy.bid_energy(lp, market)
+        by_class = (
+            reserve.offer_reserve(lp, market, reserve_class, self.energy.mw, self.bids.mw)
+            for reserve_class in market.reserve_classes
+        )
+        self.reserve_blocks = np.concatenate([np.arange(0), *by_class])
+        energy.limit_ramps(lp, market, self.energy.mw)
+        self.shortage = each(scarcity.allow_shortage(lp, market))  # by block
+        injected = (
+            self.energy.mw.by(market.offers.node, nodes)
+            - self.bids.mw.by(market.bid_nodes, nodes)
+            + self.shortage.by(market.shortage_blocks.node, nodes)
+        )
+        self.balance_rows = network.balance_energy(lp, market, self.flows, injected)
 
-    def _constrain(self, constraint: Constraint) -> Expression:
-        terms = [(self.flows[name].net, weight) for name, weight in constraint.flows]
-        terms += [(self.energy[name].mw, weight) for name, weight in constraint.energy]
-        terms += [(self.bids[name].mw, weight) for name, weight in constraint.bids]
-        for name, reserve_class, kind, weight in constraint.reserve:
-            offered = self.market.offers[name].reserve[reserve_class]
-            pairs = zip(offered, self.reserve[name, reserve_class].blocks, strict=True)
-            terms.append((total(cleared for block, cleared in pairs if block.type == kind), weight))
-        mw = weighted_sum(terms)
-        self.constraint_rows[constraint.name] = network.limit_security(self.program, constraint, mw)
-        return mw
-
-    def _pool_reserve(self) -> Mapping[tuple[IslandName, ReserveClass], reserve.IslandReserve]:
-        """No pool where nothing is offered or needed: its price would be 0, with no upper end."""
-        market = self.market
-        needed = {(covered.island, covered.reserve_class) for covered in market.risks}
-        shared = market.link.sharing.classes if market.link and market.link.sharing else ()
-        pools = {}
-        for island in market.islands:
-            for reserve_class in market.reserve_classes:
-                own = (name for name, offer in market.offers.items() if offer.island == island)
-                blocks = [
-                    block for name in own for block in self.reserve[name, reserve_class].blocks
-                ]
-                if blocks or reserve_class in shared or (island, reserve_class) in needed:
-                    pools[island, reserve_class] = reserve.pool_island_reserve(
-                        self.program, island, reserve_class, blocks
-                    )
-        return pools
-
-    def _cover(self, covered: Risk) -> risk.Cover:
-        penalties, where = self.market.penalties, (covered.island, covered.reserve_class)
-        key = (*where, penalties.has_own_deficit(covered.risk_class, covered.reserve_class))
-        if key not in self.deficits:
-            self.deficits[key] = scarcity.allow_deficit(self.program, penalties, *key)
-        mw = risk.size_risk(covered, self.energy, self.reserve, self.flows, self.link)
-        held = [self.island_reserve[where].mw, self.deficits[key]]
-        if covered.group_name not in self.violations:
-            self.violations[covered.group_name] = scarcity.allow_violation(self.program, covered)
-        tranches, shared_in = self.violations[covered.group_name], self.shared.received(*where)
-        return risk.cover_risk(self.program, covered, mw, shared_in, tranches, held)
+    def _cover_risks(self) -> None:
+        lp, market, link = self.program, self.market, self.market.link
+        cleared = Quantities(
+            market, self.flows.net, self.energy.mw, self.bids.mw, self.reserve_blocks
+        )
+        self.constraints = cleared.weighted(list(map(cleared.terms_of, market.constraints)))
+        self.constraint_rows = np.arange(0)
+        if market.constraints:
+            self.constraint_rows = network.limit_security(lp, market.constraints, self.constraints)
+        self.link = None if link is None else hvdc.join_poles(lp, market, link, self.flows)
+        self.island_reserve = reserve.pool_reserve(lp, market, self.reserve_blocks)
+        self.shared = sharing.NOTHING_SHARED
+        if self.link and link and link.sharing:
+            self.shared = sharing.share_reserve(lp, market, self.link, self.island_reserve)
+        lost = risk.size_risks(lp, market, cleared, self.link)
+        self.covers = risk.cover_risks(lp, market, lost, self.island_reserve, self.shared)
 
     def _choices(self) -> Iterator[Choice]:
         if self.link is not None and self.regimes:
-            yield Choice(LINK_CHOICE, self.link.north, tuple(map(self._option, self.regimes)))
-        for name, bid in self.market.bids.items():
-            yield from energy.whole_blocks(bid, self.bids[name])
+            north = self.program.weights(self.link.north)
+            yield Choice(LINK_CHOICE, north, tuple(map(self._option, self.regimes)))
+        yield from energy.whole_blocks(self.market, self.bids)
         for battery in self.market.batteries:
-            load = [block for name in battery.bids for block in self.bids[name].blocks]
-            load += [block for name in battery.interruptible for block in self._il_blocks(name)]
-            generation = [
-                block for name in battery.generation for block in self.energy[name].blocks
-            ]
+            load, generation = self._battery_blocks(battery)
             if load and generation:
                 yield energy.charge_or_discharge(self.program, battery.name, load, generation)
 
-    def _il_blocks(self, name: str) -> Iterator[Variable]:
-        for reserve_class, offered in self.market.offers[name].reserve.items():
-            pairs = zip(offered, self.reserve[name, reserve_class].blocks, strict=True)
-            yield from (cleared for block, cleared in pairs if block.type == "il")
+    def _battery_blocks(self, battery: Battery) -> tuple[dict[int, float], dict[int, float]]:
+        """The MW of each block of its load, and of its generation, by column."""
+        market, load = self.market, dict[int, float]()
+        for row, bid in enumerate(market.bids.values()):
+            if bid.name in battery.bids:
+                sizes = (abs(block.mw) for block in bid.blocks)
+                load.update(zip(self.bids.mw.weights_of(row), sizes, strict=True))
+        interrupts, generates = (
+            flagged(market.offers.rows_of(names), len(market.offers))
+            for names in (battery.interruptible, battery.generation)
+        )
+        reserve, energy = market.reserve_blocks, market.energy_blocks
+        own = interrupts[reserve.offer] & ~reserve.is_spinning
+        load.update(zip(self.reserve_blocks[own].tolist(), reserve.mw[own].tolist(), strict=True))
+        own = generates[energy.offer]
+        return load, dict(
+            zip(self.energy.blocks[own].tolist(), energy.mw[own].tolist(), strict=True)
+        )
 
     def _option(self, regime: hvdc.Regime) -> Option:
         assert self.link is not None
@@ -139,8 +109,7 @@ class Model:
         bounds = dict(hvdc.confine_poles(self.link, regime))
         if (rules := self.market.link.sharing) is not None:
             bounds |= sharing.confine_sharing(self.program, rules, self.shared, regime)
-        for cover in self.covers:
-            if cover.waiver is not None:
-                is_receiving = regime.sender != cover.risk.island and regime.high > 0
-                bounds[cover.waiver.index] = (0.0, 0.0 if is_receiving else math.inf)
+        for number in (self.covers.waivers != NO_ROW).nonzero()[0].tolist():
+            is_receiving = regime.sender != self.market.risks[number].island and regime.high > 0
+            bounds[int(self.covers.waivers[number])] = (0.0, 0.0 if is_receiving else math.inf)
         return Option(*regime.northward, bounds, side=regime.sender)

@@ -1,127 +1,160 @@
 """Flow and losses on a branch, whether AC or HVDC."""
 
 import math
-from collections.abc import Mapping, Sequence
-from itertools import compress
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-from nzdispatch.market.network import Branch
+import numpy as np
+
+from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, flagged, sum_by
+from nzdispatch.market.market import Market
+from nzdispatch.market.network import BACKWARD, FORWARD
 from nzdispatch.market.terms import MW_TOLERANCE
-from nzdispatch.model import labels
-from nzdispatch.model.program import (
-    Bounds,
-    Choice,
-    Expression,
-    Option,
-    Program,
-    Variable,
-    linear,
-    total,
-)
+from nzdispatch.model.labels import ChoiceLabel, Kind
+from nzdispatch.model.program import Bounds, Choice, Family, Option, Program, breaches
+from nzdispatch.model.sums import Sums
 
-# One loss segment in one direction: its column, +1 forward or -1 backward, the flows at which it
-# starts and ends, and its loss ratio. A plain tuple, because a period has 12,000 of them.
-Piece = tuple[Variable, float, float, float, float]
+_WAYS = ((FORWARD, "forward", 1.0), (BACKWARD, "backward", -1.0))
 
 
-class Flow(NamedTuple):
-    branch: Branch
-    pieces: list[Piece]
-    columns: slice  # those of the pieces
-    rating_rows: Mapping[float, int]  # by sign, where the last loss tranche is open
+class Piece(NamedTuple):
+    """One loss segment in one direction."""
 
-    @property
-    def net(self) -> Expression:
+    column: int
+    sign: float  # +1 forward, or -1 backward
+    start: float  # the flows between which it lies
+    end: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Flows:
+    """Every branch's pieces. They are the program's first columns, so each array is by column."""
+
+    branch: Ints
+    sign: Floats
+    start: Floats
+    end: Floats
+    ratio: Floats
+    count: int  # of the branches
+
+    def weighted(self, weights: Floats) -> Sums:
+        return Sums(self.count, self.branch, np.arange(len(self.branch)), weights)
+
+    @cached_property
+    def net(self) -> Sums:
         """MW sent, positive forward."""
-        return linear({column: sign for column, sign, _, _, _ in self.pieces})
+        return self.weighted(self.sign)
 
     @property
-    def is_netted(self) -> bool:
-        """Whether one column of either sign carries the flow."""
-        return bool(self.pieces) and self.pieces[0][2] < 0
+    def lost(self) -> Sums:
+        return self.weighted(self.ratio)
 
-    def arrival(self, at_to_end: bool) -> dict[Variable, float]:
-        """Net MW into one end's bus. Losses fall on the end that receives."""
-        inward = 1.0 if at_to_end else -1.0
-        return {
-            column: 1.0 - ratio if sign == inward else -1.0
-            for column, sign, _, _, ratio in self.pieces
-        }
+    def arriving(self, sign: float) -> Sums:
+        """Net MW into the end that flow of this sign reaches. Losses fall on the receiving end."""
+        return self.weighted(np.where(self.sign == sign, 1.0 - self.ratio, -1.0))
 
-    def sent_and_lost(self, values: Sequence[float]) -> tuple[float, float]:
-        own = values[self.columns]
-        sent = lost = 0.0
-        for mw, (_, sign, _, _, ratio) in compress(zip(own, self.pieces, strict=True), own):
-            sent += sign * mw
-            lost += ratio * mw
-        return sent, lost
+    def pieces(self, branch: int) -> list[Piece]:
+        own = slice(*self.branch.searchsorted([branch, branch + 1]))
+        figures = (figure[own].tolist() for figure in (self.sign, self.start, self.end))
+        return list(map(Piece, range(own.start, own.stop), *figures))
 
-    def fills_last_tranche(self, values: Sequence[float]) -> bool:
-        """In either direction."""
-        ratings = {1.0: self.branch.forward.capacity, -1.0: self.branch.backward.capacity}
-        return any(
-            end == ratings[sign] and math.isclose(mw, end - start, abs_tol=MW_TOLERANCE)
-            for mw, (_, sign, start, end, _) in zip(values[self.columns], self.pieces, strict=True)
-        )
+    def circulating(self, values: Floats) -> Floats:
+        """By branch, the MW sent both ways at once."""
+        own = values[: len(self.branch)]
+        ways = (sum_by(self.branch, own * (self.sign == sign), self.count) for sign in (1, -1))
+        return np.minimum(*ways)
 
-    def circulating(self, values: Sequence[float]) -> float:
-        """MW sent both ways at once."""
-        each_way = {1.0: 0.0, -1.0: 0.0}
-        for mw, (_, sign, _, _, _) in zip(values[self.columns], self.pieces, strict=True):
-            each_way[sign] += mw
-        return min(each_way.values())
+    def fill_last_tranche(self, values: Floats, capacity: Floats) -> Flags:
+        """By branch, whether it does in either direction."""
+        is_last = self.end == capacity[self.branch, np.where(self.sign > 0, FORWARD, BACKWARD)]
+        is_full = np.abs(values[: len(self.branch)] - (self.end - self.start)) <= MW_TOLERANCE
+        return flagged(self.branch[is_last & is_full], self.count)
 
 
-def carry_flow(
-    lp: Program, branch: Branch, overload_price: float | None, *, netted: bool, is_open: bool
-) -> Flow:
+class _Pieces(NamedTuple):
+    """The same piece of every branch."""
+
+    family: Family
+    sign: float
+    start: Floats
+    end: Floats | float
+    ratio: Floats | float
+
+
+def carry_flows(lp: Program, market: Market) -> Flows:
     """flow = forward segments - backward segments, and loss = each segment x its ratio.
 
-    With an `overload_price`, flow may pass the capacity at that penalty. A lossless branch that is
-    `netted` needs only one column, of either sign. If the last segment `is_open`, it has no end,
-    and a row keeps the segments' sum <= the capacity.
+    An AC line may pass its capacity at a penalty. A lossless line, or a lossless link of one pole,
+    needs only one column, of either sign.
     """
-    name, first, pieces = branch.name, len(lp.cost), []
-    rating_rows = {}
-    if netted and branch.is_lossless:
-        least, most = -branch.backward.capacity, branch.forward.capacity
-        column = lp.variable(labels.Derived("flow", (name,)), most, lower=least)
-        pieces.append((column, 1.0, least, most, 0.0))
-    for way, sign, curve in (("forward", 1.0, branch.forward), ("backward", -1.0, branch.backward)):
-        if not (netted and branch.is_lossless):
-            segments = curve.with_open_end() if is_open else curve.segments
-            for index, (start, end, ratio) in enumerate(segments):
-                column = lp.variable(labels.FlowSegment(name, way, index), end - start)
-                pieces.append((column, sign, start, end, ratio))
-            if is_open:
-                sent = total(piece[0] for piece in pieces[-len(segments) :])
-                rating_rows[sign] = lp.require(sent <= curve.capacity, "branch_rating", name, way)
-        if overload_price is not None:
-            column = lp.breach("branch_flow", name, overload_price, way)
-            pieces.append((column, sign, curve.capacity, math.inf, curve.last_ratio))
-    return Flow(branch, pieces, slice(first, len(lp.cost)), rating_rows)
+    parts = list(_pieces(market))
+    columns = lp.add_columns(market.branches.names, *(part.family for part in parts))
+    figures = np.empty((4, *columns.T.shape))
+    for number, (_, sign, start, end, ratio) in enumerate(parts):
+        own = figures[..., number]
+        own[0], own[1], own[2], own[3] = sign, start, end, ratio
+    (places,) = (columns.T != NO_ROW).reshape(-1).nonzero()
+    sign, start, end, ratio = figures.reshape(4, -1).take(places, axis=1)
+    branch, count = places // len(parts), len(market.branches)
+    (later,) = ((start > 0) & market.branches.is_ac[branch]).nonzero()
+    lp.let_wait(later, until_used=np.where(end[later] < math.inf, later - 1, later))
+    return Flows(branch=branch, sign=sign, start=start, end=end, ratio=ratio, count=count)
 
 
-def confine(pieces: list[Piece], low: float, high: float) -> Bounds:
+def _pieces(market: Market) -> Iterator[_Pieces]:
+    branches, is_ac, is_open = market.branches, market.branches.is_ac, market.is_open
+    is_netted = ~branches.last_ratio.any(axis=1) & (is_ac | (np.count_nonzero(~is_ac) == 1))
+    least, most = -branches.capacity[:, BACKWARD], branches.capacity[:, FORWARD]
+    netted = Family(kind=Kind.DERIVED, rule="flow", lower=least, upper=most, where=is_netted)
+    yield _Pieces(netted, 1.0, least, most, 0.0)
+    for way, word, sign in _WAYS:
+        capacity, starts = branches.capacity[:, way], branches.segment_start[:, way].T
+        ends, ratios = branches.segment_end[:, way].T, branches.loss_ratio[:, way].T
+        is_segment = (ends > starts) & ~is_netted
+        # An open tranche is wider than the capacity. A finite width keeps a MIP tight.
+        ends = np.where(is_open & (ends == capacity), starts + capacity + 1, ends)
+        for number, (width, where) in enumerate(zip(ends - starts, is_segment, strict=True)):
+            family = Family(kind=Kind.FLOW, part=(word, number), upper=width, where=where)
+            yield _Pieces(family, sign, starts[number], ends[number], ratios[number])
+        overload = breaches("branch_flow", market.penalties.branch_flow, word, where=is_ac)
+        yield _Pieces(overload, sign, capacity, math.inf, branches.last_ratio[:, way])
+
+
+def limit_open_tranches(lp: Program, market: Market, flows: Flows) -> dict[float, Ints]:
+    """Where the last tranche has no end, the segments' sum <= the capacity. Gives rows by sign."""
+    branches, rows = market.branches, {}
+    for way, word, sign in _WAYS if market.open_tranches else ():
+        rows[sign] = lp.add_rows(
+            "branch_rating",
+            [(name, word) for name in branches.names],
+            flows.weighted(1.0 * ((flows.sign == sign) & (flows.end < math.inf))),
+            at_most=branches.capacity[:, way],
+            where=market.is_open,
+        )
+    return rows
+
+
+def confine(pieces: Iterable[Piece], low: float, high: float) -> Bounds:
     """Bounds that keep the net flow from `low` to `high`, with the segments before it full."""
     bounds = {}
-    for column, sign, start, end, _ in pieces:
+    for column, sign, start, end in pieces:
         least, most = (low, high) if sign > 0 else (-high, -low)
-        bounds[column.index] = (
+        bounds[column] = (
             min(max(least, start), end) - max(start, 0.0),
             min(max(most, start), end) - max(start, 0.0),
         )
     return bounds
 
 
-def physical_choice(flow: Flow, in_order: bool) -> Choice:
+def physical_choice(name: str, pieces: list[Piece], in_order: bool) -> Choice:
     """The flow runs one way, and if `in_order` it fills its loss segments in order.
 
     An LP does both unasked, except where a negative price rewards it for burning energy.
     """
-    spans = [(start, end) if sign > 0 else (-end, -start) for _, sign, start, end, _ in flow.pieces]
+    spans = [(start, end) if sign > 0 else (-end, -start) for _, sign, start, end in pieces]
     spans = sorted(spans) if in_order else [(-math.inf, 0.0), (0.0, math.inf)]
-    options = (Option(low, high, confine(flow.pieces, low, high)) for low, high in spans)
-    return Choice(
-        labels.ChoiceLabel("physical_losses", (flow.branch.name,)), flow.net, tuple(options)
-    )
+    options = (Option(low, high, confine(pieces, low, high)) for low, high in spans)
+    net = {piece.column: piece.sign for piece in pieces}
+    return Choice(ChoiceLabel("physical_losses", (name,)), net, tuple(options))

@@ -4,14 +4,17 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
+import pulp
+
 from nzdispatch.market.link import Link
-from nzdispatch.market.terms import ISLANDS, IslandName
-from nzdispatch.model.flows import Flow, confine
-from nzdispatch.model.program import Bounds, Expression, Program, linear, weighted_sum
+from nzdispatch.market.market import Market
+from nzdispatch.market.terms import ISLANDS, IslandName, other_island
+from nzdispatch.model.flows import Flows, Piece, confine
+from nzdispatch.model.program import Bounds, Expression, Program
 
 
 class LinkFlow(NamedTuple):
-    poles: list[tuple[Flow, IslandName]]  # each with the island at its `from` end
+    poles: list[tuple[list[Piece], IslandName]]  # each with the island at its `from` end
     north: Expression  # MW sent; negative when the flow is south
     received: Mapping[IslandName, Expression]  # net of losses; negative in the sending island
 
@@ -28,26 +31,29 @@ class Regime(NamedTuple):
         return (self.low, self.high) if self.sender == "SI" else (-self.high, -self.low)
 
 
-def join_poles(lp: Program, link: Link, flows: Mapping[str, Flow]) -> LinkFlow:
+def join_poles(lp: Program, market: Market, link: Link, flows: Flows) -> LinkFlow:
     """MW sent = the sum over the poles, within the link's limits, and equal to any fixed flow."""
-    poles = [(flows[branch.name], sender) for branch, sender in link.poles]
-    north = weighted_sum((flow.net, 1.0 if sender == "SI" else -1.0) for flow, sender in poles)
+    poles = [(flows.pieces(market.branches.row_of[pole.name]), pole.sender) for pole in link.poles]
+    north, received = pulp.LpAffineExpression(), {n: pulp.LpAffineExpression() for n in ISLANDS}
+    for pieces, start in poles:
+        for column, sign, _, _ in pieces:
+            mw, sender = lp.expression({column: 1.0}), start if sign > 0 else other_island(start)
+            north += mw if sender == "SI" else -mw
+            received[sender] -= mw
+            received[other_island(sender)] += (1.0 - float(flows.ratio[column])) * mw
     if link.fixed_flow is not None:
         lp.require(north == link.fixed_flow, "hvdc_fixed_flow")
     for sender, direction in link.directions.items():
         if direction.limit is not None:
             sent = north if sender == "SI" else -north
             lp.require(sent <= direction.limit, "hvdc_maximum", sender)
-    received = {
-        island: weighted_sum((linear(flow.arrival(start != island)), 1.0) for flow, start in poles)
-        for island in ISLANDS
-    }
     return LinkFlow(poles, north, received)
 
 
 def regimes(link: Link, has_secondary_risk: bool) -> list[Regime]:
     """From the most southward flow to the most northward. Empty if the link is linear."""
-    is_linear = len(link.poles) < 2 and all(branch.is_lossless for branch, _ in link.poles)
+    curves = (curve for pole in link.poles for curve in (pole.forward, pole.backward))
+    is_linear = len(link.poles) < 2 and all(curve.is_lossless for curve in curves)
     if is_linear and link.sharing is None and not has_secondary_risk:
         return []
     found = [
@@ -63,7 +69,7 @@ def regimes(link: Link, has_secondary_risk: bool) -> list[Regime]:
 def _ranges(
     link: Link, sender: IslandName, has_secondary_risk: bool
 ) -> Iterator[tuple[float, float]]:
-    curves = [b.forward if start == sender else b.backward for b, start in link.poles]
+    curves = [pole.curve_from(sender) for pole in link.poles]
     edges = {segment.end for segment in curves[0].segments} if len(curves) == 1 else set()
     idle_differs = has_secondary_risk
     if (sharing := link.sharing) is not None:
@@ -88,7 +94,7 @@ def confine_poles(flow: LinkFlow, regime: Regime) -> Bounds:
     bounds: dict[int, tuple[float, float]] = {}
     low = regime.low if len(flow.poles) == 1 else 0.0
     high = regime.high if len(flow.poles) == 1 or not regime.high else float("inf")
-    for pole, start in flow.poles:
+    for pieces, start in flow.poles:
         span = (low, high) if start == regime.sender else (-high, -low)
-        bounds |= confine(pole.pieces, *span)
+        bounds |= confine(pieces, *span)
     return bounds

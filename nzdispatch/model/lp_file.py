@@ -4,28 +4,34 @@ import math
 import re
 import tempfile
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import pulp
 
-from nzdispatch.model.labels import Label, words_of
-from nzdispatch.model.program import Program
+from nzdispatch.model.build import Model
+from nzdispatch.model.labels import Label
+from nzdispatch.model.matrix import Limits
 
 _LONGEST_NAME = 90  # PuLP refuses more than 100
 
 
-def lp_text(program: Program, lower: Sequence[float], upper: Sequence[float]) -> str:
-    """`program` within the column bounds given, which are those of its best HVDC range."""
+def lp_text(model: Model, limits: Limits) -> str:
+    """The program within the column bounds given, which are those of its best HVDC range."""
+    program, matrix = model.program, model.matrix
     problem = pulp.LpProblem("nzdispatch", pulp.LpMinimize)
+    bounds = list(zip(limits.lower.tolist(), limits.upper.tolist(), strict=True))
+    names = _names(map(program.column_label, range(matrix.columns)))
     columns = [
         problem.add_variable(name, *(None if math.isinf(end) else end for end in ends))
-        for name, *ends in zip(_names(program.labels), lower, upper, strict=False)
+        for name, ends in zip(names, bounds, strict=False)
     ]
-    problem += pulp.LpAffineExpression(zip(columns, program.cost, strict=True), name="cost")
-    rows = zip(program.rows, program.row_lower, program.row_upper, strict=True)
-    for name, (row, low, high) in zip(_names(program.row_labels), rows, strict=True):
-        terms = pulp.LpAffineExpression({columns[index]: weight for index, weight in row.items()})
+    problem += pulp.LpAffineExpression(zip(columns, matrix.cost.tolist(), strict=True), name="cost")
+    rows = [pulp.LpAffineExpression() for _ in range(matrix.rows)]
+    for row, column, weight in zip(*(own.tolist() for own in matrix.cells.merged()), strict=True):
+        rows[row][columns[column]] = weight
+    names = _names(map(program.row_label, range(matrix.rows)))
+    for name, terms, (low, high) in zip(names, rows, bounds[matrix.columns :], strict=True):
         is_at_least = math.isinf(high)
         problem += (
             terms == low if low == high else terms >= low if is_at_least else terms <= high,
@@ -40,7 +46,7 @@ def _names(labels: Iterable[Label]) -> list[str]:
     """Plain ASCII and all different, whatever users have called things."""
     taken: dict[str, None] = {}
     for number, label in enumerate(labels):
-        words = (str(part) for part in words_of(label) if part != "")
+        words = map(str, label.words)
         text = unicodedata.normalize("NFKD", "_".join(words)).encode("ascii", "ignore").decode()
         name = re.sub(r"\W", "_", text)[:_LONGEST_NAME]
         taken[f"{name}#{number}" if name in taken else name] = None

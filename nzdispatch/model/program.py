@@ -1,35 +1,26 @@
-"""A linear program, written with PuLP's variables, expressions and constraints."""
+"""Builds a linear program: in blocks for a rule with many rows, and with PuLP for one with few."""
 
 import math
-from array import array
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cache
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pulp
 
-from nzdispatch.model.labels import Breach, BreachRule, ChoiceLabel, ColumnLabel, Label, RowLabel
+from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints
+from nzdispatch.model.labels import ChoiceLabel, Kind, Label, Owner
+from nzdispatch.model.matrix import Cells, Hints, Limits, Matrix
+from nzdispatch.model.sums import Sums, sums_of
 
 # PuLP has no type information. These say which of its classes a value is.
 Variable: TypeAlias = Any
 Expression: TypeAlias = Any
 Condition: TypeAlias = Any
 
-Terms = Iterable[tuple[Mapping[Variable, float], float]]  # expressions, each with its weight
+Owners = Sequence[str] | Sequence[Owner]
 Bounds = Mapping[int, tuple[float, float]]  # by column
-
-
-class Matrix(NamedTuple):
-    """A program as solvers take it. `lower` and `upper` cover the columns, then the rows."""
-
-    cost: Sequence[float]
-    lower: Sequence[float]
-    upper: Sequence[float]
-    rows: Sequence[Mapping[int, float]]
-    labels: Sequence[Label] = ()  # lets a solver start from a like program's basis
-    likely_basic: Sequence[int] = ()  # columns to start from, where there is no such basis
-    is_side_problem: bool = False  # of the tie rule: the market's own program stays loaded
 
 
 class Option(NamedTuple):
@@ -42,135 +33,224 @@ class Option(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """A non-convex choice: `position` lies in one of the options, which are in rising order."""
+    """A non-convex choice: its position lies in one of the options, which are in rising order."""
 
     name: ChoiceLabel
-    position: Expression
+    weights: Mapping[int, float]  # of the columns whose sum is its position
     options: tuple[Option, ...]
 
-
-class _Column(pulp.LpVariable):  # type: ignore[misc]
-    __hash__ = object.__hash__  # the same identity as PuLP's, several times quicker
-    index: int
+    def position(self, values: Floats) -> float:
+        return float(sum(weight * values[column] for column, weight in self.weights.items()))
 
 
-_PROBLEM = pulp.LpProblem("columns")
+@dataclass(kw_only=True, slots=True)
+class Family:
+    """A column for each owner `where` it applies. A figure is one for all, or one for each."""
+
+    kind: Kind
+    rule: str = ""
+    part: Owner = ()  # follows the owner in its label
+    lower: Floats | float = 0.0
+    upper: Floats | float = math.inf
+    price: Floats | float = 0.0  # for each MW
+    where: Flags | bool = True
+
+    def label(self, owner: str | Owner) -> Label:
+        whose = (owner,) if isinstance(owner, str) else owner
+        return Label(self.kind, self.rule, (*whose, *self.part))
 
 
-@cache
-def _column(index: int) -> Variable:
-    """A variable is only a position, so all programs share them.
-
-    Users' names never reach PuLP, which would rewrite `HLY-5` and `HLY 5` to the same thing.
-    """
-    variable = _PROBLEM.add_variable(f"x{index}")
-    variable.__class__, variable.index = _Column, index
-    return variable
+def breaches(rule: str, price: Floats | float, *side: str, where: Flags | bool = True) -> Family:
+    """MW by which a soft rule is broken, at its penalty."""
+    return Family(kind=Kind.BREACH, rule=rule, part=side, price=price, where=where)
 
 
-@dataclass
+class _Block(NamedTuple):
+    """Columns or rows that were added together."""
+
+    owners: Owners
+    families: Sequence[Family]
+    places: Ints  # of each one, counting through every family of an owner, and then the next
+    keys: Ints
+    kinds: Ints
+    lower: Floats
+    upper: Floats
+    price: Floats
+
+
+class _Axis:
+    """The columns, or the rows."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._blocks: list[_Block] = []
+        self._starts: list[int] = []
+        self._singles: list[Family] = []  # those added one at a time since the last block
+
+    def add_one(self, family: Family) -> int:
+        self._singles.append(family)
+        self.count += 1
+        return self.count - 1
+
+    def add(self, owners: Owners, families: Sequence[Family]) -> Ints:
+        """By family and owner, the number of each; or NO_ROW where it does not apply."""
+        numbers = np.full((len(owners), len(families)), NO_ROW)
+        if owners:
+            self._end_singles()
+            places = self._add_block(owners, families, self.count).places
+            numbers.reshape(-1)[places] = np.arange(self.count, self.count + len(places))
+            self.count += len(places)
+        return numbers.T
+
+    def _add_block(self, owners: Owners, families: Sequence[Family], start: int) -> _Block:
+        figures = np.empty((4, len(owners), len(families)))
+        for number, family in enumerate(families):
+            own = figures[..., number]
+            own[0], own[1], own[2], own[3] = family.where, family.lower, family.upper, family.price
+        (places,) = figures[0].reshape(-1).nonzero()
+        owner, family_number = np.divmod(places, len(families))
+        keys = np.fromiter(map(hash, owners), np.int64, len(owners))[owner]
+        keys += np.array([_key(family) for family in families])[family_number]
+        kinds = np.array([family.kind for family in families])[family_number]
+        lower, upper, price = figures[1:].reshape(3, -1).take(places, axis=1)
+        self._starts.append(start)
+        self._blocks.append(_Block(owners, families, places, keys, kinds, lower, upper, price))
+        return self._blocks[-1]
+
+    def _end_singles(self) -> None:
+        if singles := self._singles:
+            figures = ((_key(f), f.kind, f.lower, f.upper, f.price) for f in singles)
+            arrays = map(np.array, zip(*figures, strict=True))
+            self._starts.append(self.count - len(singles))
+            self._blocks.append(_Block([()], singles, range(len(singles)), *arrays))
+            self._singles = []
+
+    def joined(self, figure: str) -> list[Any]:
+        self._end_singles()
+        return [getattr(block, figure) for block in self._blocks]
+
+    def label(self, index: int) -> Label:
+        self._end_singles()
+        number = bisect_right(self._starts, index) - 1
+        block = self._blocks[number]
+        owner, family = divmod(int(block.places[index - self._starts[number]]), len(block.families))
+        return block.families[family].label(block.owners[owner])
+
+
+def _key(family: Family) -> int:
+    return hash((int(family.kind), family.rule, family.part))
+
+
 class Program:
-    labels: list[ColumnLabel] = field(default_factory=list)
-    cost: list[float] = field(default_factory=list)
-    lower: list[float] = field(default_factory=list)
-    upper: list[float] = field(default_factory=list)
-    row_labels: list[RowLabel] = field(default_factory=list)
-    rows: list[dict[int, float]] = field(default_factory=list)
-    row_lower: list[float] = field(default_factory=list)
-    row_upper: list[float] = field(default_factory=list)
-    likely_basic: list[int] = field(default_factory=list)
-    # Where the tie rule shares a column out by something other than its upper bound.
-    pro_rata_sizes: dict[int, float] = field(default_factory=dict)
+    def __init__(self) -> None:
+        self._columns, self._rows = _Axis(), _Axis()
+        self._cells: list[Cells] = []
+        self._single_cells: tuple[list[int], list[int], list[float]] = [], [], []
+        self._problem = pulp.LpProblem("nzdispatch")
+        self._column_of: dict[str, int] = {}  # by the name of its PuLP variable
+        self._variables: dict[int, Variable] = {}
+        self._waiting: list[tuple[Ints, Ints]] = []
+        self.likely_basic: list[Ints] = []
 
-    def copy(self) -> "Program":
-        return Program(*(part.copy() for part in vars(self).values()))
+    def add_columns(self, owners: Owners, *families: Family) -> Ints:
+        """For each family, each owner's column. They are numbered owner by owner."""
+        return self._columns.add(owners, families)
+
+    def add_rows(
+        self,
+        rule: str,
+        owners: Owners,
+        sums: Sums,
+        *,
+        at_least: Floats | float = -math.inf,
+        at_most: Floats | float = math.inf,
+        where: Flags | bool = True,
+    ) -> Ints:
+        """Holds each owner's sum to its limits, and returns each one's row."""
+        family = Family(kind=Kind.ROW, rule=rule, lower=at_least, upper=at_most, where=where)
+        (rows,) = self._rows.add(owners, [family])
+        cells = Cells(rows[sums.owner], sums.column, sums.weight)
+        self._cells.append(cells if where is True else cells.where(cells.row != NO_ROW))
+        return rows
+
+    def let_wait(self, columns: Ints, until_used: Ints) -> None:
+        """Hints that each column is seldom used before the other is. It may be its own other."""
+        self._waiting.append((columns, until_used))
 
     def variable(
-        self, label: ColumnLabel, upper: float = math.inf, price: float = 0.0, lower: float = 0.0
+        self,
+        kind: Kind,
+        *owner: str | int,
+        rule: str = "",
+        upper: float = math.inf,
+        price: float = 0,
     ) -> Variable:
-        """Adds a column that costs `price` for each MW."""
-        self.labels.append(label)
-        self.cost.append(price)
-        self.lower.append(lower)
-        self.upper.append(upper)
-        return _column(len(self.cost) - 1)
+        """Adds one column, from zero up, that costs `price` for each MW."""
+        family = Family(kind=kind, rule=rule, part=owner, upper=upper, price=price)
+        return self._variable_at(self._columns.add_one(family), upper)
 
-    def breach(self, rule: BreachRule, name: str, price: float, side: str = "") -> Variable:
-        """MW by which a soft rule is broken, at its penalty."""
-        return self.variable(Breach(rule, name, side), price=price)
+    def _variable_at(self, column: int, upper: float | None = None) -> Variable:
+        """Users' names never reach PuLP, which would make `HLY-5` and `HLY 5` the same."""
+        if column not in self._variables:
+            most = None if upper == math.inf else upper
+            variable = self._variables[column] = self._problem.add_variable(f"x{column}", 0, most)
+            self._column_of[variable.name] = column
+        return self._variables[column]
 
-    def breaches(self, labels: Sequence[Breach], price: float) -> range:
-        """Many at once, as their columns."""
-        first, count = len(self.cost), len(labels)
-        self.labels += labels
-        self.cost += [price] * count
-        self.lower += [0.0] * count
-        self.upper += [math.inf] * count
-        return range(first, first + count)
+    def expression(self, weights: Mapping[int, float]) -> Expression:
+        """Columns of a block, for a rule that is written with PuLP."""
+        return pulp.LpAffineExpression([(self._variable_at(c), w) for c, w in weights.items()])
+
+    def column(self, variable: Variable) -> int:
+        return self._column_of[variable.name]
+
+    def weights(self, expression: Expression) -> dict[int, float]:
+        return {self._column_of[variable.name]: weight for variable, weight in expression.items()}
+
+    def value(self, expression: Expression, values: Floats) -> float:
+        """What it comes to, given the value of every column."""
+        return float(sum(values[c] * weight for c, weight in self.weights(expression).items()))
+
+    def sums(self, expressions: Sequence[Expression]) -> Sums:
+        """PuLP's expressions, for a rule that is written in blocks."""
+        return sums_of([self.weights(expression) for expression in expressions])
 
     def require(self, condition: Condition, rule: str, *owner: str | int) -> int:
-        """Adds a row, and returns its number."""
-        limit, weights = -float(condition.constant), condition.expr.items()
+        """Adds one row, and returns its number."""
+        limit, weights = -float(condition.constant), self.weights(condition.expr)
         lower = -math.inf if condition.sense == pulp.LpConstraintLE else limit
         upper = math.inf if condition.sense == pulp.LpConstraintGE else limit
-        row = {column.index: weight for column, weight in weights if weight}
-        return self._add_row(RowLabel(rule, owner), row, lower, upper)
+        family = Family(kind=Kind.ROW, rule=rule, part=owner, lower=lower, upper=upper)
+        row, (rows, columns, figures) = self._rows.add_one(family), self._single_cells
+        rows.extend(row for _ in weights)
+        columns.extend(weights)
+        figures.extend(weights.values())
+        return row
 
-    def at_most(self, terms: Terms, limit: float, rule: str, *owner: str | int) -> int:
-        """`require(weighted_sum(terms) <= limit)`, for a rule with many rows."""
-        return self._add_row(RowLabel(rule, owner), by_column(terms), -math.inf, limit)
+    def column_label(self, column: int) -> Label:
+        return self._columns.label(column)
 
-    def balance(self, weights: dict[int, float], value: float, rule: str, owner: str) -> int:
-        """Adds weighted columns = value, without PuLP's copies: a grid has thousands of these."""
-        return self._add_row(RowLabel(rule, (owner,)), _without_zeros(weights), value, value)
+    def row_label(self, row: int) -> Label:
+        return self._rows.label(row)
 
-    def _add_row(self, label: RowLabel, row: dict[int, float], lower: float, upper: float) -> int:
-        self.row_labels.append(label)
-        self.rows.append(row)
-        self.row_lower.append(lower)
-        self.row_upper.append(upper)
-        return len(self.rows) - 1
+    def kinds(self) -> Ints:
+        """Of each column."""
+        return np.concatenate(self._columns.joined("kinds"))
 
     def matrix(self) -> Matrix:
-        lower = array("d", self.lower + self.row_lower)  # which a solver can take without a copy
-        upper = array("d", self.upper + self.row_upper)
-        labels: list[Label] = [*self.labels, *self.row_labels]
-        return Matrix(self.cost, lower, upper, self.rows, labels, self.likely_basic)
-
-
-def total(variables: Iterable[Variable]) -> Expression:
-    return pulp.LpAffineExpression(dict.fromkeys(variables, 1.0))
-
-
-def linear(weights: Mapping[Variable, float]) -> Expression:
-    return pulp.LpAffineExpression(weights)
-
-
-def by_column(terms: Terms) -> dict[int, float]:
-    row: dict[int, float] = {}
-    for expression, factor in terms:
-        for column, weight in expression.items():
-            row[column.index] = row.get(column.index, 0.0) + weight * factor
-    return _without_zeros(row)
-
-
-def _without_zeros(row: dict[int, float]) -> dict[int, float]:
-    return (
-        {column: weight for column, weight in row.items() if weight}
-        if not all(row.values())
-        else row
-    )
-
-
-def weighted_sum(terms: Iterable[tuple[Expression, float]]) -> Expression:
-    """The sum of expressions that have no constant, each times its weight."""
-    weights: dict[Variable, float] = {}
-    for expression, factor in terms:
-        for variable, weight in expression.items():
-            weights[variable] = weights.get(variable, 0.0) + weight * factor
-    return linear(weights)
-
-
-def evaluate(expression: Expression, values: Sequence[float]) -> float:
-    terms = (weight * values[column.index] for column, weight in expression.items())
-    return float(sum(terms, expression.constant))
+        if not self._columns.count:  # solvers refuse an empty program
+            self.variable(Kind.DERIVED, rule="nothing", upper=0.0)
+        lower, upper, keys = (
+            np.concatenate(self._columns.joined(figure) + self._rows.joined(figure))
+            for figure in ("lower", "upper", "keys")
+        )
+        waits_for = np.full(self._columns.count, NO_ROW)
+        for columns, until_used in self._waiting:
+            waits_for[columns] = until_used
+        singles = Cells(*map(np.array, self._single_cells, (int, int, float)))
+        return Matrix(
+            cost=np.concatenate(self._columns.joined("price"), dtype=float),
+            limits=Limits(lower, upper),
+            cells=singles.followed_by(*self._cells),
+            hints=Hints(keys, np.concatenate([np.arange(0), *self.likely_basic]), waits_for),
+        )

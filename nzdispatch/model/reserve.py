@@ -3,75 +3,76 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from nzdispatch.market.offers import Offer
-from nzdispatch.market.terms import IslandName, ReserveClass
-from nzdispatch.model import labels
-from nzdispatch.model.energy import Cleared
-from nzdispatch.model.program import Expression, Program, Variable, total
+import numpy as np
 
-_NONE = Cleared([], total([]))
+from nzdispatch.arrays import NO_ROW, Ints, place_in_group
+from nzdispatch.market.market import Market
+from nzdispatch.market.terms import RESERVE_CLASSES, IslandName, ReserveClass
+from nzdispatch.model.labels import Kind
+from nzdispatch.model.program import Family, Program, Variable
+from nzdispatch.model.sums import Sums, each
 
 
 class IslandReserve(NamedTuple):
     mw: Variable
     row: int  # its dual is the reserve price
-    cleared: Expression
+    blocks: Ints  # the columns of all that is offered in the island
 
 
 def offer_reserve(
-    lp: Program,
-    offer: Offer,
-    reserve_class: ReserveClass,
-    energy: Expression,
-    bids: Mapping[str, Cleared],
-) -> Cleared:
-    """0 <= each block <= its MW, within the limits for its type."""
-    if not (offered := offer.reserve[reserve_class]):
-        return _NONE
-    blocks = [
-        lp.variable(
-            labels.ReserveBlock(offer.name, reserve_class, index),
-            offer.available(block),
-            block.price,
+    lp: Program, market: Market, reserve_class: ReserveClass, energy: Sums, bids: Sums
+) -> Ints:
+    """0 <= each block <= its MW, within the limits for its type. Returns the blocks' columns."""
+    offers = market.offers
+    blocks = market.reserve_blocks.where(market.reserve_blocks.reserve_class == reserve_class)
+    places = zip(offers.name[blocks.offer], place_in_group(blocks.offer).tolist(), strict=True)
+    owners = [(name, reserve_class, number) for name, number in places]
+    available = np.where(offers.is_cut_off[blocks.offer] & blocks.is_spinning, 0.0, blocks.mw)
+    family = Family(kind=Kind.RESERVE, upper=available, price=blocks.price)
+    (columns,) = lp.add_columns(owners, family)
+
+    # A PLSR block <= percent% of the offer's energy: the rising side of the inverted bathtub.
+    if (has_share := ~np.isnan(blocks.percent)).any():
+        beyond = each(columns) - blocks.percent / 100 * energy[blocks.offer]
+        lp.add_rows("plsr_share", owners, beyond, at_most=0.0, where=has_share)
+
+    # energy + spinning reserve <= capacity. Interruptible load takes none.
+    by_offer = [(name, reserve_class) for name in offers.names]
+    spinning = each(np.where(blocks.is_spinning, columns, NO_ROW)).by(blocks.offer, len(offers))
+    taken = energy + offers.reserve_factor[:, RESERVE_CLASSES.index(reserve_class)] * spinning
+    lp.add_rows(
+        "joint_capacity", by_offer, taken, at_most=offers.capacity, where=spinning.lengths > 0
+    )
+
+    # interruptible load <= the cleared MW of the bid that it interrupts.
+    if (has_bid := offers.il_bid.astype(bool)).any():
+        load = each(np.where(blocks.is_spinning, NO_ROW, columns)).by(blocks.offer, len(offers))
+        row_of = {name: row for row, name in enumerate(market.bids)}
+        beyond = load - bids[np.array([row_of.get(name, 0) for name in offers.il_bid])]
+        lp.add_rows(
+            "il_within_bid", by_offer, beyond, at_most=0.0, where=has_bid & (load.lengths > 0)
         )
-        for index, block in enumerate(offered)
-    ]
-    pairs = list(zip(offered, blocks, strict=True))
-    for index, (block, cleared) in enumerate(pairs):
-        if block.percent is not None:
-            limit_plsr_share(lp, cleared, block.percent, energy, (offer.name, reserve_class, index))
-    if spinning := [cleared for block, cleared in pairs if block.type != "il"]:
-        limit_joint_capacity(lp, offer, reserve_class, energy, total(spinning))
-    interruptible = [cleared for block, cleared in pairs if block.type == "il"]
-    if interruptible and offer.il_bid is not None:
-        lp.require(
-            total(interruptible) <= bids[offer.il_bid].mw,
-            "il_within_bid",
-            offer.name,
-            reserve_class,
-        )
-    return Cleared(blocks, total(blocks))
+    return columns
 
 
-def limit_plsr_share(
-    lp: Program, block: Variable, percent: float, energy: Expression, owner: labels.Owner
-) -> None:
-    """A PLSR block <= percent% of the offer's energy: the rising side of the inverted bathtub."""
-    lp.at_most([({block: 1.0}, 1.0), (energy, -percent / 100)], 0.0, "plsr_share", *owner)
+def pool_reserve(
+    lp: Program, market: Market, columns: Ints
+) -> Mapping[tuple[IslandName, ReserveClass], IslandReserve]:
+    """island reserve <= the reserve cleared in the island. `columns` are those of all blocks.
 
-
-def limit_joint_capacity(
-    lp: Program, offer: Offer, reserve_class: ReserveClass, energy: Expression, spinning: Expression
-) -> None:
-    """energy + spinning reserve <= capacity, for each class. Interruptible load takes none."""
-    taken = [(energy, 1.0), (spinning, offer.reserve_factor[reserve_class])]
-    lp.at_most(taken, offer.capacity, "joint_capacity", offer.name, reserve_class)
-
-
-def pool_island_reserve(
-    lp: Program, island: IslandName, reserve_class: ReserveClass, blocks: list[Variable]
-) -> IslandReserve:
-    """island reserve <= the reserve cleared in the island."""
-    mw = lp.variable(labels.Derived("island_reserve", (island, reserve_class)))
-    row = lp.require(total(blocks) - mw >= 0, "island_reserve", island, reserve_class)
-    return IslandReserve(mw, row, total(blocks))
+    There is no pool where nothing is offered or needed: its price would be 0, with no upper end.
+    """
+    blocks, link = market.reserve_blocks, market.link
+    needed = {(risk.island, risk.reserve_class) for risk in market.risks}
+    shared = link.sharing.classes if link and link.sharing else ()
+    pools = {}
+    for island in market.islands:
+        is_here = market.offers.island[blocks.offer] == island
+        for reserve_class in market.reserve_classes:
+            own = columns[is_here & (blocks.reserve_class == reserve_class)]
+            if len(own) or reserve_class in shared or (island, reserve_class) in needed:
+                mw = lp.variable(Kind.DERIVED, island, reserve_class, rule="island_reserve")
+                cleared = lp.expression(dict.fromkeys(own.tolist(), 1.0))
+                row = lp.require(cleared - mw >= 0, "island_reserve", island, reserve_class)
+                pools[island, reserve_class] = IslandReserve(mw, row, own)
+    return pools

@@ -1,56 +1,84 @@
 """Risks, and the reserve that must cover them."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple, TypeVar
 
-from nzdispatch.market.market import Risk
-from nzdispatch.market.terms import ReserveClass
-from nzdispatch.model import labels
-from nzdispatch.model.energy import Cleared
-from nzdispatch.model.flows import Flow
+import numpy as np
+
+from nzdispatch.arrays import Floats, Ints
+from nzdispatch.market.market import Market, Risk
+from nzdispatch.market.terms import IslandName, ReserveClass
+from nzdispatch.model import scarcity
 from nzdispatch.model.hvdc import LinkFlow
-from nzdispatch.model.program import Expression, Program, Variable, weighted_sum
+from nzdispatch.model.labels import Kind
+from nzdispatch.model.program import Expression, Family, Program, Variable
+from nzdispatch.model.quantities import Quantities
+from nzdispatch.model.reserve import IslandReserve
+from nzdispatch.model.sharing import Shared
+from nzdispatch.model.sums import Sums, each
+
+_Key = TypeVar("_Key")
 
 
-class Cover(NamedTuple):
-    risk: Risk
-    mw: Expression
-    tranches: list[Variable]  # its group's
-    row: int
-    waiver: Variable | None  # lifts a secondary risk while the island receives nothing
+class Covers(NamedTuple):
+    """Each is by risk, but for the deficits."""
+
+    lost: Sums  # a risk's size, but for its `fixed` MW
+    fixed: Floats
+    tranches: Sums  # its group's
+    waivers: Ints  # columns that lift a secondary risk while the island receives nothing
+    rows: Ints
+    deficits: Mapping[scarcity.DeficitKey, Variable]
 
 
-def size_risk(
-    risk: Risk,
-    energy: Mapping[str, Cleared],
-    reserve: Mapping[tuple[str, ReserveClass], Cleared],
-    flows: Mapping[str, Flow],
-    link: LinkFlow | None,
-) -> Expression:
-    """risk = factor x (what the event would lose - offset)."""
-    lost = [(energy[name].mw, 1.0) for name in risk.energy_of]
-    lost += [(reserve[name, risk.reserve_class].mw, 1.0) for name in risk.reserve_of]
-    lost += [(flows[name].net, weight) for name, weight in risk.flows]
-    if risk.counts_link and link is not None:
-        lost.append((link.received[risk.island], 1.0))
-    mw = weighted_sum((term, risk.factor * weight) for term, weight in lost)
-    mw.constant = risk.factor * risk.fixed
-    return mw
+def size_risks(lp: Program, market: Market, cleared: Quantities, link: LinkFlow | None) -> Sums:
+    """risk = factor x (what the event would lose - offset), without the MW that are fixed."""
+    risks = market.risks
+    lost = cleared.weighted([_terms(risk, cleared) for risk in risks])
+    if link is not None:
+        counted = np.array([risk.counts_link for risk in risks], float)
+        lost += counted * _for_each(lp, risks, link.received, lambda risk: risk.island)
+    sizes: Sums = np.array([risk.factor for risk in risks]) * lost
+    return sizes
 
 
-def cover_risk(
+def _terms(risk: Risk, cleared: Quantities) -> list[tuple[int, float]]:
+    terms = [(cleared.energy(name), 1.0) for name in risk.energy_of]
+    terms += [(cleared.reserve(name, risk.reserve_class), 1.0) for name in risk.reserve_of]
+    return terms + [(cleared.flow(name), weight) for name, weight in risk.flows]
+
+
+def cover_risks(
     lp: Program,
-    risk: Risk,
-    mw: Expression,
-    shared_in: Expression,
-    tranches: list[Variable],
-    held: list[Variable],
-) -> Cover:
-    """risk - violation - effectiveness x shared reserve <= island reserve + deficit (`held`)."""
-    waiver = None
-    if risk.only_while_receiving:
-        waiver = lp.variable(labels.Derived("waiver", risk.name))
-    covers = dict.fromkeys((*tranches, *held, *([] if waiver is None else [waiver])), 1.0)
-    uncovered = [(mw, 1.0), (shared_in, -risk.effectiveness), (covers, -1.0)]
-    row = lp.at_most(uncovered, -mw.constant, "risk_cover", *risk.name)
-    return Cover(risk, mw, tranches, row, waiver)
+    market: Market,
+    lost: Sums,
+    pools: Mapping[tuple[IslandName, ReserveClass], IslandReserve],
+    shared: Shared,
+) -> Covers:
+    """risk - violation - effectiveness x shared reserve <= island reserve + deficit."""
+    risks, names = market.risks, [risk.name for risk in market.risks]
+    deficits, tranches = scarcity.allow_deficits(lp, market), scarcity.allow_violation(lp, risks)
+    is_secondary = np.array([risk.only_while_receiving for risk in risks], bool)
+    (waivers,) = lp.add_columns(names, Family(kind=Kind.DERIVED, rule="waiver", where=is_secondary))
+    held = {key: pools[key[:2]].mw + deficit for key, deficit in deficits.items()}
+    cover = _for_each(lp, risks, held, lambda risk: scarcity.deficit_key(market, risk))
+    if shared.lendings:
+        received = {key: shared.received(*key) for key in pools}
+        shared_in = _for_each(lp, risks, received, lambda risk: (risk.island, risk.reserve_class))
+        cover += np.array([risk.effectiveness for risk in risks]) * shared_in
+    fixed = np.array([risk.factor * risk.fixed for risk in risks])
+    rows = lp.add_rows(
+        "risk_cover", names, lost - (cover + tranches + each(waivers)), at_most=-fixed
+    )
+    return Covers(lost, fixed, tranches, waivers, rows, deficits)
+
+
+def _for_each(
+    lp: Program,
+    risks: Iterable[Risk],
+    expressions: Mapping[_Key, Expression],
+    key_of: Callable[[Risk], _Key],
+) -> Sums:
+    row_of = {key: row for row, key in enumerate(expressions)}
+    rows = np.array([row_of[key_of(risk)] for risk in risks], int)
+    return lp.sums(list(expressions.values()))[rows]

@@ -1,34 +1,55 @@
 """What may fall short, each at its penalty: energy, reserve, and the cover of a group of risks."""
 
-from nzdispatch.market.market import Penalties, Risk
-from nzdispatch.market.network import Node
+from collections.abc import Mapping
+
+import numpy as np
+
+from nzdispatch.arrays import Ints, place_in_group
+from nzdispatch.market.market import Market, Risk
 from nzdispatch.market.terms import IslandName, ReserveClass
-from nzdispatch.model import labels
-from nzdispatch.model.program import Program, Variable
+from nzdispatch.model.labels import Kind
+from nzdispatch.model.program import Family, Program, Variable
+from nzdispatch.model.sums import Sums
+
+DeficitKey = tuple[IslandName, ReserveClass, bool]  # and whether it is for extended events alone
 
 
-def allow_shortage(lp: Program, node: Node) -> list[Variable]:
-    """0 <= each shortage block <= its share of the node's demand."""
-    if node.load <= 0 and not any(block.mw for block in node.shortage):
-        return []
-    return [
-        lp.variable(labels.Shortage(node.name, index), mw, price)
-        for index, (mw, price) in enumerate(node.shortage_blocks())
-        if mw or node.load > 0
-    ]
+def allow_shortage(lp: Program, market: Market) -> Ints:
+    """0 <= each shortage block <= its share of the node's demand. Returns their columns."""
+    nodes, blocks = market.nodes, market.shortage_blocks
+    sizes = blocks.sizes(nodes.load)
+    owners = zip(nodes.name[blocks.node], place_in_group(blocks.node).tolist(), strict=True)
+    can_shed = (sizes != 0) | (nodes.load[blocks.node] > 0)
+    family = Family(kind=Kind.SHORTAGE, upper=sizes, price=blocks.price, where=can_shed)
+    return lp.add_columns(list(owners), family)[0]
 
 
-def allow_deficit(
-    lp: Program, penalties: Penalties, island: IslandName, reserve_class: ReserveClass, ece: bool
-) -> Variable:
-    """One deficit for the island and class, so that a MW of it relieves every risk at once."""
-    price = (penalties.ece_deficit if ece else penalties.reserve_deficit)[reserve_class]
-    return lp.variable(labels.Deficit(island, reserve_class, "ece" if ece else "ce"), price=price)
+def deficit_key(market: Market, risk: Risk) -> DeficitKey:
+    is_own = market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
+    return risk.island, risk.reserve_class, is_own
 
 
-def allow_violation(lp: Program, risk: Risk) -> list[Variable]:
-    """0 <= each tranche <= its MW. A MW of it relieves every risk in this one's group."""
-    return [
-        lp.variable(labels.Violation(*risk.group_name, index), mw, price)
-        for index, (mw, price) in enumerate(risk.group.tranches)
-    ]
+def allow_deficits(lp: Program, market: Market) -> Mapping[DeficitKey, Variable]:
+    """One deficit for an island and class, so that a MW of it relieves every risk at once."""
+    penalties, deficits = market.penalties, {}
+    for key in dict.fromkeys(deficit_key(market, risk) for risk in market.risks):
+        island, reserve_class, is_extended = key
+        price = (penalties.ece_deficit if is_extended else penalties.reserve_deficit)[reserve_class]
+        event = "ece" if is_extended else "ce"
+        deficits[key] = lp.variable(Kind.DEFICIT, island, reserve_class, event, price=price)
+    return deficits
+
+
+def allow_violation(lp: Program, risks: tuple[Risk, ...]) -> Sums:
+    """0 <= each tranche <= its MW. A MW of it relieves every risk in its group.
+
+    Returns the tranches of each risk's group, in their order.
+    """
+    tranches = {risk.group_name: risk.group.tranches for risk in risks}
+    owners = [(*name, number) for name, own in tranches.items() for number in range(len(own))]
+    mw, price = np.reshape([block for own in tranches.values() for block in own], (-1, 2)).T
+    (columns,) = lp.add_columns(owners, Family(kind=Kind.VIOLATION, upper=mw, price=price))
+    row_of = {name: row for row, name in enumerate(tranches)}
+    group = np.array([row_of[owner[:-1]] for owner in owners], int)
+    by_group = Sums(len(tranches), group, columns, np.ones(len(columns)))
+    return by_group[np.array([row_of[risk.group_name] for risk in risks], int)]

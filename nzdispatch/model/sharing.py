@@ -6,24 +6,19 @@ on one set. Within a regime L(h) is linear, so each loss equation becomes a set 
 
 import math
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pulp
 
 from nzdispatch.market.link import Link, Sharing
 from nzdispatch.market.losses import LossCurve
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import IslandName, ReserveClass, other_island
-from nzdispatch.model import labels
 from nzdispatch.model.flows import Piece, confine
 from nzdispatch.model.hvdc import LinkFlow, Regime
-from nzdispatch.model.program import (
-    Bounds,
-    Expression,
-    Program,
-    Variable,
-    linear,
-    total,
-    weighted_sum,
-)
+from nzdispatch.model.labels import Kind
+from nzdispatch.model.program import Bounds, Expression, Program, Variable
 from nzdispatch.model.reserve import IslandReserve
 
 _Owner = tuple[IslandName, ReserveClass]  # the island that sends energy, and the class
@@ -55,7 +50,7 @@ class Shared(NamedTuple):
     lendings: Mapping[tuple[IslandName, ReserveClass], Lending]  # by energy sender
 
     def received(self, island: IslandName, reserve_class: ReserveClass) -> Expression:
-        return total(
+        return pulp.lpSum(
             (lending.reverse if sender == island else lending.forward).received
             for (sender, lent_class), lending in self.lendings.items()
             if lent_class == reserve_class
@@ -89,8 +84,8 @@ def share_reserve(
             lendings[owner] = Lending(
                 forward, reverse, keep_pole_minimum(lp, link, energy, reverse, owner)
             )
-    on_curve = linear({column: sign for column, sign, _, _, _ in pieces})
-    lp.require(weighted_sum([(on_curve, 1.0), (flow.north, -1.0)]) == 0, "sharing_flow")
+    on_curve = lp.expression({piece.column: piece.sign for piece in pieces})
+    lp.require(on_curve == flow.north, "sharing_flow")
     return Shared(pieces, lendings)
 
 
@@ -98,10 +93,10 @@ def _follow_energy(lp: Program, link: Link, sender: IslandName, pieces: list[Pie
     curve, sign = link.directions[sender].losses, 1.0 if sender == "SI" else -1.0
     ratios = {}
     for index, (start, end, ratio) in enumerate(curve.segments):
-        column = lp.variable(labels.Derived("sharing_flow", (sender, index)), end - start)
-        pieces.append((column, sign, start, end, ratio))
-        ratios[column] = ratio
-    return _Energy(curve, total(ratios), linear(ratios))
+        mw = lp.variable(Kind.DERIVED, sender, index, rule="sharing_flow", upper=end - start)
+        pieces.append(Piece(lp.column(mw), sign, start, end))
+        ratios[mw] = ratio
+    return _Energy(curve, pulp.lpSum(list(ratios)), pulp.LpAffineExpression(ratios))
 
 
 def _lent(
@@ -112,8 +107,8 @@ def _lent(
     most_received: float,
 ) -> Lent:
     return Lent(
-        lp.variable(labels.SharedReserve(way, "sent", *owner), most_sent),
-        lp.variable(labels.SharedReserve(way, "received", *owner), most_received),
+        lp.variable(Kind.SHARED, way, "sent", *owner, upper=most_sent),
+        lp.variable(Kind.SHARED, way, "received", *owner, upper=most_received),
     )
 
 
@@ -128,9 +123,8 @@ def share_forward(
     lp.require(sent <= pool, "forward_pool", *owner)
     after = energy.sent + sent
     lp.require(after <= link.sharing_ceiling(owner[0]), "forward_ceiling", *owner)
-    for index, (ratio, intercept) in enumerate(energy.curve.lines()):
-        terms = [({received: 1.0, sent: -1.0}, 1.0), (after, ratio), (energy.loss, -1.0)]
-        lp.at_most(terms, -intercept, "forward_loss", *owner, index)
+    lines = {(index,): line for index, line in enumerate(energy.curve.lines())}
+    _above_lines(lp, "forward_loss", owner, sent - received + energy.loss, after, lines)
     return lent
 
 
@@ -145,11 +139,28 @@ def share_reverse(
     after = energy.sent - received
     if other_island(owner[0]) not in link.senders:
         lp.require(after >= 0, "reverse_one_way", *owner)
-    for index, (ratio, intercept) in enumerate(energy.curve.lines()):
-        for side, slope in (("ahead", ratio), ("turned", -ratio)):
-            terms = [({received: 1.0, sent: -1.0}, 1.0), (after, slope), (energy.loss, -1.0)]
-            lp.at_most(terms, -intercept, "reverse_loss", *owner, side, index)
+    lines = {
+        (side, index): (sign * ratio, intercept)
+        for index, (ratio, intercept) in enumerate(energy.curve.lines())
+        for side, sign in (("ahead", 1.0), ("turned", -1.0))
+    }
+    _above_lines(lp, "reverse_loss", owner, sent - received + energy.loss, after, lines)
     return lent
+
+
+def _above_lines(
+    lp: Program,
+    rule: str,
+    owner: _Owner,
+    loss: Expression,
+    flow: Expression,
+    lines: Mapping[Any, tuple[float, float]],
+) -> None:
+    """ratio x flow + intercept <= loss, for each of a curve's lines."""
+    ratio, intercept = np.reshape(list(lines.values()), (-1, 2)).T
+    flows, losses = (lp.sums([own])[np.zeros(len(lines), int)] for own in (flow, loss))
+    beyond = ratio * flows - losses
+    lp.add_rows(rule, [(*owner, *line) for line in lines], beyond, at_most=-intercept)
 
 
 def keep_pole_minimum(
@@ -158,7 +169,8 @@ def keep_pole_minimum(
     """r <= h - pole minimum - MR in the reverse zone. Returns the slack that other zones open."""
     assert link.sharing is not None
     floor = link.sharing.reverse_floor
-    slack = lp.variable(labels.Derived("below_floor", owner), floor + link.sharing.reverse_band)
+    most = floor + link.sharing.reverse_band
+    slack = lp.variable(Kind.DERIVED, *owner, rule="below_floor", upper=most)
     lp.require(reverse.received <= energy.sent - floor + slack, "reverse_zone", *owner)
     return slack
 
@@ -176,6 +188,6 @@ def confine_sharing(lp: Program, sharing: Sharing, shared: Shared, regime: Regim
             (reverse, is_sending and zone != "no reverse"),
             ([below_floor], not is_sending or zone != "reverse"),
         ]
-        for columns, is_open in allowed:
-            bounds |= {c.index: (0.0, lp.upper[c.index] if is_open else 0.0) for c in columns}
+        for variables, is_open in allowed:
+            bounds |= {lp.column(mw): (0.0, mw.upBound if is_open else 0.0) for mw in variables}
     return bounds

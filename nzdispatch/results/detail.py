@@ -1,21 +1,31 @@
 """What the long tables need of a period, beside its result. It is no part of result format 1."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from nzdispatch.market.network import Branch, Sense
-from nzdispatch.market.terms import IslandName
+from nzdispatch.arrays import Floats, NamedTable, Texts
+from nzdispatch.market.network import Sense
 from nzdispatch.market.timing import Timing
 
 RiskKey = tuple[str, str, str, str]  # island, reserve class, risk class and setter
 
 
-class PeriodDetail(NamedTuple):
-    node_islands: Mapping[str, IslandName]
-    branches: Mapping[str, Branch]
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class BranchDetail(NamedTable):
+    from_bus: Texts
+    to_bus: Texts
+    capacity: Floats  # the way that it flows
+    from_price: Floats
+    to_price: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeriodDetail:
+    node_islands: Texts  # in the order of the nodes
+    branches: BranchDetail
     senses: Mapping[str, Sense]  # by constraint
     covers: Mapping[RiskKey, float]  # the MW that each risk could reach, with the cover that it has
-    bus_prices: Mapping[str, float]
     # Shadow prices, of the limits that bind: the fall in cost for each MW more of limit.
     branch_prices: Mapping[str, float]
     constraint_prices: Mapping[str, float]

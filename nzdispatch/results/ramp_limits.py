@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterable
 
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import Timing
-from nzdispatch.results.period import PeriodResult
 
 
 def looser_ramping(ramping: Ramping, timings: Iterable[Timing]) -> set[Ramping]:
@@ -16,10 +15,9 @@ def looser_ramping(ramping: Ramping, timings: Iterable[Timing]) -> set[Ramping]:
     return {"carried", "none"} if ramping == "as_given" and real_time > 1 else {"none"}
 
 
-def at_ramp_limits(period: PeriodResult) -> frozenset[tuple[str, str]]:
-    """Each offer that is at one, with `up` or `down`."""
-    limits = ((name, offer.at_ramp_limit) for name, offer in period.offers.items())
-    return frozenset((name, way) for name, way in limits if way)
+def at_ramp_limits(offers: Iterable[tuple[str, str | None]]) -> frozenset[tuple[str, str]]:
+    """Of offers with their `at_ramp_limit`, each that is at one."""
+    return frozenset((name, way) for name, way in offers if way)
 
 
 def newly_limited(

@@ -2,6 +2,10 @@
 
 import math
 
+import numpy as np
+
+from nzdispatch.arrays import Floats
+
 # Inputs are short decimals, so results often land exactly half-way, where a solver's last bit
 # would tip them either way. Rounding from just short of half-way takes them all up.
 _HALF = 0.5 + math.pi / 1000
@@ -19,6 +23,18 @@ def round_mw(value: float) -> float:
 
 def round_money(value: float) -> float:
     return _rounded(value, 1e4)
+
+
+def _all_rounded(values: Floats, scale: float) -> Floats:
+    return np.copysign(np.floor(np.abs(values) * scale + _HALF) / scale, values) + 0.0
+
+
+def round_mws(values: Floats) -> Floats:
+    return _all_rounded(values, 1e6)
+
+
+def round_prices(values: Floats) -> Floats:
+    return _all_rounded(values, 1e4)
 
 
 def round_cents(value: float) -> float:

@@ -37,8 +37,8 @@ def _islands(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
 
 
 def _nodes(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
-    for name, node in nodes_of(period).items():
-        yield name, detail.node_islands[name], node.price, node.load, node.generation, node.shortage
+    for (name, node), island in zip(nodes_of(period).items(), detail.node_islands, strict=True):
+        yield name, island, node.price, node.load, node.generation, node.shortage
 
 
 def _offers(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
@@ -57,18 +57,28 @@ def _bids(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
 
 
 def _branches(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
-    for name, carried in (period.branches or {}).items():
-        branch, flow = detail.branches[name], carried.flow
-        ends = [detail.bus_prices.get(bus, 0.0) for bus in branch.ends]
+    if period.branches is None:
+        return
+    for name, from_bus, to_bus, capacity, *ends in sorted(detail.branches.records()):
+        carried = period.branches[name]
+        flow = carried.flow
         sending, receiving = ends if flow >= 0 else reversed(ends)
         # As in vSPD, the whole loss is priced at the receiving end.
         rental = (
             (receiving * (abs(flow) - carried.loss) - sending * abs(flow)) * period.minutes / 60
         )
-        capacity = round_mw((branch.forward if flow >= 0 else branch.backward).capacity)
         price = detail.branch_prices.get(name, 0.0)
         money = (*map(round_money, ends), price, round_money(rental))
-        yield (name, *branch.ends, flow, capacity, carried.loss, carried.binding, *money)
+        yield (
+            name,
+            from_bus,
+            to_bus,
+            flow,
+            round_mw(capacity),
+            carried.loss,
+            carried.binding,
+            *money,
+        )
 
 
 def _constraints(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:

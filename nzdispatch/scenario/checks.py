@@ -11,7 +11,7 @@ from nzdispatch.inputs.repeats import once_each
 from nzdispatch.market.timing import Timeline, Timing
 from nzdispatch.scenario.changes import Change, covers_no_period
 from nzdispatch.scenario.profiles import Profile
-from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Unused, built_periods
+from nzdispatch.scenario.scenario import PeriodInput, Unused, built_periods
 
 NONE_PICKED = "covers none of the periods that are picked"
 _ONLY_EARLIER = ". It covers earlier ones, and so still moves any plant that ramps from them"
@@ -30,7 +30,7 @@ def checked(
     periods: list[PeriodInput], check: Check, warnings: list[Problem]
 ) -> tuple[list[PeriodInput], Unused]:
     """The periods to clear, and the edits that select nothing in any of them."""
-    if isinstance(periods[0].base, CaseBase):
+    if periods[0].is_case:
         periods = _checked_case(periods, check, warnings)
     elif check is not Check.NONE or len(periods) > 1:
         periods = _with_markets(periods, warnings)

@@ -6,8 +6,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from nzdispatch.errors import InputError, Place, Problem
-from nzdispatch.inputs.document import Document, is_written
+from nzdispatch.inputs.columns import CaseSection
+from nzdispatch.inputs.document import Document, PlacedDict, is_written
 from nzdispatch.inputs.edits import Edit, Edited, apply_edits
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers
@@ -71,14 +74,23 @@ class PeriodInput(NamedTuple):
     changes: tuple[Edit, ...] = ()  # of the `changes` that cover it
     overrides: tuple[Edit, ...] = ()  # from the command line, which has the last word
     is_only: bool = False  # the file has no other period
+    is_one_of_many: bool = False  # so HiGHS clears it: CBC takes longer to start than to solve
     follows: str | None = None  # the label of the period from whose dispatch its offers start
     ramping: Ramping = "as_given"
     case_id: str | None = None
     wanted: bool = True  # False: solved only so that a later period can follow it
     built: Built | None = None  # None: whoever clears it builds it
 
+    @property
+    def is_case(self) -> bool:
+        return isinstance(self.base, CaseBase)
+
     def document(self) -> Document:
-        return self._edited([])[-1].document
+        """With plain mappings, where a market case has its columns."""
+        document = PlacedDict(self._edited([])[-1].document)
+        for key, section in document.items():
+            document[key] = section.entries if isinstance(section, CaseSection) else section
+        return document
 
     def build(self) -> Built:
         if self.built is not None:
@@ -92,10 +104,11 @@ class PeriodInput(NamedTuple):
         warnings += [*doubts, *self._idle_ramping(market)]
         written = [*changed.written, *final.written]
         warnings += doubts_about_effects(own.document, final.document, written, self.file)
-        restarted = held_offers(market)
+        restarted = frozenset(market.offers.name[held_offers(market)])
         if self.ramping != "carried":
             restarted |= _restarted(own) | _restarted(changed)
-        authored = (n for n in market.offers if is_written(final.document, ["offers", n]))
+        changed_offers = getattr(final.document.get("offers"), "places", ())
+        authored = (n for n in changed_offers if is_written(final.document, ["offers", n]))
         return Built(
             market=market,
             warnings=tuple(warnings),
@@ -105,7 +118,7 @@ class PeriodInput(NamedTuple):
                 for at, edit in changed.written
                 if at[0] == "offers" and tuple(at[2:]) == ("initial_mw",) and not edit.is_override
             },
-            authored=frozenset(authored),
+            authored=frozenset(name for name in authored if name in market.offers),
             touched=_touched(stages),
         )
 
@@ -122,11 +135,14 @@ class PeriodInput(NamedTuple):
         if previous is not None:
             # An offer that was not there stood at zero.
             carried = {
-                n: previous.cleared.get(n, 0.0) for n in market.offers.keys() - built.restarted
+                n: previous.cleared.get(n, 0.0)
+                for n in market.offers.names
+                if n not in built.restarted
             }
+            starts = np.array([carried.get(name) for name in market.offers.names], float)
             since = self.timing.minutes_to_ramp_from(previous.timing)
-            offers = with_ramps(market.offers, self.timing.minutes, carried, since)
-            market = market._replace(offers=offers)
+            offers = with_ramps(market.offers, self.timing.minutes, starts, since)
+            market = replace(market, offers=offers)
             idle = (edit for name, edit in built.start_changes.items() if name in carried)
             warnings += dict.fromkeys(e.place.problem(_STARTS_AS_CLEARED, e.path) for e in idle)
         return market, [*warnings, *self._stuck_ramps(market, built.authored)]
@@ -181,13 +197,13 @@ class PeriodInput(NamedTuple):
 
     def _stuck_ramps(self, market: Market, authored: frozenset[str]) -> Iterator[Problem]:
         """An outage that is written as no capacity leaves the offer a ramp that it must break."""
-        for name in sorted(authored):
-            if (ramp := market.offers[name].ramp) is None:
-                continue
-            limit = sum(market.offers[member].energy_limit for member in ramp.offers)
-            if ramp.lowest > limit + MW_TOLERANCE:
+        offers = market.offers
+        limits = offers.by_unit(offers.energy_limit)
+        for row in (offers.lowest > limits + MW_TOLERANCE).nonzero()[0].tolist():
+            name, limit, lowest = offers.name[row], limits[row], offers.lowest[row]
+            if name in authored:
                 message = (
-                    f"it can make only {limit:g} MW, but cannot ramp below {ramp.lowest:g} MW, "
+                    f"it can make only {limit:g} MW, but cannot ramp below {lowest:g} MW, "
                     "so the cost includes a ramp penalty. For an outage, set "
                     f"offers.{name}.in_service=false, or remove the offer with offers.{name}=null. "
                     " For a sudden fall, remove its `ramp_down`"
@@ -195,9 +211,9 @@ class PeriodInput(NamedTuple):
                 yield Place(self.file).problem(message, f"offers.{name}")
 
     def _idle_ramping(self, market: Market) -> list[Problem]:
-        if not (self.is_only and market.has_ramping) or isinstance(self.base, CaseBase):
+        if not (self.is_only and market.has_ramping) or self.is_case:
             return []
-        if any(offer.ramp for offer in market.offers.values()):
+        if market.offers.has_ramp.any():
             return []
         message = "ramping has no effect in a single period. Give offers an `initial_mw`"
         return [Place(self.file).problem(message)]
@@ -216,7 +232,9 @@ def _touched(stages: Sequence[Edited]) -> Counter[tuple[str, str]]:
 def _restarted(edited: Edited) -> frozenset[str]:
     offers = edited.document.get("offers")
     writes = [(at, edit) for at, edit in edited.written if at[0] == "offers"]
-    if not isinstance(offers, dict) or not any(at[2:] in ((), ("initial_mw",)) for at, _ in writes):
+    if not isinstance(offers, Mapping) or not any(
+        at[2:] in ((), ("initial_mw",)) for at, _ in writes
+    ):
         return frozenset()
     return frozenset(name for name in offers if edited.wrote(["offers", name, "initial_mw"]))
 

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from nzdispatch.gdx.records import CasePeriod
     from nzdispatch.gdx.timeline import CaseEntry
 
+_FEW_PERIODS = 4
 _MINUTES_IN_A_STUDY = (
     "has no effect in a study, where every side takes the base's periods and their lengths. "
     "Change it in the file"
@@ -162,7 +163,9 @@ class Source:
         return Scenario(
             plan.header.name or self._default_name(),
             tuple(dict.fromkeys(warnings)),
-            tuple(periods),
+            tuple(
+                period._replace(is_one_of_many=len(periods) > _FEW_PERIODS) for period in periods
+            ),
             expectations(plan.header.expect, plan.document, str(self.path)),
             plan.titles,
             unused,

@@ -31,7 +31,7 @@ def _add_where_they_apply(found: r.LaterPenalties, market: Market) -> None:
     penalties = market.penalties
     if any(penalties.tranches.values()):
         found["risk_violation_classes"] = sorted(penalties.violable)
-    if any(offer.ramp for offer in market.offers.values()):
+    if market.offers.has_ramp.any():
         found["ramp"] = penalties.ramp
     if penalties.bus_balance is not None:
         found["bus_balance"], found["branch_flow"] = penalties.bus_balance, penalties.branch_flow
@@ -39,6 +39,6 @@ def _add_where_they_apply(found: r.LaterPenalties, market: Market) -> None:
         found["branch_constraint"] = penalties.branch_constraint
     if not all(constraint.flows for constraint in market.constraints):
         found["market_node_constraint"] = penalties.market_node_constraint
-    own = (node for node in market.nodes.values() if node.shortage != penalties.shortage)
-    if blocks := {node.name: [block._asdict() for block in node.shortage] for node in own}:
+    own = penalties.node_shortage.items()
+    if blocks := {name: [block._asdict() for block in blocks] for name, blocks in own}:
         found["node_shortage"] = blocks

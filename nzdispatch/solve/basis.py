@@ -1,139 +1,99 @@
-"""What an optimal basis in HiGHS can answer without another solve, and a basis to start from.
+"""What an optimal basis in HiGHS can answer without another solve.
 
-On a real case a solve takes 10 ms before its first pivot, and a back-solve takes under one.
+On a real case a solve takes 2 ms before its first pivot, and a back-solve a twentieth of that.
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from itertools import chain, compress, count
-from operator import is_not, methodcaller
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints
 from nzdispatch.errors import SolveError
-from nzdispatch.model.labels import Label
-from nzdispatch.model.program import Matrix
-from nzdispatch.solve.lp import Limits, Solution, unequal_weight
+from nzdispatch.model.matrix import Limits
+from nzdispatch.solve.live import LiveLp
+from nzdispatch.solve.lp import Solution, unequal_weight
 from nzdispatch.solve.tolerances import AT_BOUND, NOISE, STEP_AT_BOUND, ZERO_DUAL
-from nzdispatch.solve.vectors import from_numpy
 
 _MOST_PIVOTS_TRIED = 3
 
 
-class Basis(NamedTuple):
-    labels: Sequence[Label]
-    basic: Any  # an array of places among them
+class Factored:
+    """Valid while HiGHS holds the same basis. There, a row's variable is minus its activity."""
 
+    def __init__(self, live: LiveLp, basic_slots: Ints) -> None:
+        self._live, self._matrix = live, live.matrix
+        places = live.places()[basic_slots]
+        (self._positions,) = (places != NO_ROW).nonzero()  # in a back-solve's answer
+        self._basic = places[self._positions]
+        # What is left over from other programs: a column must stay at zero, and a row is free.
+        columns, rows = live.size
+        self._is_left_over = (places == NO_ROW) & (basic_slots < columns)
+        free_rows = np.count_nonzero((places == NO_ROW) & (basic_slots >= columns))
+        self.is_vertex = free_rows == rows - live.matrix.rows  # none of those stands in for a limit
 
-def like_basis(matrix: Matrix, known: Basis | None) -> Any:
-    """Which columns and rows start basic: those that were in a like program, and new rows."""
-    labels, columns = matrix.labels, len(matrix.cost)
-    is_basic = np.zeros(len(labels), bool)
-    if known is None:
-        is_basic[list(matrix.likely_basic)] = True
-        is_basic[columns:] = np.not_equal(matrix.lower[columns:], matrix.upper[columns:])
-        return is_basic
-    # Most columns are the grid's, which come first and are the very same labels.
-    same = next(compress(count(), map(is_not, labels[:columns], known.labels)), 0)
-    is_basic[known.basic[known.basic < same]] = True
-    was_basic = {known.labels[index] for index in known.basic[known.basic >= same].tolist()}
-    is_basic[same:] = list(map(was_basic.__contains__, labels[same:]))
-    old_rows = set(known.labels[len(known.labels) - len(known.basic) :])
-    is_basic[columns:] |= ~np.array(list(map(old_rows.__contains__, labels[columns:])), bool)
-    return is_basic
+    def _back_solve(self, of_rows: Floats) -> Floats:
+        push = np.zeros(self._live.size[1])
+        push[self._live.row_slot] = of_rows
+        return _answer(self._live.highs.getBasisSolve(push))
 
-
-class Entries(NamedTuple):
-    """A matrix's entries, row by row."""
-
-    counts: Any
-    columns: Any
-    weights: Any
-
-
-def entries_of(rows: Sequence[Mapping[int, float]]) -> Entries:
-    counts = np.fromiter(map(len, rows), np.int32, len(rows))
-    weights = chain.from_iterable(map(methodcaller("values"), rows))
-    size = int(counts.sum())
-    columns = np.fromiter(chain.from_iterable(rows), np.int32, size)
-    return Entries(counts, columns, np.fromiter(weights, float, size))
-
-
-class Factored(NamedTuple):
-    """Valid while HiGHS holds this basis. There, a row's variable is minus its activity."""
-
-    highs: Any
-    entries: Entries
-    columns: int
-    basic: Any  # the place in the matrix of each basic variable
-    solution: Solution
-
-    def moved_by(self, free: Collection[int]) -> Collection[int]:
+    def moved_by(self, free: Flags) -> Flags:
         """One back-solve, with a different push on each nonbasic variable so that none cancel."""
-        if not (nonbasic := sorted(set(free).difference(self.basic.tolist()))):
-            return ()
-        push = np.zeros(len(self.basic))
-        for number, index in enumerate(nonbasic):
-            size = unequal_weight(number)
-            if index >= self.columns:
-                push[index - self.columns] += size
-            else:
-                _, rows, weights = self.highs.getColEntries(index)
-                push[rows] += size * weights
-        change = _answer(self.highs.getBasisSolve(push))
-        return {*nonbasic, *self.basic[np.abs(change) > NOISE].tolist()}
+        moved, split = free.copy(), self._matrix.columns
+        moved[self._basic] = False
+        if count := np.count_nonzero(moved):
+            push = np.zeros(len(moved))
+            push[moved] = unequal_weight(np.arange(count))
+            change = self._back_solve(self._matrix.with_rows(push[:split])[split:] + push[split:])
+            moved[self._basic] = np.abs(change[self._positions]) > NOISE
+        return moved
 
-    def step(self, limits: Limits) -> Solution | None:
+    def step(self, start: Solution, limits: Limits) -> Solution | None:
         """The change that this basis makes for a push on its rows, if that keeps to the limits.
 
         It is then the cheapest change, because the duals are the same.
         """
-        lower, upper = np.asarray(limits.lower, float), np.asarray(limits.upper, float)
+        (lower, upper), split, duals = limits, self._matrix.columns, start.duals
         step = np.where(lower > -math.inf, lower, np.where(upper < math.inf, upper, 0.0))
-        step[self.basic] = 0.0
-        if step[: self.columns].any():
+        step[self._basic] = 0.0
+        if step[:split].any():
             return None
-        pushed, duals = step.nonzero()[0].tolist(), self.solution.duals
-        change = _answer(self.highs.getBasisSolve(step[self.columns :]))
+        cost, change = _dot(step[split:], duals[split:]), self._back_solve(step[split:])
         change[np.abs(change) <= NOISE] = 0.0
-        step[self.basic] = np.where(self.basic < self.columns, change, -change)
-        if (step < lower).any() or (step > upper).any():
+        own = change[self._positions]
+        step[self._basic] = np.where(self._basic < split, own, -own)
+        if change[self._is_left_over].any() or (step < lower).any() or (step > upper).any():
             return None
-        cost = sum(step[row] * duals[row] for row in pushed)
-        return Solution(float(cost), from_numpy(step), duals, self.solution.basis)
+        return Solution(cost, step, duals, start.basis)
 
-    def least_cost(self, limits: Limits, enough: float) -> float:
+    def least_cost(self, start: Solution, limits: Limits, enough: float) -> float:
         """A cost that nothing within other limits can beat: one long step of the dual simplex."""
-        values, duals = np.asarray(self.solution.values), np.array(self.solution.duals)
-        down, up = (np.asarray(bounds, float) - values for bounds in limits)
+        values, duals = start.values, start.duals.copy()
+        down, up = limits.lower - values, limits.upper - values
         duals[np.abs(duals) <= ZERO_DUAL] = 0.0
         priced = duals.nonzero()[0]
-        bound = self.solution.cost + _dot(duals[priced], np.where(duals > 0, down, up)[priced])
+        bound = start.cost + _dot(duals[priced], np.where(duals > 0, down, up)[priced])
         if not -math.inf < bound <= enough:
             return bound
-        beyond = np.maximum(down, -up)[self.basic]
+        beyond = np.maximum(down[self._basic], -up[self._basic])
         worst = np.argsort(-beyond)[:_MOST_PIVOTS_TRIED]
         best = bound
         for place in worst[beyond[worst] > AT_BOUND]:
-            row = self._row(place, must_rise=down[self.basic[place]] > 0)
+            row = self._row(place, must_rise=down[self._basic[place]] > 0)
             if (best := max(best, bound + _gain(row, duals, down, up))) > enough:
                 break
         return best
 
-    def _row(self, place: int, must_rise: bool) -> Any:
+    def _row(self, place: int, must_rise: bool) -> Floats:
         """Weights whose sum over all variables is zero, and that push this basic one its way."""
-        of_rows, (counts, columns, weights) = (
-            _answer(self.highs.getBasisInverseRow(place)),
-            self.entries,
-        )
-        of_columns = np.bincount(columns, weights * of_rows.repeat(counts), self.columns)
-        row = np.concatenate([of_columns, -of_rows])
+        inverse = self._live.highs.getBasisInverseRow(int(self._positions[place]))
+        of_rows = self._live.of_rows(_answer(inverse))
+        row = np.concatenate([self._matrix.by_column(of_rows), -of_rows])
         row[np.abs(row) <= STEP_AT_BOUND] = 0.0
-        return row if (row[self.basic[place]] > 0) == must_rise else -row
+        return row if (row[self._basic[place]] > 0) == must_rise else -row
 
 
-def _gain(row: Any, duals: Any, down: Any, up: Any) -> float:
+def _gain(row: Floats, duals: Floats, down: Floats, up: Floats) -> float:
     """How far the bound can be raised by adding a multiple of `row` to the duals.
 
     Each variable sits at the bound that its dual favours, and flips when that changes sign.
@@ -151,7 +111,7 @@ def _gain(row: Any, duals: Any, down: Any, up: Any) -> float:
     return _dot(slopes, np.diff(multiples[order], prepend=0.0))
 
 
-def _dot(one: Any, other: Any) -> float:
+def _dot(one: Floats, other: Floats) -> float:
     """`@` would wake BLAS's threads, which then spin."""
     return float((one * other).sum())
 

@@ -4,22 +4,22 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from nzdispatch.errors import SolveError
-from nzdispatch.model.labels import ColumnLabel, Kind
+from nzdispatch.model.labels import UNPRICED, Label
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.margin import Margins, Push, Response, Step, margin_at, with_rows
+from nzdispatch.solve.margin import Margins, Push, Response, Step, margin_at
 from nzdispatch.solve.prices import opposite, price_span
 from nzdispatch.solve.ties import settle_priced
 from nzdispatch.solve.tolerances import NOISE, NOTABLE_MOVE, NOTABLE_PART, SAME_PRICE, UNIQUE_PRICE
 
 Side = Literal["both", "next", "last", "between", "none"]
 
-_UNPRICED = (Kind.SHARED, Kind.FLOW, Kind.DERIVED)
-
 
 class Move(NamedTuple):
-    label: ColumnLabel
+    label: Label
     mw: float  # for each MW of the product
     price: float
 
@@ -71,14 +71,16 @@ class PriceBreakdown:
     def _settled(self, response: Response) -> Response:
         loaded, solution = self._loaded, response.solution
         face = Face(loaded.solver, loaded.lp, loaded.matrix, response.limits, solution)
-        settle_priced(loaded.model.program, face)
+        settle_priced(loaded.model, face)
         return response._replace(
-            solution=solution._replace(values=with_rows(loaded.matrix, face.values))
+            solution=solution._replace(values=loaded.matrix.with_rows(face.values))
         )
 
     def _moves(self, step: Step, sign: float) -> Iterator[Move]:
-        program, values = self._loaded.model.program, self._settled(step.ways[0][1]).solution.values
-        for label, mw, price in zip(program.labels, values, program.cost, strict=False):
-            is_notable = abs(mw) > NOTABLE_MOVE or abs(mw * price) > NOTABLE_PART
-            if is_notable and abs(mw) > 10 * NOISE and label.kind not in _UNPRICED:
-                yield Move(label, sign * mw, price)
+        model, price = self._loaded.model, self._loaded.matrix.cost
+        mw = self._settled(step.ways[0][1]).solution.values[: len(price)]
+        is_notable = (np.abs(mw) > NOTABLE_MOVE) | (np.abs(mw * price) > NOTABLE_PART)
+        is_notable &= (np.abs(mw) > 10 * NOISE) & (model.kinds & UNPRICED == 0)
+        for column in is_notable.nonzero()[0].tolist():
+            label = model.program.column_label(column)
+            yield Move(label, sign * float(mw[column]), float(price[column]))

@@ -11,15 +11,16 @@ import struct
 import subprocess
 import tempfile
 import time
-from array import array
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 import pulp
 
+from nzdispatch.arrays import Flags, Floats
 from nzdispatch.errors import SolveError
-from nzdispatch.model.program import Matrix
-from nzdispatch.solve.lp import Limits, MipLimits, Solution, SolverMissingError, Stop, timed_out
+from nzdispatch.model.matrix import Limits, Matrix
+from nzdispatch.solve.lp import MipLimits, Solution, SolverMissingError, Stop, timed_out
 from nzdispatch.solve.tolerances import CBC_NOISE_MW
 
 _OPTIONS = ("-presolve", "off", "-dualTolerance", "1e-9", "-primalTolerance", "1e-8")
@@ -66,9 +67,9 @@ class Cbc:
     def load(self, matrix: Matrix) -> "CbcLp":
         return CbcLp(self, matrix)
 
-    def solve_mip(
-        self, matrix: Matrix, binaries: range, limits: MipLimits
-    ) -> Sequence[float] | Stop:
+    load_side_problem = load
+
+    def solve_mip(self, matrix: Matrix, binaries: range, limits: MipLimits) -> Floats | Stop:
         deadline = time.monotonic() + limits.seconds
         options = _MIP_OPTIONS + (() if limits.nodes is None else ("-maxNodes", str(limits.nodes)))
         for fallback in ((), _MIP_FALLBACK):
@@ -79,8 +80,8 @@ class Cbc:
                 output = self.run([*commands, "-saveSolution", "mip.bin"], left)
                 if "Result - Optimal solution found" in output:
                     data = (self.folder / "mip.bin").read_bytes()
-                    first = _HEADER.size + 16 * len(matrix.rows)
-                    return array("d", data[first : first + 8 * len(matrix.cost)]).tolist()
+                    first = _HEADER.size + 16 * matrix.rows
+                    return np.frombuffer(data, float, matrix.columns, first)
                 if "Result - Stopped on node limit" in output:
                     return Stop.CUT_OFF
             except _TimedOutError:
@@ -90,9 +91,6 @@ class Cbc:
         if "infeasible" in output:
             return Stop.INFEASIBLE
         raise SolveError(f"CBC stopped without an answer. {_OTHER_SOLVER}")
-
-    def follow(self, other: object) -> None:
-        """Each run of CBC is a process of its own, so there is nothing to follow."""
 
     def close(self) -> None:
         self._folder.cleanup()
@@ -128,10 +126,10 @@ class Cbc:
 class CbcLp:
     def __init__(self, cbc: Cbc, matrix: Matrix) -> None:
         self._cbc = cbc
-        self._columns, self._rows = len(matrix.cost), len(matrix.rows)
+        self._columns, self._rows = matrix.columns, matrix.rows
         self._coefficients = _coefficients(matrix)
         self._basis: object = None
-        self._priced = [(column, price) for column, price in enumerate(matrix.cost) if price]
+        self._cost = matrix.cost
 
     def solve(
         self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
@@ -143,7 +141,7 @@ class CbcLp:
             return [self.solve(limits, start) for limits in many]
         return self._solve_all(many, None)
 
-    def moved_by(self, solution: Solution, free: Collection[int]) -> None:
+    def moved_by(self, solution: Solution, free: Flags) -> None:
         return None
 
     def _solve_all(self, many: Sequence[Limits], basis: object) -> list[Solution | Stop]:
@@ -189,37 +187,34 @@ class CbcLp:
         count, skipped = self._columns + self._rows, _HEADER.size + 16 * self._rows
         if len(data) != skipped + 16 * count:
             raise SolveError(f"CBC's solution is cut short. Is the disk full? {_OTHER_SOLVER}")
-        numbers = array("d", data[skipped:]).tolist()
+        numbers = np.frombuffer(data, float, offset=skipped)
         if self._is_large:
             self._basis = (self._cbc.folder / f"{number}.bas").read_bytes()
         # CBC's own figure counts noise of 1e-12 MW at a penalty's price, which would hide a tie.
-        cost = math.fsum(
-            price * numbers[column]
-            for column, price in self._priced
-            if limits.lower[column] or abs(numbers[column]) > CBC_NOISE_MW
-        )
+        mw = numbers[: self._columns]
+        counts = (limits.lower[: self._columns] != 0) | (np.abs(mw) > CBC_NOISE_MW)
+        cost = math.fsum((self._cost * mw)[counts].tolist())
         return Solution(cost, numbers[:count], numbers[count:], self._basis)
 
 
 def _columns(matrix: Matrix) -> list[list[str]]:
-    columns = [[f" x{index} cost {price!r}"] for index, price in enumerate(matrix.cost)]
-    for number, row in enumerate(matrix.rows):
-        for index, weight in row.items():
-            columns[index].append(f" x{index} r{number} {weight!r}")
+    columns = [[f" x{index} cost {price!r}"] for index, price in enumerate(matrix.cost.tolist())]
+    for row, index, weight in zip(*(own.tolist() for own in matrix.cells.merged()), strict=True):
+        columns[index].append(f" x{index} r{row} {weight!r}")
     return columns
 
 
 def _coefficients(matrix: Matrix) -> str:
     columns = _columns(matrix)
     first = len(columns)
-    columns += [[f" x{first + number} r{number} -1"] for number in range(len(matrix.rows))]
-    rows = (f" E r{number}" for number in range(len(matrix.rows)))
+    columns += [[f" x{first + number} r{number} -1"] for number in range(matrix.rows)]
+    rows = (f" E r{number}" for number in range(matrix.rows))
     return "\n".join([*rows, "COLUMNS", *(line for column in columns for line in column)])
 
 
 def _bounds(limits: Limits) -> Iterator[str]:
     yield "BOUNDS"
-    for index, (low, high) in enumerate(zip(*limits, strict=True)):
+    for index, (low, high) in enumerate(np.transpose(limits).tolist()):
         if low == high:
             yield f" FX b x{index} {low!r}"
             continue
@@ -231,8 +226,8 @@ def _bounds(limits: Limits) -> Iterator[str]:
 
 def _mip_text(matrix: Matrix, binaries: range) -> Iterator[str]:
     """With plain rows, in which CBC's cuts can see a knapsack."""
-    count = len(matrix.cost)
-    limits = list(zip(matrix.lower[count:], matrix.upper[count:], strict=True))
+    count = matrix.columns
+    limits = np.transpose(matrix.limits)[count:].tolist()
     yield "NAME market FREE\nROWS\n N cost"
     for number, (low, high) in enumerate(limits):
         yield f" {'E' if low == high else 'L' if low == -math.inf else 'G'} r{number}"
@@ -244,4 +239,4 @@ def _mip_text(matrix: Matrix, binaries: range) -> Iterator[str]:
     yield " m 'MARKER' 'INTEND'\nRHS"
     for number, (low, high) in enumerate(limits):
         yield f" rhs r{number} {max(min(high if low == -math.inf else low, 1e30), -1e30)!r}"
-    yield from _bounds(Limits(matrix.lower[:count], matrix.upper[:count]))
+    yield from _bounds(Limits(*(own[:count] for own in matrix.limits)))

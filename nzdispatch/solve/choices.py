@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from nzdispatch.arrays import Flags, Floats
 from nzdispatch.market.market import Market
 from nzdispatch.model.build import Model
-from nzdispatch.model.flows import Flow, physical_choice
+from nzdispatch.model.flows import physical_choice
 from nzdispatch.model.labels import ChoiceLabel
+from nzdispatch.model.matrix import Limits
 from nzdispatch.model.program import Bounds, Choice
-from nzdispatch.solve.lp import Limits
 from nzdispatch.solve.tolerances import AT_BOUND
-from nzdispatch.solve.vectors import copied
 
 
 class Span(NamedTuple):
@@ -24,7 +26,7 @@ class Span(NamedTuple):
         return [self.choice.options[index].bounds for index in self.options]
 
 
-Node = Mapping[ChoiceLabel, Span]  # of the branch and bound
+SearchNode = Mapping[ChoiceLabel, Span]  # of the branch and bound
 
 
 def whole(choice: Choice) -> Span:
@@ -37,7 +39,7 @@ def held(choice: Choice, option: int) -> Span:
 
 def within(limits: Limits, alternatives: Iterable[Sequence[Bounds]]) -> Limits | None:
     """The loosest bounds that any one of each set of alternatives allows. None if two conflict."""
-    lower, upper = copied(limits)
+    lower, upper = limits.copy()
     for bounds in alternatives:
         for column in bounds[0]:
             lower[column] = max(lower[column], min([option[column][0] for option in bounds]))
@@ -47,31 +49,34 @@ def within(limits: Limits, alternatives: Iterable[Sequence[Bounds]]) -> Limits |
     return Limits(lower, upper)
 
 
-def obeys(bounds: Bounds, values: Sequence[float]) -> bool:
+def obeys(bounds: Bounds, values: Floats) -> bool:
     return all(
         low - AT_BOUND <= values[column] <= high + AT_BOUND
         for column, (low, high) in bounds.items()
     )
 
 
-def options_holding(choice: Choice, values: Sequence[float]) -> list[Bounds]:
+def options_holding(choice: Choice, values: Floats) -> list[Bounds]:
     """None of them if `values` break the choice, and two if they lie on the edge between."""
     return [option.bounds for option in choice.options if obeys(option.bounds, values)]
 
 
 def is_line(choice: Choice, market: Market) -> bool:
     """Whether it keeps an AC line's losses physical, which vSPD too may give up on."""
-    is_branch = choice.name.rule == "physical_losses"
-    return is_branch and market.branches[str(choice.name.owner[0])].reactance is not None
+    rule, owner = choice.name
+    return (
+        rule == "physical_losses" and market.branches.is_ac[market.branches.row_of[str(owner[0])]]
+    )
 
 
-def unphysical(model: Model, values: Sequence[float], flows: Iterable[Flow]) -> Iterator[Choice]:
-    """A choice for each branch that burns energy, as it pays to at a negative price."""
-    market = model.market
-    for flow in flows:
-        if market.may_circulate(flow.branch):
-            continue
-        (sent, lost), in_order = flow.sent_and_lost(values), market.fills_in_order(flow.branch)
-        is_burning = lost and abs(lost - flow.branch.loss(sent)) > AT_BOUND
-        if is_burning and (in_order or flow.circulating(values) > AT_BOUND):
-            yield physical_choice(flow, in_order)
+def unphysical(model: Model, values: Floats, suspects: Flags) -> Iterator[Choice]:
+    """A choice for each of these branches that burns energy, as it pays to at a negative price."""
+    market, flows = model.market, model.flows
+    if not (suspects := suspects & ~market.may_circulate).any():
+        return
+    lost, in_order = flows.lost.at(values), market.fills_in_order
+    physical = market.branches.loss(flows.net.at(values))
+    if (is_burning := suspects & (lost != 0) & (np.abs(lost - physical) > AT_BOUND)).any():
+        is_burning &= in_order | (flows.circulating(values) > AT_BOUND)
+    for row in is_burning.nonzero()[0].tolist():
+        yield physical_choice(market.branches.names[row], flows.pieces(row), in_order[row])

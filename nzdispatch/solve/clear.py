@@ -1,19 +1,23 @@
 """Clears one period: least cost, the tie rule, the price rule, then the audit."""
 
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from nzdispatch.errors import InfeasibleError
+from nzdispatch.market.dead_buses import dead_nodes
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.market.timing import Timing
-from nzdispatch.market.transfer import transfer_shortfalls, with_nodes
+from nzdispatch.market.transfer import transfer_shortfalls
 from nzdispatch.model.build import Model
+from nzdispatch.results.cleared import ClearedMarket
 from nzdispatch.results.detail import PeriodDetail
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.solve.audit import audit
 from nzdispatch.solve.infeasible import cause_of_infeasibility
 from nzdispatch.solve.least_cost import CirculationError, least_cost
-from nzdispatch.solve.loaded import ClosedTrancheError, Loaded
+from nzdispatch.solve.loaded import ClosedTrancheError, LoadedModel
 from nzdispatch.solve.lp import Solver
 from nzdispatch.solve.notes import notes_on
 from nzdispatch.solve.outcome import Outcome
@@ -23,11 +27,12 @@ from nzdispatch.solve.ties import preferred
 from nzdispatch.steps import step
 
 
-class Clearing(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Clearing:
     """A result, with the solved model behind it. Valid until its solver loads another market."""
 
-    result: PeriodResult
-    loaded: Loaded
+    cleared: ClearedMarket
+    loaded: LoadedModel
     optima: list[Optimum]
     chosen: Optimum
     prices: Prices
@@ -39,16 +44,20 @@ class Clearing(NamedTuple):
         """As it was solved, after any shortfall transfer."""
         return self.loaded.model.market
 
+    @cached_property
+    def result(self) -> PeriodResult:
+        return self.cleared.result()
+
     def detail(self) -> PeriodDetail:
         from nzdispatch.solve.shadow_prices import period_detail
 
         with step("  shadow prices"):
-            return period_detail(self.loaded.model, self.chosen.dispatch, self.prices, self.result)
+            return period_detail(self.loaded.model, self.chosen.dispatch, self.prices, self.cleared)
 
     def lp_text(self) -> str:
         from nzdispatch.model.lp_file import lp_text
 
-        return lp_text(self.loaded.model.program, *self.chosen.limits)
+        return lp_text(self.loaded.model, self.chosen.limits)
 
 
 def clear_market(
@@ -56,39 +65,48 @@ def clear_market(
     label: str,
     timing: Timing,
     solver: Solver,
-    with_ranges: bool,
+    *,
+    with_ranges: bool = False,
     likely_flow: float | None = None,
 ) -> Clearing:
     notes: list[str] = []
-    been_short: set[str] = set()
+    been_short: set[int] = set()
     hit_time_limit = False
     loops = market.shortfall_transfer.loops if market.shortfall_transfer else 1
     for loops_left in reversed(range(loops)):
         loaded, optima, was_timed_out = _least_cost(market, solver, likely_flow)
         hit_time_limit |= was_timed_out
         model, market = loaded.model, loaded.model.market
-        dispatches = [optimum.dispatch for optimum in optima]
-        chosen = optima[preferred(model.program, dispatches) if optima[1:] else 0]
+        chosen = optima[preferred(model, [own.dispatch for own in optima]) if optima[1:] else 0]
         if not (loops_left and (shortfalls := _shortfalls(model, chosen))):
             break
         been_short |= shortfalls.keys()
-        served = served_at(model, chosen.dispatch)
-        if not (changed := transfer_shortfalls(market, shortfalls, been_short, served)):
+        is_dead = dead_nodes(market, served_at(model, chosen.dispatch))
+        after, changed = transfer_shortfalls(market, shortfalls, been_short, is_dead)
+        if not changed:
             break
-        moves = (f"{n} {node.load - market.nodes[n].load:+.3f} MW" for n, node in changed.items())
+        rise = after.nodes.load - market.nodes.load
+        moves = (f"{market.nodes.name[node]} {rise[node]:+.3f} MW" for node in changed)
         notes.append(f"shortfall transfer changed demand: {', '.join(moves)}")
-        market = with_nodes(market, changed)
+        market = after
     with step("  price rule"):
         prices = apply_price_rule(loaded, optima, chosen.dispatch, with_ranges)
-    result = Outcome(loaded.model, chosen, prices).result(label, timing)
+    cleared = Outcome(model, chosen, prices).cleared(label, timing)
     with step("  audit"):
-        audit(market, result)
-    notes += notes_on(market, result, prices.buses, hit_time_limit)
-    return Clearing(result, loaded, optima, chosen, prices, notes, hit_time_limit)
+        audit(market, cleared, model.angles.at(chosen.dispatch))
+    return Clearing(
+        cleared=cleared,
+        loaded=loaded,
+        optima=optima,
+        chosen=chosen,
+        prices=prices,
+        notes=[*notes, *notes_on(market, cleared, hit_time_limit)],
+        hit_time_limit=hit_time_limit,
+    )
 
 
 class _LeastCost(NamedTuple):
-    loaded: Loaded
+    loaded: LoadedModel
     optima: list[Optimum]
     hit_time_limit: bool
 
@@ -97,14 +115,14 @@ def _least_cost(market: Market, solver: Solver, likely_flow: float | None) -> _L
     hit_time_limit = False
     while True:
         with step("  model"):
-            loaded = Loaded(Model(market), solver)
+            loaded = LoadedModel(Model(market), solver)
         try:
             with step("  least cost and the tie rule"):
                 optima = least_cost(loaded, likely_flow)
         except ClosedTrancheError as closed:
             market = _with_open_tranches(market, closed.lines)
         except CirculationError as error:  # vSPD too then gives the relaxed result
-            market, hit_time_limit = market._replace(has_circulation=True), error.hit_time_limit
+            market, hit_time_limit = replace(market, has_circulation=True), error.hit_time_limit
         else:
             break
     if not optima:
@@ -115,12 +133,12 @@ def _least_cost(market: Market, solver: Solver, likely_flow: float | None) -> _L
 def _with_open_tranches(market: Market, lines: frozenset[str]) -> Market:
     """If negative prices spread as the search goes on, all are opened, so that it restarts once."""
     if market.open_tranches:
-        lines = frozenset(line.name for line in market.closed_lines())
-    return market._replace(open_tranches=market.open_tranches | lines)
+        lines = frozenset(market.branches.name[market.is_closed])
+    return replace(market, open_tranches=market.open_tranches | lines)
 
 
-def _shortfalls(model: Model, optimum: Optimum) -> dict[str, float]:
+def _shortfalls(model: Model, optimum: Optimum) -> dict[int, float]:
     """The load shed at each node. A deficit at a bus is no shortfall."""
-    values = optimum.dispatch
-    found = {name: sum(values[c.index] for c in blocks) for name, blocks in model.shortage.items()}
-    return {name: mw for name, mw in found.items() if mw > MW_TOLERANCE}
+    market = model.market
+    shed = model.shortage.by(market.shortage_blocks.node, len(market.nodes)).at(optimum.dispatch)
+    return {node: float(shed[node]) for node in (shed > MW_TOLERANCE).nonzero()[0].tolist()}

@@ -6,13 +6,13 @@ such a row cannot tell a cent beside a $100,000 penalty.
 
 import math
 import random
-from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
 
+import numpy as np
+
+from nzdispatch.arrays import Flags, Floats, Ints, flagged
 from nzdispatch.errors import SolveError
-from nzdispatch.model.labels import Derived, Label, RowLabel
-from nzdispatch.model.program import Matrix
-from nzdispatch.solve.lp import Limits, Lp, Solution, Solver, Stop
+from nzdispatch.model.matrix import Cells, Hints, Limits, Matrix
+from nzdispatch.solve.lp import Lp, Solution, Solver, Stop
 from nzdispatch.solve.tolerances import (
     AT_BOUND,
     HOLDING_DUAL_SHARE,
@@ -20,180 +20,141 @@ from nzdispatch.solve.tolerances import (
     ZERO_DUAL,
     ZERO_DUAL_SHARE,
 )
-from nzdispatch.solve.vectors import costless
-
-_OWN_ROW = RowLabel("tie")
-_OWN_COLUMN = Derived("tie")
-
-
-class _Row(NamedTuple):
-    weights: Mapping[int, float]
-    down: float  # how far its activity may fall (as a negative number) and rise
-    up: float
-    label: Label = _OWN_ROW
 
 
 class Face:
-    """The columns that can still move from `values`, and the rows that tie them together."""
+    """The columns that can still move from `values`, and the rows that tie them together.
+
+    `_room` is a program in the changes to those columns. Weights and sizes are for every column.
+    """
 
     def __init__(
         self, solver: Solver, lp: Lp, matrix: Matrix, limits: Limits, solution: Solution
     ) -> None:
-        self._solver, self._labels = solver, matrix.labels
-        self.values = list(solution.values[: len(matrix.cost)])
-        self._room: dict[int, tuple[float, float]] = {}
-        self._rows: list[_Row] = []
-        self._keep_optimal(lp, range(len(matrix.cost)), matrix, limits, solution)
+        self._solver, self._room = solver, matrix._replace(limits=limits)
+        self.values = solution.values[: matrix.columns].copy()
+        self.movable: Ints = np.arange(matrix.columns)
+        self._keep_optimal(lp, solution)
 
-    @property
-    def movable(self) -> Collection[int]:
-        return self._room.keys()
-
-    def minimise(self, weights: Mapping[int, float]) -> None:
+    def minimise(self, weights: Floats) -> None:
         """Keeps only the solutions with the least weighted sum."""
-        if self._room.keys().isdisjoint(weights):
+        if not (cost := weights[self.movable]).any():
             return
-        columns, rows = list(self._room), [row.weights for row in self._rows]
-        matrix = self._matrix([weights.get(column, 0.0) for column in columns], self._rows)
-        lp, limits = self._solver.load(matrix), Limits(matrix.lower, matrix.upper)
-        if (solution := _optimum(lp.solve(limits))) is not None:
-            for column, change in zip(columns, solution.values, strict=False):
-                self.values[column] += change
-            self._keep_optimal(lp, columns, matrix._replace(rows=rows), limits, solution)
+        lp = self._solver.load_side_problem(self._room._replace(cost=cost))
+        if (solution := _optimum(lp.solve(self._room.limits))) is not None:
+            self.values[self.movable] += solution.values[: len(cost)]
+            self._keep_optimal(lp, solution)
 
-    def even_out(self, sizes: Mapping[int, float]) -> None:
+    def even_out(self, sizes: Floats) -> None:
         """Makes the largest share of its size that any column uses as small as it can be.
 
         Then the next largest, and so on: a lexicographic minimax. That has one answer, and is pro
-        rata where it can be.
+        rata where it can be. A column of size 0 is left to follow the others.
         """
-        while pending := [column for column in self._room if column in sizes]:
-            columns = list(self._room)
-            shares = [
-                _Row({column: 1.0, -1: -sizes[column]}, -math.inf, -self.values[column])
-                for column in pending
-            ]
-            matrix = self._matrix([0.0] * len(columns) + [1.0], self._rows + shares, extra=1)
-            lp = self._solver.load(matrix)
-            if (solution := _optimum(lp.solve(Limits(matrix.lower, matrix.upper)))) is None:
+        while len(pending := sizes[self.movable].nonzero()[0]):
+            count, own = len(self.movable), self.movable[pending]
+            # change - size x share <= -value, for each
+            solution = self._least(np.ones(1), pending, np.ones(len(own)), 0 * own, sizes[own])
+            if solution is None:
                 return
-            self._move(dict(zip(columns, solution.values, strict=False)))
             # A share row with a dual holds its column at this share in every such solution.
-            duals = zip(pending, solution.duals[-len(pending) :], strict=True)
-            pulls = {column: abs(dual) * sizes[column] for column, dual in duals}
-            least = max(pulls.values()) * HOLDING_DUAL_SHARE
-            held = {column for column, pull in pulls.items() if pull >= least}
+            pulls = np.abs(solution.duals[-len(own) :]) * sizes[own]
+            is_held = pulls >= pulls.max() * HOLDING_DUAL_SHARE
             # A column that is at this share and at its lower bound cannot fall, so it is held too.
             # That fixes all the unused columns in one round, once the share has reached zero.
-            share = solution.values[len(columns)]
-            held.update(c for c in pending if self._is_stuck_at(c, share * sizes[c]))
-            self._keep([column for column in columns if column not in held])
-            if not self._room.keys().isdisjoint(sizes):
+            lowest = self.values[own] + self._room.limits.lower[pending]
+            is_held |= lowest >= solution.values[count] * sizes[own] - NOISE
+            self._keep(~flagged(pending[is_held], count))
+            if sizes[self.movable].any():
                 self._keep(self._probe())
 
-    def nearest_zero(self, weights: Mapping[int, float]) -> None:
+    def nearest_zero(self, weights: Floats) -> None:
         """Takes the solution with the least weighted sum of sizes, and ends the narrowing."""
-        if not weights:
-            return
-        sizes = {-1 - number: column for number, column in enumerate(weights)}
-        rows = [
-            _Row({column: sign, size: -1.0}, -math.inf, -sign * self.values[column])
-            for size, column in sizes.items()
-            for sign in (1.0, -1.0)
-        ]
-        columns = list(self._room)
-        cost = [0.0] * len(columns) + list(weights.values())
-        matrix = self._matrix(cost, self._rows + rows, extra=len(sizes))
-        solution = _optimum(self._solver.load(matrix).solve(Limits(matrix.lower, matrix.upper)))
-        assert solution is not None  # no size is below zero
-        self._move(dict(zip(columns, solution.values, strict=False)))
-        self._keep([])
+        if count := len(pending := weights[self.movable].nonzero()[0]):
+            cost, signs = weights[self.movable[pending]], np.tile([1.0, -1.0], count)
+            size = np.arange(count).repeat(2)
+            solution = self._least(cost, pending.repeat(2), signs, size, np.ones(2 * count))
+            assert solution is not None  # no size is below zero
+            self._keep(np.zeros(len(self.movable), bool))
 
-    def _is_stuck_at(self, column: int, ceiling: float) -> bool:
-        return self.values[column] + self._room[column][0] >= ceiling - NOISE
+    def _least(
+        self, cost: Floats, columns: Ints, signs: Floats, ceilings: Ints, scales: Floats
+    ) -> Solution | None:
+        """Moves to where some new, free columns cost least. Each is a ceiling on some of ours.
 
-    def _keep_optimal(
-        self,
-        lp: Lp,
-        columns: Sequence[int],
-        matrix: Matrix,
-        limits: Limits,
-        solution: Solution,
-    ) -> None:
+        The other arguments are by row: sign x a column's value <= scale x its ceiling.
+        """
+        count, rows, free = len(self.movable), np.arange(len(columns)), np.full(len(cost), math.inf)
+        highest = -signs * self.values[self.movable[columns]]
+        matrix = self._room.extended(
+            np.append(np.zeros(count), cost),
+            columns=Limits(-free, free),
+            rows=Limits(np.full(len(rows), -math.inf), highest),
+            cells=Cells(rows, columns, signs).followed_by(Cells(rows, count + ceilings, -scales)),
+        )
+        solution = _optimum(self._solver.load_side_problem(matrix).solve(matrix.limits))
+        if solution is not None:
+            self._move(solution.values[:count])
+        return solution
+
+    def _move(self, changes: Floats) -> None:
+        self.values[self.movable] += changes
+        self._room = self._room._replace(limits=self._room_from(self._room.with_rows(changes)))
+
+    def _room_from(self, values: Floats, is_free: Flags | bool = True) -> Limits:
+        lower, upper = self._room.limits
+        is_free = is_free & (lower < upper)
+        down, up = np.minimum(lower - values, 0.0), np.maximum(upper - values, 0.0)
+        return Limits(np.where(is_free, down, 0.0), np.where(is_free, up, 0.0))
+
+    def _keep_optimal(self, lp: Lp, solution: Solution) -> None:
         """Complementary slackness: whatever has a dual stays at its bound. The rest may move."""
-        (lower, upper), values = limits, solution.values
-        free = costless(solution.duals, limits, ZERO_DUAL, ZERO_DUAL_SHARE)
-
-        def room(index: int) -> tuple[float, float]:
-            return min(lower[index] - values[index], 0.0), max(upper[index] - values[index], 0.0)
-
-        def is_between_bounds(index: int) -> bool:
-            down, up = room(index)  # with no bounds, a solver may leave it at zero
-            return (
-                down < -AT_BOUND
-                and up > AT_BOUND
-                and bool(values[index] or min(-down, up) < math.inf)
-            )
-
+        size, (lower, upper) = np.abs(solution.duals), self._room.limits
+        is_free = (size <= ZERO_DUAL + ZERO_DUAL_SHARE * size.max()) & (lower < upper)
         # At a vertex, what lies strictly between its bounds is fixed by the rest.
-        moved = () if all(map(is_between_bounds, free)) else lp.moved_by(solution, free)
-        is_free = set(free)
-        kept = free if moved is None else sorted(is_free.intersection(moved))
-        self._room = {columns[index]: room(index) for index in kept if index < len(columns)}
-        movable = set(self._room)
-        self._rows = [
-            _Row(weights, *(room(index) if index in is_free else (0.0, 0.0)), matrix.labels[index])
-            for index, weights in enumerate(matrix.rows if self._room else (), len(columns))
-            if not weights.keys().isdisjoint(movable)
-        ]
+        if _are_between(solution.values[is_free], lower[is_free], upper[is_free]):
+            self.movable = self.movable[:0]
+            return
+        moved = lp.moved_by(solution, is_free)
+        self._room = self._room._replace(limits=self._room_from(solution.values, is_free))
+        self._keep((is_free if moved is None else is_free & moved)[: len(self.movable)])
         if moved is None:
             self._keep(self._probe())
 
-    def _probe(self) -> list[int]:
+    def _probe(self) -> Flags:
         """The columns that the equalities leave free: they all move under a random push."""
-        equalities = [row for row in self._rows if row.down == row.up]
-        if not equalities:
-            return list(self._room)
+        count, (lower, upper), cells = len(self.movable), self._room.limits, self._room.cells
+        if not (is_equality := (lower == upper)[count:]).any():
+            return np.ones(count, bool)
         draw = random.Random(0).uniform
-        matrix = self._matrix([draw(-1, 1) for _ in self._room], equalities)
-        box = [draw(1, 2) for _ in self._room] + [0.0] * len(equalities)
-        limits = Limits([-size for size in box], box)
-        solution = _optimum(self._solver.load(matrix._replace(labels=())).solve(limits))
+        cost = np.array([draw(-1, 1) for _ in range(count)])
+        box = np.array([draw(1, 2) for _ in range(count)] + [0.0] * is_equality.sum())
+        row, column, weight = cells.where(is_equality[cells.row])
+        matrix = Matrix(
+            cost, Limits(-box, box), Cells(is_equality.cumsum()[row] - 1, column, weight)
+        )
+        solution = _optimum(self._solver.load_side_problem(matrix).solve(matrix.limits))
         assert solution is not None  # it is boxed in
-        changes = zip(self._room, solution.values, strict=False)
-        return [column for column, change in changes if abs(change) > NOISE]
+        return np.abs(solution.values[:count]) > NOISE
 
-    def _keep(self, columns: list[int]) -> None:
-        self._room = {column: self._room[column] for column in columns}
-        self._rows = [row for row in self._rows if not self._room.keys().isdisjoint(row.weights)]
-
-    def _move(self, changes: Mapping[int, float]) -> None:
-        for column, change in changes.items():
-            self.values[column] += change
-            self._room[column] = _after(self._room[column], change)
-        for number, (weights, down, up, label) in enumerate(self._rows):
-            if down != up:
-                change = sum(
-                    weight * changes.get(column, 0.0) for column, weight in weights.items()
-                )
-                self._rows[number] = _Row(weights, *_after((down, up), change), label)
-
-    def _matrix(self, cost: list[float], rows: list[_Row], extra: int = 0) -> Matrix:
-        """A program in the changes to the movable columns, then `extra` ones from -1 down."""
-        room = self._room | {-1 - number: (-math.inf, math.inf) for number in range(extra)}
-        position = {column: index for index, column in enumerate(room)}
-        return Matrix(
-            cost,
-            [down for down, _ in room.values()] + [row.down for row in rows],
-            [up for _, up in room.values()] + [row.up for row in rows],
-            [{position[c]: w for c, w in row.weights.items() if c in position} for row in rows],
-            [self._labels[c] if c >= 0 else _OWN_COLUMN for c in room] + [r.label for r in rows],
-            is_side_problem=True,
+    def _keep(self, columns: Flags) -> None:
+        """Only these of the movable columns, and the rows that they are in."""
+        room, self.movable = self._room, self.movable[columns]
+        row, column, weight = room.cells.where(columns[room.cells.column]).merged()
+        rows = flagged(row, room.rows)
+        (kept,) = np.concatenate([columns, rows]).nonzero()
+        self._room = Matrix(
+            cost=np.zeros(len(self.movable)),
+            limits=Limits(room.limits.lower[kept], room.limits.upper[kept]),
+            cells=Cells(rows.cumsum()[row] - 1, columns.cumsum()[column] - 1, weight),
+            hints=room.hints and Hints(room.hints.keys[kept]),
         )
 
 
-def _after(room: tuple[float, float], change: float) -> tuple[float, float]:
-    return min(room[0] - change, 0.0), max(room[1] - change, 0.0)
+def _are_between(values: Floats, lower: Floats, upper: Floats) -> bool:
+    """With no bounds, a solver may leave a column at zero though it could move."""
+    nearest = np.minimum(values - lower, upper - values)
+    return bool(((nearest > AT_BOUND) & ((values != 0) | (nearest < math.inf))).all())
 
 
 def _optimum(outcome: Solution | Stop) -> Solution | None:

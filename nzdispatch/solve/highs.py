@@ -1,26 +1,21 @@
-"""HiGHS, in process. It takes each matrix once, and after that only the bounds that change."""
+"""HiGHS, in process. The market's LP stays in it (`live`), and the tie rule's are passed anew."""
 
 import math
 import time
-from array import array
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
+import highspy
 import numpy as np
 
+from nzdispatch.arrays import Flags, Floats
 from nzdispatch.errors import SolveError
-from nzdispatch.model.program import Matrix
-from nzdispatch.solve.basis import Basis, Entries, Factored, entries_of, like_basis
-from nzdispatch.solve.lp import Limits, MipLimits, Solution, Solver, Stop, timed_out
-from nzdispatch.solve.tolerances import LARGE_COLUMNS
-
-try:
-    import highspy
-except ImportError as missing:
-    raise SolveError(
-        f"HiGHS is missing ({missing}). Install highspy, or use --solver cbc"
-    ) from None
+from nzdispatch.model.matrix import Limits, Matrix
+from nzdispatch.solve.basis import Factored
+from nzdispatch.solve.live import KnownBasis, LiveLp, pass_model, rebuilt
+from nzdispatch.solve.lp import MipLimits, Solution, Stop, timed_out
+from nzdispatch.solve.tolerances import LARGE_COLUMNS, NOISE, WORTH_BRINGING_IN
 
 _STATUS = highspy.HighsModelStatus
 _STOPS = {
@@ -59,59 +54,49 @@ _MIP_OPTIONS: dict[str, object] = {
 }
 _MIP_FALLBACK = {"threads": 0, "presolve": "off", "mip_feasibility_tolerance": 1e-6}
 _MIP_LIMITS = (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kIterationLimit)
-_STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 _SOLVES = count()
 
 
 class Highs:
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
-        self._instances: dict[bool, Any] = {}
-        self._loaded: dict[bool, HighsLp] = {}
-        self._last: HighsLp | None = None  # the last large market
-        self._last_of_any: HighsLp | None = None  # or a large side problem since
+        self._market: HighsLp | None = None
+        self._side_highs: Any = None
+        self._large_side: HighsLp | None = None  # the last side problem, if it was large
 
     def load(self, matrix: Matrix) -> "HighsLp":
-        """Replaces the last market's program, or the last side problem."""
-        is_market = not matrix.is_side_problem
-        if is_market not in self._instances:
-            self._instances[is_market] = highs = highspy.Highs()
-            for option, value in _OPTIONS.items():
-                highs.setOptionValue(option, value)
-        basis = self._basis_for(matrix)
-        if (replaced := self._loaded.get(is_market)) is not None and replaced.is_large:
-            replaced.last_basis()
-        lp = self._loaded[is_market] = HighsLp(self._instances[is_market], matrix, self.seconds)
-        if lp.is_large and matrix.labels:
-            lp.start_from(basis)
-            self._last = lp if is_market else self._last
-            self._last_of_any = lp
+        last, self._large_side = self._market, None
+        if last is None:
+            live = rebuilt(matrix, _new_highs(_OPTIONS), "it is the first")
+        else:
+            live = last.at_last_optimum().patched_to(matrix, may_wait=_is_large(matrix))
+        self._market = HighsLp(live, self.seconds)
+        return self._market
+
+    def load_side_problem(self, matrix: Matrix) -> "HighsLp":
+        self._side_highs = self._side_highs or _new_highs(_OPTIONS)
+        start = self._like_basis() if _is_large(matrix) and matrix.hints else None
+        live = LiveLp(matrix, self._side_highs, np.ones(matrix.columns, bool), start)
+        lp = HighsLp(live, self.seconds)
+        self._large_side = lp if start else None
         return lp
 
-    def _basis_for(self, matrix: Matrix) -> "Basis | None":
-        like = self._last
-        if matrix.is_side_problem and like and like.is_older_than(self._last_of_any):
-            like = self._last_of_any
-        return like.last_basis() if like and len(matrix.cost) >= LARGE_COLUMNS else None
+    def _like_basis(self) -> KnownBasis | None:
+        """That of whichever was solved last: the market, or a large side problem of it."""
+        known = [lp for lp in (self._market, self._large_side) if lp is not None]
+        return max(known, key=lambda lp: lp.solved_at).at_last_optimum().known_basis()
 
-    def follow(self, other: Solver) -> None:
-        if isinstance(other, Highs) and other._last is not None:
-            self._last = other._last
-
-    def solve_mip(
-        self, matrix: Matrix, binaries: range, limits: MipLimits
-    ) -> Sequence[float] | Stop:
-        bounds = np.array(matrix.lower, float), np.array(matrix.upper, float)
-        deadline = time.monotonic() + limits.seconds
+    def solve_mip(self, matrix: Matrix, binaries: range, limits: MipLimits) -> Floats | Stop:
+        deadline, split = time.monotonic() + limits.seconds, matrix.columns
         options = _MIP_OPTIONS | ({} if limits.nodes is None else {"mip_max_nodes": limits.nodes})
+        columns, rows = map(Limits._make, np.split(np.array(matrix.limits), [split], axis=1))
         for fallback in ({}, _MIP_FALLBACK):
-            highs, left = highspy.Highs(), max(deadline - time.monotonic(), 0.0)
-            for option, value in (options | fallback | {"time_limit": left}).items():
-                highs.setOptionValue(option, value)
-            _pass_model(highs, matrix, *bounds, binaries)
+            left = max(deadline - time.monotonic(), 0.0)
+            highs = _new_highs(options | fallback | {"time_limit": left})
+            pass_model(highs, matrix.cost, columns, rows, matrix.cells.merged(), binaries)
             highs.run()
             if (status := highs.getModelStatus()) == _STATUS.kOptimal:
-                return list(highs.getSolution().col_value)
+                return np.array(highs.getSolution().col_value)
             if status in _MIP_LIMITS:
                 return Stop.CUT_OFF
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
@@ -119,134 +104,120 @@ class Highs:
         raise SolveError(f"HiGHS failed: {highs.modelStatusToString(status)}")
 
     def close(self) -> None:
-        self._instances.clear()
-        self._loaded.clear()
-        self._last = self._last_of_any = None
+        self._market = self._side_highs = self._large_side = None
 
 
-def _pass_model(
-    highs: Any, matrix: Matrix, lower: Any, upper: Any, binaries: range = range(0)
-) -> Entries:
-    columns, entries = len(matrix.cost), entries_of(matrix.rows)
-    is_integer = np.zeros(columns, np.int32)
-    is_integer[binaries.start : binaries.stop] = 1
-    status = highs.passModel(
-        columns,
-        len(matrix.rows),
-        len(entries.weights),
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        0.0,
-        np.fromiter(matrix.cost, float, columns),
-        lower[:columns],
-        upper[:columns],
-        lower[columns:],
-        upper[columns:],
-        np.concatenate([[0], entries.counts.cumsum()]).astype(np.int32),
-        entries.columns,
-        entries.weights,
-        is_integer,
-    )
-    if status == highspy.HighsStatus.kError:
-        raise SolveError("HiGHS refused the model. Check for very large or very small numbers")
-    return entries
+def _new_highs(options: dict[str, Any]) -> Any:
+    highs = highspy.Highs()
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
+    return highs
+
+
+def _is_large(matrix: Matrix) -> bool:
+    return matrix.columns >= LARGE_COLUMNS
 
 
 class HighsLp:
-    def __init__(self, highs: Any, matrix: Matrix, seconds: float) -> None:
-        self._highs, self._seconds = highs, seconds
-        self._columns = columns = len(matrix.cost)
-        self._matrix = matrix
-        self._lower, self._upper = np.array(matrix.lower, float), np.array(matrix.upper, float)
+    """Each answer is that of the whole matrix, whichever of its columns are in HiGHS."""
+
+    def __init__(self, live: LiveLp, seconds: float) -> None:
+        self._live, self._highs, self._matrix, self._seconds = (
+            live,
+            live.highs,
+            live.matrix,
+            seconds,
+        )
         self._current: object = None  # the basis that HiGHS holds, if a Solution has it too
-        self._held: Any = None  # that basis's variables, once they are asked for
+        self._factors: Factored | None = None  # of that basis, once they are asked for
         self._latest: Solution | None = None
-        self._kept: Basis | None = None
-        self._solved_at = -1
-        self.is_large = columns >= LARGE_COLUMNS
-        self._options = _OPTIONS | (_LARGE_OPTIONS if self.is_large else {})
+        self.solved_at = -1
+        self._is_large = _is_large(live.matrix)
+        self._options = _OPTIONS | (_LARGE_OPTIONS if self._is_large else {})
         for option in _LARGE_OPTIONS:
-            highs.setOptionValue(option, self._options[option])
-        self._entries = _pass_model(highs, matrix, self._lower, self._upper)
+            self._highs.setOptionValue(option, self._options[option])
 
-    def is_older_than(self, other: "HighsLp | None") -> bool:
-        return other is not None and self._solved_at < other._solved_at
-
-    def last_basis(self) -> "Basis | None":
-        """That of its last optimum. Ask before its HiGHS instance is given another program."""
-        if self._latest is not None and self._kept is None:
-            basic = self._basic(self._latest)
-            self._kept = None if basic is None else Basis(self._matrix.labels, basic)
-        return self._kept
-
-    def start_from(self, known: "Basis | None") -> None:
-        """Starts from the basis of a program with much the same rows and columns."""
-        columns, is_basic = self._columns, like_basis(self._matrix, known)
-        statuses = _STATUSES[is_basic.astype(int)].tolist()
-        basis = highspy.HighsBasis()
-        basis.col_status, basis.row_status = statuses[:columns], statuses[columns:]
-        basis.alien = int(is_basic.sum()) != len(self._matrix.rows)  # HiGHS then repairs it
-        self._highs.setBasis(basis)
+    def at_last_optimum(self) -> LiveLp:
+        if self._latest is not None:
+            self._return_to(self._latest)
+        return self._live
 
     def solve(
         self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
     ) -> Solution | Stop:
-        factored = self._factored(start) if start and self.is_large and cutoff < math.inf else None
-        if factored and factored.least_cost(limits, cutoff) > cutoff:
+        factored = self._factored(start) if start and self._is_large and cutoff < math.inf else None
+        if start and factored and factored.least_cost(start, limits, cutoff) > cutoff:
             return Stop.CUT_OFF
-        self._change_bounds(limits)
         if start is not None:
             self._return_to(start)
-        self._current = self._held = None
-        status = self._run(cutoff)
-        if status not in (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kObjectiveBound):
-            status = self._run_again(cutoff)
-        if status in _STOPS:
-            return _STOPS[status]
-        if status != _STATUS.kOptimal:
-            raise SolveError(f"HiGHS failed: {self._highs.modelStatusToString(status)}")
-        return self._solution()
+        outcome = self._with_columns_needed(limits, cutoff)
+        if isinstance(outcome, Solution) and self._live.size[1] > self._matrix.rows:
+            factored = self._factored(outcome)
+            if factored is None or not factored.is_vertex:
+                reason = "a row that is gone still holds the solution"
+                self._live = self._live.rebuilt(self._matrix, ~self._live.is_outside, reason)
+                return self._with_columns_needed(limits, cutoff)
+        return outcome
+
+    def _with_columns_needed(self, limits: Limits, cutoff: float) -> Solution | Stop:
+        """Solves, brings in any column that waits and would lower the cost, and solves again."""
+        live, (lower, upper) = self._live, (own[: self._matrix.columns] for own in limits)
+        self._current = self._factors = None
+        wanted = (lower > 0) | (upper < 0)
+        while True:
+            live.bring_in(wanted)
+            live.set_limits(limits)
+            status = self._run(cutoff)
+            if status not in (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kObjectiveBound):
+                status = self._run_again(cutoff)
+            outcome = self._outcome(status)
+            if outcome is Stop.UNBOUNDED or not live.is_outside.any():
+                return outcome
+            rises, falls = self._gains(outcome)
+            wanted = live.is_outside & ((rises & (upper > 0)) | (falls & (lower < 0)))
+            if not wanted.any():
+                return outcome
+
+    def _gains(self, outcome: Solution | Stop) -> tuple[Flags, Flags]:
+        """The columns that could better the outcome by rising, and by falling."""
+        matrix, live = self._matrix, self._live
+        if outcome is Stop.INFEASIBLE:
+            _, has_proof, proof = self._highs.getDualRay()
+            of_rows = live.of_rows(proof) if has_proof else np.full(matrix.rows, math.nan)
+            in_the_proof = ~(np.abs(matrix.by_column(of_rows)) <= NOISE)
+            return in_the_proof, in_the_proof
+        if isinstance(outcome, Solution):
+            duals = outcome.duals[: matrix.columns]
+        else:
+            found = self._highs.getSolution()
+            duals = (
+                live.duals(found)[: matrix.columns] if found.dual_valid else matrix.cost * math.nan
+            )
+        return ~(duals >= -WORTH_BRINGING_IN), ~(duals <= WORTH_BRINGING_IN)
 
     def solve_steps(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
-        factored = self._factored(start) if self.is_large else None
-        steps = [factored.step(limits) if factored else None for limits in many]
+        factored = self._factored(start) if self._is_large else None
+        steps = [factored.step(start, limits) if factored else None for limits in many]
         return [step or self.solve(limits, start) for step, limits in zip(steps, many, strict=True)]
 
-    def _basic(self, solution: Solution) -> Any:
-        """The columns and rows in its basis, in the order of a back-solve's answer."""
-        if solution.basis is not self._current or self._held is None:
-            self._return_to(solution)
-            status, basic = self._highs.getBasicVariables()
-            if status == highspy.HighsStatus.kOk and self._matrix.rows:
-                self._held = np.where(basic >= 0, basic, self._columns - 1 - basic)
-        return self._held
-
-    def _factored(self, solution: Solution) -> Factored | None:
-        basic = self._basic(solution)
-        return (
-            None
-            if basic is None
-            else Factored(self._highs, self._entries, self._columns, basic, solution)
-        )
-
-    def moved_by(self, solution: Solution, free: Collection[int]) -> Collection[int] | None:
+    def moved_by(self, solution: Solution, free: Flags) -> Flags | None:
         factored = self._factored(solution)
         return None if factored is None else factored.moved_by(free)
 
-    def _return_to(self, solution: Solution) -> None:
-        if solution.basis is not self._current:
-            self._highs.setBasis(solution.basis)
-            self._current, self._held = solution.basis, None
+    def _factored(self, solution: Solution) -> Factored | None:
+        self._return_to(solution)
+        if self._factors is None and (basic := self._live.basic_slots()) is not None:
+            self._factors = Factored(self._live, basic)
+        return self._factors
 
-    def _change_bounds(self, limits: Limits) -> None:
-        lower, upper = np.array(limits.lower, float), np.array(limits.upper, float)
-        changed = ((lower != self._lower) | (upper != self._upper)).nonzero()[0].astype(np.int32)
-        self._lower, self._upper = lower, upper
-        split = changed.searchsorted(self._columns)
-        if len(columns := changed[:split]):
-            self._highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
-        if len(rows := changed[split:]):
-            self._highs.changeRowsBounds(len(rows), rows - self._columns, lower[rows], upper[rows])
+    def _return_to(self, solution: Solution) -> None:
+        basis: Any = solution.basis
+        if basis is not self._current:
+            if self._highs.setBasis(basis) == highspy.HighsStatus.kError:  # columns have come in
+                added = self._live.size[0] - len(statuses := basis.col_status)
+                basis.col_status = statuses + [highspy.HighsBasisStatus.kNonbasic] * added
+                self._highs.setBasis(basis)
+            self._current, self._factors = basis, None
 
     def _run(self, cutoff: float) -> Any:
         highs = self._highs
@@ -267,15 +238,16 @@ class HighsLp:
             self._highs.setOptionValue(option, self._options[option])
         return status
 
-    def _solution(self) -> Solution:
+    def _outcome(self, status: Any) -> Solution | Stop:
+        self._current = None
+        if status in _STOPS:
+            return _STOPS[status]
+        if status != _STATUS.kOptimal:
+            raise SolveError(f"HiGHS failed: {self._highs.modelStatusToString(status)}")
         found = self._highs.getSolution()
         if not (found.value_valid and found.dual_valid):
             raise SolveError("HiGHS gave a solution without duals, so there are no prices")
-        self._current, self._kept, self._solved_at = self._highs.getBasis(), None, next(_SOLVES)
-        self._latest = Solution(
-            self._highs.getObjectiveValue(),
-            array("d", found.col_value + found.row_value),
-            array("d", found.col_dual + found.row_dual),
-            self._current,
-        )
+        self._current, self.solved_at = self._highs.getBasis(), next(_SOLVES)
+        values, duals = self._live.values(found), self._live.duals(found)
+        self._latest = Solution(self._highs.getObjectiveValue(), values, duals, self._current)
         return self._latest

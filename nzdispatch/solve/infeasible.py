@@ -1,11 +1,14 @@
 """Says why a market has no feasible dispatch, in the market's words."""
 
+from dataclasses import replace
+
+from nzdispatch.arrays import flagged
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName
 from nzdispatch.model.build import Model
-from nzdispatch.model.labels import Breach
+from nzdispatch.model.labels import Kind
 from nzdispatch.solve.least_cost import least_cost
-from nzdispatch.solve.loaded import Loaded
+from nzdispatch.solve.loaded import LoadedModel
 from nzdispatch.solve.lp import Solver
 
 
@@ -30,19 +33,19 @@ def _fixed_flow_cause(market: Market) -> list[str]:
 
 def _imbalances(market: Market, solver: Solver) -> list[str]:
     """Solves for the least imbalance, with every other cost set aside."""
-    penalties = market.penalties._replace(bus_balance=1.0)
-    model = Model(market._replace(penalties=penalties, physical_ac_losses=True))
-    imbalances = {
-        column: label
-        for column, label in enumerate(model.program.labels)
-        if isinstance(label, Breach) and label.rule in ("bus_deficit", "bus_surplus")
-    }
-    model.program.cost[:] = (float(c in imbalances) for c in range(len(model.program.cost)))
+    penalties = replace(market.penalties, bus_balance=1.0)
+    model = Model(replace(market, penalties=penalties, physical_ac_losses=True))
+    breaches = (model.kinds == Kind.BREACH).nonzero()[0].tolist()
+    labels = zip(breaches, map(model.program.column_label, breaches), strict=True)
+    imbalances = {column: label for column, label in labels if label.rule.startswith("bus_")}
+    cost = flagged(list(imbalances), model.matrix.columns).astype(float)
+    model.matrix = model.matrix._replace(cost=cost)
+    islands = market.buses.by_name(market.buses.island)
     return [
-        _describe(market, market.buses[label.name].island, label.rule == "bus_deficit", mw)
-        for optimum in least_cost(Loaded(model, solver))[:1]
+        _describe(market, islands[str(label.owner[0])], label.rule == "bus_deficit", mw)
+        for optimum in least_cost(LoadedModel(model, solver))[:1]
         for column, label in imbalances.items()
-        if (mw := optimum.dispatch[column]) > MW_TOLERANCE
+        if (mw := float(optimum.dispatch[column])) > MW_TOLERANCE
     ]
 
 

@@ -4,12 +4,15 @@ import math
 import time
 from collections.abc import Sequence
 
+import numpy as np
+
+from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.model.build import LINK_CHOICE
 from nzdispatch.model.program import Choice
-from nzdispatch.solve.choices import Node, held, is_line, whole
-from nzdispatch.solve.loaded import Loaded
+from nzdispatch.solve.choices import SearchNode, held, is_line, whole
+from nzdispatch.solve.loaded import LoadedModel
 from nzdispatch.solve.lp import MipLimits, Stop, circulation_effort, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.patience import Patience
@@ -40,7 +43,7 @@ class CirculationError(SolveError):
         self.hit_time_limit = hit_time_limit
 
 
-def least_cost(loaded: Loaded, likely_flow: float | None = None) -> list[Optimum]:
+def least_cost(loaded: LoadedModel, likely_flow: float | None = None) -> list[Optimum]:
     """Each way of making the choices that gives the least cost. Empty if none is feasible.
 
     `likely_flow` is the HVDC flow north of a like market. It changes only the speed.
@@ -78,7 +81,7 @@ def _patience(setbacks: float, has_lines: bool = False) -> Patience:
     )
 
 
-def _by_mip(loaded: Loaded, unsettled: Sequence[Choice]) -> list[Optimum]:
+def _by_mip(loaded: LoadedModel, unsettled: Sequence[Choice]) -> list[Optimum]:
     deadline = time.monotonic() + time_limit()
     choices = {choice.name: choice for choice in loaded.model.choices}
     optima: list[Optimum] = []
@@ -94,23 +97,23 @@ def _by_mip(loaded: Loaded, unsettled: Sequence[Choice]) -> list[Optimum]:
 
 
 class _Choosing:
-    def __init__(self, loaded: Loaded, choices: Sequence[Choice], deadline: float) -> None:
+    def __init__(self, loaded: LoadedModel, choices: Sequence[Choice], deadline: float) -> None:
         self._loaded, self._choices, self._deadline = loaded, choices, deadline
         market = loaded.model.market
         self._nodes = None
         if any(is_line(choice, market) for choice in choices):
-            self._nodes = int(_MIP_COLUMN_NODES * circulation_effort() / len(loaded.matrix.cost))
+            self._nodes = int(_MIP_COLUMN_NODES * circulation_effort() / loaded.matrix.columns)
             if self._nodes < _FEWEST_MIP_NODES:
                 raise CirculationError(hit_time_limit=False)
         options = [whole(choice).bounds for choice in choices]
         self._mip = Mip(loaded.matrix, loaded.limits, options, _most_mw(market))
 
-    def run(self) -> Node | None:
+    def run(self) -> SearchNode | None:
         """The least cost first. Then, of the choices that give it, those that the tie rule takes.
 
         The link is left out of what is returned: the search finds each of its ranges that ties.
         """
-        cost = {column: price for column, price in enumerate(self._loaded.matrix.cost) if price}
+        cost = self._mip.over_columns(self._loaded.matrix.cost)
         for _ in range(_MOST_NEAR_TIES):  # a binary within its tolerance can hide an infeasibility
             if (picks := self._solve(cost)) is Stop.CUT_OFF:
                 if self._nodes is None:
@@ -124,10 +127,10 @@ class _Choosing:
             self._mip.rule_out(picks)
         raise SolveError("each of its answers was infeasible")
 
-    def _preferred(self, cost: dict[int, float], least: float) -> list[int] | None:
+    def _preferred(self, cost: Floats, least: float) -> list[int] | None:
         most = least + cost_tolerance(least)
         self._mip.require(cost, most + COST_ROW_SLACK * max(abs(least), 1e3))
-        weights = preference(self._loaded.model.program, self._choices, self._mip.binaries)
+        weights = preference(self._loaded.model, self._choices, self._mip.binaries)
         for _ in range(_MOST_NEAR_TIES):
             if isinstance(picks := self._solve(weights), Stop):
                 return None
@@ -136,12 +139,12 @@ class _Choosing:
             self._mip.rule_out(picks)
         return None
 
-    def _solve(self, cost: dict[int, float]) -> list[int] | Stop:
+    def _solve(self, cost: Floats) -> list[int] | Stop:
         if (seconds := self._deadline - time.monotonic()) <= 0:
             return Stop.CUT_OFF
         return self._mip.solve(cost, self._loaded.solver, MipLimits(seconds, self._nodes))
 
-    def _node(self, picks: Sequence[int]) -> Node:
+    def _node(self, picks: Sequence[int]) -> SearchNode:
         pairs = zip(self._choices, picks, strict=True)
         return {choice.name: held(choice, pick) for choice, pick in pairs}
 
@@ -154,9 +157,8 @@ class _Choosing:
 
 def _most_mw(market: Market) -> float:
     """More than any flow, bid or risk of this market can come to."""
-    traded = sum(abs(node.load) for node in market.nodes.values())
+    figures = market.nodes.load, market.offers.capacity, market.reserve_blocks.mw
+    traded = sum(float(np.abs(mw).sum()) for mw in figures)
     traded += sum(abs(mw) for bid in market.bids.values() for mw, _ in bid.blocks)
-    for offer in market.offers.values():
-        traded += offer.capacity + sum(block.mw for own in offer.reserve.values() for block in own)
     risks = [risk.factor * (traded + abs(risk.fixed)) for risk in market.risks]
     return 2 * max([traded, *risks]) + 1000

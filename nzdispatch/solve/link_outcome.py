@@ -1,10 +1,10 @@
 """Reads the HVDC flow and the shared reserve from a solved model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
+from nzdispatch.arrays import Floats
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass, other_island
 from nzdispatch.model.build import LINK_CHOICE, Model
-from nzdispatch.model.program import evaluate
 from nzdispatch.results.period import HvdcResult, SharedReserve, SharingResult
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.solve.search import Optimum
@@ -14,19 +14,19 @@ _OUT_OF_SERVICE = SharedReserve(sent=0.0, received=0.0, limited_by="link maximum
 
 
 def link_result(
-    model: Model, optimum: Optimum, values: Sequence[float], cleared: _Cleared
+    model: Model, optimum: Optimum, values: Floats, cleared: _Cleared
 ) -> HvdcResult | None:
     link = model.market.link
     if link is None or model.link is None:
         return None
-    north = evaluate(model.link.north, values)
+    north = model.program.value(model.link.north, values)
     sender: IslandName = "NI" if round_mw(north) < 0 else "SI"
     if link.sharing is not None:  # at zero flow, the direction still says which way is forward
         sender = model.regimes[optimum.node[LINK_CHOICE].options[0]].sender
     return HvdcResult(
         sender=sender,
         sent=round_mw(abs(north)),
-        received=round_mw(evaluate(model.link.received[other_island(sender)], values)),
+        received=round_mw(model.program.value(model.link.received[other_island(sender)], values)),
         sharing={
             reserve_class: _sharing(model, sender, reserve_class, abs(north), values, cleared)
             for reserve_class in (link.sharing.classes if link.sharing else ())
@@ -39,7 +39,7 @@ def _sharing(
     sender: IslandName,
     reserve_class: ReserveClass,
     sent: float,
-    values: Sequence[float],
+    values: Floats,
     cleared: _Cleared,
 ) -> SharingResult:
     link, receiver = model.market.link, other_island(sender)
@@ -57,8 +57,8 @@ def _sharing(
     pool = {name: cleared[name, reserve_class] + mw for name, mw in free.items()}
     forward_limits = link.forward_limits(reserve_class, sender, sent)
     reverse_limits = link.reverse_limits(reserve_class, sender, sent)
-    forward_sent, forward_received = (values[column.index] for column in lending.forward)
-    reverse_sent, reverse_received = (values[column.index] for column in lending.reverse)
+    columns = [model.program.column(mw) for mw in (*lending.forward, *lending.reverse)]
+    forward_sent, forward_received, reverse_sent, reverse_received = values[columns].tolist()
     forward_room = [(name, mw - forward_sent) for name, mw in forward_limits.items()]
     forward_room += [("pool", pool[sender] - forward_sent)]
     reverse_room = [(name, mw - reverse_received) for name, mw in reverse_limits.items()]

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
+from nzdispatch.arrays import NO_ROW, Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.model.build import Model
-from nzdispatch.solve.choices import Node, within
+from nzdispatch.model.matrix import Limits
+from nzdispatch.solve.choices import SearchNode, within
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.lp import Limits, Solution, Solver, Stop
+from nzdispatch.solve.lp import Solution, Solver, Stop
 from nzdispatch.solve.ties import settle_ties
 from nzdispatch.solve.tolerances import LARGE_COLUMNS, NEGATIVE_PRICE, clearly_above
 from nzdispatch.steps import step
@@ -20,43 +24,43 @@ class ClosedTrancheError(Exception):
         self.lines = frozenset(lines)
 
 
-class Loaded:
+class LoadedModel:
     def __init__(self, model: Model, solver: Solver) -> None:
         self.model, self.solver = model, solver
-        self.matrix = model.program.matrix()
-        self.limits = Limits(self.matrix.lower, self.matrix.upper)
+        self.matrix, self.limits = model.matrix, model.matrix.limits
         self.lp = solver.load(self.matrix)
-        self.is_large = len(self.matrix.cost) >= LARGE_COLUMNS
-        self._closed_lines = model.market.closed_lines()
+        self.is_large = self.matrix.columns >= LARGE_COLUMNS
 
     def solve(
         self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
     ) -> Solution | None:
         """None if it is infeasible, or costs more than `cutoff`."""
-        with step("  LP of %d columns and %d rows", len(self.matrix.cost), len(self.matrix.rows)):
+        with step("  LP of %d columns and %d rows", self.matrix.columns, self.matrix.rows):
             outcome = self.lp.solve(limits, start, clearly_above(cutoff))
         if outcome is Stop.UNBOUNDED:
             raise SolveError("the solver found no lower limit to the cost. Try the other solver")
         return outcome if isinstance(outcome, Solution) and outcome.cost <= cutoff else None
 
-    def settled(self, limits: Limits, solution: Solution) -> list[float]:
+    def settled(self, limits: Limits, solution: Solution) -> Floats:
         """The columns, after the tie rule."""
         return settle_ties(self.model, Face(self.solver, self.lp, self.matrix, limits, solution))
 
-    def buses_below(self, price: float, solution: Solution) -> set[str]:
-        first_row, duals = len(self.matrix.cost), solution.duals
-        return {bus for bus, row in self.model.balances.items() if duals[first_row + row] < price}
+    def bus_prices(self, duals: Floats) -> Floats:
+        """Not given for a bus with nothing on it."""
+        rows = self.model.balance_rows
+        return np.where(rows == NO_ROW, math.nan, duals[self.matrix.columns + rows])
 
     def require_open_tranches(self, solution: Solution) -> None:
         """A closed tranche changes the optimum only where it is full, at a negative price."""
-        negative = self.buses_below(NEGATIVE_PRICE, solution)
-        near = [
-            line.name
-            for line in self._closed_lines
-            if line.gains_energy or not negative.isdisjoint(line.ends)
-        ]
-        if any(self.model.flows[name].fills_last_tranche(solution.values) for name in near):
-            raise ClosedTrancheError(near)
+        market = self.model.market
+        if market.physical_ac_losses:
+            return
+        branches, is_negative = market.branches, self.bus_prices(solution.duals) < NEGATIVE_PRICE
+        near = branches.gains_energy | is_negative[branches.from_bus] | is_negative[branches.to_bus]
+        if near.any():
+            near &= market.is_closed
+            if self.model.flows.fill_last_tranche(solution.values, branches.capacity)[near].any():
+                raise ClosedTrancheError(branches.name[near])
 
-    def limits_of(self, node: Node) -> Limits | None:
+    def limits_of(self, node: SearchNode) -> Limits | None:
         return within(self.limits, (span.bounds for span in node.values()))

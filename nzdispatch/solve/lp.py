@@ -2,12 +2,15 @@
 
 import math
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
+from nzdispatch.arrays import Flags, Floats, Ints
 from nzdispatch.errors import Place, SolveError
-from nzdispatch.model.program import Matrix
+from nzdispatch.model.matrix import Limits, Matrix
 
 _TIME_LIMIT_VARIABLE = "NZDISPATCH_TIME_LIMIT"
 _DEFAULT_SECONDS = 300.0
@@ -22,8 +25,8 @@ class Solution(NamedTuple):
     """An optimal vertex. Values and duals cover the columns, then the rows."""
 
     cost: float
-    values: Sequence[float]
-    duals: Sequence[float]  # the change in cost as the bound that holds each one rises
+    values: Floats
+    duals: Floats  # the change in cost as the bound that holds each one rises
     basis: object = None  # the back end's own, for it to start from again
 
 
@@ -31,11 +34,6 @@ class Stop(Enum):
     INFEASIBLE = auto()
     UNBOUNDED = auto()
     CUT_OFF = auto()
-
-
-class Limits(NamedTuple):
-    lower: Sequence[float]
-    upper: Sequence[float]
 
 
 class MipLimits(NamedTuple):
@@ -55,27 +53,26 @@ class Lp(Protocol):
         """Independent solves for a change from `start`, where nothing but a pushed bound is finite
         and other than zero. A back end may run them together."""
 
-    def moved_by(self, solution: Solution, free: Collection[int]) -> Collection[int] | None:
+    def moved_by(self, solution: Solution, free: Flags) -> Flags | None:
         """What changes as the nonbasic ones among `free` leave their bounds, if that is known."""
 
 
 class Solver(Protocol):
-    def load(self, matrix: Matrix) -> Lp: ...
+    def load(self, matrix: Matrix) -> Lp:
+        """A market's program. It takes the place of the last, and may start from its solution."""
 
-    def solve_mip(
-        self, matrix: Matrix, binaries: range, limits: MipLimits
-    ) -> Sequence[float] | Stop:
+    def load_side_problem(self, matrix: Matrix) -> Lp:
+        """One of the tie rule's. It takes the place of the last, and the market's stays loaded."""
+
+    def solve_mip(self, matrix: Matrix, binaries: range, limits: MipLimits) -> Floats | Stop:
         """The columns of a proved optimum, or CUT_OFF if it reaches a limit first."""
-
-    def follow(self, other: "Solver") -> None:
-        """Starts the next market from where `other` left off, if it can. It changes only speed."""
 
     def close(self) -> None: ...
 
 
-def unequal_weight(number: int) -> float:
+def unequal_weight(number: Ints | int) -> Floats:
     """From 1 to 2, and such that no sum of some of them equals a sum of others."""
-    return 1 + math.sqrt(number + math.pi) * 100 % 1
+    return 1 + np.sqrt(number + math.pi) * 100 % 1
 
 
 def circulation_effort() -> float:

@@ -7,17 +7,21 @@ is the rate of change. By duality, that is the highest dual of the row that any 
 
 import math
 from collections.abc import Mapping, Sequence
+from operator import mul
 from typing import NamedTuple
 
+import numpy as np
+
+from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
-from nzdispatch.model.program import Bounds, Matrix
+from nzdispatch.model.matrix import Limits
+from nzdispatch.model.program import Bounds
 from nzdispatch.solve.choices import obeys, within
-from nzdispatch.solve.loaded import Loaded
-from nzdispatch.solve.lp import Limits, MipLimits, Solution, Stop, time_limit, timed_out
+from nzdispatch.solve.loaded import LoadedModel
+from nzdispatch.solve.lp import MipLimits, Solution, Stop, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.search import Optimum
-from nzdispatch.solve.tolerances import AT_BOUND, NOISE, SAME_DUAL
-from nzdispatch.solve.vectors import copied, moved_off, touched
+from nzdispatch.solve.tolerances import AT_BOUND, NOISE, SAME_DUAL, STEP_AT_BOUND
 
 Push = Mapping[int, float]  # MW added to the bounds of rows, by their place in the matrix
 
@@ -36,7 +40,7 @@ class Response(NamedTuple):
 class Margin(NamedTuple):
     """The moves that are open at one optimum."""
 
-    loaded: Loaded
+    loaded: LoadedModel
     limits: Limits
     start: Solution
     # Where the dispatch lies on the edge between options of a choice: a move keeps to one of them.
@@ -59,7 +63,7 @@ class Margin(NamedTuple):
             )
         if not isinstance(outcome, Solution):
             return None
-        slope = sum(mw * outcome.duals[row] for row, mw in push.items())
+        slope = sum(map(mul, push.values(), outcome.duals[list(push)].tolist()))
         return Response(push, slope, limits, outcome)
 
     def _keeps_to_edges(self, outcome: Solution | Stop) -> bool:
@@ -70,7 +74,9 @@ class Margin(NamedTuple):
     def _best_sides(self, push: Push, limits: Limits) -> Limits | None:
         matrix = self.loaded.matrix
         mip = Mip(matrix, limits, self.edges, _MOST_MOVED * max(sum(map(abs, push.values())), 1.0))
-        picks = mip.solve(dict(enumerate(matrix.cost)), self.loaded.solver, MipLimits(time_limit()))
+        picks = mip.solve(
+            mip.over_columns(matrix.cost), self.loaded.solver, MipLimits(time_limit())
+        )
         if picks is Stop.CUT_OFF:
             raise SolveError(timed_out("pricing", time_limit()))
         if isinstance(picks, Stop):
@@ -86,45 +92,45 @@ class Margin(NamedTuple):
         edges = [[side for side in edge if obeys(side, values)] or edge for edge in self.edges]
         limits = within(self.limits, edges) if edges else self.limits
         assert limits is not None  # no change at all lies within every side
-        (lower, upper), (above, below) = copied(limits), moved_off(values, response.limits)
-        for index in above:
-            lower[index] = lower[index] if limits.lower[index] == limits.upper[index] else -math.inf
-        for index in below:
-            upper[index] = upper[index] if limits.lower[index] == limits.upper[index] else math.inf
+        (lower, upper), (least, most) = limits.copy(), response.limits
+        can_move = lower != upper
+        lower[can_move & (values - least >= STEP_AT_BOUND) & (least > -math.inf)] = -math.inf
+        upper[can_move & (most - values >= STEP_AT_BOUND) & (most < math.inf)] = math.inf
         return Margin(self.loaded, Limits(lower, upper), response.solution, _true_edges(edges))
 
     def _pushed(self, push: Push) -> Limits:
-        lower, upper = copied(self.limits)
-        for row, mw in push.items():
-            lower[row] += mw
-            upper[row] += mw
+        lower, upper = self.limits.copy()
+        rows, mw = np.fromiter(push, int), np.fromiter(push.values(), float)
+        lower[rows] += mw
+        upper[rows] += mw
         return Limits(lower, upper)
 
 
-def margin_at(loaded: Loaded, optimum: Optimum, at_dispatch: bool = False) -> Margin:
+def margin_at(loaded: LoadedModel, optimum: Optimum, at_dispatch: bool = False) -> Margin:
     """At the solver's own vertex, or at the dispatch that the tie rule took.
 
     A bound that is touched there stays, as zero change. Any other is too far off to matter.
     """
     values = optimum.solution.values
     if at_dispatch or optimum.held_for_pricing:  # the vertex need not keep to those choices
-        values = with_rows(loaded.matrix, optimum.dispatch)
+        values = loaded.matrix.with_rows(optimum.dispatch)
     edges = [
         [_touched(side, values) for side in edge] for edge in _true_edges(optimum.held_for_pricing)
     ]
-    return Margin(loaded, touched(values, optimum.limits), optimum.solution, edges)
-
-
-def with_rows(matrix: Matrix, columns: Sequence[float]) -> list[float]:
-    rows = (sum([columns[c] * weight for c, weight in row.items()]) for row in matrix.rows)
-    return [*columns, *rows]
+    lower, upper = optimum.limits
+    is_fixed = lower == upper
+    open_moves = Limits(
+        np.where(is_fixed | (values - lower <= AT_BOUND), 0.0, -math.inf),
+        np.where(is_fixed | (upper - values <= AT_BOUND), 0.0, math.inf),
+    )
+    return Margin(loaded, open_moves, optimum.solution, edges)
 
 
 def _true_edges(choices: Sequence[Sequence[Bounds]]) -> list[Sequence[Bounds]]:
     return [sides for sides in choices if len(sides) > 1]
 
 
-def _touched(bounds: Bounds, values: Sequence[float]) -> Bounds:
+def _touched(bounds: Bounds, values: Floats) -> Bounds:
     return {
         column: (
             0.0 if values[column] - low <= AT_BOUND else -math.inf,
@@ -161,7 +167,7 @@ class Step(NamedTuple):
     ways: tuple[tuple[Margin, Response], ...]
 
     @property
-    def duals(self) -> Sequence[float]:
+    def duals(self) -> Floats:
         return self.ways[-1][1].solution.duals
 
     def after(self) -> Margins:

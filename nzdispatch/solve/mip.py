@@ -4,8 +4,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate
 
-from nzdispatch.model.program import Bounds, Matrix
-from nzdispatch.solve.lp import Limits, MipLimits, Solver, Stop
+import numpy as np
+
+from nzdispatch.arrays import Floats
+from nzdispatch.model.matrix import Cells, Limits, Matrix
+from nzdispatch.model.program import Bounds
+from nzdispatch.model.sums import sums_of
+from nzdispatch.solve.lp import MipLimits, Solver, Stop
 
 _Row = tuple[Mapping[int, float], float, float]  # its weights, and its lower and upper limits
 
@@ -18,7 +23,7 @@ class Mip:
     ) -> None:
         """`ceiling` stands in for an unlimited bound, which a binary cannot switch."""
         self._matrix, self._limits = matrix, limits
-        starts = list(accumulate(map(len, choices), initial=len(matrix.cost)))
+        starts = list(accumulate(map(len, choices), initial=matrix.columns))
         self.binaries = [
             range(start, start + len(c)) for start, c in zip(starts, choices, strict=False)
         ]
@@ -29,29 +34,33 @@ class Mip:
         ]
         self._binary_count = starts[-1] - starts[0]
 
-    def require(self, weights: Mapping[int, float], at_most: float) -> None:
-        self._rows.append((weights, -math.inf, at_most))
+    def over_columns(self, weights: Floats) -> Floats:
+        """Weights of the matrix's columns, with none for the binaries."""
+        return np.append(weights, np.zeros(self._binary_count))
+
+    def require(self, weights: Floats, at_most: float) -> None:
+        (columns,) = weights.nonzero()
+        self._rows.append((dict(zip(columns, weights[columns], strict=True)), -math.inf, at_most))
 
     def rule_out(self, picks: Sequence[int]) -> None:
         picked = {binaries[pick]: 1.0 for binaries, pick in zip(self.binaries, picks, strict=True)}
-        self.require(picked, len(picked) - 1)
+        self._rows.append((picked, -math.inf, len(picked) - 1))
 
-    def solve(
-        self, cost: Mapping[int, float], solver: Solver, limits: MipLimits
-    ) -> list[int] | Stop:
-        """The option picked of each choice, at the least `cost`."""
-        columns, count = len(self._matrix.cost), self._binary_count
-        lower, upper = self._limits
-        matrix = Matrix(
-            [cost.get(column, 0.0) for column in range(columns + count)],
-            [*lower[:columns], *[0.0] * count, *lower[columns:], *(row[1] for row in self._rows)],
-            [*upper[:columns], *[1.0] * count, *upper[columns:], *(row[2] for row in self._rows)],
-            [*self._matrix.rows, *(row[0] for row in self._rows)],
+    def solve(self, cost: Floats, solver: Solver, limits: MipLimits) -> list[int] | Stop:
+        """The option picked of each choice, at the least `cost` of the columns and binaries."""
+        columns, count = self._matrix.columns, self._binary_count
+        weights, lower, upper = zip(*self._rows, strict=True)
+        more = sums_of(weights)
+        matrix = self._matrix._replace(limits=self._limits).extended(
+            cost,
+            columns=Limits(np.zeros(count), np.ones(count)),
+            rows=Limits(np.array(lower), np.array(upper)),
+            cells=Cells(more.owner, more.column, more.weight),
         )
         values = solver.solve_mip(matrix, range(columns, columns + count), limits)
         if isinstance(values, Stop):
             return values
-        return [max(binaries, key=values.__getitem__) - binaries[0] for binaries in self.binaries]
+        return [int(values[binaries].argmax()) for binaries in self.binaries]
 
 
 def _one_of(

@@ -1,33 +1,29 @@
 """What a reader should know of a result, beyond its figures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
-from nzdispatch.results.period import PeriodResult
-from nzdispatch.solve.tolerances import CHEAP_PRICE, NOTABLE_MW
+from nzdispatch.results.cleared import ClearedMarket
+from nzdispatch.solve.tolerances import NOTABLE_MW
 
 _MOST_NAMED = 3
 
 
-def notes_on(
-    market: Market, result: PeriodResult, bus_prices: Mapping[str, float], hit_time_limit: bool
-) -> Iterator[str]:
-    """Only a bus with next to no price, or a negative one, can draw more than the physical loss."""
-    if result.breaches or min(bus_prices.values(), default=0.0) < CHEAP_PRICE:
-        yield from _excess_losses(market, result, hit_time_limit)
-    yield from _shed_interruptible_load(market, result)
+def notes_on(market: Market, cleared: ClearedMarket, hit_time_limit: bool) -> Iterator[str]:
+    if market.is_network:
+        yield from _excess_losses(market, cleared, hit_time_limit)
+        yield from _shed_interruptible_load(market, cleared)
 
 
-def _excess_losses(market: Market, result: PeriodResult, hit_time_limit: bool) -> Iterator[str]:
-    excess = {
-        name: cleared.loss - branch.fixed_loss - branch.loss(cleared.flow)
-        for name, cleared in (result.branches or {}).items()
-        if cleared.loss and (branch := market.branches[name])
-    }
-    if not (names := [name for name, mw in excess.items() if mw > NOTABLE_MW]):
+def _excess_losses(market: Market, cleared: ClearedMarket, hit_time_limit: bool) -> Iterator[str]:
+    branches, carried = market.branches, cleared.branches
+    beyond = carried.loss - branches.fixed_loss - branches.loss(carried.flow)
+    (rows,) = ((beyond > NOTABLE_MW) & (carried.loss != 0)).nonzero()
+    excess = dict(zip(branches.name[rows], beyond[rows].tolist(), strict=True))
+    if not (names := sorted(excess)):
         return
-    total = sum(excess[name] for name in names)
+    total = sum(excess.values())
     if not market.has_circulation:
         where = f"{names[0]} and {len(names) - 1} more branches" if names[1:] else names[0]
         yield (
@@ -47,17 +43,16 @@ def _excess_losses(market: Market, result: PeriodResult, hit_time_limit: bool) -
     )
 
 
-def _shed_interruptible_load(market: Market, result: PeriodResult) -> Iterator[str]:
+def _shed_interruptible_load(market: Market, cleared: ClearedMarket) -> Iterator[str]:
     """That of a node which is cut off has had its warning already."""
-    for name, offer in market.offers.items() if result.nodes else ():
-        node = (result.nodes or {})[offer.node]
-        if offer.is_cut_off or not MW_TOLERANCE < node.load <= node.shortage + MW_TOLERANCE:
-            continue
-        for reserve_class, offered in offer.reserve.items():
-            pairs = zip(offered, result.offers[name].blocks[reserve_class], strict=True)
-            if mw := sum(cleared.cleared for block, cleared in pairs if block.type == "il"):
+    offers, blocks, nodes = market.offers, market.reserve_blocks, cleared.nodes
+    is_shed = (nodes.load > MW_TOLERANCE) & (nodes.load <= nodes.shortage + MW_TOLERANCE)
+    held = cleared.blocks.cleared[cleared.blocks.product != "energy"] * ~blocks.is_spinning
+    for offer in (is_shed[offers.node] & ~offers.is_cut_off).nonzero()[0].tolist():
+        for reserve_class in market.reserve_classes:
+            if mw := held[(blocks.offer == offer) & (blocks.reserve_class == reserve_class)].sum():
                 yield (
-                    f"all the load at {offer.node} is shed, yet {name} sells {mw:,.1f} MW of it as "
-                    f"interruptible {reserve_class.upper()}, as it can in vSPD. If it could not, "
-                    "remove the offer"
+                    f"all the load at {nodes.name[offers.node[offer]]} is shed, yet "
+                    f"{offers.name[offer]} sells {mw:,.1f} MW of it as interruptible "
+                    f"{reserve_class.upper()}, as it can in vSPD. If it could not, remove the offer"
                 )

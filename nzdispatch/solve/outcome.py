@@ -1,21 +1,28 @@
-"""Reads a solved model as a period's result."""
+"""Reads a solved model as a cleared period."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress, count
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from nzdispatch.market.dead_buses import is_dead
+import numpy as np
+
+from nzdispatch.arrays import Floats, Texts, flagged, place_in_group, sum_by
 from nzdispatch.market.market import Risk
-from nzdispatch.market.offers import Battery, Offer
+from nzdispatch.market.offers import Battery
 from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES, IslandName, ReserveClass
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
-from nzdispatch.model.labels import Breach, Kind
-from nzdispatch.model.program import Variable, evaluate
+from nzdispatch.model.labels import Kind
+from nzdispatch.model.scarcity import deficit_key
 from nzdispatch.results import period as r
-from nzdispatch.results.rounding import round_money, round_mw, round_range
+from nzdispatch.results.cleared import (
+    ClearedBlocks,
+    ClearedBranches,
+    ClearedMarket,
+    ClearedNodes,
+    ClearedOffers,
+)
+from nzdispatch.results.rounding import round_money, round_mw, round_mws, round_prices, round_range
 from nzdispatch.solve.applied_penalties import applied_penalties
 from nzdispatch.solve.link_outcome import link_result
 from nzdispatch.solve.prices import Price, Prices
@@ -23,73 +30,61 @@ from nzdispatch.solve.risk_outcome import Held, risk_results
 from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.tolerances import NO_MW
 
+_SLACK_SIGNS = {"at_most": 1.0, "at_least": -1.0, "equal": 0.0}
+
 
 class Outcome:
     def __init__(self, model: Model, optimum: Optimum, prices: Prices) -> None:
-        self._model, self._market, self._optimum, self._prices = (
-            model,
-            model.market,
-            optimum,
-            prices,
-        )
-        self._values = values = list(optimum.dispatch)
-        for column in compress(count(), optimum.dispatch):
-            if -NO_MW <= values[column] <= NO_MW:
-                values[column] = 0.0
-        self._used = list(compress(count(), values))
-        self._energy = {name: self._sum(cleared.blocks) for name, cleared in model.energy.items()}
-        self._bids = {name: evaluate(bid.mw, self._values) for name, bid in model.bids.items()}
-        self._reserve = {key: self._sum(cleared.blocks) for key, cleared in model.reserve.items()}
-        self._cleared: dict[tuple[IslandName, ReserveClass], float] = defaultdict(float)
-        for (name, reserve_class), mw in self._reserve.items():
-            self._cleared[self._market.offers[name].island, reserve_class] += mw
-        self._dead = {
-            name
-            for name, node in self._market.nodes.items()
-            if node.load > 0 and is_dead(node, prices.served)
+        market, program = model.market, model.program
+        self._model, self._market, self._optimum, self._prices = model, market, optimum, prices
+        self._values = values = np.where(np.abs(optimum.dispatch) > NO_MW, optimum.dispatch, 0.0)
+        self._energy, self._bids = model.energy.mw.at(values), model.bids.mw.at(values)
+        self._shed_by_block = model.shortage.at(values)
+        self._shed = sum_by(market.shortage_blocks.node, self._shed_by_block, len(market.nodes))
+        self._is_dead = prices.dead & (market.nodes.load > 0)
+        self._deficits = {
+            key: float(values[program.column(mw)]) for key, mw in model.covers.deficits.items()
         }
-        self._received = {
-            key: evaluate(model.shared.received(*key), self._values) for key in model.island_reserve
-        }
+        pools = model.island_reserve
+        self._cleared = {key: float(values[pool.blocks].sum()) for key, pool in pools.items()}
+        self._received = {key: program.value(model.shared.received(*key), values) for key in pools}
 
-    def result(self, label: str, timing: Timing) -> r.PeriodResult:
-        market, is_network = self._market, self._market.is_network
+    def cleared(self, label: str, timing: Timing) -> ClearedMarket:
+        market = self._market
         hvdc = link_result(self._model, self._optimum, self._values, self._cleared)
         risks, groups = risk_results(self._model, self._values, hvdc, self._held)
         breaches = tuple(self._breaches())
-        return r.PeriodResult(
+        outline = r.PeriodResult(
             period=label,
             start=timing.iso_start,
             minutes=round_mw(timing.minutes),
             cost=self._cost(bool(breaches)),
             islands={name: self._island(name, risks) for name in market.islands},
-            offers={name: self._offer(name) for name in market.offers},
-            bids={name: self._bid(name) for name in market.bids},
+            offers={},
+            bids=self._bid_results(),
             hvdc=hvdc,
             risks=risks,
-            nodes=self._nodes(breaches) if is_network else None,
-            branches=self._branches() if is_network else None,
-            constraints=self._constraints() if market.constraints else None,
+            constraints=self._constraints() or None,
             breaches=breaches or None,
             cvp=applied_penalties(market),
             rules=market.rules,
             violation_groups=groups or None,
             batteries={b.name: self._battery(b) for b in market.batteries} or None,
         )
-
-    def _sum(self, columns: Iterable[Variable]) -> float:
-        return float(sum([self._values[column.index] for column in columns]))
-
-    def _each(self, columns: Iterable[Variable]) -> tuple[float, ...]:
-        return tuple([round_mw(self._values[column.index]) for column in columns])
+        return ClearedMarket(
+            outline=outline,
+            is_network=market.is_network,
+            offers=self._offers(),
+            blocks=self._blocks(),
+            nodes=self._nodes(breaches),
+            branches=self._branches(),
+        )
 
     def _cost(self, has_breach: bool) -> r.Cost:
-        program, by_kind = self._model.program, dict.fromkeys(Kind, 0.0)
-        for column in self._used:
-            if price := program.cost[column]:
-                by_kind[program.labels[column].kind] += price * self._values[column]
-        cost = {kind: round_money(dollars) for kind, dollars in by_kind.items()}
-        del cost[Kind.MOVEMENT]  # it only steers real-time dispatch between near ties
+        dollars = sum_by(self._model.kinds, self._model.matrix.cost * self._values, Kind.ROW)
+        # The movement charge is left out: it only steers real-time dispatch between near ties.
+        cost = {kind: round_money(dollars[kind]) for kind in Kind if kind < Kind.SHARED}
+        del cost[Kind.MOVEMENT]
         return r.Cost(
             total=round_money(sum(cost.values())),
             energy=cost[Kind.ENERGY],
@@ -102,21 +97,17 @@ class Outcome:
         )
 
     def _island(self, name: IslandName, risks: Sequence[r.RiskResult]) -> r.IslandResult:
-        market = self._market
-        nodes = [node for node in market.nodes.values() if node.island == name]
-        blocks = [0.0] * max(len(node.shortage) for node in nodes)
-        for node in nodes:
-            for index, column in enumerate(self._model.shortage[node.name]):
-                blocks[index] += self._values[column.index]
-        dead = (node.name for node in nodes if node.name in self._dead)
-        own = (mw for offer, mw in self._energy.items() if market.offers[offer].island == name)
+        market, at_node = self._market, self._market.shortage_blocks.node
+        is_here = market.nodes.island == name
+        own = is_here[at_node]
+        blocks = sum_by(place_in_group(at_node)[own], self._shed_by_block[own], 0).tolist()
         energy = r.IslandEnergy(
             **_price(self._prices.islands[name, "energy"]),
-            demand=round_mw(sum(node.load for node in nodes)),
-            generation=round_mw(sum(own)),
+            demand=round_mw(market.nodes.load[is_here].sum()),
+            generation=round_mw(self._energy[market.offers.island == name].sum()),
             shortage=round_mw(sum(blocks)),
             shortage_blocks=tuple(map(round_mw, blocks)),
-            shortage_at_dead_nodes=round_mw(sum(map(self._shed, dead))) or None,
+            shortage_at_dead_nodes=round_mw(self._shed[is_here & self._is_dead].sum()) or None,
         )
         reserves = {
             reserve_class: self._island_reserve(name, reserve_class, risks)
@@ -124,172 +115,152 @@ class Outcome:
         }
         return r.IslandResult(energy=energy, fir=reserves.get("fir"), sir=reserves.get("sir"))
 
-    def _deficit(self, island: IslandName, reserve_class: ReserveClass, ece: bool) -> float:
-        column = self._model.deficits.get((island, reserve_class, ece))
-        return 0.0 if column is None else self._sum([column])
-
     def _island_reserve(
         self, island: IslandName, reserve_class: ReserveClass, risks: Sequence[r.RiskResult]
     ) -> r.IslandReserve:
-        ce, ece = (
-            self._deficit(island, reserve_class, False),
-            self._deficit(island, reserve_class, True),
-        )
-        own = (risk for risk in risks if (risk.island, risk.reserve) == (island, reserve_class))
+        where = island, reserve_class
+        ce, ece = (self._deficits.get((*where, is_extended), 0.0) for is_extended in (False, True))
+        own = (risk for risk in risks if (risk.island, risk.reserve) == where)
         effectiveness = self._market.islands[island].effectiveness[reserve_class]
         return r.IslandReserve(
-            **_price(self._prices.islands[island, reserve_class]),
-            cleared=round_mw(self._cleared[island, reserve_class]),
+            **_price(self._prices.islands[where]),
+            cleared=round_mw(self._cleared.get(where, 0.0)),
             deficit=round_mw(ce + ece),
             ece_deficit=round_mw(ece),
             violation=round_mw(sum(risk.violation for risk in own)),
-            shared_in=round_mw(effectiveness * self._received.get((island, reserve_class), 0.0)),
-        )
-
-    def _blocks(
-        self, offered: Iterable[Any], columns: list[Variable]
-    ) -> tuple[r.ClearedBlock, ...]:
-        return tuple(
-            r.ClearedBlock(
-                mw=block.mw, price=block.price, cleared=math.copysign(mw, block.mw) + 0.0
-            )
-            for block, mw in zip(offered, self._each(columns), strict=True)
-        )
-
-    def _offer(self, name: str) -> r.OfferResult:
-        offer, model = self._market.offers[name], self._model
-        blocks = {"energy": self._blocks(offer.energy, model.energy[name].blocks)}
-        for reserve_class in RESERVE_CLASSES:
-            columns = (
-                model.reserve[name, reserve_class].blocks if reserve_class in offer.reserve else []
-            )
-            blocks[reserve_class] = self._blocks(offer.reserve.get(reserve_class, ()), columns)
-        return r.OfferResult(
-            island=offer.island,
-            node=offer.node if self._market.is_network else None,
-            energy=round_mw(self._energy[name]),
-            fir=round_mw(self._reserve.get((name, "fir"), 0.0)),
-            sir=round_mw(self._reserve.get((name, "sir"), 0.0)),
-            energy_limit=round_mw(offer.energy_limit),
-            blocks=blocks,
-            trader=offer.trader,
-            at_ramp_limit=self._ramp_limit(offer),
-        )
-
-    def _ramp_limit(self, offer: Offer) -> str | None:
-        if (ramp := offer.ramp) is None:
-            return None
-        mw = sum([self._energy[name] for name in ramp.offers])
-        if ramp.lowest > MW_TOLERANCE and mw <= ramp.lowest + MW_TOLERANCE:
-            return "down"
-        if mw < ramp.highest - MW_TOLERANCE:
-            return None
-        most = sum(self._market.offers[name].most_energy for name in ramp.offers)
-        return "up" if ramp.highest < most - MW_TOLERANCE else None
-
-    def _bid(self, name: str) -> r.BidResult:
-        bid = self._market.bids[name]
-        return r.BidResult(
-            island=bid.island,
-            node=bid.node if self._market.is_network else None,
-            energy=round_mw(self._bids[name]),
-            blocks=self._blocks(bid.blocks, self._model.bids[name].blocks),
-            trader=bid.trader,
+            shared_in=round_mw(effectiveness * self._received.get(where, 0.0)),
         )
 
     def _held(self, risk: Risk) -> Held:
         where = (risk.island, risk.reserve_class)
-        ece = self._market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
         shared = risk.effectiveness * self._received[where]
-        return Held(self._cleared[where], shared, self._deficit(*where, ece))
+        return Held(self._cleared[where], shared, self._deficits[deficit_key(self._market, risk)])
 
-    def _battery(self, battery: Battery) -> r.BatteryResult:
-        offers, load = self._market.offers, sum(self._bids[name] for name in battery.bids)
-        generation = round_mw(sum(self._energy[name] for name in battery.generation))
-        interruptible = [
-            cleared
-            for name in battery.interruptible
-            for reserve_class, offered in offers[name].reserve.items()
-            for block, cleared in zip(
-                offered, self._model.reserve[name, reserve_class].blocks, strict=True
-            )
-            if block.type == "il"
-        ]
-        is_charging = round_mw(load) or round_mw(self._sum(interruptible))
-        mode = "discharging" if generation else "charging" if is_charging else "idle"
-        return r.BatteryResult(mode=mode, load=round_mw(load), generation=generation)
+    def _offers(self) -> ClearedOffers:
+        offers, blocks = self._market.offers, self._market.reserve_blocks
+        held = self._values[self._model.reserve_blocks]
+        fir, sir = (
+            sum_by(blocks.offer, held * (blocks.reserve_class == reserve_class), len(offers))
+            for reserve_class in RESERVE_CLASSES
+        )
+        energy, fir, sir, limit = round_mws(np.array([self._energy, fir, sir, offers.energy_limit]))
+        return ClearedOffers(
+            name=offers.name,
+            island=offers.island,
+            node=self._market.nodes.name[offers.node],
+            trader=offers.trader,
+            energy=energy,
+            fir=fir,
+            sir=sir,
+            energy_limit=limit,
+            at_ramp_limit=self._ramp_limits(),
+        )
 
-    def _shed(self, node: str) -> float:
-        return self._sum(self._model.shortage[node])
+    def _ramp_limits(self) -> Texts:
+        offers = self._market.offers
+        limits = np.full(len(offers), None)
+        if offers.has_ramp.any():
+            mw, most = offers.by_unit(self._energy), offers.by_unit(self._market.most_energy)
+            is_at_most = mw >= offers.highest - MW_TOLERANCE
+            limits[is_at_most & (offers.highest < most - MW_TOLERANCE)] = "up"
+            limits[(offers.lowest > MW_TOLERANCE) & (mw <= offers.lowest + MW_TOLERANCE)] = "down"
+        return limits
 
-    def _disconnected(self, name: str, breaches: Sequence[r.Breach]) -> float | None:
-        """What a dead node does not shed is a deficit at its buses, unless a neighbour meets it."""
-        node = self._market.nodes[name]
-        buses = {bus for bus, share in node.buses if share}
-        deficit = sum(b.mw for b in breaches if b.rule == "bus_deficit" and b.name in buses)
-        shed = self._shed(name)
-        return round_mw(max(min(shed + deficit, node.load), shed)) or None
+    def _blocks(self) -> ClearedBlocks:
+        energy, reserve = self._market.energy_blocks, self._market.reserve_blocks
+        columns = np.concatenate([self._model.energy.blocks, self._model.reserve_blocks])
+        products = np.full(len(columns), "energy", object)
+        products[len(energy.mw) :] = reserve.reserve_class
+        return ClearedBlocks(
+            offer=np.concatenate([energy.offer, reserve.offer]),
+            product=products,
+            mw=np.concatenate([energy.mw, reserve.mw]),
+            price=np.concatenate([energy.price, reserve.price]),
+            cleared=round_mws(self._values[columns]),
+        )
 
-    def _nodes(self, breaches: Sequence[r.Breach]) -> dict[str, r.NodeResult]:
-        market = self._market
-        load = {name: node.load for name, node in market.nodes.items()}
-        generation = dict.fromkeys(market.nodes, 0.0)
-        for name, mw in self._bids.items():
-            load[market.bids[name].node] += mw
-        for name, mw in self._energy.items():
-            generation[market.offers[name].node] += mw
+    def _bid_results(self) -> dict[str, r.BidResult]:
+        market, used = self._market, iter(self._values[self._model.bids.blocks].tolist())
         return {
-            name: r.NodeResult(
-                price=round_money(self._prices.nodes[name]),
-                load=round_mw(load[name]),
-                generation=round_mw(generation[name]),
-                shortage=round_mw(self._shed(name)),
-                disconnected=self._disconnected(name, breaches) if name in self._dead else None,
+            name: r.BidResult(
+                island=bid.island,
+                node=market.nodes.name[bid.node] if market.is_network else None,
+                energy=round_mw(energy),
+                blocks=tuple(
+                    r.ClearedBlock(
+                        mw=mw, price=price, cleared=math.copysign(round_mw(next(used)), mw) + 0.0
+                    )
+                    for mw, price in bid.blocks
+                ),
+                trader=bid.trader,
             )
-            for name in market.nodes
+            for (name, bid), energy in zip(market.bids.items(), self._bids.tolist(), strict=True)
         }
 
-    def _branches(self) -> dict[str, r.BranchResult]:
-        branches, values = self._market.branches, self._values
-        sent, lost = dict.fromkeys(branches, 0.0), dict.fromkeys(branches, 0.0)
-        for mw, (name, sign, ratio) in compress(
-            zip(values, self._model.carriers, strict=False), values
-        ):
-            sent[name] += sign * mw
-            lost[name] += ratio * mw
-        results = {}
-        for name in sorted(branches):
-            branch, mw = branches[name], sent[name]
-            capacity = (branch.forward if mw >= 0 else branch.backward).capacity
-            results[name] = r.BranchResult(
-                flow=round_mw(mw),
-                loss=round_mw(lost[name] + branch.fixed_loss),
-                binding=abs(mw) >= capacity - MW_TOLERANCE and abs(mw) >= MW_TOLERANCE,
-            )
-        return results
+    def _battery(self, battery: Battery) -> r.BatteryResult:
+        offers, blocks = self._market.offers, self._market.reserve_blocks
+        bids = zip(self._market.bids, self._bids.tolist(), strict=True)
+        load = round_mw(sum(mw for name, mw in bids if name in battery.bids))
+        generation = round_mw(self._energy[offers.rows_of(battery.generation)].sum())
+        interrupts = flagged(offers.rows_of(battery.interruptible), len(offers))
+        columns = self._model.reserve_blocks[interrupts[blocks.offer] & ~blocks.is_spinning]
+        is_charging = load or round_mw(self._values[columns].sum())
+        mode = "discharging" if generation else "charging" if is_charging else "idle"
+        return r.BatteryResult(mode=mode, load=load, generation=generation)
+
+    def _nodes(self, breaches: Sequence[r.Breach]) -> ClearedNodes:
+        market, nodes = self._market, self._market.nodes
+        load = nodes.load + sum_by(market.bid_nodes, self._bids, len(nodes))
+        generation = sum_by(market.offers.node, self._energy, len(nodes))
+        figures = np.array([load, generation, self._shed, self._disconnected(breaches)])
+        load, generation, shortage, disconnected = round_mws(figures)
+        return ClearedNodes(
+            name=nodes.name,
+            island=nodes.island,
+            price=round_prices(self._prices.nodes),
+            load=load,
+            generation=generation,
+            shortage=shortage,
+            disconnected=disconnected,
+        )
+
+    def _disconnected(self, breaches: Sequence[r.Breach]) -> Floats:
+        """What a dead node does not shed is a deficit at its buses, unless a neighbour meets it."""
+        market, shares = self._market, self._market.shares
+        at_buses = np.zeros(len(market.buses))
+        for breach in breaches:
+            if breach.rule == "bus_deficit":
+                at_buses[market.buses.row_of[breach.name]] = breach.mw
+        deficit = sum_by(shares.node, at_buses[shares.bus] * (shares.share != 0), len(self._shed))
+        lost = np.maximum(np.minimum(self._shed + deficit, market.nodes.load), self._shed)
+        return lost * self._is_dead
+
+    def _branches(self) -> ClearedBranches:
+        branches, flows = self._market.branches, self._model.flows
+        sent = flows.net.at(self._values)
+        capacity = branches.with_the_flow(branches.capacity, sent)
+        return ClearedBranches(
+            name=branches.name,
+            flow=round_mws(sent),
+            loss=round_mws(flows.lost.at(self._values) + branches.fixed_loss),
+            binding=np.abs(sent) >= np.maximum(capacity - MW_TOLERANCE, MW_TOLERANCE),
+        )
 
     def _constraints(self) -> dict[str, r.ConstraintResult]:
-        results = {}
-        for constraint in self._market.constraints:
-            mw = evaluate(self._model.constraints[constraint.name], self._values)
-            slack = {
-                "at_most": constraint.limit - mw,
-                "at_least": mw - constraint.limit,
-                "equal": 0.0,
-            }
-            binding = slack[constraint.sense] <= MW_TOLERANCE
+        results, sums = {}, self._model.constraints.at(self._values).tolist()
+        for constraint, mw in zip(self._market.constraints, sums, strict=True):
+            slack = (constraint.limit - mw) * _SLACK_SIGNS[constraint.sense]
             results[constraint.name] = r.ConstraintResult(
-                mw=round_mw(mw), limit=constraint.limit, binding=binding
+                mw=round_mw(mw), limit=constraint.limit, binding=slack <= MW_TOLERANCE
             )
         return results
 
     def _breaches(self) -> Iterator[r.Breach]:
-        program = self._model.program
-        for column in self._used:
-            label, mw = program.labels[column], self._values[column]
-            if isinstance(label, Breach) and mw > 0:
-                price = program.cost[column]
-                yield r.Breach(rule=label.rule, name=label.name, mw=round_mw(mw), price=price)
+        model = self._model
+        for column in ((self._values > 0) & (model.kinds == Kind.BREACH)).nonzero()[0].tolist():
+            _, rule, (name, *_) = model.program.column_label(column)
+            mw, price = round_mw(self._values[column]), float(model.matrix.cost[column])
+            yield r.Breach(rule=rule, name=str(name), mw=mw, price=price)
 
 
 def _price(price: Price) -> dict[str, Any]:

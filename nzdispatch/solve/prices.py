@@ -12,15 +12,18 @@ more may be cheapest in the neighbouring range of HVDC flow.
 """
 
 import math
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
-from nzdispatch.market.dead_buses import priced_at, served_buses
+import numpy as np
+
+from nzdispatch.arrays import NO_ROW, Flags, Floats, sum_by
+from nzdispatch.market.dead_buses import dead_nodes, priced_at, served_buses
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass
 from nzdispatch.model.build import Model
-from nzdispatch.model.program import evaluate
-from nzdispatch.solve.loaded import Loaded
+from nzdispatch.solve.loaded import LoadedModel
 from nzdispatch.solve.lp import unequal_weight
 from nzdispatch.solve.margin import Margins, Push, Step, margin_at
 from nzdispatch.solve.search import Optimum
@@ -34,18 +37,20 @@ class Price(NamedTuple):
     span: tuple[float, float] | None  # the lowest and highest valid value, if worked out
 
 
-class Prices(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Prices:
     islands: Mapping[Product, Price]
-    nodes: Mapping[str, float]
+    nodes: Floats
     pushes: Sequence[Push]  # those by which the rule narrowed the prices down, in order
     products: Mapping[Product, Push]  # one more MW of each
-    served: set[str]  # the buses that are not dead
-    buses: Mapping[str, float]
+    served: Flags  # the buses that are not dead
+    dead: Flags  # by node
+    buses: Floats  # 0 for one that is dead, or has nothing on it
     margins: Callable[[], Margins]  # the moves that are open once every price is fixed
 
 
 def apply_price_rule(
-    loaded: Loaded, optima: Sequence[Optimum], dispatch: Sequence[float], with_ranges: bool
+    loaded: LoadedModel, optima: Sequence[Optimum], dispatch: Floats, with_ranges: bool
 ) -> Prices:
     """The lowest FIR prices, then the lowest SIR prices, then the highest energy prices."""
     model, market = loaded.model, loaded.model.market
@@ -74,48 +79,56 @@ def apply_price_rule(
         if span:
             value = min(max(value, span[0]), span[1])
         prices[product] = Price(value, span if with_ranges else None)
-    at_islands: dict[str, float] = {name: prices[name, "energy"].value for name in market.islands}
+    at_islands = np.array([prices[name, "energy"].value for name in market.islands])
     served = served_at(model, dispatch)
-    found = Prices(prices, {}, taken, pushes, served, at_islands, lambda: margins)
+    found = Prices(
+        islands=prices,
+        nodes=at_islands,
+        pushes=taken,
+        products=pushes,
+        served=served,
+        dead=dead_nodes(market, served),
+        buses=at_islands,
+        margins=lambda: margins,
+    )
     return _with_node_prices(model, margins, found) if market.is_network else found
 
 
-def served_at(model: Model, dispatch: Sequence[float]) -> set[str]:
-    generation = {name: evaluate(offer.mw, dispatch) for name, offer in model.energy.items()}
-    return served_buses(model.market, generation)
+def served_at(model: Model, dispatch: Floats) -> Flags:
+    return served_buses(model.market, model.energy.mw.at(dispatch))
 
 
-def _island_pushes(model: Model, dispatch: Sequence[float]) -> Iterator[tuple[Product, Push]]:
+def _island_pushes(model: Model, dispatch: Floats) -> Iterator[tuple[Product, Push]]:
     """One more MW to be found of each product, in the rule's order."""
     for reserve_class in model.market.reserve_classes:
         for island in model.market.islands:
             if push := _reserve_push(model, island, reserve_class, dispatch):
                 yield (island, reserve_class), push
     for name, section in model.market.islands.items():
-        yield (name, "energy"), node_push(model, section.reference, model.balances)
+        yield (name, "energy"), node_push(model, section.reference)
 
 
 def _reserve_push(
-    model: Model, island: IslandName, reserve_class: ReserveClass, dispatch: Sequence[float]
+    model: Model, island: IslandName, reserve_class: ReserveClass, dispatch: Floats
 ) -> Push:
     """Under SPD 16, an island that clears none is priced by its own risks, and not by sharing."""
-    first_row, where = len(model.program.cost), (island, reserve_class)
+    market, first_row, where = model.market, model.matrix.columns, (island, reserve_class)
     if (pool := model.island_reserve.get(where)) is None:
         return {}
-    own_rows = [
-        first_row + cover.row
-        for cover in model.covers
-        if (cover.risk.island, cover.risk.reserve_class) == where
-    ]
-    if model.market.rules == "spd-16" and evaluate(pool.cleared, dispatch) <= MW_TOLERANCE:
-        return dict.fromkeys(own_rows, -1.0)
+    if market.rules == "spd-16" and dispatch[pool.blocks].sum() <= MW_TOLERANCE:
+        risks = zip(market.risks, model.covers.rows.tolist(), strict=True)
+        return {first_row + row: -1.0 for risk, row in risks if risk.name[:2] == where}
     return {first_row + pool.row: 1.0}
 
 
-def node_push(model: Model, node: str, served: Container[str]) -> Push:
-    first_row, buses = len(model.program.cost), model.market.nodes[node].buses
-    rows = ((model.balances.get(bus), share) for bus, share in buses if bus in served and share)
-    return {first_row + row: share for row, share in rows if row is not None}
+def node_push(model: Model, node: int, served: Flags | None = None) -> Push:
+    """One more MW of load, at those of the node's buses that are `served`; or at them all."""
+    rows = model.balance_rows
+    return {
+        model.matrix.columns + int(rows[bus]): share
+        for bus, share in model.market.shares.of(node)
+        if share and rows[bus] != NO_ROW and (served is None or served[bus])
+    }
 
 
 def opposite(push: Push) -> Push:
@@ -150,29 +163,23 @@ def _end_of_range(
     return 0.0, None
 
 
-@cache
-def _unequal_weights(count: int) -> list[float]:
-    return [unequal_weight(number) for number in range(count)]
-
-
 def _with_node_prices(model: Model, margins: Margins, found: Prices) -> Prices:
     """Bus prices that are still open are taken as high as they can be together, by one push."""
-    market, first_row = model.market, len(model.program.cost)
-    served = found.served
-    rows = {bus: first_row + row for bus, row in model.balances.items() if bus in served}
+    market, shares = model.market, model.market.shares
+    is_priced = found.served & (model.balance_rows != NO_ROW)
+    rows = model.matrix.columns + model.balance_rows[is_priced]
     # Unequal weights, so that no two sets of prices can score the same.
-    everywhere = dict(zip(rows.values(), _unequal_weights(len(rows)), strict=True))
+    weights = unequal_weight(np.arange(len(rows)))
+    everywhere = dict(zip(rows.tolist(), weights.tolist(), strict=True))
     step = margins.steps([everywhere])[0]
     assert step is not None  # any bus can run a deficit
-    duals = step.duals
-    buses = {bus: duals[row] for bus, row in rows.items()}
-    prices = {
-        name: sum([share * buses[bus] for bus, share in node.buses if bus in buses])
-        for name, node in market.nodes.items()
-    }
-    references = {i.reference: found.islands[n, "energy"].value for n, i in market.islands.items()}
-    prices |= references
-    unpriced = (name for name, price in prices.items() if not price or name in references)
-    nodes = prices | {name: prices[priced_at(market, name, served)] for name in unpriced}
+    buses = np.zeros(len(market.buses))
+    buses[is_priced] = step.duals[rows]
+    own = sum_by(shares.node, shares.share * buses[shares.bus], len(market.nodes))
+    for name, island in market.islands.items():
+        own[island.reference] = found.islands[name, "energy"].value
+    nodes = own.copy()
+    for node in found.dead.nonzero()[0].tolist() if market.price_transfer else ():
+        nodes[node] = own[priced_at(market, node, found.dead)]
     pushes = [*found.pushes, everywhere]
-    return found._replace(nodes=nodes, pushes=pushes, buses=buses, margins=cache(step.after))
+    return replace(found, nodes=nodes, pushes=pushes, buses=buses, margins=cache(step.after))

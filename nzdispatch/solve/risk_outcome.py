@@ -1,15 +1,14 @@
 """Reads each risk, what covers it, and each group's violation from a solved model."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from nzdispatch.arrays import Floats
 from nzdispatch.market.market import Risk
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.model.build import Model
-from nzdispatch.model.program import evaluate
-from nzdispatch.model.risk import Cover
 from nzdispatch.results.period import HvdcResult, RiskResult, ViolationGroupResult
 from nzdispatch.results.rounding import round_mw
 
@@ -23,20 +22,26 @@ class Held(NamedTuple):
 
 
 def risk_results(
-    model: Model, values: Sequence[float], hvdc: HvdcResult | None, held: Callable[[Risk], Held]
+    model: Model, values: Floats, hvdc: HvdcResult | None, held: Callable[[Risk], Held]
 ) -> tuple[tuple[RiskResult, ...], tuple[ViolationGroupResult, ...]]:
     is_pooled = model.market.rules == "spd-16"
-    covers = [cover for cover in model.covers if _applies(cover.risk, hvdc)]
-    risks = [_risk(cover, values, held(cover.risk), is_pooled) for cover in covers]
+    sizes = (model.covers.lost.at(values) + model.covers.fixed).tolist()
+    used = iter(values[model.covers.tranches.column].tolist())
+    counted, risks = [], []
+    for risk, mw in zip(model.market.risks, sizes, strict=True):
+        tranches = [next(used) for _ in risk.group.tranches]
+        if _applies(risk, hvdc):
+            counted.append(risk)
+            risks.append(_risk(risk, mw, tranches, held(risk), is_pooled))
     members: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    for index, cover in enumerate(covers):
-        if is_pooled and cover.tranches:
-            members[cover.risk.group_name].append(index)
+    for index, risk in enumerate(counted):
+        if is_pooled and risk.group.tranches:
+            members[risk.group_name].append(index)
     groups = []
     for indices in members.values():
         # A group's violation stands once among the risks, at its largest, so that they add up.
         largest = max(indices, key=lambda index: (risks[index].binding, risks[index].mw))
-        groups.append(_group(covers[largest].risk, risks[largest]))
+        groups.append(_group(counted[largest], risks[largest]))
         for index in set(indices) - {largest}:
             unused = (0.0,) * len(risks[index].tranches)
             risks[index] = replace(risks[index], violation=0.0, tranches=unused)
@@ -48,9 +53,7 @@ def _applies(risk: Risk, hvdc: HvdcResult | None) -> bool:
     return is_receiving or not risk.only_while_receiving
 
 
-def _risk(cover: Cover, values: Sequence[float], held: Held, is_pooled: bool) -> RiskResult:
-    risk, mw = cover.risk, evaluate(cover.mw, values)
-    tranches = [values[column.index] for column in cover.tranches]
+def _risk(risk: Risk, mw: float, tranches: list[float], held: Held, is_pooled: bool) -> RiskResult:
     violation = sum(tranches)
     # A risk draws on its group's violation only for what the rest leaves uncovered.
     used, left = [], max(mw if is_pooled else mw - violation, 0.0)

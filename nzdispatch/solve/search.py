@@ -11,11 +11,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+import numpy as np
+
+from nzdispatch.arrays import Floats
 from nzdispatch.model.build import LINK_CHOICE
 from nzdispatch.model.labels import ChoiceLabel
-from nzdispatch.model.program import Bounds, Choice, evaluate
+from nzdispatch.model.matrix import Limits
+from nzdispatch.model.program import Bounds, Choice
 from nzdispatch.solve.choices import (
-    Node,
+    SearchNode,
     Span,
     held,
     is_line,
@@ -25,8 +29,8 @@ from nzdispatch.solve.choices import (
     whole,
     within,
 )
-from nzdispatch.solve.loaded import Loaded
-from nzdispatch.solve.lp import Limits, Solution
+from nzdispatch.solve.loaded import LoadedModel
+from nzdispatch.solve.lp import Solution
 from nzdispatch.solve.patience import Patience
 from nzdispatch.solve.tolerances import (
     AT_BOUND,
@@ -52,10 +56,10 @@ _NodeKey = frozenset[tuple[ChoiceLabel, range]]
 class Optimum(NamedTuple):
     """A least-cost solution with every choice made."""
 
-    node: Node
+    node: SearchNode
     limits: Limits
     solution: Solution
-    dispatch: Sequence[float]  # the columns, after the tie rule
+    dispatch: Floats  # the columns, after the tie rule
     # For each choice that is kept to only for pricing, the options that hold this dispatch.
     held_for_pricing: Sequence[Sequence[Bounds]] = ()
 
@@ -68,11 +72,11 @@ class Found(NamedTuple):
 class Search:
     def __init__(
         self,
-        loaded: Loaded,
+        loaded: LoadedModel,
         *,
         likely_flow: float | None = None,
         patience: Patience | None = None,
-        made: Node | None = None,
+        made: SearchNode | None = None,
     ) -> None:
         """Without `patience`, no broken choice is split. `made` has those that a MIP has made."""
         self._loaded, self._model, self._made = loaded, loaded.model, made or {}
@@ -84,7 +88,7 @@ class Search:
         self._broken: dict[ChoiceLabel, Choice] = {}
         self._best = self._given_up_at = math.inf
         self._cheapest_flow: float | None = None  # in the cheapest range that was given up on
-        self._settled: dict[_NodeKey, Sequence[float]] = {}
+        self._settled: dict[_NodeKey, Floats] = {}
 
     def again(self, patience: Patience) -> "Search":
         """A search that starts in the cheapest range that this one gave up on."""
@@ -99,7 +103,9 @@ class Search:
     def run(self) -> Found:
         """Each way of making the choices that gives the least cost."""
         root = {name: whole(choice) for name, choice in self._always.items()} | dict(self._made)
-        waiting: list[tuple[Node, Solution | None]] = [(node, None) for node in self._first(root)]
+        waiting: list[tuple[SearchNode, Solution | None]] = [
+            (node, None) for node in self._first(root)
+        ]
         while waiting and self._given_up_at > -math.inf:
             waiting += self._explore(*waiting.pop())
         if self._given_up_at < self._best - self._tie or self._may_hide_a_tie():
@@ -125,14 +131,16 @@ class Search:
             for choice, options in (*spans, *flows)
         ]
 
-    def _first(self, root: Node) -> list[Node]:
+    def _first(self, root: SearchNode) -> list[SearchNode]:
         """A large market skips the relaxation of the whole link, and tries the likely range."""
         flow, span = self._likely_flow, root.get(LINK_CHOICE)
         if flow is None or span is None or not self._loaded.is_large:
             return [root]
         return [{**root, LINK_CHOICE: part} for part in _split(span, flow)]
 
-    def _explore(self, node: Node, parent: Solution | None) -> list[tuple[Node, Solution | None]]:
+    def _explore(
+        self, node: SearchNode, parent: Solution | None
+    ) -> list[tuple[SearchNode, Solution | None]]:
         """Solves a node, and returns the nodes that it splits into, the most promising last."""
         if (solved := self._solve(node, parent)) is None:
             return []
@@ -150,10 +158,10 @@ class Search:
             span = broken[0]
         elif self._patience and not self._loaded.is_large:  # so each solver takes the same path
             values = self._loaded.settled(limits, solution)
-        parts = _split(span, evaluate(span.choice.position, values))
+        parts = _split(span, span.choice.position(values))
         return [({**node, part.choice.name: part}, solution) for part in parts]
 
-    def _solve(self, node: Node, parent: Solution | None) -> tuple[Limits, Solution] | None:
+    def _solve(self, node: SearchNode, parent: Solution | None) -> tuple[Limits, Solution] | None:
         limits = self._loaded.limits_of(node)
         if limits is None or (parent and self._is_not_worth_solving(node, limits, parent)):
             return None
@@ -166,21 +174,22 @@ class Search:
         return limits, solution
 
     def _checked(
-        self, node: Node, limits: Limits, solution: Solution
-    ) -> tuple[Sequence[float], list[Span]]:
+        self, node: SearchNode, limits: Limits, solution: Solution
+    ) -> tuple[Floats, list[Span]]:
         """The dispatch, and the choices that it breaks."""
         burning = self._paid_to_burn(solution, node)
         # The tie rule is slow in a deep surplus, and cannot mend these flows.
         if len(burning) > (0 if self._model.market.has_circulation else _MOST_BURNING_FOR_TIE_RULE):
             return solution.values, burning
         key = frozenset((name, span.options) for name, span in node.items())
-        values = self._settled.get(key) or self._loaded.settled(limits, solution)
+        if (values := self._settled.get(key)) is None:
+            values = self._loaded.settled(limits, solution)
         if self._patience is None:  # kept for a second search, because it can take seconds
             self._settled[key] = values
         return values, self._broken_by(values, solution, node)
 
     def _may_split(
-        self, broken: list[Span], node: Node, solution: Solution, parent: Solution | None
+        self, broken: list[Span], node: SearchNode, solution: Solution, parent: Solution | None
     ) -> bool:
         self._broken |= {span.choice.name: span.choice for span in broken}
         if self._patience is None:  # harmless, if another node proves cheaper
@@ -189,15 +198,15 @@ class Search:
             return False
         self._patience.has_lines |= any(is_line(span.choice, self._model.market) for span in broken)
         bound_rose = parent is None or solution.cost > parent.cost + cost_tolerance(parent.cost)
-        free = self._loaded.buses_below(-NEGATIVE_PRICE, solution)
-        free -= self._loaded.buses_below(NEGATIVE_PRICE, solution)
-        work = 1 + len(free) / _FREE_BUSES_TO_A_SPLIT
+        prices = self._loaded.bus_prices(solution.duals)
+        free = np.count_nonzero((prices >= NEGATIVE_PRICE) & (prices < -NEGATIVE_PRICE))
+        work = 1 + free / _FREE_BUSES_TO_A_SPLIT
         if self._patience.allows_split(broken, work=work, bound_rose=bound_rose):
             return True
         self._given_up_at = -math.inf
         return False
 
-    def _is_not_worth_solving(self, node: Node, limits: Limits, parent: Solution) -> bool:
+    def _is_not_worth_solving(self, node: SearchNode, limits: Limits, parent: Solution) -> bool:
         """Prunes a node whose bound ties an optimum from which it differs only in its flows, unless
         it contains that optimum, which pricing needs. The tie rule needs every other tie."""
         if abs(parent.cost - self._best) > self._tie:
@@ -212,29 +221,27 @@ class Search:
                 for name in compared
             )
         ]
-        bounded = zip(alike[-1].dispatch, *limits, strict=False) if alike else ()
-        return any(not low - AT_BOUND <= mw <= high + AT_BOUND for mw, low, high in bounded)
+        if not alike:
+            return False
+        mw = alike[-1].dispatch
+        lower, upper = (bounds[: len(mw)] for bounds in limits)
+        return bool(((mw < lower - AT_BOUND) | (mw > upper + AT_BOUND)).any())
 
-    def _broken_by(self, values: Sequence[float], solution: Solution, node: Node) -> list[Span]:
+    def _broken_by(self, values: Floats, solution: Solution, node: SearchNode) -> list[Span]:
         """A line's losses cost something, and so are physical, while both its ends have a price."""
         choices = [choice for choice in self._lazy if not options_holding(choice, values)]
-        free = self._loaded.buses_below(CHEAP_PRICE, solution)
-        flows = [
-            flow
-            for flow in self._model.flows.values()
-            if flow.branch.reactance is None
-            or flow.branch.from_bus == flow.branch.to_bus
-            or flow.branch.gains_energy
-            or not free.isdisjoint(flow.branch.ends)
-        ]
-        return _still_open([*choices, *unphysical(self._model, values, flows)], node)
+        branches = self._model.market.branches
+        is_cheap = self._loaded.bus_prices(solution.duals) < CHEAP_PRICE
+        suspects = ~branches.is_ac | (branches.from_bus == branches.to_bus) | branches.gains_energy
+        suspects |= is_cheap[branches.from_bus] | is_cheap[branches.to_bus]
+        return _still_open([*choices, *unphysical(self._model, values, suspects)], node)
 
-    def _paid_to_burn(self, solution: Solution, node: Node) -> list[Span]:
+    def _paid_to_burn(self, solution: Solution, node: SearchNode) -> list[Span]:
         """The unphysical flows between buses at a negative price, which every tie has too."""
-        if not (negative := self._loaded.buses_below(NEGATIVE_PRICE, solution)):
-            return []
-        flows = [f for f in self._model.flows.values() if negative.issuperset(f.branch.ends)]
-        return _still_open(unphysical(self._model, solution.values, flows), node)
+        branches = self._model.market.branches
+        is_negative = self._loaded.bus_prices(solution.duals) < NEGATIVE_PRICE
+        between = is_negative[branches.from_bus] & is_negative[branches.to_bus]
+        return _still_open(unphysical(self._model, solution.values, between), node)
 
     def _for_pricing(self, optimum: Optimum) -> Optimum:
         """Choices that were not searched are held where the dispatch puts them."""
@@ -252,7 +259,7 @@ class Search:
         return optimum._replace(limits=limits, held_for_pricing=kept)
 
 
-def _link_flow(node: Node) -> float | None:
+def _link_flow(node: SearchNode) -> float | None:
     """The middle of the one range that the node leaves open."""
     if (span := node.get(LINK_CHOICE)) is None:
         return None
@@ -260,7 +267,7 @@ def _link_flow(node: Node) -> float | None:
     return (option.low + option.high) / 2
 
 
-def _still_open(choices: Iterable[Choice], node: Node) -> list[Span]:
+def _still_open(choices: Iterable[Choice], node: SearchNode) -> list[Span]:
     spans = (node.get(choice.name, whole(choice)) for choice in choices)
     return [span for span in spans if len(span.options) > 1]
 

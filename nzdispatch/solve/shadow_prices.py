@@ -1,11 +1,14 @@
 """What each binding limit costs, from the same duals as the prices."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
+from nzdispatch.arrays import Floats
 from nzdispatch.model.build import Model
+from nzdispatch.results.cleared import ClearedMarket
 from nzdispatch.results.derived import risk_key
-from nzdispatch.results.detail import PeriodDetail, RiskKey
+from nzdispatch.results.detail import BranchDetail, PeriodDetail, RiskKey
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.solve.lp import unequal_weight
@@ -21,10 +24,10 @@ class _Limit(NamedTuple):
 
 
 def period_detail(
-    model: Model, dispatch: Sequence[float], prices: Prices, result: PeriodResult
+    model: Model, dispatch: Floats, prices: Prices, cleared: ClearedMarket
 ) -> PeriodDetail:
-    market = model.market
-    branches = dict(_binding_branches(model, result))
+    market, result, grid = model.market, cleared.outline, model.market.branches
+    branches = dict(_binding_branches(model, cleared) if market.is_network else ())
     constraints = dict(_binding_constraints(model, result))
     risks = dict(_binding_risks(model, result))
     duals = _duals(prices, [*branches.values(), *constraints.values(), *risks.values()])
@@ -36,18 +39,24 @@ def period_detail(
         }
 
     return PeriodDetail(
-        node_islands={name: node.island for name, node in market.nodes.items()},
-        branches=market.branches,
+        node_islands=market.nodes.island,
+        branches=BranchDetail(
+            name=grid.name,
+            from_bus=market.buses.name[grid.from_bus],
+            to_bus=market.buses.name[grid.to_bus],
+            capacity=grid.with_the_flow(grid.capacity, cleared.branches.flow),
+            from_price=prices.buses[grid.from_bus],
+            to_price=prices.buses[grid.to_bus],
+        ),
         senses={constraint.name: constraint.sense for constraint in market.constraints},
         covers=_covers(model, dispatch, result),
-        bus_prices=prices.buses,
         branch_prices=priced(branches),
         constraint_prices=priced(constraints),
         risk_prices=priced(risks),
     )
 
 
-def _duals(prices: Prices, limits: Sequence[_Limit]) -> Sequence[float]:
+def _duals(prices: Prices, limits: Sequence[_Limit]) -> Floats:
     """Limits that bind together can share a price in many ways. Easing them all picks one."""
     push = {
         limit.index_in_matrix: limit.eased_by * unequal_weight(n) for n, limit in enumerate(limits)
@@ -56,44 +65,41 @@ def _duals(prices: Prices, limits: Sequence[_Limit]) -> Sequence[float]:
     return prices.margins().tied[-1].start.duals if step is None else step.duals
 
 
-def _binding_branches(model: Model, result: PeriodResult) -> Iterator[tuple[str, _Limit]]:
+def _binding_branches(model: Model, cleared: ClearedMarket) -> Iterator[tuple[str, _Limit]]:
     """A capacity is the far bound of the last segment that the flow fills, or has its own row."""
-    for name, branch in (result.branches or {}).items():
-        if branch.binding:
-            flow, way = model.flows[name], 1.0 if branch.flow > 0 else -1.0
-            if flow.is_netted:
-                yield name, _Limit(flow.pieces[0][0].index, way, way)
-                continue
-            if flow.rating_rows:
-                yield name, _Limit(len(model.program.cost) + flow.rating_rows[way], 1.0)
-                continue
-            ends = ((end, c) for c, sign, _, end, _ in flow.pieces if sign == way)
-            if segments := [column for end, column in ends if end < float("inf")]:
-                yield name, _Limit(segments[-1].index, 1.0)
+    carried = cleared.branches
+    for name in sorted(carried.name[carried.binding]):
+        row = model.market.branches.row_of[name]
+        pieces, way = model.flows.pieces(row), 1.0 if carried.flow[row] > 0 else -1.0
+        segments = [piece for piece in pieces if piece.sign == way and piece.end < math.inf]
+        if pieces[0].start < 0:  # one column of either sign carries the flow
+            yield name, _Limit(pieces[0].column, way, way)
+        elif name in model.market.open_tranches:
+            yield name, _Limit(model.matrix.columns + int(model.rating_rows[way][row]), 1.0)
+        elif segments:
+            yield name, _Limit(segments[-1].column, 1.0)
 
 
 def _binding_constraints(model: Model, result: PeriodResult) -> Iterator[tuple[str, _Limit]]:
-    for constraint in model.market.constraints:
+    rows = (model.matrix.columns + model.constraint_rows).tolist()
+    for constraint, row in zip(model.market.constraints, rows, strict=True):
         if (result.constraints or {})[constraint.name].binding:
-            row = len(model.program.cost) + model.constraint_rows[constraint.name]
             yield constraint.name, _Limit(row, -1.0 if constraint.sense == "at_least" else 1.0)
 
 
 def _binding_risks(model: Model, result: PeriodResult) -> Iterator[tuple[RiskKey, _Limit]]:
     """A risk that is held to zero has a price too, though it is not called binding."""
     tight = {risk_key(risk) for risk in result.risks if risk.binding or not risk.mw}
-    for cover in model.covers:
-        if cover.risk.name in tight:
-            yield cover.risk.name, _Limit(len(model.program.cost) + cover.row, 1.0)
+    rows = (model.matrix.columns + model.covers.rows).tolist()
+    for risk, row in zip(model.market.risks, rows, strict=True):
+        if risk.name in tight:
+            yield risk.name, _Limit(row, 1.0)
 
 
-def _covers(model: Model, dispatch: Sequence[float], result: PeriodResult) -> dict[RiskKey, float]:
-    program, sizes = model.program, {risk_key(risk): risk.mw for risk in result.risks}
-    covers: dict[RiskKey, float] = {}
-    for cover in model.covers:
-        if (mw := sizes.get(cover.risk.name)) is not None:
-            used = sum(
-                dispatch[column] * weight for column, weight in program.rows[cover.row].items()
-            )
-            covers[cover.risk.name] = round_mw(mw + program.row_upper[cover.row] - used)
-    return covers
+def _covers(model: Model, dispatch: Floats, result: PeriodResult) -> dict[RiskKey, float]:
+    rows = model.matrix.columns + model.covers.rows
+    spare = model.matrix.limits.upper[rows] - model.matrix.with_rows(dispatch)[rows]
+    by_risk: dict[RiskKey, float] = {
+        risk.name: mw for risk, mw in zip(model.market.risks, spare.tolist(), strict=True)
+    }
+    return {risk_key(own): round_mw(own.mw + by_risk[risk_key(own)]) for own in result.risks}

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from nzdispatch.errors import SolveError
 from nzdispatch.solve.lp import Solver, time_limit
 
 
@@ -10,7 +11,12 @@ from nzdispatch.solve.lp import Solver, time_limit
 def open_solver(name: str) -> Iterator[Solver]:
     solver: Solver
     if name == "highs":
-        from nzdispatch.solve.highs import Highs
+        try:
+            from nzdispatch.solve.highs import Highs
+        except ImportError as missing:
+            raise SolveError(
+                f"HiGHS is missing ({missing}). Install highspy, or use --solver cbc"
+            ) from None
 
         solver = Highs(time_limit())
     else:

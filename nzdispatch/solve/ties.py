@@ -4,121 +4,105 @@ It changes no cost and no price.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from nzdispatch.arrays import Floats, Ints
 from nzdispatch.model.build import Model
-from nzdispatch.model.labels import Kind
-from nzdispatch.model.program import Choice, Program
+from nzdispatch.model.labels import UNPRICED, Kind
+from nzdispatch.model.program import Choice
 from nzdispatch.solve.face import Face
 from nzdispatch.solve.lp import unequal_weight
 from nzdispatch.solve.tolerances import AT_BOUND, SAME_TOTAL
 
-_BLOCKS = frozenset({Kind.BID, Kind.ENERGY, Kind.RESERVE, Kind.VIOLATION, Kind.SHORTAGE})
-
-# Among columns at one price, the kind that stands earlier here is used the least.
-_GIVEN_UP_FIRST = (
-    Kind.BREACH,
-    Kind.SHORTAGE,
-    Kind.DEFICIT,
-    Kind.VIOLATION,
-    Kind.MOVEMENT,
-    Kind.RESERVE,
-    Kind.ENERGY,
-    Kind.BID,
-)
-
-Weights = dict[int, float]
+_BLOCKS = Kind.BID | Kind.ENERGY | Kind.RESERVE | Kind.VIOLATION | Kind.SHORTAGE
 
 
-def settle_ties(model: Model, face: Face) -> list[float]:
-    program = model.program
-    settle_priced(program, face)
-    if flows := _of_kind(program, face.movable, {Kind.FLOW}):
-        ratios = {piece[0].index: piece[4] for f in model.flows.values() for piece in f.pieces}
-        face.minimise({column: ratios[column] for column in flows})
-        face.minimise(dict.fromkeys(flows, 1.0))
-    poles = [
-        piece[0].index
-        for pole, _ in (model.link.poles if model.link else ())
-        for piece in pole.pieces
-    ]
-    face.even_out(
-        _sizes(program, poles + _of_kind(program, face.movable, {Kind.DEFICIT, Kind.SHARED}))
-    )
+def settle_ties(model: Model, face: Face) -> Floats:
+    settle_priced(model, face)
+    if not len(face.movable):
+        return face.values
+    flows = _of_kind(model, face.movable, Kind.FLOW)
+    face.minimise(_weights(model, flows, model.flows.ratio[flows]))
+    face.minimise(_weights(model, flows, 1.0))
+    (poles,) = (~model.market.branches.is_ac[model.flows.branch]).nonzero()
+    shared = _of_kind(model, face.movable, Kind.DEFICIT | Kind.SHARED)
+    face.even_out(_sizes(model, np.append(poles, shared)))
     # A network can leave thousands of these open, so one solve with unequal weights fixes them.
-    rest = _of_kind(program, face.movable, {Kind.BREACH, Kind.FLOW})
-    face.minimise({column: unequal_weight(column) for column in rest})
+    rest = _of_kind(model, face.movable, Kind.BREACH | Kind.FLOW)
+    face.minimise(_weights(model, rest, unequal_weight(rest)))
     # Lines whose reactances cancel can carry any flow round their loop, with no loss to tell.
-    netted = (flow.pieces[0][0].index for flow in model.flows.values() if flow.is_netted)
-    face.nearest_zero({c: unequal_weight(c) for c in netted if c in face.movable})
+    (netted,) = (model.flows.start < 0).nonzero()
+    face.nearest_zero(_weights(model, netted, unequal_weight(netted)))
     return face.values
 
 
-def settle_priced(program: Program, face: Face) -> None:
+def settle_priced(model: Model, face: Face) -> None:
     """The steps that fix every block: least sharing, cheaper blocks, then pro rata."""
-    for weights in _totals(program, list(face.movable)):
-        face.minimise(weights)
-    face.even_out(_sizes(program, _of_kind(program, face.movable, _BLOCKS)))
+    for columns in _totals(model, face.movable):
+        face.minimise(_weights(model, columns, 1.0))
+    if len(face.movable):
+        face.even_out(_sizes(model, _of_kind(model, face.movable, _BLOCKS)))
 
 
-def preferred(program: Program, dispatches: Sequence[Sequence[float]]) -> int:
+def preferred(model: Model, dispatches: Sequence[Floats]) -> int:
     """Which of several equally cheap dispatches the same steps prefer. The last wins a draw."""
-    differing = [
-        column
-        for column, values in enumerate(zip(*dispatches, strict=True))
-        if max(values) - min(values) > AT_BOUND
-    ]
-    totals = list(_totals(program, differing))
-    sizes = _sizes(program, _of_kind(program, differing, _BLOCKS))
-    scores = [
-        [sum(values[column] for column in weights) for weights in totals]
-        + sorted((values[column] / size for column, size in sizes.items()), reverse=True)
-        for values in dispatches
-    ]
-    candidates = list(range(len(dispatches)))
-    for step in zip(*scores, strict=True):
-        least = min(step[index] for index in candidates)
-        candidates = [index for index in candidates if step[index] <= least + SAME_TOTAL]
-    return candidates[-1]
+    values = np.array(dispatches)
+    (differing,) = (np.ptp(values, axis=0) > AT_BOUND).nonzero()
+    sizes = _sizes(model, _of_kind(model, differing, _BLOCKS))
+    shares = np.sort(values[:, sizes > 0] / sizes[sizes > 0], axis=1)
+    totals = (values[:, columns].sum(axis=1) for columns in _totals(model, differing))
+    candidates = np.arange(len(dispatches))
+    for scores in (*totals, *shares.T[::-1]):
+        candidates = candidates[scores[candidates] <= scores[candidates].min() + SAME_TOTAL]
+    return int(candidates[-1])
 
 
-def preference(program: Program, choices: Sequence[Choice], binaries: Sequence[range]) -> Weights:
+def preference(model: Model, choices: Sequence[Choice], binaries: Sequence[range]) -> Floats:
     """The rule as one sum to make least, for a MIP, where a solve for each step would be slow.
 
     Dearer MW weigh more. Between choices that still tie, the earlier name takes its later option.
     """
-    levels = list(_totals(program, range(len(program.cost))))
-    weights = {c: float(rank) for rank, level in enumerate(reversed(levels), 1) for c in level}
+    weights = np.zeros(binaries[-1].stop)
+    levels = list(_totals(model, np.arange(model.matrix.columns)))
+    for rank, columns in enumerate(reversed(levels), 1):
+        weights[columns] = rank
     for number, (choice, options) in enumerate(zip(choices, binaries, strict=True)):
         priority = (len(choices) - number + unequal_weight(number) / 2) / (len(choices) + 1)
         width = abs(choice.options[-1].low - choice.options[0].low)
         size = width if choice.name.rule == "discrete_bid" else 1.0
-        weights |= {binary: -0.5 * priority * size * n for n, binary in enumerate(options)}
+        weights[options] = -0.5 * priority * size * np.arange(len(options))
     return weights
 
 
-def _totals(program: Program, columns: Sequence[int]) -> Iterator[Weights]:
+def _totals(model: Model, columns: Ints) -> Iterator[Ints]:
     """The sums to make least, in order: shared reserve, then the MW at each price, dearest first.
 
     Giving up the dearest first is what prefers cheaper blocks, and at a price of zero it leaves
     reserve uncleared that no risk needs.
     """
-    yield dict.fromkeys(_of_kind(program, columns, {Kind.SHARED}), 1.0)
-
-    def level(column: int) -> tuple[float, int]:
-        return -program.cost[column], _GIVEN_UP_FIRST.index(program.labels[column].kind)
-
-    priced = sorted(_of_kind(program, columns, _GIVEN_UP_FIRST), key=level)
-    for _, same_level in groupby(priced, key=level):
-        yield dict.fromkeys(same_level, 1.0)
-
-
-def _of_kind(program: Program, columns: Iterable[int], kinds: Iterable[Kind]) -> list[int]:
-    wanted = set(kinds)
-    return [column for column in columns if program.labels[column].kind in wanted]
+    if not len(columns):
+        return
+    yield _of_kind(model, columns, Kind.SHARED)
+    priced = columns[model.kinds[columns] & UNPRICED == 0]
+    priced = priced[np.lexsort((model.kinds[priced], -model.matrix.cost[priced]))]
+    prices, kinds = model.matrix.cost[priced], model.kinds[priced]
+    (steps,) = ((prices[1:] != prices[:-1]) | (kinds[1:] != kinds[:-1])).nonzero()
+    yield from np.split(priced, steps + 1)
 
 
-def _sizes(program: Program, columns: Iterable[int]) -> Weights:
-    uppers = {c: program.pro_rata_sizes.get(c, program.upper[c]) for c in columns}
-    return {column: 1.0 if mw == math.inf else mw for column, mw in uppers.items() if mw > 0}
+def _of_kind(model: Model, columns: Ints, kinds: Kind) -> Ints:
+    return columns[model.kinds[columns] & kinds != 0]
+
+
+def _weights(model: Model, columns: Ints, weights: Floats | float) -> Floats:
+    every = np.zeros(model.matrix.columns)
+    every[columns] = weights
+    return every
+
+
+def _sizes(model: Model, columns: Ints) -> Floats:
+    upper, own = model.matrix.limits.upper[columns].tolist(), model.pro_rata_sizes
+    sizes = (own.get(column, mw) for column, mw in zip(columns.tolist(), upper, strict=True))
+    return _weights(model, columns, [1.0 if mw == math.inf else max(mw, 0.0) for mw in sizes])

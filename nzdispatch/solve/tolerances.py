@@ -16,6 +16,8 @@ NOISE = 1e-11
 # A dual this small is zero, in $/MWh; and so is one this small a share of the largest.
 ZERO_DUAL = 1e-8
 ZERO_DUAL_SHARE = 1e-13
+# A column that waits outside HiGHS comes in if each MW of it would save this much, in $/MWh.
+WORTH_BRINGING_IN = 1e-9
 # Below this, the loss on a line can cost less than ZERO_DUAL, so it must be checked for physics.
 CHEAP_PRICE = 1.0
 # Below this, a bus pays for energy to be burnt.
@@ -45,7 +47,7 @@ AUDIT_MW = 2e-4
 # A total cost may be out by AUDIT_MW x this share of itself, for the rounding in a large sum.
 AUDIT_COST_SHARE = 1e-10
 
-# From here a program is large: NumPy, presolve and the last period's basis repay their cost.
+# From here a program is large: back-solves, and columns that wait outside, repay their cost.
 LARGE_COLUMNS = 2000
 
 

@@ -23,7 +23,7 @@ from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made
 from nzdispatch.scenario.selection import Matches
 from nzdispatch.storage import PARTIAL_SUFFIX
-from nzdispatch.studies.clearing import Cleared, Runner, clear_each
+from nzdispatch.studies.clearing import ClearedScenario, Runner, clear_each
 from nzdispatch.studies.compare import compare
 from nzdispatch.studies.expectations import check_expectations
 from nzdispatch.studies.result_folder import ResultFolder
@@ -182,7 +182,7 @@ class Batch:
                 yield Verdict(key, str(path), "removed" if is_update else "gone")
 
 
-def _done(job: _Job, outcome: Cleared | NzdispatchError) -> _Job:
+def _done(job: _Job, outcome: ClearedScenario | NzdispatchError) -> _Job:
     if isinstance(outcome, NzdispatchError):
         return _without_clearing(job, outcome)
     result = outcome.result

@@ -15,7 +15,7 @@ from nzdispatch.loading.overrides import BOTH
 from nzdispatch.market.terms import Ramping
 from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.meaning import FIRST_RELEASE, release_of
-from nzdispatch.results.period import SINCE_1_2
+from nzdispatch.results.period import SINCE_1_2, PeriodResult
 from nzdispatch.results.ramp_limits import at_ramp_limits, looser_ramping, newly_limited
 from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.scenario import PeriodInput, Scenario
@@ -65,13 +65,13 @@ def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner
     limits: list[dict[str, frozenset[tuple[str, str]]]] = []
     for number, side in enumerate((before.source, after.source)):
         if isinstance(side, Scenario):
-            settings = Settings(solver, ranges=True, probe=_reference_nodes)
+            settings = Settings(solver=solver, ranges=True, probe=_reference_nodes)
             result, probed, _ = clear_scenario(side, settings, runner)
             references |= dict.fromkeys(probed[0])
             made[number] = result._changes
             warnings += result.warnings
             failures += result.failures
-            limits.append({period.period: at_ramp_limits(period) for period in result.periods})
+            limits.append({period.period: _at_ramp_limits(period) for period in result.periods})
             side = result.to_dict()
         data.append(side)
     results = compare(data[0], data[1], tolerance)
@@ -123,9 +123,15 @@ def _looser_ramping(source: Scenario | dict[str, Any]) -> set[Ramping]:
     return looser_ramping(chosen[0] if chosen else "as_given", timings)
 
 
+def _at_ramp_limits(period: PeriodResult) -> frozenset[tuple[str, str]]:
+    return at_ramp_limits((name, offer.at_ramp_limit) for name, offer in period.offers.items())
+
+
 def _reference_nodes(clearing: Clearing) -> list[str]:
     market = clearing.market
-    return [island.reference for island in market.islands.values() if market.is_network]
+    return [
+        market.nodes.name[own.reference] for own in market.islands.values() if market.is_network
+    ]
 
 
 def _figures(data: list[dict[str, Any]], tolerance: float) -> SideBySide | None:

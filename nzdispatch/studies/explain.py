@@ -8,7 +8,6 @@ from nzdispatch.errors import Place
 from nzdispatch.inputs.fields import suggest
 from nzdispatch.market.dead_buses import priced_at
 from nzdispatch.market.market import Market
-from nzdispatch.model import labels
 from nzdispatch.model.labels import Kind
 from nzdispatch.results.derived import binds_in_use, price_name, risk_name
 from nzdispatch.results.period import PeriodResult, PriceRange
@@ -63,11 +62,7 @@ class PeriodExplanation:
 
 def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExplanation:
     """Explains the prices at `nodes`, or every island price if there are none."""
-    market, result, breakdown = (
-        clearing.loaded.model.market,
-        clearing.result,
-        PriceBreakdown(clearing),
-    )
+    market, result, breakdown = clearing.market, clearing.result, PriceBreakdown(clearing)
     prices = [_node(clearing, breakdown, name) for name in nodes] or _islands(clearing, breakdown)
     binding = [name for name, branch in (result.branches or {}).items() if branch.binding]
     binding += [
@@ -83,7 +78,7 @@ def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExpla
 
 
 def _islands(clearing: Clearing, breakdown: PriceBreakdown) -> Iterator[Explanation]:
-    market = clearing.loaded.model.market
+    market = clearing.market
     pushes = clearing.prices.products
     for product in ("energy", *market.reserve_classes):
         for island in market.islands:
@@ -106,14 +101,16 @@ def _node(clearing: Clearing, breakdown: PriceBreakdown, wanted: str) -> Explana
     name = (
         wanted
         if wanted in market.nodes
-        else {n.lower(): n for n in market.nodes}.get(wanted.lower())
+        else {n.lower(): n for n in market.nodes.names}.get(wanted.lower())
     )
     if name is None:
-        raise Place("--node").error(f"no node is named '{wanted}'. {suggest(wanted, market.nodes)}")
-    served = clearing.prices.served
-    source, price = priced_at(market, name, served), clearing.prices.nodes[name]
-    title = name if source == name else f"{name} (dead, so priced at {source})"
-    push = node_push(model, source, served)
+        raise Place("--node").error(
+            f"no node is named '{wanted}'. {suggest(wanted, market.nodes.names)}"
+        )
+    row, prices = market.nodes.row_of[name], clearing.prices
+    source, price = priced_at(market, row, prices.dead), float(prices.nodes[row])
+    title = name if source == row else f"{name} (dead, so priced at {market.nodes.name[source]})"
+    push = node_push(model, source, prices.served)
     found = breakdown.break_down(push, price, prefer_last=False) if push else _NOTHING
     return explanation(
         f"nodes.{name}.price", title if push else f"{name} (dead)", price, found, market
@@ -128,7 +125,7 @@ def explanation(
         group: round_money(sum(part.amount for part in parts if part.group == group))
         for group in ("energy", "reserve", "penalty")
     }
-    marginal = (part.name for part in parts if part.kind in (Kind.ENERGY, Kind.RESERVE, Kind.BID))
+    marginal = (part.name for part in parts if part.kind in ("energy", "reserve", "bid"))
     return Explanation(
         path=path,
         title=title,
@@ -149,12 +146,15 @@ def _order(part: Part) -> tuple[int, str, str]:
 
 def _part(move: Move, market: Market) -> Part:
     label, mw, price = move
-    if isinstance(label, labels.BidBlock) and market.bids[label.bid].blocks[label.block].mw > 0:
+    if (
+        label.kind is Kind.BID
+        and market.bids[str(label.owner[0])].blocks[int(label.owner[1])].mw > 0
+    ):
         mw, price = -mw, -price  # less demand counts as supply, at the price bid
     name, what = _words(move)
     return Part(
         group=_GROUPS.get(label.kind, "penalty"),
-        kind=str(label.kind),
+        kind=label.kind.word,
         name=name,
         what=what,
         mw=round(mw, 9) + 0.0,
@@ -164,26 +164,24 @@ def _part(move: Move, market: Market) -> Part:
 
 
 def _words(move: Move) -> tuple[str, str]:
-    match move.label:
-        case labels.EnergyBlock(offer):
+    match move.label.kind, move.label.owner:
+        case Kind.ENERGY, (str(offer), _):
             return offer, "energy"
-        case labels.ReserveBlock(offer, reserve_class):
+        case Kind.RESERVE, (str(offer), str(reserve_class), _):
             return offer, reserve_class.upper()
-        case labels.BidBlock(bid):
+        case Kind.BID, (str(bid), _):
             return bid, "bid given up"
-        case labels.Movement(offer):
+        case Kind.MOVEMENT, (str(offer), _):
             return offer, "movement charge"
-        case labels.Shortage(node, index):
+        case Kind.SHORTAGE, (str(node), int(index)):
             return node, f"shortage, block {index + 1}"
-        case labels.Deficit(island, reserve_class, event):
+        case Kind.DEFICIT, (str(island), str(reserve_class), event):
             return island, f"{reserve_class.upper()} deficit" + (" (ECE)" if event == "ece" else "")
-        case labels.Violation(island, reserve_class, risk_class, group, index):
-            return (
-                group,
-                f"{island} {reserve_class.upper()} {risk_class} violation, tranche {index + 1}",
-            )
-        case labels.Breach(rule, name):
-            return name, f"{rule.replace('_', ' ')} breach"
+        case Kind.VIOLATION, (island, str(reserve_class), risk_class, str(group), int(index)):
+            what = f"{island} {reserve_class.upper()} {risk_class} violation"
+            return group, f"{what}, tranche {index + 1}"
+        case Kind.BREACH, (str(name), *_):
+            return name, f"{move.label.rule.replace('_', ' ')} breach"
     raise AssertionError(f"{move.label} has no price")
 
 

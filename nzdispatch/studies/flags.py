@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from nzdispatch.market.market import Market
-from nzdispatch.market.offers import Offer
+from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.results.derived import risk_key
-from nzdispatch.results.period import PeriodResult
+from nzdispatch.results.period import OfferResult, PeriodResult
 
 _IDLE_MW = 1e-3
 _MOST_NAMED = 5
@@ -54,21 +54,24 @@ def _idle_offers(
         if (result.batteries or {})[battery.name].mode == "charging":
             setters |= set(battery.generation)
     idle = []
-    for name, offer in market.offers.items():
-        left = [b for b in result.offers[name].blocks["energy"] if b.mw - b.cleared > _IDLE_MW]
+    for name, offer in result.offers.items():
+        left = [b for b in offer.blocks["energy"] if b.mw - b.cleared > _IDLE_MW]
         if offer.island == island and left and name not in setters:
-            mw = min(sum(block.mw - block.cleared for block in left), _headroom(offer, result))
+            mw = min(
+                sum(block.mw - block.cleared for block in left), _headroom(market, name, offer)
+            )
             if mw > _IDLE_MW:
                 idle.append((min(block.price for block in left), name, mw))
     return sorted(idle)
 
 
-def _headroom(offer: Offer, result: PeriodResult) -> float:
+def _headroom(market: Market, name: str, cleared: OfferResult) -> float:
     """How much more energy the offer could give, without giving up any reserve."""
-    cleared = result.offers[offer.name]
-    limits = [offer.energy_limit, *([offer.ramp.highest] if offer.ramp else [])]
-    for reserve_class, offered in offer.reserve.items():
-        pairs = zip(offered, cleared.blocks[reserve_class], strict=True)
-        spinning = sum(block.cleared for kind, block in pairs if kind.type != "il")
-        limits.append(offer.capacity - offer.reserve_factor[reserve_class] * spinning)
-    return min(limits) - cleared.energy
+    offers, blocks, row = market.offers, market.reserve_blocks, market.offers.row_of[name]
+    limits = [offers.energy_limit[row], *([offers.highest[row]] if offers.has_ramp[row] else [])]
+    for reserve_class in market.reserve_classes:
+        pairs = zip(blocks.of(row, reserve_class).type, cleared.blocks[reserve_class], strict=True)
+        spinning = sum(block.cleared for kind, block in pairs if kind != "il")
+        factor = offers.reserve_factor[row, RESERVE_CLASSES.index(reserve_class)]
+        limits.append(offers.capacity[row] - factor * spinning)
+    return float(min(limits)) - cleared.energy

@@ -71,17 +71,13 @@ class _Probed(NamedTuple):
 
 
 def without_risk(market: Market) -> Market:
-    return market._replace(risks=())
+    return replace(market, risks=())
 
 
 def without_reserve(market: Market) -> Market:
     """Nothing can cover a minimum risk, and no dispatch can lower it, so it goes too."""
-    offers = {
-        name: offer._replace(reserve=dict.fromkeys(offer.reserve, ()))
-        for name, offer in market.offers.items()
-    }
     risks = tuple(risk for risk in market.risks if risk.setter != MINIMUM_SETTER)
-    return market._replace(offers=offers, risks=risks)
+    return replace(market, reserve_blocks=market.reserve_blocks.where(slice(0)), risks=risks)
 
 
 WAYS: dict[str, Callable[[Market], Market] | None] = {
@@ -94,7 +90,9 @@ WAYS: dict[str, Callable[[Market], Market] | None] = {
 def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> ReserveCost:
     runs = {
         way: clear_scenario(
-            scenario, Settings(solver, False, variant, _probe, keep="islands"), runner
+            scenario,
+            Settings(solver=solver, ranges=False, variant=variant, probe=_probe, keep="islands"),
+            runner,
         )
         for way, variant in WAYS.items()
     }
@@ -165,32 +163,30 @@ def _probe(clearing: Clearing) -> _Probed:
         by_node = _generation(clearing, name)
         generation[name] = sum(by_node.values())
         weights = by_node if generation[name] > 0 else {island.reference: 1.0}
-        for kind, dollars in _price_parts(clearing, breakdown, name, weights):
+        for kind, dollars in _price_parts(clearing, breakdown, weights):
             if kind in _RENTALS:
                 parts[name, _RENTALS[kind]] += dollars
-    return _Probed(metered(clearing.result, market), generation, dict(parts))
+    return _Probed(metered(clearing.cleared), generation, dict(parts))
 
 
-def _generation(clearing: Clearing, island: IslandName) -> dict[str, float]:
-    by_node: dict[str, float] = defaultdict(float)
-    for name, offer in clearing.loaded.model.market.offers.items():
-        if offer.island == island and (mw := clearing.result.offers[name].energy):
-            by_node[offer.node] += mw
+def _generation(clearing: Clearing, island: IslandName) -> dict[int, float]:
+    offers, by_node = clearing.market.offers, defaultdict[int, float](float)
+    for row in ((offers.island == island) & (clearing.cleared.offers.energy != 0)).nonzero()[0]:
+        by_node[int(offers.node[row])] += float(clearing.cleared.offers.energy[row])
     return by_node
 
 
 def _price_parts(
     clearing: Clearing,
     breakdown: PriceBreakdown,
-    island: IslandName,
-    generation: Mapping[str, float],
+    generation: Mapping[int, float],
 ) -> list[tuple[Kind, float]]:
     """The mean price that the island's generators get, taken apart as `explain` does."""
     model, prices = clearing.loaded.model, clearing.prices
     total, served = sum(generation.values()), prices.served
     price, push = 0.0, defaultdict[int, float](float)
     for node, mw in generation.items():
-        price += prices.nodes.get(node, prices.islands[island, "energy"].value) * mw / total
+        price += float(prices.nodes[node]) * mw / total
         for row, share in node_push(model, node, served).items():
             push[row] += share * mw / total
     moves = breakdown.break_down(push, price, prefer_last=False).moves

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
 
+from nzdispatch.arrays import sum_by
 from nzdispatch.errors import InputError, Place
 from nzdispatch.inputs.document import Document, Keys, dotted
 from nzdispatch.inputs.edits import Edit, nothing_selected, selected_by
@@ -70,7 +71,7 @@ def outline(scenario: Scenario) -> Outline:
         period=period.label,
         rules=market.rules,
         ramping=period.ramping,
-        demand={name: round(market.load_in(name), 6) for name in market.islands},
+        demand={name: round(market.nodes.load_in(name), 6) for name in market.islands},
         traders=_traders(market),
         counts={key: len(document[key]) for key in _COUNTED if document.get(key)},
     )
@@ -82,13 +83,14 @@ def _wanted(scenario: Scenario) -> list[PeriodInput]:
 
 def _traders(market: Market) -> dict[str, TraderOutline]:
     sums: dict[str, list[float]] = defaultdict(lambda: [0, 0, 0.0, 0.0, 0.0])
-    for offer in market.offers.values():
-        reserve = (
-            sum(b.mw for b in offer.reserve.get(reserve_class, ()))
-            for reserve_class in RESERVE_CLASSES
-        )
-        for index, amount in enumerate((1, 0, offer.most_energy, *reserve)):
-            sums[offer.trader or ""][index] += amount
+    offers, blocks = market.offers, market.reserve_blocks
+    reserve = (
+        sum_by(blocks.offer, blocks.mw * (blocks.reserve_class == own), len(offers)).tolist()
+        for own in RESERVE_CLASSES
+    )
+    for trader, *offered in zip(offers.trader, market.most_energy.tolist(), *reserve, strict=True):
+        for index, amount in enumerate((1, 0, *offered)):
+            sums[trader or ""][index] += amount
     for bid in market.bids.values():
         sums[bid.trader or ""][1] += 1
     return {
@@ -181,19 +183,19 @@ def _leave_out_what_does_not_count(inputs: Document, market: Market) -> None:
     constraints = {constraint.name for constraint in market.constraints}
     constraints.update(_awaiting_service(inputs, market))
     for key, kept in (
-        ("offers", market.offers),
+        ("offers", market.offers.row_of),
         ("bids", market.bids),
         ("constraints", constraints),
     ):
         if key in inputs:
             inputs[key] = {name: entry for name, entry in inputs[key].items() if name in kept}
-    for name, offer in market.offers.items():
-        if 0 < offer.energy_limit < offer.capacity:
-            inputs["offers"][name].pop("reserve_factor", None)
+    offers = market.offers
+    for name in offers.name[(offers.energy_limit > 0) & (offers.energy_limit < offers.capacity)]:
+        inputs["offers"][name].pop("reserve_factor", None)
     for node in inputs.get("nodes", {}).values():
         if not inputs.get("branches", {}).keys() >= set(node.get("outage_branches", ())):
             node["demand_is_estimate"] = True
-    traded = {*market.offers, *market.bids}
+    traded = {*offers.names, *market.bids}
     for battery in inputs.get("batteries", {}).values():
         battery["load"] = [name for name in battery["load"] if name in traded]
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from nzdispatch.errors import InfeasibleError, Place
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import IslandName, other_island
 from nzdispatch.market.timing import Timing
-from nzdispatch.market.transfer import with_nodes
+from nzdispatch.market.transfer import with_loads
 from nzdispatch.results.derived import usable_blocks
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
@@ -73,14 +75,12 @@ def supply_curve(
 ) -> SupplyCurve:
     if len(scenario.periods) > 1:
         raise _OPTION.error("takes one period. Pick it with --period")
-    settings = Settings(solver, False, probe=lambda clearing: clearing.market)
+    settings = Settings(solver=solver, ranges=False, probe=lambda clearing: clearing.market)
     given, (market,), _ = clear_scenario(scenario, settings, Runner())
     if island not in market.islands:
         raise _OPTION.error(f"this market has no {island}")
-    demand, stack = market.load_in(island), _stack(given.periods[0], island)
-    if market.is_network and not any(
-        n.load > 0 for n in market.nodes.values() if n.island == island
-    ):
+    demand, stack = market.nodes.load_in(island), _stack(given.periods[0], island)
+    if market.is_network and not (market.nodes.load[market.nodes.island == island] > 0).any():
         raise _OPTION.error(f"the {island}'s nodes have no demand to scale")
     with open_solver(solver or "highs") as opened:
         ways = {"as_given": market, "no_risk": without_risk(market)}
@@ -128,21 +128,20 @@ class _Tracer:
     def at(self, demand: float) -> _Point:
         self._tick()
         try:
-            result = clear_market(
-                self._with_demand(demand), "", Timing(60.0), self._solver, False
-            ).result
+            clearing = clear_market(self._with_demand(demand), "", Timing(60.0), self._solver)
         except InfeasibleError:
             return _Point(demand, None, 0.0)
+        result = clearing.cleared.outline
         return _Point(demand, result.islands[self._island].energy.price, result.cost.total)
 
     def _with_demand(self, demand: float) -> Market:
         """As an island's `demand` does it: negative loads stay as they are."""
-        own = [node for node in self._market.nodes.values() if node.island == self._island]
+        nodes, is_here = self._market.nodes, self._market.nodes.island == self._island
         if not self._market.is_network:
-            return with_nodes(self._market, {own[0].name: own[0]._replace(load=demand)})
-        positive = [node for node in own if node.load > 0]
-        scale = 1 + (demand - self._market.load_in(self._island)) / sum(n.load for n in positive)
-        return with_nodes(self._market, {n.name: n._replace(load=n.load * scale) for n in positive})
+            return with_loads(self._market, np.where(is_here, demand, nodes.load))
+        is_scaled = is_here & (nodes.load > 0)
+        scale = 1 + (demand - nodes.load_in(self._island)) / nodes.load[is_scaled].sum()
+        return with_loads(self._market, np.where(is_scaled, nodes.load * scale, nodes.load))
 
     def samples(self, demand: float) -> list[Step]:
         points = (self.at(round_mw(demand * share)) for share in _SAMPLES)

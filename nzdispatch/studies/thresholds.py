@@ -57,7 +57,7 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
     low, high = given[0], given[-1]
     if axis.input_unit not in (PRICE, MW, MW_PER_HOUR):
         given = sorted({*given, *(low + (high - low) * i / _SEEDS for i in range(1, _SEEDS))})
-    with Session(Settings(solver, ranges=False)) as session:
+    with Session(Settings(solver=solver, ranges=False)) as session:
         search = _Search(sweep, session, tick)
         brackets = [
             b for ends in pairwise(map(search.state, given)) for b in search.brackets(*ends)

@@ -8,7 +8,8 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from nzdispatch._version import __version__
 from nzdispatch.errors import SolveError
@@ -63,6 +64,9 @@ def in_order(
             yield from running.popleft().result()
 
 
+_WORKER = SimpleNamespace(has_task=False)  # this process, if it is one
+
+
 class _StoppedError(BaseException):
     """Unwinds a worker, so that its solver process and temporary files go with it."""
 
@@ -70,7 +74,11 @@ class _StoppedError(BaseException):
 def _collect(work: Callable[[_Task], Iterable[_Item]], task: _Task, version: str) -> list[_Item]:
     refuse_other_versions({"a worker": __version__}, version)  # one may have joined late
     try:
-        return list(work(task))
+        _WORKER.has_task = True
+        try:
+            return list(work(task))
+        finally:
+            _WORKER.has_task = False
     except _StoppedError:
         os._exit(1)
 
@@ -111,11 +119,9 @@ def _prepare_worker(started: "Event | None", shows_steps: bool) -> None:
         started.set()
     show_steps(shows_steps)
 
-    def stop(_signal: int, frame: Any) -> None:
+    def stop(*_: object) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        while frame is not None and frame.f_code is not _collect.__code__:
-            frame = frame.f_back
-        if frame is None:  # between tasks, with nothing to clean up
+        if not _WORKER.has_task:  # so it has nothing to clean up
             os._exit(1)
         raise _StoppedError
 

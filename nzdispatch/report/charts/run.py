@@ -11,6 +11,7 @@ from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import counted, dollars, exact, largest, mw
 from nzdispatch.report.series.period import COVERS, covered_by, period_totals
+from nzdispatch.results.cleared import islands_only
 from nzdispatch.results.derived import (
     Ladder,
     is_marginal,
@@ -19,7 +20,6 @@ from nzdispatch.results.derived import (
     risk_name,
     usable_blocks,
 )
-from nzdispatch.results.packed import islands_only
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
 from nzdispatch.results.result import Result, seconds_of
 

@@ -8,8 +8,8 @@ from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import exact, largest
 from nzdispatch.report.series.study import nets, time_name
 from nzdispatch.studies.ledger.settlement import IslandProduct
+from nzdispatch.studies.scheduler import BASE
 from nzdispatch.studies.study.outcome import Study
-from nzdispatch.studies.study.sides import BASE
 
 _MOST_TRADERS = 14
 

@@ -24,8 +24,8 @@ from nzdispatch.report.views.titles import (
 )
 from nzdispatch.studies.ledger.accounts import Account
 from nzdispatch.studies.ledger.ledger import ByTime
+from nzdispatch.studies.scheduler import BASE, CHANGED
 from nzdispatch.studies.study.outcome import Study, broken_more, days_counted, table_of
-from nzdispatch.studies.study.sides import BASE, CHANGED
 
 _MOST_TRADERS = 3  # that gain, and that lose
 _MOST_TIMES = 3

@@ -39,7 +39,7 @@ def report_paths(folder: Path, stem: str) -> dict[str, Path]:
 
 def period_lines(clearing: Clearing) -> dict[str, bytes]:
     """By report, without the case and time. Compressed, so that a day of them takes little room."""
-    solved = Solved(clearing.market, clearing.result, clearing.detail())
+    solved = Solved(clearing.market, clearing.result, clearing.detail(), clearing.prices.buses)
     return {
         name: zlib.compress("".join(_line(row, name) for row in rows(solved)).encode(), 1)
         for name, rows in _ROWS.items()

@@ -1,8 +1,10 @@
 """The rows of the reports on buses, nodes, branches and constraints."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
+import numpy as np
+
+from nzdispatch.arrays import Floats, sum_by
 from nzdispatch.report.vspd.solved import Solved
 from nzdispatch.results.derived import nodes_of
 from nzdispatch.results.long_table import Row
@@ -10,48 +12,43 @@ from nzdispatch.results.long_table import Row
 _SENSES = {"at_most": -1.0, "equal": 0.0, "at_least": 1.0}
 
 
-def _spread(solved: Solved, by_node: Mapping[str, float]) -> dict[str, float]:
-    by_bus: dict[str, float] = defaultdict(float)
-    for name, value in by_node.items():
-        for bus, share in solved.market.nodes[name].buses:
-            by_bus[bus] += share * value
-    return by_bus
+def _imbalances(solved: Solved) -> list[Floats]:
+    """Each bus's deficit, and its surplus."""
+    by_name = (solved.breaches(rule) for rule in ("bus_deficit", "bus_surplus"))
+    return [np.array([mw.get(bus, 0.0) for bus in solved.market.buses.names]) for mw in by_name]
 
 
 def buses(solved: Solved) -> Iterator[Row]:
-    nodes, prices = nodes_of(solved.result), solved.detail.bus_prices
-    generation, shed = (
-        _spread(solved, {name: getattr(node, key) for name, node in nodes.items()})
-        for key in ("generation", "shortage")
+    market, nodes = solved.market, nodes_of(solved.result).values()
+    by_node = np.array([(node.generation, node.shortage) for node in nodes]).T
+    generation, shed, load = (
+        market.shares.at_buses(mw, len(market.buses)) for mw in (*by_node, market.nodes.load)
     )
-    load = _spread(solved, {name: node.load for name, node in solved.market.nodes.items()})
-    for name, bid in solved.market.bids.items():  # vSPD counts it whole at each of its buses
-        for bus, _ in solved.market.nodes[bid.node].buses:
+    for name, bid in market.bids.items():  # vSPD counts it whole at each of its buses
+        for bus, _ in market.shares.of(bid.node):
             load[bus] += solved.result.bids[name].energy
-    deficit, surplus = solved.breaches("bus_deficit"), solved.breaches("bus_surplus")
-    for bus in solved.market.buses:
-        price, short = prices.get(bus, 0.0), shed[bus] + deficit.get(bus, 0.0)
-        yield bus, generation[bus], load[bus], price, short, surplus.get(bus, 0.0)
+    deficit, surplus = _imbalances(solved)
+    figures = np.array([generation, load, solved.bus_prices, shed + deficit, surplus])
+    return zip(market.buses.names, *figures.tolist(), strict=True)
 
 
 def nodes(solved: Solved) -> Iterator[Row]:
     """A bus's imbalance is shared among its nodes."""
-    shares = _spread(solved, dict.fromkeys(solved.market.nodes, 1.0))
-    imbalances = solved.breaches("bus_deficit"), solved.breaches("bus_surplus")
-    for row in solved.table("nodes"):
-        own = [
-            (bus, share / shares[bus])
-            for bus, share in solved.market.nodes[row["node"]].buses
-            if share
-        ]
-        deficit, surplus = (sum(mw.get(bus, 0.0) * part for bus, part in own) for mw in imbalances)
+    market, shares = solved.market, solved.market.shares.where(solved.market.shares.share != 0)
+    part = shares.share / sum_by(shares.bus, shares.share, len(market.buses))[shares.bus]
+    at_nodes = (
+        sum_by(shares.node, mw[shares.bus] * part, len(market.nodes)).tolist()
+        for mw in _imbalances(solved)
+    )
+    for row, deficit, surplus in zip(solved.table("nodes"), *at_nodes, strict=True):
         short = row["shortage"] + deficit
         yield row["node"], row["generation"], row["load"], row["price"], short, surplus
 
 
 def branches(solved: Solved) -> Iterator[Row]:
+    fixed_losses = solved.market.branches.by_name(solved.market.branches.fixed_loss)
     for row in solved.table("branches"):
-        fixed = solved.market.branches[row["branch"]].fixed_loss
+        fixed = fixed_losses[row["branch"]]
         carried = (row[key] for key in ("branch", "from", "to", "flow", "capacity"))
         money = (row[key] for key in ("from_price", "to_price", "price", "rental"))
         yield (*carried, row["loss"] - fixed, fixed, *money)

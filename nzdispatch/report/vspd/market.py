@@ -20,9 +20,8 @@ def summary(solved: Solved) -> Iterator[Row]:
     market, result, cost = solved.market, solved.result, solved.result.cost
     movement = market.movement_charge * sum(abs(mw) for mw in _ramped(solved).values())
     # vSPD maximises the value of the load that it serves, at its shortage prices, less the cost.
-    value = sum(
-        mw * price for node in market.nodes.values() for mw, price in node.shortage_blocks()
-    )
+    blocks = market.shortage_blocks
+    value = sum((blocks.sizes(market.nodes.load) * blocks.price).tolist())
     penalties = cost.deficit + (cost.breach or 0.0) + movement
     money = value - cost.total - movement, cost.energy + cost.reserve, -cost.bids, penalties
     islands = result.islands.values()
@@ -45,11 +44,9 @@ def summary(solved: Solved) -> Iterator[Row]:
 
 def _ramped(solved: Solved) -> dict[str, float]:
     """The MW by which each offer moved from where it started."""
-    return {
-        name: sum(solved.result.offers[member].energy for member in ramp.offers) - ramp.initial
-        for name, offer in solved.market.offers.items()
-        if (ramp := offer.ramp)
-    }
+    offers = solved.market.offers
+    moved = offers.by_unit([offer.energy for offer in solved.result.offers.values()]) - offers.start
+    return dict(zip(offers.name[offers.has_ramp], moved[offers.has_ramp].tolist(), strict=True))
 
 
 def _sides(solved: Solved) -> list[float]:
@@ -103,15 +100,12 @@ def islands(solved: Solved) -> Iterator[Row]:
 def _losses_and_flow(solved: Solved, island: IslandName) -> tuple[float, float, float]:
     """AC losses, HVDC sent, and HVDC losses: the variable ones fall on the receiving island."""
     market, link = solved.market, solved.result.hvdc
-    ac_loss = sum(
-        carried.loss
-        for name, carried in (solved.result.branches or {}).items()
-        if (branch := market.branches[name]).reactance is not None
-        and market.buses[branch.to_bus].island == island
-    )
+    branches, carried = market.branches, solved.result.branches or {}
+    lines = branches.name[branches.is_ac & (market.buses.island[branches.to_bus] == island)]
+    ac_loss = sum(carried[name].loss for name in lines)
     if link is None or market.link is None:
         return ac_loss, 0.0, 0.0
-    fixed = sum(pole.branch.fixed_loss for pole in market.link.poles) / 2
+    fixed = float(branches.fixed_loss[~branches.is_ac].sum()) / 2
     if link.sender == island:
         return ac_loss, link.sent, fixed
     return ac_loss, 0.0, fixed + link.sent - link.received

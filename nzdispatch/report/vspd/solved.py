@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from nzdispatch.arrays import Floats
 from nzdispatch.market.market import Market
 from nzdispatch.results.detail import PeriodDetail
 from nzdispatch.results.period import PeriodResult
@@ -12,6 +13,7 @@ class Solved(NamedTuple):
     market: Market
     result: PeriodResult
     detail: PeriodDetail
+    bus_prices: Floats
 
     def table(self, name: str) -> list[dict[str, Any]]:
         fields, rows = BY_PERIOD[name]

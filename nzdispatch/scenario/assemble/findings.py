@@ -1,5 +1,7 @@
 """Collects the faults and doubts found while a market is built."""
 
+from collections.abc import Mapping
+
 from nzdispatch.errors import InputError, Problem
 from nzdispatch.inputs.document import Document, Keys, as_missing, is_written, problem_at
 from nzdispatch.inputs.validation import in_order
@@ -39,7 +41,7 @@ class Findings:
             if isinstance(node, list) and isinstance(key, int):
                 node = node[key]
             else:
-                node = node.get(key) if isinstance(node, dict) else None
+                node = node.get(key) if isinstance(node, Mapping) else None
         return node
 
     def raise_errors(self) -> None:

@@ -1,10 +1,14 @@
 """The HVDC link and reserve sharing."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
+
+from nzdispatch.arrays import texts
 from nzdispatch.market.link import Direction, Link, Pole, Sharing
-from nzdispatch.market.losses import LossCurve, curve_through, standard_curve
-from nzdispatch.market.network import Branch
+from nzdispatch.market.losses import LossCurve, curve_of, curve_through, standard_curves
+from nzdispatch.market.network import Branches
 from nzdispatch.market.terms import LINK_SETTER, RESERVE_CLASSES, IslandName
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.grid import Grid
@@ -15,8 +19,9 @@ from nzdispatch.scenario.schema.values import for_class
 _HEADINGS: dict[IslandName, str] = {"SI": "north", "NI": "south"}
 
 
-def build_link(file: ScenarioFile, grid: Grid, findings: Findings) -> Link | None:
-    has_poles = any(branch.hvdc for branch in file.branches.values())
+def build_link(file: ScenarioFile, grid: Grid, findings: Findings) -> tuple[Link | None, Branches]:
+    """The link, and the grid's branches with its poles among them."""
+    has_poles = bool(grid.pole_resistances)
     if file.hvdc is None:
         if has_poles:
             message = (
@@ -26,14 +31,14 @@ def build_link(file: ScenarioFile, grid: Grid, findings: Findings) -> Link | Non
             findings.lack(["hvdc"], message)
         if file.sharing is not None:
             findings.lack(["sharing"], "needs a link. Add `hvdc`, or remove `sharing`")
-        return None
-    if len(grid.references) < 2:
+        return None, grid.branches
+    if len(grid.places.references) < 2:
         findings.lack(["hvdc"], "a link needs both islands. Add the other, or remove `hvdc`")
-        return None
+        return None, grid.branches
     link = (_from_poles if has_poles else _from_limits)(file, file.hvdc, grid, findings)
     link = link._replace(sharing=_sharing(file, file.hvdc, findings))
     _check_fixed_flow(link, findings)
-    return link
+    return link, grid.branches if has_poles else _with_pole(grid, link.poles[0])
 
 
 def _from_limits(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Findings) -> Link:
@@ -55,34 +60,54 @@ def _from_limits(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Fi
         carried[sender] = curve_through(points).up_to(maximum)
         shared = curve_through([(end, ratio * scale) for end, ratio in points])
         directions[sender] = Direction(maximum, None, shared)
-    if LINK_SETTER in file.branches:
+    if LINK_SETTER in grid.branches or LINK_SETTER in grid.open_branches:
         findings.refuse(["branches", LINK_SETTER], "this name is the link's. Choose another")
-    south_end, north_end = (grid.nodes[grid.references[each]].buses[0][0] for each in _HEADINGS)
-    pole = Branch(LINK_SETTER, south_end, north_end, carried["SI"], carried["NI"], None)
-    return Link((Pole(pole, "SI"),), directions, hvdc.fixed_flow, None)
+    pole = Pole(LINK_SETTER, "SI", forward=carried["SI"], backward=carried["NI"])
+    return Link((pole,), directions, hvdc.fixed_flow, None)
+
+
+def _with_pole(grid: Grid, pole: Pole) -> Branches:
+    """It runs from the SI's reference node to the NI's."""
+    places, lines = grid.places, grid.branches
+    south_end, north_end = (places.shares.of(places.references[own])[0][0] for own in _HEADINGS)
+    curves = [curve.segments or [(0.0, 0.0, 0.0)] for curve in (pole.forward, pole.backward)]
+    width = max(lines.segment_end.shape[-1], *map(len, curves))
+    segments = np.array([[*own, *own[-1:] * (width - len(own))] for own in curves])
+    link = Branches(
+        name=texts([pole.name]),
+        from_bus=np.array([south_end]),
+        to_bus=np.array([north_end]),
+        reactance=np.array([np.nan]),
+        fixed_loss=np.zeros(1),
+        segment_end=segments[None, ..., 1],
+        loss_ratio=segments[None, ..., 2],
+    )
+    filled_out = np.minimum(np.arange(width), lines.segment_end.shape[-1] - 1)
+    ends, ratios = lines.segment_end[..., filled_out], lines.loss_ratio[..., filled_out]
+    return replace(lines, segment_end=ends, loss_ratio=ratios).followed_by(link)
 
 
 def _from_poles(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Findings) -> Link:
     if hvdc.losses is not None:
         findings.refuse(["hvdc", "losses"], "the poles have losses of their own. Remove this")
+    branches, islands = grid.branches, grid.places.buses.island
     poles = tuple(
-        Pole(branch, grid.buses[branch.from_bus].island)
-        for branch in grid.branches.values()
-        if branch.reactance is None
+        Pole(
+            branches.name[row],
+            islands[branches.from_bus[row]],
+            *map(curve_of, branches.segment_end[row], branches.loss_ratio[row]),
+        )
+        for row in (~branches.is_ac).nonzero()[0].tolist()
     )
-    directions = {sender: _direction(sender, poles, file, hvdc) for sender in _HEADINGS}
+    directions = {sender: _direction(sender, poles, file, hvdc, grid) for sender in _HEADINGS}
     return Link(poles, directions, hvdc.fixed_flow, None)
 
 
 def _direction(
-    sender: IslandName, poles: tuple[Pole, ...], file: ScenarioFile, hvdc: HvdcSection
+    sender: IslandName, poles: tuple[Pole, ...], file: ScenarioFile, hvdc: HvdcSection, grid: Grid
 ) -> Direction:
-    capacities = {
-        branch.name: capacity
-        for branch, start in poles
-        if (capacity := (branch.forward if start == sender else branch.backward).capacity) > 0
-    }
-    signs = {branch.name: 1.0 if start == sender else -1.0 for branch, start in poles}
+    capacities = {pole.name: mw for pole in poles if (mw := pole.curve_from(sender).capacity) > 0}
+    signs = {pole.name: 1.0 if pole.sender == sender else -1.0 for pole in poles}
     held, totals = dict(capacities), []
     for names, most in _pole_limits(file, {name: signs[name] for name in capacities}):
         if len(names) == 1:
@@ -92,24 +117,25 @@ def _direction(
     limit = getattr(hvdc, f"max_{_HEADINGS[sender]}")
     maximum = min([sum(held.values()), *totals, *([] if limit is None else [limit])])
     poles_left = sum(mw > 0 for mw in held.values())
-    return Direction(max(maximum, 0.0), limit, _sharing_curve(capacities, file), poles_left)
+    return Direction(max(maximum, 0.0), limit, _sharing_curve(capacities, file, grid), poles_left)
 
 
 def _pole_limits(file: ScenarioFile, signs: dict[str, float]) -> Iterator[tuple[list[str], float]]:
     """The lasting upper limits on the sending poles, each with the poles that it holds."""
     for constraint in file.constraints.values():
-        if constraint.sense == "at_most" and not constraint.ramping:
+        is_on_a_pole = not signs.keys().isdisjoint(constraint.branches)
+        if is_on_a_pole and constraint.sense == "at_most" and not constraint.ramping:
             weights = {name: constraint.branches.get(name, 0.0) * s for name, s in signs.items()}
             if set(weights.values()) <= {0.0, 1.0} and any(weights.values()):
                 yield [name for name, weight in weights.items() if weight], constraint.limit
 
 
-def _sharing_curve(capacities: dict[str, float], file: ScenarioFile) -> LossCurve:
+def _sharing_curve(capacities: dict[str, float], file: ScenarioFile, grid: Grid) -> LossCurve:
     """Six tranches on the sending poles' summed capacity and parallel resistance."""
-    resistances = [file.branches[name].resistance for name in capacities]
+    resistances = [grid.pole_resistances[name] for name in capacities]
     parallel = 1 / sum(1 / each for each in resistances) if min(resistances, default=0) > 0 else 0.0
     scale = file.sharing.loss_scale if file.sharing else 1.0
-    return standard_curve(sum(capacities.values()), parallel * scale, 6)
+    return curve_of(*standard_curves(np.array(sum(capacities.values())), parallel * scale, 6))
 
 
 def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Sharing | None:
@@ -130,8 +156,8 @@ def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Shari
     modulation = max(hvdc.modulation(extended=False), hvdc.modulation(extended=True))
     reverse_band = section.standing("reverse_control_band")
     sharing = Sharing(
-        classes,
-        modulation,
+        classes=classes,
+        modulation_risk=modulation,
         forward_band=max(section.control_band - modulation, 0.0),
         reverse_band=max(reverse_band - modulation, 0.0),
         pole_minimum=section.pole_minimum,

@@ -1,185 +1,169 @@
 """Offers and bids."""
 
-import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
+import numpy as np
+
+from nzdispatch.arrays import NO_ROW, Flags, Ints, flagged, sum_by, texts, where_given
+from nzdispatch.inputs.columns import Columns, rows_of
 from nzdispatch.inputs.fields import suggest
-from nzdispatch.market.offers import Battery, Bid, Offer, RampRates, ReserveBlock
+from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
 from nzdispatch.market.ramping import with_ramps
-from nzdispatch.market.terms import RESERVE_CLASSES, RULES, Block, ReserveClass
+from nzdispatch.market.terms import RESERVE_CLASSES, RULES, Block, IslandName
 from nzdispatch.scenario.assemble.findings import Findings
-from nzdispatch.scenario.assemble.grid import Grid
-from nzdispatch.scenario.schema.offers import BatterySection, BidSection, OfferSection
+from nzdispatch.scenario.assemble.nodes import Places
+from nzdispatch.scenario.schema.offers import BatterySection, OfferSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
 
-def build_bids(file: ScenarioFile, grid: Grid, findings: Findings) -> dict[str, Bid]:
-    bids = {}
+class Offered(NamedTuple):
+    offers: Offers
+    energy_blocks: EnergyBlocks
+    reserve_blocks: ReserveBlocks
+    given: Columns  # every key of those offers, as the file has it
+
+
+def build_bids(file: ScenarioFile, places: Places, findings: Findings) -> dict[str, Bid]:
+    bids, is_live = {}, places.is_live
     for name, bid in sorted(file.bids.items()):
-        if (node := _node(["bids", name], bid, file, grid, findings)) and grid.is_live(node):
-            blocks = tuple(Block(block.mw, block.price) for block in bid.blocks if bid.in_service)
-            bids[name] = Bid(name, grid.nodes[node].island, node, blocks, bid.discrete, bid.trader)
+        node = _node(["bids", name], bid.node, bid.island, places, findings)
+        if node != NO_ROW and is_live[node]:
+            bids[name] = Bid(
+                name=name,
+                island=places.nodes.island[node],
+                node=node,
+                blocks=tuple(Block(own.mw, own.price) for own in bid.blocks if bid.in_service),
+                discrete=bid.discrete,
+                trader=bid.trader,
+            )
     return bids
 
 
 def build_offers(
-    file: ScenarioFile, grid: Grid, bids: Mapping[str, Bid], minutes: float, findings: Findings
-) -> dict[str, Offer]:
-    offers = {}
-    for name, section in sorted(file.offers.items()):
-        if (node := _node(["offers", name], section, file, grid, findings)) is None:
+    listed: Columns,
+    file: ScenarioFile,
+    places: Places,
+    bids: Mapping[str, Bid],
+    minutes: float,
+    findings: Findings,
+) -> Offered:
+    """An offer out of service stays, with nothing offered. One at a dead node is left out."""
+    node = places.nodes.rows_of(listed["node"].tolist())
+    for row in ((node == NO_ROW) | listed["island"].astype(bool)).nonzero()[0].tolist():
+        name, at, island = (listed[key][row] for key in ("name", "node", "island"))
+        node[row] = _node(["offers", name], at, island, places, findings)
+    can_clear = np.append(places.is_live, False)[node]
+    can_clear |= listed["in_service"] & _has_interruptible_load(listed, file.reserve_classes)
+    is_kept = can_clear & (node != NO_ROW)
+    given = listed if is_kept.all() else rows_of(listed, is_kept)
+    energy, reserve = _blocks(given, file)
+    offers = with_ramps(_offers(given, node[is_kept], energy, places, bids), minutes)
+    _refuse_secondaries_of_secondaries(listed, is_kept & listed["in_service"], findings)
+    for name, row in zip(listed["name"].tolist(), range(len(node)), strict=True):
+        if name not in file.offers or not listed["in_service"][row] or node[row] == NO_ROW:
             continue
-        if not section.in_service:
-            continue
-        offer = _offer(name, section, node, file, grid)
-        if grid.is_live(node) or _has_interruptible_load(offer):
-            offers[name] = offer._replace(il_bid=section.il_bid if section.il_bid in bids else None)
-            _check_offer(offer, section, file, findings)
+        if is_kept[row]:
+            _doubt_offer(name, file.offers[name], offers, file, findings)
         else:
-            findings.doubt(["offers", name], f"its node {node} is dead, so it cannot clear")
-    secondaries = secondary_offers(file, offers)
-    for name, offer in offers.items():
-        section = file.offers[name]
-        if section.secondary_of not in offers and any(mw for mw, _ in offer.energy):
-            unit = (name, *secondaries.get(name, ()))
-            offers[name] = offer._replace(ramp_rates=_ramp_rates(unit, section))
-    return with_ramps(offers, minutes, carried={})
+            message = f"its node {places.nodes.name[node[row]]} is dead, so it cannot clear"
+            findings.doubt(["offers", name], message)
+    return Offered(offers, energy, reserve, given)
 
 
-def idle_offers(file: ScenarioFile, grid: Grid, findings: Findings) -> dict[str, Offer]:
-    """Offers out of service stay in the result, with nothing offered."""
-    nothing = {"energy": (), "fir": (), "sir": (), "capacity": 0.0}
-    return {
-        name: _offer(name, section.model_copy(update=nothing), node, file, grid)
-        for name, section in file.offers.items()
-        if not section.in_service
-        and (node := _node(["offers", name], section, file, grid, findings))
-        if grid.is_live(node)
-    }
+def _has_interruptible_load(offers: Columns, classes: tuple[str, ...]) -> Flags:
+    owners = (offers[key]["owner"][offers[key]["type"] == "il"] for key in classes)
+    return flagged(np.concatenate([np.arange(0), *owners]), len(offers["name"]))
 
 
-def build_batteries(
-    file: ScenarioFile, offers: Mapping[str, Offer], bids: Mapping[str, Bid], findings: Findings
-) -> tuple[Battery, ...]:
-    batteries = []
-    for name, section in sorted(file.batteries.items()):
-        _check_battery(name, section, file, findings)
-        load = sorted(set(section.load))
-        battery = Battery(
-            name,
-            bids=tuple(member for member in load if member in bids),
-            interruptible=tuple(member for member in load if member in offers),
-            generation=tuple(sorted(offers.keys() & section.generation)),
-        )
-        if RULES.index(section.since) <= RULES.index(file.rules):
-            batteries.append(battery)
-    return tuple(batteries)
+def _blocks(given: Columns, file: ScenarioFile) -> tuple[EnergyBlocks, ReserveBlocks]:
+    own = given["energy"]
+    energy = EnergyBlocks(offer=own["owner"], mw=own["mw"], price=own["price"])
+    fir, sir = (given[reserve_class] for reserve_class in RESERVE_CLASSES)
+    counts = len(fir["owner"]), len(sir["owner"])
+    keys = {key: np.concatenate([fir[key], sir[key]]) for key in fir}
+    reserve = ReserveBlocks(
+        offer=keys.pop("owner"), reserve_class=texts(RESERVE_CLASSES).repeat(counts), **keys
+    )
+    is_cleared = np.repeat([own in file.reserve_classes for own in RESERVE_CLASSES], counts)
+    if given["in_service"].all() and is_cleared.all():
+        return energy, reserve
+    is_on = given["in_service"]
+    return energy.where(is_on[energy.offer]), reserve.where(is_on[reserve.offer] & is_cleared)
 
 
-def _check_battery(
-    name: str, section: BatterySection, file: ScenarioFile, findings: Findings
-) -> None:
-    for index, member in enumerate(section.load):
-        keys: list[str | int] = ["batteries", name, "load", index]
-        if member in file.bids:
-            continue
-        if (offer := file.offers.get(member)) is None:
-            if findings.is_authored(keys):
-                known = suggest(member, [*file.bids, *file.offers])
-                findings.refuse(keys, f"unknown name: there is no bid or offer '{member}'. {known}")
-        elif all(block.type != "il" for block in (*offer.fir, *offer.sir)):
-            message = "has no interruptible load, so it is not limited here. Is it `generation`?"
-            findings.doubt(keys, message)
-    for key in ("load", "generation"):
-        if not getattr(section, key):
-            findings.doubt(["batteries", name, key], "is empty, so the battery limits nothing")
-
-
-def secondary_offers(file: ScenarioFile, offers: Mapping[str, Offer]) -> dict[str, list[str]]:
-    """By primary offer, the other offers of the same unit."""
-    secondaries: dict[str, list[str]] = {}
-    for name in offers:
-        if (primary := file.offers[name].secondary_of) is not None:
-            secondaries.setdefault(primary, []).append(name)
-    return secondaries
+def _offers(
+    given: Columns, node: Ints, energy: EnergyBlocks, places: Places, bids: Mapping[str, Bid]
+) -> Offers:
+    in_service, rows = given["in_service"], np.arange(len(node))
+    offered = sum_by(energy.offer, energy.mw, len(node))
+    # A market case's capacity can be negative.
+    capacity = np.where(in_service, np.maximum(where_given(given["capacity"], offered), 0.0), 0.0)
+    limit = np.fmin(given["potential"], capacity)
+    factor = where_given(np.stack([given["reserve_factor"][c] for c in RESERVE_CLASSES], 1), 1.0)
+    is_intermittent = (limit > 0) & (limit < capacity)
+    factor[is_intermittent] = (capacity[is_intermittent] / limit[is_intermittent])[:, None]
+    primary = rows.copy()
+    if len(secondaries := (given["secondary_of"].astype(bool) & in_service).nonzero()[0]):
+        running = dict(zip(given["name"][in_service], rows[in_service], strict=True))
+        primary[secondaries] = [running.get(given["secondary_of"][n], n) for n in secondaries]
+    can_ramp = (primary == rows) & (offered > 0)
+    not_yet = np.full(len(node), np.nan)
+    return Offers(
+        name=given["name"],
+        island=places.nodes.island[node],
+        node=node,
+        trader=given["trader"],
+        in_service=in_service,
+        capacity=capacity,
+        energy_limit=limit,
+        reserve_factor=factor,
+        il_bid=texts([name if name in bids else None for name in given["il_bid"].tolist()]),
+        is_cut_off=np.zeros(len(node), bool),
+        primary=primary,
+        initial_mw=given["initial_mw"],
+        ramp_up=np.where(can_ramp, where_given(given["ramp_up"], np.inf), np.nan),
+        ramp_down=np.where(can_ramp, where_given(given["ramp_down"], np.inf), np.nan),
+        start=not_yet,
+        lowest=not_yet,
+        highest=not_yet,
+    )
 
 
 def _node(
-    keys: list[str],
-    section: OfferSection | BidSection,
-    file: ScenarioFile,
-    grid: Grid,
-    findings: Findings,
-) -> str | None:
-    if section.node is None:
-        if section.island is None:
-            key = "node" if file.nodes else "island"
+    keys: list[str], node: str | None, island: IslandName | None, places: Places, findings: Findings
+) -> int:
+    """The row of the node that an offer or a bid is at."""
+    if node is None:
+        if island is None:
+            key = "node" if places.is_network else "island"
             findings.lack([*keys, key], f"is missing. Add `{key}:`")
-        return grid.references.get(section.island) if section.island else None
-    if section.node not in grid.nodes:
-        findings.refuse([*keys, "node"], f"there is no node {section.node}. Remove or move this")
-        return None
-    if section.island not in (None, island := grid.nodes[section.node].island):
-        findings.refuse([*keys, "island"], f"its node is in the {island}. Correct one of them")
-    return section.node
+        return places.references.get(island, NO_ROW) if island else NO_ROW
+    if node not in places.nodes:
+        findings.refuse([*keys, "node"], f"there is no node {node}. Remove or move this")
+        return NO_ROW
+    if island not in (None, own := places.nodes.island[row := places.nodes.row_of[node]]):
+        findings.refuse([*keys, "island"], f"its node is in the {own}. Correct one of them")
+    return row
 
 
-def _offer(name: str, section: OfferSection, node: str, file: ScenarioFile, grid: Grid) -> Offer:
-    capacity = section.capacity
-    if capacity is None:
-        capacity = sum(block.mw for block in section.energy)
-    capacity = max(capacity, 0.0)  # a market case's can be negative
-    limit = capacity if section.potential is None else min(section.potential, capacity)
-    classes = [
-        reserve_class for reserve_class in RESERVE_CLASSES if reserve_class in file.reserve_classes
-    ]
-    return Offer(
-        name,
-        grid.nodes[node].island,
-        node,
-        capacity,
-        energy_limit=limit,
-        energy=tuple(Block(block.mw, block.price) for block in section.energy),
-        reserve={reserve_class: _reserve(section, reserve_class) for reserve_class in classes},
-        reserve_factor={
-            reserve_class: capacity / limit
-            if 0 < limit < capacity
-            else section.standing("reserve_factor", reserve_class)
-            for reserve_class in classes
-        },
-        initial_mw=section.initial_mw,
-        ramp_rates=None,
-        ramp=None,
-        il_bid=None,
-        trader=section.trader,
-    )
+def _refuse_secondaries_of_secondaries(listed: Columns, counts: Flags, findings: Findings) -> None:
+    if (is_secondary := listed["secondary_of"].astype(bool)).any():
+        secondaries = set(listed["name"][is_secondary])
+        for row in (is_secondary & counts).nonzero()[0].tolist():
+            if listed["secondary_of"][row] in secondaries:
+                keys = ["offers", listed["name"][row], "secondary_of"]
+                findings.refuse(keys, "names a secondary offer. Name the primary one")
 
 
-def _reserve(section: OfferSection, reserve_class: ReserveClass) -> tuple[ReserveBlock, ...]:
-    blocks = section.fir if reserve_class == "fir" else section.sir
-    return tuple(
-        ReserveBlock(block.mw, block.price, block.type, block.percent, block.call_price)
-        for block in blocks
-    )
-
-
-def _has_interruptible_load(offer: Offer) -> bool:
-    return any(block.type == "il" for blocks in offer.reserve.values() for block in blocks)
-
-
-def _ramp_rates(unit: tuple[str, ...], section: OfferSection) -> RampRates:
-    up, down = (math.inf if rate is None else rate for rate in (section.ramp_up, section.ramp_down))
-    return RampRates(up, down, unit)
-
-
-def _check_offer(
-    offer: Offer, section: OfferSection, file: ScenarioFile, findings: Findings
+def _doubt_offer(
+    name: str, section: OfferSection, offers: Offers, file: ScenarioFile, findings: Findings
 ) -> None:
-    keys = ["offers", offer.name]
+    keys, row = ["offers", name], offers.row_of[name]
     has_no_capacity = section.capacity is None and not section.energy
     for reserve_class in RESERVE_CLASSES:
         blocks = getattr(section, reserve_class)
-        if blocks and reserve_class not in offer.reserve:
+        if blocks and reserve_class not in file.reserve_classes:
             message = f"cannot clear, because `reserve_classes` leaves {reserve_class} out"
             findings.doubt([*keys, reserve_class], message)
         elif has_no_capacity and any(block.type != "il" for block in blocks):
@@ -190,9 +174,43 @@ def _check_offer(
             if block.percent and block.percent < 1 and "%" not in str(findings.typed(at)):
                 message = f"means {block.percent:g}%. For {100 * block.percent:g}%, write that"
                 findings.doubt(at, message)
-    if section.reserve_factor is not None and 0 < offer.energy_limit < offer.capacity:
+    if section.reserve_factor is not None and 0 < offers.energy_limit[row] < offers.capacity[row]:
         message = "has no effect, because a `potential` below the capacity sets the factor"
         findings.doubt([*keys, "reserve_factor"], message)
-    primary = file.offers.get(section.secondary_of or "")
-    if primary is not None and primary.secondary_of is not None:
-        findings.refuse([*keys, "secondary_of"], "names a secondary offer. Name the primary one")
+
+
+def build_batteries(
+    file: ScenarioFile, listed: Columns, offers: Offers, bids: Mapping[str, Bid], findings: Findings
+) -> tuple[Battery, ...]:
+    batteries = []
+    running = set(offers.name[offers.in_service]) if file.batteries else set()
+    for name, section in sorted(file.batteries.items()):
+        _check_battery(name, section, file, listed, findings)
+        load = sorted(set(section.load))
+        battery = Battery(
+            name,
+            bids=tuple(member for member in load if member in bids),
+            interruptible=tuple(member for member in load if member in running),
+            generation=tuple(sorted(running.intersection(section.generation))),
+        )
+        if RULES.index(section.since) <= RULES.index(file.rules):
+            batteries.append(battery)
+    return tuple(batteries)
+
+
+def _check_battery(
+    name: str, section: BatterySection, file: ScenarioFile, offers: Columns, findings: Findings
+) -> None:
+    for index, member in enumerate(section.load):
+        keys: list[str | int] = ["batteries", name, "load", index]
+        if member in file.bids or not findings.is_authored(keys):
+            continue
+        if member not in (names := offers["name"][offers["position"].argsort()].tolist()):
+            known = suggest(member, [*file.bids, *names])
+            findings.refuse(keys, f"unknown name: there is no bid or offer '{member}'. {known}")
+        elif member not in offers["name"][_has_interruptible_load(offers, RESERVE_CLASSES)]:
+            message = "has no interruptible load, so it is not limited here. Is it `generation`?"
+            findings.warn(keys, message)
+    for key in ("load", "generation"):
+        if not getattr(section, key):
+            findings.doubt(["batteries", name, key], "is empty, so the battery limits nothing")

@@ -1,8 +1,21 @@
 """The penalties."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
+from nzdispatch.arrays import place_in_group, sum_by
+from nzdispatch.inputs.columns import Columns
 from nzdispatch.market.market import Market, Penalties
-from nzdispatch.market.network import ShortageBlock
-from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES, Block, IslandName, ReserveClass
+from nzdispatch.market.network import Nodes, ShortageBlock
+from nzdispatch.market.terms import (
+    ISLANDS,
+    MW_TOLERANCE,
+    RESERVE_CLASSES,
+    Block,
+    IslandName,
+    ReserveClass,
+)
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.schema.cvp import DEFAULT_PRESET
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -11,7 +24,7 @@ from nzdispatch.scenario.schema.values import ByClass, for_class
 _OR_A_PRESET = f"or start from a preset with `preset: {DEFAULT_PRESET}`"
 
 
-def build_penalties(file: ScenarioFile, findings: Findings) -> Penalties:
+def build_penalties(file: ScenarioFile, nodes: Columns, findings: Findings) -> Penalties:
     cvp = file.cvp
     if cvp.energy is None:
         findings.lack(["cvp", "energy"], f"is missing. Add the shortage price, {_OR_A_PRESET}")
@@ -21,8 +34,10 @@ def build_penalties(file: ScenarioFile, findings: Findings) -> Penalties:
     for index, tranche in enumerate(cvp.risk_violation):
         if tranche.fir is None and tranche.sir is None:
             findings.refuse(["cvp", "risk_violation", index], "has no price. Add `fir` and `sir`")
+    shortage = tuple(ShortageBlock(each.percent, 0.0, each.price) for each in cvp.energy or ())
     return Penalties(
-        shortage=tuple(ShortageBlock(each.percent, 0.0, each.price) for each in cvp.energy or ()),
+        shortage=shortage,
+        node_shortage={name: own for name, own in _node_shortage(nodes) if own != shortage},
         reserve_deficit=_given(cvp.reserve_deficit),
         ece_deficit=_given(cvp.ece_deficit),
         tranches={
@@ -30,13 +45,37 @@ def build_penalties(file: ScenarioFile, findings: Findings) -> Penalties:
             for island in ISLANDS
             for reserve_class in RESERVE_CLASSES
         },
-        bus_balance=cvp.bus_balance if file.nodes else None,
+        bus_balance=cvp.bus_balance if len(nodes["name"]) else None,
         branch_flow=cvp.branch_flow,
         ramp=cvp.ramp,
         branch_constraint=cvp.branch_constraint,
         market_node_constraint=cvp.market_node_constraint,
         violable=cvp.risk_violation_classes,
     )
+
+
+def _node_shortage(nodes: Columns) -> Iterator[tuple[str, tuple[ShortageBlock, ...]]]:
+    for name, blocks in zip(nodes["name"].tolist(), nodes["shortage"].tolist(), strict=True):
+        if blocks is not None:
+            yield name, tuple(ShortageBlock(own.percent, own.mw, own.price) for own in blocks)
+
+
+def check_node_shortage(
+    file: ScenarioFile, penalties: Penalties, nodes: Nodes, findings: Findings
+) -> None:
+    if not (own := sorted(name for name, node in file.nodes.items() if node.shortage)):
+        return
+    blocks = penalties.shortage_at(nodes)
+    most = nodes.by_name(sum_by(blocks.node, blocks.sizes(nodes.load), len(nodes)))
+    load = nodes.by_name(np.maximum(nodes.load, 0.0))
+    for name in own:
+        if most[name] > load[name] + MW_TOLERANCE:
+            message = (
+                f"lets the node shed {most[name]:g} MW, though its demand is {load[name]:g} MW, so "
+                "it could supply other nodes. Give blocks as a `percent`, to 100 in all. Supply is "
+                "an offer"
+            )
+            findings.doubt(["nodes", name, "shortage"], message)
 
 
 def _given(prices: ByClass[float] | None) -> dict[ReserveClass, float]:
@@ -71,11 +110,11 @@ def check_penalties(market: Market, findings: Findings) -> None:
     if not penalties.shortage:
         return
     shortage_price = min(block.price for block in penalties.shortage)
-    for offer in market.offers.values():
-        for index, block in enumerate(offer.energy):
-            if block.price > shortage_price:
-                message = (
-                    f"{block.price:,g} is above the shortage price of {shortage_price:,g}, "
-                    "so load is shed before this block runs"
-                )
-                findings.doubt(["offers", offer.name, "energy", index, "price"], message)
+    blocks = market.energy_blocks
+    for row in (blocks.price > shortage_price).nonzero()[0].tolist():
+        message = (
+            f"{blocks.price[row]:,g} is above the shortage price of {shortage_price:,g}, "
+            "so load is shed before this block runs"
+        )
+        name, number = market.offers.name[blocks.offer[row]], int(place_in_group(blocks.offer)[row])
+        findings.doubt(["offers", name, "energy", number, "price"], message)

@@ -1,8 +1,10 @@
 """One risk for each island, reserve class, risk class and setter."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from nzdispatch.inputs.columns import Columns
 from nzdispatch.market.market import Market, Risk, ViolationGroup
 from nzdispatch.market.network import Weights
 from nzdispatch.market.terms import (
@@ -18,7 +20,6 @@ from nzdispatch.market.terms import (
     other_island,
 )
 from nzdispatch.scenario.assemble.findings import Findings
-from nzdispatch.scenario.assemble.offers import secondary_offers
 from nzdispatch.scenario.schema.islands import (
     AcRiskRule,
     HvdcRiskRule,
@@ -32,7 +33,7 @@ from nzdispatch.scenario.schema.values import for_class
 _PLANT, _LINKS, _SECONDARY = "plant", "links", "secondary"
 
 
-class _Event(NamedTuple):
+class _Contingency(NamedTuple):
     """What one setter would lose."""
 
     setter: str
@@ -50,18 +51,51 @@ class _Terms(NamedTuple):
     effectiveness: float
 
 
+class _Plant(NamedTuple):
+    """What risks need of the offers in service, by name."""
+
+    island: Mapping[str, IslandName]
+    band: Mapping[str, float]  # for frequency keeping
+    allowance: Mapping[str, Mapping[str, float]]  # by risk class first
+    setters: Mapping[str, tuple[str, ...]]  # each with its secondary offers
+
+
 def build_risks(
-    file: ScenarioFile, market: Market, nfr: Mapping[IslandName, float], findings: Findings
+    file: ScenarioFile, offers: Columns, market: Market, findings: Findings
 ) -> tuple[Risk, ...]:
-    _check_setters(file, market, findings)
+    """`offers` has the keys of the market's offers."""
+    plant = _plant(offers, market)
+    _check_setters(file, plant, findings)
     _note_lost_ramp_up(file, market, findings)
-    return tuple(
-        risk
-        for island, section in file.islands.by_name().items()
-        for reserve_class in market.reserve_classes
-        for risk_class in RISK_CLASSES
-        if (rule := getattr(section.covered, risk_class)) is not None
-        for risk in _risks(island, reserve_class, risk_class, rule, file, market, nfr)
+    risks: list[Risk] = []
+    for island, section in file.islands.by_name().items():
+        rules = {own: rule for own in RISK_CLASSES if (rule := getattr(section.covered, own))}
+        events = {
+            risk_class: list(_events(island, risk_class, rule, file, plant, market))
+            for risk_class, rule in rules.items()
+        }
+        for reserve_class in market.reserve_classes:
+            for risk_class, rule in rules.items():
+                risks += _risks(
+                    island, reserve_class, risk_class, rule, events[risk_class], file, market
+                )
+    return tuple(risks)
+
+
+def _plant(given: Columns, market: Market) -> _Plant:
+    offers = market.offers
+    setters: dict[str, tuple[str, ...]] = {
+        name: (name,) for name in offers.name[given["risk_setter"] & offers.in_service]
+    }
+    for name, primary in zip(offers.names, offers.name[offers.primary].tolist(), strict=True):
+        if name != primary and primary in setters:
+            setters[primary] += (name,)
+    in_service = offers.in_service
+    return _Plant(
+        island=dict(zip(offers.name[in_service], offers.island[in_service], strict=True)),
+        band=offers.by_name(given["frequency_band"]),
+        allowance={key: offers.by_name(mw) for key, mw in given["risk_allowance"].items()},
+        setters=setters,
     )
 
 
@@ -80,9 +114,9 @@ def _risks(
     reserve_class: ReserveClass,
     risk_class: RiskClass,
     rule: RiskRule,
+    events: list[_Contingency],
     file: ScenarioFile,
     market: Market,
-    nfr: Mapping[IslandName, float],
 ) -> Iterator[Risk]:
     counts_link = not isinstance(rule, AcRiskRule)
     modulation, off_offset, counts_nfr = 0.0, 0.0, False
@@ -93,46 +127,46 @@ def _risks(
         off_offset = _lost_ramp_up(island, reserve_class, rule, market)
     elif reserve_class == "fir" and file.islands.by_name()[island].offset_includes_nfr:
         counts_nfr = True
-        off_offset = nfr.get(other_island(island), 0.0)  # it now arrives as shared reserve
+        if lender := market.islands.get(other_island(island)):  # it arrives as shared reserve
+            off_offset = lender.nfr_rule.at(market.nodes.load_in(other_island(island)))
     violable = risk_class.replace("secondary_", "dc") in file.cvp.risk_violation_classes
     tranches = market.penalties.tranches[island, reserve_class] if violable else ()
-    events = list(_events(island, reserve_class, risk_class, rule, file, market))
+    least = rule.minimum if isinstance(rule, SecondaryRiskRule) else None
+    if (minimum := for_class(least, reserve_class, None)) is not None:
+        events = [*events, _Contingency(MINIMUM_SETTER, minimum, kind=MINIMUM_SETTER)]
+    counts = Counter(event.kind for event in events)
+    terms = {kind: _terms(rule, reserve_class, kind, file) for kind in counts}
+    pools = {kind: _pool(kind, count, risk_class, tranches) for kind, count in counts.items()}
     for event in events:
-        terms = _terms(rule, reserve_class, event.kind, file)
+        factor, offset, effectiveness = terms[event.kind]
+        is_pooled = file.rules == "spd-16"
         yield Risk(
-            island,
-            reserve_class,
-            risk_class,
-            event.setter,
-            terms.factor,
-            event.fixed + (modulation + off_offset) - terms.offset,
-            event.energy_of,
-            event.reserve_of,
-            event.flows,
-            counts_link,
-            terms.effectiveness,
-            _group(event, events, risk_class, tranches, file),
-            counts_nfr,
-            terms.offset - off_offset,
-            event.band + modulation,
+            island=island,
+            reserve_class=reserve_class,
+            risk_class=risk_class,
+            setter=event.setter,
+            factor=factor,
+            fixed=event.fixed + (modulation + off_offset) - offset,
+            energy_of=event.energy_of,
+            reserve_of=event.reserve_of,
+            flows=event.flows,
+            counts_link=counts_link,
+            effectiveness=effectiveness,
+            group=pools[event.kind] if is_pooled else ViolationGroup(event.setter, tranches),
+            counts_nfr=counts_nfr,
+            offset=offset - off_offset,
+            band=event.band + modulation,
         )
 
 
-def _group(
-    event: _Event,
-    events: list[_Event],
-    risk_class: RiskClass,
-    tranches: tuple[Block, ...],
-    file: ScenarioFile,
+def _pool(
+    kind: str, members: int, risk_class: RiskClass, tranches: tuple[Block, ...]
 ) -> ViolationGroup:
     """Under SPD 16 each member brings a set of tranches, but secondary risks share one set."""
-    if file.rules == "spd-15":
-        return ViolationGroup(event.setter, tranches)
     if risk_class.startswith("secondary"):
         return ViolationGroup(_SECONDARY, tranches)
-    sets = sum(other.kind == event.kind for other in events)
     return ViolationGroup(
-        event.kind, tuple(Block(sets * mw, price) for mw, price in tranches), sets
+        kind, tuple(Block(members * mw, price) for mw, price in tranches), members
     )
 
 
@@ -170,69 +204,63 @@ def _terms(rule: RiskRule, reserve_class: ReserveClass, kind: str, file: Scenari
 
 def _events(
     island: IslandName,
-    reserve_class: ReserveClass,
     risk_class: RiskClass,
     rule: RiskRule,
     file: ScenarioFile,
+    plant: _Plant,
     market: Market,
-) -> Iterator[_Event]:
+) -> Iterator[_Contingency]:
+    """But for any minimum risk, which depends on the reserve class."""
     if not isinstance(rule, SecondaryRiskRule):
-        yield _Event(LINK_SETTER, kind=LINK_SETTER)
+        yield _Contingency(LINK_SETTER, kind=LINK_SETTER)
         return
-    secondaries = secondary_offers(file, market.offers)
-    for name, offer in market.offers.items():
-        if offer.island == island and file.offers[name].risk_setter:
-            unit = (name, *secondaries.get(name, ()))
-            band = file.offers[name].frequency_band
-            yield _Event(name, band - _allowance(file, name, risk_class), unit, unit, band=band)
+    allowances = plant.allowance.get(risk_class, {})
+    for name, unit in plant.setters.items():
+        if plant.island[name] == island:
+            band = plant.band[name]
+            fixed = band - allowances.get(name, 0.0)
+            yield _Contingency(name, fixed, energy_of=unit, reserve_of=unit, band=band)
     for name, group in sorted(file.risk_groups.items()):
         if risk_class in group.classes:
-            yield from _group_events(name, group, island, risk_class, file, market)
-    if (minimum := for_class(rule.minimum, reserve_class, None)) is not None:
-        yield _Event(MINIMUM_SETTER, minimum, kind=MINIMUM_SETTER)
-
-
-def _allowance(file: ScenarioFile, offer: str, risk_class: RiskClass) -> float:
-    return getattr(file.offers[offer].risk_allowance, risk_class, 0.0)
+            yield from _group_events(name, group, island, allowances, plant, market)
 
 
 def _group_events(
     name: str,
     group: RiskGroup,
     island: IslandName,
-    risk_class: RiskClass,
-    file: ScenarioFile,
+    allowances: Mapping[str, float],
+    plant: _Plant,
     market: Market,
-) -> Iterator[_Event]:
+) -> Iterator[_Contingency]:
     """Flows stand for the members' energy. With every branch out, that energy counts instead; but
     under SPD 16 a link group is then no risk."""
-    members = tuple(
-        member
-        for member in sorted(set(group.offers))
-        if member in market.offers and market.offers[member].island == island
-    )
-    allowance = sum(_allowance(file, member, risk_class) for member in members)
+    members = tuple(own for own in sorted(set(group.offers)) if plant.island.get(own) == island)
+    allowance = sum(allowances[member] for member in members)
     flows = tuple(sorted(item for item in group.branches.items() if item[0] in market.branches))
     kind = _LINKS if group.is_link else _PLANT
     if flows:
-        if island in _islands_of_flows(group, market):
-            yield _Event(name, -allowance, (), members, flows, kind)
-    elif members and not (group.is_link and file.rules == "spd-16"):
-        bands = sum(file.offers[member].frequency_band for member in members)
-        yield _Event(name, bands - allowance, members, members, kind=kind, band=bands)
+        if island in _islands_of_flows(group, flows, plant, market):
+            yield _Contingency(name, -allowance, reserve_of=members, flows=flows, kind=kind)
+    elif members and not (group.is_link and market.rules == "spd-16"):
+        band = sum(plant.band[member] for member in members)
+        fixed = band - allowance
+        yield _Contingency(name, fixed, energy_of=members, reserve_of=members, kind=kind, band=band)
 
 
-def _islands_of_flows(group: RiskGroup, market: Market) -> set[IslandName]:
+def _islands_of_flows(
+    group: RiskGroup, flows: Weights, plant: _Plant, market: Market
+) -> set[IslandName]:
     """Where its branches start. A pole lies in neither island, so then the members decide."""
-    branches = [market.branches[name] for name in group.branches if name in market.branches]
-    if group.offers and all(branch.reactance is None for branch in branches):
-        return {market.offers[name].island for name in group.offers if name in market.offers}
-    lines = [branch for branch in branches if branch.reactance is not None]
-    return {market.buses[branch.from_bus].island for branch in lines or branches}
+    rows = market.branches.rows_of(name for name, _ in flows)
+    lines = rows[market.branches.is_ac[rows]]
+    if group.offers and not len(lines):
+        return {plant.island[name] for name in group.offers if name in plant.island}
+    return set(market.buses.island[market.branches.from_bus[lines if len(lines) else rows]])
 
 
-def _check_setters(file: ScenarioFile, market: Market, findings: Findings) -> None:
-    setters = {name for name in market.offers if file.offers[name].risk_setter}
+def _check_setters(file: ScenarioFile, plant: _Plant, findings: Findings) -> None:
+    setters = set(plant.setters)
     if MINIMUM_SETTER in setters:
         message = "results use this name for the minimum risk. Give the risk setter another"
         findings.refuse(["offers", MINIMUM_SETTER], message)
@@ -240,7 +268,7 @@ def _check_setters(file: ScenarioFile, market: Market, findings: Findings) -> No
         findings.refuse(["risk_groups", name], "a risk setter has this name. Choose another")
     islands = file.islands.by_name()
     for name in sorted(setters):
-        island = market.offers[name].island
+        island = plant.island[name]
         if islands[island].covered.acce is None and islands[island].covered.acece is None:
             message = (
                 f"sets no risk, because the {island} covers no AC risk. Add `acce` to its risks"

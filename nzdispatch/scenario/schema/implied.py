@@ -4,6 +4,7 @@ Changes need them before the document is validated, and the market is built from
 So nothing here fails on a bad value: validation reports it.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 from nzdispatch.inputs.document import Document, PlacedDict
@@ -122,13 +123,13 @@ def _island_name(value: Any) -> str:
 
 def _section(document: Any, key: str) -> dict[str, Any]:
     entries = document.get(key)
-    pairs = entries.items() if isinstance(entries, dict) else ()
+    pairs = entries.items() if isinstance(entries, Mapping) else ()
     return {name: entry for name, entry in pairs if isinstance(entry, dict)}
 
 
 def _entry(document: Any, section: str, name: Any) -> Any:
     entries = document.get(section)
-    entry = entries.get(name) if isinstance(entries, dict) and isinstance(name, str) else None
+    entry = entries.get(name) if isinstance(entries, Mapping) and isinstance(name, str) else None
     return entry if isinstance(entry, dict) else {}
 
 

@@ -1,22 +1,38 @@
 """What every family of checks shares."""
 
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from nzdispatch.arrays import Flags, Floats, NamedTable, Texts
 from nzdispatch.market.market import Market
-from nzdispatch.results.derived import northward
-from nzdispatch.results.period import PeriodResult
+from nzdispatch.results.cleared import ClearedMarket
 from nzdispatch.solve.tolerances import AUDIT_MW
 
 
 class Checks:
-    def __init__(self, market: Market, result: PeriodResult) -> None:
-        self.market, self.result = market, result
+    def __init__(self, market: Market, cleared: ClearedMarket) -> None:
+        self.market, self.cleared, self.result = market, cleared, cleared.outline
         self.failures: list[str] = []
-        self._breaches = {(breach.rule, breach.name): breach.mw for breach in result.breaches or ()}
-        self.flows = {name: branch.flow for name, branch in (result.branches or {}).items()}
-        if result.hvdc is not None and not market.is_network:
-            self.flows = dict.fromkeys(market.branches, northward(result.hvdc))
+        offers, split = cleared.offers, len(market.energy_blocks.mw)
+        # MW cleared: of each block, and of each offer and branch by its name.
+        self.energy_blocks = cleared.blocks.cleared[:split]
+        self.reserve_blocks = cleared.blocks.cleared[split:]
+        self.energy = market.offers.by_name(offers.energy)
+        self.reserve = {key: market.offers.by_name(getattr(offers, key)) for key in ("fir", "sir")}
+        self.flows = market.branches.by_name(cleared.branches.flow)
 
     def breach(self, rule: str, name: str) -> float:
-        return self._breaches.get((rule, name), 0.0)
+        breaches = self.result.breaches or ()
+        return sum(breach.mw for breach in breaches if (breach.rule, breach.name) == (rule, name))
+
+    def breaches(self, rule: str, of: NamedTable) -> Floats:
+        mw = np.zeros(len(of))
+        for breach in self.result.breaches or ():
+            if breach.rule == rule:
+                mw[of.row_of[breach.name]] += breach.mw
+        return mw
 
     def at_most(self, value: float, limit: float, *what: str, scale: float = 1.0) -> None:
         """`scale` is the largest factor by which a rounded figure was multiplied."""
@@ -26,3 +42,21 @@ class Checks:
     def equal(self, value: float, expected: float, *what: str, scale: float = 1.0) -> None:
         if not abs(value - expected) <= AUDIT_MW * max(scale, 1.0):
             self.failures.append(f"{' '.join(what)}: {value:.6f} should be {expected:.6f}")
+
+    def each_at_most(
+        self, values: Floats, limits: Floats, names: Texts, what: str, scale: Floats = 1.0
+    ) -> None:
+        if not (is_sound := values <= limits + AUDIT_MW).all():
+            for value, limit, name, own in _rows(~is_sound, values, limits, names, scale):
+                self.at_most(value, limit, name, what, scale=own)
+
+    def each_equal(
+        self, values: Floats, expected: Floats, names: Texts, what: str, scale: Floats = 1.0
+    ) -> None:
+        if not (is_sound := np.abs(values - expected) <= AUDIT_MW).all():
+            for value, other, name, own in _rows(~is_sound, values, expected, names, scale):
+                self.equal(value, other, name, what, scale=own)
+
+
+def _rows(wanted: Flags, *columns: Any) -> Iterator[tuple[Any, ...]]:
+    return zip(*(column[wanted] for column in np.broadcast_arrays(*columns)), strict=True)

@@ -3,21 +3,26 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from nzdispatch.arrays import Floats
 from nzdispatch.results.derived import risk_key
 from nzdispatch.solve.audit.checks import Checks
 from nzdispatch.solve.tolerances import AUDIT_COST_SHARE
 
-_Terms = list[tuple[float, float]]  # MW, and price
-
 
 def check(checks: Checks) -> None:
-    cost = checks.result.cost
-    parts = dict(_parts(checks))
-    for name, terms in parts.items():
+    market, cost = checks.market, checks.result.cost
+    parts = {
+        "energy": (checks.energy_blocks, market.energy_blocks.price),
+        "reserve": (checks.reserve_blocks, market.reserve_blocks.price),
+        "shortage": _shortage(checks),
+        **{name: np.reshape(terms, (-1, 2)).T for name, terms in _listed_parts(checks)},
+    }
+    for name, (mw, price) in parts.items():
         # Each rounded MW is out by up to half a millionth, at its price.
-        scale = 1 + sum([abs(price) for _, price in terms]) / 100
-        expected = sum([mw * price for mw, price in terms])
-        checks.equal(getattr(cost, name) or 0.0, expected, name, "cost", scale=scale)
+        scale = 1 + np.abs(price).sum() / 100
+        checks.equal(getattr(cost, name) or 0.0, (mw * price).sum(), name, "cost", scale=scale)
     total = sum(getattr(cost, name) or 0.0 for name in parts)
     checks.equal(cost.total, total, "total cost", scale=1 + abs(total) * AUDIT_COST_SHARE)
     for name, island in checks.result.islands.items():
@@ -27,61 +32,41 @@ def check(checks: Checks) -> None:
             checks.at_most(priced.price, math.inf if high is None else high, name, product, "price")
 
 
-def _parts(checks: Checks) -> Iterator[tuple[str, _Terms]]:
-    market, result = checks.market, checks.result
-    energy: _Terms = []
-    reserve: _Terms = []
-    for name, offer in market.offers.items():
-        blocks = result.offers[name].blocks
-        energy += [
-            (b.cleared, o.price) for o, b in zip(offer.energy, blocks["energy"], strict=True)
-        ]
-        for reserve_class, offered in offer.reserve.items():
-            reserve += [
-                (b.cleared, o.price) for o, b in zip(offered, blocks[reserve_class], strict=True)
-            ]
-    yield "energy", energy
-    yield "reserve", reserve
-    yield (
-        "bids",
-        [
-            (block.cleared, -wanted.price)
-            for name, bid in market.bids.items()
-            for wanted, block in zip(bid.blocks, result.bids[name].blocks, strict=True)
-        ],
-    )
-    yield "shortage", list(_shortage(checks))
-    yield (
-        "deficit",
-        [
-            (mw, prices.get(reserve_class, 0.0))
-            for name in market.islands
-            for reserve_class in market.reserve_classes
-            for held in [result.islands[name].reserves[reserve_class]]
-            for mw, prices in (
-                (held.deficit - held.ece_deficit, market.penalties.reserve_deficit),
-                (held.ece_deficit, market.penalties.ece_deficit),
-            )
-        ],
-    )
-    used = {risk_key(r): r.tranches for r in result.risks}
-    yield (
-        "violation",
-        [
-            (mw, tranche.price)
-            for risk in market.risks
-            for mw, tranche in zip(used.get(risk.name, ()), risk.group.tranches, strict=False)
-        ],
-    )
+def _listed_parts(checks: Checks) -> Iterator[tuple[str, list[tuple[float, float]]]]:
+    """Each part's MW, and their prices."""
+    market, result, penalties = checks.market, checks.result, checks.market.penalties
+    bids = [
+        (block.cleared, -wanted.price)
+        for name, bid in market.bids.items()
+        for wanted, block in zip(bid.blocks, result.bids[name].blocks, strict=True)
+    ]
+    deficits = [
+        (mw, prices.get(reserve_class, 0.0))
+        for name in market.islands
+        for reserve_class in market.reserve_classes
+        for held in [result.islands[name].reserves[reserve_class]]
+        for mw, prices in (
+            (held.deficit - held.ece_deficit, penalties.reserve_deficit),
+            (held.ece_deficit, penalties.ece_deficit),
+        )
+    ]
+    used = {risk_key(risk): risk.tranches for risk in result.risks}
+    violations = [
+        (mw, tranche.price)
+        for risk in market.risks
+        for mw, tranche in zip(used.get(risk.name, ()), risk.group.tranches, strict=False)
+    ]
+    yield from (("bids", bids), ("deficit", deficits), ("violation", violations))
     yield "breach", [(breach.mw, breach.price) for breach in result.breaches or ()]
 
 
-def _shortage(checks: Checks) -> Iterator[tuple[float, float]]:
+def _shortage(checks: Checks) -> tuple[Floats, Floats]:
     """Each node's shortage, taken from its cheapest blocks first."""
-    result = checks.result
-    for name, node in checks.market.nodes.items():
-        left = (result.nodes[name] if result.nodes else result.islands[name].energy).shortage
-        if node.load > 0 or left:
-            for mw, price in sorted(node.shortage_blocks(), key=lambda block: block.price):
-                yield min(left, mw), price
-                left -= min(left, mw)
+    load, shed = checks.market.nodes.load, checks.cleared.nodes.shortage
+    blocks = checks.market.shortage_blocks
+    blocks = blocks.where(((load > 0) | (shed != 0))[blocks.node])
+    blocks = blocks.where(np.lexsort((blocks.price, blocks.node)))
+    sizes = blocks.sizes(load)
+    before = sizes.cumsum() - sizes
+    cheaper = before - before[blocks.node.searchsorted(blocks.node)]
+    return (shed[blocks.node] - cheaper).clip(0.0, sizes), blocks.price

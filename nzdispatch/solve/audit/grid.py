@@ -1,146 +1,80 @@
 """Balances, flows and security constraints."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+import numpy as np
 
-from nzdispatch.market.network import Branch, Constraint, connected
-from nzdispatch.market.terms import MW_TOLERANCE, IslandName
-from nzdispatch.reuse import reused
+from nzdispatch.arrays import Floats, sum_by
+from nzdispatch.market.network import Constraint
+from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.solve.audit.checks import Checks
 
 
-def check(checks: Checks) -> None:
+def check(checks: Checks, angles: Floats) -> None:
     _balances(checks)
-    _power_flow(checks)
+    _power_flow(checks, angles)
     _link(checks)
     for constraint in checks.market.constraints:
         _constraint(checks, constraint)
 
 
 def _balances(checks: Checks) -> None:
-    market = checks.market
-    surplus = dict.fromkeys(market.buses, 0.0)
-    for name, mw in _net_injections(checks).items():
-        for bus, share in market.nodes[name].buses:
-            surplus[bus] += share * mw
-    _add_flows(checks, surplus)
-    for breach in checks.result.breaches or ():
-        if breach.rule in ("bus_surplus", "bus_deficit"):
-            surplus[breach.name] += breach.mw if breach.rule == "bus_deficit" else -breach.mw
-    # A result does not say how the loss of a circulating flow parts between the branch's ends.
-    part = connected(market.buses, _circulating(checks)) if market.has_circulation else {}
-    for bus, first in part.items():
-        if bus != first:
-            surplus[first] += surplus.pop(bus)
-    for bus, mw in surplus.items():
-        if not -MW_TOLERANCE <= mw <= MW_TOLERANCE:
-            checks.equal(mw, 0.0, bus, "energy balance")
+    market, buses, branches = checks.market, checks.market.buses, checks.market.branches
+    surplus = market.shares.at_buses(_net_injections(checks), len(buses))
+    surplus += checks.breaches("bus_deficit", buses) - checks.breaches("bus_surplus", buses)
+    if len(branches):
+        flow, fixed = checks.cleared.branches.flow, branches.fixed_loss
+        loss, physical = checks.cleared.branches.loss - fixed, branches.loss(flow)
+        _ratings_and_losses(checks, loss, physical)
+        surplus -= sum_by(branches.from_bus, flow + fixed / 2 + loss * (flow <= 0), len(buses))
+        surplus += sum_by(branches.to_bus, flow - fixed / 2 - loss * (flow > 0), len(buses))
+        if market.has_circulation:
+            # A result does not say how the loss of a circulating flow parts between its ends.
+            part = branches.parts(len(buses), loss - physical > MW_TOLERANCE)
+            surplus = sum_by(part, surplus, len(buses))
+    checks.each_equal(surplus, 0.0, buses.name, "energy balance")
 
 
-def _add_flows(checks: Checks, surplus: dict[str, float]) -> None:
-    market = checks.market
-    reported = checks.result.branches
-    for name, start, end, forward, backward, _, fixed_loss in market.branches.values():
-        flow = checks.flows[name]
-        curve = forward if flow >= 0 else backward
-        if not abs(flow) <= curve.capacity:
-            checks.at_most(
-                abs(flow), curve.capacity + checks.breach("branch_flow", name), name, "flow"
-            )
-        loss = physical = curve.loss(flow)
-        if (
-            reported is not None
-            and not abs((loss := reported[name].loss - fixed_loss) - physical) <= MW_TOLERANCE
-        ):
-            _unphysical_loss(checks, market.branches[name], loss)
-        surplus[start] -= flow + fixed_loss / 2
-        surplus[end] += flow - fixed_loss / 2
-        surplus[end if flow > 0 else start] -= loss
+def _ratings_and_losses(checks: Checks, loss: Floats, physical: Floats) -> None:
+    market, branches, flow = checks.market, checks.market.branches, checks.cleared.branches.flow
+    overload = checks.breaches("branch_flow", branches)
+    capacity = branches.with_the_flow(branches.capacity, flow)
+    checks.each_at_most(np.abs(flow), capacity + overload, branches.name, "flow")
+    in_order = market.fills_in_order
+    at_last_ratio = np.abs(flow) * branches.with_the_flow(branches.last_ratio, flow)
+    most = np.where(in_order, physical, at_last_ratio)
+    if market.has_circulation:
+        forward, backward = (reach := branches.capacity + overload[:, None]).T
+        both_ways = branches.loss(forward) + branches.loss(-backward)
+        both_ways = np.where(in_order, both_ways, (branches.last_ratio * reach).sum(axis=1))
+        most = np.where(market.may_circulate, both_ways, most)
+    # A negative resistance turns the two round.
+    allowed = loss.clip(np.minimum(physical, most), np.maximum(physical, most))
+    checks.each_equal(loss, allowed, branches.name, "loss")
 
 
-def _circulating(checks: Checks) -> Iterator[tuple[str, str]]:
-    for name, cleared in (checks.result.branches or {}).items():
-        branch = checks.market.branches[name]
-        if cleared.loss - branch.fixed_loss - branch.loss(cleared.flow) > MW_TOLERANCE:
-            yield branch.ends
-
-
-def _unphysical_loss(checks: Checks, branch: Branch, reported: float) -> None:
-    flow = checks.flows[branch.name]
-    least = most = branch.loss(flow)
-    if checks.market.may_circulate(branch):
-        overload = checks.breach("branch_flow", branch.name)
-        curves = branch.forward, branch.backward
-        if checks.market.fills_in_order(branch):
-            most = sum(curve.loss(curve.capacity + overload) for curve in curves)
-        else:
-            most = sum(curve.last_ratio * (curve.capacity + overload) for curve in curves)
-    elif not checks.market.fills_in_order(branch):
-        most = abs(flow) * (branch.forward if flow > 0 else branch.backward).last_ratio
-    least, most = sorted((least, most))  # a negative resistance turns them round
-    checks.equal(reported, min(max(reported, least), most), branch.name, "loss")
-
-
-def _net_injections(checks: Checks) -> dict[str, float]:
-    market, result = checks.market, checks.result
-    net = {name: -node.load for name, node in market.nodes.items()}
-    totals: dict[tuple[IslandName, str], float] = defaultdict(float)
-    for name, offer in market.offers.items():
-        net[offer.node] += result.offers[name].energy
-        totals[offer.island, "generation"] += result.offers[name].energy
-    for name, bid in market.bids.items():
-        net[bid.node] -= result.bids[name].energy
-    for name, node in market.nodes.items():
-        shed = (result.nodes[name] if result.nodes else result.islands[name].energy).shortage
-        if shed:
-            checks.at_most(shed, sum(mw for mw, _ in node.shortage_blocks()), name, "shortage")
-        net[name] += shed
-        totals[node.island, "shortage"] += shed
-        totals[node.island, "demand"] += node.load
+def _net_injections(checks: Checks) -> Floats:
+    market, nodes, blocks = checks.market, checks.market.nodes, checks.market.shortage_blocks
+    generation = sum_by(market.offers.node, checks.cleared.offers.energy, len(nodes))
+    bids = [checks.result.bids[name].energy for name in market.bids]
+    shed = checks.cleared.nodes.shortage
+    most = sum_by(blocks.node, blocks.sizes(nodes.load), len(nodes))
+    checks.each_at_most(shed, most, nodes.name, "shortage")
     for island in market.islands:
-        energy = result.islands[island].energy
+        energy, is_here = checks.result.islands[island].energy, nodes.island == island
         checks.equal(energy.shortage, sum(energy.shortage_blocks), island, "shortage blocks")
-        for figure in ("generation", "shortage", "demand"):
-            checks.equal(getattr(energy, figure), totals[island, figure], island, figure)
-    return net
+        for figure, mw in (("generation", generation), ("shortage", shed), ("demand", nodes.load)):
+            checks.equal(getattr(energy, figure), mw[is_here].sum(), island, figure)
+    return generation + shed - nodes.load - sum_by(market.bid_nodes, bids, len(nodes))
 
 
-def _power_flow(checks: Checks) -> None:
-    """Walks the AC grid outwards. Each path to a bus must give it the same angle."""
-    market, angles = checks.market, dict.fromkeys(checks.market.buses, 0.0)
-    walk, scale = _walk(market.branches, sorted(market.reference_buses))
-    for name, start, end, reactance, is_first_to_arrive in walk:
-        angle = angles[start] - checks.flows[name] * reactance
-        if is_first_to_arrive:
-            angles[end] = angle
-        else:
-            checks.equal(angles[end], angle, name, "angle", scale=scale)
-
-
-@reused
-def _walk(
-    branches: Mapping[str, Branch], references: list[str]
-) -> tuple[list[tuple[str, str, str, float, bool]], float]:
-    """Each line once, from a bus whose angle is known; and the scale of their reactances."""
-    lines: dict[str, list[tuple[str, str, float]]] = defaultdict(list)
-    for name, branch in branches.items():
-        if branch.reactance is not None:
-            lines[branch.from_bus].append((name, branch.to_bus, branch.reactance))
-            lines[branch.to_bus].append((name, branch.from_bus, -branch.reactance))
-    walk: dict[str, tuple[str, str, str, float, bool]] = {}
-    known = set(references)
-    for starts in (references, *([bus] for bus in lines)):
-        waiting = [bus for bus in starts if bus in lines]
-        known.update(waiting)
-        while waiting:
-            for name, neighbour, reactance in lines[bus := waiting.pop()]:
-                if name not in walk:
-                    walk[name] = (name, bus, neighbour, reactance, neighbour not in known)
-                    waiting += [neighbour] * (neighbour not in known)
-                    known.add(neighbour)
-    return list(walk.values()), 10 * max(
-        (abs(b.reactance or 0) for b in branches.values()), default=1
-    )
+def _power_flow(checks: Checks, angles: Floats) -> None:
+    """Each line's flow x its reactance = the fall in angle along it."""
+    market, branches = checks.market, checks.market.branches
+    if (is_ac := branches.is_ac).any():
+        reactance, flow = branches.reactance[is_ac], checks.cleared.branches.flow[is_ac]
+        fall = (angles[branches.from_bus] - angles[branches.to_bus])[is_ac]
+        checks.each_equal(fall, flow * reactance, branches.name[is_ac], "angle", abs(reactance))
+        references = market.reference_buses
+        checks.each_equal(angles[references], 0.0, market.buses.name[references], "angle")
 
 
 def _link(checks: Checks) -> None:
@@ -148,12 +82,12 @@ def _link(checks: Checks) -> None:
     if link is None or hvdc is None:
         return
     sent = lost = 0.0
-    for branch, start in link.poles:
-        flow = checks.flows[branch.name]
-        onward = flow if start == hvdc.sender else -flow
-        checks.at_most(0.0, onward, branch.name, "direction")
+    for pole in link.poles:
+        flow = checks.flows[pole.name]
+        onward = flow if pole.sender == hvdc.sender else -flow
+        checks.at_most(0.0, onward, pole.name, "direction")
         sent += onward
-        lost += branch.loss(flow)
+        lost += pole.loss(flow)
     checks.equal(hvdc.sent, sent, "HVDC sent")
     checks.equal(hvdc.received, sent - lost, "HVDC received")
     if (limit := link.directions[hvdc.sender].limit) is not None:
@@ -163,16 +97,14 @@ def _link(checks: Checks) -> None:
 
 
 def _constraint(checks: Checks, constraint: Constraint) -> None:
-    market, result, name = checks.market, checks.result, constraint.name
+    market, blocks, name = checks.market, checks.market.reserve_blocks, constraint.name
     terms = [(checks.flows[term], weight) for term, weight in constraint.flows]
-    terms += [(result.offers[term].energy, weight) for term, weight in constraint.energy]
-    terms += [(result.bids[term].energy, weight) for term, weight in constraint.bids]
+    terms += [(checks.energy[term], weight) for term, weight in constraint.energy]
+    terms += [(checks.result.bids[term].energy, weight) for term, weight in constraint.bids]
     for offer, reserve_class, kind, weight in constraint.reserve:
-        offered = market.offers[offer].reserve[reserve_class]
-        pairs = zip(offered, result.offers[offer].blocks[reserve_class], strict=True)
-        terms += [
-            (block.cleared, weight) for offered_block, block in pairs if offered_block.type == kind
-        ]
+        for row in (blocks.offer == market.offers.row_of[offer]).nonzero()[0].tolist():
+            if (blocks.reserve_class[row], blocks.type[row]) == (reserve_class, kind):
+                terms.append((checks.reserve_blocks[row], weight))
     over = sum(mw * weight for mw, weight in terms) - constraint.limit
     beyond = {"at_most": over, "at_least": -over, "equal": abs(over)}[constraint.sense]
     scale = max((abs(weight) for _, weight in terms), default=1.0)

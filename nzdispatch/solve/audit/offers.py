@@ -1,76 +1,72 @@
 """Blocks, capacities and ramping."""
 
-from collections.abc import Sequence
+import numpy as np
 
-from nzdispatch.market.offers import Battery, Offer, ReserveBlock
-from nzdispatch.market.terms import Block, ReserveClass
-from nzdispatch.results.period import ClearedBlock
+from nzdispatch.arrays import Floats, flagged, sum_by, where_given
+from nzdispatch.market.offers import Battery, Bid, EnergyBlocks
+from nzdispatch.market.terms import RESERVE_CLASSES, ReserveClass
 from nzdispatch.solve.audit.checks import Checks
 
 
 def check(checks: Checks) -> None:
-    market, result = checks.market, checks.result
-    for name, offer in market.offers.items():
-        cleared = result.offers[name]
-        _blocks(checks, offer.energy, cleared.blocks["energy"], cleared.energy, name, "energy")
-        checks.at_most(cleared.energy, offer.energy_limit, name, "capacity")
-        for reserve_class in offer.reserve:
-            _reserve(checks, offer, reserve_class)
-        if (ramp := offer.ramp) is not None:
-            mw = sum(result.offers[member].energy for member in ramp.offers)
-            beyond = max(mw - ramp.highest, ramp.lowest - mw)
-            checks.at_most(beyond, checks.breach("ramp", name), name, "ramp")
-    for name, bid in market.bids.items():
-        _blocks(checks, bid.blocks, result.bids[name].blocks, result.bids[name].energy, name, "bid")
-        for block in result.bids[name].blocks if bid.discrete else ():
-            checks.equal(
-                min(abs(block.cleared), abs(block.mw - block.cleared)), 0, name, "discrete"
-            )
+    market, offers, energy = checks.market, checks.market.offers, checks.cleared.offers.energy
+    _blocks(checks, market.energy_blocks, checks.energy_blocks, energy, "energy")
+    checks.each_at_most(energy, offers.energy_limit, offers.name, "capacity")
+    for reserve_class in market.reserve_classes:
+        _reserve(checks, reserve_class)
+    if offers.has_ramp.any():
+        mw = offers.by_unit(energy)
+        beyond = np.where(offers.has_ramp, np.maximum(mw - offers.highest, offers.lowest - mw), 0.0)
+        checks.each_at_most(beyond, checks.breaches("ramp", offers), offers.name, "ramp")
+    for bid in market.bids.values():
+        _bid(checks, bid)
     for battery in market.batteries:
         _battery(checks, battery)
 
 
-def _battery(checks: Checks, battery: Battery) -> None:
-    market, result = checks.market, checks.result
-    load = sum(abs(block.cleared) for name in battery.bids for block in result.bids[name].blocks)
-    for name in battery.interruptible:
-        for reserve_class, offered in market.offers[name].reserve.items():
-            pairs = zip(offered, result.offers[name].blocks[reserve_class], strict=True)
-            load += sum(block.cleared for kind, block in pairs if kind.type == "il")
-    generation = sum(result.offers[name].energy for name in battery.generation)
-    checks.at_most(min(load, generation), 0.0, battery.name, "charging while it discharges")
+def _blocks(checks: Checks, blocks: EnergyBlocks, used: Floats, totals: Floats, what: str) -> None:
+    names = checks.market.offers.name
+    checks.each_equal(used, used.clip(0.0, blocks.mw), names[blocks.offer], f"{what} block")
+    checks.each_equal(totals, sum_by(blocks.offer, used, len(names)), names, what)
 
 
-def _blocks(
-    checks: Checks,
-    offered: Sequence[Block | ReserveBlock],
-    blocks: Sequence[ClearedBlock],
-    total: float,
-    *what: str,
-) -> None:
-    for offer, block in zip(offered, blocks, strict=True):
-        checks.at_most(block.cleared, max(offer.mw, 0.0), *what, "block")
-        checks.at_most(min(offer.mw, 0.0), block.cleared, *what, "block")
-    checks.equal(total, sum([block.cleared for block in blocks]), *what)
-
-
-def _reserve(checks: Checks, offer: Offer, reserve_class: ReserveClass) -> None:
-    cleared, offered = checks.result.offers[offer.name], offer.reserve[reserve_class]
-    blocks, what = cleared.blocks[reserve_class], (offer.name, reserve_class)
-    _blocks(checks, offered, blocks, getattr(cleared, reserve_class), *what)
-    if not offered:
-        return
-    spinning = interruptible = 0.0
-    for (_, _, kind, percent, _), block in zip(offered, blocks, strict=True):
-        spinning += block.cleared if kind != "il" else 0.0
-        interruptible += block.cleared if kind == "il" else 0.0
-        if percent is not None:
-            most = percent / 100 * cleared.energy
-            checks.at_most(block.cleared, most, *what, "PLSR share", scale=percent / 100)
-    if offer.is_cut_off:
-        checks.at_most(spinning, 0.0, *what, "while cut off")
-    factor = offer.reserve_factor[reserve_class]
+def _reserve(checks: Checks, reserve_class: ReserveClass) -> None:
+    offers, cleared, every = (
+        checks.market.offers,
+        checks.cleared.offers,
+        checks.market.reserve_blocks,
+    )
+    blocks = every.where(is_own := every.reserve_class == reserve_class)
+    used, names = checks.reserve_blocks[is_own], offers.name
+    _blocks(checks, blocks, used, getattr(cleared, reserve_class), reserve_class)
+    share = blocks.percent / 100
+    most = where_given(share * cleared.energy[blocks.offer], np.inf)
+    checks.each_at_most(used, most, names[blocks.offer], f"{reserve_class} PLSR share", share)
+    spinning = sum_by(blocks.offer, used * blocks.is_spinning, len(offers))
+    checks.each_at_most(spinning * offers.is_cut_off, 0.0, names, f"{reserve_class} while cut off")
+    factor = offers.reserve_factor[:, RESERVE_CLASSES.index(reserve_class)]
     taken = cleared.energy + factor * spinning
-    checks.at_most(taken, offer.capacity, *what, "joint capacity", scale=factor)
-    if offer.il_bid is not None and interruptible:
-        checks.at_most(interruptible, checks.result.bids[offer.il_bid].energy, *what, "IL")
+    checks.each_at_most(taken, offers.capacity, names, f"{reserve_class} joint capacity", factor)
+    for offer in offers.il_bid.nonzero()[0].tolist():
+        if load := used[(blocks.offer == offer) & ~blocks.is_spinning].sum():
+            bid = checks.result.bids[offers.il_bid[offer]]
+            checks.at_most(load, bid.energy, names[offer], reserve_class, "IL")
+
+
+def _bid(checks: Checks, bid: Bid) -> None:
+    result = checks.result.bids[bid.name]
+    for (mw, _), block in zip(bid.blocks, result.blocks, strict=True):
+        checks.at_most(block.cleared, max(mw, 0.0), bid.name, "bid block")
+        checks.at_most(min(mw, 0.0), block.cleared, bid.name, "bid block")
+        if bid.discrete:
+            checks.equal(min(abs(block.cleared), abs(mw - block.cleared)), 0, bid.name, "discrete")
+    checks.equal(result.energy, sum(block.cleared for block in result.blocks), bid.name, "bid")
+
+
+def _battery(checks: Checks, battery: Battery) -> None:
+    offers, blocks, bids = checks.market.offers, checks.market.reserve_blocks, checks.result.bids
+    load = sum(abs(block.cleared) for name in battery.bids for block in bids[name].blocks)
+    interrupts = flagged(offers.rows_of(battery.interruptible), len(offers))
+    load += checks.reserve_blocks[interrupts[blocks.offer] & ~blocks.is_spinning].sum()
+    generation = sum(checks.energy[name] for name in battery.generation)
+    checks.at_most(min(load, generation), 0.0, battery.name, "charging while it discharges")

@@ -13,16 +13,11 @@ from nzdispatch.solve.audit.checks import Checks
 def check(checks: Checks) -> None:
     market, result = checks.market, checks.result
     for name, island in market.islands.items():
-        own = [result.offers[key] for key, offer in market.offers.items() if offer.island == name]
+        is_here = market.offers.island == name
         for reserve_class in market.reserve_classes:
             held = result.islands[name].reserves[reserve_class]
-            checks.equal(
-                held.cleared,
-                sum(getattr(o, reserve_class) for o in own),
-                name,
-                reserve_class,
-                "cleared",
-            )
+            offered = getattr(checks.cleared.offers, reserve_class)[is_here].sum()
+            checks.equal(held.cleared, offered, name, reserve_class, "cleared")
             effective = island.effectiveness[reserve_class] * _received(
                 result.hvdc, name, reserve_class
             )
@@ -89,8 +84,8 @@ def _sharing(checks: Checks, link: Link, hvdc: HvdcResult, reserve_class: Reserv
 
 def _cover(checks: Checks, risk: Risk, reported: RiskResult, group: list[RiskResult]) -> None:
     result = checks.result
-    lost = risk.fixed + sum([result.offers[name].energy for name in risk.energy_of])
-    lost += sum([getattr(result.offers[name], risk.reserve_class) for name in risk.reserve_of])
+    lost = risk.fixed + sum([checks.energy[name] for name in risk.energy_of])
+    lost += sum([checks.reserve[risk.reserve_class][name] for name in risk.reserve_of])
     lost += sum([checks.flows[name] * weight for name, weight in risk.flows])
     lost += _net_received(result.hvdc, risk.island) if risk.counts_link else 0.0
     checks.equal(reported.mw, risk.factor * lost, *risk.name, "risk", scale=risk.factor)

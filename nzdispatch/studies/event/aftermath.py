@@ -1,13 +1,14 @@
 """The moment after a trip, as a market: all stays where it cleared, and only reserve is offered."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
-from nzdispatch.market.link import Link
-from nzdispatch.market.losses import LossCurve
+import numpy as np
+
+from nzdispatch.arrays import NO_ROW, Floats, sum_by, texts
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import Branch, Constraint, Node, ShortageBlock, Weights
-from nzdispatch.market.offers import Offer
-from nzdispatch.market.terms import Block
+from nzdispatch.market.network import Branches, Constraint, Nodes, Shares, ShortageBlock
+from nzdispatch.market.offers import EnergyBlocks, Offers
 from nzdispatch.results.derived import nodes_of
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.studies.event.loss import Call, Loss, flow_on, shared_mw
@@ -26,24 +27,35 @@ def aftermath(
 ) -> Market:
     """Each call that is `offered` is an offer, named by its number. Those `made` are fixed."""
     uncovered = _UNCOVERED_MULTIPLE * max([_LEAST_PRICE, *(abs(c.price) for c in offered.values())])
-    link = _link(market) if loss.offers else None
-    branches = {
-        name: _overloadable(branch) if branch.reactance is not None else branch
-        for name, branch in market.branches.items()
-        if link is not None or branch.reactance is not None
-    }
+    # The link's flow follows from what each island has, unless it has tripped.
+    link = (
+        market.link._replace(fixed_flow=None, sharing=None) if market.link and loss.offers else None
+    )
     lent = shared_mw(loss, result) - sum(mw for call, mw in made if call.island != loss.island)
-    return market._replace(
+    # The loss is a load of its own, and what is shed of it is uncovered.
+    lost = [(source.buses, source.mw) for source in loss.sources]
+    fixed = [([(bus, 1.0)], mw) for bus, mw in _fixed_at_buses(market, result, loss)]
+    nodes, shares = _with_loads(market, result, made, [*lost, *fixed])
+    shortage = (ShortageBlock(100.0, 0.0, uncovered),)
+    sheddable = dict.fromkeys(nodes.names[len(market.nodes) :][: len(lost)], shortage)
+    offers, blocks = _offers(market, offered)
+    return replace(
+        market,
         rules="spd-15",
         reserve_classes=(),
-        offers={str(n): _offer(str(n), call, market) for n, call in offered.items()},
+        offers=offers,
+        energy_blocks=blocks,
+        reserve_blocks=market.reserve_blocks.where(slice(0)),
         bids={},
         batteries=(),
         risks=(),
-        penalties=market.penalties._replace(bus_balance=10 * uncovered),
+        penalties=replace(
+            market.penalties, shortage=(), node_shortage=sheddable, bus_balance=10 * uncovered
+        ),
         link=link,
-        nodes=_nodes(market, result, loss, made, uncovered),
-        branches=branches,
+        nodes=nodes,
+        shares=shares,
+        branches=_overloadable(market.branches.where(market.branches.is_ac | (link is not None))),
         constraints=tuple(_limits(market, loss, offered, max(lent, 0.0), 10 * uncovered)),
         is_network=True,
         movement_charge=0.0,
@@ -51,60 +63,70 @@ def aftermath(
     )
 
 
-def _link(market: Market) -> Link | None:
-    """Its flow follows from what each island has."""
-    return market.link and market.link._replace(fixed_flow=None, sharing=None)
+def _overloadable(branches: Branches) -> Branches:
+    ends = branches.segment_end
+    is_last = (ends == branches.capacity[..., None]) & branches.is_ac[:, None, None]
+    return replace(branches, segment_end=ends + _OVERLOAD * is_last)
 
 
-def _overloadable(branch: Branch) -> Branch:
-    def longer(curve: LossCurve) -> LossCurve:
-        *first, last = curve.segments
-        return LossCurve((*first, last._replace(end=last.end + _OVERLOAD)))
+def _offers(market: Market, offered: Mapping[int, Call]) -> tuple[Offers, EnergyBlocks]:
+    calls, rows = offered.values(), np.arange(len(offered))
+    mw, price = (np.array([getattr(call, key) for call in calls], float) for key in ("mw", "price"))
+    no_ramps = dict.fromkeys(("start", "lowest", "highest"), np.full(len(rows), np.nan))
+    offers = replace(
+        market.offers.where(market.offers.rows_of(call.offer for call in calls)),
+        name=texts(list(map(str, offered))),
+        capacity=mw,
+        energy_limit=mw,
+        primary=rows,
+        **no_ramps,
+    )
+    return offers, EnergyBlocks(offer=rows, mw=mw, price=price)
 
-    return branch._replace(forward=longer(branch.forward), backward=longer(branch.backward))
+
+def made_at_nodes(market: Market, made: Sequence[tuple[Call, float]]) -> Floats:
+    nodes = market.offers.node[market.offers.rows_of(call.offer for call, _ in made)]
+    return sum_by(nodes, [mw for _, mw in made], len(market.nodes))
 
 
-def _offer(name: str, call: Call, market: Market) -> Offer:
-    node, energy = market.offers[call.offer].node, (Block(call.mw, call.price),)
-    return Offer(name, call.island, node, call.mw, call.mw, energy, {}, {}, None, None, None, None)
-
-
-def _nodes(
+def _with_loads(
     market: Market,
     result: PeriodResult,
-    loss: Loss,
     made: Sequence[tuple[Call, float]],
-    price: float,
-) -> dict[str, Node]:
-    """The loss is a load of its own, and what is shed of it is uncovered."""
-    net = {n: node.load - node.shortage - node.generation for n, node in nodes_of(result).items()}
-    for call, mw in made:
-        net[market.offers[call.offer].node] -= mw
-    nodes = {
-        name: node._replace(load=net[name], shortage=()) for name, node in market.nodes.items()
-    }
-    more: list[tuple[Weights, float, tuple[ShortageBlock, ...]]] = [
-        (source.buses, source.mw, (ShortageBlock(100.0, 0.0, price),)) for source in loss.sources
-    ]
-    more += [(((bus, 1.0),), mw, ()) for bus, mw in _fixed_at_buses(market, result, loss)]
-    for number, (buses, mw, shortage) in enumerate(more):
-        name = f"\n{number}"  # which no user can have written
-        nodes[name] = Node(name, market.buses[buses[0][0]].island, buses, mw, shortage)
-    return nodes
+    more: Sequence[tuple[Sequence[tuple[int, float]], float]],
+) -> tuple[Nodes, Shares]:
+    """Each node with its net load as it cleared; then a node for `more` MW at some buses."""
+    net = [node.load - node.shortage - node.generation for node in nodes_of(result).values()]
+    never, first = np.zeros(len(more), bool), len(market.nodes)
+    added = Nodes(
+        name=texts([f"\n{number}" for number in range(len(more))]),  # no user can write these
+        island=market.buses.island[[buses[0][0] for buses, _ in more]],
+        load=np.array([mw for _, mw in more]),
+        transfer_to=np.full(len(more), NO_ROW),
+        sheds_in_error=never,
+        load_is_fixed=never,
+    )
+    rows = [(node, *own) for node, (buses, _) in enumerate(more, first) for own in buses]
+    node, bus, share = map(np.array, zip(*rows, strict=True))
+    nodes = replace(market.nodes, load=net - made_at_nodes(market, made)).followed_by(added)
+    return nodes, market.shares.followed_by(Shares(node=node, bus=bus, share=share))
 
 
 def _fixed_at_buses(
     market: Market, result: PeriodResult, loss: Loss
-) -> Iterator[tuple[str, float]]:
+) -> Iterator[tuple[int, float]]:
     """Loads that stand in for the period's own imbalances, and for a link that has tripped."""
     for breach in result.breaches or ():
         if breach.rule in ("bus_deficit", "bus_surplus"):
-            yield breach.name, breach.mw if breach.rule == "bus_surplus" else -breach.mw
-    for branch, _ in market.link.poles if market.link and not loss.offers else ():
-        flow = flow_on(branch.name, result)
-        sending, receiving = branch.ends if flow >= 0 else branch.ends[::-1]
-        yield sending, abs(flow) + branch.fixed_loss / 2
-        yield receiving, branch.loss(flow) - abs(flow) + branch.fixed_loss / 2
+            mw = breach.mw if breach.rule == "bus_surplus" else -breach.mw
+            yield market.buses.row_of[breach.name], mw
+    branches = market.branches
+    for pole in market.link.poles if market.link and not loss.offers else ():
+        flow, row = flow_on(pole.name, result), branches.row_of[pole.name]
+        ends, fixed = (branches.from_bus[row], branches.to_bus[row]), branches.fixed_loss[row] / 2
+        sending, receiving = ends if flow >= 0 else ends[::-1]
+        yield sending, abs(flow) + fixed
+        yield receiving, pole.loss(flow) - abs(flow) + fixed
 
 
 def _limits(
@@ -112,12 +134,10 @@ def _limits(
 ) -> Iterator[Constraint]:
     """Only what was shared comes from the other island, and a pole that is held out stays out."""
     if away := tuple((str(n), 1.0) for n, call in offered.items() if call.island != loss.island):
-        yield Constraint("\nshared", "at_most", lent, penalty, (), away, (), ())
-    poles = (
-        {pole.branch.name for pole in market.link.poles} if market.link and loss.offers else set()
-    )
+        yield Constraint(name="\nshared", sense="at_most", limit=lent, penalty=penalty, energy=away)
+    poles = {pole.name for pole in market.link.poles} if market.link and loss.offers else set()
     for constraint in market.constraints:
         is_on_poles = constraint.flows and poles.issuperset(name for name, _ in constraint.flows)
         has_other_terms = constraint.energy or constraint.bids or constraint.reserve
         if is_on_poles and not (has_other_terms or constraint.is_ramping) and not constraint.limit:
-            yield constraint._replace(penalty=penalty)
+            yield replace(constraint, penalty=penalty)

@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from nzdispatch.arrays import Floats
 from nzdispatch.inputs.fields import suggest
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import Weights
 from nzdispatch.market.terms import (
     LINK_SETTER,
     MINIMUM_SETTER,
@@ -31,7 +31,7 @@ class CannotHappenError(Exception):
 class Source(NamedTuple):
     """Where MW are lost."""
 
-    buses: Weights
+    buses: Sequence[tuple[int, float]]  # each with its share
     mw: float
     price: float
 
@@ -68,14 +68,14 @@ def loss_of(
     mw: float | None,
     market: Market,
     result: PeriodResult,
-    bus_prices: Mapping[str, float],
+    bus_prices: Floats,
 ) -> Loss:
-    units = {name: (name,) for name in market.offers} | {
+    units = {name: (name,) for name in market.offers.names} | {
         risk.setter: risk.reserve_of
         for risk in market.risks
         if risk.setter != MINIMUM_SETTER and (risk.reserve_of or not risk.counts_link)
     }
-    names = [*units, *[LINK_SETTER] * (market.link is not None)]
+    names = [*units] if market.link is None else [*units, LINK_SETTER]
     name = wanted if wanted in names else {n.lower(): n for n in names}.get(wanted.lower())
     if name is None:
         raise CannotHappenError(
@@ -99,30 +99,27 @@ def loss_of(
 def _plant(
     name: str, members: tuple[str, ...], market: Market, result: PeriodResult
 ) -> Loss | None:
-    nodes, running = (
-        nodes_of(result),
-        [market.offers[m] for m in members if result.offers[m].energy],
-    )
+    offers, nodes = market.offers, list(nodes_of(result).values())
+    if not (running := [member for member in members if result.offers[member].energy]):
+        return None
     sources = (
-        Source(
-            market.nodes[offer.node].buses,
-            result.offers[offer.name].energy,
-            nodes[offer.node].price,
-        )
-        for offer in running
+        Source(market.shares.of(node), result.offers[member].energy, nodes[node].price)
+        for member, node in zip(running, offers.node[offers.rows_of(running)].tolist(), strict=True)
     )
-    return Loss(name, running[0].island, tuple(sources), members) if running else None
+    return Loss(name, offers.island[offers.row_of[running[0]]], tuple(sources), members)
 
 
-def _link(market: Market, result: PeriodResult, bus_prices: Mapping[str, float]) -> Loss:
+def _link(market: Market, result: PeriodResult, bus_prices: Floats) -> Loss:
     assert market.link is not None
     assert result.hvdc is not None
     sources = []
-    for branch, _ in market.link.poles:
-        if flow := flow_on(branch.name, result):
-            bus = branch.to_bus if flow > 0 else branch.from_bus
-            arriving = abs(flow) - branch.loss(flow)
-            sources.append(Source(((bus, 1.0),), arriving, bus_prices.get(bus, 0.0)))
+    for pole in market.link.poles:
+        if flow := flow_on(pole.name, result):
+            ends = market.branches.to_bus if flow > 0 else market.branches.from_bus
+            bus = int(ends[market.branches.row_of[pole.name]])
+            sources.append(
+                Source([(bus, 1.0)], abs(flow) - pole.loss(flow), float(bus_prices[bus]))
+            )
     return Loss(LINK_SETTER, other_island(result.hvdc.sender), tuple(sources), ())
 
 
@@ -154,7 +151,7 @@ def merit_order(
     is_shared = shared_mw(loss, result) > 0
     calls = [
         call
-        for name, offer in market.offers.items()
+        for name, offer in result.offers.items()
         if name not in loss.offers and (offer.island == loss.island or is_shared)
         for call in _calls(name, market, result, call_price)
     ]
@@ -164,24 +161,32 @@ def merit_order(
 def _calls(
     name: str, market: Market, result: PeriodResult, call_price: float | None
 ) -> Iterator[Call]:
-    offer, cleared, reserve_class = market.offers[name], result.offers[name], class_called(result)
-    spinning = 0.0
-    for block, used in zip(
-        offer.reserve.get(reserve_class, ()), cleared.blocks[reserve_class], strict=True
+    row, cleared, reserve_class = (
+        market.offers.row_of[name],
+        result.offers[name],
+        class_called(result),
+    )
+    blocks, island, spinning = (
+        market.reserve_blocks.of(row, reserve_class),
+        market.offers.island[row],
+        0.0,
+    )
+    for kind, own_price, used in zip(
+        blocks.type, blocks.call_price.tolist(), cleared.blocks[reserve_class], strict=True
     ):
-        if block.type != "il":
+        if kind != "il":
             spinning += used.cleared
         elif used.cleared:
-            price = call_price if block.call_price is None else block.call_price
+            price = call_price if math.isnan(own_price) else own_price
             yield Call(
                 offer=name,
                 provider="load",
-                island=offer.island,
+                island=island,
                 mw=used.cleared,
                 price=price or 0.0,
                 is_unpriced=price is None,
             )
-    at_node = nodes_of(result)[offer.node].price
+    at_node = nodes_of(result)[cleared.node or island].price
     rooms: dict[float, float] = defaultdict(float)
     for offered in cleared.blocks["energy"]:
         rooms[max(offered.price, at_node)] += offered.mw - offered.cleared
@@ -192,7 +197,7 @@ def _calls(
             yield Call(
                 offer=name,
                 provider="generator",
-                island=offer.island,
+                island=island,
                 mw=mw,
                 price=price,
             )

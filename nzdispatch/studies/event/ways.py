@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import Node
+from nzdispatch.market.network import BACKWARD, FORWARD
 from nzdispatch.market.timing import Timing
-from nzdispatch.market.transfer import with_nodes
+from nzdispatch.market.transfer import with_loads
 from nzdispatch.results.derived import nodes_of
 from nzdispatch.results.period import PeriodResult, optional
 from nzdispatch.results.rounding import round_money
 from nzdispatch.solve.clear import Clearing, clear_market
-from nzdispatch.studies.event.aftermath import aftermath
+from nzdispatch.studies.event.aftermath import aftermath, made_at_nodes
 from nzdispatch.studies.event.loss import (
     Call,
     CannotHappenError,
@@ -105,7 +105,7 @@ class _Calling:
 
     def _clear(self, market: Market) -> PeriodResult:
         timing = Timing(self._before.minutes)
-        return clear_market(market, self._before.period, timing, self._solver, False).result
+        return clear_market(market, self._before.period, timing, self._solver).result
 
     def way(self, stages: Sequence[tuple[Provider, ...]]) -> Way:
         used = [0.0] * len(self._calls)
@@ -142,29 +142,26 @@ class _Calling:
         before, link = self._before.branches, self._before.hvdc
         was = {name: each.loss for name, each in (before or {}).items()}
         if before is None and link is not None:  # the link is the only branch
-            was = dict.fromkeys(self._market.branches, link.sent - link.received)
+            was = dict.fromkeys(self._market.branches.names, link.sent - link.received)
         return sum(branch.loss - was[name] for name, branch in (after.branches or {}).items())
 
     def _overloads(self, after: PeriodResult) -> dict[str, Overload]:
-        found = {}
+        found, capacities = {}, self._market.branches.by_name(self._market.branches.capacity)
         for name, carried in (after.branches or {}).items():
-            branch = self._market.branches[name]
-            capacity = (branch.forward if carried.flow > 0 else branch.backward).capacity
+            capacity = capacities[name][FORWARD if carried.flow > 0 else BACKWARD]
             if _mw(abs(carried.flow) - capacity) > 0:
                 found[name] = Overload(flow=_mw(carried.flow), capacity=_mw(capacity))
         return found
 
     def _consumer_gain(self, made: Sequence[tuple[Call, float]]) -> float:
         """In $/h: how far each price falls without the interrupted load, times the load left."""
-        market, lighter = self._market, dict[str, Node]()
-        for call, mw in made:
-            if call.provider == "load":
-                name = market.offers[call.offer].node
-                node = lighter.get(name, market.nodes[name])
-                lighter[name] = node._replace(load=node.load - mw)
-        if not lighter:
+        if not (interrupted := [(call, mw) for call, mw in made if call.provider == "load"]):
             return 0.0
-        before, after = nodes_of(self._before), nodes_of(self._clear(with_nodes(market, lighter)))
+        lighter = self._market.nodes.load - made_at_nodes(self._market, interrupted)
+        before, after = (
+            nodes_of(self._before),
+            nodes_of(self._clear(with_loads(self._market, lighter))),
+        )
         return sum(
             (before[n].price - node.price) * (node.load - node.shortage)
             for n, node in after.items()

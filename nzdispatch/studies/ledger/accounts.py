@@ -98,9 +98,7 @@ def _mwh(metered: Iterable[tuple[Meters, float]]) -> dict[Party, Sequence[float]
     """MW for so many seconds, summed by party."""
     sums: dict[Party, Sequence[float]] = {}
     for meters, seconds in metered:
-        hours = seconds / 3600
-        in_mwh = ([mw * hours for mw in column] for column in meters.columns)
-        for party, more in Meters(meters.parties, tuple(in_mwh)).rows():
+        for party, more in Meters(meters.parties, meters.columns * (seconds / 3600)).rows():
             known = sums.get(party)
             sums[party] = more if known is None else tuple(map(add, known, more))
     return sums

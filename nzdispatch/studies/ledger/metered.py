@@ -1,13 +1,13 @@
 """What the ledger needs of one cleared period: its prices, MW and $/h, and little else."""
 
-from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from nzdispatch.market.market import Market
-from nzdispatch.results.derived import nodes_of
-from nzdispatch.results.period import NodeResult, PeriodResult
+import numpy as np
+
+from nzdispatch.arrays import Floats, Texts
+from nzdispatch.results.cleared import ClearedMarket
 from nzdispatch.studies.ledger.breaches import Broken, broken_in
 from nzdispatch.studies.ledger.settlement import IslandProduct, island_prices
 
@@ -28,10 +28,10 @@ class Meters(NamedTuple):
     """Figures by party, in arrays: a day of real cases has a million."""
 
     parties: tuple[Party, ...]
-    columns: tuple[Sequence[float], ...]
+    columns: Floats  # by figure, then by party
 
     def rows(self) -> Iterator[tuple[Party, tuple[float, ...]]]:
-        return zip(self.parties, zip(*self.columns, strict=True), strict=True)
+        return zip(self.parties, zip(*self.columns.tolist(), strict=True), strict=True)
 
 
 class Metered(NamedTuple):
@@ -46,50 +46,41 @@ class Metered(NamedTuple):
     bids: Meters  # MW
 
 
-def metered(result: PeriodResult, market: Market) -> Metered:
-    cost, nodes = result.cost, nodes_of(result)
-    at_nodes = {Party(market.nodes[name].island, name): node for name, node in nodes.items()}
-    loads = {party: _load(node) for party, node in at_nodes.items()}
-    offers = {
-        Party(o.island, o.node or o.island, o.trader or NO_TRADER, offer=name): (
-            o.energy,
-            o.fir,
-            o.sir,
-        )
-        for name, o in result.offers.items()
-    }
-    bids = {
-        Party(b.island, b.node or b.island, b.trader or NO_TRADER, bid=name): (b.energy,)
-        for name, b in result.bids.items()
-    }
+def metered(cleared: ClearedMarket) -> Metered:
+    result, nodes, offers = cleared.outline, cleared.nodes, cleared.offers
+    at_nodes = _shared(nodes.island, nodes.name)
+    # No price could have supplied a dead node, so what it loses is not shed.
+    shed = np.where(nodes.disconnected != 0, 0.0, nodes.shortage)
+    traders = np.where(offers.trader.astype(bool), offers.trader, NO_TRADER)
+    bids = tuple(
+        Party(bid.island, bid.node or bid.island, bid.trader or NO_TRADER, bid=name)
+        for name, bid in result.bids.items()
+    )
+    cost = result.cost
     reserves = (held for island in result.islands.values() for held in island.reserves.values())
     return Metered(
         offer_cost=cost.energy + cost.reserve,
         penalty_cost=cost.total - cost.energy - cost.reserve - cost.bids,
-        is_scarce=any(shed for _, shed, _ in loads.values())
-        or any(held.deficit or held.violation for held in reserves),
+        is_scarce=bool(shed.any()) or any(held.deficit or held.violation for held in reserves),
         breaches=broken_in(result),
         island_prices=dict(island_prices(result)),
-        node_prices=_meters({party: (node.price,) for party, node in at_nodes.items()}),
-        loads=_meters(loads),
-        offers=_meters(offers),
-        bids=_meters(bids),
+        node_prices=Meters(at_nodes, np.array([nodes.price])),
+        loads=Meters(
+            at_nodes, np.array([nodes.load - shed - nodes.disconnected, shed, nodes.disconnected])
+        ),
+        offers=Meters(
+            _shared(offers.island, offers.node, traders, offers.name),
+            np.array([offers.energy, offers.fir, offers.sir]),
+        ),
+        bids=Meters(bids, np.array([[bid.energy for bid in result.bids.values()]])),
     )
 
 
-def _load(node: NodeResult) -> tuple[float, float, float]:
-    """MW served, shed and disconnected. No price could have supplied a dead node."""
-    if node.disconnected:
-        return node.load - node.disconnected, 0.0, node.disconnected
-    return node.load - node.shortage, node.shortage, 0.0
-
-
-def _meters(figures: Mapping[Party, tuple[float, ...]]) -> Meters:
-    columns = (array("d", column) for column in zip(*figures.values(), strict=True))
-    return Meters(_shared(tuple(figures)), tuple(columns))
+def _shared(*columns: Texts) -> tuple[Party, ...]:
+    return _parties(*(tuple(column.tolist()) for column in columns))
 
 
 @lru_cache(maxsize=16)
-def _shared(parties: tuple[Party, ...]) -> tuple[Party, ...]:
+def _parties(*columns: tuple[str, ...]) -> tuple[Party, ...]:
     """One copy for all the periods that have the same parties, as nearly all do."""
-    return parties
+    return tuple(map(Party, *columns))

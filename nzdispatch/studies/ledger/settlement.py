@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from nzdispatch.market.timing import Timing, TradingPeriod, fills_a_half_hour
+from nzdispatch.results.cleared import ClearedMarket
 from nzdispatch.results.period import PeriodResult, Settlement
 from nzdispatch.studies.ledger.weighted import TimeWeighted
 
@@ -40,17 +41,19 @@ class Settler:
         self._prices: dict[TradingPeriod, SettlementPrices] = defaultdict(SettlementPrices)
         self._with_failures: set[TradingPeriod] = set()
 
-    def add(self, timing: Timing, result: PeriodResult | None) -> None:
+    def add(self, timing: Timing, cleared: ClearedMarket | None) -> None:
         """A half-hour is only partly covered if a period with no result stood in it."""
         for trading_period, seconds in timing.standings:
             if seconds <= 0:
                 continue
             prices = self._prices[trading_period]
-            if result is None:
+            if cleared is None:
                 self._with_failures.add(trading_period)
             else:
-                nodes = ((name, node.price) for name, node in (result.nodes or {}).items())
-                prices.add(island_prices(result), nodes, seconds)
+                nodes = zip(cleared.nodes.name.tolist(), cleared.nodes.price.tolist(), strict=True)
+                prices.add(
+                    island_prices(cleared.outline), nodes if cleared.is_network else (), seconds
+                )
 
     def settled(self) -> tuple[Settlement, ...]:
         return tuple(map(self._settlement, sorted(self._prices)))

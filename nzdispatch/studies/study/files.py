@@ -15,8 +15,10 @@ from nzdispatch.results.ramp_limits import looser_ramping
 from nzdispatch.scenario.checks import NONE_PICKED, Check, doubts_about_changes, unused_changes
 from nzdispatch.scenario.scenario import Scenario, Unused
 from nzdispatch.scenario.source import Plan
+from nzdispatch.studies.scheduler import BASE, CHANGED, Task, clear_task, in_turn, tasks_of
+from nzdispatch.studies.session import Settings
 from nzdispatch.studies.study.outcome import Study
-from nzdispatch.studies.study.sides import BASE, CHANGED, Failure, Side, Task, clear_sides, tasks_of
+from nzdispatch.studies.study.sides import Failure, Side, periods_to_clear
 from nzdispatch.studies.study.store import Store, StoreKey, store_key
 from nzdispatch.studies.study.survey import Survey
 from nzdispatch.studies.study.tally import FileSettings, Tally
@@ -33,8 +35,8 @@ class _File:
     warnings: dict[str, Sequence[Problem]] = field(default_factory=dict)  # of loading, by side
     to_save: list[StoreKey] = field(default_factory=list)
     tasks: deque[Task] = field(default_factory=deque)  # each is let go as it is sent
-    task_count: int = 0
-    tasks_done: int = 0
+    turn_count: int = 0
+    turns_taken: int = 0
     passed_over: dict[str, Place] = field(default_factory=dict)  # changes, if no period is picked
     settings: FileSettings = field(default_factory=FileSettings)
     error: InputError | None = None
@@ -70,18 +72,17 @@ class StudyRun:
                     yield file.tasks.popleft()
 
         def finish_those_done() -> None:
-            while waiting and waiting[0].tasks_done == waiting[0].task_count:
-                advance(0.0 if waiting[0].task_count else 1.0)
+            while waiting and waiting[0].turns_taken == waiting[0].turn_count:
+                advance(0.0 if waiting[0].turn_count else 1.0)
                 self._finish(waiting.popleft())
 
-        with closing(in_order(clear_sides, tasks(), workers)) as runs:
-            for sides in runs:
+        with closing(in_order(clear_task, tasks(), workers)) as turns:
+            for turn in turns:
                 file = waiting[0]
-                for name, side in sides.items():
-                    file.sides[name].add(side)
-                file.tasks_done += 1
-                advance(1 / file.task_count)
-                del file, sides
+                file.sides[turn.side].add(turn, str(self._listing.entries[file.number].path))
+                file.turns_taken += 1
+                advance(1 / file.turn_count)
+                del file  # so that it can go as soon as it is finished
                 finish_those_done()
         self._require_results()
         return self._tally.finished(self._name)
@@ -142,10 +143,11 @@ class StudyRun:
             timings = (period.timing for period in plan.timeline)
             file.settings = FileSettings(plan.titles, looser_ramping(plan.header.ramping, timings))
             if scenario := self._add_side(file, name, opened, plan, counted):
-                to_clear[name] = scenario
-        if to_clear:
-            file.tasks.extend(tasks_of(to_clear, base.timeline, set(counted), self._solver))
-            file.task_count = len(file.tasks)
+                to_clear[name] = periods_to_clear(scenario, set(counted))
+        turns = in_turn(to_clear, (period.label for period in base.timeline))
+        settings = Settings(solver=self._solver, ranges=False, keep="islands")
+        file.tasks.extend(tasks_of([turns], 1, settings))
+        file.turn_count = len(turns)
         return file
 
     def _is_counted(self, number: int, period: TimedPeriod) -> bool:

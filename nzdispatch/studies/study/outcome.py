@@ -15,7 +15,8 @@ from nzdispatch.results.result import head
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.studies.ledger.breaches import BrokenMore
 from nzdispatch.studies.ledger.ledger import Ledger
-from nzdispatch.studies.study.sides import BASE, CHANGED, Failure
+from nzdispatch.studies.scheduler import BASE, CHANGED
+from nzdispatch.studies.study.sides import Failure
 from nzdispatch.studies.study.survey import Overlap
 from nzdispatch.studies.study.tables import OF_A_TRADER, TOTALS, figures_of, study_table
 

@@ -8,13 +8,14 @@ import gzip
 import json
 import time
 import zlib
-from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from nzdispatch._version import __version__
 from nzdispatch.errors import Place, Problem
@@ -23,7 +24,8 @@ from nzdispatch.solve.lp import circulation_effort, time_limit
 from nzdispatch.storage import PARTIAL_SUFFIX, atomic_stream
 from nzdispatch.studies.ledger.breaches import Broken
 from nzdispatch.studies.ledger.metered import Metered, Meters, Party
-from nzdispatch.studies.study.sides import CHANGED, ClearedPeriod, Side
+from nzdispatch.studies.scheduler import CHANGED
+from nzdispatch.studies.study.sides import ClearedPeriod, Side
 
 FORMAT = 2
 _METERS = ("node_prices", "loads", "offers", "bids")
@@ -113,7 +115,7 @@ def _period_data(
     for name in _METERS:
         parties, columns = metered[name]
         number = party_lists.setdefault(parties, len(party_lists))
-        metered[name] = {"party_list": number, "columns": [list(own) for own in columns]}
+        metered[name] = {"party_list": number, "columns": columns.tolist()}
     return {
         "label": label,
         "rules": period.rules,
@@ -130,7 +132,7 @@ def _problem_data(problem: Problem) -> list[Any]:
 
 def _packed(data: dict[str, Any]) -> dict[str, Any]:
     if "columns" in data:
-        data["columns"] = tuple(array("d", column) for column in data["columns"])
+        data["columns"] = np.array(data["columns"], float)
     return data
 
 

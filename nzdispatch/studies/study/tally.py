@@ -12,8 +12,9 @@ from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.results.changes_made import ChangeTally, Touched
 from nzdispatch.results.ramp_limits import newly_limited
 from nzdispatch.studies.ledger.ledger import Ledger
+from nzdispatch.studies.scheduler import BASE, CHANGED
 from nzdispatch.studies.study.outcome import Study
-from nzdispatch.studies.study.sides import BASE, CHANGED, ClearedPeriod, Failure, Side
+from nzdispatch.studies.study.sides import ClearedPeriod, Failure, Side
 from nzdispatch.studies.study.survey import Overlap, Survey
 
 _NO_TIME = "the periods picked never stood, or an earlier file covers them, so every figure is zero"

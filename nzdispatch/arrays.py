@@ -1,0 +1,98 @@
+"""Tables whose columns are NumPy arrays, and the few things that every layer does with them."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+# These say what an array holds. A number that is not given is NaN.
+Floats: TypeAlias = Any
+Ints: TypeAlias = Any
+Flags: TypeAlias = Any
+Texts: TypeAlias = Any
+
+NO_ROW = -1  # in a column that points to the rows of another table
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ArrayTable:
+    """Each field is a column. Tables share their arrays, so none may be changed in place."""
+
+    def columns(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def records(self) -> Iterator[tuple[Any, ...]]:
+        """Each row's plain values, in the order of the fields."""
+        return zip(*(column.tolist() for column in self.columns().values()), strict=True)
+
+    def where(self, rows: Flags | Ints) -> Self:
+        return type(self)(**{key: column[rows] for key, column in self.columns().items()})
+
+    def followed_by(self, other: Self) -> Self:
+        own, more = self.columns(), other.columns()
+        return type(self)(**{key: np.concatenate([own[key], more[key]]) for key in own})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and all(
+            np.array_equal(own, theirs, equal_nan=own.dtype == float)
+            for own, theirs in zip(self.columns().values(), other.columns().values(), strict=True)
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class NamedTable(ArrayTable):
+    name: Texts
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.name.tolist())
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        return dict(zip(self.names, range(len(self)), strict=True))
+
+    def rows_of(self, names: Iterable[str | None]) -> Ints:
+        """NO_ROW for a name that is not here."""
+        found: dict[Any, int] = self.row_of
+        return np.array([found.get(name, NO_ROW) for name in names], int)
+
+    def by_name(self, column: Any) -> dict[str, Any]:
+        return dict(zip(self.names, column.tolist(), strict=True))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.row_of
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+
+def texts(values: Collection[Any]) -> Texts:
+    """As Python objects, so that a name keeps its every character and a tuple stays whole."""
+    return np.fromiter(values, object, len(values))
+
+
+def name_order(names: Texts) -> Ints:
+    listed = names.tolist()
+    return np.array(sorted(range(len(listed)), key=listed.__getitem__), int)
+
+
+def sum_by(group: Ints, values: Floats, count: int) -> Floats:
+    """For each of `count` groups, the sum of its values."""
+    return np.bincount(group, values, count).astype(float, copy=False)
+
+
+def flagged(rows: Ints, count: int) -> Flags:
+    flags = np.zeros(count, bool)
+    flags[rows] = True
+    return flags
+
+
+def place_in_group(group: Ints) -> Ints:
+    """For groups in rising order, 0 for the first row of each, then 1, and so on."""
+    return np.arange(len(group)) - group.searchsorted(group)
+
+
+def where_given(values: Floats, otherwise: Floats | float) -> Floats:
+    return np.where(np.isnan(values), otherwise, values)

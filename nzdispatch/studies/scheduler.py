@@ -1,0 +1,75 @@
+"""Cuts periods into tasks, for every command, and clears a task.
+
+Each task starts its solvers afresh. Where the cuts fall does not depend on the number of workers,
+so neither does the last digit of any result.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from nzdispatch.scenario.chains import unbroken_runs
+from nzdispatch.scenario.scenario import PeriodInput
+from nzdispatch.steps import step
+from nzdispatch.studies.session import Done, Failed, Session, Settings
+
+BASE, CHANGED = "base", "changed"
+_FEWEST_PERIODS = 4  # to a task
+_MOST_PERIODS = 50
+_TASKS_TO_A_ROUND = 4  # so that two workers or four all finish together
+
+
+class Turn(NamedTuple):
+    side: str
+    period: PeriodInput
+
+
+class Task(NamedTuple):
+    turns: list[Turn]
+    settings: Settings
+
+
+class TurnTaken(NamedTuple):
+    side: str
+    is_wanted: bool  # if not, it was cleared only so that a later period can follow it
+    outcome: Done | Failed
+
+
+def in_turn(sides: Mapping[str, Sequence[PeriodInput]], labels: Iterable[str]) -> list[Turn]:
+    """The periods of one file in the order of `labels`, each on every side that has it."""
+    by_label = {side: {period.label: period for period in own} for side, own in sides.items()}
+    return [
+        Turn(side, own[label]) for label in labels for side, own in by_label.items() if label in own
+    ]
+
+
+def tasks_of(files: Iterable[Sequence[Turn]], count: int, settings: Settings) -> Iterator[Task]:
+    """For the turns of about `count` like files. Those of small ones share a task."""
+    turns: list[Turn] = []
+    periods = 0
+    for own in files:
+        most = _periods_to_a_task(count * len({turn.period.label for turn in own}))
+        for run in unbroken_runs([(period.label, period.follows) for _, period in own]):
+            if periods >= most:
+                yield Task(turns, settings)
+                turns, periods = [], 0
+            turns += own[run.start : run.stop]
+            periods += len({own[position].period.label for position in run})
+    if turns:
+        yield Task(turns, settings)
+
+
+def _periods_to_a_task(total: int) -> int:
+    rounds = math.ceil(total / (_MOST_PERIODS * _TASKS_TO_A_ROUND))
+    return max(math.ceil(total / (max(rounds, 1) * _TASKS_TO_A_ROUND)), _FEWEST_PERIODS)
+
+
+def clear_task(task: Task) -> Iterator[TurnTaken]:
+    """Each side has its own solver, so the base is the same whatever the change."""
+    with step("cleared a task of %d periods", len(task.turns)), ExitStack() as stack:
+        sessions = {BASE: stack.enter_context(Session(task.settings))}
+        for side, period in task.turns:
+            if side not in sessions:
+                sessions[side] = stack.enter_context(Session(task.settings, sessions[BASE]))
+            yield TurnTaken(side, period.wanted, sessions[side].next(period))
