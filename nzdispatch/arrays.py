@@ -1,8 +1,9 @@
 """Tables whose columns are NumPy arrays, and the few things that every layer does with them."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -21,13 +22,14 @@ class ArrayTable:
     """Each field is a column. Tables share their arrays, so none may be changed in place."""
 
     def columns(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {key: getattr(self, key) for key in self.__dataclass_fields__}
 
     def records(self) -> Iterator[tuple[Any, ...]]:
         """Each row's plain values, in the order of the fields."""
         return zip(*(column.tolist() for column in self.columns().values()), strict=True)
 
     def where(self, rows: Flags | Ints) -> Self:
+        rows = rows if isinstance(rows, slice) else row_numbers(rows)
         return type(self)(**{key: column[rows] for key, column in self.columns().items()})
 
     def followed_by(self, other: Self) -> Self:
@@ -47,7 +49,8 @@ class NamedTable(ArrayTable):
 
     @cached_property
     def names(self) -> list[str]:
-        return list(self.name.tolist())
+        names: list[str] = self.name.tolist()
+        return names
 
     @cached_property
     def row_of(self) -> dict[str, int]:
@@ -56,7 +59,7 @@ class NamedTable(ArrayTable):
     def rows_of(self, names: Iterable[str | None]) -> Ints:
         """NO_ROW for a name that is not here."""
         found: dict[Any, int] = self.row_of
-        return np.array([found.get(name, NO_ROW) for name in names], int)
+        return np.fromiter(map(found.get, names, repeat(NO_ROW)), int)
 
     def by_name(self, column: Any) -> dict[str, Any]:
         return dict(zip(self.names, column.tolist(), strict=True))
@@ -81,6 +84,11 @@ def name_order(names: Texts) -> Ints:
 def sum_by(group: Ints, values: Floats, count: int) -> Floats:
     """For each of `count` groups, the sum of its values."""
     return np.bincount(group, values, count).astype(float, copy=False)
+
+
+def row_numbers(rows: Flags | Ints) -> Ints:
+    """For several arrays, picking by number is much quicker than picking by flag."""
+    return rows.nonzero()[0] if rows.dtype == bool else rows
 
 
 def flagged(rows: Ints, count: int) -> Flags:

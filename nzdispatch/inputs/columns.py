@@ -13,7 +13,17 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, flagged, name_order, texts, where_given
+from nzdispatch.arrays import (
+    NO_ROW,
+    Flags,
+    Floats,
+    Ints,
+    flagged,
+    name_order,
+    row_numbers,
+    texts,
+    where_given,
+)
 from nzdispatch.inputs.document import Document
 from nzdispatch.inputs.fields import NAME, Leaf, Section
 from nzdispatch.inputs.numbers import Published
@@ -244,17 +254,17 @@ def _parsed(leaf: Leaf, values: tuple[Any, ...], default: Any) -> tuple[Any, Fla
 
 def rows_of(columns: Columns, rows: Ints | Flags) -> Columns:
     """Only these entries, in this order."""
+    rows = row_numbers(rows)
     return {key: _taken(column, rows) for key, column in columns.items()}
 
 
-def _taken(column: Any, rows: Ints | Flags) -> Any:
+def _taken(column: Any, rows: Ints) -> Any:
     if not isinstance(column, dict):
         return column[rows]
     if (owner := column.get("owner")) is None:
         return rows_of(column, rows)
     if not len(owner):
         return column
-    (rows,) = rows.nonzero() if rows.dtype == bool else (rows,)
     new_row = np.full(max(owner[-1], rows.max(initial=0)) + 1, NO_ROW)
     new_row[rows] = np.arange(len(rows))
     order = new_row[owner].argsort(kind="stable")

@@ -128,7 +128,8 @@ class Branches(NamedTable):
         )
         ends[:, -1] = np.inf
         reached = np.minimum(ends, np.abs(flow)[:, None])
-        return (np.diff(reached, prepend=0.0) * ratios).sum(axis=1)
+        reached[:, 1:] -= reached[:, :-1].copy()
+        return np.einsum("bs,bs->b", reached, ratios)
 
     def parts(self, bus_count: int, joining: Flags | slice = slice(None)) -> Ints:
         """For each bus, the first of the buses that the `joining` branches join it to."""

@@ -12,7 +12,6 @@ from nzdispatch.model import energy, flows, hvdc, network, reserve, risk, scarci
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.program import Choice, Option, Program
 from nzdispatch.model.quantities import Quantities
-from nzdispatch.model.sums import each
 
 LINK_CHOICE = ChoiceLabel("hvdc")
 
@@ -34,8 +33,7 @@ class Model:
         # Where the tie rule shares a column out by something other than its upper bound.
         is_capped = market.rules == "spd-16"
         self.pro_rata_sizes = energy.capped_blocks(market, self.energy) if is_capped else {}
-        self.matrix = self.program.matrix()
-        self.kinds = self.program.kinds()
+        self.matrix, self.kinds = self.program.finished()
 
     def _carry_energy(self) -> None:
         lp, market, nodes = self.program, self.market, len(self.market.nodes)
@@ -49,7 +47,7 @@ class Model:
         )
         self.reserve_blocks = np.concatenate([np.arange(0), *by_class])
         energy.limit_ramps(lp, market, self.energy.mw)
-        self.shortage = each(scarcity.allow_shortage(lp, market))  # by block
+        self.shortage = scarcity.allow_shortage(lp, market)
         injected = (
             self.energy.mw.by(market.offers.node, nodes)
             - self.bids.mw.by(market.bid_nodes, nodes)

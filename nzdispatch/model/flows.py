@@ -91,13 +91,12 @@ def carry_flows(lp: Program, market: Market) -> Flows:
     """
     parts = list(_pieces(market))
     columns = lp.add_columns(market.branches.names, *(part.family for part in parts))
-    figures = np.empty((4, *columns.T.shape))
-    for number, (_, sign, start, end, ratio) in enumerate(parts):
-        own = figures[..., number]
-        own[0], own[1], own[2], own[3] = sign, start, end, ratio
-    (places,) = (columns.T != NO_ROW).reshape(-1).nonzero()
-    sign, start, end, ratio = figures.reshape(4, -1).take(places, axis=1)
-    branch, count = places // len(parts), len(market.branches)
+    count, size = len(market.branches), columns.max(initial=NO_ROW) + 1
+    branch, (sign, start, end, ratio) = np.empty(size + 1, int), np.empty((4, size + 1))
+    branch[columns] = np.arange(count)  # NO_ROW writes the last, which is then cut off
+    for own, part in zip(columns, parts, strict=True):
+        sign[own], start[own], end[own], ratio[own] = part.sign, part.start, part.end, part.ratio
+    branch, sign, start, end, ratio = (own[:-1] for own in (branch, sign, start, end, ratio))
     (later,) = ((start > 0) & market.branches.is_ac[branch]).nonzero()
     lp.let_wait(later, until_used=np.where(end[later] < math.inf, later - 1, later))
     return Flows(branch=branch, sign=sign, start=start, end=end, ratio=ratio, count=count)
@@ -141,9 +140,10 @@ def confine(pieces: Iterable[Piece], low: float, high: float) -> Bounds:
     bounds = {}
     for column, sign, start, end in pieces:
         least, most = (low, high) if sign > 0 else (-high, -low)
+        before = start if start > 0 else 0.0
         bounds[column] = (
-            min(max(least, start), end) - max(start, 0.0),
-            min(max(most, start), end) - max(start, 0.0),
+            (start if least < start else end if least > end else least) - before,
+            (start if most < start else end if most > end else most) - before,
         )
     return bounds
 

@@ -1,10 +1,13 @@
 """A linear program as solvers take it."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import Flags, Floats, Ints, sum_by
+from nzdispatch.arrays import Flags, Floats, Ints, row_numbers, sum_by
+
+Push = Mapping[int, float]  # MW added to the bounds of rows, by their place in the matrix
 
 
 class Cells(NamedTuple):
@@ -15,6 +18,7 @@ class Cells(NamedTuple):
     weight: Floats
 
     def where(self, kept: Flags | Ints) -> "Cells":
+        kept = row_numbers(kept)
         return Cells(self.row[kept], self.column[kept], self.weight[kept])
 
     def followed_by(self, *others: "Cells") -> "Cells":
@@ -33,7 +37,8 @@ class Cells(NamedTuple):
         if (is_repeat := places[1:] == places[:-1]).any():
             (firsts,) = np.concatenate([[True], ~is_repeat]).nonzero()
             places, weights = places[firsts], np.add.reduceat(weights, firsts)
-        places, weights = places[weights != 0], weights[weights != 0]
+        if not weights.all():
+            places, weights = places[weights != 0], weights[weights != 0]
         return Cells(places & 0xFFFFFFFF, places >> 32, weights)
 
 
@@ -45,6 +50,12 @@ class Limits(NamedTuple):
 
     def copy(self) -> "Limits":
         return Limits(self.lower.copy(), self.upper.copy())
+
+    def pushed(self, push: Push) -> "Limits":
+        (lower, upper), rows, mw = self.copy(), list(push), list(push.values())
+        lower[rows] += mw
+        upper[rows] += mw
+        return Limits(lower, upper)
 
 
 class Hints(NamedTuple):

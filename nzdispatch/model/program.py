@@ -1,7 +1,6 @@
 """Builds a linear program: in blocks for a rule with many rows, and with PuLP for one with few."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -70,12 +69,7 @@ class _Block(NamedTuple):
 
     owners: Owners
     families: Sequence[Family]
-    places: Ints  # of each one, counting through every family of an owner, and then the next
-    keys: Ints
-    kinds: Ints
-    lower: Floats
-    upper: Floats
-    price: Floats
+    numbers: Ints  # by family and owner
 
 
 class _Axis:
@@ -83,58 +77,54 @@ class _Axis:
 
     def __init__(self) -> None:
         self.count = 0
-        self._blocks: list[_Block] = []
-        self._starts: list[int] = []
-        self._singles: list[Family] = []  # those added one at a time since the last block
+        self._blocks: dict[int, _Block] = {}  # by the number of its first
+        self._singles: dict[int, Family] = {}
 
     def add_one(self, family: Family) -> int:
-        self._singles.append(family)
+        self._singles[self.count] = family
         self.count += 1
         return self.count - 1
 
     def add(self, owners: Owners, families: Sequence[Family]) -> Ints:
         """By family and owner, the number of each; or NO_ROW where it does not apply."""
-        numbers = np.full((len(owners), len(families)), NO_ROW)
-        if owners:
-            self._end_singles()
-            places = self._add_block(owners, families, self.count).places
-            numbers.reshape(-1)[places] = np.arange(self.count, self.count + len(places))
-            self.count += len(places)
-        return numbers.T
+        first = self.count
+        if len(families) == 1 and families[0].where is True:
+            self.count += len(owners)
+            numbers = np.arange(first, self.count)[None]
+        else:
+            applies = np.empty((len(owners), len(families)), bool)
+            for number, family in enumerate(families):
+                applies[:, number] = family.where
+            self.count += np.count_nonzero(applies)
+            numbers = np.full(applies.shape, NO_ROW)
+            numbers[applies] = np.arange(first, self.count)
+            numbers = numbers.T.copy()
+        if self.count > first:
+            self._blocks[first] = _Block(owners, families, numbers)
+        return numbers
 
-    def _add_block(self, owners: Owners, families: Sequence[Family], start: int) -> _Block:
-        figures = np.empty((4, len(owners), len(families)))
-        for number, family in enumerate(families):
-            own = figures[..., number]
-            own[0], own[1], own[2], own[3] = family.where, family.lower, family.upper, family.price
-        (places,) = figures[0].reshape(-1).nonzero()
-        owner, family_number = np.divmod(places, len(families))
-        keys = np.fromiter(map(hash, owners), np.int64, len(owners))[owner]
-        keys += np.array([_key(family) for family in families])[family_number]
-        kinds = np.array([family.kind for family in families])[family_number]
-        lower, upper, price = figures[1:].reshape(3, -1).take(places, axis=1)
-        self._starts.append(start)
-        self._blocks.append(_Block(owners, families, places, keys, kinds, lower, upper, price))
-        return self._blocks[-1]
-
-    def _end_singles(self) -> None:
-        if singles := self._singles:
-            figures = ((_key(f), f.kind, f.lower, f.upper, f.price) for f in singles)
-            arrays = map(np.array, zip(*figures, strict=True))
-            self._starts.append(self.count - len(singles))
-            self._blocks.append(_Block([()], singles, range(len(singles)), *arrays))
-            self._singles = []
-
-    def joined(self, figure: str) -> list[Any]:
-        self._end_singles()
-        return [getattr(block, figure) for block in self._blocks]
+    def figures(self) -> list[Any]:
+        """Each one's key, kind, lower bound, upper bound and price."""
+        keys, kinds = np.empty((2, self.count + 1), np.int64)  # NO_ROW writes the last
+        lower, upper, price = np.zeros((3, self.count + 1))
+        for owners, families, numbers in self._blocks.values():
+            by_owner = np.fromiter(map(hash, owners), np.int64, len(owners))
+            for family, own in zip(families, numbers, strict=True):
+                keys[own], kinds[own] = by_owner + _key(family), int(family.kind)
+                lower[own], upper[own], price[own] = family.lower, family.upper, family.price
+        if singles := [
+            (_key(f), f.kind, f.lower, f.upper, f.price) for f in self._singles.values()
+        ]:
+            own = np.fromiter(self._singles, int)
+            keys[own], kinds[own], lower[own], upper[own], price[own] = zip(*singles, strict=True)
+        return [figure[:-1] for figure in (keys, kinds, lower, upper, price)]
 
     def label(self, index: int) -> Label:
-        self._end_singles()
-        number = bisect_right(self._starts, index) - 1
-        block = self._blocks[number]
-        owner, family = divmod(int(block.places[index - self._starts[number]]), len(block.families))
-        return block.families[family].label(block.owners[owner])
+        if index in self._singles:
+            return self._singles[index].label(())
+        owners, families, numbers = self._blocks[max(n for n in self._blocks if n <= index)]
+        family, owner = divmod(int((numbers == index).argmax()), len(owners))
+        return families[family].label(owners[owner])
 
 
 def _key(family: Family) -> int:
@@ -233,24 +223,21 @@ class Program:
     def row_label(self, row: int) -> Label:
         return self._rows.label(row)
 
-    def kinds(self) -> Ints:
-        """Of each column."""
-        return np.concatenate(self._columns.joined("kinds"))
-
-    def matrix(self) -> Matrix:
+    def finished(self) -> tuple[Matrix, Ints]:
+        """The matrix, and the kind of each column."""
         if not self._columns.count:  # solvers refuse an empty program
             self.variable(Kind.DERIVED, rule="nothing", upper=0.0)
-        lower, upper, keys = (
-            np.concatenate(self._columns.joined(figure) + self._rows.joined(figure))
-            for figure in ("lower", "upper", "keys")
-        )
+        keys, kinds, lower, upper, cost = self._columns.figures()
+        row_keys, _, row_lower, row_upper, _ = self._rows.figures()
         waits_for = np.full(self._columns.count, NO_ROW)
         for columns, until_used in self._waiting:
             waits_for[columns] = until_used
         singles = Cells(*map(np.array, self._single_cells, (int, int, float)))
-        return Matrix(
-            cost=np.concatenate(self._columns.joined("price"), dtype=float),
-            limits=Limits(lower, upper),
+        likely_basic = np.concatenate([np.arange(0), *self.likely_basic])
+        matrix = Matrix(
+            cost=cost,
+            limits=Limits(np.concatenate([lower, row_lower]), np.concatenate([upper, row_upper])),
             cells=singles.followed_by(*self._cells),
-            hints=Hints(keys, np.concatenate([np.arange(0), *self.likely_basic]), waits_for),
+            hints=Hints(np.concatenate([keys, row_keys]), likely_basic, waits_for),
         )
+        return matrix, kinds

@@ -62,5 +62,4 @@ class Quantities:
 
     def weighted(self, terms: Sequence[Sequence[tuple[int, float]]]) -> Sums:
         """A sum for each list of places and weights."""
-        flat = ((owner, *term) for owner, own in enumerate(terms) for term in own)
-        return combined(self._sums, flat, len(terms))
+        return combined(self._sums, terms)

@@ -10,7 +10,7 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.terms import RESERVE_CLASSES, IslandName, ReserveClass
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Family, Program, Variable
-from nzdispatch.model.sums import Sums, each
+from nzdispatch.model.sums import Sums, each, sums_of
 
 
 class IslandReserve(NamedTuple):
@@ -72,7 +72,9 @@ def pool_reserve(
             own = columns[is_here & (blocks.reserve_class == reserve_class)]
             if len(own) or reserve_class in shared or (island, reserve_class) in needed:
                 mw = lp.variable(Kind.DERIVED, island, reserve_class, rule="island_reserve")
-                cleared = lp.expression(dict.fromkeys(own.tolist(), 1.0))
-                row = lp.require(cleared - mw >= 0, "island_reserve", island, reserve_class)
-                pools[island, reserve_class] = IslandReserve(mw, row, own)
+                spare = sums_of([dict.fromkeys(own.tolist(), 1.0) | {lp.column(mw): -1.0}])
+                (row,) = lp.add_rows(
+                    "island_reserve", [(island, reserve_class)], spare, at_least=0.0
+                )
+                pools[island, reserve_class] = IslandReserve(mw, int(row), own)
     return pools

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nzdispatch.arrays import Ints, place_in_group
+from nzdispatch.arrays import place_in_group
 from nzdispatch.market.market import Market, Risk
 from nzdispatch.market.terms import IslandName, ReserveClass
 from nzdispatch.model.labels import Kind
@@ -14,14 +14,16 @@ from nzdispatch.model.sums import Sums
 DeficitKey = tuple[IslandName, ReserveClass, bool]  # and whether it is for extended events alone
 
 
-def allow_shortage(lp: Program, market: Market) -> Ints:
-    """0 <= each shortage block <= its share of the node's demand. Returns their columns."""
+def allow_shortage(lp: Program, market: Market) -> Sums:
+    """0 <= each shortage block <= its share of the node's demand. Returns the MW of each."""
     nodes, blocks = market.nodes, market.shortage_blocks
     sizes = blocks.sizes(nodes.load)
-    owners = zip(nodes.name[blocks.node], place_in_group(blocks.node).tolist(), strict=True)
-    can_shed = (sizes != 0) | (nodes.load[blocks.node] > 0)
-    family = Family(kind=Kind.SHORTAGE, upper=sizes, price=blocks.price, where=can_shed)
-    return lp.add_columns(list(owners), family)[0]
+    (can_shed,) = ((sizes != 0) | (nodes.load[blocks.node] > 0)).nonzero()
+    node, number = blocks.node[can_shed], place_in_group(blocks.node)[can_shed]
+    owners = zip(nodes.name[node].tolist(), number.tolist(), strict=True)
+    family = Family(kind=Kind.SHORTAGE, upper=sizes[can_shed], price=blocks.price[can_shed])
+    (columns,) = lp.add_columns(list(owners), family)
+    return Sums(len(sizes), can_shed, columns, np.ones(len(columns)))
 
 
 def deficit_key(market: Market, risk: Risk) -> DeficitKey:

@@ -20,6 +20,7 @@ from nzdispatch.model.hvdc import LinkFlow, Regime
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Bounds, Expression, Program, Variable
 from nzdispatch.model.reserve import IslandReserve
+from nzdispatch.model.sums import repeated
 
 _Owner = tuple[IslandName, ReserveClass]  # the island that sends energy, and the class
 
@@ -158,8 +159,7 @@ def _above_lines(
 ) -> None:
     """ratio x flow + intercept <= loss, for each of a curve's lines."""
     ratio, intercept = np.reshape(list(lines.values()), (-1, 2)).T
-    flows, losses = (lp.sums([own])[np.zeros(len(lines), int)] for own in (flow, loss))
-    beyond = ratio * flows - losses
+    beyond = ratio * repeated(lp.weights(flow), len(lines)) - repeated(lp.weights(loss), len(lines))
     lp.add_rows(rule, [(*owner, *line) for line in lines], beyond, at_most=-intercept)
 
 

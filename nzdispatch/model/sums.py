@@ -1,6 +1,6 @@
 """Many linear expressions at once, so that a rule is written once for all of its rows."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -76,19 +76,25 @@ def each(columns: Ints) -> Sums:
 
 def sums_of(weights: Sequence[Mapping[int, float]]) -> Sums:
     """From the weights of each, by column."""
-    terms = [(n, *term) for n, own in enumerate(weights) for term in own.items()]
-    return Sums(len(weights), *_unzipped(terms))
+    return Sums(
+        len(weights),
+        np.array([number for number, own in enumerate(weights) for _ in own], int),
+        np.array([column for own in weights for column in own], int),
+        np.array([weight for own in weights for weight in own.values()], float),
+    )
 
 
-def combined(sums: Sums, terms: Iterable[tuple[int, int, float]], count: int) -> Sums:
-    """`count` new sums. Each term is its owner, which of `sums` it takes, and a weight."""
-    owner, taken, weight = _unzipped(list(terms))
-    if not len(owner):
-        return Sums(count, owner, taken, weight)
+def repeated(weights: Mapping[int, float], count: int) -> Sums:
+    """The same sum for every owner."""
+    owner = np.arange(count).repeat(len(weights))
+    return Sums(
+        count, owner, np.array([*weights] * count, int), np.array([*weights.values()] * count)
+    )
+
+
+def combined(sums: Sums, terms: Sequence[Sequence[tuple[int, float]]]) -> Sums:
+    """A new sum for each list of terms. A term is which of `sums` to take, and its weight."""
+    flat = [(owner, *term) for owner, own in enumerate(terms) for term in own]
+    owner, taken, weight = map(np.array, zip(*flat, strict=True)) if flat else np.zeros((3, 0), int)
     weighted: Sums = weight * sums[taken]
-    return weighted.by(owner, count)
-
-
-def _unzipped(terms: Sequence[tuple[int, int, float]]) -> tuple[Ints, Ints, Floats]:
-    first, second, weights = zip(*terms, strict=True) if terms else ((), (), ())
-    return np.array(first, int), np.array(second, int), np.array(weights, float)
+    return weighted.by(owner, len(terms))

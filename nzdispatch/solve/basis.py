@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints
+from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, flagged
 from nzdispatch.errors import SolveError
-from nzdispatch.model.matrix import Limits
+from nzdispatch.model.matrix import Limits, Push
 from nzdispatch.solve.live import LiveLp
 from nzdispatch.solve.lp import Solution, unequal_weight
 from nzdispatch.solve.tolerances import AT_BOUND, NOISE, STEP_AT_BOUND, ZERO_DUAL
@@ -27,58 +27,59 @@ class Factored:
         (self._positions,) = (places != NO_ROW).nonzero()  # in a back-solve's answer
         self._basic = places[self._positions]
         # What is left over from other programs: a column must stay at zero, and a row is free.
-        columns, rows = live.size
-        self._is_left_over = (places == NO_ROW) & (basic_slots < columns)
-        free_rows = np.count_nonzero((places == NO_ROW) & (basic_slots >= columns))
-        self.is_vertex = free_rows == rows - live.matrix.rows  # none of those stands in for a limit
+        self._is_left_over = (places == NO_ROW) & (basic_slots < live.columns)
+        free_rows = np.count_nonzero((places == NO_ROW) & (basic_slots >= live.columns))
+        self.is_vertex = free_rows == live.rows - live.matrix.rows  # none stands in for a limit
+        self._rows, self._is_basic = live.row_numbers, flagged(self._basic, len(live.slots))
+        self._signs = np.where(self._basic < live.matrix.columns, 1.0, -1.0)
 
-    def _back_solve(self, of_rows: Floats) -> Floats:
-        push = np.zeros(self._live.size[1])
-        push[self._live.row_slot] = of_rows
-        return _answer(self._live.highs.getBasisSolve(push))
+    def _back_solve(self, rows: Ints, pushes: Floats) -> Floats:
+        push = np.zeros(self._live.rows)
+        push[rows] = pushes
+        change = _answer(self._live.highs.getBasisSolve(push))
+        change[np.abs(change) <= NOISE] = 0.0
+        return change
 
     def moved_by(self, free: Flags) -> Flags:
         """One back-solve, with a different push on each nonbasic variable so that none cancel."""
-        moved, split = free.copy(), self._matrix.columns
-        moved[self._basic] = False
+        moved, split = free & ~self._is_basic, self._matrix.columns
         if count := np.count_nonzero(moved):
             push = np.zeros(len(moved))
             push[moved] = unequal_weight(np.arange(count))
-            change = self._back_solve(self._matrix.with_rows(push[:split])[split:] + push[split:])
-            moved[self._basic] = np.abs(change[self._positions]) > NOISE
+            on_rows = self._matrix.with_rows(push[:split])[split:] + push[split:]
+            moved[self._basic] = self._back_solve(self._rows, on_rows)[self._positions] != 0
         return moved
 
-    def step(self, start: Solution, limits: Limits) -> Solution | None:
+    def step(self, start: Solution, limits: Limits, push: Push) -> Solution | None:
         """The change that this basis makes for a push on its rows, if that keeps to the limits.
 
         It is then the cheapest change, because the duals are the same.
         """
-        (lower, upper), split, duals = limits, self._matrix.columns, start.duals
-        step = np.where(lower > -math.inf, lower, np.where(upper < math.inf, upper, 0.0))
-        step[self._basic] = 0.0
-        if step[:split].any():
+        (lower, upper), basic = limits, self._basic
+        rows, mw = np.fromiter(push, int), np.fromiter(push.values(), float)
+        held = mw * (~self._is_basic[rows] & ((lower[rows] == 0) | (upper[rows] == 0)))
+        change = self._back_solve(self._rows[rows - self._matrix.columns], held)
+        beyond = np.zeros(len(lower))  # the change, less the push
+        beyond[rows], beyond[basic] = held, self._signs * change[self._positions]
+        step = beyond.copy()
+        beyond[rows] -= mw
+        own = beyond[basic]
+        if ((own < lower[basic]) | (own > upper[basic])).any() or change[self._is_left_over].any():
             return None
-        cost, change = _dot(step[split:], duals[split:]), self._back_solve(step[split:])
-        change[np.abs(change) <= NOISE] = 0.0
-        own = change[self._positions]
-        step[self._basic] = np.where(self._basic < split, own, -own)
-        if change[self._is_left_over].any() or (step < lower).any() or (step > upper).any():
-            return None
-        return Solution(cost, step, duals, start.basis)
+        return Solution(_dot(held, start.duals[rows]), step, start.duals, start.basis)
 
     def least_cost(self, start: Solution, limits: Limits, enough: float) -> float:
         """A cost that nothing within other limits can beat: one long step of the dual simplex."""
-        values, duals = start.values, start.duals.copy()
-        down, up = limits.lower - values, limits.upper - values
-        duals[np.abs(duals) <= ZERO_DUAL] = 0.0
-        priced = duals.nonzero()[0]
-        bound = start.cost + _dot(duals[priced], np.where(duals > 0, down, up)[priced])
+        down, up = limits.lower - start.values, limits.upper - start.values
+        (priced,) = (np.abs(start.duals) > ZERO_DUAL).nonzero()
+        own, duals = start.duals[priced], np.zeros(len(down))
+        duals[priced] = own
+        best = bound = start.cost + _dot(own, np.where(own > 0, down[priced], up[priced]))
         if not -math.inf < bound <= enough:
             return bound
         beyond = np.maximum(down[self._basic], -up[self._basic])
-        worst = np.argsort(-beyond)[:_MOST_PIVOTS_TRIED]
-        best = bound
-        for place in worst[beyond[worst] > AT_BOUND]:
+        (broken,) = (beyond > AT_BOUND).nonzero()
+        for place in broken[np.argsort(-beyond[broken])[:_MOST_PIVOTS_TRIED]]:
             row = self._row(place, must_rise=down[self._basic[place]] > 0)
             if (best := max(best, bound + _gain(row, duals, down, up))) > enough:
                 break
@@ -87,10 +88,8 @@ class Factored:
     def _row(self, place: int, must_rise: bool) -> Floats:
         """Weights whose sum over all variables is zero, and that push this basic one its way."""
         inverse = self._live.highs.getBasisInverseRow(int(self._positions[place]))
-        of_rows = self._live.of_rows(_answer(inverse))
-        row = np.concatenate([self._matrix.by_column(of_rows), -of_rows])
-        row[np.abs(row) <= STEP_AT_BOUND] = 0.0
-        return row if (row[self._basic[place]] > 0) == must_rise else -row
+        of_rows = _answer(inverse)[self._rows] * self._signs[place] * (1 if must_rise else -1)
+        return np.concatenate([self._matrix.by_column(of_rows), -of_rows])
 
 
 def _gain(row: Floats, duals: Floats, down: Floats, up: Floats) -> float:
@@ -98,17 +97,18 @@ def _gain(row: Floats, duals: Floats, down: Floats, up: Floats) -> float:
 
     Each variable sits at the bound that its dual favours, and flips when that changes sign.
     """
-    used = row.nonzero()[0]
+    (used,) = (np.abs(row) > STEP_AT_BOUND).nonzero()
     weights, duals, down, up = row[used], duals[used], down[used], up[used]
     slope = _dot(weights, np.where(np.where(duals == 0, weights, duals) > 0, down, up))
     flips = (duals * weights < 0).nonzero()[0]
     if not slope > 0 or not len(flips):
         return 0.0
-    multiples = -duals[flips] / weights[flips]
-    order = np.argsort(multiples)
-    drops = np.cumsum((np.abs(weights) * (up - down))[flips][order])
-    slopes = np.maximum(slope - np.concatenate([[0.0], drops[:-1]]), 0.0)
-    return _dot(slopes, np.diff(multiples[order], prepend=0.0))
+    multiples, drops = -duals[flips] / weights[flips], (np.abs(weights) * (up - down))[flips]
+    # Nothing counts beyond the first flip that alone would level the slope.
+    (near,) = (multiples <= multiples[drops >= slope].min(initial=math.inf)).nonzero()
+    order = near[multiples[near].argsort()]
+    slopes = np.maximum(slope - np.append(0.0, drops[order].cumsum()[:-1]), 0.0)
+    return _dot(slopes, multiples[order] - np.append(0.0, multiples[order][:-1]))
 
 
 def _dot(one: Floats, other: Floats) -> float:

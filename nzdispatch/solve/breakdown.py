@@ -8,9 +8,10 @@ import numpy as np
 
 from nzdispatch.errors import SolveError
 from nzdispatch.model.labels import UNPRICED, Label
+from nzdispatch.model.matrix import Push
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.margin import Margins, Push, Response, Step, margin_at
+from nzdispatch.solve.margin import Margins, Response, Step, margin_at
 from nzdispatch.solve.prices import opposite, price_span
 from nzdispatch.solve.ties import settle_priced
 from nzdispatch.solve.tolerances import NOISE, NOTABLE_MOVE, NOTABLE_PART, SAME_PRICE, UNIQUE_PRICE
@@ -70,7 +71,8 @@ class PriceBreakdown:
 
     def _settled(self, response: Response) -> Response:
         loaded, solution = self._loaded, response.solution
-        face = Face(loaded.solver, loaded.lp, loaded.matrix, response.limits, solution)
+        limits = response.limits.pushed(response.push)
+        face = Face(loaded.solver, loaded.lp, loaded.matrix, limits, solution)
         settle_priced(loaded.model, face)
         return response._replace(
             solution=solution._replace(values=loaded.matrix.with_rows(face.values))

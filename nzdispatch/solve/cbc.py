@@ -19,7 +19,7 @@ import pulp
 
 from nzdispatch.arrays import Flags, Floats
 from nzdispatch.errors import SolveError
-from nzdispatch.model.matrix import Limits, Matrix
+from nzdispatch.model.matrix import Limits, Matrix, Push
 from nzdispatch.solve.lp import MipLimits, Solution, SolverMissingError, Stop, timed_out
 from nzdispatch.solve.tolerances import CBC_NOISE_MW
 
@@ -136,7 +136,10 @@ class CbcLp:
     ) -> Solution | Stop:
         return self._solve_all([limits], start.basis if start else self._basis)[0]
 
-    def solve_steps(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
+    def solve_steps(
+        self, limits: Limits, pushes: Sequence[Push], start: Solution
+    ) -> list[Solution | Stop]:
+        many = list(map(limits.pushed, pushes))
         if self._is_large:  # CBC can crash on reading a second basis
             return [self.solve(limits, start) for limits in many]
         return self._solve_all(many, None)

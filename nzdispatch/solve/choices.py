@@ -39,14 +39,20 @@ def held(choice: Choice, option: int) -> Span:
 
 def within(limits: Limits, alternatives: Iterable[Sequence[Bounds]]) -> Limits | None:
     """The loosest bounds that any one of each set of alternatives allows. None if two conflict."""
-    lower, upper = limits.copy()
-    for bounds in alternatives:
-        for column in bounds[0]:
-            lower[column] = max(lower[column], min([option[column][0] for option in bounds]))
-            upper[column] = min(upper[column], max([option[column][1] for option in bounds]))
-            if lower[column] > upper[column]:
-                return None
-    return Limits(lower, upper)
+    columns: list[int] = []
+    lowest: list[float] = []
+    highest: list[float] = []
+    for options in alternatives:
+        columns += options[0]
+        ends = [list(zip(*option.values(), strict=True)) or [(), ()] for option in options]
+        lowest += map(min, zip(*(low for low, _ in ends), strict=True))
+        highest += map(max, zip(*(high for _, high in ends), strict=True))
+    if not columns:
+        return limits
+    (lower, upper), at = limits.copy(), np.array(columns)
+    np.maximum.at(lower, at, lowest)
+    np.minimum.at(upper, at, highest)
+    return None if (lower[at] > upper[at]).any() else Limits(lower, upper)
 
 
 def obeys(bounds: Bounds, values: Floats) -> bool:

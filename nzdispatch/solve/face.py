@@ -99,25 +99,27 @@ class Face:
 
     def _move(self, changes: Floats) -> None:
         self.values[self.movable] += changes
-        self._room = self._room._replace(limits=self._room_from(self._room.with_rows(changes)))
+        self._start_from(self._room.with_rows(changes))
 
-    def _room_from(self, values: Floats, is_free: Flags | bool = True) -> Limits:
+    def _start_from(self, values: Floats, is_free: Flags | bool = True) -> None:
+        """Measures the room from these values. What is not free has none."""
         lower, upper = self._room.limits
         is_free = is_free & (lower < upper)
         down, up = np.minimum(lower - values, 0.0), np.maximum(upper - values, 0.0)
-        return Limits(np.where(is_free, down, 0.0), np.where(is_free, up, 0.0))
+        self._room = self._room._replace(limits=Limits(*np.where(is_free, [down, up], 0.0)))
 
     def _keep_optimal(self, lp: Lp, solution: Solution) -> None:
         """Complementary slackness: whatever has a dual stays at its bound. The rest may move."""
         size, (lower, upper) = np.abs(solution.duals), self._room.limits
         is_free = (size <= ZERO_DUAL + ZERO_DUAL_SHARE * size.max()) & (lower < upper)
         # At a vertex, what lies strictly between its bounds is fixed by the rest.
-        if _are_between(solution.values[is_free], lower[is_free], upper[is_free]):
+        (free,) = is_free.nonzero()
+        if _are_between(solution.values[free], lower[free], upper[free]):
             self.movable = self.movable[:0]
             return
         moved = lp.moved_by(solution, is_free)
-        self._room = self._room._replace(limits=self._room_from(solution.values, is_free))
-        self._keep((is_free if moved is None else is_free & moved)[: len(self.movable)])
+        kept = self._keep((is_free if moved is None else is_free & moved)[: len(self.movable)])
+        self._start_from(solution.values[kept], is_free[kept])
         if moved is None:
             self._keep(self._probe())
 
@@ -137,18 +139,20 @@ class Face:
         assert solution is not None  # it is boxed in
         return np.abs(solution.values[:count]) > NOISE
 
-    def _keep(self, columns: Flags) -> None:
-        """Only these of the movable columns, and the rows that they are in."""
+    def _keep(self, columns: Flags) -> Ints:
+        """Only these of the movable columns, and the rows that they are in. Gives their places."""
         room, self.movable = self._room, self.movable[columns]
         row, column, weight = room.cells.where(columns[room.cells.column]).merged()
         rows = flagged(row, room.rows)
         (kept,) = np.concatenate([columns, rows]).nonzero()
+        row_number = kept.searchsorted(room.columns + row) - len(self.movable)
         self._room = Matrix(
             cost=np.zeros(len(self.movable)),
             limits=Limits(room.limits.lower[kept], room.limits.upper[kept]),
-            cells=Cells(rows.cumsum()[row] - 1, columns.cumsum()[column] - 1, weight),
+            cells=Cells(row_number, kept.searchsorted(column), weight),
             hints=room.hints and Hints(room.hints.keys[kept]),
         )
+        return kept
 
 
 def _are_between(values: Floats, lower: Floats, upper: Floats) -> bool:

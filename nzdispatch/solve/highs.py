@@ -11,7 +11,7 @@ import numpy as np
 
 from nzdispatch.arrays import Flags, Floats
 from nzdispatch.errors import SolveError
-from nzdispatch.model.matrix import Limits, Matrix
+from nzdispatch.model.matrix import Limits, Matrix, Push
 from nzdispatch.solve.basis import Factored
 from nzdispatch.solve.live import KnownBasis, LiveLp, pass_model, rebuilt
 from nzdispatch.solve.lp import MipLimits, Solution, Stop, timed_out
@@ -87,13 +87,12 @@ class Highs:
         return max(known, key=lambda lp: lp.solved_at).at_last_optimum().known_basis()
 
     def solve_mip(self, matrix: Matrix, binaries: range, limits: MipLimits) -> Floats | Stop:
-        deadline, split = time.monotonic() + limits.seconds, matrix.columns
+        deadline = time.monotonic() + limits.seconds
         options = _MIP_OPTIONS | ({} if limits.nodes is None else {"mip_max_nodes": limits.nodes})
-        columns, rows = map(Limits._make, np.split(np.array(matrix.limits), [split], axis=1))
         for fallback in ({}, _MIP_FALLBACK):
             left = max(deadline - time.monotonic(), 0.0)
             highs = _new_highs(options | fallback | {"time_limit": left})
-            pass_model(highs, matrix.cost, columns, rows, matrix.cells.merged(), binaries)
+            pass_model(highs, matrix, binaries)
             highs.run()
             if (status := highs.getModelStatus()) == _STATUS.kOptimal:
                 return np.array(highs.getSolution().col_value)
@@ -151,7 +150,7 @@ class HighsLp:
         if start is not None:
             self._return_to(start)
         outcome = self._with_columns_needed(limits, cutoff)
-        if isinstance(outcome, Solution) and self._live.size[1] > self._matrix.rows:
+        if isinstance(outcome, Solution) and self._live.rows > self._matrix.rows:
             factored = self._factored(outcome)
             if factored is None or not factored.is_vertex:
                 reason = "a row that is gone still holds the solution"
@@ -163,15 +162,16 @@ class HighsLp:
         """Solves, brings in any column that waits and would lower the cost, and solves again."""
         live, (lower, upper) = self._live, (own[: self._matrix.columns] for own in limits)
         self._current = self._factors = None
-        wanted = (lower > 0) | (upper < 0)
+        wanted = (lower > 0) | (upper < 0) if self._is_large else None
         while True:
-            live.bring_in(wanted)
+            if wanted is not None:
+                live.bring_in(wanted)
             live.set_limits(limits)
             status = self._run(cutoff)
             if status not in (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kObjectiveBound):
                 status = self._run_again(cutoff)
             outcome = self._outcome(status)
-            if outcome is Stop.UNBOUNDED or not live.is_outside.any():
+            if outcome is Stop.UNBOUNDED or wanted is None or not live.is_outside.any():
                 return outcome
             rises, falls = self._gains(outcome)
             wanted = live.is_outside & ((rises & (upper > 0)) | (falls & (lower < 0)))
@@ -183,7 +183,7 @@ class HighsLp:
         matrix, live = self._matrix, self._live
         if outcome is Stop.INFEASIBLE:
             _, has_proof, proof = self._highs.getDualRay()
-            of_rows = live.of_rows(proof) if has_proof else np.full(matrix.rows, math.nan)
+            of_rows = proof[live.row_numbers] if has_proof else np.full(matrix.rows, math.nan)
             in_the_proof = ~(np.abs(matrix.by_column(of_rows)) <= NOISE)
             return in_the_proof, in_the_proof
         if isinstance(outcome, Solution):
@@ -195,10 +195,13 @@ class HighsLp:
             )
         return ~(duals >= -WORTH_BRINGING_IN), ~(duals <= WORTH_BRINGING_IN)
 
-    def solve_steps(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
-        factored = self._factored(start) if self._is_large else None
-        steps = [factored.step(start, limits) if factored else None for limits in many]
-        return [step or self.solve(limits, start) for step, limits in zip(steps, many, strict=True)]
+    def solve_steps(
+        self, limits: Limits, pushes: Sequence[Push], start: Solution
+    ) -> list[Solution | Stop]:
+        factored = self._factored(start)
+        steps = [factored.step(start, limits, push) if factored else None for push in pushes]
+        tried = zip(steps, pushes, strict=True)
+        return [step or self.solve(limits.pushed(push), start) for step, push in tried]
 
     def moved_by(self, solution: Solution, free: Flags) -> Flags | None:
         factored = self._factored(solution)
@@ -214,7 +217,7 @@ class HighsLp:
         basis: Any = solution.basis
         if basis is not self._current:
             if self._highs.setBasis(basis) == highspy.HighsStatus.kError:  # columns have come in
-                added = self._live.size[0] - len(statuses := basis.col_status)
+                added = self._live.columns - len(statuses := basis.col_status)
                 basis.col_status = statuses + [highspy.HighsBasisStatus.kNonbasic] * added
                 self._highs.setBasis(basis)
             self._current, self._factors = basis, None

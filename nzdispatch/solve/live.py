@@ -15,9 +15,10 @@ from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Cells, Limits, Matrix
 from nzdispatch.steps import LOG
 
-_MOST_CELLS_PATCHED = 300  # HiGHS changes coefficients one at a time
+_MOST_COLUMNS_PATCHED = 400  # HiGHS changes coefficients one at a time
 _MOST_HELD = 1.5  # times the columns that a program needs
 _STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
+_FREE = np.array([[-math.inf], [math.inf]])
 
 
 class KnownBasis(NamedTuple):
@@ -28,179 +29,188 @@ class KnownBasis(NamedTuple):
 
 
 class LiveLp:
-    """A slot is the number of a column or row in HiGHS. The arrays of `_held` are by slot."""
+    """A slot is a place in HiGHS: its columns, then its rows. Private arrays are by slot.
+
+    `slots` has that of each of the matrix's columns and rows, or NO_ROW for a column that waits.
+    """
 
     def __init__(self, matrix: Matrix, highs: Any, inside: Flags, start: KnownBasis | None) -> None:
         """Gives `highs` the matrix anew, with the columns that are `inside`."""
-        self.matrix, self.highs = matrix, highs
-        self.column_slot = np.where(inside, inside.cumsum() - 1, NO_ROW)
-        self.row_slot = np.arange(matrix.rows)
-        self._cost, self._cells = matrix.cost[inside], self._in_slots(inside)
-        self._is_used = np.zeros(len(self._cost), bool)
-        keys = np.arange(matrix.columns + matrix.rows) if not matrix.hints else matrix.hints.keys
-        self._column_keys, self._row_keys = keys[: matrix.columns][inside], keys[matrix.columns :]
-        self._column_limits, self._row_limits = self._by_slot(matrix.limits)
-        pass_model(highs, self._cost, self._column_limits, self._row_limits, self._cells)
+        (kept,) = np.concatenate([inside, np.ones(matrix.rows, bool)]).nonzero()
+        self.matrix, self.highs, self.columns = matrix, highs, len(kept) - matrix.rows
+        self.slots = np.full(matrix.columns + matrix.rows, NO_ROW)
+        self.slots[kept] = np.arange(len(kept))
+        self._keys = matrix.hints.keys[kept] if matrix.hints else kept
+        self._cost, self._limits = matrix.cost[inside], np.array(matrix.limits).take(kept, axis=1)
+        self._is_used = np.zeros(self.columns, bool)
+        self._checksums: Floats = None  # of each column's coefficients, once it is first patched
+        pass_model(highs, Matrix(self._cost, Limits(*self._limits), self._in_slots(inside)))
         if start is not None:
             self._start_from(start)
 
     def patched_to(self, matrix: Matrix, may_wait: bool) -> "LiveLp":
         """Itself, now holding `matrix`; or a new one, where that is quicker than patching."""
-        assert matrix.hints is not None
-        keys = matrix.hints.keys
-        column_slot = places_in(self._column_keys, keys[: matrix.columns])
-        row_slot = places_in(self._row_keys, keys[matrix.columns :])
-        is_new = row_slot == NO_ROW
-        if 2 * np.count_nonzero(is_new) >= matrix.rows:
+        slots, split = self._slots_of(matrix), matrix.columns
+        (new_rows,) = (slots[split:] == NO_ROW).nonzero()
+        if 2 * len(new_rows) >= matrix.rows:
             return rebuilt(matrix, self.highs, "most of its rows are new")
-        is_used = self._is_used[column_slot] & (column_slot != NO_ROW)
-        needed = _needed(matrix, is_used) if may_wait else np.ones(matrix.columns, bool)
-        if len(self._cost) > _MOST_HELD * np.count_nonzero(needed):
+        is_inside, checksums = slots[:split] != NO_ROW, _checksums(matrix)
+        is_used = is_inside & self._is_used[slots[:split]]
+        needed = _needed(matrix, is_used) if may_wait else np.ones(split, bool)
+        if self.columns > _MOST_HELD * np.count_nonzero(needed):
             return self.rebuilt(matrix, needed, "most of its columns went unused")
-        row_slot[is_new] = len(self._row_keys) + np.arange(np.count_nonzero(is_new))
-        self.matrix, self.column_slot, self.row_slot = matrix, column_slot, row_slot
-        changes = self._changed_cells()
-        if len(changes.row) > _MOST_CELLS_PATCHED:
-            return self.rebuilt(matrix, needed, f"{len(changes.row):,} coefficients changed")
-        self._add_rows(keys[matrix.columns :][is_new])
-        self._change_cells(changes)
+        if self._checksums is None:
+            self._checksums = _checksums(self.matrix)[~self.is_outside]
+        differs = is_inside & (self._checksums[slots[:split]] != checksums)
+        if (count := np.count_nonzero(differs)) > _MOST_COLUMNS_PATCHED:
+            return self.rebuilt(matrix, needed, f"the coefficients of {count:,} columns changed")
+        self.matrix, self.slots = matrix, slots
+        self._add_rows(split + new_rows)
+        self._change_coefficients(differs, checksums)
         self._change_costs()
-        self.bring_in(needed)
+        self.bring_in(needed, checksums)
         return self
 
     def rebuilt(self, matrix: Matrix, inside: Flags, reason: str) -> "LiveLp":
         """From the basis that HiGHS holds."""
         live = rebuilt(matrix, self.highs, reason, inside, self.known_basis())
-        live._is_used = places_in(self._column_keys[self._is_used], live._column_keys) != NO_ROW
+        used = self._keys[: self.columns][self._is_used]
+        live._is_used = _places_in(used, live._keys[: live.columns]) != NO_ROW
         return live
 
     @property
     def is_outside(self) -> Flags:
-        return self.column_slot == NO_ROW
+        return self.slots[: self.matrix.columns] == NO_ROW
 
     @property
-    def size(self) -> tuple[int, int]:
-        """The columns and rows in HiGHS."""
-        return len(self._column_keys), len(self._row_keys)
+    def rows(self) -> int:
+        return len(self._keys) - self.columns
 
-    def bring_in(self, columns: Flags) -> None:
+    @property
+    def row_numbers(self) -> Ints:
+        """HiGHS's own, for each of the matrix's rows."""
+        return self.slots[self.matrix.columns :] - self.columns
+
+    def bring_in(self, wanted: Flags, checksums: Floats = None) -> None:
         """Adds those that are outside. They have bounds of zero until `set_limits`."""
-        if not (count := np.count_nonzero(columns := columns & self.is_outside)):
+        if not len(columns := (wanted := wanted & self.is_outside).nonzero()[0]):
             return
-        assert self.matrix.hints is not None
-        first, cost, none = len(self._cost), self.matrix.cost[columns], np.zeros(count)
-        self.column_slot[columns] = first + np.arange(count)
-        row, column, weight = cells = self._in_slots(columns)
-        starts = column.searchsorted(first + np.arange(count)).astype(np.int32)
+        first, count, cost = self.columns, len(columns), self.matrix.cost[columns]
+        self.columns += count
+        self.slots[self.matrix.columns :] += count
+        self.slots[columns] = slots = first + np.arange(count)
+        (row, column, weight), none = self._in_slots(wanted).merged(), np.zeros(count)
+        starts = column.searchsorted(slots).astype(np.int32)
         self.highs.addCols(count, cost, none, none, len(row), starts, row.astype(np.int32), weight)
-        self._cells = self._cells.followed_by(cells)
-        self._cost = np.append(self._cost, cost)
-        self._is_used = np.append(self._is_used, none != 0)
-        self._column_limits = Limits(*(np.append(own, none) for own in self._column_limits))
-        self._column_keys = np.append(self._column_keys, self.matrix.hints.keys[columns.nonzero()])
+        self._keys = np.insert(self._keys, first, _keys_of(self.matrix)[columns])
+        self._limits = np.hstack([self._limits[:, :first], [none, none], self._limits[:, first:]])
+        self._cost, self._is_used = np.append(self._cost, cost), np.append(self._is_used, none > 0)
+        if self._checksums is not None:
+            known = none * math.nan if checksums is None else checksums[columns]
+            self._checksums = np.append(self._checksums, known)
 
     def set_limits(self, limits: Limits) -> None:
-        columns, rows = self._by_slot(limits)
-        for change, (lower, upper), held in (
-            (self.highs.changeColsBounds, columns, self._column_limits),
-            (self.highs.changeRowsBounds, rows, self._row_limits),
-        ):
-            (slots,) = ((lower != held.lower) | (upper != held.upper)).nonzero()
-            if len(slots):
-                change(len(slots), slots.astype(np.int32), lower[slots], upper[slots])
-        self._column_limits, self._row_limits = columns, rows
+        split, wanted = self.columns, np.zeros((2, len(self._keys) + 1))  # NO_ROW writes the last
+        wanted[:, split:] = _FREE
+        wanted[0][self.slots], wanted[1][self.slots] = limits
+        (lower, upper), held, self._limits = wanted[:, :-1], self._limits, wanted[:, :-1]
+        (slots,) = ((lower != held[0]) | (upper != held[1])).nonzero()
+        if count := slots.searchsorted(split):
+            own = slots[:count]
+            self.highs.changeColsBounds(count, own.astype(np.int32), lower[own], upper[own])
+        if len(own := slots[count:]):
+            rows = (own - split).astype(np.int32)
+            self.highs.changeRowsBounds(len(own), rows, lower[own], upper[own])
 
     def values(self, found: Any) -> Floats:
         """Of the matrix's columns and rows, from a solution of HiGHS's."""
-        columns = np.array([*found.col_value, 0.0])  # NO_ROW reads the last
-        self._is_used |= columns[:-1] != 0
-        return np.concatenate([columns[self.column_slot], self.of_rows(found.row_value)])
+        by_slot = np.fromiter([*found.col_value, *found.row_value, 0.0], float, len(self._keys) + 1)
+        self._is_used |= by_slot[: self.columns] != 0
+        return by_slot[self.slots]
 
     def duals(self, found: Any) -> Floats:
         """As `values`. The dual of a column that waits follows from those of its rows."""
-        rows, columns = self.of_rows(found.row_dual), np.array(found.col_dual)[self.column_slot]
+        by_slot = np.fromiter(found.col_dual + found.row_dual, float, len(self._keys))
+        duals, split = by_slot[self.slots], self.matrix.columns
         if (is_outside := self.is_outside).any():
-            columns = np.where(is_outside, self.matrix.cost - self.matrix.by_column(rows), columns)
-        return np.concatenate([columns, rows])
-
-    def of_rows(self, by_slot: Any) -> Floats:
-        return np.asarray(by_slot)[self.row_slot]
+            implied = self.matrix.cost - self.matrix.by_column(duals[split:])
+            np.copyto(duals[:split], implied, where=is_outside)
+        return duals
 
     def basic_slots(self) -> Ints | None:
-        """Rows count on from the columns. In the order of a back-solve's answer."""
+        """In the order of a back-solve's answer."""
+        if not self.highs.getNumNz():  # HiGHS solves that with no simplex, and crashes if asked
+            return None
         status, basic = self.highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk or not len(basic):
             return None
-        return np.where(basic >= 0, basic, len(self._cost) - 1 - basic)
+        return np.where(basic >= 0, basic, self.columns - 1 - basic)
 
     def places(self) -> Ints:
         """By slot, the place in the matrix of each column and row; NO_ROW for one that it lacks."""
-        places = np.full(sum(self.size) + 1, NO_ROW)
-        slots = np.concatenate([self.column_slot, len(self._cost) + self.row_slot])
-        places[slots] = np.arange(len(slots))
-        return places[:-1]  # the last took the columns that wait
+        places = np.full(len(self._keys) + 1, NO_ROW)
+        places[self.slots] = np.arange(len(self.slots))
+        return places[:-1]
 
     def known_basis(self) -> KnownBasis | None:
         if not self.highs.getBasis().valid or (basic := self.basic_slots()) is None:
             return None
-        return KnownBasis(np.append(self._column_keys, self._row_keys)[basic], self._row_keys)
+        return KnownBasis(self._keys[basic], self._keys[self.columns :])
 
     def _start_from(self, known: KnownBasis) -> None:
         """What was basic in a like program starts basic, and so do new rows."""
-        is_basic = places_in(known.basic, np.append(self._column_keys, self._row_keys)) != NO_ROW
-        is_basic[len(self._cost) :] |= places_in(known.rows, self._row_keys) == NO_ROW
+        is_basic = _places_in(known.basic, self._keys) != NO_ROW
+        is_basic[self.columns :] |= _places_in(known.rows, self._keys[self.columns :]) == NO_ROW
         statuses, basis = _STATUSES[is_basic.astype(int)].tolist(), highspy.HighsBasis()
-        basis.col_status, basis.row_status = (
-            statuses[: len(self._cost)],
-            statuses[len(self._cost) :],
-        )
-        basis.alien = int(is_basic.sum()) != len(self._row_keys)  # HiGHS then repairs it
+        basis.col_status, basis.row_status = statuses[: self.columns], statuses[self.columns :]
+        basis.alien = int(is_basic.sum()) != self.rows  # HiGHS then repairs it
         self.highs.setBasis(basis)
+
+    def _slots_of(self, matrix: Matrix) -> Ints:
+        """The grid's columns come first, and are nearly always those of the last matrix."""
+        keys, last = _keys_of(matrix), _keys_of(self.matrix)
+        shorter = min(len(keys), len(last))
+        differs = keys[:shorter] != last[:shorter]
+        if (same := differs.argmax() if differs.any() else shorter) == len(keys):
+            return self.slots[:same].copy()
+        slots = np.concatenate([self.slots[:same], np.zeros(len(keys) - same, int)])
+        (others,) = (~flagged(self.slots[:same], len(self._keys) + 1)[:-1]).nonzero()
+        slots[same:] = np.append(others, NO_ROW)[_places_in(self._keys[others], keys[same:])]
+        return slots
 
     def _in_slots(self, columns: Flags) -> Cells:
         row, column, weight = self.matrix.cells.where(columns[self.matrix.cells.column])
-        return Cells(self.row_slot[row], self.column_slot[column], weight).merged()
+        return Cells(self.row_numbers[row], self.slots[column], weight)
 
-    def _by_slot(self, limits: Limits) -> tuple[Limits, Limits]:
-        (columns, rows), split = self.size, self.matrix.columns
-        of_columns, of_rows = np.zeros((2, columns + 1)), np.empty((2, rows))
-        of_rows[0], of_rows[1] = -math.inf, math.inf
-        for side, bounds in enumerate(limits):
-            of_columns[side][self.column_slot] = bounds[:split]
-            of_rows[side][self.row_slot] = bounds[split:]
-        return Limits(*of_columns[:, :-1]), Limits(*of_rows)
+    def _add_rows(self, places: Ints) -> None:
+        if count := len(places):
+            free, empty = _FREE.repeat(count, axis=1), np.zeros(count, np.int32)
+            self.highs.addRows(count, *free, 0, empty, empty[:0], np.zeros(0))
+            self.slots[places] = len(self._keys) + np.arange(count)
+            self._keys = np.append(self._keys, _keys_of(self.matrix)[places])
+            self._limits = np.hstack([self._limits, free])
 
-    def _changed_cells(self) -> Cells:
-        """What HiGHS holds for a column or row that the matrix lacks does no harm, and can stay."""
-        wanted, (columns, rows) = self._in_slots(~self.is_outside), self.size
-        has_column = flagged(self.column_slot, columns + 1)
-        has_row = flagged(self.row_slot, rows + self.matrix.rows)
-        held = self._cells.where(has_column[self._cells.column] & has_row[self._cells.row])
-        at = places_in(wanted.places, held.places)
-        is_right = flagged(at[(at != NO_ROW) & (wanted.weight[at] == held.weight)], len(wanted.row))
-        gone = held.where(at == NO_ROW)
-        return wanted.where(~is_right).followed_by(gone._replace(weight=0 * gone.weight))
-
-    def _change_cells(self, changes: Cells) -> None:
-        if len(changes.row):
-            for cell in zip(*(own.tolist() for own in changes), strict=True):
-                self.highs.changeCoeff(*cell)
-            kept = self._cells.where(places_in(changes.places, self._cells.places) == NO_ROW)
-            self._cells = kept.followed_by(changes).merged()
-
-    def _add_rows(self, keys: Ints) -> None:
-        if count := len(keys):
-            free, empty = np.full(count, math.inf), np.zeros(count, np.int32)
-            self.highs.addRows(count, -free, free, 0, empty, empty[:0], free[:0])
-            lower, upper = self._row_limits
-            self._row_limits = Limits(np.append(lower, -free), np.append(upper, free))
-            self._row_keys = np.append(self._row_keys, keys)
+    def _change_coefficients(self, differs: Flags, checksums: Floats) -> None:
+        """One in a row that the matrix lacks does no harm. It stays, and is looked at again."""
+        if not differs.any():
+            return
+        slots = self.slots[differs.nonzero()]
+        self._checksums[slots] = checksums[differs]
+        _, starts, rows, weights = self.highs.getColsEntries(len(slots), np.sort(slots))
+        counts = np.diff(starts, append=len(rows))
+        held = Cells(rows.astype(int), np.sort(slots).repeat(counts), weights)
+        is_left = ~flagged(self.row_numbers, self.rows)[held.row]
+        self._checksums[held.column[is_left]] = math.nan
+        wanted = self._in_slots(differs).merged()
+        changes = wanted.followed_by(held._replace(weight=-weights).where(~is_left)).merged()
+        new = np.append(wanted.weight, 0.0)[_places_in(wanted.places, changes.places)]
+        for cell in zip(changes.row.tolist(), changes.column.tolist(), new.tolist(), strict=True):
+            self.highs.changeCoeff(*cell)
 
     def _change_costs(self) -> None:
         cost = np.append(self._cost, 0.0)
-        cost[self.column_slot] = self.matrix.cost
-        (slots,) = (cost[:-1] != self._cost).nonzero()
-        if len(slots):
+        cost[self.slots[: self.matrix.columns]] = self.matrix.cost
+        if len(slots := (cost[:-1] != self._cost).nonzero()[0]):
             self.highs.changeColsCost(len(slots), slots.astype(np.int32), cost[slots])
         self._cost = cost[:-1]
 
@@ -221,36 +231,44 @@ def rebuilt(
     return LiveLp(matrix, highs, np.ones(matrix.columns, bool) if inside is None else inside, start)
 
 
+def _keys_of(matrix: Matrix) -> Ints:
+    assert matrix.hints is not None
+    return matrix.hints.keys
+
+
+def _checksums(matrix: Matrix) -> Floats:
+    """Each row's key is a random number. So a column's sum changes if any coefficient does."""
+    return matrix.by_column(1.5 + _keys_of(matrix)[matrix.columns :] / 2.0**64)
+
+
 def _needed(matrix: Matrix, is_used: Flags) -> Flags:
     """The columns that never wait, those that have been used, and those next in line."""
     assert matrix.hints is not None
     return (matrix.hints.waits_for == NO_ROW) | is_used | is_used[matrix.hints.waits_for]
 
 
-def places_in(known: Ints, sought: Ints) -> Ints:
+def _places_in(known: Ints, sought: Ints) -> Ints:
     """Where each of `sought` stands in `known`, or NO_ROW."""
-    if not len(known):
-        return np.full(len(sought), NO_ROW)
-    order = known.argsort()
-    places = order[np.minimum(known[order].searchsorted(sought), len(known) - 1)]
-    return np.where(known[places] == sought, places, NO_ROW)
+    places = np.full(len(sought), NO_ROW)
+    if len(known):
+        order, asked = known.argsort(), sought.argsort()  # a search in order is twice as quick
+        at = order[np.minimum(known[order].searchsorted(sought[asked]), len(known) - 1)]
+        places[asked] = np.where(known[at] == sought[asked], at, NO_ROW)
+    return places
 
 
-def pass_model(
-    highs: Any,
-    cost: Floats,
-    columns: Limits,
-    rows: Limits,
-    cells: Cells,
-    binaries: range = range(0),
-) -> None:
-    """The `cells` are merged."""
-    is_integer = np.zeros(len(cost), np.int32)
+def pass_model(highs: Any, matrix: Matrix, binaries: range = range(0)) -> None:
+    (lower, upper), split, (row, column, weight) = (
+        matrix.limits,
+        matrix.columns,
+        matrix.cells.merged(),
+    )
+    is_integer = np.zeros(split, np.int32)
     is_integer[binaries.start : binaries.stop] = 1
-    sizes = len(cost), len(rows.lower), len(cells.row)
+    sizes = split, matrix.rows, len(row)
     form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
-    starts = cells.column.searchsorted(np.arange(len(cost) + 1)).astype(np.int32)
-    entries = starts, cells.row.astype(np.int32), cells.weight
-    status = highs.passModel(*sizes, *form, cost, *columns, *rows, *entries, is_integer)
+    limits = lower[:split], upper[:split], lower[split:], upper[split:]
+    cells = column.searchsorted(np.arange(split + 1)).astype(np.int32), row.astype(np.int32), weight
+    status = highs.passModel(*sizes, *form, matrix.cost, *limits, *cells, is_integer)
     if status == highspy.HighsStatus.kError:
         raise SolveError("HiGHS refused the model. Check for very large or very small numbers")

@@ -10,7 +10,7 @@ import numpy as np
 
 from nzdispatch.arrays import Flags, Floats, Ints
 from nzdispatch.errors import Place, SolveError
-from nzdispatch.model.matrix import Limits, Matrix
+from nzdispatch.model.matrix import Limits, Matrix, Push
 
 _TIME_LIMIT_VARIABLE = "NZDISPATCH_TIME_LIMIT"
 _DEFAULT_SECONDS = 300.0
@@ -49,9 +49,10 @@ class Lp(Protocol):
     ) -> Solution | Stop:
         """May stop early once the cost is known to pass `cutoff`. Raises SolveError."""
 
-    def solve_steps(self, many: Sequence[Limits], start: Solution) -> list[Solution | Stop]:
-        """Independent solves for a change from `start`, where nothing but a pushed bound is finite
-        and other than zero. A back end may run them together."""
+    def solve_steps(
+        self, limits: Limits, pushes: Sequence[Push], start: Solution
+    ) -> list[Solution | Stop]:
+        """The cheapest change from `start` for each push. Every limit is zero or infinite."""
 
     def moved_by(self, solution: Solution, free: Flags) -> Flags | None:
         """What changes as the nonbasic ones among `free` leave their bounds, if that is known."""

@@ -6,7 +6,7 @@ is the rate of change. By duality, that is the highest dual of the row that any 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from operator import mul
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
-from nzdispatch.model.matrix import Limits
+from nzdispatch.model.matrix import Limits, Push
 from nzdispatch.model.program import Bounds
 from nzdispatch.solve.choices import obeys, within
 from nzdispatch.solve.loaded import LoadedModel
@@ -22,8 +22,6 @@ from nzdispatch.solve.lp import MipLimits, Solution, Stop, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.tolerances import AT_BOUND, NOISE, SAME_DUAL, STEP_AT_BOUND
-
-Push = Mapping[int, float]  # MW added to the bounds of rows, by their place in the matrix
 
 _MOST_MOVED = 100.0  # MW that any column moves, for each MW of a push
 
@@ -33,7 +31,7 @@ class Response(NamedTuple):
 
     push: Push
     slope: float
-    limits: Limits
+    limits: Limits  # before the push
     solution: Solution
 
 
@@ -48,15 +46,15 @@ class Margin(NamedTuple):
 
     def respond(self, pushes: Sequence[Push]) -> list[Response | None]:
         """None for a push that cannot be met at any price."""
-        many = [self._pushed(push) for push in pushes]
-        outcomes = self.loaded.lp.solve_steps(many, self.start) if many else []
-        return [self._response(*tried) for tried in zip(pushes, many, outcomes, strict=True)]
+        outcomes = self.loaded.lp.solve_steps(self.limits, pushes, self.start) if pushes else []
+        return list(map(self._response, pushes, outcomes))
 
-    def _response(self, push: Push, limits: Limits, outcome: Solution | Stop) -> Response | None:
+    def _response(self, push: Push, outcome: Solution | Stop) -> Response | None:
+        limits = self.limits
         if self.edges and outcome is not Stop.INFEASIBLE and not self._keeps_to_edges(outcome):
-            if (picked := self._best_sides(push, limits)) is None:
+            if (picked := self._best_sides(push)) is None:
                 return None
-            limits, outcome = picked, self.loaded.lp.solve(picked, self.start)
+            limits, outcome = picked, self.loaded.lp.solve(picked.pushed(push), self.start)
         if outcome is Stop.UNBOUNDED:
             raise SolveError(
                 "the solver's optimum did not hold up in pricing. Try the other solver"
@@ -71,9 +69,14 @@ class Margin(NamedTuple):
             any(obeys(side, outcome.values) for side in edge) for edge in self.edges
         )
 
-    def _best_sides(self, push: Push, limits: Limits) -> Limits | None:
-        matrix = self.loaded.matrix
-        mip = Mip(matrix, limits, self.edges, _MOST_MOVED * max(sum(map(abs, push.values())), 1.0))
+    def _best_sides(self, push: Push) -> Limits | None:
+        matrix, limits = self.loaded.matrix, self.limits
+        mip = Mip(
+            matrix,
+            limits.pushed(push),
+            self.edges,
+            _MOST_MOVED * max(sum(map(abs, push.values())), 1.0),
+        )
         picks = mip.solve(
             mip.over_columns(matrix.cost), self.loaded.solver, MipLimits(time_limit())
         )
@@ -92,18 +95,11 @@ class Margin(NamedTuple):
         edges = [[side for side in edge if obeys(side, values)] or edge for edge in self.edges]
         limits = within(self.limits, edges) if edges else self.limits
         assert limits is not None  # no change at all lies within every side
-        (lower, upper), (least, most) = limits.copy(), response.limits
-        can_move = lower != upper
-        lower[can_move & (values - least >= STEP_AT_BOUND) & (least > -math.inf)] = -math.inf
-        upper[can_move & (most - values >= STEP_AT_BOUND) & (most < math.inf)] = math.inf
+        (lower, upper), beyond = limits.copy(), values.copy()
+        beyond[list(response.push)] -= list(response.push.values())
+        (left,) = ((np.abs(beyond) >= STEP_AT_BOUND) & (lower != upper)).nonzero()
+        lower[left[beyond[left] > 0]], upper[left[beyond[left] < 0]] = -math.inf, math.inf
         return Margin(self.loaded, Limits(lower, upper), response.solution, _true_edges(edges))
-
-    def _pushed(self, push: Push) -> Limits:
-        lower, upper = self.limits.copy()
-        rows, mw = np.fromiter(push, int), np.fromiter(push.values(), float)
-        lower[rows] += mw
-        upper[rows] += mw
-        return Limits(lower, upper)
 
 
 def margin_at(loaded: LoadedModel, optimum: Optimum, at_dispatch: bool = False) -> Margin:

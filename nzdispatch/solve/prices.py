@@ -23,9 +23,10 @@ from nzdispatch.arrays import NO_ROW, Flags, Floats, sum_by
 from nzdispatch.market.dead_buses import dead_nodes, priced_at, served_buses
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass
 from nzdispatch.model.build import Model
+from nzdispatch.model.matrix import Push
 from nzdispatch.solve.loaded import LoadedModel
 from nzdispatch.solve.lp import unequal_weight
-from nzdispatch.solve.margin import Margins, Push, Step, margin_at
+from nzdispatch.solve.margin import Margins, Step, margin_at
 from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.tolerances import SAME_DUAL
 

@@ -16,7 +16,7 @@ from nzdispatch.studies.session import Done, Failed, Session, Settings
 
 BASE, CHANGED = "base", "changed"
 _FEWEST_PERIODS = 4  # to a task
-_MOST_PERIODS = 50
+_MOST_PERIODS = 100
 _TASKS_TO_A_ROUND = 4  # so that two workers or four all finish together
 
 
