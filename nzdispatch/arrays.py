@@ -38,9 +38,13 @@ class ArrayTable:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and all(
-            np.array_equal(own, theirs, equal_nan=own.dtype == float)
+            own is theirs or _content(own) == _content(theirs)
             for own, theirs in zip(self.columns().values(), other.columns().values(), strict=True)
         )
+
+
+def _content(column: Any) -> object:
+    return column.tolist() if column.dtype == object else (column.shape, column.tobytes())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -60,6 +64,10 @@ class NamedTable(ArrayTable):
         """NO_ROW for a name that is not here."""
         found: dict[Any, int] = self.row_of
         return np.fromiter(map(found.get, names, repeat(NO_ROW)), int)
+
+    def are(self, names: Iterable[str]) -> Flags:
+        """By row, whether it is one of these. Each must be here."""
+        return flagged(self.rows_of(names), len(self))
 
     def by_name(self, column: Any) -> dict[str, Any]:
         return dict(zip(self.names, column.tolist(), strict=True))

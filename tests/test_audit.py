@@ -17,7 +17,7 @@ def cleared(path):
     (period,) = nzdispatch.load(path)._periods
     with open_solver("highs") as solver:
         clearing = clear_market(period.market()[0], "1", period.timing, solver, with_ranges=True)
-    angles = clearing.loaded.model.angles.at(clearing.chosen.dispatch)
+    angles = clearing.loaded.model.wires.angles.at(clearing.chosen.dispatch)
     return clearing.cleared, lambda result: audit(clearing.market, result, angles)
 
 

@@ -35,7 +35,7 @@ def add_batteries(period: CasePeriod, document: Document) -> Iterator[str]:
 
 def _battery(load_node: str, generation_node: str, document: Document) -> Document | None:
     """None unless both nodes have MW to clear, and one trader."""
-    offers = document["offers"]
+    offers = document["offers"].columns
     if not (is_unit := offers["node"] == generation_node).any():
         return None
     bids = {name: bid for name, bid in document["bids"].items() if bid["node"] == load_node}

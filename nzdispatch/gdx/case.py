@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
+from operator import is_
 from pathlib import Path
 from typing import Any, Self
+
+import numpy as np
 
 from nzdispatch.gdx import DAILY_FILES
 from nzdispatch.gdx.reader import GdxFile
@@ -149,7 +152,8 @@ class Case:
         only = {0: list({e.case_id for e in entries}), 1: list({e.date_time for e in entries})}
         if len(entries) > _MOST_PERIODS_FILTERED:
             only = {}
-        symbols: list[dict[str, Records]] = [{} for _ in entries]
+        none = {name: Records((), np.zeros(0)) for name in (*_OPTIONAL, _BATTERY_NODES)}
+        symbols = [dict(none) for _ in entries]
         for name, count in self._dimensions.items():
             short = name.removeprefix(_PREFIX)
             is_by_period = (name != short and count >= 2) or (name, count) == (_BATTERY_NODES, 4)
@@ -203,11 +207,12 @@ def _by_period(records: Records, wanted: list[int], label_count: int) -> Iterato
     period *= label_count
     period += times
     ends = zip(period.searchsorted(wanted), period.searchsorted(wanted, "right"), strict=True)
-    last: list[Any] = [None] * (len(keys) + 1)
+    last = Records((None,) * len(keys), None)
     for start, end in ends:
-        parts = zip((*keys, values), last, strict=True)
-        last = [_own(column[start:end], before) for column, before in parts]
-        yield Records(tuple(last[:-1]), last[-1])
+        before = (*last.keys, last.values)
+        own = list(map(_own, (column[start:end] for column in (*keys, values)), before))
+        last = last if all(map(is_, own, before)) else Records(tuple(own[:-1]), own[-1])
+        yield last
 
 
 def _own(part: Any, before: Any) -> Any:

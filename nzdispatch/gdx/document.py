@@ -10,7 +10,6 @@ from nzdispatch.inputs.columns import CaseSection
 from nzdispatch.inputs.document import Document
 
 _MOVEMENT_CHARGE = 0.0005  # $ per MW, in real-time dispatch
-_IN_COLUMNS = ("buses", "nodes", "branches", "offers")
 _USUAL_LOOPS = 5.0
 _SETTLING_MODES = (101, 201, 130, 131)  # the schedules that give dead nodes a price
 
@@ -56,7 +55,7 @@ def case_document(period: CasePeriod, warnings: list[Problem]) -> Document:
         raise Place(period.file).error(message) from None
     notes = [*skip_strays(document), *batteries.add_batteries(period, document)]
     warnings += [Place(period.file).problem(note) for note in notes]
-    return document | {key: CaseSection(document[key]) for key in _IN_COLUMNS}
+    return document
 
 
 def _require_demand(period: CasePeriod) -> None:
@@ -75,14 +74,15 @@ def _document(period: CasePeriod) -> Document:
     nodes["shortage"] = scarcity.node_shortage(period, nodes["name"])
     bids = offers.bids(period)
     offered = offers.offers(period, bids)
-    buses, branches = grid.buses_and_branches(period)
+    wiring = grid.buses_and_branches(period)
+    buses, branches = (section.columns for section in wiring)
     document: Document = {
         "rules": period.rules,
-        "buses": buses,
-        "nodes": nodes,
-        "branches": branches,
+        "buses": wiring[0],
+        "nodes": CaseSection(nodes),
+        "branches": wiring[1],
         "constraints": grid.constraints(period),
-        "offers": offered,
+        "offers": CaseSection(offered),
         "bids": bids,
         "risk_groups": reserve.risk_groups(period, offered),
         "cvp": scarcity.cvp(period),
@@ -102,10 +102,8 @@ def _document(period: CasePeriod) -> Document:
 def _unknown_parameters(period: CasePeriod) -> list[str]:
     found = []
     for symbol, known in _KNOWN_PARAMETERS.items():
-        if (records := period.symbols.get(symbol)) is not None:
+        if len((records := period.symbols[symbol]).values):
             numbers = np.bincount(records.keys[-1][records.values != 0]).nonzero()[0].tolist()
-            names = sorted(period.labels[number] for number in numbers)
-            found += [
-                f"the parameter {name}" for name in names if name.lower() not in known.split()
-            ]
+            names, modelled = sorted(period.labels[numbers]), set(known.split())
+            found += [f"the parameter {name}" for name in names if name.lower() not in modelled]
     return found

@@ -5,17 +5,23 @@ from collections import defaultdict
 import numpy as np
 
 from nzdispatch.arrays import NO_ROW, Flags, Ints, flagged, texts
-from nzdispatch.gdx.records import NO_LIMIT, CasePeriod, Parameters
-from nzdispatch.inputs.columns import Columns
-from nzdispatch.inputs.document import Document
+from nzdispatch.gdx.records import NO_LIMIT, Parameters, Symbols
+from nzdispatch.inputs.columns import CaseSection, Columns
+from nzdispatch.inputs.document import Document, PlacedDict
 from nzdispatch.market.network import connected
+from nzdispatch.reuse import reused
 
 RESERVE_TYPES = {"plro": "plsr", "twro": "twd", "ilro": "il"}
 _SENSES = {-1.0: "at_most", 0.0: "equal", 1.0: "at_least"}
 _NONE = Parameters()
 
 
-def buses_and_branches(period: CasePeriod) -> tuple[Columns, Columns]:
+def buses_and_branches(period: Symbols) -> tuple[CaseSection, CaseSection]:
+    return _wiring(period.only("busIsland", "busElectricalIsland", "branchDefn", "branchParameter"))
+
+
+@reused
+def _wiring(period: Symbols) -> tuple[CaseSection, CaseSection]:
     bus, island = period.one_for_each("busIsland")
     branch, *ends = period.one_for_each("branchDefn")
     branches = _branches(period, branch, *ends)
@@ -28,7 +34,7 @@ def buses_and_branches(period: CasePeriod) -> tuple[Columns, Columns]:
     joins &= (start != NO_ROW) & (end != NO_ROW)
     on_grid = is_live & _main_grids(island, connected(len(bus), start[joins], end[joins]))
     buses = {"name": period.labels[bus], "island": period.labels[island], "live": is_live}
-    return buses | {"detached": np.where(on_grid, None, True)}, branches
+    return CaseSection(buses | {"detached": np.where(on_grid, None, True)}), CaseSection(branches)
 
 
 def _main_grids(island: Ints, part: Ints) -> Flags:
@@ -39,7 +45,7 @@ def _main_grids(island: Ints, part: Ints) -> Flags:
     return on_grid
 
 
-def _branches(period: CasePeriod, name: Ints, start: Ints, end: Ints) -> Columns:
+def _branches(period: Symbols, name: Ints, start: Ints, end: Ints) -> Columns:
     given = period.columns("branchParameter", name).of
     is_pole, tranches, capacity = (
         given("hvdcbranch") != 0,
@@ -67,37 +73,51 @@ def _branches(period: CasePeriod, name: Ints, start: Ints, end: Ints) -> Columns
     }
 
 
-def nodes(period: CasePeriod) -> Columns:
-    """Forecasts still give figures for a few nodes that have left the grid. vSPD skips them."""
+@reused
+def _places_of_nodes(period: Symbols) -> tuple[Ints, Columns]:
     node, _ = period.one_for_each("nodeBus")
-    names, parameters = period.labels[node].tolist(), period.columns("nodeParameter", node)
+    names, outages = period.labels[node], defaultdict(list)
     shares = {(name, bus): share for name, bus, share in period.rows("nodeBusAllocationFactor")}
     buses: dict[str, dict[str, float]] = {name: {} for name in names}
     for name, bus, _ in period.rows("nodeBus"):
         buses[name][bus] = shares.get((name, bus), 0.0)
-    targets = {name: target for name, target, _ in period.rows("nodeToNode")}
-    given, outages = parameters.of, defaultdict(list)
     for name, branch, _ in period.rows("nodeOutageBranch"):
         outages[name].append(branch)
+    targets = {name: target for name, target, _ in period.rows("nodeToNode")}
+    by_node: dict[str, Document] = {
+        "buses": buses,
+        "transfer_to": targets,
+        "outage_branches": outages,
+    }
+    return node, {"name": names} | {k: texts(list(map(v.get, names))) for k, v in by_node.items()}
+
+
+def nodes(period: Symbols) -> Columns:
+    """Forecasts still give figures for a few nodes that have left the grid. vSPD skips them."""
+    lasting = period.only("nodeBus", "nodeBusAllocationFactor", "nodeToNode", "nodeOutageBranch")
+    node, placed = _places_of_nodes(lasting)
+    given = (parameters := period.columns("nodeParameter", node)).of
     is_estimated = not period.parameters("parameter")["useactualload"]
     flags = {
         "reference": given("referencenode") != 0,
         "demand_is_estimate": is_estimated | (given("loadisbad") != 0),
         "demand_is_fixed": (given("loadisoverride") != 0) | (given("instructedshedactive") != 0),
     }
-    return {
-        "name": period.labels[node],
-        "buses": texts(buses.values()),
+    return placed | {
         "demand": np.where(parameters.is_given, given("demand"), np.nan),
         **{key: np.where(parameters.is_given, own, None) for key, own in flags.items()},
-        "transfer_to": texts(list(map(targets.get, names))),
-        "outage_branches": np.where(
-            given("demand") != 0, texts(list(map(outages.get, names))), None
-        ),
+        "outage_branches": np.where(given("demand") != 0, placed["outage_branches"], None),
     }
 
 
-def constraints(period: CasePeriod) -> Document:
+def constraints(period: Symbols) -> Document:
+    factors = ("mnCnstrEnrgFactors", "mnCnstrEnrgBidFactors", "mnCnstrResrvFactors")
+    limits = ("branchConstraintRHS", "mnCnstrRHS")
+    return _constraints(period.only("branchConstraintFactors", *factors, *limits))
+
+
+@reused
+def _constraints(period: Symbols) -> Document:
     on_flows: Document = {}
     for name, branch, weight in period.rows("branchConstraintFactors"):
         on_flows.setdefault(name, {"branches": {}})["branches"][branch] = weight
@@ -111,7 +131,7 @@ def constraints(period: CasePeriod) -> Document:
     found = _with_limits(on_flows, period.table("branchConstraintRHS"))
     for name, each in _with_limits(on_offers, period.table("mnCnstrRHS")).items():
         found[f"{name} (market node)" if name in found else name] = each
-    return found
+    return PlacedDict(found)
 
 
 def _with_limits(terms: Document, limits: dict[str, Parameters]) -> Document:

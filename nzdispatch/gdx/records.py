@@ -47,25 +47,23 @@ class ParameterColumns(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class CasePeriod:
-    file: str
-    name: str
-    day: date
-    study_mode: int
-    minutes: float
+class Symbols:
+    """Equal to others that have the very same records, as periods in a row often do."""
+
     labels: Texts
     symbols: Mapping[str, Records]  # by lower-case name, without `i_dateTime`
-    unknown: tuple[str, ...]  # symbols that have records, and that no rule here reads
-    rules: str
-    fault: str | None  # why it cannot be read
 
-    @property
-    def is_real_time(self) -> bool:
-        return self.study_mode in REAL_TIME_MODES
+    def only(self, *names: str) -> "Symbols":
+        kept = {name.lower(): self.symbols[name.lower()] for name in names}
+        return Symbols(labels=self.labels, symbols=kept)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Symbols) and all(
+            other.symbols.get(name) is records for name, records in self.symbols.items()
+        )
 
     def rows(self, symbol: str) -> Iterator[tuple[Any, ...]]:
-        records = self.symbols.get(symbol.lower())
-        return iter(()) if records is None else records.rows(self.labels)
+        return self.symbols[symbol.lower()].rows(self.labels)
 
     def one_for_each(self, symbol: str) -> tuple[Ints, ...]:
         """A set's keys, with the last record of any first key that has several."""
@@ -107,6 +105,22 @@ class CasePeriod:
 
     def parameters(self, symbol: str) -> "Parameters":
         return self.table(symbol).get((), Parameters())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CasePeriod(Symbols):
+    file: str
+    name: str
+    day: date
+    study_mode: int
+    minutes: float
+    unknown: tuple[str, ...]  # symbols that have records, and that no rule here reads
+    rules: str
+    fault: str | None  # why it cannot be read
+
+    @property
+    def is_real_time(self) -> bool:
+        return self.study_mode in REAL_TIME_MODES
 
 
 class Parameters(dict[str, float]):

@@ -148,7 +148,7 @@ def add_pole_ramp_up(period: CasePeriod, document: Document) -> None:
         and not constraint["ramping"]
         for branch in constraint.get("branches", ())
     }
-    buses, branches = document["buses"], document["branches"]
+    buses, branches = document["buses"].columns, document["branches"].columns
     is_pole = branches["hvdc"] & branches["in_service"] & (branches["capacity"] > 0)
     receivers = Counter(
         island.upper()

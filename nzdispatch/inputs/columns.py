@@ -24,11 +24,12 @@ from nzdispatch.arrays import (
     texts,
     where_given,
 )
-from nzdispatch.inputs.document import Document
+from nzdispatch.inputs.document import Document, PlacedDict
 from nzdispatch.inputs.fields import NAME, Leaf, Section
 from nzdispatch.inputs.numbers import Published
 from nzdispatch.inputs.shapes import Shape, shape_of
 from nzdispatch.inputs.validation import validate
+from nzdispatch.reuse import reused
 
 # An array by key, with NaN or None for a value that is left out. A mapping within an entry is more
 # Columns. So is a list of blocks, with a row for each block and its entry's row under "owner".
@@ -41,6 +42,7 @@ class CaseSection(Mapping[str, Document]):
 
     def __init__(self, columns: Columns) -> None:
         self.columns = columns  # with each entry's "name"
+        self.checked: Any = None  # as for a PlacedDict
 
     @cached_property
     def entries(self) -> dict[str, Document]:
@@ -92,30 +94,51 @@ def validate_as_columns(
     """As `validate`, and each of the `sections` as columns, with their defaults filled in.
 
     They are in name order, and have each entry's "position" in the file. Of those sections, the
-    validated file has only the entries that went through the schema.
+    validated file has only the entries that went through the schema. Periods and sweep points share
+    the sections that they do not change, and each is checked once.
     """
-    shapes = {key: shape_of(schema).child(key).child(0) for key in sections}
+    known = {key: own for key, part in document.items() if (own := getattr(part, "checked", None))}
+    shapes = {key: shape_of(schema).child(key).child(0) for key in sections if key not in known}
     parted = {
-        key: _parted(document[key], shapes[key])
-        for key in sections
+        key: _parted(document[key], shape)
+        for key, shape in shapes.items()
         if getattr(document.get(key), "origin", None) is not None
     }
-    written = {key: part.written for key, part in parted.items()}
-    validated = validate(schema, document, file, in_place_of=written)
-    found = {}
+    left = {key: part.written for key, part in parted.items()}
+    left |= {key: {} if isinstance(own[0], dict) else own[0] for key, own in known.items()}
+    validated = validate(schema, document, file, in_place_of=left)
+    validated = validated.model_copy(update={key: own[0] for key, own in known.items()})
+    found = {key: columns for key, (_, columns) in known.items()}
     for key, shape in shapes.items():
-        entries = getattr(validated, key)
-        columns = _columns_of(list(entries.values()), shape) | {"name": texts(entries)}
-        columns["position"] = np.arange(len(entries))
-        if key in parted:
-            columns = _among_those_kept(columns, parted[key], document[key])
-        found[key] = rows_of(columns, name_order(columns["name"]))
+        found[key] = _in_name_order(
+            getattr(validated, key), shape, parted.get(key), document.get(key)
+        )
+    for key, part in document.items():
+        if isinstance(part, PlacedDict | CaseSection):
+            part.checked = getattr(validated, key), found.get(key)
     return validated, found
 
 
+def _in_name_order(
+    entries: Mapping[str, Section], shape: Shape, case: "_Parted | None", section: Any
+) -> Columns:
+    if case is not None and case.is_kept.all() and not entries:
+        columns = case.columns | {"position": np.arange(len(section))}
+    elif case is None and not entries:
+        return _no_entries(shape.section)
+    else:
+        columns = _columns_of(list(entries.values()), shape) | {"name": texts(entries)}
+        columns["position"] = np.arange(len(entries))
+        columns = columns if case is None else _among_those_kept(columns, case, section)
+    return rows_of(columns, name_order(columns["name"]))
+
+
+@cache
+def _no_entries(section: type[Section]) -> Columns:
+    return _columns_of([], shape_of(section)) | {"name": texts(()), "position": np.arange(0)}
+
+
 def _among_those_kept(written: Columns, case: "_Parted", section: Mapping[str, Any]) -> Columns:
-    if case.is_kept.all() and not case.written:
-        return case.columns | {"position": np.arange(len(section))}
     replaced = set(written["name"])
     is_kept = case.is_kept & np.array([n not in replaced for n in case.columns["name"]], bool)
     columns = _joined(rows_of(case.columns, is_kept), written)
@@ -224,6 +247,7 @@ def _numbers(values: Floats, shape: Shape, default: float | None) -> tuple[Float
     return values if default is None else where_given(values, default), fits
 
 
+@reused
 def _wholes(values: Sequence[Any], shape: Shape, default: Any) -> tuple[Any, Flags]:
     """Lists of names, or numbers by name. If any is in doubt, the schema checks them all."""
     given, leaf = [value for value in values if value is not None], shape.child(0).leaf

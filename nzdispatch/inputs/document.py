@@ -23,11 +23,15 @@ class PlacedDict(dict[str, Any]):
     shorthand = False  # written as one value, so its own keys are not in the file
     replaces = False  # takes the place of the mapping that it extends, with no merging
     borrowed: frozenset[str] = frozenset()  # keys brought in by YAML's `<<`
+    checked: Any = None  # a top-level section as it was validated. A change is made on a copy
 
     def __init__(self, entries: Mapping[str, Any] | None = None) -> None:
         super().__init__(entries or {})
         self.places: dict[str, Place] = dict(getattr(entries, "places", {}))
         self.origin = getattr(entries, "origin", None)  # the case's section that it is a copy of
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"checked": None}  # a worker validates it again
 
     def put(self, key: str, value: Any, place: Place | None) -> None:
         self[key] = value

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from nzdispatch.arrays import NO_ROW, Flags, Floats, flagged
 from nzdispatch.market.market import Market
+from nzdispatch.market.network import parts
 from nzdispatch.market.terms import MW_TOLERANCE
 
 
@@ -14,7 +15,7 @@ def served_buses(market: Market, generation: Floats) -> Flags:
     no load or clears no generation.
     """
     buses, shares = market.buses, market.shares
-    part = market.branches.parts(len(buses))
+    _, part = parts(market.branches, len(buses))
 
     def parts_of(nodes: Flags) -> Flags:
         return flagged(part[shares.bus[nodes[shares.node] & (shares.share != 0)]], len(buses))

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import Flags, Floats, Ints, flagged, sum_by
+from nzdispatch.arrays import Flags, Floats, Ints, place_in_group, sum_by
 from nzdispatch.market.link import Link
 from nzdispatch.market.network import (
     FORWARD,
@@ -19,6 +20,7 @@ from nzdispatch.market.network import (
     ShortageBlock,
     ShortageBlocks,
     Weights,
+    parts,
 )
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
 from nzdispatch.market.terms import Block, IslandName, ReserveClass, RiskClass, Rules, is_extended
@@ -109,14 +111,14 @@ class Penalties:
         return is_extended(risk_class) and reserve_class in self.ece_deficit
 
     def shortage_at(self, nodes: Nodes) -> ShortageBlocks:
-        own = {nodes.row_of[name]: blocks for name, blocks in self.node_shortage.items()}
-        usual = np.flatnonzero(~flagged(list(own), len(nodes)))
-        rows = [(row, *block) for row, blocks in own.items() for block in blocks]
-        at_usual = np.empty((len(usual), len(self.shortage), 4))
-        at_usual[..., 0], at_usual[..., 1:] = usual[:, None], np.reshape(self.shortage, (-1, 3))
-        table = np.concatenate([at_usual.reshape(-1, 4), np.reshape(rows, (-1, 4))])
-        node, percent, mw, price = table[table[:, 0].argsort(kind="stable")].T
-        return ShortageBlocks(node=node.astype(int), percent=percent, mw=mw, price=price)
+        ladders = [self.shortage, *self.node_shortage.values()]
+        ladder = np.zeros(len(nodes), int)
+        ladder[nodes.rows_of(self.node_shortage)] = range(1, len(ladders))
+        lengths = np.array(list(map(len, ladders)))
+        node = np.arange(len(nodes)).repeat(lengths[ladder])
+        rows = (lengths.cumsum() - lengths)[ladder[node]] + place_in_group(node)
+        percent, mw, price = np.array(list(chain(*ladders))).reshape(-1, 3).T.take(rows, axis=1)
+        return ShortageBlocks(node=node, percent=percent, mw=mw, price=price)
 
 
 class ShortfallTransfer(NamedTuple):
@@ -168,18 +170,13 @@ class Market:
         return ~self.branches.is_ac | self.physical_ac_losses
 
     @property
-    def is_open(self) -> Flags:
-        """By branch: whether it is one of the `open_tranches`."""
-        return flagged(self.branches.rows_of(self.open_tranches), len(self.branches))
-
-    @property
     def is_closed(self) -> Flags:
         """By branch: whether its last loss tranche ends at the rating, where vSPD's has no end.
 
         Only a negative price makes the difference pay, and an open tranche costs two more rows.
         """
-        ends = self.branches.segment_end[:, FORWARD]
-        return ~self.fills_in_order & (ends[:, 0] < ends[:, -1]) & ~self.is_open
+        ends, is_open = self.branches.segment_end[:, FORWARD], self.branches.are(self.open_tranches)
+        return ~self.fills_in_order & (ends[:, 0] < ends[:, -1]) & ~is_open
 
     @property
     def most_energy(self) -> Floats:
@@ -195,11 +192,11 @@ class Market:
     def bid_nodes(self) -> Ints:
         return np.array([bid.node for bid in self.bids.values()], int)
 
-    @property
+    @cached_property
     def reference_buses(self) -> list[int]:
         nodes = (island.reference for island in self.islands.values())
         return [bus for node in nodes for bus, _ in self.shares.of(node)]
 
     def ac_parts(self) -> Ints:
         """For each bus, the first of the buses that AC lines join it to."""
-        return self.branches.parts(len(self.buses), self.branches.is_ac)
+        return parts(self.branches, len(self.buses))[0]

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from nzdispatch.arrays import ArrayTable, Flags, Floats, Ints, NamedTable, Texts, flagged, sum_by
 from nzdispatch.market.terms import IslandName, ReserveClass, ReserveType
+from nzdispatch.reuse import reused
 
 Weights = tuple[tuple[str, float], ...]
 Sense = Literal["at_most", "at_least", "equal"]
@@ -45,8 +47,12 @@ class Shares(ArrayTable):
 
     def of(self, node: int) -> list[tuple[int, float]]:
         """Each of a node's buses, with its share."""
-        own = slice(*self.node.searchsorted([node, node + 1]))
-        return list(zip(self.bus[own].tolist(), self.share[own].tolist(), strict=True))
+        return self._by_node[node]
+
+    @cached_property
+    def _by_node(self) -> dict[int, list[tuple[int, float]]]:
+        rows = groupby(self.records(), key=lambda row: row[0])
+        return {node: [(bus, share) for _, bus, share in own] for node, own in rows}
 
     def at_buses(self, by_node: Floats, bus_count: int) -> Floats:
         return sum_by(self.bus, self.share * by_node[self.node], bus_count)
@@ -131,10 +137,6 @@ class Branches(NamedTable):
         reached[:, 1:] -= reached[:, :-1].copy()
         return np.einsum("bs,bs->b", reached, ratios)
 
-    def parts(self, bus_count: int, joining: Flags | slice = slice(None)) -> Ints:
-        """For each bus, the first of the buses that the `joining` branches join it to."""
-        return connected(bus_count, self.from_bus[joining], self.to_bus[joining])
-
 
 @dataclass(frozen=True, kw_only=True)
 class Constraint:
@@ -149,6 +151,13 @@ class Constraint:
     bids: Weights = ()
     reserve: tuple[tuple[str, ReserveClass, ReserveType, float], ...] = ()
     is_ramping: bool = False  # it holds the link near where it starts
+
+
+@reused
+def parts(branches: Branches, bus_count: int) -> tuple[Ints, Ints]:
+    """For each bus, the first of the buses that AC lines join it to; and that any branches do."""
+    ends = branches.from_bus, branches.to_bus
+    return connected(bus_count, *(own[branches.is_ac] for own in ends)), connected(bus_count, *ends)
 
 
 def connected(bus_count: int, one_end: Ints, other_end: Ints) -> Ints:

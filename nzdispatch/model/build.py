@@ -1,45 +1,75 @@
 """Assembles the families of rules into one model."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import NO_ROW, flagged
+from nzdispatch.arrays import Ints
+from nzdispatch.market.link import Link
 from nzdispatch.market.market import Market
 from nzdispatch.market.offers import Battery
-from nzdispatch.model import energy, flows, hvdc, network, reserve, risk, scarcity, sharing
+from nzdispatch.model import energy, hvdc, network, reserve, risk, scarcity, sharing
 from nzdispatch.model.labels import ChoiceLabel
-from nzdispatch.model.program import Choice, Option, Program
+from nzdispatch.model.program import Bounds, Choice, Option, Program
 from nzdispatch.model.quantities import Quantities
+from nzdispatch.reuse import reused
 
 LINK_CHOICE = ChoiceLabel("hvdc")
 
 
-class Model:
-    """A market's program, with the handles by which its solution is read.
+class _Linked(NamedTuple):
+    """The program as far as the link and its sharing, which periods in a row have in common."""
 
-    The tie rule's last step weighs flows and breaches by the numbers of their columns. So to add
-    columns before the security constraints' own can change which of two equal results is given.
-    """
+    program: Program
+    flow: hvdc.LinkFlow | None = None
+    shared: sharing.Shared = sharing.NOTHING_SHARED
+    regimes: Sequence[hvdc.Regime] = ()
+    bounds: Sequence[Bounds] = ()  # for each of the regimes
+
+
+@reused
+def _linked(wires: network.Wires, link: Link, poles: list[int], has_waivers: bool) -> _Linked:
+    lp, regimes = Program(start=wires.program), hvdc.regimes(link, has_waivers)
+    flow = hvdc.join_poles(lp, link, poles, wires.flows)
+    shared = sharing.share_reserve(lp, link, flow)
+    bounds = [dict(hvdc.confine_poles(flow, regime)) for regime in regimes]
+    for own, regime in zip(bounds, regimes, strict=True):
+        own |= sharing.confine_sharing(lp, link.sharing, shared, regime) if link.sharing else {}
+    return _Linked(lp, flow, shared, regimes, bounds)
+
+
+class Model:
+    """A market's program, with the handles by which its solution is read."""
 
     def __init__(self, market: Market) -> None:
-        self.market, self.program = market, Program()
+        self.market, self.wires = market, network.lay_wires(market)
+        linked = _Linked(self.wires.program)
+        if (link := market.link) is not None:
+            poles = [market.branches.row_of[pole.name] for pole in link.poles]
+            has_waivers = any(risk.only_while_receiving for risk in market.risks)
+            linked = _linked(self.wires, link, poles, has_waivers)
+        start, self.link, self.shared, self.regimes, bounds = linked
+        self.program, self.flows = Program(start=start), self.wires.flows
+        self._link_columns = range(self.wires.program.columns, start.columns)
         self._carry_energy()
         self._cover_risks()
-        has_waivers = any(risk.only_while_receiving for risk in market.risks)
-        self.regimes = [] if market.link is None else hvdc.regimes(market.link, has_waivers)
-        self.choices = list(self._choices())
+        self.choices = list(self._choices(bounds))
         # Where the tie rule shares a column out by something other than its upper bound.
         is_capped = market.rules == "spd-16"
         self.pro_rata_sizes = energy.capped_blocks(market, self.energy) if is_capped else {}
         self.matrix, self.kinds = self.program.finished()
 
+    def tie_order(self, columns: Ints) -> Ints:
+        """The numbers by which the tie rule's last step weighs flows and breaches.
+
+        To add columns before the constraints' own can change which of two equal results is given.
+        """
+        return columns - len(self._link_columns) * (columns >= self._link_columns.stop)
+
     def _carry_energy(self) -> None:
         lp, market, nodes = self.program, self.market, len(self.market.nodes)
-        self.flows = flows.carry_flows(lp, market)
-        self.rating_rows = flows.limit_open_tranches(lp, market, self.flows)
-        self.angles = network.obey_power_flow(lp, market, self.flows)
         self.energy, self.bids = energy.offer_energy(lp, market), energy.bid_energy(lp, market)
         by_class = (
             reserve.offer_reserve(lp, market, reserve_class, self.energy.mw, self.bids.mw)
@@ -53,10 +83,10 @@ class Model:
             - self.bids.mw.by(market.bid_nodes, nodes)
             + self.shortage.by(market.shortage_blocks.node, nodes)
         )
-        self.balance_rows = network.balance_energy(lp, market, self.flows, injected)
+        self.balance_rows = network.balance_energy(lp, market, self.wires, injected)
 
     def _cover_risks(self) -> None:
-        lp, market, link = self.program, self.market, self.market.link
+        lp, market = self.program, self.market
         cleared = Quantities(
             market, self.flows.net, self.energy.mw, self.bids.mw, self.reserve_blocks
         )
@@ -64,18 +94,15 @@ class Model:
         self.constraint_rows = np.arange(0)
         if market.constraints:
             self.constraint_rows = network.limit_security(lp, market.constraints, self.constraints)
-        self.link = None if link is None else hvdc.join_poles(lp, market, link, self.flows)
         self.island_reserve = reserve.pool_reserve(lp, market, self.reserve_blocks)
-        self.shared = sharing.NOTHING_SHARED
-        if self.link and link and link.sharing:
-            self.shared = sharing.share_reserve(lp, market, self.link, self.island_reserve)
+        sharing.lend_from_pools(lp, market, self.shared, self.island_reserve)
         lost = risk.size_risks(lp, market, cleared, self.link)
         self.covers = risk.cover_risks(lp, market, lost, self.island_reserve, self.shared)
 
-    def _choices(self) -> Iterator[Choice]:
+    def _choices(self, bounds: Sequence[Bounds]) -> Iterator[Choice]:
         if self.link is not None and self.regimes:
             north = self.program.weights(self.link.north)
-            yield Choice(LINK_CHOICE, north, tuple(map(self._option, self.regimes)))
+            yield Choice(LINK_CHOICE, north, tuple(map(self._option, self.regimes, bounds)))
         yield from energy.whole_blocks(self.market, self.bids)
         for battery in self.market.batteries:
             load, generation = self._battery_blocks(battery)
@@ -89,10 +116,7 @@ class Model:
             if bid.name in battery.bids:
                 sizes = (abs(block.mw) for block in bid.blocks)
                 load.update(zip(self.bids.mw.weights_of(row), sizes, strict=True))
-        interrupts, generates = (
-            flagged(market.offers.rows_of(names), len(market.offers))
-            for names in (battery.interruptible, battery.generation)
-        )
+        interrupts, generates = map(market.offers.are, (battery.interruptible, battery.generation))
         reserve, energy = market.reserve_blocks, market.energy_blocks
         own = interrupts[reserve.offer] & ~reserve.is_spinning
         load.update(zip(self.reserve_blocks[own].tolist(), reserve.mw[own].tolist(), strict=True))
@@ -101,13 +125,8 @@ class Model:
             zip(self.energy.blocks[own].tolist(), energy.mw[own].tolist(), strict=True)
         )
 
-    def _option(self, regime: hvdc.Regime) -> Option:
-        assert self.link is not None
-        assert self.market.link is not None
-        bounds = dict(hvdc.confine_poles(self.link, regime))
-        if (rules := self.market.link.sharing) is not None:
-            bounds |= sharing.confine_sharing(self.program, rules, self.shared, regime)
-        for number in (self.covers.waivers != NO_ROW).nonzero()[0].tolist():
-            is_receiving = regime.sender != self.market.risks[number].island and regime.high > 0
-            bounds[int(self.covers.waivers[number])] = (0.0, 0.0 if is_receiving else math.inf)
+    def _option(self, regime: hvdc.Regime, bounds: Bounds) -> Option:
+        for island, waiver in self.covers.waivers:
+            is_receiving = regime.sender != island and regime.high > 0
+            bounds = {**bounds, waiver: (0.0, 0.0 if is_receiving else math.inf)}
         return Option(*regime.northward, bounds, side=regime.sender)

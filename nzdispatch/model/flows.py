@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, flagged, sum_by
-from nzdispatch.market.market import Market
-from nzdispatch.market.network import BACKWARD, FORWARD
+from nzdispatch.market.network import BACKWARD, FORWARD, Branches
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.model.labels import ChoiceLabel, Kind
 from nzdispatch.model.program import Bounds, Choice, Family, Option, Program, breaches
@@ -47,7 +46,7 @@ class Flows:
         """MW sent, positive forward."""
         return self.weighted(self.sign)
 
-    @property
+    @cached_property
     def lost(self) -> Sums:
         return self.weighted(self.ratio)
 
@@ -83,27 +82,27 @@ class _Pieces(NamedTuple):
     ratio: Floats | float
 
 
-def carry_flows(lp: Program, market: Market) -> Flows:
+def carry_flows(lp: Program, branches: Branches, overload_price: float, is_open: Flags) -> Flows:
     """flow = forward segments - backward segments, and loss = each segment x its ratio.
 
     An AC line may pass its capacity at a penalty. A lossless line, or a lossless link of one pole,
     needs only one column, of either sign.
     """
-    parts = list(_pieces(market))
-    columns = lp.add_columns(market.branches.names, *(part.family for part in parts))
-    count, size = len(market.branches), columns.max(initial=NO_ROW) + 1
+    parts = list(_pieces(branches, overload_price, is_open))
+    columns = lp.add_columns(branches.names, *(part.family for part in parts))
+    count, size = len(branches), columns.max(initial=NO_ROW) + 1
     branch, (sign, start, end, ratio) = np.empty(size + 1, int), np.empty((4, size + 1))
     branch[columns] = np.arange(count)  # NO_ROW writes the last, which is then cut off
     for own, part in zip(columns, parts, strict=True):
         sign[own], start[own], end[own], ratio[own] = part.sign, part.start, part.end, part.ratio
     branch, sign, start, end, ratio = (own[:-1] for own in (branch, sign, start, end, ratio))
-    (later,) = ((start > 0) & market.branches.is_ac[branch]).nonzero()
+    (later,) = ((start > 0) & branches.is_ac[branch]).nonzero()
     lp.let_wait(later, until_used=np.where(end[later] < math.inf, later - 1, later))
     return Flows(branch=branch, sign=sign, start=start, end=end, ratio=ratio, count=count)
 
 
-def _pieces(market: Market) -> Iterator[_Pieces]:
-    branches, is_ac, is_open = market.branches, market.branches.is_ac, market.is_open
+def _pieces(branches: Branches, overload_price: float, is_open: Flags) -> Iterator[_Pieces]:
+    is_ac = branches.is_ac
     is_netted = ~branches.last_ratio.any(axis=1) & (is_ac | (np.count_nonzero(~is_ac) == 1))
     least, most = -branches.capacity[:, BACKWARD], branches.capacity[:, FORWARD]
     netted = Family(kind=Kind.DERIVED, rule="flow", lower=least, upper=most, where=is_netted)
@@ -117,20 +116,23 @@ def _pieces(market: Market) -> Iterator[_Pieces]:
         for number, (width, where) in enumerate(zip(ends - starts, is_segment, strict=True)):
             family = Family(kind=Kind.FLOW, part=(word, number), upper=width, where=where)
             yield _Pieces(family, sign, starts[number], ends[number], ratios[number])
-        overload = breaches("branch_flow", market.penalties.branch_flow, word, where=is_ac)
+        overload = breaches("branch_flow", overload_price, word, where=is_ac)
         yield _Pieces(overload, sign, capacity, math.inf, branches.last_ratio[:, way])
 
 
-def limit_open_tranches(lp: Program, market: Market, flows: Flows) -> dict[float, Ints]:
+def limit_open_tranches(
+    lp: Program, branches: Branches, is_open: Flags, flows: Flows
+) -> dict[float, Ints]:
     """Where the last tranche has no end, the segments' sum <= the capacity. Gives rows by sign."""
-    branches, rows = market.branches, {}
-    for way, word, sign in _WAYS if market.open_tranches else ():
+    rows = {}
+    for way, word, sign in _WAYS if is_open.any() else ():
         rows[sign] = lp.add_rows(
             "branch_rating",
-            [(name, word) for name in branches.names],
+            branches.names,
             flows.weighted(1.0 * ((flows.sign == sign) & (flows.end < math.inf))),
             at_most=branches.capacity[:, way],
-            where=market.is_open,
+            where=is_open,
+            part=(word,),
         )
     return rows
 

@@ -1,13 +1,12 @@
 """The HVDC link as a whole, and the ranges of its flow within which the model is linear."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import pulp
 
 from nzdispatch.market.link import Link
-from nzdispatch.market.market import Market
 from nzdispatch.market.terms import ISLANDS, IslandName, other_island
 from nzdispatch.model.flows import Flows, Piece, confine
 from nzdispatch.model.program import Bounds, Expression, Program
@@ -31,9 +30,9 @@ class Regime(NamedTuple):
         return (self.low, self.high) if self.sender == "SI" else (-self.high, -self.low)
 
 
-def join_poles(lp: Program, market: Market, link: Link, flows: Flows) -> LinkFlow:
+def join_poles(lp: Program, link: Link, rows: Sequence[int], flows: Flows) -> LinkFlow:
     """MW sent = the sum over the poles, within the link's limits, and equal to any fixed flow."""
-    poles = [(flows.pieces(market.branches.row_of[pole.name]), pole.sender) for pole in link.poles]
+    poles = [(flows.pieces(row), pole.sender) for row, pole in zip(rows, link.poles, strict=True)]
     north, received = pulp.LpAffineExpression(), {n: pulp.LpAffineExpression() for n in ISLANDS}
     for pieces, start in poles:
         for column, sign, _, _ in pieces:

@@ -1,28 +1,66 @@
 """The energy balance at each bus, AC power flow, and security constraints."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import NO_ROW, Floats, Ints, flagged, sum_by
+from nzdispatch.arrays import NO_ROW, Floats, Ints, sum_by
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import Constraint
-from nzdispatch.model.flows import Flows
+from nzdispatch.market.network import Branches, Buses, Constraint, parts
+from nzdispatch.model.flows import Flows, carry_flows, limit_open_tranches
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Family, Program, breaches
 from nzdispatch.model.sums import Sums, each
+from nzdispatch.reuse import reused
 
 
-def obey_power_flow(lp: Program, market: Market, flows: Flows) -> Sums:
+class Wires(NamedTuple):
+    """The branches' part of a program, which is its start."""
+
+    program: Program
+    flows: Flows
+    rating_rows: Mapping[float, Ints]
+    angles: Sums  # by bus
+    arriving: Sums  # net MW into each bus
+
+
+def lay_wires(market: Market) -> Wires:
+    references, price = tuple(market.reference_buses), market.penalties.branch_flow
+    return _wires(market.buses, market.branches, references, price, market.open_tranches)
+
+
+@reused  # five sixths of a real case's columns, and seldom changed by the next period
+def _wires(
+    buses: Buses,
+    branches: Branches,
+    references: tuple[int, ...],
+    overload_price: float,
+    open_tranches: frozenset[str],
+) -> Wires:
+    lp, is_open = Program(), branches.are(open_tranches)
+    flows = carry_flows(lp, branches, overload_price, is_open)
+    at_start, at_end = (
+        flows.arriving(sign).where(branches.from_bus != branches.to_bus).by(bus, len(buses))
+        for sign, bus in ((-1.0, branches.from_bus), (1.0, branches.to_bus))
+    )
+    rating_rows = limit_open_tranches(lp, branches, is_open, flows)
+    angles = obey_power_flow(lp, buses, branches, list(references), flows)
+    return Wires(lp, flows, rating_rows, angles, at_start + at_end)
+
+
+def obey_power_flow(
+    lp: Program, buses: Buses, branches: Branches, references: list[int], flows: Flows
+) -> Sums:
     """AC flow = (from angle - to angle) / reactance. Returns each bus's angle.
 
     Reference buses have angle 0. A detached part of the grid is measured from its own first bus.
     """
-    buses, branches, first = market.buses, market.branches, market.ac_parts()
+    first, _ = parts(branches, len(buses))
     is_zero = first == np.arange(len(buses))
-    is_zero[first[market.reference_buses]] = False
-    is_zero[market.reference_buses] = True
+    is_zero[first[references]] = False
+    is_zero[references] = True
     family = Family(kind=Kind.DERIVED, rule="angle", lower=-math.inf, where=~is_zero)
     (angle,) = lp.add_columns(buses.names, family)
     if branches.is_ac.any():
@@ -36,26 +74,23 @@ def obey_power_flow(lp: Program, market: Market, flows: Flows) -> Sums:
     return each(angle)
 
 
-def balance_energy(lp: Program, market: Market, flows: Flows, injected: Sums) -> Ints:
+def balance_energy(lp: Program, market: Market, wires: Wires, injected: Sums) -> Ints:
     """generation + net flow in + shortage - cleared bids = demand + fixed losses, at each bus.
 
     `injected` is by node. Returns each bus's row, whose dual is its energy price. A bus with
     nothing on it has none.
     """
-    buses, branches, shares = market.buses, market.branches, market.shares
+    buses, shares = market.buses, market.shares
     supply = (shares.share * injected[shares.node]).by(shares.bus, len(buses))
-    is_loop = branches.from_bus == branches.to_bus
-    is_used = (supply.lengths > 0) | flagged(market.reference_buses, len(buses))
-    for sign, bus in ((-1.0, branches.from_bus), (1.0, branches.to_bus)):
-        supply += (1.0 * ~is_loop * flows.arriving(sign)).by(bus, len(buses))
-        is_used[bus[~is_loop]] = True
     demand = _bus_demand(market)
-    is_used |= demand != 0
+    is_used = (supply.lengths + wires.arriving.lengths > 0) | (demand != 0)
+    is_used[market.reference_buses] = True
     if (penalty := market.penalties.bus_balance) is not None:
         rules = ("bus_deficit", "bus_surplus")
         columns = lp.add_columns(buses.names, *(breaches(r, penalty, where=is_used) for r in rules))
         lp.let_wait(columns[columns != NO_ROW], until_used=columns[columns != NO_ROW])
         supply += each(columns[0]) - each(columns[1])
+    supply += wires.arriving
     return lp.add_rows(
         "energy_balance", buses.names, supply, at_least=demand, at_most=demand, where=is_used
     )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -20,6 +21,8 @@ Condition: TypeAlias = Any
 
 Owners = Sequence[str] | Sequence[Owner]
 Bounds = Mapping[int, tuple[float, float]]  # by column
+
+_PROBLEM = pulp.LpProblem("nzdispatch")  # it only makes the variables
 
 
 class Option(NamedTuple):
@@ -75,8 +78,10 @@ class _Block(NamedTuple):
 class _Axis:
     """The columns, or the rows."""
 
-    def __init__(self) -> None:
-        self.count = 0
+    def __init__(self, start: "_Axis | None") -> None:
+        self._start = start
+        self._first: int = start.count if start else 0
+        self.count: int = self._first
         self._blocks: dict[int, _Block] = {}  # by the number of its first
         self._singles: dict[int, Family] = {}
 
@@ -103,10 +108,11 @@ class _Axis:
             self._blocks[first] = _Block(owners, families, numbers)
         return numbers
 
+    @cached_property
     def figures(self) -> list[Any]:
-        """Each one's key, kind, lower bound, upper bound and price."""
+        """Each one's key, kind, lower bound, upper bound and price. Ask once all are added."""
         keys, kinds = np.empty((2, self.count + 1), np.int64)  # NO_ROW writes the last
-        lower, upper, price = np.zeros((3, self.count + 1))
+        lower, upper, price = np.empty((3, self.count + 1))
         for owners, families, numbers in self._blocks.values():
             by_owner = np.fromiter(map(hash, owners), np.int64, len(owners))
             for family, own in zip(families, numbers, strict=True):
@@ -117,9 +123,14 @@ class _Axis:
         ]:
             own = np.fromiter(self._singles, int)
             keys[own], kinds[own], lower[own], upper[own], price[own] = zip(*singles, strict=True)
-        return [figure[:-1] for figure in (keys, kinds, lower, upper, price)]
+        figures = [figure[:-1] for figure in (keys, kinds, lower, upper, price)]
+        for figure, known in zip(figures, self._start.figures if self._start else (), strict=False):
+            figure[: self._first] = known
+        return figures
 
     def label(self, index: int) -> Label:
+        if self._start and index < self._first:
+            return self._start.label(index)
         if index in self._singles:
             return self._singles[index].label(())
         owners, families, numbers = self._blocks[max(n for n in self._blocks if n <= index)]
@@ -132,15 +143,24 @@ def _key(family: Family) -> int:
 
 
 class Program:
-    def __init__(self) -> None:
-        self._columns, self._rows = _Axis(), _Axis()
-        self._cells: list[Cells] = []
+    def __init__(self, start: "Program | None" = None) -> None:
+        """It carries on from any `start`, and leaves that as it is."""
+        self._columns: _Axis = _Axis(start._columns if start else None)
+        self._rows: _Axis = _Axis(start._rows if start else None)
+        self._cells: list[Cells] = start._all_cells.copy() if start else []
         self._single_cells: tuple[list[int], list[int], list[float]] = [], [], []
-        self._problem = pulp.LpProblem("nzdispatch")
-        self._column_of: dict[str, int] = {}  # by the name of its PuLP variable
-        self._variables: dict[int, Variable] = {}
-        self._waiting: list[tuple[Ints, Ints]] = []
-        self.likely_basic: list[Ints] = []
+        self._column_of: dict[str, int] = dict(start._column_of if start else {})  # by PuLP's name
+        self._variables: dict[int, Variable] = dict(start._variables if start else {})
+        self._waiting: list[tuple[Ints, Ints]] = list(start._waiting if start else ())
+        self.likely_basic: list[Ints] = list(start.likely_basic if start else ())
+
+    @property
+    def columns(self) -> int:
+        return self._columns.count
+
+    @cached_property
+    def _all_cells(self) -> list[Cells]:
+        return [*self._cells, Cells(*map(np.array, self._single_cells, (int, int, float)))]
 
     def add_columns(self, owners: Owners, *families: Family) -> Ints:
         """For each family, each owner's column. They are numbered owner by owner."""
@@ -155,12 +175,15 @@ class Program:
         at_least: Floats | float = -math.inf,
         at_most: Floats | float = math.inf,
         where: Flags | bool = True,
+        part: Owner = (),
     ) -> Ints:
         """Holds each owner's sum to its limits, and returns each one's row."""
-        family = Family(kind=Kind.ROW, rule=rule, lower=at_least, upper=at_most, where=where)
+        family = Family(
+            kind=Kind.ROW, rule=rule, part=part, lower=at_least, upper=at_most, where=where
+        )
         (rows,) = self._rows.add(owners, [family])
-        cells = Cells(rows[sums.owner], sums.column, sums.weight)
-        self._cells.append(cells if where is True else cells.where(cells.row != NO_ROW))
+        sums = sums if where is True else sums.where(where)
+        self._cells.append(Cells(rows[sums.owner], sums.column, sums.weight))
         return rows
 
     def let_wait(self, columns: Ints, until_used: Ints) -> None:
@@ -183,7 +206,7 @@ class Program:
         """Users' names never reach PuLP, which would make `HLY-5` and `HLY 5` the same."""
         if column not in self._variables:
             most = None if upper == math.inf else upper
-            variable = self._variables[column] = self._problem.add_variable(f"x{column}", 0, most)
+            variable = self._variables[column] = _PROBLEM.add_variable(f"x{column}", 0, most)
             self._column_of[variable.name] = column
         return self._variables[column]
 
@@ -227,17 +250,16 @@ class Program:
         """The matrix, and the kind of each column."""
         if not self._columns.count:  # solvers refuse an empty program
             self.variable(Kind.DERIVED, rule="nothing", upper=0.0)
-        keys, kinds, lower, upper, cost = self._columns.figures()
-        row_keys, _, row_lower, row_upper, _ = self._rows.figures()
+        keys, kinds, lower, upper, cost = self._columns.figures
+        row_keys, _, row_lower, row_upper, _ = self._rows.figures
         waits_for = np.full(self._columns.count, NO_ROW)
         for columns, until_used in self._waiting:
             waits_for[columns] = until_used
-        singles = Cells(*map(np.array, self._single_cells, (int, int, float)))
         likely_basic = np.concatenate([np.arange(0), *self.likely_basic])
         matrix = Matrix(
             cost=cost,
             limits=Limits(np.concatenate([lower, row_lower]), np.concatenate([upper, row_upper])),
-            cells=singles.followed_by(*self._cells),
+            cells=Cells.followed_by(*self._all_cells),
             hints=Hints(np.concatenate([keys, row_keys]), likely_basic, waits_for),
         )
         return matrix, kinds

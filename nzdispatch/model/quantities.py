@@ -23,6 +23,10 @@ class Quantities:
         blocks, offers = market.reserve_blocks, len(market.offers)
         self._bid_rows = {name: row for row, name in enumerate(market.bids)}
         by_class = blocks.offer + offers * (blocks.reserve_class == RESERVE_CLASSES[1])
+        named = [own.flows for own in market.constraints] + [own.flows for own in market.risks]
+        branches = {name: None for own in named for name, _ in own}
+        self._branch_rows = {name: row for row, name in enumerate(branches)}
+        flows = flows[market.branches.rows_of(branches)] if branches else each(np.arange(0))
         parts = [energy, each(reserve).by(by_class, 2 * offers), bids, flows]
         if any(constraint.reserve for constraint in market.constraints):
             kind = np.array([RESERVE_TYPES.index(own) for own in blocks.type], int)
@@ -52,7 +56,7 @@ class Quantities:
         return self._bids + self._bid_rows[name]
 
     def flow(self, branch: str) -> int:
-        return self._flows + self._market.branches.row_of[branch]
+        return self._flows + self._branch_rows[branch]
 
     def terms_of(self, constraint: Constraint) -> list[tuple[int, float]]:
         terms = [(self.flow(name), weight) for name, weight in constraint.flows]

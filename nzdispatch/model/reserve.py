@@ -37,11 +37,15 @@ def offer_reserve(
         lp.add_rows("plsr_share", owners, beyond, at_most=0.0, where=has_share)
 
     # energy + spinning reserve <= capacity. Interruptible load takes none.
-    by_offer = [(name, reserve_class) for name in offers.names]
     spinning = each(np.where(blocks.is_spinning, columns, NO_ROW)).by(blocks.offer, len(offers))
     taken = energy + offers.reserve_factor[:, RESERVE_CLASSES.index(reserve_class)] * spinning
     lp.add_rows(
-        "joint_capacity", by_offer, taken, at_most=offers.capacity, where=spinning.lengths > 0
+        "joint_capacity",
+        offers.names,
+        taken,
+        part=(reserve_class,),
+        at_most=offers.capacity,
+        where=spinning.lengths > 0,
     )
 
     # interruptible load <= the cleared MW of the bid that it interrupts.
@@ -50,7 +54,12 @@ def offer_reserve(
         row_of = {name: row for row, name in enumerate(market.bids)}
         beyond = load - bids[np.array([row_of.get(name, 0) for name in offers.il_bid])]
         lp.add_rows(
-            "il_within_bid", by_offer, beyond, at_most=0.0, where=has_bid & (load.lengths > 0)
+            "il_within_bid",
+            offers.names,
+            beyond,
+            part=(reserve_class,),
+            at_most=0.0,
+            where=has_bid & (load.lengths > 0),
         )
     return columns
 

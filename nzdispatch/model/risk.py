@@ -1,6 +1,6 @@
 """Risks, and the reserve that must cover them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -21,12 +21,13 @@ _Key = TypeVar("_Key")
 
 
 class Covers(NamedTuple):
-    """Each is by risk, but for the deficits."""
+    """Each is by risk, but for the waivers and deficits."""
 
     lost: Sums  # a risk's size, but for its `fixed` MW
     fixed: Floats
     tranches: Sums  # its group's
-    waivers: Ints  # columns that lift a secondary risk while the island receives nothing
+    # Columns that lift a secondary risk while its island receives nothing.
+    waivers: Sequence[tuple[IslandName, int]]
     rows: Ints
     deficits: Mapping[scarcity.DeficitKey, Variable]
 
@@ -70,7 +71,8 @@ def cover_risks(
     rows = lp.add_rows(
         "risk_cover", names, lost - (cover + tranches + each(waivers)), at_most=-fixed
     )
-    return Covers(lost, fixed, tranches, waivers, rows, deficits)
+    lifts = [(risks[n].island, int(waivers[n])) for n in is_secondary.nonzero()[0]]
+    return Covers(lost, fixed, tranches, lifts, rows, deficits)
 
 
 def _for_each(

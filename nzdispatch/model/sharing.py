@@ -6,9 +6,8 @@ on one set. Within a regime L(h) is linear, so each loss equation becomes a set 
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
-import numpy as np
 import pulp
 
 from nzdispatch.market.link import Link, Sharing
@@ -20,7 +19,6 @@ from nzdispatch.model.hvdc import LinkFlow, Regime
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Bounds, Expression, Program, Variable
 from nzdispatch.model.reserve import IslandReserve
-from nzdispatch.model.sums import repeated
 
 _Owner = tuple[IslandName, ReserveClass]  # the island that sends energy, and the class
 
@@ -61,33 +59,36 @@ class Shared(NamedTuple):
 NOTHING_SHARED = Shared([], {})
 
 
-def share_reserve(
-    lp: Program,
-    market: Market,
-    flow: LinkFlow,
-    reserves: Mapping[tuple[IslandName, ReserveClass], IslandReserve],
-) -> Shared:
-    link = market.link
-    assert link is not None
-    assert link.sharing is not None
+def share_reserve(lp: Program, link: Link, flow: LinkFlow) -> Shared:
+    if link.sharing is None:
+        return NOTHING_SHARED
     pieces: list[Piece] = []
     lendings = {}
     for sender in link.senders:
         energy = _follow_energy(lp, link, sender, pieces)
         for reserve_class in link.sharing.classes:
-            pool = {
-                name: reserves[name, reserve_class].mw + island.free_reserve(reserve_class)
-                for name, island in market.islands.items()
-            }
             owner = (sender, reserve_class)
-            forward = share_forward(lp, link, energy, pool[sender], owner)
-            reverse = share_reverse(lp, link, energy, pool[other_island(sender)], owner)
-            lendings[owner] = Lending(
-                forward, reverse, keep_pole_minimum(lp, link, energy, reverse, owner)
-            )
+            forward = share_forward(lp, link, energy, owner)
+            reverse = share_reverse(lp, link, energy, owner)
+            below_floor = keep_pole_minimum(lp, link, energy, reverse, owner)
+            lendings[owner] = Lending(forward, reverse, below_floor)
     on_curve = lp.expression({piece.column: piece.sign for piece in pieces})
     lp.require(on_curve == flow.north, "sharing_flow")
     return Shared(pieces, lendings)
+
+
+def lend_from_pools(
+    lp: Program, market: Market, shared: Shared, pools: Mapping[_Owner, IslandReserve]
+) -> None:
+    """s <= the lending island's reserve + its shared NFR, in each direction."""
+    for (sender, reserve_class), (forward, reverse, _) in shared.lendings.items():
+        for way, lent, lender in (
+            ("forward", forward, sender),
+            ("reverse", reverse, other_island(sender)),
+        ):
+            free = market.islands[lender].free_reserve(reserve_class)
+            pool = pools[lender, reserve_class].mw
+            lp.require(lent.sent - pool <= free, f"{way}_pool", sender, reserve_class)
 
 
 def _follow_energy(lp: Program, link: Link, sender: IslandName, pieces: list[Piece]) -> _Energy:
@@ -113,54 +114,33 @@ def _lent(
     )
 
 
-def share_forward(
-    lp: Program, link: Link, energy: _Energy, pool: Expression, owner: _Owner
-) -> Lent:
-    """s <= pool, band and forward limit; h + s <= maximum - MR; r = s - (L(h + s) - L(h))."""
+def share_forward(lp: Program, link: Link, energy: _Energy, owner: _Owner) -> Lent:
+    """s <= band and forward limit; h + s <= maximum - MR; r = s - (L(h + s) - L(h))."""
     assert link.sharing is not None
     limit = link.sharing.forward_limit
     most = min(link.sharing.forward_band, math.inf if limit is None else limit)
     sent, received = lent = _lent(lp, "forward", owner, most, most)
-    lp.require(sent <= pool, "forward_pool", *owner)
     after = energy.sent + sent
     lp.require(after <= link.sharing_ceiling(owner[0]), "forward_ceiling", *owner)
-    lines = {(index,): line for index, line in enumerate(energy.curve.lines())}
-    _above_lines(lp, "forward_loss", owner, sent - received + energy.loss, after, lines)
+    for index, (ratio, intercept) in enumerate(energy.curve.lines()):
+        more_loss = ratio * after + intercept - energy.loss
+        lp.require(received <= sent - more_loss, "forward_loss", *owner, index)
     return lent
 
 
-def share_reverse(
-    lp: Program, link: Link, energy: _Energy, pool: Expression, owner: _Owner
-) -> Lent:
-    """s <= pool and band; r <= band; r = s + (L(h) - L(h - r)), with L mirrored below zero."""
+def share_reverse(lp: Program, link: Link, energy: _Energy, owner: _Owner) -> Lent:
+    """s <= band; r <= band; r = s + (L(h) - L(h - r)), with L mirrored below zero."""
     assert link.sharing is not None
     band = link.sharing.reverse_band
     sent, received = lent = _lent(lp, "reverse", owner, band, band)
-    lp.require(sent <= pool, "reverse_pool", *owner)
     after = energy.sent - received
     if other_island(owner[0]) not in link.senders:
         lp.require(after >= 0, "reverse_one_way", *owner)
-    lines = {
-        (side, index): (sign * ratio, intercept)
-        for index, (ratio, intercept) in enumerate(energy.curve.lines())
-        for side, sign in (("ahead", 1.0), ("turned", -1.0))
-    }
-    _above_lines(lp, "reverse_loss", owner, sent - received + energy.loss, after, lines)
+    for index, (ratio, intercept) in enumerate(energy.curve.lines()):
+        for side, slope in (("ahead", ratio), ("turned", -ratio)):
+            less_loss = energy.loss - (slope * after + intercept)
+            lp.require(received <= sent + less_loss, "reverse_loss", *owner, side, index)
     return lent
-
-
-def _above_lines(
-    lp: Program,
-    rule: str,
-    owner: _Owner,
-    loss: Expression,
-    flow: Expression,
-    lines: Mapping[Any, tuple[float, float]],
-) -> None:
-    """ratio x flow + intercept <= loss, for each of a curve's lines."""
-    ratio, intercept = np.reshape(list(lines.values()), (-1, 2)).T
-    beyond = ratio * repeated(lp.weights(flow), len(lines)) - repeated(lp.weights(loss), len(lines))
-    lp.add_rows(rule, [(*owner, *line) for line in lines], beyond, at_most=-intercept)
 
 
 def keep_pole_minimum(

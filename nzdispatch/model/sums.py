@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nzdispatch.arrays import NO_ROW, Floats, Ints, sum_by
+from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, sum_by
 
 
 class Sums:
@@ -49,10 +49,17 @@ class Sums:
         lengths = self.lengths
         return self.owner.argsort(kind="stable"), lengths.cumsum() - lengths, lengths
 
-    @property
+    @cached_property
     def lengths(self) -> Ints:
         """How many terms each has."""
         return np.bincount(self.owner, minlength=self.count)
+
+    def where(self, kept: Flags) -> "Sums":
+        """The sums of the other owners are empty."""
+        if kept[self.owner].all():
+            return self
+        (terms,) = kept[self.owner].nonzero()
+        return Sums(self.count, self.owner[terms], self.column[terms], self.weight[terms])
 
     def by(self, group: Ints, count: int) -> "Sums":
         """Added up by each owner's group, as offers are by their node."""
@@ -81,14 +88,6 @@ def sums_of(weights: Sequence[Mapping[int, float]]) -> Sums:
         np.array([number for number, own in enumerate(weights) for _ in own], int),
         np.array([column for own in weights for column in own], int),
         np.array([weight for own in weights for weight in own.values()], float),
-    )
-
-
-def repeated(weights: Mapping[int, float], count: int) -> Sums:
-    """The same sum for every owner."""
-    owner = np.arange(count).repeat(len(weights))
-    return Sums(
-        count, owner, np.array([*weights] * count, int), np.array([*weights.values()] * count)
     )
 
 

@@ -93,7 +93,7 @@ def clear_market(
         prices = apply_price_rule(loaded, optima, chosen.dispatch, with_ranges)
     cleared = Outcome(model, chosen, prices).cleared(label, timing)
     with step("  audit"):
-        audit(market, cleared, model.angles.at(chosen.dispatch))
+        audit(market, cleared, model.wires.angles.at(chosen.dispatch))
     return Clearing(
         cleared=cleared,
         loaded=loaded,

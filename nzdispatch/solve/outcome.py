@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nzdispatch.arrays import Floats, Texts, flagged, place_in_group, sum_by
+from nzdispatch.arrays import Floats, Texts, place_in_group, sum_by
 from nzdispatch.market.market import Risk
 from nzdispatch.market.offers import Battery
 from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES, IslandName, ReserveClass
@@ -202,7 +202,7 @@ class Outcome:
         bids = zip(self._market.bids, self._bids.tolist(), strict=True)
         load = round_mw(sum(mw for name, mw in bids if name in battery.bids))
         generation = round_mw(self._energy[offers.rows_of(battery.generation)].sum())
-        interrupts = flagged(offers.rows_of(battery.interruptible), len(offers))
+        interrupts = offers.are(battery.interruptible)
         columns = self._model.reserve_blocks[interrupts[blocks.offer] & ~blocks.is_spinning]
         is_charging = load or round_mw(self._values[columns].sum())
         mode = "discharging" if generation else "charging" if is_charging else "idle"

@@ -232,7 +232,9 @@ class Search:
         choices = [choice for choice in self._lazy if not options_holding(choice, values)]
         branches = self._model.market.branches
         is_cheap = self._loaded.bus_prices(solution.duals) < CHEAP_PRICE
-        suspects = ~branches.is_ac | (branches.from_bus == branches.to_bus) | branches.gains_energy
+        suspects = (branches.from_bus == branches.to_bus) | branches.gains_energy
+        if np.count_nonzero(~branches.is_ac) > 1:  # a lone pole is held in order by its range
+            suspects |= ~branches.is_ac
         suspects |= is_cheap[branches.from_bus] | is_cheap[branches.to_bus]
         return _still_open([*choices, *unphysical(self._model, values, suspects)], node)
 

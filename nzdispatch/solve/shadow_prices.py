@@ -75,7 +75,7 @@ def _binding_branches(model: Model, cleared: ClearedMarket) -> Iterator[tuple[st
         if pieces[0].start < 0:  # one column of either sign carries the flow
             yield name, _Limit(pieces[0].column, way, way)
         elif name in model.market.open_tranches:
-            yield name, _Limit(model.matrix.columns + int(model.rating_rows[way][row]), 1.0)
+            yield name, _Limit(model.matrix.columns + int(model.wires.rating_rows[way][row]), 1.0)
         elif segments:
             yield name, _Limit(segments[-1].column, 1.0)
 

@@ -31,7 +31,7 @@ def settle_ties(model: Model, face: Face) -> Floats:
     face.even_out(_sizes(model, np.append(poles, shared)))
     # A network can leave thousands of these open, so one solve with unequal weights fixes them.
     rest = _of_kind(model, face.movable, Kind.BREACH | Kind.FLOW)
-    face.minimise(_weights(model, rest, unequal_weight(rest)))
+    face.minimise(_weights(model, rest, unequal_weight(model.tie_order(rest))))
     # Lines whose reactances cancel can carry any flow round their loop, with no loss to tell.
     (netted,) = (model.flows.start < 0).nonzero()
     face.nearest_zero(_weights(model, netted, unequal_weight(netted)))

@@ -10,6 +10,7 @@ from nzdispatch.inputs.columns import Columns, rows_of
 from nzdispatch.inputs.document import Document
 from nzdispatch.market.losses import standard_curves
 from nzdispatch.market.network import Branches, Buses
+from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble import nodes
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.nodes import Places
@@ -57,15 +58,10 @@ def _network(
     listed = given["branches"]
     buses = nodes.build_buses(given["buses"], given["nodes"], file, findings)
     shares = nodes.build_shares(given["nodes"], buses, findings)
-    ends = {key: buses.rows_of(listed[key].tolist()) for key in ("from", "to")}
-    for key, rows in ends.items():
-        for name, bus in zip(*(listed[k][rows == NO_ROW] for k in ("name", key)), strict=True):
-            findings.lack(["branches", name, key], nodes.no_bus(bus, buses), ("buses", bus))
+    branches, idle, unknown = _wiring(listed, buses)
+    for name, key, bus in unknown:
+        findings.lack(["branches", name, key], nodes.no_bus(bus, buses), ("buses", bus))
     findings.raise_errors()
-    capacity = listed["capacity"]
-    reverse = where_given(listed["reverse_capacity"], capacity)
-    carries = listed["in_service"] & (capacity > 0) & (listed["hvdc"] | (reverse > 0))
-    branches = _branches(rows_of(listed | ends | {"reverse_capacity": reverse}, carries))
     _check_branches(branches, buses, findings)
     at_nodes = nodes.build_nodes(given["nodes"], buses, shares, branches)
     references = nodes.reference_nodes(file, at_nodes, given["nodes"]["reference"], findings)
@@ -73,9 +69,26 @@ def _network(
     places = Places(
         buses=buses, nodes=at_nodes, shares=shares, references=references, is_network=True
     )
+    return Grid(places, branches, idle, poles)
+
+
+@reused
+def _wiring(
+    listed: Columns, buses: Buses
+) -> tuple[Branches, dict[str, tuple[str, str]], list[tuple[str, str, str]]]:
+    """The branches that carry flow; the ends of the rest; and each end that is at no bus."""
+    ends = {key: buses.rows_of(listed[key].tolist()) for key in ("from", "to")}
+    unknown = [
+        (listed["name"][row], key, listed[key][row])
+        for key, rows in ends.items()
+        for row in (rows == NO_ROW).nonzero()[0]
+    ]
+    capacity = listed["capacity"]
+    reverse = where_given(listed["reverse_capacity"], capacity)
+    carries = listed["in_service"] & (capacity > 0) & (listed["hvdc"] | (reverse > 0))
     in_file_order = sorted((~carries).nonzero()[0].tolist(), key=listed["position"].__getitem__)
     idle = {listed["name"][row]: (listed["from"][row], listed["to"][row]) for row in in_file_order}
-    return Grid(places, branches, idle, poles)
+    return _branches(rows_of(listed | ends | {"reverse_capacity": reverse}, carries)), idle, unknown
 
 
 def _branches(given: Columns) -> Branches:

@@ -83,7 +83,7 @@ def build_market(
         market,
         batteries=build_batteries(file, given["offers"], market.offers, bids, findings),
         risks=build_risks(file, offered.given, market, findings),
-        constraints=tuple(build_constraints(file, given["offers"], market, findings)),
+        constraints=build_constraints(file, given["offers"], market, findings),
     )
     cvp.check_penalties(market, findings)
     findings.raise_errors()

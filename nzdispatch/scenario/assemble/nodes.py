@@ -13,6 +13,7 @@ from nzdispatch.inputs.fields import suggest
 from nzdispatch.inputs.slips import percent_slip
 from nzdispatch.market.network import Buses, Nodes, Shares
 from nzdispatch.market.terms import IslandName
+from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.schema import implied
 from nzdispatch.scenario.schema.islands import IslandSection
@@ -60,16 +61,21 @@ def islands_as_places(file: ScenarioFile, findings: Findings) -> Places:
 
 def build_buses(listed: Columns, nodes: Columns, file: ScenarioFile, findings: Findings) -> Buses:
     """Those that are listed, and one for each node that lists none."""
-    buses = Buses(**{key: listed[key] for key in ("name", "island", "live", "detached")})
-    alone = ~nodes["buses"].astype(bool)
-    if len(own := [row for row in alone.nonzero()[0] if nodes["name"][row] not in buses]):
-        own, always = sorted(own, key=nodes["position"].__getitem__), np.ones(len(own), bool)
-        names, islands = nodes["name"][own], nodes["island"][own]
-        buses = buses.followed_by(Buses(name=names, island=islands, live=always, detached=~always))
+    alone = sorted((~nodes["buses"].astype(bool)).nonzero()[0], key=nodes["position"].__getitem__)
+    buses = _buses(listed, tuple(zip(nodes["name"][alone], nodes["island"][alone], strict=True)))
     if missing := set(buses.island.tolist()) - file.islands.by_name().keys():
         name, island = next(bus[:2] for bus in buses.records() if bus[1] in missing)
         findings.lack(["islands"], f"{island} is missing, but bus {name} is in it")
-    return buses.where(name_order(buses.name)) if own else buses
+    return buses
+
+
+@reused
+def _buses(listed: Columns, alone: tuple[tuple[str, IslandName], ...]) -> Buses:
+    buses = Buses(**{key: listed[key] for key in ("name", "island", "live", "detached")})
+    own = {name: island for name, island in alone if name not in buses}
+    always = np.ones(len(own), bool)
+    more = Buses(name=texts(own), island=texts(own.values()), live=always, detached=~always)
+    return (buses := buses.followed_by(more)).where(name_order(buses.name))
 
 
 def no_bus(bus: str, buses: Buses) -> str:
@@ -78,17 +84,26 @@ def no_bus(bus: str, buses: Buses) -> str:
 
 
 def build_shares(nodes: Columns, buses: Buses, findings: Findings) -> Shares:
-    pairs = zip(nodes["name"].tolist(), nodes["buses"].tolist(), strict=True)
-    listed = [own or {name: 1.0} for name, own in pairs]
+    shares, is_odd = _shares(nodes["name"].tolist(), nodes["buses"].tolist(), buses)
+    (doubtful,) = (is_odd | nodes["island"].astype(bool)).nonzero()
+    for row in sorted(doubtful.tolist(), key=nodes["position"].__getitem__):
+        name, island, own = (nodes[key][row] for key in ("name", "island", "buses"))
+        _check_node(name, island, own or {name: 1.0}, buses, findings)
+    return shares
+
+
+@reused
+def _shares(
+    names: list[str], given: list[dict[str, float] | None], buses: Buses
+) -> tuple[Shares, Flags]:
+    """And the nodes with a bus that is not there, or with shares that do not add up."""
+    listed = [own or {name: 1.0} for name, own in zip(names, given, strict=True)]
     node = np.arange(len(listed)).repeat(list(map(len, listed)))
     bus = buses.rows_of(chain.from_iterable(listed))
     share = np.fromiter(chain.from_iterable(map(dict.values, listed)), float)
     shares = Shares(node=node, bus=bus, share=share).where(np.lexsort((bus, node)))
-    is_doubtful = shares.nodes_with(shares.bus == NO_ROW) | nodes["island"].astype(bool)
-    is_doubtful |= np.abs(sum_by(node, share, len(listed)) - 1) > 1e-4
-    for row in sorted(is_doubtful.nonzero()[0].tolist(), key=nodes["position"].__getitem__):
-        _check_node(nodes["name"][row], nodes["island"][row], listed[row], buses, findings)
-    return shares
+    is_off = np.abs(sum_by(node, share, len(listed)) - 1) > 1e-4
+    return shares, is_off | shares.nodes_with(shares.bus == NO_ROW)
 
 
 def _check_node(

@@ -1,6 +1,8 @@
 """What every family of checks shares."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,16 @@ class Checks:
         self.energy = market.offers.by_name(offers.energy)
         self.reserve = {key: market.offers.by_name(getattr(offers, key)) for key in ("fir", "sir")}
         self.flows = market.branches.by_name(cleared.branches.flow)
+
+    @cached_property
+    def reserve_by_type(self) -> Mapping[tuple[str, str, str], float]:
+        """By offer, class and type."""
+        blocks, totals = self.market.reserve_blocks, defaultdict[Any, float](float)
+        names = self.market.offers.name[blocks.offer]
+        keys = zip(names, blocks.reserve_class, blocks.type, strict=True)
+        for key, mw in zip(keys, self.reserve_blocks.tolist(), strict=True):
+            totals[key] += mw
+        return totals
 
     def breach(self, rule: str, name: str) -> float:
         breaches = self.result.breaches or ()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nzdispatch.arrays import Floats, sum_by
-from nzdispatch.market.network import Constraint
+from nzdispatch.market.network import Constraint, connected
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.solve.audit.checks import Checks
 
@@ -28,7 +28,8 @@ def _balances(checks: Checks) -> None:
         surplus += sum_by(branches.to_bus, flow - fixed / 2 - loss * (flow > 0), len(buses))
         if market.has_circulation:
             # A result does not say how the loss of a circulating flow parts between its ends.
-            part = branches.parts(len(buses), loss - physical > MW_TOLERANCE)
+            circulates = loss - physical > MW_TOLERANCE
+            part = connected(len(buses), branches.from_bus[circulates], branches.to_bus[circulates])
             surplus = sum_by(part, surplus, len(buses))
     checks.each_equal(surplus, 0.0, buses.name, "energy balance")
 
@@ -97,14 +98,12 @@ def _link(checks: Checks) -> None:
 
 
 def _constraint(checks: Checks, constraint: Constraint) -> None:
-    market, blocks, name = checks.market, checks.market.reserve_blocks, constraint.name
+    name = constraint.name
     terms = [(checks.flows[term], weight) for term, weight in constraint.flows]
     terms += [(checks.energy[term], weight) for term, weight in constraint.energy]
     terms += [(checks.result.bids[term].energy, weight) for term, weight in constraint.bids]
     for offer, reserve_class, kind, weight in constraint.reserve:
-        for row in (blocks.offer == market.offers.row_of[offer]).nonzero()[0].tolist():
-            if (blocks.reserve_class[row], blocks.type[row]) == (reserve_class, kind):
-                terms.append((checks.reserve_blocks[row], weight))
+        terms.append((checks.reserve_by_type[offer, reserve_class, kind], weight))
     over = sum(mw * weight for mw, weight in terms) - constraint.limit
     beyond = {"at_most": over, "at_least": -over, "equal": abs(over)}[constraint.sense]
     scale = max((abs(weight) for _, weight in terms), default=1.0)

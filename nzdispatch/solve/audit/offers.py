@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nzdispatch.arrays import Floats, flagged, sum_by, where_given
+from nzdispatch.arrays import Floats, sum_by, where_given
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks
 from nzdispatch.market.terms import RESERVE_CLASSES, ReserveClass
 from nzdispatch.solve.audit.checks import Checks
@@ -66,7 +66,7 @@ def _bid(checks: Checks, bid: Bid) -> None:
 def _battery(checks: Checks, battery: Battery) -> None:
     offers, blocks, bids = checks.market.offers, checks.market.reserve_blocks, checks.result.bids
     load = sum(abs(block.cleared) for name in battery.bids for block in bids[name].blocks)
-    interrupts = flagged(offers.rows_of(battery.interruptible), len(offers))
+    interrupts = offers.are(battery.interruptible)
     load += checks.reserve_blocks[interrupts[blocks.offer] & ~blocks.is_spinning].sum()
     generation = sum(checks.energy[name] for name in battery.generation)
     checks.at_most(min(load, generation), 0.0, battery.name, "charging while it discharges")

@@ -1,0 +1,31 @@
+"""Keeps what one period worked out from its grid or its link, for the next that has the same."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, TypeVarTuple
+
+_Arguments = TypeVarTuple("_Arguments")
+_Result = TypeVar("_Result")
+_KEPT = 3  # a base and its change, and a forecast that stands between real-time cases
+
+
+def reused(function: Callable[[*_Arguments], _Result]) -> Callable[[*_Arguments], _Result]:
+    """Gives a recent result again for equal arguments. Neither may be changed afterwards.
+
+    `functools.lru_cache` would hash a whole grid each time. A mapping must be the very same one.
+    """
+    recent: list[tuple[tuple[Any, ...], _Result]] = []
+
+    @wraps(function)
+    def reusing(*arguments: *_Arguments) -> _Result:
+        kept = list(recent)
+        found = next((own for own in kept if all(map(_is_same, own[0], arguments))), None)
+        result = function(*arguments) if found is None else found[1]
+        recent[:] = [(arguments, result), *(own for own in kept if own is not found)][:_KEPT]
+        return result
+
+    return reusing
+
+
+def _is_same(one: object, other: object) -> bool:
+    return one is other or (not isinstance(one, dict) and one == other)
