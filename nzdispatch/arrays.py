@@ -37,9 +37,14 @@ class ArrayTable:
         return type(self)(**{key: np.concatenate([own[key], more[key]]) for key in own})
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and all(
-            own is theirs or _content(own) == _content(theirs)
-            for own, theirs in zip(self.columns().values(), other.columns().values(), strict=True)
+        return self is other or (
+            isinstance(other, type(self))
+            and all(
+                own is theirs or _content(own) == _content(theirs)
+                for own, theirs in zip(
+                    self.columns().values(), other.columns().values(), strict=True
+                )
+            )
         )
 
 

@@ -1,4 +1,4 @@
-"""Keeps what one period worked out from its grid or its link, for the next that has the same."""
+"""Keeps what one period or sweep point worked out, for the next that starts from the same."""
 
 from collections.abc import Callable
 from functools import wraps

@@ -7,7 +7,8 @@ from nzdispatch.gdx import batteries, grid, offers, reserve, scarcity
 from nzdispatch.gdx.records import CasePeriod
 from nzdispatch.gdx.strays import skip_strays
 from nzdispatch.inputs.columns import CaseSection
-from nzdispatch.inputs.document import Document
+from nzdispatch.inputs.document import Document, PlacedDict
+from nzdispatch.reuse import reused
 
 _MOVEMENT_CHARGE = 0.0005  # $ per MW, in real-time dispatch
 _USUAL_LOOPS = 5.0
@@ -39,23 +40,26 @@ _KNOWN_PARAMETERS = {
 def case_document(period: CasePeriod, warnings: list[Problem]) -> Document:
     if period.fault is not None:
         raise Place(period.file).error(period.fault)
-    warnings += [
-        Place(period.file).problem(
-            f"the rule behind {name} is not modelled, so results can differ from the Authority's"
-        )
-        for name in (*period.unknown, *_unknown_parameters(period))
+    document, notes = _read(period, period.name)
+    warnings += map(Place(period.file).problem, notes)
+    return document
+
+
+@reused  # a study or a sweep changes the same period again
+def _read(period: CasePeriod, name: str) -> tuple[Document, list[str]]:
+    notes = [
+        f"the rule behind {unknown} is not modelled, so results can differ from the Authority's"
+        for unknown in (*period.unknown, *_unknown_parameters(period))
     ]
     _require_demand(period)
     try:
         document = _document(period)
     except KeyError as error:
-        message = (
-            f"period {period.name} has a label that vSPD 5 does not use, or lacks one: {error}"
-        )
+        message = f"period {name} has a label that vSPD 5 does not use, or lacks one: {error}"
         raise Place(period.file).error(message) from None
-    notes = [*skip_strays(document), *batteries.add_batteries(period, document)]
-    warnings += [Place(period.file).problem(note) for note in notes]
-    return document
+    notes += [*skip_strays(document), *batteries.add_batteries(period, document)]
+    # As placed sections, each is validated only once.
+    return {k: PlacedDict(v) if type(v) is dict else v for k, v in document.items()}, notes
 
 
 def _require_demand(period: CasePeriod) -> None:

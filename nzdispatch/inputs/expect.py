@@ -7,6 +7,7 @@ from nzdispatch.errors import Place
 from nzdispatch.inputs.document import Document, place_at
 from nzdispatch.inputs.fields import Leaf, Section, number
 from nzdispatch.inputs.numbers import MW, PLAIN, describe
+from nzdispatch.reuse import reused
 
 
 def _expected(value: Any) -> Any:
@@ -37,6 +38,7 @@ class Expected(NamedTuple):
     ends_list: bool = False  # the result must have no item after this one
 
 
+@reused  # for each point of a sweep
 def expectations(
     section: Mapping[str, Expectation], document: Document, file: str
 ) -> tuple[Expected, ...]:

@@ -38,7 +38,7 @@ class Section(BaseModel):
     # here, or the keys of one from the top of the file.
     falls_back: ClassVar[Fallbacks] = {}
 
-    def standing(self, key: str, part: str | None = None, top: "Section | None" = None) -> Any:
+    def standing(self, key: str, part: str | None = None, top: object = None) -> Any:
         """The value of `key`, or of that `part` of it, or else what it falls back on."""
         value = getattr(self, key)
         if part is not None and value is not None:

@@ -23,7 +23,15 @@ from nzdispatch.market.network import (
     parts,
 )
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
-from nzdispatch.market.terms import Block, IslandName, ReserveClass, RiskClass, Rules, is_extended
+from nzdispatch.market.terms import (
+    Block,
+    IslandName,
+    ReserveClass,
+    RiskClass,
+    Rules,
+    is_extended,
+    other_island,
+)
 
 
 class SharedNfr(NamedTuple):
@@ -42,12 +50,12 @@ class SharedNfr(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Island:
     reference: int  # the node whose price is the island's
-    shared_nfr: float  # net free reserve that it can lend
+    nfr: float  # by its rule. What it can lend is no less than zero
     effectiveness: Mapping[ReserveClass, float]  # of reserve received, against a contingent event
     nfr_rule: SharedNfr
 
     def free_reserve(self, reserve_class: ReserveClass) -> float:
-        return self.shared_nfr if reserve_class == "fir" else 0.0
+        return max(self.nfr, 0.0) if reserve_class == "fir" else 0.0
 
 
 class ViolationGroup(NamedTuple):
@@ -74,7 +82,7 @@ class Risk:
     counts_link: bool
     effectiveness: float  # of shared reserve; zero for a risk that involves the link
     group: ViolationGroup
-    counts_nfr: bool  # `fixed` includes the other island's shared NFR
+    counts_nfr: bool  # the offset includes the other island's NFR, which arrives as shared reserve
     offset: float  # in `fixed`
     band: float  # in `fixed`: for frequency keeping, or the link's modulation
 
@@ -177,6 +185,15 @@ class Market:
         """
         ends, is_open = self.branches.segment_end[:, FORWARD], self.branches.are(self.open_tranches)
         return ~self.fills_in_order & (ends[:, 0] < ends[:, -1]) & ~is_open
+
+    def nfr_in(self, risk: Risk) -> float:
+        """The MW that come off its offset, and so are added to its `fixed` MW."""
+        lender = self.islands.get(other_island(risk.island)) if risk.counts_nfr else None
+        return 0.0 if lender is None else lender.nfr
+
+    @cached_property
+    def fixed_risks(self) -> Floats:
+        return np.array([risk.fixed + self.nfr_in(risk) for risk in self.risks])
 
     @property
     def most_energy(self) -> Floats:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from nzdispatch.arrays import Flags, Floats
 from nzdispatch.market.dead_buses import transfer_chain
 from nzdispatch.market.market import Market
-from nzdispatch.market.terms import other_island
 
 
 def transfer_shortfalls(
@@ -40,25 +39,9 @@ def transfer_shortfalls(
 
 def with_loads(market: Market, load: Floats) -> Market:
     """The market with this load at each node, and the shared NFR that follows from them."""
-    after = replace(market, nodes=replace(market.nodes, load=load))
-    old, new = (
-        {
-            name: island.nfr_rule.at(side.nodes.load_in(name))
-            for name, island in market.islands.items()
-        }
-        for side in (market, after)
-    )
-    rise = {other_island(name): new[name] - old[name] for name in new}  # by borrower
-    return replace(
-        after,
-        islands={
-            name: replace(island, shared_nfr=max(new[name], 0.0))
-            for name, island in market.islands.items()
-        },
-        risks=tuple(
-            replace(risk, fixed=risk.fixed + rise.get(risk.island, 0.0))
-            if risk.counts_nfr
-            else risk
-            for risk in market.risks
-        ),
-    )
+    nodes = replace(market.nodes, load=load)
+    islands = {
+        name: replace(island, nfr=island.nfr_rule.at(nodes.load_in(name)))
+        for name, island in market.islands.items()
+    }
+    return replace(market, nodes=nodes, islands=islands)

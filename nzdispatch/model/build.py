@@ -13,7 +13,6 @@ from nzdispatch.market.offers import Battery
 from nzdispatch.model import energy, hvdc, network, reserve, risk, scarcity, sharing
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.program import Bounds, Choice, Option, Program
-from nzdispatch.model.quantities import Quantities
 from nzdispatch.reuse import reused
 
 LINK_CHOICE = ChoiceLabel("hvdc")
@@ -87,17 +86,16 @@ class Model:
 
     def _cover_risks(self) -> None:
         lp, market = self.program, self.market
-        cleared = Quantities(
-            market, self.flows.net, self.energy.mw, self.bids.mw, self.reserve_blocks
+        counted = risk.count_mw(
+            market, self.energy.mw, self.reserve_blocks, self.bids.mw, self.flows.net
         )
-        self.constraints = cleared.weighted(list(map(cleared.terms_of, market.constraints)))
+        lost, self.constraints = counted.split(len(market.risks))
         self.constraint_rows = np.arange(0)
         if market.constraints:
             self.constraint_rows = network.limit_security(lp, market.constraints, self.constraints)
-        self.island_reserve = reserve.pool_reserve(lp, market, self.reserve_blocks)
-        sharing.lend_from_pools(lp, market, self.shared, self.island_reserve)
-        lost = risk.size_risks(lp, market, cleared, self.link)
-        self.covers = risk.cover_risks(lp, market, lost, self.island_reserve, self.shared)
+        pools = self.island_reserve = reserve.pool_reserve(lp, market, self.reserve_blocks)
+        sharing.lend_from_pools(lp, market, self.shared, pools)
+        self.covers = risk.cover_risks(lp, market, lost, self.link, pools, self.shared)
 
     def _choices(self, bounds: Sequence[Bounds]) -> Iterator[Choice]:
         if self.link is not None and self.regimes:

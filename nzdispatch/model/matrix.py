@@ -7,7 +7,9 @@ import numpy as np
 
 from nzdispatch.arrays import Flags, Floats, Ints, row_numbers, sum_by
 
-Push = Mapping[int, float]  # MW added to the bounds of rows, by their place in the matrix
+Push = Mapping[
+    int, float
+]  # MW added to the bounds of rows or columns, by their place in the matrix
 
 
 class Cells(NamedTuple):

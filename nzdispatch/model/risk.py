@@ -1,86 +1,111 @@
 """Risks, and the reserve that must cover them."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import Floats, Ints
+from nzdispatch.arrays import Flags, Floats, Ints
+from nzdispatch.market.counted import counted_in, reserve_quantities
 from nzdispatch.market.market import Market, Risk
-from nzdispatch.market.terms import IslandName, ReserveClass
+from nzdispatch.market.terms import IslandName, ReserveClass, is_extended
 from nzdispatch.model import scarcity
 from nzdispatch.model.hvdc import LinkFlow
-from nzdispatch.model.labels import Kind
-from nzdispatch.model.program import Expression, Family, Program, Variable
-from nzdispatch.model.quantities import Quantities
+from nzdispatch.model.labels import Kind, Owner
+from nzdispatch.model.program import Family, Program, Variable
 from nzdispatch.model.reserve import IslandReserve
 from nzdispatch.model.sharing import Shared
-from nzdispatch.model.sums import Sums, each
-
-_Key = TypeVar("_Key")
+from nzdispatch.model.sums import Sums, each, stacked
+from nzdispatch.reuse import reused
 
 
 class Covers(NamedTuple):
-    """Each is by risk, but for the waivers and deficits."""
-
-    lost: Sums  # a risk's size, but for its `fixed` MW
+    lost: Sums  # by risk: its size, but for the MW that are `fixed`
     fixed: Floats
-    tranches: Sums  # its group's
+    tranches: Sums  # by risk: its group's
+    rows: Ints
     # Columns that lift a secondary risk while its island receives nothing.
     waivers: Sequence[tuple[IslandName, int]]
-    rows: Ints
     deficits: Mapping[scarcity.DeficitKey, Variable]
 
 
-def size_risks(lp: Program, market: Market, cleared: Quantities, link: LinkFlow | None) -> Sums:
-    """risk = factor x (what the event would lose - offset), without the MW that are fixed."""
-    risks = market.risks
-    lost = cleared.weighted([_terms(risk, cleared) for risk in risks])
-    if link is not None:
-        counted = np.array([risk.counts_link for risk in risks], float)
-        lost += counted * _for_each(lp, risks, link.received, lambda risk: risk.island)
-    sizes: Sums = np.array([risk.factor for risk in risks]) * lost
-    return sizes
+@dataclass(frozen=True, kw_only=True)
+class _Figures:
+    """The risks' own, as arrays."""
+
+    names: list[Owner]
+    factor: Floats
+    effectiveness: Floats
+    counts_link: Flags
+    is_secondary: Flags
+    needs: list[scarcity.DeficitKey]  # each distinct island, class and deficit
+    need: Ints  # which of those each risk has
 
 
-def _terms(risk: Risk, cleared: Quantities) -> list[tuple[int, float]]:
-    terms = [(cleared.energy(name), 1.0) for name in risk.energy_of]
-    terms += [(cleared.reserve(name, risk.reserve_class), 1.0) for name in risk.reserve_of]
-    return terms + [(cleared.flow(name), weight) for name, weight in risk.flows]
+@reused
+def _figures(risks: tuple[Risk, ...], with_own_deficit: frozenset[ReserveClass]) -> _Figures:
+    keys = [
+        (
+            r.island,
+            r.reserve_class,
+            is_extended(r.risk_class) and r.reserve_class in with_own_deficit,
+        )
+        for r in risks
+    ]
+    needs = list(dict.fromkeys(keys))
+    return _Figures(
+        names=[risk.name for risk in risks],
+        factor=np.array([risk.factor for risk in risks]),
+        effectiveness=np.array([risk.effectiveness for risk in risks]),
+        counts_link=np.array([risk.counts_link for risk in risks], bool),
+        is_secondary=np.array([risk.only_while_receiving for risk in risks], bool),
+        needs=needs,
+        need=np.array(list(map(needs.index, keys)), int),
+    )
+
+
+def count_mw(market: Market, energy: Sums, reserve: Ints, bids: Sums, flows: Sums) -> Sums:
+    """What each risk would lose of these; and then each security constraint's weighted sum."""
+    counted, (places, end) = counted_in(market), reserve_quantities(market)
+    parts = [energy.by(np.arange(energy.count), end) + each(reserve).by(places, end), bids]
+    if counted.branches:
+        parts.append(flows[market.branches.rows_of(counted.branches)])
+    terms: Sums = counted.weight * stacked(parts)[counted.quantity]
+    return terms.by(counted.owner, counted.owners)
 
 
 def cover_risks(
     lp: Program,
     market: Market,
     lost: Sums,
+    link: LinkFlow | None,
     pools: Mapping[tuple[IslandName, ReserveClass], IslandReserve],
     shared: Shared,
 ) -> Covers:
-    """risk - violation - effectiveness x shared reserve <= island reserve + deficit."""
-    risks, names = market.risks, [risk.name for risk in market.risks]
-    deficits, tranches = scarcity.allow_deficits(lp, market), scarcity.allow_violation(lp, risks)
-    is_secondary = np.array([risk.only_while_receiving for risk in risks], bool)
-    (waivers,) = lp.add_columns(names, Family(kind=Kind.DERIVED, rule="waiver", where=is_secondary))
-    held = {key: pools[key[:2]].mw + deficit for key, deficit in deficits.items()}
-    cover = _for_each(lp, risks, held, lambda risk: scarcity.deficit_key(market, risk))
-    if shared.lendings:
-        received = {key: shared.received(*key) for key in pools}
-        shared_in = _for_each(lp, risks, received, lambda risk: (risk.island, risk.reserve_class))
-        cover += np.array([risk.effectiveness for risk in risks]) * shared_in
-    fixed = np.array([risk.factor * risk.fixed for risk in risks])
-    rows = lp.add_rows(
-        "risk_cover", names, lost - (cover + tranches + each(waivers)), at_most=-fixed
+    """risk = factor x (what the event would lose - offset).
+
+    risk - violation - effectiveness x shared reserve <= island reserve + deficit.
+    """
+    risks = _figures(market.risks, frozenset(market.penalties.ece_deficit))
+    if link is not None:
+        received = lp.sums([link.received[island] for island, _, _ in risks.needs])
+        lost += received[risks.need].where(risks.counts_link)
+    lost, fixed = risks.factor * lost, risks.factor * market.fixed_risks
+    deficits = {key: scarcity.allow_deficit(lp, market.penalties, *key) for key in risks.needs}
+    tranches = scarcity.allow_violation(lp, market.risks)
+    cover = (
+        lp.sums([pools[key[:2]].mw + deficits[key] for key in risks.needs])[risks.need] + tranches
     )
-    lifts = [(risks[n].island, int(waivers[n])) for n in is_secondary.nonzero()[0]]
-    return Covers(lost, fixed, tranches, lifts, rows, deficits)
-
-
-def _for_each(
-    lp: Program,
-    risks: Iterable[Risk],
-    expressions: Mapping[_Key, Expression],
-    key_of: Callable[[Risk], _Key],
-) -> Sums:
-    row_of = {key: row for row, key in enumerate(expressions)}
-    rows = np.array([row_of[key_of(risk)] for risk in risks], int)
-    return lp.sums(list(expressions.values()))[rows]
+    if shared.lendings:
+        shared_in = lp.sums([shared.received(*key[:2]) for key in risks.needs])
+        cover += risks.effectiveness * shared_in[risks.need]
+    waivers = []
+    if risks.is_secondary.any():
+        family = Family(kind=Kind.DERIVED, rule="waiver", where=risks.is_secondary)
+        cover += each(columns := lp.add_columns(risks.names, family)[0])
+        waivers = [
+            (market.risks[n].island, int(columns[n])) for n in risks.is_secondary.nonzero()[0]
+        ]
+    rows = lp.add_rows("risk_cover", risks.names, lost - cover, at_most=-fixed)
+    return Covers(lost, fixed, tranches, rows, waivers, deficits)

@@ -1,15 +1,14 @@
 """What may fall short, each at its penalty: energy, reserve, and the cover of a group of risks."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from nzdispatch.arrays import place_in_group
-from nzdispatch.market.market import Market, Risk
+from nzdispatch.arrays import Ints, place_in_group
+from nzdispatch.market.market import Market, Penalties, Risk
 from nzdispatch.market.terms import IslandName, ReserveClass
-from nzdispatch.model.labels import Kind
+from nzdispatch.model.labels import Kind, Owner
 from nzdispatch.model.program import Family, Program, Variable
 from nzdispatch.model.sums import Sums
+from nzdispatch.reuse import reused
 
 DeficitKey = tuple[IslandName, ReserveClass, bool]  # and whether it is for extended events alone
 
@@ -26,20 +25,12 @@ def allow_shortage(lp: Program, market: Market) -> Sums:
     return Sums(len(sizes), can_shed, columns, np.ones(len(columns)))
 
 
-def deficit_key(market: Market, risk: Risk) -> DeficitKey:
-    is_own = market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
-    return risk.island, risk.reserve_class, is_own
-
-
-def allow_deficits(lp: Program, market: Market) -> Mapping[DeficitKey, Variable]:
-    """One deficit for an island and class, so that a MW of it relieves every risk at once."""
-    penalties, deficits = market.penalties, {}
-    for key in dict.fromkeys(deficit_key(market, risk) for risk in market.risks):
-        island, reserve_class, is_extended = key
-        price = (penalties.ece_deficit if is_extended else penalties.reserve_deficit)[reserve_class]
-        event = "ece" if is_extended else "ce"
-        deficits[key] = lp.variable(Kind.DEFICIT, island, reserve_class, event, price=price)
-    return deficits
+def allow_deficit(
+    lp: Program, penalties: Penalties, island: IslandName, reserve_class: ReserveClass, ece: bool
+) -> Variable:
+    """One deficit for the island and class, so that a MW of it relieves every risk at once."""
+    price = (penalties.ece_deficit if ece else penalties.reserve_deficit)[reserve_class]
+    return lp.variable(Kind.DEFICIT, island, reserve_class, "ece" if ece else "ce", price=price)
 
 
 def allow_violation(lp: Program, risks: tuple[Risk, ...]) -> Sums:
@@ -47,11 +38,26 @@ def allow_violation(lp: Program, risks: tuple[Risk, ...]) -> Sums:
 
     Returns the tranches of each risk's group, in their order.
     """
-    tranches = {risk.group_name: risk.group.tranches for risk in risks}
-    owners = [(*name, number) for name, own in tranches.items() for number in range(len(own))]
-    mw, price = np.reshape([block for own in tranches.values() for block in own], (-1, 2)).T
-    (columns,) = lp.add_columns(owners, Family(kind=Kind.VIOLATION, upper=mw, price=price))
-    row_of = {name: row for row, name in enumerate(tranches)}
-    group = np.array([row_of[owner[:-1]] for owner in owners], int)
-    by_group = Sums(len(tranches), group, columns, np.ones(len(columns)))
-    return by_group[np.array([row_of[risk.group_name] for risk in risks], int)]
+    owners, family, relieved, tranche = _tranches(risks)
+    (columns,) = lp.add_columns(owners, family)
+    return Sums(len(risks), relieved, columns[tranche], np.ones(len(tranche)))
+
+
+@reused
+def _tranches(risks: tuple[Risk, ...]) -> tuple[list[Owner], Family, Ints, Ints]:
+    """Each group's tranches; then each risk and a tranche that relieves it, pair by pair."""
+    listed = [
+        (row, (*risk.group_name, number), block)
+        for row, risk in enumerate(risks)
+        for number, block in enumerate(risk.group.tranches)
+    ]
+    blocks = {owner: block for _, owner, block in listed}
+    mw, price = np.array(list(blocks.values())).reshape(-1, 2).T
+    place = {owner: number for number, owner in enumerate(blocks)}
+    pairs = np.array([(row, place[owner]) for row, owner, _ in listed], int).reshape(-1, 2)
+    return (
+        list(blocks),
+        Family(kind=Kind.VIOLATION, upper=mw, price=price),
+        pairs[:, 0],
+        pairs[:, 1],
+    )

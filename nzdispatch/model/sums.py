@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -56,10 +57,20 @@ class Sums:
 
     def where(self, kept: Flags) -> "Sums":
         """The sums of the other owners are empty."""
-        if kept[self.owner].all():
+        if len(terms := kept[self.owner].nonzero()[0]) == len(self.owner):
             return self
-        (terms,) = kept[self.owner].nonzero()
         return Sums(self.count, self.owner[terms], self.column[terms], self.weight[terms])
+
+    def split(self, count: int) -> tuple["Sums", "Sums"]:
+        """Those of the first `count` owners, and the rest. The terms must be in their order."""
+        owner, column, weight, at = (
+            self.owner,
+            self.column,
+            self.weight,
+            self.owner.searchsorted(count),
+        )
+        rest = Sums(self.count - count, owner[at:] - count, column[at:], weight[at:])
+        return Sums(count, owner[:at], column[:at], weight[:at]), rest
 
     def by(self, group: Ints, count: int) -> "Sums":
         """Added up by each owner's group, as offers are by their node."""
@@ -91,9 +102,12 @@ def sums_of(weights: Sequence[Mapping[int, float]]) -> Sums:
     )
 
 
-def combined(sums: Sums, terms: Sequence[Sequence[tuple[int, float]]]) -> Sums:
-    """A new sum for each list of terms. A term is which of `sums` to take, and its weight."""
-    flat = [(owner, *term) for owner, own in enumerate(terms) for term in own]
-    owner, taken, weight = map(np.array, zip(*flat, strict=True)) if flat else np.zeros((3, 0), int)
-    weighted: Sums = weight * sums[taken]
-    return weighted.by(owner, len(terms))
+def stacked(parts: Sequence[Sums]) -> Sums:
+    """The owners of each part, one part after another."""
+    *starts, count = accumulate((part.count for part in parts), initial=0)
+    return Sums(
+        count,
+        np.concatenate([part.owner + start for part, start in zip(parts, starts, strict=True)]),
+        np.concatenate([part.column for part in parts]),
+        np.concatenate([part.weight for part in parts]),
+    )

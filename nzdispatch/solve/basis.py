@@ -31,6 +31,7 @@ class Factored:
         free_rows = np.count_nonzero((places == NO_ROW) & (basic_slots >= live.columns))
         self.is_vertex = free_rows == live.rows - live.matrix.rows  # none stands in for a limit
         self._rows, self._is_basic = live.row_numbers, flagged(self._basic, len(live.slots))
+        self._tableau: dict[int, Floats] = {}
         self._signs = np.where(self._basic < live.matrix.columns, 1.0, -1.0)
 
     def _back_solve(self, rows: Ints, pushes: Floats) -> Floats:
@@ -58,7 +59,9 @@ class Factored:
         (lower, upper), basic = limits, self._basic
         rows, mw = np.fromiter(push, int), np.fromiter(push.values(), float)
         held = mw * (~self._is_basic[rows] & ((lower[rows] == 0) | (upper[rows] == 0)))
-        change = self._back_solve(self._rows[rows - self._matrix.columns], held)
+        if len(of_rows := rows[held != 0] - self._matrix.columns) and of_rows.min() < 0:
+            return None  # it moves the bound that a column stands on
+        change = self._back_solve(self._rows[of_rows], held[held != 0])
         beyond = np.zeros(len(lower))  # the change, less the push
         beyond[rows], beyond[basic] = held, self._signs * change[self._positions]
         step = beyond.copy()
@@ -87,9 +90,11 @@ class Factored:
 
     def _row(self, place: int, must_rise: bool) -> Floats:
         """Weights whose sum over all variables is zero, and that push this basic one its way."""
-        inverse = self._live.highs.getBasisInverseRow(int(self._positions[place]))
-        of_rows = _answer(inverse)[self._rows] * self._signs[place] * (1 if must_rise else -1)
-        return np.concatenate([self._matrix.by_column(of_rows), -of_rows])
+        if place not in self._tableau:
+            inverse = self._live.highs.getBasisInverseRow(int(self._positions[place]))
+            of_rows = _answer(inverse)[self._rows] * self._signs[place]
+            self._tableau[place] = np.concatenate([self._matrix.by_column(of_rows), -of_rows])
+        return self._tableau[place] if must_rise else -self._tableau[place]
 
 
 def _gain(row: Floats, duals: Floats, down: Floats, up: Floats) -> float:

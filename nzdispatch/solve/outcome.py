@@ -13,7 +13,6 @@ from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES, IslandName, R
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import Kind
-from nzdispatch.model.scarcity import deficit_key
 from nzdispatch.results import period as r
 from nzdispatch.results.cleared import (
     ClearedBlocks,
@@ -133,8 +132,9 @@ class Outcome:
 
     def _held(self, risk: Risk) -> Held:
         where = (risk.island, risk.reserve_class)
+        is_own = self._market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
         shared = risk.effectiveness * self._received[where]
-        return Held(self._cleared[where], shared, self._deficits[deficit_key(self._market, risk)])
+        return Held(self._cleared[where], shared, self._deficits[*where, is_own])
 
     def _offers(self) -> ClearedOffers:
         offers, blocks = self._market.offers, self._market.reserve_blocks

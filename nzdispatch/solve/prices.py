@@ -12,6 +12,7 @@ more may be cheapest in the neighbouring range of HVDC flow.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -58,7 +59,8 @@ def apply_price_rule(
     margins = unnarrowed = Margins(tuple(margin_at(loaded, optimum) for optimum in optima))
     pushes = dict(_island_pushes(model, dispatch))
     # Each price's own range, before any other price is fixed.
-    ends = _both_ways(unnarrowed, pushes) if with_ranges or len(optima) > 1 else {}
+    unique = {} if with_ranges else _unique_prices(unnarrowed, pushes)
+    ends = _both_ways(unnarrowed, pushes) if with_ranges or optima[1:] else {}
     prices: dict[Product, Price] = {
         (island, reserve_class): Price(0.0, (0.0, math.inf) if with_ranges else None)
         for island in market.islands
@@ -67,6 +69,7 @@ def apply_price_rule(
     taken: list[Push] = []
     for product, push in pushes.items():
         span, is_energy = price_span(*ends[product]) if ends else None, product[1] == "energy"
+        span = (unique[product], unique[product]) if unique else span
         if span and span[1] - span[0] < SAME_DUAL and len(margins.tied) == 1:
             value = span[0]  # it is unique, so it rules out no other price
         else:
@@ -140,6 +143,23 @@ def price_span(less: Step | None, more: Step | None) -> tuple[float, float]:
     """From the saving on the last MW to the cost of the next."""
     last, following = -less.slope if less else -math.inf, more.slope if more else math.inf
     return min(last, following), max(last, following)
+
+
+def _unique_prices(margins: Margins, pushes: Mapping[Product, Push]) -> dict[Product, float]:
+    """All of them, if they are all unique; and else none. One push of them all shows which."""
+    if margins.tied[1:] or margins.tied[0].edges:  # the valid prices are then no convex set
+        return {}
+    together: dict[int, float] = defaultdict(float)
+    for number, push in enumerate(pushes.values()):
+        for row, mw in push.items():
+            together[row] += mw * float(unequal_weight(number))
+    less, more = margins.steps([opposite(together), together])
+    if less is None or more is None or abs(less.slope + more.slope) >= SAME_DUAL:
+        return {}
+    return {
+        product: sum(mw * float(more.duals[row]) for row, mw in push.items())
+        for product, push in pushes.items()
+    }
 
 
 def _both_ways(

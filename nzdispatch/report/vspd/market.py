@@ -163,7 +163,8 @@ def risks(solved: Solved) -> Iterator[Row]:
             event = "ECE" if is_extended(risk.risk_class) else "CE"
             cover = held.cleared + risk.effectiveness * received, row["violation"], held.deficit
             named = risk.island, risk.reserve_class.upper(), event
-            yield (*named, *_covered(solved, risk), risk.offset, *cover, held.price, row["price"])
+            offset = risk.offset - solved.market.nfr_in(risk)
+            yield (*named, *_covered(solved, risk), offset, *cover, held.price, row["price"])
 
 
 def _covered(solved: Solved, risk: Risk) -> tuple[str, str, float, float, float]:

@@ -10,6 +10,7 @@ from nzdispatch.market.link import Direction, Link, Pole, Sharing
 from nzdispatch.market.losses import LossCurve, curve_of, curve_through, standard_curves
 from nzdispatch.market.network import Branches
 from nzdispatch.market.terms import LINK_SETTER, RESERVE_CLASSES, IslandName
+from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.grid import Grid
 from nzdispatch.scenario.schema.link import HvdcSection
@@ -38,7 +39,8 @@ def build_link(file: ScenarioFile, grid: Grid, findings: Findings) -> tuple[Link
     link = (_from_poles if has_poles else _from_limits)(file, file.hvdc, grid, findings)
     link = link._replace(sharing=_sharing(file, file.hvdc, findings))
     _check_fixed_flow(link, findings)
-    return link, grid.branches if has_poles else _with_pole(grid, link.poles[0])
+    ends = [grid.places.shares.of(grid.places.references[own])[0][0] for own in _HEADINGS]
+    return link, grid.branches if has_poles else _with_pole(grid.branches, link.poles[0], ends)
 
 
 def _from_limits(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Findings) -> Link:
@@ -66,25 +68,24 @@ def _from_limits(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Fi
     return Link((pole,), directions, hvdc.fixed_flow, None)
 
 
-def _with_pole(grid: Grid, pole: Pole) -> Branches:
-    """It runs from the SI's reference node to the NI's."""
-    places, lines = grid.places, grid.branches
-    south_end, north_end = (places.shares.of(places.references[own])[0][0] for own in _HEADINGS)
+@reused
+def _with_pole(lines: Branches, pole: Pole, ends: list[int]) -> Branches:
+    """Its `ends` are buses of the SI's reference node and the NI's."""
     curves = [curve.segments or [(0.0, 0.0, 0.0)] for curve in (pole.forward, pole.backward)]
     width = max(lines.segment_end.shape[-1], *map(len, curves))
     segments = np.array([[*own, *own[-1:] * (width - len(own))] for own in curves])
     link = Branches(
         name=texts([pole.name]),
-        from_bus=np.array([south_end]),
-        to_bus=np.array([north_end]),
+        from_bus=np.array(ends[:1]),
+        to_bus=np.array(ends[1:]),
         reactance=np.array([np.nan]),
         fixed_loss=np.zeros(1),
         segment_end=segments[None, ..., 1],
         loss_ratio=segments[None, ..., 2],
     )
     filled_out = np.minimum(np.arange(width), lines.segment_end.shape[-1] - 1)
-    ends, ratios = lines.segment_end[..., filled_out], lines.loss_ratio[..., filled_out]
-    return replace(lines, segment_end=ends, loss_ratio=ratios).followed_by(link)
+    wider = {key: getattr(lines, key)[..., filled_out] for key in ("segment_end", "loss_ratio")}
+    return replace(lines, **wider).followed_by(link)
 
 
 def _from_poles(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Findings) -> Link:

@@ -101,7 +101,7 @@ def _island(
         nfr_rule = SharedNfr(rule.mw, rule.load_factor, rule.load_offset - bid_mw)
     return Island(
         reference=places.references[name],
-        shared_nfr=max(nfr_rule.at(nodes.load_in(name)), 0.0),
+        nfr=nfr_rule.at(nodes.load_in(name)),
         effectiveness={c: effectiveness(file, section.covered.acce, c) for c in RESERVE_CLASSES},
         nfr_rule=nfr_rule,
     )

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import NO_ROW, Flags, Ints, flagged, sum_by, texts, where_given
+from nzdispatch.arrays import NO_ROW, Flags, flagged, sum_by, texts, where_given
 from nzdispatch.inputs.columns import Columns, rows_of
 from nzdispatch.inputs.fields import suggest
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
 from nzdispatch.market.ramping import with_ramps
 from nzdispatch.market.terms import RESERVE_CLASSES, RULES, Block, IslandName
+from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.nodes import Places
 from nzdispatch.scenario.schema.offers import BatterySection, OfferSection
@@ -56,19 +57,35 @@ def build_offers(
     can_clear = np.append(places.is_live, False)[node]
     can_clear |= listed["in_service"] & _has_interruptible_load(listed, file.reserve_classes)
     is_kept = can_clear & (node != NO_ROW)
-    given = listed if is_kept.all() else rows_of(listed, is_kept)
-    energy, reserve = _blocks(given, file)
-    offers = with_ramps(_offers(given, node[is_kept], energy, places, bids), minutes)
+    kept = list(zip(is_kept.nonzero()[0].tolist(), node[is_kept].tolist(), strict=True))
+    islands = places.nodes.island[node[is_kept]].tolist()
+    offered = _offered(listed, kept, islands, file.reserve_classes, list(bids), minutes)
     _refuse_secondaries_of_secondaries(listed, is_kept & listed["in_service"], findings)
-    for name, row in zip(listed["name"].tolist(), range(len(node)), strict=True):
+    for row, name in enumerate(listed["name"].tolist() if file.offers else ()):
         if name not in file.offers or not listed["in_service"][row] or node[row] == NO_ROW:
             continue
         if is_kept[row]:
-            _doubt_offer(name, file.offers[name], offers, file, findings)
+            _doubt_offer(name, file.offers[name], offered.offers, file, findings)
         else:
             message = f"its node {places.nodes.name[node[row]]} is dead, so it cannot clear"
             findings.doubt(["offers", name], message)
-    return Offered(offers, energy, reserve, given)
+    return offered
+
+
+@reused
+def _offered(
+    listed: Columns,
+    kept: list[tuple[int, int]],  # each one's row, and its node
+    islands: list[IslandName],
+    classes: tuple[str, ...],
+    bids: list[str],
+    minutes: float,
+) -> Offered:
+    rows, node = np.array(kept, int).reshape(-1, 2).T
+    given = listed if len(rows) == len(listed["name"]) else rows_of(listed, rows)
+    energy, reserve = _blocks(given, classes)
+    offers = _offers(given | {"node": node, "island": texts(islands)}, energy, set(bids))
+    return Offered(with_ramps(offers, minutes), energy, reserve, given)
 
 
 def _has_interruptible_load(offers: Columns, classes: tuple[str, ...]) -> Flags:
@@ -76,7 +93,7 @@ def _has_interruptible_load(offers: Columns, classes: tuple[str, ...]) -> Flags:
     return flagged(np.concatenate([np.arange(0), *owners]), len(offers["name"]))
 
 
-def _blocks(given: Columns, file: ScenarioFile) -> tuple[EnergyBlocks, ReserveBlocks]:
+def _blocks(given: Columns, classes: tuple[str, ...]) -> tuple[EnergyBlocks, ReserveBlocks]:
     own = given["energy"]
     energy = EnergyBlocks(offer=own["owner"], mw=own["mw"], price=own["price"])
     fir, sir = (given[reserve_class] for reserve_class in RESERVE_CLASSES)
@@ -85,17 +102,15 @@ def _blocks(given: Columns, file: ScenarioFile) -> tuple[EnergyBlocks, ReserveBl
     reserve = ReserveBlocks(
         offer=keys.pop("owner"), reserve_class=texts(RESERVE_CLASSES).repeat(counts), **keys
     )
-    is_cleared = np.repeat([own in file.reserve_classes for own in RESERVE_CLASSES], counts)
+    is_cleared = np.repeat([own in classes for own in RESERVE_CLASSES], counts)
     if given["in_service"].all() and is_cleared.all():
         return energy, reserve
     is_on = given["in_service"]
     return energy.where(is_on[energy.offer]), reserve.where(is_on[reserve.offer] & is_cleared)
 
 
-def _offers(
-    given: Columns, node: Ints, energy: EnergyBlocks, places: Places, bids: Mapping[str, Bid]
-) -> Offers:
-    in_service, rows = given["in_service"], np.arange(len(node))
+def _offers(given: Columns, energy: EnergyBlocks, bids: set[str]) -> Offers:
+    in_service, node, rows = given["in_service"], given["node"], np.arange(len(given["node"]))
     offered = sum_by(energy.offer, energy.mw, len(node))
     # A market case's capacity can be negative.
     capacity = np.where(in_service, np.maximum(where_given(given["capacity"], offered), 0.0), 0.0)
@@ -111,7 +126,7 @@ def _offers(
     not_yet = np.full(len(node), np.nan)
     return Offers(
         name=given["name"],
-        island=places.nodes.island[node],
+        island=given["island"],
         node=node,
         trader=given["trader"],
         in_service=in_service,

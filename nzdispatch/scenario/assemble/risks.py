@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from nzdispatch.inputs.columns import Columns
 from nzdispatch.market.market import Market, Risk, ViolationGroup
-from nzdispatch.market.network import Weights
+from nzdispatch.market.network import Branches, Buses, Weights
+from nzdispatch.market.offers import Offers
 from nzdispatch.market.terms import (
     LINK_SETTER,
     MINIMUM_SETTER,
@@ -16,17 +18,21 @@ from nzdispatch.market.terms import (
     IslandName,
     ReserveClass,
     RiskClass,
+    Rules,
     is_extended,
     other_island,
 )
+from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.schema.islands import (
     AcRiskRule,
     HvdcRiskRule,
+    Islands,
     RiskGroup,
     RiskRule,
     SecondaryRiskRule,
 )
+from nzdispatch.scenario.schema.link import HvdcSection, SharingSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.schema.values import for_class
 
@@ -60,30 +66,61 @@ class _Plant(NamedTuple):
     setters: Mapping[str, tuple[str, ...]]  # each with its secondary offers
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Grounds:
+    """All that risks follow from."""
+
+    islands: Islands
+    groups: Mapping[str, RiskGroup]
+    hvdc: HvdcSection | None
+    sharing: SharingSection | None
+    rules: Rules
+    reserve_classes: tuple[ReserveClass, ...]
+    violable: tuple[str, ...]
+    tranches: Mapping[tuple[IslandName, ReserveClass], tuple[Block, ...]]
+    with_one_pole: frozenset[IslandName]  # that can receive on only one
+    plant: _Plant
+    buses: Buses
+    branches: Branches
+
+
 def build_risks(
     file: ScenarioFile, offers: Columns, market: Market, findings: Findings
 ) -> tuple[Risk, ...]:
     """`offers` has the keys of the market's offers."""
-    plant = _plant(offers, market)
-    _check_setters(file, plant, findings)
-    _note_lost_ramp_up(file, market, findings)
-    risks: list[Risk] = []
-    for island, section in file.islands.by_name().items():
-        rules = {own: rule for own in RISK_CLASSES if (rule := getattr(section.covered, own))}
-        events = {
-            risk_class: list(_events(island, risk_class, rule, file, plant, market))
-            for risk_class, rule in rules.items()
-        }
-        for reserve_class in market.reserve_classes:
-            for risk_class, rule in rules.items():
-                risks += _risks(
-                    island, reserve_class, risk_class, rule, events[risk_class], file, market
-                )
-    return tuple(risks)
+    directions = market.link.directions.items() if market.link else ()
+    grounds = _Grounds(
+        islands=file.islands,
+        groups=file.risk_groups,
+        hvdc=file.hvdc,
+        sharing=file.sharing,
+        rules=file.rules,
+        reserve_classes=market.reserve_classes,
+        violable=market.penalties.violable,
+        tranches=market.penalties.tranches,
+        with_one_pole=frozenset(other_island(name) for name, way in directions if way.poles == 1),
+        plant=_plant(offers, market.offers),
+        buses=market.buses,
+        branches=market.branches,
+    )
+    _check_setters(file, grounds.plant, findings)
+    _note_lost_ramp_up(grounds, findings)
+    return _all_risks(grounds)
 
 
-def _plant(given: Columns, market: Market) -> _Plant:
-    offers = market.offers
+@reused
+def _all_risks(grounds: _Grounds) -> tuple[Risk, ...]:
+    return tuple(
+        risk
+        for island, section in grounds.islands.by_name().items()
+        for reserve_class in grounds.reserve_classes
+        for risk_class in RISK_CLASSES
+        if (rule := getattr(section.covered, risk_class)) is not None
+        for risk in _risks(island, reserve_class, risk_class, rule, grounds)
+    )
+
+
+def _plant(given: Columns, offers: Offers) -> _Plant:
     setters: dict[str, tuple[str, ...]] = {
         name: (name,) for name in offers.name[given["risk_setter"] & offers.in_service]
     }
@@ -114,32 +151,27 @@ def _risks(
     reserve_class: ReserveClass,
     risk_class: RiskClass,
     rule: RiskRule,
-    events: list[_Contingency],
-    file: ScenarioFile,
-    market: Market,
+    grounds: _Grounds,
 ) -> Iterator[Risk]:
     counts_link = not isinstance(rule, AcRiskRule)
-    modulation, off_offset, counts_nfr = 0.0, 0.0, False
+    modulation, off_offset = 0.0, _lost_ramp_up(island, reserve_class, rule, grounds)
+    includes_nfr = grounds.islands.by_name()[island].offset_includes_nfr
     if counts_link:
-        if file.hvdc is None:
+        if grounds.hvdc is None:
             return
-        modulation = file.hvdc.modulation(is_extended(risk_class))
-        off_offset = _lost_ramp_up(island, reserve_class, rule, market)
-    elif reserve_class == "fir" and file.islands.by_name()[island].offset_includes_nfr:
-        counts_nfr = True
-        if lender := market.islands.get(other_island(island)):  # it arrives as shared reserve
-            off_offset = lender.nfr_rule.at(market.nodes.load_in(other_island(island)))
-    violable = risk_class.replace("secondary_", "dc") in file.cvp.risk_violation_classes
-    tranches = market.penalties.tranches[island, reserve_class] if violable else ()
-    least = rule.minimum if isinstance(rule, SecondaryRiskRule) else None
-    if (minimum := for_class(least, reserve_class, None)) is not None:
-        events = [*events, _Contingency(MINIMUM_SETTER, minimum, kind=MINIMUM_SETTER)]
+        modulation = grounds.hvdc.modulation(is_extended(risk_class))
+    violable = risk_class.replace("secondary_", "dc") in grounds.violable
+    tranches = grounds.tranches[island, reserve_class] if violable else ()
+    events = list(_events(island, reserve_class, risk_class, rule, grounds))
     counts = Counter(event.kind for event in events)
-    terms = {kind: _terms(rule, reserve_class, kind, file) for kind in counts}
-    pools = {kind: _pool(kind, count, risk_class, tranches) for kind, count in counts.items()}
+    terms = {kind: _terms(rule, reserve_class, kind, grounds) for kind in counts}
+    pools = {
+        kind: _pool(kind, count, risk_class, tranches)
+        for kind, count in counts.items()
+        if grounds.rules == "spd-16"
+    }
     for event in events:
         factor, offset, effectiveness = terms[event.kind]
-        is_pooled = file.rules == "spd-16"
         yield Risk(
             island=island,
             reserve_class=reserve_class,
@@ -152,8 +184,8 @@ def _risks(
             flows=event.flows,
             counts_link=counts_link,
             effectiveness=effectiveness,
-            group=pools[event.kind] if is_pooled else ViolationGroup(event.setter, tranches),
-            counts_nfr=counts_nfr,
+            group=pools.get(event.kind) or ViolationGroup(event.setter, tranches),
+            counts_nfr=includes_nfr and reserve_class == "fir" and not counts_link,
             offset=offset - off_offset,
             band=event.band + modulation,
         )
@@ -171,18 +203,17 @@ def _pool(
 
 
 def _lost_ramp_up(
-    island: IslandName, reserve_class: ReserveClass, rule: RiskRule | None, market: Market
+    island: IslandName, reserve_class: ReserveClass, rule: RiskRule | None, grounds: _Grounds
 ) -> float:
     """With one pole left, no other ramps up when it trips."""
-    if not isinstance(rule, HvdcRiskRule) or market.link is None:
-        return 0.0
-    is_alone = market.link.directions[other_island(island)].poles == 1
-    return float(rule.standing("pole_ramp_up", reserve_class)) if is_alone else 0.0
+    if isinstance(rule, HvdcRiskRule) and island in grounds.with_one_pole:
+        return float(rule.standing("pole_ramp_up", reserve_class))
+    return 0.0
 
 
-def _note_lost_ramp_up(file: ScenarioFile, market: Market, findings: Findings) -> None:
-    for island, section in file.islands.by_name().items():
-        lost = [_lost_ramp_up(island, c, section.covered.dcce, market) for c in RESERVE_CLASSES]
+def _note_lost_ramp_up(grounds: _Grounds, findings: Findings) -> None:
+    for island, section in grounds.islands.by_name().items():
+        lost = [_lost_ramp_up(island, c, section.covered.dcce, grounds) for c in RESERVE_CLASSES]
         if any(lost):
             message = (
                 f"one pole into the {island} is left, so the {max(lost):g} MW of ramp-up from the "
@@ -191,10 +222,10 @@ def _note_lost_ramp_up(file: ScenarioFile, market: Market, findings: Findings) -
             findings.warn(["islands", island, "risks", "dcce", "offset"], message)
 
 
-def _terms(rule: RiskRule, reserve_class: ReserveClass, kind: str, file: ScenarioFile) -> _Terms:
+def _terms(rule: RiskRule, reserve_class: ReserveClass, kind: str, grounds: _Grounds) -> _Terms:
     is_ac = isinstance(rule, AcRiskRule)
     prefix = {_LINKS: "link_", MINIMUM_SETTER: "minimum_"}.get(kind, "") if is_ac else ""
-    shared = rule.standing(f"{prefix}effectiveness", reserve_class, file) if is_ac else None
+    shared = rule.standing(f"{prefix}effectiveness", reserve_class, grounds) if is_ac else None
     return _Terms(
         rule.standing(f"{prefix}factor", reserve_class),
         rule.standing(f"{prefix}offset", reserve_class),
@@ -204,25 +235,26 @@ def _terms(rule: RiskRule, reserve_class: ReserveClass, kind: str, file: Scenari
 
 def _events(
     island: IslandName,
+    reserve_class: ReserveClass,
     risk_class: RiskClass,
     rule: RiskRule,
-    file: ScenarioFile,
-    plant: _Plant,
-    market: Market,
+    grounds: _Grounds,
 ) -> Iterator[_Contingency]:
-    """But for any minimum risk, which depends on the reserve class."""
     if not isinstance(rule, SecondaryRiskRule):
         yield _Contingency(LINK_SETTER, kind=LINK_SETTER)
         return
+    plant = grounds.plant
     allowances = plant.allowance.get(risk_class, {})
     for name, unit in plant.setters.items():
         if plant.island[name] == island:
             band = plant.band[name]
             fixed = band - allowances.get(name, 0.0)
             yield _Contingency(name, fixed, energy_of=unit, reserve_of=unit, band=band)
-    for name, group in sorted(file.risk_groups.items()):
+    for name, group in sorted(grounds.groups.items()):
         if risk_class in group.classes:
-            yield from _group_events(name, group, island, allowances, plant, market)
+            yield from _group_events(name, group, island, allowances, grounds)
+    if (minimum := for_class(rule.minimum, reserve_class, None)) is not None:
+        yield _Contingency(MINIMUM_SETTER, minimum, kind=MINIMUM_SETTER)
 
 
 def _group_events(
@@ -230,33 +262,31 @@ def _group_events(
     group: RiskGroup,
     island: IslandName,
     allowances: Mapping[str, float],
-    plant: _Plant,
-    market: Market,
+    grounds: _Grounds,
 ) -> Iterator[_Contingency]:
     """Flows stand for the members' energy. With every branch out, that energy counts instead; but
     under SPD 16 a link group is then no risk."""
+    plant = grounds.plant
     members = tuple(own for own in sorted(set(group.offers)) if plant.island.get(own) == island)
     allowance = sum(allowances[member] for member in members)
-    flows = tuple(sorted(item for item in group.branches.items() if item[0] in market.branches))
+    flows = tuple(sorted(item for item in group.branches.items() if item[0] in grounds.branches))
     kind = _LINKS if group.is_link else _PLANT
     if flows:
-        if island in _islands_of_flows(group, flows, plant, market):
+        if island in _islands_of_flows(group, flows, grounds):
             yield _Contingency(name, -allowance, reserve_of=members, flows=flows, kind=kind)
-    elif members and not (group.is_link and market.rules == "spd-16"):
+    elif members and not (group.is_link and grounds.rules == "spd-16"):
         band = sum(plant.band[member] for member in members)
         fixed = band - allowance
         yield _Contingency(name, fixed, energy_of=members, reserve_of=members, kind=kind, band=band)
 
 
-def _islands_of_flows(
-    group: RiskGroup, flows: Weights, plant: _Plant, market: Market
-) -> set[IslandName]:
+def _islands_of_flows(group: RiskGroup, flows: Weights, grounds: _Grounds) -> set[IslandName]:
     """Where its branches start. A pole lies in neither island, so then the members decide."""
-    rows = market.branches.rows_of(name for name, _ in flows)
-    lines = rows[market.branches.is_ac[rows]]
+    rows, islands = grounds.branches.rows_of(name for name, _ in flows), grounds.plant.island
+    lines = rows[grounds.branches.is_ac[rows]]
     if group.offers and not len(lines):
-        return {plant.island[name] for name in group.offers if name in plant.island}
-    return set(market.buses.island[market.branches.from_bus[lines if len(lines) else rows]])
+        return {islands[name] for name in group.offers if name in islands}
+    return set(grounds.buses.island[grounds.branches.from_bus[lines if len(lines) else rows]])
 
 
 def _check_setters(file: ScenarioFile, plant: _Plant, findings: Findings) -> None:

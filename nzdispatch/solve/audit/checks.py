@@ -1,13 +1,12 @@
 """What every family of checks shares."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from nzdispatch.arrays import Flags, Floats, NamedTable, Texts
+from nzdispatch.arrays import Flags, Floats, NamedTable, Texts, sum_by
+from nzdispatch.market.counted import counted_in, reserve_quantities
 from nzdispatch.market.market import Market
 from nzdispatch.results.cleared import ClearedMarket
 from nzdispatch.solve.tolerances import AUDIT_MW
@@ -17,23 +16,17 @@ class Checks:
     def __init__(self, market: Market, cleared: ClearedMarket) -> None:
         self.market, self.cleared, self.result = market, cleared, cleared.outline
         self.failures: list[str] = []
-        offers, split = cleared.offers, len(market.energy_blocks.mw)
-        # MW cleared: of each block, and of each offer and branch by its name.
-        self.energy_blocks = cleared.blocks.cleared[:split]
-        self.reserve_blocks = cleared.blocks.cleared[split:]
-        self.energy = market.offers.by_name(offers.energy)
-        self.reserve = {key: market.offers.by_name(getattr(offers, key)) for key in ("fir", "sir")}
-        self.flows = market.branches.by_name(cleared.branches.flow)
-
-    @cached_property
-    def reserve_by_type(self) -> Mapping[tuple[str, str, str], float]:
-        """By offer, class and type."""
-        blocks, totals = self.market.reserve_blocks, defaultdict[Any, float](float)
-        names = self.market.offers.name[blocks.offer]
-        keys = zip(names, blocks.reserve_class, blocks.type, strict=True)
-        for key, mw in zip(keys, self.reserve_blocks.tolist(), strict=True):
-            totals[key] += mw
-        return totals
+        # MW cleared, by block.
+        self.energy_blocks = cleared.blocks.cleared[: len(market.energy_blocks.mw)]
+        self.reserve_blocks = cleared.blocks.cleared[len(market.energy_blocks.mw) :]
+        counted, (places, end) = counted_in(market), reserve_quantities(market)
+        traded = sum_by(places, self.reserve_blocks, end)
+        traded[: len(market.offers)] = cleared.offers.energy
+        bids = [self.result.bids[name].energy for name in market.bids]
+        flows = cleared.branches.flow[market.branches.rows_of(counted.branches)]
+        totals = counted.totals(np.concatenate([traded, bids, flows])).tolist()
+        # What each risk would lose of those, and each constraint's weighted sum.
+        self.lost, self.constrained = totals[: len(market.risks)], totals[len(market.risks) :]
 
     def breach(self, rule: str, name: str) -> float:
         breaches = self.result.breaches or ()

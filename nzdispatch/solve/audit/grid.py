@@ -1,5 +1,7 @@
 """Balances, flows and security constraints."""
 
+import math
+
 import numpy as np
 
 from nzdispatch.arrays import Floats, sum_by
@@ -12,8 +14,8 @@ def check(checks: Checks, angles: Floats) -> None:
     _balances(checks)
     _power_flow(checks, angles)
     _link(checks)
-    for constraint in checks.market.constraints:
-        _constraint(checks, constraint)
+    for constraint, mw in zip(checks.market.constraints, checks.constrained, strict=True):
+        _constraint(checks, constraint, mw)
 
 
 def _balances(checks: Checks) -> None:
@@ -84,7 +86,7 @@ def _link(checks: Checks) -> None:
         return
     sent = lost = 0.0
     for pole in link.poles:
-        flow = checks.flows[pole.name]
+        flow = checks.cleared.branches.flow[checks.market.branches.row_of[pole.name]]
         onward = flow if pole.sender == hvdc.sender else -flow
         checks.at_most(0.0, onward, pole.name, "direction")
         sent += onward
@@ -97,14 +99,13 @@ def _link(checks: Checks) -> None:
         checks.equal(sent if hvdc.sender == "SI" else -sent, link.fixed_flow, "HVDC fixed flow")
 
 
-def _constraint(checks: Checks, constraint: Constraint) -> None:
-    name = constraint.name
-    terms = [(checks.flows[term], weight) for term, weight in constraint.flows]
-    terms += [(checks.energy[term], weight) for term, weight in constraint.energy]
-    terms += [(checks.result.bids[term].energy, weight) for term, weight in constraint.bids]
-    for offer, reserve_class, kind, weight in constraint.reserve:
-        terms.append((checks.reserve_by_type[offer, reserve_class, kind], weight))
-    over = sum(mw * weight for mw, weight in terms) - constraint.limit
-    beyond = {"at_most": over, "at_least": -over, "equal": abs(over)}[constraint.sense]
-    scale = max((abs(weight) for _, weight in terms), default=1.0)
-    checks.at_most(beyond, checks.breach("constraint", name), name, "limit", scale=scale)
+def _constraint(checks: Checks, constraint: Constraint, mw: float) -> None:
+    name, over = constraint.name, mw - constraint.limit
+    if (
+        beyond := {"at_most": over, "at_least": -over, "equal": abs(over)}[constraint.sense]
+    ) > 0 or math.isnan(mw):
+        weights = [
+            weight for _, weight in (*constraint.flows, *constraint.energy, *constraint.bids)
+        ]
+        scale = max(map(abs, (*weights, *(term[-1] for term in constraint.reserve))))
+        checks.at_most(beyond, checks.breach("constraint", name), name, "limit", scale=scale)

@@ -68,5 +68,5 @@ def _battery(checks: Checks, battery: Battery) -> None:
     load = sum(abs(block.cleared) for name in battery.bids for block in bids[name].blocks)
     interrupts = offers.are(battery.interruptible)
     load += checks.reserve_blocks[interrupts[blocks.offer] & ~blocks.is_spinning].sum()
-    generation = sum(checks.energy[name] for name in battery.generation)
+    generation = checks.cleared.offers.energy[offers.are(battery.generation)].sum()
     checks.at_most(min(load, generation), 0.0, battery.name, "charging while it discharges")

@@ -1,6 +1,7 @@
 """Shared reserve, and the cover of every risk."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 from nzdispatch.market.link import Link
 from nzdispatch.market.market import Risk
@@ -30,17 +31,20 @@ def check(checks: Checks) -> None:
 
 def _risks(checks: Checks) -> None:
     market, result = checks.market, checks.result
-    reported = {risk_key(r): r for r in result.risks}
-    members: dict[tuple[str, ...], list[RiskResult]] = defaultdict(list)
+    reported = {risk_key(risk): risk for risk in result.risks}
+    paying: dict[tuple[str, ...], list[RiskResult]] = defaultdict(list)  # by group
     for risk in market.risks:
-        if risk.name in reported:
-            members[risk.group_name].append(reported[risk.name])
+        if (own := reported.get(risk.name)) and (own.violation or any(own.tranches)):
+            checks.equal(own.violation, sum(own.tranches), *risk.name, "violation")
+            paying[risk.group_name].append(own)
     for group in result.violation_groups or ():
         key = group.island, group.reserve, group.risk_class, group.group
-        checks.equal(group.violation, sum(member.violation for member in members[key]), *key)
-    for risk in market.risks:
-        if risk.name in reported:
-            _cover(checks, risk, reported[risk.name], members[risk.group_name])
+        checks.equal(group.violation, sum(member.violation for member in paying[key]), *key)
+    for risk, lost, fixed in zip(
+        market.risks, checks.lost, market.fixed_risks.tolist(), strict=True
+    ):
+        if own := reported.get(risk.name):
+            _cover(checks, risk, fixed + lost, own, paying.get(risk.group_name, ()))
         elif not risk.only_while_receiving or _net_received(result.hvdc, risk.island) > 0:
             checks.failures.append(f"the risk {' '.join(risk.name)} is missing")
 
@@ -82,22 +86,22 @@ def _sharing(checks: Checks, link: Link, hvdc: HvdcResult, reserve_class: Reserv
     checks.equal(reverse.received, arrives, reserve_class, "reverse losses")
 
 
-def _cover(checks: Checks, risk: Risk, reported: RiskResult, group: list[RiskResult]) -> None:
-    result = checks.result
-    lost = risk.fixed + sum([checks.energy[name] for name in risk.energy_of])
-    lost += sum([checks.reserve[risk.reserve_class][name] for name in risk.reserve_of])
-    lost += sum([checks.flows[name] * weight for name, weight in risk.flows])
+def _cover(
+    checks: Checks, risk: Risk, lost: float, reported: RiskResult, paying: Sequence[RiskResult]
+) -> None:
+    """`paying` has the risks of its group that report a violation."""
+    result, name, uncovered = checks.result, risk.name, reported.mw
     lost += _net_received(result.hvdc, risk.island) if risk.counts_link else 0.0
-    checks.equal(reported.mw, risk.factor * lost, *risk.name, "risk", scale=risk.factor)
-    paying = [member for member in group if any(member.tranches)]
+    checks.equal(reported.mw, risk.factor * lost, *name, "risk", scale=risk.factor)
     for index, (mw, _) in enumerate(risk.group.tranches if paying else ()):
         used = sum(member.tranches[index] for member in paying)
-        checks.at_most(abs(used - mw / 2), mw / 2, *risk.name, "tranche")
-    checks.equal(reported.violation, sum(reported.tranches), *risk.name, "violation")
-    held = result.islands[risk.island].reserves[risk.reserve_class]
-    own_deficit = checks.market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
-    cover = held.cleared + (held.ece_deficit if own_deficit else held.deficit - held.ece_deficit)
-    cover += risk.effectiveness * _received(result.hvdc, risk.island, risk.reserve_class)
-    checks.at_most(
-        reported.mw - sum(member.violation for member in group), cover, *risk.name, "cover"
-    )
+        checks.at_most(abs(used - mw / 2), mw / 2, *name, "tranche")
+        uncovered -= used
+    held = getattr(result.islands[risk.island], risk.reserve_class)
+    if not uncovered <= held.cleared:
+        own_deficit = checks.market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
+        cover = held.cleared + (
+            held.ece_deficit if own_deficit else held.deficit - held.ece_deficit
+        )
+        cover += risk.effectiveness * _received(result.hvdc, risk.island, risk.reserve_class)
+        checks.at_most(uncovered, cover, *name, "cover")
