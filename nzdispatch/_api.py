@@ -122,6 +122,7 @@ def study(
     InputError for a bad change, and InputError or SolveError if nothing could be cleared.
     """
     from nzdispatch.studies.study.files import StudyRun
+    from nzdispatch.studies.study.outcome import Study
     from nzdispatch.studies.workers import Workers
 
     _check_solving(solver, jobs)
@@ -131,7 +132,8 @@ def study(
     request = _request(cvp, overrides, periods, scale, add, changes)
     loader = Loader(request._replace(both=_both(both)))
     folder = None if store is None else Path(store)
-    return StudyRun(files, loader, solver, folder).run(Workers(jobs, cluster))
+    outcome = StudyRun(files, loader, solver, folder).run(Workers(jobs, cluster))
+    return Study(name=outcome.name, warnings=outcome.warnings, _outcome=outcome)
 
 
 def _both(both: _Changes | Mapping[str, object] | None) -> list[Edit | ChangesGiven]:

@@ -85,6 +85,10 @@ class InfeasibleError(SolveError):
     """The market has no feasible dispatch. The message gives the cause."""
 
 
+def unlisted_faults(error: InputError) -> int:
+    return error._unlisted
+
+
 def error_lines(error: NzdispatchError) -> list[str]:
     """A line for each of the first faults, then how many more there are."""
     if not isinstance(error, InputError):

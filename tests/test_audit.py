@@ -7,6 +7,7 @@ from helpers import shipped
 from random_markets import random_market
 
 import nzdispatch
+from nzdispatch.scenario.scenario import contents_of
 from nzdispatch.solve.audit import audit
 from nzdispatch.solve.clear import clear_market
 from nzdispatch.solve.solvers import open_solver
@@ -14,7 +15,7 @@ from nzdispatch.solve.solvers import open_solver
 
 def cleared(path):
     """The result, and the audit of it or of any other against the same market."""
-    (period,) = nzdispatch.load(path)._periods
+    (period,) = contents_of(nzdispatch.load(path)).periods
     with open_solver("highs") as solver:
         clearing = clear_market(period.market()[0], "1", period.timing, solver, with_ranges=True)
     angles = clearing.loaded.model.wires.angles.at(clearing.chosen.dispatch)

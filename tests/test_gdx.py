@@ -1,5 +1,6 @@
 """Market cases, on the small one in small_case.py."""
 
+import subprocess
 import sys
 
 import pytest
@@ -287,6 +288,20 @@ def test_a_rule_that_is_not_built_is_named(case, changes, rule):
     done = command("run", path)
     assert (done.exit_code, rule in done.stderr) == (0, True)
     assert rule in refusal("run", path, "--strict")
+
+
+def test_the_reader_loads_with_its_package_if_it_cannot_load_alone(case):
+    script = (
+        "import sys, nzdispatch, nzdispatch.gdx.reader as reader\n"
+        "reader._READER += sys.argv[2]\n"
+        "(period,) = nzdispatch.clear(nzdispatch.load(sys.argv[1])).periods\n"
+        "print(period.hvdc.sent, 'polars' in sys.modules)"
+    )
+    for renamed, expected in [("", "150.0 False"), ("_moved", "150.0 True")]:
+        printed = subprocess.check_output(
+            [sys.executable, "-c", script, case(), renamed], text=True
+        )
+        assert printed.strip() == expected
 
 
 def test_without_the_extra_the_message_gives_the_install_command(case, monkeypatch):

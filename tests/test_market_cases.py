@@ -7,7 +7,6 @@ The folders rule-cases, stressed-cases, old-cases, faults and daily lie beside i
 import csv
 import os
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +15,7 @@ from helpers import blocks, command, data, finished, first_period
 
 import nzdispatch
 from nzdispatch.results.paths import flatten, to_json
+from nzdispatch.scenario.scenario import contents_of, with_periods
 from nzdispatch.studies.clearing import clear_in
 from nzdispatch.studies.session import Session, Settings
 
@@ -396,13 +396,15 @@ def test_cases_that_change_in_turn_clear_as_each_does_alone():
         ("branches.BEN_HAY1.1.in_service", "value", False, "08:10", "08:20"),
         ("offers[trader=MERI].energy.*.price", "scale", 30, "08:15", "08:25"),
         ("offers.HLY2201 HLY5.in_service", "value", False, "08:20", "08:25"),
+        ("rules", "value", "spd-16", "08:10", "08:15"),
+        ("islands.NI.demand_scale", "value", 1.3, "08:25", "08:30"),
     ]
     changes = [{"path": p, how: amount, "from": a, "to": b} for p, how, amount, a, b in edits]
     everything = nzdispatch.load(day, periods=["08:00-08:30"], changes=changes)
     with Session(Settings()) as session:  # `clear` would start afresh after four of so few
         in_turn = clear_in(session, everything).periods
-    for period, together in zip(everything._periods, in_turn, strict=True):
-        alone = nzdispatch.clear(replace(everything, _periods=(period,))).periods[0]
+    for period, together in zip(contents_of(everything).periods, in_turn, strict=True):
+        alone = nzdispatch.clear(with_periods(everything, [period])).periods[0]
         assert flatten(to_json(alone)) == pytest.approx(flatten(to_json(together)), abs=2e-4)
 
 

@@ -10,7 +10,7 @@ from nzdispatch.cli.output import emit, end_with, progress
 
 if TYPE_CHECKING:
     from nzdispatch.loading.loader import Request
-    from nzdispatch.studies.diff import Side
+    from nzdispatch.studies.diff import DiffSide
 
 
 @click.command()
@@ -73,9 +73,9 @@ def _picking(request: "Request", periods: tuple[str, ...], option: str) -> "Requ
     return request._replace(selection=Selection(periods, option)) if periods else request
 
 
-def _side(path: Path, given: options.Given, request: "Request", with_folder: bool) -> "Side":
-    from nzdispatch.loading.loader import MARKETS, Finished, Kind, Loader
-    from nzdispatch.studies.diff import Side
+def _side(path: Path, given: options.Given, request: "Request", with_folder: bool) -> "DiffSide":
+    from nzdispatch.loading.loader import MARKETS, FileKind, Finished, Loader
+    from nzdispatch.studies.diff import DiffSide
 
     words = [str(path) if with_folder else path.name]
     if request.selection.option != "--period":
@@ -83,6 +83,6 @@ def _side(path: Path, given: options.Given, request: "Request", with_folder: boo
     loader = Loader(request, given.loader.reading.outputs)
     words += [f"--changes {file}" for file in request.changes]
     words += [edit.title for edit in loader.edits]
-    content = loader.open(path, (*MARKETS, Kind.SAVED_RESULT)).content()
+    content = loader.open(path, (*MARKETS, FileKind.SAVED_RESULT)).content()
     given.warn(content.warnings)
-    return Side(" ".join(words), content.data if isinstance(content, Finished) else content)
+    return DiffSide(" ".join(words), content.data if isinstance(content, Finished) else content)

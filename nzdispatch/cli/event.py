@@ -78,7 +78,8 @@ def event(
     with progress(len(scenario.periods), "Periods") as tick:
         result, events, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
     if all(event.skipped for event in events):
-        raise place.error(events[0].skipped + ". It cannot happen in any period" * bool(events[1:]))
+        in_any = ". It cannot happen in any period" if events[1:] else ""
+        raise place.error(events[0].skipped + in_any)
     skipped = ([place.problem(e.skipped, f"period {e.period}")] for e in events if e.skipped)
     given.warn([*result.warnings, *once_each(skipped)])
     emit(event_report(result, asked, events), form, output)

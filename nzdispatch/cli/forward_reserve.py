@@ -16,10 +16,10 @@ from nzdispatch.cli.output import emit
 @options.output_options
 def forward_reserve(file: Path, form: str | None, output: Path | None, **inputs: Any) -> None:
     """Clear and settle an ISO New England forward reserve auction."""
-    from nzdispatch.loading.loader import Kind
+    from nzdispatch.loading.loader import FileKind
     from nzdispatch.report.views.forward_reserve import forward_report
 
     given = options.Given([output], **inputs)
-    settled = given.loader.open(file, [Kind.FORWARD_RESERVE]).finished()
+    settled = given.loader.open(file, [FileKind.FORWARD_RESERVE]).finished()
     given.warn(settled.warnings)
     emit(forward_report(settled.data), form, output)

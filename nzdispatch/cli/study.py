@@ -59,6 +59,6 @@ def study(
             [table_of(found, n) for n in wanted], only, lambda: study_opening(found)
         )
     emit(report, form, output)
-    for line in (line for failure in found.failures for line in str(failure).splitlines()):
+    for line in (line for words in found.failure_messages() for line in words.splitlines()):
         say(f"error: {line}")
-    click.get_current_context().exit(max((f.exit_code for f in found._failures), default=0))
+    click.get_current_context().exit(max((f.exit_code for f in found.failures), default=0))

@@ -17,13 +17,13 @@ from nzdispatch.text import printable
 def validate(files: tuple[Path, ...], **inputs: Any) -> None:
     """Check files and folders without solving them."""
     from nzdispatch.loading.listing import Listing
-    from nzdispatch.loading.loader import PARTS, Kind
+    from nzdispatch.loading.loader import PARTS, FileKind
     from nzdispatch.scenario.checks import Check
 
     given, listing, exit_code = options.Given(**inputs), Listing(files), 0
     # With overrides, a file that has only penalties may be a scenario that they complete.
-    parts = [Kind.CHANGES_FILE] if given.loader.has_changes else PARTS
-    valid_as = {Kind.CHANGES_FILE: " as a changes file", Kind.CVP_FILE: " as a CVP file"}
+    parts = [FileKind.CHANGES_FILE] if given.loader.has_changes else PARTS
+    valid_as = {FileKind.CHANGES_FILE: " as a changes file", FileKind.CVP_FILE: " as a CVP file"}
     for entry in listing.entries:
         try:
             if (loaded := listing.load(entry, given.loader, Check.ALL, named_parts=parts)) is None:

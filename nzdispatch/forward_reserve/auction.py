@@ -8,13 +8,13 @@ from typing import NamedTuple
 from nzdispatch.forward_reserve.schema import Resource
 
 
-class Clearing(NamedTuple):
+class AuctionOutcome(NamedTuple):
     price: Fraction  # $/MW-month: that of the dearest offer taken
     obligations: Mapping[str, Fraction]
     shortfall: Fraction
 
 
-def clear_auction(requirement: Fraction, resources: Mapping[str, Resource]) -> Clearing:
+def clear_auction(requirement: Fraction, resources: Mapping[str, Resource]) -> AuctionOutcome:
     """Cheapest first. Offers at the clearing price share what is left pro rata."""
     by_price: dict[Fraction, list[tuple[str, Fraction]]] = defaultdict(list)
     for name, resource in resources.items():
@@ -31,4 +31,4 @@ def clear_auction(requirement: Fraction, resources: Mapping[str, Resource]) -> C
         for name, mw in by_price[price]:
             obligations[name] += share * mw
         clearing_price, needed = price, needed - share * offered
-    return Clearing(clearing_price, obligations, needed)
+    return AuctionOutcome(clearing_price, obligations, needed)

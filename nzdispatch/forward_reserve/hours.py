@@ -21,13 +21,13 @@ from nzdispatch.inputs.validation import validate
 _HEADINGS = Headings(TIME_COLUMNS | {"resource": "resource"}, timing=("start",))
 
 
-class Listed(NamedTuple):
+class ListedHour(NamedTuple):
     hour: Hour
     place: Place
     start_place: Place | None = None  # it differs where --set gave the start
 
 
-Hours = dict[datetime, dict[str | None, Listed]]  # by start, then resource; None is all of them
+Hours = dict[datetime, dict[str | None, ListedHour]]  # by start, then resource; None is all of them
 
 
 def listed_hours(file: ForwardFile, document: Document, name: str, reading: Reading) -> Hours:
@@ -46,13 +46,13 @@ def listed_hours(file: ForwardFile, document: Document, name: str, reading: Read
     return dict(sorted(hours.items()))
 
 
-def hour_for(by_resource: dict[str | None, Listed], resource: str) -> Listed | None:
+def hour_for(by_resource: dict[str | None, ListedHour], resource: str) -> ListedHour | None:
     """A resource's own entry, laid over the entry for all of them."""
     general, own = by_resource.get(None), by_resource.get(resource)
     if general is None or own is None:
         return own or general
     given = {key: value for key, value in own.hour if value is not None}
-    return Listed(general.hour.model_copy(update=given), own.place)
+    return ListedHour(general.hour.model_copy(update=given), own.place)
 
 
 def _entries(
@@ -61,13 +61,13 @@ def _entries(
     name: str,
     reading: Reading,
     problems: list[Problem],
-) -> Iterator[Listed]:
+) -> Iterator[ListedHour]:
     for index, hour in enumerate(file.hours):
         place = place_at(document, name, ["hours", index])
         if hour.csv is None and hour.sheet is not None:
             problems.append(place.problem("`sheet` needs a workbook, under `csv`", "hours"))
         elif hour.csv is None:
-            yield Listed(hour, place, place_at(document, name, ["hours", index, "start"]))
+            yield ListedHour(hour, place, place_at(document, name, ["hours", index, "start"]))
         elif hour.model_fields_set - {"csv", "sheet"}:
             problems.append(
                 place.problem("an entry with `csv` takes no other key but `sheet`", "hours")
@@ -76,7 +76,7 @@ def _entries(
             path = file_named(hour.csv)
             for row in read_table(path, hour.sheet, _HEADINGS, _column_fault, reading):
                 try:
-                    yield Listed(_from_row(row, file), row.place)
+                    yield ListedHour(_from_row(row, file), row.place)
                 except InputError as error:
                     problems += error.problems
 

@@ -7,14 +7,14 @@ from fractions import Fraction
 from typing import Any
 
 from nzdispatch.errors import InputError
-from nzdispatch.forward_reserve.auction import Clearing, clear_auction
+from nzdispatch.forward_reserve.auction import AuctionOutcome, clear_auction
 from nzdispatch.forward_reserve.calendar import delivery_hours, time_line
 from nzdispatch.forward_reserve.hours import Hours, hour_for, listed_hours
 from nzdispatch.forward_reserve.schema import ForwardFile, Hour
 from nzdispatch.forward_reserve.settlement import (
+    ContractTerms,
     MissingPriceError,
     Statement,
-    Terms,
     month_terms,
     settle_hour,
 )
@@ -86,7 +86,7 @@ def _faults(file: ForwardFile, document: Document) -> Iterator[tuple[Keys, str]]
 
 
 def _settle_hours(
-    file: ForwardFile, hours: Hours, clearing: Clearing, terms: Mapping[date, Terms]
+    file: ForwardFile, hours: Hours, clearing: AuctionOutcome, terms: Mapping[date, ContractTerms]
 ) -> _Statements:
     statements: _Statements = {start: {} for start in hours}
     problems = []
@@ -108,7 +108,11 @@ def _settle_hours(
 
 
 def _month(
-    file: ForwardFile, month: date, terms: Terms, clearing: Clearing, listed: _Statements
+    file: ForwardFile,
+    month: date,
+    terms: ContractTerms,
+    clearing: AuctionOutcome,
+    listed: _Statements,
 ) -> dict[str, Any]:
     in_month = [each for start, each in listed.items() if start.date().replace(day=1) == month]
     resources = {}
@@ -135,7 +139,7 @@ def _month(
     }
 
 
-def _auction(file: ForwardFile, clearing: Clearing) -> dict[str, Any]:
+def _auction(file: ForwardFile, clearing: AuctionOutcome) -> dict[str, Any]:
     offered = {name: sum(b.mw for b in each.offer) for name, each in file.resources.items()}
     return {
         "price": _shown(clearing.price, 4),

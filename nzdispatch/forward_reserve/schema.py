@@ -74,27 +74,27 @@ class Month(Section):
     day_ahead_price: Price | None = None
 
 
-class ReserveBlock(Section):
+class AuctionBlock(Section):
     """MW of forward reserve at a price in $/MW-month."""
 
     mw: Mw
     price: MonthlyPrice
 
 
-class EnergyBlock(Section):
+class ResourceBlock(Section):
     """MW of energy at a price in $/MWh. With no `mw`, all that is left up to the Eco Max."""
 
     mw: Mw | None = None
     price: Price
 
 
-EnergyOffer = Annotated[tuple[EnergyBlock, ...], OneItem(lambda price: {"price": price}, PRICE)]
+EnergyOffer = Annotated[tuple[ResourceBlock, ...], OneItem(lambda price: {"price": price}, PRICE)]
 
 
 class Resource(Section):
     """A unit's auction offer, and how it stands in every hour that is not listed."""
 
-    offer: tuple[ReserveBlock, ...]
+    offer: tuple[AuctionBlock, ...]
     eco_max: Mw
     ramp_rate: RampRate
     start_minutes: Annotated[Fraction, _exact(MINUTES)] = Fraction(0)

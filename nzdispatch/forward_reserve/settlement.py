@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from nzdispatch.forward_reserve.schema import EnergyBlock, Hour, Month, Resource
+from nzdispatch.forward_reserve.schema import Hour, Month, Resource, ResourceBlock
 
 _ZERO = Fraction(0)
 _RESPONSE_MINUTES = 30
 
 
-class Terms(NamedTuple):
+class ContractTerms(NamedTuple):
     """What holds for a whole month."""
 
     strike_price: Fraction
@@ -35,13 +35,17 @@ class MissingPriceError(Exception):
     """A penalty is due, and the price that sets it was not given. Holds the price's key."""
 
 
-def month_terms(month: Month, delivery_hours: int, clearing_price: Fraction) -> Terms:
+def month_terms(month: Month, delivery_hours: int, clearing_price: Fraction) -> ContractTerms:
     """strike = the cheaper fuel x heat rate / 1000; hourly price = clearing price / hours."""
     strike = min(month.fuels.values()) * month.heat_rate / 1000
-    return Terms(strike, delivery_hours, clearing_price / delivery_hours, month.day_ahead_price)
+    return ContractTerms(
+        strike, delivery_hours, clearing_price / delivery_hours, month.day_ahead_price
+    )
 
 
-def settle_hour(resource: Resource, hour: Hour, obligation: Fraction, terms: Terms) -> Statement:
+def settle_hour(
+    resource: Resource, hour: Hour, obligation: Fraction, terms: ContractTerms
+) -> Statement:
     """The payment is made whatever happens, and the penalties come off it."""
     delivered = min(_available(resource, hour, terms.strike_price), obligation)
     shortfall = obligation - delivered
@@ -71,7 +75,7 @@ def _available(resource: Resource, hour: Hour, strike: Fraction) -> Fraction:
     return min(reach, *(_above_strike(offer, unit.eco_max, strike) for offer in offers))
 
 
-def _above_strike(offer: Sequence[EnergyBlock], eco_max: Fraction, strike: Fraction) -> Fraction:
+def _above_strike(offer: Sequence[ResourceBlock], eco_max: Fraction, strike: Fraction) -> Fraction:
     """The cheaper blocks run first, so they take up the Eco Max first."""
     above, room = _ZERO, eco_max
     for block in sorted(offer, key=lambda block: block.price):

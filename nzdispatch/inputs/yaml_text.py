@@ -39,7 +39,8 @@ def read_yaml(path: Path, reading: Reading, list_key: str | None = None) -> Plac
         content, items = PlacedDict(), content
         content.put(list_key, items, Place(str(path), 1))
     if not isinstance(content, PlacedDict):
-        hint = ". A scenario names a CSV file under `periods:`" * (path.suffix.lower() == ".csv")
+        is_csv = path.suffix.lower() == ".csv"
+        hint = ". A scenario names a CSV file under `periods:`" if is_csv else ""
         raise Place(str(path), 1).error(f"expected `key: value` lines at the top of the file{hint}")
     return content
 

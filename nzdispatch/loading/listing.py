@@ -16,9 +16,9 @@ from nzdispatch.loading.loader import (
     MARKETS,
     PARTS,
     RUNNABLE,
+    FileKind,
     Finished,
     Input,
-    Kind,
     Loader,
     Request,
 )
@@ -68,7 +68,7 @@ class Listing:
         loader: Loader,
         check: Check = Check.USUAL,
         must_run: bool = False,
-        named_parts: Sequence[Kind] = (),
+        named_parts: Sequence[FileKind] = (),
     ) -> Loaded | None:
         """None for a base that lacks only what its extenders supply.
 

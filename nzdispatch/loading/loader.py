@@ -28,7 +28,7 @@ from nzdispatch.loading.overrides import (
 from nzdispatch.loading.parts import check_changes, check_penalties
 from nzdispatch.scenario.changes import Change
 from nzdispatch.scenario.checks import Check
-from nzdispatch.scenario.scenario import Scenario
+from nzdispatch.scenario.scenario import Scenario, contents_of
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.selection import Selection, select_saved
@@ -38,7 +38,7 @@ from nzdispatch.steps import step
 _FORWARD_KEYS = frozenset({"auction", "resources", "months"})
 
 
-class Kind(Enum):
+class FileKind(Enum):
     """Each with what to say to someone who gives it to the wrong command."""
 
     SCENARIO = "this is a scenario. Use `run`"
@@ -49,9 +49,9 @@ class Kind(Enum):
     CHANGES_FILE = "this file holds only changes. Give it to --changes, or add `extends`"
 
 
-MARKETS = (Kind.SCENARIO, Kind.MARKET_CASE)
-RUNNABLE = (*MARKETS, Kind.FORWARD_RESERVE)
-PARTS = (Kind.CVP_FILE, Kind.CHANGES_FILE)
+MARKETS = (FileKind.SCENARIO, FileKind.MARKET_CASE)
+RUNNABLE = (*MARKETS, FileKind.FORWARD_RESERVE)
+PARTS = (FileKind.CVP_FILE, FileKind.CHANGES_FILE)
 
 
 class Request(NamedTuple):
@@ -98,14 +98,14 @@ class Loader:
         loader.request = self.request._replace(selection=selection)
         return loader
 
-    def open(self, path: Path, kinds: Collection[Kind] = MARKETS) -> "Input":
+    def open(self, path: Path, kinds: Collection[FileKind] = MARKETS) -> "Input":
         """Reads the file and those that it extends. One of another kind is refused."""
         reading = Reading(self.reading.outputs, warnings=list(self.reading.warnings))
         layers = None
-        if Kind.SAVED_RESULT not in kinds or not _is_saved_result(path, reading):
+        if FileKind.SAVED_RESULT not in kinds or not _is_saved_result(path, reading):
             with step("read %s", path):
                 layers = read_layers(path, reading, is_case, "changes")
-        kind = Kind.SAVED_RESULT if layers is None else _kind(layers, kinds, self.has_changes)
+        kind = FileKind.SAVED_RESULT if layers is None else _kind(layers, kinds, self.has_changes)
         if kind not in kinds:
             raise Place(str(path)).error(kind.value)
         edits = _edits_for(kind, self.edits) if set(RUNNABLE) <= set(kinds) else self.edits
@@ -118,7 +118,7 @@ class Input:
     def __init__(
         self,
         path: Path,
-        kind: Kind,
+        kind: FileKind,
         layers: Layers | None,
         edits: Sequence[Edit],
         loader: Loader,
@@ -146,8 +146,8 @@ class Input:
         scenario = self.source.scenario(
             self.source.plan(edits, self.changes, both=self._both), check
         )
-        if scenario._unused:
-            raise InputError(scenario._unused.values())
+        if unused := contents_of(scenario).unused:
+            raise InputError(unused.values())
         return scenario
 
     def files_read(self, is_changed: bool) -> list[Path]:
@@ -172,13 +172,13 @@ class Input:
         return self.scenario(check) if self.kind in MARKETS else self.finished()
 
     def finished(self) -> Finished:
-        if self.kind is Kind.SAVED_RESULT:
+        if self.kind is FileKind.SAVED_RESULT:
             return self._saved()
         assert self._layers is not None
-        if self.kind is Kind.CVP_FILE:
+        if self.kind is FileKind.CVP_FILE:
             check_penalties(self._layers.documents[-1], str(self.path))
             return Finished({})
-        if self.kind is Kind.CHANGES_FILE:
+        if self.kind is FileKind.CHANGES_FILE:
             check_changes(changes_in(self._layers, self.reading))
             return Finished({}, warnings=tuple(self.reading.warnings))
         from nzdispatch.forward_reserve.outcome import settle_file
@@ -233,25 +233,25 @@ def _is_saved_result(path: Path, reading: Reading) -> bool:
     return is_saved_result(path, reading)
 
 
-def _kind(layers: Layers, expected: Collection[Kind], has_edits: bool) -> Kind:
+def _kind(layers: Layers, expected: Collection[FileKind], has_edits: bool) -> FileKind:
     keys = layers.keys
     if layers.foreign_base is not None:
-        return Kind.MARKET_CASE
+        return FileKind.MARKET_CASE
     if keys >= {"format", "meta"}:
-        return Kind.SAVED_RESULT
+        return FileKind.SAVED_RESULT
     if "islands" in keys:
-        return Kind.SCENARIO
-    if not keys.isdisjoint(_FORWARD_KEYS) or Kind.SCENARIO not in expected:
-        return Kind.FORWARD_RESERVE
+        return FileKind.SCENARIO
+    if not keys.isdisjoint(_FORWARD_KEYS) or FileKind.SCENARIO not in expected:
+        return FileKind.FORWARD_RESERVE
     own = keys - ABOUT_THE_FILE
     if own == {"changes"}:
-        return Kind.CHANGES_FILE
+        return FileKind.CHANGES_FILE
     is_penalties = own == {"cvp"} or (own and own <= shape_of(CvpSection).fields.keys())
-    could_run = has_edits and Kind.CVP_FILE not in expected  # overrides may supply the market
-    return Kind.CVP_FILE if is_penalties and not could_run else Kind.SCENARIO
+    could_run = has_edits and FileKind.CVP_FILE not in expected  # overrides may supply the market
+    return FileKind.CVP_FILE if is_penalties and not could_run else FileKind.SCENARIO
 
 
-def _edits_for(kind: Kind, edits: Sequence[Edit]) -> list[Edit]:
+def _edits_for(kind: FileKind, edits: Sequence[Edit]) -> list[Edit]:
     """In a mixed folder, `--cvp` does not apply to forward reserve files, and so on."""
     keys = [first_key(edit.path) for edit in edits]
     if kind in MARKETS and all(map(shape_of(ScenarioFile).field_named, keys)):
@@ -259,7 +259,7 @@ def _edits_for(kind: Kind, edits: Sequence[Edit]) -> list[Edit]:
     from nzdispatch.forward_reserve.schema import ForwardFile
 
     own, other = shape_of(ScenarioFile), shape_of(ForwardFile)
-    if kind is Kind.FORWARD_RESERVE:
+    if kind is FileKind.FORWARD_RESERVE:
         own, other = other, own
     pairs = zip(edits, keys, strict=True)
     return [edit for edit, key in pairs if own.field_named(key) or not other.field_named(key)]

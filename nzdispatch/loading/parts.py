@@ -21,13 +21,13 @@ _ANY_NAME = "NAME"
 _NAME_OR_TEST = re.compile(r"""\[[^\]]*\]|\.(["']).*?\1|\.[^.]*""")  # up to a name's first dot
 
 
-class _Penalties(Section):
+class _CvpFile(Section):
     cvp: CvpSection
 
 
 def check_penalties(document: PlacedDict, file: str) -> None:
-    edited = apply_edits(PlacedDict(), [cvp_file_edit(document, file)], shape_of(_Penalties))
-    validate(_Penalties, edited.document, file)
+    edited = apply_edits(PlacedDict(), [cvp_file_edit(document, file)], shape_of(_CvpFile))
+    validate(_CvpFile, edited.document, file)
 
 
 def check_changes(changes: Sequence[Change]) -> None:

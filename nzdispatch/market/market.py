@@ -16,16 +16,16 @@ from nzdispatch.market.network import (
     Buses,
     Constraint,
     Nodes,
+    PricedShortage,
     Shares,
-    ShortageBlock,
     ShortageBlocks,
     Weights,
     parts,
 )
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
 from nzdispatch.market.terms import (
-    Block,
     IslandName,
+    PricedBlock,
     ReserveClass,
     RiskClass,
     Rules,
@@ -34,7 +34,7 @@ from nzdispatch.market.terms import (
 )
 
 
-class SharedNfr(NamedTuple):
+class NfrShare(NamedTuple):
     """Net free reserve that an island can lend: `most`, or less where it follows the load."""
 
     most: float
@@ -52,7 +52,7 @@ class Island:
     reference: int  # the node whose price is the island's
     nfr: float  # by its rule. What it can lend is no less than zero
     effectiveness: Mapping[ReserveClass, float]  # of reserve received, against a contingent event
-    nfr_rule: SharedNfr
+    nfr_rule: NfrShare
 
     def free_reserve(self, reserve_class: ReserveClass) -> float:
         return max(self.nfr, 0.0) if reserve_class == "fir" else 0.0
@@ -62,7 +62,7 @@ class ViolationGroup(NamedTuple):
     """Risks that one MW of violation relieves together. Before SPD 16, each risk stands alone."""
 
     name: str
-    tranches: tuple[Block, ...]  # for the whole group
+    tranches: tuple[PricedBlock, ...]  # for the whole group
     sets: int = 1  # how many times the penalties' own tranches those are
 
 
@@ -103,11 +103,11 @@ class Risk:
 class Penalties:
     """The constraint violation penalties (CVPs)."""
 
-    shortage: tuple[ShortageBlock, ...]
-    node_shortage: Mapping[str, tuple[ShortageBlock, ...]]  # where a node has blocks of its own
+    shortage: tuple[PricedShortage, ...]
+    node_shortage: Mapping[str, tuple[PricedShortage, ...]]  # where a node has blocks of its own
     reserve_deficit: Mapping[ReserveClass, float]
     ece_deficit: Mapping[ReserveClass, float]  # no entry: extended events share the deficit
-    tranches: Mapping[tuple[IslandName, ReserveClass], tuple[Block, ...]]
+    tranches: Mapping[tuple[IslandName, ReserveClass], tuple[PricedBlock, ...]]
     bus_balance: float | None  # None: each balance must hold
     branch_flow: float
     ramp: float

@@ -62,7 +62,7 @@ class Shares(ArrayTable):
         return flagged(self.node[rows], self.node[-1] + 1 if len(self.node) else 0)
 
 
-class ShortageBlock(NamedTuple):
+class PricedShortage(NamedTuple):
     """Load that may be shed at a price: a share of the node's load, and a fixed MW."""
 
     percent: float

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from nzdispatch.arrays import ArrayTable, Flags, Floats, Ints, NamedTable, Texts, sum_by
-from nzdispatch.market.terms import Block, IslandName, ReserveClass
+from nzdispatch.market.terms import IslandName, PricedBlock, ReserveClass
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -70,7 +70,7 @@ class Bid:
     name: str
     island: IslandName
     node: int
-    blocks: tuple[Block, ...]  # negative MW is a bid to use less
+    blocks: tuple[PricedBlock, ...]  # negative MW is a bid to use less
     discrete: bool  # each block clears whole or not at all
     trader: str | None
 

@@ -24,7 +24,7 @@ MINIMUM_SETTER: Final = "minimum"
 MW_TOLERANCE: Final = 1e-6
 
 
-class Block(NamedTuple):
+class PricedBlock(NamedTuple):
     mw: float
     price: float
 

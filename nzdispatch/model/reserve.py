@@ -13,7 +13,7 @@ from nzdispatch.model.program import Family, Program, Variable
 from nzdispatch.model.sums import Sums, each, sums_of
 
 
-class IslandReserve(NamedTuple):
+class ReserveSums(NamedTuple):
     mw: Variable
     row: int  # its dual is the reserve price
     blocks: Ints  # the columns of all that is offered in the island
@@ -66,7 +66,7 @@ def offer_reserve(
 
 def pool_reserve(
     lp: Program, market: Market, columns: Ints
-) -> Mapping[tuple[IslandName, ReserveClass], IslandReserve]:
+) -> Mapping[tuple[IslandName, ReserveClass], ReserveSums]:
     """island reserve <= the reserve cleared in the island. `columns` are those of all blocks.
 
     There is no pool where nothing is offered or needed: its price would be 0, with no upper end.
@@ -85,5 +85,5 @@ def pool_reserve(
                 (row,) = lp.add_rows(
                     "island_reserve", [(island, reserve_class)], spare, at_least=0.0
                 )
-                pools[island, reserve_class] = IslandReserve(mw, int(row), own)
+                pools[island, reserve_class] = ReserveSums(mw, int(row), own)
     return pools

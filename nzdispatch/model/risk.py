@@ -14,7 +14,7 @@ from nzdispatch.model import scarcity
 from nzdispatch.model.hvdc import LinkFlow
 from nzdispatch.model.labels import Kind, Owner
 from nzdispatch.model.program import Family, Program, Variable
-from nzdispatch.model.reserve import IslandReserve
+from nzdispatch.model.reserve import ReserveSums
 from nzdispatch.model.sharing import Shared
 from nzdispatch.model.sums import Sums, each, stacked
 from nzdispatch.reuse import reused
@@ -80,7 +80,7 @@ def cover_risks(
     market: Market,
     lost: Sums,
     link: LinkFlow | None,
-    pools: Mapping[tuple[IslandName, ReserveClass], IslandReserve],
+    pools: Mapping[tuple[IslandName, ReserveClass], ReserveSums],
     shared: Shared,
 ) -> Covers:
     """risk = factor x (what the event would lose - offset).

@@ -18,7 +18,7 @@ from nzdispatch.model.flows import Piece, confine
 from nzdispatch.model.hvdc import LinkFlow, Regime
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Bounds, Expression, Program, Variable
-from nzdispatch.model.reserve import IslandReserve
+from nzdispatch.model.reserve import ReserveSums
 
 _Owner = tuple[IslandName, ReserveClass]  # the island that sends energy, and the class
 
@@ -78,7 +78,7 @@ def share_reserve(lp: Program, link: Link, flow: LinkFlow) -> Shared:
 
 
 def lend_from_pools(
-    lp: Program, market: Market, shared: Shared, pools: Mapping[_Owner, IslandReserve]
+    lp: Program, market: Market, shared: Shared, pools: Mapping[_Owner, ReserveSums]
 ) -> None:
     """s <= the lending island's reserve + its shared NFR, in each direction."""
     for (sender, reserve_class), (forward, reverse, _) in shared.lendings.items():

@@ -1,6 +1,7 @@
 """What a report is made of, whatever its format. Every string in it is plain text."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 from nzdispatch.results.long_table import LongTable
@@ -20,6 +21,7 @@ class Column(NamedTuple):
     title: str
     unit: str = ""
     is_number: bool = False
+    is_shown: bool = True
 
 
 class Table(NamedTuple):
@@ -66,13 +68,26 @@ class Report(NamedTuple):
     tables: Sequence[LongTable] = ()  # for a workbook or Parquet, in place of the records
 
 
-def text(title: str) -> Column:
-    return Column(title)
+def text(title: str, *, only_if: bool = True) -> Column:
+    return Column(title, is_shown=only_if)
 
 
-def figure(title: str, unit: str = "") -> Column:
-    return Column(title, unit, is_number=True)
+def figure(title: str, unit: str = "", *, only_if: bool = True) -> Column:
+    return Column(title, unit, is_number=True, is_shown=only_if)
 
 
-def shown(blocks: Iterable[Block]) -> Iterable[Block]:
-    return (block for block in blocks if not isinstance(block, Table) or block.rows)
+def shown(blocks: Iterable[Block]) -> Iterator[Block]:
+    for block in blocks:
+        if not isinstance(block, Table):
+            yield block
+        elif block.rows:
+            yield _with_shown_columns(block)
+
+
+def _with_shown_columns(table: Table) -> Table:
+    is_shown = [column.is_shown for column in table.columns]
+    return table._replace(
+        columns=list(compress(table.columns, is_shown)),
+        rows=[list(compress(row, is_shown)) for row in table.rows],
+        keys=sum(is_shown[: table.keys]),
+    )

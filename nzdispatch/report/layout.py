@@ -24,7 +24,7 @@ class Fitted(NamedTuple):
         """Each column's title as lines, then its unit if any column has one."""
         has_units = any(column.unit for column in self.table.columns)
         return [
-            _title_lines(column.title, width) + [column.unit] * has_units
+            _title_lines(column.title, width) + ([column.unit] if has_units else [])
             for column, width in zip(self.table.columns, self.widths, strict=True)
         ]
 

@@ -16,7 +16,7 @@ _MARKUP = re.compile(r"[\\`*\[\]|~]|(?<![^\W_])_|_(?![^\W_])|^[#+=-](?![\d.]|$)"
 
 def write_markdown(blocks: Iterable[Block], stream: TextIO) -> None:
     for number, block in enumerate(shown(blocks)):
-        stream.write("\n" * bool(number) + _markdown(block) + "\n")
+        stream.write(("\n" if number else "") + _markdown(block) + "\n")
 
 
 def _escape(words: str) -> str:

@@ -10,14 +10,16 @@ from nzdispatch.text import printable
 
 def write_plain(blocks: Iterable[Block], stream: TextIO, width: int) -> None:
     for number, block in enumerate(shown(blocks)):
-        stream.write("\n" * bool(number) + "".join(f"{line}\n" for line in _lines(block, width)))
+        if number:
+            stream.write("\n")
+        stream.write("".join(f"{line}\n" for line in _lines(block, width)))
 
 
 def _lines(block: Block, width: int) -> Iterator[str]:
     match block:
         case Heading(words, level):
             yield from (lines := wrapped(printable(words), width))
-            yield "=-"[level > 1] * max(map(width_of, lines))
+            yield ("-" if level > 1 else "=") * max(map(width_of, lines))
         case Paragraph(words, _):
             yield from wrapped(printable(words), width)
         case Code(words):
@@ -26,7 +28,8 @@ def _lines(block: Block, width: int) -> Iterator[str]:
             block = block.for_screen()
             yield from wrapped(printable(block.title), width) if block.title else ()
             for number, part in enumerate(fit(block, width)):
-                yield from [""] * bool(number)
+                if number:
+                    yield ""
                 yield from table_lines(part)
             for note in block.notes:
                 yield from wrapped(printable(note), width)

@@ -39,7 +39,8 @@ def _renderables(block: Block, console: Console) -> Iterator[Text | RichTable]:
             block = block.for_screen()
             yield from [Text(printable(block.title), "bold cyan")] if block.title else ()
             for number, part in enumerate(fit(block, console.width)):
-                yield from [Text()] * bool(number)
+                if number:
+                    yield Text()
                 yield _table(part, console)
             yield from (Text(printable(note), "dim") for note in block.notes)
 

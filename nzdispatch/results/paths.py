@@ -95,7 +95,7 @@ def look_up(flat: Flat, path: str) -> Any:
     return flat[matches[0]]
 
 
-class Entry(NamedTuple):
+class ResultValue(NamedTuple):
     """A value in a result, with what its field says of it."""
 
     value: Any
@@ -103,7 +103,7 @@ class Entry(NamedTuple):
     keys: tuple[str, ...]  # the steps of its path, of which a name is one even if it has dots
 
 
-Described = dict[str, Entry]  # by path
+Described = dict[str, ResultValue]  # by path
 
 
 def describe(data: Mapping[str, Any], kind: type) -> Described:
@@ -116,9 +116,11 @@ def meaning_at(path: str, data: Mapping[str, Any], kind: type) -> Meaning:
     return describe({section: data[section]}, kind)[path].meaning
 
 
-def _entries(value: Any, meaning: Meaning, keys: tuple[str, ...], is_top: bool) -> Iterator[Entry]:
+def _entries(
+    value: Any, meaning: Meaning, keys: tuple[str, ...], is_top: bool
+) -> Iterator[ResultValue]:
     if type(value) in _SCALARS:
-        yield Entry(value, meaning, keys)
+        yield ResultValue(value, meaning, keys)
         return
     for key, part in value.items() if isinstance(value, dict) else enumerate(value):
         inner, path = meaning.child(str(key)), (*keys, str(key))

@@ -45,6 +45,14 @@ def result_data(result: Result, periods: Iterable[dict[str, Any]] | None) -> dic
     return data | ({"settlement": to_json(result.settlement)} if result.settlement else {})
 
 
+def facts_of(result: Result) -> tuple[PeriodFacts, ...]:
+    return result._facts
+
+
+def changes_of(result: Result) -> tuple[ChangeMade, ...]:
+    return result._changes
+
+
 def rules_of(result: Result) -> list[str]:
     return sorted({facts.rules for facts in result._facts})
 

@@ -88,7 +88,14 @@ def _rule(section: ChangeSection, written: dict[str, Any], place: Place, prefix:
     words += [f"{key} {written[key]}" for key in _EDGES if written.get(key) is not None]
     title = prefix + " ".join(words)
     edits = [
-        Edit(section.path, written[operation], place, False, operation, title, frozenset(Lack))
+        Edit(
+            section.path,
+            written[operation],
+            place,
+            operation=operation,
+            title=title,
+            may_lack=frozenset(Lack),
+        )
         for operation in operations
     ]
     return Rule(title, place, edits, window)

@@ -14,7 +14,7 @@ from nzdispatch.market.timing import HALF_HOUR, Timing
 from nzdispatch.scenario.rows import TABLE_KEYS, ReadRows, row_entries, table_source
 from nzdispatch.scenario.schema.scenario import ChangeSection
 from nzdispatch.scenario.timetable import WrittenTime, timetable
-from nzdispatch.scenario.windows import Daily, Span, Window
+from nzdispatch.scenario.windows import Daily, TimeSpan, Window
 
 _DAY = timedelta(days=1)
 _MOST_DAYS_KEPT = 4
@@ -28,7 +28,7 @@ class ProfileRow(NamedTuple):
 class _Spans:
     """Rows by the time that they cover. None of them overlap."""
 
-    def __init__(self, spans: Sequence[tuple[Span, int]]) -> None:
+    def __init__(self, spans: Sequence[tuple[TimeSpan, int]]) -> None:
         in_order = sorted(spans)
         self._starts = [span.start for span, _ in in_order]
         self._ends = [span.end for span, _ in in_order]
@@ -38,7 +38,7 @@ class _Spans:
         index = bisect_right(self._starts, instant) - 1
         return self._rows[index] if index >= 0 and instant < self._ends[index] else None
 
-    def rows_starting(self, within: Span) -> list[int]:
+    def rows_starting(self, within: TimeSpan) -> list[int]:
         first, last = (bisect_left(self._starts, edge) for edge in within)
         return self._rows[first:last]
 
@@ -47,7 +47,7 @@ class Profile:
     def __init__(self, title: str, place: Place, rows: Sequence[ProfileRow]) -> None:
         self.title, self.place, self._rows = title, place, rows
         windows = [(row.window, number) for number, row in enumerate(rows)]
-        self._dated = _Spans([(w, number) for w, number in windows if isinstance(w, Span)])
+        self._dated = _Spans([(w, number) for w, number in windows if isinstance(w, TimeSpan)])
         self._daily = [(w, number) for w, number in windows if isinstance(w, Daily)]
         self._by_day: dict[date, list[_Spans]] = {}
 
@@ -133,10 +133,10 @@ def _window(time: WrittenTime, timing: Timing) -> Window:
     return Daily(opens, minutes=timing.minutes)
 
 
-def _span(start: datetime, minutes: float) -> Span:
+def _span(start: datetime, minutes: float) -> TimeSpan:
     """In UTC, so that the minutes are real ones when the clocks change."""
     start = start.astimezone(UTC)
-    return Span(start, start + timedelta(minutes=minutes))
+    return TimeSpan(start, start + timedelta(minutes=minutes))
 
 
 def _refuse_a_second_day(times: Sequence[WrittenTime], timings: Sequence[Timing]) -> None:

@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import InputError, Place, Problem, unlisted_faults
 from nzdispatch.inputs.columns import CaseSection
 from nzdispatch.inputs.document import Document, PlacedDict, is_written
 from nzdispatch.inputs.edits import Edit, Edited, apply_edits
@@ -126,7 +126,7 @@ class PeriodInput(NamedTuple):
         try:
             return self._replace(built=self.build())
         except InputError as error:
-            raise _in_periods(error, [self], self._goes_unnamed(is_every=False)) from None
+            raise _in_periods(error, [self], is_in_every_period=False) from None
 
     def market(self, previous: Previous | None = None) -> tuple[Market, list[Problem]]:
         """The period's market and its warnings."""
@@ -160,12 +160,11 @@ class PeriodInput(NamedTuple):
         stages = self._edited([])
         return _touched(stages), [missed for stage in stages for missed in stage.missed]
 
-    def _goes_unnamed(self, is_every: bool) -> bool:
-        """A fault needs no period's name if all have it, unless a change worked its value out."""
-        is_worked_out = any(edit.operation != "value" for edit in self.edits())
-        if is_worked_out:
-            return self.is_only and self.label == "1"
-        return self.is_only or is_every
+    def is_named_in_errors(self, is_in_every_period: bool) -> bool:
+        """Name the period if only some have the fault, or if `scale` or `add` produced it."""
+        if any(edit.operation != "value" for edit in self.edits()):
+            return not (self.is_only and self.label == "1")
+        return not (self.is_only or is_in_every_period)
 
     def is_unreadable(self) -> bool:
         """Whether it is a market case's period that is bad as published."""
@@ -239,25 +238,39 @@ def _restarted(edited: Edited) -> frozenset[str]:
     return frozenset(name for name in offers if edited.wrote(["offers", name, "initial_mw"]))
 
 
+class Contents(NamedTuple):
+    """What a Scenario holds, which is no part of the public API."""
+
+    periods: tuple[PeriodInput, ...]
+    expect: tuple[Expected, ...]
+    # By title, each change that was asked for; with the values that it set for all periods.
+    changes: Mapping[str, int]
+    unused: Unused
+
+
 @dataclass(frozen=True, repr=False)
 class Scenario:
     """A scenario or market case, ready to clear. `nzdispatch.load` makes one."""
 
     name: str
     warnings: tuple[Problem, ...]
-    _periods: tuple[PeriodInput, ...]
-    _expect: tuple[Expected, ...]
-    # By title, each change that was asked for; with the values that it set for all periods.
-    _changes: Mapping[str, int] = field(default_factory=dict)
-    _unused: Unused = field(default_factory=dict)
+    _contents: Contents
 
     @property
     def periods(self) -> tuple[str, ...]:
         """The names of the periods that will be cleared."""
-        return tuple(period.label for period in self._periods if period.wanted)
+        return tuple(period.label for period in self._contents.periods if period.wanted)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}, {len(self.periods)} period(s)>"
+
+
+def contents_of(scenario: Scenario) -> Contents:
+    return scenario._contents
+
+
+def with_periods(scenario: Scenario, periods: Sequence[PeriodInput]) -> Scenario:
+    return replace(scenario, _contents=scenario._contents._replace(periods=tuple(periods)))
 
 
 def by_title(touched: Mapping[tuple[str, str], int]) -> Touched:
@@ -270,12 +283,12 @@ def by_title(touched: Mapping[tuple[str, str], int]) -> Touched:
 
 def changes_to_be_made(scenario: Scenario) -> tuple[ChangeMade, ...]:
     """What each change touches, for a report that clears nothing or many versions."""
-    periods = []
-    for period in scenario._periods if scenario._changes else ():
+    contents, periods = contents_of(scenario), []
+    for period in contents.periods if contents.changes else ():
         if period.wanted:
             with suppress(InputError):  # it is reported when the period is cleared or shown
                 periods.append((period.label, period.timing, period.touched()))
-    return tallied(scenario._changes, periods)
+    return tallied(contents.changes, periods)
 
 
 def readable_documents(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, Document]]:
@@ -300,29 +313,25 @@ def built_periods(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput,
         try:
             yield period, period.build()
         except InputError as error:
-            unlisted = max(unlisted, error._unlisted)
+            unlisted = max(unlisted, unlisted_faults(error))
             for problem in error.problems:  # a bad column is said once, not for each row
                 key = problem.file, problem.key, problem.message
                 faults.setdefault(key, (problem, []))[1].append(period)
     if faults:
         errors = (
-            _in_periods(
-                InputError([problem]), found, found[0]._goes_unnamed(_is_all(found, periods))
-            )
+            _in_periods(InputError([problem]), found, len(found) == len(periods) > 1)
             for problem, found in faults.values()
         )
         raise InputError((problem for error in errors for problem in error.problems), unlisted)
 
 
-def _is_all(found: Sequence[PeriodInput], periods: Sequence[PeriodInput]) -> bool:
-    return len(found) == len(periods) > 1
-
-
-def _in_periods(error: InputError, periods: Sequence[PeriodInput], unnamed: bool) -> InputError:
+def _in_periods(
+    error: InputError, periods: Sequence[PeriodInput], is_in_every_period: bool
+) -> InputError:
     """The error, saying which periods have it."""
-    if unnamed:
+    if not periods[0].is_named_in_errors(is_in_every_period):
         return error
     more = f" and {len(periods) - 1:,} more" if periods[1:] else ""
     where = f" (in period {periods[0].label}{more})"
     named = (replace(problem, message=problem.message + where) for problem in error.problems)
-    return InputError(named, error._unlisted)
+    return InputError(named, unlisted_faults(error))

@@ -21,7 +21,7 @@ from nzdispatch.scenario.changes import Change, Rule, planned_changes
 from nzdispatch.scenario.checks import Check, checked, doubts_about_changes, unused_changes
 from nzdispatch.scenario.periods import listed_periods
 from nzdispatch.scenario.rows import read_rows
-from nzdispatch.scenario.scenario import CaseBase, PeriodInput, Scenario, by_title
+from nzdispatch.scenario.scenario import CaseBase, Contents, PeriodInput, Scenario, by_title
 from nzdispatch.scenario.schema.scenario import Header, ScenarioFile
 from nzdispatch.scenario.selection import Selection, positions_like_trading_periods, select
 from nzdispatch.steps import step
@@ -160,16 +160,15 @@ class Source:
         if check is not Check.NONE:
             warnings += doubts_about_changes(plan.changes, plan.timeline, plan.picked)
             unused = unused_changes(plan.changes, plan.timeline) | unused
-        return Scenario(
-            plan.header.name or self._default_name(),
-            tuple(dict.fromkeys(warnings)),
-            tuple(
-                period._replace(is_one_of_many=len(periods) > _FEW_PERIODS) for period in periods
-            ),
-            expectations(plan.header.expect, plan.document, str(self.path)),
-            plan.titles,
-            unused,
+        is_many = len(periods) > _FEW_PERIODS
+        contents = Contents(
+            periods=tuple(period._replace(is_one_of_many=is_many) for period in periods),
+            expect=expectations(plan.header.expect, plan.document, str(self.path)),
+            changes=plan.titles,
+            unused=unused,
         )
+        name = plan.header.name or self._default_name()
+        return Scenario(name, tuple(dict.fromkeys(warnings)), contents)
 
     def _timeline(
         self, header: Header, document: Document, warnings: list[Problem]

@@ -13,7 +13,7 @@ _AN_INSTANT = timedelta(milliseconds=1)
 _ALWAYS, _NEVER = (edge.replace(tzinfo=UTC) for edge in (datetime.min, datetime.max))
 
 
-class Span(NamedTuple):
+class TimeSpan(NamedTuple):
     """In UTC. `start` is included, and `end` is not."""
 
     start: datetime
@@ -26,7 +26,7 @@ class Span(NamedTuple):
 class _Clocks(NamedTuple):
     """A day, or the part of one, in which New Zealand's clocks keep one offset from UTC."""
 
-    span: Span
+    span: TimeSpan
     offset: timedelta
 
 
@@ -38,7 +38,7 @@ class Daily(NamedTuple):
     includes_end: bool = False
     minutes: float | None = None  # its length, in place of an end
 
-    def spans(self, day: date, days_ago: int) -> Iterator[Span]:
+    def spans(self, day: date, days_ago: int) -> Iterator[TimeSpan]:
         """The time on `day` that it covers, from when it opened that day or the day before.
 
         In the hour that comes twice, a clock time counts both times.
@@ -47,7 +47,7 @@ class Daily(NamedTuple):
             start, end = self._edges(day - days_ago * _DAY, clocks.offset)
             start, end = max(start, clocks.span.start), min(end, clocks.span.end)
             if start < end:
-                yield Span(start, end)
+                yield TimeSpan(start, end)
 
     def _edges(self, day: date, offset: timedelta) -> tuple[datetime, datetime]:
         opens = self.start or When(trading_period=1)
@@ -65,7 +65,7 @@ class Daily(NamedTuple):
         return start, min(end, midnight(last_day + _DAY))
 
 
-Window = Span | Daily
+Window = TimeSpan | Daily
 
 
 def covers(window: Window | None, timing: Timing) -> bool:
@@ -75,7 +75,7 @@ def covers(window: Window | None, timing: Timing) -> bool:
     if timing.start is None:
         return False
     start = timing.start.astimezone(UTC)
-    if isinstance(window, Span):
+    if isinstance(window, TimeSpan):
         return timing.dated and window.holds(start)
     spans = (span for days_ago in (0, 1) for span in window.spans(timing.start.date(), days_ago))
     return any(span.holds(start) for span in spans)
@@ -93,12 +93,12 @@ def window_between(start: When | None, end: When | None, includes_end: bool) -> 
         )
     opens = _instant(start) if start else _ALWAYS
     if end is None:
-        return Span(opens, _NEVER)
+        return TimeSpan(opens, _NEVER)
     if end.day is None:
         end = _first_after(opens, end)
     elif start == end == When(end.day):
         includes_end = True  # from a date to the same date is that day
-    return Span(opens, _just_after(end) if includes_end else _instant(end))
+    return TimeSpan(opens, _just_after(end) if includes_end else _instant(end))
 
 
 def _first_after(opens: datetime, end: When) -> When:
@@ -142,9 +142,11 @@ def _on_day(when: When, day: date, offset: timedelta) -> datetime:
 @lru_cache(maxsize=16)
 def _clocks_of(day: date) -> tuple[_Clocks, ...]:
     """One part; or two, on the days that daylight saving starts and ends."""
-    parts: dict[timedelta, Span] = {}
+    parts: dict[timedelta, TimeSpan] = {}
     for number in range(length_of(day) // HALF_HOUR):
         start = TradingPeriod(day, number + 1).start
         offset = start.astimezone(new_zealand()).utcoffset() or timedelta()
-        parts[offset] = Span(parts[offset].start if offset in parts else start, start + HALF_HOUR)
+        parts[offset] = TimeSpan(
+            parts[offset].start if offset in parts else start, start + HALF_HOUR
+        )
     return tuple(_Clocks(span, offset) for offset, span in parts.items())

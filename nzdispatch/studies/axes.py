@@ -37,7 +37,7 @@ class Varied(NamedTuple):
         return Place("--vary" if self.operation == "value" else f"--vary-{self.operation}")
 
 
-class Axis(NamedTuple):
+class SweepAxis(NamedTuple):
     path: str
     operation: Operation
     place: Place
@@ -67,9 +67,9 @@ def parse_axes(
     reading: Reading,
     *,
     needs_step: bool = True,
-) -> list[Axis]:
+) -> list[SweepAxis]:
     """`find` gives the first input that an edit selects."""
-    axes: list[Axis] = []
+    axes: list[SweepAxis] = []
     count = 1
     for given in varied:
         path, values = split_option(given.text, given.place.file, _EXAMPLE)
@@ -81,7 +81,7 @@ def parse_axes(
         if given.operation != "value" and target.unit is None:
             raise given.place.error("is not a number. Vary it with --vary", path)
         unit = RATIO if given.operation == "scale" else target.unit
-        axis = Axis(path, given.operation, given.place, unit, target.unit)
+        axis = SweepAxis(path, given.operation, given.place, unit, target.unit)
         if unit is not None and ":" in values and values[0] not in "[{":
             numbers = _range(values, axis, unit, limits.SWEEP_POINTS // count, needs_step)
             axis = axis._replace(values=[axis.at(float(number)) for number in numbers])
@@ -99,7 +99,7 @@ def parse_axes(
     return axes
 
 
-def _slips(text: str, axis: Axis, is_scale: bool) -> list[Problem]:
+def _slips(text: str, axis: SweepAxis, is_scale: bool) -> list[Problem]:
     """The first value that reads as a change. The step of a range is one, and rightly."""
     items = text.split(":")[:2] if ":" in text else text.split(",")
     slips = (plus_slip(item) or (is_scale and percent_slip(item)) for item in items)
@@ -114,7 +114,7 @@ def _too_many() -> str:
     return f"more sweep points than the limit of {limits.SWEEP_POINTS:,}. Use a larger step"
 
 
-def _range(text: str, axis: Axis, unit: Unit, most: int, needs_step: bool) -> list[Decimal]:
+def _range(text: str, axis: SweepAxis, unit: Unit, most: int, needs_step: bool) -> list[Decimal]:
     try:
         numbers = [parse_number(part, unit) for part in text.split(":")]
     except ValueError as error:
@@ -132,7 +132,7 @@ def _range(text: str, axis: Axis, unit: Unit, most: int, needs_step: bool) -> li
     return [start + step * index for index in range(math.ceil((stop - start) / step))] + [stop]
 
 
-def _check_commas(text: str, axis: Axis, warnings: list[Problem]) -> None:
+def _check_commas(text: str, axis: SweepAxis, warnings: list[Problem]) -> None:
     if axis.unit is None or text[0] in "[{":
         return
     if _SURELY_THOUSANDS.search(text):
@@ -143,7 +143,7 @@ def _check_commas(text: str, axis: Axis, warnings: list[Problem]) -> None:
         warnings.append(axis.place.problem(message, axis.path))
 
 
-def _items(text: str, axis: Axis) -> Iterator[str]:
+def _items(text: str, axis: SweepAxis) -> Iterator[str]:
     """Splits at commas, but not those inside brackets, braces or quotes."""
     depth, start = 0, 0
     for mark in re.finditer(r"""(?<![\w])("[^"]*"|'[^']*')|[\[\]{},]""", text + ","):
@@ -159,7 +159,7 @@ def _items(text: str, axis: Axis) -> Iterator[str]:
         raise axis.place.error(f"'{text}' has a bracket that is not closed", axis.path)
 
 
-def _value(axis: Axis, text: str, reading: Reading) -> Value:
+def _value(axis: SweepAxis, text: str, reading: Reading) -> Value:
     if axis.sets_cvp and text[0] != "{" and text != "null":
         return Value(text, cvp_edit(text, axis.place, reading))
     edit = text_edit(axis.path, text, axis.place)._replace(operation=axis.operation)

@@ -20,7 +20,8 @@ from nzdispatch.inputs.expect import Expected
 from nzdispatch.loading.listing import Entry, Listing
 from nzdispatch.loading.loader import PARTS, Finished, Loader
 from nzdispatch.results.changes_made import ChangeMade
-from nzdispatch.scenario.scenario import Scenario, changes_to_be_made
+from nzdispatch.results.result import changes_of
+from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, contents_of
 from nzdispatch.scenario.selection import Matches
 from nzdispatch.storage import PARTIAL_SUFFIX
 from nzdispatch.studies.clearing import ClearedScenario, Runner, clear_each
@@ -120,7 +121,7 @@ class Batch:
             return _Job(entry, *content)
         solving = self._options.settings.solver, self._options.settings.ranges
         fingerprint = opened.digest(True, solving) if self._output else ""
-        job = _Job(entry, content, content._expect, content.warnings, fingerprint)
+        job = _Job(entry, content, contents_of(content).expect, content.warnings, fingerprint)
         return self._resumed(job) or job
 
     def _resumed(self, job: _Job) -> _Job | None:
@@ -187,7 +188,7 @@ def _done(job: _Job, outcome: ClearedScenario | NzdispatchError) -> _Job:
         return _without_clearing(job, outcome)
     result = outcome.result
     return job._replace(
-        work=result.to_dict(), warnings=result.warnings, changes_made=result._changes
+        work=result.to_dict(), warnings=result.warnings, changes_made=changes_of(result)
     )
 
 

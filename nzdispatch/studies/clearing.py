@@ -11,7 +11,7 @@ from nzdispatch.results.changes_made import Touched, tallied
 from nzdispatch.results.cleared import ResultsOnDemand, islands_only
 from nzdispatch.results.detail import PeriodFacts
 from nzdispatch.results.result import Result
-from nzdispatch.scenario.scenario import Scenario
+from nzdispatch.scenario.scenario import Scenario, contents_of
 from nzdispatch.studies.ledger.settlement import Settler
 from nzdispatch.studies.scheduler import BASE, Turn, clear_task, tasks_of
 from nzdispatch.studies.session import Done, Failed, Keep, Session, Settings
@@ -50,7 +50,7 @@ def clear_each(
     def turns() -> Iterator[list[Turn]]:
         for scenario in scenarios:
             begun.append(_Gathering(scenario, settings.keep))
-            yield [Turn(BASE, period) for period in scenario._periods]
+            yield [Turn(BASE, period) for period in contents_of(scenario).periods]
 
     with closing(in_order(clear_task, tasks_of(turns(), count, settings), runner.workers)) as taken:
         for outcome in (turn.outcome for turn in taken if turn.is_wanted):
@@ -69,7 +69,7 @@ def clear_each(
 def clear_in(session: Session, scenario: Scenario) -> Result:
     """In this process, for a caller that clears one scenario after another. Raises any failure."""
     gathering = _Gathering(scenario, "whole")
-    for period in scenario._periods:
+    for period in contents_of(scenario).periods:
         if isinstance(done := session.next(period), Failed):
             raise done.error
         if period.wanted:
@@ -92,7 +92,8 @@ class _Gathering:
 
     def __init__(self, scenario: Scenario, keep: Keep) -> None:
         self._scenario, self._settler = scenario, Settler()
-        is_large = len(scenario._periods) > _MOST_KEPT_WHOLE and scenario._periods[0].is_case
+        periods = contents_of(scenario).periods
+        is_large = len(periods) > _MOST_KEPT_WHOLE and periods[0].is_case
         self._keep = "whole" if keep == "on demand" and not is_large else keep
         self._periods: list[Any] = []
         self._noted: list[_Noted] = []
@@ -118,6 +119,7 @@ class _Gathering:
         if not done:
             return failed[0].error
         holder: Any = ResultsOnDemand if self._keep == "on demand" else tuple
+        touched = ((period.facts.label, period.facts.timing, period.touched) for period in done)
         result = Result(
             name=scenario.name,
             solver=done[0].solver,
@@ -125,9 +127,7 @@ class _Gathering:
             settlement=self._settler.settled(),
             warnings=combined(scenario.warnings, once_each(period.warnings for period in done)),
             failures=tuple(Problem("", None, "", str(p.error).partition("\n")[0]) for p in failed),
-            _changes=tallied(
-                scenario._changes, ((p.facts.label, p.facts.timing, p.touched) for p in done)
-            ),
+            _changes=tallied(contents_of(scenario).changes, touched),
             _facts=tuple(period.facts for period in done),
         )
         return ClearedScenario(

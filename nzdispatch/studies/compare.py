@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from nzdispatch.results.derived import is_wide
 from nzdispatch.results.meaning import Is, Meaning, Since, release_of
-from nzdispatch.results.paths import Described, Entry, describe
+from nzdispatch.results.paths import Described, ResultValue, describe
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result
 from nzdispatch.results.rounding import round_mw
@@ -21,7 +21,7 @@ class Absent:
 
 
 ABSENT = Absent()
-_NO_ENTRY = Entry(ABSENT, Meaning(), ())
+_NO_ENTRY = ResultValue(ABSENT, Meaning(), ())
 
 
 class Change(NamedTuple):
@@ -142,7 +142,9 @@ def changes_between(
             sides = (("before", before), ("after", after))
             is_price = meaning.traits & (Is.ISLAND_PRICE | Is.PRICE_RANGE)
             not_unique = tuple(name for name, side in sides if is_price and _has_range(side, keys))
-            yield Change(period, path, old, new, not_unique, meaning.traits, keys)
+            yield Change(
+                period, path, old, new, not_unique=not_unique, traits=meaning.traits, keys=keys
+            )
 
 
 def _has_range(side: Described, keys: tuple[str, ...]) -> bool:

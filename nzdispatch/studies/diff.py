@@ -17,8 +17,9 @@ from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.meaning import FIRST_RELEASE, release_of
 from nzdispatch.results.period import SINCE_1_2, PeriodResult
 from nzdispatch.results.ramp_limits import at_ramp_limits, looser_ramping, newly_limited
+from nzdispatch.results.result import changes_of
 from nzdispatch.scenario.assemble.market import with_default_cvp
-from nzdispatch.scenario.scenario import PeriodInput, Scenario
+from nzdispatch.scenario.scenario import PeriodInput, Scenario, contents_of
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.solve.clear import Clearing
@@ -33,7 +34,7 @@ _NO_SECONDS = (
 )
 
 
-class Side(NamedTuple):
+class DiffSide(NamedTuple):
     title: str
     source: Scenario | dict[str, Any]  # or a saved result
 
@@ -56,7 +57,9 @@ class Diff:
     looser_ramping: set[Ramping]
 
 
-def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner: Runner) -> Diff:
+def diff(
+    before: DiffSide, after: DiffSide, solver: str | None, tolerance: float, runner: Runner
+) -> Diff:
     data: list[dict[str, Any]] = []
     warnings: list[Problem] = []
     failures: list[Problem] = []
@@ -68,7 +71,7 @@ def diff(before: Side, after: Side, solver: str | None, tolerance: float, runner
             settings = Settings(solver=solver, ranges=True, probe=_reference_nodes)
             result, probed, _ = clear_scenario(side, settings, runner)
             references |= dict.fromkeys(probed[0])
-            made[number] = result._changes
+            made[number] = changes_of(result)
             warnings += result.warnings
             failures += result.failures
             limits.append({period.period: _at_ramp_limits(period) for period in result.periods})
@@ -117,7 +120,7 @@ def _changes_made(
 
 
 def _looser_ramping(source: Scenario | dict[str, Any]) -> set[Ramping]:
-    periods = source._periods if isinstance(source, Scenario) else ()
+    periods = contents_of(source).periods if isinstance(source, Scenario) else ()
     timings = [period.timing for period in periods]
     chosen = [period.ramping for period in periods if period.ramping != "as_given"]
     return looser_ramping(chosen[0] if chosen else "as_given", timings)
@@ -177,7 +180,9 @@ def _lacks_its_seconds(result: dict[str, Any]) -> bool:
 def _input_changes(
     before: Scenario, after: Scenario, data: list[dict[str, Any]]
 ) -> Iterator[Change]:
-    first, second = ({p.label: p for p in each._periods if p.wanted} for each in (before, after))
+    first, second = (
+        {p.label: p for p in contents_of(each).periods if p.wanted} for each in (before, after)
+    )
     cleared = ([period["period"] for period in side["periods"]] for side in data)
     for one, other in match_periods(*cleared):
         documents = _comparable(first[one], second[other])

@@ -16,20 +16,20 @@ _ANY_UNIT = PLAIN._replace(suffixes={**MW.suffixes, **PRICE.suffixes}, is_money=
 _WHOLE_RESULT = re.compile(r"(periods|settlement)\.", re.IGNORECASE)
 
 
-class Miss(NamedTuple):
+class Unmet(NamedTuple):
     period: str
     expected: Expected
     found: Any
 
 
-def check_expectations(expect: Sequence[Expected], data: Mapping[str, Any]) -> list[Miss]:
+def check_expectations(expect: Sequence[Expected], data: Mapping[str, Any]) -> list[Unmet]:
     """The expectations that fail. One whose path matches nothing is bad input."""
     if not expect:
         return []
     periods = {each["period"]: flatten(each) for each in data.get("periods", [])}
     is_whole = [not periods or bool(_WHOLE_RESULT.match(each.path)) for each in expect]
     whole = {"": flatten(data)} if any(is_whole) else {}
-    misses: list[Miss] = []
+    misses: list[Unmet] = []
     problems: list[Problem] = []
     for expected, uses_whole in zip(expect, is_whole, strict=True):
         try:
@@ -41,7 +41,7 @@ def check_expectations(expect: Sequence[Expected], data: Mapping[str, Any]) -> l
     return misses
 
 
-def _misses(expected: Expected, periods: Mapping[str, Flat]) -> Iterator[Miss]:
+def _misses(expected: Expected, periods: Mapping[str, Flat]) -> Iterator[Unmet]:
     key = f"expect.{expected.path}"
     for period, flat in periods.items():
         try:
@@ -53,7 +53,7 @@ def _misses(expected: Expected, periods: Mapping[str, Flat]) -> Iterator[Miss]:
             raise expected.place.error("the result's list is longer. Give every item", name)
         try:
             if not _agrees(expected, found):
-                yield Miss(period if len(periods) > 1 else "", expected, found)
+                yield Unmet(period if len(periods) > 1 else "", expected, found)
         except ValueError as error:
             raise expected.place.error(str(error), key) from None
 

@@ -9,7 +9,7 @@ from nzdispatch.errors import Place, Problem
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import ISLANDS, MINIMUM_SETTER, IslandName
 from nzdispatch.model.labels import Kind
-from nzdispatch.results.result import Result
+from nzdispatch.results.result import Result, facts_of
 from nzdispatch.results.rounding import round_money
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.solve.breakdown import PriceBreakdown
@@ -64,7 +64,7 @@ class ReserveCost(NamedTuple):
         return round_money(self.total["as_given"].offer_cost - self.total["no_risk"].offer_cost)
 
 
-class _Probed(NamedTuple):
+class _ProbedPeriod(NamedTuple):
     metered: Metered
     generation: Mapping[str, float]  # MW, by island
     price_parts: Mapping[tuple[str, str], float]  # $/MWh, by island and rental
@@ -97,11 +97,13 @@ def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> Rese
         for way, variant in WAYS.items()
     }
     probed = {
-        way: {facts.label: own for facts, own in zip(run.result._facts, run.probed, strict=True)}
+        way: {facts.label: own for facts, own in zip(facts_of(run.result), run.probed, strict=True)}
         for way, run in runs.items()
     }
     given = runs["as_given"].result
-    kept = [facts for facts in given._facts if all(facts.label in own for own in probed.values())]
+    kept = [
+        facts for facts in facts_of(given) if all(facts.label in own for own in probed.values())
+    ]
     stood = [half_hours_of(facts.label, facts.timing) for facts in kept]
     measures = {way: _measures([probed[way][f.label] for f in kept], stood) for way in WAYS}
     periods = [
@@ -120,13 +122,15 @@ def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> Rese
 
 
 def _measures(
-    periods: Sequence[_Probed], stood: Sequence[Mapping[HalfHour, float]]
+    periods: Sequence[_ProbedPeriod], stood: Sequence[Mapping[HalfHour, float]]
 ) -> list[Measures]:
     accounts = accounts_by_period([(p.metered, own) for p, own in zip(periods, stood, strict=True)])
     return list(map(_period_measures, periods, accounts, _rentals(periods, stood)))
 
 
-def _period_measures(period: _Probed, account: Account, rentals: Mapping[str, float]) -> Measures:
+def _period_measures(
+    period: _ProbedPeriod, account: Account, rentals: Mapping[str, float]
+) -> Measures:
     north, south = (period.metered.island_prices.get((name, "energy")) for name in ISLANDS)
     return Measures(
         offer_cost=round_money(account.offer_cost),
@@ -140,7 +144,7 @@ def _period_measures(period: _Probed, account: Account, rentals: Mapping[str, fl
 
 
 def _rentals(
-    periods: Sequence[_Probed], stood: Sequence[Mapping[HalfHour, float]]
+    periods: Sequence[_ProbedPeriod], stood: Sequence[Mapping[HalfHour, float]]
 ) -> Iterator[Mapping[str, float]]:
     """The parts of a price settle as the price does: at their mean over the half-hour."""
     parts: dict[HalfHour, TimeWeighted[tuple[str, str]]] = defaultdict(TimeWeighted)
@@ -155,7 +159,7 @@ def _rentals(
         yield rentals
 
 
-def _probe(clearing: Clearing) -> _Probed:
+def _probe(clearing: Clearing) -> _ProbedPeriod:
     breakdown, market = PriceBreakdown(clearing), clearing.market
     generation: dict[str, float] = {}
     parts: dict[tuple[str, str], float] = defaultdict(float)
@@ -166,7 +170,7 @@ def _probe(clearing: Clearing) -> _Probed:
         for kind, dollars in _price_parts(clearing, breakdown, weights):
             if kind in _RENTALS:
                 parts[name, _RENTALS[kind]] += dollars
-    return _Probed(metered(clearing.cleared), generation, dict(parts))
+    return _ProbedPeriod(metered(clearing.cleared), generation, dict(parts))
 
 
 def _generation(clearing: Clearing, island: IslandName) -> dict[int, float]:

@@ -17,6 +17,7 @@ from nzdispatch.studies.session import Done, Failed, Session, Settings
 BASE, CHANGED = "base", "changed"
 _FEWEST_PERIODS = 4  # to a task
 _MOST_PERIODS = 100
+_MOST_FILES = 25  # each is held whole until its task is done
 _TASKS_TO_A_ROUND = 4  # so that two workers or four all finish together
 
 
@@ -49,7 +50,8 @@ def tasks_of(files: Iterable[Sequence[Turn]], count: int, settings: Settings) ->
     turns: list[Turn] = []
     periods = 0
     for own in files:
-        most = _periods_to_a_task(count * len({turn.period.label for turn in own}))
+        each = len({turn.period.label for turn in own})
+        most = min(_periods_to_a_task(count * each), _MOST_FILES * each)
         for run in unbroken_runs([(period.label, period.follows) for _, period in own]):
             if periods >= most:
                 yield Task(turns, settings)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -17,7 +16,13 @@ from nzdispatch.inputs.written import brief
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.scenario.assemble.market import with_default_cvp
-from nzdispatch.scenario.scenario import PeriodInput, Scenario, readable_documents
+from nzdispatch.scenario.scenario import (
+    PeriodInput,
+    Scenario,
+    contents_of,
+    readable_documents,
+    with_periods,
+)
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
@@ -78,7 +83,7 @@ def outline(scenario: Scenario) -> Outline:
 
 
 def _wanted(scenario: Scenario) -> list[PeriodInput]:
-    return [period for period in scenario._periods if period.wanted]
+    return [period for period in contents_of(scenario).periods if period.wanted]
 
 
 def _traders(market: Market) -> dict[str, TraderOutline]:
@@ -170,9 +175,9 @@ def _start(scenario: Scenario) -> tuple[dict[str, float], float]:
     from nzdispatch.studies.clearing import clear_in
     from nzdispatch.studies.session import Session, Settings
 
-    *earlier, before, period = scenario._periods
+    *earlier, before, period = contents_of(scenario).periods
+    chain = with_periods(scenario, [*earlier, before._replace(wanted=True)])
     with Session(Settings(ranges=False)) as session:
-        chain = replace(scenario, _periods=(*earlier, before._replace(wanted=True)))
         offers = clear_in(session, chain).periods[-1].offers
     cleared = {name: offer.energy for name, offer in offers.items()}
     return cleared, period.timing.minutes_to_ramp_from(before.timing)

@@ -32,7 +32,7 @@ _OPTION = Place("--supply-curve")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Step:
+class CurveStep:
     """For a sample, `low` and `high` are the same."""
 
     low: float
@@ -40,14 +40,15 @@ class Step:
     price: float | None  # None: no feasible dispatch
 
 
-class SupplyCurve(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class SupplyCurve:
     given: Result
     island: IslandName
     is_exact: bool
     demand: float
     price: float
     price_without_risk: float
-    curves: dict[str, list[Step]]  # as_given, no_risk and stack
+    curves: dict[str, list[CurveStep]]  # as_given, no_risk and stack
 
     @property
     def gap(self) -> float:
@@ -59,12 +60,12 @@ class SupplyCurve(NamedTuple):
         return round_money(self.gap * self.demand * seconds_of(self.given)[0] / 3600)
 
 
-class _Point(NamedTuple):
+class _CurvePoint(NamedTuple):
     demand: float
     price: float | None
     cost: float
 
-    def has_price_of(self, other: "_Point") -> bool:
+    def has_price_of(self, other: "_CurvePoint") -> bool:
         if self.price is None or other.price is None:
             return self.price is other.price
         return abs(self.price - other.price) <= _SAME_PRICE
@@ -94,27 +95,27 @@ def supply_curve(
     assert free is not None  # fewer rules cannot make it infeasible
     price = given.periods[0].islands[island].energy.price
     return SupplyCurve(
-        given,
-        island,
-        not market.is_network,
-        round_mw(demand),
-        price,
-        free,
-        curves | {"stack": stack},
+        given=given,
+        island=island,
+        is_exact=not market.is_network,
+        demand=round_mw(demand),
+        price=price,
+        price_without_risk=free,
+        curves=curves | {"stack": stack},
     )
 
 
-def _stack(period: PeriodResult, island: IslandName) -> list[Step]:
+def _stack(period: PeriodResult, island: IslandName) -> list[CurveStep]:
     own = (offer for offer in period.offers.values() if offer.island == island)
     steps, low = [], 0.0
     for price, mw in sorted(
         (block.price, block.mw) for offer in own for block in usable_blocks(offer)
     ):
-        steps.append(Step(low=round_mw(low), high=round_mw(low := low + mw), price=price))
+        steps.append(CurveStep(low=round_mw(low), high=round_mw(low := low + mw), price=price))
     return _joined(steps)
 
 
-def _most_supply(market: Market, island: IslandName, stack: Sequence[Step]) -> float:
+def _most_supply(market: Market, island: IslandName, stack: Sequence[CurveStep]) -> float:
     imported = market.link.directions[other_island(island)].maximum if market.link else 0.0
     return (stack[-1].high if stack else 0.0) + imported
 
@@ -125,14 +126,14 @@ class _Tracer:
     ) -> None:
         self._market, self._island, self._solver, self._tick = market, island, solver, tick
 
-    def at(self, demand: float) -> _Point:
+    def at(self, demand: float) -> _CurvePoint:
         self._tick()
         try:
             clearing = clear_market(self._with_demand(demand), "", Timing(60.0), self._solver)
         except InfeasibleError:
-            return _Point(demand, None, 0.0)
+            return _CurvePoint(demand, None, 0.0)
         result = clearing.cleared.outline
-        return _Point(demand, result.islands[self._island].energy.price, result.cost.total)
+        return _CurvePoint(demand, result.islands[self._island].energy.price, result.cost.total)
 
     def _with_demand(self, demand: float) -> Market:
         """As an island's `demand` does it: negative loads stay as they are."""
@@ -143,11 +144,13 @@ class _Tracer:
         scale = 1 + (demand - nodes.load_in(self._island)) / nodes.load[is_scaled].sum()
         return with_loads(self._market, np.where(is_scaled, nodes.load * scale, nodes.load))
 
-    def samples(self, demand: float) -> list[Step]:
+    def samples(self, demand: float) -> list[CurveStep]:
         points = (self.at(round_mw(demand * share)) for share in _SAMPLES)
-        return [Step(low=point.demand, high=point.demand, price=point.price) for point in points]
+        return [
+            CurveStep(low=point.demand, high=point.demand, price=point.price) for point in points
+        ]
 
-    def steps(self, top: float) -> list[Step]:
+    def steps(self, top: float) -> list[CurveStep]:
         seeds = [self.at(max(top * number / _SEEDS, _NARROWEST)) for number in range(_SEEDS + 1)]
         points = [
             seeds[0],
@@ -157,12 +160,15 @@ class _Tracer:
         edges = [0.0, *(round((a.demand + b.demand) / 2, 3) for a, b in changes), round(top, 3)]
         prices = [seeds[0].price, *(b.price for _, b in changes)]
         steps = (
-            Step(low=a, high=b, price=p) for (a, b), p in zip(pairwise(edges), prices, strict=True)
+            CurveStep(low=a, high=b, price=p)
+            for (a, b), p in zip(pairwise(edges), prices, strict=True)
         )
         # At an edge itself, the price rule can give a price that neither side has.
         return _joined([step for step in steps if step.high > step.low])
 
-    def _between(self, left: _Point, right: _Point, may_guess: bool = True) -> Iterator[_Point]:
+    def _between(
+        self, left: _CurvePoint, right: _CurvePoint, may_guess: bool = True
+    ) -> Iterator[_CurvePoint]:
         """Enough points after `left`, up to `right`, that the price changes only in a sliver."""
         if right.demand - left.demand <= _NARROWEST * 1.01 or _is_flat(left, right):
             yield right
@@ -174,7 +180,7 @@ class _Tracer:
             yield from self._between(one, other, may_guess=corner is None)
 
 
-def _is_flat(left: _Point, right: _Point) -> bool:
+def _is_flat(left: _CurvePoint, right: _CurvePoint) -> bool:
     """Equal prices at the ends, and no more cost between them than that price implies.
 
     It can be less where shortage blocks grow with the demand, which hides no step.
@@ -185,7 +191,7 @@ def _is_flat(left: _Point, right: _Point) -> bool:
     return width < 1 or right.cost - left.cost <= (left.price + _SAME_PRICE) * width + 0.01
 
 
-def _corner(left: _Point, right: _Point) -> float | None:
+def _corner(left: _CurvePoint, right: _CurvePoint) -> float | None:
     """Where the cost lines through the two points meet. A lone step between them lies there."""
     if left.price is None or right.price is None or left.has_price_of(right):
         return None
@@ -194,10 +200,10 @@ def _corner(left: _Point, right: _Point) -> float | None:
     return left.demand + along if _NARROWEST < along < width - _NARROWEST else None
 
 
-def _joined(steps: Sequence[Step]) -> list[Step]:
-    joined: list[Step] = []
+def _joined(steps: Sequence[CurveStep]) -> list[CurveStep]:
+    joined: list[CurveStep] = []
     for step in steps:
         if joined and joined[-1].price == step.price:
-            step = Step(low=joined.pop().low, high=step.high, price=step.price)
+            step = CurveStep(low=joined.pop().low, high=step.high, price=step.price)
         joined.append(step)
     return joined

@@ -17,9 +17,14 @@ from nzdispatch.loading.overrides import sets_all_penalties
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.checks import Check
-from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, readable_documents
+from nzdispatch.scenario.scenario import (
+    Scenario,
+    changes_to_be_made,
+    contents_of,
+    readable_documents,
+)
 from nzdispatch.scenario.schema.scenario import ScenarioFile
-from nzdispatch.studies.axes import Axis, Value, Varied, parse_axes
+from nzdispatch.studies.axes import SweepAxis, Value, Varied, parse_axes
 from nzdispatch.studies.clearing import Runner, clear_each
 from nzdispatch.studies.session import Settings
 
@@ -36,7 +41,8 @@ class Sweep:
         # Paths are looked up under the first of any varied presets.
         presets = [given for given in varied if sets_all_penalties(given.text.partition("=")[0])]
         axes = parse_axes(presets, partial(_first_selected, [{}]), Reading())
-        periods = opened.scenario(Check.NONE, [axis.values[0].edit for axis in axes])._periods
+        first = opened.scenario(Check.NONE, [axis.values[0].edit for axis in axes])
+        periods = contents_of(first).periods
 
         def find(edit: Edit) -> Keys:
             return _first_selected((document for _, document in readable_documents(periods)), edit)
@@ -71,7 +77,7 @@ class Sweep:
         return product(*(axis.values for axis in self.axes))
 
 
-def _titled(axis: Axis) -> Value:
+def _titled(axis: SweepAxis) -> Value:
     """Its first value, as a change whose reach can be counted."""
     first = axis.values[0]
     return first._replace(edit=first.edit._replace(title=axis.option))

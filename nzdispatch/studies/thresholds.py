@@ -6,6 +6,7 @@ splitting, and they are halved until they are narrower than the digits reported.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,9 +14,9 @@ from nzdispatch.errors import InfeasibleError, Problem
 from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
 from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.meaning import Is, Meaning
-from nzdispatch.results.paths import Described, Entry, describe, to_json
+from nzdispatch.results.paths import Described, ResultValue, describe, to_json
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.studies.axes import Axis
+from nzdispatch.studies.axes import SweepAxis
 from nzdispatch.studies.clearing import clear_in
 from nzdispatch.studies.compare import Change, changes_between
 from nzdispatch.studies.session import Session, Settings
@@ -31,9 +32,10 @@ class Threshold(NamedTuple):
     changes: list[Change]
 
 
-class Thresholds(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Thresholds:
     name: str
-    axis: Axis
+    axis: SweepAxis
     low: float
     high: float
     found: list[Threshold]
@@ -58,7 +60,7 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
     if axis.input_unit not in (PRICE, MW, MW_PER_HOUR):
         given = sorted({*given, *(low + (high - low) * i / _SEEDS for i in range(1, _SEEDS))})
     with Session(Settings(solver=solver, ranges=False)) as session:
-        search = _Search(sweep, session, tick)
+        search = _ThresholdSearch(sweep, session, tick)
         brackets = [
             b for ends in pairwise(map(search.state, given)) for b in search.brackets(*ends)
         ]
@@ -66,19 +68,19 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
     if axis.input_unit != PRICE:  # a limit that is met just at the end of the range is no change
         found = [entry for entry in found if low + 1e-4 < entry.value < high - 1e-4]
     return Thresholds(
-        sweep.name,
-        axis,
-        low,
-        high,
-        found,
-        sweep.periods,
-        sweep.warnings,
-        sweep.changes,
-        sweep.varied,
+        name=sweep.name,
+        axis=axis,
+        low=low,
+        high=high,
+        found=found,
+        periods=sweep.periods,
+        warnings=sweep.warnings,
+        changes=sweep.changes,
+        varied=sweep.varied,
     )
 
 
-class _Search:
+class _ThresholdSearch:
     def __init__(self, sweep: Sweep, session: Session, tick: Callable[[], None]) -> None:
         self._sweep, self._session, self._tick = sweep, session, tick
         self._axis = sweep.axes[0]
@@ -122,7 +124,7 @@ class _Search:
 
 
 def _feasible(is_feasible: bool) -> dict[str, Described]:
-    return {"": {"feasible": Entry(is_feasible, Meaning(), ("feasible",))}}
+    return {"": {"feasible": ResultValue(is_feasible, Meaning(), ("feasible",))}}
 
 
 def _only(entries: Described, trait: Is) -> Described:

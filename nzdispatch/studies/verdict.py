@@ -10,7 +10,7 @@ from nzdispatch.results.derived import is_not_unique
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.compare import Change, Comparison
-from nzdispatch.studies.expectations import Miss
+from nzdispatch.studies.expectations import Unmet
 from nzdispatch.studies.ledger.breaches import Broken, BrokenMore, limits_broken
 
 _MOST_CHANGES_KEPT = 12
@@ -36,7 +36,7 @@ class Verdict(NamedTuple):
     file: str
     verdict: str = "pass"  # or fail, moved, new, gone, removed, base, skipped, error
     summary: Summary = Summary()
-    misses: tuple[Miss, ...] = ()
+    misses: tuple[Unmet, ...] = ()
     changes: tuple[Change, ...] = ()  # the first few
     change_count: int = 0
     error: NzdispatchError | None = None

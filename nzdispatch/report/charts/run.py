@@ -161,7 +161,7 @@ def _risk_cover(period: PeriodResult, when: str) -> Chart:
             panel.barh(rows, widths, 0.7, lefts, color=colour, label=title)
             lefts = [left + width for left, width in zip(lefts, widths, strict=True)]
     for row, risk in enumerate(risks):
-        words = f"\N{NO-BREAK SPACE}{mw(risk.mw)}" + ", binding" * risk.binding
+        words = f"\N{NO-BREAK SPACE}{mw(risk.mw)}" + (", binding" if risk.binding else "")
         panel.text(risk.mw, row, words, va="center", weight="bold" if risk.binding else None)
     panel.set_yticks(rows, [c.label(f"{risk_name(risk)}: {risk.setter}") for risk in risks])
     panel.set(xlabel="MW", xlim=(0, max(lefts) * 1.2), ylim=(len(risks) - 0.5, -0.5))

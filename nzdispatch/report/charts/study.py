@@ -9,18 +9,18 @@ from nzdispatch.report.figures import exact, largest
 from nzdispatch.report.series.study import nets, time_name
 from nzdispatch.studies.ledger.settlement import IslandProduct
 from nzdispatch.studies.scheduler import BASE
-from nzdispatch.studies.study.outcome import Study
+from nzdispatch.studies.study.outcome import StudyOutcome
 
 _MOST_TRADERS = 14
 
 _Prices = Mapping[str, Sequence[Mapping[IslandProduct, float]]]  # by side, for each half-hour
 
 
-def study_charts(study: Study) -> Iterator[Chart]:
-    base = study._ledgers[BASE]
+def study_charts(study: StudyOutcome) -> Iterator[Chart]:
+    base = study.ledgers[BASE]
     sides = {
         side.capitalize(): list(ledger.island_prices("half_hour").values())
-        for side, ledger in study._ledgers.items()
+        for side, ledger in study.ledgers.items()
     }
     islands = [name for name in ISLANDS if any((name, "energy") in own for own in sides["Base"])]
     if not islands:
@@ -65,8 +65,8 @@ def _durations(sides: _Prices, islands: Sequence[str], hours: Sequence[float]) -
     return c.chart("Price duration curves", figure)
 
 
-def _by_trader(study: Study) -> Chart | None:
-    earned = nets(study.to_dict(), list(study._ledgers))
+def _by_trader(study: StudyOutcome) -> Chart | None:
+    earned = nets(study.to_dict(), list(study.ledgers))
     moves = [(after - before, name) for name, (before, after) in earned.items()]
     moves = sorted((move for move in moves if abs(move[0]) >= 0.5), reverse=True)
     if not (kept := largest(moves, _MOST_TRADERS, lambda move: abs(move[0]))):

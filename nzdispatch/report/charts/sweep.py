@@ -10,12 +10,12 @@ from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import anything
 from nzdispatch.report.series.sweep import SweepRow, changing
-from nzdispatch.studies.axes import Axis
+from nzdispatch.studies.axes import SweepAxis
 
 _MOST_CHARTS = 6
 
 
-def sweep_charts(axes: Sequence[Axis], rows: list[SweepRow]) -> Iterator[Chart]:
+def sweep_charts(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Iterator[Chart]:
     """Against the input with the most values: one chart for each value of the others."""
     if len({row.period for row in rows if row.figures}) > 1:
         with c.styled():
@@ -46,11 +46,11 @@ def sweep_charts(axes: Sequence[Axis], rows: list[SweepRow]) -> Iterator[Chart]:
         for name, group in list(groups.items())[:_MOST_CHARTS]:
             figure = _figure(axes[along], along, group, prices, shortfalls)
             yield c.chart(
-                f"Against {axes[along].title}" + f" ({name})" * bool(name), figure, caption
+                f"Against {axes[along].title}" + (f" ({name})" if name else ""), figure, caption
             )
 
 
-def _against_time(axes: Sequence[Axis], rows: list[SweepRow]) -> Chart:
+def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
     """A panel for each price that changes, with a line for each point."""
     seconds = {row.period: row.seconds for row in rows}
     points: dict[tuple[float | str, ...], dict[str, SweepRow]] = defaultdict(dict)
@@ -77,7 +77,7 @@ def _against_time(axes: Sequence[Axis], rows: list[SweepRow]) -> Chart:
 
 
 def _figure(
-    axis: Axis,
+    axis: SweepAxis,
     along: int,
     rows: list[SweepRow],
     prices: list[tuple[str, str]],

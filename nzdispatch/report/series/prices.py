@@ -22,4 +22,4 @@ def open_range(period: PeriodResult, island: str, product: str) -> PriceRange | 
 def unchecked_notes(period: PeriodResult) -> list[str]:
     """Without it, a network's unmarked prices would pass for unique."""
     is_unchecked = any(island.energy.price_range is None for island in period.islands.values())
-    return ["Not checked for uniqueness. --ranges does that."] * is_unchecked
+    return ["Not checked for uniqueness. --ranges does that."] if is_unchecked else []

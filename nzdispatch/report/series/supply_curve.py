@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from nzdispatch.studies.supply_curve import Step, SupplyCurve
+from nzdispatch.studies.supply_curve import CurveStep, SupplyCurve
 
 CURVE_NAMES = {"as_given": "With risk", "no_risk": "Without risk", "stack": "Offer stack"}
 
 
-def price_at(steps: Sequence[Step], demand: float) -> float | None:
+def price_at(steps: Sequence[CurveStep], demand: float) -> float | None:
     holding = (s for s in steps if s.low <= demand < s.high or s.low == demand == s.high)
     return next((step.price for step in holding), None)
 

@@ -11,7 +11,7 @@ from nzdispatch.report.views.titles import broken_limit_alerts, changes_table
 from nzdispatch.results.changes_made import summed
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
-from nzdispatch.studies.expectations import Miss
+from nzdispatch.studies.expectations import Unmet
 from nzdispatch.studies.verdict import Summary, Verdict
 
 _MOST_MISSES = 20
@@ -70,7 +70,7 @@ def reasons(verdict: Verdict) -> Iterator[str]:
         yield f"{where}{change.path} moved from {before} to {after}"
 
 
-def _miss_cells(miss: Miss) -> list[str]:
+def _miss_cells(miss: Unmet) -> list[str]:
     path, value, tolerance, *_ = miss.expected
     margin = f" +/- {exact(tolerance)}" if isinstance(miss.found, float) else ""
     where = f"{miss.period}: " if miss.period else ""
@@ -86,12 +86,12 @@ def _blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
 
 
 def _findings(verdict: Verdict) -> Iterator[Block]:
+    misses = len(verdict.misses)
     yield Table(
         f"{verdict.key}: expectations not met",
         [text("Result"), figure("Expected"), figure("Found")],
         [_miss_cells(miss) for miss in verdict.misses[:_MOST_MISSES]],
-        [f"The first {_MOST_MISSES} of {len(verdict.misses):,}."]
-        * bool(verdict.misses[_MOST_MISSES:]),
+        [f"The first {_MOST_MISSES} of {misses:,}."] if misses > _MOST_MISSES else [],
     )
     main = [change for change in verdict.changes if not change.is_detail] or verdict.changes
     more = f"The main {len(main)} of {verdict.change_count:,} moves. `diff` shows the rest."
@@ -99,7 +99,7 @@ def _findings(verdict: Verdict) -> Iterator[Block]:
         f"{verdict.key}: moved from its baseline",
         main,
         verdict.summary.periods > 1,
-        [more] * (verdict.change_count > len(main)),
+        [more] if verdict.change_count > len(main) else [],
         ("Baseline", "Now"),
     )
     if verdict.verdict in ("new", "gone", "removed"):
@@ -124,13 +124,14 @@ def _summary(verdicts: Sequence[Verdict]) -> Table:
     tally = ", ".join(
         f"{n} {name}" for name, n in sorted(Counter(v.verdict for v in verdicts).items())
     )
-    resumed = sum(verdict.resumed for verdict in verdicts)
-    notes = [
+    key = (
         "Reserve prices are the dearer island's; then come shortage, deficit and violation. Each "
         "figure is its highest over the periods."
-        + f" {NOT_UNIQUE} Not unique."
-        * any(verdict.summary.not_unique for verdict in verdicts),
-        f"{counted(len(verdicts), 'scenario')}: {tally}." + f" {resumed} resumed." * bool(resumed),
-    ]
+    )
+    if any(verdict.summary.not_unique for verdict in verdicts):
+        key += f" {NOT_UNIQUE} Not unique."
+    count = f"{counted(len(verdicts), 'scenario')}: {tally}."
+    if resumed := sum(verdict.resumed for verdict in verdicts):
+        count += f" {resumed} resumed."
     failed = {index for index, each in enumerate(verdicts) if each.exit_code}
-    return Table("Summary", columns, rows, notes, failed, keys=len(columns))
+    return Table("Summary", columns, rows, [key, count], failed, keys=len(columns))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from nzdispatch.report.blocks import Column, Table, figure, text
+from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, dollars, exact
 from nzdispatch.report.views.names import name_of
 from nzdispatch.results.meaning import Is
@@ -49,24 +49,18 @@ def change_table(
 
     def cell(change: Change, side: str) -> str:
         is_open = side in change.not_unique and Is.ISLAND_PRICE in change.traits
-        mark = NOT_UNIQUE if is_open else " " * is_marked
+        mark = NOT_UNIQUE if is_open else " " if is_marked else ""
         return value_words(change.traits, getattr(change, side), places) + mark
 
     rows = [
-        [
-            *[c.period] * by_period,
-            name(c),
-            cell(c, "before"),
-            cell(c, "after"),
-            change_words(c, places),
-        ]
+        [c.period, name(c), cell(c, "before"), cell(c, "after"), change_words(c, places)]
         for c in changes
     ]
     unit = "$/MWh" if all(Is.ISLAND_PRICE in change.traits for change in changes) else ""
-    columns: list[Column] = [*[text("Period")] * by_period, text("Result")]
+    columns = [text("Period", only_if=by_period), text("Result")]
     columns += [figure(side, unit) for side in (*sides, "Change")]
-    marks = [f"{NOT_UNIQUE} Not unique: the price rule chose it from a range of valid prices."]
-    return Table(title, columns, rows, [*marks * is_marked, *notes], keys=1 + by_period)
+    mark = f"{NOT_UNIQUE} Not unique: the price rule chose it from a range of valid prices."
+    return Table(title, columns, rows, [mark, *notes] if is_marked else notes, keys=2)
 
 
 def change_record(change: Change) -> dict[str, Any]:

@@ -155,12 +155,13 @@ def _section(change: Change) -> str:
 def _inputs(diff: Diff) -> Table:
     by_period = any(change.period for change in diff.inputs)
     rows = [
-        [*[change.period or "all"] * by_period, change.path]
+        [change.period or "all", change.path]
         + [
             NOTHING if value is ABSENT else anything(value)
             for value in (change.before, change.after)
         ]
         for change in diff.inputs
     ]
-    columns = [*[text("Period")] * by_period, text("Input"), text("Before"), text("After")]
-    return Table("Inputs that differ", columns, rows, [SAVED_NOTE] * (not diff.has_all_inputs))
+    columns = [text("Period", only_if=by_period), text("Input"), text("Before"), text("After")]
+    notes = [] if diff.has_all_inputs else [SAVED_NOTE]
+    return Table("Inputs that differ", columns, rows, notes, keys=2 if not by_period else 1)

@@ -73,18 +73,21 @@ def _value(changes: Sequence[Change], side: str) -> str:
 def input_table(diff: Diff) -> Table | Paragraph:
     """Of many inputs, the table of changes says more."""
     grouped = _by_path(diff)
-    notes = [SAVED_NOTE] * (not diff.has_all_inputs)
+    notes = [] if diff.has_all_inputs else [SAVED_NOTE]
     if len(grouped) > _MOST_ROWS and diff.changes_made:
         return Paragraph(f"{counted(len(grouped), 'input')} differ. --all shows every one.")
     if len(grouped) > _MOST_ROWS:
         notes.append(f"The first {_MOST_ROWS} of {len(grouped):,}. --all shows every one.")
-    has_many = diff.periods > 1
+
+    def periods(changes: Sequence[Change]) -> str:
+        return f"{len(changes) if changes[0].period else diff.periods:,}"
+
     rows = [
-        [path, _value(changes, "before"), _value(changes, "after")]
-        + [f"{len(changes) if changes[0].period else diff.periods:,}"] * has_many
+        [path, _value(changes, "before"), _value(changes, "after"), periods(changes)]
         for path, changes in list(grouped.items())[:_MOST_ROWS]
     ]
-    columns = [text("Input"), text("Before"), text("After"), *[figure("Periods")] * has_many]
+    columns = [text("Input"), text("Before"), text("After")]
+    columns.append(figure("Periods", only_if=diff.periods > 1))
     return Table("Inputs that differ", columns, rows, notes, is_compact=True)
 
 

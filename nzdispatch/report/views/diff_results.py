@@ -105,7 +105,7 @@ def _table(
     most: int | None = _MOST_ROWS,
 ) -> Table:
     kept = largest(items, most or len(items), lambda item: abs(item[1].change))
-    notes = [f"The {len(kept)} largest of {len(items):,} moves."] * (len(kept) < len(items))
+    notes = [f"The {len(kept)} largest of {len(items):,} moves."] if len(kept) < len(items) else []
     rows = [[*name, *_cells(pair, words)] for name, pair in kept]
     columns = [*map(text, headings), *map(figure, _SIDES)]
     return Table(title, columns, rows, notes, keys=len(headings))
@@ -159,21 +159,21 @@ def _by_period(figures: SideBySide, tolerance: float) -> Table:
         [
             figures.periods[index].name,
             *(cell for pair in pairs[index] for cell in _cells(pair, dollars)),
+            signed(short[index], mw),
         ]
-        + [signed(short[index], mw)] * has_short
         for index in shown
     ]
     columns = [text("Period")]
     columns += [
         figure(title) for name in names for title in (f"{name[0]} before", "after", "change")
     ]
-    columns += [figure("Short MW change")] * has_short
+    columns.append(figure("Short MW change", only_if=has_short))
     which = (
         "These moved"
         if len(shown) == len(moved)
         else f"The {len(shown)} largest of the {len(moved):,} that moved"
     )
-    notes = [f"{which}, out of {len(pairs):,} periods."] * (len(shown) < len(pairs))
+    notes = [f"{which}, out of {len(pairs):,} periods."] if len(shown) < len(pairs) else []
     return Table("Prices ($/MWh)", columns, rows, notes)
 
 
@@ -207,7 +207,7 @@ def _nodes(figures: SideBySide, references: Sequence[str], title: str) -> Table:
     table = _table(title, ["Node"], kept, dollars)
     if not references:
         note = f"The largest of {len(moved):,} moves. Island prices are the reference nodes'."
-    return table._replace(notes=[note] * (len(others) > _MOST_NODES))
+    return table._replace(notes=[note] if len(others) > _MOST_NODES else [])
 
 
 def _cost(figures: SideBySide, title: str) -> Table:

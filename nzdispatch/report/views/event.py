@@ -83,7 +83,7 @@ def _by_period(events: Sequence[Event]) -> Table:
     ]
     columns = [text("Period"), figure("Lost", "MW"), figure("Uncovered", "MW")]
     skipped = [event.period for event in events if event.skipped]
-    notes = [f"It cannot happen in {listed(skipped, _MOST_NAMED)}."] * bool(skipped)
+    notes = [f"It cannot happen in {listed(skipped, _MOST_NAMED)}."] if skipped else []
     return Table(
         "Cost by period", columns + [figure(n, "$") for n in WAY_NAMES.values()], rows, notes
     )

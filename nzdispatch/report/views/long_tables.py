@@ -25,7 +25,7 @@ def tables_report(
         yield from map(_shown, tables)
 
     first = tables[0]
-    return Report(blocks, first.records, first.records, None, first.headings, tables)
+    return Report(blocks, first.records, first.records, record_keys=first.headings, tables=tables)
 
 
 def _matching(tables: Sequence[LongTable], patterns: Sequence[str]) -> list[LongTable]:

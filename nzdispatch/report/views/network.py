@@ -46,20 +46,10 @@ def node_tables(period: PeriodResult, every: bool) -> Iterator[Table]:
 
 def _nodes(title: str, nodes: Sequence[tuple[str, NodeResult]], notes: Sequence[str] = ()) -> Table:
     is_short = any(node.shortage for _, node in nodes)
-    columns = [
-        text("Node"),
-        figure("Price", PER_MWH),
-        figure("Load", "MW"),
-        figure("Generation", "MW"),
-    ]
+    columns = [text("Node"), figure("Price", PER_MWH), figure("Load", "MW")]
+    columns += [figure("Generation", "MW"), figure("Shortage", "MW", only_if=is_short)]
     rows = [
-        [
-            name,
-            dollars(node.price),
-            mw(node.load),
-            mw(node.generation),
-            *[mw(node.shortage)] * is_short,
-        ]
+        [name, dollars(node.price), mw(node.load), mw(node.generation), mw(node.shortage)]
         for name, node in nodes
     ]
-    return Table(title, columns + [figure("Shortage", "MW")] * is_short, rows, notes)
+    return Table(title, columns, rows, notes)

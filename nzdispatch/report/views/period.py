@@ -9,7 +9,7 @@ from nzdispatch.report.series.period import COVERS, covered_by
 from nzdispatch.report.views import link, network
 from nzdispatch.report.views.prices import PER_MWH, price_table, product_name, products_of
 from nzdispatch.results.derived import is_marginal, ladders, risk_name, usable_blocks
-from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
+from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult, RiskResult
 
 _POOLED = "Violation is pooled: the same MW relieve every risk of a group, and are paid for once."
 _MOST_RELIEVED = 6
@@ -52,15 +52,17 @@ def _offers(period: PeriodResult) -> Table:
         columns += [
             figure(f"{product_name(product)} {how}", "MW") for how in ("cleared", "offered")
         ]
-        columns += [figure("Last block", PER_MWH)] * (product == "energy")
+        if product == "energy":
+            columns.append(figure("Last block", PER_MWH))
     rows = [
         [name, offer.island, *(cell for product in products for cell in _cleared(offer, product))]
         for name, offer in offers
     ]
     is_marked = any(cell.endswith(_MARGINAL) for row in rows for cell in row[2:])
     note = "Last block: the dearest that cleared, or else the cheapest offered."
-    notes = [note + f" {_MARGINAL} Marginal." * is_marked] * ("energy" in products)
-    return Table("Cleared against offered", columns, rows, notes)
+    if is_marked:
+        note += f" {_MARGINAL} Marginal."
+    return Table("Cleared against offered", columns, rows, [note] if "energy" in products else [])
 
 
 def _cleared(offer: OfferResult, product: str) -> list[str]:
@@ -99,21 +101,17 @@ def _batteries(period: PeriodResult) -> Table:
 def _risks(period: PeriodResult, every: bool) -> Table:
     risks = [risk for risk in period.risks if risk.binding or (every and risk.mw > 0)]
     used = [key for key in COVERS if key == "own_reserve" or any(covered_by(r, key) for r in risks)]
+    columns = [text("Risk"), text("Setter"), figure("Size", "MW")]
+    columns += [*(figure(COVERS[key], "MW") for key in used), text("Binding", only_if=every)]
+
+    def row(risk: RiskResult) -> list[str]:
+        figures = [mw(risk.mw), *(mw(covered_by(risk, key)) for key in used)]
+        return [risk_name(risk), risk.setter, *figures, "yes" if risk.binding else ""]
+
     return Table(
         "Risks and their cover" if every else "Binding risks and their cover",
-        [text("Risk"), text("Setter"), figure("Size", "MW")]
-        + [figure(COVERS[key], "MW") for key in used]
-        + [text("Binding")] * every,
-        [
-            [
-                risk_name(risk),
-                risk.setter,
-                mw(risk.mw),
-                *(mw(covered_by(risk, key)) for key in used),
-            ]
-            + ["yes" if risk.binding else ""] * every
-            for risk in risks
-        ],
+        columns,
+        [row(risk) for risk in risks],
         [_POOLED] if any(risk.relief for risk in risks) else [],
         stressed={index for index, risk in enumerate(risks) if every and risk.binding},
         keys=2,

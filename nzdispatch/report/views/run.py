@@ -92,7 +92,9 @@ def _prices(periods: Sequence[PeriodResult]) -> Table:
     ]
     rows = [[period.period, *(price_cell(period, *pair) for pair in pairs)] for period in periods]
     is_marked = any(cell.endswith(NOT_UNIQUE) for row in rows for cell in row[1:])
-    notes = [f"{NOT_UNIQUE} Not unique. The period's own tables give the range."] * is_marked
+    notes = (
+        [f"{NOT_UNIQUE} Not unique. The period's own tables give the range."] if is_marked else []
+    )
     columns = [text("Period"), *(figure(price_name(*pair), PER_MWH) for pair in pairs)]
     return Table("Island prices", columns, rows, notes + unchecked_notes(periods[0]))
 

@@ -112,27 +112,22 @@ def _entries(one: Shown) -> list[Shown]:
 
 def _table(path: str, shown: Sequence[Shown], by_period: bool) -> Table:
     notes = [f"{len(shown):,} selected. --format yaml gives them in full."]
-    first = [text("Period")] if by_period else []
+    period = text("Period", only_if=by_period)
     if not all(isinstance(one.value, dict) for one in shown):
-        rows = [[*[one.period] * by_period, one.path, anything(one.value)] for one in shown]
+        rows = [[one.period, one.path, anything(one.value)] for one in shown]
         is_number = all(isinstance(one.value, float) for one in shown)
-        columns = [*first, text("Path"), figure("Value") if is_number else text("Value")]
-        return Table(path, columns, rows, notes)
+        columns = [period, text("Path"), figure("Value") if is_number else text("Value")]
+        return Table(path, columns, rows, notes, keys=1 if by_period else 2)
     keys = list(dict.fromkeys(key for one in shown for key in one.value))
     if all(len(one.keys) == 2 for one in shown):
         keys = [key for key in _MAIN_KEYS.get(str(shown[0].keys[0]), keys) if key in keys]
     numbers = {k for k in keys if all(isinstance(one.value.get(k, 0.0), float) for one in shown)}
     rows = [
-        [*[one.period] * by_period, one.path.partition(".")[2]]
-        + [_cell(one.value.get(key, "")) for key in keys]
+        [one.period, one.path.partition(".")[2], *(_cell(one.value.get(key, "")) for key in keys)]
         for one in shown
     ]
-    columns = [
-        *first,
-        text("Name"),
-        *(figure(key) if key in numbers else text(key) for key in keys),
-    ]
-    return Table(path, columns, rows, notes, keys=1 + by_period)
+    columns = [period, text("Name"), *(figure(k) if k in numbers else text(k) for k in keys)]
+    return Table(path, columns, rows, notes, keys=2)
 
 
 def _is_mw_at_a_price(block: Any) -> bool:

@@ -25,7 +25,7 @@ from nzdispatch.report.views.titles import (
 from nzdispatch.studies.ledger.accounts import Account
 from nzdispatch.studies.ledger.ledger import ByTime
 from nzdispatch.studies.scheduler import BASE, CHANGED
-from nzdispatch.studies.study.outcome import Study, broken_more, days_counted, table_of
+from nzdispatch.studies.study.outcome import StudyOutcome, broken_more, days_counted, table_of
 
 _MOST_TRADERS = 3  # that gain, and that lose
 _MOST_TIMES = 3
@@ -54,7 +54,7 @@ _PRICE_NAMES = {
 _Format = Callable[[Any], str]
 
 
-def study_report(study: Study) -> Report:
+def study_report(study: StudyOutcome) -> Report:
     def charts() -> Iterator[Chart]:
         from nzdispatch.report.charts.study import study_charts
 
@@ -62,23 +62,28 @@ def study_report(study: Study) -> Report:
 
     days = table_of(study, "days")
     return Report(
-        lambda: _blocks(study), study.to_dict, days.records, charts, days.headings, [days]
+        lambda: _blocks(study),
+        study.to_dict,
+        days.records,
+        charts,
+        record_keys=days.headings,
+        tables=[days],
     )
 
 
-def study_opening(study: Study) -> Iterator[Block]:
+def study_opening(study: StudyOutcome) -> Iterator[Block]:
     data = study.to_dict()
-    yield Heading(f"Study of {with_changes(study.name, study._changes)}")
+    yield Heading(f"Study of {with_changes(study.name, study.changes)}")
     days = [day.isoformat() for day in days_counted(study)]
     span = " to ".join(dict.fromkeys([*days[:1], *days[-1:]]))
     hours = exact(data["hours"], 2)
     size = [counted(data["files"], "file"), counted(data["periods"], "period")]
-    size += [f"{hours} hour{'s' * (hours != '1')}", span, " and ".join(study._rules)]
+    size += ["1 hour" if hours == "1" else f"{hours} hours", span, " and ".join(study.rules)]
     yield Paragraph(", ".join(filter(None, size)) + "." + _headline(data))
     yield from breach_alerts(broken_more(study))
     yield from (Paragraph(words, is_alert=True) for words in _gaps(study, data))
-    yield from ramp_limit_alerts(study._ramp_limited, study._looser_ramping)
-    yield changes_table(study._changes)._replace(is_compact=True)
+    yield from ramp_limit_alerts(study.ramp_limited, study.looser_ramping)
+    yield changes_table(study.changes)._replace(is_compact=True)
 
 
 def _headline(data: dict[str, Any]) -> str:
@@ -97,22 +102,22 @@ def _more_or_less(change: float) -> str:
     return f"${_whole(abs(change))} {'more' if change > 0 else 'less'}"
 
 
-def _gaps(study: Study, data: dict[str, Any]) -> Iterator[str]:
+def _gaps(study: StudyOutcome, data: dict[str, Any]) -> Iterator[str]:
     if days := data["missing_days"]:
         yield f"{counted(len(days), 'day')} missing: {listed(days, _MOST_NAMED)}."
     overlaps = [
         f"{exact(overlap.seconds / 60, 1)} minutes of {overlap.file} are in {overlap.earlier}"
-        for overlap in study._overlaps
+        for overlap in study.overlaps
     ]
     if overlaps:
         yield f"Where files overlap, time is counted once: {listed(overlaps, _MOST_NAMED)}."
-    failed = list(dict.fromkeys(f.period or f.file for f in study._failures))
+    failed = list(dict.fromkeys(f.period or f.file for f in study.failures))
     if failed:
         yield f"Failed, and left out of every figure: {listed(failed, _MOST_NAMED)}."
 
 
-def _blocks(study: Study) -> Iterator[Block]:
-    data, sides = study.to_dict(), list(study._ledgers)
+def _blocks(study: StudyOutcome) -> Iterator[Block]:
+    data, sides = study.to_dict(), list(study.ledgers)
     yield from study_opening(study)
     totals = [
         [name, *_cells([data[side][key] for side in sides], _format_of(key))]
@@ -120,7 +125,7 @@ def _blocks(study: Study) -> Iterator[Block]:
         if key not in _ONLY_IF_ANY or any(data[side][key] for side in sides)
     ]
     yield _table("Totals", "Total", _side_columns(sides), totals)
-    if not study._periods:
+    if not study.periods:
         return
     yield _prices(data, sides)
     yield _traders(data, sides)
@@ -135,9 +140,11 @@ def _format_of(total: str) -> _Format:
     return mw if total.endswith("_mwh") else _whole
 
 
-def _by_time(study: Study, key: ByTime, name: Callable[[Any], str]) -> dict[str, list[Account]]:
+def _by_time(
+    study: StudyOutcome, key: ByTime, name: Callable[[Any], str]
+) -> dict[str, list[Account]]:
     """With an account for each side."""
-    by_side = [ledger.group_by(key) for ledger in study._ledgers.values()]
+    by_side = [ledger.group_by(key) for ledger in study.ledgers.values()]
     return {name(*group): [accounts[group] for accounts in by_side] for group in by_side[0]}
 
 
@@ -154,7 +161,7 @@ def _cells(values: Sequence[float | None], words: _Format) -> list[str]:
 
 
 def _side_columns(sides: Sequence[str]) -> list[Column]:
-    return [figure(name.capitalize()) for name in (*sides, *["difference"] * (len(sides) > 1))]
+    return [figure(name.capitalize()) for name in ([*sides, "difference"] if sides[1:] else sides)]
 
 
 def _table(title: str, first: str, columns: list[Column], rows: Sequence[Sequence[str]]) -> Table:

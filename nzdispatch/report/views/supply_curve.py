@@ -50,9 +50,9 @@ def _blocks(curve: SupplyCurve) -> Iterator[Block]:
     rows = [
         [*map(mw, (low, high)[: len(ends)]), *map(dollars, prices)] for low, high, prices in found
     ]
-    notes = ["A network is sampled, so steps between these demands are not shown."] * (
-        not curve.is_exact
-    )
+    notes = []
+    if not curve.is_exact:
+        notes.append("A network is sampled, so steps between these demands are not shown.")
     if any(None in prices for _, _, prices in found):
         notes.append(f"{NOTHING} Beyond the island's own offers, or no feasible dispatch.")
     columns = [

@@ -106,7 +106,7 @@ def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
         if keys or not any(groups.values()):
             yield _table(title, sweep, rows, keys)
     more = len(offers) - _MOST_OFFER_COLUMNS
-    left_out = f", and {more} more offer columns change by less" * (more > 0)
+    left_out = f", and {more} more offer columns change by less" if more > 0 else ""
     yield Paragraph(f"Only what changes is shown{left_out}. CSV and JSON hold everything.")
 
 
@@ -119,20 +119,21 @@ def _moving_most(rows: list[SweepRow], keys: list[tuple[str, str]]) -> list[tupl
 
 
 def _table(title: str, sweep: Sweep, rows: list[SweepRow], keys: list[tuple[str, str]]) -> Table:
-    by_period = sweep.periods > 1
     columns = [
         figure(axis.title, axis.unit.name.removeprefix("a plain "))
         if axis.unit
         else text(axis.path)
         for axis in sweep.axes
-    ] + [text("Period")] * by_period
+    ] + [text("Period", only_if=sweep.periods > 1)]
     units = {"price": "$/MWh", "cost": "$/h"}
     cells = [
-        [*map(anything, row.inputs), *[row.period] * by_period, *(_cell(row, key) for key in keys)]
-        for row in rows
+        [*map(anything, row.inputs), row.period, *(_cell(row, key) for key in keys)] for row in rows
     ]
-    notes = [f"{NOT_UNIQUE} Not unique."] * any(key in row.marked for row in rows for key in keys)
-    notes += [f"{NOTHING} No feasible dispatch."] * any(not row.figures for row in rows)
+    notes = []
+    if any(key in row.marked for row in rows for key in keys):
+        notes.append(f"{NOT_UNIQUE} Not unique.")
+    if any(not row.figures for row in rows):
+        notes.append(f"{NOTHING} No feasible dispatch.")
     if any(group == "price" for group, _ in keys):
         notes += dict.fromkeys(note for row in rows for note in row.notes)
     figures = [figure(name, units.get(group, "MW")) for group, name in keys]

@@ -53,7 +53,7 @@ def _threshold_blocks(found: Thresholds) -> Iterator[Block]:
         f"As {path} goes from {exact(found.low)} to {exact(found.high)}, the dispatch {times}."
     )
     for value, changes in found.found:
-        notes = [f"The first {_MOST_CHANGES} of {len(changes)}."] * bool(changes[_MOST_CHANGES:])
+        notes = [f"The first {_MOST_CHANGES} of {len(changes)}."] if changes[_MOST_CHANGES:] else []
         notes.append(f"At {path} = {exact(value)}")
         title = f"{_headline(changes)} at {_amount(found, value)}"
         # Nothing beyond the range is solved, and at the threshold itself the two sides tie.

@@ -7,7 +7,7 @@ from nzdispatch.market.terms import Ramping
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, figure, text
 from nzdispatch.report.figures import counted, listed
 from nzdispatch.results.changes_made import ChangeMade, Stretch
-from nzdispatch.results.result import Result, case_ids_of, rules_of
+from nzdispatch.results.result import Result, case_ids_of, changes_of, rules_of
 from nzdispatch.studies.ledger.breaches import BrokenMore, broken_in, limits_broken
 
 _MOST_NAMED = 3
@@ -40,15 +40,15 @@ def title_of(result: Result) -> str:
         parts.append(f"case {case_ids[0]}" if len(case_ids) == 1 else f"{len(case_ids):,} cases")
     if case_ids or rules != ["spd-15"]:
         parts.append(" and ".join(rules))
-    return with_changes(", ".join(parts), result._changes)
+    return with_changes(", ".join(parts), changes_of(result))
 
 
 def opening(result: Result, prefix: str = "") -> Iterator[Block]:
     yield Heading(prefix + title_of(result))
-    if result._changes:
+    if changes_of(result):
         broken = limits_broken((broken_in(own), 60 * own.minutes) for own in result.periods)
         yield from broken_limit_alerts(broken, "This what-if")
-    yield changes_table(result._changes)
+    yield changes_table(changes_of(result))
     if result.failures:
         failed = counted(len(result.failures), "period")
         yield Paragraph(f"{failed} failed, as the errors say.", is_alert=True)
@@ -56,10 +56,8 @@ def opening(result: Result, prefix: str = "") -> Iterator[Block]:
 
 def changes_table(changes: Sequence[ChangeMade]) -> Table:
     rows = [[m.change, f"{m.values:,}", f"{m.periods:,}", _times(m.times)] for m in changes]
-    columns = [text("Change"), figure("Values"), figure("Periods"), text("Times")]
-    if not has_times(changes):
-        rows, columns = [row[:-1] for row in rows], columns[:-1]
-    return Table("Changes", columns, rows)
+    columns = [text("Change"), figure("Values"), figure("Periods")]
+    return Table("Changes", [*columns, text("Times", only_if=has_times(changes))], rows)
 
 
 def has_times(changes: Sequence[ChangeMade]) -> bool:

@@ -12,7 +12,7 @@ from nzdispatch.report.vspd.layouts import LAYOUTS
 from nzdispatch.report.vspd.solved import Solved
 from nzdispatch.results.detail import PeriodFacts
 from nzdispatch.results.long_table import Row
-from nzdispatch.results.result import Result, table_of
+from nzdispatch.results.result import Result, facts_of, table_of
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.storage import atomic_file
 from nzdispatch.text import printable
@@ -54,7 +54,7 @@ def write_reports(
         files = {name: stack.enter_context(atomic_file(path)) for name, path in paths.items()}
         for name, file in files.items():
             file.write(_line(LAYOUTS[name].headings, name))
-        for period, facts, reports in zip(result.periods, result._facts, lines, strict=True):
+        for period, facts, reports in zip(result.periods, facts_of(result), lines, strict=True):
             when = (facts.case_id or "", _date_time(facts) or period.period, _trading_period(facts))
             start = _line(when, "SummaryResults").replace("\n", ",")
             for name, packed in reports.items():
@@ -67,7 +67,7 @@ def write_reports(
 def _published(result: Result) -> Iterator[tuple[str, Row]]:
     """Each half-hour goes by the time of its first period."""
     times: dict[tuple[str | None, int | None], str] = {}
-    for facts in result._facts:
+    for facts in facts_of(result):
         times.setdefault((facts.timing.iso_date, facts.timing.trading_period), _date_time(facts))
     is_network = any(half_hour.nodes for half_hour in result.settlement)
     for row in table_of(result, "settlement").records():

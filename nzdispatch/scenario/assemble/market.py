@@ -8,7 +8,7 @@ import numpy as np
 from nzdispatch.errors import Problem
 from nzdispatch.inputs.columns import validate_as_columns
 from nzdispatch.inputs.document import Document, PlacedDict
-from nzdispatch.market.market import Island, Market, SharedNfr, ShortfallTransfer
+from nzdispatch.market.market import Island, Market, NfrShare, ShortfallTransfer
 from nzdispatch.market.offers import Bid
 from nzdispatch.market.terms import RESERVE_CLASSES, IslandName
 from nzdispatch.scenario.assemble import penalties as cvp
@@ -94,11 +94,11 @@ def _island(
     name: IslandName, file: ScenarioFile, places: Places, bids: Mapping[str, Bid]
 ) -> Island:
     section, nodes = file.islands.by_name()[name], places.nodes
-    nfr_rule = SharedNfr(0.0)
+    nfr_rule = NfrShare(0.0)
     if (rule := section.shared_nfr) is not None:
         own = (mw for bid in bids.values() if bid.island == name for mw, _ in bid.blocks)
         bid_mw = sum(own) if rule.bid_mw is None else rule.bid_mw
-        nfr_rule = SharedNfr(rule.mw, rule.load_factor, rule.load_offset - bid_mw)
+        nfr_rule = NfrShare(rule.mw, rule.load_factor, rule.load_offset - bid_mw)
     return Island(
         reference=places.references[name],
         nfr=nfr_rule.at(nodes.load_in(name)),

@@ -10,7 +10,7 @@ from nzdispatch.inputs.columns import Columns, rows_of
 from nzdispatch.inputs.fields import suggest
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
 from nzdispatch.market.ramping import with_ramps
-from nzdispatch.market.terms import RESERVE_CLASSES, RULES, Block, IslandName
+from nzdispatch.market.terms import RESERVE_CLASSES, RULES, IslandName, PricedBlock
 from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.nodes import Places
@@ -34,7 +34,9 @@ def build_bids(file: ScenarioFile, places: Places, findings: Findings) -> dict[s
                 name=name,
                 island=places.nodes.island[node],
                 node=node,
-                blocks=tuple(Block(own.mw, own.price) for own in bid.blocks if bid.in_service),
+                blocks=tuple(
+                    PricedBlock(own.mw, own.price) for own in bid.blocks if bid.in_service
+                ),
                 discrete=bid.discrete,
                 trader=bid.trader,
             )

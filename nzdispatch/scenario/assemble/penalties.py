@@ -7,13 +7,13 @@ import numpy as np
 from nzdispatch.arrays import place_in_group, sum_by
 from nzdispatch.inputs.columns import Columns
 from nzdispatch.market.market import Market, Penalties
-from nzdispatch.market.network import Nodes, ShortageBlock
+from nzdispatch.market.network import Nodes, PricedShortage
 from nzdispatch.market.terms import (
     ISLANDS,
     MW_TOLERANCE,
     RESERVE_CLASSES,
-    Block,
     IslandName,
+    PricedBlock,
     ReserveClass,
 )
 from nzdispatch.scenario.assemble.findings import Findings
@@ -34,7 +34,7 @@ def build_penalties(file: ScenarioFile, nodes: Columns, findings: Findings) -> P
     for index, tranche in enumerate(cvp.risk_violation):
         if tranche.fir is None and tranche.sir is None:
             findings.refuse(["cvp", "risk_violation", index], "has no price. Add `fir` and `sir`")
-    shortage = tuple(ShortageBlock(each.percent, 0.0, each.price) for each in cvp.energy or ())
+    shortage = tuple(PricedShortage(each.percent, 0.0, each.price) for each in cvp.energy or ())
     return Penalties(
         shortage=shortage,
         node_shortage={name: own for name, own in _node_shortage(nodes) if own != shortage},
@@ -54,10 +54,10 @@ def build_penalties(file: ScenarioFile, nodes: Columns, findings: Findings) -> P
     )
 
 
-def _node_shortage(nodes: Columns) -> Iterator[tuple[str, tuple[ShortageBlock, ...]]]:
+def _node_shortage(nodes: Columns) -> Iterator[tuple[str, tuple[PricedShortage, ...]]]:
     for name, blocks in zip(nodes["name"].tolist(), nodes["shortage"].tolist(), strict=True):
         if blocks is not None:
-            yield name, tuple(ShortageBlock(own.percent, own.mw, own.price) for own in blocks)
+            yield name, tuple(PricedShortage(own.percent, own.mw, own.price) for own in blocks)
 
 
 def check_node_shortage(
@@ -87,7 +87,7 @@ def _given(prices: ByClass[float] | None) -> dict[ReserveClass, float]:
 
 def _tranches(
     file: ScenarioFile, island: IslandName, reserve_class: ReserveClass, findings: Findings
-) -> tuple[Block, ...]:
+) -> tuple[PricedBlock, ...]:
     blocks = []
     for index, tranche in enumerate(file.cvp.risk_violation):
         price = tranche.fir if reserve_class == "fir" else tranche.sir
@@ -97,7 +97,7 @@ def _tranches(
             message = f"is missing for {reserve_class}, which has a price"
             findings.refuse(["cvp", "risk_violation", index, "mw"], message)
         else:
-            blocks.append(Block(mw, price))
+            blocks.append(PricedBlock(mw, price))
     return tuple(blocks)
 
 

@@ -14,8 +14,8 @@ from nzdispatch.market.terms import (
     MINIMUM_SETTER,
     RESERVE_CLASSES,
     RISK_CLASSES,
-    Block,
     IslandName,
+    PricedBlock,
     ReserveClass,
     RiskClass,
     Rules,
@@ -77,7 +77,7 @@ class _Grounds:
     rules: Rules
     reserve_classes: tuple[ReserveClass, ...]
     violable: tuple[str, ...]
-    tranches: Mapping[tuple[IslandName, ReserveClass], tuple[Block, ...]]
+    tranches: Mapping[tuple[IslandName, ReserveClass], tuple[PricedBlock, ...]]
     with_one_pole: frozenset[IslandName]  # that can receive on only one
     plant: _Plant
     buses: Buses
@@ -192,13 +192,13 @@ def _risks(
 
 
 def _pool(
-    kind: str, members: int, risk_class: RiskClass, tranches: tuple[Block, ...]
+    kind: str, members: int, risk_class: RiskClass, tranches: tuple[PricedBlock, ...]
 ) -> ViolationGroup:
     """Under SPD 16 each member brings a set of tranches, but secondary risks share one set."""
     if risk_class.startswith("secondary"):
         return ViolationGroup(_SECONDARY, tranches)
     return ViolationGroup(
-        kind, tuple(Block(members * mw, price) for mw, price in tranches), members
+        kind, tuple(PricedBlock(members * mw, price) for mw, price in tranches), members
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from nzdispatch.arrays import NO_ROW, Floats, sum_by, texts
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import Branches, Constraint, Nodes, Shares, ShortageBlock
+from nzdispatch.market.network import Branches, Constraint, Nodes, PricedShortage, Shares
 from nzdispatch.market.offers import EnergyBlocks, Offers
 from nzdispatch.results.derived import nodes_of
 from nzdispatch.results.period import PeriodResult
@@ -36,7 +36,7 @@ def aftermath(
     lost = [(source.buses, source.mw) for source in loss.sources]
     fixed = [([(bus, 1.0)], mw) for bus, mw in _fixed_at_buses(market, result, loss)]
     nodes, shares = _with_loads(market, result, made, [*lost, *fixed])
-    shortage = (ShortageBlock(100.0, 0.0, uncovered),)
+    shortage = (PricedShortage(100.0, 0.0, uncovered),)
     sheddable = dict.fromkeys(nodes.names[len(market.nodes) :][: len(lost)], shortage)
     offers, blocks = _offers(market, offered)
     return replace(

@@ -28,7 +28,7 @@ class CannotHappenError(Exception):
     """The trip is not possible in this period."""
 
 
-class Source(NamedTuple):
+class LostSupply(NamedTuple):
     """Where MW are lost."""
 
     buses: Sequence[tuple[int, float]]  # each with its share
@@ -39,7 +39,7 @@ class Source(NamedTuple):
 class Loss(NamedTuple):
     name: str
     island: IslandName
-    sources: tuple[Source, ...]
+    sources: tuple[LostSupply, ...]
     offers: tuple[str, ...]  # that tripped. None did, if it is the link
 
     @property
@@ -103,7 +103,7 @@ def _plant(
     if not (running := [member for member in members if result.offers[member].energy]):
         return None
     sources = (
-        Source(market.shares.of(node), result.offers[member].energy, nodes[node].price)
+        LostSupply(market.shares.of(node), result.offers[member].energy, nodes[node].price)
         for member, node in zip(running, offers.node[offers.rows_of(running)].tolist(), strict=True)
     )
     return Loss(name, offers.island[offers.row_of[running[0]]], tuple(sources), members)
@@ -118,7 +118,7 @@ def _link(market: Market, result: PeriodResult, bus_prices: Floats) -> Loss:
             ends = market.branches.to_bus if flow > 0 else market.branches.from_bus
             bus = int(ends[market.branches.row_of[pole.name]])
             sources.append(
-                Source([(bus, 1.0)], abs(flow) - pole.loss(flow), float(bus_prices[bus]))
+                LostSupply([(bus, 1.0)], abs(flow) - pole.loss(flow), float(bus_prices[bus]))
             )
     return Loss(LINK_SETTER, other_island(result.hvdc.sender), tuple(sources), ())
 

@@ -9,15 +9,15 @@ from pathlib import Path
 from nzdispatch.errors import InputError, OverwriteError, Place, Problem, SolveError, exit_code_of
 from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.loading.listing import Listing
-from nzdispatch.loading.loader import MARKETS, PARTS, Input, Kind, Loader, doubts_about_sides
+from nzdispatch.loading.loader import MARKETS, PARTS, FileKind, Input, Loader, doubts_about_sides
 from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.results.ramp_limits import looser_ramping
 from nzdispatch.scenario.checks import NONE_PICKED, Check, doubts_about_changes, unused_changes
-from nzdispatch.scenario.scenario import Scenario, Unused
+from nzdispatch.scenario.scenario import Scenario, Unused, contents_of
 from nzdispatch.scenario.source import Plan
 from nzdispatch.studies.scheduler import BASE, CHANGED, Task, clear_task, in_turn, tasks_of
 from nzdispatch.studies.session import Settings
-from nzdispatch.studies.study.outcome import Study
+from nzdispatch.studies.study.outcome import StudyOutcome
 from nzdispatch.studies.study.sides import Failure, Side, periods_to_clear
 from nzdispatch.studies.study.store import Store, StoreKey, store_key
 from nzdispatch.studies.study.survey import Survey
@@ -61,7 +61,9 @@ class StudyRun:
     def file_count(self) -> int:
         return len(self._listing.entries)
 
-    def run(self, workers: Workers, advance: Callable[[float], None] = lambda files: None) -> Study:
+    def run(
+        self, workers: Workers, advance: Callable[[float], None] = lambda files: None
+    ) -> StudyOutcome:
         waiting: deque[_File] = deque()
 
         def tasks() -> Iterator[Task]:
@@ -115,7 +117,7 @@ class StudyRun:
 
     def _planned(self, number: int) -> _File:
         entry = self._listing.entries[number]
-        others = (*PARTS, Kind.FORWARD_RESERVE) if entry.from_folder else ()
+        others = (*PARTS, FileKind.FORWARD_RESERVE) if entry.from_folder else ()
         try:
             opened = self._loader.open(entry.path, (*MARKETS, *others))
             return self._with_sides(number, opened) if opened.kind in MARKETS else _File(number)
@@ -167,7 +169,7 @@ class StudyRun:
             file.sides[name], file.warnings[name] = stored, [*plan.warnings, *doubts]
             return None
         scenario = opened.source.scenario(plan, Check.USUAL)
-        file.sides[name] = stored or Side(unused=scenario._unused)
+        file.sides[name] = stored or Side(unused=contents_of(scenario).unused)
         file.warnings[name] = scenario.warnings
         if stored is None and key is not None:
             file.to_save.append(key)

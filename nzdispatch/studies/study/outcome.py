@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -21,74 +21,86 @@ from nzdispatch.studies.study.survey import Overlap
 from nzdispatch.studies.study.tables import OF_A_TRADER, TOTALS, figures_of, study_table
 
 
+@dataclass(frozen=True, kw_only=True)
+class StudyOutcome:
+    name: str
+    warnings: tuple[Problem, ...]
+    files: int
+    periods: int
+    days: frozenset[date]  # that some file has, picked or not
+    ledgers: Mapping[str, Ledger]  # by side
+    changes: Sequence[ChangeMade]
+    looser_ramping: frozenset[Ramping]
+    rules: Sequence[str]
+    overlaps: Sequence[Overlap]
+    failures: Sequence[Failure]
+    ramp_limited: Counter[str]
+
+    def failure_messages(self) -> list[str]:
+        return list(dict.fromkeys(failure.message for failure in self.failures))
+
+    def to_dict(self) -> dict[str, Any]:
+        data = head(self.name, None, self.warnings)
+        data["meta"]["rules"] = ", ".join(self.rules)
+        data["meta"]["changes"] = to_json(tuple(self.changes))
+        hours = self.ledgers[BASE].total().hours
+        data |= {"files": self.files, "periods": self.periods, "hours": round_mw(hours)}
+        data |= {side: _totals(ledger) for side, ledger in self.ledgers.items()}
+        if CHANGED in data:
+            data["difference"] = _difference(data[BASE], data[CHANGED])
+        return data | {
+            "missing_days": missing_days(self),
+            "overlaps": [overlap._asdict() for overlap in self.overlaps],
+            "failures": [failure._asdict() for failure in self.failures],
+            "broken_more": [limit._asdict() for limit in broken_more(self)],
+            "at_new_ramp_limits": dict(self.ramp_limited),
+        }
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Study:
     """What `nzdispatch.study` returns."""
 
     name: str
     warnings: tuple[Problem, ...]
-    _files: int
-    _periods: int
-    _days: frozenset[date]  # that some file has, picked or not
-    _ledgers: Mapping[str, Ledger]  # by side
-    _changes: Sequence[ChangeMade]
-    _looser_ramping: frozenset[Ramping]
-    _rules: Sequence[str]
-    _overlaps: Sequence[Overlap]
-    _failures: Sequence[Failure]
-    _ramp_limited: Counter[str]
+    _outcome: StudyOutcome
 
     @property
     def failures(self) -> tuple[Problem, ...]:
         """The files and periods that are left out of both sides."""
-        messages = dict.fromkeys(failure.message for failure in self._failures)
-        return tuple(Problem("", None, "", message) for message in messages)
+        return tuple(Problem("", None, "", words) for words in self._outcome.failure_messages())
 
     def to_dict(self) -> dict[str, Any]:
         """As `study --format json` writes it."""
-        data = head(self.name, None, self.warnings)
-        data["meta"]["rules"] = ", ".join(self._rules)
-        data["meta"]["changes"] = to_json(tuple(self._changes))
-        hours = self._ledgers[BASE].total().hours
-        data |= {"files": self._files, "periods": self._periods, "hours": round_mw(hours)}
-        data |= {side: _totals(ledger) for side, ledger in self._ledgers.items()}
-        if CHANGED in data:
-            data["difference"] = _difference(data[BASE], data[CHANGED])
-        return data | {
-            "missing_days": missing_days(self),
-            "overlaps": [overlap._asdict() for overlap in self._overlaps],
-            "failures": [failure._asdict() for failure in self._failures],
-            "broken_more": [limit._asdict() for limit in broken_more(self)],
-            "at_new_ramp_limits": dict(self._ramp_limited),
-        }
+        return replace(self._outcome, name=self.name, warnings=self.warnings).to_dict()
 
     def table(self, name: str) -> list[dict[str, Any]]:
         """The rows that `study --table NAME` gives."""
-        return list(table_of(self, name).records())
+        return list(table_of(self._outcome, name).records())
 
     def __repr__(self) -> str:
-        return f"<Study {self.name!r}, {self._periods} period(s)>"
+        return f"<Study {self.name!r}, {self._outcome.periods} period(s)>"
 
 
-def table_of(study: Study, name: str) -> LongTable:
-    return study_table(study._ledgers, name)
+def table_of(study: StudyOutcome, name: str) -> LongTable:
+    return study_table(study.ledgers, name)
 
 
-def days_counted(study: Study) -> list[date]:
-    return sorted({own.date for own in study._ledgers[BASE].half_hours if own.date})
+def days_counted(study: StudyOutcome) -> list[date]:
+    return sorted({own.date for own in study.ledgers[BASE].half_hours if own.date})
 
 
-def missing_days(study: Study) -> list[str]:
+def missing_days(study: StudyOutcome) -> list[str]:
     days = days_counted(study)
     span = range((days[-1] - days[0]).days) if days else ()
     between = (days[0] + timedelta(days=offset) for offset in span)
-    return [day.isoformat() for day in between if day not in study._days]
+    return [day.isoformat() for day in between if day not in study.days]
 
 
-def broken_more(study: Study) -> list[BrokenMore]:
-    if CHANGED not in study._ledgers:
+def broken_more(study: StudyOutcome) -> list[BrokenMore]:
+    if CHANGED not in study.ledgers:
         return []
-    return study._ledgers[CHANGED].breaches.beyond(study._ledgers[BASE].breaches)
+    return study.ledgers[CHANGED].breaches.beyond(study.ledgers[BASE].breaches)
 
 
 def _totals(ledger: Ledger) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from nzdispatch.errors import Problem, SolveError, exit_code_of
 from nzdispatch.results.ramp_limits import at_ramp_limits
 from nzdispatch.scenario.chains import with_those_followed
-from nzdispatch.scenario.scenario import PeriodInput, Scenario, Unused
+from nzdispatch.scenario.scenario import PeriodInput, Scenario, Unused, contents_of
 from nzdispatch.studies.ledger.metered import Metered, metered
 from nzdispatch.studies.scheduler import TurnTaken
 from nzdispatch.studies.session import Failed
@@ -63,7 +63,7 @@ class Side:
 
 def periods_to_clear(scenario: Scenario, counted: Set[str]) -> list[PeriodInput]:
     """Those that count, and those that they follow."""
-    periods = {period.label: period for period in scenario._periods}
+    periods = {period.label: period for period in contents_of(scenario).periods}
     follows = {label: period.follows for label, period in periods.items()}
     needed = with_those_followed(list(periods), follows, counted)
     return [periods[label]._replace(wanted=label in counted) for label in needed]

@@ -91,7 +91,7 @@ def _nodes(ledger: Ledger) -> Iterator[Row]:
         yield (node, island, prices[node], *figures_of(account, _AT_A_NODE).values())
 
 
-class _Definition(NamedTuple):
+class _StudyTable(NamedTuple):
     fields: list[Field]
     rows: Callable[[Ledger], Iterable[Row]]
 
@@ -104,13 +104,13 @@ _OVER_TIME = [
     UNDATED_DAY,
 ]
 _TABLES = {
-    "days": _Definition([named("date"), *_OVER_TIME], _days),
-    "half-hours": _Definition([named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours),
-    "traders": _Definition([named("trader"), *OF_A_TRADER], _traders),
-    "offers": _Definition(
+    "days": _StudyTable([named("date"), *_OVER_TIME], _days),
+    "half-hours": _StudyTable([named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours),
+    "traders": _StudyTable([named("trader"), *OF_A_TRADER], _traders),
+    "offers": _StudyTable(
         [named("offer"), *texts("trader", "node", "island"), *_EARNINGS], _offers
     ),
-    "nodes": _Definition(
+    "nodes": _StudyTable(
         [named("node"), Field("island"), *figures("$/MWh", "time_weighted_price"), *_AT_A_NODE],
         _nodes,
     ),

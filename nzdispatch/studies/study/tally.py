@@ -13,7 +13,7 @@ from nzdispatch.results.changes_made import ChangeTally, Touched
 from nzdispatch.results.ramp_limits import newly_limited
 from nzdispatch.studies.ledger.ledger import Ledger
 from nzdispatch.studies.scheduler import BASE, CHANGED
-from nzdispatch.studies.study.outcome import Study
+from nzdispatch.studies.study.outcome import StudyOutcome
 from nzdispatch.studies.study.sides import ClearedPeriod, Failure, Side
 from nzdispatch.studies.study.survey import Overlap, Survey
 
@@ -73,20 +73,20 @@ class Tally:
             base, changed = cleared.values()
             self._ramp_limited += newly_limited([(base.ramp_limits, changed.ramp_limits)])
 
-    def finished(self, name: str) -> Study:
+    def finished(self, name: str) -> StudyOutcome:
         if not self.periods:
             self.warnings[Place(name).problem(_NO_TIME)] = None
-        return Study(
+        return StudyOutcome(
             name=name,
             warnings=tuple(self.warnings),
-            _files=self._files,
-            _periods=self.periods,
-            _days=frozenset(self._survey.days),
-            _ledgers=self._ledgers,
-            _changes=self._changes.made(),
-            _looser_ramping=frozenset(self._looser_ramping),
-            _rules=sorted(self._rules),
-            _overlaps=self._overlaps,
-            _failures=self.failures,
-            _ramp_limited=self._ramp_limited,
+            files=self._files,
+            periods=self.periods,
+            days=frozenset(self._survey.days),
+            ledgers=self._ledgers,
+            changes=self._changes.made(),
+            looser_ramping=frozenset(self._looser_ramping),
+            rules=sorted(self._rules),
+            overlaps=self._overlaps,
+            failures=self.failures,
+            ramp_limited=self._ramp_limited,
         )
