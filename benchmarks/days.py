@@ -7,15 +7,19 @@ from benchmarks import environments as env
 from benchmarks.measure import Line, Usage, run
 from benchmarks.speed import PEERS, cold_solve, in_cold_solves
 
-_CASES = 288
+_PERIODS = 303
 _CHANGE = ("--scale", "offers[trader=GENE].energy.*.price=1.2")
-_FORMATS = ("table", "json", "csv", "html", "parquet", "vspd")
+_FORMATS = ("table", "json", "csv", "html", "markdown", "parquet", "xlsx", "vspd")
 _DAY = "The stand-in day"
 
 
-def _against(work: str, ours: Usage, beside: str, theirs: Usage, target: float) -> Line:
-    times = f"{ours.cpu_seconds:.1f} s", f"{beside}, {theirs.cpu_seconds:.1f} s"
-    return Line(f"{_DAY}, {work}, CPU", *times, ours.cpu_seconds / theirs.cpu_seconds, target)
+def _each(day: Usage) -> float:
+    return day.cpu_seconds / _PERIODS
+
+
+def _memory(work: str, used: Usage, most: int) -> Line:
+    size = used.mebibytes
+    return Line(f"{work}, memory", f"{size:.0f} MiB", f"{most} MiB", size / most, 1)
 
 
 def day(scratch: Path) -> Iterator[Line]:
@@ -23,21 +27,26 @@ def day(scratch: Path) -> Iterator[Line]:
     settle = [tool, "run", file, "--settlement"]
     before = cold_solve(file, 1, scratch)
     one = run([*settle, "--jobs", 1])
-    colds = [before, cold_solve(file, 1, scratch)]
-    yield in_cold_solves(f"{_DAY}, CPU a case", one.cpu_seconds / _CASES, colds, 0.3)
-    yield Line(f"{_DAY}, memory", f"{one.mebibytes:.0f} MiB", "300 MiB", one.mebibytes / 300, 1)
+    between = cold_solve(file, 1, scratch)
+    study = run([tool, "study", file, *_CHANGE, "--jobs", 1])
+    after = cold_solve(file, 1, scratch)
+    yield in_cold_solves(f"{_DAY}, CPU a period", _each(one), [before, between], 0.15)
+    yield in_cold_solves(f"{_DAY}, `study`, CPU a period", _each(study), [between, after], 0.27)
+    yield _memory(_DAY, one, 250)
+    yield _memory(f"{_DAY}, `study`", study, 250)
     two = run([*settle, "--jobs", 2])
     times = f"{two.seconds:.1f} s", f"`--jobs 1`, {one.seconds:.1f} s"
     yield Line(f"{_DAY}, `--jobs 2`", *times, one.seconds / two.seconds, 1.7, False)
-    yield _against("with a change", run([*settle, *_CHANGE, "--jobs", 1]), "without", one, 1.1)
-    yield _against("`study`", run([tool, "study", file, *_CHANGE, "--jobs", 1]), "`run`", one, 1.6)
+    changed = run([*settle, *_CHANGE, "--jobs", 1]).cpu_seconds
+    times = f"{changed:.1f} s", f"without, {one.cpu_seconds:.1f} s"
+    yield Line(f"{_DAY}, with a change, CPU", *times, changed / one.cpu_seconds, 1.1)
 
 
 def day_formats(scratch: Path) -> Iterator[Line]:
     command = [env.ours() / "nzdispatch", "run", env.stand_in_day(), "--jobs", 1]
     for form in _FORMATS:
-        used = run([*command, "--format", form, "--output", scratch / form]).mebibytes
-        yield Line(f"{_DAY} as {form}, memory", f"{used:.0f} MiB", "300 MiB", used / 300, 1)
+        used = run([*command, "--format", form, "--output", scratch / form])
+        yield _memory(f"{_DAY} as {form}", used, 300)
 
 
 def ten_days(scratch: Path) -> Iterator[Line]:

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-_FIRST_RELEASE = "eb6f110"
+_RELEASES = {"1.0.0": "eb6f110", "1.1.0": "0a8e0cf"}
 
 
 def _environment(name: str, python: str, *requirements: str) -> Path:
@@ -26,14 +26,14 @@ def ours() -> Path:
 
 
 @cache
-def first_release() -> Path:
-    """Release 1.0.0, from the repository's history. Its LP is the yardstick for speed."""
+def release(version: str) -> Path:
+    """From the repository's history. The LP of 1.0.0 is the yardstick for speed."""
     with tempfile.TemporaryDirectory() as folder:
         archive = Path(folder, "nzdispatch.tar.gz")
-        command = ["git", "archive", "--prefix=nzdispatch/", "-o", str(archive), _FIRST_RELEASE]
+        command = ["git", "archive", "--prefix=nzdispatch/", "-o", str(archive), _RELEASES[version]]
         if subprocess.run(command, cwd=ROOT, capture_output=True).returncode:
-            raise MissingError("release 1.0.0 is not in this clone's history")
-        return _environment("first-release", sys.executable, f"{archive}[gdx]")
+            raise MissingError(f"release {version} is not in this clone's history")
+        return _environment(version, sys.executable, f"{archive}[gdx]")
 
 
 @cache
@@ -71,7 +71,7 @@ def beside_the_cases(folder: str, name: str) -> Path:
 
 
 def stand_in_day() -> Path:
-    return beside_the_cases("daily", "Pricing_20250227.gdx")
+    return beside_the_cases("daily", "Pricing_20250228.gdx")
 
 
 class MissingError(Exception):

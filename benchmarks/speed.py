@@ -23,33 +23,31 @@ def output_of(*command: object) -> str:
 def start_up(_: Path) -> Iterator[Line]:
     commands = [
         [env.ours() / "nzdispatch", "run", CASE_2A],
-        [env.ours() / "python", "-c", "import click, yaml, rich.table, pulp"],
+        [env.release("1.1.0") / "nzdispatch", "run", CASE_2A],
         [env.nempy() / "python", PEERS / "nempy_case_2a.py"],
     ]
     side_by_side(commands, 1)  # fills the file cache
-    own, imports, nempy = (each.seconds for each in side_by_side(commands, 61))
-    yield Line(
-        "`run` on case 2a", f"{own:.2f} s", f"bare imports, {imports:.2f} s", own / imports, 1.5
-    )
-    yield Line("`run` on case 2a", f"{own:.2f} s", f"nempy, {nempy:.2f} s", nempy / own, 2, False)
-
-
-def _sweep_against_run(work: str, path: Path, vary: str, target: float) -> Line:
-    tool = env.ours() / "nzdispatch"
-    commands = [[tool, "sweep", path, "--vary", vary], [tool, "run", path]]
-    swept, once = (each.seconds for each in side_by_side(commands, 5))
-    return Line(work, f"{swept:.2f} s", f"one `run`, {once:.2f} s", swept / once, target)
+    own, before, nempy = (each.seconds for each in side_by_side(commands, 61))
+    work = "`run` on case 2a"
+    yield Line(work, f"{own:.2f} s", f"release 1.1.0, {before:.2f} s", own / before, 1.25)
+    yield Line(work, f"{own:.2f} s", f"nempy, {nempy:.2f} s", own / nempy, 1)
 
 
 def small_sweep(_: Path) -> Iterator[Line]:
-    yield _sweep_against_run(
-        "1,000-point sweep of case 2a", CASE_2A, "cvp.reserve_deficit=20:20000:20", 10
-    )
+    sweep = ["sweep", CASE_2A, "--vary", "cvp.reserve_deficit=20:20000:20"]
+    commands = [[folder / "nzdispatch", *sweep] for folder in (env.ours(), env.release("1.1.0"))]
+    own, before = (each.seconds for each in side_by_side(commands, 5))
+    work = "1,000-point sweep of case 2a"
+    yield Line(work, f"{own:.2f} s", f"release 1.1.0, {before:.2f} s", own / before, 1)
 
 
 def real_sweep(_: Path) -> Iterator[Line]:
     case, vary = env.market_case("RTD_202502261155"), "cvp.risk_violation.0.fir=100:2000:100"
-    yield _sweep_against_run("20-point penalty sweep of RTD_202502261155", case, vary, 4)
+    tool = env.ours() / "nzdispatch"
+    commands = [[tool, "sweep", case, "--vary", vary], [tool, "run", case]]
+    swept, once = (each.seconds for each in side_by_side(commands, 5))
+    work = "20-point penalty sweep of RTD_202502261155"
+    yield Line(work, f"{swept:.2f} s", f"one `run`, {once:.2f} s", swept / once, 4)
 
 
 def real_case(scratch: Path) -> Iterator[Line]:
@@ -84,7 +82,7 @@ def real_case(scratch: Path) -> Iterator[Line]:
 def cold_solve(case: Path, period: int, scratch: Path) -> float:
     """The CPU seconds of one cold HiGHS solve of the LP that release 1.0.0 writes for a period."""
     if not (lp := scratch / f"{period}.lp").exists():
-        run([env.first_release() / "nzdispatch", "run", case, "--period", period, "--write-lp", lp])
+        run([env.release("1.0.0") / "nzdispatch", "run", case, "--period", period, "--write-lp", lp])
     return float(output_of(env.ours() / "python", PEERS / "cold_highs.py", lp))
 
 

@@ -14,6 +14,6 @@ for day in range(1, 11):
     gdx.gdxCreateD(handle, gamspy_base.directory, gdx.GMS_SSSIZE)
     assert gdx.gdxOpenAppend(handle, str(copy), "nzdispatch")[0]
     for number in range(1, gdx.gdxSystemInfo(handle)[2] + 1):
-        if (label := gdx.gdxUMUelGet(handle, number)[1]).startswith("27-FEB"):
-            gdx.gdxRenameUEL(handle, label, label.replace("27-FEB", f"{day:02}-MAR"))
+        if (label := gdx.gdxUMUelGet(handle, number)[1]).startswith("28-FEB"):
+            gdx.gdxRenameUEL(handle, label, label.replace("28-FEB", f"{day:02}-MAR"))
     gdx.gdxClose(handle)

@@ -111,7 +111,7 @@ def main() -> None:
     """The console script: `cli`, in a process that it has to itself."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here multiplies matrices
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # finding them scans every package
-    gc.set_threshold(1_000_000, 50, 100)  # a model is many small objects, with no cycles among them
+    gc.set_threshold(1_000_000, 50, 100)  # imports and results make many objects, and no cycles
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):  # a console without Unicode still gets every name

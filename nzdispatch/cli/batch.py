@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import EXTENSIONS, emit, progress, report_error
+from nzdispatch.cli.given import Given, say_once
+from nzdispatch.cli.output import EXTENSIONS, progress, report_error
 from nzdispatch.storage import atomic_file
 
 
@@ -26,18 +27,13 @@ from nzdispatch.storage import atomic_file
 @options.format_option
 def batch(
     paths: tuple[Path, ...],
-    solver: str | None,
-    jobs: int | None,
-    cluster: str | None,
-    ranges: bool,
     junit: Path | None,
     output: Path | None,
     resume: bool,
     baseline: Path | None,
     update_baseline: bool,
     tolerance: float,
-    form: str | None,
-    **inputs: Any,
+    **shared: Any,
 ) -> None:
     """Run files and folders, and check `expect` and baselines."""
     if update_baseline and baseline is None:
@@ -52,11 +48,11 @@ def batch(
     from nzdispatch.report.views.batch import batch_report
     from nzdispatch.studies.batch import Batch, Options
     from nzdispatch.studies.clearing import Runner
-    from nzdispatch.studies.session import Settings
 
-    given, listing = options.Given([junit], **inputs), Listing(paths)
+    given = Given(other_output=junit, **shared)
+    loader, listing = given.loader, Listing(paths)
     chosen = Options(
-        settings=Settings(solver=solver, ranges=ranges or None),
+        settings=given.settings(),
         strict=given.strict,
         tolerance=tolerance,
         output=output,
@@ -65,10 +61,10 @@ def batch(
         update_baseline=update_baseline,
     )
     verdicts = []
-    running = Batch(listing, given.loader, chosen).verdicts(Runner(options.workers(jobs, cluster)))
+    running = Batch(listing, loader, chosen).verdicts(Runner(given.workers()))
     with progress(len(listing.entries), "Scenarios") as tick, closing(running):
         for verdict in running:
-            options.say_once(verdict.warnings)
+            say_once(verdict.warnings)
             if verdict.error is not None:
                 report_error(verdict.error)
             verdicts.append(verdict)
@@ -76,5 +72,5 @@ def batch(
     if junit:
         with atomic_file(junit) as file:
             write_junit(verdicts, file)
-    emit(batch_report(verdicts), form, None)
+    given.report(batch_report(verdicts))
     click.get_current_context().exit(max(verdict.exit_code for verdict in verdicts))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, end_with, progress
+from nzdispatch.cli.given import Given
 
 if TYPE_CHECKING:
     from nzdispatch.loading.loader import Request
@@ -29,20 +29,16 @@ def diff(
     b: Path | None,
     period_a: tuple[str, ...],
     period_b: tuple[str, ...],
-    solver: str | None,
-    jobs: int | None,
     tolerance: float,
     everything: bool,
-    form: str | None,
-    output: Path | None,
-    **inputs: Any,
+    **shared: Any,
 ) -> None:
     """Compare two scenarios or saved results.
 
     Options that change inputs, such as --set and --cvp, change side B, which is A when not
     given. --both changes both sides. Exits with 1 if a result moved.
     """
-    given = options.Given([output], **inputs)
+    given = Given(**shared)
     if b is None and not (given.loader.has_changes or period_a or period_b):
         raise click.UsageError(
             "nothing to compare with. Give a second file, --cvp or --set, or another change"
@@ -50,7 +46,6 @@ def diff(
     from nzdispatch.loading.loader import Request, doubts_about_sides
     from nzdispatch.report.views.diff import diff_report
     from nzdispatch.studies import diff as study
-    from nzdispatch.studies.clearing import Runner
 
     same_name = b is not None and a.name == b.name and a != b
     changed = given.loader.request
@@ -59,11 +54,10 @@ def diff(
     after = _side(b or a, given, _picking(changed, period_b, "--period-b"), same_name)
     given.warn(doubts_about_sides(given.loader, has_other_change=b not in (None, a)))
     count = sum(len(getattr(side.source, "periods", ())) for side in (before, after))
-    with progress(count if count > 2 else 1, "Periods") as tick:
-        found = study.diff(before, after, solver, tolerance, Runner(options.workers(jobs), tick))
+    with given.runner(count if count > 2 else 1, "Periods") as runner:
+        found = study.diff(before, after, given.solver, tolerance, runner)
     given.warn(found.warnings)
-    emit(diff_report(found, everything), form, output)
-    end_with(found.failures)
+    given.report(diff_report(found, everything), found.failures)
     click.get_current_context().exit(int(found.results.differs))
 
 
@@ -73,7 +67,7 @@ def _picking(request: "Request", periods: tuple[str, ...], option: str) -> "Requ
     return request._replace(selection=Selection(periods, option)) if periods else request
 
 
-def _side(path: Path, given: options.Given, request: "Request", with_folder: bool) -> "DiffSide":
+def _side(path: Path, given: Given, request: "Request", with_folder: bool) -> "DiffSide":
     from nzdispatch.loading.loader import MARKETS, FileKind, Finished, Loader
     from nzdispatch.studies.diff import DiffSide
 

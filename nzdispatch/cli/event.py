@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, end_with, progress
+from nzdispatch.cli.given import Given
 from nzdispatch.errors import Place
 
 _LARGEST = 1e6
@@ -50,37 +50,22 @@ def _number(_context: click.Context, _option: click.Parameter, value: float | No
 @options.solve_options
 @options.output_options
 def event(
-    file: Path,
-    trip: str,
-    mw: float | None,
-    minutes: float,
-    call_price: float | None,
-    solver: str | None,
-    jobs: int | None,
-    form: str | None,
-    output: Path | None,
-    **inputs: Any,
+    file: Path, trip: str, mw: float | None, minutes: float, call_price: float | None, **shared: Any
 ) -> None:
     """Say which reserve to call after a trip, and what it costs."""
-    given = options.Given([output], **inputs)
+    given = Given(**shared)
     scenario = given.scenario(file)
 
     from nzdispatch.inputs.repeats import once_each
     from nzdispatch.report.views.event import event_report
-    from nzdispatch.studies.clearing import Runner, clear_scenario
     from nzdispatch.studies.event.ways import Trip, event_in
-    from nzdispatch.studies.session import Settings
 
     asked, place = Trip(trip, mw, minutes, call_price), Place("--trip")
-    settings = Settings(
-        solver=solver, ranges=False, probe=partial(event_in, trip=asked), keep="islands"
-    )
-    with progress(len(scenario.periods), "Periods") as tick:
-        result, events, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
+    probe = partial(event_in, trip=asked)
+    result, events, _ = given.clear(scenario, ranges=False, probe=probe, keep="islands")
     if all(event.skipped for event in events):
         in_any = ". It cannot happen in any period" if events[1:] else ""
         raise place.error(events[0].skipped + in_any)
     skipped = ([place.problem(e.skipped, f"period {e.period}")] for e in events if e.skipped)
     given.warn([*result.warnings, *once_each(skipped)])
-    emit(event_report(result, asked, events), form, output)
-    end_with(result.failures)
+    given.report(event_report(result, asked, events), result.failures)

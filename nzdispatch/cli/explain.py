@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, end_with, progress
+from nzdispatch.cli.given import Given
 
 
 @click.command()
@@ -22,32 +22,15 @@ from nzdispatch.cli.output import emit, end_with, progress
 @options.input_options
 @options.solve_options
 @options.output_options
-def explain(
-    file: Path,
-    nodes: tuple[str, ...],
-    solver: str | None,
-    jobs: int | None,
-    form: str | None,
-    output: Path | None,
-    **inputs: Any,
-) -> None:
+def explain(file: Path, nodes: tuple[str, ...], **shared: Any) -> None:
     """Say what makes up each price."""
-    given = options.Given([output], **inputs)
+    given = Given(**shared)
     scenario = given.scenario(file)
 
     from nzdispatch.report.views.explain import explain_report
-    from nzdispatch.studies.clearing import Runner, clear_scenario
     from nzdispatch.studies.explain import explain_period
-    from nzdispatch.studies.session import Settings
 
-    settings = Settings(
-        solver=solver,
-        probe=partial(explain_period, nodes=nodes),
-        with_detail=True,
-        keep="on demand",
-    )
-    with progress(len(scenario.periods), "Periods") as tick:
-        result, periods, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
+    probe = partial(explain_period, nodes=nodes)
+    result, periods, _ = given.clear(scenario, probe=probe, with_detail=True, keep="on demand")
     given.warn(result.warnings)
-    emit(explain_report(result, periods), form, output)
-    end_with(result.failures)
+    given.report(explain_report(result, periods), result.failures)

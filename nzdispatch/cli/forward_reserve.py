@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit
+from nzdispatch.cli.given import Given
 
 
 @click.command("forward-reserve")
@@ -14,12 +14,12 @@ from nzdispatch.cli.output import emit
 @options.set_option
 @options.strict_option
 @options.output_options
-def forward_reserve(file: Path, form: str | None, output: Path | None, **inputs: Any) -> None:
+def forward_reserve(file: Path, **shared: Any) -> None:
     """Clear and settle an ISO New England forward reserve auction."""
     from nzdispatch.loading.loader import FileKind
     from nzdispatch.report.views.forward_reserve import forward_report
 
-    given = options.Given([output], **inputs)
+    given = Given(**shared)
     settled = given.loader.open(file, [FileKind.FORWARD_RESERVE]).finished()
     given.warn(settled.warnings)
-    emit(forward_report(settled.data), form, output)
+    given.report(forward_report(settled.data))

@@ -4,16 +4,12 @@ import math
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
-from nzdispatch.cli.output import BINARY_FORMATS, format_of, say
-from nzdispatch.errors import InputError, Note, Problem, missing_extra, without_notes
-
-if TYPE_CHECKING:
-    from nzdispatch.scenario.scenario import Scenario
-    from nzdispatch.studies.workers import Workers
+from nzdispatch.cli.output import BINARY_FORMATS, format_of
+from nzdispatch.errors import missing_extra
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -66,7 +62,7 @@ def _writable(context: click.Context, _option: click.Parameter, path: Path | Non
 set_option = _together(
     click.option(
         "--set",
-        "settings",
+        "values",
         multiple=True,
         metavar="PATH=VALUE",
         help="Set what a path selects, as in islands.NI.demand=1600. Repeatable.",
@@ -204,57 +200,3 @@ def tables_wanted(
 
 format_option = _format_option()
 output_options = output_options_with()
-
-
-class Given:
-    """The input options as a command received them, and the files that it is to write."""
-
-    def __init__(
-        self,
-        outputs: Sequence[Path | None] = (),
-        *,
-        settings: Sequence[str] = (),
-        scales: Sequence[str] = (),
-        additions: Sequence[str] = (),
-        changes: Sequence[Path] = (),
-        both: Sequence[str] = (),
-        cvp: str | None = None,
-        periods: Sequence[str] = (),
-        strict: bool = False,
-    ) -> None:
-        from nzdispatch.inputs.reading import Outputs
-        from nzdispatch.loading.loader import Loader, Request
-        from nzdispatch.loading.overrides import both_given, option_edit
-        from nzdispatch.scenario.selection import Selection
-
-        self.strict = strict
-        edits = [option_edit(text, "value") for text in settings]
-        edits += [option_edit(text, "scale") for text in scales]
-        edits += [option_edit(text, "add") for text in additions]
-        request = Request(cvp, edits, changes, Selection(periods), list(map(both_given, both)))
-        self.loader = Loader(request, Outputs(outputs))
-
-    def scenario(self, path: Path) -> "Scenario":
-        scenario = self.loader.open(path).scenario()
-        self.warn(scenario.warnings)
-        return scenario
-
-    def warn(self, warnings: Sequence[Problem]) -> None:
-        """Prints each warning once in a command, or under --strict stops with them."""
-        if self.strict and (doubts := without_notes(warnings)):
-            raise InputError(doubts)
-        say_once(warnings)
-
-
-def say_once(warnings: Sequence[Problem]) -> None:
-    said = click.get_current_context().meta.setdefault("nzdispatch.warnings", set())
-    for warning in warnings:
-        if warning not in said:
-            said.add(warning)
-            say(f"{'note' if isinstance(warning, Note) else 'warning'}: {warning}")
-
-
-def workers(jobs: int | None, cluster: str | None = None) -> "Workers":
-    from nzdispatch.studies.workers import Workers, available_cores
-
-    return Workers(jobs or available_cores(), cluster)

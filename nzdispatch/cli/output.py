@@ -48,13 +48,15 @@ def format_of(form: str | None, output: Path | None) -> str:
 
 
 def emit(report: Report, form: str | None, output: Path | None) -> None:
-    if (form := format_of(form, output)) in BINARY_FORMATS:
+    form = format_of(form, output)
+    writing = step("wrote the %s output", form)
+    if form in BINARY_FORMATS:
         assert output is not None  # the option checks that
-        with step("wrote the %s output", form):
+        with writing:
             _write_binary(report, form, output)
         return
-    with _stream(output, is_for_reading=form == "table") as stream:
-        _write(report, form, stream)
+    with _stream(output, is_for_reading=form == "table") as stream, writing:
+        _write_as(report, form, stream)
 
 
 def _write_binary(report: Report, form: str, output: Path) -> None:
@@ -91,11 +93,6 @@ def _stream(output: Path | None, is_for_reading: bool) -> Iterator[TextIO]:
     if not is_for_reading and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # for other programs
     yield sys.stdout
-
-
-def _write(report: Report, form: str, stream: TextIO) -> None:
-    with step("wrote the %s output", form):
-        _write_as(report, form, stream)
 
 
 def _write_as(report: Report, form: str, stream: TextIO) -> None:

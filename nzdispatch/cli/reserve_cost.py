@@ -6,7 +6,8 @@ from typing import Any, Literal
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, end_with, progress
+from nzdispatch.cli.given import Given
+from nzdispatch.cli.output import progress
 
 
 @click.command("reserve-cost")
@@ -21,20 +22,12 @@ from nzdispatch.cli.output import emit, end_with, progress
 @options.input_options
 @options.solve_options
 @options.output_options
-def reserve_cost(
-    file: Path,
-    island: Literal["NI", "SI"] | None,
-    solver: str | None,
-    jobs: int | None,
-    form: str | None,
-    output: Path | None,
-    **inputs: Any,
-) -> None:
+def reserve_cost(file: Path, island: Literal["NI", "SI"] | None, **shared: Any) -> None:
     """Measure what the reserve requirement costs, and who gains.
 
     Clears FILE three ways: as given, with no risk, and with no reserve offered.
     """
-    given = options.Given([output], **inputs)
+    given = Given(**shared)
     scenario = given.scenario(file)
 
     if island is not None:
@@ -42,16 +35,14 @@ def reserve_cost(
         from nzdispatch.studies.supply_curve import supply_curve
 
         with progress(None, "Solves") as tick:
-            curve = supply_curve(scenario, island, solver, tick)
+            curve = supply_curve(scenario, island, given.solver, tick)
         given.warn(curve.given.warnings)
-        emit(supply_curve_report(curve), form, output)
+        given.report(supply_curve_report(curve))
         return
     from nzdispatch.report.views.reserve_cost import reserve_cost_report
     from nzdispatch.studies import reserve_cost as study
-    from nzdispatch.studies.clearing import Runner
 
-    with progress(len(scenario.periods) * len(study.WAYS), "Solves") as tick:
-        cost = study.reserve_cost(scenario, solver, Runner(options.workers(jobs), tick))
+    with given.runner(len(scenario.periods) * len(study.WAYS), "Solves") as runner:
+        cost = study.reserve_cost(scenario, given.solver, runner)
     given.warn(cost.given.warnings)
-    emit(reserve_cost_report(cost), form, output)
-    end_with(cost.failures)
+    given.report(reserve_cost_report(cost), cost.failures)

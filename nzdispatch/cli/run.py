@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, end_with, format_of, progress
+from nzdispatch.cli.given import Given
+from nzdispatch.cli.output import end_with
 from nzdispatch.errors import Place
 from nzdispatch.report.blocks import Report
 from nzdispatch.storage import atomic_file
@@ -34,9 +35,6 @@ _TABLES = ("islands", "nodes", "offers", "bids", "branches", "constraints", "ris
 @options.output_options_with("vspd")
 def run(
     file: Path,
-    solver: str | None,
-    jobs: int | None,
-    ranges: bool,
     nodes: bool,
     offers: bool,
     detail: bool,
@@ -44,34 +42,25 @@ def run(
     write_lp: Path | None,
     tables: tuple[str, ...],
     only: tuple[str, ...],
-    form: str | None,
-    output: Path | None,
-    **inputs: Any,
+    **shared: Any,
 ) -> None:
     """Clear a scenario or a .gdx market case."""
-    form = format_of(form, output)
+    given = Given(other_output=write_lp, **shared)
+    form = given.format
     if form == "vspd" and (tables or only or settlement):
         raise click.UsageError("--format vspd writes every report. Leave out what picks one")
     if settlement and (tables or form == "xlsx"):
         tables = (*tables, "settlement")
     wanted = options.tables_wanted(tables, only, form, _TABLES)
-    given = options.Given([output, write_lp], **inputs)
     scenario = given.scenario(file)
     if write_lp and len(scenario.periods) > 1:
         raise Place("--write-lp").error("takes one period. Pick it with --period")
 
-    from nzdispatch.studies.clearing import Runner, clear_scenario
-    from nzdispatch.studies.session import Keep, Settings
-
     probe = partial(_probe, has_lp=bool(write_lp), has_vspd=form == "vspd")
     needs_periods = set(wanted) - {"settlement"} if wanted else not settlement and form != "vspd"
-    keep: Keep = "on demand" if needs_periods else "islands"
+    keep = "on demand" if needs_periods else "islands"
     has_tables = bool(wanted and needs_periods)
-    settings = Settings(
-        solver=solver, ranges=ranges or None, probe=probe, with_detail=has_tables, keep=keep
-    )
-    with progress(len(scenario.periods), "Periods") as tick:
-        result, probed, _ = clear_scenario(scenario, settings, Runner(options.workers(jobs), tick))
+    result, probed, _ = given.clear(scenario, probe=probe, with_detail=has_tables, keep=keep)
     given.warn(result.warnings)
     if write_lp:
         with atomic_file(write_lp) as lp_file:
@@ -85,10 +74,10 @@ def run(
     if form == "vspd":
         from nzdispatch.report.vspd.files import report_paths, write_reports
 
-        assert output is not None  # the option checks that
-        write_reports(result, [each.vspd for each in probed], report_paths(output, file.stem))
+        assert given.output is not None  # the option checks that
+        write_reports(result, [each.vspd for each in probed], report_paths(given.output, file.stem))
     else:
-        emit(_report(result, wanted, only, settlement, nodes, offers, detail), form, output)
+        given.report(_report(result, wanted, only, settlement, nodes, offers, detail))
     end_with(result.failures)
 
 

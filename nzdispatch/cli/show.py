@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, emit_text
+from nzdispatch.cli.given import Given
+from nzdispatch.cli.output import emit_text
 
 
 @click.command()
@@ -14,28 +15,27 @@ from nzdispatch.cli.output import emit, emit_text
 @click.argument("path", required=False)
 @options.input_options
 @options.output_options_with("yaml")
-def show(
-    file: Path, path: str | None, form: str | None, output: Path | None, **inputs: Any
-) -> None:
+def show(file: Path, path: str | None, **shared: Any) -> None:
     """Print the inputs after every change, without solving.
 
     With no PATH it gives an outline, or as YAML the one period picked, as a scenario of its own.
     """
-    given = options.Given([output], **inputs)
+    given = Given(**shared)
     scenario = given.scenario(file)
     from nzdispatch.report.views.show import inputs_as_yaml, inputs_report, outline_report
     from nzdispatch.report.yaml_text import yaml_text
     from nzdispatch.studies import show as study
 
+    form, output = given.form, given.output
     suffix = output.suffix.lower() if output else ""
     is_yaml = form == "yaml" or (form is None and suffix in (".yaml", ".yml"))
     if path is None and is_yaml:
         emit_text(yaml_text(study.period_as_scenario(scenario)), output)
     elif path is None:
-        emit(outline_report(scenario, study.outline(scenario)), form, output)
+        given.report(outline_report(scenario, study.outline(scenario)))
     else:
-        shown = study.selected_inputs(scenario, path, every_period=bool(inputs["periods"]))
+        shown = study.selected_inputs(scenario, path, every_period=bool(given.periods))
         if is_yaml:
             emit_text(inputs_as_yaml(shown), output)
         else:
-            emit(inputs_report(scenario, path, shown), form, output)
+            given.report(inputs_report(scenario, path, shown))

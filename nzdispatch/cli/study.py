@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, format_of, progress, say
+from nzdispatch.cli.given import Given
+from nzdispatch.cli.output import progress, say
 
 _TABLES = ("days", "half-hours", "traders", "offers", "nodes")
 
@@ -27,38 +28,33 @@ _TABLES = ("days", "half-hours", "traders", "offers", "nodes")
 @options.output_options
 def study(
     paths: tuple[Path, ...],
-    solver: str | None,
-    jobs: int | None,
-    cluster: str | None,
     store: Path | None,
     tables: tuple[str, ...],
     only: tuple[str, ...],
-    form: str | None,
-    output: Path | None,
-    **inputs: Any,
+    **shared: Any,
 ) -> None:
     """Say what a change would have done over many days, in dollars.
 
     Clears every period of the files and folders as given, and again with the change.
     """
-    wanted = options.tables_wanted(tables, only, format_of(form, output), _TABLES)
-    given = options.Given([output], **inputs)
+    given = Given(**shared)
+    wanted = options.tables_wanted(tables, only, given.format, _TABLES)
 
     from nzdispatch.report.views.long_tables import tables_report
     from nzdispatch.report.views.study import study_opening, study_report
     from nzdispatch.studies.study.files import StudyRun
     from nzdispatch.studies.study.outcome import table_of
 
-    running = StudyRun(paths, given.loader, solver, store)
+    running = StudyRun(paths, given.loader, given.solver, store)
     with progress(running.file_count, "Files", in_parts=True) as advance:
-        found = running.run(options.workers(jobs, cluster), advance)
+        found = running.run(given.workers(), advance)
     given.warn(found.warnings)
     report = study_report(found)
     if wanted:
         report = tables_report(
             [table_of(found, n) for n in wanted], only, lambda: study_opening(found)
         )
-    emit(report, form, output)
+    given.report(report)
     for line in (line for words in found.failure_messages() for line in words.splitlines()):
         say(f"error: {line}")
     click.get_current_context().exit(max((f.exit_code for f in found.failures), default=0))

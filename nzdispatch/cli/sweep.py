@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.output import emit, progress, say
+from nzdispatch.cli.given import Given
+from nzdispatch.cli.output import progress, say
 from nzdispatch.errors import NzdispatchError
 
 if TYPE_CHECKING:
@@ -46,29 +47,22 @@ def sweep(
     vary_scale: tuple[str, ...],
     vary_add: tuple[str, ...],
     thresholds: bool,
-    solver: str | None,
-    jobs: int | None,
-    cluster: str | None,
-    ranges: bool,
-    form: str | None,
-    output: Path | None,
-    **inputs: Any,
+    **shared: Any,
 ) -> None:
     """Clear a scenario over a range or a grid of inputs."""
+    given = Given(**shared)
     if not (vary or vary_scale or vary_add):
         raise click.UsageError("Missing option '--vary', '--vary-scale' or '--vary-add'.")
-    if thresholds and cluster:
+    if thresholds and given.cluster:
         raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
 
     from nzdispatch.report.views.sweep import sweep_report
     from nzdispatch.report.views.thresholds import thresholds_report
     from nzdispatch.studies.axes import Varied
-    from nzdispatch.studies.clearing import Runner
-    from nzdispatch.studies.session import Settings
     from nzdispatch.studies.sweep import Sweep
     from nzdispatch.studies.thresholds import find_thresholds
 
-    given, solver = options.Given([output], **inputs), solver or "highs"
+    solver = given.solver or "highs"
     varied = [Varied(text) for text in vary] + [Varied(text, "scale") for text in vary_scale]
     varied += [Varied(text, "add") for text in vary_add]
     study = Sweep(given.loader.open(file), varied, needs_step=not thresholds)
@@ -77,21 +71,19 @@ def sweep(
         with progress(None, "Solves") as tick:
             found = find_thresholds(study, solver, tick)
         given.warn(found.warnings[:_MOST_WARNINGS])
-        emit(thresholds_report(found, solver), form, output)
+        given.report(thresholds_report(found, solver))
         return
     failed: list[bool] = []
-    streams_to_screen = form == "json" and output is None and sys.stdout.isatty()
-    with progress(1 if streams_to_screen else study.count * study.periods, "Solves") as tick:
-        runner = Runner(options.workers(jobs, cluster), tick)
-        settings = Settings(solver=solver, ranges=ranges or None)
-        with closing(study.points(settings, runner)) as points:
-            emit(sweep_report(study, solver, _watched(points, given, failed)), form, output)
+    streams_to_screen = given.form == "json" and given.output is None and sys.stdout.isatty()
+    with (
+        given.runner(1 if streams_to_screen else study.count * study.periods, "Solves") as runner,
+        closing(study.points(given.settings(solver=solver), runner)) as points,
+    ):
+        given.report(sweep_report(study, solver, _watched(points, given, failed)))
     click.get_current_context().exit(3 if failed else 0)
 
 
-def _watched(
-    points: Iterable["Point"], given: options.Given, failed: list[bool]
-) -> Iterator["Point"]:
+def _watched(points: Iterable["Point"], given: Given, failed: list[bool]) -> Iterator["Point"]:
     """Passes the points on, reporting their warnings and failures as they go by."""
     warnings: set[object] = set()
     for point in points:

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
+from nzdispatch.cli.given import Given
 from nzdispatch.cli.output import report_error
 from nzdispatch.errors import InputError
 from nzdispatch.text import printable
@@ -14,19 +15,20 @@ from nzdispatch.text import printable
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=options.PATH)
 @options.input_options
-def validate(files: tuple[Path, ...], **inputs: Any) -> None:
+def validate(files: tuple[Path, ...], **shared: Any) -> None:
     """Check files and folders without solving them."""
     from nzdispatch.loading.listing import Listing
     from nzdispatch.loading.loader import PARTS, FileKind
     from nzdispatch.scenario.checks import Check
 
-    given, listing, exit_code = options.Given(**inputs), Listing(files), 0
+    given = Given(**shared)
+    loader, listing, exit_code = given.loader, Listing(files), 0
     # With overrides, a file that has only penalties may be a scenario that they complete.
-    parts = [FileKind.CHANGES_FILE] if given.loader.has_changes else PARTS
+    parts = [FileKind.CHANGES_FILE] if loader.has_changes else PARTS
     valid_as = {FileKind.CHANGES_FILE: " as a changes file", FileKind.CVP_FILE: " as a CVP file"}
     for entry in listing.entries:
         try:
-            if (loaded := listing.load(entry, given.loader, Check.ALL, named_parts=parts)) is None:
+            if (loaded := listing.load(entry, loader, Check.ALL, named_parts=parts)) is None:
                 click.echo(printable(f"{entry.path}: a base for other files, not checked alone"))
             else:
                 given.warn(loaded.content.warnings)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from nzdispatch.market.terms import MW_TOLERANCE
+from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES
 from nzdispatch.results.period import (
     ClearedBlock,
     ConstraintResult,
@@ -16,6 +16,7 @@ from nzdispatch.results.period import (
 from nzdispatch.results.rounding import round_mw
 
 HALF_A_CENT = 0.005
+SHORTFALL_KINDS = ("shortage", "deficit", "violation")
 
 
 def price_name(island: str, product: str) -> str:
@@ -27,7 +28,40 @@ def is_wide(low: float | None, high: float | None) -> bool:
     return low is None or high is None or high - low >= HALF_A_CENT
 
 
-def is_not_unique(priced: Mapping[str, Any]) -> bool:
+class IslandPrice(NamedTuple):
+    """One product in one island: its price, and the MW by which it fell short."""
+
+    island: str
+    product: str
+    price: float
+    is_not_unique: bool
+    shortfalls: Mapping[str, float]  # shortage for energy; deficit and violation for reserve
+    at_dead_nodes: float  # of the shortage
+
+
+def island_prices(islands: Mapping[str, Any]) -> Iterator[IslandPrice]:
+    """From a period's `islands` as JSON, which is all that a saved result has."""
+    for island, products in islands.items():
+        for product in ("energy", *RESERVE_CLASSES):
+            if own := products.get(product):
+                kinds = ("shortage",) if product == "energy" else ("deficit", "violation")
+                yield IslandPrice(
+                    island=island,
+                    product=product,
+                    price=own["price"],
+                    is_not_unique=_is_not_unique(own),
+                    shortfalls={kind: own[kind] for kind in kinds},
+                    at_dead_nodes=own.get("shortage_at_dead_nodes", 0.0),
+                )
+
+
+def total_shortfalls(islands: Mapping[str, Any]) -> dict[str, float]:
+    """MW of each kind, over both islands and both classes."""
+    prices = list(island_prices(islands))
+    return {kind: sum(own.shortfalls.get(kind, 0.0) for own in prices) for kind in SHORTFALL_KINDS}
+
+
+def _is_not_unique(priced: Mapping[str, Any]) -> bool:
     """A price of zero with no upper end is that of something that nobody offers or needs."""
     low, high = priced.get("price_range") or (0, 0)
     return bool(priced["price"]) if high is None else is_wide(low, high)

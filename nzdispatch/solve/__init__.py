@@ -6,5 +6,6 @@
 3. `prices` picks one set of duals, by the cost of one more or one less MW (`margin`).
 4. `outcome` reads the result, and `audit` rechecks it against the market's rules.
 
-`lp` is what these need of a solver, which `cbc` and `highs` give. docs/solving.md has an example.
+`lp` is what these need of a solver, which `cbc` and `highs` give. `live` keeps one LP in HiGHS from
+period to period. docs/solving.md has an example.
 """

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nzdispatch.market.terms import RESERVE_CLASSES
-from nzdispatch.results.derived import is_not_unique, price_name
+from nzdispatch.results.derived import IslandPrice, island_prices, price_name
 from nzdispatch.studies.ledger.breaches import Breaches, Broken, BrokenMore
 from nzdispatch.studies.ledger.weighted import TimeWeighted, weights_of
 
@@ -97,30 +97,26 @@ def _paired(before: Mapping[Name, float], after: Mapping[Name, float]) -> Figure
     return {name: Pair(before.get(name), after.get(name)) for name in {**before, **after}}
 
 
-def _priced(period: Period) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
-    for product in _PRODUCTS:
-        for name, island in period["islands"].items():
-            if product in island:
-                yield name, product, island[product]
+def _by_product(period: Period) -> list[IslandPrice]:
+    return sorted(island_prices(period["islands"]), key=lambda own: _PRODUCTS.index(own.product))
 
 
 def _prices(period: Period) -> Iterator[tuple[Name, float]]:
-    return (((price_name(*named),), each["price"]) for *named, each in _priced(period))
+    return (((price_name(own.island, own.product),), own.price) for own in _by_product(period))
 
 
 def _not_unique(period: Period) -> Iterator[Name]:
-    for island, product, priced in _priced(period):
-        if is_not_unique(priced):
-            yield (price_name(island, product),)
+    prices = island_prices(period["islands"])
+    return ((price_name(own.island, own.product),) for own in prices if own.is_not_unique)
 
 
 def _scarcity(period: Period) -> Iterator[tuple[Name, float]]:
-    for island, product, each in _priced(period):
-        if product == "energy":
-            yield (f"{island} load shed",), each["shortage"] - each.get("shortage_at_dead_nodes", 0)
-        else:
-            for kind in ("deficit", "violation"):
-                yield (f"{price_name(island, product)} {kind}",), each[kind]
+    for own in _by_product(period):
+        for kind, mw in own.shortfalls.items():
+            if kind == "shortage":
+                yield (f"{own.island} load shed",), mw - own.at_dead_nodes
+            else:
+                yield (f"{price_name(own.island, own.product)} {kind}",), mw
     nodes = period.get("nodes", {}).values()
     yield (DISCONNECTED,), sum(node.get("disconnected", 0.0) for node in nodes)
     yield ("Limits broken",), sum(breach["mw"] for breach in period.get("breaches", ()))

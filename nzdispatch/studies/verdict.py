@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from nzdispatch.errors import NzdispatchError, Problem, exit_code_of
 from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES
 from nzdispatch.results.changes_made import ChangeMade
-from nzdispatch.results.derived import is_not_unique
+from nzdispatch.results.derived import SHORTFALL_KINDS, island_prices, total_shortfalls
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.compare import Change, Comparison
@@ -82,23 +82,15 @@ def summarise(data: Mapping[str, Any]) -> Summary:
     if not (periods := [each["islands"] for each in data.get("periods", [])]):
         return Summary()
 
-    def values(islands: Mapping[str, Any], products: tuple[str, ...], key: str) -> list[float]:
-        return [island[p][key] for island in islands.values() for p in products if p in island]
-
-    def most_mw(products: tuple[str, ...], key: str) -> float:
-        return round_mw(max(sum(values(islands, products, key)) for islands in periods))
-
-    def dearest(names: tuple[str, ...], product: str) -> Mapping[str, Any]:
-        found = (p[name][product] for p in periods for name in names if product in p.get(name, ()))
-        return max(found, key=lambda each: each["price"], default={})
-
-    priced = {f"{name.lower()}_energy": dearest((name,), "energy") for name in ISLANDS}
-    priced |= {name: dearest(ISLANDS, name) for name in RESERVE_CLASSES}
-    return Summary(
-        len(periods),
-        **{key: each.get("price") for key, each in priced.items()},
-        shortage=most_mw(("energy",), "shortage"),
-        deficit=most_mw(RESERVE_CLASSES, "deficit"),
-        violation=most_mw(RESERVE_CLASSES, "violation"),
-        not_unique=" ".join(key for key, each in priced.items() if is_not_unique(each)) or None,
-    )
+    prices = [own for islands in periods for own in island_prices(islands)]
+    groups = {
+        f"{name.lower()}_energy": [p for p in prices if (p.island, p.product) == (name, "energy")]
+        for name in ISLANDS
+    }
+    groups |= {name: [p for p in prices if p.product == name] for name in RESERVE_CLASSES}
+    dearest = {key: max(own, key=lambda p: p.price) for key, own in groups.items() if own}
+    short = [total_shortfalls(islands) for islands in periods]
+    figures = {key: own.price for key, own in dearest.items()}
+    figures |= {kind: round_mw(max(own[kind] for own in short)) for kind in SHORTFALL_KINDS}
+    not_unique = " ".join(key for key, own in dearest.items() if own.is_not_unique)
+    return Summary(periods=len(periods), not_unique=not_unique or None, **figures)

@@ -1,6 +1,7 @@
 """A period's totals, and the kinds of cover for a risk."""
 
-from nzdispatch.results.derived import northward, relief_of
+from nzdispatch.results.derived import northward, relief_of, total_shortfalls
+from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import PeriodResult, RiskResult
 
 COVERS = {
@@ -21,13 +22,10 @@ def covered_by(risk: RiskResult, cover: str) -> float:
 
 def period_totals(period: PeriodResult) -> dict[str, float]:
     """MW over both islands and both classes."""
-    energy = [island.energy for island in period.islands.values()]
-    held = [held for island in period.islands.values() for held in island.reserves.values()]
+    shortfalls = total_shortfalls(to_json(period.islands))
     return {
-        "Generation": sum(each.generation for each in energy),
+        "Generation": sum(island.energy.generation for island in period.islands.values()),
         "HVDC north": northward(period.hvdc) if period.hvdc else 0.0,
-        "Shortage": sum(each.shortage for each in energy),
-        "Deficit": sum(each.deficit for each in held),
-        "Violation": sum(each.violation for each in held),
+        **{kind.capitalize(): mw for kind, mw in shortfalls.items()},
         "Limits broken": sum(breach.mw for breach in period.breaches or ()),
     }

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from functools import cache
 
 from nzdispatch.report.series.prices import PRODUCTS, open_range, unchecked_notes
-from nzdispatch.results.derived import northward
+from nzdispatch.results.derived import island_prices, northward
+from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.studies.ledger.breaches import broken_in
 
@@ -36,13 +37,10 @@ def _key(group: str, *words: str) -> tuple[str, str]:
 
 
 def _figures(period: PeriodResult) -> Iterator[tuple[tuple[str, str], float]]:
-    for name, island in period.islands.items():
-        yield _key("price", name, "energy"), island.energy.price
-        yield _key("shortfall", name, "shortage"), island.energy.shortage
-        for each, held in island.reserves.items():
-            yield _key("price", name, each), held.price
-            yield _key("shortfall", name, each, "deficit"), held.deficit
-            yield _key("shortfall", name, each, "violation"), held.violation
+    for own in island_prices(to_json(period.islands)):
+        yield _key("price", own.island, own.product), own.price
+        names = [own.island] if own.product == "energy" else [own.island, own.product]
+        yield from ((_key("shortfall", *names, kind), mw) for kind, mw in own.shortfalls.items())
     yield _key("shortfall", "Limits broken"), sum(breach.mw for breach in period.breaches or ())
     if period.hvdc is not None:
         yield _key("hvdc", "HVDC north"), northward(period.hvdc)

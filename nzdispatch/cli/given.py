@@ -1,0 +1,107 @@
+"""The shared options as a command received them, and the steps that most commands take."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from nzdispatch.cli.output import emit, end_with, format_of, progress, say
+from nzdispatch.errors import InputError, Note, Problem, without_notes
+from nzdispatch.report.blocks import Report
+
+if TYPE_CHECKING:
+    from nzdispatch.loading.loader import Loader
+    from nzdispatch.scenario.scenario import Scenario
+    from nzdispatch.studies.clearing import ClearedScenario, Runner
+    from nzdispatch.studies.session import Settings
+    from nzdispatch.studies.workers import Workers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Given:
+    """Each field but the last is one of `options`. A command that lacks it has the default."""
+
+    values: Sequence[str] = ()
+    scales: Sequence[str] = ()
+    additions: Sequence[str] = ()
+    changes: Sequence[Path] = ()
+    both: Sequence[str] = ()
+    cvp: str | None = None
+    periods: Sequence[str] = ()
+    strict: bool = False
+    solver: str | None = None
+    jobs: int | None = None
+    cluster: str | None = None
+    ranges: bool = False
+    form: str | None = None
+    output: Path | None = None
+    other_output: Path | None = None  # no input may be this file either
+
+    @cached_property
+    def loader(self) -> "Loader":
+        from nzdispatch.inputs.reading import Outputs
+        from nzdispatch.loading.loader import Loader, Request
+        from nzdispatch.loading.overrides import both_given, option_edit
+        from nzdispatch.scenario.selection import Selection
+
+        edits = [option_edit(text, "value") for text in self.values]
+        edits += [option_edit(text, "scale") for text in self.scales]
+        edits += [option_edit(text, "add") for text in self.additions]
+        both = list(map(both_given, self.both))
+        request = Request(self.cvp, edits, self.changes, Selection(self.periods), both)
+        return Loader(request, Outputs([self.output, self.other_output]))
+
+    @property
+    def format(self) -> str:
+        return format_of(self.form, self.output)
+
+    def scenario(self, path: Path) -> "Scenario":
+        scenario = self.loader.open(path).scenario()
+        self.warn(scenario.warnings)
+        return scenario
+
+    def settings(self, **more: Any) -> "Settings":
+        from nzdispatch.studies.session import Settings
+
+        return replace(Settings(solver=self.solver, ranges=self.ranges or None), **more)
+
+    def workers(self) -> "Workers":
+        from nzdispatch.studies.workers import Workers, available_cores
+
+        return Workers(self.jobs or available_cores(), self.cluster)
+
+    @contextmanager
+    def runner(self, total: int, what: str) -> Iterator["Runner"]:
+        """With a progress bar."""
+        from nzdispatch.studies.clearing import Runner
+
+        with progress(total, what) as tick:
+            yield Runner(self.workers(), tick)
+
+    def clear(self, scenario: "Scenario", **settings: Any) -> "ClearedScenario":
+        from nzdispatch.studies.clearing import clear_scenario
+
+        with self.runner(len(scenario.periods), "Periods") as runner:
+            return clear_scenario(scenario, self.settings(**settings), runner)
+
+    def warn(self, warnings: Sequence[Problem]) -> None:
+        """Prints each warning once in a command, or under --strict stops with them."""
+        if self.strict and (doubts := without_notes(warnings)):
+            raise InputError(doubts)
+        say_once(warnings)
+
+    def report(self, report: Report, failures: Sequence[Problem] = ()) -> None:
+        emit(report, self.form, self.output)
+        end_with(failures)
+
+
+def say_once(warnings: Sequence[Problem]) -> None:
+    said = click.get_current_context().meta.setdefault("nzdispatch.warnings", set())
+    for warning in warnings:
+        if warning not in said:
+            said.add(warning)
+            say(f"{'note' if isinstance(warning, Note) else 'warning'}: {warning}")
