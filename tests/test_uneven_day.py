@@ -93,3 +93,16 @@ def price_from(file, table, start, heading, where):
     }
     path = file(FLAT | {"periods": [{"start": start}], "changes": [profile]})
     return data("run", path)["periods"][0]["islands"]["NI"]["energy"]["price"]
+
+
+def test_circulation_on_fifteen_lines_is_removed_within_the_usual_work():
+    """Left in, it would burn 53 MW of surplus for nothing, and energy would seem to be scarce."""
+    result = data("run", DAY, "--period", "17:05", "--set", "islands.NI.demand_scale=0.8")
+    assert "relaxed result" not in " ".join(result["meta"]["warnings"])
+    assert result["periods"][0]["islands"]["NI"]["energy"]["price"] < 1
+
+
+def test_a_loss_that_is_not_physical_is_named_in_a_part_that_is_cut_off():
+    """The part has 3.329 MW of generation behind ABY0111, and 1.978 MW of load to take it."""
+    result = data("run", DAY, "--period", "17:05", "--set", "branches.TIM_TKA.2.in_service=false")
+    assert "They burn 1.3 MW" in " ".join(result["meta"]["warnings"])

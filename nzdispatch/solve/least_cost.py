@@ -29,7 +29,7 @@ _SETBACKS_IF_LARGE = 400
 
 # The work that may go on removing circulating flows, for each unit of `circulation_effort`. It is
 # counted, not timed, so that a busy machine gives the same result.
-_LINE_SPLITS = 25
+_LINE_SPLITS = 40
 _MIP_COLUMN_NODES = 2_000_000
 # A MIP's first node can take as long as this many others, and no count limits it.
 _FEWEST_MIP_NODES = 3000
