@@ -82,7 +82,9 @@ def real_case(scratch: Path) -> Iterator[Line]:
 def cold_solve(case: Path, period: int, scratch: Path) -> float:
     """The CPU seconds of one cold HiGHS solve of the LP that release 1.0.0 writes for a period."""
     if not (lp := scratch / f"{period}.lp").exists():
-        run([env.release("1.0.0") / "nzdispatch", "run", case, "--period", period, "--write-lp", lp])
+        run(
+            [env.release("1.0.0") / "nzdispatch", "run", case, "--period", period, "--write-lp", lp]
+        )
     return float(output_of(env.ours() / "python", PEERS / "cold_highs.py", lp))
 
 

@@ -290,6 +290,13 @@ def test_a_rule_that_is_not_built_is_named(case, changes, rule):
     assert rule in refusal("run", path, "--strict")
 
 
+@pytest.mark.parametrize("compressed", [True, False])
+def test_bytes_that_an_edit_in_place_left_at_the_end_do_no_harm(case, compressed):
+    path = case({"compressed": compressed})
+    path.write_bytes(path.read_bytes() + path.read_bytes()[-3:])
+    assert first_period(path).hvdc.sent == 150
+
+
 def test_the_reader_loads_with_its_package_if_it_cannot_load_alone(case):
     script = (
         "import sys, nzdispatch, nzdispatch.gdx.reader as reader\n"

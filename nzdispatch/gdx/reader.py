@@ -5,8 +5,9 @@ import shutil
 import struct
 import sys
 import tempfile
+import zlib
 from collections.abc import Callable
-from contextlib import ExitStack, chdir
+from contextlib import ExitStack, chdir, suppress
 from importlib import import_module
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec
@@ -26,7 +27,7 @@ from nzdispatch.inputs.reading import Reading
 _PACKAGE, _READER = "polars_gdx", "polars_gdx._core"
 _SIGNATURE = b"GAMSGDX"
 _INDEX_MARK = struct.pack("<i", 19510624)  # comes before the positions of the file's tables
-_LAST_TABLE_END = b"_DOMS_"
+_LAST_TABLE_MARK = b"_DOMS_"  # at its start, in its middle and at its end
 _CUT_SHORT = "this GDX file is truncated or damaged. Download it again"
 
 
@@ -133,13 +134,18 @@ def _check_whole(path: Path, place: Place, reading: Reading) -> None:
             raise place.error(_CUT_SHORT)
         file.seek(max(positions))
         tail = file.read(1 << 20)
-    if not (_blocks_are_whole(tail) if is_compressed else tail.endswith(_LAST_TABLE_END)):
+    if (_unpacked(tail) if is_compressed else tail).count(_LAST_TABLE_MARK) < 3:
         raise place.error(_CUT_SHORT)
 
 
-def _blocks_are_whole(data: bytes) -> bool:
-    """Each block of a compressed file starts with a flag and its length."""
-    at = 0
-    while at + 3 <= len(data):
-        at += 3 + int.from_bytes(data[at + 1 : at + 3], "big")
-    return at == len(data)
+def _unpacked(data: bytes) -> bytes:
+    """The whole blocks of a compressed file. Each starts with whether it is packed, and its length.
+
+    GAMS can leave stray bytes after them, when it edits a file in place.
+    """
+    at, blocks = 0, []
+    with suppress(zlib.error):
+        while (end := at + 3 + int.from_bytes(data[at + 1 : at + 3], "big")) <= len(data):
+            blocks.append(zlib.decompress(data[at + 3 : end]) if data[at] else data[at + 3 : end])
+            at = end
+    return b"".join(blocks)

@@ -28,7 +28,7 @@ def is_wide(low: float | None, high: float | None) -> bool:
     return low is None or high is None or high - low >= HALF_A_CENT
 
 
-class IslandPrice(NamedTuple):
+class PricedProduct(NamedTuple):
     """One product in one island: its price, and the MW by which it fell short."""
 
     island: str
@@ -39,13 +39,13 @@ class IslandPrice(NamedTuple):
     at_dead_nodes: float  # of the shortage
 
 
-def island_prices(islands: Mapping[str, Any]) -> Iterator[IslandPrice]:
+def priced_products(islands: Mapping[str, Any]) -> Iterator[PricedProduct]:
     """From a period's `islands` as JSON, which is all that a saved result has."""
     for island, products in islands.items():
         for product in ("energy", *RESERVE_CLASSES):
             if own := products.get(product):
                 kinds = ("shortage",) if product == "energy" else ("deficit", "violation")
-                yield IslandPrice(
+                yield PricedProduct(
                     island=island,
                     product=product,
                     price=own["price"],
@@ -57,7 +57,7 @@ def island_prices(islands: Mapping[str, Any]) -> Iterator[IslandPrice]:
 
 def total_shortfalls(islands: Mapping[str, Any]) -> dict[str, float]:
     """MW of each kind, over both islands and both classes."""
-    prices = list(island_prices(islands))
+    prices = list(priced_products(islands))
     return {kind: sum(own.shortfalls.get(kind, 0.0) for own in prices) for kind in SHORTFALL_KINDS}
 
 

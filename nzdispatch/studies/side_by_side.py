@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nzdispatch.market.terms import RESERVE_CLASSES
-from nzdispatch.results.derived import IslandPrice, island_prices, price_name
+from nzdispatch.results.derived import PricedProduct, price_name, priced_products
 from nzdispatch.studies.ledger.breaches import Breaches, Broken, BrokenMore
 from nzdispatch.studies.ledger.weighted import TimeWeighted, weights_of
 
@@ -97,8 +97,8 @@ def _paired(before: Mapping[Name, float], after: Mapping[Name, float]) -> Figure
     return {name: Pair(before.get(name), after.get(name)) for name in {**before, **after}}
 
 
-def _by_product(period: Period) -> list[IslandPrice]:
-    return sorted(island_prices(period["islands"]), key=lambda own: _PRODUCTS.index(own.product))
+def _by_product(period: Period) -> list[PricedProduct]:
+    return sorted(priced_products(period["islands"]), key=lambda own: _PRODUCTS.index(own.product))
 
 
 def _prices(period: Period) -> Iterator[tuple[Name, float]]:
@@ -106,7 +106,7 @@ def _prices(period: Period) -> Iterator[tuple[Name, float]]:
 
 
 def _not_unique(period: Period) -> Iterator[Name]:
-    prices = island_prices(period["islands"])
+    prices = priced_products(period["islands"])
     return ((price_name(own.island, own.product),) for own in prices if own.is_not_unique)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from nzdispatch.errors import NzdispatchError, Problem, exit_code_of
 from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES
 from nzdispatch.results.changes_made import ChangeMade
-from nzdispatch.results.derived import SHORTFALL_KINDS, island_prices, total_shortfalls
+from nzdispatch.results.derived import SHORTFALL_KINDS, priced_products, total_shortfalls
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.compare import Change, Comparison
@@ -82,7 +82,7 @@ def summarise(data: Mapping[str, Any]) -> Summary:
     if not (periods := [each["islands"] for each in data.get("periods", [])]):
         return Summary()
 
-    prices = [own for islands in periods for own in island_prices(islands)]
+    prices = [own for islands in periods for own in priced_products(islands)]
     groups = {
         f"{name.lower()}_energy": [p for p in prices if (p.island, p.product) == (name, "energy")]
         for name in ISLANDS

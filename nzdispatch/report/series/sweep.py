@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cache
 
 from nzdispatch.report.series.prices import PRODUCTS, open_range, unchecked_notes
-from nzdispatch.results.derived import island_prices, northward
+from nzdispatch.results.derived import northward, priced_products
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.studies.ledger.breaches import broken_in
@@ -37,7 +37,7 @@ def _key(group: str, *words: str) -> tuple[str, str]:
 
 
 def _figures(period: PeriodResult) -> Iterator[tuple[tuple[str, str], float]]:
-    for own in island_prices(to_json(period.islands)):
+    for own in priced_products(to_json(period.islands)):
         yield _key("price", own.island, own.product), own.price
         names = [own.island] if own.product == "energy" else [own.island, own.product]
         yield from ((_key("shortfall", *names, kind), mw) for kind, mw in own.shortfalls.items())
