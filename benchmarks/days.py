@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import environments as env
-from benchmarks.measure import Line, Usage, run
+from benchmarks.measure import Line, Usage, run, side_by_side
 from benchmarks.speed import PEERS, cold_solve, in_cold_solves
 
 _PERIODS = 303
@@ -25,21 +25,24 @@ def _memory(work: str, used: Usage, most: int) -> Line:
 def day(scratch: Path) -> Iterator[Line]:
     file, tool = env.stand_in_day(), env.ours() / "nzdispatch"
     settle = [tool, "run", file, "--settlement"]
-    before = cold_solve(file, 1, scratch)
-    one = run([*settle, "--jobs", 1])
-    between = cold_solve(file, 1, scratch)
-    study = run([tool, "study", file, *_CHANGE, "--jobs", 1])
-    after = cold_solve(file, 1, scratch)
-    yield in_cold_solves(f"{_DAY}, CPU a period", _each(one), [before, between], 0.15)
-    yield in_cold_solves(f"{_DAY}, `study`, CPU a period", _each(study), [between, after], 0.27)
+    commands = [
+        [*settle, "--jobs", 1],
+        [*settle, "--jobs", 2],
+        [*settle, *_CHANGE, "--jobs", 1],
+        [tool, "study", file, *_CHANGE, "--jobs", 1],
+    ]
+    colds: list[float] = []
+    one, two, changed, study = side_by_side(
+        commands, 3, before_each=lambda: colds.append(cold_solve(file, 1, scratch))
+    )
+    yield in_cold_solves(f"{_DAY}, CPU a period", _each(one), colds, 0.15)
+    yield in_cold_solves(f"{_DAY}, `study`, CPU a period", _each(study), colds, 0.27)
     yield _memory(_DAY, one, 250)
     yield _memory(f"{_DAY}, `study`", study, 250)
-    two = run([*settle, "--jobs", 2])
     times = f"{two.seconds:.1f} s", f"`--jobs 1`, {one.seconds:.1f} s"
     yield Line(f"{_DAY}, `--jobs 2`", *times, one.seconds / two.seconds, 1.7, False)
-    changed = run([*settle, *_CHANGE, "--jobs", 1]).cpu_seconds
-    times = f"{changed:.1f} s", f"without, {one.cpu_seconds:.1f} s"
-    yield Line(f"{_DAY}, with a change, CPU", *times, changed / one.cpu_seconds, 1.1)
+    times = f"{changed.cpu_seconds:.1f} s", f"without, {one.cpu_seconds:.1f} s"
+    yield Line(f"{_DAY}, with a change, CPU", *times, changed.cpu_seconds / one.cpu_seconds, 1.1)
 
 
 def day_formats(scratch: Path) -> Iterator[Line]:

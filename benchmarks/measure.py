@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 Command = Sequence[object]
@@ -57,9 +57,13 @@ def run(command: Command, exit_code: int = 0) -> Usage:
     return Usage(seconds, used.ru_utime + used.ru_stime, used.ru_maxrss * _RSS_UNIT / 2**20)
 
 
-def side_by_side(commands: Sequence[Command], rounds: int) -> list[Usage]:
+def side_by_side(
+    commands: Sequence[Command], rounds: int, before_each: Callable[[], None] = lambda: None
+) -> list[Usage]:
     """Each command's medians. They take turns, so that a busy moment slows them all alike."""
-    runs = [[run(command) for command in commands] for _ in range(rounds)]
-    return [
-        Usage(*map(statistics.median, zip(*each, strict=True))) for each in zip(*runs, strict=True)
-    ]
+    runs: list[list[Usage]] = [[] for _ in commands]
+    for _ in range(rounds):
+        for command, own in zip(commands, runs, strict=True):
+            before_each()
+            own.append(run(command))
+    return [Usage(*map(statistics.median, zip(*own, strict=True))) for own in runs]

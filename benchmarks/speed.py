@@ -89,7 +89,7 @@ def cold_solve(case: Path, period: int, scratch: Path) -> float:
 
 
 def in_cold_solves(work: str, each: float, colds: list[float], target: float) -> Line:
-    cold = statistics.mean(colds)
+    cold = statistics.median(colds)
     return Line(work, f"{each:.3f} s", f"one cold HiGHS solve, {cold:.2f} s", each / cold, target)
 
 
