@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
-from typing import Any, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias, dataclass_transform
 
 import numpy as np
 
@@ -17,9 +17,15 @@ Texts: TypeAlias = Any
 NO_ROW = -1  # in a column that points to the rows of another table
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+@dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
 class ArrayTable:
     """Each field is a column. Tables share their arrays, so none may be changed in place."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        """Each is a frozen dataclass. Its own `==` and `repr` would not suit arrays."""
+        dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
 
     def columns(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in self.__dataclass_fields__}
@@ -37,22 +43,16 @@ class ArrayTable:
         return type(self)(**{key: np.concatenate([own[key], more[key]]) for key in own})
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (
-            isinstance(other, type(self))
-            and all(
-                own is theirs or _content(own) == _content(theirs)
-                for own, theirs in zip(
-                    self.columns().values(), other.columns().values(), strict=True
-                )
-            )
-        )
+        if self is other or not isinstance(other, type(self)):
+            return self is other
+        pairs = zip(self.columns().values(), other.columns().values(), strict=True)
+        return all(own is theirs or _content(own) == _content(theirs) for own, theirs in pairs)
 
 
 def _content(column: Any) -> object:
     return column.tolist() if column.dtype == object else (column.shape, column.tobytes())
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class NamedTable(ArrayTable):
     name: Texts
 

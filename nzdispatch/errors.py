@@ -1,6 +1,7 @@
 """What can go wrong, in a form that a command prints and a notebook catches."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -49,6 +50,14 @@ class Place(NamedTuple):
     def error(self, message: str, key: str = "") -> "InputError":
         return InputError([self.problem(message, key)])
 
+    @contextmanager
+    def blamed(self, key: str) -> Iterator[None]:
+        """For a ValueError, whose message gives the cause and the fix."""
+        try:
+            yield
+        except ValueError as error:
+            raise self.error(str(error), key) from None
+
 
 class NzdispatchError(Exception):
     """The base of every error that nzdispatch raises on purpose."""
@@ -83,6 +92,11 @@ class SolveError(NzdispatchError):
 
 class InfeasibleError(SolveError):
     """The market has no feasible dispatch. The message gives the cause."""
+
+
+def raise_any(problems: Collection[Problem]) -> None:
+    if problems:
+        raise InputError(problems)
 
 
 def unlisted_faults(error: InputError) -> int:

@@ -59,9 +59,8 @@ class _Group(click.Group):
         """Only the command that is asked for is loaded."""
         if cmd_name in _COMMANDS and cmd_name not in self.commands:
             name = cmd_name.replace("-", "_")
-            self.add_command(
-                _verbose_option(getattr(import_module(f"nzdispatch.cli.{name}"), name))
-            )
+            command = getattr(import_module(f"nzdispatch.cli.{name}"), name)
+            self.add_command(_verbose_option(command))
         return self.commands.get(cmd_name)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:

@@ -12,7 +12,6 @@ from nzdispatch.cli.given import Given
 from nzdispatch.errors import Place
 
 _LARGEST = 1e6
-_ABOVE_ZERO = click.FloatRange(0.001, _LARGEST)
 
 
 def _number(_context: click.Context, _option: click.Parameter, value: float | None) -> float | None:
@@ -21,30 +20,20 @@ def _number(_context: click.Context, _option: click.Parameter, value: float | No
     return value
 
 
+def _amount(
+    name: str, metavar: str, says: str, least: float = 0.001, **more: Any
+) -> options.Option:
+    within = click.FloatRange(least, _LARGEST)
+    return click.option(name, type=within, callback=_number, metavar=metavar, help=says, **more)
+
+
 @click.command()
 @click.argument("file", type=options.PATH)
 @click.option("--trip", required=True, metavar="NAME", help="An offer, a risk group or hvdc.")
-@click.option(
-    "--mw",
-    type=_ABOVE_ZERO,
-    callback=_number,
-    metavar="MW",
-    help="How much is lost. Default: all that it gives.",
-)
-@click.option(
-    "--minutes",
-    type=_ABOVE_ZERO,
-    callback=_number,
-    default=15.0,
-    metavar="MINUTES",
-    help="How long it lasts. Default: 15.",
-)
-@click.option(
-    "--call-price",
-    type=click.FloatRange(-_LARGEST, _LARGEST),
-    callback=_number,
-    metavar="PRICE",
-    help="$/MWh paid to interruptible load that has no call_price.",
+@_amount("--mw", "MW", "How much is lost. Default: all that it gives.")
+@_amount("--minutes", "MINUTES", "How long it lasts. Default: 15.", default=15.0)
+@_amount(
+    "--call-price", "PRICE", "$/MWh paid to interruptible load that has no call_price.", -_LARGEST
 )
 @options.input_options
 @options.solve_options

@@ -48,6 +48,5 @@ def _copy(files: list[Path], folder: Path) -> None:
     for path, data in copies.items():
         with atomic_file(path) as file:
             file.write(data.decode())
-    click.echo(
-        printable(f"Copied {len(copies)} files. Try: nzdispatch run {folder / 'case-2a.yaml'}")
-    )
+    first = folder / "case-2a.yaml"
+    click.echo(printable(f"Copied {len(copies)} files. Try: nzdispatch run {first}"))

@@ -12,12 +12,8 @@ from nzdispatch.cli.given import Given
 
 @click.command()
 @click.argument("file", type=options.PATH)
-@click.option(
-    "--node",
-    "nodes",
-    multiple=True,
-    metavar="NAME",
-    help="Explain this node's price, not the islands'. Repeatable.",
+@options.repeatable(
+    "--node", "nodes", metavar="NAME", says="Explain this node's price, not the islands'."
 )
 @options.input_options
 @options.solve_options

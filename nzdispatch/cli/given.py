@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Given:
-    """Each field but the last is one of `options`. A command that lacks it has the default."""
+    """Each field is one of `options`. A command that lacks it has the default."""
 
     values: Sequence[str] = ()
     scales: Sequence[str] = ()
@@ -37,6 +37,8 @@ class Given:
     jobs: int | None = None
     cluster: str | None = None
     ranges: bool = False
+    tables: Sequence[str] = ()
+    only: Sequence[str] = ()
     form: str | None = None
     output: Path | None = None
     other_output: Path | None = None  # no input may be this file either
@@ -58,6 +60,17 @@ class Given:
     @property
     def format(self) -> str:
         return format_of(self.form, self.output)
+
+    def tables_wanted(self, every: Sequence[str], *more: str) -> Sequence[str]:
+        """A workbook has every table, unless some are named."""
+        tables, form = list(dict.fromkeys([*self.tables, *more])), self.format
+        if tables[1:] and form in ("csv", "json", "parquet"):
+            raise click.UsageError(
+                f"{form} holds one --table. Write a workbook (.xlsx) for several"
+            )
+        if self.only and not tables and form != "xlsx":
+            raise click.UsageError("--only needs --table")
+        return tables or (every if form == "xlsx" else ())
 
     def scenario(self, path: Path) -> "Scenario":
         scenario = self.loader.open(path).scenario()

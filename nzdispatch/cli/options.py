@@ -1,24 +1,25 @@
 """Options that several commands share."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from nzdispatch.cli.output import BINARY_FORMATS, format_of
 from nzdispatch.errors import missing_extra
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
+Option = Callable[[Callable[..., None]], Callable[..., None]]  # decorates a command
 
 FORMATS = ("table", "json", "csv", "markdown", "html")
+_JOBS = click.IntRange(1, 1024)
 PATH = click.Path(path_type=Path, readable=False)  # the readers say what is wrong with one
 
 
-def _together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
-    def decorate(command: _Command) -> _Command:
+def _together(*options: Option) -> Option:
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for option in reversed(options):
             command = option(command)
         return command
@@ -32,9 +33,7 @@ def _tolerance(_context: click.Context, _option: click.Parameter, value: float) 
     return value
 
 
-def _only_once(
-    _context: click.Context, _option: click.Parameter, given: Sequence[str]
-) -> str | None:
+def _only_once(_context: click.Context, _option: click.Parameter, given: list[str]) -> str | None:
     if len(set(given)) > 1:
         raise click.BadParameter("give it once. To compare several: sweep --vary cvp=A,B")
     return given[0] if given else None
@@ -49,9 +48,8 @@ def _writable(context: click.Context, _option: click.Parameter, path: Path | Non
     if by_extension in BINARY_FORMATS and form != by_extension:
         raise click.BadParameter(f"this extension is for {by_extension}, not for {form}")
     if path is None and form in (*BINARY_FORMATS, "vspd"):
-        raise click.UsageError(
-            f"--format {form} needs --output {'DIR' if form == 'vspd' else 'FILE'}"
-        )
+        where = "DIR" if form == "vspd" else "FILE"
+        raise click.UsageError(f"--format {form} needs --output {where}")
     if form in BINARY_FORMATS:
         library, extra = BINARY_FORMATS[form]
         if find_spec(library) is None:
@@ -59,58 +57,37 @@ def _writable(context: click.Context, _option: click.Parameter, path: Path | Non
     return path
 
 
+def repeatable(*names: str, metavar: str, says: str, **more: Any) -> Option:
+    return click.option(*names, multiple=True, metavar=metavar, help=f"{says} Repeatable.", **more)
+
+
+_SET = "Set what a path selects, as in islands.NI.demand=1600."
+_SCALE = 'Multiply it, as in "offers[trader=GENE].energy.*.price=1.2".'
+_PERIOD = (
+    "Only these periods: a name, a time, TP24, a range such as 17:00-19:00, or positions such as 3 "
+    "or 1-4."
+)
+_CVP = "Replace the penalties: pre-rtp, rtp-proposal, rtp-2022 or a YAML or .gdx file."
 set_option = _together(
-    click.option(
-        "--set",
-        "values",
-        multiple=True,
-        metavar="PATH=VALUE",
-        help="Set what a path selects, as in islands.NI.demand=1600. Repeatable.",
-    ),
-    click.option(
-        "--scale",
-        "scales",
-        multiple=True,
-        metavar="PATH=FACTOR",
-        help='Multiply it, as in "offers[trader=GENE].energy.*.price=1.2". Repeatable.',
-    ),
-    click.option(
-        "--add", "additions", multiple=True, metavar="PATH=AMOUNT", help="Add to it. Repeatable."
-    ),
+    repeatable("--set", "values", metavar="PATH=VALUE", says=_SET),
+    repeatable("--scale", "scales", metavar="PATH=FACTOR", says=_SCALE),
+    repeatable("--add", "additions", metavar="PATH=AMOUNT", says="Add to it."),
 )
 strict_option = click.option("--strict", is_flag=True, help="Treat warnings as errors.")
 input_options = _together(
     set_option,
-    click.option(
-        "--changes",
-        multiple=True,
-        type=PATH,
-        metavar="FILE",
-        help="Apply the changes that this file lists. Repeatable.",
+    repeatable(
+        "--changes", type=PATH, metavar="FILE", says="Apply the changes that this file lists."
     ),
-    click.option(
-        "--cvp",
-        multiple=True,
-        callback=_only_once,
-        metavar="PRESET|FILE",
-        help="Replace the penalties: pre-rtp, rtp-proposal, rtp-2022 or a YAML or .gdx file.",
-    ),
-    click.option(
-        "--period",
-        "periods",
-        multiple=True,
-        metavar="PERIOD",
-        help="Only these periods: a name, a time, TP24, a range such as 17:00-19:00, or "
-        "positions such as 3 or 1-4. Repeatable.",
-    ),
+    click.option("--cvp", multiple=True, callback=_only_once, metavar="PRESET|FILE", help=_CVP),
+    repeatable("--period", "periods", metavar="PERIOD", says=_PERIOD),
     strict_option,
 )
-both_option = click.option(
+both_option = repeatable(
     "--both",
-    multiple=True,
     metavar="PATH=VALUE|FILE",
-    help="Set this, or apply this changes file, on both sides and before the other changes, as in "
-    "ramping=carried. Repeatable.",
+    says="Set this, or apply this changes file, on both sides and before the other changes, as in "
+    "ramping=carried.",
 )
 solve_options = _together(
     click.option(
@@ -119,13 +96,7 @@ solve_options = _together(
         help="Default: highs for networks, sweeps and over four periods, otherwise cbc. "
         "Both give the same result.",
     ),
-    click.option(
-        "--jobs",
-        "-j",
-        type=click.IntRange(1, 1024),
-        metavar="N",
-        help="Processes. Default: one a core.",
-    ),
+    click.option("--jobs", "-j", type=_JOBS, metavar="N", help="Processes. Default: one a core."),
 )
 ranges_option = click.option(
     "--ranges", is_flag=True, help="Work out price ranges for a network too."
@@ -143,7 +114,7 @@ tolerance_option = click.option(
 )
 
 
-def _format_option(*more: str) -> Callable[[_Command], _Command]:
+def _format_option(*more: str) -> Option:
     return click.option(
         "--format",
         "-f",
@@ -154,48 +125,26 @@ def _format_option(*more: str) -> Callable[[_Command], _Command]:
     )
 
 
-def output_options_with(*more_formats: str) -> Callable[[_Command], _Command]:
-    return _together(
-        _format_option(*BINARY_FORMATS, *more_formats),
-        click.option(
-            "--output",
-            "-o",
-            type=PATH,
-            callback=_writable,
-            metavar="FILE",
-            help="Write here, not to the screen.",
-        ),
+def output_options_with(*more_formats: str) -> Option:
+    words = "Write here, not to the screen."
+    output = click.option(
+        "--output", "-o", type=PATH, callback=_writable, metavar="FILE", help=words
     )
+    return _together(_format_option(*BINARY_FORMATS, *more_formats), output)
 
 
-def table_options(*names: str) -> Callable[[_Command], _Command]:
+def other_output_option(name: str, says: str) -> Option:
+    return click.option(name, "other_output", type=PATH, metavar="FILE", help=says)
+
+
+def table_options(*names: str) -> Option:
+    tables = click.Choice(names, case_sensitive=False)
+    gives = "Give this long table, for pandas or a spreadsheet."
+    keeps = "Keep the table's rows whose names match, as in 'HLY*'."
     return _together(
-        click.option(
-            "--table",
-            "tables",
-            multiple=True,
-            type=click.Choice(names, case_sensitive=False),
-            help="Give this long table, for pandas or a spreadsheet.",
-        ),
-        click.option(
-            "--only",
-            multiple=True,
-            metavar="PATTERN",
-            help="Keep the table's rows whose names match, as in 'HLY*'. Repeatable.",
-        ),
+        click.option("--table", "tables", multiple=True, type=tables, help=gives),
+        repeatable("--only", metavar="PATTERN", says=keeps),
     )
-
-
-def tables_wanted(
-    tables: Sequence[str], only: Sequence[str], form: str, every: Sequence[str]
-) -> Sequence[str]:
-    """A workbook has every table, unless some are named."""
-    tables = list(dict.fromkeys(tables))
-    if tables[1:] and form in ("csv", "json", "parquet"):
-        raise click.UsageError(f"{form} holds one --table. Write a workbook (.xlsx) for several")
-    if only and not tables and form != "xlsx":
-        raise click.UsageError("--only needs --table")
-    return tables or (every if form == "xlsx" else ())
 
 
 format_option = _format_option()

@@ -4,8 +4,10 @@ import io
 import os
 import shutil
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TextIO
 
@@ -49,23 +51,22 @@ def format_of(form: str | None, output: Path | None) -> str:
 
 def emit(report: Report, form: str | None, output: Path | None) -> None:
     form = format_of(form, output)
-    writing = step("wrote the %s output", form)
-    if form in BINARY_FORMATS:
-        assert output is not None  # the option checks that
-        with writing:
+    with step("wrote the %s output", form):
+        if form in BINARY_FORMATS:
+            assert output is not None  # the option checks that
             _write_binary(report, form, output)
-        return
-    with _stream(output, is_for_reading=form == "table") as stream, writing:
-        _write_as(report, form, stream)
+        else:
+            with _stream(output, is_for_reading=form == "table") as stream:
+                _write_as(report, form, stream)
 
 
 def _write_binary(report: Report, form: str, output: Path) -> None:
     from nzdispatch.report.spool import as_table
 
     with ExitStack() as stack:
-        tables = report.tables or [
-            stack.enter_context(as_table(report.records(), report.record_keys))
-        ]
+        tables = report.tables
+        if not tables:
+            tables = [stack.enter_context(as_table(report.records(), report.record_keys))]
         stream = stack.enter_context(atomic_stream(output, is_text=False))
         if form == "parquet":
             from nzdispatch.report.parquet import write_parquet
@@ -117,27 +118,25 @@ def _write_as(report: Report, form: str, stream: TextIO) -> None:
 
 
 def _write_tables(report: Report, stream: TextIO) -> None:
+    from nzdispatch.report.screen import write_plain, write_styled
+
     follows_screen = stream.isatty() or "COLUMNS" in os.environ
     width = max(shutil.get_terminal_size().columns, 20) if follows_screen else _PLAIN_WIDTH
-    if stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb":
-        from nzdispatch.report.terminal import write_styled
-
-        write_styled(report.blocks(), stream, width)
-    else:
-        from nzdispatch.report.plain import write_plain
-
-        write_plain(report.blocks(), stream, width)
+    has_styles = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    write = write_styled if stream.isatty() and has_styles else write_plain
+    write(report.blocks(), stream, width)
 
 
 def _charts(report: Report) -> list[Chart]:
-    from importlib.util import find_spec
 
-    if report.charts is None:
+    if report.charted is None:
         return []
     if find_spec("matplotlib") is None:
         say(f"warning: the page has tables only, because {missing_extra('drawing', 'charts')}")
         return []
-    return list(report.charts())
+    from nzdispatch.report.charts import draw
+
+    return draw(report.charted)
 
 
 @contextmanager
@@ -146,7 +145,6 @@ def progress(total: int | None, what: str, in_parts: bool = False) -> Iterator[C
     if (total == 1 and not in_parts) or not sys.stderr.isatty():
         yield lambda *_: None
         return
-    import time
 
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress

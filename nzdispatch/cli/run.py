@@ -1,9 +1,8 @@
 """`nzdispatch run`"""
 
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,11 +10,9 @@ from nzdispatch.cli import options
 from nzdispatch.cli.given import Given
 from nzdispatch.cli.output import end_with
 from nzdispatch.errors import Place
-from nzdispatch.report.blocks import Report
 from nzdispatch.storage import atomic_file
 
 if TYPE_CHECKING:
-    from nzdispatch.results.result import Result
     from nzdispatch.solve.clear import Clearing
 
 _TABLES = ("islands", "nodes", "offers", "bids", "branches", "constraints", "risks", "settlement")
@@ -30,28 +27,19 @@ _TABLES = ("islands", "nodes", "offers", "bids", "branches", "constraints", "ris
 @click.option("--offers", is_flag=True, help="Show every offer and risk of a network.")
 @click.option("--detail", is_flag=True, help="Show the full tables for every period.")
 @click.option("--settlement", is_flag=True, help="Give only the half-hour settlement prices.")
-@click.option("--write-lp", type=options.PATH, metavar="FILE", help="Save one period's LP here.")
+@options.other_output_option("--write-lp", "Save one period's LP here.")
 @options.table_options(*_TABLES)
 @options.output_options_with("vspd")
 def run(
-    file: Path,
-    nodes: bool,
-    offers: bool,
-    detail: bool,
-    settlement: bool,
-    write_lp: Path | None,
-    tables: tuple[str, ...],
-    only: tuple[str, ...],
-    **shared: Any,
+    file: Path, nodes: bool, offers: bool, detail: bool, settlement: bool, **shared: Any
 ) -> None:
     """Clear a scenario or a .gdx market case."""
-    given = Given(other_output=write_lp, **shared)
-    form = given.format
-    if form == "vspd" and (tables or only or settlement):
+    given = Given(**shared)
+    form, write_lp = given.format, given.other_output
+    if form == "vspd" and (given.tables or given.only or settlement):
         raise click.UsageError("--format vspd writes every report. Leave out what picks one")
-    if settlement and (tables or form == "xlsx"):
-        tables = (*tables, "settlement")
-    wanted = options.tables_wanted(tables, only, form, _TABLES)
+    as_table = ["settlement"] if settlement and (given.tables or form == "xlsx") else []
+    wanted = given.tables_wanted(_TABLES, *as_table)
     scenario = given.scenario(file)
     if write_lp and len(scenario.periods) > 1:
         raise Place("--write-lp").error("takes one period. Pick it with --period")
@@ -64,55 +52,37 @@ def run(
     given.warn(result.warnings)
     if write_lp:
         with atomic_file(write_lp) as lp_file:
-            lp_file.write(probed[0].lp)
-    if (settlement or "settlement" in tables) and not result.settlement:
-        never_stood = "the cases picked never stood, so they set no settlement price"
+            lp_file.write(probed[0][0])
+    if (settlement or "settlement" in given.tables) and not result.settlement:
+        message = "the cases picked never stood, so they set no settlement price"
         has_times = result.periods[0].start is not None
-        raise Place("--settlement").error(
-            never_stood if has_times else "needs periods with a start"
-        )
+        raise Place("--settlement").error(message if has_times else "needs periods with a start")
+    from nzdispatch.report.views.long_tables import tables_report
+    from nzdispatch.report.views.period import Detail
+    from nzdispatch.report.views.run import run_report, settlement_report
+    from nzdispatch.report.views.titles import opening
+    from nzdispatch.results.result import table_of
+
     if form == "vspd":
         from nzdispatch.report.vspd.files import report_paths, write_reports
 
         assert given.output is not None  # the option checks that
-        write_reports(result, [each.vspd for each in probed], report_paths(given.output, file.stem))
+        write_reports(result, [lines for _, lines in probed], report_paths(given.output, file.stem))
+    elif wanted:
+        tables = [table_of(result, name) for name in wanted]
+        given.report(tables_report(tables, given.only, partial(opening, result)))
+    elif settlement:
+        given.report(settlement_report(result))
     else:
-        given.report(_report(result, wanted, only, settlement, nodes, offers, detail))
+        given.report(run_report(result, Detail(nodes, offers), detail or nodes or offers))
     end_with(result.failures)
 
 
-class _Probed(NamedTuple):
-    lp: str
-    vspd: dict[str, bytes]
-
-
-def _probe(clearing: "Clearing", has_lp: bool, has_vspd: bool) -> _Probed:
+def _probe(clearing: "Clearing", has_lp: bool, has_vspd: bool) -> tuple[str, dict[str, bytes]]:
+    """The LP, and the lines of vSPD's reports."""
     lines = {}
     if has_vspd:
         from nzdispatch.report.vspd.files import period_lines
 
         lines = period_lines(clearing)
-    return _Probed(clearing.lp_text() if has_lp else "", lines)
-
-
-def _report(
-    result: "Result",
-    tables: Sequence[str],
-    only: Sequence[str],
-    settlement: bool,
-    nodes: bool,
-    offers: bool,
-    detail: bool,
-) -> Report:
-    from nzdispatch.report.views.period import Detail
-    from nzdispatch.report.views.run import run_report, settlement_report
-
-    if tables:
-        from nzdispatch.report.views.long_tables import tables_report
-        from nzdispatch.report.views.titles import opening
-        from nzdispatch.results.result import table_of
-
-        return tables_report([table_of(result, n) for n in tables], only, lambda: opening(result))
-    if settlement:
-        return settlement_report(result)
-    return run_report(result, Detail(nodes, offers), detail or nodes or offers)
+    return clearing.lp_text() if has_lp else "", lines

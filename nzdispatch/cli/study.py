@@ -26,19 +26,13 @@ _TABLES = ("days", "half-hours", "traders", "offers", "nodes")
 )
 @options.table_options(*_TABLES)
 @options.output_options
-def study(
-    paths: tuple[Path, ...],
-    store: Path | None,
-    tables: tuple[str, ...],
-    only: tuple[str, ...],
-    **shared: Any,
-) -> None:
+def study(paths: tuple[Path, ...], store: Path | None, **shared: Any) -> None:
     """Say what a change would have done over many days, in dollars.
 
     Clears every period of the files and folders as given, and again with the change.
     """
     given = Given(**shared)
-    wanted = options.tables_wanted(tables, only, given.format, _TABLES)
+    wanted = given.tables_wanted(_TABLES)
 
     from nzdispatch.report.views.long_tables import tables_report
     from nzdispatch.report.views.study import study_opening, study_report
@@ -49,12 +43,10 @@ def study(
     with progress(running.file_count, "Files", in_parts=True) as advance:
         found = running.run(given.workers(), advance)
     given.warn(found.warnings)
-    report = study_report(found)
-    if wanted:
-        report = tables_report(
-            [table_of(found, n) for n in wanted], only, lambda: study_opening(found)
-        )
-    given.report(report)
+    if tables := [table_of(found, name) for name in wanted]:
+        given.report(tables_report(tables, given.only, lambda: study_opening(found)))
+    else:
+        given.report(study_report(found))
     for line in (line for words in found.failure_messages() for line in words.splitlines()):
         say(f"error: {line}")
     click.get_current_context().exit(max((f.exit_code for f in found.failures), default=0))

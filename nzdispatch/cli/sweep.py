@@ -19,18 +19,15 @@ if TYPE_CHECKING:
 _MOST_WARNINGS = 20  # a warning may name the varied value, and so differ at every point
 
 
+def _varied(name: str, values: str, says: str) -> options.Option:
+    return click.option(name, multiple=True, metavar=f"PATH={values}", help=says)
+
+
 @click.command()
 @click.argument("file", type=options.PATH)
-@click.option(
-    "--vary",
-    multiple=True,
-    metavar="PATH=VALUES",
-    help="a,b,c or start:stop:step, both ends included. Several make a grid.",
-)
-@click.option(
-    "--vary-scale", multiple=True, metavar="PATH=FACTORS", help="As --vary, but multiplies."
-)
-@click.option("--vary-add", multiple=True, metavar="PATH=AMOUNTS", help="As --vary, but adds.")
+@_varied("--vary", "VALUES", "a,b,c or start:stop:step, both ends included. Several make a grid.")
+@_varied("--vary-scale", "FACTORS", "As --vary, but multiplies.")
+@_varied("--vary-add", "AMOUNTS", "As --vary, but adds.")
 @click.option(
     "--thresholds",
     is_flag=True,
@@ -41,15 +38,9 @@ _MOST_WARNINGS = 20  # a warning may name the varied value, and so differ at eve
 @options.cluster_option
 @options.ranges_option
 @options.output_options
-def sweep(
-    file: Path,
-    vary: tuple[str, ...],
-    vary_scale: tuple[str, ...],
-    vary_add: tuple[str, ...],
-    thresholds: bool,
-    **shared: Any,
-) -> None:
+def sweep(file: Path, thresholds: bool, **shared: Any) -> None:
     """Clear a scenario over a range or a grid of inputs."""
+    vary, vary_scale, vary_add = map(shared.pop, ("vary", "vary_scale", "vary_add"))
     given = Given(**shared)
     if not (vary or vary_scale or vary_add):
         raise click.UsageError("Missing option '--vary', '--vary-scale' or '--vary-add'.")
@@ -70,7 +61,7 @@ def sweep(
     if thresholds:
         with progress(None, "Solves") as tick:
             found = find_thresholds(study, solver, tick)
-        given.warn(found.warnings[:_MOST_WARNINGS])
+        given.warn(study.warnings[:_MOST_WARNINGS])
         given.report(thresholds_report(found, solver))
         return
     failed: list[bool] = []

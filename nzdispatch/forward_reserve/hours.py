@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import InputError, Place, Problem, raise_any
 from nzdispatch.forward_reserve.calendar import DELIVERY_HOURS, is_working_day
 from nzdispatch.forward_reserve.schema import ForwardFile, Hour
 from nzdispatch.inputs.clock import parse_date, parse_moment
@@ -41,8 +41,7 @@ def listed_hours(file: ForwardFile, document: Document, name: str, reading: Read
             by_resource[listed.hour.resource] = listed
         except ValueError as error:
             problems.append((listed.start_place or listed.place).problem(str(error), "start"))
-    if problems:
-        raise InputError(problems)
+    raise_any(problems)
     return dict(sorted(hours.items()))
 
 
@@ -56,11 +55,7 @@ def hour_for(by_resource: dict[str | None, ListedHour], resource: str) -> Listed
 
 
 def _entries(
-    file: ForwardFile,
-    document: Document,
-    name: str,
-    reading: Reading,
-    problems: list[Problem],
+    file: ForwardFile, document: Document, name: str, reading: Reading, problems: list[Problem]
 ) -> Iterator[ListedHour]:
     for index, hour in enumerate(file.hours):
         place = place_at(document, name, ["hours", index])
@@ -69,9 +64,8 @@ def _entries(
         elif hour.csv is None:
             yield ListedHour(hour, place, place_at(document, name, ["hours", index, "start"]))
         elif hour.model_fields_set - {"csv", "sheet"}:
-            problems.append(
-                place.problem("an entry with `csv` takes no other key but `sheet`", "hours")
-            )
+            message = "an entry with `csv` takes no other key but `sheet`"
+            problems.append(place.problem(message, "hours"))
         else:
             path = file_named(hour.csv)
             for row in read_table(path, hour.sheet, _HEADINGS, _column_fault, reading):
@@ -101,17 +95,14 @@ def _from_row(row: Row, file: ForwardFile) -> Hour:
     if resource is not None and resource not in file.resources:
         message = f"unknown name '{resource}'. {suggest(resource, file.resources)}"
         problems.append(row.place.problem(message, "resource"))
-    if problems:
-        raise InputError(problems)
+    raise_any(problems)
     written.places.pop("resource", None)  # checked here, against the file's resources
     return validate(Hour, written, row.place.file)
 
 
 def _with_date(day: str, start: str, place: Place) -> str:
-    try:
+    with place.blamed("start"):
         on, moment = parse_date(day), parse_moment(start)
-    except ValueError as error:
-        raise place.error(str(error), "start") from None
     if moment.day not in (None, on):
         raise place.error(f"is on {moment.day}, but `date` is {on}. Correct one of them", "start")
     return start if moment.day else f"{on} {start}"

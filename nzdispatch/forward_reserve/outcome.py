@@ -6,7 +6,7 @@ from datetime import date, datetime
 from fractions import Fraction
 from typing import Any
 
-from nzdispatch.errors import InputError
+from nzdispatch.errors import InputError, raise_any
 from nzdispatch.forward_reserve.auction import AuctionOutcome, clear_auction
 from nzdispatch.forward_reserve.calendar import delivery_hours, time_line
 from nzdispatch.forward_reserve.hours import Hours, hour_for, listed_hours
@@ -76,11 +76,8 @@ def _faults(file: ForwardFile, document: Document) -> Iterator[tuple[Keys, str]]
     for key, (first, month) in zip(document["months"], file.months.items(), strict=True):
         if not month.fuels:
             yield ["months", key, "fuels"], "is empty. Give at least one fuel's forward price"
-        if first < file.auction.service_start:
-            yield (
-                ["months", key],
-                f"starts before the service does, on {file.auction.service_start}",
-            )
+        if first < (start := file.auction.service_start):
+            yield ["months", key], f"starts before the service does, on {start}"
         if not delivery_hours(first, file.holidays):
             yield ["months", key], "has no delivery hours. Check the `holidays`"
 
@@ -94,16 +91,13 @@ def _settle_hours(
         for name, obligation in clearing.obligations.items():
             if (listed := hour_for(by_resource, name)) is None:
                 continue
-            month = terms[start.date().replace(day=1)]
+            month, resource = terms[start.date().replace(day=1)], file.resources[name]
             try:
-                statements[start][name] = settle_hour(
-                    file.resources[name], listed.hour, obligation, month
-                )
+                statements[start][name] = settle_hour(resource, listed.hour, obligation, month)
             except MissingPriceError as error:
                 message = f"is missing, and {name}'s penalty depends on it. Add it to this hour"
                 problems.append(listed.place.problem(message, error.args[0]))
-    if problems:
-        raise InputError(problems)
+    raise_any(problems)
     return statements
 
 
@@ -123,9 +117,8 @@ def _month(
                 usual = settle_hour(file.resources[name], Hour.model_construct(), obligation, terms)
             except MissingPriceError:
                 message = f"is missing. {name} falls short in the hours not listed, so add it"
-                raise MissingPriceError(
-                    ["months", f"{month:%Y-%m}", "day_ahead_price"], message
-                ) from None
+                keys = ["months", f"{month:%Y-%m}", "day_ahead_price"]
+                raise MissingPriceError(keys, message) from None
             counted.append((usual, other_hours))
         resources[name] = {
             "hourly_payment": _shown(obligation * terms.hourly_price, 2),

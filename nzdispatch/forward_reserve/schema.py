@@ -27,7 +27,7 @@ from nzdispatch.inputs.fields import (
 from nzdispatch.inputs.numbers import MINUTES, MW, PRICE, Unit, describe, money
 
 
-def _exact(unit: Unit, least: float | None = 0) -> Leaf:
+def _exact(unit: Unit, least: float = 0) -> Leaf:
     leaf = number(unit, least, exact=True)
 
     def parse(value: Any) -> Fraction:
@@ -45,7 +45,7 @@ def _month(value: Any) -> datetime.date:
 
 
 Mw = Annotated[Fraction, _exact(MW)]
-Price = Annotated[Fraction, _exact(PRICE, None)]
+Price = Annotated[Fraction, _exact(PRICE, -PRICE.largest)]
 MonthlyPrice = Annotated[Fraction, _exact(money("$/MW-month", "mw-month", "mw/month", "mw-mo"))]
 FuelPrice = Annotated[Fraction, _exact(money("$/MMBtu", "mmbtu"))]
 # Its floor catches a figure in MMBtu/MWh, which is a thousand times smaller.

@@ -38,9 +38,8 @@ class MissingPriceError(Exception):
 def month_terms(month: Month, delivery_hours: int, clearing_price: Fraction) -> ContractTerms:
     """strike = the cheaper fuel x heat rate / 1000; hourly price = clearing price / hours."""
     strike = min(month.fuels.values()) * month.heat_rate / 1000
-    return ContractTerms(
-        strike, delivery_hours, clearing_price / delivery_hours, month.day_ahead_price
-    )
+    hourly = clearing_price / delivery_hours
+    return ContractTerms(strike, delivery_hours, hourly, month.day_ahead_price)
 
 
 def settle_hour(
@@ -66,9 +65,7 @@ def _available(resource: Resource, hour: Hour, strike: Fraction) -> Fraction:
     """MW offered above the strike in both markets, that the unit can reach in 30 minutes."""
     if hour.outage:
         return _ZERO
-    changes = {
-        key: value for key, value in hour if key in Resource.model_fields and value is not None
-    }
+    changes = {key: own for key, own in hour if key in Resource.model_fields and own is not None}
     unit = resource.model_copy(update=changes)
     reach = unit.ramp_rate * max(_RESPONSE_MINUTES - unit.start_minutes, _ZERO)
     offers = (unit.day_ahead_offer, unit.real_time_offer)

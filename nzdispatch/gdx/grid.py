@@ -28,10 +28,8 @@ def _wiring(period: Symbols) -> tuple[CaseSection, CaseSection]:
     (numbered,), electrical_island = period.symbols["buselectricalisland"]
     is_live = flagged(numbered[electrical_island != 0], len(period.labels))[bus]
     start, end = (period.rows_among(bus, labels) for labels in ends)
-    joins = (
-        branches["in_service"] & (branches["capacity"] > 0) & ~(branches["reverse_capacity"] <= 0)
-    )
-    joins &= (start != NO_ROW) & (end != NO_ROW)
+    joins = branches["in_service"] & (start != NO_ROW) & (end != NO_ROW)
+    joins &= (branches["capacity"] > 0) & ~(branches["reverse_capacity"] <= 0)
     on_grid = is_live & _main_grids(island, connected(len(bus), start[joins], end[joins]))
     buses = {"name": period.labels[bus], "island": period.labels[island], "live": is_live}
     return CaseSection(buses | {"detached": np.where(on_grid, None, True)}), CaseSection(branches)
@@ -47,12 +45,9 @@ def _main_grids(island: Ints, part: Ints) -> Flags:
 
 def _branches(period: Symbols, name: Ints, start: Ints, end: Ints) -> Columns:
     given = period.columns("branchParameter", name).of
-    is_pole, tranches, capacity = (
-        given("hvdcbranch") != 0,
-        given("numlosstranches"),
-        given("forwardcap"),
-    )
-    susceptance, reverse = given("susceptance"), given("backwardcap")
+    is_pole, tranches = given("hvdcbranch") != 0, given("numlosstranches")
+    capacity, reverse, susceptance = map(given, ("forwardcap", "backwardcap", "susceptance"))
+    reactance = np.divide(-1, susceptance, out=np.full(len(name), NO_LIMIT), where=susceptance != 0)
     counts, count = np.unique(tranches, return_inverse=True)
     return {
         "name": period.labels[name],
@@ -61,9 +56,7 @@ def _branches(period: Symbols, name: Ints, start: Ints, end: Ints) -> Columns:
         "capacity": capacity,
         # Left out where it is the same, so that a change to `capacity` rates both ways.
         "reverse_capacity": np.where(is_pole, 0.0, np.where(reverse == capacity, np.nan, reverse)),
-        "reactance": np.divide(
-            -1, susceptance, out=np.full(len(name), NO_LIMIT), where=susceptance != 0
-        ),
+        "reactance": reactance,
         # Some transformer windings have a negative resistance, but never with loss tranches.
         "resistance": np.where(tranches != 0, given("resistance"), 0.0),
         "loss_tranches": texts([f"{own:g}" for own in counts])[count],
@@ -84,11 +77,7 @@ def _places_of_nodes(period: Symbols) -> tuple[Ints, Columns]:
     for name, branch, _ in period.rows("nodeOutageBranch"):
         outages[name].append(branch)
     targets = {name: target for name, target, _ in period.rows("nodeToNode")}
-    by_node: dict[str, Document] = {
-        "buses": buses,
-        "transfer_to": targets,
-        "outage_branches": outages,
-    }
+    by_node: Document = {"buses": buses, "transfer_to": targets, "outage_branches": outages}
     return node, {"name": names} | {k: texts(list(map(v.get, names))) for k, v in by_node.items()}
 
 
@@ -135,12 +124,8 @@ def _constraints(period: Symbols) -> Document:
 
 
 def _with_limits(terms: Document, limits: dict[str, Parameters]) -> Document:
-    return {
-        name: each
-        | {
-            "limit": (given := limits.get(name, _NONE))["cnstrlimit"],
-            "sense": _SENSES[given["cnstrsense"]],
-            "ramping": bool(given["rampingcnstr"]),
-        }
-        for name, each in terms.items()
-    }
+    for name, each in terms.items():
+        given = limits.get(name, _NONE)
+        each |= {"limit": given["cnstrlimit"], "sense": _SENSES[given["cnstrsense"]]}
+        each["ramping"] = bool(given["rampingcnstr"])
+    return terms

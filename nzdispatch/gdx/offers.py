@@ -60,11 +60,11 @@ def offers(period: CasePeriod, bids: Document) -> Columns:
     # A forward schedule's first period may have only the metered MW to start from.
     is_solved = not period.is_real_time and given("solvedinitialmw").any()
     is_intermittent = (given("isig") != 0) & (given("ispriceresponse") != 0)
-    fastest = (
-        switches["igincreaselimitrtd"] * 60 / period.minutes if period.is_real_time else np.inf
-    )
+    fastest = switches["igincreaselimitrtd"] * 60 / period.minutes
+    is_capped = is_intermittent & period.is_real_time
     allowance = np.array([given("acsecondaryceriskmw"), given("acsecondaryeceriskmw")])
     has_allowance = allowance.any(axis=0) & bool(switches["commriskdoriskadjustment"])
+    acce, acece = np.where(has_allowance, allowance, np.nan)
     is_on_test = (given("iscommissioning") != 0) & (given("ispartstation") == 0)
     loads = {n: n for n, bid in bids.items() if sum(block["mw"] for block in bid["blocks"]) >= 0}
     primaries = {second: first for first, second, _ in period.rows("primarySecondaryOffer")}
@@ -77,14 +77,12 @@ def offers(period: CasePeriod, bids: Document) -> Columns:
         "risk_setter": given("riskgenerator") != 0,
         "energy": _blocks(period, period.columns("energyOffer"), offer, given("dispatchable") != 0),
         **_reserve(period, offer, ~(is_on_test & bool(switches["commriskdocheckresoffers"]))),
-        "ramp_up": np.minimum(given("rampuprate"), np.where(is_intermittent, fastest, np.inf)),
+        "ramp_up": np.minimum(given("rampuprate"), np.where(is_capped, fastest, np.inf)),
         "ramp_down": given("rampdnrate"),
         "reserve_factor": {"fir": given("maxfactorfir"), "sir": given("maxfactorsir")},
         "frequency_band": given("fkbandmw"),
         "potential": np.where(is_intermittent, np.maximum(given("potentialmw"), 0.0), np.nan),
-        "risk_allowance": dict(
-            zip(("acce", "acece"), np.where(has_allowance, allowance, np.nan), strict=True)
-        ),
+        "risk_allowance": {"acce": acce, "acece": acece},
         **{key: texts(list(map(own.get, names))) for key, own in named.items()},
     }
 
@@ -103,9 +101,8 @@ def _blocks(
 def _reserve(period: CasePeriod, offers: Ints, may_offer: Flags) -> dict[str, Columns]:
     given = period.columns("reserveOffer")
     _, classes, types, _ = given.keys
-    blocks = _blocks(
-        period, given, offers, may_offer, of=classes, type=types, percent=given.of("plsrpct")
-    )
+    more = {"of": classes, "type": types, "percent": given.of("plsrpct")}
+    blocks = _blocks(period, given, offers, may_offer, **more)
     of_class = _read_labels(period, blocks.pop("of"), lambda label: _CLASSES[label.lower()])
     blocks["type"] = _read_labels(period, blocks["type"], lambda own: RESERVE_TYPES[own.lower()])
     blocks["percent"] = np.where(blocks["type"] == "plsr", blocks["percent"], np.nan)

@@ -46,9 +46,8 @@ class GdxFile:
             self._symbols = {entry[0].lower(): entry for entry in self._reader.symbols()}
         except (RuntimeError, ValueError) as error:
             self._cleanup.close()
-            raise self.place.error(
-                f"{_CUT_SHORT} ({str(error).rpartition(': ')[2].strip(')')})"
-            ) from None
+            cause = str(error).rpartition(": ")[2].strip(")")
+            raise self.place.error(f"{_CUT_SHORT} ({cause})") from None
 
     def close(self) -> None:
         self._reader.close()
@@ -64,12 +63,9 @@ class GdxFile:
     def read(self, symbol: str, only: dict[int, list[str]] | None = None) -> Records:
         """A symbol's records, or those with `only` these labels at these indices."""
         name, _, dimensions, count, *_ = self._symbols[symbol.lower()]
+        names, wanted = [f"key{index}" for index in range(dimensions)], list((only or {}).items())
         try:
-            batch = self._reader.read_arrow(
-                name,
-                key_names=[f"key{index}" for index in range(dimensions)],
-                key_filter=list(only.items()) if only else None,
-            )
+            batch = self._reader.read_arrow(name, key_names=names, key_filter=wanted or None)
         except (RuntimeError, ValueError):
             raise self.place.error(f"{_CUT_SHORT} (in {name})") from None
         keys = tuple(_array(batch.column(index).indices) for index in range(dimensions))

@@ -16,6 +16,7 @@ _GROUP_CLASSES = {
     "accelink": "acce",
     "acecelink": "acece",
 }
+_EFFECTIVENESS = "sharingeffectivefactor"
 _PRICE_RESPONSIVE_SHORT = 130
 _LAST_DAY_OF_OLD_NFR_RULE = date(2023, 4, 27)
 
@@ -29,19 +30,17 @@ def islands_and_link(period: CasePeriod, buses: Columns, has_link: bool) -> Docu
     names = sorted({island.upper() for island in set(buses["island"].tolist())})
     terms = {name: _risk_terms(period, name) for name in names}
     # The usual value goes under `sharing`, so that one override changes it for every risk.
-    usual = terms[names[0]]("genrisk", "sharingeffectivefactor") if names else {}
+    usual = terms[names[0]]("genrisk", _EFFECTIVENESS) if names else {}
     classes = [row[2] for symbol in ("riskParameter", "riskGroup") for row in period.rows(symbol)]
     has_links = any(name.lower().endswith("link") for name in classes)  # from SPD 16 on
-    document: Document = {
-        "islands": {
-            name: {
-                "shared_nfr": _shared_nfr(period, name, settings.get(name, Parameters()), sharing),
-                "offset_includes_nfr": True,
-                "risks": _risks(terms[name], settings.get(name, Parameters()), usual, has_links),
-            }
-            for name in names
+    document: Document = {"islands": {}}
+    for name in names:
+        given = settings.get(name, Parameters())
+        document["islands"][name] = {
+            "shared_nfr": _shared_nfr(period, name, given, sharing),
+            "offset_includes_nfr": True,
+            "risks": _risks(terms[name], given, usual, has_links),
         }
-    }
     if has_link:
         document["hvdc"] = {"modulation_risk": sharing["mrce"]}
         document["hvdc"] |= _differing(modulation_risk_ece=(sharing["mrece"], sharing["mrce"]))
@@ -57,15 +56,10 @@ def _differing(**pairs: tuple[object, object]) -> Document:
 def _sharing(given: Parameters, effectiveness: _ByClass) -> Document:
     band = given["forwardhvdccontrolband"]
     return {
-        "classes": [
-            reserve_class for reserve_class in RESERVE_CLASSES if given[f"sharing{reserve_class}"]
-        ],
+        "classes": [own for own in RESERVE_CLASSES if given[f"sharing{own}"]],
         "control_band": band,
         "pole_minimum": given["monopolemin"],
-        "round_power": {
-            reserve_class: bool(given[f"roundpwr{reserve_class}"])
-            for reserve_class in RESERVE_CLASSES
-        },
+        "round_power": {own: bool(given[f"roundpwr{own}"]) for own in RESERVE_CLASSES},
         "round_power_exit": dict.fromkeys(RESERVE_CLASSES, given["bipole2mono"]),
         "effectiveness": effectiveness,
         "loss_scale": given["lossscalingfactorhvdc"],
@@ -95,43 +89,33 @@ def _risk_terms(period: CasePeriod, island: str) -> _RiskTerm:
         if name.upper() == island
     }
     return lambda name, key: {
-        reserve_class: Published(values.get((reserve_class, name, key), 0.0))
-        for reserve_class in RESERVE_CLASSES
+        c: Published(values.get((c, name, key), 0.0)) for c in RESERVE_CLASSES
     }
 
 
 def _risks(term: _RiskTerm, settings: Parameters, usual: _ByClass, has_links: bool) -> Document:
     def rule(name: str, extra_offset: _ByClass | None = None) -> Document:
-        offset = {
-            c: mw + (extra_offset or {}).get(c, 0) for c, mw in term(name, "freereserve").items()
-        }
+        free, more = term(name, "freereserve"), extra_offset or {}
+        offset = {c: mw + more.get(c, 0) for c, mw in free.items()}
         return {"factor": term(name, "adjustfactor"), "offset": offset}
 
     risks = {"dcce": rule("dcce", term("dcce", "hvdcrampup")), "dcece": rule("dcece")}
     subtractor = dict.fromkeys(map(str, RESERVE_CLASSES), settings["hvdcsecsubtractor"])
     for event, suffix in (("ce", ""), ("ece", "ece")):
         units, manual = rule(f"genrisk{suffix}"), rule(f"manual{suffix}")
-        effectiveness = term(f"genrisk{suffix}", "sharingeffectivefactor")
-        risks[f"ac{event}"] = (
-            units
-            | {"minimum": term(f"manual{suffix}", "minrisk")}
-            | _differing(
-                effectiveness=(effectiveness, usual),
-                minimum_factor=(manual["factor"], units["factor"]),
-                minimum_offset=(manual["offset"], units["offset"]),
-                minimum_effectiveness=(
-                    term(f"manual{suffix}", "sharingeffectivefactor"),
-                    effectiveness,
-                ),
-            )
+        effectiveness = term(f"genrisk{suffix}", _EFFECTIVENESS)
+        risks[f"ac{event}"] = units | {"minimum": term(f"manual{suffix}", "minrisk")}
+        risks[f"ac{event}"] |= _differing(
+            effectiveness=(effectiveness, usual),
+            minimum_factor=(manual["factor"], units["factor"]),
+            minimum_offset=(manual["offset"], units["offset"]),
+            minimum_effectiveness=(term(f"manual{suffix}", _EFFECTIVENESS), effectiveness),
         )
         if has_links:
-            links = rule(f"ac{event}link")
-            risks[f"ac{event}"] |= {
-                "link_factor": links["factor"],
-                "link_offset": links["offset"],
-                "link_effectiveness": term(f"ac{event}link", "sharingeffectivefactor"),
+            links = rule(f"ac{event}link") | {
+                "effectiveness": term(f"ac{event}link", _EFFECTIVENESS)
             }
+            risks[f"ac{event}"] |= {f"link_{key}": value for key, value in links.items()}
         if settings[secondary := f"hvdcsecrisk{suffix}"]:
             minimum = term(secondary, "minrisk")
             risks[f"secondary_{event}"] = rule(secondary, subtractor) | {"minimum": minimum}
@@ -140,14 +124,9 @@ def _risks(term: _RiskTerm, settings: Parameters, usual: _ByClass, has_links: bo
 
 def add_pole_ramp_up(period: CasePeriod, document: Document) -> None:
     """Where the file has a pole out itself, its offset stands as published."""
-    stopped = {
-        branch
-        for constraint in document["constraints"].values()
-        if constraint["limit"] <= 0
-        and constraint["sense"] == "at_most"
-        and not constraint["ramping"]
-        for branch in constraint.get("branches", ())
-    }
+    limits = (own for own in document["constraints"].values() if own["sense"] == "at_most")
+    at_zero = (own for own in limits if own["limit"] <= 0 and not own["ramping"])
+    stopped = {branch for constraint in at_zero for branch in constraint.get("branches", ())}
     buses, branches = document["buses"].columns, document["branches"].columns
     is_pole = branches["hvdc"] & branches["in_service"] & (branches["capacity"] > 0)
     receivers = Counter(
@@ -183,14 +162,9 @@ def risk_groups(period: CasePeriod, offers: Columns) -> Document:
         name = f"{given_name} (group)" if given_name in taken else given_name
         if group["branches"] and period.rules == "spd-16":
             group["kind"] = "link" if label.endswith("link") else "plant"
-        same = (
-            known
-            for own_name, known in groups.items()
-            if own_name in (name, f"{name} (ECE)")
-            and risk_class not in known["classes"]
-            and group.items() <= known.items()
-        )
-        if known := next(same, None):
+        named = (known for own, known in groups.items() if own in (name, f"{name} (ECE)"))
+        same = (known for known in named if group.items() <= known.items())
+        if known := next((own for own in same if risk_class not in own["classes"]), None):
             known["classes"].append(risk_class)
         else:
             names = (name, f"{name} (ECE)" if risk_class == "acece" else "", f"{name} ({label})")

@@ -3,9 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from itertools import groupby
-from typing import NamedTuple
 
 from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES
 from nzdispatch.inputs.clock import MOST_TRADING_PERIODS, new_zealand, parse_moment
@@ -20,22 +20,23 @@ from nzdispatch.market.timing import (
 )
 
 _NEVER = datetime.max.replace(tzinfo=UTC)
+_NO_TIMING = Timing(0.0)
+_Values = Mapping[tuple[str, str], float]  # by case, and then by name or trading period
 _UNKNOWN_SECONDS = 1.0  # enough for its half-hour to be marked as only partly covered
 
 
-class CaseEntry(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class CaseEntry:
     case_id: str
     date_time: str
     label: str
-    timing: Timing
-    study_mode: int
+    timing: Timing = _NO_TIMING
+    study_mode: int = 0
     fault: str | None = None  # why it cannot be read
 
 
 def case_entries(
-    listed: Sequence[tuple[str, str, str]],
-    run_modes: Mapping[tuple[str, str], float],
-    published: Mapping[tuple[str, str], float],
+    listed: Sequence[tuple[str, str, str]], run_modes: _Values, published: _Values
 ) -> list[CaseEntry]:
     """`listed` has each period's case, date-time and trading period.
 
@@ -46,29 +47,23 @@ def case_entries(
     entries = []
     for case, date_time, trading_period in listed:
         seconds = published.get((case, trading_period), 0.0) / sharing[case, trading_period]
-        entry = _entry(case, date_time, trading_period, run_modes, seconds)
-        if repeats[date_time] > 1:
-            entry = entry._replace(label=f"{date_time} ({case})")
-        entries.append(entry)
+        label = f"{date_time} ({case})" if repeats[date_time] > 1 else date_time
+        entry = CaseEntry(case_id=case, date_time=date_time, label=label)
+        entries.append(_timed(entry, trading_period, run_modes, seconds))
     entries.sort(key=_place_in_time)
     if any(entry.timing.seconds for entry in entries):
         return list(_sharing_whole_half_hours(entries))
     return list(_standing_for_their_lengths(entries))
 
 
-def _entry(
-    case: str,
-    date_time: str,
-    period: str,
-    run_modes: Mapping[tuple[str, str], float],
-    seconds: float,
-) -> CaseEntry:
+def _timed(entry: CaseEntry, period: str, run_modes: _Values, seconds: float) -> CaseEntry:
+    case, date_time = entry.case_id, entry.date_time
     minutes, mode = (run_modes.get((case, name), 0.0) for name in ("intervallength", "studymode"))
     no_time = f"the period '{date_time}' ({period}) has no readable time or interval length"
     try:
         start, trading_period = _start(date_time, period)
     except ValueError:
-        return CaseEntry(case, date_time, date_time, Timing(0.0), 0, no_time)
+        return replace(entry, fault=no_time)
     fault = None
     if math.isnan(minutes + mode + seconds):
         fault = f"its interval length, study mode or published seconds is {NOT_A_NUMBER}"
@@ -80,7 +75,7 @@ def _entry(
         minutes, mode, seconds = 0.0, 0, seconds if seconds >= 0 else _UNKNOWN_SECONDS
     schedule: Schedule = "real-time" if mode in REAL_TIME_MODES else "forward"
     timing = Timing(minutes, start, True, (Standing(trading_period, seconds),), schedule)
-    return CaseEntry(case, date_time, date_time, timing, int(mode), fault)
+    return replace(entry, timing=timing, study_mode=int(mode), fault=fault)
 
 
 def _start(date_time: str, period: str) -> tuple[datetime, TradingPeriod]:
@@ -118,7 +113,7 @@ def _sharing_whole_half_hours(entries: Sequence[CaseEntry]) -> Iterator[CaseEntr
 
 
 def _standing(entry: CaseEntry, standings: Iterable[Standing]) -> CaseEntry:
-    return entry._replace(timing=entry.timing._replace(standings=tuple(standings)))
+    return replace(entry, timing=entry.timing._replace(standings=tuple(standings)))
 
 
 def _standing_for_their_lengths(entries: Sequence[CaseEntry]) -> Iterator[CaseEntry]:

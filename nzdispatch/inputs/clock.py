@@ -7,20 +7,10 @@ from typing import NamedTuple
 
 from nzdispatch.inputs.numbers import describe
 
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+MONTHS = _MONTH_NAMES.split()  # in English, whatever the locale
 _DATE = (
     r"(?P<iso_year>\d{4})(?:[-/.]|(?=\d{4}))(?P<iso_month>\d\d?)(?:[-/.]|(?<=\d{6})(?=\d\d))"
     r"(?P<iso_day>\d\d?)"
@@ -31,6 +21,7 @@ _TIME = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
     r"\s*(?P<zone>z|nzst|nzdt|[-+]\d\d:?\d\d)?"
 )
+_MIDNIGHT = r"0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?am"
 _NAMED_ZONES = {"z": 0, "nzst": 12, "nzdt": 13}
 MOST_TRADING_PERIODS = 50  # on the day that daylight saving ends
 _YEARS = range(1900, 2200)
@@ -62,10 +53,7 @@ def new_zealand() -> tzinfo:
 
 def parse_date(value: object) -> date:
     text = str(value).strip().lower()
-    match = re.fullmatch(
-        rf"(?:{_DATE})(?:[ t](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?am))?", text, re.ASCII
-    )
-    if match is None:
+    if (match := re.fullmatch(rf"(?:{_DATE})(?:[ t](?:{_MIDNIGHT}))?", text, re.ASCII)) is None:
         raise ValueError(f"{describe(value)} is not a date. Write 2025-02-26 or 26/02/2025")
     return _date(match, value)
 
@@ -99,9 +87,8 @@ def parse_when(value: object) -> When:
     if match is None or not (match["day"] or match["iso_day"] or match["period"]):
         return When(*parse_moment(value))
     day = _date(match, value) if match["day"] or match["iso_day"] else None
-    return When(
-        day, trading_period=parse_trading_period(match["period"]) if match["period"] else None
-    )
+    number = parse_trading_period(match["period"]) if match["period"] else None
+    return When(day, trading_period=number)
 
 
 def _date(match: re.Match[str], value: object) -> date:
@@ -109,7 +96,7 @@ def _date(match: re.Match[str], value: object) -> date:
     if year < 100:
         year += 1900 if year >= 69 else 2000
     month = match["iso_month"] or match["month"]
-    number = next((i for i, name in enumerate(_MONTHS, 1) if name.startswith(month)), month)
+    number = next((i for i, name in enumerate(MONTHS, 1) if name.startswith(month)), month)
     try:
         day = date(year, int(number), int(match["iso_day"] or match["day"]))
     except ValueError:

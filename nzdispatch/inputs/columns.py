@@ -25,7 +25,7 @@ from nzdispatch.arrays import (
     where_given,
 )
 from nzdispatch.inputs.document import Document, PlacedDict
-from nzdispatch.inputs.fields import NAME, Leaf, Section
+from nzdispatch.inputs.fields import NAME, Leaf, Section, keys_of
 from nzdispatch.inputs.numbers import Published
 from nzdispatch.inputs.shapes import Shape, shape_of
 from nzdispatch.inputs.validation import validate
@@ -110,9 +110,8 @@ def validate_as_columns(
     validated = validated.model_copy(update={key: own[0] for key, own in known.items()})
     found = {key: columns for key, (_, columns) in known.items()}
     for key, shape in shapes.items():
-        found[key] = _in_name_order(
-            getattr(validated, key), shape, parted.get(key), document.get(key)
-        )
+        entries = getattr(validated, key)
+        found[key] = _in_name_order(entries, shape, parted.get(key), document.get(key))
     for key, part in document.items():
         if isinstance(part, PlacedDict | CaseSection):
             part.checked = getattr(validated, key), found.get(key)
@@ -183,8 +182,8 @@ class _Key(NamedTuple):
 @cache
 def _keys(section: type[Section]) -> list[_Key]:
     keys = []
-    for attribute, field in section.model_fields.items():
-        shape = shape_of(section).fields[name := field.alias or attribute]
+    for name, (attribute, field) in keys_of(section).items():
+        shape = shape_of(section).fields[name]
         default = None if field.is_required() else field.default
         if shape.leaf is not None:
             form = _Form.NUMBER if shape.unit else _Form.VALUE

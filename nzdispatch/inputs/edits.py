@@ -35,6 +35,7 @@ _ARITHMETIC: dict[Operation, Callable[[float, float], float]] = {
     "at_most": min,
 }
 _UNMOVED = object()
+_NO_VALUE = Miss(Lack.MATCH, lambda: "what it selects has no value to change. Set one first")
 
 
 class Edit(NamedTuple):
@@ -117,13 +118,11 @@ def check_value(edit: Edit, target: Shape | None) -> None:
     unit = RATIO if edit.operation == "scale" else target and target.unit
     if edit.operation != "value" and target and target.leaf and not target.unit:
         raise edit.place.error("is not a number, so it can only be set", edit.path)
-    try:
+    with edit.place.blamed(edit.path):
         if edit.operation == "value" and target and target.leaf and edit.value is not None:
             target.leaf.parse(edit.value)
         elif edit.operation != "value" and unit:
             parse_number(edit.value, unit)
-    except ValueError as error:
-        raise edit.place.error(str(error), edit.path) from None
 
 
 def nothing_selected(edit: Edit, miss: Miss) -> Problem:
@@ -171,9 +170,7 @@ class _Editor:
         changes = [change for at in keys for change in self._changes(at, edit, is_exact)]
         if not changes:
             check_value(edit, self._shape.at(keys[0]) if keys else None)
-            miss = miss or Miss(
-                Lack.MATCH, lambda: "what it selects has no value to change. Set one first"
-            )
+            miss = miss or _NO_VALUE
             if (miss.lack if is_exact else Lack.MATCH) not in edit.may_lack:
                 raise InputError([nothing_selected(edit, miss)])
             self.edited.missed.append((edit, miss))
@@ -276,9 +273,8 @@ class _Editor:
     def _copy(self, node: Any, is_list: bool) -> Any:
         if id(node) in self._copies:
             return node
-        copy = (
-            PlacedList(node) if is_list else PlacedDict(node if isinstance(node, Mapping) else None)
-        )
+        mapping = node if isinstance(node, Mapping) else None
+        copy = PlacedList(node) if is_list else PlacedDict(mapping)
         self._copies[id(copy)] = copy
         return copy
 

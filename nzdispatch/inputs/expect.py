@@ -9,6 +9,8 @@ from nzdispatch.inputs.fields import Leaf, Section, number
 from nzdispatch.inputs.numbers import MW, PLAIN, describe
 from nzdispatch.reuse import reused
 
+_MW_OR_MONEY = PLAIN._replace(suffixes=MW.suffixes, is_money=True)
+
 
 def _expected(value: Any) -> Any:
     items = value if isinstance(value, list) else [value]
@@ -25,9 +27,7 @@ class Expectation(Section):
     shorthand_for = ("value",)
 
     value: Annotated[Any, Leaf(_expected, {"type": ["number", "string", "boolean", "array"]})]
-    tolerance: Annotated[float, number(PLAIN._replace(suffixes=MW.suffixes, is_money=True), 0)] = (
-        0.01
-    )
+    tolerance: Annotated[float, number(_MW_OR_MONEY, 0)] = 0.01
 
 
 class Expected(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import Place, Problem, raise_any
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Document, PlacedDict
 from nzdispatch.inputs.fields import FileName
@@ -33,8 +33,7 @@ class Layers(NamedTuple):
         """With keys spelt as the schema spells them, and the files that they name found."""
         problems: list[Problem] = []
         documents = [tidy(document, shape, [], problems) for document in self.documents]
-        if problems:
-            raise InputError(problems)
+        raise_any(problems)
         for document, file in zip(documents, self.files, strict=True):
             document.pop("extends", None)
             document.places.pop("extends", None)
@@ -46,8 +45,7 @@ class Layers(NamedTuple):
         document = base or PlacedDict()
         for layer in self.documents:
             document = merge(document, layer, shape, [], problems)
-        if problems:
-            raise InputError(problems)
+        raise_any(problems)
         return document
 
 
@@ -92,10 +90,8 @@ def _check_version(document: PlacedDict) -> None:
     written, place = _entry(document, "version")
     if written is None or place is None:
         return
-    try:
+    with place.blamed("version"):
         version = parse_number(written, PLAIN)
-    except ValueError as error:
-        raise place.error(str(error), "version") from None
     if version > FORMAT:
         message = f"this is format {written}, and we read format {FORMAT}: upgrade nzdispatch"
         raise place.error(message, "version")

@@ -2,10 +2,11 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache
+from functools import cache, lru_cache
+from math import inf
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
@@ -14,9 +15,8 @@ from pydantic_core import core_schema
 from nzdispatch.inputs import clock
 from nzdispatch.inputs.numbers import AS_PUBLISHED, PLAIN, Published, Unit, describe, parse_number
 
-_FLAGS = dict.fromkeys(("true", "yes", "on", "y", "1"), True) | dict.fromkeys(
-    ("false", "no", "off", "n", "0"), False
-)
+_FLAGS = dict.fromkeys(("true", "yes", "on", "y", "1"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "off", "n", "0"), False)
 _MOST_LISTED = 20
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -37,6 +37,10 @@ class Section(BaseModel):
     # What a key, or one class of it, comes to when it is left out: a value, the name of another key
     # here, or the keys of one from the top of the file.
     falls_back: ClassVar[Fallbacks] = {}
+
+    def by_key(self) -> dict[str, Any]:
+        """Its values, under the keys that a file has for them."""
+        return {key: getattr(self, name) for key, (name, _) in keys_of(type(self)).items()}
 
     def standing(self, key: str, part: str | None = None, top: object = None) -> Any:
         """The value of `key`, or of that `part` of it, or else what it falls back on."""
@@ -65,6 +69,12 @@ class Section(BaseModel):
     def implied(cls, key: str, entry: Any, document: Any, keys: Sequence[str | int]) -> Any:
         """What a key that the `entry` at `keys` leaves out comes to, where others decide that."""
         return None
+
+
+@cache
+def keys_of(section: type[Section]) -> dict[str, tuple[str, Any]]:
+    """By its key in a file, each field's attribute and pydantic's account of it."""
+    return {field.alias or name: (name, field) for name, field in section.model_fields.items()}
 
 
 class Leaf(NamedTuple):
@@ -106,20 +116,14 @@ class OneItem(NamedTuple):
 
 
 def number(
-    unit: Unit,
-    least: float | None = None,
-    most: float | None = None,
-    *,
-    exact: bool = False,
-    firm: bool = False,
+    unit: Unit, least: float = -inf, most: float = inf, *, exact: bool = False, firm: bool = False
 ) -> Leaf:
     """A number within bounds: a float, or a Decimal where `exact`.
 
     A market case's own value may lie outside them, unless they are `firm`: it then has no meaning.
     """
     takes_published = not (exact or firm)
-    low = -unit.largest if least is None else least
-    high = unit.largest if most is None else most
+    low, high = max(least, -unit.largest), min(most, unit.largest)
 
     def parse(value: Any) -> float | Decimal:
         if type(value) is float and low <= value <= high and not exact:
@@ -205,6 +209,10 @@ def _abbreviates(name: str, word: str) -> bool:
     """The market's names start with three letters of a place, as HLY does for Huntly."""
     code = name[:3].lower()
     return code.isalpha() and re.match(".*".join(code), word[:200].lower()) is not None
+
+
+def in_any_case(wanted: str, names: Collection[str]) -> str | None:
+    return wanted if wanted in names else {name.lower(): name for name in names}.get(wanted.lower())
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:

@@ -6,7 +6,7 @@ shorthand, leave keys to the file that it extends, and remove them with null.
 
 from typing import Any
 
-from nzdispatch.inputs.fields import OneItem, Section
+from nzdispatch.inputs.fields import OneItem, Section, keys_of
 from nzdispatch.inputs.shapes import Shape, shape_of
 
 Schema = dict[str, Any]
@@ -36,11 +36,11 @@ def _entry(shape: Shape, merges: bool) -> Schema:
 
 
 def _section(shape: Shape, section: type[Section], merges: bool) -> Schema:
-    fields = {field.alias or name: field for name, field in section.model_fields.items()}
+    fields = keys_of(section)
     schema: Schema = {"type": "object", "additionalProperties": False}
     if section.__doc__:
         schema["description"] = section.__doc__
     schema["properties"] = {key: _entry(shape.fields[key], merges) for key in fields}
     if not merges:
-        schema["required"] = [key for key, field in fields.items() if field.is_required()]
+        schema["required"] = [key for key, (_, field) in fields.items() if field.is_required()]
     return schema

@@ -89,7 +89,7 @@ class _Walk:
     def __init__(self, document: Document, top: Shape, new_value: Any) -> None:
         self._document, self._top, self._new_value = document, top, new_value
         self.is_exact = True
-        self.miss: Miss | None = None
+        self.miss: Miss | None = None  # the last, which is the furthest along the path
 
     def below(self, node: Any, rest: str, shape: Shape, keys: tuple[Any, ...]) -> Iterator[Keys]:
         if not rest and keys:
@@ -126,7 +126,7 @@ class _Walk:
         message = f"the list{_where(keys)} has no item '{word}'. {held}"
         if not word.isdigit():
             raise PathError(f"{message}, or use * for every item" if items else message)
-        self._missed(Miss(Lack.ITEM, lambda: message))
+        self.miss = Miss(Lack.ITEM, lambda: message)
         return [], after
 
     def _fields(self, node: Any, word: str, shape: Shape, keys: Keys) -> list[str]:
@@ -162,13 +162,9 @@ class _Walk:
         if may_add:
             return [word], ""
         word = word if is_quoted else re.split(r"[.\[]", word)[0]
-        message = f"nothing is named '{word}'{_where(keys)}"
-        self._missed(
-            Miss(
-                Lack.NAME,
-                lambda: f"{message}. {suggest(word, node, dotted(keys))}",
-                (dotted(keys), word),
-            )
+        said, section = f"nothing is named '{word}'{_where(keys)}", dotted(keys)
+        self.miss = Miss(
+            Lack.NAME, lambda: f"{said}. {suggest(word, node, section)}", (section, word)
         )
         return [], ""
 
@@ -196,10 +192,7 @@ class _Walk:
     def _no_match(self, explain: Callable[[], str]) -> None:
         """Notes a pattern or a test, and what to say if nothing comes of it."""
         self.is_exact = False
-        self._missed(Miss(Lack.MATCH, explain))
-
-    def _missed(self, miss: Miss) -> None:
-        self.miss = miss  # the last is the furthest along the path
+        self.miss = Miss(Lack.MATCH, explain)
 
 
 def _none_passes(test: _Test, values: list[Any], within: Keys) -> Callable[[], str]:

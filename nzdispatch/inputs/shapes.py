@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 
 from nzdispatch.errors import Problem
 from nzdispatch.inputs.document import Document, Keys, PlacedDict, PlacedList, dotted, place_of
-from nzdispatch.inputs.fields import Leaf, NameIn, OneItem, Section
+from nzdispatch.inputs.fields import Leaf, NameIn, OneItem, Section, keys_of
 from nzdispatch.inputs.numbers import Unit
 
 _Mark = TypeVar("_Mark")
@@ -93,8 +93,7 @@ class Shape(NamedTuple):
             return None
         if (implied := self.section.implied(key, node or {}, document, keys)) is not None:
             return implied
-        fields = self.section.model_fields
-        field = next((f for name, f in fields.items() if (f.alias or name) == key), None)
+        _, field = keys_of(self.section).get(key, ("", None))
         return None if field is None or field.is_required() else field.default
 
     def mark(self, kind: type[_Mark]) -> _Mark | None:
@@ -119,10 +118,8 @@ _ANYTHING = Shape()
 
 @cache
 def shape_of(section: type[Section]) -> Shape:
-    fields = {
-        field.alias or name: _shape(field.annotation, tuple(field.metadata))
-        for name, field in section.model_fields.items()
-    }
+    keys = keys_of(section).items()
+    fields = {key: _shape(field.annotation, tuple(field.metadata)) for key, (_, field) in keys}
     return Shape(section, fields, holds_names=any(each.holds_names for each in fields.values()))
 
 

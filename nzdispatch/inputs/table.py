@@ -6,16 +6,11 @@ from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import Place, Problem, raise_any
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.clock import parse_date
 from nzdispatch.inputs.csv_text import csv_records, settle_decimals
-from nzdispatch.inputs.export import (
-    Extract,
-    columns_read,
-    kept_rows,
-    refuse_rows_for_many_things,
-)
+from nzdispatch.inputs.export import Extract, columns_read, kept_rows, refuse_rows_for_many_things
 from nzdispatch.inputs.files import read_bytes
 from nzdispatch.inputs.headings import Headings, Record, Records, Row
 from nzdispatch.inputs.reading import Reading
@@ -61,13 +56,9 @@ def read_table(
             problems.append(place.problem(f"{message}{stop} {hint}", name))
     if has_decimal_commas:
         settle_decimals(rows, [*used, *headings.numbers], problems)
-    if problems:
-        raise InputError(problems)
-    if (
-        extract
-        and "start" in header
-        and headings.own_name(written[header.index("start")]) == "date"
-    ):
+    raise_any(problems)
+    start = written[header.index("start")] if extract and "start" in header else ""
+    if headings.own_name(start) == "date":
         _drop_midnights(rows)
     return [row for row in rows if row.cells]
 

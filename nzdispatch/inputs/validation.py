@@ -33,13 +33,11 @@ def validate(
     """`in_place_of` has what is left to check of any top-level key."""
     shape = shape_of(schema)
     unknown = list(_unknown_names(document, document, shape, []))
-    problems: list[Problem] = [
-        as_missing(
-            problem_at(document, file, keys, _unknown_name(name, section, document)),
-            (section, name),
-        )
-        for keys, name, section in unknown[:_MOST_DESCRIBED]
-    ]
+    problems: list[Problem] = []
+    for keys, name, section in unknown[:_MOST_DESCRIBED]:
+        nearest = suggest(name, document.get(section, {}), section)
+        message = f"unknown name: `{section}` has no '{name}'. {nearest}"
+        problems.append(as_missing(problem_at(document, file, keys, message), (section, name)))
     unlisted = len(unknown[_MOST_DESCRIBED:])
     try:
         checked = schema.model_validate({**document, **(in_place_of or {})})
@@ -124,8 +122,3 @@ def _is_unknown(name: str, shape: Shape, document: Document) -> bool:
         return False
     choices = shape.leaf.json_schema.get("enum")
     return not choices or all(each in choices for each in known)  # else a bad key is the one fault
-
-
-def _unknown_name(name: str, section: str, document: Document) -> str:
-    nearest = suggest(name, document.get(section, {}), section)
-    return f"unknown name: `{section}` has no '{name}'. {nearest}"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from nzdispatch.inputs.fields import Section
+from nzdispatch.inputs.fields import Section, keys_of
 
 
 def is_one_value(value: Any) -> bool:
@@ -17,9 +17,8 @@ def brief(value: Any) -> Any:
     if is_one_value(value):
         return brief(getattr(value, value.shorthand_for[0]))
     if isinstance(value, Section):
-        fields = type(value).model_fields
-        given = ((name, part) for name, part in value if part != fields[name].default)
-        return {fields[name].alias or name: brief(part) for name, part in given}
+        fields, parts = keys_of(type(value)), value.by_key().items()
+        return {key: brief(part) for key, part in parts if part != fields[key][1].default}
     if isinstance(value, tuple):
         return [brief(item) for item in value]
     return {key: brief(part) for key, part in value.items()} if isinstance(value, dict) else value
@@ -33,11 +32,8 @@ def in_flow_style(value: Any) -> str:
         case float():
             return f"{value:.12g}"
         case dict():
-            return (
-                "{"
-                + ", ".join(f"{key}: {in_flow_style(part)}" for key, part in value.items())
-                + "}"
-            )
+            entries = (f"{key}: {in_flow_style(part)}" for key, part in value.items())
+            return "{" + ", ".join(entries) + "}"
         case list() | tuple():
             return "[" + ", ".join(map(in_flow_style, value)) + "]"
     return str(value)

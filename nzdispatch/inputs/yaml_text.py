@@ -125,9 +125,8 @@ class _Reader:
     def _tally(self, size: int, event: Any) -> None:
         self._count += size
         if self._count > limits.YAML_VALUES:
-            raise self._place(event).error(
-                f"more values than the limit of {limits.YAML_VALUES:,}, with aliases expanded"
-            )
+            message = f"more values than the limit of {limits.YAML_VALUES:,}, with aliases expanded"
+            raise self._place(event).error(message)
 
     def _list(self, depth: int) -> PlacedList:
         items = PlacedList()

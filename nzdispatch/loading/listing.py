@@ -55,12 +55,8 @@ class Listing:
                 found.setdefault(absolute(file), (file, path in folders))
         tops = [absolute(path) if path in folders else absolute(path).parent for path in paths]
         self.root = common_folder(tops)
-        self.entries = [
-            Entry(file, key, from_folder)
-            for key, (file, from_folder) in zip(
-                keys_under(self.root, list(found)), found.values(), strict=True
-            )
-        ]
+        keyed = zip(keys_under(self.root, list(found)), found.values(), strict=True)
+        self.entries = [Entry(file, key, from_folder) for key, (file, from_folder) in keyed]
 
     def load(
         self,
@@ -75,10 +71,9 @@ class Listing:
         A folder may hold CVP and changes files. A file given by name may be one of `named_parts`.
         """
         may_be_a_part = entry.from_folder and not must_run
+        kinds = *RUNNABLE, *(PARTS if may_be_a_part else named_parts)
         try:
-            opened = loader.open(
-                entry.path, (*RUNNABLE, *(PARTS if may_be_a_part else named_parts))
-            )
+            opened = loader.open(entry.path, kinds)
             content = opened.content(check)
         except OverwriteError:
             raise

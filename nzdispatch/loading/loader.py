@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from copy import copy
+from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
@@ -26,6 +27,7 @@ from nzdispatch.loading.overrides import (
     sets_all_penalties,
 )
 from nzdispatch.loading.parts import check_changes, check_penalties
+from nzdispatch.results.saved import is_saved_result, read_result
 from nzdispatch.scenario.changes import Change
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario, contents_of
@@ -102,66 +104,64 @@ class Loader:
         """Reads the file and those that it extends. One of another kind is refused."""
         reading = Reading(self.reading.outputs, warnings=list(self.reading.warnings))
         layers = None
-        if FileKind.SAVED_RESULT not in kinds or not _is_saved_result(path, reading):
+        if FileKind.SAVED_RESULT not in kinds or not is_saved_result(path, reading):
             with step("read %s", path):
                 layers = read_layers(path, reading, is_case, "changes")
         kind = FileKind.SAVED_RESULT if layers is None else _kind(layers, kinds, self.has_changes)
         if kind not in kinds:
             raise Place(str(path)).error(kind.value)
         edits = _edits_for(kind, self.edits) if set(RUNNABLE) <= set(kinds) else self.edits
-        return Input(path, kind, layers, edits, self, reading)
+        return Input(path=path, kind=kind, layers=layers, edits=edits, loader=self, reading=reading)
 
 
+@dataclass(frozen=True, kw_only=True)
 class Input:
     """One opened file. Its tables, or a case's periods, are read when they are first needed."""
 
-    def __init__(
-        self,
-        path: Path,
-        kind: FileKind,
-        layers: Layers | None,
-        edits: Sequence[Edit],
-        loader: Loader,
-        reading: Reading,
-    ) -> None:
-        self.path, self.kind, self.edits, self.reading = path, kind, edits, reading
-        self.changes, self._selection = loader.changes, loader.request.selection
-        self._layers, self._request_files = layers, tuple(loader.reading.files)
-        self._both, self._both_files = loader.both, loader.both_files
+    path: Path
+    kind: FileKind
+    layers: Layers | None
+    edits: Sequence[Edit]
+    loader: Loader
+    reading: Reading
 
     @cached_property
     def source(self) -> Source:
-        assert self._layers is not None
-        return Source(self.path, self._layers, self._selection, self.reading)
+        assert self.layers is not None
+        return Source(self.path, self.layers, self.loader.request.selection, self.reading)
 
     def base_plan(self) -> Plan:
-        return self.source.plan(both=self._both)
+        return self.source.plan(both=self.loader.both)
 
     def changed_plan(self, base: Plan | None = None) -> Plan:
-        return self.source.plan(self.edits, self.changes, both=self._both, base=base)
+        return self.source.plan(self.edits, self.loader.changes, both=self.loader.both, base=base)
 
     def scenario(self, check: Check = Check.USUAL, more: Sequence[Edit] = ()) -> Scenario:
         """As with --cvp and --set, a whole `cvp` goes in before any change to a part of it."""
         edits = sorted([*self.edits, *more], key=_turn) if more else self.edits
-        scenario = self.source.scenario(
-            self.source.plan(edits, self.changes, both=self._both), check
-        )
+        plan = self.source.plan(edits, self.loader.changes, both=self.loader.both)
+        scenario = self.source.scenario(plan, check)
         if unused := contents_of(scenario).unused:
             raise InputError(unused.values())
         return scenario
 
     def files_read(self, is_changed: bool) -> list[Path]:
         """So far. A scenario's tables are read as its plan is made."""
-        return [*self.reading.files, *(self._request_files if is_changed else self._both_files)]
+        asked = self.loader.reading.files if is_changed else self.loader.both_files
+        return [*self.reading.files, *asked]
 
     def digest(self, is_changed: bool, *more: object) -> str:
         """Of all that decides a result: the version, the changes, the periods and the files."""
         import hashlib
 
-        asked = [*self._both, *self.edits, *self.changes] if is_changed else self._both
+        asked = (
+            [*self.loader.both, *self.edits, *self.loader.changes]
+            if is_changed
+            else self.loader.both
+        )
         edits = [(edit.path, edit.value, edit.operation, edit.title) for edit in _edits_of(asked)]
         times = [change.times for change in asked if not isinstance(change, Edit)]
-        given = (__version__, edits, times, list(self._selection.selectors), more)
+        given = (__version__, edits, times, list(self.loader.request.selection.selectors), more)
         digest = hashlib.sha256(repr(given).encode(errors="replace"))
         for path in self.files_read(is_changed):
             with path.open("rb") as file:
@@ -174,27 +174,26 @@ class Input:
     def finished(self) -> Finished:
         if self.kind is FileKind.SAVED_RESULT:
             return self._saved()
-        assert self._layers is not None
+        assert self.layers is not None
         if self.kind is FileKind.CVP_FILE:
-            check_penalties(self._layers.documents[-1], str(self.path))
+            check_penalties(self.layers.documents[-1], str(self.path))
             return Finished({})
         if self.kind is FileKind.CHANGES_FILE:
-            check_changes(changes_in(self._layers, self.reading))
+            check_changes(changes_in(self.layers, self.reading))
             return Finished({}, warnings=tuple(self.reading.warnings))
         from nzdispatch.forward_reserve.outcome import settle_file
 
-        data, expect = settle_file(self._layers, self.edits, self.reading)
+        data, expect = settle_file(self.layers, self.edits, self.reading)
         return Finished(data, expect, tuple(self.reading.warnings))
 
     def _saved(self) -> Finished:
-        from nzdispatch.results.saved import read_result
 
-        if self.edits or self.changes or self._both:
-            message = (
-                "a saved result cannot take --set or --cvp, or any other change. Give its scenario"
-            )
-            raise Place(str(self.path)).error(message)
-        return Finished(select_saved(read_result(self.path, self.reading), self._selection))
+        if self.edits or self.loader.changes or self.loader.both:
+            message = "a saved result cannot take --set or --cvp, or any other change"
+            raise Place(str(self.path)).error(f"{message}. Give its scenario")
+        return Finished(
+            select_saved(read_result(self.path, self.reading), self.loader.request.selection)
+        )
 
 
 def doubts_about_sides(loader: Loader, has_other_change: bool = False) -> list[Problem]:
@@ -213,9 +212,8 @@ def doubts_about_sides(loader: Loader, has_other_change: bool = False) -> list[P
             "on the other side, give it with --set too"
         )
         shared = (edit for edit in _edits_of(loader.both) if first_key(edit.path).lower() == "cvp")
-        doubts += [
-            e.place.problem(message, e.path) for e in shared if not sets_all_penalties(e.path)
-        ]
+        parts = (edit for edit in shared if not sets_all_penalties(edit.path))
+        doubts += [edit.place.problem(message, edit.path) for edit in parts]
     return doubts
 
 
@@ -225,12 +223,6 @@ def _edits_of(changes: Sequence[Edit | Change]) -> list[Edit]:
 
 def _turn(edit: Edit) -> tuple[int, bool]:
     return get_args(Operation).index(edit.operation), not sets_all_penalties(edit.path)
-
-
-def _is_saved_result(path: Path, reading: Reading) -> bool:
-    from nzdispatch.results.saved import is_saved_result
-
-    return is_saved_result(path, reading)
 
 
 def _kind(layers: Layers, expected: Collection[FileKind], has_edits: bool) -> FileKind:

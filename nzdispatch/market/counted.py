@@ -55,9 +55,8 @@ def _counted(
         weights: list[tuple[tuple[str, ...], float]] = [(("flow", n), w) for n, w in own.flows]
         if isinstance(own, Risk):
             weights += [((name,), 1.0) for name in own.energy_of]
-            weights += [
-                (key, 1.0) for key in product(own.reserve_of, [own.reserve_class], RESERVE_TYPES)
-            ]
+            held = product(own.reserve_of, [own.reserve_class], RESERVE_TYPES)
+            weights += [(key, 1.0) for key in held]
         else:
             weights += [((name,), weight) for name, weight in own.energy]
             weights += [(("bid", name), weight) for name, weight in own.bids]

@@ -77,10 +77,8 @@ class Link(NamedTuple):
         """Each limit on reserve sent the way that energy flows, by name."""
         sharing = self.sharing
         assert sharing is not None
-        limits = {
-            "link maximum": max(self.sharing_ceiling(sender) - sent, 0.0),
-            "control band": sharing.forward_band,
-        }
+        room = max(self.sharing_ceiling(sender) - sent, 0.0)
+        limits = {"link maximum": room, "control band": sharing.forward_band}
         if sharing.forward_limit is not None:
             limits["forward limit"] = sharing.forward_limit
         if not sharing.allows_forward(reserve_class, sharing.zone(reserve_class, sent)):

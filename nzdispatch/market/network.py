@@ -16,14 +16,12 @@ Sense = Literal["at_most", "at_least", "equal"]
 FORWARD, BACKWARD = 0, 1
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Buses(NamedTable):
     island: Texts
     live: Flags
     detached: Flags  # known to lie off the main grid, so that is no outage
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Nodes(NamedTable):
     """Where the market trades and prices."""
 
@@ -37,7 +35,6 @@ class Nodes(NamedTable):
         return float(self.load[self.island == island].sum())
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Shares(ArrayTable):
     """A node's MW spread over its buses by these shares. Every node has a row, in their order."""
 
@@ -70,7 +67,6 @@ class PricedShortage(NamedTuple):
     price: float
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ShortageBlocks(ArrayTable):
     """Each node's blocks, in the order of the nodes."""
 
@@ -83,7 +79,6 @@ class ShortageBlocks(ArrayTable):
         return self.mw + np.maximum(loads, 0.0)[self.node] * self.percent / 100
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Branches(NamedTable):
     """AC lines and transformers, and with no reactance the HVDC poles. Forward flow is positive.
 
@@ -129,9 +124,8 @@ class Branches(NamedTable):
 
     def loss(self, flow: Floats) -> Floats:
         """The variable loss, which falls on the receiving bus. The last segment has no end."""
-        ends, ratios = (
-            self.with_the_flow(own, flow) for own in (self.segment_end, self.loss_ratio)
-        )
+        ends = self.with_the_flow(self.segment_end, flow)
+        ratios = self.with_the_flow(self.loss_ratio, flow)
         ends[:, -1] = np.inf
         reached = np.minimum(ends, np.abs(flow)[:, None])
         reached[:, 1:] -= reached[:, :-1].copy()

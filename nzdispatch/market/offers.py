@@ -10,7 +10,6 @@ from nzdispatch.arrays import ArrayTable, Flags, Floats, Ints, NamedTable, Texts
 from nzdispatch.market.terms import IslandName, PricedBlock, ReserveClass
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Offers(NamedTable):
     island: Texts
     node: Ints
@@ -39,7 +38,6 @@ class Offers(NamedTable):
         return sum_by(self.primary, by_offer, len(self))
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EnergyBlocks(ArrayTable):
     """In the order of the offers."""
 
@@ -48,7 +46,6 @@ class EnergyBlocks(ArrayTable):
     price: Floats
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ReserveBlocks(EnergyBlocks):
     """All the FIR in the order of the offers, then all the SIR."""
 

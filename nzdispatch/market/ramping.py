@@ -18,12 +18,8 @@ def with_ramps(
     is_free = np.isnan(own_start + offers.ramp_up)
     start = np.where(is_free, np.nan, offers.by_unit(where_given(own_start, 0.0)))
     elapsed = np.where(np.isnan(carried), minutes, since)
-    return replace(
-        offers,
-        start=start,
-        lowest=start - offers.ramp_down * elapsed / 60,
-        highest=start + offers.ramp_up * elapsed / 60,
-    )
+    lowest, highest = start - offers.ramp_down * elapsed / 60, start + offers.ramp_up * elapsed / 60
+    return replace(offers, start=start, lowest=lowest, highest=highest)
 
 
 def held_offers(market: Market) -> Flags:

@@ -86,9 +86,8 @@ class Model:
 
     def _cover_risks(self) -> None:
         lp, market = self.program, self.market
-        counted = risk.count_mw(
-            market, self.energy.mw, self.reserve_blocks, self.bids.mw, self.flows.net
-        )
+        traded = self.energy.mw, self.reserve_blocks, self.bids.mw
+        counted = risk.count_mw(market, *traded, self.flows.net)
         lost, self.constraints = counted.split(len(market.risks))
         self.constraint_rows = np.arange(0)
         if market.constraints:
@@ -119,9 +118,8 @@ class Model:
         own = interrupts[reserve.offer] & ~reserve.is_spinning
         load.update(zip(self.reserve_blocks[own].tolist(), reserve.mw[own].tolist(), strict=True))
         own = generates[energy.offer]
-        return load, dict(
-            zip(self.energy.blocks[own].tolist(), energy.mw[own].tolist(), strict=True)
-        )
+        generation = zip(self.energy.blocks[own].tolist(), energy.mw[own].tolist(), strict=True)
+        return load, dict(generation)
 
     def _option(self, regime: hvdc.Regime, bounds: Bounds) -> Option:
         for island, waiver in self.covers.waivers:

@@ -28,10 +28,9 @@ def offer_energy(lp: Program, market: Market) -> Traded:
     family = Family(kind=Kind.ENERGY, upper=blocks.mw, price=blocks.price)
     (columns,) = lp.add_columns(list(owners), family)
     energy = each(columns).by(blocks.offer, len(offers))
-    if (can_pass := sum_by(blocks.offer, blocks.mw, len(offers)) > offers.energy_limit).any():
-        lp.add_rows(
-            "energy_limit", offers.names, energy, at_most=offers.energy_limit, where=can_pass
-        )
+    limit = offers.energy_limit
+    if (can_pass := sum_by(blocks.offer, blocks.mw, len(offers)) > limit).any():
+        lp.add_rows("energy_limit", offers.names, energy, at_most=limit, where=can_pass)
     return Traded(columns, energy)
 
 
@@ -120,4 +119,4 @@ def limit_ramps(lp: Program, market: Market, energy: Sums) -> None:
     over, short, up, down = map(each, columns)
     lp.add_rows("ramp_up", names, mw - over, at_most=offers.highest, where=has_most)
     lp.add_rows("ramp_down", names, mw + short, at_least=offers.lowest, where=has_least)
-    lp.add_rows("movement", names, mw - up + down, at_least=start, at_most=start, where=is_charged)
+    lp.add_rows("movement", names, mw - up + down, equal_to=start, where=is_charged)

@@ -15,6 +15,7 @@ from nzdispatch.model.labels import ChoiceLabel, Kind
 from nzdispatch.model.program import Bounds, Choice, Family, Option, Program, breaches
 from nzdispatch.model.sums import Sums
 
+RowsBySign = dict[float, Ints]
 _WAYS = ((FORWARD, "forward", 1.0), (BACKWARD, "backward", -1.0))
 
 
@@ -120,20 +121,13 @@ def _pieces(branches: Branches, overload_price: float, is_open: Flags) -> Iterat
         yield _Pieces(overload, sign, capacity, math.inf, branches.last_ratio[:, way])
 
 
-def limit_open_tranches(
-    lp: Program, branches: Branches, is_open: Flags, flows: Flows
-) -> dict[float, Ints]:
-    """Where the last tranche has no end, the segments' sum <= the capacity. Gives rows by sign."""
+def limit_open_tranches(lp: Program, lines: Branches, is_open: Flags, flows: Flows) -> RowsBySign:
+    """Where the last tranche has no end, the segments' sum <= the capacity."""
     rows = {}
     for way, word, sign in _WAYS if is_open.any() else ():
-        rows[sign] = lp.add_rows(
-            "branch_rating",
-            branches.names,
-            flows.weighted(1.0 * ((flows.sign == sign) & (flows.end < math.inf))),
-            at_most=branches.capacity[:, way],
-            where=is_open,
-            part=(word,),
-        )
+        sent = flows.weighted(1.0 * ((flows.sign == sign) & (flows.end < math.inf)))
+        rating = {"at_most": lines.capacity[:, way], "where": is_open, "part": (word,)}
+        rows[sign] = lp.add_rows("branch_rating", lines.names, sent, **rating)
     return rows
 
 

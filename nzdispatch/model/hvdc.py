@@ -80,9 +80,7 @@ def _ranges(
     capacity = sum(curve.capacity for curve in curves)
     if sharing is not None and 0 < (floor := sharing.reverse_floor) < capacity:
         # At just this flow, one class is still in round power and the other can already reverse.
-        exits = [
-            sharing.round_power_exit.get(reserve_class, -1.0) for reserve_class in sharing.classes
-        ]
+        exits = [sharing.round_power_exit.get(own, -1.0) for own in sharing.classes]
         if floor in exits and min(exits) < floor:
             yield floor, floor
     yield from pairwise([0.0, *sorted(edge for edge in edges if 0 < edge < capacity), capacity])

@@ -32,11 +32,10 @@ def lp_text(model: Model, limits: Limits) -> str:
         rows[row][columns[column]] = weight
     names = _names(map(program.row_label, range(matrix.rows)))
     for name, terms, (low, high) in zip(names, rows, bounds[matrix.columns :], strict=True):
-        is_at_least = math.isinf(high)
-        problem += (
-            terms == low if low == high else terms >= low if is_at_least else terms <= high,
-            name,
+        limited = (
+            terms == low if low == high else terms >= low if math.isinf(high) else terms <= high
         )
+        problem += limited, name
     with tempfile.TemporaryDirectory(prefix="nzdispatch-") as folder:
         problem.writeLP(str(path := Path(folder, "model.lp")))
         return path.read_text()

@@ -7,9 +7,8 @@ import numpy as np
 
 from nzdispatch.arrays import Flags, Floats, Ints, row_numbers, sum_by
 
-Push = Mapping[
-    int, float
-]  # MW added to the bounds of rows or columns, by their place in the matrix
+# MW added to the bounds of rows or columns, by their place in the matrix.
+Push = Mapping[int, float]
 
 
 class Cells(NamedTuple):

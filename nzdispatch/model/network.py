@@ -1,7 +1,7 @@
 """The energy balance at each bus, AC power flow, and security constraints."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from nzdispatch.arrays import NO_ROW, Floats, Ints, sum_by
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import Branches, Buses, Constraint, parts
-from nzdispatch.model.flows import Flows, carry_flows, limit_open_tranches
+from nzdispatch.model.flows import Flows, RowsBySign, carry_flows, limit_open_tranches
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Family, Program, breaches
 from nzdispatch.model.sums import Sums, each
@@ -21,32 +21,29 @@ class Wires(NamedTuple):
 
     program: Program
     flows: Flows
-    rating_rows: Mapping[float, Ints]
+    rating_rows: RowsBySign
     angles: Sums  # by bus
     arriving: Sums  # net MW into each bus
 
 
 def lay_wires(market: Market) -> Wires:
-    references, price = tuple(market.reference_buses), market.penalties.branch_flow
+    references, price = market.reference_buses, market.penalties.branch_flow
     return _wires(market.buses, market.branches, references, price, market.open_tranches)
 
 
 @reused  # five sixths of a real case's columns, and seldom changed by the next period
 def _wires(
-    buses: Buses,
-    branches: Branches,
-    references: tuple[int, ...],
-    overload_price: float,
-    open_tranches: frozenset[str],
+    buses: Buses, branches: Branches, references: list[int], price: float, opened: frozenset[str]
 ) -> Wires:
-    lp, is_open = Program(), branches.are(open_tranches)
-    flows = carry_flows(lp, branches, overload_price, is_open)
+    """`price` is that of an overload, and the lines that are `opened` have open tranches."""
+    lp, is_open = Program(), branches.are(opened)
+    flows = carry_flows(lp, branches, price, is_open)
     at_start, at_end = (
         flows.arriving(sign).where(branches.from_bus != branches.to_bus).by(bus, len(buses))
         for sign, bus in ((-1.0, branches.from_bus), (1.0, branches.to_bus))
     )
     rating_rows = limit_open_tranches(lp, branches, is_open, flows)
-    angles = obey_power_flow(lp, buses, branches, list(references), flows)
+    angles = obey_power_flow(lp, buses, branches, references, flows)
     return Wires(lp, flows, rating_rows, angles, at_start + at_end)
 
 
@@ -66,9 +63,7 @@ def obey_power_flow(
     if branches.is_ac.any():
         across = each(angle[branches.from_bus]) - each(angle[branches.to_bus])
         law = flows.net - 1 / branches.reactance * across
-        lp.add_rows(
-            "power_flow", branches.names, law, at_least=0.0, at_most=0.0, where=branches.is_ac
-        )
+        lp.add_rows("power_flow", branches.names, law, equal_to=0.0, where=branches.is_ac)
         # Starting from a plain power flow halves the first solve.
         lp.likely_basic += [angle[~is_zero], flows.branch.searchsorted(branches.is_ac.nonzero()[0])]
     return each(angle)
@@ -91,9 +86,7 @@ def balance_energy(lp: Program, market: Market, wires: Wires, injected: Sums) ->
         lp.let_wait(columns[columns != NO_ROW], until_used=columns[columns != NO_ROW])
         supply += each(columns[0]) - each(columns[1])
     supply += wires.arriving
-    return lp.add_rows(
-        "energy_balance", buses.names, supply, at_least=demand, at_most=demand, where=is_used
-    )
+    return lp.add_rows("energy_balance", buses.names, supply, equal_to=demand, where=is_used)
 
 
 def _bus_demand(market: Market) -> Floats:
@@ -111,15 +104,9 @@ def limit_security(lp: Program, constraints: Sequence[Constraint], mw: Sums) -> 
     penalty = np.array([constraint.penalty for constraint in constraints])
     has_most = np.array([constraint.sense != "at_least" for constraint in constraints], bool)
     has_least = np.array([constraint.sense != "at_most" for constraint in constraints], bool)
-    over, under = lp.add_columns(
-        names,
-        breaches("constraint", penalty, "over", where=has_most),
-        breaches("constraint", penalty, "under", where=has_least),
-    )
-    return lp.add_rows(
-        "constraint",
-        names,
-        mw - each(over) + each(under),
-        at_least=np.where(has_least, limit, -math.inf),
-        at_most=np.where(has_most, limit, math.inf),
-    )
+    sides = (("over", has_most), ("under", has_least))
+    families = (breaches("constraint", penalty, side, where=where) for side, where in sides)
+    over, under = lp.add_columns(names, *families)
+    least, most = np.where(has_least, limit, -math.inf), np.where(has_most, limit, math.inf)
+    eased = mw - each(over) + each(under)
+    return lp.add_rows("constraint", names, eased, at_least=least, at_most=most)

@@ -1,9 +1,9 @@
 """Builds a linear program: in blocks for a rule with many rows, and with PuLP for one with few."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -53,7 +53,7 @@ class Family:
     rule: str = ""
     part: Owner = ()  # follows the owner in its label
     lower: Floats | float = 0.0
-    upper: Floats | float = math.inf
+    upper: Floats | float = inf
     price: Floats | float = 0.0  # for each MW
     where: Flags | bool = True
 
@@ -118,9 +118,8 @@ class _Axis:
             for family, own in zip(families, numbers, strict=True):
                 keys[own], kinds[own] = by_owner + _key(family), int(family.kind)
                 lower[own], upper[own], price[own] = family.lower, family.upper, family.price
-        if singles := [
-            (_key(f), f.kind, f.lower, f.upper, f.price) for f in self._singles.values()
-        ]:
+        singles = [(_key(f), f.kind, f.lower, f.upper, f.price) for f in self._singles.values()]
+        if singles:
             own = np.fromiter(self._singles, int)
             keys[own], kinds[own], lower[own], upper[own], price[own] = zip(*singles, strict=True)
         figures = [figure[:-1] for figure in (keys, kinds, lower, upper, price)]
@@ -172,15 +171,15 @@ class Program:
         owners: Owners,
         sums: Sums,
         *,
-        at_least: Floats | float = -math.inf,
-        at_most: Floats | float = math.inf,
+        at_least: Floats | float = -inf,
+        at_most: Floats | float = inf,
+        equal_to: Floats | None = None,
         where: Flags | bool = True,
         part: Owner = (),
     ) -> Ints:
         """Holds each owner's sum to its limits, and returns each one's row."""
-        family = Family(
-            kind=Kind.ROW, rule=rule, part=part, lower=at_least, upper=at_most, where=where
-        )
+        lower, upper = (at_least, at_most) if equal_to is None else (equal_to, equal_to)
+        family = Family(kind=Kind.ROW, rule=rule, part=part, lower=lower, upper=upper, where=where)
         (rows,) = self._rows.add(owners, [family])
         sums = sums if where is True else sums.where(where)
         self._cells.append(Cells(rows[sums.owner], sums.column, sums.weight))
@@ -191,12 +190,7 @@ class Program:
         self._waiting.append((columns, until_used))
 
     def variable(
-        self,
-        kind: Kind,
-        *owner: str | int,
-        rule: str = "",
-        upper: float = math.inf,
-        price: float = 0,
+        self, kind: Kind, *owner: str | int, rule: str = "", upper: float = inf, price: float = 0
     ) -> Variable:
         """Adds one column, from zero up, that costs `price` for each MW."""
         family = Family(kind=kind, rule=rule, part=owner, upper=upper, price=price)
@@ -205,7 +199,7 @@ class Program:
     def _variable_at(self, column: int, upper: float | None = None) -> Variable:
         """Users' names never reach PuLP, which would make `HLY-5` and `HLY 5` the same."""
         if column not in self._variables:
-            most = None if upper == math.inf else upper
+            most = None if upper == inf else upper
             variable = self._variables[column] = _PROBLEM.add_variable(f"x{column}", 0, most)
             self._column_of[variable.name] = column
         return self._variables[column]
@@ -231,8 +225,8 @@ class Program:
     def require(self, condition: Condition, rule: str, *owner: str | int) -> int:
         """Adds one row, and returns its number."""
         limit, weights = -float(condition.constant), self.weights(condition.expr)
-        lower = -math.inf if condition.sense == pulp.LpConstraintLE else limit
-        upper = math.inf if condition.sense == pulp.LpConstraintGE else limit
+        lower = -inf if condition.sense == pulp.LpConstraintLE else limit
+        upper = inf if condition.sense == pulp.LpConstraintGE else limit
         family = Family(kind=Kind.ROW, rule=rule, part=owner, lower=lower, upper=upper)
         row, (rows, columns, figures) = self._rows.add_one(family), self._single_cells
         rows.extend(row for _ in weights)

@@ -1,6 +1,7 @@
 """Reserve offers, and each island's reserve."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ class ReserveSums(NamedTuple):
     mw: Variable
     row: int  # its dual is the reserve price
     blocks: Ints  # the columns of all that is offered in the island
+
+
+Pools = Mapping[tuple[IslandName, ReserveClass], ReserveSums]
 
 
 def offer_reserve(
@@ -39,34 +43,22 @@ def offer_reserve(
     # energy + spinning reserve <= capacity. Interruptible load takes none.
     spinning = each(np.where(blocks.is_spinning, columns, NO_ROW)).by(blocks.offer, len(offers))
     taken = energy + offers.reserve_factor[:, RESERVE_CLASSES.index(reserve_class)] * spinning
-    lp.add_rows(
-        "joint_capacity",
-        offers.names,
-        taken,
-        part=(reserve_class,),
-        at_most=offers.capacity,
-        where=spinning.lengths > 0,
-    )
+    add_rows = partial(lp.add_rows, part=(reserve_class,))
+    is_held = spinning.lengths > 0
+    add_rows("joint_capacity", offers.names, taken, at_most=offers.capacity, where=is_held)
 
     # interruptible load <= the cleared MW of the bid that it interrupts.
     if (has_bid := offers.il_bid.astype(bool)).any():
         load = each(np.where(blocks.is_spinning, NO_ROW, columns)).by(blocks.offer, len(offers))
         row_of = {name: row for row, name in enumerate(market.bids)}
         beyond = load - bids[np.array([row_of.get(name, 0) for name in offers.il_bid])]
-        lp.add_rows(
-            "il_within_bid",
-            offers.names,
-            beyond,
-            part=(reserve_class,),
-            at_most=0.0,
-            where=has_bid & (load.lengths > 0),
+        add_rows(
+            "il_within_bid", offers.names, beyond, at_most=0.0, where=has_bid & (load.lengths > 0)
         )
     return columns
 
 
-def pool_reserve(
-    lp: Program, market: Market, columns: Ints
-) -> Mapping[tuple[IslandName, ReserveClass], ReserveSums]:
+def pool_reserve(lp: Program, market: Market, columns: Ints) -> Pools:
     """island reserve <= the reserve cleared in the island. `columns` are those of all blocks.
 
     There is no pool where nothing is offered or needed: its price would be 0, with no upper end.
@@ -78,12 +70,11 @@ def pool_reserve(
     for island in market.islands:
         is_here = market.offers.island[blocks.offer] == island
         for reserve_class in market.reserve_classes:
+            where = island, reserve_class
             own = columns[is_here & (blocks.reserve_class == reserve_class)]
-            if len(own) or reserve_class in shared or (island, reserve_class) in needed:
-                mw = lp.variable(Kind.DERIVED, island, reserve_class, rule="island_reserve")
+            if len(own) or reserve_class in shared or where in needed:
+                mw = lp.variable(Kind.DERIVED, *where, rule="island_reserve")
                 spare = sums_of([dict.fromkeys(own.tolist(), 1.0) | {lp.column(mw): -1.0}])
-                (row,) = lp.add_rows(
-                    "island_reserve", [(island, reserve_class)], spare, at_least=0.0
-                )
-                pools[island, reserve_class] = ReserveSums(mw, int(row), own)
+                (row,) = lp.add_rows("island_reserve", [where], spare, at_least=0.0)
+                pools[where] = ReserveSums(mw, int(row), own)
     return pools

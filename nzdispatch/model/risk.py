@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +13,14 @@ from nzdispatch.model import scarcity
 from nzdispatch.model.hvdc import LinkFlow
 from nzdispatch.model.labels import Kind, Owner
 from nzdispatch.model.program import Family, Program, Variable
-from nzdispatch.model.reserve import ReserveSums
+from nzdispatch.model.reserve import Pools
 from nzdispatch.model.sharing import Shared
 from nzdispatch.model.sums import Sums, each, stacked
 from nzdispatch.reuse import reused
 
 
-class Covers(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Covers:
     lost: Sums  # by risk: its size, but for the MW that are `fixed`
     fixed: Floats
     tranches: Sums  # by risk: its group's
@@ -45,14 +45,8 @@ class _Figures:
 
 @reused
 def _figures(risks: tuple[Risk, ...], with_own_deficit: frozenset[ReserveClass]) -> _Figures:
-    keys = [
-        (
-            r.island,
-            r.reserve_class,
-            is_extended(r.risk_class) and r.reserve_class in with_own_deficit,
-        )
-        for r in risks
-    ]
+    is_own = [is_extended(r.risk_class) and r.reserve_class in with_own_deficit for r in risks]
+    keys = [(r.island, r.reserve_class, own) for r, own in zip(risks, is_own, strict=True)]
     needs = list(dict.fromkeys(keys))
     return _Figures(
         names=[risk.name for risk in risks],
@@ -76,12 +70,7 @@ def count_mw(market: Market, energy: Sums, reserve: Ints, bids: Sums, flows: Sum
 
 
 def cover_risks(
-    lp: Program,
-    market: Market,
-    lost: Sums,
-    link: LinkFlow | None,
-    pools: Mapping[tuple[IslandName, ReserveClass], ReserveSums],
-    shared: Shared,
+    lp: Program, market: Market, lost: Sums, link: LinkFlow | None, pools: Pools, shared: Shared
 ) -> Covers:
     """risk = factor x (what the event would lose - offset).
 
@@ -94,9 +83,8 @@ def cover_risks(
     lost, fixed = risks.factor * lost, risks.factor * market.fixed_risks
     deficits = {key: scarcity.allow_deficit(lp, market.penalties, *key) for key in risks.needs}
     tranches = scarcity.allow_violation(lp, market.risks)
-    cover = (
-        lp.sums([pools[key[:2]].mw + deficits[key] for key in risks.needs])[risks.need] + tranches
-    )
+    held = lp.sums([pools[key[:2]].mw + deficits[key] for key in risks.needs])
+    cover = held[risks.need] + tranches
     if shared.lendings:
         shared_in = lp.sums([shared.received(*key[:2]) for key in risks.needs])
         cover += risks.effectiveness * shared_in[risks.need]
@@ -104,8 +92,9 @@ def cover_risks(
     if risks.is_secondary.any():
         family = Family(kind=Kind.DERIVED, rule="waiver", where=risks.is_secondary)
         cover += each(columns := lp.add_columns(risks.names, family)[0])
-        waivers = [
-            (market.risks[n].island, int(columns[n])) for n in risks.is_secondary.nonzero()[0]
-        ]
+        (secondary,) = risks.is_secondary.nonzero()
+        waivers = [(market.risks[row].island, int(columns[row])) for row in secondary]
     rows = lp.add_rows("risk_cover", risks.names, lost - cover, at_most=-fixed)
-    return Covers(lost, fixed, tranches, rows, waivers, deficits)
+    return Covers(
+        lost=lost, fixed=fixed, tranches=tranches, rows=rows, waivers=waivers, deficits=deficits
+    )

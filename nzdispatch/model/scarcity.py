@@ -54,10 +54,6 @@ def _tranches(risks: tuple[Risk, ...]) -> tuple[list[Owner], Family, Ints, Ints]
     blocks = {owner: block for _, owner, block in listed}
     mw, price = np.array(list(blocks.values())).reshape(-1, 2).T
     place = {owner: number for number, owner in enumerate(blocks)}
-    pairs = np.array([(row, place[owner]) for row, owner, _ in listed], int).reshape(-1, 2)
-    return (
-        list(blocks),
-        Family(kind=Kind.VIOLATION, upper=mw, price=price),
-        pairs[:, 0],
-        pairs[:, 1],
-    )
+    pairs = [(row, place[owner]) for row, owner, _ in listed]
+    relieved, tranche = np.array(pairs, int).reshape(-1, 2).T
+    return list(blocks), Family(kind=Kind.VIOLATION, upper=mw, price=price), relieved, tranche

@@ -6,7 +6,7 @@ on one set. Within a regime L(h) is linear, so each loss equation becomes a set 
 
 import math
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import pulp
 
@@ -18,7 +18,7 @@ from nzdispatch.model.flows import Piece, confine
 from nzdispatch.model.hvdc import LinkFlow, Regime
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Bounds, Expression, Program, Variable
-from nzdispatch.model.reserve import ReserveSums
+from nzdispatch.model.reserve import Pools
 
 _Owner = tuple[IslandName, ReserveClass]  # the island that sends energy, and the class
 
@@ -77,15 +77,11 @@ def share_reserve(lp: Program, link: Link, flow: LinkFlow) -> Shared:
     return Shared(pieces, lendings)
 
 
-def lend_from_pools(
-    lp: Program, market: Market, shared: Shared, pools: Mapping[_Owner, ReserveSums]
-) -> None:
+def lend_from_pools(lp: Program, market: Market, shared: Shared, pools: Pools) -> None:
     """s <= the lending island's reserve + its shared NFR, in each direction."""
     for (sender, reserve_class), (forward, reverse, _) in shared.lendings.items():
-        for way, lent, lender in (
-            ("forward", forward, sender),
-            ("reverse", reverse, other_island(sender)),
-        ):
+        ways = ("forward", forward, sender), ("reverse", reverse, other_island(sender))
+        for way, lent, lender in ways:
             free = market.islands[lender].free_reserve(reserve_class)
             pool = pools[lender, reserve_class].mw
             lp.require(lent.sent - pool <= free, f"{way}_pool", sender, reserve_class)
@@ -101,17 +97,9 @@ def _follow_energy(lp: Program, link: Link, sender: IslandName, pieces: list[Pie
     return _Energy(curve, pulp.lpSum(list(ratios)), pulp.LpAffineExpression(ratios))
 
 
-def _lent(
-    lp: Program,
-    way: Literal["forward", "reverse"],
-    owner: _Owner,
-    most_sent: float,
-    most_received: float,
-) -> Lent:
-    return Lent(
-        lp.variable(Kind.SHARED, way, "sent", *owner, upper=most_sent),
-        lp.variable(Kind.SHARED, way, "received", *owner, upper=most_received),
-    )
+def _lent(lp: Program, way: str, owner: _Owner, most: float) -> Lent:
+    ends = (lp.variable(Kind.SHARED, way, end, *owner, upper=most) for end in Lent._fields)
+    return Lent(*ends)
 
 
 def share_forward(lp: Program, link: Link, energy: _Energy, owner: _Owner) -> Lent:
@@ -119,7 +107,7 @@ def share_forward(lp: Program, link: Link, energy: _Energy, owner: _Owner) -> Le
     assert link.sharing is not None
     limit = link.sharing.forward_limit
     most = min(link.sharing.forward_band, math.inf if limit is None else limit)
-    sent, received = lent = _lent(lp, "forward", owner, most, most)
+    sent, received = lent = _lent(lp, "forward", owner, most)
     after = energy.sent + sent
     lp.require(after <= link.sharing_ceiling(owner[0]), "forward_ceiling", *owner)
     for index, (ratio, intercept) in enumerate(energy.curve.lines()):
@@ -132,7 +120,7 @@ def share_reverse(lp: Program, link: Link, energy: _Energy, owner: _Owner) -> Le
     """s <= band; r <= band; r = s + (L(h) - L(h - r)), with L mirrored below zero."""
     assert link.sharing is not None
     band = link.sharing.reverse_band
-    sent, received = lent = _lent(lp, "reverse", owner, band, band)
+    sent, received = lent = _lent(lp, "reverse", owner, band)
     after = energy.sent - received
     if other_island(owner[0]) not in link.senders:
         lp.require(after >= 0, "reverse_one_way", *owner)
@@ -159,10 +147,8 @@ def confine_sharing(lp: Program, sharing: Sharing, shared: Shared, regime: Regim
     """Shuts what the regime's direction and zones do not allow."""
     bounds = dict(confine(shared.pieces, *regime.northward))
     for (sender, reserve_class), (forward, reverse, below_floor) in shared.lendings.items():
-        zone, is_sending = (
-            sharing.zone(reserve_class, (regime.low + regime.high) / 2),
-            sender == regime.sender,
-        )
+        zone = sharing.zone(reserve_class, (regime.low + regime.high) / 2)
+        is_sending = sender == regime.sender
         allowed = [
             (forward, is_sending and sharing.allows_forward(reserve_class, zone)),
             (reverse, is_sending and zone != "no reverse"),

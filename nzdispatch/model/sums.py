@@ -63,12 +63,8 @@ class Sums:
 
     def split(self, count: int) -> tuple["Sums", "Sums"]:
         """Those of the first `count` owners, and the rest. The terms must be in their order."""
-        owner, column, weight, at = (
-            self.owner,
-            self.column,
-            self.weight,
-            self.owner.searchsorted(count),
-        )
+        owner, column, weight = self.owner, self.column, self.weight
+        at = owner.searchsorted(count)
         rest = Sums(self.count - count, owner[at:] - count, column[at:], weight[at:])
         return Sums(count, owner[:at], column[:at], weight[:at]), rest
 

@@ -1,6 +1,7 @@
 """What a report is made of, whatever its format. Every string in it is plain text."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -35,12 +36,6 @@ class Table(NamedTuple):
     keys: int = 1  # leading columns to repeat, if it has to be split to fit
     is_compact: bool = False  # on a screen, the title stands in for the first column's heading
 
-    def for_screen(self) -> "Table":
-        if not self.is_compact:
-            return self
-        first, *rest = self.columns
-        return self._replace(title="", columns=[first._replace(title=self.title), *rest])
-
 
 class Code(NamedTuple):
     """Lines to show just as they are."""
@@ -57,13 +52,15 @@ class Chart(NamedTuple):
 Block = Heading | Paragraph | Code | Table | Chart
 
 
-class Report(NamedTuple):
+@dataclass(frozen=True)
+class Report:
     """One command's output. Only the form that is asked for is ever worked out."""
 
     blocks: Callable[[], Iterable[Block]]
     data: Callable[[], dict[str, Any] | Iterator[dict[str, Any]]]
     records: Callable[[], Iterable[dict[str, Any]]]  # the rows of its CSV
-    charts: Callable[[], Iterable[Chart]] | None = None  # for HTML, after the first table
+    _: KW_ONLY
+    charted: object = None  # what the page's charts are of
     record_keys: Sequence[str] = ()  # the CSV's header, should there be no rows
     tables: Sequence[LongTable] = ()  # for a workbook or Parquet, in place of the records
 
@@ -81,13 +78,9 @@ def shown(blocks: Iterable[Block]) -> Iterator[Block]:
         if not isinstance(block, Table):
             yield block
         elif block.rows:
-            yield _with_shown_columns(block)
-
-
-def _with_shown_columns(table: Table) -> Table:
-    is_shown = [column.is_shown for column in table.columns]
-    return table._replace(
-        columns=list(compress(table.columns, is_shown)),
-        rows=[list(compress(row, is_shown)) for row in table.rows],
-        keys=sum(is_shown[: table.keys]),
-    )
+            is_shown = [column.is_shown for column in block.columns]
+            yield block._replace(
+                columns=list(compress(block.columns, is_shown)),
+                rows=[list(compress(row, is_shown)) for row in block.rows],
+                keys=sum(is_shown[: block.keys]) or min(block.keys, 1),
+            )

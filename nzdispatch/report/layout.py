@@ -93,14 +93,8 @@ def _squeezed(table: Table, widths: list[int], room: int) -> Fitted:
     gaps, columns = len(widths) - 1, table.columns
     titled = [max(w, width_of(c.title)) for w, c in zip(widths, columns, strict=True)]
     numbers = [w if c.is_number else t for w, t, c in zip(widths, titled, columns, strict=True)]
-    for tried, gap in (
-        (titled, 3),
-        (titled, 2),
-        (numbers, 3),
-        (numbers, 2),
-        (widths, 2),
-        (widths, 1),
-    ):
+    tries = (titled, 3), (titled, 2), (numbers, 3), (numbers, 2), (widths, 2), (widths, 1)
+    for tried, gap in tries:
         if sum(tried) + gap * gaps <= room:
             return Fitted(table, tried, gap)
     least = [

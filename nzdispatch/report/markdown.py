@@ -32,9 +32,8 @@ def _markdown(block: Block) -> str:
         case Code(words):
             return "\n".join(f"    {printable(line)}" for line in words.splitlines())
         case Table():
-            return "\n\n".join(
-                [f"**{_escape(block.title)}**", _table(block), *map(_escape, block.notes)]
-            )
+            title = f"**{_escape(block.title)}**"
+            return "\n\n".join([title, _table(block), *map(_escape, block.notes)])
     return ""
 
 

@@ -27,10 +27,8 @@ def _columns(rows: Iterator[Row], schema: Any) -> list[Any]:
     """Empty if there are no rows."""
     columns: list[Any] = []
     while some := list(islice(rows, max(_CELLS_AT_A_TIME // max(len(schema), 1), 1))):
-        for number, (cells, kind) in enumerate(
-            zip(zip(*some, strict=True), schema.types, strict=True)
-        ):
-            more = pa.array(cells, kind)
+        for number, cells in enumerate(zip(*some, strict=True)):
+            more = pa.array(cells, schema.types[number])
             if number < len(columns):
                 columns[number] = pa.concat_arrays([columns[number], more])
             else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from nzdispatch.arrays import ArrayTable, Flags, Floats, Ints, NamedTable, Texts
-from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.market.terms import PRODUCTS
 from nzdispatch.results.period import (
     BranchResult,
     ClearedBlock,
@@ -15,8 +15,9 @@ from nzdispatch.results.period import (
 )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ClearedOffers(NamedTable):
+    """With the fields of an OfferResult."""
+
     island: Texts
     node: Texts
     trader: Texts
@@ -27,7 +28,6 @@ class ClearedOffers(NamedTable):
     at_ramp_limit: Texts
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ClearedBlocks(ArrayTable):
     """The market's energy blocks, and then its reserve blocks."""
 
@@ -38,7 +38,6 @@ class ClearedBlocks(ArrayTable):
     cleared: Floats
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ClearedNodes(NamedTable):
     """Without a network, each island is a node."""
 
@@ -50,7 +49,6 @@ class ClearedNodes(NamedTable):
     disconnected: Floats
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ClearedBranches(NamedTable):
     flow: Floats
     loss: Floats
@@ -73,13 +71,9 @@ class ClearedMarket:
             return replace(self.outline, offers=self._offers())
         nodes = {
             name: NodeResult(
-                price=price,
-                load=load,
-                generation=generation,
-                shortage=shortage,
-                disconnected=disconnected or None,
+                price=price, load=load, generation=mw, shortage=shed, disconnected=cut or None
             )
-            for name, _, price, load, generation, shortage, disconnected in self.nodes.records()
+            for name, _, price, load, mw, shed, cut in self.nodes.records()
         }
         branches = {
             name: BranchResult(flow=flow, loss=loss, binding=binding)
@@ -89,26 +83,16 @@ class ClearedMarket:
 
     def _offers(self) -> dict[str, OfferResult]:
         blocks: list[dict[str, tuple[ClearedBlock, ...]]] = [
-            dict.fromkeys(("energy", *RESERVE_CLASSES), ()) for _ in self.offers.name
+            dict.fromkeys(PRODUCTS, ()) for _ in self.offers.name
         ]
         for offer, product, mw, price, cleared in self.blocks.records():
             blocks[offer][product] += (ClearedBlock(mw=mw, price=price, cleared=cleared),)
-        return {
-            name: OfferResult(
-                island=island,
-                node=node if self.is_network else None,
-                energy=energy,
-                fir=fir,
-                sir=sir,
-                energy_limit=limit,
-                blocks=own,
-                trader=trader,
-                at_ramp_limit=at_ramp_limit,
-            )
-            for (name, island, node, trader, energy, fir, sir, limit, at_ramp_limit), own in zip(
-                self.offers.records(), blocks, strict=True
-            )
-        }
+        offers, keys = {}, list(self.offers.columns())
+        for row, own in zip(self.offers.records(), blocks, strict=True):
+            given = dict(zip(keys, row, strict=True))
+            name, given["node"] = given.pop("name"), given["node"] if self.is_network else None
+            offers[name] = OfferResult(**given, blocks=own)
+        return offers
 
 
 class ResultsOnDemand(Sequence[PeriodResult]):
@@ -128,6 +112,5 @@ class ResultsOnDemand(Sequence[PeriodResult]):
 
 def islands_only(period: PeriodResult) -> PeriodResult:
     """Without the parts that make a real case large."""
-    return replace(
-        period, offers={}, bids={}, risks=(), nodes=None, branches=None, constraints=None
-    )
+    grid: dict[str, Any] = dict.fromkeys(("nodes", "branches", "constraints"))
+    return replace(period, offers={}, bids={}, risks=(), **grid)

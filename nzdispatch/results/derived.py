@@ -1,9 +1,9 @@
 """Names and figures that follow from a result. As methods they would join the public API."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES
+from nzdispatch.market.terms import MW_TOLERANCE, PRODUCTS, IslandName
 from nzdispatch.results.period import (
     ClearedBlock,
     ConstraintResult,
@@ -42,7 +42,7 @@ class PricedProduct(NamedTuple):
 def priced_products(islands: Mapping[str, Any]) -> Iterator[PricedProduct]:
     """From a period's `islands` as JSON, which is all that a saved result has."""
     for island, products in islands.items():
-        for product in ("energy", *RESERVE_CLASSES):
+        for product in PRODUCTS:
             if own := products.get(product):
                 kinds = ("shortage",) if product == "energy" else ("deficit", "violation")
                 yield PricedProduct(
@@ -55,9 +55,8 @@ def priced_products(islands: Mapping[str, Any]) -> Iterator[PricedProduct]:
                 )
 
 
-def total_shortfalls(islands: Mapping[str, Any]) -> dict[str, float]:
+def total_shortfalls(prices: Sequence[PricedProduct]) -> dict[str, float]:
     """MW of each kind, over both islands and both classes."""
-    prices = list(priced_products(islands))
     return {kind: sum(own.shortfalls.get(kind, 0.0) for own in prices) for kind in SHORTFALL_KINDS}
 
 
@@ -85,18 +84,12 @@ def nodes_of(period: PeriodResult) -> Mapping[str, NodeResult]:
     """Without a network, each island is a node."""
     if period.nodes is not None:
         return period.nodes
-    return {
-        name: NodeResult(
-            price=island.energy.price,
-            load=round_mw(
-                island.energy.demand
-                + sum(b.energy for b in period.bids.values() if b.island == name)
-            ),
-            generation=island.energy.generation,
-            shortage=island.energy.shortage,
-        )
-        for name, island in period.islands.items()
-    }
+    nodes = {}
+    for name, island in period.islands.items():
+        own, bid = island.energy, sum(b.energy for b in period.bids.values() if b.island == name)
+        figures = {"price": own.price, "generation": own.generation, "shortage": own.shortage}
+        nodes[name] = NodeResult(load=round_mw(own.demand + bid), **figures)
+    return nodes
 
 
 def binds_in_use(constraint: ConstraintResult) -> bool:
@@ -137,9 +130,8 @@ class Ladder(NamedTuple):
 
 
 def ladders(period: PeriodResult) -> list[Ladder]:
-    sets = {
-        (g.island, g.reserve, g.risk_class, g.group): g.sets for g in period.violation_groups or ()
-    }
+    groups = period.violation_groups or ()
+    sets = {(own.island, own.reserve, own.risk_class, own.group): own.sets for own in groups}
     members: dict[tuple[str, str, str, str], list[RiskResult]] = {}
     for risk in period.risks:
         if risk.tranches:
@@ -156,3 +148,18 @@ def ladders(period: PeriodResult) -> list[Ladder]:
         for key, risks in members.items()
         for offered in [period.cvp["risk_violation"][key[0]][key[1]]]
     ]
+
+
+def net_received(hvdc: HvdcResult | None, island: IslandName) -> float:
+    if hvdc is None:
+        return 0.0
+    return -hvdc.sent if hvdc.sender == island else hvdc.received
+
+
+def shared_by(hvdc: HvdcResult | None, island: str, reserve_class: str) -> tuple[float, float]:
+    """The MW of reserve that an island sends, and those that it receives."""
+    if hvdc is None or (sharing := hvdc.sharing.get(reserve_class)) is None:
+        return 0.0, 0.0
+    if hvdc.sender == island:
+        return sharing.forward.sent, sharing.reverse.received
+    return sharing.reverse.sent, sharing.forward.received

@@ -11,7 +11,6 @@ from nzdispatch.market.timing import Timing
 RiskKey = tuple[str, str, str, str]  # island, reserve class, risk class and setter
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class BranchDetail(NamedTable):
     from_bus: Texts
     to_bus: Texts

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from nzdispatch._version import __version__
@@ -60,9 +61,8 @@ def rules_of(result: Result) -> list[str]:
 def table_of(result: Result, name: str) -> LongTable:
     from nzdispatch.results.tables import long_table
 
-    return long_table(
-        name, lambda: zip(result.periods, result._facts, strict=True), result.settlement
-    )
+    periods = partial(zip, result.periods, result._facts, strict=True)
+    return long_table(name, periods, result.settlement)
 
 
 def seconds_of(result: Result) -> list[float]:

@@ -45,9 +45,8 @@ def read_result(path: Path, reading: Reading) -> dict[str, Any]:
         )
         _check(data, place)
     except json.JSONDecodeError as error:
-        raise Place(str(path), error.lineno).error(
-            f"not valid JSON: {error.msg}. {_AGAIN}"
-        ) from None
+        at = Place(str(path), error.lineno)
+        raise at.error(f"not valid JSON: {error.msg}. {_AGAIN}") from None
     except _BadTextError as error:
         line = text.count("\n", 0, max(text.rfind(error.args[1]), 0)) + 1
         raise Place(str(path), line).error(f"{error.args[0]}. {_AGAIN}") from None
@@ -78,9 +77,8 @@ def _finite(text: str) -> float:
 def _check(data: Any, place: Place) -> None:
     version = data.get("format") if isinstance(data, dict) else None
     if type(version) is int and version > FORMAT:
-        raise place.error(
-            f"this is result format {version}, and we read {FORMAT}: upgrade nzdispatch"
-        )
+        message = f"this is result format {version}, and we read {FORMAT}: upgrade nzdispatch"
+        raise place.error(message)
     if version != FORMAT or not ("periods" in data or "auction" in data):
         raise place.error(f"this is not a saved result of one scenario. {_AGAIN}")
     try:

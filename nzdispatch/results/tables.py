@@ -1,10 +1,10 @@
 """The one definition of each long table of a result. docs/results.md describes the columns."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from functools import partial
 
 from nzdispatch.errors import Place
-from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
 from nzdispatch.results.derived import nodes_of, relief_of, risk_key
 from nzdispatch.results.detail import PeriodDetail, PeriodFacts
 from nzdispatch.results.long_table import (
@@ -20,9 +20,7 @@ from nzdispatch.results.long_table import (
 from nzdispatch.results.period import PeriodResult, Settlement
 from nzdispatch.results.rounding import round_money, round_mw
 
-_PRICE, _MW = "$/MWh", "MW"
 _PERIOD_FIELDS = (Field("period"), *HALF_HOUR_FIELDS, Field("case_id"))
-_ISLAND_PRICES = figures(_PRICE, "energy_price", "fir_price", "sir_price")
 _BINDING = Field("binding", bool)
 _SECONDS = Field("seconds", float, "s")
 _RESERVE_FIGURES = ("cleared", "deficit", "violation", "shared_in")
@@ -64,21 +62,11 @@ def _branches(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
         flow = carried.flow
         sending, receiving = ends if flow >= 0 else reversed(ends)
         # As in vSPD, the whole loss is priced at the receiving end.
-        rental = (
-            (receiving * (abs(flow) - carried.loss) - sending * abs(flow)) * period.minutes / 60
-        )
+        rental = receiving * (abs(flow) - carried.loss) - sending * abs(flow)
         price = detail.branch_prices.get(name, 0.0)
-        money = (*map(round_money, ends), price, round_money(rental))
-        yield (
-            name,
-            from_bus,
-            to_bus,
-            flow,
-            round_mw(capacity),
-            carried.loss,
-            carried.binding,
-            *money,
-        )
+        money = *map(round_money, ends), price, round_money(rental * period.minutes / 60)
+        sizes = flow, round_mw(capacity), carried.loss
+        yield name, from_bus, to_bus, *sizes, carried.binding, *money
 
 
 def _constraints(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
@@ -94,97 +82,43 @@ def _risks(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
         yield (".".join(key), *key, *sizes, risk.binding, detail.risk_prices.get(key, 0.0))
 
 
-class Definition(NamedTuple):
-    fields: Sequence[Field]
-    rows: Callable[[PeriodResult, PeriodDetail], Iterable[Row]]  # of one period
+_mw, _prices = partial(figures, "MW"), partial(figures, "$/MWh")
+_ISLAND_PRICES = _prices("energy_price", "fir_price", "sir_price")
+_ISLAND = _ISLAND_PRICES + _mw("demand", "generation", "shortage")
+_ISLAND += _mw(*(f"{own}_{key}" for key in _RESERVE_FIGURES for own in RESERVE_CLASSES))
+_NODE = texts("island") + _prices("price") + _mw("load", "generation", "shortage")
+_TRADE = texts("trader", "node", "island") + _mw(*PRODUCTS) + _prices("price")
+_BRANCH = [*texts("from", "to"), *_mw("flow", "capacity", "loss"), _BINDING]
+_BRANCH += _prices("from_price", "to_price", "price") + figures("$", "rental")
+_CONSTRAINT = [Field("sense"), *_mw("mw", "limit"), _BINDING, *_prices("price")]
+_RISK = [*texts("island", "reserve", "class"), named("setter"), *_mw("mw", "limit", "violation")]
+_RISK += [_BINDING, *_prices("price")]
 
-
-_TRADE_FIELDS = [
-    *texts("trader", "node", "island"),
-    *figures(_MW, "energy", *RESERVE_CLASSES),
-    *figures(_PRICE, "price"),
-]
-BY_PERIOD = {
-    "islands": Definition(
-        [
-            named("island"),
-            *_ISLAND_PRICES,
-            *figures(_MW, "demand", "generation", "shortage"),
-            *figures(
-                _MW,
-                *(
-                    f"{reserve_class}_{key}"
-                    for key in _RESERVE_FIGURES
-                    for reserve_class in RESERVE_CLASSES
-                ),
-            ),
-        ],
-        _islands,
-    ),
-    "nodes": Definition(
-        [
-            named("node"),
-            Field("island"),
-            *figures(_PRICE, "price"),
-            *figures(_MW, "load", "generation", "shortage"),
-        ],
-        _nodes,
-    ),
-    "offers": Definition([named("offer"), *_TRADE_FIELDS], _offers),
-    "bids": Definition([named("bid"), *_TRADE_FIELDS], _bids),
-    "branches": Definition(
-        [
-            named("branch"),
-            *texts("from", "to"),
-            *figures(_MW, "flow", "capacity", "loss"),
-            _BINDING,
-            *figures(_PRICE, "from_price", "to_price", "price"),
-            *figures("$", "rental"),
-        ],
-        _branches,
-    ),
-    "constraints": Definition(
-        [
-            named("constraint"),
-            Field("sense"),
-            *figures(_MW, "mw", "limit"),
-            _BINDING,
-            *figures(_PRICE, "price"),
-        ],
-        _constraints,
-    ),
-    "risks": Definition(
-        [
-            named("risk"),
-            *texts("island", "reserve", "class"),
-            named("setter"),
-            *figures(_MW, "mw", "limit", "violation"),
-            _BINDING,
-            *figures(_PRICE, "price"),
-        ],
-        _risks,
-    ),
+# Each table's fields, and what gives the rows of one period.
+BY_PERIOD: dict[str, tuple[list[Field], Callable[[PeriodResult, PeriodDetail], Iterable[Row]]]] = {
+    "islands": ([named("island"), *_ISLAND], _islands),
+    "nodes": ([named("node"), *_NODE], _nodes),
+    "offers": ([named("offer"), *_TRADE], _offers),
+    "bids": ([named("bid"), *_TRADE], _bids),
+    "branches": ([named("branch"), *_BRANCH], _branches),
+    "constraints": ([named("constraint"), *_CONSTRAINT], _constraints),
+    "risks": ([named("risk"), *_RISK], _risks),
 }
-_SETTLEMENT_FIELDS = [
-    *HALF_HOUR_FIELDS,
-    named("node"),
-    named("island"),
-    *_ISLAND_PRICES,
-    _SECONDS,
-    Field("complete", bool),
-    UNDATED_DAY,
-]
+_SETTLEMENT_FIELDS = [*HALF_HOUR_FIELDS, named("node"), named("island"), *_ISLAND_PRICES]
+_SETTLEMENT_FIELDS += [_SECONDS, Field("complete", bool), UNDATED_DAY]
 TABLE_NAMES = (*BY_PERIOD, "settlement")
 
 
 def _settlement(half_hours: Iterable[Settlement]) -> Iterator[Row]:
     for half_hour in half_hours:
-        when, covered = (
-            (half_hour.date, half_hour.trading_period, half_hour.start),
-            (half_hour.seconds, half_hour.complete, None if half_hour.date else half_hour.day or 1),
+        when = half_hour.date, half_hour.trading_period, half_hour.start
+        covered = (
+            half_hour.seconds,
+            half_hour.complete,
+            None if half_hour.date else half_hour.day or 1,
         )
         for name, prices in half_hour.islands.items():
-            yield (*when, None, name, *map(prices.get, ("energy", *RESERVE_CLASSES)), *covered)
+            yield (*when, None, name, *map(prices.get, PRODUCTS), *covered)
         for name, price in (half_hour.nodes or {}).items():
             yield (*when, name, None, price, None, None, *covered)
 
@@ -200,11 +134,13 @@ def long_table(
         table = LongTable(name, _SETTLEMENT_FIELDS, lambda: _settlement(half_hours))
         return table.with_days_if(any(half_hour.day for half_hour in half_hours))
 
+    fields, rows_of_period = BY_PERIOD[name]
+
     def rows() -> Iterator[Row]:
         for period, (_, timing, case_id, _, detail) in periods():
             assert detail is not None  # whoever wants tables clears with it
             when = (period.period, timing.iso_date, timing.trading_period, period.start, case_id)
-            stood = (timing.seconds,)
-            yield from (when + row + stood for row in BY_PERIOD[name].rows(period, detail))
+            stood = timing.seconds
+            yield from ((*when, *row, stood) for row in rows_of_period(period, detail))
 
-    return LongTable(name, [*_PERIOD_FIELDS, *BY_PERIOD[name].fields, _SECONDS], rows)
+    return LongTable(name, [*_PERIOD_FIELDS, *fields, _SECONDS], rows)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, get_args
 
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import InputError, Place, Problem, raise_any
 from nzdispatch.inputs.document import Blank, Document, place_at, place_of
 from nzdispatch.inputs.edits import Edit, Operation
 from nzdispatch.inputs.merge import BLANK
@@ -60,8 +60,7 @@ def planned_changes(
                 changes.append(read_profile(section, place, read, warnings, prefix))
         except InputError as error:
             problems += error.problems
-    if problems:
-        raise InputError(problems)
+    raise_any(problems)
     return changes
 
 
@@ -79,24 +78,15 @@ def _rule(section: ChangeSection, written: dict[str, Any], place: Place, prefix:
             raise place.error(f"`{key}` is empty. Give a time, or delete the key", section.path)
     if section.end and section.through:
         raise place.error("has both `to` and `through`. Keep one of them", section.path)
-    try:
+    with place.blamed(section.path):
         end = section.through or section.end
         window = window_between(section.start, end, includes_end=section.through is not None)
-    except ValueError as error:
-        raise place.error(str(error), section.path) from None
     words = [section.path, *(f"{_SIGNS[o]} {in_flow_style(written[o])}" for o in operations)]
     words += [f"{key} {written[key]}" for key in _EDGES if written.get(key) is not None]
     title = prefix + " ".join(words)
+    edit = Edit(section.path, None, place, title=title, may_lack=frozenset(Lack))
     edits = [
-        Edit(
-            section.path,
-            written[operation],
-            place,
-            operation=operation,
-            title=title,
-            may_lack=frozenset(Lack),
-        )
-        for operation in operations
+        edit._replace(value=written[operation], operation=operation) for operation in operations
     ]
     return Rule(title, place, edits, window)
 

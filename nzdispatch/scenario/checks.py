@@ -13,6 +13,7 @@ from nzdispatch.scenario.changes import Change, covers_no_period
 from nzdispatch.scenario.profiles import Profile
 from nzdispatch.scenario.scenario import PeriodInput, Unused, built_periods
 
+_Periods = list[PeriodInput]
 NONE_PICKED = "covers none of the periods that are picked"
 _ONLY_EARLIER = ". It covers earlier ones, and so still moves any plant that ramps from them"
 
@@ -26,9 +27,7 @@ class Check(Enum):
     ALL = auto()
 
 
-def checked(
-    periods: list[PeriodInput], check: Check, warnings: list[Problem]
-) -> tuple[list[PeriodInput], Unused]:
+def checked(periods: _Periods, check: Check, warnings: list[Problem]) -> tuple[_Periods, Unused]:
     """The periods to clear, and the edits that select nothing in any of them."""
     if periods[0].is_case:
         periods = _checked_case(periods, check, warnings)
@@ -90,9 +89,7 @@ def _with_markets(periods: Sequence[PeriodInput], warnings: list[Problem]) -> li
     return kept
 
 
-def _checked_case(
-    periods: list[PeriodInput], check: Check, warnings: list[Problem]
-) -> list[PeriodInput]:
+def _checked_case(periods: _Periods, check: Check, warnings: list[Problem]) -> _Periods:
     if check is Check.ALL:  # a day of markets would fill memory, so none is kept
         warnings += once_each(
             built.warnings if period.follows else period._replace(built=built).market()[1]

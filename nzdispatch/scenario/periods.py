@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from nzdispatch.errors import InputError, Problem
+from nzdispatch.errors import InputError, Problem, raise_any
 from nzdispatch.inputs.document import Document, as_missing, place_at, place_of, problem_at
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.market.timing import DEFAULT_MINUTES, Timing
@@ -15,7 +15,7 @@ from nzdispatch.scenario.rows import (
     table_source,
     written_time,
 )
-from nzdispatch.scenario.schema.scenario import Header, PeriodSection
+from nzdispatch.scenario.schema.scenario import Header
 from nzdispatch.scenario.timetable import timetable
 
 
@@ -37,21 +37,16 @@ def listed_periods(
         message = "the list is empty. Add a period, or remove the key"
         raise InputError([problem_at(document, file, ["periods"], message)])
     problems: list[Problem] = []
-    entries = list(_entries(header.periods, document, file, read, problems))
-    if problems:
-        raise InputError(problems)
+    entries = list(_entries(header, document, file, read, problems))
+    raise_any(problems)
     times = [entry.time for entry in entries]
     return _named(entries, timetable(times, warnings, day=header.date, minutes=header.minutes))
 
 
 def _entries(
-    sections: tuple[PeriodSection, ...],
-    document: Document,
-    file: str,
-    read: ReadRows,
-    problems: list[Problem],
+    header: Header, document: Document, file: str, read: ReadRows, problems: list[Problem]
 ) -> Iterator[TimedEdits]:
-    for index, section in enumerate(sections):
+    for index, section in enumerate(header.periods or ()):
         place = place_at(document, file, ["periods", index])
         if section.csv is None and section.sheet is not None:
             problems.append(place.problem("`sheet` needs a workbook, under `csv`", "periods"))
@@ -84,6 +79,5 @@ def _named(entries: list[TimedEdits], timings: list[Timing]) -> list[Listed]:
             message = f"two periods are named '{label}'. Rename one"
             problems.append(entry.time.place.problem(message, "name"))
         periods[label] = Listed(label, timing, entry.edits)
-    if problems:
-        raise InputError(problems)
+    raise_any(problems)
     return list(periods.values())

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import Place, Problem, raise_any
 from nzdispatch.inputs.clock import When
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.paths import Lack
@@ -109,19 +109,15 @@ def read_profile(
         raise place.error(message, "changes")
     source, problems = table_source(section, place), list[Problem]()
     entries = list(row_entries(read(source), problems, is_profile=True))
-    if problems:
-        raise InputError(problems)
+    raise_any(problems)
     times = [entry.time for entry in entries]
     timings = timetable(times, warnings, minutes=section.minutes, is_profile=True)
     _refuse_a_second_day(times, timings)
     title = prefix + Path(source.file).name
-    rows = [
-        ProfileRow(
-            _window(entry.time, timing),
-            tuple(edit._replace(title=title, may_lack=frozenset(Lack)) for edit in entry.edits),
-        )
-        for entry, timing in zip(entries, timings, strict=True)
-    ]
+    rows = []
+    for entry, timing in zip(entries, timings, strict=True):
+        edits = (edit._replace(title=title, may_lack=frozenset(Lack)) for edit in entry.edits)
+        rows.append(ProfileRow(_window(entry.time, timing), tuple(edits)))
     return Profile(title, place, rows)
 
 

@@ -16,27 +16,18 @@ from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.table import read_table
 from nzdispatch.inputs.validation import validate
-from nzdispatch.scenario.schema.scenario import (
-    ChangeSection,
-    Header,
-    PeriodSection,
-    ScenarioFile,
-)
+from nzdispatch.scenario.schema.scenario import ChangeSection, Header, PeriodSection, ScenarioFile
 from nzdispatch.scenario.timetable import WrittenTime
 
 TABLE_KEYS = frozenset({"csv", "sheet", "columns", "where"})
 
-_HEADINGS = Headings(
-    TIME_COLUMNS
-    | {
-        "trading_period": "tradingperiod tradingperiodnumber tradeperiod tp",
-        "end": "end endtime enddatetime periodend intervalend",
-        "minutes": "minutes",
-        "name": "name",
-    },
-    timing=("start", "trading_period"),
-    numbers=("minutes",),
-)
+_COLUMNS = TIME_COLUMNS | {
+    "trading_period": "tradingperiod tradingperiodnumber tradeperiod tp",
+    "end": "end endtime enddatetime periodend intervalend",
+    "minutes": "minutes",
+    "name": "name",
+}
+_HEADINGS = Headings(_COLUMNS, timing=("start", "trading_period"), numbers=("minutes",))
 _NOT_APPLICABLE = ("n/a", "na", "#n/a")  # as the Authority writes it, and as R and Excel do
 
 
@@ -87,14 +78,8 @@ def _path_fault(path: str) -> str | None:
 
 
 def written_time(section: PeriodSection, place: Place, is_row: bool) -> WrittenTime:
-    return WrittenTime(
-        place=place,
-        is_row=is_row,
-        start=section.start,
-        trading_period=section.trading_period,
-        day=section.date,
-        minutes=section.minutes,
-    )
+    given = {key: getattr(section, key) for key in ("start", "trading_period", "minutes")}
+    return WrittenTime(place=place, is_row=is_row, day=section.date, **given)
 
 
 def row_entries(rows: list[Row], problems: list[Problem], is_profile: bool) -> Iterator[TimedEdits]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,12 +17,13 @@ from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers
 from nzdispatch.inputs.paths import Miss, first_key
 from nzdispatch.inputs.shapes import shape_of
+from nzdispatch.inputs.validation import validate
 from nzdispatch.market.market import Market
 from nzdispatch.market.ramping import held_offers, with_ramping, with_ramps
 from nzdispatch.market.terms import MW_TOLERANCE, Ramping
 from nzdispatch.market.timing import Timing
 from nzdispatch.results.changes_made import ChangeMade, Touched, tallied
-from nzdispatch.scenario.assemble.market import build_market
+from nzdispatch.scenario.assemble.market import build_market, with_default_cvp
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.side_effects import doubts_about_effects
@@ -92,6 +94,11 @@ class PeriodInput(NamedTuple):
             document[key] = section.entries if isinstance(section, CaseSection) else section
         return document
 
+    def validated(self, document: Document) -> ScenarioFile:
+        """Its inputs, with every entry as the schema has it."""
+        file = validate(ScenarioFile, with_default_cvp(document), self.file)
+        return file.model_copy(update={"minutes": self.timing.minutes, "ramping": self.ramping})
+
     def build(self) -> Built:
         if self.built is not None:
             return self.built
@@ -134,11 +141,8 @@ class PeriodInput(NamedTuple):
         market, warnings = built.market, list(built.warnings)
         if previous is not None:
             # An offer that was not there stood at zero.
-            carried = {
-                n: previous.cleared.get(n, 0.0)
-                for n in market.offers.names
-                if n not in built.restarted
-            }
+            names = (name for name in market.offers.names if name not in built.restarted)
+            carried = {name: previous.cleared.get(name, 0.0) for name in names}
             starts = np.array([carried.get(name) for name in market.offers.names], float)
             since = self.timing.minutes_to_ramp_from(previous.timing)
             offers = with_ramps(market.offers, self.timing.minutes, starts, since)
@@ -186,12 +190,9 @@ class PeriodInput(NamedTuple):
         else:
             base = self.base
         own = apply_edits(base, self.own, shape)
-        changed = apply_edits(
-            own.document, self.changes, shape, may_undo=True, prepare=_with_demand_shared_out
-        )
-        final = apply_edits(
-            changed.document, self.overrides, shape, prepare=_with_demand_shared_out
-        )
+        apply = partial(apply_edits, shape=shape, prepare=_with_demand_shared_out)
+        changed = apply(own.document, self.changes, may_undo=True)
+        final = apply(changed.document, self.overrides)
         return own, changed, final
 
     def _stuck_ramps(self, market: Market, authored: frozenset[str]) -> Iterator[Problem]:
@@ -230,10 +231,8 @@ def _touched(stages: Sequence[Edited]) -> Counter[tuple[str, str]]:
 
 def _restarted(edited: Edited) -> frozenset[str]:
     offers = edited.document.get("offers")
-    writes = [(at, edit) for at, edit in edited.written if at[0] == "offers"]
-    if not isinstance(offers, Mapping) or not any(
-        at[2:] in ((), ("initial_mw",)) for at, _ in writes
-    ):
+    within = (at[2:] for at, _ in edited.written if at[0] == "offers")
+    if not (isinstance(offers, Mapping) and any(at in ((), ("initial_mw",)) for at in within)):
         return frozenset()
     return frozenset(name for name in offers if edited.wrote(["offers", name, "initial_mw"]))
 
@@ -259,7 +258,7 @@ class Scenario:
     @property
     def periods(self) -> tuple[str, ...]:
         """The names of the periods that will be cleared."""
-        return tuple(period.label for period in self._contents.periods if period.wanted)
+        return tuple(period.label for period in wanted_periods(self))
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}, {len(self.periods)} period(s)>"
@@ -267,6 +266,10 @@ class Scenario:
 
 def contents_of(scenario: Scenario) -> Contents:
     return scenario._contents
+
+
+def wanted_periods(scenario: Scenario) -> list[PeriodInput]:
+    return [period for period in scenario._contents.periods if period.wanted]
 
 
 def with_periods(scenario: Scenario, periods: Sequence[PeriodInput]) -> Scenario:
@@ -284,10 +287,9 @@ def by_title(touched: Mapping[tuple[str, str], int]) -> Touched:
 def changes_to_be_made(scenario: Scenario) -> tuple[ChangeMade, ...]:
     """What each change touches, for a report that clears nothing or many versions."""
     contents, periods = contents_of(scenario), []
-    for period in contents.periods if contents.changes else ():
-        if period.wanted:
-            with suppress(InputError):  # it is reported when the period is cleared or shown
-                periods.append((period.label, period.timing, period.touched()))
+    for period in wanted_periods(scenario) if contents.changes else ():
+        with suppress(InputError):  # it is reported when the period is cleared or shown
+            periods.append((period.label, period.timing, period.touched()))
     return tallied(contents.changes, periods)
 
 
@@ -326,7 +328,7 @@ def built_periods(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput,
 
 
 def _in_periods(
-    error: InputError, periods: Sequence[PeriodInput], is_in_every_period: bool
+    error: InputError, periods: list[PeriodInput], is_in_every_period: bool
 ) -> InputError:
     """The error, saying which periods have it."""
     if not periods[0].is_named_in_errors(is_in_every_period):

@@ -1,6 +1,6 @@
 """Makes scenarios, under any overrides, from files that are read once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -28,9 +28,11 @@ from nzdispatch.steps import step
 
 if TYPE_CHECKING:
     from nzdispatch.gdx.case import Case
-    from nzdispatch.gdx.records import CasePeriod
     from nzdispatch.gdx.timeline import CaseEntry
 
+# By label: what each period is made from, and the period that it follows.
+_Bases = tuple[Mapping[str, Document | CaseBase], Mapping[str, str]]
+_A_MATCH = frozenset({Lack.MATCH})
 _FEW_PERIODS = 4
 _MINUTES_IN_A_STUDY = (
     "has no effect in a study, where every side takes the base's periods and their lengths. "
@@ -56,11 +58,6 @@ class Plan(NamedTuple):
     warnings: list[Problem]
 
 
-class _CaseRecords(NamedTuple):
-    periods: dict[str, "CasePeriod"]  # by label: those picked, and those that they follow
-    follows: dict[str, str]
-
-
 class Source:
     """A scenario file with everything that it extends, or a market case."""
 
@@ -70,7 +67,7 @@ class Source:
         self._reading = reading
         self._own_header: Header | None = None  # a sweep would validate it at every point
         self._read_rows = cache(partial(read_rows, reading=reading))
-        self._records: dict[str, _CaseRecords] = {}  # by the setting of `ramping`
+        self._case_bases: dict[str, _Bases] = {}  # by the setting of `ramping`
         shape = shape_of(ScenarioFile)
         self._layers = layers.tidied(shape)
         # Under a case, entries may change or remove what only the case holds.
@@ -106,11 +103,8 @@ class Source:
         warnings = [*shared.warnings, *edited.warnings]
         header = self._header(document, overrides)
         own_changes = planned_changes(header.changes, document, file, self._read_rows, warnings)
-        changes = [
-            *own_changes,
-            *(_as_change(own) for own in both if own not in shared_edits),
-            *more,
-        ]
+        shared_changes = (_as_change(own) for own in both if own not in shared_edits)
+        changes = [*own_changes, *shared_changes, *more]
         refuse_header_edits([edit for change in changes for edit in change.edits])
         if base and header.minutes != base.header.minutes and not self.is_case:
             header = header.model_copy(update={"minutes": base.header.minutes})
@@ -121,6 +115,7 @@ class Source:
         for_all = by_title(shared.touched + edited.touched)
         asked = (*own_changes, *both, *more, *edits)
         titles = {change.title: for_all.get(change.title, 0) for change in asked if change.title}
+        notes = positions_like_trading_periods(timeline, self._selection)
         return Plan(
             header=header,
             document=document,
@@ -130,32 +125,14 @@ class Source:
             changes=changes,
             overrides=overrides,
             titles=titles,
-            warnings=[
-                *self._reading.warnings,
-                *warnings,
-                *positions_like_trading_periods(timeline, self._selection),
-            ],
+            warnings=[*self._reading.warnings, *warnings, *notes],
         )
 
     def scenario(self, plan: Plan, check: Check) -> Scenario:
         if not plan.picked:
-            raise NothingPickedError(
-                [Place(str(self.path)).problem("has no period that is picked")]
-            )
-        has_real_time = any(period.timing.schedule == "real-time" for period in plan.timeline)
-        periods = [
-            period._replace(
-                changes=tuple(
-                    edit for change in plan.changes for edit in change.edits_at(period.timing) or ()
-                ),
-                overrides=plan.overrides,
-                is_only=len(plan.timeline) == 1,
-                ramping=ramping_of(period.timing, plan.header.ramping, has_real_time),
-                wanted=period.label in plan.picked,
-            )
-            for period in (self._case_periods(plan) if self.is_case else self._listed_periods(plan))
-        ]
-        warnings = list(plan.warnings)
+            problem = Place(str(self.path)).problem("has no period that is picked")
+            raise NothingPickedError([problem])
+        periods, warnings = list(self._periods(plan)), list(plan.warnings)
         periods, unused = checked(periods, check, warnings)
         if check is not Check.NONE:
             warnings += doubts_about_changes(plan.changes, plan.timeline, plan.picked)
@@ -195,9 +172,8 @@ class Source:
         try:
             header = validate(Header, _part(document, header=True), str(self.path))
         except InputError as error:
-            raise InputError(
-                in_order([*error.problems, *self._faults(document, overrides)])
-            ) from None
+            problems = [*error.problems, *self._faults(document, overrides)]
+            raise InputError(in_order(problems)) from None
         if document is self._document:
             self._own_header = header
         return header
@@ -213,37 +189,31 @@ class Source:
             return error.problems
         return ()
 
-    def _listed_periods(self, plan: Plan) -> list[PeriodInput]:
-        base, may_lack = _part(plan.document, header=False), frozenset({Lack.MATCH})
-        return [
-            PeriodInput(
-                str(self.path),
-                label,
-                timing,
-                base,
-                own=tuple(edit._replace(may_lack=may_lack) for edit in plan.own_edits[label]),
-            )
-            for label, timing, _ in plan.timeline
-        ]
-
-    def _case_periods(self, plan: Plan) -> list[PeriodInput]:
-        market_parts = tuple(_part(layer, header=False) for layer in self._documents)
-        layers, ramping = self._layers._replace(documents=market_parts), plan.header.ramping
-        if ramping not in self._records:
-            self._records[ramping] = self._read_case(plan)
-        records, follows = self._records[ramping]
-        return [
-            PeriodInput(
-                str(self.path),
-                label,
-                timing,
-                CaseBase(records[label], layers),
+    def _periods(self, plan: Plan) -> Iterator[PeriodInput]:
+        bases, follows = self._bases(plan)
+        has_real_time = any(period.timing.schedule == "real-time" for period in plan.timeline)
+        for label, timing, case_id in (period for period in plan.timeline if period.label in bases):
+            yield PeriodInput(
+                file=str(self.path),
+                label=label,
+                timing=timing,
+                base=bases[label],
+                own=tuple(e._replace(may_lack=_A_MATCH) for e in plan.own_edits.get(label, ())),
+                changes=tuple(e for change in plan.changes for e in change.edits_at(timing) or ()),
+                overrides=plan.overrides,
+                is_only=len(plan.timeline) == 1,
                 follows=follows.get(label),
+                ramping=ramping_of(timing, plan.header.ramping, has_real_time),
                 case_id=case_id,
+                wanted=label in plan.picked,
             )
-            for label, timing, case_id in plan.timeline
-            if label in records
-        ]
+
+    def _bases(self, plan: Plan) -> _Bases:
+        if not self.is_case:
+            return dict.fromkeys(plan.own_edits, _part(plan.document, header=False)), {}
+        if (ramping := plan.header.ramping) not in self._case_bases:
+            self._case_bases[ramping] = self._read_case(plan)
+        return self._case_bases[ramping]
 
     def _open_case(self) -> "Case":
         from nzdispatch.gdx.case import Case
@@ -256,7 +226,7 @@ class Source:
         with self._open_case() as case:
             return case.entries()
 
-    def _read_case(self, plan: Plan) -> _CaseRecords:
+    def _read_case(self, plan: Plan) -> _Bases:
         """The periods asked for, and those that they follow. No other period is read."""
         entries = {entry.label: entry for entry in self._case_entries}
         with step("read %s", self._layers.foreign_base), self._open_case() as case:
@@ -265,7 +235,9 @@ class Source:
                 follows |= carried_from(plan.timeline)
             needed = with_those_followed(list(entries), follows, plan.picked)
             records = case.read([entries[label] for label in needed])
-        return _CaseRecords(dict(zip(needed, records, strict=True)), follows)
+        market_parts = tuple(_part(layer, header=False) for layer in self._documents)
+        layers = self._layers._replace(documents=market_parts)
+        return {n: CaseBase(own, layers) for n, own in zip(needed, records, strict=True)}, follows
 
 
 def _lenient(edit: Edit) -> Edit:

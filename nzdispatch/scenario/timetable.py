@@ -7,7 +7,7 @@ from datetime import date, datetime, time, timedelta
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import Place, Problem, raise_any
 from nzdispatch.inputs.clock import (
     MOST_TRADING_PERIODS,
     When,
@@ -56,6 +56,9 @@ class WrittenTime(NamedTuple):
         return self.trading_period is None and start is not None and start == When(start.day)
 
 
+_Written = Sequence[WrittenTime]
+
+
 class _Start(NamedTuple):
     day: date | None
     instants: list[datetime]  # none if it follows the period before; two in the repeated hour
@@ -63,7 +66,7 @@ class _Start(NamedTuple):
 
 
 def timetable(
-    written: Sequence[WrittenTime],
+    written: _Written,
     warnings: list[Problem],
     *,
     day: date | None = None,
@@ -97,8 +100,7 @@ def timetable(
             continue
         timings.append(clock_timing(begins, length, dated=start.day is not None))
         last = begins, begins + length * _MINUTE
-    if problems:
-        raise InputError(problems)
+    raise_any(problems)
     return timings
 
 
@@ -121,7 +123,7 @@ def _days_on(
     return so_far
 
 
-def _starts(written: Sequence[WrittenTime], day: date | None, is_profile: bool) -> list[_Start]:
+def _starts(written: _Written, day: date | None, is_profile: bool) -> list[_Start]:
     starts: list[_Start] = []
     problems: list[Problem] = []
     for entry in written:
@@ -136,8 +138,7 @@ def _starts(written: Sequence[WrittenTime], day: date | None, is_profile: bool) 
     for entry, start in zip(written, starts, strict=True):
         if len(start.instants) > 1:
             problems.append(entry.place.problem(_happens_twice(start.instants[0]), "start"))
-    if problems:
-        raise InputError(problems)
+    raise_any(problems)
     return starts
 
 
@@ -188,10 +189,12 @@ def _settled_by_order(starts: list[_Start]) -> Iterator[_Start]:
         steps = enumerate(pairwise(run), 1) if repeats else ()
         turns = [index for index, (one, following) in steps if following.instants <= one.instants]
         for index, start in enumerate(run):
-            if len(turns) == 1:
-                yield start._replace(instants=[start.instants[index >= turns[0]]])
-            else:
-                yield start
+            is_settled = len(turns) == 1
+            yield (
+                start._replace(instants=[start.instants[index >= turns[0]]])
+                if is_settled
+                else start
+            )
 
 
 def _happens_twice(instant: datetime) -> str:
@@ -202,10 +205,7 @@ def _happens_twice(instant: datetime) -> str:
 
 
 def _stated_lengths(
-    written: Sequence[WrittenTime],
-    starts: Sequence[_Start],
-    minutes: float | None,
-    is_profile: bool,
+    written: _Written, starts: Sequence[_Start], minutes: float | None, is_profile: bool
 ) -> list[float | None]:
     """The minutes that each entry lasts, or None where nothing says."""
     lengths: list[float | None] = []
@@ -223,21 +223,19 @@ def _stated_lengths(
             if length == _WHOLE_DAY or (length is None and is_a_day):
                 length = length_of(start.day) / _MINUTE
         lengths.append(length)
-    if problems:
-        raise InputError(problems)
+    raise_any(problems)
     return lengths
 
 
-def _is_only_midnight(index: int, written: Sequence[WrittenTime], starts: Sequence[_Start]) -> bool:
+def _is_only_midnight(index: int, written: _Written, starts: Sequence[_Start]) -> bool:
     """In a run of times, a spreadsheet may write midnight as a date alone."""
     own = starts[index]
     if index + 1 < len(starts) and starts[index + 1].day == own.day:
         return True
     if index == 0 or written[index - 1].minutes or not starts[index - 1].instants:
         return False
-    return (
-        timedelta() < own.instants[0] - starts[index - 1].instants[0] <= _LONGEST_STEP_TO_MIDNIGHT
-    )
+    step = own.instants[0] - starts[index - 1].instants[0]
+    return timedelta() < step <= _LONGEST_STEP_TO_MIDNIGHT
 
 
 def _minutes_to_end(entry: WrittenTime, start: _Start) -> float:
@@ -290,19 +288,13 @@ def _instants_ending(day: date, clock: time, offset: timedelta | None) -> list[d
 
 
 def _usual_minutes(
-    written: Sequence[WrittenTime],
-    starts: Sequence[_Start],
-    lengths: Sequence[float | None],
-    warnings: list[Problem],
+    written: _Written, starts: list[_Start], lengths: list[float | None], warnings: list[Problem]
 ) -> float:
     """The length of a period that states none: half an hour, or a table's shorter step."""
     steps = [
-        (entry, _minutes_between(start, following))
-        for entry, length, (start, following) in zip(
-            written, lengths, pairwise(starts), strict=False
-        )
-        if start.instants and following.instants
-        if not (length or start.is_half_hour)
+        (entry, _minutes_between(start, after))
+        for entry, length, (start, after) in zip(written, lengths, pairwise(starts), strict=False)
+        if start.instants and after.instants and not (length or start.is_half_hour)
     ]
     if not steps:
         return DEFAULT_MINUTES

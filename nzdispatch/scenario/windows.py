@@ -88,9 +88,8 @@ def window_between(start: When | None, end: When | None, includes_end: bool) -> 
     if not any(when and when.day for when in (start, end)):
         return Daily(start, end, includes_end)
     if start and not start.day:
-        raise ValueError(
-            f"`{'through' if includes_end else 'to'}` has a date, so give `from` one too"
-        )
+        key = "through" if includes_end else "to"
+        raise ValueError(f"`{key}` has a date, so give `from` one too")
     opens = _instant(start) if start else _ALWAYS
     if end is None:
         return TimeSpan(opens, _NEVER)
@@ -146,7 +145,6 @@ def _clocks_of(day: date) -> tuple[_Clocks, ...]:
     for number in range(length_of(day) // HALF_HOUR):
         start = TradingPeriod(day, number + 1).start
         offset = start.astimezone(new_zealand()).utcoffset() or timedelta()
-        parts[offset] = TimeSpan(
-            parts[offset].start if offset in parts else start, start + HALF_HOUR
-        )
+        first = parts[offset].start if offset in parts else start
+        parts[offset] = TimeSpan(first, start + HALF_HOUR)
     return tuple(_Clocks(span, offset) for offset, span in parts.items())

@@ -1,30 +1,25 @@
 """Every penalty that applied, so that a saved result can be read alone."""
 
 from nzdispatch.market.market import Market
+from nzdispatch.market.terms import IslandName
 from nzdispatch.results import period as r
 
 
 def applied_penalties(market: Market) -> r.AppliedPenalties:
     penalties = market.penalties
     applied: r.AppliedPenalties = {
-        "energy": [
-            {"percent": percent, "price": price} for percent, _, price in penalties.shortage
-        ],
+        "energy": [{"percent": own.percent, "price": own.price} for own in penalties.shortage],
         "reserve_deficit": {str(key): price for key, price in penalties.reserve_deficit.items()},
         "ece_deficit": {str(key): price for key, price in penalties.ece_deficit.items()},
-        "risk_violation": {
-            island: {
-                reserve_class: [
-                    {"mw": mw, "price": price}
-                    for mw, price in penalties.tranches[island, reserve_class]
-                ]
-                for reserve_class in market.reserve_classes
-            }
-            for island in market.islands
-        },
+        "risk_violation": {island: _tranches(market, island) for island in market.islands},
     }
     _add_where_they_apply(applied, market)
     return applied
+
+
+def _tranches(market: Market, island: IslandName) -> dict[str, list[dict[str, float]]]:
+    offered = market.penalties.tranches
+    return {key: [own._asdict() for own in offered[island, key]] for key in market.reserve_classes}
 
 
 def _add_where_they_apply(found: r.LaterPenalties, market: Market) -> None:

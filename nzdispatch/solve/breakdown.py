@@ -19,6 +19,9 @@ from nzdispatch.solve.tolerances import NOISE, NOTABLE_MOVE, NOTABLE_PART, SAME_
 Side = Literal["both", "next", "last", "between", "none"]
 
 
+_Way = tuple[Side, Step | None, float]  # and +1 for one MW more, or -1 for one less
+
+
 class Move(NamedTuple):
     label: Label
     mw: float  # for each MW of the product
@@ -36,15 +39,14 @@ class PriceBreakdown:
         self._clearing, self._loaded = clearing, clearing.loaded
         # From the dispatch after the tie rule, so that every solver tells the same story.
         optima = sorted(clearing.optima, key=lambda optimum: optimum is not clearing.chosen)
-        self._margins = Margins(
-            tuple(margin_at(self._loaded, optimum, at_dispatch=True) for optimum in optima)
-        )
+        tied = tuple(margin_at(self._loaded, optimum, at_dispatch=True) for optimum in optima)
+        self._margins = Margins(tied)
 
     def break_down(self, push: Push, price: float, prefer_last: bool) -> Breakdown:
         """The moves that add up to `price`, on whichever side of the dispatch gives that price."""
         less, more = self._margins.steps([opposite(push), push])
         span = price_span(less, more)
-        sides: list[tuple[Side, Step | None, float]] = [("next", more, 1.0), ("last", less, -1.0)]
+        sides: list[_Way] = [("next", more, 1.0), ("last", less, -1.0)]
         for side, step, sign in self._ways(sides[::-1] if prefer_last else sides, push):
             if step is not None and abs(sign * step.slope - price) < SAME_PRICE:
                 is_unique = span[1] - span[0] < UNIQUE_PRICE
@@ -53,9 +55,7 @@ class PriceBreakdown:
             raise SolveError(f"no change in dispatch adds up to the price of {price:.2f}")
         return Breakdown("none", span, [])
 
-    def _ways(
-        self, sides: list[tuple[Side, Step | None, float]], push: Push
-    ) -> Iterator[tuple[Side, Step | None, float]]:
+    def _ways(self, sides: list[_Way], push: Push) -> Iterator[_Way]:
         yield from sides
         less, more = self._given_the_rule.steps([opposite(push), push])
         yield from (("between", more, 1.0), ("between", less, -1.0))
@@ -74,9 +74,8 @@ class PriceBreakdown:
         limits = response.limits.pushed(response.push)
         face = Face(loaded.solver, loaded.lp, loaded.matrix, limits, solution)
         settle_priced(loaded.model, face)
-        return response._replace(
-            solution=solution._replace(values=loaded.matrix.with_rows(face.values))
-        )
+        values = loaded.matrix.with_rows(face.values)
+        return response._replace(solution=solution._replace(values=values))
 
     def _moves(self, step: Step, sign: float) -> Iterator[Move]:
         model, price = self._loaded.model, self._loaded.matrix.cost

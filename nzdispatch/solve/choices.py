@@ -69,10 +69,8 @@ def options_holding(choice: Choice, values: Floats) -> list[Bounds]:
 
 def is_line(choice: Choice, market: Market) -> bool:
     """Whether it keeps an AC line's losses physical, which vSPD too may give up on."""
-    rule, owner = choice.name
-    return (
-        rule == "physical_losses" and market.branches.is_ac[market.branches.row_of[str(owner[0])]]
-    )
+    (rule, owner), branches = choice.name, market.branches
+    return rule == "physical_losses" and branches.is_ac[branches.row_of[str(owner[0])]]
 
 
 def unphysical(model: Model, values: Floats, suspects: Flags) -> Iterator[Choice]:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 from nzdispatch.errors import InfeasibleError
 from nzdispatch.market.dead_buses import dead_nodes
@@ -105,13 +104,10 @@ def clear_market(
     )
 
 
-class _LeastCost(NamedTuple):
-    loaded: LoadedModel
-    optima: list[Optimum]
-    hit_time_limit: bool
-
-
-def _least_cost(market: Market, solver: Solver, likely_flow: float | None) -> _LeastCost:
+def _least_cost(
+    market: Market, solver: Solver, likely_flow: float | None
+) -> tuple[LoadedModel, list[Optimum], bool]:
+    """And whether a time limit stopped the removal of circulating flows."""
     hit_time_limit = False
     while True:
         with step("  model"):
@@ -127,7 +123,7 @@ def _least_cost(market: Market, solver: Solver, likely_flow: float | None) -> _L
             break
     if not optima:
         raise InfeasibleError(cause_of_infeasibility(market, solver))
-    return _LeastCost(loaded, optima, hit_time_limit)
+    return loaded, optima, hit_time_limit
 
 
 def _with_open_tranches(market: Market, lines: frozenset[str]) -> Market:

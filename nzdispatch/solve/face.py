@@ -131,9 +131,9 @@ class Face:
         draw = random.Random(0).uniform
         cost = np.array([draw(-1, 1) for _ in range(count)])
         box = np.array([draw(1, 2) for _ in range(count)] + [0.0] * is_equality.sum())
-        row, column, weight = cells.where(is_equality[cells.row])
+        kept = cells.where(is_equality[cells.row])
         matrix = Matrix(
-            cost, Limits(-box, box), Cells(is_equality.cumsum()[row] - 1, column, weight)
+            cost, Limits(-box, box), kept._replace(row=is_equality.cumsum()[kept.row] - 1)
         )
         solution = _optimum(self._solver.load_side_problem(matrix).solve(matrix.limits))
         assert solution is not None  # it is boxed in

@@ -121,12 +121,8 @@ class HighsLp:
     """Each answer is that of the whole matrix, whichever of its columns are in HiGHS."""
 
     def __init__(self, live: LiveLp, seconds: float) -> None:
-        self._live, self._highs, self._matrix, self._seconds = (
-            live,
-            live.highs,
-            live.matrix,
-            seconds,
-        )
+        self._live, self._highs, self._matrix = live, live.highs, live.matrix
+        self._seconds = seconds
         self._current: object = None  # the basis that HiGHS holds, if a Solution has it too
         self._factors: Factored | None = None  # of that basis, once they are asked for
         self._latest: Solution | None = None
@@ -188,11 +184,10 @@ class HighsLp:
             return in_the_proof, in_the_proof
         if isinstance(outcome, Solution):
             duals = outcome.duals[: matrix.columns]
+        elif (found := self._highs.getSolution()).dual_valid:
+            duals = live.duals(found)[: matrix.columns]
         else:
-            found = self._highs.getSolution()
-            duals = (
-                live.duals(found)[: matrix.columns] if found.dual_valid else matrix.cost * math.nan
-            )
+            duals = matrix.cost * math.nan
         return ~(duals >= -WORTH_BRINGING_IN), ~(duals <= WORTH_BRINGING_IN)
 
     def solve_steps(

@@ -9,51 +9,42 @@ from nzdispatch.results.period import HvdcResult, SharedReserve, SharingResult
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.solve.search import Optimum
 
-_Cleared = Mapping[tuple[IslandName, ReserveClass], float]
+_Owner = tuple[IslandName, ReserveClass]
+_Cleared = Mapping[_Owner, float]
 _OUT_OF_SERVICE = SharedReserve(sent=0.0, received=0.0, limited_by="link maximum", binding=None)
 
 
-def link_result(
-    model: Model, optimum: Optimum, values: Floats, cleared: _Cleared
-) -> HvdcResult | None:
+def link_result(model: Model, best: Optimum, values: Floats, held: _Cleared) -> HvdcResult | None:
     link = model.market.link
     if link is None or model.link is None:
         return None
     north = model.program.value(model.link.north, values)
     sender: IslandName = "NI" if round_mw(north) < 0 else "SI"
     if link.sharing is not None:  # at zero flow, the direction still says which way is forward
-        sender = model.regimes[optimum.node[LINK_CHOICE].options[0]].sender
+        sender = model.regimes[best.node[LINK_CHOICE].options[0]].sender
     return HvdcResult(
         sender=sender,
         sent=round_mw(abs(north)),
         received=round_mw(model.program.value(model.link.received[other_island(sender)], values)),
         sharing={
-            reserve_class: _sharing(model, sender, reserve_class, abs(north), values, cleared)
+            reserve_class: _sharing(model, (sender, reserve_class), abs(north), values, held)
             for reserve_class in (link.sharing.classes if link.sharing else ())
         },
     )
 
 
 def _sharing(
-    model: Model,
-    sender: IslandName,
-    reserve_class: ReserveClass,
-    sent: float,
-    values: Floats,
-    cleared: _Cleared,
+    model: Model, owner: _Owner, sent: float, values: Floats, cleared: _Cleared
 ) -> SharingResult:
+    sender, reserve_class = owner
     link, receiver = model.market.link, other_island(sender)
     assert link is not None
     assert link.sharing is not None
     zone = link.sharing.zone(reserve_class, sent)
-    if (lending := model.shared.lendings.get((sender, reserve_class))) is None:
-        idle = _OUT_OF_SERVICE
-        return SharingResult(
-            zone=zone, forward_limit=0.0, reverse_limit=0.0, forward=idle, reverse=idle
-        )
-    free = {
-        name: island.free_reserve(reserve_class) for name, island in model.market.islands.items()
-    }
+    if (lending := model.shared.lendings.get(owner)) is None:
+        idle = dict.fromkeys(("forward", "reverse"), _OUT_OF_SERVICE)
+        return SharingResult(zone=zone, forward_limit=0.0, reverse_limit=0.0, **idle)
+    free = {name: own.free_reserve(reserve_class) for name, own in model.market.islands.items()}
     pool = {name: cleared[name, reserve_class] + mw for name, mw in free.items()}
     forward_limits = link.forward_limits(reserve_class, sender, sent)
     reverse_limits = link.reverse_limits(reserve_class, sender, sent)

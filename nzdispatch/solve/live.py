@@ -216,11 +216,7 @@ class LiveLp:
 
 
 def rebuilt(
-    matrix: Matrix,
-    highs: Any,
-    reason: str,
-    inside: Flags | None = None,
-    start: KnownBasis | None = None,
+    matrix: Matrix, highs: Any, reason: str, inside: Flags = None, start: KnownBasis | None = None
 ) -> LiveLp:
     """With every column, unless told which. With no `start`, from the matrix's own hint."""
     LOG.info("  the LP in HiGHS is built anew: %s", reason)
@@ -258,11 +254,8 @@ def _places_in(known: Ints, sought: Ints) -> Ints:
 
 
 def pass_model(highs: Any, matrix: Matrix, binaries: range = range(0)) -> None:
-    (lower, upper), split, (row, column, weight) = (
-        matrix.limits,
-        matrix.columns,
-        matrix.cells.merged(),
-    )
+    (lower, upper), split = matrix.limits, matrix.columns
+    row, column, weight = matrix.cells.merged()
     is_integer = np.zeros(split, np.int32)
     is_integer[binaries.start : binaries.stop] = 1
     sizes = split, matrix.rows, len(row)

@@ -56,9 +56,8 @@ class Margin(NamedTuple):
                 return None
             limits, outcome = picked, self.loaded.lp.solve(picked.pushed(push), self.start)
         if outcome is Stop.UNBOUNDED:
-            raise SolveError(
-                "the solver's optimum did not hold up in pricing. Try the other solver"
-            )
+            message = "the solver's optimum did not hold up in pricing. Try the other solver"
+            raise SolveError(message)
         if not isinstance(outcome, Solution):
             return None
         slope = sum(map(mul, push.values(), outcome.duals[list(push)].tolist()))
@@ -71,12 +70,8 @@ class Margin(NamedTuple):
 
     def _best_sides(self, push: Push) -> Limits | None:
         matrix, limits = self.loaded.matrix, self.limits
-        mip = Mip(
-            matrix,
-            limits.pushed(push),
-            self.edges,
-            _MOST_MOVED * max(sum(map(abs, push.values())), 1.0),
-        )
+        ceiling = _MOST_MOVED * max(sum(map(abs, push.values())), 1.0)
+        mip = Mip(matrix, limits.pushed(push), self.edges, ceiling)
         picks = mip.solve(
             mip.over_columns(matrix.cost), self.loaded.solver, MipLimits(time_limit())
         )
@@ -110,9 +105,8 @@ def margin_at(loaded: LoadedModel, optimum: Optimum, at_dispatch: bool = False) 
     values = optimum.solution.values
     if at_dispatch or optimum.held_for_pricing:  # the vertex need not keep to those choices
         values = loaded.matrix.with_rows(optimum.dispatch)
-    edges = [
-        [_touched(side, values) for side in edge] for edge in _true_edges(optimum.held_for_pricing)
-    ]
+    held = _true_edges(optimum.held_for_pricing)
+    edges = [[_touched(side, values) for side in edge] for edge in held]
     lower, upper = optimum.limits
     is_fixed = lower == upper
     open_moves = Limits(

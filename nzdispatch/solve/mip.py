@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
@@ -24,9 +24,7 @@ class Mip:
         """`ceiling` stands in for an unlimited bound, which a binary cannot switch."""
         self._matrix, self._limits = matrix, limits
         starts = list(accumulate(map(len, choices), initial=matrix.columns))
-        self.binaries = [
-            range(start, start + len(c)) for start, c in zip(starts, choices, strict=False)
-        ]
+        self.binaries = list(starmap(range, pairwise(starts)))
         self._rows = [
             row
             for options, binaries in zip(choices, self.binaries, strict=True)
@@ -75,7 +73,5 @@ def _one_of(
         for ends, own, limit in ((lows, least, (0.0, math.inf)), (highs, most, (-math.inf, 0.0))):
             if any(end != own for end in ends):
                 finite = (math.copysign(ceiling, end) if math.isinf(end) else end for end in ends)
-                weights = {
-                    binary: -end for binary, end in zip(binaries, finite, strict=True) if end
-                }
-                yield {column: 1.0} | weights, *limit
+                weights = zip(binaries, finite, strict=True)
+                yield {column: 1.0} | {binary: -end for binary, end in weights if end}, *limit

@@ -9,7 +9,13 @@ import numpy as np
 from nzdispatch.arrays import Floats, Texts, place_in_group, sum_by
 from nzdispatch.market.market import Risk
 from nzdispatch.market.offers import Battery
-from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES, IslandName, ReserveClass
+from nzdispatch.market.terms import (
+    MW_TOLERANCE,
+    RESERVE_CLASSES,
+    IslandName,
+    PricedBlock,
+    ReserveClass,
+)
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import Kind
@@ -41,9 +47,8 @@ class Outcome:
         self._shed_by_block = model.shortage.at(values)
         self._shed = sum_by(market.shortage_blocks.node, self._shed_by_block, len(market.nodes))
         self._is_dead = prices.dead & (market.nodes.load > 0)
-        self._deficits = {
-            key: float(values[program.column(mw)]) for key, mw in model.covers.deficits.items()
-        }
+        deficits = model.covers.deficits.items()
+        self._deficits = {key: float(values[program.column(mw)]) for key, mw in deficits}
         pools = model.island_reserve
         self._cleared = {key: float(values[pool.blocks].sum()) for key, pool in pools.items()}
         self._received = {key: program.value(model.shared.received(*key), values) for key in pools}
@@ -108,11 +113,8 @@ class Outcome:
             shortage_blocks=tuple(map(round_mw, blocks)),
             shortage_at_dead_nodes=round_mw(self._shed[is_here & self._is_dead].sum()) or None,
         )
-        reserves = {
-            reserve_class: self._island_reserve(name, reserve_class, risks)
-            for reserve_class in market.reserve_classes
-        }
-        return r.IslandResult(energy=energy, fir=reserves.get("fir"), sir=reserves.get("sir"))
+        reserves = {key: self._island_reserve(name, key, risks) for key in market.reserve_classes}
+        return r.IslandResult(energy=energy, **reserves)
 
     def _island_reserve(
         self, island: IslandName, reserve_class: ReserveClass, risks: Sequence[r.RiskResult]
@@ -186,12 +188,7 @@ class Outcome:
                 island=bid.island,
                 node=market.nodes.name[bid.node] if market.is_network else None,
                 energy=round_mw(energy),
-                blocks=tuple(
-                    r.ClearedBlock(
-                        mw=mw, price=price, cleared=math.copysign(round_mw(next(used)), mw) + 0.0
-                    )
-                    for mw, price in bid.blocks
-                ),
+                blocks=tuple(map(_bid_block, bid.blocks, used)),
                 trader=bid.trader,
             )
             for (name, bid), energy in zip(market.bids.items(), self._bids.tolist(), strict=True)
@@ -250,9 +247,8 @@ class Outcome:
         results, sums = {}, self._model.constraints.at(self._values).tolist()
         for constraint, mw in zip(self._market.constraints, sums, strict=True):
             slack = (constraint.limit - mw) * _SLACK_SIGNS[constraint.sense]
-            results[constraint.name] = r.ConstraintResult(
-                mw=round_mw(mw), limit=constraint.limit, binding=slack <= MW_TOLERANCE
-            )
+            figures = {"mw": round_mw(mw), "limit": constraint.limit}
+            results[constraint.name] = r.ConstraintResult(**figures, binding=slack <= MW_TOLERANCE)
         return results
 
     def _breaches(self) -> Iterator[r.Breach]:
@@ -261,6 +257,11 @@ class Outcome:
             _, rule, (name, *_) = model.program.column_label(column)
             mw, price = round_mw(self._values[column]), float(model.matrix.cost[column])
             yield r.Breach(rule=rule, name=str(name), mw=mw, price=price)
+
+
+def _bid_block(block: PricedBlock, used: float) -> r.ClearedBlock:
+    cleared = math.copysign(round_mw(used), block.mw) + 0.0
+    return r.ClearedBlock(mw=block.mw, price=block.price, cleared=cleared)
 
 
 def _price(price: Price) -> dict[str, Any]:

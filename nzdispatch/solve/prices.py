@@ -34,6 +34,9 @@ from nzdispatch.solve.tolerances import SAME_DUAL
 Product = tuple[IslandName, str]  # an island, and "energy", "fir" or "sir"
 
 
+_Ends = tuple[Step | None, Step | None]  # for one MW less, and one more
+
+
 class Price(NamedTuple):
     value: float
     span: tuple[float, float] | None  # the lowest and highest valid value, if worked out
@@ -162,23 +165,17 @@ def _unique_prices(margins: Margins, pushes: Mapping[Product, Push]) -> dict[Pro
     }
 
 
-def _both_ways(
-    margins: Margins, pushes: Mapping[Product, Push]
-) -> dict[Product, tuple[Step | None, Step | None]]:
+def _both_ways(margins: Margins, pushes: Mapping[Product, Push]) -> dict[Product, _Ends]:
     steps = margins.steps([way for push in pushes.values() for way in (opposite(push), push)])
     return dict(zip(pushes, zip(steps[::2], steps[1::2], strict=True), strict=True))
 
 
 def _end_of_range(
-    margins: Margins, push: Push, highest: bool, known: tuple[Step | None, Step | None] | None
+    margins: Margins, push: Push, highest: bool, known: _Ends | None
 ) -> tuple[float, Step | None]:
     """The highest or lowest price still valid; the other end, or zero, where that is unbounded."""
     for more in (highest, not highest):
-        if known is None:
-            step = margins.steps([push if more else opposite(push)])[0]
-        else:
-            step_down, step_up = known
-            step = step_up if more else step_down
+        step = known[more] if known else margins.steps([push if more else opposite(push)])[0]
         if step is not None:
             return step.slope if more else -step.slope, step
     return 0.0, None

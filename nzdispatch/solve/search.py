@@ -32,12 +32,7 @@ from nzdispatch.solve.choices import (
 from nzdispatch.solve.loaded import LoadedModel
 from nzdispatch.solve.lp import Solution
 from nzdispatch.solve.patience import Patience
-from nzdispatch.solve.tolerances import (
-    AT_BOUND,
-    CHEAP_PRICE,
-    NEGATIVE_PRICE,
-    cost_tolerance,
-)
+from nzdispatch.solve.tolerances import AT_BOUND, CHEAP_PRICE, NEGATIVE_PRICE, cost_tolerance
 
 # Up to this many discrete blocks are always branched on, so that every tie among them is found.
 # Beyond that, and for flows, a choice is branched on only where a relaxed solution breaks it.
@@ -50,6 +45,7 @@ _MOST_BURNING_FOR_TIE_RULE = 5
 # buses add the work of one ordinary split.
 _FREE_BUSES_TO_A_SPLIT = 10
 
+_Waiting = tuple[SearchNode, Solution | None]  # a node, and its parent's solution
 _NodeKey = frozenset[tuple[ChoiceLabel, range]]
 
 
@@ -103,9 +99,7 @@ class Search:
     def run(self) -> Found:
         """Each way of making the choices that gives the least cost."""
         root = {name: whole(choice) for name, choice in self._always.items()} | dict(self._made)
-        waiting: list[tuple[SearchNode, Solution | None]] = [
-            (node, None) for node in self._first(root)
-        ]
+        waiting: list[_Waiting] = [(node, None) for node in self._first(root)]
         while waiting and self._given_up_at > -math.inf:
             waiting += self._explore(*waiting.pop())
         if self._given_up_at < self._best - self._tie or self._may_hide_a_tie():
@@ -124,11 +118,8 @@ class Search:
         spans = [node.get(choice.name, whole(choice)) for choice in self._model.choices]
         flows = [node[name] for name in sorted(node) if name.rule == "physical_losses"]
         return [
-            max(
-                (n for n in options if obeys(choice.options[n].bounds, dispatch)),
-                default=options[0],
-            )
-            for choice, options in (*spans, *flows)
+            max((n for n in options if obeys(own.options[n].bounds, dispatch)), default=options[0])
+            for own, options in (*spans, *flows)
         ]
 
     def _first(self, root: SearchNode) -> list[SearchNode]:
@@ -138,9 +129,7 @@ class Search:
             return [root]
         return [{**root, LINK_CHOICE: part} for part in _split(span, flow)]
 
-    def _explore(
-        self, node: SearchNode, parent: Solution | None
-    ) -> list[tuple[SearchNode, Solution | None]]:
+    def _explore(self, node: SearchNode, parent: Solution | None) -> list[_Waiting]:
         """Solves a node, and returns the nodes that it splits into, the most promising last."""
         if (solved := self._solve(node, parent)) is None:
             return []
@@ -181,8 +170,7 @@ class Search:
         # The tie rule is slow in a deep surplus, and cannot mend these flows.
         if len(burning) > (0 if self._model.market.has_circulation else _MOST_BURNING_FOR_TIE_RULE):
             return solution.values, burning
-        key = frozenset((name, span.options) for name, span in node.items())
-        if (values := self._settled.get(key)) is None:
+        if (values := self._settled.get(key := _key(node))) is None:
             values = self._loaded.settled(limits, solution)
         if self._patience is None:  # kept for a second search, because it can take seconds
             self._settled[key] = values
@@ -211,17 +199,9 @@ class Search:
         it contains that optimum, which pricing needs. The tie rule needs every other tie."""
         if abs(parent.cost - self._best) > self._tie:
             return parent.cost > self._best
-        compared = [name for name in node if name.rule != "physical_losses"]
-        alike = [
-            found
-            for found in self._found
-            if found.solution.cost <= self._best + self._tie
-            and all(
-                name in found.node and found.node[name].options == node[name].options
-                for name in compared
-            )
-        ]
-        if not alike:
+        compared = _key({name: node[name] for name in node if name.rule != "physical_losses"})
+        tied = (found for found in self._found if found.solution.cost <= self._best + self._tie)
+        if not (alike := [found for found in tied if compared <= _key(found.node)]):
             return False
         mw = alike[-1].dispatch
         lower, upper = (bounds[: len(mw)] for bounds in limits)
@@ -249,16 +229,18 @@ class Search:
         """Choices that were not searched are held where the dispatch puts them."""
         choices = [choice for choice in self._lazy if choice.name not in optimum.node]
         kept = [options_holding(choice, optimum.dispatch) for choice in choices]
-        kept += [
-            options_holding(span.choice, optimum.dispatch) or span.bounds
-            for span in self._made.values()
-        ]
+        made = self._made.values()
+        kept += [options_holding(span.choice, optimum.dispatch) or span.bounds for span in made]
         if not kept:
             return optimum
         searched = [span.bounds for name, span in optimum.node.items() if name not in self._made]
         limits = within(self._loaded.limits, [*searched, *kept])
         assert limits is not None  # the dispatch lies within them all
         return optimum._replace(limits=limits, held_for_pricing=kept)
+
+
+def _key(node: SearchNode) -> _NodeKey:
+    return frozenset((name, span.options) for name, span in node.items())
 
 
 def _link_flow(node: SearchNode) -> float | None:

@@ -33,10 +33,7 @@ def period_detail(
     duals = _duals(prices, [*branches.values(), *constraints.values(), *risks.values()])
 
     def priced(limits: dict[_Name, _Limit]) -> dict[_Name, float]:
-        return {
-            name: round_money(-limit.raised_by * duals[limit.index_in_matrix])
-            for name, limit in limits.items()
-        }
+        return {name: round_money(-sign * duals[at]) for name, (at, _, sign) in limits.items()}
 
     return PeriodDetail(
         node_islands=market.nodes.island,
@@ -58,9 +55,7 @@ def period_detail(
 
 def _duals(prices: Prices, limits: Sequence[_Limit]) -> Floats:
     """Limits that bind together can share a price in many ways. Easing them all picks one."""
-    push = {
-        limit.index_in_matrix: limit.eased_by * unequal_weight(n) for n, limit in enumerate(limits)
-    }
+    push = {at: eased_by * unequal_weight(n) for n, (at, eased_by, _) in enumerate(limits)}
     step = prices.margins().steps([push])[0] if push else None
     return prices.margins().tied[-1].start.duals if step is None else step.duals
 
@@ -98,8 +93,7 @@ def _binding_risks(model: Model, result: PeriodResult) -> Iterator[tuple[RiskKey
 
 def _covers(model: Model, dispatch: Floats, result: PeriodResult) -> dict[RiskKey, float]:
     rows = model.matrix.columns + model.covers.rows
+    names = [risk.name for risk in model.market.risks]
     spare = model.matrix.limits.upper[rows] - model.matrix.with_rows(dispatch)[rows]
-    by_risk: dict[RiskKey, float] = {
-        risk.name: mw for risk, mw in zip(model.market.risks, spare.tolist(), strict=True)
-    }
+    by_risk: dict[RiskKey, float] = dict(zip(names, spare.tolist(), strict=True))
     return {risk_key(own): round_mw(own.mw + by_risk[risk_key(own)]) for own in result.risks}

@@ -14,9 +14,8 @@ def open_solver(name: str) -> Iterator[Solver]:
         try:
             from nzdispatch.solve.highs import Highs
         except ImportError as missing:
-            raise SolveError(
-                f"HiGHS is missing ({missing}). Install highspy, or use --solver cbc"
-            ) from None
+            fix = "Install highspy, or use --solver cbc"
+            raise SolveError(f"HiGHS is missing ({missing}). {fix}") from None
 
         solver = Highs(time_limit())
     else:

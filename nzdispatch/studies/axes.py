@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from nzdispatch.errors import Place, Problem
+from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Keys
 from nzdispatch.inputs.edits import Edit, Operation, split_option, text_edit
@@ -18,6 +18,7 @@ from nzdispatch.inputs.slips import percent_slip, plus_slip
 from nzdispatch.loading.overrides import cvp_edit
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
+_TOO_MANY = f"more sweep points than the limit of {limits.SWEEP_POINTS:,}. Use a larger step"
 _EXAMPLE = "cvp.reserve_deficit=5000,10000 or islands.NI.demand=1400:1600:50"
 _SURELY_THOUSANDS = re.compile(r", ?0\d\d\b|^(\d\d?,\d{3}(, ?|$)){2,}$")  # 10,000 or 1,500,1,600
 _MAYBE_THOUSANDS = re.compile(r"(?<![\d.])[1-9],\d{3}(?!\d)")  # 1,500, but not 50,100
@@ -57,6 +58,9 @@ class SweepAxis(NamedTuple):
     def option(self) -> str:
         return f"{self.place.file} {self.path}"
 
+    def error(self, message: str) -> InputError:
+        return self.place.error(message, self.path)
+
     def at(self, number: float) -> Value:
         return Value(number, Edit(self.path, number, self.place, operation=self.operation))
 
@@ -65,7 +69,6 @@ def parse_axes(
     varied: Sequence[Varied],
     find: Callable[[Edit], Keys],
     reading: Reading,
-    *,
     needs_step: bool = True,
 ) -> list[SweepAxis]:
     """`find` gives the first input that an edit selects."""
@@ -89,12 +92,12 @@ def parse_axes(
             _check_commas(values, axis, reading.warnings)
             items = _items(values, axis)
             axis = axis._replace(values=[_value(axis, item, reading) for item in items])
-        if unit is not None and not target.mark(Signed) and given.operation != "add":
+        if unit and not target.mark(Signed) and given.operation != "add" and values[0] not in "[{":
             is_scale = given.operation == "scale" or keys[-1] == "demand_scale"
             reading.warnings.extend(_slips(values, axis, is_scale))
         count *= len(axis.values)
         if count > limits.SWEEP_POINTS:
-            raise given.place.error(_too_many(), path)
+            raise given.place.error(_TOO_MANY, path)
         axes.append(axis)
     return axes
 
@@ -103,32 +106,22 @@ def _slips(text: str, axis: SweepAxis, is_scale: bool) -> list[Problem]:
     """The first value that reads as a change. The step of a range is one, and rightly."""
     items = text.split(":")[:2] if ":" in text else text.split(",")
     slips = (plus_slip(item) or (is_scale and percent_slip(item)) for item in items)
-    return (
-        []
-        if text[0] in "[{"
-        else [axis.place.problem(slip, axis.path) for slip in slips if slip][:1]
-    )
-
-
-def _too_many() -> str:
-    return f"more sweep points than the limit of {limits.SWEEP_POINTS:,}. Use a larger step"
+    return [axis.place.problem(slip, axis.path) for slip in slips if slip][:1]
 
 
 def _range(text: str, axis: SweepAxis, unit: Unit, most: int, needs_step: bool) -> list[Decimal]:
-    try:
+    with axis.place.blamed(axis.path):
         numbers = [parse_number(part, unit) for part in text.split(":")]
-    except ValueError as error:
-        raise axis.place.error(str(error), axis.path) from None
     if len(numbers) == 2 and not needs_step:
         return numbers
     if len(numbers) != 3:
-        raise axis.place.error(f"'{text}' is not a range. Write start:stop:step", axis.path)
+        raise axis.error(f"'{text}' is not a range. Write start:stop:step")
     start, stop, step = numbers
     if step == 0 or (step < 0 and stop > start):
-        raise axis.place.error(f"a step of {step} never gets from {start} to {stop}", axis.path)
+        raise axis.error(f"a step of {step} never gets from {start} to {stop}")
     step = abs(step) if stop >= start else -abs(step)
     if (stop - start) / step > most - 1:
-        raise axis.place.error(_too_many(), axis.path)
+        raise axis.error(_TOO_MANY)
     return [start + step * index for index in range(math.ceil((stop - start) / step))] + [stop]
 
 
@@ -137,7 +130,7 @@ def _check_commas(text: str, axis: SweepAxis, warnings: list[Problem]) -> None:
         return
     if _SURELY_THOUSANDS.search(text):
         message = f"'{text}' can be read two ways. Leave the thousands commas out of a list"
-        raise axis.place.error(message, axis.path)
+        raise axis.error(message)
     if pair := _MAYBE_THOUSANDS.search(text):
         message = f"{pair[0]} is read as two values. Remove the comma, or put a space after it"
         warnings.append(axis.place.problem(message, axis.path))
@@ -151,12 +144,10 @@ def _items(text: str, axis: SweepAxis) -> Iterator[str]:
         if mark[0] == "," and depth == 0:
             item, start = text[start : mark.start()].strip(), mark.end()
             if not item:
-                raise axis.place.error(
-                    f"'{text}' has an empty value. Remove the spare comma", axis.path
-                )
+                raise axis.error(f"'{text}' has an empty value. Remove the spare comma")
             yield item
     if depth:
-        raise axis.place.error(f"'{text}' has a bracket that is not closed", axis.path)
+        raise axis.error(f"'{text}' has a bracket that is not closed")
 
 
 def _value(axis: SweepAxis, text: str, reading: Reading) -> Value:
@@ -170,4 +161,4 @@ def _value(axis: SweepAxis, text: str, reading: Reading) -> Value:
     except ValueError as error:
         is_range = re.search(r"\d\s*(-|\.\.|to)\s*\d", text)
         message = f"'{text}' is not a range. Write start:stop:step" if is_range else str(error)
-        raise axis.place.error(message, axis.path) from None
+        raise axis.error(message) from None

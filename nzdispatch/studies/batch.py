@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,7 +33,8 @@ from nzdispatch.studies.session import Settings
 from nzdispatch.studies.verdict import Verdict, broken_in_result, moved, summarise
 
 
-class Options(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Options:
     settings: Settings
     strict: bool
     tolerance: float
@@ -128,19 +130,16 @@ class Batch:
         if self._options.resume and self._output:
             with suppress(InputError):  # missing or damaged, so it is done again
                 saved = self._output.read(job.entry)
-                if (meta := saved.get("meta", {})).get(
-                    "inputs"
-                ) == job.fingerprint and "failures" not in meta:
+                meta = saved.get("meta", {})
+                if meta.get("inputs") == job.fingerprint and "failures" not in meta:
                     warnings = [Problem("", None, "", str(w)) for w in meta.get("warnings", [])]
                     return _without_clearing(job, saved)._replace(warnings=warnings, resumed=True)
         return None
 
     def _judge(self, job: _Job) -> Verdict:
-        entry, data = job.entry, job.work
+        entry, data, warnings = job.entry, job.work, tuple(job.warnings)
         made = job.changes_made if self._loader.has_changes else ()
-        verdict = Verdict(
-            entry.key, str(entry.path), warnings=tuple(job.warnings), changes_made=made
-        )
+        verdict = Verdict(entry.key, str(entry.path), warnings=warnings, changes_made=made)
         try:
             if isinstance(data, NzdispatchError):
                 raise data
@@ -152,9 +151,8 @@ class Batch:
             if made:
                 verdict = verdict._replace(broken=broken_in_result(data))
             if self._output and not job.resumed:
-                self._output.save(
-                    entry, data | {"meta": data["meta"] | {"inputs": job.fingerprint}}
-                )
+                meta = data["meta"] | {"inputs": job.fingerprint}
+                self._output.save(entry, data | {"meta": meta})
             if failures := data["meta"].get("failures"):  # saved, but never made a baseline
                 raise SolveError("\n".join(failures))
             misses = check_expectations(job.expect, data)
@@ -186,10 +184,8 @@ class Batch:
 def _done(job: _Job, outcome: ClearedScenario | NzdispatchError) -> _Job:
     if isinstance(outcome, NzdispatchError):
         return _without_clearing(job, outcome)
-    result = outcome.result
-    return job._replace(
-        work=result.to_dict(), warnings=result.warnings, changes_made=changes_of(result)
-    )
+    result, made = outcome.result, changes_of(outcome.result)
+    return job._replace(work=result.to_dict(), warnings=result.warnings, changes_made=made)
 
 
 def _without_clearing(job: _Job, work: dict[str, Any] | NzdispatchError) -> _Job:

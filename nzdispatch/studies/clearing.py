@@ -130,6 +130,5 @@ class _Gathering:
             _changes=tallied(contents_of(scenario).changes, touched),
             _facts=tuple(period.facts for period in done),
         )
-        return ClearedScenario(
-            result, [p.probed for p in done], failed[0].error if failed else None
-        )
+        first_failure = failed[0].error if failed else None
+        return ClearedScenario(result, [period.probed for period in done], first_failure)

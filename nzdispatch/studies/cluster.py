@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from nzdispatch._version import __version__
-from nzdispatch.errors import InputError, Place, SolveError, missing_extra
+from nzdispatch.errors import Place, SolveError, missing_extra, raise_any
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -65,5 +65,4 @@ def refuse_other_versions(found: Mapping[str, str | None], wanted: str) -> None:
         for where, version in found.items()
         if version != wanted
     ]
-    if problems:
-        raise InputError(problems)
+    raise_any(problems)

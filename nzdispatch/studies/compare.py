@@ -1,6 +1,6 @@
 """What moved between two results."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nzdispatch.results.derived import is_wide
@@ -74,21 +74,23 @@ def match_periods(before: list[str], after: list[str]) -> list[tuple[str, str]]:
     return [(name, name) for name in before if name in others]
 
 
+def periods_by_name(result: Mapping[str, Any]) -> dict[str, Any]:
+    return {period["period"]: period for period in result.get("periods", [])}
+
+
 def compare(before: Mapping[str, Any], after: Mapping[str, Any], tolerance: float) -> Comparison:
-    first, second = (
-        {each["period"]: each for each in s.get("periods", [])} for s in (before, after)
-    )
+    first, second = periods_by_name(before), periods_by_name(after)
     pairs = match_periods(list(first), list(second))
-    releases = release_of(before), release_of(after)
+    oldest = min(release_of(before), release_of(after))
     found: list[Change] = []
     for one, other in pairs:
         old, new = (_without(side, "period", "start") for side in (first[one], second[other]))
-        found += _changes(other, (old, new), PeriodResult, releases, tolerance)
+        found += changes_between(other, *_described((old, new), PeriodResult, oldest), tolerance)
     # A lone period's settlement price only repeats its own.
     settles = len(pairs) > 1 and "settlement" in before and "settlement" in after
     skipped = (*_NOT_COMPARED, *([] if settles else ["settlement"]))
     rest = _without(before, *skipped), _without(after, *skipped)
-    found += _changes("", rest, Result, releases, tolerance)
+    found += changes_between("", *_described(rest, Result, oldest), tolerance)
     moved = [change for change in found if Is.INPUT not in change.traits]
     matched = dict(pairs)
     return Comparison(
@@ -103,26 +105,15 @@ def _without(data: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
     return {key: value for key, value in data.items() if key not in left_out}
 
 
-def _changes(
-    period: str,
-    sides: tuple[Mapping[str, Any], Mapping[str, Any]],
-    kind: type,
-    releases: tuple[Since, Since],
-    tolerance: float,
-) -> Iterator[Change]:
+def _described(
+    sides: Sequence[Mapping[str, Any]], kind: type, oldest: Since
+) -> tuple[Described, Described]:
     """A field that is newer than the release of either side is not compared."""
     if sides[0] == sides[1]:
-        return iter(())
-    oldest = min(releases)
-    before, after = (
-        {
-            path: entry
-            for path, entry in describe(side, kind).items()
-            if entry.meaning.since <= oldest
-        }
-        for side in sides
-    )
-    return changes_between(period, before, after, tolerance)
+        return {}, {}
+    found = (describe(side, kind).items() for side in sides)
+    before, after = ({p: e for p, e in own if e.meaning.since <= oldest} for own in found)
+    return before, after
 
 
 def changes_between(
@@ -142,9 +133,8 @@ def changes_between(
             sides = (("before", before), ("after", after))
             is_price = meaning.traits & (Is.ISLAND_PRICE | Is.PRICE_RANGE)
             not_unique = tuple(name for name, side in sides if is_price and _has_range(side, keys))
-            yield Change(
-                period, path, old, new, not_unique=not_unique, traits=meaning.traits, keys=keys
-            )
+            moved = Change(period, path, old, new)
+            yield moved._replace(not_unique=not_unique, traits=meaning.traits, keys=keys)
 
 
 def _has_range(side: Described, keys: tuple[str, ...]) -> bool:

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs.document import Document, Keys, dotted
 from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.inputs.validation import validate
 from nzdispatch.inputs.written import brief, is_one_value
 from nzdispatch.loading.overrides import BOTH
 from nzdispatch.market.terms import Ramping
@@ -18,16 +18,23 @@ from nzdispatch.results.meaning import FIRST_RELEASE, release_of
 from nzdispatch.results.period import SINCE_1_2, PeriodResult
 from nzdispatch.results.ramp_limits import at_ramp_limits, looser_ramping, newly_limited
 from nzdispatch.results.result import changes_of
-from nzdispatch.scenario.assemble.market import with_default_cvp
-from nzdispatch.scenario.scenario import PeriodInput, Scenario, contents_of
+from nzdispatch.scenario.scenario import PeriodInput, Scenario, contents_of, wanted_periods
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.studies.clearing import Runner, clear_scenario
-from nzdispatch.studies.compare import ABSENT, Change, Comparison, compare, match_periods
+from nzdispatch.studies.compare import (
+    ABSENT,
+    Change,
+    Comparison,
+    compare,
+    match_periods,
+    periods_by_name,
+)
 from nzdispatch.studies.session import Settings
 from nzdispatch.studies.side_by_side import Period, SideBySide, side_by_side
 
+_Made = Sequence[ChangeMade]
 _NO_SECONDS = (
     "these results were saved without the seconds for which each case stood, so the means go by "
     "the periods' lengths. Save either of them again"
@@ -106,9 +113,7 @@ def diff(
     )
 
 
-def _changes_made(
-    before: Sequence[ChangeMade], after: Sequence[ChangeMade]
-) -> Iterator[ChangeMade]:
+def _changes_made(before: _Made, after: _Made) -> Iterator[ChangeMade]:
     """A change for both sides stands once, unless it touches them differently."""
     shared = {made.change: made for made in before if made.change.startswith(BOTH)}
     for made in after:
@@ -132,13 +137,12 @@ def _at_ramp_limits(period: PeriodResult) -> frozenset[tuple[str, str]]:
 
 def _reference_nodes(clearing: Clearing) -> list[str]:
     market = clearing.market
-    return [
-        market.nodes.name[own.reference] for own in market.islands.values() if market.is_network
-    ]
+    nodes = [island.reference for island in market.islands.values() if market.is_network]
+    return list(market.nodes.name[nodes])
 
 
 def _figures(data: list[dict[str, Any]], tolerance: float) -> SideBySide | None:
-    first, second = ({each["period"]: each for each in side.get("periods", [])} for side in data)
+    first, second = map(periods_by_name, data)
     pairs = [(first[one], second[other]) for one, other in match_periods(list(first), list(second))]
     try:
         if min(map(release_of, data)) < SINCE_1_2:
@@ -177,12 +181,8 @@ def _lacks_its_seconds(result: dict[str, Any]) -> bool:
     return "case_ids" in meta and "seconds" not in meta and any(m != 30 for m in lengths)
 
 
-def _input_changes(
-    before: Scenario, after: Scenario, data: list[dict[str, Any]]
-) -> Iterator[Change]:
-    first, second = (
-        {p.label: p for p in contents_of(each).periods if p.wanted} for each in (before, after)
-    )
+def _input_changes(before: Scenario, after: Scenario, data: list[Any]) -> Iterator[Change]:
+    first, second = ({p.label: p for p in wanted_periods(side)} for side in (before, after))
     cleared = ([period["period"] for period in side["periods"]] for side in data)
     for one, other in match_periods(*cleared):
         documents = _comparable(first[one], second[other])
@@ -216,20 +216,17 @@ def _comparable(one: PeriodInput, other: PeriodInput) -> list[Document]:
 
 def _inputs(period: PeriodInput, document: Document) -> ScenarioFile:
     """As validated, so that `1e4` and `10,000`, or a preset and its values, are the same."""
-    file = validate(ScenarioFile, with_default_cvp(document), period.file)
-    islands = {
-        name: island.model_copy(update={"risks": island.covered})
-        for name, island in file.islands.by_name().items()
+    file = period.validated(document)
+    islands = file.islands.by_name().items()
+    covered = {
+        name: island.model_copy(update={"risks": island.covered}) for name, island in islands
     }
-    return file.model_copy(
-        update={"minutes": period.timing.minutes, "ramping": period.ramping, "islands": islands}
-    )
+    return file.model_copy(update={"islands": covered})
 
 
 def _parts(value: Any) -> dict[Any, Any] | None:
     if isinstance(value, Section):
-        keys = {name: field.alias or name for name, field in type(value).model_fields.items()}
-        return {keys[name]: part for name, part in value if part is not None}
+        return {key: part for key, part in value.by_key().items() if part is not None}
     if isinstance(value, tuple) and not any(isinstance(item, str) for item in value):
         return dict(enumerate(value))
     return value if isinstance(value, dict) else None
@@ -252,8 +249,5 @@ def _said_once(changes: list[Change], periods: int) -> list[Change]:
     groups: dict[str, list[Change]] = {}
     for change in changes:
         groups.setdefault(repr(change[1:]), []).append(change)
-    return [
-        change
-        for group in groups.values()
-        for change in ([group[0]._replace(period="")] if len(group) == periods else group)
-    ]
+    once = (own if len(own) != periods else [own[0]._replace(period="")] for own in groups.values())
+    return list(chain.from_iterable(once))

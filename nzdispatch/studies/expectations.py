@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from nzdispatch.errors import InputError, Problem
+from nzdispatch.errors import InputError, Problem, raise_any
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.fields import closest, parse_flag
 from nzdispatch.inputs.numbers import MW, PLAIN, PRICE, parse_number
@@ -36,8 +36,7 @@ def check_expectations(expect: Sequence[Expected], data: Mapping[str, Any]) -> l
             misses += _misses(expected, whole if uses_whole else periods)
         except InputError as error:
             problems += error.problems
-    if problems:
-        raise InputError(problems)
+    raise_any(problems)
     return misses
 
 
@@ -51,11 +50,10 @@ def _misses(expected: Expected, periods: Mapping[str, Flat]) -> Iterator[Unmet]:
         if expected.ends_list and _has_next_item(expected.path, flat):
             name = key.rpartition(".")[0]
             raise expected.place.error("the result's list is longer. Give every item", name)
-        try:
-            if not _agrees(expected, found):
-                yield Unmet(period if len(periods) > 1 else "", expected, found)
-        except ValueError as error:
-            raise expected.place.error(str(error), key) from None
+        with expected.place.blamed(key):
+            is_met = _agrees(expected, found)
+        if not is_met:
+            yield Unmet(period if len(periods) > 1 else "", expected, found)
 
 
 def _has_next_item(path: str, flat: Flat) -> bool:

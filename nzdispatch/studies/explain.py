@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from nzdispatch.errors import Place
-from nzdispatch.inputs.fields import suggest
+from nzdispatch.inputs.fields import in_any_case, suggest
 from nzdispatch.market.dead_buses import priced_at
 from nzdispatch.market.market import Market
 from nzdispatch.model.labels import Kind
 from nzdispatch.results.derived import binds_in_use, price_name, risk_name
-from nzdispatch.results.period import PeriodResult, PriceRange
+from nzdispatch.results.period import PriceRange
 from nzdispatch.results.rounding import round_money, round_range
 from nzdispatch.solve.breakdown import Breakdown, Move, PriceBreakdown, Side
 from nzdispatch.solve.clear import Clearing
@@ -65,56 +65,41 @@ def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExpla
     market, result, breakdown = clearing.market, clearing.result, PriceBreakdown(clearing)
     prices = [_node(clearing, breakdown, name) for name in nodes] or _islands(clearing, breakdown)
     binding = [name for name, branch in (result.branches or {}).items() if branch.binding]
-    binding += [
-        name for name, constraint in (result.constraints or {}).items() if binds_in_use(constraint)
-    ]
+    binding += [name for name, own in (result.constraints or {}).items() if binds_in_use(own)]
     return PeriodExplanation(
         period=result.period,
         prices=tuple(prices),
-        binding_risks=tuple(_binding_risks(result)),
+        binding_risks=tuple(f"{risk_name(r)} {r.setter}" for r in result.risks if r.binding),
         binding_constraints=tuple(binding),
         flags=tuple(flags(market, result)),
     )
 
 
 def _islands(clearing: Clearing, breakdown: PriceBreakdown) -> Iterator[Explanation]:
-    market = clearing.market
-    pushes = clearing.prices.products
+    market, prices = clearing.market, clearing.prices
     for product in ("energy", *market.reserve_classes):
         for island in market.islands:
-            price, push = (
-                clearing.prices.islands[island, product].value,
-                pushes.get((island, product)),
-            )
-            found = (
-                _NOTHING if push is None else breakdown.break_down(push, price, product != "energy")
-            )
+            price, found = prices.islands[island, product].value, _NOTHING
+            if (push := prices.products.get((island, product))) is not None:
+                found = breakdown.break_down(push, price, prefer_last=product != "energy")
             title = price_name(island, product)
             yield explanation(f"islands.{island}.{product}.price", title, price, found, market)
 
 
 def _node(clearing: Clearing, breakdown: PriceBreakdown, wanted: str) -> Explanation:
-    model = clearing.loaded.model
-    market = model.market
+    model, market = clearing.loaded.model, clearing.market
     if not market.is_network:
         raise Place("--node").error("this scenario has islands only, and no nodes. Leave it out")
-    name = (
-        wanted
-        if wanted in market.nodes
-        else {n.lower(): n for n in market.nodes.names}.get(wanted.lower())
-    )
-    if name is None:
-        raise Place("--node").error(
-            f"no node is named '{wanted}'. {suggest(wanted, market.nodes.names)}"
-        )
+    if (name := in_any_case(wanted, market.nodes.names)) is None:
+        nearest = suggest(wanted, market.nodes.names)
+        raise Place("--node").error(f"no node is named '{wanted}'. {nearest}")
     row, prices = market.nodes.row_of[name], clearing.prices
     source, price = priced_at(market, row, prices.dead), float(prices.nodes[row])
     title = name if source == row else f"{name} (dead, so priced at {market.nodes.name[source]})"
     push = node_push(model, source, prices.served)
     found = breakdown.break_down(push, price, prefer_last=False) if push else _NOTHING
-    return explanation(
-        f"nodes.{name}.price", title if push else f"{name} (dead)", price, found, market
-    )
+    title = title if push else f"{name} (dead)"
+    return explanation(f"nodes.{name}.price", title, price, found, market)
 
 
 def explanation(
@@ -146,10 +131,8 @@ def _order(part: Part) -> tuple[int, str, str]:
 
 def _part(move: Move, market: Market) -> Part:
     label, mw, price = move
-    if (
-        label.kind is Kind.BID
-        and market.bids[str(label.owner[0])].blocks[int(label.owner[1])].mw > 0
-    ):
+    bid = market.bids[str(label.owner[0])] if label.kind is Kind.BID else None
+    if bid and bid.blocks[int(label.owner[1])].mw > 0:
         mw, price = -mw, -price  # less demand counts as supply, at the price bid
     name, what = _words(move)
     return Part(
@@ -183,9 +166,3 @@ def _words(move: Move) -> tuple[str, str]:
         case Kind.BREACH, (str(name), *_):
             return name, f"{move.label.rule.replace('_', ' ')} breach"
     raise AssertionError(f"{move.label} has no price")
-
-
-def _binding_risks(result: PeriodResult) -> Iterator[str]:
-    for risk in result.risks:
-        if risk.binding:
-            yield f"{risk_name(risk)} {risk.setter}"

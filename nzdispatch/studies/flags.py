@@ -10,6 +10,7 @@ from nzdispatch.results.period import OfferResult, PeriodResult
 
 _IDLE_MW = 1e-3
 _MOST_NAMED = 5
+_Idle = tuple[float, str, float]  # price, name and MW
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,16 +39,12 @@ def flags(market: Market, result: PeriodResult) -> Iterator[Flag]:
                 f"Reserve is left short in the {name} while an energy offer stands idle: "
                 f"{', '.join(named[:_MOST_NAMED])}{more}."
             )
-            offers = tuple(offer for _, offer, _ in idle)
-            yield Flag(
-                flag="reserve_short_with_idle_offer", island=name, message=message, offers=offers
-            )
+            flag, offers = "reserve_short_with_idle_offer", tuple(offer for _, offer, _ in idle)
+            yield Flag(flag=flag, island=name, message=message, offers=offers)
 
 
-def _idle_offers(
-    market: Market, result: PeriodResult, island: str
-) -> list[tuple[float, str, float]]:
-    """Price, name and MW, cheapest first. More from a binding setter would only add to its risk."""
+def _idle_offers(market: Market, result: PeriodResult, island: str) -> list[_Idle]:
+    """Cheapest first. More from a binding setter would only add to its risk."""
     binding = {risk_key(r) for r in result.risks if r.binding}
     setters = {name for risk in market.risks if risk.name in binding for name in risk.energy_of}
     for battery in market.batteries:  # one that is charging cannot also generate
@@ -57,10 +54,8 @@ def _idle_offers(
     for name, offer in result.offers.items():
         left = [b for b in offer.blocks["energy"] if b.mw - b.cleared > _IDLE_MW]
         if offer.island == island and left and name not in setters:
-            mw = min(
-                sum(block.mw - block.cleared for block in left), _headroom(market, name, offer)
-            )
-            if mw > _IDLE_MW:
+            offered = sum(block.mw - block.cleared for block in left)
+            if (mw := min(offered, _headroom(market, name, offer))) > _IDLE_MW:
                 idle.append((min(block.price for block in left), name, mw))
     return sorted(idle)
 

@@ -22,6 +22,7 @@ from nzdispatch.studies.ledger.metered import Metered, metered
 from nzdispatch.studies.ledger.weighted import TimeWeighted, weights_of
 from nzdispatch.studies.session import Settings
 
+_Stood = Sequence[Mapping[HalfHour, float]]  # by period, its seconds in each half-hour
 _RENTALS = {
     Kind.RESERVE: "reserve_rental",
     Kind.DEFICIT: "penalty_rental",
@@ -59,15 +60,15 @@ class ReserveCost(NamedTuple):
     def seconds(self) -> float:
         return sum(period.seconds for period in self.periods)
 
-    @property
-    def cost_of_reserve(self) -> float:
-        return round_money(self.total["as_given"].offer_cost - self.total["no_risk"].offer_cost)
-
 
 class _ProbedPeriod(NamedTuple):
     metered: Metered
     generation: Mapping[str, float]  # MW, by island
     price_parts: Mapping[tuple[str, str], float]  # $/MWh, by island and rental
+
+
+def cost_of_reserve(ways: Mapping[str, Measures]) -> float:
+    return round_money(ways["as_given"].offer_cost - ways["no_risk"].offer_cost)
 
 
 def without_risk(market: Market) -> Market:
@@ -88,12 +89,9 @@ WAYS: dict[str, Callable[[Market], Market] | None] = {
 
 
 def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> ReserveCost:
+    settings = Settings(solver=solver, ranges=False, probe=_probe, keep="islands")
     runs = {
-        way: clear_scenario(
-            scenario,
-            Settings(solver=solver, ranges=False, variant=variant, probe=_probe, keep="islands"),
-            runner,
-        )
+        way: clear_scenario(scenario, replace(settings, variant=variant), runner)
         for way, variant in WAYS.items()
     }
     probed = {
@@ -101,9 +99,7 @@ def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> Rese
         for way, run in runs.items()
     }
     given = runs["as_given"].result
-    kept = [
-        facts for facts in facts_of(given) if all(facts.label in own for own in probed.values())
-    ]
+    kept = [f for f in facts_of(given) if all(f.label in own for own in probed.values())]
     stood = [half_hours_of(facts.label, facts.timing) for facts in kept]
     measures = {way: _measures([probed[way][f.label] for f in kept], stood) for way in WAYS}
     periods = [
@@ -121,15 +117,13 @@ def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> Rese
     return ReserveCost(given, periods, total, failures, is_short)
 
 
-def _measures(
-    periods: Sequence[_ProbedPeriod], stood: Sequence[Mapping[HalfHour, float]]
-) -> list[Measures]:
+def _measures(periods: Sequence[_ProbedPeriod], stood: _Stood) -> list[Measures]:
     accounts = accounts_by_period([(p.metered, own) for p, own in zip(periods, stood, strict=True)])
     return list(map(_period_measures, periods, accounts, _rentals(periods, stood)))
 
 
 def _period_measures(
-    period: _ProbedPeriod, account: Account, rentals: Mapping[str, float]
+    period: _ProbedPeriod, account: Account, rentals: dict[str, float]
 ) -> Measures:
     north, south = (period.metered.island_prices.get((name, "energy")) for name in ISLANDS)
     return Measures(
@@ -143,9 +137,7 @@ def _period_measures(
     )
 
 
-def _rentals(
-    periods: Sequence[_ProbedPeriod], stood: Sequence[Mapping[HalfHour, float]]
-) -> Iterator[Mapping[str, float]]:
+def _rentals(periods: Sequence[_ProbedPeriod], stood: _Stood) -> Iterator[dict[str, float]]:
     """The parts of a price settle as the price does: at their mean over the half-hour."""
     parts: dict[HalfHour, TimeWeighted[tuple[str, str]]] = defaultdict(TimeWeighted)
     for period, half_hours in zip(periods, stood, strict=True):
@@ -181,9 +173,7 @@ def _generation(clearing: Clearing, island: IslandName) -> dict[int, float]:
 
 
 def _price_parts(
-    clearing: Clearing,
-    breakdown: PriceBreakdown,
-    generation: Mapping[int, float],
+    clearing: Clearing, breakdown: PriceBreakdown, generation: Mapping[int, float]
 ) -> list[tuple[Kind, float]]:
     """The mean price that the island's generators get, taken apart as `explain` does."""
     model, prices = clearing.loaded.model, clearing.prices

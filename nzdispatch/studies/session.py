@@ -90,9 +90,8 @@ class Session(ExitStack):
 
     def result_if_same(self, market: Market, label: str) -> Done | None:
         last = self._last
-        return (
-            last.done if last and (last.done.facts.label, last.market) == (label, market) else None
-        )
+        is_same = last and last.done.facts.label == label and last.market == market
+        return last.done if last and is_same else None
 
     @property
     def last_flow(self) -> float | None:
@@ -115,17 +114,17 @@ class Session(ExitStack):
     def _solve(self, market: Market, period: PeriodInput) -> Done:
         settings, solver = self._settings, self._solver_for(market, period)
         where = "" if period.label == "1" and not period.own else f"period {period.label}"
+        ranges = not market.is_network if settings.ranges is None else settings.ranges
+        opened, flow = self._solvers[solver], self.last_flow
         try:
             with step("solved period %s of %s with %s", period.label, period.file, solver):
                 clearing = clear_market(
                     market,
                     period.label,
                     period.timing,
-                    self._solvers[solver],
-                    with_ranges=not market.is_network
-                    if settings.ranges is None
-                    else settings.ranges,
-                    likely_flow=self.last_flow,
+                    opened,
+                    with_ranges=ranges,
+                    likely_flow=flow,
                 )
             probed = settings.probe(clearing) if settings.probe and period.wanted else None
             detail = clearing.detail() if settings.with_detail and period.wanted else None

@@ -11,16 +11,15 @@ from nzdispatch.inputs.document import Document, Keys, dotted
 from nzdispatch.inputs.edits import Edit, nothing_selected, selected_by
 from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.shapes import Shape, shape_of
-from nzdispatch.inputs.validation import validate
 from nzdispatch.inputs.written import brief
 from nzdispatch.market.market import Market
-from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
 from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.scenario import (
-    PeriodInput,
     Scenario,
     contents_of,
     readable_documents,
+    wanted_periods,
     with_periods,
 )
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
@@ -69,7 +68,7 @@ class Shown(NamedTuple):
 
 
 def outline(scenario: Scenario) -> Outline:
-    period, document = next(readable_documents(_wanted(scenario)))
+    period, document = next(readable_documents(wanted_periods(scenario)))
     market, _ = period.market()
     return Outline(
         periods=scenario.periods,
@@ -80,10 +79,6 @@ def outline(scenario: Scenario) -> Outline:
         traders=_traders(market),
         counts={key: len(document[key]) for key in _COUNTED if document.get(key)},
     )
-
-
-def _wanted(scenario: Scenario) -> list[PeriodInput]:
-    return [period for period in contents_of(scenario).periods if period.wanted]
 
 
 def _traders(market: Market) -> dict[str, TraderOutline]:
@@ -107,11 +102,12 @@ def _traders(market: Market) -> dict[str, TraderOutline]:
 def selected_inputs(scenario: Scenario, path: str, every_period: bool) -> list[Shown]:
     """In each period, or only in the first in which the path selects anything."""
     edit, miss, shown = Edit(path, None, Place("show")), None, []
-    for period, document in readable_documents(_wanted(scenario)):
+    for period, document in readable_documents(wanted_periods(scenario)):
         document = with_default_cvp(with_demand_at_nodes(document))
         selected = selected_by(edit, document, shape_of(ScenarioFile))
         if selected.keys:
-            file = checked_inputs(period, document)
+            period.market()  # raises any fault, with the period's name
+            file = period.validated(document)
             shown += [Shown(period.label, at, _value(file, document, at)) for at in selected.keys]
         miss = miss or selected.miss
         if shown and not every_period:
@@ -119,12 +115,6 @@ def selected_inputs(scenario: Scenario, path: str, every_period: bool) -> list[S
     if not shown and miss:
         raise InputError([nothing_selected(edit, miss)])
     return shown
-
-
-def checked_inputs(period: PeriodInput, document: Document) -> ScenarioFile:
-    period.market()  # raises any fault, with the period's name
-    file = validate(ScenarioFile, with_default_cvp(document), period.file)
-    return file.model_copy(update={"minutes": period.timing.minutes, "ramping": period.ramping})
 
 
 def _value(file: ScenarioFile, document: Document, keys: Keys) -> Any:
@@ -140,8 +130,7 @@ def _value(file: ScenarioFile, document: Document, keys: Keys) -> Any:
 
 def _part(value: Any, key: str | int) -> Any:
     if isinstance(value, Section):
-        fields = type(value).model_fields.items()
-        return next(getattr(value, name) for name, field in fields if (field.alias or name) == key)
+        value = value.by_key()
     if isinstance(value, dict):
         return value.get(key)
     return None if value is None else value[key]
@@ -149,12 +138,12 @@ def _part(value: Any, key: str | int) -> Any:
 
 def period_as_scenario(scenario: Scenario) -> Document:
     """The one period picked, as a file that stands alone."""
-    if len(wanted := _wanted(scenario)) > 1:
+    if len(wanted := wanted_periods(scenario)) > 1:
         raise Place("--output").error("a scenario is written for one period. Pick it with --period")
     period = wanted[0].with_market()
     carried, minutes = _start(scenario) if period.follows else ({}, 0.0)
     market, _ = period.market()
-    inputs: Document = brief(checked_inputs(period, with_demand_at_nodes(period.document())))
+    inputs: Document = brief(period.validated(with_demand_at_nodes(period.document())))
     for name, offer in inputs.get("offers", {}).items():
         if period.follows and name not in period.build().restarted:
             offer["initial_mw"] = carried.get(name, 0.0)
@@ -187,13 +176,9 @@ def _leave_out_what_does_not_count(inputs: Document, market: Market) -> None:
     """A case lists much that has no effect. In a file of one's own it would be doubted."""
     constraints = {constraint.name for constraint in market.constraints}
     constraints.update(_awaiting_service(inputs, market))
-    for key, kept in (
-        ("offers", market.offers.row_of),
-        ("bids", market.bids),
-        ("constraints", constraints),
-    ):
-        if key in inputs:
-            inputs[key] = {name: entry for name, entry in inputs[key].items() if name in kept}
+    counted = {"offers": market.offers.row_of, "bids": market.bids, "constraints": constraints}
+    for key in inputs.keys() & counted.keys():
+        inputs[key] = {name: entry for name, entry in inputs[key].items() if name in counted[key]}
     offers = market.offers
     for name in offers.name[(offers.energy_limit > 0) & (offers.energy_limit < offers.capacity)]:
         inputs["offers"][name].pop("reserve_factor", None)
@@ -210,7 +195,7 @@ def _awaiting_service(inputs: Document, market: Market) -> Iterator[str]:
     offers = inputs.get("offers", {}).items()
     idle = {name for name, offer in offers if offer.get("in_service") is False}
     for name, constraint in inputs.get("constraints", {}).items():
-        traded = set().union(*(constraint.get(key, ()) for key in ("energy", *RESERVE_CLASSES)))
+        traded = set().union(*(constraint.get(key, ()) for key in PRODUCTS))
         carried = set(constraint.get("branches", ()))
         if traded & idle or carried & market.open_branches.keys():
             yield name
@@ -240,8 +225,6 @@ def _drop_unknown_names(node: Any, inputs: Document, shape: Shape) -> None:
 
 
 def _entries(node: Any) -> Iterator[tuple[Any, Any]]:
-    return (
-        iter(node.items())
-        if isinstance(node, dict)
-        else enumerate(node if isinstance(node, list) else ())
-    )
+    if isinstance(node, dict):
+        return iter(node.items())
+    return enumerate(node if isinstance(node, list) else ())

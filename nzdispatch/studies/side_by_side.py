@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.market.terms import PRODUCTS
 from nzdispatch.results.derived import PricedProduct, price_name, priced_products
-from nzdispatch.studies.ledger.breaches import Breaches, Broken, BrokenMore
+from nzdispatch.results.period import Breach
+from nzdispatch.studies.ledger.breaches import Breaches, BrokenMore
 from nzdispatch.studies.ledger.weighted import TimeWeighted, weights_of
 
 Period = Mapping[str, Any]  # as JSON holds it, because either side may be a saved result
 Name = tuple[str, ...]
 
 DISCONNECTED = "Load disconnected"  # it is listed with scarcity, but is none
-_PRODUCTS = ("energy", *RESERVE_CLASSES)
 _PRICE_SECTIONS = ("prices", "nodes")
 
 
@@ -67,7 +67,7 @@ def side_by_side(
             names[section] |= dict.fromkeys(found[section])
             moved[section] |= {n for n, own in found[section].items() if has_moved(own, tolerance)}
         for broken, period, weight in zip(breaches, pair, weights, strict=True):
-            broken.add((Broken(**breach) for breach in period.get("breaches", ())), weight)
+            broken.add((Breach(**breach) for breach in period.get("breaches", ())), weight)
         name = pair[1]["period"]
         periods.append(PairedPeriod(name, weights[1], found["prices"], found["scarcity"]))
     by_side = [(side, period) for pair in pairs for side, period in enumerate(pair)]
@@ -98,7 +98,7 @@ def _paired(before: Mapping[Name, float], after: Mapping[Name, float]) -> Figure
 
 
 def _by_product(period: Period) -> list[PricedProduct]:
-    return sorted(priced_products(period["islands"]), key=lambda own: _PRODUCTS.index(own.product))
+    return sorted(priced_products(period["islands"]), key=lambda own: PRODUCTS.index(own.product))
 
 
 def _prices(period: Period) -> Iterator[tuple[Name, float]]:
@@ -137,7 +137,7 @@ def _tranches(period: Period) -> Iterator[tuple[Name, float]]:
 
 def _dispatch(period: Period) -> Iterator[tuple[Name, float]]:
     for name, offer in period["offers"].items():
-        for product in _PRODUCTS:
+        for product in PRODUCTS:
             yield (name, product if product == "energy" else product.upper()), offer[product]
     for name, bid in period["bids"].items():
         yield (name, "bid"), bid["energy"]

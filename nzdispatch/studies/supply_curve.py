@@ -108,9 +108,7 @@ def supply_curve(
 def _stack(period: PeriodResult, island: IslandName) -> list[CurveStep]:
     own = (offer for offer in period.offers.values() if offer.island == island)
     steps, low = [], 0.0
-    for price, mw in sorted(
-        (block.price, block.mw) for offer in own for block in usable_blocks(offer)
-    ):
+    for price, mw in sorted((b.price, b.mw) for offer in own for b in usable_blocks(offer)):
         steps.append(CurveStep(low=round_mw(low), high=round_mw(low := low + mw), price=price))
     return _joined(steps)
 
@@ -146,25 +144,17 @@ class _Tracer:
 
     def samples(self, demand: float) -> list[CurveStep]:
         points = (self.at(round_mw(demand * share)) for share in _SAMPLES)
-        return [
-            CurveStep(low=point.demand, high=point.demand, price=point.price) for point in points
-        ]
+        return [CurveStep(low=mw, high=mw, price=price) for mw, price, _ in points]
 
     def steps(self, top: float) -> list[CurveStep]:
         seeds = [self.at(max(top * number / _SEEDS, _NARROWEST)) for number in range(_SEEDS + 1)]
-        points = [
-            seeds[0],
-            *(p for left, right in pairwise(seeds) for p in self._between(left, right)),
-        ]
+        points = [seeds[0], *(point for ends in pairwise(seeds) for point in self._between(*ends))]
         changes = [(a, b) for a, b in pairwise(points) if not a.has_price_of(b)]
         edges = [0.0, *(round((a.demand + b.demand) / 2, 3) for a, b in changes), round(top, 3)]
         prices = [seeds[0].price, *(b.price for _, b in changes)]
-        steps = (
-            CurveStep(low=a, high=b, price=p)
-            for (a, b), p in zip(pairwise(edges), prices, strict=True)
-        )
+        steps = zip(pairwise(edges), prices, strict=True)
         # At an edge itself, the price rule can give a price that neither side has.
-        return _joined([step for step in steps if step.high > step.low])
+        return _joined([CurveStep(low=a, high=b, price=p) for (a, b), p in steps if b > a])
 
     def _between(
         self, left: _CurvePoint, right: _CurvePoint, may_guess: bool = True

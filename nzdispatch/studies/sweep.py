@@ -25,7 +25,7 @@ from nzdispatch.scenario.scenario import (
 )
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.studies.axes import SweepAxis, Value, Varied, parse_axes
-from nzdispatch.studies.clearing import Runner, clear_each
+from nzdispatch.studies.clearing import ClearedScenario, Runner, clear_each
 from nzdispatch.studies.session import Settings
 
 
@@ -70,7 +70,7 @@ class Sweep:
                     raise outcome
                 inputs = {a.path: v.shown for a, v in zip(self.axes, values, strict=True)}
                 yield Point(
-                    inputs, outcome if isinstance(outcome, NzdispatchError) else outcome.result
+                    inputs, outcome.result if isinstance(outcome, ClearedScenario) else outcome
                 )
 
     def _grid(self) -> Iterator[tuple[Value, ...]]:

@@ -6,17 +6,14 @@ splitting, and they are halved until they are narrower than the digits reported.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from nzdispatch.errors import InfeasibleError, Problem
+from nzdispatch.errors import InfeasibleError
 from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
-from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.meaning import Is, Meaning
 from nzdispatch.results.paths import Described, ResultValue, describe, to_json
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.studies.axes import SweepAxis
 from nzdispatch.studies.clearing import clear_in
 from nzdispatch.studies.compare import Change, changes_between
 from nzdispatch.studies.session import Session, Settings
@@ -32,17 +29,11 @@ class Threshold(NamedTuple):
     changes: list[Change]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Thresholds:
-    name: str
-    axis: SweepAxis
+class Thresholds(NamedTuple):
+    sweep: Sweep
     low: float
     high: float
     found: list[Threshold]
-    periods: int
-    warnings: list[Problem]
-    changes: tuple[ChangeMade, ...]
-    varied: tuple[ChangeMade, ...]
 
 
 class _State(NamedTuple):
@@ -61,23 +52,12 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
         given = sorted({*given, *(low + (high - low) * i / _SEEDS for i in range(1, _SEEDS))})
     with Session(Settings(solver=solver, ranges=False)) as session:
         search = _ThresholdSearch(sweep, session, tick)
-        brackets = [
-            b for ends in pairwise(map(search.state, given)) for b in search.brackets(*ends)
-        ]
+        states = map(search.state, given)
+        brackets = [bracket for ends in pairwise(states) for bracket in search.brackets(*ends)]
     found = list(_merged(brackets, search.width, search.digits))
     if axis.input_unit != PRICE:  # a limit that is met just at the end of the range is no change
         found = [entry for entry in found if low + 1e-4 < entry.value < high - 1e-4]
-    return Thresholds(
-        name=sweep.name,
-        axis=axis,
-        low=low,
-        high=high,
-        found=found,
-        periods=sweep.periods,
-        warnings=sweep.warnings,
-        changes=sweep.changes,
-        varied=sweep.varied,
-    )
+    return Thresholds(sweep, low, high, found)
 
 
 class _ThresholdSearch:
@@ -115,7 +95,7 @@ class _ThresholdSearch:
             self._count += 1
             if self._count > _MOST_THRESHOLDS:
                 message = f"more thresholds than the limit of {_MOST_THRESHOLDS}. Narrow the range"
-                raise self._axis.place.error(message, self._axis.path)
+                raise self._axis.error(message)
             yield left, right
             return
         middle = self.state((left.value + right.value) / 2)
@@ -144,13 +124,10 @@ def _conditions(entries: Described) -> Iterator[tuple[str, object]]:
 
 
 def _changes(left: _State, right: _State) -> Iterator[Change]:
-    for period in left.watched:
-        if period in right.watched:
-            for change in changes_between(
-                period, left.watched[period], right.watched[period], _SAME_MW
-            ):
-                if Is.ISLAND_PRICE not in change.traits or abs(change.difference or 0) > 2e-4:
-                    yield change
+    for period, before in left.watched.items():
+        for change in changes_between(period, before, right.watched.get(period, before), _SAME_MW):
+            if Is.ISLAND_PRICE not in change.traits or abs(change.difference or 0) > 2e-4:
+                yield change
 
 
 def _merged(

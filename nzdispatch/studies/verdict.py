@@ -1,6 +1,7 @@
 """What a batch keeps of each file: little enough that its memory stays flat."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Problem, exit_code_of
@@ -8,10 +9,11 @@ from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES
 from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.derived import SHORTFALL_KINDS, priced_products, total_shortfalls
 from nzdispatch.results.meaning import Is
+from nzdispatch.results.period import Breach
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.compare import Change, Comparison
 from nzdispatch.studies.expectations import Unmet
-from nzdispatch.studies.ledger.breaches import Broken, BrokenMore, limits_broken
+from nzdispatch.studies.ledger.breaches import BrokenMore, limits_broken
 
 _MOST_CHANGES_KEPT = 12
 _FAILED = ("fail", "moved", "new", "gone")
@@ -73,7 +75,7 @@ def _interest(change: Change) -> tuple[bool, ...]:
 
 def broken_in_result(data: Mapping[str, Any]) -> tuple[BrokenMore, ...]:
     return limits_broken(
-        ([Broken(**own) for own in period.get("breaches", ())], 60 * period["minutes"])
+        ([Breach(**own) for own in period.get("breaches", ())], 60 * period["minutes"])
         for period in data.get("periods", [])
     )
 
@@ -82,14 +84,15 @@ def summarise(data: Mapping[str, Any]) -> Summary:
     if not (periods := [each["islands"] for each in data.get("periods", [])]):
         return Summary()
 
-    prices = [own for islands in periods for own in priced_products(islands)]
+    by_period = [list(priced_products(islands)) for islands in periods]
+    prices = list(chain.from_iterable(by_period))
     groups = {
         f"{name.lower()}_energy": [p for p in prices if (p.island, p.product) == (name, "energy")]
         for name in ISLANDS
     }
     groups |= {name: [p for p in prices if p.product == name] for name in RESERVE_CLASSES}
     dearest = {key: max(own, key=lambda p: p.price) for key, own in groups.items() if own}
-    short = [total_shortfalls(islands) for islands in periods]
+    short = list(map(total_shortfalls, by_period))
     figures = {key: own.price for key, own in dearest.items()}
     figures |= {kind: round_mw(max(own[kind] for own in short)) for kind in SHORTFALL_KINDS}
     not_unique = " ".join(key for key, own in dearest.items() if own.is_not_unique)

@@ -6,12 +6,14 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import singledispatch
 from itertools import accumulate
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
+from matplotlib.transforms import offset_copy
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.figures import exact
@@ -19,14 +21,8 @@ from nzdispatch.studies.ledger.weighted import weights_of
 from nzdispatch.text import printable
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
-BLUE, SKY, GREEN, ORANGE, RED, PINK = (
-    "#0072b2",
-    "#56b4e9",
-    "#009e73",
-    "#e69f00",
-    "#d55e00",
-    "#cc79a7",
-)
+BLUE, SKY, GREEN = "#0072b2", "#56b4e9", "#009e73"
+ORANGE, RED, PINK = "#e69f00", "#d55e00", "#cc79a7"
 GREY, SLATE, INK = "#d5dae0", "#b4bdc7", "#1d2733"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, INK)
 DASHES = ("-", "--", "-.", ":")
@@ -50,6 +46,12 @@ _STYLE = {
 _WIDE_SPREAD = 50  # past this ratio, the lower prices vanish on a linear scale
 _LONGEST_LABEL = 36
 _EVEN_STEPS = (1, 2, 3, 4, 6, 12, 24, 48)  # of periods, which keep the ticks on round times
+
+
+@singledispatch
+def charts_of(subject: object) -> Iterator[Chart]:
+    """Each module here registers the charts of one kind of subject."""
+    raise TypeError(subject)
 
 
 @contextmanager
@@ -141,12 +143,19 @@ def paired_bars(
     for index, ((title, values), colour) in enumerate(zip(series.items(), colours, strict=False)):
         places = [row - 0.4 + height * (index + 0.5) for row in range(len(names))]
         bars = panel.barh(places, values, height, color=colour, label=title)
-        panel.bar_label(
-            bars, [exact(v, 2 if abs(v) < 1e5 else 0) for v in values], padding=3, fontsize=8
-        )
+        words = [exact(value, 2 if abs(value) < 1e5 else 0) for value in values]
+        panel.bar_label(bars, words, padding=3, fontsize=8)
     panel.set_yticks(range(len(names)), [label(name) for name in names])
     panel.set_ylim(len(names) - 0.5, -0.5)
     panel.margins(x=0.15)
     panel.grid(axis="x")
     plain_numbers(panel.xaxis)
     legend_beside(panel)
+
+
+def offered_block(panel: Any, left: float, mw: float, price: float, colour: str) -> None:
+    """A thick edge keeps a block priced near zero in sight. It hangs below the price."""
+    if mw > 0:
+        below = offset_copy(panel.transData, panel.figure, y=-2, units="points")
+        panel.bar(left, price, mw, align="edge", color=colour, lw=0)
+        panel.hlines(price, left, left + mw, colour, lw=4, transform=below, clip_on=False, zorder=3)

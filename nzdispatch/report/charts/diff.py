@@ -18,21 +18,21 @@ _CHARTS = (
 )
 
 
+@c.charts_of.register
 def diff_charts(diff: Diff) -> Iterator[Chart]:
-    with c.styled():
-        if diff.figures and diff.figures.periods[1:] and diff.figures.moved["prices"]:
-            yield _against_time(diff.figures)
-            return
-        for title, unit, trait, sections in _CHARTS:
-            found = [
-                (_name(change, diff.periods > 1), change)
-                for change in diff.results.changes
-                if trait in change.traits
-                and change.keys[0] in sections
-                and all(is_number(each) or each is ABSENT for each in (change.before, change.after))
-            ]
-            if found:
-                yield _before_and_after(title, unit, found)
+    if diff.figures and diff.figures.periods[1:] and diff.figures.moved["prices"]:
+        yield _against_time(diff.figures)
+        return
+    for title, unit, trait, sections in _CHARTS:
+        found = [
+            (_name(change, diff.periods > 1), change)
+            for change in diff.results.changes
+            if trait in change.traits
+            and change.keys[0] in sections
+            and all(is_number(each) or each is ABSENT for each in (change.before, change.after))
+        ]
+        if found:
+            yield _before_and_after(title, unit, found)
 
 
 def _against_time(figures: SideBySide) -> Chart:

@@ -1,57 +1,37 @@
 """The merit order of reserve, with what each way calls."""
 
+from collections.abc import Iterator
+
 from matplotlib.patches import Patch
-from matplotlib.transforms import offset_copy
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import money
-from nzdispatch.report.series.event import WAY_NAMES
+from nzdispatch.report.views.event import WAY_NAMES
 from nzdispatch.studies.event.ways import Event
 
 _COLOURS = {"generator": c.BLUE, "load": c.GREEN}
 
 
-def merit_order_chart(event: Event) -> Chart:
+@c.charts_of.register
+def merit_order_chart(event: Event) -> Iterator[Chart]:
     calls = event.merit_order
     held = sum(call.mw for call in calls)
-    with c.styled():
-        figure, panels = c.panels(len(event.ways), 1, 6.6, sharex=True)
-        for panel, (name, way) in zip(panels, event.ways.items(), strict=True):
-            left, below = 0.0, offset_copy(panel.transData, figure, y=-2, units="points")
-            for call, used in zip(calls, way.calls, strict=True):
-                for start, width, colour in (
-                    (left, call.mw, c.GREY),
-                    (left, used, _COLOURS[call.provider]),
-                ):
-                    panel.bar(start, call.price, width, align="edge", color=colour, lw=0)
-                    panel.hlines(
-                        call.price,
-                        start,
-                        start + width,
-                        colour,
-                        lw=4,
-                        transform=below,
-                        clip_on=False,
-                    )
-                if call.mw > held * len(call.offer) / 130:
-                    panel.text(
-                        left + call.mw / 2,
-                        call.price,
-                        c.label(call.offer),
-                        ha="center",
-                        va="bottom",
-                        fontsize=8,
-                    )
-                left += call.mw
-            panel.axhline(event.price, color=c.RED, ls="--", lw=1.2, label="Price at the trip")
-            c.price_axis(panel, [event.price or 0.0, *(call.price for call in calls)])
-            panel.set(title=f"{WAY_NAMES[name]}: costs {money(way.cost)}", xlim=(0, max(held, 1.0)))
-        panels[-1].set_xlabel("MW of reserve that can be called")
-        keys = [
-            Patch(color=colour, label=f"{kind.capitalize()} called")
-            for kind, colour in _COLOURS.items()
-        ]
-        keys += [Patch(color=c.GREY, label="Not called"), panels[0].lines[-1]]
-        figure.legend(handles=keys, loc="outside upper right", ncols=4)
-        return c.chart("The merit order of reserve", figure)
+    figure, panels = c.panels(len(event.ways), 1, 6.6, sharex=True)
+    for panel, (name, way) in zip(panels, event.ways.items(), strict=True):
+        left = 0.0
+        for call, used in zip(calls, way.calls, strict=True):
+            c.offered_block(panel, left, call.mw, call.price, c.GREY)
+            c.offered_block(panel, left, used, call.price, _COLOURS[call.provider])
+            if call.mw > held * len(call.offer) / 130:
+                top = left + call.mw / 2, call.price
+                panel.text(*top, c.label(call.offer), ha="center", va="bottom", fontsize=8)
+            left += call.mw
+        panel.axhline(event.price, color=c.RED, ls="--", lw=1.2, label="Price at the trip")
+        c.price_axis(panel, [event.price or 0.0, *(call.price for call in calls)])
+        panel.set(title=f"{WAY_NAMES[name]}: costs {money(way.cost)}", xlim=(0, max(held, 1.0)))
+    panels[-1].set_xlabel("MW of reserve that can be called")
+    keys = [Patch(color=own, label=f"{kind.capitalize()} called") for kind, own in _COLOURS.items()]
+    keys += [Patch(color=c.GREY, label="Not called"), panels[0].lines[-1]]
+    figure.legend(handles=keys, loc="outside upper right", ncols=4)
+    yield c.chart("The merit order of reserve", figure)

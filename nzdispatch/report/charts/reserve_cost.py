@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.series.reserve_cost import MEASURES, WAY_NAMES
-from nzdispatch.studies.reserve_cost import ReserveCost
+from nzdispatch.report.views.reserve_cost import MEASURES, WAY_NAMES
+from nzdispatch.studies.reserve_cost import ReserveCost, cost_of_reserve
 
 _TOTALS = ("offer_cost", "generator_payments", "reserve_payments", "reserve_rental")
 _BY_PERIOD = ("reserve_payments", "reserve_rental")
 
 
+@c.charts_of.register
 def reserve_cost_charts(cost: ReserveCost) -> Iterator[Chart]:
-    with c.styled():
-        yield _totals(cost)
-        if len(cost.periods) > 1:
-            yield _by_period(cost)
+    yield _totals(cost)
+    if len(cost.periods) > 1:
+        yield _by_period(cost)
 
 
 def _totals(cost: ReserveCost) -> Chart:
@@ -34,13 +34,8 @@ def _totals(cost: ReserveCost) -> Chart:
 def _by_period(cost: ReserveCost) -> Chart:
     figure, (panel,) = c.panels(1, 1, 3.2)
     given = [period.ways["as_given"] for period in cost.periods]
-    added = [
-        a.offer_cost - p.ways["no_risk"].offer_cost
-        for a, p in zip(given, cost.periods, strict=True)
-    ]
-    series = {"Offer cost added": added} | {
-        MEASURES[m]: [getattr(a, m) for a in given] for m in _BY_PERIOD
-    }
+    series = {"Offer cost added": [cost_of_reserve(period.ways) for period in cost.periods]}
+    series |= {MEASURES[key]: [getattr(measures, key) for measures in given] for key in _BY_PERIOD}
     seconds = [period.seconds for period in cost.periods]
     edges = c.time_edges(seconds)
     for (name, values), colour, dash in zip(series.items(), c.PALETTE, c.DASHES, strict=False):

@@ -7,10 +7,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
+from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import counted, dollars, exact, largest, mw
-from nzdispatch.report.series.period import COVERS, covered_by, period_totals
+from nzdispatch.report.views.period import COVERS, covered_by, period_totals
+from nzdispatch.report.views.run import ShownRun
 from nzdispatch.results.cleared import islands_only
 from nzdispatch.results.derived import (
     Ladder,
@@ -21,43 +23,39 @@ from nzdispatch.results.derived import (
     usable_blocks,
 )
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
-from nzdispatch.results.result import Result, seconds_of
+from nzdispatch.results.result import seconds_of
 
 _MOST_RISKS = 16
 _MOST_PERIODS = 12
-_EDGE = 4  # points
 _COVER_COLOURS = (c.BLUE, c.GREEN, c.ORANGE, c.RED)
 
 
-def run_charts(result: Result, every_period: bool) -> Iterator[Chart]:
+@c.charts_of.register
+def run_charts(shown: ShownRun) -> Iterator[Chart]:
+    result, every_period = shown
     periods: Sequence[PeriodResult] = result.periods
-    with c.styled():
-        if len(periods) > 1:
-            outlines = [islands_only(period) for period in periods]
-            yield _across_periods(outlines, seconds_of(result))
-            highest = [max(i.energy.price for i in each.islands.values()) for each in outlines]
-            dearest = periods[highest.index(max(highest))]
-            periods = periods if every_period and len(periods) <= _MOST_PERIODS else [dearest]
-        for period in periods:
-            when = f", {period.period}" if len(result.periods) > 1 else ""
-            yield _offer_stacks(period, when)
-            if any(risk.mw > 0 for risk in period.risks):
-                yield _risk_cover(period, when)
-            if any(risk.violation for risk in period.risks):
-                yield _tranche_ladder(period, when)
+    if len(periods) > 1:
+        outlines = [islands_only(period) for period in periods]
+        yield _across_periods(outlines, seconds_of(result))
+        highest = [max(i.energy.price for i in each.islands.values()) for each in outlines]
+        dearest = periods[highest.index(max(highest))]
+        periods = periods if every_period and len(periods) <= _MOST_PERIODS else [dearest]
+    for period in periods:
+        when = f", {period.period}" if len(result.periods) > 1 else ""
+        yield _offer_stacks(period, when)
+        if any(risk.mw > 0 for risk in period.risks):
+            yield _risk_cover(period, when)
+        if any(risk.violation for risk in period.risks):
+            yield _tranche_ladder(period, when)
 
 
 def _across_periods(periods: Sequence[PeriodResult], seconds: Sequence[float]) -> Chart:
     totals = [period_totals(period) for period in periods]
     short = [name for name in ("Shortage", "Deficit", "Violation") if any(t[name] for t in totals)]
-    figure, (energy, reserve, *rest) = c.panels(
-        2 + bool(short), 1, 5.2 + 1.6 * bool(short), sharex=True
-    )
+    more = bool(short)
+    figure, (energy, reserve, *rest) = c.panels(2 + more, 1, 5.2 + 1.6 * more, sharex=True)
     edges = c.time_edges(seconds)
-    for panel, title, products in (
-        (energy, "Energy", ["energy"]),
-        (reserve, "Reserve", ["fir", "sir"]),
-    ):
+    for panel, products in ((energy, ("energy",)), (reserve, RESERVE_CLASSES)):
         drawn: list[float] = []
         for island, colour in (("NI", c.BLUE), ("SI", c.ORANGE)):
             for product, dash in zip(products, c.DASHES, strict=False):
@@ -65,24 +63,15 @@ def _across_periods(periods: Sequence[PeriodResult], seconds: Sequence[float]) -
                 if any(found):
                     drawn += (prices := [entry.price if entry else 0.0 for entry in found])
                     name = island if product == "energy" else f"{island} {product.upper()}"
-                    panel.stairs(
-                        prices,
-                        edges,
-                        baseline=None,
-                        color=colour,
-                        ls=dash,
-                        lw=1.8,
-                        label=name,
-                        clip_on=False,
-                    )
-        panel.set_title(f"{title} prices")
+                    line = {"color": colour, "ls": dash, "lw": 1.8, "label": name}
+                    panel.stairs(prices, edges, baseline=None, clip_on=False, **line)
+        panel.set_title("Energy prices" if panel is energy else "Reserve prices")
         c.price_axis(panel, drawn)
         c.legend_beside(panel)
     for panel in rest:
         for name, colour, dash in zip(short, (c.RED, c.PINK, c.GREEN), c.DASHES, strict=False):
-            panel.stairs(
-                [t[name] for t in totals], edges, color=colour, ls=dash, lw=1.8, label=name
-            )
+            short_mw = [total[name] for total in totals]
+            panel.stairs(short_mw, edges, color=colour, ls=dash, lw=1.8, label=name)
         panel.set(title="Shortfalls", ylabel="MW")
         c.legend_beside(panel)
     c.name_ticks([reserve, *rest][-1], [period.period for period in periods], edges)
@@ -102,10 +91,7 @@ def _offer_stacks(period: PeriodResult, when: str) -> Chart:
         shed = f", {mw(island.energy.shortage)} MW shed" if island.energy.shortage else ""
         panel.set(title=f"{name}: ${dollars(island.energy.price)}/MWh{shed}", xlabel="MW offered")
     c.price_axis(panels[0], prices)
-    keys: list[Any] = [
-        Patch(color=c.BLUE, label="Cleared"),
-        Patch(color=c.GREY, label="Not cleared"),
-    ]
+    keys = [Patch(color=c.BLUE, label="Cleared"), Patch(color=c.GREY, label="Not cleared")]
     keys += [Line2D([], [], color=c.ORANGE, marker="v", ls="", label="Marginal block")]
     keys += [Line2D([], [], color=c.RED, ls="--", label="Island price")]
     figure.legend(handles=keys, loc="outside upper right", ncols=4)
@@ -118,34 +104,18 @@ def _offer_stacks(period: PeriodResult, when: str) -> Chart:
 def _stack(
     panel: Any, blocks: Sequence[tuple[str, ClearedBlock]], offers: Mapping[str, OfferResult]
 ) -> None:
-    # A thick edge keeps a block priced near zero in sight. It hangs below the price.
-    below = offset_copy(panel.transData, panel.figure, y=-_EDGE / 2, units="points")
-    above = offset_copy(panel.transData, panel.figure, y=_EDGE, units="points")
+    above = offset_copy(panel.transData, panel.figure, y=4, units="points")
     total, left = sum(block.mw for _, block in blocks), 0.0
     for offer, block in blocks:
-        for start, width, colour in (
-            (left, block.cleared, c.BLUE),
-            (left + block.cleared, block.mw - block.cleared, c.GREY),
-        ):
-            if width > 0:
-                panel.bar(start, block.price, width, align="edge", color=colour, lw=0)
-                edge = {"lw": _EDGE, "transform": below, "clip_on": False, "zorder": 3}
-                panel.hlines(block.price, start, start + width, colour, **edge)
+        c.offered_block(panel, left, block.cleared, block.price, c.BLUE)
+        c.offered_block(panel, left + block.cleared, block.mw - block.cleared, block.price, c.GREY)
         if is_marginal(offers[offer], block):
             mark = {"color": c.ORANGE, "transform": above, "clip_on": False, "zorder": 5}
             panel.plot(left + block.cleared, block.price, "v", ms=8, **mark)
         if block.mw > total / 25:
-            turned = len(offer) * total > 55 * block.mw
-            panel.annotate(
-                c.label(offer),
-                (left + block.mw / 2, block.price),
-                (0, 9),
-                textcoords="offset points",
-                ha="center",
-                va="bottom",
-                rotation=90 * turned,
-                fontsize=8,
-            )
+            top, turned = (left + block.mw / 2, block.price), len(offer) * total > 55 * block.mw
+            upright = {"ha": "center", "va": "bottom", "rotation": 90 * turned, "fontsize": 8}
+            panel.annotate(c.label(offer), top, (0, 9), textcoords="offset points", **upright)
         left += block.mw
     panel.set_xlim(0, max(total, 1.0) * 1.02)
     c.plain_numbers(panel.xaxis)
@@ -166,12 +136,9 @@ def _risk_cover(period: PeriodResult, when: str) -> Chart:
     panel.set_yticks(rows, [c.label(f"{risk_name(risk)}: {risk.setter}") for risk in risks])
     panel.set(xlabel="MW", xlim=(0, max(lefts) * 1.2), ylim=(len(risks) - 0.5, -0.5))
     c.legend_beside(panel)
-    caption = (
-        f"The {len(risks)} binding or largest of {len(positive)}."
-        if len(risks) < len(positive)
-        else ""
-    )
-    return c.chart(f"Each risk against its cover{when}", figure, caption)
+    caption = f"The {len(risks)} binding or largest of {len(positive)}."
+    is_cut = len(risks) < len(positive)
+    return c.chart(f"Each risk against its cover{when}", figure, caption if is_cut else "")
 
 
 def _tranche_ladder(period: PeriodResult, when: str) -> Chart:

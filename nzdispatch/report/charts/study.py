@@ -6,7 +6,7 @@ from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import exact, largest
-from nzdispatch.report.series.study import nets, time_name
+from nzdispatch.report.views.study import nets, time_name
 from nzdispatch.studies.ledger.settlement import IslandProduct
 from nzdispatch.studies.scheduler import BASE
 from nzdispatch.studies.study.outcome import StudyOutcome
@@ -16,6 +16,7 @@ _MOST_TRADERS = 14
 _Prices = Mapping[str, Sequence[Mapping[IslandProduct, float]]]  # by side, for each half-hour
 
 
+@c.charts_of.register
 def study_charts(study: StudyOutcome) -> Iterator[Chart]:
     base = study.ledgers[BASE]
     sides = {
@@ -26,11 +27,10 @@ def study_charts(study: StudyOutcome) -> Iterator[Chart]:
     if not islands:
         return
     hours = [account.hours for account in base.group_by("half_hour").values()]
-    with c.styled():
-        yield _against_time(sides, islands, hours, list(map(time_name, base.half_hours)))
-        yield _durations(sides, islands, hours)
-        if len(sides) > 1 and (chart := _by_trader(study)):
-            yield chart
+    yield _against_time(sides, islands, hours, list(map(time_name, base.half_hours)))
+    yield _durations(sides, islands, hours)
+    if len(sides) > 1 and (chart := _by_trader(study)):
+        yield chart
 
 
 def _against_time(

@@ -9,45 +9,29 @@ from typing import Any
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import anything
-from nzdispatch.report.series.sweep import SweepRow, changing
+from nzdispatch.report.views.sweep_rows import SweepRow, SweptRows, changing, keys_in
 from nzdispatch.studies.axes import SweepAxis
 
 _MOST_CHARTS = 6
 
 
-def sweep_charts(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Iterator[Chart]:
+@c.charts_of.register
+def sweep_charts(swept: SweptRows) -> Iterator[Chart]:
     """Against the input with the most values: one chart for each value of the others."""
-    if len({row.period for row in rows if row.figures}) > 1:
-        with c.styled():
-            yield _against_time(axes, [row for row in rows if row.figures])
+    axes, rows = swept.axes, [row for row in swept.rows if row.figures]
+    if len({row.period for row in rows}) > 1:
+        yield _against_time(axes, rows)
         return
     along = max(range(len(axes)), key=lambda i: (axes[i].unit is not None, len(axes[i].values)))
     groups: dict[str, list[SweepRow]] = defaultdict(list)
     for row in rows:
-        others = [
-            f"{a.title} = {anything(v)}"
-            for a, v in zip(axes, row.inputs, strict=True)
-            if a is not axes[along]
-        ]
-        if row.figures:
-            groups[", ".join(others)].append(row)
-    prices = changing(rows, "price") or [
-        k for k in (rows[0].figures if rows else ()) if k[0] == "price"
-    ]
-    shortfalls = [
-        k
-        for k in dict.fromkeys(k for r in rows for k, v in r.figures.items() if v)
-        if k[0] == "shortfall"
-    ]
-    caption = (
-        f"The first {_MOST_CHARTS} of {len(groups)} charts." if len(groups) > _MOST_CHARTS else ""
-    )
-    with c.styled():
-        for name, group in list(groups.items())[:_MOST_CHARTS]:
-            figure = _figure(axes[along], along, group, prices, shortfalls)
-            yield c.chart(
-                f"Against {axes[along].title}" + (f" ({name})" if name else ""), figure, caption
-            )
+        settings = [f"{a.title} = {anything(v)}" for a, v in zip(axes, row.inputs, strict=True)]
+        groups[", ".join(settings[:along] + settings[along + 1 :])].append(row)
+    caption = f"The first {_MOST_CHARTS} of {len(groups)} charts."
+    for name, group in list(groups.items())[:_MOST_CHARTS]:
+        title = f"Against {axes[along].title}" + (f" ({name})" if name else "")
+        figure = _figure(axes[along], along, group, rows)
+        yield c.chart(title, figure, caption if len(groups) > _MOST_CHARTS else "")
 
 
 def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
@@ -58,7 +42,7 @@ def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
         points[row.inputs][row.period] = row
     last, count = len(points) - 1, min(len(points), len(c.PALETTE))
     drawn = [list(points)[round(n * last / max(count - 1, 1))] for n in range(count)]
-    keys = changing(rows, "price") or [key for key in rows[0].figures if key[0] == "price"][:1]
+    keys = changing(rows, "price") or keys_in(rows, "price")[:1]
     figure, panels = c.panels(len(keys), 1, 0.8 + 2 * len(keys), sharex=True)
     edges = c.time_edges(seconds.values())
     for panel, key in zip(panels, keys, strict=True):
@@ -76,32 +60,27 @@ def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
     return c.chart(title, figure, caption)
 
 
-def _figure(
-    axis: SweepAxis,
-    along: int,
-    rows: list[SweepRow],
-    prices: list[tuple[str, str]],
-    shortfalls: list[tuple[str, str]],
-) -> Any:
+def _figure(axis: SweepAxis, along: int, rows: list[SweepRow], every: list[SweepRow]) -> Any:
+    """With the same series as the charts of `every` other row."""
+    prices = changing(every, "price") or keys_in(every, "price")
+    used = dict.fromkeys(key for row in every for key, mw in row.figures.items() if mw)
+    shortfalls = [key for key in used if key[0] == "shortfall"]
     is_numeric = all(isinstance(row.inputs[along], float) for row in rows)
     rows = sorted(rows, key=lambda row: row.inputs[along]) if is_numeric else rows
     places = [row.inputs[along] for row in rows] if is_numeric else range(len(rows))
     figure, panels = c.panels(1 + bool(shortfalls), 1, 3.2 + 2 * bool(shortfalls), sharex=True)
-    for panel, keys, title in zip(
-        panels, (prices, shortfalls), ("Prices", "Shortfalls"), strict=False
-    ):
+    for panel, keys in zip(panels, (prices, shortfalls), strict=False):
         for index, (key, colour, dash) in enumerate(zip(keys, cycle(c.PALETTE), cycle(c.DASHES))):
             values = [row.figures.get(key, math.nan) for row in rows]
             if is_numeric:
-                marker = "o" if len(rows) <= 40 else None
-                panel.plot(
-                    places, values, color=colour, ls=dash, lw=1.8, marker=marker, ms=3, label=key[1]
-                )
+                dots = {"marker": "o" if len(rows) <= 40 else None, "ms": 3}
+                panel.plot(places, values, color=colour, ls=dash, lw=1.8, label=key[1], **dots)
             else:
                 width = 0.8 / len(keys)
                 lefts = [row - 0.4 + width * index for row in range(len(rows))]
                 panel.bar(lefts, values, width, align="edge", color=colour, label=key[1])
-        panel.set(title=title, ylabel="$/MWh" if keys is prices else "MW")
+        title, unit = ("Prices", "$/MWh") if keys is prices else ("Shortfalls", "MW")
+        panel.set(title=title, ylabel=unit)
         panel.grid(axis="y")
         c.plain_numbers(panel.yaxis)
         c.legend_beside(panel)

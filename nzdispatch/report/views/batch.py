@@ -39,13 +39,8 @@ def _record(verdict: Verdict) -> dict[str, Any]:
 
 def _details(verdict: Verdict) -> dict[str, Any]:
     misses = [
-        {
-            "period": m.period or None,
-            "path": m.expected.path,
-            "expected": m.expected.value,
-            "found": m.found,
-        }
-        for m in verdict.misses
+        {"period": period or None, "path": wanted.path, "expected": wanted.value, "found": found}
+        for period, wanted, found in verdict.misses
     ]
     changes = [change_record(change) for change in verdict.changes]
     details: dict[str, Any] = {"misses": misses, "changes": changes, "moved": verdict.change_count}
@@ -87,21 +82,15 @@ def _blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
 
 def _findings(verdict: Verdict) -> Iterator[Block]:
     misses = len(verdict.misses)
-    yield Table(
-        f"{verdict.key}: expectations not met",
-        [text("Result"), figure("Expected"), figure("Found")],
-        [_miss_cells(miss) for miss in verdict.misses[:_MOST_MISSES]],
-        [f"The first {_MOST_MISSES} of {misses:,}."] if misses > _MOST_MISSES else [],
-    )
+    rows = [_miss_cells(miss) for miss in verdict.misses[:_MOST_MISSES]]
+    notes = [f"The first {_MOST_MISSES} of {misses:,}."] if misses > _MOST_MISSES else []
+    columns = [text("Result"), figure("Expected"), figure("Found")]
+    yield Table(f"{verdict.key}: expectations not met", columns, rows, notes)
     main = [change for change in verdict.changes if not change.is_detail] or verdict.changes
     more = f"The main {len(main)} of {verdict.change_count:,} moves. `diff` shows the rest."
-    yield change_table(
-        f"{verdict.key}: moved from its baseline",
-        main,
-        verdict.summary.periods > 1,
-        [more] if verdict.change_count > len(main) else [],
-        ("Baseline", "Now"),
-    )
+    notes = [more] if verdict.change_count > len(main) else []
+    title, by_period = f"{verdict.key}: moved from its baseline", verdict.summary.periods > 1
+    yield change_table(title, main, by_period, notes, sides=("Baseline", "Now"))
     if verdict.verdict in ("new", "gone", "removed"):
         yield Paragraph(f"{verdict.key}: {_MEANINGS[verdict.verdict]}.")
 
@@ -121,9 +110,8 @@ def _summary(verdicts: Sequence[Verdict]) -> Table:
     rows = [
         [verdict.key, verdict.verdict, *_summary_cells(verdict.summary)] for verdict in verdicts
     ]
-    tally = ", ".join(
-        f"{n} {name}" for name, n in sorted(Counter(v.verdict for v in verdicts).items())
-    )
+    counts = Counter(verdict.verdict for verdict in verdicts)
+    tally = ", ".join(f"{count} {name}" for name, count in sorted(counts.items()))
     key = (
         "Reserve prices are the dearer island's; then come shortage, deficit and violation. Each "
         "figure is its highest over the periods."

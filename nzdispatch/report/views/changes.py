@@ -17,8 +17,7 @@ def value_words(traits: Is, value: Any, places: int = 3) -> str:
         return "no limit"
     if not is_number(value):
         return anything(value)
-    is_money = Is.MONEY in traits and (abs(value) >= 0.005 or not value)
-    if is_money:
+    if Is.MONEY in traits and (abs(value) >= 0.005 or not value):
         return dollars(value)
     return f"{value:,.{places}f}" if round(value, places) or not value else exact(value)
 
@@ -36,6 +35,7 @@ def change_table(
     changes: Sequence[Change],
     by_period: bool,
     notes: Sequence[str] = (),
+    *,
     sides: tuple[str, str] = ("Before", "After"),
     by_path: bool = False,
 ) -> Table:
@@ -44,8 +44,7 @@ def change_table(
     moves = (change.difference for change in changes if Is.MONEY not in change.traits)
     places = 3 if any(move and abs(move) < 0.1 for move in moves) else 1
 
-    def name(change: Change) -> str:
-        return change.path if by_path else name_of(change)
+    name = (lambda change: change.path) if by_path else name_of
 
     def cell(change: Change, side: str) -> str:
         is_open = side in change.not_unique and Is.ISLAND_PRICE in change.traits

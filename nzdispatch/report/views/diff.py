@@ -1,16 +1,12 @@
 """The report of `diff`."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
-from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, text
+from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, text
 from nzdispatch.report.figures import NOTHING, anything, counted, exact, largest, listed
-from nzdispatch.report.views.changes import (
-    CHANGE_KEYS,
-    change_cells,
-    change_record,
-    change_table,
-)
+from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
 from nzdispatch.report.views.diff_inputs import SAVED_NOTE, input_table, penalty_table, what_changed
 from nzdispatch.report.views.diff_results import result_tables, what_it_did
 from nzdispatch.report.views.titles import (
@@ -39,26 +35,13 @@ _SECTIONS = {
     "branches": "Branches (MW)",
     "settlement": "Settlement prices ($/MWh)",
 }
-_PRICES, _RANGES, _OTHER = (
-    "Prices",
-    "Price ranges ($/MWh; 0 is the lowest, 1 the highest)",
-    "Other results",
-)
+_PRICES, _OTHER = "Prices", "Other results"
+_RANGES = "Price ranges ($/MWh; 0 is the lowest, 1 the highest)"
 
 
 def diff_report(diff: Diff, everything: bool) -> Report:
-    def charts() -> Iterator[Chart]:
-        from nzdispatch.report.charts.diff import diff_charts
-
-        return diff_charts(diff)
-
-    return Report(
-        lambda: _blocks(diff, everything),
-        lambda: _data(diff),
-        lambda: _records(diff),
-        charts,
-        ("kind", *CHANGE_KEYS),
-    )
+    forms = partial(_blocks, diff, everything), partial(_data, diff), partial(_records, diff)
+    return Report(*forms, charted=diff, record_keys=("kind", *CHANGE_KEYS))
 
 
 def _data(diff: Diff) -> dict[str, Any]:
@@ -111,7 +94,7 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     main = [change for change in results.changes if not change.is_detail] or results.changes
     kept = largest(main, _MOST_ROWS, lambda change: abs(change.difference or float("inf")))
     notes = [f"The {len(kept)} largest of {len(main):,}. --all shows every one."]
-    yield change_table("Results", kept, diff.periods > 1, notes * (len(kept) < len(main)))
+    yield change_table("Results", kept, diff.periods > 1, notes if len(kept) < len(main) else ())
 
 
 def _headline(diff: Diff, reach: str) -> Iterator[Paragraph]:
@@ -126,9 +109,8 @@ def _headline(diff: Diff, reach: str) -> Iterator[Paragraph]:
 
 def _every_path(diff: Diff) -> Iterator[Table]:
     yield _inputs(diff)
-    sections: dict[str, list[Change]] = {
-        title: [] for title in (_PRICES, _RANGES, *_SECTIONS.values(), _OTHER)
-    }
+    titles = _PRICES, _RANGES, *_SECTIONS.values(), _OTHER
+    sections: dict[str, list[Change]] = {title: [] for title in titles}
     for change in diff.results.changes:
         sections[_section(change)].append(change)
     for title, changes in sections.items():
@@ -155,13 +137,13 @@ def _section(change: Change) -> str:
 def _inputs(diff: Diff) -> Table:
     by_period = any(change.period for change in diff.inputs)
     rows = [
-        [change.period or "all", change.path]
-        + [
-            NOTHING if value is ABSENT else anything(value)
-            for value in (change.before, change.after)
-        ]
+        [change.period or "all", change.path, *map(_input, (change.before, change.after))]
         for change in diff.inputs
     ]
     columns = [text("Period", only_if=by_period), text("Input"), text("Before"), text("After")]
     notes = [] if diff.has_all_inputs else [SAVED_NOTE]
-    return Table("Inputs that differ", columns, rows, notes, keys=2 if not by_period else 1)
+    return Table("Inputs that differ", columns, rows, notes)
+
+
+def _input(value: Any) -> str:
+    return NOTHING if value is ABSENT else anything(value)

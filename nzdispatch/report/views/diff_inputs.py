@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.report.blocks import Paragraph, Table, figure, text
 from nzdispatch.report.figures import NOTHING, anything, counted, exact, listed
 from nzdispatch.studies.compare import ABSENT, Change, is_number
@@ -10,6 +11,7 @@ from nzdispatch.studies.diff import Diff
 
 _MOST_ROWS = 8
 _MOST_NAMED = 3
+_NO_TRANCHE: dict[str, float] = {}
 _LONGEST_VALUE = 30
 _OTHER_PENALTIES = {"cvp.risk_violation_classes": "Violable risks"}
 _IN_A_RESULT = ("energy", "reserve_deficit", "ece_deficit", "risk_violation")
@@ -117,17 +119,12 @@ def _penalties(cvp: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Load shed", "; ".join(blocks)
     for title, key in (("Reserve deficit", "reserve_deficit"), ("ECE deficit", "ece_deficit")):
         if cvp[key]:
-            yield (
-                title,
-                _by_class([cvp[key].get(reserve_class) for reserve_class in ("fir", "sir")]),
-            )
+            yield title, _by_class(list(map(cvp[key].get, RESERVE_CLASSES)))
     by_island = cvp["risk_violation"]
     is_shared = all(own == next(iter(by_island.values())) for own in by_island.values())
     for island, by_class in list(by_island.items())[: 1 if is_shared else None]:
         for index in range(max(map(len, by_class.values()), default=0)):
-            tranches: list[Any] = [
-                own[index] if index < len(own) else {} for own in by_class.values()
-            ]
+            tranches = [own[index] if own[index:] else _NO_TRANCHE for own in by_class.values()]
             mw, price = (_by_class([each.get(key) for each in tranches]) for key in ("mw", "price"))
             where = "" if is_shared else f", {island}"
             yield f"Violation {index + 1}{where}", f"{mw} MW at {price}"

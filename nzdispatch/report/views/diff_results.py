@@ -23,20 +23,19 @@ _MOST_PERIODS = 24
 _MOST_IN_A_SENTENCE = 2
 _SIDES = ("Before", "After", "Change")
 
+_Moves = Sequence[tuple[Name, Pair]]
 _Format = Callable[[float | None], str]
 
 
 def what_it_did(figures: SideBySide) -> Iterator[str]:
     count = len(figures.periods)
     over = f"On average over {counted(count, 'period')}, " if count > 1 else ""
-    prices = [
-        f"{name[0]} {_moves(pair, money)}"
-        for name, pair in _most_moved(figures, "prices", "energy")
-    ]
+    moved = _most_moved(figures, "prices", "energy")
+    prices = [f"{name[0]} {_moves(pair, money)}" for name, pair in moved]
     yield f"{over}{listed(prices, _MOST_IN_A_SENTENCE)}." if prices else "No island price moves."
     scarcity = [f"{name[0]} {_moves(p, mw)} MW" for name, p in _most_moved(figures, "scarcity")]
     if scarcity:
-        yield f"{listed(scarcity, _MOST_IN_A_SENTENCE)}{' on average' * (count > 1)}."
+        yield listed(scarcity, _MOST_IN_A_SENTENCE) + (" on average." if count > 1 else ".")
     elif any(p.after for n, p in figures.sections["scarcity"].items() if n != (DISCONNECTED,)):
         yield "Scarcity stays as it was."
     else:
@@ -98,12 +97,9 @@ def _cells(pair: Pair, words: _Format) -> list[str]:
 
 
 def _table(
-    title: str,
-    headings: Sequence[str],
-    items: Sequence[tuple[Name, Pair]],
-    words: _Format,
-    most: int | None = _MOST_ROWS,
+    title: str, headings: Sequence[str], items: _Moves, words: _Format, most: int = _MOST_ROWS
 ) -> Table:
+    """With `most` rows, or with 0 all of them."""
     kept = largest(items, most or len(items), lambda item: abs(item[1].change))
     notes = [f"The {len(kept)} largest of {len(items):,} moves."] if len(kept) < len(items) else []
     rows = [[*name, *_cells(pair, words)] for name, pair in kept]
@@ -113,7 +109,7 @@ def _table(
 
 def _scarcity(figures: SideBySide, title: str) -> Table:
     """Each island's shortfalls, then the tranches that make up the violation."""
-    totals = _table(title, ["Shortfall"], _moved(figures, "scarcity"), mw, most=None)
+    totals = _table(title, ["Shortfall"], _moved(figures, "scarcity"), mw, most=0)
     used = [(n, Pair(p.before or 0.0, p.after or 0.0)) for n, p in _moved(figures, "tranches")]
     tranches = _alike_as_one(_table(title, ["Risk", "Setter", "Tranche"], used, mw), 1)
     rows = [[f"Tranche {n}: {risk} {setter}", *rest] for risk, setter, n, *rest in tranches.rows]
@@ -125,17 +121,10 @@ def _prices(figures: SideBySide, title: str) -> Table:
     table = _table(title, ["Price"], moved, dollars)
     if not any((side, name) in figures.not_unique for name, _ in moved for side in (0, 1)):
         return table
-    rows = [
-        [
-            label,
-            *(
-                cell + (NOT_UNIQUE if (side, name) in figures.not_unique else " ")
-                for side, cell in enumerate(sides)
-            ),
-            change,
-        ]
-        for (name, _), (label, *sides, change) in zip(moved, table.rows, strict=True)
-    ]
+    rows = [list(row) for row in table.rows]
+    for (name, _), row in zip(moved, rows, strict=True):
+        for side in (0, 1):
+            row[1 + side] += NOT_UNIQUE if (side, name) in figures.not_unique else " "
     when = " in some period" if figures.periods[1:] else ""
     note = f"{NOT_UNIQUE} Not unique{when}: the price rule chose it from a range."
     return table._replace(rows=rows, notes=[note])
@@ -155,36 +144,23 @@ def _by_period(figures: SideBySide, tolerance: float) -> Table:
     ]
     shown = list(range(len(pairs))) if moved and len(pairs) <= _MOST_PERIODS else moved
     shown = largest(shown, _MOST_PERIODS, lambda i: sum(abs(pair.change) for pair in pairs[i]))
-    rows = [
-        [
-            figures.periods[index].name,
-            *(cell for pair in pairs[index] for cell in _cells(pair, dollars)),
-            signed(short[index], mw),
-        ]
-        for index in shown
-    ]
-    columns = [text("Period")]
-    columns += [
-        figure(title) for name in names for title in (f"{name[0]} before", "after", "change")
-    ]
-    columns.append(figure("Short MW change", only_if=has_short))
-    which = (
-        "These moved"
-        if len(shown) == len(moved)
-        else f"The {len(shown)} largest of the {len(moved):,} that moved"
-    )
+    rows = []
+    for index in shown:
+        cells = (cell for pair in pairs[index] for cell in _cells(pair, dollars))
+        rows.append([figures.periods[index].name, *cells, signed(short[index], mw)])
+    titles = (title for name in names for title in (f"{name[0]} before", "after", "change"))
+    columns = [text("Period"), *map(figure, titles), figure("Short MW change", only_if=has_short)]
+    which = f"The {len(shown)} largest of the {len(moved):,} that moved"
+    if len(shown) == len(moved):
+        which = "These moved"
     notes = [f"{which}, out of {len(pairs):,} periods."] if len(shown) < len(pairs) else []
     return Table("Prices ($/MWh)", columns, rows, notes)
 
 
 def _risks(figures: SideBySide, title: str) -> Table:
     def sides(name: Name) -> str:
-        binds = [
-            side
-            for index, side in enumerate(("before", "after"))
-            if (index, name) in figures.binding
-        ]
-        return "both" if binds[1:] else "".join(binds)
+        before, after = ((side, name) in figures.binding for side in (0, 1))
+        return "both" if before and after else "before" if before else "after" if after else ""
 
     items = [
         (name, pair)
@@ -199,9 +175,8 @@ def _risks(figures: SideBySide, title: str) -> Table:
 def _nodes(figures: SideBySide, references: Sequence[str], title: str) -> Table:
     nodes, moved = figures.sections["nodes"], _moved(figures, "nodes")
     others = [item for item in moved if item[0][0] not in references]
-    kept: list[tuple[Name, Pair]] = [
-        ((name,), nodes[name,]) for name in references if moved and (name,) in nodes
-    ]
+    shown: list[Name] = [(name,) for name in references if moved]
+    kept = [(name, nodes[name]) for name in shown if name in nodes]
     note = f"The reference nodes, then the largest of {len(moved):,} moves."
     kept += largest(others, _MOST_NODES, lambda item: abs(item[1].change))
     table = _table(title, ["Node"], kept, dollars)

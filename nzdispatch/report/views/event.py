@@ -1,17 +1,22 @@
 """The report of `event`."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
-from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact, listed, money, mw
-from nzdispatch.report.series.event import WAY_NAMES
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import Result, result_head
 from nzdispatch.studies.event.ways import Event, Trip
 
+WAY_NAMES = {
+    "least_cost": "Least cost",
+    "generators_first": "Generators first",
+    "load_first": "Load first",
+}
 _MOST_NAMED = 4
 _COST_NOTE = "Cost is what is paid, less what the lost MW would have been paid."
 _DOLLARS = ("paid", "avoided", "cost", "consumer_gain")
@@ -21,12 +26,8 @@ def event_report(result: Result, trip: Trip, events: Sequence[Event]) -> Report:
     def data() -> dict[str, Any]:
         return result_head(result) | {"minutes": trip.minutes, "events": to_json(events)}
 
-    def charts() -> Iterator[Chart]:
-        from nzdispatch.report.charts.event import merit_order_chart
-
-        yield merit_order_chart(_dearest(events))
-
-    return Report(lambda: _blocks(result, trip, events), data, lambda: _records(events), charts)
+    blocks = partial(_blocks, result, trip, events)
+    return Report(blocks, data, lambda: _records(events), charted=_dearest(events))
 
 
 def _records(events: Sequence[Event]) -> Iterator[dict[str, Any]]:
@@ -72,36 +73,27 @@ def _alerts(event: Event) -> Iterator[str]:
 
 def _by_period(events: Sequence[Event]) -> Table:
     rows = [
-        [
-            e.period,
-            mw(e.mw),
-            mw(e.ways["least_cost"].uncovered),
-            *(dollars(w.cost) for w in e.ways.values()),
-        ]
-        for e in events
-        if e.ways
+        [event.period, mw(event.mw), mw(event.ways["least_cost"].uncovered)]
+        + [dollars(way.cost) for way in event.ways.values()]
+        for event in events
+        if event.ways
     ]
     columns = [text("Period"), figure("Lost", "MW"), figure("Uncovered", "MW")]
+    columns += [figure(name, "$") for name in WAY_NAMES.values()]
     skipped = [event.period for event in events if event.skipped]
     notes = [f"It cannot happen in {listed(skipped, _MOST_NAMED)}."] if skipped else []
-    return Table(
-        "Cost by period", columns + [figure(n, "$") for n in WAY_NAMES.values()], rows, notes
-    )
+    return Table("Cost by period", columns, rows, notes)
 
 
 def _costs(event: Event) -> Table:
     rows = [
-        [
-            WAY_NAMES[name],
-            mw(sum(way.called.values())),
-            *(dollars(getattr(way, k)) for k in _DOLLARS),
-        ]
+        [WAY_NAMES[name], mw(sum(way.called.values()))]
+        + [dollars(getattr(way, key)) for key in _DOLLARS]
         for name, way in event.ways.items()
     ]
-    columns = [figure(key.replace("_", " ").capitalize(), "$") for key in _DOLLARS]
-    return Table(
-        "What each way costs", [text("Way"), figure("Called", "MW"), *columns], rows, [_COST_NOTE]
-    )
+    columns = [text("Way"), figure("Called", "MW")]
+    columns += [figure(key.replace("_", " ").capitalize(), "$") for key in _DOLLARS]
+    return Table("What each way costs", columns, rows, [_COST_NOTE])
 
 
 def _calls(event: Event) -> Table:
@@ -111,11 +103,8 @@ def _calls(event: Event) -> Table:
         for number, call in enumerate(event.merit_order)
     ]
     columns = [text("Offer"), text("Provider"), figure("Paid", PER_MWH), figure("Held", "MW")]
-    return Table(
-        "Reserve in merit order, and what is called",
-        columns + [figure(n, "MW") for n in WAY_NAMES.values()],
-        rows,
-    )
+    columns += [figure(name, "MW") for name in WAY_NAMES.values()]
+    return Table("Reserve in merit order, and what is called", columns, rows)
 
 
 def _overloads(event: Event) -> Table:

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from nzdispatch.market.terms import PRODUCTS
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact
-from nzdispatch.report.series.prices import PRODUCTS
 from nzdispatch.report.views.prices import PER_MWH, product_name, range_words
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
@@ -33,7 +33,7 @@ def explain_report(result: Result, periods: Sequence[PeriodExplanation]) -> Repo
                 known = {"period": period.period, "path": price.path, "side": price.side}
                 yield from (known | to_json(part) for part in price.parts)
 
-    return Report(lambda: _blocks(result, periods), data, records, None, _RECORD_KEYS)
+    return Report(lambda: _blocks(result, periods), data, records, record_keys=_RECORD_KEYS)
 
 
 def _blocks(result: Result, periods: Sequence[PeriodExplanation]) -> Iterator[Block]:

@@ -38,37 +38,27 @@ def _blocks(data: Mapping[str, Any]) -> Iterator[Block]:
     rows = [[_STEPS[step], f"{day:%a} {day.day} {day:%B %Y}"] for step, day in days.items()]
     yield Table("Time line", [text("Step"), text("Date")], rows)
     yield from _auction(data["auction"])
-    yield Table(
-        "Monthly terms",
-        [
-            text("Month"),
-            figure("Strike price", "$/MWh"),
-            figure("Delivery hours"),
-            figure("Hourly price", "$/MW"),
-        ],
-        [
-            [
-                name,
-                dollars(each["strike_price"]),
-                str(each["delivery_hours"]),
-                exact(each["hourly_price"]),
-            ]
-            for name, each in data["months"].items()
-        ],
-    )
+    yield _terms(data["months"])
     yield _hours(data["hours"])
     yield _months(data["months"])
 
 
+def _terms(months: Mapping[str, Any]) -> Table:
+    columns = [text("Month"), figure("Strike price", "$/MWh"), figure("Delivery hours")]
+    rows = [
+        [name, dollars(own["strike_price"]), str(own["delivery_hours"]), exact(own["hourly_price"])]
+        for name, own in months.items()
+    ]
+    return Table("Monthly terms", [*columns, figure("Hourly price", "$/MW")], rows)
+
+
 def _auction(auction: Mapping[str, Any]) -> Iterator[Block]:
-    yield Table(
-        f"Auction: {mw(auction['cleared'])} MW cleared at {dollars(auction['price'])} $/MW-month",
-        [text("Resource"), figure("Offered", "MW"), figure("Cleared", "MW")],
-        [
-            [name, mw(each["offered"]), mw(each["cleared"])]
-            for name, each in auction["resources"].items()
-        ],
+    title = (
+        f"Auction: {mw(auction['cleared'])} MW cleared at {dollars(auction['price'])} $/MW-month"
     )
+    resources = auction["resources"].items()
+    rows = [[name, mw(own["offered"]), mw(own["cleared"])] for name, own in resources]
+    yield Table(title, [text("Resource"), figure("Offered", "MW"), figure("Cleared", "MW")], rows)
     if auction["shortfall"]:
         yield Paragraph(
             f"Offers fall {mw(auction['shortfall'])} MW short of the {mw(auction['requirement'])} "
@@ -80,13 +70,8 @@ def _auction(auction: Mapping[str, Any]) -> Iterator[Block]:
 def _hours(hours: Mapping[str, Any]) -> Table:
     columns = [text("Hour"), text("Resource"), figure("Delivered", "MW"), figure("Short", "MW")]
     rows = [
-        [
-            start,
-            name,
-            mw(each["delivered"]),
-            mw(each["shortfall"]),
-            *(dollars(each[k]) for k in _MONEY),
-        ]
+        [start, name, mw(each["delivered"]), mw(each["shortfall"])]
+        + [dollars(each[key]) for key in _MONEY]
         for start, resources in hours.items()
         for name, each in resources.items()
     ]

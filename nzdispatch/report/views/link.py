@@ -14,16 +14,9 @@ def link_blocks(period: PeriodResult, with_tranches: bool) -> Iterator[Table]:
     if (hvdc := period.hvdc) is None:
         return
     heading = f"{'north' if hvdc.sender == 'SI' else 'south'}, {_way(hvdc.sender)}"
-    yield Table(
-        "HVDC flow",
-        [text("Direction"), figure("Sent", "MW"), figure("Received", "MW"), figure("Losses", "MW")],
-        [
-            [
-                heading if hvdc.sent else "idle",
-                *map(mw, (hvdc.sent, hvdc.received, round(hvdc.sent - hvdc.received, 6))),
-            ]
-        ],
-    )
+    flows = hvdc.sent, hvdc.received, round(hvdc.sent - hvdc.received, 6)
+    columns = [text("Direction"), *(figure(name, "MW") for name in ("Sent", "Received", "Losses"))]
+    yield Table("HVDC flow", columns, [[heading if hvdc.sent else "idle", *map(mw, flows)]])
     yield _sharing(hvdc)
     if with_tranches and hvdc.sharing:
         yield _by_price(period)
@@ -34,32 +27,20 @@ def _way(sender: IslandName) -> str:
 
 
 def _sharing(hvdc: HvdcResult) -> Table:
-    rows = [
-        [
-            name.upper(),
-            way,
-            mw(limit),
-            lent.limited_by,
-            mw(lent.sent),
-            mw(lent.received),
-            lent.binding or NOTHING,
-        ]
-        for name, each in hvdc.sharing.items()
-        for way, limit, lent in (
-            ("forward", each.forward_limit, each.forward),
-            ("reverse", each.reverse_limit, each.reverse),
-        )
-    ]
-    zones = " ".join(
-        f"{name.upper()} is in the {each.zone} zone." for name, each in hvdc.sharing.items()
-    )
-    columns = [
-        text("Class"),
-        text("Direction"),
-        figure("Procured limit", "MW"),
+    rows = []
+    for name, own in hvdc.sharing.items():
+        for way, limit in (("forward", own.forward_limit), ("reverse", own.reverse_limit)):
+            lent = getattr(own, way)
+            figures = mw(limit), lent.limited_by, mw(lent.sent), mw(lent.received)
+            rows.append([name.upper(), way, *figures, lent.binding or NOTHING])
+    zones = " ".join(f"{name.upper()} is in the {s.zone} zone." for name, s in hvdc.sharing.items())
+    columns = [text("Class"), text("Direction"), figure("Procured limit", "MW")]
+    columns += [
         text("Limit set by"),
+        figure("Sent", "MW"),
+        figure("Received", "MW"),
+        text("Binding"),
     ]
-    columns += [figure("Sent", "MW"), figure("Received", "MW"), text("Binding")]
     notes = [f"Forward is {_way(hvdc.sender)}. {zones}"]
     if any(map(_passes_a_limit, hvdc.sharing.values())):
         notes.append("MW sent can pass a procured limit by shared NFR, and in reverse by losses.")
@@ -81,11 +62,8 @@ def _by_price(period: PeriodResult) -> Table:
                 sums[1] += block.mw
     columns = [figure(f"{i} {how}", "MW") for i in period.islands for how in ("cleared", "offered")]
     rows = [
-        [
-            each.upper(),
-            dollars(price),
-            *(mw(v) for i in period.islands for v in sums.get(i, (None, None))),
-        ]
+        [each.upper(), dollars(price)]
+        + [mw(figure) for name in period.islands for figure in sums.get(name, (None, None))]
         for (each, price), sums in sorted(tranches.items())
     ]
     title = "Reserve cleared by price tranche"

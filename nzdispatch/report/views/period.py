@@ -1,16 +1,35 @@
 """The tables for one period."""
 
 from collections.abc import Iterator, Sequence
+from itertools import count
 from typing import NamedTuple
 
 from nzdispatch.report.blocks import Block, Table, figure, text
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, mw
-from nzdispatch.report.series.period import COVERS, covered_by
 from nzdispatch.report.views import link, network
 from nzdispatch.report.views.prices import PER_MWH, price_table, product_name, products_of
-from nzdispatch.results.derived import is_marginal, ladders, risk_name, usable_blocks
+from nzdispatch.results.derived import (
+    is_marginal,
+    ladders,
+    northward,
+    priced_products,
+    relief_of,
+    risk_name,
+    total_shortfalls,
+    usable_blocks,
+)
+from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult, RiskResult
 
+COVERS = {
+    "own_reserve": "Own reserve",
+    "shared_reserve": "Shared reserve",
+    "violation": "Violation",
+    "deficit": "Deficit",
+}
+
+
+SHORTFALLS = ("Shortage", "Deficit", "Violation", "Limits broken")  # of the totals
 _POOLED = "Violation is pooled: the same MW relieve every risk of a group, and are paid for once."
 _MOST_RELIEVED = 6
 _MARGINAL = "<"
@@ -49,9 +68,8 @@ def _offers(period: PeriodResult) -> Table:
     products = [each for each in products_of(period) if any(o.blocks[each] for _, o in offers)]
     columns = [text("Offer"), text("Island")]
     for product in products:
-        columns += [
-            figure(f"{product_name(product)} {how}", "MW") for how in ("cleared", "offered")
-        ]
+        name = product_name(product)
+        columns += [figure(f"{name} cleared", "MW"), figure(f"{name} offered", "MW")]
         if product == "energy":
             columns.append(figure("Last block", PER_MWH))
     rows = [
@@ -76,26 +94,17 @@ def _cleared(offer: OfferResult, product: str) -> list[str]:
 
 
 def _bids(period: PeriodResult) -> Table:
-    return Table(
-        "Bids",
-        [text("Bid"), text("Island"), figure("Cleared", "MW"), figure("Bid", "MW")],
-        [
-            [name, bid.island, *_against_offered(bid.energy, bid.blocks)]
-            for name, bid in period.bids.items()
-            if bid.blocks
-        ],
-    )
+    bids = ((name, bid) for name, bid in period.bids.items() if bid.blocks)
+    rows = [[name, bid.island, *_against_offered(bid.energy, bid.blocks)] for name, bid in bids]
+    columns = [text("Bid"), text("Island"), figure("Cleared", "MW"), figure("Bid", "MW")]
+    return Table("Bids", columns, rows)
 
 
 def _batteries(period: PeriodResult) -> Table:
-    return Table(
-        "Batteries",
-        [text("Battery"), text("Mode"), figure("Load", "MW"), figure("Generation", "MW")],
-        [
-            [name, battery.mode, mw(battery.load), mw(battery.generation)]
-            for name, battery in (period.batteries or {}).items()
-        ],
-    )
+    batteries = (period.batteries or {}).items()
+    rows = [[name, own.mode, mw(own.load), mw(own.generation)] for name, own in batteries]
+    columns = [text("Battery"), text("Mode"), figure("Load", "MW"), figure("Generation", "MW")]
+    return Table("Batteries", columns, rows)
 
 
 def _risks(period: PeriodResult, every: bool) -> Table:
@@ -108,14 +117,10 @@ def _risks(period: PeriodResult, every: bool) -> Table:
         figures = [mw(risk.mw), *(mw(covered_by(risk, key)) for key in used)]
         return [risk_name(risk), risk.setter, *figures, "yes" if risk.binding else ""]
 
-    return Table(
-        "Risks and their cover" if every else "Binding risks and their cover",
-        columns,
-        [row(risk) for risk in risks],
-        [_POOLED] if any(risk.relief for risk in risks) else [],
-        stressed={index for index, risk in enumerate(risks) if every and risk.binding},
-        keys=2,
-    )
+    title = "Risks and their cover" if every else "Binding risks and their cover"
+    notes = [_POOLED] if any(risk.relief for risk in risks) else []
+    binding = {index for index, risk in enumerate(risks) if every and risk.binding}
+    return Table(title, columns, list(map(row, risks)), notes, stressed=binding, keys=2)
 
 
 def _shortage_prices(period: PeriodResult) -> dict[int, float]:
@@ -143,14 +148,8 @@ def _shortfalls(period: PeriodResult) -> Table:
                 ("deficit, extended events", held.ece_deficit, period.cvp["ece_deficit"]),
             ):
                 if short > 1e-6:
-                    rows.append(
-                        [
-                            name,
-                            f"{reserve_class.upper()} {words}",
-                            mw(short),
-                            dollars(penalty[reserve_class]),
-                        ]
-                    )
+                    kind = f"{reserve_class.upper()} {words}"
+                    rows.append([name, kind, mw(short), dollars(penalty[reserve_class])])
     columns = [text("Island"), text("Shortfall"), figure("Short", "MW"), figure("Price", PER_MWH)]
     notes = []
     if any(row[-1] == NOTHING for row in rows):
@@ -165,9 +164,7 @@ def _tranches(period: PeriodResult) -> Table:
     rows = [
         [risk_name(ladder), ladder.name, str(number), mw(used), exact(limit), dollars(price)]
         for ladder in climbed
-        for number, (used, limit, price) in enumerate(
-            zip(ladder.used, ladder.limits, ladder.prices, strict=True), 1
-        )
+        for number, used, limit, price in zip(count(1), ladder.used, ladder.limits, ladder.prices)
         if used
     ]
     is_pooled = period.violation_groups is not None
@@ -178,8 +175,8 @@ def _tranches(period: PeriodResult) -> Table:
         relieved = [risk.setter for risk in ladder.members if risk.relief]
         if relieved != [ladder.name]:
             names = listed(relieved, _MOST_RELIEVED)
-            count = counted(len(ladder.members), "member")
-            notes.append(f"{risk_name(ladder)} {ladder.name} ({count}) relieves {names}.")
+            members = counted(len(ladder.members), "member")
+            notes.append(f"{risk_name(ladder)} {ladder.name} ({members}) relieves {names}.")
     return Table("Risk violation tranches", columns, rows, notes, keys=2)
 
 
@@ -188,3 +185,19 @@ def _cost(period: PeriodResult) -> Table:
     parts["total"] = period.cost.total
     columns = [figure(name.capitalize(), "$/h") for name in parts]
     return Table("Cost", columns, [[dollars(cost) for cost in parts.values()]], keys=0)
+
+
+def covered_by(risk: RiskResult, cover: str) -> float:
+    """`cover` is a key of COVERS."""
+    return relief_of(risk) if cover == "violation" else float(getattr(risk, cover))
+
+
+def period_totals(period: PeriodResult) -> dict[str, float]:
+    """MW over both islands and both classes."""
+    shortfalls = total_shortfalls(list(priced_products(to_json(period.islands))))
+    return {
+        "Generation": sum(island.energy.generation for island in period.islands.values()),
+        "HVDC north": northward(period.hvdc) if period.hvdc else 0.0,
+        **{kind.capitalize(): mw for kind, mw in shortfalls.items()},
+        "Limits broken": sum(breach.mw for breach in period.breaches or ()),
+    }

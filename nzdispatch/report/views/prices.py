@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars
-from nzdispatch.report.series.prices import open_range, unchecked_notes
-from nzdispatch.results.derived import price_name
-from nzdispatch.results.period import PeriodResult, PriceRange
+from nzdispatch.results.derived import is_wide, price_name
+from nzdispatch.results.period import IslandEnergy, IslandReserve, PeriodResult, PriceRange
 
 PER_MWH = "$/MWh"
 
@@ -39,15 +38,9 @@ def products_of(period: PeriodResult) -> list[str]:
 
 def price_table(period: PeriodResult) -> Table:
     products = products_of(period)
-    return Table(
-        "Island prices",
-        [text("Island"), *(figure(product_name(product), PER_MWH) for product in products)],
-        [
-            [name, *(price_cell(period, name, product) for product in products)]
-            for name in period.islands
-        ],
-        [*_range_notes(period), *unchecked_notes(period)],
-    )
+    columns = [text("Island"), *(figure(product_name(product), PER_MWH) for product in products)]
+    rows = [[name, *(price_cell(period, name, key) for key in products)] for name in period.islands]
+    return Table("Island prices", columns, rows, [*_range_notes(period), *unchecked_notes(period)])
 
 
 def _range_notes(period: PeriodResult) -> Iterator[str]:
@@ -56,3 +49,22 @@ def _range_notes(period: PeriodResult) -> Iterator[str]:
             if found := open_range(period, island, product):
                 name = price_name(island, product)
                 yield f"{NOT_UNIQUE} {name} price is not unique: {range_words(found)} is valid."
+
+
+def open_range(period: PeriodResult, island: str, product: str) -> PriceRange | None:
+    """The range, if the price is not unique and that tells the reader something."""
+    priced: IslandEnergy | IslandReserve | None = getattr(period.islands.get(island), product, None)
+    if priced is None or priced.price_range is None or not is_wide(*priced.price_range):
+        return None
+    offers = (offer for offer in period.offers.values() if offer.island == island)
+    is_offered = any(block.mw for offer in offers for block in offer.blocks[product])
+    is_needed = any(r.mw > 0 for r in period.risks if (r.island, r.reserve) == (island, product))
+    if isinstance(priced, IslandEnergy):
+        is_needed = priced.demand != 0
+    return priced.price_range if is_offered or is_needed or priced.price else None
+
+
+def unchecked_notes(period: PeriodResult) -> list[str]:
+    """Without it, a network's unmarked prices would pass for unique."""
+    is_unchecked = any(island.energy.price_range is None for island in period.islands.values())
+    return ["Not checked for uniqueness. --ranges does that."] if is_unchecked else []

@@ -1,37 +1,35 @@
 """The report of `run`."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.market.terms import ISLAND_PRODUCTS
+from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, mw
-from nzdispatch.report.series.period import SHORTFALLS, period_totals
-from nzdispatch.report.series.prices import PRODUCTS, unchecked_notes
-from nzdispatch.report.views.period import Detail, period_blocks
-from nzdispatch.report.views.prices import (
-    PER_MWH,
-    price_cell,
-)
+from nzdispatch.report.views.period import SHORTFALLS, Detail, period_blocks, period_totals
+from nzdispatch.report.views.prices import PER_MWH, price_cell, unchecked_notes
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult, Settlement
 from nzdispatch.results.result import Result, result_data
+from nzdispatch.studies.ledger.settlement import island_prices
 
 _MOST_PERIOD_ROWS = 24  # beyond this, five-minute periods are shown by the half-hour
 _MOST_NOTES = 5
 
 
+class ShownRun(NamedTuple):
+    result: Result
+    every_period: bool
+
+
 def run_report(result: Result, detail: Detail, every_period: bool) -> Report:
-    def charts() -> Iterator[Chart]:
-        from nzdispatch.report.charts.run import run_charts
-
-        return run_charts(result, every_period)
-
     return Report(
         lambda: _blocks(result, detail, every_period),
         lambda: result_data(result, map(to_json, result.periods)),
         lambda: (flatten(to_json(period)) for period in result.periods),
-        charts,
+        charted=ShownRun(result, every_period),
     )
 
 
@@ -71,9 +69,8 @@ def _summary(result: Result) -> Iterator[Block]:
     for name in SHORTFALLS:
         if short := [index for index, total in enumerate(totals) if total[name]]:
             worst = max(short, key=lambda index: totals[index][name])
-            rows.append(
-                [name, str(len(short)), mw(totals[worst][name]), result.periods[worst].period]
-            )
+            most, when = totals[worst][name], result.periods[worst].period
+            rows.append([name, str(len(short)), mw(most), when])
     columns = [text("Shortfall"), figure("Periods"), figure("Most", "MW"), text("At")]
     yield Table("Shortfalls", columns, rows)
     none_short = "" if rows else ", none with a shortfall"
@@ -84,42 +81,33 @@ def _summary(result: Result) -> Iterator[Block]:
 
 
 def _prices(periods: Sequence[PeriodResult]) -> Table:
-    pairs = [
-        (island, product)
-        for product in PRODUCTS
-        for island in ("NI", "SI")
-        if any(getattr(period.islands.get(island), product, None) for period in periods)
-    ]
+    priced = {pair for period in periods for pair, _ in island_prices(period)}
+    pairs = [pair for pair in ISLAND_PRODUCTS if pair in priced]
     rows = [[period.period, *(price_cell(period, *pair) for pair in pairs)] for period in periods]
     is_marked = any(cell.endswith(NOT_UNIQUE) for row in rows for cell in row[1:])
-    notes = (
-        [f"{NOT_UNIQUE} Not unique. The period's own tables give the range."] if is_marked else []
-    )
+    note = f"{NOT_UNIQUE} Not unique. The period's own tables give the range."
+    notes = [note, *unchecked_notes(periods[0])] if is_marked else unchecked_notes(periods[0])
     columns = [text("Period"), *(figure(price_name(*pair), PER_MWH) for pair in pairs)]
-    return Table("Island prices", columns, rows, notes + unchecked_notes(periods[0]))
+    return Table("Island prices", columns, rows, notes)
 
 
 def _quantities(periods: Sequence[PeriodResult]) -> Table:
     totals = [period_totals(period) for period in periods]
     names = [name for name in totals[0] if any(each[name] for each in totals)]
-    return Table(
-        "Dispatch and shortfalls",
-        [text("Period"), *(figure(name, "MW") for name in names)],
-        [
-            [p.period, *(mw(each[name]) for name in names)]
-            for p, each in zip(periods, totals, strict=True)
-        ],
-        stressed={index for index, each in enumerate(totals) if any(map(each.get, SHORTFALLS))},
-    )
+    rows = [
+        [period.period, *(mw(total[name]) for name in names)]
+        for period, total in zip(periods, totals, strict=True)
+    ]
+    short = {index for index, total in enumerate(totals) if any(map(total.get, SHORTFALLS))}
+    columns = [text("Period"), *(figure(name, "MW") for name in names)]
+    return Table("Dispatch and shortfalls", columns, rows, stressed=short)
 
 
 def _settlement(half_hours: Sequence[Settlement]) -> Table:
-    pairs = [
-        (island, product)
-        for product in PRODUCTS
-        for island in ("NI", "SI")
-        if any(product in half_hour.islands.get(island, {}) for half_hour in half_hours)
-    ]
+    priced = {
+        (name, key) for own in half_hours for name in own.islands for key in own.islands[name]
+    }
+    pairs = [pair for pair in ISLAND_PRODUCTS if pair in priced]
     rows = [
         [half_hour_name(half_hour.start, half_hour.day), str(half_hour.trading_period)]
         + [dollars(half_hour.islands.get(island, {}).get(product)) for island, product in pairs]

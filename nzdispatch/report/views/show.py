@@ -53,14 +53,12 @@ def _outline(scenario: Scenario, outline: Outline) -> Iterator[Block]:
     rows = [[name, mw(demand)] for name, demand in outline.demand.items()]
     yield Table("Demand", [text("Island"), figure("Demand", "MW")], rows)
     columns = [text("Trader"), figure("Offers"), figure("Bids")]
-    yield Table(
-        "Traders",
-        columns + [figure(f"{name} offered", "MW") for name in ("Energy", "FIR", "SIR")],
-        [
-            [name or "(none)", str(offers), str(bids), *map(mw, offered)]
-            for name, (offers, bids, *offered) in outline.traders.items()
-        ],
-    )
+    columns += [figure(f"{name} offered", "MW") for name in ("Energy", "FIR", "SIR")]
+    rows = [
+        [name or "(none)", str(offers), str(bids), *map(mw, offered)]
+        for name, (offers, bids, *offered) in outline.traders.items()
+    ]
+    yield Table("Traders", columns, rows)
     rows = [[key, f"{count:,}"] for key, count in outline.counts.items()]
     notes = ['Add a path to see them, as in "offers.*".']
     yield Table("Counts", [text("Section"), figure("Entries")], rows, notes)
@@ -76,7 +74,8 @@ def inputs_report(scenario: Scenario, path: str, shown: Sequence[Shown]) -> Repo
             for key, value in flatten({one.path: one.value}).items():
                 yield {"period": one.period, "path": key, "value": value}
 
-    return Report(lambda: _inputs(scenario, path, shown), data, records, None, ("period", "path"))
+    keys = "period", "path"
+    return Report(lambda: _inputs(scenario, path, shown), data, records, record_keys=keys)
 
 
 def inputs_as_yaml(shown: Sequence[Shown]) -> str:
@@ -117,7 +116,7 @@ def _table(path: str, shown: Sequence[Shown], by_period: bool) -> Table:
         rows = [[one.period, one.path, anything(one.value)] for one in shown]
         is_number = all(isinstance(one.value, float) for one in shown)
         columns = [period, text("Path"), figure("Value") if is_number else text("Value")]
-        return Table(path, columns, rows, notes, keys=1 if by_period else 2)
+        return Table(path, columns, rows, notes)
     keys = list(dict.fromkeys(key for one in shown for key in one.value))
     if all(len(one.keys) == 2 for one in shown):
         keys = [key for key in _MAIN_KEYS.get(str(shown[0].keys[0]), keys) if key in keys]

@@ -1,21 +1,21 @@
 """The report of `study`."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
-from nzdispatch.report.blocks import (
-    Block,
-    Chart,
-    Column,
-    Heading,
-    Paragraph,
-    Report,
-    Table,
-    figure,
-    text,
+from nzdispatch.report.blocks import Block, Column, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import (
+    NOTHING,
+    counted,
+    dollars,
+    exact,
+    half_hour_name,
+    largest,
+    listed,
+    mw,
+    signed,
 )
-from nzdispatch.report.figures import NOTHING, counted, dollars, exact, largest, listed, mw, signed
-from nzdispatch.report.series.study import day_name, name_with_number, nets
 from nzdispatch.report.views.titles import (
     breach_alerts,
     changes_table,
@@ -23,7 +23,7 @@ from nzdispatch.report.views.titles import (
     with_changes,
 )
 from nzdispatch.studies.ledger.accounts import Account
-from nzdispatch.studies.ledger.ledger import ByTime
+from nzdispatch.studies.ledger.ledger import ByTime, Day, HalfHour
 from nzdispatch.studies.scheduler import BASE, CHANGED
 from nzdispatch.studies.study.outcome import StudyOutcome, broken_more, days_counted, table_of
 
@@ -55,20 +55,9 @@ _Format = Callable[[Any], str]
 
 
 def study_report(study: StudyOutcome) -> Report:
-    def charts() -> Iterator[Chart]:
-        from nzdispatch.report.charts.study import study_charts
-
-        return study_charts(study)
-
     days = table_of(study, "days")
-    return Report(
-        lambda: _blocks(study),
-        study.to_dict,
-        days.records,
-        charts,
-        record_keys=days.headings,
-        tables=[days],
-    )
+    forms = partial(_blocks, study), study.to_dict, days.records
+    return Report(*forms, charted=study, record_keys=days.headings, tables=[days])
 
 
 def study_opening(study: StudyOutcome) -> Iterator[Block]:
@@ -170,17 +159,10 @@ def _table(title: str, first: str, columns: list[Column], rows: Sequence[Sequenc
 
 def _prices(data: dict[str, Any], sides: Sequence[str]) -> Table:
     islands = list(data[BASE]["islands"])
-    rows = [
-        [name]
-        + [
-            cell
-            for island in islands
-            for cell in _cells(
-                [data[s]["islands"].get(island, {}).get(key) for s in sides], dollars
-            )
-        ]
-        for key, name in _PRICE_NAMES.items()
-    ]
+    rows = [[name] for name in _PRICE_NAMES.values()]
+    for island in islands:
+        for row, key in zip(rows, _PRICE_NAMES, strict=True):
+            row += _cells([data[s]["islands"].get(island, {}).get(key) for s in sides], dollars)
     columns = [
         figure(title)
         for island in islands
@@ -215,3 +197,28 @@ def _times(kind: str, accounts: dict[str, list[Account]], sides: Sequence[str]) 
     rows = [[name, *_cells([each.load_cost for each in accounts[name]], _whole)] for name in kept]
     title = f"{kind}s that moved most" if sides[1:] else f"Dearest {kind.lower()}s"
     return _table(f"{title} (load cost, $)", kind, _side_columns(sides), rows)
+
+
+def nets(data: dict[str, Any], sides: Sequence[str]) -> dict[str, list[float]]:
+    """Each trader's revenue from energy and reserve, less the cost of its bids, on each side."""
+    traders = [data[side]["traders"] for side in sides]
+    return {
+        name: [own[name]["net"] if name in own else 0.0 for own in traders]
+        for name in sorted({name for own in traders for name in own})
+    }
+
+
+def day_name(day: Day) -> str:
+    return day.iso_date or f"day {day.undated_day}"
+
+
+def time_name(half_hour: HalfHour) -> str:
+    own = half_hour.trading_period
+    name = half_hour_name(own.iso_start, own.undated_day) if own else half_hour.label
+    return f"{half_hour.file}: {name}" if half_hour.file else name
+
+
+def name_with_number(half_hour: HalfHour) -> str:
+    """The number tells apart the two times that the clocks show one hour."""
+    own = half_hour.trading_period
+    return f"{time_name(half_hour)} TP{own.number}" if own and own.dated else time_name(half_hour)

@@ -1,15 +1,17 @@
 """The report of `reserve-cost --supply-curve`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
-from nzdispatch.report.blocks import Block, Chart, Paragraph, Report, Table, figure
+from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure
 from nzdispatch.report.figures import NOTHING, dollars, money, mw
-from nzdispatch.report.series.supply_curve import CURVE_NAMES, aligned, price_at
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.result import result_head
-from nzdispatch.studies.supply_curve import SupplyCurve
+from nzdispatch.studies.supply_curve import CurveStep, SupplyCurve
+
+CURVE_NAMES = {"as_given": "With risk", "no_risk": "Without risk", "stack": "Offer stack"}
 
 
 def supply_curve_report(curve: SupplyCurve) -> Report:
@@ -27,12 +29,7 @@ def supply_curve_report(curve: SupplyCurve) -> Report:
     def records() -> Iterator[dict[str, Any]]:
         return ({"curve": name} | step for name, own in steps.items() for step in own)
 
-    def charts() -> Iterator[Chart]:
-        from nzdispatch.report.charts.supply_curve import supply_curve_chart
-
-        yield supply_curve_chart(curve)
-
-    return Report(lambda: _blocks(curve), data, records, charts)
+    return Report(lambda: _blocks(curve), data, records, charted=curve)
 
 
 def _blocks(curve: SupplyCurve) -> Iterator[Block]:
@@ -55,10 +52,8 @@ def _blocks(curve: SupplyCurve) -> Iterator[Block]:
         notes.append("A network is sampled, so steps between these demands are not shown.")
     if any(None in prices for _, _, prices in found):
         notes.append(f"{NOTHING} Beyond the island's own offers, or no feasible dispatch.")
-    columns = [
-        *(figure(end, "MW") for end in ends),
-        *(figure(n, PER_MWH) for n in CURVE_NAMES.values()),
-    ]
+    columns = [figure(end, "MW") for end in ends]
+    columns += [figure(name, PER_MWH) for name in CURVE_NAMES.values()]
     # At the edge of a step, the period's own price tells which side it is on.
     own = {
         number
@@ -66,3 +61,20 @@ def _blocks(curve: SupplyCurve) -> Iterator[Block]:
         if low <= curve.demand <= high and prices[0] == curve.price
     }
     yield Table("Energy price against demand", columns, rows, notes, own, keys=len(ends))
+
+
+def price_at(steps: Sequence[CurveStep], demand: float) -> float | None:
+    holding = (s for s in steps if s.low <= demand < s.high or s.low == demand == s.high)
+    return next((step.price for step in holding), None)
+
+
+def aligned(curve: SupplyCurve) -> list[tuple[float, float, list[float | None]]]:
+    """Ranges of demand within which no curve steps; or the samples."""
+    ranges = [(step.low, step.high) for step in curve.curves["as_given"]]
+    if curve.is_exact:
+        ends = {end for steps in curve.curves.values() for s in steps for end in (s.low, s.high)}
+        ranges = list(pairwise(sorted(ends)))
+    return [
+        (low, high, [price_at(steps, (low + high) / 2) for steps in curve.curves.values()])
+        for low, high in ranges
+    ]

@@ -1,25 +1,17 @@
 """The reports of `sweep`."""
 
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import partial
 from typing import Any
 
-from nzdispatch.report.blocks import Block, Chart, Heading, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import (
-    NOT_UNIQUE,
-    NOTHING,
-    anything,
-    counted,
-    dollars,
-    largest,
-    mw,
-)
-from nzdispatch.report.series.sweep import SweepRow, changing
+from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, counted, dollars, largest, mw
+from nzdispatch.report.views.sweep_rows import SweepRow, SweptRows, changing, keys_in
 from nzdispatch.report.views.titles import broken_limit_alerts, changes_table, with_changes
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.results.result import Result, head, seconds_of
+from nzdispatch.results.result import Result, head
 from nzdispatch.studies.ledger.breaches import limits_broken
 from nzdispatch.studies.sweep import Point, Sweep
 
@@ -27,22 +19,7 @@ _MOST_OFFER_COLUMNS = 12
 
 
 def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point]) -> Report:
-    @cache
-    def rows() -> list[SweepRow]:
-        return [
-            SweepRow(tuple(inputs.values()), period, seconds)
-            for inputs, outcome in points
-            for period, seconds in (
-                zip(outcome.periods, seconds_of(outcome), strict=True)
-                if isinstance(outcome, Result)
-                else [(None, 0.0)]
-            )
-        ]
-
-    def charts() -> Iterator[Chart]:
-        from nzdispatch.report.charts.sweep import sweep_charts
-
-        return sweep_charts(sweep.axes, rows())
+    swept = SweptRows(sweep.axes, points)
 
     def data() -> dict[str, Any]:
         varied = {
@@ -50,9 +27,14 @@ def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point]) -> Report:
             "operations": [axis.operation for axis in sweep.axes],
             "points": map(_point_data, points),
         }
-        return head(sweep.name, solver, tuple(sweep.warnings), sweep.changes, sweep.varied) | varied
+        return sweep_head(sweep, solver) | varied
 
-    return Report(lambda: _blocks(sweep, rows()), data, lambda: _records(sweep, points), charts)
+    records = partial(_records, sweep, points)
+    return Report(lambda: _blocks(sweep, swept.rows), data, records, charted=swept)
+
+
+def sweep_head(sweep: Sweep, solver: str) -> dict[str, Any]:
+    return head(sweep.name, solver, tuple(sweep.warnings), sweep.changes, sweep.varied)
 
 
 def _point_data(point: Point) -> dict[str, Any]:
@@ -83,25 +65,19 @@ def _record(
 
 
 def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
-    yield Heading(
-        f"Sweep of {with_changes(sweep.name, sweep.changes)}: {counted(sweep.count, 'point')}"
-    )
+    name = with_changes(sweep.name, sweep.changes)
+    yield Heading(f"Sweep of {name}: {counted(sweep.count, 'point')}")
     # A case that never stood is shown too, so it counts for a second.
     broken = limits_broken((row.broken, max(row.seconds, 1.0)) for row in rows)
     yield from broken_limit_alerts(broken, "At some points, the sweep")
     yield changes_table([*sweep.changes, *sweep.varied])
     offers = changing(rows, "offer")
-    groups = {
-        "Prices and shortfalls": changing(rows, "price") + changing(rows, "shortfall"),
-        "Dispatch and cost": changing(rows, "hvdc")
-        + _moving_most(rows, offers)
-        + changing(rows, "cost"),
-    }
+    dispatch = changing(rows, "hvdc") + _moving_most(rows, offers) + changing(rows, "cost")
+    prices = changing(rows, "price") + changing(rows, "shortfall")
+    groups = {"Prices and shortfalls": prices, "Dispatch and cost": dispatch}
     if not any(groups.values()):
         yield Paragraph("No price, shortfall or cleared MW changes.")
-        groups = {
-            "Prices": list(dict.fromkeys(k for r in rows for k in r.figures if k[0] == "price"))
-        }
+        groups = {"Prices": keys_in(rows, "price")}
     for title, keys in groups.items():
         if keys or not any(groups.values()):
             yield _table(title, sweep, rows, keys)

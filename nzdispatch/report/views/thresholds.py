@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from nzdispatch.inputs.numbers import MW, PRICE
+from nzdispatch.inputs.numbers import MW, PRICE, Unit
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report
 from nzdispatch.report.figures import counted, exact, listed, money
 from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
 from nzdispatch.report.views.names import name_of
+from nzdispatch.report.views.sweep import sweep_head
 from nzdispatch.report.views.titles import changes_table, with_changes
 from nzdispatch.results.meaning import Is
-from nzdispatch.results.result import head
 from nzdispatch.studies.compare import ABSENT, Change, is_number
 from nzdispatch.studies.thresholds import Thresholds
 
@@ -19,35 +19,31 @@ _MOST_EVENTS = 3
 
 
 def thresholds_report(found: Thresholds, solver: str) -> Report:
+    sweep, axis = found.sweep, found.sweep.axes[0]
+
     def data() -> dict[str, Any]:
         thresholds = [
             {"value": value, "changes": [change_record(change) for change in changes]}
             for value, changes in found.found
         ]
         searched = {
-            "vary": found.axis.path,
-            "operation": found.axis.operation,
+            "vary": axis.path,
+            "operation": axis.operation,
             "range": [found.low, found.high],
         }
-        return (
-            head(found.name, solver, tuple(found.warnings), found.changes, found.varied)
-            | searched
-            | {"thresholds": thresholds}
-        )
+        return sweep_head(sweep, solver) | searched | {"thresholds": thresholds}
 
     def records() -> Iterator[dict[str, Any]]:
         for value, changes in found.found:
             yield from ({"threshold": value} | change_cells(change) for change in changes)
 
-    return Report(
-        lambda: _threshold_blocks(found), data, records, None, ("threshold", *CHANGE_KEYS)
-    )
+    return Report(lambda: _blocks(found), data, records, record_keys=("threshold", *CHANGE_KEYS))
 
 
-def _threshold_blocks(found: Thresholds) -> Iterator[Block]:
-    path, count = found.axis.title, len(found.found)
-    yield Heading(f"Thresholds in {with_changes(found.name, found.changes)}")
-    yield changes_table([*found.changes, *found.varied])
+def _blocks(found: Thresholds) -> Iterator[Block]:
+    sweep, path, count = found.sweep, found.sweep.axes[0].title, len(found.found)
+    yield Heading(f"Thresholds in {with_changes(sweep.name, sweep.changes)}")
+    yield changes_table([*sweep.changes, *sweep.varied])
     times = "does not change" if not count else f"changes at {counted(count, 'value')}"
     yield Paragraph(
         f"As {path} goes from {exact(found.low)} to {exact(found.high)}, the dispatch {times}."
@@ -55,17 +51,17 @@ def _threshold_blocks(found: Thresholds) -> Iterator[Block]:
     for value, changes in found.found:
         notes = [f"The first {_MOST_CHANGES} of {len(changes)}."] if changes[_MOST_CHANGES:] else []
         notes.append(f"At {path} = {exact(value)}")
-        title = f"{_headline(changes)} at {_amount(found, value)}"
+        title = f"{_headline(changes)} at {_amount(sweep.axes[0].unit, value)}"
         # Nothing beyond the range is solved, and at the threshold itself the two sides tie.
         sides = ("Below" if value > found.low else "At", "Above" if value < found.high else "At")
-        yield change_table(title, changes[:_MOST_CHANGES], found.periods > 1, notes, sides)
+        yield change_table(title, changes[:_MOST_CHANGES], sweep.periods > 1, notes, sides=sides)
 
 
-def _amount(found: Thresholds, value: float) -> str:
+def _amount(unit: Unit | None, value: float) -> str:
     """The title rounds it, and the note beneath does not."""
-    if found.axis.unit == PRICE:
+    if unit == PRICE:
         return money(value)
-    return f"{exact(value, 1)} MW" if found.axis.unit == MW else exact(value, 4)
+    return f"{exact(value, 1)} MW" if unit == MW else exact(value, 4)
 
 
 def _headline(changes: Sequence[Change]) -> str:

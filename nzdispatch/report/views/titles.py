@@ -8,7 +8,7 @@ from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, figure, t
 from nzdispatch.report.figures import counted, listed
 from nzdispatch.results.changes_made import ChangeMade, Stretch
 from nzdispatch.results.result import Result, case_ids_of, changes_of, rules_of
-from nzdispatch.studies.ledger.breaches import BrokenMore, broken_in, limits_broken
+from nzdispatch.studies.ledger.breaches import BrokenMore, limits_broken
 
 _MOST_NAMED = 3
 _MOST_LIMITS_NAMED = 8
@@ -46,7 +46,7 @@ def title_of(result: Result) -> str:
 def opening(result: Result, prefix: str = "") -> Iterator[Block]:
     yield Heading(prefix + title_of(result))
     if changes_of(result):
-        broken = limits_broken((broken_in(own), 60 * own.minutes) for own in result.periods)
+        broken = limits_broken((own.breaches or (), 60 * own.minutes) for own in result.periods)
         yield from broken_limit_alerts(broken, "This what-if")
     yield changes_table(changes_of(result))
     if result.failures:
@@ -93,10 +93,10 @@ def broken_limit_alerts(broken: Sequence[BrokenMore], subject: str) -> Iterator[
 
 def breach_alerts(broken: Sequence[BrokenMore]) -> Iterator[Paragraph]:
     if broken:
-        verb = (
-            "breaks" if all(limit.hours > 0 for limit in broken) else "breaks, or further breaks,"
+        is_new = all(limit.hours > 0 for limit in broken)
+        yield _breach_alert(
+            "The change breaks" + ("" if is_new else ", or further breaks,"), broken
         )
-        yield _breach_alert(f"The change {verb}", broken)
 
 
 def _breach_alert(opening_words: str, broken: Sequence[BrokenMore]) -> Paragraph:

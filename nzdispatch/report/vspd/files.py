@@ -4,8 +4,10 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
+from nzdispatch.inputs.clock import MONTHS
 from nzdispatch.report.csv_text import as_text
 from nzdispatch.report.vspd import grid, market
 from nzdispatch.report.vspd.layouts import LAYOUTS
@@ -27,10 +29,9 @@ _ROWS: Mapping[str, Callable[[Solved], Iterable[Row]]] = {
     "ReserveResults": market.reserve,
     "RiskResults": market.risks,
     "BranchResults": grid.branches,
-    "BrConstraintResults": grid.branch_constraints,
-    "MNodeConstraintResults": grid.node_constraints,
+    "BrConstraintResults": partial(grid.constraints, on_flows=True),
+    "MNodeConstraintResults": partial(grid.constraints, on_flows=False),
 }
-_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"  # whatever the locale
 
 
 def report_paths(folder: Path, stem: str) -> dict[str, Path]:
@@ -77,10 +78,8 @@ def _published(result: Result) -> Iterator[tuple[str, Row]]:
             prices = row["fir_price"] or 0.0, row["sir_price"] or 0.0
             yield "PublishedReservePrices", (*when, row["island"], *prices)
         if row["node"] or not is_network:
-            yield (
-                "PublishedEnergyPrices",
-                (*when, row["node"] or row["island"], row["energy_price"]),
-            )
+            node = row["node"] or row["island"]
+            yield "PublishedEnergyPrices", (*when, node, row["energy_price"])
 
 
 def _date_time(facts: PeriodFacts) -> str:
@@ -89,7 +88,7 @@ def _date_time(facts: PeriodFacts) -> str:
         return facts.timing.label or ""
     # As in a case, the second of an hour that comes twice has a semicolon.
     clock = f"{start:%H}{';' if start.fold else ':'}{start:%M}"
-    return f"{start:%d}-{_MONTHS.split()[start.month - 1]}-{start:%Y} {clock}"
+    return f"{start:%d}-{MONTHS[start.month - 1][:3].upper()}-{start:%Y} {clock}"
 
 
 def _trading_period(facts: PeriodFacts) -> str:

@@ -56,21 +56,9 @@ def branches(solved: Solved) -> Iterator[Row]:
         yield (name, *ends, *[0.0] * 8)
 
 
-def _constraints(solved: Solved, on_flows: bool) -> Iterator[Row]:
-    wanted = {
-        constraint.name
-        for constraint in solved.market.constraints
-        if bool(constraint.flows) == on_flows
-    }
+def constraints(solved: Solved, on_flows: bool) -> Iterator[Row]:
+    wanted = {own.name for own in solved.market.constraints if bool(own.flows) == on_flows}
     for row in solved.table("constraints"):
         if row["constraint"] in wanted:
             name = row["constraint"].removesuffix(" (market node)")
             yield name, row["mw"], _SENSES[row["sense"]], row["limit"], row["price"]
-
-
-def branch_constraints(solved: Solved) -> Iterator[Row]:
-    return _constraints(solved, on_flows=True)
-
-
-def node_constraints(solved: Solved) -> Iterator[Row]:
-    return _constraints(solved, on_flows=False)

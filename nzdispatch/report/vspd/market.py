@@ -12,7 +12,7 @@ from nzdispatch.market.terms import (
     is_extended,
 )
 from nzdispatch.report.vspd.solved import Solved
-from nzdispatch.results.derived import relief_of, risk_key
+from nzdispatch.results.derived import net_received, relief_of, risk_key, shared_by
 from nzdispatch.results.long_table import Row
 
 
@@ -25,21 +25,11 @@ def summary(solved: Solved) -> Iterator[Row]:
     penalties = cost.deficit + (cost.breach or 0.0) + movement
     money = value - cost.total - movement, cost.energy + cost.reserve, -cost.bids, penalties
     islands = result.islands.values()
-    broken = {
-        rule: sum(solved.breaches(rule).values())
-        for rule in ("bus_deficit", "bus_surplus", "branch_flow")
-    }
-    short = broken["bus_deficit"] + sum(island.energy.shortage for island in islands)
+    rules = "bus_deficit", "bus_surplus", "branch_flow"
+    short, surplus, overload = (sum(solved.breaches(rule).values()) for rule in rules)
+    short += sum(island.energy.shortage for island in islands)
     deficit = sum(held.deficit for island in islands for held in island.reserves.values())
-    yield (
-        1.0,
-        *money,
-        short,
-        broken["bus_surplus"],
-        deficit,
-        broken["branch_flow"],
-        *_sides(solved),
-    )
+    yield (1.0, *money, short, surplus, deficit, overload, *_sides(solved))
 
 
 def _ramped(solved: Solved) -> dict[str, float]:
@@ -70,13 +60,10 @@ def _by_class(row: dict[str, float | None], key: str) -> list[float]:
 
 def _required(solved: Solved, island: str) -> list[float]:
     """The largest risk of each class, less its violation. Under SPD 16, vSPD gives it whole."""
-    own = [risk for risk in solved.result.risks if risk.island == island]
+    risks = [risk for risk in solved.result.risks if risk.island == island]
     is_whole = solved.market.rules == "spd-16"
-    sizes = [(risk.reserve, risk.mw if is_whole else risk.mw - relief_of(risk)) for risk in own]
-    return [
-        max([0.0, *(mw for reserve, mw in sizes if reserve == reserve_class)])
-        for reserve_class in RESERVE_CLASSES
-    ]
+    sizes = [(risk.reserve, risk.mw if is_whole else risk.mw - relief_of(risk)) for risk in risks]
+    return [max([0.0, *(mw for key, mw in sizes if key == own)]) for own in RESERVE_CLASSES]
 
 
 def islands(solved: Solved) -> Iterator[Row]:
@@ -85,14 +72,12 @@ def islands(solved: Solved) -> Iterator[Row]:
         bid = sum(bid.energy for bid in solved.result.bids.values() if bid.island == name)
         energy = row["generation"], row["demand"] + bid, bid, *_losses_and_flow(solved, name)
         prices = row["energy_price"], *_required(solved, name), *_by_class(row, "price")
-        sent, received = zip(
-            *(_shared(solved, name, reserve_class) for reserve_class in RESERVE_CLASSES),
-            strict=True,
-        )
+        shared = [
+            shared_by(solved.result.hvdc, name, reserve_class) for reserve_class in RESERVE_CLASSES
+        ]
+        sent, received = zip(*shared, strict=True)
         effective = (
-            _drawn_on(solved, name, reserve_class, extended)
-            for extended in (False, True)
-            for reserve_class in RESERVE_CLASSES
+            _drawn_on(solved, name, c, ece) for ece in (False, True) for c in RESERVE_CLASSES
         )
         yield (name, *energy, *prices, *_by_class(row, "cleared"), *sent, *received, *effective)
 
@@ -109,16 +94,6 @@ def _losses_and_flow(solved: Solved, island: IslandName) -> tuple[float, float, 
     if link.sender == island:
         return ac_loss, link.sent, fixed
     return ac_loss, 0.0, fixed + link.sent - link.received
-
-
-def _shared(solved: Solved, island: str, reserve_class: str) -> tuple[float, float]:
-    """MW sent and received."""
-    link = solved.result.hvdc
-    if link is None or (sharing := link.sharing.get(reserve_class)) is None:
-        return 0.0, 0.0
-    if link.sender == island:
-        return sharing.forward.sent, sharing.reverse.received
-    return sharing.reverse.sent, sharing.forward.received
 
 
 def _drawn_on(solved: Solved, island: str, reserve_class: str, extended: bool) -> float:
@@ -151,15 +126,11 @@ def bids(solved: Solved) -> Iterator[Row]:
 
 def risks(solved: Solved) -> Iterator[Row]:
     """Those that bind. vSPD lists those with a dual, which its own tiny penalties give them."""
-    by_key = {risk.name: risk for risk in solved.market.risks}
-    rows = {
-        risk_key(risk): row
-        for risk, row in zip(solved.result.risks, solved.table("risks"), strict=True)
-    }
-    for key, risk in by_key.items():
-        if (row := rows.get(key)) and (row["binding"] or row["price"]):
+    rows = dict(zip(map(risk_key, solved.result.risks), solved.table("risks"), strict=True))
+    for risk in solved.market.risks:
+        if (row := rows.get(risk.name)) and (row["binding"] or row["price"]):
             held = solved.result.islands[risk.island].reserves[risk.reserve_class]
-            received = _shared(solved, risk.island, risk.reserve_class)[1]
+            received = shared_by(solved.result.hvdc, risk.island, risk.reserve_class)[1]
             event = "ECE" if is_extended(risk.risk_class) else "CE"
             cover = held.cleared + risk.effectiveness * received, row["violation"], held.deficit
             named = risk.island, risk.reserve_class.upper(), event
@@ -173,9 +144,7 @@ def _covered(solved: Solved, risk: Risk) -> tuple[str, str, float, float, float]
     if risk.setter == MINIMUM_SETTER:
         return "MANUAL", "MANUAL", risk.fixed + risk.offset - band, 0.0, 0.0
     if risk.setter == LINK_SETTER and not risk.energy_of:
-        link = result.hvdc
-        mw = 0.0 if link is None else -link.sent if link.sender == risk.island else link.received
-        return "HVDC", "HVDC", mw, 0.0, band
+        return "HVDC", "HVDC", net_received(result.hvdc, risk.island), 0.0, band
     energy = sum(result.offers[name].energy for name in risk.reserve_of)
     held = sum(getattr(result.offers[name], risk.reserve_class) for name in risk.reserve_of)
     return "GEN" if risk.setter in result.offers else "RISKGROUP", risk.setter, energy, held, band

@@ -21,6 +21,4 @@ class Solved(NamedTuple):
         return [dict(zip(names, row, strict=True)) for row in rows(self.result, self.detail)]
 
     def breaches(self, rule: str) -> dict[str, float]:
-        return {
-            breach.name: breach.mw for breach in self.result.breaches or () if breach.rule == rule
-        }
+        return {own.name: own.mw for own in self.result.breaches or () if own.rule == rule}

@@ -70,11 +70,7 @@ def _terms(weights: Mapping[str, float], present: Container[str]) -> Weights:
 
 
 def _check_minimum(
-    name: str,
-    section: ConstraintSection,
-    out: list[str],
-    offers: Offers,
-    findings: Findings,
+    name: str, section: ConstraintSection, out: list[str], offers: Offers, findings: Findings
 ) -> None:
     """Such as the one that keeps a frequency keeper above the foot of its band."""
     limits, terms = offers.by_name(offers.energy_limit), section.energy.items()

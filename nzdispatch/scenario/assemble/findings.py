@@ -19,9 +19,8 @@ class Findings:
 
     def lack(self, keys: Keys, message: str, entry: tuple[str, str] | None = None) -> None:
         """Refuses the file for what it leaves out, which is no fault in a base."""
-        self._errors.append(
-            as_missing(problem_at(self._document, self._file, keys, message), entry)
-        )
+        problem = problem_at(self._document, self._file, keys, message)
+        self._errors.append(as_missing(problem, entry))
 
     def warn(self, keys: Keys, message: str) -> None:
         self.warnings.append(problem_at(self._document, self._file, keys, message))

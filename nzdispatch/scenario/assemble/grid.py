@@ -66,9 +66,7 @@ def _network(
     at_nodes = nodes.build_nodes(given["nodes"], buses, shares, branches)
     references = nodes.reference_nodes(file, at_nodes, given["nodes"]["reference"], findings)
     findings.raise_errors()
-    places = Places(
-        buses=buses, nodes=at_nodes, shares=shares, references=references, is_network=True
-    )
+    places = Places(buses=buses, nodes=at_nodes, shares=shares, references=references)
     return Grid(places, branches, idle, poles)
 
 

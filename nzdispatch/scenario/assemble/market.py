@@ -1,6 +1,5 @@
 """Puts the sections of a scenario together as a Market."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +22,7 @@ from nzdispatch.scenario.assemble.risks import build_risks, effectiveness
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
-_LARGE_SECTIONS = ("buses", "nodes", "branches", "offers")
+_LARGE = ("buses", "nodes", "branches", "offers")  # sections
 
 
 def with_default_cvp(document: Document) -> Document:
@@ -34,14 +33,10 @@ def with_default_cvp(document: Document) -> Document:
     return completed
 
 
-def build_market(
-    document: Document, file_name: str, minutes: float
-) -> tuple[Market, list[Problem]]:
+def build_market(document: Document, name: str, minutes: float) -> tuple[Market, list[Problem]]:
     """The market that `document` describes, and any warnings. Raises InputError."""
-    file, given = validate_as_columns(
-        ScenarioFile, with_default_cvp(document), file_name, _LARGE_SECTIONS
-    )
-    findings = Findings(document, file_name)
+    file, given = validate_as_columns(ScenarioFile, with_default_cvp(document), name, _LARGE)
+    findings = Findings(document, name)
     penalties = cvp.build_penalties(file, given["nodes"], findings)
     grid = build_grid(file, given, document, findings)
     places = grid.places
@@ -53,7 +48,7 @@ def build_market(
     transfer = ShortfallTransfer(file.shortfall_loops, file.shortfall_margin)
     market = Market(
         rules=file.rules,
-        islands={name: _island(name, file, places, bids) for name in places.references},
+        islands={own: _island(own, file, places, bids) for own in places.references},
         reserve_classes=tuple(own for own in RESERVE_CLASSES if own in file.reserve_classes),
         offers=offered.offers,
         energy_blocks=offered.energy_blocks,
@@ -90,9 +85,7 @@ def build_market(
     return market, findings.warnings
 
 
-def _island(
-    name: IslandName, file: ScenarioFile, places: Places, bids: Mapping[str, Bid]
-) -> Island:
+def _island(name: IslandName, file: ScenarioFile, places: Places, bids: dict[str, Bid]) -> Island:
     section, nodes = file.islands.by_name()[name], places.nodes
     nfr_rule = NfrShare(0.0)
     if (rule := section.shared_nfr) is not None:

@@ -28,7 +28,7 @@ class Places:
     nodes: Nodes
     shares: Shares
     references: Mapping[IslandName, int]  # each island's reference node
-    is_network: bool
+    is_network: bool = True
 
     @property
     def is_live(self) -> Flags:

@@ -30,13 +30,12 @@ def build_bids(file: ScenarioFile, places: Places, findings: Findings) -> dict[s
     for name, bid in sorted(file.bids.items()):
         node = _node(["bids", name], bid.node, bid.island, places, findings)
         if node != NO_ROW and is_live[node]:
+            blocks = (PricedBlock(own.mw, own.price) for own in bid.blocks if bid.in_service)
             bids[name] = Bid(
                 name=name,
                 island=places.nodes.island[node],
                 node=node,
-                blocks=tuple(
-                    PricedBlock(own.mw, own.price) for own in bid.blocks if bid.in_service
-                ),
+                blocks=tuple(blocks),
                 discrete=bid.discrete,
                 trader=bid.trader,
             )

@@ -79,9 +79,7 @@ def check_node_shortage(
 
 
 def _given(prices: ByClass[float] | None) -> dict[ReserveClass, float]:
-    found = {
-        reserve_class: for_class(prices, reserve_class, None) for reserve_class in RESERVE_CLASSES
-    }
+    found = {own: for_class(prices, own, None) for own in RESERVE_CLASSES}
     return {each: price for each, price in found.items() if price is not None}
 
 

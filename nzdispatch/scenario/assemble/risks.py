@@ -36,6 +36,7 @@ from nzdispatch.scenario.schema.link import HvdcSection, SharingSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.schema.values import for_class
 
+_Where = tuple[IslandName, ReserveClass, RiskClass]
 _PLANT, _LINKS, _SECONDARY = "plant", "links", "secondary"
 
 
@@ -116,14 +117,13 @@ def _all_risks(grounds: _Grounds) -> tuple[Risk, ...]:
         for reserve_class in grounds.reserve_classes
         for risk_class in RISK_CLASSES
         if (rule := getattr(section.covered, risk_class)) is not None
-        for risk in _risks(island, reserve_class, risk_class, rule, grounds)
+        for risk in _risks((island, reserve_class, risk_class), rule, grounds)
     )
 
 
 def _plant(given: Columns, offers: Offers) -> _Plant:
-    setters: dict[str, tuple[str, ...]] = {
-        name: (name,) for name in offers.name[given["risk_setter"] & offers.in_service]
-    }
+    names = offers.name[given["risk_setter"] & offers.in_service]
+    setters: dict[str, tuple[str, ...]] = {name: (name,) for name in names}
     for name, primary in zip(offers.names, offers.name[offers.primary].tolist(), strict=True):
         if name != primary and primary in setters:
             setters[primary] += (name,)
@@ -146,13 +146,8 @@ def effectiveness(
     return float(rule.standing("effectiveness", reserve_class, file))
 
 
-def _risks(
-    island: IslandName,
-    reserve_class: ReserveClass,
-    risk_class: RiskClass,
-    rule: RiskRule,
-    grounds: _Grounds,
-) -> Iterator[Risk]:
+def _risks(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[Risk]:
+    island, reserve_class, risk_class = where
     counts_link = not isinstance(rule, AcRiskRule)
     modulation, off_offset = 0.0, _lost_ramp_up(island, reserve_class, rule, grounds)
     includes_nfr = grounds.islands.by_name()[island].offset_includes_nfr
@@ -162,7 +157,7 @@ def _risks(
         modulation = grounds.hvdc.modulation(is_extended(risk_class))
     violable = risk_class.replace("secondary_", "dc") in grounds.violable
     tranches = grounds.tranches[island, reserve_class] if violable else ()
-    events = list(_events(island, reserve_class, risk_class, rule, grounds))
+    events = list(_events(where, rule, grounds))
     counts = Counter(event.kind for event in events)
     terms = {kind: _terms(rule, reserve_class, kind, grounds) for kind in counts}
     pools = {
@@ -197,9 +192,8 @@ def _pool(
     """Under SPD 16 each member brings a set of tranches, but secondary risks share one set."""
     if risk_class.startswith("secondary"):
         return ViolationGroup(_SECONDARY, tranches)
-    return ViolationGroup(
-        kind, tuple(PricedBlock(members * mw, price) for mw, price in tranches), members
-    )
+    pooled = tuple(PricedBlock(members * mw, price) for mw, price in tranches)
+    return ViolationGroup(kind, pooled, members)
 
 
 def _lost_ramp_up(
@@ -233,13 +227,8 @@ def _terms(rule: RiskRule, reserve_class: ReserveClass, kind: str, grounds: _Gro
     )
 
 
-def _events(
-    island: IslandName,
-    reserve_class: ReserveClass,
-    risk_class: RiskClass,
-    rule: RiskRule,
-    grounds: _Grounds,
-) -> Iterator[_Contingency]:
+def _events(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[_Contingency]:
+    island, reserve_class, risk_class = where
     if not isinstance(rule, SecondaryRiskRule):
         yield _Contingency(LINK_SETTER, kind=LINK_SETTER)
         return

@@ -1,6 +1,6 @@
 """`cvp`: the constraint violation penalties, and their presets."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, model_validator
@@ -84,15 +84,16 @@ def _shortage_in_order(blocks: tuple[ShortageBlock, ...]) -> tuple[ShortageBlock
 
 
 def _tranches_in_order(tranches: tuple[Tranche, ...]) -> tuple[Tranche, ...]:
-    for island in ISLANDS:
-        for key in RESERVE_CLASSES:
-            prices = [
-                (index, price)
-                for index, tranche in enumerate(tranches)
-                if tranche.island in (None, island) and (price := getattr(tranche, key)) is not None
-            ]
-            _refuse_fall(prices, key)
+    for island, key in product(ISLANDS, RESERVE_CLASSES):
+        own = (pair for pair in enumerate(tranches) if pair[1].island in (None, island))
+        prices = [(index, getattr(tranche, key)) for index, tranche in own]
+        _refuse_fall([(index, price) for index, price in prices if price is not None], key)
     return tranches
+
+
+_ONE_PRICE = OneItem(lambda price: {"percent": 100.0, "price": price}, PRICE)
+_IN_ORDER = AfterValidator(_shortage_in_order)
+_MainRiskClass = Annotated[RiskClass, choice(*MAIN_RISK_CLASSES)]
 
 
 class CvpSection(Section):
@@ -102,20 +103,11 @@ class CvpSection(Section):
     preset_key = "preset"
 
     preset: Annotated[str, choice(*PRESETS)] | None = None
-    energy: (
-        Annotated[
-            tuple[ShortageBlock, ...],
-            OneItem(lambda price: {"percent": 100.0, "price": price}, PRICE),
-            AfterValidator(_shortage_in_order),
-        ]
-        | None
-    ) = None
+    energy: Annotated[tuple[ShortageBlock, ...], _ONE_PRICE, _IN_ORDER] | None = None
     reserve_deficit: v.ByClass[v.Penalty] | None = None
     ece_deficit: v.ByClass[v.Penalty] | None = None
     risk_violation: Annotated[tuple[Tranche, ...], AfterValidator(_tranches_in_order)] = ()
-    risk_violation_classes: tuple[Annotated[RiskClass, choice(*MAIN_RISK_CLASSES)], ...] = (
-        MAIN_RISK_CLASSES
-    )
+    risk_violation_classes: tuple[_MainRiskClass, ...] = MAIN_RISK_CLASSES
     bus_balance: v.Penalty = 500_000.0
     branch_flow: v.Penalty = 600_000.0
     branch_constraint: v.Penalty = 650_000.0

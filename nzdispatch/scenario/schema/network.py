@@ -55,9 +55,8 @@ class NodeSection(Section):
     @model_validator(mode="after")
     def _has_a_place(self) -> Self:
         if self.island is None and not self.buses:
-            raise MissingItemError(
-                "is missing. Add `island:`, or list the node's `buses`", "island"
-            )
+            message = "is missing. Add `island:`, or list the node's `buses`"
+            raise MissingItemError(message, "island")
         return self
 
 

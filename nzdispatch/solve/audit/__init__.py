@@ -19,6 +19,5 @@ def audit(market: Market, cleared: ClearedMarket, angles: Floats) -> None:
     reserve.check(checks)
     cost.check(checks)
     if checks.failures:
-        raise SolveError(
-            f"the result failed its audit, so it is withheld: {'; '.join(checks.failures[:10])}"
-        )
+        failures = "; ".join(checks.failures[:10])
+        raise SolveError(f"the result failed its audit, so it is withheld: {failures}")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -26,10 +27,10 @@ def check(checks: Checks) -> None:
     total = sum(getattr(cost, name) or 0.0 for name in parts)
     checks.equal(cost.total, total, "total cost", scale=1 + abs(total) * AUDIT_COST_SHARE)
     for name, island in checks.result.islands.items():
-        for product, priced in island.products.items():
+        for key, priced in island.products.items():
             low, high = priced.price_range or (None, None)
-            checks.at_most(-math.inf if low is None else low, priced.price, name, product, "price")
-            checks.at_most(priced.price, math.inf if high is None else high, name, product, "price")
+            checks.at_most(-math.inf if low is None else low, priced.price, name, key, "price")
+            checks.at_most(priced.price, math.inf if high is None else high, name, key, "price")
 
 
 def _listed_parts(checks: Checks) -> Iterator[tuple[str, list[tuple[float, float]]]]:
@@ -40,16 +41,11 @@ def _listed_parts(checks: Checks) -> Iterator[tuple[str, list[tuple[float, float
         for name, bid in market.bids.items()
         for wanted, block in zip(bid.blocks, result.bids[name].blocks, strict=True)
     ]
-    deficits = [
-        (mw, prices.get(reserve_class, 0.0))
-        for name in market.islands
-        for reserve_class in market.reserve_classes
-        for held in [result.islands[name].reserves[reserve_class]]
-        for mw, prices in (
-            (held.deficit - held.ece_deficit, penalties.reserve_deficit),
-            (held.ece_deficit, penalties.ece_deficit),
-        )
-    ]
+    deficits = []
+    for island, key in product(result.islands.values(), market.reserve_classes):
+        ece, short = island.reserves[key].ece_deficit, island.reserves[key].deficit
+        deficits.append((short - ece, penalties.reserve_deficit.get(key, 0.0)))
+        deficits.append((ece, penalties.ece_deficit.get(key, 0.0)))
     used = {risk_key(risk): risk.tranches for risk in result.risks}
     violations = [
         (mw, tranche.price)

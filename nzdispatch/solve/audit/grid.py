@@ -1,7 +1,5 @@
 """Balances, flows and security constraints."""
 
-import math
-
 import numpy as np
 
 from nzdispatch.arrays import Floats, sum_by
@@ -101,11 +99,8 @@ def _link(checks: Checks) -> None:
 
 def _constraint(checks: Checks, constraint: Constraint, mw: float) -> None:
     name, over = constraint.name, mw - constraint.limit
-    if (
-        beyond := {"at_most": over, "at_least": -over, "equal": abs(over)}[constraint.sense]
-    ) > 0 or math.isnan(mw):
-        weights = [
-            weight for _, weight in (*constraint.flows, *constraint.energy, *constraint.bids)
-        ]
-        scale = max(map(abs, (*weights, *(term[-1] for term in constraint.reserve))))
+    beyond = {"at_most": over, "at_least": -over, "equal": abs(over)}[constraint.sense]
+    if not beyond <= 0:
+        terms = constraint.flows + constraint.energy + constraint.bids + constraint.reserve
+        scale = max(abs(float(term[-1])) for term in terms)
         checks.at_most(beyond, checks.breach("constraint", name), name, "limit", scale=scale)

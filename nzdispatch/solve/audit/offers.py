@@ -31,11 +31,8 @@ def _blocks(checks: Checks, blocks: EnergyBlocks, used: Floats, totals: Floats, 
 
 
 def _reserve(checks: Checks, reserve_class: ReserveClass) -> None:
-    offers, cleared, every = (
-        checks.market.offers,
-        checks.cleared.offers,
-        checks.market.reserve_blocks,
-    )
+    offers, every = checks.market.offers, checks.market.reserve_blocks
+    cleared = checks.cleared.offers
     blocks = every.where(is_own := every.reserve_class == reserve_class)
     used, names = checks.reserve_blocks[is_own], offers.name
     _blocks(checks, blocks, used, getattr(cleared, reserve_class), reserve_class)

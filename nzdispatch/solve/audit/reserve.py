@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from nzdispatch.market.link import Link
 from nzdispatch.market.market import Risk
-from nzdispatch.market.terms import IslandName, ReserveClass, other_island
-from nzdispatch.results.derived import risk_key
+from nzdispatch.market.terms import ReserveClass, other_island
+from nzdispatch.results.derived import net_received, risk_key, shared_by
 from nzdispatch.results.period import HvdcResult, RiskResult
 from nzdispatch.solve.audit.checks import Checks
 
@@ -19,9 +19,8 @@ def check(checks: Checks) -> None:
             held = result.islands[name].reserves[reserve_class]
             offered = getattr(checks.cleared.offers, reserve_class)[is_here].sum()
             checks.equal(held.cleared, offered, name, reserve_class, "cleared")
-            effective = island.effectiveness[reserve_class] * _received(
-                result.hvdc, name, reserve_class
-            )
+            _, received = shared_by(result.hvdc, name, reserve_class)
+            effective = island.effectiveness[reserve_class] * received
             checks.equal(held.shared_in, effective, name, reserve_class, "shared in")
     if market.link is not None and market.link.sharing is not None and result.hvdc is not None:
         for reserve_class in market.link.sharing.classes:
@@ -40,35 +39,17 @@ def _risks(checks: Checks) -> None:
     for group in result.violation_groups or ():
         key = group.island, group.reserve, group.risk_class, group.group
         checks.equal(group.violation, sum(member.violation for member in paying[key]), *key)
-    for risk, lost, fixed in zip(
-        market.risks, checks.lost, market.fixed_risks.tolist(), strict=True
-    ):
+    for risk, lost in zip(market.risks, (market.fixed_risks + checks.lost).tolist(), strict=True):
         if own := reported.get(risk.name):
-            _cover(checks, risk, fixed + lost, own, paying.get(risk.group_name, ()))
-        elif not risk.only_while_receiving or _net_received(result.hvdc, risk.island) > 0:
+            _cover(checks, risk, lost, own, paying.get(risk.group_name, ()))
+        elif not risk.only_while_receiving or net_received(result.hvdc, risk.island) > 0:
             checks.failures.append(f"the risk {' '.join(risk.name)} is missing")
-
-
-def _net_received(hvdc: HvdcResult | None, island: IslandName) -> float:
-    if hvdc is None:
-        return 0.0
-    return -hvdc.sent if hvdc.sender == island else hvdc.received
-
-
-def _received(hvdc: HvdcResult | None, island: IslandName, reserve_class: ReserveClass) -> float:
-    if hvdc is None or (sharing := hvdc.sharing.get(reserve_class)) is None:
-        return 0.0
-    return (sharing.reverse if hvdc.sender == island else sharing.forward).received
 
 
 def _sharing(checks: Checks, link: Link, hvdc: HvdcResult, reserve_class: ReserveClass) -> None:
     assert link.sharing is not None
-    sender = hvdc.sender
-    forward, reverse, sent = (
-        hvdc.sharing[reserve_class].forward,
-        hvdc.sharing[reserve_class].reverse,
-        hvdc.sent,
-    )
+    sender, sent, shared = hvdc.sender, hvdc.sent, hvdc.sharing[reserve_class]
+    forward, reverse = shared.forward, shared.reverse
     for lender, lent in ((sender, forward), (other_island(sender), reverse)):
         pool = checks.result.islands[lender].reserves[reserve_class].cleared
         pool += checks.market.islands[lender].free_reserve(reserve_class)
@@ -91,7 +72,7 @@ def _cover(
 ) -> None:
     """`paying` has the risks of its group that report a violation."""
     result, name, uncovered = checks.result, risk.name, reported.mw
-    lost += _net_received(result.hvdc, risk.island) if risk.counts_link else 0.0
+    lost += net_received(result.hvdc, risk.island) if risk.counts_link else 0.0
     checks.equal(reported.mw, risk.factor * lost, *name, "risk", scale=risk.factor)
     for index, (mw, _) in enumerate(risk.group.tranches if paying else ()):
         used = sum(member.tranches[index] for member in paying)
@@ -100,8 +81,7 @@ def _cover(
     held = getattr(result.islands[risk.island], risk.reserve_class)
     if not uncovered <= held.cleared:
         own_deficit = checks.market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
-        cover = held.cleared + (
-            held.ece_deficit if own_deficit else held.deficit - held.ece_deficit
-        )
-        cover += risk.effectiveness * _received(result.hvdc, risk.island, risk.reserve_class)
+        deficit = held.ece_deficit if own_deficit else held.deficit - held.ece_deficit
+        _, received = shared_by(result.hvdc, risk.island, risk.reserve_class)
+        cover = held.cleared + deficit + risk.effectiveness * received
         checks.at_most(uncovered, cover, *name, "cover")

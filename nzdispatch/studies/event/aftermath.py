@@ -16,21 +16,18 @@ from nzdispatch.studies.event.loss import Call, Loss, flow_on, shared_mw
 _OVERLOAD = 10_000.0  # MW by which a line may pass its rating. It is reported, not prevented
 _UNCOVERED_MULTIPLE = 20  # of the dearest call, so that every MW of reserve is used first
 _LEAST_PRICE = 100.0
+_Made = Sequence[tuple[Call, float]]  # each with its MW
+_Loads = Sequence[tuple[Sequence[tuple[int, float]], float]]  # buses with their shares, and MW
 
 
 def aftermath(
-    market: Market,
-    result: PeriodResult,
-    loss: Loss,
-    offered: Mapping[int, Call],
-    made: Sequence[tuple[Call, float]],
+    market: Market, result: PeriodResult, loss: Loss, offered: Mapping[int, Call], made: _Made
 ) -> Market:
     """Each call that is `offered` is an offer, named by its number. Those `made` are fixed."""
     uncovered = _UNCOVERED_MULTIPLE * max([_LEAST_PRICE, *(abs(c.price) for c in offered.values())])
     # The link's flow follows from what each island has, unless it has tripped.
-    link = (
-        market.link._replace(fixed_flow=None, sharing=None) if market.link and loss.offers else None
-    )
+    link = market.link if loss.offers else None
+    link = link and link._replace(fixed_flow=None, sharing=None)
     lent = shared_mw(loss, result) - sum(mw for call, mw in made if call.island != loss.island)
     # The loss is a load of its own, and what is shed of it is uncovered.
     lost = [(source.buses, source.mw) for source in loss.sources]
@@ -39,6 +36,7 @@ def aftermath(
     shortage = (PricedShortage(100.0, 0.0, uncovered),)
     sheddable = dict.fromkeys(nodes.names[len(market.nodes) :][: len(lost)], shortage)
     offers, blocks = _offers(market, offered)
+    penalties = replace(market.penalties, shortage=(), node_shortage=sheddable)
     return replace(
         market,
         rules="spd-15",
@@ -49,9 +47,7 @@ def aftermath(
         bids={},
         batteries=(),
         risks=(),
-        penalties=replace(
-            market.penalties, shortage=(), node_shortage=sheddable, bus_balance=10 * uncovered
-        ),
+        penalties=replace(penalties, bus_balance=10 * uncovered),
         link=link,
         nodes=nodes,
         shares=shares,
@@ -84,16 +80,13 @@ def _offers(market: Market, offered: Mapping[int, Call]) -> tuple[Offers, Energy
     return offers, EnergyBlocks(offer=rows, mw=mw, price=price)
 
 
-def made_at_nodes(market: Market, made: Sequence[tuple[Call, float]]) -> Floats:
+def made_at_nodes(market: Market, made: _Made) -> Floats:
     nodes = market.offers.node[market.offers.rows_of(call.offer for call, _ in made)]
     return sum_by(nodes, [mw for _, mw in made], len(market.nodes))
 
 
 def _with_loads(
-    market: Market,
-    result: PeriodResult,
-    made: Sequence[tuple[Call, float]],
-    more: Sequence[tuple[Sequence[tuple[int, float]], float]],
+    market: Market, result: PeriodResult, made: _Made, more: _Loads
 ) -> tuple[Nodes, Shares]:
     """Each node with its net load as it cleared; then a node for `more` MW at some buses."""
     net = [node.load - node.shortage - node.generation for node in nodes_of(result).values()]

@@ -4,10 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 from nzdispatch.arrays import Floats
-from nzdispatch.inputs.fields import suggest
+from nzdispatch.inputs.fields import in_any_case, suggest
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import (
     LINK_SETTER,
@@ -17,7 +18,7 @@ from nzdispatch.market.terms import (
     ReserveClass,
     other_island,
 )
-from nzdispatch.results.derived import nodes_of, northward
+from nzdispatch.results.derived import nodes_of, northward, shared_by
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.rounding import round_mw
 
@@ -64,11 +65,7 @@ class Call:
 
 
 def loss_of(
-    wanted: str,
-    mw: float | None,
-    market: Market,
-    result: PeriodResult,
-    bus_prices: Floats,
+    wanted: str, mw: float | None, market: Market, result: PeriodResult, bus_prices: Floats
 ) -> Loss:
     units = {name: (name,) for name in market.offers.names} | {
         risk.setter: risk.reserve_of
@@ -76,22 +73,18 @@ def loss_of(
         if risk.setter != MINIMUM_SETTER and (risk.reserve_of or not risk.counts_link)
     }
     names = [*units] if market.link is None else [*units, LINK_SETTER]
-    name = wanted if wanted in names else {n.lower(): n for n in names}.get(wanted.lower())
-    if name is None:
-        raise CannotHappenError(
-            f"no offer, risk group or link is named '{wanted}'. {suggest(wanted, names)}"
-        )
-    whole = (
-        _plant(name, units[name], market, result)
-        if name in units
-        else _link(market, result, bus_prices)
-    )
+    if (name := in_any_case(wanted, names)) is None:
+        nearest = suggest(wanted, names)
+        raise CannotHappenError(f"no offer, risk group or link is named '{wanted}'. {nearest}")
+    if name in units:
+        whole = _plant(name, units[name], market, result)
+    else:
+        whole = _link(market, result, bus_prices)
     if whole is None or whole.mw <= MW_TOLERANCE:
         raise CannotHappenError(f"{name} is not running, so it cannot trip")
     if mw is not None and mw > whole.mw + MW_TOLERANCE:
-        raise CannotHappenError(
-            f"{name} gives only {whole.mw:,.6g} MW, so it cannot lose {mw:,.6g} MW"
-        )
+        message = f"{name} gives only {whole.mw:,.6g} MW, so it cannot lose {mw:,.6g} MW"
+        raise CannotHappenError(message)
     share = 1.0 if mw is None else min(mw / whole.mw, 1.0)
     return whole._replace(sources=tuple(s._replace(mw=s.mw * share) for s in whole.sources))
 
@@ -117,9 +110,8 @@ def _link(market: Market, result: PeriodResult, bus_prices: Floats) -> Loss:
         if flow := flow_on(pole.name, result):
             ends = market.branches.to_bus if flow > 0 else market.branches.from_bus
             bus = int(ends[market.branches.row_of[pole.name]])
-            sources.append(
-                LostSupply([(bus, 1.0)], abs(flow) - pole.loss(flow), float(bus_prices[bus]))
-            )
+            received = abs(flow) - pole.loss(flow)
+            sources.append(LostSupply([(bus, 1.0)], received, float(bus_prices[bus])))
     return Loss(LINK_SETTER, other_island(result.hvdc.sender), tuple(sources), ())
 
 
@@ -135,14 +127,8 @@ def class_called(result: PeriodResult) -> ReserveClass:
 
 def shared_mw(loss: Loss, result: PeriodResult) -> float:
     """What the other island lent. None of it arrives if the link itself is lost."""
-    link = result.hvdc
-    if (
-        link is None
-        or not loss.offers
-        or (sharing := link.sharing.get(class_called(result))) is None
-    ):
-        return 0.0
-    return (sharing.reverse if link.sender == loss.island else sharing.forward).sent
+    sent, _ = shared_by(result.hvdc, other_island(loss.island), class_called(result))
+    return sent if loss.offers else 0.0
 
 
 def merit_order(
@@ -161,32 +147,17 @@ def merit_order(
 def _calls(
     name: str, market: Market, result: PeriodResult, call_price: float | None
 ) -> Iterator[Call]:
-    row, cleared, reserve_class = (
-        market.offers.row_of[name],
-        result.offers[name],
-        class_called(result),
-    )
-    blocks, island, spinning = (
-        market.reserve_blocks.of(row, reserve_class),
-        market.offers.island[row],
-        0.0,
-    )
-    for kind, own_price, used in zip(
-        blocks.type, blocks.call_price.tolist(), cleared.blocks[reserve_class], strict=True
-    ):
+    row, cleared = market.offers.row_of[name], result.offers[name]
+    reserve_class = class_called(result)
+    blocks = market.reserve_blocks.of(row, reserve_class)
+    call, spinning = partial(Call, offer=name, island=market.offers.island[row]), 0.0
+    prices = [call_price if math.isnan(own) else own for own in blocks.call_price.tolist()]
+    for kind, price, used in zip(blocks.type, prices, cleared.blocks[reserve_class], strict=True):
         if kind != "il":
             spinning += used.cleared
-        elif used.cleared:
-            price = call_price if math.isnan(own_price) else own_price
-            yield Call(
-                offer=name,
-                provider="load",
-                island=island,
-                mw=used.cleared,
-                price=price or 0.0,
-                is_unpriced=price is None,
-            )
-    at_node = nodes_of(result)[cleared.node or island].price
+        elif mw := used.cleared:
+            yield call(provider="load", mw=mw, price=price or 0.0, is_unpriced=price is None)
+    at_node = nodes_of(result)[cleared.node or cleared.island].price
     rooms: dict[float, float] = defaultdict(float)
     for offered in cleared.blocks["energy"]:
         rooms[max(offered.price, at_node)] += offered.mw - offered.cleared
@@ -194,10 +165,4 @@ def _calls(
     for price, room in sorted(rooms.items()):
         if mw := round_mw(min(room, spinning)):
             spinning -= mw
-            yield Call(
-                offer=name,
-                provider="generator",
-                island=island,
-                mw=mw,
-                price=price,
-            )
+            yield call(provider="generator", mw=mw, price=price)

@@ -96,11 +96,8 @@ def event_in(clearing: Clearing, trip: Trip) -> Event:
 
 class _Calling:
     def __init__(self, clearing: Clearing, loss: Loss, calls: Sequence[Call], hours: float) -> None:
-        self._market, self._before, self._solver = (
-            clearing.market,
-            clearing.result,
-            clearing.loaded.solver,
-        )
+        self._market, self._before = clearing.market, clearing.result
+        self._solver = clearing.loaded.solver
         self._loss, self._calls, self._hours = loss, calls, hours
 
     def _clear(self, market: Market) -> PeriodResult:
@@ -158,14 +155,9 @@ class _Calling:
         if not (interrupted := [(call, mw) for call, mw in made if call.provider == "load"]):
             return 0.0
         lighter = self._market.nodes.load - made_at_nodes(self._market, interrupted)
-        before, after = (
-            nodes_of(self._before),
-            nodes_of(self._clear(with_loads(self._market, lighter))),
-        )
-        return sum(
-            (before[n].price - node.price) * (node.load - node.shortage)
-            for n, node in after.items()
-        )
+        before = nodes_of(self._before)
+        after = nodes_of(self._clear(with_loads(self._market, lighter))).items()
+        return sum((before[n].price - own.price) * (own.load - own.shortage) for n, own in after)
 
 
 def _mw(value: float) -> float:

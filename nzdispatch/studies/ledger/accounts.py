@@ -52,7 +52,8 @@ def settlement_prices(half_hour: Iterable[Stood]) -> SettlementPrices:
     prices = SettlementPrices()
     for period, seconds in half_hour:
         nodes = ((party.node, price) for party, (price,) in period.node_prices.rows())
-        prices.add(period.island_prices.items(), nodes, seconds)
+        prices.islands.add(period.island_prices.items(), seconds)
+        prices.nodes.add(nodes, seconds)
     return prices
 
 
@@ -62,18 +63,13 @@ def party_accounts(
     """What each party pays or earns in these periods, at these prices."""
     for party, (served, shed, disconnected) in _mwh((p.loads, s) for p, s in stood).items():
         cost = served * nodes[party.node]
-        yield (
-            party,
-            Account(load_mwh=served, load_cost=cost, shed_mwh=shed, disconnected_mwh=disconnected),
-        )
+        unserved = {"shed_mwh": shed, "disconnected_mwh": disconnected}
+        yield party, Account(load_mwh=served, load_cost=cost, **unserved)
     for party, (energy, fir, sir) in _mwh((p.offers, s) for p, s in stood).items():
         reserve = fir * islands.get((party.island, "fir"), 0.0)
         reserve += sir * islands.get((party.island, "sir"), 0.0)
-        revenue = energy * nodes[party.node]
-        yield (
-            party,
-            Account(generation_mwh=energy, generator_revenue=revenue, reserve_revenue=reserve),
-        )
+        revenue = {"generator_revenue": energy * nodes[party.node], "reserve_revenue": reserve}
+        yield party, Account(generation_mwh=energy, **revenue)
     for party, (bought,) in _mwh((p.bids, s) for p, s in stood).items():
         yield party, Account(bid_mwh=bought, bid_cost=bought * nodes[party.node])
 

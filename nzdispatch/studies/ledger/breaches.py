@@ -5,21 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from nzdispatch.market.terms import MW_TOLERANCE
-from nzdispatch.results.period import PeriodResult
+from nzdispatch.results.period import Breach
 from nzdispatch.results.rounding import round_money, round_mw
-
-
-class Broken(NamedTuple):
-    """In one period."""
-
-    rule: str
-    name: str
-    mw: float
-    price: float
-
-
-def broken_in(period: PeriodResult) -> tuple[Broken, ...]:
-    return tuple(Broken(b.rule, b.name, b.mw, b.price) for b in period.breaches or ())
 
 
 class BrokenMore(NamedTuple):
@@ -39,12 +26,12 @@ class Breaches:
         self._mwh: dict[tuple[str, str], float] = defaultdict(float)
         self._dollars: dict[tuple[str, str], float] = defaultdict(float)
 
-    def add(self, broken: Iterable[Broken], seconds: float) -> None:
+    def add(self, broken: Iterable[Breach], seconds: float) -> None:
         hours, limits = seconds / 3600, set()
-        for rule, name, mw, price in broken:
-            self._mwh[rule, name] += mw * hours
-            self._dollars[rule, name] += mw * hours * price
-            limits.add((rule, name))
+        for breach in broken:
+            limits.add(limit := (breach.rule, breach.name))
+            self._mwh[limit] += breach.mw * hours
+            self._dollars[limit] += breach.mw * hours * breach.price
         for limit in limits:
             self._hours[limit] += hours
 
@@ -63,7 +50,7 @@ class Breaches:
         return found
 
 
-def limits_broken(periods: Iterable[tuple[Iterable[Broken], float]]) -> tuple[BrokenMore, ...]:
+def limits_broken(periods: Iterable[tuple[Iterable[Breach], float]]) -> tuple[BrokenMore, ...]:
     """With the dearest first. Each period is what it breaks, and the seconds that it counts for."""
     breaches = Breaches()
     for broken, seconds in periods:

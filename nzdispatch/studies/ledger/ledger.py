@@ -145,9 +145,7 @@ def _grouped(things: Iterable[Any], keys: Sequence[str]) -> dict[Group, list[Any
     return groups
 
 
-def accounts_by_period(
-    periods: Sequence[tuple[Metered, Mapping[HalfHour, float]]],
-) -> list[Account]:
+def accounts_by_period(periods: list[tuple[Metered, Mapping[HalfHour, float]]]) -> list[Account]:
     """Each period's own MWh, at the settlement prices. They add up to a ledger's total."""
     stood: dict[HalfHour, list[tuple[int, Stood]]] = defaultdict(list)
     for index, (period, half_hours) in enumerate(periods):

@@ -8,7 +8,7 @@ import numpy as np
 
 from nzdispatch.arrays import Floats, Texts
 from nzdispatch.results.cleared import ClearedMarket
-from nzdispatch.studies.ledger.breaches import Broken, broken_in
+from nzdispatch.results.period import Breach
 from nzdispatch.studies.ledger.settlement import IslandProduct, island_prices
 
 NO_TRADER = "(no trader)"
@@ -38,7 +38,7 @@ class Metered(NamedTuple):
     offer_cost: float  # $/h
     penalty_cost: float
     is_scarce: bool
-    breaches: tuple[Broken, ...]
+    breaches: tuple[Breach, ...]
     island_prices: Mapping[IslandProduct, float]
     node_prices: Meters
     loads: Meters  # MW served, shed and disconnected
@@ -51,7 +51,9 @@ def metered(cleared: ClearedMarket) -> Metered:
     at_nodes = _shared(nodes.island, nodes.name)
     # No price could have supplied a dead node, so what it loses is not shed.
     shed = np.where(nodes.disconnected != 0, 0.0, nodes.shortage)
+    served = nodes.load - shed - nodes.disconnected
     traders = np.where(offers.trader.astype(bool), offers.trader, NO_TRADER)
+    sellers = _shared(offers.island, offers.node, traders, offers.name)
     bids = tuple(
         Party(bid.island, bid.node or bid.island, bid.trader or NO_TRADER, bid=name)
         for name, bid in result.bids.items()
@@ -62,16 +64,11 @@ def metered(cleared: ClearedMarket) -> Metered:
         offer_cost=cost.energy + cost.reserve,
         penalty_cost=cost.total - cost.energy - cost.reserve - cost.bids,
         is_scarce=bool(shed.any()) or any(held.deficit or held.violation for held in reserves),
-        breaches=broken_in(result),
+        breaches=result.breaches or (),
         island_prices=dict(island_prices(result)),
         node_prices=Meters(at_nodes, np.array([nodes.price])),
-        loads=Meters(
-            at_nodes, np.array([nodes.load - shed - nodes.disconnected, shed, nodes.disconnected])
-        ),
-        offers=Meters(
-            _shared(offers.island, offers.node, traders, offers.name),
-            np.array([offers.energy, offers.fir, offers.sir]),
-        ),
+        loads=Meters(at_nodes, np.array([served, shed, nodes.disconnected])),
+        offers=Meters(sellers, np.array([offers.energy, offers.fir, offers.sir])),
         bids=Meters(bids, np.array([[bid.energy for bid in result.bids.values()]])),
     )
 

@@ -1,7 +1,7 @@
 """A half-hour settles at the mean of its prices, weighted by the seconds for which each stood."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from nzdispatch.market.timing import Timing, TradingPeriod, fills_a_half_hour
 from nzdispatch.results.cleared import ClearedMarket
@@ -24,15 +24,6 @@ class SettlementPrices:
         self.islands = TimeWeighted[IslandProduct]()
         self.nodes = TimeWeighted[str]()
 
-    def add(
-        self,
-        islands: Iterable[tuple[IslandProduct, float]],
-        nodes: Iterable[tuple[str, float]],
-        seconds: float,
-    ) -> None:
-        self.islands.add(islands, seconds)
-        self.nodes.add(nodes, seconds)
-
 
 class Settler:
     """A result's `settlement`. It takes the periods one at a time, so that none has to be kept."""
@@ -51,9 +42,8 @@ class Settler:
                 self._with_failures.add(trading_period)
             else:
                 nodes = zip(cleared.nodes.name.tolist(), cleared.nodes.price.tolist(), strict=True)
-                prices.add(
-                    island_prices(cleared.outline), nodes if cleared.is_network else (), seconds
-                )
+                prices.islands.add(island_prices(cleared.outline), seconds)
+                prices.nodes.add(nodes if cleared.is_network else (), seconds)
 
     def settled(self) -> tuple[Settlement, ...]:
         return tuple(map(self._settlement, sorted(self._prices)))

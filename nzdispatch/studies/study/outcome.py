@@ -114,9 +114,8 @@ def _totals(ledger: Ledger) -> dict[str, Any]:
         }
         for (island,), own in ledger.group_by("island").items()
     }
-    traders = {
-        trader: figures_of(own, OF_A_TRADER) for (trader,), own in ledger.group_by("trader").items()
-    }
+    by_trader = ledger.group_by("trader").items()
+    traders = {trader: figures_of(own, OF_A_TRADER) for (trader,), own in by_trader}
     return figures_of(ledger.total(), TOTALS) | {"islands": islands, "traders": traders}
 
 

@@ -20,9 +20,10 @@ import numpy as np
 from nzdispatch._version import __version__
 from nzdispatch.errors import Place, Problem
 from nzdispatch.loading.loader import Input
+from nzdispatch.results.paths import to_json
+from nzdispatch.results.period import Breach
 from nzdispatch.solve.lp import circulation_effort, time_limit
 from nzdispatch.storage import PARTIAL_SUFFIX, atomic_stream
-from nzdispatch.studies.ledger.breaches import Broken
 from nzdispatch.studies.ledger.metered import Metered, Meters, Party
 from nzdispatch.studies.scheduler import CHANGED
 from nzdispatch.studies.study.sides import ClearedPeriod, Side
@@ -111,6 +112,7 @@ def _period_data(
     label: str, period: ClearedPeriod, party_lists: dict[tuple[Party, ...], int]
 ) -> dict[str, Any]:
     metered = period.metered._asdict()
+    metered["breaches"] = list(map(to_json, period.metered.breaches))
     metered["island_prices"] = list(period.metered.island_prices.items())
     for name in _METERS:
         parties, columns = metered[name]
@@ -150,7 +152,7 @@ def _period_from(
     data: dict[str, Any], party_lists: Sequence[tuple[Party, ...]], renamed: Mapping[str, str]
 ) -> ClearedPeriod:
     metered = data["metered"]
-    metered["breaches"] = tuple(Broken(*broken) for broken in metered["breaches"])
+    metered["breaches"] = tuple(Breach(**broken) for broken in metered["breaches"])
     metered["island_prices"] = {tuple(key): price for key, price in metered["island_prices"]}
     for name in _METERS:
         metered[name] = Meters(party_lists[metered[name]["party_list"]], metered[name]["columns"])

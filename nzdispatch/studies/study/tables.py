@@ -1,10 +1,9 @@
 """The one definition of each of a study's long tables. docs/study.md describes the columns."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import NamedTuple
 
 from nzdispatch.errors import Place
-from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES
+from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     UNDATED_DAY,
@@ -20,18 +19,13 @@ from nzdispatch.studies.ledger.accounts import Account
 from nzdispatch.studies.ledger.ledger import Ledger
 from nzdispatch.studies.ledger.settlement import IslandProduct
 
-_PRICES = [(island, product) for product in ("energy", *RESERVE_CLASSES) for island in ISLANDS]
 _DOLLARS = ("load_cost", "generator_revenue", "reserve_revenue", "rentals", "offer_cost")
-_FIRST_TOTALS = [
-    *figures("$", *_DOLLARS),
-    *figures("MWh", "shed_mwh"),
-    *figures("h", "scarcity_hours"),
-]
-_LAST_TOTALS = [
-    *figures("$", "bid_cost"),
-    *figures("MWh", "disconnected_mwh"),
-    *figures("h", "breach_hours"),
-]
+_FIRST_TOTALS = (
+    figures("$", *_DOLLARS) + figures("MWh", "shed_mwh") + figures("h", "scarcity_hours")
+)
+_LAST_TOTALS = (
+    figures("$", "bid_cost") + figures("MWh", "disconnected_mwh") + figures("h", "breach_hours")
+)
 _EARNINGS = [*figures("MWh", "mwh"), *figures("$", "energy_revenue", "reserve_revenue")]
 _AT_A_NODE = [
     *figures("MWh", "load_mwh"),
@@ -47,18 +41,13 @@ OF_A_TRADER = [*_EARNINGS, *figures("MWh", "bid_mwh"), *figures("$", "bid_cost",
 
 
 def figures_of(account: Account, fields: Iterable[Field]) -> dict[str, float]:
-    return {
-        name: round_money(getattr(account, _IN_AN_ACCOUNT.get(name, name))) for name, *_ in fields
-    }
+    keys = {field.name: _IN_AN_ACCOUNT.get(field.name, field.name) for field in fields}
+    return {name: round_money(getattr(account, key)) for name, key in keys.items()}
 
 
 def _over_time(account: Account, prices: Mapping[IslandProduct, float]) -> Row:
-    return (
-        round_mw(account.hours),
-        *figures_of(account, _FIRST_TOTALS).values(),
-        *map(prices.get, _PRICES),
-        *figures_of(account, _LAST_TOTALS).values(),
-    )
+    first, last = (figures_of(account, own).values() for own in (_FIRST_TOTALS, _LAST_TOTALS))
+    return round_mw(account.hours), *first, *map(prices.get, ISLAND_PRODUCTS), *last
 
 
 def _days(ledger: Ledger) -> Iterator[Row]:
@@ -91,29 +80,22 @@ def _nodes(ledger: Ledger) -> Iterator[Row]:
         yield (node, island, prices[node], *figures_of(account, _AT_A_NODE).values())
 
 
-class _StudyTable(NamedTuple):
-    fields: list[Field]
-    rows: Callable[[Ledger], Iterable[Row]]
-
-
 _OVER_TIME = [
     *figures("h", "hours"),
     *_FIRST_TOTALS,
-    *figures("$/MWh", *(f"{island.lower()}_{product}_price" for island, product in _PRICES)),
+    *figures(
+        "$/MWh", *(f"{island.lower()}_{product}_price" for island, product in ISLAND_PRODUCTS)
+    ),
     *_LAST_TOTALS,
     UNDATED_DAY,
 ]
-_TABLES = {
-    "days": _StudyTable([named("date"), *_OVER_TIME], _days),
-    "half-hours": _StudyTable([named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours),
-    "traders": _StudyTable([named("trader"), *OF_A_TRADER], _traders),
-    "offers": _StudyTable(
-        [named("offer"), *texts("trader", "node", "island"), *_EARNINGS], _offers
-    ),
-    "nodes": _StudyTable(
-        [named("node"), Field("island"), *figures("$/MWh", "time_weighted_price"), *_AT_A_NODE],
-        _nodes,
-    ),
+_NODE = [named("node"), Field("island"), *figures("$/MWh", "time_weighted_price")]
+_TABLES: dict[str, tuple[list[Field], Callable[[Ledger], Iterable[Row]]]] = {
+    "days": ([named("date"), *_OVER_TIME], _days),
+    "half-hours": ([named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours),
+    "traders": ([named("trader"), *OF_A_TRADER], _traders),
+    "offers": ([named("offer"), *texts("trader", "node", "island"), *_EARNINGS], _offers),
+    "nodes": ([*_NODE, *_AT_A_NODE], _nodes),
 }
 
 

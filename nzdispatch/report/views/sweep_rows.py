@@ -1,14 +1,17 @@
 """What a sweep keeps of each point."""
 
 import re
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, cached_property, partial
 
-from nzdispatch.report.series.prices import PRODUCTS, open_range, unchecked_notes
+from nzdispatch.market.terms import PRODUCTS
+from nzdispatch.report.views.prices import open_range, unchecked_notes
 from nzdispatch.results.derived import northward, priced_products
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.studies.ledger.breaches import broken_in
+from nzdispatch.results.result import Result, seconds_of
+from nzdispatch.studies.axes import SweepAxis
+from nzdispatch.studies.sweep import Point
 
 Figures = dict[tuple[str, str], float]  # by group and column title
 
@@ -25,9 +28,27 @@ class SweepRow:
         self.period = period.period if period else ""
         self.seconds = seconds
         self.figures: Figures = dict(_figures(period)) if period else {}
-        self.broken = broken_in(period) if period else ()
+        self.broken = (period and period.breaches) or ()
         self.marked = tuple(_marked(period)) if period else ()
         self.notes = tuple(unchecked_notes(period)) if period else ()
+
+
+class SweptRows:
+    """The points are cleared once their rows are asked for."""
+
+    def __init__(self, axes: Sequence[SweepAxis], points: Iterable[Point]) -> None:
+        self.axes, self._points = axes, points
+
+    @cached_property
+    def rows(self) -> list[SweepRow]:
+        return [row for point in self._points for row in _rows(point)]
+
+
+def _rows(point: Point) -> list[SweepRow]:
+    inputs, result = tuple(point.inputs.values()), point.outcome
+    if not isinstance(result, Result):
+        return [SweepRow(inputs, None, 0.0)]
+    return list(map(partial(SweepRow, inputs), result.periods, seconds_of(result)))
 
 
 @cache
@@ -56,15 +77,18 @@ def _marked(period: PeriodResult) -> Iterator[tuple[str, str]]:
     return (_key("price", *pair) for pair in pairs if open_range(period, *pair))
 
 
+def keys_in(rows: list[SweepRow], group: str) -> list[tuple[str, str]]:
+    return list({key: None for row in rows for key in row.figures if key[0] == group})
+
+
 def changing(rows: list[SweepRow], group: str) -> list[tuple[str, str]]:
     """The figures of a group that differ between points, within any one period."""
     solved = [row for row in rows if row.figures]
-    keys = dict.fromkeys(key for row in solved for key in row.figures if key[0] == group)
     first: dict[str, Figures] = {}
     for row in solved:
         first.setdefault(row.period, row.figures)
     return [
         key
-        for key in keys
+        for key in keys_in(solved, group)
         if any(abs(r.figures.get(key, 0) - first[r.period].get(key, 0)) >= 0.005 for r in solved)
     ]
