@@ -3,11 +3,10 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, get_args
 
 from nzdispatch.errors import Place
 from nzdispatch.inputs.edits import Edit, Operation
-from nzdispatch.inputs.written import in_flow_style
 from nzdispatch.loading.loader import Loader, Request
 from nzdispatch.loading.overrides import BOTH, ChangesGiven, both_given, python_edit
 from nzdispatch.results.result import Result
@@ -18,7 +17,9 @@ from nzdispatch.scenario.selection import Selection
 if TYPE_CHECKING:
     from nzdispatch.studies.study.outcome import Study
 
-_Changes = str | os.PathLike[str] | Sequence[Mapping[str, object]]
+_File = str | os.PathLike[str]
+_Changes = _File | Sequence[Mapping[str, object]]
+_Values = Mapping[str, object] | None  # by path
 
 
 def load(
@@ -36,33 +37,23 @@ def load(
     `overrides` (path to value) acts as `--set` does, `periods` as `--period`, and the others as the
     options of their names. `changes` is a file's name, or the list that such a file holds.
     """
-    request = _request(cvp, overrides, periods, scale, add, changes)
+    request = _request(cvp, periods, changes, value=overrides, scale=scale, add=add)
     return Loader(request).open(Path(path)).scenario(Check.FIRST)
 
 
 def _request(
-    cvp: str | os.PathLike[str] | None,
-    overrides: Mapping[str, object] | None,
-    periods: Sequence[str],
-    scale: Mapping[str, object] | None,
-    add: Mapping[str, object] | None,
-    changes: _Changes | None,
+    cvp: _File | None, periods: Sequence[str], changes: _Changes | None, **by_operation: _Values
 ) -> Request:
-    given: dict[Operation, Mapping[str, object] | None] = {
-        "value": overrides,
-        "scale": scale,
-        "add": add,
-    }
+    edits = [
+        python_edit(path, value, operation, "overrides")
+        for operation in get_args(Operation)
+        for path, value in (by_operation.get(operation) or {}).items()
+    ]
+    listed = Path(changes) if isinstance(changes, str | os.PathLike) else changes
     return Request(
         cvp=None if cvp is None else os.fspath(cvp),
-        edits=[
-            python_edit(path, value, operation, "overrides")
-            for operation, values in given.items()
-            for path, value in (values or {}).items()
-        ],
-        changes=[]
-        if changes is None
-        else [Path(changes) if isinstance(changes, str | os.PathLike) else changes],
+        edits=edits,
+        changes=[] if listed is None else [listed],
         selection=Selection([periods] if isinstance(periods, str) else list(map(str, periods))),
         option_prefix="",
     )
@@ -129,7 +120,7 @@ def study(
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     if not files:
         raise Place("paths").error("name at least one file or folder")
-    request = _request(cvp, overrides, periods, scale, add, changes)
+    request = _request(cvp, periods, changes, value=overrides, scale=scale, add=add)
     loader = Loader(request._replace(both=_both(both)))
     folder = None if store is None else Path(store)
     outcome = StudyRun(files, loader, solver, folder).run(Workers(jobs, cluster))
@@ -138,11 +129,8 @@ def study(
 
 def _both(both: _Changes | Mapping[str, object] | None) -> list[Edit | ChangesGiven]:
     if isinstance(both, Mapping):
-        titles = {path: f"{BOTH}{path}={in_flow_style(value)}" for path, value in both.items()}
-        return [
-            python_edit(path, value, "value", "both")._replace(title=titles[path])
-            for path, value in both.items()
-        ]
+        edits = [python_edit(path, value, "value", "both") for path, value in both.items()]
+        return [own._replace(title=own.title.replace("--set ", BOTH, 1)) for own in edits]
     if isinstance(both, str | os.PathLike):
         return [both_given(os.fspath(both))]
     if both and all(isinstance(own, str | os.PathLike) for own in both):

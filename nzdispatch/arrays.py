@@ -1,6 +1,6 @@
 """Tables whose columns are NumPy arrays, and the few things that every layer does with them."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
@@ -73,6 +73,10 @@ class NamedTable(ArrayTable):
     def are(self, names: Iterable[str]) -> Flags:
         """By row, whether it is one of these. Each must be here."""
         return flagged(self.rows_of(names), len(self))
+
+    def column_of(self, by_name: Mapping[str, float]) -> Floats:
+        """Zero for the other rows."""
+        return sum_by(self.rows_of(by_name), list(by_name.values()), len(self))
 
     def by_name(self, column: Any) -> dict[str, Any]:
         return dict(zip(self.names, column.tolist(), strict=True))

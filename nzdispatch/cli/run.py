@@ -58,8 +58,7 @@ def run(
         has_times = result.periods[0].start is not None
         raise Place("--settlement").error(message if has_times else "needs periods with a start")
     from nzdispatch.report.views.long_tables import tables_report
-    from nzdispatch.report.views.period import Detail
-    from nzdispatch.report.views.run import run_report, settlement_report
+    from nzdispatch.report.views.run import ShownRun, run_report, settlement_report
     from nzdispatch.report.views.titles import opening
     from nzdispatch.results.result import table_of
 
@@ -74,7 +73,7 @@ def run(
     elif settlement:
         given.report(settlement_report(result))
     else:
-        given.report(run_report(result, Detail(nodes, offers), detail or nodes or offers))
+        given.report(run_report(ShownRun(result, detail or nodes or offers, nodes, offers)))
     end_with(result.failures)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from nzdispatch.inputs.clock import Moment
 from nzdispatch.inputs.expect import Expectation
-from nzdispatch.inputs.extends import FORMAT
+from nzdispatch.inputs.extends import FileSection
 from nzdispatch.inputs.fields import (
     DATE,
     MOMENT,
@@ -119,12 +119,9 @@ class Hour(Section):
     sheet: Name | None = None
 
 
-class ForwardFile(Section):
+class ForwardFile(FileSection):
     """A forward reserve auction and its settlement."""
 
-    version: Annotated[int, whole_number(1, FORMAT)] = FORMAT
-    name: Name | None = None
-    description: Text | None = None
     extends: Name | None = None
     auction: Auction
     holidays: tuple[Date, ...] = ()

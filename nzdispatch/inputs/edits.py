@@ -20,10 +20,9 @@ from nzdispatch.inputs.document import (
 )
 from nzdispatch.inputs.fields import Signed
 from nzdispatch.inputs.merge import BLANK, drop_superseded, merge
-from nzdispatch.inputs.numbers import RATIO, Published, Unit, parse_number
+from nzdispatch.inputs.numbers import RATIO, Published, Unit, parse_number, percent_slip, plus_slip
 from nzdispatch.inputs.paths import Lack, Miss, PathError, Selected, select, split_at_equals
 from nzdispatch.inputs.shapes import Shape, tidy
-from nzdispatch.inputs.slips import percent_slip, plus_slip
 from nzdispatch.inputs.yaml_text import parse_yaml
 
 Operation = Literal["value", "scale", "add", "at_least", "at_most"]

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from nzdispatch.errors import Place, Problem, raise_any
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Document, PlacedDict
-from nzdispatch.inputs.fields import FileName
+from nzdispatch.inputs.fields import FileName, Name, Section, Text, whole_number
 from nzdispatch.inputs.merge import merge
 from nzdispatch.inputs.numbers import PLAIN, describe, parse_number
 from nzdispatch.inputs.reading import Reading
@@ -15,6 +15,14 @@ from nzdispatch.inputs.shapes import Shape, tidy
 from nzdispatch.inputs.yaml_text import read_yaml
 
 FORMAT = 1
+
+
+class FileSection(Section):
+    """The keys at the top of every kind of file."""
+
+    version: Annotated[int, whole_number(1, FORMAT)] = FORMAT
+    name: Name | None = None
+    description: Text | None = None
 
 
 class Layers(NamedTuple):

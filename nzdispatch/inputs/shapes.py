@@ -78,6 +78,11 @@ class Shape(NamedTuple):
                 return self.standing(document, (*fallback, *part))
         return fallback
 
+    def parsed(self, document: Document, keys: Keys) -> Any:
+        """As `standing`, with a single value read as the schema reads it."""
+        value, leaf = self.standing(document, keys), self.at(keys).leaf
+        return value if leaf is None or value is None else leaf.parse(value)
+
     def _found(self, document: Document, keys: Keys) -> Any:
         node, shape = document, self
         for depth, key in enumerate(keys):

@@ -88,7 +88,7 @@ def changes_in(layers: Layers, reading: Reading, prefix: str = "") -> list[Chang
     document = layers.tidied(shape).merged(shape)
     sections = validate(ChangesFile, document, file).changes
     read = partial(read_rows, reading=reading)
-    return planned_changes(sections, document, file, read, reading.warnings, prefix)
+    return planned_changes(sections, document, file, read, reading.warnings, prefix=prefix)
 
 
 def cvp_edit(name: str, place: Place, reading: Reading) -> Edit:

@@ -1,18 +1,16 @@
-"""A cleared period as arrays. Its public result is built from them when it is asked for."""
+"""A cleared period as arrays, from which its public result and its long tables are built."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from nzdispatch.arrays import ArrayTable, Flags, Floats, Ints, NamedTable, Texts
+from nzdispatch.market.network import Sense
 from nzdispatch.market.terms import PRODUCTS
-from nzdispatch.results.period import (
-    BranchResult,
-    ClearedBlock,
-    NodeResult,
-    OfferResult,
-    PeriodResult,
-)
+from nzdispatch.market.timing import Timing
+from nzdispatch.results import period as r
+
+RiskKey = tuple[str, str, str, str]  # island, reserve class, risk class and setter
 
 
 class ClearedOffers(NamedTable):
@@ -59,43 +57,43 @@ class ClearedBranches(NamedTable):
 class ClearedMarket:
     """Each table has the rows of the market's own, rounded as results are."""
 
-    outline: PeriodResult  # with no offers, nodes or branches
+    outline: r.PeriodResult  # with no offers, nodes or branches
     is_network: bool
     offers: ClearedOffers
     blocks: ClearedBlocks
     nodes: ClearedNodes
     branches: ClearedBranches
 
-    def result(self) -> PeriodResult:
+    def result(self) -> r.PeriodResult:
         if not self.is_network:
             return replace(self.outline, offers=self._offers())
         nodes = {
-            name: NodeResult(
+            name: r.NodeResult(
                 price=price, load=load, generation=mw, shortage=shed, disconnected=cut or None
             )
             for name, _, price, load, mw, shed, cut in self.nodes.records()
         }
         branches = {
-            name: BranchResult(flow=flow, loss=loss, binding=binding)
+            name: r.BranchResult(flow=flow, loss=loss, binding=binding)
             for name, flow, loss, binding in sorted(self.branches.records())
         }
         return replace(self.outline, offers=self._offers(), nodes=nodes, branches=branches)
 
-    def _offers(self) -> dict[str, OfferResult]:
-        blocks: list[dict[str, tuple[ClearedBlock, ...]]] = [
+    def _offers(self) -> dict[str, r.OfferResult]:
+        blocks: list[dict[str, tuple[r.ClearedBlock, ...]]] = [
             dict.fromkeys(PRODUCTS, ()) for _ in self.offers.name
         ]
         for offer, product, mw, price, cleared in self.blocks.records():
-            blocks[offer][product] += (ClearedBlock(mw=mw, price=price, cleared=cleared),)
+            blocks[offer][product] += (r.ClearedBlock(mw=mw, price=price, cleared=cleared),)
         offers, keys = {}, list(self.offers.columns())
         for row, own in zip(self.offers.records(), blocks, strict=True):
             given = dict(zip(keys, row, strict=True))
             name, given["node"] = given.pop("name"), given["node"] if self.is_network else None
-            offers[name] = OfferResult(**given, blocks=own)
+            offers[name] = r.OfferResult(**given, blocks=own)
         return offers
 
 
-class ResultsOnDemand(Sequence[PeriodResult]):
+class ResultsOnDemand(Sequence[r.PeriodResult]):
     """Each is built as it is read, and not kept: a day of real cases would take 150 MiB."""
 
     def __init__(self, periods: Sequence[ClearedMarket]) -> None:
@@ -110,7 +108,37 @@ class ResultsOnDemand(Sequence[PeriodResult]):
         return self._periods[index].result()
 
 
-def islands_only(period: PeriodResult) -> PeriodResult:
+def islands_only(period: r.PeriodResult) -> r.PeriodResult:
     """Without the parts that make a real case large."""
     grid: dict[str, Any] = dict.fromkeys(("nodes", "branches", "constraints"))
     return replace(period, offers={}, bids={}, risks=(), **grid)
+
+
+class BranchDetail(NamedTable):
+    from_bus: Texts
+    to_bus: Texts
+    capacity: Floats  # the way that it flows
+    from_price: Floats
+    to_price: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeriodDetail:
+    node_islands: Texts  # in the order of the nodes
+    branches: BranchDetail
+    senses: Mapping[str, Sense]  # by constraint
+    covers: Mapping[RiskKey, float]  # the MW that each risk could reach, with the cover that it has
+    # Shadow prices, of the limits that bind: the fall in cost for each MW more of limit.
+    branch_prices: Mapping[str, float]
+    constraint_prices: Mapping[str, float]
+    risk_prices: Mapping[RiskKey, float]
+
+
+class PeriodFacts(NamedTuple):
+    """What is known of a period beside its result."""
+
+    label: str
+    timing: Timing
+    case_id: str | None
+    rules: str
+    detail: PeriodDetail | None = None

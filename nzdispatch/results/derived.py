@@ -1,18 +1,11 @@
 """Names and figures that follow from a result. As methods they would join the public API."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nzdispatch.market.terms import MW_TOLERANCE, PRODUCTS, IslandName
-from nzdispatch.results.period import (
-    ClearedBlock,
-    ConstraintResult,
-    HvdcResult,
-    NodeResult,
-    OfferResult,
-    PeriodResult,
-    RiskResult,
-)
+from nzdispatch.results import period as r
 from nzdispatch.results.rounding import round_mw
 
 HALF_A_CENT = 0.005
@@ -66,21 +59,21 @@ def _is_not_unique(priced: Mapping[str, Any]) -> bool:
     return bool(priced["price"]) if high is None else is_wide(low, high)
 
 
-def risk_key(risk: RiskResult) -> tuple[str, str, str, str]:
+def risk_key(risk: r.RiskResult) -> tuple[str, str, str, str]:
     """The `name` of the market's risk that this is the result of."""
     return risk.island, risk.reserve, risk.risk_class, risk.setter
 
 
-def risk_name(risk: "RiskResult | Ladder") -> str:
+def risk_name(risk: "r.RiskResult | Ladder") -> str:
     return f"{price_name(risk.island, risk.reserve)} {risk.risk_class}"
 
 
-def northward(hvdc: HvdcResult) -> float:
+def northward(hvdc: r.HvdcResult) -> float:
     """MW sent, negative when the flow is south."""
     return hvdc.sent if hvdc.sender == "SI" else -hvdc.sent
 
 
-def nodes_of(period: PeriodResult) -> Mapping[str, NodeResult]:
+def nodes_of(period: r.PeriodResult) -> Mapping[str, r.NodeResult]:
     """Without a network, each island is a node."""
     if period.nodes is not None:
         return period.nodes
@@ -88,30 +81,30 @@ def nodes_of(period: PeriodResult) -> Mapping[str, NodeResult]:
     for name, island in period.islands.items():
         own, bid = island.energy, sum(b.energy for b in period.bids.values() if b.island == name)
         figures = {"price": own.price, "generation": own.generation, "shortage": own.shortage}
-        nodes[name] = NodeResult(load=round_mw(own.demand + bid), **figures)
+        nodes[name] = r.NodeResult(load=round_mw(own.demand + bid), **figures)
     return nodes
 
 
-def binds_in_use(constraint: ConstraintResult) -> bool:
+def binds_in_use(constraint: r.ConstraintResult) -> bool:
     """One that only holds an idle pole at zero binds too, but tells a reader nothing."""
     return constraint.binding and bool(constraint.limit or constraint.mw)
 
 
-def usable_blocks(offer: OfferResult) -> Iterator[ClearedBlock]:
+def usable_blocks(offer: r.OfferResult) -> Iterator[r.ClearedBlock]:
     """Energy blocks, cheapest first, cut to the offer's limit: real ones can be 9,999 MW."""
     room = offer.energy_limit
     for block in sorted(offer.blocks["energy"], key=lambda block: block.price):
         if (size := max(min(block.mw, room), block.cleared)) > 0:
-            yield ClearedBlock(mw=size, price=block.price, cleared=block.cleared)
+            yield r.ClearedBlock(mw=size, price=block.price, cleared=block.cleared)
         room -= size
 
 
-def is_marginal(offer: OfferResult, block: ClearedBlock) -> bool:
+def is_marginal(offer: r.OfferResult, block: r.ClearedBlock) -> bool:
     """Whether a usable block is partly cleared, and not just held there by ramping."""
     return MW_TOLERANCE < block.cleared < block.mw - MW_TOLERANCE and not offer.at_ramp_limit
 
 
-def relief_of(risk: RiskResult) -> float:
+def relief_of(risk: r.RiskResult) -> float:
     """The MW of this risk that violation covers, whether its own or its group's."""
     return risk.violation if risk.relief is None else risk.relief
 
@@ -126,13 +119,13 @@ class Ladder(NamedTuple):
     used: tuple[float, ...]
     limits: tuple[float, ...]
     prices: tuple[float, ...]
-    members: tuple[RiskResult, ...]
+    members: tuple[r.RiskResult, ...]
 
 
-def ladders(period: PeriodResult) -> list[Ladder]:
+def ladders(period: r.PeriodResult) -> list[Ladder]:
     groups = period.violation_groups or ()
     sets = {(own.island, own.reserve, own.risk_class, own.group): own.sets for own in groups}
-    members: dict[tuple[str, str, str, str], list[RiskResult]] = {}
+    members: dict[tuple[str, str, str, str], list[r.RiskResult]] = {}
     for risk in period.risks:
         if risk.tranches:
             key = risk.island, risk.reserve, risk.risk_class, risk.group or risk.setter
@@ -150,16 +143,25 @@ def ladders(period: PeriodResult) -> list[Ladder]:
     ]
 
 
-def net_received(hvdc: HvdcResult | None, island: IslandName) -> float:
+def net_received(hvdc: r.HvdcResult | None, island: IslandName) -> float:
     if hvdc is None:
         return 0.0
     return -hvdc.sent if hvdc.sender == island else hvdc.received
 
 
-def shared_by(hvdc: HvdcResult | None, island: str, reserve_class: str) -> tuple[float, float]:
+def shared_by(hvdc: r.HvdcResult | None, island: str, reserve_class: str) -> tuple[float, float]:
     """The MW of reserve that an island sends, and those that it receives."""
     if hvdc is None or (sharing := hvdc.sharing.get(reserve_class)) is None:
         return 0.0, 0.0
     if hvdc.sender == island:
         return sharing.forward.sent, sharing.reverse.received
     return sharing.reverse.sent, sharing.forward.received
+
+
+def broken_mw(breaches: Iterable[r.Breach] | None, rule: str) -> dict[str, float]:
+    """By name. Any other name gives zero."""
+    mw: dict[str, float] = defaultdict(float)
+    for breach in breaches or ():
+        if breach.rule == rule:
+            mw[breach.name] += breach.mw
+    return mw

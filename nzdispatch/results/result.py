@@ -8,7 +8,7 @@ from typing import Any
 from nzdispatch._version import __version__
 from nzdispatch.errors import Problem, without_notes
 from nzdispatch.results.changes_made import ChangeMade
-from nzdispatch.results.detail import PeriodFacts
+from nzdispatch.results.cleared import PeriodFacts
 from nzdispatch.results.long_table import LongTable
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import PeriodResult, Settlement

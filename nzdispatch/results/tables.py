@@ -5,8 +5,8 @@ from functools import partial
 
 from nzdispatch.errors import Place
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
+from nzdispatch.results.cleared import PeriodDetail, PeriodFacts
 from nzdispatch.results.derived import nodes_of, relief_of, risk_key
-from nzdispatch.results.detail import PeriodDetail, PeriodFacts
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     UNDATED_DAY,

@@ -1,7 +1,6 @@
 """The periods that a scenario lists, inline or in a table."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from nzdispatch.errors import InputError, Problem, raise_any
 from nzdispatch.inputs.document import Document, as_missing, place_at, place_of, problem_at
@@ -18,21 +17,17 @@ from nzdispatch.scenario.rows import (
 from nzdispatch.scenario.schema.scenario import Header
 from nzdispatch.scenario.timetable import timetable
 
-
-class Listed(NamedTuple):
-    label: str
-    timing: Timing
-    edits: tuple[Edit, ...]
+_Listed = dict[str, tuple[Timing, tuple[Edit, ...]]]  # by label, in order
 
 
 def listed_periods(
     header: Header, document: Document, file: str, read: ReadRows, warnings: list[Problem]
-) -> list[Listed]:
+) -> _Listed:
     if header.periods is None:
         if header.date is not None:
             message = "is the date of `periods`, and there are none. Add them, or remove it"
             raise InputError([as_missing(problem_at(document, file, ["date"], message))])
-        return [Listed("1", Timing(header.minutes or DEFAULT_MINUTES), ())]
+        return {"1": (Timing(header.minutes or DEFAULT_MINUTES), ())}
     if not header.periods:
         message = "the list is empty. Add a period, or remove the key"
         raise InputError([problem_at(document, file, ["periods"], message)])
@@ -67,8 +62,8 @@ def _entries(
             yield from row_entries(read(table_source(section, place)), problems, is_profile=False)
 
 
-def _named(entries: list[TimedEdits], timings: list[Timing]) -> list[Listed]:
-    periods: dict[str, Listed] = {}
+def _named(entries: list[TimedEdits], timings: list[Timing]) -> _Listed:
+    periods: _Listed = {}
     problems = []
     for number, (entry, timing) in enumerate(zip(entries, timings, strict=True), 1):
         label = entry.name or timing.label or str(number)
@@ -78,6 +73,6 @@ def _named(entries: list[TimedEdits], timings: list[Timing]) -> list[Listed]:
         if label in periods:
             message = f"two periods are named '{label}'. Rename one"
             problems.append(entry.time.place.problem(message, "name"))
-        periods[label] = Listed(label, timing, entry.edits)
+        periods[label] = timing, entry.edits
     raise_any(problems)
-    return list(periods.values())
+    return periods

@@ -66,7 +66,7 @@ def table_source(section: PeriodSection | ChangeSection, place: Place) -> TableS
 
 def read_rows(source: TableSource, reading: Reading) -> list[Row]:
     path = file_named(source.file)
-    return read_table(path, source.sheet, _HEADINGS, _path_fault, reading, source.extract)
+    return read_table(path, source.sheet, _HEADINGS, _path_fault, reading, extract=source.extract)
 
 
 def _path_fault(path: str) -> str | None:

@@ -1,6 +1,7 @@
 """Warnings for changes that do more, or less, than their paths seem to say."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from nzdispatch.errors import Problem
 from nzdispatch.inputs.document import Document, Keys, dotted, is_written, problem_at
@@ -37,16 +38,18 @@ def _one_way_ratings(document: Document, written: _Written, file: str) -> Iterat
         for key in ("capacity", "reverse_capacity")
     )
 
+    number = partial(shape_of(ScenarioFile).parsed, document)
+
     def is_one_way(name: str) -> bool:
         own, reverse = (["branches", name, key] for key in ("capacity", "reverse_capacity"))
         is_over_a_case = is_written(document, own) and not is_written(document, reverse)
         if name in backward or not (name in forward or is_over_a_case):
             return False
-        return _number(document, reverse) not in (0, _number(document, own))
+        return number(reverse) not in (0, number(own))
 
     touched = getattr(document.get("branches"), "places", ())
     if names := sorted(filter(is_one_way, touched)):
-        mw = _number(document, ["branches", names[0], "reverse_capacity"])
+        mw = number(["branches", names[0], "reverse_capacity"])
         more = f" So do those of {len(names) - 1:,} more branches." if names[1:] else ""
         message = (
             f"this is the forward rating alone. The branch has a `reverse_capacity` of its own, "
@@ -94,10 +97,3 @@ def _replaced_demand(document: Document, written: _Written) -> Iterator[Problem]
                 "the load at another node",
                 dotted(["nodes", name, "demand"]),
             )
-
-
-def _number(document: Document, keys: Keys) -> float:
-    shape = shape_of(ScenarioFile)
-    leaf = shape.at(keys).leaf
-    assert leaf is not None
-    return float(leaf.parse(shape.standing(document, keys)))

@@ -153,9 +153,9 @@ class Source:
         """Every period in the file, picked or not; and the edits that each makes for itself."""
         if not self.is_case:
             listed = listed_periods(header, document, str(self.path), self._read_rows, warnings)
-            refuse_header_edits([edit for period in listed for edit in period.edits])
-            timeline = tuple(TimedPeriod(period.label, period.timing) for period in listed)
-            return timeline, {period.label: period.edits for period in listed}
+            own_edits = {label: edits for label, (_, edits) in listed.items()}
+            refuse_header_edits([edit for edits in own_edits.values() for edit in edits])
+            return tuple(TimedPeriod(label, own[0]) for label, own in listed.items()), own_edits
         for key in ("periods", "date", "minutes"):
             if getattr(header, key) is not None:
                 message = "a market case has its own periods. Remove this, and use --period"

@@ -10,8 +10,7 @@ from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.market.timing import Timing
 from nzdispatch.market.transfer import transfer_shortfalls
 from nzdispatch.model.build import Model
-from nzdispatch.results.cleared import ClearedMarket
-from nzdispatch.results.detail import PeriodDetail
+from nzdispatch.results.cleared import ClearedMarket, PeriodDetail
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.solve.audit import audit
 from nzdispatch.solve.infeasible import cause_of_infeasibility

@@ -27,6 +27,7 @@ from nzdispatch.results.cleared import (
     ClearedNodes,
     ClearedOffers,
 )
+from nzdispatch.results.derived import broken_mw
 from nzdispatch.results.rounding import round_money, round_mw, round_mws, round_prices, round_range
 from nzdispatch.solve.applied_penalties import applied_penalties
 from nzdispatch.solve.link_outcome import link_result
@@ -224,10 +225,7 @@ class Outcome:
     def _disconnected(self, breaches: Sequence[r.Breach]) -> Floats:
         """What a dead node does not shed is a deficit at its buses, unless a neighbour meets it."""
         market, shares = self._market, self._market.shares
-        at_buses = np.zeros(len(market.buses))
-        for breach in breaches:
-            if breach.rule == "bus_deficit":
-                at_buses[market.buses.row_of[breach.name]] = breach.mw
+        at_buses = market.buses.column_of(broken_mw(breaches, "bus_deficit"))
         deficit = sum_by(shares.node, at_buses[shares.bus] * (shares.share != 0), len(self._shed))
         lost = np.maximum(np.minimum(self._shed + deficit, market.nodes.load), self._shed)
         return lost * self._is_dead

@@ -6,9 +6,8 @@ from typing import NamedTuple, TypeVar
 
 from nzdispatch.arrays import Floats
 from nzdispatch.model.build import Model
-from nzdispatch.results.cleared import ClearedMarket
+from nzdispatch.results.cleared import BranchDetail, ClearedMarket, PeriodDetail, RiskKey
 from nzdispatch.results.derived import risk_key
-from nzdispatch.results.detail import BranchDetail, PeriodDetail, RiskKey
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.solve.lp import unequal_weight

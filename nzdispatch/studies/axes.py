@@ -11,10 +11,9 @@ from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Keys
 from nzdispatch.inputs.edits import Edit, Operation, split_option, text_edit
 from nzdispatch.inputs.fields import Signed
-from nzdispatch.inputs.numbers import RATIO, Unit, parse_number
+from nzdispatch.inputs.numbers import RATIO, Unit, parse_number, percent_slip, plus_slip
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.inputs.slips import percent_slip, plus_slip
 from nzdispatch.loading.overrides import cvp_edit
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 

@@ -3,13 +3,13 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Problem
 from nzdispatch.inputs.repeats import combined, once_each
-from nzdispatch.results.changes_made import Touched, tallied
+from nzdispatch.results.changes_made import tallied
 from nzdispatch.results.cleared import ResultsOnDemand, islands_only
-from nzdispatch.results.detail import PeriodFacts
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.scenario import Scenario, contents_of
 from nzdispatch.studies.ledger.settlement import Settler
@@ -17,6 +17,7 @@ from nzdispatch.studies.scheduler import BASE, Turn, clear_task, tasks_of
 from nzdispatch.studies.session import Done, Failed, Keep, Session, Settings
 from nzdispatch.studies.workers import Workers, in_order
 
+_LET_GO: Any = None
 _MOST_KEPT_WHOLE = 50  # periods of a market case, where they could be built on demand
 
 
@@ -79,14 +80,6 @@ def clear_in(session: Session, scenario: Scenario) -> Result:
     return outcome.result
 
 
-class _Noted(NamedTuple):
-    facts: PeriodFacts
-    touched: Touched
-    solver: str
-    warnings: list[Problem]
-    probed: Any
-
-
 class _Gathering:
     """Puts a scenario's result together as its periods come."""
 
@@ -96,7 +89,7 @@ class _Gathering:
         is_large = len(periods) > _MOST_KEPT_WHOLE and periods[0].is_case
         self._keep = "whole" if keep == "on demand" and not is_large else keep
         self._periods: list[Any] = []
-        self._noted: list[_Noted] = []
+        self._noted: list[Done] = []  # without their markets
         self._failed: list[Failed] = []
         self.awaited = len(scenario.periods)
         self.is_abandoned = False
@@ -112,7 +105,7 @@ class _Gathering:
             self._periods.append(islands_only(cleared.outline))
         else:
             self._periods.append(cleared.result() if self._keep == "whole" else cleared)
-        self._noted.append(_Noted(*(getattr(period, field) for field in _Noted._fields)))
+        self._noted.append(replace(period, cleared=_LET_GO))
 
     def finished(self) -> ClearedScenario | NzdispatchError:
         scenario, done, failed = self._scenario, self._noted, self._failed

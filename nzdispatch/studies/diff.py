@@ -200,8 +200,8 @@ def _as_it_stands(value: Any, document: Document, keys: Keys) -> Any:
         return brief(value)
     section = shape.at(keys).section
     parts = [(*keys, part) for part in section.shorthand_for] if section else [tuple(keys)]
-    found = [(shape.at(at).leaf, shape.standing(document, at)) for at in parts]
-    numbers = {leaf.parse(own) if leaf and own is not None else ABSENT for leaf, own in found}
+    found = (shape.parsed(document, at) if shape.at(at).leaf else None for at in parts)
+    numbers = {ABSENT if own is None else own for own in found}
     is_whole = section is None or len(parts) > 1  # a section with one main key has others too
     return numbers.pop() if len(numbers) == 1 and is_whole else ABSENT
 

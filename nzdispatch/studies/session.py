@@ -9,9 +9,8 @@ from nzdispatch.errors import NzdispatchError, Place, Problem, SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
 from nzdispatch.results.changes_made import Touched
-from nzdispatch.results.cleared import ClearedMarket
+from nzdispatch.results.cleared import ClearedMarket, PeriodFacts
 from nzdispatch.results.derived import northward
-from nzdispatch.results.detail import PeriodFacts
 from nzdispatch.scenario.scenario import PeriodInput, Previous
 from nzdispatch.solve.clear import Clearing, clear_market
 from nzdispatch.solve.lp import Solver, SolverMissingError

@@ -122,10 +122,10 @@ def _value(file: ScenarioFile, document: Document, keys: Keys) -> Any:
     if value is not None:
         return brief(value)
     shape = shape_of(ScenarioFile)
-    value, leaf = shape.standing(document, keys), shape.at(keys).leaf
+    value = shape.parsed(document, keys)
     if isinstance(value, dict) and (section := shape.at(keys).section) and section.shorthand_for:
         return {part: _value(file, document, (*keys, part)) for part in value}
-    return leaf.parse(value) if leaf and value is not None else brief(value)
+    return brief(value)
 
 
 def _part(value: Any, key: str | int) -> Any:

@@ -1,10 +1,10 @@
 """Charts for the HTML pages, drawn with matplotlib as inline SVG."""
 
 from nzdispatch.report.blocks import Chart
-from nzdispatch.report.charts import diff, event, reserve_cost, run, study, supply_curve, sweep
+from nzdispatch.report.charts import diff, event, reserve_cost, run, study, sweep
 from nzdispatch.report.charts.canvas import charts_of, styled
 
-_REGISTERED = diff, event, reserve_cost, run, study, supply_curve, sweep
+_REGISTERED = diff, event, reserve_cost, run, study, sweep
 
 
 def draw(subject: object) -> list[Chart]:

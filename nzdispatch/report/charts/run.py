@@ -32,7 +32,7 @@ _COVER_COLOURS = (c.BLUE, c.GREEN, c.ORANGE, c.RED)
 
 @c.charts_of.register
 def run_charts(shown: ShownRun) -> Iterator[Chart]:
-    result, every_period = shown
+    result, every_period = shown.result, shown.every_period
     periods: Sequence[PeriodResult] = result.periods
     if len(periods) > 1:
         outlines = [islands_only(period) for period in periods]

@@ -7,7 +7,7 @@ from typing import Any
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, counted, dollars, exact, mw
 from nzdispatch.report.views.changes import change_record, change_table, value_words
-from nzdispatch.report.views.titles import broken_limit_alerts, changes_table
+from nzdispatch.report.views.titles import breach_alerts, changes_table
 from nzdispatch.results.changes_made import summed
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
@@ -75,7 +75,7 @@ def _miss_cells(miss: Unmet) -> list[str]:
 def _blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
     yield changes_table(summed(made for verdict in verdicts for made in verdict.changes_made))
     for verdict in verdicts:
-        yield from broken_limit_alerts(verdict.broken, f"With the change, {verdict.key}")
+        yield from breach_alerts(verdict.broken, f"With the change, {verdict.key}")
         yield from _findings(verdict)
     yield _summary(verdicts)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import count
-from typing import NamedTuple
 
 from nzdispatch.report.blocks import Block, Table, figure, text
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, mw
@@ -35,15 +34,9 @@ _MOST_RELIEVED = 6
 _MARGINAL = "<"
 
 
-class Detail(NamedTuple):
-    """What to show of a network, beyond the short default."""
-
-    nodes: bool = False
-    offers: bool = False
-
-
-def period_blocks(period: PeriodResult, detail: Detail) -> Iterator[Block]:
-    lists_offers = period.nodes is None or detail.offers
+def period_blocks(period: PeriodResult, *, nodes: bool, offers: bool) -> Iterator[Block]:
+    """`nodes` and `offers` show all those of a network, in place of the short default."""
+    lists_offers = period.nodes is None or offers
     yield price_table(period)
     if lists_offers:
         yield _offers(period)
@@ -55,7 +48,7 @@ def period_blocks(period: PeriodResult, detail: Detail) -> Iterator[Block]:
     yield _shortfalls(period)
     yield _tranches(period)
     yield network.breaches(period)
-    yield from network.node_tables(period, detail.nodes)
+    yield from network.node_tables(period, nodes)
     yield _cost(period)
 
 

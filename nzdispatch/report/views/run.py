@@ -6,7 +6,7 @@ from typing import NamedTuple
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, mw
-from nzdispatch.report.views.period import SHORTFALLS, Detail, period_blocks, period_totals
+from nzdispatch.report.views.period import SHORTFALLS, period_blocks, period_totals
 from nzdispatch.report.views.prices import PER_MWH, price_cell, unchecked_notes
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.derived import price_name
@@ -22,14 +22,17 @@ _MOST_NOTES = 5
 class ShownRun(NamedTuple):
     result: Result
     every_period: bool
+    nodes: bool
+    offers: bool
 
 
-def run_report(result: Result, detail: Detail, every_period: bool) -> Report:
+def run_report(shown: ShownRun) -> Report:
+    result = shown.result
     return Report(
-        lambda: _blocks(result, detail, every_period),
+        lambda: _blocks(shown),
         lambda: result_data(result, map(to_json, result.periods)),
         lambda: (flatten(to_json(period)) for period in result.periods),
-        charted=ShownRun(result, every_period),
+        charted=shown,
     )
 
 
@@ -41,11 +44,12 @@ def settlement_report(result: Result) -> Report:
     )
 
 
-def _blocks(result: Result, detail: Detail, every_period: bool) -> Iterator[Block]:
+def _blocks(shown: ShownRun) -> Iterator[Block]:
+    result, every_period, nodes, offers = shown
     first, count = result.periods[0], len(result.periods)
     yield from opening(result)
     if count == 1:
-        yield from period_blocks(first, detail)
+        yield from period_blocks(first, nodes=nodes, offers=offers)
         yield _settlement(result.settlement)
         return
     if not every_period and count > _MOST_PERIOD_ROWS and count > 2 * len(result.settlement) > 0:
@@ -58,7 +62,7 @@ def _blocks(result: Result, detail: Detail, every_period: bool) -> Iterator[Bloc
         yield Paragraph("--period shows one period's tables, and --detail those of every period.")
     for period in result.periods if every_period else ():
         yield Heading(f"Period {period.period}", 2)
-        yield from period_blocks(period, detail)
+        yield from period_blocks(period, nodes=nodes, offers=offers)
 
 
 def _summary(result: Result) -> Iterator[Block]:

@@ -7,7 +7,7 @@ from typing import Any
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, counted, dollars, largest, mw
 from nzdispatch.report.views.sweep_rows import SweepRow, SweptRows, changing, keys_in
-from nzdispatch.report.views.titles import broken_limit_alerts, changes_table, with_changes
+from nzdispatch.report.views.titles import breach_alerts, changes_table, with_changes
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
@@ -69,7 +69,7 @@ def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
     yield Heading(f"Sweep of {name}: {counted(sweep.count, 'point')}")
     # A case that never stood is shown too, so it counts for a second.
     broken = limits_broken((row.broken, max(row.seconds, 1.0)) for row in rows)
-    yield from broken_limit_alerts(broken, "At some points, the sweep")
+    yield from breach_alerts(broken, "At some points, the sweep")
     yield changes_table([*sweep.changes, *sweep.varied])
     offers = changing(rows, "offer")
     dispatch = changing(rows, "hvdc") + _moving_most(rows, offers) + changing(rows, "cost")

@@ -47,7 +47,7 @@ def opening(result: Result, prefix: str = "") -> Iterator[Block]:
     yield Heading(prefix + title_of(result))
     if changes_of(result):
         broken = limits_broken((own.breaches or (), 60 * own.minutes) for own in result.periods)
-        yield from broken_limit_alerts(broken, "This what-if")
+        yield from breach_alerts(broken, "This what-if")
     yield changes_table(changes_of(result))
     if result.failures:
         failed = counted(len(result.failures), "period")
@@ -85,27 +85,13 @@ def _day_and_clock(iso_time: str) -> tuple[str, str]:
     return day and f"{day} ", clock[:8].removesuffix(":00")
 
 
-def broken_limit_alerts(broken: Sequence[BrokenMore], subject: str) -> Iterator[Paragraph]:
-    """For a report with no base to compare with."""
-    if broken:
-        yield _breach_alert(f"{subject} breaks", broken)
-
-
-def breach_alerts(broken: Sequence[BrokenMore]) -> Iterator[Paragraph]:
+def breach_alerts(broken: Sequence[BrokenMore], subject: str = "The change") -> Iterator[Paragraph]:
     if broken:
         is_new = all(limit.hours > 0 for limit in broken)
-        yield _breach_alert(
-            "The change breaks" + ("" if is_new else ", or further breaks,"), broken
-        )
-
-
-def _breach_alert(opening_words: str, broken: Sequence[BrokenMore]) -> Paragraph:
-    names = dict.fromkeys(_LIMITS.get(limit.rule, "{}").format(limit.name) for limit in broken)
-    return Paragraph(
-        f"{opening_words} {listed(list(names), _MOST_LIMITS_NAMED)}. A broken limit costs a "
-        "penalty, which may decide the result.",
-        is_alert=True,
-    )
+        names = dict.fromkeys(_LIMITS.get(limit.rule, "{}").format(limit.name) for limit in broken)
+        words = f"{subject} {'breaks' if is_new else 'breaks, or further breaks,'}"
+        cost = "A broken limit costs a penalty, which may decide the result."
+        yield Paragraph(f"{words} {listed(list(names), _MOST_LIMITS_NAMED)}. {cost}", is_alert=True)
 
 
 def ramp_limit_alerts(limited: Counter[str], looser: Set[Ramping]) -> Iterator[Paragraph]:

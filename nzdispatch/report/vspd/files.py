@@ -1,37 +1,21 @@
 """Turns each solved period into its lines of the reports, and writes the files."""
 
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 
 from nzdispatch.inputs.clock import MONTHS
 from nzdispatch.report.csv_text import as_text
-from nzdispatch.report.vspd import grid, market
 from nzdispatch.report.vspd.layouts import LAYOUTS
 from nzdispatch.report.vspd.solved import Solved
-from nzdispatch.results.detail import PeriodFacts
+from nzdispatch.results.cleared import PeriodFacts
 from nzdispatch.results.long_table import Row
 from nzdispatch.results.result import Result, facts_of, table_of
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.storage import atomic_file
 from nzdispatch.text import printable
-
-_ROWS: Mapping[str, Callable[[Solved], Iterable[Row]]] = {
-    "SummaryResults": market.summary,
-    "IslandResults": market.islands,
-    "BusResults": grid.buses,
-    "NodeResults": grid.nodes,
-    "OfferResults": market.offers,
-    "BidResults": market.bids,
-    "ReserveResults": market.reserve,
-    "RiskResults": market.risks,
-    "BranchResults": grid.branches,
-    "BrConstraintResults": partial(grid.constraints, on_flows=True),
-    "MNodeConstraintResults": partial(grid.constraints, on_flows=False),
-}
 
 
 def report_paths(folder: Path, stem: str) -> dict[str, Path]:
@@ -43,7 +27,8 @@ def period_lines(clearing: Clearing) -> dict[str, bytes]:
     solved = Solved(clearing.market, clearing.result, clearing.detail(), clearing.prices.buses)
     return {
         name: zlib.compress("".join(_line(row, name) for row in rows(solved)).encode(), 1)
-        for name, rows in _ROWS.items()
+        for name, (_, _, rows) in LAYOUTS.items()
+        if rows
     }
 
 

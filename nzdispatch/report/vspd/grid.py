@@ -9,13 +9,13 @@ from nzdispatch.report.vspd.solved import Solved
 from nzdispatch.results.derived import nodes_of
 from nzdispatch.results.long_table import Row
 
+_IMBALANCES = "bus_deficit", "bus_surplus"
 _SENSES = {"at_most": -1.0, "equal": 0.0, "at_least": 1.0}
 
 
 def _imbalances(solved: Solved) -> list[Floats]:
     """Each bus's deficit, and its surplus."""
-    by_name = (solved.breaches(rule) for rule in ("bus_deficit", "bus_surplus"))
-    return [np.array([mw.get(bus, 0.0) for bus in solved.market.buses.names]) for mw in by_name]
+    return [solved.market.buses.column_of(solved.breaches(rule)) for rule in _IMBALANCES]
 
 
 def buses(solved: Solved) -> Iterator[Row]:

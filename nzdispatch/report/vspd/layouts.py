@@ -1,63 +1,68 @@
-"""The headings and decimal places of each report, which are vSPD 5's."""
+"""The rows, headings and decimal places of each report, which are vSPD 5's."""
 
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
+
+from nzdispatch.report.vspd import grid, market
+from nzdispatch.report.vspd.solved import Solved
+from nzdispatch.results.long_table import Row
 
 
 class Layout(NamedTuple):
     decimals: int
-    headings: tuple[str, ...]
+    columns: str  # with | between
+    rows: Callable[[Solved], Iterable[Row]] | None = None  # of one period; None if by half-hour
+
+    @property
+    def headings(self) -> tuple[str, ...]:
+        when = ("CaseID", "DateTime", "Period") if self.rows else ("DateTime", "TradingPeriod")
+        return *when, *self.columns.split("|")
 
 
-def _by_period(decimals: int, headings: str) -> Layout:
-    return Layout(decimals, ("CaseID", "DateTime", "Period", *headings.split("|")))
-
-
-def _published(headings: str) -> Layout:
-    return Layout(5, ("DateTime", "TradingPeriod", *headings.split("|")))
-
-
+_SUMMARY = (
+    "SolveStatus (1=OK)|SystemOFV|SystemCost|SystemBenefit|ViolationCost|DeficitGenViol (MW)|"
+    "SurplusGenViol (MW)|DeficitReserveViol (MW)|SurplusBranchFlowViol (MW)|"
+    "DeficitRampRateViol (MW)|SurplusRampRateViol (MW)|DeficitBranchGroupConstraintViol (MW)|"
+    "SurplusBranchGroupConstraintViol (MW)|DeficitMNodeConstraintViol (MW)|"
+    "SurplusMNodeConstraintViol (MW)"
+)
+_ISLAND = (
+    "Island|Gen (MW)|Load (MW)|Bid Load (MW)|IslandACLoss (MW)|HVDCFlow (MW)|HVDCLoss (MW)|"
+    "ReferencePrice ($/MWh)|FIR_req (MW)|SIR_req (MW)|FIR Price ($/MWh)|SIR Price ($/MWh)|"
+    "FIR_Clear|SIR_Clear|FIR_Share|SIR_Share|FIR_Receive|SIR_Receive|FIR_Effective_CE|"
+    "SIR_Effective_CE|FIR_Effective_ECE|SIR_Effective_ECE"
+)
+_RESERVE = (
+    "Island|FIR Reqd (MW)|SIR Reqd (MW)|FIR Price ($/MW)|SIR Price ($/MW)|FIR Violation (MW)|"
+    "SIR Violation (MW)"
+)
+_RISK = (
+    "Island|ReserveClass|RiskClass|RiskType|RiskSetter|CoveredEnergy|CoveredReserve|CoveredFKBand|"
+    "RiskSubtractor|Reserve|Shortfall|Deficit|ReservePrice|RiskPrice"
+)
+_BRANCH = (
+    "Branch|FromBus|ToBus|Flow (MW) (From->To)|Capacity (MW)|DynamicLoss (MW)|FixedLoss (MW)|"
+    "FromBusPrice ($/MWh)|ToBusPrice ($/MWh)|BranchPrice ($/MWh)|BranchRentals ($)"
+)
 _LIMIT = "LHS (MW)|Sense (-1:<=, 0:=, 1:>=)|RHS (MW)|Price ($/MWh)"
 _BALANCE = "Generation (MW)|Load (MW)|Price ($/MWh)|Deficit(MW)|Surplus(MW)"
 
+_OFFER = "Offer|Trader|Generation (MW)|FIR (MW)|SIR (MW)"
+_RESERVE_PRICES = "Island|vSPDFIRDollarsPerMegawattHour|vSPDSIRDollarsPerMegawattHour"
+_ON_FLOWS, _ON_NODES = (partial(grid.constraints, on_flows=flag) for flag in (True, False))
 LAYOUTS = {
-    "SummaryResults": _by_period(
-        5,
-        "SolveStatus (1=OK)|SystemOFV|SystemCost|SystemBenefit|ViolationCost|DeficitGenViol (MW)|"
-        "SurplusGenViol (MW)|DeficitReserveViol (MW)|SurplusBranchFlowViol (MW)|"
-        "DeficitRampRateViol (MW)|SurplusRampRateViol (MW)|DeficitBranchGroupConstraintViol (MW)|"
-        "SurplusBranchGroupConstraintViol (MW)|DeficitMNodeConstraintViol (MW)|"
-        "SurplusMNodeConstraintViol (MW)",
-    ),
-    "IslandResults": _by_period(
-        5,
-        "Island|Gen (MW)|Load (MW)|Bid Load (MW)|IslandACLoss (MW)|HVDCFlow (MW)|HVDCLoss (MW)|"
-        "ReferencePrice ($/MWh)|FIR_req (MW)|SIR_req (MW)|FIR Price ($/MWh)|SIR Price ($/MWh)|"
-        "FIR_Clear|SIR_Clear|FIR_Share|SIR_Share|FIR_Receive|SIR_Receive|FIR_Effective_CE|"
-        "SIR_Effective_CE|FIR_Effective_ECE|SIR_Effective_ECE",
-    ),
-    "BusResults": _by_period(3, f"Bus|{_BALANCE}"),
-    "NodeResults": _by_period(4, f"Node|{_BALANCE}"),
-    "OfferResults": _by_period(4, "Offer|Trader|Generation (MW)|FIR (MW)|SIR (MW)"),
-    "BidResults": _by_period(4, "Bid|Trader|Total Bid (MW)|Cleared Bid (MW)"),
-    "ReserveResults": _by_period(
-        3,
-        "Island|FIR Reqd (MW)|SIR Reqd (MW)|FIR Price ($/MW)|SIR Price ($/MW)|FIR Violation (MW)|"
-        "SIR Violation (MW)",
-    ),
-    "RiskResults": _by_period(
-        4,
-        "Island|ReserveClass|RiskClass|RiskType|RiskSetter|CoveredEnergy|CoveredReserve|"
-        "CoveredFKBand|RiskSubtractor|Reserve|Shortfall|Deficit|ReservePrice|RiskPrice",
-    ),
-    "BranchResults": _by_period(
-        5,
-        "Branch|FromBus|ToBus|Flow (MW) (From->To)|Capacity (MW)|DynamicLoss (MW)|FixedLoss (MW)|"
-        "FromBusPrice ($/MWh)|ToBusPrice ($/MWh)|BranchPrice ($/MWh)|BranchRentals ($)",
-    ),
-    "BrConstraintResults": _by_period(5, f"BranchConstraint|{_LIMIT}"),
-    "MNodeConstraintResults": _by_period(5, f"MNodeConstraint|{_LIMIT}"),
-    "PublishedEnergyPrices": _published("Pnodename|vSPDDollarsPerMegawattHour"),
-    "PublishedReservePrices": _published(
-        "Island|vSPDFIRDollarsPerMegawattHour|vSPDSIRDollarsPerMegawattHour"
-    ),
+    "SummaryResults": Layout(5, _SUMMARY, market.summary),
+    "IslandResults": Layout(5, _ISLAND, market.islands),
+    "BusResults": Layout(3, f"Bus|{_BALANCE}", grid.buses),
+    "NodeResults": Layout(4, f"Node|{_BALANCE}", grid.nodes),
+    "OfferResults": Layout(4, _OFFER, market.offers),
+    "BidResults": Layout(4, "Bid|Trader|Total Bid (MW)|Cleared Bid (MW)", market.bids),
+    "ReserveResults": Layout(3, _RESERVE, market.reserve),
+    "RiskResults": Layout(4, _RISK, market.risks),
+    "BranchResults": Layout(5, _BRANCH, grid.branches),
+    "BrConstraintResults": Layout(5, f"BranchConstraint|{_LIMIT}", _ON_FLOWS),
+    "MNodeConstraintResults": Layout(5, f"MNodeConstraint|{_LIMIT}", _ON_NODES),
+    "PublishedEnergyPrices": Layout(5, "Pnodename|vSPDDollarsPerMegawattHour"),
+    "PublishedReservePrices": Layout(5, _RESERVE_PRICES),
 }

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 from nzdispatch.arrays import Floats
 from nzdispatch.market.market import Market
-from nzdispatch.results.detail import PeriodDetail
+from nzdispatch.results.cleared import PeriodDetail
+from nzdispatch.results.derived import broken_mw
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.tables import BY_PERIOD
 
@@ -21,4 +22,4 @@ class Solved(NamedTuple):
         return [dict(zip(names, row, strict=True)) for row in rows(self.result, self.detail)]
 
     def breaches(self, rule: str) -> dict[str, float]:
-        return {own.name: own.mw for own in self.result.breaches or () if own.rule == rule}
+        return broken_mw(self.result.breaches, rule)

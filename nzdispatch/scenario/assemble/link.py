@@ -15,7 +15,6 @@ from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.grid import Grid
 from nzdispatch.scenario.schema.link import HvdcSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
-from nzdispatch.scenario.schema.values import for_class
 
 _HEADINGS: dict[IslandName, str] = {"SI": "north", "NI": "south"}
 
@@ -149,7 +148,7 @@ def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Shari
     for reserve_class in classes:
         if not section.standing("round_power", reserve_class):
             continue
-        if (exit_mw := for_class(section.round_power_exit, reserve_class, None)) is None:
+        if (exit_mw := section.standing("round_power_exit", reserve_class)) is None:
             message = f"is missing for {reserve_class}. Add it, or set `round_power: false`"
             findings.lack(["sharing", "round_power_exit"], message)
         else:

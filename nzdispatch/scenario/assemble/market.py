@@ -43,7 +43,7 @@ def build_market(document: Document, name: str, minutes: float) -> tuple[Market,
     cvp.check_node_shortage(file, penalties, places.nodes, findings)
     bids = build_bids(file, places, findings)
     link, branches = build_link(file, grid, findings)
-    offered = build_offers(given["offers"], file, places, bids, minutes, findings)
+    offered = build_offers(given["offers"], file, places, bids, findings, minutes=minutes)
     rates = np.fmin(given["offers"]["ramp_up"], given["offers"]["ramp_down"])
     transfer = ShortfallTransfer(file.shortfall_loops, file.shortfall_margin)
     market = Market(

@@ -10,7 +10,7 @@ from nzdispatch.arrays import NO_ROW, Flags, Floats, name_order, sum_by, texts
 from nzdispatch.inputs.columns import Columns
 from nzdispatch.inputs.document import Document
 from nzdispatch.inputs.fields import suggest
-from nzdispatch.inputs.slips import percent_slip
+from nzdispatch.inputs.numbers import percent_slip
 from nzdispatch.market.network import Buses, Nodes, Shares
 from nzdispatch.market.terms import IslandName
 from nzdispatch.reuse import reused

@@ -47,8 +47,9 @@ def build_offers(
     file: ScenarioFile,
     places: Places,
     bids: Mapping[str, Bid],
-    minutes: float,
     findings: Findings,
+    *,
+    minutes: float,
 ) -> Offered:
     """An offer out of service stays, with nothing offered. One at a dead node is left out."""
     node = places.nodes.rows_of(listed["node"].tolist())

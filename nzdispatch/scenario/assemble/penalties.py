@@ -19,7 +19,7 @@ from nzdispatch.market.terms import (
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.schema.cvp import DEFAULT_PRESET
 from nzdispatch.scenario.schema.scenario import ScenarioFile
-from nzdispatch.scenario.schema.values import ByClass, for_class
+from nzdispatch.scenario.schema.values import ByClass
 
 _OR_A_PRESET = f"or start from a preset with `preset: {DEFAULT_PRESET}`"
 
@@ -79,7 +79,7 @@ def check_node_shortage(
 
 
 def _given(prices: ByClass[float] | None) -> dict[ReserveClass, float]:
-    found = {own: for_class(prices, own, None) for own in RESERVE_CLASSES}
+    found = {own: getattr(prices, own, None) for own in RESERVE_CLASSES}
     return {each: price for each, price in found.items() if price is not None}
 
 
@@ -91,7 +91,7 @@ def _tranches(
         price = tranche.fir if reserve_class == "fir" else tranche.sir
         if price is None or tranche.island not in (None, island):
             continue
-        if (mw := for_class(tranche.mw, reserve_class, None)) is None:
+        if (mw := tranche.standing("mw", reserve_class)) is None:
             message = f"is missing for {reserve_class}, which has a price"
             findings.refuse(["cvp", "risk_violation", index, "mw"], message)
         else:

@@ -34,7 +34,6 @@ from nzdispatch.scenario.schema.islands import (
 )
 from nzdispatch.scenario.schema.link import HvdcSection, SharingSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
-from nzdispatch.scenario.schema.values import for_class
 
 _Where = tuple[IslandName, ReserveClass, RiskClass]
 _PLANT, _LINKS, _SECONDARY = "plant", "links", "secondary"
@@ -242,7 +241,7 @@ def _events(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[_Conti
     for name, group in sorted(grounds.groups.items()):
         if risk_class in group.classes:
             yield from _group_events(name, group, island, allowances, grounds)
-    if (minimum := for_class(rule.minimum, reserve_class, None)) is not None:
+    if (minimum := rule.standing("minimum", reserve_class)) is not None:
         yield _Contingency(MINIMUM_SETTER, minimum, kind=MINIMUM_SETTER)
 
 

@@ -47,15 +47,24 @@ class RiskAllowance(Section):
     acece: v.SignedMw = 0.0
 
 
-class OfferSection(Section):
-    """Energy and reserve from one station, unit or interruptible load."""
-
-    falls_back = {"reserve_factor": 1.0, "risk_allowance": 0.0}
-
+class _TradeSection(Section):
     island: v.IslandName | None = None
     node: v.NodeName | None = None
     trader: Name | None = None
     in_service: Flag = True
+
+    @classmethod
+    def implied(cls, key: str, entry: Any, document: Any, keys: Keys) -> Any:
+        if key == "capacity":
+            return implied.total_mw(entry.get("energy"))
+        return implied.island_of_trade(entry, document) if key == "island" else None
+
+
+class OfferSection(_TradeSection):
+    """Energy and reserve from one station, unit or interruptible load."""
+
+    falls_back = {"reserve_factor": 1.0, "risk_allowance": 0.0}
+
     capacity: v.Mw | None = None
     risk_setter: Flag = False
     energy: tuple[EnergyBlock, ...] = ()
@@ -71,12 +80,6 @@ class OfferSection(Section):
     secondary_of: v.OfferName | None = None
     il_bid: v.BidName | None = None
 
-    @classmethod
-    def implied(cls, key: str, entry: Any, document: Any, keys: Keys) -> Any:
-        if key == "capacity":
-            return implied.total_mw(entry.get("energy"))
-        return implied.island_of_trade(entry, document) if key == "island" else None
-
 
 class BidBlock(Section):
     """MW wanted at up to a price in $/MWh."""
@@ -85,21 +88,13 @@ class BidBlock(Section):
     price: v.Price
 
 
-class BidSection(Section):
+class BidSection(_TradeSection):
     """Price-responsive demand."""
 
-    island: v.IslandName | None = None
-    node: v.NodeName | None = None
-    trader: Name | None = None
-    in_service: Flag = True
     blocks: tuple[BidBlock, ...]
     discrete: Flag = False
     replaces_demand: Flag = False
     difference: Flag = False
-
-    @classmethod
-    def implied(cls, key: str, entry: Any, document: Any, keys: Keys) -> Any:
-        return implied.island_of_trade(entry, document) if key == "island" else None
 
     @model_validator(mode="after")
     def _only_differences_are_negative(self) -> Self:

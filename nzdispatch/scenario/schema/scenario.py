@@ -7,7 +7,7 @@ from pydantic import Field
 
 from nzdispatch.inputs.clock import When
 from nzdispatch.inputs.expect import Expectation
-from nzdispatch.inputs.extends import FORMAT
+from nzdispatch.inputs.extends import FileSection
 from nzdispatch.inputs.fields import (
     DATE,
     TRADING_PERIOD,
@@ -74,21 +74,15 @@ class ChangeSection(Section):
     where: dict[Name, Cell] = {}
 
 
-class ChangesFile(Section):
+class ChangesFile(FileSection):
     """A file for --changes."""
 
-    version: Annotated[int, whole_number(1, FORMAT)] = FORMAT
-    name: Name | None = None
-    description: Text | None = None
     changes: tuple[ChangeSection, ...]
 
 
-class Header(Section):
+class Header(FileSection):
     """The keys that are the same for every period."""
 
-    version: Annotated[int, whole_number(1, FORMAT)] = FORMAT
-    name: Name | None = None
-    description: Text | None = None
     extends: Name | None = None
     date: Annotated[datetime.date, DATE] | None = None
     minutes: Minutes | None = None

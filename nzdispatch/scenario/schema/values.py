@@ -31,7 +31,6 @@ BidName = Annotated[str, NAME, NameIn("bids")]
 BranchName = Annotated[str, NAME, NameIn("branches")]
 
 _Value = TypeVar("_Value")
-_Default = TypeVar("_Default")
 
 
 class ByClass(Section, Generic[_Value]):
@@ -41,10 +40,3 @@ class ByClass(Section, Generic[_Value]):
 
     fir: _Value | None = None
     sir: _Value | None = None
-
-
-def for_class(
-    values: ByClass[_Value] | None, reserve_class: terms.ReserveClass, default: _Default
-) -> _Value | _Default:
-    value = None if values is None else values.fir if reserve_class == "fir" else values.sir
-    return default if value is None else value

@@ -9,6 +9,7 @@ from nzdispatch.arrays import Flags, Floats, NamedTable, Texts, sum_by
 from nzdispatch.market.counted import counted_in, reserve_quantities
 from nzdispatch.market.market import Market
 from nzdispatch.results.cleared import ClearedMarket
+from nzdispatch.results.derived import broken_mw
 from nzdispatch.solve.tolerances import AUDIT_MW
 
 
@@ -28,16 +29,8 @@ class Checks:
         # What each risk would lose of those, and each constraint's weighted sum.
         self.lost, self.constrained = totals[: len(market.risks)], totals[len(market.risks) :]
 
-    def breach(self, rule: str, name: str) -> float:
-        breaches = self.result.breaches or ()
-        return sum(breach.mw for breach in breaches if (breach.rule, breach.name) == (rule, name))
-
     def breaches(self, rule: str, of: NamedTable) -> Floats:
-        mw = np.zeros(len(of))
-        for breach in self.result.breaches or ():
-            if breach.rule == rule:
-                mw[of.row_of[breach.name]] += breach.mw
-        return mw
+        return of.column_of(broken_mw(self.result.breaches, rule))
 
     def at_most(self, value: float, limit: float, *what: str, scale: float = 1.0) -> None:
         """`scale` is the largest factor by which a rounded figure was multiplied."""

@@ -5,6 +5,7 @@ import numpy as np
 from nzdispatch.arrays import Floats, sum_by
 from nzdispatch.market.network import Constraint, connected
 from nzdispatch.market.terms import MW_TOLERANCE
+from nzdispatch.results.derived import broken_mw
 from nzdispatch.solve.audit.checks import Checks
 
 
@@ -103,4 +104,5 @@ def _constraint(checks: Checks, constraint: Constraint, mw: float) -> None:
     if not beyond <= 0:
         terms = constraint.flows + constraint.energy + constraint.bids + constraint.reserve
         scale = max(abs(float(term[-1])) for term in terms)
-        checks.at_most(beyond, checks.breach("constraint", name), name, "limit", scale=scale)
+        allowed = broken_mw(checks.result.breaches, "constraint")[name]
+        checks.at_most(beyond, allowed, name, "limit", scale=scale)

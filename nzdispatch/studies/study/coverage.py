@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from nzdispatch.market.timing import (
@@ -26,7 +28,8 @@ class Share(NamedTuple):
     lost_to: Mapping[int, float]  # seconds, by the earlier file's place in the listing
 
 
-class _Claim(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class _Claim:
     """A period's claim on one half-hour."""
 
     offset: float  # the seconds from the start of the half-hour to its own
@@ -63,7 +66,8 @@ def _claims(file: int, timeline: Timeline) -> Iterator[tuple[TradingPeriod, _Cla
                 continue
             offset = trading_period.seconds_until(timing.start)
             is_single = is_one_real_time_case and fills_a_half_hour(seconds)
-            yield trading_period, _Claim(offset, timing.schedule, seconds, file, label, is_single)
+            claim = partial(_Claim, file=file, label=label, schedule=timing.schedule)
+            yield trading_period, claim(offset=offset, seconds=seconds, is_single_case=is_single)
 
 
 def _shared_out(by_file: Sequence[Sequence[_Claim]]) -> Iterator[tuple[_Claim, Share]]:
