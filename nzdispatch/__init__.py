@@ -14,11 +14,7 @@ from nzdispatch._version import __version__
 from nzdispatch.errors import InfeasibleError, InputError, NzdispatchError, Problem, SolveError
 
 if TYPE_CHECKING:
-    from nzdispatch._api import clear, load, study
-    from nzdispatch.results.period import PeriodResult
-    from nzdispatch.results.result import Result
-    from nzdispatch.scenario.scenario import Scenario
-    from nzdispatch.studies.study.outcome import Study
+    from nzdispatch._api import PeriodResult, Result, Scenario, Study, clear, load, study
 
 __all__ = [
     "InfeasibleError",
@@ -36,22 +32,12 @@ __all__ = [
     "study",
 ]
 
-# Imported on first use, so that `nzdispatch --help` does not load a solver.
-_HOMES = {
-    "clear": "_api",
-    "load": "_api",
-    "study": "_api",
-    "Study": "studies.study.outcome",
-    "PeriodResult": "results.period",
-    "Result": "results.result",
-    "Scenario": "scenario.scenario",
-}
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Imported on first use, so that `nzdispatch --help` does not load a solver."""
+    if name not in __all__:
         raise AttributeError(f"module 'nzdispatch' has no attribute '{name}'")
-    return getattr(import_module(f"nzdispatch.{_HOMES[name]}"), name)
+    return getattr(import_module("nzdispatch._api"), name)
 
 
 def __dir__() -> list[str]:

@@ -3,19 +3,24 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import Literal, get_args
 
 from nzdispatch.errors import Place
 from nzdispatch.inputs.edits import Edit, Operation
 from nzdispatch.loading.loader import Loader, Request
 from nzdispatch.loading.overrides import BOTH, ChangesGiven, both_given, python_edit
+from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.selection import Selection
+from nzdispatch.studies.clearing import Runner, clear_scenario
+from nzdispatch.studies.session import Settings
+from nzdispatch.studies.study.files import StudyRun
+from nzdispatch.studies.study.outcome import Study
+from nzdispatch.studies.workers import Workers
 
-if TYPE_CHECKING:
-    from nzdispatch.studies.study.outcome import Study
+__all__ = ["PeriodResult", "Result", "Scenario", "Study", "clear", "load", "study"]
 
 _File = str | os.PathLike[str]
 _Changes = _File | Sequence[Mapping[str, object]]
@@ -23,9 +28,9 @@ _Values = Mapping[str, object] | None  # by path
 
 
 def load(
-    path: str | os.PathLike[str],
+    path: _File,
     *,
-    cvp: str | os.PathLike[str] | None = None,
+    cvp: _File | None = None,
     overrides: Mapping[str, object] | None = None,
     periods: Sequence[str] = (),
     scale: Mapping[str, object] | None = None,
@@ -72,10 +77,6 @@ def clear(
     solves networks and more than four periods, and CBC the rest. `jobs` is the number of processes.
     If only some periods of a market case fail, the error's `partial` is the result of the rest.
     """
-    from nzdispatch.studies.clearing import Runner, clear_scenario
-    from nzdispatch.studies.session import Settings
-    from nzdispatch.studies.workers import Workers
-
     if not isinstance(scenario, Scenario):
         raise TypeError(
             f"clear() takes a Scenario, not {type(scenario).__name__}. Read a file with load() "
@@ -91,9 +92,9 @@ def clear(
 
 
 def study(
-    paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    paths: _File | Sequence[_File],
     *,
-    cvp: str | os.PathLike[str] | None = None,
+    cvp: _File | None = None,
     overrides: Mapping[str, object] | None = None,
     periods: Sequence[str] = (),
     scale: Mapping[str, object] | None = None,
@@ -103,8 +104,8 @@ def study(
     solver: Literal["cbc", "highs"] | None = None,
     jobs: int = 1,
     cluster: str | None = None,
-    store: str | os.PathLike[str] | None = None,
-) -> "Study":
+    store: _File | None = None,
+) -> Study:
     """Clears files and folders as given, and again with the change, as the command does.
 
     `both` changes every side first. It takes what `overrides` or `changes` does.
@@ -112,10 +113,6 @@ def study(
     A bad file or period is listed in the study's `failures`, and the rest are kept. Raises
     InputError for a bad change, and InputError or SolveError if nothing could be cleared.
     """
-    from nzdispatch.studies.study.files import StudyRun
-    from nzdispatch.studies.study.outcome import Study
-    from nzdispatch.studies.workers import Workers
-
     _check_solving(solver, jobs)
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     if not files:
@@ -124,7 +121,7 @@ def study(
     loader = Loader(request._replace(both=_both(both)))
     folder = None if store is None else Path(store)
     outcome = StudyRun(files, loader, solver, folder).run(Workers(jobs, cluster))
-    return Study(name=outcome.name, warnings=outcome.warnings, _outcome=outcome)
+    return Study(name=outcome.name, warnings=tuple(outcome.warnings), _outcome=outcome)
 
 
 def _both(both: _Changes | Mapping[str, object] | None) -> list[Edit | ChangesGiven]:

@@ -15,8 +15,7 @@ from helpers import blocks, command, data, finished, first_period
 
 import nzdispatch
 from nzdispatch.results.paths import flatten, to_json
-from nzdispatch.scenario.scenario import contents_of, with_periods
-from nzdispatch.studies.clearing import clear_in
+from nzdispatch.scenario.scenario import contents_of
 from nzdispatch.studies.session import Session, Settings
 
 FOLDER = os.environ.get("NZDISPATCH_MARKET_CASES")
@@ -402,10 +401,11 @@ def test_cases_that_change_in_turn_clear_as_each_does_alone():
     changes = [{"path": p, how: amount, "from": a, "to": b} for p, how, amount, a, b in edits]
     everything = nzdispatch.load(day, periods=["08:00-08:30"], changes=changes)
     with Session(Settings()) as session:  # `clear` would start afresh after four of so few
-        in_turn = clear_in(session, everything).periods
-    for period, together in zip(contents_of(everything).periods, in_turn, strict=True):
-        alone = nzdispatch.clear(with_periods(everything, [period])).periods[0]
-        assert flatten(to_json(alone)) == pytest.approx(flatten(to_json(together)), abs=2e-4)
+        for period in contents_of(everything).periods:
+            together = session.cleared(period).cleared.result()
+            alone = nzdispatch.clear(nzdispatch.load(day, periods=[period.label], changes=changes))
+            expected = pytest.approx(flatten(to_json(together)), abs=2e-4)
+            assert flatten(to_json(alone.periods[0])) == expected
 
 
 @pytest.mark.parametrize("trip", ["HLY2201 HLY5", "hvdc"])

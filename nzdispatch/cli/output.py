@@ -13,15 +13,7 @@ from typing import TextIO
 
 import click
 
-from nzdispatch.errors import (
-    InputError,
-    NzdispatchError,
-    Place,
-    Problem,
-    error_lines,
-    exit_code_of,
-    missing_extra,
-)
+from nzdispatch import errors
 from nzdispatch.report.blocks import Chart, Report
 from nzdispatch.steps import step
 from nzdispatch.storage import atomic_file, atomic_stream
@@ -38,11 +30,11 @@ def say(message: str) -> None:
         print(printable(message), file=sys.stderr, flush=True)
 
 
-def report_error(error: NzdispatchError) -> int:
+def report_error(error: errors.NzdispatchError) -> int:
     """Prints the error, and returns its exit code."""
-    for line in error_lines(error):
+    for line in errors.error_lines(error):
         say(f"error: {line}")
-    return exit_code_of(error)
+    return errors.exit_code_of(error)
 
 
 def format_of(form: str | None, output: Path | None) -> str:
@@ -76,7 +68,9 @@ def _write_binary(report: Report, form: str, output: Path) -> None:
         from nzdispatch.report.workbook import MOST_COLUMNS, write_workbook
 
         if len(tables[0].fields) > MOST_COLUMNS:
-            raise Place(str(output)).error("has more columns than Excel holds. Use CSV or Parquet")
+            raise errors.Place(str(output)).error(
+                "has more columns than Excel holds. Use CSV or Parquet"
+            )
         write_workbook(tables, stream)
 
 
@@ -132,7 +126,8 @@ def _charts(report: Report) -> list[Chart]:
     if report.charted is None:
         return []
     if find_spec("matplotlib") is None:
-        say(f"warning: the page has tables only, because {missing_extra('drawing', 'charts')}")
+        lack = errors.missing_extra("drawing", "charts")
+        say(f"warning: the page has tables only, because {lack}")
         return []
     from nzdispatch.report.charts import draw
 
@@ -174,8 +169,8 @@ def progress(total: int | None, what: str, in_parts: bool = False) -> Iterator[C
         yield tick
 
 
-def end_with(failures: Sequence[Problem]) -> None:
+def end_with(failures: Sequence[errors.Problem]) -> None:
     """After the results: the periods that have none, and exit 3 if there are any."""
     if failures:
-        report_error(InputError(failures))
+        report_error(errors.InputError(failures))
         raise click.exceptions.Exit(3)

@@ -12,6 +12,7 @@ from nzdispatch.forward_reserve.calendar import delivery_hours, time_line
 from nzdispatch.forward_reserve.hours import Hours, hour_for, listed_hours
 from nzdispatch.forward_reserve.schema import ForwardFile, Hour
 from nzdispatch.forward_reserve.settlement import (
+    MONEY,
     ContractTerms,
     MissingPriceError,
     Statement,
@@ -26,8 +27,6 @@ from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.results.result import head
-
-_MONEY = ("payment", "failure_to_reserve", "failure_to_activate", "net")
 
 _Statements = dict[datetime, dict[str, Statement]]
 
@@ -123,7 +122,7 @@ def _month(
         resources[name] = {
             "hourly_payment": _shown(obligation * terms.hourly_price, 2),
             "shortfall_hours": sum(hours for each, hours in counted if each.shortfall),
-        } | {key: _shown(sum(getattr(s, key) * hours for s, hours in counted), 2) for key in _MONEY}
+        } | {key: _shown(sum(getattr(s, key) * hours for s, hours in counted), 2) for key in MONEY}
     return {
         "strike_price": _shown(terms.strike_price, 4),
         "delivery_hours": terms.delivery_hours,
@@ -148,7 +147,7 @@ def _auction(file: ForwardFile, clearing: AuctionOutcome) -> dict[str, Any]:
 
 def _hour(statement: Statement) -> dict[str, float]:
     mw = {"delivered": _shown(statement.delivered, 6), "shortfall": _shown(statement.shortfall, 6)}
-    return mw | {key: _shown(getattr(statement, key), 2) for key in _MONEY}
+    return mw | {key: _shown(getattr(statement, key), 2) for key in MONEY}
 
 
 def _shown(value: Fraction | int, places: int) -> float:

@@ -6,29 +6,15 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Annotated, Any
 
+from nzdispatch.inputs import fields
 from nzdispatch.inputs.clock import Moment
 from nzdispatch.inputs.expect import Expectation
 from nzdispatch.inputs.extends import FileSection
-from nzdispatch.inputs.fields import (
-    DATE,
-    MOMENT,
-    NAME,
-    File,
-    Flag,
-    Leaf,
-    Name,
-    NameIn,
-    OneItem,
-    Section,
-    Text,
-    number,
-    whole_number,
-)
 from nzdispatch.inputs.numbers import MINUTES, MW, PRICE, Unit, describe, money
 
 
-def _exact(unit: Unit, least: float = 0) -> Leaf:
-    leaf = number(unit, least, exact=True)
+def _exact(unit: Unit, least: float = 0) -> fields.Leaf:
+    leaf = fields.number(unit, least, exact=True)
 
     def parse(value: Any) -> Fraction:
         if (decimal := leaf.parse(value)) and decimal.adjusted() < -30:
@@ -51,11 +37,11 @@ FuelPrice = Annotated[Fraction, _exact(money("$/MMBtu", "mmbtu"))]
 # Its floor catches a figure in MMBtu/MWh, which is a thousand times smaller.
 HeatRate = Annotated[Fraction, _exact(Unit("Btu/kWh", {"btu/kwh": Decimal(1)}, 1e6), 100)]
 RampRate = Annotated[Fraction, _exact(Unit("MW/min", {"mw/min": Decimal(1)}, MW.largest))]
-Date = Annotated[datetime.date, DATE]
-Days = Annotated[int, whole_number(0, 1000)]
+Date = Annotated[datetime.date, fields.DATE]
+Days = Annotated[int, fields.whole_number(0, 1000)]
 
 
-class Auction(Section):
+class Auction(fields.Section):
     """The MW to buy, and the dates that the time line runs from."""
 
     requirement: Mw
@@ -66,32 +52,34 @@ class Auction(Section):
     working_days_to_results: Days = 20
 
 
-class Month(Section):
+class Month(fields.Section):
     """A month of service: forward fuel prices in $/MMBtu, and the heat rate in Btu/kWh."""
 
-    fuels: dict[Name, FuelPrice]
+    fuels: dict[fields.Name, FuelPrice]
     heat_rate: HeatRate
     day_ahead_price: Price | None = None
 
 
-class AuctionBlock(Section):
+class AuctionBlock(fields.Section):
     """MW of forward reserve at a price in $/MW-month."""
 
     mw: Mw
     price: MonthlyPrice
 
 
-class ResourceBlock(Section):
+class ResourceBlock(fields.Section):
     """MW of energy at a price in $/MWh. With no `mw`, all that is left up to the Eco Max."""
 
     mw: Mw | None = None
     price: Price
 
 
-EnergyOffer = Annotated[tuple[ResourceBlock, ...], OneItem(lambda price: {"price": price}, PRICE)]
+EnergyOffer = Annotated[
+    tuple[ResourceBlock, ...], fields.OneItem(lambda price: {"price": price}, PRICE)
+]
 
 
-class Resource(Section):
+class Resource(fields.Section):
     """A unit's auction offer, and how it stands in every hour that is not listed."""
 
     offer: tuple[AuctionBlock, ...]
@@ -102,30 +90,30 @@ class Resource(Section):
     real_time_offer: EnergyOffer
 
 
-class Hour(Section):
+class Hour(fields.Section):
     """One delivery hour, for one resource or for all; or a table with one on each row."""
 
-    start: Annotated[Moment, MOMENT] | None = None
-    resource: Annotated[str, NAME, NameIn("resources")] | None = None
+    start: Annotated[Moment, fields.MOMENT] | None = None
+    resource: Annotated[str, fields.NAME, fields.NameIn("resources")] | None = None
     day_ahead_price: Price | None = None
     real_time_price: Price | None = None
-    outage: Flag | None = None
-    failed_to_activate: Flag | None = None
+    outage: fields.Flag | None = None
+    failed_to_activate: fields.Flag | None = None
     eco_max: Mw | None = None
     ramp_rate: RampRate | None = None
     day_ahead_offer: EnergyOffer | None = None
     real_time_offer: EnergyOffer | None = None
-    csv: File | None = None
-    sheet: Name | None = None
+    csv: fields.File | None = None
+    sheet: fields.Name | None = None
 
 
 class ForwardFile(FileSection):
     """A forward reserve auction and its settlement."""
 
-    extends: Name | None = None
+    extends: fields.Name | None = None
     auction: Auction
     holidays: tuple[Date, ...] = ()
-    months: dict[Annotated[datetime.date, Leaf(_month, {"type": "string"})], Month]
-    resources: dict[Name, Resource]
-    hours: Annotated[tuple[Hour, ...], OneItem(lambda name: {"csv": name})] = ()
-    expect: dict[Text, Expectation] = {}
+    months: dict[Annotated[datetime.date, fields.Leaf(_month, {"type": "string"})], Month]
+    resources: dict[fields.Name, Resource]
+    hours: Annotated[tuple[Hour, ...], fields.OneItem(lambda name: {"csv": name})] = ()
+    expect: dict[fields.Text, Expectation] = {}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from nzdispatch.forward_reserve.schema import Hour, Month, Resource, ResourceBlock
 
+MONEY = ("payment", "failure_to_reserve", "failure_to_activate", "net")  # of a statement
 _ZERO = Fraction(0)
 _RESPONSE_MINUTES = 30
 

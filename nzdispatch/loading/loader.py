@@ -154,11 +154,8 @@ class Input:
         """Of all that decides a result: the version, the changes, the periods and the files."""
         import hashlib
 
-        asked = (
-            [*self.loader.both, *self.edits, *self.loader.changes]
-            if is_changed
-            else self.loader.both
-        )
+        both = self.loader.both
+        asked = [*both, *self.edits, *self.loader.changes] if is_changed else both
         edits = [(edit.path, edit.value, edit.operation, edit.title) for edit in _edits_of(asked)]
         times = [change.times for change in asked if not isinstance(change, Edit)]
         given = (__version__, edits, times, list(self.loader.request.selection.selectors), more)

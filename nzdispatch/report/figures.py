@@ -72,6 +72,10 @@ def half_hour_name(iso_start: str, undated_day: int | None) -> str:
     return iso_start[:5] if undated_day in (None, 1) else f"day {undated_day} {iso_start[:5]}"
 
 
+def title_for(key: str) -> str:
+    return key.replace("_", " ").capitalize()
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 

@@ -67,12 +67,11 @@ class ClearedMarket:
     def result(self) -> r.PeriodResult:
         if not self.is_network:
             return replace(self.outline, offers=self._offers())
-        nodes = {
-            name: r.NodeResult(
-                price=price, load=load, generation=mw, shortage=shed, disconnected=cut or None
+        nodes = {}
+        for name, _, price, load, mw, shed, lost in self.nodes.records():
+            nodes[name] = r.NodeResult(
+                price=price, load=load, generation=mw, shortage=shed, disconnected=lost or None
             )
-            for name, _, price, load, mw, shed, cut in self.nodes.records()
-        }
         branches = {
             name: r.BranchResult(flow=flow, loss=loss, binding=binding)
             for name, flow, loss, binding in sorted(self.branches.records())

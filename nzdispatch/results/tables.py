@@ -112,11 +112,8 @@ TABLE_NAMES = (*BY_PERIOD, "settlement")
 def _settlement(half_hours: Iterable[Settlement]) -> Iterator[Row]:
     for half_hour in half_hours:
         when = half_hour.date, half_hour.trading_period, half_hour.start
-        covered = (
-            half_hour.seconds,
-            half_hour.complete,
-            None if half_hour.date else half_hour.day or 1,
-        )
+        day = None if half_hour.date else half_hour.day or 1
+        covered = half_hour.seconds, half_hour.complete, day
         for name, prices in half_hour.islands.items():
             yield (*when, None, name, *map(prices.get, PRODUCTS), *covered)
         for name, price in (half_hour.nodes or {}).items():

@@ -272,10 +272,6 @@ def wanted_periods(scenario: Scenario) -> list[PeriodInput]:
     return [period for period in scenario._contents.periods if period.wanted]
 
 
-def with_periods(scenario: Scenario, periods: Sequence[PeriodInput]) -> Scenario:
-    return replace(scenario, _contents=scenario._contents._replace(periods=tuple(periods)))
-
-
 def by_title(touched: Mapping[tuple[str, str], int]) -> Touched:
     """A profile has one title, and an edit for each of its columns."""
     counts: dict[str, int] = {}

@@ -19,8 +19,7 @@ from nzdispatch.market.timing import DEFAULT_MINUTES, TimedPeriod, Timeline, Tim
 from nzdispatch.scenario.chains import carried_from, ramping_of, with_those_followed
 from nzdispatch.scenario.changes import Change, Rule, planned_changes
 from nzdispatch.scenario.checks import Check, checked, doubts_about_changes, unused_changes
-from nzdispatch.scenario.periods import listed_periods
-from nzdispatch.scenario.rows import read_rows
+from nzdispatch.scenario.periods import listed_periods, read_rows
 from nzdispatch.scenario.scenario import CaseBase, Contents, PeriodInput, Scenario, by_title
 from nzdispatch.scenario.schema.scenario import Header, ScenarioFile
 from nzdispatch.scenario.selection import Selection, positions_like_trading_periods, select

@@ -17,15 +17,7 @@ from nzdispatch.inputs.clock import (
     new_zealand,
 )
 from nzdispatch.inputs.numbers import MINUTES
-from nzdispatch.market.timing import (
-    DEFAULT_MINUTES,
-    HALF_HOUR,
-    ORDINARY_DAY,
-    Timing,
-    TradingPeriod,
-    clock_timing,
-    length_of,
-)
+from nzdispatch.market import timing
 
 _MINUTE, _DAY = timedelta(minutes=1), timedelta(days=1)
 _WHOLE_DAY = _DAY / _MINUTE
@@ -72,7 +64,7 @@ def timetable(
     day: date | None = None,
     minutes: float | None = None,
     is_profile: bool = False,
-) -> list[Timing]:
+) -> list[timing.Timing]:
     """A period with no start follows the one before, and a bare time takes the last date given.
 
     `day` and `minutes` hold where a period gives none of its own.
@@ -82,7 +74,7 @@ def timetable(
     if None in lengths:
         usual = _usual_minutes(written, starts, lengths, warnings)
         lengths = [length or usual for length in lengths]
-    timings: list[Timing] = []
+    timings: list[timing.Timing] = []
     problems: list[Problem] = []
     last: tuple[datetime, datetime] | None = None  # when the period before starts and ends
     days_on = None
@@ -90,7 +82,7 @@ def timetable(
         assert length is not None
         begins = start.instants[0] if start.instants else last[1] if last else None
         if begins is None:
-            timings.append(Timing(length))
+            timings.append(timing.Timing(length))
             continue
         if start.instants and start.day is None:
             days_on = _days_on(begins, last, days_on)
@@ -98,7 +90,7 @@ def timetable(
         if last and begins < last[1] - timedelta(milliseconds=1):
             problems.append(entry.place.problem(_OVERLAP, "start"))
             continue
-        timings.append(clock_timing(begins, length, dated=start.day is not None))
+        timings.append(timing.clock_timing(begins, length, dated=start.day is not None))
         last = begins, begins + length * _MINUTE
     raise_any(problems)
     return timings
@@ -112,7 +104,7 @@ def _days_on(
     A time no later than the last start is on a later day, if that period ran to midnight.
     """
     if last is None or so_far is None:
-        return ORDINARY_DAY - day_of(start)  # a time in another zone can be a day out
+        return timing.ORDINARY_DAY - day_of(start)  # a time in another zone can be a day out
     last_start, last_end = last
     to_last_day = day_of(last_start) - day_of(start)
     if start + to_last_day > last_start:
@@ -157,7 +149,7 @@ def _start(entry: WrittenTime, last_day: date | None, is_first: bool, is_profile
         instant = _in_trading_period(when, own_day or day, number, is_profile)
         return _Start(own_day or day, [instant], when.clock is None)
     if entry.start is not None:
-        return _Start(day, instants(day or ORDINARY_DAY, when.clock or time(), when.offset))
+        return _Start(day, instants(day or timing.ORDINARY_DAY, when.clock or time(), when.offset))
     if entry.day or (day and is_first):
         raise ValueError("is missing. A period with a date needs a time too")
     return _Start(day, [])
@@ -165,16 +157,16 @@ def _start(entry: WrittenTime, last_day: date | None, is_first: bool, is_profile
 
 def _in_trading_period(when: When, day: date | None, number: int, is_profile: bool) -> datetime:
     """A profile with no date may be used on any day, so it can have the longest day's."""
-    count = length_of(day or ORDINARY_DAY) // HALF_HOUR
+    count = timing.length_of(day or timing.ORDINARY_DAY) // timing.HALF_HOUR
     if number > (MOST_TRADING_PERIODS if is_profile and day is None else count):
         which = day or "a day with no date"
         raise ValueError(f"there is no trading period {number}, because {which} has {count}")
-    begins = TradingPeriod(day or ORDINARY_DAY, number).start
+    begins = timing.TradingPeriod(day or timing.ORDINARY_DAY, number).start
     # A workbook may keep a date alone as its midnight.
     if when.clock is None or (when.day and when.clock == time() and when.offset is None):
         return begins
-    for instant in instants(when.day or day or ORDINARY_DAY, when.clock, when.offset):
-        if begins <= instant < begins + HALF_HOUR:
+    for instant in instants(when.day or day or timing.ORDINARY_DAY, when.clock, when.offset):
+        if begins <= instant < begins + timing.HALF_HOUR:
             return instant
     raise ValueError(
         f"trading period {number} starts at {begins.astimezone(new_zealand()):%H:%M}, so "
@@ -189,12 +181,9 @@ def _settled_by_order(starts: list[_Start]) -> Iterator[_Start]:
         steps = enumerate(pairwise(run), 1) if repeats else ()
         turns = [index for index, (one, following) in steps if following.instants <= one.instants]
         for index, start in enumerate(run):
-            is_settled = len(turns) == 1
-            yield (
-                start._replace(instants=[start.instants[index >= turns[0]]])
-                if is_settled
-                else start
-            )
+            if len(turns) == 1:
+                start = start._replace(instants=[start.instants[index >= turns[0]]])
+            yield start
 
 
 def _happens_twice(instant: datetime) -> str:
@@ -221,7 +210,7 @@ def _stated_lengths(
             is_a_day = is_profile and entry.is_date_alone
             is_a_day = is_a_day and not _is_only_midnight(index, written, starts)
             if length == _WHOLE_DAY or (length is None and is_a_day):
-                length = length_of(start.day) / _MINUTE
+                length = timing.length_of(start.day) / _MINUTE
         lengths.append(length)
     raise_any(problems)
     return lengths
@@ -243,7 +232,7 @@ def _minutes_to_end(entry: WrittenTime, start: _Start) -> float:
     assert end is not None
     day = end.day or day_of(begins, end.offset)
     if end.trading_period is not None:
-        ends = [TradingPeriod(day, end.trading_period).start + HALF_HOUR]
+        ends = [timing.TradingPeriod(day, end.trading_period).start + timing.HALF_HOUR]
     elif end.clock is not None:
         ends = _instants_ending(day, end.clock, end.offset)
         if end.day is None and ends[-1] <= begins:
@@ -264,7 +253,7 @@ def _end_of_date(day: date, entry: WrittenTime, start: _Start) -> datetime:
     """An end that is a date alone includes that day, as in the Authority's daily exports."""
     begins = start.instants[0]
     if start.is_half_hour and day == start.day:
-        return begins + HALF_HOUR  # it only repeats the trading period's date
+        return begins + timing.HALF_HOUR  # it only repeats the trading period's date
     if entry.is_date_alone or day <= day_of(begins):
         return midnight(day + _DAY)
     if midnight(day) - begins <= _LONGEST_STEP_TO_MIDNIGHT:
@@ -297,20 +286,20 @@ def _usual_minutes(
         if start.instants and after.instants and not (length or start.is_half_hour)
     ]
     if not steps:
-        return DEFAULT_MINUTES
+        return timing.DEFAULT_MINUTES
     ((step, count),) = Counter(minutes for _, minutes in steps).most_common(1)
     if 2 * count <= len(steps):  # no step is the usual one
-        return DEFAULT_MINUTES
-    if 0 < step < DEFAULT_MINUTES and all(entry.is_row for entry, _ in steps):
+        return timing.DEFAULT_MINUTES
+    if 0 < step < timing.DEFAULT_MINUTES and all(entry.is_row for entry, _ in steps):
         return step
-    if step > DEFAULT_MINUTES and (count > 1 or step <= _LONGEST_LONE_STEP):
+    if step > timing.DEFAULT_MINUTES and (count > 1 or step <= _LONGEST_LONE_STEP):
         fill = f"`minutes: {step:g}` to fill the gaps, or " if step <= MINUTES.largest else ""
         message = (
             f"the periods start {step:g} minutes apart but last 30, so they leave gaps that no "
             f"total counts. Set {fill}`minutes: 30` to keep them"
         )
         warnings.append(steps[0][0].place.problem(message, "start"))
-    return DEFAULT_MINUTES
+    return timing.DEFAULT_MINUTES
 
 
 def _minutes_between(start: _Start, following: _Start) -> float:

@@ -1,6 +1,6 @@
 """The one reading of a stretch of time, for rules, for the rows of profiles and for `--period`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -23,13 +23,6 @@ class TimeSpan(NamedTuple):
         return self.start <= instant < self.end
 
 
-class _Clocks(NamedTuple):
-    """A day, or the part of one, in which New Zealand's clocks keep one offset from UTC."""
-
-    span: TimeSpan
-    offset: timedelta
-
-
 class Daily(NamedTuple):
     """A window with no date. It comes round every day, and runs on past midnight."""
 
@@ -43,9 +36,9 @@ class Daily(NamedTuple):
 
         In the hour that comes twice, a clock time counts both times.
         """
-        for clocks in _clocks_of(day):
-            start, end = self._edges(day - days_ago * _DAY, clocks.offset)
-            start, end = max(start, clocks.span.start), min(end, clocks.span.end)
+        for offset, (opens, closes) in _clocks_of(day).items():
+            start, end = self._edges(day - days_ago * _DAY, offset)
+            start, end = max(start, opens), min(end, closes)
             if start < end:
                 yield TimeSpan(start, end)
 
@@ -139,12 +132,12 @@ def _on_day(when: When, day: date, offset: timedelta) -> datetime:
 
 
 @lru_cache(maxsize=16)
-def _clocks_of(day: date) -> tuple[_Clocks, ...]:
-    """One part; or two, on the days that daylight saving starts and ends."""
+def _clocks_of(day: date) -> Mapping[timedelta, TimeSpan]:
+    """The parts of a day by their offset from UTC: two, as daylight saving starts or ends."""
     parts: dict[timedelta, TimeSpan] = {}
     for number in range(length_of(day) // HALF_HOUR):
         start = TradingPeriod(day, number + 1).start
         offset = start.astimezone(new_zealand()).utcoffset() or timedelta()
         first = parts[offset].start if offset in parts else start
         parts[offset] = TimeSpan(first, start + HALF_HOUR)
-    return tuple(_Clocks(span, offset) for offset, span in parts.items())
+    return parts

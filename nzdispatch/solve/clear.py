@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from nzdispatch.errors import InfeasibleError
-from nzdispatch.market.dead_buses import dead_nodes
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.market.timing import Timing
-from nzdispatch.market.transfer import transfer_shortfalls
+from nzdispatch.market.transfer import dead_nodes, transfer_shortfalls
 from nzdispatch.model.build import Model
 from nzdispatch.results.cleared import ClearedMarket, PeriodDetail
 from nzdispatch.results.period import PeriodResult

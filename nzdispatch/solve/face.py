@@ -12,14 +12,8 @@ import numpy as np
 from nzdispatch.arrays import Flags, Floats, Ints, flagged
 from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Cells, Hints, Limits, Matrix
+from nzdispatch.solve import tolerances
 from nzdispatch.solve.lp import Lp, Solution, Solver, Stop
-from nzdispatch.solve.tolerances import (
-    AT_BOUND,
-    HOLDING_DUAL_SHARE,
-    NOISE,
-    ZERO_DUAL,
-    ZERO_DUAL_SHARE,
-)
 
 
 class Face:
@@ -59,11 +53,11 @@ class Face:
                 return
             # A share row with a dual holds its column at this share in every such solution.
             pulls = np.abs(solution.duals[-len(own) :]) * sizes[own]
-            is_held = pulls >= pulls.max() * HOLDING_DUAL_SHARE
+            is_held = pulls >= pulls.max() * tolerances.HOLDING_DUAL_SHARE
             # A column that is at this share and at its lower bound cannot fall, so it is held too.
             # That fixes all the unused columns in one round, once the share has reached zero.
             lowest = self.values[own] + self._room.limits.lower[pending]
-            is_held |= lowest >= solution.values[count] * sizes[own] - NOISE
+            is_held |= lowest >= solution.values[count] * sizes[own] - tolerances.NOISE
             self._keep(~flagged(pending[is_held], count))
             if sizes[self.movable].any():
                 self._keep(self._probe())
@@ -111,7 +105,9 @@ class Face:
     def _keep_optimal(self, lp: Lp, solution: Solution) -> None:
         """Complementary slackness: whatever has a dual stays at its bound. The rest may move."""
         size, (lower, upper) = np.abs(solution.duals), self._room.limits
-        is_free = (size <= ZERO_DUAL + ZERO_DUAL_SHARE * size.max()) & (lower < upper)
+        is_free = (size <= tolerances.ZERO_DUAL + tolerances.ZERO_DUAL_SHARE * size.max()) & (
+            lower < upper
+        )
         # At a vertex, what lies strictly between its bounds is fixed by the rest.
         (free,) = is_free.nonzero()
         if _are_between(solution.values[free], lower[free], upper[free]):
@@ -137,7 +133,7 @@ class Face:
         )
         solution = _optimum(self._solver.load_side_problem(matrix).solve(matrix.limits))
         assert solution is not None  # it is boxed in
-        return np.abs(solution.values[:count]) > NOISE
+        return np.abs(solution.values[:count]) > tolerances.NOISE
 
     def _keep(self, columns: Flags) -> Ints:
         """Only these of the movable columns, and the rows that they are in. Gives their places."""
@@ -158,7 +154,7 @@ class Face:
 def _are_between(values: Floats, lower: Floats, upper: Floats) -> bool:
     """With no bounds, a solver may leave a column at zero though it could move."""
     nearest = np.minimum(values - lower, upper - values)
-    return bool(((nearest > AT_BOUND) & ((values != 0) | (nearest < math.inf))).all())
+    return bool(((nearest > tolerances.AT_BOUND) & ((values != 0) | (nearest < math.inf))).all())
 
 
 def _optimum(outcome: Solution | Stop) -> Solution | None:

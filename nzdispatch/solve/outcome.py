@@ -19,20 +19,13 @@ from nzdispatch.market.terms import (
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import Kind
+from nzdispatch.results import cleared as tables
 from nzdispatch.results import period as r
-from nzdispatch.results.cleared import (
-    ClearedBlocks,
-    ClearedBranches,
-    ClearedMarket,
-    ClearedNodes,
-    ClearedOffers,
-)
 from nzdispatch.results.derived import broken_mw
 from nzdispatch.results.rounding import round_money, round_mw, round_mws, round_prices, round_range
-from nzdispatch.solve.applied_penalties import applied_penalties
-from nzdispatch.solve.link_outcome import link_result
+from nzdispatch.solve.notes import applied_penalties
 from nzdispatch.solve.prices import Price, Prices
-from nzdispatch.solve.risk_outcome import Held, risk_results
+from nzdispatch.solve.reserve_outcome import Held, link_result, risk_results
 from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.tolerances import NO_MW
 
@@ -54,7 +47,7 @@ class Outcome:
         self._cleared = {key: float(values[pool.blocks].sum()) for key, pool in pools.items()}
         self._received = {key: program.value(model.shared.received(*key), values) for key in pools}
 
-    def cleared(self, label: str, timing: Timing) -> ClearedMarket:
+    def cleared(self, label: str, timing: Timing) -> tables.ClearedMarket:
         market = self._market
         hvdc = link_result(self._model, self._optimum, self._values, self._cleared)
         risks, groups = risk_results(self._model, self._values, hvdc, self._held)
@@ -76,7 +69,7 @@ class Outcome:
             violation_groups=groups or None,
             batteries={b.name: self._battery(b) for b in market.batteries} or None,
         )
-        return ClearedMarket(
+        return tables.ClearedMarket(
             outline=outline,
             is_network=market.is_network,
             offers=self._offers(),
@@ -139,7 +132,7 @@ class Outcome:
         shared = risk.effectiveness * self._received[where]
         return Held(self._cleared[where], shared, self._deficits[*where, is_own])
 
-    def _offers(self) -> ClearedOffers:
+    def _offers(self) -> tables.ClearedOffers:
         offers, blocks = self._market.offers, self._market.reserve_blocks
         held = self._values[self._model.reserve_blocks]
         fir, sir = (
@@ -147,7 +140,7 @@ class Outcome:
             for reserve_class in RESERVE_CLASSES
         )
         energy, fir, sir, limit = round_mws(np.array([self._energy, fir, sir, offers.energy_limit]))
-        return ClearedOffers(
+        return tables.ClearedOffers(
             name=offers.name,
             island=offers.island,
             node=self._market.nodes.name[offers.node],
@@ -169,12 +162,12 @@ class Outcome:
             limits[(offers.lowest > MW_TOLERANCE) & (mw <= offers.lowest + MW_TOLERANCE)] = "down"
         return limits
 
-    def _blocks(self) -> ClearedBlocks:
+    def _blocks(self) -> tables.ClearedBlocks:
         energy, reserve = self._market.energy_blocks, self._market.reserve_blocks
         columns = np.concatenate([self._model.energy.blocks, self._model.reserve_blocks])
         products = np.full(len(columns), "energy", object)
         products[len(energy.mw) :] = reserve.reserve_class
-        return ClearedBlocks(
+        return tables.ClearedBlocks(
             offer=np.concatenate([energy.offer, reserve.offer]),
             product=products,
             mw=np.concatenate([energy.mw, reserve.mw]),
@@ -206,13 +199,13 @@ class Outcome:
         mode = "discharging" if generation else "charging" if is_charging else "idle"
         return r.BatteryResult(mode=mode, load=load, generation=generation)
 
-    def _nodes(self, breaches: Sequence[r.Breach]) -> ClearedNodes:
+    def _nodes(self, breaches: Sequence[r.Breach]) -> tables.ClearedNodes:
         market, nodes = self._market, self._market.nodes
         load = nodes.load + sum_by(market.bid_nodes, self._bids, len(nodes))
         generation = sum_by(market.offers.node, self._energy, len(nodes))
         figures = np.array([load, generation, self._shed, self._disconnected(breaches)])
         load, generation, shortage, disconnected = round_mws(figures)
-        return ClearedNodes(
+        return tables.ClearedNodes(
             name=nodes.name,
             island=nodes.island,
             price=round_prices(self._prices.nodes),
@@ -230,11 +223,11 @@ class Outcome:
         lost = np.maximum(np.minimum(self._shed + deficit, market.nodes.load), self._shed)
         return lost * self._is_dead
 
-    def _branches(self) -> ClearedBranches:
+    def _branches(self) -> tables.ClearedBranches:
         branches, flows = self._market.branches, self._model.flows
         sent = flows.net.at(self._values)
         capacity = branches.with_the_flow(branches.capacity, sent)
-        return ClearedBranches(
+        return tables.ClearedBranches(
             name=branches.name,
             flow=round_mws(sent),
             loss=round_mws(flows.lost.at(self._values) + branches.fixed_loss),

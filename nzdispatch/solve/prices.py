@@ -21,8 +21,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nzdispatch.arrays import NO_ROW, Flags, Floats, sum_by
-from nzdispatch.market.dead_buses import dead_nodes, priced_at, served_buses
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass
+from nzdispatch.market.transfer import dead_nodes, priced_at, served_buses
 from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Push
 from nzdispatch.solve.loaded import LoadedModel

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Problem
@@ -14,7 +15,7 @@ from nzdispatch.results.result import Result
 from nzdispatch.scenario.scenario import Scenario, contents_of
 from nzdispatch.studies.ledger.settlement import Settler
 from nzdispatch.studies.scheduler import BASE, Turn, clear_task, tasks_of
-from nzdispatch.studies.session import Done, Failed, Keep, Session, Settings
+from nzdispatch.studies.session import Done, Failed, Keep, Settings
 from nzdispatch.studies.workers import Workers, in_order
 
 _LET_GO: Any = None
@@ -53,7 +54,8 @@ def clear_each(
             begun.append(_Gathering(scenario, settings.keep))
             yield [Turn(BASE, period) for period in contents_of(scenario).periods]
 
-    with closing(in_order(clear_task, tasks_of(turns(), count, settings), runner.workers)) as taken:
+    work, tasks = partial(clear_task, settings), tasks_of(turns(), count)
+    with closing(in_order(work, tasks, runner.workers)) as taken:
         for outcome in (turn.outcome for turn in taken if turn.is_wanted):
             runner.tick()
             gathering = begun[0]
@@ -65,19 +67,6 @@ def clear_each(
                 yield outcome.error
             if not gathering.awaited and not begun.popleft().is_abandoned:
                 yield gathering.finished()
-
-
-def clear_in(session: Session, scenario: Scenario) -> Result:
-    """In this process, for a caller that clears one scenario after another. Raises any failure."""
-    gathering = _Gathering(scenario, "whole")
-    for period in contents_of(scenario).periods:
-        if isinstance(done := session.next(period), Failed):
-            raise done.error
-        if period.wanted:
-            gathering.add(done)
-    outcome = gathering.finished()
-    assert isinstance(outcome, ClearedScenario)
-    return outcome.result
 
 
 class _Gathering:

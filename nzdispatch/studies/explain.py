@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from nzdispatch.errors import Place
 from nzdispatch.inputs.fields import in_any_case, suggest
-from nzdispatch.market.dead_buses import priced_at
 from nzdispatch.market.market import Market
+from nzdispatch.market.transfer import priced_at
 from nzdispatch.model.labels import Kind
 from nzdispatch.results.derived import binds_in_use, price_name, risk_name
 from nzdispatch.results.period import PriceRange

@@ -19,7 +19,7 @@ from nzdispatch.studies.clearing import Runner, clear_scenario
 from nzdispatch.studies.ledger.accounts import Account
 from nzdispatch.studies.ledger.ledger import HalfHour, accounts_by_period, half_hours_of
 from nzdispatch.studies.ledger.metered import Metered, metered
-from nzdispatch.studies.ledger.weighted import TimeWeighted, weights_of
+from nzdispatch.studies.ledger.settlement import TimeWeighted, weights_of
 from nzdispatch.studies.session import Settings
 
 _Stood = Sequence[Mapping[HalfHour, float]]  # by period, its seconds in each half-hour

@@ -26,9 +26,7 @@ class Turn(NamedTuple):
     period: PeriodInput
 
 
-class Task(NamedTuple):
-    turns: list[Turn]
-    settings: Settings
+Task = list[Turn]
 
 
 class TurnTaken(NamedTuple):
@@ -45,7 +43,7 @@ def in_turn(sides: Mapping[str, Sequence[PeriodInput]], labels: Iterable[str]) -
     ]
 
 
-def tasks_of(files: Iterable[Sequence[Turn]], count: int, settings: Settings) -> Iterator[Task]:
+def tasks_of(files: Iterable[Sequence[Turn]], count: int) -> Iterator[Task]:
     """For the turns of about `count` like files. Those of small ones share a task."""
     turns: list[Turn] = []
     periods = 0
@@ -54,12 +52,12 @@ def tasks_of(files: Iterable[Sequence[Turn]], count: int, settings: Settings) ->
         most = min(_periods_to_a_task(count * each), _MOST_FILES * each)
         for run in unbroken_runs([(period.label, period.follows) for _, period in own]):
             if periods >= most:
-                yield Task(turns, settings)
+                yield turns
                 turns, periods = [], 0
             turns += own[run.start : run.stop]
             periods += len({own[position].period.label for position in run})
     if turns:
-        yield Task(turns, settings)
+        yield turns
 
 
 def _periods_to_a_task(total: int) -> int:
@@ -67,11 +65,11 @@ def _periods_to_a_task(total: int) -> int:
     return max(math.ceil(total / (max(rounds, 1) * _TASKS_TO_A_ROUND)), _FEWEST_PERIODS)
 
 
-def clear_task(task: Task) -> Iterator[TurnTaken]:
+def clear_task(settings: Settings, task: Task) -> Iterator[TurnTaken]:
     """Each side has its own solver, so the base is the same whatever the change."""
-    with step("cleared a task of %d periods", len(task.turns)), ExitStack() as stack:
-        sessions = {BASE: stack.enter_context(Session(task.settings))}
-        for side, period in task.turns:
+    with step("cleared a task of %d periods", len(task)), ExitStack() as stack:
+        sessions = {BASE: stack.enter_context(Session(settings))}
+        for side, period in task:
             if side not in sessions:
-                sessions[side] = stack.enter_context(Session(task.settings, sessions[BASE]))
+                sessions[side] = stack.enter_context(Session(settings, sessions[BASE]))
             yield TurnTaken(side, period.wanted, sessions[side].next(period))

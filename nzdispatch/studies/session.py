@@ -87,6 +87,12 @@ class Session(ExitStack):
         self._to_follow[period.label] = _previous(outcome) if isinstance(outcome, Done) else outcome
         return outcome
 
+    def cleared(self, period: PeriodInput) -> Done:
+        """As `next`, but a failure is raised."""
+        if isinstance(outcome := self.next(period), Failed):
+            raise outcome.error
+        return outcome
+
     def result_if_same(self, market: Market, label: str) -> Done | None:
         last = self._last
         is_same = last and last.done.facts.label == label and last.market == market
@@ -163,4 +169,4 @@ def _failed(period: PeriodInput, error: NzdispatchError) -> Failed:
 
 def _previous(done: Done) -> Previous:
     offers = done.cleared.offers
-    return Previous(done.facts.timing, dict(zip(offers.name, offers.energy.tolist(), strict=True)))
+    return Previous(done.facts.timing, offers.by_name(offers.energy))

@@ -15,26 +15,12 @@ from nzdispatch.inputs.written import brief
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
 from nzdispatch.scenario.assemble.market import with_default_cvp
-from nzdispatch.scenario.scenario import (
-    Scenario,
-    contents_of,
-    readable_documents,
-    wanted_periods,
-    with_periods,
-)
+from nzdispatch.scenario.scenario import Scenario, contents_of, readable_documents, wanted_periods
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
-_COUNTED = (
-    "offers",
-    "bids",
-    "batteries",
-    "risk_groups",
-    "nodes",
-    "buses",
-    "branches",
-    "constraints",
-)
+_TRADED = ("offers", "bids", "batteries", "risk_groups")
+_COUNTED = (*_TRADED, "nodes", "buses", "branches", "constraints")
 
 
 class TraderOutline(NamedTuple):
@@ -161,15 +147,13 @@ def period_as_scenario(scenario: Scenario) -> Document:
 
 def _start(scenario: Scenario) -> tuple[dict[str, float], float]:
     """Where the period before leaves each offer, and its minutes to ramp. This needs a solver."""
-    from nzdispatch.studies.clearing import clear_in
     from nzdispatch.studies.session import Session, Settings
 
-    *earlier, before, period = contents_of(scenario).periods
-    chain = with_periods(scenario, [*earlier, before._replace(wanted=True)])
+    *earlier, period = contents_of(scenario).periods
     with Session(Settings(ranges=False)) as session:
-        offers = clear_in(session, chain).periods[-1].offers
-    cleared = {name: offer.energy for name, offer in offers.items()}
-    return cleared, period.timing.minutes_to_ramp_from(before.timing)
+        before = list(map(session.cleared, earlier))[-1]
+    offers = before.cleared.offers
+    return offers.by_name(offers.energy), period.timing.minutes_to_ramp_from(before.facts.timing)
 
 
 def _leave_out_what_does_not_count(inputs: Document, market: Market) -> None:

@@ -7,7 +7,7 @@ from nzdispatch.market.terms import PRODUCTS
 from nzdispatch.results.derived import PricedProduct, price_name, priced_products
 from nzdispatch.results.period import Breach
 from nzdispatch.studies.ledger.breaches import Breaches, BrokenMore
-from nzdispatch.studies.ledger.weighted import TimeWeighted, weights_of
+from nzdispatch.studies.ledger.settlement import TimeWeighted, weights_of
 
 Period = Mapping[str, Any]  # as JSON holds it, because either side may be a saved result
 Name = tuple[str, ...]

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from nzdispatch.errors import InfeasibleError
 from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
+from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.results.meaning import Is, Meaning
 from nzdispatch.results.paths import Described, ResultValue, describe, to_json
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.studies.clearing import clear_in
+from nzdispatch.scenario.scenario import contents_of
 from nzdispatch.studies.compare import Change, changes_between
 from nzdispatch.studies.session import Session, Settings
 from nzdispatch.studies.sweep import Sweep
@@ -24,9 +25,7 @@ _SEEDS = 16  # a factor or a share is not linear, so its ends alone cannot vouch
 _SAME_MW = 2e-5
 
 
-class Threshold(NamedTuple):
-    value: float
-    changes: list[Change]
+Threshold = tuple[float, list[Change]]  # a value, and what changes there
 
 
 class Thresholds(NamedTuple):
@@ -56,7 +55,7 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
         brackets = [bracket for ends in pairwise(states) for bracket in search.brackets(*ends)]
     found = list(_merged(brackets, search.width, search.digits))
     if axis.input_unit != PRICE:  # a limit that is met just at the end of the range is no change
-        found = [entry for entry in found if low + 1e-4 < entry.value < high - 1e-4]
+        found = [(value, moved) for value, moved in found if low + 1e-4 < value < high - 1e-4]
     return Thresholds(sweep, low, high, found)
 
 
@@ -70,12 +69,15 @@ class _ThresholdSearch:
 
     def state(self, value: float) -> _State:
         self._tick()
+        scenario = self._sweep.scenario([self._axis.at(value)])
         try:
-            result = clear_in(self._session, self._sweep.scenario([self._axis.at(value)]))
+            cleared = [(own, self._session.cleared(own)) for own in contents_of(scenario).periods]
         except InfeasibleError:
             return _State(value, _feasible(False))
-        self._sweep.warnings += [w for w in result.warnings if w not in self._sweep.warnings][:1]
-        watched = {period.period: self._watched(period) for period in result.periods}
+        wanted = [done for period, done in cleared if period.wanted]
+        warnings = combined(scenario.warnings, once_each(done.warnings for done in wanted))
+        self._sweep.warnings += [own for own in warnings if own not in self._sweep.warnings][:1]
+        watched = {done.facts.label: self._watched(done.cleared.result()) for done in wanted}
         return _State(value, _feasible(True) | watched)
 
     def _watched(self, period: PeriodResult) -> Described:
@@ -143,4 +145,4 @@ def _merged(
     for group in groups:
         left, right = group[0][0], group[-1][1]
         if changes := list(_changes(left, right)):
-            yield Threshold(round((left.value + right.value) / 2, digits) + 0.0, changes)
+            yield round((left.value + right.value) / 2, digits) + 0.0, changes

@@ -17,7 +17,7 @@ from matplotlib.transforms import offset_copy
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.figures import exact
-from nzdispatch.studies.ledger.weighted import weights_of
+from nzdispatch.studies.ledger.settlement import weights_of
 from nzdispatch.text import printable
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.

@@ -10,18 +10,11 @@ from matplotlib.transforms import offset_copy
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.figures import counted, dollars, exact, largest, mw
+from nzdispatch.report.figures import counted, dollars, exact, largest, mw, title_for
 from nzdispatch.report.views.period import COVERS, covered_by, period_totals
 from nzdispatch.report.views.run import ShownRun
+from nzdispatch.results import derived
 from nzdispatch.results.cleared import islands_only
-from nzdispatch.results.derived import (
-    Ladder,
-    is_marginal,
-    ladders,
-    price_name,
-    risk_name,
-    usable_blocks,
-)
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
 from nzdispatch.results.result import seconds_of
 
@@ -83,7 +76,7 @@ def _offer_stacks(period: PeriodResult, when: str) -> Chart:
     prices = [island.energy.price for island in period.islands.values()]
     for panel, (name, island) in zip(panels, period.islands.items(), strict=True):
         own = ((offer, each) for offer, each in period.offers.items() if each.island == name)
-        blocks = [(offer, block) for offer, each in own for block in usable_blocks(each)]
+        blocks = [(offer, block) for offer, each in own for block in derived.usable_blocks(each)]
         blocks.sort(key=lambda item: (item[1].price, -item[1].cleared / item[1].mw))
         prices += [block.price for _, block in blocks]
         _stack(panel, blocks, period.offers)
@@ -109,7 +102,7 @@ def _stack(
     for offer, block in blocks:
         c.offered_block(panel, left, block.cleared, block.price, c.BLUE)
         c.offered_block(panel, left + block.cleared, block.mw - block.cleared, block.price, c.GREY)
-        if is_marginal(offers[offer], block):
+        if derived.is_marginal(offers[offer], block):
             mark = {"color": c.ORANGE, "transform": above, "clip_on": False, "zorder": 5}
             panel.plot(left + block.cleared, block.price, "v", ms=8, **mark)
         if block.mw > total / 25:
@@ -126,14 +119,14 @@ def _risk_cover(period: PeriodResult, when: str) -> Chart:
     risks = largest(positive, _MOST_RISKS, lambda risk: (risk.binding, risk.mw))
     figure, (panel,) = c.panels(1, 1, 0.9 + 0.32 * len(risks))
     rows, lefts = range(len(risks)), [0.0] * len(risks)
-    for (key, title), colour in zip(COVERS.items(), _COVER_COLOURS, strict=True):
+    for key, colour in zip(COVERS, _COVER_COLOURS, strict=True):
         if any(widths := [covered_by(risk, key) for risk in risks]):
-            panel.barh(rows, widths, 0.7, lefts, color=colour, label=title)
+            panel.barh(rows, widths, 0.7, lefts, color=colour, label=title_for(key))
             lefts = [left + width for left, width in zip(lefts, widths, strict=True)]
     for row, risk in enumerate(risks):
         words = f"\N{NO-BREAK SPACE}{mw(risk.mw)}" + (", binding" if risk.binding else "")
         panel.text(risk.mw, row, words, va="center", weight="bold" if risk.binding else None)
-    panel.set_yticks(rows, [c.label(f"{risk_name(risk)}: {risk.setter}") for risk in risks])
+    panel.set_yticks(rows, [c.label(f"{derived.risk_name(risk)}: {risk.setter}") for risk in risks])
     panel.set(xlabel="MW", xlim=(0, max(lefts) * 1.2), ylim=(len(risks) - 0.5, -0.5))
     c.legend_beside(panel)
     caption = f"The {len(risks)} binding or largest of {len(positive)}."
@@ -144,11 +137,11 @@ def _risk_cover(period: PeriodResult, when: str) -> Chart:
 def _tranche_ladder(period: PeriodResult, when: str) -> Chart:
     """Only the ladders that are climbed. Before SPD 16, the risks of a class share a panel."""
     is_pooled = period.violation_groups is not None
-    climbed: dict[str, list[Ladder]] = {}
-    for ladder in ladders(period):
+    climbed: dict[str, list[derived.Ladder]] = {}
+    for ladder in derived.ladders(period):
         if any(ladder.used):
-            title = f"{risk_name(ladder)} {ladder.name}"
-            key = title if is_pooled else price_name(ladder.island, ladder.reserve)
+            title = f"{derived.risk_name(ladder)} {ladder.name}"
+            key = title if is_pooled else derived.price_name(ladder.island, ladder.reserve)
             climbed.setdefault(key, []).append(ladder)
     rows = -(-len(climbed) // 2)
     figure, panels = c.panels(rows, min(len(climbed), 2), 2.9 * rows)
@@ -165,7 +158,7 @@ def _tranche_ladder(period: PeriodResult, when: str) -> Chart:
     return c.chart(f"The risk violation tranche ladder{when}", figure, caption)
 
 
-def _ladder(panel: Any, own: Sequence[Ladder], is_pooled: bool) -> None:
+def _ladder(panel: Any, own: Sequence[derived.Ladder], is_pooled: bool) -> None:
     """Every tranche is drawn the same width, because the last may be a thousand times the first."""
     limits, prices = own[0].limits, own[0].prices
     for index, (limit, price) in enumerate(zip(limits, prices, strict=True)):

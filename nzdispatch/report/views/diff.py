@@ -6,15 +6,10 @@ from typing import Any
 
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, text
 from nzdispatch.report.figures import NOTHING, anything, counted, exact, largest, listed
+from nzdispatch.report.views import titles
 from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
 from nzdispatch.report.views.diff_inputs import SAVED_NOTE, input_table, penalty_table, what_changed
 from nzdispatch.report.views.diff_results import result_tables, what_it_did
-from nzdispatch.report.views.titles import (
-    breach_alerts,
-    changes_table,
-    has_times,
-    ramp_limit_alerts,
-)
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.result import head
 from nzdispatch.studies.compare import ABSENT, Change
@@ -71,17 +66,17 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
         yield Paragraph(_nothing_in_common(results.only_before, results.only_after), is_alert=True)
         return
     figures, made = diff.figures, diff.changes_made
-    is_brief = len(made) == 1 and not has_times(made)  # a sentence keeps it to one screen
+    is_brief = len(made) == 1 and not titles.has_times(made)  # a sentence keeps it to one screen
     reach = f"{made[0].change} touches {counted(made[0].values, 'value')}." if is_brief else ""
     yield from _headline(diff, reach)
-    yield from breach_alerts(figures.broken_more if figures else ())
-    yield from ramp_limit_alerts(diff.ramp_limited, diff.looser_ramping)
+    yield from titles.breach_alerts(figures.broken_more if figures else ())
+    yield from titles.ramp_limit_alerts(diff.ramp_limited, diff.looser_ramping)
     for side, periods in (("before", results.only_before), ("after", results.only_after)):
         if periods:
             words = f"{counted(len(periods), 'period')} only {side}: {listed(periods, _MOST_ROWS)}"
             yield Paragraph(words, is_alert=True)
     if not is_brief:
-        yield changes_table(made)._replace(is_compact=True)
+        yield titles.changes_table(made)._replace(is_compact=True)
     if everything:
         yield from _every_path(diff)
         return
@@ -109,8 +104,8 @@ def _headline(diff: Diff, reach: str) -> Iterator[Paragraph]:
 
 def _every_path(diff: Diff) -> Iterator[Table]:
     yield _inputs(diff)
-    titles = _PRICES, _RANGES, *_SECTIONS.values(), _OTHER
-    sections: dict[str, list[Change]] = {title: [] for title in titles}
+    order = _PRICES, _RANGES, *_SECTIONS.values(), _OTHER
+    sections: dict[str, list[Change]] = {title: [] for title in order}
     for change in diff.results.changes:
         sections[_section(change)].append(change)
     for title, changes in sections.items():

@@ -5,18 +5,14 @@ from functools import partial
 from typing import Any
 
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import dollars, exact, listed, money, mw
+from nzdispatch.report.figures import dollars, exact, listed, money, mw, title_for
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import Result, result_head
-from nzdispatch.studies.event.ways import Event, Trip
+from nzdispatch.studies.event.ways import WAYS, Event, Trip
 
-WAY_NAMES = {
-    "least_cost": "Least cost",
-    "generators_first": "Generators first",
-    "load_first": "Load first",
-}
+WAY_NAMES = {way: title_for(way) for way in WAYS}
 _MOST_NAMED = 4
 _COST_NOTE = "Cost is what is paid, less what the lost MW would have been paid."
 _DOLLARS = ("paid", "avoided", "cost", "consumer_gain")
@@ -92,7 +88,7 @@ def _costs(event: Event) -> Table:
         for name, way in event.ways.items()
     ]
     columns = [text("Way"), figure("Called", "MW")]
-    columns += [figure(key.replace("_", " ").capitalize(), "$") for key in _DOLLARS]
+    columns += [figure(title_for(key), "$") for key in _DOLLARS]
     return Table("What each way costs", columns, rows, [_COST_NOTE])
 
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
+from nzdispatch.forward_reserve.settlement import MONEY
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import dollars, exact, mw
+from nzdispatch.report.figures import dollars, exact, mw, title_for
 from nzdispatch.results.paths import flatten
 
 _STEPS = {
@@ -15,13 +16,7 @@ _STEPS = {
     "results": "Results",
     "service_start": "Service starts",
 }
-_MONEY = {
-    "payment": "Payment",
-    "failure_to_reserve": "Failure to reserve",
-    "failure_to_activate": "Failure to activate",
-    "net": "Net",
-}
-_MONEY_COLUMNS = [figure(title, "$") for title in _MONEY.values()]
+_MONEY_COLUMNS = [figure(title_for(key), "$") for key in MONEY]
 
 
 def forward_report(data: dict[str, Any]) -> Report:
@@ -71,7 +66,7 @@ def _hours(hours: Mapping[str, Any]) -> Table:
     columns = [text("Hour"), text("Resource"), figure("Delivered", "MW"), figure("Short", "MW")]
     rows = [
         [start, name, mw(each["delivered"]), mw(each["shortfall"])]
-        + [dollars(each[key]) for key in _MONEY]
+        + [dollars(each[key]) for key in MONEY]
         for start, resources in hours.items()
         for name, each in resources.items()
     ]
@@ -81,7 +76,7 @@ def _hours(hours: Mapping[str, Any]) -> Table:
 def _months(months: Mapping[str, Any]) -> Table:
     columns = [text("Month"), text("Resource"), figure("Hourly payment", "$")]
     rows = [
-        [month, name, *(dollars(each[key]) for key in ("hourly_payment", *_MONEY))]
+        [month, name, *(dollars(each[key]) for key in ("hourly_payment", *MONEY))]
         for month, terms in months.items()
         for name, each in terms["resources"].items()
     ]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 
 from nzdispatch.report.blocks import Block, Table, figure, text
-from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, mw
+from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, mw, title_for
 from nzdispatch.report.views import link, network
 from nzdispatch.report.views.prices import PER_MWH, price_table, product_name, products_of
 from nzdispatch.results.derived import (
@@ -20,12 +20,7 @@ from nzdispatch.results.derived import (
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult, RiskResult
 
-COVERS = {
-    "own_reserve": "Own reserve",
-    "shared_reserve": "Shared reserve",
-    "violation": "Violation",
-    "deficit": "Deficit",
-}
+COVERS = ("own_reserve", "shared_reserve", "violation", "deficit")
 
 
 SHORTFALLS = ("Shortage", "Deficit", "Violation", "Limits broken")  # of the totals
@@ -104,7 +99,7 @@ def _risks(period: PeriodResult, every: bool) -> Table:
     risks = [risk for risk in period.risks if risk.binding or (every and risk.mw > 0)]
     used = [key for key in COVERS if key == "own_reserve" or any(covered_by(r, key) for r in risks)]
     columns = [text("Risk"), text("Setter"), figure("Size", "MW")]
-    columns += [*(figure(COVERS[key], "MW") for key in used), text("Binding", only_if=every)]
+    columns += [*(figure(title_for(key), "MW") for key in used), text("Binding", only_if=every)]
 
     def row(risk: RiskResult) -> list[str]:
         figures = [mw(risk.mw), *(mw(covered_by(risk, key)) for key in used)]
@@ -181,7 +176,7 @@ def _cost(period: PeriodResult) -> Table:
 
 
 def covered_by(risk: RiskResult, cover: str) -> float:
-    """`cover` is a key of COVERS."""
+    """`cover` is one of COVERS."""
     return relief_of(risk) if cover == "violation" else float(getattr(risk, cover))
 
 

@@ -16,12 +16,7 @@ from nzdispatch.report.figures import (
     mw,
     signed,
 )
-from nzdispatch.report.views.titles import (
-    breach_alerts,
-    changes_table,
-    ramp_limit_alerts,
-    with_changes,
-)
+from nzdispatch.report.views import titles
 from nzdispatch.studies.ledger.accounts import Account
 from nzdispatch.studies.ledger.ledger import ByTime, Day, HalfHour
 from nzdispatch.studies.scheduler import BASE, CHANGED
@@ -62,17 +57,21 @@ def study_report(study: StudyOutcome) -> Report:
 
 def study_opening(study: StudyOutcome) -> Iterator[Block]:
     data = study.to_dict()
-    yield Heading(f"Study of {with_changes(study.name, study.changes)}")
+    yield Heading(f"Study of {titles.with_changes(study.name, study.reach.made())}")
     days = [day.isoformat() for day in days_counted(study)]
     span = " to ".join(dict.fromkeys([*days[:1], *days[-1:]]))
     hours = exact(data["hours"], 2)
     size = [counted(data["files"], "file"), counted(data["periods"], "period")]
-    size += ["1 hour" if hours == "1" else f"{hours} hours", span, " and ".join(study.rules)]
+    size += [
+        "1 hour" if hours == "1" else f"{hours} hours",
+        span,
+        " and ".join(sorted(study.rules)),
+    ]
     yield Paragraph(", ".join(filter(None, size)) + "." + _headline(data))
-    yield from breach_alerts(broken_more(study))
+    yield from titles.breach_alerts(broken_more(study))
     yield from (Paragraph(words, is_alert=True) for words in _gaps(study, data))
-    yield from ramp_limit_alerts(study.ramp_limited, study.looser_ramping)
-    yield changes_table(study.changes)._replace(is_compact=True)
+    yield from titles.ramp_limit_alerts(study.ramp_limited, study.looser_ramping)
+    yield titles.changes_table(study.reach.made())._replace(is_compact=True)
 
 
 def _headline(data: dict[str, Any]) -> str:

@@ -6,8 +6,13 @@ from typing import Any
 from nzdispatch.inputs.numbers import MW, PRICE, Unit
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report
 from nzdispatch.report.figures import counted, exact, listed, money
-from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
-from nzdispatch.report.views.names import name_of
+from nzdispatch.report.views.changes import (
+    CHANGE_KEYS,
+    change_cells,
+    change_record,
+    change_table,
+    name_of,
+)
 from nzdispatch.report.views.sweep import sweep_head
 from nzdispatch.report.views.titles import changes_table, with_changes
 from nzdispatch.results.meaning import Is
@@ -19,18 +24,15 @@ _MOST_EVENTS = 3
 
 
 def thresholds_report(found: Thresholds, solver: str) -> Report:
-    sweep, axis = found.sweep, found.sweep.axes[0]
+    sweep, low, high, _ = found
+    axis = sweep.axes[0]
 
     def data() -> dict[str, Any]:
         thresholds = [
             {"value": value, "changes": [change_record(change) for change in changes]}
             for value, changes in found.found
         ]
-        searched = {
-            "vary": axis.path,
-            "operation": axis.operation,
-            "range": [found.low, found.high],
-        }
+        searched = {"vary": axis.path, "operation": axis.operation, "range": [low, high]}
         return sweep_head(sweep, solver) | searched | {"thresholds": thresholds}
 
     def records() -> Iterator[dict[str, Any]]:

@@ -3,14 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from nzdispatch.market import terms
 from nzdispatch.market.market import Risk
-from nzdispatch.market.terms import (
-    LINK_SETTER,
-    MINIMUM_SETTER,
-    RESERVE_CLASSES,
-    IslandName,
-    is_extended,
-)
 from nzdispatch.report.vspd.solved import Solved
 from nzdispatch.results.derived import net_received, relief_of, risk_key, shared_by
 from nzdispatch.results.long_table import Row
@@ -55,7 +49,7 @@ def _sides(solved: Solved) -> list[float]:
 
 
 def _by_class(row: dict[str, float | None], key: str) -> list[float]:
-    return [row[f"{reserve_class}_{key}"] or 0.0 for reserve_class in RESERVE_CLASSES]
+    return [row[f"{reserve_class}_{key}"] or 0.0 for reserve_class in terms.RESERVE_CLASSES]
 
 
 def _required(solved: Solved, island: str) -> list[float]:
@@ -63,7 +57,7 @@ def _required(solved: Solved, island: str) -> list[float]:
     risks = [risk for risk in solved.result.risks if risk.island == island]
     is_whole = solved.market.rules == "spd-16"
     sizes = [(risk.reserve, risk.mw if is_whole else risk.mw - relief_of(risk)) for risk in risks]
-    return [max([0.0, *(mw for key, mw in sizes if key == own)]) for own in RESERVE_CLASSES]
+    return [max([0.0, *(mw for key, mw in sizes if key == own)]) for own in terms.RESERVE_CLASSES]
 
 
 def islands(solved: Solved) -> Iterator[Row]:
@@ -73,16 +67,17 @@ def islands(solved: Solved) -> Iterator[Row]:
         energy = row["generation"], row["demand"] + bid, bid, *_losses_and_flow(solved, name)
         prices = row["energy_price"], *_required(solved, name), *_by_class(row, "price")
         shared = [
-            shared_by(solved.result.hvdc, name, reserve_class) for reserve_class in RESERVE_CLASSES
+            shared_by(solved.result.hvdc, name, reserve_class)
+            for reserve_class in terms.RESERVE_CLASSES
         ]
         sent, received = zip(*shared, strict=True)
         effective = (
-            _drawn_on(solved, name, c, ece) for ece in (False, True) for c in RESERVE_CLASSES
+            _drawn_on(solved, name, c, ece) for ece in (False, True) for c in terms.RESERVE_CLASSES
         )
         yield (name, *energy, *prices, *_by_class(row, "cleared"), *sent, *received, *effective)
 
 
-def _losses_and_flow(solved: Solved, island: IslandName) -> tuple[float, float, float]:
+def _losses_and_flow(solved: Solved, island: terms.IslandName) -> tuple[float, float, float]:
     """AC losses, HVDC sent, and HVDC losses: the variable ones fall on the receiving island."""
     market, link = solved.market, solved.result.hvdc
     branches, carried = market.branches, solved.result.branches or {}
@@ -102,7 +97,7 @@ def _drawn_on(solved: Solved, island: str, reserve_class: str, extended: bool) -
         risk.shared_reserve
         for risk in solved.result.risks
         if (risk.island, risk.reserve) == (island, reserve_class)
-        and is_extended(risk.risk_class) == extended
+        and terms.is_extended(risk.risk_class) == extended
     )
     return max(needs, default=0.0)
 
@@ -131,7 +126,7 @@ def risks(solved: Solved) -> Iterator[Row]:
         if (row := rows.get(risk.name)) and (row["binding"] or row["price"]):
             held = solved.result.islands[risk.island].reserves[risk.reserve_class]
             received = shared_by(solved.result.hvdc, risk.island, risk.reserve_class)[1]
-            event = "ECE" if is_extended(risk.risk_class) else "CE"
+            event = "ECE" if terms.is_extended(risk.risk_class) else "CE"
             cover = held.cleared + risk.effectiveness * received, row["violation"], held.deficit
             named = risk.island, risk.reserve_class.upper(), event
             offset = risk.offset - solved.market.nfr_in(risk)
@@ -141,9 +136,9 @@ def risks(solved: Solved) -> Iterator[Row]:
 def _covered(solved: Solved, risk: Risk) -> tuple[str, str, float, float, float]:
     """Its type and setter, and the energy, reserve and band that would be lost."""
     result, band = solved.result, risk.band
-    if risk.setter == MINIMUM_SETTER:
+    if risk.setter == terms.MINIMUM_SETTER:
         return "MANUAL", "MANUAL", risk.fixed + risk.offset - band, 0.0, 0.0
-    if risk.setter == LINK_SETTER and not risk.energy_of:
+    if risk.setter == terms.LINK_SETTER and not risk.energy_of:
         return "HVDC", "HVDC", net_received(result.hvdc, risk.island), 0.0, band
     energy = sum(result.offers[name].energy for name in risk.reserve_of)
     held = sum(getattr(result.offers[name], risk.reserve_class) for name in risk.reserve_of)

@@ -5,73 +5,54 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from nzdispatch.inputs import fields
 from nzdispatch.inputs.clock import When
 from nzdispatch.inputs.expect import Expectation
 from nzdispatch.inputs.extends import FileSection
-from nzdispatch.inputs.fields import (
-    DATE,
-    TRADING_PERIOD,
-    WHEN,
-    Cell,
-    File,
-    Flag,
-    Name,
-    OneItem,
-    Section,
-    Text,
-    choice,
-    number,
-    whole_number,
-)
 from nzdispatch.inputs.numbers import MINUTES
 from nzdispatch.market.terms import RESERVE_CLASSES, Ramping
+from nzdispatch.scenario.schema import network
 from nzdispatch.scenario.schema import values as v
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.islands import Islands, RiskGroup
 from nzdispatch.scenario.schema.link import HvdcSection, SharingSection
-from nzdispatch.scenario.schema.network import (
-    BranchSection,
-    BusSection,
-    ConstraintSection,
-    NodeSection,
-)
 from nzdispatch.scenario.schema.offers import BatterySection, BidSection, OfferSection
 
-Minutes = Annotated[float, number(MINUTES, 0.01, firm=True)]
+Minutes = Annotated[float, fields.number(MINUTES, 0.01, firm=True)]
 
 
-class PeriodSection(Section):
+class PeriodSection(fields.Section):
     """One period, as changes to the scenario; or a table with a period on each row."""
 
-    name: Name | None = None
-    start: Annotated[When, WHEN] | None = None
-    trading_period: Annotated[int, TRADING_PERIOD] | None = None
-    date: Annotated[datetime.date, DATE] | None = None
+    name: fields.Name | None = None
+    start: Annotated[When, fields.WHEN] | None = None
+    trading_period: Annotated[int, fields.TRADING_PERIOD] | None = None
+    date: Annotated[datetime.date, fields.DATE] | None = None
     minutes: Minutes | None = None
-    set: dict[Text, Any] = {}
-    csv: File | None = None
-    sheet: Name | None = None
-    columns: dict[Name, Text] = {}
-    where: dict[Name, Cell] = {}
+    set: dict[fields.Text, Any] = {}
+    csv: fields.File | None = None
+    sheet: fields.Name | None = None
+    columns: dict[fields.Name, fields.Text] = {}
+    where: dict[fields.Name, fields.Cell] = {}
 
 
-class ChangeSection(Section):
+class ChangeSection(fields.Section):
     """What to do to the inputs that a path selects, and when; or a table of values by time."""
 
-    path: Text | None = None
+    path: fields.Text | None = None
     value: Any = None
     scale: Any = None
     add: Any = None
     at_least: Any = None
     at_most: Any = None
-    start: Annotated[When, WHEN] | None = Field(None, alias="from")
-    end: Annotated[When, WHEN] | None = Field(None, alias="to")
-    through: Annotated[When, WHEN] | None = None
-    csv: File | None = None
-    sheet: Name | None = None
+    start: Annotated[When, fields.WHEN] | None = Field(None, alias="from")
+    end: Annotated[When, fields.WHEN] | None = Field(None, alias="to")
+    through: Annotated[When, fields.WHEN] | None = None
+    csv: fields.File | None = None
+    sheet: fields.Name | None = None
     minutes: Minutes | None = None
-    columns: dict[Name, Text] = {}
-    where: dict[Name, Cell] = {}
+    columns: dict[fields.Name, fields.Text] = {}
+    where: dict[fields.Name, fields.Cell] = {}
 
 
 class ChangesFile(FileSection):
@@ -83,13 +64,15 @@ class ChangesFile(FileSection):
 class Header(FileSection):
     """The keys that are the same for every period."""
 
-    extends: Name | None = None
-    date: Annotated[datetime.date, DATE] | None = None
+    extends: fields.Name | None = None
+    date: Annotated[datetime.date, fields.DATE] | None = None
     minutes: Minutes | None = None
-    periods: Annotated[tuple[PeriodSection, ...], OneItem(lambda name: {"csv": name})] | None = None
+    periods: (
+        Annotated[tuple[PeriodSection, ...], fields.OneItem(lambda name: {"csv": name})] | None
+    ) = None
     changes: tuple[ChangeSection, ...] = ()
-    ramping: Annotated[Ramping, choice("as_given", "carried", "none")] = "as_given"
-    expect: dict[Text, Expectation] = {}
+    ramping: Annotated[Ramping, fields.choice("as_given", "carried", "none")] = "as_given"
+    expect: dict[fields.Text, Expectation] = {}
 
 
 class ScenarioFile(Header):
@@ -98,21 +81,21 @@ class ScenarioFile(Header):
     rules: v.Rules = "spd-15"
     reserve_classes: tuple[v.ReserveClass, ...] = RESERVE_CLASSES
     islands: Islands
-    offers: dict[Name, OfferSection] = {}
-    bids: dict[Name, BidSection] = {}
-    batteries: dict[Name, BatterySection] = {}
+    offers: dict[fields.Name, OfferSection] = {}
+    bids: dict[fields.Name, BidSection] = {}
+    batteries: dict[fields.Name, BatterySection] = {}
     hvdc: HvdcSection | None = None
     sharing: SharingSection | None = None
     cvp: CvpSection
-    nodes: dict[Name, NodeSection] = {}
-    buses: dict[Name, BusSection] = {}
-    branches: dict[Name, BranchSection] = {}
-    constraints: dict[Name, ConstraintSection] = {}
-    risk_groups: dict[Name, RiskGroup] = {}
-    real_time: Flag = False
+    nodes: dict[fields.Name, network.NodeSection] = {}
+    buses: dict[fields.Name, network.BusSection] = {}
+    branches: dict[fields.Name, network.BranchSection] = {}
+    constraints: dict[fields.Name, network.ConstraintSection] = {}
+    risk_groups: dict[fields.Name, RiskGroup] = {}
+    real_time: fields.Flag = False
     movement_charge: v.Penalty = 0.0
-    price_transfer: Flag = False
-    shortfall_transfer: Flag = False
-    shortfall_loops: Annotated[int, whole_number(1, 100)] = 10
+    price_transfer: fields.Flag = False
+    shortfall_transfer: fields.Flag = False
+    shortfall_loops: Annotated[int, fields.whole_number(1, 100)] = 10
     shortfall_margin: v.Mw = 0.0002
-    physical_ac_losses: Flag = True
+    physical_ac_losses: fields.Flag = True

@@ -9,15 +9,8 @@ from typing import Literal, NamedTuple
 
 from nzdispatch.arrays import Floats
 from nzdispatch.inputs.fields import in_any_case, suggest
+from nzdispatch.market import terms
 from nzdispatch.market.market import Market
-from nzdispatch.market.terms import (
-    LINK_SETTER,
-    MINIMUM_SETTER,
-    MW_TOLERANCE,
-    IslandName,
-    ReserveClass,
-    other_island,
-)
 from nzdispatch.results.derived import nodes_of, northward, shared_by
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.rounding import round_mw
@@ -39,7 +32,7 @@ class LostSupply(NamedTuple):
 
 class Loss(NamedTuple):
     name: str
-    island: IslandName
+    island: terms.IslandName
     sources: tuple[LostSupply, ...]
     offers: tuple[str, ...]  # that tripped. None did, if it is the link
 
@@ -58,7 +51,7 @@ class Call:
 
     offer: str
     provider: Provider
-    island: IslandName
+    island: terms.IslandName
     mw: float
     price: float
     is_unpriced: bool = False  # interruptible load with no call price
@@ -70,9 +63,9 @@ def loss_of(
     units = {name: (name,) for name in market.offers.names} | {
         risk.setter: risk.reserve_of
         for risk in market.risks
-        if risk.setter != MINIMUM_SETTER and (risk.reserve_of or not risk.counts_link)
+        if risk.setter != terms.MINIMUM_SETTER and (risk.reserve_of or not risk.counts_link)
     }
-    names = [*units] if market.link is None else [*units, LINK_SETTER]
+    names = [*units] if market.link is None else [*units, terms.LINK_SETTER]
     if (name := in_any_case(wanted, names)) is None:
         nearest = suggest(wanted, names)
         raise CannotHappenError(f"no offer, risk group or link is named '{wanted}'. {nearest}")
@@ -80,9 +73,9 @@ def loss_of(
         whole = _plant(name, units[name], market, result)
     else:
         whole = _link(market, result, bus_prices)
-    if whole is None or whole.mw <= MW_TOLERANCE:
+    if whole is None or whole.mw <= terms.MW_TOLERANCE:
         raise CannotHappenError(f"{name} is not running, so it cannot trip")
-    if mw is not None and mw > whole.mw + MW_TOLERANCE:
+    if mw is not None and mw > whole.mw + terms.MW_TOLERANCE:
         message = f"{name} gives only {whole.mw:,.6g} MW, so it cannot lose {mw:,.6g} MW"
         raise CannotHappenError(message)
     share = 1.0 if mw is None else min(mw / whole.mw, 1.0)
@@ -112,7 +105,7 @@ def _link(market: Market, result: PeriodResult, bus_prices: Floats) -> Loss:
             bus = int(ends[market.branches.row_of[pole.name]])
             received = abs(flow) - pole.loss(flow)
             sources.append(LostSupply([(bus, 1.0)], received, float(bus_prices[bus])))
-    return Loss(LINK_SETTER, other_island(result.hvdc.sender), tuple(sources), ())
+    return Loss(terms.LINK_SETTER, terms.other_island(result.hvdc.sender), tuple(sources), ())
 
 
 def flow_on(pole: str, result: PeriodResult) -> float:
@@ -120,14 +113,14 @@ def flow_on(pole: str, result: PeriodResult) -> float:
     return northward(result.hvdc) if result.branches is None else result.branches[pole].flow
 
 
-def class_called(result: PeriodResult) -> ReserveClass:
+def class_called(result: PeriodResult) -> terms.ReserveClass:
     has_sir = any(offer.sir for offer in result.offers.values())
     return "sir" if has_sir or not any(offer.fir for offer in result.offers.values()) else "fir"
 
 
 def shared_mw(loss: Loss, result: PeriodResult) -> float:
     """What the other island lent. None of it arrives if the link itself is lost."""
-    sent, _ = shared_by(result.hvdc, other_island(loss.island), class_called(result))
+    sent, _ = shared_by(result.hvdc, terms.other_island(loss.island), class_called(result))
     return sent if loss.offers else 0.0
 
 

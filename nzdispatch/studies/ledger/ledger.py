@@ -17,8 +17,7 @@ from nzdispatch.studies.ledger.accounts import (
 )
 from nzdispatch.studies.ledger.breaches import Breaches
 from nzdispatch.studies.ledger.metered import Metered, Party
-from nzdispatch.studies.ledger.settlement import IslandProduct
-from nzdispatch.studies.ledger.weighted import TimeWeighted
+from nzdispatch.studies.ledger.settlement import IslandProduct, TimeWeighted
 
 ByTime = Literal["day", "half_hour"]
 ByParty = Literal["island", "node", "trader", "offer", "bid"]

@@ -4,27 +4,31 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from nzdispatch.errors import InputError, OverwriteError, Place, Problem, SolveError, exit_code_of
 from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.loading.listing import Listing
 from nzdispatch.loading.loader import MARKETS, PARTS, FileKind, Input, Loader, doubts_about_sides
+from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
-from nzdispatch.results.ramp_limits import looser_ramping
+from nzdispatch.results.changes_made import ChangeTally, Touched
+from nzdispatch.results.ramp_limits import looser_ramping, newly_limited
 from nzdispatch.scenario.checks import NONE_PICKED, Check, doubts_about_changes, unused_changes
 from nzdispatch.scenario.scenario import Scenario, Unused, contents_of
 from nzdispatch.scenario.source import Plan
+from nzdispatch.studies.ledger.ledger import Ledger
 from nzdispatch.studies.scheduler import BASE, CHANGED, Task, clear_task, in_turn, tasks_of
 from nzdispatch.studies.session import Settings
 from nzdispatch.studies.study.outcome import StudyOutcome
 from nzdispatch.studies.study.sides import Failure, Side, periods_to_clear
 from nzdispatch.studies.study.store import Store, StoreKey, store_key
 from nzdispatch.studies.study.survey import Survey
-from nzdispatch.studies.study.tally import FileSettings, Tally
 from nzdispatch.studies.workers import Workers, in_order
 
 _MOST_NAMED = 3
+_NO_TIME = "the periods picked never stood, or an earlier file covers them, so every figure is zero"
 
 
 @dataclass
@@ -38,7 +42,8 @@ class _File:
     turn_count: int = 0
     turns_taken: int = 0
     passed_over: dict[str, Place] = field(default_factory=dict)  # changes, if no period is picked
-    settings: FileSettings = field(default_factory=FileSettings)
+    set_for_all: Touched = field(default_factory=dict)  # with the change, as is the next
+    looser_ramping: set[Ramping] = field(default_factory=set)
     error: InputError | None = None
 
 
@@ -47,15 +52,20 @@ class StudyRun:
         self, paths: Sequence[Path], loader: Loader, solver: str | None, store: Path | None
     ) -> None:
         names = [path.name or str(path) for path in paths[:_MOST_NAMED]]
-        self._name = ", ".join([*names, "..."] if paths[_MOST_NAMED:] else names)
+        name = ", ".join([*names, "..."] if paths[_MOST_NAMED:] else names)
         self._listing, self._loader = Listing(paths), loader.across_files()
         self._solver = solver or "highs"
         self._survey = Survey(self._listing, self._loader)
         self._store = Store(store) if store else None
         self._sides = (BASE, CHANGED) if loader.has_changes else (BASE,)
         titles = [change.title for change in (*loader.both, *loader.changes, *loader.edits)]
-        self._tally = Tally(self._sides, titles, self._survey)
-        self._tally.warnings |= dict.fromkeys(doubts_about_sides(loader))
+        self._study = StudyOutcome(
+            name=name,
+            days=self._survey.days,
+            ledgers={side: Ledger() for side in self._sides},
+            reach=ChangeTally(titles),
+            warnings=dict.fromkeys(doubts_about_sides(loader)),
+        )
 
     @property
     def file_count(self) -> int:
@@ -78,7 +88,8 @@ class StudyRun:
                 advance(0.0 if waiting[0].turn_count else 1.0)
                 self._finish(waiting.popleft())
 
-        with closing(in_order(clear_task, tasks(), workers)) as turns:
+        settings = Settings(solver=self._solver, ranges=False, keep="islands")
+        with closing(in_order(partial(clear_task, settings), tasks(), workers)) as turns:
             for turn in turns:
                 file = waiting[0]
                 file.sides[turn.side].add(turn, str(self._listing.entries[file.number].path))
@@ -87,7 +98,9 @@ class StudyRun:
                 del file  # so that it can go as soon as it is finished
                 finish_those_done()
         self._require_results()
-        return self._tally.finished(self._name)
+        if not self._study.periods:
+            self._study.warnings[Place(self._study.name).problem(_NO_TIME)] = None
+        return self._study
 
     def _files(self) -> Iterator[_File]:
         ready = [self._planned(0)]
@@ -111,7 +124,7 @@ class StudyRun:
         for title, place in passed_over.items():
             if unused and (title, "") in unused:
                 unused = {key: problem for key, problem in unused.items() if key != (title, "")}
-                self._tally.warnings[place.problem(NONE_PICKED, title)] = None
+                self._study.warnings[place.problem(NONE_PICKED, title)] = None
         if unused:
             raise InputError(unused.values())
 
@@ -143,12 +156,12 @@ class StudyRun:
         for name in self._sides:
             plan = base if name == BASE else opened.changed_plan(base)
             timings = (period.timing for period in plan.timeline)
-            file.settings = FileSettings(plan.titles, looser_ramping(plan.header.ramping, timings))
+            file.set_for_all = plan.titles
+            file.looser_ramping = looser_ramping(plan.header.ramping, timings)
             if scenario := self._add_side(file, name, opened, plan, counted):
                 to_clear[name] = periods_to_clear(scenario, set(counted))
         turns = in_turn(to_clear, (period.label for period in base.timeline))
-        settings = Settings(solver=self._solver, ranges=False, keep="islands")
-        file.tasks.extend(tasks_of([turns], 1, settings))
+        file.tasks.extend(tasks_of([turns], 1))
         file.turn_count = len(turns)
         return file
 
@@ -178,22 +191,47 @@ class StudyRun:
     def _finish(self, file: _File) -> None:
         if file.error is not None:
             path, code = self._listing.entries[file.number].path, exit_code_of(file.error)
-            self._tally.failures.append(Failure(str(path), None, None, str(file.error), code))
+            self._study.failures.append(Failure(str(path), None, None, str(file.error), code))
         for key in file.to_save:
             if self._store and file.sides[key.side].is_repeatable:
                 self._store.save(key, file.sides[key.side])
         for name, side in file.sides.items():
             cleared = once_each(period.warnings for period in side.periods.values())
-            self._tally.warnings |= dict.fromkeys(combined(file.warnings[name], cleared))
-        self._tally.add(file.number, file.picked, file.sides, file.settings)
+            self._study.warnings |= dict.fromkeys(combined(file.warnings[name], cleared))
+        _count(file, self._study, self._survey)
 
     def _require_results(self) -> None:
-        failures = self._tally.failures
-        if self._tally.periods or (self._tally.picked and not failures):
+        failures = self._study.failures
+        if self._study.periods or (self._study.picked and not failures):
             return
         if not failures:
-            raise Place(self._name).error("holds no scenario or market case to clear")
+            raise Place(self._study.name).error("holds no scenario or market case to clear")
         messages = list(dict.fromkeys(line for f in failures for line in f.message.splitlines()))
         if max(failure.exit_code for failure in failures) == exit_code_of(SolveError("")):
             raise SolveError("\n".join(messages))
         raise InputError(Problem("", None, "", message) for message in messages)
+
+
+def _count(file: _File, study: StudyOutcome, survey: Survey) -> None:
+    """A period counts on every side or none."""
+    sides = file.sides
+    counted = [p for p in file.picked if all(p.label in side.periods for side in sides.values())]
+    if counted:
+        study.files += 1
+        study.reach.start_file(file.set_for_all)
+        study.looser_ramping |= file.looser_ramping
+    for period in counted:
+        cleared = {name: side.periods[period.label] for name, side in sides.items()}
+        half_hours = survey.half_hours(file.number, period)
+        for name, own in cleared.items():
+            study.ledgers[name].add(own.metered, half_hours)
+            study.rules.add(own.rules)
+        base, changed = cleared[BASE], cleared.get(CHANGED, cleared[BASE])
+        study.reach.add(period.label, period.timing, changed.touched)
+        study.ramp_limited += newly_limited([(base.ramp_limits, changed.ramp_limits)])
+    for ledger in study.ledgers.values():
+        ledger.settle(partial(survey.is_whole_after, file.number))
+    study.periods += len(counted)
+    study.picked += len(file.picked)
+    study.overlaps += survey.overlaps(file.number, file.picked)
+    study.failures += [failure for side in sides.values() for failure in side.failures]
