@@ -15,7 +15,7 @@ class Spool:
         self._file = tempfile.SpooledTemporaryFile(1 << 20)  # noqa: SIM115
         self._layouts: dict[tuple[str, ...], int] = {}
         self._count = 0
-        self.keys: dict[str, None] = {}  # in the order that they were first seen
+        self.keys: dict[str, str] = {}  # in the order that they were first seen
 
     def __enter__(self) -> Self:
         return self
@@ -26,8 +26,9 @@ class Spool:
     def add(self, row: dict[str, Any]) -> None:
         layout = tuple(row)
         if (number := self._layouts.get(layout)) is None:
+            # A day of real cases has a hundred layouts, each with thousands of the same keys.
+            layout = tuple(map(self.keys.setdefault, layout, layout))
             number = self._layouts[layout] = len(self._layouts)
-            self.keys |= dict.fromkeys(layout)
         data = marshal.dumps((number, list(row.values())))
         self._file.write(len(data).to_bytes(4) + data)
         self._count += 1

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from nzdispatch.arrays import ArrayTable, Flags, Floats, Ints, NamedTable, Texts
 from nzdispatch.market.network import Sense
 from nzdispatch.market.terms import PRODUCTS
@@ -63,6 +65,12 @@ class ClearedMarket:
     blocks: ClearedBlocks
     nodes: ClearedNodes
     branches: ClearedBranches
+
+    def for_settlement(self) -> "ClearedMarket":
+        """Without what no price or payment needs, and would take longest to send from a worker."""
+        blocks, branches = self.blocks.where(np.arange(0)), self.branches.where(np.arange(0))
+        outline = replace(self.outline, risks=(), constraints=None)
+        return replace(self, outline=outline, blocks=blocks, branches=branches)
 
     def result(self) -> r.PeriodResult:
         if not self.is_network:

@@ -140,8 +140,8 @@ class Session(ExitStack):
                 return self._solve(market, period)
             raise type(error)(str(Place(period.file).problem(str(error), where))) from None
         cleared = clearing.cleared
-        if settings.keep == "islands":  # these would take longest to send from a worker
-            cleared = replace(cleared, outline=replace(cleared.outline, risks=(), constraints=None))
+        if settings.keep == "islands":
+            cleared = cleared.for_settlement()
         return Done(
             cleared=cleared,
             facts=PeriodFacts(period.label, period.timing, period.case_id, market.rules, detail),

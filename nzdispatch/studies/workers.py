@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _Task = TypeVar("_Task")
 _Item = TypeVar("_Item")
-_TASKS_AHEAD = 3  # for each worker: enough to keep it busy, few enough to keep memory flat
+_TASKS_AHEAD = 2  # for each worker: enough to keep it busy, few enough to keep memory flat
 
 
 _MOST_ON_WINDOWS = 61  # processes that Python can wait on there
@@ -48,15 +48,19 @@ def in_order(
     """Everything that `work` yields for each task. Close the iterator to stop the workers."""
     tasks = iter(tasks)
     jobs = min(workers.jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers.jobs
-    first = list(islice(tasks, jobs))
-    if workers.cluster is None and len(first) < 2:
-        for task in chain(first, tasks):
+    first = deque(islice(tasks, jobs))
+    jobs, tasks = (
+        len(first),
+        chain((first.popleft() for _ in range(len(first))), tasks),
+    )  # lets them go
+    if workers.cluster is None and jobs < 2:
+        for task in tasks:
             yield from work(task)
         return
-    pool = _processes(len(first)) if workers.cluster is None else cluster(workers.cluster)
+    pool = _processes(jobs) if workers.cluster is None else cluster(workers.cluster)
     with pool as (executor, count):
         running: deque[Future[list[_Item]]] = deque()
-        for task in chain(first, tasks):
+        for task in tasks:
             running.append(executor.submit(_collect, work, task, __version__))
             while running and (running[0].done() or len(running) >= count() * _TASKS_AHEAD):
                 yield from running.popleft().result()
