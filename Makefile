@@ -11,7 +11,7 @@ run: $(VENV)/.installed
 	$(BIN)/nzdispatch run scenarios/case-2a.yaml
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 	$(BIN)/nzdispatch batch scenarios
 
 lint: $(VENV)/.installed-dev

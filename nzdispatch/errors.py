@@ -78,7 +78,7 @@ class InputError(NzdispatchError):
         return "\n".join(error_lines(self))
 
 
-class OverwriteError(InputError):
+class OverwriteError(NzdispatchError):
     """An output is also an input. It stops the whole command, not just one file of a batch."""
 
 
@@ -114,7 +114,7 @@ def error_lines(error: NzdispatchError) -> list[str]:
 
 
 def exit_code_of(error: NzdispatchError) -> int:
-    return 2 if isinstance(error, InputError) else 3
+    return 3 if isinstance(error, SolveError) else 2
 
 
 def missing_extra(purpose: str, extra: str) -> str:

@@ -1,7 +1,14 @@
+import gc
 import os
 
 import pytest
 from helpers import SOLVERS, first_period, write
+
+
+def pytest_configure():
+    """As the console script does: the tests run its commands in this process, and in workers."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000, 50, 100)
 
 
 @pytest.fixture(params=SOLVERS)

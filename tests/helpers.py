@@ -15,6 +15,7 @@ from nzdispatch.cli import cli
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = ROOT / "scenarios"
+SEED_COUNT = int(os.environ.get("NZDISPATCH_SEEDS", 6))  # random markets of each kind
 SOLVERS = ("cbc", "highs")
 
 # 100 MW of demand, met by 60 MW at $10 and 40 MW at $30.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from helpers import command, data, write
+from helpers import SEED_COUNT, command, data, write
 from random_markets import random_network
 from small_case import HYDRO, LOAD, THERMAL, members, parameters, period, write_case
 
@@ -15,7 +15,7 @@ from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.results.paths import flatten
 from nzdispatch.scenario.schema.scenario import Header, ScenarioFile
 
-SEEDS = range(max(int(os.environ.get("NZDISPATCH_SEEDS", 12)) // 10, 1))
+SEEDS = range(max(SEED_COUNT // 10, 1))
 CASES = os.environ.get("NZDISPATCH_MARKET_CASES")
 
 

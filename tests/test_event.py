@@ -4,6 +4,7 @@ import random
 
 import pytest
 from helpers import (
+    SEED_COUNT,
     blocks,
     command,
     data,
@@ -121,7 +122,7 @@ def test_a_period_in_which_it_is_not_running_is_named_and_the_rest_are_kept(file
     ]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(SEED_COUNT))
 @pytest.mark.parametrize("make", [random_market, random_network])
 def test_least_cost_is_never_dearer_and_the_mw_balance(file, make, seed):
     path, draw = file(make(seed)), random.Random(seed)

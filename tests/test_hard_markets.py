@@ -8,7 +8,7 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from helpers import blocks, data, energy, without_meta
+from helpers import SEED_COUNT, blocks, data, energy, without_meta
 from random_markets import random_network, random_spd_16, shuffled
 
 import nzdispatch
@@ -150,7 +150,7 @@ def test_batteries_that_tie_follow_the_tie_rule_however_many_there_are(clear, mo
     assert clear(market).offers == relaxed_first
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(SEED_COUNT))
 def test_the_short_cuts_for_large_markets_change_no_result(file, monkeypatch, seed):
     """Small markets are put through them, each period starting from a different one."""
     market = random_network(seed)

@@ -13,6 +13,8 @@ from nzdispatch.scenario.schema.scenario import Header, ScenarioFile
 def test_show_tabulates_any_section_over_several_periods(file, key):
     losses = [{"up_to": 2000, "ratio": 0.01}]
     more = {"extends": str(shipped("cold-snap")), "hvdc": {"losses": losses}}
+    demand = {"islands.NI.demand": 3000, "islands.SI.demand": 1500}
+    more["periods"] = [{"start": start, "set": demand} for start in ("00:00", "00:30")]
     for path in (key, f"{key}.*"):
         assert command("show", file(more), path, "--period", "1-2").exit_code in (0, 2)
     assert (

@@ -1,12 +1,11 @@
 """Whatever is done to a shipped file, the outcome is a valid result, exit 2 or exit 3."""
 
 import json
-import os
 import re
 import shutil
 
 import pytest
-from helpers import SCENARIOS, command
+from helpers import SCENARIOS, SEED_COUNT, command
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -44,7 +43,7 @@ def mutated(text, draw):
 
 
 @settings(
-    max_examples=int(os.environ.get("NZDISPATCH_SEEDS", 12)) * 20,
+    max_examples=SEED_COUNT * 20,
     derandomize=True,
     database=None,
     deadline=None,

@@ -5,15 +5,14 @@ Set NZDISPATCH_SEEDS to try more of them than the suite has time for.
 
 import copy
 import math
-import os
 import random
 
 import pytest
-from helpers import data, first_period, without_meta
+from helpers import SEED_COUNT, data, first_period, without_meta
 from plain_mip import PlainMip
 from random_markets import CLASSES, ISLANDS, random_market, random_network, random_spd_16, shuffled
 
-SEEDS = range(int(os.environ.get("NZDISPATCH_SEEDS", 12)))
+SEEDS = range(SEED_COUNT)
 STEP = 0.01  # MW: the random markets are in round numbers, so no kink lies nearer
 MUST_CLEAR = 5e7  # $/MWh, far beyond any penalty
 

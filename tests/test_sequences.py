@@ -1,11 +1,10 @@
 """One LP stays in HiGHS and is patched, so no period may show what was cleared before it."""
 
 import copy
-import os
 import random
 
 import pytest
-from helpers import SIMPLE, command
+from helpers import SEED_COUNT, SIMPLE, command
 from plain_mip import PlainMip
 from random_markets import random_network
 
@@ -14,7 +13,7 @@ from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.scenario.scenario import contents_of
 from nzdispatch.studies.session import Session, Settings
 
-SEEDS = range(int(os.environ.get("NZDISPATCH_SEEDS", 12)) // 2)
+SEEDS = range(SEED_COUNT // 2)
 
 
 def reprice(market, draw):

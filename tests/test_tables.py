@@ -5,7 +5,7 @@ import csv
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import SIMPLE, command, data, energy, refusal, shipped, words
+from helpers import SEED_COUNT, SIMPLE, command, data, energy, refusal, shipped, words
 from random_markets import random_network
 from small_case import HYDRO, LOAD, THERMAL, write_case
 
@@ -79,7 +79,7 @@ def test_a_constraints_price_is_the_saving_from_a_higher_limit(file, solver, hel
     ]
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(SEED_COUNT))
 def test_shadow_prices_lie_between_solving_again_at_a_lower_and_a_higher_limit(file, seed):
     market = random_network(seed)
     for branch in market["branches"].values():  # a loss curve would stretch with the capacity

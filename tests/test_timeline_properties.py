@@ -1,17 +1,16 @@
 """What must hold of time and money on any day, tried on seeded irregular ones."""
 
-import os
 import random
 from itertools import pairwise
 
 import pytest
-from helpers import command, data, energy, words
+from helpers import SEED_COUNT, command, data, energy, words
 from random_days import money_from, random_day
 from small_case import HYDRO
 
 import nzdispatch
 
-SEEDS = range(max(int(os.environ.get("NZDISPATCH_SEEDS", 12)) // 4, 3))  # one for each kind of day
+SEEDS = range(max(SEED_COUNT // 4, 3))  # one for each kind of day
 DEARER = ("--scale", f"offers.{HYDRO}.energy.*.price=3", "--scale", "islands.NI.demand_scale=1.1")
 ADDITIVE = ("load_cost", "generator_revenue", "reserve_revenue", "offer_cost", "shed_mwh")
 ALONE = ("--jobs", 1)

@@ -15,21 +15,8 @@ from nzdispatch.cli.output import report_error, say
 from nzdispatch.errors import NzdispatchError
 from nzdispatch.steps import show_steps
 
-_COMMANDS = (
-    "run",
-    "batch",
-    "diff",
-    "study",
-    "sweep",
-    "explain",
-    "event",
-    "reserve-cost",
-    "forward-reserve",
-    "show",
-    "validate",
-    "schema",
-    "examples",
-)
+_CLEARING = ("run", "batch", "diff", "study", "sweep", "explain", "event", "reserve-cost")
+_COMMANDS = (*_CLEARING, "forward-reserve", "show", "validate", "schema", "examples")
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 _CLOSED_PIPE = 141

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from operator import is_
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -18,47 +18,25 @@ _PREFIX = "i_datetime"
 _SPD_16 = date(2026, 6, 23)
 _BATTERY_NODES = "i_busunitandkey3match"
 
-# Each symbol that is read, with its indices after the case and the date-time.
-_REQUIRED = {
-    "tradeperiodmap": 1,
-    "parameter": 1,
-    "nodeparameter": 2,
-    "busisland": 2,
-    "buselectricalisland": 1,
-    "nodebus": 2,
-    "nodebusallocationfactor": 2,
-    "branchdefn": 3,
-    "branchparameter": 2,
-    "offernode": 2,
-    "offerparameter": 2,
-    "energyoffer": 3,
-    "reserveoffer": 5,
-    "riskparameter": 4,
+# The symbols that are read, by their number of indices after the case and the date-time.
+_NEEDED = {
+    1: "tradeperiodmap parameter buselectricalisland",
+    2: "nodeparameter busisland nodebus nodebusallocationfactor branchparameter offernode "
+    "offerparameter",
+    3: "branchdefn energyoffer",
+    4: "riskparameter",
+    5: "reserveoffer",
 }
-_OPTIONAL = {
-    "offertrader": 2,
-    "bidtrader": 2,
-    "islandparameter": 2,
-    "nodetonode": 2,
-    "nodeoutagebranch": 2,
-    "branchconstraintrhs": 2,
-    "branchconstraintfactors": 2,
-    "primarysecondaryoffer": 2,
-    "riskgroup": 3,
-    "riskgroupbranch": 3,
-    "bidnode": 2,
-    "bidparameter": 2,
-    "energybid": 3,
-    "mncnstrrhs": 2,
-    "mncnstrenrgfactors": 2,
-    "mncnstrresrvfactors": 4,
-    "mncnstrenrgbidfactors": 2,
-    "reservesharing": 1,
-    "scarcitynationalfactor": 2,
-    "scarcityresrvlimit": 4,
-    "scarcitynodefactor": 3,
-    "scarcitynodelimit": 3,
+_IF_THERE = {
+    1: "reservesharing",
+    2: "offertrader bidtrader islandparameter nodetonode nodeoutagebranch branchconstraintrhs "
+    "branchconstraintfactors primarysecondaryoffer bidnode bidparameter mncnstrrhs "
+    "mncnstrenrgfactors mncnstrenrgbidfactors scarcitynationalfactor",
+    3: "riskgroup riskgroupbranch energybid scarcitynodefactor scarcitynodelimit",
+    4: "mncnstrresrvfactors scarcityresrvlimit",
 }
+_REQUIRED = {name: count for count, names in _NEEDED.items() for name in names.split()}
+_OPTIONAL = {name: count for count, names in _IF_THERE.items() for name in names.split()}
 _SECTIONS = {"nodeparameter": "nodes", "branchparameter": "branches", "offerparameter": "offers"}
 _MOST_PERIODS_FILTERED = 48  # for more, it is quicker to read every period
 _NO_BEARING = ("node", "bus")  # on dispatch or prices
@@ -69,10 +47,7 @@ class Case:
         self._file = GdxFile(path, reading)
         self._dimensions = self._file.dimensions()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._file.close()
 
     def entries(self) -> list[CaseEntry]:

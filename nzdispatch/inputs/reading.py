@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from nzdispatch.errors import OverwriteError, Place, Problem
+from nzdispatch.errors import OverwriteError, Problem
 
 _Identity = tuple[int, int] | str
 
@@ -38,7 +38,7 @@ class Outputs:
 
 
 def _refusal(path: Path, reason: str) -> OverwriteError:
-    return OverwriteError([Place(str(path)).problem(f"{reason}. Write to another file")])
+    return OverwriteError(f"{path}: {reason}. Write to another file")
 
 
 def _identity(path: Path) -> _Identity | None:

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path, PurePath
 from typing import NamedTuple, TypeVar
 
-from nzdispatch.errors import InputError, Missing, OverwriteError, Place, Problem
+from nzdispatch.errors import InputError, Missing, Place, Problem
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.document import PlacedDict
 from nzdispatch.inputs.extends import read_layers
@@ -75,8 +75,6 @@ class Listing:
         try:
             opened = loader.open(entry.path, kinds)
             content = opened.content(check)
-        except OverwriteError:
-            raise
         except InputError as error:
             if may_be_a_part and self.is_base(entry, error.problems, loader):
                 return None
@@ -91,8 +89,6 @@ class Listing:
                 if opened.kind in MARKETS:
                     plan = opened.source.plan(opened.edits) if with_changes else opened.base_plan()
                     yield number, plan.timeline
-            except OverwriteError:
-                raise
             except InputError:
                 continue
 

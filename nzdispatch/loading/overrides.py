@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -107,7 +108,7 @@ def _case_penalties(path: Path, reading: Reading) -> Document:
     from nzdispatch.gdx.case import Case
     from nzdispatch.gdx.scarcity import cvp
 
-    with Case(path, reading) as case:
+    with closing(Case(path, reading)) as case:
         (period,) = case.read(case.entries()[:1])
     if period.fault is not None:
         raise Place(str(path)).error(period.fault)

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Sequence
+from contextlib import closing
 from typing import Any, TextIO
 
 from nzdispatch.report.spool import Spool
@@ -11,7 +12,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def write_csv(records: Iterable[dict[str, Any]], keys: Sequence[str], stream: TextIO) -> None:
     """A column for each key that any record has."""
-    with Spool() as spool:
+    with closing(Spool()) as spool:
         for record in records:
             spool.add(record)
         header = list(dict.fromkeys([*keys, *spool.keys]))

@@ -3,8 +3,8 @@
 import marshal
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, Self
+from contextlib import closing, contextmanager
+from typing import Any
 
 from nzdispatch.results.long_table import Field, LongTable, Row
 
@@ -17,10 +17,7 @@ class Spool:
         self._count = 0
         self.keys: dict[str, str] = {}  # in the order that they were first seen
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._file.close()
 
     def add(self, row: dict[str, Any]) -> None:
@@ -45,7 +42,7 @@ class Spool:
 def as_table(records: Iterable[dict[str, Any]], keys: Sequence[str]) -> Iterator[LongTable]:
     """A column for each key that any record has. One of mixed kinds is text."""
     kinds: dict[str, set[type]] = {key: set() for key in keys}
-    with Spool() as spool:
+    with closing(Spool()) as spool:
         for record in records:
             spool.add(record)
             for key, value in record.items():

@@ -1,6 +1,7 @@
 """Makes scenarios, under any overrides, from files that are read once."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -214,11 +215,11 @@ class Source:
             self._case_bases[ramping] = self._read_case(plan)
         return self._case_bases[ramping]
 
-    def _open_case(self) -> "Case":
+    def _open_case(self) -> "closing[Case]":
         from nzdispatch.gdx.case import Case
 
         assert self._layers.foreign_base is not None
-        return Case(self._layers.foreign_base, self._reading)
+        return closing(Case(self._layers.foreign_base, self._reading))
 
     @cached_property
     def _case_entries(self) -> list["CaseEntry"]:

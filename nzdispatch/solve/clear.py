@@ -20,6 +20,7 @@ from nzdispatch.solve.notes import notes_on
 from nzdispatch.solve.outcome import Outcome
 from nzdispatch.solve.prices import Prices, apply_price_rule, served_at
 from nzdispatch.solve.search import Optimum
+from nzdispatch.solve.shadow_prices import period_detail
 from nzdispatch.solve.ties import preferred
 from nzdispatch.steps import step
 
@@ -46,7 +47,6 @@ class Clearing:
         return self.cleared.result()
 
     def detail(self) -> PeriodDetail:
-        from nzdispatch.solve.shadow_prices import period_detail
 
         with step("  shadow prices"):
             return period_detail(self.loaded.model, self.chosen.dispatch, self.prices, self.cleared)

@@ -103,8 +103,6 @@ class Batch:
         has_baseline = self._baseline is not None and self._baseline.holds(entry)
         try:
             loaded = self._listing.load(entry, self._loader, must_run=has_baseline)
-        except errors.OverwriteError:
-            raise
         except errors.NothingPickedError:
             return Verdict(entry.key, str(entry.path), "skipped")
         except errors.InputError as error:

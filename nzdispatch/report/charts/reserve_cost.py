@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.views.reserve_cost import MEASURES, WAY_NAMES
-from nzdispatch.report.views.supply_curve import CURVE_NAMES, aligned
+from nzdispatch.report.views.reserve_cost import CURVE_NAMES, MEASURES, WAY_NAMES, aligned
 from nzdispatch.studies.reserve_cost import ReserveCost, cost_of_reserve
 from nzdispatch.studies.supply_curve import SupplyCurve
 

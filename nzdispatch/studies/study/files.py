@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from nzdispatch.errors import InputError, OverwriteError, Place, Problem, SolveError, exit_code_of
+from nzdispatch.errors import InputError, Place, Problem, SolveError, exit_code_of
 from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.loading.listing import Listing
 from nzdispatch.loading.loader import MARKETS, PARTS, FileKind, Input, Loader, doubts_about_sides
@@ -134,8 +134,6 @@ class StudyRun:
         try:
             opened = self._loader.open(entry.path, (*MARKETS, *others))
             return self._with_sides(number, opened) if opened.kind in MARKETS else _File(number)
-        except OverwriteError:
-            raise
         except InputError as error:
             if entry.from_folder and self._listing.is_base(entry, error.problems, self._loader):
                 return _File(number)
