@@ -45,6 +45,20 @@ def test_a_change_to_a_node_acts_on_the_demand_that_its_islands_total_gives_it(f
     assert [(each["path"], each["after"]) for each in moved] == [("nodes.town.demand", 410)]
 
 
+def test_a_node_with_a_bus_in_each_island_counts_in_that_of_the_first_by_name(file):
+    market = {
+        "islands": {"NI": {"risks": {}}, "SI": {"risks": {}}},
+        "buses": {"N1": {"island": "NI"}, "S1": {"island": "SI"}},
+        "nodes": {
+            "north": {"buses": {"N1": 1}, "reference": True, "demand": 10},
+            "south": {"buses": {"S1": 1}, "reference": True, "demand": 10},
+            "strait": {"buses": {"S1": 0.5, "N1": 0.5}, "demand": 40},
+        },
+        "offers": {n: {"node": n, "energy": blocks((100, 10))} for n in ("north", "south")},
+    }
+    assert loads(file(market), *GROWTH) == [11, 10, 44]
+
+
 def test_a_periods_own_demands_are_still_shares_of_its_total(file):
     periods = [{"set": {"islands.NI.demand": 300, "nodes.town.demand": 100}}]
     assert loads(file(network() | {"periods": periods})) == [100, 200]

@@ -21,7 +21,7 @@ def island_of_bus(name: Any, document: Any) -> Any:
 
 def island_of_node(node: Any, document: Any) -> Any:
     buses = node.get("buses")
-    first = next(iter(buses), None) if isinstance(buses, dict) else None
+    first = min(buses, key=str, default=None) if isinstance(buses, dict) else None
     return node.get("island") or island_of_bus(first, document)
 
 
