@@ -15,6 +15,10 @@ import click
 
 from nzdispatch import errors
 from nzdispatch.report.blocks import Chart, Report
+from nzdispatch.report.csv_text import write_csv
+from nzdispatch.report.screen import write_plain, write_styled
+from nzdispatch.report.spool import as_table
+from nzdispatch.results.json_text import json_text
 from nzdispatch.steps import step
 from nzdispatch.storage import atomic_file, atomic_stream
 from nzdispatch.text import printable
@@ -53,7 +57,6 @@ def emit(report: Report, form: str | None, output: Path | None) -> None:
 
 
 def _write_binary(report: Report, form: str, output: Path) -> None:
-    from nzdispatch.report.spool import as_table
 
     with ExitStack() as stack:
         tables = report.tables
@@ -92,12 +95,8 @@ def _stream(output: Path | None, is_for_reading: bool) -> Iterator[TextIO]:
 
 def _write_as(report: Report, form: str, stream: TextIO) -> None:
     if form == "json":
-        from nzdispatch.results.json_text import json_text
-
         stream.writelines(json_text(report.data()))
     elif form == "csv":
-        from nzdispatch.report.csv_text import write_csv
-
         write_csv(report.records(), report.record_keys, stream)
     elif form == "markdown":
         from nzdispatch.report.markdown import write_markdown
@@ -112,7 +111,6 @@ def _write_as(report: Report, form: str, stream: TextIO) -> None:
 
 
 def _write_tables(report: Report, stream: TextIO) -> None:
-    from nzdispatch.report.screen import write_plain, write_styled
 
     follows_screen = stream.isatty() or "COLUMNS" in os.environ
     width = max(shutil.get_terminal_size().columns, 20) if follows_screen else _PLAIN_WIDTH

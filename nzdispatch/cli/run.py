@@ -63,10 +63,10 @@ def run(
     from nzdispatch.results.result import table_of
 
     if form == "vspd":
-        from nzdispatch.report.vspd.files import report_paths, write_reports
+        from nzdispatch.report.vspd.files import write_reports
 
         assert given.output is not None  # the option checks that
-        write_reports(result, [lines for _, lines in probed], report_paths(given.output, file.stem))
+        write_reports(result, [lines for _, lines in probed], given.output, file.stem)
     elif wanted:
         tables = [table_of(result, name) for name in wanted]
         given.report(tables_report(tables, given.only, partial(opening, result)))

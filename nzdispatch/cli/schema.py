@@ -13,8 +13,6 @@ def schema(forward_reserve: bool) -> None:
     from nzdispatch.inputs.json_schema import json_schema
     from nzdispatch.scenario.schema.scenario import ScenarioFile
 
-    if forward_reserve:
-        found = json_schema(ForwardFile, "nzdispatch forward reserve file, format 1")
-    else:
-        found = json_schema(ScenarioFile, "nzdispatch scenario, format 1")
-    click.echo(json.dumps(found, indent=2))
+    section = ForwardFile if forward_reserve else ScenarioFile
+    what = "forward reserve file" if forward_reserve else "scenario"
+    click.echo(json.dumps(json_schema(section, f"nzdispatch {what}, format 1"), indent=2))

@@ -112,9 +112,8 @@ def _risks(term: _RiskTerm, settings: Parameters, usual: _ByClass, has_links: bo
             minimum_effectiveness=(term(f"manual{suffix}", _EFFECTIVENESS), effectiveness),
         )
         if has_links:
-            links = rule(f"ac{event}link") | {
-                "effectiveness": term(f"ac{event}link", _EFFECTIVENESS)
-            }
+            links = rule(f"ac{event}link")
+            links["effectiveness"] = term(f"ac{event}link", _EFFECTIVENESS)
             risks[f"ac{event}"] |= {f"link_{key}": value for key, value in links.items()}
         if settings[secondary := f"hvdcsecrisk{suffix}"]:
             minimum = term(secondary, "minrisk")

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from nzdispatch.arrays import Flags, Texts, texts
+from nzdispatch.arrays import texts
 from nzdispatch.inputs.columns import CaseSection, rows_of
 from nzdispatch.inputs.document import Document
 
@@ -28,7 +28,7 @@ def skip_strays(document: Document) -> Iterator[str]:
     ):
         entries = document[section].columns
         if not all(known.issuperset(entries[key].tolist()) for key in keys):
-            is_kept = np.all([_are_among(entries[key], known) for key in keys], axis=0)
+            is_kept = np.all([[name in known for name in entries[key]] for key in keys], axis=0)
             yield from _skipped(f"{section} {where}", entries["name"][~is_kept].tolist())
             document[section] = CaseSection(rows_of(entries, is_kept))
     bids = document["bids"]
@@ -36,10 +36,6 @@ def skip_strays(document: Document) -> Iterator[str]:
     yield from _skipped(
         "bids at a node with no bus", [n for n in bids if n not in document["bids"]]
     )
-
-
-def _are_among(names: Texts, known: set[str]) -> Flags:
-    return np.array([name in known for name in names], bool)
 
 
 def _skipped(what: str, names: list[str]) -> Iterator[str]:

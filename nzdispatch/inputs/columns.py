@@ -13,7 +13,17 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from nzdispatch import arrays
+from nzdispatch.arrays import (
+    NO_ROW,
+    Flags,
+    Floats,
+    Ints,
+    flagged,
+    name_order,
+    row_numbers,
+    texts,
+    where_given,
+)
 from nzdispatch.inputs.document import Document, PlacedDict
 from nzdispatch.inputs.fields import NAME, Leaf, Section, keys_of
 from nzdispatch.inputs.numbers import Published
@@ -116,15 +126,15 @@ def _in_name_order(
     elif case is None and not entries:
         return _no_entries(shape.section)
     else:
-        columns = _columns_of(list(entries.values()), shape) | {"name": arrays.texts(entries)}
+        columns = _columns_of(list(entries.values()), shape) | {"name": texts(entries)}
         columns["position"] = np.arange(len(entries))
         columns = columns if case is None else _among_those_kept(columns, case, section)
-    return rows_of(columns, arrays.name_order(columns["name"]))
+    return rows_of(columns, name_order(columns["name"]))
 
 
 @cache
 def _no_entries(section: type[Section]) -> Columns:
-    return _columns_of([], shape_of(section)) | {"name": arrays.texts(()), "position": np.arange(0)}
+    return _columns_of([], shape_of(section)) | {"name": texts(()), "position": np.arange(0)}
 
 
 def _among_those_kept(written: Columns, case: "_Parted", section: Mapping[str, Any]) -> Columns:
@@ -137,7 +147,7 @@ def _among_those_kept(written: Columns, case: "_Parted", section: Mapping[str, A
 
 class _Parted(NamedTuple):
     columns: Columns  # all of the case's own entries, checked
-    is_kept: arrays.Flags
+    is_kept: Flags
     written: Document  # the entries that the schema must check
 
 
@@ -203,10 +213,10 @@ def _columns_of(entries: Sequence[Section | None], shape: Shape) -> Columns:
 
 
 def _array(values: Sequence[Any], default: Any) -> Any:
-    return np.array(values, bool) if isinstance(default, bool) else arrays.texts(values)
+    return np.array(values, bool) if isinstance(default, bool) else texts(values)
 
 
-def _checked(given: Columns, shape: Shape, count: int) -> tuple[Columns, arrays.Flags]:
+def _checked(given: Columns, shape: Shape, count: int) -> tuple[Columns, Flags]:
     """With every key; and which rows the schema would take just as they are."""
     assert shape.section is not None
     columns, fits = {}, np.ones(count, bool)
@@ -216,7 +226,7 @@ def _checked(given: Columns, shape: Shape, count: int) -> tuple[Columns, arrays.
         elif form is _Form.BLOCKS:
             owner = given[name]["owner"]
             blocks, own = _checked(given[name], part.child(0), len(owner))
-            columns[name], own = blocks | {"owner": owner}, ~arrays.flagged(owner[~own], count)
+            columns[name], own = blocks | {"owner": owner}, ~flagged(owner[~own], count)
         elif form is _Form.NUMBER:
             columns[name], own = _numbers(given.get(name, np.full(count, np.nan)), part, default)
         else:
@@ -229,17 +239,15 @@ def _checked(given: Columns, shape: Shape, count: int) -> tuple[Columns, arrays.
     return columns, fits
 
 
-def _numbers(
-    values: arrays.Floats, shape: Shape, default: float | None
-) -> tuple[arrays.Floats, arrays.Flags]:
+def _numbers(values: Floats, shape: Shape, default: float | None) -> tuple[Floats, Flags]:
     assert shape.leaf is not None
     least, most = (shape.leaf.json_schema[end] for end in ("minimum", "maximum"))
     fits = ~((values < least) | (values > most))
-    return values if default is None else arrays.where_given(values, default), fits
+    return values if default is None else where_given(values, default), fits
 
 
 @reused
-def _wholes(values: Sequence[Any], shape: Shape, default: Any) -> tuple[Any, arrays.Flags]:
+def _wholes(values: Sequence[Any], shape: Shape, default: Any) -> tuple[Any, Flags]:
     """Lists of names, or numbers by name. If any is in doubt, the schema checks them all."""
     given, leaf = [value for value in values if value is not None], shape.child(0).leaf
     items = tuple(chain.from_iterable(given))
@@ -248,7 +256,7 @@ def _wholes(values: Sequence[Any], shape: Shape, default: Any) -> tuple[Any, arr
         fits &= _are_plain(leaf, tuple(chain.from_iterable(map(dict.values, given))))
     else:
         fits = leaf is not None and _are_plain(leaf, items)
-    column = arrays.texts([default if value is None else value for value in values])
+    column = texts([default if value is None else value for value in values])
     return column, fits or np.array([value is None for value in values], bool)
 
 
@@ -258,7 +266,7 @@ def _are_plain(leaf: Leaf | None, values: tuple[Any, ...]) -> bool:
 
 
 @lru_cache(maxsize=128)  # a case gives the same names and flags in nearly every period
-def _parsed(leaf: Leaf, values: tuple[Any, ...], default: Any) -> tuple[Any, arrays.Flags]:
+def _parsed(leaf: Leaf, values: tuple[Any, ...], default: Any) -> tuple[Any, Flags]:
     parsed = {None: default}
     for value in set(values) - {None}:
         with suppress(ValueError):
@@ -267,25 +275,23 @@ def _parsed(leaf: Leaf, values: tuple[Any, ...], default: Any) -> tuple[Any, arr
     return column, np.array([value in parsed for value in values], bool)
 
 
-def rows_of(columns: Columns, rows: arrays.Ints | arrays.Flags) -> Columns:
+def rows_of(columns: Columns, rows: Ints | Flags) -> Columns:
     """Only these entries, in this order."""
-    rows = arrays.row_numbers(rows)
+    rows = row_numbers(rows)
     return {key: _taken(column, rows) for key, column in columns.items()}
 
 
-def _taken(column: Any, rows: arrays.Ints) -> Any:
+def _taken(column: Any, rows: Ints) -> Any:
     if not isinstance(column, dict):
         return column[rows]
     if (owner := column.get("owner")) is None:
         return rows_of(column, rows)
     if not len(owner):
         return column
-    new_row = np.full(max(owner[-1], rows.max(initial=0)) + 1, arrays.NO_ROW)
+    new_row = np.full(max(owner[-1], rows.max(initial=0)) + 1, NO_ROW)
     new_row[rows] = np.arange(len(rows))
     order = new_row[owner].argsort(kind="stable")
-    return rows_of(
-        column | {"owner": new_row[owner]}, order[new_row[owner[order]] != arrays.NO_ROW]
-    )
+    return rows_of(column | {"owner": new_row[owner]}, order[new_row[owner[order]] != NO_ROW])
 
 
 def _joined(first: Columns, second: Columns, shift: int | None = None) -> Columns:

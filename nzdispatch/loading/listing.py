@@ -37,11 +37,6 @@ class Entry(NamedTuple):
     from_folder: bool
 
 
-class Loaded(NamedTuple):
-    opened: Input
-    content: Scenario | Finished
-
-
 class Listing:
     def __init__(self, paths: Sequence[Path]) -> None:
         folders = [path for path in paths if os.path.isdir(path)]  # noqa: PTH112 (never raises)
@@ -65,7 +60,7 @@ class Listing:
         check: Check = Check.USUAL,
         must_run: bool = False,
         named_parts: Sequence[FileKind] = (),
-    ) -> Loaded | None:
+    ) -> tuple[Input, Scenario | Finished] | None:
         """None for a base that lacks only what its extenders supply.
 
         A folder may hold CVP and changes files. A file given by name may be one of `named_parts`.
@@ -79,7 +74,7 @@ class Listing:
             if may_be_a_part and self.is_base(entry, error.problems, loader):
                 return None
             raise
-        return Loaded(opened, content)
+        return opened, content
 
     def timelines(self, loader: Loader, with_changes: bool) -> Iterator[tuple[int, Timeline]]:
         """Each with its file's place. A file that has none, or is bad, is left for `load`."""

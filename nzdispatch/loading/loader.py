@@ -188,9 +188,8 @@ class Input:
         if self.edits or self.loader.changes or self.loader.both:
             message = "a saved result cannot take --set or --cvp, or any other change"
             raise Place(str(self.path)).error(f"{message}. Give its scenario")
-        return Finished(
-            select_saved(read_result(self.path, self.reading), self.loader.request.selection)
-        )
+        saved = read_result(self.path, self.reading)
+        return Finished(select_saved(saved, self.loader.request.selection))
 
 
 def doubts_about_sides(loader: Loader, has_other_change: bool = False) -> list[Problem]:

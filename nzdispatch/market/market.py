@@ -9,9 +9,29 @@ from typing import NamedTuple
 import numpy as np
 
 from nzdispatch.arrays import Flags, Floats, Ints, place_in_group, sum_by
-from nzdispatch.market import network, terms
 from nzdispatch.market.link import Link
+from nzdispatch.market.network import (
+    FORWARD,
+    Branches,
+    Buses,
+    Constraint,
+    Nodes,
+    PricedShortage,
+    Shares,
+    ShortageBlocks,
+    Weights,
+    parts,
+)
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
+from nzdispatch.market.terms import (
+    IslandName,
+    PricedBlock,
+    ReserveClass,
+    RiskClass,
+    Rules,
+    is_extended,
+    other_island,
+)
 
 
 class NfrShare(NamedTuple):
@@ -31,12 +51,10 @@ class NfrShare(NamedTuple):
 class Island:
     reference: int  # the node whose price is the island's
     nfr: float  # by its rule. What it can lend is no less than zero
-    effectiveness: Mapping[
-        terms.ReserveClass, float
-    ]  # of reserve received, against a contingent event
+    effectiveness: Mapping[ReserveClass, float]  # of reserve received, against a contingent event
     nfr_rule: NfrShare
 
-    def free_reserve(self, reserve_class: terms.ReserveClass) -> float:
+    def free_reserve(self, reserve_class: ReserveClass) -> float:
         return max(self.nfr, 0.0) if reserve_class == "fir" else 0.0
 
 
@@ -44,7 +62,7 @@ class ViolationGroup(NamedTuple):
     """Risks that one MW of violation relieves together. Before SPD 16, each risk stands alone."""
 
     name: str
-    tranches: tuple[terms.PricedBlock, ...]  # for the whole group
+    tranches: tuple[PricedBlock, ...]  # for the whole group
     sets: int = 1  # how many times the penalties' own tranches those are
 
 
@@ -52,15 +70,15 @@ class ViolationGroup(NamedTuple):
 class Risk:
     """factor x (fixed + the named offers' energy and reserve + weighted flows + HVDC received)."""
 
-    island: terms.IslandName
-    reserve_class: terms.ReserveClass
-    risk_class: terms.RiskClass
+    island: IslandName
+    reserve_class: ReserveClass
+    risk_class: RiskClass
     setter: str
     factor: float
     fixed: float  # minimum risk, modulation and frequency-keeping bands, less the offset
     energy_of: tuple[str, ...]
     reserve_of: tuple[str, ...]
-    flows: network.Weights
+    flows: Weights
     counts_link: bool
     effectiveness: float  # of shared reserve; zero for a risk that involves the link
     group: ViolationGroup
@@ -69,11 +87,11 @@ class Risk:
     band: float  # in `fixed`: for frequency keeping, or the link's modulation
 
     @property
-    def group_name(self) -> tuple[terms.IslandName, terms.ReserveClass, terms.RiskClass, str]:
+    def group_name(self) -> tuple[IslandName, ReserveClass, RiskClass, str]:
         return self.island, self.reserve_class, self.risk_class, self.group.name
 
     @property
-    def name(self) -> tuple[terms.IslandName, terms.ReserveClass, terms.RiskClass, str]:
+    def name(self) -> tuple[IslandName, ReserveClass, RiskClass, str]:
         return self.island, self.reserve_class, self.risk_class, self.setter
 
     @property
@@ -85,13 +103,11 @@ class Risk:
 class Penalties:
     """The constraint violation penalties (CVPs)."""
 
-    shortage: tuple[network.PricedShortage, ...]
-    node_shortage: Mapping[
-        str, tuple[network.PricedShortage, ...]
-    ]  # where a node has blocks of its own
-    reserve_deficit: Mapping[terms.ReserveClass, float]
-    ece_deficit: Mapping[terms.ReserveClass, float]  # no entry: extended events share the deficit
-    tranches: Mapping[tuple[terms.IslandName, terms.ReserveClass], tuple[terms.PricedBlock, ...]]
+    shortage: tuple[PricedShortage, ...]
+    node_shortage: Mapping[str, tuple[PricedShortage, ...]]  # where a node has blocks of its own
+    reserve_deficit: Mapping[ReserveClass, float]
+    ece_deficit: Mapping[ReserveClass, float]  # no entry: extended events share the deficit
+    tranches: Mapping[tuple[IslandName, ReserveClass], tuple[PricedBlock, ...]]
     bus_balance: float | None  # None: each balance must hold
     branch_flow: float
     ramp: float
@@ -99,10 +115,10 @@ class Penalties:
     market_node_constraint: float
     violable: tuple[str, ...]  # risk classes
 
-    def has_own_deficit(self, risk_class: str, reserve_class: terms.ReserveClass) -> bool:
-        return terms.is_extended(risk_class) and reserve_class in self.ece_deficit
+    def has_own_deficit(self, risk_class: str, reserve_class: ReserveClass) -> bool:
+        return is_extended(risk_class) and reserve_class in self.ece_deficit
 
-    def shortage_at(self, nodes: network.Nodes) -> network.ShortageBlocks:
+    def shortage_at(self, nodes: Nodes) -> ShortageBlocks:
         ladders = [self.shortage, *self.node_shortage.values()]
         ladder = np.zeros(len(nodes), int)
         ladder[nodes.rows_of(self.node_shortage)] = range(1, len(ladders))
@@ -110,7 +126,7 @@ class Penalties:
         node = np.arange(len(nodes)).repeat(lengths[ladder])
         rows = (lengths.cumsum() - lengths)[ladder[node]] + place_in_group(node)
         percent, mw, price = np.array(list(chain(*ladders))).reshape(-1, 3).T.take(rows, axis=1)
-        return network.ShortageBlocks(node=node, percent=percent, mw=mw, price=price)
+        return ShortageBlocks(node=node, percent=percent, mw=mw, price=price)
 
 
 class ShortfallTransfer(NamedTuple):
@@ -120,9 +136,9 @@ class ShortfallTransfer(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Market:
-    rules: terms.Rules
-    islands: Mapping[terms.IslandName, Island]
-    reserve_classes: tuple[terms.ReserveClass, ...]
+    rules: Rules
+    islands: Mapping[IslandName, Island]
+    reserve_classes: tuple[ReserveClass, ...]
     offers: Offers
     energy_blocks: EnergyBlocks
     reserve_blocks: ReserveBlocks
@@ -131,11 +147,11 @@ class Market:
     risks: tuple[Risk, ...] = ()
     penalties: Penalties
     link: Link | None
-    buses: network.Buses
-    nodes: network.Nodes
-    shares: network.Shares
-    branches: network.Branches  # in service, the link's poles included
-    constraints: tuple[network.Constraint, ...] = ()
+    buses: Buses
+    nodes: Nodes
+    shares: Shares
+    branches: Branches  # in service, the link's poles included
+    constraints: tuple[Constraint, ...] = ()
     is_network: bool
     has_ramping: bool  # where a period starts depends on where the last one ended
     is_real_time: bool  # each offer's `initial_mw` is metered
@@ -148,7 +164,7 @@ class Market:
     open_tranches: frozenset[str] = frozenset()  # the lines whose last loss tranche has no end
 
     @cached_property
-    def shortage_blocks(self) -> network.ShortageBlocks:
+    def shortage_blocks(self) -> ShortageBlocks:
         return self.penalties.shortage_at(self.nodes)
 
     @property
@@ -167,15 +183,12 @@ class Market:
 
         Only a negative price makes the difference pay, and an open tranche costs two more rows.
         """
-        ends, is_open = (
-            self.branches.segment_end[:, network.FORWARD],
-            self.branches.are(self.open_tranches),
-        )
+        ends, is_open = self.branches.segment_end[:, FORWARD], self.branches.are(self.open_tranches)
         return ~self.fills_in_order & (ends[:, 0] < ends[:, -1]) & ~is_open
 
     def nfr_in(self, risk: Risk) -> float:
         """The MW that come off its offset, and so are added to its `fixed` MW."""
-        lender = self.islands.get(terms.other_island(risk.island)) if risk.counts_nfr else None
+        lender = self.islands.get(other_island(risk.island)) if risk.counts_nfr else None
         return 0.0 if lender is None else lender.nfr
 
     @cached_property
@@ -203,4 +216,4 @@ class Market:
 
     def ac_parts(self) -> Ints:
         """For each bus, the first of the buses that AC lines join it to."""
-        return network.parts(self.branches, len(self.buses))[0]
+        return parts(self.branches, len(self.buses))[0]

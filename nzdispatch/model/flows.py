@@ -123,11 +123,12 @@ def _pieces(branches: Branches, overload_price: float, is_open: Flags) -> Iterat
 
 def limit_open_tranches(lp: Program, lines: Branches, is_open: Flags, flows: Flows) -> RowsBySign:
     """Where the last tranche has no end, the segments' sum <= the capacity."""
-    rows = {}
+    rows, ratings = {}, lines.capacity.T
     for way, word, sign in _WAYS if is_open.any() else ():
         sent = flows.weighted(1.0 * ((flows.sign == sign) & (flows.end < math.inf)))
-        rating = {"at_most": lines.capacity[:, way], "where": is_open, "part": (word,)}
-        rows[sign] = lp.add_rows("branch_rating", lines.names, sent, **rating)
+        rows[sign] = lp.add_rows(
+            "branch_rating", lines.names, sent, at_most=ratings[way], where=is_open, part=(word,)
+        )
     return rows
 
 

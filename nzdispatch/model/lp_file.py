@@ -32,10 +32,8 @@ def lp_text(model: Model, limits: Limits) -> str:
         rows[row][columns[column]] = weight
     names = _names(map(program.row_label, range(matrix.rows)))
     for name, terms, (low, high) in zip(names, rows, bounds[matrix.columns :], strict=True):
-        limited = (
-            terms == low if low == high else terms >= low if math.isinf(high) else terms <= high
-        )
-        problem += limited, name
+        limited = terms >= low if math.isinf(high) else terms <= high
+        problem += terms == low if low == high else limited, name
     with tempfile.TemporaryDirectory(prefix="nzdispatch-") as folder:
         problem.writeLP(str(path := Path(folder, "model.lp")))
         return path.read_text()

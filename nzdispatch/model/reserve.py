@@ -1,7 +1,6 @@
 """Reserve offers, and each island's reserve."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ def offer_reserve(
     lp: Program, market: Market, reserve_class: ReserveClass, energy: Sums, bids: Sums
 ) -> Ints:
     """0 <= each block <= its MW, within the limits for its type. Returns the blocks' columns."""
-    offers = market.offers
+    offers, names = market.offers, market.offers.names
     blocks = market.reserve_blocks.where(market.reserve_blocks.reserve_class == reserve_class)
     places = zip(offers.name[blocks.offer], place_in_group(blocks.offer).tolist(), strict=True)
     owners = [(name, reserve_class, number) for name, number in places]
@@ -43,18 +42,16 @@ def offer_reserve(
     # energy + spinning reserve <= capacity. Interruptible load takes none.
     spinning = each(np.where(blocks.is_spinning, columns, NO_ROW)).by(blocks.offer, len(offers))
     taken = energy + offers.reserve_factor[:, RESERVE_CLASSES.index(reserve_class)] * spinning
-    add_rows = partial(lp.add_rows, part=(reserve_class,))
-    is_held = spinning.lengths > 0
-    add_rows("joint_capacity", offers.names, taken, at_most=offers.capacity, where=is_held)
+    part, is_held = (reserve_class,), spinning.lengths > 0
+    lp.add_rows("joint_capacity", names, taken, at_most=offers.capacity, where=is_held, part=part)
 
     # interruptible load <= the cleared MW of the bid that it interrupts.
     if (has_bid := offers.il_bid.astype(bool)).any():
         load = each(np.where(blocks.is_spinning, NO_ROW, columns)).by(blocks.offer, len(offers))
         row_of = {name: row for row, name in enumerate(market.bids)}
         beyond = load - bids[np.array([row_of.get(name, 0) for name in offers.il_bid])]
-        add_rows(
-            "il_within_bid", offers.names, beyond, at_most=0.0, where=has_bid & (load.lengths > 0)
-        )
+        is_held = has_bid & (load.lengths > 0)
+        lp.add_rows("il_within_bid", names, beyond, at_most=0.0, where=is_held, part=part)
     return columns
 
 

@@ -9,18 +9,15 @@ from nzdispatch.inputs.numbers import AS_PUBLISHED, Published
 
 def yaml_text(data: Any) -> str:
     """A mapping or list with nothing nested in it goes on one line."""
+    is_nested = any(isinstance(part, dict | list) for part in data.values())
     return yaml.dump(
         _plain(data),
         Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
         sort_keys=False,
-        default_flow_style=None if _is_nested(data) else False,
+        default_flow_style=None if is_nested else False,
         allow_unicode=True,
         width=200,
     )
-
-
-def _is_nested(data: Any) -> bool:
-    return any(isinstance(part, dict | list) for part in data.values())
 
 
 def _plain(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """How many values each change touched, and over which times."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
 from nzdispatch.market.timing import HALF_HOUR, Timing
@@ -80,18 +80,13 @@ def tallied(
 
 def summed(changes: Iterable[ChangeMade]) -> list[ChangeMade]:
     """Over several scenarios, by title."""
-    groups: dict[str, list[ChangeMade]] = {}
+    totals: dict[str, ChangeMade] = {}
     for made in changes:
-        groups.setdefault(made.change, []).append(made)
-    return [
-        ChangeMade(
-            change=title,
-            values=sum(made.values for made in group),
-            periods=sum(made.periods for made in group),
-            times=tuple(dict.fromkeys(stretch for made in group for stretch in made.times)),
-        )
-        for title, group in groups.items()
-    ]
+        known = totals.get(made.change) or replace(made, values=0, periods=0)
+        values, periods = known.values + made.values, known.periods + made.periods
+        times = tuple(dict.fromkeys(known.times + made.times))
+        totals[made.change] = replace(made, values=values, periods=periods, times=times)
+    return list(totals.values())
 
 
 def _follows(timing: Timing, last: Timing | None) -> bool:

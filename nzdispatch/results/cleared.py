@@ -117,8 +117,8 @@ class ResultsOnDemand(Sequence[r.PeriodResult]):
 
 def islands_only(period: r.PeriodResult) -> r.PeriodResult:
     """Without the parts that make a real case large."""
-    grid: dict[str, Any] = dict.fromkeys(("nodes", "branches", "constraints"))
-    return replace(period, offers={}, bids={}, risks=(), **grid)
+    period = replace(period, offers={}, bids={}, risks=())
+    return replace(period, nodes=None, branches=None, constraints=None)
 
 
 class BranchDetail(NamedTable):

@@ -80,8 +80,8 @@ def nodes_of(period: r.PeriodResult) -> Mapping[str, r.NodeResult]:
     nodes = {}
     for name, island in period.islands.items():
         own, bid = island.energy, sum(b.energy for b in period.bids.values() if b.island == name)
-        figures = {"price": own.price, "generation": own.generation, "shortage": own.shortage}
-        nodes[name] = r.NodeResult(load=round_mw(own.demand + bid), **figures)
+        load, mw, shed = round_mw(own.demand + bid), own.generation, own.shortage
+        nodes[name] = r.NodeResult(price=own.price, load=load, generation=mw, shortage=shed)
     return nodes
 
 

@@ -10,10 +10,8 @@ from nzdispatch.errors import Place
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.files import read_bytes, read_text
 from nzdispatch.inputs.reading import Reading
-from nzdispatch.results.json_text import json_text
 from nzdispatch.results.paths import flatten
 from nzdispatch.results.result import FORMAT
-from nzdispatch.storage import atomic_file
 
 _AGAIN = "Save it again with `nzdispatch run --format json`"
 
@@ -25,11 +23,6 @@ def is_saved_result(path: Path, reading: Reading) -> bool:
     start = read_bytes(path, limits.RESULT_BYTES, reading, 1 << 16)
     is_scenario = b'"islands"' in start or b'"extends"' in start
     return not is_scenario or b'"format"' in start or b'"meta"' in start
-
-
-def save_result(path: Path, data: dict[str, Any]) -> None:
-    with atomic_file(path) as file:
-        file.writelines(json_text(data))
 
 
 def read_result(path: Path, reading: Reading) -> dict[str, Any]:

@@ -237,9 +237,9 @@ class Outcome:
     def _constraints(self) -> dict[str, r.ConstraintResult]:
         results, sums = {}, self._model.constraints.at(self._values).tolist()
         for constraint, mw in zip(self._market.constraints, sums, strict=True):
-            slack = (constraint.limit - mw) * _SLACK_SIGNS[constraint.sense]
-            figures = {"mw": round_mw(mw), "limit": constraint.limit}
-            results[constraint.name] = r.ConstraintResult(**figures, binding=slack <= MW_TOLERANCE)
+            name, limit = constraint.name, constraint.limit
+            binds = (limit - mw) * _SLACK_SIGNS[constraint.sense] <= MW_TOLERANCE
+            results[name] = r.ConstraintResult(mw=round_mw(mw), limit=limit, binding=binds)
         return results
 
     def _breaches(self) -> Iterator[r.Breach]:

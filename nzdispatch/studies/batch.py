@@ -7,7 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nzdispatch import errors
+from nzdispatch.errors import (
+    InputError,
+    NothingPickedError,
+    NzdispatchError,
+    Place,
+    Problem,
+    SolveError,
+    without_notes,
+)
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.loading.listing import Entry, Listing
 from nzdispatch.loading.loader import PARTS, Finished, Loader
@@ -37,11 +45,9 @@ class Options:
 
 class _Job(NamedTuple):
     entry: Entry
-    work: (
-        Scenario | dict[str, Any] | errors.NzdispatchError
-    )  # to clear; or already a result; or failed
+    work: Scenario | dict[str, Any] | NzdispatchError  # to clear; or already a result; or failed
     expect: Sequence[Expected] = ()
-    warnings: Sequence[errors.Problem] = ()
+    warnings: Sequence[Problem] = ()
     fingerprint: str = ""
     resumed: bool = False
     changes_made: tuple[ChangeMade, ...] = ()
@@ -103,13 +109,13 @@ class Batch:
         has_baseline = self._baseline is not None and self._baseline.holds(entry)
         try:
             loaded = self._listing.load(entry, self._loader, must_run=has_baseline)
-        except errors.NothingPickedError:
+        except NothingPickedError:
             return Verdict(entry.key, str(entry.path), "skipped")
-        except errors.InputError as error:
+        except InputError as error:
             return _Job(entry, error)
-        if loaded is None or loaded.opened.kind in PARTS:
+        opened, content = loaded or (None, None)
+        if opened is None or content is None or opened.kind in PARTS:
             return Verdict(entry.key, str(entry.path), "base")
-        opened, content = loaded
         if isinstance(content, Finished):
             return _Job(entry, *content)
         solving = self._options.settings.solver, self._options.settings.ranges
@@ -119,13 +125,11 @@ class Batch:
 
     def _resumed(self, job: _Job) -> _Job | None:
         if self._options.resume and self._output:
-            with suppress(errors.InputError):  # missing or damaged, so it is done again
+            with suppress(InputError):  # missing or damaged, so it is done again
                 saved = self._output.read(job.entry)
                 meta = saved.get("meta", {})
                 if meta.get("inputs") == job.fingerprint and "failures" not in meta:
-                    warnings = [
-                        errors.Problem("", None, "", str(w)) for w in meta.get("warnings", [])
-                    ]
+                    warnings = [Problem("", None, "", str(w)) for w in meta.get("warnings", [])]
                     return _without_clearing(job, saved)._replace(warnings=warnings, resumed=True)
         return None
 
@@ -134,12 +138,12 @@ class Batch:
         made = job.changes_made if self._loader.has_changes else ()
         verdict = Verdict(entry.key, str(entry.path), warnings=warnings, changes_made=made)
         try:
-            if isinstance(data, errors.NzdispatchError):
+            if isinstance(data, NzdispatchError):
                 raise data
             assert isinstance(data, dict)
-            if self._options.strict and (doubts := errors.without_notes(job.warnings)):
+            if self._options.strict and (doubts := without_notes(job.warnings)):
                 verdict = verdict._replace(warnings=())
-                raise errors.InputError(doubts)
+                raise InputError(doubts)
             verdict = verdict._replace(summary=summarise(data), resumed=job.resumed)
             if made:
                 verdict = verdict._replace(broken=broken_in_result(data))
@@ -147,11 +151,11 @@ class Batch:
                 meta = data["meta"] | {"inputs": job.fingerprint}
                 self._output.save(entry, data | {"meta": meta})
             if failures := data["meta"].get("failures"):  # saved, but never made a baseline
-                raise errors.SolveError("\n".join(failures))
+                raise SolveError("\n".join(failures))
             misses = check_expectations(job.expect, data)
             verdict = verdict._replace(verdict="fail" if misses else "pass", misses=tuple(misses))
             return self._against_baseline(verdict, data, entry)
-        except errors.NzdispatchError as error:
+        except NzdispatchError as error:
             return verdict._replace(verdict="error", error=error)
 
     def _against_baseline(self, verdict: Verdict, data: dict[str, Any], entry: Entry) -> Verdict:
@@ -174,14 +178,14 @@ class Batch:
                 yield Verdict(key, str(path), "removed" if is_update else "gone")
 
 
-def _done(job: _Job, outcome: ClearedScenario | errors.NzdispatchError) -> _Job:
-    if isinstance(outcome, errors.NzdispatchError):
+def _done(job: _Job, outcome: ClearedScenario | NzdispatchError) -> _Job:
+    if isinstance(outcome, NzdispatchError):
         return _without_clearing(job, outcome)
     result, made = outcome.result, changes_of(outcome.result)
     return job._replace(work=result.to_dict(), warnings=result.warnings, changes_made=made)
 
 
-def _without_clearing(job: _Job, work: dict[str, Any] | errors.NzdispatchError) -> _Job:
+def _without_clearing(job: _Job, work: dict[str, Any] | NzdispatchError) -> _Job:
     """No result has counted what the changes touch, so that is done here."""
     assert isinstance(job.work, Scenario)
     return job._replace(work=work, changes_made=changes_to_be_made(job.work))
@@ -199,9 +203,9 @@ def _picking(listing: Listing, loader: Loader) -> Loader:
 def _prepare_folders(options: Options) -> None:
     output, baseline = options.output, options.baseline
     if baseline and not options.update_baseline and not baseline.is_dir():
-        raise errors.Place(str(baseline)).error("no such folder. Make it with --update-baseline")
+        raise Place(str(baseline)).error("no such folder. Make it with --update-baseline")
     if output and baseline and output.resolve() == baseline.resolve():
-        raise errors.Place("--output").error("would overwrite the baseline. Give it another folder")
+        raise Place("--output").error("would overwrite the baseline. Give it another folder")
     if options.resume and output:
         for left_by_a_kill in output.rglob(f".*{PARTIAL_SUFFIX}"):
             left_by_a_kill.unlink(missing_ok=True)

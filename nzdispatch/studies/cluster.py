@@ -57,12 +57,7 @@ def _check_versions(client: Any) -> None:
 
 
 def refuse_other_versions(found: Mapping[str, str | None], wanted: str) -> None:
-    problems = [
-        _PLACE.problem(
-            f"{where} has {f'nzdispatch {version}' if version else 'no nzdispatch'}. "
-            f"Install version {wanted} there, and start it again"
-        )
-        for where, version in found.items()
-        if version != wanted
-    ]
-    raise_any(problems)
+    others = {where: version for where, version in found.items() if version != wanted}
+    has = {where: f"nzdispatch {own}" if own else "no nzdispatch" for where, own in others.items()}
+    fix = f"Install version {wanted} there, and start it again"
+    raise_any([_PLACE.problem(f"{where} has {what}. {fix}") for where, what in has.items()])

@@ -11,7 +11,9 @@ from typing import Any
 from nzdispatch.errors import InputError, Place
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.loading.listing import SUFFIXES, Entry, Listing, absolute
-from nzdispatch.results.saved import read_result, save_result
+from nzdispatch.results.json_text import json_text
+from nzdispatch.results.saved import read_result
+from nzdispatch.storage import atomic_file
 
 _SOURCE = re.compile(rb'"source": ("(?:[^"\\]|\\.)*")')
 _START_OF_A_RESULT = re.compile(rb'\{\s*"format"')
@@ -30,7 +32,7 @@ class ResultFolder:
         key = entry.key
         if self._root is not None and self._listing.root is not None:
             key = (self._listing.root / key).relative_to(self._root).as_posix()
-        if key + entry.path.suffix in self._saved and not _has_suffix(entry):
+        if key + entry.path.suffix in self._saved and not entry.key.endswith(entry.path.name):
             key += entry.path.suffix  # it was saved beside a file that differs only in its suffix
         return self._folder / f"{key}.json"
 
@@ -49,7 +51,8 @@ class ResultFolder:
         with suppress(ValueError):  # on Windows, no path leads to another drive
             meta["source"] = Path(os.path.relpath(entry.path, path.parent)).as_posix()
         rest = {key: value for key, value in data["meta"].items() if key != "source"}
-        save_result(path, data | {"meta": meta | rest})
+        with atomic_file(path) as file:
+            file.writelines(json_text(data | {"meta": meta | rest}))
 
     def is_foreign(self, entry: Entry) -> bool:
         """Whether something other than a result stands where this one would be saved."""
@@ -96,10 +99,6 @@ class ResultFolder:
         if all(_has_scenario(nearest / key) for key in self._saved):
             return nearest
         return max(candidates, key=lambda top: sum(_has_scenario(top / k) for k in self._saved))
-
-
-def _has_suffix(entry: Entry) -> bool:
-    return entry.key.endswith(entry.path.name)
 
 
 def _has_scenario(place: Path) -> bool:

@@ -1,7 +1,7 @@
 """Turns each solved period into its lines of the reports, and writes the files."""
 
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
@@ -18,10 +18,6 @@ from nzdispatch.storage import atomic_file
 from nzdispatch.text import printable
 
 
-def report_paths(folder: Path, stem: str) -> dict[str, Path]:
-    return {name: folder / f"{stem}_{name}_TP.csv" for name in LAYOUTS}
-
-
 def period_lines(clearing: Clearing) -> dict[str, bytes]:
     """By report, without the case and time. Compressed, so that a day of them takes little room."""
     solved = Solved(clearing.market, clearing.result, clearing.detail(), clearing.prices.buses)
@@ -32,10 +28,9 @@ def period_lines(clearing: Clearing) -> dict[str, bytes]:
     }
 
 
-def write_reports(
-    result: Result, lines: Sequence[Mapping[str, bytes]], paths: Mapping[str, Path]
-) -> None:
+def write_reports(result: Result, lines: list[dict[str, bytes]], folder: Path, stem: str) -> None:
     """No file takes the place of an old one until all thirteen are written."""
+    paths = {name: folder / f"{stem}_{name}_TP.csv" for name in LAYOUTS}
     with ExitStack() as stack:
         files = {name: stack.enter_context(atomic_file(path)) for name, path in paths.items()}
         for name, file in files.items():

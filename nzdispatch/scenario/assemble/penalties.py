@@ -6,9 +6,16 @@ import numpy as np
 
 from nzdispatch.arrays import place_in_group, sum_by
 from nzdispatch.inputs.columns import Columns
-from nzdispatch.market import terms
 from nzdispatch.market.market import Market, Penalties
 from nzdispatch.market.network import Nodes, PricedShortage
+from nzdispatch.market.terms import (
+    ISLANDS,
+    MW_TOLERANCE,
+    RESERVE_CLASSES,
+    IslandName,
+    PricedBlock,
+    ReserveClass,
+)
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.schema.cvp import DEFAULT_PRESET
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -35,8 +42,8 @@ def build_penalties(file: ScenarioFile, nodes: Columns, findings: Findings) -> P
         ece_deficit=_given(cvp.ece_deficit),
         tranches={
             (island, reserve_class): _tranches(file, island, reserve_class, findings)
-            for island in terms.ISLANDS
-            for reserve_class in terms.RESERVE_CLASSES
+            for island in ISLANDS
+            for reserve_class in RESERVE_CLASSES
         },
         bus_balance=cvp.bus_balance if len(nodes["name"]) else None,
         branch_flow=cvp.branch_flow,
@@ -62,7 +69,7 @@ def check_node_shortage(
     most = nodes.by_name(sum_by(blocks.node, blocks.sizes(nodes.load), len(nodes)))
     load = nodes.by_name(np.maximum(nodes.load, 0.0))
     for name in own:
-        if most[name] > load[name] + terms.MW_TOLERANCE:
+        if most[name] > load[name] + MW_TOLERANCE:
             message = (
                 f"lets the node shed {most[name]:g} MW, though its demand is {load[name]:g} MW, so "
                 "it could supply other nodes. Give blocks as a `percent`, to 100 in all. Supply is "
@@ -71,17 +78,14 @@ def check_node_shortage(
             findings.doubt(["nodes", name, "shortage"], message)
 
 
-def _given(prices: ByClass[float] | None) -> dict[terms.ReserveClass, float]:
-    found = {own: getattr(prices, own, None) for own in terms.RESERVE_CLASSES}
+def _given(prices: ByClass[float] | None) -> dict[ReserveClass, float]:
+    found = {own: getattr(prices, own, None) for own in RESERVE_CLASSES}
     return {each: price for each, price in found.items() if price is not None}
 
 
 def _tranches(
-    file: ScenarioFile,
-    island: terms.IslandName,
-    reserve_class: terms.ReserveClass,
-    findings: Findings,
-) -> tuple[terms.PricedBlock, ...]:
+    file: ScenarioFile, island: IslandName, reserve_class: ReserveClass, findings: Findings
+) -> tuple[PricedBlock, ...]:
     blocks = []
     for index, tranche in enumerate(file.cvp.risk_violation):
         price = tranche.fir if reserve_class == "fir" else tranche.sir
@@ -91,7 +95,7 @@ def _tranches(
             message = f"is missing for {reserve_class}, which has a price"
             findings.refuse(["cvp", "risk_violation", index, "mw"], message)
         else:
-            blocks.append(terms.PricedBlock(mw, price))
+            blocks.append(PricedBlock(mw, price))
     return tuple(blocks)
 
 

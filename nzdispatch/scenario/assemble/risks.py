@@ -6,10 +6,22 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from nzdispatch.inputs.columns import Columns
-from nzdispatch.market import terms
 from nzdispatch.market.market import Market, Risk, ViolationGroup
 from nzdispatch.market.network import Branches, Buses, Weights
 from nzdispatch.market.offers import Offers
+from nzdispatch.market.terms import (
+    LINK_SETTER,
+    MINIMUM_SETTER,
+    RESERVE_CLASSES,
+    RISK_CLASSES,
+    IslandName,
+    PricedBlock,
+    ReserveClass,
+    RiskClass,
+    Rules,
+    is_extended,
+    other_island,
+)
 from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.schema.islands import (
@@ -23,7 +35,7 @@ from nzdispatch.scenario.schema.islands import (
 from nzdispatch.scenario.schema.link import HvdcSection, SharingSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
-_Where = tuple[terms.IslandName, terms.ReserveClass, terms.RiskClass]
+_Where = tuple[IslandName, ReserveClass, RiskClass]
 _PLANT, _LINKS, _SECONDARY = "plant", "links", "secondary"
 
 
@@ -42,7 +54,7 @@ class _Contingency(NamedTuple):
 class _Plant(NamedTuple):
     """What risks need of the offers in service, by name."""
 
-    island: Mapping[str, terms.IslandName]
+    island: Mapping[str, IslandName]
     band: Mapping[str, float]  # for frequency keeping
     allowance: Mapping[str, Mapping[str, float]]  # by risk class first
     setters: Mapping[str, tuple[str, ...]]  # each with its secondary offers
@@ -56,11 +68,11 @@ class _Grounds:
     groups: Mapping[str, RiskGroup]
     hvdc: HvdcSection | None
     sharing: SharingSection | None
-    rules: terms.Rules
-    reserve_classes: tuple[terms.ReserveClass, ...]
+    rules: Rules
+    reserve_classes: tuple[ReserveClass, ...]
     violable: tuple[str, ...]
-    tranches: Mapping[tuple[terms.IslandName, terms.ReserveClass], tuple[terms.PricedBlock, ...]]
-    with_one_pole: frozenset[terms.IslandName]  # that can receive on only one
+    tranches: Mapping[tuple[IslandName, ReserveClass], tuple[PricedBlock, ...]]
+    with_one_pole: frozenset[IslandName]  # that can receive on only one
     plant: _Plant
     buses: Buses
     branches: Branches
@@ -80,9 +92,7 @@ def build_risks(
         reserve_classes=market.reserve_classes,
         violable=market.penalties.violable,
         tranches=market.penalties.tranches,
-        with_one_pole=frozenset(
-            terms.other_island(name) for name, way in directions if way.poles == 1
-        ),
+        with_one_pole=frozenset(other_island(name) for name, way in directions if way.poles == 1),
         plant=_plant(offers, market.offers),
         buses=market.buses,
         branches=market.branches,
@@ -98,7 +108,7 @@ def _all_risks(grounds: _Grounds) -> tuple[Risk, ...]:
         risk
         for island, section in grounds.islands.by_name().items()
         for reserve_class in grounds.reserve_classes
-        for risk_class in terms.RISK_CLASSES
+        for risk_class in RISK_CLASSES
         if (rule := getattr(section.covered, risk_class)) is not None
         for risk in _risks((island, reserve_class, risk_class), rule, grounds)
     )
@@ -120,7 +130,7 @@ def _plant(given: Columns, offers: Offers) -> _Plant:
 
 
 def effectiveness(
-    file: ScenarioFile, rule: AcRiskRule | None, reserve_class: terms.ReserveClass
+    file: ScenarioFile, rule: AcRiskRule | None, reserve_class: ReserveClass
 ) -> float:
     if file.sharing is None:
         return 0.0
@@ -137,7 +147,7 @@ def _risks(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[Risk]:
     if counts_link:
         if grounds.hvdc is None:
             return
-        modulation = grounds.hvdc.modulation(terms.is_extended(risk_class))
+        modulation = grounds.hvdc.modulation(is_extended(risk_class))
     violable = risk_class.replace("secondary_", "dc") in grounds.violable
     tranches = grounds.tranches[island, reserve_class] if violable else ()
     events = list(_events(where, rule, grounds))
@@ -170,20 +180,17 @@ def _risks(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[Risk]:
 
 
 def _pool(
-    kind: str, members: int, risk_class: terms.RiskClass, tranches: tuple[terms.PricedBlock, ...]
+    kind: str, members: int, risk_class: RiskClass, tranches: tuple[PricedBlock, ...]
 ) -> ViolationGroup:
     """Under SPD 16 each member brings a set of tranches, but secondary risks share one set."""
     if risk_class.startswith("secondary"):
         return ViolationGroup(_SECONDARY, tranches)
-    pooled = tuple(terms.PricedBlock(members * mw, price) for mw, price in tranches)
+    pooled = tuple(PricedBlock(members * mw, price) for mw, price in tranches)
     return ViolationGroup(kind, pooled, members)
 
 
 def _lost_ramp_up(
-    island: terms.IslandName,
-    reserve_class: terms.ReserveClass,
-    rule: RiskRule | None,
-    grounds: _Grounds,
+    island: IslandName, reserve_class: ReserveClass, rule: RiskRule | None, grounds: _Grounds
 ) -> float:
     """With one pole left, no other ramps up when it trips."""
     if isinstance(rule, HvdcRiskRule) and island in grounds.with_one_pole:
@@ -193,9 +200,7 @@ def _lost_ramp_up(
 
 def _note_lost_ramp_up(grounds: _Grounds, findings: Findings) -> None:
     for island, section in grounds.islands.by_name().items():
-        lost = [
-            _lost_ramp_up(island, c, section.covered.dcce, grounds) for c in terms.RESERVE_CLASSES
-        ]
+        lost = [_lost_ramp_up(island, c, section.covered.dcce, grounds) for c in RESERVE_CLASSES]
         if any(lost):
             message = (
                 f"one pole into the {island} is left, so the {max(lost):g} MW of ramp-up from the "
@@ -208,7 +213,7 @@ def _figures(rule: RiskRule, reserve_class: str, kind: str, grounds: _Grounds) -
     """The factor, the offset and the effectiveness of shared reserve, which only AC risks have."""
     if not isinstance(rule, AcRiskRule):
         return [rule.standing("factor", reserve_class), rule.standing("offset", reserve_class), 0.0]
-    prefix = {_LINKS: "link_", terms.MINIMUM_SETTER: "minimum_"}.get(kind, "")
+    prefix = {_LINKS: "link_", MINIMUM_SETTER: "minimum_"}.get(kind, "")
     keys = "factor", "offset", "effectiveness"
     return [rule.standing(prefix + key, reserve_class, grounds) or 0.0 for key in keys]
 
@@ -216,7 +221,7 @@ def _figures(rule: RiskRule, reserve_class: str, kind: str, grounds: _Grounds) -
 def _events(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[_Contingency]:
     island, reserve_class, risk_class = where
     if not isinstance(rule, SecondaryRiskRule):
-        yield _Contingency(terms.LINK_SETTER, kind=terms.LINK_SETTER)
+        yield _Contingency(LINK_SETTER, kind=LINK_SETTER)
         return
     plant = grounds.plant
     allowances = plant.allowance.get(risk_class, {})
@@ -229,13 +234,13 @@ def _events(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[_Conti
         if risk_class in group.classes:
             yield from _group_events(name, group, island, allowances, grounds)
     if (minimum := rule.standing("minimum", reserve_class)) is not None:
-        yield _Contingency(terms.MINIMUM_SETTER, minimum, kind=terms.MINIMUM_SETTER)
+        yield _Contingency(MINIMUM_SETTER, minimum, kind=MINIMUM_SETTER)
 
 
 def _group_events(
     name: str,
     group: RiskGroup,
-    island: terms.IslandName,
+    island: IslandName,
     allowances: Mapping[str, float],
     grounds: _Grounds,
 ) -> Iterator[_Contingency]:
@@ -255,7 +260,7 @@ def _group_events(
         yield _Contingency(name, fixed, energy_of=members, reserve_of=members, kind=kind, band=band)
 
 
-def _islands_of_flows(group: RiskGroup, flows: Weights, grounds: _Grounds) -> set[terms.IslandName]:
+def _islands_of_flows(group: RiskGroup, flows: Weights, grounds: _Grounds) -> set[IslandName]:
     """Where its branches start. A pole lies in neither island, so then the members decide."""
     rows, islands = grounds.branches.rows_of(name for name, _ in flows), grounds.plant.island
     lines = rows[grounds.branches.is_ac[rows]]
@@ -266,10 +271,10 @@ def _islands_of_flows(group: RiskGroup, flows: Weights, grounds: _Grounds) -> se
 
 def _check_setters(file: ScenarioFile, plant: _Plant, findings: Findings) -> None:
     setters = set(plant.setters)
-    if terms.MINIMUM_SETTER in setters:
+    if MINIMUM_SETTER in setters:
         message = "results use this name for the minimum risk. Give the risk setter another"
-        findings.refuse(["offers", terms.MINIMUM_SETTER], message)
-    for name in file.risk_groups.keys() & (setters | {terms.MINIMUM_SETTER}):
+        findings.refuse(["offers", MINIMUM_SETTER], message)
+    for name in file.risk_groups.keys() & (setters | {MINIMUM_SETTER}):
         findings.refuse(["risk_groups", name], "a risk setter has this name. Choose another")
     islands = file.islands.by_name()
     for name in sorted(setters):

@@ -61,15 +61,14 @@ def party_accounts(
     stood: Sequence[Stood], islands: Mapping[IslandProduct, float], nodes: Mapping[str, float]
 ) -> Iterator[tuple[Party, Account]]:
     """What each party pays or earns in these periods, at these prices."""
-    for party, (served, shed, disconnected) in _mwh((p.loads, s) for p, s in stood).items():
-        cost = served * nodes[party.node]
-        unserved = {"shed_mwh": shed, "disconnected_mwh": disconnected}
-        yield party, Account(load_mwh=served, load_cost=cost, **unserved)
-    for party, (energy, fir, sir) in _mwh((p.offers, s) for p, s in stood).items():
+    for party, (mwh, shed, lost) in _mwh((p.loads, s) for p, s in stood).items():
+        cost = mwh * nodes[party.node]
+        yield party, Account(load_mwh=mwh, load_cost=cost, shed_mwh=shed, disconnected_mwh=lost)
+    for party, (mwh, fir, sir) in _mwh((p.offers, s) for p, s in stood).items():
         reserve = fir * islands.get((party.island, "fir"), 0.0)
         reserve += sir * islands.get((party.island, "sir"), 0.0)
-        revenue = {"generator_revenue": energy * nodes[party.node], "reserve_revenue": reserve}
-        yield party, Account(generation_mwh=energy, **revenue)
+        energy = mwh * nodes[party.node]
+        yield party, Account(generation_mwh=mwh, generator_revenue=energy, reserve_revenue=reserve)
     for party, (bought,) in _mwh((p.bids, s) for p, s in stood).items():
         yield party, Account(bid_mwh=bought, bid_cost=bought * nodes[party.node])
 
