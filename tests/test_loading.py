@@ -67,6 +67,13 @@ def test_nor_by_way_of_a_link(inputs, link):
     assert "out.csv: is also an input" in refusal("run", "a.yaml", "-o", "out.csv")
 
 
+def test_nor_with_one_of_vspds_reports(file):
+    table = file("start,islands.NI.demand\n17:00,120\n", "day_NodeResults_TP.csv")
+    path = file(RAMPING | {"periods": table.name}, "day.yaml")
+    assert "is also an input" in refusal("run", path, "--format", "vspd", "-o", path.parent)
+    assert table.read_text().startswith("start,")
+
+
 def test_nor_over_the_hours_of_a_forward_reserve_file(file):
     hours = file("start,outage\n2009-10-01 10:00,true\n", "hours.csv")
     path = file({"extends": str(shipped("forward-1")), "hours": "hours.csv"})

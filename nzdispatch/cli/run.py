@@ -44,6 +44,14 @@ def run(
     if write_lp and len(scenario.periods) > 1:
         raise Place("--write-lp").error("takes one period. Pick it with --period")
 
+    if form == "vspd":
+        from nzdispatch.report.vspd.files import report_paths, write_reports
+
+        assert given.output is not None  # the option checks that
+        paths = report_paths(given.output, file.stem)
+        for path in paths.values():
+            given.loader.reading.outputs.will_write(path)
+
     probe = partial(_probe, has_lp=bool(write_lp), has_vspd=form == "vspd")
     needs_periods = set(wanted) - {"settlement"} if wanted else not settlement and form != "vspd"
     keep = "on demand" if needs_periods else "islands"
@@ -63,10 +71,7 @@ def run(
     from nzdispatch.results.result import table_of
 
     if form == "vspd":
-        from nzdispatch.report.vspd.files import write_reports
-
-        assert given.output is not None  # the option checks that
-        write_reports(result, [lines for _, lines in probed], given.output, file.stem)
+        write_reports(result, [lines for _, lines in probed], paths)
     elif wanted:
         tables = [table_of(result, name) for name in wanted]
         given.report(tables_report(tables, given.only, partial(opening, result)))

@@ -28,9 +28,12 @@ def period_lines(clearing: Clearing) -> dict[str, bytes]:
     }
 
 
-def write_reports(result: Result, lines: list[dict[str, bytes]], folder: Path, stem: str) -> None:
+def report_paths(folder: Path, stem: str) -> dict[str, Path]:
+    return {name: folder / f"{stem}_{name}_TP.csv" for name in LAYOUTS}
+
+
+def write_reports(result: Result, lines: list[dict[str, bytes]], paths: dict[str, Path]) -> None:
     """No file takes the place of an old one until all thirteen are written."""
-    paths = {name: folder / f"{stem}_{name}_TP.csv" for name in LAYOUTS}
     with ExitStack() as stack:
         files = {name: stack.enter_context(atomic_file(path)) for name, path in paths.items()}
         for name, file in files.items():
