@@ -122,6 +122,28 @@ def test_a_period_in_which_it_is_not_running_is_named_and_the_rest_are_kept(file
     ]
 
 
+def test_the_period_in_full_is_called_the_dearest_only_if_it_is(file):
+    """Calling the mill costs $1,000/MWh in `dear` and $120 in `short`, where it is 5 MW short."""
+    mill = {"island": "NI", "sir": [{"mw": 100, "price": 1, "type": "il", "call_price": 120}]}
+    market = {
+        "reserve_classes": ["sir"],
+        "islands": {"NI": {"demand": 300, "risks": {"acce": {}}}},
+        "offers": {
+            "thermal": {"island": "NI", "risk_setter": True, "energy": [{"mw": 100, "price": 20}]},
+            "hydro": {"island": "NI", "energy": [{"mw": 400, "price": 40}]},
+            "mill": mill,
+        },
+    }
+    dear = {"name": "dear", "set": {"offers.mill.sir.0.call_price": 1000}}
+    short = {"name": "short", "set": {"islands.NI.risks.acce.offset": 5}}
+    for other, heading in (
+        ({"name": "usual"}, "dearest period, dear"),
+        (short, "uncovered, short"),
+    ):
+        path = file(market | {"periods": [other, dear]})
+        assert heading in command("event", path, "--trip", "thermal").stdout
+
+
 @pytest.mark.parametrize("seed", range(SEED_COUNT))
 @pytest.mark.parametrize("make", [random_market, random_network])
 def test_least_cost_is_never_dearer_and_the_mw_balance(file, make, seed):

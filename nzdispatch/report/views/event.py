@@ -23,7 +23,7 @@ def event_report(result: Result, trip: Trip, events: Sequence[Event]) -> Report:
         return result_head(result) | {"minutes": trip.minutes, "events": to_json(events)}
 
     blocks = partial(_blocks, result, trip, events)
-    return Report(blocks, data, lambda: _records(events), charted=_dearest(events))
+    return Report(blocks, data, lambda: _records(events), charted=_worst(events))
 
 
 def _records(events: Sequence[Event]) -> Iterator[dict[str, Any]]:
@@ -35,17 +35,19 @@ def _records(events: Sequence[Event]) -> Iterator[dict[str, Any]]:
             yield known | totals | {"overloaded": ", ".join(way.overloaded) or None} | called
 
 
-def _dearest(events: Sequence[Event]) -> Event:
+def _worst(events: Sequence[Event]) -> Event:
     happened = (event for event in events if event.ways)
     return max(happened, key=lambda e: (e.ways["least_cost"].uncovered, e.ways["least_cost"].cost))
 
 
 def _blocks(result: Result, trip: Trip, events: Sequence[Event]) -> Iterator[Block]:
     yield from opening(result, "After a trip: ")
-    event = _dearest(events)
+    event = _worst(events)
     if events[1:]:
         yield _by_period(events)
-        yield Heading(f"The dearest period, {event.period}", 2)
+        is_short = event.ways["least_cost"].uncovered > 0
+        which = "period with the most uncovered" if is_short else "dearest period"
+        yield Heading(f"The {which}, {event.period}", 2)
     yield Paragraph(
         f"{event.trip} loses {mw(event.mw)} MW in the {event.island} for {exact(trip.minutes, 1)} "
         f"minutes, at {money(event.price)}/MWh. "
