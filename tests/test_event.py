@@ -150,6 +150,9 @@ def test_least_cost_is_never_dearer_and_the_mw_balance(file, make, seed):
     path, draw = file(make(seed)), random.Random(seed)
     offers = first_period(path, solver="highs").offers
     name = max(offers, key=lambda each: offers[each].energy)
+    if not offers[name].energy:  # a market can be drawn with no load
+        assert "is not running" in refusal("event", path, "--trip", name)
+        return
     lost = round(offers[name].energy * draw.uniform(0.05, 1), 2)
     trip = ("--trip", name, "--mw", lost, "--call-price", draw.choice([0, 50, 900]))
     found = ways(path, *trip, "--solver", "highs")
