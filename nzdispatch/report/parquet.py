@@ -47,7 +47,8 @@ def _array(column: Any, kind: type) -> Any:
         is_given = [cell is not None for cell in column]
         data = [np.cumsum([0, *map(len, words)], dtype=np.int32), b"".join(words)]
     else:
-        is_given, values = ~np.isnan(column), np.nan_to_num(column, copy=False)
+        is_given = ~np.isnan(column)
+        values = np.nan_to_num(column, copy=False, posinf=np.inf, neginf=-np.inf)
         data = [_bits(values != 0) if kind is bool else values.astype(_WIDE[kind], copy=False)]
     buffers = list(map(pa.py_buffer, [_bits(is_given), *data]))
     return pa.Array.from_buffers(_TYPES[kind], len(column), buffers)
