@@ -57,7 +57,6 @@ def emit(report: Report, form: str | None, output: Path | None) -> None:
 
 
 def _write_binary(report: Report, form: str, output: Path) -> None:
-
     with ExitStack() as stack:
         tables = report.tables
         if not tables:
@@ -111,7 +110,6 @@ def _write_as(report: Report, form: str, stream: TextIO) -> None:
 
 
 def _write_tables(report: Report, stream: TextIO) -> None:
-
     follows_screen = stream.isatty() or "COLUMNS" in os.environ
     width = max(shutil.get_terminal_size().columns, 20) if follows_screen else _PLAIN_WIDTH
     has_styles = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
@@ -120,7 +118,6 @@ def _write_tables(report: Report, stream: TextIO) -> None:
 
 
 def _charts(report: Report) -> list[Chart]:
-
     if report.charted is None:
         return []
     if find_spec("matplotlib") is None:

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -60,7 +60,7 @@ def run(
     given.warn(result.warnings)
     if write_lp:
         with atomic_file(write_lp) as lp_file:
-            lp_file.write(probed[0][0])
+            lp_file.write(probed[0].lp)
     if (settlement or "settlement" in given.tables) and not result.settlement:
         message = "the cases picked never stood, so they set no settlement price"
         has_times = result.periods[0].start is not None
@@ -71,7 +71,7 @@ def run(
     from nzdispatch.results.result import table_of
 
     if form == "vspd":
-        write_reports(result, [lines for _, lines in probed], paths)
+        write_reports(result, [period.vspd for period in probed], paths)
     elif wanted:
         tables = [table_of(result, name) for name in wanted]
         given.report(tables_report(tables, given.only, partial(opening, result)))
@@ -82,11 +82,15 @@ def run(
     end_with(result.failures)
 
 
-def _probe(clearing: "Clearing", has_lp: bool, has_vspd: bool) -> tuple[str, dict[str, bytes]]:
-    """The LP, and the lines of vSPD's reports."""
+class _Probed(NamedTuple):
+    lp: str
+    vspd: dict[str, bytes]
+
+
+def _probe(clearing: "Clearing", has_lp: bool, has_vspd: bool) -> _Probed:
     lines = {}
     if has_vspd:
         from nzdispatch.report.vspd.files import period_lines
 
         lines = period_lines(clearing)
-    return clearing.lp_text() if has_lp else "", lines
+    return _Probed(clearing.lp_text() if has_lp else "", lines)

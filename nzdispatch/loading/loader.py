@@ -184,7 +184,6 @@ class Input:
         return Finished(data, expect, tuple(self.reading.warnings))
 
     def _saved(self) -> Finished:
-
         if self.edits or self.loader.changes or self.loader.both:
             message = "a saved result cannot take --set or --cvp, or any other change"
             raise Place(str(self.path)).error(f"{message}. Give its scenario")

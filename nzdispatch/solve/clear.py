@@ -47,7 +47,6 @@ class Clearing:
         return self.cleared.result()
 
     def detail(self) -> PeriodDetail:
-
         with step("  shadow prices"):
             return period_detail(self.loaded.model, self.chosen.dispatch, self.prices, self.cleared)
 

@@ -49,10 +49,9 @@ def in_order(
     tasks = iter(tasks)
     jobs = min(workers.jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers.jobs
     first = deque(islice(tasks, jobs))
-    jobs, tasks = (
-        len(first),
-        chain((first.popleft() for _ in range(len(first))), tasks),
-    )  # lets them go
+    jobs = len(first)
+    # Each is popped as it is used, so that its records can be freed.
+    tasks = chain((first.popleft() for _ in range(jobs)), tasks)
     if workers.cluster is None and jobs < 2:
         for task in tasks:
             yield from work(task)
