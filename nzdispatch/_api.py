@@ -8,7 +8,7 @@ from typing import Literal, get_args
 from nzdispatch.errors import Place
 from nzdispatch.inputs.edits import Edit, Operation
 from nzdispatch.loading.loader import Loader, Request
-from nzdispatch.loading.overrides import BOTH, ChangesGiven, both_given, python_edit
+from nzdispatch.loading.overrides import ChangesGiven, both_given, python_edit
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.checks import Check
@@ -16,7 +16,6 @@ from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.selection import Selection
 from nzdispatch.studies.clearing import Runner, clear_scenario
 from nzdispatch.studies.session import Settings
-from nzdispatch.studies.study.files import StudyRun
 from nzdispatch.studies.study.outcome import Study
 from nzdispatch.studies.workers import Workers
 
@@ -113,6 +112,8 @@ def study(
     A bad file or period is listed in the study's `failures`, and the rest are kept. Raises
     InputError for a bad change, and InputError or SolveError if nothing could be cleared.
     """
+    from nzdispatch.studies.study.files import StudyRun
+
     _check_solving(solver, jobs)
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     if not files:
@@ -121,13 +122,12 @@ def study(
     loader = Loader(request._replace(both=_both(both)))
     folder = None if store is None else Path(store)
     outcome = StudyRun(files, loader, solver, folder).run(Workers(jobs, cluster))
-    return Study(name=outcome.name, warnings=tuple(outcome.warnings), _outcome=outcome)
+    return Study(name=outcome.name, warnings=outcome.warnings, _outcome=outcome)
 
 
 def _both(both: _Changes | Mapping[str, object] | None) -> list[Edit | ChangesGiven]:
     if isinstance(both, Mapping):
-        edits = [python_edit(path, value, "value", "both") for path, value in both.items()]
-        return [own._replace(title=own.title.replace("--set ", BOTH, 1)) for own in edits]
+        return [python_edit(path, value, "value", "both") for path, value in both.items()]
     if isinstance(both, str | os.PathLike):
         return [both_given(os.fspath(both))]
     if both and all(isinstance(own, str | os.PathLike) for own in both):

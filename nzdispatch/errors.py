@@ -94,6 +94,15 @@ class InfeasibleError(SolveError):
     """The market has no feasible dispatch. The message gives the cause."""
 
 
+@contextmanager
+def noting_faults(problems: list[Problem]) -> Iterator[None]:
+    """Adds any to `problems` and goes on, so that a user sees them all at once."""
+    try:
+        yield
+    except InputError as error:
+        problems += error.problems
+
+
 def raise_any(problems: Collection[Problem]) -> None:
     if problems:
         raise InputError(problems)

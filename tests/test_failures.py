@@ -99,6 +99,8 @@ def test_an_interrupt_leaves_no_solver_and_no_temporary_file(
         parent = psutil.Process(running.pid)
         wait_for(lambda: sum(c.name() == "sleep" for c in parent.children(recursive=True)) == jobs)
         children = parent.children(recursive=True)
+        # Until Popen has returned and its caller waits, nothing holds the solver to stop it.
+        wait_for(lambda: all(child.parent().status() == "sleeping" for child in children))
         (os.killpg if whole_group else os.kill)(running.pid, signal.SIGINT)
         _, errors = running.communicate(timeout=30)
     assert (running.returncode, errors) == (130, "Interrupted.\n")

@@ -24,13 +24,20 @@ if TYPE_CHECKING:
 @options.tolerance_option
 @click.option("--all", "everything", is_flag=True, help="Show every row, however many.")
 @options.output_options
-def diff(a: Path, b: Path | None, tolerance: float, everything: bool, **shared: Any) -> None:
+def diff(
+    a: Path,
+    b: Path | None,
+    period_a: tuple[str, ...],
+    period_b: tuple[str, ...],
+    tolerance: float,
+    everything: bool,
+    **shared: Any,
+) -> None:
     """Compare two scenarios or saved results.
 
     Options that change inputs, such as --set and --cvp, change side B, which is A when not
     given. --both changes both sides. Exits with 1 if a result moved.
     """
-    period_a, period_b = shared.pop("period_a"), shared.pop("period_b")
     given = Given(**shared)
     if b is None and not (given.loader.has_changes or period_a or period_b):
         fix = "Give a second file, --cvp or --set, or another change"

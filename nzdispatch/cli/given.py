@@ -16,6 +16,7 @@ from nzdispatch.report.blocks import Report
 if TYPE_CHECKING:
     from nzdispatch.loading.loader import Loader
     from nzdispatch.scenario.scenario import Scenario
+    from nzdispatch.studies.axes import Varied
     from nzdispatch.studies.clearing import ClearedScenario, Runner
     from nzdispatch.studies.session import Settings
     from nzdispatch.studies.workers import Workers
@@ -30,6 +31,9 @@ class Given:
     additions: Sequence[str] = ()
     changes: Sequence[Path] = ()
     both: Sequence[str] = ()
+    vary: Sequence[str] = ()
+    vary_scale: Sequence[str] = ()
+    vary_add: Sequence[str] = ()
     cvp: str | None = None
     periods: Sequence[str] = ()
     strict: bool = False
@@ -56,6 +60,14 @@ class Given:
         both = list(map(both_given, self.both))
         request = Request(self.cvp, edits, self.changes, Selection(self.periods), both)
         return Loader(request, Outputs([self.output, self.other_output]))
+
+    @property
+    def varied(self) -> list["Varied"]:
+        from nzdispatch.studies.axes import Varied
+
+        varied = [Varied(text, "value") for text in self.vary]
+        varied += [Varied(text, "scale") for text in self.vary_scale]
+        return varied + [Varied(text, "add") for text in self.vary_add]
 
     @property
     def format(self) -> str:

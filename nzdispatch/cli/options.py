@@ -83,6 +83,14 @@ input_options = _together(
     repeatable("--period", "periods", metavar="PERIOD", says=_PERIOD),
     strict_option,
 )
+_VARY = "a,b,c or start:stop:step, both ends included. Several make a grid."
+vary_options = _together(
+    click.option("--vary", multiple=True, metavar="PATH=VALUES", help=_VARY),
+    click.option(
+        "--vary-scale", multiple=True, metavar="PATH=FACTORS", help="As --vary, but multiplies."
+    ),
+    click.option("--vary-add", multiple=True, metavar="PATH=AMOUNTS", help="As --vary, but adds."),
+)
 both_option = repeatable(
     "--both",
     metavar="PATH=VALUE|FILE",
@@ -131,10 +139,6 @@ def output_options_with(*more_formats: str) -> Option:
         "--output", "-o", type=PATH, callback=_writable, metavar="FILE", help=words
     )
     return _together(_format_option(*BINARY_FORMATS, *more_formats), output)
-
-
-def other_output_option(name: str, says: str) -> Option:
-    return click.option(name, "other_output", type=PATH, metavar="FILE", help=says)
 
 
 def table_options(*names: str) -> Option:

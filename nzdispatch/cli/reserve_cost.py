@@ -30,9 +30,8 @@ def reserve_cost(file: Path, island: Literal["NI", "SI"] | None, **shared: Any) 
     given = Given(**shared)
     scenario = given.scenario(file)
 
-    from nzdispatch.report.views.reserve_cost import reserve_cost_report, supply_curve_report
-
     if island is not None:
+        from nzdispatch.report.views.supply_curve import supply_curve_report
         from nzdispatch.studies.supply_curve import supply_curve
 
         with progress(None, "Solves") as tick:
@@ -40,6 +39,7 @@ def reserve_cost(file: Path, island: Literal["NI", "SI"] | None, **shared: Any) 
         given.warn(curve.given.warnings)
         given.report(supply_curve_report(curve))
         return
+    from nzdispatch.report.views.reserve_cost import reserve_cost_report
     from nzdispatch.studies import reserve_cost as study
 
     with given.runner(len(scenario.periods) * len(study.WAYS), "Solves") as runner:

@@ -27,15 +27,21 @@ _TABLES = ("islands", "nodes", "offers", "bids", "branches", "constraints", "ris
 @click.option("--offers", is_flag=True, help="Show every offer and risk of a network.")
 @click.option("--detail", is_flag=True, help="Show the full tables for every period.")
 @click.option("--settlement", is_flag=True, help="Give only the half-hour settlement prices.")
-@options.other_output_option("--write-lp", "Save one period's LP here.")
+@click.option("--write-lp", type=options.PATH, metavar="FILE", help="Save one period's LP here.")
 @options.table_options(*_TABLES)
 @options.output_options_with("vspd")
 def run(
-    file: Path, nodes: bool, offers: bool, detail: bool, settlement: bool, **shared: Any
+    file: Path,
+    nodes: bool,
+    offers: bool,
+    detail: bool,
+    settlement: bool,
+    write_lp: Path | None,
+    **shared: Any,
 ) -> None:
     """Clear a scenario or a .gdx market case."""
-    given = Given(**shared)
-    form, write_lp = given.format, given.other_output
+    given = Given(**shared, other_output=write_lp)
+    form = given.format
     if form == "vspd" and (given.tables or given.only or settlement):
         raise click.UsageError("--format vspd writes every report. Leave out what picks one")
     as_table = ["settlement"] if settlement and (given.tables or form == "xlsx") else []

@@ -42,7 +42,7 @@ def study(paths: tuple[Path, ...], store: Path | None, **shared: Any) -> None:
     running = StudyRun(paths, given.loader, given.solver, store)
     with progress(running.file_count, "Files", in_parts=True) as advance:
         found = running.run(given.workers(), advance)
-    given.warn(list(found.warnings))
+    given.warn(found.warnings)
     if tables := [table_of(found, name) for name in wanted]:
         given.report(tables_report(tables, given.only, lambda: study_opening(found)))
     else:

@@ -19,15 +19,9 @@ if TYPE_CHECKING:
 _MOST_WARNINGS = 20  # a warning may name the varied value, and so differ at every point
 
 
-def _varied(name: str, values: str, says: str) -> options.Option:
-    return click.option(name, multiple=True, metavar=f"PATH={values}", help=says)
-
-
 @click.command()
 @click.argument("file", type=options.PATH)
-@_varied("--vary", "VALUES", "a,b,c or start:stop:step, both ends included. Several make a grid.")
-@_varied("--vary-scale", "FACTORS", "As --vary, but multiplies.")
-@_varied("--vary-add", "AMOUNTS", "As --vary, but adds.")
+@options.vary_options
 @click.option(
     "--thresholds",
     is_flag=True,
@@ -40,23 +34,19 @@ def _varied(name: str, values: str, says: str) -> options.Option:
 @options.output_options
 def sweep(file: Path, thresholds: bool, **shared: Any) -> None:
     """Clear a scenario over a range or a grid of inputs."""
-    vary, vary_scale, vary_add = map(shared.pop, ("vary", "vary_scale", "vary_add"))
     given = Given(**shared)
-    if not (vary or vary_scale or vary_add):
+    if not given.varied:
         raise click.UsageError("Missing option '--vary', '--vary-scale' or '--vary-add'.")
     if thresholds and given.cluster:
         raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
 
     from nzdispatch.report.views.sweep import sweep_report
     from nzdispatch.report.views.thresholds import thresholds_report
-    from nzdispatch.studies.axes import Varied
     from nzdispatch.studies.sweep import Sweep
     from nzdispatch.studies.thresholds import find_thresholds
 
     solver = given.solver or "highs"
-    varied = [Varied(text) for text in vary] + [Varied(text, "scale") for text in vary_scale]
-    varied += [Varied(text, "add") for text in vary_add]
-    study = Sweep(given.loader.open(file), varied, needs_step=not thresholds)
+    study = Sweep(given.loader.open(file), given.varied, needs_step=not thresholds)
     given.warn(study.warnings)
     if thresholds:
         with progress(None, "Solves") as tick:

@@ -31,9 +31,8 @@ def validate(files: tuple[Path, ...], **shared: Any) -> None:
             if (loaded := listing.load(entry, loader, Check.ALL, named_parts=parts)) is None:
                 click.echo(printable(f"{entry.path}: a base for other files, not checked alone"))
             else:
-                opened, content = loaded
-                given.warn(content.warnings)
-                click.echo(printable(f"{entry.path}: valid{valid_as.get(opened.kind, '')}"))
+                given.warn(loaded.content.warnings)
+                click.echo(printable(f"{entry.path}: valid{valid_as.get(loaded.opened.kind, '')}"))
         except InputError as error:
             exit_code = report_error(error)
     click.get_current_context().exit(exit_code)

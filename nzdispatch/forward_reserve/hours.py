@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
-from nzdispatch.errors import InputError, Place, Problem, raise_any
+from nzdispatch.errors import Place, Problem, noting_faults, raise_any
 from nzdispatch.forward_reserve.calendar import DELIVERY_HOURS, is_working_day
 from nzdispatch.forward_reserve.schema import ForwardFile, Hour
 from nzdispatch.inputs.clock import parse_date, parse_moment
@@ -34,13 +34,11 @@ def listed_hours(file: ForwardFile, document: Document, name: str, reading: Read
     hours: Hours = {}
     problems: list[Problem] = []
     for listed in _entries(file, document, name, reading, problems):
-        try:
+        with noting_faults(problems), (listed.start_place or listed.place).blamed("start"):
             by_resource = hours.setdefault(_start(listed.hour, file), {})
             if listed.hour.resource in by_resource:
                 raise ValueError("this hour is listed twice. Keep one entry")
             by_resource[listed.hour.resource] = listed
-        except ValueError as error:
-            problems.append((listed.start_place or listed.place).problem(str(error), "start"))
     raise_any(problems)
     return dict(sorted(hours.items()))
 
@@ -69,10 +67,8 @@ def _entries(
         else:
             path = file_named(hour.csv)
             for row in read_table(path, hour.sheet, _HEADINGS, _column_fault, reading):
-                try:
+                with noting_faults(problems):
                     yield ListedHour(_from_row(row, file), row.place)
-                except InputError as error:
-                    problems += error.problems
 
 
 def _column_fault(heading: str) -> str | None:

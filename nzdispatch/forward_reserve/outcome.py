@@ -41,8 +41,7 @@ def settle_file(
     document = edited.document
     reading.warnings.extend(edited.warnings)
     file = validate(ForwardFile, document, name)
-    if faults := [problem_at(document, name, *fault) for fault in _faults(file, document)]:
-        raise InputError(faults)
+    raise_any([problem_at(document, name, *fault) for fault in _faults(file, document)])
     clearing = clear_auction(file.auction.requirement, file.resources)
     terms = {
         first: month_terms(month, delivery_hours(first, file.holidays), clearing.price)

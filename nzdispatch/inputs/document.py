@@ -65,6 +65,14 @@ def placed(value: Any, place: Place) -> Any:
     return value
 
 
+def value_at(node: Any, keys: Keys) -> Any:
+    """As it was written, with no default. None if it is not there."""
+    for key in keys:
+        is_item = isinstance(node, list) and isinstance(key, int)
+        node = node[key] if is_item else node.get(key) if isinstance(node, Mapping) else None
+    return node
+
+
 def place_of(container: object, key: str | int) -> Place | None:
     places: Mapping[str | int, Place] = getattr(container, "places", {})
     return places.get(key)

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import InputError, Place, Problem, noting_faults, raise_any
 from nzdispatch.inputs.document import (
     Blank,
     Document,
@@ -17,11 +17,12 @@ from nzdispatch.inputs.document import (
     as_missing,
     dotted,
     placed,
+    value_at,
 )
 from nzdispatch.inputs.fields import Signed
 from nzdispatch.inputs.merge import BLANK, drop_superseded, merge
 from nzdispatch.inputs.numbers import RATIO, Published, Unit, parse_number, percent_slip, plus_slip
-from nzdispatch.inputs.paths import Lack, Miss, PathError, Selected, select, split_at_equals
+from nzdispatch.inputs.paths import Lack, Miss, Selected, select, split_at_equals
 from nzdispatch.inputs.shapes import Shape, tidy
 from nzdispatch.inputs.yaml_text import parse_yaml
 
@@ -64,16 +65,10 @@ class Edited(NamedTuple):
     def wrote(self, keys: Keys) -> bool:
         """Whether the period was given a value at `keys`, by their own path or within a mapping."""
         return any(
-            tuple(keys[: len(at)]) == at and _holds(edit.value, keys[len(at) :])
+            tuple(keys[: len(at)]) == at and value_at(edit.value, keys[len(at) :]) is not None
             for at, edit in self.written
             if edit.operation == "value" and not edit.is_override
         )
-
-
-def _holds(value: Any, keys: Keys) -> bool:
-    for key in keys:
-        value = value.get(key) if isinstance(value, dict) else None
-    return value is not None
 
 
 def split_option(text: str, option: str, example: str) -> tuple[str, str]:
@@ -106,10 +101,8 @@ def cell_edit(path: str, cell: str, place: Place) -> Edit:
 
 
 def selected_by(edit: Edit, document: Document, shape: Shape) -> Selected:
-    try:
+    with edit.place.blamed(edit.path):
         return select(document, edit.path, shape, edit.value if edit.operation == "value" else None)
-    except PathError as error:
-        raise edit.place.error(str(error), edit.path) from None
 
 
 def check_value(edit: Edit, target: Shape | None) -> None:
@@ -143,13 +136,10 @@ def apply_edits(
     """
     editor = _Editor(document, shape, may_undo)
     for edit in edits:
-        try:
+        with noting_faults(editor.problems):
             editor.document = prepare(editor.document, edit)
             editor.apply(edit)
-        except InputError as error:
-            editor.problems += error.problems
-    if editor.problems:
-        raise InputError(editor.problems)
+    raise_any(editor.problems)
     return editor.edited._replace(document=editor.document)
 
 

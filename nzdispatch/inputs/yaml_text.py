@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import InputError, Place, Problem, raise_any
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Blank, PlacedDict, PlacedList
 from nzdispatch.inputs.files import read_text
@@ -87,8 +87,7 @@ class _Reader:
         next(self._events)
         if not isinstance(event := next(self._events), yaml.StreamEndEvent):
             raise self._place(event).error("a second YAML document starts here. Keep one to a file")
-        if self._problems:
-            raise InputError(self._problems)
+        raise_any(self._problems)
         return content
 
     def _place(self, event: Any) -> Place:

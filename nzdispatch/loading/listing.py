@@ -37,6 +37,11 @@ class Entry(NamedTuple):
     from_folder: bool
 
 
+class LoadedFile(NamedTuple):
+    opened: Input
+    content: Scenario | Finished
+
+
 class Listing:
     def __init__(self, paths: Sequence[Path]) -> None:
         folders = [path for path in paths if os.path.isdir(path)]  # noqa: PTH112 (never raises)
@@ -60,7 +65,7 @@ class Listing:
         check: Check = Check.USUAL,
         must_run: bool = False,
         named_parts: Sequence[FileKind] = (),
-    ) -> tuple[Input, Scenario | Finished] | None:
+    ) -> LoadedFile | None:
         """None for a base that lacks only what its extenders supply.
 
         A folder may hold CVP and changes files. A file given by name may be one of `named_parts`.
@@ -69,12 +74,11 @@ class Listing:
         kinds = *RUNNABLE, *(PARTS if may_be_a_part else named_parts)
         try:
             opened = loader.open(entry.path, kinds)
-            content = opened.content(check)
+            return LoadedFile(opened, opened.content(check))
         except InputError as error:
             if may_be_a_part and self.is_base(entry, error.problems, loader):
                 return None
             raise
-        return opened, content
 
     def timelines(self, loader: Loader, with_changes: bool) -> Iterator[tuple[int, Timeline]]:
         """Each with its file's place. A file that has none, or is bad, is left for `load`."""

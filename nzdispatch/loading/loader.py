@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 from nzdispatch._version import __version__
-from nzdispatch.errors import InputError, Place, Problem
+from nzdispatch.errors import Place, Problem, raise_any
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.edits import Edit, Operation
 from nzdispatch.inputs.expect import Expected
@@ -141,8 +141,7 @@ class Input:
         edits = sorted([*self.edits, *more], key=_turn) if more else self.edits
         plan = self.source.plan(edits, self.loader.changes, both=self.loader.both)
         scenario = self.source.scenario(plan, check)
-        if unused := contents_of(scenario).unused:
-            raise InputError(unused.values())
+        raise_any(contents_of(scenario).unused.values())
         return scenario
 
     def files_read(self, is_changed: bool) -> list[Path]:

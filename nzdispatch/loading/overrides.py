@@ -19,7 +19,7 @@ from nzdispatch.inputs.validation import validate
 from nzdispatch.inputs.written import in_flow_style
 from nzdispatch.inputs.yaml_text import read_yaml
 from nzdispatch.scenario.changes import Change, planned_changes
-from nzdispatch.scenario.periods import read_rows
+from nzdispatch.scenario.rows import read_rows
 from nzdispatch.scenario.schema.cvp import PRESETS
 from nzdispatch.scenario.schema.scenario import ChangesFile
 
@@ -49,7 +49,9 @@ def option_edit(text: str, operation: Operation) -> Edit:
 
 
 def python_edit(path: str, value: object, operation: Operation, keyword: str) -> Edit:
-    title = f"{_OPTIONS[operation][0]} {path}={in_flow_style(value)}"
+    """`keyword` is the argument that gave it. Its title is that of the same option."""
+    option = BOTH if keyword == "both" else f"{_OPTIONS[operation][0]} "
+    title = f"{option}{path}={in_flow_style(value)}"
     place = Place(keyword if operation == "value" and not has_selector(path) else title)
     return Edit(path, placed(value, place), place, operation=operation, title=title)
 

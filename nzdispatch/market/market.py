@@ -1,7 +1,7 @@
 """A whole period: islands, risks and penalties, with the offers and the grid."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
@@ -50,12 +50,8 @@ class NfrShare(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Island:
     reference: int  # the node whose price is the island's
-    nfr: float  # by its rule. What it can lend is no less than zero
     effectiveness: Mapping[ReserveClass, float]  # of reserve received, against a contingent event
-    nfr_rule: NfrShare
-
-    def free_reserve(self, reserve_class: ReserveClass) -> float:
-        return max(self.nfr, 0.0) if reserve_class == "fir" else 0.0
+    nfr: NfrShare
 
 
 class ViolationGroup(NamedTuple):
@@ -161,6 +157,7 @@ class Market:
     physical_ac_losses: bool
     open_branches: Mapping[str, tuple[str, str]]  # the ends of those that carry no flow
     has_circulation: bool = False  # the search to remove it from the AC lines gave up
+    hit_time_limit: bool = False  # the clock stopped that search, so another run may differ
     open_tranches: frozenset[str] = frozenset()  # the lines whose last loss tranche has no end
 
     @cached_property
@@ -186,10 +183,19 @@ class Market:
         ends, is_open = self.branches.segment_end[:, FORWARD], self.branches.are(self.open_tranches)
         return ~self.fills_in_order & (ends[:, 0] < ends[:, -1]) & ~is_open
 
+    def with_loads(self, load: Floats) -> "Market":
+        return replace(self, nodes=replace(self.nodes, load=load))
+
+    @cached_property
+    def _nfr(self) -> dict[IslandName, float]:
+        return {name: own.nfr.at(self.nodes.load_in(name)) for name, own in self.islands.items()}
+
+    def free_reserve(self, island: IslandName, reserve_class: ReserveClass) -> float:
+        return max(self._nfr[island], 0.0) if reserve_class == "fir" else 0.0
+
     def nfr_in(self, risk: Risk) -> float:
         """The MW that come off its offset, and so are added to its `fixed` MW."""
-        lender = self.islands.get(other_island(risk.island)) if risk.counts_nfr else None
-        return 0.0 if lender is None else lender.nfr
+        return self._nfr.get(other_island(risk.island), 0.0) if risk.counts_nfr else 0.0
 
     @cached_property
     def fixed_risks(self) -> Floats:

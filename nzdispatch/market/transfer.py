@@ -78,15 +78,5 @@ def transfer_shortfalls(
         load[targets] += mw
         sheds_in_error[targets] = True  # if it is then short itself, that too comes from the data
         changed += [node, *targets]
-    after = replace(market, nodes=replace(nodes, sheds_in_error=sheds_in_error))
-    return with_loads(after, load), list(dict.fromkeys(changed))
-
-
-def with_loads(market: Market, load: Floats) -> Market:
-    """The market with this load at each node, and the shared NFR that follows from them."""
-    nodes = replace(market.nodes, load=load)
-    islands = {
-        name: replace(island, nfr=island.nfr_rule.at(nodes.load_in(name)))
-        for name, island in market.islands.items()
-    }
-    return replace(market, nodes=nodes, islands=islands)
+    after = replace(nodes, load=load, sheds_in_error=sheds_in_error)
+    return replace(market, nodes=after), list(dict.fromkeys(changed))

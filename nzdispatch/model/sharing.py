@@ -82,7 +82,7 @@ def lend_from_pools(lp: Program, market: Market, shared: Shared, pools: Pools) -
     for (sender, reserve_class), (forward, reverse, _) in shared.lendings.items():
         ways = ("forward", forward, sender), ("reverse", reverse, other_island(sender))
         for way, lent, lender in ways:
-            free = market.islands[lender].free_reserve(reserve_class)
+            free = market.free_reserve(lender, reserve_class)
             pool = pools[lender, reserve_class].mw
             lp.require(lent.sent - pool <= free, f"{way}_pool", sender, reserve_class)
 

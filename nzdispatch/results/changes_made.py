@@ -38,10 +38,11 @@ class _Reach:
 class ChangeTally:
     """Takes periods in their order, from one file or from several."""
 
-    def __init__(self, titles: Iterable[str]) -> None:
-        self._reaches = {title: _Reach() for title in titles}
-        self._for_all: Touched = {}
+    def __init__(self, set_for_all: Touched) -> None:
+        """That of the first file has the title of every change that was asked for."""
+        self._reaches = {title: _Reach() for title in set_for_all}
         self._last: Timing | None = None
+        self.start_file(set_for_all)
 
     def start_file(self, set_for_all: Touched) -> None:
         """A key such as `ramping` is one value, which holds for every period of its file."""
@@ -65,17 +66,6 @@ class ChangeTally:
             ChangeMade(change=title, values=own.values, periods=own.periods, times=tuple(own.times))
             for title, own in self._reaches.items()
         )
-
-
-def tallied(
-    set_for_all: Touched, periods: Iterable[tuple[str, Timing, Touched]]
-) -> tuple[ChangeMade, ...]:
-    """For one scenario. `set_for_all` has the title of every change that was asked for."""
-    tally = ChangeTally(set_for_all)
-    tally.start_file(set_for_all)
-    for label, timing, touched in periods:
-        tally.add(label, timing, touched)
-    return tally.made()
 
 
 def summed(changes: Iterable[ChangeMade]) -> list[ChangeMade]:

@@ -43,6 +43,13 @@ class LongTable(NamedTuple):
         return self._replace(fields=self.fields[:-1], rows=lambda: (r[:-1] for r in self.rows()))
 
 
+class Definition(NamedTuple):
+    """A table's columns, and the function that gives its rows."""
+
+    fields: Sequence[Field]
+    rows: Callable[..., Iterable[Row]]
+
+
 def named(name: str) -> Field:
     return Field(name, is_name=True)
 

@@ -10,6 +10,7 @@ from nzdispatch.results.derived import nodes_of, relief_of, risk_key
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     UNDATED_DAY,
+    Definition,
     Field,
     LongTable,
     Row,
@@ -94,15 +95,14 @@ _CONSTRAINT = [Field("sense"), *_mw("mw", "limit"), _BINDING, *_prices("price")]
 _RISK = [*texts("island", "reserve", "class"), named("setter"), *_mw("mw", "limit", "violation")]
 _RISK += [_BINDING, *_prices("price")]
 
-# Each table's fields, and what gives the rows of one period.
-BY_PERIOD: dict[str, tuple[list[Field], Callable[[PeriodResult, PeriodDetail], Iterable[Row]]]] = {
-    "islands": ([named("island"), *_ISLAND], _islands),
-    "nodes": ([named("node"), *_NODE], _nodes),
-    "offers": ([named("offer"), *_TRADE], _offers),
-    "bids": ([named("bid"), *_TRADE], _bids),
-    "branches": ([named("branch"), *_BRANCH], _branches),
-    "constraints": ([named("constraint"), *_CONSTRAINT], _constraints),
-    "risks": ([named("risk"), *_RISK], _risks),
+BY_PERIOD = {  # each gives the rows of one period
+    "islands": Definition([named("island"), *_ISLAND], _islands),
+    "nodes": Definition([named("node"), *_NODE], _nodes),
+    "offers": Definition([named("offer"), *_TRADE], _offers),
+    "bids": Definition([named("bid"), *_TRADE], _bids),
+    "branches": Definition([named("branch"), *_BRANCH], _branches),
+    "constraints": Definition([named("constraint"), *_CONSTRAINT], _constraints),
+    "risks": Definition([named("risk"), *_RISK], _risks),
 }
 _SETTLEMENT_FIELDS = [*HALF_HOUR_FIELDS, named("node"), named("island"), *_ISLAND_PRICES]
 _SETTLEMENT_FIELDS += [_SECONDS, Field("complete", bool), UNDATED_DAY]

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, get_args
 
-from nzdispatch.errors import InputError, Place, Problem, raise_any
+from nzdispatch.errors import Place, Problem, noting_faults, raise_any
 from nzdispatch.inputs.document import Blank, Document, place_at, place_of
 from nzdispatch.inputs.edits import Edit, Operation
 from nzdispatch.inputs.merge import BLANK
 from nzdispatch.inputs.paths import Lack
 from nzdispatch.inputs.written import in_flow_style
 from nzdispatch.market.timing import Timing
-from nzdispatch.scenario.periods import TABLE_KEYS, ReadRows
 from nzdispatch.scenario.profiles import Profile, read_profile
+from nzdispatch.scenario.rows import TABLE_KEYS, ReadRows
 from nzdispatch.scenario.schema.scenario import ChangeSection
 from nzdispatch.scenario.windows import Window, covers, window_between
 
@@ -53,13 +53,11 @@ def planned_changes(
     problems: list[Problem] = []
     for index, section in enumerate(sections):
         place, written = place_at(document, file, ["changes", index]), document["changes"][index]
-        try:
+        with noting_faults(problems):
             if section.csv is None:
                 changes.append(_rule(section, written, place, prefix))
             else:
                 changes.append(read_profile(section, place, read, warnings, prefix))
-        except InputError as error:
-            problems += error.problems
     raise_any(problems)
     return changes
 

@@ -11,7 +11,7 @@ from nzdispatch.inputs.clock import When
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.paths import Lack
 from nzdispatch.market.timing import HALF_HOUR, Timing
-from nzdispatch.scenario.periods import TABLE_KEYS, ReadRows, row_entries, table_source
+from nzdispatch.scenario.rows import TABLE_KEYS, ReadRows, row_entries, table_source
 from nzdispatch.scenario.schema.scenario import ChangeSection
 from nzdispatch.scenario.timetable import WrittenTime, timetable
 from nzdispatch.scenario.windows import Daily, TimeSpan, Window

@@ -22,7 +22,7 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.ramping import held_offers, with_ramping, with_ramps
 from nzdispatch.market.terms import MW_TOLERANCE, Ramping
 from nzdispatch.market.timing import Timing
-from nzdispatch.results.changes_made import ChangeMade, Touched, tallied
+from nzdispatch.results.changes_made import ChangeMade, ChangeTally, Touched
 from nzdispatch.scenario.assemble.market import build_market, with_default_cvp
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -282,11 +282,11 @@ def by_title(touched: Mapping[tuple[str, str], int]) -> Touched:
 
 def changes_to_be_made(scenario: Scenario) -> tuple[ChangeMade, ...]:
     """What each change touches, for a report that clears nothing or many versions."""
-    contents, periods = contents_of(scenario), []
-    for period in wanted_periods(scenario) if contents.changes else ():
+    tally = ChangeTally(changes := contents_of(scenario).changes)
+    for period in wanted_periods(scenario) if changes else ():
         with suppress(InputError):  # it is reported when the period is cleared or shown
-            periods.append((period.label, period.timing, period.touched()))
-    return tallied(contents.changes, periods)
+            tally.add(period.label, period.timing, period.touched())
+    return tally.made()
 
 
 def readable_documents(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, Document]]:

@@ -20,7 +20,8 @@ from nzdispatch.market.timing import DEFAULT_MINUTES, TimedPeriod, Timeline, Tim
 from nzdispatch.scenario.chains import carried_from, ramping_of, with_those_followed
 from nzdispatch.scenario.changes import Change, Rule, planned_changes
 from nzdispatch.scenario.checks import Check, checked, doubts_about_changes, unused_changes
-from nzdispatch.scenario.periods import listed_periods, read_rows
+from nzdispatch.scenario.periods import ListedPeriods, listed_periods
+from nzdispatch.scenario.rows import read_rows
 from nzdispatch.scenario.scenario import CaseBase, Contents, PeriodInput, Scenario, by_title
 from nzdispatch.scenario.schema.scenario import Header, ScenarioFile
 from nzdispatch.scenario.selection import Selection, positions_like_trading_periods, select
@@ -109,7 +110,7 @@ class Source:
         if base and header.minutes != base.header.minutes and not self.is_case:
             header = header.model_copy(update={"minutes": base.header.minutes})
             warnings.append(problem_at(document, file, ["minutes"], _MINUTES_IN_A_STUDY))
-        timeline, own_edits = self._timeline(header, document, warnings)
+        timeline, own_edits = self._listed(header, document, warnings)
         if base and timeline != base.timeline:
             raise Place(file).error(_PERIODS_IN_A_STUDY)
         for_all = by_title(shared.touched + edited.touched)
@@ -147,20 +148,18 @@ class Source:
         name = plan.header.name or self._default_name()
         return Scenario(name, tuple(dict.fromkeys(warnings)), contents)
 
-    def _timeline(
-        self, header: Header, document: Document, warnings: list[Problem]
-    ) -> tuple[Timeline, dict[str, tuple[Edit, ...]]]:
-        """Every period in the file, picked or not; and the edits that each makes for itself."""
+    def _listed(self, header: Header, document: Document, warnings: list[Problem]) -> ListedPeriods:
+        """Every period in the file, picked or not."""
         if not self.is_case:
             listed = listed_periods(header, document, str(self.path), self._read_rows, warnings)
-            own_edits = {label: edits for label, (_, edits) in listed.items()}
-            refuse_header_edits([edit for edits in own_edits.values() for edit in edits])
-            return tuple(TimedPeriod(label, own[0]) for label, own in listed.items()), own_edits
+            refuse_header_edits([edit for edits in listed.edits.values() for edit in edits])
+            return listed
         for key in ("periods", "date", "minutes"):
             if getattr(header, key) is not None:
                 message = "a market case has its own periods. Remove this, and use --period"
                 raise InputError([problem_at(document, str(self.path), [key], message)])
-        return tuple(TimedPeriod(e.label, e.timing, e.case_id) for e in self._case_entries), {}
+        timeline = (TimedPeriod(own.label, own.timing, own.case_id) for own in self._case_entries)
+        return ListedPeriods(tuple(timeline), {})
 
     def _default_name(self) -> str:
         name = self.path.name if is_case(self.path) else self.path.stem

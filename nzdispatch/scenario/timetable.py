@@ -7,7 +7,7 @@ from datetime import date, datetime, time, timedelta
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from nzdispatch.errors import Place, Problem, raise_any
+from nzdispatch.errors import Place, Problem, noting_faults, raise_any
 from nzdispatch.inputs.clock import (
     MOST_TRADING_PERIODS,
     When,
@@ -202,10 +202,8 @@ def _stated_lengths(
     for index, (entry, start) in enumerate(zip(written, starts, strict=True)):
         length = entry.minutes or minutes
         if entry.end is not None:
-            try:
+            with noting_faults(problems), entry.place.blamed("end"):
                 length = _minutes_to_end(entry, start)
-            except ValueError as error:
-                problems.append(entry.place.problem(str(error), "end"))
         elif entry.is_row and start.day and start.instants == [midnight(start.day)]:
             is_a_day = is_profile and entry.is_date_alone
             is_a_day = is_a_day and not _is_only_midnight(index, written, starts)

@@ -35,7 +35,6 @@ class Clearing:
     chosen: Optimum
     prices: Prices
     notes: list[str]
-    hit_time_limit: bool  # so it may come out otherwise on another run
 
     @property
     def market(self) -> Market:
@@ -67,11 +66,9 @@ def clear_market(
 ) -> Clearing:
     notes: list[str] = []
     been_short: set[int] = set()
-    hit_time_limit = False
     loops = market.shortfall_transfer.loops if market.shortfall_transfer else 1
     for loops_left in reversed(range(loops)):
-        loaded, optima, was_timed_out = _least_cost(market, solver, likely_flow)
-        hit_time_limit |= was_timed_out
+        loaded, optima = _least_cost(market, solver, likely_flow)
         model, market = loaded.model, loaded.model.market
         chosen = optima[preferred(model, [own.dispatch for own in optima]) if optima[1:] else 0]
         if not (loops_left and (shortfalls := _shortfalls(model, chosen))):
@@ -96,16 +93,13 @@ def clear_market(
         optima=optima,
         chosen=chosen,
         prices=prices,
-        notes=[*notes, *notes_on(market, cleared, hit_time_limit)],
-        hit_time_limit=hit_time_limit,
+        notes=[*notes, *notes_on(market, cleared)],
     )
 
 
 def _least_cost(
     market: Market, solver: Solver, likely_flow: float | None
-) -> tuple[LoadedModel, list[Optimum], bool]:
-    """And whether a time limit stopped the removal of circulating flows."""
-    hit_time_limit = False
+) -> tuple[LoadedModel, list[Optimum]]:
     while True:
         with step("  model"):
             loaded = LoadedModel(Model(market), solver)
@@ -115,12 +109,12 @@ def _least_cost(
         except ClosedTrancheError as closed:
             market = _with_open_tranches(market, closed.lines)
         except CirculationError as error:  # vSPD too then gives the relaxed result
-            market, hit_time_limit = replace(market, has_circulation=True), error.hit_time_limit
+            market = replace(market, has_circulation=True, hit_time_limit=error.hit_time_limit)
         else:
             break
     if not optima:
         raise InfeasibleError(cause_of_infeasibility(market, solver))
-    return loaded, optima, hit_time_limit
+    return loaded, optima
 
 
 def _with_open_tranches(market: Market, lines: frozenset[str]) -> Market:

@@ -105,9 +105,8 @@ class Face:
     def _keep_optimal(self, lp: Lp, solution: Solution) -> None:
         """Complementary slackness: whatever has a dual stays at its bound. The rest may move."""
         size, (lower, upper) = np.abs(solution.duals), self._room.limits
-        is_free = (size <= tolerances.ZERO_DUAL + tolerances.ZERO_DUAL_SHARE * size.max()) & (
-            lower < upper
-        )
+        has_no_dual = size <= tolerances.ZERO_DUAL + tolerances.ZERO_DUAL_SHARE * size.max()
+        is_free = has_no_dual & (lower < upper)
         # At a vertex, what lies strictly between its bounds is fixed by the rest.
         (free,) = is_free.nonzero()
         if _are_between(solution.values[free], lower[free], upper[free]):

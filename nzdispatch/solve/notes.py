@@ -1,23 +1,22 @@
-"""What a reader should know beside a result's figures: its warnings, and the penalties."""
+"""Warnings about a result that is right by the rules, but may not be what its reader expects."""
 
 from collections.abc import Iterator
 
 from nzdispatch.market.market import Market
-from nzdispatch.market.terms import MW_TOLERANCE, IslandName
-from nzdispatch.results import period as r
+from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.results.cleared import ClearedMarket
 from nzdispatch.solve.tolerances import NOTABLE_MW
 
 _MOST_NAMED = 3
 
 
-def notes_on(market: Market, cleared: ClearedMarket, hit_time_limit: bool) -> Iterator[str]:
+def notes_on(market: Market, cleared: ClearedMarket) -> Iterator[str]:
     if market.is_network:
-        yield from _excess_losses(market, cleared, hit_time_limit)
+        yield from _excess_losses(market, cleared)
         yield from _shed_interruptible_load(market, cleared)
 
 
-def _excess_losses(market: Market, cleared: ClearedMarket, hit_time_limit: bool) -> Iterator[str]:
+def _excess_losses(market: Market, cleared: ClearedMarket) -> Iterator[str]:
     branches, carried = market.branches, cleared.branches
     beyond = carried.loss - branches.fixed_loss - branches.loss(carried.flow)
     (rows,) = ((beyond > NOTABLE_MW) & (carried.loss != 0)).nonzero()
@@ -34,7 +33,7 @@ def _excess_losses(market: Market, cleared: ClearedMarket, hit_time_limit: bool)
         return
     largest = sorted(names, key=lambda name: -excess[name])[:_MOST_NAMED]
     where = ", ".join(f"{name} ({excess[name]:,.1f} MW)" for name in largest)
-    limit = "the time limit" if hit_time_limit else "the limit on that search"
+    limit = "the time limit" if market.hit_time_limit else "the limit on that search"
     yield (
         f"circulating flows could not be removed within {limit}, so this is the relaxed "
         f"result, as in vSPD. They burn {total:,.1f} MW on {len(names)} branches, most on {where}. "
@@ -57,38 +56,3 @@ def _shed_interruptible_load(market: Market, cleared: ClearedMarket) -> Iterator
                     f"{offers.name[offer]} sells {mw:,.1f} MW of it as interruptible "
                     f"{reserve_class.upper()}, as it can in vSPD. If it could not, remove the offer"
                 )
-
-
-def applied_penalties(market: Market) -> r.AppliedPenalties:
-    """So that a saved result can be read alone."""
-    penalties = market.penalties
-    applied: r.AppliedPenalties = {
-        "energy": [{"percent": own.percent, "price": own.price} for own in penalties.shortage],
-        "reserve_deficit": {str(key): price for key, price in penalties.reserve_deficit.items()},
-        "ece_deficit": {str(key): price for key, price in penalties.ece_deficit.items()},
-        "risk_violation": {island: _tranches(market, island) for island in market.islands},
-    }
-    _add_where_they_apply(applied, market)
-    return applied
-
-
-def _tranches(market: Market, island: IslandName) -> dict[str, list[dict[str, float]]]:
-    offered = market.penalties.tranches
-    return {key: [own._asdict() for own in offered[island, key]] for key in market.reserve_classes}
-
-
-def _add_where_they_apply(found: r.LaterPenalties, market: Market) -> None:
-    penalties = market.penalties
-    if any(penalties.tranches.values()):
-        found["risk_violation_classes"] = sorted(penalties.violable)
-    if market.offers.has_ramp.any():
-        found["ramp"] = penalties.ramp
-    if penalties.bus_balance is not None:
-        found["bus_balance"], found["branch_flow"] = penalties.bus_balance, penalties.branch_flow
-    if any(constraint.flows for constraint in market.constraints):
-        found["branch_constraint"] = penalties.branch_constraint
-    if not all(constraint.flows for constraint in market.constraints):
-        found["market_node_constraint"] = penalties.market_node_constraint
-    own = penalties.node_shortage.items()
-    if blocks := {name: [block._asdict() for block in blocks] for name, blocks in own}:
-        found["node_shortage"] = blocks

@@ -23,9 +23,10 @@ from nzdispatch.results import cleared as tables
 from nzdispatch.results import period as r
 from nzdispatch.results.derived import broken_mw
 from nzdispatch.results.rounding import round_money, round_mw, round_mws, round_prices, round_range
-from nzdispatch.solve.notes import applied_penalties
+from nzdispatch.solve.link_outcome import link_result
+from nzdispatch.solve.penalties import applied_penalties
 from nzdispatch.solve.prices import Price, Prices
-from nzdispatch.solve.reserve_outcome import Held, link_result, risk_results
+from nzdispatch.solve.risk_outcome import Held, risk_results
 from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.tolerances import NO_MW
 

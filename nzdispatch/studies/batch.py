@@ -113,9 +113,9 @@ class Batch:
             return Verdict(entry.key, str(entry.path), "skipped")
         except InputError as error:
             return _Job(entry, error)
-        opened, content = loaded or (None, None)
-        if opened is None or content is None or opened.kind in PARTS:
+        if loaded is None or loaded.opened.kind in PARTS:
             return Verdict(entry.key, str(entry.path), "base")
+        opened, content = loaded
         if isinstance(content, Finished):
             return _Job(entry, *content)
         solving = self._options.settings.solver, self._options.settings.ranges

@@ -3,14 +3,13 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Problem
 from nzdispatch.inputs.repeats import combined, once_each
-from nzdispatch.results.changes_made import tallied
-from nzdispatch.results.cleared import ResultsOnDemand, islands_only
+from nzdispatch.results.changes_made import ChangeTally
+from nzdispatch.results.cleared import PeriodFacts, ResultsOnDemand, islands_only
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.scenario import Scenario, contents_of
 from nzdispatch.studies.ledger.settlement import Settler
@@ -18,7 +17,6 @@ from nzdispatch.studies.scheduler import BASE, Turn, clear_task, tasks_of
 from nzdispatch.studies.session import Done, Failed, Keep, Settings
 from nzdispatch.studies.workers import Workers, in_order
 
-_LET_GO: Any = None
 _MOST_KEPT_WHOLE = 50  # periods of a market case, where they could be built on demand
 
 
@@ -78,7 +76,11 @@ class _Gathering:
         is_large = len(periods) > _MOST_KEPT_WHOLE and periods[0].is_case
         self._keep = "whole" if keep == "on demand" and not is_large else keep
         self._periods: list[Any] = []
-        self._noted: list[Done] = []  # without their markets
+        self._facts: list[PeriodFacts] = []
+        self._probed: list[Any] = []
+        self._warnings: list[list[Problem]] = []  # by period
+        self._reach = ChangeTally(contents_of(scenario).changes)
+        self._solver = ""
         self._failed: list[Failed] = []
         self.awaited = len(scenario.periods)
         self.is_abandoned = False
@@ -94,23 +96,25 @@ class _Gathering:
             self._periods.append(islands_only(cleared.outline))
         else:
             self._periods.append(cleared.result() if self._keep == "whole" else cleared)
-        self._noted.append(replace(period, cleared=_LET_GO))
+        self._facts.append(period.facts)
+        self._probed.append(period.probed)
+        self._warnings.append(period.warnings)
+        self._reach.add(period.facts.label, period.facts.timing, period.touched)
+        self._solver = self._solver or period.solver
 
     def finished(self) -> ClearedScenario | NzdispatchError:
-        scenario, done, failed = self._scenario, self._noted, self._failed
-        if not done:
+        scenario, failed = self._scenario, self._failed
+        if not self._periods:
             return failed[0].error
         holder: Any = ResultsOnDemand if self._keep == "on demand" else tuple
-        touched = ((period.facts.label, period.facts.timing, period.touched) for period in done)
         result = Result(
             name=scenario.name,
-            solver=done[0].solver,
+            solver=self._solver,
             periods=holder(self._periods),
             settlement=self._settler.settled(),
-            warnings=combined(scenario.warnings, once_each(period.warnings for period in done)),
+            warnings=combined(scenario.warnings, once_each(self._warnings)),
             failures=tuple(Problem("", None, "", str(p.error).partition("\n")[0]) for p in failed),
-            _changes=tallied(contents_of(scenario).changes, touched),
-            _facts=tuple(period.facts for period in done),
+            _changes=self._reach.made(),
+            _facts=tuple(self._facts),
         )
-        first_failure = failed[0].error if failed else None
-        return ClearedScenario(result, [period.probed for period in done], first_failure)
+        return ClearedScenario(result, self._probed, failed[0].error if failed else None)

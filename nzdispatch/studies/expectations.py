@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from nzdispatch.errors import InputError, Problem, raise_any
+from nzdispatch.errors import Problem, noting_faults, raise_any
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.fields import closest, parse_flag
 from nzdispatch.inputs.numbers import MW, PLAIN, PRICE, parse_number
@@ -32,10 +32,8 @@ def check_expectations(expect: Sequence[Expected], data: Mapping[str, Any]) -> l
     misses: list[Unmet] = []
     problems: list[Problem] = []
     for expected, uses_whole in zip(expect, is_whole, strict=True):
-        try:
+        with noting_faults(problems):
             misses += _misses(expected, whole if uses_whole else periods)
-        except InputError as error:
-            problems += error.problems
     raise_any(problems)
     return misses
 

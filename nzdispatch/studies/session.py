@@ -149,7 +149,7 @@ class Session(ExitStack):
             solver=solver,
             warnings=[Place(period.file).problem(note, where) for note in clearing.notes],
             probed=probed,
-            hit_time_limit=clearing.hit_time_limit,
+            hit_time_limit=clearing.market.hit_time_limit,
         )
 
     def _solver_for(self, market: Market, period: PeriodInput) -> str:

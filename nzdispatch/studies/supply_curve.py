@@ -11,7 +11,6 @@ from nzdispatch.errors import InfeasibleError, Place
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import IslandName, other_island
 from nzdispatch.market.timing import Timing
-from nzdispatch.market.transfer import with_loads
 from nzdispatch.results.derived import usable_blocks
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
@@ -137,10 +136,10 @@ class _Tracer:
         """As an island's `demand` does it: negative loads stay as they are."""
         nodes, is_here = self._market.nodes, self._market.nodes.island == self._island
         if not self._market.is_network:
-            return with_loads(self._market, np.where(is_here, demand, nodes.load))
+            return self._market.with_loads(np.where(is_here, demand, nodes.load))
         is_scaled = is_here & (nodes.load > 0)
         scale = 1 + (demand - nodes.load_in(self._island)) / nodes.load[is_scaled].sum()
-        return with_loads(self._market, np.where(is_scaled, nodes.load * scale, nodes.load))
+        return self._market.with_loads(np.where(is_scaled, nodes.load * scale, nodes.load))
 
     def samples(self, demand: float) -> list[CurveStep]:
         points = (self.at(round_mw(demand * share)) for share in _SAMPLES)

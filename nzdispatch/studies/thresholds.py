@@ -25,7 +25,9 @@ _SEEDS = 16  # a factor or a share is not linear, so its ends alone cannot vouch
 _SAME_MW = 2e-5
 
 
-Threshold = tuple[float, list[Change]]  # a value, and what changes there
+class Threshold(NamedTuple):
+    value: float
+    changes: list[Change]
 
 
 class Thresholds(NamedTuple):
@@ -55,7 +57,7 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
         brackets = [bracket for ends in pairwise(states) for bracket in search.brackets(*ends)]
     found = list(_merged(brackets, search.width, search.digits))
     if axis.input_unit != PRICE:  # a limit that is met just at the end of the range is no change
-        found = [(value, moved) for value, moved in found if low + 1e-4 < value < high - 1e-4]
+        found = [own for own in found if low + 1e-4 < own.value < high - 1e-4]
     return Thresholds(sweep, low, high, found)
 
 
@@ -145,4 +147,4 @@ def _merged(
     for group in groups:
         left, right = group[0][0], group[-1][1]
         if changes := list(_changes(left, right)):
-            yield round((left.value + right.value) / 2, digits) + 0.0, changes
+            yield Threshold(round((left.value + right.value) / 2, digits) + 0.0, changes)

@@ -1,12 +1,29 @@
 """Charts for the HTML pages, drawn with matplotlib as inline SVG."""
 
-from nzdispatch.report.blocks import Chart
-from nzdispatch.report.charts import diff, event, reserve_cost, run, study, sweep
-from nzdispatch.report.charts.canvas import charts_of, styled
+from collections.abc import Callable, Iterable
+from typing import Any
 
-_REGISTERED = diff, event, reserve_cost, run, study, sweep
+from nzdispatch.report.blocks import Chart
+from nzdispatch.report.charts import canvas, diff, event, reserve_cost, run, study, sweep
+from nzdispatch.report.views.run import ShownRun
+from nzdispatch.report.views.sweep_rows import SweptRows
+from nzdispatch.studies.diff import Diff
+from nzdispatch.studies.event.ways import Event
+from nzdispatch.studies.reserve_cost import ReserveCost
+from nzdispatch.studies.study.outcome import StudyOutcome
+from nzdispatch.studies.supply_curve import SupplyCurve
+
+_BY_SUBJECT: dict[type, Callable[[Any], Iterable[Chart]]] = {
+    Diff: diff.diff_charts,
+    Event: event.merit_order_chart,
+    ReserveCost: reserve_cost.reserve_cost_charts,
+    SupplyCurve: reserve_cost.supply_curve_chart,
+    ShownRun: run.run_charts,
+    StudyOutcome: study.study_charts,
+    SweptRows: sweep.sweep_charts,
+}
 
 
 def draw(subject: object) -> list[Chart]:
-    with styled():
-        return list(charts_of(subject))
+    with canvas.styled():
+        return list(_BY_SUBJECT[type(subject)](subject))

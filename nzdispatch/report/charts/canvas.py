@@ -6,8 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import singledispatch
-from itertools import accumulate
+from itertools import accumulate, cycle
 from typing import Any
 
 import matplotlib
@@ -26,6 +25,7 @@ ORANGE, RED, PINK = "#e69f00", "#d55e00", "#cc79a7"
 GREY, SLATE, INK = "#d5dae0", "#b4bdc7", "#1d2733"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, INK)
 DASHES = ("-", "--", "-.", ":")
+Lines = Mapping[str, Sequence[float | None]]  # by name, with a price or none for each period
 
 _STYLE = {
     "svg.fonttype": "none",
@@ -46,12 +46,6 @@ _STYLE = {
 _WIDE_SPREAD = 50  # past this ratio, the lower prices vanish on a linear scale
 _LONGEST_LABEL = 36
 _EVEN_STEPS = (1, 2, 3, 4, 6, 12, 24, 48)  # of periods, which keep the ticks on round times
-
-
-@singledispatch
-def charts_of(subject: object) -> Iterator[Chart]:
-    """Each module here registers the charts of one kind of subject."""
-    raise TypeError(subject)
 
 
 @contextmanager
@@ -121,18 +115,28 @@ def time_edges(stood: Iterable[float]) -> list[float]:
     return list(accumulate(weights_of(list(stood)), initial=0.0))
 
 
-def looks(count: int) -> Sequence[tuple[str, float]]:
-    """Colour and width. The first of two is broad and pale, so that it shows beneath the second."""
-    return ((SLATE, 3.0), (BLUE, 1.3)) if count > 1 else ((BLUE, 1.6),)
+def looks(count: int, has_base: bool) -> list[dict[str, Any]]:
+    """For each of `count` lines. A base is broad and pale, so that it shows beneath the others."""
+    base = [{"color": SLATE, "lw": 3.0}] if has_base and count > 1 else []
+    others = zip(cycle(PALETTE), cycle(DASHES), range(count - len(base)))
+    return base + [{"color": colour, "ls": dash, "lw": 1.5} for colour, dash, _ in others]
 
 
-def paired_steps(
-    panel: Any, edges: Sequence[float], series: Mapping[str, Sequence[float | None]]
-) -> None:
-    for (title, prices), (colour, width) in zip(series.items(), looks(len(series)), strict=True):
-        known = [math.nan if price is None else price for price in prices]
-        panel.stairs(known, edges, baseline=None, color=colour, lw=width, label=title)
-    price_axis(panel, [p for prices in series.values() for p in prices if p is not None])
+def prices_against_time(
+    by_panel: Mapping[str, Lines], names: Sequence[str], stood: Iterable[float], has_base: bool
+) -> Any:
+    """A figure with a step for each period, as wide as it stood."""
+    figure, own = panels(len(by_panel), 1, 0.7 + 2 * len(by_panel), sharex=True)
+    edges = time_edges(stood)
+    for panel, (title, lines) in zip(own, by_panel.items(), strict=True):
+        for (name, prices), look in zip(lines.items(), looks(len(lines), has_base), strict=True):
+            known = [math.nan if price is None else price for price in prices]
+            panel.stairs(known, edges, baseline=None, label=label(name), **look)
+        price_axis(panel, [p for prices in lines.values() for p in prices if p is not None])
+        panel.set_title(title)
+    legend_beside(own[0])
+    name_ticks(own[-1], names, edges)
+    return figure
 
 
 def paired_bars(

@@ -18,7 +18,6 @@ _CHARTS = (
 )
 
 
-@c.charts_of.register
 def diff_charts(diff: Diff) -> Iterator[Chart]:
     if diff.figures and diff.figures.periods[1:] and diff.figures.moved["prices"]:
         yield _against_time(diff.figures)
@@ -36,16 +35,12 @@ def diff_charts(diff: Diff) -> Iterator[Chart]:
 
 
 def _against_time(figures: SideBySide) -> Chart:
-    names = [name for name in figures.sections["prices"] if name in figures.moved["prices"]]
-    figure, panels = c.panels(len(names), 1, 0.8 + 1.7 * len(names), sharex=True)
-    edges = c.time_edges(period.seconds for period in figures.periods)
-    for panel, name in zip(panels, names, strict=True):
-        pairs = (period.prices.get(name, (None, None)) for period in figures.periods)
-        before, after = zip(*pairs, strict=True)
-        c.paired_steps(panel, edges, {"Before": before, "After": after})
-        panel.set_title(name[0])
-    c.legend_beside(panels[0])
-    c.name_ticks(panels[-1], [period.name for period in figures.periods], edges)
+    periods, by_price = figures.periods, {}
+    for name in (own for own in figures.sections["prices"] if own in figures.moved["prices"]):
+        before, after = zip(*(own.prices.get(name, (None, None)) for own in periods), strict=True)
+        by_price[name[0]] = {"Before": before, "After": after}
+    names, seconds = [own.name for own in periods], [own.seconds for own in periods]
+    figure = c.prices_against_time(by_price, names, seconds, has_base=True)
     return c.chart("Prices that moved", figure)
 
 

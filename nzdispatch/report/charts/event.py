@@ -13,7 +13,6 @@ from nzdispatch.studies.event.ways import Event
 _COLOURS = {"generator": c.BLUE, "load": c.GREEN}
 
 
-@c.charts_of.register
 def merit_order_chart(event: Event) -> Iterator[Chart]:
     calls = event.merit_order
     held = sum(call.mw for call in calls)

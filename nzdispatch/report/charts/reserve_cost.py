@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.views.reserve_cost import CURVE_NAMES, MEASURES, WAY_NAMES, aligned
+from nzdispatch.report.views.reserve_cost import MEASURES, WAY_NAMES
+from nzdispatch.report.views.supply_curve import CURVE_NAMES, aligned
 from nzdispatch.studies.reserve_cost import ReserveCost, cost_of_reserve
 from nzdispatch.studies.supply_curve import SupplyCurve
 
@@ -13,7 +14,6 @@ _TOTALS = ("offer_cost", "generator_payments", "reserve_payments", "reserve_rent
 _BY_PERIOD = ("reserve_payments", "reserve_rental")
 
 
-@c.charts_of.register
 def reserve_cost_charts(cost: ReserveCost) -> Iterator[Chart]:
     yield _totals(cost)
     if len(cost.periods) > 1:
@@ -51,7 +51,6 @@ def _by_period(cost: ReserveCost) -> Chart:
     return c.chart("What reserve costs in each period", figure)
 
 
-@c.charts_of.register
 def supply_curve_chart(curve: SupplyCurve) -> Iterator[Chart]:
     found = aligned(curve)
     demands = [end for low, high, _ in found for end in (low, high)]

@@ -23,7 +23,6 @@ _MOST_PERIODS = 12
 _COVER_COLOURS = (c.BLUE, c.GREEN, c.ORANGE, c.RED)
 
 
-@c.charts_of.register
 def run_charts(shown: ShownRun) -> Iterator[Chart]:
     result, every_period = shown.result, shown.every_period
     periods: Sequence[PeriodResult] = result.periods

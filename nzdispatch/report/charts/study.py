@@ -7,58 +7,49 @@ from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import exact, largest
 from nzdispatch.report.views.study import nets, time_name
-from nzdispatch.studies.ledger.settlement import IslandProduct
 from nzdispatch.studies.scheduler import BASE
 from nzdispatch.studies.study.outcome import StudyOutcome
 
 _MOST_TRADERS = 14
 
-_Prices = Mapping[str, Sequence[Mapping[IslandProduct, float]]]  # by side, for each half-hour
 
-
-@c.charts_of.register
 def study_charts(study: StudyOutcome) -> Iterator[Chart]:
     base = study.ledgers[BASE]
-    sides = {
-        side.capitalize(): list(ledger.island_prices("half_hour").values())
-        for side, ledger in study.ledgers.items()
-    }
-    islands = [name for name in ISLANDS if any((name, "energy") in own for own in sides["Base"])]
-    if not islands:
+    if not (by_island := _energy_prices(study)):
         return
     hours = [account.hours for account in base.group_by("half_hour").values()]
-    yield _against_time(sides, islands, hours, list(map(time_name, base.half_hours)))
-    yield _durations(sides, islands, hours)
-    if len(sides) > 1 and (chart := _by_trader(study)):
+    names = [time_name(half_hour) for half_hour in base.half_hours]
+    figure = c.prices_against_time(by_island, names, hours, has_base=True)
+    caption = "Settlement prices at the reference nodes. Time that no file covers is left out."
+    yield c.chart("Price against time", figure, caption)
+    yield _durations(by_island, hours)
+    if len(study.ledgers) > 1 and (chart := _by_trader(study)):
         yield chart
 
 
-def _against_time(
-    sides: _Prices, islands: Sequence[str], hours: Sequence[float], names: Sequence[str]
-) -> Chart:
-    figure, panels = c.panels(len(islands), 1, 0.6 + 2.1 * len(islands), sharex=True)
-    edges = c.time_edges(hours)
-    for panel, island in zip(panels, islands, strict=True):
-        prices = {side: [p.get((island, "energy")) for p in own] for side, own in sides.items()}
-        c.paired_steps(panel, edges, prices)
-        panel.set_title(island)
-    c.legend_beside(panels[0])
-    c.name_ticks(panels[-1], names, edges)
-    caption = "Settlement prices at the reference nodes. Time that no file covers is left out."
-    return c.chart("Price against time", figure, caption)
+def _energy_prices(study: StudyOutcome) -> dict[str, c.Lines]:
+    """By island and side, for each half-hour."""
+    sides = {side: own.island_prices("half_hour").values() for side, own in study.ledgers.items()}
+    return {
+        island: {side.capitalize(): [p.get(key) for p in own] for side, own in sides.items()}
+        for island in ISLANDS
+        if (key := (island, "energy")) in study.ledgers[BASE].island_prices().get((), {})
+    }
 
 
-def _durations(sides: _Prices, islands: Sequence[str], hours: Sequence[float]) -> Chart:
-    figure, panels = c.panels(1, len(islands), 3.2)
-    for panel, island in zip(panels, islands, strict=True):
+def _durations(by_island: Mapping[str, c.Lines], hours: Sequence[float]) -> Chart:
+    figure, panels = c.panels(1, len(by_island), 3.2)
+    for panel, (island, sides) in zip(panels, by_island.items(), strict=True):
         drawn = []
-        for (side, own), (colour, width) in zip(sides.items(), c.looks(len(sides)), strict=True):
-            priced = zip((prices.get((island, "energy")) for prices in own), hours, strict=True)
+        for (side, own), look in zip(
+            sides.items(), c.looks(len(sides), has_base=True), strict=True
+        ):
+            priced = zip(own, hours, strict=True)
             steps = sorted(((price, h) for price, h in priced if price is not None), reverse=True)
             whole = sum(length for _, length in steps)
             edges = c.time_edges(100 * length / whole for _, length in steps)
             drawn += (prices := [price for price, _ in steps])
-            panel.stairs(prices, edges, baseline=None, color=colour, lw=width, label=side)
+            panel.stairs(prices, edges, baseline=None, label=side, **look)
         c.price_axis(panel, drawn)
         panel.set(title=island, xlabel="% of the time at or above the price")
     c.legend_beside(panels[-1])

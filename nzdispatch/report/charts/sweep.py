@@ -9,13 +9,12 @@ from typing import Any
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import anything
-from nzdispatch.report.views.sweep_rows import SweepRow, SweptRows, changing, keys_in
+from nzdispatch.report.views.sweep_rows import Figures, SweepRow, SweptRows, changing, keys_in
 from nzdispatch.studies.axes import SweepAxis
 
 _MOST_CHARTS = 6
 
 
-@c.charts_of.register
 def sweep_charts(swept: SweptRows) -> Iterator[Chart]:
     """Against the input with the most values: one chart for each value of the others."""
     axes, rows = swept.axes, [row for row in swept.rows if row.figures]
@@ -37,24 +36,16 @@ def sweep_charts(swept: SweptRows) -> Iterator[Chart]:
 def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
     """A panel for each price that changes, with a line for each point."""
     seconds = {row.period: row.seconds for row in rows}
-    points: dict[tuple[float | str, ...], dict[str, SweepRow]] = defaultdict(dict)
+    points: dict[str, dict[str, Figures]] = defaultdict(dict)  # by inputs, then by period
     for row in rows:
-        points[row.inputs][row.period] = row
+        points[", ".join(map(anything, row.inputs))][row.period] = row.figures
     last, count = len(points) - 1, min(len(points), len(c.PALETTE))
     drawn = [list(points)[round(n * last / max(count - 1, 1))] for n in range(count)]
-    keys = changing(rows, "price") or keys_in(rows, "price")[:1]
-    figure, panels = c.panels(len(keys), 1, 0.8 + 2 * len(keys), sharex=True)
-    edges = c.time_edges(seconds.values())
-    for panel, key in zip(panels, keys, strict=True):
-        for inputs, colour, dash in zip(drawn, c.PALETTE, cycle(c.DASHES)):
-            own = points[inputs]
-            prices = [own[p].figures.get(key, math.nan) if p in own else math.nan for p in seconds]
-            name = c.label(", ".join(map(anything, inputs)))
-            panel.stairs(prices, edges, baseline=None, color=colour, ls=dash, lw=1.6, label=name)
-        panel.set_title(key[1])
-        c.price_axis(panel, [row.figures[key] for row in rows if key in row.figures])
-    c.legend_beside(panels[0])
-    c.name_ticks(panels[-1], list(seconds), edges)
+    by_price = {
+        key[1]: {name: [points[name].get(p, {}).get(key) for p in seconds] for name in drawn}
+        for key in changing(rows, "price") or keys_in(rows, "price")[:1]
+    }
+    figure = c.prices_against_time(by_price, list(seconds), seconds.values(), has_base=False)
     caption = f"{count} of the {len(points):,} points." if count < len(points) else ""
     title = f"Prices against time, by {' and '.join(axis.title for axis in axes)}"
     return c.chart(title, figure, caption)

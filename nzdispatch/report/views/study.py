@@ -57,7 +57,7 @@ def study_report(study: StudyOutcome) -> Report:
 
 def study_opening(study: StudyOutcome) -> Iterator[Block]:
     data = study.to_dict()
-    yield Heading(f"Study of {titles.with_changes(study.name, study.reach.made())}")
+    yield Heading(f"Study of {titles.with_changes(study.name, study.changes)}")
     days = [day.isoformat() for day in days_counted(study)]
     span = " to ".join(dict.fromkeys([*days[:1], *days[-1:]]))
     hours = exact(data["hours"], 2)
@@ -71,7 +71,7 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
     yield from titles.breach_alerts(broken_more(study))
     yield from (Paragraph(words, is_alert=True) for words in _gaps(study, data))
     yield from titles.ramp_limit_alerts(study.ramp_limited, study.looser_ramping)
-    yield titles.changes_table(study.reach.made())._replace(is_compact=True)
+    yield titles.changes_table(study.changes)._replace(is_compact=True)
 
 
 def _headline(data: dict[str, Any]) -> str:

@@ -1,9 +1,7 @@
 """Collects the faults and doubts found while a market is built."""
 
-from collections.abc import Mapping
-
-from nzdispatch.errors import InputError, Problem
-from nzdispatch.inputs.document import Document, Keys, as_missing, is_written, problem_at
+from nzdispatch.errors import Problem, raise_any
+from nzdispatch.inputs.document import Document, Keys, as_missing, is_written, problem_at, value_at
 from nzdispatch.inputs.validation import in_order
 
 
@@ -35,14 +33,7 @@ class Findings:
 
     def typed(self, keys: Keys) -> object:
         """The value at `keys` as it was typed, before it was read as a number."""
-        node: object = self._document
-        for key in keys:
-            if isinstance(node, list) and isinstance(key, int):
-                node = node[key]
-            else:
-                node = node.get(key) if isinstance(node, Mapping) else None
-        return node
+        return value_at(self._document, keys)
 
     def raise_errors(self) -> None:
-        if self._errors:
-            raise InputError(in_order(self._errors))
+        raise_any(in_order(self._errors))

@@ -83,15 +83,13 @@ def build_market(document: Document, name: str, minutes: float) -> tuple[Market,
 
 
 def _island(name: IslandName, file: ScenarioFile, places: Places, bids: dict[str, Bid]) -> Island:
-    section, nodes = file.islands.by_name()[name], places.nodes
-    nfr_rule = NfrShare(0.0)
+    section, nfr = file.islands.by_name()[name], NfrShare(0.0)
     if (rule := section.shared_nfr) is not None:
         own = (mw for bid in bids.values() if bid.island == name for mw, _ in bid.blocks)
         bid_mw = sum(own) if rule.bid_mw is None else rule.bid_mw
-        nfr_rule = NfrShare(rule.mw, rule.load_factor, rule.load_offset - bid_mw)
+        nfr = NfrShare(rule.mw, rule.load_factor, rule.load_offset - bid_mw)
     return Island(
         reference=places.references[name],
-        nfr=nfr_rule.at(nodes.load_in(name)),
         effectiveness={c: effectiveness(file, section.covered.acce, c) for c in RESERVE_CLASSES},
-        nfr_rule=nfr_rule,
+        nfr=nfr,
     )

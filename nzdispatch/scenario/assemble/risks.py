@@ -51,6 +51,12 @@ class _Contingency(NamedTuple):
     band: float = 0.0  # in `fixed`
 
 
+class _RuleFigures(NamedTuple):
+    factor: float
+    offset: float
+    effectiveness: float = 0.0  # of shared reserve, which only AC risks can use
+
+
 class _Plant(NamedTuple):
     """What risks need of the offers in service, by name."""
 
@@ -209,13 +215,12 @@ def _note_lost_ramp_up(grounds: _Grounds, findings: Findings) -> None:
             findings.warn(["islands", island, "risks", "dcce", "offset"], message)
 
 
-def _figures(rule: RiskRule, reserve_class: str, kind: str, grounds: _Grounds) -> list[float]:
-    """The factor, the offset and the effectiveness of shared reserve, which only AC risks have."""
+def _figures(rule: RiskRule, reserve_class: str, kind: str, grounds: _Grounds) -> _RuleFigures:
     if not isinstance(rule, AcRiskRule):
-        return [rule.standing("factor", reserve_class), rule.standing("offset", reserve_class), 0.0]
+        return _RuleFigures(*(rule.standing(key, reserve_class) for key in ("factor", "offset")))
     prefix = {_LINKS: "link_", MINIMUM_SETTER: "minimum_"}.get(kind, "")
-    keys = "factor", "offset", "effectiveness"
-    return [rule.standing(prefix + key, reserve_class, grounds) or 0.0 for key in keys]
+    keys = (prefix + key for key in _RuleFigures._fields)
+    return _RuleFigures(*(rule.standing(key, reserve_class, grounds) or 0.0 for key in keys))
 
 
 def _events(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[_Contingency]:

@@ -13,8 +13,9 @@ def check(checks: Checks, angles: Floats) -> None:
     _balances(checks)
     _power_flow(checks, angles)
     _link(checks)
+    broken = broken_mw(checks.result.breaches, "constraint")
     for constraint, mw in zip(checks.market.constraints, checks.constrained, strict=True):
-        _constraint(checks, constraint, mw)
+        _constraint(checks, constraint, mw, broken[constraint.name])
 
 
 def _balances(checks: Checks) -> None:
@@ -98,11 +99,10 @@ def _link(checks: Checks) -> None:
         checks.equal(sent if hvdc.sender == "SI" else -sent, link.fixed_flow, "HVDC fixed flow")
 
 
-def _constraint(checks: Checks, constraint: Constraint, mw: float) -> None:
+def _constraint(checks: Checks, constraint: Constraint, mw: float, allowed: float) -> None:
     name, over = constraint.name, mw - constraint.limit
     beyond = {"at_most": over, "at_least": -over, "equal": abs(over)}[constraint.sense]
     if not beyond <= 0:
         terms = constraint.flows + constraint.energy + constraint.bids + constraint.reserve
         scale = max(abs(float(term[-1])) for term in terms)
-        allowed = broken_mw(checks.result.breaches, "constraint")[name]
         checks.at_most(beyond, allowed, name, "limit", scale=scale)

@@ -52,7 +52,7 @@ def _sharing(checks: Checks, link: Link, hvdc: HvdcResult, reserve_class: Reserv
     forward, reverse = shared.forward, shared.reverse
     for lender, lent in ((sender, forward), (other_island(sender), reverse)):
         pool = checks.result.islands[lender].reserves[reserve_class].cleared
-        pool += checks.market.islands[lender].free_reserve(reserve_class)
+        pool += checks.market.free_reserve(lender, reserve_class)
         checks.at_most(lent.sent, pool if link.senders else 0.0, lender, reserve_class, "lent")
     checks.at_most(sent + forward.sent, link.sharing_ceiling(sender), reserve_class, "link maximum")
     for name, limit in link.forward_limits(reserve_class, sender, sent).items():

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import BACKWARD, FORWARD
 from nzdispatch.market.timing import Timing
-from nzdispatch.market.transfer import with_loads
 from nzdispatch.results.derived import nodes_of
 from nzdispatch.results.period import PeriodResult, optional
 from nzdispatch.results.rounding import round_money
@@ -156,7 +155,7 @@ class _Calling:
             return 0.0
         lighter = self._market.nodes.load - made_at_nodes(self._market, interrupted)
         before = nodes_of(self._before)
-        after = nodes_of(self._clear(with_loads(self._market, lighter))).items()
+        after = nodes_of(self._clear(self._market.with_loads(lighter))).items()
         return sum((before[n].price - own.price) * (own.load - own.shortage) for n, own in after)
 
 

@@ -1,14 +1,14 @@
 """A finished study, and its totals."""
 
 from collections import Counter
-from collections.abc import Mapping, Set
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
 from nzdispatch.errors import Problem
 from nzdispatch.market.terms import RESERVE_CLASSES, Ramping
-from nzdispatch.results.changes_made import ChangeTally
+from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.long_table import LongTable
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
@@ -21,31 +21,28 @@ from nzdispatch.studies.study.survey import Overlap
 from nzdispatch.studies.study.tables import OF_A_TRADER, TOTALS, figures_of, study_table
 
 
-@dataclass(kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class StudyOutcome:
-    """A `StudyRun` adds to it as each file is done."""
-
     name: str
     days: Set[date]  # that some file has, picked or not
     ledgers: Mapping[str, Ledger]  # by side
-    reach: ChangeTally
-    warnings: dict[Problem, None]  # in order, and each once
-    files: int = 0
-    periods: int = 0
-    picked: int = 0  # periods, whether they count or not
-    looser_ramping: set[Ramping] = field(default_factory=set)
-    rules: set[str] = field(default_factory=set)
-    overlaps: list[Overlap] = field(default_factory=list)
-    failures: list[Failure] = field(default_factory=list)
-    ramp_limited: Counter[str] = field(default_factory=Counter)
+    changes: tuple[ChangeMade, ...]
+    warnings: tuple[Problem, ...]
+    files: int
+    periods: int
+    rules: Set[str]
+    overlaps: Sequence[Overlap]
+    failures: Sequence[Failure]
+    ramp_limited: Counter[str]
+    looser_ramping: Set[Ramping]
 
     def failure_messages(self) -> list[str]:
         return list(dict.fromkeys(failure.message for failure in self.failures))
 
     def to_dict(self) -> dict[str, Any]:
-        data = head(self.name, None, tuple(self.warnings))
+        data = head(self.name, None, self.warnings)
         data["meta"]["rules"] = ", ".join(sorted(self.rules))
-        data["meta"]["changes"] = to_json(self.reach.made())
+        data["meta"]["changes"] = to_json(self.changes)
         hours = self.ledgers[BASE].total().hours
         data |= {"files": self.files, "periods": self.periods, "hours": round_mw(hours)}
         data |= {side: _totals(ledger) for side, ledger in self.ledgers.items()}
@@ -75,8 +72,7 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """As `study --format json` writes it."""
-        warnings = dict.fromkeys(self.warnings)
-        return replace(self._outcome, name=self.name, warnings=warnings).to_dict()
+        return replace(self._outcome, name=self.name, warnings=self.warnings).to_dict()
 
     def table(self, name: str) -> list[dict[str, Any]]:
         """The rows that `study --table NAME` gives."""

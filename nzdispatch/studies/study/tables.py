@@ -1,12 +1,13 @@
 """The one definition of each of a study's long tables. docs/study.md describes the columns."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from nzdispatch.errors import Place
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     UNDATED_DAY,
+    Definition,
     Field,
     LongTable,
     Row,
@@ -90,12 +91,12 @@ _OVER_TIME = [
     UNDATED_DAY,
 ]
 _NODE = [named("node"), Field("island"), *figures("$/MWh", "time_weighted_price")]
-_TABLES: dict[str, tuple[list[Field], Callable[[Ledger], Iterable[Row]]]] = {
-    "days": ([named("date"), *_OVER_TIME], _days),
-    "half-hours": ([named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours),
-    "traders": ([named("trader"), *OF_A_TRADER], _traders),
-    "offers": ([named("offer"), *texts("trader", "node", "island"), *_EARNINGS], _offers),
-    "nodes": ([*_NODE, *_AT_A_NODE], _nodes),
+_TABLES = {
+    "days": Definition([named("date"), *_OVER_TIME], _days),
+    "half-hours": Definition([named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours),
+    "traders": Definition([named("trader"), *OF_A_TRADER], _traders),
+    "offers": Definition([named("offer"), *texts("trader", "node", "island"), *_EARNINGS], _offers),
+    "nodes": Definition([*_NODE, *_AT_A_NODE], _nodes),
 }
 
 
