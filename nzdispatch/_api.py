@@ -14,10 +14,10 @@ from nzdispatch.results.result import Result
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.selection import Selection
-from nzdispatch.studies.clearing import Runner, clear_scenario
+from nzdispatch.studies.clearing import clear_scenario
 from nzdispatch.studies.session import Settings
 from nzdispatch.studies.study.outcome import Study
-from nzdispatch.studies.workers import Workers
+from nzdispatch.studies.workers import Runner
 
 __all__ = ["PeriodResult", "Result", "Scenario", "Study", "clear", "load", "study"]
 
@@ -83,7 +83,7 @@ def clear(
         )
     _check_solving(solver, jobs)
     settings = Settings(solver=solver, ranges=ranges, with_detail=True)
-    result, _, failure = clear_scenario(scenario, settings, Runner(Workers(jobs)))
+    result, _, failure = clear_scenario(scenario, settings, Runner(jobs))
     if failure is not None:
         failure.partial = result
         raise failure
@@ -121,7 +121,7 @@ def study(
     request = _request(cvp, periods, changes, value=overrides, scale=scale, add=add)
     loader = Loader(request._replace(both=_both(both)))
     folder = None if store is None else Path(store)
-    outcome = StudyRun(files, loader, solver, folder).run(Workers(jobs, cluster))
+    outcome = StudyRun(files, loader, solver, folder).run(Runner(jobs, cluster))
     return Study(name=outcome.name, warnings=outcome.warnings, _outcome=outcome)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 MOST_FAULTS_SHOWN = 20
+BAD_INPUT, NO_RESULT = 2, 3  # exit codes
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def error_lines(error: NzdispatchError) -> list[str]:
 
 
 def exit_code_of(error: NzdispatchError) -> int:
-    return 3 if isinstance(error, SolveError) else 2
+    return NO_RESULT if isinstance(error, SolveError) else BAD_INPUT
 
 
 def missing_extra(purpose: str, extra: str) -> str:

@@ -6,7 +6,7 @@ It is our own so that it can follow a link, keep the file's mode, and write to a
 import os
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
@@ -15,11 +15,9 @@ from nzdispatch.errors import Place
 PARTIAL_SUFFIX = ".nzdispatch-partial"
 
 
-@contextmanager
-def atomic_file(path: Path) -> Iterator[TextIO]:
+def atomic_file(path: Path) -> AbstractContextManager[TextIO]:
     """A UTF-8 file that takes the place of `path` only once it is complete."""
-    with atomic_stream(path, is_text=True) as file:
-        yield cast(TextIO, file)
+    return cast(AbstractContextManager[TextIO], atomic_stream(path, is_text=True))
 
 
 @contextmanager

@@ -12,12 +12,11 @@ import click
 
 from nzdispatch._version import __version__
 from nzdispatch.cli.output import report_error, say
-from nzdispatch.errors import NzdispatchError
+from nzdispatch.errors import BAD_INPUT, NzdispatchError
 from nzdispatch.steps import show_steps
 
 _CLEARING = ("run", "batch", "diff", "study", "sweep", "explain", "event", "reserve-cost")
 _COMMANDS = (*_CLEARING, "forward-reserve", "show", "validate", "schema", "examples")
-_BAD_INPUT = 2
 _INTERRUPTED = 130
 _CLOSED_PIPE = 141
 
@@ -72,7 +71,7 @@ class _Group(click.Group):
         except OSError as error:
             _discard_output()
             say(f"error: {error.filename or 'the output cannot be written'}: {error.strerror}")
-            ctx.exit(_BAD_INPUT)
+            ctx.exit(BAD_INPUT)
 
 
 def _discard_output() -> None:

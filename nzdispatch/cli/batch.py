@@ -8,7 +8,7 @@ import click
 
 from nzdispatch.cli import options
 from nzdispatch.cli.given import Given, say_once
-from nzdispatch.cli.output import EXTENSIONS, progress, report_error
+from nzdispatch.cli.output import EXTENSIONS, report_error
 from nzdispatch.storage import atomic_file
 
 
@@ -47,7 +47,6 @@ def batch(
     from nzdispatch.report.junit import write_junit
     from nzdispatch.report.views.batch import batch_report
     from nzdispatch.studies.batch import Batch, Options
-    from nzdispatch.studies.clearing import Runner
 
     given = Given(**shared, other_output=junit)
     loader, listing = given.loader, Listing(paths)
@@ -60,15 +59,17 @@ def batch(
         baseline=baseline,
         update_baseline=update_baseline,
     )
-    verdicts = []
-    running = Batch(listing, loader, chosen).verdicts(Runner(given.workers()))
-    with progress(len(listing.entries), "Scenarios") as tick, closing(running):
+    checking, verdicts = Batch(listing, loader, chosen), []
+    with (
+        given.runner(len(listing.entries), "Scenarios") as runner,
+        closing(checking.verdicts(runner)) as running,
+    ):
         for verdict in running:
             say_once(verdict.warnings)
             if verdict.error is not None:
                 report_error(verdict.error)
             verdicts.append(verdict)
-            tick()
+            runner.tick()
     if junit:
         with atomic_file(junit) as file:
             write_junit(verdicts, file)

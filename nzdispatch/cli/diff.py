@@ -44,13 +44,15 @@ def diff(
         raise click.UsageError(f"nothing to compare with. {fix}")
     from nzdispatch.loading.loader import Request, doubts_about_sides
     from nzdispatch.report.views.diff import diff_report
+    from nzdispatch.scenario.selection import Selection
     from nzdispatch.studies import diff as study
 
     same_name = b is not None and a.name == b.name and a != b
     changed = given.loader.request
-    plain = Request(selection=changed.selection, both=changed.both)
-    before = _side(a, given, _picking(plain, period_a, "--period-a"), same_name)
-    after = _side(b or a, given, _picking(changed, period_b, "--period-b"), same_name)
+    of_a = Selection(period_a, "--period-a") if period_a else changed.selection
+    of_b = Selection(period_b, "--period-b") if period_b else changed.selection
+    before = _side(a, given, Request(selection=of_a, both=changed.both), same_name)
+    after = _side(b or a, given, changed._replace(selection=of_b), same_name)
     given.warn(doubts_about_sides(given.loader, has_other_change=b not in (None, a)))
     count = sum(len(getattr(side.source, "periods", ())) for side in (before, after))
     with given.runner(count if count > 2 else 1, "Periods") as runner:
@@ -58,12 +60,6 @@ def diff(
     given.warn(found.warnings)
     given.report(diff_report(found, everything), found.failures)
     click.get_current_context().exit(int(found.results.differs))
-
-
-def _picking(request: "Request", periods: tuple[str, ...], option: str) -> "Request":
-    from nzdispatch.scenario.selection import Selection
-
-    return request._replace(selection=Selection(periods, option)) if periods else request
 
 
 def _side(path: Path, given: Given, request: "Request", with_folder: bool) -> "DiffSide":

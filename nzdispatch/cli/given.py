@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from nzdispatch.loading.loader import Loader
     from nzdispatch.scenario.scenario import Scenario
     from nzdispatch.studies.axes import Varied
-    from nzdispatch.studies.clearing import ClearedScenario, Runner
+    from nzdispatch.studies.clearing import ClearedScenario
     from nzdispatch.studies.session import Settings
-    from nzdispatch.studies.workers import Workers
+    from nzdispatch.studies.workers import Runner
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,18 +94,13 @@ class Given:
 
         return replace(Settings(solver=self.solver, ranges=self.ranges or None), **more)
 
-    def workers(self) -> "Workers":
-        from nzdispatch.studies.workers import Workers, available_cores
-
-        return Workers(self.jobs or available_cores(), self.cluster)
-
     @contextmanager
-    def runner(self, total: int, what: str) -> Iterator["Runner"]:
+    def runner(self, total: int, what: str, in_parts: bool = False) -> Iterator["Runner"]:
         """With a progress bar."""
-        from nzdispatch.studies.clearing import Runner
+        from nzdispatch.studies.workers import Runner, available_cores
 
-        with progress(total, what) as tick:
-            yield Runner(self.workers(), tick)
+        with progress(total, what, in_parts) as tick:
+            yield Runner(self.jobs or available_cores(), self.cluster, tick)
 
     def clear(self, scenario: "Scenario", **settings: Any) -> "ClearedScenario":
         from nzdispatch.studies.clearing import clear_scenario

@@ -70,9 +70,8 @@ def _write_binary(report: Report, form: str, output: Path) -> None:
         from nzdispatch.report.workbook import MOST_COLUMNS, write_workbook
 
         if len(tables[0].fields) > MOST_COLUMNS:
-            raise errors.Place(str(output)).error(
-                "has more columns than Excel holds. Use CSV or Parquet"
-            )
+            message = "has more columns than Excel holds. Use CSV or Parquet"
+            raise errors.Place(str(output)).error(message)
         write_workbook(tables, stream)
 
 
@@ -168,4 +167,4 @@ def end_with(failures: Sequence[errors.Problem]) -> None:
     """After the results: the periods that have none, and exit 3 if there are any."""
     if failures:
         report_error(errors.InputError(failures))
-        raise click.exceptions.Exit(3)
+        raise click.exceptions.Exit(errors.NO_RESULT)

@@ -7,7 +7,7 @@ import click
 
 from nzdispatch.cli import options
 from nzdispatch.cli.given import Given
-from nzdispatch.cli.output import progress, say
+from nzdispatch.cli.output import say
 
 _TABLES = ("days", "half-hours", "traders", "offers", "nodes")
 
@@ -37,13 +37,13 @@ def study(paths: tuple[Path, ...], store: Path | None, **shared: Any) -> None:
     from nzdispatch.report.views.long_tables import tables_report
     from nzdispatch.report.views.study import study_opening, study_report
     from nzdispatch.studies.study.files import StudyRun
-    from nzdispatch.studies.study.outcome import table_of
+    from nzdispatch.studies.study.tables import study_table
 
     running = StudyRun(paths, given.loader, given.solver, store)
-    with progress(running.file_count, "Files", in_parts=True) as advance:
-        found = running.run(given.workers(), advance)
+    with given.runner(running.file_count, "Files", in_parts=True) as runner:
+        found = running.run(runner)
     given.warn(found.warnings)
-    if tables := [table_of(found, name) for name in wanted]:
+    if tables := [study_table(found.ledgers, name) for name in wanted]:
         given.report(tables_report(tables, given.only, lambda: study_opening(found)))
     else:
         given.report(study_report(found))

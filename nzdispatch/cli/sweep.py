@@ -11,7 +11,7 @@ import click
 from nzdispatch.cli import options
 from nzdispatch.cli.given import Given
 from nzdispatch.cli.output import progress, say
-from nzdispatch.errors import NzdispatchError
+from nzdispatch.errors import NO_RESULT, NzdispatchError
 
 if TYPE_CHECKING:
     from nzdispatch.studies.sweep import Point
@@ -61,7 +61,7 @@ def sweep(file: Path, thresholds: bool, **shared: Any) -> None:
         closing(study.points(given.settings(solver=solver), runner)) as points,
     ):
         given.report(sweep_report(study, solver, _watched(points, given, failed)))
-    click.get_current_context().exit(3 if failed else 0)
+    click.get_current_context().exit(NO_RESULT if failed else 0)
 
 
 def _watched(points: Iterable["Point"], given: Given, failed: list[bool]) -> Iterator["Point"]:

@@ -300,8 +300,6 @@ def _widened(keys: Keys, edit: Edit, shape: Shape) -> tuple[Keys, Edit]:
 
 
 def _without_item(items: PlacedList, index: int) -> PlacedList:
-    kept = PlacedList()
-    for position, item in enumerate(items):
-        if position != index:
-            kept.add(item, items.places.get(position))
+    kept = PlacedList(items[:index] + items[index + 1 :])
+    kept.places = {n - (n > index): place for n, place in items.places.items() if n != index}
     return kept

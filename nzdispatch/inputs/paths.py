@@ -30,10 +30,6 @@ _COMPARE: dict[str, Callable[[Any, Any], bool]] = {
 }
 
 
-class PathError(ValueError):
-    """The path can select nothing in any document."""
-
-
 class Lack(Enum):
     NAME = auto()
     ITEM = auto()  # of a list
@@ -79,7 +75,10 @@ def split_at_equals(text: str) -> tuple[str, str]:
 
 
 def select(document: Document, path: str, shape: Shape, new_value: Any = None) -> Selected:
-    """Names may hold dots and spaces. One that is not there can be added, as the `new_value`."""
+    """Names may hold dots and spaces. One that is not there can be added, as the `new_value`.
+
+    Raises ValueError if the path can select nothing in any document.
+    """
     walk = _Walk(document, shape, new_value)
     keys = list(walk.below(document, path, shape, ()))
     return Selected(keys, walk.is_exact, None if keys else walk.miss)
@@ -111,7 +110,7 @@ class _Walk:
         if shape.section is not None:
             return self._fields(node, word, shape, keys), after
         if not shape.is_list:
-            raise PathError(f"the value{_where(keys)} has no parts. End the path there")
+            raise ValueError(f"the value{_where(keys)} has no parts. End the path there")
         items = node if isinstance(node, list) else []
         if tests := _TESTS.match(rest):
             places = [(*keys, index) for index in range(len(items))]
@@ -125,7 +124,7 @@ class _Walk:
         held = f"Count from 0 to {len(items) - 1}" if items else "It is empty, so set it whole"
         message = f"the list{_where(keys)} has no item '{word}'. {held}"
         if not word.isdigit():
-            raise PathError(f"{message}, or use * for every item" if items else message)
+            raise ValueError(f"{message}, or use * for every item" if items else message)
         self.miss = Miss(Lack.ITEM, lambda: message)
         return [], after
 
@@ -134,7 +133,7 @@ class _Walk:
             return [field]
         fields = [field for field in shape.fields if _is_pattern(word) and matches(word, field)]
         if not fields or not keys:
-            raise PathError(f"unknown key '{word}'{_where(keys)}. {suggest(word, shape.fields)}")
+            raise ValueError(f"unknown key '{word}'{_where(keys)}. {suggest(word, shape.fields)}")
         self._no_match(lambda: f"nothing{_where(keys)} matches '{word}'")
         return [field for field in fields if isinstance(node, dict) and node.get(field) is not None]
 
@@ -258,7 +257,7 @@ def _tests(text: str) -> tuple[_Test, ...]:
     tests, at = [], 0
     while at < len(text):
         if (match := _TEST.match(text, at)) is None or not match[3]:
-            raise PathError(
+            raise ValueError(
                 f"'{text[at:].strip()}' is not a test. Write a key, one of = != < <= > >=, and a "
                 "value, as in [island=SI, price<50]"
             )
@@ -273,14 +272,14 @@ def _check(test: _Test, shape: Shape) -> Callable[[Any], bool]:
     testable = [key for key, part in shape.fields.items() if part.leaf]
     if field not in testable and not (test.key.lower() == "name" and testable):
         fault = "it has parts, so it cannot be tested" if field else "no such key"
-        raise PathError(f"in the test on '{test.key}': {fault}. {suggest(test.key, testable)}")
+        raise ValueError(f"in the test on '{test.key}': {fault}. {suggest(test.key, testable)}")
     leaf = shape.fields[field].leaf if field else None
     try:
         wanted = test.value if leaf is None or _is_pattern(test.value) else leaf.parse(test.value)
     except ValueError as error:
-        raise PathError(f"in the test on '{test.key}': {error}") from None
+        raise ValueError(f"in the test on '{test.key}': {error}") from None
     if isinstance(wanted, str | bool) and compare not in (operator.eq, operator.ne):
-        raise PathError(f"'{test.key}' is not a number, so test it with = or !=")
+        raise ValueError(f"'{test.key}' is not a number, so test it with = or !=")
 
     def holds(value: Any) -> bool:
         try:

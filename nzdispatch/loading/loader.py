@@ -133,14 +133,13 @@ class Input:
     def base_plan(self) -> Plan:
         return self.source.plan(both=self.loader.both)
 
-    def changed_plan(self, base: Plan | None = None) -> Plan:
-        return self.source.plan(self.edits, self.loader.changes, both=self.loader.both, base=base)
-
-    def scenario(self, check: Check = Check.USUAL, more: Sequence[Edit] = ()) -> Scenario:
+    def changed_plan(self, base: Plan | None = None, more: Sequence[Edit] = ()) -> Plan:
         """As with --cvp and --set, a whole `cvp` goes in before any change to a part of it."""
         edits = sorted([*self.edits, *more], key=_turn) if more else self.edits
-        plan = self.source.plan(edits, self.loader.changes, both=self.loader.both)
-        scenario = self.source.scenario(plan, check)
+        return self.source.plan(edits, self.loader.changes, both=self.loader.both, base=base)
+
+    def scenario(self, check: Check = Check.USUAL, more: Sequence[Edit] = ()) -> Scenario:
+        scenario = self.source.scenario(self.changed_plan(more=more), check)
         raise_any(contents_of(scenario).unused.values())
         return scenario
 

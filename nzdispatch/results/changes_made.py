@@ -1,7 +1,7 @@
 """How many values each change touched, and over which times."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 from nzdispatch.market.timing import HALF_HOUR, Timing
@@ -22,17 +22,9 @@ class Stretch:
 @dataclass(frozen=True, kw_only=True)
 class ChangeMade:
     change: str
-    values: int  # that it touched, summed over the periods
-    periods: int  # in which it touched any
-    times: tuple[Stretch, ...]
-
-
-@dataclass
-class _Reach:
-    values: int = 0
-    periods: int = 0
-    times: list[Stretch] = field(default_factory=list)
-    touched_last: bool = False
+    values: int = 0  # that it touched, summed over the periods
+    periods: int = 0  # in which it touched any
+    times: tuple[Stretch, ...] = ()
 
 
 class ChangeTally:
@@ -40,39 +32,36 @@ class ChangeTally:
 
     def __init__(self, set_for_all: Touched) -> None:
         """That of the first file has the title of every change that was asked for."""
-        self._reaches = {title: _Reach() for title in set_for_all}
+        self._made = {title: ChangeMade(change=title) for title in set_for_all}
         self._last: Timing | None = None
+        self._touched_last: list[str] = []
         self.start_file(set_for_all)
 
     def start_file(self, set_for_all: Touched) -> None:
         """A key such as `ramping` is one value, which holds for every period of its file."""
-        self._for_all = {t: n for t, n in set_for_all.items() if n and t in self._reaches}
+        self._for_all = {t: n for t, n in set_for_all.items() if n and t in self._made}
         for title, count in self._for_all.items():
-            self._reaches[title].values += count
+            self._made[title] = replace(self._made[title], values=self._made[title].values + count)
 
     def add(self, label: str, timing: Timing, touched: Touched) -> None:
-        is_next, self._last = _follows(timing, self._last), timing
-        for title, reach in self._reaches.items():
-            is_touched = bool(touched.get(title)) or title in self._for_all
-            if is_touched:
-                reach.values += touched.get(title, 0)
-                reach.periods += 1
-                so_far = reach.times.pop() if reach.touched_last and is_next else None
-                reach.times.append(_extended(so_far, label, timing))
-            reach.touched_last = is_touched
+        running = self._touched_last if _follows(timing, self._last) else []
+        self._last = timing
+        self._touched_last = [t for t in self._made if touched.get(t) or t in self._for_all]
+        for title in self._touched_last:
+            made, times = self._made[title], list(self._made[title].times)
+            times.append(_extended(times.pop() if title in running else None, label, timing))
+            values, periods = made.values + touched.get(title, 0), made.periods + 1
+            self._made[title] = replace(made, values=values, periods=periods, times=tuple(times))
 
     def made(self) -> tuple[ChangeMade, ...]:
-        return tuple(
-            ChangeMade(change=title, values=own.values, periods=own.periods, times=tuple(own.times))
-            for title, own in self._reaches.items()
-        )
+        return tuple(self._made.values())
 
 
 def summed(changes: Iterable[ChangeMade]) -> list[ChangeMade]:
     """Over several scenarios, by title."""
     totals: dict[str, ChangeMade] = {}
     for made in changes:
-        known = totals.get(made.change) or replace(made, values=0, periods=0)
+        known = totals.get(made.change) or ChangeMade(change=made.change)
         values, periods = known.values + made.values, known.periods + made.periods
         times = tuple(dict.fromkeys(known.times + made.times))
         totals[made.change] = replace(made, values=values, periods=periods, times=times)

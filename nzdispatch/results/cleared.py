@@ -110,8 +110,6 @@ class ResultsOnDemand(Sequence[r.PeriodResult]):
         return len(self._periods)
 
     def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return [period.result() for period in self._periods[index]]
         return self._periods[index].result()
 
 

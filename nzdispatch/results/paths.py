@@ -57,6 +57,10 @@ def flatten(data: Mapping[str, Any]) -> Flat:
     return flat
 
 
+def path_records(data: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    return ({"path": path, "value": value} for path, value in flatten(data).items())
+
+
 def _named_items(items: list[Any], keys: tuple[str, ...]) -> Iterator[tuple[str, dict[str, Any]]]:
     seen: set[str] = set()
     for item in items:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from nzdispatch._version import __version__
@@ -61,8 +60,7 @@ def rules_of(result: Result) -> list[str]:
 def table_of(result: Result, name: str) -> LongTable:
     from nzdispatch.results.tables import long_table
 
-    periods = partial(zip, result.periods, result._facts, strict=True)
-    return long_table(name, periods, result.settlement)
+    return long_table(name, result.periods, result._facts, result.settlement)
 
 
 def seconds_of(result: Result) -> list[float]:

@@ -1,6 +1,6 @@
 """The one definition of each long table of a result. docs/results.md describes the columns."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 from nzdispatch.errors import Place
@@ -40,19 +40,12 @@ def _nodes(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
         yield name, island, node.price, node.load, node.generation, node.shortage
 
 
-def _offers(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
+def _trades(period: PeriodResult, _: PeriodDetail, section: str) -> Iterator[Row]:
+    """`section` is offers or bids. A bid clears no reserve."""
     nodes = nodes_of(period)
-    for name, offer in period.offers.items():
-        node = offer.node or offer.island
-        cleared = offer.energy, offer.fir, offer.sir
-        yield (name, offer.trader, node, offer.island, *cleared, nodes[node].price)
-
-
-def _bids(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
-    nodes = nodes_of(period)
-    for name, bid in period.bids.items():
-        node = bid.node or bid.island
-        yield name, bid.trader, node, bid.island, bid.energy, 0.0, 0.0, nodes[node].price
+    for name, trade in getattr(period, section).items():
+        node, cleared = trade.node or trade.island, (getattr(trade, key, 0.0) for key in PRODUCTS)
+        yield (name, trade.trader, node, trade.island, *cleared, nodes[node].price)
 
 
 def _branches(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
@@ -98,8 +91,8 @@ _RISK += [_BINDING, *_prices("price")]
 BY_PERIOD = {  # each gives the rows of one period
     "islands": Definition([named("island"), *_ISLAND], _islands),
     "nodes": Definition([named("node"), *_NODE], _nodes),
-    "offers": Definition([named("offer"), *_TRADE], _offers),
-    "bids": Definition([named("bid"), *_TRADE], _bids),
+    "offers": Definition([named("offer"), *_TRADE], partial(_trades, section="offers")),
+    "bids": Definition([named("bid"), *_TRADE], partial(_trades, section="bids")),
     "branches": Definition([named("branch"), *_BRANCH], _branches),
     "constraints": Definition([named("constraint"), *_CONSTRAINT], _constraints),
     "risks": Definition([named("risk"), *_RISK], _risks),
@@ -122,7 +115,8 @@ def _settlement(half_hours: Iterable[Settlement]) -> Iterator[Row]:
 
 def long_table(
     name: str,
-    periods: Callable[[], Iterable[tuple[PeriodResult, PeriodFacts]]],
+    periods: Sequence[PeriodResult],
+    facts: Sequence[PeriodFacts],
     half_hours: Sequence[Settlement],
 ) -> LongTable:
     if name not in TABLE_NAMES:
@@ -134,7 +128,7 @@ def long_table(
     fields, rows_of_period = BY_PERIOD[name]
 
     def rows() -> Iterator[Row]:
-        for period, (_, timing, case_id, _, detail) in periods():
+        for period, (_, timing, case_id, _, detail) in zip(periods, facts, strict=True):
             assert detail is not None  # whoever wants tables clears with it
             when = (period.period, timing.iso_date, timing.trading_period, period.start, case_id)
             stood = timing.seconds

@@ -72,16 +72,12 @@ class Source:
         shape = shape_of(ScenarioFile)
         self._layers = layers.tidied(shape)
         # Under a case, entries may change or remove what only the case holds.
-        on_top = [_part(layer, header=True) if self.is_case else layer for layer in self._documents]
-        self._document = self._layers._replace(documents=tuple(on_top)).merged(shape)
+        on_top = _parts(self._layers, header=True) if self.is_case else self._layers
+        self._document = on_top.merged(shape)
 
     @property
     def is_case(self) -> bool:
         return self._layers.foreign_base is not None
-
-    @property
-    def _documents(self) -> tuple[PlacedDict, ...]:
-        return self._layers.documents
 
     def plan(
         self,
@@ -234,8 +230,7 @@ class Source:
                 follows |= carried_from(plan.timeline)
             needed = with_those_followed(list(entries), follows, plan.picked)
             records = case.read([entries[label] for label in needed])
-        market_parts = tuple(_part(layer, header=False) for layer in self._documents)
-        layers = self._layers._replace(documents=market_parts)
+        layers = _parts(self._layers, header=False)
         return {n: CaseBase(own, layers) for n, own in zip(needed, records, strict=True)}, follows
 
 
@@ -261,6 +256,10 @@ def refuse_header_edits(edits: Sequence[Edit]) -> None:
 
 def _is_header(path: str) -> bool:
     return shape_of(Header).field_named(first_key(path)) is not None
+
+
+def _parts(layers: Layers, *, header: bool) -> Layers:
+    return layers._replace(documents=tuple(_part(own, header=header) for own in layers.documents))
 
 
 def _part(document: Document, *, header: bool) -> PlacedDict:

@@ -24,12 +24,13 @@ from nzdispatch.results.result import changes_of
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, contents_of
 from nzdispatch.scenario.selection import Matches
 from nzdispatch.storage import PARTIAL_SUFFIX
-from nzdispatch.studies.clearing import ClearedScenario, Runner, clear_each
+from nzdispatch.studies.clearing import ClearedScenario, clear_each
 from nzdispatch.studies.compare import compare
 from nzdispatch.studies.expectations import check_expectations
 from nzdispatch.studies.result_folder import ResultFolder
 from nzdispatch.studies.session import Settings
 from nzdispatch.studies.verdict import Verdict, broken_in_result, moved, summarise
+from nzdispatch.studies.workers import Runner
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +81,8 @@ class Batch:
                 yield first
 
         count, settings = len(self._listing.entries), self._options.settings
-        with closing(clear_each(scenarios(), count, settings, runner)) as outcomes:
+        silent = Runner(runner.jobs, runner.cluster)  # a batch's progress is by file, not period
+        with closing(clear_each(scenarios(), count, settings, silent)) as outcomes:
             for outcome in outcomes:
                 yield from judged()
                 job = waiting.popleft()

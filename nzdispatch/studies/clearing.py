@@ -1,7 +1,7 @@
 """Clears one scenario or many, and puts each one's result together."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,16 +15,9 @@ from nzdispatch.scenario.scenario import Scenario, contents_of
 from nzdispatch.studies.ledger.settlement import Settler
 from nzdispatch.studies.scheduler import BASE, Turn, clear_task, tasks_of
 from nzdispatch.studies.session import Done, Failed, Keep, Settings
-from nzdispatch.studies.workers import Workers, in_order
+from nzdispatch.studies.workers import Runner, in_order
 
 _MOST_KEPT_WHOLE = 50  # periods of a market case, where they could be built on demand
-
-
-class Runner(NamedTuple):
-    """Where to run, and whom to tell as each period is done."""
-
-    workers: Workers = Workers()
-    tick: Callable[[], None] = lambda: None
 
 
 class ClearedScenario(NamedTuple):
@@ -53,7 +46,7 @@ def clear_each(
             yield [Turn(BASE, period) for period in contents_of(scenario).periods]
 
     work, tasks = partial(clear_task, settings), tasks_of(turns(), count)
-    with closing(in_order(work, tasks, runner.workers)) as taken:
+    with closing(in_order(work, tasks, runner)) as taken:
         for outcome in (turn.outcome for turn in taken if turn.is_wanted):
             runner.tick()
             gathering = begun[0]

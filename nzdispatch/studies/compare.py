@@ -13,14 +13,7 @@ from nzdispatch.results.rounding import round_mw
 _NOT_COMPARED = ("format", "name", "meta", "periods")
 
 
-class Absent:
-    """Stands for a value that one side does not have."""
-
-    def __repr__(self) -> str:
-        return "absent"
-
-
-ABSENT = Absent()
+ABSENT = object()  # stands for a value that one side does not have
 _NO_ENTRY = ResultValue(ABSENT, Meaning(), ())
 
 

@@ -22,7 +22,7 @@ from nzdispatch.scenario.scenario import PeriodInput, Scenario, contents_of, wan
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.studies.clearing import Runner, clear_scenario
+from nzdispatch.studies.clearing import clear_scenario
 from nzdispatch.studies.compare import (
     ABSENT,
     Change,
@@ -33,6 +33,7 @@ from nzdispatch.studies.compare import (
 )
 from nzdispatch.studies.session import Settings
 from nzdispatch.studies.side_by_side import Period, SideBySide, side_by_side
+from nzdispatch.studies.workers import Runner
 
 _Made = Sequence[ChangeMade]
 _NO_SECONDS = (

@@ -15,12 +15,13 @@ from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.solve.breakdown import PriceBreakdown
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.prices import node_push
-from nzdispatch.studies.clearing import Runner, clear_scenario
+from nzdispatch.studies.clearing import clear_scenario
 from nzdispatch.studies.ledger.accounts import Account
 from nzdispatch.studies.ledger.ledger import HalfHour, accounts_by_period, half_hours_of
 from nzdispatch.studies.ledger.metered import Metered, metered
 from nzdispatch.studies.ledger.settlement import TimeWeighted, weights_of
 from nzdispatch.studies.session import Settings
+from nzdispatch.studies.workers import Runner
 
 _Stood = Sequence[Mapping[HalfHour, float]]  # by period, its seconds in each half-hour
 _RENTALS = {

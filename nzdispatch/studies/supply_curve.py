@@ -19,9 +19,10 @@ from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.solve.clear import clear_market
 from nzdispatch.solve.lp import Solver
 from nzdispatch.solve.solvers import open_solver
-from nzdispatch.studies.clearing import Runner, clear_scenario
+from nzdispatch.studies.clearing import clear_scenario
 from nzdispatch.studies.reserve_cost import without_risk
 from nzdispatch.studies.session import Settings
+from nzdispatch.studies.workers import Runner
 
 _SEEDS = 24  # the link's zones and percentage shortage blocks can hide a step from the ends
 _NARROWEST = 1e-4  # MW

@@ -25,8 +25,9 @@ from nzdispatch.scenario.scenario import (
 )
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.studies.axes import SweepAxis, Value, Varied, parse_axes
-from nzdispatch.studies.clearing import ClearedScenario, Runner, clear_each
+from nzdispatch.studies.clearing import ClearedScenario, clear_each
 from nzdispatch.studies.session import Settings
+from nzdispatch.studies.workers import Runner
 
 
 class Point(NamedTuple):

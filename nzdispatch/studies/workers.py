@@ -33,9 +33,12 @@ _NEVER_STARTED = (
 )
 
 
-class Workers(NamedTuple):
+class Runner(NamedTuple):
+    """Where to run, and whom to tell as each part of the work is done."""
+
     jobs: int = 1
     cluster: str | None = None
+    tick: Callable[..., None] = lambda *_: None
 
 
 def available_cores() -> int:
@@ -43,20 +46,20 @@ def available_cores() -> int:
 
 
 def in_order(
-    work: Callable[[_Task], Iterable[_Item]], tasks: Iterable[_Task], workers: Workers
+    work: Callable[[_Task], Iterable[_Item]], tasks: Iterable[_Task], runner: Runner
 ) -> Generator[_Item, None, None]:
     """Everything that `work` yields for each task. Close the iterator to stop the workers."""
     tasks = iter(tasks)
-    jobs = min(workers.jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers.jobs
+    jobs = min(runner.jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else runner.jobs
     first = deque(islice(tasks, jobs))
     jobs = len(first)
     # Each is popped as it is used, so that its records can be freed.
     tasks = chain((first.popleft() for _ in range(jobs)), tasks)
-    if workers.cluster is None and jobs < 2:
+    if runner.cluster is None and jobs < 2:
         for task in tasks:
             yield from work(task)
         return
-    pool = _processes(jobs) if workers.cluster is None else cluster(workers.cluster)
+    pool = _processes(jobs) if runner.cluster is None else cluster(runner.cluster)
     with pool as (executor, count):
         running: deque[Future[list[_Item]]] = deque()
         for task in tasks:

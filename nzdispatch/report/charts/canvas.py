@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import accumulate, cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -25,7 +25,7 @@ ORANGE, RED, PINK = "#e69f00", "#d55e00", "#cc79a7"
 GREY, SLATE, INK = "#d5dae0", "#b4bdc7", "#1d2733"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, INK)
 DASHES = ("-", "--", "-.", ":")
-Lines = Mapping[str, Sequence[float | None]]  # by name, with a price or none for each period
+
 
 _STYLE = {
     "svg.fonttype": "none",
@@ -46,6 +46,12 @@ _STYLE = {
 _WIDE_SPREAD = 50  # past this ratio, the lower prices vanish on a linear scale
 _LONGEST_LABEL = 36
 _EVEN_STEPS = (1, 2, 3, 4, 6, 12, 24, 48)  # of periods, which keep the ticks on round times
+
+
+class Lines(NamedTuple):
+    title: str
+    by_name: Mapping[str, Sequence[float | None]]  # with a value, or none, for each period
+    unit: str = "$/MWh"
 
 
 @contextmanager
@@ -79,7 +85,7 @@ def plain_numbers(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: exact(value, 4)))
 
 
-def price_axis(panel: Any, prices: Sequence[float]) -> None:
+def price_axis(panel: Any, prices: Sequence[float], unit: str = "$/MWh") -> None:
     """Linear, unless scarcity prices would flatten all the others."""
     sizes = [max(abs(price), 1.0) for price in prices] or [1.0]
     is_wide = max(sizes) > _WIDE_SPREAD * min(sizes) and max(sizes) > 1000
@@ -87,7 +93,7 @@ def price_axis(panel: Any, prices: Sequence[float]) -> None:
         panel.set_yscale("symlog", linthresh=1, linscale=0.6)
     if min(prices, default=0) >= 0:
         panel.set_ylim(0, max(max(prices, default=0), 0.01) * (8 if is_wide else 1.15))
-    panel.set_ylabel("$/MWh (log scale)" if is_wide else "$/MWh")
+    panel.set_ylabel(f"{unit} (log scale)" if is_wide else unit)
     panel.grid(axis="y")
     plain_numbers(panel.yaxis)
 
@@ -122,25 +128,26 @@ def looks(count: int, has_base: bool) -> list[dict[str, Any]]:
     return base + [{"color": colour, "ls": dash, "lw": 1.5} for colour, dash, _ in others]
 
 
-def prices_against_time(
-    by_panel: Mapping[str, Lines], names: Sequence[str], stood: Iterable[float], has_base: bool
+def against_time(
+    drawn: Sequence[Lines], names: Sequence[str], stood: Iterable[float], has_base: bool = False
 ) -> Any:
-    """A figure with a step for each period, as wide as it stood."""
-    figure, own = panels(len(by_panel), 1, 0.7 + 2 * len(by_panel), sharex=True)
+    """A figure with a panel for each, and a step for each period that is as wide as it stood."""
+    figure, own = panels(len(drawn), 1, 0.8 + 2.1 * len(drawn), sharex=True)
     edges = time_edges(stood)
-    for panel, (title, lines) in zip(own, by_panel.items(), strict=True):
-        for (name, prices), look in zip(lines.items(), looks(len(lines), has_base), strict=True):
-            known = [math.nan if price is None else price for price in prices]
-            panel.stairs(known, edges, baseline=None, label=label(name), **look)
-        price_axis(panel, [p for prices in lines.values() for p in prices if p is not None])
+    for number, (panel, (title, lines, unit)) in enumerate(zip(own, drawn, strict=True)):
+        for (name, values), look in zip(lines.items(), looks(len(lines), has_base), strict=True):
+            known = [math.nan if value is None else value for value in values]
+            panel.stairs(known, edges, baseline=None, clip_on=False, label=label(name), **look)
+        price_axis(panel, [v for values in lines.values() for v in values if v is not None], unit)
         panel.set_title(title)
-    legend_beside(own[0])
+        if not number or lines.keys() != drawn[number - 1].by_name.keys():
+            legend_beside(panel)
     name_ticks(own[-1], names, edges)
     return figure
 
 
 def paired_bars(
-    panel: Any, names: Sequence[str], series: dict[str, Sequence[float]], colours: Sequence[str]
+    panel: Any, names: Sequence[str], series: Mapping[str, Sequence[float]], colours: Sequence[str]
 ) -> None:
     """A row of bars for each name, one from each series, with its value at its end."""
     height = 0.8 / len(series)
@@ -154,7 +161,8 @@ def paired_bars(
     panel.margins(x=0.15)
     panel.grid(axis="x")
     plain_numbers(panel.xaxis)
-    legend_beside(panel)
+    if len(series) > 1:
+        legend_beside(panel)
 
 
 def offered_block(panel: Any, left: float, mw: float, price: float, colour: str) -> None:

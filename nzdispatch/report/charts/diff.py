@@ -35,13 +35,12 @@ def diff_charts(diff: Diff) -> Iterator[Chart]:
 
 
 def _against_time(figures: SideBySide) -> Chart:
-    periods, by_price = figures.periods, {}
+    periods, drawn = figures.periods, []
     for name in (own for own in figures.sections["prices"] if own in figures.moved["prices"]):
         before, after = zip(*(own.prices.get(name, (None, None)) for own in periods), strict=True)
-        by_price[name[0]] = {"Before": before, "After": after}
+        drawn.append(c.Lines(name[0], {"Before": before, "After": after}))
     names, seconds = [own.name for own in periods], [own.seconds for own in periods]
-    figure = c.prices_against_time(by_price, names, seconds, has_base=True)
-    return c.chart("Prices that moved", figure)
+    return c.chart("Prices that moved", c.against_time(drawn, names, seconds, has_base=True))
 
 
 def _name(change: Change, by_period: bool) -> str:
@@ -56,7 +55,7 @@ def _before_and_after(title: str, unit: str, found: list[tuple[str, Change]]) ->
     kept = largest(range(len(found)), _MOST_BARS, lambda i: abs(values[i][1] - values[i][0]))
     figure, (panel,) = c.panels(1, 1, 0.8 + 0.48 * len(kept))
     series = {side: [values[i][n] for i in kept] for n, side in enumerate(("Before", "After"))}
-    c.paired_bars(panel, [found[i][0] for i in kept], {**series}, ("#9aa5b1", c.BLUE))
+    c.paired_bars(panel, [found[i][0] for i in kept], series, ("#9aa5b1", c.BLUE))
     panel.set_xlabel(unit)
     caption = f"The {len(kept)} largest moves of {len(found)}." if len(kept) < len(found) else ""
     return c.chart(title, figure, caption)

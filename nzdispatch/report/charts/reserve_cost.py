@@ -26,28 +26,22 @@ def _totals(cost: ReserveCost) -> Chart:
     for panel, measure in zip(panels, _TOTALS, strict=True):
         values = [getattr(cost.total[way], measure) for way in WAY_NAMES]
         c.paired_bars(panel, list(WAY_NAMES.values()), {"": values}, [c.BLUE])
-        panel.get_legend().remove()
         panel.set(title=f"{MEASURES[measure]} ($)", xticks=[])
         panel.margins(x=0.25)
     return c.chart("Cleared three ways", figure)
 
 
 def _by_period(cost: ReserveCost) -> Chart:
-    figure, (panel,) = c.panels(1, 1, 3.2)
     given = [period.ways["as_given"] for period in cost.periods]
     series = {"Offer cost added": [cost_of_reserve(period.ways) for period in cost.periods]}
     series |= {MEASURES[key]: [getattr(measures, key) for measures in given] for key in _BY_PERIOD}
     seconds = [period.seconds for period in cost.periods]
-    edges = c.time_edges(seconds)
-    for (name, values), colour, dash in zip(series.items(), c.PALETTE, c.DASHES, strict=False):
-        # A step is as wide as its period stood, so in dollars a long one would pass for a dear one.
-        rates = [v * 3600 / s if s else math.nan for v, s in zip(values, seconds, strict=True)]
-        panel.stairs(rates, edges, baseline=None, color=colour, ls=dash, lw=1.8, label=name)
-    panel.set_ylabel("$/h")
-    panel.grid(axis="y")
-    c.plain_numbers(panel.yaxis)
-    c.legend_beside(panel)
-    c.name_ticks(panel, [period.period for period in cost.periods], edges)
+    # A step is as wide as its period stood, so in dollars a long one would pass for a dear one.
+    rates = {
+        name: [dollars * 3600 / s if s else None for dollars, s in zip(own, seconds, strict=True)]
+        for name, own in series.items()
+    }
+    figure = c.against_time([c.Lines("", rates, "$/h")], [p.period for p in cost.periods], seconds)
     return c.chart("What reserve costs in each period", figure)
 
 

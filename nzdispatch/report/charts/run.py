@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
-from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import counted, dollars, exact, largest, mw, title_for
@@ -17,6 +17,7 @@ from nzdispatch.results import derived
 from nzdispatch.results.cleared import islands_only
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
 from nzdispatch.results.result import seconds_of
+from nzdispatch.studies.ledger.settlement import island_prices
 
 _MOST_RISKS = 16
 _MOST_PERIODS = 12
@@ -42,31 +43,17 @@ def run_charts(shown: ShownRun) -> Iterator[Chart]:
 
 
 def _across_periods(periods: Sequence[PeriodResult], seconds: Sequence[float]) -> Chart:
+    prices = [dict(island_prices(period)) for period in periods]
+    lines = {key: [own.get(key) for own in prices] for key in ISLAND_PRODUCTS}
+    lines = {key: own for key, own in lines.items() if set(own) != {None}}
+    energy = {str(island): own for (island, key), own in lines.items() if key == "energy"}
+    reserve = {derived.price_name(*key): own for key, own in lines.items() if key[1] != "energy"}
     totals = [period_totals(period) for period in periods]
-    short = [name for name in ("Shortage", "Deficit", "Violation") if any(t[name] for t in totals)]
-    more = bool(short)
-    figure, (energy, reserve, *rest) = c.panels(2 + more, 1, 5.2 + 1.6 * more, sharex=True)
-    edges = c.time_edges(seconds)
-    for panel, products in ((energy, ("energy",)), (reserve, RESERVE_CLASSES)):
-        drawn: list[float] = []
-        for island, colour in (("NI", c.BLUE), ("SI", c.ORANGE)):
-            for product, dash in zip(products, c.DASHES, strict=False):
-                found = [getattr(period.islands.get(island), product, None) for period in periods]
-                if any(found):
-                    drawn += (prices := [entry.price if entry else 0.0 for entry in found])
-                    name = island if product == "energy" else f"{island} {product.upper()}"
-                    line = {"color": colour, "ls": dash, "lw": 1.8, "label": name}
-                    panel.stairs(prices, edges, baseline=None, clip_on=False, **line)
-        panel.set_title("Energy prices" if panel is energy else "Reserve prices")
-        c.price_axis(panel, drawn)
-        c.legend_beside(panel)
-    for panel in rest:
-        for name, colour, dash in zip(short, (c.RED, c.PINK, c.GREEN), c.DASHES, strict=False):
-            short_mw = [total[name] for total in totals]
-            panel.stairs(short_mw, edges, color=colour, ls=dash, lw=1.8, label=name)
-        panel.set(title="Shortfalls", ylabel="MW")
-        c.legend_beside(panel)
-    c.name_ticks([reserve, *rest][-1], [period.period for period in periods], edges)
+    short = {name: [own[name] for own in totals] for name in ("Shortage", "Deficit", "Violation")}
+    drawn = [c.Lines("Energy prices", energy), c.Lines("Reserve prices", reserve)]
+    drawn.append(c.Lines("Shortfalls", {name: mw for name, mw in short.items() if any(mw)}, "MW"))
+    names = [period.period for period in periods]
+    figure = c.against_time([own for own in drawn if own.by_name], names, seconds)
     return c.chart("Prices across periods", figure)
 
 

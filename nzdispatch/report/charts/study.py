@@ -1,11 +1,11 @@
 """Price against time, price duration curves, and the change by trader."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.figures import exact, largest
+from nzdispatch.report.figures import largest
 from nzdispatch.report.views.study import nets, time_name
 from nzdispatch.studies.scheduler import BASE
 from nzdispatch.studies.study.outcome import StudyOutcome
@@ -19,7 +19,7 @@ def study_charts(study: StudyOutcome) -> Iterator[Chart]:
         return
     hours = [account.hours for account in base.group_by("half_hour").values()]
     names = [time_name(half_hour) for half_hour in base.half_hours]
-    figure = c.prices_against_time(by_island, names, hours, has_base=True)
+    figure = c.against_time(by_island, names, hours, has_base=True)
     caption = "Settlement prices at the reference nodes. Time that no file covers is left out."
     yield c.chart("Price against time", figure, caption)
     yield _durations(by_island, hours)
@@ -27,19 +27,19 @@ def study_charts(study: StudyOutcome) -> Iterator[Chart]:
         yield chart
 
 
-def _energy_prices(study: StudyOutcome) -> dict[str, c.Lines]:
+def _energy_prices(study: StudyOutcome) -> list[c.Lines]:
     """By island and side, for each half-hour."""
     sides = {side: own.island_prices("half_hour").values() for side, own in study.ledgers.items()}
-    return {
-        island: {side.capitalize(): [p.get(key) for p in own] for side, own in sides.items()}
+    return [
+        c.Lines(island, {side.capitalize(): [p.get(key) for p in sides[side]] for side in sides})
         for island in ISLANDS
         if (key := (island, "energy")) in study.ledgers[BASE].island_prices().get((), {})
-    }
+    ]
 
 
-def _durations(by_island: Mapping[str, c.Lines], hours: Sequence[float]) -> Chart:
+def _durations(by_island: Sequence[c.Lines], hours: Sequence[float]) -> Chart:
     figure, panels = c.panels(1, len(by_island), 3.2)
-    for panel, (island, sides) in zip(panels, by_island.items(), strict=True):
+    for panel, (island, sides, _) in zip(panels, by_island, strict=True):
         drawn = []
         for (side, own), look in zip(
             sides.items(), c.looks(len(sides), has_base=True), strict=True
@@ -63,14 +63,8 @@ def _by_trader(study: StudyOutcome) -> Chart | None:
     if not (kept := largest(moves, _MOST_TRADERS, lambda move: abs(move[0]))):
         return None
     figure, (panel,) = c.panels(1, 1, 0.8 + 0.32 * len(kept))
-    colours = [c.BLUE if dollars > 0 else c.RED for dollars, _ in kept]
-    bars = panel.barh(range(len(kept)), [dollars for dollars, _ in kept], 0.7, color=colours)
-    panel.bar_label(bars, [exact(round(dollars)) for dollars, _ in kept], padding=3, fontsize=8)
-    panel.set_yticks(range(len(kept)), [c.label(name) for _, name in kept])
-    panel.set(xlabel="Change in revenue, less the cost of bids ($)", ylim=(len(kept) - 0.5, -0.5))
-    panel.use_sticky_edges = False
-    panel.margins(x=0.15)
-    panel.axvline(0, color=c.INK, lw=0.8)
-    c.plain_numbers(panel.xaxis)
+    change = {"": [round(dollars) for dollars, _ in kept]}
+    c.paired_bars(panel, [name for _, name in kept], change, [c.BLUE])
+    panel.set_xlabel("Change in revenue, less the cost of bids ($)")
     caption = f"The {len(kept)} largest of {len(moves)}." if len(kept) < len(moves) else ""
     return c.chart("The change by trader", figure, caption)

@@ -41,11 +41,11 @@ def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
         points[", ".join(map(anything, row.inputs))][row.period] = row.figures
     last, count = len(points) - 1, min(len(points), len(c.PALETTE))
     drawn = [list(points)[round(n * last / max(count - 1, 1))] for n in range(count)]
-    by_price = {
-        key[1]: {name: [points[name].get(p, {}).get(key) for p in seconds] for name in drawn}
+    by_price = [
+        c.Lines(key[1], {own: [points[own].get(p, {}).get(key) for p in seconds] for own in drawn})
         for key in changing(rows, "price") or keys_in(rows, "price")[:1]
-    }
-    figure = c.prices_against_time(by_price, list(seconds), seconds.values(), has_base=False)
+    ]
+    figure = c.against_time(by_price, list(seconds), seconds.values())
     caption = f"{count} of the {len(points):,} points." if count < len(points) else ""
     title = f"Prices against time, by {' and '.join(axis.title for axis in axes)}"
     return c.chart(title, figure, caption)

@@ -7,7 +7,7 @@ from typing import Any
 from nzdispatch.forward_reserve.settlement import MONEY
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact, mw, title_for
-from nzdispatch.results.paths import flatten
+from nzdispatch.results.paths import path_records
 
 _STEPS = {
     "notice": "Notice",
@@ -20,11 +20,8 @@ _MONEY_COLUMNS = [figure(title_for(key), "$") for key in MONEY]
 
 
 def forward_report(data: dict[str, Any]) -> Report:
-    def records() -> Iterator[dict[str, Any]]:
-        flat = flatten({key: data[key] for key in ("timeline", "auction", "months", "hours")})
-        return ({"path": path, "value": value} for path, value in flat.items())
-
-    return Report(lambda: _blocks(data), lambda: data, records)
+    figures = {key: data[key] for key in ("timeline", "auction", "months", "hours")}
+    return Report(lambda: _blocks(data), lambda: data, lambda: path_records(figures))
 
 
 def _blocks(data: Mapping[str, Any]) -> Iterator[Block]:

@@ -1,13 +1,14 @@
 """The reports of `show`."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import anything, counted, exact, mw
 from nzdispatch.report.views.titles import changes_table, with_changes
 from nzdispatch.report.yaml_text import yaml_text
-from nzdispatch.results.paths import flatten
+from nzdispatch.results.paths import path_records
 from nzdispatch.results.result import head
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made
 from nzdispatch.studies.show import Outline, Shown
@@ -33,11 +34,7 @@ def _opening(name: str, scenario: Scenario) -> Iterator[Block]:
 def outline_report(scenario: Scenario, outline: Outline) -> Report:
     traders = {name: trader._asdict() for name, trader in outline.traders.items()}
     data = outline._asdict() | {"periods": list(outline.periods), "traders": traders}
-
-    def records() -> Iterator[dict[str, Any]]:
-        flat = flatten({key: value for key, value in data.items() if key != "periods"})
-        return ({"path": path, "value": value} for path, value in flat.items())
-
+    records = partial(path_records, {key: own for key, own in data.items() if key != "periods"})
     return Report(lambda: _outline(scenario, outline), lambda: _head(scenario) | data, records)
 
 
@@ -71,8 +68,7 @@ def inputs_report(scenario: Scenario, path: str, shown: Sequence[Shown]) -> Repo
 
     def records() -> Iterator[dict[str, Any]]:
         for one in shown:
-            for key, value in flatten({one.path: one.value}).items():
-                yield {"period": one.period, "path": key, "value": value}
+            yield from ({"period": one.period} | row for row in path_records({one.path: one.value}))
 
     keys = "period", "path"
     return Report(lambda: _inputs(scenario, path, shown), data, records, record_keys=keys)

@@ -20,7 +20,8 @@ from nzdispatch.report.views import titles
 from nzdispatch.studies.ledger.accounts import Account
 from nzdispatch.studies.ledger.ledger import ByTime, Day, HalfHour
 from nzdispatch.studies.scheduler import BASE, CHANGED
-from nzdispatch.studies.study.outcome import StudyOutcome, broken_more, days_counted, table_of
+from nzdispatch.studies.study.outcome import StudyOutcome, broken_more, days_counted
+from nzdispatch.studies.study.tables import study_table
 
 _MOST_TRADERS = 3  # that gain, and that lose
 _MOST_TIMES = 3
@@ -50,7 +51,7 @@ _Format = Callable[[Any], str]
 
 
 def study_report(study: StudyOutcome) -> Report:
-    days = table_of(study, "days")
+    days = study_table(study.ledgers, "days")
     forms = partial(_blocks, study), study.to_dict, days.records
     return Report(*forms, charted=study, record_keys=days.headings, tables=[days])
 

@@ -1,11 +1,11 @@
 """Money follows settlement: a half-hour's price, times the MWh within it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from operator import add
 from typing import NamedTuple
 
 from nzdispatch.studies.ledger.metered import Metered, Meters, Party
-from nzdispatch.studies.ledger.settlement import IslandProduct, SettlementPrices
+from nzdispatch.studies.ledger.settlement import SettlementPrices
 
 
 class Account(NamedTuple):
@@ -57,10 +57,9 @@ def settlement_prices(half_hour: Iterable[Stood]) -> SettlementPrices:
     return prices
 
 
-def party_accounts(
-    stood: Sequence[Stood], islands: Mapping[IslandProduct, float], nodes: Mapping[str, float]
-) -> Iterator[tuple[Party, Account]]:
-    """What each party pays or earns in these periods, at these prices."""
+def party_accounts(stood: Sequence[Stood], at: SettlementPrices) -> Iterator[tuple[Party, Account]]:
+    """What each party pays or earns in these periods, at their half-hour's prices."""
+    islands, nodes = at.islands.mean_prices(), at.nodes.mean_prices()
     for party, (mwh, shed, lost) in _mwh((p.loads, s) for p, s in stood).items():
         cost = mwh * nodes[party.node]
         yield party, Account(load_mwh=mwh, load_cost=cost, shed_mwh=shed, disconnected_mwh=lost)

@@ -64,8 +64,7 @@ def half_hours_of(label: str, timing: Timing, file: str = "") -> dict[HalfHour, 
 
 class _Settled(NamedTuple):
     account: Account
-    prices: Mapping[IslandProduct, float]
-    price_seconds: Sequence[float]  # for which each of the prices was there
+    prices: TimeWeighted[IslandProduct]
 
 
 class Ledger:
@@ -91,15 +90,12 @@ class Ledger:
 
     def _settlement(self, stood: Sequence[Stood]) -> _Settled:
         prices = settlement_prices(stood)
-        islands, nodes = prices.islands.mean_prices(), prices.nodes.mean_prices()
-        accounts = dict(party_accounts(stood, islands, nodes))
+        accounts = dict(party_accounts(stood, prices))
         for party, account in accounts.items():
             known = self._parties.get(party)
             self._parties[party] = account if known is None else Account(*map(add, known, account))
-        for node, price in nodes.items():
-            self._node_prices.add([(node, price)], prices.nodes.seconds_of(node))
-        seconds = [prices.islands.seconds_of(key) for key in islands]
-        return _Settled(market_account(stood, accounts.values()), islands, seconds)
+        self._node_prices.add_settled(prices.nodes)
+        return _Settled(market_account(stood, accounts.values()), prices.islands)
 
     @property
     def half_hours(self) -> list[HalfHour]:
@@ -126,9 +122,8 @@ class Ledger:
         means: dict[Group, dict[IslandProduct, float]] = {}
         for group, half_hours in _grouped(self.half_hours, keys).items():
             prices = TimeWeighted[IslandProduct]()
-            for _, own, seconds in map(self._settled.__getitem__, half_hours):
-                for price, weight in zip(own.items(), seconds, strict=True):
-                    prices.add([price], weight)
+            for half_hour in half_hours:
+                prices.add_settled(self._settled[half_hour].prices)
             means[group] = prices.mean_prices()
         return means
 
@@ -153,8 +148,7 @@ def accounts_by_period(periods: list[tuple[Metered, Mapping[HalfHour, float]]]) 
     parts: list[list[Account]] = [[] for _ in periods]
     for within in stood.values():
         prices = settlement_prices(own for _, own in within)
-        islands, nodes = prices.islands.mean_prices(), prices.nodes.mean_prices()
         for index, own in within:
-            parties = (account for _, account in party_accounts([own], islands, nodes))
+            parties = (account for _, account in party_accounts([own], prices))
             parts[index].append(market_account([own], parties))
     return [total(own) for own in parts]

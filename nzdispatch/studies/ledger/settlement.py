@@ -33,8 +33,10 @@ class TimeWeighted(Generic[_Key]):
             sums[key] = sums.get(key, 0.0) + figure * seconds
             own_seconds[key] = own_seconds.get(key, 0.0) + seconds
 
-    def seconds_of(self, key: _Key) -> float:
-        return self._seconds.get(key, 0.0)
+    def add_settled(self, half_hour: "TimeWeighted[_Key]") -> None:
+        """Its mean prices, each for the time that it was there."""
+        for key, price in half_hour.mean_prices().items():
+            self.add([(key, price)], half_hour._seconds[key])
 
     def mean_prices(self) -> dict[_Key, float]:
         """Each over the time for which it was there: a price that is missing is not $0."""

@@ -1,7 +1,7 @@
 """Takes a study's files through the store and the workers, one after another."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,7 @@ from nzdispatch.studies.study.sides import Failure, Side, periods_to_clear
 from nzdispatch.studies.study.store import Store, store_key
 from nzdispatch.studies.study.survey import Survey
 from nzdispatch.studies.study.tally import StudiedFile, Tally
-from nzdispatch.studies.workers import Workers, in_order
+from nzdispatch.studies.workers import Runner, in_order
 
 _MOST_NAMED = 3
 
@@ -45,9 +45,7 @@ class StudyRun:
     def file_count(self) -> int:
         return len(self._listing.entries)
 
-    def run(
-        self, workers: Workers, advance: Callable[[float], None] = lambda files: None
-    ) -> StudyOutcome:
+    def run(self, runner: Runner) -> StudyOutcome:
         waiting: deque[StudiedFile] = deque()
 
         def tasks() -> Iterator[Task]:
@@ -59,16 +57,16 @@ class StudyRun:
 
         def finish_those_done() -> None:
             while waiting and waiting[0].turns_taken == waiting[0].turn_count:
-                advance(0.0 if waiting[0].turn_count else 1.0)
+                runner.tick(0.0 if waiting[0].turn_count else 1.0)
                 self._finish(waiting.popleft())
 
         settings = Settings(solver=self._solver, ranges=False, keep="islands")
-        with closing(in_order(partial(clear_task, settings), tasks(), workers)) as turns:
+        with closing(in_order(partial(clear_task, settings), tasks(), runner)) as turns:
             for turn in turns:
                 file = waiting[0]
                 file.sides[turn.side].add(turn, str(self._listing.entries[file.number].path))
                 file.turns_taken += 1
-                advance(1 / file.turn_count)
+                runner.tick(1 / file.turn_count)
                 del file  # so that it can go as soon as it is finished
                 finish_those_done()
         return self._tally.outcome(self._name)

@@ -9,7 +9,6 @@ from typing import Any
 from nzdispatch.errors import Problem
 from nzdispatch.market.terms import RESERVE_CLASSES, Ramping
 from nzdispatch.results.changes_made import ChangeMade
-from nzdispatch.results.long_table import LongTable
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
 from nzdispatch.results.rounding import round_money, round_mw
@@ -76,14 +75,10 @@ class Study:
 
     def table(self, name: str) -> list[dict[str, Any]]:
         """The rows that `study --table NAME` gives."""
-        return list(table_of(self._outcome, name).records())
+        return list(study_table(self._outcome.ledgers, name).records())
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}, {self._outcome.periods} period(s)>"
-
-
-def table_of(study: StudyOutcome, name: str) -> LongTable:
-    return study_table(study.ledgers, name)
 
 
 def days_counted(study: StudyOutcome) -> list[date]:

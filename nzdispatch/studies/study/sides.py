@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from nzdispatch.errors import Problem, SolveError, exit_code_of
+from nzdispatch.errors import NO_RESULT, Problem, exit_code_of
 from nzdispatch.results.ramp_limits import at_ramp_limits
 from nzdispatch.scenario.chains import with_those_followed
 from nzdispatch.scenario.scenario import PeriodInput, Scenario, Unused, contents_of
@@ -47,7 +47,7 @@ class Side:
         if not turn.is_wanted:
             return
         if isinstance(outcome, Failed):
-            code = exit_code_of(outcome.error if outcome.stops_the_run else SolveError(""))
+            code = exit_code_of(outcome.error) if outcome.stops_the_run else NO_RESULT
             message = str(outcome.error).partition("\n")[0]
             self.failures.append(Failure(file, outcome.label, turn.side, message, code))
             return

@@ -31,6 +31,7 @@ from nzdispatch.studies.study.sides import ClearedPeriod, Side
 FORMAT = 2
 _METERS = ("node_prices", "loads", "offers", "bids")
 _DAMAGE = (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError, AttributeError)
+_text = json.JSONEncoder(separators=(",", ":")).encode
 _ABANDONED_AFTER = 24 * 3600  # seconds. A newer part file may be another study's, being written
 
 
@@ -102,10 +103,6 @@ def _json_of(key: StoreKey, side: Side) -> Iterator[str]:
     for number, (label, period) in enumerate(side.periods.items()):
         yield ("," if number else "") + _text(_period_data(label, period, party_lists))
     yield f'],"party_lists":{_text(list(party_lists))}}}'
-
-
-def _text(data: object) -> str:
-    return json.dumps(data, separators=(",", ":"))
 
 
 def _period_data(

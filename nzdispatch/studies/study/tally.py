@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from nzdispatch.errors import Place, Problem, SolveError, exit_code_of, raise_any
+from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, raise_any
 from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
@@ -102,7 +102,7 @@ class Tally:
 
     def _refuse_no_results(self, name: str) -> None:
         lines = dict.fromkeys(line for own in self._failures for line in own.message.splitlines())
-        if any(own.exit_code == exit_code_of(SolveError("")) for own in self._failures):
+        if any(own.exit_code == NO_RESULT for own in self._failures):
             raise SolveError("\n".join(lines))
         raise_any([Problem("", None, "", line) for line in lines])
         if not self._picked:
