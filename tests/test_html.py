@@ -66,3 +66,13 @@ def test_without_the_extra_the_page_has_its_tables_and_a_warning(monkeypatch):
     done = command("run", shipped("case-2c"), "--format", "html")
     assert (done.exit_code, "<table>" in done.stdout, "<svg" in done.stdout) == (0, True, False)
     assert 'pip install "nzdispatch[charts]"' in done.stderr
+
+
+def test_the_figure_beside_a_bar_keeps_the_zeros_at_its_end(tmp_path):
+    """2,000 MW at $120 for half an hour."""
+    (file := tmp_path / "round.yaml").write_text(
+        "islands: {NI: {demand: 2000, risks: {}}}\n"
+        "offers: {A: {island: NI, energy: [{mw: 3000, price: 120}]}}\n"
+    )
+    page = command("reserve-cost", file, "-f", "html").stdout
+    assert re.findall(r">(120,\d*)</text>", page) == ["120,000"] * 6

@@ -35,8 +35,8 @@ def mw(value: float | None) -> str:
 
 def exact(value: float, places: int = 6) -> str:
     """With no more decimals than it has."""
-    words = f"{value:,.{places}f}".rstrip("0").rstrip(".")
-    return "0" if words == "-0" else words
+    words = f"{value:z,.{places}f}"
+    return words.rstrip("0").rstrip(".") if places else words
 
 
 def anything(value: Any) -> str:

@@ -88,7 +88,7 @@ def plain_numbers(axis: Any) -> None:
 def price_axis(panel: Any, prices: Sequence[float], unit: str = "$/MWh") -> None:
     """Linear, unless scarcity prices would flatten all the others."""
     sizes = [max(abs(price), 1.0) for price in prices] or [1.0]
-    is_wide = max(sizes) > _WIDE_SPREAD * min(sizes) and max(sizes) > 1000
+    is_wide = unit == "$/MWh" and max(sizes) > _WIDE_SPREAD * min(sizes) and max(sizes) > 1000
     if is_wide:
         panel.set_yscale("symlog", linthresh=1, linscale=0.6)
     if min(prices, default=0) >= 0:
