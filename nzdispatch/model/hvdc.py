@@ -16,6 +16,7 @@ class LinkFlow(NamedTuple):
     poles: list[tuple[list[Piece], IslandName]]  # each with the island at its `from` end
     north: Expression  # MW sent; negative when the flow is south
     received: Mapping[IslandName, Expression]  # net of losses; negative in the sending island
+    maximum_rows: Mapping[IslandName, int]  # by sender, where the poles' total has a limit
 
 
 class Regime(NamedTuple):
@@ -42,11 +43,12 @@ def join_poles(lp: Program, link: Link, rows: Sequence[int], flows: Flows) -> Li
             received[other_island(sender)] += (1.0 - float(flows.ratio[column])) * mw
     if link.fixed_flow is not None:
         lp.require(north == link.fixed_flow, "hvdc_fixed_flow")
+    maximum_rows = {}
     for sender, direction in link.directions.items():
         if direction.limit is not None:
             sent = north if sender == "SI" else -north
-            lp.require(sent <= direction.limit, "hvdc_maximum", sender)
-    return LinkFlow(poles, north, received)
+            maximum_rows[sender] = lp.require(sent <= direction.limit, "hvdc_maximum", sender)
+    return LinkFlow(poles, north, received, maximum_rows)
 
 
 def regimes(link: Link, has_secondary_risk: bool) -> list[Regime]:

@@ -47,6 +47,7 @@ class _Energy(NamedTuple):
 class Shared(NamedTuple):
     pieces: list[Piece]  # the sharing loss curve, north forward
     lendings: Mapping[tuple[IslandName, ReserveClass], Lending]  # by energy sender
+    ceiling_rows: Mapping[tuple[IslandName, ReserveClass], int]
 
     def received(self, island: IslandName, reserve_class: ReserveClass) -> Expression:
         return pulp.lpSum(
@@ -56,25 +57,25 @@ class Shared(NamedTuple):
         )
 
 
-NOTHING_SHARED = Shared([], {})
+NOTHING_SHARED = Shared([], {}, {})
 
 
 def share_reserve(lp: Program, link: Link, flow: LinkFlow) -> Shared:
     if link.sharing is None:
         return NOTHING_SHARED
     pieces: list[Piece] = []
-    lendings = {}
+    lendings, ceiling_rows = {}, {}
     for sender in link.senders:
         energy = _follow_energy(lp, link, sender, pieces)
         for reserve_class in link.sharing.classes:
             owner = (sender, reserve_class)
-            forward = share_forward(lp, link, energy, owner)
+            forward, ceiling_rows[owner] = share_forward(lp, link, energy, owner)
             reverse = share_reverse(lp, link, energy, owner)
             below_floor = keep_pole_minimum(lp, link, energy, reverse, owner)
             lendings[owner] = Lending(forward, reverse, below_floor)
     on_curve = lp.expression({piece.column: piece.sign for piece in pieces})
     lp.require(on_curve == flow.north, "sharing_flow")
-    return Shared(pieces, lendings)
+    return Shared(pieces, lendings, ceiling_rows)
 
 
 def lend_from_pools(lp: Program, market: Market, shared: Shared, pools: Pools) -> None:
@@ -102,18 +103,21 @@ def _lent(lp: Program, way: str, owner: _Owner, most: float) -> Lent:
     return Lent(*ends)
 
 
-def share_forward(lp: Program, link: Link, energy: _Energy, owner: _Owner) -> Lent:
-    """s <= band and forward limit; h + s <= maximum - MR; r = s - (L(h + s) - L(h))."""
+def share_forward(lp: Program, link: Link, energy: _Energy, owner: _Owner) -> tuple[Lent, int]:
+    """s <= band and forward limit; h + s <= maximum - MR; r = s - (L(h + s) - L(h)).
+
+    Returns the row of the second rule too.
+    """
     assert link.sharing is not None
     limit = link.sharing.forward_limit
     most = min(link.sharing.forward_band, math.inf if limit is None else limit)
     sent, received = lent = _lent(lp, "forward", owner, most)
     after = energy.sent + sent
-    lp.require(after <= link.sharing_ceiling(owner[0]), "forward_ceiling", *owner)
+    ceiling_row = lp.require(after <= link.sharing_ceiling(owner[0]), "forward_ceiling", *owner)
     for index, (ratio, intercept) in enumerate(energy.curve.lines()):
         more_loss = ratio * after + intercept - energy.loss
         lp.require(received <= sent - more_loss, "forward_loss", *owner, index)
-    return lent
+    return lent, ceiling_row
 
 
 def share_reverse(lp: Program, link: Link, energy: _Energy, owner: _Owner) -> Lent:

@@ -122,9 +122,28 @@ def islands_only(period: r.PeriodResult) -> r.PeriodResult:
 class BranchDetail(NamedTable):
     from_bus: Texts
     to_bus: Texts
+    from_node: Texts  # or a substation
+    to_node: Texts
     capacity: Floats  # the way that it flows
     from_price: Floats
     to_price: Floats
+    rental: Floats  # $/h
+
+
+class LimitName(NamedTuple):
+    kind: str  # branch, constraint or risk
+    name: str
+
+
+class BoundLimit(NamedTuple):
+    """A limit that binds in a period, or is broken."""
+
+    kind: str
+    name: str
+    price: float  # its shadow price
+    is_broken: bool
+    from_node: str | None  # of a branch
+    to_node: str | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,10 +152,8 @@ class PeriodDetail:
     branches: BranchDetail
     senses: Mapping[str, Sense]  # by constraint
     covers: Mapping[RiskKey, float]  # the MW that each risk could reach, with the cover that it has
-    # Shadow prices, of the limits that bind: the fall in cost for each MW more of limit.
-    branch_prices: Mapping[str, float]
-    constraint_prices: Mapping[str, float]
-    risk_prices: Mapping[RiskKey, float]
+    # Of the limits that bind: the fall in cost for each MW more of limit.
+    shadow_prices: Mapping[LimitName, float]
 
 
 class PeriodFacts(NamedTuple):

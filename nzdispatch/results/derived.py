@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from nzdispatch.market.terms import MW_TOLERANCE, PRODUCTS, IslandName
 from nzdispatch.results import period as r
+from nzdispatch.results.cleared import LimitName, RiskKey
 from nzdispatch.results.rounding import round_mw
 
 HALF_A_CENT = 0.005
@@ -59,9 +60,13 @@ def _is_not_unique(priced: Mapping[str, Any]) -> bool:
     return bool(priced["price"]) if high is None else is_wide(low, high)
 
 
-def risk_key(risk: r.RiskResult) -> tuple[str, str, str, str]:
+def risk_key(risk: r.RiskResult) -> RiskKey:
     """The `name` of the market's risk that this is the result of."""
     return risk.island, risk.reserve, risk.risk_class, risk.setter
+
+
+def risk_limit(key: RiskKey) -> LimitName:
+    return LimitName("risk", ".".join(key))
 
 
 def risk_name(risk: "r.RiskResult | Ladder") -> str:

@@ -5,8 +5,8 @@ from functools import partial
 
 from nzdispatch.errors import Place
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
-from nzdispatch.results.cleared import PeriodDetail, PeriodFacts
-from nzdispatch.results.derived import nodes_of, relief_of, risk_key
+from nzdispatch.results.cleared import LimitName, PeriodDetail, PeriodFacts
+from nzdispatch.results.derived import nodes_of, relief_of, risk_key, risk_limit
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     UNDATED_DAY,
@@ -51,21 +51,17 @@ def _trades(period: PeriodResult, _: PeriodDetail, section: str) -> Iterator[Row
 def _branches(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     if period.branches is None:
         return
-    for name, from_bus, to_bus, capacity, *ends in sorted(detail.branches.records()):
-        carried = period.branches[name]
-        flow = carried.flow
-        sending, receiving = ends if flow >= 0 else reversed(ends)
-        # As in vSPD, the whole loss is priced at the receiving end.
-        rental = receiving * (abs(flow) - carried.loss) - sending * abs(flow)
-        price = detail.branch_prices.get(name, 0.0)
-        money = *map(round_money, ends), price, round_money(rental * period.minutes / 60)
-        sizes = flow, round_mw(capacity), carried.loss
-        yield name, from_bus, to_bus, *sizes, carried.binding, *money
+    for name, *places, capacity, from_price, to_price, rental in sorted(detail.branches.records()):
+        carried, buses, nodes = period.branches[name], places[:2], places[2:]
+        price = detail.shadow_prices.get(LimitName("branch", name), 0.0)
+        money = map(round_money, (from_price, to_price, price, rental * period.minutes / 60))
+        sizes = carried.flow, round_mw(capacity), carried.loss
+        yield name, *buses, *sizes, carried.binding, *money, *nodes
 
 
 def _constraints(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     for name, constraint in (period.constraints or {}).items():
-        price = detail.constraint_prices.get(name, 0.0)
+        price = detail.shadow_prices.get(LimitName("constraint", name), 0.0)
         yield name, detail.senses[name], constraint.mw, constraint.limit, constraint.binding, price
 
 
@@ -73,7 +69,8 @@ def _risks(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     for risk in period.risks:
         key = risk_key(risk)
         sizes = risk.mw, detail.covers[key], relief_of(risk)
-        yield (".".join(key), *key, *sizes, risk.binding, detail.risk_prices.get(key, 0.0))
+        limit = risk_limit(key)
+        yield limit.name, *key, *sizes, risk.binding, detail.shadow_prices.get(limit, 0.0)
 
 
 _mw, _prices = partial(figures, "MW"), partial(figures, "$/MWh")
@@ -84,6 +81,7 @@ _NODE = texts("island") + _prices("price") + _mw("load", "generation", "shortage
 _TRADE = texts("trader", "node", "island") + _mw(*PRODUCTS) + _prices("price")
 _BRANCH = [*texts("from", "to"), *_mw("flow", "capacity", "loss"), _BINDING]
 _BRANCH += _prices("from_price", "to_price", "price") + figures("$", "rental")
+_BRANCH += texts("from_node", "to_node")
 _CONSTRAINT = [Field("sense"), *_mw("mw", "limit"), _BINDING, *_prices("price")]
 _RISK = [*texts("island", "reserve", "class"), named("setter"), *_mw("mw", "limit", "violation")]
 _RISK += [_BINDING, *_prices("price")]

@@ -3,15 +3,17 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from nzdispatch.arrays import Floats
 from nzdispatch.errors import InfeasibleError
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.market.timing import Timing
 from nzdispatch.market.transfer import dead_nodes, transfer_shortfalls
 from nzdispatch.model.build import Model
-from nzdispatch.results.cleared import ClearedMarket, PeriodDetail
+from nzdispatch.results.cleared import ClearedMarket, LimitName, PeriodDetail
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.solve.audit import audit
+from nzdispatch.solve.binding import BoundsByLimit
 from nzdispatch.solve.infeasible import cause_of_infeasibility
 from nzdispatch.solve.least_cost import CirculationError, least_cost
 from nzdispatch.solve.loaded import ClosedTrancheError, LoadedModel
@@ -20,7 +22,7 @@ from nzdispatch.solve.notes import notes_on
 from nzdispatch.solve.outcome import Outcome
 from nzdispatch.solve.prices import Prices, apply_price_rule, served_at
 from nzdispatch.solve.search import Optimum
-from nzdispatch.solve.shadow_prices import period_detail
+from nzdispatch.solve.shadow_prices import binding_limits, period_detail, shadow_prices
 from nzdispatch.solve.ties import preferred
 from nzdispatch.steps import step
 
@@ -45,9 +47,23 @@ class Clearing:
     def result(self) -> PeriodResult:
         return self.cleared.result()
 
-    def detail(self) -> PeriodDetail:
+    @cached_property
+    def values(self) -> Floats:
+        """The columns after the tie rule, then the rows."""
+        return self.loaded.matrix.with_rows(self.chosen.dispatch)
+
+    @cached_property
+    def binding(self) -> BoundsByLimit:
+        return binding_limits(self.loaded.model, self.values, self.cleared)
+
+    @cached_property
+    def shadow_prices(self) -> dict[LimitName, float]:
         with step("  shadow prices"):
-            return period_detail(self.loaded.model, self.chosen.dispatch, self.prices, self.cleared)
+            return shadow_prices(self.prices, self.binding)
+
+    def detail(self) -> PeriodDetail:
+        model, priced = self.loaded.model, self.shadow_prices
+        return period_detail(model, self.values, self.prices, self.cleared, priced)
 
     def lp_text(self) -> str:
         from nzdispatch.model.lp_file import lp_text

@@ -63,7 +63,7 @@ class Outcome:
             bids=self._bid_results(),
             hvdc=hvdc,
             risks=risks,
-            constraints=self._constraints() or None,
+            constraints=constraint_results(self._model, self._values) or None,
             breaches=breaches or None,
             cvp=applied_penalties(market),
             rules=market.rules,
@@ -76,7 +76,7 @@ class Outcome:
             offers=self._offers(),
             blocks=self._blocks(),
             nodes=self._nodes(breaches),
-            branches=self._branches(),
+            branches=cleared_branches(self._model, self._values),
         )
 
     def _cost(self, has_breach: bool) -> r.Cost:
@@ -224,31 +224,32 @@ class Outcome:
         lost = np.maximum(np.minimum(self._shed + deficit, market.nodes.load), self._shed)
         return lost * self._is_dead
 
-    def _branches(self) -> tables.ClearedBranches:
-        branches, flows = self._market.branches, self._model.flows
-        sent = flows.net.at(self._values)
-        capacity = branches.with_the_flow(branches.capacity, sent)
-        return tables.ClearedBranches(
-            name=branches.name,
-            flow=round_mws(sent),
-            loss=round_mws(flows.lost.at(self._values) + branches.fixed_loss),
-            binding=np.abs(sent) >= np.maximum(capacity - MW_TOLERANCE, MW_TOLERANCE),
-        )
-
-    def _constraints(self) -> dict[str, r.ConstraintResult]:
-        results, sums = {}, self._model.constraints.at(self._values).tolist()
-        for constraint, mw in zip(self._market.constraints, sums, strict=True):
-            name, limit = constraint.name, constraint.limit
-            binds = (limit - mw) * _SLACK_SIGNS[constraint.sense] <= MW_TOLERANCE
-            results[name] = r.ConstraintResult(mw=round_mw(mw), limit=limit, binding=binds)
-        return results
-
     def _breaches(self) -> Iterator[r.Breach]:
         model = self._model
         for column in ((self._values > 0) & (model.kinds == Kind.BREACH)).nonzero()[0].tolist():
             _, rule, (name, *_) = model.program.column_label(column)
             mw, price = round_mw(self._values[column]), float(model.matrix.cost[column])
             yield r.Breach(rule=rule, name=str(name), mw=mw, price=price)
+
+
+def cleared_branches(model: Model, values: Floats) -> tables.ClearedBranches:
+    branches, sent = model.market.branches, model.flows.net.at(values)
+    capacity = branches.with_the_flow(branches.capacity, sent)
+    return tables.ClearedBranches(
+        name=branches.name,
+        flow=round_mws(sent),
+        loss=round_mws(model.flows.lost.at(values) + branches.fixed_loss),
+        binding=np.abs(sent) >= np.maximum(capacity - MW_TOLERANCE, MW_TOLERANCE),
+    )
+
+
+def constraint_results(model: Model, values: Floats) -> dict[str, r.ConstraintResult]:
+    results, sums = {}, model.constraints.at(values).tolist()
+    for constraint, mw in zip(model.market.constraints, sums, strict=True):
+        name, limit = constraint.name, constraint.limit
+        binds = (limit - mw) * _SLACK_SIGNS[constraint.sense] <= MW_TOLERANCE
+        results[name] = r.ConstraintResult(mw=round_mw(mw), limit=limit, binding=binds)
+    return results
 
 
 def _bid_block(block: PricedBlock, used: float) -> r.ClearedBlock:

@@ -15,6 +15,7 @@ from nzdispatch.results.rounding import round_money, round_range
 from nzdispatch.solve.breakdown import Breakdown, Move, PriceBreakdown, Side
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.prices import node_push
+from nzdispatch.solve.twins import Twinned, twinned_limits
 from nzdispatch.studies.flags import Flag, flags
 
 _GROUPS = {
@@ -58,6 +59,7 @@ class PeriodExplanation:
     binding_risks: tuple[str, ...]
     binding_constraints: tuple[str, ...]
     flags: tuple[Flag, ...]
+    twinned_limits: tuple[Twinned, ...]
 
 
 def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExplanation:
@@ -72,6 +74,7 @@ def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExpla
         binding_risks=tuple(f"{risk_name(r)} {r.setter}" for r in result.risks if r.binding),
         binding_constraints=tuple(binding),
         flags=tuple(flags(market, result)),
+        twinned_limits=tuple(twinned_limits(clearing)),
     )
 
 

@@ -6,11 +6,12 @@ from typing import Any
 
 from nzdispatch.market.terms import PRODUCTS
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import dollars, exact
+from nzdispatch.report.figures import dollars, exact, listed, money
 from nzdispatch.report.views.prices import PER_MWH, product_name, range_words
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import Result, result_head, table_of
+from nzdispatch.solve.twins import Twinned
 from nzdispatch.studies.explain import Explanation, PeriodExplanation
 
 _SIDES = {
@@ -19,6 +20,7 @@ _SIDES = {
     "between": "This lies inside the range: the cost of the next MW, given the other prices.",
     "none": "Nothing can move either way.",
 }
+_MOST_TWINS = 3
 _SETTERS = ("offer", "risk", "branch", "constraint")
 _RECORD_KEYS = ("period", "path", "side", "group", "kind", "name", "what", "mw", "price", "amount")
 
@@ -48,9 +50,19 @@ def _blocks(result: Result, periods: Sequence[PeriodExplanation]) -> Iterator[Bl
         yield Paragraph(f"Binding risks: {', '.join(period.binding_risks) or 'none'}.")
         if period.binding_constraints:
             yield Paragraph(f"Binding constraints: {', '.join(period.binding_constraints)}.")
+        yield from map(_twin_alert, period.twinned_limits)
     if len(periods) > 1:
         yield Heading(f"Over the {len(periods):,} periods", 2)
         yield _price_setters(result, periods)
+
+
+def _twin_alert(limit: Twinned) -> Paragraph:
+    return Paragraph(
+        f"{limit.name} has a shadow price of {money(limit.price)}/MWh, but "
+        f"{listed(limit.twins, _MOST_TWINS)} {'stand' if limit.twins[1:] else 'stands'} just "
+        f"behind it. One MW more room on it alone saves {money(limit.saving)} an hour.",
+        is_alert=True,
+    )
 
 
 def _price_setters(result: Result, periods: Sequence[PeriodExplanation]) -> Table:
