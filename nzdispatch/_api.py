@@ -7,6 +7,8 @@ from typing import Literal, get_args
 
 from nzdispatch.errors import Place
 from nzdispatch.inputs.edits import Edit, Operation
+from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.wanted import Wanted
 from nzdispatch.loading.loader import Loader, Request
 from nzdispatch.loading.overrides import ChangesGiven, both_given, python_edit
 from nzdispatch.results.period import PeriodResult
@@ -16,7 +18,7 @@ from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.selection import Selection
 from nzdispatch.studies.clearing import clear_scenario
 from nzdispatch.studies.session import Settings
-from nzdispatch.studies.study.outcome import Study
+from nzdispatch.studies.study.totals import Study
 from nzdispatch.studies.workers import Runner
 
 __all__ = ["PeriodResult", "Result", "Scenario", "Study", "clear", "load", "study"]
@@ -100,6 +102,9 @@ def study(
     add: Mapping[str, object] | None = None,
     changes: _Changes | None = None,
     both: _Changes | Mapping[str, object] | None = None,
+    variants: _File | Mapping[str, Mapping[str, object]] | None = None,
+    only: _File | Sequence[_File] = (),
+    spread: str | Sequence[str] = (),
     solver: Literal["cbc", "highs"] | None = None,
     jobs: int = 1,
     cluster: str | None = None,
@@ -108,21 +113,36 @@ def study(
     """Clears files and folders as given, and again with the change, as the command does.
 
     `both` changes every side first. It takes what `overrides` or `changes` does.
+    `variants` is a variants file, or gives each variant's own `cvp`, `overrides`, `scale`, `add`
+    and `changes` by its name. `only` and `spread` act as the options do.
 
     A bad file or period is listed in the study's `failures`, and the rest are kept. Raises
     InputError for a bad change, and InputError or SolveError if nothing could be cleared.
     """
     from nzdispatch.studies.study.files import StudyRun
+    from nzdispatch.studies.study.question import Question
 
     _check_solving(solver, jobs)
-    files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
-    if not files:
+    if not (files := list(map(Path, _each(paths)))):
         raise Place("paths").error("name at least one file or folder")
     request = _request(cvp, periods, changes, value=overrides, scale=scale, add=add)
     loader = Loader(request._replace(both=_both(both)))
-    folder = None if store is None else Path(store)
-    outcome = StudyRun(files, loader, solver, folder).run(Runner(jobs, cluster))
+    given = Path(variants) if isinstance(variants, str | os.PathLike) else variants
+    question = Question(
+        paths=files,
+        loader=loader,
+        variants=[] if given is None else [given],
+        only=Wanted(_each(only), Reading(), "only"),
+        spreads=_each(spread),
+        solver=solver,
+        store=None if store is None else Path(store),
+    )
+    outcome = StudyRun(question).run(Runner(jobs, cluster))
     return Study(name=outcome.name, warnings=outcome.warnings, _outcome=outcome)
+
+
+def _each(given: _File | Sequence[_File]) -> list[str]:
+    return [os.fspath(own) for own in ([given] if isinstance(given, str | os.PathLike) else given)]
 
 
 def _both(both: _Changes | Mapping[str, object] | None) -> list[Edit | ChangesGiven]:

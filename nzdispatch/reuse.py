@@ -6,7 +6,7 @@ from typing import Any, TypeVar, TypeVarTuple
 
 _Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
-_KEPT = 3  # a base and its change, and a forecast that stands between real-time cases
+_KEPT = 5  # a base and three variants, and a forecast that stands between real-time cases
 
 
 def reused(function: Callable[[*_Arguments], _Result]) -> Callable[[*_Arguments], _Result]:

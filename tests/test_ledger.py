@@ -24,7 +24,13 @@ def test_a_trader_nets_its_revenue_less_its_bids(file):
     arguments = ("study", file(TWO_HOURS), "--changes", file(BATTERY, "battery.yaml"))
     found = data(*arguments)
     new = {"mwh": 85, "energy_revenue": 9350, "reserve_revenue": 0}
-    new |= {"bid_mwh": 100, "bid_cost": 10_000, "net": -650}
+    new |= {
+        "bid_mwh": 100,
+        "bid_cost": 10_000,
+        "net": -650,
+        "cost_at_base_offers": 0,
+        "margin": -650,
+    }
     assert found["changed"]["traders"]["NEW"] == found["difference"]["traders"]["NEW"] == new
     assert (found["difference"]["load_cost"], found["difference"]["bid_cost"]) == (10_000, 10_000)
     assert {"side": "changed", "trader": "NEW"} | new in data(*arguments, "--table", "traders")

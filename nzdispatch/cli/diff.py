@@ -69,9 +69,10 @@ def _side(path: Path, given: Given, request: "Request", with_folder: bool) -> "D
     words = [str(path) if with_folder else path.name]
     if request.selection.option != "--period":
         words.append(f"({', '.join(request.selection.selectors)})")
-    loader = Loader(request, given.loader.reading.outputs)
-    words += [f"--changes {file}" for file in request.changes]
+    file, loader = " ".join(words), Loader(request, given.loader.reading.outputs)
+    words += [f"--changes {own}" for own in request.changes]
     words += [edit.title for edit in loader.edits]
     content = loader.open(path, (*MARKETS, FileKind.SAVED_RESULT)).content()
     given.warn(content.warnings)
-    return DiffSide(" ".join(words), content.data if isinstance(content, Finished) else content)
+    source = content.data if isinstance(content, Finished) else content
+    return DiffSide(file, " ".join(words), source)

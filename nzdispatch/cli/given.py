@@ -14,6 +14,7 @@ from nzdispatch.errors import InputError, Note, Problem, without_notes
 from nzdispatch.report.blocks import Report
 
 if TYPE_CHECKING:
+    from nzdispatch.inputs.wanted import Wanted
     from nzdispatch.loading.loader import Loader
     from nzdispatch.scenario.scenario import Scenario
     from nzdispatch.studies.axes import Varied
@@ -73,6 +74,13 @@ class Given:
     def format(self) -> str:
         return format_of(self.form, self.output)
 
+    @cached_property
+    def wanted(self) -> "Wanted":
+        from nzdispatch.inputs.reading import Reading
+        from nzdispatch.inputs.wanted import Wanted
+
+        return Wanted(self.only, Reading(self.loader.reading.outputs))
+
     def tables_wanted(self, every: Sequence[str], *more: str) -> Sequence[str]:
         """A workbook has every table, unless some are named."""
         tables, form = list(dict.fromkeys([*self.tables, *more])), self.format
@@ -115,13 +123,27 @@ class Given:
         say_once(warnings)
 
     def report(self, report: Report, failures: Sequence[Problem] = ()) -> None:
-        emit(report, self.form, self.output)
+        self.write(report, failures)
         end_with(failures)
+
+    def write(self, report: Report, failures: Sequence[Problem]) -> None:
+        if self.format in ("html", "xlsx"):
+            from nzdispatch.report.views.origin import origin
+
+            outputs = self.loader.reading.outputs
+            report = report.followed_by(lambda: origin(outputs.files_read, list(_said()), failures))
+        emit(report, self.form, self.output)
+
+
+def _said() -> dict[Problem, None]:
+    """The warnings of this command so far."""
+    said: dict[Problem, None] = click.get_current_context().meta.setdefault("nzdispatch.said", {})
+    return said
 
 
 def say_once(warnings: Sequence[Problem]) -> None:
-    said = click.get_current_context().meta.setdefault("nzdispatch.warnings", set())
+    said = _said()
     for warning in warnings:
         if warning not in said:
-            said.add(warning)
+            said[warning] = None
             say(f"{'note' if isinstance(warning, Note) else 'warning'}: {warning}")

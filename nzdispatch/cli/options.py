@@ -35,7 +35,9 @@ def _tolerance(_context: click.Context, _option: click.Parameter, value: float) 
 
 def _only_once(_context: click.Context, _option: click.Parameter, given: list[str]) -> str | None:
     if len(set(given)) > 1:
-        raise click.BadParameter("give it once. To compare several: sweep --vary cvp=A,B")
+        raise click.BadParameter(
+            "give it once. To compare several: study or sweep, with --vary cvp=A,B"
+        )
     return given[0] if given else None
 
 
@@ -144,10 +146,10 @@ def output_options_with(*more_formats: str) -> Option:
 def table_options(*names: str) -> Option:
     tables = click.Choice(names, case_sensitive=False)
     gives = "Give this long table, for pandas or a spreadsheet."
-    keeps = "Keep the table's rows whose names match, as in 'HLY*'."
+    keeps = "Keep the table's rows with these names: 'HLY*', a list with commas, or a file of them."
     return _together(
         click.option("--table", "tables", multiple=True, type=tables, help=gives),
-        repeatable("--only", metavar="PATTERN", says=keeps),
+        repeatable("--only", metavar="NAMES|FILE", says=keeps),
     )
 
 

@@ -72,7 +72,7 @@ def _write_binary(report: Report, form: str, output: Path) -> None:
         if len(tables[0].fields) > MOST_COLUMNS:
             message = "has more columns than Excel holds. Use CSV or Parquet"
             raise errors.Place(str(output)).error(message)
-        write_workbook(tables, stream)
+        write_workbook(tables, report.summary, stream)
 
 
 def emit_text(text: str, output: Path | None) -> None:

@@ -9,7 +9,8 @@ import click
 from nzdispatch.cli import options
 from nzdispatch.cli.given import Given
 from nzdispatch.cli.output import end_with
-from nzdispatch.errors import Place
+from nzdispatch.errors import Place, without_notes
+from nzdispatch.report.blocks import Summary
 from nzdispatch.storage import atomic_file
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def run(
     if form == "vspd" and (given.tables or given.only or settlement):
         raise click.UsageError("--format vspd writes every report. Leave out what picks one")
     as_table = ["settlement"] if settlement and (given.tables or form == "xlsx") else []
-    wanted = given.tables_wanted(_TABLES, *as_table)
+    wanted, only = given.tables_wanted(_TABLES, *as_table), given.wanted
     scenario = given.scenario(file)
     if write_lp and len(scenario.periods) > 1:
         raise Place("--write-lp").error("takes one period. Pick it with --period")
@@ -71,20 +72,24 @@ def run(
         message = "the cases picked never stood, so they set no settlement price"
         has_times = result.periods[0].start is not None
         raise Place("--settlement").error(message if has_times else "needs periods with a start")
-    from nzdispatch.report.views.long_tables import tables_report
+    from nzdispatch.report.views.long_tables import narrowed, tables_report
     from nzdispatch.report.views.run import ShownRun, run_report, settlement_report
     from nzdispatch.report.views.titles import opening
-    from nzdispatch.results.result import table_of
+    from nzdispatch.results.result import changes_of, table_of
 
     if form == "vspd":
         write_reports(result, [period.vspd for period in probed], paths)
     elif wanted:
-        tables = [table_of(result, name) for name in wanted]
-        given.report(tables_report(tables, given.only, partial(opening, result)))
+        tables = narrowed([table_of(result, n) for n in wanted], only, is_workbook=form == "xlsx")
+        # The workbook of a plain run has nothing to add to its tables.
+        has_news = changes_of(result) or without_notes(result.warnings) or result.failures
+        summary = Summary(partial(opening, result), is_for_reading=False) if has_news else None
+        given.write(tables_report(tables, partial(opening, result), summary), result.failures)
     elif settlement:
-        given.report(settlement_report(result))
+        given.write(settlement_report(result), result.failures)
     else:
-        given.report(run_report(ShownRun(result, detail or nodes or offers, nodes, offers)))
+        shown = ShownRun(result, detail or nodes or offers, nodes, offers)
+        given.write(run_report(shown), result.failures)
     end_with(result.failures)
 
 

@@ -1,20 +1,30 @@
 """`nzdispatch study`"""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from nzdispatch.cli import options
 from nzdispatch.cli.given import Given
 from nzdispatch.cli.output import say
+from nzdispatch.errors import Problem
+from nzdispatch.report.blocks import Report, Summary
 
-_TABLES = ("days", "half-hours", "traders", "offers", "nodes")
+if TYPE_CHECKING:
+    from nzdispatch.studies.study.outcome import StudyOutcome
+
+_TABLES = ("days", "half-hours", "traders", "offers", "nodes", "prices", "bids", "limits")
 
 
 @click.command()
 @click.argument("paths", nargs=-1, required=True, type=options.PATH)
 @options.input_options
+@options.vary_options
+@options.repeatable(
+    "--variants", type=options.PATH, metavar="FILE", says="Study each variant that this file names."
+)
 @options.both_option
 @options.solve_options
 @options.cluster_option
@@ -24,29 +34,69 @@ _TABLES = ("days", "half-hours", "traders", "offers", "nodes")
     metavar="DIR",
     help="Keep each file's cleared periods here, and do only what is missing or changed.",
 )
+@options.repeatable(
+    "--spread", metavar="NODE:NODE", says="Give the second node's price less the first's."
+)
 @options.table_options(*_TABLES)
+@click.option("--wide", is_flag=True, help="Give a table a column for each side, and not a row.")
 @options.output_options
-def study(paths: tuple[Path, ...], store: Path | None, **shared: Any) -> None:
+def study(
+    paths: tuple[Path, ...],
+    variants: tuple[Path, ...],
+    store: Path | None,
+    spread: tuple[str, ...],
+    wide: bool,
+    **shared: Any,
+) -> None:
     """Say what a change would have done over many days, in dollars.
 
-    Clears every period of the files and folders as given, and again with the change.
+    Clears every period of the files and folders as given, and again with the change, or with each
+    of several variants.
     """
     given = Given(**shared)
     wanted = given.tables_wanted(_TABLES)
+    if wide and not wanted and given.format not in ("csv", "parquet"):
+        raise click.UsageError("--wide needs --table")
 
-    from nzdispatch.report.views.long_tables import tables_report
-    from nzdispatch.report.views.study import study_opening, study_report
     from nzdispatch.studies.study.files import StudyRun
-    from nzdispatch.studies.study.tables import study_table
+    from nzdispatch.studies.study.question import Question
 
-    running = StudyRun(paths, given.loader, given.solver, store)
+    question = Question(
+        paths=paths,
+        loader=given.loader,
+        variants=variants,
+        varied=given.varied,
+        only=given.wanted,
+        only_nodes=set(wanted) <= {"nodes", "prices"},
+        spreads=spread,
+        solver=given.solver,
+        store=store,
+    )
+    running = StudyRun(question)
     with given.runner(running.file_count, "Files", in_parts=True) as runner:
         found = running.run(runner)
     given.warn(found.warnings)
-    if tables := [study_table(found.ledgers, name) for name in wanted]:
-        given.report(tables_report(tables, given.only, lambda: study_opening(found)))
-    else:
-        given.report(study_report(found))
-    for line in (line for words in found.failure_messages() for line in words.splitlines()):
+    errors = [line for words in found.failure_messages() for line in words.splitlines()]
+    report = _report(found, given, wanted or (["days"] if wide else []), wide)
+    given.write(report, [Problem("", None, "", line) for line in errors])
+    for line in errors:
         say(f"error: {line}")
     click.get_current_context().exit(max((f.exit_code for f in found.failures), default=0))
+
+
+def _report(found: "StudyOutcome", given: Given, names: Sequence[str], is_wide: bool) -> Report:
+    from nzdispatch.report.views.long_tables import narrowed, tables_report
+    from nzdispatch.report.views.study import study_blocks, study_opening, study_report
+    from nzdispatch.studies.study.tables import study_table
+    from nzdispatch.studies.study.wide import widened
+
+    if not names:
+        return study_report(found)
+    tables: Sequence[Any] = [study_table(found, name) for name in names]
+    # A limit that never bound has no row. That it exists was checked at the start.
+    must_match = "limits" not in names
+    tables = narrowed(tables, found.only, is_workbook=given.format == "xlsx", must_match=must_match)
+    if is_wide:
+        tables = [widened(table, list(found.ledgers)) for table in tables]
+    summary = Summary(lambda: study_blocks(found), is_for_reading=True, is_first=not given.tables)
+    return tables_report(tables, lambda: study_opening(found), summary)

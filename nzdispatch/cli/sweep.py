@@ -1,5 +1,6 @@
 """`nzdispatch sweep`"""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -11,7 +12,7 @@ import click
 from nzdispatch.cli import options
 from nzdispatch.cli.given import Given
 from nzdispatch.cli.output import progress, say
-from nzdispatch.errors import NO_RESULT, NzdispatchError
+from nzdispatch.errors import NO_RESULT, NzdispatchError, Place
 
 if TYPE_CHECKING:
     from nzdispatch.studies.sweep import Point
@@ -27,12 +28,13 @@ _MOST_WARNINGS = 20  # a warning may name the varied value, and so differ at eve
     is_flag=True,
     help="Find the exact values, within one --vary PATH=start:stop, where the dispatch changes.",
 )
+@click.option("--detail", is_flag=True, help="Show every period, as well as each point's totals.")
 @options.input_options
 @options.solve_options
 @options.cluster_option
 @options.ranges_option
 @options.output_options
-def sweep(file: Path, thresholds: bool, **shared: Any) -> None:
+def sweep(file: Path, thresholds: bool, detail: bool, **shared: Any) -> None:
     """Clear a scenario over a range or a grid of inputs."""
     given = Given(**shared)
     if not given.varied:
@@ -45,6 +47,8 @@ def sweep(file: Path, thresholds: bool, **shared: Any) -> None:
     from nzdispatch.studies.sweep import Sweep
     from nzdispatch.studies.thresholds import find_thresholds
 
+    if os.path.isdir(file):  # noqa: PTH112 (never raises)
+        raise Place(str(file)).error("this is a folder. `study` takes those, with the same --vary")
     solver = given.solver or "highs"
     study = Sweep(given.loader.open(file), given.varied, needs_step=not thresholds)
     given.warn(study.warnings)
@@ -56,11 +60,12 @@ def sweep(file: Path, thresholds: bool, **shared: Any) -> None:
         return
     failed: list[bool] = []
     streams_to_screen = given.form == "json" and given.output is None and sys.stdout.isatty()
+    has_totals = study.periods > 1 and given.format in ("table", "markdown", "html")
     with (
         given.runner(1 if streams_to_screen else study.count * study.periods, "Solves") as runner,
-        closing(study.points(given.settings(solver=solver), runner)) as points,
+        closing(study.points(given.settings(solver=solver), runner, has_totals)) as points,
     ):
-        given.report(sweep_report(study, solver, _watched(points, given, failed)))
+        given.report(sweep_report(study, solver, _watched(points, given, failed), detail))
     click.get_current_context().exit(NO_RESULT if failed else 0)
 
 

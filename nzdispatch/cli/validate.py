@@ -24,8 +24,12 @@ def validate(files: tuple[Path, ...], **shared: Any) -> None:
     given = Given(**shared)
     loader, listing, exit_code = given.loader, Listing(files), 0
     # With overrides, a file that has only penalties may be a scenario that they complete.
-    parts = [FileKind.CHANGES_FILE] if loader.has_changes else PARTS
-    valid_as = {FileKind.CHANGES_FILE: " as a changes file", FileKind.CVP_FILE: " as a CVP file"}
+    parts = [kind for kind in PARTS if kind is not FileKind.CVP_FILE or not loader.has_changes]
+    valid_as = {
+        FileKind.CHANGES_FILE: " as a changes file",
+        FileKind.CVP_FILE: " as a CVP file",
+        FileKind.VARIANTS_FILE: " as a variants file",
+    }
     for entry in listing.entries:
         try:
             if (loaded := listing.load(entry, loader, Check.ALL, named_parts=parts)) is None:

@@ -98,6 +98,13 @@ class Case:
         except (KeyError, ValueError, OverflowError):
             return None
 
+    def names(self, of_nodes: bool) -> list[str]:
+        """Over all of its periods: those of its nodes, or every label that it has."""
+        labels = self._file.labels
+        if of_nodes:
+            labels = labels[np.unique(self._file.read(_PREFIX + "nodebus").keys[2])]
+        return list(labels)
+
     def follows(self, entries: Sequence[CaseEntry]) -> dict[str, str]:
         """By label: a forward period with no starting MW follows the one before in its case."""
         latest: dict[str, str] = {}

@@ -43,6 +43,12 @@ def csv_records(
     return records, separator != ","
 
 
+def plain_records(path: Path, reading: Reading) -> Iterator[Record]:
+    """Of a list that need have no header. Its commonest separator is the one."""
+    text = read_text(path, limits.CSV_BYTES, reading)
+    return _records(text, max(_SEPARATORS, key=text.count), Place(str(path)))
+
+
 def _separator(line: str, headings: Headings) -> str:
     """With one column there is no separator to see, and a comma would split dates."""
     present = sorted((mark for mark in _SEPARATORS if mark in line), key=line.count, reverse=True)

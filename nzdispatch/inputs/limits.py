@@ -15,6 +15,7 @@ EXPORT_ROWS = 2_000_000  # of a CSV file from which `where` keeps only some
 SHEET_CELLS = 2_000_000
 EXTENDS_DEPTH = 32
 SWEEP_POINTS = 100_000
+VARIANTS = 100  # of a study
 
 # Beyond these, a cent or a kilowatt is lost in the solvers' rounding.
 LARGEST_MW = 10_000_000

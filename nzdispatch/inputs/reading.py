@@ -16,7 +16,7 @@ class Outputs:
 
     def __init__(self, paths: Iterable[Path | None] = ()) -> None:
         self._written: dict[_Identity, Path] = {}
-        self._read: set[_Identity] = set()
+        self._read: dict[_Identity, Path] = {}
         for path in filter(None, paths):
             if _identity(path) in self._written:
                 raise _refusal(path, "is given for two outputs")
@@ -29,8 +29,12 @@ class Outputs:
 
     def will_read(self, path: Path) -> None:
         if (identity := _identity(path)) is not None:
-            self._read.add(identity)
+            self._read.setdefault(identity, path)
             self._check(identity)
+
+    @property
+    def files_read(self) -> list[Path]:
+        return list(self._read.values())
 
     def _check(self, identity: _Identity) -> None:
         if identity in self._read and identity in self._written:

@@ -1,8 +1,8 @@
 """Opens a file of any kind, under the overrides and the periods that were asked for."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
@@ -26,7 +26,8 @@ from nzdispatch.loading.overrides import (
     read_changes,
     sets_all_penalties,
 )
-from nzdispatch.loading.parts import check_changes, check_penalties
+from nzdispatch.loading.parts import check_changes, check_edits, check_penalties
+from nzdispatch.loading.variants import Variant, check_variants, variants_in
 from nzdispatch.results.saved import is_saved_result, read_result
 from nzdispatch.scenario.changes import Change
 from nzdispatch.scenario.checks import Check
@@ -49,11 +50,12 @@ class FileKind(Enum):
     SAVED_RESULT = "this is a saved result, not a scenario. `diff` takes those"
     CVP_FILE = "this file holds only penalties. Give it to --cvp, or add `islands` and `offers`"
     CHANGES_FILE = "this file holds only changes. Give it to --changes, or add `extends`"
+    VARIANTS_FILE = "this file holds only variants. Give it to `study --variants`"
 
 
 MARKETS = (FileKind.SCENARIO, FileKind.MARKET_CASE)
 RUNNABLE = (*MARKETS, FileKind.FORWARD_RESERVE)
-PARTS = (FileKind.CVP_FILE, FileKind.CHANGES_FILE)
+PARTS = (FileKind.CVP_FILE, FileKind.CHANGES_FILE, FileKind.VARIANTS_FILE)
 
 
 class Request(NamedTuple):
@@ -100,6 +102,14 @@ class Loader:
         loader.request = self.request._replace(selection=selection)
         return loader
 
+    def under(self, variant: Variant) -> "Loader":
+        """With the variant's changes too."""
+        loader, reading = copy(self), self.reading
+        loader.edits = _joined(self.edits, variant.edits)
+        loader.changes = [*self.changes, *variant.changes]
+        loader.reading = replace(reading, files=[*reading.files, *variant.files])
+        return loader
+
     def open(self, path: Path, kinds: Collection[FileKind] = MARKETS) -> "Input":
         """Reads the file and those that it extends. One of another kind is refused."""
         reading = Reading(self.reading.outputs, warnings=list(self.reading.warnings))
@@ -124,18 +134,25 @@ class Input:
     edits: Sequence[Edit]
     loader: Loader
     reading: Reading
+    source_made: Source | None = None
 
     @cached_property
     def source(self) -> Source:
         assert self.layers is not None
-        return Source(self.path, self.layers, self.loader.request.selection, self.reading)
+        selection = self.loader.request.selection
+        return self.source_made or Source(self.path, self.layers, selection, self.reading)
+
+    def under(self, variant: Variant) -> "Input":
+        """With the variant's changes too. Nothing is read again."""
+        edits = _joined(self.edits, variant.edits)
+        loader = self.loader.under(variant)
+        return replace(self, edits=edits, loader=loader, source_made=self.source)
 
     def base_plan(self) -> Plan:
         return self.source.plan(both=self.loader.both)
 
     def changed_plan(self, base: Plan | None = None, more: Sequence[Edit] = ()) -> Plan:
-        """As with --cvp and --set, a whole `cvp` goes in before any change to a part of it."""
-        edits = sorted([*self.edits, *more], key=_turn) if more else self.edits
+        edits = _joined(self.edits, more)
         return self.source.plan(edits, self.loader.changes, both=self.loader.both, base=base)
 
     def scenario(self, check: Check = Check.USUAL, more: Sequence[Edit] = ()) -> Scenario:
@@ -152,8 +169,7 @@ class Input:
         """Of all that decides a result: the version, the changes, the periods and the files."""
         import hashlib
 
-        both = self.loader.both
-        asked = [*both, *self.edits, *self.loader.changes] if is_changed else both
+        asked = self._asked(is_changed)
         edits = [(edit.path, edit.value, edit.operation, edit.title) for edit in _edits_of(asked)]
         times = [change.times for change in asked if not isinstance(change, Edit)]
         given = (__version__, edits, times, list(self.loader.request.selection.selectors), more)
@@ -162,6 +178,17 @@ class Input:
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()
+
+    def change_places(self, is_changed: bool) -> list[str]:
+        """Where each change was given. That decides no result, but a warning may name it."""
+        asked = self._asked(is_changed)
+        return [
+            str(place) for edit in _edits_of(asked) for place in _places(edit.place, edit.value)
+        ]
+
+    def _asked(self, is_changed: bool) -> Sequence[Edit | Change]:
+        both = self.loader.both
+        return [*both, *self.edits, *self.loader.changes] if is_changed else both
 
     def content(self, check: Check = Check.USUAL) -> Scenario | Finished:
         return self.scenario(check) if self.kind in MARKETS else self.finished()
@@ -175,6 +202,13 @@ class Input:
             return Finished({})
         if self.kind is FileKind.CHANGES_FILE:
             check_changes(changes_in(self.layers, self.reading))
+            return Finished({}, warnings=tuple(self.reading.warnings))
+        if self.kind is FileKind.VARIANTS_FILE:
+            variants = variants_in(self.layers, self.reading)
+            check_variants(variants, has_shared_change=True)
+            for variant in variants:
+                check_changes(variant.changes)
+                check_edits(variant.edits)
             return Finished({}, warnings=tuple(self.reading.warnings))
         from nzdispatch.forward_reserve.outcome import settle_file
 
@@ -214,6 +248,17 @@ def _edits_of(changes: Sequence[Edit | Change]) -> list[Edit]:
     return [edit for own in changes for edit in ([own] if isinstance(own, Edit) else own.edits)]
 
 
+def _places(place: Place | None, value: Any) -> Iterator[Place | None]:
+    yield place
+    for key, inner in getattr(value, "places", {}).items():
+        yield from _places(inner, value[key])
+
+
+def _joined(edits: Sequence[Edit], more: Sequence[Edit]) -> list[Edit]:
+    """As with --cvp and --set, a whole `cvp` goes in before any change to a part of it."""
+    return sorted([*edits, *more], key=_turn) if more else list(edits)
+
+
 def _turn(edit: Edit) -> tuple[int, bool]:
     return get_args(Operation).index(edit.operation), not sets_all_penalties(edit.path)
 
@@ -231,6 +276,8 @@ def _kind(layers: Layers, expected: Collection[FileKind], has_edits: bool) -> Fi
     own = keys - ABOUT_THE_FILE
     if own == {"changes"}:
         return FileKind.CHANGES_FILE
+    if own == {"variants"}:
+        return FileKind.VARIANTS_FILE
     is_penalties = own == {"cvp"} or (own and own <= shape_of(CvpSection).fields.keys())
     could_run = has_edits and FileKind.CVP_FILE not in expected  # overrides may supply the market
     return FileKind.CVP_FILE if is_penalties and not could_run else FileKind.SCENARIO

@@ -38,10 +38,15 @@ def sets_all_penalties(path: str) -> bool:
     return path.strip().lower() in ("cvp", "cvp.preset")
 
 
+def option_title(path: str, value: object, operation: Operation) -> str:
+    """A change has one title however it is given, so that a store knows it again."""
+    return f"{_OPTIONS[operation][0]} {path}={in_flow_style(value)}"
+
+
 def option_edit(text: str, operation: Operation) -> Edit:
     option, example = _OPTIONS[operation]
     path, value = split_option(text, option, example)
-    title = f"{option} {path}={value}"
+    title = option_title(path, value, operation)
     if operation != "value":
         return Edit(path, value, Place(title), operation=operation, title=title)
     place = Place(title if has_selector(path) else option)
@@ -50,8 +55,9 @@ def option_edit(text: str, operation: Operation) -> Edit:
 
 def python_edit(path: str, value: object, operation: Operation, keyword: str) -> Edit:
     """`keyword` is the argument that gave it. Its title is that of the same option."""
-    option = BOTH if keyword == "both" else f"{_OPTIONS[operation][0]} "
-    title = f"{option}{path}={in_flow_style(value)}"
+    title = option_title(path, value, operation)
+    if keyword == "both":
+        title = f"{BOTH}{path}={in_flow_style(value)}"
     place = Place(keyword if operation == "value" and not has_selector(path) else title)
     return Edit(path, placed(value, place), place, operation=operation, title=title)
 

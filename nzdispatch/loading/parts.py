@@ -1,4 +1,4 @@
-"""Checks a CVP file or a changes file by itself, as far as that can be done with no scenario."""
+"""Checks a file of penalties or changes by itself, as far as that can be done with no scenario."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -33,6 +33,10 @@ def check_penalties(document: PlacedDict, file: str) -> None:
 def check_changes(changes: Sequence[Change]) -> None:
     edits = [edit for change in changes for edit in change.edits]
     refuse_header_edits(edits)
+    check_edits(edits)
+
+
+def check_edits(edits: Sequence[Edit]) -> None:
     shape = shape_of(ScenarioFile)
     specimen = _specimen(shape)
     for edit in edits:

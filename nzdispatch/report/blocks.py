@@ -1,7 +1,8 @@
 """What a report is made of, whatever its format. Every string in it is plain text."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from nzdispatch.results.long_table import LongTable
 class Heading(NamedTuple):
     text: str
     level: int = 1
+    in_words: str = ""  # for a page or workbook, where the text has options and paths
 
 
 class Paragraph(NamedTuple):
@@ -49,7 +51,36 @@ class Chart(NamedTuple):
     caption: str = ""
 
 
-Block = Heading | Paragraph | Code | Table | Chart
+class Background(NamedTuple):
+    """What a report was made from. A screen leaves it out, because its reader knows."""
+
+    block: Paragraph | Table
+
+
+Block = Heading | Paragraph | Code | Table | Chart | Background
+
+
+MADE_FROM = Heading("Made from", 2)
+
+
+class Figure(str):
+    """A number as a table shows it. A workbook takes the `value` behind it."""
+
+    value: float
+
+
+def as_figure(value: float, words: str) -> Figure:
+    made = Figure(words)
+    made.value = value
+    return made
+
+
+class Summary(NamedTuple):
+    """A sheet of a workbook, beside those of its tables."""
+
+    blocks: Callable[[], Iterable[Block]]
+    is_for_reading: bool  # the workbook opens on it, and has real dates and number formats
+    is_first: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,6 +94,19 @@ class Report:
     charted: object = None  # what the page's charts are of
     record_keys: Sequence[str] = ()  # the CSV's header, should there be no rows
     tables: Sequence[LongTable] = ()  # for a workbook or Parquet, in place of the records
+    summary: Summary | None = None
+
+    def followed_by(self, more: Callable[[], Iterable[Block]]) -> "Report":
+        """`more` is called once the report's own blocks have been worked out."""
+
+        def joined(blocks: Callable[[], Iterable[Block]]) -> Iterator[Block]:
+            yield from blocks()
+            yield from more()
+
+        summary = self.summary and self.summary._replace(
+            blocks=partial(joined, self.summary.blocks)
+        )
+        return replace(self, blocks=partial(joined, self.blocks), summary=summary)
 
 
 def text(title: str, *, only_if: bool = True) -> Column:
@@ -73,8 +117,24 @@ def figure(title: str, unit: str = "", *, only_if: bool = True) -> Column:
     return Column(title, unit, is_number=True, is_shown=only_if)
 
 
+def handed_on(blocks: Iterable[Block]) -> list[Block]:
+    """For a reader who did not run it: with its title in words, and what it was made from."""
+    main: list[Block] = []
+    background: list[Block] = [MADE_FROM]
+    for block in blocks:
+        if isinstance(block, Background):
+            background.append(block.block)
+        elif isinstance(block, Heading) and block.in_words:
+            main.append(Heading(block.in_words, block.level))
+        else:
+            main.append(block)
+    return main + background
+
+
 def shown(blocks: Iterable[Block]) -> Iterator[Block]:
     for block in blocks:
+        if isinstance(block, Background):
+            continue
         if not isinstance(block, Table):
             yield block
         elif block.rows:

@@ -4,7 +4,17 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from typing import TextIO
 
-from nzdispatch.report.blocks import Block, Chart, Code, Heading, Paragraph, Table, shown
+from nzdispatch.report.blocks import (
+    MADE_FROM,
+    Block,
+    Chart,
+    Code,
+    Heading,
+    Paragraph,
+    Table,
+    handed_on,
+    shown,
+)
 from nzdispatch.text import printable
 
 _STYLE = """
@@ -18,6 +28,7 @@ th, td { padding: .25rem .7rem; text-align: left; border-bottom: 1px solid #e3e7
 th { vertical-align: bottom; border-bottom: 2px solid #9aa5b1 }
 th small { display: block; font-weight: normal; color: #5a6675 }
 .number { text-align: right } td.number, td:first-child { white-space: pre }
+td:only-child { white-space: pre-wrap }
 .stressed { background: #fff4dc }
 .note { color: #5a6675; font-size: .9rem; margin: .4rem 0 }
 .alert { background: #fff4dc; border-left: 4px solid #d98a00; padding: .5rem .8rem }
@@ -29,9 +40,10 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 def write_page(blocks: Iterable[Block], charts: Sequence[Chart], stream: TextIO) -> None:
     """The charts come after the first table's headline figures, or before it if it is long."""
-    content = list(shown(blocks))
+    content = list(shown(handed_on(blocks)))
     tables = ((i, block) for i, block in enumerate(content) if isinstance(block, Table))
     at = next((i + (len(table.rows) <= _SHORT_TABLE) for i, table in tables), len(content))
+    at = min(at, content.index(MADE_FROM))
     content[at:at] = charts
     title = next((block.text for block in content if isinstance(block, Heading)), "nzdispatch")
     stream.write(

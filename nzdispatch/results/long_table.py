@@ -31,6 +31,10 @@ class LongTable(NamedTuple):
             cell for field, cell in zip(self.fields, row, strict=True) if field.is_name and cell
         ]
 
+    def names(self) -> dict[str, None]:
+        """Each once, in the order of the rows."""
+        return {name: None for row in self.rows() for name in self.names_in(row)}
+
     def keeping(self, is_wanted: Callable[[str], bool]) -> "LongTable":
         return self._replace(
             rows=lambda: (row for row in self.rows() if any(map(is_wanted, self.names_in(row))))

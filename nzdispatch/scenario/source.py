@@ -144,6 +144,13 @@ class Source:
         name = plan.header.name or self._default_name()
         return Scenario(name, tuple(dict.fromkeys(warnings)), contents)
 
+    def case_names(self, of_nodes: bool) -> list[str]:
+        """What a market case names, with no period read."""
+        if not self.is_case:
+            return []
+        with self._open_case() as case:
+            return case.names(of_nodes)
+
     def _listed(self, header: Header, document: Document, warnings: list[Problem]) -> ListedPeriods:
         """Every period in the file, picked or not."""
         if not self.is_case:

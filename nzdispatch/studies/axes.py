@@ -1,26 +1,42 @@
-"""`--vary PATH=VALUES`: the inputs that a sweep varies, and their values."""
+"""`--vary PATH=VALUES`: the inputs that a sweep or a study varies, and their values."""
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs import limits
-from nzdispatch.inputs.document import Keys
-from nzdispatch.inputs.edits import Edit, Operation, split_option, text_edit
+from nzdispatch.inputs.document import Document, Keys
+from nzdispatch.inputs.edits import (
+    Edit,
+    Operation,
+    nothing_selected,
+    selected_by,
+    split_option,
+    text_edit,
+)
 from nzdispatch.inputs.fields import Signed
 from nzdispatch.inputs.numbers import RATIO, Unit, parse_number, percent_slip, plus_slip
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.loading.overrides import cvp_edit
+from nzdispatch.loading.overrides import cvp_edit, sets_all_penalties
+from nzdispatch.scenario.assemble.market import with_default_cvp
+from nzdispatch.scenario.scenario import Scenario, contents_of, readable_documents
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
-_TOO_MANY = f"more sweep points than the limit of {limits.SWEEP_POINTS:,}. Use a larger step"
 _EXAMPLE = "cvp.reserve_deficit=5000,10000 or islands.NI.demand=1400:1600:50"
 _SURELY_THOUSANDS = re.compile(r", ?0\d\d\b|^(\d\d?,\d{3}(, ?|$)){2,}$")  # 10,000 or 1,500,1,600
 _MAYBE_THOUSANDS = re.compile(r"(?<![\d.])[1-9],\d{3}(?!\d)")  # 1,500, but not 50,100
+
+
+class MostPoints(NamedTuple):
+    most: int = limits.SWEEP_POINTS
+    too_many: str = f"more sweep points than the limit of {limits.SWEEP_POINTS:,}"
+
+    def error(self, place: Place, path: str) -> InputError:
+        return place.error(f"{self.too_many}. Use a larger step, or fewer values", path)
 
 
 class Value(NamedTuple):
@@ -66,11 +82,31 @@ class SweepAxis(NamedTuple):
 
 def parse_axes(
     varied: Sequence[Varied],
-    find: Callable[[Edit], Keys],
+    scenarios: Callable[[Sequence[Edit]], Iterable[Scenario]],
     reading: Reading,
+    *,
+    limit: MostPoints,
     needs_step: bool = True,
 ) -> list[SweepAxis]:
-    """`find` gives the first input that an edit selects."""
+    """Paths are looked up in the `scenarios`, under the first of any varied presets."""
+    presets = [given for given in varied if sets_all_penalties(given.text.partition("=")[0])]
+    axes = _axes(presets, lambda: [{}], Reading(), limit, needs_step)
+    edits = [axis.values[0].edit for axis in axes]
+
+    def documents() -> Iterator[Document]:
+        for scenario in scenarios(edits):
+            yield from (own for _, own in readable_documents(contents_of(scenario).periods))
+
+    return _axes(varied, documents, reading, limit, needs_step)
+
+
+def _axes(
+    varied: Sequence[Varied],
+    documents: Callable[[], Iterable[Document]],
+    reading: Reading,
+    limit: MostPoints,
+    needs_step: bool,
+) -> list[SweepAxis]:
     axes: list[SweepAxis] = []
     count = 1
     for given in varied:
@@ -78,14 +114,14 @@ def parse_axes(
         if twin := next((axis for axis in axes if axis.path == path), None):
             how = "twice" if twin.operation == given.operation else "in two ways"
             raise given.place.error(f"is varied {how}. Keep one of them", path)
-        keys = find(Edit(path, "", given.place, operation=given.operation))
+        keys = _first_selected(documents(), Edit(path, "", given.place, operation=given.operation))
         target = shape_of(ScenarioFile).at(keys)
         if given.operation != "value" and target.unit is None:
             raise given.place.error("is not a number. Vary it with --vary", path)
         unit = RATIO if given.operation == "scale" else target.unit
         axis = SweepAxis(path, given.operation, given.place, unit, target.unit)
         if unit is not None and ":" in values and values[0] not in "[{":
-            numbers = _range(values, axis, unit, limits.SWEEP_POINTS // count, needs_step)
+            numbers = _range(values, axis, limit._replace(most=limit.most // count), needs_step)
             axis = axis._replace(values=[axis.at(float(number)) for number in numbers])
         else:
             _check_commas(values, axis, reading.warnings)
@@ -95,10 +131,21 @@ def parse_axes(
             is_scale = given.operation == "scale" or keys[-1] == "demand_scale"
             reading.warnings.extend(_slips(values, axis, is_scale))
         count *= len(axis.values)
-        if count > limits.SWEEP_POINTS:
-            raise given.place.error(_TOO_MANY, path)
+        if count > limit.most:
+            raise limit.error(given.place, path)
         axes.append(axis)
     return axes
+
+
+def _first_selected(documents: Iterable[Document], edit: Edit) -> Keys:
+    miss = None
+    for document in documents:
+        selected = selected_by(edit, with_default_cvp(document), shape_of(ScenarioFile))
+        if selected.keys:
+            return selected.keys[0]
+        miss = miss or selected.miss
+    assert miss is not None
+    raise InputError([nothing_selected(edit, miss)])
 
 
 def _slips(text: str, axis: SweepAxis, is_scale: bool) -> list[Problem]:
@@ -108,9 +155,10 @@ def _slips(text: str, axis: SweepAxis, is_scale: bool) -> list[Problem]:
     return [axis.place.problem(slip, axis.path) for slip in slips if slip][:1]
 
 
-def _range(text: str, axis: SweepAxis, unit: Unit, most: int, needs_step: bool) -> list[Decimal]:
+def _range(text: str, axis: SweepAxis, limit: MostPoints, needs_step: bool) -> list[Decimal]:
+    assert axis.unit is not None
     with axis.place.blamed(axis.path):
-        numbers = [parse_number(part, unit) for part in text.split(":")]
+        numbers = [parse_number(part, axis.unit) for part in text.split(":")]
     if len(numbers) == 2 and not needs_step:
         return numbers
     if len(numbers) != 3:
@@ -119,8 +167,8 @@ def _range(text: str, axis: SweepAxis, unit: Unit, most: int, needs_step: bool) 
     if step == 0 or (step < 0 and stop > start):
         raise axis.error(f"a step of {step} never gets from {start} to {stop}")
     step = abs(step) if stop >= start else -abs(step)
-    if (stop - start) / step > most - 1:
-        raise axis.error(_TOO_MANY)
+    if (stop - start) / step > limit.most - 1:
+        raise limit.error(axis.place, axis.path)
     return [start + step * index for index in range(math.ceil((stop - start) / step))] + [stop]
 
 

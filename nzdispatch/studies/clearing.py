@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Problem
 from nzdispatch.inputs.repeats import combined, once_each
+from nzdispatch.loading.variants import BASE
 from nzdispatch.results.changes_made import ChangeTally
 from nzdispatch.results.cleared import PeriodFacts, ResultsOnDemand, islands_only
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.scenario import Scenario, contents_of
 from nzdispatch.studies.ledger.settlement import Settler
-from nzdispatch.studies.scheduler import BASE, Turn, clear_task, tasks_of
+from nzdispatch.studies.scheduler import Turn, clear_task, tasks_of
 from nzdispatch.studies.session import Done, Failed, Keep, Settings
 from nzdispatch.studies.workers import Runner, in_order
 

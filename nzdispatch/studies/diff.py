@@ -1,7 +1,7 @@
 """Two scenarios or saved results, side by side."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -43,7 +43,8 @@ _NO_SECONDS = (
 
 
 class DiffSide(NamedTuple):
-    title: str
+    file: str  # with any periods that are its own
+    title: str  # with its changes too
     source: Scenario | dict[str, Any]  # or a saved result
 
 
@@ -51,6 +52,8 @@ class DiffSide(NamedTuple):
 class Diff:
     before: str
     after: str
+    files: tuple[str, str]
+    rules: Set[str]
     tolerance: float
     inputs: list[Change]
     has_all_inputs: bool  # a saved result holds only the offered blocks and the penalties
@@ -96,6 +99,8 @@ def diff(
     return Diff(
         before=before.title,
         after=after.title,
+        files=(before.file, after.file),
+        rules={own["rules"] for side in data for own in side.get("periods", ()) if "rules" in own},
         tolerance=tolerance,
         inputs=_said_once(inputs, periods),
         has_all_inputs=has_all,

@@ -163,7 +163,7 @@ def _probe(clearing: Clearing) -> _ProbedPeriod:
         for kind, dollars in _price_parts(clearing, breakdown, weights):
             if kind in _RENTALS:
                 parts[name, _RENTALS[kind]] += dollars
-    return _ProbedPeriod(metered(clearing.cleared), generation, dict(parts))
+    return _ProbedPeriod(metered(clearing), generation, dict(parts))
 
 
 def _generation(clearing: Clearing, island: IslandName) -> dict[int, float]:

@@ -9,12 +9,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from typing import NamedTuple
 
+from nzdispatch.loading.variants import BASE
 from nzdispatch.scenario.chains import unbroken_runs
 from nzdispatch.scenario.scenario import PeriodInput
 from nzdispatch.steps import step
 from nzdispatch.studies.session import Done, Failed, Session, Settings
 
-BASE, CHANGED = "base", "changed"
 _FEWEST_PERIODS = 4  # to a task
 _MOST_PERIODS = 100
 _MOST_FILES = 25  # each is held whole until its task is done

@@ -10,6 +10,7 @@ from itertools import accumulate, cycle
 from typing import Any, NamedTuple
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import offset_copy
@@ -45,6 +46,7 @@ _STYLE = {
 }
 _WIDE_SPREAD = 50  # past this ratio, the lower prices vanish on a linear scale
 _LONGEST_LABEL = 36
+MOST_IN_A_LEGEND = 9
 _EVEN_STEPS = (1, 2, 3, 4, 6, 12, 24, 48)  # of periods, which keep the ticks on round times
 
 
@@ -98,8 +100,13 @@ def price_axis(panel: Any, prices: Sequence[float], unit: str = "$/MWh") -> None
     plain_numbers(panel.yaxis)
 
 
-def legend_beside(panel: Any) -> None:
-    panel.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
+def legend_beside(panel: Any, most: int | None = None) -> None:
+    """With the first entry, and an even spread of the rest."""
+    handles, names = panel.get_legend_handles_labels()
+    if most and len(names) > most:
+        kept = [0, *np.linspace(1, len(names) - 1, most - 1).round().astype(int)]
+        handles, names = [handles[n] for n in kept], [names[n] for n in kept]
+    panel.legend(handles, names, loc="upper left", bbox_to_anchor=(1.0, 1.0))
 
 
 def name_ticks(panel: Any, names: Sequence[str], places: Sequence[float] = ()) -> None:
@@ -124,6 +131,9 @@ def time_edges(stood: Iterable[float]) -> list[float]:
 def looks(count: int, has_base: bool) -> list[dict[str, Any]]:
     """For each of `count` lines. A base is broad and pale, so that it shows beneath the others."""
     base = [{"color": SLATE, "lw": 3.0}] if has_base and count > 1 else []
+    if (many := count - len(base)) > len(PALETTE):  # shades then show their order
+        shades = matplotlib.colormaps["viridis"](np.linspace(0.0, 0.9, many))
+        return base + [{"color": tuple(shade), "lw": 1.0} for shade in shades]
     others = zip(cycle(PALETTE), cycle(DASHES), range(count - len(base)))
     return base + [{"color": colour, "ls": dash, "lw": 1.5} for colour, dash, _ in others]
 
@@ -141,7 +151,7 @@ def against_time(
         price_axis(panel, [v for values in lines.values() for v in values if v is not None], unit)
         panel.set_title(title)
         if not number or lines.keys() != drawn[number - 1].by_name.keys():
-            legend_beside(panel)
+            legend_beside(panel, MOST_IN_A_LEGEND)
     name_ticks(own[-1], names, edges)
     return figure
 
@@ -153,7 +163,7 @@ def paired_bars(
     height = 0.8 / len(series)
     for index, ((title, values), colour) in enumerate(zip(series.items(), colours, strict=False)):
         places = [row - 0.4 + height * (index + 0.5) for row in range(len(names))]
-        bars = panel.barh(places, values, height, color=colour, label=title)
+        bars = panel.barh(places, values, height, color=colour, label=label(title))
         words = [exact(value, 2 if abs(value) < 1e5 else 0) for value in values]
         panel.bar_label(bars, words, padding=3, fontsize=8)
     panel.set_yticks(range(len(names)), [label(name) for name in names])

@@ -15,6 +15,7 @@ from nzdispatch.studies.expectations import Unmet
 from nzdispatch.studies.verdict import Summary, Verdict
 
 _MOST_MISSES = 20
+_MOST_MOVES = 3
 _PRICES = {"ni_energy": "NI energy", "si_energy": "SI energy", "fir": "FIR", "sir": "SIR"}
 _MEANINGS = {
     "new": "it has no baseline. Add one with --update-baseline",
@@ -87,6 +88,7 @@ def _findings(verdict: Verdict) -> Iterator[Block]:
     columns = [text("Result"), figure("Expected"), figure("Found")]
     yield Table(f"{verdict.key}: expectations not met", columns, rows, notes)
     main = [change for change in verdict.changes if not change.is_detail] or verdict.changes
+    main = main[:_MOST_MOVES]
     more = f"The main {len(main)} of {verdict.change_count:,} moves. `diff` shows the rest."
     notes = [more] if verdict.change_count > len(main) else []
     title, by_period = f"{verdict.key}: moved from its baseline", verdict.summary.periods > 1

@@ -10,6 +10,7 @@ from nzdispatch.report.views import titles
 from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
 from nzdispatch.report.views.diff_inputs import SAVED_NOTE, input_table, penalty_table, what_changed
 from nzdispatch.report.views.diff_results import result_tables, what_it_did
+from nzdispatch.report.views.origin import rules_used
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.result import head
 from nzdispatch.studies.compare import ABSENT, Change
@@ -61,7 +62,10 @@ def _records(diff: Diff) -> Iterator[dict[str, Any]]:
 
 def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     results = diff.results
-    yield Heading(f"Diff: {diff.before} against {diff.after}")
+    files = " against ".join(dict.fromkeys(diff.files))
+    in_words = titles.heading(f"Comparison of {files}", diff.changes_made).in_words
+    yield Heading(f"Diff: {diff.before} against {diff.after}", in_words=in_words)
+    yield from rules_used(diff.rules)
     if not diff.periods and results.only_before and results.only_after:
         yield Paragraph(_nothing_in_common(results.only_before, results.only_after), is_alert=True)
         return

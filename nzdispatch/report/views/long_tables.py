@@ -1,13 +1,11 @@
 """Long tables as a report."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
 from typing import Any
 
-from nzdispatch.errors import Place
-from nzdispatch.inputs.fields import suggest
-from nzdispatch.inputs.paths import matches
-from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Table
+from nzdispatch.errors import raise_any
+from nzdispatch.inputs.wanted import Wanted
+from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Summary, Table
 from nzdispatch.report.figures import NOTHING, anything, dollars, mw
 from nzdispatch.results.long_table import Field, LongTable
 
@@ -15,31 +13,41 @@ from nzdispatch.results.long_table import Field, LongTable
 _SAID_BY_PERIOD = ("date", "trading_period", "start", "case_id")
 
 
-def tables_report(
-    tables: Sequence[LongTable], only: Sequence[str], opening: Callable[[], Iterable[Block]]
-) -> Report:
-    tables = _matching(tables, only) if only else tables
+_NOTES = {
+    "limits": [
+        "value_per_mw holds only until another limit binds. `explain` names one just behind."
+    ]
+}
 
+
+def tables_report(
+    tables: Sequence[LongTable],
+    opening: Callable[[], Iterable[Block]],
+    summary: Summary | None = None,
+) -> Report:
     def blocks() -> Iterator[Block]:
         yield from opening()
         yield from map(_shown, tables)
 
     first = tables[0]
-    return Report(blocks, first.records, first.records, record_keys=first.headings, tables=tables)
+    forms = blocks, first.records, first.records
+    return Report(*forms, record_keys=first.headings, tables=tables, summary=summary)
 
 
-def _matching(tables: Sequence[LongTable], patterns: Sequence[str]) -> list[LongTable]:
-    names = {name: None for table in tables for row in table.rows() for name in table.names_in(row)}
-    for pattern in patterns:
-        if not any(matches(pattern, name) for name in names) and pattern not in names:
-            message = f"no name matches '{pattern}'. {suggest(pattern.strip('*?'), names)}"
-            raise Place("--only").error(message)
-
-    @cache
-    def is_wanted(name: str) -> bool:
-        return any(p == name if p in names else matches(p, name) for p in patterns)
-
-    return [table.keeping(is_wanted) for table in tables]
+def narrowed(
+    tables: Sequence[LongTable], only: Wanted, *, is_workbook: bool, must_match: bool = True
+) -> Sequence[LongTable]:
+    """In a workbook, a table that has none of the names stays whole."""
+    if not only:
+        return tables
+    by_table = [table.names() for table in tables]
+    names = {name: None for own in by_table for name in own}
+    raise_any([pattern.not_in(names) for pattern in only.missing(names)] if must_match else [])
+    is_wanted = only.among(names)
+    return [
+        table if is_workbook and not any(map(is_wanted, own)) else table.keeping(is_wanted)
+        for table, own in zip(tables, by_table, strict=True)
+    ]
 
 
 def _shown(table: LongTable) -> Block:
@@ -51,7 +59,7 @@ def _shown(table: LongTable) -> Block:
     columns = [Column(field.name, field.unit, field.kind in (int, float)) for _, field in kept]
     named = next((n for n, (_, field) in enumerate(kept) if field.is_name), 0)
     keys = 1 + max([named, *(n for n, (_, f) in enumerate(kept) if f.name == "trading_period")])
-    return Table(table.name.capitalize(), columns, rows, keys=keys)
+    return Table(table.name.capitalize(), columns, rows, _NOTES.get(table.name, ()), keys=keys)
 
 
 def _cell(value: Any, field: Field) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import Block, Code, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import anything, counted, exact, mw
-from nzdispatch.report.views.titles import changes_table, with_changes
+from nzdispatch.report.views.titles import changes_table, heading
 from nzdispatch.report.yaml_text import yaml_text
 from nzdispatch.results.paths import path_records
 from nzdispatch.results.result import head
@@ -27,7 +27,7 @@ def _head(scenario: Scenario) -> dict[str, Any]:
 
 def _opening(name: str, scenario: Scenario) -> Iterator[Block]:
     changes = changes_to_be_made(scenario)
-    yield Heading(with_changes(name, changes))
+    yield heading(name, changes)
     yield changes_table(changes)
 
 

@@ -1,44 +1,35 @@
 """The report of `study`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from nzdispatch.report.blocks import Block, Column, Heading, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import (
-    NOTHING,
-    counted,
-    dollars,
-    exact,
-    half_hour_name,
-    largest,
-    listed,
-    mw,
-    signed,
-)
+from nzdispatch.loading.variants import BASE, CHANGED
+from nzdispatch.report.blocks import Background, Block, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import counted, exact, largest, listed
 from nzdispatch.report.views import titles
-from nzdispatch.studies.ledger.accounts import Account
-from nzdispatch.studies.ledger.ledger import ByTime, Day, HalfHour
-from nzdispatch.studies.scheduler import BASE, CHANGED
-from nzdispatch.studies.study.outcome import StudyOutcome, broken_more, days_counted
+from nzdispatch.report.views.origin import rules_used
+from nzdispatch.report.views.study_figures import (
+    Measure,
+    by_trader,
+    day_name,
+    more_or_less,
+    name_with_number,
+    price_measure,
+    spread_measures,
+    total_measures,
+    trader_keys,
+)
+from nzdispatch.report.views.study_variants import variant_tables, variants_headline
+from nzdispatch.studies.ledger.ledger import ByTime
+from nzdispatch.studies.study.outcome import StudyOutcome, days_counted, missing_days
 from nzdispatch.studies.study.tables import study_table
+from nzdispatch.studies.study.totals import Totals, most_ramp_limited, study_data, totals_by_side
 
 _MOST_TRADERS = 3  # that gain, and that lose
 _MOST_TIMES = 3
 _MOST_NAMED = 5
-_TOTAL_NAMES = {
-    "load_cost": "Load cost ($)",
-    "bid_cost": "Of which bids ($)",
-    "generator_revenue": "Generator revenue ($)",
-    "reserve_revenue": "Reserve revenue ($)",
-    "rentals": "Rentals ($)",
-    "offer_cost": "Offer cost ($)",
-    "shed_mwh": "Load shed (MWh)",
-    "disconnected_mwh": "Disconnected (MWh)",
-    "scarcity_hours": "Scarcity (hours)",
-    "breach_hours": "Limits broken (hours)",
-}
-_ONLY_IF_ANY = ("bid_cost", "disconnected_mwh", "breach_hours")
+_MOST_VARIANTS_NAMED = 3
 _PRICE_NAMES = {
     "time_weighted_price": "time-weighted",
     "load_weighted_price": "load-weighted",
@@ -47,52 +38,71 @@ _PRICE_NAMES = {
     "sir_price": "SIR",
 }
 
-_Format = Callable[[Any], str]
-
 
 def study_report(study: StudyOutcome) -> Report:
-    days = study_table(study.ledgers, "days")
-    forms = partial(_blocks, study), study.to_dict, days.records
+    days = study_table(study, "days")
+    forms = partial(study_blocks, study), partial(study_data, study), days.records
     return Report(*forms, charted=study, record_keys=days.headings, tables=[days])
 
 
 def study_opening(study: StudyOutcome) -> Iterator[Block]:
-    data = study.to_dict()
-    yield Heading(f"Study of {titles.with_changes(study.name, study.changes)}")
+    totals = totals_by_side(study)
+    ending = f": {counted(len(study.variants), 'variant')}" if study.has_variants else ""
+    yield titles.heading(f"Study of {study.name}", study.changes, ending)
+    headline = variants_headline(totals) if study.has_variants else _headline(totals)
+    yield Paragraph(f"{_size(study)}.{headline}")
+    yield from _breach_alerts(study)
+    yield from (Paragraph(words, is_alert=True) for words in _gaps(study))
+    limiting = [variant for variant in study.variants if variant.ramp_limited]
+    looser = {ramping for variant in limiting for ramping in variant.looser_ramping}
+    subject = _subject(study, [variant.name for variant in limiting])
+    yield from titles.ramp_limit_alerts(most_ramp_limited(study), looser, subject)
+    yield titles.changes_table(study.changes)._replace(is_compact=True)
+    if study.has_variants:
+        yield Background(_changes_by_variant(study))
+    yield from rules_used(study.rules)
+
+
+def _size(study: StudyOutcome) -> str:
     days = [day.isoformat() for day in days_counted(study)]
-    span = " to ".join(dict.fromkeys([*days[:1], *days[-1:]]))
-    hours = exact(data["hours"], 2)
-    size = [counted(data["files"], "file"), counted(data["periods"], "period")]
-    size += [
+    hours = exact(study.ledgers[BASE].total().hours, 2)
+    size = [
+        counted(study.files, "file"),
+        counted(study.periods, "period"),
         "1 hour" if hours == "1" else f"{hours} hours",
-        span,
+        " to ".join(dict.fromkeys([*days[:1], *days[-1:]])),
         " and ".join(sorted(study.rules)),
     ]
-    yield Paragraph(", ".join(filter(None, size)) + "." + _headline(data))
-    yield from titles.breach_alerts(broken_more(study))
-    yield from (Paragraph(words, is_alert=True) for words in _gaps(study, data))
-    yield from titles.ramp_limit_alerts(study.ramp_limited, study.looser_ramping)
-    yield titles.changes_table(study.changes)._replace(is_compact=True)
+    return ", ".join(filter(None, size))
 
 
-def _headline(data: dict[str, Any]) -> str:
-    if CHANGED not in data:
+def _headline(totals: Mapping[str, Totals]) -> str:
+    if CHANGED not in totals:
         return ""
-    change, base = data["difference"]["load_cost"], data[BASE]["load_cost"]
-    bids = data["difference"]["bid_cost"]
-    of_bids = f" Bids, which are part of it, pay {_more_or_less(bids)}." if abs(bids) >= 0.5 else ""
+    base = totals[BASE]["load_cost"]
+    change, bids = (totals[CHANGED][key] - totals[BASE][key] for key in ("load_cost", "bid_cost"))
+    of_bids = f" Bids, which are part of it, pay {more_or_less(bids)}." if abs(bids) >= 0.5 else ""
     if abs(change) < 0.5:
         return f" Load pays the same.{of_bids}"
     share = f" ({abs(change / base):.1%})" if abs(change) >= 0.0005 * base > 0 else ""
-    return f" Load pays {_more_or_less(change)}{share}.{of_bids}"
+    return f" Load pays {more_or_less(change)}{share}.{of_bids}"
 
 
-def _more_or_less(change: float) -> str:
-    return f"${_whole(abs(change))} {'more' if change > 0 else 'less'}"
+def _subject(study: StudyOutcome, variants: Sequence[str]) -> str:
+    if not study.has_variants:
+        return "The change"
+    names = listed([f"'{name}'" for name in variants], _MOST_VARIANTS_NAMED)
+    return f"In {'variants' if variants[1:] else 'variant'} {names}, the change"
 
 
-def _gaps(study: StudyOutcome, data: dict[str, Any]) -> Iterator[str]:
-    if days := data["missing_days"]:
+def _breach_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
+    breaking = [variant for variant in study.variants if variant.broken_more]
+    broken = [limit for variant in breaking for limit in variant.broken_more]
+    return titles.breach_alerts(broken, _subject(study, [variant.name for variant in breaking]))
+
+
+def _gaps(study: StudyOutcome) -> Iterator[str]:
+    if days := missing_days(study):
         yield f"{counted(len(days), 'day')} missing: {listed(days, _MOST_NAMED)}."
     overlaps = [
         f"{exact(overlap.seconds / 60, 1)} minutes of {overlap.file} are in {overlap.earlier}"
@@ -105,120 +115,77 @@ def _gaps(study: StudyOutcome, data: dict[str, Any]) -> Iterator[str]:
         yield f"Failed, and left out of every figure: {listed(failed, _MOST_NAMED)}."
 
 
-def _blocks(study: StudyOutcome) -> Iterator[Block]:
-    data, sides = study.to_dict(), list(study.ledgers)
+def _changes_by_variant(study: StudyOutcome) -> Table:
+    made = [(variant.name, change) for variant in study.variants for change in variant.changes]
+    table = titles.changes_table([change for _, change in made])
+    rows = [[name, *row] for (name, _), row in zip(made, table.rows, strict=True)]
+    return Table("Variants", [text("Variant"), *table.columns], rows)
+
+
+def study_blocks(study: StudyOutcome) -> Iterator[Block]:
     yield from study_opening(study)
-    totals = [
-        [name, *_cells([data[side][key] for side in sides], _format_of(key))]
-        for key, name in _TOTAL_NAMES.items()
-        if key not in _ONLY_IF_ANY or any(data[side][key] for side in sides)
-    ]
-    yield _table("Totals", "Total", _side_columns(sides), totals)
+    totals = totals_by_side(study)
+    if study.has_variants:
+        yield from variant_tables(totals)
+        return
+    sides = list(totals.values())
+    yield _table("Totals", "Total", list(total_measures(sides)), len(sides))
     if not study.periods:
         return
-    yield _prices(data, sides)
-    yield _traders(data, sides)
-    if len(days := _by_time(study, "day", day_name)) > 1:
-        yield _times("Day", days, sides)
-    yield _times("Half-hour", _by_time(study, "half_hour", name_with_number), sides)
+    yield _prices(sides)
+    yield _table("Spreads ($/MWh)", "Spread", list(spread_measures(sides)), len(sides))
+    for key, title in trader_keys(sides).items():
+        yield _table(f"Traders' {title} ($)", "Trader", _traders(by_trader(sides, key)), len(sides))
+    if len(days := _load_costs(study, "day", day_name)) > 1:
+        yield _times("Day", days, len(sides))
+    yield _times("Half-hour", _load_costs(study, "half_hour", name_with_number), len(sides))
 
 
-def _format_of(total: str) -> _Format:
-    if total.endswith("_hours"):
-        return lambda hours: f"{hours:,.2f}"
-    return mw if total.endswith("_mwh") else _whole
+def _table(title: str, first: str, measures: Iterable[Measure], side_count: int) -> Table:
+    names = ["Base", "Changed", "Difference"] if side_count > 1 else ["Base"]
+    rows = [[own.name, *own.cells(), *own.differences()] for own in measures]
+    return Table(title, [text(first), *map(figure, names)], rows, is_compact=True)
 
 
-def _by_time(
-    study: StudyOutcome, key: ByTime, name: Callable[[Any], str]
-) -> dict[str, list[Account]]:
-    """With an account for each side."""
-    by_side = [ledger.group_by(key) for ledger in study.ledgers.values()]
-    return {name(*group): [accounts[group] for accounts in by_side] for group in by_side[0]}
-
-
-def _whole(value: float | None) -> str:
-    return NOTHING if value is None else f"{round(value):,}"
-
-
-def _cells(values: Sequence[float | None], words: _Format) -> list[str]:
-    cells = [words(value) for value in values]
-    if len(values) == 1:
-        return cells
-    base, changed = values
-    return [*cells, NOTHING if base is None or changed is None else signed(changed - base, words)]
-
-
-def _side_columns(sides: Sequence[str]) -> list[Column]:
-    return [figure(name.capitalize()) for name in ([*sides, "difference"] if sides[1:] else sides)]
-
-
-def _table(title: str, first: str, columns: list[Column], rows: Sequence[Sequence[str]]) -> Table:
-    return Table(title, [text(first), *columns], rows, is_compact=True)
-
-
-def _prices(data: dict[str, Any], sides: Sequence[str]) -> Table:
-    islands = list(data[BASE]["islands"])
-    rows = [[name] for name in _PRICE_NAMES.values()]
-    for island in islands:
+def _prices(sides: Sequence[Totals]) -> Table:
+    columns, rows = [text("Price")], [[name] for name in _PRICE_NAMES.values()]
+    for island in sides[0]["islands"]:
+        columns += map(figure, [f"{island} base", "changed", "diff."] if sides[1:] else [island])
         for row, key in zip(rows, _PRICE_NAMES, strict=True):
-            row += _cells([data[s]["islands"].get(island, {}).get(key) for s in sides], dollars)
-    columns = [
-        figure(title)
-        for island in islands
-        for title in ([f"{island} base", "changed", "diff."] if sides[1:] else [island])
-    ]
-    return _table("Prices ($/MWh)", "Price", columns, rows)
+            measure = price_measure(key, sides, island, key)
+            row += [*measure.cells(), *measure.differences()]
+    return Table("Prices ($/MWh)", columns, rows, is_compact=True)
 
 
-def _traders(data: dict[str, Any], sides: Sequence[str]) -> Table:
-    earned = nets(data, sides)
-    if sides[1:]:
+def _traders(earned: Mapping[str, list[float]]) -> Iterator[Measure]:
+    """Those that gain most and lose most; or with no change, those that earn most."""
+    if any(own[1:] for own in earned.values()):
         order = sorted(earned, key=lambda name: earned[name][0] - earned[name][1])
         moved = [name for name in order if abs(earned[name][1] - earned[name][0]) >= 0.5]
         kept = list(dict.fromkeys([*moved[:_MOST_TRADERS], *moved[-_MOST_TRADERS:]]))
     else:
         kept = sorted(earned, key=lambda name: -earned[name][0])[: 2 * _MOST_TRADERS]
-    rows = [[name, *_cells(earned[name], _whole)] for name in kept]
+    yield from (Measure(name, earned[name]) for name in kept)
     if kept and (others := [earned[name] for name in earned if name not in kept]):
-        sums = [sum(side) for side in zip(*others, strict=True)]
-        rows.append([counted(len(others), "other"), *_cells(sums, _whole)])
-    return _table("Traders' net revenue ($)", "Trader", _side_columns(sides), rows)
+        yield Measure(counted(len(others), "other"), list(map(sum, zip(*others, strict=True))))
 
 
-def _times(kind: str, accounts: dict[str, list[Account]], sides: Sequence[str]) -> Table:
+def _load_costs(
+    study: StudyOutcome, key: ByTime, name: Callable[[Any], str]
+) -> dict[str, list[float]]:
+    """On each side."""
+    by_side = [ledger.group_by(key) for ledger in study.ledgers.values()]
+    return {name(*group): [own[group].load_cost for own in by_side] for group in by_side[0]}
+
+
+def _times(kind: str, costs: Mapping[str, list[float]], side_count: int) -> Table:
     """Those whose load cost moved most; or with no change, the dearest."""
 
     def size(name: str) -> float:
-        first, last = accounts[name][0].load_cost, accounts[name][-1].load_cost
-        return round(abs(last - first) if sides[1:] else first)
+        first, last = costs[name][0], costs[name][-1]
+        return round(abs(last - first) if side_count > 1 else first)
 
-    kept = largest([name for name in accounts if size(name)], _MOST_TIMES, size)
-    rows = [[name, *_cells([each.load_cost for each in accounts[name]], _whole)] for name in kept]
-    title = f"{kind}s that moved most" if sides[1:] else f"Dearest {kind.lower()}s"
-    return _table(f"{title} (load cost, $)", kind, _side_columns(sides), rows)
-
-
-def nets(data: dict[str, Any], sides: Sequence[str]) -> dict[str, list[float]]:
-    """Each trader's revenue from energy and reserve, less the cost of its bids, on each side."""
-    traders = [data[side]["traders"] for side in sides]
-    return {
-        name: [own[name]["net"] if name in own else 0.0 for own in traders]
-        for name in sorted({name for own in traders for name in own})
-    }
-
-
-def day_name(day: Day) -> str:
-    return day.iso_date or f"day {day.undated_day}"
-
-
-def time_name(half_hour: HalfHour) -> str:
-    own = half_hour.trading_period
-    name = half_hour_name(own.iso_start, own.undated_day) if own else half_hour.label
-    return f"{half_hour.file}: {name}" if half_hour.file else name
-
-
-def name_with_number(half_hour: HalfHour) -> str:
-    """The number tells apart the two times that the clocks show one hour."""
-    own = half_hour.trading_period
-    return f"{time_name(half_hour)} TP{own.number}" if own and own.dated else time_name(half_hour)
+    kept = largest([name for name in costs if size(name)], _MOST_TIMES, size)
+    title = f"{kind}s that moved most" if side_count > 1 else f"Dearest {kind.lower()}s"
+    measures = (Measure(name, costs[name]) for name in kept)
+    return _table(f"{title} (load cost, $)", kind, measures, side_count)

@@ -1,24 +1,40 @@
 """The reports of `sweep`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, counted, dollars, largest, mw
-from nzdispatch.report.views.sweep_rows import SweepRow, SweptRows, changing, keys_in
-from nzdispatch.report.views.titles import breach_alerts, changes_table, with_changes
+from nzdispatch.market.terms import ISLAND_PRODUCTS
+from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import (
+    NOT_UNIQUE,
+    NOTHING,
+    anything,
+    counted,
+    dollars,
+    exact,
+    largest,
+    mw,
+)
+from nzdispatch.report.views.origin import rules_used
+from nzdispatch.report.views.prices import PER_MWH
+from nzdispatch.report.views.study_figures import TOTAL_NAMES, Measure, column_for, words_for
+from nzdispatch.report.views.sweep_rows import PointTotals, SweepRow, SweptRows, changing, keys_in
+from nzdispatch.report.views.titles import breach_alerts, changes_table, heading
+from nzdispatch.results.derived import price_name
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, head
+from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.ledger.breaches import limits_broken
 from nzdispatch.studies.sweep import Point, Sweep
 
 _MOST_OFFER_COLUMNS = 12
+_FEW_PERIODS = 4  # are shown unasked
 
 
-def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point]) -> Report:
+def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point], with_detail: bool) -> Report:
     swept = SweptRows(sweep.axes, points)
 
     def data() -> dict[str, Any]:
@@ -30,7 +46,7 @@ def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point]) -> Report:
         return sweep_head(sweep, solver) | varied
 
     records = partial(_records, sweep, points)
-    return Report(lambda: _blocks(sweep, swept.rows), data, records, charted=swept)
+    return Report(lambda: _blocks(sweep, swept, with_detail), data, records, charted=swept)
 
 
 def sweep_head(sweep: Sweep, solver: str) -> dict[str, Any]:
@@ -46,7 +62,7 @@ def _point_data(point: Point) -> dict[str, Any]:
 
 def _records(sweep: Sweep, points: Iterable[Point]) -> Iterator[dict[str, Any]]:
     relative = {axis.path for axis in sweep.axes if axis.operation != "value"}
-    for inputs, outcome in points:
+    for inputs, outcome, _ in points:
         if isinstance(outcome, Result):
             yield from (_record(inputs, to_json(period), relative) for period in outcome.periods)
         else:
@@ -64,13 +80,58 @@ def _record(
     return inputs | result | inputs
 
 
-def _blocks(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
-    name = with_changes(sweep.name, sweep.changes)
-    yield Heading(f"Sweep of {name}: {counted(sweep.count, 'point')}")
+def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block]:
+    rows = swept.rows
+    yield heading(f"Sweep of {sweep.name}", sweep.changes, f": {counted(sweep.count, 'point')}")
     # A case that never stood is shown too, so it counts for a second.
     broken = limits_broken((row.broken, max(row.seconds, 1.0)) for row in rows)
     yield from breach_alerts(broken, "At some points, the sweep")
     yield changes_table([*sweep.changes, *sweep.varied])
+    yield from rules_used({row.rules for row in rows if row.rules})
+    if sweep.periods > 1:
+        yield from _over_the_periods(sweep, swept.totals)
+    if with_detail or sweep.periods <= _FEW_PERIODS:
+        yield from _by_period(sweep, rows)
+    else:
+        yield Paragraph("--detail shows each period. CSV and JSON hold everything.")
+
+
+def _over_the_periods(sweep: Sweep, points: Sequence[PointTotals]) -> Iterator[Table]:
+    """As `study` counts them."""
+    keys = ["load_cost", "generator_revenue", "reserve_revenue", "offer_cost", "shed_mwh"]
+    accounts = [point.account for point in points]
+    totals = [
+        Measure(TOTAL_NAMES[key], [own and getattr(own, key) for own in accounts], words_for(key))
+        for key in (*keys, "scarcity_hours")
+    ]
+    hours = [own and round_mw(own.hours) for own in accounts]
+    notes = [f"{NOTHING} No feasible dispatch."] if None in accounts else []
+    if len(set(hours) - {None}) > 1:
+        totals.append(Measure("Hours", hours, exact))
+        notes.append("Some periods failed at some points, so these cover different hours.")
+    prices = [
+        Measure(f"{price_name(*key)} ({PER_MWH})", [own.prices.get(key) for own in points], dollars)
+        for key in ISLAND_PRODUCTS
+        if any(key in own.prices for own in points)
+    ]
+    titles = (f"{what} over the {sweep.periods:,} periods" for what in ("Mean prices", "Totals"))
+    for title, measures in zip(titles, (prices, totals), strict=True):
+        columns = [*_axis_columns(sweep), *(column_for(measure.name) for measure in measures)]
+        cells = zip(points, *(measure.cells() for measure in measures), strict=True)
+        rows = [[*map(anything, point.inputs), *own] for point, *own in cells]
+        yield Table(title, columns, rows, notes if measures is totals else (), keys=len(sweep.axes))
+
+
+def _axis_columns(sweep: Sweep) -> list[Column]:
+    return [
+        figure(axis.title, axis.unit.name.removeprefix("a plain "))
+        if axis.unit
+        else text(axis.path)
+        for axis in sweep.axes
+    ]
+
+
+def _by_period(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
     offers = changing(rows, "offer")
     dispatch = changing(rows, "hvdc") + _moving_most(rows, offers) + changing(rows, "cost")
     prices = changing(rows, "price") + changing(rows, "shortfall")
@@ -95,12 +156,7 @@ def _moving_most(rows: list[SweepRow], keys: list[tuple[str, str]]) -> list[tupl
 
 
 def _table(title: str, sweep: Sweep, rows: list[SweepRow], keys: list[tuple[str, str]]) -> Table:
-    columns = [
-        figure(axis.title, axis.unit.name.removeprefix("a plain "))
-        if axis.unit
-        else text(axis.path)
-        for axis in sweep.axes
-    ] + [text("Period", only_if=sweep.periods > 1)]
+    columns = [*_axis_columns(sweep), text("Period", only_if=sweep.periods > 1)]
     units = {"price": "$/MWh", "cost": "$/h"}
     cells = [
         [*map(anything, row.inputs), row.period, *(_cell(row, key) for key in keys)] for row in rows

@@ -1,8 +1,9 @@
 """What a sweep keeps of each point."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
+from typing import NamedTuple
 
 from nzdispatch.market.terms import PRODUCTS
 from nzdispatch.report.views.prices import open_range, unchecked_notes
@@ -11,15 +12,20 @@ from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
 from nzdispatch.studies.axes import SweepAxis
+from nzdispatch.studies.ledger.accounts import Account
+from nzdispatch.studies.ledger.settlement import IslandProduct
 from nzdispatch.studies.sweep import Point
 
 Figures = dict[tuple[str, str], float]  # by group and column title
 
 
+_NO_PRICES: Mapping[IslandProduct, float] = {}
+
+
 class SweepRow:
     """What the table and the charts keep of one point and period: far less than its result."""
 
-    __slots__ = ("broken", "figures", "inputs", "marked", "notes", "period", "seconds")
+    __slots__ = ("broken", "figures", "inputs", "marked", "notes", "period", "rules", "seconds")
 
     def __init__(
         self, inputs: tuple[float | str, ...], period: PeriodResult | None, seconds: float
@@ -27,10 +33,17 @@ class SweepRow:
         self.inputs = inputs
         self.period = period.period if period else ""
         self.seconds = seconds
+        self.rules = period.rules if period else None
         self.figures: Figures = dict(_figures(period)) if period else {}
         self.broken = (period and period.breaches) or ()
         self.marked = tuple(_marked(period)) if period else ()
         self.notes = tuple(unchecked_notes(period)) if period else ()
+
+
+class PointTotals(NamedTuple):
+    inputs: tuple[float | str, ...]
+    account: Account | None  # None: it has no feasible dispatch
+    prices: Mapping[IslandProduct, float]
 
 
 class SweptRows:
@@ -40,8 +53,23 @@ class SweptRows:
         self.axes, self._points = axes, points
 
     @cached_property
+    def _kept(self) -> list[tuple[list[SweepRow], PointTotals]]:
+        return [(_rows(point), _totals(point)) for point in self._points]
+
+    @cached_property
     def rows(self) -> list[SweepRow]:
-        return [row for point in self._points for row in _rows(point)]
+        return [row for rows, _ in self._kept for row in rows]
+
+    @property
+    def totals(self) -> list[PointTotals]:
+        return [totals for _, totals in self._kept]
+
+
+def _totals(point: Point) -> PointTotals:
+    inputs, ledger = tuple(point.inputs.values()), point.ledger
+    if ledger is None:
+        return PointTotals(inputs, None, _NO_PRICES)
+    return PointTotals(inputs, ledger.total(), ledger.island_prices().get((), {}))
 
 
 def _rows(point: Point) -> list[SweepRow]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from nzdispatch.inputs.numbers import MW, PRICE, Unit
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Report
+from nzdispatch.report.blocks import Block, Paragraph, Report
 from nzdispatch.report.figures import counted, exact, listed, money
 from nzdispatch.report.views.changes import (
     CHANGE_KEYS,
@@ -14,7 +14,7 @@ from nzdispatch.report.views.changes import (
     name_of,
 )
 from nzdispatch.report.views.sweep import sweep_head
-from nzdispatch.report.views.titles import changes_table, with_changes
+from nzdispatch.report.views.titles import changes_table, heading
 from nzdispatch.results.meaning import Is
 from nzdispatch.studies.compare import ABSENT, Change, is_number
 from nzdispatch.studies.thresholds import Thresholds
@@ -44,7 +44,7 @@ def thresholds_report(found: Thresholds, solver: str) -> Report:
 
 def _blocks(found: Thresholds) -> Iterator[Block]:
     sweep, path, count = found.sweep, found.sweep.axes[0].title, len(found.found)
-    yield Heading(f"Thresholds in {with_changes(sweep.name, sweep.changes)}")
+    yield heading(f"Thresholds in {sweep.name}", sweep.changes)
     yield changes_table([*sweep.changes, *sweep.varied])
     times = "does not change" if not count else f"changes at {counted(count, 'value')}"
     yield Paragraph(

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence, Set
 
 from nzdispatch.market.terms import Ramping
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, figure, text
+from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, as_figure, figure, text
 from nzdispatch.report.figures import counted, listed
+from nzdispatch.report.views.origin import changes_in_words, rules_used
 from nzdispatch.results.changes_made import ChangeMade, Stretch
 from nzdispatch.results.result import Result, case_ids_of, changes_of, rules_of
 from nzdispatch.studies.ledger.breaches import BrokenMore, limits_broken
@@ -23,14 +24,19 @@ _LIMITS = {
 }
 
 
-def with_changes(name: str, changes: Sequence[ChangeMade]) -> str:
-    words = ", ".join(made.change for made in changes)
-    if len(words) > _LONGEST_CHANGES:
-        words = counted(len(changes), "change")
-    return f"{name}, with {words}" if changes else name
+def heading(name: str, changes: Sequence[ChangeMade], ending: str = "") -> Heading:
+    if not changes:
+        return Heading(name + ending)
+    titles = [made.change for made in changes]
+    if len(given := ", ".join(titles)) > _LONGEST_CHANGES:
+        given = counted(len(changes), "change")
+    as_given, in_words = (
+        f"{name}, with {own}{ending}" for own in (given, changes_in_words(titles))
+    )
+    return Heading(as_given, in_words=in_words)
 
 
-def title_of(result: Result) -> str:
+def _name_of(result: Result) -> str:
     """A scenario's older rules go unsaid, as they did before there were two."""
     first, parts = result.periods[0], [result.name]
     if len(result.periods) == 1 and first.period != "1":
@@ -40,11 +46,11 @@ def title_of(result: Result) -> str:
         parts.append(f"case {case_ids[0]}" if len(case_ids) == 1 else f"{len(case_ids):,} cases")
     if case_ids or rules != ["spd-15"]:
         parts.append(" and ".join(rules))
-    return with_changes(", ".join(parts), changes_of(result))
+    return ", ".join(parts)
 
 
 def opening(result: Result, prefix: str = "") -> Iterator[Block]:
-    yield Heading(prefix + title_of(result))
+    yield heading(prefix + _name_of(result), changes_of(result))
     if changes_of(result):
         broken = limits_broken((own.breaches or (), 60 * own.minutes) for own in result.periods)
         yield from breach_alerts(broken, "This what-if")
@@ -52,10 +58,18 @@ def opening(result: Result, prefix: str = "") -> Iterator[Block]:
     if result.failures:
         failed = counted(len(result.failures), "period")
         yield Paragraph(f"{failed} failed, as the errors say.", is_alert=True)
+    yield from rules_used(rules_of(result))
 
 
 def changes_table(changes: Sequence[ChangeMade]) -> Table:
-    rows = [[m.change, f"{m.values:,}", f"{m.periods:,}", _times(m.times)] for m in changes]
+    rows = [
+        [
+            made.change,
+            *(as_figure(n, f"{n:,}") for n in (made.values, made.periods)),
+            _times(made.times),
+        ]
+        for made in changes
+    ]
     columns = [text("Change"), figure("Values"), figure("Periods")]
     return Table("Changes", [*columns, text("Times", only_if=has_times(changes))], rows)
 
@@ -94,12 +108,14 @@ def breach_alerts(broken: Sequence[BrokenMore], subject: str = "The change") -> 
         yield Paragraph(f"{words} {listed(list(names), _MOST_LIMITS_NAMED)}. {cost}", is_alert=True)
 
 
-def ramp_limit_alerts(limited: Counter[str], looser: Set[Ramping]) -> Iterator[Paragraph]:
+def ramp_limit_alerts(
+    limited: Counter[str], looser: Set[Ramping], subject: str = "The change"
+) -> Iterator[Paragraph]:
     if limited:
         names = listed([name for name, _ in limited.most_common()], _MOST_NAMED)
         options = " or ".join(f"--both ramping={ramping}" for ramping in sorted(looser))
         advice = f" {options} relaxes that." if looser else ""
         yield Paragraph(
-            f"The change leaves {names} at a ramp limit, which may decide the result.{advice}",
+            f"{subject} leaves {names} at a ramp limit, which may decide the result.{advice}",
             is_alert=True,
         )

@@ -61,6 +61,23 @@ class ChangesFile(FileSection):
     changes: tuple[ChangeSection, ...]
 
 
+class VariantSection(fields.Section):
+    """One side of a study, with a key for each of the options that change inputs."""
+
+    description: fields.Text | None = None
+    cvp: Any = None
+    changes: Any = None
+    set: dict[fields.Text, Any] = {}
+    scale: dict[fields.Text, Any] = {}
+    add: dict[fields.Text, Any] = {}
+
+
+class VariantsFile(FileSection):
+    """A file for --variants."""
+
+    variants: dict[fields.Name, VariantSection]
+
+
 class Header(FileSection):
     """The keys that are the same for every period."""
 

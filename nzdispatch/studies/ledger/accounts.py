@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from operator import add
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from nzdispatch.arrays import Floats
 from nzdispatch.studies.ledger.metered import Metered, Meters, Party
 from nzdispatch.studies.ledger.settlement import SettlementPrices
+
+_Who = TypeVar("_Who")
 
 
 class Account(NamedTuple):
@@ -20,6 +23,7 @@ class Account(NamedTuple):
     reserve_revenue: float = 0.0
     bid_mwh: float = 0.0  # a part of the load
     bid_cost: float = 0.0
+    cost_at_base_offers: float = 0.0
     # The rest are the whole market's, so a party has none.
     hours: float = 0.0
     scarcity_hours: float = 0.0
@@ -35,6 +39,10 @@ class Account(NamedTuple):
     def net(self) -> float:
         """Of a trader: what its offers earn, less what its bids pay."""
         return self.generator_revenue + self.reserve_revenue - self.bid_cost
+
+    @property
+    def margin(self) -> float:
+        return self.net - self.cost_at_base_offers
 
 
 def total(accounts: Iterable[Account]) -> Account:
@@ -60,15 +68,20 @@ def settlement_prices(half_hour: Iterable[Stood]) -> SettlementPrices:
 def party_accounts(stood: Sequence[Stood], at: SettlementPrices) -> Iterator[tuple[Party, Account]]:
     """What each party pays or earns in these periods, at their half-hour's prices."""
     islands, nodes = at.islands.mean_prices(), at.nodes.mean_prices()
-    for party, (mwh, shed, lost) in _mwh((p.loads, s) for p, s in stood).items():
+    for party, (mwh, shed, lost) in over_time((p.loads, s) for p, s in stood).items():
         cost = mwh * nodes[party.node]
         yield party, Account(load_mwh=mwh, load_cost=cost, shed_mwh=shed, disconnected_mwh=lost)
-    for party, (mwh, fir, sir) in _mwh((p.offers, s) for p, s in stood).items():
+    for party, (mwh, fir, sir, cost) in over_time((p.offers, s) for p, s in stood).items():
         reserve = fir * islands.get((party.island, "fir"), 0.0)
         reserve += sir * islands.get((party.island, "sir"), 0.0)
-        energy = mwh * nodes[party.node]
-        yield party, Account(generation_mwh=mwh, generator_revenue=energy, reserve_revenue=reserve)
-    for party, (bought,) in _mwh((p.bids, s) for p, s in stood).items():
+        account = Account(
+            generation_mwh=mwh,
+            generator_revenue=mwh * nodes[party.node],
+            reserve_revenue=reserve,
+            cost_at_base_offers=cost,
+        )
+        yield party, account
+    for party, (bought,) in over_time((p.bids, s) for p, s in stood).items():
         yield party, Account(bid_mwh=bought, bid_cost=bought * nodes[party.node])
 
 
@@ -88,11 +101,14 @@ def market_account(stood: Iterable[Stood], parties: Iterable[Account]) -> Accoun
     return total([*own, *parties])
 
 
-def _mwh(metered: Iterable[tuple[Meters, float]]) -> dict[Party, Sequence[float]]:
-    """MW for so many seconds, summed by party."""
-    sums: dict[Party, Sequence[float]] = {}
-    for meters, seconds in metered:
-        for party, more in Meters(meters.parties, meters.columns * (seconds / 3600)).rows():
+def over_time(metered: Iterable[tuple[Meters[_Who], float]]) -> dict[_Who, Sequence[float]]:
+    """MW to MWh, or $/h to dollars: each for so many seconds, summed by party."""
+    alike: dict[tuple[_Who, ...], Floats] = {}
+    for (parties, columns), seconds in metered:
+        alike[parties] = alike.get(parties, 0.0) + columns * (seconds / 3600)
+    sums: dict[_Who, Sequence[float]] = {}
+    for parties, columns in alike.items():
+        for party, more in Meters(parties, columns).rows():
             known = sums.get(party)
             sums[party] = more if known is None else tuple(map(add, known, more))
     return sums

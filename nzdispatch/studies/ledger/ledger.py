@@ -6,6 +6,8 @@ from datetime import date
 from operator import add
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from nzdispatch.market.timing import Timing, TradingPeriod
 from nzdispatch.studies.ledger.accounts import (
     Account,
@@ -16,11 +18,13 @@ from nzdispatch.studies.ledger.accounts import (
     total,
 )
 from nzdispatch.studies.ledger.breaches import Breaches
-from nzdispatch.studies.ledger.metered import Metered, Party
+from nzdispatch.studies.ledger.limits import Limits
+from nzdispatch.studies.ledger.metered import Metered, Meters, Party
 from nzdispatch.studies.ledger.settlement import IslandProduct, TimeWeighted
 
 ByTime = Literal["day", "half_hour"]
 ByParty = Literal["island", "node", "trader", "offer", "bid"]
+_Test = Callable[[str], bool]
 Group = tuple[Any, ...]  # a value for each thing that it is grouped by
 
 
@@ -62,16 +66,34 @@ def half_hours_of(label: str, timing: Timing, file: str = "") -> dict[HalfHour, 
     }
 
 
+class Spread(NamedTuple):
+    """The price at one node, less that at another. Both must be watched."""
+
+    from_node: str
+    to_node: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.from_node}:{self.to_node}"
+
+    def between(self, prices: Mapping[str, float]) -> float | None:
+        if self.from_node not in prices or self.to_node not in prices:
+            return None
+        return prices[self.to_node] - prices[self.from_node]
+
+
 class _Settled(NamedTuple):
     account: Account
     prices: TimeWeighted[IslandProduct]
+    nodes: Meters[Party]  # the price, load MWh and load cost of each that is watched
 
 
 class Ledger:
     """Only a few figures for each half-hour grow with the days."""
 
     def __init__(self) -> None:
-        self.breaches = Breaches()
+        self.breaches, self.limits = Breaches(), Limits()
+        self.reference_nodes: set[str] = set()
         self._open: dict[HalfHour, list[Stood]] = defaultdict(list)
         self._settled: dict[HalfHour, _Settled] = {}
         self._parties: dict[Party, Account] = {}
@@ -82,20 +104,38 @@ class Ledger:
             self._open[half_hour].append(Stood(period, seconds))
             self.breaches.add(period.breaches, seconds)
 
-    def settle(self, is_ready: Callable[[HalfHour], bool]) -> None:
-        """Closes half-hours, and lets their periods go. No period can be added to them after."""
+    def settle(self, is_ready: Callable[[HalfHour], bool], is_watched: _Test) -> None:
+        """Closes half-hours, and lets their periods go. No period can be added to them after.
+
+        Each keeps its figures for the reference nodes, and for the nodes that are watched.
+        """
         for half_hour in list(filter(is_ready, self._open)):
             assert half_hour not in self._settled
-            self._settled[half_hour] = self._settlement(self._open.pop(half_hour))
+            self._settled[half_hour] = self._settlement(self._open.pop(half_hour), is_watched)
 
-    def _settlement(self, stood: Sequence[Stood]) -> _Settled:
+    def _settlement(self, stood: Sequence[Stood], is_watched: _Test) -> _Settled:
         prices = settlement_prices(stood)
         accounts = dict(party_accounts(stood, prices))
         for party, account in accounts.items():
             known = self._parties.get(party)
             self._parties[party] = account if known is None else Account(*map(add, known, account))
         self._node_prices.add_settled(prices.nodes)
-        return _Settled(market_account(stood, accounts.values()), prices.islands)
+        self.limits.add(stood)
+        self.reference_nodes.update(node for own in stood for node in own.period.reference_nodes)
+        watched = self._watched(accounts, prices.nodes.mean_prices(), is_watched)
+        return _Settled(market_account(stood, accounts.values()), prices.islands, watched)
+
+    def _watched(
+        self, accounts: Mapping[Party, Account], at: Mapping[str, float], is_watched: _Test
+    ) -> Meters[Party]:
+        loads = tuple(
+            party
+            for party in accounts
+            if party.trader is None
+            and (party.node in self.reference_nodes or is_watched(party.node))
+        )
+        figures = [(at[own.node], accounts[own].load_mwh, accounts[own].load_cost) for own in loads]
+        return Meters(loads, np.array(figures).reshape(-1, 3).T)
 
     @property
     def half_hours(self) -> list[HalfHour]:
@@ -130,6 +170,21 @@ class Ledger:
     def node_prices(self) -> dict[str, float]:
         """The time-weighted mean of the settlement prices."""
         return self._node_prices.mean_prices()
+
+    def watched_nodes(self, half_hour: HalfHour) -> Meters[Party]:
+        """The settlement price, load MWh and load cost of each."""
+        return self._settled[half_hour].nodes
+
+    def spreads(self, spread: Spread, *keys: ByTime) -> dict[Group, float | None]:
+        """The time-weighted mean, over the half-hours in which both nodes have a price."""
+        means: dict[Group, float | None] = {}
+        for group, half_hours in _grouped(self.half_hours, keys).items():
+            mean = TimeWeighted[Spread]()
+            for account, _, nodes in map(self._settled.__getitem__, half_hours):
+                gap = spread.between({party.node: figures[0] for party, figures in nodes.rows()})
+                mean.add([] if gap is None else [(spread, gap)], account.hours)
+            means[group] = mean.mean_prices().get(spread)
+        return means
 
 
 def _grouped(things: Iterable[Any], keys: Sequence[str]) -> dict[Group, list[Any]]:

@@ -2,16 +2,23 @@
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from nzdispatch.arrays import Floats, Texts
-from nzdispatch.results.cleared import ClearedMarket
+from nzdispatch.results.cleared import BoundLimit
 from nzdispatch.results.period import Breach
+from nzdispatch.results.rounding import round_prices
+from nzdispatch.solve.clear import Clearing
+from nzdispatch.solve.shadow_prices import bound_limits, branch_rentals
+from nzdispatch.studies.ledger.offer_costs import own_costs
 from nzdispatch.studies.ledger.settlement import IslandProduct, island_prices
 
 NO_TRADER = "(no trader)"
+METERS = ("node_prices", "loads", "offers", "bids", "rentals")  # the fields that are Meters
+
+_Who = TypeVar("_Who")
 
 
 class Party(NamedTuple):
@@ -24,13 +31,13 @@ class Party(NamedTuple):
     bid: str | None = None
 
 
-class Meters(NamedTuple):
+class Meters(NamedTuple, Generic[_Who]):
     """Figures by party, in arrays: a day of real cases has a million."""
 
-    parties: tuple[Party, ...]
+    parties: tuple[_Who, ...]
     columns: Floats  # by figure, then by party
 
-    def rows(self) -> Iterator[tuple[Party, tuple[float, ...]]]:
+    def rows(self) -> Iterator[tuple[_Who, tuple[float, ...]]]:
         return zip(self.parties, zip(*self.columns.tolist(), strict=True), strict=True)
 
 
@@ -40,13 +47,19 @@ class Metered(NamedTuple):
     is_scarce: bool
     breaches: tuple[Breach, ...]
     island_prices: Mapping[IslandProduct, float]
-    node_prices: Meters
-    loads: Meters  # MW served, shed and disconnected
-    offers: Meters  # MW of energy, FIR and SIR
-    bids: Meters  # MW
+    reference_nodes: tuple[str, ...]
+    node_prices: Meters[Party]
+    loads: Meters[Party]  # MW served, shed and disconnected
+    offers: Meters[Party]  # MW of energy, FIR and SIR; and their $/h at the base's offers
+    bids: Meters[Party]  # MW
+    # Only a study needs these.
+    limits: tuple[BoundLimit, ...] = ()
+    rentals: Meters[str] = Meters((), np.zeros((1, 0)))  # $/h, by branch
 
 
-def metered(cleared: ClearedMarket) -> Metered:
+def metered(clearing: Clearing) -> Metered:
+    """As if its own offers were the base's."""
+    cleared, islands = clearing.cleared, clearing.market.islands.values()
     result, nodes, offers = cleared.outline, cleared.nodes, cleared.offers
     at_nodes = _shared(nodes.island, nodes.name)
     # No price could have supplied a dead node, so what it loses is not shed.
@@ -54,6 +67,7 @@ def metered(cleared: ClearedMarket) -> Metered:
     served = nodes.load - shed - nodes.disconnected
     traders = np.where(offers.trader.astype(bool), offers.trader, NO_TRADER)
     sellers = _shared(offers.island, offers.node, traders, offers.name)
+    sold = [offers.energy, offers.fir, offers.sir, own_costs(clearing)]
     bids = tuple(
         Party(bid.island, bid.node or bid.island, bid.trader or NO_TRADER, bid=name)
         for name, bid in result.bids.items()
@@ -66,11 +80,31 @@ def metered(cleared: ClearedMarket) -> Metered:
         is_scarce=bool(shed.any()) or any(held.deficit or held.violation for held in reserves),
         breaches=result.breaches or (),
         island_prices=dict(island_prices(result)),
+        reference_nodes=tuple(nodes.name[island.reference] for island in islands),
         node_prices=Meters(at_nodes, np.array([nodes.price])),
         loads=Meters(at_nodes, np.array([served, shed, nodes.disconnected])),
-        offers=Meters(sellers, np.array([offers.energy, offers.fir, offers.sir])),
+        offers=Meters(sellers, np.array(sold)),
         bids=Meters(bids, np.array([[bid.energy for bid in result.bids.values()]])),
     )
+
+
+def with_limits(period: Metered, clearing: Clearing) -> Metered:
+    market, cleared = clearing.market, clearing.cleared
+    rentals = round_prices(branch_rentals(market, clearing.prices, cleared))
+    return period._replace(
+        limits=tuple(bound_limits(market, cleared.outline, clearing.shadow_prices)),
+        rentals=Meters(_one_copy(tuple(market.branches.names)), np.array([rentals])),
+    )
+
+
+def compacted(period: Metered, base: Metered | None) -> Metered:
+    """The same, but it shares its names with other periods, and any like figures with the base."""
+    shared: dict[str, Any] = {}
+    for name in METERS:
+        own, like = getattr(period, name), getattr(base or period, name)
+        columns = like.columns if np.array_equal(own.columns, like.columns) else own.columns
+        shared[name] = Meters(_one_copy(own.parties), columns)
+    return period._replace(**shared)
 
 
 def _shared(*columns: Texts) -> tuple[Party, ...]:
@@ -81,3 +115,8 @@ def _shared(*columns: Texts) -> tuple[Party, ...]:
 def _parties(*columns: tuple[str, ...]) -> tuple[Party, ...]:
     """One copy for all the periods that have the same parties, as nearly all do."""
     return tuple(map(Party, *columns))
+
+
+@lru_cache(maxsize=64)
+def _one_copy(parties: tuple[_Who, ...]) -> tuple[_Who, ...]:
+    return parties

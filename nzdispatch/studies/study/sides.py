@@ -1,16 +1,17 @@
 """What a study keeps of each side of a file: only what the ledger needs."""
 
-from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from nzdispatch.errors import NO_RESULT, Problem, exit_code_of
-from nzdispatch.results.ramp_limits import at_ramp_limits
+from nzdispatch.loading.variants import BASE
 from nzdispatch.scenario.chains import with_those_followed
 from nzdispatch.scenario.scenario import PeriodInput, Scenario, Unused, contents_of
-from nzdispatch.studies.ledger.metered import Metered, metered
-from nzdispatch.studies.scheduler import TurnTaken
+from nzdispatch.studies.ledger.metered import Metered, compacted
 from nzdispatch.studies.session import Failed
+
+_MOST_NAMED = 3
 
 
 class Failure(NamedTuple):
@@ -31,34 +32,48 @@ class ClearedPeriod(NamedTuple):
     warnings: Sequence[Problem]
 
 
+class PeriodTaken(NamedTuple):
+    side: str
+    label: str
+    outcome: ClearedPeriod | Failed | None  # None: it was cleared only for a later one to follow
+    is_repeatable: bool
+
+
 @dataclass
 class Side:
-    """One file as given, or with the change."""
+    """One file as given, or with a change."""
 
     periods: dict[str, ClearedPeriod] = field(default_factory=dict)  # by label
     failures: list[Failure] = field(default_factory=list)
     unused: Unused = field(default_factory=dict)
     is_repeatable: bool = True  # nothing failed or hit a time limit, even if it does not count
 
-    def add(self, turn: TurnTaken, file: str) -> None:
-        outcome = turn.outcome
-        if isinstance(outcome, Failed) or outcome.hit_time_limit:
-            self.is_repeatable = False
-        if not turn.is_wanted:
-            return
-        if isinstance(outcome, Failed):
+    def add(self, taken: PeriodTaken, file: str, base: "Side") -> None:
+        self.is_repeatable &= taken.is_repeatable
+        if isinstance(outcome := taken.outcome, Failed):
             code = exit_code_of(outcome.error) if outcome.stops_the_run else NO_RESULT
             message = str(outcome.error).partition("\n")[0]
-            self.failures.append(Failure(file, outcome.label, turn.side, message, code))
-            return
-        offers = outcome.cleared.offers
-        self.periods[outcome.facts.label] = ClearedPeriod(
-            metered=metered(outcome.cleared),
-            rules=outcome.facts.rules,
-            ramp_limits=at_ramp_limits(zip(offers.name, offers.at_ramp_limit, strict=True)),
-            touched=outcome.touched,
-            warnings=outcome.warnings,
-        )
+            self.failures.append(Failure(file, taken.label, taken.side, message, code))
+        elif outcome is not None:
+            self.keep(taken.label, outcome, base)
+
+    def keep(self, label: str, period: ClearedPeriod, base: "Side") -> None:
+        like = base.periods[label].metered if label in base.periods else None
+        self.periods[label] = period._replace(metered=compacted(period.metered, like))
+
+
+def in_variants(message: str, sides: Sequence[str], every: Collection[str]) -> str:
+    """It names the `sides` that have a fault or a warning, if other variants do not."""
+    if BASE in sides or {BASE, *sides}.issuperset(every):
+        return message
+    more = f" and {len(sides) - _MOST_NAMED} more" if sides[_MOST_NAMED:] else ""
+    names = ", ".join(f"'{side}'" for side in sides[:_MOST_NAMED])
+    return f"{message} (in {'variants' if sides[1:] else 'variant'} {names}{more})"
+
+
+def with_variants(found: Mapping[Problem, Sequence[str]], every: Collection[str]) -> list[Problem]:
+    """`found` has the sides of each."""
+    return [replace(own, message=in_variants(own.message, found[own], every)) for own in found]
 
 
 def periods_to_clear(scenario: Scenario, counted: Set[str]) -> list[PeriodInput]:

@@ -5,6 +5,7 @@ for is worked out afresh, from the timelines, in every study.
 """
 
 import gzip
+import hashlib
 import json
 import time
 import zlib
@@ -20,16 +21,17 @@ import numpy as np
 from nzdispatch._version import __version__
 from nzdispatch.errors import Place, Problem
 from nzdispatch.loading.loader import Input
+from nzdispatch.loading.variants import BASE, CHANGED
+from nzdispatch.results.cleared import BoundLimit
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import Breach
 from nzdispatch.solve.lp import circulation_effort, time_limit
 from nzdispatch.storage import PARTIAL_SUFFIX, atomic_stream
-from nzdispatch.studies.ledger.metered import Metered, Meters, Party
-from nzdispatch.studies.scheduler import CHANGED
+from nzdispatch.studies.ledger.metered import METERS, Metered, Meters, Party
 from nzdispatch.studies.study.sides import ClearedPeriod, Side
 
 FORMAT = 2
-_METERS = ("node_prices", "loads", "offers", "bids")
+_Parties = tuple[Party | str, ...]  # or branches
 _DAMAGE = (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError, AttributeError)
 _text = json.JSONEncoder(separators=(",", ":")).encode
 _ABANDONED_AFTER = 24 * 3600  # seconds. A newer part file may be another study's, being written
@@ -39,17 +41,23 @@ class StoreKey(NamedTuple):
     """Names one side of one file, by a digest of all that decides its results."""
 
     source: Path
-    side: str
+    side: str  # base or changed. A variant's name decides nothing
     digest: str
     files: Sequence[str]  # that were read, as this study names them
+    change_places: str  # a digest of where each change was given
 
 
-def store_key(opened: Input, side: str, counted: Sequence[str], solver: str) -> StoreKey:
+def store_key(opened: Input, is_changed: bool, counted: Sequence[str], solver: str) -> StoreKey:
     """Make it once the side's plan is made, when every file that it needs has been read."""
-    limits = time_limit(), circulation_effort()
-    digest = opened.digest(side == CHANGED, FORMAT, counted, solver, limits, _solver_versions())
-    files = [str(path) for path in (opened.path, *opened.files_read(side == CHANGED))]
-    return StoreKey(opened.path, side, digest, files)
+    how = FORMAT, Metered._fields, solver, time_limit(), circulation_effort(), _solver_versions()
+    places = repr(opened.change_places(is_changed)).encode(errors="replace")
+    return StoreKey(
+        source=opened.path,
+        side=CHANGED if is_changed else BASE,
+        digest=opened.digest(is_changed, counted, how),
+        files=[str(path) for path in (opened.path, *opened.files_read(is_changed))],
+        change_places=hashlib.sha256(places).hexdigest(),
+    )
 
 
 @cache
@@ -81,7 +89,7 @@ class Store:
         try:
             data = json.loads(gzip.decompress(self._path(key).read_bytes()), object_hook=_packed)
             is_its_own = (data["format"], data["inputs"]) == (FORMAT, key.digest)
-            return _side_from(data, key.files) if is_its_own else None
+            return _side_from(data, key.files) if is_its_own and _says_alike(data, key) else None
         except _DAMAGE:
             return None
 
@@ -94,24 +102,32 @@ class Store:
                 packed.write(piece.encode())
 
 
+def _says_alike(data: dict[str, Any], key: StoreKey) -> bool:
+    """One change can be given by several options. A warning that names one cannot be reused."""
+    said = [problem for *_, problem in data["unused"]]
+    said += [warning for period in data["periods"] for warning in period["warnings"]]
+    return data["change_places"] == key.change_places or all(p[0] in data["files"] for p in said)
+
+
 def _json_of(key: StoreKey, side: Side) -> Iterator[str]:
     """A period at a time, because a whole day as lists would take several times the memory."""
-    party_lists: dict[tuple[Party, ...], int] = {}
+    party_lists: dict[_Parties, int] = {}
     head = {"format": FORMAT, "version": __version__, "inputs": key.digest, "side": key.side}
+    head |= {"files": key.files, "change_places": key.change_places}
     unused = [[*change, _problem_data(problem)] for change, problem in side.unused.items()]
-    yield _text(head | {"files": key.files, "unused": unused}).removesuffix("}") + ',"periods":['
+    yield _text(head | {"unused": unused}).removesuffix("}") + ',"periods":['
     for number, (label, period) in enumerate(side.periods.items()):
         yield ("," if number else "") + _text(_period_data(label, period, party_lists))
     yield f'],"party_lists":{_text(list(party_lists))}}}'
 
 
 def _period_data(
-    label: str, period: ClearedPeriod, party_lists: dict[tuple[Party, ...], int]
+    label: str, period: ClearedPeriod, party_lists: dict[_Parties, int]
 ) -> dict[str, Any]:
     metered = period.metered._asdict()
     metered["breaches"] = list(map(to_json, period.metered.breaches))
     metered["island_prices"] = list(period.metered.island_prices.items())
-    for name in _METERS:
+    for name in METERS:
         parties, columns = metered[name]
         number = party_lists.setdefault(parties, len(party_lists))
         metered[name] = {"party_list": number, "columns": columns.tolist()}
@@ -138,7 +154,10 @@ def _packed(data: dict[str, Any]) -> dict[str, Any]:
 def _side_from(data: dict[str, Any], files: Sequence[str]) -> Side:
     """The same files may since have moved, so messages take the names that they have now."""
     renamed = dict(zip(data["files"], files, strict=True))
-    party_lists = [tuple(Party(*party) for party in parties) for parties in data["party_lists"]]
+    party_lists = [
+        tuple(party if isinstance(party, str) else Party(*party) for party in parties)
+        for parties in data["party_lists"]
+    ]
     return Side(
         periods={own["label"]: _period_from(own, party_lists, renamed) for own in data["periods"]},
         unused={(title, path): _problem(said, renamed) for title, path, said in data["unused"]},
@@ -146,12 +165,14 @@ def _side_from(data: dict[str, Any], files: Sequence[str]) -> Side:
 
 
 def _period_from(
-    data: dict[str, Any], party_lists: Sequence[tuple[Party, ...]], renamed: Mapping[str, str]
+    data: dict[str, Any], party_lists: Sequence[_Parties], renamed: Mapping[str, str]
 ) -> ClearedPeriod:
     metered = data["metered"]
     metered["breaches"] = tuple(Breach(**broken) for broken in metered["breaches"])
+    metered["limits"] = tuple(BoundLimit(*limit) for limit in metered["limits"])
+    metered["reference_nodes"] = tuple(metered["reference_nodes"])
     metered["island_prices"] = {tuple(key): price for key, price in metered["island_prices"]}
-    for name in _METERS:
+    for name in METERS:
         metered[name] = Meters(party_lists[metered[name]["party_list"]], metered[name]["columns"])
     return ClearedPeriod(
         metered=Metered(**metered),

@@ -1,8 +1,10 @@
 """The one definition of each of a study's long tables. docs/study.md describes the columns."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from nzdispatch.errors import Place
+from nzdispatch.loading.variants import BASE
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
@@ -17,15 +19,20 @@ from nzdispatch.results.long_table import (
 )
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.studies.ledger.accounts import Account
-from nzdispatch.studies.ledger.ledger import Ledger
+from nzdispatch.studies.ledger.ledger import ByTime, HalfHour, Ledger
+from nzdispatch.studies.ledger.limits import LimitAccount, most_valuable_first
 from nzdispatch.studies.ledger.settlement import IslandProduct
+from nzdispatch.studies.study.outcome import StudyOutcome
 
 _DOLLARS = ("load_cost", "generator_revenue", "reserve_revenue", "rentals", "offer_cost")
 _FIRST_TOTALS = (
     figures("$", *_DOLLARS) + figures("MWh", "shed_mwh") + figures("h", "scarcity_hours")
 )
 _LAST_TOTALS = (
-    figures("$", "bid_cost") + figures("MWh", "disconnected_mwh") + figures("h", "breach_hours")
+    figures("$", "bid_cost")
+    + figures("MWh", "disconnected_mwh")
+    + figures("h", "breach_hours")
+    + figures("$", "cost_at_base_offers")
 )
 _EARNINGS = [*figures("MWh", "mwh"), *figures("$", "energy_revenue", "reserve_revenue")]
 _AT_A_NODE = [
@@ -39,6 +46,8 @@ _IN_AN_ACCOUNT = {"mwh": "generation_mwh", "energy_revenue": "generator_revenue"
 
 TOTALS = [*_FIRST_TOTALS, *_LAST_TOTALS]
 OF_A_TRADER = [*_EARNINGS, *figures("MWh", "bid_mwh"), *figures("$", "bid_cost", "net")]
+OF_A_TRADER += figures("$", "cost_at_base_offers", "margin")
+_OF_AN_OFFER = [*_EARNINGS, *figures("$", "cost_at_base_offers", "margin")]
 
 
 def figures_of(account: Account, fields: Iterable[Field]) -> dict[str, float]:
@@ -51,34 +60,69 @@ def _over_time(account: Account, prices: Mapping[IslandProduct, float]) -> Row:
     return round_mw(account.hours), *first, *map(prices.get, ISLAND_PRODUCTS), *last
 
 
-def _days(ledger: Ledger) -> Iterator[Row]:
-    prices = ledger.island_prices("day")
-    for (day,), account in ledger.group_by("day").items():
-        yield (day.iso_date, *_over_time(account, prices[day,]), day.undated_day)
+def _by_time(study: StudyOutcome, ledger: Ledger, key: ByTime) -> Iterator[tuple[Any, Row]]:
+    prices = ledger.island_prices(key)
+    spreads = [ledger.spreads(spread, key) for spread in study.spreads]
+    for group, account in ledger.group_by(key).items():
+        yield group[0], (*_over_time(account, prices[group]), *(own[group] for own in spreads))
 
 
-def _half_hours(ledger: Ledger) -> Iterator[Row]:
-    prices = ledger.island_prices("half_hour")
-    for (half_hour,), account in ledger.group_by("half_hour").items():
-        own, day = half_hour.trading_period, half_hour.day
-        when = (own.number, own.iso_start) if own else (None, half_hour.label)
-        yield (day.iso_date, *when, *_over_time(account, prices[half_hour,]), day.undated_day)
+def _when(half_hour: HalfHour) -> Row:
+    own = half_hour.trading_period
+    return half_hour.day.iso_date, *(
+        (own.number, own.iso_start) if own else (None, half_hour.label)
+    )
 
 
-def _traders(ledger: Ledger) -> Iterator[Row]:
+def _days(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for day, row in _by_time(study, ledger, "day"):
+        yield day.iso_date, *row, day.undated_day
+
+
+def _half_hours(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for half_hour, row in _by_time(study, ledger, "half_hour"):
+        yield *_when(half_hour), *row, half_hour.day.undated_day
+
+
+def _traders(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
     for names, account in ledger.group_by("trader").items():
-        yield (*names, *figures_of(account, OF_A_TRADER).values())
+        yield *names, *figures_of(account, OF_A_TRADER).values()
 
 
-def _offers(ledger: Ledger) -> Iterator[Row]:
+def _offers(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
     for names, account in ledger.group_by("offer", "trader", "node", "island").items():
-        yield (*names, *figures_of(account, _EARNINGS).values())
+        yield *names, *figures_of(account, _OF_AN_OFFER).values()
 
 
-def _nodes(ledger: Ledger) -> Iterator[Row]:
+def _bids(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for names, account in ledger.group_by("bid", "trader", "node", "island").items():
+        yield *names, round_money(account.bid_mwh), round_money(account.bid_cost)
+
+
+def _nodes(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
     prices = ledger.node_prices()
     for (node, island), account in ledger.group_by("node", "island").items():
-        yield (node, island, prices[node], *figures_of(account, _AT_A_NODE).values())
+        yield node, island, prices[node], *figures_of(account, _AT_A_NODE).values()
+
+
+def _prices(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    """The reference nodes, and any that are wanted. It is then narrowed as any table is."""
+    is_wanted = study.only.loosely()
+    for half_hour in ledger.half_hours:
+        when, day = _when(half_hour), half_hour.day.undated_day
+        for party, own in sorted(ledger.watched_nodes(half_hour).rows()):
+            if party.node in ledger.reference_nodes or is_wanted(party.node):
+                yield *when, party.node, party.island, *map(round_money, own), day
+
+
+def _limits(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    """Every side has a row for a limit that bound on any, so that none seems to be missing."""
+    sides = [own.limits for own in study.ledgers.values()]
+    for limit in most_valuable_first(sides):
+        account = ledger.limits.accounts.get(limit, LimitAccount())
+        rental = ledger.limits.rentals.get(limit.name) if limit.kind == "branch" else None
+        ends = next(side.ends[limit] for side in sides if limit in side.ends)
+        yield *limit, *map(round_money, account), rental and round_money(rental), *ends
 
 
 _OVER_TIME = [
@@ -88,27 +132,39 @@ _OVER_TIME = [
         "$/MWh", *(f"{island.lower()}_{product}_price" for island, product in ISLAND_PRODUCTS)
     ),
     *_LAST_TOTALS,
-    UNDATED_DAY,
 ]
-_NODE = [named("node"), Field("island"), *figures("$/MWh", "time_weighted_price")]
+_NODE = [named("node"), Field("island")]
+_WHOSE = texts("trader", "node", "island")
+_PRICE = [*figures("$/MWh", "price"), *_AT_A_NODE[:2]]
+_LIMIT = [Field("kind"), named("name"), *figures("h", "hours_bound", "hours_broken")]
+_LIMIT += [*figures("$", "value_per_mw", "rental"), *texts("from_node", "to_node")]
 _TABLES = {
-    "days": Definition([named("date"), *_OVER_TIME], _days),
-    "half-hours": Definition([named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours),
+    "days": Definition([named("date"), *_OVER_TIME, UNDATED_DAY], _days),
+    "half-hours": Definition(
+        [named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME, UNDATED_DAY], _half_hours
+    ),
     "traders": Definition([named("trader"), *OF_A_TRADER], _traders),
-    "offers": Definition([named("offer"), *texts("trader", "node", "island"), *_EARNINGS], _offers),
-    "nodes": Definition([*_NODE, *_AT_A_NODE], _nodes),
+    "offers": Definition([named("offer"), *_WHOSE, *_OF_AN_OFFER], _offers),
+    "nodes": Definition([*_NODE, *figures("$/MWh", "time_weighted_price"), *_AT_A_NODE], _nodes),
+    "prices": Definition([*HALF_HOUR_FIELDS, *_NODE, *_PRICE, UNDATED_DAY], _prices),
+    "bids": Definition(
+        [named("bid"), *_WHOSE, *figures("MWh", "mwh"), *figures("$", "cost")], _bids
+    ),
+    "limits": Definition(_LIMIT, _limits),
 }
 
 
-def study_table(ledgers: Mapping[str, Ledger], name: str) -> LongTable:
-    """`ledgers` has one for each side."""
+def study_table(study: StudyOutcome, name: str) -> LongTable:
     if name not in _TABLES:
         raise Place("table").error(f"'{name}' is not known. Use one of: {', '.join(_TABLES)}")
     fields, rows = _TABLES[name]
+    if name in ("days", "half-hours"):
+        spreads = (f"spread_{own.from_node}_{own.to_node}" for own in study.spreads)
+        fields = [*fields[:-1], *figures("$/MWh", *spreads), fields[-1]]
     table = LongTable(
         name,
         [Field("side"), *fields],
-        lambda: ((side, *row) for side, ledger in ledgers.items() for row in rows(ledger)),
+        lambda: ((side, *row) for side, own in study.ledgers.items() for row in rows(study, own)),
     )
-    half_hours = next(iter(ledgers.values())).half_hours
+    half_hours = study.ledgers[BASE].half_hours
     return table.with_days_if(any((own.day.undated_day or 1) > 1 for own in half_hours))

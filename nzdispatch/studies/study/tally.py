@@ -1,70 +1,81 @@
 """Adds each file's periods to a study's ledgers."""
 
-from collections import Counter, deque
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, raise_any
 from nzdispatch.inputs.repeats import combined, once_each
+from nzdispatch.inputs.wanted import Wanted
+from nzdispatch.loading.loader import Loader
+from nzdispatch.loading.variants import BASE, Variant
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
-from nzdispatch.results.changes_made import ChangeTally, Touched
+from nzdispatch.results.changes_made import ChangeTally
 from nzdispatch.results.ramp_limits import newly_limited
-from nzdispatch.studies.ledger.ledger import Ledger
-from nzdispatch.studies.scheduler import BASE, CHANGED, Task
-from nzdispatch.studies.study.outcome import StudyOutcome
-from nzdispatch.studies.study.sides import Failure, Side
-from nzdispatch.studies.study.store import StoreKey
+from nzdispatch.studies.axes import SweepAxis
+from nzdispatch.studies.ledger.ledger import Ledger, Spread
+from nzdispatch.studies.study.outcome import StudyOutcome, VariantOutcome, failure_messages
+from nzdispatch.studies.study.planning import StudiedFile
+from nzdispatch.studies.study.sides import Failure, with_variants
 from nzdispatch.studies.study.survey import Overlap, Survey
 
 _NO_TIME = "the periods picked never stood, or an earlier file covers them, so every figure is zero"
 
 
-@dataclass
-class StudiedFile:
-    number: int  # its place in the listing
-    picked: list[TimedPeriod] = field(default_factory=list)  # none, for a file that is not run
-    sides: dict[str, Side] = field(default_factory=dict)
-    warnings: dict[str, Sequence[Problem]] = field(default_factory=dict)  # of loading, by side
-    to_save: list[StoreKey] = field(default_factory=list)
-    tasks: deque[Task] = field(default_factory=deque)  # each is let go as it is sent
-    turn_count: int = 0
-    turns_taken: int = 0
-    passed_over: dict[str, Place] = field(default_factory=dict)  # changes, if no period is picked
-    set_for_all: Touched = field(default_factory=dict)  # with the change, as is the next
-    looser_ramping: set[Ramping] = field(default_factory=set)
-    failure: Failure | None = None  # of the whole file
+@dataclass(frozen=True, kw_only=True)
+class Asked:
+    """A `Question`, once it has been checked against the files."""
+
+    name: str
+    loader: Loader
+    variants: Sequence[Variant]  # a lone change is one too
+    has_variants: bool
+    axes: Sequence[SweepAxis]
+    only: Wanted
+    spreads: tuple[Spread, ...]
 
 
 class Tally:
-    def __init__(self, sides: Sequence[str], titles: Sequence[str], survey: Survey) -> None:
-        """`titles` are those of the changes."""
-        self._survey, self._reach = survey, ChangeTally(dict.fromkeys(titles, 0))
-        self._ledgers = {side: Ledger() for side in sides}
+    def __init__(self, asked: Asked, survey: Survey) -> None:
+        self._asked, self._survey = asked, survey
+        loaders = {own.name: asked.loader.under(own) for own in asked.variants}
+        self._ledgers = {side: Ledger() for side in (BASE, *loaders)}
+        is_wanted, ends = asked.only.loosely(), {node for own in asked.spreads for node in own}
+        self._is_watched = lambda node: node in ends or is_wanted(node)
+        self._reach = {
+            side: ChangeTally(dict.fromkeys(_titles(loader), 0))
+            for side, loader in (loaders or {BASE: asked.loader}).items()
+        }
         self._files = self._periods = self._picked = 0
         self._rules: set[str] = set()
         self._overlaps: list[Overlap] = []
         self._failures: list[Failure] = []
-        self._ramp_limited: Counter[str] = Counter()
-        self._looser_ramping: set[Ramping] = set()
-        self.warnings: dict[Problem, None] = {}  # in order, and each once
+        self._ramp_limited: dict[str, Counter[str]] = defaultdict(Counter)
+        self._looser_ramping: dict[str, set[Ramping]] = defaultdict(set)
+        self._warnings: dict[Problem, list[str]] = defaultdict(list)  # with the sides that have it
+
+    def warn(self, warnings: Iterable[Problem], side: str) -> None:
+        for warning in warnings:
+            if side not in self._warnings[warning]:
+                self._warnings[warning].append(side)
 
     def add(self, file: StudiedFile) -> None:
         """A period counts on every side or none."""
         sides = file.sides.values()
         counted = [p for p in file.picked if all(p.label in side.periods for side in sides)]
-        if counted:
-            self._files += 1
-            self._reach.start_file(file.set_for_all)
-            self._looser_ramping |= file.looser_ramping
+        self._files += bool(counted)
+        for name, reach in self._reach.items() if counted else ():
+            reach.start_file(file.loaded[name].set_for_all)
+            self._looser_ramping[name] |= file.loaded[name].looser_ramping
         for period in counted:
             self._add_period(file, period)
         for ledger in self._ledgers.values():
-            ledger.settle(partial(self._survey.is_whole_after, file.number))
+            ledger.settle(partial(self._survey.is_whole_after, file.number), self._is_watched)
         for name, side in file.sides.items():
             cleared = once_each(period.warnings for period in side.periods.values())
-            self.warnings |= dict.fromkeys(combined(file.warnings[name], cleared))
+            self.warn(combined(file.loaded[name].warnings, cleared), name)
             self._failures += side.failures
         self._failures += [file.failure] if file.failure else []
         self._periods += len(counted)
@@ -77,33 +88,58 @@ class Tally:
         for name, own in cleared.items():
             self._ledgers[name].add(own.metered, half_hours)
             self._rules.add(own.rules)
-        base, changed = cleared[BASE], cleared.get(CHANGED, cleared[BASE])
-        self._reach.add(period.label, period.timing, changed.touched)
-        self._ramp_limited += newly_limited([(base.ramp_limits, changed.ramp_limits)])
+            self._ramp_limited[name] += newly_limited(
+                [(cleared[BASE].ramp_limits, own.ramp_limits)]
+            )
+        for name, reach in self._reach.items():
+            reach.add(period.label, period.timing, cleared[name].touched)
 
-    def outcome(self, name: str) -> StudyOutcome:
+    def outcome(self) -> StudyOutcome | None:
+        """None if the files hold nothing to clear."""
+        asked = self._asked
         if not self._periods:
-            self._refuse_no_results(name)
-            self.warnings[Place(name).problem(_NO_TIME)] = None
+            self._raise_failures()
+            if not self._picked:
+                return None
+            self.warn([Place(asked.name).problem(_NO_TIME)], BASE)
+        first, shared = next(iter(self._reach.values())), _titles(asked.loader)
         return StudyOutcome(
-            name=name,
+            name=asked.name,
             days=self._survey.days,
             ledgers=self._ledgers,
-            changes=self._reach.made(),
-            warnings=tuple(self.warnings),
+            variants=tuple(map(self._variant_outcome, asked.variants)),
+            has_variants=asked.has_variants,
+            axes=asked.axes,
+            only=asked.only,
+            spreads=asked.spreads,
+            changes=tuple(made for made in first.made() if made.change in shared),
+            warnings=tuple(with_variants(self._warnings, self._ledgers)),
             files=self._files,
             periods=self._periods,
             rules=self._rules,
             overlaps=self._overlaps,
             failures=self._failures,
-            ramp_limited=self._ramp_limited,
-            looser_ramping=self._looser_ramping,
         )
 
-    def _refuse_no_results(self, name: str) -> None:
-        lines = dict.fromkeys(line for own in self._failures for line in own.message.splitlines())
+    def _variant_outcome(self, variant: Variant) -> VariantOutcome:
+        name = variant.name
+        return VariantOutcome(
+            name=name,
+            inputs=variant.inputs,
+            name_parts=variant.name_parts,
+            changes=self._reach[name].made(),
+            broken_more=self._ledgers[name].breaches.beyond(self._ledgers[BASE].breaches),
+            ramp_limited=self._ramp_limited[name],
+            looser_ramping=self._looser_ramping[name],
+        )
+
+    def _raise_failures(self) -> None:
+        messages = failure_messages(self._failures, self._ledgers)
+        lines = dict.fromkeys(line for message in messages for line in message.splitlines())
         if any(own.exit_code == NO_RESULT for own in self._failures):
             raise SolveError("\n".join(lines))
         raise_any([Problem("", None, "", line) for line in lines])
-        if not self._picked:
-            raise Place(name).error("holds no scenario or market case to clear")
+
+
+def _titles(loader: Loader) -> list[str]:
+    return [change.title for change in (*loader.both, *loader.changes, *loader.edits)]

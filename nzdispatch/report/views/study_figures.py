@@ -1,0 +1,122 @@
+"""The figures of a study that its reports show, and their names."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from nzdispatch.report.blocks import Column, as_figure, figure
+from nzdispatch.report.figures import NOTHING, dollars, half_hour_name, mw, signed
+from nzdispatch.studies.ledger.ledger import Day, HalfHour
+
+Totals = Mapping[str, Any]  # of one side, as JSON holds them
+TOTAL_NAMES = {
+    "load_cost": "Load cost ($)",
+    "bid_cost": "Of which bids ($)",
+    "generator_revenue": "Generator revenue ($)",
+    "reserve_revenue": "Reserve revenue ($)",
+    "rentals": "Rentals ($)",
+    "offer_cost": "Offer cost ($)",
+    "cost_at_base_offers": "At base offers ($)",
+    "shed_mwh": "Load shed (MWh)",
+    "disconnected_mwh": "Disconnected (MWh)",
+    "scarcity_hours": "Scarcity (hours)",
+    "breach_hours": "Limits broken (hours)",
+}
+_ONLY_IF_ANY = ("bid_cost", "disconnected_mwh", "breach_hours")
+
+
+def whole(value: float) -> str:
+    return f"{round(value):,}"
+
+
+class Measure(NamedTuple):
+    """One figure on each side, with the base first."""
+
+    name: str
+    values: Sequence[float | None]
+    words: Callable[[Any], str] = whole
+
+    def cells(self) -> list[str]:
+        return [NOTHING if v is None else as_figure(v, self.words(v)) for v in self.values]
+
+    def differences(self) -> list[str]:
+        base, *others = self.values
+        changes = (None if base is None or own is None else own - base for own in others)
+        return [NOTHING if c is None else as_figure(c, signed(c, self.words)) for c in changes]
+
+
+def column_for(name: str) -> Column:
+    """For a table with a row for each side. A unit goes beneath the name."""
+    found = re.fullmatch(r"(.*) \((\$|\$/MWh|MWh|hours)\)", name)
+    return figure(*found.groups()) if found else figure(name)
+
+
+def has_mark_up(sides: Iterable[Totals]) -> bool:
+    """Whether any side's offers are priced otherwise than the base's."""
+    return any(abs(own["cost_at_base_offers"] - own["offer_cost"]) >= 0.5 for own in sides)
+
+
+def total_measures(sides: Sequence[Totals]) -> Iterator[Measure]:
+    for key, name in TOTAL_NAMES.items():
+        values = [own[key] for own in sides]
+        if key == "cost_at_base_offers" and not has_mark_up(sides):
+            continue
+        if key not in _ONLY_IF_ANY or any(values):
+            yield Measure(name, values, words_for(key))
+
+
+def words_for(total: str) -> Callable[[Any], str]:
+    if total.endswith("_hours"):
+        return lambda hours: f"{hours:,.2f}"
+    return mw if total.endswith("_mwh") else whole
+
+
+def price_measure(name: str, sides: Iterable[Totals], island: str, key: str) -> Measure:
+    return Measure(name, [own["islands"].get(island, {}).get(key) for own in sides], dollars)
+
+
+def spread_measures(sides: Sequence[Totals]) -> Iterator[Measure]:
+    for name in sides[0].get("spreads", ()):
+        from_node, to_node = name.split(":")
+        yield Measure(
+            f"{to_node} less {from_node}", [own["spreads"][name] for own in sides], dollars
+        )
+
+
+def by_trader(sides: Iterable[Totals], key: str) -> Mapping[str, list[float]]:
+    """On each side. A trader that one lacks earns nothing there."""
+    traders = [own["traders"] for own in sides]
+    return {
+        name: [own[name][key] if name in own else 0.0 for own in traders]
+        for name in sorted({name for own in traders for name in own})
+    }
+
+
+def trader_keys(sides: Sequence[Totals]) -> dict[str, str]:
+    """With their titles. A margin matters most to a trader that changes its offers."""
+    return {"net": "net revenue"} | ({"margin": "margin"} if has_mark_up(sides) else {})
+
+
+def swing(values: Sequence[float]) -> float:
+    """The furthest that any side lies from the base."""
+    return max(abs(value - values[0]) for value in values)
+
+
+def more_or_less(change: float) -> str:
+    return f"${whole(abs(change))} {'more' if change > 0 else 'less'}"
+
+
+def day_name(day: Day) -> str:
+    return day.iso_date or f"day {day.undated_day}"
+
+
+def time_name(half_hour: HalfHour) -> str:
+    own = half_hour.trading_period
+    name = half_hour_name(own.iso_start, own.undated_day) if own else half_hour.label
+    return f"{half_hour.file}: {name}" if half_hour.file else name
+
+
+def name_with_number(half_hour: HalfHour) -> str:
+    """The number tells apart the two times that the clocks show one hour."""
+    own = half_hour.trading_period
+    return f"{time_name(half_hour)} TP{own.number}" if own and own.dated else time_name(half_hour)

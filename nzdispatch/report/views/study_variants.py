@@ -1,0 +1,78 @@
+"""The tables of a study with variants: a column for each, or a row for each when they are many."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from nzdispatch.loading.variants import BASE
+from nzdispatch.report.blocks import Table, figure, text
+from nzdispatch.report.figures import largest
+from nzdispatch.report.views.study_figures import (
+    Measure,
+    by_trader,
+    column_for,
+    more_or_less,
+    price_measure,
+    spread_measures,
+    swing,
+    total_measures,
+    trader_keys,
+)
+from nzdispatch.studies.study.totals import Totals
+
+_MOST_COLUMNS = 4  # of variants
+_MOST_TRADERS = 6
+_PRICES = {"time_weighted_price": "energy", "fir_price": "FIR", "sir_price": "SIR"}
+
+_Line = tuple[str, Sequence[str]]  # a name, and a cell for each side
+
+
+def variants_headline(totals: Mapping[str, Totals]) -> str:
+    base = totals[BASE]["load_cost"]
+    changes = {side: own["load_cost"] - base for side, own in totals.items() if side != BASE}
+    if all(abs(change) < 0.5 for change in changes.values()):
+        return " Load pays the same."
+    least, most = (pick(changes, key=changes.__getitem__) for pick in (min, max))
+    if changes[most] - changes[least] < 0.5:
+        return f" Load pays {more_or_less(changes[most])}."
+    low, high = (
+        f"{side} ({more_or_less(changes[side]) if abs(changes[side]) >= 0.5 else 'as the base'})"
+        for side in (least, most)
+    )
+    return f" Load pays least with {low}, and most with {high}."
+
+
+def variant_tables(totals: Mapping[str, Totals]) -> Iterator[Table]:
+    names, sides = ["Base", *list(totals)[1:]], list(totals.values())
+    load_cost, *others = total_measures(sides)
+    lines = [_line(load_cost), ("Against the base ($)", ["", *load_cost.differences()])]
+    yield _table("Totals", "Total", names, [*lines, *map(_line, others)])
+    prices = [
+        price_measure(f"{island} {name}", sides, island, key)
+        for key, name in _PRICES.items()
+        for island in sides[0]["islands"]
+    ]
+    priced = [own for own in prices if any(value is not None for value in own.values)]
+    lines = list(map(_line, [*priced, *spread_measures(sides)]))
+    yield _table("Mean prices ($/MWh)", "Price", names, lines)
+    for key, title in trader_keys(sides).items():
+        earned = by_trader(sides, key)
+        moved = [own for own in earned.items() if swing(own[1]) >= 0.5]
+        kept = largest(moved, _MOST_TRADERS, lambda own: swing(own[1]))
+        measures = (Measure(*own) for own in kept)
+        lines = [(own.name, [own.cells()[0], *own.differences()]) for own in measures]
+        notes = [f"The {len(kept)} of {len(earned)} that moved most."] if moved != kept else []
+        yield _table(f"{title.capitalize()}, and change ($)", "Trader", names, lines)._replace(
+            notes=notes
+        )
+
+
+def _line(measure: Measure) -> _Line:
+    return measure.name, measure.cells()
+
+
+def _table(title: str, first: str, sides: Sequence[str], lines: Sequence[_Line]) -> Table:
+    if len(sides) - 1 <= _MOST_COLUMNS:
+        rows = [[name, *cells] for name, cells in lines]
+        return Table(title, [text(first), *map(figure, sides)], rows, is_compact=True)
+    columns = [text("Variant"), *(column_for(name) for name, _ in lines)]
+    rows = [[side, *(cells[n] for _, cells in lines)] for n, side in enumerate(sides) if lines]
+    return Table(title, columns, rows)

@@ -1,0 +1,100 @@
+"""Checks the names that a study is asked about, before any period is cleared."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+
+from nzdispatch.errors import InputError, raise_any
+from nzdispatch.inputs.fields import in_any_case, suggest
+from nzdispatch.inputs.wanted import Pattern
+from nzdispatch.loading.loader import Input
+from nzdispatch.loading.variants import Variant
+from nzdispatch.market.market import Market
+from nzdispatch.market.terms import LINK_SETTER
+from nzdispatch.results.derived import risk_limit
+from nzdispatch.scenario.checks import Check
+from nzdispatch.scenario.scenario import wanted_periods
+from nzdispatch.studies.ledger.ledger import Spread
+from nzdispatch.studies.ledger.metered import NO_TRADER
+from nzdispatch.studies.study.question import Question
+
+
+class NameCheck:
+    """It looks only until it has found them all, which is nearly always in the first file."""
+
+    def __init__(self, files: Callable[[], Iterable[Input]], variants: Sequence[Variant]) -> None:
+        self._files, self._variants = files, variants
+
+    def spreads(self, question: Question) -> tuple[Spread, ...]:
+        """With each node spelt as the files spell it."""
+        spreads = question.parsed_spreads()
+        nodes = [node for spread in spreads for node in spread]
+        known = self._until(lambda names: all(in_any_case(n, names) for n in nodes), of_nodes=True)
+        spelt = {node: in_any_case(node, known) or "" for node in nodes}
+        if not known:  # no file can be read, which is said later
+            return tuple(spreads)
+        raise_any(
+            [
+                question.spread_place.problem(f"no node is named '{node}'. {suggest(node, known)}")
+                for node in nodes
+                if not spelt[node]
+            ]
+        )
+        return tuple(dict.fromkeys(Spread(*map(spelt.__getitem__, own)) for own in spreads))
+
+    def require_wanted(self, question: Question, dates: Iterable[str]) -> None:
+        others = dict.fromkeys([] if question.only_nodes else [*dates, NO_TRADER, LINK_SETTER])
+
+        def missing(names: dict[str, None]) -> list[Pattern]:
+            every = names | others
+            return [own for own in question.only.missing(every) if not _is_a_risk(own, every)]
+
+        known = self._until(lambda names: not missing(names), of_nodes=question.only_nodes)
+        noun = "node" if question.only_nodes else "name"
+        raise_any([pattern.not_in(known, noun) for pattern in missing(known)] if known else [])
+
+    def _until(
+        self, is_enough: Callable[[dict[str, None]], bool], of_nodes: bool
+    ) -> dict[str, None]:
+        known: dict[str, None] = {}
+        if is_enough(known):
+            return known
+        for names in (own for opened in self._files() for own in self._in_file(opened, of_nodes)):
+            if new := [name for name in names if name not in known]:
+                known |= dict.fromkeys(new)
+                if is_enough(known):
+                    break
+        return known
+
+    def _in_file(self, opened: Input, of_nodes: bool) -> Iterator[Iterable[str]]:
+        """A case lists its own names. Only a change can add to those, so few markets are built."""
+        with suppress(InputError):
+            yield opened.source.case_names(of_nodes)
+            base = opened.base_plan()
+            for plan in [base, *(opened.under(own).changed_plan(base) for own in self._variants)]:
+                periods = wanted_periods(opened.source.scenario(plan, Check.NONE))
+                if opened.source.is_case:
+                    periods = list({tuple(map(id, own.edits())): own for own in periods}.values())
+                for period in periods:
+                    with suppress(InputError):
+                        yield _in_market(period.build().market, of_nodes)
+
+
+def _in_market(market: Market, of_nodes: bool) -> list[str]:
+    if of_nodes:
+        return market.nodes.names
+    traders = [*market.offers.trader, *(bid.trader for bid in market.bids.values())]
+    limits = [*market.branches.names, *(constraint.name for constraint in market.constraints)]
+    limits += [risk_limit(risk.name).name for risk in market.risks]
+    return [
+        *market.nodes.names,
+        *market.offers.names,
+        *market.bids,
+        *filter(None, traders),
+        *limits,
+    ]
+
+
+def _is_a_risk(pattern: Pattern, names: dict[str, None]) -> bool:
+    """As in NI.fir.ce.HLY5. A case lists only the setter, which may be a risk in any period."""
+    *kind, setter = pattern.text.split(".", 3)
+    return len(kind) == 3 and pattern._replace(text=setter).is_in(names)

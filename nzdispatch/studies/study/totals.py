@@ -1,0 +1,134 @@
+"""A study's totals, as JSON holds them; and the public class that gives them."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+from nzdispatch.errors import Problem
+from nzdispatch.loading.variants import BASE, CHANGED
+from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.results.paths import to_json
+from nzdispatch.results.result import head
+from nzdispatch.results.rounding import round_money, round_mw
+from nzdispatch.studies.study.outcome import StudyOutcome, VariantOutcome, missing_days
+from nzdispatch.studies.study.tables import OF_A_TRADER, TOTALS, figures_of, study_table
+from nzdispatch.studies.study.wide import widened
+
+Totals = dict[str, Any]
+_PRICES = ("islands", "spreads")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Study:
+    """What `nzdispatch.study` returns."""
+
+    name: str
+    warnings: tuple[Problem, ...]
+    _outcome: StudyOutcome
+
+    @property
+    def failures(self) -> tuple[Problem, ...]:
+        """The files and periods that are left out of every side."""
+        return tuple(Problem("", None, "", words) for words in self._outcome.failure_messages())
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `study --format json` writes it."""
+        return study_data(replace(self._outcome, name=self.name, warnings=self.warnings))
+
+    def table(self, name: str, *, wide: bool = False) -> list[dict[str, Any]]:
+        """The rows that `study --table NAME` gives, with `--wide` or without."""
+        outcome = self._outcome
+        table = study_table(outcome, name)
+        is_wanted = outcome.only.among(names := table.names())
+        if any(map(is_wanted, names)):  # as in a workbook, it is otherwise whole
+            table = table.keeping(is_wanted)
+        return list((widened(table, list(outcome.ledgers)) if wide else table).records())
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}, {self._outcome.periods} period(s)>"
+
+
+def study_data(study: StudyOutcome) -> dict[str, Any]:
+    data, totals = head(study.name, None, study.warnings), totals_by_side(study)
+    data["meta"]["rules"] = ", ".join(sorted(study.rules))
+    data["meta"]["changes"] = to_json(study.changes)
+    hours = round_mw(study.ledgers[BASE].total().hours)
+    data |= {"files": study.files, "periods": study.periods, "hours": hours, BASE: totals[BASE]}
+    if study.has_variants:
+        data["variants"] = [_variant_data(own, totals) for own in study.variants]
+    elif study.variants:
+        data |= _against_the_base(totals, CHANGED)
+    return data | {
+        "missing_days": missing_days(study),
+        "overlaps": [overlap._asdict() for overlap in study.overlaps],
+        "failures": [failure._asdict() for failure in study.failures],
+        "broken_more": [
+            limit._asdict() | ({"side": own.name} if study.has_variants else {})
+            for own in study.variants
+            for limit in own.broken_more
+        ],
+        "at_new_ramp_limits": dict(most_ramp_limited(study)),
+    }
+
+
+def most_ramp_limited(study: StudyOutcome) -> Counter[str]:
+    """By offer, the most periods in any one variant."""
+    most: Counter[str] = Counter()
+    for variant in study.variants:
+        most |= variant.ramp_limited
+    return most
+
+
+def _variant_data(variant: VariantOutcome, totals: dict[str, Totals]) -> dict[str, Any]:
+    return {
+        "name": variant.name,
+        "inputs": dict(variant.inputs),
+        "changes": to_json(variant.changes),
+        **_against_the_base(totals, variant.name),
+        "broken_more": [limit._asdict() for limit in variant.broken_more],
+        "at_new_ramp_limits": dict(variant.ramp_limited),
+    }
+
+
+def _against_the_base(totals: dict[str, Totals], side: str) -> dict[str, Totals]:
+    return {CHANGED: totals[side], "difference": _difference(totals[BASE], totals[side])}
+
+
+def totals_by_side(study: StudyOutcome) -> dict[str, Totals]:
+    return {side: _totals(study, side) for side in study.ledgers}
+
+
+def _totals(study: StudyOutcome, side: str) -> Totals:
+    ledger = study.ledgers[side]
+    prices = ledger.island_prices().get((), {})
+    islands = {
+        island: {
+            "time_weighted_price": prices[island, "energy"],
+            "load_weighted_price": _mean(own.load_cost, own.load_mwh),
+            "generation_weighted_price": _mean(own.generator_revenue, own.generation_mwh),
+            **{f"{product}_price": prices.get((island, product)) for product in RESERVE_CLASSES},
+        }
+        for (island,), own in ledger.group_by("island").items()
+    }
+    by_trader = ledger.group_by("trader").items()
+    traders = {trader: figures_of(own, OF_A_TRADER) for (trader,), own in by_trader}
+    totals = figures_of(ledger.total(), TOTALS) | {"islands": islands, "traders": traders}
+    spreads = {spread.name: ledger.spreads(spread).get(()) for spread in study.spreads}
+    return totals | ({"spreads": spreads} if spreads else {})
+
+
+def _mean(dollars: float, mwh: float) -> float | None:
+    return round_money(dollars / mwh) if round_mw(mwh) else None
+
+
+def _difference(base: Any, changed: Any, is_price: bool = False) -> Any:
+    """A trader that one side lacks earns nothing there. A price that it lacks has no difference."""
+    if isinstance(base, dict) or isinstance(changed, dict):
+        base, changed = base or {}, changed or {}
+        return {
+            key: _difference(base.get(key), changed.get(key), is_price or key in _PRICES)
+            for key in base | changed
+        }
+    if is_price and None in (base, changed):
+        return None
+    return round_money((changed or 0.0) - (base or 0.0))

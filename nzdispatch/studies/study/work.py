@@ -1,0 +1,94 @@
+"""A study's tasks. A worker meters what it clears, so that little has to be sent back."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nzdispatch.errors import InputError
+from nzdispatch.loading.variants import BASE
+from nzdispatch.market.market import Market
+from nzdispatch.results.ramp_limits import at_ramp_limits
+from nzdispatch.results.rounding import round_mws
+from nzdispatch.scenario.scenario import PeriodInput
+from nzdispatch.solve.clear import Clearing
+from nzdispatch.studies.ledger.metered import Metered, metered, with_limits
+from nzdispatch.studies.ledger.offer_costs import Dispatched, dispatched, mark_ups
+from nzdispatch.studies.scheduler import Task, clear_task, in_turn, tasks_of
+from nzdispatch.studies.session import Done, Failed, Settings
+from nzdispatch.studies.study.sides import ClearedPeriod, PeriodTaken
+
+# Each side has a solver of its own, so this bounds a worker's memory.
+VARIANTS_TO_A_TASK = 3
+
+
+class StudyTask(NamedTuple):
+    turns: Task
+    bases: Mapping[str, PeriodInput]  # by label: for their offers, even if they are not cleared
+
+
+class _Probed(NamedTuple):
+    metered: Metered
+    dispatched: Dispatched
+
+
+def study_tasks(
+    sides: Mapping[str, Sequence[PeriodInput]], bases: Sequence[PeriodInput], labels: Sequence[str]
+) -> list[StudyTask]:
+    """In the order of the periods, so that each one's records can go once it is cleared."""
+    variants, size = [side for side in sides if side != BASE], VARIANTS_TO_A_TASK
+    groups = [variants[start : start + size] for start in range(0, len(variants), size)] or [[]]
+    groups[0] = [side for side in sides if side == BASE or side in groups[0]]
+    tasks = [
+        task
+        for group in groups
+        for task in tasks_of([in_turn({side: sides[side] for side in group}, labels)], 1)
+    ]
+    position, by_label = {own: n for n, own in enumerate(labels)}, {own.label: own for own in bases}
+    return [
+        StudyTask(task, {p.label: by_label[p.label] for _, p in task if p.label in by_label})
+        for task in sorted(tasks, key=lambda task: position[task[0].period.label])
+    ]
+
+
+def clear_study_task(solver: str, task: StudyTask) -> Iterator[PeriodTaken]:
+    settings = Settings(solver=solver, ranges=False, probe=_probe)
+    latest: dict[str, Market | None] = {}  # the base's market, for one label
+    for side, is_wanted, outcome in clear_task(settings, task.turns):
+        if isinstance(outcome, Failed):
+            yield PeriodTaken(side, outcome.label, outcome if is_wanted else None, False)
+            continue
+        label, period = outcome.facts.label, None
+        if is_wanted:
+            if label not in latest:
+                own = outcome.probed.dispatched.market
+                latest = {label: own if side == BASE else _market_of(task.bases[label])}
+            period = _cleared_period(outcome, latest[label])
+        yield PeriodTaken(side, label, period, not outcome.hit_time_limit)
+
+
+def _probe(clearing: Clearing) -> _Probed:
+    return _Probed(with_limits(metered(clearing), clearing), dispatched(clearing))
+
+
+def _market_of(base: PeriodInput) -> Market | None:
+    """None for a bad period, which is then left out of every side."""
+    try:
+        return base.build().market
+    except InputError:
+        return None
+
+
+def _cleared_period(done: Done, base: Market | None) -> ClearedPeriod:
+    own, offers = done.probed.metered, done.cleared.offers
+    if base is not None and (mark_up := mark_ups(done.probed.dispatched, base)).any():
+        *mw, cost = own.offers.columns
+        columns = np.array([*mw, round_mws(cost - mark_up)])
+        own = own._replace(offers=own.offers._replace(columns=columns))
+    return ClearedPeriod(
+        metered=own,
+        rules=done.facts.rules,
+        ramp_limits=at_ramp_limits(zip(offers.name, offers.at_ramp_limit, strict=True)),
+        touched=done.touched,
+        warnings=done.warnings,
+    )
