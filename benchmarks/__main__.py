@@ -18,6 +18,7 @@ BENCHMARKS = {
         speed.schedule,
         speed.real_sweep,
         days.day,
+        days.variants,
         days.day_formats,
         days.ten_days,
         hard.hard_markets,

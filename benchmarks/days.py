@@ -8,7 +8,8 @@ from benchmarks.measure import Line, Usage, run, side_by_side
 from benchmarks.speed import PEERS, cold_solve, in_cold_solves
 
 _PERIODS = 303
-_CHANGE = ("--scale", "offers[trader=GENE].energy.*.price=1.2")
+_PRICES = "offers[trader=GENE].energy.*.price"
+_CHANGE = ("--scale", f"{_PRICES}=1.2")
 _FORMATS = ("table", "json", "csv", "html", "markdown", "parquet", "xlsx", "vspd")
 _DAY = "The stand-in day"
 
@@ -43,6 +44,20 @@ def day(scratch: Path) -> Iterator[Line]:
     yield Line(f"{_DAY}, `--jobs 2`", *times, one.seconds / two.seconds, 1.7, False)
     times = f"{changed.cpu_seconds:.1f} s", f"without, {one.cpu_seconds:.1f} s"
     yield Line(f"{_DAY}, with a change, CPU", *times, changed.cpu_seconds / one.cpu_seconds, 1.1)
+
+
+def variants(scratch: Path) -> Iterator[Line]:
+    file = env.stand_in_day()
+    study = [env.ours() / "nzdispatch", "study", file, "--jobs", 1, "--vary-scale"]
+    commands = [[*study, f"{_PRICES}={factors}"] for factors in ("1.2", "1.1:2:0.1")]
+    colds: list[float] = []
+    one, ten = side_by_side(
+        commands, 3, before_each=lambda: colds.append(cold_solve(file, 1, scratch))
+    )
+    further = (_each(ten) - _each(one)) / 9
+    yield in_cold_solves(f"{_DAY}, each further variant, CPU a period", further, colds, 0.12)
+    memory = f"{ten.mebibytes:.0f} MiB", f"one, {one.mebibytes:.0f} MiB"
+    yield Line(f"{_DAY}, ten variants", *memory, ten.mebibytes / one.mebibytes, 1.5)
 
 
 def day_formats(scratch: Path) -> Iterator[Line]:

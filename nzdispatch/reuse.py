@@ -1,11 +1,12 @@
 """Keeps what one period or sweep point worked out, for the next that starts from the same."""
 
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, TypeVar, TypeVarTuple
+from collections.abc import Callable, Hashable
+from functools import lru_cache, wraps
+from typing import Any, TypeVar, TypeVarTuple, cast
 
 _Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
+_Value = TypeVar("_Value", bound=Hashable)
 _KEPT = 5  # a base and three variants, and a forecast that stands between real-time cases
 
 
@@ -29,3 +30,13 @@ def reused(function: Callable[[*_Arguments], _Result]) -> Callable[[*_Arguments]
 
 def _is_same(one: object, other: object) -> bool:
     return one is other or (not isinstance(one, dict) and one == other)
+
+
+def one_copy(value: _Value) -> _Value:
+    """An equal value that was given lately, if any was. What comes from a worker is all new."""
+    return cast("_Value", _first_given(value))
+
+
+@lru_cache(maxsize=512, typed=True)
+def _first_given(value: Hashable) -> Hashable:
+    return value

@@ -10,6 +10,7 @@ from nzdispatch.arrays import Floats, Texts
 from nzdispatch.results.cleared import BoundLimit
 from nzdispatch.results.period import Breach
 from nzdispatch.results.rounding import round_prices
+from nzdispatch.reuse import one_copy
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.shadow_prices import bound_limits, branch_rentals
 from nzdispatch.studies.ledger.offer_costs import own_costs
@@ -93,7 +94,7 @@ def with_limits(period: Metered, clearing: Clearing) -> Metered:
     rentals = round_prices(branch_rentals(market, clearing.prices, cleared))
     return period._replace(
         limits=tuple(bound_limits(market, cleared.outline, clearing.shadow_prices)),
-        rentals=Meters(_one_copy(tuple(market.branches.names)), np.array([rentals])),
+        rentals=Meters(one_copy(tuple(market.branches.names)), np.array([rentals])),
     )
 
 
@@ -103,8 +104,10 @@ def compacted(period: Metered, base: Metered | None) -> Metered:
     for name in METERS:
         own, like = getattr(period, name), getattr(base or period, name)
         columns = like.columns if np.array_equal(own.columns, like.columns) else own.columns
-        shared[name] = Meters(_one_copy(own.parties), columns)
-    return period._replace(**shared)
+        shared[name] = Meters(one_copy(own.parties), columns)
+    prices = {one_copy(key): price for key, price in period.island_prices.items()}
+    limits = tuple(limit._replace(name=one_copy(limit.name)) for limit in period.limits)
+    return period._replace(**shared, island_prices=prices, limits=limits)
 
 
 def _shared(*columns: Texts) -> tuple[Party, ...]:
@@ -115,8 +118,3 @@ def _shared(*columns: Texts) -> tuple[Party, ...]:
 def _parties(*columns: tuple[str, ...]) -> tuple[Party, ...]:
     """One copy for all the periods that have the same parties, as nearly all do."""
     return tuple(map(Party, *columns))
-
-
-@lru_cache(maxsize=64)
-def _one_copy(parties: tuple[_Who, ...]) -> tuple[_Who, ...]:
-    return parties

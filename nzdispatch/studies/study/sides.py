@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from nzdispatch.errors import NO_RESULT, Problem, exit_code_of
 from nzdispatch.loading.variants import BASE
+from nzdispatch.reuse import one_copy
 from nzdispatch.scenario.chains import with_those_followed
 from nzdispatch.scenario.scenario import PeriodInput, Scenario, Unused, contents_of
 from nzdispatch.studies.ledger.metered import Metered, compacted
@@ -27,7 +28,7 @@ class ClearedPeriod(NamedTuple):
 
     metered: Metered
     rules: str
-    ramp_limits: frozenset[tuple[str, str]]  # each offer that is at one, with `up` or `down`
+    ramp_limits: Collection[tuple[str, str]]  # each offer that is at one, with `up` or `down`
     touched: Mapping[str, int]  # values, by the change's title
     warnings: Sequence[Problem]
 
@@ -59,7 +60,10 @@ class Side:
 
     def keep(self, label: str, period: ClearedPeriod, base: "Side") -> None:
         like = base.periods[label].metered if label in base.periods else None
-        self.periods[label] = period._replace(metered=compacted(period.metered, like))
+        self.periods[label] = period._replace(
+            metered=compacted(period.metered, like),
+            ramp_limits=tuple(map(one_copy, period.ramp_limits)),
+        )
 
 
 def in_variants(message: str, sides: Sequence[str], every: Collection[str]) -> str:

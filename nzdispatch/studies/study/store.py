@@ -177,7 +177,7 @@ def _period_from(
     return ClearedPeriod(
         metered=Metered(**metered),
         rules=data["rules"],
-        ramp_limits=frozenset((offer, way) for offer, way in data["ramp_limits"]),
+        ramp_limits=[(offer, way) for offer, way in data["ramp_limits"]],
         touched=dict(data["touched"]),
         warnings=[_problem(warning, renamed) for warning in data["warnings"]],
     )

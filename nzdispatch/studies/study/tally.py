@@ -1,12 +1,12 @@
 """Adds each file's periods to a study's ledgers."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, raise_any
-from nzdispatch.inputs.repeats import combined, once_each
+from nzdispatch.inputs.repeats import combined, gist, once_each
 from nzdispatch.inputs.wanted import Wanted
 from nzdispatch.loading.loader import Loader
 from nzdispatch.loading.variants import BASE, Variant
@@ -113,7 +113,7 @@ class Tally:
             only=asked.only,
             spreads=asked.spreads,
             changes=tuple(made for made in first.made() if made.change in shared),
-            warnings=tuple(with_variants(self._warnings, self._ledgers)),
+            warnings=tuple(with_variants(_once_for_all(self._warnings), self._ledgers)),
             files=self._files,
             periods=self._periods,
             rules=self._rules,
@@ -139,6 +139,18 @@ class Tally:
         if any(own.exit_code == NO_RESULT for own in self._failures):
             raise SolveError("\n".join(lines))
         raise_any([Problem("", None, "", line) for line in lines])
+
+
+def _once_for_all(found: Mapping[Problem, list[str]]) -> dict[Problem, list[str]]:
+    """Where variants have one warning with different figures, the first speaks for them all."""
+    alike: dict[tuple[str, str, str], dict[str, None]] = defaultdict(dict)
+    for warning, sides in found.items():
+        alike[gist(warning)] |= dict.fromkeys(() if BASE in sides else sides)
+    return {
+        warning: sides if BASE in sides else list(alike[gist(warning)])
+        for warning, sides in found.items()
+        if BASE in sides or next(iter(alike[gist(warning)])) in sides
+    }
 
 
 def _titles(loader: Loader) -> list[str]:
