@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,10 +57,29 @@ class Model:
         self._carry_energy()
         self._cover_risks()
         self.choices = list(self._choices(bounds))
-        # Where the tie rule shares a column out by something other than its upper bound.
-        is_capped = market.rules == "spd-16"
-        self.pro_rata_sizes = energy.capped_blocks(market, self.energy) if is_capped else {}
+        self.pro_rata_sizes = self._pro_rata_sizes()
         self.matrix, self.kinds = self.program.finished()
+
+    def _pro_rata_sizes(self) -> dict[int, float]:
+        """Where the tie rule shares a column out by something other than its upper bound."""
+        is_capped = self.market.rules == "spd-16"
+        return energy.capped_blocks(self.market, self.energy) if is_capped else {}
+
+    def repriced(self, market: Market) -> "Model | None":
+        """The model of a market that differs from its own only in the prices of offers."""
+        own, energy, reserve = self.market, market.energy_blocks, market.reserve_blocks
+        at_own_prices = replace(
+            market,
+            energy_blocks=replace(energy, price=own.energy_blocks.price),
+            reserve_blocks=replace(reserve, price=own.reserve_blocks.price),
+        )
+        if at_own_prices != own:
+            return None
+        model, cost = copy(self), self.matrix.cost.copy()
+        cost[self.energy.blocks], cost[self.reserve_blocks] = energy.price, reserve.price
+        model.market, model.matrix = market, self.matrix._replace(cost=cost)
+        model.pro_rata_sizes = model._pro_rata_sizes()
+        return model
 
     def tie_order(self, columns: Ints) -> Ints:
         """The numbers by which the tie rule's last step weighs flows and breaches.

@@ -79,12 +79,14 @@ def clear_market(
     *,
     with_ranges: bool = False,
     likely_flow: float | None = None,
+    like: Model | None = None,
 ) -> Clearing:
+    """`like` is the model of a market that may differ little, which saves building another."""
     notes: list[str] = []
     been_short: set[int] = set()
     loops = market.shortfall_transfer.loops if market.shortfall_transfer else 1
     for loops_left in reversed(range(loops)):
-        loaded, optima = _least_cost(market, solver, likely_flow)
+        loaded, optima = _least_cost(market, solver, likely_flow, like)
         model, market = loaded.model, loaded.model.market
         chosen = optima[preferred(model, [own.dispatch for own in optima]) if optima[1:] else 0]
         if not (loops_left and (shortfalls := _shortfalls(model, chosen))):
@@ -114,11 +116,11 @@ def clear_market(
 
 
 def _least_cost(
-    market: Market, solver: Solver, likely_flow: float | None
+    market: Market, solver: Solver, likely_flow: float | None, like: Model | None
 ) -> tuple[LoadedModel, list[Optimum]]:
     while True:
         with step("  model"):
-            loaded = LoadedModel(Model(market), solver)
+            loaded = LoadedModel((like and like.repriced(market)) or Model(market), solver)
         try:
             with step("  least cost and the tie rule"):
                 optima = least_cost(loaded, likely_flow)

@@ -66,10 +66,11 @@ def _periods_to_a_task(total: int) -> int:
 
 
 def clear_task(settings: Settings, task: Task) -> Iterator[TurnTaken]:
-    """Each side has its own solver, so the base is the same whatever the change."""
+    """The base has its own solver, so it is the same whatever the change. Variants share one."""
     with step("cleared a task of %d periods", len(task)), ExitStack() as stack:
         sessions = {BASE: stack.enter_context(Session(settings))}
         for side, period in task:
             if side not in sessions:
-                sessions[side] = stack.enter_context(Session(settings, sessions[BASE]))
+                base, *variants = sessions.values()
+                sessions[side] = stack.enter_context(Session(settings, base, *variants[:1]))
             yield TurnTaken(side, period.wanted, sessions[side].next(period))

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Place, Problem, SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
+from nzdispatch.model.build import Model
 from nzdispatch.results.changes_made import Touched
 from nzdispatch.results.cleared import ClearedMarket, PeriodFacts
 from nzdispatch.results.derived import northward
@@ -58,14 +59,30 @@ class _LastSolved(NamedTuple):
     done: Done  # with only the warnings of the solve
 
 
+@dataclass
+class _Solvers:
+    """Those that are open, and what they cleared last."""
+
+    by_name: dict[str, Solver] = field(default_factory=dict)
+    label: str | None = None
+    model: Model | None = None
+    flow: float | None = None  # of the link, north
+
+
 class Session(ExitStack):
     """Clears periods in turn, each solver starting from where it left off."""
 
-    def __init__(self, settings: Settings, base: "Session | None" = None) -> None:
-        """`base` clears each period first, without a change."""
+    def __init__(
+        self, settings: Settings, base: "Session | None" = None, sibling: "Session | None" = None
+    ) -> None:
+        """`base` clears each period first, without a change.
+
+        A `sibling` is another variant, whose solvers it shares: that one's optimum for a period is
+        a far better start than its own for the period before.
+        """
         super().__init__()
         self._settings, self._base = settings, base
-        self._solvers: dict[str, Solver] = {}
+        self._solvers: _Solvers = _Solvers() if sibling is None else sibling._solvers
         self._lacks_cbc = False
         self._to_follow: dict[str | None, Previous | Failed] = {}  # by label
         self._last: _LastSolved | None = None
@@ -98,14 +115,6 @@ class Session(ExitStack):
         is_same = last and last.done.facts.label == label and last.market == market
         return last.done if last and is_same else None
 
-    @property
-    def last_flow(self) -> float | None:
-        """Of the link, north, in the last market that was solved here or in the base."""
-        if self._last is None:
-            return None if self._base is None else self._base.last_flow
-        link = self._last.done.cleared.outline.hvdc
-        return None if link is None else northward(link)
-
     def _clear(self, period: PeriodInput, before: Previous | None) -> Done:
         period, variant = period.with_market(), self._settings.variant
         market, warnings = period.market(before)
@@ -120,16 +129,18 @@ class Session(ExitStack):
         settings, solver = self._settings, self._solver_for(market, period)
         where = "" if period.label == "1" and not period.own else f"period {period.label}"
         ranges = not market.is_network if settings.ranges is None else settings.ranges
-        opened, flow = self._solvers[solver], self.last_flow
+        own, base = self._solvers, (self._base or self)._solvers
+        like = next((each.model for each in (own, base) if each.label == period.label), None)
         try:
             with step("solved period %s of %s with %s", period.label, period.file, solver):
                 clearing = clear_market(
                     market,
                     period.label,
                     period.timing,
-                    opened,
+                    own.by_name[solver],
                     with_ranges=ranges,
-                    likely_flow=flow,
+                    likely_flow=base.flow if own.label is None else own.flow,
+                    like=like,
                 )
             probed = settings.probe(clearing) if settings.probe and period.wanted else None
             detail = clearing.detail() if settings.with_detail and period.wanted else None
@@ -139,7 +150,9 @@ class Session(ExitStack):
                 self._lacks_cbc = True
                 return self._solve(market, period)
             raise type(error)(str(Place(period.file).problem(str(error), where))) from None
-        cleared = clearing.cleared
+        cleared, link = clearing.cleared, clearing.cleared.outline.hvdc
+        own.label, own.model = period.label, clearing.loaded.model
+        own.flow = None if link is None else northward(link)
         if settings.keep == "islands":
             cleared = cleared.for_settlement()
         return Done(
@@ -157,8 +170,8 @@ class Session(ExitStack):
         needs_highs = market.is_network or period.is_one_of_many or self._lacks_cbc
         needs_highs |= market.discrete_choices > _MOST_CHOICES_ON_CBC
         name = self._settings.solver or ("highs" if needs_highs else "cbc")
-        if name not in self._solvers:
-            self._solvers[name] = self.enter_context(open_solver(name))
+        if name not in self._solvers.by_name:
+            self._solvers.by_name[name] = self.enter_context(open_solver(name))
         return name
 
 

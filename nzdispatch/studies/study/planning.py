@@ -20,7 +20,9 @@ from nzdispatch.scenario.source import Plan
 from nzdispatch.studies.study.sides import Failure, Side, periods_to_clear, with_variants
 from nzdispatch.studies.study.store import Store, StoreKey, store_key
 from nzdispatch.studies.study.survey import Survey
-from nzdispatch.studies.study.work import VARIANTS_TO_A_TASK, StudyTask, study_tasks
+from nzdispatch.studies.study.work import StudyTask, study_tasks
+
+_MOST_KEPT_BUILT = 3  # variants of a scenario. The markets of more would fill memory
 
 
 class SideLoaded(NamedTuple):
@@ -122,7 +124,7 @@ class Planner:
         """A variant that no period can take fails its file at once, before any is cleared."""
         if self._has_variants:
             _require_a_market(periods)
-        if len(self._variants) > VARIANTS_TO_A_TASK:  # all their markets would fill memory
+        if len(self._variants) > _MOST_KEPT_BUILT:
             return [period._replace(built=None) for period in periods]
         return periods
 

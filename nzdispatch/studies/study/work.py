@@ -18,8 +18,7 @@ from nzdispatch.studies.scheduler import Task, clear_task, in_turn, tasks_of
 from nzdispatch.studies.session import Done, Failed, Settings
 from nzdispatch.studies.study.sides import ClearedPeriod, PeriodTaken
 
-# Each side has a solver of its own, so this bounds a worker's memory.
-VARIANTS_TO_A_TASK = 3
+_VARIANTS_TO_A_TASK = 10  # more would save little, and leave workers idle
 
 
 class StudyTask(NamedTuple):
@@ -36,7 +35,7 @@ def study_tasks(
     sides: Mapping[str, Sequence[PeriodInput]], bases: Sequence[PeriodInput], labels: Sequence[str]
 ) -> list[StudyTask]:
     """In the order of the periods, so that each one's records can go once it is cleared."""
-    variants, size = [side for side in sides if side != BASE], VARIANTS_TO_A_TASK
+    variants, size = [side for side in sides if side != BASE], _VARIANTS_TO_A_TASK
     groups = [variants[start : start + size] for start in range(0, len(variants), size)] or [[]]
     groups[0] = [side for side in sides if side == BASE or side in groups[0]]
     tasks = [
