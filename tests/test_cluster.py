@@ -75,6 +75,8 @@ def test_the_output_is_a_local_runs_even_when_a_worker_is_killed(cluster, tmp_pa
         "islands.NI.demand_scale=1.1",
     ]
     assert data(*study, "--cluster", address) == data(*study, "--jobs", 1)
+    study += ["--vary", "cvp=pre-rtp,rtp-2022"]
+    assert data(*study, "--cluster", address) == data(*study, "--jobs", 1)
     for path in (tmp_path / "local").iterdir():
         assert path.read_bytes() == (tmp_path / "remote" / path.name).read_bytes()
 

@@ -415,3 +415,16 @@ def test_the_mw_called_after_a_trip_balance_the_loss_and_the_losses(trip):
         supplied = sum(way["called"].values()) + way["uncovered"]
         assert supplied == pytest.approx(event["mw"] + way["extra_losses"], abs=0.01)
         assert event["ways"]["least_cost"]["cost"] <= way["cost"] + 0.05
+
+
+def test_a_study_lists_every_risk_that_vspd_prices():
+    name, expected = "PRSS_202502261130", defaultdict(float)
+    for rows in published(name, "RiskResults").values():
+        for row in (row for row in rows if float(row["RiskPrice"])):
+            key = row["Island"], row["ReserveClass"].lower(), row["RiskSetter"]
+            expected[key] += float(row["RiskPrice"]) / 2
+    found = defaultdict(float)
+    for row in nzdispatch.study(case(name)).table("limits"):
+        island, reserve, _, setter = row["name"].split(".", 3)
+        found[island, reserve, setter.replace("minimum", "MANUAL")] += row["value_per_mw"]
+    assert found == pytest.approx(expected, abs=0.001)

@@ -106,3 +106,37 @@ def test_a_loss_that_is_not_physical_is_named_in_a_part_that_is_cut_off():
     """The part has 3.329 MW of generation behind ABY0111, and 1.978 MW of load to take it."""
     result = data("run", DAY, "--period", "17:05", "--set", "branches.TIM_TKA.2.in_service=false")
     assert "They burn 1.3 MW" in " ".join(result["meta"]["warnings"])
+
+
+SOUTHLAND = "constraints.EDN_INV.1__NMA_GOR_TMH1.2__NMA_TMH1__EDN__LN"
+TWIN = "EDN_INV.1__NMA_GOR_TMH2.2__NMA_TMH2__EDN__LN"
+
+
+def test_a_southland_limit_is_worth_what_a_lower_one_costs_and_its_twin_stops_an_upgrade():
+    """Real time's movement charge of $0.0005 is in the shadow price, and not in the offer cost."""
+    name, step = SOUTHLAND.removeprefix("constraints."), 0.001
+    variants = {
+        way: {"add": {f"{SOUTHLAND}.limit": mw}} for way, mw in (("less", -step), ("more", 1))
+    }
+    study = nzdispatch.study(DAY, periods=["TP33-TP35"], variants=variants, jobs=2)
+    value = next(row["value_per_mw"] for row in study.table("limits") if row["name"] == name)
+    less, more = (own["difference"]["offer_cost"] for own in study.to_dict()["variants"])
+    assert value > 100
+    assert less / step == pytest.approx(value, rel=0.01)
+    assert -more < 0.01 * value
+    found = data("explain", DAY, "--period", "TP33")["explained"]
+    twins = {own["name"]: own["twins"] for period in found for own in period["twinned_limits"]}
+    assert TWIN in twins[name]
+
+
+def test_variants_of_real_cases_equal_studies_of_their_own():
+    variants = {
+        "dear": {"scale": {"offers[trader=GENE].energy.*.price": 1.7}},
+        "out": {"overrides": {"branches.CYD_TWZ1.2.in_service": False}},
+        "short": {"cvp": "pre-rtp", "scale": {"islands.NI.demand": 1.06}},
+        "dearer": {"scale": {"offers[trader=MERI].energy.*.price": 3}},
+    }
+    found = nzdispatch.study(DAY, periods=["TP21"], variants=variants).to_dict()["variants"]
+    for variant, change in zip(found, variants.values(), strict=True):
+        alone = nzdispatch.study(DAY, periods=["TP21"], **change).to_dict()
+        assert variant["changed"] == alone["changed"]

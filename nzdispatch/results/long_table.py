@@ -11,6 +11,7 @@ class Field(NamedTuple):
     kind: type = str  # or int, float or bool
     unit: str = ""
     is_name: bool = False  # of the row's thing, which --only matches
+    is_often_empty: bool = False  # so a screen leaves it out if it holds nothing but zeros
 
 
 class LongTable(NamedTuple):

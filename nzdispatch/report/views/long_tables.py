@@ -13,6 +13,7 @@ from nzdispatch.results.long_table import Field, LongTable
 _SAID_BY_PERIOD = ("date", "trading_period", "start", "case_id")
 
 
+_LEFT_OUT = "Columns that are all zero or empty are left out. CSV has them."
 _NOTES = {
     "limits": [
         "value_per_mw holds only until another limit binds. `explain` names one just behind."
@@ -52,14 +53,16 @@ def narrowed(
 
 def _shown(table: LongTable) -> Block:
     hidden = _SAID_BY_PERIOD if "period" in table.headings else ("start",)
-    kept = [(index, field) for index, field in enumerate(table.fields) if field.name not in hidden]
-    rows = [[_cell(row[index], field) for index, field in kept] for row in table.rows()]
-    if not rows:
+    if not (values := list(table.rows())):
         return Paragraph(f"The {table.name} table has no rows.")
+    wanted = [(n, field) for n, field in enumerate(table.fields) if field.name not in hidden]
+    kept = [(n, own) for n, own in wanted if not own.is_often_empty or any(v[n] for v in values)]
+    rows = [[_cell(row[index], field) for index, field in kept] for row in values]
+    notes = [*_NOTES.get(table.name, ()), *([_LEFT_OUT] if kept != wanted else [])]
     columns = [Column(field.name, field.unit, field.kind in (int, float)) for _, field in kept]
     named = next((n for n, (_, field) in enumerate(kept) if field.is_name), 0)
     keys = 1 + max([named, *(n for n, (_, f) in enumerate(kept) if f.name == "trading_period")])
-    return Table(table.name.capitalize(), columns, rows, _NOTES.get(table.name, ()), keys=keys)
+    return Table(table.name.capitalize(), columns, rows, notes, keys=keys)
 
 
 def _cell(value: Any, field: Field) -> str:

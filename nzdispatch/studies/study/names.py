@@ -1,9 +1,8 @@
 """Checks the names that a study is asked about, before any period is cleared."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 
-from nzdispatch.errors import InputError, raise_any
+from nzdispatch.errors import Problem, noting_faults, raise_any
 from nzdispatch.inputs.fields import in_any_case, suggest
 from nzdispatch.inputs.wanted import Pattern
 from nzdispatch.loading.loader import Input
@@ -23,6 +22,7 @@ class NameCheck:
 
     def __init__(self, files: Callable[[], Iterable[Input]], variants: Sequence[Variant]) -> None:
         self._files, self._variants = files, variants
+        self._faults: list[Problem] = []  # that may have kept a name from being seen
 
     def spreads(self, question: Question) -> tuple[Spread, ...]:
         """With each node spelt as the files spell it."""
@@ -32,13 +32,8 @@ class NameCheck:
         spelt = {node: in_any_case(node, known) or "" for node in nodes}
         if not known:  # no file can be read, which is said later
             return tuple(spreads)
-        raise_any(
-            [
-                question.spread_place.problem(f"no node is named '{node}'. {suggest(node, known)}")
-                for node in nodes
-                if not spelt[node]
-            ]
-        )
+        words = (f"no node is named '{n}'. {suggest(n, known)}" for n in nodes if not spelt[n])
+        self._refuse(list(map(question.spread_place.problem, words)))
         return tuple(dict.fromkeys(Spread(*map(spelt.__getitem__, own)) for own in spreads))
 
     def require_wanted(self, question: Question, dates: Iterable[str]) -> None:
@@ -50,7 +45,10 @@ class NameCheck:
 
         known = self._until(lambda names: not missing(names), of_nodes=question.only_nodes)
         noun = "node" if question.only_nodes else "name"
-        raise_any([pattern.not_in(known, noun) for pattern in missing(known)] if known else [])
+        self._refuse([pattern.not_in(known, noun) for pattern in missing(known)] if known else [])
+
+    def _refuse(self, problems: list[Problem]) -> None:
+        raise_any([*self._faults[:1], *problems] if problems else [])
 
     def _until(
         self, is_enough: Callable[[dict[str, None]], bool], of_nodes: bool
@@ -67,15 +65,16 @@ class NameCheck:
 
     def _in_file(self, opened: Input, of_nodes: bool) -> Iterator[Iterable[str]]:
         """A case lists its own names. Only a change can add to those, so few markets are built."""
-        with suppress(InputError):
+        with noting_faults(self._faults):
             yield opened.source.case_names(of_nodes)
-            base = opened.base_plan()
+            if not (base := opened.base_plan()).picked:
+                return
             for plan in [base, *(opened.under(own).changed_plan(base) for own in self._variants)]:
                 periods = wanted_periods(opened.source.scenario(plan, Check.NONE))
                 if opened.source.is_case:
                     periods = list({tuple(map(id, own.edits())): own for own in periods}.values())
                 for period in periods:
-                    with suppress(InputError):
+                    with noting_faults(self._faults):
                         yield _in_market(period.build().market, of_nodes)
 
 

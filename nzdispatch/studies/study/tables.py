@@ -137,7 +137,8 @@ _NODE = [named("node"), Field("island")]
 _WHOSE = texts("trader", "node", "island")
 _PRICE = [*figures("$/MWh", "price"), *_AT_A_NODE[:2]]
 _LIMIT = [Field("kind"), named("name"), *figures("h", "hours_bound", "hours_broken")]
-_LIMIT += [*figures("$", "value_per_mw", "rental"), *texts("from_node", "to_node")]
+_OF_A_BRANCH = [*figures("$", "rental"), *texts("from_node", "to_node")]
+_LIMIT += [*figures("$", "value_per_mw"), *(f._replace(is_often_empty=True) for f in _OF_A_BRANCH)]
 _TABLES = {
     "days": Definition([named("date"), *_OVER_TIME, UNDATED_DAY], _days),
     "half-hours": Definition(

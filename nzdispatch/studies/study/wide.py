@@ -18,7 +18,11 @@ def widened(table: LongTable, sides: Sequence[str]) -> LongTable:
     for side in sides[1:]:
         endings += [side, "difference" if list(sides[1:]) == [CHANGED] else f"{side}_difference"]
     wide = [field for field in fields if field.kind is not float]
-    wide += [own._replace(name=f"{own.name}_{ending}") for own in figures for ending in endings]
+    wide += [
+        own._replace(name=f"{own.name}_{ending}", is_often_empty=True)
+        for own in figures
+        for ending in endings
+    ]
     if repeats := [name for name, count in Counter(own.name for own in wide).items() if count > 1]:
         raise Place("--wide").error(f"two columns would be named {repeats[0]}. Rename a variant")
 

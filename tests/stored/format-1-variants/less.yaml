@@ -1,0 +1,1 @@
+changes: [{path: islands.NI.demand, add: -45}]

@@ -1,0 +1,1 @@
+cvp: {preset: rtp-2022, reserve_deficit: 800}
