@@ -37,6 +37,7 @@ class Table(NamedTuple):
     stressed: Collection[int] = ()  # rows to pick out
     keys: int = 1  # leading columns to repeat, if it has to be split to fit
     is_compact: bool = False  # on a screen, the title stands in for the first column's heading
+    is_preamble: bool = False  # it says what was asked, and holds no result
 
 
 class Code(NamedTuple):

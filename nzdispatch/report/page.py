@@ -41,7 +41,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 def write_page(blocks: Iterable[Block], charts: Sequence[Chart], stream: TextIO) -> None:
     """The charts come after the first table's headline figures, or before it if it is long."""
     content = list(shown(handed_on(blocks)))
-    tables = ((i, block) for i, block in enumerate(content) if isinstance(block, Table))
+    tables = ((i, b) for i, b in enumerate(content) if isinstance(b, Table) and not b.is_preamble)
     at = next((i + (len(table.rows) <= _SHORT_TABLE) for i, table in tables), len(content))
     at = min(at, content.index(MADE_FROM))
     content[at:at] = charts

@@ -38,6 +38,8 @@ _TIMES: tuple[tuple[re.Pattern[str], Any, str], ...] = (
     (re.compile(r"\d{4}-\d\d-\d\d$"), date, "yyyy-mm-dd"),
     (re.compile(r"([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)?$"), time, "hh:mm"),
 )
+_LEFT, _RIGHT, _CENTRED = map(Alignment, ("left", "right", "center"))
+_INDENTED = Alignment("left", indent=1)
 _BOLD = Font(name="Calibri", size=11, bold=True)
 
 
@@ -70,7 +72,9 @@ def _size_columns(sheet: Any, fields: Sequence[Field], rows: Sequence[Row]) -> N
 
 def _fill(sheet: Any, table: LongTable, rows: Iterable[Row], is_for_reading: bool) -> None:
     sheet.freeze_panes = "A2"
-    sheet.append([_styled(sheet, name, font=_BOLD) for name in table.headings])
+    sides = (_LEFT if field.kind is str else _CENTRED for field in table.fields)
+    pairs = zip(table.headings, sides, strict=True)
+    sheet.append([_styled(sheet, name, font=_BOLD, alignment=side) for name, side in pairs])
     last = 1
     for row in rows:
         last += 1
@@ -90,7 +94,9 @@ def _formatted(sheet: Any, value: Any, field: Field) -> Any:
     for pattern, kind, form in _TIMES if field.name in ("date", "start") else ():
         if found := pattern.match(value):
             with suppress(ValueError):  # a period's name may only look like one
-                return _styled(sheet, kind.fromisoformat(found[0]), number_format=form)
+                return _styled(
+                    sheet, kind.fromisoformat(found[0]), number_format=form, alignment=_LEFT
+                )
     return _text(sheet, value)
 
 
@@ -112,7 +118,7 @@ def _summarise(sheet: Any, blocks: Sequence[Block]) -> None:
     """Its tables share their columns. Text at the end of a row can run past them."""
     widths: dict[int, int] = {}
     for table in (block for block in blocks if isinstance(block, Table) and block.columns[1:]):
-        for row in [[column.title for column in table.columns], *table.rows]:
+        for row in [_headings(table), *table.rows]:
             for number, cell in enumerate(row if table.columns[-1].is_number else row[:-1], 1):
                 widths[number] = max(widths.get(number, 0), len(cell) + 3)
     for number, width in widths.items():
@@ -131,13 +137,18 @@ def _summary_rows(sheet: Any, block: Block) -> Iterator[list[Any]]:
         case Paragraph(words):
             yield from ([_text(sheet, line)] for line in wrapped(words, _PAGE_WIDTH))
         case Table():
-            sides = [Alignment("right" if own.is_number else "left") for own in block.columns]
-            titles = [block.title, *(column.title for column in block.columns[1:])]
-            pairs = zip(titles, sides, strict=True)
+            sides = [_LEFT, *(_RIGHT if own.is_number else _INDENTED for own in block.columns[1:])]
+            pairs = zip(_headings(block), sides, strict=True)
             yield [_styled(sheet, title, font=_BOLD, alignment=side) for title, side in pairs]
             for row in block.rows:
                 yield list(map(partial(_summary_cell, sheet), row, sides))
             yield from ([_text(sheet, note)] for note in block.notes)
+
+
+def _headings(table: Table) -> list[str]:
+    """Its title stands over the names of its rows."""
+    others = (f"{own.title} ({own.unit})" if own.unit else own.title for own in table.columns[1:])
+    return [table.title, *others]
 
 
 def _summary_cell(sheet: Any, words: str, side: Any) -> Any:

@@ -8,12 +8,13 @@ from nzdispatch.loading.variants import BASE, CHANGED
 from nzdispatch.report.blocks import Background, Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import counted, exact, largest, listed
 from nzdispatch.report.views import titles
-from nzdispatch.report.views.origin import rules_used
+from nzdispatch.report.views.origin import path_in_words, rules_used
 from nzdispatch.report.views.study_figures import (
     Measure,
     by_trader,
     day_name,
     more_or_less,
+    most_withheld,
     name_with_number,
     price_measure,
     spread_measures,
@@ -47,8 +48,7 @@ def study_report(study: StudyOutcome) -> Report:
 
 def study_opening(study: StudyOutcome) -> Iterator[Block]:
     totals = totals_by_side(study)
-    ending = f": {counted(len(study.variants), 'variant')}" if study.has_variants else ""
-    yield titles.heading(f"Study of {study.name}", study.changes, ending)
+    yield titles.heading(f"Study of {study.name}", study.changes, _what_varies(study))
     headline = variants_headline(totals) if study.has_variants else _headline(totals)
     yield Paragraph(f"{_size(study)}.{headline}")
     yield from _breach_alerts(study)
@@ -61,6 +61,15 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
     if study.has_variants:
         yield Background(_changes_by_variant(study))
     yield from rules_used(study.rules)
+
+
+def _what_varies(study: StudyOutcome) -> str:
+    if not study.has_variants:
+        return ""
+    varied = ["the penalties" if own.sets_cvp else path_in_words(own.path) for own in study.axes]
+    is_plain = 0 < len(varied) <= _MOST_VARIANTS_NAMED and "[" not in "".join(varied)
+    count = counted(len(study.variants), "variant")
+    return f": {count} of {listed(varied, len(varied))}" if is_plain else f": {count}"
 
 
 def _size(study: StudyOutcome) -> str:
@@ -135,7 +144,8 @@ def study_blocks(study: StudyOutcome) -> Iterator[Block]:
     yield _prices(sides)
     yield _table("Spreads ($/MWh)", "Spread", list(spread_measures(sides)), len(sides))
     for key, title in trader_keys(sides).items():
-        yield _table(f"Traders' {title} ($)", "Trader", _traders(by_trader(sides, key)), len(sides))
+        traders = _traders(by_trader(sides, key), most_withheld(sides) if key == "margin" else [])
+        yield _table(f"Traders' {title} ($)", "Trader", traders, len(sides))
     if len(days := _load_costs(study, "day", day_name)) > 1:
         yield _times("Day", days, len(sides))
     yield _times("Half-hour", _load_costs(study, "half_hour", name_with_number), len(sides))
@@ -157,12 +167,13 @@ def _prices(sides: Sequence[Totals]) -> Table:
     return Table("Prices ($/MWh)", columns, rows, is_compact=True)
 
 
-def _traders(earned: Mapping[str, list[float]]) -> Iterator[Measure]:
+def _traders(earned: Mapping[str, list[float]], also: Sequence[str]) -> Iterator[Measure]:
     """Those that gain most and lose most; or with no change, those that earn most."""
     if any(own[1:] for own in earned.values()):
         order = sorted(earned, key=lambda name: earned[name][0] - earned[name][1])
         moved = [name for name in order if abs(earned[name][1] - earned[name][0]) >= 0.5]
-        kept = list(dict.fromkeys([*moved[:_MOST_TRADERS], *moved[-_MOST_TRADERS:]]))
+        ends = {*moved[:_MOST_TRADERS], *moved[-_MOST_TRADERS:], *also}
+        kept = [name for name in order if name in ends]
     else:
         kept = sorted(earned, key=lambda name: -earned[name][0])[: 2 * _MOST_TRADERS]
     yield from (Measure(name, earned[name]) for name in kept)

@@ -97,6 +97,15 @@ def trader_keys(sides: Sequence[Totals]) -> dict[str, str]:
     return {"net": "net revenue"} | ({"margin": "margin"} if has_mark_up(sides) else {})
 
 
+def most_withheld(sides: Sequence[Totals]) -> list[str]:
+    """Under a mark-up, the trader whose plant gives up most: nearly always the one that made it."""
+    falls = {
+        name: own[0] - min(own) for name, own in by_trader(sides, "cost_at_base_offers").items()
+    }
+    is_any = has_mark_up(sides) and any(falls.values())
+    return [max(falls, key=falls.__getitem__)] if is_any else []
+
+
 def swing(values: Sequence[float]) -> float:
     """The furthest that any side lies from the base."""
     return max(abs(value - values[0]) for value in values)

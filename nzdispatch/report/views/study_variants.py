@@ -6,10 +6,12 @@ from nzdispatch.loading.variants import BASE
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import largest
 from nzdispatch.report.views.study_figures import (
+    TOTAL_NAMES,
     Measure,
     by_trader,
     column_for,
     more_or_less,
+    most_withheld,
     price_measure,
     spread_measures,
     swing,
@@ -43,23 +45,30 @@ def variants_headline(totals: Mapping[str, Totals]) -> str:
 def variant_tables(totals: Mapping[str, Totals]) -> Iterator[Table]:
     names, sides = ["Base", *list(totals)[1:]], list(totals.values())
     load_cost, *others = total_measures(sides)
+    is_by_row = len(sides) - 1 > _MOST_COLUMNS  # then one table of them all would be too wide
+    scarcity = [own for own in others if is_by_row and not own.name.endswith("($)")]
     lines = [_line(load_cost), ("Against the base ($)", ["", *load_cost.differences()])]
-    yield _table("Totals", "Total", names, [*lines, *map(_line, others)])
+    left_out = [TOTAL_NAMES[key] for key in ("rentals", "bid_cost") if is_by_row]
+    lines += [_line(own) for own in others if own not in scarcity and own.name not in left_out]
+    yield _table("Totals", "Total", names, lines)
     prices = [
         price_measure(f"{island} {name}", sides, island, key)
         for key, name in _PRICES.items()
         for island in sides[0]["islands"]
     ]
     priced = [own for own in prices if any(value is not None for value in own.values)]
-    lines = list(map(_line, [*priced, *spread_measures(sides)]))
-    yield _table("Mean prices ($/MWh)", "Price", names, lines)
+    lines = list(map(_line, [*priced, *spread_measures(sides), *scarcity]))
+    yield _table(
+        "Mean prices ($/MWh)" + (", and scarcity" if scarcity else ""), "Price", names, lines
+    )
+    withholding = most_withheld(sides)
     for key, title in trader_keys(sides).items():
         earned = by_trader(sides, key)
         moved = [own for own in earned.items() if swing(own[1]) >= 0.5]
-        kept = largest(moved, _MOST_TRADERS, lambda own: swing(own[1]))
+        kept = largest(moved, _MOST_TRADERS, lambda own: (own[0] in withholding, swing(own[1])))
         measures = (Measure(*own) for own in kept)
         lines = [(own.name, [own.cells()[0], *own.differences()]) for own in measures]
-        notes = [f"The {len(kept)} of {len(earned)} that moved most."] if moved != kept else []
+        notes = [f"The main {len(kept)} of {len(earned)} traders."] if moved != kept else []
         yield _table(f"{title.capitalize()}, and change ($)", "Trader", names, lines)._replace(
             notes=notes
         )

@@ -71,7 +71,8 @@ def changes_table(changes: Sequence[ChangeMade]) -> Table:
         for made in changes
     ]
     columns = [text("Change"), figure("Values"), figure("Periods")]
-    return Table("Changes", [*columns, text("Times", only_if=has_times(changes))], rows)
+    columns.append(text("Times", only_if=has_times(changes)))
+    return Table("Changes", columns, rows, is_preamble=True)
 
 
 def has_times(changes: Sequence[ChangeMade]) -> bool:
