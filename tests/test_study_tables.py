@@ -214,7 +214,14 @@ def test_a_limit_that_binds_on_one_side_has_a_row_on_each(file):
     wider = ("--set", "branches.lake_city.capacity=500", "--table", "limits", "--wide")
     (row,) = data("study", file(AN_HOUR), *wider)
     assert (row["value_per_mw_base"], row["hours_bound_changed"]) == (40, 0)
-    assert data("study", file(AN_HOUR), "--table", "limits", "--only", "plant_city") == []
+
+
+def test_a_limit_that_never_bound_has_a_note_and_no_row(file):
+    done = command(
+        "study", file(AN_HOUR), "--table", "limits", "--only", "plant_city", "-f", "json"
+    )
+    assert (done.exit_code, done.stdout.split()) == (0, ["[", "]"])
+    assert "note: --only: plant_city: has no row" in done.stderr
 
 
 def test_a_broken_minimum_has_its_hours_and_the_value_of_its_penalty(file):

@@ -184,6 +184,7 @@ def test_a_folder_may_hold_the_variants_file(file, tmp_path):
         (["--spread", "NI"], "needs two nodes and a colon"),
         (["--table", "prices", "--only", "NI,cheap"], "no node matches 'cheap'"),
         (["--table", "limits", "--only", "nothing"], "no name matches 'nothing'"),
+        (["--table", "limits", "--only", "NI.fir.ce.dear"], "no name matches"),
         (["--table", "nodes", "--only", "mine.txt"], "there is no such file"),
         (["--wide"], "--wide needs --table"),
         (["--cvp", "pre-rtp", "--cvp", "rtp-2022"], "--vary cvp=A,B"),

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import Given, say_once
 from nzdispatch.cli.output import say
-from nzdispatch.errors import Problem
+from nzdispatch.errors import Note, Problem
 from nzdispatch.report.blocks import Report, Summary
+from nzdispatch.results.long_table import LongTable
 
 if TYPE_CHECKING:
+    from nzdispatch.inputs.wanted import Pattern
     from nzdispatch.studies.study.outcome import StudyOutcome
 
 _TABLES = ("days", "half-hours", "traders", "offers", "nodes", "prices", "bids", "limits")
@@ -92,11 +94,16 @@ def _report(found: "StudyOutcome", given: Given, names: Sequence[str], is_wide: 
 
     if not names:
         return study_report(found)
-    tables: Sequence[Any] = [study_table(found, name) for name in names]
-    # A limit that never bound has no row. That it exists was checked at the start.
-    must_match = "limits" not in names
-    tables = narrowed(tables, found.only, is_workbook=given.format == "xlsx", must_match=must_match)
+    tables: Sequence[LongTable] = [study_table(found, name) for name in names]
+    if_missing = _note_no_rows if "limits" in names else None
+    tables = narrowed(tables, found.only, is_workbook=given.format == "xlsx", if_missing=if_missing)
     if is_wide:
         tables = [widened(table, list(found.ledgers)) for table in tables]
     summary = Summary(lambda: study_blocks(found), is_for_reading=True, is_first=not given.tables)
     return tables_report(tables, lambda: study_opening(found), summary)
+
+
+def _note_no_rows(patterns: Sequence["Pattern"]) -> None:
+    """That each is a name in the files was checked at the start."""
+    words = "has no row. A limit has one only if it bound or broke"
+    say_once([Note(*pattern.place, pattern.text, words) for pattern in patterns])

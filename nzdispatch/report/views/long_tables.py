@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from nzdispatch.errors import raise_any
-from nzdispatch.inputs.wanted import Wanted
+from nzdispatch.inputs.wanted import Pattern, Wanted
 from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Summary, Table
 from nzdispatch.report.figures import NOTHING, anything, dollars, mw
 from nzdispatch.results.long_table import Field, LongTable
@@ -36,14 +36,24 @@ def tables_report(
 
 
 def narrowed(
-    tables: Sequence[LongTable], only: Wanted, *, is_workbook: bool, must_match: bool = True
+    tables: Sequence[LongTable],
+    only: Wanted,
+    *,
+    is_workbook: bool,
+    if_missing: Callable[[list[Pattern]], None] | None = None,
 ) -> Sequence[LongTable]:
-    """In a workbook, a table that has none of the names stays whole."""
+    """In a workbook, a table that has none of the names stays whole.
+
+    A name with no row is an error, unless there is something to do `if_missing`.
+    """
     if not only:
         return tables
     by_table = [table.names() for table in tables]
     names = {name: None for own in by_table for name in own}
-    raise_any([pattern.not_in(names) for pattern in only.missing(names)] if must_match else [])
+    if if_missing is None:
+        raise_any([pattern.not_in(names) for pattern in only.missing(names)])
+    else:
+        if_missing(only.missing(names))
     is_wanted = only.among(names)
     return [
         table if is_workbook and not any(map(is_wanted, own)) else table.keeping(is_wanted)

@@ -1,96 +1,40 @@
 """Takes a study's files through the store and the workers, one after another."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing
 from functools import partial
 
-from nzdispatch.errors import InputError, Place, Problem, exit_code_of, noting_faults, raise_any
-from nzdispatch.inputs import limits
-from nzdispatch.inputs.edits import Edit
-from nzdispatch.inputs.reading import Reading
-from nzdispatch.loading.listing import Listing
-from nzdispatch.loading.loader import MARKETS, PARTS, FileKind, Input, Loader, doubts_about_sides
+from nzdispatch.errors import InputError, Place, Problem, exit_code_of, raise_any
 from nzdispatch.loading.variants import (
     BASE,
-    CHANGED,
-    TOO_MANY,
-    Variant,
-    check_variants,
-    read_variants,
 )
-from nzdispatch.scenario.checks import NONE_PICKED, Check
-from nzdispatch.scenario.scenario import Scenario
-from nzdispatch.studies.axes import MostPoints, SweepAxis, parse_axes
-from nzdispatch.studies.study.grid import variant_grid
-from nzdispatch.studies.study.names import NameCheck
+from nzdispatch.scenario.checks import NONE_PICKED
+from nzdispatch.studies.study.asked import checked_question
+from nzdispatch.studies.study.inputs import StudyInputs
 from nzdispatch.studies.study.outcome import StudyOutcome
 from nzdispatch.studies.study.planning import Planner, StudiedFile
 from nzdispatch.studies.study.question import Question
 from nzdispatch.studies.study.sides import Failure, with_variants
 from nzdispatch.studies.study.survey import Survey
-from nzdispatch.studies.study.tally import Asked, Tally
+from nzdispatch.studies.study.tally import Tally
 from nzdispatch.studies.study.work import StudyTask, clear_study_task
 from nzdispatch.studies.workers import Runner, in_order
-
-_MOST_NAMED = 3
-_NOTHING_TO_CLEAR = "holds no scenario or market case to clear"
 
 
 class StudyRun:
     def __init__(self, question: Question) -> None:
-        paths, self._loader = question.paths, question.loader.across_files()
-        names = [path.name or str(path) for path in paths[:_MOST_NAMED]]
-        self._name = ", ".join([*names, "..."] if paths[_MOST_NAMED:] else names)
-        self._listing, self._solver = Listing(paths), question.solver or "highs"
-        self._first: Input | None = None  # it is looked into several times, and read once
-        survey, reading = Survey(self._listing, self._loader), Reading(self._loader.reading.outputs)
-        named = [own for given in question.variants for own in read_variants(given, reading)]
-        axes = self._axes(question, named, reading)
-        variants = variant_grid(named, axes)
-        check_variants(variants, self._loader.has_changes)
-        lone = [Variant(name=CHANGED, place=Place(""))] if self._loader.has_changes else []
-        self._variants = variants or lone
-        names_check = NameCheck(self._readable, self._variants)
-        names_check.require_wanted(question, (day.isoformat() for day in survey.days))
-        asked = Asked(
-            name=self._name,
-            loader=self._loader,
-            variants=self._variants,
-            has_variants=bool(variants),
-            axes=axes,
-            only=question.only,
-            spreads=names_check.spreads(question),
-        )
-        self._planner = Planner(
-            self._variants, bool(variants), survey, self._solver, question.store
-        )
+        self._inputs = inputs = StudyInputs(question.paths, question.loader)
+        self._listing, self._solver = inputs.listing, question.solver or "highs"
+        survey = Survey(inputs.listing, inputs.loader)
+        asked = checked_question(question, inputs, survey.days)
+        self._variants = asked.variants
+        self._planner = Planner(asked, survey, self._solver, question.store)
         self._tally = Tally(asked, survey)
-        self._tally.warn(reading.warnings, BASE)
-        for variant in self._variants:
-            self._tally.warn(doubts_about_sides(self._loader.under(variant)), variant.name)
-
-    def _axes(self, question: Question, named: list[Variant], reading: Reading) -> list[SweepAxis]:
-        def scenarios(edits: Sequence[Edit]) -> Iterator[Scenario]:
-            problems: list[Problem] = []
-            is_any_sound = False
-            for number in range(self.file_count):
-                with noting_faults(problems):
-                    if opened := self._opened(number):
-                        opened = opened.under(named[0]) if named else opened
-                        scenario, is_any_sound = opened.scenario(Check.NONE, edits), True
-                        yield scenario
-            if not is_any_sound:
-                raise InputError(problems or [Place(self._name).problem(_NOTHING_TO_CLEAR)])
-
-        if len(named) > limits.VARIANTS:
-            raise named[-1].place.error(TOO_MANY)
-        limit = MostPoints(limits.VARIANTS // max(len(named), 1), TOO_MANY)
-        return parse_axes(question.varied, scenarios, reading, limit=limit)
 
     @property
     def file_count(self) -> int:
-        return len(self._listing.entries)
+        return len(self._inputs)
 
     def run(self, runner: Runner) -> StudyOutcome:
         waiting: deque[StudiedFile] = deque()
@@ -119,12 +63,13 @@ class StudyRun:
                 finish_those_done()
         outcome = self._tally.outcome()
         if outcome is None:
-            raise Place(self._name).error(_NOTHING_TO_CLEAR)
+            raise self._inputs.nothing_to_clear()
         return outcome
 
     def _files(self) -> Iterator[StudiedFile]:
-        ready, self._first = [self._planned(0)], None
-        if self._variants or self._loader.both:
+        ready = [self._planned(0)]
+        self._inputs.let_go_of_the_first()
+        if self._variants or self._inputs.loader.both:
             self._refuse_unused_changes(ready[0])
         yield ready.pop()
         yield from map(self._planned, range(1, self.file_count))
@@ -150,35 +95,15 @@ class StudyRun:
                 refused[problem].append(side)
         raise_any(with_variants(refused, sides))
 
-    def _opened(self, number: int) -> Input | None:
-        """None for a file in a folder that holds no market."""
-        if number == 0 and self._first is not None:
-            return self._first
-        entry = self._listing.entries[number]
-        others = (*PARTS, FileKind.FORWARD_RESERVE) if entry.from_folder else ()
-        opened = self._loader.open(entry.path, (*MARKETS, *others))
-        if opened.kind not in MARKETS:
-            return None
-        if number == 0:
-            self._first = opened
-        return opened
-
-    def _readable(self) -> Iterator[Input]:
-        for number in range(self.file_count):
-            with suppress(InputError):
-                yield from filter(None, [self._opened(number)])
-
     def _planned(self, number: int) -> StudiedFile:
         entry = self._listing.entries[number]
         try:
-            opened = self._opened(number)
+            opened = self._inputs.opened(number)
             return self._planner.planned(number, opened) if opened else StudiedFile(number)
         except InputError as error:
-            if entry.from_folder and self._listing.is_base(entry, error.problems, self._changing):
+            loader = self._inputs.loader
+            loader = loader.under(self._variants[0]) if self._variants else loader
+            if entry.from_folder and self._listing.is_base(entry, error.problems, loader):
                 return StudiedFile(number)
             failure = Failure(str(entry.path), None, None, str(error), exit_code_of(error))
             return StudiedFile(number, failure=failure)
-
-    @property
-    def _changing(self) -> Loader:
-        return self._loader.under(self._variants[0]) if self._variants else self._loader

@@ -1,6 +1,7 @@
 """Checks the names that a study is asked about, before any period is cleared."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import get_args
 
 from nzdispatch.errors import Problem, noting_faults, raise_any
 from nzdispatch.inputs.fields import in_any_case, suggest
@@ -8,20 +9,21 @@ from nzdispatch.inputs.wanted import Pattern
 from nzdispatch.loading.loader import Input
 from nzdispatch.loading.variants import Variant
 from nzdispatch.market.market import Market
-from nzdispatch.market.terms import LINK_SETTER
+from nzdispatch.market.terms import ISLANDS, LINK_SETTER, RESERVE_CLASSES, RiskClass
 from nzdispatch.results.derived import risk_limit
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import wanted_periods
 from nzdispatch.studies.ledger.ledger import Spread
 from nzdispatch.studies.ledger.metered import NO_TRADER
+from nzdispatch.studies.study.inputs import StudyInputs
 from nzdispatch.studies.study.question import Question
 
 
 class NameCheck:
     """It looks only until it has found them all, which is nearly always in the first file."""
 
-    def __init__(self, files: Callable[[], Iterable[Input]], variants: Sequence[Variant]) -> None:
-        self._files, self._variants = files, variants
+    def __init__(self, inputs: StudyInputs, variants: Sequence[Variant]) -> None:
+        self._inputs, self._variants = inputs, variants
         self._faults: list[Problem] = []  # that may have kept a name from being seen
 
     def spreads(self, question: Question) -> tuple[Spread, ...]:
@@ -56,7 +58,8 @@ class NameCheck:
         known: dict[str, None] = {}
         if is_enough(known):
             return known
-        for names in (own for opened in self._files() for own in self._in_file(opened, of_nodes)):
+        files = self._inputs.readable(self._faults)
+        for names in (own for opened in files for own in self._in_file(opened, of_nodes)):
             if new := [name for name in names if name not in known]:
                 known |= dict.fromkeys(new)
                 if is_enough(known):
@@ -94,6 +97,7 @@ def _in_market(market: Market, of_nodes: bool) -> list[str]:
 
 
 def _is_a_risk(pattern: Pattern, names: dict[str, None]) -> bool:
-    """As in NI.fir.ce.HLY5. A case lists only the setter, which may be a risk in any period."""
-    *kind, setter = pattern.text.split(".", 3)
-    return len(kind) == 3 and pattern._replace(text=setter).is_in(names)
+    """As in NI.fir.acce.HLY5. A case lists only the setter, which may be a risk in any period."""
+    parts = [pattern._replace(text=text) for text in pattern.text.split(".", 3)]
+    known = ISLANDS, RESERVE_CLASSES, get_args(RiskClass), names
+    return len(parts) == len(known) and all(map(Pattern.is_in, parts, known))

@@ -17,6 +17,7 @@ from nzdispatch.results.ramp_limits import looser_ramping
 from nzdispatch.scenario.checks import Check, doubts_about_changes, unused_changes
 from nzdispatch.scenario.scenario import PeriodInput, contents_of
 from nzdispatch.scenario.source import Plan
+from nzdispatch.studies.study.asked import Asked
 from nzdispatch.studies.study.sides import Failure, Side, periods_to_clear, with_variants
 from nzdispatch.studies.study.store import Store, StoreKey, store_key
 from nzdispatch.studies.study.survey import Survey
@@ -47,15 +48,8 @@ class StudiedFile:
 
 
 class Planner:
-    def __init__(
-        self,
-        variants: Sequence[Variant],
-        has_variants: bool,
-        survey: Survey,
-        solver: str,
-        store: Path | None,
-    ) -> None:
-        self._variants, self._has_variants = variants, has_variants
+    def __init__(self, asked: Asked, survey: Survey, solver: str, store: Path | None) -> None:
+        self._variants, self._has_variants = asked.variants, asked.has_variants
         self._survey, self._solver = survey, solver
         self._store = Store(store) if store else None
 

@@ -1,40 +1,25 @@
 """Adds each file's periods to a study's ledgers."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, raise_any
 from nzdispatch.inputs.repeats import combined, gist, once_each
-from nzdispatch.inputs.wanted import Wanted
-from nzdispatch.loading.loader import Loader
+from nzdispatch.loading.loader import Loader, doubts_about_sides
 from nzdispatch.loading.variants import BASE, Variant
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.results.changes_made import ChangeTally
 from nzdispatch.results.ramp_limits import newly_limited
-from nzdispatch.studies.axes import SweepAxis
-from nzdispatch.studies.ledger.ledger import Ledger, Spread
+from nzdispatch.studies.ledger.ledger import Ledger
+from nzdispatch.studies.study.asked import Asked
 from nzdispatch.studies.study.outcome import StudyOutcome, VariantOutcome, failure_messages
 from nzdispatch.studies.study.planning import StudiedFile
 from nzdispatch.studies.study.sides import Failure, with_variants
 from nzdispatch.studies.study.survey import Overlap, Survey
 
 _NO_TIME = "the periods picked never stood, or an earlier file covers them, so every figure is zero"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Asked:
-    """A `Question`, once it has been checked against the files."""
-
-    name: str
-    loader: Loader
-    variants: Sequence[Variant]  # a lone change is one too
-    has_variants: bool
-    axes: Sequence[SweepAxis]
-    only: Wanted
-    spreads: tuple[Spread, ...]
 
 
 class Tally:
@@ -55,6 +40,9 @@ class Tally:
         self._ramp_limited: dict[str, Counter[str]] = defaultdict(Counter)
         self._looser_ramping: dict[str, set[Ramping]] = defaultdict(set)
         self._warnings: dict[Problem, list[str]] = defaultdict(list)  # with the sides that have it
+        self.warn(asked.warnings, BASE)
+        for side, loader in loaders.items():
+            self.warn(doubts_about_sides(loader), side)
 
     def warn(self, warnings: Iterable[Problem], side: str) -> None:
         for warning in warnings:
