@@ -141,8 +141,10 @@ def study(
     return Study(name=outcome.name, warnings=outcome.warnings, _outcome=outcome)
 
 
-def _each(given: _File | Sequence[_File]) -> list[str]:
-    return [os.fspath(own) for own in ([given] if isinstance(given, str | os.PathLike) else given)]
+def _each(given: _File | Sequence[_File] | None) -> list[str]:
+    return [
+        os.fspath(own) for own in ([given] if isinstance(given, str | os.PathLike) else given or ())
+    ]
 
 
 def _both(both: _Changes | Mapping[str, object] | None) -> list[Edit | ChangesGiven]:

@@ -36,7 +36,14 @@ def test_a_page_says_what_it_was_made_from(file, name):
     page, _, made_from = command(*arguments, "--format", "html").stdout.partition("Made from")
     assert "FLAME energy price scaled by 2 from 18:00 to 19:00</title>" in page
     assert "2025-08-11 18:00 to 19:00" in page
-    for said in ("scenario.yaml", "dearer.yaml", "spd-15", nzdispatch.__version__, WARNING):
+    for said in (
+        "scenario.yaml",
+        "dearer.yaml",
+        "TP36-TP38",
+        "spd-15",
+        nzdispatch.__version__,
+        WARNING,
+    ):
         assert said in made_from
 
 
@@ -135,3 +142,9 @@ def test_a_batch_prints_a_few_lines_for_each_scenario_that_moved(file, tmp_path)
     file(MARKET | {"islands": {"NI": {"demand": 50, "risks": {}}}})
     assert sum("NI energy price" in line for line in words(command(*batch).stdout)) == 3
     assert data(*batch, exit_code=1)["scenarios"][0]["moved"] > 12
+
+
+def test_a_change_in_the_hour_that_repeats_has_its_zones(file):
+    market = MARKET | {"periods": [{"date": "2025-04-06", "trading_period": 6}]}
+    shown = command("show", file(market), "--add", "islands.NI.demand=1").stdout
+    assert "2025-04-06 02:30 NZDT to 02:00 NZST" in " ".join(shown.split())

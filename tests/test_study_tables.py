@@ -54,6 +54,24 @@ def test_a_mark_up_that_moves_no_plant_costs_nothing_at_the_base_offers(file):
             1110,
             {"LAKE": 810, "FLAME": 300, "SPARK": 0},
         ),
+        # Its $30 block grows from 40 MW to 100. None of those are priced at its $50.
+        (
+            {"offers.dear.energy.1.mw": 100, "offers.cheap.in_service": False},
+            3000,
+            {"LAKE": 0, "FLAME": 3000, "SPARK": 0},
+        ),
+        # It offers no more in all, so the 20 MW that it moves down still cost $50.
+        (
+            {"offers.dear.energy": blocks((60, 30)), "offers.cheap.energy.0.mw": 40},
+            2600,
+            {"LAKE": 400, "FLAME": 2200, "SPARK": 0},
+        ),
+        # A new block that does not run hides none of the mark-up on the old.
+        (
+            {"offers.cheap.energy": blocks((60, 20), (50, 900))},
+            1800,
+            {"LAKE": 600, "FLAME": 1200, "SPARK": 0},
+        ),
         (
             {"offers.cheap": None, "offers.a new one": energy("NI", (60, -2), trader="NEW")},
             1080,
@@ -295,3 +313,19 @@ def test_the_ends_of_a_branch_are_named_by_node_or_substation(tmp_path):
         "BEN_HAY2.1": ("BEN2201", "HAY2201"),
         "HAY_AKL.1": ("HAY2201", LOAD),
     }
+
+
+def test_the_totals_say_when_the_base_offers_leave_out_load_that_is_priced_out(file):
+    """At $100 the mill buys nothing, so plant that costs less than its $80 stands idle."""
+    market = MARKET | {"bids": {"mill": {"island": "NI", "blocks": blocks((10, 80))}}}
+    for factor, is_said in ((2, True), (1.1, False)):
+        shown = command(
+            "study", file(market), "--scale", f"offers.*.energy.*.price={factor}"
+        ).stdout
+        assert ("is not the whole loss of efficiency" in " ".join(shown.split())) == is_said
+
+
+def test_a_file_of_names_with_two_columns_of_them_is_refused(file):
+    names = file("name,node\ncity,lake\n", "mine.csv")
+    said = refusal("study", file(LOOP), "--table", "nodes", "--only", names)
+    assert "mine.csv:1: has the columns name and node" in said

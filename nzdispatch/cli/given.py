@@ -128,9 +128,10 @@ class Given:
 
     def write(self, report: Report, failures: Sequence[Problem]) -> None:
         if self.format in ("html", "xlsx"):
-            from nzdispatch.report.views.origin import origin
+            from nzdispatch.report.views.origin import origin, picked
 
             outputs = self.loader.reading.outputs
+            report = report.followed_by(lambda: picked(self.periods, self.only))
             report = report.followed_by(lambda: origin(outputs.files_read, list(_said()), failures))
         emit(report, self.form, self.output)
 

@@ -69,8 +69,9 @@ def study(
         variants=variants,
         varied=given.varied,
         only=given.wanted,
-        only_nodes=set(wanted) <= {"nodes", "prices"},
+        tables=wanted,
         spreads=spread,
+        is_strict=given.strict,
         solver=given.solver,
         store=store,
     )

@@ -38,6 +38,15 @@ _IF_THERE = {
 _REQUIRED = {name: count for count, names in _NEEDED.items() for name in names.split()}
 _OPTIONAL = {name: count for count, names in _IF_THERE.items() for name in names.split()}
 _SECTIONS = {"nodeparameter": "nodes", "branchparameter": "branches", "offerparameter": "offers"}
+# The symbols that name each kind of thing, with the index that holds the name.
+_NAMED_IN = {
+    "node": {"nodebus": 2},
+    "offer": {"offernode": 2},
+    "bid": {"bidnode": 2},
+    "trader": {"offertrader": 3, "bidtrader": 3},
+    "limit": {"branchdefn": 2, "branchconstraintrhs": 2, "mncnstrrhs": 2},
+    "setter": {"offernode": 2, "riskgroup": 2},
+}
 _MOST_PERIODS_FILTERED = 48  # for more, it is quicker to read every period
 _NO_BEARING = ("node", "bus")  # on dispatch or prices
 
@@ -98,12 +107,11 @@ class Case:
         except (KeyError, ValueError, OverflowError):
             return None
 
-    def names(self, of_nodes: bool) -> list[str]:
-        """Over all of its periods: those of its nodes, or every label that it has."""
-        labels = self._file.labels
-        if of_nodes:
-            labels = labels[np.unique(self._file.read(_PREFIX + "nodebus").keys[2])]
-        return list(labels)
+    def names(self, kind: str) -> list[str]:
+        """Over all of its periods."""
+        symbols = ((_PREFIX + symbol, index) for symbol, index in _NAMED_IN.get(kind, {}).items())
+        found = (self._file.read(name).keys[at] for name, at in symbols if name in self._dimensions)
+        return [name for numbers in found for name in self._file.labels[np.unique(numbers)]]
 
     def follows(self, entries: Sequence[CaseEntry]) -> dict[str, str]:
         """By label: a forward period with no starting MW follows the one before in its case."""

@@ -74,6 +74,10 @@ def _in_file(path: Path, reading: Reading) -> list[Pattern]:
     records = plain_records(path, reading)
     rows = [row for row in records if any(row[1]) and not row[1][0].startswith(("#", "sep="))]
     headings = [n for n, cell in enumerate(rows[0][1] if rows else ()) if _HEADING.fullmatch(cell)]
+    if headings[1:]:
+        place, cells = rows[0]
+        columns = " and ".join(cells[n] for n in headings)
+        raise place.error(f"has the columns {columns}. Keep the one that is wanted")
     if headings:
         rows = [(place, cells[headings[0] : headings[0] + 1]) for place, cells in rows[1:]]
     if not (found := [Pattern(cell, place) for place, cells in rows for cell in cells if cell]):

@@ -32,6 +32,7 @@ class Variant:
 
     name: str
     place: Place
+    description: str | None = None
     edits: tuple[Edit, ...] = ()
     changes: tuple[Change, ...] = ()
     files: tuple[Path, ...] = ()  # that those name
@@ -44,6 +45,7 @@ class Variant:
         return Variant(
             name=f"{self.name}, {other.name}",
             place=self.place,
+            description=self.description,
             edits=self.edits + other.edits,
             changes=self.changes + other.changes,
             files=self.files + other.files,
@@ -101,9 +103,14 @@ def _variant(name: str, section: PlacedDict, place: Place, file: Path, reading: 
     for key in ("cvp", "changes"):
         if key in section and not section[key]:
             raise section.places[key].error("is empty. Give it a value, or delete the key", key)
-    edits = (*_cvp(section, file, own), *_edits(section))
-    changes = tuple(_changes(section, file, own))
-    return Variant(name=name, place=place, edits=edits, changes=changes, files=tuple(own.files))
+    return Variant(
+        name=name,
+        place=place,
+        description=section.get("description"),
+        edits=(*_cvp(section, file, own), *_edits(section)),
+        changes=tuple(_changes(section, file, own)),
+        files=tuple(own.files),
+    )
 
 
 def _cvp(section: PlacedDict, file: Path, reading: Reading) -> Iterator[Edit]:

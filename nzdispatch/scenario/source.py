@@ -144,12 +144,12 @@ class Source:
         name = plan.header.name or self._default_name()
         return Scenario(name, tuple(dict.fromkeys(warnings)), contents)
 
-    def case_names(self, of_nodes: bool) -> list[str]:
-        """What a market case names, with no period read."""
+    def case_names(self, kind: str) -> list[str]:
+        """Those of its nodes, or its offers and so on, with no period read."""
         if not self.is_case:
             return []
         with self._open_case() as case:
-            return case.names(of_nodes)
+            return case.names(kind)
 
     def _listed(self, header: Header, document: Document, warnings: list[Problem]) -> ListedPeriods:
         """Every period in the file, picked or not."""

@@ -32,6 +32,13 @@ def origin(
         yield Background(Table(counted(len(rows), noun.lower()), [text(noun)], rows))
 
 
+def picked(periods: Sequence[str], names: Sequence[str]) -> Iterator[Background]:
+    if periods:
+        yield Background(Paragraph(f"Only these periods are counted: {', '.join(periods)}."))
+    if names:
+        yield Background(Paragraph(f"Tables are narrowed to these names: {', '.join(names)}."))
+
+
 def rules_used(rules: Collection[str]) -> Iterator[Background]:
     if rules:
         yield Background(Paragraph(f"Cleared under the rules of {listed(sorted(rules), 3)}."))

@@ -13,6 +13,7 @@ from nzdispatch.report.views.study_figures import (
     Measure,
     by_trader,
     day_name,
+    efficiency_notes,
     more_or_less,
     most_withheld,
     name_with_number,
@@ -128,7 +129,8 @@ def _changes_by_variant(study: StudyOutcome) -> Table:
     made = [(variant.name, change) for variant in study.variants for change in variant.changes]
     table = titles.changes_table([change for _, change in made])
     rows = [[name, *row] for (name, _), row in zip(made, table.rows, strict=True)]
-    return Table("Variants", [text("Variant"), *table.columns], rows)
+    notes = [f"{own.name}: {own.description}" for own in study.variants if own.description]
+    return Table("Variants", [text("Variant"), *table.columns], rows, notes)
 
 
 def study_blocks(study: StudyOutcome) -> Iterator[Block]:
@@ -138,7 +140,8 @@ def study_blocks(study: StudyOutcome) -> Iterator[Block]:
         yield from variant_tables(totals)
         return
     sides = list(totals.values())
-    yield _table("Totals", "Total", list(total_measures(sides)), len(sides))
+    table = _table("Totals", "Total", total_measures(sides), len(sides))
+    yield table._replace(notes=efficiency_notes(sides))
     if not study.periods:
         return
     yield _prices(sides)

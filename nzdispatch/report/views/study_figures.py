@@ -56,6 +56,16 @@ def has_mark_up(sides: Iterable[Totals]) -> bool:
     return any(abs(own["cost_at_base_offers"] - own["offer_cost"]) >= 0.5 for own in sides)
 
 
+def efficiency_notes(sides: Sequence[Totals]) -> list[str]:
+    served = [
+        sum(each["bid_mwh"] for each in own["traders"].values()) - own["shed_mwh"] for own in sides
+    ]
+    words = (
+        "The load served differs, so the change at base offers is not the whole loss of efficiency."
+    )
+    return [words] if has_mark_up(sides) and swing(served) >= 0.05 else []
+
+
 def total_measures(sides: Sequence[Totals]) -> Iterator[Measure]:
     for key, name in TOTAL_NAMES.items():
         values = [own[key] for own in sides]

@@ -10,6 +10,7 @@ from nzdispatch.report.views.study_figures import (
     Measure,
     by_trader,
     column_for,
+    efficiency_notes,
     more_or_less,
     most_withheld,
     price_measure,
@@ -50,7 +51,7 @@ def variant_tables(totals: Mapping[str, Totals]) -> Iterator[Table]:
     lines = [_line(load_cost), ("Against the base ($)", ["", *load_cost.differences()])]
     left_out = [TOTAL_NAMES[key] for key in ("rentals", "bid_cost") if is_by_row]
     lines += [_line(own) for own in others if own not in scarcity and own.name not in left_out]
-    yield _table("Totals", "Total", names, lines)
+    yield _table("Totals", "Total", names, lines)._replace(notes=efficiency_notes(sides))
     prices = [
         price_measure(f"{island} {name}", sides, island, key)
         for key, name in _PRICES.items()

@@ -108,7 +108,7 @@ def _over_the_periods(sweep: Sweep, points: Sequence[PointTotals]) -> Iterator[T
     notes = [f"{NOTHING} No feasible dispatch."] if None in accounts else []
     if len(set(hours) - {None}) > 1:
         totals.append(Measure("Hours", hours, exact))
-        notes.append("Some periods failed at some points, so these cover different hours.")
+        notes.append("The points cover different hours, so their totals cannot be compared.")
     prices = [
         Measure(f"{price_name(*key)} ({PER_MWH})", [own.prices.get(key) for own in points], dollars)
         for key in ISLAND_PRODUCTS

@@ -15,6 +15,7 @@ _MOST_NAMED = 3
 _MOST_LIMITS_NAMED = 8
 _MOST_STRETCHES = 2
 _LONGEST_CHANGES = 100  # characters in a title
+_ZONES = {"+12:00": "NZST", "+13:00": "NZDT"}
 _LIMITS = {
     "constraint": "the constraint {}",
     "branch_flow": "the rating of {}",
@@ -92,6 +93,9 @@ def _stretch(stretch: Stretch) -> str:
         names = " to ".join(dict.fromkeys([stretch.first, stretch.last]))
         return f"period {names}" if stretch.first.isdigit() else names
     (first_day, start), (last_day, end) = map(_day_and_clock, (stretch.start, stretch.end))
+    zones = [_ZONES.get(time[-6:]) for time in (stretch.start, stretch.end)]
+    if first_day == last_day and all(zones) and len(set(zones)) > 1:  # the clocks change within it
+        start, end = f"{start} {zones[0]}", f"{end} {zones[1]}"
     return f"{first_day}{start} to {'' if last_day == first_day else last_day}{end}"
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import NO_ROW, Floats, Ints, sum_by, where_given
+from nzdispatch.arrays import Floats, Ints, sum_by, where_given
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import RESERVE_CLASSES, RESERVE_TYPES
 from nzdispatch.results.rounding import round_mws
@@ -20,19 +20,35 @@ class Dispatched(NamedTuple):
 
 
 class _Stacks(NamedTuple):
-    """By block."""
+    """By block: one stack after another, each with its cheapest block first."""
 
     stack: Ints
     mw: Floats
     price: Floats
 
-    def cost_of(self, by_stack: Floats) -> Floats:
-        """Of so many MW from each stack, cheapest first."""
-        order = np.lexsort((self.price, self.stack))
-        stack, mw, price = self.stack[order], self.mw[order], self.price[order]
-        before = mw.cumsum() - mw
-        before -= before[stack.searchsorted(stack)]
-        return sum_by(stack, np.clip(by_stack[stack] - before, 0.0, mw) * price, len(by_stack))
+    def taken(self, by_stack: Floats) -> Floats:
+        """From each block, when so many MW are taken from each stack."""
+        return np.clip(by_stack[self.stack] - _before(self.stack, self.mw), 0.0, self.mw)
+
+    def added_to(self, base: "_Stacks", count: int) -> Floats:
+        """Of each block, the MW by which its stack is larger than the base's.
+
+        They lie at the prices where it has more than the base has, and at the dearest of those.
+        """
+        blocks = len(self.mw)
+        keys = np.concatenate([own.stack + 1j * own.price for own in (self, base)])
+        levels, level = np.unique(keys, return_inverse=True)
+        in_base = sum_by(level[blocks:], base.mw, len(levels))[level[:blocks]]
+        excess = np.clip(_before(level[:blocks], self.mw) + self.mw - in_base, 0.0, self.mw)
+        added = sum_by(self.stack, self.mw, count) - sum_by(base.stack, base.mw, count)
+        only_moved = sum_by(self.stack, excess, count) - added
+        return excess - self._replace(mw=excess).taken(only_moved)
+
+
+def _before(group: Ints, mw: Floats) -> Floats:
+    """For groups in rising order, the MW of the earlier rows in each row's own."""
+    before = mw.cumsum() - mw
+    return before - before[group.searchsorted(group)]
 
 
 def dispatched(clearing: Clearing) -> Dispatched:
@@ -50,7 +66,7 @@ def own_costs(clearing: Clearing) -> Floats:
 def mark_ups(own: Dispatched, base: Market) -> Floats:
     """By offer, how much more its MW cost at its own prices than along the base's offers.
 
-    An offer that the base lacks has none, and nor have MW beyond all that the base offers.
+    An offer that the base lacks has none, and nor have MW that are added to one.
     """
     market, offers = own.market, own.market.offers
     blocks = market.energy_blocks
@@ -63,25 +79,37 @@ def mark_ups(own: Dispatched, base: Market) -> Floats:
         _stacks(each, offers.rows_of(each.offers.names), energy) for each in (market, base)
     )
     count = len(offers) * _STACKS
-    common = np.minimum(
-        sum_by(ours.stack, own.cleared, count), sum_by(theirs.stack, theirs.mw, count)
-    )
-    by_stack = ours.cost_of(common) - theirs.cost_of(common)
+    taken = ours.taken(sum_by(_stack_of(market, np.arange(len(offers))), own.cleared, count))
+    common = np.minimum(taken, ours.mw - ours.added_to(theirs, count))
+    in_base = theirs.taken(sum_by(ours.stack, common, count))
+    by_stack = sum_by(ours.stack, common * ours.price, count)
+    by_stack -= sum_by(theirs.stack, in_base * theirs.price, count)
     return by_stack.reshape(-1, _STACKS).sum(axis=1)
 
 
 def _stacks(market: Market, rows: Ints, energy: Floats) -> _Stacks:
     """`rows` has each offer's place in `energy`, the MW that cleared. That limits PLSR."""
     reserve, first = market.reserve_blocks, len(market.energy_blocks.offer)
-    row, mw = rows[_of_blocks(market, "offer")], _of_blocks(market, "mw")
-    kind = np.zeros(len(row), int)
-    kind[first:] = 1 + len(RESERVE_TYPES) * (reserve.reserve_class == RESERVE_CLASSES[1])
-    for number, name in enumerate(RESERVE_TYPES):
-        kind[first:] += number * (reserve.type == name)
-    most = reserve.percent / 100 * np.append(energy, 0.0)[row[first:]]
+    stack, mw, price = (
+        _stack_of(market, rows),
+        _of_blocks(market, "mw"),
+        _of_blocks(market, "price"),
+    )
+    most = reserve.percent / 100 * np.append(energy, 0.0)[rows[reserve.offer]]
     mw[first:] = np.minimum(mw[first:], where_given(most, np.inf))
-    kept = row != NO_ROW
-    return _Stacks((row * _STACKS + kind)[kept], mw[kept], _of_blocks(market, "price")[kept])
+    order = np.lexsort((price, stack))
+    order = order[stack[order] >= 0]
+    return _Stacks(stack[order], mw[order], price[order])
+
+
+def _stack_of(market: Market, rows: Ints) -> Ints:
+    """By block. It is negative for an offer that has NO_ROW."""
+    reserve = market.reserve_blocks
+    kind = 1 + len(RESERVE_TYPES) * (reserve.reserve_class == RESERVE_CLASSES[1])
+    for number, name in enumerate(RESERVE_TYPES):
+        kind += number * (reserve.type == name)
+    kinds = np.concatenate([np.zeros(len(market.energy_blocks.offer), int), kind])
+    return rows[_of_blocks(market, "offer")] * _STACKS + kinds
 
 
 def _of_blocks(market: Market, key: str) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 
-from nzdispatch.errors import InputError, Place, Problem, exit_code_of, raise_any
+from nzdispatch.errors import InputError, Place, Problem, exit_code_of, raise_any, without_notes
 from nzdispatch.loading.variants import (
     BASE,
 )
@@ -28,7 +28,7 @@ class StudyRun:
         self._listing, self._solver = inputs.listing, question.solver or "highs"
         survey = Survey(inputs.listing, inputs.loader)
         asked = checked_question(question, inputs, survey.days)
-        self._variants = asked.variants
+        self._variants, self._is_strict = asked.variants, question.is_strict
         self._planner = Planner(asked, survey, self._solver, question.store)
         self._tally = Tally(asked, survey)
 
@@ -71,6 +71,8 @@ class StudyRun:
         self._inputs.let_go_of_the_first()
         if self._variants or self._inputs.loader.both:
             self._refuse_unused_changes(ready[0])
+        if self._is_strict:  # so that what is known already need not wait for the solves
+            raise_any(without_notes(self._tally.warnings_with(ready[0])))
         yield ready.pop()
         yield from map(self._planned, range(1, self.file_count))
 

@@ -19,6 +19,8 @@ class StudyInputs:
 
     def __init__(self, paths: Sequence[Path], loader: Loader) -> None:
         names = [path.name or str(path) for path in paths[:_MOST_NAMED]]
+        if len(set(names)) < len(names):
+            names = [Path(*path.parts[-2:]).as_posix() for path in paths[:_MOST_NAMED]]
         self.name = ", ".join([*names, "..."] if paths[_MOST_NAMED:] else names)
         self.listing, self.loader = Listing(paths), loader.across_files()
         self._first: Input | None = None  # several checks look into it, and it is read once

@@ -20,6 +20,7 @@ from nzdispatch.studies.study.survey import Overlap
 @dataclass(frozen=True, kw_only=True)
 class VariantOutcome:
     name: str
+    description: str | None
     inputs: Mapping[str, float | str]  # by each path that is varied
     name_parts: Mapping[str, str]
     changes: tuple[ChangeMade, ...]  # with those that every variant has

@@ -19,8 +19,9 @@ class Question:
     variants: Sequence[VariantsGiven] = ()
     varied: Sequence[Varied] = ()
     only: Wanted
-    only_nodes: bool = False  # every table that is wanted is by node
+    tables: Sequence[str] = ()  # that it is to narrow. By default, all
     spreads: Sequence[str] = ()
+    is_strict: bool = False
     solver: str | None = None
     store: Path | None = None
 

@@ -49,6 +49,14 @@ class Tally:
             if side not in self._warnings[warning]:
                 self._warnings[warning].append(side)
 
+    def warnings_with(self, file: StudiedFile) -> list[Problem]:
+        """Those so far, and those of loading a file that is yet to be added."""
+        found = defaultdict(list, {own: list(sides) for own, sides in self._warnings.items()})
+        for side, loaded in file.loaded.items():
+            for warning in loaded.warnings:
+                found[warning].append(side)
+        return with_variants(_once_for_all(found), self._ledgers)
+
     def add(self, file: StudiedFile) -> None:
         """A period counts on every side or none."""
         sides = file.sides.values()
@@ -113,6 +121,7 @@ class Tally:
         name = variant.name
         return VariantOutcome(
             name=name,
+            description=variant.description,
             inputs=variant.inputs,
             name_parts=variant.name_parts,
             changes=self._reach[name].made(),

@@ -82,6 +82,7 @@ def most_ramp_limited(study: StudyOutcome) -> Counter[str]:
 def _variant_data(variant: VariantOutcome, totals: dict[str, Totals]) -> dict[str, Any]:
     return {
         "name": variant.name,
+        "description": variant.description,
         "inputs": dict(variant.inputs),
         "changes": to_json(variant.changes),
         **_against_the_base(totals, variant.name),
