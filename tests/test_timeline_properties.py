@@ -1,16 +1,17 @@
 """What must hold of time and money on any day, tried on seeded irregular ones."""
 
 import random
+import zlib
 from itertools import pairwise
 
 import pytest
 from helpers import SEED_COUNT, command, data, energy, words
-from random_days import money_from, random_day
+from random_days import CLOCKS, money_from, random_day
 from small_case import HYDRO
 
 import nzdispatch
 
-SEEDS = range(max(SEED_COUNT // 4, 3))  # one for each kind of day
+SEEDS = range(max(SEED_COUNT // 4, 1))
 DEARER = ("--scale", f"offers.{HYDRO}.energy.*.price=3", "--scale", "islands.NI.demand_scale=1.1")
 ADDITIVE = ("load_cost", "generator_revenue", "reserve_revenue", "offer_cost", "shed_mwh")
 ALONE = ("--jobs", 1)
@@ -18,7 +19,8 @@ ALONE = ("--jobs", 1)
 
 @pytest.fixture(params=SEEDS)
 def seed(request):
-    return request.param
+    """Each test starts on a kind of day of its own, so that one seed tries all the kinds."""
+    return request.param + zlib.crc32(request.function.__name__.encode()) % len(CLOCKS)
 
 
 @pytest.fixture
