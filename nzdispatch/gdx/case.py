@@ -1,18 +1,18 @@
-"""The periods of a market case, in the layout of vSPD 5."""
+"""The periods of a market case, from the symbols of vSPD 5."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from datetime import date
 from operator import is_
-from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from nzdispatch.gdx import DAILY_FILES
+from nzdispatch.arrays import Texts
+from nzdispatch.errors import Place
 from nzdispatch.gdx.reader import GdxFile
 from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES, CasePeriod, Records
 from nzdispatch.gdx.timeline import CaseEntry, case_entries
-from nzdispatch.inputs.reading import Reading
 
 _PREFIX = "i_datetime"
 _SPD_16 = date(2026, 6, 23)
@@ -37,6 +37,9 @@ _IF_THERE = {
 }
 _REQUIRED = {name: count for count, names in _NEEDED.items() for name in names.split()}
 _OPTIONAL = {name: count for count, names in _IF_THERE.items() for name in names.split()}
+NEEDED = ["i_runmode", *(_PREFIX + name for name in _REQUIRED)]
+EXPECTED = {_PREFIX + name: count + 2 for name, count in (_REQUIRED | _OPTIONAL).items()}
+EXPECTED["i_runmode"] = 2
 _SECTIONS = {"nodeparameter": "nodes", "branchparameter": "branches", "offerparameter": "offers"}
 # The symbols that name each kind of thing, with the index that holds the name.
 _NAMED_IN = {
@@ -51,61 +54,31 @@ _MOST_PERIODS_FILTERED = 48  # for more, it is quicker to read every period
 _NO_BEARING = ("node", "bus")  # on dispatch or prices
 
 
-class Case:
-    def __init__(self, path: Path, reading: Reading) -> None:
-        self._file = GdxFile(path, reading)
-        self._dimensions = self._file.dimensions()
+class CaseFile(Protocol):
+    """A `GdxFile`, or an old one that is shown in today's symbols."""
 
-    def close(self) -> None:
-        self._file.close()
+    place: Place
+    labels: Texts
 
+    def dimensions(self) -> dict[str, int]: ...
+
+    def spelling(self, symbol: str) -> str: ...
+
+    def read(self, symbol: str, only: dict[int, list[str]] | None = None) -> Records: ...
+
+
+class Case(ABC):
+    """What the layouts share. `layouts.open_case` gives the one that a file has."""
+
+    _STARTING_MW = "solvedinitialmw"  # the offers' parameter that a forward period starts from
+
+    def __init__(self, file: CaseFile, dated: date | None) -> None:
+        self._file, self._dated = file, dated
+        self._dimensions = file.dimensions()
+
+    @abstractmethod
     def entries(self) -> list[CaseEntry]:
         """Every period in the file, in time order."""
-        self._check_layout()
-        modes = {(case, key.lower()): value for case, key, value in self._file.rows("i_runMode")}
-        weights = {}
-        if self._dimensions.get("i_pricecasefilespublishedsecs") == 2:
-            published = self._file.rows("i_priceCaseFilesPublishedSecs")
-            weights = {(case, period): seconds for case, period, seconds in published}
-        listed = self._file.rows(_PREFIX + "tradeperiodmap")
-        if not listed:
-            raise self._file.place.error("this market case has no periods")
-        return case_entries([row[:3] for row in listed], modes, weights)
-
-    def _check_layout(self) -> None:
-        expected = {_PREFIX + name: count + 2 for name, count in (_REQUIRED | _OPTIONAL).items()}
-        expected["i_runmode"] = 2
-        needed = ["i_runmode", *(_PREFIX + name for name in _REQUIRED)]
-        missing = [name for name in needed if name not in self._dimensions]
-        odd = [name for name, n in expected.items() if self._dimensions.get(name, n) != n]
-        if not (missing or odd):
-            return
-        if not any(name.startswith((_PREFIX, "i_tradeperiod")) for name in self._dimensions):
-            message = "this GDX file is not a market case: it has none of vSPD's input symbols"
-        elif "i_runmode" in missing or _PREFIX + "tradeperiodmap" in odd:
-            day = self._date()
-            message = (
-                "this case has an older GDX layout, from before vSPD 5. Use the Authority's daily "
-                f"file for that date, Pricing_{f'{day:%Y%m%d}' if day else 'YYYYMMDD'}.gdx, from "
-                f"{DAILY_FILES}"
-            )
-        else:
-            fault = f"{missing[0]} is missing" if missing else f"{odd[0]} has other indices"
-            message = f"this case does not have the GDX layout of vSPD 5: {fault}"
-        raise self._file.place.error(message)
-
-    def _date(self) -> date | None:
-        """The file's own date, which decides its rules."""
-        parts: dict[str, float] = {}
-        if self._dimensions.get("i_gdxdate") == 1:
-            parts = {name.lower(): value for name, value in self._file.rows("i_gdxDate")}
-        for name in ("day", "month", "year"):  # as vSPD 4 has it
-            if self._dimensions.get(f"i_{name}") == 0:
-                parts[name] = sum(value for (value,) in self._file.rows(f"i_{name}"))
-        try:
-            return date(int(parts["year"]), int(parts["month"]), int(parts["day"]))
-        except (KeyError, ValueError, OverflowError):
-            return None
 
     def names(self, kind: str) -> list[str]:
         """Over all of its periods."""
@@ -131,8 +104,8 @@ class Case:
     def _with_starting_mw(self) -> set[tuple[str, str]]:
         (cases, times, _, names), values = self._file.read(_PREFIX + "offerparameter")
         labels = self._file.labels
-        solved = [i for i, label in enumerate(labels) if label.lower() == "solvedinitialmw"]
-        given = (names == (solved[0] if solved else -1)) & (values != 0)
+        starting = [i for i, label in enumerate(labels) if label.lower() == self._STARTING_MW]
+        given = (names == (starting[-1] if starting else -1)) & (values != 0)
         pairs = set(zip(cases[given].tolist(), times[given].tolist(), strict=True))
         return {(labels[case], labels[time]) for case, time in pairs}
 
@@ -151,11 +124,10 @@ class Case:
                 parts = _by_period(self._file.read(name, only), wanted, len(number))
                 for found, records in zip(symbols, parts, strict=True):
                     found[short] = records
-        day = self._date()
-        pairs = zip(entries, symbols, strict=True)
-        return [self._period(entry, found, day or _day(entry)) for entry, found in pairs]
+        return list(map(self._period, entries, symbols))
 
-    def _period(self, entry: CaseEntry, symbols: dict[str, Records], dated: date) -> CasePeriod:
+    def _period(self, entry: CaseEntry, symbols: dict[str, Records]) -> CasePeriod:
+        dated = self._dated or _day(entry)
         unknown = (
             self._spelling(name)
             for name, records in symbols.items()
@@ -165,6 +137,7 @@ class Case:
             file=self._file.place.file,
             name=entry.label,
             day=_day(entry),
+            dated=dated,
             study_mode=entry.study_mode,
             minutes=entry.timing.minutes,
             labels=self._file.labels,
@@ -184,6 +157,21 @@ class Case:
                 key = ".".join([_SECTIONS[name], *where]) + ": " if name in _SECTIONS else ""
                 return f"{key}{self._spelling(name)}({', '.join(where)}) is {NOT_A_NUMBER}"
         return None
+
+
+class CurrentCase(Case):
+    _file: GdxFile
+
+    def entries(self) -> list[CaseEntry]:
+        modes = {(case, key.lower()): value for case, key, value in self._file.rows("i_runMode")}
+        weights = {}
+        if self._dimensions.get("i_pricecasefilespublishedsecs") == 2:
+            published = self._file.rows("i_priceCaseFilesPublishedSecs")
+            weights = {(case, period): seconds for case, period, seconds in published}
+        listed = self._file.rows(_PREFIX + "tradeperiodmap")
+        if not listed:
+            raise self._file.place.error("this market case has no periods")
+        return case_entries([row[:3] for row in listed], modes, weights)
 
 
 def _day(entry: CaseEntry) -> date:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from nzdispatch.errors import Place, Problem
-from nzdispatch.gdx import batteries, grid, offers, reserve, scarcity
+from nzdispatch.gdx import batteries, daily_file, grid, offers, reserve, scarcity
+from nzdispatch.gdx.old.rules import apply_old_rules
 from nzdispatch.gdx.records import CasePeriod
 from nzdispatch.gdx.strays import skip_strays
 from nzdispatch.inputs.columns import CaseSection
@@ -32,7 +33,7 @@ _KNOWN_PARAMETERS = {
     "numlosstranches hvdcbranch isopen",
     "reservesharing": "sharingfir sharingsir roundpwrfir roundpwrsir roundpwr2mono bipole2mono "
     "monopolemin mrce mrece lossscalingfactorhvdc sharednfrfactor forwardhvdccontrolband "
-    "backwardhvdccontrolband",
+    "backwardhvdccontrolband mrsecondaryce mrsecondaryece",
     "riskparameter": "freereserve adjustfactor hvdcrampup minrisk sharingeffectivefactor",
 }
 
@@ -55,9 +56,11 @@ def _read(period: CasePeriod, name: str) -> tuple[Document, list[str]]:
     try:
         document = _document(period)
     except KeyError as error:
-        message = f"period {name} has a label that vSPD 5 does not use, or lacks one: {error}"
+        message = f"period {name} has a label that vSPD does not use, or lacks one: {error}"
         raise Place(period.file).error(message) from None
-    notes += [*skip_strays(document), *batteries.add_batteries(period, document)]
+    notes += [*period.notes, *skip_strays(document), *batteries.add_batteries(period, document)]
+    if period.rules == "vspd-3":
+        notes += apply_old_rules(period, document)
     # As placed sections, each is validated only once.
     return {k: PlacedDict(v) if type(v) is dict else v for k, v in document.items()}, notes
 
@@ -68,7 +71,7 @@ def _require_demand(period: CasePeriod) -> None:
     if "initialload" in given and "demand" not in given:
         raise Place(period.file).error(
             f"period {period.name} has meter readings but no demand, and the real-time load "
-            "calculation is not modelled. Use the Authority's daily pricing file"
+            f"calculation is not modelled. {daily_file(period.day)}"
         )
 
 

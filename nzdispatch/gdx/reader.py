@@ -60,6 +60,15 @@ class GdxFile:
     def spelling(self, symbol: str) -> str:
         return str(self._symbols[symbol][0])
 
+    def is_set(self, symbol: str) -> bool:
+        return bool(self._symbols[symbol][1] == "Set")
+
+    def scalar(self, symbol: str) -> float | None:
+        """None if the file has no such symbol. GAMS may store no record for a zero."""
+        if self.dimensions().get(symbol.lower()) != 0:
+            return None
+        return float(self.read(symbol).values.sum())
+
     def read(self, symbol: str, only: dict[int, list[str]] | None = None) -> Records:
         """A symbol's records, or those with `only` these labels at these indices."""
         name, _, dimensions, count, *_ = self._symbols[symbol.lower()]

@@ -1,7 +1,7 @@
 """One period's records, cut out of a case so that they can be sent to a worker."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -112,11 +112,14 @@ class CasePeriod(Symbols):
     file: str
     name: str
     day: date
+    dated: date  # the file's own date, which decides the rules
     study_mode: int
     minutes: float
     unknown: tuple[str, ...]  # symbols that have records, and that no rule here reads
     rules: str
     fault: str | None  # why it cannot be read
+    penalties: Mapping[str, object] = field(default_factory=dict)  # keys of `cvp`, if it lists any
+    notes: tuple[str, ...] = ()  # warnings
 
     @property
     def is_real_time(self) -> bool:

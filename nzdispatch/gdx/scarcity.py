@@ -17,6 +17,7 @@ def cvp(period: CasePeriod) -> Document:
         "ece_deficit": dict.fromkeys(RESERVE_CLASSES, 800_000.0),
         "risk_violation": _tranches(period) if switches["resrvscarcity"] else [],
         "risk_violation_classes": ["dcce", "acce"],
+        **period.penalties,
     }
 
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import groupby
 
 from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES
-from nzdispatch.inputs.clock import MOST_TRADING_PERIODS, new_zealand, parse_moment
+from nzdispatch.inputs.clock import MONTHS, MOST_TRADING_PERIODS, new_zealand, parse_moment
 from nzdispatch.market.timing import (
     HALF_HOUR_SECONDS,
     Schedule,
@@ -87,6 +87,12 @@ def _start(date_time: str, period: str) -> tuple[datetime, TradingPeriod]:
     trading_period = TradingPeriod(day, number)
     fold = trading_period.start.astimezone(new_zealand()).fold
     return datetime.combine(day, clock, new_zealand()).replace(fold=fold), trading_period
+
+
+def case_time(start: datetime) -> str:
+    """A New Zealand time, as a case writes it."""
+    clock = f"{start:%H}{';' if start.fold else ':'}{start:%M}"
+    return f"{start:%d}-{MONTHS[start.month - 1][:3].upper()}-{start:%Y} {clock}"
 
 
 def _in_utc(entry: CaseEntry) -> datetime:

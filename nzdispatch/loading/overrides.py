@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -113,10 +112,10 @@ def cvp_edit(name: str, place: Place, reading: Reading) -> Edit:
 
 def _case_penalties(path: Path, reading: Reading) -> Document:
     """The scarcity tables of the case's first period."""
-    from nzdispatch.gdx.case import Case
+    from nzdispatch.gdx.layouts import open_case
     from nzdispatch.gdx.scarcity import cvp
 
-    with closing(Case(path, reading)) as case:
+    with open_case(path, reading) as case:
         (period,) = case.read(case.entries()[:1])
     if period.fault is not None:
         raise Place(str(path)).error(period.fault)

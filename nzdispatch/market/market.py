@@ -76,6 +76,7 @@ class Risk:
     reserve_of: tuple[str, ...]
     flows: Weights
     counts_link: bool
+    only_while_receiving: bool  # it lapses unless energy comes in over the link
     effectiveness: float  # of shared reserve; zero for a risk that involves the link
     group: ViolationGroup
     counts_nfr: bool  # the offset includes the other island's NFR, which arrives as shared reserve
@@ -89,10 +90,6 @@ class Risk:
     @property
     def name(self) -> tuple[IslandName, ReserveClass, RiskClass, str]:
         return self.island, self.reserve_class, self.risk_class, self.setter
-
-    @property
-    def only_while_receiving(self) -> bool:
-        return self.risk_class.startswith("secondary")
 
 
 @dataclass(frozen=True, kw_only=True)

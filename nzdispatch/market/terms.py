@@ -7,9 +7,9 @@ ReserveClass = Literal["fir", "sir"]
 ReserveType = Literal["plsr", "twd", "il"]
 RiskClass = Literal["dcce", "dcece", "acce", "acece", "secondary_ce", "secondary_ece"]
 Ramping = Literal["as_given", "carried", "none"]
-Rules = Literal["spd-15", "spd-16"]
+Rules = Literal["vspd-3", "spd-15", "spd-16"]
 
-RULES: Final[tuple[Rules, ...]] = ("spd-15", "spd-16")  # oldest first
+RULES: Final[tuple[Rules, ...]] = ("vspd-3", "spd-15", "spd-16")  # oldest first
 ISLANDS: Final[tuple[IslandName, ...]] = ("NI", "SI")
 RESERVE_CLASSES: Final[tuple[ReserveClass, ...]] = ("fir", "sir")
 PRODUCTS: Final = ("energy", *RESERVE_CLASSES)

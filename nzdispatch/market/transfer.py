@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from nzdispatch.arrays import NO_ROW, Flags, Floats, flagged
+import numpy as np
+
+from nzdispatch.arrays import NO_ROW, Flags, Floats, flagged, sum_by
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import parts
 from nzdispatch.market.terms import MW_TOLERANCE
@@ -31,6 +33,20 @@ def served_buses(market: Market, generation: Floats) -> Flags:
 def dead_nodes(market: Market, served: Flags) -> Flags:
     shares = market.shares
     return ~shares.nodes_with(served[shares.bus] & (shares.share != 0))
+
+
+def dead_bus_prices(market: Market, served: Flags) -> Floats:
+    """Zero. But under `vspd-3` demand there is priced at the penalty, or at minus it if negative.
+
+    Live buses that are cut off together have the price of their net demand.
+    """
+    count = len(market.buses)
+    if market.rules != "vspd-3":
+        return np.zeros(count)
+    demand, part = market.shares.at_buses(market.nodes.load, count), market.ac_parts()
+    demand = np.where(market.buses.live, sum_by(part, demand, count)[part], demand)
+    has_demand = ~served & (np.abs(demand) > MW_TOLERANCE)
+    return np.where(has_demand, np.sign(demand) * (market.penalties.bus_balance or 0.0), 0.0)
 
 
 def transfer_chain(market: Market, node: int) -> Iterator[int]:

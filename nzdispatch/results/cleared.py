@@ -47,6 +47,7 @@ class ClearedNodes(NamedTable):
     generation: Floats
     shortage: Floats
     disconnected: Floats
+    unsupplied: Floats  # by bus deficits, where there are no shortage blocks
 
 
 class ClearedBranches(NamedTable):
@@ -76,9 +77,14 @@ class ClearedMarket:
         if not self.is_network:
             return replace(self.outline, offers=self._offers())
         nodes = {}
-        for name, _, price, load, mw, shed, lost in self.nodes.records():
+        for name, _, price, load, mw, shed, lost, unsupplied in self.nodes.records():
             nodes[name] = r.NodeResult(
-                price=price, load=load, generation=mw, shortage=shed, disconnected=lost or None
+                price=price,
+                load=load,
+                generation=mw,
+                shortage=shed,
+                disconnected=lost or None,
+                unsupplied=unsupplied or None,
             )
         branches = {
             name: r.BranchResult(flow=flow, loss=loss, binding=binding)

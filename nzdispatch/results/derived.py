@@ -38,15 +38,25 @@ def priced_products(islands: Mapping[str, Any]) -> Iterator[PricedProduct]:
     for island, products in islands.items():
         for product in PRODUCTS:
             if own := products.get(product):
-                kinds = ("shortage",) if product == "energy" else ("deficit", "violation")
                 yield PricedProduct(
                     island=island,
                     product=product,
                     price=own["price"],
                     is_not_unique=_is_not_unique(own),
-                    shortfalls={kind: own[kind] for kind in kinds},
+                    shortfalls=_shortfalls(product, own),
                     at_dead_nodes=own.get("shortage_at_dead_nodes", 0.0),
                 )
+
+
+def _shortfalls(product: str, own: Mapping[str, Any]) -> dict[str, float]:
+    if product == "energy":
+        return {"shortage": round_mw(own["shortage"] + own.get("unsupplied", 0.0))}
+    return {kind: own[kind] for kind in ("deficit", "violation")}
+
+
+def load_shed(at: r.IslandEnergy | r.NodeResult) -> float:
+    """MW, whether through shortage blocks or, where there are none, bus deficits."""
+    return round_mw(at.shortage + at.unsupplied) if at.unsupplied else at.shortage
 
 
 def total_shortfalls(prices: Sequence[PricedProduct]) -> dict[str, float]:

@@ -50,6 +50,7 @@ class IslandEnergy:
     shortage: Shortfall
     shortage_blocks: ByTranche
     shortage_at_dead_nodes: Annotated[float, Is.DETAIL, SINCE_1_2] | None = optional()
+    unsupplied: Annotated[Shortfall, Is.ZERO_IF_ABSENT, SINCE_1_2] | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,6 +182,7 @@ class NodeResult:
     generation: float
     shortage: float
     disconnected: Annotated[float, Is.DETAIL, SINCE_1_2] | None = optional()
+    unsupplied: Annotated[float, Is.DETAIL, SINCE_1_2] | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from functools import partial
 from nzdispatch.errors import Place
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
 from nzdispatch.results.cleared import LimitName, PeriodDetail, PeriodFacts
-from nzdispatch.results.derived import nodes_of, relief_of, risk_key, risk_limit
+from nzdispatch.results.derived import load_shed, nodes_of, relief_of, risk_key, risk_limit
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     UNDATED_DAY,
@@ -32,12 +32,12 @@ def _islands(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
         energy, held = island.energy, (island.fir, island.sir)
         prices = (energy.price, *(each and each.price for each in held))
         reserve = (each and getattr(each, key) for key in _RESERVE_FIGURES for each in held)
-        yield (name, *prices, energy.demand, energy.generation, energy.shortage, *reserve)
+        yield (name, *prices, energy.demand, energy.generation, load_shed(energy), *reserve)
 
 
 def _nodes(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     for (name, node), island in zip(nodes_of(period).items(), detail.node_islands, strict=True):
-        yield name, island, node.price, node.load, node.generation, node.shortage
+        yield name, island, node.price, node.load, node.generation, load_shed(node)
 
 
 def _trades(period: PeriodResult, _: PeriodDetail, section: str) -> Iterator[Row]:

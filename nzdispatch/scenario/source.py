@@ -1,7 +1,7 @@
 """Makes scenarios, under any overrides, from files that are read once."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import AbstractContextManager
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -217,11 +217,11 @@ class Source:
             self._case_bases[ramping] = self._read_case(plan)
         return self._case_bases[ramping]
 
-    def _open_case(self) -> "closing[Case]":
-        from nzdispatch.gdx.case import Case
+    def _open_case(self) -> "AbstractContextManager[Case]":
+        from nzdispatch.gdx.layouts import open_case
 
         assert self._layers.foreign_base is not None
-        return closing(Case(self._layers.foreign_base, self._reading))
+        return open_case(self._layers.foreign_base, self._reading)
 
     @cached_property
     def _case_entries(self) -> list["CaseEntry"]:

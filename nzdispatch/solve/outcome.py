@@ -29,6 +29,7 @@ from nzdispatch.solve.prices import Price, Prices
 from nzdispatch.solve.risk_outcome import Held, risk_results
 from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.tolerances import NO_MW
+from nzdispatch.solve.unsupplied import unsupplied_load
 
 _SLACK_SIGNS = {"at_most": 1.0, "at_least": -1.0, "equal": 0.0}
 
@@ -53,12 +54,13 @@ class Outcome:
         hvdc = link_result(self._model, self._optimum, self._values, self._cleared)
         risks, groups = risk_results(self._model, self._values, hvdc, self._held)
         breaches = tuple(self._breaches())
+        nodes = self._nodes(breaches)
         outline = r.PeriodResult(
             period=label,
             start=timing.iso_start,
             minutes=round_mw(timing.minutes),
             cost=self._cost(bool(breaches)),
-            islands={name: self._island(name, risks) for name in market.islands},
+            islands={name: self._island(name, risks, nodes) for name in market.islands},
             offers={},
             bids=self._bid_results(),
             hvdc=hvdc,
@@ -75,7 +77,7 @@ class Outcome:
             is_network=market.is_network,
             offers=self._offers(),
             blocks=self._blocks(),
-            nodes=self._nodes(breaches),
+            nodes=nodes,
             branches=cleared_branches(self._model, self._values),
         )
 
@@ -95,7 +97,9 @@ class Outcome:
             breach=cost[Kind.BREACH] if has_breach else None,
         )
 
-    def _island(self, name: IslandName, risks: Sequence[r.RiskResult]) -> r.IslandResult:
+    def _island(
+        self, name: IslandName, risks: Sequence[r.RiskResult], nodes: tables.ClearedNodes
+    ) -> r.IslandResult:
         market, at_node = self._market, self._market.shortage_blocks.node
         is_here = market.nodes.island == name
         own = is_here[at_node]
@@ -107,6 +111,7 @@ class Outcome:
             shortage=round_mw(sum(blocks)),
             shortage_blocks=tuple(map(round_mw, blocks)),
             shortage_at_dead_nodes=round_mw(self._shed[is_here & self._is_dead].sum()) or None,
+            unsupplied=round_mw(nodes.unsupplied[is_here].sum()) or None,
         )
         reserves = {key: self._island_reserve(name, key, risks) for key in market.reserve_classes}
         return r.IslandResult(energy=energy, **reserves)
@@ -204,8 +209,10 @@ class Outcome:
         market, nodes = self._market, self._market.nodes
         load = nodes.load + sum_by(market.bid_nodes, self._bids, len(nodes))
         generation = sum_by(market.offers.node, self._energy, len(nodes))
-        figures = np.array([load, generation, self._shed, self._disconnected(breaches)])
-        load, generation, shortage, disconnected = round_mws(figures)
+        deficits = market.buses.column_of(broken_mw(breaches, "bus_deficit"))
+        unsupplied = unsupplied_load(market, deficits, load - self._shed, self._prices)
+        figures = np.array([load, generation, self._shed, self._disconnected(deficits), unsupplied])
+        load, generation, shortage, disconnected, unsupplied = round_mws(figures)
         return tables.ClearedNodes(
             name=nodes.name,
             island=nodes.island,
@@ -214,12 +221,14 @@ class Outcome:
             generation=generation,
             shortage=shortage,
             disconnected=disconnected,
+            unsupplied=unsupplied,
         )
 
-    def _disconnected(self, breaches: Sequence[r.Breach]) -> Floats:
+    def _disconnected(self, at_buses: Floats) -> Floats:
         """What a dead node does not shed is a deficit at its buses, unless a neighbour meets it."""
         market, shares = self._market, self._market.shares
-        at_buses = market.buses.column_of(broken_mw(breaches, "bus_deficit"))
+        if market.rules == "vspd-3":  # its price is then the penalty, which nobody paid
+            return np.where(self._prices.dead, market.nodes.load, 0.0)
         deficit = sum_by(shares.node, at_buses[shares.bus] * (shares.share != 0), len(self._shed))
         lost = np.maximum(np.minimum(self._shed + deficit, market.nodes.load), self._shed)
         return lost * self._is_dead

@@ -22,7 +22,7 @@ import numpy as np
 
 from nzdispatch.arrays import NO_ROW, Flags, Floats, sum_by
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass
-from nzdispatch.market.transfer import dead_nodes, priced_at, served_buses
+from nzdispatch.market.transfer import dead_bus_prices, dead_nodes, priced_at, served_buses
 from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Push
 from nzdispatch.solve.loaded import LoadedModel
@@ -50,7 +50,7 @@ class Prices:
     products: Mapping[Product, Push]  # one more MW of each
     served: Flags  # the buses that are not dead
     dead: Flags  # by node
-    buses: Floats  # 0 for one that is dead, or has nothing on it
+    buses: Floats  # 0 for one that has nothing on it, and as a rule for one that is dead
     margins: Callable[[], Margins]  # the moves that are open once every price is fixed
 
 
@@ -191,7 +191,7 @@ def _with_node_prices(model: Model, margins: Margins, found: Prices) -> Prices:
     everywhere = dict(zip(rows.tolist(), weights.tolist(), strict=True))
     step = margins.steps([everywhere])[0]
     assert step is not None  # any bus can run a deficit
-    buses = np.zeros(len(market.buses))
+    buses = dead_bus_prices(market, found.served)
     buses[is_priced] = step.duals[rows]
     own = sum_by(shares.node, shares.share * buses[shares.bus], len(market.nodes))
     for name, island in market.islands.items():

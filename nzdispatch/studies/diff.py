@@ -160,9 +160,10 @@ def _figures(data: list[dict[str, Any]], tolerance: float) -> SideBySide | None:
 
 
 def _as_before_1_2(period: Period) -> Period:
-    """An older result counts a dead node's demand as shed, so the other side must too."""
+    """Both sides count as an older result does: a dead node's demand as shed, and no deficit."""
+    unsaid = {"shortage_at_dead_nodes": 0.0, "unsupplied": 0.0}
     islands = {
-        name: island | {"energy": island["energy"] | {"shortage_at_dead_nodes": 0.0}}
+        name: island | {"energy": island["energy"] | unsaid}
         for name, island in period["islands"].items()
     }
     nodes = {name: node | {"disconnected": 0.0} for name, node in period.get("nodes", {}).items()}

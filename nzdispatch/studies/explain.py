@@ -101,7 +101,8 @@ def _node(clearing: Clearing, breakdown: PriceBreakdown, wanted: str) -> Explana
     title = name if source == row else f"{name} (dead, so priced at {market.nodes.name[source]})"
     push = node_push(model, source, prices.served)
     found = breakdown.break_down(push, price, prefer_last=False) if push else _NOTHING
-    title = title if push else f"{name} (dead)"
+    if not push:
+        title = f"{name} (dead, so priced at the penalty)" if price else f"{name} (dead)"
     return explanation(f"nodes.{name}.price", title, price, found, market)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import RESERVE_CLASSES
-from nzdispatch.results.derived import risk_key
+from nzdispatch.results.derived import load_shed, risk_key
 from nzdispatch.results.period import OfferResult, PeriodResult
 
 _IDLE_MW = 1e-3
@@ -26,10 +26,10 @@ def flags(market: Market, result: PeriodResult) -> Iterator[Flag]:
         is_short = any(held.deficit or held.violation for held in island.reserves.values())
         binding = [risk for risk in result.risks if risk.island == name and risk.binding]
         is_held = any(held.cleared or held.shared_in for held in island.reserves.values())
-        if island.energy.shortage and not is_short and (binding or is_held):
+        if (shed := load_shed(island.energy)) and not is_short and (binding or is_held):
             message = (
                 f"Load is shed while reserve is kept whole: the {name} sheds "
-                f"{island.energy.shortage:,.1f} MW, and covers every risk in full."
+                f"{shed:,.1f} MW, and covers every risk in full."
             )
             yield Flag(flag="load_shed_with_reserve_whole", island=name, message=message)
         if is_short and (idle := _idle_offers(market, result, name)):

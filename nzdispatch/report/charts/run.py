@@ -67,7 +67,7 @@ def _offer_stacks(period: PeriodResult, when: str) -> Chart:
         prices += [block.price for _, block in blocks]
         _stack(panel, blocks, period.offers)
         panel.axhline(island.energy.price, color=c.RED, ls="--", lw=1.2, clip_on=False, zorder=4)
-        shed = f", {mw(island.energy.shortage)} MW shed" if island.energy.shortage else ""
+        shed = f", {mw(short)} MW shed" if (short := derived.load_shed(island.energy)) else ""
         panel.set(title=f"{name}: ${dollars(island.energy.price)}/MWh{shed}", xlabel="MW offered")
     c.price_axis(panels[0], prices)
     keys = [Patch(color=c.BLUE, label="Cleared"), Patch(color=c.GREY, label="Not cleared")]

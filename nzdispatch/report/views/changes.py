@@ -13,6 +13,7 @@ _CAPITALS = ("fir", "sir", "hvdc", "ece")
 _ENDINGS = {
     r"energy shortage blocks (\d+)": "load shed, block {}",
     r"energy shortage": "load shed",
+    r"energy unsupplied": "load shed by bus deficits",
     r"energy (demand|generation)": "{}",
     r"price range 0": "lowest valid price",
     r"price range 1": "highest valid price",

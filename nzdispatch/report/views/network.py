@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import dollars, mw
 from nzdispatch.report.views.prices import PER_MWH
-from nzdispatch.results.derived import binds_in_use
+from nzdispatch.results.derived import binds_in_use, load_shed
 from nzdispatch.results.period import NodeResult, PeriodResult
 
 _EXTREMES = 5
@@ -45,11 +45,11 @@ def node_tables(period: PeriodResult, every: bool) -> Iterator[Table]:
 
 
 def _nodes(title: str, nodes: Sequence[tuple[str, NodeResult]], notes: Sequence[str] = ()) -> Table:
-    is_short = any(node.shortage for _, node in nodes)
+    is_short = any(load_shed(node) for _, node in nodes)
     columns = [text("Node"), figure("Price", PER_MWH), figure("Load", "MW")]
     columns += [figure("Generation", "MW"), figure("Shortage", "MW", only_if=is_short)]
     rows = [
-        [name, dollars(node.price), mw(node.load), mw(node.generation), mw(node.shortage)]
+        [name, dollars(node.price), mw(node.load), mw(node.generation), mw(load_shed(node))]
         for name, node in nodes
     ]
     return Table(title, columns, rows, notes)

@@ -123,6 +123,10 @@ def _shortage_prices(period: PeriodResult) -> dict[int, float]:
     return national if abs(cost - period.cost.shortage) <= rounding else {}
 
 
+def _bus_penalty(period: PeriodResult) -> float:
+    return next(own.price for own in period.breaches or () if own.rule == "bus_deficit")
+
+
 def _shortfalls(period: PeriodResult) -> Table:
     rows, prices = [], _shortage_prices(period)
     for name, island in period.islands.items():
@@ -130,6 +134,9 @@ def _shortfalls(period: PeriodResult) -> Table:
             if shed:
                 block = f", block {index + 1}" if len(island.energy.shortage_blocks) > 1 else ""
                 rows.append([name, f"Energy shortage{block}", mw(shed), dollars(prices.get(index))])
+        if unsupplied := island.energy.unsupplied:
+            price = dollars(_bus_penalty(period))
+            rows.append([name, "Energy shortage, as bus deficits", mw(unsupplied), price])
         for reserve_class, held in island.reserves.items():
             for words, short, penalty in (
                 ("deficit", held.deficit - held.ece_deficit, period.cvp["reserve_deficit"]),

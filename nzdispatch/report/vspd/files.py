@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
 
-from nzdispatch.inputs.clock import MONTHS
+from nzdispatch.gdx.timeline import case_time
 from nzdispatch.report.csv_text import as_text
 from nzdispatch.report.vspd.layouts import LAYOUTS
 from nzdispatch.report.vspd.solved import Solved
@@ -69,9 +69,7 @@ def _date_time(facts: PeriodFacts) -> str:
     start: datetime | None = facts.timing.start
     if start is None or not facts.timing.dated:
         return facts.timing.label or ""
-    # As in a case, the second of an hour that comes twice has a semicolon.
-    clock = f"{start:%H}{';' if start.fold else ':'}{start:%M}"
-    return f"{start:%d}-{MONTHS[start.month - 1][:3].upper()}-{start:%Y} {clock}"
+    return case_time(start)
 
 
 def _trading_period(facts: PeriodFacts) -> str:

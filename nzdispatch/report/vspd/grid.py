@@ -40,9 +40,9 @@ def nodes(solved: Solved) -> Iterator[Row]:
         sum_by(shares.node, mw[shares.bus] * part, len(market.nodes)).tolist()
         for mw in _imbalances(solved)
     )
-    for row, deficit, surplus in zip(solved.table("nodes"), *at_nodes, strict=True):
-        short = row["shortage"] + deficit
-        yield row["node"], row["generation"], row["load"], row["price"], short, surplus
+    cleared = nodes_of(solved.result).items()
+    for (name, node), deficit, surplus in zip(cleared, *at_nodes, strict=True):
+        yield name, node.generation, node.load, node.price, node.shortage + deficit, surplus
 
 
 def branches(solved: Solved) -> Iterator[Row]:

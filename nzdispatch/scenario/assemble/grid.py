@@ -16,7 +16,6 @@ from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.nodes import Places
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
-_OF_A_POLE = ("name", "resistance")
 _NO_BRANCHES = Branches(
     name=texts(()),
     from_bus=np.arange(0),
@@ -28,11 +27,20 @@ _NO_BRANCHES = Branches(
 )
 
 
+class ListedPole(NamedTuple):
+    """As the file has it, in service or not."""
+
+    from_bus: str
+    capacity: float
+    reverse_capacity: float
+    resistance: float
+
+
 class Grid(NamedTuple):
     places: Places
     branches: Branches  # those that carry flow
     open_branches: Mapping[str, tuple[str, str]]  # the ends of the rest
-    pole_resistances: Mapping[str, float]  # of every pole, in service or not
+    poles: Mapping[str, ListedPole]
 
 
 def build_grid(
@@ -40,8 +48,7 @@ def build_grid(
 ) -> Grid:
     if not file.islands.by_name():
         findings.lack(["islands"], "name at least one island, as in `NI: {demand: 1000}`")
-    listed = given["branches"]
-    poles = dict(zip(*(listed[key][listed["hvdc"]].tolist() for key in _OF_A_POLE), strict=True))
+    poles = _poles(given["branches"])
     if len(given["nodes"]["name"]):
         grid = _network(file, given, poles, findings)
     else:
@@ -52,8 +59,26 @@ def build_grid(
     return grid._replace(places=nodes.with_island_demand(grid.places, file, document, findings))
 
 
+def _poles(branches: Columns) -> dict[str, ListedPole]:
+    if not (is_pole := branches["hvdc"]).any():
+        return {}
+    reverse = where_given(branches["reverse_capacity"], branches["capacity"])
+    columns = (
+        branches["name"],
+        branches["from"],
+        branches["capacity"],
+        reverse,
+        branches["resistance"],
+    )
+    rows = zip(*(column[is_pole].tolist() for column in columns), strict=True)
+    return {name: ListedPole(*figures) for name, *figures in rows}
+
+
 def _network(
-    file: ScenarioFile, given: Mapping[str, Columns], poles: Mapping[str, float], findings: Findings
+    file: ScenarioFile,
+    given: Mapping[str, Columns],
+    poles: Mapping[str, ListedPole],
+    findings: Findings,
 ) -> Grid:
     listed = given["branches"]
     buses = nodes.build_buses(given["buses"], given["nodes"], file, findings)

@@ -21,7 +21,7 @@ _HEADINGS: dict[IslandName, str] = {"SI": "north", "NI": "south"}
 
 def build_link(file: ScenarioFile, grid: Grid, findings: Findings) -> tuple[Link | None, Branches]:
     """The link, and the grid's branches with its poles among them."""
-    has_poles = bool(grid.pole_resistances)
+    has_poles = bool(grid.poles)
     if file.hvdc is None:
         if has_poles:
             message = (
@@ -117,7 +117,19 @@ def _direction(
     limit = getattr(hvdc, f"max_{_HEADINGS[sender]}")
     maximum = min([sum(held.values()), *totals, *([] if limit is None else [limit])])
     poles_left = sum(mw > 0 for mw in held.values())
+    if file.sharing and file.sharing.losses_count_idle_poles:
+        capacities = _with_idle_poles(sender, grid)
     return Direction(max(maximum, 0.0), limit, _sharing_curve(capacities, file, grid), poles_left)
+
+
+def _with_idle_poles(sender: IslandName, grid: Grid) -> dict[str, float]:
+    """What each pole could send, if it were in service."""
+    buses, capacities = grid.places.buses, {}
+    for name, pole in grid.poles.items():
+        starts_here = buses.island[buses.row_of[pole.from_bus]] == sender
+        if (mw := pole.capacity if starts_here else pole.reverse_capacity) > 0:
+            capacities[name] = mw
+    return capacities
 
 
 def _pole_limits(file: ScenarioFile, signs: dict[str, float]) -> Iterator[tuple[list[str], float]]:
@@ -132,7 +144,7 @@ def _pole_limits(file: ScenarioFile, signs: dict[str, float]) -> Iterator[tuple[
 
 def _sharing_curve(capacities: dict[str, float], file: ScenarioFile, grid: Grid) -> LossCurve:
     """Six tranches on the sending poles' summed capacity and parallel resistance."""
-    resistances = [grid.pole_resistances[name] for name in capacities]
+    resistances = [grid.poles[name].resistance for name in capacities]
     parallel = 1 / sum(1 / each for each in resistances) if min(resistances, default=0) > 0 else 0.0
     scale = file.sharing.loss_scale if file.sharing else 1.0
     return curve_of(*standard_curves(np.array(sum(capacities.values())), parallel * scale, 6))

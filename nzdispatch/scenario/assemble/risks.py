@@ -177,6 +177,7 @@ def _risks(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[Risk]:
             reserve_of=event.reserve_of,
             flows=event.flows,
             counts_link=counts_link,
+            only_while_receiving=risk_class.startswith("secondary") and grounds.rules != "vspd-3",
             effectiveness=effectiveness,
             group=pools.get(event.kind) or ViolationGroup(event.setter, tranches),
             counts_nfr=includes_nfr and reserve_class == "fir" and not counts_link,

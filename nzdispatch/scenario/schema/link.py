@@ -71,4 +71,5 @@ class SharingSection(Section):
     effectiveness: v.ByClass[v.Share] | None = None
     forward_limit: v.FirmMw | None = None
     loss_scale: v.FirmFactor = 1.0
+    losses_count_idle_poles: Flag = False
     classes: tuple[v.ReserveClass, ...] = RESERVE_CLASSES

@@ -110,4 +110,4 @@ class BatterySection(Section):
 
     load: tuple[Name, ...]
     generation: tuple[v.OfferName, ...]
-    since: v.Rules = "spd-15"
+    since: v.Rules = "vspd-3"

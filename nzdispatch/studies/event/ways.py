@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import BACKWARD, FORWARD
 from nzdispatch.market.timing import Timing
-from nzdispatch.results.derived import nodes_of
+from nzdispatch.results.derived import load_shed, nodes_of
 from nzdispatch.results.period import PeriodResult, optional
 from nzdispatch.results.rounding import round_money
 from nzdispatch.solve.clear import Clearing, clear_market
@@ -156,7 +156,7 @@ class _Calling:
         lighter = self._market.nodes.load - made_at_nodes(self._market, interrupted)
         before = nodes_of(self._before)
         after = nodes_of(self._clear(self._market.with_loads(lighter))).items()
-        return sum((before[n].price - own.price) * (own.load - own.shortage) for n, own in after)
+        return sum((before[n].price - own.price) * (own.load - load_shed(own)) for n, own in after)
 
 
 def _mw(value: float) -> float:

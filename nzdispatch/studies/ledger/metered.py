@@ -64,7 +64,7 @@ def metered(clearing: Clearing) -> Metered:
     result, nodes, offers = cleared.outline, cleared.nodes, cleared.offers
     at_nodes = _shared(nodes.island, nodes.name)
     # No price could have supplied a dead node, so what it loses is not shed.
-    shed = np.where(nodes.disconnected != 0, 0.0, nodes.shortage)
+    shed = np.where(nodes.disconnected != 0, 0.0, nodes.shortage) + nodes.unsupplied
     served = nodes.load - shed - nodes.disconnected
     traders = np.where(offers.trader.astype(bool), offers.trader, NO_TRADER)
     sellers = _shared(offers.island, offers.node, traders, offers.name)
