@@ -99,13 +99,15 @@ def _add_period(symbols, case, date_time, number, seconds, records):
             symbols.setdefault(name if name[:2] == "i_" else f"i_dateTime{name}", {}).update(keyed)
 
 
-def write_gdx(path, symbols, compressed=True):
+def write_gdx(path, symbols, compressed=True, sets=SETS):
     handle = gdx.new_gdxHandle_tp()
     assert gdx.gdxCreateD(handle, gamspy_base.directory, gdx.GMS_SSSIZE)[0]
     assert gdx.gdxOpenWriteEx(handle, str(path), "tests", int(compressed))[0]
     values = gdx.doubleArray(gdx.GMS_VAL_MAX)
     for name, records in symbols.items():
-        kind = gdx.GMS_DT_SET if name.removeprefix("i_dateTime") in SETS else gdx.GMS_DT_PAR
+        kind = (
+            gdx.GMS_DT_SET if {name, name.removeprefix("i_dateTime")} & {*sets} else gdx.GMS_DT_PAR
+        )
         assert gdx.gdxDataWriteStrStart(handle, name, "", len(next(iter(records))), kind, 0)
         for keys, value in records.items():
             values[gdx.GMS_VAL_LEVEL] = value

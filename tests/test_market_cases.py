@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import blocks, command, data, finished, first_period
+from helpers import blocks, command, data, finished, first_period, refusal
 
 import nzdispatch
 from nzdispatch.results.paths import flatten, to_json
@@ -30,6 +30,13 @@ PERIODS = {
     "RTD_202502192350": 1,
     "RTD_202502261155": 1,
 }
+OLD_WITH_RESULTS = {
+    "FP_201310200730": 1,
+    "RTD_202010280105": 1,
+    "NRSS_202112021300": 8,
+    "RTP_202203011355": 1,
+}
+OLD_WITHOUT_RESULTS = {"FP_201303110700": 2, "RTD_201905060825": 1, "NRSS_201908051530": 8}
 RULE_CASES = [
     "202209021535-deficit",
     "202303022150",
@@ -70,6 +77,33 @@ def test_cost_and_prices_are_vspds(name):
     assert_agrees(name, PERIODS[name])
 
 
+@pytest.mark.parametrize("name", OLD_WITH_RESULTS)
+def test_old_cases_are_vspds(name):
+    assert_agrees(f"../old-cases/{name}", OLD_WITH_RESULTS[name])
+
+
+@pytest.mark.parametrize("name", OLD_WITH_RESULTS | OLD_WITHOUT_RESULTS)
+def test_an_old_case_clears_and_so_does_its_export(name, tmp_path):
+    source, cut = case(f"../old-cases/{name}"), tmp_path / "cut.yaml"
+    periods = data("run", source)["periods"]
+    assert len(periods) == (OLD_WITH_RESULTS | OLD_WITHOUT_RESULTS)[name]
+    assert command("show", source, "--period", len(periods), "-o", cut).exit_code == 0
+    assert data("run", cut)["periods"] == periods[-1:]
+
+
+def test_an_old_case_with_only_meter_readings_is_refused():
+    said = refusal("run", case("../old-cases/RTD_20211202-no-demand"))
+    assert ("load calculation" in said, "FP_20211202_F.gdx" in said) == (True, True)
+
+
+@pytest.mark.parametrize(("cvp", "price"), [({}, 420_512), ({"cvp": "rtp-2022"}, 12_609)])
+def test_a_grid_of_march_2022_in_shortage(cvp, price):
+    """The figures were worked out apart from this reader, with every ramp limit off."""
+    short = {"islands.NI.demand_scale": 1.35, "ramping": "none", "real_time": False}
+    found = first_period(case("../old-cases/RTP_202203011355"), short | cvp)
+    assert found.islands["NI"].energy.price == pytest.approx(price, abs=0.5)
+
+
 @pytest.mark.parametrize("name", RULE_CASES)
 def test_rare_rules_are_vspds(name):
     """Their demand was taken from vSPD's results, to four decimals, so cost is looser."""
@@ -108,7 +142,7 @@ def assert_agrees(name, count, cost_within=0.05):
     assert [each.period for each in periods] == list(summary)
     assert len(periods) == count
     for period in periods:
-        cost = float(summary[period.period][0]["SystemCost"])
+        cost = float(next(v for k, v in summary[period.period][0].items() if "SystemCost" in k))
         assert period.cost.energy + period.cost.reserve == pytest.approx(cost, abs=cost_within)
         for row in islands[period.period]:
             for product, priced in period.islands[row["Island"]].products.items():

@@ -60,7 +60,7 @@ def _read(period: CasePeriod, name: str) -> tuple[Document, list[str]]:
         raise Place(period.file).error(message) from None
     notes += [*period.notes, *skip_strays(document), *batteries.add_batteries(period, document)]
     if period.rules == "vspd-3":
-        notes += apply_old_rules(period, document)
+        apply_old_rules(period, document)
     # As placed sections, each is validated only once.
     return {k: PlacedDict(v) if type(v) is dict else v for k, v in document.items()}, notes
 

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from nzdispatch.arrays import Floats
 from nzdispatch.errors import Place
 from nzdispatch.inputs.fields import in_any_case, suggest
 from nzdispatch.market.market import Market
 from nzdispatch.market.transfer import priced_at
-from nzdispatch.model.labels import Kind
+from nzdispatch.model.labels import Kind, Label
 from nzdispatch.results.derived import binds_in_use, price_name, risk_name
 from nzdispatch.results.period import PriceRange
 from nzdispatch.results.rounding import round_money, round_range
@@ -100,10 +101,27 @@ def _node(clearing: Clearing, breakdown: PriceBreakdown, wanted: str) -> Explana
     source, price = priced_at(market, row, prices.dead), float(prices.nodes[row])
     title = name if source == row else f"{name} (dead, so priced at {market.nodes.name[source]})"
     push = node_push(model, source, prices.served)
-    found = breakdown.break_down(push, price, prefer_last=False) if push else _NOTHING
-    if not push:
-        title = f"{name} (dead, so priced at the penalty)" if price else f"{name} (dead)"
+    if push:
+        found = breakdown.break_down(push, price, prefer_last=False)
+    else:
+        title, found = f"{name} (dead)", _at_the_penalty(market, source, prices.buses)
     return explanation(f"nodes.{name}.price", title, price, found, market)
+
+
+def _at_the_penalty(market: Market, node: int, bus_prices: Floats) -> Breakdown:
+    """A dead node has no price, unless the rules give its demand the penalty."""
+    moves = [
+        Move(
+            Label(Kind.BREACH, "bus_deficit" if price > 0 else "bus_surplus", (name,)),
+            math.copysign(share, price),
+            abs(price),
+        )
+        for bus, share in market.shares.of(node)
+        for name, price in [(market.buses.name[bus], float(bus_prices[bus]))]
+        if share and price
+    ]
+    total = sum(move.mw * move.price for move in moves)
+    return Breakdown("both", (total, total), moves) if moves else _NOTHING
 
 
 def explanation(

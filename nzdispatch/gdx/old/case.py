@@ -65,12 +65,8 @@ class OldCase(Case):
         fault = period.fault or unmodelled.faults.get(old_label)
         if not period.symbols["buselectricalisland"].values.any():
             fault = fault or "the period is marked for study, but it has no live bus"
-        if areas := unmodelled.scarce_areas.get(old_label):
-            scarcity = (
-                f"scarcity pricing was declared ({', '.join(areas)}), so the market scaled its "
-                "prices to a floor or a cap after the solve. These prices are before that scaling"
-            )
-            notes = [*notes, scarcity]
+        if warning := unmodelled.warnings.get(old_label):
+            notes = [*notes, warning]
         unknown = tuple(unmodelled.unknown.get(old_label, ()))
         return replace(
             period,

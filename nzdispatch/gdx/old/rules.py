@@ -1,6 +1,5 @@
 """The rules of an old case that today's symbols cannot express, as changes to its document."""
 
-from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
@@ -14,8 +13,7 @@ _LOSS_CURVE_MENDED = date(2016, 11, 22)
 _ONE_ROUND_POWER_EXIT = date(2019, 3, 28)
 
 
-def apply_old_rules(period: CasePeriod, document: Document) -> Iterator[str]:
-    """Changes `document`, and yields any warnings."""
+def apply_old_rules(period: CasePeriod, document: Document) -> None:
     document["movement_charge"] = 0.0
     offers = document["offers"].columns
     # No bid limited the interruptible load of an offer that had its name.
@@ -29,7 +27,8 @@ def apply_old_rules(period: CasePeriod, document: Document) -> Iterator[str]:
         if period.dated < _LOSS_CURVE_MENDED:
             sharing["losses_count_idle_poles"] = True
         if period.dated < _ONE_ROUND_POWER_EXIT:
-            yield from _lower_fir_exit(given, sharing)
+            exit_mw = given["roundpwr2mono"] - max(given["mrce"], given["mrece"])
+            sharing["round_power_exit"]["fir"] = max(exit_mw, 0.0)
 
 
 def _drop_demand_at_bids(period: CasePeriod, document: Document) -> None:
@@ -57,13 +56,3 @@ def _give_secondary_risks_their_modulation(given: Parameters, document: Document
             if risk := island["risks"].get(f"secondary_{event}"):
                 less = given[f"mr{event}"] - given[f"mrsecondary{event}"]
                 risk["offset"] = {own: mw + less for own, mw in risk["offset"].items()}
-
-
-def _lower_fir_exit(given: Parameters, sharing: Document) -> Iterator[str]:
-    exit_mw = given["roundpwr2mono"] - max(given["mrce"], given["mrece"])
-    sharing["round_power_exit"]["fir"] = max(exit_mw, 0.0)
-    if "fir" in sharing["classes"] and sharing["round_power"]["fir"]:
-        yield (
-            "before 28 March 2019, FIR left round power at a lower flow than SIR. That follows "
-            "vSPD's source, but no published result exercises it"
-        )

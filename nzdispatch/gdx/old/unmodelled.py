@@ -36,7 +36,7 @@ class Unmodelled(NamedTuple):
 
     faults: Mapping[str, str]  # why it has no result
     unknown: Mapping[str, list[str]]  # other symbols that have values
-    scarce_areas: Mapping[str, list[str]]
+    warnings: Mapping[str, str]
 
 
 def unmodelled_in(file: GdxFile, periods: list[str]) -> Unmodelled:
@@ -52,11 +52,20 @@ def unmodelled_in(file: GdxFile, periods: list[str]) -> Unmodelled:
                 rules[period].setdefault(rule, file.spelling(symbol))
     for period, rule, symbol in _older_grids(file, periods):
         rules[period][rule] = file.spelling(symbol)
-    areas: dict[str, list[str]] = defaultdict(list)
-    for period, area, is_set in file.rows(SCARCITY) if SCARCITY in file.dimensions() else ():
-        if is_set:
-            areas[period].append(area)
-    return Unmodelled({period: _fault(own) for period, own in rules.items()}, unknown, areas)
+    faults = {period: _fault(own) for period, own in rules.items()}
+    return Unmodelled(faults, unknown, _scarcity_warnings(file, periods))
+
+
+def _scarcity_warnings(file: GdxFile, periods: list[str]) -> dict[str, str]:
+    """A warning is said once for a file, so it names all the periods that have it."""
+    rows = file.rows(SCARCITY) if SCARCITY in file.dimensions() else []
+    declared = [(period, area) for period, area, is_set in rows if is_set and period in periods]
+    warning = (
+        f"scarcity pricing was declared in {', '.join(f'{p} ({area})' for p, area in declared)}, "
+        "so the market scaled prices to a floor or a cap after the solve. These prices are "
+        "before that scaling"
+    )
+    return {period: warning for period, _ in declared}
 
 
 def _is_unheeded(symbol: str) -> bool:
