@@ -21,6 +21,7 @@ BENCHMARKS = {
         days.variants,
         days.day_formats,
         days.ten_days,
+        days.old_files,
         hard.hard_markets,
         scale.growth,
         scale.refusals,

@@ -83,3 +83,20 @@ def ten_days(scratch: Path) -> Iterator[Line]:
     yield Line(work, *memory, ten.mebibytes / one.mebibytes, 1.2)
     size = sum(file.stat().st_size for file in (days / ".store").iterdir()) / 10 / 1e6
     yield Line("Its store, for a day and side", f"{size:.2f} MB", "3 MB", size / 3, 1)
+
+
+def old_files(scratch: Path) -> Iterator[Line]:
+    """Each old file beside a forward schedule in today's layout, for as many periods."""
+    old = env.beside_the_cases("old-cases", "NRSS_202112021300/case.gdx")
+    run([env.gams() / "python", PEERS / "old_day.py", old, old_day := scratch / "day.gdx"])
+    pairs = {
+        "NRSS_202112021300": (old, "NRSS_202501271000", 8),
+        "A stand-in final-pricing day": (old_day, "NRSL_202502261200", 48),
+    }
+    for work, (file, beside, count) in pairs.items():
+        command = [env.ours() / "nzdispatch", "run", "--period", f"1-{count}", "--jobs", 1]
+        both = side_by_side([[*command, file], [*command, env.market_case(beside)]], 7)
+        ours, new = (used.cpu_seconds / count for used in both)
+        yield Line(
+            f"{work}, CPU a period", f"{ours:.3f} s", f"{beside}, {new:.3f} s", ours / new, 1
+        )

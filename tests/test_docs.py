@@ -45,10 +45,14 @@ def test_the_commands_run_and_print_what_is_shown(page, tmp_path):
         write(tmp_path / name, content)
     if CASES:
         shutil.copy(Path(CASES, "RTD_202502261155", "case.gdx"), tmp_path)
+        old = Path(CASES, "..", "old-cases")
+        shutil.copy(old / "RTP_202203011355" / "case.gdx", tmp_path / "march.gdx")
+        write(tmp_path / "2021" / "case.gdx", (old / "NRSS_202112021300" / "case.gdx").read_bytes())
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     env.pop("COLUMNS", None)
     for line, shown in shell_commands(page):
-        if ("case.gdx" in line or page.stem == "market-cases") and not CASES:
+        is_real = re.search(r"\.gdx|2021/", line) or page.stem == "market-cases"
+        if is_real and not CASES:
             continue
         done = subprocess.run(
             line, shell=True, cwd=tmp_path, env=env, capture_output=True, text=True

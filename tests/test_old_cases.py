@@ -529,6 +529,7 @@ def test_an_exported_case_clears_to_the_same_result(case, tmp_path, day):
     path, cut = case(day, **SHARING, **SPUR, **BID, **more), tmp_path / "cut.yaml"
     assert command("show", path, "-o", cut).exit_code == 0
     assert data("run", cut)["periods"] == data("run", path)["periods"]
+    assert "shortage blocks" not in command("validate", cut).stderr
 
 
 def test_one_study_holds_both_layouts_with_or_without_a_store(case, tmp_path):

@@ -52,7 +52,7 @@ def test_the_keys_of_release_1_1_0_still_give_their_baselines():
     assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "2 scenarios: 2 pass.")
 
 
-@pytest.mark.parametrize("name", ["format-1-time", "format-1-real-time"])
+@pytest.mark.parametrize("name", ["format-1-time", "format-1-real-time", "format-1-old-rules"])
 def test_the_keys_of_release_1_2_0_still_give_their_baselines(name):
     folders = STORED / name, "--baseline", STORED / f"{name}-baseline"
     done = command("batch", *folders)

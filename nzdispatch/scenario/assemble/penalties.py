@@ -26,9 +26,10 @@ _OR_A_PRESET = f"or start from a preset with `preset: {DEFAULT_PRESET}`"
 
 def build_penalties(file: ScenarioFile, nodes: Columns, findings: Findings) -> Penalties:
     cvp = file.cvp
+    by_deficit = file.rules == "vspd-3" and not cvp.energy and len(nodes["name"])  # as it was then
     if cvp.energy is None:
         findings.lack(["cvp", "energy"], f"is missing. Add the shortage price, {_OR_A_PRESET}")
-    elif (total := sum(block.percent for block in cvp.energy)) < 100 - 1e-6:
+    elif (total := sum(block.percent for block in cvp.energy)) < 100 - 1e-6 and not by_deficit:
         message = f"the shortage blocks reach only {total:g}% of demand, not 100%"
         findings.doubt(["cvp", "energy"], f"{message}, so a deeper shortage cannot be shed")
     for index, tranche in enumerate(cvp.risk_violation):
