@@ -337,6 +337,9 @@ def test_a_dead_bus_with_load_has_the_penalty_which_nobody_pays(case, solver, mw
         base = data("study", path, *options)["base"]
         assert base["load_cost"] == pytest.approx(200 * 103 / 2, abs=0.01)
         assert (base["disconnected_mwh"], base["shed_mwh"]) == (mw / 2, 0)
+    nodes = rows("run", path, "--table", "nodes")
+    paid = sum(float(r["price"]) * (float(r["load"]) - float(r["shortage"])) for r in nodes)
+    assert paid == pytest.approx(200 * 103, abs=0.01)
     (explained,) = data("explain", path, "--node", "SPUR")["explained"][0]["prices"]
     assert (explained["title"], explained["penalty_part"]) == ("SPUR (dead)", price)
 
@@ -373,7 +376,7 @@ def test_todays_penalties_change_the_price_of_a_shortage_and_not_its_size(case):
     assert "load shed rises" not in command("diff", case(**SHORT), "--cvp", "rtp-2022").stdout
 
 
-def test_a_deficit_at_a_bus_with_no_load_falls_on_the_dearest_node(case):
+def test_a_deficit_at_a_bus_with_no_load_falls_on_the_load_that_it_feeds(case):
     """A floor on the line draws 437 MW to AKL with no losses, from a bus that gets only 400."""
     floor = {
         "BranchParameter": {("HAY_AKL.1", "i_NumLossTranches"): 0},
@@ -384,6 +387,34 @@ def test_a_deficit_at_a_bus_with_no_load_falls_on_the_dearest_node(case):
     found = first_period(case(**SHORT, **floor))
     assert [(own.name, own.mw) for own in found.breaches] == [("2", 37)]
     assert found.nodes[LOAD].unsupplied == 37
+
+
+def test_each_short_pocket_bears_its_own_deficit(file):
+    """The floors put each deficit one bus upstream of its load, at the same price."""
+    nodes = {name: {"island": "NI"} for name in ("a_in", "b_in")}
+    nodes |= {"a": {"island": "NI", "demand": 30}, "b": {"island": "NI", "demand": 40}}
+    ends = {"ta": ("hub", "a_in", 20), "tb": ("hub", "b_in", 15)}
+    ends |= {"fa": ("a_in", "a", 99), "fb": ("b_in", "b", 99)}
+    floors = {"fa": 30, "fb": 40}
+    market = {
+        "islands": {"NI": {"risks": {}}},
+        "nodes": nodes | {"hub": {"island": "NI", "reference": True}},
+        "branches": {n: {"from": a, "to": b, "capacity": mw} for n, (a, b, mw) in ends.items()},
+        "constraints": {
+            n: {"branches": {n: 1}, "sense": "at_least", "limit": mw} for n, mw in floors.items()
+        },
+        "offers": {"gas": {"node": "hub", "energy": [{"mw": 500, "price": 50}]}},
+        "cvp": {"energy": []},
+    }
+    found = first_period(file(market))
+    assert {own.name for own in found.breaches} == {"a_in", "b_in"}
+    assert (found.nodes["a"].unsupplied, found.nodes["b"].unsupplied) == (30 - 20, 40 - 15)
+
+
+def test_a_study_says_where_its_base_is_at_a_penalty(case):
+    said = " ".join(command("study", case(**SHORT), "--cvp", "rtp-2022").stdout.split())
+    assert "at a penalty in 2021-08-09 12:00 TP25, where load pays $106,875,000" in said
+    assert "at a penalty in" not in command("study", case(**SPUR, NodeDemand={("SPUR",): 4})).stdout
 
 
 def test_vspds_report_counts_a_deficit_once(case, tmp_path):

@@ -56,6 +56,8 @@ def _shortfalls(product: str, own: Mapping[str, Any]) -> dict[str, float]:
 
 def load_shed(at: r.IslandEnergy | r.NodeResult) -> float:
     """MW, whether through shortage blocks or, where there are none, bus deficits."""
+    if isinstance(at, r.NodeResult) and at.disconnected:
+        return at.disconnected  # so that load less this is what pays the node's price
     return round_mw(at.shortage + at.unsupplied) if at.unsupplied else at.shortage
 
 

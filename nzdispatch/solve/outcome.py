@@ -54,7 +54,8 @@ class Outcome:
         hvdc = link_result(self._model, self._optimum, self._values, self._cleared)
         risks, groups = risk_results(self._model, self._values, hvdc, self._held)
         breaches = tuple(self._breaches())
-        nodes = self._nodes(breaches)
+        branches = cleared_branches(self._model, self._values)
+        nodes = self._nodes(breaches, branches.flow)
         outline = r.PeriodResult(
             period=label,
             start=timing.iso_start,
@@ -78,7 +79,7 @@ class Outcome:
             offers=self._offers(),
             blocks=self._blocks(),
             nodes=nodes,
-            branches=cleared_branches(self._model, self._values),
+            branches=branches,
         )
 
     def _cost(self, has_breach: bool) -> r.Cost:
@@ -205,12 +206,13 @@ class Outcome:
         mode = "discharging" if generation else "charging" if is_charging else "idle"
         return r.BatteryResult(mode=mode, load=load, generation=generation)
 
-    def _nodes(self, breaches: Sequence[r.Breach]) -> tables.ClearedNodes:
+    def _nodes(self, breaches: Sequence[r.Breach], flows: Floats) -> tables.ClearedNodes:
         market, nodes = self._market, self._market.nodes
         load = nodes.load + sum_by(market.bid_nodes, self._bids, len(nodes))
         generation = sum_by(market.offers.node, self._energy, len(nodes))
         deficits = market.buses.column_of(broken_mw(breaches, "bus_deficit"))
-        unsupplied = unsupplied_load(market, deficits, load - self._shed, self._prices)
+        wanted = np.where(self._prices.dead, 0.0, np.maximum(load - self._shed, 0.0))
+        unsupplied = unsupplied_load(market, deficits, wanted, flows)
         figures = np.array([load, generation, self._shed, self._disconnected(deficits), unsupplied])
         load, generation, shortage, disconnected, unsupplied = round_mws(figures)
         return tables.ClearedNodes(

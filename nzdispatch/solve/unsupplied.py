@@ -8,26 +8,32 @@ import numpy as np
 
 from nzdispatch.arrays import Floats, sum_by
 from nzdispatch.market.market import Market
-from nzdispatch.solve.prices import Prices
+from nzdispatch.solve.tolerances import NO_MW
 
 
-def unsupplied_load(market: Market, deficits: Floats, load: Floats, prices: Prices) -> Floats:
-    """By node. `deficits` are by bus, and `load` is what each node has not shed.
+def unsupplied_load(market: Market, deficits: Floats, load: Floats, flows: Floats) -> Floats:
+    """By node, of the `load` that each would otherwise be served. `deficits` are by bus.
 
     The load at a bus bears its deficit pro rata. The solver can also put one at a bus with less
-    load than that, and the rest then falls on the island's dearest nodes, which lie next to it.
+    load than that, and the rest is then followed along the branches' `flows` to the load it feeds.
     """
     if market.penalties.shortage or not deficits.any():
         return np.zeros(len(market.nodes))
-    shares, load = market.shares, np.where(prices.dead, 0.0, np.maximum(load, 0.0))
-    at_buses = shares.at_buses(load, len(market.buses))
-    borne = np.minimum(deficits, at_buses)
-    part = np.divide(borne, at_buses, out=np.zeros(len(borne)), where=at_buses > 0)
-    unsupplied = load * sum_by(shares.node, shares.share * part[shares.bus], len(load))
-    dearest = np.argsort(-prices.nodes.round(2), kind="stable")
-    for island in market.islands:
-        rest = (deficits - borne)[prices.served & (market.buses.island == island)].sum()
-        nodes = dearest[market.nodes.island[dearest] == island]
-        left = (load - unsupplied)[nodes]
-        unsupplied[nodes] += np.clip(rest - (left.cumsum() - left), 0.0, left)
-    return unsupplied
+    shares, branches, count = market.shares, market.branches, len(market.buses)
+    sender = np.where(flows > 0, branches.from_bus, branches.to_bus)
+    receiver = np.where(flows > 0, branches.to_bus, branches.from_bus)
+    part_of_outflow = _ratio(np.abs(flows), sum_by(sender, np.abs(flows), count)[sender])
+    at_buses, borne, arriving = shares.at_buses(load, count), np.zeros(count), deficits
+    for _ in range(count):  # no path is longer
+        taken = np.minimum(arriving, at_buses - borne)
+        borne += taken
+        arriving = sum_by(receiver, (arriving - taken)[sender] * part_of_outflow, count)
+        if arriving.max() <= NO_MW:
+            break
+    by_share = shares.share * _ratio(borne, at_buses)[shares.bus]
+    return load * sum_by(shares.node, by_share, len(load))
+
+
+def _ratio(parts: Floats, wholes: Floats) -> Floats:
+    ratios: Floats = np.divide(parts, wholes, out=np.zeros(len(parts)), where=wholes > 0)
+    return ratios

@@ -25,6 +25,7 @@ _GROUPS = {
     Kind.MOVEMENT: "energy",
     Kind.RESERVE: "reserve",
 }
+_DEAD_BUS = "dead_bus"
 _NOTHING = Breakdown("none", (0.0, math.inf), [])
 
 
@@ -110,15 +111,12 @@ def _node(clearing: Clearing, breakdown: PriceBreakdown, wanted: str) -> Explana
 
 def _at_the_penalty(market: Market, node: int, bus_prices: Floats) -> Breakdown:
     """A dead node has no price, unless the rules give its demand the penalty."""
+    at_buses = [(bus, share) for bus, share in market.shares.of(node) if share and bus_prices[bus]]
     moves = [
         Move(
-            Label(Kind.BREACH, "bus_deficit" if price > 0 else "bus_surplus", (name,)),
-            math.copysign(share, price),
-            abs(price),
+            Label(Kind.BREACH, _DEAD_BUS, (market.buses.name[bus],)), share, float(bus_prices[bus])
         )
-        for bus, share in market.shares.of(node)
-        for name, price in [(market.buses.name[bus], float(bus_prices[bus]))]
-        if share and price
+        for bus, share in at_buses
     ]
     total = sum(move.mw * move.price for move in moves)
     return Breakdown("both", (total, total), moves) if moves else _NOTHING
@@ -185,6 +183,8 @@ def _words(move: Move) -> tuple[str, str]:
         case Kind.VIOLATION, (island, str(reserve_class), risk_class, str(group), int(index)):
             what = f"{island} {reserve_class.upper()} {risk_class} violation"
             return group, f"{what}, tranche {index + 1}"
+        case Kind.BREACH, (str(bus),) if move.label.rule == _DEAD_BUS:
+            return bus, "penalty for demand at a dead bus"
         case Kind.BREACH, (str(name), *_):
             return name, f"{move.label.rule.replace('_', ' ')} breach"
     raise AssertionError(f"{move.label} has no price")

@@ -53,6 +53,7 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
     headline = variants_headline(totals) if study.has_variants else _headline(totals)
     yield Paragraph(f"{_size(study)}.{headline}")
     yield from _breach_alerts(study)
+    yield from _infeasible_base_alerts(study)
     yield from (Paragraph(words, is_alert=True) for words in _gaps(study))
     limiting = [variant for variant in study.variants if variant.ramp_limited]
     looser = {ramping for variant in limiting for ramping in variant.looser_ramping}
@@ -109,6 +110,19 @@ def _breach_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
     breaking = [variant for variant in study.variants if variant.broken_more]
     broken = [limit for variant in breaking for limit in variant.broken_more]
     return titles.breach_alerts(broken, _subject(study, [variant.name for variant in breaking]))
+
+
+def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
+    """Before real-time pricing a shortage was priced at a penalty, and then solved again."""
+    accounts = study.ledgers[BASE].group_by("half_hour") if "vspd-3" in study.rules else {}
+    if short := {key: own for key, own in accounts.items() if own.shed_mwh and own.breach_hours}:
+        names = listed([name_with_number(*key) for key in short], _MOST_TIMES)
+        cost = sum(own.load_cost for own in short.values())
+        yield Paragraph(
+            f"The base is short of energy at a penalty in {names}, where load pays ${cost:,.0f}. "
+            "The market did not settle on such prices, so a change in them is no real saving.",
+            is_alert=True,
+        )
 
 
 def _gaps(study: StudyOutcome) -> Iterator[str]:
