@@ -24,7 +24,7 @@ bench:
 	$(PYTHON) -m benchmarks $(ONLY)
 
 clean:
-	rm -rf $(VENV) .venv-bench build dist
+	rm -rf $(VENV) .venv-azurite .venv-bench build dist
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -190,9 +190,9 @@ def test_version():
 @pytest.mark.parametrize(
     ("arguments", "unneeded"),
     [
-        (["--help"], {"pulp", "pydantic", "yaml", "numpy"}),
+        (["--help"], {"pulp", "pydantic", "yaml", "numpy", "requests"}),
         (["validate", shipped("case-2a")], {"pulp", "rich"}),
-        (["run", shipped("case-2a")], {"matplotlib", "polars", "tabulate"}),
+        (["run", shipped("case-2a")], {"matplotlib", "polars", "tabulate", "requests", "urllib3"}),
     ],
 )
 def test_a_command_imports_only_what_it_needs(arguments, unneeded):

@@ -87,6 +87,14 @@ class GdxFile:
         return list(self.read(symbol).rows(self.labels))
 
 
+def require_it_opens(path: Path) -> None:
+    """Raises InputError. Without the reader's library, it can only check that the file is whole."""
+    if find_spec(_PACKAGE) is None:
+        _check_whole(path, Place(str(path)), Reading())
+    else:
+        GdxFile(path, Reading()).close()
+
+
 def _reader_class() -> Any:
     """The package imports Polars, which its reader does not use. That is a fifth of a short run."""
     package = None if _PACKAGE in sys.modules else find_spec(_PACKAGE)

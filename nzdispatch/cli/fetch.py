@@ -1,0 +1,78 @@
+"""`nzdispatch fetch`"""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from nzdispatch.cli import options
+from nzdispatch.cli.given import Given
+from nzdispatch.cli.output import progress, say
+from nzdispatch.errors import BAD_INPUT, Place
+from nzdispatch.published import BY_HAND, DATA_URL, DATA_URL_VARIABLE
+
+_MEGABYTE = 1e6
+
+
+@click.command()
+@click.argument("days", nargs=-1, required=True)
+@click.option(
+    "--output",
+    "-o",
+    "folder",
+    type=click.Path(path_type=Path, file_okay=False, readable=False),
+    default=".",
+    metavar="DIR",
+    help="Put the files here. Default: the current folder.",
+)
+@click.option("--prices", is_flag=True, help="Fetch the published prices too, into DIR/prices.")
+@click.option(
+    "--from",
+    "url",
+    metavar="URL",
+    help=f"The container's address. Default: {DATA_URL_VARIABLE}, or else the Authority's.",
+)
+@click.option("--dry-run", is_flag=True, help="List the files and their size, and write nothing.")
+@click.option("--force", is_flag=True, help="Replace files that fetch did not write.")
+@options.format_option
+def fetch(
+    days: tuple[str, ...],
+    folder: Path,
+    prices: bool,
+    url: str | None,
+    dry_run: bool,
+    force: bool,
+    form: str | None,
+) -> None:
+    """Download the Electricity Authority's daily files.
+
+    DAYS are dates, months, years or ranges, as in 2025-08 2025-09-01..2025-09-07. Files that are
+    up to date are not fetched again, so a fetch that was stopped can simply be run again.
+    """
+    from nzdispatch.published.days import parse_days
+    from nzdispatch.published.fetching import Order, fetch_days
+    from nzdispatch.published.service import Service
+    from nzdispatch.report.views.fetch import fetch_report
+
+    order = Order(parse_days(days), folder, with_prices=prices, force=force, is_dry_run=dry_run)
+    place = Place(DATA_URL_VARIABLE if url is None else "--from")
+    service = Service(os.environ.get(DATA_URL_VARIABLE, DATA_URL) if url is None else url, place)
+    found = fetch_days(service, order, _progress)
+    given = Given(form=form)
+    given.warn(found.notes)
+    given.write(fetch_report(found), found.failures)
+    for failure in found.failures:
+        say(f"error: {failure}")
+    if found.failures:
+        say(f"Fetch again to go on from where it stopped. {BY_HAND}")
+    click.get_current_context().exit(BAD_INPUT if found.failures else int(not found.is_complete))
+
+
+@contextmanager
+def _progress(size: int) -> Iterator[Callable[[int], None]]:
+    if size >= _MEGABYTE:  # a log has no bar
+        say(f"Fetching {size / _MEGABYTE:,.0f} MB.")
+    with progress(int(size / _MEGABYTE) + 1, "MB", in_parts=True) as tick:
+        yield lambda count: tick(count / _MEGABYTE)

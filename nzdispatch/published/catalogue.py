@@ -1,0 +1,133 @@
+"""Where the Authority keeps each kind of file, what their names mean, and which to take."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from datetime import date
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+from nzdispatch.gdx import REAL_TIME_PRICING
+from nzdispatch.published.days import whole_month
+
+Kind = Literal["case", "energy prices", "reserve prices", "dispatch prices"]
+
+ROOT = "Datasets/Wholesale/DispatchAndPricing/"
+# From the most authoritative to the least. UTS prices are those that the Authority reset.
+_STATUSES = ("_F_UTS", "_F", "", "_incomplete", "_I", "_P")
+_STATUS_NOTES = {
+    "_F_UTS": "has prices that the Authority reset, after an undesirable trading situation",
+    "_I": "is interim. Fetch it again later, for the final one",
+    "_P": "is provisional. Fetch it again later, for the final one",
+    "_incomplete": "holds only a part of its month",
+}
+_DAY, _MONTH = r"(?P<stamp>\d{8})", r"(?P<stamp>\d{6})"
+
+
+class _Series(NamedTuple):
+    kind: Kind
+    folder: str  # under ROOT
+    start: str  # of a name, before its date
+    rest: str  # a pattern for its date and all that follows
+    since: date = date.min
+    until: date = date.max  # the first day that it lacks
+
+
+def _final_prices(kind: Kind, name: str) -> tuple[_Series, _Series]:
+    return (
+        _Series(kind, f"{name}/", "", rf"{_DAY}_{name}(?P<status>_I)?\.csv"),
+        _Series(kind, f"{name}/ByMonth/", "", rf"{_MONTH}_{name}(?P<status>_incomplete)?\.csv"),
+    )
+
+
+_SERIES = (
+    _Series("case", "GDX/{year}/", "Pricing_", rf"{_DAY}\.gdx", since=REAL_TIME_PRICING),
+    _Series(
+        "case",
+        "Pre1November2022Archive/GDX/{year}/",
+        "FP_",
+        rf"{_DAY}(?P<disputed>x)?(?P<status>_F_UTS|_F|_I|_P)?\.gdx",
+        until=REAL_TIME_PRICING,
+    ),
+    *_final_prices("energy prices", "FinalEnergyPrices"),
+    *_final_prices("reserve prices", "FinalReservePrices"),
+    _Series(
+        "dispatch prices",
+        "NodalPricesAndVolumes/{year}/",
+        "",
+        rf"{_DAY}_DispatchNodalPricesAndVolumes\.csv",
+    ),
+)
+PRICE_KINDS: tuple[Kind, ...] = ("energy prices", "reserve prices", "dispatch prices")
+
+
+class FileName(NamedTuple):
+    """A name of one of the Authority's shapes. It has no folder, nor anything that could be one."""
+
+    text: str
+    kind: Kind
+    first: date
+    last: date
+    status: str
+    is_disputed: bool  # vSPD and SPD disagreed
+    path: str  # in the Authority's container
+
+    def covers(self, day: date) -> bool:
+        return self.first <= day <= self.last
+
+    @property
+    def rank(self) -> tuple[int, bool, bool]:
+        """Of several for one day, the lowest is best. A day's file is smaller than a month's."""
+        return _STATUSES.index(self.status), self.first != self.last, self.is_disputed
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [_STATUS_NOTES[self.status]] if self.status in _STATUS_NOTES else []
+        if self.is_disputed:
+            notes.append("is marked as a day on which vSPD did not match the market's own solve")
+        return notes
+
+
+def file_name(text: str) -> FileName | None:
+    for series in _SERIES:
+        if match := re.fullmatch(series.start + series.rest, text, re.ASCII):
+            stamp, parts = match["stamp"], match.groupdict()
+            try:
+                day = date(int(stamp[:4]), int(stamp[4:6]), int(stamp[6:] or 1))
+            except ValueError:
+                return None
+            first, last = (day, day) if stamp[6:] else whole_month(day)
+            path = ROOT + series.folder.format(year=day.year) + text
+            status, is_disputed = parts.get("status") or "", bool(parts.get("disputed"))
+            return FileName(text, series.kind, first, last, status, is_disputed, path)
+    return None
+
+
+def listed_name(path: str) -> FileName | None:
+    """None unless the whole path is that of such a file."""
+    name = file_name(path.rpartition("/")[2])
+    return name if name and name.path == path else None
+
+
+def prefixes(days: Collection[date], kinds: Collection[Kind]) -> Iterator[str]:
+    """What to list: for each series and year, as narrowly as covers the days."""
+    for series in (series for series in _SERIES if series.kind in kinds):
+        own = sorted(day for day in days if series.since <= day < series.until)
+        digits = 6 if series.rest.startswith(_MONTH) else 8
+        for year, within in groupby(own, lambda day: day.year):
+            stamps = [f"{day:%Y%m%d}"[:digits] for day in within]
+            stamp = next(stamps[0][:n] for n in (8, 6, 4) if stamps[0][:n] == stamps[-1][:n])
+            yield ROOT + series.folder.format(year=year) + series.start + stamp
+
+
+def best_for(day: date, names: Iterable[FileName]) -> list[FileName]:
+    """Of one kind. A month that is incomplete may lack the day, so the next best goes with it."""
+    ranked = sorted((name for name in names if name.covers(day)), key=lambda name: name.rank)
+    return ranked[: 2 if ranked and ranked[0].status == "_incomplete" else 1]
+
+
+def supersedes(name: FileName, other: FileName) -> bool:
+    """Whether `other` is an earlier issue of what `name` holds, such as an interim one."""
+    holds_it = name.kind == other.kind and name.first <= other.first and other.last <= name.last
+    is_later = _STATUSES.index(name.status) < _STATUSES.index(other.status)
+    is_settled = name.status == other.status and other.is_disputed and not name.is_disputed
+    return holds_it and name.status != "_incomplete" and (is_later or is_settled)

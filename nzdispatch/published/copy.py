@@ -1,0 +1,100 @@
+"""One published file on the user's disk: whether it is ours and current, and how it gets there.
+
+Its part file and its receipt lie in a hidden folder beside it. The receipt is written before the
+file takes its place, so that a kill can never leave a file that we wrote and do not know again.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from nzdispatch.published.service import Blob
+from nzdispatch.storage import atomic_file
+
+HIDDEN = ".nzdispatch-fetch"
+State = Literal["absent", "current", "outdated", "not ours"]
+
+
+class _Receipt(NamedTuple):
+    """Of one version that was written."""
+
+    stamp: str
+    size: int
+    md5: str
+    modified: int  # nanoseconds. While this and the size stand, the file need not be read
+
+
+class Copy:
+    def __init__(self, path: Path) -> None:
+        self.path, self.hidden = path, path.parent / HIDDEN
+        self._receipts_path = self.hidden / f"{path.name}.json"
+
+    def state(self, blob: Blob) -> State:
+        if not (self.path.exists() or self.path.is_symlink()):
+            return "absent"
+        if (md5 := self._md5()) is not None and md5 == blob.md5:
+            return "current"
+        own = [receipt for receipt in self._receipts() if receipt.md5 == md5]
+        if blob.md5 is None and any((r.stamp, r.size) == (blob.stamp, blob.size) for r in own):
+            return "current"
+        return "outdated" if own else "not ours"
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is just as it was written."""
+        return bool(receipts := self._receipts()) and self._md5() in {r.md5 for r in receipts}
+
+    def _md5(self) -> str | None:
+        if not self.path.is_file():
+            return None
+        status = self.path.stat()
+        unchanged = status.st_size, status.st_mtime_ns
+        known = (r.md5 for r in self._receipts() if (r.size, r.modified) == unchanged)
+        return next(known, None) or md5_of(self.path)
+
+    def _receipts(self) -> list[_Receipt]:
+        """Newest first. None, if they are lost or damaged."""
+        with suppress(OSError, ValueError, TypeError):
+            return [_Receipt(**own) for own in json.loads(self._receipts_path.read_bytes())]
+        return []
+
+    def part(self, blob: Blob) -> Path:
+        """Named for its version, so that no part of one is ever joined to another."""
+        version = hashlib.sha256(repr(blob[1:]).encode()).hexdigest()[:12]
+        return self.hidden / f"{self.path.name}.{version}.part"
+
+    def bytes_held(self, blob: Blob) -> int:
+        try:
+            return self.part(blob).stat().st_size
+        except OSError:
+            return 0
+
+    def drop_parts(self, but: Blob | None = None) -> None:
+        for part in self._parts():
+            if but is None or part != self.part(but):
+                part.unlink()
+
+    def _parts(self) -> Iterator[Path]:
+        return self.hidden.glob(f"{self.path.name}.*.part")
+
+    def put_in_place(self, blob: Blob, md5: str) -> None:
+        part = self.part(blob)
+        receipts = [
+            _Receipt(blob.stamp, blob.size, md5, part.stat().st_mtime_ns),
+            *self._receipts(),
+        ]
+        with atomic_file(self._receipts_path) as file:
+            json.dump([receipt._asdict() for receipt in dict.fromkeys(receipts)], file)
+        part.replace(self.path)
+
+    def remove(self) -> None:
+        self.path.unlink()
+        self._receipts_path.unlink()
+
+
+def md5_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
