@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import agreement, days, hard, scale, speed
+from benchmarks import agreement, days, hard, prices, scale, speed
 from benchmarks.environments import MissingError
 
 BENCHMARKS = {
@@ -22,6 +22,7 @@ BENCHMARKS = {
         days.day_formats,
         days.ten_days,
         days.old_files,
+        prices.price_files,
         hard.hard_markets,
         scale.growth,
         scale.refusals,

@@ -60,6 +60,7 @@ def test_a_month_is_fetched_through_several_pages(container, tmp_path, monkeypat
     days = tmp_path / "days"
     assert fetch(container, days, "2025-02", "--prices", exit_code=1) == ["fetched"] * 11
     assert fetch(container, days, "2025-02-01..2025-02-10", "--prices") == ["up to date"] * 11
+    assert data("verify", days)["matched"] == 10
 
 
 @pytest.mark.parametrize(("day", "has_md5"), [("20240301", True), ("20240302", False)])

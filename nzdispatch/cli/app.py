@@ -16,7 +16,16 @@ from nzdispatch.errors import BAD_INPUT, NzdispatchError
 from nzdispatch.steps import show_steps
 
 _CLEARING = ("run", "batch", "diff", "study", "sweep", "explain", "event", "reserve-cost")
-_COMMANDS = (*_CLEARING, "forward-reserve", "fetch", "show", "validate", "schema", "examples")
+_COMMANDS = (
+    *_CLEARING,
+    "forward-reserve",
+    "fetch",
+    "verify",
+    "show",
+    "validate",
+    "schema",
+    "examples",
+)
 _INTERRUPTED = 130
 _CLOSED_PIPE = 141
 

@@ -62,9 +62,7 @@ def fetch(
     found = fetch_days(service, order, _progress)
     given = Given(form=form)
     given.warn(found.notes)
-    given.write(fetch_report(found), found.failures)
-    for failure in found.failures:
-        say(f"error: {failure}")
+    given.write_with_errors(fetch_report(found), list(map(str, found.failures)))
     if found.failures:
         say(f"Fetch again to go on from where it stopped. {BY_HAND}")
     click.get_current_context().exit(BAD_INPUT if found.failures else int(not found.is_complete))

@@ -126,6 +126,13 @@ class Given:
         self.write(report, failures)
         end_with(failures)
 
+    def write_with_errors(self, report: Report, errors: Sequence[str]) -> None:
+        """They are said after the report, and a page or a workbook keeps them."""
+        lines = [line for words in errors for line in words.splitlines()]
+        self.write(report, [Problem("", None, "", line) for line in lines])
+        for line in lines:
+            say(f"error: {line}")
+
     def write(self, report: Report, failures: Sequence[Problem]) -> None:
         if self.format in ("html", "xlsx"):
             from nzdispatch.report.views.origin import origin, picked

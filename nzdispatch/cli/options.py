@@ -76,13 +76,14 @@ set_option = _together(
     repeatable("--add", "additions", metavar="PATH=AMOUNT", says="Add to it."),
 )
 strict_option = click.option("--strict", is_flag=True, help="Treat warnings as errors.")
+period_option = repeatable("--period", "periods", metavar="PERIOD", says=_PERIOD)
 input_options = _together(
     set_option,
     repeatable(
         "--changes", type=PATH, metavar="FILE", says="Apply the changes that this file lists."
     ),
     click.option("--cvp", multiple=True, callback=_only_once, metavar="PRESET|FILE", help=_CVP),
-    repeatable("--period", "periods", metavar="PERIOD", says=_PERIOD),
+    period_option,
     strict_option,
 )
 _VARY = "a,b,c or start:stop:step, both ends included. Several make a grid."
@@ -114,14 +115,26 @@ ranges_option = click.option(
 cluster_option = click.option(
     "--cluster", metavar="ADDRESS", help="Run on the dask.distributed scheduler at this address."
 )
-tolerance_option = click.option(
-    "--tolerance",
-    type=float,
-    default=0.005,
-    callback=_tolerance,
-    show_default=True,
-    help="The largest move that does not count.",
+store_option = click.option(
+    "--store",
+    type=PATH,
+    metavar="DIR",
+    help="Keep each file's cleared periods here, and do only what is missing or changed.",
 )
+
+
+def tolerance_with(default: float, says: str) -> Option:
+    return click.option(
+        "--tolerance",
+        type=float,
+        default=default,
+        callback=_tolerance,
+        show_default=True,
+        help=says,
+    )
+
+
+tolerance_option = tolerance_with(0.005, "The largest move that does not count.")
 
 
 def _format_option(*more: str) -> Option:

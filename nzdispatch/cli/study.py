@@ -8,8 +8,7 @@ import click
 
 from nzdispatch.cli import options
 from nzdispatch.cli.given import Given, say_once
-from nzdispatch.cli.output import say
-from nzdispatch.errors import Note, Problem
+from nzdispatch.errors import Note
 from nzdispatch.report.blocks import Report, Summary
 from nzdispatch.results.long_table import LongTable
 
@@ -30,12 +29,7 @@ _TABLES = ("days", "half-hours", "traders", "offers", "nodes", "prices", "bids",
 @options.both_option
 @options.solve_options
 @options.cluster_option
-@click.option(
-    "--store",
-    type=options.PATH,
-    metavar="DIR",
-    help="Keep each file's cleared periods here, and do only what is missing or changed.",
-)
+@options.store_option
 @options.repeatable(
     "--spread", metavar="NODE:NODE", says="Give the second node's price less the first's."
 )
@@ -79,11 +73,8 @@ def study(
     with given.runner(running.file_count, "Files", in_parts=True) as runner:
         found = running.run(runner)
     given.warn(found.warnings)
-    errors = [line for words in found.failure_messages() for line in words.splitlines()]
     report = _report(found, given, wanted or (["days"] if wide else []), wide)
-    given.write(report, [Problem("", None, "", line) for line in errors])
-    for line in errors:
-        say(f"error: {line}")
+    given.write_with_errors(report, found.failure_messages())
     click.get_current_context().exit(max((f.exit_code for f in found.failures), default=0))
 
 

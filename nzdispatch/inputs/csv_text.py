@@ -5,7 +5,6 @@ pandas would guess types, so this reader is our own.
 """
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +16,7 @@ from nzdispatch.inputs.headings import LINES_ABOVE_HEADER, Headings, Record, Row
 from nzdispatch.inputs.reading import Reading
 
 _SEPARATORS = "\t;,|"
+_LINE = re.compile(r".*\n|.+")
 _NUMERIC = re.compile(r"([-+$\s]*)(\d[\d.,]*\d)((?:[eE][-+]?\d+)?\s*[%$a-zA-Z/]*)")
 _THOUSANDS_SPACE = re.compile(r"(?<=\d) (?=\d{3}\b)")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -62,12 +62,14 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _records(text: str, separator: str, above: Place) -> Iterator[Record]:
     text = re.sub(rf'" +(?=[{re.escape(separator)}\n]|\Z)', '"', text)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    place = above._replace(line=(above.line or 0) + 1)
+    lines = (line[0] for line in _LINE.finditer(text))  # a StringIO takes four bytes a letter
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    file, first = above.file, (above.line or 0) + 1
+    place = Place(file, first)
     try:
         for cells in reader:
-            yield place, [cell.strip() for cell in cells]
-            place = above._replace(line=(above.line or 0) + reader.line_num + 1)
+            yield place, list(map(str.strip, cells))
+            place = Place(file, first + reader.line_num)
     except csv.Error as error:
         raise place.error(f"not valid CSV: {error}. Check the quotes on this line") from None
 

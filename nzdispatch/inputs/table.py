@@ -34,7 +34,7 @@ def read_table(
     """The rows below the header. Numbers come back with a decimal point."""
     headings = extract.headings(headings) if extract else headings
     most_rows = limits.EXPORT_ROWS if extract and extract.where else limits.CSV_ROWS
-    lines, has_decimal_commas = _records(path, sheet, headings, reading, most_rows)
+    lines, has_decimal_commas = table_records(path, sheet, headings, reading, most_rows)
     place, written = next(lines)
     filled = (line for line in lines if any(line[1]))
     if (first := next(filled, None)) is None:
@@ -85,10 +85,13 @@ def _extracted(
     return [name or note for name, note in zip(read_as, passed_over, strict=True)]
 
 
-def _records(
+def table_records(
     path: Path, sheet: str | None, headings: Headings, reading: Reading, most_rows: int
 ) -> tuple[Iterator[Record], bool]:
-    """By what the file holds, because a workbook is sometimes saved under a CSV's name."""
+    """The header and the lines below it, and whether a comma can be a decimal mark.
+
+    It goes by what the file holds, because a workbook is sometimes saved under a CSV's name.
+    """
     start = read_bytes(path, limits.CSV_BYTES, reading, len(_ZIP))
     if start == _ZIP:
         from nzdispatch.inputs.workbook import workbook_records

@@ -16,7 +16,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -34,6 +34,7 @@ from nzdispatch.solve.tolerances import SAME_DUAL
 Product = tuple[IslandName, str]  # an island, and "energy", "fir" or "sir"
 
 
+_Key = TypeVar("_Key")
 _Ends = tuple[Step | None, Step | None]  # for one MW less, and one more
 
 
@@ -148,7 +149,17 @@ def price_span(less: Step | None, more: Step | None) -> tuple[float, float]:
     return min(last, following), max(last, following)
 
 
-def _unique_prices(margins: Margins, pushes: Mapping[Product, Push]) -> dict[Product, float]:
+def price_spans(
+    loaded: LoadedModel, optima: Sequence[Optimum], pushes: Mapping[_Key, Push]
+) -> dict[_Key, tuple[float, float]]:
+    """Each price's own range of valid values, whatever the other prices are."""
+    margins = Margins(tuple(margin_at(loaded, optimum) for optimum in optima))
+    if not pushes or (unique := _unique_prices(margins, pushes)):
+        return {key: (unique[key], unique[key]) for key in pushes}
+    return {key: price_span(*ends) for key, ends in _both_ways(margins, pushes).items()}
+
+
+def _unique_prices(margins: Margins, pushes: Mapping[_Key, Push]) -> dict[_Key, float]:
     """All of them, if they are all unique; and else none. One push of them all shows which."""
     if margins.tied[1:] or margins.tied[0].edges:  # the valid prices are then no convex set
         return {}
@@ -165,7 +176,7 @@ def _unique_prices(margins: Margins, pushes: Mapping[Product, Push]) -> dict[Pro
     }
 
 
-def _both_ways(margins: Margins, pushes: Mapping[Product, Push]) -> dict[Product, _Ends]:
+def _both_ways(margins: Margins, pushes: Mapping[_Key, Push]) -> dict[_Key, _Ends]:
     steps = margins.steps([way for push in pushes.values() for way in (opposite(push), push)])
     return dict(zip(pushes, zip(steps[::2], steps[1::2], strict=True), strict=True))
 

@@ -128,6 +128,10 @@ def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
 def _gaps(study: StudyOutcome) -> Iterator[str]:
     if days := missing_days(study):
         yield f"{counted(len(days), 'day')} missing: {listed(days, _MOST_NAMED)}."
+    yield from left_out(study)
+
+
+def left_out(study: StudyOutcome) -> Iterator[str]:
     overlaps = [
         f"{exact(overlap.seconds / 60, 1)} minutes of {overlap.file} are in {overlap.earlier}"
         for overlap in study.overlaps

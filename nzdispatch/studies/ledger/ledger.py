@@ -20,7 +20,7 @@ from nzdispatch.studies.ledger.accounts import (
 from nzdispatch.studies.ledger.breaches import Breaches
 from nzdispatch.studies.ledger.limits import Limits
 from nzdispatch.studies.ledger.metered import Metered, Meters, Party
-from nzdispatch.studies.ledger.settlement import IslandProduct, TimeWeighted
+from nzdispatch.studies.ledger.settlement import IslandProduct, SettlementPrices, TimeWeighted
 
 ByTime = Literal["day", "half_hour"]
 ByParty = Literal["island", "node", "trader", "offer", "bid"]
@@ -53,6 +53,9 @@ class HalfHour(NamedTuple):
     @property
     def half_hour(self) -> "HalfHour":
         return self
+
+
+OnSettled = Callable[[HalfHour, SettlementPrices], None]
 
 
 def half_hours_of(label: str, timing: Timing, file: str = "") -> dict[HalfHour, float]:
@@ -104,17 +107,26 @@ class Ledger:
             self._open[half_hour].append(Stood(period, seconds))
             self.breaches.add(period.breaches, seconds)
 
-    def settle(self, is_ready: Callable[[HalfHour], bool], is_watched: _Test) -> None:
+    def settle(
+        self,
+        is_ready: Callable[[HalfHour], bool],
+        is_watched: _Test,
+        on_settled: OnSettled | None = None,
+    ) -> None:
         """Closes half-hours, and lets their periods go. No period can be added to them after.
 
         Each keeps its figures for the reference nodes, and for the nodes that are watched.
         """
         for half_hour in list(filter(is_ready, self._open)):
             assert half_hour not in self._settled
-            self._settled[half_hour] = self._settlement(self._open.pop(half_hour), is_watched)
+            prices = settlement_prices(stood := self._open.pop(half_hour))
+            self._settled[half_hour] = self._settlement(stood, prices, is_watched)
+            if on_settled is not None:
+                on_settled(half_hour, prices)
 
-    def _settlement(self, stood: Sequence[Stood], is_watched: _Test) -> _Settled:
-        prices = settlement_prices(stood)
+    def _settlement(
+        self, stood: Sequence[Stood], prices: SettlementPrices, is_watched: _Test
+    ) -> _Settled:
         accounts = dict(party_accounts(stood, prices))
         for party, account in accounts.items():
             known = self._parties.get(party)

@@ -6,9 +6,7 @@ from contextlib import closing
 from functools import partial
 
 from nzdispatch.errors import InputError, Place, Problem, exit_code_of, raise_any, without_notes
-from nzdispatch.loading.variants import (
-    BASE,
-)
+from nzdispatch.loading.variants import BASE
 from nzdispatch.scenario.checks import NONE_PICKED
 from nzdispatch.studies.study.asked import checked_question
 from nzdispatch.studies.study.inputs import StudyInputs
@@ -17,7 +15,7 @@ from nzdispatch.studies.study.planning import Planner, StudiedFile
 from nzdispatch.studies.study.question import Question
 from nzdispatch.studies.study.sides import Failure, with_variants
 from nzdispatch.studies.study.survey import Survey
-from nzdispatch.studies.study.tally import Tally
+from nzdispatch.studies.study.tally import Onlooker, Tally
 from nzdispatch.studies.study.work import StudyTask, clear_study_task
 from nzdispatch.studies.workers import Runner, in_order
 
@@ -27,6 +25,7 @@ class StudyRun:
         self._inputs = inputs = StudyInputs(question.paths, question.loader)
         self._listing, self._solver = inputs.listing, question.solver or "highs"
         survey = Survey(inputs.listing, inputs.loader)
+        self.paths, self.days = survey.paths, survey.days  # picked or not
         asked = checked_question(question, inputs, survey.days)
         self._variants, self._is_strict = asked.variants, question.is_strict
         self._planner = Planner(asked, survey, self._solver, question.store)
@@ -36,7 +35,8 @@ class StudyRun:
     def file_count(self) -> int:
         return len(self._inputs)
 
-    def run(self, runner: Runner) -> StudyOutcome:
+    def run(self, runner: Runner, onlooker: Onlooker | None = None) -> StudyOutcome:
+        self._tally.onlooker = onlooker
         waiting: deque[StudiedFile] = deque()
 
         def tasks() -> Iterator[StudyTask]:

@@ -28,7 +28,7 @@ class Survey:
     """Each file is known by its place in the listing. Only where files meet is any detail kept."""
 
     def __init__(self, listing: Listing, loader: Loader) -> None:
-        self._entries = listing.entries
+        self._entries, self.paths = listing.entries, [entry.path for entry in listing.entries]
         matches = Matches(loader.request.selection)
         files_in: dict[TradingPeriod, list[int]] = defaultdict(list)
         for number, timeline in listing.timelines(loader, with_changes=False):

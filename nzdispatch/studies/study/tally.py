@@ -3,6 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from functools import partial
+from pathlib import Path
+from typing import Protocol
 
 from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, raise_any
 from nzdispatch.inputs.repeats import combined, gist, once_each
@@ -12,7 +14,9 @@ from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.results.changes_made import ChangeTally
 from nzdispatch.results.ramp_limits import newly_limited
-from nzdispatch.studies.ledger.ledger import Ledger
+from nzdispatch.studies.ledger.ledger import HalfHour, Ledger
+from nzdispatch.studies.ledger.metered import Metered
+from nzdispatch.studies.ledger.settlement import SettlementPrices
 from nzdispatch.studies.study.asked import Asked
 from nzdispatch.studies.study.outcome import StudyOutcome, VariantOutcome, failure_messages
 from nzdispatch.studies.study.planning import StudiedFile
@@ -22,9 +26,20 @@ from nzdispatch.studies.study.survey import Overlap, Survey
 _NO_TIME = "the periods picked never stood, or an earlier file covers them, so every figure is zero"
 
 
+class Onlooker(Protocol):
+    """Sees the base's periods, and its half-hours as they settle, which no ledger keeps whole."""
+
+    def add(
+        self, file: Path, period: TimedPeriod, metered: Metered, stood: Mapping[HalfHour, float]
+    ) -> None: ...
+
+    def settled(self, half_hour: HalfHour, prices: SettlementPrices) -> None: ...
+
+
 class Tally:
     def __init__(self, asked: Asked, survey: Survey) -> None:
         self._asked, self._survey = asked, survey
+        self.onlooker: Onlooker | None = None
         loaders = {own.name: asked.loader.under(own) for own in asked.variants}
         self._ledgers = {side: Ledger() for side in (BASE, *loaders)}
         is_wanted, ends = asked.only.loosely(), {node for own in asked.spreads for node in own}
@@ -67,8 +82,10 @@ class Tally:
             self._looser_ramping[name] |= file.loaded[name].looser_ramping
         for period in counted:
             self._add_period(file, period)
-        for ledger in self._ledgers.values():
-            ledger.settle(partial(self._survey.is_whole_after, file.number), self._is_watched)
+        is_ready = partial(self._survey.is_whole_after, file.number)
+        for name, ledger in self._ledgers.items():
+            tell = self.onlooker.settled if self.onlooker and name == BASE else None
+            ledger.settle(is_ready, self._is_watched, tell)
         for name, side in file.sides.items():
             cleared = once_each(period.warnings for period in side.periods.values())
             self.warn(combined(file.loaded[name].warnings, cleared), name)
@@ -81,6 +98,9 @@ class Tally:
     def _add_period(self, file: StudiedFile, period: TimedPeriod) -> None:
         cleared = {name: side.periods[period.label] for name, side in file.sides.items()}
         half_hours = self._survey.half_hours(file.number, period)
+        if self.onlooker is not None:
+            path = self._survey.paths[file.number]
+            self.onlooker.add(path, period, cleared[BASE].metered, half_hours)
         for name, own in cleared.items():
             self._ledgers[name].add(own.metered, half_hours)
             self._rules.add(own.rules)

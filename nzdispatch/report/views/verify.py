@@ -1,0 +1,154 @@
+"""The report of `verify`."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+from nzdispatch.loading.variants import BASE
+from nzdispatch.published.days import day_ranges
+from nzdispatch.report.blocks import (
+    Block,
+    Code,
+    Heading,
+    Paragraph,
+    Report,
+    Table,
+    as_figure,
+    figure,
+    text,
+)
+from nzdispatch.report.figures import (
+    NOTHING,
+    counted,
+    dollars,
+    exact,
+    half_hour_name,
+    listed,
+    money,
+    signed,
+)
+from nzdispatch.report.views.origin import rules_used
+from nzdispatch.report.views.study import left_out
+from nzdispatch.results.derived import price_name
+from nzdispatch.studies.verify.gaps import MOST_GAPS, OUTCOMES, DayCounts, Gap
+from nzdispatch.studies.verify.tables import show_command, verify_data, verify_table
+from nzdispatch.studies.verify.verifying import Verified
+
+_MOST_GAPS_SHOWN = 10
+_MOST_NAMED = 5
+_TITLES = ("Matched", "Idle", "Not unique", "Differ", "Not compared")
+
+
+def verify_report(found: Verified) -> Report:
+    days = verify_table(found, "days")
+    forms = partial(verify_blocks, found), partial(verify_data, found), days.records
+    return Report(*forms, record_keys=days.headings, tables=[days])
+
+
+def verify_opening(found: Verified) -> Iterator[Block]:
+    yield Heading(f"Verification of {found.study.name}")
+    total = found.total
+    yield Paragraph(_verdict(found), is_alert=bool(total.counts["differ"] or not total.compared))
+    yield from (Paragraph(words, is_alert=True) for words in _not_compared(found))
+    yield from rules_used(found.study.rules)
+
+
+def _verdict(found: Verified) -> str:
+    total = found.total
+    if not total.compared:
+        return "Nothing could be compared."
+    days = counted(sum(bool(day.compared) for day in found.days.values()), "day")
+    opening = f"Of {counted(total.compared, 'published price')} compared on {days}"
+    if not (count := total.counts["differ"]):
+        return f"{opening}, nothing differs."
+    load_cost = found.study.ledgers[BASE].total().load_cost
+    return (
+        f"{opening}, {count:,} {'differs' if count == 1 else 'differ'}, with "
+        f"{money(total.load_cost_at_stake)} at stake in a load cost of ${load_cost:,.0f}."
+    )
+
+
+def _not_compared(found: Verified) -> Iterator[str]:
+    if days := [day for day, own in found.days.items() if not own.counts.total()]:
+        yield f"No published price was found for {listed(day_ranges(days), _MOST_NAMED)}."
+    if found.partly_covered:
+        yield (
+            f"The cases cover only a part of {counted(found.partly_covered, 'half-hour')}, so "
+            "settlement prices are not compared there."
+        )
+    if found.lacking:
+        yield f"Published, but not in a case: {listed(found.lacking, _MOST_NAMED)}."
+    yield from left_out(found.study)
+
+
+def verify_blocks(found: Verified) -> Iterator[Block]:
+    yield from verify_opening(found)
+    yield _days(found)
+    if found.worst:
+        yield _worst(found)
+        worst = found.worst[0]
+        which = "that case" if worst.at_fault else "the case that stood longest in that half-hour"
+        yield Paragraph(f"For a report of the largest gap, this cuts out {which}:")
+        yield Code(show_command(worst))
+
+
+def _days(found: Verified) -> Table:
+    rows = [[day.isoformat(), *_cells(own)] for day, own in found.days.items()]
+    if rows[1:]:
+        rows.append(["All", *_cells(found.total)])
+    counts, has_gaps = found.total.counts, bool(found.worst)
+    columns = [text("Day"), figure("Share", "matched")]
+    for title, outcome in zip(_TITLES, OUTCOMES, strict=True):
+        columns.append(figure(title, only_if=bool(counts[outcome]) or outcome == "differ"))
+    columns.append(figure("At stake", "$", only_if=has_gaps))
+    notes = [f"Matched: within ${exact(found.tolerance)}, beyond the file's own rounding."]
+    if counts["idle"]:
+        notes.append("Idle: further out, at a node with no load or generation, so no money moves.")
+    if counts["not_unique"]:
+        notes.append("Not unique: further out, but a valid price for the same dispatch.")
+    stressed = {row for row, own in enumerate(found.days.values()) if own.counts["differ"]}
+    return Table("Published prices", columns, rows, notes, stressed)
+
+
+def _cells(own: DayCounts) -> list[str]:
+    share, stake = own.share_matched, own.load_cost_at_stake
+    # Rounded down, so that 100% means all of them.
+    words = NOTHING if share is None else f"{math.floor(round(10_000 * share, 6)) / 100:.2f}%"
+    counts = (as_figure(count, f"{count:,}") for count in map(own.counts.__getitem__, OUTCOMES))
+    return [words, *counts, as_figure(stake, dollars(stake))]
+
+
+def _worst(found: Verified) -> Table:
+    shown, count = found.worst[:_MOST_GAPS_SHOWN], found.total.counts["differ"]
+    columns = [text("Price"), text("Half-hour")]
+    columns += [figure(title, "$/MWh") for title in ("Published", "Ours", "Gap")]
+    columns.append(text("Case", only_if=any(gap.at_fault for gap in shown)))
+    notes = []
+    if any(gap.source == "dispatch" for gap in shown):
+        notes.append("* One case's price, and not the half-hour's.")
+    if count > len(shown):
+        notes.append(f"The largest of {count:,}. --table worst gives up to {MOST_GAPS:,}.")
+    if any(map(_rests_on_one_dispatch, shown)):
+        notes.append(
+            "One real-time case stands here for a whole half-hour, where the market settles on "
+            "several. Give the daily file, or that case's own prices."
+        )
+    return Table("Worst gaps", columns, list(map(_gap_cells, shown)), notes, keys=2)
+
+
+def _rests_on_one_dispatch(gap: Gap) -> bool:
+    (first, *others), is_final = gap.cases, gap.source == "final"
+    return is_final and not others and first.period.timing.schedule == "real-time"
+
+
+def _gap_cells(gap: Gap) -> list[str]:
+    name = gap.name if gap.product == "energy" else price_name(gap.name, gap.product)
+    when, case = gap.trading_period, gap.at_fault
+    words = dollars if abs(gap.size) >= 0.1 else lambda price: f"{price:z,.4f}"
+    return [
+        name + ("*" if gap.source == "dispatch" else ""),
+        f"{half_hour_name(when.iso_start, None)} TP{when.number}",
+        *(as_figure(price, words(price)) for price in (gap.published, gap.computed)),
+        as_figure(gap.size, signed(gap.size, words)),
+        NOTHING if case is None else (case.period.timing.label or "").partition(" ")[2],
+    ]

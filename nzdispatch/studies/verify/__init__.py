@@ -1,0 +1,1 @@
+"""`verify`: a study's base, compared with the prices that were published."""
