@@ -18,7 +18,7 @@ _DISPATCH = (
 
 
 def _month(scratch: Path) -> tuple[Path, list[str]]:
-    """A small market with a half-hour on each day, so that no day of the file can be passed over."""
+    """A small market has a half-hour on each day, so that no day of the file is passed over."""
     days = [f"2025-08-{day:02}" for day in range(1, 32)]
     (market := scratch / "month.yaml").write_text(
         "islands: {NI: {risks: {}}}\nnodes: {N000001: {island: NI, demand: 5}}\n"

@@ -9,7 +9,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from blob_server import ROOT as BLOBS
+from blob_server import BlobServer, case_path
 from helpers import ROOT, SCENARIOS, command, words, write
+from small_case import write_case
 
 from nzdispatch.forward_reserve.schema import ForwardFile
 from nzdispatch.inputs.shapes import shape_of
@@ -36,20 +39,40 @@ def shell_commands(page):
             yield from ((line, []) for line in re.findall(pattern, code, re.M))
 
 
+@pytest.fixture(scope="module")
+def august(tmp_path_factory):
+    """The address of a server that has the small case for each day of August 2025, with a price."""
+    case, prices = (
+        tmp_path_factory.mktemp("august") / "case.gdx",
+        f"{BLOBS}FinalEnergyPrices/ByMonth/",
+    )
+    rows = "TradingDate,TradingPeriod,PointOfConnection,DollarsPerMegawattHour\n"
+    with BlobServer() as server:
+        for day in range(1, 32):
+            write_case(case, day=f"{day:02}-AUG-2025")
+            server.blobs[case_path(f"202508{day:02}")] = case.read_bytes()
+            rows += f"2025-08-{day:02},25,HAY2201,103.00\n"
+        server.blobs[f"{prices}202508_FinalEnergyPrices.csv"] = rows.encode()
+        yield server.url
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="the commands are for a POSIX shell")
 @pytest.mark.parametrize("page", [p for p in PAGES if any(shell_commands(p))], ids=lambda p: p.stem)
-def test_the_commands_run_and_print_what_is_shown(page, tmp_path):
+def test_the_commands_run_and_print_what_is_shown(page, tmp_path, august):
     shutil.copytree(SCENARIOS, tmp_path / "scenarios")
     named = r"^```\w+ (\S+)\n(.*?)^```"
     for name, content in re.findall(named, page.read_text(encoding="utf-8"), re.M | re.S):
         write(tmp_path / name, content)
     if CASES:
         shutil.copy(Path(CASES, "RTD_202502261155", "case.gdx"), tmp_path)
+        for prices in Path(CASES, "..", "published-prices", "RTD_202502261155").iterdir():
+            write(tmp_path / prices.name, prices.read_bytes())
         old = Path(CASES, "..", "old-cases")
         shutil.copy(old / "RTP_202203011355" / "case.gdx", tmp_path / "march.gdx")
         write(tmp_path / "2021" / "case.gdx", (old / "NRSS_202112021300" / "case.gdx").read_bytes())
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     env.pop("COLUMNS", None)
+    env["NZDISPATCH_DATA_URL"] = august
     for line, shown in shell_commands(page):
         is_real = re.search(r"\.gdx|2021/", line) or page.stem == "market-cases"
         if is_real and not CASES:
