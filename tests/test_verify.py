@@ -286,6 +286,7 @@ def test_only_the_largest_gaps_are_kept_but_all_are_counted(verify, monkeypatch)
     "ids",
     [
         ("2.51012E+17",) * 2,
+        (f"{IDS[0]}.0", repr(float(IDS[1]))),
         ("251012025022300000", "251012025022310000"),
         ("2.510120250223e+17", "2.5101202502231e+17"),
     ],
@@ -297,7 +298,9 @@ def test_case_ids_that_a_spreadsheet_has_rounded_are_matched_by_time(verify, ids
     )
 
 
-def test_another_case_for_the_same_time_is_not_taken_for_ours(verify):
+def test_another_case_for_the_same_time_is_not_taken_for_ours(verify, day, file):
+    shown = command("verify", day, "--prices", file(dispatch((IDS[0], "7")), "a.csv")).stdout
+    assert "The dispatch prices lack the case of 26-FEB-2025 12:10." in shown
     assert counts(verify(dispatch((IDS[0], IDS[1][:-1] + "3"), akl=("108.4211", "1")))) == {
         "matched": 2
     }

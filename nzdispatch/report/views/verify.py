@@ -78,6 +78,8 @@ def _not_compared(found: Verified) -> Iterator[str]:
         )
     if found.lacking:
         yield f"Published, but not in a case: {listed(found.lacking, _MOST_NAMED)}."
+    if found.unpublished:
+        yield f"The dispatch prices lack the case of {listed(found.unpublished, _MOST_NAMED)}."
     yield from left_out(found.study)
 
 

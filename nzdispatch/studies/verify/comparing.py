@@ -79,6 +79,7 @@ class Comparison:
         self.findings = Findings()
         self.partly_covered = 0  # half-hours whose published prices are not compared for that
         self.lacking: dict[str, None] = {}  # the published names that a case does not have
+        self.unpublished: list[str] = []  # cases with no prices, where others beside them have some
         self.warnings: dict[Problem, None] = {}
 
     def add(
@@ -99,15 +100,22 @@ class Comparison:
         elif whole:
             self.partly_covered += 1
             self.findings.count(half_hour.date, "not_compared", sum(len(s.names) for s in whole))
-        for case, period in stood.items():
-            for own in self._of_case(case.period, [own for own in sets if own.case]):
-                alone = settlement_prices([Stood(period, case.seconds)])
-                pairs.append((own, _Ours({case: period}, alone)))
+        if by_case := [own for own in sets if own.case]:
+            pairs += self._case_by_case(stood, by_case)
         # The same dollars lie behind each source's prices, so they count under only one.
         sources = {own.source for own, _ in pairs if own.product == "energy"}
         paid_by = next((source for source in get_args(Source) if source in sources), None)
         for own, ours in pairs:
             self._compare(own, ours, has_dollars=own.source == paid_by)
+
+    def _case_by_case(
+        self, stood: Mapping[CaseStood, Metered], sets: Sequence[PriceSet]
+    ) -> Iterator[tuple[PriceSet, _Ours]]:
+        for case, period in stood.items():
+            if not (found := list(self._of_case(case.period, sets))):
+                self.unpublished.append(case.period.label)
+            for own in found:
+                yield own, _Ours({case: period}, settlement_prices([Stood(period, case.seconds)]))
 
     def _of_case(self, period: TimedPeriod, sets: Sequence[PriceSet]) -> Iterator[PriceSet]:
         case_id, start = period.case_id or "", period.timing.start
@@ -174,4 +182,5 @@ def _rounds_to(case_id: str, case: PublishedCase) -> bool:
     given = Decimal(written)
     digits = min(len(given.as_tuple().digits), _SPREADSHEET_DIGITS)
     step = Decimal(10) ** (given.adjusted() + 1 - digits)
-    return step > 1 and given % step == 0 and abs(given - Decimal(case_id)) < step
+    is_rounded = step > 1 and not (written.isdecimal() and given % step)
+    return given == Decimal(case_id) or (is_rounded and abs(given - Decimal(case_id)) < step)

@@ -30,6 +30,7 @@ class Verified:
     worst: Sequence[Gap]  # the largest first
     partly_covered: int  # half-hours
     lacking: Sequence[str]  # names that are published, and that a case does not have
+    unpublished: Sequence[str]  # the periods that the dispatch prices of their half-hour lack
     warnings: Sequence[Problem]
 
     @property
@@ -77,6 +78,7 @@ class VerifyRun:
             worst=_with_cases_at_fault(findings.gaps),
             partly_covered=comparison.partly_covered,
             lacking=sorted(comparison.lacking),
+            unpublished=comparison.unpublished,
             warnings=[*reading.warnings, *study.warnings, *comparison.warnings],
         )
 
