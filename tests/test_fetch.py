@@ -187,6 +187,8 @@ def test_a_final_file_takes_the_place_of_our_interim_one(fetch, server, days, ca
     server.blobs |= {f"{OLD}_I.gdx": cases[0], interim: b"interim"}
     fetch("2021-08-09", "--prices")
     server.blobs |= {f"{OLD}_F.gdx": cases[1], interim.replace("_I", ""): b"final"}
+    assert "2 files to remove." in fetch("2021-08-09", "--prices", "--dry-run").stdout
+    assert "FP_20210809_I.gdx" in held(days)
     assert fetch("2021-08-09", "--prices").exit_code == 0
     assert held(days) == {
         "FP_20210809_F.gdx": cases[1],
@@ -215,6 +217,50 @@ def test_a_file_of_the_users_own_is_replaced_only_by_force(fetch, days, cases, w
     done = fetch()
     assert (done.exit_code, "--force" in done.stdout, held(days)) == (1, True, {NAME: cases[1]})
     assert (fetch("2025-08-01", "--force").exit_code, held(days)) == (0, {NAME: cases[0]})
+
+
+def test_a_file_that_the_user_saves_during_a_fetch_is_kept(fetch, server, days, cases):
+    server.faults[FIRST] = [lambda answer: ((days / NAME).write_bytes(b"mine"), answer.send_file())]
+    assert (fetch().exit_code, held(days)) == (1, {NAME: b"mine"})
+    assert (fetch("2025-08-01", "--force").exit_code, held(days)) == (0, {NAME: cases[0]})
+    assert server.sent[FIRST] == len(cases[0])
+
+
+def test_a_days_prices_go_once_they_have_moved_into_their_month(fetch, server, days):
+    daily = [f"{ENERGY}2025080{day}_FinalEnergyPrices.csv" for day in (1, 2)]
+    server.blobs |= dict.fromkeys(daily, b"first issue")
+    fetch("2025-08-01..2025-08-02", "--prices")
+    del server.blobs[daily[0]]
+    server.blobs[f"{ENERGY}ByMonth/202508_FinalEnergyPrices.csv"] = b"corrected"
+    assert fetch("2025-08-01", "--prices").exit_code == 0
+    assert set(held(days / "prices")) == {"202508_FinalEnergyPrices.csv", Path(daily[1]).name}
+
+
+def test_a_day_beyond_the_end_of_an_incomplete_month_has_no_prices(fetch, server):
+    rows = b"TradingDate,TradingPeriod,PointOfConnection,DollarsPerMegawattHour\n2025-08-01,1,A,5\n"
+    server.blobs[f"{ENERGY}ByMonth/202508_FinalEnergyPrices_incomplete.csv"] = rows
+    done = fetch("2025-08-01..2025-08-02", "--prices")
+    assert (done.exit_code, "for 1 day: the prices of 2025-08-02." in done.stdout) == (1, True)
+
+
+def test_a_new_version_starts_its_own_count_of_tries(fetch, server, days, cases):
+    def send_most_and_then_change(answer):
+        server.blobs[FIRST] = cases[1]
+        answer.send_file(2000, content=cases[0])
+
+    server.faults[FIRST] = [send_most_and_then_change, *[lambda a: a.send_file(100)] * 9]
+    assert (fetch().exit_code, held(days)) == (0, {NAME: cases[1]})
+
+
+def test_a_service_that_stops_answering_still_leaves_a_report(server, days):
+    def stop(answer):
+        wait_for(lambda: held(days))
+        server.faults[LISTING] = [lambda listing: listing.answer(403)]
+        answer.answer(500)
+
+    server.faults[SECOND] = [stop]
+    found = data("fetch", "2025-08-01..2025-08-02", "-o", days, "--from", server.url, exit_code=2)
+    assert [file["status"] for file in found["files"]] == ["fetched", "failed"]
 
 
 def test_a_copy_that_was_downloaded_by_hand_is_up_to_date(fetch, server, days, cases):

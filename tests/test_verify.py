@@ -343,7 +343,34 @@ def test_a_workbook_is_read_too(day, tmp_path):
 
 
 def test_a_price_that_is_left_out_is_no_zero(verify):
-    assert counts(verify(final(AKL0331="", BEN2201="N/A"))) == {"matched": 2}
+    found = verify(final(AKL0331="", BEN2201="N/A"))
+    assert counts(found) == {"matched": 2}
+    assert "0.csv:2: a price is left out here" in found["meta"]["warnings"][0]
+
+
+def test_an_idle_gap_can_be_seen_and_one_at_a_reference_node_gets_an_alert(day, file):
+    text = "DateTime,TradingPeriod,Pnodename,vSPDDollarsPerMegawattHour\n"
+    prices = file(f"{text}2025-02-26,25,BEN2201,50\n2025-02-26,25,SPUR,23\n", "a.csv")
+    said = " ".join(command("verify", day, "--prices", prices).stdout.split())
+    assert "reference price is out by $30.00, at BEN2201 in 2025-02-26 12:00 TP25" in said
+    assert "The largest is $100.00, at SPUR" in said
+    listed = data("verify", day, "--prices", prices, "--table", "idle")
+    assert [(gap["node"], gap["gap"]) for gap in listed] == [("SPUR", 100), ("BEN2201", -30)]
+
+
+def test_half_hours_with_no_prices_and_interim_ones_are_named(file, tmp_path):
+    case = write_case(tmp_path / "case.gdx", {"12:00": market(120), "12:30": market(120)})
+    prices = file(final(), "20250226_FinalEnergyPrices_I (1).csv")
+    done = command("verify", case, "--prices", prices)
+    assert "No energy price was found for 1 half-hour: 2025-02-26 12:30 TP26." in done.stdout
+    assert "these prices are interim" in done.stderr
+    found = data("verify", case, "--prices", prices)
+    assert found["half_hours_without_prices"] == ["2025-02-26T12:30:00+13:00"]
+
+
+def test_a_dispatch_gap_has_no_dollars_of_its_own_beside_final_prices(verify):
+    (gap,) = verify(final(), dispatch(akl=("108.4211", "141")), exit_code=1)["worst"]
+    assert (gap["source"], gap["load_cost_at_stake"]) == ("dispatch", None)
 
 
 @pytest.mark.parametrize(
@@ -386,7 +413,10 @@ def test_each_format_has_the_gap_and_keeps_a_name_as_text(day, file, tmp_path):
     assert "| AKL0331" in command(*arguments, "-f", "markdown").stdout
     assert command(*arguments, "-o", tmp_path / "out.xlsx").exit_code == 1
     book = openpyxl.load_workbook(tmp_path / "out.xlsx")
-    assert (book.sheetnames, book["worst"]["D2"].value) == (["summary", "days", "worst"], LOAD)
+    assert (book.sheetnames, book["worst"]["D2"].value) == (
+        ["summary", "days", "worst", "idle"],
+        LOAD,
+    )
 
 
 def beside_the_cases(*parts):

@@ -10,7 +10,7 @@ import click
 from nzdispatch.cli import options
 from nzdispatch.cli.given import Given
 from nzdispatch.cli.output import progress, say
-from nzdispatch.errors import BAD_INPUT, Place
+from nzdispatch.errors import BAD_INPUT, InputError, Place, error_lines
 from nzdispatch.published import BY_HAND, DATA_URL, DATA_URL_VARIABLE
 
 _MEGABYTE = 1e6
@@ -62,7 +62,7 @@ def fetch(
     found = fetch_days(service, order, _progress)
     given = Given(form=form)
     given.warn(found.notes)
-    given.write_with_errors(fetch_report(found), list(map(str, found.failures)))
+    given.write_with_errors(fetch_report(found), error_lines(InputError(found.failures)))
     if found.failures:
         say(f"Fetch again to go on from where it stopped. {BY_HAND}")
     click.get_current_context().exit(BAD_INPUT if found.failures else int(not found.is_complete))

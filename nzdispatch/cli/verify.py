@@ -13,7 +13,7 @@ from nzdispatch.report.blocks import Report, Summary
 if TYPE_CHECKING:
     from nzdispatch.studies.verify.verifying import Verified
 
-_TABLES = ("days", "worst")
+_TABLES = ("days", "worst", "idle")
 
 
 @click.command()

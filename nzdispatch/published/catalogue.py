@@ -125,9 +125,13 @@ def best_for(day: date, names: Iterable[FileName]) -> list[FileName]:
     return ranked[: 2 if ranked and ranked[0].status == "_incomplete" else 1]
 
 
-def supersedes(name: FileName, other: FileName) -> bool:
-    """Whether `other` is an earlier issue of what `name` holds, such as an interim one."""
+def supersedes(name: FileName, other: FileName, days: Collection[date]) -> bool:
+    """Whether `other` is an earlier issue of what `name` holds, such as an interim one.
+
+    `name` was the best for some of the `days`, so a day's own file that lost to it is withdrawn.
+    """
     holds_it = name.kind == other.kind and name.first <= other.first and other.last <= name.last
     is_later = _STATUSES.index(name.status) < _STATUSES.index(other.status)
     is_settled = name.status == other.status and other.is_disputed and not name.is_disputed
-    return holds_it and name.status != "_incomplete" and (is_later or is_settled)
+    is_withdrawn = name.first != name.last and other.first == other.last and other.first in days
+    return holds_it and name.status != "_incomplete" and (is_later or is_settled or is_withdrawn)

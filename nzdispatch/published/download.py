@@ -1,22 +1,81 @@
-"""Brings one file down, through drops and changes, and puts it in place once it is whole."""
+"""Brings files down, through drops and changes, and puts each in place once it is whole."""
 
 import os
 import threading
 from collections.abc import Callable
+from dataclasses import replace
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 
-from nzdispatch.errors import InputError
+from nzdispatch.errors import InputError, Place
 from nzdispatch.gdx import is_case
 from nzdispatch.gdx.reader import require_it_opens
 from nzdispatch.published.copy import Copy, md5_of
-from nzdispatch.published.service import Blob, PassingError, Service, ServiceError, with_retries
+from nzdispatch.published.fetched import NOT_OURS, Fetched, PublishedFile
+from nzdispatch.published.service import (
+    Blob,
+    ListingError,
+    PassingError,
+    Service,
+    ServiceError,
+    with_retries,
+)
 
+_AT_ONCE = 4  # files
 _GDX_LOCK = threading.Lock()  # the reader's library is not known to be safe in threads
+_MOST_VERSIONS = 4  # of a file that keeps changing
 _MOST_BAD_COPIES = 2  # each costs the whole file again
 
 
 class StoppedError(Exception):
     """The whole fetch is ending, so this file is left as a part."""
+
+
+class NotOursError(Exception):
+    """A file of the user's own has taken its place since the fetch began."""
+
+
+def download_all(
+    service: Service, plan: Fetched, force: bool, tick: Callable[[int], None]
+) -> dict[Path, PublishedFile]:
+    """`tick` is given each further number of bytes."""
+    is_stopped = threading.Event()
+
+    def tick_or_stop(count: int) -> None:
+        if is_stopped.is_set():
+            raise StoppedError
+        tick(count)
+
+    def fetch(file: PublishedFile) -> PublishedFile:
+        try:
+            return _outcome(
+                Download(service, plan.blobs[file.path], Copy(file.path), tick_or_stop), file, force
+            )
+        except ListingError as error:
+            is_stopped.set()  # each of a year's files would otherwise wait out its own tries
+            return replace(file, status="failed", fault=f"the service cannot be reached: {error}")
+
+    # Unlike an executor's, a pool's threads do not hold up Ctrl-C while they wait on the network.
+    with ThreadPool(_AT_ONCE) as pool:
+        try:
+            return {f.path: f for f in pool.imap_unordered(fetch, plan.with_status("to fetch"))}
+        finally:
+            is_stopped.set()
+
+
+def _outcome(download: "Download", file: PublishedFile, force: bool) -> PublishedFile:
+    try:
+        download.run(force)
+    except ServiceError as error:
+        return replace(file, status="failed", fault=str(error))
+    except StoppedError:
+        return replace(file, status="failed", fault="the service had stopped answering")
+    except NotOursError:
+        return replace(file, status="kept", fault=NOT_OURS)
+    except OSError as error:
+        message = f"cannot be written: {error.strerror}. Mend that, and fetch again for the rest"
+        raise Place(str(file.path)).error(message) from None
+    return replace(file, status="fetched", size=download.blob.size)
 
 
 class Download:
@@ -25,17 +84,26 @@ class Download:
     ) -> None:
         """`tick` is given each further number of bytes. It may raise StoppedError."""
         self.blob, self._service, self._copy, self._tick = blob, service, copy, tick
-        self._furthest, self._tries, self._bad_copies = copy.bytes_held(blob), 0, 0
+        self._furthest = copy.bytes_held(blob)  # of this version
+        self._gained = self._tries = self._bad_copies = 0
+        self._versions = [blob]
 
-    def run(self) -> None:
-        """Raises ServiceError or ListingError; or OSError, where the disk is at fault."""
+    def run(self, force: bool) -> None:
+        """Raises ServiceError, ListingError or NotOursError; or OSError, for the disk."""
         self._copy.hidden.mkdir(parents=True, exist_ok=True)
-        with_retries(self._attempt, lambda: self._furthest)
+        md5 = with_retries(self._attempt, lambda: self._gained)
+        if not force and self._copy.state(self.blob) == "not ours":
+            raise NotOursError
+        self._copy.put_in_place(self.blob, md5)
 
-    def _attempt(self) -> None:
+    def _attempt(self) -> str:
+        """Gives the MD5 of a part file that is whole."""
         self._tick(0)
-        if self._tries:
-            self.blob = self._listed_now()
+        if self._tries and (blob := self._listed_now()) != self.blob:
+            self.blob, self._furthest = blob, 0
+            self._versions.append(blob)
+            if len(self._versions) > _MOST_VERSIONS:
+                raise ServiceError("it keeps changing")
         self._tries += 1
         self._copy.drop_parts(but=self.blob)
         part, held = self._copy.part(self.blob), self._copy.bytes_held(self.blob)
@@ -49,7 +117,7 @@ class Download:
             part.unlink()
             self._bad_copies += self._listed_now() == self.blob
             raise (PassingError if self._bad_copies < _MOST_BAD_COPIES else ServiceError)(fault)
-        self._copy.put_in_place(self.blob, md5)
+        return md5
 
     def _listed_now(self) -> Blob:
         for blob in self._service.listing(self.blob.path):
@@ -67,8 +135,9 @@ class Download:
                 file.write(piece)
                 file.flush()  # so that a kill loses nothing that came
                 position += len(piece)
-                self._tick(max(position - self._furthest, 0))
-                self._furthest = max(position, self._furthest)
+                further = max(position - self._furthest, 0)
+                self._furthest, self._gained = self._furthest + further, self._gained + further
+                self._tick(further)
                 if position > self.blob.size:
                     break
             os.fsync(file.fileno())

@@ -118,6 +118,9 @@ def read_price_file(path: Path, days: Container[date], reading: Reading) -> Pric
     gathering.take(records)
     place = Place(str(path))
     numbers = _numbers(gathering.first_lines, place, has_decimal_commas)
+    if blank := [gathering.first_lines[text] for text, own in numbers.items() if math.isnan(own)]:
+        message = "a price is left out here, and perhaps below. Those are not counted"
+        reading.warnings.append(place._replace(line=blank[0]).problem(message))
     rounding = _rounding(np.fromiter(numbers.values(), float))
     sets = []
     for rows in filter(None, gathering.rows.values()):

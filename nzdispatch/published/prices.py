@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence, Set
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nzdispatch.errors import InputError, Note, Place
+from nzdispatch.errors import InputError, Note, Place, Problem
 from nzdispatch.inputs.limits import MEGABYTE
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.market.timing import TradingPeriod
@@ -76,7 +77,9 @@ class PublishedPrices:
         return [own for sets in alike.values() for own in self._without_repeats(sets)]
 
     def _without_repeats(self, sets: Sequence[PriceSet]) -> Iterator[PriceSet]:
-        final = [prices for prices in sets if not _is_interim(prices.file)] or sets
+        if not (final := [prices for prices in sets if not _is_interim(prices.file)]):
+            final = list(sets)
+            self._say(Note(sets[0].file, None, "", "these prices are interim, and may yet change"))
         known: dict[str, tuple[float, PriceSet]] = {}
         for prices in final:
             is_new = np.array([name not in known for name in prices.names], bool)
@@ -86,6 +89,10 @@ class PublishedPrices:
                     self._warn_of_disagreement(source, prices, name)
             names = [name for name, new in zip(prices.names, is_new, strict=True) if new]
             yield prices._replace(names=names, prices=prices.prices[is_new])
+
+    def _say(self, problem: Problem) -> None:
+        if problem not in self._reading.warnings:
+            self._reading.warnings.append(problem)
 
     def _warn_of_disagreement(self, used: PriceSet, other: PriceSet, name: str) -> None:
         if (used.file, other.file) not in self._disagreeing:
@@ -120,5 +127,5 @@ def _authoritys(path: Path) -> FileName | None:
 
 
 def _is_interim(file: str) -> bool:
-    name = _authoritys(Path(file))
-    return name is not None and name.status == "_I"
+    """Also under a name that a browser has added to, as in `..._I (1).csv`."""
+    return re.search(r"Prices_I\b", Path(file).name) is not None

@@ -6,7 +6,7 @@ from typing import Any
 
 from nzdispatch._version import __version__
 from nzdispatch.published.days import day_ranges
-from nzdispatch.published.fetching import Fetched, PublishedFile, Status, size_in_words
+from nzdispatch.published.fetched import Fetched, PublishedFile, Status, size_in_words
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import counted
 
@@ -17,6 +17,7 @@ _SAID: dict[Status, str] = {
     "up to date": "{files} up to date",
     "kept": "{files} kept as found",
     "failed": "{files} failed",
+    "to remove": "{files} to remove",
     "removed": "{files} removed",
 }
 
@@ -45,8 +46,8 @@ def _blocks(found: Fetched) -> Iterator[Block]:
         if file.status != "up to date"
     ]
     yield Table(f"Files in {found.folder}", [text("File"), figure("Size"), text("Status")], rows)
-    for file in found.with_status("kept", "removed"):
-        words = f"{file.path} is {file.status}: {file.fault}."
+    for file in found.with_status("kept", "to remove", "removed"):
+        words = f"{file.path} ({file.status}): {file.fault}."
         yield Paragraph(words, is_alert=file.status == "kept")
     yield from (Paragraph(words, is_alert=True) for words in _not_published(found))
     yield Paragraph(", ".join(_counts(found)) + "." if found.files else "No file was fetched.")

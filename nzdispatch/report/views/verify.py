@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from nzdispatch.loading.variants import BASE
+from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.published.days import day_ranges
 from nzdispatch.report.blocks import (
     Block,
@@ -29,13 +30,14 @@ from nzdispatch.report.figures import (
 )
 from nzdispatch.report.views.origin import rules_used
 from nzdispatch.report.views.study import left_out
-from nzdispatch.results.derived import price_name
+from nzdispatch.results.derived import HALF_A_CENT, price_name
 from nzdispatch.studies.verify.gaps import MOST_GAPS, OUTCOMES, DayCounts, Gap
 from nzdispatch.studies.verify.tables import show_command, verify_data, verify_table
 from nzdispatch.studies.verify.verifying import Verified
 
 _MOST_GAPS_SHOWN = 10
 _MOST_NAMED = 5
+_MOST_TIMES = 2
 _TITLES = ("Matched", "Idle", "Not unique", "Differ", "Not compared")
 
 
@@ -49,6 +51,7 @@ def verify_opening(found: Verified) -> Iterator[Block]:
     yield Heading(f"Verification of {found.study.name}")
     total = found.total
     yield Paragraph(_verdict(found), is_alert=bool(total.counts["differ"] or not total.compared))
+    yield from _idle_references(found)
     yield from (Paragraph(words, is_alert=True) for words in _not_compared(found))
     yield from rules_used(found.study.rules)
 
@@ -62,15 +65,37 @@ def _verdict(found: Verified) -> str:
     if not (count := total.counts["differ"]):
         return f"{opening}, nothing differs."
     load_cost = found.study.ledgers[BASE].total().load_cost
-    return (
-        f"{opening}, {count:,} {'differs' if count == 1 else 'differ'}, with "
-        f"{money(total.load_cost_at_stake)} at stake in a load cost of ${load_cost:,.0f}."
-    )
+    opening += f", {count:,} {'differs' if count == 1 else 'differ'}"
+    if (stake := total.load_cost_at_stake) < HALF_A_CENT:
+        return f"{opening}, though none is a price at which load is settled."
+    return f"{opening}, with {money(stake)} at stake in a load cost of ${load_cost:,.0f}."
+
+
+def _idle_references(found: Verified) -> Iterator[Paragraph]:
+    """These are often idle, but their prices are the islands' own, and contracts settle on them."""
+    references = found.study.ledgers[BASE].reference_nodes
+    if gap := next((gap for gap in found.idle if gap.own_name in references), None):
+        yield Paragraph(
+            f"An island's reference price is out by {_where_and_when(gap)}. The node is idle, so "
+            "that does not count as a difference.",
+            is_alert=True,
+        )
+
+
+def _where_and_when(gap: Gap) -> str:
+    return f"{money(abs(gap.size))}, at {gap.name} in {_name(gap.trading_period)}"
+
+
+def _name(when: TradingPeriod) -> str:
+    return f"{half_hour_name(when.iso_start, None)} TP{when.number}"
 
 
 def _not_compared(found: Verified) -> Iterator[str]:
     if days := [day for day, own in found.days.items() if not own.counts.total()]:
         yield f"No published price was found for {listed(day_ranges(days), _MOST_NAMED)}."
+    if bare := [_name(when) for when in found.without_prices if when.day not in days]:
+        count = counted(len(bare), "half-hour")
+        yield f"No energy price was found for {count}: {listed(bare, _MOST_TIMES)}."
     if found.partly_covered:
         yield (
             f"The cases cover only a part of {counted(found.partly_covered, 'half-hour')}, so "
@@ -105,7 +130,10 @@ def _days(found: Verified) -> Table:
     columns.append(figure("At stake", "$", only_if=has_gaps))
     notes = [f"Matched: within ${exact(found.tolerance)}, beyond the file's own rounding."]
     if counts["idle"]:
-        notes.append("Idle: further out, at a node with no load or generation, so no money moves.")
+        notes.append(
+            "Idle: further out, at a node with no load or generation. The largest is "
+            f"{_where_and_when(found.idle[0])}. --table idle lists them."
+        )
     if counts["not_unique"]:
         notes.append("Not unique: further out, but a valid price for the same dispatch.")
     stressed = {row for row, own in enumerate(found.days.values()) if own.counts["differ"]}
@@ -149,7 +177,7 @@ def _gap_cells(gap: Gap) -> list[str]:
     words = dollars if abs(gap.size) >= 0.1 else lambda price: f"{price:z,.4f}"
     return [
         name + ("*" if gap.source == "dispatch" else ""),
-        f"{half_hour_name(when.iso_start, None)} TP{when.number}",
+        _name(when),
         *(as_figure(price, words(price)) for price in (gap.published, gap.computed)),
         as_figure(gap.size, signed(gap.size, words)),
         NOTHING if case is None else (case.period.timing.label or "").partition(" ")[2],

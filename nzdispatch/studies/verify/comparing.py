@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import get_args
 
 from nzdispatch.errors import Place, Problem
-from nzdispatch.market.timing import TimedPeriod, fills_a_half_hour
+from nzdispatch.market.timing import TimedPeriod, TradingPeriod, fills_a_half_hour
 from nzdispatch.published.price_file import PriceSet, PublishedCase, Source
 from nzdispatch.published.prices import PublishedPrices
 from nzdispatch.studies.ledger.accounts import Stood, over_time, settlement_prices
@@ -79,6 +79,7 @@ class Comparison:
         self.findings = Findings()
         self.partly_covered = 0  # half-hours whose published prices are not compared for that
         self.lacking: dict[str, None] = {}  # the published names that a case does not have
+        self.without_prices: list[TradingPeriod] = []  # for energy, from any source
         self.unpublished: list[str] = []  # cases with no prices, where others beside them have some
         self.warnings: dict[Problem, None] = {}
 
@@ -102,11 +103,13 @@ class Comparison:
             self.findings.count(half_hour.date, "not_compared", sum(len(s.names) for s in whole))
         if by_case := [own for own in sets if own.case]:
             pairs += self._case_by_case(stood, by_case)
+        if not any(own.product == "energy" for own in sets):
+            self.without_prices.append(half_hour.trading_period)
         # The same dollars lie behind each source's prices, so they count under only one.
         sources = {own.source for own, _ in pairs if own.product == "energy"}
         paid_by = next((source for source in get_args(Source) if source in sources), None)
         for own, ours in pairs:
-            self._compare(own, ours, has_dollars=own.source == paid_by)
+            self._compare(own, ours, has_dollars=own.source == paid_by and own.product == "energy")
 
     def _case_by_case(
         self, stood: Mapping[CaseStood, Metered], sets: Sequence[PriceSet]
@@ -141,25 +144,23 @@ class Comparison:
             own = at[0] if len(at) == 1 else _standing_for(at, name, published, ours)
             if abs((computed := ours.price(product, own)) - published) <= allowed:
                 matched += 1
-            elif product == "energy" and ours.active.isdisjoint(at):
-                self.findings.count(day, "idle")
-            else:
-                has_load = has_dollars and product == "energy"
-                mwh = abs(sum(ours.load_mwh[node] for node in at)) if has_load else 0.0
-                gap = Gap(
-                    source=prices.source,
-                    price_file=prices.file,
-                    trading_period=prices.trading_period,
-                    product=product,
-                    name=name if product != "energy" or len(at) > 1 else own,
-                    own_name=own,
-                    published=published,
-                    computed=computed,
-                    allowed=allowed,
-                    load_cost_at_stake=mwh * abs(computed - published),
-                    cases=ours.cases,
-                )
-                self.findings.add(gap)
+                continue
+            mwh = abs(sum(ours.load_mwh[node] for node in at)) if product == "energy" else 0.0
+            gap = Gap(
+                source=prices.source,
+                price_file=prices.file,
+                trading_period=prices.trading_period,
+                product=product,
+                name=own if own.upper() == name else name,
+                own_name=own,
+                published=published,
+                computed=computed,
+                allowed=allowed,
+                load_cost_at_stake=mwh * abs(computed - published) if has_dollars else None,
+                cases=ours.cases,
+            )
+            is_idle = product == "energy" and ours.active.isdisjoint(at)
+            (self.findings.add_idle if is_idle else self.findings.add)(gap)
         self.findings.count(day, "matched", matched)
 
 

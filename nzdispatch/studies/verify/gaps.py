@@ -39,7 +39,7 @@ class Gap:
     published: float
     computed: float
     allowed: float
-    load_cost_at_stake: float
+    load_cost_at_stake: float | None  # None: those dollars count under another source
     cases: tuple[CaseStood, ...]  # whose prices make up ours
     at_fault: CaseStood | None = None
 
@@ -70,38 +70,49 @@ def all_days(days: Iterable[DayCounts]) -> DayCounts:
     return total
 
 
-class Findings:
+class _Largest:
     """Every gap is counted, but only the largest are kept: a wrong year would have millions."""
 
     def __init__(self) -> None:
-        self.days: dict[date, DayCounts] = defaultdict(DayCounts)
-        self._largest: list[tuple[float, int, Gap]] = []  # a heap
+        self._heap: list[tuple[float, int, Gap]] = []
         self._order = count()
+
+    def add(self, gap: Gap) -> None:
+        push = heapq.heappush if len(self._heap) < MOST_GAPS else heapq.heappushpop
+        push(self._heap, (abs(gap.size), -next(self._order), gap))
+
+    def in_order(self) -> list[Gap]:
+        """The largest first; and of equals, the earliest."""
+        return [gap for *_, gap in sorted(self._heap, reverse=True)]
+
+
+class Findings:
+    def __init__(self) -> None:
+        self.days: dict[date, DayCounts] = defaultdict(DayCounts)
+        self.differing, self.idle = _Largest(), _Largest()
 
     def count(self, day: date, outcome: Outcome, number: int = 1) -> None:
         self.days[day].counts[outcome] += number
 
     def add(self, gap: Gap) -> None:
         self._recount(gap, 1)
-        push = heapq.heappush if len(self._largest) < MOST_GAPS else heapq.heappushpop
-        push(self._largest, (abs(gap.size), -next(self._order), gap))
+        self.differing.add(gap)
 
-    @property
-    def gaps(self) -> list[Gap]:
-        """The largest first; and of equals, the earliest."""
-        return [gap for *_, gap in sorted(self._largest, reverse=True)]
+    def add_idle(self, gap: Gap) -> None:
+        self.count(gap.trading_period.day, "idle")
+        self.idle.add(gap)
 
     def excuse(self, is_valid: Callable[[Gap], bool]) -> None:
         """Those whose published price is valid too are counted as not unique."""
-        kept = []
-        for entry in self._largest:
-            if is_valid(gap := entry[-1]):
+        gaps, self.differing = self.differing.in_order(), _Largest()
+        for gap in gaps:
+            if is_valid(gap):
                 self._recount(gap, -1)
                 self.count(gap.trading_period.day, "not_unique")
             else:
-                kept.append(entry)
-        self._largest = sorted(kept)
+                self.differing.add(gap)
 
     def _recount(self, gap: Gap, step: int) -> None:
-        self.count(gap.trading_period.day, "differ", step)
-        self.days[gap.trading_period.day].load_cost_at_stake += step * gap.load_cost_at_stake
+        day = self.days[gap.trading_period.day]
+        day.counts["differ"] += step
+        day.load_cost_at_stake += step * (gap.load_cost_at_stake or 0.0)

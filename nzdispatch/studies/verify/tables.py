@@ -45,7 +45,7 @@ def verify_table(found: Verified, name: str) -> LongTable:
 
     if name == "days":
         return LongTable(name, [named("date"), *_COUNTS], days)
-    return LongTable(name, _GAPS, lambda: map(_gap, found.worst))
+    return LongTable(name, _GAPS, lambda: map(_gap, found.idle if name == "idle" else found.worst))
 
 
 def _counts(own: DayCounts) -> Row:
@@ -63,7 +63,7 @@ def _gap(gap: Gap) -> Row:
         *(when.iso_date, when.number, when.iso_start),
         *((gap.name, None) if gap.product == "energy" else (None, gap.name)),
         *(gap.product, gap.source, gap.published, gap.computed, gap.size),
-        round_money(gap.load_cost_at_stake),
+        gap.load_cost_at_stake and round_money(gap.load_cost_at_stake),
         *((case.period.case_id, case.period.label, str(case.file)) if case else (None,) * 3),
         gap.price_file,
     )
@@ -84,6 +84,8 @@ def verify_data(found: Verified) -> dict[str, Any]:
         "load_cost": round_money(study.ledgers[BASE].total().load_cost),
         "days": list(verify_table(found, "days").records()),
         "worst": list(islice(verify_table(found, "worst").records(), _MOST_IN_JSON)),
+        "half_hours_without_prices": [when.iso_start for when in found.without_prices],
+        "cases_without_prices": list(found.unpublished),
         "show": show_command(found.worst[0]) if found.worst else None,
         "failures": [failure._asdict() for failure in study.failures],
     }

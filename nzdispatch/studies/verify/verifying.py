@@ -8,6 +8,7 @@ from pathlib import Path
 
 from nzdispatch.errors import BAD_INPUT, InputError, Place, Problem
 from nzdispatch.inputs.reading import Reading
+from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.published import PRICES_FOLDER
 from nzdispatch.published.days import day_ranges
 from nzdispatch.published.prices import PublishedPrices
@@ -28,6 +29,8 @@ class Verified:
     tolerance: float
     days: Mapping[date, DayCounts]  # each that was cleared, in order
     worst: Sequence[Gap]  # the largest first
+    idle: Sequence[Gap]
+    without_prices: Sequence[TradingPeriod]  # cleared, but with no published energy price
     partly_covered: int  # half-hours
     lacking: Sequence[str]  # names that are published, and that a case does not have
     unpublished: Sequence[str]  # the periods that the dispatch prices of their half-hour lack
@@ -63,19 +66,21 @@ class VerifyRun:
             comparison = Comparison(published, self._tolerance)
             study = self._study.run(runner, comparison)
         findings, solver = comparison.findings, self._question.solver or "highs"
-        if findings.gaps:
+        if gaps := findings.differing.in_order():
             loader, quiet = (
                 self._question.loader.across_files(),
                 runner._replace(tick=lambda *_: None),
             )
-            findings.excuse(Ranges(findings.gaps, loader, solver, quiet).hold)
+            findings.excuse(Ranges(gaps, loader, solver, quiet).hold)
         if not any(day.counts.total() for day in findings.days.values()):
             raise self._nothing_published(study)
         return Verified(
             study=study,
             tolerance=self._tolerance,
             days=dict(sorted(findings.days.items())),
-            worst=_with_cases_at_fault(findings.gaps),
+            worst=_with_cases_at_fault(findings.differing.in_order()),
+            idle=_with_cases_at_fault(findings.idle.in_order()),
+            without_prices=sorted(comparison.without_prices),
             partly_covered=comparison.partly_covered,
             lacking=sorted(comparison.lacking),
             unpublished=comparison.unpublished,
