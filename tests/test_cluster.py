@@ -96,3 +96,12 @@ def test_without_the_extra_the_message_gives_the_install_command(monkeypatch):
     assert 'pip install "nzdispatch[cluster]"' in refusal(
         *SWEEP, "--cluster", "tcp://127.0.0.1:8786"
     )
+
+
+def test_verify_finds_its_gaps_and_their_ranges_on_a_cluster(cluster, tmp_path, file):
+    """The small case has HAY at $103, and that price is unique."""
+    text = "TradingDate,TradingPeriod,PointOfConnection,DollarsPerMegawattHour\n"
+    prices = file(f"{text}2025-02-26,25,HAY2201,100\n2025-02-26,25,BEN2201,20\n", "prices.csv")
+    arguments = "verify", write_case(tmp_path / "case.gdx"), "--prices", prices
+    found = data(*arguments, "--cluster", cluster[0], exit_code=1)
+    assert (found["matched"], [gap["gap"] for gap in found["worst"]]) == (1, [3])

@@ -28,7 +28,7 @@ th, td { padding: .25rem .7rem; text-align: left; border-bottom: 1px solid #e3e7
 th { vertical-align: bottom; border-bottom: 2px solid #9aa5b1 }
 th small { display: block; font-weight: normal; color: #5a6675 }
 .number { text-align: right } td.number, td:first-child { white-space: pre }
-td:only-child { white-space: pre-wrap }
+td:only-child { white-space: pre-wrap } pre { white-space: pre-wrap; overflow-wrap: anywhere }
 .stressed { background: #fff4dc }
 .note { color: #5a6675; font-size: .9rem; margin: .4rem 0 }
 .alert { background: #fff4dc; border-left: 4px solid #d98a00; padding: .5rem .8rem }
