@@ -15,9 +15,15 @@ from nzdispatch.cli.output import report_error, say
 from nzdispatch.errors import BAD_INPUT, NzdispatchError
 from nzdispatch.steps import show_steps
 
-_CLEARING = ("run", "batch", "diff", "study", "sweep", "explain", "event", "reserve-cost")
 _COMMANDS = (
-    *_CLEARING,
+    "run",
+    "batch",
+    "diff",
+    "study",
+    "sweep",
+    "explain",
+    "event",
+    "reserve-cost",
     "forward-reserve",
     "fetch",
     "verify",

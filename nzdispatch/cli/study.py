@@ -75,7 +75,7 @@ def study(
     given.warn(found.warnings)
     report = _report(found, given, wanted or (["days"] if wide else []), wide)
     given.write_with_errors(report, found.failure_messages())
-    click.get_current_context().exit(max((f.exit_code for f in found.failures), default=0))
+    click.get_current_context().exit(found.exit_code)
 
 
 def _report(found: "StudyOutcome", given: Given, names: Sequence[str], is_wide: bool) -> Report:

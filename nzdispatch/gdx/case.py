@@ -14,7 +14,7 @@ from nzdispatch.gdx.reader import GdxFile
 from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES, CasePeriod, Records
 from nzdispatch.gdx.timeline import CaseEntry, case_entries
 
-_PREFIX = "i_datetime"
+TODAYS_PREFIX = "i_datetime"
 _SPD_16 = date(2026, 6, 23)
 _BATTERY_NODES = "i_busunitandkey3match"
 
@@ -37,8 +37,8 @@ _IF_THERE = {
 }
 _REQUIRED = {name: count for count, names in _NEEDED.items() for name in names.split()}
 _OPTIONAL = {name: count for count, names in _IF_THERE.items() for name in names.split()}
-NEEDED = ["i_runmode", *(_PREFIX + name for name in _REQUIRED)]
-EXPECTED = {_PREFIX + name: count + 2 for name, count in (_REQUIRED | _OPTIONAL).items()}
+NEEDED = ["i_runmode", *(TODAYS_PREFIX + name for name in _REQUIRED)]
+EXPECTED = {TODAYS_PREFIX + name: count + 2 for name, count in (_REQUIRED | _OPTIONAL).items()}
 EXPECTED["i_runmode"] = 2
 _SECTIONS = {"nodeparameter": "nodes", "branchparameter": "branches", "offerparameter": "offers"}
 # The symbols that name each kind of thing, with the index that holds the name.
@@ -82,7 +82,9 @@ class Case(ABC):
 
     def names(self, kind: str) -> list[str]:
         """Over all of its periods."""
-        symbols = ((_PREFIX + symbol, index) for symbol, index in _NAMED_IN.get(kind, {}).items())
+        symbols = (
+            (TODAYS_PREFIX + symbol, index) for symbol, index in _NAMED_IN.get(kind, {}).items()
+        )
         found = (self._file.read(name).keys[at] for name, at in symbols if name in self._dimensions)
         return [name for numbers in found for name in self._file.labels[np.unique(numbers)]]
 
@@ -102,7 +104,7 @@ class Case(ABC):
         }
 
     def _with_starting_mw(self) -> set[tuple[str, str]]:
-        (cases, times, _, names), values = self._file.read(_PREFIX + "offerparameter")
+        (cases, times, _, names), values = self._file.read(TODAYS_PREFIX + "offerparameter")
         labels = self._file.labels
         starting = [i for i, label in enumerate(labels) if label.lower() == self._STARTING_MW]
         given = (names == (starting[-1] if starting else -1)) & (values != 0)
@@ -118,7 +120,7 @@ class Case(ABC):
         none = {name: Records((), np.zeros(0)) for name in (*_OPTIONAL, _BATTERY_NODES)}
         symbols = [dict(none) for _ in entries]
         for name, count in self._dimensions.items():
-            short = name.removeprefix(_PREFIX)
+            short = name.removeprefix(TODAYS_PREFIX)
             is_by_period = (name != short and count >= 2) or (name, count) == (_BATTERY_NODES, 4)
             if is_by_period and short not in _NO_BEARING:
                 parts = _by_period(self._file.read(name, only), wanted, len(number))
@@ -148,7 +150,7 @@ class Case(ABC):
         )
 
     def _spelling(self, name: str) -> str:
-        return self._file.spelling(name if name == _BATTERY_NODES else _PREFIX + name)
+        return self._file.spelling(name if name == _BATTERY_NODES else TODAYS_PREFIX + name)
 
     def _missing_value(self, symbols: dict[str, Records]) -> str | None:
         for name, (keys, values) in symbols.items():
@@ -168,7 +170,7 @@ class CurrentCase(Case):
         if self._dimensions.get("i_pricecasefilespublishedsecs") == 2:
             published = self._file.rows("i_priceCaseFilesPublishedSecs")
             weights = {(case, period): seconds for case, period, seconds in published}
-        listed = self._file.rows(_PREFIX + "tradeperiodmap")
+        listed = self._file.rows(TODAYS_PREFIX + "tradeperiodmap")
         if not listed:
             raise self._file.place.error("this market case has no periods")
         return case_entries([row[:3] for row in listed], modes, weights)

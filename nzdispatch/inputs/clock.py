@@ -1,6 +1,7 @@
 """Dates and clock times as New Zealanders write them: ISO, or with the day first."""
 
 import re
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import cache
 from typing import NamedTuple
@@ -134,6 +135,11 @@ def instants(day: date, clock: time, offset: timedelta | None) -> list[datetime]
 def day_of(instant: datetime, offset: timedelta | None = None) -> date:
     """The date at that instant in New Zealand, or in the zone that is `offset` ahead of UTC."""
     return instant.astimezone(new_zealand() if offset is None else timezone(offset)).date()
+
+
+def days_between(first: date, last: date) -> Iterator[date]:
+    """With both of them."""
+    return (first + timedelta(days=offset) for offset in range((last - first).days + 1))
 
 
 def midnight(day: date) -> datetime:

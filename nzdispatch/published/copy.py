@@ -6,7 +6,6 @@ file takes its place, so that a kill can never leave a file that we wrote and do
 
 import hashlib
 import json
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -72,13 +71,10 @@ class Copy:
         except OSError:
             return 0
 
-    def drop_parts(self, but: Blob | None = None) -> None:
-        for part in self._parts():
-            if but is None or part != self.part(but):
+    def drop_other_parts(self, blob: Blob) -> None:
+        for part in self.hidden.glob(f"{self.path.name}.*.part"):
+            if part != self.part(blob):
                 part.unlink()
-
-    def _parts(self) -> Iterator[Path]:
-        return self.hidden.glob(f"{self.path.name}.*.part")
 
     def put_in_place(self, blob: Blob, md5: str) -> None:
         part = self.part(blob)

@@ -2,12 +2,12 @@
 
 import calendar
 import re
-from collections.abc import Iterable, Iterator
-from datetime import date, timedelta
+from collections.abc import Iterable
+from datetime import date
 from itertools import groupby
 
 from nzdispatch.errors import Place
-from nzdispatch.inputs.clock import parse_date
+from nzdispatch.inputs.clock import days_between, parse_date
 from nzdispatch.inputs.numbers import describe
 
 _FORMS = (
@@ -33,7 +33,8 @@ def parse_days(given: Iterable[str]) -> list[date]:
 
 def _span(text: str) -> tuple[date, date]:
     if (match := re.fullmatch(r"(\d{4})(?:[-/]?(\d\d)|[-/](\d))?", text.strip(), re.ASCII)) is None:
-        return parse_date(text), parse_date(text)
+        day = parse_date(text)
+        return day, day
     if (month := match[2] or match[3]) is None:
         return parse_date(f"{match[1]}-01-01"), date(int(match[1]), 12, 31)
     return whole_month(parse_date(f"{match[1]}-{month}-01"))
@@ -41,10 +42,6 @@ def _span(text: str) -> tuple[date, date]:
 
 def whole_month(day: date) -> tuple[date, date]:
     return day.replace(day=1), day.replace(day=calendar.monthrange(day.year, day.month)[1])
-
-
-def days_between(first: date, last: date) -> Iterator[date]:
-    return (first + timedelta(days=offset) for offset in range((last - first).days + 1))
 
 
 def day_ranges(days: Iterable[date]) -> list[str]:

@@ -105,7 +105,7 @@ class Download:
             if len(self._versions) > _MOST_VERSIONS:
                 raise ServiceError("it keeps changing")
         self._tries += 1
-        self._copy.drop_parts(but=self.blob)
+        self._copy.drop_other_parts(self.blob)
         part, held = self._copy.part(self.blob), self._copy.bytes_held(self.blob)
         if held < self.blob.size:
             self._receive(part, held)

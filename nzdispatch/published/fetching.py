@@ -48,8 +48,9 @@ def fetch_days(service: Service, order: Order, progress: Progress) -> Fetched:
         return _concluded(_plan(order, listed), order)
     with _sole_writer(order.folder):
         plan = _plan(order, listed)
-        _require_room(plan)
-        with progress(plan.bytes_to_fetch) as tick:
+        needed = plan.bytes_to_fetch
+        _require_room(plan.folder, needed)
+        with progress(needed) as tick:
             done = download_all(service, plan, order.force, tick)
         return _concluded(replace(plan, files=[done.get(f.path, f) for f in plan.files]), order)
 
@@ -101,9 +102,9 @@ def _sole_writer(folder: Path) -> Iterator[None]:
         yield
 
 
-def _require_room(plan: Fetched) -> None:
-    if (needed := plan.bytes_to_fetch) > (free := shutil.disk_usage(plan.folder).free):
-        raise Place(str(plan.folder)).error(
+def _require_room(folder: Path, needed: int) -> None:
+    if needed > (free := shutil.disk_usage(folder).free):
+        raise Place(str(folder)).error(
             f"the files need {size_in_words(needed)}, and the disk has {size_in_words(free)} free. "
             "Make room, or fetch fewer days"
         )

@@ -1,7 +1,6 @@
 """The Authority's Azure blob container: its listings, and the bytes of a file."""
 
 import base64
-import binascii
 import os
 import re
 import ssl
@@ -25,7 +24,7 @@ from nzdispatch.steps import LOG
 
 _Result = TypeVar("_Result")
 
-WAITS = (0.5, 1.0, 2.0, 4.0, 8.0)  # seconds before each further try
+_WAITS = (0.5, 1.0, 2.0, 4.0, 8.0)  # seconds before each further try
 NAMES_TO_A_PAGE = 5000
 _LONGEST_WAIT = 120.0  # that the service may ask for
 _TIMEOUTS = (15.0, 60.0)  # seconds to connect, and of silence
@@ -137,15 +136,15 @@ class Service:
 
 def with_retries(attempt: Callable[[], _Result], got: Callable[[], int] = lambda: 0) -> _Result:
     """Tries again with backoff. A try that `got` further than any before it does not count."""
-    waits, furthest = iter(WAITS), got()
+    waits, furthest = iter(_WAITS), got()
     while True:
         try:
             return attempt()
         except PassingError as error:
             if got() > furthest:
-                waits, furthest = iter(WAITS), got()
+                waits, furthest = iter(_WAITS), got()
             if (wait := next(waits, None)) is None:
-                raise ServiceError(f"{error}, in {len(WAITS) + 1} tries") from None
+                raise ServiceError(f"{error}, in {len(_WAITS) + 1} tries") from None
             LOG.info("%s. Trying again in %g s", error, wait := max(wait, error.wait))
             sleep(wait)
 
@@ -221,7 +220,7 @@ def _blob(listed: ElementTree.Element) -> Blob | None:
         return None
     try:
         md5 = base64.b64decode(listed.findtext("Properties/Content-MD5", "")).hex() or None
-    except (binascii.Error, ValueError):
+    except ValueError:
         md5 = None
     stamps = (listed.findtext(f"Properties/{tag}", "") for tag in ("Etag", "Last-Modified"))
     return Blob(listed.findtext("Name", ""), int(size), md5, " ".join(stamps))

@@ -11,7 +11,7 @@ from nzdispatch.model.labels import UNPRICED, Label
 from nzdispatch.model.matrix import Push
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.margin import Margins, Response, Step, margin_at
+from nzdispatch.solve.margin import Margins, Response, Step, margins_at
 from nzdispatch.solve.prices import opposite, price_span
 from nzdispatch.solve.ties import settle_priced
 from nzdispatch.solve.tolerances import NOISE, NOTABLE_MOVE, NOTABLE_PART, SAME_PRICE, UNIQUE_PRICE
@@ -39,8 +39,7 @@ class PriceBreakdown:
         self._clearing, self._loaded = clearing, clearing.loaded
         # From the dispatch after the tie rule, so that every solver tells the same story.
         optima = sorted(clearing.optima, key=lambda optimum: optimum is not clearing.chosen)
-        tied = tuple(margin_at(self._loaded, optimum, at_dispatch=True) for optimum in optima)
-        self._margins = Margins(tied)
+        self._margins = margins_at(self._loaded, optima, at_dispatch=True)
 
     def break_down(self, push: Push, price: float, prefer_last: bool) -> Breakdown:
         """The moves that add up to `price`, on whichever side of the dispatch gives that price."""

@@ -97,7 +97,13 @@ class Margin(NamedTuple):
         return Margin(self.loaded, Limits(lower, upper), response.solution, _true_edges(edges))
 
 
-def margin_at(loaded: LoadedModel, optimum: Optimum, at_dispatch: bool = False) -> Margin:
+def margins_at(
+    loaded: LoadedModel, optima: Sequence[Optimum], at_dispatch: bool = False
+) -> "Margins":
+    return Margins(tuple(_margin_at(loaded, optimum, at_dispatch) for optimum in optima))
+
+
+def _margin_at(loaded: LoadedModel, optimum: Optimum, at_dispatch: bool) -> Margin:
     """At the solver's own vertex, or at the dispatch that the tie rule took.
 
     A bound that is touched there stays, as zero change. Any other is too far off to matter.

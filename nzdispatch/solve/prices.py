@@ -27,7 +27,7 @@ from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Push
 from nzdispatch.solve.loaded import LoadedModel
 from nzdispatch.solve.lp import unequal_weight
-from nzdispatch.solve.margin import Margins, Step, margin_at
+from nzdispatch.solve.margin import Margins, Step, margins_at
 from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.tolerances import SAME_DUAL
 
@@ -60,7 +60,7 @@ def apply_price_rule(
 ) -> Prices:
     """The lowest FIR prices, then the lowest SIR prices, then the highest energy prices."""
     model, market = loaded.model, loaded.model.market
-    margins = unnarrowed = Margins(tuple(margin_at(loaded, optimum) for optimum in optima))
+    margins = unnarrowed = margins_at(loaded, optima)
     pushes = dict(_island_pushes(model, dispatch))
     # Each price's own range, before any other price is fixed.
     unique = {} if with_ranges else _unique_prices(unnarrowed, pushes)
@@ -153,7 +153,7 @@ def price_spans(
     loaded: LoadedModel, optima: Sequence[Optimum], pushes: Mapping[_Key, Push]
 ) -> dict[_Key, tuple[float, float]]:
     """Each price's own range of valid values, whatever the other prices are."""
-    margins = Margins(tuple(margin_at(loaded, optimum) for optimum in optima))
+    margins = margins_at(loaded, optima)
     if not pushes or (unique := _unique_prices(margins, pushes)):
         return {key: (unique[key], unique[key]) for key in pushes}
     return {key: price_span(*ends) for key, ends in _both_ways(margins, pushes).items()}

@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 
 from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, flagged, texts
+from nzdispatch.gdx.case import TODAYS_PREFIX
 from nzdispatch.gdx.old import symbols
 from nzdispatch.gdx.old.symbols import PARTS, PREFIX, Index, Part
 from nzdispatch.gdx.reader import GdxFile
 from nzdispatch.gdx.records import NO_LIMIT, Records
 
-_TODAY = "i_datetime"
 _BIDS_HAVE_A_FLAG = date(2014, 5, 20)
 _RATINGS_CAN_DIFFER = date(2020, 12, 11)
 _SWITCHES = {"useActualLoad": 1.0, "igIncreaseLimitRTD": NO_LIMIT}
@@ -35,11 +35,11 @@ class OldFile:
 
     def dimensions(self) -> dict[str, int]:
         counts = {name: len(parts[0].indices) for name, parts in PARTS.items()} | {"parameter": 1}
-        return {_TODAY + name: count + 2 for name, count in counts.items()}
+        return {TODAYS_PREFIX + name: count + 2 for name, count in counts.items()}
 
     def spelling(self, symbol: str) -> str:
         """For a message about a missing value: the old symbol that it came from."""
-        olds = [PREFIX + part.old for part in PARTS[symbol.removeprefix(_TODAY)]]
+        olds = [PREFIX + part.old for part in PARTS[symbol.removeprefix(TODAYS_PREFIX)]]
         there = [old for old in olds if old in self._old_dimensions]
         faulty = (old for old in there if np.isnan(self._file.read(old).values).any())
         return self._file.spelling(next(faulty, there[0]))
@@ -49,7 +49,7 @@ class OldFile:
         periods = self._periods
         if only:
             periods = periods[np.isin(self.labels[self._time[periods]], only[1])]
-        parts = self._parts(symbol.lower().removeprefix(_TODAY), periods)
+        parts = self._parts(symbol.lower().removeprefix(TODAYS_PREFIX), periods)
         (old_period, *keys), values = parts[0] if len(parts) == 1 else _merged(parts)
         return Records((np.full(len(values), self._case), self._time[old_period], *keys), values)
 

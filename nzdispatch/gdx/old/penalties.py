@@ -26,8 +26,8 @@ def penalties_of(file: GdxFile) -> tuple[Document, list[str]]:
     """As keys of `cvp`, and with any warnings."""
     listed = file.rows(_SYMBOL) if file.dimensions().get(_SYMBOL.lower()) == 1 else []
     given = {name.lower(): value for name, value in listed}
-    for name in (name for name, value in listed if math.isnan(value)):
-        raise file.place.error(f"{_SYMBOL}({name}) is {NOT_A_NUMBER}")
+    if faulty := [name for name, value in listed if math.isnan(value)]:
+        raise file.place.error(f"{_SYMBOL}({faulty[0]}) is {NOT_A_NUMBER}")
     cvp: Document = {}
     notes, missing = [], []
     for key, (name, *others) in _LIMITS.items():

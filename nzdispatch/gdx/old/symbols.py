@@ -87,8 +87,6 @@ _MODULATION = {
 
 PLAIN_RATINGS = [Part("branchcapacity", (SAME, way)) for way in _RATINGS.values()]
 DIRECTED_RATINGS = Part("branchcapacitydirected", (SAME, _RATINGS))
-CLASS_MAXIMUMS = Part("reserveclassgenerationmaximum", (SAME, _by_class("classMax")))
-DISPATCHABLE_BIDS = Part("dispatchablebid", (SAME, "dispatchable"), is_set=True)
 
 # By today's symbol, in lower case and without `i_dateTime`.
 PARTS: Mapping[str, Sequence[Part]] = {
@@ -120,7 +118,7 @@ PARTS: Mapping[str, Sequence[Part]] = {
     "offerparameter": [
         Part("offerparameter", (SAME, _OFFER_PARAMETERS)),
         Part("riskgenerator", (SAME, "riskGenerator"), is_set=True),
-        CLASS_MAXIMUMS,
+        Part("reserveclassgenerationmaximum", (SAME, _by_class("classMax"))),
     ],
     "energyoffer": [Part("energyoffer", (SAME, SAME, _BLOCK))],
     "reserveoffer": [
@@ -130,7 +128,7 @@ PARTS: Mapping[str, Sequence[Part]] = {
     ],
     "bidnode": _same("bidnode", 2),
     "bidtrader": _same("bidtrader", 2),
-    "bidparameter": [DISPATCHABLE_BIDS],
+    "bidparameter": [Part("dispatchablebid", (SAME, "dispatchable"), is_set=True)],
     "energybid": [Part("energybid", (SAME, SAME, _BLOCK))],
     "mncnstrrhs": [Part("mnodeconstraintrhs", (SAME, _LIMIT))],
     "mncnstrenrgfactors": _same("mnodeenergyofferconstraintfactors", 2),

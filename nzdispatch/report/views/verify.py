@@ -23,14 +23,15 @@ from nzdispatch.report.figures import (
     counted,
     dollars,
     exact,
-    half_hour_name,
     listed,
     money,
     signed,
 )
 from nzdispatch.report.views.origin import rules_used
 from nzdispatch.report.views.study import left_out
+from nzdispatch.report.views.study_figures import name_with_number
 from nzdispatch.results.derived import HALF_A_CENT, price_name
+from nzdispatch.studies.ledger.ledger import HalfHour
 from nzdispatch.studies.verify.gaps import MOST_GAPS, OUTCOMES, DayCounts, Gap
 from nzdispatch.studies.verify.tables import show_command, verify_data, verify_table
 from nzdispatch.studies.verify.verifying import Verified
@@ -64,10 +65,10 @@ def _verdict(found: Verified) -> str:
     opening = f"Of {counted(total.compared, 'published price')} compared on {days}"
     if not (count := total.counts["differ"]):
         return f"{opening}, nothing differs."
-    load_cost = found.study.ledgers[BASE].total().load_cost
     opening += f", {count:,} {'differs' if count == 1 else 'differ'}"
     if (stake := total.load_cost_at_stake) < HALF_A_CENT:
         return f"{opening}, though none is a price at which load is settled."
+    load_cost = found.study.ledgers[BASE].total().load_cost
     return f"{opening}, with {money(stake)} at stake in a load cost of ${load_cost:,.0f}."
 
 
@@ -87,7 +88,7 @@ def _where_and_when(gap: Gap) -> str:
 
 
 def _name(when: TradingPeriod) -> str:
-    return f"{half_hour_name(when.iso_start, None)} TP{when.number}"
+    return name_with_number(HalfHour(when))
 
 
 def _not_compared(found: Verified) -> Iterator[str]:
@@ -167,8 +168,9 @@ def _worst(found: Verified) -> Table:
 
 
 def _rests_on_one_dispatch(gap: Gap) -> bool:
-    (first, *others), is_final = gap.cases, gap.source == "final"
-    return is_final and not others and first.period.timing.schedule == "real-time"
+    if gap.source != "final" or len(gap.cases) > 1:
+        return False
+    return gap.cases[0].period.timing.schedule == "real-time"
 
 
 def _gap_cells(gap: Gap) -> list[str]:

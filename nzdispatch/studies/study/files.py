@@ -23,12 +23,13 @@ from nzdispatch.studies.workers import Runner, in_order
 class StudyRun:
     def __init__(self, question: Question) -> None:
         self._inputs = inputs = StudyInputs(question.paths, question.loader)
-        self._listing, self._solver = inputs.listing, question.solver or "highs"
+        self._listing = inputs.listing
+        self.loader, self.solver = inputs.loader, question.solver or "highs"
         survey = Survey(inputs.listing, inputs.loader)
         self.paths, self.days = survey.paths, survey.days  # picked or not
         asked = checked_question(question, inputs, survey.days)
         self._variants, self._is_strict = asked.variants, question.is_strict
-        self._planner = Planner(asked, survey, self._solver, question.store)
+        self._planner = Planner(asked, survey, self.solver, question.store)
         self._tally = Tally(asked, survey)
 
     @property
@@ -52,7 +53,7 @@ class StudyRun:
                 self._planner.save(waiting[0])
                 self._tally.add(waiting.popleft())
 
-        with closing(in_order(partial(clear_study_task, self._solver), tasks(), runner)) as turns:
+        with closing(in_order(partial(clear_study_task, self.solver), tasks(), runner)) as turns:
             for turn in turns:
                 file = waiting[0]
                 path = str(self._listing.entries[file.number].path)
@@ -69,7 +70,7 @@ class StudyRun:
     def _files(self) -> Iterator[StudiedFile]:
         ready = [self._planned(0)]
         self._inputs.let_go_of_the_first()
-        if self._variants or self._inputs.loader.both:
+        if self._variants or self.loader.both:
             self._refuse_unused_changes(ready[0])
         if self._is_strict:  # so that what is known already need not wait for the solves
             raise_any(without_notes(self._tally.warnings_with(ready[0])))
@@ -103,8 +104,7 @@ class StudyRun:
             opened = self._inputs.opened(number)
             return self._planner.planned(number, opened) if opened else StudiedFile(number)
         except InputError as error:
-            loader = self._inputs.loader
-            loader = loader.under(self._variants[0]) if self._variants else loader
+            loader = self.loader.under(self._variants[0]) if self._variants else self.loader
             if entry.from_folder and self._listing.is_base(entry, error.problems, loader):
                 return StudiedFile(number)
             failure = Failure(str(entry.path), None, None, str(error), exit_code_of(error))

@@ -3,9 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 from nzdispatch.errors import Problem
+from nzdispatch.inputs.clock import days_between
 from nzdispatch.inputs.wanted import Wanted
 from nzdispatch.loading.variants import BASE
 from nzdispatch.market.terms import Ramping
@@ -50,6 +51,10 @@ class StudyOutcome:
     overlaps: Sequence[Overlap]
     failures: Sequence[Failure]
 
+    @property
+    def exit_code(self) -> int:
+        return max((failure.exit_code for failure in self.failures), default=0)
+
     def failure_messages(self) -> list[str]:
         return failure_messages(self.failures, self.ledgers)
 
@@ -67,6 +72,5 @@ def days_counted(study: StudyOutcome) -> list[date]:
 
 def missing_days(study: StudyOutcome) -> list[str]:
     days = days_counted(study)
-    span = range((days[-1] - days[0]).days) if days else ()
-    between = (days[0] + timedelta(days=offset) for offset in span)
+    between = days_between(days[0], days[-1]) if days else ()
     return [day.isoformat() for day in between if day not in study.days]

@@ -44,14 +44,13 @@ class Verified:
     def exit_code(self) -> int:
         if self.total.counts["differ"]:
             return 1
-        failed = max((failure.exit_code for failure in self.study.failures), default=0)
-        return failed if self.total.compared else BAD_INPUT
+        return self.study.exit_code if self.total.compared else BAD_INPUT
 
 
 class VerifyRun:
     def __init__(self, question: Question, prices: Sequence[Path], tolerance: float) -> None:
         """With no `prices`, those in the folder that `fetch` puts beside the cases."""
-        self._question, self._tolerance, self._study = question, tolerance, StudyRun(question)
+        self._tolerance, self._study = tolerance, StudyRun(question)
         self._prices = prices or _folders_beside(self._study.paths)
 
     @property
@@ -59,19 +58,16 @@ class VerifyRun:
         return self._study.file_count
 
     def run(self, runner: Runner) -> Verified:
-        reading = Reading(self._question.loader.reading.outputs)
+        reading = Reading(self._study.loader.reading.outputs)
         with closing(PublishedPrices(self._prices, self._study.days, reading)) as published:
             if self._study.days and not published.has_any_wanted:
                 raise self._no_day_in_common(published)
             comparison = Comparison(published, self._tolerance)
             study = self._study.run(runner, comparison)
-        findings, solver = comparison.findings, self._question.solver or "highs"
+        findings = comparison.findings
         if gaps := findings.differing.in_order():
-            loader, quiet = (
-                self._question.loader.across_files(),
-                runner._replace(tick=lambda *_: None),
-            )
-            findings.excuse(Ranges(gaps, loader, solver, quiet).hold)
+            quiet = runner._replace(tick=lambda *_: None)
+            findings.excuse(Ranges(gaps, self._study.loader, self._study.solver, quiet).hold)
         if not any(day.counts.total() for day in findings.days.values()):
             raise self._nothing_published(study)
         return Verified(
