@@ -13,7 +13,7 @@ from helpers import blocks, command, data, refusal, write
 from small_case import HYDRO, LOAD, period, write_case, write_day
 
 import nzdispatch
-from nzdispatch.storage import PARTIAL_SUFFIX
+from nzdispatch.atomic import PARTIAL_SUFFIX
 
 STORED = Path(__file__).parent / "stored"
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
+from nzdispatch.atomic import atomic_file
 from nzdispatch.cli import options
 from nzdispatch.cli.given import Given, say_once
 from nzdispatch.cli.output import EXTENSIONS, report_error
-from nzdispatch.storage import atomic_file
 
 
 @click.command()

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
+from nzdispatch.atomic import atomic_file
 from nzdispatch.cli import options
 from nzdispatch.cli.output import emit
 from nzdispatch.errors import InputError, Place
 from nzdispatch.report.blocks import Report, Table, text
-from nzdispatch.storage import atomic_file
 from nzdispatch.text import printable
 
 

@@ -14,13 +14,13 @@ from typing import TextIO
 import click
 
 from nzdispatch import errors
+from nzdispatch.atomic import atomic_file, atomic_stream
 from nzdispatch.report.blocks import Chart, Report
 from nzdispatch.report.csv_text import write_csv
 from nzdispatch.report.screen import write_plain, write_styled
 from nzdispatch.report.spool import as_table
 from nzdispatch.results.json_text import json_text
 from nzdispatch.steps import step
-from nzdispatch.storage import atomic_file, atomic_stream
 from nzdispatch.text import printable
 
 _PLAIN_WIDTH = 80

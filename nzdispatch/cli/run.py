@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from nzdispatch.atomic import atomic_file
 from nzdispatch.cli import options
 from nzdispatch.cli.given import Given
 from nzdispatch.cli.output import end_with
 from nzdispatch.errors import Place, without_notes
 from nzdispatch.report.blocks import Summary
-from nzdispatch.storage import atomic_file
 
 if TYPE_CHECKING:
     from nzdispatch.solve.clear import Clearing

@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from nzdispatch.atomic import atomic_file
 from nzdispatch.published.service import Blob
-from nzdispatch.storage import atomic_file
 
 HIDDEN = ".nzdispatch-fetch"
 State = Literal["absent", "current", "outdated", "not ours"]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from nzdispatch.atomic import PARTIAL_SUFFIX
 from nzdispatch.errors import (
     InputError,
     NothingPickedError,
@@ -23,7 +24,6 @@ from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.result import changes_of
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, contents_of
 from nzdispatch.scenario.selection import Matches
-from nzdispatch.storage import PARTIAL_SUFFIX
 from nzdispatch.studies.clearing import ClearedScenario, clear_each
 from nzdispatch.studies.compare import compare
 from nzdispatch.studies.expectations import check_expectations

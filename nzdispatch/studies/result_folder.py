@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from nzdispatch.atomic import atomic_file
 from nzdispatch.errors import InputError, Place
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.loading.listing import SUFFIXES, Entry, Listing, absolute
 from nzdispatch.results.json_text import json_text
 from nzdispatch.results.saved import read_result
-from nzdispatch.storage import atomic_file
 
 _SOURCE = re.compile(rb'"source": ("(?:[^"\\]|\\.)*")')
 _START_OF_A_RESULT = re.compile(rb'\{\s*"format"')

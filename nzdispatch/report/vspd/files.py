@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
 
+from nzdispatch.atomic import atomic_file
 from nzdispatch.gdx.timeline import case_time
 from nzdispatch.report.csv_text import as_text
 from nzdispatch.report.vspd.layouts import LAYOUTS
@@ -14,7 +15,6 @@ from nzdispatch.results.cleared import PeriodFacts
 from nzdispatch.results.long_table import Row
 from nzdispatch.results.result import Result, facts_of, table_of
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.storage import atomic_file
 from nzdispatch.text import printable
 
 

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nzdispatch._version import __version__
+from nzdispatch.atomic import PARTIAL_SUFFIX, atomic_stream
 from nzdispatch.errors import Place, Problem
 from nzdispatch.loading.loader import Input
 from nzdispatch.loading.variants import BASE, CHANGED
@@ -26,7 +27,6 @@ from nzdispatch.results.cleared import BoundLimit
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import Breach
 from nzdispatch.solve.lp import circulation_effort, time_limit
-from nzdispatch.storage import PARTIAL_SUFFIX, atomic_stream
 from nzdispatch.studies.ledger.metered import METERS, Metered, Meters, Party
 from nzdispatch.studies.study.sides import ClearedPeriod, Side
 
