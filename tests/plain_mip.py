@@ -20,14 +20,30 @@ def by_class(value, reserve_class):
     return value[reserve_class] if isinstance(value, dict) else value
 
 
+def solved(problem, cost):
+    problem += cost
+    problem.solve(pulp.HiGHS(msg=False, gapRel=0, threads=1, mip_feasibility_tolerance=1e-9))
+    assert problem.sol_status == pulp.LpSolutionOptimal
+    return pulp.value(problem.objective)
+
+
+def least_cost_of_day(periods):
+    """In dollars, for some (scenario, hours) that are all cleared at once."""
+    cleared = []
+    for scenario, hours in periods:
+        cleared.append(PlainMip(scenario, hours, cleared[-1] if cleared else None))
+    last = cleared[-1]
+    for name, battery in last.scenario.get("storage", {}).items():
+        last.problem += last.stored[name]["state"] >= battery["start"] * battery["mwh"]
+    return solved(last.problem, pulp.lpSum(own.hours * pulp.lpSum(own.costs) for own in cleared))
+
+
 class PlainMip:
-    def __init__(self, scenario):
-        self.scenario, self.problem, self.numbers, self.costs = (
-            scenario,
-            pulp.LpProblem(),
-            count(),
-            [],
-        )
+    def __init__(self, scenario, hours=0.5, before=None):
+        """A period that comes after another joins its problem, and ramps from its dispatch."""
+        self.scenario, self.hours, self.before, self.costs = scenario, hours, before, []
+        self.problem = before.problem if before else pulp.LpProblem()
+        self.numbers = before.numbers if before else count()
         self.energy, self.reserve = {}, {}
         self.received = dict.fromkeys(ISLANDS, 0)
         self.shared_in = {(island, each): 0 for island in ISLANDS for each in CLASSES}
@@ -37,6 +53,8 @@ class PlainMip:
         self.bought = {name: self.add_bid(bid) for name, bid in scenario["bids"].items()}
         for battery in scenario.get("batteries", {}).values():
             self.add_battery(*battery["load"], *battery["generation"])
+        storage = scenario.get("storage", {})
+        self.stored = {name: self.add_storage(name, each) for name, each in storage.items()}
         self.receiving = {}
         self.add_direction("SI", north)
         self.add_direction("NI", 1 - north)
@@ -57,12 +75,7 @@ class PlainMip:
                 self.add_risks(island, each)
 
     def least_cost(self):
-        self.problem += pulp.lpSum(self.costs)
-        self.problem.solve(
-            pulp.HiGHS(msg=False, gapRel=0, threads=1, mip_feasibility_tolerance=1e-9)
-        )
-        assert self.problem.sol_status == pulp.LpSolutionOptimal
-        return pulp.value(self.problem.objective)
+        return solved(self.problem, pulp.lpSum(self.costs))
 
     def new(self, most=None, price=0, binary=False):
         kind = "Integer" if binary else "Continuous"
@@ -72,10 +85,11 @@ class PlainMip:
 
     def add_offer(self, name, offer):
         self.energy[name] = pulp.lpSum(self.new(b["mw"], b["price"]) for b in offer["energy"])
-        if "initial_mw" in offer:  # over half an hour
-            move = self.energy[name] - offer["initial_mw"]
-            self.problem += move <= offer["ramp_up"] / 2 + self.new(price=850_000)
-            self.problem += -move <= offer["ramp_down"] / 2 + self.new(price=850_000)
+        if "initial_mw" in offer:
+            start = self.before.energy[name] if self.before else offer["initial_mw"]
+            move = self.energy[name] - start
+            self.problem += move <= offer["ramp_up"] * self.hours + self.new(price=850_000)
+            self.problem += -move <= offer["ramp_down"] * self.hours + self.new(price=850_000)
         for each in CLASSES:
             cleared = [(block, self.new(block["mw"], block["price"])) for block in offer[each]]
             self.reserve[name, each] = pulp.lpSum(mw for _, mw in cleared)
@@ -85,11 +99,33 @@ class PlainMip:
                 if "percent" in block:
                     self.problem += mw <= block["percent"] / 100 * self.energy[name]
 
+    def add_storage(self, name, battery):
+        mw, is_charging = battery["mw"], self.new(1, binary=True)
+        charge, discharge = self.new(), self.new(price=battery["cycle_cost"])
+        self.problem += charge <= mw * is_charging
+        self.problem += discharge <= mw * (1 - is_charging)
+        had = (
+            self.before.stored[name]["state"] if self.before else battery["start"] * battery["mwh"]
+        )
+        state = had + (battery["efficiency"] * charge - discharge) * self.hours
+        reserve = {each: self.new(price=battery[each]) for each in CLASSES if each in battery}
+        for held in reserve.values():
+            self.problem += held <= mw - discharge + charge
+        self.problem += state <= battery["mwh"]
+        self.problem += state >= (mw * battery["reserve_minutes"] / 60 if reserve else 0)
+        return (
+            battery
+            | dict.fromkeys(CLASSES, 0)
+            | reserve
+            | {"net": discharge - charge, "state": state}
+        )
+
     def offers_in(self, island):
         return [name for name, each in self.scenario["offers"].items() if each["island"] == island]
 
     def held(self, island, each):
-        return pulp.lpSum(self.reserve[name, each] for name in self.offers_in(island))
+        stored = [own[each] for own in self.stored.values() if own["island"] == island]
+        return pulp.lpSum([*(self.reserve[name, each] for name in self.offers_in(island)), *stored])
 
     def loss(self, sender, flow):
         """The loss at `flow`, on the sender's curve mirrored below zero."""
@@ -197,6 +233,7 @@ class PlainMip:
         supply = [self.new(demand * step["percent"] / 100, step["price"]) for step in steps]
         supply += [self.energy[n] for n, offer in self.scenario["offers"].items() if is_here(offer)]
         supply += [self.arriving[name], self.received[node["island"]] if node["reference"] else 0]
+        supply += [battery["net"] for battery in self.stored.values() if is_here(battery)]
         if "nodes" in self.scenario:
             supply += [self.new(price=500_000), -self.new(price=500_000)]
         bought = [self.bought[n] for n, bid in self.scenario["bids"].items() if is_here(bid)]

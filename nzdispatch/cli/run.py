@@ -16,7 +16,8 @@ from nzdispatch.report.blocks import Summary
 if TYPE_CHECKING:
     from nzdispatch.solve.clear import Clearing
 
-_TABLES = ("islands", "nodes", "offers", "bids", "branches", "constraints", "risks", "settlement")
+_BY_PERIOD = ("islands", "nodes", "offers", "bids", "branches", "constraints", "risks", "storage")
+_TABLES = (*_BY_PERIOD, "settlement")
 
 
 @click.command()

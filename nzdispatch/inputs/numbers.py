@@ -42,11 +42,13 @@ def money(name: str, *per: str) -> Unit:
 
 
 MW = Unit("MW", {"mw": _ONE}, limits.LARGEST_MW)
+MWH = Unit("MWh", {"mwh": _ONE, "gwh": Decimal(1000)}, limits.LARGEST_MW)
 MW_PER_HOUR = Unit("MW/h", {"mw/h": _ONE, "mw/min": Decimal(60)}, limits.LARGEST_MW)
 PRICE = money("$/MWh", "mwh", "mw")
 PERCENT = Unit("percent", {"%": _ONE}, limits.LARGEST_FACTOR)
 RATIO = Unit("a plain ratio", {"%": Decimal("0.01")}, limits.LARGEST_FACTOR)
 PLAIN = Unit("a plain number", {}, 1e12)
+HOURS = Unit("hours", dict.fromkeys(("h", "hour", "hours"), _ONE), limits.LARGEST_FACTOR)
 MINUTES = Unit(
     "minutes",
     dict.fromkeys(("min", "mins", "minute", "minutes"), _ONE)

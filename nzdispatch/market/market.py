@@ -1,6 +1,6 @@
 """A whole period: islands, risks and penalties, with the offers and the grid."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -23,6 +23,7 @@ from nzdispatch.market.network import (
     parts,
 )
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
+from nzdispatch.market.storage import NO_SCHEDULE, Operation, Schedule, Scheduled, Storage
 from nzdispatch.market.terms import (
     IslandName,
     PricedBlock,
@@ -137,6 +138,8 @@ class Market:
     reserve_blocks: ReserveBlocks
     bids: Mapping[str, Bid]
     batteries: tuple[Battery, ...] = ()
+    storage: tuple[Storage, ...] = ()
+    schedule: Schedule = NO_SCHEDULE
     risks: tuple[Risk, ...] = ()
     penalties: Penalties
     link: Link | None
@@ -183,6 +186,16 @@ class Market:
     def with_loads(self, load: Floats) -> "Market":
         return replace(self, nodes=replace(self.nodes, load=load))
 
+    def with_operations(self, operations: Iterable[Operation]) -> "Market":
+        """One for each battery in `storage`."""
+        pairs = zip(self.storage, operations, strict=True)
+        return replace(self, storage=tuple(replace(own, operation=new) for own, new in pairs))
+
+    def as_scheduled(self, scheduled: Scheduled) -> "Market":
+        rows = zip(self.storage, scheduled.operations, scheduled.states, strict=True)
+        storage = tuple(replace(own, operation=new, state=state) for own, new, state in rows)
+        return replace(self, storage=storage, schedule=scheduled.schedule)
+
     @cached_property
     def _nfr(self) -> dict[IslandName, float]:
         return {name: own.nfr.at(self.nodes.load_in(name)) for name, own in self.islands.items()}
@@ -211,6 +224,10 @@ class Market:
     @property
     def bid_nodes(self) -> Ints:
         return np.array([bid.node for bid in self.bids.values()], int)
+
+    @property
+    def storage_nodes(self) -> Ints:
+        return np.array([battery.node for battery in self.storage], int)
 
     @cached_property
     def reference_buses(self) -> list[int]:

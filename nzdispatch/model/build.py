@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import Ints
+from nzdispatch.arrays import Flags, Ints
 from nzdispatch.market.link import Link
 from nzdispatch.market.market import Market
 from nzdispatch.market.offers import Battery
-from nzdispatch.model import energy, hvdc, network, reserve, risk, scarcity, sharing
+from nzdispatch.model import energy, hvdc, network, reserve, risk, scarcity, sharing, storage
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.program import Bounds, Choice, Option, Program
 from nzdispatch.reuse import reused
@@ -44,7 +44,8 @@ def _linked(wires: network.Wires, link: Link, poles: list[int], has_waivers: boo
 class Model:
     """A market's program, with the handles by which its solution is read."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, open_starts: Flags | bool = False) -> None:
+        """`open_starts` has the units to whose start a whole day's program will add."""
         self.market, self.wires = market, network.lay_wires(market)
         linked = _Linked(self.wires.program)
         if (link := market.link) is not None:
@@ -54,11 +55,21 @@ class Model:
         start, self.link, self.shared, self.regimes, bounds = linked
         self.program, self.flows = Program(start=start), self.wires.flows
         self._link_columns = range(self.wires.program.columns, start.columns)
-        self._carry_energy()
+        self._carry_energy(open_starts)
         self._cover_risks()
-        self.choices = list(self._choices(bounds))
+        self._market_choices = list(self._choices(bounds))
         self.pro_rata_sizes = self._pro_rata_sizes()
         self.matrix, self.kinds = self.program.finished()
+        self._operate_storage()
+
+    def _operate_storage(self) -> None:
+        batteries = self.market.storage
+        self.choices = [*self._market_choices, *storage.one_way_at_a_time(self.storage, batteries)]
+        self.price_setting_moves = storage.price_setting_moves(
+            self.market, self.storage, self.looking_ahead
+        )
+        if batteries:
+            self.matrix = storage.operated(self.matrix, self.storage, batteries)
 
     def _pro_rata_sizes(self) -> dict[int, float]:
         """Where the tie rule shares a column out by something other than its upper bound."""
@@ -66,10 +77,12 @@ class Model:
         return energy.capped_blocks(self.market, self.energy) if is_capped else {}
 
     def repriced(self, market: Market) -> "Model | None":
-        """The model of a market that differs from its own only in the prices of offers."""
+        """The model of a market that differs only in offers' prices and batteries' operation."""
         own, energy, reserve = self.market, market.energy_blocks, market.reserve_blocks
+        if len(market.storage) != len(own.storage):
+            return None
         at_own_prices = replace(
-            market,
+            market.with_operations(battery.operation for battery in own.storage),
             energy_blocks=replace(energy, price=own.energy_blocks.price),
             reserve_blocks=replace(reserve, price=own.reserve_blocks.price),
         )
@@ -79,6 +92,7 @@ class Model:
         cost[self.energy.blocks], cost[self.reserve_blocks] = energy.price, reserve.price
         model.market, model.matrix = market, self.matrix._replace(cost=cost)
         model.pro_rata_sizes = model._pro_rata_sizes()
+        model._operate_storage()
         return model
 
     def tie_order(self, columns: Ints) -> Ints:
@@ -88,7 +102,7 @@ class Model:
         """
         return columns - len(self._link_columns) * (columns >= self._link_columns.stop)
 
-    def _carry_energy(self) -> None:
+    def _carry_energy(self, open_starts: Flags | bool) -> None:
         lp, market, nodes = self.program, self.market, len(self.market.nodes)
         self.energy, self.bids = energy.offer_energy(lp, market), energy.bid_energy(lp, market)
         by_class = (
@@ -96,13 +110,17 @@ class Model:
             for reserve_class in market.reserve_classes
         )
         self.reserve_blocks = np.concatenate([np.arange(0), *by_class])
-        energy.limit_ramps(lp, market, self.energy.mw)
+        self.ramp_rows = energy.limit_ramps(lp, market, self.energy.mw, open_starts)
         self.shortage = scarcity.allow_shortage(lp, market)
         injected = (
             self.energy.mw.by(market.offers.node, nodes)
             - self.bids.mw.by(market.bid_nodes, nodes)
             + self.shortage.by(market.shortage_blocks.node, nodes)
         )
+        self.storage = storage.store_energy(lp, market)
+        self.looking_ahead = storage.look_ahead(lp, market, self.energy.mw)
+        if market.storage:
+            injected += self.storage.net.by(market.storage_nodes, nodes)
         self.balance_rows = network.balance_energy(lp, market, self.wires, injected)
 
     def _cover_risks(self) -> None:
@@ -113,7 +131,8 @@ class Model:
         self.constraint_rows = np.arange(0)
         if market.constraints:
             self.constraint_rows = network.limit_security(lp, market.constraints, self.constraints)
-        pools = self.island_reserve = reserve.pool_reserve(lp, market, self.reserve_blocks)
+        pools = reserve.pool_reserve(lp, market, self.reserve_blocks, self.storage)
+        self.island_reserve = pools
         sharing.lend_from_pools(lp, market, self.shared, pools)
         self.covers = risk.cover_risks(lp, market, lost, self.link, pools, self.shared)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import Ints, place_in_group, sum_by
+from nzdispatch.arrays import NO_ROW, Flags, Ints, place_in_group, sum_by
 from nzdispatch.market.market import Market
 from nzdispatch.model.labels import ChoiceLabel, Kind
 from nzdispatch.model.program import Choice, Family, Option, Program, breaches
@@ -98,16 +98,19 @@ def capped_blocks(market: Market, energy: Traded) -> dict[int, float]:
     return {column: cap for own in tied for _, column, cap in own}
 
 
-def limit_ramps(lp: Program, market: Market, energy: Sums) -> None:
+def limit_ramps(lp: Program, market: Market, energy: Sums, open_starts: Flags | bool) -> Ints:
     """start - ramp down x hours <= energy <= start + ramp up x hours, or pay the penalty.
 
     energy - movement up + movement down = start, where movement has a charge.
+
+    Returns those three rules' rows, by offer. Units with `open_starts` may yet start higher.
     """
     offers, penalty, charge = market.offers, market.penalties.ramp, market.movement_charge
     if not offers.has_ramp.any():
-        return
+        return np.full((3, len(offers)), NO_ROW)
     names, mw, start = offers.names, energy.by(offers.primary, len(offers)), offers.start
-    has_most, has_least = offers.highest < offers.by_unit(offers.energy_limit), offers.lowest > 0
+    has_most = offers.highest < offers.by_unit(offers.energy_limit)
+    has_least = offers.lowest > np.where(open_starts, -math.inf, 0.0)
     is_charged = offers.has_ramp & bool(charge)
     columns = lp.add_columns(
         names,
@@ -117,6 +120,9 @@ def limit_ramps(lp: Program, market: Market, energy: Sums) -> None:
         Family(kind=Kind.MOVEMENT, part=("down",), price=charge, where=is_charged),
     )
     over, short, up, down = map(each, columns)
-    lp.add_rows("ramp_up", names, mw - over, at_most=offers.highest, where=has_most)
-    lp.add_rows("ramp_down", names, mw + short, at_least=offers.lowest, where=has_least)
-    lp.add_rows("movement", names, mw - up + down, equal_to=start, where=is_charged)
+    rows = (
+        lp.add_rows("ramp_up", names, mw - over, at_most=offers.highest, where=has_most),
+        lp.add_rows("ramp_down", names, mw + short, at_least=offers.lowest, where=has_least),
+        lp.add_rows("movement", names, mw - up + down, equal_to=start, where=is_charged),
+    )
+    return np.array(rows)

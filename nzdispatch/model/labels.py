@@ -4,7 +4,7 @@ from enum import IntFlag, auto
 from typing import Literal, NamedTuple
 
 Owner = tuple[str | int, ...]  # the names that tell one row or column from others of its rule
-ChoiceRule = Literal["hvdc", "discrete_bid", "battery", "physical_losses"]
+ChoiceRule = Literal["hvdc", "discrete_bid", "battery", "storage", "physical_losses"]
 
 
 class Kind(IntFlag):
@@ -15,6 +15,8 @@ class Kind(IntFlag):
     DEFICIT = auto()  # island, reserve class, and "ce" or "ece"
     VIOLATION = auto()  # island, reserve class, risk class, group, tranche
     MOVEMENT = auto()  # offer, and "up" or "down" from where it starts
+    LOOK_AHEAD = auto()  # offer
+    STORAGE = auto()  # battery, and "charge" or "discharge"
     RESERVE = auto()  # offer, reserve class, block
     ENERGY = auto()  # offer, block
     BID = auto()  # bid, block

@@ -10,6 +10,7 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.terms import RESERVE_CLASSES, IslandName, ReserveClass
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Family, Program, Variable
+from nzdispatch.model.storage import StorageColumns
 from nzdispatch.model.sums import Sums, each, sums_of
 
 
@@ -55,7 +56,7 @@ def offer_reserve(
     return columns
 
 
-def pool_reserve(lp: Program, market: Market, columns: Ints) -> Pools:
+def pool_reserve(lp: Program, market: Market, columns: Ints, storage: StorageColumns) -> Pools:
     """island reserve <= the reserve cleared in the island. `columns` are those of all blocks.
 
     There is no pool where nothing is offered or needed: its price would be 0, with no upper end.
@@ -69,6 +70,10 @@ def pool_reserve(lp: Program, market: Market, columns: Ints) -> Pools:
         for reserve_class in market.reserve_classes:
             where = island, reserve_class
             own = columns[is_here & (blocks.reserve_class == reserve_class)]
+            if market.storage:
+                stored = storage.reserve[reserve_class]
+                is_stored_here = market.nodes.island[market.storage_nodes] == island
+                own = np.append(own, stored[is_stored_here & (stored != NO_ROW)])
             if len(own) or reserve_class in shared or where in needed:
                 mw = lp.variable(Kind.DERIVED, *where, rule="island_reserve")
                 spare = sums_of([dict.fromkeys(own.tolist(), 1.0) | {lp.column(mw): -1.0}])

@@ -97,6 +97,7 @@ def nodes_of(period: r.PeriodResult) -> Mapping[str, r.NodeResult]:
     nodes = {}
     for name, island in period.islands.items():
         own, bid = island.energy, sum(b.energy for b in period.bids.values() if b.island == name)
+        bid += sum(b.charge for b in (period.storage or {}).values() if b.island == name)
         load, mw, shed = round_mw(own.demand + bid), own.generation, own.shortage
         nodes[name] = r.NodeResult(price=own.price, load=load, generation=mw, shortage=shed)
     return nodes

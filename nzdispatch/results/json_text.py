@@ -11,7 +11,7 @@ _compact = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
 _NESTED = (dict, list)
 _ONE_LINE_EACH = frozenset(
     {"offers", "bids", "risks", "nodes", "branches", "constraints", "breaches", "points", "changes"}
-    | {"violation_groups", "batteries"}
+    | {"violation_groups", "batteries", "storage"}
 )
 
 

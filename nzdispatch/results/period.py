@@ -176,6 +176,19 @@ class BatteryResult:
 
 
 @dataclass(frozen=True, kw_only=True)
+class StorageResult:
+    island: Location
+    node: Location | None = optional()
+    trader: Trader | None = optional()
+    charge: Dispatched
+    discharge: Dispatched
+    fir: Dispatched
+    sir: Dispatched
+    state: Annotated[float, Is.DETAIL]  # MWh, at the end of the period
+    value: Annotated[Money, Is.DETAIL]  # for each MWh in store
+
+
+@dataclass(frozen=True, kw_only=True)
 class NodeResult:
     price: Money
     load: float
@@ -245,6 +258,7 @@ class PeriodResult:
     rules: Annotated[Rules, Is.INPUT, SINCE_1_1]
     violation_groups: Annotated[tuple[ViolationGroupResult, ...], SINCE_1_1] | None = optional()
     batteries: Annotated[Mapping[str, BatteryResult], SINCE_1_1] | None = optional()
+    storage: Annotated[Mapping[str, StorageResult], SINCE_1_2] | None = optional()
 
     def __getitem__(self, path: str) -> Any:
         """The value at a result path, such as `islands.NI.fir.price`."""

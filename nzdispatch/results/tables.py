@@ -48,6 +48,13 @@ def _trades(period: PeriodResult, _: PeriodDetail, section: str) -> Iterator[Row
         yield (name, trade.trader, node, trade.island, *cleared, nodes[node].price)
 
 
+def _storage(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
+    nodes = nodes_of(period)
+    for name, own in (period.storage or {}).items():
+        node, mw = own.node or own.island, (own.charge, own.discharge, own.fir, own.sir)
+        yield name, own.trader, node, own.island, *mw, own.state, own.value, nodes[node].price
+
+
 def _branches(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     if period.branches is None:
         return
@@ -79,6 +86,8 @@ _ISLAND = _ISLAND_PRICES + _mw("demand", "generation", "shortage")
 _ISLAND += _mw(*(f"{own}_{key}" for key in _RESERVE_FIGURES for own in RESERVE_CLASSES))
 _NODE = texts("island") + _prices("price") + _mw("load", "generation", "shortage")
 _TRADE = texts("trader", "node", "island") + _mw(*PRODUCTS) + _prices("price")
+_STORAGE = texts("trader", "node", "island") + _mw("charge", "discharge", *RESERVE_CLASSES)
+_STORAGE += figures("MWh", "state") + _prices("value", "price")
 _BRANCH = [*texts("from", "to"), *_mw("flow", "capacity", "loss"), _BINDING]
 _BRANCH += _prices("from_price", "to_price", "price") + figures("$", "rental")
 _BRANCH += texts("from_node", "to_node")
@@ -94,6 +103,7 @@ BY_PERIOD = {  # each gives the rows of one period
     "branches": Definition([named("branch"), *_BRANCH], _branches),
     "constraints": Definition([named("constraint"), *_CONSTRAINT], _constraints),
     "risks": Definition([named("risk"), *_RISK], _risks),
+    "storage": Definition([named("storage"), *_STORAGE], _storage),
 }
 _SETTLEMENT_FIELDS = [*HALF_HOUR_FIELDS, named("node"), named("island"), *_ISLAND_PRICES]
 _SETTLEMENT_FIELDS += [_SECONDS, Field("complete", bool), UNDATED_DAY]

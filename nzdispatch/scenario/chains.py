@@ -1,6 +1,6 @@
-"""Periods that start from where an earlier one cleared, and so must be cleared after it."""
+"""Periods that must be cleared together: one starts where another ends, or storage ties them."""
 
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from itertools import pairwise
 
 from nzdispatch.market.terms import Ramping
@@ -29,28 +29,27 @@ def ramping_of(period: Timing, ramping: Ramping, has_real_time: bool) -> Ramping
     return "as_given" if is_left_out else ramping
 
 
-def with_those_followed(
-    labels: Sequence[str], follows: Mapping[str, str | None], wanted: Set[str]
-) -> list[str]:
-    """The wanted periods and all that must be cleared before them, in the order of `labels`."""
-    needed = set(wanted)
-    for label in reversed(labels):
-        if label in needed and (earlier := follows.get(label)) is not None:
-            needed.add(earlier)
-    return [label for label in labels if label in needed]
+def with_those_needed(needs: Mapping[str, Iterable[str | None]], wanted: Set[str]) -> list[str]:
+    """The wanted periods and all that must be cleared with them, in the order of `needs`."""
+    needed, waiting = set(wanted), list(wanted)
+    while waiting:
+        more = {label for label in needs.get(waiting.pop(), ()) if label is not None} - needed
+        needed |= more
+        waiting += more
+    return [label for label in needs if label in needed]
 
 
-def unbroken_runs(links: Sequence[tuple[str, str | None]]) -> Iterator[range]:
-    """The shortest runs of positions that part no period from the one that it follows.
+def unbroken_runs(links: Sequence[tuple[str, Sequence[str]]]) -> Iterator[range]:
+    """The shortest runs of positions that part no period from those that it needs.
 
-    Each link is a label and the label that it follows. A forward period can follow one that is
+    Each link is a label and the labels that it needs. A forward period can follow one that is
     several real-time cases back. Links with the same label, as a study's sides have, stay together.
     """
-    first_at: dict[str | None, int] = {}
+    first_at: dict[str, int] = {}
     starts: list[int] = []
-    for position, (label, earlier) in enumerate(links):
+    for position, (label, needs) in enumerate(links):
         own = first_at.setdefault(label, position)
-        reach = min(own, first_at.get(earlier, own))
+        reach = min([own, *(first_at.get(other, own) for other in needs)])
         starts.append(position)
         while starts[-1] > reach:
             starts.pop()

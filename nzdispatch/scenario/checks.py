@@ -11,7 +11,8 @@ from nzdispatch.inputs.repeats import once_each
 from nzdispatch.market.timing import Timeline, Timing
 from nzdispatch.scenario.changes import Change, covers_no_period
 from nzdispatch.scenario.profiles import Profile
-from nzdispatch.scenario.scenario import PeriodInput, Unused, built_periods
+from nzdispatch.scenario.scenario import PeriodInput, Unused, built_periods, periods_needed
+from nzdispatch.scenario.storage_days import require_the_same_all_day
 
 _Periods = list[PeriodInput]
 NONE_PICKED = "covers none of the periods that are picked"
@@ -31,9 +32,11 @@ def checked(periods: _Periods, check: Check, warnings: list[Problem]) -> tuple[_
     """The periods to clear, and the edits that select nothing in any of them."""
     if periods[0].is_case:
         periods = _checked_case(periods, check, warnings)
+        require_the_same_all_day(periods)
     elif check is not Check.NONE or len(periods) > 1:
         periods = _with_markets(periods, warnings)
         unused = {} if check is Check.NONE else _unused_edits(periods)
+        require_the_same_all_day(periods)
         return _linked_by_ramping(periods), unused
     return periods, {} if check is Check.NONE else _unused_edits(periods)
 
@@ -106,8 +109,7 @@ def _checked_case(periods: _Periods, check: Check, warnings: list[Problem]) -> _
 
 def _linked_by_ramping(periods: list[PeriodInput]) -> list[PeriodInput]:
     """If any offer ramps, each period follows the one before."""
-    if not any(period.build().market.has_ramping for period in periods):
-        return [period for period in periods if period.wanted]
-    last = max(index for index, period in enumerate(periods) if period.wanted)
-    linked = pairwise(periods[: last + 1])
-    return [periods[0], *(period._replace(follows=before.label) for before, period in linked)]
+    if any(period.build().market.has_ramping for period in periods):
+        linked = (period._replace(follows=before.label) for before, period in pairwise(periods))
+        periods = [periods[0], *linked]
+    return periods_needed(periods, {period.label for period in periods if period.wanted})

@@ -1,7 +1,7 @@
 """A loaded scenario: its periods, each able to build its own Market."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,10 +20,12 @@ from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.market.market import Market
 from nzdispatch.market.ramping import held_offers, with_ramping, with_ramps
+from nzdispatch.market.storage import Scheduled
 from nzdispatch.market.terms import MW_TOLERANCE, Ramping
 from nzdispatch.market.timing import Timing
 from nzdispatch.results.changes_made import ChangeMade, ChangeTally, Touched
 from nzdispatch.scenario.assemble.market import build_market, with_default_cvp
+from nzdispatch.scenario.chains import with_those_needed
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.side_effects import doubts_about_effects
@@ -56,6 +58,13 @@ class Previous(NamedTuple):
     cleared: Mapping[str, float]  # MW by offer
 
 
+class InDay(NamedTuple):
+    """The labels of a period's neighbours, in a day over which storage may be scheduled."""
+
+    before: str | None
+    after: str | None
+
+
 class Built(NamedTuple):
     market: Market
     warnings: tuple[Problem, ...]
@@ -80,8 +89,15 @@ class PeriodInput(NamedTuple):
     follows: str | None = None  # the label of the period from whose dispatch its offers start
     ramping: Ramping = "as_given"
     case_id: str | None = None
-    wanted: bool = True  # False: solved only so that a later period can follow it
+    wanted: bool = True  # False: solved only because another period needs it
     built: Built | None = None  # None: whoever clears it builds it
+    in_day: InDay | None = None  # None: its file has no storage
+    scheduled: Scheduled | None = None  # None: any storage stands idle
+
+    @property
+    def needs(self) -> list[str]:
+        """The labels of the periods that must be cleared with it."""
+        return [label for label in (self.follows, *(self.in_day or ())) if label is not None]
 
     @property
     def is_case(self) -> bool:
@@ -139,6 +155,7 @@ class PeriodInput(NamedTuple):
         """The period's market and its warnings."""
         built = self.with_market().build()
         market, warnings = built.market, list(built.warnings)
+        market = market.as_scheduled(self.scheduled) if self.scheduled else market
         if previous is not None:
             # An offer that was not there stood at zero.
             names = (name for name in market.offers.names if name not in built.restarted)
@@ -270,6 +287,12 @@ def contents_of(scenario: Scenario) -> Contents:
 
 def wanted_periods(scenario: Scenario) -> list[PeriodInput]:
     return [period for period in scenario._contents.periods if period.wanted]
+
+
+def periods_needed(periods: Sequence[PeriodInput], wanted: Set[str]) -> list[PeriodInput]:
+    """Those that are wanted, and those that must be cleared with them."""
+    needed = set(with_those_needed({period.label: period.needs for period in periods}, wanted))
+    return [own._replace(wanted=own.label in wanted) for own in periods if own.label in needed]
 
 
 def by_title(touched: Mapping[tuple[str, str], int]) -> Touched:

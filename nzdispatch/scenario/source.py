@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cache, cached_property, partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -17,14 +18,15 @@ from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import in_order, validate
 from nzdispatch.market.timing import DEFAULT_MINUTES, TimedPeriod, Timeline, Timing
-from nzdispatch.scenario.chains import carried_from, ramping_of, with_those_followed
+from nzdispatch.scenario.chains import carried_from, ramping_of, with_those_needed
 from nzdispatch.scenario.changes import Change, Rule, planned_changes
 from nzdispatch.scenario.checks import Check, checked, doubts_about_changes, unused_changes
 from nzdispatch.scenario.periods import ListedPeriods, listed_periods
 from nzdispatch.scenario.rows import read_rows
-from nzdispatch.scenario.scenario import CaseBase, Contents, PeriodInput, Scenario, by_title
+from nzdispatch.scenario.scenario import CaseBase, Contents, InDay, PeriodInput, Scenario, by_title
 from nzdispatch.scenario.schema.scenario import Header, ScenarioFile
 from nzdispatch.scenario.selection import Selection, positions_like_trading_periods, select
+from nzdispatch.scenario.storage_days import days_of, on_storage
 from nzdispatch.steps import step
 
 if TYPE_CHECKING:
@@ -68,7 +70,7 @@ class Source:
         self._reading = reading
         self._own_header: Header | None = None  # a sweep would validate it at every point
         self._read_rows = cache(partial(read_rows, reading=reading))
-        self._case_bases: dict[str, _Bases] = {}  # by the setting of `ramping`
+        self._case_bases: dict[tuple[str, bool], _Bases] = {}  # by `ramping`, and if it has storage
         shape = shape_of(ScenarioFile)
         self._layers = layers.tidied(shape)
         # Under a case, entries may change or remove what only the case holds.
@@ -192,7 +194,14 @@ class Source:
         return ()
 
     def _periods(self, plan: Plan) -> Iterator[PeriodInput]:
-        bases, follows = self._bases(plan)
+        changes = {
+            label: tuple(edit for change in plan.changes for edit in change.edits_at(timing) or ())
+            for label, timing, _ in plan.timeline
+        }
+        edits = chain(plan.overrides, *plan.own_edits.values(), *changes.values())
+        has_storage = any("storage" in own for own in self._layers.documents) or on_storage(edits)
+        days = days_of(plan.timeline) if has_storage else {}
+        bases, follows = self._bases(plan, days)
         has_real_time = any(period.timing.schedule == "real-time" for period in plan.timeline)
         for label, timing, case_id in (period for period in plan.timeline if period.label in bases):
             yield PeriodInput(
@@ -201,21 +210,22 @@ class Source:
                 timing=timing,
                 base=bases[label],
                 own=tuple(e._replace(may_lack=_A_MATCH) for e in plan.own_edits.get(label, ())),
-                changes=tuple(e for change in plan.changes for e in change.edits_at(timing) or ()),
+                changes=changes[label],
                 overrides=plan.overrides,
                 is_only=len(plan.timeline) == 1,
                 follows=follows.get(label),
                 ramping=ramping_of(timing, plan.header.ramping, has_real_time),
                 case_id=case_id,
                 wanted=label in plan.picked,
+                in_day=days.get(label),
             )
 
-    def _bases(self, plan: Plan) -> _Bases:
+    def _bases(self, plan: Plan, days: Mapping[str, InDay]) -> _Bases:
         if not self.is_case:
             return dict.fromkeys(plan.own_edits, _part(plan.document, header=False)), {}
-        if (ramping := plan.header.ramping) not in self._case_bases:
-            self._case_bases[ramping] = self._read_case(plan)
-        return self._case_bases[ramping]
+        if (key := (plan.header.ramping, bool(days))) not in self._case_bases:
+            self._case_bases[key] = self._read_case(plan, days)
+        return self._case_bases[key]
 
     def _open_case(self) -> "AbstractContextManager[Case]":
         from nzdispatch.gdx.layouts import open_case
@@ -228,14 +238,15 @@ class Source:
         with self._open_case() as case:
             return case.entries()
 
-    def _read_case(self, plan: Plan) -> _Bases:
-        """The periods asked for, and those that they follow. No other period is read."""
+    def _read_case(self, plan: Plan, days: Mapping[str, InDay]) -> _Bases:
+        """The periods asked for, and those that they need. No other period is read."""
         entries = {entry.label: entry for entry in self._case_entries}
         with step("read %s", self._layers.foreign_base), self._open_case() as case:
             follows = case.follows(self._case_entries) if plan.header.ramping != "none" else {}
             if plan.header.ramping == "carried":
                 follows |= carried_from(plan.timeline)
-            needed = with_those_followed(list(entries), follows, plan.picked)
+            needs = {label: (follows.get(label), *days.get(label, ())) for label in entries}
+            needed = with_those_needed(needs, plan.picked)
             records = case.read([entries[label] for label in needed])
         layers = _parts(self._layers, header=False)
         return {n: CaseBase(own, layers) for n, own in zip(needed, records, strict=True)}, follows

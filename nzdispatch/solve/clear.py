@@ -86,7 +86,7 @@ def clear_market(
     been_short: set[int] = set()
     loops = market.shortfall_transfer.loops if market.shortfall_transfer else 1
     for loops_left in reversed(range(loops)):
-        loaded, optima = _least_cost(market, solver, likely_flow, like)
+        loaded, optima = solve_market(market, solver, likely_flow, like)
         model, market = loaded.model, loaded.model.market
         chosen = optima[preferred(model, [own.dispatch for own in optima]) if optima[1:] else 0]
         if not (loops_left and (shortfalls := _shortfalls(model, chosen))):
@@ -115,9 +115,10 @@ def clear_market(
     )
 
 
-def _least_cost(
+def solve_market(
     market: Market, solver: Solver, likely_flow: float | None, like: Model | None
 ) -> tuple[LoadedModel, list[Optimum]]:
+    """The least cost, with no prices. Raises InfeasibleError."""
     while True:
         with step("  model"):
             loaded = LoadedModel((like and like.repriced(market)) or Model(market), solver)

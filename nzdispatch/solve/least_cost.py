@@ -3,25 +3,19 @@
 import math
 import time
 from collections.abc import Sequence
+from functools import partial
 
-import numpy as np
-
-from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
-from nzdispatch.market.market import Market
 from nzdispatch.model.build import LINK_CHOICE
 from nzdispatch.model.program import Choice
-from nzdispatch.solve.choices import SearchNode, held, is_line, whole
+from nzdispatch.solve.choices import SearchNode, is_line
+from nzdispatch.solve.choosing import Choosing, most_mw
 from nzdispatch.solve.loaded import LoadedModel
-from nzdispatch.solve.lp import MipLimits, Stop, circulation_effort, time_limit, timed_out
-from nzdispatch.solve.mip import Mip
+from nzdispatch.solve.lp import Stop, circulation_effort, time_limit, timed_out
 from nzdispatch.solve.patience import Patience
 from nzdispatch.solve.search import Optimum, Search
 from nzdispatch.solve.ties import preference
-from nzdispatch.solve.tolerances import COST_ROW_SLACK, cost_tolerance
 from nzdispatch.steps import LOG, step
-
-_MOST_NEAR_TIES = 10  # sets of choices that the MIP takes for ties, and the LP finds dearer
 
 # The setbacks that take about as long as the solver's MIP would.
 _SETBACKS_IF_SMALL = 12
@@ -89,76 +83,25 @@ def _by_mip(loaded: LoadedModel, unsettled: Sequence[Choice]) -> list[Optimum]:
         choices |= {choice.name: choice for choice in unsettled}
         ordered = [choices[name] for name in sorted(choices)]
         with step("  MIP of %d choices", len(ordered)):
-            made = _Choosing(loaded, ordered, deadline).run()
+            made = _chosen(loaded, ordered, deadline)
         if made is None:
             return []
         optima, unsettled = Search(loaded, made=made).run()
     return optima
 
 
-class _Choosing:
-    def __init__(self, loaded: LoadedModel, choices: Sequence[Choice], deadline: float) -> None:
-        self._loaded, self._choices, self._deadline = loaded, choices, deadline
-        market = loaded.model.market
-        self._nodes = None
-        if any(is_line(choice, market) for choice in choices):
-            self._nodes = int(_MIP_COLUMN_NODES * circulation_effort() / loaded.matrix.columns)
-            if self._nodes < _FEWEST_MIP_NODES:
-                raise CirculationError(hit_time_limit=False)
-        options = [whole(choice).bounds for choice in choices]
-        self._mip = Mip(loaded.matrix, loaded.limits, options, _most_mw(market))
-
-    def run(self) -> SearchNode | None:
-        """The least cost first. Then, of the choices that give it, those that the tie rule takes.
-
-        The link is left out of what is returned: the search finds each of its ranges that ties.
-        """
-        cost = self._mip.over_columns(self._loaded.matrix.cost)
-        for _ in range(_MOST_NEAR_TIES):  # a binary within its tolerance can hide an infeasibility
-            if (picks := self._solve(cost)) is Stop.CUT_OFF:
-                if self._nodes is None:
-                    raise SolveError("it timed out")
-                raise CirculationError(hit_time_limit=time.monotonic() >= self._deadline)
-            if isinstance(picks, Stop):
-                return None
-            if (least := self._cost_of(picks)) is not None:
-                node = self._node(self._preferred(cost, least) or picks)
-                return {name: span for name, span in node.items() if name != LINK_CHOICE}
-            self._mip.rule_out(picks)
-        raise SolveError("each of its answers was infeasible")
-
-    def _preferred(self, cost: Floats, least: float) -> list[int] | None:
-        most = least + cost_tolerance(least)
-        self._mip.require(cost, most + COST_ROW_SLACK * max(abs(least), 1e3))
-        weights = preference(self._loaded.model, self._choices, self._mip.binaries)
-        for _ in range(_MOST_NEAR_TIES):
-            if isinstance(picks := self._solve(weights), Stop):
-                return None
-            if (found := self._cost_of(picks)) is not None and found <= most:
-                return picks
-            self._mip.rule_out(picks)
+def _chosen(loaded: LoadedModel, choices: Sequence[Choice], deadline: float) -> SearchNode | None:
+    """The link is left out of what is returned: the search finds each of its ranges that ties."""
+    model, nodes = loaded.model, None
+    if any(is_line(choice, model.market) for choice in choices):
+        nodes = int(_MIP_COLUMN_NODES * circulation_effort() / loaded.matrix.columns)
+        if nodes < _FEWEST_MIP_NODES:
+            raise CirculationError(hit_time_limit=False)
+    choosing = Choosing(loaded, choices, most_mw(model.market), deadline, nodes)
+    if (node := choosing.best(partial(preference, model, choices))) is Stop.CUT_OFF:
+        if nodes is None:
+            raise SolveError("it timed out")
+        raise CirculationError(hit_time_limit=time.monotonic() >= deadline)
+    if isinstance(node, Stop):
         return None
-
-    def _solve(self, cost: Floats) -> list[int] | Stop:
-        if (seconds := self._deadline - time.monotonic()) <= 0:
-            return Stop.CUT_OFF
-        return self._mip.solve(cost, self._loaded.solver, MipLimits(seconds, self._nodes))
-
-    def _node(self, picks: Sequence[int]) -> SearchNode:
-        pairs = zip(self._choices, picks, strict=True)
-        return {choice.name: held(choice, pick) for choice, pick in pairs}
-
-    def _cost_of(self, picks: Sequence[int]) -> float | None:
-        """By the LP, which is exact where the MIP's own figure is only near."""
-        limits = self._loaded.limits_of(self._node(picks))
-        solution = None if limits is None else self._loaded.solve(limits)
-        return None if solution is None else solution.cost
-
-
-def _most_mw(market: Market) -> float:
-    """More than any flow, bid or risk of this market can come to."""
-    figures = market.nodes.load, market.offers.capacity, market.reserve_blocks.mw
-    traded = sum(float(np.abs(mw).sum()) for mw in figures)
-    traded += sum(abs(mw) for bid in market.bids.values() for mw, _ in bid.blocks)
-    risks = [risk.factor * (traded + abs(risk.fixed)) for risk in market.risks]
-    return 2 * max([traded, *risks]) + 1000
+    return {name: span for name, span in node.items() if name != LINK_CHOICE}

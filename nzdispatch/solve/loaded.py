@@ -8,10 +8,10 @@ import numpy as np
 from nzdispatch.arrays import NO_ROW, Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.model.build import Model
-from nzdispatch.model.matrix import Limits
+from nzdispatch.model.matrix import Limits, Matrix
 from nzdispatch.solve.choices import SearchNode, within
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.lp import Solution, Solver, Stop
+from nzdispatch.solve.lp import Lp, Solution, Solver, Stop
 from nzdispatch.solve.ties import settle_ties
 from nzdispatch.solve.tolerances import LARGE_COLUMNS, NEGATIVE_PRICE, clearly_above
 from nzdispatch.steps import step
@@ -24,12 +24,11 @@ class ClosedTrancheError(Exception):
         self.lines = frozenset(lines)
 
 
-class LoadedModel:
-    def __init__(self, model: Model, solver: Solver) -> None:
-        self.model, self.solver = model, solver
-        self.matrix, self.limits = model.matrix, model.matrix.limits
-        self.lp = solver.load(self.matrix)
-        self.is_large = self.matrix.columns >= LARGE_COLUMNS
+class Loaded:
+    """A program in a solver: a period's, or a day's."""
+
+    def __init__(self, matrix: Matrix, solver: Solver, lp: Lp) -> None:
+        self.matrix, self.limits, self.solver, self.lp = matrix, matrix.limits, solver, lp
 
     def solve(
         self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
@@ -40,6 +39,15 @@ class LoadedModel:
         if outcome is Stop.UNBOUNDED:
             raise SolveError("the solver found no lower limit to the cost. Try the other solver")
         return outcome if isinstance(outcome, Solution) and outcome.cost <= cutoff else None
+
+    def limits_of(self, node: SearchNode) -> Limits | None:
+        return within(self.limits, (span.bounds for span in node.values()))
+
+
+class LoadedModel(Loaded):
+    def __init__(self, model: Model, solver: Solver) -> None:
+        super().__init__(model.matrix, solver, solver.load(model.matrix))
+        self.model, self.is_large = model, self.matrix.columns >= LARGE_COLUMNS
 
     def settled(self, limits: Limits, solution: Solution) -> Floats:
         """The columns, after the tie rule."""
@@ -61,6 +69,3 @@ class LoadedModel:
             near &= market.is_closed
             if self.model.flows.fill_last_tranche(solution.values, branches.capacity)[near].any():
                 raise ClosedTrancheError(branches.name[near])
-
-    def limits_of(self, node: SearchNode) -> Limits | None:
-        return within(self.limits, (span.bounds for span in node.values()))

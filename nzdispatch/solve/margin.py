@@ -17,13 +17,14 @@ from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Limits, Push
 from nzdispatch.model.program import Bounds
 from nzdispatch.solve.choices import obeys, within
-from nzdispatch.solve.loaded import LoadedModel
+from nzdispatch.solve.loaded import Loaded, LoadedModel
 from nzdispatch.solve.lp import MipLimits, Solution, Stop, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.search import Optimum
-from nzdispatch.solve.tolerances import AT_BOUND, NOISE, SAME_DUAL, STEP_AT_BOUND
+from nzdispatch.solve.tolerances import AT_BOUND, NO_GAIN, NOISE, SAME_DUAL, STEP_AT_BOUND
 
 _MOST_MOVED = 100.0  # MW that any column moves, for each MW of a push
+_LOST_IN_PRICING = "the solver's optimum did not hold up in pricing. Try the other solver"
 
 
 class Response(NamedTuple):
@@ -38,7 +39,7 @@ class Response(NamedTuple):
 class Margin(NamedTuple):
     """The moves that are open at one optimum."""
 
-    loaded: LoadedModel
+    loaded: Loaded
     limits: Limits
     start: Solution
     # Where the dispatch lies on the edge between options of a choice: a move keeps to one of them.
@@ -56,8 +57,7 @@ class Margin(NamedTuple):
                 return None
             limits, outcome = picked, self.loaded.lp.solve(picked.pushed(push), self.start)
         if outcome is Stop.UNBOUNDED:
-            message = "the solver's optimum did not hold up in pricing. Try the other solver"
-            raise SolveError(message)
+            raise SolveError(_LOST_IN_PRICING)
         if not isinstance(outcome, Solution):
             return None
         slope = sum(map(mul, push.values(), outcome.duals[list(push)].tolist()))
@@ -81,6 +81,31 @@ class Margin(NamedTuple):
             return None
         return within(limits, ([edge[pick]] for edge, pick in zip(self.edges, picks, strict=True)))
 
+    def releasing(self, moves: Bounds) -> tuple[float, "Margin"]:
+        """With columns that are held free to move these ways, so that they can set prices.
+
+        No valid price may match their own, and a move then pays. So each first gets a MW of room,
+        and one that uses it all is held again: that keeps the duals that are nearest to its price.
+        Also gives what those moves gain, in $/h.
+        """
+        columns, room = np.array(list(moves)), np.array(list(moves.values())).T
+        boxed = self._replace(limits=self.limits.copy())
+        boxed.limits.lower[columns], boxed.limits.upper[columns] = room
+        if (
+            response := boxed._response({}, self.loaded.lp.solve(boxed.limits, self.start))
+        ) is None:
+            raise SolveError(_LOST_IN_PRICING)
+        gain, is_held = -response.solution.cost, False
+        if gain > NO_GAIN:
+            released = boxed.after(response)
+            is_held = np.abs(response.solution.values[columns]) > 1 - STEP_AT_BOUND
+        else:
+            edges = self.edges if response.limits is boxed.limits else ()
+            released = Margin(self.loaded, response.limits, response.solution, edges)
+        for bounds, no_end in zip(released.limits, (-math.inf, math.inf), strict=True):
+            bounds[columns] = np.where(is_held | (bounds[columns] == 0), 0.0, no_end)
+        return gain, released
+
     def after(self, response: Response) -> "Margin":
         """The moves that are open once a tiny step of `response` has been taken.
 
@@ -100,7 +125,12 @@ class Margin(NamedTuple):
 def margins_at(
     loaded: LoadedModel, optima: Sequence[Optimum], at_dispatch: bool = False
 ) -> "Margins":
-    return Margins(tuple(_margin_at(loaded, optimum, at_dispatch) for optimum in optima))
+    margins = [_margin_at(loaded, optimum, at_dispatch) for optimum in optima]
+    if moves := loaded.model.price_setting_moves:
+        released = [margin.releasing(moves) for margin in margins]
+        least = min(gain for gain, _ in released)
+        margins = [margin for gain, margin in released if gain <= least + SAME_DUAL]
+    return Margins(tuple(margins))
 
 
 def _margin_at(loaded: LoadedModel, optimum: Optimum, at_dispatch: bool) -> Margin:
@@ -113,13 +143,16 @@ def _margin_at(loaded: LoadedModel, optimum: Optimum, at_dispatch: bool) -> Marg
         values = loaded.matrix.with_rows(optimum.dispatch)
     held = _true_edges(optimum.held_for_pricing)
     edges = [[_touched(side, values) for side in edge] for edge in held]
-    lower, upper = optimum.limits
+    return Margin(loaded, open_moves(optimum.limits, values), optimum.solution, edges)
+
+
+def open_moves(limits: Limits, values: Floats) -> Limits:
+    lower, upper = limits
     is_fixed = lower == upper
-    open_moves = Limits(
+    return Limits(
         np.where(is_fixed | (values - lower <= AT_BOUND), 0.0, -math.inf),
         np.where(is_fixed | (upper - values <= AT_BOUND), 0.0, math.inf),
     )
-    return Margin(loaded, open_moves, optimum.solution, edges)
 
 
 def _true_edges(choices: Sequence[Sequence[Bounds]]) -> list[Sequence[Bounds]]:

@@ -18,7 +18,7 @@ from nzdispatch.market.terms import (
 )
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
-from nzdispatch.model.labels import Kind
+from nzdispatch.model.labels import UNPRICED, Kind
 from nzdispatch.results import cleared as tables
 from nzdispatch.results import period as r
 from nzdispatch.results.derived import broken_mw
@@ -28,10 +28,13 @@ from nzdispatch.solve.penalties import applied_penalties
 from nzdispatch.solve.prices import Price, Prices
 from nzdispatch.solve.risk_outcome import Held, risk_results
 from nzdispatch.solve.search import Optimum
+from nzdispatch.solve.storage_outcome import storage_results
 from nzdispatch.solve.tolerances import NO_MW
 from nzdispatch.solve.unsupplied import unsupplied_load
 
 _SLACK_SIGNS = {"at_most": 1.0, "at_least": -1.0, "equal": 0.0}
+# The movement charge is left out: it only steers real-time dispatch between near ties.
+_COUNTED_IN_COST = ~(UNPRICED | Kind.MOVEMENT | Kind.LOOK_AHEAD | Kind.STORAGE | Kind.ROW)
 
 
 class Outcome:
@@ -40,6 +43,12 @@ class Outcome:
         self._model, self._market, self._optimum, self._prices = model, market, optimum, prices
         self._values = values = np.where(np.abs(optimum.dispatch) > NO_MW, optimum.dispatch, 0.0)
         self._energy, self._bids = model.energy.mw.at(values), model.bids.mw.at(values)
+        self._charge = sum_by(market.storage_nodes, values[model.storage.charge], len(market.nodes))
+        self._generation = sum_by(
+            np.append(market.offers.node, market.storage_nodes),
+            np.append(self._energy, values[model.storage.discharge]),
+            len(market.nodes),
+        )
         self._shed_by_block = model.shortage.at(values)
         self._shed = sum_by(market.shortage_blocks.node, self._shed_by_block, len(market.nodes))
         self._is_dead = prices.dead & (market.nodes.load > 0)
@@ -72,6 +81,7 @@ class Outcome:
             rules=market.rules,
             violation_groups=groups or None,
             batteries={b.name: self._battery(b) for b in market.batteries} or None,
+            storage=storage_results(self._model, self._values, self._prices) or None,
         )
         return tables.ClearedMarket(
             outline=outline,
@@ -84,9 +94,10 @@ class Outcome:
 
     def _cost(self, has_breach: bool) -> r.Cost:
         dollars = sum_by(self._model.kinds, self._model.matrix.cost * self._values, Kind.ROW)
-        # The movement charge is left out: it only steers real-time dispatch between near ties.
-        cost = {kind: round_money(dollars[kind]) for kind in Kind if kind < Kind.SHARED}
-        del cost[Kind.MOVEMENT]
+        # A battery pays only its cycle cost: its value stands for other periods' costs.
+        cycled = (own.cycle_cost * own.operation.discharge for own in self._market.storage)
+        dollars[Kind.ENERGY] += sum(cycled)
+        cost = {kind: round_money(dollars[kind]) for kind in _COUNTED_IN_COST}
         return r.Cost(
             total=round_money(sum(cost.values())),
             energy=cost[Kind.ENERGY],
@@ -108,7 +119,7 @@ class Outcome:
         energy = r.IslandEnergy(
             **_price(self._prices.islands[name, "energy"]),
             demand=round_mw(market.nodes.load[is_here].sum()),
-            generation=round_mw(self._energy[market.offers.island == name].sum()),
+            generation=round_mw(self._generation[is_here].sum()),
             shortage=round_mw(sum(blocks)),
             shortage_blocks=tuple(map(round_mw, blocks)),
             shortage_at_dead_nodes=round_mw(self._shed[is_here & self._is_dead].sum()) or None,
@@ -208,13 +219,12 @@ class Outcome:
 
     def _nodes(self, breaches: Sequence[r.Breach], flows: Floats) -> tables.ClearedNodes:
         market, nodes = self._market, self._market.nodes
-        load = nodes.load + sum_by(market.bid_nodes, self._bids, len(nodes))
-        generation = sum_by(market.offers.node, self._energy, len(nodes))
+        load = nodes.load + sum_by(market.bid_nodes, self._bids, len(nodes)) + self._charge
         deficits = market.buses.column_of(broken_mw(breaches, "bus_deficit"))
         wanted = np.where(self._prices.dead, 0.0, np.maximum(load - self._shed, 0.0))
         unsupplied = unsupplied_load(market, deficits, wanted, flows)
-        figures = np.array([load, generation, self._shed, self._disconnected(deficits), unsupplied])
-        load, generation, shortage, disconnected, unsupplied = round_mws(figures)
+        figures = [load, self._generation, self._shed, self._disconnected(deficits), unsupplied]
+        load, generation, shortage, disconnected, unsupplied = round_mws(np.array(figures))
         return tables.ClearedNodes(
             name=nodes.name,
             island=nodes.island,

@@ -61,7 +61,7 @@ def apply_price_rule(
     """The lowest FIR prices, then the lowest SIR prices, then the highest energy prices."""
     model, market = loaded.model, loaded.model.market
     margins = unnarrowed = margins_at(loaded, optima)
-    pushes = dict(_island_pushes(model, dispatch))
+    pushes = dict(island_pushes(model, dispatch))
     # Each price's own range, before any other price is fixed.
     unique = {} if with_ranges else _unique_prices(unnarrowed, pushes)
     ends = _both_ways(unnarrowed, pushes) if with_ranges or optima[1:] else {}
@@ -106,7 +106,7 @@ def served_at(model: Model, dispatch: Floats) -> Flags:
     return served_buses(model.market, model.energy.mw.at(dispatch))
 
 
-def _island_pushes(model: Model, dispatch: Floats) -> Iterator[tuple[Product, Push]]:
+def island_pushes(model: Model, dispatch: Floats) -> Iterator[tuple[Product, Push]]:
     """One more MW to be found of each product, in the rule's order."""
     for reserve_class in model.market.reserve_classes:
         for island in model.market.islands:

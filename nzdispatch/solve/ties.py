@@ -5,6 +5,7 @@ It changes no cost and no price.
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,17 @@ from nzdispatch.solve.lp import unequal_weight
 from nzdispatch.solve.tolerances import AT_BOUND, SAME_TOTAL
 
 _BLOCKS = Kind.BID | Kind.ENERGY | Kind.RESERVE | Kind.VIOLATION | Kind.SHORTAGE
+
+
+class Narrowing(Protocol):
+    """A Face, or one period's part of a day's."""
+
+    @property
+    def movable(self) -> Ints: ...
+
+    def minimise(self, weights: Floats) -> None: ...
+
+    def even_out(self, sizes: Floats) -> None: ...
 
 
 def settle_ties(model: Model, face: Face) -> Floats:
@@ -38,7 +50,7 @@ def settle_ties(model: Model, face: Face) -> Floats:
     return face.values
 
 
-def settle_priced(model: Model, face: Face) -> None:
+def settle_priced(model: Model, face: Narrowing) -> None:
     """The steps that fix every block: least sharing, cheaper blocks, then pro rata."""
     for columns in _totals(model, face.movable):
         face.minimise(_weights(model, columns, 1.0))

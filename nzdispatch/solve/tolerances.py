@@ -22,6 +22,8 @@ WORTH_BRINGING_IN = 1e-9
 CHEAP_PRICE = 1.0
 # Below this, a bus pays for energy to be burnt.
 NEGATIVE_PRICE = -1e-6
+# A move that gains less for each MW is one that a solver would not take for a gain.
+NO_GAIN = 1e-10
 # Two duals this close are one, in $/MWh.
 SAME_DUAL = 1e-7
 # In evening out, a row holds its column if its dual is at least this share of the largest.
@@ -32,6 +34,11 @@ SAME_TOTAL = 1e-6
 COST_ROW_SLACK = 1e-9
 # CBC leaves noise of up to this many MW in a column that is at zero.
 CBC_NOISE_MW = 1e-9
+
+# A period of a day's program costs what it would alone if the two are this close, in $/h.
+SAME_PERIOD_COST = 1e-4
+# A period's curve is made sure of this far each way from a value, so that ties show. In $/MWh.
+NEAR_VALUE = 1e-3
 
 # In taking a price apart, in $/MWh: the parts must add up to it this nearly, a range this narrow
 # is unique, and a smaller part is left out unless it moves this many MW for each MW.

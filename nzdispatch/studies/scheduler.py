@@ -13,7 +13,8 @@ from nzdispatch.loading.variants import BASE
 from nzdispatch.scenario.chains import unbroken_runs
 from nzdispatch.scenario.scenario import PeriodInput
 from nzdispatch.steps import step
-from nzdispatch.studies.session import Done, Failed, Session, Settings
+from nzdispatch.studies.session import Done, Failed, Settings
+from nzdispatch.studies.storage_days import StorageSession
 
 _FEWEST_PERIODS = 4  # to a task
 _MOST_PERIODS = 100
@@ -31,7 +32,7 @@ Task = list[Turn]
 
 class TurnTaken(NamedTuple):
     side: str
-    is_wanted: bool  # if not, it was cleared only so that a later period can follow it
+    is_wanted: bool  # if not, it was cleared only because another period needs it
     outcome: Done | Failed
 
 
@@ -50,7 +51,7 @@ def tasks_of(files: Iterable[Sequence[Turn]], count: int) -> Iterator[Task]:
     for own in files:
         each = len({turn.period.label for turn in own})
         most = min(_periods_to_a_task(count * each), _MOST_FILES * each)
-        for run in unbroken_runs([(period.label, period.follows) for _, period in own]):
+        for run in unbroken_runs([(period.label, period.needs) for _, period in own]):
             if periods >= most:
                 yield turns
                 turns, periods = [], 0
@@ -68,9 +69,14 @@ def _periods_to_a_task(total: int) -> int:
 def clear_task(settings: Settings, task: Task) -> Iterator[TurnTaken]:
     """The base has its own solver, so it is the same whatever the change. Variants share one."""
     with step("cleared a task of %d periods", len(task)), ExitStack() as stack:
-        sessions = {BASE: stack.enter_context(Session(settings))}
-        for side, period in task:
+        sessions = {BASE: stack.enter_context(StorageSession(settings))}
+        for side in (turn.side for turn in task):
             if side not in sessions:
                 base, *variants = sessions.values()
-                sessions[side] = stack.enter_context(Session(settings, base, *variants[:1]))
-            yield TurnTaken(side, period.wanted, sessions[side].next(period))
+                sessions[side] = stack.enter_context(StorageSession(settings, base, *variants[:1]))
+        outcomes = {
+            side: session.in_turn([turn.period for turn in task if turn.side == side])
+            for side, session in sessions.items()
+        }
+        for side, period in task:
+            yield TurnTaken(side, period.wanted, next(outcomes[side]))

@@ -1,6 +1,6 @@
 """Clears periods in turn, on solvers that stay open."""
 
-from collections.abc import Callable
+from collections.abc import Callable, MutableMapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
@@ -84,12 +84,12 @@ class Session(ExitStack):
         self._settings, self._base = settings, base
         self._solvers: _Solvers = _Solvers() if sibling is None else sibling._solvers
         self._lacks_cbc = False
-        self._to_follow: dict[str | None, Previous | Failed] = {}  # by label
+        self.to_follow: MutableMapping[str | None, Previous | Failed] = {}  # by label
         self._last: _LastSolved | None = None
 
     def next(self, period: PeriodInput) -> Done | Failed:
         """Any period that it follows must have come first. A failure is returned."""
-        before = self._to_follow.get(period.follows)
+        before = self.to_follow.get(period.follows)
         outcome: Done | Failed
         if isinstance(before, Failed) and before.stops_the_run:
             outcome = before._replace(label=period.label, timing=period.timing)
@@ -100,15 +100,12 @@ class Session(ExitStack):
             try:
                 outcome = self._clear(period, before if isinstance(before, Previous) else None)
             except NzdispatchError as error:
-                outcome = _failed(period, error)
-        self._to_follow[period.label] = _previous(outcome) if isinstance(outcome, Done) else outcome
+                outcome = failed(period, error)
+        self.to_follow[period.label] = _previous(period, outcome)
         return outcome
 
-    def cleared(self, period: PeriodInput) -> Done:
-        """As `next`, but a failure is raised."""
-        if isinstance(outcome := self.next(period), Failed):
-            raise outcome.error
-        return outcome
+    def varied(self, market: Market) -> Market:
+        return self._settings.variant(market) if self._settings.variant else market
 
     def result_if_same(self, market: Market, label: str) -> Done | None:
         last = self._last
@@ -116,9 +113,9 @@ class Session(ExitStack):
         return last.done if last and is_same else None
 
     def _clear(self, period: PeriodInput, before: Previous | None) -> Done:
-        period, variant = period.with_market(), self._settings.variant
+        period = period.with_market()
         market, warnings = period.market(before)
-        market = variant(market) if variant else market
+        market = self.varied(market)
         done = self._base.result_if_same(market, period.label) if self._base else None
         if done is None:
             done = self._solve(market, period)
@@ -126,7 +123,7 @@ class Session(ExitStack):
         return replace(done, touched=period.touched(), warnings=[*warnings, *done.warnings])
 
     def _solve(self, market: Market, period: PeriodInput) -> Done:
-        settings, solver = self._settings, self._solver_for(market, period)
+        settings, solver = self._settings, self._solver_name(market, period)
         where = "" if period.label == "1" and not period.own else f"period {period.label}"
         ranges = not market.is_network if settings.ranges is None else settings.ranges
         own, base = self._solvers, (self._base or self)._solvers
@@ -165,8 +162,11 @@ class Session(ExitStack):
             hit_time_limit=clearing.market.hit_time_limit,
         )
 
-    def _solver_for(self, market: Market, period: PeriodInput) -> str:
-        """Its name. It is opened if need be."""
+    def solver_for(self, market: Market, period: PeriodInput) -> Solver:
+        return self._solvers.by_name[self._solver_name(market, period)]
+
+    def _solver_name(self, market: Market, period: PeriodInput) -> str:
+        """It is opened if need be."""
         needs_highs = market.is_network or period.is_one_of_many or self._lacks_cbc
         needs_highs |= market.discrete_choices > _MOST_CHOICES_ON_CBC
         name = self._settings.solver or ("highs" if needs_highs else "cbc")
@@ -175,11 +175,15 @@ class Session(ExitStack):
         return name
 
 
-def _failed(period: PeriodInput, error: NzdispatchError) -> Failed:
+def failed(period: PeriodInput, error: NzdispatchError) -> Failed:
     is_its_own = period.is_case and (isinstance(error, SolveError) or period.is_unreadable())
     return Failed(period.label, period.timing, error, stops_the_run=not is_its_own)
 
 
-def _previous(done: Done) -> Previous:
-    offers = done.cleared.offers
-    return Previous(done.facts.timing, offers.by_name(offers.energy))
+def _previous(period: PeriodInput, outcome: Done | Failed) -> Previous | Failed:
+    """MW that a day's schedule holds are not rounded, or the next period could break its ramp."""
+    if isinstance(outcome, Failed):
+        return outcome
+    offers, held = outcome.cleared.offers, period.scheduled.schedule if period.scheduled else None
+    exact = {own.offer: own.mw for own in held.look_ahead} if held else {}
+    return Previous(period.timing, offers.by_name(offers.energy) | exact)

@@ -15,11 +15,17 @@ from nzdispatch.inputs.written import brief
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
 from nzdispatch.scenario.assemble.market import with_default_cvp
-from nzdispatch.scenario.scenario import Scenario, contents_of, readable_documents, wanted_periods
+from nzdispatch.scenario.scenario import (
+    PeriodInput,
+    Scenario,
+    contents_of,
+    readable_documents,
+    wanted_periods,
+)
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
-_TRADED = ("offers", "bids", "batteries", "risk_groups")
+_TRADED = ("offers", "bids", "batteries", "storage", "risk_groups")
 _COUNTED = (*_TRADED, "nodes", "buses", "branches", "constraints")
 
 
@@ -127,7 +133,7 @@ def period_as_scenario(scenario: Scenario) -> Document:
     if len(wanted := wanted_periods(scenario)) > 1:
         raise Place("--output").error("a scenario is written for one period. Pick it with --period")
     period = wanted[0].with_market()
-    carried, minutes = _start(scenario) if period.follows else ({}, 0.0)
+    carried, minutes = _start(scenario, period) if period.follows else ({}, 0.0)
     market, _ = period.market()
     inputs: Document = brief(period.validated(with_demand_at_nodes(period.document())))
     for name, offer in inputs.get("offers", {}).items():
@@ -145,13 +151,14 @@ def period_as_scenario(scenario: Scenario) -> Document:
     return head | inputs
 
 
-def _start(scenario: Scenario) -> tuple[dict[str, float], float]:
+def _start(scenario: Scenario, period: PeriodInput) -> tuple[dict[str, float], float]:
     """Where the period before leaves each offer, and its minutes to ramp. This needs a solver."""
-    from nzdispatch.studies.session import Session, Settings
+    from nzdispatch.studies.session import Settings
+    from nzdispatch.studies.storage_days import StorageSession
 
-    *earlier, period = contents_of(scenario).periods
-    with Session(Settings(ranges=False)) as session:
-        before = list(map(session.cleared, earlier))[-1]
+    with StorageSession(Settings(ranges=False)) as session:
+        cleared = session.all_cleared(contents_of(scenario).periods)
+        before = next(done for done in cleared if done.facts.label == period.follows)
     offers = before.cleared.offers
     return offers.by_name(offers.energy), period.timing.minutes_to_ramp_from(before.facts.timing)
 

@@ -17,7 +17,8 @@ from nzdispatch.results.paths import Described, ResultValue, describe, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.scenario.scenario import contents_of
 from nzdispatch.studies.compare import Change, changes_between
-from nzdispatch.studies.session import Session, Settings
+from nzdispatch.studies.session import Settings
+from nzdispatch.studies.storage_days import StorageSession
 from nzdispatch.studies.sweep import Sweep
 
 _MOST_THRESHOLDS = 300
@@ -51,7 +52,7 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
     low, high = given[0], given[-1]
     if axis.input_unit not in (PRICE, MW, MW_PER_HOUR):
         given = sorted({*given, *(low + (high - low) * i / _SEEDS for i in range(1, _SEEDS))})
-    with Session(Settings(solver=solver, ranges=False)) as session:
+    with StorageSession(Settings(solver=solver, ranges=False)) as session:
         search = _ThresholdSearch(sweep, session, tick)
         states = map(search.state, given)
         brackets = [bracket for ends in pairwise(states) for bracket in search.brackets(*ends)]
@@ -62,7 +63,7 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
 
 
 class _ThresholdSearch:
-    def __init__(self, sweep: Sweep, session: Session, tick: Callable[[], None]) -> None:
+    def __init__(self, sweep: Sweep, session: StorageSession, tick: Callable[[], None]) -> None:
         self._sweep, self._session, self._tick = sweep, session, tick
         self._axis = sweep.axes[0]
         self._count = 0
@@ -72,8 +73,9 @@ class _ThresholdSearch:
     def state(self, value: float) -> _State:
         self._tick()
         scenario = self._sweep.scenario([self._axis.at(value)])
+        periods = contents_of(scenario).periods
         try:
-            cleared = [(own, self._session.cleared(own)) for own in contents_of(scenario).periods]
+            cleared = list(zip(periods, self._session.all_cleared(periods), strict=True))
         except InfeasibleError:
             return _State(value, _feasible(False))
         wanted = [done for period, done in cleared if period.wanted]

@@ -19,6 +19,7 @@ from nzdispatch.scenario.assemble.nodes import Places
 from nzdispatch.scenario.assemble.offers import build_batteries, build_bids, build_offers
 from nzdispatch.scenario.assemble.outages import with_outages
 from nzdispatch.scenario.assemble.risks import build_risks, effectiveness
+from nzdispatch.scenario.assemble.storage import build_storage
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
@@ -74,6 +75,7 @@ def build_market(document: Document, name: str, minutes: float) -> tuple[Market,
     market = replace(
         market,
         batteries=build_batteries(file, given["offers"], market.offers, bids, findings),
+        storage=build_storage(file, places, market, findings),
         risks=build_risks(file, offered.given, market, findings),
         constraints=build_constraints(file, given["offers"], market, findings),
     )

@@ -28,7 +28,7 @@ class Offered(NamedTuple):
 def build_bids(file: ScenarioFile, places: Places, findings: Findings) -> dict[str, Bid]:
     bids, is_live = {}, places.is_live
     for name, bid in sorted(file.bids.items()):
-        node = _node(["bids", name], bid.node, bid.island, places, findings)
+        node = node_of_trade(["bids", name], bid.node, bid.island, places, findings)
         if node != NO_ROW and is_live[node]:
             blocks = (PricedBlock(own.mw, own.price) for own in bid.blocks if bid.in_service)
             bids[name] = Bid(
@@ -55,7 +55,7 @@ def build_offers(
     node = places.nodes.rows_of(listed["node"].tolist())
     for row in ((node == NO_ROW) | listed["island"].astype(bool)).nonzero()[0].tolist():
         name, at, island = (listed[key][row] for key in ("name", "node", "island"))
-        node[row] = _node(["offers", name], at, island, places, findings)
+        node[row] = node_of_trade(["offers", name], at, island, places, findings)
     can_clear = np.append(places.is_live, False)[node]
     can_clear |= listed["in_service"] & _has_interruptible_load(listed, file.reserve_classes)
     is_kept = can_clear & (node != NO_ROW)
@@ -147,10 +147,10 @@ def _offers(given: Columns, energy: EnergyBlocks, bids: set[str]) -> Offers:
     )
 
 
-def _node(
+def node_of_trade(
     keys: list[str], node: str | None, island: IslandName | None, places: Places, findings: Findings
 ) -> int:
-    """The row of the node that an offer or a bid is at."""
+    """The row of the node that an offer, a bid or a battery is at."""
     if node is None:
         if island is None:
             key = "node" if places.is_network else "island"

@@ -17,11 +17,7 @@ _IF_MEANT = "If that is meant, mark its bus `detached: true`"
 def with_outages(market: Market, findings: Findings) -> Market:
     """A bus that is `detached` was off the grid to begin with, and is left as it is."""
     buses, branches, part = market.buses, market.branches, market.ac_parts()
-    is_main = flagged(part[~buses.detached], len(buses))  # by each part's first bus
-    is_whole = is_main.sum() == len(set(buses.island[is_main])) == len(market.islands)
-    if not (is_whole and (buses.live | buses.detached).all()):
-        is_main = flagged(_main_parts(market, part), len(buses))
-    off_grid = ~(is_main[part] & buses.live)
+    off_grid = off_the_grid(market)
     cut_off = off_grid & ~buses.detached
     for island in market.islands:
         _check_reference(market, island, part, cut_off, findings)
@@ -34,6 +30,16 @@ def with_outages(market: Market, findings: Findings) -> Market:
         offers=_cut_off(market, stranded[market.offers.node] & market.offers.in_service, findings),
         branches=replace(branches, fixed_loss=np.where(is_dead, 0.0, branches.fixed_loss)),
     )
+
+
+def off_the_grid(market: Market) -> Flags:
+    """By bus: whether it is dead, or apart from its island's main grid."""
+    buses, part = market.buses, market.ac_parts()
+    is_main = flagged(part[~buses.detached], len(buses))  # by each part's first bus
+    is_whole = is_main.sum() == len(set(buses.island[is_main])) == len(market.islands)
+    if not (is_whole and (buses.live | buses.detached).all()):
+        is_main = flagged(_main_parts(market, part), len(buses))
+    return ~(is_main[part] & buses.live)
 
 
 def _by_part(market: Market, part: Ints, by_node: Floats) -> Floats:

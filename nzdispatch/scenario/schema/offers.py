@@ -1,13 +1,14 @@
-"""`offers` and `bids`."""
+"""`offers`, `bids`, `batteries` and `storage`."""
 
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
 from nzdispatch.inputs.document import Keys
-from nzdispatch.inputs.fields import Flag, Name, Section, choice
+from nzdispatch.inputs.fields import Flag, Name, Section, choice, number
+from nzdispatch.inputs.numbers import HOURS, MINUTES, MWH
 from nzdispatch.inputs.validation import ItemError
-from nzdispatch.market.terms import RESERVE_TYPES, ReserveType
+from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_TYPES, ReserveType
 from nzdispatch.scenario.schema import implied
 from nzdispatch.scenario.schema import values as v
 
@@ -111,3 +112,42 @@ class BatterySection(Section):
     load: tuple[Name, ...]
     generation: tuple[v.OfferName, ...]
     since: v.Rules = "vspd-3"
+
+
+class StorageSection(_TradeSection):
+    """A battery with a state of charge, which is scheduled over each day."""
+
+    mw: v.FirmMw
+    mwh: Annotated[float, number(MWH, 0, firm=True)] | None = None
+    hours: Annotated[float, number(HOURS, 0, firm=True)] | None = None
+    efficiency: v.Share = 0.87
+    start: v.Share = 0.5
+    cycle_cost: v.Penalty = 0.0
+    fir: v.Price | None = None
+    sir: v.Price | None = None
+    reserve_minutes: Annotated[float, number(MINUTES, 0, firm=True)] = 15.0
+
+    @property
+    def size_mwh(self) -> float:
+        return self.mw * (self.hours or 0.0) if self.mwh is None else self.mwh
+
+    @property
+    def floor_mwh(self) -> float:
+        has_reserve = self.fir is not None or self.sir is not None
+        return self.mw * self.reserve_minutes / 60 if has_reserve else 0.0
+
+    @model_validator(mode="after")
+    def _keys_fit_together(self) -> Self:
+        if self.mwh is not None and self.hours is not None:
+            raise ItemError("`mwh` and `hours` both give its size. Remove one of them", "hours")
+        if not self.efficiency:
+            raise ItemError("must be above 0, or it could store nothing", "efficiency")
+        has_size, start = (self.mwh, self.hours) != (None, None), self.start * self.size_mwh
+        if has_size and self.floor_mwh > start + MW_TOLERANCE:
+            raise ItemError(
+                f"it starts with {start:g} MWh, but its reserve needs {self.floor_mwh:g} MWh in "
+                f"store: {self.mw:g} MW for {self.reserve_minutes:g} minutes. Raise `start` or "
+                "its size, or lower `reserve_minutes`",
+                "start",
+            )
+        return self

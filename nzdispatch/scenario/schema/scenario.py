@@ -16,7 +16,12 @@ from nzdispatch.scenario.schema import values as v
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.islands import Islands, RiskGroup
 from nzdispatch.scenario.schema.link import HvdcSection, SharingSection
-from nzdispatch.scenario.schema.offers import BatterySection, BidSection, OfferSection
+from nzdispatch.scenario.schema.offers import (
+    BatterySection,
+    BidSection,
+    OfferSection,
+    StorageSection,
+)
 
 Minutes = Annotated[float, fields.number(MINUTES, 0.01, firm=True)]
 
@@ -101,6 +106,7 @@ class ScenarioFile(Header):
     offers: dict[fields.Name, OfferSection] = {}
     bids: dict[fields.Name, BidSection] = {}
     batteries: dict[fields.Name, BatterySection] = {}
+    storage: dict[fields.Name, StorageSection] = {}
     hvdc: HvdcSection | None = None
     sharing: SharingSection | None = None
     cvp: CvpSection

@@ -4,7 +4,7 @@ from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.results.cleared import ClearedMarket
-from nzdispatch.solve.audit import cost, grid, offers, reserve
+from nzdispatch.solve.audit import cost, grid, offers, reserve, storage
 from nzdispatch.solve.audit.checks import Checks
 
 
@@ -15,6 +15,7 @@ def audit(market: Market, cleared: ClearedMarket, angles: Floats) -> None:
     """
     checks = Checks(market, cleared)
     offers.check(checks)
+    storage.check(checks)
     grid.check(checks, angles)
     reserve.check(checks)
     cost.check(checks)

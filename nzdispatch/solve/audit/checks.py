@@ -32,6 +32,11 @@ class Checks:
     def breaches(self, rule: str, of: NamedTable) -> Floats:
         return of.column_of(broken_mw(self.result.breaches, rule))
 
+    def stored(self, figure: str) -> Floats:
+        """By battery, its charge, discharge, fir or sir."""
+        results = self.result.storage or {}
+        return np.array([getattr(results[own.name], figure) for own in self.market.storage])
+
     def at_most(self, value: float, limit: float, *what: str, scale: float = 1.0) -> None:
         """`scale` is the largest factor by which a rounded figure was multiplied."""
         if not value <= limit + AUDIT_MW * max(scale, 1.0):

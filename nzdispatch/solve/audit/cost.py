@@ -20,6 +20,8 @@ def check(checks: Checks) -> None:
         "shortage": _shortage(checks),
         **{name: np.reshape(terms, (-1, 2)).T for name, terms in _listed_parts(checks)},
     }
+    for name, terms in _of_storage(checks) if market.storage else ():
+        parts[name] = np.hstack([parts[name], np.reshape(terms, (-1, 2)).T])
     for name, (mw, price) in parts.items():
         # Each rounded MW is out by up to half a millionth, at its price.
         scale = 1 + np.abs(price).sum() / 100
@@ -31,6 +33,13 @@ def check(checks: Checks) -> None:
             low, high = priced.price_range or (None, None)
             checks.at_most(-math.inf if low is None else low, priced.price, name, key, "price")
             checks.at_most(priced.price, math.inf if high is None else high, name, key, "price")
+
+
+def _of_storage(checks: Checks) -> Iterator[tuple[str, list[tuple[float, float]]]]:
+    for battery in checks.market.storage:
+        own, prices = (checks.result.storage or {})[battery.name], battery.reserve_prices
+        yield "energy", [(own.discharge, battery.cycle_cost)]
+        yield "reserve", [(getattr(own, key), price) for key, price in prices.items()]
 
 
 def _listed_parts(checks: Checks) -> Iterator[tuple[str, list[tuple[float, float]]]]:

@@ -57,6 +57,7 @@ def _ratings_and_losses(checks: Checks, loss: Floats, physical: Floats) -> None:
 def _net_injections(checks: Checks) -> Floats:
     market, nodes, blocks = checks.market, checks.market.nodes, checks.market.shortage_blocks
     generation = sum_by(market.offers.node, checks.cleared.offers.energy, len(nodes))
+    generation += sum_by(market.storage_nodes, checks.stored("discharge"), len(nodes))
     bids = [checks.result.bids[name].energy for name in market.bids]
     shed = checks.cleared.nodes.shortage
     most = sum_by(blocks.node, blocks.sizes(nodes.load), len(nodes))
@@ -66,7 +67,8 @@ def _net_injections(checks: Checks) -> Floats:
         checks.equal(energy.shortage, sum(energy.shortage_blocks), island, "shortage blocks")
         for figure, mw in (("generation", generation), ("shortage", shed), ("demand", nodes.load)):
             checks.equal(getattr(energy, figure), mw[is_here].sum(), island, figure)
-    return generation + shed - nodes.load - sum_by(market.bid_nodes, bids, len(nodes))
+    charge = sum_by(market.storage_nodes, checks.stored("charge"), len(nodes))
+    return generation + shed - nodes.load - charge - sum_by(market.bid_nodes, bids, len(nodes))
 
 
 def _power_flow(checks: Checks, angles: Floats) -> None:

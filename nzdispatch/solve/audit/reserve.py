@@ -15,9 +15,11 @@ def check(checks: Checks) -> None:
     market, result = checks.market, checks.result
     for name, island in market.islands.items():
         is_here = market.offers.island == name
+        is_stored_here = market.nodes.island[market.storage_nodes] == name
         for reserve_class in market.reserve_classes:
             held = result.islands[name].reserves[reserve_class]
             offered = getattr(checks.cleared.offers, reserve_class)[is_here].sum()
+            offered += checks.stored(reserve_class)[is_stored_here].sum()
             checks.equal(held.cleared, offered, name, reserve_class, "cleared")
             _, received = shared_by(result.hvdc, name, reserve_class)
             effective = island.effectiveness[reserve_class] * received

@@ -15,10 +15,10 @@ from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.results.changes_made import Touched
 from nzdispatch.results.ramp_limits import looser_ramping
 from nzdispatch.scenario.checks import Check, doubts_about_changes, unused_changes
-from nzdispatch.scenario.scenario import PeriodInput, contents_of
+from nzdispatch.scenario.scenario import PeriodInput, contents_of, periods_needed
 from nzdispatch.scenario.source import Plan
 from nzdispatch.studies.study.asked import Asked
-from nzdispatch.studies.study.sides import Failure, Side, periods_to_clear, with_variants
+from nzdispatch.studies.study.sides import Failure, Side, with_variants
 from nzdispatch.studies.study.store import Store, StoreKey, store_key
 from nzdispatch.studies.study.survey import Survey
 from nzdispatch.studies.study.work import StudyTask, study_tasks
@@ -104,7 +104,7 @@ class Planner:
         else:
             scenario = opened.source.scenario(plan, Check.USUAL)
             warnings, unused = list(scenario.warnings), contents_of(scenario).unused
-            periods = [] if stored else periods_to_clear(scenario, set(counted))
+            periods = [] if stored else periods_needed(contents_of(scenario).periods, set(counted))
         side = file.sides[name] = Side(unused=unused)
         for label, period in stored.periods.items() if stored else ():
             side.keep(label, period, file.sides[BASE])

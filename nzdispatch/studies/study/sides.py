@@ -1,14 +1,13 @@
 """What a study keeps of each side of a file: only what the ledger needs."""
 
-from collections.abc import Collection, Mapping, Sequence, Set
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from nzdispatch.errors import NO_RESULT, Problem, exit_code_of
 from nzdispatch.loading.variants import BASE
 from nzdispatch.reuse import one_copy
-from nzdispatch.scenario.chains import with_those_followed
-from nzdispatch.scenario.scenario import PeriodInput, Scenario, Unused, contents_of
+from nzdispatch.scenario.scenario import Unused
 from nzdispatch.studies.ledger.metered import Metered, compacted
 from nzdispatch.studies.session import Failed
 
@@ -78,11 +77,3 @@ def in_variants(message: str, sides: Sequence[str], every: Collection[str]) -> s
 def with_variants(found: Mapping[Problem, Sequence[str]], every: Collection[str]) -> list[Problem]:
     """`found` has the sides of each."""
     return [replace(own, message=in_variants(own.message, found[own], every)) for own in found]
-
-
-def periods_to_clear(scenario: Scenario, counted: Set[str]) -> list[PeriodInput]:
-    """Those that count, and those that they follow."""
-    periods = {period.label: period for period in contents_of(scenario).periods}
-    follows = {label: period.follows for label, period in periods.items()}
-    needed = with_those_followed(list(periods), follows, counted)
-    return [periods[label]._replace(wanted=label in counted) for label in needed]

@@ -35,9 +35,14 @@ def study_tasks(
     sides: Mapping[str, Sequence[PeriodInput]], bases: Sequence[PeriodInput], labels: Sequence[str]
 ) -> list[StudyTask]:
     """In the order of the periods, so that each one's records can go once it is cleared."""
-    variants, size = [side for side in sides if side != BASE], _VARIANTS_TO_A_TASK
+    # A day with storage is one long task, which shares little with the other sides.
+    alone = [side for side, periods in sides.items() if periods[0].in_day]
+    variants, size = [side for side in sides if side not in (BASE, *alone)], _VARIANTS_TO_A_TASK
     groups = [variants[start : start + size] for start in range(0, len(variants), size)] or [[]]
-    groups[0] = [side for side in sides if side == BASE or side in groups[0]]
+    groups[0] = [
+        side for side in sides if side in groups[0] or (side == BASE and BASE not in alone)
+    ]
+    groups = [*([side] for side in alone), *groups]
     tasks = [
         task
         for group in groups

@@ -15,11 +15,11 @@ from nzdispatch.loading.variants import BASE
 from nzdispatch.market.transfer import priced_at
 from nzdispatch.model.matrix import Push
 from nzdispatch.scenario.checks import Check
+from nzdispatch.scenario.scenario import contents_of, periods_needed
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.prices import node_push, price_spans
 from nzdispatch.studies.scheduler import Task, clear_task, in_turn, tasks_of
 from nzdispatch.studies.session import Done, Settings
-from nzdispatch.studies.study.sides import periods_to_clear
 from nzdispatch.studies.verify.gaps import Gap
 from nzdispatch.studies.workers import Runner, in_order
 
@@ -63,7 +63,8 @@ class Ranges:
 def _tasks(file: Path, wanted: Mapping[str, Set[_Price]], loader: Loader) -> Iterator[_RangeTask]:
     opened = loader.open(file)
     plan = opened.base_plan()._replace(picked=set(wanted))
-    periods = periods_to_clear(opened.source.scenario(plan, Check.NONE), wanted.keys())
+    scenario = opened.source.scenario(plan, Check.NONE)
+    periods = periods_needed(contents_of(scenario).periods, wanted.keys())
     for turns in tasks_of([in_turn({BASE: periods}, [period.label for period in periods])], 1):
         labels = (turn.period.label for turn in turns if turn.period.wanted)
         yield _RangeTask(file, turns, {label: wanted[label] for label in labels})

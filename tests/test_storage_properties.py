@@ -1,0 +1,78 @@
+"""What must hold of any day with storage, tried on seeded random ones."""
+
+import random
+
+import pulp
+import pytest
+from helpers import SEED_COUNT, data, without_meta
+from plain_mip import least_cost_of_day, solved
+from random_markets import CLASSES, shuffled
+from random_storage import MARKETS, periods_of, random_storage_day
+
+import nzdispatch
+
+
+def drawn(*kinds, seeds=SEED_COUNT):
+    found = {f"{kind}-{n}": random_storage_day(kind, n) for kind in kinds for n in range(seeds)}
+    return pytest.mark.parametrize("day", found.values(), ids=found)
+
+
+def cleared(day, file):
+    return nzdispatch.clear(nzdispatch.load(file(day)), solver="highs").periods
+
+
+def cost_of(periods):
+    return sum(period.cost.total * period.minutes / 60 for period in periods)
+
+
+@drawn(*MARKETS)
+def test_the_days_cost_is_that_of_a_plain_mip(day, file):
+    expected = least_cost_of_day(periods_of(day))
+    assert cost_of(cleared(day, file)) == pytest.approx(expected, abs=0.01, rel=1e-10)
+
+
+@drawn(*MARKETS, seeds=SEED_COUNT // 3)
+def test_output_is_the_same_on_either_solver_and_in_any_order(day, file):
+    as_written = data("run", file(day), "--solver", "cbc")
+    reordered = data("run", file(shuffled(day, random.Random(1))), "--solver", "highs")
+    assert without_meta(as_written) == without_meta(reordered)
+
+
+def earnings(battery, period, charge, discharge, reserve):
+    island = period.islands[battery["island"]]
+    rate = island.energy.price * (discharge - charge) - battery["cycle_cost"] * discharge
+    rate += sum((island.reserves[each].price - battery[each]) * mw for each, mw in reserve.items())
+    return rate * period.minutes / 60
+
+
+def most_at_these_prices(battery, periods):
+    """A price taker's own program."""
+    problem, earned, mw = pulp.LpProblem(), [], battery["mw"]
+    offered = [each for each in CLASSES if each in battery]
+    state = start = battery["start"] * battery["mwh"]
+    for period in periods:
+        charge, discharge = (problem.add_variable(f"{way}{period.period}", 0, mw) for way in "cd")
+        charging = problem.add_variable(f"u{period.period}", 0, 1, "Integer")
+        reserve = {each: problem.add_variable(f"{each}{period.period}", 0) for each in offered}
+        state = state + (battery["efficiency"] * charge - discharge) * period.minutes / 60
+        floor = mw * battery["reserve_minutes"] / 60 if offered else 0
+        rules = [charge <= mw * charging, discharge <= mw * (1 - charging)]
+        rules += [held <= mw - discharge + charge for held in reserve.values()]
+        for rule in (*rules, state >= floor, state <= battery["mwh"]):
+            problem += rule
+        earned.append(earnings(battery, period, charge, discharge, reserve))
+    problem += state >= start
+    return -(solved(problem, -pulp.lpSum(earned)) or 0)
+
+
+@drawn("lossless", seeds=2 * SEED_COUNT)
+def test_no_schedule_earns_a_battery_more_at_the_final_prices(day, file):
+    periods = cleared(day, file)
+    for name, battery in day["storage"].items():
+        earned = 0
+        for period in periods:
+            own = period.storage[name]
+            reserve = {each: getattr(own, each) for each in CLASSES if each in battery}
+            earned += earnings(battery, period, own.charge, own.discharge, reserve)
+        # Prices are rounded to a hundredth of a cent, and MW to a millionth.
+        assert earned == pytest.approx(most_at_these_prices(battery, periods), abs=0.05, rel=1e-6)
