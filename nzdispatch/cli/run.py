@@ -73,7 +73,7 @@ def run(
         message = "the cases picked never stood, so they set no settlement price"
         has_times = result.periods[0].start is not None
         raise Place("--settlement").error(message if has_times else "needs periods with a start")
-    from nzdispatch.report.views.long_tables import narrowed, tables_report
+    from nzdispatch.report.views.long_tables import narrowed, tables_report, with_storage_if_any
     from nzdispatch.report.views.run import ShownRun, run_report, settlement_report
     from nzdispatch.report.views.titles import opening
     from nzdispatch.results.result import changes_of, table_of
@@ -81,7 +81,8 @@ def run(
     if form == "vspd":
         write_reports(result, [period.vspd for period in probed], paths)
     elif wanted:
-        tables = narrowed([table_of(result, n) for n in wanted], only, is_workbook=form == "xlsx")
+        found = with_storage_if_any([table_of(result, name) for name in wanted], given.tables)
+        tables = narrowed(found, only, is_workbook=form == "xlsx")
         # The workbook of a plain run has nothing to add to its tables.
         has_news = changes_of(result) or without_notes(result.warnings) or result.failures
         summary = Summary(partial(opening, result), is_for_reading=False) if has_news else None

@@ -30,7 +30,9 @@ def show(file: Path, path: str | None, **shared: Any) -> None:
     suffix = output.suffix.lower() if output else ""
     is_yaml = form == "yaml" or (form is None and suffix in (".yaml", ".yml"))
     if path is None and is_yaml:
-        emit_text(yaml_text(study.period_as_scenario(scenario)), output)
+        alone = study.period_as_scenario(scenario)
+        given.warn(study.doubts_about_standing_alone(scenario))
+        emit_text(yaml_text(alone), output)
     elif path is None:
         given.report(outline_report(scenario, study.outline(scenario)))
     else:

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from nzdispatch.inputs.wanted import Pattern
     from nzdispatch.studies.study.outcome import StudyOutcome
 
-_TABLES = ("days", "half-hours", "traders", "offers", "nodes", "prices", "bids", "limits")
+_BY_NAME = ("traders", "offers", "nodes", "prices", "bids", "limits", "storage")
+_TABLES = ("days", "half-hours", *_BY_NAME)
 
 
 @click.command()
@@ -79,7 +80,7 @@ def study(
 
 
 def _report(found: "StudyOutcome", given: Given, names: Sequence[str], is_wide: bool) -> Report:
-    from nzdispatch.report.views.long_tables import narrowed, tables_report
+    from nzdispatch.report.views.long_tables import narrowed, tables_report, with_storage_if_any
     from nzdispatch.report.views.study import study_blocks, study_opening, study_report
     from nzdispatch.studies.study.tables import study_table
     from nzdispatch.studies.study.wide import widened
@@ -87,6 +88,7 @@ def _report(found: "StudyOutcome", given: Given, names: Sequence[str], is_wide: 
     if not names:
         return study_report(found)
     tables: Sequence[LongTable] = [study_table(found, name) for name in names]
+    tables = with_storage_if_any(tables, given.tables)
     if_missing = _note_no_rows if "limits" in names else None
     tables = narrowed(tables, found.only, is_workbook=given.format == "xlsx", if_missing=if_missing)
     if is_wide:

@@ -196,6 +196,18 @@ class Market:
         storage = tuple(replace(own, operation=new, state=state) for own, new, state in rows)
         return replace(self, storage=storage, schedule=scheduled.schedule)
 
+    def with_schedule_as_prices(self) -> "Market":
+        """For a what-if within one period: what the day's schedule holds may move, at its value."""
+        operations = (
+            own.operation._replace(role="free")
+            if own.operation.role == "scheduled"
+            else own.operation
+            for own in self.storage
+        )
+        look_ahead = tuple(own._replace(is_held=False) for own in self.schedule.look_ahead)
+        schedule = self.schedule._replace(look_ahead=look_ahead)
+        return replace(self.with_operations(operations), schedule=schedule)
+
     @cached_property
     def _nfr(self) -> dict[IslandName, float]:
         return {name: own.nfr.at(self.nodes.load_in(name)) for name, own in self.islands.items()}

@@ -48,6 +48,11 @@ class Storage:
     operation: Operation = IDLE
     state: State
 
+    @property
+    def path(self) -> str:
+        """Its name where it is listed among offers, one of which may share its own."""
+        return f"storage.{self.name}"
+
 
 class LookAhead(NamedTuple):
     """An offer that the day's schedule holds, because it must ramp on to the next period."""
@@ -55,6 +60,7 @@ class LookAhead(NamedTuple):
     offer: str
     mw: float
     price: float = 0.0  # what one more MW now would add to the cost of later periods
+    is_held: bool = True  # False: its MW may move, at that price
 
 
 class Schedule(NamedTuple):

@@ -89,7 +89,8 @@ def look_ahead(lp: Program, market: Market, energy: Sums) -> Ints:
         return np.arange(0)
     names = [own.offer for own in held]
     mw, price = np.array([(own.mw, own.price) for own in held]).T
-    family = Family(kind=Kind.LOOK_AHEAD, lower=mw, upper=mw, price=price)
+    room = np.array([0.0 if own.is_held else math.inf for own in held])
+    family = Family(kind=Kind.LOOK_AHEAD, lower=mw - room, upper=mw + room, price=price)
     (columns,) = lp.add_columns(names, family)
     beyond = energy[market.offers.rows_of(names)] - each(columns)
     lp.add_rows("look_ahead", names, beyond, equal_to=0.0)
@@ -100,7 +101,8 @@ def price_setting_moves(
     market: Market, columns: StorageColumns, looking_ahead: Ints
 ) -> dict[int, tuple[float, float]]:
     """How each column that the schedule holds may move in pricing: by up to a MW down, and up."""
-    moves = dict.fromkeys(looking_ahead.tolist(), (-1.0, 1.0))
+    held = zip(looking_ahead.tolist(), market.schedule.look_ahead, strict=True)
+    moves = {column: (-1.0, 1.0) for column, own in held if own.is_held}
     for battery, *both in zip(market.storage, *columns[:2], strict=True):
         role, *mw, _ = battery.operation
         for column, own, other in zip(both, mw, mw[::-1], strict=True):

@@ -95,8 +95,8 @@ class Outcome:
     def _cost(self, has_breach: bool) -> r.Cost:
         dollars = sum_by(self._model.kinds, self._model.matrix.cost * self._values, Kind.ROW)
         # A battery pays only its cycle cost: its value stands for other periods' costs.
-        cycled = (own.cycle_cost * own.operation.discharge for own in self._market.storage)
-        dollars[Kind.ENERGY] += sum(cycled)
+        cycle_costs = [battery.cycle_cost for battery in self._market.storage]
+        dollars[Kind.ENERGY] += (self._values[self._model.storage.discharge] * cycle_costs).sum()
         cost = {kind: round_money(dollars[kind]) for kind in _COUNTED_IN_COST}
         return r.Cost(
             total=round_money(sum(cost.values())),

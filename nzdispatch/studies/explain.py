@@ -11,7 +11,7 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.transfer import priced_at
 from nzdispatch.model.labels import Kind, Label
 from nzdispatch.results.derived import binds_in_use, price_name, risk_name
-from nzdispatch.results.period import PriceRange
+from nzdispatch.results.period import PriceRange, optional
 from nzdispatch.results.rounding import round_money, round_range
 from nzdispatch.solve.breakdown import Breakdown, Move, PriceBreakdown, Side
 from nzdispatch.solve.clear import Clearing
@@ -23,6 +23,8 @@ _GROUPS = {
     Kind.ENERGY: "energy",
     Kind.BID: "energy",
     Kind.MOVEMENT: "energy",
+    Kind.STORAGE: "energy",
+    Kind.LOOK_AHEAD: "energy",
     Kind.RESERVE: "reserve",
 }
 _DEAD_BUS = "dead_bus"
@@ -52,6 +54,7 @@ class Explanation:
     penalty_part: float
     parts: tuple[Part, ...]
     marginal_offers: tuple[str, ...]
+    marginal_storage: tuple[str, ...] | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,6 +134,7 @@ def explanation(
         for group in ("energy", "reserve", "penalty")
     }
     marginal = (part.name for part in parts if part.kind in ("energy", "reserve", "bid"))
+    batteries = (part.name for part in parts if part.kind == Kind.STORAGE.word)
     return Explanation(
         path=path,
         title=title,
@@ -142,6 +146,7 @@ def explanation(
         penalty_part=totals["penalty"],
         parts=tuple(parts),
         marginal_offers=tuple(dict.fromkeys(marginal)),
+        marginal_storage=tuple(dict.fromkeys(batteries)) or None,
     )
 
 
@@ -152,12 +157,13 @@ def _order(part: Part) -> tuple[int, str, str]:
 def _part(move: Move, market: Market) -> Part:
     label, mw, price = move
     bid = market.bids[str(label.owner[0])] if label.kind is Kind.BID else None
-    if bid and bid.blocks[int(label.owner[1])].mw > 0:
+    is_charge = label.kind is Kind.STORAGE and label.owner[1] == "charge"
+    if is_charge or (bid and bid.blocks[int(label.owner[1])].mw > 0):
         mw, price = -mw, -price  # less demand counts as supply, at the price bid
     name, what = _words(move)
     return Part(
         group=_GROUPS.get(label.kind, "penalty"),
-        kind=label.kind.word,
+        kind=Kind.STORAGE.word if label.rule == "storage" else label.kind.word,
         name=name,
         what=what,
         mw=round(mw, 9) + 0.0,
@@ -174,8 +180,17 @@ def _words(move: Move) -> tuple[str, str]:
             return offer, reserve_class.upper()
         case Kind.BID, (str(bid), _):
             return bid, "bid given up"
+        case Kind.STORAGE, (str(battery), way):
+            return battery, "discharge" if way == "discharge" else "charging given up"
+        case Kind.LOOK_AHEAD, (str(offer),):
+            return offer, "ramping in later periods"
         case Kind.MOVEMENT, (str(offer), _):
             return offer, "movement charge"
+    return _penalty_words(move)
+
+
+def _penalty_words(move: Move) -> tuple[str, str]:
+    match move.label.kind, move.label.owner:
         case Kind.SHORTAGE, (str(node), int(index)):
             return node, f"shortage, block {index + 1}"
         case Kind.DEFICIT, (str(island), str(reserve_class), event):

@@ -79,7 +79,9 @@ def without_risk(market: Market) -> Market:
 def without_reserve(market: Market) -> Market:
     """Nothing can cover a minimum risk, and no dispatch can lower it, so it goes too."""
     risks = tuple(risk for risk in market.risks if risk.setter != MINIMUM_SETTER)
-    return replace(market, reserve_blocks=market.reserve_blocks.where(slice(0)), risks=risks)
+    storage = tuple(replace(battery, reserve_prices={}) for battery in market.storage)
+    blocks = market.reserve_blocks.where(slice(0))
+    return replace(market, reserve_blocks=blocks, storage=storage, risks=risks)
 
 
 WAYS: dict[str, Callable[[Market], Market] | None] = {
@@ -170,6 +172,9 @@ def _generation(clearing: Clearing, island: IslandName) -> dict[int, float]:
     offers, by_node = clearing.market.offers, defaultdict[int, float](float)
     for row in ((offers.island == island) & (clearing.cleared.offers.energy != 0)).nonzero()[0]:
         by_node[int(offers.node[row])] += float(clearing.cleared.offers.energy[row])
+    for battery in clearing.market.storage:
+        if battery.island == island and battery.operation.discharge:
+            by_node[battery.node] += battery.operation.discharge
     return by_node
 
 

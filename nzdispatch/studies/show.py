@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from nzdispatch.arrays import sum_by
-from nzdispatch.errors import InputError, Place
+from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs.document import Document, Keys, dotted
 from nzdispatch.inputs.edits import Edit, nothing_selected, selected_by
 from nzdispatch.inputs.fields import Section
@@ -149,6 +149,16 @@ def period_as_scenario(scenario: Scenario) -> Document:
     if period.label != "1" or period.timing.start:
         head["periods"] = [{key: value for key, value in listed.items() if value}]
     return head | inputs
+
+
+def doubts_about_standing_alone(scenario: Scenario) -> list[Problem]:
+    period = wanted_periods(scenario)[0]
+    if not (any(period.in_day or ()) and period.build().market.storage):
+        return []
+    message = (
+        "a battery is scheduled over its whole day, so this period alone will clear differently"
+    )
+    return [Place(period.file).problem(message, "storage")]
 
 
 def _start(scenario: Scenario, period: PeriodInput) -> tuple[dict[str, float], float]:

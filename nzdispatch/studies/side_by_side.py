@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from nzdispatch.market.terms import PRODUCTS
+from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
 from nzdispatch.results.derived import PricedProduct, price_name, priced_products
 from nzdispatch.results.period import Breach
 from nzdispatch.studies.ledger.breaches import Breaches, BrokenMore
@@ -141,6 +141,9 @@ def _dispatch(period: Period) -> Iterator[tuple[Name, float]]:
             yield (name, product if product == "energy" else product.upper()), offer[product]
     for name, bid in period["bids"].items():
         yield (name, "bid"), bid["energy"]
+    for name, battery in period.get("storage", {}).items():
+        for key in ("charge", "discharge", *RESERVE_CLASSES):
+            yield (name, f"storage {key.upper() if key in RESERVE_CLASSES else key}"), battery[key]
     if link := period["hvdc"]:
         yield ("HVDC", "sent north"), link["sent"] if link["from"] == "SI" else -link["sent"]
 

@@ -23,8 +23,8 @@ from nzdispatch.studies.session import Done, Failed, Session, Settings, failed
 
 _MOST_COLUMNS = 60_000  # of a day that is solved as one program
 _ONE_PERIOD = (
-    "the day has only one period, so no battery can move energy through it. Each is scheduled "
-    "over the periods of one file, and ends the day with what it started with"
+    "the day has only one period, so the battery cannot discharge: it must end the day with what "
+    "it started with. It is scheduled over the periods of one file, so give that file more"
 )
 _NOT_EXACT = (
     "the day is too large or too hard to solve as one program, so storage was scheduled from where "
@@ -88,7 +88,7 @@ class StorageSession(Session):
                 self.to_follow[period.label] = failure = failed(period, error)
                 yield failure
             return
-        notes = list(day.notes)
+        notes = [*day.notes, *_on_a_lone_period(periods, day)]
         for outcome in map(self.next, _with_schedule(periods, day)):
             if isinstance(outcome, Done):
                 is_late = outcome.hit_time_limit or day.hit_time_limit
@@ -259,6 +259,13 @@ def _state(
 ) -> State:
     after = before + (battery.efficiency * operation.charge - operation.discharge) * hours
     return State(before, after, battery.start_mwh if is_last else battery.floor_mwh)
+
+
+def _on_a_lone_period(periods: Sequence[PeriodInput], day: _Day) -> Iterator[Problem]:
+    """A battery that offers reserve still has work to do."""
+    for battery in _batteries(periods[0]) if len(day.planned) == 1 else ():
+        if battery.mw and not battery.reserve_prices:
+            yield _place(periods).problem(_ONE_PERIOD, battery.path)
 
 
 def _on_foresight(

@@ -78,6 +78,7 @@ def supply_curve(
         raise _OPTION.error("takes one period. Pick it with --period")
     settings = Settings(solver=solver, ranges=False, probe=lambda clearing: clearing.market)
     given, (market,), _ = clear_scenario(scenario, settings, Runner())
+    market = market.with_schedule_as_prices()
     if island not in market.islands:
         raise _OPTION.error(f"this market has no {island}")
     demand, stack = market.nodes.load_in(island), _stack(given.periods[0], island)

@@ -1,5 +1,6 @@
 """Offer stacks, risk cover, the tranche ladder, and prices across periods."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,13 +11,15 @@ from matplotlib.transforms import offset_copy
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
+from nzdispatch.report.charts.storage import storage_chart
 from nzdispatch.report.figures import counted, dollars, exact, largest, mw, title_for
 from nzdispatch.report.views.period import COVERS, covered_by, period_totals
 from nzdispatch.report.views.run import ShownRun
 from nzdispatch.results import derived
 from nzdispatch.results.cleared import islands_only
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
-from nzdispatch.results.result import seconds_of
+from nzdispatch.results.result import Result, facts_of, seconds_of
+from nzdispatch.studies.ledger.ledger import StorageOverTime
 from nzdispatch.studies.ledger.settlement import island_prices
 
 _MOST_RISKS = 16
@@ -30,6 +33,8 @@ def run_charts(shown: ShownRun) -> Iterator[Chart]:
     if len(periods) > 1:
         outlines = [islands_only(period) for period in periods]
         yield _across_periods(outlines, seconds_of(result))
+        if any(outline.storage for outline in outlines):
+            yield _storage(result)
         highest = [max(i.energy.price for i in each.islands.values()) for each in outlines]
         dearest = periods[highest.index(max(highest))]
         periods = periods if every_period and len(periods) <= _MOST_PERIODS else [dearest]
@@ -55,6 +60,17 @@ def _across_periods(periods: Sequence[PeriodResult], seconds: Sequence[float]) -
     names = [period.period for period in periods]
     figure = c.against_time([own for own in drawn if own.by_name], names, seconds)
     return c.chart("Prices across periods", figure)
+
+
+def _storage(result: Result) -> Chart:
+    count = len(result.periods)
+    by_name: dict[str, list[StorageOverTime | None]] = defaultdict(lambda: [None] * count)
+    for number, period in enumerate(result.periods):
+        for name, own in (period.storage or {}).items():
+            price = derived.nodes_of(period)[own.node or own.island].price
+            by_name[name][number] = StorageOverTime(own.charge, own.discharge, own.state, price)
+    names = [facts.label for facts in facts_of(result)]
+    return storage_chart(by_name, names, seconds_of(result))
 
 
 def _offer_stacks(period: PeriodResult, when: str) -> Chart:

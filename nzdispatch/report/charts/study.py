@@ -1,16 +1,21 @@
 """Dollars against a varied value, price against time, duration curves, and traders' changes."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import compress
 from typing import Any
 
 from nzdispatch.loading.variants import BASE
 from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
+from nzdispatch.report.charts.storage import storage_chart
 from nzdispatch.report.figures import largest
 from nzdispatch.report.views.origin import path_in_words
 from nzdispatch.report.views.study_figures import by_trader, swing, time_name
+from nzdispatch.studies.axes import SweepAxis
+from nzdispatch.studies.ledger.ledger import StorageOverTime
 from nzdispatch.studies.study.outcome import StudyOutcome
 from nzdispatch.studies.study.totals import Totals, totals_by_side
 from nzdispatch.text import printable
@@ -22,6 +27,11 @@ _DOLLARS = {
     "reserve_revenue": "Reserve revenue",
     "cost_at_base_offers": "Cost at the base's offers",
 }
+_Reading = Callable[[Totals], float | None]
+_OF_STORAGE: dict[str, _Reading] = {
+    "Its net revenue": lambda own: sum(battery["net"] for battery in own["storage"].values()),
+    "The market's saving": lambda own: own["saving"],
+}
 _OPERATIONS = {"value": "", "scale": ", scaled by", "add": ", raised by"}
 
 
@@ -30,9 +40,18 @@ def study_charts(study: StudyOutcome) -> Iterator[Chart]:
     if not (by_island := _energy_prices(study)):
         return
     totals = totals_by_side(study)
-    yield from _against_the_value(study, totals)
     hours = [account.hours for account in base.group_by("half_hour").values()]
     names = [time_name(half_hour) for half_hour in base.half_hours]
+    axis = _main_axis(study)
+    if study.has_storage:
+        if axis:
+            yield _against_the_value(study, axis, totals, "Storage", _OF_STORAGE, "$")
+        yield storage_chart(_batteries(study), names, hours)
+    if axis:
+        changes = {title: partial(_change, key, totals[BASE]) for key, title in _DOLLARS.items()}
+        yield _against_the_value(
+            study, axis, totals, "Dollars", changes, "Change from the base ($)"
+        )
     figure = c.against_time(by_island, names, hours, has_base=True)
     caption = "Settlement prices at the reference nodes. Time that no file covers is left out."
     yield c.chart("Price against time", figure, caption)
@@ -46,25 +65,53 @@ def _name(study: StudyOutcome, side: str) -> str:
     return side if study.has_variants and side != BASE else side.capitalize()
 
 
-def _against_the_value(study: StudyOutcome, totals: Mapping[str, Totals]) -> Iterator[Chart]:
-    """Against the number with the most values, with a line for each value of anything else."""
+def _batteries(study: StudyOutcome) -> dict[str, list[StorageOverTime | None]]:
+    """By half-hour. Each is named by what tells it from the others: its side, its name or both."""
+    half_hours = study.ledgers[BASE].half_hours
+    found: dict[tuple[str, str], list[Any]] = defaultdict(lambda: [None] * len(half_hours))
+    for side, ledger in study.ledgers.items():
+        for number, half_hour in enumerate(half_hours):
+            for party, own in ledger.storage_in(half_hour).items():
+                found[_name(study, side), str(party.storage)][number] = own
+    has_sides, has_names = (len(set(parts)) > 1 for parts in zip(*found, strict=True))
+    kept = has_sides, has_names or not has_sides
+    return {": ".join(compress(key, kept)): own for key, own in found.items()}
+
+
+def _main_axis(study: StudyOutcome) -> SweepAxis | None:
+    """The number that is given the most values."""
     numeric = [own for own in study.axes if all(isinstance(v.shown, float) for v in own.values)]
-    if not numeric or len((axis := max(numeric, key=lambda own: len(own.values))).values) < 2:
-        return
+    varied = (own for own in numeric if len(own.values) > 1)
+    return max(varied, key=lambda own: len(own.values), default=None)
+
+
+def _change(key: str, base: Totals, own: Totals) -> float:
+    return float(round(own[key] - base[key]))
+
+
+def _against_the_value(
+    study: StudyOutcome,
+    axis: SweepAxis,
+    totals: Mapping[str, Totals],
+    what: str,
+    drawn: Mapping[str, _Reading],
+    unit: str,
+) -> Chart:
+    """A panel for each figure that is `drawn`, with a line for each value of any other axis."""
     lines: dict[str, list[tuple[Any, Totals]]] = defaultdict(list)
     for variant in study.variants:
         lines[variant.name_without(axis.path)].append(
             (variant.inputs[axis.path], totals[variant.name])
         )
-    figure, panels = c.panels(2, 2, 5.6, sharex=True)
-    for panel, (key, title) in zip(panels, _DOLLARS.items(), strict=True):
+    rows = len(drawn) // 2
+    figure, panels = c.panels(rows, 2, 2.8 * rows, sharex=True)
+    for panel, (title, read) in zip(panels, drawn.items(), strict=True):
         for (name, points), look in zip(lines.items(), c.looks(len(lines), False), strict=True):
             points.sort(key=lambda point: point[0])
-            changes = [round(own[key] - totals[BASE][key]) for _, own in points]
-            values = [value for value, _ in points]
-            panel.plot(values, changes, marker="o", ms=3, label=c.label(name), **look)
+            values, dollars = [value for value, _ in points], [read(own) for _, own in points]
+            panel.plot(values, dollars, marker="o", ms=3, label=c.label(name), **look)
         panel.axhline(0, color=c.SLATE, lw=1, zorder=1)
-        panel.set(title=title, ylabel="Change from the base ($)")
+        panel.set(title=title, ylabel=unit)
         panel.grid(axis="y")
         c.plain_numbers(panel.yaxis)
         c.plain_numbers(panel.xaxis)
@@ -72,7 +119,7 @@ def _against_the_value(study: StudyOutcome, totals: Mapping[str, Totals]) -> Ite
     figure.supxlabel(printable(subject), fontsize=9)
     if len(lines) > 1:
         c.legend_beside(panels[1], c.MOST_IN_A_LEGEND)
-    yield c.chart(f"Dollars against {path_in_words(axis.path)}", figure)
+    return c.chart(f"{what} against {path_in_words(axis.path)}", figure)
 
 
 def _spreads(study: StudyOutcome, names: Sequence[str], hours: Sequence[float]) -> Iterator[Chart]:

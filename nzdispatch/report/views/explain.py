@@ -20,8 +20,12 @@ _SIDES = {
     "between": "This lies inside the range: the cost of the next MW, given the other prices.",
     "none": "Nothing can move either way.",
 }
+_VALUED = {
+    "discharge": "It discharges at the value of its stored energy, plus any cycle cost.",
+    "charging given up": "It charges at the value of its stored energy, times its efficiency.",
+}
 _MOST_TWINS = 3
-_SETTERS = ("offer", "risk", "branch", "constraint")
+_SETTERS = ("offer", "storage", "risk", "branch", "constraint")
 _RECORD_KEYS = ("period", "path", "side", "group", "kind", "name", "what", "mw", "price", "amount")
 
 
@@ -68,10 +72,11 @@ def _twin_alert(limit: Twinned) -> Paragraph:
 def _price_setters(result: Result, periods: Sequence[PeriodExplanation]) -> Table:
     """An offer sets a price by being marginal in it, and a limit by having a shadow price."""
     setting = {
-        ("offer", name, _product(price), period.period)
+        (kind, name, _product(price), period.period)
         for period in periods
         for price in period.prices
-        for name in price.marginal_offers
+        for kind, names in (("offer", price.marginal_offers), ("storage", price.marginal_storage))
+        for name in names or ()
     }
     for row in table_of(result, "risks").records():
         if row["price"]:
@@ -96,6 +101,14 @@ def _product(price: Explanation) -> str:
     return product if section == "islands" else "energy"
 
 
+def _on_battery(name: str, price: Explanation) -> str:
+    own = {part.what for part in price.parts if (part.kind, part.name) == ("storage", name)}
+    reasons = (words for what, words in _VALUED.items() if what in own)
+    is_alone = not price.marginal_offers and not price.penalty_part
+    verb = "sets" if is_alone and price.marginal_storage == (name,) else "helps to set"
+    return " ".join([f"The battery {name} {verb} this price.", *reasons])
+
+
 def _table(price: Explanation) -> Table:
     # A real-time case has a $0.0005 movement charge beside every offer, which would hide them.
     rows = [
@@ -109,6 +122,7 @@ def _table(price: Explanation) -> Table:
         f"+ penalty part {dollars(price.penalty_part)}.",
         f"Marginal offers: {', '.join(price.marginal_offers) or 'none'}.",
     ]
+    notes += (_on_battery(name, price) for name in price.marginal_storage or ())
     if price.side != "both":
         notes.append(f"Not unique: {range_words(price.price_range)} is valid. {_SIDES[price.side]}")
     columns = [text("From"), text("What"), figure("Moves", "MW per MW"), figure("At", PER_MWH)]

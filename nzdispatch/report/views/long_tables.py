@@ -1,6 +1,6 @@
 """Long tables as a report."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from nzdispatch.errors import raise_any
@@ -33,6 +33,11 @@ def tables_report(
     first = tables[0]
     forms = blocks, first.records, first.records
     return Report(*forms, record_keys=first.headings, tables=tables, summary=summary)
+
+
+def with_storage_if_any(tables: Sequence[LongTable], named: Collection[str]) -> list[LongTable]:
+    """A workbook has that sheet only if there is a battery, or it is asked for by name."""
+    return [own for own in tables if own.name != "storage" or own.name in named or own.names()]
 
 
 def narrowed(

@@ -7,6 +7,7 @@ from nzdispatch.report.blocks import Block, Table, figure, text
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, mw, title_for
 from nzdispatch.report.views import link, network
 from nzdispatch.report.views.prices import PER_MWH, price_table, product_name, products_of
+from nzdispatch.report.views.storage import storage_by_period
 from nzdispatch.results.derived import (
     is_marginal,
     ladders,
@@ -37,6 +38,7 @@ def period_blocks(period: PeriodResult, *, nodes: bool, offers: bool) -> Iterato
         yield _offers(period)
         yield _bids(period)
     yield _batteries(period)
+    yield storage_by_period([period])
     yield from link.link_blocks(period, lists_offers)
     yield _risks(period, every=lists_offers)
     yield network.limits(period)

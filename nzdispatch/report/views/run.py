@@ -8,6 +8,7 @@ from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, f
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, mw
 from nzdispatch.report.views.period import SHORTFALLS, period_blocks, period_totals
 from nzdispatch.report.views.prices import PER_MWH, price_cell, unchecked_notes
+from nzdispatch.report.views.storage import storage_by_period, storage_ranges
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.paths import flatten, to_json
@@ -57,6 +58,7 @@ def _blocks(shown: ShownRun) -> Iterator[Block]:
         return
     yield _prices(result.periods)
     yield _quantities(result.periods)
+    yield storage_by_period(result.periods)
     yield _settlement(result.settlement)
     if not every_period:
         yield Paragraph("--period shows one period's tables, and --detail those of every period.")
@@ -77,6 +79,7 @@ def _summary(result: Result) -> Iterator[Block]:
             rows.append([name, str(len(short)), mw(most), when])
     columns = [text("Shortfall"), figure("Periods"), figure("Most", "MW"), text("At")]
     yield Table("Shortfalls", columns, rows)
+    yield storage_ranges(result.periods)
     none_short = "" if rows else ", none with a shortfall"
     yield Paragraph(
         f"{counted(len(result.periods), 'period')}{none_short}. --period shows one's tables, "

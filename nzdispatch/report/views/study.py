@@ -9,6 +9,7 @@ from nzdispatch.report.blocks import Background, Block, Paragraph, Report, Table
 from nzdispatch.report.figures import counted, exact, largest, listed
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.origin import path_in_words, rules_used
+from nzdispatch.report.views.storage import storage_earnings
 from nzdispatch.report.views.study_figures import (
     Measure,
     by_trader,
@@ -92,7 +93,8 @@ def _headline(totals: Mapping[str, Totals]) -> str:
         return ""
     base = totals[BASE]["load_cost"]
     change, bids = (totals[CHANGED][key] - totals[BASE][key] for key in ("load_cost", "bid_cost"))
-    of_bids = f" Bids, which are part of it, pay {more_or_less(bids)}." if abs(bids) >= 0.5 else ""
+    who = "Bids and batteries" if "storage" in totals[BASE] else "Bids"
+    of_bids = f" {who}, which are part of it, pay {more_or_less(bids)}." if abs(bids) >= 0.5 else ""
     if abs(change) < 0.5:
         return f" Load pays the same.{of_bids}"
     share = f" ({abs(change / base):.1%})" if abs(change) >= 0.0005 * base > 0 else ""
@@ -154,6 +156,7 @@ def _changes_by_variant(study: StudyOutcome) -> Table:
 def study_blocks(study: StudyOutcome) -> Iterator[Block]:
     yield from study_opening(study)
     totals = totals_by_side(study)
+    yield storage_earnings(totals)
     if study.has_variants:
         yield from variant_tables(totals)
         return

@@ -71,6 +71,8 @@ def total_measures(sides: Sequence[Totals]) -> Iterator[Measure]:
         values = [own[key] for own in sides]
         if key == "cost_at_base_offers" and not has_mark_up(sides):
             continue
+        if key == "bid_cost" and "storage" in sides[0]:
+            name = "Of which bids and charging ($)"
         if key not in _ONLY_IF_ANY or any(values):
             yield Measure(name, values, words_for(key))
 

@@ -6,7 +6,6 @@ from nzdispatch.loading.variants import BASE
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import largest
 from nzdispatch.report.views.study_figures import (
-    TOTAL_NAMES,
     Measure,
     by_trader,
     column_for,
@@ -49,8 +48,10 @@ def variant_tables(totals: Mapping[str, Totals]) -> Iterator[Table]:
     is_by_row = len(sides) - 1 > _MOST_COLUMNS  # then one table of them all would be too wide
     scarcity = [own for own in others if is_by_row and not own.name.endswith("($)")]
     lines = [_line(load_cost), ("Against the base ($)", ["", *load_cost.differences()])]
-    left_out = [TOTAL_NAMES[key] for key in ("rentals", "bid_cost") if is_by_row]
-    lines += [_line(own) for own in others if own not in scarcity and own.name not in left_out]
+    left_out = ("Rentals", "Of which") if is_by_row else ()
+    lines += [
+        _line(own) for own in others if not (own in scarcity or own.name.startswith(left_out))
+    ]
     yield _table("Totals", "Total", names, lines)._replace(notes=efficiency_notes(sides))
     prices = [
         price_measure(f"{island} {name}", sides, island, key)

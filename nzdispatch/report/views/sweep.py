@@ -28,6 +28,7 @@ from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, head
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.studies.ledger.breaches import limits_broken
+from nzdispatch.studies.study.tables import OF_A_BATTERY, OF_ALL_STORAGE, figures_of
 from nzdispatch.studies.sweep import Point, Sweep
 
 _MOST_OFFER_COLUMNS = 12
@@ -114,12 +115,26 @@ def _over_the_periods(sweep: Sweep, points: Sequence[PointTotals]) -> Iterator[T
         for key in ISLAND_PRODUCTS
         if any(key in own.prices for own in points)
     ]
-    titles = (f"{what} over the {sweep.periods:,} periods" for what in ("Mean prices", "Totals"))
-    for title, measures in zip(titles, (prices, totals), strict=True):
+    tables = {"Mean prices": prices, "Totals": totals}
+    if any(point.storage for point in points):
+        tables["Storage"] = _storage_measures(points)
+    for what, measures in tables.items():
+        title = f"{what} over the {sweep.periods:,} periods"
         columns = [*_axis_columns(sweep), *(column_for(measure.name) for measure in measures)]
         cells = zip(points, *(measure.cells() for measure in measures), strict=True)
         rows = [[*map(anything, point.inputs), *own] for point, *own in cells]
         yield Table(title, columns, rows, notes if measures is totals else (), keys=len(sweep.axes))
+
+
+def _storage_measures(points: Sequence[PointTotals]) -> list[Measure]:
+    earned = [figures_of(own.storage, OF_A_BATTERY) if own.storage else {} for own in points]
+    saved = [figures_of(own.account, OF_ALL_STORAGE) if own.account else {} for own in points]
+    return [
+        Measure("Discharged (MWh)", [own.get("discharged_mwh") for own in earned], mw),
+        Measure("Net ($)", [own.get("net") for own in earned]),
+        Measure("Saving ($)", [own.get("saving") for own in saved]),
+        Measure("Gap ($)", [own.get("gap") for own in saved]),
+    ]
 
 
 def _axis_columns(sweep: Sweep) -> list[Column]:

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
-from nzdispatch.market.terms import PRODUCTS
+from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
 from nzdispatch.report.views.prices import open_range, unchecked_notes
 from nzdispatch.results.derived import northward, priced_products
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
 from nzdispatch.studies.axes import SweepAxis
-from nzdispatch.studies.ledger.accounts import Account
+from nzdispatch.studies.ledger.accounts import Account, total
 from nzdispatch.studies.ledger.settlement import IslandProduct
 from nzdispatch.studies.sweep import Point
 
@@ -44,6 +44,7 @@ class PointTotals(NamedTuple):
     inputs: tuple[float | str, ...]
     account: Account | None  # None: it has no feasible dispatch
     prices: Mapping[IslandProduct, float]
+    storage: Account | None = None  # of all its batteries
 
 
 class SweptRows:
@@ -69,7 +70,8 @@ def _totals(point: Point) -> PointTotals:
     inputs, ledger = tuple(point.inputs.values()), point.ledger
     if ledger is None:
         return PointTotals(inputs, None, _NO_PRICES)
-    return PointTotals(inputs, ledger.total(), ledger.island_prices().get((), {}))
+    batteries, prices = ledger.group_by("storage").values(), ledger.island_prices().get((), {})
+    return PointTotals(inputs, ledger.total(), prices, total(batteries) if batteries else None)
 
 
 def _rows(point: Point) -> list[SweepRow]:
@@ -97,6 +99,10 @@ def _figures(period: PeriodResult) -> Iterator[tuple[tuple[str, str], float]]:
         for product in PRODUCTS:
             if cleared := getattr(offer, product):
                 yield _key("offer", name, product), cleared
+    for name, battery in (period.storage or {}).items():
+        for figure in ("charge", "discharge", *RESERVE_CLASSES):
+            if cleared := getattr(battery, figure):
+                yield _key("offer", name, "storage", figure), cleared
     yield _key("cost", "Energy + reserve cost"), period.cost.energy + period.cost.reserve
 
 

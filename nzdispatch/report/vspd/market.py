@@ -5,9 +5,11 @@ from collections.abc import Iterator
 
 from nzdispatch.market import terms
 from nzdispatch.market.market import Risk
+from nzdispatch.market.storage import Storage
 from nzdispatch.report.vspd.solved import Solved
 from nzdispatch.results.derived import net_received, relief_of, risk_key, shared_by
 from nzdispatch.results.long_table import Row
+from nzdispatch.results.period import StorageResult
 
 
 def summary(solved: Solved) -> Iterator[Row]:
@@ -64,6 +66,7 @@ def islands(solved: Solved) -> Iterator[Row]:
     for row in solved.table("islands"):
         name = row["island"]
         bid = sum(bid.energy for bid in solved.result.bids.values() if bid.island == name)
+        bid += sum(own.charge for _, own in _storage(solved) if own.island == name)
         energy = row["generation"], row["demand"] + bid, bid, *_losses_and_flow(solved, name)
         prices = row["energy_price"], *_required(solved, name), *_by_class(row, "price")
         shared = [
@@ -111,12 +114,21 @@ def reserve(solved: Solved) -> Iterator[Row]:
 def offers(solved: Solved) -> Iterator[Row]:
     for row in solved.table("offers"):
         yield row["offer"], row["trader"] or "", row["energy"], row["fir"], row["sir"]
+    for battery, own in _storage(solved):
+        yield battery.path, own.trader or "", own.discharge, own.fir, own.sir
 
 
 def bids(solved: Solved) -> Iterator[Row]:
     for row in solved.table("bids"):
         total = sum(block.mw for block in solved.result.bids[row["bid"]].blocks)
         yield row["bid"], row["trader"] or "", total, row["energy"]
+    for battery, own in _storage(solved):
+        yield battery.path, own.trader or "", battery.mw, own.charge
+
+
+def _storage(solved: Solved) -> Iterator[tuple[Storage, StorageResult]]:
+    """vSPD knows a battery only as an offer and a bid."""
+    return zip(solved.market.storage, (solved.result.storage or {}).values(), strict=True)
 
 
 def risks(solved: Solved) -> Iterator[Row]:

@@ -10,7 +10,8 @@ def check(checks: Checks) -> None:
     for battery in checks.market.storage:
         own = (checks.result.storage or {})[battery.name]
         _power(checks, battery, own)
-        _energy(checks, battery, own)
+        if battery.operation.role != "free":  # which ignores what it has stored
+            _energy(checks, battery, own)
 
 
 def _power(checks: Checks, battery: Storage, own: StorageResult) -> None:

@@ -1,14 +1,16 @@
 """The moment after a trip, as a market: all stays where it cleared, and only reserve is offered."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from nzdispatch.arrays import NO_ROW, Floats, sum_by, texts
+from nzdispatch.arrays import NO_ROW, Floats, Ints, sum_by, texts
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import Branches, Constraint, Nodes, PricedShortage, Shares
 from nzdispatch.market.offers import EnergyBlocks, Offers
+from nzdispatch.market.storage import NO_SCHEDULE
+from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.results.derived import nodes_of
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.studies.event.loss import Call, Loss, flow_on, shared_mw
@@ -46,6 +48,8 @@ def aftermath(
         reserve_blocks=market.reserve_blocks.where(slice(0)),
         bids={},
         batteries=(),
+        storage=(),
+        schedule=NO_SCHEDULE,
         risks=(),
         penalties=replace(penalties, bus_balance=10 * uncovered),
         link=link,
@@ -68,20 +72,33 @@ def _overloadable(branches: Branches) -> Branches:
 def _offers(market: Market, offered: Mapping[int, Call]) -> tuple[Offers, EnergyBlocks]:
     calls, rows = offered.values(), np.arange(len(offered))
     mw, price = (np.array([getattr(call, key) for call in calls], float) for key in ("mw", "price"))
-    no_ramps = dict.fromkeys(("start", "lowest", "highest"), np.full(len(rows), np.nan))
-    offers = replace(
-        market.offers.where(market.offers.rows_of(call.offer for call in calls)),
+    nodes, none = _nodes_of(market, calls), np.full(len(rows), None)
+    not_given = ("initial_mw", "ramp_up", "ramp_down", "start", "lowest", "highest")
+    offers = Offers(
         name=texts(list(map(str, offered))),
+        island=market.nodes.island[nodes],
+        node=nodes,
+        trader=none,
+        in_service=np.ones(len(rows), bool),
         capacity=mw,
         energy_limit=mw,
+        reserve_factor=np.ones((len(rows), len(RESERVE_CLASSES))),
+        il_bid=none,
+        is_cut_off=np.zeros(len(rows), bool),
         primary=rows,
-        **no_ramps,
+        **dict.fromkeys(not_given, np.full(len(rows), np.nan)),
     )
     return offers, EnergyBlocks(offer=rows, mw=mw, price=price)
 
 
+def _nodes_of(market: Market, calls: Iterable[Call]) -> Ints:
+    nodes = market.offers.by_name(market.offers.node)
+    nodes |= {battery.path: battery.node for battery in market.storage}
+    return np.array([nodes[call.offer] for call in calls], int)
+
+
 def made_at_nodes(market: Market, made: _Made) -> Floats:
-    nodes = market.offers.node[market.offers.rows_of(call.offer for call, _ in made)]
+    nodes = _nodes_of(market, [call for call, _ in made])
     return sum_by(nodes, [mw for _, mw in made], len(market.nodes))
 
 

@@ -12,7 +12,7 @@ from nzdispatch.inputs.fields import in_any_case, suggest
 from nzdispatch.market import terms
 from nzdispatch.market.market import Market
 from nzdispatch.results.derived import nodes_of, northward, shared_by
-from nzdispatch.results.period import PeriodResult
+from nzdispatch.results.period import OfferResult, PeriodResult, StorageResult
 from nzdispatch.results.rounding import round_mw
 
 Provider = Literal["generator", "load"]
@@ -114,8 +114,11 @@ def flow_on(pole: str, result: PeriodResult) -> float:
 
 
 def class_called(result: PeriodResult) -> terms.ReserveClass:
-    has_sir = any(offer.sir for offer in result.offers.values())
-    return "sir" if has_sir or not any(offer.fir for offer in result.offers.values()) else "fir"
+    held: list[OfferResult | StorageResult] = [
+        *result.offers.values(),
+        *(result.storage or {}).values(),
+    ]
+    return "sir" if any(own.sir for own in held) or not any(own.fir for own in held) else "fir"
 
 
 def shared_mw(loss: Loss, result: PeriodResult) -> float:
@@ -134,7 +137,18 @@ def merit_order(
         if name not in loss.offers and (offer.island == loss.island or is_shared)
         for call in _calls(name, market, result, call_price)
     ]
+    calls += (own for own in _of_storage(market, result) if own.island == loss.island or is_shared)
     return sorted(calls, key=lambda call: call.price)
+
+
+def _of_storage(market: Market, result: PeriodResult) -> Iterator[Call]:
+    """As a generator whose offer is the value of its stored energy, plus its cycle cost."""
+    for battery in market.storage:
+        own = (result.storage or {})[battery.name]
+        if mw := getattr(own, class_called(result)):
+            at_node = nodes_of(result)[own.node or own.island].price
+            name, price = battery.path, max(own.value + battery.cycle_cost, at_node)
+            yield Call(offer=name, provider="generator", island=battery.island, mw=mw, price=price)
 
 
 def _calls(

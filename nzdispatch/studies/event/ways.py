@@ -153,9 +153,10 @@ class _Calling:
         """In $/h: how far each price falls without the interrupted load, times the load left."""
         if not (interrupted := [(call, mw) for call, mw in made if call.provider == "load"]):
             return 0.0
-        lighter = self._market.nodes.load - made_at_nodes(self._market, interrupted)
+        market = self._market.with_schedule_as_prices()
+        lighter = market.nodes.load - made_at_nodes(market, interrupted)
         before = nodes_of(self._before)
-        after = nodes_of(self._clear(self._market.with_loads(lighter))).items()
+        after = nodes_of(self._clear(market.with_loads(lighter))).items()
         return sum((before[n].price - own.price) * (own.load - load_shed(own)) for n, own in after)
 
 

@@ -2,34 +2,35 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from operator import add
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from nzdispatch.arrays import Floats
 from nzdispatch.studies.ledger.metered import Metered, Meters, Party
 from nzdispatch.studies.ledger.settlement import SettlementPrices
 
-_Who = TypeVar("_Who")
-
 
 class Account(NamedTuple):
     """Of a party, or of a stretch of time. Accounts add up, field by field."""
 
-    load_mwh: float = 0.0  # served, with cleared bids
+    load_mwh: float = 0.0  # served, with cleared bids and charging
     load_cost: float = 0.0
     shed_mwh: float = 0.0
     disconnected_mwh: float = 0.0
     generation_mwh: float = 0.0
     generator_revenue: float = 0.0
     reserve_revenue: float = 0.0
-    bid_mwh: float = 0.0  # a part of the load
+    bid_mwh: float = 0.0  # a part of the load. A battery's charging counts as a bid
     bid_cost: float = 0.0
     cost_at_base_offers: float = 0.0
+    cycles: float = 0.0  # of a battery
     # The rest are the whole market's, so a party has none.
     hours: float = 0.0
     scarcity_hours: float = 0.0
     breach_hours: float = 0.0
     offer_cost: float = 0.0
     penalty_cost: float = 0.0
+    saving: float = 0.0  # NaN if some period has no result without storage
+    gap: float = 0.0
 
     @property
     def rentals(self) -> float:
@@ -54,11 +55,12 @@ class Stood(NamedTuple):
 
     period: Metered
     seconds: float
+    seconds_left: float = 0.0  # for which it stood in later ones
 
 
 def settlement_prices(half_hour: Iterable[Stood]) -> SettlementPrices:
     prices = SettlementPrices()
-    for period, seconds in half_hour:
+    for period, seconds, _ in half_hour:
         nodes = ((party.node, price) for party, (price,) in period.node_prices.rows())
         prices.islands.add(period.island_prices.items(), seconds)
         prices.nodes.add(nodes, seconds)
@@ -68,21 +70,27 @@ def settlement_prices(half_hour: Iterable[Stood]) -> SettlementPrices:
 def party_accounts(stood: Sequence[Stood], at: SettlementPrices) -> Iterator[tuple[Party, Account]]:
     """What each party pays or earns in these periods, at their half-hour's prices."""
     islands, nodes = at.islands.mean_prices(), at.nodes.mean_prices()
-    for party, (mwh, shed, lost) in over_time((p.loads, s) for p, s in stood).items():
-        cost = mwh * nodes[party.node]
-        yield party, Account(load_mwh=mwh, load_cost=cost, shed_mwh=shed, disconnected_mwh=lost)
-    for party, (mwh, fir, sir, cost) in over_time((p.offers, s) for p, s in stood).items():
+
+    def sold(party: Party, mwh: float, fir: float, sir: float, cost: float) -> Account:
         reserve = fir * islands.get((party.island, "fir"), 0.0)
         reserve += sir * islands.get((party.island, "sir"), 0.0)
-        account = Account(
+        return Account(
             generation_mwh=mwh,
             generator_revenue=mwh * nodes[party.node],
             reserve_revenue=reserve,
             cost_at_base_offers=cost,
         )
-        yield party, account
-    for party, (bought,) in over_time((p.bids, s) for p, s in stood).items():
+
+    for party, (mwh, shed, lost) in over_time(stood, "loads").items():
+        cost = mwh * nodes[party.node]
+        yield party, Account(load_mwh=mwh, load_cost=cost, shed_mwh=shed, disconnected_mwh=lost)
+    for party, figures in over_time(stood, "offers").items():
+        yield party, sold(party, *figures)
+    for party, (bought,) in over_time(stood, "bids").items():
         yield party, Account(bid_mwh=bought, bid_cost=bought * nodes[party.node])
+    for party, (bought, *figures, cycles) in over_time(stood, "storage").items():
+        account, cost = sold(party, *figures), bought * nodes[party.node]
+        yield party, account._replace(bid_mwh=bought, bid_cost=cost, cycles=cycles)
 
 
 def market_account(stood: Iterable[Stood], parties: Iterable[Account]) -> Account:
@@ -94,19 +102,22 @@ def market_account(stood: Iterable[Stood], parties: Iterable[Account]) -> Accoun
             breach_hours=hours if period.breaches else 0.0,
             offer_cost=period.offer_cost * hours,
             penalty_cost=period.penalty_cost * hours,
+            saving=period.saving * hours,
+            gap=period.gap * hours,
         )
-        for period, seconds in stood
+        for period, seconds, _ in stood
         for hours in [seconds / 3600]
     ]
     return total([*own, *parties])
 
 
-def over_time(metered: Iterable[tuple[Meters[_Who], float]]) -> dict[_Who, Sequence[float]]:
-    """MW to MWh, or $/h to dollars: each for so many seconds, summed by party."""
-    alike: dict[tuple[_Who, ...], Floats] = {}
-    for (parties, columns), seconds in metered:
+def over_time(stood: Iterable[Stood], meter: str) -> dict[Any, Sequence[float]]:
+    """One of the periods' METERS, from MW to MWh or from $/h to dollars, summed by party."""
+    alike: dict[tuple[Any, ...], Floats] = {}
+    for period, seconds, _ in stood:
+        parties, columns = getattr(period, meter)
         alike[parties] = alike.get(parties, 0.0) + columns * (seconds / 3600)
-    sums: dict[_Who, Sequence[float]] = {}
+    sums: dict[Any, Sequence[float]] = {}
     for parties, columns in alike.items():
         for party, more in Meters(parties, columns).rows():
             known = sums.get(party)

@@ -23,7 +23,7 @@ from nzdispatch.studies.ledger.metered import Metered, Meters, Party
 from nzdispatch.studies.ledger.settlement import IslandProduct, SettlementPrices, TimeWeighted
 
 ByTime = Literal["day", "half_hour"]
-ByParty = Literal["island", "node", "trader", "offer", "bid"]
+ByParty = Literal["island", "node", "trader", "offer", "bid", "storage"]
 _Test = Callable[[str], bool]
 Group = tuple[Any, ...]  # a value for each thing that it is grouped by
 
@@ -85,10 +85,20 @@ class Spread(NamedTuple):
         return prices[self.to_node] - prices[self.from_node]
 
 
+class StorageOverTime(NamedTuple):
+    """Of one battery, in a half-hour or a period."""
+
+    charge: float  # mean MW
+    discharge: float
+    state: float  # MWh, at its end
+    price: float  # at the battery's node
+
+
 class _Settled(NamedTuple):
     account: Account
     prices: TimeWeighted[IslandProduct]
     nodes: Meters[Party]  # the price, load MWh and load cost of each that is watched
+    storage: Mapping[Party, StorageOverTime]
 
 
 class Ledger:
@@ -103,8 +113,10 @@ class Ledger:
         self._node_prices = TimeWeighted[str]()
 
     def add(self, period: Metered, stood: Mapping[HalfHour, float]) -> None:
+        left = sum(stood.values())
         for half_hour, seconds in stood.items():
-            self._open[half_hour].append(Stood(period, seconds))
+            left -= seconds
+            self._open[half_hour].append(Stood(period, seconds, left))
             self.breaches.add(period.breaches, seconds)
 
     def settle(
@@ -134,8 +146,18 @@ class Ledger:
         self._node_prices.add_settled(prices.nodes)
         self.limits.add(stood)
         self.reference_nodes.update(node for own in stood for node in own.period.reference_nodes)
-        watched = self._watched(accounts, prices.nodes.mean_prices(), is_watched)
-        return _Settled(market_account(stood, accounts.values()), prices.islands, watched)
+        at_nodes, whole = prices.nodes.mean_prices(), market_account(stood, accounts.values())
+        storage = {
+            party: StorageOverTime(
+                charge=accounts[party].bid_mwh / whole.hours,
+                discharge=accounts[party].generation_mwh / whole.hours,
+                state=state - gain * stood[-1].seconds_left / 3600,
+                price=at_nodes[party.node],
+            )
+            for party, (state, gain) in stood[-1].period.states.rows()
+        }
+        watched = self._watched(accounts, at_nodes, is_watched)
+        return _Settled(whole, prices.islands, watched, storage)
 
     def _watched(
         self, accounts: Mapping[Party, Account], at: Mapping[str, float], is_watched: _Test
@@ -187,12 +209,15 @@ class Ledger:
         """The settlement price, load MWh and load cost of each."""
         return self._settled[half_hour].nodes
 
+    def storage_in(self, half_hour: HalfHour) -> Mapping[Party, StorageOverTime]:
+        return self._settled[half_hour].storage
+
     def spreads(self, spread: Spread, *keys: ByTime) -> dict[Group, float | None]:
         """The time-weighted mean, over the half-hours in which both nodes have a price."""
         means: dict[Group, float | None] = {}
         for group, half_hours in _grouped(self.half_hours, keys).items():
             mean = TimeWeighted[Spread]()
-            for account, _, nodes in map(self._settled.__getitem__, half_hours):
+            for account, _, nodes, _ in map(self._settled.__getitem__, half_hours):
                 gap = spread.between({party.node: figures[0] for party, figures in nodes.rows()})
                 mean.add([] if gap is None else [(spread, gap)], account.hours)
             means[group] = mean.mean_prices().get(spread)

@@ -22,7 +22,7 @@ class Limits:
         self.rentals: dict[str, float] = {}  # of every branch, whether it bound or not
 
     def add(self, half_hour: Sequence[Stood]) -> None:
-        for period, seconds in half_hour:
+        for period, seconds, _ in half_hour:
             hours = seconds / 3600
             for limit in period.limits:
                 name = LimitName(limit.kind, limit.name)
@@ -31,7 +31,7 @@ class Limits:
                     bound + hours, broken + hours * limit.is_broken, value + hours * limit.price
                 )
                 self.ends.setdefault(name, (limit.from_node, limit.to_node))
-        for branch, (dollars,) in over_time((p.rentals, s) for p, s in half_hour).items():
+        for branch, (dollars,) in over_time(half_hour, "rentals").items():
             self.rentals[branch] = self.rentals.get(branch, 0.0) + dollars
 
 

@@ -1,5 +1,6 @@
 """What the ledger needs of one cleared period: its prices, MW and $/h, and little else."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -7,9 +8,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from nzdispatch.arrays import Floats, Texts
+from nzdispatch.market.storage import NO_SCHEDULE, Schedule
 from nzdispatch.results.cleared import BoundLimit
 from nzdispatch.results.period import Breach
-from nzdispatch.results.rounding import round_prices
+from nzdispatch.results.rounding import round_money, round_prices
 from nzdispatch.reuse import one_copy
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.shadow_prices import bound_limits, branch_rentals
@@ -17,19 +19,21 @@ from nzdispatch.studies.ledger.offer_costs import own_costs
 from nzdispatch.studies.ledger.settlement import IslandProduct, island_prices
 
 NO_TRADER = "(no trader)"
-METERS = ("node_prices", "loads", "offers", "bids", "rentals")  # the fields that are Meters
+# The fields that are Meters.
+METERS = ("node_prices", "loads", "offers", "bids", "rentals", "storage", "states")
 
 _Who = TypeVar("_Who")
 
 
 class Party(NamedTuple):
-    """Who pays or is paid: the load at a node, an offer or a bid."""
+    """Who pays or is paid: the load at a node, an offer, a bid or a battery."""
 
     island: str
     node: str
     trader: str | None = None
     offer: str | None = None
     bid: str | None = None
+    storage: str | None = None
 
 
 class Meters(NamedTuple, Generic[_Who]):
@@ -53,9 +57,15 @@ class Metered(NamedTuple):
     loads: Meters[Party]  # MW served, shed and disconnected
     offers: Meters[Party]  # MW of energy, FIR and SIR; and their $/h at the base's offers
     bids: Meters[Party]  # MW
-    # Only a study needs these.
+    # Only a study needs these two.
     limits: tuple[BoundLimit, ...] = ()
     rentals: Meters[str] = Meters((), np.zeros((1, 0)))  # $/h, by branch
+    # MW of charge, discharge, FIR and SIR; their $/h at its own prices; and cycles an hour.
+    storage: Meters[Party] = Meters((), np.zeros((6, 0)))
+    # MWh in store at the period's end, and MWh gained an hour.
+    states: Meters[Party] = Meters((), np.zeros((2, 0)))
+    saving: float = 0.0  # $/h. It is NaN if the period has no result without storage
+    gap: float = 0.0
 
 
 def metered(clearing: Clearing) -> Metered:
@@ -75,7 +85,7 @@ def metered(clearing: Clearing) -> Metered:
     )
     cost = result.cost
     reserves = (held for island in result.islands.values() for held in island.reserves.values())
-    return Metered(
+    period = Metered(
         offer_cost=cost.energy + cost.reserve,
         penalty_cost=cost.total - cost.energy - cost.reserve - cost.bids,
         is_scarce=bool(shed.any()) or any(held.deficit or held.violation for held in reserves),
@@ -87,6 +97,41 @@ def metered(clearing: Clearing) -> Metered:
         offers=Meters(sellers, np.array(sold)),
         bids=Meters(bids, np.array([[bid.energy for bid in result.bids.values()]])),
     )
+    return _with_storage(period, clearing) if clearing.market.storage else period
+
+
+def _with_storage(period: Metered, clearing: Clearing) -> Metered:
+    market, result = clearing.market, clearing.cleared.outline
+    parties, figures, states = [], [], []
+    for battery in market.storage:
+        own, node = (result.storage or {})[battery.name], market.nodes.name[battery.node]
+        parties.append(Party(own.island, node, own.trader or NO_TRADER, storage=battery.name))
+        cost = battery.cycle_cost * own.discharge
+        cost += sum(price * getattr(own, key) for key, price in battery.reserve_prices.items())
+        cycles = own.discharge / battery.mwh if battery.mwh else 0.0
+        figures.append([own.charge, own.discharge, own.fir, own.sir, cost, cycles])
+        states.append([own.state, battery.efficiency * own.charge - own.discharge])
+    return period._replace(
+        storage=Meters(tuple(parties), np.transpose(figures)),
+        states=Meters(tuple(parties), np.transpose(states)),
+        saving=_saving(market.schedule, result.cost.total),
+        gap=_gap(market.schedule, clearing.chosen.solution.cost),
+    )
+
+
+def _saving(schedule: Schedule, cost: float) -> float:
+    if schedule is NO_SCHEDULE:  # no battery can run all day
+        return 0.0
+    return math.nan if schedule.cost_without is None else round_money(schedule.cost_without - cost)
+
+
+def _gap(schedule: Schedule, cost_at_values: float) -> float:
+    """What other MW could save in this period, if stored energy were traded at its value.
+
+    Summed over a day, that bounds what any other schedule could save (Lagrangian duality).
+    """
+    least = schedule.least_cost
+    return 0.0 if least is None else round_money(max(cost_at_values - least, 0.0))
 
 
 def with_limits(period: Metered, clearing: Clearing) -> Metered:

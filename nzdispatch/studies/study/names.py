@@ -21,6 +21,7 @@ from nzdispatch.studies.study.question import Question
 # What names a row of each table.
 _KINDS = {"days": "date", "half-hours": "date", "nodes": "node", "prices": "node"}
 _KINDS |= {"traders": "trader", "offers": "offer", "bids": "bid", "limits": "limit"}
+_KINDS |= {"storage": "battery"}
 _SET_BY_PLANT = [own for own in RISK_CLASSES if not own.startswith("dc")]
 
 
@@ -91,10 +92,12 @@ def _in_case(source: Source, kind: str) -> list[str]:
 def _in_market(market: Market, kind: str) -> Iterable[str]:
     if kind == "trader":
         traders = [*market.offers.trader, *(bid.trader for bid in market.bids.values())]
+        traders += [battery.trader for battery in market.storage]
         return [trader or NO_TRADER for trader in traders]
     if kind == "limit":
         names = [*market.branches.names, *(own.name for own in market.constraints)]
         names += [LINK_SETTER] if market.link else []
         return [*names, *(risk_limit(risk.name).name for risk in market.risks)]
     by_kind = {"node": market.nodes.names, "offer": market.offers.names, "bid": list(market.bids)}
+    by_kind["battery"] = [battery.name for battery in market.storage]
     return by_kind.get(kind, ())

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 from nzdispatch.errors import Problem
 from nzdispatch.inputs.clock import days_between
@@ -54,6 +55,10 @@ class StudyOutcome:
     @property
     def exit_code(self) -> int:
         return max((failure.exit_code for failure in self.failures), default=0)
+
+    @cached_property
+    def has_storage(self) -> bool:
+        return any(ledger.group_by("storage") for ledger in self.ledgers.values())
 
     def failure_messages(self) -> list[str]:
         return failure_messages(self.failures, self.ledgers)

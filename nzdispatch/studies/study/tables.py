@@ -1,5 +1,6 @@
 """The one definition of each of a study's long tables. docs/study.md describes the columns."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -42,17 +43,25 @@ _AT_A_NODE = [
     *figures("$", "generator_revenue"),
     *figures("MWh", "disconnected_mwh"),
 ]
-_IN_AN_ACCOUNT = {"mwh": "generation_mwh", "energy_revenue": "generator_revenue"}
+_IN_AN_ACCOUNT = {
+    "mwh": "generation_mwh",
+    "discharged_mwh": "generation_mwh",
+    "energy_revenue": "generator_revenue",
+    "charging_cost": "bid_cost",
+}
 
 TOTALS = [*_FIRST_TOTALS, *_LAST_TOTALS]
 OF_A_TRADER = [*_EARNINGS, *figures("MWh", "bid_mwh"), *figures("$", "bid_cost", "net")]
 OF_A_TRADER += figures("$", "cost_at_base_offers", "margin")
 _OF_AN_OFFER = [*_EARNINGS, *figures("$", "cost_at_base_offers", "margin")]
+OF_A_BATTERY = [*figures("MWh", "discharged_mwh"), *figures("", "cycles")]
+OF_A_BATTERY += figures("$", "energy_revenue", "reserve_revenue", "charging_cost", "net")
+OF_ALL_STORAGE = figures("$", "saving", "gap")
 
 
-def figures_of(account: Account, fields: Iterable[Field]) -> dict[str, float]:
-    keys = {field.name: _IN_AN_ACCOUNT.get(field.name, field.name) for field in fields}
-    return {name: round_money(getattr(account, key)) for name, key in keys.items()}
+def figures_of(account: Account, fields: Iterable[Field]) -> dict[str, float | None]:
+    found = {own.name: getattr(account, _IN_AN_ACCOUNT.get(own.name, own.name)) for own in fields}
+    return {name: None if math.isnan(own) else round_money(own) for name, own in found.items()}
 
 
 def _over_time(account: Account, prices: Mapping[IslandProduct, float]) -> Row:
@@ -64,7 +73,9 @@ def _by_time(study: StudyOutcome, ledger: Ledger, key: ByTime) -> Iterator[tuple
     prices = ledger.island_prices(key)
     spreads = [ledger.spreads(spread, key) for spread in study.spreads]
     for group, account in ledger.group_by(key).items():
-        yield group[0], (*_over_time(account, prices[group]), *(own[group] for own in spreads))
+        saving = figures_of(account, OF_ALL_STORAGE if study.has_storage else ()).values()
+        row = (*_over_time(account, prices[group]), *(own[group] for own in spreads), *saving)
+        yield group[0], row
 
 
 def _when(half_hour: HalfHour) -> Row:
@@ -97,6 +108,11 @@ def _offers(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
 def _bids(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
     for names, account in ledger.group_by("bid", "trader", "node", "island").items():
         yield *names, round_money(account.bid_mwh), round_money(account.bid_cost)
+
+
+def _storage(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for names, account in ledger.group_by("storage", "trader", "node", "island").items():
+        yield *names, *figures_of(account, OF_A_BATTERY).values()
 
 
 def _nodes(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
@@ -152,6 +168,7 @@ _TABLES = {
         [named("bid"), *_WHOSE, *figures("MWh", "mwh"), *figures("$", "cost")], _bids
     ),
     "limits": Definition(_LIMIT, _limits),
+    "storage": Definition([named("storage"), *_WHOSE, *OF_A_BATTERY], _storage),
 }
 
 
@@ -161,7 +178,8 @@ def study_table(study: StudyOutcome, name: str) -> LongTable:
     fields, rows = _TABLES[name]
     if name in ("days", "half-hours"):
         spreads = (f"spread_{own.from_node}_{own.to_node}" for own in study.spreads)
-        fields = [*fields[:-1], *figures("$/MWh", *spreads), fields[-1]]
+        saving = OF_ALL_STORAGE if study.has_storage else []
+        fields = [*fields[:-1], *figures("$/MWh", *spreads), *saving, fields[-1]]
     table = LongTable(
         name,
         [Field("side"), *fields],

@@ -11,11 +11,18 @@ from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.studies.study.outcome import StudyOutcome, VariantOutcome, missing_days
-from nzdispatch.studies.study.tables import OF_A_TRADER, TOTALS, figures_of, study_table
+from nzdispatch.studies.study.tables import (
+    OF_A_BATTERY,
+    OF_A_TRADER,
+    OF_ALL_STORAGE,
+    TOTALS,
+    figures_of,
+    study_table,
+)
 from nzdispatch.studies.study.wide import widened
 
 Totals = dict[str, Any]
-_PRICES = ("islands", "spreads")
+_MAY_BE_UNKNOWN = ("islands", "spreads", "saving")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -113,7 +120,11 @@ def _totals(study: StudyOutcome, side: str) -> Totals:
     }
     by_trader = ledger.group_by("trader").items()
     traders = {trader: figures_of(own, OF_A_TRADER) for (trader,), own in by_trader}
-    totals = figures_of(ledger.total(), TOTALS) | {"islands": islands, "traders": traders}
+    totals: Totals = {**figures_of(ledger.total(), TOTALS), "islands": islands, "traders": traders}
+    if study.has_storage:
+        by_battery = ledger.group_by("storage").items()
+        totals["storage"] = {name: figures_of(own, OF_A_BATTERY) for (name,), own in by_battery}
+        totals |= figures_of(ledger.total(), OF_ALL_STORAGE)
     spreads = {spread.name: ledger.spreads(spread).get(()) for spread in study.spreads}
     return totals | ({"spreads": spreads} if spreads else {})
 
@@ -122,14 +133,15 @@ def _mean(dollars: float, mwh: float) -> float | None:
     return round_money(dollars / mwh) if round_mw(mwh) else None
 
 
-def _difference(base: Any, changed: Any, is_price: bool = False) -> Any:
+def _difference(base: Totals, changed: Totals) -> Totals:
     """A trader that one side lacks earns nothing there. A price that it lacks has no difference."""
+    return {key: _less(changed[key], base[key], key in _MAY_BE_UNKNOWN) for key in base}
+
+
+def _less(changed: Any, base: Any, may_be_unknown: bool) -> Any:
     if isinstance(base, dict) or isinstance(changed, dict):
         base, changed = base or {}, changed or {}
-        return {
-            key: _difference(base.get(key), changed.get(key), is_price or key in _PRICES)
-            for key in base | changed
-        }
-    if is_price and None in (base, changed):
+        return {k: _less(changed.get(k), base.get(k), may_be_unknown) for k in base | changed}
+    if may_be_unknown and None in (base, changed):
         return None
     return round_money((changed or 0.0) - (base or 0.0))

@@ -49,12 +49,12 @@ class _Ours:
 
     @cached_property
     def _loads(self) -> Mapping[Party, Sequence[float]]:
-        return over_time((own.period.loads, own.seconds) for own in self._stood)
+        return over_time(self._stood, "loads")
 
     @cached_property
     def active(self) -> set[str]:
         """The nodes that had load or generation."""
-        offers = over_time((own.period.offers, own.seconds) for own in self._stood)
+        offers = over_time(self._stood, "offers")
         generating = {party.node for party, (mwh, *_) in offers.items() if mwh}
         return generating | {party.node for party, mwh in self._loads.items() if any(mwh)}
 
