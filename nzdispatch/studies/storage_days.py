@@ -16,7 +16,8 @@ from nzdispatch.scenario.scenario import PeriodInput, Previous
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.day.curve import CurvePeriod
 from nzdispatch.solve.day.curves import schedule_by_curves
-from nzdispatch.solve.day.whole import Planned, TooHardError, WholePeriod, schedule_whole
+from nzdispatch.solve.day.program import Planned
+from nzdispatch.solve.day.whole import TooHardError, WholePeriod, schedule_whole
 from nzdispatch.solve.tolerances import LARGE_COLUMNS
 from nzdispatch.steps import step
 from nzdispatch.studies.session import Done, Failed, Session, Settings, failed

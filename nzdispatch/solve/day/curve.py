@@ -3,9 +3,12 @@
 A sample clears the period with each battery bidding and offering at some value. That gives a point
 on the curve. It also gives a bound, which holds even where the curve is not convex: at those
 values, no MW at all cost less.
+
+A point's total, at given values, is its cost + value x the MWh an hour that it draws from store.
 """
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,9 +20,9 @@ from nzdispatch.market.storage import Operation
 from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Cells, Limits, Matrix
 from nzdispatch.solve.clear import solve_market
-from nzdispatch.solve.day.program import Part
-from nzdispatch.solve.lp import Solver
-from nzdispatch.solve.tolerances import AT_BOUND, NEAR_VALUE, cost_tolerance
+from nzdispatch.solve.day.program import Part, side_by_side
+from nzdispatch.solve.lp import Solution, Solver
+from nzdispatch.solve.tolerances import AT_BOUND, cost_tolerance
 
 
 class CurvePeriod(NamedTuple):
@@ -33,104 +36,61 @@ class CurvePeriod(NamedTuple):
 
 
 class Curve:
-    """A point's total, at given values, is its cost + value x the MWh an hour that it draws."""
+    """It starts with one point: the batteries idle, and holding no reserve."""
 
     def __init__(self, period: CurvePeriod) -> None:
-        self._period, self._market = period, period.market
+        self.period, self._market = period, period.market
         batteries = period.market.storage
         self._mw, self._efficiency = np.transpose([(own.mw, own.efficiency) for own in batteries])
-        self._cost, self._net = np.zeros(0), np.zeros((0, len(batteries)))  # by point
-        self._sampled, self._least = np.zeros((0, len(batteries))), np.zeros(0)  # by sample
-        self._model: Model | None = None
+        self._cost, self._net = np.array([period.cost]), np.zeros((1, len(batteries)))  # by point
+        self.sampled, self._least = np.zeros((0, len(batteries))), np.zeros(0)  # by sample
+        self.work = 0  # columns, summed over its samples
 
-    def start(self, solver: Solver) -> None:
-        """The batteries idle; and then at values well below and well above their prices."""
-        batteries, prices = self._market.storage, self._period.prices
-        if any(battery.reserve_prices for battery in batteries):
-            self._add_point([Operation() for _ in batteries], solver)
+    def sample(self, at: Iterable[Floats], solver: Solver) -> None:
+        model: Model | None = None  # not kept, because a day of them would fill memory
+        for values in at:
+            free = (Operation("free", value=own) for own in values.tolist())
+            market = self._market.with_operations(free)
+            loaded, optima = solve_market(market, solver, self.period.flow, model)
+            model, total = loaded.model, optima[0].solution.cost
+            self._market = replace(market, open_tranches=model.market.open_tranches)
+            net = model.storage.net.at(optima[0].dispatch)
+            self._add_point(net, total - (self._drawn(net) * values).sum())
+            self.sampled = np.vstack([self.sampled, values])
+            self._least = np.append(self._least, total)
+            self.work += model.matrix.columns
+
+    def _add_point(self, net: Floats, cost: float) -> None:
+        is_same = (np.abs(self._net - net) <= AT_BOUND).all(axis=1)
+        if is_same.any():
+            self._cost[is_same] = np.minimum(self._cost[is_same], cost)
         else:
-            self._cost, self._net = np.array([self._period.cost]), np.zeros((1, len(batteries)))
-        self.sample(np.maximum(prices / 2, NEAR_VALUE), solver)
-        self.sample(np.maximum(prices * 2, 10.0), solver)
-        self._model = None
-
-    def sample(self, values: Floats, solver: Solver) -> None:
-        total = self._add_point([Operation("free", value=own) for own in values.tolist()], solver)
-        self._sampled, self._least = (
-            np.vstack([self._sampled, values]),
-            np.append(self._least, total),
-        )
-
-    def _add_point(self, operations: list[Operation], solver: Solver) -> float:
-        market = self._market.with_operations(operations)
-        loaded, optima = solve_market(market, solver, self._period.flow, self._model)
-        model = self._model = loaded.model
-        self._market = replace(self._market, open_tranches=model.market.open_tranches)
-        net, total = model.storage.net.at(optima[0].dispatch), optima[0].solution.cost
-        if not (np.abs(self._net - net) <= AT_BOUND).all(axis=1).any():
-            cost = total - (self._drawn(net) * [own.value for own in operations]).sum()
             self._cost, self._net = np.append(self._cost, cost), np.vstack([self._net, net])
-        return total
 
     def _drawn(self, net: Floats) -> Floats:
         return np.where(net > 0, net, self._efficiency * net)
 
-    def _totals(self, values: Floats) -> Floats:
-        return self._cost + (self._drawn(self._net) * values).sum(axis=1)
+    def best_total(self, values: Floats) -> float:
+        return float((self._cost + (self._drawn(self._net) * values).sum(axis=1)).min())
 
-    def least(self, values: Floats) -> float:
-        """A total that no MW can beat.
+    def cuts(self, values: Floats) -> Matrix:
+        """A program for the least total that its samples leave possible, less the best known.
 
-        The least total is concave in the values, so it lies above the line between two samples.
-        And it changes no faster than the batteries can charge or discharge.
+        Its columns are that figure, and what each battery draws. Each sample gives a row:
+        figure + (its values - these) x drawn >= its own total - the best known.
         """
-        rise = values - self._sampled
-        fastest = np.where(rise > 0, -self._efficiency, 1.0) * self._mw
-        bounds = [(self._least + (fastest * rise).sum(axis=1)).max()]
-        for number, value in enumerate(values):
-            (in_line,) = (~np.delete(rise, number, axis=1).any(axis=1)).nonzero()
-            if len(in_line):
-                in_line = in_line[self._sampled[in_line, number].argsort()]
-                known = self._sampled[in_line, number], self._least[in_line]
-                bounds.append(np.interp(value, *known, left=-math.inf, right=-math.inf))
-        return float(max(bounds))
+        samples = len(self._least)
+        weights = np.hstack([np.ones((samples, 1)), self.sampled - values])
+        row, column = (np.abs(weights) > AT_BOUND).nonzero()
+        lower = [[-math.inf], -self._efficiency * self._mw, self._least - self.best_total(values)]
+        upper = [[math.inf], self._mw, np.full(samples, math.inf)]
+        return Matrix(
+            cost=np.append(1.0, 0 * values),
+            limits=Limits(np.concatenate(lower), np.concatenate(upper)),
+            cells=Cells(row, column, weights[row, column]),
+        )
 
-    def doubt(self, values: Floats) -> float:
-        """By how much some MW might beat every known point at these values, in $/h."""
-        best = float(self._totals(values).min())
-        doubt = best - self.least(values)
-        return doubt if doubt > cost_tolerance(best) else 0.0
-
-    def refine(self, values: Floats, reach: Floats, most: int, solver: Solver) -> bool:
-        """Takes up to `most` samples within `reach` of the values, if any are needed there."""
-        if not any(
-            self.doubt(own) for own in (values, *self._around(values, NEAR_VALUE + 0 * reach))
-        ):
-            return False
-        for _ in range(most):
-            wanted = [*self._around(values, reach), values]
-            if not self.doubt(worst := max(wanted, key=self.doubt)):
-                break
-            self.sample(worst, solver)
-        self._model = None  # a day of models would fill memory
-        return True
-
-    def _around(self, values: Floats, reach: Floats) -> list[Floats]:
-        """Each way for each battery: as far as its reach, or to where another point takes over."""
-        found, drawn = [], self._drawn(self._net)
-        for number in self._mw.nonzero()[0]:
-            for way in (-1.0, 1.0):
-                moved = values.copy()
-                moved[number] += way * NEAR_VALUE
-                totals, slopes = self._totals(moved), way * drawn[:, number]
-                best = totals.argmin()
-                (gaining,) = (slopes < slopes[best] - AT_BOUND).nonzero()
-                distances = (totals[gaining] - totals[best]) / (slopes[best] - slopes[gaining])
-                moved[number] += way * distances.min(initial=reach[number] - NEAR_VALUE)
-                found.append(moved)
-        return found
-
-    def part(self) -> Part:
+    def part(self, hours: float) -> Part:
         """The batteries' MW are a mix of its points, in shares that add up to 1."""
         (points, count), batteries = self._net.shape, self._market.storage
         weights = np.vstack([(-self._net).clip(0.0).T, self._net.clip(0.0).T, np.ones(points)])
@@ -139,11 +99,20 @@ class Curve:
         cells = Cells(row, 2 * count + point, weights[row, point])
         rows = np.append(np.zeros(2 * count), 1.0)
         matrix = Matrix(
-            cost=np.append(np.zeros(2 * count), self._cost - self._cost[0]),
+            cost=np.append(np.zeros(2 * count), self._cost - self.period.cost),
             limits=Limits(
                 np.concatenate([np.zeros(2 * count + points), rows]),
                 np.concatenate([np.full(2 * count + points, math.inf), rows]),
             ),
             cells=cells.followed_by(Cells(own, own, -np.ones(2 * count))),
         )
-        return Part(matrix, self._period.hours, batteries, own[:count], own[count:])
+        return Part(matrix, hours, batteries, own[:count], own[count:])
+
+
+def doubts(curves: Sequence[Curve], values: Floats, solver: Solver) -> Floats:
+    """By period: how far some MW might beat every known point at its values, in $/h."""
+    matrix = side_by_side(list(map(Curve.cuts, curves, values)))
+    solution = solver.load_side_problem(matrix).solve(matrix.limits)
+    assert isinstance(solution, Solution)  # every curve has a sample
+    doubt = -solution.values[matrix.cost.nonzero()]
+    return np.where(doubt > [cost_tolerance(curve.period.cost) for curve in curves], doubt, 0.0)

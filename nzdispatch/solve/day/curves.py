@@ -1,62 +1,135 @@
 """The schedule of a large market, by Dantzig-Wolfe decomposition.
 
 A small program picks the best mix of each period's known points, and so values the energy in store.
-Periods are sampled again around those values, until none has a better point to give.
+Periods are sampled again at those values, until none could have a much better point to give.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from nzdispatch.arrays import Floats
+import numpy as np
+
+from nzdispatch.arrays import Flags, Floats
 from nzdispatch.model.matrix import Limits
 from nzdispatch.solve.choices import within
-from nzdispatch.solve.day.curve import Curve, CurvePeriod
-from nzdispatch.solve.day.program import DayProgram, ruled_duals
-from nzdispatch.solve.day.whole import Planned
+from nzdispatch.solve.day.curve import Curve, CurvePeriod, doubts
+from nzdispatch.solve.day.program import DayProgram, Planned, ruled_duals
 from nzdispatch.solve.lp import Solver
 from nzdispatch.solve.tolerances import NEAR_VALUE
 from nzdispatch.steps import LOG, step
 
-_MOST_ROUNDS = 12
-_SAMPLES_TO_A_ROUND = 4  # for each battery, in each period that needs any
-_FIRST_REACH = 0.1  # of a value
+# Work is counted in the columns of the periods sampled, so that a busy machine gives one result.
+# Up to this much is spent on the exact schedule: about 600 samples of a real case.
+_WORK_FOR_EXACT = 10_000_000
+_ENOUGH = 0.004  # the gap that will then do, as a share of the saving
+_MOST_ROUNDS = 40
+
+# A longer day is first sketched from this many of its periods, to see where to sample the rest.
+_PERIODS_IN_A_SKETCH = 48
+_ENOUGH_FOR_A_SKETCH = 0.1
+
+# How far each way a period is first sampled, as a share: of its price, or of a sketch's value.
+_AROUND_A_PRICE = 0.5
+_AROUND_A_VALUE = 0.005
+_LEAST_SCALE = 10.0  # $/MWh, of which those are shares
 
 
 class _Mix(NamedTuple):
     """The best schedule of the points that are known."""
 
+    day: DayProgram
     dispatch: Floats
     values: Floats  # by period and battery
-    day: DayProgram
+    saving: float
 
 
 def schedule_by_curves(periods: Sequence[CurvePeriod], solver: Solver) -> list[Planned]:
-    curves = list(map(Curve, periods))
+    curves, hours = list(map(Curve, periods)), np.array([period.hours for period in periods])
     with step("  first samples of each period"):
-        for curve in curves:
-            curve.start(solver)
-    mix = _best_mix(curves, solver)
-    reach, most = _FIRST_REACH * abs(mix.values), _SAMPLES_TO_A_ROUND * mix.values.shape[1]
-    for _ in range(_MOST_ROUNDS):
-        with step("  a round of samples"):
-            wanted = zip(curves, mix.values, reach + NEAR_VALUE, strict=True)
-            refined = sum(curve.refine(values, own, most, solver) for curve, values, own in wanted)
-        LOG.info("  %d periods were sampled again", refined)
-        if not refined:
-            break
-        mix, before = _best_mix(curves, solver), mix.values
-        reach = abs(mix.values - before)
-    for curve, values in zip(curves, mix.values, strict=True):
-        if curve.doubt(values):  # the rounds ran out, so only the bound can be bettered
-            curve.sample(values, solver)
+        _start(curves, hours, solver)
+    mix = _refined(curves, hours, _ENOUGH, _WORK_FOR_EXACT, solver)
+    best = list(map(Curve.best_total, curves, mix.values))
+    least = (best - doubts(curves, mix.values, solver)).tolist()
     operations = mix.day.operations(mix.dispatch, mix.values)
-    least = map(Curve.least, curves, mix.values)
     return [Planned(own, least_cost=cost) for own, cost in zip(operations, least, strict=True)]
 
 
-def _best_mix(curves: Sequence[Curve], solver: Solver) -> _Mix:
+def _start(curves: Sequence[Curve], hours: Floats, solver: Solver) -> None:
+    """In a sketch, one period stands for a run of its neighbours."""
+    size = math.ceil(len(curves) / _PERIODS_IN_A_SKETCH / 1.1)  # a real day has a few over 288
+    runs = [range(first, min(first + size, len(curves))) for first in range(0, len(curves), size)]
+    sketched = [curves[run[len(run) // 2]] for run in runs]
+    for curve in sketched:
+        curve.sample(_around(curve.period.prices, _AROUND_A_PRICE), solver)
+    if size == 1:
+        return
+    run_hours = np.array([hours[run].sum() for run in runs])
+    sketch = _refined(sketched, run_hours, _ENOUGH_FOR_A_SKETCH, 0, solver)
+    for run, values in zip(runs, sketch.values, strict=True):
+        for curve in (curves[number] for number in run if not len(curves[number].sampled)):
+            curve.sample(_around(values, _AROUND_A_VALUE), solver)
+
+
+def _around(values: Floats, share: float) -> Floats:
+    """The corners of a simplex about the values. For one battery, a value on each side."""
+    reach, count = share * np.maximum(abs(values), _LEAST_SCALE), len(values)
+    corners = values - reach + (count + 1) * reach * np.eye(count + 1, count, -1)
+    # Below zero a battery would pay to run both ways at once, which takes a search to rule out.
+    return np.where(values >= 0, np.maximum(corners, NEAR_VALUE), corners)
+
+
+def _refined(
+    curves: Sequence[Curve], hours: Floats, enough: float, work_for_exact: int, solver: Solver
+) -> _Mix:
+    for _ in range(_MOST_ROUNDS):
+        mix = _best_mix(curves, hours, solver)
+        dollars = hours * doubts(curves, mix.values, solver)
+        LOG.info("  the schedule saves $%.2f, within $%.2f of the best", mix.saving, dollars.sum())
+        is_exact = sum(curve.work for curve in curves) < work_for_exact
+        allowed = 0.0 if is_exact else enough * max(mix.saving, 0.0)
+        if dollars.sum() > allowed:
+            for number in _most_in_doubt(dollars, allowed / 2).nonzero()[0]:
+                curve = curves[number]
+                curve.sample([_a_little_beyond(curve.sampled, mix.values[number])], solver)
+        elif not (is_exact and _sample_ties(curves, mix.values, solver)):
+            break
+    return mix
+
+
+def _most_in_doubt(dollars: Floats, left_out: float) -> Flags:
+    """All the periods but those whose doubts are least, and add up to no more than `left_out`."""
+    in_order = np.sort(dollars.round(6))
+    return dollars.round(6) >= in_order[in_order.cumsum() > left_out].min(initial=math.inf)
+
+
+def _a_little_beyond(sampled: Floats, values: Floats) -> Floats:
+    """A value that has left its period's samples behind may go further, so the next overshoots."""
+    beyond = values - values.clip(sampled.min(axis=0), sampled.max(axis=0))
+    beyond[abs(beyond) < NEAR_VALUE / 2] = 0.0
+    return values + np.sign(beyond) * np.maximum(abs(beyond) / 2, _AROUND_A_VALUE * abs(values))
+
+
+def _sample_ties(curves: Sequence[Curve], values: Floats, solver: Solver) -> bool:
+    """Points that only tie with the known ones show just beside the values. The tie rule and the
+    value rule need them. False if there is none left to look for."""
+    wanted: list[list[Floats]] = [[] for _ in curves]
+    for beside in _beside(values):
+        for number in doubts(curves, beside, solver).nonzero()[0]:
+            wanted[number].append(beside[number])
+    for curve, own in zip(curves, wanted, strict=True):
+        curve.sample(own, solver)
+    return any(wanted)
+
+
+def _beside(values: Floats) -> Iterator[Floats]:
+    for nudge in NEAR_VALUE * np.eye(values.shape[1]):
+        yield from (values - nudge, values + nudge)
+
+
+def _best_mix(curves: Sequence[Curve], hours: Floats, solver: Solver) -> _Mix:
     """A battery that would run both ways at once is held to the way that it mostly runs."""
-    day = DayProgram([curve.part() for curve in curves])
+    day = DayProgram(list(map(Curve.part, curves, hours.tolist())))
     limits: Limits | None = day.matrix.limits
     while True:
         loaded = day.loaded(solver)
@@ -66,6 +139,6 @@ def _best_mix(curves: Sequence[Curve], solver: Solver) -> _Mix:
         duals = ruled_duals(loaded, limits, solution, [day.value_push()])
         dispatch = day.settled(loaded, limits, solution).values
         if not (broken := list(day.running_both_ways(dispatch))):
-            return _Mix(dispatch, day.stored_values(duals), day)
+            return _Mix(day, dispatch, day.stored_values(duals), -solution.cost)
         ways = (choice.options[choice.position(dispatch) > 0].bounds for choice in broken)
         limits = within(limits, ([way] for way in ways))

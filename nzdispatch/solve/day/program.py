@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nzdispatch.arrays import Floats, Ints
-from nzdispatch.market.storage import Operation, Storage
+from nzdispatch.market.storage import LookAhead, Operation, Storage
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.matrix import Cells, Limits, Matrix, Push
 from nzdispatch.model.program import Choice
@@ -32,6 +32,26 @@ class Part(NamedTuple):
     carried: Cells = NO_CELLS  # in its own rows, and the columns of the period before
 
 
+class Planned(NamedTuple):
+    """One period of a day's schedule."""
+
+    operations: tuple[Operation, ...]
+    look_ahead: tuple[LookAhead, ...] = ()
+    least_cost: float | None = None  # as in a Schedule
+
+
+def side_by_side(matrices: Sequence[Matrix]) -> Matrix:
+    """One program, with no row that ties any two of these together."""
+    cells, row, column = [], 0, 0
+    for own in matrices:
+        cells.append(Cells(own.cells.row + row, own.cells.column + column, own.cells.weight))
+        row, column = row + own.rows, column + own.columns
+    limits = [np.array(own.limits)[:, : own.columns] for own in matrices]
+    limits += [np.array(own.limits)[:, own.columns :] for own in matrices]
+    cost = np.concatenate([own.cost for own in matrices])
+    return Matrix(cost, Limits(*np.hstack(limits)), Cells.followed_by(*cells))
+
+
 class DayProgram:
     """state = the state before + (efficiency x charge - discharge) x hours, for each battery.
 
@@ -47,20 +67,20 @@ class DayProgram:
         self.charge = np.array([part.charge for part in parts]) + self.first_column[:-1, None]
         self.discharge = np.array([part.discharge for part in parts]) + self.first_column[:-1, None]
         self._mw = np.array([[own.mw for own in part.batteries] for part in parts])
-        self.matrix = self._with_states(self._side_by_side())
+        self.matrix = self._with_states(self._periods())
         self._balances = self.rows_of(len(parts), np.arange(self._mw.size)).reshape(self._mw.shape)
 
-    def _side_by_side(self) -> Matrix:
-        cells = []
-        for number, part in enumerate(self.parts):
-            for own, period in ((part.matrix.cells, number), (part.carried, number - 1)):
-                row, column = self._first_row[number], self.first_column[period]
-                cells.append(Cells(own.row + row, own.column + column, own.weight))
-        matrices = [part.matrix for part in self.parts]
-        limits = [np.array(own.limits)[:, : own.columns] for own in matrices]
-        limits += [np.array(own.limits)[:, own.columns :] for own in matrices]
-        cost = np.concatenate([part.hours * part.matrix.cost for part in self.parts])
-        return Matrix(cost, Limits(*np.hstack(limits)), Cells.followed_by(*cells))
+    def _periods(self) -> Matrix:
+        periods = side_by_side(
+            [own.matrix._replace(cost=own.hours * own.matrix.cost) for own in self.parts]
+        )
+        carried = (
+            part.carried._replace(row=part.carried.row + row, column=part.carried.column + column)
+            for part, row, column in zip(
+                self.parts[1:], self._first_row[1:], self.first_column, strict=False
+            )
+        )
+        return periods._replace(cells=periods.cells.followed_by(*carried))
 
     def _with_states(self, periods: Matrix) -> Matrix:
         batteries, ones = self.parts[0].batteries, np.ones(self._mw.shape)

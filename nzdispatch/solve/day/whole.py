@@ -22,7 +22,7 @@ from nzdispatch.model.program import Choice
 from nzdispatch.solve.choices import options_holding, unphysical
 from nzdispatch.solve.choosing import Choosing, most_mw
 from nzdispatch.solve.clear import solve_market
-from nzdispatch.solve.day.program import DayProgram, Part, ruled_duals
+from nzdispatch.solve.day.program import DayProgram, Part, Planned, ruled_duals
 from nzdispatch.solve.face import Face
 from nzdispatch.solve.loaded import Loaded
 from nzdispatch.solve.lp import Solution, Solver, Stop, time_limit, unequal_weight
@@ -46,12 +46,6 @@ class WholePeriod(NamedTuple):
     market: Market  # in which each offer that is carried starts from zero
     hours: float
     is_carried: Flags  # by offer: it starts from where the period before leaves it
-
-
-class Planned(NamedTuple):
-    operations: tuple[Operation, ...]
-    look_ahead: tuple[LookAhead, ...] = ()
-    least_cost: float | None = None  # as in a Schedule
 
 
 def schedule_whole(
