@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nzdispatch.arrays import Floats
+from nzdispatch.errors import InfeasibleError
 from nzdispatch.market.market import Market
 from nzdispatch.market.storage import Operation
 from nzdispatch.model.build import Model
@@ -22,7 +23,7 @@ from nzdispatch.model.matrix import Cells, Limits, Matrix
 from nzdispatch.solve.clear import solve_market
 from nzdispatch.solve.day.program import Part, side_by_side
 from nzdispatch.solve.lp import Solution, Solver
-from nzdispatch.solve.tolerances import AT_BOUND, cost_tolerance
+from nzdispatch.solve.tolerances import AT_BOUND, NOISE, cost_tolerance
 
 
 class CurvePeriod(NamedTuple):
@@ -60,6 +61,20 @@ class Curve:
             self._least = np.append(self._least, total)
             self.work += model.matrix.columns
 
+    def cost_at(self, operations: Iterable[Operation], solver: Solver) -> float:
+        """With each battery held at these MW. That is then a known point, unless it is infinite."""
+        held = [Operation("held", own.charge, own.discharge) for own in operations]
+        try:
+            _, optima = solve_market(
+                self._market.with_operations(held), solver, self.period.flow, None
+            )
+        except InfeasibleError:
+            return math.inf
+        self._add_point(
+            np.array([own.discharge - own.charge for own in held]), cost := optima[0].solution.cost
+        )
+        return cost
+
     def _add_point(self, net: Floats, cost: float) -> None:
         is_same = (np.abs(self._net - net) <= AT_BOUND).all(axis=1)
         if is_same.any():
@@ -79,11 +94,12 @@ class Curve:
         Its columns are that figure, and what each battery draws. Each sample gives a row:
         figure + (its values - these) x drawn >= its own total - the best known.
         """
-        samples = len(self._least)
-        weights = np.hstack([np.ones((samples, 1)), self.sampled - values])
-        row, column = (np.abs(weights) > AT_BOUND).nonzero()
-        lower = [[-math.inf], -self._efficiency * self._mw, self._least - self.best_total(values)]
-        upper = [[math.inf], self._mw, np.full(samples, math.inf)]
+        weights = np.hstack([np.ones((len(self._least), 1)), self.sampled - values])
+        scale = np.abs(weights).max(axis=1)  # values can lie a cent apart, or a penalty apart
+        weights, least = weights / scale[:, None], (self._least - self.best_total(values)) / scale
+        row, column = (np.abs(weights) > NOISE).nonzero()
+        lower = [[-math.inf], -self._efficiency * self._mw, least]
+        upper = [[math.inf], self._mw, np.full(len(least), math.inf)]
         return Matrix(
             cost=np.append(1.0, 0 * values),
             limits=Limits(np.concatenate(lower), np.concatenate(upper)),

@@ -11,12 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nzdispatch.arrays import Flags, Floats
-from nzdispatch.model.matrix import Limits
-from nzdispatch.solve.choices import within
 from nzdispatch.solve.day.curve import Curve, CurvePeriod, doubts
 from nzdispatch.solve.day.program import DayProgram, Planned, ruled_duals
 from nzdispatch.solve.lp import Solver
-from nzdispatch.solve.tolerances import NEAR_VALUE
+from nzdispatch.solve.tolerances import NEAR_VALUE, SAME_PERIOD_COST
 from nzdispatch.steps import LOG, step
 
 # Work is counted in the columns of the periods sampled, so that a busy machine gives one result.
@@ -48,7 +46,8 @@ def schedule_by_curves(periods: Sequence[CurvePeriod], solver: Solver) -> list[P
     curves, hours = list(map(Curve, periods)), np.array([period.hours for period in periods])
     with step("  first samples of each period"):
         _start(curves, hours, solver)
-    mix = _refined(curves, hours, _ENOUGH, _WORK_FOR_EXACT, solver)
+    day = _CurvesOfDay(curves, hours, solver)
+    mix = day.one_way_at_a_time(day.refined(_ENOUGH, _WORK_FOR_EXACT))
     best = list(map(Curve.best_total, curves, mix.values))
     least = (best - doubts(curves, mix.values, solver)).tolist()
     operations = mix.day.operations(mix.dispatch, mix.values)
@@ -65,7 +64,7 @@ def _start(curves: Sequence[Curve], hours: Floats, solver: Solver) -> None:
     if size == 1:
         return
     run_hours = np.array([hours[run].sum() for run in runs])
-    sketch = _refined(sketched, run_hours, _ENOUGH_FOR_A_SKETCH, 0, solver)
+    sketch = _CurvesOfDay(sketched, run_hours, solver).refined(_ENOUGH_FOR_A_SKETCH, 0)
     for run, values in zip(runs, sketch.values, strict=True):
         for curve in (curves[number] for number in run if not len(curves[number].sampled)):
             curve.sample(_around(values, _AROUND_A_VALUE), solver)
@@ -79,22 +78,58 @@ def _around(values: Floats, share: float) -> Floats:
     return np.where(values >= 0, np.maximum(corners, NEAR_VALUE), corners)
 
 
-def _refined(
-    curves: Sequence[Curve], hours: Floats, enough: float, work_for_exact: int, solver: Solver
-) -> _Mix:
-    for _ in range(_MOST_ROUNDS):
-        mix = _best_mix(curves, hours, solver)
-        dollars = hours * doubts(curves, mix.values, solver)
-        LOG.info("  the schedule saves $%.2f, within $%.2f of the best", mix.saving, dollars.sum())
-        is_exact = sum(curve.work for curve in curves) < work_for_exact
-        allowed = 0.0 if is_exact else enough * max(mix.saving, 0.0)
-        if dollars.sum() > allowed:
-            for number in _most_in_doubt(dollars, allowed / 2).nonzero()[0]:
-                curve = curves[number]
-                curve.sample([_a_little_beyond(curve.sampled, mix.values[number])], solver)
-        elif not (is_exact and _sample_ties(curves, mix.values, solver)):
-            break
-    return mix
+class _CurvesOfDay:
+    def __init__(self, curves: Sequence[Curve], hours: Floats, solver: Solver) -> None:
+        self._curves, self._hours, self._solver = curves, hours, solver
+        # By period and battery: 1 where it may only discharge, and -1 where it may only charge.
+        self._way = np.zeros((len(curves), len(curves[0].period.prices)))
+
+    def refined(self, enough: float, work_for_exact: int) -> _Mix:
+        """In this mix a battery may run both ways at once, where it is not held to one."""
+        curves, solver = self._curves, self._solver
+        for _ in range(_MOST_ROUNDS):
+            mix = self._best_mix()
+            dollars = self._hours * doubts(curves, mix.values, solver)
+            LOG.info("  it saves $%.2f, within $%.2f of the best", mix.saving, dollars.sum())
+            is_exact = sum(curve.work for curve in curves) < work_for_exact
+            allowed = 0.0 if is_exact else enough * max(mix.saving, 0.0)
+            if dollars.sum() > allowed:
+                for number in _most_in_doubt(dollars, allowed / 2).nonzero()[0]:
+                    curve = curves[number]
+                    curve.sample([_a_little_beyond(curve.sampled, mix.values[number])], solver)
+            elif not (is_exact and _sample_ties(curves, mix.values, solver)):
+                break
+        return mix
+
+    def one_way_at_a_time(self, mix: _Mix) -> _Mix:
+        """A battery runs only the way that it mostly runs in a mix. As a rule that costs no more.
+
+        Where it does, the battery was being paid to waste energy. It is held to that way, and the
+        day is scheduled again.
+        """
+        while (is_both := mix.day.is_running_both_ways(mix.dispatch)).any():
+            operations, costs = mix.day.operations(mix.dispatch, mix.values), mix.day.matrix.cost
+            before = self._way.copy()
+            for number in is_both.any(axis=1).nonzero()[0].tolist():
+                curve, own = self._curves[number], mix.day.columns_of(number)
+                in_mix = curve.period.cost + (costs * mix.dispatch)[own].sum() / self._hours[number]
+                if curve.cost_at(operations[number], self._solver) > in_mix + SAME_PERIOD_COST:
+                    ways = np.array([1 if own.discharge else -1 for own in operations[number]])
+                    self._way[number, is_both[number]] = ways[is_both[number]]
+            if (self._way == before).all():
+                break
+            mix = self.refined(_ENOUGH, _WORK_FOR_EXACT)
+        return mix
+
+    def _best_mix(self) -> _Mix:
+        day = DayProgram(list(map(Curve.part, self._curves, self._hours.tolist())))
+        loaded, limits = day.loaded(self._solver), day.matrix.limits.copy()
+        limits.upper[np.append(day.charge[self._way > 0], day.discharge[self._way < 0])] = 0.0
+        solution = loaded.solve(limits)
+        assert solution is not None  # the batteries can always stand idle
+        duals = ruled_duals(loaded, limits, solution, [day.value_push()])
+        dispatch = day.settled(loaded, limits, solution).values
+        return _Mix(day, dispatch, day.stored_values(duals), -solution.cost)
 
 
 def _most_in_doubt(dollars: Floats, left_out: float) -> Flags:
@@ -125,20 +160,3 @@ def _sample_ties(curves: Sequence[Curve], values: Floats, solver: Solver) -> boo
 def _beside(values: Floats) -> Iterator[Floats]:
     for nudge in NEAR_VALUE * np.eye(values.shape[1]):
         yield from (values - nudge, values + nudge)
-
-
-def _best_mix(curves: Sequence[Curve], hours: Floats, solver: Solver) -> _Mix:
-    """A battery that would run both ways at once is held to the way that it mostly runs."""
-    day = DayProgram(list(map(Curve.part, curves, hours.tolist())))
-    limits: Limits | None = day.matrix.limits
-    while True:
-        loaded = day.loaded(solver)
-        solution = limits and loaded.solve(limits)
-        assert limits is not None
-        assert solution is not None  # the batteries can always stand idle
-        duals = ruled_duals(loaded, limits, solution, [day.value_push()])
-        dispatch = day.settled(loaded, limits, solution).values
-        if not (broken := list(day.running_both_ways(dispatch))):
-            return _Mix(day, dispatch, day.stored_values(duals), -solution.cost)
-        ways = (choice.options[choice.position(dispatch) > 0].bounds for choice in broken)
-        limits = within(limits, ([way] for way in ways))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import Floats, Ints
+from nzdispatch.arrays import Flags, Floats, Ints
 from nzdispatch.market.storage import LookAhead, Operation, Storage
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.matrix import Cells, Limits, Matrix, Push
@@ -120,10 +120,12 @@ class DayProgram:
         weights = {first + column: weight for column, weight in choice.weights.items()}
         return Choice(ChoiceLabel(rule, (period, *owner)), weights, tuple(options))
 
-    def running_both_ways(self, values: Floats) -> Iterator[Choice]:
+    def is_running_both_ways(self, values: Floats) -> Flags:
+        return np.minimum(values[self.charge], values[self.discharge]) > NO_MW
+
+    def way_choices_broken(self, values: Floats) -> Iterator[Choice]:
         """A choice for each battery and period in which it charges and discharges at once."""
-        is_both = np.minimum(values[self.charge], values[self.discharge]) > NO_MW
-        for period, number in np.argwhere(is_both).tolist():
+        for period, number in np.argwhere(self.is_running_both_ways(values)).tolist():
             part = self.parts[period]
             columns = int(part.charge[number]), int(part.discharge[number])
             yield self.shifted(period, way_choice(part.batteries[number], *columns))
@@ -163,8 +165,10 @@ class DayProgram:
         return np.where(self._mw > 0, -duals[self._balances], 0.0)
 
     def operations(self, values: Floats, stored_values: Floats) -> list[tuple[Operation, ...]]:
-        """With the solver's noise taken off MW that are at a bound."""
-        net = values[self.discharge] - values[self.charge]
+        """Each battery runs one way, and stores what it does in `values`, less the solver's noise."""
+        efficiency = np.array([battery.efficiency for battery in self.parts[0].batteries])
+        drawn = values[self.discharge] - efficiency * values[self.charge]
+        net = np.where(drawn > 0, drawn, drawn / efficiency)
         mw = np.where(abs(net) <= NO_MW, 0.0, abs(net))
         mw = np.where(mw >= self._mw - NO_MW, self._mw, mw)
         figures = np.stack([mw * (net < 0), mw * (net > 0), stored_values], axis=2).tolist()

@@ -118,7 +118,7 @@ class _WholeDay:
 
     def _broken_by(self, dispatch: Floats) -> Iterator[Choice]:
         day = self._day
-        yield from day.running_both_ways(dispatch)
+        yield from day.way_choices_broken(dispatch)
         operations = day.operations(dispatch, np.zeros(day.charge.shape))
         for number, model in enumerate(self._models):
             values = dispatch[day.columns_of(number)]
