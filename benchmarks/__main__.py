@@ -19,6 +19,7 @@ BENCHMARKS = {
         speed.real_sweep,
         days.day,
         days.variants,
+        days.storage,
         days.day_formats,
         days.ten_days,
         days.old_files,

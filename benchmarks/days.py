@@ -1,5 +1,6 @@
 """A day of real-time cases, and a study of ten."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from benchmarks.speed import PEERS, cold_solve, in_cold_solves
 _PERIODS = 303
 _PRICES = "offers[trader=GENE].energy.*.price"
 _CHANGE = ("--scale", f"{_PRICES}=1.2")
+_BATTERY = "storage.huntly={node: HLY2201, mw: 100, mwh: 200}"
+_SAVINGS = (("a schedule from sampling its MW", 15_200, False), ("at fixed prices", 26_701, True))
 _FORMATS = ("table", "json", "csv", "html", "markdown", "parquet", "xlsx", "vspd")
 _DAY = "The stand-in day"
 
@@ -58,6 +61,24 @@ def variants(scratch: Path) -> Iterator[Line]:
     yield in_cold_solves(f"{_DAY}, each further variant, CPU a period", further, colds, 0.12)
     memory = f"{ten.mebibytes:.0f} MiB", f"one, {one.mebibytes:.0f} MiB"
     yield Line(f"{_DAY}, ten variants", *memory, ten.mebibytes / one.mebibytes, 1.5)
+
+
+def storage(scratch: Path) -> Iterator[Line]:
+    study = [env.ours() / "nzdispatch", "study", env.stand_in_day(), "--jobs", 1]
+    battery = ["--set", _BATTERY, "--output", output := scratch / "study.json"]
+    plain, stored = side_by_side([[*study, *_CHANGE], [*study, *battery]], 3)
+    work = f"{_DAY}, `study` of a battery"
+    times = f"{stored.cpu_seconds:.1f} s", f"of a plain change, {plain.cpu_seconds:.1f} s"
+    yield Line(f"{work}, CPU", *times, stored.cpu_seconds / plain.cpu_seconds, 3)
+    yield _memory(work, stored, 400)
+    changed = json.loads(output.read_text(encoding="utf-8"))["changed"]
+    saving, gap = changed["saving"], changed["gap"]
+    for beside, limit, is_ceiling in _SAVINGS:
+        figures = f"${saving:,.0f}", f"{beside}, ${limit:,}"
+        yield Line("Its saving", *figures, saving / limit, 1, is_ceiling)
+    yield Line(
+        "Its gap", f"${gap:,.0f}", f"1% of its saving, ${saving / 100:,.0f}", 100 * gap / saving, 1
+    )
 
 
 def day_formats(scratch: Path) -> Iterator[Line]:

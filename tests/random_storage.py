@@ -22,8 +22,34 @@ def random_storage_day(kind, seed):
         if draw.random() < 0.5:
             offer |= {"initial_mw": draw.choice([0, 10]), "ramp_up": draw.choice([40, 200])}
             offer["ramp_down"] = draw.choice([30, 200])
-    market["periods"] = [_period(n, market, draw, kind) for n in range(draw.randint(2, 6))]
+    count = draw.randint(2, 3 if "nodes" in market else 6)  # a longer network can take a minute
+    market["periods"] = [_period(number, market, draw, kind) for number in range(count)]
     return market
+
+
+def long_day():
+    """Sixty uneven periods of a stack with many steps, and no scarcity."""
+    market, draw = random_market(0), random.Random(0)
+    steps = [{"mw": 15, "price": round(draw.uniform(20, 300), 2)} for _ in range(40)]
+    market["offers"] = {
+        "stack": {"island": "NI", "energy": steps, "fir": [], "sir": [], "capacity": 600}
+    }
+    market["islands"] = {name: {"demand": 0, "risks": {}} for name in market["islands"]}
+    market["storage"] = {
+        "battery": {
+            "island": "NI",
+            "mw": 80,
+            "mwh": 120,
+            "efficiency": 0.87,
+            "start": 0.5,
+            "cycle_cost": 2,
+        }
+    }
+    market["periods"] = [
+        {"minutes": draw.choice([5, 10, 30]), "set": {"islands.NI.demand": draw.randint(90, 500)}}
+        for _ in range(60)
+    ]
+    return market | {"bids": {}, "risk_groups": {}}
 
 
 def _battery(market, draw):

@@ -11,6 +11,9 @@ from nzdispatch.scenario.scenario import contents_of
 from nzdispatch.solve.audit import audit
 from nzdispatch.solve.clear import clear_market
 from nzdispatch.solve.solvers import open_solver
+from nzdispatch.studies.clearing import clear_scenario
+from nzdispatch.studies.session import Settings
+from nzdispatch.studies.workers import Runner
 
 
 def cleared(path):
@@ -74,6 +77,19 @@ def test_each_rule_is_checked(name, paths, by, breach):
         result = nudged(result, path, by)
     with pytest.raises(nzdispatch.SolveError, match=breach):
         check(result)
+
+
+@pytest.mark.parametrize(
+    ("key", "breach"),
+    [("state", "stored energy"), ("discharge", "charging while"), ("fir", "battery fir")],
+)
+def test_a_batterys_figures_are_checked(key, breach):
+    def tampered(clearing):
+        angles = clearing.loaded.model.wires.angles.at(clearing.chosen.dispatch)
+        audit(clearing.market, nudged(clearing.cleared, f"storage.battery.{key}", 1), angles)
+
+    with pytest.raises(nzdispatch.SolveError, match=breach):
+        clear_scenario(nzdispatch.load(shipped("storage")), Settings(probe=tampered), Runner())
 
 
 def test_a_flow_round_a_loop_balances_but_is_caught():

@@ -126,6 +126,7 @@ HOMES = {
     "offers": ("scenario", "Offers"),
     "bids": ("scenario", "Bids"),
     "batteries": ("scenario", "Batteries"),
+    "storage": ("storage", "The keys"),
     "hvdc": ("scenario", "hvdc"),
     "sharing": ("scenario", "sharing"),
     "cvp": ("scenario", "cvp"),

@@ -15,7 +15,7 @@ import nzdispatch
 from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Cells, Limits, Matrix
 from nzdispatch.results.paths import flatten, to_json
-from nzdispatch.solve import highs, least_cost, loaded, patience, search
+from nzdispatch.solve import choosing, highs, least_cost, loaded, patience, search
 from nzdispatch.solve.lp import MipLimits, Stop
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.solvers import open_solver
@@ -95,7 +95,7 @@ def test_circulation_that_takes_too_much_work_gives_the_relaxed_result(file, sol
 def clock_that_jumps(monkeypatch, seconds):
     """Each reading is this much later than the last, as on a very busy machine."""
     clock = SimpleNamespace(monotonic=partial(next, itertools.count(step=seconds)))
-    for module in (least_cost, patience):
+    for module in (choosing, least_cost, patience):
         monkeypatch.setattr(module, "time", clock)
 
 

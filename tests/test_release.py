@@ -30,6 +30,12 @@ def test_stored_scenarios_still_match_their_stored_baselines():
     assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "3 scenarios: 3 pass.")
 
 
+def test_a_stored_day_with_storage_still_matches_its_baseline():
+    folders = STORED / "format-1-storage", "--baseline", STORED / "format-1-storage-baseline"
+    done = command("batch", *folders)
+    assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "1 scenario: 1 pass.")
+
+
 def test_baselines_of_release_1_0_0_pass_in_every_section():
     """They were written by that release, so a field that fails here needs a `Since`."""
     folders = STORED / "format-1-whole", "--baseline", STORED / "format-1-whole-baseline"

@@ -73,7 +73,7 @@ def test_each_market_of_a_changing_sequence_clears_as_it_does_alone(seed, file):
     with Session(Settings(solver="highs")) as session:  # `clear` would start afresh after a few
         for market in sequence(seed):
             scenario = nzdispatch.load(file(market))
-            in_turn = session.cleared(*contents_of(scenario).periods).cleared.result()
+            in_turn = session.next(*contents_of(scenario).periods).cleared.result()
             (alone,) = nzdispatch.clear(scenario, solver="highs").periods
             assert flatten(to_json(in_turn)) == pytest.approx(flatten(to_json(alone)), abs=1e-4)
             least = PlainMip(market).least_cost()

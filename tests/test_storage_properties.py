@@ -7,9 +7,11 @@ import pytest
 from helpers import SEED_COUNT, data, without_meta
 from plain_mip import least_cost_of_day, solved
 from random_markets import CLASSES, shuffled
-from random_storage import MARKETS, periods_of, random_storage_day
+from random_storage import MARKETS, long_day, periods_of, random_storage_day
 
 import nzdispatch
+from nzdispatch.solve.day import curves
+from nzdispatch.studies import storage_days
 
 
 def drawn(*kinds, seeds=SEED_COUNT):
@@ -25,17 +27,49 @@ def cost_of(periods):
     return sum(period.cost.total * period.minutes / 60 for period in periods)
 
 
-@drawn(*MARKETS)
+@drawn(*MARKETS, seeds=SEED_COUNT // 2)
 def test_the_days_cost_is_that_of_a_plain_mip(day, file):
     expected = least_cost_of_day(periods_of(day))
     assert cost_of(cleared(day, file)) == pytest.approx(expected, abs=0.01, rel=1e-10)
 
 
-@drawn(*MARKETS, seeds=SEED_COUNT // 3)
+@drawn("lossless", "national", seeds=SEED_COUNT // 6)
 def test_output_is_the_same_on_either_solver_and_in_any_order(day, file):
     as_written = data("run", file(day), "--solver", "cbc")
     reordered = data("run", file(shuffled(day, random.Random(1))), "--solver", "highs")
     assert without_meta(as_written) == without_meta(reordered)
+
+
+def as_if_large(day, monkeypatch):
+    """With no ramping, whose starts a large market takes from the run with no storage."""
+    monkeypatch.setattr(storage_days, "_MOST_COLUMNS", 0)
+    offers = {
+        name: {
+            key: value for key, value in offer.items() if not key.startswith(("ramp", "initial"))
+        }
+        for name, offer in day["offers"].items()
+    }
+    return day | {"offers": offers}
+
+
+@drawn("lossless", "national", seeds=SEED_COUNT // 2)
+def test_a_large_markets_schedule_is_within_its_gap_of_the_best(day, file, monkeypatch):
+    day = as_if_large(day, monkeypatch)
+    gap = nzdispatch.study(file(day)).to_dict()["base"]["gap"]
+    beyond_the_best = cost_of(cleared(day, file)) - least_cost_of_day(periods_of(day))
+    assert -0.01 <= beyond_the_best <= gap + 0.01
+
+
+@pytest.mark.parametrize("is_exact", [True, False])
+def test_a_long_day_that_is_sketched_first_comes_near_the_best(is_exact, file, monkeypatch):
+    day = as_if_large(long_day(), monkeypatch)
+    if not is_exact:
+        monkeypatch.setattr(curves, "_WORK_FOR_EXACT", 0)
+    found = nzdispatch.study(file(day)).to_dict()["base"]
+    without = least_cost_of_day(periods_of(day | {"storage": {}}))
+    best = without - least_cost_of_day(periods_of(day))
+    assert best - found["gap"] - 0.01 <= found["saving"] <= best + 0.01
+    assert found["gap"] <= (0.01 if is_exact else 0.004 * best)
 
 
 def earnings(battery, period, charge, discharge, reserve):

@@ -110,7 +110,7 @@ def test_a_workbook_has_a_sheet_for_each_table_and_names_stay_text(file, tmp_pat
     path = file({"islands": {"NI": {"demand": 10, "risks": {}}}, "offers": offers})
     assert command("run", path, "-o", tmp_path / "all.xlsx").exit_code == 0
     book = openpyxl.load_workbook(tmp_path / "all.xlsx")
-    assert tuple(book.sheetnames) == TABLE_NAMES
+    assert book.sheetnames == [name for name in TABLE_NAMES if name != "storage"]
     cells = book["offers"]["F"][1:]
     assert {(cell.value, cell.data_type) for cell in cells} == {(name, "s") for name in names}
 

@@ -44,6 +44,30 @@ def test_a_study_equals_a_sum_of_the_long_tables_and_the_published_seconds():
     assert {key: found["base"][key] for key in expected} == pytest.approx(expected, abs=0.5)
 
 
+def test_a_battery_on_a_real_schedule_saves_more_than_any_one_trade_by_hand():
+    """By hand, it is a bid in the cheapest period and an offer in the dearest, for 20 MWh."""
+    case, node = Path(FOLDER, "NRSS_202501271000", "case.gdx"), "HLY2201"
+    battery = {"storage.b": {"node": node, "mw": 40, "mwh": 40, "efficiency": 1}}
+
+    def periods(**changes):
+        overrides = changes.pop("overrides", {}) | {"ramping": "none"}
+        return nzdispatch.clear(nzdispatch.load(case, overrides=overrides, **changes)).periods
+
+    def cost(cleared):
+        return sum(period.cost.total for period in cleared) / 2
+
+    base, scheduled = periods(), periods(overrides=battery)
+    cheapest, *_, dearest = sorted(base, key=lambda period: period.nodes[node].price)
+    by_hand = cost(base)
+    for period, mw in ((cheapest, 40), (dearest, -40)):
+        moved = periods(periods=[period.period], add={f"nodes.{node}.demand": mw})
+        by_hand += cost(moved) - cost([period])
+    found = nzdispatch.study(case, overrides=battery, both={"ramping": "none"}).to_dict()["changed"]
+    assert found["saving"] == pytest.approx(cost(base) - cost(scheduled), abs=0.01)
+    assert 0 < cost(base) - by_hand <= found["saving"] + 0.01
+    assert found["gap"] <= 0.01 * found["saving"]
+
+
 def test_reserve_cost_counts_one_hour_as_one():
     lines = words(command("reserve-cost", DAY, "--period", "TP1-TP2").stdout)
     assert any(line.startswith("Over 14 periods (60 minutes)") for line in lines)

@@ -17,7 +17,7 @@ from nzdispatch.solve.face import Face
 from nzdispatch.solve.lp import unequal_weight
 from nzdispatch.solve.tolerances import AT_BOUND, SAME_TOTAL
 
-_BLOCKS = Kind.BID | Kind.ENERGY | Kind.RESERVE | Kind.VIOLATION | Kind.SHORTAGE
+_BLOCKS = Kind.BID | Kind.ENERGY | Kind.RESERVE | Kind.STORAGE | Kind.VIOLATION | Kind.SHORTAGE
 
 
 class Narrowing(Protocol):

@@ -45,7 +45,7 @@ def study_charts(study: StudyOutcome) -> Iterator[Chart]:
     axis = _main_axis(study)
     if study.has_storage:
         if axis:
-            yield _against_the_value(study, axis, totals, "Storage", _OF_STORAGE, "$")
+            yield _against_the_value(study, axis, totals, "Net and saving", _OF_STORAGE, "$")
         yield storage_chart(_batteries(study), names, hours)
     if axis:
         changes = {title: partial(_change, key, totals[BASE]) for key, title in _DOLLARS.items()}

@@ -16,7 +16,7 @@ _SIGNS = {"--set": "=", "--scale": "x", "--add": "+", "--both": "="}
 _VERBS = {"=": "set to", "x": "scaled by", "+": "raised by"}
 # A name may hold dots, so it runs to the first key, which is in lower case.
 _NAMED = re.compile(
-    r"(islands|offers|bids|nodes|branches|constraints)\.(?!\*\.)(?P<name>.+?)\.(?P<keys>[a-z_]+(\..*)?)"
+    r"(islands|offers|bids|storage|nodes|branches|constraints)\.(?!\*\.)(?P<name>.+?)\.(?P<keys>[a-z_]+(\..*)?)"
 )
 _ONE_TEST = re.compile(r"\[\s*[\w -]+=([^\]=<>,]*)\]")
 _CAPITALS = ("fir", "sir", "hvdc", "cvp", "ece", "nfr")

@@ -165,7 +165,7 @@ class DayProgram:
         return np.where(self._mw > 0, -duals[self._balances], 0.0)
 
     def operations(self, values: Floats, stored_values: Floats) -> list[tuple[Operation, ...]]:
-        """Each battery runs one way, and stores what it does in `values`, less the solver's noise."""
+        """Each battery runs one way, and stores as much as in `values`. Noise is taken off."""
         efficiency = np.array([battery.efficiency for battery in self.parts[0].batteries])
         drawn = values[self.discharge] - efficiency * values[self.charge]
         net = np.where(drawn > 0, drawn, drawn / efficiency)

@@ -120,7 +120,7 @@ def _with_storage(period: Metered, clearing: Clearing) -> Metered:
 
 
 def _saving(schedule: Schedule, cost: float) -> float:
-    if schedule is NO_SCHEDULE:  # no battery can run all day
+    if schedule == NO_SCHEDULE:  # no battery can run all day
         return 0.0
     return math.nan if schedule.cost_without is None else round_money(schedule.cost_without - cost)
 

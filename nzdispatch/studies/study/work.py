@@ -35,24 +35,31 @@ def study_tasks(
     sides: Mapping[str, Sequence[PeriodInput]], bases: Sequence[PeriodInput], labels: Sequence[str]
 ) -> list[StudyTask]:
     """In the order of the periods, so that each one's records can go once it is cleared."""
-    # A day with storage is one long task, which shares little with the other sides.
-    alone = [side for side, periods in sides.items() if periods[0].in_day]
-    variants, size = [side for side in sides if side not in (BASE, *alone)], _VARIANTS_TO_A_TASK
-    groups = [variants[start : start + size] for start in range(0, len(variants), size)] or [[]]
-    groups[0] = [
-        side for side in sides if side in groups[0] or (side == BASE and BASE not in alone)
-    ]
-    groups = [*([side] for side in alone), *groups]
+    with_storage = [side for side, periods in sides.items() if periods[0].in_day]
+    others = [side for side in sides if side not in with_storage]
+    # A day with storage is one long task, and shares little with any other side.
     tasks = [
         task
-        for group in groups
-        for task in tasks_of([in_turn({side: sides[side] for side in group}, labels)], 1)
+        for side in with_storage
+        for task in tasks_of([in_turn({side: sides[side]}, labels)], 1)
     ]
+    for group in _groups(others):
+        turns = in_turn({side: sides[side] for side in group}, labels)
+        # Only a few tasks are handed out ahead, so short ones would hold the next long one back.
+        tasks += [turns] if with_storage else tasks_of([turns], 1)
     position, by_label = {own: n for n, own in enumerate(labels)}, {own.label: own for own in bases}
     return [
         StudyTask(task, {p.label: by_label[p.label] for _, p in task if p.label in by_label})
         for task in sorted(tasks, key=lambda task: position[task[0].period.label])
     ]
+
+
+def _groups(sides: Sequence[str]) -> list[list[str]]:
+    """The sides that share a task. The base is with the first variants."""
+    variants, size = [side for side in sides if side != BASE], _VARIANTS_TO_A_TASK
+    groups = [variants[start : start + size] for start in range(0, len(variants), size)] or [[]]
+    groups[0] = [side for side in sides if side == BASE or side in groups[0]]
+    return list(filter(None, groups))
 
 
 def clear_study_task(solver: str, task: StudyTask) -> Iterator[PeriodTaken]:
