@@ -159,7 +159,7 @@ def test_ramping_plant_is_scheduled_with_it_exactly(file):
     assert (night["offers"]["gas"]["energy"], night["storage"]["battery"]["charge"]) == (40, 80)
     assert (peak["offers"]["gas"]["energy"], peak["offers"]["peaker"]["energy"]) == (80, 6)
     # It would with no battery too: 40 x (50 - 20) saves 30 x (200 - 50) + 10 x (10,000 - 50).
-    assert "That alone lowers the day's cost by $102,800.00" in found["meta"]["warnings"][0]
+    assert "That alone lowers the cost of the day by $102,800.00" in found["meta"]["warnings"][0]
     with_it, without = 100 * 20 + 40 * 50 + 7_200, 20 * 20 + 40 * 50 + 20_000
     assert data("study", file(day))["base"]["saving"] == without - with_it
 

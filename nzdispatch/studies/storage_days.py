@@ -100,14 +100,9 @@ class StorageSession(Session):
 
     def _scheduled(self, periods: Sequence[PeriodInput]) -> _Day:
         without = {own.label: self._without.next(_with_no_storage(own)) for own in periods}
-        for outcome in without.values():
-            stops = isinstance(outcome, Failed) and outcome.stops_the_run
-            if (
-                stops
-                and isinstance(outcome, Failed)
-                and not isinstance(outcome.error, InfeasibleError)
-            ):
-                raise outcome.error
+        for failure in (own for own in without.values() if isinstance(own, Failed)):
+            if failure.stops_the_run and not isinstance(failure.error, InfeasibleError):
+                raise failure.error  # a battery may make a period feasible, but mends nothing else
         hit_time_limit = False
         if _is_small(periods):
             try:
@@ -281,9 +276,11 @@ def _on_foresight(
             fall = one.cleared.outline.cost.total - other.cleared.outline.cost.total
             gain += fall * _hours(period)
     if abs(gain) >= HALF_A_CENT:
+        day = periods[0].timing.iso_date or "the day"
         yield _place(periods).problem(
             "to schedule storage, plant with ramp rates is dispatched knowing the whole day too. "
-            f"That alone {'lowers' if gain > 0 else 'raises'} the day's cost by ${abs(gain):,.2f}, "
-            "and moves prices. `saving` leaves it out, but a comparison with no storage does not",
+            f"That alone {'lowers' if gain > 0 else 'raises'} the cost of {day} by "
+            f"${abs(gain):,.2f}, and may move prices. `saving` leaves it out, but a comparison "
+            "with no storage does not",
             "storage",
         )

@@ -1,6 +1,6 @@
 """The tables of batteries with a state of charge."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.report.blocks import Table, figure, text
@@ -46,21 +46,24 @@ def storage_ranges(periods: Sequence[PeriodResult]) -> Table:
     for period in periods:
         for name, own in (period.storage or {}).items():
             by_name.setdefault(name, []).append(own)
-    rows = []
-    for name, results in by_name.items():
-        states, values = (
-            sorted(getattr(own, key) for own in results) for key in ("state", "value")
-        )
-        most = (max(getattr(own, key) for own in results) for key in ("charge", "discharge"))
-        ranges = (
-            f"{mw(states[0])} to {mw(states[-1])}",
-            f"{dollars(values[0])} to {dollars(values[-1])}",
-        )
-        rows.append([name, *map(mw, most), *ranges])
+    rows = [
+        [
+            name,
+            mw(max(own.charge for own in results)),
+            mw(max(own.discharge for own in results)),
+            _range([own.state for own in results], mw),
+            _range([own.value for own in results], dollars),
+        ]
+        for name, results in by_name.items()
+    ]
     columns = [text("Battery"), figure("Most charge", "MW"), figure("Most discharge", "MW")]
     columns += [figure("State", "MWh"), figure("Value", PER_MWH)]
     note = "--table storage gives each period, and `study` what it earns and saves."
     return Table("Storage", columns, rows, [note])
+
+
+def _range(values: Sequence[float], words: Callable[[float], str]) -> str:
+    return f"{words(min(values))} to {words(max(values))}"
 
 
 def storage_earnings(totals: Mapping[str, Totals]) -> Table:
@@ -76,8 +79,6 @@ def storage_earnings(totals: Mapping[str, Totals]) -> Table:
     columns = [
         text("Side", only_if=has_sides),
         text("Battery", only_if=len(names) > 1 or not has_sides),
-    ]
-    columns += [
         *(column for column, _ in _EARNINGS.values()),
         figure("Saving", "$"),
         figure("Gap", "$"),
