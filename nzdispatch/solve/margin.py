@@ -85,25 +85,22 @@ class Margin(NamedTuple):
         """With columns that are held free to move these ways, so that they can set prices.
 
         No valid price may match their own, and a move then pays. So each first gets a MW of room,
-        and one that uses it all is held again: that keeps the duals that are nearest to its price.
+        and one that uses it all can go no further: that keeps the duals nearest to their prices.
         Also gives what those moves gain, in $/h.
         """
         columns, room = np.array(list(moves)), np.array(list(moves.values())).T
         boxed = self._replace(limits=self.limits.copy())
         boxed.limits.lower[columns], boxed.limits.upper[columns] = room
-        if (
-            response := boxed._response({}, self.loaded.lp.solve(boxed.limits, self.start))
-        ) is None:
+        response = boxed._response({}, self.loaded.lp.solve(boxed.limits, self.start))
+        if response is None:
             raise SolveError(_LOST_IN_PRICING)
-        gain, is_held = -response.solution.cost, False
-        if gain > NO_GAIN:
-            released = boxed.after(response)
-            is_held = np.abs(response.solution.values[columns]) > 1 - STEP_AT_BOUND
+        if (gain := -response.solution.cost) > NO_GAIN:
+            released, moved = boxed.after(response), response.solution.values[columns]
         else:
             edges = self.edges if response.limits is boxed.limits else ()
-            released = Margin(self.loaded, response.limits, response.solution, edges)
-        for bounds, no_end in zip(released.limits, (-math.inf, math.inf), strict=True):
-            bounds[columns] = np.where(is_held | (bounds[columns] == 0), 0.0, no_end)
+            released, moved = Margin(self.loaded, response.limits, response.solution, edges), 0.0
+        for bounds, end, no_end in zip(released.limits, room, (-math.inf, math.inf), strict=True):
+            bounds[columns] = np.where(np.abs(moved - end) < STEP_AT_BOUND, 0.0, no_end)
         return gain, released
 
     def after(self, response: Response) -> "Margin":
