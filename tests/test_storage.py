@@ -159,7 +159,7 @@ def test_ramping_plant_is_scheduled_with_it_exactly(file):
     assert (night["offers"]["gas"]["energy"], night["storage"]["battery"]["charge"]) == (40, 80)
     assert (peak["offers"]["gas"]["energy"], peak["offers"]["peaker"]["energy"]) == (80, 6)
     # It would with no battery too: 40 x (50 - 20) saves 30 x (200 - 50) + 10 x (10,000 - 50).
-    assert "That alone lowers the cost of the day by $102,800.00" in found["meta"]["warnings"][0]
+    assert "it lowers the cost by $102,800.00" in found["meta"]["warnings"][0]
     with_it, without = 100 * 20 + 40 * 50 + 7_200, 20 * 20 + 40 * 50 + 20_000
     assert data("study", file(day))["base"]["saving"] == without - with_it
 
@@ -327,6 +327,32 @@ def test_explain_says_when_it_sets_the_price(file, solver):
     assert command("explain", EXAMPLE).stdout.count("battery sets this price") == 1
 
 
+def test_a_battery_with_no_more_to_give_does_not_set_the_price(file, solver):
+    """At 50 MW it discharges all that it has. Its value is then the peaker's price."""
+    day = with_a_risk(example(mw=50, fir=1, reserve_minutes=0))
+    day["offers"]["peaker"] |= {"capacity": 100, "fir": [{"mw": 100, "price": 1, "type": "twd"}]}
+    for each in (example(mw=50), day):
+        (peak,) = data("explain", file(each), "--period", "peak", "--solver", solver)["explained"]
+        assert "marginal_storage" not in peak["prices"][0]
+        assert [
+            (p["name"], p["mw"]) for p in peak["prices"][0]["parts"] if p["what"] == "energy"
+        ] == [("peaker", 1)]
+
+
+def test_while_it_is_cut_off_it_stands_idle_and_keeps_its_value(file):
+    day = example(hours_of(60, 60, 250), node="spur")
+    day["nodes"] = {
+        "town": {"island": "NI", "reference": True, "demand": 1},
+        "spur": {"island": "NI"},
+    }
+    day["branches"] = {"line": {"from": "town", "to": "spur", "capacity": 500}}
+    day["periods"][1]["set"]["branches.line.in_service"] = False
+    rows = data("run", file(day), "--table", "storage")
+    found = [(row["charge"], row["discharge"], row["value"]) for row in rows]
+    assert found == [(62.5, 0, 62.5), (0, 0, 62.5), (0, 50, 62.5)]
+    assert "so it stands idle" in command("run", file(day)).stderr
+
+
 def test_its_reserve_is_called_after_a_trip_at_the_value_of_its_energy(file):
     day = with_a_risk(example(hours_of(250, 60), mw=50, start=0.4, fir=1))
     options = "--period", 1, "--trip", "gas", "--mw", 40, "--call-price", 900
@@ -334,6 +360,9 @@ def test_its_reserve_is_called_after_a_trip_at_the_value_of_its_energy(file):
     way = event["ways"]["least_cost"]
     assert way["called"] == {"mill": 17.5, "storage.battery": 22.5}
     assert way["paid"] == (22.5 * 200 + 17.5 * 900) / 4
+    # Its last 12.5 MWh give 37.5 MW for 20 minutes, and it is discharging 27.5 MW already.
+    (event,) = data("event", file(day), *options, "--minutes", 20)["events"]
+    assert event["ways"]["least_cost"]["called"] == {"mill": 30, "storage.battery": 10}
 
 
 def test_with_no_reserve_offered_it_holds_none_either(file):

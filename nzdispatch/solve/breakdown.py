@@ -11,10 +11,17 @@ from nzdispatch.model.labels import UNPRICED, Label
 from nzdispatch.model.matrix import Push
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.margin import Margins, Response, Step, margins_at
+from nzdispatch.solve.margin import Margin, Margins, Response, Step, margins_at
 from nzdispatch.solve.prices import opposite, price_span
 from nzdispatch.solve.ties import settle_priced
-from nzdispatch.solve.tolerances import NOISE, NOTABLE_MOVE, NOTABLE_PART, SAME_PRICE, UNIQUE_PRICE
+from nzdispatch.solve.tolerances import (
+    NOISE,
+    NOTABLE_MOVE,
+    NOTABLE_PART,
+    SAME_DUAL,
+    SAME_PRICE,
+    UNIQUE_PRICE,
+)
 
 Side = Literal["both", "next", "last", "between", "none"]
 
@@ -76,9 +83,28 @@ class PriceBreakdown:
         values = loaded.matrix.with_rows(face.values)
         return response._replace(solution=solution._replace(values=values))
 
+    def _keeping_to_the_schedule(self, margin: Margin, response: Response) -> Response:
+        """A battery that only ties with an offer took its value from it, so the offer moves.
+
+        So it is with plant that the day's schedule holds for the sake of its ramp.
+        """
+        model = self._loaded.model
+        batteries = np.transpose([model.storage.charge, model.storage.discharge])
+        for columns in (model.looking_ahead, *batteries) if model.price_setting_moves else ():
+            limits = response.limits.copy()
+            limits.lower[columns] = limits.upper[columns] = 0.0
+            (held,) = margin._replace(limits=limits).respond([response.push])
+            if held is not None and held.slope <= response.slope + SAME_DUAL + NOISE * abs(
+                held.slope
+            ):
+                response = held
+        return response
+
     def _moves(self, step: Step, sign: float) -> Iterator[Move]:
         model, price = self._loaded.model, self._loaded.matrix.cost
-        mw = self._settled(step.ways[0][1]).solution.values[: len(price)]
+        mw = self._settled(self._keeping_to_the_schedule(*step.ways[0])).solution.values[
+            : len(price)
+        ]
         is_notable = (np.abs(mw) > NOTABLE_MOVE) | (np.abs(mw * price) > NOTABLE_PART)
         is_notable &= (np.abs(mw) > 10 * NOISE) & (model.kinds & UNPRICED == 0)
         for column in is_notable.nonzero()[0].tolist():

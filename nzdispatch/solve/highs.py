@@ -23,6 +23,7 @@ _STOPS = {
     _STATUS.kUnbounded: Stop.UNBOUNDED,
     _STATUS.kObjectiveBound: Stop.CUT_OFF,
 }
+_SCALING = "simplex_scale_strategy"
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -30,18 +31,17 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "primal_feasibility_tolerance": 1e-8,
     "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge starts afresh with each basis
-    "simplex_scale_strategy": 2,
+    _SCALING: 2,
     "presolve": "off",
 }
 _LARGE_OPTIONS = {
     "simplex_dual_edge_weight_strategy": 0,  # Dantzig: the largest breach, in MW
-    "simplex_scale_strategy": 0,  # a grid in per unit is well scaled, and more triples the pivots
+    _SCALING: 0,  # a grid in per unit is well scaled, and more triples the pivots
     "presolve": "on",
 }
 _FALLBACK = {
-    "simplex_scale_strategy": 2,
+    _SCALING: 2,
     "simplex_dual_edge_weight_strategy": 1,
-    "threads": 0,  # HiGHS refuses any other number once a notebook has set its threads up
     "dual_feasibility_tolerance": 1e-7,
     "primal_feasibility_tolerance": 1e-7,
 }
@@ -129,6 +129,8 @@ class HighsLp:
         self.solved_at = -1
         self._is_large = _is_large(live.matrix)
         self._options = _OPTIONS | (_LARGE_OPTIONS if self._is_large else {})
+        if live.is_scaled:
+            self._options[_SCALING] = _FALLBACK[_SCALING]
         for option in _LARGE_OPTIONS:
             self._highs.setOptionValue(option, self._options[option])
 
@@ -221,7 +223,12 @@ class HighsLp:
         highs = self._highs
         highs.setOptionValue("objective_bound", cutoff)
         highs.setOptionValue("time_limit", highs.getRunTime() + self._seconds)
+        self._live.is_scaled |= bool(self._options[_SCALING])
         highs.run()
+        if highs.getModelStatus() == _STATUS.kNotset:
+            # It refuses any other number of threads, once a notebook has set its own up.
+            highs.setOptionValue("threads", 0)
+            highs.run()
         if (status := highs.getModelStatus()) == _STATUS.kTimeLimit:
             raise SolveError(timed_out("HiGHS", self._seconds))
         return status
@@ -229,10 +236,11 @@ class HighsLp:
     def _run_again(self, cutoff: float) -> Any:
         """Cold, and with HiGHS's own settings: doubt a warm start or ours before the model."""
         self._highs.clearSolver()
+        self._options[_SCALING] = _FALLBACK[_SCALING]
         for option, value in _FALLBACK.items():
             self._highs.setOptionValue(option, value)
         status = self._run(cutoff)
-        for option in _FALLBACK.keys() - {"threads"}:
+        for option in _FALLBACK:
             self._highs.setOptionValue(option, self._options[option])
         return status
 

@@ -44,6 +44,8 @@ class LiveLp:
         self._cost, self._limits = matrix.cost[inside], np.array(matrix.limits).take(kept, axis=1)
         self._is_used = np.zeros(self.columns, bool)
         self._checksums: Floats = None  # of each column's coefficients, once it is first patched
+        # Once HiGHS has scaled an LP it must go on doing so, or it gives answers that are scaled.
+        self.is_scaled = False
         pass_model(highs, Matrix(self._cost, Limits(*self._limits), self._in_slots(inside)))
         if start is not None:
             self._start_from(start)

@@ -23,10 +23,6 @@ from nzdispatch.steps import step
 from nzdispatch.studies.session import Done, Failed, Session, Settings, failed
 
 _MOST_COLUMNS = 60_000  # of a day that is solved as one program
-_ONE_PERIOD = (
-    "the day has only one period, so the battery cannot discharge: it must end the day with what "
-    "it started with. It is scheduled over the periods of one file, so give that file more"
-)
 _NOT_EXACT = (
     "the day is too large or too hard to solve as one program, so storage was scheduled from where "
     "ramping plant stands without it. A better schedule may exist, even beyond the `gap`"
@@ -49,7 +45,10 @@ class StorageSession(Session):
         super().__init__(settings, base, sibling)
         aside = Settings(solver=settings.solver, ranges=False, variant=settings.variant)
         # Two runs with no storage: as the market clears, and with the whole day known.
-        self._without = self.enter_context(Session(replace(aside, probe=_curve_period)))
+        # Sampling stops short of the best, at a place that a solver's noise can move. So it is
+        # always done on one solver, and either then clears the same schedule.
+        sampling = replace(aside, solver="highs", probe=_curve_period)
+        self._without = self.enter_context(Session(sampling))
         self._foreseeing = self.enter_context(Session(aside))
         self._without.to_follow = ChainMap(self._without.to_follow, self.to_follow)
         self._foreseeing.to_follow = ChainMap(self._foreseeing.to_follow, self._without.to_follow)
@@ -169,7 +168,7 @@ class StorageSession(Session):
             is_carried &= bool(parts and period.follows)
             parts.append(WholePeriod(market, _hours(period), is_carried))
             before = Previous(period.timing, {})
-        planned = schedule_whole(parts, role, self._without.solver_for(market, periods[0]))
+        planned = schedule_whole(parts, role, self._foreseeing.solver_for(market, periods[0]))
         labels = (period.label for period in periods)
         return None if planned is None else dict(zip(labels, planned, strict=True))
 
@@ -261,7 +260,15 @@ def _on_a_lone_period(periods: Sequence[PeriodInput], day: _Day) -> Iterator[Pro
     """A battery that offers reserve still has work to do."""
     for battery in _batteries(periods[0]) if len(day.planned) == 1 else ():
         if battery.mw and not battery.reserve_prices:
-            yield _place(periods).problem(_ONE_PERIOD, battery.path)
+            yield _place(periods).problem(
+                f"this file has only one period in {_day_name(periods)}, so the battery cannot "
+                "discharge then: it must end each day with what it started with",
+                battery.path,
+            )
+
+
+def _day_name(periods: Sequence[PeriodInput]) -> str:
+    return periods[0].timing.iso_date or "the day"
 
 
 def _on_foresight(
@@ -276,11 +283,10 @@ def _on_foresight(
             fall = one.cleared.outline.cost.total - other.cleared.outline.cost.total
             gain += fall * _hours(period)
     if abs(gain) >= HALF_A_CENT:
-        day = periods[0].timing.iso_date or "the day"
         yield _place(periods).problem(
-            "to schedule storage, plant with ramp rates is dispatched knowing the whole day too. "
-            f"That alone {'lowers' if gain > 0 else 'raises'} the cost of {day} by "
-            f"${abs(gain):,.2f}, and may move prices. `saving` leaves it out, but a comparison "
-            "with no storage does not",
+            "to schedule storage, plant with ramp rates is dispatched knowing each whole day too. "
+            "That alone changes costs and prices. `saving` leaves it out, but a comparison with no "
+            f"storage does not. In {_day_name(periods)} alone, it "
+            f"{'lowers' if gain > 0 else 'raises'} the cost by ${abs(gain):,.2f}",
             "storage",
         )

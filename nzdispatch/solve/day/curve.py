@@ -9,13 +9,14 @@ A point's total, at given values, is its cost + value x the MWh an hour that it 
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from nzdispatch.arrays import Floats
-from nzdispatch.errors import InfeasibleError
+from nzdispatch.errors import InfeasibleError, SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.market.storage import Operation
 from nzdispatch.model.build import Model
@@ -88,6 +89,12 @@ class Curve:
     def best_total(self, values: Floats) -> float:
         return float((self._cost + (self._drawn(self._net) * values).sum(axis=1)).min())
 
+    def most_doubt(self, values: Floats) -> float:
+        """A bound from any one sample: a total changes no faster than the batteries can run."""
+        rise = values - self.sampled
+        fastest = np.where(rise > 0, -self._efficiency, 1.0) * self._mw
+        return self.best_total(values) - float((self._least + (fastest * rise).sum(axis=1)).max())
+
     def cuts(self, values: Floats) -> Matrix:
         """A program for the least total that its samples leave possible, less the best known.
 
@@ -98,7 +105,7 @@ class Curve:
         scale = np.abs(weights).max(axis=1)  # values can lie a cent apart, or a penalty apart
         weights, least = weights / scale[:, None], (self._least - self.best_total(values)) / scale
         row, column = (np.abs(weights) > NOISE).nonzero()
-        lower = [[-math.inf], -self._efficiency * self._mw, least]
+        lower = [[-self.most_doubt(values)], -self._efficiency * self._mw, least]
         upper = [[math.inf], self._mw, np.full(len(least), math.inf)]
         return Matrix(
             cost=np.append(1.0, 0 * values),
@@ -128,7 +135,8 @@ class Curve:
 def doubts(curves: Sequence[Curve], values: Floats, solver: Solver) -> Floats:
     """By period: how far some MW might beat every known point at its values, in $/h."""
     matrix = side_by_side(list(map(Curve.cuts, curves, values)))
-    solution = solver.load_side_problem(matrix).solve(matrix.limits)
-    assert isinstance(solution, Solution)  # every curve has a sample
-    doubt = -solution.values[matrix.cost.nonzero()]
+    doubt = -matrix.limits.lower[figures := matrix.cost.nonzero()]
+    with suppress(SolveError):  # cuts can be too nearly parallel. The looser bound then stands
+        if isinstance(solution := solver.load_side_problem(matrix).solve(matrix.limits), Solution):
+            doubt = -solution.values[figures]
     return np.where(doubt > [cost_tolerance(curve.period.cost) for curve in curves], doubt, 0.0)

@@ -6,6 +6,7 @@ Periods are sampled again at those values, until none could have a much better p
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from nzdispatch.arrays import Flags, Floats
 from nzdispatch.solve.day.curve import Curve, CurvePeriod, doubts
 from nzdispatch.solve.day.program import DayProgram, Planned, ruled_duals
-from nzdispatch.solve.lp import Solver
+from nzdispatch.solve.lp import Solver, unequal_weight
 from nzdispatch.solve.tolerances import NEAR_VALUE, SAME_PERIOD_COST
 from nzdispatch.steps import LOG, step
 
@@ -22,6 +23,7 @@ from nzdispatch.steps import LOG, step
 _WORK_FOR_EXACT = 10_000_000
 _ENOUGH = 0.004  # the gap that will then do, as a share of the saving
 _MOST_ROUNDS = 40
+_MOST_NUDGED_TOGETHER = 3  # batteries
 
 # A longer day is first sketched from this many of its periods, to see where to sample the rest.
 _PERIODS_IN_A_SKETCH = 48
@@ -158,5 +160,9 @@ def _sample_ties(curves: Sequence[Curve], values: Floats, solver: Solver) -> boo
 
 
 def _beside(values: Floats) -> Iterator[Floats]:
-    for nudge in NEAR_VALUE * np.eye(values.shape[1]):
-        yield from (values - nudge, values + nudge)
+    """Each battery's value a little up or down. For a few batteries, in every combination too."""
+    count = values.shape[1]
+    ways = [*np.eye(count), *-np.eye(count)]
+    if 1 < count <= _MOST_NUDGED_TOGETHER:
+        ways += [unequal_weight(np.arange(count)) * own for own in product((-1, 1), repeat=count)]
+    return (values + NEAR_VALUE * way for way in ways)

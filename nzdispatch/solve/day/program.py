@@ -162,7 +162,11 @@ class DayProgram:
         )
 
     def stored_values(self, duals: Floats) -> Floats:
-        return np.where(self._mw > 0, -duals[self._balances], 0.0)
+        """While a battery is cut off, it keeps the value from when it last ran, or first runs."""
+        can_run = self._mw > 0
+        periods = np.where(can_run, np.arange(len(can_run))[:, None], can_run.argmax(axis=0))
+        values = np.where(can_run, -duals[self._balances], 0.0)
+        return np.take_along_axis(values, np.maximum.accumulate(periods), axis=0)
 
     def operations(self, values: Floats, stored_values: Floats) -> list[tuple[Operation, ...]]:
         """Each battery runs one way, and stores as much as in `values`. Noise is taken off."""

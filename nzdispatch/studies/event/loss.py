@@ -128,7 +128,7 @@ def shared_mw(loss: Loss, result: PeriodResult) -> float:
 
 
 def merit_order(
-    loss: Loss, market: Market, result: PeriodResult, call_price: float | None
+    loss: Loss, market: Market, result: PeriodResult, call_price: float | None, hours: float
 ) -> list[Call]:
     is_shared = shared_mw(loss, result) > 0
     calls = [
@@ -137,15 +137,22 @@ def merit_order(
         if name not in loss.offers and (offer.island == loss.island or is_shared)
         for call in _calls(name, market, result, call_price)
     ]
-    calls += (own for own in _of_storage(market, result) if own.island == loss.island or is_shared)
+    calls += (
+        own for own in _of_storage(market, result, hours) if own.island == loss.island or is_shared
+    )
     return sorted(calls, key=lambda call: call.price)
 
 
-def _of_storage(market: Market, result: PeriodResult) -> Iterator[Call]:
-    """As a generator whose offer is the value of its stored energy, plus its cycle cost."""
+def _of_storage(market: Market, result: PeriodResult, hours: float) -> Iterator[Call]:
+    """As a generator whose offer is the value of its stored energy, plus its cycle cost.
+
+    It can stop charging, and discharge what the least that it holds in the period would last for.
+    """
     for battery in market.storage:
         own = (result.storage or {})[battery.name]
-        if mw := getattr(own, class_called(result)):
+        lasting = min(battery.state.before, battery.state.after) / hours
+        most = own.charge + max(lasting - own.discharge, 0.0)
+        if mw := round_mw(min(getattr(own, class_called(result)), most)):
             at_node = nodes_of(result)[own.node or own.island].price
             name, price = battery.path, max(own.value + battery.cycle_cost, at_node)
             yield Call(offer=name, provider="generator", island=battery.island, mw=mw, price=price)

@@ -79,7 +79,7 @@ def event_in(clearing: Clearing, trip: Trip) -> Event:
         loss = loss_of(trip.name, trip.mw, market, result, clearing.prices.buses)
     except CannotHappenError as reason:
         return Event(period=result.period, skipped=str(reason), ways={})
-    calls = merit_order(loss, market, result, trip.call_price)
+    calls = merit_order(loss, market, result, trip.call_price, trip.minutes / 60)
     calling = _Calling(clearing, loss, calls, trip.minutes / 60)
     return Event(
         period=result.period,
