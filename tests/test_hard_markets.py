@@ -2,10 +2,13 @@
 
 import itertools
 import random
+import subprocess
+import sys
 from functools import partial
 from types import SimpleNamespace
 from unittest.mock import Mock
 
+import highspy
 import numpy as np
 import pytest
 from helpers import SEED_COUNT, blocks, data, energy, without_meta
@@ -162,3 +165,39 @@ def test_the_short_cuts_for_large_markets_change_no_result(file, monkeypatch, se
     quick = nzdispatch.clear(scenario, solver="highs", ranges=True)
     for one, other in zip(plain.periods, quick.periods, strict=True):
         assert flatten(to_json(one)) == pytest.approx(flatten(to_json(other)), abs=2e-4)
+
+
+def large_pair_of_nodes():
+    """Unused offers make it large. Its second period starts from the first one's basis."""
+    spare = {f"spare{n}": energy("NI", *[(1, 300 + n)] * 5, node="a") for n in range(420)}
+    return {
+        "islands": {"NI": {"risks": {}}},
+        "nodes": {
+            "a": {"island": "NI", "reference": True, "demand": 50},
+            "b": {"island": "NI", "demand": 10},
+        },
+        "branches": {"line": {"from": "a", "to": "b", "capacity": 200}},
+        "offers": spare
+        | {"cheap": energy("NI", (40, 50), node="a"), "dear": energy("NI", (150, 100), node="b")},
+        "periods": [{}, {"set": {"nodes.a.demand": 30, "nodes.b.demand": 30}}],
+    }
+
+
+def test_a_large_market_clears_after_highs_has_had_to_solve_again_from_cold(file, monkeypatch):
+    run, failures = highs.HighsLp._run, [highspy.HighsModelStatus.kUnknown]
+    monkeypatch.setattr(
+        highs.HighsLp, "_run", lambda *given: failures.pop() if failures else run(*given)
+    )
+    periods = nzdispatch.clear(nzdispatch.load(file(large_pair_of_nodes()))).periods
+    assert [period.branches["line"].flow for period in periods] == [-10, 10]
+
+
+def test_it_clears_in_a_script_that_has_set_up_highs_threads_of_its_own(file):
+    script = (
+        "import sys, highspy, nzdispatch\n"
+        "own = highspy.Highs(); own.silent(); own.setOptionValue('threads', 2)\n"
+        "own.minimize(own.addVariable(0, 1))\n"
+        "print(nzdispatch.clear(nzdispatch.load(sys.argv[1])).periods[1].branches['line'].flow)"
+    )
+    arguments = [sys.executable, "-c", script, file(large_pair_of_nodes())]
+    assert subprocess.run(arguments, capture_output=True, text=True, check=True).stdout == "10.0\n"

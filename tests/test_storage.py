@@ -14,6 +14,7 @@ import yaml
 from helpers import command, data, energy, interruptible, refusal, shipped, words
 
 import nzdispatch
+from nzdispatch.studies import storage_days
 
 EXAMPLE = shipped("storage")
 
@@ -111,6 +112,24 @@ def test_batteries_that_tie_share_pro_rata(run):
     day["storage"]["small"] = day["storage"]["battery"] | {"mw": 25, "mwh": 25}
     periods = run(day)
     assert (net_mw(periods), net_mw(periods, "small")) == ([-46.875, 37.5], [-15.625, 12.5])
+
+
+def test_like_batteries_share_pro_rata_on_a_day_that_is_sampled(run, monkeypatch):
+    monkeypatch.setattr(storage_days, "_MOST_COLUMNS", 0)
+    day = example(hours_of(60, 130, 230, 220), mw=75, mwh=75)
+    day["storage"]["small"] = day["storage"]["battery"] | {"mw": 25, "mwh": 25}
+    periods = run(day)
+    assert net_mw(periods) == pytest.approx([0.75 * mw for mw in (-62.5, 0, 30, 20)])
+    assert net_mw(periods, "small") == pytest.approx([0.25 * mw for mw in (-62.5, 0, 30, 20)])
+    assert prices(periods) == [50, 50, 62.5, 62.5]
+
+
+def test_a_sampled_day_warns_only_if_a_ramp_limit_binds(file, monkeypatch):
+    monkeypatch.setattr(storage_days, "_MOST_COLUMNS", 0)
+    for rate, is_warned in ((40, True), (400, False)):
+        day = example()
+        day["offers"]["gas"] |= {"initial_mw": 0, "ramp_up": rate}
+        assert ("even beyond the `gap`" in command("run", file(day)).stderr) == is_warned
 
 
 def with_a_risk(day):

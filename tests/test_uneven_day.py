@@ -68,6 +68,13 @@ def test_a_battery_on_a_real_schedule_saves_more_than_any_one_trade_by_hand():
     assert found["gap"] <= 0.01 * found["saving"]
 
 
+def test_a_schedule_of_36_hours_has_whole_half_hours_on_both_of_its_dates():
+    """It publishes seconds by trading period alone, and has TP25 to TP48 twice."""
+    case = Path(FOLDER, "NRSL_202502261200", "case.gdx")
+    found = data("study", case, "--period", "2025-02-26 12:00")
+    assert (found["periods"], found["hours"]) == (1, 0.5)
+
+
 def test_reserve_cost_counts_one_hour_as_one():
     lines = words(command("reserve-cost", DAY, "--period", "TP1-TP2").stdout)
     assert any(line.startswith("Over 14 periods (60 minutes)") for line in lines)

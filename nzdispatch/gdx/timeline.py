@@ -41,12 +41,14 @@ def case_entries(
     """`listed` has each period's case, date-time and trading period.
 
     Seconds are `published` by case and trading period, so a case's periods within one share them.
+    Where a long schedule has the same number on two dates, each takes them whole.
     """
-    sharing = Counter((case, trading_period) for case, _, trading_period in listed)
+    sharing = Counter((case, _half_hour(*when)) for case, *when in listed)
     repeats = Counter(date_time for _, date_time, _ in listed)
     entries = []
     for case, date_time, trading_period in listed:
-        seconds = published.get((case, trading_period), 0.0) / sharing[case, trading_period]
+        seconds = published.get((case, trading_period), 0.0)
+        seconds /= sharing[case, _half_hour(date_time, trading_period)]
         label = f"{date_time} ({case})" if repeats[date_time] > 1 else date_time
         entry = CaseEntry(case_id=case, date_time=date_time, label=label)
         entries.append(_timed(entry, trading_period, run_modes, seconds))
@@ -54,6 +56,13 @@ def case_entries(
     if any(entry.timing.seconds for entry in entries):
         return list(_sharing_whole_half_hours(entries))
     return list(_standing_for_their_lengths(entries))
+
+
+def _half_hour(date_time: str, period: str) -> TradingPeriod | str:
+    try:
+        return _start(date_time, period)[1]
+    except ValueError:  # which that period's own entry reports
+        return period
 
 
 def _timed(entry: CaseEntry, period: str, run_modes: _Values, seconds: float) -> CaseEntry:

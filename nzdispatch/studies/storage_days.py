@@ -24,8 +24,8 @@ from nzdispatch.studies.session import Done, Failed, Session, Settings, failed
 
 _MOST_COLUMNS = 60_000  # of a day that is solved as one program
 _NOT_EXACT = (
-    "the day is too large or too hard to solve as one program, so storage was scheduled from where "
-    "ramping plant stands without it. A better schedule may exist, even beyond the `gap`"
+    "a ramp limit binds, but storage was scheduled from where plant starts each period without it. "
+    "A better schedule may exist, even beyond the `gap`. `ramping=none` removes the limits"
 )
 
 
@@ -36,6 +36,7 @@ class _Day(NamedTuple):
     without: dict[str, Done | Failed]  # the same periods with no storage
     notes: Sequence[Problem] = ()
     hit_time_limit: bool = False
+    is_sampled: bool = False
 
 
 class StorageSession(Session):
@@ -89,12 +90,11 @@ class StorageSession(Session):
                 yield failure
             return
         notes = [*day.notes, *_on_a_lone_period(periods, day)]
-        for outcome in map(self.next, _with_schedule(periods, day)):
-            if isinstance(outcome, Done):
+        for period in _with_schedule(periods, day):
+            if isinstance(outcome := self.next(period), Done):
+                warnings = [*notes, *_on_ramp_limits(period, outcome, day), *outcome.warnings]
                 is_late = outcome.hit_time_limit or day.hit_time_limit
-                outcome = replace(
-                    outcome, warnings=[*notes, *outcome.warnings], hit_time_limit=is_late
-                )
+                outcome = replace(outcome, warnings=warnings, hit_time_limit=is_late)
             yield outcome
 
     def _scheduled(self, periods: Sequence[PeriodInput]) -> _Day:
@@ -121,9 +121,7 @@ class StorageSession(Session):
             return _Day({}, without)
         solver = self._without.solver_for(next(iter(stood.values())).market, periods[0])
         planned = schedule_by_curves(list(stood.values()), solver)
-        is_ramped = not periods[0].is_case and any(period.follows for period in periods[1:])
-        notes = [_place(periods).problem(_NOT_EXACT, "storage")] if is_ramped else []
-        return _Day(dict(zip(stood, planned, strict=True)), without, notes)
+        return _Day(dict(zip(stood, planned, strict=True)), without, is_sampled=True)
 
     def _as_one_program(
         self, periods: Sequence[PeriodInput], without: dict[str, Done | Failed]
@@ -254,6 +252,19 @@ def _state(
 ) -> State:
     after = before + (battery.efficiency * operation.charge - operation.discharge) * hours
     return State(before, after, battery.start_mwh if is_last else battery.floor_mwh)
+
+
+def _on_ramp_limits(period: PeriodInput, done: Done, day: _Day) -> Iterator[Problem]:
+    """Plant that cannot move at all starts every period at the same MW, whatever storage does."""
+    without = day.without[period.label]
+    if not (day.is_sampled and period.follows in day.planned and isinstance(without, Done)):
+        return
+    offers = without.probed.market.offers
+    can_move = (offers.highest > offers.lowest)[offers.primary]
+    if any(
+        own.cleared.offers.at_ramp_limit[can_move].astype(bool).any() for own in (done, without)
+    ):
+        yield Place(period.file).problem(_NOT_EXACT, "storage")
 
 
 def _on_a_lone_period(periods: Sequence[PeriodInput], day: _Day) -> Iterator[Problem]:

@@ -48,7 +48,7 @@ def _is_connected(name: str, node: int, market: Market, findings: Findings) -> b
     if not (market.is_network and off_the_grid(market)[buses].any()):
         return True
     message = (
-        f"its node {market.nodes.name[node]} is dead, or cut off from the "
+        f"its node {market.nodes.name[node]} is dead, or wholly or partly cut off from the "
         f"{market.nodes.island[node]}'s main grid, so it stands idle"
     )
     findings.warn(["storage", name], message)

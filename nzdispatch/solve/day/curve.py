@@ -51,6 +51,8 @@ class Curve:
     def sample(self, at: Iterable[Floats], solver: Solver) -> None:
         model: Model | None = None  # not kept, because a day of them would fill memory
         for values in at:
+            if (self.sampled == values).all(axis=1).any():
+                continue
             free = (Operation("free", value=own) for own in values.tolist())
             market = self._market.with_operations(free)
             loaded, optima = solve_market(market, solver, self.period.flow, model)

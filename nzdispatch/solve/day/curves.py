@@ -13,6 +13,7 @@ import numpy as np
 
 from nzdispatch.arrays import Flags, Floats
 from nzdispatch.solve.day.curve import Curve, CurvePeriod, doubts
+from nzdispatch.solve.day.like_batteries import LikeBatteries
 from nzdispatch.solve.day.program import DayProgram, Planned, ruled_duals
 from nzdispatch.solve.lp import Solver, unequal_weight
 from nzdispatch.solve.tolerances import NEAR_VALUE, SAME_PERIOD_COST
@@ -61,15 +62,20 @@ def _start(curves: Sequence[Curve], hours: Floats, solver: Solver) -> None:
     size = math.ceil(len(curves) / _PERIODS_IN_A_SKETCH / 1.1)  # a real day has a few over 288
     runs = [range(first, min(first + size, len(curves))) for first in range(0, len(curves), size)]
     sketched = [curves[run[len(run) // 2]] for run in runs]
+    like = _like_batteries(curves)
     for curve in sketched:
-        curve.sample(_around(curve.period.prices, _AROUND_A_PRICE), solver)
+        curve.sample(like.with_one_value(_around(curve.period.prices, _AROUND_A_PRICE)), solver)
     if size == 1:
         return
     run_hours = np.array([hours[run].sum() for run in runs])
     sketch = _CurvesOfDay(sketched, run_hours, solver).refined(_ENOUGH_FOR_A_SKETCH, 0)
     for run, values in zip(runs, sketch.values, strict=True):
         for curve in (curves[number] for number in run if not len(curves[number].sampled)):
-            curve.sample(_around(values, _AROUND_A_VALUE), solver)
+            curve.sample(like.with_one_value(_around(values, _AROUND_A_VALUE)), solver)
+
+
+def _like_batteries(curves: Sequence[Curve]) -> LikeBatteries:
+    return LikeBatteries([curve.period.market.storage for curve in curves])
 
 
 def _around(values: Floats, share: float) -> Floats:
@@ -83,6 +89,7 @@ def _around(values: Floats, share: float) -> Floats:
 class _CurvesOfDay:
     def __init__(self, curves: Sequence[Curve], hours: Floats, solver: Solver) -> None:
         self._curves, self._hours, self._solver = curves, hours, solver
+        self._like = _like_batteries(curves)
         # By period and battery: 1 where it may only discharge, and -1 where it may only charge.
         self._way = np.zeros((len(curves), len(curves[0].period.prices)))
 
@@ -99,9 +106,20 @@ class _CurvesOfDay:
                 for number in _most_in_doubt(dollars, allowed / 2).nonzero()[0]:
                     curve = curves[number]
                     curve.sample([_a_little_beyond(curve.sampled, mix.values[number])], solver)
-            elif not (is_exact and _sample_ties(curves, mix.values, solver)):
+            elif not (is_exact and self._sample_ties(mix.values)):
                 break
         return mix
+
+    def _sample_ties(self, values: Floats) -> bool:
+        """Points that only tie with the known ones show just beside the values. The tie rule and
+        the value rule need them. False if there is none left to look for."""
+        wanted: list[list[Floats]] = [[] for _ in self._curves]
+        for beside in map(self._like.with_one_value, _beside(values)):
+            for number in doubts(self._curves, beside, self._solver).nonzero()[0]:
+                wanted[number].append(beside[number])
+        for curve, own in zip(self._curves, wanted, strict=True):
+            curve.sample(own, self._solver)
+        return any(wanted)
 
     def one_way_at_a_time(self, mix: _Mix) -> _Mix:
         """A battery runs only the way that it mostly runs in a mix. As a rule that costs no more.
@@ -131,7 +149,10 @@ class _CurvesOfDay:
         assert solution is not None  # the batteries can always stand idle
         duals = ruled_duals(loaded, limits, solution, [day.value_push()])
         dispatch = day.settled(loaded, limits, solution).values
-        return _Mix(day, dispatch, day.stored_values(duals), -solution.cost)
+        values = day.stored_values(duals)
+        if self._like.run_pro_rata(dispatch[day.discharge] - dispatch[day.charge]):
+            values = self._like.with_one_value(values)
+        return _Mix(day, dispatch, values, -solution.cost)
 
 
 def _most_in_doubt(dollars: Floats, left_out: float) -> Flags:
@@ -145,18 +166,6 @@ def _a_little_beyond(sampled: Floats, values: Floats) -> Floats:
     beyond = values - values.clip(sampled.min(axis=0), sampled.max(axis=0))
     beyond[abs(beyond) < NEAR_VALUE / 2] = 0.0
     return values + np.sign(beyond) * np.maximum(abs(beyond) / 2, _AROUND_A_VALUE * abs(values))
-
-
-def _sample_ties(curves: Sequence[Curve], values: Floats, solver: Solver) -> bool:
-    """Points that only tie with the known ones show just beside the values. The tie rule and the
-    value rule need them. False if there is none left to look for."""
-    wanted: list[list[Floats]] = [[] for _ in curves]
-    for beside in _beside(values):
-        for number in doubts(curves, beside, solver).nonzero()[0]:
-            wanted[number].append(beside[number])
-    for curve, own in zip(curves, wanted, strict=True):
-        curve.sample(own, solver)
-    return any(wanted)
 
 
 def _beside(values: Floats) -> Iterator[Floats]:
