@@ -26,8 +26,8 @@ _ENOUGH = 0.004  # the gap that will then do, as a share of the saving
 _MOST_ROUNDS = 40
 _MOST_NUDGED_TOGETHER = 3  # batteries
 
-# A longer day is first sketched from this many of its periods, to see where to sample the rest.
-_PERIODS_IN_A_SKETCH = 48
+# A longer day is first sketched from up to this many periods, to see where to sample the rest.
+_PERIODS_IN_A_SKETCH = 52  # about one for each half-hour
 _ENOUGH_FOR_A_SKETCH = 0.1
 
 # How far each way a period is first sampled, as a share: of its price, or of a sketch's value.
@@ -59,7 +59,7 @@ def schedule_by_curves(periods: Sequence[CurvePeriod], solver: Solver) -> list[P
 
 def _start(curves: Sequence[Curve], hours: Floats, solver: Solver) -> None:
     """In a sketch, one period stands for a run of its neighbours."""
-    size = math.ceil(len(curves) / _PERIODS_IN_A_SKETCH / 1.1)  # a real day has a few over 288
+    size = math.ceil(len(curves) / _PERIODS_IN_A_SKETCH)
     runs = [range(first, min(first + size, len(curves))) for first in range(0, len(curves), size)]
     sketched = [curves[run[len(run) // 2]] for run in runs]
     like = _like_batteries(curves)
