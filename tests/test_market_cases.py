@@ -436,7 +436,7 @@ def test_cases_that_change_in_turn_clear_as_each_does_alone():
     everything = nzdispatch.load(day, periods=["08:00-08:30"], changes=changes)
     with Session(Settings()) as session:  # `clear` would start afresh after four of so few
         for period in contents_of(everything).periods:
-            together = session.cleared(period).cleared.result()
+            together = session.next(period).cleared.result()
             alone = nzdispatch.clear(nzdispatch.load(day, periods=[period.label], changes=changes))
             expected = pytest.approx(flatten(to_json(together)), abs=2e-4)
             assert flatten(to_json(alone.periods[0])) == expected
