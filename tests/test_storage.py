@@ -63,6 +63,11 @@ def test_the_example(run, file, solver, mw, moved, priced, dollars, net):
     assert (found["saving"], found["gap"]) == (18_200 - dollars, 0)
 
 
+def test_it_needs_no_cbc_unless_that_is_asked_for(monkeypatch):
+    monkeypatch.setenv("NZDISPATCH_CBC", "/no/such/cbc")
+    assert [period["cost"]["total"] for period in data("run", EXAMPLE)["periods"]] == [3_125, 7_000]
+
+
 def test_a_cycle_cost_is_paid_on_discharge_and_adds_to_the_price(run):
     periods = run(example(cycle_cost=10))
     assert (prices(periods), cost(periods)) == ([50, 72.5], 10_125 + 50 * 10)

@@ -44,7 +44,7 @@ class StorageSession(Session):
         self, settings: Settings, base: Session | None = None, sibling: Session | None = None
     ) -> None:
         super().__init__(settings, base, sibling)
-        aside = Settings(solver=settings.solver, ranges=False, variant=settings.variant)
+        aside = Settings(solver=settings.solver or "highs", ranges=False, variant=settings.variant)
         # Two runs with no storage: as the market clears, and with the whole day known.
         # Sampling stops short of the best, at a place that a solver's noise can move. So it is
         # always done on one solver, and either then clears the same schedule.
