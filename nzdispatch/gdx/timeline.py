@@ -43,12 +43,12 @@ def case_entries(
     Seconds are `published` by case and trading period, so a case's periods within one share them.
     Where a long schedule has the same number on two dates, each takes them whole.
     """
-    sharing = Counter((case, _half_hour(*when)) for case, *when in listed)
+    half_hours = [(case, _half_hour(*when)) for case, *when in listed]
+    sharing = Counter(half_hours)
     repeats = Counter(date_time for _, date_time, _ in listed)
     entries = []
-    for case, date_time, trading_period in listed:
-        seconds = published.get((case, trading_period), 0.0)
-        seconds /= sharing[case, _half_hour(date_time, trading_period)]
+    for (case, date_time, trading_period), half_hour in zip(listed, half_hours, strict=True):
+        seconds = published.get((case, trading_period), 0.0) / sharing[half_hour]
         label = f"{date_time} ({case})" if repeats[date_time] > 1 else date_time
         entry = CaseEntry(case_id=case, date_time=date_time, label=label)
         entries.append(_timed(entry, trading_period, run_modes, seconds))

@@ -237,7 +237,7 @@ class Market:
     def bid_nodes(self) -> Ints:
         return np.array([bid.node for bid in self.bids.values()], int)
 
-    @property
+    @cached_property
     def storage_nodes(self) -> Ints:
         return np.array([battery.node for battery in self.storage], int)
 

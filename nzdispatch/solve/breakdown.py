@@ -14,14 +14,7 @@ from nzdispatch.solve.face import Face
 from nzdispatch.solve.margin import Margin, Margins, Response, Step, margins_at
 from nzdispatch.solve.prices import opposite, price_span
 from nzdispatch.solve.ties import settle_priced
-from nzdispatch.solve.tolerances import (
-    NOISE,
-    NOTABLE_MOVE,
-    NOTABLE_PART,
-    SAME_DUAL,
-    SAME_PRICE,
-    UNIQUE_PRICE,
-)
+from nzdispatch.solve.tolerances import NOISE, NOTABLE_MOVE, NOTABLE_PART, SAME_PRICE, UNIQUE_PRICE
 
 Side = Literal["both", "next", "last", "between", "none"]
 
@@ -94,17 +87,14 @@ class PriceBreakdown:
             limits = response.limits.copy()
             limits.lower[columns] = limits.upper[columns] = 0.0
             (held,) = margin._replace(limits=limits).respond([response.push])
-            if held is not None and held.slope <= response.slope + SAME_DUAL + NOISE * abs(
-                held.slope
-            ):
+            if held is not None and held.is_as_cheap_as(response.slope):
                 response = held
         return response
 
     def _moves(self, step: Step, sign: float) -> Iterator[Move]:
         model, price = self._loaded.model, self._loaded.matrix.cost
-        mw = self._settled(self._keeping_to_the_schedule(*step.ways[0])).solution.values[
-            : len(price)
-        ]
+        response = self._settled(self._keeping_to_the_schedule(*step.ways[0]))
+        mw = response.solution.values[: len(price)]
         is_notable = (np.abs(mw) > NOTABLE_MOVE) | (np.abs(mw * price) > NOTABLE_PART)
         is_notable &= (np.abs(mw) > 10 * NOISE) & (model.kinds & UNPRICED == 0)
         for column in is_notable.nonzero()[0].tolist():

@@ -35,6 +35,9 @@ class Response(NamedTuple):
     limits: Limits  # before the push
     solution: Solution
 
+    def is_as_cheap_as(self, slope: float) -> bool:
+        return self.slope <= slope + SAME_DUAL + NOISE * abs(slope)
+
 
 class Margin(NamedTuple):
     """The moves that are open at one optimum."""
@@ -181,8 +184,7 @@ class Margins(NamedTuple):
         if not met:
             return None
         slope = min(response.slope for _, response in met)
-        near = slope + SAME_DUAL + NOISE * abs(slope)
-        return Step(push, slope, tuple(pair for pair in met if pair[1].slope <= near))
+        return Step(push, slope, tuple(pair for pair in met if pair[1].is_as_cheap_as(slope)))
 
 
 class Step(NamedTuple):

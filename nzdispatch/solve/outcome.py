@@ -34,7 +34,7 @@ from nzdispatch.solve.unsupplied import unsupplied_load
 
 _SLACK_SIGNS = {"at_most": 1.0, "at_least": -1.0, "equal": 0.0}
 # The movement charge is left out: it only steers real-time dispatch between near ties.
-_COUNTED_IN_COST = ~(UNPRICED | Kind.MOVEMENT | Kind.LOOK_AHEAD | Kind.STORAGE | Kind.ROW)
+_COUNTED_IN_COST = list(~(UNPRICED | Kind.MOVEMENT | Kind.LOOK_AHEAD | Kind.STORAGE | Kind.ROW))
 
 
 class Outcome:

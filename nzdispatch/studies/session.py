@@ -184,6 +184,8 @@ def _previous(period: PeriodInput, outcome: Done | Failed) -> Previous | Failed:
     """MW that a day's schedule holds are not rounded, or the next period could break its ramp."""
     if isinstance(outcome, Failed):
         return outcome
-    offers, held = outcome.cleared.offers, period.scheduled.schedule if period.scheduled else None
-    exact = {own.offer: own.mw for own in held.look_ahead} if held else {}
-    return Previous(period.timing, offers.by_name(offers.energy) | exact)
+    offers = outcome.cleared.offers
+    held = period.scheduled.schedule.look_ahead if period.scheduled else ()
+    return Previous(
+        period.timing, offers.by_name(offers.energy) | {own.offer: own.mw for own in held}
+    )

@@ -1,7 +1,7 @@
 """The figures of a study that its reports show, and their names."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nzdispatch.report.blocks import Column, as_figure, figure
@@ -66,10 +66,10 @@ def efficiency_notes(sides: Sequence[Totals]) -> list[str]:
     return [words] if has_mark_up(sides) and swing(served) >= 0.05 else []
 
 
-def total_measures(sides: Sequence[Totals]) -> Iterator[Measure]:
+def total_measures(sides: Sequence[Totals], left_out: Collection[str] = ()) -> Iterator[Measure]:
     for key, name in TOTAL_NAMES.items():
         values = [own[key] for own in sides]
-        if key == "cost_at_base_offers" and not has_mark_up(sides):
+        if key in left_out or (key == "cost_at_base_offers" and not has_mark_up(sides)):
             continue
         if key == "bid_cost" and "storage" in sides[0]:
             name = "Of which bids and charging ($)"

@@ -44,14 +44,11 @@ def variants_headline(totals: Mapping[str, Totals]) -> str:
 
 def variant_tables(totals: Mapping[str, Totals]) -> Iterator[Table]:
     names, sides = ["Base", *list(totals)[1:]], list(totals.values())
-    load_cost, *others = total_measures(sides)
     is_by_row = len(sides) - 1 > _MOST_COLUMNS  # then one table of them all would be too wide
+    load_cost, *others = total_measures(sides, ("rentals", "bid_cost") if is_by_row else ())
     scarcity = [own for own in others if is_by_row and not own.name.endswith("($)")]
     lines = [_line(load_cost), ("Against the base ($)", ["", *load_cost.differences()])]
-    left_out = ("Rentals", "Of which") if is_by_row else ()
-    lines += [
-        _line(own) for own in others if not (own in scarcity or own.name.startswith(left_out))
-    ]
+    lines += [_line(own) for own in others if own not in scarcity]
     yield _table("Totals", "Total", names, lines)._replace(notes=efficiency_notes(sides))
     prices = [
         price_measure(f"{island} {name}", sides, island, key)

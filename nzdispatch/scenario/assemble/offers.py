@@ -17,6 +17,8 @@ from nzdispatch.scenario.assemble.nodes import Places
 from nzdispatch.scenario.schema.offers import BatterySection, OfferSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
+CLASS_LEFT_OUT = "cannot clear, because `reserve_classes` leaves {} out"
+
 
 class Offered(NamedTuple):
     offers: Offers
@@ -181,8 +183,7 @@ def _doubt_offer(
     for reserve_class in RESERVE_CLASSES:
         blocks = getattr(section, reserve_class)
         if blocks and reserve_class not in file.reserve_classes:
-            message = f"cannot clear, because `reserve_classes` leaves {reserve_class} out"
-            findings.doubt([*keys, reserve_class], message)
+            findings.doubt([*keys, reserve_class], CLASS_LEFT_OUT.format(reserve_class))
         elif has_no_capacity and any(block.type != "il" for block in blocks):
             message = "spinning reserve needs a `capacity`. For interruptible load, use type il"
             findings.doubt([*keys, reserve_class], message)

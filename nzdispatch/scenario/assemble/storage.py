@@ -6,7 +6,7 @@ from nzdispatch.market.storage import State, Storage
 from nzdispatch.market.terms import RESERVE_CLASSES, ReserveClass
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.nodes import Places
-from nzdispatch.scenario.assemble.offers import node_of_trade
+from nzdispatch.scenario.assemble.offers import CLASS_LEFT_OUT, node_of_trade
 from nzdispatch.scenario.assemble.outages import off_the_grid
 from nzdispatch.scenario.schema.offers import StorageSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -65,6 +65,5 @@ def _reserve_prices(
         if reserve_class in market.reserve_classes:
             prices[reserve_class] = price
         else:
-            message = f"cannot clear, because `reserve_classes` leaves {reserve_class} out"
-            findings.warn(["storage", name, reserve_class], message)
+            findings.warn(["storage", name, reserve_class], CLASS_LEFT_OUT.format(reserve_class))
     return prices

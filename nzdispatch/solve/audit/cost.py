@@ -20,7 +20,7 @@ def check(checks: Checks) -> None:
         "shortage": _shortage(checks),
         **{name: np.reshape(terms, (-1, 2)).T for name, terms in _listed_parts(checks)},
     }
-    for name, terms in _of_storage(checks) if market.storage else ():
+    for name, terms in _of_storage(checks):
         parts[name] = np.hstack([parts[name], np.reshape(terms, (-1, 2)).T])
     for name, (mw, price) in parts.items():
         # Each rounded MW is out by up to half a millionth, at its price.
