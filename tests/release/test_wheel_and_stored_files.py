@@ -1,13 +1,10 @@
 """The wheel works away from the checkout, and what users have stored still opens."""
 
 import zipfile
-from pathlib import Path
 
 import pytest
 from hatchling.build import build_wheel
-from helpers import ROOT, command, data, finished
-
-STORED = Path(__file__).parent / "stored"
+from helpers import ROOT, STORED, command, data, finished
 
 
 def test_the_wheel_holds_every_module_and_runs_its_own_examples(tmp_path, monkeypatch):

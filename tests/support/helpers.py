@@ -13,8 +13,9 @@ from click.testing import CliRunner
 import nzdispatch
 from nzdispatch.cli import cli
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SCENARIOS = ROOT / "scenarios"
+STORED = ROOT / "tests" / "stored"
 SEED_COUNT = int(os.environ.get("NZDISPATCH_SEEDS", 6))  # random markets of each kind
 SOLVERS = ("cbc", "highs")
 

@@ -1,15 +1,14 @@
 """Several variants in one study."""
 
 import json
-from pathlib import Path
 
 import pytest
-from helpers import command, data, energy, interruptible, refusal, shipped, words
+from helpers import STORED, command, data, energy, interruptible, refusal, shipped, words
 from small_case import LOAD, parameters, period, write_case
 
 import nzdispatch
 
-STORED = Path(__file__).parent / "stored" / "format-1-variants"
+STORED_VARIANTS = STORED / "format-1-variants"
 # For an hour, 60 MW at $10 and 40 MW at $30: load pays $3,000.
 MARKET = {
     "islands": {"NI": {"demand": 100, "risks": {}}},
@@ -274,7 +273,9 @@ def test_the_api_takes_a_mapping_or_a_file(file):
 
 def test_a_stored_variants_file_still_opens():
     """Its comments derive each figure. The files that it names lie beside it."""
-    found = load_costs(STORED / "hour.yaml", "--variants", STORED / "options.yaml")
+    found = load_costs(
+        STORED_VARIANTS / "hour.yaml", "--variants", STORED_VARIANTS / "options.yaml"
+    )
     expected = {"preset": 3000, "own penalties": 2000, "penalty file": 2500}
     assert found == expected | {"listed": 500, "changes file": 550, "all three": 7150}
 

@@ -5,17 +5,14 @@ import json
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 from flat_days import ORDINARY, starting_at, whole_days
-from helpers import blocks, command, data, refusal, write
+from helpers import STORED, blocks, command, data, refusal, write
 from small_case import HYDRO, LOAD, period, write_case, write_day
 
 import nzdispatch
 from nzdispatch.atomic import PARTIAL_SUFFIX
-
-STORED = Path(__file__).parent / "stored"
 
 
 @pytest.fixture
