@@ -223,7 +223,9 @@ class Outcome:
         deficits = market.buses.column_of(broken_mw(breaches, "bus_deficit"))
         wanted = np.where(self._prices.dead, 0.0, np.maximum(load - self._shed, 0.0))
         unsupplied = unsupplied_load(market, deficits, wanted, flows)
-        figures = [load, self._generation, self._shed, self._disconnected(deficits), unsupplied]
+        surpluses = market.buses.column_of(broken_mw(breaches, "bus_surplus"))
+        disconnected = self._disconnected(deficits, surpluses)
+        figures = [load, self._generation, self._shed, disconnected, unsupplied]
         load, generation, shortage, disconnected, unsupplied = round_mws(np.array(figures))
         return tables.ClearedNodes(
             name=nodes.name,
@@ -236,14 +238,21 @@ class Outcome:
             unsupplied=unsupplied,
         )
 
-    def _disconnected(self, at_buses: Floats) -> Floats:
-        """What a dead node does not shed is a deficit at its buses, unless a neighbour meets it."""
-        market, shares = self._market, self._market.shares
+    def _disconnected(self, deficits: Floats, surpluses: Floats) -> Floats:
+        """The demand at each dead node that no neighbour meets, or if it is negative, takes.
+
+        What such a node does not shed is a deficit at its buses. Negative demand is a surplus.
+        """
+        market, shares, demand = self._market, self._market.shares, self._market.nodes.load
         if market.rules == "vspd-3":  # its price is then the penalty, which nobody paid
-            return np.where(self._prices.dead, market.nodes.load, 0.0)
-        deficit = sum_by(shares.node, at_buses[shares.bus] * (shares.share != 0), len(self._shed))
-        lost = np.maximum(np.minimum(self._shed + deficit, market.nodes.load), self._shed)
-        return lost * self._is_dead
+            return np.where(self._prices.dead, demand, 0.0)
+        deficit, surplus = (
+            sum_by(shares.node, at_buses[shares.bus] * (shares.share != 0), len(demand))
+            for at_buses in (deficits, surpluses)
+        )
+        lost = np.maximum(np.minimum(self._shed + deficit, demand), self._shed)
+        stranded = np.where(self._prices.dead & (demand < 0), np.maximum(-surplus, demand), 0.0)
+        return np.where(self._is_dead, lost, stranded)
 
     def _breaches(self) -> Iterator[r.Breach]:
         model = self._model

@@ -70,6 +70,21 @@ def test_demand_at_a_dead_node_is_disconnected_and_is_not_scarcity(file, blocks_
     assert data(*arguments, "--table", "nodes")[-2]["disconnected_mwh"] == 4
 
 
+def test_negative_demand_at_a_dead_node_is_not_paid(file):
+    """Its 8 MW reach nobody, so load pays only for the town's 100 MW at $50, for half an hour."""
+    base = data("study", file(CUT_OFF), "--both", "nodes.dead.demand=-8")["base"]
+    assert (base["load_cost"], base["disconnected_mwh"], base["rentals"]) == (2500, -4, 0)
+
+
+def test_negative_demand_is_paid_for_what_a_neighbour_takes(file):
+    """A farm on the same dead bus takes 6 of the 8 MW, and both have the town's price."""
+    farm = "nodes.farm={buses: {off: 1}, demand: 6, transfer_to: town}"
+    arguments = "study", file(CUT_OFF), "--both", "nodes.dead.demand=-8", "--both", farm
+    rows = {row["node"]: row for row in data(*arguments, "--table", "nodes")}
+    assert (rows["dead"]["load_cost"], rows["farm"]["load_cost"]) == (-150, 150)
+    assert rows["dead"]["disconnected_mwh"] == -1
+
+
 def test_a_live_nodes_shortage_is_still_scarcity_beside_a_dead_one(file):
     change = ("--set", "nodes.town.demand=112")
     changed = data("study", file(CUT_OFF), *change)["changed"]
