@@ -2,6 +2,7 @@
 
 import random
 
+import pandas as pd
 import pytest
 from helpers import (
     SEED_COUNT,
@@ -199,11 +200,33 @@ def test_a_supply_curve_needs_one_period_and_an_island_that_is_there():
     assert "no SI" in refusal("reserve-cost", EVENT, "--supply-curve", "SI")
 
 
-@pytest.mark.parametrize(
-    "arguments", [("event", "--trip", "thermal"), ("reserve-cost", "--supply-curve", "NI")]
-)
-def test_every_format(arguments, tmp_path):
-    for extension in ("md", "csv", "html", "xlsx", "parquet"):
-        assert command(*arguments, EVENT, "-o", tmp_path / f"out.{extension}").exit_code == 0
-    assert (tmp_path / "out.html").read_text().count("<svg") == 1
-    assert len(words((tmp_path / "out.csv").read_text())) > 3
+def in_every_format(folder, *arguments):
+    """The lines of its Markdown, and its rows as pandas reads them from each other format."""
+    for extension in ("md", "html", "csv", "xlsx", "parquet"):
+        assert command(*arguments, EVENT, "-o", folder / f"out.{extension}").exit_code == 0
+    assert (folder / "out.html").read_text(encoding="utf-8").count("<svg") == 1
+    readers = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": pd.read_parquet}
+    frames = [read(folder / f"out.{extension}") for extension, read in readers.items()]
+    return words((folder / "out.md").read_text(encoding="utf-8")), frames
+
+
+def test_each_format_has_what_a_trip_costs(tmp_path):
+    """All 100 MW are called for a quarter of an hour: 20 MW at $90, 50 at $120 and 30 at $150.
+
+    That pays $3,075, where the lost MW would have been paid 100 x 90 / 4 = $2,250.
+    """
+    lines, frames = in_every_format(tmp_path, "event", "--trip", "thermal")
+    row = "| Least cost | 100.0 | 3,075.00 | 2,250.00 | 825.00 |"
+    assert any(line.startswith(row) for line in lines)
+    for frame in frames:
+        figures = frame.set_index("way").loc["least_cost", ["paid", "avoided", "cost"]]
+        assert list(figures) == [3075, 2250, 825]
+
+
+def test_each_format_has_the_supply_curve(tmp_path):
+    """The thermal's $20 needs SIR: the mill's at $1 for 50 MW, and then hydro's at $2."""
+    lines, frames = in_every_format(tmp_path, "reserve-cost", "--supply-curve", "NI")
+    assert "| 50.0 | 100.0 | 22.00 | 20.00 | 20.00 |" in lines
+    for frame in frames:
+        steps = frame[frame["curve"] == "as_given"][["to", "price"]].to_numpy().tolist()
+        assert steps[:3] == [[50, 21], [100, 22], [260, 40]]

@@ -410,7 +410,8 @@ def test_each_format_has_the_gap_and_keeps_a_name_as_text(day, file, tmp_path):
     assert (gap["node"], gap["published"]) == (LOAD, 131.47)
     page = command(*arguments, "-f", "html").stdout
     assert ("&lt;B&gt;=1" in page, "a.csv" in page, "131.47" in page) == (True, True, True)
-    assert "| AKL0331" in command(*arguments, "-f", "markdown").stdout
+    lines = words(command(*arguments, "-f", "markdown").stdout)
+    assert any(line.startswith("| AKL0331") and "| 131.47 | 129.47 |" in line for line in lines)
     assert command(*arguments, "-o", tmp_path / "out.xlsx").exit_code == 1
     book = openpyxl.load_workbook(tmp_path / "out.xlsx")
     assert (book.sheetnames, book["worst"]["D2"].value) == (
