@@ -14,7 +14,17 @@ from nzdispatch._version import __version__
 from nzdispatch.errors import InfeasibleError, InputError, NzdispatchError, Problem, SolveError
 
 if TYPE_CHECKING:
-    from nzdispatch._api import PeriodResult, Result, Scenario, Study, clear, load, study
+    from nzdispatch._api import (
+        PeriodResult,
+        Result,
+        Scenario,
+        Study,
+        clear,
+        fetch,
+        load,
+        study,
+        verify,
+    )
 
 __all__ = [
     "InfeasibleError",
@@ -28,8 +38,10 @@ __all__ = [
     "Study",
     "__version__",
     "clear",
+    "fetch",
     "load",
     "study",
+    "verify",
 ]
 
 

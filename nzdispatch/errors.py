@@ -39,6 +39,11 @@ def without_notes(warnings: Iterable[Problem]) -> list[Problem]:
     return [warning for warning in warnings if not isinstance(warning, Note)]
 
 
+def problems_from(messages: Iterable[str]) -> tuple[Problem, ...]:
+    """For messages that already say where the fault is."""
+    return tuple(Problem("", None, "", message) for message in messages)
+
+
 class Place(NamedTuple):
     """Where a value was written: a file and line, or an option such as `--set`."""
 
@@ -63,7 +68,7 @@ class Place(NamedTuple):
 class NzdispatchError(Exception):
     """The base of every error that nzdispatch raises on purpose."""
 
-    # Where only some periods of a market case failed, the `Result` of the rest.
+    # Where only some periods or files failed, what the call would have returned for the rest.
     partial: Any = None
 
 

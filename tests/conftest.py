@@ -2,6 +2,8 @@ import gc
 import os
 
 import pytest
+from blob_server import ROOT as BLOBS
+from blob_server import BlobServer, case_path
 from helpers import SOLVERS, first_period, write
 
 
@@ -31,6 +33,23 @@ def clear(file, solver):
     return lambda content, overrides=None, **options: first_period(
         file(content), overrides, solver=solver, **options
     )
+
+
+@pytest.fixture(scope="session")
+def august(tmp_path_factory):
+    """The address of a server that has the small case for each day of August 2025, with a price."""
+    from small_case import write_case
+
+    case = tmp_path_factory.mktemp("august") / "case.gdx"
+    prices = f"{BLOBS}FinalEnergyPrices/ByMonth/202508_FinalEnergyPrices.csv"
+    rows = "TradingDate,TradingPeriod,PointOfConnection,DollarsPerMegawattHour\n"
+    with BlobServer() as server:
+        for day in range(1, 32):
+            write_case(case, day=f"{day:02}-AUG-2025")
+            server.blobs[case_path(f"202508{day:02}")] = case.read_bytes()
+            rows += f"2025-08-{day:02},25,HAY2201,103.00\n"
+        server.blobs[prices] = rows.encode()
+        yield server.url
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -12,7 +12,11 @@ from nzdispatch.cli.given import Given, say_once
 from nzdispatch.cli.output import EXTENSIONS, report_error
 
 
-@click.command()
+@click.command(
+    epilog=options.examples(
+        "batch scenarios --junit junit.xml", "batch scenarios --baseline baseline --update-baseline"
+    )
+)
 @click.argument("paths", nargs=-1, required=True, type=options.PATH)
 @options.input_options
 @options.solve_options

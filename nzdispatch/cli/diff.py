@@ -13,7 +13,12 @@ if TYPE_CHECKING:
     from nzdispatch.studies.diff import DiffSide
 
 
-@click.command()
+@click.command(
+    epilog=options.examples(
+        "diff scenarios/case-2a.yaml --cvp rtp-2022",
+        "diff scenarios/case-2a.yaml scenarios/case-2b.yaml",
+    )
+)
 @click.argument("a", type=options.PATH)
 @click.argument("b", type=options.PATH, required=False)
 @options.input_options

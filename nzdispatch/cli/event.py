@@ -27,7 +27,7 @@ def _amount(
     return click.option(name, type=within, callback=_number, metavar=metavar, help=says, **more)
 
 
-@click.command()
+@click.command(epilog=options.examples("event scenarios/event.yaml --trip thermal --mw 80"))
 @click.argument("file", type=options.PATH)
 @click.option("--trip", required=True, metavar="NAME", help="An offer, a risk group or hvdc.")
 @_amount("--mw", "MW", "How much is lost. Default: all that it gives.")
@@ -41,7 +41,7 @@ def _amount(
 def event(
     file: Path, trip: str, mw: float | None, minutes: float, call_price: float | None, **shared: Any
 ) -> None:
-    """Say which reserve to call after a trip, and what it costs."""
+    """Say which reserve to call after a trip, and its cost."""
     given = Given(**shared)
     scenario = given.scenario(file)
 

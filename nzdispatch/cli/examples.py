@@ -12,7 +12,7 @@ from nzdispatch.report.blocks import Report, Table, text
 from nzdispatch.text import printable
 
 
-@click.command()
+@click.command(epilog=options.examples("examples", "examples --copy scenarios", after=None))
 @click.option("--copy", "folder", type=options.PATH, metavar="DIR", help="Copy them all here.")
 def examples(folder: Path | None) -> None:
     """List the shipped scenarios, or copy them."""

@@ -10,7 +10,11 @@ from nzdispatch.cli import options
 from nzdispatch.cli.given import Given
 
 
-@click.command()
+@click.command(
+    epilog=options.examples(
+        "explain scenarios/case-2a.yaml", "explain scenarios/network-loop.yaml --node city"
+    )
+)
 @click.argument("file", type=options.PATH)
 @options.repeatable(
     "--node", "nodes", metavar="NAME", says="Explain this node's price, not the islands'."

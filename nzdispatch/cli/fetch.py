@@ -1,6 +1,5 @@
 """`nzdispatch fetch`"""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,13 +9,17 @@ import click
 from nzdispatch.cli import options
 from nzdispatch.cli.given import Given
 from nzdispatch.cli.output import progress, say
-from nzdispatch.errors import BAD_INPUT, InputError, Place, error_lines
-from nzdispatch.published import BY_HAND, DATA_URL, DATA_URL_VARIABLE
+from nzdispatch.errors import BAD_INPUT, InputError, error_lines
+from nzdispatch.published import BY_HAND, DATA_URL_VARIABLE
 
 _MEGABYTE = 1e6
 
 
-@click.command()
+@click.command(
+    epilog=options.examples(
+        "fetch 2025-08 --output days --prices", "fetch 2025-08-04..2025-08-10 --dry-run", after=None
+    )
+)
 @click.argument("days", nargs=-1, required=True)
 @click.option(
     "--output",
@@ -53,13 +56,11 @@ def fetch(
     """
     from nzdispatch.published.days import parse_days
     from nzdispatch.published.fetching import Order, fetch_days
-    from nzdispatch.published.service import Service
+    from nzdispatch.published.service import service_at
     from nzdispatch.report.views.fetch import fetch_report
 
     order = Order(parse_days(days), folder, with_prices=prices, force=force, is_dry_run=dry_run)
-    place = Place(DATA_URL_VARIABLE if url is None else "--from")
-    service = Service(os.environ.get(DATA_URL_VARIABLE, DATA_URL) if url is None else url, place)
-    found = fetch_days(service, order, _progress)
+    found = fetch_days(service_at(url, "--from"), order, _progress)
     given = Given(form=form)
     given.warn(found.notes)
     given.write_with_errors(fetch_report(found), error_lines(InputError(found.failures)))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli.output import emit, end_with, format_of, progress, say
-from nzdispatch.errors import InputError, Note, Problem, without_notes
+from nzdispatch.errors import InputError, Note, Problem, problems_from, without_notes
 from nzdispatch.report.blocks import Report
 
 if TYPE_CHECKING:
@@ -129,7 +129,7 @@ class Given:
     def write_with_errors(self, report: Report, errors: Sequence[str]) -> None:
         """They are said after the report, and a page or a workbook keeps them."""
         lines = [line for words in errors for line in words.splitlines()]
-        self.write(report, [Problem("", None, "", line) for line in lines])
+        self.write(report, problems_from(lines))
         for line in lines:
             say(f"error: {line}")
 

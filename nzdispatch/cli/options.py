@@ -18,6 +18,14 @@ _JOBS = click.IntRange(1, 1024)
 PATH = click.Path(path_type=Path, readable=False)  # the readers say what is wrong with one
 
 
+def examples(*commands: str, after: str | None = "examples --copy scenarios") -> str:
+    """The end of a command's help. `after` is the command that makes the files which they name."""
+    title = "Examples" if commands[1:] else "Example"
+    heading = f"{title}, after `nzdispatch {after}`:" if after else f"{title}:"
+    # The \b stops Click from wrapping the lines, so that each can be copied whole.
+    return "\n".join(["\b", heading, *(f"  nzdispatch {command}" for command in commands)])
+
+
 def _together(*options: Option) -> Option:
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for option in reversed(options):

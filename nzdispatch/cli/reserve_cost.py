@@ -10,7 +10,13 @@ from nzdispatch.cli.given import Given
 from nzdispatch.cli.output import progress
 
 
-@click.command("reserve-cost")
+@click.command(
+    "reserve-cost",
+    epilog=options.examples(
+        "reserve-cost scenarios/1997-day.yaml",
+        "reserve-cost scenarios/event.yaml --supply-curve NI",
+    ),
+)
 @click.argument("file", type=options.PATH)
 @click.option(
     "--supply-curve",
@@ -23,7 +29,7 @@ from nzdispatch.cli.output import progress
 @options.solve_options
 @options.output_options
 def reserve_cost(file: Path, island: Literal["NI", "SI"] | None, **shared: Any) -> None:
-    """Measure what the reserve requirement costs, and who gains.
+    """Measure what reserve costs, and who gains.
 
     Clears FILE three ways: as given, with no risk, and with no reserve offered.
     """

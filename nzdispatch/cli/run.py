@@ -20,7 +20,11 @@ _BY_PERIOD = ("islands", "nodes", "offers", "bids", "branches", "constraints", "
 _TABLES = (*_BY_PERIOD, "settlement")
 
 
-@click.command()
+@click.command(
+    epilog=options.examples(
+        "run scenarios/case-2a.yaml", "run scenarios/cold-snap.yaml --table offers -o offers.csv"
+    )
+)
 @click.argument("file", type=options.PATH)
 @options.input_options
 @options.solve_options

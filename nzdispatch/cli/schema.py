@@ -4,8 +4,10 @@ import json
 
 import click
 
+from nzdispatch.cli import options
 
-@click.command()
+
+@click.command(epilog=options.examples("schema > scenario.schema.json", after=None))
 @click.option("--forward-reserve", is_flag=True, help="The schema of a forward reserve file.")
 def schema(forward_reserve: bool) -> None:
     """Print the JSON Schema of a scenario file."""

@@ -10,7 +10,12 @@ from nzdispatch.cli.given import Given
 from nzdispatch.cli.output import emit_text
 
 
-@click.command()
+@click.command(
+    epilog=options.examples(
+        'show scenarios/cold-snap.yaml "offers[trader=RIVER]"',
+        "show scenarios/cold-snap.yaml --period 1 -o one-period.yaml",
+    )
+)
 @click.argument("file", type=options.PATH)
 @click.argument("path", required=False)
 @options.input_options
@@ -34,7 +39,7 @@ def show(file: Path, path: str | None, **shared: Any) -> None:
         given.warn(study.doubts_about_standing_alone(scenario))
         emit_text(yaml_text(alone), output)
     elif path is None:
-        given.report(outline_report(scenario, study.outline(scenario)))
+        given.report(outline_report(scenario, study.outline_of(scenario)))
     else:
         shown = study.selected_inputs(scenario, path, every_period=bool(given.periods))
         if is_yaml:

@@ -20,7 +20,12 @@ _BY_NAME = ("traders", "offers", "nodes", "prices", "bids", "limits", "storage")
 _TABLES = ("days", "half-hours", *_BY_NAME)
 
 
-@click.command()
+@click.command(
+    epilog=options.examples(
+        "study scenarios/cold-snap.yaml --vary cvp=pre-rtp,rtp-proposal",
+        "study scenarios/storage.yaml --vary storage.battery.mw=25,50,100",
+    )
+)
 @click.argument("paths", nargs=-1, required=True, type=options.PATH)
 @options.input_options
 @options.vary_options
@@ -45,7 +50,7 @@ def study(
     wide: bool,
     **shared: Any,
 ) -> None:
-    """Say what a change would have done over many days, in dollars.
+    """Say what a change would have done over days, in dollars.
 
     Clears every period of the files and folders as given, and again with the change, or with each
     of several variants.

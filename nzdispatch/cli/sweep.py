@@ -20,7 +20,12 @@ if TYPE_CHECKING:
 _MOST_WARNINGS = 20  # a warning may name the varied value, and so differ at every point
 
 
-@click.command()
+@click.command(
+    epilog=options.examples(
+        "sweep scenarios/case-2a.yaml --vary cvp=pre-rtp,rtp-2022",
+        "sweep scenarios/nmir-s2.yaml --vary hvdc.fixed_flow=0:600:50",
+    )
+)
 @click.argument("file", type=options.PATH)
 @options.vary_options
 @click.option(

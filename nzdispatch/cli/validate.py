@@ -12,7 +12,11 @@ from nzdispatch.errors import InputError
 from nzdispatch.text import printable
 
 
-@click.command()
+@click.command(
+    epilog=options.examples(
+        "validate scenarios", "validate scenarios/case-2a.yaml --cvp pre-rtp --strict"
+    )
+)
 @click.argument("files", nargs=-1, required=True, type=options.PATH)
 @options.input_options
 def validate(files: tuple[Path, ...], **shared: Any) -> None:

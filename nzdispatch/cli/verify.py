@@ -16,7 +16,13 @@ if TYPE_CHECKING:
 _TABLES = ("days", "worst", "idle")
 
 
-@click.command()
+@click.command(
+    epilog=options.examples(
+        "verify days --store store",
+        "verify days --table worst -o worst.csv",
+        after="fetch 2025-08 --output days --prices",
+    )
+)
 @click.argument("paths", nargs=-1, required=True, type=options.PATH)
 @options.repeatable(
     "--prices",

@@ -46,8 +46,7 @@ class CaseSection(Mapping[str, Document]):
 
     @cached_property
     def entries(self) -> dict[str, Document]:
-        keyed = {key: column for key, column in self.columns.items() if key != "name"}
-        return dict(zip(self, _entries(keyed, len(self)), strict=True))
+        return entries_of(self.columns)
 
     @property
     def origin(self) -> "CaseSection":
@@ -63,6 +62,13 @@ class CaseSection(Mapping[str, Document]):
 
     def __len__(self) -> int:
         return len(self.columns["name"])
+
+
+def entries_of(columns: Columns) -> dict[str, Document]:
+    """By name, each entry as a file would have it."""
+    names = columns["name"].tolist()
+    keyed = {key: column for key, column in columns.items() if key != "name"}
+    return dict(zip(names, _entries(keyed, len(names)), strict=True))
 
 
 def _entries(columns: Columns, count: int) -> list[Document]:

@@ -20,6 +20,7 @@ from requests.adapters import HTTPAdapter
 from nzdispatch._version import __version__
 from nzdispatch.errors import Place
 from nzdispatch.inputs.limits import MEGABYTE
+from nzdispatch.published import DATA_URL, DATA_URL_VARIABLE
 from nzdispatch.steps import LOG
 
 _Result = TypeVar("_Result")
@@ -147,6 +148,13 @@ def with_retries(attempt: Callable[[], _Result], got: Callable[[], int] = lambda
                 raise ServiceError(f"{error}, in {len(_WAITS) + 1} tries") from None
             LOG.info("%s. Trying again in %g s", error, wait := max(wait, error.wait))
             sleep(wait)
+
+
+def service_at(url: str | None, option: str) -> Service:
+    """With no `url`, the environment's or else the Authority's. Errors name it as `option`."""
+    if url is None:
+        return Service(os.environ.get(DATA_URL_VARIABLE, DATA_URL), Place(DATA_URL_VARIABLE))
+    return Service(url, Place(option))
 
 
 class _SystemCertificates(HTTPAdapter):

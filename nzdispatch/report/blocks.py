@@ -76,6 +76,18 @@ def as_figure(value: float, words: str) -> Figure:
     return made
 
 
+class Advice(str):
+    """Words that name a command's options. A notebook has none, and shows `in_python`."""
+
+    in_python: str
+
+
+def advice(words: str, in_python: str = "") -> Advice:
+    made = Advice(words)
+    made.in_python = in_python
+    return made
+
+
 class Summary(NamedTuple):
     """A sheet of a workbook, beside those of its tables."""
 

@@ -52,7 +52,7 @@ def write_page(blocks: Iterable[Block], charts: Sequence[Chart], stream: TextIO)
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f"<title>{_text(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
     )
-    stream.writelines(f"{line}\n" for block in content for line in _html(block))
+    stream.writelines(f"{line}\n" for block in content for line in html_lines(block))
     stream.write("</body>\n</html>\n")
 
 
@@ -60,7 +60,7 @@ def _text(words: str) -> str:
     return escape(printable(words))
 
 
-def _html(block: Block) -> Iterator[str]:
+def html_lines(block: Block) -> Iterator[str]:
     match block:
         case Heading(words, level):
             yield f"<h{level}>{_text(words)}</h{level}>"

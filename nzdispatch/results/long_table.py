@@ -1,7 +1,9 @@
 """A table with a row for each time and thing, as every format takes it."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
+
+from nzdispatch.errors import Place
 
 Row = tuple[Any, ...]  # None where there is no value
 
@@ -55,6 +57,11 @@ class Definition(NamedTuple):
     rows: Callable[..., Iterable[Row]]
 
 
+def check_table_name(name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise Place("table").error(f"'{name}' is not known. Use one of: {', '.join(known)}")
+
+
 def named(name: str) -> Field:
     return Field(name, is_name=True)
 
@@ -69,3 +76,5 @@ def figures(unit: str, *names: str) -> list[Field]:
 
 UNDATED_DAY = Field("day", int)
 HALF_HOUR_FIELDS = (Field("date"), Field("trading_period", int), Field("start"))
+PERIOD_FIELDS = (Field("period"), *HALF_HOUR_FIELDS, Field("case_id"))
+SECONDS = Field("seconds", float, "s")

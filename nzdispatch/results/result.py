@@ -17,7 +17,7 @@ FORMAT = 1
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """What `nzdispatch.clear` returns."""
+    """Every period of a scenario, cleared. The public `Result` adds its tables."""
 
     name: str
     solver: str
@@ -31,10 +31,6 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Result format 1, as `run --format json` writes it."""
         return result_data(self, to_json(self.periods))
-
-    def table(self, name: str) -> list[dict[str, Any]]:
-        """The rows that `run --table NAME` gives. pandas and polars both take the list."""
-        return list(table_of(self, name).records())
 
     def __repr__(self) -> str:
         return f"<Result {self.name!r}, {len(self.periods)} period(s)>"

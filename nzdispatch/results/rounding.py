@@ -22,6 +22,7 @@ def round_mw(value: float) -> float:
 
 
 def round_money(value: float) -> float:
+    """To four decimal places, not cents. Prices, MWh and hours are rounded this way too."""
     return _rounded(value, 1e4)
 
 

@@ -3,17 +3,19 @@
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
-from nzdispatch.errors import Place
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
 from nzdispatch.results.cleared import LimitName, PeriodDetail, PeriodFacts
 from nzdispatch.results.derived import load_shed, nodes_of, relief_of, risk_key, risk_limit
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
+    PERIOD_FIELDS,
+    SECONDS,
     UNDATED_DAY,
     Definition,
     Field,
     LongTable,
     Row,
+    check_table_name,
     figures,
     named,
     texts,
@@ -21,9 +23,7 @@ from nzdispatch.results.long_table import (
 from nzdispatch.results.period import PeriodResult, Settlement
 from nzdispatch.results.rounding import round_money, round_mw
 
-_PERIOD_FIELDS = (Field("period"), *HALF_HOUR_FIELDS, Field("case_id"))
 _BINDING = Field("binding", bool)
-_SECONDS = Field("seconds", float, "s")
 _RESERVE_FIGURES = ("cleared", "deficit", "violation", "shared_in")
 
 
@@ -106,7 +106,7 @@ BY_PERIOD = {  # each gives the rows of one period
     "storage": Definition([named("storage"), *_STORAGE], _storage),
 }
 _SETTLEMENT_FIELDS = [*HALF_HOUR_FIELDS, named("node"), named("island"), *_ISLAND_PRICES]
-_SETTLEMENT_FIELDS += [_SECONDS, Field("complete", bool), UNDATED_DAY]
+_SETTLEMENT_FIELDS += [SECONDS, Field("complete", bool), UNDATED_DAY]
 TABLE_NAMES = (*BY_PERIOD, "settlement")
 
 
@@ -127,8 +127,7 @@ def long_table(
     facts: Sequence[PeriodFacts],
     half_hours: Sequence[Settlement],
 ) -> LongTable:
-    if name not in TABLE_NAMES:
-        raise Place("table").error(f"'{name}' is not known. Use one of: {', '.join(TABLE_NAMES)}")
+    check_table_name(name, TABLE_NAMES)
     if name == "settlement":
         table = LongTable(name, _SETTLEMENT_FIELDS, lambda: _settlement(half_hours))
         return table.with_days_if(any(half_hour.day for half_hour in half_hours))
@@ -142,4 +141,4 @@ def long_table(
             stood = timing.seconds
             yield from ((*when, *row, stood) for row in rows_of_period(period, detail))
 
-    return LongTable(name, [*_PERIOD_FIELDS, *fields, _SECONDS], rows)
+    return LongTable(name, [*PERIOD_FIELDS, *fields, SECONDS], rows)

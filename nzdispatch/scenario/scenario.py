@@ -80,7 +80,7 @@ class PeriodInput(NamedTuple):
     file: str
     label: str
     timing: Timing
-    base: Document | CaseBase
+    unedited: Document | CaseBase
     own: tuple[Edit, ...] = ()  # under its `set`, or on its row
     changes: tuple[Edit, ...] = ()  # of the `changes` that cover it
     overrides: tuple[Edit, ...] = ()  # from the command line, which has the last word
@@ -101,11 +101,15 @@ class PeriodInput(NamedTuple):
 
     @property
     def is_case(self) -> bool:
-        return isinstance(self.base, CaseBase)
+        return isinstance(self.unedited, CaseBase)
+
+    def final_document(self) -> Document:
+        """Its inputs after every change."""
+        return self._edited([])[-1].document
 
     def document(self) -> Document:
-        """With plain mappings, where a market case has its columns."""
-        document = PlacedDict(self._edited([])[-1].document)
+        """The same, with plain mappings where a market case has its columns."""
+        document = PlacedDict(self.final_document())
         for key, section in document.items():
             document[key] = section.entries if isinstance(section, CaseSection) else section
         return document
@@ -189,23 +193,23 @@ class PeriodInput(NamedTuple):
 
     def is_unreadable(self) -> bool:
         """Whether it is a market case's period that is bad as published."""
-        if not isinstance(self.base, CaseBase):
+        if not isinstance(self.unedited, CaseBase):
             return False
-        published = self.base._replace(layers=Layers((), (), None))
+        published = self.unedited._replace(layers=Layers((), (), None))
         try:
-            self._replace(base=published, own=(), changes=(), overrides=()).build()
+            self._replace(unedited=published, own=(), changes=(), overrides=()).build()
         except InputError:
             return True
         return False
 
     def _edited(self, warnings: list[Problem]) -> tuple[Edited, Edited, Edited]:
         shape = shape_of(ScenarioFile)
-        if isinstance(self.base, CaseBase):
+        if isinstance(self.unedited, CaseBase):
             from nzdispatch.gdx.document import case_document
 
-            base = self.base.layers.merged(shape, case_document(self.base.period, warnings))
+            base = self.unedited.layers.merged(shape, case_document(self.unedited.period, warnings))
         else:
-            base = self.base
+            base = self.unedited
         own = apply_edits(base, self.own, shape)
         apply = partial(apply_edits, shape=shape, prepare=_with_demand_shared_out)
         changed = apply(own.document, self.changes, may_undo=True)
@@ -266,7 +270,7 @@ class Contents(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Scenario:
-    """A scenario or market case, ready to clear. `nzdispatch.load` makes one."""
+    """A scenario or market case, ready to clear. The public `Scenario` adds its tables."""
 
     name: str
     warnings: tuple[Problem, ...]

@@ -208,7 +208,7 @@ class Source:
                 file=str(self.path),
                 label=label,
                 timing=timing,
-                base=bases[label],
+                unedited=bases[label],
                 own=tuple(e._replace(may_lack=_A_MATCH) for e in plan.own_edits.get(label, ())),
                 changes=changes[label],
                 overrides=plan.overrides,

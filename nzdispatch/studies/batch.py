@@ -15,6 +15,7 @@ from nzdispatch.errors import (
     Place,
     Problem,
     SolveError,
+    problems_from,
     without_notes,
 )
 from nzdispatch.inputs.expect import Expected
@@ -131,7 +132,7 @@ class Batch:
                 saved = self._output.read(job.entry)
                 meta = saved.get("meta", {})
                 if meta.get("inputs") == job.fingerprint and "failures" not in meta:
-                    warnings = [Problem("", None, "", str(w)) for w in meta.get("warnings", [])]
+                    warnings = list(problems_from(map(str, meta.get("warnings", []))))
                     return _without_clearing(job, saved)._replace(warnings=warnings, resumed=True)
         return None
 

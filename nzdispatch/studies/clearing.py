@@ -6,7 +6,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
 
-from nzdispatch.errors import NzdispatchError, Problem
+from nzdispatch.errors import NzdispatchError, Problem, problems_from
 from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.loading.variants import BASE
 from nzdispatch.results.changes_made import ChangeTally
@@ -107,7 +107,7 @@ class _Gathering:
             periods=holder(self._periods),
             settlement=self._settler.settled(),
             warnings=combined(scenario.warnings, once_each(self._warnings)),
-            failures=tuple(Problem("", None, "", str(p.error).partition("\n")[0]) for p in failed),
+            failures=problems_from(str(own.error).partition("\n")[0] for own in failed),
             _changes=self._reach.made(),
             _facts=tuple(self._facts),
         )

@@ -23,6 +23,8 @@ _TASKS_TO_A_ROUND = 4  # so that two workers or four all finish together
 
 
 class Turn(NamedTuple):
+    """One period to clear, on one side: the base or a variant."""
+
     side: str
     period: PeriodInput
 
@@ -30,7 +32,7 @@ class Turn(NamedTuple):
 Task = list[Turn]
 
 
-class TurnTaken(NamedTuple):
+class TurnOutcome(NamedTuple):
     side: str
     is_wanted: bool  # if not, it was cleared only because another period needs it
     outcome: Done | Failed
@@ -66,7 +68,7 @@ def _periods_to_a_task(total: int) -> int:
     return max(math.ceil(total / (max(rounds, 1) * _TASKS_TO_A_ROUND)), _FEWEST_PERIODS)
 
 
-def clear_task(settings: Settings, task: Task) -> Iterator[TurnTaken]:
+def clear_task(settings: Settings, task: Task) -> Iterator[TurnOutcome]:
     """The base has its own solver, so it is the same whatever the change. Variants share one."""
     with step("cleared a task of %d periods", len(task)), ExitStack() as stack:
         sessions = {BASE: stack.enter_context(StorageSession(settings))}
@@ -79,4 +81,4 @@ def clear_task(settings: Settings, task: Task) -> Iterator[TurnTaken]:
             for side, session in sessions.items()
         }
         for side, period in task:
-            yield TurnTaken(side, period.wanted, next(outcomes[side]))
+            yield TurnOutcome(side, period.wanted, next(outcomes[side]))

@@ -40,6 +40,8 @@ class _Day(NamedTuple):
 
 
 class StorageSession(Session):
+    """The session for every task. A period with no storage goes straight to `Session.next`."""
+
     def __init__(
         self, settings: Settings, base: Session | None = None, sibling: Session | None = None
     ) -> None:

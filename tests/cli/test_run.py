@@ -7,11 +7,10 @@ import os
 import re
 from contextlib import suppress
 
-import highspy
 import jsonschema
 import pytest
 import yaml
-from helpers import SCENARIOS, SIMPLE, command, data, finished, process, refusal, shipped, words
+from helpers import SCENARIOS, SIMPLE, command, finished, process, refusal, shipped, words
 
 import nzdispatch
 
@@ -140,24 +139,6 @@ def test_output_never_replaces_the_scenario(file):
     assert path.read_text() == SIMPLE
 
 
-@pytest.mark.parametrize("name", ["case-2c", "nmir-s3", "network-loop"])
-def test_the_written_lp_has_the_same_optimum(name, tmp_path):
-    result = data("run", shipped(name), "--write-lp", tmp_path / "model.lp")
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
-    highs.readModel(str(tmp_path / "model.lp"))
-    highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(result["periods"][0]["cost"]["total"])
-
-
-def test_the_written_lp_has_readable_names(tmp_path):
-    data("run", shipped("case-2a"), "--write-lp", tmp_path / "model.lp")
-    text = (tmp_path / "model.lp").read_text()
-    for name in ("energy_balance_NI:", "joint_capacity_hydro_fir:", "risk_cover_NI_fir_acce_A:"):
-        assert name in text
-
-
 def test_validate_reports_every_file(file):
     good, bad = file(SIMPLE, "good.yaml"), file(SIMPLE + "ofers: {}\n", "bad.yaml")
     done = command("validate", bad, good, shipped("forward-1"))
@@ -200,30 +181,6 @@ def test_a_command_imports_only_what_it_needs(arguments, unneeded):
     imported = {line.rpartition("|")[2].strip() for line in errors.splitlines()}
     assert "click" in imported
     assert not imported & unneeded
-
-
-def test_the_python_api():
-    scenario = nzdispatch.load(
-        shipped("case-2a"), cvp="pre-rtp", overrides={"islands.NI.demand": 1500}
-    )
-    result = nzdispatch.clear(scenario)
-    (period,) = result.periods
-    assert period.islands["NI"].energy.price == period["islands.ni.energy.price"] == 5000
-    assert period.offers["peaker"].energy == 20
-    same = data("run", shipped("case-2a"), "--cvp", "pre-rtp", "--set", "islands.NI.demand=1500")
-    assert result.to_dict() == same
-    with pytest.raises(AttributeError):
-        period.period = "2"
-
-
-def test_the_api_raises_errors_with_their_places(file):
-    with pytest.raises(nzdispatch.InputError) as caught:
-        nzdispatch.load(file(SIMPLE.replace("100", "-100")))
-    assert [(each.line, each.key) for each in caught.value.problems] == [(2, "islands.NI.demand")]
-
-
-def test_every_public_name_exists():
-    assert all(getattr(nzdispatch, name) for name in nzdispatch.__all__)
 
 
 def test_an_offer_shows_its_usable_mw_and_its_marginal_block(file):

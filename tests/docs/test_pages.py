@@ -9,10 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from blob_server import ROOT as BLOBS
-from blob_server import BlobServer, case_path
 from helpers import ROOT, SCENARIOS, command, words, write
-from small_case import write_case
 
 from nzdispatch.forward_reserve.schema import ForwardFile
 from nzdispatch.inputs.shapes import shape_of
@@ -37,23 +34,6 @@ def shell_commands(page):
         else:
             pattern = r"^ +run: (nzdispatch .*)" if language == "yaml" else r"^(nzdispatch .*)"
             yield from ((line, []) for line in re.findall(pattern, code, re.M))
-
-
-@pytest.fixture(scope="module")
-def august(tmp_path_factory):
-    """The address of a server that has the small case for each day of August 2025, with a price."""
-    case, prices = (
-        tmp_path_factory.mktemp("august") / "case.gdx",
-        f"{BLOBS}FinalEnergyPrices/ByMonth/",
-    )
-    rows = "TradingDate,TradingPeriod,PointOfConnection,DollarsPerMegawattHour\n"
-    with BlobServer() as server:
-        for day in range(1, 32):
-            write_case(case, day=f"{day:02}-AUG-2025")
-            server.blobs[case_path(f"202508{day:02}")] = case.read_bytes()
-            rows += f"2025-08-{day:02},25,HAY2201,103.00\n"
-        server.blobs[f"{prices}202508_FinalEnergyPrices.csv"] = rows.encode()
-        yield server.url
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the commands are for a POSIX shell")

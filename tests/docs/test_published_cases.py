@@ -73,4 +73,4 @@ def test_the_docs_set_todays_figures_beside_the_published_ones():
     ]
     assert len(with_figures) >= 26
     for path in with_figures:
-        assert figures_table(path) in page, "run: python tests/published_page.py"
+        assert figures_table(path) in page, "run: python tests/support/published_page.py"

@@ -26,11 +26,13 @@ def fetch_report(found: Fetched) -> Report:
     def records() -> list[dict[str, Any]]:
         return list(map(_record, found.files))
 
-    def data() -> dict[str, Any]:
-        missing = {kind: list(map(date.isoformat, days)) for kind, days in found.missing.items()}
-        return {"meta": {"version": __version__}, "files": records(), "not_published": missing}
+    return Report(lambda: _blocks(found), lambda: fetch_data(found), records, record_keys=_KEYS)
 
-    return Report(lambda: _blocks(found), data, records, record_keys=_KEYS)
+
+def fetch_data(found: Fetched) -> dict[str, Any]:
+    files = list(map(_record, found.files))
+    missing = {kind: list(map(date.isoformat, days)) for kind, days in found.missing.items()}
+    return {"meta": {"version": __version__}, "files": files, "not_published": missing}
 
 
 def _record(file: PublishedFile) -> dict[str, Any]:
@@ -46,14 +48,18 @@ def _blocks(found: Fetched) -> Iterator[Block]:
         if file.status != "up to date"
     ]
     yield Table(f"Files in {found.folder}", [text("File"), figure("Size"), text("Status")], rows)
-    for file in found.with_status("kept", "to remove", "removed"):
-        words = f"{file.path} ({file.status}): {file.fault}."
-        yield Paragraph(words, is_alert=file.status == "kept")
-    yield from (Paragraph(words, is_alert=True) for words in _not_published(found))
+    yield from (Paragraph(_reason(file)) for file in found.with_status("to remove", "removed"))
+    yield from (Paragraph(words, is_alert=True) for words in fetch_alerts(found))
     yield Paragraph(", ".join(_counts(found)) + "." if found.files else "No file was fetched.")
 
 
-def _not_published(found: Fetched) -> Iterator[str]:
+def _reason(file: PublishedFile) -> str:
+    return f"{file.path} ({file.status}): {file.fault}."
+
+
+def fetch_alerts(found: Fetched) -> Iterator[str]:
+    """The user's files that were in the way, and the days that are not published."""
+    yield from map(_reason, found.with_status("kept"))
     without_prices = found.days_without_prices
     lacking = {"case": found.missing.get("case", ()), "prices": without_prices}
     for kind, days in found.missing.items():

@@ -28,7 +28,7 @@ def tables_report(
 ) -> Report:
     def blocks() -> Iterator[Block]:
         yield from opening()
-        yield from map(_shown, tables)
+        yield from map(shown_table, tables)
 
     first = tables[0]
     forms = blocks, first.records, first.records
@@ -66,7 +66,7 @@ def narrowed(
     ]
 
 
-def _shown(table: LongTable) -> Block:
+def shown_table(table: LongTable) -> Block:
     hidden = _SAID_BY_PERIOD if "period" in table.headings else ("start",)
     if not (values := list(table.rows())):
         return Paragraph(f"The {table.name} table has no rows.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from nzdispatch.report.blocks import Table, figure, text
+from nzdispatch.report.blocks import Table, advice, figure, text
 from nzdispatch.report.figures import dollars, mw
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.results.derived import binds_in_use, load_shed
@@ -39,7 +39,8 @@ def node_tables(period: PeriodResult, every: bool) -> Iterator[Table]:
         return
     active = [(name, node) for name, node in nodes if node.load or node.generation]
     active.sort(key=lambda item: -item[1].price)
-    note = f"Of the {len(active)} with load or generation. --nodes and --offers show them all."
+    among = f"Of the {len(active)} with load or generation."
+    note = advice(f"{among} --nodes and --offers show them all.", among)
     yield _nodes("Highest node prices", active[:_EXTREMES])
     yield _nodes("Lowest node prices", active[: -_EXTREMES - 1 : -1], [note])
 

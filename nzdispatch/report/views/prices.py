@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from nzdispatch.report.blocks import Table, figure, text
+from nzdispatch.report.blocks import Table, advice, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars
 from nzdispatch.results.derived import is_wide, price_name
 from nzdispatch.results.period import IslandEnergy, IslandReserve, PeriodResult, PriceRange
@@ -67,4 +67,5 @@ def open_range(period: PeriodResult, island: str, product: str) -> PriceRange | 
 def unchecked_notes(period: PeriodResult) -> list[str]:
     """Without it, a network's unmarked prices would pass for unique."""
     is_unchecked = any(island.energy.price_range is None for island in period.islands.values())
-    return ["Not checked for uniqueness. --ranges does that."] if is_unchecked else []
+    note = "Not checked for uniqueness. {} does that."
+    return [advice(note.format("--ranges"), note.format("ranges=True"))] if is_unchecked else []

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from nzdispatch.market.terms import ISLAND_PRODUCTS
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, advice, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, mw
 from nzdispatch.report.views.period import SHORTFALLS, period_blocks, period_totals
 from nzdispatch.report.views.prices import PER_MWH, price_cell, unchecked_notes
@@ -61,7 +61,8 @@ def _blocks(shown: ShownRun) -> Iterator[Block]:
     yield storage_by_period(result.periods)
     yield _settlement(result.settlement)
     if not every_period:
-        yield Paragraph("--period shows one period's tables, and --detail those of every period.")
+        words = "--period shows one period's tables, and --detail those of every period."
+        yield Paragraph(advice(words))
     for period in result.periods if every_period else ():
         yield Heading(f"Period {period.period}", 2)
         yield from period_blocks(period, nodes=nodes, offers=offers)
@@ -81,10 +82,9 @@ def _summary(result: Result) -> Iterator[Block]:
     yield Table("Shortfalls", columns, rows)
     yield storage_ranges(result.periods)
     none_short = "" if rows else ", none with a shortfall"
-    yield Paragraph(
-        f"{counted(len(result.periods), 'period')}{none_short}. --period shows one's tables, "
-        "and --detail those of every one."
-    )
+    count = f"{counted(len(result.periods), 'period')}{none_short}."
+    words = f"{count} --period shows one's tables, and --detail those of every one."
+    yield Paragraph(advice(words, count))
 
 
 def _prices(periods: Sequence[PeriodResult]) -> Table:

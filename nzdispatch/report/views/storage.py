@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from nzdispatch.market.terms import RESERVE_CLASSES
-from nzdispatch.report.blocks import Table, figure, text
+from nzdispatch.report.blocks import Table, advice, figure, text
 from nzdispatch.report.figures import NOTHING, dollars, mw
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.study_figures import Measure, Totals, whole
@@ -58,7 +58,7 @@ def storage_ranges(periods: Sequence[PeriodResult]) -> Table:
     ]
     columns = [text("Battery"), figure("Most charge", "MW"), figure("Most discharge", "MW")]
     columns += [figure("State", "MWh"), figure("Value", PER_MWH)]
-    note = "--table storage gives each period, and `study` what it earns and saves."
+    note = advice("--table storage gives each period, and `study` what it earns and saves.")
     return Table("Storage", columns, rows, [note])
 
 

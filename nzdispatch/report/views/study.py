@@ -157,12 +157,13 @@ def study_blocks(study: StudyOutcome) -> Iterator[Block]:
     yield from study_opening(study)
     totals = totals_by_side(study)
     yield storage_earnings(totals)
-    if study.has_variants:
-        yield from variant_tables(totals)
-        return
     sides = list(totals.values())
+    notes = efficiency_notes(sides, [own.total().load_mwh for own in study.ledgers.values()])
+    if study.has_variants:
+        yield from variant_tables(totals, notes)
+        return
     table = _table("Totals", "Total", total_measures(sides), len(sides))
-    yield table._replace(notes=efficiency_notes(sides))
+    yield table._replace(notes=notes)
     if not study.periods:
         return
     yield _prices(sides)

@@ -56,10 +56,8 @@ def has_mark_up(sides: Iterable[Totals]) -> bool:
     return any(abs(own["cost_at_base_offers"] - own["offer_cost"]) >= 0.5 for own in sides)
 
 
-def efficiency_notes(sides: Sequence[Totals]) -> list[str]:
-    served = [
-        sum(each["bid_mwh"] for each in own["traders"].values()) - own["shed_mwh"] for own in sides
-    ]
+def efficiency_notes(sides: Sequence[Totals], served: Sequence[float]) -> list[str]:
+    """`served` is each side's MWh of load."""
     words = (
         "The load served differs, so the change at base offers is not the whole loss of efficiency."
     )

@@ -9,7 +9,6 @@ from nzdispatch.report.views.study_figures import (
     Measure,
     by_trader,
     column_for,
-    efficiency_notes,
     more_or_less,
     most_withheld,
     price_measure,
@@ -42,14 +41,15 @@ def variants_headline(totals: Mapping[str, Totals]) -> str:
     return f" Load pays least with {low}, and most with {high}."
 
 
-def variant_tables(totals: Mapping[str, Totals]) -> Iterator[Table]:
+def variant_tables(totals: Mapping[str, Totals], notes: Sequence[str]) -> Iterator[Table]:
+    """The `notes` go under the first table, of the totals."""
     names, sides = ["Base", *list(totals)[1:]], list(totals.values())
     is_by_row = len(sides) - 1 > _MOST_COLUMNS  # then one table of them all would be too wide
     load_cost, *others = total_measures(sides, ("rentals", "bid_cost") if is_by_row else ())
     scarcity = [own for own in others if is_by_row and not own.name.endswith("($)")]
     lines = [_line(load_cost), ("Against the base ($)", ["", *load_cost.differences()])]
     lines += [_line(own) for own in others if own not in scarcity]
-    yield _table("Totals", "Total", names, lines)._replace(notes=efficiency_notes(sides))
+    yield _table("Totals", "Total", names, lines)._replace(notes=notes)
     prices = [
         price_measure(f"{island} {name}", sides, island, key)
         for key, name in _PRICES.items()

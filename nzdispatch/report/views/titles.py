@@ -4,7 +4,16 @@ from collections import Counter
 from collections.abc import Iterator, Sequence, Set
 
 from nzdispatch.market.terms import Ramping
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Table, as_figure, figure, text
+from nzdispatch.report.blocks import (
+    Block,
+    Heading,
+    Paragraph,
+    Table,
+    advice,
+    as_figure,
+    figure,
+    text,
+)
 from nzdispatch.report.figures import counted, listed
 from nzdispatch.report.views.origin import changes_in_words, rules_used
 from nzdispatch.results.changes_made import ChangeMade, Stretch
@@ -118,9 +127,11 @@ def ramp_limit_alerts(
 ) -> Iterator[Paragraph]:
     if limited:
         names = listed([name for name, _ in limited.most_common()], _MOST_NAMED)
-        options = " or ".join(f"--both ramping={ramping}" for ramping in sorted(looser))
-        advice = f" {options} relaxes that." if looser else ""
-        yield Paragraph(
-            f"{subject} leaves {names} at a ramp limit, which may decide the result.{advice}",
-            is_alert=True,
-        )
+        alert = f"{subject} leaves {names} at a ramp limit, which may decide the result."
+
+        def with_remedy(form: str) -> str:
+            remedies = " or ".join(map(form.format, sorted(looser)))
+            return f"{alert} {remedies} relaxes that." if looser else alert
+
+        words = advice(with_remedy("--both ramping={}"), with_remedy('both={{"ramping": "{}"}}'))
+        yield Paragraph(words, is_alert=True)

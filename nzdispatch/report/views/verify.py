@@ -14,6 +14,7 @@ from nzdispatch.report.blocks import (
     Paragraph,
     Report,
     Table,
+    advice,
     as_figure,
     figure,
     text,
@@ -53,7 +54,7 @@ def verify_opening(found: Verified) -> Iterator[Block]:
     total = found.total
     yield Paragraph(_verdict(found), is_alert=bool(total.counts["differ"] or not total.compared))
     yield from _idle_references(found)
-    yield from (Paragraph(words, is_alert=True) for words in _not_compared(found))
+    yield from (Paragraph(words, is_alert=True) for words in not_compared(found))
     yield from rules_used(found.study.rules)
 
 
@@ -91,7 +92,7 @@ def _name(when: TradingPeriod) -> str:
     return name_with_number(HalfHour(when))
 
 
-def _not_compared(found: Verified) -> Iterator[str]:
+def not_compared(found: Verified) -> Iterator[str]:
     if days := [day for day, own in found.days.items() if not own.counts.total()]:
         yield f"No published price was found for {listed(day_ranges(days), _MOST_NAMED)}."
     if bare := [_name(when) for when in found.without_prices if when.day not in days]:
@@ -131,10 +132,11 @@ def _days(found: Verified) -> Table:
     columns.append(figure("At stake", "$", only_if=has_gaps))
     notes = [f"Matched: within ${exact(found.tolerance)}, beyond the file's own rounding."]
     if counts["idle"]:
-        notes.append(
+        idle = (
             "Idle: further out, at a node with no load or generation. The largest is "
-            f"{_where_and_when(found.idle[0])}. --table idle lists them."
+            f"{_where_and_when(found.idle[0])}."
         )
+        notes.append(advice(f"{idle} --table idle lists them.", idle))
     if counts["not_unique"]:
         notes.append("Not unique: further out, but a valid price for the same dispatch.")
     stressed = {row for row, own in enumerate(found.days.values()) if own.counts["differ"]}
@@ -158,7 +160,8 @@ def _worst(found: Verified) -> Table:
     if any(gap.source == "dispatch" for gap in shown):
         notes.append("* One case's price, and not the half-hour's.")
     if count > len(shown):
-        notes.append(f"The largest of {count:,}. --table worst gives up to {MOST_GAPS:,}.")
+        largest = f"The largest of {count:,}."
+        notes.append(advice(f"{largest} --table worst gives up to {MOST_GAPS:,}.", largest))
     if any(map(_rests_on_one_dispatch, shown)):
         notes.append(
             "One real-time case stands here for a whole half-hour, where the market settles on "

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from nzdispatch.errors import Problem
-from nzdispatch.inputs.columns import validate_as_columns
+from nzdispatch.inputs.columns import Columns, validate_as_columns
 from nzdispatch.inputs.document import Document, PlacedDict
 from nzdispatch.market.market import Island, Market, NfrShare, ShortfallTransfer
 from nzdispatch.market.offers import Bid
@@ -34,9 +34,14 @@ def with_default_cvp(document: Document) -> Document:
     return completed
 
 
+def checked_inputs(document: Document, name: str) -> tuple[ScenarioFile, dict[str, Columns]]:
+    """The document checked against the schema, and its large sections as arrays by key."""
+    return validate_as_columns(ScenarioFile, with_default_cvp(document), name, _LARGE)
+
+
 def build_market(document: Document, name: str, minutes: float) -> tuple[Market, list[Problem]]:
     """The market that `document` describes, and any warnings. Raises InputError."""
-    file, given = validate_as_columns(ScenarioFile, with_default_cvp(document), name, _LARGE)
+    file, given = checked_inputs(document, name)
     findings = Findings(document, name)
     penalties = cvp.build_penalties(file, given["nodes"], findings)
     grid = build_grid(file, given, document, findings)

@@ -13,7 +13,7 @@ class Account(NamedTuple):
     """Of a party, or of a stretch of time. Accounts add up, field by field."""
 
     load_mwh: float = 0.0  # served, with cleared bids and charging
-    load_cost: float = 0.0
+    load_cost: float = 0.0  # bid_cost is a part of it, since cleared bids are in their node's load
     shed_mwh: float = 0.0
     disconnected_mwh: float = 0.0
     generation_mwh: float = 0.0
@@ -81,14 +81,14 @@ def party_accounts(stood: Sequence[Stood], at: SettlementPrices) -> Iterator[tup
             cost_at_base_offers=cost,
         )
 
-    for party, (mwh, shed, lost) in over_time(stood, "loads").items():
+    for party, (mwh, shed, lost) in sum_by_party(stood, "loads").items():
         cost = mwh * nodes[party.node]
         yield party, Account(load_mwh=mwh, load_cost=cost, shed_mwh=shed, disconnected_mwh=lost)
-    for party, figures in over_time(stood, "offers").items():
+    for party, figures in sum_by_party(stood, "offers").items():
         yield party, sold(party, *figures)
-    for party, (bought,) in over_time(stood, "bids").items():
+    for party, (bought,) in sum_by_party(stood, "bids").items():
         yield party, Account(bid_mwh=bought, bid_cost=bought * nodes[party.node])
-    for party, (bought, *figures, cycles) in over_time(stood, "storage").items():
+    for party, (bought, *figures, cycles) in sum_by_party(stood, "storage").items():
         account, cost = sold(party, *figures), bought * nodes[party.node]
         yield party, account._replace(bid_mwh=bought, bid_cost=cost, cycles=cycles)
 
@@ -111,7 +111,7 @@ def market_account(stood: Iterable[Stood], parties: Iterable[Account]) -> Accoun
     return total([*own, *parties])
 
 
-def over_time(stood: Iterable[Stood], meter: str) -> dict[Any, Sequence[float]]:
+def sum_by_party(stood: Iterable[Stood], meter: str) -> dict[Any, Sequence[float]]:
     """One of the periods' METERS, from MW to MWh or from $/h to dollars, summed by party."""
     alike: dict[tuple[Any, ...], Floats] = {}
     for period, seconds, _ in stood:

@@ -112,9 +112,9 @@ class Ledger:
         self._parties: dict[Party, Account] = {}
         self._node_prices = TimeWeighted[str]()
 
-    def add(self, period: Metered, stood: Mapping[HalfHour, float]) -> None:
-        left = sum(stood.values())
-        for half_hour, seconds in stood.items():
+    def add(self, period: Metered, seconds_by_half_hour: Mapping[HalfHour, float]) -> None:
+        left = sum(seconds_by_half_hour.values())
+        for half_hour, seconds in seconds_by_half_hour.items():
             left -= seconds
             self._open[half_hour].append(Stood(period, seconds, left))
             self.breaches.add(period.breaches, seconds)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from nzdispatch.results.cleared import LimitName
-from nzdispatch.studies.ledger.accounts import Stood, over_time
+from nzdispatch.studies.ledger.accounts import Stood, sum_by_party
 
 
 class LimitAccount(NamedTuple):
@@ -31,7 +31,7 @@ class Limits:
                     bound + hours, broken + hours * limit.is_broken, value + hours * limit.price
                 )
                 self.ends.setdefault(name, (limit.from_node, limit.to_node))
-        for branch, (dollars,) in over_time(half_hour, "rentals").items():
+        for branch, (dollars,) in sum_by_party(half_hour, "rentals").items():
             self.rentals[branch] = self.rentals.get(branch, 0.0) + dollars
 
 

@@ -69,11 +69,12 @@ class Metered(NamedTuple):
 
 
 def metered(clearing: Clearing) -> Metered:
-    """As if its own offers were the base's."""
+    """Offer costs are at this side's own prices. A study then re-prices them at the base's."""
     cleared, islands = clearing.cleared, clearing.market.islands.values()
     result, nodes, offers = cleared.outline, cleared.nodes, cleared.offers
     at_nodes = _shared(nodes.island, nodes.name)
-    # No price could have supplied a dead node, so what it loses is not shed.
+    # Load that is lost at a dead node counts as disconnected, since no price could have met it.
+    # With no shortage blocks, bus deficits (`unsupplied`) count as shed.
     shed = np.where(nodes.disconnected != 0, 0.0, nodes.shortage) + nodes.unsupplied
     served = nodes.load - shed - nodes.disconnected
     traders = np.where(offers.trader.astype(bool), offers.trader, NO_TRADER)

@@ -21,6 +21,8 @@ from nzdispatch.studies.workers import Runner, in_order
 
 
 class StudyRun:
+    """Plans, clears and settles each file, in order."""
+
     def __init__(self, question: Question) -> None:
         self._inputs = inputs = StudyInputs(question.paths, question.loader)
         self._listing = inputs.listing
@@ -53,11 +55,12 @@ class StudyRun:
                 self._planner.save(waiting[0])
                 self._tally.add(waiting.popleft())
 
-        with closing(in_order(partial(clear_study_task, self.solver), tasks(), runner)) as turns:
-            for turn in turns:
+        work = partial(clear_study_task, self.solver)
+        with closing(in_order(work, tasks(), runner)) as periods:
+            for period in periods:
                 file = waiting[0]
                 path = str(self._listing.entries[file.number].path)
-                file.sides[turn.side].add(turn, path, file.sides[BASE])
+                file.sides[period.side].add(period, path, file.sides[BASE])
                 file.turns_taken += 1
                 runner.tick(1 / file.turn_count)
                 del file  # so that it can go as soon as it is finished

@@ -87,7 +87,7 @@ class Planner:
             )
 
     def _is_counted(self, number: int, period: TimedPeriod) -> bool:
-        """One whose time cannot be read is tried too, so that its fault is reported."""
+        """Whether it has seconds in the study, or an unreadable time that must be reported."""
         return bool(self._survey.half_hours(number, period)) or not period.timing.minutes
 
     def _add_side(

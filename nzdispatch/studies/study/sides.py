@@ -32,7 +32,9 @@ class ClearedPeriod(NamedTuple):
     warnings: Sequence[Problem]
 
 
-class PeriodTaken(NamedTuple):
+class PeriodOutcome(NamedTuple):
+    """What a worker sends back for one period on one side."""
+
     side: str
     label: str
     outcome: ClearedPeriod | Failed | None  # None: it was cleared only for a later one to follow
@@ -48,14 +50,14 @@ class Side:
     unused: Unused = field(default_factory=dict)
     is_repeatable: bool = True  # nothing failed or hit a time limit, even if it does not count
 
-    def add(self, taken: PeriodTaken, file: str, base: "Side") -> None:
-        self.is_repeatable &= taken.is_repeatable
-        if isinstance(outcome := taken.outcome, Failed):
+    def add(self, sent: PeriodOutcome, file: str, base: "Side") -> None:
+        self.is_repeatable &= sent.is_repeatable
+        if isinstance(outcome := sent.outcome, Failed):
             code = exit_code_of(outcome.error) if outcome.stops_the_run else NO_RESULT
             message = str(outcome.error).partition("\n")[0]
-            self.failures.append(Failure(file, taken.label, taken.side, message, code))
+            self.failures.append(Failure(file, sent.label, sent.side, message, code))
         elif outcome is not None:
-            self.keep(taken.label, outcome, base)
+            self.keep(sent.label, outcome, base)
 
     def keep(self, label: str, period: ClearedPeriod, base: "Side") -> None:
         like = base.periods[label].metered if label in base.periods else None

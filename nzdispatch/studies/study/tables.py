@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from nzdispatch.errors import Place
 from nzdispatch.loading.variants import BASE
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.results.long_table import (
@@ -14,6 +13,7 @@ from nzdispatch.results.long_table import (
     Field,
     LongTable,
     Row,
+    check_table_name,
     figures,
     named,
     texts,
@@ -155,7 +155,7 @@ _PRICE = [*figures("$/MWh", "price"), *_AT_A_NODE[:2]]
 _LIMIT = [Field("kind"), named("name"), *figures("h", "hours_bound", "hours_broken")]
 _OF_A_BRANCH = [*figures("$", "rental"), *texts("from_node", "to_node")]
 _LIMIT += [*figures("$", "value_per_mw"), *(f._replace(is_often_empty=True) for f in _OF_A_BRANCH)]
-_TABLES = {
+STUDY_TABLES = {
     "days": Definition([named("date"), *_OVER_TIME, UNDATED_DAY], _days),
     "half-hours": Definition(
         [named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME, UNDATED_DAY], _half_hours
@@ -173,9 +173,8 @@ _TABLES = {
 
 
 def study_table(study: StudyOutcome, name: str) -> LongTable:
-    if name not in _TABLES:
-        raise Place("table").error(f"'{name}' is not known. Use one of: {', '.join(_TABLES)}")
-    fields, rows = _TABLES[name]
+    check_table_name(name, STUDY_TABLES)
+    fields, rows = STUDY_TABLES[name]
     if name in ("days", "half-hours"):
         spreads = (f"spread_{own.from_node}_{own.to_node}" for own in study.spreads)
         saving = OF_ALL_STORAGE if study.has_storage else []

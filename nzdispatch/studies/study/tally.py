@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, raise_any
+from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, problems_from, raise_any
 from nzdispatch.inputs.repeats import combined, gist, once_each
 from nzdispatch.loading.loader import Loader, doubts_about_sides
 from nzdispatch.loading.variants import BASE, Variant
@@ -37,6 +37,8 @@ class Onlooker(Protocol):
 
 
 class Tally:
+    """Keeps a ledger for each side, and the warnings and failures of the files so far."""
+
     def __init__(self, asked: Asked, survey: Survey) -> None:
         self._asked, self._survey = asked, survey
         self.onlooker: Onlooker | None = None
@@ -155,7 +157,7 @@ class Tally:
         lines = dict.fromkeys(line for message in messages for line in message.splitlines())
         if any(own.exit_code == NO_RESULT for own in self._failures):
             raise SolveError("\n".join(lines))
-        raise_any([Problem("", None, "", line) for line in lines])
+        raise_any(problems_from(lines))
 
 
 def _once_for_all(found: Mapping[Problem, list[str]]) -> dict[Problem, list[str]]:

@@ -1,10 +1,8 @@
-"""A study's totals, as JSON holds them; and the public class that gives them."""
+"""A study's totals, as JSON holds them."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
 from typing import Any
 
-from nzdispatch.errors import Problem
 from nzdispatch.loading.variants import BASE, CHANGED
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.results.paths import to_json
@@ -17,42 +15,10 @@ from nzdispatch.studies.study.tables import (
     OF_ALL_STORAGE,
     TOTALS,
     figures_of,
-    study_table,
 )
-from nzdispatch.studies.study.wide import widened
 
 Totals = dict[str, Any]
 _MAY_BE_UNKNOWN = ("islands", "spreads", "saving")
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Study:
-    """What `nzdispatch.study` returns."""
-
-    name: str
-    warnings: tuple[Problem, ...]
-    _outcome: StudyOutcome
-
-    @property
-    def failures(self) -> tuple[Problem, ...]:
-        """The files and periods that are left out of every side."""
-        return tuple(Problem("", None, "", words) for words in self._outcome.failure_messages())
-
-    def to_dict(self) -> dict[str, Any]:
-        """As `study --format json` writes it."""
-        return study_data(replace(self._outcome, name=self.name, warnings=self.warnings))
-
-    def table(self, name: str, *, wide: bool = False) -> list[dict[str, Any]]:
-        """The rows that `study --table NAME` gives, with `--wide` or without."""
-        outcome = self._outcome
-        table = study_table(outcome, name)
-        is_wanted = outcome.only.among(names := table.names())
-        if any(map(is_wanted, names)):  # as in a workbook, it is otherwise whole
-            table = table.keeping(is_wanted)
-        return list((widened(table, list(outcome.ledgers)) if wide else table).records())
-
-    def __repr__(self) -> str:
-        return f"<Study {self.name!r}, {self._outcome.periods} period(s)>"
 
 
 def study_data(study: StudyOutcome) -> dict[str, Any]:

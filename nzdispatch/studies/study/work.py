@@ -16,14 +16,14 @@ from nzdispatch.studies.ledger.metered import Metered, metered, with_limits
 from nzdispatch.studies.ledger.offer_costs import Dispatched, dispatched, mark_ups
 from nzdispatch.studies.scheduler import Task, clear_task, in_turn, tasks_of
 from nzdispatch.studies.session import Done, Failed, Settings
-from nzdispatch.studies.study.sides import ClearedPeriod, PeriodTaken
+from nzdispatch.studies.study.sides import ClearedPeriod, PeriodOutcome
 
 _VARIANTS_TO_A_TASK = 10  # more would save little, and leave workers idle
 
 
 class StudyTask(NamedTuple):
     turns: Task
-    bases: Mapping[str, PeriodInput]  # by label: for their offers, even if they are not cleared
+    base_periods: Mapping[str, PeriodInput]  # by label: for their offers, even if not cleared here
 
 
 class _Probed(NamedTuple):
@@ -62,23 +62,24 @@ def _groups(sides: Sequence[str]) -> list[list[str]]:
     return list(filter(None, groups))
 
 
-def clear_study_task(solver: str, task: StudyTask) -> Iterator[PeriodTaken]:
+def clear_study_task(solver: str, task: StudyTask) -> Iterator[PeriodOutcome]:
     settings = Settings(solver=solver, ranges=False, probe=_probe)
     latest: dict[str, Market | None] = {}  # the base's market, for one label
     for side, is_wanted, outcome in clear_task(settings, task.turns):
         if isinstance(outcome, Failed):
-            yield PeriodTaken(side, outcome.label, outcome if is_wanted else None, False)
+            yield PeriodOutcome(side, outcome.label, outcome if is_wanted else None, False)
             continue
         label, period = outcome.facts.label, None
         if is_wanted:
             if label not in latest:
                 own = outcome.probed.dispatched.market
-                latest = {label: own if side == BASE else _market_of(task.bases[label])}
+                latest = {label: own if side == BASE else _market_of(task.base_periods[label])}
             period = _cleared_period(outcome, latest[label])
-        yield PeriodTaken(side, label, period, not outcome.hit_time_limit)
+        yield PeriodOutcome(side, label, period, not outcome.hit_time_limit)
 
 
 def _probe(clearing: Clearing) -> _Probed:
+    """The session calls this for each period, while its solver still holds the model."""
     return _Probed(with_limits(metered(clearing), clearing), dispatched(clearing))
 
 

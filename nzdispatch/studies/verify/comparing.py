@@ -12,7 +12,7 @@ from nzdispatch.errors import Place, Problem
 from nzdispatch.market.timing import TimedPeriod, TradingPeriod, fills_a_half_hour
 from nzdispatch.published.price_file import PriceSet, PublishedCase, Source
 from nzdispatch.published.prices import PublishedPrices
-from nzdispatch.studies.ledger.accounts import Stood, over_time, settlement_prices
+from nzdispatch.studies.ledger.accounts import Stood, settlement_prices, sum_by_party
 from nzdispatch.studies.ledger.ledger import HalfHour
 from nzdispatch.studies.ledger.metered import Metered, Party
 from nzdispatch.studies.ledger.settlement import SettlementPrices
@@ -49,12 +49,12 @@ class _Ours:
 
     @cached_property
     def _loads(self) -> Mapping[Party, Sequence[float]]:
-        return over_time(self._stood, "loads")
+        return sum_by_party(self._stood, "loads")
 
     @cached_property
     def active(self) -> set[str]:
         """The nodes that had load or generation."""
-        offers = over_time(self._stood, "offers")
+        offers = sum_by_party(self._stood, "offers")
         generating = {party.node for party, (mwh, *_) in offers.items() if mwh}
         return generating | {party.node for party, mwh in self._loads.items() if any(mwh)}
 

@@ -14,6 +14,7 @@ from nzdispatch.results.long_table import (
     Field,
     LongTable,
     Row,
+    check_table_name,
     figures,
     named,
     texts,
@@ -22,6 +23,7 @@ from nzdispatch.results.rounding import round_money
 from nzdispatch.studies.verify.gaps import OUTCOMES, DayCounts, Gap
 from nzdispatch.studies.verify.verifying import Verified
 
+VERIFY_TABLES = ("days", "worst", "idle")
 _MOST_IN_JSON = 100
 _COUNTS = [
     *(Field(outcome, int) for outcome in OUTCOMES),
@@ -43,6 +45,7 @@ def verify_table(found: Verified, name: str) -> LongTable:
     def days() -> Iterator[Row]:
         return ((day.isoformat(), *_counts(own)) for day, own in found.days.items())
 
+    check_table_name(name, VERIFY_TABLES)
     if name == "days":
         return LongTable(name, [named("date"), *_COUNTS], days)
     return LongTable(name, _GAPS, lambda: map(_gap, found.idle if name == "idle" else found.worst))

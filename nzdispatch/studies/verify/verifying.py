@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
-from nzdispatch.errors import BAD_INPUT, InputError, Place, Problem
+from nzdispatch.errors import BAD_INPUT, InputError, Place, Problem, problems_from
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.published import PRICES_FOLDER
@@ -94,7 +94,7 @@ class VerifyRun:
         cause = "no price is published for a half-hour or a case that was cleared"
         if not self._study.days:
             cause = "its periods have no dates"
-        failures = (Problem("", None, "", message) for message in study.failure_messages())
+        failures = problems_from(study.failure_messages())
         return InputError(
             [Place(study.name).problem(f"nothing can be compared: {cause}"), *failures]
         )

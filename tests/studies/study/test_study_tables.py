@@ -325,6 +325,14 @@ def test_the_totals_say_when_the_base_offers_leave_out_load_that_is_priced_out(f
         assert ("is not the whole loss of efficiency" in " ".join(shown.split())) == is_said
 
 
+@pytest.mark.parametrize(
+    "added", [["--add", "islands.NI.demand=5"], ["--vary-add", "islands.NI.demand=0,5"]]
+)
+def test_they_say_so_too_where_the_change_adds_demand(file, added):
+    shown = command("study", file(MARKET), "--scale", "offers.*.energy.*.price=2", *added).stdout
+    assert "is not the whole loss of efficiency" in " ".join(shown.split())
+
+
 def test_a_file_of_names_with_two_columns_of_them_is_refused(file):
     names = file("name,node\ncity,lake\n", "mine.csv")
     said = refusal("study", file(LOOP), "--table", "nodes", "--only", names)

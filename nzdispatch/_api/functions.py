@@ -1,31 +1,30 @@
-"""`load`, `clear` and `study`."""
+"""`load`, `clear`, `study`, `fetch` and `verify`."""
 
+import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from datetime import date
 from pathlib import Path
 from typing import Literal, get_args
 
-from nzdispatch.errors import Place
+from nzdispatch._api.returned import Download, Result, Scenario, Study, Verification
+from nzdispatch.errors import InputError, Place, problems_from
 from nzdispatch.inputs.edits import Edit, Operation
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.wanted import Wanted
 from nzdispatch.loading.loader import Loader, Request
 from nzdispatch.loading.overrides import ChangesGiven, both_given, python_edit
-from nzdispatch.results.period import PeriodResult
-from nzdispatch.results.result import Result
 from nzdispatch.scenario.checks import Check
-from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.scenario.selection import Selection
 from nzdispatch.studies.clearing import clear_scenario
 from nzdispatch.studies.session import Settings
-from nzdispatch.studies.study.totals import Study
 from nzdispatch.studies.workers import Runner
-
-__all__ = ["PeriodResult", "Result", "Scenario", "Study", "clear", "load", "study"]
 
 _File = str | os.PathLike[str]
 _Changes = _File | Sequence[Mapping[str, object]]
 _Values = Mapping[str, object] | None  # by path
+_Days = str | int | date
 
 
 def load(
@@ -44,7 +43,7 @@ def load(
     options of their names. `changes` is a file's name, or the list that such a file holds.
     """
     request = _request(cvp, periods, changes, value=overrides, scale=scale, add=add)
-    return Loader(request).open(Path(path)).scenario(Check.FIRST)
+    return Scenario(**vars(Loader(request).open(Path(path)).scenario(Check.FIRST)))
 
 
 def _request(
@@ -85,7 +84,8 @@ def clear(
         )
     _check_solving(solver, jobs)
     settings = Settings(solver=solver, ranges=ranges, with_detail=True)
-    result, _, failure = clear_scenario(scenario, settings, Runner(jobs))
+    cleared, _, failure = clear_scenario(scenario, settings, Runner(jobs))
+    result = Result(**vars(cleared))
     if failure is not None:
         failure.partial = result
         raise failure
@@ -123,8 +123,7 @@ def study(
     from nzdispatch.studies.study.question import Question
 
     _check_solving(solver, jobs)
-    if not (files := list(map(Path, _each(paths)))):
-        raise Place("paths").error("name at least one file or folder")
+    files = _files(paths)
     request = _request(cvp, periods, changes, value=overrides, scale=scale, add=add)
     loader = Loader(request._replace(both=_both(both)))
     given = Path(variants) if isinstance(variants, str | os.PathLike) else variants
@@ -141,10 +140,92 @@ def study(
     return Study(name=outcome.name, warnings=outcome.warnings, _outcome=outcome)
 
 
+def fetch(
+    days: _Days | Iterable[_Days],
+    output: _File = ".",
+    *,
+    prices: bool = False,
+    url: str | None = None,
+    dry_run: bool = False,
+    force: bool = False,
+) -> Download:
+    """Downloads the Electricity Authority's daily files into `output`, as the command does.
+
+    `days` are dates, months, years or ranges, such as "2025-08" or "2025-08-04..2025-08-10".
+    `url` acts as `--from` does, and the others as the options of their names.
+
+    A day that is not published gets a warning. Raises InputError if the service cannot be reached
+    or a file does not arrive whole. Calling it again goes on from where it stopped.
+    """
+    from nzdispatch.published.days import parse_days
+    from nzdispatch.published.fetching import Order, fetch_days
+    from nzdispatch.published.service import service_at
+
+    listed = [days] if isinstance(days, str | int | date) else days
+    texts = [f"{day:%Y-%m-%d}" if isinstance(day, date) else str(day) for day in listed]
+    if not texts:
+        raise Place("days").error("name at least one day")
+    order = Order(parse_days(texts), Path(output), prices, force, is_dry_run=dry_run)
+    fetched = fetch_days(service_at(url, "url"), order, lambda _: nullcontext(lambda _: None))
+    if fetched.failures:
+        error = InputError(fetched.failures)
+        error.partial = Download(fetched)
+        raise error
+    return Download(fetched)
+
+
+def verify(
+    paths: _File | Sequence[_File],
+    *,
+    prices: _File | Sequence[_File] = (),
+    tolerance: float = 0.01,
+    periods: Sequence[str] = (),
+    solver: Literal["cbc", "highs"] | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+    store: _File | None = None,
+) -> Verification:
+    """Clears files and folders as they are, and compares our prices with the published ones.
+
+    `prices` names files or folders of those. By default it is the folder `prices` beside the cases.
+    A price that differs is a result. Raises InputError if nothing could be compared.
+    """
+    from nzdispatch.report.views.verify import not_compared
+    from nzdispatch.studies.study.question import Question
+    from nzdispatch.studies.verify.verifying import VerifyRun
+
+    _check_solving(solver, jobs)
+    if not 0 <= tolerance < math.inf:
+        raise Place("tolerance").error("must be a number from 0 up")
+    if isinstance(prices, bool):
+        raise Place("prices").error("names files or folders. Leave it out for those from fetch")
+    question = Question(
+        paths=_files(paths),
+        loader=Loader(_request(None, periods, None)),
+        only=Wanted((), Reading()),
+        solver=solver,
+        store=None if store is None else Path(store),
+    )
+    running = VerifyRun(question, list(map(Path, _each(prices))), float(tolerance))
+    verified = running.run(Runner(jobs, cluster))
+    if not verified.total.compared:
+        verdict = Place(verified.study.name).problem("nothing could be compared")
+        causes = [*not_compared(verified), *verified.study.failure_messages()]
+        raise InputError([verdict, *problems_from(causes)])
+    return Verification(verified)
+
+
+def _files(paths: _File | Sequence[_File]) -> list[Path]:
+    if not (files := list(map(Path, _each(paths)))):
+        raise Place("paths").error("name at least one file or folder")
+    return files
+
+
 def _each(given: _File | Sequence[_File] | None) -> list[str]:
-    return [
-        os.fspath(own) for own in ([given] if isinstance(given, str | os.PathLike) else given or ())
-    ]
+    if isinstance(given, str | os.PathLike):
+        return [os.fspath(given)]
+    # Not `given or ()`: a pandas column has no truth value.
+    return [] if given is None else [os.fspath(own) for own in given]
 
 
 def _both(both: _Changes | Mapping[str, object] | None) -> list[Edit | ChangesGiven]:

@@ -1,0 +1,66 @@
+"""A report as HTML for a notebook's cell. It shares the page, so it keeps its styles to itself."""
+
+from collections.abc import Iterable, Sequence
+
+from nzdispatch.errors import Problem
+from nzdispatch.report.blocks import Advice, Block, Heading, Paragraph, Table, shown
+from nzdispatch.report.page import html_lines
+
+_MOST_ROWS = 60
+_MOST_PROBLEMS = 10
+# Jupyter would otherwise typeset the text between two dollar signs as mathematics.
+_CLASSES = "nzdispatch tex2jax_ignore mathjax_ignore"
+# With no solid colours, it reads on a dark theme too.
+_STYLE = """
+div.nzdispatch h1, div.nzdispatch h2 { font-size: 1.2em; margin: .6em 0 !important }
+div.nzdispatch h3 { font-size: 1em; font-weight: bold; margin: 1.2em 0 .3em !important }
+div.nzdispatch .scroll { overflow-x: auto }
+div.nzdispatch table { margin: 0; font-variant-numeric: tabular-nums }
+div.nzdispatch table th, div.nzdispatch table td { text-align: left; white-space: pre }
+div.nzdispatch table .number { text-align: right }
+div.nzdispatch th small { display: block; font-weight: normal }
+div.nzdispatch .note { opacity: .75; font-size: .9em; margin: .3em 0 }
+div.nzdispatch .stressed td, div.nzdispatch .alert { background: rgba(217, 138, 0, .18) }
+div.nzdispatch .alert { border-left: 4px solid #d98a00; padding: .3em .6em }
+"""
+
+
+def notebook_html(
+    blocks: Iterable[Block], warnings: Sequence[Problem], failures: Sequence[Problem] = ()
+) -> str:
+    """The API prints no warnings, so they stand here, under the title."""
+    content = [_for_a_notebook(block) for block in shown(blocks)]
+    after_title = int(isinstance(content[0], Heading))
+    content[after_title:after_title] = [*_alerts("Error", failures), *_alerts("Warning", warnings)]
+    kept = (block for block in content if not (isinstance(block, Paragraph) and not block.text))
+    lines = (line for block in kept for line in html_lines(block))
+    return "\n".join([f'<div class="{_CLASSES}">', f"<style>{_STYLE}</style>", *lines, "</div>"])
+
+
+def _alerts(kind: str, problems: Sequence[Problem]) -> list[Paragraph]:
+    lines = [f"{kind}: {problem}" for problem in problems[:_MOST_PROBLEMS]]
+    if more := len(problems) - len(lines):
+        lines.append(f"And {more:,} more like those.")
+    return [Paragraph(line, is_alert=True) for line in lines]
+
+
+def _for_a_notebook(block: Block) -> Block:
+    if isinstance(block, Heading) and block.in_words:
+        return Heading(block.in_words, block.level)
+    if isinstance(block, Paragraph):
+        return block._replace(text=_in_python(block.text))
+    if isinstance(block, Table):
+        notes = list(filter(None, map(_in_python, block.notes)))
+        return first_rows(block._replace(notes=notes), _MOST_ROWS)
+    return block
+
+
+def first_rows(table: Table, most: int) -> Table:
+    if len(table.rows) <= most:
+        return table
+    note = f"The first {most:,} of {len(table.rows):,} rows."
+    return table._replace(rows=table.rows[:most], notes=[note, *table.notes])
+
+
+def _in_python(words: str) -> str:
+    return words.in_python if isinstance(words, Advice) else words

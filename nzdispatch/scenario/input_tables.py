@@ -1,0 +1,180 @@
+"""The one definition of each long table of inputs. docs/python.md describes the columns.
+
+Everything that the file lists has a row. `in_service` says whether it takes part in the market.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from nzdispatch.inputs.columns import Columns, entries_of
+from nzdispatch.inputs.document import Document
+from nzdispatch.market.market import Market
+from nzdispatch.market.network import Constraint
+from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
+from nzdispatch.results.long_table import (
+    PERIOD_FIELDS,
+    SECONDS,
+    Definition,
+    Field,
+    LongTable,
+    Row,
+    figures,
+    named,
+    texts,
+)
+from nzdispatch.results.rounding import round_mw
+from nzdispatch.scenario.assemble.market import checked_inputs
+from nzdispatch.scenario.scenario import PeriodInput
+from nzdispatch.scenario.schema.implied import total_mw
+from nzdispatch.scenario.schema.network import ConstraintSection
+from nzdispatch.scenario.schema.scenario import ScenarioFile
+
+
+class _Inputs(NamedTuple):
+    file: ScenarioFile
+    large_sections: Mapping[str, Columns]
+    market: Market
+
+    def entries(self, section: str) -> Iterator[tuple[str, Document]]:
+        return iter(entries_of(self.large_sections[section]).items())
+
+    def node_and_island(self, node: str | None, island: Any) -> tuple[str, str]:
+        """With an island alone, an offer or a bid is at that island's reference node."""
+        nodes = self.market.nodes
+        row = self.market.islands[island].reference if node is None else nodes.row_of[node]
+        return nodes.name[row], nodes.island[row]
+
+
+def _offers(inputs: _Inputs) -> Iterator[Row]:
+    market = inputs.market
+    running = set(market.offers.name[market.offers.in_service])
+    for name, offer in inputs.entries("offers"):
+        where = inputs.node_and_island(offer.get("node"), offer.get("island"))
+        capacity = offer.get("capacity", round_mw(total_mw(offer["energy"])))
+        limits = capacity, *map(offer.get, ("potential", "initial_mw", "ramp_up", "ramp_down"))
+        for product in PRODUCTS:
+            takes_part = name in running and product in ("energy", *market.reserve_classes)
+            for number, block in enumerate(offer[product]):
+                offered = product, number, *map(block.get, ("mw", "price", "type", "percent"))
+                flags = offer["risk_setter"], takes_part
+                yield name, offer.get("trader"), *where, *offered, *limits, *flags
+
+
+def _bids(inputs: _Inputs) -> Iterator[Row]:
+    for name, bid in sorted(inputs.file.bids.items()):
+        where = inputs.node_and_island(bid.node, bid.island)
+        takes_part = bid.in_service and name in inputs.market.bids
+        for number, block in enumerate(bid.blocks):
+            yield name, bid.trader, *where, number, block.mw, block.price, bid.discrete, takes_part
+
+
+def _nodes(inputs: _Inputs) -> Iterator[Row]:
+    market = inputs.market
+    nodes, shares = market.nodes, market.shares
+    references = {island.reference for island in market.islands.values()}
+    is_live = shares.nodes_with(market.buses.live[shares.bus]).tolist()
+    for row, name in enumerate(nodes.names):
+        yield name, nodes.island[row], round_mw(nodes.load[row]), row in references, is_live[row]
+
+
+def _branches(inputs: _Inputs) -> Iterator[Row]:
+    for name, branch in inputs.entries("branches"):
+        ratings = branch["capacity"], branch.get("reverse_capacity", branch["capacity"])
+        reactance = None if branch["hvdc"] else branch["reactance"]
+        losses = map(branch.get, ("resistance", "loss_tranches", "fixed_loss"))
+        flags = branch["hvdc"], name in inputs.market.branches
+        yield name, branch["from"], branch["to"], *ratings, reactance, *losses, *flags
+
+
+class _Term(NamedTuple):
+    kind: str  # the constraint's key that lists it
+    name: str
+    reserve_type: str | None = None
+
+
+def _constraints(inputs: _Inputs) -> Iterator[Row]:
+    counted = {own.name: set(_terms_counted(own)) for own in inputs.market.constraints}
+    for name, section in sorted(inputs.file.constraints.items()):
+        head = name, section.sense, section.limit
+        weights = dict(_weights_listed(section))
+        for term, weight in weights.items():
+            yield *head, *term, weight, term in counted.get(name, ())
+        if not weights:
+            yield *head, None, None, None, None, False
+
+
+def _weights_listed(section: ConstraintSection) -> Iterator[tuple[_Term, float]]:
+    for kind in ("branches", "energy", "bids"):
+        for name, weight in sorted(getattr(section, kind).items()):
+            yield _Term(kind, name), weight
+    for kind in RESERVE_CLASSES:
+        for name, by_type in sorted(getattr(section, kind).items()):
+            for reserve_type, weight in by_type.by_key().items():
+                if weight:
+                    yield _Term(kind, name, reserve_type), weight
+
+
+def _terms_counted(constraint: Constraint) -> Iterator[_Term]:
+    by_kind = {"branches": constraint.flows, "energy": constraint.energy, "bids": constraint.bids}
+    for kind, weights in by_kind.items():
+        yield from (_Term(kind, name) for name, _ in weights)
+    for name, reserve_class, reserve_type, _ in constraint.reserve:
+        yield _Term(reserve_class, name, reserve_type)
+
+
+_IN_SERVICE = Field("in_service", bool)
+_WHOSE = texts("trader", "node", "island")
+_BLOCK = [Field("block", int), *figures("MW", "mw"), *figures("$/MWh", "price")]
+_OFFER = [
+    named("offer"),
+    *_WHOSE,
+    Field("product"),
+    *_BLOCK,
+    Field("type"),
+    *figures("%", "percent"),
+    *figures("MW", "capacity", "potential", "initial_mw"),
+    *figures("MW/h", "ramp_up", "ramp_down"),
+    Field("risk_setter", bool),
+]
+_BID = [named("bid"), *_WHOSE, *_BLOCK, Field("discrete", bool)]
+_NODE = [named("node"), Field("island"), *figures("MW", "demand"), Field("reference", bool)]
+_BRANCH = [
+    named("branch"),
+    *texts("from", "to"),
+    *figures("MW", "capacity", "reverse_capacity"),
+    *figures("", "reactance", "resistance"),
+    Field("loss_tranches", int),
+    *figures("MW", "fixed_loss"),
+    Field("hvdc", bool),
+]
+_CONSTRAINT = [
+    named("constraint"),
+    Field("sense"),
+    *figures("MW", "limit"),
+    *texts("kind", "name", "type"),
+    *figures("", "weight"),
+]
+INPUT_TABLES = {  # each gives the rows of one period
+    "offers": Definition([*_OFFER, _IN_SERVICE], _offers),
+    "bids": Definition([*_BID, _IN_SERVICE], _bids),
+    "nodes": Definition([*_NODE, _IN_SERVICE], _nodes),
+    "branches": Definition([*_BRANCH, _IN_SERVICE], _branches),
+    "constraints": Definition([*_CONSTRAINT, _IN_SERVICE], _constraints),
+}
+
+
+def input_table(name: str, period: PeriodInput) -> LongTable:
+    """One period's rows. Raises InputError if the period is bad."""
+    own_fields, rows_of_period = INPUT_TABLES[name]
+    market = period.with_market().build().market
+    inputs = _Inputs(*checked_inputs(period.final_document(), period.file), market)
+    timing, fields = period.timing, [*PERIOD_FIELDS, *own_fields, SECONDS]
+    when = period.label, timing.iso_date, timing.trading_period, timing.iso_start, period.case_id
+
+    def rows() -> Iterator[Row]:
+        for row in rows_of_period(inputs):
+            cells = zip(fields, (*when, *row, timing.seconds), strict=True)
+            # Python's own types, where a case gives NumPy's.
+            yield tuple(None if cell is None else field.kind(cell) for field, cell in cells)
+
+    return LongTable(name, fields, rows)

@@ -1,0 +1,69 @@
+"""`_repr_html_`: what a notebook shows of a scenario, a result and a study."""
+
+import re
+from html import unescape
+
+import pytest
+from helpers import SIMPLE, energy, shipped
+from small_case import write_case
+
+import nzdispatch
+
+NAME = "<img src=x> $a$ & co"
+
+
+def rows(shown):
+    """Each table row, as its cells joined by spaces."""
+    found = re.findall(r"<tr.*?</tr>", shown._repr_html_(), re.S)
+    return [unescape(" ".join(re.sub("<.*?>", " ", row).split())) for row in found]
+
+
+def all_three(path, **changes):
+    scenario = nzdispatch.load(path, **changes)
+    return scenario, nzdispatch.clear(scenario), nzdispatch.study(path, **changes)
+
+
+def test_each_shows_its_figures(file):
+    """At 110 MW the dear offer makes 50 MW and sets $30, so load pays $1,650 for the half-hour."""
+    scenario, result, study = all_three(file(SIMPLE), add={"islands.NI.demand": 10})
+    assert {"NI 110.0", "dear NI NI energy 0 60.0 30.00 60.0 false true"} <= set(rows(scenario))
+    assert "dear NI 50.0 60.0 30.00<" in rows(result)
+    assert "Load cost ($) 1,500 1,650 +150" in rows(study)
+
+
+def test_names_stay_text_and_dollar_signs_are_not_mathematics(file):
+    offers = {NAME: energy("NI", (200, 10), trader=NAME)}
+    path = file({"name": NAME, "islands": {"NI": {"demand": 100, "risks": {}}}, "offers": offers})
+    for shown in all_three(path):
+        html = shown._repr_html_()
+        assert ("<img" in html, "<td>&lt;img src=x&gt; $a$ &amp; co</td>" in html) == (False, True)
+        assert re.match('<div class="[^"]*tex2jax_ignore mathjax_ignore', html)
+
+
+def test_its_styles_reach_nothing_else_in_the_notebook(file):
+    (style,) = re.findall("<style>(.*)</style>", nzdispatch.load(file(SIMPLE))._repr_html_(), re.S)
+    selectors = [
+        own.strip() for rule in re.findall(r"([^{}]+)\{", style) for own in rule.split(",")
+    ]
+    assert {selector.split()[0] for selector in selectors} == {"div.nzdispatch"}
+
+
+def test_warnings_are_shown_since_nothing_prints_them(file):
+    for shown in all_three(file(SIMPLE), overrides={"islands.NI.demand_scale": 11}):
+        assert re.search("Warning: .*multiplies the demand by 11", shown._repr_html_())
+
+
+def test_a_study_shows_the_file_that_it_left_out(file):
+    study = nzdispatch.study([file(SIMPLE), file(SIMPLE + "ofers: {}", "bad.yaml")])
+    assert re.search("Error: .*bad.yaml:6: ofers: unknown key", study._repr_html_())
+
+
+@pytest.mark.parametrize("name", ["cold-snap", "storage", "half-hour", "network-losses", None])
+def test_no_command_line_option_is_advised(name, tmp_path):
+    for shown in all_three(shipped(name) if name else write_case(tmp_path / "case.gdx")):
+        assert not re.search(r"--[a-z]", shown._repr_html_())
+
+
+def test_a_long_table_is_cut_short_and_says_so():
+    result = nzdispatch.clear(nzdispatch.load(shipped("cold-snap")))
+    assert "The first 60 of 144 rows." in result._repr_html_()
