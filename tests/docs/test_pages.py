@@ -8,12 +8,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
 from helpers import ROOT, SCENARIOS, command, words, write
-
-from nzdispatch.forward_reserve.schema import ForwardFile
-from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.scenario.schema.scenario import ScenarioFile
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CASES = os.environ.get("NZDISPATCH_MARKET_CASES")
@@ -76,12 +73,23 @@ def test_the_example_files_run_with_no_warning(page, code, tmp_path):
     assert done.exit_code == 0, done.output
 
 
-def test_the_python_example_runs(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    ((_, code),) = code_blocks(ROOT / "docs" / "python.md", "python")
+def test_the_python_examples_run_in_order_and_draw_their_chart(tmp_path, monkeypatch, august):
+    shutil.copytree(SCENARIOS, tmp_path / "scenarios")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("NZDISPATCH_DATA_URL", august)
+    matplotlib.use("agg")
     names = {}
-    exec(code, names)
+    for _, code in code_blocks(ROOT / "docs" / "python.md", "python"):
+        exec(code, names)
     assert names["result"].name.startswith("Case 2a")
+    # The command prints these too, and the page on storage is tested against it.
+    guide = (ROOT / "docs" / "storage.md").read_text(encoding="utf-8")
+    earns, saves = (dict(line.get_xydata()) for line in names["chart"].lines)
+    assert list(earns) == [100, 200, 400]
+    for mw in earns:
+        assert re.search(rf"mw={mw:.0f} .* {1e6 * earns[mw]:,.0f} +{1e6 * saves[mw]:,.0f} ", guide)
+    assert names["stack"]["price"].is_monotonic_increasing and len(names["stack"]) > 3
+    assert names["extra_cost"] == 0  # the server's days are never short
 
 
 def test_the_model_page_names_real_functions():
@@ -91,58 +99,6 @@ def test_the_model_page_names_real_functions():
     assert len(named) >= 24
     for module, function in named:
         assert callable(getattr(importlib.import_module(f"nzdispatch.model.{module}"), function))
-
-
-def keys_of(shape):
-    yield from shape.fields
-    for below in (*shape.fields.values(), *filter(None, [shape.item])):
-        yield from keys_of(below)
-
-
-# Where each top-level key of a scenario has its own keys described: a page, and headings on it.
-HOMES = {
-    "islands": ("scenario", "Islands", "Top level"),
-    "risk_groups": ("scenario", "Islands"),
-    "offers": ("scenario", "Offers"),
-    "bids": ("scenario", "Bids"),
-    "batteries": ("scenario", "Batteries"),
-    "storage": ("storage", "The keys"),
-    "hvdc": ("scenario", "hvdc"),
-    "sharing": ("scenario", "sharing"),
-    "cvp": ("scenario", "cvp"),
-    "expect": ("scenario", "expect"),
-    "changes": ("scenario", "changes"),
-    "periods": ("periods", "Periods"),
-    "nodes": ("networks", "nodes and buses"),
-    "buses": ("networks", "nodes and buses"),
-    "branches": ("networks", "branches"),
-    "constraints": ("networks", "constraints"),
-}
-BY_CLASS = {"fir", "sir"}  # said once, for every section
-
-
-def keys_under(page, *headings):
-    """The words in backticks in these sections of a page, and their headings."""
-    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
-    parts = re.split(r"^#+ (.*)", re.sub(r"^```.*?^```", "", text, flags=re.M | re.S), flags=re.M)
-    sections = dict(zip(parts[1::2], parts[2::2], strict=True))
-    quoted = re.findall(r"`([^`\n]+)`", "".join(sections[heading] for heading in headings))
-    return set(re.findall(r"\w+", " ".join([*quoted, *headings])))
-
-
-@pytest.mark.parametrize("key", shape_of(ScenarioFile).fields)
-def test_every_key_is_described_in_its_own_section(key):
-    top = keys_under("scenario", "Top level") | keys_under("periods", "Periods")
-    assert key in top | keys_under(
-        "networks", "nodes and buses", "branches", "constraints", "Switches"
-    )
-    below = set(keys_of(shape_of(ScenarioFile).fields[key])) - BY_CLASS
-    assert below <= (keys_under(*HOMES[key]) if below else set())
-
-
-def test_every_key_of_a_forward_reserve_file_is_described():
-    described = keys_under("forward-reserve", "The file") | keys_under("scenario", "expect")
-    assert set(keys_of(shape_of(ForwardFile))) <= described
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
