@@ -62,7 +62,7 @@ class _Group(click.Group):
             name = cmd_name.replace("-", "_")
             command = getattr(import_module(f"nzdispatch.cli.{name}"), name)
             # Left to itself, Click would cut the summary off to fit one line.
-            command.short_help = command.help.strip().partition("\n")[0]
+            command.short_help = (command.help or "").strip().partition("\n")[0]
             self.add_command(_verbose_option(command))
         return self.commands.get(cmd_name)
 

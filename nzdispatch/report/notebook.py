@@ -14,10 +14,11 @@ _CLASSES = "nzdispatch tex2jax_ignore mathjax_ignore"
 _STYLE = """
 div.nzdispatch h1, div.nzdispatch h2 { font-size: 1.2em; margin: .6em 0 !important }
 div.nzdispatch h3 { font-size: 1em; font-weight: bold; margin: 1.2em 0 .3em !important }
+div.nzdispatch p { margin-top: .6em }
 div.nzdispatch .scroll { overflow-x: auto }
 div.nzdispatch table { margin: 0; font-variant-numeric: tabular-nums }
-div.nzdispatch table th, div.nzdispatch table td { text-align: left; white-space: pre }
-div.nzdispatch table .number { text-align: right }
+div.nzdispatch table th, div.nzdispatch table td { text-align: left !important; white-space: pre }
+div.nzdispatch table .number { text-align: right !important }
 div.nzdispatch th small { display: block; font-weight: normal }
 div.nzdispatch .note { opacity: .75; font-size: .9em; margin: .3em 0 }
 div.nzdispatch .stressed td, div.nzdispatch .alert { background: rgba(217, 138, 0, .18) }
