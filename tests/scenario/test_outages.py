@@ -190,3 +190,12 @@ def test_plant_that_a_case_itself_cuts_off_clears_as_published(tmp_path):
     path = write_case(tmp_path / "case.gdx", {"12:00": records})
     assert command("run", path, "--strict").exit_code == 0
     assert nzdispatch.clear(nzdispatch.load(path)).periods[0].offers[HYDRO].fir == 20
+
+
+@pytest.mark.parametrize("interruptible", [[], blocks((7, 1), type="il")])
+def test_no_power_flows_to_or_from_a_bus_that_is_not_live(run, interruptible):
+    """So the steam makes all of the town's 100 MW, and none of the gorge's 10 MW."""
+    dead = {"buses.gorge": {"island": "NI", "live": False}, "nodes.gorge.demand": 10}
+    period, warnings = run(GORGE, dead | {"offers.dam.fir": interruptible})
+    assert (period.offers["steam"].energy, "spur" in (period.branches or ())) == (100, False)
+    assert "branches.spur: one of its buses is not live, so it carries no flow" in warnings

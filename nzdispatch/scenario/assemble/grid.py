@@ -83,10 +83,15 @@ def _network(
     listed = given["branches"]
     buses = nodes.build_buses(given["buses"], given["nodes"], file, findings)
     shares = nodes.build_shares(given["nodes"], buses, findings)
-    branches, idle, unknown = _wiring(listed, buses)
+    branches, idle, unknown, half_dead = _wiring(listed, buses)
     for name, key, bus in unknown:
         findings.lack(["branches", name, key], nodes.no_bus(bus, buses), ("buses", bus))
     findings.raise_errors()
+    for name in half_dead:
+        message = (
+            "one of its buses is not live, so it carries no flow. Make that bus live, or take "
+        )
+        findings.warn(["branches", name], message + "the branch out of service")
     _check_branches(branches, buses, findings)
     at_nodes = nodes.build_nodes(given["nodes"], buses, shares, branches)
     references = nodes.reference_nodes(file, at_nodes, given["nodes"]["reference"], findings)
@@ -95,11 +100,15 @@ def _network(
     return Grid(places, branches, idle, poles)
 
 
+class _Wiring(NamedTuple):
+    branches: Branches  # those that carry flow
+    idle: dict[str, tuple[str, str]]  # the ends of the rest
+    unknown: list[tuple[str, str, str]]  # each end that is at no bus: its branch, key and bus
+    half_dead: list[str]  # in service, but between a live bus and one that is not
+
+
 @reused
-def _wiring(
-    listed: Columns, buses: Buses
-) -> tuple[Branches, dict[str, tuple[str, str]], list[tuple[str, str, str]]]:
-    """The branches that carry flow; the ends of the rest; and each end that is at no bus."""
+def _wiring(listed: Columns, buses: Buses) -> _Wiring:
     ends = {key: buses.rows_of(listed[key].tolist()) for key in ("from", "to")}
     unknown = [
         (listed["name"][row], key, listed[key][row])
@@ -108,10 +117,12 @@ def _wiring(
     ]
     capacity = listed["capacity"]
     reverse = where_given(listed["reverse_capacity"], capacity)
-    carries = listed["in_service"] & (capacity > 0) & (listed["hvdc"] | (reverse > 0))
+    is_on = listed["in_service"] & (capacity > 0) & (listed["hvdc"] | (reverse > 0))
+    carries = is_on & (buses.live[ends["from"]] == buses.live[ends["to"]])
     in_file_order = sorted((~carries).nonzero()[0].tolist(), key=listed["position"].__getitem__)
     idle = {listed["name"][row]: (listed["from"][row], listed["to"][row]) for row in in_file_order}
-    return _branches(rows_of(listed | ends | {"reverse_capacity": reverse}, carries)), idle, unknown
+    branches = _branches(rows_of(listed | ends | {"reverse_capacity": reverse}, carries))
+    return _Wiring(branches, idle, unknown, listed["name"][is_on & ~carries].tolist())
 
 
 def _branches(given: Columns) -> Branches:
