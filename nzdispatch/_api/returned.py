@@ -61,11 +61,11 @@ class Result(result.Result):
         return list(table_of(self, name).records())
 
     def _repr_html_(self) -> str:
-        from nzdispatch.report.views.run import ShownRun, run_report
+        from nzdispatch.report.notebook import MOST_ROWS
+        from nzdispatch.report.views.run import notebook_blocks
         from nzdispatch.results.tables import TABLE_NAMES
 
-        report = run_report(ShownRun(self, every_period=False, nodes=False, offers=False))
-        return _html(report.blocks(), TABLE_NAMES, self.warnings, self.failures)
+        return _html(notebook_blocks(self, MOST_ROWS), TABLE_NAMES, self.warnings, self.failures)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -159,7 +159,10 @@ class Verification:
 
     @property
     def warnings(self) -> tuple[Problem, ...]:
-        return tuple(self._verified.warnings)
+        """With what was not compared, such as a day that has no published prices."""
+        from nzdispatch.report.views.verify import verify_alerts
+
+        return (*self._verified.warnings, *problems_from(verify_alerts(self._verified)))
 
     @property
     def failures(self) -> tuple[Problem, ...]:
@@ -191,7 +194,8 @@ class Verification:
         from nzdispatch.report.views.verify import verify_blocks
         from nzdispatch.studies.verify.tables import VERIFY_TABLES
 
-        return _html(verify_blocks(self._verified), VERIFY_TABLES, self.warnings, self.failures)
+        found = self._verified  # its blocks have the alerts
+        return _html(verify_blocks(found), VERIFY_TABLES, found.warnings, self.failures)
 
 
 def _html(

@@ -62,7 +62,8 @@ def placed(value: Any, place: Place) -> Any:
         for item in value:
             items.add(placed(item, place), place)
         return items
-    return value
+    is_numpy_flag = getattr(value, "dtype", None) == "bool" and not getattr(value, "shape", ())
+    return bool(value) if is_numpy_flag else value
 
 
 def value_at(node: Any, keys: Keys) -> Any:

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from nzdispatch.errors import Problem
-from nzdispatch.report.blocks import Advice, Block, Heading, Paragraph, Table, shown
+from nzdispatch.report.blocks import Advice, Background, Block, Heading, Paragraph, Table, shown
 from nzdispatch.report.page import html_lines
 
-_MOST_ROWS = 60
+MOST_ROWS = 60
 _MOST_PROBLEMS = 10
 # Jupyter would otherwise typeset the text between two dollar signs as mathematics.
 _CLASSES = "nzdispatch tex2jax_ignore mathjax_ignore"
@@ -30,12 +30,19 @@ def notebook_html(
     blocks: Iterable[Block], warnings: Sequence[Problem], failures: Sequence[Problem] = ()
 ) -> str:
     """The API prints no warnings, so they stand here, under the title."""
-    content = [_for_a_notebook(block) for block in shown(blocks)]
+    content = [_for_a_notebook(block) for block in shown(map(_with_background_tables, blocks))]
     after_title = int(isinstance(content[0], Heading))
     content[after_title:after_title] = [*_alerts("Error", failures), *_alerts("Warning", warnings)]
     kept = (block for block in content if not (isinstance(block, Paragraph) and not block.text))
     lines = (line for block in kept for line in html_lines(block))
     return "\n".join([f'<div class="{_CLASSES}">', f"<style>{_STYLE}</style>", *lines, "</div>"])
+
+
+def _with_background_tables(block: Block) -> Block:
+    """Such as what each variant changes: the cell that said so may have been edited since."""
+    return (
+        block.block if isinstance(block, Background) and isinstance(block.block, Table) else block
+    )
 
 
 def _alerts(kind: str, problems: Sequence[Problem]) -> list[Paragraph]:
@@ -52,7 +59,7 @@ def _for_a_notebook(block: Block) -> Block:
         return block._replace(text=_in_python(block.text))
     if isinstance(block, Table):
         notes = list(filter(None, map(_in_python, block.notes)))
-        return first_rows(block._replace(notes=notes), _MOST_ROWS)
+        return first_rows(block._replace(notes=notes), MOST_ROWS)
     return block
 
 

@@ -3,7 +3,7 @@
 Everything that the file lists has a row. `in_service` says whether it takes part in the market.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nzdispatch.inputs.columns import Columns, entries_of
@@ -52,12 +52,24 @@ def _offers(inputs: _Inputs) -> Iterator[Row]:
         where = inputs.node_and_island(offer.get("node"), offer.get("island"))
         capacity = offer.get("capacity", round_mw(total_mw(offer["energy"])))
         limits = capacity, *map(offer.get, ("potential", "initial_mw", "ramp_up", "ramp_down"))
+        room = market.offers.energy_limit[market.offers.row_of[name]] if name in running else 0.0
+        usable = _usable_mw(offer["energy"], room)
         for product in PRODUCTS:
             takes_part = name in running and product in ("energy", *market.reserve_classes)
             for number, block in enumerate(offer[product]):
-                offered = product, number, *map(block.get, ("mw", "price", "type", "percent"))
+                sizes = block["mw"], usable[number] if product == "energy" else None
+                offered = product, number, *sizes, *map(block.get, ("price", "type", "percent"))
                 flags = offer["risk_setter"], takes_part
                 yield name, offer.get("trader"), *where, *offered, *limits, *flags
+
+
+def _usable_mw(blocks: Sequence[Document], room: float) -> dict[int, float]:
+    """By position, each block's MW within the offer's limit, which the cheapest fill first."""
+    usable = {}
+    for number, block in sorted(enumerate(blocks), key=lambda pair: pair[1]["price"]):
+        usable[number] = round_mw(min(block["mw"], room))
+        room = max(room - block["mw"], 0.0)
+    return usable
 
 
 def _bids(inputs: _Inputs) -> Iterator[Row]:
@@ -124,19 +136,22 @@ def _terms_counted(constraint: Constraint) -> Iterator[_Term]:
 
 _IN_SERVICE = Field("in_service", bool)
 _WHOSE = texts("trader", "node", "island")
-_BLOCK = [Field("block", int), *figures("MW", "mw"), *figures("$/MWh", "price")]
+_BLOCK = [Field("block", int), *figures("MW", "mw")]
+_PRICE = figures("$/MWh", "price")
 _OFFER = [
     named("offer"),
     *_WHOSE,
     Field("product"),
     *_BLOCK,
+    *figures("MW", "usable_mw"),
+    *_PRICE,
     Field("type"),
     *figures("%", "percent"),
     *figures("MW", "capacity", "potential", "initial_mw"),
     *figures("MW/h", "ramp_up", "ramp_down"),
     Field("risk_setter", bool),
 ]
-_BID = [named("bid"), *_WHOSE, *_BLOCK, Field("discrete", bool)]
+_BID = [named("bid"), *_WHOSE, *_BLOCK, *_PRICE, Field("discrete", bool)]
 _NODE = [named("node"), Field("island"), *figures("MW", "demand"), Field("reference", bool)]
 _BRANCH = [
     named("branch"),

@@ -40,7 +40,15 @@ def test_both_give_the_json_of_their_commands(days, tmp_path, august):
 
 
 @pytest.mark.parametrize(
-    "given", [date(2025, 8, 4), pd.date_range("2025-08-04", periods=1), ("2025-08-04",), 20250804]
+    "given",
+    [
+        date(2025, 8, 4),
+        pd.date_range("2025-08-04", periods=1),
+        ("2025-08-04",),
+        20250804,
+        pd.Period("2025-08-04"),
+        pd.Timestamp("2025-08-03 20:00", tz="UTC"),
+    ],
 )
 def test_days_may_be_dates_and_the_address_may_be_the_environments(
     given, tmp_path, august, monkeypatch
@@ -89,6 +97,12 @@ def test_a_price_that_differs_is_a_result(days, file):
         -1.5,
     )
     assert nzdispatch.verify(days.cases[0], prices=[prices], tolerance=1.5).passed
+
+
+def test_a_day_with_no_published_price_is_a_warning(days, file):
+    verified = nzdispatch.verify(days, prices=file(f"{HEADER}2025-08-04,25,HAY2201,103\n", "p.csv"))
+    assert list(map(str, verified.warnings)) == ["No published price was found for 2025-08-05."]
+    assert verified._repr_html_().count("No published price") == 1
 
 
 def test_a_bad_file_among_good_ones_does_not_pass(days, file):

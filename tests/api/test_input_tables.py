@@ -70,6 +70,11 @@ def test_an_offer_has_a_row_for_each_block_which_says_if_it_takes_part(file):
     assert (rows[0]["capacity"], rows[0]["ramp_up"], rows[-1]["potential"]) == (85, 60, 7)
 
 
+def test_the_usable_mw_stop_at_the_offers_limit_and_fill_cheapest_first(file):
+    rows = nzdispatch.load(file(GRID), overrides={"offers.hydro.potential": 80}).table("offers")
+    assert [row["usable_mw"] for row in rows] == [0, 10, 70, None, None, None, 0]
+
+
 def test_bids_nodes_branches_and_constraints(file):
     table = nzdispatch.load(file(GRID)).table
     assert columns(table("bids"), "bid", "node", "block", "mw", "price", "discrete") == [

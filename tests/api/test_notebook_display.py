@@ -26,7 +26,9 @@ def all_three(path, **changes):
 def test_each_shows_its_figures(file):
     """At 110 MW the dear offer makes 50 MW and sets $30, so load pays $1,650 for the half-hour."""
     scenario, result, study = all_three(file(SIMPLE), add={"islands.NI.demand": 10})
-    assert {"NI 110.0", "dear NI NI energy 0 60.0 30.00 60.0 false true"} <= set(rows(scenario))
+    assert {"NI 110.0", "dear NI NI energy 0 60.0 60.0 30.00 60.0 false true"} <= set(
+        rows(scenario)
+    )
     assert "dear NI 50.0 60.0 30.00<" in rows(result)
     assert "Load cost ($) 1,500 1,650 +150" in rows(study)
 
@@ -64,6 +66,20 @@ def test_no_command_line_option_is_advised(name, tmp_path):
         assert not re.search(r"--[a-z]", shown._repr_html_())
 
 
-def test_a_long_table_is_cut_short_and_says_so():
-    result = nzdispatch.clear(nzdispatch.load(shipped("cold-snap")))
-    assert "The first 60 of 144 rows." in result._repr_html_()
+def test_a_long_result_is_summed_up_before_its_table_is_cut_short(file):
+    """In one half-hour of 96, demand passes the 120 MW on offer, and 5 MW are shed at $10,000.
+
+    So the mean price is (95 x 30 + 10,000) / 96.
+    """
+    periods = ["{start: 2025-08-11 00:00}", *["{}"] * 94, "{set: {islands.NI.demand: 125}}"]
+    result = nzdispatch.clear(nzdispatch.load(file(f"{SIMPLE}periods: [{', '.join(periods)}]")))
+    assert {
+        "NI energy 133.85 30.00 10,000.00 2025-08-12 23:30",
+        "Shortage 1 5.0 2025-08-12 23:30",
+    } <= set(rows(result))
+    assert "The first 60 of 96 rows." in result._repr_html_()
+
+
+def test_a_study_shows_what_each_variant_changes(file):
+    study = nzdispatch.study(file(SIMPLE), variants={"more": {"add": {"islands.NI.demand": 5}}})
+    assert "more --add islands.NI.demand=5 1 1" in rows(study)

@@ -13,8 +13,13 @@ from nzdispatch.report.views.titles import opening
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult, Settlement
-from nzdispatch.results.result import Result, result_data
-from nzdispatch.studies.ledger.settlement import island_prices
+from nzdispatch.results.result import Result, result_data, seconds_of
+from nzdispatch.studies.ledger.settlement import (
+    IslandProduct,
+    TimeWeighted,
+    island_prices,
+    weights_of,
+)
 
 _MOST_PERIOD_ROWS = 24  # beyond this, five-minute periods are shown by the half-hour
 _MOST_NOTES = 5
@@ -71,6 +76,36 @@ def _blocks(shown: ShownRun) -> Iterator[Block]:
 def _summary(result: Result) -> Iterator[Block]:
     """For a day of five-minute cases: its half-hours, and how often it fell short."""
     yield _settlement(result.settlement)
+    yield from _shortfalls(result)
+
+
+def notebook_blocks(result: Result, most_rows: int) -> Iterator[Block]:
+    """A notebook cuts long tables short, so a long result is summed up before any of them."""
+    if len(result.periods) <= most_rows:
+        yield from _blocks(ShownRun(result, every_period=False, nodes=False, offers=False))
+        return
+    yield from opening(result)
+    yield _price_spans(result)
+    yield from _shortfalls(result)
+    yield _settlement(result.settlement)
+
+
+def _price_spans(result: Result) -> Table:
+    prices = [(period.period, dict(island_prices(period))) for period in result.periods]
+    over_time = TimeWeighted[IslandProduct]()
+    for (_, own), seconds in zip(prices, weights_of(seconds_of(result)), strict=True):
+        over_time.add(own.items(), seconds)
+    means, rows = over_time.mean_prices(), []
+    for pair in (pair for pair in ISLAND_PRODUCTS if pair in means):
+        by_period = {label: own[pair] for label, own in prices if pair in own}
+        peak = max(by_period, key=by_period.__getitem__)
+        figures = means[pair], min(by_period.values()), by_period[peak]
+        rows.append([price_name(*pair), *map(dollars, figures), peak])
+    columns = [figure(title, PER_MWH) for title in ("Time-weighted mean", "Lowest", "Highest")]
+    return Table("Prices over all periods", [text("Price"), *columns, text("Highest at")], rows)
+
+
+def _shortfalls(result: Result) -> Iterator[Block]:
     totals = [period_totals(period) for period in result.periods]
     rows = []
     for name in SHORTFALLS:

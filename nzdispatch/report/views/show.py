@@ -60,7 +60,7 @@ def _outline(scenario: Scenario, outline: Outline) -> Iterator[Block]:
         [name or "(none)", str(offers), str(bids), *map(mw, offered)]
         for name, (offers, bids, *offered) in outline.traders.items()
     ]
-    yield Table("Traders", columns, rows)
+    yield Table("Traders", columns, rows, ["Energy is within each offer's capacity and potential."])
     rows = [[key, f"{count:,}"] for key, count in outline.counts.items()]
     notes = [advice('Add a path to see them, as in "offers.*".')]
     yield Table("Counts", [text("Section"), figure("Entries")], rows, notes)

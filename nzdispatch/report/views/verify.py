@@ -53,9 +53,13 @@ def verify_opening(found: Verified) -> Iterator[Block]:
     yield Heading(f"Verification of {found.study.name}")
     total = found.total
     yield Paragraph(_verdict(found), is_alert=bool(total.counts["differ"] or not total.compared))
-    yield from _idle_references(found)
-    yield from (Paragraph(words, is_alert=True) for words in not_compared(found))
+    yield from (Paragraph(words, is_alert=True) for words in verify_alerts(found))
     yield from rules_used(found.study.rules)
+
+
+def verify_alerts(found: Verified) -> Iterator[str]:
+    yield from _idle_references(found)
+    yield from _not_compared(found)
 
 
 def _verdict(found: Verified) -> str:
@@ -73,14 +77,13 @@ def _verdict(found: Verified) -> str:
     return f"{opening}, with {money(stake)} at stake in a load cost of ${load_cost:,.0f}."
 
 
-def _idle_references(found: Verified) -> Iterator[Paragraph]:
+def _idle_references(found: Verified) -> Iterator[str]:
     """These are often idle, but their prices are the islands' own, and contracts settle on them."""
     references = found.study.ledgers[BASE].reference_nodes
     if gap := next((gap for gap in found.idle if gap.own_name in references), None):
-        yield Paragraph(
+        yield (
             f"An island's reference price is out by {_where_and_when(gap)}. The node is idle, so "
-            "that does not count as a difference.",
-            is_alert=True,
+            "that does not count as a difference."
         )
 
 
@@ -92,7 +95,7 @@ def _name(when: TradingPeriod) -> str:
     return name_with_number(HalfHour(when))
 
 
-def not_compared(found: Verified) -> Iterator[str]:
+def _not_compared(found: Verified) -> Iterator[str]:
     if days := [day for day, own in found.days.items() if not own.counts.total()]:
         yield f"No published price was found for {listed(day_ranges(days), _MOST_NAMED)}."
     if bare := [_name(when) for when in found.without_prices if when.day not in days]:
