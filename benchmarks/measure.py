@@ -4,13 +4,13 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 Command = Sequence[object]
 
+_LAUNCH = Path(__file__).with_name("launch.py")
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
 _PYTHON_SETTINGS = ("PYTHONDONTWRITEBYTECODE", "PYTHONUNBUFFERED", "PYTHONPATH")
 
@@ -41,20 +41,13 @@ class Line(NamedTuple):
 def run(command: Command, exit_code: int = 0) -> Usage:
     """A command that ends in any other way has not done the work, and stops the benchmark."""
     env = {key: value for key, value in os.environ.items() if key not in _PYTHON_SETTINGS}
-    with tempfile.TemporaryFile() as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors, env=env
-        )
-        _, status, used = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode != exit_code:
-            errors.seek(0)
-            sys.exit(
-                f"{command} exited with {process.returncode}:\n{errors.read().decode()[-2000:]}"
-            )
-    return Usage(seconds, used.ru_utime + used.ru_stime, used.ru_maxrss * _RSS_UNIT / 2**20)
+    launch = [sys.executable, "-I", str(_LAUNCH), *map(str, command)]
+    done = subprocess.run(launch, capture_output=True, text=True, errors="replace", env=env)
+    figures = done.stdout.split()
+    if figures[:1] != [str(exit_code)]:
+        sys.exit(f"{launch[3:]} did not exit with {exit_code}:\n{done.stderr[-2000:]}")
+    seconds, cpu_seconds, peak = map(float, figures[1:])
+    return Usage(seconds, cpu_seconds, peak * _RSS_UNIT / 2**20)
 
 
 def side_by_side(
