@@ -199,3 +199,12 @@ def test_no_power_flows_to_or_from_a_bus_that_is_not_live(run, interruptible):
     period, warnings = run(GORGE, dead | {"offers.dam.fir": interruptible})
     assert (period.offers["steam"].energy, "spur" in (period.branches or ())) == (100, False)
     assert "branches.spur: one of its buses is not live, so it carries no flow" in warnings
+
+
+def test_a_branch_in_a_network_with_no_known_bus_is_refused(file):
+    network = {
+        "islands": {"NI": {"risks": {}}},
+        "nodes": {"town": {"buses": {"a": 1}}},
+        "branches": {"spur": {"from": "a", "to": "b", "capacity": 10}},
+    }
+    assert "branches.spur.to: unknown name" in refusal("run", file(network))

@@ -118,7 +118,8 @@ def _wiring(listed: Columns, buses: Buses) -> _Wiring:
     capacity = listed["capacity"]
     reverse = where_given(listed["reverse_capacity"], capacity)
     is_on = listed["in_service"] & (capacity > 0) & (listed["hvdc"] | (reverse > 0))
-    carries = is_on & (buses.live[ends["from"]] == buses.live[ends["to"]])
+    is_live = np.append(buses.live, False)  # the last is for an end that is at no bus
+    carries = is_on & (is_live[ends["from"]] == is_live[ends["to"]])
     in_file_order = sorted((~carries).nonzero()[0].tolist(), key=listed["position"].__getitem__)
     idle = {listed["name"][row]: (listed["from"][row], listed["to"][row]) for row in in_file_order}
     branches = _branches(rows_of(listed | ends | {"reverse_capacity": reverse}, carries))
