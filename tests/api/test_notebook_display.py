@@ -5,7 +5,7 @@ from html import unescape
 
 import pytest
 from helpers import SIMPLE, energy, shipped
-from small_case import write_case
+from small_case import THERMAL, parameters, period, write_case, write_day
 
 import nzdispatch
 
@@ -78,6 +78,16 @@ def test_a_long_result_is_summed_up_before_its_table_is_cut_short(file):
         "Shortage 1 5.0 2025-08-12 23:30",
     } <= set(rows(result))
     assert "The first 60 of 96 rows." in result._repr_html_()
+
+
+def test_a_case_that_never_stood_is_not_the_highest_price(tmp_path):
+    """The thermal's $100 and $3 of FIR set every price that stood. The last case offers at $900."""
+    dear = period()
+    dear["EnergyOffer"] |= parameters(THERMAL, "t1", price=900)
+    cases = [(f"{n // 6:02}:{n % 6}0", n // 3 + 1, 600, period(), 101) for n in range(60)]
+    day = write_day(tmp_path / "day.gdx", [*cases, ("10:00", 21, 0, dear, 101)])
+    shown = rows(nzdispatch.clear(nzdispatch.load(day)))
+    assert "NI energy 103.00 103.00 103.00 26-FEB-2025 00:00" in shown
 
 
 def test_a_study_shows_what_each_variant_changes(file):

@@ -91,10 +91,12 @@ def notebook_blocks(result: Result, most_rows: int) -> Iterator[Block]:
 
 
 def _price_spans(result: Result) -> Table:
-    prices = [(period.period, dict(island_prices(period))) for period in result.periods]
-    over_time = TimeWeighted[IslandProduct]()
-    for (_, own), seconds in zip(prices, weights_of(seconds_of(result)), strict=True):
-        over_time.add(own.items(), seconds)
+    """A case that never stood set no price, so it is not the lowest or the highest either."""
+    prices, over_time = [], TimeWeighted[IslandProduct]()
+    for period, seconds in zip(result.periods, weights_of(seconds_of(result)), strict=True):
+        if seconds:
+            prices.append((period.period, own := dict(island_prices(period))))
+            over_time.add(own.items(), seconds)
     means, rows = over_time.mean_prices(), []
     for pair in (pair for pair in ISLAND_PRODUCTS if pair in means):
         by_period = {label: own[pair] for label, own in prices if pair in own}
