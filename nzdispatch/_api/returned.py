@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from nzdispatch.report.blocks import Block
     from nzdispatch.studies.verify.verifying import Verified
 
-Rows = list[dict[str, Any]]  # pandas and polars both take these
+Rows = list[dict[str, Any]]
 
 
 class Scenario(scenario.Scenario):
@@ -32,14 +32,14 @@ class Scenario(scenario.Scenario):
 
         If some periods of a market case are bad, the InputError's `partial` has the others' rows.
         """
-        from nzdispatch.scenario.input_tables import INPUT_TABLES, input_table
+        from nzdispatch.scenario.input_tables import INPUT_TABLES, input_tables
 
         check_table_name(name, INPUT_TABLES)
         rows: Rows = []
         problems: list[Problem] = []
         for period in wanted_periods(self):
             with noting_faults(problems):
-                rows += input_table(name, period).records()
+                rows += input_tables(period)[name].records()
         if problems:
             error = InputError(problems)
             error.partial = rows
@@ -47,7 +47,7 @@ class Scenario(scenario.Scenario):
         return rows
 
     def _repr_html_(self) -> str:
-        from nzdispatch.report.views.show import scenario_blocks
+        from nzdispatch.report.views.scenario import scenario_blocks
         from nzdispatch.scenario.input_tables import INPUT_TABLES
 
         return _html(scenario_blocks(self), INPUT_TABLES, self.warnings)

@@ -39,7 +39,7 @@ def show(file: Path, path: str | None, **shared: Any) -> None:
         given.warn(study.doubts_about_standing_alone(scenario))
         emit_text(yaml_text(alone), output)
     elif path is None:
-        given.report(outline_report(scenario, study.outline_of(scenario)))
+        given.report(outline_report(scenario, study.outline(scenario)))
     else:
         shown = study.selected_inputs(scenario, path, every_period=bool(given.periods))
         if is_yaml:

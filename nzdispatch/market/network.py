@@ -54,6 +54,10 @@ class Shares(ArrayTable):
     def at_buses(self, by_node: Floats, bus_count: int) -> Floats:
         return sum_by(self.bus, self.share * by_node[self.node], bus_count)
 
+    def live_nodes(self, buses: Buses) -> Flags:
+        """For each node, whether any of its buses is live."""
+        return self.nodes_with(buses.live[self.bus])
+
     def nodes_with(self, rows: Flags) -> Flags:
         """For each node, whether any of its rows is one of these."""
         return flagged(self.node[rows], self.node[-1] + 1 if len(self.node) else 0)

@@ -75,7 +75,7 @@ def transfer_shortfalls(
     """
     assert market.shortfall_transfer is not None
     nodes, shares, part = market.nodes, market.shares, market.ac_parts()
-    is_live = shares.nodes_with(market.buses.live[shares.bus])
+    is_live = shares.live_nodes(market.buses)
     load, sheds_in_error = nodes.load.copy(), nodes.sheds_in_error.copy()
     changed: list[int] = []
 

@@ -14,6 +14,9 @@ class Heading(NamedTuple):
     level: int = 1
     in_words: str = ""  # for a page or workbook, where the text has options and paths
 
+    def for_a_reader(self) -> "Heading":
+        return Heading(self.in_words or self.text, self.level)
+
 
 class Paragraph(NamedTuple):
     text: str
@@ -137,8 +140,8 @@ def handed_on(blocks: Iterable[Block]) -> list[Block]:
     for block in blocks:
         if isinstance(block, Background):
             background.append(block.block)
-        elif isinstance(block, Heading) and block.in_words:
-            main.append(Heading(block.in_words, block.level))
+        elif isinstance(block, Heading):
+            main.append(block.for_a_reader())
         else:
             main.append(block)
     return main + background

@@ -53,8 +53,8 @@ def _alerts(kind: str, problems: Sequence[Problem]) -> list[Paragraph]:
 
 
 def _for_a_notebook(block: Block) -> Block:
-    if isinstance(block, Heading) and block.in_words:
-        return Heading(block.in_words, block.level)
+    if isinstance(block, Heading):
+        return block.for_a_reader()
     if isinstance(block, Paragraph):
         return block._replace(text=_in_python(block.text))
     if isinstance(block, Table):

@@ -35,9 +35,6 @@ class _Inputs(NamedTuple):
     large_sections: Mapping[str, Columns]
     market: Market
 
-    def entries(self, section: str) -> Iterator[tuple[str, Document]]:
-        return iter(entries_of(self.large_sections[section]).items())
-
     def node_and_island(self, node: str | None, island: Any) -> tuple[str, str]:
         """With an island alone, an offer or a bid is at that island's reference node."""
         nodes = self.market.nodes
@@ -48,7 +45,7 @@ class _Inputs(NamedTuple):
 def _offers(inputs: _Inputs) -> Iterator[Row]:
     market = inputs.market
     running = set(market.offers.name[market.offers.in_service])
-    for name, offer in inputs.entries("offers"):
+    for name, offer in entries_of(inputs.large_sections["offers"]).items():
         where = inputs.node_and_island(offer.get("node"), offer.get("island"))
         capacity = offer.get("capacity", round_mw(total_mw(offer["energy"])))
         limits = capacity, *map(offer.get, ("potential", "initial_mw", "ramp_up", "ramp_down"))
@@ -82,15 +79,15 @@ def _bids(inputs: _Inputs) -> Iterator[Row]:
 
 def _nodes(inputs: _Inputs) -> Iterator[Row]:
     market = inputs.market
-    nodes, shares = market.nodes, market.shares
+    nodes = market.nodes
     references = {island.reference for island in market.islands.values()}
-    is_live = shares.nodes_with(market.buses.live[shares.bus]).tolist()
+    is_live = market.shares.live_nodes(market.buses).tolist()
     for row, name in enumerate(nodes.names):
         yield name, nodes.island[row], round_mw(nodes.load[row]), row in references, is_live[row]
 
 
 def _branches(inputs: _Inputs) -> Iterator[Row]:
-    for name, branch in inputs.entries("branches"):
+    for name, branch in entries_of(inputs.large_sections["branches"]).items():
         ratings = branch["capacity"], branch.get("reverse_capacity", branch["capacity"])
         reactance = None if branch["hvdc"] else branch["reactance"]
         losses = map(branch.get, ("resistance", "loss_tranches", "fixed_loss"))
@@ -178,11 +175,15 @@ INPUT_TABLES = {  # each gives the rows of one period
 }
 
 
-def input_table(name: str, period: PeriodInput) -> LongTable:
-    """One period's rows. Raises InputError if the period is bad."""
-    own_fields, rows_of_period = INPUT_TABLES[name]
+def input_tables(period: PeriodInput) -> dict[str, LongTable]:
+    """One period's tables, whose rows are made on demand. Raises InputError if it is bad."""
     market = period.with_market().build().market
     inputs = _Inputs(*checked_inputs(period.final_document(), period.file), market)
+    return {name: _table(name, period, inputs) for name in INPUT_TABLES}
+
+
+def _table(name: str, period: PeriodInput, inputs: _Inputs) -> LongTable:
+    own_fields, rows_of_period = INPUT_TABLES[name]
     timing, fields = period.timing, [*PERIOD_FIELDS, *own_fields, SECONDS]
     when = period.label, timing.iso_date, timing.trading_period, timing.iso_start, period.case_id
 

@@ -59,7 +59,7 @@ class Shown(NamedTuple):
         return dotted(self.keys)
 
 
-def outline_of(scenario: Scenario) -> Outline:
+def outline(scenario: Scenario) -> Outline:
     period, document = next(readable_documents(wanted_periods(scenario)))
     market, _ = period.market()
     return Outline(

@@ -6,16 +6,12 @@ from typing import Any
 
 from nzdispatch.report.blocks import Block, Code, Paragraph, Report, Table, advice, figure, text
 from nzdispatch.report.figures import anything, counted, exact, mw
-from nzdispatch.report.notebook import first_rows
-from nzdispatch.report.views.long_tables import shown_table
 from nzdispatch.report.views.titles import changes_table, heading
 from nzdispatch.report.yaml_text import yaml_text
-from nzdispatch.results.long_table import PERIOD_FIELDS, SECONDS, LongTable
 from nzdispatch.results.paths import path_records
 from nzdispatch.results.result import head
-from nzdispatch.scenario.input_tables import INPUT_TABLES, input_table
-from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, wanted_periods
-from nzdispatch.studies.show import Outline, Shown, outline_of
+from nzdispatch.scenario.scenario import Scenario, changes_to_be_made
+from nzdispatch.studies.show import Outline, Shown
 
 # In a table of many entries, these would crowd out what tells one from another.
 _MAIN_KEYS = {
@@ -23,7 +19,6 @@ _MAIN_KEYS = {
     "branches": ("from", "to", "capacity", "hvdc", "in_service"),
 }
 _MOST_NAMES = 3
-_MOST_INPUTS = 20  # rows of each table, in a notebook
 
 
 def _head(scenario: Scenario) -> dict[str, Any]:
@@ -64,29 +59,6 @@ def _outline(scenario: Scenario, outline: Outline) -> Iterator[Block]:
     rows = [[key, f"{count:,}"] for key, count in outline.counts.items()]
     notes = [advice('Add a path to see them, as in "offers.*".')]
     yield Table("Counts", [text("Section"), figure("Entries")], rows, notes)
-
-
-def scenario_blocks(scenario: Scenario) -> Iterator[Block]:
-    """For a notebook: the outline, and the top of each table of inputs for the same period."""
-    found = outline_of(scenario)
-    yield from _outline(scenario, found)
-    period = next(own for own in wanted_periods(scenario) if own.label == found.period)
-    for name in INPUT_TABLES:
-        table = input_table(name, period.with_market())
-        if isinstance(block := shown_table(_of_one_period(table)), Table):
-            yield first_rows(block, _MOST_INPUTS)
-
-
-def _of_one_period(table: LongTable) -> LongTable:
-    """Without the columns that give the time, or that are empty."""
-    rows = list(table.rows())
-    kept = [
-        (column, field)
-        for column, field in enumerate(table.fields)
-        if field not in (*PERIOD_FIELDS, SECONDS) and any(row[column] is not None for row in rows)
-    ]
-    cells = [tuple(row[column] for column, _ in kept) for row in rows]
-    return LongTable(table.name, [field for _, field in kept], lambda: cells)
 
 
 def inputs_report(scenario: Scenario, path: str, shown: Sequence[Shown]) -> Report:

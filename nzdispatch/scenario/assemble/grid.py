@@ -16,6 +16,10 @@ from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.nodes import Places
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
+_HALF_DEAD = (
+    "one of its buses is not live, so it carries no flow. Make that bus live, or take the branch "
+    "out of service"
+)
 _NO_BRANCHES = Branches(
     name=texts(()),
     from_bus=np.arange(0),
@@ -88,10 +92,7 @@ def _network(
         findings.lack(["branches", name, key], nodes.no_bus(bus, buses), ("buses", bus))
     findings.raise_errors()
     for name in half_dead:
-        message = (
-            "one of its buses is not live, so it carries no flow. Make that bus live, or take "
-        )
-        findings.warn(["branches", name], message + "the branch out of service")
+        findings.warn(["branches", name], _HALF_DEAD)
     _check_branches(branches, buses, findings)
     at_nodes = nodes.build_nodes(given["nodes"], buses, shares, branches)
     references = nodes.reference_nodes(file, at_nodes, given["nodes"]["reference"], findings)

@@ -33,7 +33,7 @@ class Places:
     @property
     def is_live(self) -> Flags:
         """By node."""
-        return self.shares.nodes_with(self.buses.live[self.shares.bus])
+        return self.shares.live_nodes(self.buses)
 
 
 def islands_as_places(file: ScenarioFile, findings: Findings) -> Places:
