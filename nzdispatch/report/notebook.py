@@ -18,6 +18,7 @@ div.nzdispatch p { margin-top: .6em }
 div.nzdispatch .scroll { overflow-x: auto }
 div.nzdispatch table { margin: 0; font-variant-numeric: tabular-nums }
 div.nzdispatch table th, div.nzdispatch table td { text-align: left !important; white-space: pre }
+div.nzdispatch table th, div.nzdispatch table td { padding: .3em .6em }
 div.nzdispatch table .number { text-align: right !important }
 div.nzdispatch th small { display: block; font-weight: normal }
 div.nzdispatch .note { opacity: .75; font-size: .9em; margin: .3em 0 }
