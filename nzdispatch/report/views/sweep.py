@@ -90,15 +90,16 @@ def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block
     yield changes_table([*sweep.changes, *sweep.varied])
     yield from rules_used({row.rules for row in rows if row.rules})
     if sweep.periods > 1:
-        yield from _over_the_periods(sweep, swept.totals)
+        yield from _over_the_periods(sweep, swept)
     if with_detail or sweep.periods <= _FEW_PERIODS:
-        yield from _by_period(sweep, rows)
+        yield from _by_period(sweep, swept)
     else:
         yield Paragraph("--detail shows each period. CSV and JSON hold everything.")
 
 
-def _over_the_periods(sweep: Sweep, points: Sequence[PointTotals]) -> Iterator[Table]:
+def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:
     """As `study` counts them."""
+    points = swept.totals
     keys = ["load_cost", "generator_revenue", "reserve_revenue", "offer_cost", "shed_mwh"]
     accounts = [point.account for point in points]
     totals = [
@@ -106,7 +107,7 @@ def _over_the_periods(sweep: Sweep, points: Sequence[PointTotals]) -> Iterator[T
         for key in (*keys, "scarcity_hours")
     ]
     hours = [own and round_mw(own.hours) for own in accounts]
-    notes = [f"{NOTHING} No feasible dispatch."] if None in accounts else []
+    notes = [swept.no_result] if None in accounts else []
     if len(set(hours) - {None}) > 1:
         totals.append(Measure("Hours", hours, exact))
         notes.append("The points cover different hours, so their totals cannot be compared.")
@@ -146,7 +147,8 @@ def _axis_columns(sweep: Sweep) -> list[Column]:
     ]
 
 
-def _by_period(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
+def _by_period(sweep: Sweep, swept: SweptRows) -> Iterator[Block]:
+    rows = swept.rows
     offers = changing(rows, "offer")
     dispatch = changing(rows, "hvdc") + _moving_most(rows, offers) + changing(rows, "cost")
     prices = changing(rows, "price") + changing(rows, "shortfall")
@@ -156,7 +158,7 @@ def _by_period(sweep: Sweep, rows: list[SweepRow]) -> Iterator[Block]:
         groups = {"Prices": keys_in(rows, "price")}
     for title, keys in groups.items():
         if keys or not any(groups.values()):
-            yield _table(title, sweep, rows, keys)
+            yield _table(title, sweep, swept, keys)
     more = len(offers) - _MOST_OFFER_COLUMNS
     left_out = f", and {more} more offer columns change by less" if more > 0 else ""
     yield Paragraph(f"Only what changes is shown{left_out}. CSV and JSON hold everything.")
@@ -170,7 +172,8 @@ def _moving_most(rows: list[SweepRow], keys: list[tuple[str, str]]) -> list[tupl
     return largest(keys, _MOST_OFFER_COLUMNS, swing)
 
 
-def _table(title: str, sweep: Sweep, rows: list[SweepRow], keys: list[tuple[str, str]]) -> Table:
+def _table(title: str, sweep: Sweep, swept: SweptRows, keys: list[tuple[str, str]]) -> Table:
+    rows = swept.rows
     columns = [*_axis_columns(sweep), text("Period", only_if=sweep.periods > 1)]
     units = {"price": "$/MWh", "cost": "$/h"}
     cells = [
@@ -180,7 +183,7 @@ def _table(title: str, sweep: Sweep, rows: list[SweepRow], keys: list[tuple[str,
     if any(key in row.marked for row in rows for key in keys):
         notes.append(f"{NOT_UNIQUE} Not unique.")
     if any(not row.figures for row in rows):
-        notes.append(f"{NOTHING} No feasible dispatch.")
+        notes.append(swept.no_result)
     if any(group == "price" for group, _ in keys):
         notes += dict.fromkeys(note for row in rows for note in row.notes)
     figures = [figure(name, units.get(group, "MW")) for group, name in keys]

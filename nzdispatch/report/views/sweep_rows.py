@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
+from nzdispatch.errors import InfeasibleError
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
+from nzdispatch.report.figures import NOTHING
 from nzdispatch.report.views.prices import open_range, unchecked_notes
 from nzdispatch.results.derived import northward, priced_products
 from nzdispatch.results.paths import to_json
@@ -42,7 +44,7 @@ class SweepRow:
 
 class PointTotals(NamedTuple):
     inputs: tuple[float | str, ...]
-    account: Account | None  # None: it has no feasible dispatch
+    account: Account | None  # None: it has no result
     prices: Mapping[IslandProduct, float]
     storage: Account | None = None  # of all its batteries
 
@@ -54,16 +56,31 @@ class SweptRows:
         self.axes, self._points = axes, points
 
     @cached_property
-    def _kept(self) -> list[tuple[list[SweepRow], PointTotals]]:
-        return [(_rows(point), _totals(point)) for point in self._points]
+    def _kept(self) -> list[tuple[list[SweepRow], PointTotals, str | None]]:
+        return [
+            (_rows(point), _totals(point), _cause_of_no_result(point)) for point in self._points
+        ]
 
     @cached_property
     def rows(self) -> list[SweepRow]:
-        return [row for rows, _ in self._kept for row in rows]
+        return [row for rows, _, _ in self._kept for row in rows]
+
+    @property
+    def no_result(self) -> str:
+        """Why some points have none. Only a proof counts as no feasible dispatch."""
+        causes = dict.fromkeys(cause for _, _, cause in self._kept if cause)
+        return f"{NOTHING} {', or '.join(causes).capitalize()}."
 
     @property
     def totals(self) -> list[PointTotals]:
-        return [totals for _, totals in self._kept]
+        return [totals for _, totals, _ in self._kept]
+
+
+def _cause_of_no_result(point: Point) -> str | None:
+    if isinstance(point.outcome, Result):
+        return None
+    is_infeasible = isinstance(point.outcome, InfeasibleError)
+    return "no feasible dispatch" if is_infeasible else "the solver or the audit failed"
 
 
 def _totals(point: Point) -> PointTotals:
