@@ -35,6 +35,19 @@ def clear(file, solver):
     )
 
 
+@pytest.fixture
+def treat_as_large(monkeypatch):
+    """Call it, and a small market takes all the short cuts that a real case does."""
+    from nzdispatch.solve import highs, loaded
+
+    def lower_the_thresholds():
+        monkeypatch.setattr(highs, "_WARM_FROM_COLUMNS", 0)
+        for module in (highs, loaded):
+            monkeypatch.setattr(module, "LARGE_COLUMNS", 0)
+
+    return lower_the_thresholds
+
+
 @pytest.fixture(scope="session")
 def august(tmp_path_factory):
     """The address of a server that has the small case for each day of August 2025, with a price."""

@@ -85,7 +85,7 @@ class Matrix(NamedTuple):
     def with_rows(self, columns: Floats) -> Floats:
         """These values of the columns, then what each row comes to."""
         row, column, weight = self.cells
-        return np.concatenate([columns, sum_by(row, weight * columns[column], self.rows)])
+        return np.concatenate([columns, sum_by(row, weight * columns.take(column), self.rows)])
 
     def extended(self, cost: Floats, *, columns: Limits, rows: Limits, cells: Cells) -> "Matrix":
         """With more columns and rows, and a new cost. The `cells` count the new rows from 0."""
@@ -104,4 +104,4 @@ class Matrix(NamedTuple):
     def by_column(self, of_rows: Floats) -> Floats:
         """Each column's coefficients, weighted by a figure for each row and added up."""
         row, column, weight = self.cells
-        return sum_by(column, weight * of_rows[row], self.columns)
+        return sum_by(column, weight * of_rows.take(row), self.columns)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import NO_ROW, Floats, Ints, sum_by
+from nzdispatch.arrays import Flags, Floats, Ints, flagged, sum_by
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import Branches, Buses, Constraint, parts
 from nzdispatch.model.flows import Flows, RowsBySign, carry_flows, limit_open_tranches
@@ -83,10 +83,21 @@ def balance_energy(lp: Program, market: Market, wires: Wires, injected: Sums) ->
     if (penalty := market.penalties.bus_balance) is not None:
         rules = ("bus_deficit", "bus_surplus")
         columns = lp.add_columns(buses.names, *(breaches(r, penalty, where=is_used) for r in rules))
-        lp.let_wait(columns[columns != NO_ROW], until_used=columns[columns != NO_ROW])
+        # With the others, each bus can balance alone. An LP that is infeasible for want of a
+        # deferred column can take HiGHS seconds, and end in an error.
+        deferred = columns[1][(demand > 0) & ~_may_be_fed(market)]
+        lp.let_wait(deferred, until_used=deferred)
         supply += each(columns[0]) - each(columns[1])
     supply += wires.arriving
     return lp.add_rows("energy_balance", buses.names, supply, equal_to=demand, where=is_used)
+
+
+def _may_be_fed(market: Market) -> Flags:
+    """By bus: whether a schedule or a choice could force MW into it, from plant or the link."""
+    shares, poles = market.shares, market.branches.where(~market.branches.is_ac)
+    traded = np.concatenate([market.offers.node, market.bid_nodes, market.storage_nodes])
+    with_plant = shares.bus[flagged(traded.astype(int), len(market.nodes))[shares.node]]
+    return flagged(np.concatenate([with_plant, poles.from_bus, poles.to_bus]), len(market.buses))
 
 
 def _bus_demand(market: Market) -> Floats:

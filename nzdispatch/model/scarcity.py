@@ -22,6 +22,8 @@ def allow_shortage(lp: Program, market: Market) -> Sums:
     owners = zip(nodes.name[node].tolist(), number.tolist(), strict=True)
     family = Family(kind=Kind.SHORTAGE, upper=sizes[can_shed], price=blocks.price[can_shed])
     (columns,) = lp.add_columns(list(owners), family)
+    if market.penalties.bus_balance is not None:  # a bus deficit keeps the LP feasible without them
+        lp.let_wait(columns, until_used=columns)
     return Sums(len(sizes), can_shed, columns, np.ones(len(columns)))
 
 

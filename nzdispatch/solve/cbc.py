@@ -20,13 +20,21 @@ import pulp
 from nzdispatch.arrays import Flags, Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Limits, Matrix, Push
-from nzdispatch.solve.lp import MipLimits, Solution, SolverMissingError, Stop, timed_out
+from nzdispatch.solve.lp import (
+    MipLimits,
+    Solution,
+    SolverMissingError,
+    Stop,
+    log_last_resort,
+    timed_out,
+)
 from nzdispatch.solve.tolerances import CBC_NOISE_MW
 
 _OPTIONS = ("-presolve", "off", "-dualTolerance", "1e-9", "-primalTolerance", "1e-8")
 # The dual simplex boxes unbounded variables in at 1e10, which leaves noise in the sixth decimal.
 _DUAL_SIMPLEX = ("-dualBound", "1e5", "-dualSimplex")
 _PRIMAL_SIMPLEX = ("-primalSimplex",)
+_DEFAULT_METHOD = ("-initialSolve",)
 _MIP_OPTIONS = ("-ratioGap", "0", "-allowableGap", "1e-7", "-increment", "1e-7")
 _MIP_FALLBACK = ("-preprocess", "off")
 _STOPS = {"PrimalInfeasible": Stop.INFEASIBLE, "DualInfeasible": Stop.UNBOUNDED}
@@ -55,6 +63,10 @@ def _program() -> str:
 
 
 class Cbc:
+    """Each market starts afresh."""
+
+    is_warm = False
+
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
         self._program = _program()
@@ -64,6 +76,15 @@ class Cbc:
             raise SolveError(f"CBC needs a temporary folder: {error}. {_OTHER_SOLVER}") from None
         self.folder = Path(self._folder.name)
 
+    def start_afresh(self) -> None:
+        pass
+
+    def bookmark(self, solution: Solution) -> None:
+        return None
+
+    def resume_from(self, bookmark: object) -> None:
+        pass
+
     def load(self, matrix: Matrix) -> "CbcLp":
         return CbcLp(self, matrix)
 
@@ -71,7 +92,8 @@ class Cbc:
 
     def solve_mip(self, matrix: Matrix, binaries: range, limits: MipLimits) -> Floats | Stop:
         deadline = time.monotonic() + limits.seconds
-        options = _MIP_OPTIONS + (() if limits.nodes is None else ("-maxNodes", str(limits.nodes)))
+        nodes = () if limits.nodes is None else ("-maxNodes", str(limits.nodes))
+        options = (*_OPTIONS, *_MIP_OPTIONS, *nodes)
         for fallback in ((), _MIP_FALLBACK):
             try:
                 (self.folder / "mip.mps").write_text("\n".join(_mip_text(matrix, binaries)))
@@ -99,7 +121,7 @@ class Cbc:
         """Runs in the temporary folder, so that CBC sees no path that could hold a space."""
         try:
             cbc = subprocess.Popen(
-                [self._program, *_OPTIONS, *commands],
+                [self._program, *commands],
                 cwd=self.folder,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
@@ -125,11 +147,10 @@ class Cbc:
 
 class CbcLp:
     def __init__(self, cbc: Cbc, matrix: Matrix) -> None:
-        self._cbc = cbc
+        self._cbc, self._matrix = cbc, matrix
         self._columns, self._rows = matrix.columns, matrix.rows
         self._coefficients = _coefficients(matrix)
         self._basis: object = None
-        self._cost = matrix.cost
 
     def solve(
         self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
@@ -149,15 +170,46 @@ class CbcLp:
 
     def _solve_all(self, many: Sequence[Limits], basis: object) -> list[Solution | Stop]:
         """Starting CBC takes longer than a small solve, so one run does them all."""
+        method = _DUAL_SIMPLEX if self._is_large else _PRIMAL_SIMPLEX
         try:
-            statuses = _STATUS.findall(self._cbc.run(list(self._commands(many, basis))))
-            if len(statuses) != len(many):
+            outcomes = self._run(many, basis, _OPTIONS, method)
+        except (SolverMissingError, _TimedOutError):
+            raise
+        except SolveError as error:
+            reason = str(error).removesuffix(f". {_OTHER_SOLVER}")
+            return [self._last_resort(limits, reason) for limits in many]
+        return [
+            self._last_resort(
+                limits, f"the first try ended '{outcome.name.lower()}', with no proof"
+            )
+            if isinstance(outcome, Stop) and self._is_in_doubt(outcome, limits)
+            else outcome
+            for outcome, limits in zip(outcomes, many, strict=True)
+        ]
+
+    def _is_in_doubt(self, stop: Stop, limits: Limits) -> bool:
+        """CBC gives no ray. A small LP starts from nothing, so it is believed where it can be."""
+        allows_zero = bool(((limits.lower <= 0) & (limits.upper >= 0)).all())
+        return self._is_large or (stop is Stop.INFEASIBLE and allows_zero)
+
+    def _last_resort(self, limits: Limits, reason: str) -> Solution | Stop:
+        log_last_resort("CBC", self._matrix, reason)
+        return self._run([limits], None, (), _DEFAULT_METHOD)[0]
+
+    def _run(
+        self, many: Sequence[Limits], basis: object, options: Sequence[str], method: Sequence[str]
+    ) -> list[Solution | Stop]:
+        try:
+            output = self._cbc.run([*options, *self._commands(many, basis, method)])
+            if len(statuses := _STATUS.findall(output)) != len(many):
                 raise SolveError(f"CBC stopped without an answer. {_OTHER_SOLVER}")
             return list(map(self._outcome, range(len(many)), statuses, many))
         except OSError as error:
             raise SolveError(_files_failed(error)) from None
 
-    def _commands(self, many: Sequence[Limits], basis: object) -> Iterator[str]:
+    def _commands(
+        self, many: Sequence[Limits], basis: object, method: Sequence[str]
+    ) -> Iterator[str]:
         folder = self._cbc.folder
         if isinstance(basis, bytes):
             (folder / "start.bas").write_bytes(basis)
@@ -166,7 +218,7 @@ class CbcLp:
             (folder / f"{number}.bin").unlink(missing_ok=True)
             yield from ("-import", f"{number}.mps")
             yield from ("-basisIn", "start.bas") if isinstance(basis, bytes) else ()
-            yield from _DUAL_SIMPLEX if self._is_large else _PRIMAL_SIMPLEX
+            yield from method
             yield from ("-saveSolution", f"{number}.bin")
             yield from ("-basisOut", f"{number}.bas") if self._is_large else ()
 
@@ -196,7 +248,7 @@ class CbcLp:
         # CBC's own figure counts noise of 1e-12 MW at a penalty's price, which would hide a tie.
         mw = numbers[: self._columns]
         counts = (limits.lower[: self._columns] != 0) | (np.abs(mw) > CBC_NOISE_MW)
-        cost = math.fsum((self._cost * mw)[counts].tolist())
+        cost = math.fsum((self._matrix.cost * mw)[counts].tolist())
         return Solution(cost, numbers[:count], numbers[count:], self._basis)
 
 

@@ -69,8 +69,16 @@ def options_holding(choice: Choice, values: Floats) -> list[Bounds]:
 
 def is_line(choice: Choice, market: Market) -> bool:
     """Whether it keeps an AC line's losses physical, which vSPD too may give up on."""
-    (rule, owner), branches = choice.name, market.branches
-    return rule == "physical_losses" and branches.is_ac[branches.row_of[str(owner[0])]]
+    return choice.name.rule == "physical_losses" and market.branches.is_ac[line_of(choice, market)]
+
+
+def is_direction(choice: Choice, market: Market) -> bool:
+    """Whether it asks only which way an AC line flows."""
+    return is_line(choice, market) and not market.physical_ac_losses
+
+
+def line_of(choice: Choice, market: Market) -> int:
+    return market.branches.row_of[str(choice.name.owner[0])]
 
 
 def unphysical(model: Model, values: Floats, suspects: Flags) -> Iterator[Choice]:
@@ -79,8 +87,9 @@ def unphysical(model: Model, values: Floats, suspects: Flags) -> Iterator[Choice
     if not (suspects := suspects & ~market.may_circulate).any():
         return
     lost, in_order = flows.lost.at(values), market.fills_in_order
-    physical = market.branches.loss(flows.net.at(values))
-    if (is_burning := suspects & (lost != 0) & (np.abs(lost - physical) > AT_BOUND)).any():
+    physical, is_burning = np.zeros(len(lost)), suspects & (lost != 0)
+    physical[is_burning] = market.branches.where(is_burning).loss(flows.net.at(values)[is_burning])
+    if (is_burning := is_burning & (np.abs(lost - physical) > AT_BOUND)).any():
         is_burning &= in_order | (flows.circulating(values) > AT_BOUND)
     for row in is_burning.nonzero()[0].tolist():
         yield physical_choice(market.branches.names[row], flows.pieces(row), in_order[row])

@@ -1,10 +1,12 @@
 """Clears one period: least cost, the tie rule, the price rule, then the audit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TypeVar
 
 from nzdispatch.arrays import Floats
-from nzdispatch.errors import InfeasibleError
+from nzdispatch.errors import InfeasibleError, SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.market.timing import Timing
@@ -24,7 +26,9 @@ from nzdispatch.solve.prices import Prices, apply_price_rule, served_at
 from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.shadow_prices import binding_limits, period_detail, shadow_prices
 from nzdispatch.solve.ties import preferred
-from nzdispatch.steps import step
+from nzdispatch.steps import LOG, step
+
+_Answer = TypeVar("_Answer")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,11 +86,47 @@ def clear_market(
     like: Model | None = None,
 ) -> Clearing:
     """`like` is the model of a market that may differ little, which saves building another."""
+    attempt = partial(_clear, market, label, timing, solver, with_ranges, like)
+    return _afresh_if_it_fails(attempt, solver, likely_flow)
+
+
+def solve_market(
+    market: Market, solver: Solver, likely_flow: float | None, like: Model | None
+) -> tuple[LoadedModel, list[Optimum]]:
+    """The least cost, with no prices. Raises InfeasibleError."""
+    return _afresh_if_it_fails(partial(_solve, market, solver, like), solver, likely_flow)
+
+
+def _afresh_if_it_fails(
+    attempt: Callable[[float | None], _Answer], solver: Solver, likely_flow: float | None
+) -> _Answer:
+    """An LP's last resort cannot see an answer that fails later, as in the audit. So a period
+    fails only if it also does with nothing solved before it."""
+    was_warm = solver.is_warm
+    try:
+        return attempt(likely_flow)
+    except SolveError as error:
+        if isinstance(error, InfeasibleError) or not was_warm:
+            raise
+        LOG.info("  last resort: the period starts again in a new solver, because %s", error)
+    solver.start_afresh()
+    return attempt(None)
+
+
+def _clear(
+    market: Market,
+    label: str,
+    timing: Timing,
+    solver: Solver,
+    with_ranges: bool,
+    like: Model | None,
+    likely_flow: float | None,
+) -> Clearing:
     notes: list[str] = []
     been_short: set[int] = set()
     loops = market.shortfall_transfer.loops if market.shortfall_transfer else 1
     for loops_left in reversed(range(loops)):
-        loaded, optima = solve_market(market, solver, likely_flow, like)
+        loaded, optima = _solve(market, solver, like, likely_flow)
         model, market = loaded.model, loaded.model.market
         chosen = optima[preferred(model, [own.dispatch for own in optima]) if optima[1:] else 0]
         if not (loops_left and (shortfalls := _shortfalls(model, chosen))):
@@ -115,10 +155,9 @@ def clear_market(
     )
 
 
-def solve_market(
-    market: Market, solver: Solver, likely_flow: float | None, like: Model | None
+def _solve(
+    market: Market, solver: Solver, like: Model | None, likely_flow: float | None
 ) -> tuple[LoadedModel, list[Optimum]]:
-    """The least cost, with no prices. Raises InfeasibleError."""
     while True:
         with step("  model"):
             loaded = LoadedModel((like and like.repriced(market)) or Model(market), solver)

@@ -48,7 +48,8 @@ class Face:
         while len(pending := sizes[self.movable].nonzero()[0]):
             count, own = len(self.movable), self.movable[pending]
             # change - size x share <= -value, for each
-            solution = self._least(np.ones(1), pending, np.ones(len(own)), 0 * own, sizes[own])
+            program = self._capped(np.ones(1), pending, np.ones(len(own)), 0 * own, sizes[own])
+            lp, solution = self._move_to_optimum(program)
             if solution is None:
                 return
             # A share row with a dual holds its column at this share in every such solution.
@@ -58,8 +59,10 @@ class Face:
             # That fixes all the unused columns in one round, once the share has reached zero.
             lowest = self.values[own] + self._room.limits.lower[pending]
             is_held |= lowest >= solution.values[count] * sizes[own] - tolerances.NOISE
-            self._keep(~flagged(pending[is_held], count))
-            if sizes[self.movable].any():
+            is_kept = ~flagged(pending[is_held], count)
+            moved = None if is_held.all() else lp.moved_by(solution, _is_free(program, solution))
+            self._keep(is_kept if moved is None else is_kept & moved[:count])
+            if moved is None and sizes[self.movable].any():
                 self._keep(self._probe())
 
     def nearest_zero(self, weights: Floats) -> None:
@@ -67,33 +70,34 @@ class Face:
         if count := len(pending := weights[self.movable].nonzero()[0]):
             cost, signs = weights[self.movable[pending]], np.tile([1.0, -1.0], count)
             size = np.arange(count).repeat(2)
-            solution = self._least(cost, pending.repeat(2), signs, size, np.ones(2 * count))
+            program = self._capped(cost, pending.repeat(2), signs, size, np.ones(2 * count))
+            _, solution = self._move_to_optimum(program)
             assert solution is not None  # no size is below zero
             self._keep(np.zeros(len(self.movable), bool))
 
-    def _least(
+    def _capped(
         self, cost: Floats, columns: Ints, signs: Floats, ceilings: Ints, scales: Floats
-    ) -> Solution | None:
-        """Moves to where some new, free columns cost least. Each is a ceiling on some of ours.
+    ) -> Matrix:
+        """The room, with new, free columns that have this cost. Each is a ceiling on some of ours.
 
         The other arguments are by row: sign x a column's value <= scale x its ceiling.
         """
         count, rows, free = len(self.movable), np.arange(len(columns)), np.full(len(cost), math.inf)
         highest = -signs * self.values[self.movable[columns]]
-        matrix = self._room.extended(
+        return self._room.extended(
             np.append(np.zeros(count), cost),
             columns=Limits(-free, free),
             rows=Limits(np.full(len(rows), -math.inf), highest),
             cells=Cells(rows, columns, signs).followed_by(Cells(rows, count + ceilings, -scales)),
         )
-        solution = _optimum(self._solver.load_side_problem(matrix).solve(matrix.limits))
-        if solution is not None:
-            self._move(solution.values[:count])
-        return solution
 
-    def _move(self, changes: Floats) -> None:
-        self.values[self.movable] += changes
-        self._start_from(self._room.with_rows(changes))
+    def _move_to_optimum(self, program: Matrix) -> tuple[Lp, Solution | None]:
+        lp = self._solver.load_side_problem(program)
+        if (solution := _optimum(lp.solve(program.limits))) is not None:
+            changes = solution.values[: len(self.movable)]
+            self.values[self.movable] += changes
+            self._start_from(self._room.with_rows(changes))
+        return lp, solution
 
     def _start_from(self, values: Floats, is_free: Flags | bool = True) -> None:
         """Measures the room from these values. What is not free has none."""
@@ -104,9 +108,7 @@ class Face:
 
     def _keep_optimal(self, lp: Lp, solution: Solution) -> None:
         """Complementary slackness: whatever has a dual stays at its bound. The rest may move."""
-        size, (lower, upper) = np.abs(solution.duals), self._room.limits
-        has_no_dual = size <= tolerances.ZERO_DUAL + tolerances.ZERO_DUAL_SHARE * size.max()
-        is_free = has_no_dual & (lower < upper)
+        is_free, (lower, upper) = _is_free(self._room, solution), self._room.limits
         # At a vertex, what lies strictly between its bounds is fixed by the rest.
         (free,) = is_free.nonzero()
         if _are_between(solution.values[free], lower[free], upper[free]):
@@ -148,6 +150,12 @@ class Face:
             hints=room.hints and Hints(room.hints.keys[kept]),
         )
         return kept
+
+
+def _is_free(program: Matrix, solution: Solution) -> Flags:
+    size, (lower, upper) = np.abs(solution.duals), program.limits
+    has_no_dual = size <= tolerances.ZERO_DUAL + tolerances.ZERO_DUAL_SHARE * size.max()
+    return has_no_dual & (lower < upper)
 
 
 def _are_between(values: Floats, lower: Floats, upper: Floats) -> bool:

@@ -1,8 +1,14 @@
-"""HiGHS, in process. The market's LP stays in it (`live`), and the tie rule's are passed anew."""
+"""HiGHS, in process. The market's LP stays in it (`live`), and the tie rule's are passed anew.
+
+Each LP is first solved the quick way: from a like basis, with our own options, and without its
+deferred columns. If that gives neither an optimum nor a proof that there is none, the last resort
+solves the whole program in a new HiGHS, with its own defaults.
+"""
 
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import count
 from typing import Any
 
@@ -14,37 +20,35 @@ from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Limits, Matrix, Push
 from nzdispatch.solve.basis import Factored
 from nzdispatch.solve.live import KnownBasis, LiveLp, pass_model, rebuilt
-from nzdispatch.solve.lp import MipLimits, Solution, Stop, timed_out
-from nzdispatch.solve.tolerances import LARGE_COLUMNS, NOISE, WORTH_BRINGING_IN
+from nzdispatch.solve.lp import MipLimits, Solution, Stop, log_last_resort, timed_out
+from nzdispatch.solve.proofs import cost_bound, proves_infeasible, proves_unbounded
+from nzdispatch.solve.tolerances import LARGE_COLUMNS, WORTH_BRINGING_IN
 
 _STATUS = highspy.HighsModelStatus
-_STOPS = {
-    _STATUS.kInfeasible: Stop.INFEASIBLE,
-    _STATUS.kUnbounded: Stop.UNBOUNDED,
-    _STATUS.kObjectiveBound: Stop.CUT_OFF,
-}
+_STOPS = {_STATUS.kInfeasible: Stop.INFEASIBLE, _STATUS.kUnbounded: Stop.UNBOUNDED}
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _SCALING = "simplex_scale_strategy"
-_OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
-    "solver": "simplex",
-    "dual_feasibility_tolerance": 1e-9,
-    "primal_feasibility_tolerance": 1e-8,
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
+_TOLERANCES = {"dual_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-8}
+_OPTIONS = {"output_flag": False, "threads": 1, "solver": "simplex", **_TOLERANCES}
+_SMALL_OPTIONS: dict[str, object] = {
+    "simplex_strategy": _DUAL_SIMPLEX,
     "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge starts afresh with each basis
     _SCALING: 2,
+    _PERTURBATION: 1.0,
     "presolve": "off",
 }
-_LARGE_OPTIONS = {
+_LARGE_OPTIONS = _SMALL_OPTIONS | {
     "simplex_dual_edge_weight_strategy": 0,  # Dantzig: the largest breach, in MW
     _SCALING: 0,  # a grid in per unit is well scaled, and more triples the pivots
+    # It grows with the largest penalty, and in full it swamps the cost of losses at a low price.
+    _PERTURBATION: 0.1,
     "presolve": "on",
 }
-_FALLBACK = {
-    _SCALING: 2,
-    "simplex_dual_edge_weight_strategy": 1,
-    "dual_feasibility_tolerance": 1e-7,
-    "primal_feasibility_tolerance": 1e-7,
-}
+# Its start is feasible already. The dual simplex would leave that, on rows that nearly repeat.
+_TIE_RULE_OPTIONS = _LARGE_OPTIONS | {"simplex_strategy": _PRIMAL_SIMPLEX}
+_WARM_FROM_COLUMNS = 100  # a smaller side problem is solved in less time than a basis is found
+_QUICK_SHARE_OF_TIME = 0.1  # of the limit, so that a start which goes badly is cut short
 _MIP_OPTIONS: dict[str, object] = {
     "output_flag": False,
     "threads": 1,
@@ -61,29 +65,44 @@ class Highs:
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
         self._market: HighsLp | None = None
+        self._resumed: KnownBasis | None = None  # for the next market to start from
         self._side_highs: Any = None
-        self._large_side: HighsLp | None = None  # the last side problem, if it was large
+        self._warm_side: HighsLp | None = None  # the last side problem, if it began from a basis
+
+    @property
+    def is_warm(self) -> bool:
+        return self._market is not None
 
     def load(self, matrix: Matrix) -> "HighsLp":
-        last, self._large_side = self._market, None
+        last, self._warm_side = self._market, None
         if last is None:
             live = rebuilt(matrix, _new_highs(_OPTIONS), "it is the first")
         else:
             live = last.at_last_optimum().patched_to(matrix, may_wait=_is_large(matrix))
-        self._market = HighsLp(live, self.seconds)
+        if self._resumed is not None:
+            live.resume_from(self._resumed)
+        self._market, self._resumed = HighsLp(live, self.seconds, _options_for(matrix)), None
         return self._market
+
+    def bookmark(self, solution: Solution) -> KnownBasis | None:
+        assert self._market is not None
+        return self._market.basis_of(solution) if self._market.is_large else None
+
+    def resume_from(self, bookmark: Any) -> None:
+        self._resumed = bookmark
 
     def load_side_problem(self, matrix: Matrix) -> "HighsLp":
         self._side_highs = self._side_highs or _new_highs(_OPTIONS)
-        start = self._like_basis() if _is_large(matrix) and matrix.hints else None
+        is_warm = matrix.hints and self._market and self._market.is_large
+        start = self._like_basis() if is_warm and matrix.columns >= _WARM_FROM_COLUMNS else None
         live = LiveLp(matrix, self._side_highs, np.ones(matrix.columns, bool), start)
-        lp = HighsLp(live, self.seconds)
-        self._large_side = lp if start else None
+        lp = HighsLp(live, self.seconds, _TIE_RULE_OPTIONS if start else _options_for(matrix))
+        self._warm_side = lp if start else None
         return lp
 
     def _like_basis(self) -> KnownBasis | None:
-        """That of whichever was solved last: the market, or a large side problem of it."""
-        known = [lp for lp in (self._market, self._large_side) if lp is not None]
+        """That of whichever was solved last: the market, or a side problem of it."""
+        known = [lp for lp in (self._market, self._warm_side) if lp is not None]
         return max(known, key=lambda lp: lp.solved_at).at_last_optimum().known_basis()
 
     def solve_mip(self, matrix: Matrix, binaries: range, limits: MipLimits) -> Floats | Stop:
@@ -102,95 +121,179 @@ class Highs:
             return Stop.INFEASIBLE
         raise SolveError(f"HiGHS failed: {highs.modelStatusToString(status)}")
 
-    def close(self) -> None:
-        self._market = self._side_highs = self._large_side = None
+    def start_afresh(self) -> None:
+        self._market = self._resumed = self._side_highs = self._warm_side = None
+
+    close = start_afresh
 
 
 def _new_highs(options: dict[str, Any]) -> Any:
     highs = highspy.Highs()
+    _set_options(highs, options)
+    return highs
+
+
+def _set_options(highs: Any, options: dict[str, Any]) -> None:
     for option, value in options.items():
         highs.setOptionValue(option, value)
-    return highs
 
 
 def _is_large(matrix: Matrix) -> bool:
     return matrix.columns >= LARGE_COLUMNS
 
 
+def _options_for(matrix: Matrix) -> dict[str, object]:
+    return _LARGE_OPTIONS if _is_large(matrix) else _SMALL_OPTIONS
+
+
+def _run(highs: Any, seconds: float) -> Any:
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+    highs.run()
+    if highs.getModelStatus() == _STATUS.kNotset:
+        # It refuses any other number of threads, once a notebook has set its own up.
+        highs.setOptionValue("threads", 0)
+        highs.run()
+    return highs.getModelStatus()
+
+
+class _NoAnswerError(Exception):
+    """The quick way gave neither an optimum nor a proof that there is none."""
+
+
 class HighsLp:
     """Each answer is that of the whole matrix, whichever of its columns are in HiGHS."""
 
-    def __init__(self, live: LiveLp, seconds: float) -> None:
+    def __init__(self, live: LiveLp, seconds: float, options: dict[str, object]) -> None:
         self._live, self._highs, self._matrix = live, live.highs, live.matrix
         self._seconds = seconds
         self._current: object = None  # the basis that HiGHS holds, if a Solution has it too
         self._factors: Factored | None = None  # of that basis, once they are asked for
         self._latest: Solution | None = None
         self.solved_at = -1
-        self._is_large = _is_large(live.matrix)
-        self._options = _OPTIONS | (_LARGE_OPTIONS if self._is_large else {})
+        self.is_large = _is_large(live.matrix)
         if live.is_scaled:
-            self._options[_SCALING] = _FALLBACK[_SCALING]
-        for option in _LARGE_OPTIONS:
-            self._highs.setOptionValue(option, self._options[option])
+            options = options | {_SCALING: _SMALL_OPTIONS[_SCALING]}
+        live.is_scaled = self._is_scaled = bool(options[_SCALING])
+        _set_options(self._highs, options)
 
     def at_last_optimum(self) -> LiveLp:
         if self._latest is not None:
             self._return_to(self._latest)
         return self._live
 
+    def basis_of(self, solution: Solution) -> KnownBasis | None:
+        self._return_to(solution)
+        return self._live.known_basis()
+
     def solve(
         self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
     ) -> Solution | Stop:
-        factored = self._factored(start) if start and self._is_large and cutoff < math.inf else None
+        factored = self._factored(start) if start and self.is_large and cutoff < math.inf else None
         if start and factored and factored.least_cost(start, limits, cutoff) > cutoff:
             return Stop.CUT_OFF
         if start is not None:
             self._return_to(start)
+        try:
+            return self._solve_quickly(limits, cutoff)
+        except _NoAnswerError as error:
+            return self._last_resort(limits, str(error))
+
+    def _solve_quickly(self, limits: Limits, cutoff: float) -> Solution | Stop:
         outcome = self._with_columns_needed(limits, cutoff)
         if isinstance(outcome, Solution) and self._live.rows > self._matrix.rows:
             factored = self._factored(outcome)
             if factored is None or not factored.is_vertex:
                 reason = "a row that is gone still holds the solution"
                 self._live = self._live.rebuilt(self._matrix, ~self._live.is_outside, reason)
+                self._live.is_scaled = self._is_scaled
                 return self._with_columns_needed(limits, cutoff)
         return outcome
 
     def _with_columns_needed(self, limits: Limits, cutoff: float) -> Solution | Stop:
-        """Solves, brings in any column that waits and would lower the cost, and solves again."""
-        live, (lower, upper) = self._live, (own[: self._matrix.columns] for own in limits)
-        self._current = self._factors = None
-        wanted = (lower > 0) | (upper < 0) if self._is_large else None
+        """Solves, brings in any deferred column that would lower the cost, and solves again."""
+        live, (lower, upper) = self._live, (bounds[: self._matrix.columns] for bounds in limits)
+        wanted = (lower > 0) | (upper < 0) if self.is_large else None
         while True:
             if wanted is not None:
                 live.bring_in(wanted)
-            live.set_limits(limits)
-            status = self._run(cutoff)
-            if status not in (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kObjectiveBound):
-                status = self._run_again(cutoff)
-            outcome = self._outcome(status)
-            if outcome is Stop.UNBOUNDED or wanted is None or not live.is_outside.any():
+            outcome = self._solve_as_loaded(limits, cutoff)
+            if outcome in (Stop.INFEASIBLE, Stop.UNBOUNDED) or not live.is_outside.any():
                 return outcome
-            rises, falls = self._gains(outcome)
+            if (duals := self._duals(outcome)) is None:
+                wanted = live.is_outside
+                continue
+            gains = duals[: self._matrix.columns]
+            rises, falls = gains < -WORTH_BRINGING_IN, gains > WORTH_BRINGING_IN
             wanted = live.is_outside & ((rises & (upper > 0)) | (falls & (lower < 0)))
             if not wanted.any():
                 return outcome
+            if cutoff < math.inf and cost_bound(limits, duals) > cutoff:
+                return Stop.CUT_OFF
 
-    def _gains(self, outcome: Solution | Stop) -> tuple[Flags, Flags]:
-        """The columns that could better the outcome by rising, and by falling."""
-        matrix, live = self._matrix, self._live
-        if outcome is Stop.INFEASIBLE:
-            _, has_proof, proof = self._highs.getDualRay()
-            of_rows = proof[live.row_numbers] if has_proof else np.full(matrix.rows, math.nan)
-            in_the_proof = ~(np.abs(matrix.by_column(of_rows)) <= NOISE)
-            return in_the_proof, in_the_proof
+    def _duals(self, outcome: Solution | Stop) -> Floats | None:
         if isinstance(outcome, Solution):
-            duals = outcome.duals[: matrix.columns]
-        elif (found := self._highs.getSolution()).dual_valid:
-            duals = live.duals(found)[: matrix.columns]
-        else:
-            duals = matrix.cost * math.nan
-        return ~(duals >= -WORTH_BRINGING_IN), ~(duals <= WORTH_BRINGING_IN)
+            return outcome.duals
+        found = self._highs.getSolution()
+        return self._live.duals(found) if found.dual_valid else None
+
+    def _solve_as_loaded(self, limits: Limits, cutoff: float) -> Solution | Stop:
+        self._current = self._factors = None
+        self._live.set_limits(limits)
+        self._highs.setOptionValue("objective_bound", cutoff)
+        status = _run(self._highs, self._seconds * _QUICK_SHARE_OF_TIME)
+        if status == _STATUS.kObjectiveBound:
+            return Stop.CUT_OFF
+        if status == _STATUS.kOptimal:
+            return self._solution(self._live, self._highs.getBasis())
+        if status in _STOPS and self._is_proved(_STOPS[status], limits):
+            return _STOPS[status]
+        ending = self._highs.modelStatusToString(status)
+        unproved = ", with no proof" if status in _STOPS else ""
+        raise _NoAnswerError(f"the first try ended '{ending}'{unproved}")
+
+    def _is_proved(self, stop: Stop, limits: Limits) -> bool:
+        """For the whole matrix: the ray must hold with the deferred columns too."""
+        live, matrix = self._live, self._matrix
+        if stop is Stop.INFEASIBLE:
+            _, has_ray, ray = self._highs.getDualRay()
+            return has_ray and proves_infeasible(matrix, limits, ray[live.row_numbers])
+        _, has_ray, ray = self._highs.getPrimalRay()
+        changes = np.append(ray, 0.0)[live.slots[: matrix.columns]] if has_ray else None
+        return has_ray and proves_unbounded(matrix, limits, changes)
+
+    def _last_resort(self, limits: Limits, reason: str) -> Solution | Stop:
+        log_last_resort("HiGHS", self._matrix, reason)
+        matrix = self._matrix._replace(limits=limits)
+        highs = _new_highs({"output_flag": False})
+        whole = LiveLp(matrix, highs, np.ones(matrix.columns, bool), None)
+        status = _run(highs, self._seconds)
+        self._highs.clearSolver()
+        self._current = self._factors = None
+        if status in _STOPS:
+            return _STOPS[status]
+        if status == _STATUS.kTimeLimit:
+            raise SolveError(timed_out("HiGHS", self._seconds))
+        if status != _STATUS.kOptimal:
+            raise SolveError(f"HiGHS failed: {highs.modelStatusToString(status)}")
+        basis = self._live.basis_like(whole)
+        solution = self._solution(whole, basis)
+        # Its default tolerances are looser than the tie rule's and the price rule's.
+        self._highs.setBasis(basis)
+        with suppress(_NoAnswerError):
+            if isinstance(tightened := self._solve_as_loaded(limits, math.inf), Solution):
+                return tightened
+        self._highs.clearSolver()
+        self._current = None
+        return solution
+
+    def _solution(self, solved: LiveLp, basis: object) -> Solution:
+        found = solved.highs.getSolution()
+        if not (found.value_valid and found.dual_valid):
+            raise SolveError("HiGHS gave a solution without duals, so there are no prices")
+        self._current, self.solved_at = basis, next(_SOLVES)
+        cost = solved.highs.getObjectiveValue()
+        self._latest = Solution(cost, solved.values(found), solved.duals(found), basis)
+        return self._latest
 
     def solve_steps(
         self, limits: Limits, pushes: Sequence[Push], start: Solution
@@ -218,42 +321,4 @@ class HighsLp:
                 basis.col_status = statuses + [highspy.HighsBasisStatus.kNonbasic] * added
                 self._highs.setBasis(basis)
             self._current, self._factors = basis, None
-
-    def _run(self, cutoff: float) -> Any:
-        highs = self._highs
-        highs.setOptionValue("objective_bound", cutoff)
-        highs.setOptionValue("time_limit", highs.getRunTime() + self._seconds)
-        self._live.is_scaled |= bool(self._options[_SCALING])
-        highs.run()
-        if highs.getModelStatus() == _STATUS.kNotset:
-            # It refuses any other number of threads, once a notebook has set its own up.
-            highs.setOptionValue("threads", 0)
-            highs.run()
-        if (status := highs.getModelStatus()) == _STATUS.kTimeLimit:
-            raise SolveError(timed_out("HiGHS", self._seconds))
-        return status
-
-    def _run_again(self, cutoff: float) -> Any:
-        """Cold, and with HiGHS's own settings: doubt a warm start or ours before the model."""
-        self._highs.clearSolver()
-        self._options[_SCALING] = _FALLBACK[_SCALING]
-        for option, value in _FALLBACK.items():
-            self._highs.setOptionValue(option, value)
-        status = self._run(cutoff)
-        for option in _FALLBACK:
-            self._highs.setOptionValue(option, self._options[option])
-        return status
-
-    def _outcome(self, status: Any) -> Solution | Stop:
-        self._current = None
-        if status in _STOPS:
-            return _STOPS[status]
-        if status != _STATUS.kOptimal:
-            raise SolveError(f"HiGHS failed: {self._highs.modelStatusToString(status)}")
-        found = self._highs.getSolution()
-        if not (found.value_valid and found.dual_valid):
-            raise SolveError("HiGHS gave a solution without duals, so there are no prices")
-        self._current, self.solved_at = self._highs.getBasis(), next(_SOLVES)
-        values, duals = self._live.values(found), self._live.duals(found)
-        self._latest = Solution(self._highs.getObjectiveValue(), values, duals, self._current)
-        return self._latest
+        self._latest, self.solved_at = solution, next(_SOLVES)

@@ -3,19 +3,25 @@
 from dataclasses import replace
 
 from nzdispatch.arrays import flagged
+from nzdispatch.errors import SolveError
 from nzdispatch.market.market import Market
-from nzdispatch.market.terms import MW_TOLERANCE, IslandName
+from nzdispatch.market.terms import IslandName
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import Kind
 from nzdispatch.solve.least_cost import least_cost
 from nzdispatch.solve.loaded import LoadedModel
 from nzdispatch.solve.lp import Solver
+from nzdispatch.solve.tolerances import NO_MW
 
 
 def cause_of_infeasibility(market: Market, solver: Solver) -> str:
-    """Reserve can always fall short, so the cause lies in an energy balance or the fixed flow."""
-    causes = _fixed_flow_cause(market) or _imbalances(market, solver)
-    return "no feasible dispatch: " + ("; ".join(causes) or "the HVDC limits cannot all be met")
+    """Reserve can always fall short, so the cause lies in an energy balance or the fixed flow.
+
+    The cause is also the proof. Raises SolveError if there is none, since the solver was wrong.
+    """
+    if not (causes := _fixed_flow_cause(market) or _imbalances(market, solver)):
+        raise SolveError("the solver found no dispatch, though there is one. Try the other solver")
+    return f"no feasible dispatch: {'; '.join(causes)}"
 
 
 def _fixed_flow_cause(market: Market) -> list[str]:
@@ -40,12 +46,13 @@ def _imbalances(market: Market, solver: Solver) -> list[str]:
     imbalances = {column: label for column, label in labels if label.rule.startswith("bus_")}
     cost = flagged(list(imbalances), model.matrix.columns).astype(float)
     model.matrix = model.matrix._replace(cost=cost)
+    if not (optima := least_cost(LoadedModel(model, solver))):
+        return ["the HVDC limits cannot all be met"]
     islands = market.buses.by_name(market.buses.island)
     return [
         _describe(market, islands[str(label.owner[0])], label.rule == "bus_deficit", mw)
-        for optimum in least_cost(LoadedModel(model, solver))[:1]
         for column, label in imbalances.items()
-        if (mw := float(optimum.dispatch[column])) > MW_TOLERANCE
+        if (mw := float(optima[0].dispatch[column])) > NO_MW
     ]
 
 

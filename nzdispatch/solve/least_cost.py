@@ -23,7 +23,8 @@ _SETBACKS_IF_LARGE = 400
 
 # The work that may go on removing circulating flows, for each unit of `circulation_effort`. It is
 # counted, not timed, so that a busy machine gives the same result.
-_LINE_SPLITS = 40
+_LINE_SPLITS_IF_SMALL = 40
+_LINE_SPLITS_IF_LARGE = 10  # each is slower, and proved directions leave few to make
 _MIP_COLUMN_NODES = 2_000_000
 # A MIP's first node can take as long as this many others, and no count limits it.
 _FEWEST_MIP_NODES = 3000
@@ -48,7 +49,7 @@ def least_cost(loaded: LoadedModel, likely_flow: float | None = None) -> list[Op
     first = Search(loaded, likely_flow=likely_flow)
     if not (found := first.run()).unsettled:
         return found.optima
-    patience = _patience(_SETBACKS_IF_LARGE if loaded.is_large else _SETBACKS_IF_SMALL)
+    patience = _patience(loaded, _SETBACKS_IF_LARGE if loaded.is_large else _SETBACKS_IF_SMALL)
     if not (found := first.again(patience).run()).unsettled:
         return found.optima
     try:
@@ -57,7 +58,7 @@ def least_cost(loaded: LoadedModel, likely_flow: float | None = None) -> list[Op
         LOG.info("  the solver's MIP gave no answer: %s", error)
         on_lines = error if isinstance(error, CirculationError) else None
     if patience.setbacks < 0:  # nothing else stopped it, so it may yet succeed
-        patience = _patience(math.inf, has_lines=on_lines is not None)
+        patience = _patience(loaded, math.inf, has_lines=on_lines is not None)
         if not (found := first.again(patience).run()).unsettled:
             return found.optima
     if patience.has_lines:
@@ -66,10 +67,11 @@ def least_cost(loaded: LoadedModel, likely_flow: float | None = None) -> list[Op
     raise SolveError(timed_out("the search among discrete choices", time_limit()))
 
 
-def _patience(setbacks: float, has_lines: bool = False) -> Patience:
+def _patience(loaded: LoadedModel, setbacks: float, has_lines: bool = False) -> Patience:
+    line_splits = _LINE_SPLITS_IF_LARGE if loaded.is_large else _LINE_SPLITS_IF_SMALL
     return Patience(
         setbacks=setbacks,
-        line_work=_LINE_SPLITS * circulation_effort(),
+        line_work=line_splits * circulation_effort(),
         deadline=time.monotonic() + time_limit(),
         has_lines=has_lines,
     )

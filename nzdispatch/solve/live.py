@@ -1,10 +1,11 @@
 """One LP that stays in HiGHS, and is patched to become each next program.
 
 A column or row is known by its key. What a program lacks stays: a column with bounds of zero, and a
-row with none. Two thirds of a real case's columns are far from use, and wait outside till needed.
+row with none. Over half of a real case's columns are far from use, and wait outside till needed.
 """
 
 import math
+import struct
 from typing import Any, NamedTuple
 
 import highspy
@@ -17,7 +18,7 @@ from nzdispatch.steps import LOG
 
 _MOST_COLUMNS_PATCHED = 400  # HiGHS changes coefficients one at a time
 _MOST_HELD = 1.5  # times the columns that a program needs
-_STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
+_BASIS = highspy.HighsBasisStatus
 _FREE = np.array([[-math.inf], [math.inf]])
 
 
@@ -126,13 +127,13 @@ class LiveLp:
 
     def values(self, found: Any) -> Floats:
         """Of the matrix's columns and rows, from a solution of HiGHS's."""
-        by_slot = np.fromiter([*found.col_value, *found.row_value, 0.0], float, len(self._keys) + 1)
+        by_slot = _as_array([*found.col_value, *found.row_value, 0.0])
         self._is_used |= by_slot[: self.columns] != 0
         return by_slot[self.slots]
 
     def duals(self, found: Any) -> Floats:
         """As `values`. The dual of a column that waits follows from those of its rows."""
-        by_slot = np.fromiter(found.col_dual + found.row_dual, float, len(self._keys))
+        by_slot = _as_array(found.col_dual + found.row_dual)
         duals, split = by_slot[self.slots], self.matrix.columns
         if (is_outside := self.is_outside).any():
             implied = self.matrix.cost - self.matrix.by_column(duals[split:])
@@ -159,14 +160,35 @@ class LiveLp:
             return None
         return KnownBasis(self._keys[basic], self._keys[self.columns :])
 
+    def resume_from(self, known: KnownBasis) -> None:
+        self.bring_in(np.isin(_keys_of(self.matrix)[: self.matrix.columns], known.basic))
+        self._start_from(known)
+
     def _start_from(self, known: KnownBasis) -> None:
         """What was basic in a like program starts basic, and so do new rows."""
         is_basic = _places_in(known.basic, self._keys) != NO_ROW
         is_basic[self.columns :] |= _places_in(known.rows, self._keys[self.columns :]) == NO_ROW
-        statuses, basis = _STATUSES[is_basic.astype(int)].tolist(), highspy.HighsBasis()
-        basis.col_status, basis.row_status = statuses[: self.columns], statuses[self.columns :]
+        statuses = np.full(len(is_basic), _BASIS.kNonbasic, object)
+        # The tie rule's programs are in changes, so they are feasible with everything at zero.
+        statuses[(self._limits[0] < 0) & (self._limits[1] == 0)] = _BASIS.kUpper
+        statuses[is_basic] = _BASIS.kBasic
+        basis = self._basis_of(statuses.tolist())
         basis.alien = int(is_basic.sum()) != self.rows  # HiGHS then repairs it
         self.highs.setBasis(basis)
+
+    def basis_like(self, whole: "LiveLp") -> Any:
+        """The basis of another HiGHS, which holds just the matrix. Every column comes in for it."""
+        self.bring_in(self.is_outside)
+        given = whole.highs.getBasis()
+        statuses = np.array([_BASIS.kLower] * self.columns + [_BASIS.kBasic] * self.rows, object)
+        statuses[self.slots] = given.col_status + given.row_status
+        return self._basis_of(statuses.tolist())
+
+    def _basis_of(self, statuses: list[Any]) -> Any:
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = statuses[: self.columns], statuses[self.columns :]
+        basis.alien = False
+        return basis
 
     def _slots_of(self, matrix: Matrix) -> Ints:
         """The grid's columns come first, and are nearly always those of the last matrix."""
@@ -227,6 +249,11 @@ def rebuilt(
         keys, split = matrix.hints.keys, matrix.columns
         start = KnownBasis(keys[likely], keys[split:][np.equal(*matrix.limits)[split:]])
     return LiveLp(matrix, highs, np.ones(matrix.columns, bool) if inside is None else inside, start)
+
+
+def _as_array(numbers: list[float]) -> Floats:
+    """Twice as quick as NumPy's own conversion."""
+    return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers))
 
 
 def _keys_of(matrix: Matrix) -> Ints:

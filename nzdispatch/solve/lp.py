@@ -11,6 +11,7 @@ import numpy as np
 from nzdispatch.arrays import Flags, Floats, Ints
 from nzdispatch.errors import Place, SolveError
 from nzdispatch.model.matrix import Limits, Matrix, Push
+from nzdispatch.steps import LOG
 
 _TIME_LIMIT_VARIABLE = "NZDISPATCH_TIME_LIMIT"
 _DEFAULT_SECONDS = 300.0
@@ -59,6 +60,19 @@ class Lp(Protocol):
 
 
 class Solver(Protocol):
+    @property
+    def is_warm(self) -> bool:
+        """Whether the next market would start from an earlier one."""
+
+    def start_afresh(self) -> None:
+        """Forgets every earlier market."""
+
+    def bookmark(self, solution: Solution) -> object:
+        """Of a solution of the market that is loaded, for `resume_from`. It takes little memory."""
+
+    def resume_from(self, bookmark: object) -> None:
+        """The next market starts from there, and not from the last. None changes nothing."""
+
     def load(self, matrix: Matrix) -> Lp:
         """A market's program. It takes the place of the last, and may start from its solution."""
 
@@ -98,3 +112,12 @@ def time_limit(default: float = _DEFAULT_SECONDS) -> float:
 
 def timed_out(solver: str, seconds: float) -> str:
     return f"{solver} timed out after {seconds:g} s. To allow longer, set {_TIME_LIMIT_VARIABLE}"
+
+
+def log_last_resort(solver: str, matrix: Matrix, reason: str) -> None:
+    LOG.info(
+        "  last resort: an LP of %d columns goes to a new %s with its own defaults, because %s",
+        matrix.columns,
+        solver,
+        reason,
+    )

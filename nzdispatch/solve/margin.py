@@ -21,7 +21,14 @@ from nzdispatch.solve.loaded import Loaded, LoadedModel
 from nzdispatch.solve.lp import MipLimits, Solution, Stop, time_limit, timed_out
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.search import Optimum
-from nzdispatch.solve.tolerances import AT_BOUND, NO_GAIN, NOISE, SAME_DUAL, STEP_AT_BOUND
+from nzdispatch.solve.tolerances import (
+    AT_BOUND,
+    DUAL_NOISE,
+    NO_GAIN,
+    NOISE,
+    SAME_DUAL,
+    STEP_AT_BOUND,
+)
 
 _MOST_MOVED = 100.0  # MW that any column moves, for each MW of a push
 _LOST_IN_PRICING = "the solver's optimum did not hold up in pricing. Try the other solver"
@@ -60,11 +67,22 @@ class Margin(NamedTuple):
                 return None
             limits, outcome = picked, self.loaded.lp.solve(picked.pushed(push), self.start)
         if outcome is Stop.UNBOUNDED:
+            outcome = self.loaded.lp.solve(self._without_noise(limits, push), self.start)
+        if outcome is Stop.UNBOUNDED:
             raise SolveError(_LOST_IN_PRICING)
         if not isinstance(outcome, Solution):
             return None
         slope = sum(map(mul, push.values(), outcome.duals[list(push)].tolist()))
         return Response(push, slope, limits, outcome)
+
+    def _without_noise(self, limits: Limits, push: Push) -> Limits:
+        """A solver's optimum may leave a move that gains less than its tolerance. With no end to
+        the move there is none to the gain, so it is given one."""
+        duals, most = self.start.duals, _most_moved(push)
+        is_noise = np.abs(duals) <= DUAL_NOISE
+        lower = np.where(is_noise & (duals > 0), np.maximum(limits.lower, -most), limits.lower)
+        upper = np.where(is_noise & (duals < 0), np.minimum(limits.upper, most), limits.upper)
+        return Limits(lower, upper).pushed(push)
 
     def _keeps_to_edges(self, outcome: Solution | Stop) -> bool:
         return isinstance(outcome, Solution) and all(
@@ -73,8 +91,7 @@ class Margin(NamedTuple):
 
     def _best_sides(self, push: Push) -> Limits | None:
         matrix, limits = self.loaded.matrix, self.limits
-        ceiling = _MOST_MOVED * max(sum(map(abs, push.values())), 1.0)
-        mip = Mip(matrix, limits.pushed(push), self.edges, ceiling)
+        mip = Mip(matrix, limits.pushed(push), self.edges, _most_moved(push))
         picks = mip.solve(
             mip.over_columns(matrix.cost), self.loaded.solver, MipLimits(time_limit())
         )
@@ -120,6 +137,10 @@ class Margin(NamedTuple):
         (left,) = ((np.abs(beyond) >= STEP_AT_BOUND) & (lower != upper)).nonzero()
         lower[left[beyond[left] > 0]], upper[left[beyond[left] < 0]] = -math.inf, math.inf
         return Margin(self.loaded, Limits(lower, upper), response.solution, _true_edges(edges))
+
+
+def _most_moved(push: Push) -> float:
+    return _MOST_MOVED * max(sum(map(abs, push.values())), 1.0)
 
 
 def margins_at(

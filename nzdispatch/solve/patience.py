@@ -25,14 +25,21 @@ class Patience:
     _work_done: float = 0.0
     _split_before: set[ChoiceLabel] = field(default_factory=set)
 
-    def allows_split(self, broken: Sequence[Span], *, work: float, bound_rose: bool) -> bool:
-        """The first of `broken` is to be split now. Each of the others will take as much `work`."""
-        name = broken[0].choice.name
-        if name in self._split_before or not bound_rose:
+    def allows_split(
+        self, split: Sequence[Span], broken: int, *, work: float, bound_rose: bool
+    ) -> bool:
+        """Of this many `broken` choices, those in `split` are to be split now, in one solve.
+
+        That solve takes this much `work`, and so may each of the others.
+        """
+        names = {span.choice.name for span in split}
+        if names & self._split_before or not bound_rose:
             self.setbacks -= 1
-        self._split_before.add(name)
-        is_too_long = self.has_lines and self._work_done + work * len(broken) > self.line_work
-        self._work_done += work
+        self._split_before |= names
+        work_now = work + max(len(split) - 1, 0)
+        work_ahead = work_now + work * (broken - len(split))
+        is_too_long = self.has_lines and self._work_done + work_ahead > self.line_work
+        self._work_done += work_now
         if self.setbacks < 0 or is_too_long:
             return False
         self.hit_deadline = time.monotonic() > self.deadline

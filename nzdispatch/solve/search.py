@@ -22,6 +22,7 @@ from nzdispatch.solve.choices import (
     SearchNode,
     Span,
     held,
+    is_direction,
     is_line,
     obeys,
     options_holding,
@@ -29,6 +30,7 @@ from nzdispatch.solve.choices import (
     whole,
     within,
 )
+from nzdispatch.solve.directions import ProvedDirections
 from nzdispatch.solve.loaded import LoadedModel
 from nzdispatch.solve.lp import Solution
 from nzdispatch.solve.patience import Patience
@@ -39,11 +41,11 @@ from nzdispatch.solve.tolerances import AT_BOUND, CHEAP_PRICE, NEGATIVE_PRICE, c
 _MOST_ALWAYS_BRANCHED = 6
 # An idle battery ties with itself, so each doubles the optima. Only a small market affords that.
 _MOST_BATTERIES_ALWAYS_BRANCHED = 3
-# With more flows than this that are paid to burn, a node is split before the tie rule is applied.
+# With more flows than this that are paid to burn, a small market's node is split with no tie rule.
 _MOST_BURNING_FOR_TIE_RULE = 5
 # Flows cost nothing between buses at a price of zero, which makes the tie rule slow. This many such
 # buses add the work of one ordinary split.
-_FREE_BUSES_TO_A_SPLIT = 10
+_FREE_BUSES_TO_A_SPLIT = 40
 
 _Waiting = tuple[SearchNode, Solution | None]  # a node, and its parent's solution
 _NodeKey = frozenset[tuple[ChoiceLabel, range]]
@@ -58,6 +60,13 @@ class Optimum(NamedTuple):
     dispatch: Floats  # the columns, after the tie rule
     # For each choice that is kept to only for pricing, the options that hold this dispatch.
     held_for_pricing: Sequence[Sequence[Bounds]] = ()
+
+
+class _Solved(NamedTuple):
+    node: SearchNode
+    limits: Limits
+    solution: Solution
+    parent: Solution | None
 
 
 class Found(NamedTuple):
@@ -80,33 +89,54 @@ class Search:
         open_choices = [choice for choice in self._model.choices if choice.name not in self._made]
         self._always = _always_branched(open_choices, loaded.is_large)
         self._lazy = [choice for choice in open_choices if choice.name not in self._always]
+        self._root = {name: whole(choice) for name, choice in self._always.items()} | {**self._made}
+        self._directions = ProvedDirections(loaded, self._root)
+        self._unchecked: list[_Solved] = []  # with every choice made, unless it breaks one
         self._found: list[Optimum] = []
         self._broken: dict[ChoiceLabel, Choice] = {}
         self._best = self._given_up_at = math.inf
+        self._least_relaxed = math.inf  # where the search before this one gave up
         self._cheapest_flow: float | None = None  # in the cheapest range that was given up on
+        # What a first search keeps for a second: its solutions, and its tie rule's dispatches.
+        self._solutions: dict[_NodeKey, Solution] = {}
         self._settled: dict[_NodeKey, Floats] = {}
 
     def again(self, patience: Patience) -> "Search":
         """A search that starts in the cheapest range that this one gave up on."""
         search = Search(self._loaded, likely_flow=self._cheapest_flow, patience=patience)
-        search._settled = self._settled
+        search._solutions, search._settled = self._solutions, self._settled
+        search._least_relaxed = self._given_up_at
         return search
 
     @property
     def _tie(self) -> float:
-        return cost_tolerance(self._best) if self._found else 0.0
+        return cost_tolerance(self._best) if self._best < math.inf else 0.0
 
     def run(self) -> Found:
         """Each way of making the choices that gives the least cost."""
-        root = {name: whole(choice) for name, choice in self._always.items()} | dict(self._made)
-        waiting: list[_Waiting] = [(node, None) for node in self._first(root)]
+        waiting: list[_Waiting] = [(node, None) for node in self._first(self._root)]
         while waiting and self._given_up_at > -math.inf:
             waiting += self._explore(*waiting.pop())
+        self._check_the_cheapest()
         if self._given_up_at < self._best - self._tie or self._may_hide_a_tie():
             return Found([], list(self._broken.values()))
         found = [tied for tied in self._found if tied.solution.cost <= self._best + self._tie]
+        found += [turned for optimum in found for turned in self._with_idle_spurs_turned(optimum)]
         found.sort(key=self._options_taken)
         return Found([self._for_pricing(optimum) for optimum in found], [])
+
+    def _check_the_cheapest(self) -> None:
+        if not self._unchecked:
+            return
+        most, self._best = self._best + self._tie, math.inf
+        for solved in self._unchecked:
+            if solved.solution.cost <= most:
+                self._accept_or_split(solved)
+
+    def _with_idle_spurs_turned(self, optimum: Optimum) -> Iterator[Optimum]:
+        node = self._directions.with_idle_spurs_turned(optimum.node, optimum.dispatch)
+        if node and (solved := self._solve(node, None)):
+            yield Optimum(node, solved.limits, solved.solution, optimum.dispatch)
 
     def _may_hide_a_tie(self) -> bool:
         """A node that was left unsplit at the least cost may hold what the tie rule prefers."""
@@ -131,68 +161,101 @@ class Search:
 
     def _explore(self, node: SearchNode, parent: Solution | None) -> list[_Waiting]:
         """Solves a node, and returns the nodes that it splits into, the most promising last."""
-        if (solved := self._solve(node, parent)) is None:
+        narrowed = self._directions.added_to(node)
+        if narrowed is None or (solved := self._solve(narrowed, parent)) is None:
             return []
-        limits, solution = solved
-        values = solution.values
+        solution = solved.solution
         span = next((node[name] for name in self._always if len(node[name].options) > 1), None)
-        if span is None:
-            values, broken = self._checked(node, limits, solution)
-            if not broken:
-                self._found.append(Optimum(node, limits, solution, values))
-                self._best = min(self._best, solution.cost)
-                return []
-            if not self._may_split(broken, node, solution, parent):
-                return []
-            span = broken[0]
-        elif self._patience and not self._loaded.is_large:  # so each solver takes the same path
-            values = self._loaded.settled(limits, solution)
-        parts = _split(span, span.choice.position(values))
-        return [({**node, part.choice.name: part}, solution) for part in parts]
+        if span and not self._is_held_up_by_lines(solved):
+            values = solution.values
+            if self._patience and not self._loaded.is_large:  # so each solver takes the same path
+                values = self._loaded.settled(solved.limits, solution)
+            return [(child, solution) for child in _children(narrowed, [span], values)]
+        if self._patience is None and not self._made:
+            # Broken or not, it rules out any dearer node. So only the cheapest need the tie rule.
+            self._unchecked.append(solved)
+            self._best = min(self._best, solution.cost)
+            return []
+        return self._accept_or_split(solved)
 
-    def _solve(self, node: SearchNode, parent: Solution | None) -> tuple[Limits, Solution] | None:
+    def _is_held_up_by_lines(self, solved: _Solved) -> bool:
+        """A surplus that is trapped in a region is there in every range of the link. So ranges
+        that were dearer anyway have its lines split once, and not once for each range."""
+        return solved.solution.cost >= self._least_relaxed and bool(self._split_together(solved))
+
+    def _solve(self, node: SearchNode, parent: Solution | None) -> _Solved | None:
         limits = self._loaded.limits_of(node)
         if limits is None or (parent and self._is_not_worth_solving(node, limits, parent)):
             return None
-        cutoff = min(self._best, self._given_up_at)  # a dearer node cannot settle the search
-        best = min(self._found, key=lambda found: found.solution.cost, default=None)
-        start = parent or (best.solution if best else None)
-        if (solution := self._loaded.solve(limits, start, cutoff + cost_tolerance(cutoff))) is None:
+        least = min(self._best, self._given_up_at)  # a dearer node cannot settle the search
+        known = [leaf.solution for leaf in self._found or self._unchecked]
+        start = parent or min(known, key=lambda solution: solution.cost, default=None)
+        cutoff, key = least + cost_tolerance(least), _key(node)
+        solution = self._solutions.get(key) or self._loaded.solve(limits, start, cutoff)
+        if solution is None or solution.cost > cutoff:
             return None
         self._loaded.require_open_tranches(solution)
-        return limits, solution
+        if self._patience is None:
+            self._solutions[key] = solution
+        return _Solved(node, limits, solution, parent)
 
-    def _checked(
-        self, node: SearchNode, limits: Limits, solution: Solution
-    ) -> tuple[Floats, list[Span]]:
-        """The dispatch, and the choices that it breaks."""
-        burning = self._paid_to_burn(solution, node)
-        # The tie rule is slow in a deep surplus, and cannot mend these flows.
-        if len(burning) > (0 if self._model.market.has_circulation else _MOST_BURNING_FOR_TIE_RULE):
-            return solution.values, burning
-        if (values := self._settled.get(key := _key(node))) is None:
-            values = self._loaded.settled(limits, solution)
-        if self._patience is None:  # kept for a second search, because it can take seconds
-            self._settled[key] = values
-        return values, self._broken_by(values, solution, node)
-
-    def _may_split(
-        self, broken: list[Span], node: SearchNode, solution: Solution, parent: Solution | None
-    ) -> bool:
+    def _accept_or_split(self, solved: _Solved) -> list[_Waiting]:
+        """For a node that burns energy, or has made each choice that is always branched on."""
+        node, limits, solution, _ = solved
+        values, broken = self._checked(solved)
+        if not broken:
+            self._accept(Optimum(node, limits, solution, values))
+            return []
         self._broken |= {span.choice.name: span.choice for span in broken}
         if self._patience is None:  # harmless, if another node proves cheaper
             if solution.cost < self._given_up_at:
-                self._given_up_at, self._cheapest_flow = solution.cost, _link_flow(node)
-            return False
-        self._patience.has_lines |= any(is_line(span.choice, self._model.market) for span in broken)
+                self._given_up_at, self._cheapest_flow = solution.cost, link_flow(node)
+            return []
+        market, split = self._model.market, broken[:1]
+        self._patience.has_lines |= any(is_line(span.choice, market) for span in broken)
+        if lines := self._split_together(solved):
+            broken = split = self._directions.prove_spurs(lines)
+        if not self._may_split(self._patience, split, len(broken), solved):
+            self._given_up_at = -math.inf
+            return []
+        return [(child, solution) for child in _children(node, split, values)]
+
+    def _checked(self, solved: _Solved) -> tuple[Floats, list[Span]]:
+        """The dispatch, and the choices that it breaks."""
+        node, limits, solution, _ = solved
+        burning = self._paid_to_burn(solution, node)
+        # The tie rule is slow in a deep surplus, and cannot mend these flows.
+        must_be_quick = self._model.market.has_circulation or self._loaded.is_large
+        if len(burning) > (0 if must_be_quick else _MOST_BURNING_FOR_TIE_RULE):
+            return solution.values, burning
+        if (values := self._settled.get(key := _key(node))) is None:
+            values = self._loaded.settled(limits, solution)
+        if self._patience is None:
+            self._settled[key] = values
+        return values, self._broken_by(values, solution, node)
+
+    def _accept(self, optimum: Optimum) -> None:
+        is_better = optimum.solution.cost < self._best - self._tie
+        self._found.append(optimum)
+        self._best = min(self._best, optimum.solution.cost)
+        if is_better and self._patience and self._loaded.is_large:
+            cutoff = self._best + self._tie
+            self._directions.prove_by_probing(optimum.node, optimum.solution, cutoff)
+
+    def _split_together(self, solved: _Solved) -> list[Span]:
+        """In a large market, the lines that burn energy. Nearly all flow the way they will end."""
+        burning = self._paid_to_burn(solved.solution, solved.node) if self._loaded.is_large else []
+        return [span for span in burning if is_direction(span.choice, self._model.market)]
+
+    def _may_split(
+        self, patience: Patience, split: Sequence[Span], broken: int, solved: _Solved
+    ) -> bool:
+        solution, parent = solved.solution, solved.parent
         bound_rose = parent is None or solution.cost > parent.cost + cost_tolerance(parent.cost)
         prices = self._loaded.bus_prices(solution.duals)
         free = np.count_nonzero((prices >= NEGATIVE_PRICE) & (prices < -NEGATIVE_PRICE))
         work = 1 + free / _FREE_BUSES_TO_A_SPLIT
-        if self._patience.allows_split(broken, work=work, bound_rose=bound_rose):
-            return True
-        self._given_up_at = -math.inf
-        return False
+        return patience.allows_split(split, broken, work=work, bound_rose=bound_rose)
 
     def _is_not_worth_solving(self, node: SearchNode, limits: Limits, parent: Solution) -> bool:
         """Prunes a node whose bound ties an optimum from which it differs only in its flows, unless
@@ -219,10 +282,11 @@ class Search:
         return _still_open([*choices, *unphysical(self._model, values, suspects)], node)
 
     def _paid_to_burn(self, solution: Solution, node: SearchNode) -> list[Span]:
-        """The unphysical flows between buses at a negative price, which every tie has too."""
+        """The unphysical flows at a negative price: at both ends, or in a large market either."""
         branches = self._model.market.branches
         is_negative = self._loaded.bus_prices(solution.duals) < NEGATIVE_PRICE
-        between = is_negative[branches.from_bus] & is_negative[branches.to_bus]
+        ends = is_negative[[branches.from_bus, branches.to_bus]]
+        between = ends.any(axis=0) if self._loaded.is_large else ends.all(axis=0)
         return _still_open(unphysical(self._model, solution.values, between), node)
 
     def _for_pricing(self, optimum: Optimum) -> Optimum:
@@ -243,7 +307,7 @@ def _key(node: SearchNode) -> _NodeKey:
     return frozenset((name, span.options) for name, span in node.items())
 
 
-def _link_flow(node: SearchNode) -> float | None:
+def link_flow(node: SearchNode) -> float | None:
     """The middle of the one range that the node leaves open."""
     if (span := node.get(LINK_CHOICE)) is None:
         return None
@@ -264,6 +328,15 @@ def _always_branched(choices: Sequence[Choice], is_large: bool) -> dict[ChoiceLa
     if counts["battery"] <= _MOST_BATTERIES_ALWAYS_BRANCHED and not is_large:
         rules.add("battery")
     return {choice.name: choice for choice in choices if choice.name.rule in rules}
+
+
+def _children(node: SearchNode, spans: Sequence[Span], values: Floats) -> Iterator[SearchNode]:
+    """Splits each span in turn. The last child keeps them all where `values` put them."""
+    for span in spans:
+        *others, nearest = _split(span, span.choice.position(values))
+        yield from ({**node, span.choice.name: part} for part in others)
+        node = {**node, span.choice.name: nearest}
+    yield node
 
 
 def _split(span: Span, position: float) -> Iterator[Span]:

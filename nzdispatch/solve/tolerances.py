@@ -12,10 +12,14 @@ NO_MW = 1e-8
 STEP_AT_BOUND = 1e-9
 # A smaller rate of change is the solver's rounding.
 NOISE = 1e-11
+# In a ray that proves an LP infeasible or unbounded, so is this share of its largest entry.
+RAY_NOISE_SHARE = 1e-9
 
 # A dual this small is zero, in $/MWh; and so is one this small a share of the largest.
 ZERO_DUAL = 1e-8
 ZERO_DUAL_SHARE = 1e-13
+# A dual may be out by this much after a solver's own defaults, or where costs come from solves.
+DUAL_NOISE = 1e-6
 # A column that waits outside HiGHS comes in if each MW of it would save this much, in $/MWh.
 WORTH_BRINGING_IN = 1e-9
 # Below this, the loss on a line can cost less than ZERO_DUAL, so it must be checked for physics.
@@ -65,4 +69,4 @@ def cost_tolerance(cost: float) -> float:
 
 def clearly_above(cost: float) -> float:
     """A bound on a cost is looser than a solved cost, so a near tie must be solved to the end."""
-    return cost + 0.01 + 1e-7 * abs(cost)
+    return cost + 0.01 + 1e-9 * abs(cost)

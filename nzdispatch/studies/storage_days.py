@@ -216,7 +216,7 @@ def _curve_period(clearing: Clearing) -> CurvePeriod:
     market: Market = clearing.market
     link = clearing.cleared.outline.hvdc
     return CurvePeriod(
-        market=replace(market, has_circulation=False, hit_time_limit=False),
+        market=market,  # if its circulating flows could not be removed, no sample tries again
         hours=0.0,
         cost=clearing.chosen.solution.cost,
         prices=clearing.prices.nodes[market.storage_nodes],

@@ -8,7 +8,6 @@ from functools import partial
 from types import SimpleNamespace
 from unittest.mock import Mock
 
-import highspy
 import numpy as np
 import pytest
 from helpers import SEED_COUNT, blocks, data, energy, without_meta
@@ -18,7 +17,7 @@ import nzdispatch
 from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Cells, Limits, Matrix
 from nzdispatch.results.paths import flatten, to_json
-from nzdispatch.solve import choosing, highs, least_cost, loaded, patience, search
+from nzdispatch.solve import choosing, least_cost, patience, search
 from nzdispatch.solve.lp import MipLimits, Stop
 from nzdispatch.solve.mip import Mip
 from nzdispatch.solve.solvers import open_solver
@@ -154,14 +153,13 @@ def test_batteries_that_tie_follow_the_tie_rule_however_many_there_are(clear, mo
 
 
 @pytest.mark.parametrize("seed", range(SEED_COUNT))
-def test_the_short_cuts_for_large_markets_change_no_result(file, monkeypatch, seed):
+def test_the_short_cuts_for_large_markets_change_no_result(file, treat_as_large, seed):
     """Small markets are put through them, each period starting from a different one."""
     market = random_network(seed)
     scales = [{"set": {"islands.NI.demand_scale": scale}} for scale in (1, 1.4, 0.5, 1)]
     scenario = nzdispatch.load(file(market | {"periods": scales}))
     plain = nzdispatch.clear(scenario, solver="highs", ranges=True)
-    for module in (highs, loaded):
-        monkeypatch.setattr(module, "LARGE_COLUMNS", 0)
+    treat_as_large()
     quick = nzdispatch.clear(scenario, solver="highs", ranges=True)
     for one, other in zip(plain.periods, quick.periods, strict=True):
         assert flatten(to_json(one)) == pytest.approx(flatten(to_json(other)), abs=2e-4)
@@ -181,15 +179,6 @@ def large_pair_of_nodes():
         | {"cheap": energy("NI", (40, 50), node="a"), "dear": energy("NI", (150, 100), node="b")},
         "periods": [{}, {"set": {"nodes.a.demand": 30, "nodes.b.demand": 30}}],
     }
-
-
-def test_a_large_market_clears_after_highs_has_had_to_solve_again_from_cold(file, monkeypatch):
-    run, failures = highs.HighsLp._run, [highspy.HighsModelStatus.kUnknown]
-    monkeypatch.setattr(
-        highs.HighsLp, "_run", lambda *given: failures.pop() if failures else run(*given)
-    )
-    periods = nzdispatch.clear(nzdispatch.load(file(large_pair_of_nodes()))).periods
-    assert [period.branches["line"].flow for period in periods] == [-10, 10]
 
 
 def test_it_clears_in_a_script_that_has_set_up_highs_threads_of_its_own(file):

@@ -230,7 +230,8 @@ class PlainMip:
 
         demand, steps = node["demand"], self.scenario["cvp"]["energy"]
         steps = steps if isinstance(steps, list) else [{"percent": 100, "price": steps}]
-        supply = [self.new(demand * step["percent"] / 100, step["price"]) for step in steps]
+        load = max(demand, 0)
+        supply = [self.new(load * step["percent"] / 100, step["price"]) for step in steps]
         supply += [self.energy[n] for n, offer in self.scenario["offers"].items() if is_here(offer)]
         supply += [self.arriving[name], self.received[node["island"]] if node["reference"] else 0]
         supply += [battery["net"] for battery in self.stored.values() if is_here(battery)]

@@ -71,6 +71,41 @@ def random_network(seed):
     return market
 
 
+def random_surplus(seed):
+    """Negative prices on a grid with loops, twin lines and spurs, of which some are idle."""
+    market, draw = random_market(seed, national=True), random.Random(-seed)
+    market |= {"nodes": {}, "branches": {}, "bids": {}, "physical_ac_losses": False}
+    for island, section in market["islands"].items():
+        _grid(market, island, draw)
+        del section["demand"]
+    trunk = {name: node["island"] for name, node in market["nodes"].items()}
+    for offer in market["offers"].values():
+        offer["node"] = draw.choice([name for name in trunk if trunk[name] == offer["island"]])
+        if draw.random() < 0.6:
+            offer["energy"][0]["price"] = round(draw.uniform(-60, -1), 2)
+        if draw.random() < 0.2:  # it cannot ramp down, so its surplus may be trapped
+            offer |= {"initial_mw": offer["capacity"], "ramp_up": 100, "ramp_down": 10}
+    for number in range(draw.randint(2, 5)):
+        _spur(market, f"spur{number}", draw)
+    return market
+
+
+def _spur(market, name, draw):
+    root = draw.choice(list(market["nodes"]))
+    demand = draw.choice([0, 0, 3.7, 12.1, -2.5])
+    market["nodes"][name] = market["nodes"][root] | {"demand": demand, "reference": False}
+    for number in range(draw.choice([1, 1, 2])):
+        start, end = draw.sample([root, name], 2)
+        market["branches"][f"{name} line {number}"] = {
+            "from": start,
+            "to": end,
+            "capacity": draw.choice([30, 45]),
+            "reactance": draw.choice([0.1, 0.17]),
+            "resistance": round(draw.uniform(0.005, 0.04), 4),
+            "loss_tranches": draw.choice([1, 3]),
+        }
+
+
 def _grid(market, island, draw):
     """A tree, with perhaps a loop."""
     names = [f"{island}{number}" for number in range(draw.randint(1, 6))]

@@ -24,6 +24,7 @@ from nzdispatch.model.matrix import Cells, Limits, Matrix
 from nzdispatch.solve.clear import solve_market
 from nzdispatch.solve.day.program import Part, side_by_side
 from nzdispatch.solve.lp import Solution, Solver
+from nzdispatch.solve.search import link_flow
 from nzdispatch.solve.tolerances import AT_BOUND, NOISE, cost_tolerance
 
 
@@ -46,6 +47,9 @@ class Curve:
         self._mw, self._efficiency = np.transpose([(own.mw, own.efficiency) for own in batteries])
         self._cost, self._net = np.array([period.cost]), np.zeros((1, len(batteries)))  # by point
         self.sampled, self._least = np.zeros((0, len(batteries))), np.zeros(0)  # by sample
+        # Its last sample is a far better start for the next than another period's is.
+        self._bookmark: object = None
+        self._flow = period.flow
         self.work = 0  # columns, summed over its samples
 
     def sample(self, at: Iterable[Floats], solver: Solver) -> None:
@@ -55,7 +59,10 @@ class Curve:
                 continue
             free = (Operation("free", value=own) for own in values.tolist())
             market = self._market.with_operations(free)
-            loaded, optima = solve_market(market, solver, self.period.flow, model)
+            solver.resume_from(self._bookmark if model is None else None)
+            loaded, optima = solve_market(market, solver, self._flow, model)
+            self._bookmark = solver.bookmark(optima[0].solution)
+            self._flow = link_flow(optima[0].node)
             model, total = loaded.model, optima[0].solution.cost
             self._market = replace(market, open_tranches=model.market.open_tranches)
             net = model.storage.net.at(optima[0].dispatch)

@@ -16,7 +16,7 @@ from nzdispatch.solve.day.curve import Curve, CurvePeriod, doubts
 from nzdispatch.solve.day.like_batteries import LikeBatteries
 from nzdispatch.solve.day.program import DayProgram, Planned, ruled_duals
 from nzdispatch.solve.lp import Solver, unequal_weight
-from nzdispatch.solve.tolerances import NEAR_VALUE, SAME_PERIOD_COST
+from nzdispatch.solve.tolerances import DUAL_NOISE, NEAR_VALUE, SAME_PERIOD_COST
 from nzdispatch.steps import LOG, step
 
 # Work is counted in the columns of the periods sampled, so that a busy machine gives one result.
@@ -148,7 +148,9 @@ class _CurvesOfDay:
         solution = loaded.solve(limits)
         assert solution is not None  # the batteries can always stand idle
         duals = ruled_duals(loaded, limits, solution, [day.value_push()])
-        dispatch = day.settled(loaded, limits, solution).values
+        # A point's cost has the noise of its own solve, which must not break a tie.
+        denoised = np.where(np.abs(solution.duals) <= DUAL_NOISE, 0.0, solution.duals)
+        dispatch = day.settled(loaded, limits, solution._replace(duals=denoised)).values
         values = day.stored_values(duals)
         if self._like.run_pro_rata(dispatch[day.discharge] - dispatch[day.charge]):
             values = self._like.with_one_value(values)

@@ -133,10 +133,14 @@ def test_circulation_on_fifteen_lines_is_removed_within_the_usual_work():
     assert result["periods"][0]["islands"]["NI"]["energy"]["price"] < 1
 
 
-def test_a_loss_that_is_not_physical_is_named_in_a_part_that_is_cut_off():
+def test_a_loss_that_is_not_physical_is_named_in_a_part_that_is_cut_off(monkeypatch):
     """The part has 3.329 MW of generation behind ABY0111, and 1.978 MW of load to take it."""
-    result = data("run", DAY, "--period", "17:05", "--set", "branches.TIM_TKA.2.in_service=false")
-    assert "They burn 1.3 MW" in " ".join(result["meta"]["warnings"])
+    arguments = "run", DAY, "--period", "17:05", "--set", "branches.TIM_TKA.2.in_service=false"
+    exact = data(*arguments)
+    assert "MW of non-physical loss on ABY_T2.T2" in " ".join(exact["meta"]["warnings"])
+    assert [breach["rule"] for breach in exact["periods"][0]["breaches"]] == ["bus_surplus"]
+    monkeypatch.setattr("nzdispatch.solve.lp._CIRCULATION_EFFORT", 1e-9)
+    assert "They burn 1.3 MW" in " ".join(data(*arguments)["meta"]["warnings"])
 
 
 SOUTHLAND = "constraints.EDN_INV.1__NMA_GOR_TMH1.2__NMA_TMH1__EDN__LN"

@@ -1,0 +1,60 @@
+"""Real cases whose grid changes, and what-ifs on them that are hard for a solver.
+
+The folders changing-grid, old-cases, faults and daily lie beside NZDISPATCH_MARKET_CASES.
+"""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+from helpers import command
+
+FOLDER = os.environ.get("NZDISPATCH_MARKET_CASES")
+pytestmark = pytest.mark.skipif(not FOLDER, reason="NZDISPATCH_MARKET_CASES is not set")
+
+CHANGING = "../changing-grid/case.gdx"
+
+
+def cleared(name, case, *options):
+    """The result, and the log. The last resort is for bad luck, so it must be rare."""
+    done = command(name, Path(FOLDER, case), *options, "--jobs", 1, "--verbose", "-f", "json")
+    assert done.exit_code == 0, done.stderr[-2000:]
+    assert done.stderr.count("last resort") <= 3
+    return json.loads(done.stdout), done.stderr
+
+
+def changes(name):
+    return "--changes", Path(FOLDER, "../faults", f"{name}.yaml")
+
+
+def test_a_day_whose_grid_changes_in_most_periods():
+    result, _ = cleared("run", "../changing-grid/repeated_day.gdx")
+    assert len(result["periods"]) == 48
+
+
+def test_a_sweep_that_keeps_coming_back_to_the_first_grid():
+    factors = "1,1.005,1.01,1.015,1.02,1.03,1.04,1.05,0.995,0.99,0.985,0.98,0.97,0.96,0.95"
+    result, _ = cleared("sweep", CHANGING, "--vary-scale", f"islands.*.demand_scale={factors}")
+    assert [len(point["periods"]) for point in result["points"]] == [8] * 15
+
+
+@pytest.mark.parametrize(
+    ("case", "what_if"),
+    [
+        ("NRSS_202501271000/case.gdx", "solar-and-battery"),
+        ("../old-cases/NRSS_202112021300/case.gdx", "outages-solar-battery"),
+        ("PRSS_202211010000/case.gdx", "pole-and-battery"),
+        (CHANGING, "negative-solar"),
+    ],
+)
+def test_every_period_of_a_what_if_clears(case, what_if):
+    result, _ = cleared("run", case, *changes(what_if))
+    assert len(result["periods"]) == 8
+
+
+def test_a_surplus_of_solar_has_its_circulating_flows_removed_in_few_solves():
+    options = "--period", "12:05", *changes("solar-surplus")
+    result, log = cleared("run", "../daily/Pricing_20250228.gdx", *options)
+    assert "relaxed" not in str(result["meta"])
+    assert log.count("  LP of") < 200
