@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+SEEDS ?= 0-39
 BIN := $(VENV)/bin
 
 # The tests start many processes, and each would otherwise compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bench clean
+.PHONY: run test lint soak bench clean
 
 run: $(VENV)/.installed
 	$(BIN)/nzdispatch run scenarios/case-2a.yaml
@@ -19,6 +20,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check nzdispatch tests benchmarks
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+soak: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.soak $(SEEDS)
 
 bench:
 	$(PYTHON) -m benchmarks $(ONLY)

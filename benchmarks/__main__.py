@@ -25,6 +25,7 @@ BENCHMARKS = {
         days.old_files,
         prices.price_files,
         hard.hard_markets,
+        hard.hard_what_ifs,
         scale.growth,
         scale.refusals,
         agreement.agreement,

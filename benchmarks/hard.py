@@ -36,6 +36,19 @@ def _discrete_bids(prices: list[float]) -> dict[str, object]:
     }
 
 
+def _beside_the_plain_case(case: Path, what_if: str, most: float, *options: str) -> Line:
+    plain = [env.ours() / "nzdispatch", "run", case, "--jobs", 1, *options]
+    changed = [*plain, "--changes", env.beside_the_cases("faults", f"{what_if}.yaml")]
+    before, after = (used.seconds for used in side_by_side([plain, changed], 3))
+    return Line(what_if, f"{after:.1f} s", f"as given, {before:.2f} s", after / before, most)
+
+
+def hard_what_ifs(_: Path) -> Iterator[Line]:
+    yield _beside_the_plain_case(env.market_case("PRSS_202211010000"), "pole-and-battery", 10)
+    yield _beside_the_plain_case(env.market_case("NRSS_202501271000"), "solar-and-battery", 10)
+    yield _beside_the_plain_case(env.stand_in_day(), "solar-surplus", 15, "--period", "12:05")
+
+
 def hard_markets(scratch: Path) -> Iterator[Line]:
     tool, path = env.ours() / "nzdispatch", scratch / "bids.yaml"
     for kind, prices in (

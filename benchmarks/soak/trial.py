@@ -1,0 +1,93 @@
+"""One trial, in a process of its own: `python -m benchmarks.soak.trial CASE [CHANGES]`.
+
+It clears the case as `run --jobs 1` does, and prints the CPU time and what went wrong, as JSON.
+"""
+
+import gc
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterator
+
+import nzdispatch
+from nzdispatch.market.market import Market
+from nzdispatch.results.paths import flatten, to_json
+from nzdispatch.results.period import PeriodResult
+from nzdispatch.results.result import facts_of
+from nzdispatch.solve.clear import clear_market
+from nzdispatch.solve.solvers import open_solver
+from nzdispatch.steps import LOG
+from nzdispatch.studies.clearing import ClearedScenario, clear_scenario
+from nzdispatch.studies.session import Settings
+from nzdispatch.studies.workers import Runner
+
+_SAME = 1.001e-4  # results are rounded to four places, so the last may tip either way
+_SAME_COST = 0.01  # $/h: a solver's tolerance in MW, at a penalty's price
+
+
+class _LastResorts(logging.Handler):
+    count = 0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.count += "last resort" in str(record.msg)
+
+
+_LAST_RESORTS = _LastResorts()
+
+
+def _cleared_in_turn(case: str, changes: str | None) -> ClearedScenario:
+    """Each period's market is kept as its `probed`, with its start and its storage schedule."""
+    latest: list[Market] = []
+
+    def remembered(market: Market) -> Market:
+        latest[:] = [market]
+        return market
+
+    settings = Settings(ranges=False, variant=remembered, probe=lambda _: latest[0])
+    return clear_scenario(nzdispatch.load(case, changes=changes), settings, Runner(1))
+
+
+def _unlike_alone(cleared: ClearedScenario) -> Iterator[str]:
+    result = cleared.result
+    for period, facts, market in zip(result.periods, facts_of(result), cleared.probed, strict=True):
+        try:
+            with open_solver("highs") as solver:
+                alone = clear_market(market, facts.label, facts.timing, solver).result
+        except nzdispatch.SolveError as error:
+            yield f"{facts.label} is lost when it is cleared alone: {error}"
+            continue
+        if found := list(_differences(period, alone)):
+            yield f"{facts.label} differs in {len(found)} figures, such as {found[0]}"
+
+
+def _differences(in_turn: PeriodResult, alone: PeriodResult) -> Iterator[str]:
+    one, other = flatten(to_json(in_turn)), flatten(to_json(alone))
+    for path in one | other:
+        values = one.get(path), other.get(path)
+        are_numbers = all(isinstance(value, float | int) for value in values)
+        tolerance = _SAME_COST if path.startswith("cost.") else _SAME
+        if abs(values[0] - values[1]) > tolerance if are_numbers else values[0] != values[1]:
+            yield f"{path}: {values[0]} in turn, and {values[1]} alone"
+
+
+def outcome_of(case: str, changes: str | None = None) -> dict[str, object]:
+    """With no changes it is the plain case, which is only timed."""
+    try:
+        cleared = _cleared_in_turn(case, changes)
+    except nzdispatch.NzdispatchError as error:
+        return {"faults": [f"every period is lost: {error}"]}
+    outcome = {
+        "seconds": time.process_time(),
+        "periods": len(cleared.result.periods),
+        "last_resorts": _LAST_RESORTS.count,
+    }
+    faults = [f"lost: {failure}" for failure in cleared.result.failures]
+    return outcome | {"faults": [*faults, *(_unlike_alone(cleared) if changes else ())]}
+
+
+if __name__ == "__main__":
+    gc.set_threshold(1_000_000, 50, 100)  # as the command does
+    LOG.addHandler(_LAST_RESORTS)
+    LOG.setLevel(logging.INFO)
+    print(json.dumps(outcome_of(*sys.argv[1:])))
