@@ -178,19 +178,17 @@ class CbcLp:
         except SolveError as error:
             reason = str(error).removesuffix(f". {_OTHER_SOLVER}")
             return [self._last_resort(limits, reason) for limits in many]
-        return [
-            self._last_resort(
-                limits, f"the first try ended '{outcome.name.lower()}', with no proof"
-            )
-            if isinstance(outcome, Stop) and self._is_in_doubt(outcome, limits)
-            else outcome
-            for outcome, limits in zip(outcomes, many, strict=True)
-        ]
+        return list(map(self._confirmed, outcomes, many))
 
-    def _is_in_doubt(self, stop: Stop, limits: Limits) -> bool:
-        """CBC gives no ray. A small LP starts from nothing, so it is believed where it can be."""
-        allows_zero = bool(((limits.lower <= 0) & (limits.upper >= 0)).all())
-        return self._is_large or (stop is Stop.INFEASIBLE and allows_zero)
+    def _confirmed(self, outcome: Solution | Stop, limits: Limits) -> Solution | Stop:
+        """CBC gives no proof. A small LP had no warm start, so it is believed where it can be."""
+        if isinstance(outcome, Solution):
+            return outcome
+        allows_zero = ((limits.lower <= 0) & (limits.upper >= 0)).all()
+        if self._is_large or (outcome is Stop.INFEASIBLE and allows_zero):
+            reason = f"the first try ended '{outcome.name.lower()}', with no proof"
+            return self._last_resort(limits, reason)
+        return outcome
 
     def _last_resort(self, limits: Limits, reason: str) -> Solution | Stop:
         log_last_resort("CBC", self._matrix, reason)
