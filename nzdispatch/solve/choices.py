@@ -72,11 +72,6 @@ def is_line(choice: Choice, market: Market) -> bool:
     return choice.name.rule == "physical_losses" and market.branches.is_ac[line_of(choice, market)]
 
 
-def is_direction(choice: Choice, market: Market) -> bool:
-    """Whether it asks only which way an AC line flows."""
-    return is_line(choice, market) and not market.physical_ac_losses
-
-
 def line_of(choice: Choice, market: Market) -> int:
     return market.branches.row_of[str(choice.name.owner[0])]
 

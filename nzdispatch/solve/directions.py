@@ -14,7 +14,7 @@ from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, flagged, sum_by
 from nzdispatch.market.network import BACKWARD, FORWARD
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import ChoiceLabel, Kind
-from nzdispatch.solve.choices import SearchNode, Span, held, is_direction, line_of
+from nzdispatch.solve.choices import SearchNode, Span, held, is_line, line_of
 from nzdispatch.solve.loaded import LoadedModel
 from nzdispatch.solve.lp import Solution
 from nzdispatch.solve.tolerances import AT_BOUND, NOISE
@@ -54,7 +54,7 @@ class ProvedDirections:
         lines = [
             span
             for name, span in best.items()
-            if name not in self._proved and is_direction(span.choice, self._market)
+            if name not in self._proved and is_line(span.choice, self._market)
         ]
         untried = [line for line in lines if _key(_turned(line)) not in self._least_cost]
         if untried:

@@ -23,8 +23,8 @@ _SETBACKS_IF_LARGE = 400
 
 # The work that may go on removing circulating flows, for each unit of `circulation_effort`. It is
 # counted, not timed, so that a busy machine gives the same result.
-_LINE_SPLITS_IF_SMALL = 40
-_LINE_SPLITS_IF_LARGE = 10  # each is slower, and proved directions leave few to make
+_LINE_SPLITS = 40
+_LINE_SPLITS_WITH_PROOFS = 10  # proved directions leave few to make, and each is slower
 _MIP_COLUMN_NODES = 2_000_000
 # A MIP's first node can take as long as this many others, and no count limits it.
 _FEWEST_MIP_NODES = 3000
@@ -68,7 +68,7 @@ def least_cost(loaded: LoadedModel, likely_flow: float | None = None) -> list[Op
 
 
 def _patience(loaded: LoadedModel, setbacks: float, has_lines: bool = False) -> Patience:
-    line_splits = _LINE_SPLITS_IF_LARGE if loaded.is_large else _LINE_SPLITS_IF_SMALL
+    line_splits = _LINE_SPLITS_WITH_PROOFS if loaded.proves_directions else _LINE_SPLITS
     return Patience(
         setbacks=setbacks,
         line_work=line_splits * circulation_effort(),

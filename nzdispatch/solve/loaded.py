@@ -49,6 +49,11 @@ class LoadedModel(Loaded):
         super().__init__(model.matrix, solver, solver.load(model.matrix))
         self.model, self.is_large = model, self.matrix.columns >= LARGE_COLUMNS
 
+    @property
+    def proves_directions(self) -> bool:
+        """Whether the search has the short cuts of `directions`, which know nothing of tranches."""
+        return self.is_large and not self.model.market.physical_ac_losses
+
     def settled(self, limits: Limits, solution: Solution) -> Floats:
         """The columns, after the tie rule."""
         return settle_ties(self.model, Face(self.solver, self.lp, self.matrix, limits, solution))

@@ -22,7 +22,6 @@ from nzdispatch.solve.choices import (
     SearchNode,
     Span,
     held,
-    is_direction,
     is_line,
     obeys,
     options_holding,
@@ -41,7 +40,7 @@ from nzdispatch.solve.tolerances import AT_BOUND, CHEAP_PRICE, NEGATIVE_PRICE, c
 _MOST_ALWAYS_BRANCHED = 6
 # An idle battery ties with itself, so each doubles the optima. Only a small market affords that.
 _MOST_BATTERIES_ALWAYS_BRANCHED = 3
-# With more flows than this that are paid to burn, a small market's node is split with no tie rule.
+# With more flows than this that are paid to burn, a node is split before the tie rule is applied.
 _MOST_BURNING_FOR_TIE_RULE = 5
 # Flows cost nothing between buses at a price of zero, which makes the tie rule slow. This many such
 # buses add the work of one ordinary split.
@@ -225,7 +224,7 @@ class Search:
         node, limits, solution, _ = solved
         burning = self._paid_to_burn(solution, node)
         # The tie rule is slow in a deep surplus, and cannot mend these flows.
-        must_be_quick = self._model.market.has_circulation or self._loaded.is_large
+        must_be_quick = self._model.market.has_circulation or self._loaded.proves_directions
         if len(burning) > (0 if must_be_quick else _MOST_BURNING_FOR_TIE_RULE):
             return solution.values, burning
         if (values := self._settled.get(key := _key(node))) is None:
@@ -238,14 +237,16 @@ class Search:
         is_better = optimum.solution.cost < self._best - self._tie
         self._found.append(optimum)
         self._best = min(self._best, optimum.solution.cost)
-        if is_better and self._patience and self._loaded.is_large:
+        if is_better and self._patience and self._loaded.proves_directions:
             cutoff = self._best + self._tie
             self._directions.prove_by_probing(optimum.node, optimum.solution, cutoff)
 
     def _split_together(self, solved: _Solved) -> list[Span]:
-        """In a large market, the lines that burn energy. Nearly all flow the way they will end."""
-        burning = self._paid_to_burn(solved.solution, solved.node) if self._loaded.is_large else []
-        return [span for span in burning if is_direction(span.choice, self._model.market)]
+        """The lines that burn energy. Nearly all of them flow the way that they will end."""
+        if not self._loaded.proves_directions:
+            return []
+        burning = self._paid_to_burn(solved.solution, solved.node)
+        return [span for span in burning if is_line(span.choice, self._model.market)]
 
     def _may_split(
         self, patience: Patience, split: Sequence[Span], broken: int, solved: _Solved
@@ -282,11 +283,11 @@ class Search:
         return _still_open([*choices, *unphysical(self._model, values, suspects)], node)
 
     def _paid_to_burn(self, solution: Solution, node: SearchNode) -> list[Span]:
-        """The unphysical flows at a negative price: at both ends, or in a large market either."""
+        """The unphysical flows at a negative price: at both ends, or with proofs at either."""
         branches = self._model.market.branches
         is_negative = self._loaded.bus_prices(solution.duals) < NEGATIVE_PRICE
         ends = is_negative[[branches.from_bus, branches.to_bus]]
-        between = ends.any(axis=0) if self._loaded.is_large else ends.all(axis=0)
+        between = ends.any(axis=0) if self._loaded.proves_directions else ends.all(axis=0)
         return _still_open(unphysical(self._model, solution.values, between), node)
 
     def _for_pricing(self, optimum: Optimum) -> Optimum:

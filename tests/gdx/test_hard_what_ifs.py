@@ -53,6 +53,15 @@ def test_every_period_of_a_what_if_clears(case, what_if):
     assert len(result["periods"]) == 8
 
 
+def test_physical_losses_have_no_proofs_and_so_the_whole_budget(file):
+    """The cost is that of release 1.2.0, whose search was exact here."""
+    solar = {"node": "APS0661", "energy": [{"mw": 150, "price": -1000}]}
+    options = "--changes", file([{"path": "offers.solar", "value": solar}])
+    case = "../rule-cases/RTD_202308101855-dead-node/case.gdx"
+    result, _ = cleared("run", case, *options, "--set", "physical_ac_losses=true")
+    assert result["periods"][0]["cost"]["total"] == pytest.approx(-409_219.7929, abs=0.001)
+
+
 def test_a_surplus_of_solar_has_its_circulating_flows_removed_in_few_solves():
     options = "--period", "12:05", *changes("solar-surplus")
     result, log = cleared("run", "../daily/Pricing_20250228.gdx", *options)
