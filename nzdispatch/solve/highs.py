@@ -21,8 +21,8 @@ from nzdispatch.model.matrix import Limits, Matrix, Push
 from nzdispatch.solve.basis import Factored
 from nzdispatch.solve.live import KnownBasis, LiveLp, pass_model, rebuilt
 from nzdispatch.solve.lp import MipLimits, Solution, Stop, log_last_resort, timed_out
-from nzdispatch.solve.proofs import cost_bound, proves_infeasible, proves_unbounded
-from nzdispatch.solve.tolerances import LARGE_COLUMNS, WORTH_BRINGING_IN
+from nzdispatch.solve.proofs import cost_bound, proves_infeasible, proves_unbounded, rows_add_up
+from nzdispatch.solve.tolerances import LARGE_COLUMNS, WORTH_BRINGING_IN, ZERO_DUAL
 
 _STATUS = highspy.HighsModelStatus
 _STOPS = {_STATUS.kInfeasible: Stop.INFEASIBLE, _STATUS.kUnbounded: Stop.UNBOUNDED}
@@ -237,8 +237,21 @@ class HighsLp:
         return self._live.duals(found) if found.dual_valid else None
 
     def _solve_as_loaded(self, limits: Limits, cutoff: float) -> Solution | Stop:
-        self._current = self._factors = None
+        """Unscaled, HiGHS's factors can drift, and it may then call a wrong answer optimal."""
         self._live.set_limits(limits)
+        outcome = self._run_once(limits, cutoff)
+        if self._is_scaled or not isinstance(outcome, Solution):
+            return outcome
+        has_wrong_dual = self._highs.getInfo().max_dual_infeasibility > ZERO_DUAL
+        if has_wrong_dual or not rows_add_up(self._matrix, outcome.values):
+            self._highs.setBasis(outcome.basis)  # so that it is factored afresh
+            outcome = self._run_once(limits, cutoff)
+            if isinstance(outcome, Solution) and not rows_add_up(self._matrix, outcome.values):
+                raise _NoAnswerError("the rows of the first try's optimum did not add up")
+        return outcome
+
+    def _run_once(self, limits: Limits, cutoff: float) -> Solution | Stop:
+        self._current = self._factors = None
         self._highs.setOptionValue("objective_bound", cutoff)
         status = _run(self._highs, self._seconds * _QUICK_SHARE_OF_TIME)
         if status == _STATUS.kObjectiveBound:
@@ -268,7 +281,7 @@ class HighsLp:
         whole = LiveLp(matrix, highs, np.ones(matrix.columns, bool), None)
         status = _run(highs, self._seconds)
         self._highs.clearSolver()
-        self._current = self._factors = None
+        self._current = self._factors = self._latest = None
         if status in _STOPS:
             return _STOPS[status]
         if status == _STATUS.kTimeLimit:
@@ -283,7 +296,7 @@ class HighsLp:
             if isinstance(tightened := self._solve_as_loaded(limits, math.inf), Solution):
                 return tightened
         self._highs.clearSolver()
-        self._current = None
+        self._current, self._latest = None, solution
         return solution
 
     def _solution(self, solved: LiveLp, basis: object) -> Solution:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nzdispatch.arrays import NO_ROW, Floats
+from nzdispatch.arrays import NO_ROW, Flags, Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Limits, Matrix
@@ -56,7 +56,12 @@ class LoadedModel(Loaded):
 
     def settled(self, limits: Limits, solution: Solution) -> Floats:
         """The columns, after the tie rule."""
-        return settle_ties(self.model, Face(self.solver, self.lp, self.matrix, limits, solution))
+        dispatch = settle_ties(
+            self.model, Face(self.solver, self.lp, self.matrix, limits, solution)
+        )
+        # At a price of zero a closed tranche changes no cost, but it can change the tie taken.
+        self._require_open(dispatch, self.bus_prices(solution.duals) < -NEGATIVE_PRICE)
+        return dispatch
 
     def bus_prices(self, duals: Floats) -> Floats:
         """Not given for a bus with nothing on it."""
@@ -65,12 +70,15 @@ class LoadedModel(Loaded):
 
     def require_open_tranches(self, solution: Solution) -> None:
         """A closed tranche changes the optimum only where it is full, at a negative price."""
-        market = self.model.market
+        self._require_open(solution.values, self.bus_prices(solution.duals) < NEGATIVE_PRICE)
+
+    def _require_open(self, values: Floats, buses: Flags) -> None:
+        """If a line to any of these buses has filled its closed tranche, all of them must open."""
+        market, branches = self.model.market, self.model.market.branches
         if market.physical_ac_losses:
             return
-        branches, is_negative = market.branches, self.bus_prices(solution.duals) < NEGATIVE_PRICE
-        near = branches.gains_energy | is_negative[branches.from_bus] | is_negative[branches.to_bus]
+        near = branches.gains_energy | buses[branches.from_bus] | buses[branches.to_bus]
         if near.any():
             near &= market.is_closed
-            if self.model.flows.fill_last_tranche(solution.values, branches.capacity)[near].any():
+            if self.model.flows.fill_last_tranche(values, branches.capacity)[near].any():
                 raise ClosedTrancheError(branches.name[near])

@@ -1,10 +1,10 @@
-"""What a solver's rays and duals prove about a whole LP, with any columns that it never saw."""
+"""What a solver's values, rays and duals prove about a whole LP, deferred columns included."""
 
 import numpy as np
 
 from nzdispatch.arrays import Flags, Floats
 from nzdispatch.model.matrix import Limits, Matrix
-from nzdispatch.solve.tolerances import RAY_NOISE_SHARE, WORTH_BRINGING_IN
+from nzdispatch.solve.tolerances import RAY_NOISE_SHARE, ROW_RESIDUAL, WORTH_BRINGING_IN
 
 
 def proves_infeasible(matrix: Matrix, limits: Limits, row_weights: Floats) -> bool:
@@ -20,6 +20,11 @@ def proves_unbounded(matrix: Matrix, limits: Limits, column_changes: Floats) -> 
     changes = matrix.with_rows(column_changes)
     limit_ahead = np.where(changes > 0, limits.upper, limits.lower)[_is_more_than_noise(changes)]
     return bool(np.isinf(limit_ahead).all() and (matrix.cost * column_changes).sum() < 0)
+
+
+def rows_add_up(matrix: Matrix, values: Floats) -> bool:
+    """Whether the columns' values give the rows' values that came with them."""
+    return bool(np.abs(matrix.with_rows(values[: matrix.columns]) - values).max() <= ROW_RESIDUAL)
 
 
 def cost_bound(limits: Limits, duals: Floats) -> float:

@@ -8,6 +8,8 @@ and of ZERO_DUAL, so that what a solver takes for zero, we do too.
 AT_BOUND = 1e-7
 # Less than this is reported as none: a trace of an $850,000 penalty would show in the cost.
 NO_MW = 1e-8
+# A row whose columns add up to further than this from its value was not solved, in MW.
+ROW_RESIDUAL = 1e-6
 # As AT_BOUND, for a rate of change in MW per MW.
 STEP_AT_BOUND = 1e-9
 # A smaller rate of change is the solver's rounding.

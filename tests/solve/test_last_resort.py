@@ -1,5 +1,6 @@
 """A warm start, a deferred column or a tuned option may cost time, but never an answer."""
 
+import json
 import random
 from unittest.mock import Mock
 
@@ -74,6 +75,19 @@ def test_no_result_changes_whichever_solves_fail(file, break_highs, treat_as_lar
     break_highs(lambda solver: None if is_last_resort(solver) else draw.choice(endings))
     found = figures(nzdispatch.clear(scenario, ranges=True))
     assert found == [pytest.approx(period, abs=2e-4) for period in sound]
+
+
+@pytest.mark.parametrize("times", [1, 2])
+def test_an_optimum_whose_rows_do_not_add_up_is_not_believed(
+    file, monkeypatch, treat_as_large, times
+):
+    """Once is mended from the same basis, and twice by the last resort."""
+    treat_as_large()
+    values, errors = live.LiveLp.values, iter([0.1] * times)
+    monkeypatch.setattr(live.LiveLp, "values", lambda *given: values(*given) + next(errors, 0))
+    done = command("run", file(SIMPLE), "--solver", "highs", "--verbose", "--format", "json")
+    assert json.loads(done.stdout)["periods"][0]["offers"]["dear"]["energy"] == 40
+    assert done.stderr.count("did not add up") == times - 1
 
 
 def test_verbose_says_when_it_was_needed(file, break_highs):
