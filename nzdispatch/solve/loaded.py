@@ -59,8 +59,10 @@ class LoadedModel(Loaded):
         dispatch = settle_ties(
             self.model, Face(self.solver, self.lp, self.matrix, limits, solution)
         )
-        # At a price of zero a closed tranche changes no cost, but it can change the tie taken.
-        self._require_open(dispatch, self.bus_prices(solution.duals) < -NEGATIVE_PRICE)
+        # Which tranches were opened depends on the search's path. At a price of zero that changes
+        # no cost, but it must not change the tie that is taken either.
+        if self.model.market.open_tranches:
+            self._require_open(dispatch, self.bus_prices(solution.duals) < -NEGATIVE_PRICE)
         return dispatch
 
     def bus_prices(self, duals: Floats) -> Floats:
