@@ -48,9 +48,11 @@ class ProvedDirections:
                 self._proved[line.choice.name] = held(line.choice, _OPTION_OF_WAY[way])
         return others
 
-    def prove_by_probing(self, best: SearchNode, solution: Solution, cutoff: float) -> None:
+    def prove_by_probing(
+        self, best: SearchNode, solution: Solution, cutoff: float, most_unproved: float
+    ) -> bool:
         """Turns each of the best node's lines round. If even the root then costs more than
-        `cutoff`, that line is proved."""
+        `cutoff`, that line is proved. False, at once, if over `most_unproved` are not."""
         lines = [
             span
             for name, span in best.items()
@@ -59,6 +61,7 @@ class ProvedDirections:
         untried = [line for line in lines if _key(_turned(line)) not in self._least_cost]
         if untried:
             self._relaxed = self._solve({}, self._relaxed or solution, math.inf)
+        unproved = 0
         for line in lines:
             turned, name = _turned(line), line.choice.name
             if line in untried:
@@ -66,6 +69,9 @@ class ProvedDirections:
                 self._least_cost[_key(turned)] = math.inf if probed is None else probed.cost
             if self._least_cost[_key(turned)] > cutoff:
                 self._proved[name] = line
+            elif (unproved := unproved + 1) > most_unproved:
+                return False
+        return True
 
     def with_idle_spurs_turned(self, node: SearchNode, dispatch: Floats) -> SearchNode | None:
         """Another node that holds this dispatch, if there is one. Pricing needs it, because one

@@ -25,6 +25,7 @@ _SETBACKS_IF_LARGE = 400
 # counted, not timed, so that a busy machine gives the same result.
 _LINE_SPLITS = 40
 _LINE_SPLITS_WITH_PROOFS = 10  # proved directions leave few to make, and each is slower
+_UNPROVED_LINES = 1  # with more, the splits nearly always run out, and slowly
 _MIP_COLUMN_NODES = 2_000_000
 # A MIP's first node can take as long as this many others, and no count limits it.
 _FEWEST_MIP_NODES = 3000
@@ -72,6 +73,7 @@ def _patience(loaded: LoadedModel, setbacks: float, has_lines: bool = False) -> 
     return Patience(
         setbacks=setbacks,
         line_work=line_splits * circulation_effort(),
+        unproved_lines=_UNPROVED_LINES * circulation_effort(),
         deadline=time.monotonic() + time_limit(),
         has_lines=has_lines,
     )

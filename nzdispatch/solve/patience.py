@@ -19,6 +19,7 @@ class Patience:
 
     setbacks: float = math.inf
     line_work: float = math.inf  # in ordinary splits, once it `has_lines` to keep physical
+    unproved_lines: float = math.inf  # that probing may leave: each doubles the tree
     deadline: float = math.inf  # on the monotonic clock
     has_lines: bool = False
     hit_deadline: bool = False  # the clock stopped it, where nothing else would have

@@ -45,6 +45,7 @@ _MOST_BURNING_FOR_TIE_RULE = 5
 # Flows cost nothing between buses at a price of zero, which makes the tie rule slow. This many such
 # buses add the work of one ordinary split.
 _FREE_BUSES_TO_A_SPLIT = 40
+_POSITION_PLACES = 6
 
 _Waiting = tuple[SearchNode, Solution | None]  # a node, and its parent's solution
 _NodeKey = frozenset[tuple[ChoiceLabel, range]]
@@ -238,8 +239,9 @@ class Search:
         self._found.append(optimum)
         self._best = min(self._best, optimum.solution.cost)
         if is_better and self._patience and self._loaded.proves_directions:
-            cutoff = self._best + self._tie
-            self._directions.prove_by_probing(optimum.node, optimum.solution, cutoff)
+            cutoff, most = self._best + self._tie, self._patience.unproved_lines
+            if not self._directions.prove_by_probing(optimum.node, optimum.solution, cutoff, most):
+                self._given_up_at = -math.inf
 
     def _split_together(self, solved: _Solved) -> list[Span]:
         """The lines that burn energy. Nearly all of them flow the way that they will end."""
@@ -334,7 +336,9 @@ def _always_branched(choices: Sequence[Choice], is_large: bool) -> dict[ChoiceLa
 def _children(node: SearchNode, spans: Sequence[Span], values: Floats) -> Iterator[SearchNode]:
     """Splits each span in turn. The last child keeps them all where `values` put them."""
     for span in spans:
-        *others, nearest = _split(span, span.choice.position(values))
+        # A line that is full both ways has no net flow, and noise must not pick its direction.
+        position = round(span.choice.position(values), _POSITION_PLACES)
+        *others, nearest = _split(span, position)
         yield from ({**node, span.choice.name: part} for part in others)
         node = {**node, span.choice.name: nearest}
     yield node

@@ -67,3 +67,22 @@ def test_a_surplus_of_solar_has_its_circulating_flows_removed_in_few_solves():
     result, log = cleared("run", "../daily/Pricing_20250228.gdx", *options)
     assert "relaxed" not in str(result["meta"])
     assert log.count("  LP of") < 200
+
+
+def test_a_search_that_proves_few_directions_stops_early_unless_it_is_given_longer(
+    file, monkeypatch
+):
+    """Removing the circulating flows adds limits, so it can only cost more."""
+    block = {"mw": 400, "price": -10}
+    solar = [
+        {"path": f"offers.solar{node}", "value": {"node": node, "energy": [block]}}
+        for node in ("WIL2201", "CYD2201", "HLY2201", "KAW2201", "TWC2201")
+    ]
+    arguments = "run", "PRSS_202502261130/case.gdx", "--period", 1, "--changes", file(solar)
+    relaxed, log = cleared(*arguments)
+    assert "relaxed" in str(relaxed["meta"])
+    assert log.count("  LP of") < 100
+    monkeypatch.setenv("NZDISPATCH_TIME_LIMIT", "100")
+    exact, _ = cleared(*arguments)
+    assert "relaxed" not in str(exact["meta"])
+    assert exact["periods"][0]["cost"]["total"] > relaxed["periods"][0]["cost"]["total"]

@@ -6,6 +6,7 @@ from plain_mip import PlainMip
 from random_markets import random_surplus
 
 import nzdispatch
+from nzdispatch.model.program import Choice
 from nzdispatch.results.paths import flatten, to_json
 
 
@@ -93,6 +94,22 @@ def test_a_line_is_not_turned_round_again_in_each_range_of_the_link(file, treat_
     assert not [warning for warning in result.warnings if "relaxed" in warning.message]
     assert [period.branches[f"to {name}"].flow for name in towns] == [pytest.approx(10 / 0.98)] * 15
     assert solves(caplog) < 15 * 20 / 4  # a quarter of one for each line in each range
+
+
+def test_noise_does_not_steer_the_search(file, treat_as_large, caplog, monkeypatch):
+    """A line that is full both ways has no net flow. If noise picked the way to try first, the
+    budget could run out after one period, and not after another."""
+    treat_as_large()
+    scenarios = [nzdispatch.load(file(random_surplus(seed))) for seed in range(10)]
+    exact, counts = Choice.position, []
+    for noise in (-1e-12, 1e-12):
+        monkeypatch.setattr(Choice, "position", lambda *given, off=noise: exact(*given) + off)
+        caplog.clear()
+        with caplog.at_level("INFO", logger="nzdispatch"):
+            for scenario in scenarios:
+                nzdispatch.clear(scenario)
+        counts.append(solves(caplog))
+    assert counts[0] == counts[1]
 
 
 @pytest.mark.parametrize("seed", range(SEED_COUNT))
