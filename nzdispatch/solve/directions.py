@@ -21,6 +21,7 @@ from nzdispatch.solve.tolerances import AT_BOUND, NOISE
 
 _OPTION_OF_WAY = {BACKWARD: 0, FORWARD: 1}  # a choice's options are in rising order of flow
 _EITHER_WAY = -1
+_TRAPPED_PRICE = -10_000.0  # $/MWh: far below any offer, so the surplus cannot be curtailed
 
 
 class ProvedDirections:
@@ -49,10 +50,11 @@ class ProvedDirections:
         return others
 
     def prove_by_probing(
-        self, best: SearchNode, solution: Solution, cutoff: float, most_unproved: float
+        self, best: SearchNode, solution: Solution, cutoff: float, most_in_trap: float
     ) -> bool:
         """Turns each of the best node's lines round. If even the root then costs more than
-        `cutoff`, that line is proved. False, at once, if over `most_unproved` are not."""
+        `cutoff`, that line is proved. False, at once, if over `most_in_trap` lines in a trapped
+        surplus are not: its MW can be spilt at any bus, so there are too many ways to try."""
         lines = [
             span
             for name, span in best.items()
@@ -61,7 +63,7 @@ class ProvedDirections:
         untried = [line for line in lines if _key(_turned(line)) not in self._least_cost]
         if untried:
             self._relaxed = self._solve({}, self._relaxed or solution, math.inf)
-        unproved = 0
+        unproved_in_trap = 0
         for line in lines:
             turned, name = _turned(line), line.choice.name
             if line in untried:
@@ -69,8 +71,10 @@ class ProvedDirections:
                 self._least_cost[_key(turned)] = math.inf if probed is None else probed.cost
             if self._least_cost[_key(turned)] > cutoff:
                 self._proved[name] = line
-            elif (unproved := unproved + 1) > most_unproved:
-                return False
+            elif self._is_in_trap(line, solution):
+                unproved_in_trap += 1
+                if unproved_in_trap > most_in_trap:
+                    return False
         return True
 
     def with_idle_spurs_turned(self, node: SearchNode, dispatch: Floats) -> SearchNode | None:
@@ -87,6 +91,18 @@ class ProvedDirections:
     def _solve(self, more: SearchNode, start: Solution | None, cutoff: float) -> Solution | None:
         limits = self._loaded.limits_of({**self._root, **self._proved, **more})
         return None if limits is None else self._loaded.solve(limits, start, cutoff)
+
+    def _is_in_trap(self, line: Span, solution: Solution) -> bool:
+        """Whether the penalty on a surplus sets the price at both its ends. A wrong guess at a
+        direction can cause that too, so the relaxed solution must have such a price."""
+        if self._relaxed is None or not self._is_trapped(self._relaxed).any():
+            return False
+        branches, row = self._market.branches, line_of(line.choice, self._market)
+        ends = [branches.from_bus[row], branches.to_bus[row]]
+        return bool(self._is_trapped(solution)[ends].all())
+
+    def _is_trapped(self, solution: Solution) -> Flags:
+        return self._loaded.bus_prices(solution.duals) < _TRAPPED_PRICE
 
     def _way_of_spur(self, line: Span) -> int:
         return int(self._spur_ways[line_of(line.choice, self._market)])

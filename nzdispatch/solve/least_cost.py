@@ -24,8 +24,9 @@ _SETBACKS_IF_LARGE = 400
 # The work that may go on removing circulating flows, for each unit of `circulation_effort`. It is
 # counted, not timed, so that a busy machine gives the same result.
 _LINE_SPLITS = 40
-_LINE_SPLITS_WITH_PROOFS = 10  # proved directions leave few to make, and each is slower
-_UNPROVED_LINES = 1  # with more, the splits nearly always run out, and slowly
+_LINE_SPLITS_WITH_PROOFS = 20  # proved directions leave fewer to make
+_FIRST_DIVE_SPLITS = 11  # with proofs: a surplus on more lines than this is seldom settled
+_UNPROVED_IN_TRAP = 1
 _MIP_COLUMN_NODES = 2_000_000
 # A MIP's first node can take as long as this many others, and no count limits it.
 _FEWEST_MIP_NODES = 3000
@@ -69,11 +70,12 @@ def least_cost(loaded: LoadedModel, likely_flow: float | None = None) -> list[Op
 
 
 def _patience(loaded: LoadedModel, setbacks: float, has_lines: bool = False) -> Patience:
-    line_splits = _LINE_SPLITS_WITH_PROOFS if loaded.proves_directions else _LINE_SPLITS
+    effort, has_proofs = circulation_effort(), loaded.proves_directions
     return Patience(
         setbacks=setbacks,
-        line_work=line_splits * circulation_effort(),
-        unproved_lines=_UNPROVED_LINES * circulation_effort(),
+        line_work=effort * (_LINE_SPLITS_WITH_PROOFS if has_proofs else _LINE_SPLITS),
+        first_dive_work=effort * (_FIRST_DIVE_SPLITS if has_proofs else _LINE_SPLITS),
+        unproved_in_trap=effort * _UNPROVED_IN_TRAP,
         deadline=time.monotonic() + time_limit(),
         has_lines=has_lines,
     )

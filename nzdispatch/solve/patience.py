@@ -19,9 +19,11 @@ class Patience:
 
     setbacks: float = math.inf
     line_work: float = math.inf  # in ordinary splits, once it `has_lines` to keep physical
-    unproved_lines: float = math.inf  # that probing may leave: each doubles the tree
+    first_dive_work: float = math.inf  # the part of that which may go on a first solution
+    unproved_in_trap: float = math.inf  # the lines that probing may leave in a trapped surplus
     deadline: float = math.inf  # on the monotonic clock
     has_lines: bool = False
+    has_solution: bool = False
     hit_deadline: bool = False  # the clock stopped it, where nothing else would have
     _work_done: float = 0.0
     _split_before: set[ChoiceLabel] = field(default_factory=set)
@@ -39,7 +41,8 @@ class Patience:
         self._split_before |= names
         work_now = work + max(len(split) - 1, 0)
         work_ahead = work_now + work * (broken - len(split))
-        is_too_long = self.has_lines and self._work_done + work_ahead > self.line_work
+        most = self.line_work if self.has_solution else self.first_dive_work
+        is_too_long = self.has_lines and self._work_done + work_ahead > most
         self._work_done += work_now
         if self.setbacks < 0 or is_too_long:
             return False

@@ -8,7 +8,7 @@ of warm LPs, where a solver's MIP would start from nothing.
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +45,8 @@ _MOST_BURNING_FOR_TIE_RULE = 5
 # Flows cost nothing between buses at a price of zero, which makes the tie rule slow. This many such
 # buses add the work of one ordinary split.
 _FREE_BUSES_TO_A_SPLIT = 40
-_POSITION_PLACES = 6
+# What steers the search is rounded, so that its path does not turn on a solver's noise.
+_POSITION_PLACES, _COST_PLACES = 6, 2
 
 _Waiting = tuple[SearchNode, Solution | None]  # a node, and its parent's solution
 _NodeKey = frozenset[tuple[ChoiceLabel, range]]
@@ -92,6 +93,7 @@ class Search:
         self._root = {name: whole(choice) for name, choice in self._always.items()} | {**self._made}
         self._directions = ProvedDirections(loaded, self._root)
         self._unchecked: list[_Solved] = []  # with every choice made, unless it breaks one
+        self._put_aside: list[_Solved] = []  # between dives, and still to be split
         self._found: list[Optimum] = []
         self._broken: dict[ChoiceLabel, Choice] = {}
         self._best = self._given_up_at = math.inf
@@ -116,7 +118,10 @@ class Search:
         """Each way of making the choices that gives the least cost."""
         waiting: list[_Waiting] = [(node, None) for node in self._first(self._root)]
         while waiting and self._given_up_at > -math.inf:
-            waiting += self._explore(*waiting.pop())
+            if children := self._explore(*waiting.pop()):
+                waiting += children
+            elif self._patience and self._loaded.proves_directions:
+                waiting = self._start_of_next_dive(waiting)
         self._check_the_cheapest()
         if self._given_up_at < self._best - self._tie or self._may_hide_a_tie():
             return Found([], list(self._broken.values()))
@@ -124,6 +129,21 @@ class Search:
         found += [turned for optimum in found for turned in self._with_idle_spurs_turned(optimum)]
         found.sort(key=self._options_taken)
         return Found([self._for_pricing(optimum) for optimum in found], [])
+
+    def _start_of_next_dive(self, waiting: Sequence[_Waiting]) -> list[_Waiting]:
+        """Puts the nodes aside, and takes back the cheapest. A dive that has guessed one line's
+        direction wrongly would otherwise spend the whole budget under that guess."""
+        if self._given_up_at == -math.inf:
+            return []
+        self._put_aside += filter(None, starmap(self._solve_with_proofs, waiting))
+        most = self._best + self._tie
+        self._put_aside = [solved for solved in self._put_aside if solved.solution.cost <= most]
+        if not self._put_aside:
+            return []
+        self._put_aside.sort(key=lambda solved: -round(solved.solution.cost, _COST_PLACES))
+        node, _, solution, parent = self._put_aside.pop()
+        self._solutions[_key(node)] = solution
+        return [(node, parent)]
 
     def _check_the_cheapest(self) -> None:
         if not self._unchecked:
@@ -161,8 +181,7 @@ class Search:
 
     def _explore(self, node: SearchNode, parent: Solution | None) -> list[_Waiting]:
         """Solves a node, and returns the nodes that it splits into, the most promising last."""
-        narrowed = self._directions.added_to(node)
-        if narrowed is None or (solved := self._solve(narrowed, parent)) is None:
+        if (solved := self._solve_with_proofs(node, parent)) is None:
             return []
         solution = solved.solution
         span = next((node[name] for name in self._always if len(node[name].options) > 1), None)
@@ -170,7 +189,7 @@ class Search:
             values = solution.values
             if self._patience and not self._loaded.is_large:  # so each solver takes the same path
                 values = self._loaded.settled(solved.limits, solution)
-            return [(child, solution) for child in _children(narrowed, [span], values)]
+            return [(child, solution) for child in _children(solved.node, [span], values)]
         if self._patience is None and not self._made:
             # Broken or not, it rules out any dearer node. So only the cheapest need the tie rule.
             self._unchecked.append(solved)
@@ -182,6 +201,10 @@ class Search:
         """A surplus that is trapped in a region is there in every range of the link. So ranges
         that were dearer anyway have its lines split once, and not once for each range."""
         return solved.solution.cost >= self._least_relaxed and bool(self._split_together(solved))
+
+    def _solve_with_proofs(self, node: SearchNode, parent: Solution | None) -> _Solved | None:
+        narrowed = self._directions.added_to(node)
+        return None if narrowed is None else self._solve(narrowed, parent)
 
     def _solve(self, node: SearchNode, parent: Solution | None) -> _Solved | None:
         limits = self._loaded.limits_of(node)
@@ -238,8 +261,11 @@ class Search:
         is_better = optimum.solution.cost < self._best - self._tie
         self._found.append(optimum)
         self._best = min(self._best, optimum.solution.cost)
-        if is_better and self._patience and self._loaded.proves_directions:
-            cutoff, most = self._best + self._tie, self._patience.unproved_lines
+        if self._patience is None:
+            return
+        self._patience.has_solution = True
+        if is_better and self._loaded.proves_directions:
+            cutoff, most = self._best + self._tie, self._patience.unproved_in_trap
             if not self._directions.prove_by_probing(optimum.node, optimum.solution, cutoff, most):
                 self._given_up_at = -math.inf
 
@@ -336,7 +362,6 @@ def _always_branched(choices: Sequence[Choice], is_large: bool) -> dict[ChoiceLa
 def _children(node: SearchNode, spans: Sequence[Span], values: Floats) -> Iterator[SearchNode]:
     """Splits each span in turn. The last child keeps them all where `values` put them."""
     for span in spans:
-        # A line that is full both ways has no net flow, and noise must not pick its direction.
         position = round(span.choice.position(values), _POSITION_PLACES)
         *others, nearest = _split(span, position)
         yield from ({**node, span.choice.name: part} for part in others)

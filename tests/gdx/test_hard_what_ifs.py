@@ -69,20 +69,35 @@ def test_a_surplus_of_solar_has_its_circulating_flows_removed_in_few_solves():
     assert log.count("  LP of") < 200
 
 
-def test_a_search_that_proves_few_directions_stops_early_unless_it_is_given_longer(
-    file, monkeypatch
-):
-    """Removing the circulating flows adds limits, so it can only cost more."""
-    block = {"mw": 400, "price": -10}
-    solar = [
+def solar_farms(nodes, mw):
+    block = {"mw": mw, "price": -10}
+    return [
         {"path": f"offers.solar{node}", "value": {"node": node, "energy": [block]}}
-        for node in ("WIL2201", "CYD2201", "HLY2201", "KAW2201", "TWC2201")
+        for node in nodes.split()
     ]
-    arguments = "run", "PRSS_202502261130/case.gdx", "--period", 1, "--changes", file(solar)
-    relaxed, log = cleared(*arguments)
-    assert "relaxed" in str(relaxed["meta"])
+
+
+@pytest.mark.parametrize(
+    ("case", "nodes", "cost"),
+    [
+        ("RTD_202502261155/case.gdx", "WGN1101 OAM0331", 54_428.9075),
+        (
+            "../old-cases/RTP_202203011355/case.gdx",
+            "RDF0331 NSY0331 DOB0331 TMI0331 OAM0331 OPK0331 WIL0331 MTR0331 TWZ0331 MHO0331",
+            2_683.9004,
+        ),
+    ],
+)
+def test_a_wrong_guess_at_a_direction_does_not_use_up_the_budget(file, case, nodes, cost):
+    """The cost is that of release 1.2.0, which split one line at a time and was exact here."""
+    result, log = cleared("run", case, "--changes", file(solar_farms(nodes, 100)))
+    assert result["periods"][0]["cost"]["total"] == pytest.approx(cost, abs=0.001)
     assert log.count("  LP of") < 100
-    monkeypatch.setenv("NZDISPATCH_TIME_LIMIT", "100")
-    exact, _ = cleared(*arguments)
-    assert "relaxed" not in str(exact["meta"])
-    assert exact["periods"][0]["cost"]["total"] > relaxed["periods"][0]["cost"]["total"]
+
+
+def test_the_search_stops_early_where_an_outage_traps_a_surplus(file):
+    outage = {"path": "branches.MAN_T5.T5.in_service", "value": False}
+    options = "--period", 7, "--changes", file([outage])
+    result, log = cleared("run", "PRSS_202502261130/case.gdx", *options)
+    assert "relaxed" in str(result["meta"])
+    assert log.count("  LP of") < 100
