@@ -25,8 +25,8 @@ _SETBACKS_IF_LARGE = 400
 # counted, not timed, so that a busy machine gives the same result.
 _LINE_SPLITS = 40
 _LINE_SPLITS_WITH_PROOFS = 20  # proved directions leave fewer to make
-_FIRST_DIVE_SPLITS = 11  # with proofs: a surplus on more lines than this is seldom settled
-_UNPROVED_IN_TRAP = 1
+_FIRST_DIVE_SPLITS = 11  # of those: a search that needs more for its first solution seldom ends
+_UNPROVED_IN_TRAP = 1  # lines; stopping early outside a trapped surplus would lose exact results
 _MIP_COLUMN_NODES = 2_000_000
 # A MIP's first node can take as long as this many others, and no count limits it.
 _FEWEST_MIP_NODES = 3000
