@@ -37,8 +37,8 @@ def _excess_losses(market: Market, cleared: ClearedMarket) -> Iterator[str]:
     yield (
         f"circulating flows could not be removed within {limit}, so this is the relaxed "
         f"result, as in vSPD. They burn {total:,.1f} MW on {len(names)} branches, most on {where}. "
-        "The usual cause is plant that ramp rates keep running, with too little demand or line "
-        "capacity to take its energy. To try for longer, "
+        "The usual cause is plant that offers at $0 or less, or that ramp rates keep running, "
+        "with too little demand or line capacity to take its energy. To try for longer, "
         "set NZDISPATCH_TIME_LIMIT"
     )
 
