@@ -63,7 +63,7 @@ class ProvedDirections:
         untried = [line for line in lines if _key(_turned(line)) not in self._least_cost]
         if untried:
             self._relaxed = self._solve({}, self._relaxed or solution, math.inf)
-        unproved_in_trap = 0
+        is_in_trap, unproved_in_trap = self._lines_in_trap(solution), 0
         for line in lines:
             turned, name = _turned(line), line.choice.name
             if line in untried:
@@ -71,7 +71,7 @@ class ProvedDirections:
                 self._least_cost[_key(turned)] = math.inf if probed is None else probed.cost
             if self._least_cost[_key(turned)] > cutoff:
                 self._proved[name] = line
-            elif self._is_in_trap(line, solution):
+            elif is_in_trap[line_of(line.choice, self._market)]:
                 unproved_in_trap += 1
                 if unproved_in_trap > most_in_trap:
                     return False
@@ -92,16 +92,16 @@ class ProvedDirections:
         limits = self._loaded.limits_of({**self._root, **self._proved, **more})
         return None if limits is None else self._loaded.solve(limits, start, cutoff)
 
-    def _is_in_trap(self, line: Span, solution: Solution) -> bool:
-        """Whether the penalty on a surplus sets the price at both its ends. A wrong guess at a
-        direction can cause that too, so the relaxed solution must have such a price."""
-        if self._relaxed is None or not self._is_trapped(self._relaxed).any():
-            return False
-        branches, row = self._market.branches, line_of(line.choice, self._market)
-        ends = [branches.from_bus[row], branches.to_bus[row]]
-        return bool(self._is_trapped(solution)[ends].all())
+    def _lines_in_trap(self, solution: Solution) -> Flags:
+        """By branch: whether the penalty on a surplus sets the price at both its ends. A wrong
+        guess at a direction can cause that too, so the relaxed solution must have such a price."""
+        branches = self._market.branches
+        if self._relaxed is None or not self._buses_in_trap(self._relaxed).any():
+            return np.zeros(len(branches), bool)
+        is_in_trap = self._buses_in_trap(solution)
+        return is_in_trap[branches.from_bus] & is_in_trap[branches.to_bus]
 
-    def _is_trapped(self, solution: Solution) -> Flags:
+    def _buses_in_trap(self, solution: Solution) -> Flags:
         return self._loaded.bus_prices(solution.duals) < _TRAPPED_PRICE
 
     def _way_of_spur(self, line: Span) -> int:
