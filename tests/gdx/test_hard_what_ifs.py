@@ -101,3 +101,15 @@ def test_the_search_stops_early_where_an_outage_traps_a_surplus(file):
     result, log = cleared("run", "PRSS_202502261130/case.gdx", *options)
     assert "relaxed" in str(result["meta"])
     assert log.count("  LP of") < 100
+
+
+def test_a_longer_time_limit_raises_the_budget(file, monkeypatch):
+    """Removing the circulating flows adds limits, so it can only cost more."""
+    solar = solar_farms("WIL2201 CYD2201 HLY2201 KAW2201 TWC2201", 400)
+    arguments = "run", "PRSS_202502261130/case.gdx", "--period", 8, "--changes", file(solar)
+    relaxed, _ = cleared(*arguments)
+    assert "relaxed" in str(relaxed["meta"])
+    monkeypatch.setenv("NZDISPATCH_TIME_LIMIT", "100")
+    exact, _ = cleared(*arguments)
+    assert "relaxed" not in str(exact["meta"])
+    assert exact["periods"][0]["cost"]["total"] > relaxed["periods"][0]["cost"]["total"]
