@@ -3,16 +3,39 @@
 It is our own so that it can follow a link, keep the file's mode, and write to a pipe or a device.
 """
 
+import errno
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
 from nzdispatch.errors import Place
 
 PARTIAL_SUFFIX = ".nzdispatch-partial"
+
+
+def require_writable(path: Path, *, is_folder: bool = False) -> None:
+    """To be asked before a long run, so that it is not wasted. It leaves nothing behind."""
+    with _explained(path):
+        real = Path(os.path.realpath(path))
+        if real.is_dir() and not is_folder:
+            raise OSError(errno.EISDIR, "it is a folder")
+        if is_folder or not _is_device(path):
+            folders = [real, *real.parents] if is_folder else real.parents
+            try_writing_in(next(folder for folder in folders if folder.exists()))
+
+
+def try_writing_in(folder: Path) -> None:
+    """Raises OSError. Permissions alone do not tell, as on a disk that is full or read-only."""
+    trial = _partial_for(folder / "trial")
+    try:
+        trial.write_bytes(b"trial")
+    finally:
+        with suppress(OSError):
+            trial.unlink()
 
 
 def atomic_file(path: Path) -> AbstractContextManager[TextIO]:
@@ -22,24 +45,23 @@ def atomic_file(path: Path) -> AbstractContextManager[TextIO]:
 
 @contextmanager
 def atomic_stream(path: Path, is_text: bool) -> Iterator[IO[Any]]:
-    try:
-        if path.exists() and not path.is_file():  # a device or a pipe cannot be replaced
+    with _explained(path):
+        if _is_device(path):
             with _open(path, is_text) as device:
                 yield device
         else:
-            with _replacing(Path(os.path.realpath(path)), is_text) as file:
+            with replacing(path, is_text, _replace_or_keep_beside) as file:
                 yield file
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise Place(str(path)).error(f"cannot be written: {error.strerror or error}") from None
 
 
 @contextmanager
-def _replacing(path: Path, is_text: bool) -> Iterator[IO[Any]]:
+def replacing(
+    path: Path, is_text: bool, replace: Callable[[Path, Path], object] | None = None
+) -> Iterator[IO[Any]]:
+    """Raises OSError."""
+    path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
-    # Not by process id: threads share one, and so can containers that share a folder.
-    partial = path.with_name(f".{path.name[:60]}.{os.urandom(6).hex()}{PARTIAL_SUFFIX}")
+    partial = _partial_for(path)
     try:
         with _open(partial, is_text) as file:
             yield file
@@ -47,9 +69,40 @@ def _replacing(path: Path, is_text: bool) -> Iterator[IO[Any]]:
             os.fsync(file.fileno())
         with suppress(FileNotFoundError):
             partial.chmod(stat.S_IMODE(path.stat().st_mode))
-        partial.replace(path)
+        (replace or Path.replace)(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _replace_or_keep_beside(partial: Path, path: Path) -> None:
+    """Windows lets no file be replaced while a program such as Excel has it open."""
+    try:
+        partial.replace(path)
+    except PermissionError as error:
+        names = (path.with_stem(f"{path.stem} ({number})") for number in count(2))
+        kept = partial.replace(next(name for name in names if not os.path.lexists(name)))
+        reason = f"{error.strerror}. It may be open in another program. The result is in {kept}"
+        raise PermissionError(error.errno, reason) from None
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise Place(str(path)).error(f"cannot be written: {error.strerror or error}") from None
+
+
+def _is_device(path: Path) -> bool:
+    """Or a pipe. Neither can be replaced."""
+    return path.exists() and not path.is_file()
+
+
+def _partial_for(path: Path) -> Path:
+    # Not by process id: threads share one, and so can containers that share a folder.
+    return path.with_name(f".{path.name[:60]}.{os.urandom(6).hex()}{PARTIAL_SUFFIX}")
 
 
 def _open(path: Path, is_text: bool) -> IO[Any]:

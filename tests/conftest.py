@@ -60,7 +60,8 @@ def august(tmp_path_factory):
         for day in range(1, 32):
             write_case(case, day=f"{day:02}-AUG-2025")
             server.blobs[case_path(f"202508{day:02}")] = case.read_bytes()
-            rows += f"2025-08-{day:02},25,HAY2201,103.00\n"
+            prices_at = {"HAY2201": "103.00", "BEN2201": "20.00", "AKL0331": "108.42"}
+            rows += "".join(f"2025-08-{day:02},25,{at},{p}\n" for at, p in prices_at.items())
         server.blobs[prices] = rows.encode()
         yield server.url
 

@@ -8,8 +8,9 @@ from typing import Any, get_args
 
 from nzdispatch._api.returned import Download, Scenario
 from nzdispatch.errors import Place
+from nzdispatch.inputs.change_id import Operation
 from nzdispatch.inputs.clock import day_of
-from nzdispatch.inputs.edits import Edit, Operation
+from nzdispatch.inputs.edits import Edit
 from nzdispatch.loading.loader import Request
 from nzdispatch.loading.overrides import ChangesGiven, both_given, python_edit
 from nzdispatch.scenario.selection import Selection

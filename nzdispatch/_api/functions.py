@@ -68,7 +68,8 @@ def clear(
             "first, as in nzdispatch.clear(nzdispatch.load(path))"
         )
     check_solving(solver, jobs)
-    settings = Settings(solver=solver, ranges=ranges, with_detail=True)
+    is_one_period = len(scenario.periods) == 1  # only then does a notebook show its offers
+    settings = Settings(solver=solver, ranges=ranges, with_detail=True, with_marginal=is_one_period)
     cleared, _, failure = clear_scenario(scenario, settings, Runner(jobs))
     result = Result(**vars(cleared))
     if failure is not None:

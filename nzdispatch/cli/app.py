@@ -12,6 +12,7 @@ import click
 
 from nzdispatch._version import __version__
 from nzdispatch.cli.output import report_error, say
+from nzdispatch.cli.windows import with_paths_expanded
 from nzdispatch.errors import BAD_INPUT, NzdispatchError
 from nzdispatch.steps import show_steps
 
@@ -69,7 +70,10 @@ class _Group(click.Group):
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         for name in () if args[0] in _COMMANDS else _COMMANDS:  # so that Click can suggest one
             self.get_command(ctx, name)
-        return super().resolve_command(ctx, args)
+        found, command, rest = super().resolve_command(ctx, args)
+        if command is not None and sys.platform == "win32":
+            rest = with_paths_expanded(command, rest)
+        return found, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -119,6 +123,6 @@ def main() -> None:
         with suppress(AttributeError):  # a console without Unicode still gets every name
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        cli()
+        cli(windows_expand_args=False)
     finally:
         gc.freeze()  # the process is ending, so a last collection would be wasted

@@ -22,7 +22,7 @@ from nzdispatch.cli.output import EXTENSIONS, report_error
 @options.solve_options
 @options.cluster_option
 @options.ranges_option
-@click.option("--junit", type=options.PATH, metavar="FILE", help="Write JUnit XML here.")
+@options.file_to_write("--junit", "Write JUnit XML here.")
 @click.option("--output", "-o", type=options.PATH, metavar="DIR", help="Save each result here.")
 @click.option("--resume", is_flag=True, help="Keep results in --output whose inputs are unchanged.")
 @click.option("--baseline", type=options.PATH, metavar="DIR", help="Compare with the results here.")

@@ -76,7 +76,7 @@ def _side(path: Path, given: Given, request: "Request", with_folder: bool) -> "D
         words.append(f"({', '.join(request.selection.selectors)})")
     file, loader = " ".join(words), Loader(request, given.loader.reading.outputs)
     words += [f"--changes {own}" for own in request.changes]
-    words += [edit.title for edit in loader.edits]
+    words += [edit.change.title for edit in loader.edits if edit.change]
     content = loader.open(path, (*MARKETS, FileKind.SAVED_RESULT)).content()
     given.warn(content.warnings)
     source = content.data if isinstance(content, Finished) else content

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from nzdispatch.atomic import require_writable
 from nzdispatch.cli.output import BINARY_FORMATS, format_of
 from nzdispatch.errors import missing_extra
 
@@ -64,7 +65,18 @@ def _writable(context: click.Context, _option: click.Parameter, path: Path | Non
         library, extra = BINARY_FORMATS[form]
         if find_spec(library) is None:
             raise click.UsageError(missing_extra(f"writing {form}", extra))
+    if path is not None:
+        require_writable(path, is_folder=form == "vspd")
     return path
+
+
+def file_to_write(name: str, says: str) -> Option:
+    def checked(_context: click.Context, _option: click.Parameter, path: Path | None) -> Any:
+        if path is not None:
+            require_writable(path)
+        return path
+
+    return click.option(name, type=PATH, metavar="FILE", callback=checked, help=says)
 
 
 def repeatable(*names: str, metavar: str, says: str, **more: Any) -> Option:

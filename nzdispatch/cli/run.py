@@ -33,7 +33,7 @@ _TABLES = (*_BY_PERIOD, "settlement")
 @click.option("--offers", is_flag=True, help="Show every offer and risk of a network.")
 @click.option("--detail", is_flag=True, help="Show the full tables for every period.")
 @click.option("--settlement", is_flag=True, help="Give only the half-hour settlement prices.")
-@click.option("--write-lp", type=options.PATH, metavar="FILE", help="Save one period's LP here.")
+@options.file_to_write("--write-lp", "Save one period's LP here.")
 @options.table_options(*_TABLES)
 @options.output_options_with("vspd")
 def run(
@@ -68,7 +68,12 @@ def run(
     needs_periods = set(wanted) - {"settlement"} if wanted else not settlement and form != "vspd"
     keep = "on demand" if needs_periods else "islands"
     has_tables = bool(wanted and needs_periods)
-    result, probed, _ = given.clear(scenario, probe=probe, with_detail=has_tables, keep=keep)
+    every_period = detail or nodes or offers
+    shows_a_period = form == "html" or every_period or len(scenario.periods) == 1
+    has_offers = shows_a_period and form in ("table", "markdown", "html") and not wanted
+    result, probed, _ = given.clear(
+        scenario, probe=probe, with_detail=has_tables, with_marginal=has_offers, keep=keep
+    )
     given.warn(result.warnings)
     if write_lp:
         with atomic_file(write_lp) as lp_file:
@@ -94,7 +99,7 @@ def run(
     elif settlement:
         given.write(settlement_report(result), result.failures)
     else:
-        shown = ShownRun(result, detail or nodes or offers, nodes, offers)
+        shown = ShownRun(result, every_period, nodes, offers)
         given.write(run_report(shown), result.failures)
     end_with(result.failures)
 

@@ -65,7 +65,7 @@ def sweep(file: Path, thresholds: bool, detail: bool, **shared: Any) -> None:
         return
     failed: list[bool] = []
     streams_to_screen = given.form == "json" and given.output is None and sys.stdout.isatty()
-    has_totals = study.periods > 1 and given.format in ("table", "markdown", "html")
+    has_totals = study.periods > 1 and given.format in ("table", "markdown", "html", "json")
     with (
         given.runner(1 if streams_to_screen else study.count * study.periods, "Solves") as runner,
         closing(study.points(given.settings(solver=solver), runner, has_totals)) as points,

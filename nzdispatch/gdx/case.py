@@ -13,9 +13,9 @@ from nzdispatch.errors import Place
 from nzdispatch.gdx.reader import GdxFile
 from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES, CasePeriod, Records
 from nzdispatch.gdx.timeline import CaseEntry, case_entries
+from nzdispatch.market.terms import SPD_16_FROM
 
 TODAYS_PREFIX = "i_datetime"
-_SPD_16 = date(2026, 6, 23)
 _BATTERY_NODES = "i_busunitandkey3match"
 
 # The symbols that are read, by their number of indices after the case and the date-time.
@@ -145,7 +145,7 @@ class Case(ABC):
             labels=self._file.labels,
             symbols=symbols,
             unknown=tuple(unknown),
-            rules="spd-16" if dated >= _SPD_16 else "spd-15",
+            rules="spd-16" if dated >= SPD_16_FROM else "spd-15",
             fault=entry.fault or self._missing_value(symbols),
         )
 

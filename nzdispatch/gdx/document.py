@@ -97,6 +97,7 @@ def _document(period: CasePeriod) -> Document:
         "movement_charge": _MOVEMENT_CHARGE if period.is_real_time else 0.0,
         "physical_ac_losses": False,
         "price_transfer": bool(switches["pricetransfer"]) and period.study_mode in _SETTLING_MODES,
+        "replace_surplus_prices": bool(switches["replacesurplusprice"]),
         # A real-time case's demand is published with any transfer already made.
         "shortfall_transfer": bool(switches["enrgshortfalltransfer"]) and not period.is_real_time,
         "shortfall_loops": switches["maxsolveloop"] or _USUAL_LOOPS,

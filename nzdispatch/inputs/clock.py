@@ -23,6 +23,7 @@ _TIME = (
     r"\s*(?P<zone>z|nzst|nzdt|[-+]\d\d:?\d\d)?"
 )
 _MIDNIGHT = r"0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?am"
+_END_OF_DAY = re.compile(r"(?:^|(?<=[ t]))24:00(?=(?::00)?(?: ?(?:z|nz[sd]t|[-+][\d:]+))?$)")
 _NAMED_ZONES = {"z": 0, "nzst": 12, "nzdt": 13}
 MOST_TRADING_PERIODS = 50  # on the day that daylight saving ends
 _YEARS = range(1900, 2200)
@@ -43,6 +44,7 @@ class When(NamedTuple):
     clock: time | None = None
     offset: timedelta | None = None
     trading_period: int | None = None
+    ends_the_day: bool = False  # it was written 24:00, so it is the midnight after `day`
 
 
 @cache
@@ -90,6 +92,12 @@ def parse_when(value: object) -> When:
     day = _date(match, value) if match["day"] or match["iso_day"] else None
     number = parse_trading_period(match["period"]) if match["period"] else None
     return When(day, trading_period=number)
+
+
+def parse_end(value: object) -> When:
+    """The end of a stretch of time, which may also be 24:00."""
+    text, count = _END_OF_DAY.subn("00:00", str(value).strip().lower())
+    return parse_when(text)._replace(ends_the_day=True) if count else parse_when(value)
 
 
 def _date(match: re.Match[str], value: object) -> date:

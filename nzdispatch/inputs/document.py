@@ -13,8 +13,12 @@ class Blank(Place):
     """The place of a key with nothing after it, not even `null`: more often a slip than meant."""
 
 
-class Passed(Place):
-    """The place of an entry that a pattern passed through on its way to a value inside."""
+class Reached(Place):
+    """The place of an entry that a change went through, on its way to a value inside."""
+
+
+class Passed(Reached):
+    """The same, where the change is a pattern, and so did not name the entry."""
 
 
 class PlacedDict(dict[str, Any]):
@@ -81,13 +85,8 @@ def place_of(container: object, key: str | int) -> Place | None:
 
 def is_written(document: Document, keys: Keys) -> bool:
     """Whether a user wrote the entry at `keys`, or changed anything inside it by name."""
-    node: Any = document
-    place = None
-    for key in keys:
-        if (place := place_of(node, key)) is None:
-            return False
-        node = node[key]
-    return not isinstance(place, Passed)
+    places = places_along(document, keys)
+    return len(places) == len(keys) and not isinstance(places[-1], Passed)
 
 
 def problem_at(document: Document, file: str, keys: Keys, message: str) -> Problem:
@@ -103,6 +102,18 @@ def problem_at(document: Document, file: str, keys: Keys, message: str) -> Probl
         written += [] if is_implied else [key]
         place, node = found or place, node[key]  # type: ignore[index]
     return place.problem(message, dotted(written))
+
+
+def places_along(document: Document, keys: Keys) -> list[Place]:
+    """Of each entry on the way to `keys`, for as far as a user wrote or changed them."""
+    node: Any = document
+    places = []
+    for key in keys:
+        if (place := place_of(node, key)) is None:
+            break
+        places.append(place)
+        node = node[key]
+    return places
 
 
 def as_missing(problem: Problem, entry: tuple[str, str] | None = None) -> Missing:

@@ -4,9 +4,10 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem, noting_faults, raise_any
+from nzdispatch.inputs.change_id import ChangeId, Operation
 from nzdispatch.inputs.document import (
     Blank,
     Document,
@@ -14,6 +15,7 @@ from nzdispatch.inputs.document import (
     Passed,
     PlacedDict,
     PlacedList,
+    Reached,
     as_missing,
     dotted,
     placed,
@@ -26,14 +28,13 @@ from nzdispatch.inputs.paths import Lack, Miss, Selected, select, split_at_equal
 from nzdispatch.inputs.shapes import Shape, tidy
 from nzdispatch.inputs.yaml_text import parse_yaml
 
-Operation = Literal["value", "scale", "add", "at_least", "at_most"]
-
 _ARITHMETIC: dict[Operation, Callable[[float, float], float]] = {
     "scale": lambda old, factor: old * factor,
     "add": lambda old, amount: old + amount,
     "at_least": max,
     "at_most": min,
 }
+EditId = tuple[ChangeId | None, str]  # with its path
 _UNMOVED = object()
 _NO_VALUE = Miss(Lack.MATCH, lambda: "what it selects has no value to change. Set one first")
 
@@ -46,20 +47,20 @@ class Edit(NamedTuple):
     place: Place
     merges: bool = False  # a mapping is merged into the one at the path, as under `extends`
     operation: Operation = "value"
-    title: str = ""  # how a result names it
+    change: ChangeId | None = None  # that it is a part of. None: it is a period's own value
     may_lack: frozenset[Lack] = frozenset()  # what another period may have, if this one has not
     is_override: bool = False  # one setting for all periods, as --set gives
 
     @property
-    def identity(self) -> tuple[str, str]:
-        return self.title, self.path
+    def identity(self) -> EditId:
+        return self.change, self.path
 
 
 class Edited(NamedTuple):
     document: Document
     written: list[tuple[Keys, Edit]]  # where each edit landed
     warnings: list[Problem]
-    touched: Counter[tuple[str, str]]  # how many values, by each edit's identity
+    touched: Counter[EditId]  # how many values
     missed: list[tuple[Edit, Miss]]
 
     def wrote(self, keys: Keys) -> bool:
@@ -167,7 +168,7 @@ class _Editor:
         self.edited.warnings.extend(self._slips(edit, keys))
         if edit.operation != "value":
             changes = self._moved(changes, edit)
-        passed = edit.place if is_exact else Passed(*edit.place)
+        passed = (Reached if is_exact else Passed)(*edit.place)
         # From the end, so that removing an item of a list does not move those still to come.
         for at, value in reversed(changes):
             self.document = self._replaced(self.document, at, value, edit, passed, self._shape)

@@ -256,6 +256,7 @@ DATE = Leaf(clock.parse_date, {"type": "string"})
 MOMENT = Leaf(clock.parse_moment, {"type": ["string", "number"]})
 
 WHEN = Leaf(clock.parse_when, {"type": ["string", "number"]})
+END = WHEN._replace(parse=clock.parse_end)
 TRADING_PERIOD = Leaf(clock.parse_trading_period, {"type": ["string", "integer"]})
 
 Flag = Annotated[bool, Leaf(parse_flag, {"type": "boolean"})]

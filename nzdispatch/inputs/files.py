@@ -1,13 +1,18 @@
 """Reads a file as text, whichever encoding it was saved in."""
 
 import codecs
+import hashlib
 import stat
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from io import BufferedReader
 from pathlib import Path
 
 from nzdispatch.errors import Place, Problem
-from nzdispatch.inputs.limits import MEGABYTE
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs import limits
+from nzdispatch.inputs.reading import FileRead, Reading, Version
 
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
 _MARKS = (
@@ -21,8 +26,16 @@ _MACRON_VOWELS = frozenset("āēīōūĀĒĪŌŪ")
 _NOT_TEXT = "this is a binary file, or text in an unknown encoding. Save it as UTF-8 text"
 
 
-def read_bytes(path: Path, limit: int, reading: Reading, count: int = -1) -> bytes:
-    """The content of a regular file no larger than `limit`, or its first `count` bytes."""
+def read_bytes(path: Path, limit: int, reading: Reading) -> bytes:
+    with opened(path, limit, reading) as file:
+        content = file.read()
+    reading.note(FileRead(path, hashlib.sha256(content).digest()))
+    return content
+
+
+@contextmanager
+def opened(path: Path, limit: int, reading: Reading) -> Iterator[BufferedReader]:
+    """A regular file no larger than `limit`. No command can then write over it."""
     place = Place(str(path))
     try:
         status = path.stat()
@@ -31,14 +44,42 @@ def read_bytes(path: Path, limit: int, reading: Reading, count: int = -1) -> byt
         if not stat.S_ISREG(status.st_mode):
             raise place.error("this is not a regular file. Save the input to a file first")
         if status.st_size > limit:
-            raise place.error(f"the file is larger than the limit of {limit // MEGABYTE} MB")
-        reading.note(path)
+            raise place.error(f"the file is larger than the limit of {limit // limits.MEGABYTE} MB")
+        reading.outputs.will_read(path)
         with path.open("rb") as file:
-            return file.read(count)
+            yield file
     except FileNotFoundError:
         raise place.error("no such file. Check the name and the folder") from None
     except (OSError, ValueError) as error:
         raise place.error(f"cannot be read: {getattr(error, 'strerror', error)}") from None
+
+
+def require_same_version(path: Path, reading: Reading) -> Version:
+    """For a file that a library reads by name, in several goes. Call it before and after each."""
+    earlier = (file.content for file in reading.files if file.path == path)
+    version = _require_version(path, next((v for v in earlier if isinstance(v, Version)), None))
+    reading.note(FileRead(path, version))
+    return version
+
+
+def _require_version(path: Path, expected: Version | None) -> Version:
+    with suppress(OSError):
+        status = path.stat()
+        version = Version(status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
+        if expected in (None, version):
+            return version
+    raise Place(str(path)).error("the file changed while it was being read. Run this again")
+
+
+@lru_cache(maxsize=64)  # each variant of a study asks again
+def digest_of(file: FileRead) -> bytes:
+    """Of what was parsed, whatever has been saved there since."""
+    if isinstance(file.content, bytes):
+        return file.content
+    with opened(file.path, limits.GDX_BYTES, Reading()) as stream:
+        digest = hashlib.file_digest(stream, "sha256").digest()
+    _require_version(file.path, file.content)
+    return digest
 
 
 def read_text(path: Path, limit: int, reading: Reading) -> str:

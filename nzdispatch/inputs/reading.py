@@ -5,6 +5,7 @@ import stat
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from nzdispatch.errors import OverwriteError, Problem
 
@@ -59,14 +60,27 @@ def _identity(path: Path) -> _Identity | None:
     return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
 
 
+class Version(NamedTuple):
+    """What changes whenever a file is saved again."""
+
+    size: int
+    modified: int  # nanoseconds
+    status_changed: int
+    inode: int
+
+
+class FileRead(NamedTuple):
+    path: Path
+    # The digest of the bytes that were parsed; or, if a library reads it by name, its version.
+    content: bytes | Version
+
+
 @dataclass(frozen=True)
 class Reading:
     outputs: Outputs = field(default_factory=Outputs)
-    files: list[Path] = field(default_factory=list)
+    files: list[FileRead] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
 
-    def note(self, path: Path) -> None:
-        """Every reader calls this, so no command can write over a file that it has read."""
-        self.outputs.will_read(path)
-        if path not in self.files:
-            self.files.append(path)
+    def note(self, file: FileRead) -> None:
+        if file not in self.files:
+            self.files.append(file)

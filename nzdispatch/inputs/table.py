@@ -11,7 +11,7 @@ from nzdispatch.inputs import limits
 from nzdispatch.inputs.clock import parse_date
 from nzdispatch.inputs.csv_text import csv_records, settle_decimals
 from nzdispatch.inputs.export import Extract, columns_read, kept_rows, refuse_rows_for_many_things
-from nzdispatch.inputs.files import read_bytes
+from nzdispatch.inputs.files import opened
 from nzdispatch.inputs.headings import Headings, Record, Records, Row
 from nzdispatch.inputs.reading import Reading
 
@@ -92,11 +92,12 @@ def table_records(
 
     It goes by what the file holds, because a workbook is sometimes saved under a CSV's name.
     """
-    start = read_bytes(path, limits.CSV_BYTES, reading, len(_ZIP))
+    with opened(path, limits.CSV_BYTES, reading) as file:
+        start = file.read(len(_ZIP))
     if start == _ZIP:
         from nzdispatch.inputs.workbook import workbook_records
 
-        return iter(workbook_records(path, sheet, headings)), False
+        return iter(workbook_records(path, sheet, headings, reading)), False
     if start == _OLD_OFFICE:
         message = "this is an .xls workbook, or has a password. Save it as .xlsx or CSV, with none"
         raise Place(str(path)).error(message)

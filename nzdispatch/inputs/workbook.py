@@ -1,5 +1,6 @@
 """A sheet of an .xlsx workbook, as the text that its cells stand for."""
 
+import io
 import re
 import unicodedata
 import warnings
@@ -11,7 +12,9 @@ from typing import Any
 from nzdispatch.errors import InputError, Place, missing_extra
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.fields import suggest
+from nzdispatch.inputs.files import read_bytes
 from nzdispatch.inputs.headings import LINES_ABOVE_HEADER, Headings, Records
+from nzdispatch.inputs.reading import Reading
 
 _DAMAGED = "this is not an .xlsx workbook, or it is damaged. Save it again as .xlsx or CSV"
 _MERGED_RANGE = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
@@ -20,11 +23,13 @@ _HALF_A_SECOND = timedelta(milliseconds=500)
 _UNCALCULATED = "\0"
 
 
-def workbook_records(path: Path, wanted: str | None, headings: Headings) -> Records:
+def workbook_records(
+    path: Path, wanted: str | None, headings: Headings, reading: Reading
+) -> Records:
     """The header and every row below it, on the sheet named or the only one that has a header."""
     place = Place(str(path))
     found: dict[str, Records] = {}
-    for name, rows in _sheets(path, wanted, place).items():
+    for name, rows in _sheets(read_bytes(path, limits.CSV_BYTES, reading), wanted, place).items():
         if (skipped := headings.find(rows[:LINES_ABOVE_HEADER])) is not None:
             numbered = enumerate(rows[skipped:], skipped + 1)
             found[name] = [(Place(place.file, number), cells) for number, cells in numbered]
@@ -49,13 +54,13 @@ def _refuse_uncalculated(records: Records) -> None:
                 raise place.error(message, heading.replace(_UNCALCULATED, ""))
 
 
-def _sheets(path: Path, wanted: str | None, place: Place) -> dict[str, list[list[str]]]:
+def _sheets(content: bytes, wanted: str | None, place: Place) -> dict[str, list[list[str]]]:
     try:
         import openpyxl
     except ImportError:
         raise place.error(missing_extra("reading a workbook", "excel")) from None
     try:
-        with path.open("rb") as file, warnings.catch_warnings():
+        with io.BytesIO(content) as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             is_stale = _inspect(zipfile.ZipFile(file), place)
             typed = openpyxl.load_workbook(file, keep_links=False)

@@ -11,11 +11,13 @@ from typing import Any, NamedTuple, get_args
 from nzdispatch._version import __version__
 from nzdispatch.errors import Place, Problem, raise_any
 from nzdispatch.gdx import is_case
-from nzdispatch.inputs.edits import Edit, Operation
+from nzdispatch.inputs.change_id import ChangeId, Operation
+from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers, read_layers
+from nzdispatch.inputs.files import digest_of
 from nzdispatch.inputs.paths import first_key
-from nzdispatch.inputs.reading import Outputs, Reading
+from nzdispatch.inputs.reading import FileRead, Outputs, Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.loading.overrides import (
     ABOUT_THE_FILE,
@@ -87,11 +89,16 @@ class Loader:
         self.edits = list(request.edits)
         if request.cvp is not None:
             edit = cvp_edit(request.cvp, Place(f"{request.option_prefix}cvp"), self.reading)
-            self.edits.insert(0, edit._replace(title=f"--cvp {request.cvp}"))
+            self.edits.insert(0, edit._replace(change=ChangeId("penalties", request.cvp)))
 
     @property
     def has_changes(self) -> bool:
         return bool(self.edits or self.changes)
+
+    @property
+    def change_ids(self) -> list[ChangeId]:
+        asked = (*self.both, *self.changes, *self.edits)
+        return [each.change for each in asked if each.change is not None]
 
     def across_files(self) -> "Loader":
         """The same, but a file need not have the periods that are picked."""
@@ -160,7 +167,7 @@ class Input:
         raise_any(contents_of(scenario).unused.values())
         return scenario
 
-    def files_read(self, is_changed: bool) -> list[Path]:
+    def files_read(self, is_changed: bool) -> list[FileRead]:
         """So far. A scenario's tables are read as its plan is made."""
         asked = self.loader.reading.files if is_changed else self.loader.both_files
         return [*self.reading.files, *asked]
@@ -170,13 +177,15 @@ class Input:
         import hashlib
 
         asked = self._asked(is_changed)
-        edits = [(edit.path, edit.value, edit.operation, edit.title) for edit in _edits_of(asked)]
+        edits = [  # by title, which stays the same when a profile's file is moved
+            (edit.path, edit.value, edit.operation, edit.change and edit.change.title)
+            for edit in _edits_of(asked)
+        ]
         times = [change.times for change in asked if not isinstance(change, Edit)]
         given = (__version__, edits, times, list(self.loader.request.selection.selectors), more)
         digest = hashlib.sha256(repr(given).encode(errors="replace"))
-        for path in self.files_read(is_changed):
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
+        for file in self.files_read(is_changed):
+            digest.update(digest_of(file))
         return digest.hexdigest()
 
     def change_places(self, is_changed: bool) -> list[str]:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from nzdispatch.errors import Place
 from nzdispatch.gdx import is_case
+from nzdispatch.inputs.change_id import OPTIONS, ChangeId, Operation
 from nzdispatch.inputs.document import Document, PlacedDict, placed
-from nzdispatch.inputs.edits import Edit, Operation, split_option, text_edit
+from nzdispatch.inputs.edits import Edit, split_option, text_edit
 from nzdispatch.inputs.extends import Layers, read_layers
 from nzdispatch.inputs.fields import suggest
 from nzdispatch.inputs.paths import has_selector
@@ -24,12 +25,11 @@ from nzdispatch.scenario.schema.scenario import ChangesFile
 
 ChangesGiven = Path | Sequence[Mapping[str, object]]  # a file, or a list from Python
 
-BOTH = "--both "  # starts the title of a change to every side
 ABOUT_THE_FILE = frozenset({"version", "name", "description"})
-_OPTIONS: dict[Operation, tuple[str, str]] = {
-    "value": ("--set", "islands.NI.demand=1600"),
-    "scale": ("--scale", "islands.NI.demand=1.05"),
-    "add": ("--add", "islands.NI.demand=100"),
+_EXAMPLES: dict[Operation, str] = {
+    "value": "islands.NI.demand=1600",
+    "scale": "islands.NI.demand=1.05",
+    "add": "islands.NI.demand=100",
 }
 
 
@@ -37,36 +37,34 @@ def sets_all_penalties(path: str) -> bool:
     return path.strip().lower() in ("cvp", "cvp.preset")
 
 
-def option_title(path: str, value: object, operation: Operation) -> str:
-    """A change has one title however it is given, so that a store knows it again."""
-    return f"{_OPTIONS[operation][0]} {path}={in_flow_style(value)}"
+def option_change(path: str, value: object, operation: Operation) -> ChangeId:
+    """The same however it is given, so that a store knows it again."""
+    return ChangeId("option", path, ((operation, in_flow_style(value)),))
 
 
 def option_edit(text: str, operation: Operation) -> Edit:
-    option, example = _OPTIONS[operation]
-    path, value = split_option(text, option, example)
-    title = option_title(path, value, operation)
+    path, value = split_option(text, OPTIONS[operation], _EXAMPLES[operation])
+    change = option_change(path, value, operation)
     if operation != "value":
-        return Edit(path, value, Place(title), operation=operation, title=title)
-    place = Place(title if has_selector(path) else option)
-    return text_edit(path, value, place)._replace(title=title)
+        return Edit(path, value, Place(change.title), operation=operation, change=change)
+    place = Place(change.title if has_selector(path) else OPTIONS[operation])
+    return text_edit(path, value, place)._replace(change=change)
 
 
 def python_edit(path: str, value: object, operation: Operation, keyword: str) -> Edit:
-    """`keyword` is the argument that gave it. Its title is that of the same option."""
-    title = option_title(path, value, operation)
-    if keyword == "both":
-        title = f"{BOTH}{path}={in_flow_style(value)}"
-    place = Place(keyword if operation == "value" and not has_selector(path) else title)
-    return Edit(path, placed(value, place), place, operation=operation, title=title)
+    """`keyword` is the argument that gave it. It is the same change as that option would be."""
+    change = option_change(path, value, operation)._replace(is_for_both=keyword == "both")
+    place = Place(keyword if operation == "value" and not has_selector(path) else change.title)
+    return Edit(path, placed(value, place), place, operation=operation, change=change)
 
 
-def read_changes(given: ChangesGiven, reading: Reading, prefix: str = "") -> list[Change]:
+def read_changes(given: ChangesGiven, reading: Reading, is_for_both: bool = False) -> list[Change]:
     """From a file that lists them, with or without a `changes:` line, or from Python."""
     if isinstance(given, Path):
-        return changes_in(read_layers(given, reading, lambda _: False, "changes"), reading, prefix)
-    document = placed({"changes": given}, Place("changes"))
-    return changes_in(Layers((document,), (Path("changes"),), None), reading, prefix)
+        layers = read_layers(given, reading, lambda _: False, "changes")
+    else:
+        layers = Layers((placed({"changes": given}, Place("changes")),), (Path("changes"),), None)
+    return changes_in(layers, reading, is_for_both)
 
 
 def both_given(text: str) -> Edit | Path:
@@ -78,25 +76,26 @@ def both_given(text: str) -> Edit | Path:
             )
         return Path(text)
     path, value = split_option(text, "--both", "ramping=carried")
-    title = f"{BOTH}{path}={value}"
-    return text_edit(path, value, Place(title))._replace(title=title)
+    change = option_change(path, value, "value")._replace(is_for_both=True)
+    return text_edit(path, value, Place(change.title))._replace(change=change)
 
 
 def read_both(given: Edit | ChangesGiven, reading: Reading) -> Sequence[Edit | Change]:
     """`cvp` takes a file too, as --cvp does."""
     if not isinstance(given, Edit):
-        return read_changes(given, reading, BOTH)
+        return read_changes(given, reading, is_for_both=True)
     if given.path.lower() == "cvp" and isinstance(given.value, str | os.PathLike):
-        return [cvp_edit(os.fspath(given.value), given.place, reading)._replace(title=given.title)]
+        edit = cvp_edit(os.fspath(given.value), given.place, reading)
+        return [edit._replace(change=given.change)]
     return [given]
 
 
-def changes_in(layers: Layers, reading: Reading, prefix: str = "") -> list[Change]:
+def changes_in(layers: Layers, reading: Reading, is_for_both: bool = False) -> list[Change]:
     shape, file = shape_of(ChangesFile), str(layers.files[-1])
     document = layers.tidied(shape).merged(shape)
     sections = validate(ChangesFile, document, file).changes
     read = partial(read_rows, reading=reading)
-    return planned_changes(sections, document, file, read, reading.warnings, prefix=prefix)
+    return planned_changes(sections, document, file, read, reading.warnings, is_for_both)
 
 
 def cvp_edit(name: str, place: Place, reading: Reading) -> Edit:

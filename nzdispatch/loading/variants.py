@@ -8,13 +8,14 @@ from typing import Any
 
 from nzdispatch.errors import Place, Problem, noting_faults, raise_any
 from nzdispatch.inputs import limits
+from nzdispatch.inputs.change_id import ChangeId, Operation
 from nzdispatch.inputs.document import Blank, PlacedDict, placed
-from nzdispatch.inputs.edits import Edit, Operation
+from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.extends import Layers, file_named, read_layers
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.reading import FileRead, Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
-from nzdispatch.loading.overrides import changes_in, cvp_edit, option_title, read_changes
+from nzdispatch.loading.overrides import changes_in, cvp_edit, option_change, read_changes
 from nzdispatch.scenario.changes import Change
 from nzdispatch.scenario.schema.cvp import PRESETS
 from nzdispatch.scenario.schema.scenario import VariantsFile
@@ -35,7 +36,7 @@ class Variant:
     description: str | None = None
     edits: tuple[Edit, ...] = ()
     changes: tuple[Change, ...] = ()
-    files: tuple[Path, ...] = ()  # that those name
+    files: tuple[FileRead, ...] = ()  # that those name
     inputs: Mapping[str, float | str] = field(default_factory=dict)  # by each path that is varied
     # In a grid, its name has a part for each of those paths, and one under "" from a file.
     name_parts: Mapping[str, str] = field(default_factory=dict)
@@ -119,10 +120,10 @@ def _cvp(section: PlacedDict, file: Path, reading: Reading) -> Iterator[Edit]:
         return
     place = section.places["cvp"]
     if not isinstance(cvp, str):
-        yield Edit("cvp", cvp, place, title=option_title("cvp", cvp, "value"))
+        yield Edit("cvp", cvp, place, change=option_change("cvp", cvp, "value"))
         return
     name = cvp if cvp.strip().lower() in PRESETS else str(file_named(cvp, file.parent))
-    yield cvp_edit(name, place, reading)._replace(title=f"--cvp {name}")
+    yield cvp_edit(name, place, reading)._replace(change=ChangeId("penalties", name))
 
 
 def _edits(section: PlacedDict) -> Iterator[Edit]:
@@ -131,8 +132,8 @@ def _edits(section: PlacedDict) -> Iterator[Edit]:
             place = section[key].places[path]
             if isinstance(place, Blank) and operation != "value":
                 raise place.error("is empty. Give a number, or delete the key", path)
-            title = option_title(path, value, operation)
-            yield Edit(path, value, place, operation=operation, title=title)
+            change = option_change(path, value, operation)
+            yield Edit(path, value, place, operation=operation, change=change)
 
 
 def _changes(section: PlacedDict, file: Path, reading: Reading) -> Sequence[Change]:

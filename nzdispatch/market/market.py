@@ -1,7 +1,7 @@
 """A whole period: islands, risks and penalties, with the offers and the grid."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
@@ -108,6 +108,7 @@ class Penalties:
     branch_constraint: float
     market_node_constraint: float
     violable: tuple[str, ...]  # risk classes
+    preset: str | None = field(default=None, compare=False)  # that they are equal to
 
     def has_own_deficit(self, risk_class: str, reserve_class: ReserveClass) -> bool:
         return is_extended(risk_class) and reserve_class in self.ece_deficit
@@ -153,6 +154,7 @@ class Market:
     is_real_time: bool  # each offer's `initial_mw` is metered
     movement_charge: float  # per MW that an offer moves from where it starts
     price_transfer: bool
+    replace_surplus_prices: bool
     shortfall_transfer: ShortfallTransfer | None
     physical_ac_losses: bool
     open_branches: Mapping[str, tuple[str, str]]  # the ends of those that carry no flow

@@ -29,7 +29,7 @@ class State(NamedTuple):
 
     before: float
     after: float
-    least_after: float  # its floor; or at the end of a day, its starting charge
+    ends_the_day: bool = False  # so it must be back at its starting charge
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """The market's vocabulary."""
 
+from datetime import date
 from typing import Final, Literal, NamedTuple
 
 IslandName = Literal["NI", "SI"]
@@ -8,8 +9,10 @@ ReserveType = Literal["plsr", "twd", "il"]
 RiskClass = Literal["dcce", "dcece", "acce", "acece", "secondary_ce", "secondary_ece"]
 Ramping = Literal["as_given", "carried", "none"]
 Rules = Literal["vspd-3", "spd-15", "spd-16"]
+IslandProduct = tuple[str, str]  # an island, and "energy", "fir" or "sir"
 
 RULES: Final[tuple[Rules, ...]] = ("vspd-3", "spd-15", "spd-16")  # oldest first
+SPD_16_FROM: Final = date(2026, 6, 23)
 ISLANDS: Final[tuple[IslandName, ...]] = ("NI", "SI")
 RESERVE_CLASSES: Final[tuple[ReserveClass, ...]] = ("fir", "sir")
 PRODUCTS: Final = ("energy", *RESERVE_CLASSES)

@@ -55,6 +55,7 @@ _SERIES = (
         "NodalPricesAndVolumes/{year}/",
         "",
         rf"{_DAY}_DispatchNodalPricesAndVolumes\.csv",
+        since=REAL_TIME_PRICING,  # no case of an earlier day's file is a dispatch to compare with
     ),
 )
 PRICE_KINDS: tuple[Kind, ...] = ("energy prices", "reserve prices", "dispatch prices")
@@ -117,6 +118,11 @@ def prefixes(days: Collection[date], kinds: Collection[Kind]) -> Iterator[str]:
             stamps = [f"{day:%Y%m%d}"[:digits] for day in within]
             stamp = next(stamps[0][:n] for n in (8, 6, 4) if stamps[0][:n] == stamps[-1][:n])
             yield ROOT + series.folder.format(year=year) + series.start + stamp
+
+
+def is_published(kind: Kind, day: date) -> bool:
+    """Whether there should be a file of that kind for the day."""
+    return any(each.kind == kind and each.since <= day < each.until for each in _SERIES)
 
 
 def best_for(day: date, names: Iterable[FileName]) -> list[FileName]:

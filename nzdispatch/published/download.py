@@ -1,15 +1,18 @@
 """Brings files down, through drops and changes, and puts each in place once it is whole."""
 
+import multiprocessing
 import os
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from multiprocessing.pool import ThreadPool
+from multiprocessing.pool import IMapIterator, ThreadPool
 from pathlib import Path
 
 from nzdispatch.errors import InputError, Place
 from nzdispatch.gdx import is_case
-from nzdispatch.gdx.reader import require_it_opens
+from nzdispatch.gdx.damage import require_whole
+from nzdispatch.inputs.reading import Reading
 from nzdispatch.published.copy import Copy, md5_of
 from nzdispatch.published.fetched import NOT_OURS, Fetched, PublishedFile
 from nzdispatch.published.service import (
@@ -22,7 +25,7 @@ from nzdispatch.published.service import (
 )
 
 _AT_ONCE = 4  # files
-_GDX_LOCK = threading.Lock()  # the reader's library is not known to be safe in threads
+_WAKE_SECONDS = 0.2
 _MOST_VERSIONS = 4  # of a file that keeps changing
 _MOST_BAD_COPIES = 2  # each costs the whole file again
 
@@ -58,9 +61,18 @@ def download_all(
     # Unlike an executor's, a pool's threads do not hold up Ctrl-C while they wait on the network.
     with ThreadPool(_AT_ONCE) as pool:
         try:
-            return {f.path: f for f in pool.imap_unordered(fetch, plan.with_status("to fetch"))}
+            wanted = plan.with_status("to fetch")
+            outcomes = pool.imap_unordered(fetch, wanted)
+            return {file.path: file for file in (_next_of(outcomes) for _ in wanted)}
         finally:
             is_stopped.set()
+
+
+def _next_of(outcomes: "IMapIterator[PublishedFile]") -> PublishedFile:
+    """On Windows, a wait with no timeout does not see Ctrl-C."""
+    while True:
+        with suppress(multiprocessing.TimeoutError):
+            return outcomes.next(timeout=_WAKE_SECONDS)
 
 
 def _outcome(download: "Download", file: PublishedFile, force: bool) -> PublishedFile:
@@ -127,7 +139,7 @@ class Download:
 
     def _receive(self, part: Path, held: int) -> None:
         with (
-            self._service.reading(self.blob.path, held) as (position, pieces),
+            self._service.reading(self.blob, held) as (position, pieces),
             part.open("ab") as file,
         ):
             file.truncate(position)
@@ -151,8 +163,7 @@ class Download:
             return "what came does not have the MD5 that is listed"
         if is_case(self._copy.path):
             try:
-                with _GDX_LOCK:
-                    require_it_opens(part)
+                require_whole(part, Reading())
             except InputError:
                 return "it is not a whole GDX file"
         return None

@@ -69,7 +69,7 @@ def _plan(order: Order, listed: Mapping[FileName, Blob]) -> Fetched:
     missing: dict[Kind, list[date]] = defaultdict(list)
     for kind in order.kinds:
         names = [name for name in listed if name.kind == kind]
-        for day in order.days:
+        for day in filter(partial(catalogue.is_published, kind), order.days):
             chosen |= dict.fromkeys(best := catalogue.best_for(day, names))
             if not best:
                 missing[kind].append(day)

@@ -1,8 +1,10 @@
 """The Authority's Azure blob container: its listings, and the bytes of a file."""
 
 import base64
+import errno
 import os
 import re
+import socket
 import ssl
 import threading
 from collections.abc import Callable, Iterator
@@ -104,10 +106,12 @@ class Service:
         return page
 
     @contextmanager
-    def reading(self, path: str, start: int) -> Iterator[tuple[int, Iterator[bytes]]]:
+    def reading(self, blob: Blob, start: int) -> Iterator[tuple[int, Iterator[bytes]]]:
         """The file's pieces, and the byte that they start from: `start`, if the service can."""
-        headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
-        with self._get(f"{self._url}/{quote(path)}", {}, headers) as response:
+        headers = {"Accept-Encoding": "identity"}
+        if start:  # the API version that anonymous requests get ignores a range with no end
+            headers["Range"] = f"bytes={start}-{blob.size - 1}"
+        with self._get(f"{self._url}/{quote(blob.path)}", {}, headers) as response:
             if response.status_code == 416:  # the file no longer reaches that far
                 yield 0, iter(())
                 return
@@ -213,8 +217,13 @@ def _explained(error: Exception) -> ServiceError:
         return ServiceError("its address, that of the proxy, or one that it redirects to, is bad")
     if isinstance(root, TimeoutError):
         words = "the connection timed out"
-    elif isinstance(root, OSError) and root.errno and root.errno > 0:
-        words = os.strerror(root.errno).lower()
+    elif isinstance(root, ssl.SSLError):  # its `errno`, like that of the next, is a code of its own
+        reason = getattr(root, "reason", None) or "no reason was given"
+        words = f"the TLS connection failed: {reason.lower().replace('_', ' ')}"
+    elif isinstance(root, socket.gaierror | socket.herror):
+        words = f"its name could not be looked up in DNS: {str(root.strerror).lower()}"
+    elif isinstance(root, OSError) and root.errno and root.errno in errno.errorcode:
+        words = (root.strerror or os.strerror(root.errno)).lower()
     else:
         words = (getattr(root, "strerror", None) or "the connection was dropped").lower()
     is_proxys = isinstance(error, requests.exceptions.ProxyError)

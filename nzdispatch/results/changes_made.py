@@ -1,12 +1,13 @@
 """How many values each change touched, and over which times."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
+from nzdispatch.inputs.change_id import ChangeId, distinct_titles
 from nzdispatch.market.timing import HALF_HOUR, Timing
 
-Touched = Mapping[str, int]  # values, by the change's title
+Touched = Mapping[ChangeId, int]  # values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +22,8 @@ class Stretch:
 
 @dataclass(frozen=True, kw_only=True)
 class ChangeMade:
-    change: str
+    identity: ChangeId = field(metadata={"in_json": False})
+    change: str = ""  # its title
     values: int = 0  # that it touched, summed over the periods
     periods: int = 0  # in which it touched any
     times: tuple[Stretch, ...] = ()
@@ -31,41 +33,47 @@ class ChangeTally:
     """Takes periods in their order, from one file or from several."""
 
     def __init__(self, set_for_all: Touched) -> None:
-        """That of the first file has the title of every change that was asked for."""
-        self._made = {title: ChangeMade(change=title) for title in set_for_all}
+        """That of the first file has every change that was asked for."""
+        self._made = {change: ChangeMade(identity=change) for change in set_for_all}
         self._last: Timing | None = None
-        self._touched_last: list[str] = []
+        self._touched_last: list[ChangeId] = []
         self.start_file(set_for_all)
 
     def start_file(self, set_for_all: Touched) -> None:
         """A key such as `ramping` is one value, which holds for every period of its file."""
-        self._for_all = {t: n for t, n in set_for_all.items() if n and t in self._made}
-        for title, count in self._for_all.items():
-            self._made[title] = replace(self._made[title], values=self._made[title].values + count)
+        self._for_all = {c: count for c, count in set_for_all.items() if count and c in self._made}
+        for change, count in self._for_all.items():
+            made = self._made[change]
+            self._made[change] = replace(made, values=made.values + count)
 
     def add(self, label: str, timing: Timing, touched: Touched) -> None:
         running = self._touched_last if _follows(timing, self._last) else []
         self._last = timing
-        self._touched_last = [t for t in self._made if touched.get(t) or t in self._for_all]
-        for title in self._touched_last:
-            made, times = self._made[title], list(self._made[title].times)
-            times.append(_extended(times.pop() if title in running else None, label, timing))
-            values, periods = made.values + touched.get(title, 0), made.periods + 1
-            self._made[title] = replace(made, values=values, periods=periods, times=tuple(times))
+        self._touched_last = [c for c in self._made if touched.get(c) or c in self._for_all]
+        for change in self._touched_last:
+            made, times = self._made[change], list(self._made[change].times)
+            times.append(_extended(times.pop() if change in running else None, label, timing))
+            values, periods = made.values + touched.get(change, 0), made.periods + 1
+            self._made[change] = replace(made, values=values, periods=periods, times=tuple(times))
 
     def made(self) -> tuple[ChangeMade, ...]:
-        return tuple(self._made.values())
+        return _titled(self._made)
 
 
-def summed(changes: Iterable[ChangeMade]) -> list[ChangeMade]:
-    """Over several scenarios, by title."""
-    totals: dict[str, ChangeMade] = {}
+def summed(changes: Iterable[ChangeMade]) -> tuple[ChangeMade, ...]:
+    """Over several scenarios."""
+    totals: dict[ChangeId, ChangeMade] = {}
     for made in changes:
-        known = totals.get(made.change) or ChangeMade(change=made.change)
+        known = totals.get(made.identity) or ChangeMade(identity=made.identity)
         values, periods = known.values + made.values, known.periods + made.periods
         times = tuple(dict.fromkeys(known.times + made.times))
-        totals[made.change] = replace(made, values=values, periods=periods, times=times)
-    return list(totals.values())
+        totals[made.identity] = replace(made, values=values, periods=periods, times=times)
+    return _titled(totals)
+
+
+def _titled(made: Mapping[ChangeId, ChangeMade]) -> tuple[ChangeMade, ...]:
+    titles = distinct_titles(made).items()
+    return tuple(replace(made[change], change=title) for change, title in titles)
 
 
 def _follows(timing: Timing, last: Timing | None) -> bool:

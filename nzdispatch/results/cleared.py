@@ -46,8 +46,13 @@ class ClearedNodes(NamedTable):
     load: Floats  # with cleared bids
     generation: Floats
     shortage: Floats
-    disconnected: Floats
+    disconnected: Floats  # negative for negative demand that a dead node cannot deliver
     unsupplied: Floats  # by bus deficits, where there are no shortage blocks
+
+    @property
+    def shed(self) -> Floats:
+        """At live nodes. What a dead node loses is disconnected, as no price could have met it."""
+        return np.where(self.disconnected != 0, 0.0, self.shortage) + self.unsupplied
 
 
 class ClearedBranches(NamedTable):
@@ -133,7 +138,7 @@ class BranchDetail(NamedTable):
     capacity: Floats  # the way that it flows
     from_price: Floats
     to_price: Floats
-    rental: Floats  # $/h
+    rental: Floats  # dollars
 
 
 class LimitName(NamedTuple):
@@ -170,3 +175,5 @@ class PeriodFacts(NamedTuple):
     case_id: str | None
     rules: str
     detail: PeriodDetail | None = None
+    preset: str | None = None  # of its penalties
+    moving_with_demand: frozenset[str] = frozenset()  # offers; see solve/marginal.py

@@ -1,16 +1,15 @@
 """Names and figures that follow from a result. As methods they would join the public API."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
 
-from nzdispatch.market.terms import MW_TOLERANCE, PRODUCTS, IslandName
+from nzdispatch.market.terms import MW_TOLERANCE, IslandName
 from nzdispatch.results import period as r
-from nzdispatch.results.cleared import LimitName, RiskKey
+from nzdispatch.results.cleared import LimitName, PeriodFacts, RiskKey
 from nzdispatch.results.rounding import round_mw
 
 HALF_A_CENT = 0.005
-SHORTFALL_KINDS = ("shortage", "deficit", "violation")
 
 
 def price_name(island: str, product: str) -> str:
@@ -22,54 +21,40 @@ def is_wide(low: float | None, high: float | None) -> bool:
     return low is None or high is None or high - low >= HALF_A_CENT
 
 
-class PricedProduct(NamedTuple):
-    """One product in one island: its price, and the MW by which it fell short."""
+def open_range(period: r.PeriodResult, island: str, product: str) -> r.PriceRange | None:
+    """The range, if the price is not unique and that tells the reader something.
 
-    island: str
-    product: str
-    price: float
-    is_not_unique: bool
-    shortfalls: Mapping[str, float]  # shortage for energy; deficit and violation for reserve
-    at_dead_nodes: float  # of the shortage
-
-
-def priced_products(islands: Mapping[str, Any]) -> Iterator[PricedProduct]:
-    """From a period's `islands` as JSON, which is all that a saved result has."""
-    for island, products in islands.items():
-        for product in PRODUCTS:
-            if own := products.get(product):
-                yield PricedProduct(
-                    island=island,
-                    product=product,
-                    price=own["price"],
-                    is_not_unique=_is_not_unique(own),
-                    shortfalls=_shortfalls(product, own),
-                    at_dead_nodes=own.get("shortage_at_dead_nodes", 0.0),
-                )
-
-
-def _shortfalls(product: str, own: Mapping[str, Any]) -> dict[str, float]:
-    if product == "energy":
-        return {"shortage": round_mw(own["shortage"] + own.get("unsupplied", 0.0))}
-    return {kind: own[kind] for kind in ("deficit", "violation")}
+    It does not for a price of zero on something that nobody offers or needs.
+    """
+    priced = period.islands[island].products[product]
+    if priced.price_range is None or not is_wide(*priced.price_range):
+        return None
+    offers = (offer for offer in period.offers.values() if offer.island == island)
+    if priced.price or any(block.mw for offer in offers for block in offer.blocks[product]):
+        return priced.price_range
+    if isinstance(priced, r.IslandEnergy):
+        return priced.price_range if priced.demand else None
+    risks = (risk for risk in period.risks if (risk.island, risk.reserve) == (island, product))
+    return priced.price_range if any(risk.mw > 0 for risk in risks) else None
 
 
 def load_shed(at: r.IslandEnergy | r.NodeResult) -> float:
-    """MW, whether through shortage blocks or, where there are none, bus deficits."""
+    """MW at live nodes, through shortage blocks or, where there are none, bus deficits."""
+    if isinstance(at, r.NodeResult):
+        return 0.0 if at.disconnected else shortage_of(at)
+    return round_mw(shortage_of(at) - (at.shortage_at_dead_nodes or 0.0))
+
+
+def load_disconnected(at: r.IslandEnergy | r.NodeResult) -> float:
+    """Net demand at dead nodes that went unserved, so negative demand there lowers it."""
+    return at.disconnected or 0.0
+
+
+def shortage_of(at: r.IslandEnergy | r.NodeResult) -> float:
+    """The `shortage` column of a table, which does not tell live nodes from dead ones."""
     if isinstance(at, r.NodeResult) and at.disconnected:
         return at.disconnected  # so that load less this is what pays the node's price
     return round_mw(at.shortage + at.unsupplied) if at.unsupplied else at.shortage
-
-
-def total_shortfalls(prices: Sequence[PricedProduct]) -> dict[str, float]:
-    """MW of each kind, over both islands and both classes."""
-    return {kind: sum(own.shortfalls.get(kind, 0.0) for own in prices) for kind in SHORTFALL_KINDS}
-
-
-def _is_not_unique(priced: Mapping[str, Any]) -> bool:
-    """A price of zero with no upper end is that of something that nobody offers or needs."""
-    low, high = priced.get("price_range") or (0, 0)
-    return bool(priced["price"]) if high is None else is_wide(low, high)
 
 
 def risk_key(risk: r.RiskResult) -> RiskKey:
@@ -117,14 +102,37 @@ def usable_blocks(offer: r.OfferResult) -> Iterator[r.ClearedBlock]:
         room -= size
 
 
-def is_marginal(offer: r.OfferResult, block: r.ClearedBlock) -> bool:
-    """Whether a usable block is partly cleared, and not just held there by ramping."""
-    return MW_TOLERANCE < block.cleared < block.mw - MW_TOLERANCE and not offer.at_ramp_limit
+def partly_cleared_blocks(offer: r.OfferResult) -> list[r.ClearedBlock]:
+    """But for one that is only held there by ramping."""
+    blocks = () if offer.at_ramp_limit else usable_blocks(offer)
+    return [block for block in blocks if MW_TOLERANCE < block.cleared < block.mw - MW_TOLERANCE]
+
+
+def is_at_its_price(period: r.PeriodResult, offer: r.OfferResult, block: r.ClearedBlock) -> bool:
+    """Whether an energy block is offered at the price of its node."""
+    nodes = period.nodes or {}
+    priced = nodes[offer.node] if offer.node else period.islands[offer.island].energy
+    return abs(block.price - priced.price) < HALF_A_CENT
+
+
+def marginal_blocks(period: r.PeriodResult, facts: PeriodFacts) -> set[tuple[str, r.ClearedBlock]]:
+    """With their offers. Any other that is partly cleared is held back, as by reserve or a risk."""
+    return {
+        (name, block)
+        for name, offer in period.offers.items()
+        for block in partly_cleared_blocks(offer)
+        if name in facts.moving_with_demand or is_at_its_price(period, offer, block)
+    }
 
 
 def relief_of(risk: r.RiskResult) -> float:
     """The MW of this risk that violation covers, whether its own or its group's."""
     return risk.violation if risk.relief is None else risk.relief
+
+
+def most_uncovered(risks: Iterable[r.RiskResult]) -> float:
+    """The most MW by which any one of them is left uncovered, by violation and deficit together."""
+    return round_mw(max((relief_of(risk) + risk.deficit for risk in risks), default=0.0))
 
 
 class Ladder(NamedTuple):

@@ -13,6 +13,8 @@ from enum import Flag, auto
 from functools import cache
 from typing import Annotated, Any, NamedTuple
 
+from typing_extensions import is_typeddict
+
 
 class Is(Flag):
     PLAIN = 0
@@ -23,7 +25,7 @@ class Is(Flag):
     RISK_SIZE = auto()
     DISPATCH = auto()  # what the market chose: it jumps when a price passes a threshold
     CLEARED_BLOCK = auto()
-    SHORTFALL = auto()  # an island's shortage, deficit or violation
+    SHORTFALL = auto()  # MW of load or of cover that an island lacks
     PENALISED = auto()  # MW at one penalty
     CONDITION = auto()  # whether a limit binds, or which one does
     DETAIL = auto()  # other fields already tell its story
@@ -80,8 +82,8 @@ def _meaning(kind: Any, traits: Is, since: Since) -> Meaning:
 
 
 def _parts(kind: Any) -> dict[str, Any]:
-    if typing.is_typeddict(kind):
+    if is_typeddict(kind):
         return dict(kind.__annotations__)
     if dataclasses.is_dataclass(kind):
-        return {f.metadata.get("key", f.name): f.type for f in dataclasses.fields(kind)}
+        return {f.metadata.get("alias", f.name): f.type for f in dataclasses.fields(kind)}
     return {}

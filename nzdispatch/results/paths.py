@@ -25,8 +25,9 @@ _NAMED_BY = {
 @cache
 def _fields(kind: type) -> list[tuple[str, str, bool]]:
     return [
-        (each.name, each.metadata.get("key", each.name), each.metadata.get("optional", False))
+        (each.name, each.metadata.get("alias", each.name), each.metadata.get("optional", False))
         for each in dataclasses.fields(kind)
+        if each.metadata.get("in_json", True)
     ]
 
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, Any
+
+from typing_extensions import TypedDict  # before Python 3.12, pydantic reads no other
 
 from nzdispatch.market.terms import IslandName, Rules
 from nzdispatch.results.meaning import Is, Since
@@ -17,7 +19,7 @@ IslandPrice = Annotated[Money, Is.ISLAND_PRICE]
 IslandPriceRange = Annotated[PriceRange, Is.MONEY | Is.PRICE_RANGE]
 Shortfall = Annotated[Dispatched, Is.SHORTFALL]
 ByTranche = Annotated[tuple[float, ...], Is.PENALISED | Is.DETAIL | Is.ZERO_IF_ABSENT]
-SINCE_1_1, SINCE_1_2 = Since(1, 1), Since(1, 2)
+SINCE_1_1, SINCE_1_2, SINCE_1_3 = Since(1, 1), Since(1, 2), Since(1, 3)
 Trader = Annotated[str, Is.INPUT, SINCE_1_1]
 Location = Annotated[str, Is.DETAIL]
 
@@ -51,6 +53,7 @@ class IslandEnergy:
     shortage_blocks: ByTranche
     shortage_at_dead_nodes: Annotated[float, Is.DETAIL, SINCE_1_2] | None = optional()
     unsupplied: Annotated[Shortfall, Is.ZERO_IF_ABSENT, SINCE_1_2] | None = optional()
+    disconnected: Annotated[float, Is.SHORTFALL | Is.ZERO_IF_ABSENT, SINCE_1_3] | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +65,7 @@ class IslandReserve:
     ece_deficit: Annotated[float, Is.DETAIL]
     violation: Annotated[float, Is.SHORTFALL]
     shared_in: Dispatched
+    uncovered: Annotated[float, Is.SHORTFALL, SINCE_1_3]  # the most that any one risk lacks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,7 +136,7 @@ class SharingResult:
 @dataclass(frozen=True, kw_only=True)
 class HvdcResult:
     # Its JSON key is a Python keyword.
-    sender: Annotated[IslandName, Is.DISPATCH | Is.CONDITION] = field(metadata={"key": "from"})
+    sender: Annotated[IslandName, Is.DISPATCH | Is.CONDITION] = field(metadata={"alias": "from"})
     sent: Dispatched
     received: float
     sharing: Mapping[str, SharingResult]
@@ -142,7 +146,7 @@ class HvdcResult:
 class RiskResult:
     island: str
     reserve: str
-    risk_class: str = field(metadata={"key": "class"})
+    risk_class: str = field(metadata={"alias": "class"})
     setter: str
     mw: Annotated[float, Is.RISK_SIZE]
     binding: Binding
@@ -161,7 +165,7 @@ class ViolationGroupResult:
 
     island: str
     reserve: str
-    risk_class: str = field(metadata={"key": "class"})
+    risk_class: str = field(metadata={"alias": "class"})
     group: str
     sets: Annotated[int, Is.INPUT]
     violation: Annotated[Dispatched, Is.ZERO_IF_ABSENT]

@@ -2,17 +2,26 @@
 
 import json
 import math
+from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from nzdispatch.errors import Place
 from nzdispatch.inputs import limits
-from nzdispatch.inputs.files import read_bytes, read_text
+from nzdispatch.inputs.files import opened, read_text
 from nzdispatch.inputs.reading import Reading
+from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.results.derived import most_uncovered
 from nzdispatch.results.paths import flatten
+from nzdispatch.results.period import PeriodResult, RiskResult
 from nzdispatch.results.result import FORMAT
+from nzdispatch.results.rounding import round_mw
 
+DAMAGE = (LookupError, TypeError, AttributeError, ValueError)  # from a result that was edited
 _AGAIN = "Save it again with `nzdispatch run --format json`"
 
 
@@ -20,7 +29,8 @@ def is_saved_result(path: Path, reading: Reading) -> bool:
     """Any JSON file is taken for one, whole or damaged, unless it starts as a scenario does."""
     if path.suffix.lower() != ".json":
         return False
-    start = read_bytes(path, limits.RESULT_BYTES, reading, 1 << 16)
+    with opened(path, limits.RESULT_BYTES, reading) as file:
+        start = file.read(1 << 16)
     is_scenario = b'"islands"' in start or b'"extends"' in start
     return not is_scenario or b'"format"' in start or b'"meta"' in start
 
@@ -46,6 +56,37 @@ def read_result(path: Path, reading: Reading) -> dict[str, Any]:
     except RecursionError:
         raise place.error(f"nested far deeper than the limit for a result. {_AGAIN}") from None
     return dict(data)
+
+
+def period_from(saved: Mapping[str, Any]) -> PeriodResult:
+    """With what an older release left out filled in. Raises one of DAMAGE if parts are missing."""
+    risks = _adapter(tuple[RiskResult, ...]).validate_python(saved["risks"])
+    islands = {name: _completed(name, island, risks) for name, island in saved["islands"].items()}
+    _add_disconnected([island["energy"] for island in islands.values()], saved.get("nodes", {}))
+    completed = {"rules": "spd-15", **saved, "islands": islands, "risks": risks}
+    period: PeriodResult = _adapter(PeriodResult).validate_python(completed)
+    return period
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def _completed(name: str, island: Mapping[str, Any], risks: Sequence[RiskResult]) -> dict[str, Any]:
+    """A copy, with the `uncovered` that came in release 1.3."""
+    completed = {product: dict(priced) for product, priced in island.items()}
+    for reserve_class in completed.keys() & set(RESERVE_CLASSES):
+        covered = (risk for risk in risks if (risk.island, risk.reserve) == (name, reserve_class))
+        completed[reserve_class].setdefault("uncovered", most_uncovered(covered))
+    return completed
+
+
+def _add_disconnected(islands: Sequence[dict[str, Any]], nodes: Mapping[str, Any]) -> None:
+    """Release 1.2 gave it by node alone, with no island. Only the total is read, so any will do."""
+    if not any("disconnected" in energy for energy in islands):
+        total = sum(node.get("disconnected", 0.0) for node in nodes.values())
+        islands[0]["disconnected"] = round_mw(total) or None
 
 
 class _BadTextError(Exception):

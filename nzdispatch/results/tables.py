@@ -5,7 +5,15 @@ from functools import partial
 
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
 from nzdispatch.results.cleared import LimitName, PeriodDetail, PeriodFacts
-from nzdispatch.results.derived import load_shed, nodes_of, relief_of, risk_key, risk_limit
+from nzdispatch.results.derived import (
+    load_disconnected,
+    load_shed,
+    nodes_of,
+    relief_of,
+    risk_key,
+    risk_limit,
+    shortage_of,
+)
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     PERIOD_FIELDS,
@@ -32,12 +40,17 @@ def _islands(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
         energy, held = island.energy, (island.fir, island.sir)
         prices = (energy.price, *(each and each.price for each in held))
         reserve = (each and getattr(each, key) for key in _RESERVE_FIGURES for each in held)
-        yield (name, *prices, energy.demand, energy.generation, load_shed(energy), *reserve)
+        yield (
+            *(name, *prices, energy.demand, energy.generation, shortage_of(energy), *reserve),
+            *(each and each.uncovered for each in held),
+            *(load_shed(energy), load_disconnected(energy)),
+        )
 
 
 def _nodes(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     for (name, node), island in zip(nodes_of(period).items(), detail.node_islands, strict=True):
-        yield name, island, node.price, node.load, node.generation, load_shed(node)
+        lost = shortage_of(node), load_shed(node), load_disconnected(node)
+        yield name, island, node.price, node.load, node.generation, *lost
 
 
 def _trades(period: PeriodResult, _: PeriodDetail, section: str) -> Iterator[Row]:
@@ -61,7 +74,7 @@ def _branches(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     for name, *places, capacity, from_price, to_price, rental in sorted(detail.branches.records()):
         carried, buses, nodes = period.branches[name], places[:2], places[2:]
         price = detail.shadow_prices.get(LimitName("branch", name), 0.0)
-        money = map(round_money, (from_price, to_price, price, rental * period.minutes / 60))
+        money = map(round_money, (from_price, to_price, price, rental))
         sizes = carried.flow, round_mw(capacity), carried.loss
         yield name, *buses, *sizes, carried.binding, *money, *nodes
 
@@ -84,7 +97,9 @@ _mw, _prices = partial(figures, "MW"), partial(figures, "$/MWh")
 _ISLAND_PRICES = _prices("energy_price", "fir_price", "sir_price")
 _ISLAND = _ISLAND_PRICES + _mw("demand", "generation", "shortage")
 _ISLAND += _mw(*(f"{own}_{key}" for key in _RESERVE_FIGURES for own in RESERVE_CLASSES))
-_NODE = texts("island") + _prices("price") + _mw("load", "generation", "shortage")
+_ISLAND += _mw("fir_uncovered", "sir_uncovered", "shed", "disconnected")
+_NODE = texts("island") + _prices("price")
+_NODE += _mw("load", "generation", "shortage", "shed", "disconnected")
 _TRADE = texts("trader", "node", "island") + _mw(*PRODUCTS) + _prices("price")
 _STORAGE = texts("trader", "node", "island") + _mw("charge", "discharge", *RESERVE_CLASSES)
 _STORAGE += figures("MWh", "state") + _prices("value", "price")
@@ -135,10 +150,10 @@ def long_table(
     fields, rows_of_period = BY_PERIOD[name]
 
     def rows() -> Iterator[Row]:
-        for period, (_, timing, case_id, _, detail) in zip(periods, facts, strict=True):
+        for period, (_, timing, case_id, _, detail, *_) in zip(periods, facts, strict=True):
             assert detail is not None  # whoever wants tables clears with it
             when = (period.period, timing.iso_date, timing.trading_period, period.start, case_id)
-            stood = timing.seconds
-            yield from ((*when, *row, stood) for row in rows_of_period(period, detail))
+            cells = rows_of_period(period, detail)
+            yield from ((*when, *row, timing.seconds) for row in cells)
 
     return LongTable(name, [*PERIOD_FIELDS, *fields, SECONDS], rows)

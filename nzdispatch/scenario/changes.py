@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, get_args
 
 from nzdispatch.errors import Place, Problem, noting_faults, raise_any
+from nzdispatch.inputs.change_id import ChangeId, Operation
 from nzdispatch.inputs.document import Blank, Document, place_at, place_of
-from nzdispatch.inputs.edits import Edit, Operation
+from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.merge import BLANK
 from nzdispatch.inputs.paths import Lack
 from nzdispatch.inputs.written import in_flow_style
@@ -16,13 +17,12 @@ from nzdispatch.scenario.schema.scenario import ChangeSection
 from nzdispatch.scenario.windows import Window, covers, window_between
 
 _OPERATIONS: tuple[Operation, ...] = get_args(Operation)
-_SIGNS = {"value": "=", "scale": "x", "add": "+", "at_least": "at least", "at_most": "at most"}
 _ONLY_FOR_PROFILES = {*TABLE_KEYS, "minutes"} - {"csv"}
 _EDGES = ("from", "to", "through")
 
 
 class Rule(NamedTuple):
-    title: str
+    change: ChangeId
     place: Place
     edits: Sequence[Edit]  # all of them, for whatever time
     window: Window | None
@@ -46,23 +46,22 @@ def planned_changes(
     file: str,
     read: ReadRows,
     warnings: list[Problem],
-    prefix: str = "",
+    is_for_both: bool = False,
 ) -> list[Change]:
-    """`prefix` starts the title of each."""
     changes: list[Change] = []
     problems: list[Problem] = []
     for index, section in enumerate(sections):
         place, written = place_at(document, file, ["changes", index]), document["changes"][index]
         with noting_faults(problems):
             if section.csv is None:
-                changes.append(_rule(section, written, place, prefix))
+                changes.append(_rule(section, written, place, is_for_both))
             else:
-                changes.append(read_profile(section, place, read, warnings, prefix))
+                changes.append(read_profile(section, place, read, warnings, is_for_both))
     raise_any(problems)
     return changes
 
 
-def _rule(section: ChangeSection, written: dict[str, Any], place: Place, prefix: str) -> Rule:
+def _rule(section: ChangeSection, written: dict[str, Any], place: Place, is_for_both: bool) -> Rule:
     operations = [operation for operation in _OPERATIONS if operation in written]
     if section.path is None or written.keys() & _ONLY_FOR_PROFILES:
         message = "needs a `path`, or a `csv` with any `sheet`, `minutes`, `columns` and `where`"
@@ -79,20 +78,20 @@ def _rule(section: ChangeSection, written: dict[str, Any], place: Place, prefix:
     with place.blamed(section.path):
         end = section.through or section.end
         window = window_between(section.start, end, includes_end=section.through is not None)
-    words = [section.path, *(f"{_SIGNS[o]} {in_flow_style(written[o])}" for o in operations)]
-    words += [f"{key} {written[key]}" for key in _EDGES if written.get(key) is not None]
-    title = prefix + " ".join(words)
-    edit = Edit(section.path, None, place, title=title, may_lack=frozenset(Lack))
+    steps = tuple((operation, in_flow_style(written[operation])) for operation in operations)
+    edges = " ".join(f"{key} {written[key]}" for key in _EDGES if written.get(key) is not None)
+    change = ChangeId("rule", section.path, steps, edges, is_for_both=is_for_both)
+    edit = Edit(section.path, None, place, change=change, may_lack=frozenset(Lack))
     edits = [
         edit._replace(value=written[operation], operation=operation) for operation in operations
     ]
-    return Rule(title, place, edits, window)
+    return Rule(change, place, edits, window)
 
 
-def covers_no_period(change: Change, timings: Sequence[Timing]) -> Problem:
+def covers_no_period(planned: Change, timings: Sequence[Timing]) -> Problem:
     labels = [timing.label for timing in timings if timing.label]
     span = f"They start from {labels[0]} to {labels[-1]}" if labels else "They have no times"
     reading = "a window includes `through`, but not `to`"
-    if isinstance(change, Profile):
+    if isinstance(planned, Profile):
         reading = "a row holds only for those that start within it"
-    return change.place.problem(f"covers no period. {span}, and {reading}", change.title)
+    return planned.place.problem(f"covers no period. {span}, and {reading}", planned.change.title)

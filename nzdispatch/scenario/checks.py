@@ -5,7 +5,7 @@ from enum import Enum, auto
 from itertools import pairwise
 
 from nzdispatch.errors import InputError, Problem
-from nzdispatch.inputs.edits import Edit, nothing_selected
+from nzdispatch.inputs.edits import Edit, EditId, nothing_selected
 from nzdispatch.inputs.paths import Miss
 from nzdispatch.inputs.repeats import once_each
 from nzdispatch.market.timing import Timeline, Timing
@@ -43,8 +43,8 @@ def checked(periods: _Periods, check: Check, warnings: list[Problem]) -> tuple[_
 
 def unused_changes(changes: Sequence[Change], timeline: Timeline) -> Unused:
     timings = [period.timing for period in timeline]
-    idle = (change for change in changes if not _covers_any(change, timings))
-    return {(change.title, ""): covers_no_period(change, timings) for change in idle}
+    idle = (planned for planned in changes if not _covers_any(planned, timings))
+    return {(planned.change, ""): covers_no_period(planned, timings) for planned in idle}
 
 
 def doubts_about_changes(
@@ -52,13 +52,13 @@ def doubts_about_changes(
 ) -> Iterator[Problem]:
     every = [period.timing for period in timeline]
     wanted = [period.timing for period in timeline if period.label in picked]
-    for change in changes:
-        if not _covers_any(change, wanted) and _covers_any(change, every):
+    for planned in changes:
+        if not _covers_any(planned, wanted) and _covers_any(planned, every):
             earlier = every[: every.index(wanted[-1])] if wanted else ()
-            more = _ONLY_EARLIER if _covers_any(change, earlier) else ""
-            yield change.place.problem(NONE_PICKED + more, change.title)
-        if isinstance(change, Profile):
-            yield from change.doubts(every, wanted)
+            more = _ONLY_EARLIER if _covers_any(planned, earlier) else ""
+            yield planned.place.problem(NONE_PICKED + more, planned.change.title)
+        if isinstance(planned, Profile):
+            yield from planned.doubts(every, wanted)
 
 
 def _covers_any(change: Change, timings: Sequence[Timing]) -> bool:
@@ -67,8 +67,8 @@ def _covers_any(change: Change, timings: Sequence[Timing]) -> bool:
 
 def _unused_edits(periods: Sequence[PeriodInput]) -> Unused:
     """Looks only until each edit has selected something, which is nearly always at once."""
-    used: set[tuple[str, str]] = set()
-    missed: dict[tuple[str, str], tuple[Edit, Miss]] = {}
+    used: set[EditId] = set()
+    missed: dict[EditId, tuple[Edit, Miss]] = {}
     for period in periods:
         used.update(period.built.touched if period.built else ())
         if used.issuperset(edit.identity for edit in period.edits()):

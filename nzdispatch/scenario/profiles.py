@@ -3,10 +3,10 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
-from pathlib import Path
 from typing import NamedTuple
 
 from nzdispatch.errors import Place, Problem, raise_any
+from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.inputs.clock import When
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.paths import Lack
@@ -44,8 +44,8 @@ class _Spans:
 
 
 class Profile:
-    def __init__(self, title: str, place: Place, rows: Sequence[ProfileRow]) -> None:
-        self.title, self.place, self._rows = title, place, rows
+    def __init__(self, change: ChangeId, place: Place, rows: Sequence[ProfileRow]) -> None:
+        self.change, self.place, self._rows = change, place, rows
         windows = [(row.window, number) for number, row in enumerate(rows)]
         self._dated = _Spans([(w, number) for w, number in windows if isinstance(w, TimeSpan)])
         self._daily = [(w, number) for w, number in windows if isinstance(w, Daily)]
@@ -71,7 +71,7 @@ class Profile:
                 f"{unused:,} {rows} within the periods {hold} for none, because each period "
                 "takes only the row in which it starts. To use them all, give one row for each "
                 "period, with their mean",
-                self.title,
+                self.change.title,
             )
 
     def _row_at(self, timing: Timing) -> int | None:
@@ -102,7 +102,7 @@ class Profile:
 
 
 def read_profile(
-    section: ChangeSection, place: Place, read: ReadRows, warnings: list[Problem], prefix: str
+    section: ChangeSection, place: Place, read: ReadRows, warnings: list[Problem], is_for_both: bool
 ) -> Profile:
     if section.model_fields_set - TABLE_KEYS - {"minutes"}:
         message = "an entry with `csv` takes only `sheet`, `minutes`, `columns` and `where`"
@@ -113,12 +113,16 @@ def read_profile(
     times = [entry.time for entry in entries]
     timings = timetable(times, warnings, minutes=section.minutes, is_profile=True)
     _refuse_a_second_day(times, timings)
-    title = prefix + Path(source.file).name
+    parts = [f"sheet {source.sheet}"] if source.sheet else []
+    parts += [f"{heading} = {cell}" for heading, cell in source.extract.where]
+    parts += [f"{heading} as {path}" for heading, path in source.extract.columns]
+    parts += [f"{section.minutes:g} minutes"] if section.minutes else []
+    change = ChangeId("profile", source.file, parts=tuple(parts), is_for_both=is_for_both)
     rows = []
     for entry, timing in zip(entries, timings, strict=True):
-        edits = (edit._replace(title=title, may_lack=frozenset(Lack)) for edit in entry.edits)
+        edits = (edit._replace(change=change, may_lack=frozenset(Lack)) for edit in entry.edits)
         rows.append(ProfileRow(_window(entry.time, timing), tuple(edits)))
-    return Profile(title, place, rows)
+    return Profile(change, place, rows)
 
 
 def _window(time: WrittenTime, timing: Timing) -> Window:

@@ -9,7 +9,7 @@ from nzdispatch.inputs.document import placed
 from nzdispatch.inputs.edits import Edit, cell_edit
 from nzdispatch.inputs.export import Extract
 from nzdispatch.inputs.extends import file_named
-from nzdispatch.inputs.fields import WHEN, suggest
+from nzdispatch.inputs.fields import END, suggest
 from nzdispatch.inputs.headings import TIME_COLUMNS, Headings, Row
 from nzdispatch.inputs.paths import first_key
 from nzdispatch.inputs.reading import Reading
@@ -31,7 +31,7 @@ _NOT_APPLICABLE = ("n/a", "na", "#n/a")  # as the Authority writes it, and as R 
 
 
 class _RowSection(PeriodSection):
-    end: Annotated[When, WHEN] | None = None
+    end: Annotated[When, END] | None = None
 
 
 class TableSource(NamedTuple):

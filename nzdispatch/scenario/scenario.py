@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from nzdispatch.errors import InputError, Place, Problem, unlisted_faults
+from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.inputs.columns import CaseSection
 from nzdispatch.inputs.document import Document, PlacedDict, is_written
-from nzdispatch.inputs.edits import Edit, Edited, apply_edits
+from nzdispatch.inputs.edits import Edit, Edited, EditId, apply_edits
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers
 from nzdispatch.inputs.paths import Miss, first_key
@@ -40,8 +41,8 @@ _STARTS_AS_CLEARED = (
     "give `initial_mw` a `value`, under `ramping: as_given`"
 )
 
-# The changes that touch nothing, each by its title and path, and with what to say of it.
-Unused = dict[tuple[str, str], Problem]
+# The changes that touch nothing, with what to say of each. One that covers no period has no path.
+Unused = dict[EditId, Problem]
 
 
 class CaseBase(NamedTuple):
@@ -71,7 +72,7 @@ class Built(NamedTuple):
     restarted: frozenset[str]  # offers that start from their own `initial_mw`, whatever came before
     start_changes: Mapping[str, Edit]  # by offer: a change to its `initial_mw`, for this period
     authored: frozenset[str]  # offers that a user wrote or changed: only those are doubted
-    touched: Mapping[tuple[str, str], int]  # how many values, by each edit's identity
+    touched: Mapping[EditId, int]  # how many values
 
 
 class PeriodInput(NamedTuple):
@@ -177,10 +178,10 @@ class PeriodInput(NamedTuple):
 
     def touched(self) -> Touched:
         if self.built is not None:
-            return by_title(self.built.touched)
-        return by_title(self.selections()[0]) if self.edits() else {}
+            return by_change(self.built.touched)
+        return by_change(self.selections()[0]) if self.edits() else {}
 
-    def selections(self) -> tuple[Mapping[tuple[str, str], int], list[tuple[Edit, Miss]]]:
+    def selections(self) -> tuple[Mapping[EditId, int], list[tuple[Edit, Miss]]]:
         """How many values each edit touches, and why any touches none. No market is built."""
         stages = self._edited([])
         return _touched(stages), [missed for stage in stages for missed in stage.missed]
@@ -246,7 +247,7 @@ def _with_demand_shared_out(document: Document, edit: Edit) -> Document:
     return with_demand_at_nodes(document) if section in ("nodes", "bids", "buses") else document
 
 
-def _touched(stages: Sequence[Edited]) -> Counter[tuple[str, str]]:
+def _touched(stages: Sequence[Edited]) -> Counter[EditId]:
     return sum((stage.touched for stage in stages), Counter())
 
 
@@ -263,8 +264,7 @@ class Contents(NamedTuple):
 
     periods: tuple[PeriodInput, ...]
     expect: tuple[Expected, ...]
-    # By title, each change that was asked for; with the values that it set for all periods.
-    changes: Mapping[str, int]
+    changes: Touched  # each that was asked for, with the values that it set for all periods
     unused: Unused
 
 
@@ -299,11 +299,12 @@ def periods_needed(periods: Sequence[PeriodInput], wanted: Set[str]) -> list[Per
     return [own._replace(wanted=own.label in wanted) for own in periods if own.label in needed]
 
 
-def by_title(touched: Mapping[tuple[str, str], int]) -> Touched:
-    """A profile has one title, and an edit for each of its columns."""
-    counts: dict[str, int] = {}
-    for (title, _), count in touched.items():
-        counts[title] = counts.get(title, 0) + count
+def by_change(touched: Mapping[EditId, int]) -> Touched:
+    """A profile is one change, with an edit for each of its columns."""
+    counts: dict[ChangeId, int] = {}
+    for (change, _), count in touched.items():
+        if change is not None:
+            counts[change] = counts.get(change, 0) + count
     return counts
 
 

@@ -7,7 +7,7 @@ from datetime import timezone
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import Note, Place
-from nzdispatch.inputs.clock import Moment, instants, parse_moment, parse_when
+from nzdispatch.inputs.clock import Moment, instants, parse_end, parse_moment, parse_when
 from nzdispatch.market.timing import ORDINARY_DAY, TimedPeriod, Timeline, Timing, clock_timing
 from nzdispatch.scenario.windows import Window, covers, window_between
 
@@ -130,7 +130,7 @@ def _window(text: str) -> Window | None:
         if "tp" in ends[0] and ends[1].strip().isdigit():
             ends = ends[0], f"tp{ends[1].strip()}"
         with suppress(ValueError):
-            start, end = map(parse_when, ends)
+            start, end = parse_when(ends[0]), parse_end(ends[1])
             if mark is not None or start.clock is None:  # a time alone is no range
                 return window_between(start, end, includes_end=end.clock is None)
     return None

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from nzdispatch.errors import Problem
 from nzdispatch.inputs.document import Document, Keys, dotted, is_written, problem_at
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.paths import has_selector
 from nzdispatch.inputs.shapes import shape_of
+from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.scenario.schema import implied
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
@@ -22,6 +24,7 @@ def doubts_about_effects(
     yield from _reverse_ratings_changed_twice(before, written)
     yield from _added_demand_that_is_scaled(after, written)
     yield from _replaced_demand(after, written)
+    yield from _added_mw_with_no_room(before, after, written)
 
 
 def _landed_on(written: _Written, section: str, key: str) -> Iterator[tuple[int, str, Edit]]:
@@ -86,6 +89,45 @@ def _added_demand_that_is_scaled(document: Document, written: _Written) -> Itera
                     edit.path,
                 )
                 return
+
+
+def _added_mw_with_no_room(
+    before: Document, after: Document, written: _Written
+) -> Iterator[Problem]:
+    resized = {
+        str(keys[1]): edit
+        for keys, edit in written
+        if keys[0] == "offers" and tuple(keys[2:3]) == ("energy",) and keys[-1] != "price"
+    }
+    found = []
+    for name, edit in resized.items():
+        if name in before.get("offers", ()) and name in after.get("offers", ()):
+            old, new = _offered(before, name), _offered(after, name)
+            added = new.mw - old.mw
+            room = max(min(new.mw, new.limit) - min(old.mw, old.limit), 0.0)
+            if added > room + MW_TOLERANCE:
+                found.append((name, edit, new, added, room))
+    for name, edit, new, added, room in found[:1]:
+        how_many = f"room for only {room:g} of" if room > MW_TOLERANCE else "no room for"
+        more = f" So it is with {len(found) - 1:,} more offers." if found[1:] else ""
+        yield edit.place.problem(
+            f"its `{new.limited_by}` of {new.limit:g} leaves {how_many} the {added:g} MW that are "
+            f"added.{more} To let it make more, raise that too",
+            dotted(["offers", name]),
+        )
+
+
+class _Offered(NamedTuple):
+    mw: float  # in its energy blocks
+    limit: float
+    limited_by: str
+
+
+def _offered(document: Document, name: str) -> _Offered:
+    number = partial(shape_of(ScenarioFile).parsed, document)
+    limits = {key: number(["offers", name, key]) for key in ("capacity", "potential")}
+    limit, key = min((mw, key) for key, mw in limits.items() if mw is not None)
+    return _Offered(implied.total_mw(document["offers"][name].get("energy")), limit, key)
 
 
 def _replaced_demand(document: Document, written: _Written) -> Iterator[Problem]:

@@ -1,13 +1,13 @@
 """Makes scenarios, under any overrides, from files that are read once."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cache, cached_property, partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from nzdispatch.errors import InputError, NothingPickedError, Place, Problem
+from nzdispatch.errors import InputError, Note, NothingPickedError, Place, Problem
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.document import Document, PlacedDict, place_of, problem_at
 from nzdispatch.inputs.edits import Edit, apply_edits
@@ -17,13 +17,15 @@ from nzdispatch.inputs.paths import Lack, first_key
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import in_order, validate
+from nzdispatch.market.terms import SPD_16_FROM
 from nzdispatch.market.timing import DEFAULT_MINUTES, TimedPeriod, Timeline, Timing
+from nzdispatch.results.changes_made import Touched
 from nzdispatch.scenario.chains import carried_from, ramping_of, with_those_needed
 from nzdispatch.scenario.changes import Change, Rule, planned_changes
 from nzdispatch.scenario.checks import Check, checked, doubts_about_changes, unused_changes
 from nzdispatch.scenario.periods import ListedPeriods, listed_periods
 from nzdispatch.scenario.rows import read_rows
-from nzdispatch.scenario.scenario import CaseBase, Contents, InDay, PeriodInput, Scenario, by_title
+from nzdispatch.scenario.scenario import CaseBase, Contents, InDay, PeriodInput, Scenario, by_change
 from nzdispatch.scenario.schema.scenario import Header, ScenarioFile
 from nzdispatch.scenario.selection import Selection, positions_like_trading_periods, select
 from nzdispatch.scenario.storage_days import days_of, on_storage
@@ -57,7 +59,7 @@ class Plan(NamedTuple):
     own_edits: Mapping[str, tuple[Edit, ...]]  # by label: under its `set`, or on its row
     changes: Sequence[Change]
     overrides: tuple[Edit, ...]
-    titles: dict[str, int]  # of each change, with the values that it set for all periods
+    set_for_all: Touched  # every change, with the values that it set for all periods
     warnings: list[Problem]
 
 
@@ -111,10 +113,12 @@ class Source:
         timeline, own_edits = self._listed(header, document, warnings)
         if base and timeline != base.timeline:
             raise Place(file).error(_PERIODS_IN_A_STUDY)
-        for_all = by_title(shared.touched + edited.touched)
-        asked = (*own_changes, *both, *more, *edits)
-        titles = {change.title: for_all.get(change.title, 0) for change in asked if change.title}
-        notes = positions_like_trading_periods(timeline, self._selection)
+        for_all = by_change(shared.touched + edited.touched)
+        asked = (each.change for each in (*own_changes, *both, *more, *edits))
+        notes = list(positions_like_trading_periods(timeline, self._selection))
+        if not self.is_case and "rules" not in document:
+            given = chain(overrides, *own_edits.values(), *(change.edits for change in changes))
+            notes += _on_default_rules(file, timeline, given)
         return Plan(
             header=header,
             document=document,
@@ -123,7 +127,7 @@ class Source:
             own_edits=own_edits,
             changes=changes,
             overrides=overrides,
-            titles=titles,
+            set_for_all={change: for_all.get(change, 0) for change in asked if change},
             warnings=[*self._reading.warnings, *warnings, *notes],
         )
 
@@ -140,7 +144,7 @@ class Source:
         contents = Contents(
             periods=tuple(period._replace(is_one_of_many=is_many) for period in periods),
             expect=expectations(plan.header.expect, plan.document, str(self.path)),
-            changes=plan.titles,
+            changes=plan.set_for_all,
             unused=unused,
         )
         name = plan.header.name or self._default_name()
@@ -252,6 +256,17 @@ class Source:
         return {n: CaseBase(own, layers) for n, own in zip(needed, records, strict=True)}, follows
 
 
+def _on_default_rules(file: str, timeline: Timeline, edits: Iterable[Edit]) -> Iterator[Note]:
+    """A scenario's date does not pick its rules, as a case's does: its results would then move."""
+    last_day = timeline[-1].timing.iso_date or ""
+    if last_day >= SPD_16_FROM.isoformat() and all(edit.path.lower() != "rules" for edit in edits):
+        message = (
+            "is not given, so it is spd-15, though the market has used spd-16 since "
+            f"{SPD_16_FROM}. Set `rules` to the one that you mean"
+        )
+        yield Note(file, None, "rules", message)
+
+
 def _lenient(edit: Edit) -> Edit:
     """A name or a match may be in other periods only. An item that --set counts to must exist."""
     is_set = edit.operation == "value"
@@ -261,7 +276,8 @@ def _lenient(edit: Edit) -> Edit:
 
 def _as_change(given: Edit | Change) -> Change:
     if isinstance(given, Edit):
-        return Rule(given.title, given.place, [_lenient(given)], window=None)
+        assert given.change is not None
+        return Rule(given.change, given.place, [_lenient(given)], window=None)
     return given
 
 

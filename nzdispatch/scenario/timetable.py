@@ -232,7 +232,7 @@ def _minutes_to_end(entry: WrittenTime, start: _Start) -> float:
     if end.trading_period is not None:
         ends = [timing.TradingPeriod(day, end.trading_period).start + timing.HALF_HOUR]
     elif end.clock is not None:
-        ends = _instants_ending(day, end.clock, end.offset)
+        ends = _instants_ending(day + _DAY * end.ends_the_day, end.clock, end.offset)
         if end.day is None and ends[-1] <= begins:
             ends = _instants_ending(day + _DAY, end.clock, end.offset)
     else:

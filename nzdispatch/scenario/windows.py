@@ -78,6 +78,8 @@ def window_between(start: When | None, end: When | None, includes_end: bool) -> 
     """Raises ValueError. An end with no date is the first such time after the start."""
     if start is None and end is None:
         return None
+    if end is not None and end.ends_the_day:
+        return _until_the_day_ends(start, end)
     if not any(when and when.day for when in (start, end)):
         return Daily(start, end, includes_end)
     if start and not start.day:
@@ -91,6 +93,14 @@ def window_between(start: When | None, end: When | None, includes_end: bool) -> 
     elif start == end == When(end.day):
         includes_end = True  # from a date to the same date is that day
     return TimeSpan(opens, _just_after(end) if includes_end else _instant(end))
+
+
+def _until_the_day_ends(start: When | None, end: When) -> Window | None:
+    """No period starts at 24:00, so it is the same whether the end is included or not."""
+    if end.day is None and (start is None or start.day is None):
+        return Daily(start) if end.offset is None else Daily(start, end)
+    day = end.day or day_of(_instant(start or end), end.offset)
+    return window_between(start, When(day + _DAY, time(), end.offset), includes_end=False)
 
 
 def _first_after(opens: datetime, end: When) -> When:

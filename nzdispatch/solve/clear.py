@@ -25,6 +25,7 @@ from nzdispatch.solve.outcome import Outcome
 from nzdispatch.solve.prices import Prices, apply_price_rule, served_at
 from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.shadow_prices import binding_limits, period_detail, shadow_prices
+from nzdispatch.solve.surplus_prices import SettledPrices, settled_prices
 from nzdispatch.solve.ties import preferred
 from nzdispatch.steps import LOG, step
 
@@ -57,6 +58,11 @@ class Clearing:
         return self.loaded.matrix.with_rows(self.chosen.dispatch)
 
     @cached_property
+    def settled(self) -> SettledPrices:
+        """The prices that are reported: those in `prices`, but with any surplus price replaced."""
+        return settled_prices(self.market, self.prices, self.cleared.outline.breaches)
+
+    @cached_property
     def binding(self) -> BoundsByLimit:
         return binding_limits(self.loaded.model, self.values, self.cleared)
 
@@ -65,9 +71,10 @@ class Clearing:
         with step("  shadow prices"):
             return shadow_prices(self.prices, self.binding)
 
-    def detail(self) -> PeriodDetail:
+    def detail(self, hours: float) -> PeriodDetail:
+        """Rentals are for these `hours`."""
         model, priced = self.loaded.model, self.shadow_prices
-        return period_detail(model, self.values, self.prices, self.cleared, priced)
+        return period_detail(model, self.values, self.settled.buses, self.cleared, priced, hours)
 
     def lp_text(self) -> str:
         from nzdispatch.model.lp_file import lp_text
@@ -151,7 +158,7 @@ def _clear(
         optima=optima,
         chosen=chosen,
         prices=prices,
-        notes=[*notes, *notes_on(market, cleared)],
+        notes=[*notes, *notes_on(market, cleared, prices)],
     )
 
 

@@ -5,15 +5,20 @@ from collections.abc import Iterator
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.results.cleared import ClearedMarket
+from nzdispatch.solve.prices import Prices
+from nzdispatch.solve.surplus_prices import SHARE_OF_THE_PENALTY, settled_prices
 from nzdispatch.solve.tolerances import NOTABLE_MW
 
 _MOST_NAMED = 3
+_MOST_REPLACED = 8  # nodes that are named
 
 
-def notes_on(market: Market, cleared: ClearedMarket) -> Iterator[str]:
+def notes_on(market: Market, cleared: ClearedMarket, prices: Prices) -> Iterator[str]:
     if market.is_network:
         yield from _excess_losses(market, cleared)
         yield from _shed_interruptible_load(market, cleared)
+        yield from _offsetting_dead_nodes(cleared)
+        yield from _replaced_prices(market, cleared, prices)
 
 
 def _excess_losses(market: Market, cleared: ClearedMarket) -> Iterator[str]:
@@ -41,6 +46,28 @@ def _excess_losses(market: Market, cleared: ClearedMarket) -> Iterator[str]:
         "with too little demand or line capacity to take its energy. To try for longer, "
         "set NZDISPATCH_TIME_LIMIT"
     )
+
+
+def _replaced_prices(market: Market, cleared: ClearedMarket, prices: Prices) -> Iterator[str]:
+    is_replaced = settled_prices(market, prices, cleared.outline.breaches).is_replaced
+    if names := sorted(market.nodes.name[is_replaced]):
+        more = f" and {len(names) - _MOST_REPLACED:,} more" if names[_MOST_REPLACED:] else ""
+        yield (
+            f"the price at {', '.join(names[:_MOST_REPLACED])}{more} is a penalty for a surplus, "
+            "so it is replaced by $0, as in SPD but not vSPD. SPD's threshold is not published: "
+            f"ours is {SHARE_OF_THE_PENALTY:.0%} of the penalty. To keep the price, set "
+            "replace_surplus_prices=false"
+        )
+
+
+def _offsetting_dead_nodes(cleared: ClearedMarket) -> Iterator[str]:
+    disconnected = cleared.nodes.disconnected
+    load, generation = disconnected[disconnected > 0].sum(), -disconnected[disconnected < 0].sum()
+    if min(load, generation) > NOTABLE_MW:
+        yield (
+            f"dead nodes lose {load:,.1f} MW of load, and {generation:,.1f} MW of negative demand "
+            "(embedded generation). What is reported as disconnected is the first less the second"
+        )
 
 
 def _shed_interruptible_load(market: Market, cleared: ClearedMarket) -> Iterator[str]:

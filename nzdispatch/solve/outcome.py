@@ -21,7 +21,7 @@ from nzdispatch.model.build import Model
 from nzdispatch.model.labels import UNPRICED, Kind
 from nzdispatch.results import cleared as tables
 from nzdispatch.results import period as r
-from nzdispatch.results.derived import broken_mw
+from nzdispatch.results.derived import broken_mw, most_uncovered
 from nzdispatch.results.rounding import round_money, round_mw, round_mws, round_prices, round_range
 from nzdispatch.solve.link_outcome import link_result
 from nzdispatch.solve.penalties import applied_penalties
@@ -29,6 +29,7 @@ from nzdispatch.solve.prices import Price, Prices
 from nzdispatch.solve.risk_outcome import Held, risk_results
 from nzdispatch.solve.search import Optimum
 from nzdispatch.solve.storage_outcome import storage_results
+from nzdispatch.solve.surplus_prices import SettledPrices, settled_prices
 from nzdispatch.solve.tolerances import NO_MW
 from nzdispatch.solve.unsupplied import unsupplied_load
 
@@ -64,13 +65,14 @@ class Outcome:
         risks, groups = risk_results(self._model, self._values, hvdc, self._held)
         breaches = tuple(self._breaches())
         branches = cleared_branches(self._model, self._values)
-        nodes = self._nodes(breaches, branches.flow)
+        settled = settled_prices(market, self._prices, breaches)
+        nodes = self._nodes(breaches, branches.flow, settled.nodes)
         outline = r.PeriodResult(
             period=label,
             start=timing.iso_start,
             minutes=round_mw(timing.minutes),
             cost=self._cost(bool(breaches)),
-            islands={name: self._island(name, risks, nodes) for name in market.islands},
+            islands={name: self._island(name, risks, nodes, settled) for name in market.islands},
             offers={},
             bids=self._bid_results(),
             hvdc=hvdc,
@@ -110,20 +112,28 @@ class Outcome:
         )
 
     def _island(
-        self, name: IslandName, risks: Sequence[r.RiskResult], nodes: tables.ClearedNodes
+        self,
+        name: IslandName,
+        risks: Sequence[r.RiskResult],
+        nodes: tables.ClearedNodes,
+        settled: SettledPrices,
     ) -> r.IslandResult:
         market, at_node = self._market, self._market.shortage_blocks.node
         is_here = market.nodes.island == name
         own = is_here[at_node]
         blocks = sum_by(place_in_group(at_node)[own], self._shed_by_block[own], 0).tolist()
+        price = self._prices.islands[name, "energy"]
+        if settled.is_replaced[market.islands[name].reference]:
+            price = Price(0.0, price.span and (0.0, 0.0))
         energy = r.IslandEnergy(
-            **_price(self._prices.islands[name, "energy"]),
+            **_price(price),
             demand=round_mw(market.nodes.load[is_here].sum()),
             generation=round_mw(self._generation[is_here].sum()),
             shortage=round_mw(sum(blocks)),
             shortage_blocks=tuple(map(round_mw, blocks)),
             shortage_at_dead_nodes=round_mw(self._shed[is_here & self._is_dead].sum()) or None,
             unsupplied=round_mw(nodes.unsupplied[is_here].sum()) or None,
+            disconnected=round_mw(nodes.disconnected[is_here].sum()) or None,
         )
         reserves = {key: self._island_reserve(name, key, risks) for key in market.reserve_classes}
         return r.IslandResult(energy=energy, **reserves)
@@ -133,15 +143,16 @@ class Outcome:
     ) -> r.IslandReserve:
         where = island, reserve_class
         ce, ece = (self._deficits.get((*where, is_extended), 0.0) for is_extended in (False, True))
-        own = (risk for risk in risks if (risk.island, risk.reserve) == where)
+        risks = [risk for risk in risks if (risk.island, risk.reserve) == where]
         effectiveness = self._market.islands[island].effectiveness[reserve_class]
         return r.IslandReserve(
             **_price(self._prices.islands[where]),
             cleared=round_mw(self._cleared.get(where, 0.0)),
             deficit=round_mw(ce + ece),
             ece_deficit=round_mw(ece),
-            violation=round_mw(sum(risk.violation for risk in own)),
+            violation=round_mw(sum(risk.violation for risk in risks)),
             shared_in=round_mw(effectiveness * self._received.get(where, 0.0)),
+            uncovered=most_uncovered(risks),
         )
 
     def _held(self, risk: Risk) -> Held:
@@ -217,7 +228,9 @@ class Outcome:
         mode = "discharging" if generation else "charging" if is_charging else "idle"
         return r.BatteryResult(mode=mode, load=load, generation=generation)
 
-    def _nodes(self, breaches: Sequence[r.Breach], flows: Floats) -> tables.ClearedNodes:
+    def _nodes(
+        self, breaches: Sequence[r.Breach], flows: Floats, prices: Floats
+    ) -> tables.ClearedNodes:
         market, nodes = self._market, self._market.nodes
         load = nodes.load + sum_by(market.bid_nodes, self._bids, len(nodes)) + self._charge
         deficits = market.buses.column_of(broken_mw(breaches, "bus_deficit"))
@@ -230,7 +243,7 @@ class Outcome:
         return tables.ClearedNodes(
             name=nodes.name,
             island=nodes.island,
-            price=round_prices(self._prices.nodes),
+            price=round_prices(prices),
             load=load,
             generation=generation,
             shortage=shortage,

@@ -81,10 +81,10 @@ def _ends(market: Market, branch: str) -> tuple[str | None, str | None]:
     return names[market.branches.from_bus[row]], names[market.branches.to_bus[row]]
 
 
-def branch_rentals(market: Market, prices: Prices, cleared: ClearedMarket) -> Floats:
+def branch_rentals(market: Market, bus_prices: Floats, cleared: ClearedMarket) -> Floats:
     """In $/h. As in vSPD, the whole loss is priced at the receiving end."""
     flow, loss = cleared.branches.flow, cleared.branches.loss
-    ends = prices.buses[market.branches.from_bus], prices.buses[market.branches.to_bus]
+    ends = bus_prices[market.branches.from_bus], bus_prices[market.branches.to_bus]
     sending, receiving = np.where(flow >= 0, ends, ends[::-1])
     return receiving * (np.abs(flow) - loss) - sending * np.abs(flow)
 
@@ -92,9 +92,10 @@ def branch_rentals(market: Market, prices: Prices, cleared: ClearedMarket) -> Fl
 def period_detail(
     model: Model,
     values: Floats,
-    prices: Prices,
+    bus_prices: Floats,
     cleared: ClearedMarket,
     priced: Mapping[LimitName, float],
+    hours: float,
 ) -> PeriodDetail:
     market, grid, places = model.market, model.market.branches, lasting_names(model.market)
     return PeriodDetail(
@@ -106,9 +107,9 @@ def period_detail(
             from_node=places[grid.from_bus],
             to_node=places[grid.to_bus],
             capacity=grid.with_the_flow(grid.capacity, cleared.branches.flow),
-            from_price=prices.buses[grid.from_bus],
-            to_price=prices.buses[grid.to_bus],
-            rental=branch_rentals(market, prices, cleared),
+            from_price=bus_prices[grid.from_bus],
+            to_price=bus_prices[grid.to_bus],
+            rental=branch_rentals(market, bus_prices, cleared) * hours,
         ),
         senses={constraint.name: constraint.sense for constraint in market.constraints},
         covers=_covers(model, values, cleared.outline),

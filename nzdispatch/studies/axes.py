@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs import limits
+from nzdispatch.inputs.change_id import ChangeId, Operation, vary_option
 from nzdispatch.inputs.document import Document, Keys
 from nzdispatch.inputs.edits import (
     Edit,
-    Operation,
     nothing_selected,
     selected_by,
     split_option,
@@ -50,7 +50,7 @@ class Varied(NamedTuple):
 
     @property
     def place(self) -> Place:
-        return Place("--vary" if self.operation == "value" else f"--vary-{self.operation}")
+        return Place(vary_option(self.operation))
 
 
 class SweepAxis(NamedTuple):
@@ -70,8 +70,8 @@ class SweepAxis(NamedTuple):
         return self.path + {"scale": " x", "add": " +"}.get(self.operation, "")
 
     @property
-    def option(self) -> str:
-        return f"{self.place.file} {self.path}"
+    def change(self) -> ChangeId:
+        return ChangeId("varied", self.path, ((self.operation, ""),))
 
     def error(self, message: str) -> InputError:
         return self.place.error(message, self.path)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nzdispatch.atomic import PARTIAL_SUFFIX
+from nzdispatch.atomic import PARTIAL_SUFFIX, require_writable
 from nzdispatch.errors import (
     InputError,
     NothingPickedError,
@@ -23,6 +23,7 @@ from nzdispatch.loading.listing import Entry, Listing
 from nzdispatch.loading.loader import PARTS, Finished, Loader
 from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.result import changes_of
+from nzdispatch.results.saved import DAMAGE, period_from
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, contents_of
 from nzdispatch.scenario.selection import Matches
 from nzdispatch.studies.clearing import ClearedScenario, clear_each
@@ -30,7 +31,7 @@ from nzdispatch.studies.compare import compare
 from nzdispatch.studies.expectations import check_expectations
 from nzdispatch.studies.result_folder import ResultFolder
 from nzdispatch.studies.session import Settings
-from nzdispatch.studies.verdict import Verdict, broken_in_result, moved, summarise
+from nzdispatch.studies.verdict import Verdict, moved, with_figures
 from nzdispatch.studies.workers import Runner
 
 
@@ -128,10 +129,12 @@ class Batch:
 
     def _resumed(self, job: _Job) -> _Job | None:
         if self._options.resume and self._output:
-            with suppress(InputError):  # missing or damaged, so it is done again
+            with suppress(InputError, *DAMAGE):  # missing or damaged, so it is done again
                 saved = self._output.read(job.entry)
                 meta = saved.get("meta", {})
                 if meta.get("inputs") == job.fingerprint and "failures" not in meta:
+                    for period in saved["periods"]:
+                        period_from(period)
                     warnings = list(problems_from(map(str, meta.get("warnings", []))))
                     return _without_clearing(job, saved)._replace(warnings=warnings, resumed=True)
         return None
@@ -147,9 +150,7 @@ class Batch:
             if self._options.strict and (doubts := without_notes(job.warnings)):
                 verdict = verdict._replace(warnings=())
                 raise InputError(doubts)
-            verdict = verdict._replace(summary=summarise(data), resumed=job.resumed)
-            if made:
-                verdict = verdict._replace(broken=broken_in_result(data))
+            verdict = with_figures(verdict._replace(resumed=job.resumed), data)
             if self._output and not job.resumed:
                 meta = data["meta"] | {"inputs": job.fingerprint}
                 self._output.save(entry, data | {"meta": meta})
@@ -209,6 +210,8 @@ def _prepare_folders(options: Options) -> None:
         raise Place(str(baseline)).error("no such folder. Make it with --update-baseline")
     if output and baseline and output.resolve() == baseline.resolve():
         raise Place("--output").error("would overwrite the baseline. Give it another folder")
+    for folder in filter(None, [output, baseline if options.update_baseline else None]):
+        require_writable(folder, is_folder=True)
     if options.resume and output:
         for left_by_a_kill in output.rglob(f".*{PARTIAL_SUFFIX}"):
             left_by_a_kill.unlink(missing_ok=True)

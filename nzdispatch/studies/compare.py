@@ -25,6 +25,7 @@ class Change(NamedTuple):
     not_unique: tuple[str, ...] = ()  # "before" and "after", where a price is not unique
     traits: Is = Is.PLAIN
     keys: tuple[str, ...] = ()  # the steps of the path
+    has_dead_nodes: bool = False  # its island does, so a shortage there is not all load shed
 
     @property
     def difference(self) -> float | None:
@@ -126,8 +127,9 @@ def changes_between(
             sides = (("before", before), ("after", after))
             is_price = meaning.traits & (Is.ISLAND_PRICE | Is.PRICE_RANGE)
             not_unique = tuple(name for name, side in sides if is_price and _has_range(side, keys))
-            moved = Change(period, path, old, new)
-            yield moved._replace(not_unique=not_unique, traits=meaning.traits, keys=keys)
+            at_dead_nodes = ".".join([*keys[:3], "shortage_at_dead_nodes"])
+            has_dead_nodes = at_dead_nodes in before or at_dead_nodes in after
+            yield Change(period, path, old, new, not_unique, meaning.traits, keys, has_dead_nodes)
 
 
 def _has_range(side: Described, keys: tuple[str, ...]) -> bool:

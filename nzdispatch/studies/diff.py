@@ -1,7 +1,7 @@
 """Two scenarios or saved results, side by side."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -11,13 +11,13 @@ from nzdispatch.inputs.document import Document, Keys, dotted
 from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.written import brief, is_one_value
-from nzdispatch.loading.overrides import BOTH
 from nzdispatch.market.terms import Ramping
 from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.meaning import FIRST_RELEASE, release_of
 from nzdispatch.results.period import SINCE_1_2, PeriodResult
 from nzdispatch.results.ramp_limits import at_ramp_limits, looser_ramping, newly_limited
 from nzdispatch.results.result import changes_of
+from nzdispatch.results.saved import DAMAGE, period_from
 from nzdispatch.scenario.scenario import PeriodInput, Scenario, contents_of, wanted_periods
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -31,11 +31,13 @@ from nzdispatch.studies.compare import (
     match_periods,
     periods_by_name,
 )
+from nzdispatch.studies.ledger.settlement import weights_of
 from nzdispatch.studies.session import Settings
-from nzdispatch.studies.side_by_side import Period, SideBySide, side_by_side
+from nzdispatch.studies.side_by_side import SideBySide, Weighted, side_by_side
 from nzdispatch.studies.workers import Runner
 
 _Made = Sequence[ChangeMade]
+_SavedPeriod = Mapping[str, Any]  # as JSON holds it, because either side may be a saved result
 _NO_SECONDS = (
     "these results were saved without the seconds for which each case stood, so the means go by "
     "the periods' lengths. Save either of them again"
@@ -121,13 +123,18 @@ def diff(
 
 def _changes_made(before: _Made, after: _Made) -> Iterator[ChangeMade]:
     """A change for both sides stands once, unless it touches them differently."""
-    shared = {made.change: made for made in before if made.change.startswith(BOTH)}
+    on_side_a = {made.identity: made for made in before}
     for made in after:
-        if shared.get(made.change, made) != made:
-            yield replace(shared[made.change], change=f"{made.change} (side A)")
+        is_for_both, other = made.identity.is_for_both, on_side_a.get(made.identity)
+        if is_for_both and other is not None and _reach(other) != _reach(made):
+            yield replace(other, change=f"{made.change} (side A)")
             yield replace(made, change=f"{made.change} (side B)")
-        elif made.change in shared or made not in before:
+        elif is_for_both or other is None or _reach(other) != _reach(made):
             yield made
+
+
+def _reach(made: ChangeMade) -> tuple[object, ...]:
+    return made.values, made.periods, made.times
 
 
 def _looser_ramping(source: Scenario | dict[str, Any]) -> set[Ramping]:
@@ -150,27 +157,30 @@ def _reference_nodes(clearing: Clearing) -> list[str]:
 def _figures(data: list[dict[str, Any]], tolerance: float) -> SideBySide | None:
     first, second = map(periods_by_name, data)
     pairs = [(first[one], second[other]) for one, other in match_periods(list(first), list(second))]
+    read = period_from if min(map(release_of, data)) >= SINCE_1_2 else _as_before_1_2
     try:
-        if min(map(release_of, data)) < SINCE_1_2:
-            pairs = [(_as_before_1_2(one), _as_before_1_2(other)) for one, other in pairs]
-        seconds = [[_seconds(pair, data, side) for pair in pairs] for side in (0, 1)]
-        return side_by_side(pairs, seconds, tolerance) if pairs else None
-    except (KeyError, TypeError, AttributeError, ValueError, ZeroDivisionError):
+        seconds = [weights_of([_seconds(pair, data, side) for pair in pairs]) for side in (0, 1)]
+        weighted = (
+            (Weighted(read(before), before_stood), Weighted(read(after), after_stood))
+            for (before, after), before_stood, after_stood in zip(pairs, *seconds, strict=True)
+        )
+        return side_by_side(weighted, tolerance) if pairs else None
+    except DAMAGE:
         return None  # a saved result that was cut down or edited can still be compared by path
 
 
-def _as_before_1_2(period: Period) -> Period:
+def _as_before_1_2(saved: _SavedPeriod) -> PeriodResult:
     """Both sides count as an older result does: a dead node's demand as shed, and no deficit."""
-    unsaid = {"shortage_at_dead_nodes": 0.0, "unsupplied": 0.0}
+    period = period_from(saved)
+    unsaid: dict[str, Any] = dict.fromkeys(("shortage_at_dead_nodes", "unsupplied", "disconnected"))
     islands = {
-        name: island | {"energy": island["energy"] | unsaid}
-        for name, island in period["islands"].items()
+        name: replace(island, energy=replace(island.energy, **unsaid))
+        for name, island in period.islands.items()
     }
-    nodes = {name: node | {"disconnected": 0.0} for name, node in period.get("nodes", {}).items()}
-    return {**period, "islands": islands, "nodes": nodes}
+    return replace(period, islands=islands)
 
 
-def _seconds(pair: Sequence[Period], data: Sequence[dict[str, Any]], side: int) -> float:
+def _seconds(pair: Sequence[_SavedPeriod], data: Sequence[dict[str, Any]], side: int) -> float:
     """A listed period stands for its length. A case that was saved with none takes the other's."""
     may_be_a_case = "case_ids" in data[side].get("meta", {})
     may_be_a_case |= release_of(data[side]) == FIRST_RELEASE  # which did not say

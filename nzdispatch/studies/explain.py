@@ -27,7 +27,7 @@ _GROUPS = {
     Kind.LOOK_AHEAD: "energy",
     Kind.RESERVE: "reserve",
 }
-_DEAD_BUS = "dead_bus"
+_DEAD_BUS, _REPLACED = "dead_bus", "replaced"
 _NOTHING = Breakdown("none", (0.0, math.inf), [])
 
 
@@ -90,6 +90,8 @@ def _islands(clearing: Clearing, breakdown: PriceBreakdown) -> Iterator[Explanat
             price, found = prices.islands[island, product].value, _NOTHING
             if (push := prices.products.get((island, product))) is not None:
                 found = breakdown.break_down(push, price, prefer_last=product != "energy")
+            if product == "energy":
+                price, found = _as_settled(clearing, market.islands[island].reference, price, found)
             title = price_name(island, product)
             yield explanation(f"islands.{island}.{product}.price", title, price, found, market)
 
@@ -109,7 +111,18 @@ def _node(clearing: Clearing, breakdown: PriceBreakdown, wanted: str) -> Explana
         found = breakdown.break_down(push, price, prefer_last=False)
     else:
         title, found = f"{name} (dead)", _at_the_penalty(market, source, prices.buses)
+    price, found = _as_settled(clearing, row, price, found)
     return explanation(f"nodes.{name}.price", title, price, found, market)
+
+
+def _as_settled(
+    clearing: Clearing, node: int, price: float, found: Breakdown
+) -> tuple[float, Breakdown]:
+    """If the node's price is replaced, one more part takes it all off again."""
+    if not clearing.settled.is_replaced[node]:
+        return price, found
+    label = Label(Kind.BREACH, _REPLACED, (clearing.market.nodes.name[node],))
+    return 0.0, Breakdown("both", (0.0, 0.0), [*found.moves, Move(label, 1.0, -price)])
 
 
 def _at_the_penalty(market: Market, node: int, bus_prices: Floats) -> Breakdown:
@@ -200,6 +213,8 @@ def _penalty_words(move: Move) -> tuple[str, str]:
             return group, f"{what}, tranche {index + 1}"
         case Kind.BREACH, (str(bus),) if move.label.rule == _DEAD_BUS:
             return bus, "penalty for demand at a dead bus"
+        case Kind.BREACH, (str(node),) if move.label.rule == _REPLACED:
+            return node, "surplus price replaced by $0"
         case Kind.BREACH, (str(name), *_):
             return name, f"{move.label.rule.replace('_', ' ')} breach"
     raise AssertionError(f"{move.label} has no price")

@@ -116,7 +116,7 @@ def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> Rese
     total = {way: _total(measures[way], seconds) for way in WAYS}
     failures = tuple(dict.fromkeys(f for run in runs.values() for f in run.result.failures))
     as_given = (probed["as_given"][facts.label].metered for facts in kept if facts.timing.seconds)
-    is_short = any(period.is_scarce or period.breaches for period in as_given)
+    is_short = any(period.headline.is_scarce or period.headline.breaches for period in as_given)
     return ReserveCost(given, periods, total, failures, is_short)
 
 
@@ -128,7 +128,7 @@ def _measures(periods: Sequence[_ProbedPeriod], stood: _Stood) -> list[Measures]
 def _period_measures(
     period: _ProbedPeriod, account: Account, rentals: dict[str, float]
 ) -> Measures:
-    north, south = (period.metered.island_prices.get((name, "energy")) for name in ISLANDS)
+    north, south = (period.metered.headline.prices.get((name, "energy")) for name in ISLANDS)
     return Measures(
         offer_cost=round_money(account.offer_cost),
         penalty_cost=round_money(account.penalty_cost),

@@ -15,6 +15,7 @@ from nzdispatch.results.derived import northward
 from nzdispatch.scenario.scenario import PeriodInput, Previous
 from nzdispatch.solve.clear import Clearing, clear_market
 from nzdispatch.solve.lp import Solver, SolverMissingError
+from nzdispatch.solve.marginal import offers_moving_with_demand
 from nzdispatch.solve.solvers import open_solver
 from nzdispatch.steps import LOG, step
 
@@ -32,6 +33,7 @@ class Settings:
     variant: Callable[[Market], Market] | None = None  # changes each market before it is cleared
     probe: Callable[[Clearing], Any] | None = None  # looks into each solved model
     with_detail: bool = False  # what the long tables need, shadow prices included
+    with_marginal: bool = False  # what a table or a chart of the offers needs
     keep: Keep = "whole"
 
 
@@ -140,7 +142,7 @@ class Session(ExitStack):
                     like=like,
                 )
             probed = settings.probe(clearing) if settings.probe and period.wanted else None
-            detail = clearing.detail() if settings.with_detail and period.wanted else None
+            facts = self._facts(clearing, period)
         except SolveError as error:
             if isinstance(error, SolverMissingError) and settings.solver is None:
                 LOG.info("CBC does not start, so HiGHS takes its place")
@@ -154,13 +156,22 @@ class Session(ExitStack):
             cleared = cleared.for_settlement()
         return Done(
             cleared=cleared,
-            facts=PeriodFacts(period.label, period.timing, period.case_id, market.rules, detail),
+            facts=facts,
             touched={},
             solver=solver,
             warnings=[Place(period.file).problem(note, where) for note in clearing.notes],
             probed=probed,
             hit_time_limit=clearing.market.hit_time_limit,
         )
+
+    def _facts(self, clearing: Clearing, period: PeriodInput) -> PeriodFacts:
+        rules, preset = clearing.market.rules, clearing.market.penalties.preset
+        facts = PeriodFacts(period.label, period.timing, period.case_id, rules, preset=preset)
+        if period.wanted and self._settings.with_detail:
+            facts = facts._replace(detail=clearing.detail(period.timing.seconds / 3600))
+        if period.wanted and self._settings.with_marginal:
+            facts = facts._replace(moving_with_demand=offers_moving_with_demand(clearing))
+        return facts
 
     def solver_for(self, market: Market, period: PeriodInput) -> Solver:
         return self._solvers.by_name[self._solver_name(market, period)]

@@ -1,19 +1,26 @@
 """The main figures of two results, paired by period and by the market's own names."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Generic, NamedTuple, TypeVar
 
-from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
-from nzdispatch.results.derived import PricedProduct, price_name, priced_products
-from nzdispatch.results.period import Breach
-from nzdispatch.studies.ledger.breaches import Breaches, BrokenMore
-from nzdispatch.studies.ledger.settlement import TimeWeighted, weights_of
+from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandProduct
+from nzdispatch.results.derived import northward, price_name, risk_name
+from nzdispatch.results.headline import (
+    SHORTFALL_KINDS,
+    Headline,
+    Shortfall,
+    ShortfallKind,
+    headline_of,
+    in_price_order,
+)
+from nzdispatch.results.paths import to_json
+from nzdispatch.results.period import AppliedPenalties, PeriodResult, RiskResult
+from nzdispatch.studies.ledger.breaches import BrokenMore
+from nzdispatch.studies.ledger.over_time import OverTime
+from nzdispatch.studies.ledger.settlement import TimeWeighted
 
-Period = Mapping[str, Any]  # as JSON holds it, because either side may be a saved result
 Name = tuple[str, ...]
-
-DISCONNECTED = "Load disconnected"  # it is listed with scarcity, but is none
-_PRICE_SECTIONS = ("prices", "nodes")
+_Key = TypeVar("_Key", bound=Hashable)
 
 
 class Pair(NamedTuple):
@@ -27,143 +34,170 @@ class Pair(NamedTuple):
         return (self.after or 0.0) - (self.before or 0.0)
 
 
-Figures = dict[Name, Pair]
+class Figures(NamedTuple, Generic[_Key]):
+    """Over several periods, each is a mean, weighted by the seconds that each period stood."""
+
+    means: Mapping[_Key, Pair]
+    moved: set[_Key]  # in any period, even if the mean did not
+
+    def moves(self) -> list[tuple[_Key, Pair]]:
+        return [(name, pair) for name, pair in self.means.items() if name in self.moved]
 
 
 class PairedPeriod(NamedTuple):
     name: str
     seconds: float
-    prices: Figures
-    scarcity: Figures
+    prices: Mapping[IslandProduct, Pair]
+    shortfalls: Mapping[ShortfallKind, Pair]  # of the whole market
 
 
 class SideBySide(NamedTuple):
-    """Over several periods, each figure is a mean, weighted by the seconds that each stood."""
-
     periods: list[PairedPeriod]
-    sections: Mapping[str, Figures]
-    moved: Mapping[str, set[Name]]  # by section: in any period, even if the mean did not
-    not_unique: set[tuple[int, Name]]  # by side, in any period
+    prices: Figures[IslandProduct]
+    shortfalls: Figures[Shortfall]
+    sections: Mapping[str, Figures[Name]]  # the rest
+    not_unique: set[tuple[int, IslandProduct]]  # by side, in any period
     binding: set[tuple[int, Name]]
-    penalties: tuple[Mapping[str, Any], Mapping[str, Any]] | None  # the first that differ
+    penalties: tuple[AppliedPenalties, AppliedPenalties] | None  # the first that differ
     broken_more: list[BrokenMore]
 
 
-def side_by_side(
-    pairs: Sequence[tuple[Period, Period]], seconds: Sequence[Sequence[float]], tolerance: float
-) -> SideBySide:
-    """`seconds` has a list for each side, with how long each of its periods stood."""
-    sums = {section: (TimeWeighted[Name](), TimeWeighted[Name]()) for section in _SECTIONS}
-    names: dict[str, dict[Name, None]] = {section: {} for section in _SECTIONS}
-    moved: dict[str, set[Name]] = {section: set() for section in _SECTIONS}
-    breaches, periods = (Breaches(), Breaches()), []
-    for pair, weights in zip(pairs, zip(*map(weights_of, seconds), strict=True), strict=True):
-        found = {}
-        for section, figures_of in _SECTIONS.items():
-            sides = [dict(figures_of(period)) for period in pair]
-            for total, figures, weight in zip(sums[section], sides, weights, strict=True):
-                total.add(figures.items(), weight)
-            found[section] = _paired(*sides)
-            names[section] |= dict.fromkeys(found[section])
-            moved[section] |= {n for n, own in found[section].items() if has_moved(own, tolerance)}
-        for broken, period, weight in zip(breaches, pair, weights, strict=True):
-            broken.add((Breach(**breach) for breach in period.get("breaches", ())), weight)
-        name = pair[1]["period"]
-        periods.append(PairedPeriod(name, weights[1], found["prices"], found["scarcity"]))
-    by_side = [(side, period) for pair in pairs for side, period in enumerate(pair)]
-    penalties = ((before["cvp"], after["cvp"]) for before, after in pairs)
-    return SideBySide(
-        periods=periods,
-        sections={section: _means(section, names[section], sums[section]) for section in _SECTIONS},
-        moved=moved,
-        not_unique={(side, name) for side, period in by_side for name in _not_unique(period)},
-        binding={(side, _risk(r)) for side, own in by_side for r in own["risks"] if r["binding"]},
-        penalties=next((pair for pair in penalties if pair[0] != pair[1]), None),
-        broken_more=breaches[1].beyond(breaches[0]),
-    )
+class Weighted(NamedTuple):
+    period: PeriodResult
+    seconds: float
 
 
-def _means(section: str, names: Iterable[Name], sums: Sequence[TimeWeighted[Name]]) -> Figures:
-    are_prices = section in _PRICE_SECTIONS
-    before, after = (own.mean_prices() if are_prices else own.mean_amounts() for own in sums)
-    return {n: Pair(before.get(n), after.get(n)) for n in names if n in before or n in after}
+def side_by_side(pairs: Iterable[tuple[Weighted, Weighted]], tolerance: float) -> SideBySide:
+    pairing = _Pairing(tolerance)
+    for before, after in pairs:
+        pairing.add(before, after)
+    return pairing.finished()
 
 
 def has_moved(pair: Pair, tolerance: float) -> bool:
     return round(abs(pair.change), 6) > tolerance
 
 
-def _paired(before: Mapping[Name, float], after: Mapping[Name, float]) -> Figures:
+class _Pairing:
+    """Takes the periods one pair at a time, so that none has to be kept."""
+
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance = tolerance
+        self._periods: list[PairedPeriod] = []
+        self._headlines = OverTime(), OverTime()
+        self._moved_prices: set[IslandProduct] = set()
+        self._moved_shortfalls: set[Shortfall] = set()
+        self._sums = {name: (TimeWeighted[Name](), TimeWeighted[Name]()) for name in _SECTIONS}
+        self._moved: dict[str, set[Name]] = {section: set() for section in _SECTIONS}
+        self._not_unique: set[tuple[int, IslandProduct]] = set()
+        self._binding: set[tuple[int, Name]] = set()
+        self._penalties: tuple[AppliedPenalties, AppliedPenalties] | None = None
+
+    def add(self, before: Weighted, after: Weighted) -> None:
+        headlines = headline_of(before.period), headline_of(after.period)
+        for side, ((period, seconds), headline) in enumerate(
+            zip((before, after), headlines, strict=True)
+        ):
+            self._headlines[side].add(period.period, headline, seconds)
+            self._not_unique |= {(side, pair) for pair in headline.not_unique}
+            self._binding |= {(side, _risk(risk)) for risk in period.risks if risk.binding}
+        self._add_headlines(after, *headlines)
+        for section, figures_of in _SECTIONS.items():
+            first, second = dict(figures_of(before.period)), dict(figures_of(after.period))
+            self._sums[section][0].add(first.items(), before.seconds)
+            self._sums[section][1].add(second.items(), after.seconds)
+            self._moved[section] |= self._moved_between(first, second)
+        if self._penalties is None and before.period.cvp != after.period.cvp:
+            self._penalties = before.period.cvp, after.period.cvp
+
+    def _add_headlines(self, named_by: Weighted, before: Headline, after: Headline) -> None:
+        self._moved_prices |= self._moved_between(before.prices, after.prices)
+        self._moved_shortfalls |= self._moved_between(before.shortfalls, after.shortfalls)
+        prices = _paired(before.prices, after.prices)
+        totals = {kind: Pair(before.total(kind), after.total(kind)) for kind in SHORTFALL_KINDS}
+        self._periods.append(PairedPeriod(named_by.period.period, named_by.seconds, prices, totals))
+
+    def _moved_between(self, one: Mapping[_Key, float], other: Mapping[_Key, float]) -> set[_Key]:
+        pairs = _paired(one, other).items()
+        return {name for name, pair in pairs if has_moved(pair, self._tolerance)}
+
+    def finished(self) -> SideBySide:
+        before, after = self._headlines
+        prices = _paired(before.prices.mean_prices(), after.prices.mean_prices())
+        short = _paired(before.shortfalls.mean_amounts(), after.shortfalls.mean_amounts())
+        shortfalls = {
+            name: Pair(short[name].before or 0.0, short[name].after or 0.0)
+            for name in sorted(short, key=lambda shortfall: shortfall.order)
+        }
+        return SideBySide(
+            periods=self._periods,
+            prices=Figures(
+                {key: prices[key] for key in in_price_order(prices)}, self._moved_prices
+            ),
+            shortfalls=Figures(shortfalls, self._moved_shortfalls),
+            sections={name: Figures(self._means(name), self._moved[name]) for name in _SECTIONS},
+            not_unique=self._not_unique,
+            binding=self._binding,
+            penalties=self._penalties,
+            broken_more=after.breaches.beyond(before.breaches),
+        )
+
+    def _means(self, section: str) -> dict[Name, Pair]:
+        before, after = self._sums[section]
+        if section == "nodes":
+            return _paired(before.mean_prices(), after.mean_prices())
+        return _paired(before.mean_amounts(), after.mean_amounts())
+
+
+def _paired(before: Mapping[_Key, float], after: Mapping[_Key, float]) -> dict[_Key, Pair]:
     return {name: Pair(before.get(name), after.get(name)) for name in {**before, **after}}
 
 
-def _by_product(period: Period) -> list[PricedProduct]:
-    return sorted(priced_products(period["islands"]), key=lambda own: PRODUCTS.index(own.product))
+def _risk(risk: RiskResult) -> Name:
+    return risk_name(risk), risk.setter
 
 
-def _prices(period: Period) -> Iterator[tuple[Name, float]]:
-    return (((price_name(own.island, own.product),), own.price) for own in _by_product(period))
-
-
-def _not_unique(period: Period) -> Iterator[Name]:
-    prices = priced_products(period["islands"])
-    return ((price_name(own.island, own.product),) for own in prices if own.is_not_unique)
-
-
-def _scarcity(period: Period) -> Iterator[tuple[Name, float]]:
-    for own in _by_product(period):
-        for kind, mw in own.shortfalls.items():
-            if kind == "shortage":
-                yield (f"{own.island} load shed",), mw - own.at_dead_nodes
-            else:
-                yield (f"{price_name(own.island, own.product)} {kind}",), mw
-    nodes = period.get("nodes", {}).values()
-    yield (DISCONNECTED,), sum(node.get("disconnected", 0.0) for node in nodes)
-    yield ("Limits broken",), sum(breach["mw"] for breach in period.get("breaches", ()))
-
-
-def _risk(risk: Mapping[str, Any]) -> Name:
-    return f"{price_name(risk['island'], risk['reserve'])} {risk['class']}", risk["setter"]
-
-
-def _tranches(period: Period) -> Iterator[tuple[Name, float]]:
+def _tranches(period: PeriodResult) -> Iterator[tuple[Name, float]]:
     """Under SPD 16 the tranches are a group's."""
-    for each in period.get("violation_groups") or period["risks"]:
-        named = _risk({"setter": each.get("group")} | each)
-        for number, used in enumerate(each["tranches"], 1):
+    by_group = {
+        (f"{price_name(group.island, group.reserve)} {group.risk_class}", group.group): group
+        for group in period.violation_groups or ()
+    }
+    by_risk = {_risk(risk): risk for risk in period.risks}
+    for name, violated in (by_group or by_risk).items():
+        for number, used in enumerate(violated.tranches, 1):
             if used:
-                yield (*named, str(number)), used
+                yield (*name, str(number)), used
 
 
-def _dispatch(period: Period) -> Iterator[tuple[Name, float]]:
-    for name, offer in period["offers"].items():
+def _dispatch(period: PeriodResult) -> Iterator[tuple[Name, float]]:
+    for name, offer in period.offers.items():
         for product in PRODUCTS:
-            yield (name, product if product == "energy" else product.upper()), offer[product]
-    for name, bid in period["bids"].items():
-        yield (name, "bid"), bid["energy"]
-    for name, battery in period.get("storage", {}).items():
+            word = product if product == "energy" else product.upper()
+            yield (name, word), getattr(offer, product)
+    for name, bid in period.bids.items():
+        yield (name, "bid"), bid.energy
+    for name, battery in (period.storage or {}).items():
         for key in ("charge", "discharge", *RESERVE_CLASSES):
-            yield (name, f"storage {key.upper() if key in RESERVE_CLASSES else key}"), battery[key]
-    if link := period["hvdc"]:
-        yield ("HVDC", "sent north"), link["sent"] if link["from"] == "SI" else -link["sent"]
+            word = key.upper() if key in RESERVE_CLASSES else key
+            yield (name, f"storage {word}"), getattr(battery, key)
+    if period.hvdc:
+        yield ("HVDC", "sent north"), northward(period.hvdc)
 
 
-def _risks(period: Period) -> Iterator[tuple[Name, float]]:
-    return ((_risk(risk), risk["mw"]) for risk in period["risks"])
+def _risks(period: PeriodResult) -> Iterator[tuple[Name, float]]:
+    return ((_risk(risk), risk.mw) for risk in period.risks)
 
 
-def _nodes(period: Period) -> Iterator[tuple[Name, float]]:
-    nodes = period.get("nodes", {}).items()
-    return (((name,), node["price"]) for name, node in nodes)
+def _nodes(period: PeriodResult) -> Iterator[tuple[Name, float]]:
+    return (((name,), node.price) for name, node in (period.nodes or {}).items())
 
 
-def _cost(period: Period) -> Iterator[tuple[Name, float]]:
-    return (((part,), dollars) for part, dollars in period["cost"].items())
+def _cost(period: PeriodResult) -> Iterator[tuple[Name, float]]:
+    return (((part,), dollars) for part, dollars in to_json(period.cost).items())
 
 
-_SECTIONS = {
-    "prices": _prices,
-    "scarcity": _scarcity,
+_SECTIONS: dict[str, Callable[[PeriodResult], Iterable[tuple[Name, float]]]] = {
     "tranches": _tranches,
     "dispatch": _dispatch,
     "risks": _risks,

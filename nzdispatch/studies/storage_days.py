@@ -18,7 +18,7 @@ from nzdispatch.solve.day.curve import CurvePeriod
 from nzdispatch.solve.day.curves import schedule_by_curves
 from nzdispatch.solve.day.program import Planned
 from nzdispatch.solve.day.whole import TooHardError, WholePeriod, schedule_whole
-from nzdispatch.solve.tolerances import LARGE_COLUMNS
+from nzdispatch.solve.tolerances import LARGE_COLUMNS, NOTABLE_MW
 from nzdispatch.steps import step
 from nzdispatch.studies.session import Done, Failed, Session, Settings, failed
 
@@ -95,6 +95,7 @@ class StorageSession(Session):
         for period in _with_schedule(periods, day):
             if isinstance(outcome := self.next(period), Done):
                 warnings = [*notes, *_on_ramp_limits(period, outcome, day), *outcome.warnings]
+                warnings += _on_shedding_to_charge(period, outcome, day)
                 is_late = outcome.hit_time_limit or day.hit_time_limit
                 outcome = replace(outcome, warnings=warnings, hit_time_limit=is_late)
             yield outcome
@@ -253,7 +254,7 @@ def _state(
     battery: Storage, operation: Operation, before: float, hours: float, is_last: bool
 ) -> State:
     after = before + (battery.efficiency * operation.charge - operation.discharge) * hours
-    return State(before, after, battery.start_mwh if is_last else battery.floor_mwh)
+    return State(before, after, ends_the_day=is_last)
 
 
 def _on_ramp_limits(period: PeriodInput, done: Done, day: _Day) -> Iterator[Problem]:
@@ -267,6 +268,21 @@ def _on_ramp_limits(period: PeriodInput, done: Done, day: _Day) -> Iterator[Prob
         own.cleared.offers.at_ramp_limit[can_move].astype(bool).any() for own in (done, without)
     ):
         yield Place(period.file).problem(_NOT_EXACT, "storage")
+
+
+def _on_shedding_to_charge(period: PeriodInput, done: Done, day: _Day) -> Iterator[Problem]:
+    """Load shed at a low penalty can pay for more at a higher one, but no operator would do it."""
+    without, batteries = day.without[period.label], (done.cleared.outline.storage or {}).values()
+    charge = sum(battery.charge for battery in batteries)
+    shed = done.cleared.nodes.shed.sum()
+    shed -= without.cleared.nodes.shed.sum() if isinstance(without, Done) else 0.0
+    if min(charge, shed) > NOTABLE_MW:
+        yield Place(period.file).problem(
+            f"{min(charge, shed):,.1f} MW of load is shed so that storage can charge, because its "
+            "energy is worth more later than this shortage costs now. `saving` counts on that, "
+            "though an operator would not allow it",
+            f"period {period.label}",
+        )
 
 
 def _on_a_lone_period(periods: Sequence[PeriodInput], day: _Day) -> Iterator[Problem]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
-from nzdispatch.errors import InputError, NzdispatchError
+from nzdispatch.errors import InputError, NzdispatchError, Place
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.loading.loader import Input
 from nzdispatch.results.result import Result, facts_of
@@ -20,6 +20,7 @@ from nzdispatch.studies.axes import MostPoints, SweepAxis, Value, Varied, parse_
 from nzdispatch.studies.clearing import ClearedScenario, clear_each
 from nzdispatch.studies.ledger.ledger import Ledger, half_hours_of
 from nzdispatch.studies.ledger.metered import metered
+from nzdispatch.studies.ledger.stored_energy import StoredEnergy
 from nzdispatch.studies.session import Settings
 from nzdispatch.studies.workers import Runner
 
@@ -42,12 +43,12 @@ class Sweep:
             needs_step=needs_step,
         )
         # A value out of bounds is most likely at an end, and should not wait for its turn.
-        first = self.scenario([_titled(axis) for axis in self.axes], Check.FIRST)
+        first = self.scenario([_first_as_a_change(axis) for axis in self.axes], Check.FIRST)
         self.scenario([axis.values[-1] for axis in self.axes], Check.FIRST)
         self.name, self.periods = first.name, len(first.periods)
-        made, options = changes_to_be_made(first), {axis.option for axis in self.axes}
-        self.changes = tuple(change for change in made if change.change not in options)
-        self.varied = tuple(change for change in made if change.change in options)
+        made = changes_to_be_made(first)
+        self.changes = tuple(change for change in made if change.identity.form != "varied")
+        self.varied = tuple(change for change in made if change.identity.form == "varied")
         self.warnings = [*reading.warnings, *first.warnings]
         self.count = math.prod(len(axis.values) for axis in self.axes)
 
@@ -66,7 +67,8 @@ class Sweep:
                     raise outcome
                 inputs = {a.path: v.shown for a, v in zip(self.axes, values, strict=True)}
                 if isinstance(outcome, ClearedScenario):
-                    yield Point(inputs, outcome.result, _ledger(outcome) if with_ledgers else None)
+                    point = Point(inputs, outcome.result)
+                    yield _with_ledger(point, outcome) if with_ledgers else point
                 else:
                     yield Point(inputs, outcome)
 
@@ -74,15 +76,18 @@ class Sweep:
         return product(*(axis.values for axis in self.axes))
 
 
-def _ledger(cleared: ClearedScenario) -> Ledger:
-    ledger = Ledger()
-    for facts, period in zip(facts_of(cleared.result), cleared.probed, strict=True):
+def _with_ledger(point: Point, cleared: ClearedScenario) -> Point:
+    result, ledger, stored = cleared.result, Ledger(), StoredEnergy()
+    for facts, period in zip(facts_of(result), cleared.probed, strict=True):
         ledger.add(period, half_hours_of(facts.label, facts.timing))
+        stored.add(facts.timing, period, facts.timing.seconds)
     ledger.settle(is_ready=lambda _: True, is_watched=lambda _: False)
-    return ledger
+    stored.end_file()
+    warnings = (*result.warnings, *stored.warnings(Place(result.name)))
+    return point._replace(outcome=replace(result, warnings=warnings), ledger=ledger)
 
 
-def _titled(axis: SweepAxis) -> Value:
-    """Its first value, as a change whose reach can be counted."""
+def _first_as_a_change(axis: SweepAxis) -> Value:
+    """So that the report can count the values that the axis changes."""
     first = axis.values[0]
-    return first._replace(edit=first.edit._replace(title=axis.option))
+    return first._replace(edit=first.edit._replace(change=axis.change))

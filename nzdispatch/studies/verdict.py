@@ -1,19 +1,20 @@
 """What a batch keeps of each file: little enough that its memory stays flat."""
 
 from collections.abc import Mapping
-from itertools import chain
 from typing import Any, NamedTuple
 
 from nzdispatch.errors import NzdispatchError, Problem, exit_code_of
-from nzdispatch.market.terms import ISLANDS, RESERVE_CLASSES
+from nzdispatch.market.terms import IslandProduct
 from nzdispatch.results.changes_made import ChangeMade
-from nzdispatch.results.derived import SHORTFALL_KINDS, priced_products, total_shortfalls
+from nzdispatch.results.derived import shortage_of
+from nzdispatch.results.headline import SHORTFALL_KINDS, headline_of, in_price_order
 from nzdispatch.results.meaning import Is
-from nzdispatch.results.period import Breach
 from nzdispatch.results.rounding import round_mw
+from nzdispatch.results.saved import period_from
 from nzdispatch.studies.compare import Change, Comparison
 from nzdispatch.studies.expectations import Unmet
-from nzdispatch.studies.ledger.breaches import BrokenMore, limits_broken
+from nzdispatch.studies.ledger.breaches import BrokenMore
+from nzdispatch.studies.ledger.over_time import OverTime, Peak
 
 _MOST_CHANGES_KEPT = 12
 _FAILED = ("fail", "moved", "new", "gone")
@@ -31,6 +32,10 @@ class Summary(NamedTuple):
     deficit: float | None = None
     violation: float | None = None
     not_unique: str | None = None  # which of the four prices, with spaces between
+    uncovered: float | None = None
+    shed: float | None = None
+    disconnected: float | None = None
+    breach: float | None = None
 
 
 class Verdict(NamedTuple):
@@ -68,32 +73,39 @@ def moved(verdict: Verdict, comparison: Comparison) -> Verdict:
 
 
 def _interest(change: Change) -> tuple[bool, ...]:
-    """Prices come first, then scarcity, then dispatch."""
+    """Prices come first, then what is uncovered, then other scarcity, then dispatch."""
     leading = (Is.ISLAND_PRICE, Is.SHORTFALL, Is.DISPATCH)
-    return change.is_detail, *(trait not in change.traits for trait in leading)
+    is_later = [trait not in change.traits for trait in leading]
+    return change.is_detail, is_later[0], change.keys[-1:] != ("uncovered",), *is_later[1:]
 
 
-def broken_in_result(data: Mapping[str, Any]) -> tuple[BrokenMore, ...]:
-    return limits_broken(
-        ([Breach(**own) for own in period.get("breaches", ())], 60 * period["minutes"])
-        for period in data.get("periods", [])
+def with_figures(verdict: Verdict, result: Mapping[str, Any]) -> Verdict:
+    """`result` is as JSON holds it, because it may have been saved by an earlier batch."""
+    over_time, shortages = OverTime(), []
+    for period in map(period_from, result.get("periods", ())):
+        over_time.add(period.period, headline_of(period), 60 * period.minutes)
+        shortages.append(sum(shortage_of(island.energy) for island in period.islands.values()))
+    if not shortages:
+        return verdict
+    dearest = _dearest(over_time.highest_prices)
+    figures = {name: peak.value for name, peak in dearest.items()}
+    figures |= dict.fromkeys(SHORTFALL_KINDS, 0.0)
+    figures |= {kind: peak.value for kind, peak in over_time.most_mw.items()}
+    summary = Summary(
+        periods=len(shortages),
+        shortage=round_mw(max(shortages)),
+        not_unique=" ".join(name for name, peak in dearest.items() if peak.is_not_unique) or None,
+        **figures,
     )
+    broken = over_time.breaches.dearest_first() if verdict.changes_made else ()
+    return verdict._replace(summary=summary, broken=broken)
 
 
-def summarise(data: Mapping[str, Any]) -> Summary:
-    if not (periods := [each["islands"] for each in data.get("periods", [])]):
-        return Summary()
-
-    by_period = [list(priced_products(islands)) for islands in periods]
-    prices = list(chain.from_iterable(by_period))
-    groups = {
-        f"{name.lower()}_energy": [p for p in prices if (p.island, p.product) == (name, "energy")]
-        for name in ISLANDS
-    }
-    groups |= {name: [p for p in prices if p.product == name] for name in RESERVE_CLASSES}
-    dearest = {key: max(own, key=lambda p: p.price) for key, own in groups.items() if own}
-    short = list(map(total_shortfalls, by_period))
-    figures = {key: own.price for key, own in dearest.items()}
-    figures |= {kind: round_mw(max(own[kind] for own in short)) for kind in SHORTFALL_KINDS}
-    not_unique = " ".join(key for key, own in dearest.items() if own.is_not_unique)
-    return Summary(periods=len(periods), not_unique=not_unique or None, **figures)
+def _dearest(highest: Mapping[IslandProduct, Peak]) -> dict[str, Peak]:
+    """By the names of a Summary's prices."""
+    dearest: dict[str, Peak] = {}
+    for island, product in in_price_order(highest):
+        name = f"{island.lower()}_energy" if product == "energy" else product
+        if name not in dearest or highest[island, product].value > dearest[name].value:
+            dearest[name] = highest[island, product]
+    return dearest

@@ -6,7 +6,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
@@ -23,8 +23,7 @@ if TYPE_CHECKING:
 _Task = TypeVar("_Task")
 _Item = TypeVar("_Item")
 _TASKS_AHEAD = 2  # for each worker: enough to keep it busy, few enough to keep memory flat
-
-
+_WAKE_SECONDS = 0.2
 _MOST_ON_WINDOWS = 61  # processes that Python can wait on there
 _CRASHED = "a worker process crashed or was killed. If memory ran out, lower --jobs"
 _NEVER_STARTED = (
@@ -65,9 +64,17 @@ def in_order(
         for task in tasks:
             running.append(executor.submit(_collect, work, task, __version__))
             while running and (running[0].done() or len(running) >= count() * _TASKS_AHEAD):
-                yield from running.popleft().result()
+                yield from _result_of(running.popleft())
         while running:
-            yield from running.popleft().result()
+            yield from _result_of(running.popleft())
+
+
+def _result_of(future: "Future[list[_Item]]") -> list[_Item]:
+    """On Windows, a wait with no timeout does not see Ctrl-C."""
+    while not future.done():
+        with suppress(TimeoutError):
+            future.exception(timeout=_WAKE_SECONDS)
+    return future.result()
 
 
 _WORKER = SimpleNamespace(has_task=False)  # this process, if it is one

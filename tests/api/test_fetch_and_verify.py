@@ -23,8 +23,8 @@ def test_from_a_fetch_to_dollars(days, tmp_path, capsys):
     verified = nzdispatch.verify(days.cases, store=tmp_path / "store")
     assert (days.complete, verified.passed, bool(verified)) == (True, True, True)
     assert [(row["date"], row["matched"]) for row in verified.table("days")] == [
-        ("2025-08-04", 1),
-        ("2025-08-05", 1),
+        ("2025-08-04", 3),
+        ("2025-08-05", 3),
     ]
     assert "nothing differs" in verified._repr_html_()
     load_cost = nzdispatch.study(days.cases).to_dict()["base"]["load_cost"]
@@ -100,7 +100,8 @@ def test_a_price_that_differs_is_a_result(days, file):
 
 
 def test_a_day_with_no_published_price_is_a_warning(days, file):
-    verified = nzdispatch.verify(days, prices=file(f"{HEADER}2025-08-04,25,HAY2201,103\n", "p.csv"))
+    rows = (f"2025-08-04,25,{price}\n" for price in ("HAY2201,103", "BEN2201,20", "AKL0331,108.42"))
+    verified = nzdispatch.verify(days, prices=file(HEADER + "".join(rows), "p.csv"))
     assert list(map(str, verified.warnings)) == ["No published price was found for 2025-08-05."]
     assert verified._repr_html_().count("No published price") == 1
 

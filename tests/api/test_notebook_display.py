@@ -75,7 +75,7 @@ def test_a_long_result_is_summed_up_before_its_table_is_cut_short(file):
     result = nzdispatch.clear(nzdispatch.load(file(f"{SIMPLE}periods: [{', '.join(periods)}]")))
     assert {
         "NI energy 133.85 30.00 10,000.00 2025-08-12 23:30",
-        "Shortage 1 5.0 2025-08-12 23:30",
+        "Load shed 1 2.5 5.0 2025-08-12 23:30",
     } <= set(rows(result))
     assert "The first 60 of 96 rows." in result._repr_html_()
 

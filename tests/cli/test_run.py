@@ -37,7 +37,7 @@ def test_sections_come_in_order_and_empty_ones_are_left_out():
 
 def test_rows_give_cleared_against_offered_cover_and_tranches():
     lines = tables("case-2c")
-    assert "hydro NI 800.0 1,000.0 100.00< 200.0 200.0 200.0 300.0" in lines
+    assert "hydro NI 800.0 1,000.0 100.00 200.0 200.0 200.0 300.0" in lines
     assert "NI FIR acce A 250.0 240.0 10.0 yes" in lines
     assert "NI SIR dcce hvdc 250.0 250.0 0.0" in lines
     assert "NI FIR acce B 1 10.0 10 4,500.00" in lines

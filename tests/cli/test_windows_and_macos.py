@@ -1,18 +1,25 @@
 """What goes differently on Windows and macOS, as far as Linux can show it."""
 
+import csv
 import os
 import subprocess
 import sys
+import tempfile
+import threading
 import tomllib
 from concurrent.futures import process as pools
 from pathlib import Path, PureWindowsPath
+from types import SimpleNamespace
+from unittest.mock import MagicMock
 
+import click
 import polars_gdx
 import pulp
 import pytest
 from helpers import ROOT, SIMPLE, data, refusal, shipped
 from small_case import write_case
 
+from nzdispatch.cli import app
 from nzdispatch.loading.listing import common_folder, keys_under
 from nzdispatch.studies.workers import Runner, in_order
 
@@ -50,6 +57,61 @@ def test_a_case_whose_path_the_library_cannot_open(tmp_path, monkeypatch):
     folder = Path.cwd()
     assert data("run", path)["periods"][0]["islands"]["SI"]["energy"]["price"] == 20
     assert Path.cwd() == folder
+
+
+def test_the_folder_is_not_changed_while_other_threads_run(tmp_path, monkeypatch):
+    """Here the temporary folder has a macron too, so only a change of folder would do."""
+
+    def plain_paths_only(path, reader=polars_gdx.Reader):
+        if not path.isascii():
+            raise RuntimeError("No such file or directory")
+        return reader(path)
+
+    (home := tmp_path / "Tūrangi").mkdir()
+    path = write_case(tmp_path / "case.gdx").rename(home / "case.gdx")
+    monkeypatch.setattr(polars_gdx, "Reader", plain_paths_only)
+    monkeypatch.setattr(tempfile, "tempdir", str(home))
+    monkeypatch.setattr(threading, "active_count", lambda: 1)
+    assert data("run", path)["periods"][0]["islands"]["SI"]["energy"]["price"] == 20
+    monkeypatch.setattr(threading, "active_count", lambda: 2)
+    assert "only plain letters" in refusal("run", path)
+
+
+def test_only_paths_are_expanded(file, tmp_path, monkeypatch):
+    """A file's name matches the pattern for offers too."""
+    for name in ("cheap-1.yaml", "cheap-2.yaml"):
+        file(SIMPLE, name)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr(
+        app, "sys", SimpleNamespace(platform="win32", stdout=sys.stdout, stderr=None)
+    )
+    monkeypatch.setattr(click.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    arguments = ["study", "--only", "cheap*", "cheap*", "--table", "offers", "-o", "~/offers.csv"]
+    monkeypatch.setattr(sys, "argv", ["nzdispatch", *arguments])
+    for part in ("gc", "signal"):  # this process is the tests' own
+        monkeypatch.setattr(app, part, MagicMock())
+    with pytest.raises(SystemExit, match=r"^0$"):
+        app.main()
+    (row,) = csv.DictReader((tmp_path / "offers.csv").read_text().splitlines())
+    assert (row["offer"], row["mwh"]) == ("cheap", "60.0")  # 60 MW for half an hour, in two files
+
+
+def test_no_wait_for_a_worker_is_without_a_timeout(monkeypatch):
+    """Windows does not see Ctrl-C in such a wait."""
+    timeouts, wait = [], threading.Condition.wait
+
+    def noted(condition, timeout=None):
+        if threading.current_thread() is threading.main_thread() and in_a_future():
+            timeouts.append(timeout)
+        return wait(condition, timeout)
+
+    def in_a_future():
+        return sys._getframe(2).f_globals["__name__"] == "concurrent.futures._base"
+
+    monkeypatch.setattr(threading.Condition, "wait", noted)
+    assert list(in_order(range, [300_000] * 4, Runner(jobs=2)))[-1] == 299_999
+    assert timeouts and None not in timeouts
 
 
 def test_files_on_two_drives_get_keys_of_their_own():

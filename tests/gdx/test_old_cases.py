@@ -362,9 +362,7 @@ def test_a_shortfall_is_a_bus_deficit_and_counts_as_load_shed(case, solver):
     assert [(own.rule, own.name, own.mw) for own in found.breaches] == [("bus_deficit", "3", 9.5)]
     north = found.islands["NI"].energy
     assert (north.price, north.shortage, north.unsupplied) == (0.95 * 500_000, 0, 9.5)
-    assert "NI Energy shortage, as bus deficits 9.5 500,000.00" in words(
-        command("run", path).stdout
-    )
+    assert "NI Load shed, as bus deficits 9.5 500,000.00" in words(command("run", path).stdout)
     assert float(rows("run", path, "--table", "islands")[0]["shortage"]) == 9.5
 
 
@@ -504,7 +502,7 @@ def test_scarcity_pricing_clears_with_a_warning_for_its_own_period(tmp_path):
     for name in ("run", "study"):
         said = command(name, path).stderr
         assert "scarcity pricing was declared in TP2 (National)" in said
-        assert "before that scaling" in said
+        assert "the market may have scaled prices" in said
     assert command("run", path, "--period", "TP1", "--strict").exit_code == 0
 
 
@@ -582,3 +580,22 @@ def test_a_battery_of_the_users_own_applies_under_the_old_rules(case):
     }
     found = nzdispatch.clear(nzdispatch.load(case(), overrides=changes)).periods[0]
     assert (found.bids["charge"].energy, found.offers["discharge"].energy) == (5, 0)
+
+
+def test_a_study_notes_wind_that_is_negative_demand(tmp_path):
+    """The farm's own unit has an offer with no energy in it."""
+    places = (("WWD1102", "3"), ("WWD1102 WWD0", "3"))
+    farm = {
+        "NodeBus": members(*places),
+        "NodeBusAllocationFactor": dict.fromkeys(places, 1),
+        "OfferNode": members(("WWD1102 WWD0", "WWD1102 WWD0")),
+        "OfferParameter": offer("WWD1102 WWD0"),
+    }
+    for demand in (-20, 20):
+        records = period(**farm, NodeDemand={("WWD1102",): demand})
+        path = write_old_case(tmp_path / f"{demand}.gdx", {"TP25": records}, day="2013-10-20")
+        done = command("study", path, "--strict")
+        assert done.exit_code == 0
+        assert ("note: " in done.stderr and "negative demand at WWD1102" in done.stderr) == (
+            demand < 0
+        )

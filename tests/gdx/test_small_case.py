@@ -91,7 +91,7 @@ def test_every_command_takes_a_case(case):
 
 def test_the_default_tables_are_short(case):
     short, full = (words(command("run", case(), *more).stdout) for more in ([], ["--offers"]))
-    row = f"{THERMAL} NI 50.0 300.0 100.00< - -"
+    row = f"{THERMAL} NI 50.0 300.0 100.00 - -"
     assert (row in short, row in full) == (False, True)
 
 

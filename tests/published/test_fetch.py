@@ -403,6 +403,34 @@ def test_a_service_that_is_not_there_is_named(days, waits):
         )
 
 
+def test_a_failure_of_tls_is_named(server, days):
+    """The server is on loopback, and speaks plain HTTP."""
+    said = refusal("fetch", "2025", "-o", days, "--from", server.url.replace("http:", "https:"))
+    assert "the TLS connection failed" in said
+
+
+@pytest.mark.parametrize("code", [socket.EAI_NONAME, 8])  # as on Linux, and on macOS
+def test_a_failure_of_dns_is_named(server, days, monkeypatch, code):
+    def no_such_name(*_):
+        raise socket.gaierror(code, "Name or service not known")
+
+    monkeypatch.setattr(socket, "getaddrinfo", no_such_name)
+    said = refusal("fetch", "2025", "-o", days, "--from", server.url)
+    assert "could not be looked up in DNS: name or service not known" in said
+
+
+def test_an_old_day_gets_no_dispatch_prices_and_does_not_miss_them(fetch, server, days, cases):
+    wanted = [
+        f"{ENERGY}20210809_FinalEnergyPrices.csv",
+        f"{RESERVE}20210809_FinalReservePrices.csv",
+    ]
+    dispatch = f"{ROOT}NodalPricesAndVolumes/2021/20210809_DispatchNodalPricesAndVolumes.csv"
+    server.blobs |= {f"{OLD}_F.gdx": cases[0]} | dict.fromkeys([*wanted, dispatch], b"prices")
+    done = fetch("2021-08-09", "--prices")
+    assert (done.exit_code, "dispatch" in done.stdout) == (0, False)
+    assert set(held(days / "prices")) == {Path(path).name for path in wanted}
+
+
 def test_the_disk_is_checked_first(fetch, server, days, cases, monkeypatch):
     usage = shutil.disk_usage(days.parent)._replace(free=2 * len(cases[0]) - 1)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)

@@ -60,3 +60,10 @@ def test_the_keys_of_release_1_2_0_still_give_their_baselines(name):
     folders = STORED / name, "--baseline", STORED / f"{name}-baseline"
     done = command("batch", *folders)
     assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "1 scenario: 1 pass.")
+
+
+@pytest.mark.parametrize("name", ["format-1-surplus"])
+def test_the_keys_of_release_1_3_0_still_give_their_baselines(name):
+    folders = STORED / name, "--baseline", STORED / f"{name}-baseline"
+    done = command("batch", *folders)
+    assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "1 scenario: 1 pass.")

@@ -95,7 +95,7 @@ def most_at_these_prices(battery, periods):
         for rule in (*rules, state >= floor, state <= battery["mwh"]):
             problem += rule
         earned.append(earnings(battery, period, charge, discharge, reserve))
-    problem += state >= start
+    problem += state == start
     return -(solved(problem, -pulp.lpSum(earned)) or 0)
 
 

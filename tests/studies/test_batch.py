@@ -37,7 +37,7 @@ def test_one_bad_file_stops_no_other_and_the_worst_code_wins(
 def test_the_summary_ends_the_output_and_a_miss_is_shown(file):
     lines = words(command("batch", file(FAILS), shipped("case-1c")).stdout)
     assert "islands.NI.energy.price 30.02 +/- 0.01 30" in lines
-    assert any(line.endswith("pass 10,000.00 0.01 4,500.00* 5,499.99* 40 0 20") for line in lines)
+    assert any(line.endswith("pass 10,000.00 0.01 4,500.00* 5,499.99* 10 40") for line in lines)
     assert lines[-1] == "2 scenarios: 1 fail, 1 pass."
 
 

@@ -15,7 +15,7 @@ def test_it_opens_with_sentences_and_shows_only_what_moved():
     assert done.exit_code == 1
     assert " ".join(lines[3:6]).startswith(
         "The penalties differ. NI energy rises from $3,334.35 to $5,000.00 and NI FIR rises from "
-        "$10,000.00 to $14,996.96. NI FIR deficit falls from 10.0 to 0.0 MW."
+        "$10,000.00 to $14,996.96. NI FIR uncovered falls from 10.0 to 0.0 MW."
     )
     assert "Reserve deficit 10,000 15,000" in lines
     assert "NI energy 3,334.35* 5,000.00 +1,665.65" in lines

@@ -1,5 +1,7 @@
 """`explain` and `reserve-cost`."""
 
+import re
+
 import pytest
 from helpers import SCENARIOS, SIMPLE, command, data, energy, interruptible, refusal, shipped, words
 
@@ -117,3 +119,39 @@ def test_several_periods_end_with_how_often_each_set_the_price(file):
     periods = "periods: [{}, {}, {set: {islands.NI.demand: 50}}]\n"
     lines = words(command("explain", file(SIMPLE + periods)).stdout)
     assert lines[-2:] == ["dear offer 2 0 0", "cheap offer 1 0 0"]
+
+
+def test_a_reserve_offer_is_not_counted_as_setting_an_energy_price(file):
+    """One more MW from the unit needs one more of the mill's reserve."""
+    market = {
+        "reserve_classes": ["fir"],
+        "islands": {"NI": {"demand": 50, "risks": {"acce": {}}}},
+        "offers": {
+            "unit": energy("NI", (100, 10), risk_setter=True),
+            "mill": interruptible("NI", (100, 3)),
+        },
+        "periods": [{}, {}],
+    }
+    lines = words(command("explain", file(market)).stdout)
+    assert {"unit offer 2 0 0", "mill offer 0 2 0"} <= set(lines)
+
+
+def marked_marginal(path):
+    return set(re.findall(r"^(\S+) .*\d<", command("run", path).stdout, re.MULTILINE))
+
+
+def test_an_offer_that_is_held_back_for_reserve_is_not_marked_marginal(file):
+    hydro = energy("NI", (100, 10), fir=[{"mw": 50, "price": 0}])
+    market = {
+        "reserve_classes": ["fir"],
+        "islands": {"NI": {"demand": 300, "risks": {"acce": {"minimum": 20}}}},
+        "offers": {"hydro": hydro, "gas": energy("NI", (400, 300))},
+    }
+    assert marked_marginal(file(market)) == {"gas"}
+
+
+@pytest.mark.parametrize("name", ["case-1a", "case-2a", "case-2b", "case-2c", "1997-bathtub"])
+def test_run_marks_the_offers_that_explain_finds_in_an_energy_price(name):
+    _, prices = explained(shipped(name))
+    parts = (part for path in prices if ".energy." in path for part in prices[path]["parts"])
+    assert marked_marginal(shipped(name)) == {p["name"] for p in parts if p["kind"] == "energy"}

@@ -146,19 +146,19 @@ def with_a_risk(day):
 
 
 def test_its_reserve_is_its_room_to_swing_and_keeps_a_floor(run, file):
-    """Of its first 40 MWh, 12.5 are its floor: 50 MW for 15 minutes. At night it charges more than
-    it must, with all of hydro's spare 40 MW, because each costs $20 and frees $29 of reserve."""
+    """Of its first 40 MWh, 12.5 are its floor: 50 MW for 15 minutes. At night each MW that it
+    charges frees $29 of reserve, but it takes only the 27.5 / 0.8 MW that refill it."""
     day = with_a_risk(example(hours_of(250, 60), mw=50, start=0.4, fir=1))
     peak, night = (period.storage["battery"] for period in run(day))
     assert (peak.discharge, peak.state, peak.fir) == (27.5, 12.5, 50 - 27.5)
-    assert (night.charge, night.state, night.fir) == (40, 12.5 + 32, 50 + 40)
+    assert (night.charge, night.state, night.fir) == (34.375, 40, 50 + 34.375)
     assert data("study", file(day))["base"]["storage"]["battery"] == {
         "discharged_mwh": 27.5,
         "cycles": 0.275,
         "energy_revenue": 27.5 * 200,
-        "reserve_revenue": (22.5 + 90) * 30,
-        "charging_cost": 40 * 29,
-        "net": 5_500 + 3_375 - 1_160,
+        "reserve_revenue": (22.5 + 84.375) * 30,
+        "charging_cost": 34.375 * 20,
+        "net": 5_500 + 3_206.25 - 687.5,
     }
 
 
@@ -416,3 +416,69 @@ def test_a_period_written_out_alone_gets_a_warning():
     done = command("show", EXAMPLE, "--period", "peak", "--format", "yaml")
     assert yaml.safe_load(done.stdout)["storage"]["battery"]["efficiency"] == 0.8
     assert "alone will clear differently" in done.stderr
+
+
+def with_a_battery(offers, periods, demand=100, **keys):
+    battery = {"island": "NI", "mw": 50, "mwh": 40, "efficiency": 1, "start": 0} | keys
+    market = {"reserve_classes": [], "minutes": 60, "islands": {"NI": {"demand": demand}}}
+    return market | {"offers": offers, "storage": {"b": battery}, "periods": periods}
+
+
+@pytest.mark.parametrize("is_sampled", [False, True])
+def test_a_battery_is_not_paid_for_energy_that_would_vanish_at_midnight(
+    file, monkeypatch, is_sampled
+):
+    if is_sampled:
+        monkeypatch.setattr("nzdispatch.studies.storage_days._MOST_COLUMNS", 0)
+    periods = [{"start": "2025-08-11 22:00"}, {}, {}, {}]
+    path = file(with_a_battery({"wind": energy("NI", (400, -50))}, periods))
+    base = data("study", path)["base"]
+    assert (base["storage"]["b"]["net"], base["saving"]) == (0, 0)
+    assert [row["state"] for row in data("run", path, "--table", "storage")] == [0] * 4
+
+
+PLANT = {"gas": energy("NI", (200, 150)), "peaker": energy("NI", (300, 200))}
+EVENING = [{"start": "2025-08-11 17:00"}, {"set": {"islands.NI.demand": 400}}]
+
+
+@pytest.mark.parametrize(
+    ("picked", "net", "said"),
+    [
+        ("18:00-19:00", 40 * 200, "sells 40.0 MWh that were bought outside"),
+        ("17:00-18:00", -50 * 150, "stores 40.0 MWh that are sold outside"),
+        ("17:00-19:00", 40 * 200 - 50 * 150, None),
+    ],
+)
+def test_a_part_of_a_day_gets_a_warning_of_the_energy_that_crosses_its_edge(
+    file, picked, net, said
+):
+    found = data("study", file(with_a_battery(PLANT, EVENING, efficiency=0.8)), "--period", picked)
+    assert found["base"]["storage"]["b"]["net"] == net
+    assert said in found["meta"]["warnings"][0] if said else "warnings" not in found["meta"]
+
+
+def test_so_does_a_day_that_another_file_covers_in_part_and_a_sweeps_totals(file):
+    first = with_a_battery(PLANT, EVENING[:1])
+    del first["storage"]
+    day = file(with_a_battery(PLANT, [*EVENING, EVENING[1]]), "b.yaml")
+    (warning,) = data("study", file(first, "a.yaml"), day)["meta"]["warnings"]
+    assert "sells 40.0 MWh that were bought outside" in warning
+    swept = command("sweep", day, "--period", "18:00-20:00", "--vary", "storage.b.mw=40,50")
+    assert "sells 40.0 MWh that were bought outside" in swept.stderr
+
+
+def test_a_day_in_several_files_gets_a_warning(file):
+    morning = file(with_a_battery(PLANT, [{"start": "2025-08-11 06:00"}, {}]), "morning.yaml")
+    for day, is_split in (("2025-08-11", True), ("2025-08-12", False)):
+        later = file(with_a_battery(PLANT, [{"start": f"{day} 18:00"}, {}], 400), "later.yaml")
+        warnings = data("study", morning, later)["meta"].get("warnings", [])
+        assert ["2025-08-11 is in several files" in each for each in warnings] == [True] * is_split
+
+
+@pytest.mark.parametrize(("demand", "is_shed"), [(1000, True), (960, False)])
+def test_shedding_load_to_charge_gets_a_warning(file, demand, is_shed):
+    """A MWh shed at $10,000 saves one that would be shed at $20,000."""
+    periods = [{"name": "full"}, {"name": "short", "set": {"islands.NI.demand": 1300}}]
+    result = data("run", file(with_a_battery({"gas": energy("NI", (1000, 50))}, periods, demand)))
+    assert result["periods"][0]["islands"]["NI"]["energy"]["shortage"] == 40 * is_shed
+    assert ("40.0 MW of load is shed so that storage can charge" in str(result["meta"])) == is_shed

@@ -66,7 +66,7 @@ def test_a_row_for_each_point_and_period_whatever_the_jobs():
 
 def test_the_table_shows_only_what_changes():
     text = command("sweep", CASE, "--vary", "cvp.reserve_deficit.fir=10000,15000").stdout
-    assert "10,000 3,334.35* 10,000.00 10.0" in words(text)
+    assert "10,000 3,334.35* 10,000.00 10.0 10.0" in words(text)
     assert ("peaker" in text, "SI energy" in text) == (True, False)
     assert max(map(len, text.splitlines())) <= 80
 

@@ -143,12 +143,47 @@ def test_the_tolerance_is_beyond_the_files_own_rounding(verify, price, options, 
     assert verify(text, options=options, exit_code=exit_code)["differ"] == exit_code
 
 
-def test_a_node_is_idle_only_if_nothing_trades_at_its_point_of_connection(verify):
-    """HAY2201 itself has no load, but the thermal is paid its price."""
-    found = verify(final(SPUR="99", HAY2201="99"), exit_code=1)
-    assert (counts(found), found["worst"][0]["node"]) == (
-        {"matched": 2, "idle": 1, "differ": 1},
-        "HAY2201",
+def with_an_idle_spur(tmp_path):
+    """SPUR is on an idle line that loses 5%, so from $123 x 0.95 to $123 / 0.95 is valid."""
+    records = market(120, BusIsland=members(("4", "NI")), BranchDefn=members(("SPUR.1", "2", "4")))
+    del records["NodeBus"]["SPUR", "2"], records["NodeBusAllocationFactor"]["SPUR", "2"]
+    records["NodeBus"] |= members(("SPUR", "4"))
+    records["NodeBusAllocationFactor"]["SPUR", "4"] = records["BusElectricalIsland"]["4",] = 1
+    line = {"forwardCap": 500, "backwardCap": 500, "susceptance": -10, "resistance": 0.01}
+    records["BranchParameter"] |= parameters("SPUR.1", **line, numLossTranches=1)
+    return write_case(tmp_path / "spur.gdx", {"12:00": records})
+
+
+@pytest.mark.parametrize(
+    ("price", "outcome"), [("116.85", "idle"), ("116.80", "differ"), ("5000", "differ")]
+)
+def test_a_gap_at_an_idle_node_differs_if_it_is_no_valid_price(verify, tmp_path, price, outcome):
+    case = with_an_idle_spur(tmp_path)
+    found = verify(final(SPUR=price), case=case, exit_code=int(outcome == "differ"))
+    assert counts(found) == {"matched": 3, outcome: 1}
+
+
+def test_a_node_is_idle_only_if_nothing_trades_at_its_point_of_connection(verify, tmp_path):
+    """With hydro and the link full, BEN can be $20 to $123. The hydro is paid BEN2201's price."""
+    full = market(120, EnergyOffer=parameters(HYDRO, "t1", limitMW=150))
+    case = write_case(tmp_path / "case.gdx", {"12:00": full})
+    assert counts(verify(final(BEN2201="50"), case=case)) == {"matched": 3, "not_unique": 1}
+
+
+def test_nodes_that_traded_with_no_published_price_are_counted(verify, tmp_path):
+    """SPUR has 10 of the 200 MW of load, and only its price is there."""
+    case = write_case(
+        tmp_path / "case.gdx", {"12:00": market(120, NodeParameter=parameters("SPUR", demand=10))}
+    )
+    text = "".join(line for line in final().splitlines(True) if "Trading" in line or "SPUR" in line)
+    found = verify(text, case=case)
+    assert (found["share_matched"], found["unpublished"], found["load_checked"]) == (1, 3, 0.05)
+    assert "no price is published for AKL0331" in found["meta"]["warnings"][0]
+    whole = verify(final(), case=case)
+    assert (whole["unpublished"], whole["load_checked"], whole["meta"].get("warnings")) == (
+        0,
+        1,
+        None,
     )
 
 
@@ -348,14 +383,17 @@ def test_a_price_that_is_left_out_is_no_zero(verify):
     assert "0.csv:2: a price is left out here" in found["meta"]["warnings"][0]
 
 
-def test_an_idle_gap_can_be_seen_and_one_at_a_reference_node_gets_an_alert(day, file):
+def test_an_idle_gap_can_be_seen_and_one_at_a_reference_node_gets_an_alert(tmp_path, file):
+    """BEN2201 has no offer of its own, and with the link full it can be $20 to $123."""
+    full = market(120, EnergyOffer=parameters(HYDRO, "t1", limitMW=150))
+    case = write_case(tmp_path / "case.gdx", {"12:00": full})
     text = "DateTime,TradingPeriod,Pnodename,vSPDDollarsPerMegawattHour\n"
-    prices = file(f"{text}2025-02-26,25,BEN2201,50\n2025-02-26,25,SPUR,23\n", "a.csv")
-    said = " ".join(command("verify", day, "--prices", prices).stdout.split())
-    assert "reference price is out by $30.00, at BEN2201 in 2025-02-26 12:00 TP25" in said
-    assert "The largest is $100.00, at SPUR" in said
-    listed = data("verify", day, "--prices", prices, "--table", "idle")
-    assert [(gap["node"], gap["gap"]) for gap in listed] == [("SPUR", 100), ("BEN2201", -30)]
+    prices = file(f"{text}2025-02-26,25,BEN2201,50\n", "a.csv")
+    said = " ".join(command("verify", case, "--prices", prices).stdout.split())
+    assert "reference price is out by $73.00, at BEN2201 in 2025-02-26 12:00 TP25" in said
+    assert "The largest is $73.00, at BEN2201" in said
+    listed = data("verify", case, "--prices", prices, "--table", "idle")
+    assert [(gap["node"], gap["gap"]) for gap in listed] == [("BEN2201", 73)]
 
 
 def test_half_hours_with_no_prices_and_interim_ones_are_named(file, tmp_path):

@@ -66,19 +66,22 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def send_file(self, at_most=None, content=None, takes_ranges=True):
-        """With `at_most`, the connection drops after so many bytes."""
+        """With `at_most`, the connection drops after so many bytes.
+
+        A range needs its last byte, as in the API version that anonymous requests get.
+        """
         content = self.server.blobs[self.blob] if content is None else content
-        asked = re.match(r"bytes=(\d+)-", self.headers.get("Range", "") if takes_ranges else "")
-        start, headers = int(asked[1]) if asked else 0, {}
+        wanted = self.headers.get("Range", "") if takes_ranges else ""
+        asked = re.fullmatch(r"bytes=(\d+)-(\d+)", wanted)
+        start, end, headers = 0, len(content), {}
+        if asked:
+            start, end = int(asked[1]), min(int(asked[2]) + 1, end)
+            headers["Content_Range"] = f"bytes {start}-{end - 1}/{len(content)}"
         if start >= len(content):
             return self.answer(416)
-        if asked:
-            headers["Content_Range"] = f"bytes {start}-{len(content) - 1}/{len(content)}"
-        body = content[start:][:at_most]
+        body = content[start:end][:at_most]
         self.server.sent[self.blob] += len(body)
-        return self.answer(
-            206 if asked else 200, body, Content_Length=len(content) - start, **headers
-        )
+        return self.answer(206 if asked else 200, body, Content_Length=end - start, **headers)
 
     def listing(self):
         server, prefix = self.server, self.query.get("prefix", "")

@@ -34,7 +34,7 @@ def least_cost_of_day(periods):
         cleared.append(PlainMip(scenario, hours, cleared[-1] if cleared else None))
     last = cleared[-1]
     for name, battery in last.scenario.get("storage", {}).items():
-        last.problem += last.stored[name]["state"] >= battery["start"] * battery["mwh"]
+        last.problem += last.stored[name]["state"] == battery["start"] * battery["mwh"]
     return solved(last.problem, pulp.lpSum(own.hours * pulp.lpSum(own.costs) for own in cleared))
 
 

@@ -62,8 +62,8 @@ def _scarcity_warnings(file: GdxFile, periods: list[str]) -> dict[str, str]:
     declared = [(period, area) for period, area, is_set in rows if is_set and period in periods]
     warning = (
         f"scarcity pricing was declared in {', '.join(f'{p} ({area})' for p, area in declared)}, "
-        "so the market scaled prices to a floor or a cap after the solve. These prices are "
-        "before that scaling"
+        "so the market may have scaled prices to a floor or a cap after the solve. These prices "
+        "are before any such scaling"
     )
     return {period: warning for period, _ in declared}
 

@@ -46,6 +46,7 @@ _STYLE = {
 }
 _WIDE_SPREAD = 50  # past this ratio, the lower prices vanish on a linear scale
 _LONGEST_LABEL = 36
+_IN_A_LEGEND = "\N{ZERO WIDTH SPACE}"
 MOST_IN_A_LEGEND = 9
 _EVEN_STEPS = (1, 2, 3, 4, 6, 12, 24, 48)  # of periods, which keep the ticks on round times
 
@@ -79,8 +80,13 @@ def chart(title: str, figure: Any, caption: str = "") -> Chart:
 
 
 def label(words: str) -> str:
-    words = printable(words).lstrip("_")  # matplotlib hides a label that starts with one
+    words = printable(words)
     return words if len(words) <= _LONGEST_LABEL else words[: _LONGEST_LABEL - 3] + "..."
+
+
+def legend_label(words: str) -> str:
+    """matplotlib hides a label that starts with `_`, so that has a prefix until `legend_beside`."""
+    return (_IN_A_LEGEND if words.startswith("_") else "") + label(words)
 
 
 def plain_numbers(axis: Any) -> None:
@@ -106,7 +112,9 @@ def legend_beside(panel: Any, most: int | None = None) -> None:
     if most and len(names) > most:
         kept = [0, *np.linspace(1, len(names) - 1, most - 1).round().astype(int)]
         handles, names = [handles[n] for n in kept], [names[n] for n in kept]
-    panel.legend(handles, names, loc="upper left", bbox_to_anchor=(1.0, 1.0))
+    legend = panel.legend(handles, names, loc="upper left", bbox_to_anchor=(1.0, 1.0))
+    for words in legend.get_texts():
+        words.set_text(words.get_text().removeprefix(_IN_A_LEGEND))
 
 
 def name_ticks(panel: Any, names: Sequence[str], places: Sequence[float] = ()) -> None:
@@ -147,7 +155,9 @@ def against_time(
     for number, (panel, (title, lines, unit)) in enumerate(zip(own, drawn, strict=True)):
         for (name, values), look in zip(lines.items(), looks(len(lines), has_base), strict=True):
             known = [math.nan if value is None else value for value in values]
-            panel.stairs(known, edges, baseline=None, clip_on=False, label=label(name), **look)
+            panel.stairs(
+                known, edges, baseline=None, clip_on=False, label=legend_label(name), **look
+            )
         price_axis(panel, [v for values in lines.values() for v in values if v is not None], unit)
         panel.set_title(title)
         if not number or lines.keys() != drawn[number - 1].by_name.keys():
@@ -163,7 +173,7 @@ def paired_bars(
     height = 0.8 / len(series)
     for index, ((title, values), colour) in enumerate(zip(series.items(), colours, strict=False)):
         places = [row - 0.4 + height * (index + 0.5) for row in range(len(names))]
-        bars = panel.barh(places, values, height, color=colour, label=label(title))
+        bars = panel.barh(places, values, height, color=colour, label=legend_label(title))
         words = [exact(value, 2 if abs(value) < 1e5 else 0) for value in values]
         panel.bar_label(bars, words, padding=3, fontsize=8)
     panel.set_yticks(range(len(names)), [label(name) for name in names])

@@ -1,44 +1,54 @@
 """Before and after, side by side."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import largest
+from nzdispatch.report.views.shortfalls import shortfall_name
+from nzdispatch.results.derived import price_name
 from nzdispatch.results.meaning import Is
 from nzdispatch.studies.compare import ABSENT, Change, is_number
 from nzdispatch.studies.diff import Diff
-from nzdispatch.studies.side_by_side import SideBySide
+from nzdispatch.studies.side_by_side import Pair, SideBySide
 
 _MOST_BARS = 12
-_CHARTS = (
-    ("Prices that moved", "$/MWh", Is.ISLAND_PRICE, ("islands",)),
-    ("Shortfalls that moved", "MW", Is.SHORTFALL, ("islands",)),
-    ("Dispatch that moved", "MW", Is.DISPATCH, ("offers", "hvdc")),
-)
+_Moves = Sequence[tuple[str, Pair]]
 
 
 def diff_charts(diff: Diff) -> Iterator[Chart]:
-    if diff.figures and diff.figures.periods[1:] and diff.figures.moved["prices"]:
-        yield _against_time(diff.figures)
+    figures = diff.figures
+    if figures and figures.periods[1:] and figures.prices.moved:
+        yield _against_time(figures)
         return
-    for title, unit, trait, sections in _CHARTS:
-        found = [
-            (_name(change, diff.periods > 1), change)
-            for change in diff.results.changes
-            if trait in change.traits
-            and change.keys[0] in sections
-            and all(is_number(each) or each is ABSENT for each in (change.before, change.after))
-        ]
-        if found:
-            yield _before_and_after(title, unit, found)
+    moves = {
+        ("Prices that moved", "$/MWh"): _moves(diff, Is.ISLAND_PRICE, ("islands",)),
+        ("Shortfalls that moved", "MW"): _shortfall_moves(figures) if figures else [],
+        ("Dispatch that moved", "MW"): _moves(diff, Is.DISPATCH, ("offers", "hvdc")),
+    }
+    yield from (_before_and_after(*titles, found) for titles, found in moves.items() if found)
+
+
+def _moves(diff: Diff, trait: Is, sections: Sequence[str]) -> _Moves:
+    return [
+        (_name(change, diff.periods > 1), Pair(*(None if v is ABSENT else v for v in values)))
+        for change in diff.results.changes
+        if trait in change.traits and change.keys[0] in sections
+        for values in [(change.before, change.after)]
+        if all(is_number(value) or value is ABSENT for value in values)
+    ]
+
+
+def _shortfall_moves(figures: SideBySide) -> _Moves:
+    mean = ", mean" if figures.periods[1:] else ""
+    return [(shortfall_name(name) + mean, pair) for name, pair in figures.shortfalls.moves()]
 
 
 def _against_time(figures: SideBySide) -> Chart:
     periods, drawn = figures.periods, []
-    for name in (own for own in figures.sections["prices"] if own in figures.moved["prices"]):
-        before, after = zip(*(own.prices.get(name, (None, None)) for own in periods), strict=True)
-        drawn.append(c.Lines(name[0], {"Before": before, "After": after}))
+    for key, _ in figures.prices.moves():
+        before, after = zip(*(own.prices.get(key, (None, None)) for own in periods), strict=True)
+        drawn.append(c.Lines(price_name(*key), {"Before": before, "After": after}))
     names, seconds = [own.name for own in periods], [own.seconds for own in periods]
     return c.chart("Prices that moved", c.against_time(drawn, names, seconds, has_base=True))
 
@@ -50,8 +60,8 @@ def _name(change: Change, by_period: bool) -> str:
     return " ".join([change.period, *words] if by_period else words)
 
 
-def _before_and_after(title: str, unit: str, found: list[tuple[str, Change]]) -> Chart:
-    values = [[0.0 if v is ABSENT else v for v in (each.before, each.after)] for _, each in found]
+def _before_and_after(title: str, unit: str, found: _Moves) -> Chart:
+    values = [[value or 0.0 for value in pair] for _, pair in found]
     kept = largest(range(len(found)), _MOST_BARS, lambda i: abs(values[i][1] - values[i][0]))
     figure, (panel,) = c.panels(1, 1, 0.8 + 0.48 * len(kept))
     series = {side: [values[i][n] for i in kept] for n, side in enumerate(("Before", "After"))}

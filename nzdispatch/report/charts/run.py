@@ -1,7 +1,7 @@
 """Offer stacks, risk cover, the tranche ladder, and prices across periods."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence, Set
 from typing import Any
 
 from matplotlib.lines import Line2D
@@ -13,34 +13,36 @@ from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.charts.storage import storage_chart
 from nzdispatch.report.figures import counted, dollars, exact, largest, mw, title_for
-from nzdispatch.report.views.period import COVERS, covered_by, period_totals
+from nzdispatch.report.views.period import COVERS, covered_by
 from nzdispatch.report.views.run import ShownRun
+from nzdispatch.report.views.shortfalls import LEADING_KINDS, SHORTFALL_NAMES
 from nzdispatch.results import derived
 from nzdispatch.results.cleared import islands_only
-from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult
+from nzdispatch.results.headline import headline_of
+from nzdispatch.results.period import ClearedBlock, PeriodResult
 from nzdispatch.results.result import Result, facts_of, seconds_of
 from nzdispatch.studies.ledger.ledger import StorageOverTime
-from nzdispatch.studies.ledger.settlement import island_prices
 
 _MOST_RISKS = 16
 _MOST_PERIODS = 12
+_Offered = tuple[str, ClearedBlock]  # an offer, and one of its blocks
 _COVER_COLOURS = (c.BLUE, c.GREEN, c.ORANGE, c.RED)
 
 
 def run_charts(shown: ShownRun) -> Iterator[Chart]:
     result, every_period = shown.result, shown.every_period
-    periods: Sequence[PeriodResult] = result.periods
+    periods, drawn = result.periods, list(range(len(result.periods)))
     if len(periods) > 1:
         outlines = [islands_only(period) for period in periods]
         yield _across_periods(outlines, seconds_of(result))
         if any(outline.storage for outline in outlines):
             yield _storage(result)
         highest = [max(i.energy.price for i in each.islands.values()) for each in outlines]
-        dearest = periods[highest.index(max(highest))]
-        periods = periods if every_period and len(periods) <= _MOST_PERIODS else [dearest]
-    for period in periods:
+        if not every_period or len(periods) > _MOST_PERIODS:
+            drawn = [highest.index(max(highest))]
+    for period, facts in ((periods[number], facts_of(result)[number]) for number in drawn):
         when = f", {period.period}" if len(result.periods) > 1 else ""
-        yield _offer_stacks(period, when)
+        yield _offer_stacks(period, derived.marginal_blocks(period, facts), when)
         if any(risk.mw > 0 for risk in period.risks):
             yield _risk_cover(period, when)
         if any(risk.violation for risk in period.risks):
@@ -48,13 +50,12 @@ def run_charts(shown: ShownRun) -> Iterator[Chart]:
 
 
 def _across_periods(periods: Sequence[PeriodResult], seconds: Sequence[float]) -> Chart:
-    prices = [dict(island_prices(period)) for period in periods]
-    lines = {key: [own.get(key) for own in prices] for key in ISLAND_PRODUCTS}
+    headlines = list(map(headline_of, periods))
+    lines = {key: [each.prices.get(key) for each in headlines] for key in ISLAND_PRODUCTS}
     lines = {key: own for key, own in lines.items() if set(own) != {None}}
     energy = {str(island): own for (island, key), own in lines.items() if key == "energy"}
     reserve = {derived.price_name(*key): own for key, own in lines.items() if key[1] != "energy"}
-    totals = [period_totals(period) for period in periods]
-    short = {name: [own[name] for own in totals] for name in ("Shortage", "Deficit", "Violation")}
+    short = {SHORTFALL_NAMES[k]: [each.total(k) for each in headlines] for k in LEADING_KINDS}
     drawn = [c.Lines("Energy prices", energy), c.Lines("Reserve prices", reserve)]
     drawn.append(c.Lines("Shortfalls", {name: mw for name, mw in short.items() if any(mw)}, "MW"))
     names = [period.period for period in periods]
@@ -73,7 +74,7 @@ def _storage(result: Result) -> Chart:
     return storage_chart(by_name, names, seconds_of(result))
 
 
-def _offer_stacks(period: PeriodResult, when: str) -> Chart:
+def _offer_stacks(period: PeriodResult, marginal: Set[_Offered], when: str) -> Chart:
     figure, panels = c.panels(1, len(period.islands), 3.9, sharey=True)
     prices = [island.energy.price for island in period.islands.values()]
     for panel, (name, island) in zip(panels, period.islands.items(), strict=True):
@@ -81,7 +82,7 @@ def _offer_stacks(period: PeriodResult, when: str) -> Chart:
         blocks = [(offer, block) for offer, each in own for block in derived.usable_blocks(each)]
         blocks.sort(key=lambda item: (item[1].price, -item[1].cleared / item[1].mw))
         prices += [block.price for _, block in blocks]
-        _stack(panel, blocks, period.offers)
+        _stack(panel, blocks, marginal)
         panel.axhline(island.energy.price, color=c.RED, ls="--", lw=1.2, clip_on=False, zorder=4)
         shed = f", {mw(short)} MW shed" if (short := derived.load_shed(island.energy)) else ""
         panel.set(title=f"{name}: ${dollars(island.energy.price)}/MWh{shed}", xlabel="MW offered")
@@ -96,15 +97,13 @@ def _offer_stacks(period: PeriodResult, when: str) -> Chart:
     return c.chart(f"Energy offer stacks{when}", figure, caption)
 
 
-def _stack(
-    panel: Any, blocks: Sequence[tuple[str, ClearedBlock]], offers: Mapping[str, OfferResult]
-) -> None:
+def _stack(panel: Any, blocks: Sequence[_Offered], marginal: Set[_Offered]) -> None:
     above = offset_copy(panel.transData, panel.figure, y=4, units="points")
     total, left = sum(block.mw for _, block in blocks), 0.0
     for offer, block in blocks:
         c.offered_block(panel, left, block.cleared, block.price, c.BLUE)
         c.offered_block(panel, left + block.cleared, block.mw - block.cleared, block.price, c.GREY)
-        if derived.is_marginal(offers[offer], block):
+        if (offer, block) in marginal:
             mark = {"color": c.ORANGE, "transform": above, "clip_on": False, "zorder": 5}
             panel.plot(left + block.cleared, block.price, "v", ms=8, **mark)
         if block.mw > total / 25:

@@ -11,9 +11,8 @@ from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.charts.storage import storage_chart
-from nzdispatch.report.figures import largest
 from nzdispatch.report.views.origin import path_in_words
-from nzdispatch.report.views.study_figures import by_trader, swing, time_name
+from nzdispatch.report.views.study_figures import by_trader, main_traders, swing, time_name
 from nzdispatch.studies.axes import SweepAxis
 from nzdispatch.studies.ledger.ledger import StorageOverTime
 from nzdispatch.studies.study.outcome import StudyOutcome
@@ -109,7 +108,7 @@ def _against_the_value(
         for (name, points), look in zip(lines.items(), c.looks(len(lines), False), strict=True):
             points.sort(key=lambda point: point[0])
             values, dollars = [value for value, _ in points], [read(own) for _, own in points]
-            panel.plot(values, dollars, marker="o", ms=3, label=c.label(name), **look)
+            panel.plot(values, dollars, marker="o", ms=3, label=c.legend_label(name), **look)
         panel.axhline(0, color=c.SLATE, lw=1, zorder=1)
         panel.set(title=title, ylabel=unit)
         panel.grid(axis="y")
@@ -159,7 +158,7 @@ def _durations(by_island: Sequence[c.Lines], hours: Sequence[float]) -> Chart:
             whole = sum(length for _, length in steps)
             edges = c.time_edges(100 * length / whole for _, length in steps)
             drawn += (prices := [price for price, _ in steps])
-            panel.stairs(prices, edges, baseline=None, label=c.label(side), **look)
+            panel.stairs(prices, edges, baseline=None, label=c.legend_label(side), **look)
         c.price_axis(panel, drawn)
         panel.set(title=island, xlabel="% of the time at or above the price")
     c.legend_beside(panels[-1], c.MOST_IN_A_LEGEND)
@@ -169,10 +168,10 @@ def _durations(by_island: Sequence[c.Lines], hours: Sequence[float]) -> Chart:
 def _by_trader(study: StudyOutcome, totals: Mapping[str, Totals]) -> Iterator[Chart]:
     earned, count = by_trader(totals.values(), "net"), len(study.variants)
     moved = [name for name, own in earned.items() if swing(own) >= 0.5]
-    moved.sort(key=lambda name: (earned[name][-1] - earned[name][0], name), reverse=True)
     most = _MOST_TRADERS if count < 3 else _MOST_TRADERS // 2
-    if not (kept := largest(moved, most, lambda name: swing(earned[name]))):
+    if not (kept := main_traders(list(totals.values()), "net", most)):
         return
+    kept.sort(key=lambda name: (earned[name][-1] - earned[name][0], name), reverse=True)
     figure, (panel,) = c.panels(1, 1, 0.8 + (0.14 + 0.18 * count) * len(kept))
     changes = {
         variant.name: [round(earned[name][number] - earned[name][0]) for name in kept]

@@ -10,6 +10,7 @@ from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import anything
 from nzdispatch.report.views.sweep_rows import Figures, SweepRow, SweptRows, changing, keys_in
+from nzdispatch.results.headline import SHORTFALL_KINDS
 from nzdispatch.studies.axes import SweepAxis
 
 _MOST_CHARTS = 6
@@ -54,15 +55,14 @@ def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
 def _figure(axis: SweepAxis, along: int, rows: list[SweepRow], every: list[SweepRow]) -> Any:
     """With the same series as the charts of `every` other row."""
     prices = changing(every, "price") or keys_in(every, "price")
-    used = dict.fromkeys(key for row in every for key, mw in row.figures.items() if mw)
-    shortfalls = [key for key in used if key[0] == "shortfall"]
+    shortfalls = [key for kind in SHORTFALL_KINDS for key in keys_in(every, kind)]
     is_numeric = all(isinstance(row.inputs[along], float) for row in rows)
     rows = sorted(rows, key=lambda row: row.inputs[along]) if is_numeric else rows
     places = [row.inputs[along] for row in rows] if is_numeric else range(len(rows))
     figure, panels = c.panels(1 + bool(shortfalls), 1, 3.2 + 2 * bool(shortfalls), sharex=True)
     for panel, keys in zip(panels, (prices, shortfalls), strict=False):
         for index, (key, colour, dash) in enumerate(zip(keys, cycle(c.PALETTE), cycle(c.DASHES))):
-            values = [row.figures.get(key, math.nan) for row in rows]
+            values = [row.figures.get(key, math.nan if keys is prices else 0.0) for row in rows]
             if is_numeric:
                 dots = {"marker": "o" if len(rows) <= 40 else None, "ms": 3}
                 panel.plot(places, values, color=colour, ls=dash, lw=1.8, label=key[1], **dots)

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, counted, dollars, exact, mw
+from nzdispatch.report.figures import NOT_UNIQUE, anything, counted, dollars, exact, mw
 from nzdispatch.report.views.changes import change_record, change_table, value_words
+from nzdispatch.report.views.shortfalls import LEADING_KINDS, SHORTFALL_NAMES, UNCOVERED_MEANS
 from nzdispatch.report.views.titles import breach_alerts, changes_table
 from nzdispatch.results.changes_made import summed
+from nzdispatch.results.headline import ShortfallKind
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
 from nzdispatch.studies.expectations import Unmet
@@ -17,6 +19,8 @@ from nzdispatch.studies.verdict import Summary, Verdict
 _MOST_MISSES = 20
 _MOST_MOVES = 3
 _PRICES = {"ni_energy": "NI energy", "si_energy": "SI energy", "fir": "FIR", "sir": "SIR"}
+# These came after the CSV was released, and so go last, where they move no other column.
+_AFTER_THE_MESSAGE = ("uncovered", "shed", "disconnected", "breach")
 _MEANINGS = {
     "new": "it has no baseline. Add one with --update-baseline",
     "gone": "it has a baseline but no scenario. Remove it with --update-baseline",
@@ -35,7 +39,9 @@ def batch_report(verdicts: Sequence[Verdict]) -> Report:
 
 def _record(verdict: Verdict) -> dict[str, Any]:
     record = {"scenario": verdict.key, "file": verdict.file, "verdict": verdict.verdict}
-    return record | verdict.summary._asdict() | {"message": "; ".join(reasons(verdict)) or None}
+    figures = verdict.summary._asdict()
+    later = {name: figures.pop(name) for name in _AFTER_THE_MESSAGE}
+    return record | figures | {"message": "; ".join(reasons(verdict)) or None} | later
 
 
 def _details(verdict: Verdict) -> dict[str, Any]:
@@ -97,26 +103,28 @@ def _findings(verdict: Verdict) -> Iterator[Block]:
         yield Paragraph(f"{verdict.key}: {_MEANINGS[verdict.verdict]}.")
 
 
-def _summary_cells(summary: Summary) -> Iterator[str]:
+def _summary_cells(summary: Summary, kinds: Sequence[ShortfallKind]) -> Iterator[str]:
     marked = (summary.not_unique or "").split()
     for key in _PRICES:
         yield dollars(getattr(summary, key)) + (NOT_UNIQUE if key in marked else " ")
-    for value in (summary.shortage, summary.deficit, summary.violation):
-        yield NOTHING if value is None else mw(value).removesuffix(".0")
+    yield from (mw(getattr(summary, kind)).removesuffix(".0") for kind in kinds)
 
 
 def _summary(verdicts: Sequence[Verdict]) -> Table:
     columns = [text("Scenario"), text("Verdict")]
     columns += [figure(name, "$/MWh") for name in _PRICES.values()]
-    columns += [figure(name, "MW") for name in ("Short", "Def.", "Viol.")]
-    rows = [
-        [verdict.key, verdict.verdict, *_summary_cells(verdict.summary)] for verdict in verdicts
+    kinds = [
+        kind
+        for kind in LEADING_KINDS
+        if kind in ("uncovered", "shed") or any(getattr(each.summary, kind) for each in verdicts)
     ]
+    columns += [figure(SHORTFALL_NAMES[kind], "MW") for kind in kinds]
+    rows = [[each.key, each.verdict, *_summary_cells(each.summary, kinds)] for each in verdicts]
     counts = Counter(verdict.verdict for verdict in verdicts)
     tally = ", ".join(f"{count} {name}" for name, count in sorted(counts.items()))
     key = (
-        "Reserve prices are the dearer island's; then come shortage, deficit and violation. Each "
-        "figure is its highest over the periods."
+        f"Reserve prices are the dearer island's. {UNCOVERED_MEANS} Each figure is its highest "
+        "over the periods."
     )
     if any(verdict.summary.not_unique for verdict in verdicts):
         key += f" {NOT_UNIQUE} Not unique."
@@ -124,4 +132,5 @@ def _summary(verdicts: Sequence[Verdict]) -> Table:
     if resumed := sum(verdict.resumed for verdict in verdicts):
         count += f" {resumed} resumed."
     failed = {index for index, each in enumerate(verdicts) if each.exit_code}
-    return Table("Summary", columns, rows, [key, count], failed, keys=len(columns))
+    keys = 1 if kinds[2:] else len(columns)  # the usual columns are never split
+    return Table("Summary", columns, rows, [key, count], failed, keys)

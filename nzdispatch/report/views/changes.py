@@ -14,6 +14,7 @@ _ENDINGS = {
     r"energy shortage blocks (\d+)": "load shed, block {}",
     r"energy shortage": "load shed",
     r"energy unsupplied": "load shed by bus deficits",
+    r"energy disconnected": "load disconnected",
     r"energy (demand|generation)": "{}",
     r"price range 0": "lowest valid price",
     r"price range 1": "highest valid price",
@@ -115,7 +116,8 @@ def name_of(change: Change) -> str:
         rule, _, broken = name.partition(".")
         return f"{broken} {_words([rule])} breach {_ending(rest)}"
     if section in _UNSAID:
-        return f"{name} {_ending(rest)}"
+        lost = "load shed or disconnected" if change.has_dead_nodes else "load shed"
+        return f"{name} {_ending(rest).replace('load shed', lost)}"
     return _words([section, name, *rest]) if section == "hvdc" else change.path
 
 

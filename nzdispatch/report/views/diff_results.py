@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from nzdispatch.market.terms import IslandProduct
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import (
     NOT_UNIQUE,
@@ -14,7 +15,10 @@ from nzdispatch.report.figures import (
     mw,
     signed,
 )
-from nzdispatch.studies.side_by_side import DISCONNECTED, Name, Pair, SideBySide, has_moved
+from nzdispatch.report.views.shortfalls import LEADING_KINDS, SHORTFALL_NAMES, shortfall_name
+from nzdispatch.results.derived import price_name
+from nzdispatch.results.headline import Shortfall, ShortfallKind, in_price_order
+from nzdispatch.studies.side_by_side import Figures, Name, Pair, SideBySide, has_moved
 
 _MOST_ROWS = 8
 _MOST_NODES = 4
@@ -24,28 +28,50 @@ _MOST_IN_A_SENTENCE = 2
 _SIDES = ("Before", "After", "Change")
 
 _Moves = Sequence[tuple[Name, Pair]]
+_ShortfallMoves = Sequence[tuple[Shortfall, Pair]]
 _Format = Callable[[float | None], str]
 
 
 def what_it_did(figures: SideBySide) -> Iterator[str]:
     count = len(figures.periods)
     over = f"On average over {counted(count, 'period')}, " if count > 1 else ""
-    moved = _most_moved(figures, "prices", "energy")
-    prices = [f"{name[0]} {_moves(pair, money)}" for name, pair in moved]
+    prices = [f"{price_name(*key)} {_moves(pair, money)}" for key, pair in _main_prices(figures)]
     yield f"{over}{listed(prices, _MOST_IN_A_SENTENCE)}." if prices else "No island price moves."
-    scarcity = [f"{name[0]} {_moves(p, mw)} MW" for name, p in _most_moved(figures, "scarcity")]
-    if scarcity:
-        yield listed(scarcity, _MOST_IN_A_SENTENCE) + (" on average." if count > 1 else ".")
-    elif any(p.after for n, p in figures.sections["scarcity"].items() if n != (DISCONNECTED,)):
-        yield "Scarcity stays as it was."
-    else:
-        yield "Neither side is short of energy or reserve."
+    ending = " on average." if count > 1 else "."
+    yield from (words + ending for words in _shortfall_sentences(figures.shortfalls.moves()))
+    if not _moves_of(figures.shortfalls.moves(), *LEADING_KINDS):
+        yield _what_stays(figures.shortfalls) + (ending if figures.shortfalls.moved else ".")
 
 
-def _most_moved(figures: SideBySide, section: str, first: str = "shed") -> list[tuple[Name, Pair]]:
-    moved = _moved(figures, section)
-    moved.sort(key=lambda item: (not item[0][0].endswith(first), -abs(item[1].change)))
-    return moved[:_MOST_IN_A_SENTENCE]
+def _what_stays(shortfalls: Figures[Shortfall]) -> str:
+    after = {name: pair.after or 0.0 for name, pair in shortfalls.means.items()}
+    uncovered = [name for name in after if name.kind == "uncovered"]
+    if shortfalls.moved and uncovered:  # it is only paid for in another way
+        worst = max(uncovered, key=after.__getitem__)
+        return f"{shortfall_name(worst)} stays at {mw(after[worst])} MW"
+    if any(mean for name, mean in after.items() if name.kind != "disconnected"):
+        return "Scarcity stays as it was"
+    return "Neither side is short of energy or reserve"
+
+
+def _main_prices(figures: SideBySide) -> list[tuple[IslandProduct, Pair]]:
+    """Those that moved most, energy first."""
+    moves = figures.prices.moves()
+    moves.sort(key=lambda move: (move[0][1] != "energy", -abs(move[1].change)))
+    return moves[:_MOST_IN_A_SENTENCE]
+
+
+def _moves_of(moves: _ShortfallMoves, *kinds: ShortfallKind) -> _ShortfallMoves:
+    return [(name, pair) for name, pair in moves if name.kind in kinds]
+
+
+def _shortfall_sentences(moves: _ShortfallMoves) -> Iterator[str]:
+    """The risks that end up least covered, and then each other kind, lest one hide another."""
+    uncovered = sorted(_moves_of(moves, "uncovered"), key=lambda move: -(move[1].after or 0.0))
+    others = _moves_of(moves, "shed", "disconnected", "breach")
+    for group in (uncovered[:_MOST_IN_A_SENTENCE], others):
+        if words := [f"{shortfall_name(name)} {_moves(pair, mw)} MW" for name, pair in group]:
+            yield listed(words, len(words))
 
 
 def _moves(pair: Pair, words: _Format) -> str:
@@ -54,10 +80,6 @@ def _moves(pair: Pair, words: _Format) -> str:
         return f"stays near {after}"
     verb = "goes" if None in pair else "rises" if pair.change > 0 else "falls"
     return f"{verb} from {before} to {after}"
-
-
-def _moved(figures: SideBySide, section: str) -> list[tuple[Name, Pair]]:
-    return [item for item in figures.sections[section].items() if item[0] in figures.moved[section]]
 
 
 def result_tables(
@@ -72,7 +94,7 @@ def result_tables(
         yield _by_period(figures, tolerance)
     yield _prices(figures, titled("prices ($/MWh)"))
     yield _scarcity(figures, titled("scarcity (MW)"))
-    dispatch = _moved(figures, "dispatch")
+    dispatch = figures.sections["dispatch"].moves()
     yield _alike_as_one(_table(titled("offers (MW)"), ["Offer", "Cleared"], dispatch, mw), 0)
     yield _alike_as_one(_risks(figures, titled("risks (MW)")), 1)
     yield _nodes(figures, references, titled("node prices ($/MWh)"))
@@ -109,16 +131,18 @@ def _table(
 
 def _scarcity(figures: SideBySide, title: str) -> Table:
     """Each island's shortfalls, then the tranches that make up the violation."""
-    totals = _table(title, ["Shortfall"], _moved(figures, "scarcity"), mw, most=0)
-    used = [(n, Pair(p.before or 0.0, p.after or 0.0)) for n, p in _moved(figures, "tranches")]
+    named = [((shortfall_name(name),), pair) for name, pair in figures.shortfalls.moves()]
+    totals = _table(title, ["Shortfall"], named, mw, most=0)
+    moves = figures.sections["tranches"].moves()
+    used = [(name, Pair(pair.before or 0.0, pair.after or 0.0)) for name, pair in moves]
     tranches = _alike_as_one(_table(title, ["Risk", "Setter", "Tranche"], used, mw), 1)
     rows = [[f"Tranche {n}: {risk} {setter}", *rest] for risk, setter, n, *rest in tranches.rows]
     return totals._replace(rows=[*totals.rows, *rows], notes=tranches.notes)
 
 
 def _prices(figures: SideBySide, title: str) -> Table:
-    moved = _moved(figures, "prices")
-    table = _table(title, ["Price"], moved, dollars)
+    moved = figures.prices.moves()
+    table = _table(title, ["Price"], [((price_name(*key),), pair) for key, pair in moved], dollars)
     if not any((side, name) in figures.not_unique for name, _ in moved for side in (0, 1)):
         return table
     rows = [list(row) for row in table.rows]
@@ -131,30 +155,34 @@ def _prices(figures: SideBySide, title: str) -> Table:
 
 
 def _by_period(figures: SideBySide, tolerance: float) -> Table:
-    """The two prices that moved most, energy first, and any change in scarcity."""
-    names = [name for name, _ in _most_moved(figures, "prices", "energy")]
-    names.sort(key=list(figures.sections["prices"]).index)
-    short = [sum(pair.change for pair in period.scarcity.values()) for period in figures.periods]
-    has_short = any(abs(change) > tolerance for change in short)
-    pairs = [[p.prices.get(name, Pair(None, None)) for name in names] for p in figures.periods]
+    """The two prices that moved most, energy first, and any change in what falls short."""
+    periods, names = figures.periods, in_price_order(dict(_main_prices(figures)))
+    kinds = [
+        kind
+        for kind in LEADING_KINDS
+        if any(has_moved(period.shortfalls[kind], tolerance) for period in periods)
+    ]
+    pairs = [[period.prices.get(name, Pair(None, None)) for name in names] for period in periods]
+    short = [[period.shortfalls[kind] for kind in kinds] for period in periods]
     moved = [
         index
-        for index, own in enumerate(pairs)
-        if abs(short[index]) > tolerance or any(has_moved(pair, tolerance) for pair in own)
+        for index in range(len(periods))
+        if any(has_moved(pair, tolerance) for pair in (*pairs[index], *short[index]))
     ]
     shown = list(range(len(pairs))) if moved and len(pairs) <= _MOST_PERIODS else moved
     shown = largest(shown, _MOST_PERIODS, lambda i: sum(abs(pair.change) for pair in pairs[i]))
     rows = []
     for index in shown:
         cells = (cell for pair in pairs[index] for cell in _cells(pair, dollars))
-        rows.append([figures.periods[index].name, *cells, signed(short[index], mw)])
-    titles = (title for name in names for title in (f"{name[0]} before", "after", "change"))
-    columns = [text("Period"), *map(figure, titles), figure("Short MW change", only_if=has_short)]
+        rows.append([periods[index].name, *cells, *(signed(p.change, mw) for p in short[index])])
+    titles = [t for name in names for t in (f"{price_name(*name)} before", "after", "change")]
+    titles += [f"{SHORTFALL_NAMES[kind]} MW change" for kind in kinds]
+    columns = [text("Period"), *map(figure, titles)]
     which = f"The {len(shown)} largest of the {len(moved):,} that moved"
     if len(shown) == len(moved):
         which = "These moved"
     notes = [f"{which}, out of {len(pairs):,} periods."] if len(shown) < len(pairs) else []
-    return Table("Prices ($/MWh)", columns, rows, notes)
+    return Table("By period ($/MWh)" if kinds else "Prices ($/MWh)", columns, rows, notes)
 
 
 def _risks(figures: SideBySide, title: str) -> Table:
@@ -164,8 +192,8 @@ def _risks(figures: SideBySide, title: str) -> Table:
 
     items = [
         (name, pair)
-        for name, pair in figures.sections["risks"].items()
-        if sides(name) and (sides(name) != "both" or name in figures.moved["risks"])
+        for name, pair in figures.sections["risks"].means.items()
+        if sides(name) and (sides(name) != "both" or name in figures.sections["risks"].moved)
     ]
     table = _table(title, ["Risk", "Setter"], items, mw)
     rows = [[*row, sides(tuple(row[:2]))] for row in table.rows]
@@ -173,7 +201,7 @@ def _risks(figures: SideBySide, title: str) -> Table:
 
 
 def _nodes(figures: SideBySide, references: Sequence[str], title: str) -> Table:
-    nodes, moved = figures.sections["nodes"], _moved(figures, "nodes")
+    nodes, moved = figures.sections["nodes"].means, figures.sections["nodes"].moves()
     others = [item for item in moved if item[0][0] not in references]
     shown: list[Name] = [(name,) for name in references if moved]
     kept = [(name, nodes[name]) for name in shown if name in nodes]
@@ -187,8 +215,8 @@ def _nodes(figures: SideBySide, references: Sequence[str], title: str) -> Table:
 
 def _cost(figures: SideBySide, title: str) -> Table:
     """Beside bids, whose value can be millions an hour, only the change in the total tells."""
-    parts = sorted(_moved(figures, "cost"), key=lambda item: item[0] == ("total",))
-    has_bids = any(figures.sections["cost"].get(("bids",), ()))
+    parts = sorted(figures.sections["cost"].moves(), key=lambda item: item[0] == ("total",))
+    has_bids = any(figures.sections["cost"].means.get(("bids",), ()))
     columns = [
         [NOTHING, NOTHING, signed(pair.change, dollars)]
         if has_bids and name[0] in ("bids", "total")

@@ -26,6 +26,7 @@ _VALUED = {
 }
 _MOST_TWINS = 3
 _SETTERS = ("offer", "storage", "risk", "branch", "constraint")
+_SETTER_KINDS = {"energy": "offer", "reserve": "offer", "bid": "offer", "storage": "storage"}
 _RECORD_KEYS = ("period", "path", "side", "group", "kind", "name", "what", "mw", "price", "amount")
 
 
@@ -72,11 +73,12 @@ def _twin_alert(limit: Twinned) -> Paragraph:
 def _price_setters(result: Result, periods: Sequence[PeriodExplanation]) -> Table:
     """An offer sets a price by being marginal in it, and a limit by having a shadow price."""
     setting = {
-        (kind, name, _product(price), period.period)
+        (_SETTER_KINDS[part.kind], part.name, _product(price), period.period)
         for period in periods
         for price in period.prices
-        for kind, names in (("offer", price.marginal_offers), ("storage", price.marginal_storage))
-        for name in names or ()
+        for part in price.parts
+        # More energy can call for more reserve, but it is not reserve that sets that price.
+        if part.kind in _SETTER_KINDS and (part.group == "energy" or _product(price) != "energy")
     }
     for row in table_of(result, "risks").records():
         if row["price"]:

@@ -1,14 +1,20 @@
 """Nodes, and the network limits that bind."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from nzdispatch.report.blocks import Table, advice, figure, text
 from nzdispatch.report.figures import dollars, mw
 from nzdispatch.report.views.prices import PER_MWH
-from nzdispatch.results.derived import binds_in_use, load_shed
+from nzdispatch.report.views.shortfalls import SHORTFALL_NAMES
+from nzdispatch.results.derived import binds_in_use, load_disconnected, load_shed
+from nzdispatch.results.headline import ShortfallKind
 from nzdispatch.results.period import NodeResult, PeriodResult
 
 _EXTREMES = 5
+_LOAD_LOST: dict[ShortfallKind, Callable[[NodeResult], float]] = {
+    "shed": load_shed,
+    "disconnected": load_disconnected,
+}
 
 
 def limits(period: PeriodResult) -> Table:
@@ -46,11 +52,14 @@ def node_tables(period: PeriodResult, every: bool) -> Iterator[Table]:
 
 
 def _nodes(title: str, nodes: Sequence[tuple[str, NodeResult]], notes: Sequence[str] = ()) -> Table:
-    is_short = any(load_shed(node) for _, node in nodes)
     columns = [text("Node"), figure("Price", PER_MWH), figure("Load", "MW")]
-    columns += [figure("Generation", "MW"), figure("Shortage", "MW", only_if=is_short)]
+    columns.append(figure("Generation", "MW"))
+    for kind, lost in _LOAD_LOST.items():
+        is_any = any(lost(node) for _, node in nodes)
+        columns.append(figure(SHORTFALL_NAMES[kind], "MW", only_if=is_any))
     rows = [
-        [name, dollars(node.price), mw(node.load), mw(node.generation), mw(load_shed(node))]
+        [name, dollars(node.price), mw(node.load), mw(node.generation)]
+        + [mw(lost(node)) for lost in _LOAD_LOST.values()]
         for name, node in nodes
     ]
     return Table(title, columns, rows, notes)

@@ -1,19 +1,18 @@
 """What a page or a workbook says of how it came about."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from nzdispatch._version import __version__
 from nzdispatch.errors import Problem, without_notes
-from nzdispatch.inputs.paths import split_at_equals
+from nzdispatch.inputs.change_id import ChangeId, Operation, distinct_titles
 from nzdispatch.report.blocks import Background, Paragraph, Table, text
 from nzdispatch.report.figures import counted, listed
+from nzdispatch.results.changes_made import ChangeMade
 
 _LONGEST_CHANGES = 100  # characters in a title
-_RULE = re.compile(r"(.+?) (=|x|\+|at least|at most) (.+)")  # as scenario/changes.py has it
-_SIGNS = {"--set": "=", "--scale": "x", "--add": "+", "--both": "="}
-_VERBS = {"=": "set to", "x": "scaled by", "+": "raised by"}
+_VERBS = {"value": "set to", "scale": "scaled by", "add": "raised by"}
 # A name may hold dots, so it runs to the first key, which is in lower case.
 _NAMED = re.compile(
     r"(islands|offers|bids|storage|nodes|branches|constraints)\.(?!\*\.)(?P<name>.+?)\.(?P<keys>[a-z_]+(\..*)?)"
@@ -44,34 +43,31 @@ def rules_used(rules: Collection[str]) -> Iterator[Background]:
         yield Background(Paragraph(f"Cleared under the rules of {listed(sorted(rules), 3)}."))
 
 
-def changes_in_words(titles: Sequence[str]) -> str:
+def changes_in_words(changes: Sequence[ChangeMade]) -> str:
     """As in `FLAME energy price scaled by 1.2`. Those that would not read well are counted."""
-    words = listed(list(map(_change_in_words, titles)), len(titles))
+    titles = distinct_titles(made.identity._replace(is_for_both=False) for made in changes)
+    words = listed([_change_in_words(made.identity, titles) for made in changes], len(changes))
     is_plain = len(words) <= _LONGEST_CHANGES and not re.search(r"[\[\]{}]", words)
-    return words if is_plain else counted(len(titles), "change")
+    return words if is_plain else counted(len(changes), "change")
 
 
-def _change_in_words(title: str) -> str:
-    option, _, given = title.partition(" ")
-    if option == "--cvp":
-        return f"the {given} penalties"
-    if rule := _RULE.fullmatch(given if option == "--both" else "" if option in _SIGNS else title):
-        words = _edit_in_words(*rule.groups())
-    elif option in _SIGNS and "=" in given:
-        path, value = split_at_equals(given)
-        words = _edit_in_words(path, _SIGNS[option], value)
+def _change_in_words(change: ChangeId, titles: Mapping[ChangeId, str]) -> str:
+    if change.form == "penalties":
+        words = f"the {change.subject} penalties"
+    elif change.form == "profile":
+        words = f"the values in {titles[change._replace(is_for_both=False)]}"
     else:
-        words = f"the values in {title.removeprefix('--both ')}"
-    return words + (" on every side" if option == "--both" else "")
+        steps = (_step_in_words(*step) for step in change.steps)
+        words = " ".join(filter(None, [path_in_words(change.subject), *steps, change.window]))
+    return words + (" on every side" if change.is_for_both else "")
 
 
-def _edit_in_words(path: str, sign: str, value: str) -> str:
-    subject = path_in_words(path)
-    if sign == "=" and value.partition(" ")[0] == "null":
-        return f"{subject} removed{value.removeprefix('null')}"
-    if sign == "+" and value.startswith("-"):
-        return f"{subject} lowered by {value[1:]}"
-    return f"{subject} {_VERBS.get(sign, sign)} {value}"
+def _step_in_words(operation: Operation, value: str) -> str:
+    if (operation, value) == ("value", "null"):
+        return "removed"
+    if operation == "add" and value.startswith("-"):
+        return f"lowered by {value[1:]}"
+    return f"{_VERBS.get(operation, operation.replace('_', ' '))} {value}"
 
 
 def path_in_words(path: str) -> str:

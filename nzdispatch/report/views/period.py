@@ -1,41 +1,41 @@
 """The tables for one period."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from itertools import count
 
-from nzdispatch.report.blocks import Block, Table, figure, text
+from nzdispatch.report.blocks import Block, Paragraph, Table, figure, text
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, mw, title_for
 from nzdispatch.report.views import link, network
 from nzdispatch.report.views.prices import PER_MWH, price_table, product_name, products_of
+from nzdispatch.report.views.shortfalls import LEADING_KINDS, UNCOVERED_MEANS, shortfall_name
 from nzdispatch.report.views.storage import storage_by_period
+from nzdispatch.results.cleared import PeriodFacts
 from nzdispatch.results.derived import (
-    is_marginal,
     ladders,
-    northward,
-    priced_products,
+    load_shed,
+    marginal_blocks,
     relief_of,
     risk_name,
-    total_shortfalls,
     usable_blocks,
 )
-from nzdispatch.results.paths import to_json
+from nzdispatch.results.headline import headline_of
 from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult, RiskResult
 
 COVERS = ("own_reserve", "shared_reserve", "violation", "deficit")
-
-
-SHORTFALLS = ("Shortage", "Deficit", "Violation", "Limits broken")  # of the totals
 _POOLED = "Violation is pooled: the same MW relieve every risk of a group, and are paid for once."
 _MOST_RELIEVED = 6
 _MARGINAL = "<"
 
 
-def period_blocks(period: PeriodResult, *, nodes: bool, offers: bool) -> Iterator[Block]:
+def period_blocks(
+    period: PeriodResult, facts: PeriodFacts, *, nodes: bool, offers: bool
+) -> Iterator[Block]:
     """`nodes` and `offers` show all those of a network, in place of the short default."""
     lists_offers = period.nodes is None or offers
     yield price_table(period)
+    yield from _what_falls_short(period)
     if lists_offers:
-        yield _offers(period)
+        yield _offers(period, marginal_blocks(period, facts))
         yield _bids(period)
     yield _batteries(period)
     yield storage_by_period([period])
@@ -49,11 +49,20 @@ def period_blocks(period: PeriodResult, *, nodes: bool, offers: bool) -> Iterato
     yield _cost(period)
 
 
+def _what_falls_short(period: PeriodResult) -> Iterator[Paragraph]:
+    shortfalls = headline_of(period).shortfalls
+    in_order = sorted(shortfalls, key=lambda shortfall: shortfall.order)
+    named = [shortfall for shortfall in in_order if shortfall.kind in LEADING_KINDS]
+    if words := [f"{shortfall_name(name)}: {mw(shortfalls[name])} MW." for name in named]:
+        meaning = [UNCOVERED_MEANS] if named[0].kind == "uncovered" else []
+        yield Paragraph(" ".join([*words, *meaning]), is_alert=True)
+
+
 def _against_offered(cleared: float, blocks: Sequence[ClearedBlock]) -> list[str]:
     return [mw(cleared), mw(sum(block.mw for block in blocks))] if blocks else [NOTHING] * 2
 
 
-def _offers(period: PeriodResult) -> Table:
+def _offers(period: PeriodResult, marginal: Set[tuple[str, ClearedBlock]]) -> Table:
     offers = sorted(period.offers.items(), key=lambda item: item[1].island)
     products = [each for each in products_of(period) if any(o.blocks[each] for _, o in offers)]
     columns = [text("Offer"), text("Island")]
@@ -62,10 +71,11 @@ def _offers(period: PeriodResult) -> Table:
         columns += [figure(f"{name} cleared", "MW"), figure(f"{name} offered", "MW")]
         if product == "energy":
             columns.append(figure("Last block", PER_MWH))
-    rows = [
-        [name, offer.island, *(cell for product in products for cell in _cleared(offer, product))]
-        for name, offer in offers
-    ]
+    rows = []
+    for name, offer in offers:
+        blocks = {block for owner, block in marginal if owner == name}
+        cells = (cell for product in products for cell in _cleared(offer, product, blocks))
+        rows.append([name, offer.island, *cells])
     is_marked = any(cell.endswith(_MARGINAL) for row in rows for cell in row[2:])
     note = "Last block: the dearest that cleared, or else the cheapest offered."
     if is_marked:
@@ -73,13 +83,13 @@ def _offers(period: PeriodResult) -> Table:
     return Table("Cleared against offered", columns, rows, [note] if "energy" in products else [])
 
 
-def _cleared(offer: OfferResult, product: str) -> list[str]:
+def _cleared(offer: OfferResult, product: str, marginal: Set[ClearedBlock]) -> list[str]:
     if product != "energy":
         return _against_offered(getattr(offer, product), offer.blocks[product])
     if not (blocks := list(usable_blocks(offer))):
         return [*([mw(0.0)] * 2 if offer.blocks["energy"] else [NOTHING] * 2), f"{NOTHING} "]
     last = next((block for block in reversed(blocks) if block.cleared), blocks[0])
-    price = dollars(last.price) + (_MARGINAL if is_marginal(offer, last) else " ")
+    price = dollars(last.price) + (_MARGINAL if last in marginal else " ")
     return [*_against_offered(offer.energy, blocks), price]
 
 
@@ -132,13 +142,15 @@ def _bus_penalty(period: PeriodResult) -> float:
 def _shortfalls(period: PeriodResult) -> Table:
     rows, prices = [], _shortage_prices(period)
     for name, island in period.islands.items():
+        lost = "Load shed or disconnected" if island.energy.shortage_at_dead_nodes else "Load shed"
+        lost = lost if load_shed(island.energy) else "Load disconnected"
         for index, shed in enumerate(island.energy.shortage_blocks):
             if shed:
                 block = f", block {index + 1}" if len(island.energy.shortage_blocks) > 1 else ""
-                rows.append([name, f"Energy shortage{block}", mw(shed), dollars(prices.get(index))])
+                rows.append([name, f"{lost}{block}", mw(shed), dollars(prices.get(index))])
         if unsupplied := island.energy.unsupplied:
             price = dollars(_bus_penalty(period))
-            rows.append([name, "Energy shortage, as bus deficits", mw(unsupplied), price])
+            rows.append([name, "Load shed, as bus deficits", mw(unsupplied), price])
         for reserve_class, held in island.reserves.items():
             for words, short, penalty in (
                 ("deficit", held.deficit - held.ece_deficit, period.cvp["reserve_deficit"]),
@@ -151,8 +163,8 @@ def _shortfalls(period: PeriodResult) -> Table:
     notes = []
     if any(row[-1] == NOTHING for row in rows):
         notes.append(f"{NOTHING} Nodes have shortage prices of their own.")
-    if dead := sum(own.energy.shortage_at_dead_nodes or 0 for own in period.islands.values()):
-        notes.append(f"{mw(dead)} MW of the shortage is at dead nodes, so it is not scarcity.")
+    if any(island.energy.shortage_at_dead_nodes for island in period.islands.values()):
+        notes.append("No price could supply load that is disconnected, so it is not scarcity.")
     return Table("Shortage and deficits", columns, rows, notes)
 
 
@@ -187,14 +199,3 @@ def _cost(period: PeriodResult) -> Table:
 def covered_by(risk: RiskResult, cover: str) -> float:
     """`cover` is one of COVERS."""
     return relief_of(risk) if cover == "violation" else float(getattr(risk, cover))
-
-
-def period_totals(period: PeriodResult) -> dict[str, float]:
-    """MW over both islands and both classes."""
-    shortfalls = total_shortfalls(list(priced_products(to_json(period.islands))))
-    return {
-        "Generation": sum(island.energy.generation for island in period.islands.values()),
-        "HVDC north": northward(period.hvdc) if period.hvdc else 0.0,
-        **{kind.capitalize(): mw for kind, mw in shortfalls.items()},
-        "Limits broken": sum(breach.mw for breach in period.breaches or ()),
-    }

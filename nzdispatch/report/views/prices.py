@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from nzdispatch.report.blocks import Table, advice, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars
-from nzdispatch.results.derived import is_wide, price_name
-from nzdispatch.results.period import IslandEnergy, IslandReserve, PeriodResult, PriceRange
+from nzdispatch.results.derived import open_range, price_name
+from nzdispatch.results.period import PeriodResult, PriceRange
 
 PER_MWH = "$/MWh"
 
@@ -49,19 +49,6 @@ def _range_notes(period: PeriodResult) -> Iterator[str]:
             if found := open_range(period, island, product):
                 name = price_name(island, product)
                 yield f"{NOT_UNIQUE} {name} price is not unique: {range_words(found)} is valid."
-
-
-def open_range(period: PeriodResult, island: str, product: str) -> PriceRange | None:
-    """The range, if the price is not unique and that tells the reader something."""
-    priced: IslandEnergy | IslandReserve | None = getattr(period.islands.get(island), product, None)
-    if priced is None or priced.price_range is None or not is_wide(*priced.price_range):
-        return None
-    offers = (offer for offer in period.offers.values() if offer.island == island)
-    is_offered = any(block.mw for offer in offers for block in offer.blocks[product])
-    is_needed = any(r.mw > 0 for r in period.risks if (r.island, r.reserve) == (island, product))
-    if isinstance(priced, IslandEnergy):
-        is_needed = priced.demand != 0
-    return priced.price_range if is_offered or is_needed or priced.price else None
 
 
 def unchecked_notes(period: PeriodResult) -> list[str]:

@@ -15,10 +15,12 @@ from nzdispatch.report.views.study_figures import (
     by_trader,
     day_name,
     efficiency_notes,
+    main_traders,
     more_or_less,
-    most_withheld,
     name_with_number,
+    notes_on_shortfalls,
     price_measure,
+    shortfall_sentences,
     spread_measures,
     total_measures,
     trader_keys,
@@ -29,7 +31,7 @@ from nzdispatch.studies.study.outcome import StudyOutcome, days_counted, missing
 from nzdispatch.studies.study.tables import study_table
 from nzdispatch.studies.study.totals import Totals, most_ramp_limited, study_data, totals_by_side
 
-_MOST_TRADERS = 3  # that gain, and that lose
+_MOST_TRADERS = 6
 _MOST_TIMES = 3
 _MOST_NAMED = 5
 _MOST_VARIANTS_NAMED = 3
@@ -52,7 +54,9 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
     totals = totals_by_side(study)
     yield titles.heading(f"Study of {study.name}", study.changes, _what_varies(study))
     headline = variants_headline(totals) if study.has_variants else _headline(totals)
-    yield Paragraph(f"{_size(study)}.{headline}")
+    yield Paragraph(
+        " ".join([f"{_size(study)}.{headline}", *shortfall_sentences(list(totals.values()))])
+    )
     yield from _breach_alerts(study)
     yield from _infeasible_base_alerts(study)
     yield from (Paragraph(words, is_alert=True) for words in _gaps(study))
@@ -162,15 +166,15 @@ def study_blocks(study: StudyOutcome) -> Iterator[Block]:
     if study.has_variants:
         yield from variant_tables(totals, notes)
         return
-    table = _table("Totals", "Total", total_measures(sides), len(sides))
-    yield table._replace(notes=notes)
+    measures = list(total_measures(sides))
+    table = _table("Totals", "Total", measures, len(sides))
+    yield table._replace(notes=[*notes, *notes_on_shortfalls(measures)])
     if not study.periods:
         return
     yield _prices(sides)
     yield _table("Spreads ($/MWh)", "Spread", list(spread_measures(sides)), len(sides))
     for key, title in trader_keys(sides).items():
-        traders = _traders(by_trader(sides, key), most_withheld(sides) if key == "margin" else [])
-        yield _table(f"Traders' {title} ($)", "Trader", traders, len(sides))
+        yield _table(f"Traders' {title} ($)", "Trader", _traders(sides, key), len(sides))
     if len(days := _load_costs(study, "day", day_name)) > 1:
         yield _times("Day", days, len(sides))
     yield _times("Half-hour", _load_costs(study, "half_hour", name_with_number), len(sides))
@@ -192,15 +196,14 @@ def _prices(sides: Sequence[Totals]) -> Table:
     return Table("Prices ($/MWh)", columns, rows, is_compact=True)
 
 
-def _traders(earned: Mapping[str, list[float]], also: Sequence[str]) -> Iterator[Measure]:
-    """Those that gain most and lose most; or with no change, those that earn most."""
-    if any(own[1:] for own in earned.values()):
-        order = sorted(earned, key=lambda name: earned[name][0] - earned[name][1])
-        moved = [name for name in order if abs(earned[name][1] - earned[name][0]) >= 0.5]
-        ends = {*moved[:_MOST_TRADERS], *moved[-_MOST_TRADERS:], *also}
-        kept = [name for name in order if name in ends]
+def _traders(sides: Sequence[Totals], key: str) -> Iterator[Measure]:
+    """Those that move most, from gain to loss; or with no change, those that earn most."""
+    earned = by_trader(sides, key)
+    if sides[1:]:
+        kept = main_traders(sides, key, _MOST_TRADERS)
+        kept.sort(key=lambda name: earned[name][0] - earned[name][1])
     else:
-        kept = sorted(earned, key=lambda name: -earned[name][0])[: 2 * _MOST_TRADERS]
+        kept = sorted(earned, key=lambda name: -earned[name][0])[:_MOST_TRADERS]
     yield from (Measure(name, earned[name]) for name in kept)
     if kept and (others := [earned[name] for name in earned if name not in kept]):
         yield Measure(counted(len(others), "other"), list(map(sum, zip(*others, strict=True))))

@@ -5,7 +5,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from typing import Any, NamedTuple
 
 from nzdispatch.report.blocks import Column, as_figure, figure
-from nzdispatch.report.figures import NOTHING, dollars, half_hour_name, mw, signed
+from nzdispatch.report.figures import NOTHING, dollars, half_hour_name, largest, mw, signed
+from nzdispatch.report.views.shortfalls import SHORTFALL_NAMES, shortfall_notes
 from nzdispatch.studies.ledger.ledger import Day, HalfHour
 
 Totals = Mapping[str, Any]  # of one side, as JSON holds them
@@ -17,12 +18,18 @@ TOTAL_NAMES = {
     "rentals": "Rentals ($)",
     "offer_cost": "Offer cost ($)",
     "cost_at_base_offers": "At base offers ($)",
-    "shed_mwh": "Load shed (MWh)",
-    "disconnected_mwh": "Disconnected (MWh)",
+    **{f"{kind}_mwh": f"{name} (MWh)" for kind, name in SHORTFALL_NAMES.items()},
     "scarcity_hours": "Scarcity (hours)",
     "breach_hours": "Limits broken (hours)",
 }
-_ONLY_IF_ANY = ("bid_cost", "disconnected_mwh", "breach_hours")
+ONLY_IF_ANY = {"bid_cost", "breach_hours", *(f"{k}_mwh" for k in SHORTFALL_NAMES if k != "shed")}
+# A table with a row for each side has no room for these. JSON has them.
+LESSER_TOTALS = ("rentals", "bid_cost", "deficit_mwh", "violation_mwh", "breach_mwh")
+_IN_A_HEADLINE = {
+    "uncovered_mwh": "Uncovered risk",
+    "shed_mwh": "Load shed",
+    "disconnected_mwh": "Load disconnected",
+}
 
 
 def whole(value: float) -> str:
@@ -64,6 +71,11 @@ def efficiency_notes(sides: Sequence[Totals], served: Sequence[float]) -> list[s
     return [words] if has_mark_up(sides) and swing(served) >= 0.05 else []
 
 
+def notes_on_shortfalls(shown: Iterable[Measure]) -> list[str]:
+    names = {measure.name for measure in shown}
+    return shortfall_notes([k for k in SHORTFALL_NAMES if TOTAL_NAMES[f"{k}_mwh"] in names])
+
+
 def total_measures(sides: Sequence[Totals], left_out: Collection[str] = ()) -> Iterator[Measure]:
     for key, name in TOTAL_NAMES.items():
         values = [own[key] for own in sides]
@@ -71,7 +83,7 @@ def total_measures(sides: Sequence[Totals], left_out: Collection[str] = ()) -> I
             continue
         if key == "bid_cost" and "storage" in sides[0]:
             name = "Of which bids and charging ($)"
-        if key not in _ONLY_IF_ANY or any(values):
+        if key not in ONLY_IF_ANY or any(values):
             yield Measure(name, values, words_for(key))
 
 
@@ -114,6 +126,28 @@ def most_withheld(sides: Sequence[Totals]) -> list[str]:
     }
     is_any = has_mark_up(sides) and any(falls.values())
     return [max(falls, key=falls.__getitem__)] if is_any else []
+
+
+def main_traders(sides: Sequence[Totals], key: str, most: int) -> list[str]:
+    """Those whose `key` moves most, with any that a change adds, in order of name.
+
+    A margin matters most to the trader that withholds, so that one is always there too.
+    """
+    earned = by_trader(sides, key)
+    moved = [name for name, values in earned.items() if swing(values) >= 0.5]
+    always = {name for name in earned if name not in sides[0]["traders"]}
+    always.update(most_withheld(sides) if key == "margin" else ())
+    return sorted({*largest(moved, most, lambda name: swing(earned[name])), *always})
+
+
+def shortfall_sentences(sides: Sequence[Totals]) -> Iterator[str]:
+    """Load that pays less may only be getting less, so a headline says that too."""
+    for key, subject in _IN_A_HEADLINE.items():
+        base, *others = (side[key] for side in sides)
+        if others and swing([base, *others]) >= 0.05:
+            low, high = mw(min(others)), mw(max(others))
+            after = low if low == high else f"between {low} and {high}"
+            yield f"{subject} goes from {mw(base)} to {after} MWh."
 
 
 def swing(values: Sequence[float]) -> float:

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from nzdispatch.loading.variants import BASE
 from nzdispatch.report.blocks import Table, figure, text
-from nzdispatch.report.figures import largest
 from nzdispatch.report.views.study_figures import (
+    LESSER_TOTALS,
     Measure,
     by_trader,
     column_for,
+    main_traders,
     more_or_less,
-    most_withheld,
+    notes_on_shortfalls,
     price_measure,
     spread_measures,
     swing,
@@ -45,11 +46,12 @@ def variant_tables(totals: Mapping[str, Totals], notes: Sequence[str]) -> Iterat
     """The `notes` go under the first table, of the totals."""
     names, sides = ["Base", *list(totals)[1:]], list(totals.values())
     is_by_row = len(sides) - 1 > _MOST_COLUMNS  # then one table of them all would be too wide
-    load_cost, *others = total_measures(sides, ("rentals", "bid_cost") if is_by_row else ())
+    load_cost, *others = total_measures(sides, LESSER_TOTALS if is_by_row else ())
     scarcity = [own for own in others if is_by_row and not own.name.endswith("($)")]
     lines = [_line(load_cost), ("Against the base ($)", ["", *load_cost.differences()])]
-    lines += [_line(own) for own in others if own not in scarcity]
-    yield _table("Totals", "Total", names, lines)._replace(notes=notes)
+    others = [measure for measure in others if measure not in scarcity]
+    table = _table("Totals", "Total", names, [*lines, *map(_line, others)])
+    yield table._replace(notes=[*notes, *notes_on_shortfalls(others)])
     prices = [
         price_measure(f"{island} {name}", sides, island, key)
         for key, name in _PRICES.items()
@@ -57,17 +59,14 @@ def variant_tables(totals: Mapping[str, Totals], notes: Sequence[str]) -> Iterat
     ]
     priced = [own for own in prices if any(value is not None for value in own.values)]
     lines = list(map(_line, [*priced, *spread_measures(sides), *scarcity]))
-    yield _table(
-        "Mean prices ($/MWh)" + (", and scarcity" if scarcity else ""), "Price", names, lines
-    )
-    withholding = most_withheld(sides)
+    title = "Mean prices ($/MWh)" + (", and scarcity" if scarcity else "")
+    yield _table(title, "Price", names, lines)._replace(notes=notes_on_shortfalls(scarcity))
     for key, title in trader_keys(sides).items():
-        earned = by_trader(sides, key)
-        moved = [own for own in earned.items() if swing(own[1]) >= 0.5]
-        kept = largest(moved, _MOST_TRADERS, lambda own: (own[0] in withholding, swing(own[1])))
-        measures = (Measure(*own) for own in kept)
+        earned, kept = by_trader(sides, key), main_traders(sides, key, _MOST_TRADERS)
+        is_cut = any(swing(earned[name]) >= 0.5 for name in earned.keys() - set(kept))
+        measures = (Measure(name, earned[name]) for name in kept)
         lines = [(own.name, [own.cells()[0], *own.differences()]) for own in measures]
-        notes = [f"The main {len(kept)} of {len(earned)} traders."] if moved != kept else []
+        notes = [f"The main {len(kept)} of {len(earned)} traders."] if is_cut else []
         yield _table(f"{title.capitalize()}, and change ($)", "Trader", names, lines)._replace(
             notes=notes
         )

@@ -18,20 +18,29 @@ from nzdispatch.report.figures import (
 )
 from nzdispatch.report.views.origin import rules_used
 from nzdispatch.report.views.prices import PER_MWH
-from nzdispatch.report.views.study_figures import TOTAL_NAMES, Measure, column_for, words_for
+from nzdispatch.report.views.study_figures import (
+    LESSER_TOTALS,
+    ONLY_IF_ANY,
+    TOTAL_NAMES,
+    Measure,
+    column_for,
+    words_for,
+)
 from nzdispatch.report.views.sweep_rows import PointTotals, SweepRow, SweptRows, changing, keys_in
 from nzdispatch.report.views.titles import breach_alerts, changes_table, heading
 from nzdispatch.results.derived import price_name
+from nzdispatch.results.headline import SHORTFALL_KINDS
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, head
 from nzdispatch.results.rounding import round_mw
-from nzdispatch.studies.ledger.breaches import limits_broken
-from nzdispatch.studies.study.tables import OF_A_BATTERY, OF_ALL_STORAGE, figures_of
+from nzdispatch.studies.ledger.breaches import Breaches
+from nzdispatch.studies.study.tables import OF_A_BATTERY, OF_ALL_STORAGE, TOTALS, figures_of
 from nzdispatch.studies.sweep import Point, Sweep
 
 _MOST_OFFER_COLUMNS = 12
+_TOTALS = [field for field in TOTALS if field.name != "cost_at_base_offers"]  # it has no base
 _FEW_PERIODS = 4  # are shown unasked
 
 
@@ -58,7 +67,10 @@ def _point_data(point: Point) -> dict[str, Any]:
     if not isinstance(point.outcome, Result):
         return {"inputs": point.inputs, "error": str(point.outcome), "periods": []}
     data = point.outcome.to_dict()
-    return {"inputs": point.inputs} | {k: data[k] for k in ("periods", "settlement") if k in data}
+    if point.ledger is not None:
+        data["totals"] = figures_of(point.ledger.total(), _TOTALS)
+    kept = (key for key in ("totals", "periods", "settlement") if key in data)
+    return {"inputs": point.inputs} | {key: data[key] for key in kept}
 
 
 def _records(sweep: Sweep, points: Iterable[Point]) -> Iterator[dict[str, Any]]:
@@ -84,9 +96,10 @@ def _record(
 def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block]:
     rows = swept.rows
     yield heading(f"Sweep of {sweep.name}", sweep.changes, f": {counted(sweep.count, 'point')}")
-    # A case that never stood is shown too, so it counts for a second.
-    broken = limits_broken((row.broken, max(row.seconds, 1.0)) for row in rows)
-    yield from breach_alerts(broken, "At some points, the sweep")
+    broken = Breaches()
+    for row in rows:  # a case that never stood is shown too, so it counts for a second
+        broken.add(row.broken, max(row.seconds, 1.0))
+    yield from breach_alerts(broken.dearest_first(), "At some points, the sweep")
     yield changes_table([*sweep.changes, *sweep.varied])
     yield from rules_used({row.rules for row in rows if row.rules})
     if sweep.periods > 1:
@@ -100,11 +113,13 @@ def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block
 def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:
     """As `study` counts them."""
     points = swept.totals
-    keys = ["load_cost", "generator_revenue", "reserve_revenue", "offer_cost", "shed_mwh"]
     accounts = [point.account for point in points]
     totals = [
-        Measure(TOTAL_NAMES[key], [own and getattr(own, key) for own in accounts], words_for(key))
-        for key in (*keys, "scarcity_hours")
+        Measure(TOTAL_NAMES[key], values, words_for(key))
+        for key in TOTAL_NAMES
+        if key not in (*LESSER_TOTALS, "cost_at_base_offers")
+        for values in [[account and getattr(account, key) for account in accounts]]
+        if key not in ONLY_IF_ANY or any(values)
     ]
     hours = [own and round_mw(own.hours) for own in accounts]
     notes = [swept.no_result] if None in accounts else []
@@ -151,7 +166,7 @@ def _by_period(sweep: Sweep, swept: SweptRows) -> Iterator[Block]:
     rows = swept.rows
     offers = changing(rows, "offer")
     dispatch = changing(rows, "hvdc") + _moving_most(rows, offers) + changing(rows, "cost")
-    prices = changing(rows, "price") + changing(rows, "shortfall")
+    prices = [key for group in ("price", *SHORTFALL_KINDS) for key in changing(rows, group)]
     groups = {"Prices and shortfalls": prices, "Dispatch and cost": dispatch}
     if not any(groups.values()):
         yield Paragraph("No price, shortfall or cleared MW changes.")

@@ -6,16 +6,16 @@ from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 from nzdispatch.errors import InfeasibleError
-from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
+from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandProduct
 from nzdispatch.report.figures import NOTHING
-from nzdispatch.report.views.prices import open_range, unchecked_notes
-from nzdispatch.results.derived import northward, priced_products
-from nzdispatch.results.paths import to_json
+from nzdispatch.report.views.prices import unchecked_notes
+from nzdispatch.report.views.shortfalls import shortfall_name
+from nzdispatch.results.derived import northward
+from nzdispatch.results.headline import SHORTFALL_KINDS, Headline, headline_of
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
 from nzdispatch.studies.axes import SweepAxis
 from nzdispatch.studies.ledger.accounts import Account, total
-from nzdispatch.studies.ledger.settlement import IslandProduct
 from nzdispatch.studies.sweep import Point
 
 Figures = dict[tuple[str, str], float]  # by group and column title
@@ -36,9 +36,10 @@ class SweepRow:
         self.period = period.period if period else ""
         self.seconds = seconds
         self.rules = period.rules if period else None
-        self.figures: Figures = dict(_figures(period)) if period else {}
-        self.broken = (period and period.breaches) or ()
-        self.marked = tuple(_marked(period)) if period else ()
+        headline = headline_of(period) if period else None
+        self.figures: Figures = dict(_figures(period, headline)) if period and headline else {}
+        self.broken = headline.breaches if headline else ()
+        self.marked = tuple(_key("price", *p) for p in headline.not_unique) if headline else ()
         self.notes = tuple(unchecked_notes(period)) if period else ()
 
 
@@ -104,12 +105,11 @@ def _key(group: str, *words: str) -> tuple[str, str]:
     return group, " ".join(re.sub(r"^[fs]ir$", lambda m: m[0].upper(), word) for word in words)
 
 
-def _figures(period: PeriodResult) -> Iterator[tuple[tuple[str, str], float]]:
-    for own in priced_products(to_json(period.islands)):
-        yield _key("price", own.island, own.product), own.price
-        names = [own.island] if own.product == "energy" else [own.island, own.product]
-        yield from ((_key("shortfall", *names, kind), mw) for kind, mw in own.shortfalls.items())
-    yield _key("shortfall", "Limits broken"), sum(breach.mw for breach in period.breaches or ())
+def _figures(period: PeriodResult, headline: Headline) -> Iterator[tuple[tuple[str, str], float]]:
+    for pair, price in headline.prices.items():
+        yield _key("price", *pair), price
+    for shortfall, mw in headline.shortfalls.items():
+        yield _key(shortfall.kind, shortfall_name(shortfall)), mw
     if period.hvdc is not None:
         yield _key("hvdc", "HVDC north"), northward(period.hvdc)
     for name, offer in period.offers.items():
@@ -120,16 +120,13 @@ def _figures(period: PeriodResult) -> Iterator[tuple[tuple[str, str], float]]:
         for figure in ("charge", "discharge", *RESERVE_CLASSES):
             if cleared := getattr(battery, figure):
                 yield _key("offer", name, "storage", figure), cleared
-    yield _key("cost", "Energy + reserve cost"), period.cost.energy + period.cost.reserve
-
-
-def _marked(period: PeriodResult) -> Iterator[tuple[str, str]]:
-    pairs = ((name, product) for name in period.islands for product in PRODUCTS)
-    return (_key("price", *pair) for pair in pairs if open_range(period, *pair))
+    yield _key("cost", "Energy + reserve cost"), headline.offer_cost
 
 
 def keys_in(rows: list[SweepRow], group: str) -> list[tuple[str, str]]:
-    return list({key: None for row in rows for key in row.figures if key[0] == group})
+    """A group is a kind of shortfall, or `price`, `hvdc`, `offer` or `cost`."""
+    keys = list({key: None for row in rows for key in row.figures if key[0] == group})
+    return sorted(keys) if group in SHORTFALL_KINDS else keys
 
 
 def changing(rows: list[SweepRow], group: str) -> list[tuple[str, str]]:

@@ -85,7 +85,8 @@ def _scarcity(change: Change) -> str | None:
     if not change.traits & (Is.PENALISED | Is.SHORTFALL) or is_used[0] == is_used[1]:
         return None
     name = name_of(change)
-    if change.keys[0] == "islands" and name.removesuffix(", block 1").endswith("load shed"):
+    is_first_block = change.keys[-2:] == ("shortage_blocks", "0")
+    if change.keys[0] == "islands" and (is_first_block or change.keys[-1] == "shortage"):
         name = f"{change.keys[1]} load shedding"
     return f"{name.removesuffix(' MW')} {'starts' if is_used[1] else 'ends'}"
 

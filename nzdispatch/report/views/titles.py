@@ -17,8 +17,8 @@ from nzdispatch.report.blocks import (
 from nzdispatch.report.figures import counted, listed
 from nzdispatch.report.views.origin import changes_in_words, rules_used
 from nzdispatch.results.changes_made import ChangeMade, Stretch
-from nzdispatch.results.result import Result, case_ids_of, changes_of, rules_of
-from nzdispatch.studies.ledger.breaches import BrokenMore, limits_broken
+from nzdispatch.results.result import Result, case_ids_of, changes_of, facts_of, rules_of
+from nzdispatch.studies.ledger.breaches import Breaches, BrokenMore
 
 _MOST_NAMED = 3
 _MOST_LIMITS_NAMED = 8
@@ -37,17 +37,16 @@ _LIMITS = {
 def heading(name: str, changes: Sequence[ChangeMade], ending: str = "") -> Heading:
     if not changes:
         return Heading(name + ending)
-    titles = [made.change for made in changes]
-    if len(given := ", ".join(titles)) > _LONGEST_CHANGES:
+    if len(given := ", ".join(made.change for made in changes)) > _LONGEST_CHANGES:
         given = counted(len(changes), "change")
     as_given, in_words = (
-        f"{name}, with {own}{ending}" for own in (given, changes_in_words(titles))
+        f"{name}, with {own}{ending}" for own in (given, changes_in_words(changes))
     )
     return Heading(as_given, in_words=in_words)
 
 
 def _name_of(result: Result) -> str:
-    """A scenario's older rules go unsaid, as they did before there were two."""
+    """A scenario's default rules are named only under its prices."""
     first, parts = result.periods[0], [result.name]
     if len(result.periods) == 1 and first.period != "1":
         parts.append(first.period)
@@ -62,13 +61,22 @@ def _name_of(result: Result) -> str:
 def opening(result: Result, prefix: str = "") -> Iterator[Block]:
     yield heading(prefix + _name_of(result), changes_of(result))
     if changes_of(result):
-        broken = limits_broken((own.breaches or (), 60 * own.minutes) for own in result.periods)
-        yield from breach_alerts(broken, "This what-if")
+        broken = Breaches()
+        for period in result.periods:  # by its length, so that one which never stood is named too
+            broken.add(period.breaches or (), 60 * period.minutes)
+        yield from breach_alerts(broken.dearest_first(), "This what-if")
     yield changes_table(changes_of(result))
     if result.failures:
         failed = counted(len(result.failures), "period")
         yield Paragraph(f"{failed} failed, as the errors say.", is_alert=True)
     yield from rules_used(rules_of(result))
+
+
+def settings_note(result: Result) -> str:
+    """Either may be a default, which the reader never chose."""
+    presets = list(dict.fromkeys(facts.preset or "custom" for facts in facts_of(result)))
+    rules = listed(rules_of(result), _MOST_NAMED)
+    return f"Rules: {rules}. Penalties: {listed(presets, _MOST_NAMED)}."
 
 
 def changes_table(changes: Sequence[ChangeMade]) -> Table:

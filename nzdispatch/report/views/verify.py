@@ -82,8 +82,8 @@ def _idle_references(found: Verified) -> Iterator[str]:
     references = found.study.ledgers[BASE].reference_nodes
     if gap := next((gap for gap in found.idle if gap.own_name in references), None):
         yield (
-            f"An island's reference price is out by {_where_and_when(gap)}. The node is idle, so "
-            "that does not count as a difference."
+            f"An island's reference price is out by {_where_and_when(gap)}. The node is idle and "
+            "that price is valid too, so it does not count as a difference."
         )
 
 
@@ -108,8 +108,9 @@ def _not_compared(found: Verified) -> Iterator[str]:
         )
     if found.lacking:
         yield f"Published, but not in a case: {listed(found.lacking, _MOST_NAMED)}."
-    if found.unpublished:
-        yield f"The dispatch prices lack the case of {listed(found.unpublished, _MOST_NAMED)}."
+    if found.cases_unpublished:
+        cases = listed(found.cases_unpublished, _MOST_NAMED)
+        yield f"The dispatch prices lack the case of {cases}."
     yield from left_out(found.study)
 
 
@@ -133,10 +134,12 @@ def _days(found: Verified) -> Table:
     for title, outcome in zip(_TITLES, OUTCOMES, strict=True):
         columns.append(figure(title, only_if=bool(counts[outcome]) or outcome == "differ"))
     columns.append(figure("At stake", "$", only_if=has_gaps))
+    columns.append(figure("Unpublished", only_if=bool(found.total.unpublished)))
+    columns.append(figure("Load", "checked", only_if=bool(found.total.unpublished)))
     notes = [f"Matched: within ${exact(found.tolerance)}, beyond the file's own rounding."]
     if counts["idle"]:
         idle = (
-            "Idle: further out, at a node with no load or generation. The largest is "
+            "Idle: further out, but valid, at a node with no load or generation. The largest is "
             f"{_where_and_when(found.idle[0])}."
         )
         notes.append(advice(f"{idle} --table idle lists them.", idle))
@@ -147,11 +150,15 @@ def _days(found: Verified) -> Table:
 
 
 def _cells(own: DayCounts) -> list[str]:
-    share, stake = own.share_matched, own.load_cost_at_stake
-    # Rounded down, so that 100% means all of them.
-    words = NOTHING if share is None else f"{math.floor(round(10_000 * share, 6)) / 100:.2f}%"
     counts = (as_figure(count, f"{count:,}") for count in map(own.counts.__getitem__, OUTCOMES))
-    return [words, *counts, as_figure(stake, dollars(stake))]
+    stake = as_figure(own.load_cost_at_stake, dollars(own.load_cost_at_stake))
+    unpublished = as_figure(own.unpublished, f"{own.unpublished:,}")
+    return [_percent(own.share_matched), *counts, stake, unpublished, _percent(own.load_checked)]
+
+
+def _percent(share: float | None) -> str:
+    """Rounded down, so that 100% means all."""
+    return NOTHING if share is None else f"{math.floor(round(10_000 * share, 6)) / 100:.2f}%"
 
 
 def _worst(found: Verified) -> Table:

@@ -20,7 +20,8 @@ from nzdispatch.text import printable
 
 def period_lines(clearing: Clearing) -> dict[str, bytes]:
     """By report, without the case and time. Compressed, so that a day of them takes little room."""
-    solved = Solved(clearing.market, clearing.result, clearing.detail(), clearing.prices.buses)
+    detail = clearing.detail(clearing.result.minutes / 60)  # vSPD's rentals go by the length
+    solved = Solved(clearing.market, clearing.result, detail, clearing.settled.buses)
     return {
         name: zlib.compress("".join(_line(row, name) for row in rows(solved)).encode(), 1)
         for name, (_, _, rows) in LAYOUTS.items()

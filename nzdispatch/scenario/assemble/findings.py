@@ -1,8 +1,22 @@
 """Collects the faults and doubts found while a market is built."""
 
-from nzdispatch.errors import Problem, raise_any
-from nzdispatch.inputs.document import Document, Keys, as_missing, is_written, problem_at, value_at
+from collections.abc import Iterable
+
+from nzdispatch.errors import Place, Problem, raise_any
+from nzdispatch.inputs.document import (
+    Document,
+    Keys,
+    Reached,
+    as_missing,
+    dotted,
+    is_written,
+    places_along,
+    problem_at,
+    value_at,
+)
 from nzdispatch.inputs.validation import in_order
+
+_OUTAGE_KEYS = ("in_service", "capacity")
 
 
 class Findings:
@@ -20,8 +34,21 @@ class Findings:
         problem = problem_at(self._document, self._file, keys, message)
         self._errors.append(as_missing(problem, entry))
 
-    def warn(self, keys: Keys, message: str) -> None:
-        self.warnings.append(problem_at(self._document, self._file, keys, message))
+    def warn(self, keys: Keys, message: str, outages: Iterable[str] = ()) -> None:
+        """For a consequence. It is blamed on a change to one of the branches that are `outages`.
+
+        Failing that, it is never blamed on a change that only came near its `keys`.
+        """
+        problem = problem_at(self._document, self._file, keys, message)
+        causes = (["branches", name, key] for name in outages for key in _OUTAGE_KEYS)
+        cause = next((each for each in causes if self.is_authored(each)), keys)
+        places = places_along(self._document, cause)
+        if not self.is_authored(cause):
+            places = [place for place in places if not isinstance(place, Reached)]
+        place = places[-1] if places else Place(self._file)
+        if cause is not keys and place.line is None and "=" not in place.file:
+            place = Place(f"{place.file} {dotted(cause)}")  # `--set` alone would not say which
+        self.warnings.append(place.problem(message, problem.key))
 
     def doubt(self, keys: Keys, message: str) -> None:
         """Warns of a likely slip, unless the value is a market case's own."""

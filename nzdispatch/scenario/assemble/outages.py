@@ -42,6 +42,14 @@ def off_the_grid(market: Market) -> Flags:
     return ~(is_main[part] & buses.live)
 
 
+def _outages_around(market: Market, node: int) -> list[str]:
+    """The branches that are out of service, and that end in a part which this node has lost."""
+    part, buses = market.ac_parts(), [bus for bus, _ in market.shares.of(node)]
+    is_lost = np.isin(part, part[buses]) & off_the_grid(market)
+    lost = set(market.buses.name[is_lost])
+    return [name for name, ends in market.open_branches.items() if lost.intersection(ends)]
+
+
 def _by_part(market: Market, part: Ints, by_node: Floats) -> Floats:
     return sum_by(part, market.shares.at_buses(by_node, len(part)), len(part))
 
@@ -81,7 +89,7 @@ def _check_reference(
             f"the reference node is cut off from the {island}'s main grid, so the {island} price "
             f"is not what its load pays. Make another node the reference. {_IF_MEANT}"
         )
-        findings.warn(keys, message)
+        findings.warn(keys, message, _outages_around(market, node))
     if len(set(part[buses])) < len(buses):
         message = (
             "the reference node holds each of its buses at angle 0, so no power can flow between "
@@ -105,7 +113,7 @@ def _stranded_nodes(market: Market, off_grid: Flags, cut_off: Flags, findings: F
             "Its MW always spread by these shares, so they cannot all be delivered. Give the "
             f"share to its other buses. {_IF_MEANT}"
         )
-        findings.warn(["nodes", nodes.name[node], "buses"], message)
+        findings.warn(["nodes", nodes.name[node], "buses"], message, _outages_around(market, node))
     return has_lost & ~is_reached
 
 
@@ -127,7 +135,8 @@ def _cut_off(market: Market, is_cut_off: Flags, findings: Findings) -> Offers:
                 f"{offers.island[row]}'s main grid, so {', and '.join(effects)}. If the outage is "
                 "meant, set its `in_service` to false"
             )
-            findings.warn(["offers", offers.name[row]], message)
+            outages = _outages_around(market, offers.node[row])
+            findings.warn(["offers", offers.name[row]], message, outages)
     ramps = ("ramp_up", "ramp_down", "start", "lowest", "highest")
     freed = {key: np.where(is_cut_off, np.nan, getattr(offers, key)) for key in ramps}
     return replace(offers, is_cut_off=is_cut_off, **freed)

@@ -1,6 +1,8 @@
 """The penalties."""
 
 from collections.abc import Iterator
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from nzdispatch.market.terms import (
     ReserveClass,
 )
 from nzdispatch.scenario.assemble.findings import Findings
-from nzdispatch.scenario.schema.cvp import DEFAULT_PRESET
+from nzdispatch.scenario.schema.cvp import DEFAULT_PRESET, PRESETS, CvpSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.schema.values import ByClass
 
@@ -52,7 +54,13 @@ def build_penalties(file: ScenarioFile, nodes: Columns, findings: Findings) -> P
         branch_constraint=cvp.branch_constraint,
         market_node_constraint=cvp.market_node_constraint,
         violable=cvp.risk_violation_classes,
+        preset=next((name for name in PRESETS if _preset(name) == cvp.by_key()), None),
     )
+
+
+@cache
+def _preset(name: str) -> dict[str, Any]:
+    return CvpSection.model_validate(PRESETS[name]).by_key()
 
 
 def _node_shortage(nodes: Columns) -> Iterator[tuple[str, tuple[PricedShortage, ...]]]:

@@ -1,7 +1,7 @@
 """One risk for each island, reserve class, risk class and setter."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -85,9 +85,9 @@ class _Grounds:
 
 
 def build_risks(
-    file: ScenarioFile, offers: Columns, market: Market, findings: Findings
+    file: ScenarioFile, offers: Columns, market: Market, poles: Iterable[str], findings: Findings
 ) -> tuple[Risk, ...]:
-    """`offers` has the keys of the market's offers."""
+    """`offers` has the keys of the market's offers. `poles` are all that the file lists."""
     directions = market.link.directions.items() if market.link else ()
     grounds = _Grounds(
         islands=file.islands,
@@ -104,7 +104,7 @@ def build_risks(
         branches=market.branches,
     )
     _check_setters(file, grounds.plant, findings)
-    _note_lost_ramp_up(grounds, findings)
+    _note_lost_ramp_up(grounds, [name for name in poles if name in market.open_branches], findings)
     return _all_risks(grounds)
 
 
@@ -205,7 +205,7 @@ def _lost_ramp_up(
     return 0.0
 
 
-def _note_lost_ramp_up(grounds: _Grounds, findings: Findings) -> None:
+def _note_lost_ramp_up(grounds: _Grounds, poles_out: list[str], findings: Findings) -> None:
     for island, section in grounds.islands.by_name().items():
         lost = [_lost_ramp_up(island, c, section.covered.dcce, grounds) for c in RESERVE_CLASSES]
         if any(lost):
@@ -213,7 +213,7 @@ def _note_lost_ramp_up(grounds: _Grounds, findings: Findings) -> None:
                 f"one pole into the {island} is left, so the {max(lost):g} MW of ramp-up from the "
                 "other is taken off this offset. To use an offset of your own, set it"
             )
-            findings.warn(["islands", island, "risks", "dcce", "offset"], message)
+            findings.warn(["islands", island, "risks", "dcce", "offset"], message, poles_out)
 
 
 def _figures(rule: RiskRule, reserve_class: str, kind: str, grounds: _Grounds) -> _RuleFigures:

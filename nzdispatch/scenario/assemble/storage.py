@@ -37,7 +37,7 @@ def build_storage(
             floor_mwh=min(section.floor_mwh, start),
             cycle_cost=section.cycle_cost,
             reserve_prices=_reserve_prices(name, section, market, findings) if is_running else {},
-            state=State(start, start, start),
+            state=State(start, start),
         )
         batteries.append(battery)
     return tuple(batteries)

@@ -51,8 +51,8 @@ class ChangeSection(fields.Section):
     at_least: Any = None
     at_most: Any = None
     start: Annotated[When, fields.WHEN] | None = Field(None, alias="from")
-    end: Annotated[When, fields.WHEN] | None = Field(None, alias="to")
-    through: Annotated[When, fields.WHEN] | None = None
+    end: Annotated[When, fields.END] | None = Field(None, alias="to")
+    through: Annotated[When, fields.END] | None = None
     csv: fields.File | None = None
     sheet: fields.Name | None = None
     minutes: Minutes | None = None
@@ -118,6 +118,7 @@ class ScenarioFile(Header):
     real_time: fields.Flag = False
     movement_charge: v.Penalty = 0.0
     price_transfer: fields.Flag = False
+    replace_surplus_prices: fields.Flag = False
     shortfall_transfer: fields.Flag = False
     shortfall_loops: Annotated[int, fields.whole_number(1, 100)] = 10
     shortfall_margin: v.Mw = 0.0002

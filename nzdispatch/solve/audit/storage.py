@@ -29,4 +29,6 @@ def _energy(checks: Checks, battery: Storage, own: StorageResult) -> None:
     gained = (battery.efficiency * own.charge - own.discharge) * hours
     checks.equal(own.state, battery.state.before + gained, name, "stored energy", scale=hours)
     checks.at_most(own.state, battery.mwh, name, "stored energy")
-    checks.at_most(max(battery.floor_mwh, battery.state.least_after), own.state, name, "floor")
+    checks.at_most(battery.floor_mwh, own.state, name, "floor")
+    if battery.state.ends_the_day:
+        checks.equal(own.state, battery.start_mwh, name, "stored energy at the end of the day")

@@ -55,7 +55,8 @@ def side_by_side(matrices: Sequence[Matrix]) -> Matrix:
 class DayProgram:
     """state = the state before + (efficiency x charge - discharge) x hours, for each battery.
 
-    floor <= state <= mwh, and the last state is at least the first. Costs are in dollars.
+    floor <= state <= mwh, and the last state is the first: the next day starts afresh, so any more
+    would be paid for at a negative price, and then vanish. Costs are in dollars.
     Its arrays are by period, and then by battery.
     """
 
@@ -84,12 +85,12 @@ class DayProgram:
 
     def _with_states(self, periods: Matrix) -> Matrix:
         batteries, ones = self.parts[0].batteries, np.ones(self._mw.shape)
-        efficiency, floor, most, start = np.transpose(
+        efficiency, floor, size, start = np.transpose(
             [(own.efficiency, own.floor_mwh, own.mwh, own.start_mwh) for own in batteries]
         )
         rows = np.arange(ones.size).reshape(ones.shape)
-        states, least, given = periods.columns + rows, floor * ones, 0 * ones
-        least[-1] = given[0] = start
+        states, least, most, given = periods.columns + rows, floor * ones, size * ones, 0 * ones
+        least[-1] = most[-1] = given[0] = start
         terms = (
             (rows, states, ones),
             (rows[1:], states[:-1], -ones[1:]),
@@ -98,7 +99,7 @@ class DayProgram:
         )
         return periods.extended(
             np.append(periods.cost, 0 * ones),
-            columns=Limits(least.ravel(), (most * ones).ravel()),
+            columns=Limits(least.ravel(), most.ravel()),
             rows=Limits(given.ravel(), given.ravel()),
             cells=Cells.followed_by(*(Cells(*map(np.ravel, own)) for own in terms)),
         )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import BACKWARD, FORWARD
 from nzdispatch.market.timing import Timing
-from nzdispatch.results.derived import load_shed, nodes_of
+from nzdispatch.results.derived import nodes_of, shortage_of
 from nzdispatch.results.period import PeriodResult, optional
 from nzdispatch.results.rounding import round_money
 from nzdispatch.solve.clear import Clearing, clear_market
@@ -76,7 +76,7 @@ class Event:
 def event_in(clearing: Clearing, trip: Trip) -> Event:
     market, result = clearing.market, clearing.result
     try:
-        loss = loss_of(trip.name, trip.mw, market, result, clearing.prices.buses)
+        loss = loss_of(trip.name, trip.mw, market, result, clearing.settled.buses)
     except CannotHappenError as reason:
         return Event(period=result.period, skipped=str(reason), ways={})
     calls = merit_order(loss, market, result, trip.call_price, trip.minutes / 60)
@@ -157,7 +157,9 @@ class _Calling:
         lighter = market.nodes.load - made_at_nodes(market, interrupted)
         before = nodes_of(self._before)
         after = nodes_of(self._clear(market.with_loads(lighter))).items()
-        return sum((before[n].price - own.price) * (own.load - load_shed(own)) for n, own in after)
+        return sum(
+            (before[n].price - own.price) * (own.load - shortage_of(own)) for n, own in after
+        )
 
 
 def _mw(value: float) -> float:

@@ -27,6 +27,10 @@ class Account(NamedTuple):
     hours: float = 0.0
     scarcity_hours: float = 0.0
     breach_hours: float = 0.0
+    uncovered_mwh: float = 0.0
+    deficit_mwh: float = 0.0
+    violation_mwh: float = 0.0
+    breach_mwh: float = 0.0
     offer_cost: float = 0.0
     penalty_cost: float = 0.0
     saving: float = 0.0  # NaN if some period has no result without storage
@@ -62,7 +66,7 @@ def settlement_prices(half_hour: Iterable[Stood]) -> SettlementPrices:
     prices = SettlementPrices()
     for period, seconds, _ in half_hour:
         nodes = ((party.node, price) for party, (price,) in period.node_prices.rows())
-        prices.islands.add(period.island_prices.items(), seconds)
+        prices.islands.add(period.headline.prices.items(), seconds)
         prices.nodes.add(nodes, seconds)
     return prices
 
@@ -95,20 +99,24 @@ def party_accounts(stood: Sequence[Stood], at: SettlementPrices) -> Iterator[tup
 
 def market_account(stood: Iterable[Stood], parties: Iterable[Account]) -> Account:
     """The sum of the parties' accounts, with what belongs to none of them."""
-    own = [
-        Account(
-            hours=hours,
-            scarcity_hours=hours if period.is_scarce else 0.0,
-            breach_hours=hours if period.breaches else 0.0,
-            offer_cost=period.offer_cost * hours,
-            penalty_cost=period.penalty_cost * hours,
-            saving=period.saving * hours,
-            gap=period.gap * hours,
-        )
-        for period, seconds, _ in stood
-        for hours in [seconds / 3600]
-    ]
-    return total([*own, *parties])
+    return total([*(_of_no_party(period, seconds) for period, seconds, _ in stood), *parties])
+
+
+def _of_no_party(period: Metered, seconds: float) -> Account:
+    headline, hours = period.headline, seconds / 3600
+    return Account(
+        hours=hours,
+        scarcity_hours=hours if headline.is_scarce else 0.0,
+        breach_hours=hours if headline.breaches else 0.0,
+        uncovered_mwh=headline.mwh("uncovered", seconds),
+        deficit_mwh=headline.mwh("deficit", seconds),
+        violation_mwh=headline.mwh("violation", seconds),
+        breach_mwh=headline.mwh("breach", seconds),
+        offer_cost=headline.offer_cost * hours,
+        penalty_cost=headline.penalty_cost * hours,
+        saving=period.saving * hours,
+        gap=period.gap * hours,
+    )
 
 
 def sum_by_party(stood: Iterable[Stood], meter: str) -> dict[Any, Sequence[float]]:

@@ -49,10 +49,5 @@ class Breaches:
                 found.append(BrokenMore(*limit, hours, mwh))
         return found
 
-
-def limits_broken(periods: Iterable[tuple[Iterable[Breach], float]]) -> tuple[BrokenMore, ...]:
-    """With the dearest first. Each period is what it breaks, and the seconds that it counts for."""
-    breaches = Breaches()
-    for broken, seconds in periods:
-        breaches.add(broken, seconds)
-    return tuple(breaches.beyond(Breaches()))
+    def dearest_first(self) -> tuple[BrokenMore, ...]:
+        return tuple(self.beyond(Breaches()))

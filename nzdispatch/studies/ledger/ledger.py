@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from nzdispatch.market.terms import IslandProduct
 from nzdispatch.market.timing import Timing, TradingPeriod
 from nzdispatch.studies.ledger.accounts import (
     Account,
@@ -20,7 +21,7 @@ from nzdispatch.studies.ledger.accounts import (
 from nzdispatch.studies.ledger.breaches import Breaches
 from nzdispatch.studies.ledger.limits import Limits
 from nzdispatch.studies.ledger.metered import Metered, Meters, Party
-from nzdispatch.studies.ledger.settlement import IslandProduct, SettlementPrices, TimeWeighted
+from nzdispatch.studies.ledger.settlement import SettlementPrices, TimeWeighted
 
 ByTime = Literal["day", "half_hour"]
 ByParty = Literal["island", "node", "trader", "offer", "bid", "storage"]
@@ -117,7 +118,7 @@ class Ledger:
         for half_hour, seconds in seconds_by_half_hour.items():
             left -= seconds
             self._open[half_hour].append(Stood(period, seconds, left))
-            self.breaches.add(period.breaches, seconds)
+            self.breaches.add(period.headline.breaches, seconds)
 
     def settle(
         self,

@@ -1,7 +1,8 @@
 """What the ledger needs of one cleared period: its prices, MW and $/h, and little else."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -10,13 +11,12 @@ import numpy as np
 from nzdispatch.arrays import Floats, Texts
 from nzdispatch.market.storage import NO_SCHEDULE, Schedule
 from nzdispatch.results.cleared import BoundLimit
-from nzdispatch.results.period import Breach
+from nzdispatch.results.headline import Headline, headline_of
 from nzdispatch.results.rounding import round_money, round_prices
 from nzdispatch.reuse import one_copy
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.shadow_prices import bound_limits, branch_rentals
 from nzdispatch.studies.ledger.offer_costs import own_costs
-from nzdispatch.studies.ledger.settlement import IslandProduct, island_prices
 
 NO_TRADER = "(no trader)"
 # The fields that are Meters.
@@ -47,11 +47,7 @@ class Meters(NamedTuple, Generic[_Who]):
 
 
 class Metered(NamedTuple):
-    offer_cost: float  # $/h
-    penalty_cost: float
-    is_scarce: bool
-    breaches: tuple[Breach, ...]
-    island_prices: Mapping[IslandProduct, float]
+    headline: Headline
     reference_nodes: tuple[str, ...]
     node_prices: Meters[Party]
     loads: Meters[Party]  # MW served, shed and disconnected
@@ -73,10 +69,7 @@ def metered(clearing: Clearing) -> Metered:
     cleared, islands = clearing.cleared, clearing.market.islands.values()
     result, nodes, offers = cleared.outline, cleared.nodes, cleared.offers
     at_nodes = _shared(nodes.island, nodes.name)
-    # Load that is lost at a dead node counts as disconnected, since no price could have met it.
-    # With no shortage blocks, bus deficits (`unsupplied`) count as shed.
-    shed = np.where(nodes.disconnected != 0, 0.0, nodes.shortage) + nodes.unsupplied
-    served = nodes.load - shed - nodes.disconnected
+    served = nodes.load - nodes.shed - nodes.disconnected
     traders = np.where(offers.trader.astype(bool), offers.trader, NO_TRADER)
     sellers = _shared(offers.island, offers.node, traders, offers.name)
     sold = [offers.energy, offers.fir, offers.sir, own_costs(clearing)]
@@ -84,17 +77,11 @@ def metered(clearing: Clearing) -> Metered:
         Party(bid.island, bid.node or bid.island, bid.trader or NO_TRADER, bid=name)
         for name, bid in result.bids.items()
     )
-    cost = result.cost
-    reserves = (held for island in result.islands.values() for held in island.reserves.values())
     period = Metered(
-        offer_cost=cost.energy + cost.reserve,
-        penalty_cost=cost.total - cost.energy - cost.reserve - cost.bids,
-        is_scarce=bool(shed.any()) or any(held.deficit or held.violation for held in reserves),
-        breaches=result.breaches or (),
-        island_prices=dict(island_prices(result)),
+        headline=headline_of(result),
         reference_nodes=tuple(nodes.name[island.reference] for island in islands),
         node_prices=Meters(at_nodes, np.array([nodes.price])),
-        loads=Meters(at_nodes, np.array([served, shed, nodes.disconnected])),
+        loads=Meters(at_nodes, np.array([served, nodes.shed, nodes.disconnected])),
         offers=Meters(sellers, np.array(sold)),
         bids=Meters(bids, np.array([[bid.energy for bid in result.bids.values()]])),
     )
@@ -137,7 +124,7 @@ def _gap(schedule: Schedule, cost_at_values: float) -> float:
 
 def with_limits(period: Metered, clearing: Clearing) -> Metered:
     market, cleared = clearing.market, clearing.cleared
-    rentals = round_prices(branch_rentals(market, clearing.prices, cleared))
+    rentals = round_prices(branch_rentals(market, clearing.settled.buses, cleared))
     return period._replace(
         limits=tuple(bound_limits(market, cleared.outline, clearing.shadow_prices)),
         rentals=Meters(one_copy(tuple(market.branches.names)), np.array([rentals])),
@@ -151,9 +138,11 @@ def compacted(period: Metered, base: Metered | None) -> Metered:
         own, like = getattr(period, name), getattr(base or period, name)
         columns = like.columns if np.array_equal(own.columns, like.columns) else own.columns
         shared[name] = Meters(one_copy(own.parties), columns)
-    prices = {one_copy(key): price for key, price in period.island_prices.items()}
+    prices = {one_copy(key): price for key, price in period.headline.prices.items()}
     limits = tuple(limit._replace(name=one_copy(limit.name)) for limit in period.limits)
-    return period._replace(**shared, island_prices=prices, limits=limits)
+    return period._replace(
+        **shared, headline=replace(period.headline, prices=prices), limits=limits
+    )
 
 
 def _shared(*columns: Texts) -> tuple[Party, ...]:

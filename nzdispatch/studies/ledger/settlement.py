@@ -1,15 +1,16 @@
 """A half-hour settles at the mean of its prices, weighted by the seconds for which each stood."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Generic, TypeVar
 
+from nzdispatch.market.terms import IslandProduct
 from nzdispatch.market.timing import Timing, TradingPeriod, fills_a_half_hour
 from nzdispatch.results.cleared import ClearedMarket
-from nzdispatch.results.period import PeriodResult, Settlement
+from nzdispatch.results.headline import island_prices
+from nzdispatch.results.period import Settlement
 from nzdispatch.results.rounding import round_money
 
-IslandProduct = tuple[str, str]  # an island, and "energy", "fir" or "sir"
 _Key = TypeVar("_Key", bound=Hashable)
 
 
@@ -47,12 +48,6 @@ class TimeWeighted(Generic[_Key]):
         return {key: total / self.seconds for key, total in self._sums.items()}
 
 
-def island_prices(result: PeriodResult) -> Iterator[tuple[IslandProduct, float]]:
-    for name, island in result.islands.items():
-        for product, priced in island.products.items():
-            yield (name, product), priced.price
-
-
 class SettlementPrices:
     """Of one half-hour."""
 
@@ -78,7 +73,7 @@ class Settler:
                 self._with_failures.add(trading_period)
             else:
                 nodes = zip(cleared.nodes.name.tolist(), cleared.nodes.price.tolist(), strict=True)
-                prices.islands.add(island_prices(cleared.outline), seconds)
+                prices.islands.add(island_prices(cleared.outline).items(), seconds)
                 prices.nodes.add(nodes if cleared.is_network else (), seconds)
 
     def settled(self) -> tuple[Settlement, ...]:

@@ -6,6 +6,7 @@ from contextlib import closing
 from functools import partial
 
 from nzdispatch.errors import InputError, Place, Problem, exit_code_of, raise_any, without_notes
+from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.loading.variants import BASE
 from nzdispatch.scenario.checks import NONE_PICKED
 from nzdispatch.studies.study.asked import checked_question
@@ -52,7 +53,7 @@ class StudyRun:
         def finish_those_done() -> None:
             while waiting and waiting[0].turns_taken == waiting[0].turn_count:
                 runner.tick(0.0 if waiting[0].turn_count else 1.0)
-                self._planner.save(waiting[0])
+                self._tally.warn(self._planner.save(waiting[0]), BASE)
                 self._tally.add(waiting.popleft())
 
         work = partial(clear_study_task, self.solver)
@@ -83,8 +84,8 @@ class StudyRun:
     def _refuse_unused_changes(self, first: StudiedFile) -> None:
         """A change that touches nothing in any file is refused before the first solve."""
         sides = [variant.name for variant in self._variants] or [BASE]
-        unused: dict[tuple[str, str, str], Problem] | None = None  # by side, title and path
-        passed_over: dict[tuple[str, str], Place] = {}
+        unused: dict[tuple[str, ChangeId | None, str], Problem] | None = None  # by side and edit
+        passed_over: dict[tuple[str, ChangeId], Place] = {}
         for number in range(self.file_count):
             file = self._planned(number) if number else first
             passed_over = file.passed_over | passed_over
@@ -94,9 +95,9 @@ class StudyRun:
             if unused == {}:
                 return
         refused: dict[Problem, list[str]] = defaultdict(list)
-        for (side, title, path), problem in (unused or {}).items():
-            if not path and (place := passed_over.get((side, title))):
-                self._tally.warn([place.problem(NONE_PICKED, title)], side)
+        for (side, change, path), problem in (unused or {}).items():
+            if change and not path and (place := passed_over.get((side, change))):
+                self._tally.warn([place.problem(NONE_PICKED, change.title)], side)
             else:
                 refused[problem].append(side)
         raise_any(with_variants(refused, sides))

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from functools import reduce
 from itertools import product
 
+from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.inputs.written import in_flow_style
-from nzdispatch.loading.overrides import option_title
+from nzdispatch.loading.overrides import option_change
 from nzdispatch.loading.variants import Variant
 from nzdispatch.studies.axes import SweepAxis, Value
 
@@ -28,15 +29,15 @@ def _at(axis: SweepAxis, value: Value, label: str) -> Variant:
     if isinstance(edit.value, float) and float(text) == edit.value:
         edit = edit._replace(value=text)
     if axis.sets_cvp:
-        name, title = text, f"--cvp {text}"
+        name, change = text, ChangeId("penalties", text)
     else:
         sign = {"scale": " x ", "add": " + "}.get(axis.operation, "=")
         name = f"{label}{sign}{text}".replace(" + -", " - ")
-        title = option_title(axis.path, text, axis.operation)
+        change = option_change(axis.path, text, axis.operation)
     return Variant(
         name=name,
         place=axis.place,
-        edits=(edit._replace(title=title),),
+        edits=(edit._replace(change=change),),
         inputs={axis.path: value.shown},
         name_parts={axis.path: name},
     )

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem, unlisted_faults
+from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.loading.loader import Input
 from nzdispatch.loading.variants import BASE, Variant
 from nzdispatch.market.terms import Ramping
@@ -42,8 +43,8 @@ class StudiedFile:
     tasks: deque[StudyTask] = field(default_factory=deque)  # each is let go as it is sent
     turn_count: int = 0
     turns_taken: int = 0
-    # If no period is picked: the changes that cover some, by side and title.
-    passed_over: dict[tuple[str, str], Place] = field(default_factory=dict)
+    # If no period is picked: the changes that cover some, each with its side.
+    passed_over: dict[tuple[str, ChangeId], Place] = field(default_factory=dict)
     failure: Failure | None = None  # of the whole file
 
 
@@ -73,17 +74,20 @@ class Planner:
         file.turn_count = sum(len(task.turns) for task in file.tasks)
         return file
 
-    def save(self, file: StudiedFile) -> None:
+    def save(self, file: StudiedFile) -> list[Problem]:
+        """A store that has filled up costs only time later, so it gives warnings and no error."""
+        faults: list[Problem] = []
         for side, key in file.to_save.items():
             if self._store and file.sides[side].is_repeatable:
-                self._store.save(key, file.sides[side])
+                faults += self._store.save(key, file.sides[side])
+        return faults
 
-    def _covering(self, opened: Input, base: Plan) -> Iterator[tuple[tuple[str, str], Place]]:
+    def _covering(self, opened: Input, base: Plan) -> Iterator[tuple[tuple[str, ChangeId], Place]]:
         plans = {own.name: opened.under(own).changed_plan(base) for own in self._variants}
         for side, plan in (plans or {BASE: base}).items():
             idle = unused_changes(plan.changes, plan.timeline)
             yield from (
-                ((side, c.title), c.place) for c in plan.changes if (c.title, "") not in idle
+                ((side, c.change), c.place) for c in plan.changes if (c.change, "") not in idle
             )
 
     def _is_counted(self, number: int, period: TimedPeriod) -> bool:
@@ -94,7 +98,7 @@ class Planner:
         self, file: StudiedFile, name: str, opened: Input, plan: Plan, counted: Sequence[str]
     ) -> list[PeriodInput]:
         """The periods to clear: none, if the store has their results."""
-        key = store_key(opened, name != BASE, counted, self._solver) if self._store else None
+        key = store_key(opened, plan, name != BASE, counted, self._solver) if self._store else None
         stored = self._store.read(key) if self._store and key else None
         if stored is not None and stored.periods.keys() != set(counted):
             stored = None
@@ -109,7 +113,7 @@ class Planner:
         for label, period in stored.periods.items() if stored else ():
             side.keep(label, period, file.sides[BASE])
         looser = looser_ramping(plan.header.ramping, (period.timing for period in plan.timeline))
-        file.loaded[name] = SideLoaded(warnings, plan.titles, looser)
+        file.loaded[name] = SideLoaded(warnings, plan.set_for_all, looser)
         if stored is None and key is not None:
             file.to_save[name] = key
         return periods

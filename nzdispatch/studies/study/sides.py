@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from nzdispatch.errors import NO_RESULT, Problem, exit_code_of
 from nzdispatch.loading.variants import BASE
+from nzdispatch.results.changes_made import Touched
 from nzdispatch.reuse import one_copy
 from nzdispatch.scenario.scenario import Unused
 from nzdispatch.studies.ledger.metered import Metered, compacted
@@ -28,7 +29,7 @@ class ClearedPeriod(NamedTuple):
     metered: Metered
     rules: str
     ramp_limits: Collection[tuple[str, str]]  # each offer that is at one, with `up` or `down`
-    touched: Mapping[str, int]  # values, by the change's title
+    touched: Touched
     warnings: Sequence[Problem]
 
 

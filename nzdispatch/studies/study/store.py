@@ -19,18 +19,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nzdispatch._version import __version__
-from nzdispatch.atomic import PARTIAL_SUFFIX, atomic_stream
+from nzdispatch.atomic import PARTIAL_SUFFIX, replacing, try_writing_in
 from nzdispatch.errors import Place, Problem
+from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.loading.loader import Input
 from nzdispatch.loading.variants import BASE, CHANGED
 from nzdispatch.results.cleared import BoundLimit
+from nzdispatch.results.headline import Headline, Shortfall
 from nzdispatch.results.paths import to_json
-from nzdispatch.results.period import Breach
+from nzdispatch.results.period import Breach, Cost
+from nzdispatch.scenario.source import Plan
 from nzdispatch.solve.lp import circulation_effort, time_limit
 from nzdispatch.studies.ledger.metered import METERS, Metered, Meters, Party
 from nzdispatch.studies.study.sides import ClearedPeriod, Side
 
-FORMAT = 2
+FORMAT = 3
 _Parties = tuple[Party | str, ...]  # or branches
 _DAMAGE = (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError, AttributeError)
 _text = json.JSONEncoder(separators=(",", ":")).encode
@@ -45,18 +48,24 @@ class StoreKey(NamedTuple):
     digest: str
     files: Sequence[str]  # that were read, as this study names them
     change_places: str  # a digest of where each change was given
+    changes: Sequence[ChangeId]  # an entry knows each by its place here, as its file may move
 
 
-def store_key(opened: Input, is_changed: bool, counted: Sequence[str], solver: str) -> StoreKey:
-    """Make it once the side's plan is made, when every file that it needs has been read."""
+def store_key(
+    opened: Input, plan: Plan, is_changed: bool, counted: Sequence[str], solver: str
+) -> StoreKey:
+    """Once the side's `plan` is made, every file that it needs has been read."""
     how = FORMAT, Metered._fields, solver, time_limit(), circulation_effort(), _solver_versions()
     places = repr(opened.change_places(is_changed)).encode(errors="replace")
     return StoreKey(
         source=opened.path,
         side=CHANGED if is_changed else BASE,
-        digest=opened.digest(is_changed, counted, how),
-        files=[str(path) for path in (opened.path, *opened.files_read(is_changed))],
+        digest=opened.digest(
+            is_changed, counted, how, [change.title for change in plan.set_for_all]
+        ),
+        files=[str(opened.path), *(str(file.path) for file in opened.files_read(is_changed))],
         change_places=hashlib.sha256(places).hexdigest(),
+        changes=list(plan.set_for_all),
     )
 
 
@@ -74,6 +83,7 @@ class Store:
         self._folder = folder
         try:
             folder.mkdir(parents=True, exist_ok=True)
+            try_writing_in(folder)
         except OSError as error:
             raise Place(str(folder)).error(f"cannot be a store: {error.strerror}") from None
         for part in folder.glob(f".*{PARTIAL_SUFFIX}"):
@@ -89,17 +99,23 @@ class Store:
         try:
             data = json.loads(gzip.decompress(self._path(key).read_bytes()), object_hook=_packed)
             is_its_own = (data["format"], data["inputs"]) == (FORMAT, key.digest)
-            return _side_from(data, key.files) if is_its_own and _says_alike(data, key) else None
+            return _side_from(data, key) if is_its_own and _says_alike(data, key) else None
         except _DAMAGE:
             return None
 
-    def save(self, key: StoreKey, side: Side) -> None:
-        with (
-            atomic_stream(self._path(key), is_text=False) as stream,
-            gzip.GzipFile("", "wb", 3, stream, mtime=0) as packed,
-        ):
-            for piece in _json_of(key, side):
-                packed.write(piece.encode())
+    def save(self, key: StoreKey, side: Side) -> list[Problem]:
+        """Returns a warning if it cannot."""
+        try:
+            with (
+                replacing(self._path(key), is_text=False) as stream,
+                gzip.GzipFile("", "wb", 3, stream, mtime=0) as packed,
+            ):
+                for piece in _json_of(key, side):
+                    packed.write(piece.encode())
+        except OSError as error:
+            message = f"cannot be written ({error.strerror}), so some periods will be cleared again"
+            return [Place(str(self._folder)).problem(f"{message} next time. This answer is whole")]
+        return []
 
 
 def _says_alike(data: dict[str, Any], key: StoreKey) -> bool:
@@ -114,19 +130,21 @@ def _json_of(key: StoreKey, side: Side) -> Iterator[str]:
     party_lists: dict[_Parties, int] = {}
     head = {"format": FORMAT, "version": __version__, "inputs": key.digest, "side": key.side}
     head |= {"files": key.files, "change_places": key.change_places}
-    unused = [[*change, _problem_data(problem)] for change, problem in side.unused.items()]
+    unused = [
+        [change and key.changes.index(change), path, _problem_data(problem)]
+        for (change, path), problem in side.unused.items()
+    ]
     yield _text(head | {"unused": unused}).removesuffix("}") + ',"periods":['
     for number, (label, period) in enumerate(side.periods.items()):
-        yield ("," if number else "") + _text(_period_data(label, period, party_lists))
+        yield ("," if number else "") + _text(_period_data(label, period, party_lists, key))
     yield f'],"party_lists":{_text(list(party_lists))}}}'
 
 
 def _period_data(
-    label: str, period: ClearedPeriod, party_lists: dict[_Parties, int]
+    label: str, period: ClearedPeriod, party_lists: dict[_Parties, int], key: StoreKey
 ) -> dict[str, Any]:
     metered = period.metered._asdict()
-    metered["breaches"] = list(map(to_json, period.metered.breaches))
-    metered["island_prices"] = list(period.metered.island_prices.items())
+    metered["headline"] = _headline_data(period.metered.headline)
     for name in METERS:
         parties, columns = metered[name]
         number = party_lists.setdefault(parties, len(party_lists))
@@ -135,9 +153,19 @@ def _period_data(
         "label": label,
         "rules": period.rules,
         "ramp_limits": sorted(period.ramp_limits),
-        "touched": list(period.touched.items()),
+        "touched": [period.touched.get(change, 0) for change in key.changes],
         "warnings": [_problem_data(warning) for warning in period.warnings],
         "metered": metered,
+    }
+
+
+def _headline_data(headline: Headline) -> dict[str, Any]:
+    return {
+        "prices": list(headline.prices.items()),
+        "not_unique": sorted(headline.not_unique),
+        "shortfalls": list(headline.shortfalls.items()),
+        "breaches": to_json(headline.breaches),
+        "cost": to_json(headline.cost),
     }
 
 
@@ -151,35 +179,50 @@ def _packed(data: dict[str, Any]) -> dict[str, Any]:
     return data
 
 
-def _side_from(data: dict[str, Any], files: Sequence[str]) -> Side:
+def _side_from(data: dict[str, Any], key: StoreKey) -> Side:
     """The same files may since have moved, so messages take the names that they have now."""
-    renamed = dict(zip(data["files"], files, strict=True))
+    renamed = dict(zip(data["files"], key.files, strict=True))
     party_lists = [
         tuple(party if isinstance(party, str) else Party(*party) for party in parties)
         for parties in data["party_lists"]
     ]
     return Side(
-        periods={own["label"]: _period_from(own, party_lists, renamed) for own in data["periods"]},
-        unused={(title, path): _problem(said, renamed) for title, path, said in data["unused"]},
+        periods={
+            period["label"]: _period_from(period, party_lists, renamed, key)
+            for period in data["periods"]
+        },
+        unused={
+            (None if number is None else key.changes[number], path): _problem(said, renamed)
+            for number, path, said in data["unused"]
+        },
     )
 
 
 def _period_from(
-    data: dict[str, Any], party_lists: Sequence[_Parties], renamed: Mapping[str, str]
+    data: dict[str, Any], party_lists: Sequence[_Parties], renamed: Mapping[str, str], key: StoreKey
 ) -> ClearedPeriod:
     metered = data["metered"]
-    metered["breaches"] = tuple(Breach(**broken) for broken in metered["breaches"])
+    metered["headline"] = _headline_from(metered["headline"])
     metered["limits"] = tuple(BoundLimit(*limit) for limit in metered["limits"])
     metered["reference_nodes"] = tuple(metered["reference_nodes"])
-    metered["island_prices"] = {tuple(key): price for key, price in metered["island_prices"]}
     for name in METERS:
         metered[name] = Meters(party_lists[metered[name]["party_list"]], metered[name]["columns"])
     return ClearedPeriod(
         metered=Metered(**metered),
         rules=data["rules"],
         ramp_limits=[(offer, way) for offer, way in data["ramp_limits"]],
-        touched=dict(data["touched"]),
+        touched=dict(zip(key.changes, data["touched"], strict=True)),
         warnings=[_problem(warning, renamed) for warning in data["warnings"]],
+    )
+
+
+def _headline_from(data: dict[str, Any]) -> Headline:
+    return Headline(
+        prices={(island, product): price for (island, product), price in data["prices"]},
+        not_unique=frozenset((island, product) for island, product in data["not_unique"]),
+        shortfalls={Shortfall(*name): mw for name, mw in data["shortfalls"]},
+        breaches=tuple(Breach(**breach) for breach in data["breaches"]),
+        cost=Cost(**data["cost"]),
     )
 
 

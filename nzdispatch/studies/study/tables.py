@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from nzdispatch.loading.variants import BASE
-from nzdispatch.market.terms import ISLAND_PRODUCTS
+from nzdispatch.market.terms import ISLAND_PRODUCTS, IslandProduct
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     UNDATED_DAY,
@@ -22,7 +22,6 @@ from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.studies.ledger.accounts import Account
 from nzdispatch.studies.ledger.ledger import ByTime, HalfHour, Ledger
 from nzdispatch.studies.ledger.limits import LimitAccount, most_valuable_first
-from nzdispatch.studies.ledger.settlement import IslandProduct
 from nzdispatch.studies.study.outcome import StudyOutcome
 
 _DOLLARS = ("load_cost", "generator_revenue", "reserve_revenue", "rentals", "offer_cost")
@@ -35,6 +34,7 @@ _LAST_TOTALS = (
     + figures("h", "breach_hours")
     + figures("$", "cost_at_base_offers")
 )
+_SHORTFALL_TOTALS = figures("MWh", "uncovered_mwh", "deficit_mwh", "violation_mwh", "breach_mwh")
 _EARNINGS = [*figures("MWh", "mwh"), *figures("$", "energy_revenue", "reserve_revenue")]
 _AT_A_NODE = [
     *figures("MWh", "load_mwh"),
@@ -50,7 +50,7 @@ _IN_AN_ACCOUNT = {
     "charging_cost": "bid_cost",
 }
 
-TOTALS = [*_FIRST_TOTALS, *_LAST_TOTALS]
+TOTALS = [*_FIRST_TOTALS, *_LAST_TOTALS, *_SHORTFALL_TOTALS]
 OF_A_TRADER = [*_EARNINGS, *figures("MWh", "bid_mwh"), *figures("$", "bid_cost", "net")]
 OF_A_TRADER += figures("$", "cost_at_base_offers", "margin")
 _OF_AN_OFFER = [*_EARNINGS, *figures("$", "cost_at_base_offers", "margin")]
@@ -75,7 +75,7 @@ def _by_time(study: StudyOutcome, ledger: Ledger, key: ByTime) -> Iterator[tuple
     for group, account in ledger.group_by(key).items():
         saving = figures_of(account, OF_ALL_STORAGE if study.has_storage else ()).values()
         row = (*_over_time(account, prices[group]), *(own[group] for own in spreads), *saving)
-        yield group[0], row
+        yield group[0], (*row, *figures_of(account, _SHORTFALL_TOTALS).values())
 
 
 def _when(half_hour: HalfHour) -> Row:
@@ -156,10 +156,8 @@ _LIMIT = [Field("kind"), named("name"), *figures("h", "hours_bound", "hours_brok
 _OF_A_BRANCH = [*figures("$", "rental"), *texts("from_node", "to_node")]
 _LIMIT += [*figures("$", "value_per_mw"), *(f._replace(is_often_empty=True) for f in _OF_A_BRANCH)]
 STUDY_TABLES = {
-    "days": Definition([named("date"), *_OVER_TIME, UNDATED_DAY], _days),
-    "half-hours": Definition(
-        [named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME, UNDATED_DAY], _half_hours
-    ),
+    "days": Definition([named("date"), *_OVER_TIME], _days),
+    "half-hours": Definition([named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours),
     "traders": Definition([named("trader"), *OF_A_TRADER], _traders),
     "offers": Definition([named("offer"), *_WHOSE, *_OF_AN_OFFER], _offers),
     "nodes": Definition([*_NODE, *figures("$/MWh", "time_weighted_price"), *_AT_A_NODE], _nodes),
@@ -178,7 +176,7 @@ def study_table(study: StudyOutcome, name: str) -> LongTable:
     if name in ("days", "half-hours"):
         spreads = (f"spread_{own.from_node}_{own.to_node}" for own in study.spreads)
         saving = OF_ALL_STORAGE if study.has_storage else []
-        fields = [*fields[:-1], *figures("$/MWh", *spreads), *saving, fields[-1]]
+        fields = [*fields, *figures("$/MWh", *spreads), *saving, *_SHORTFALL_TOTALS, UNDATED_DAY]
     table = LongTable(
         name,
         [Field("side"), *fields],

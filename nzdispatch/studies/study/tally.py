@@ -8,7 +8,7 @@ from typing import Protocol
 
 from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, problems_from, raise_any
 from nzdispatch.inputs.repeats import combined, gist, once_each
-from nzdispatch.loading.loader import Loader, doubts_about_sides
+from nzdispatch.loading.loader import doubts_about_sides
 from nzdispatch.loading.variants import BASE, Variant
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
@@ -18,6 +18,7 @@ from nzdispatch.studies.ledger.ledger import HalfHour, Ledger
 from nzdispatch.studies.ledger.metered import Metered
 from nzdispatch.studies.ledger.settlement import SettlementPrices
 from nzdispatch.studies.study.asked import Asked
+from nzdispatch.studies.study.doubts import Doubts
 from nzdispatch.studies.study.outcome import StudyOutcome, VariantOutcome, failure_messages
 from nzdispatch.studies.study.planning import StudiedFile
 from nzdispatch.studies.study.sides import Failure, with_variants
@@ -44,10 +45,11 @@ class Tally:
         self.onlooker: Onlooker | None = None
         loaders = {own.name: asked.loader.under(own) for own in asked.variants}
         self._ledgers = {side: Ledger() for side in (BASE, *loaders)}
+        self._doubts = {side: Doubts(asked.name) for side in self._ledgers}
         is_wanted, ends = asked.only.loosely(), {node for own in asked.spreads for node in own}
         self._is_watched = lambda node: node in ends or is_wanted(node)
         self._reach = {
-            side: ChangeTally(dict.fromkeys(_titles(loader), 0))
+            side: ChangeTally(dict.fromkeys(loader.change_ids, 0))
             for side, loader in (loaders or {BASE: asked.loader}).items()
         }
         self._files = self._periods = self._picked = 0
@@ -92,6 +94,7 @@ class Tally:
             cleared = once_each(period.warnings for period in side.periods.values())
             self.warn(combined(file.loaded[name].warnings, cleared), name)
             self._failures += side.failures
+            self._doubts[name].end_file(self._survey.paths[file.number], side)
         self._failures += [file.failure] if file.failure else []
         self._periods += len(counted)
         self._picked += len(file.picked)
@@ -100,11 +103,12 @@ class Tally:
     def _add_period(self, file: StudiedFile, period: TimedPeriod) -> None:
         cleared = {name: side.periods[period.label] for name, side in file.sides.items()}
         half_hours = self._survey.half_hours(file.number, period)
+        path, seconds = self._survey.paths[file.number], sum(half_hours.values())
         if self.onlooker is not None:
-            path = self._survey.paths[file.number]
             self.onlooker.add(path, period, cleared[BASE].metered, half_hours)
         for name, own in cleared.items():
             self._ledgers[name].add(own.metered, half_hours)
+            self._doubts[name].add_period(path, period.timing, own, seconds)
             self._rules.add(own.rules)
             self._ramp_limited[name] += newly_limited(
                 [(cleared[BASE].ramp_limits, own.ramp_limits)]
@@ -120,7 +124,9 @@ class Tally:
             if not self._picked:
                 return None
             self.warn([Place(asked.name).problem(_NO_TIME)], BASE)
-        first, shared = next(iter(self._reach.values())), _titles(asked.loader)
+        for side, doubts in self._doubts.items():
+            self.warn(doubts.warnings(), side)
+        first, shared = next(iter(self._reach.values())), asked.loader.change_ids
         return StudyOutcome(
             name=asked.name,
             days=self._survey.days,
@@ -130,7 +136,7 @@ class Tally:
             axes=asked.axes,
             only=asked.only,
             spreads=asked.spreads,
-            changes=tuple(made for made in first.made() if made.change in shared),
+            changes=tuple(made for made in first.made() if made.identity in shared),
             warnings=tuple(with_variants(_once_for_all(self._warnings), self._ledgers)),
             files=self._files,
             periods=self._periods,
@@ -170,7 +176,3 @@ def _once_for_all(found: Mapping[Problem, list[str]]) -> dict[Problem, list[str]
         for warning, sides in found.items()
         if BASE in sides or next(iter(alike[gist(warning)])) in sides
     }
-
-
-def _titles(loader: Loader) -> list[str]:
-    return [change.title for change in (*loader.both, *loader.changes, *loader.edits)]

@@ -14,9 +14,9 @@ from nzdispatch.published.price_file import PriceSet, PublishedCase, Source
 from nzdispatch.published.prices import PublishedPrices
 from nzdispatch.studies.ledger.accounts import Stood, settlement_prices, sum_by_party
 from nzdispatch.studies.ledger.ledger import HalfHour
-from nzdispatch.studies.ledger.metered import Metered, Party
+from nzdispatch.studies.ledger.metered import Metered
 from nzdispatch.studies.ledger.settlement import SettlementPrices
-from nzdispatch.studies.verify.gaps import CaseStood, Findings, Gap
+from nzdispatch.studies.verify.gaps import CaseStood, DayCounts, Findings, Gap
 
 _NOISE = 1e-9  # $/MWh, so that a gap of just the tolerance is within it
 _SPREADSHEET_DIGITS = 15
@@ -45,18 +45,19 @@ class _Ours:
 
     @cached_property
     def load_mwh(self) -> dict[str, float]:
-        return {party.node: served for party, (served, *_) in self._loads.items()}
-
-    @cached_property
-    def _loads(self) -> Mapping[Party, Sequence[float]]:
-        return sum_by_party(self._stood, "loads")
+        loads = sum_by_party(self._stood, "loads")
+        return {party.node: served for party, (served, *_) in loads.items()}
 
     @cached_property
     def active(self) -> set[str]:
-        """The nodes that had load or generation."""
-        offers = sum_by_party(self._stood, "offers")
-        generating = {party.node for party, (mwh, *_) in offers.items() if mwh}
-        return generating | {party.node for party, mwh in self._loads.items() if any(mwh)}
+        return _active_nodes(self._stood)
+
+
+def _active_nodes(stood: Sequence[Stood]) -> set[str]:
+    """Those that had load or generation."""
+    offers, loads = sum_by_party(stood, "offers"), sum_by_party(stood, "loads")
+    generating = {party.node for party, (mwh, *_) in offers.items() if mwh}
+    return generating | {party.node for party, mwh in loads.items() if any(mwh)}
 
 
 @lru_cache(maxsize=8)
@@ -80,7 +81,8 @@ class Comparison:
         self.partly_covered = 0  # half-hours whose published prices are not compared for that
         self.lacking: dict[str, None] = {}  # the published names that a case does not have
         self.without_prices: list[TradingPeriod] = []  # for energy, from any source
-        self.unpublished: list[str] = []  # cases with no prices, where others beside them have some
+        self.cases_unpublished: list[str] = []  # where others in their half-hour have prices
+        self.nodes_unpublished: set[str] = set()  # that traded, where others have prices
         self.warnings: dict[Problem, None] = {}
 
     def add(
@@ -110,13 +112,38 @@ class Comparison:
         paid_by = next((source for source in get_args(Source) if source in sources), None)
         for own, ours in pairs:
             self._compare(own, ours, has_dollars=own.source == paid_by and own.product == "energy")
+        self._count_unpublished(self.findings.days[half_hour.date], stood, pairs)
+
+    def _count_unpublished(
+        self,
+        day: DayCounts,
+        stood: Mapping[CaseStood, Metered],
+        pairs: Sequence[tuple[PriceSet, _Ours]],
+    ) -> None:
+        """A node is checked in a case if any source has a price for it there."""
+        checked: dict[CaseStood, set[str]] = defaultdict(set)
+        for prices, ours in pairs:
+            if prices.product == "energy":
+                names = ours.names_for(prices)
+                nodes = {node for name in prices.names for node in names.get(name, ())}
+                for case in ours.cases:
+                    checked[case] |= nodes
+        missing: set[str] = set()
+        for case, period in stood.items():
+            nodes, alone = checked.get(case, set()), [Stood(period, case.seconds)]
+            for party, (served, *_) in sum_by_party(alone, "loads").items():
+                day.load_mwh += max(served, 0.0)
+                day.load_mwh_checked += max(served, 0.0) * (party.node in nodes)
+            missing |= _active_nodes(alone) - nodes if case in checked else set()
+        day.unpublished += len(missing)
+        self.nodes_unpublished |= missing
 
     def _case_by_case(
         self, stood: Mapping[CaseStood, Metered], sets: Sequence[PriceSet]
     ) -> Iterator[tuple[PriceSet, _Ours]]:
         for case, period in stood.items():
             if not (found := list(self._of_case(case.period, sets))):
-                self.unpublished.append(case.period.label)
+                self.cases_unpublished.append(case.period.label)
             for own in found:
                 yield own, _Ours({case: period}, settlement_prices([Stood(period, case.seconds)]))
 

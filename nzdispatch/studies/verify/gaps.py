@@ -52,6 +52,13 @@ class Gap:
 class DayCounts:
     counts: Counter[Outcome] = field(default_factory=Counter)
     load_cost_at_stake: float = 0.0
+    unpublished: int = 0  # prices of ours, at nodes that traded, that nothing was compared with
+    load_mwh: float = 0.0
+    load_mwh_checked: float = 0.0
+
+    @property
+    def load_checked(self) -> float | None:
+        return self.load_mwh_checked / self.load_mwh if self.load_mwh else None
 
     @property
     def compared(self) -> int:
@@ -67,6 +74,9 @@ def all_days(days: Iterable[DayCounts]) -> DayCounts:
     for day in days:
         total.counts.update(day.counts)
         total.load_cost_at_stake += day.load_cost_at_stake
+        total.unpublished += day.unpublished
+        total.load_mwh += day.load_mwh
+        total.load_mwh_checked += day.load_mwh_checked
     return total
 
 
@@ -102,8 +112,8 @@ class Findings:
         self.count(gap.trading_period.day, "idle")
         self.idle.add(gap)
 
-    def excuse(self, is_valid: Callable[[Gap], bool]) -> None:
-        """Those whose published price is valid too are counted as not unique."""
+    def judge(self, is_valid: Callable[[Gap], bool]) -> None:
+        """A valid price is not unique, or idle. Any other differs, even where nothing traded."""
         gaps, self.differing = self.differing.in_order(), _Largest()
         for gap in gaps:
             if is_valid(gap):
@@ -111,6 +121,13 @@ class Findings:
                 self.count(gap.trading_period.day, "not_unique")
             else:
                 self.differing.add(gap)
+        gaps, self.idle = self.idle.in_order(), _Largest()
+        for gap in gaps:
+            if is_valid(gap):
+                self.idle.add(gap)
+            else:
+                self.count(gap.trading_period.day, "idle", -1)
+                self.add(gap)
 
     def _recount(self, gap: Gap, step: int) -> None:
         day = self.days[gap.trading_period.day]

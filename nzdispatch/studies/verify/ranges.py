@@ -101,4 +101,4 @@ def _prices_and_pushes(
         elif key[1] == "energy" and (node := market.nodes.row_of.get(key[0])) is not None:
             source = priced_at(market, node, prices.dead)
             push = node_push(clearing.loaded.model, source, prices.served)
-            yield key, (float(prices.nodes[node]), push)
+            yield key, (float(clearing.settled.nodes[node]), push)

@@ -29,6 +29,8 @@ _COUNTS = [
     *(Field(outcome, int) for outcome in OUTCOMES),
     Field("share_matched", float),
     *figures("$", "load_cost_at_stake"),
+    Field("unpublished", int),
+    Field("load_checked", float),
 ]
 _GAPS = [
     *HALF_HOUR_FIELDS,
@@ -57,6 +59,8 @@ def _counts(own: DayCounts) -> Row:
         *(own.counts[outcome] for outcome in OUTCOMES),
         share,
         round_money(own.load_cost_at_stake),
+        own.unpublished,
+        None if own.load_checked is None else round(own.load_checked, 6),
     )
 
 
@@ -88,7 +92,7 @@ def verify_data(found: Verified) -> dict[str, Any]:
         "days": list(verify_table(found, "days").records()),
         "worst": list(islice(verify_table(found, "worst").records(), _MOST_IN_JSON)),
         "half_hours_without_prices": [when.iso_start for when in found.without_prices],
-        "cases_without_prices": list(found.unpublished),
+        "cases_without_prices": list(found.cases_unpublished),
         "show": show_command(found.worst[0]) if found.worst else None,
         "failures": [failure._asdict() for failure in study.failures],
     }

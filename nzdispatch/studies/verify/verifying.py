@@ -1,6 +1,7 @@
 """Runs the study, looks into its gaps, and says what could not be compared."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
@@ -33,7 +34,7 @@ class Verified:
     without_prices: Sequence[TradingPeriod]  # cleared, but with no published energy price
     partly_covered: int  # half-hours
     lacking: Sequence[str]  # names that are published, and that a case does not have
-    unpublished: Sequence[str]  # the periods that the dispatch prices of their half-hour lack
+    cases_unpublished: Sequence[str]  # the periods that the dispatch prices of their half-hour lack
     warnings: Sequence[Problem]
 
     @property
@@ -65,11 +66,12 @@ class VerifyRun:
             comparison = Comparison(published, self._tolerance)
             study = self._study.run(runner, comparison)
         findings = comparison.findings
-        if gaps := findings.differing.in_order():
+        if gaps := [*findings.differing.in_order(), *findings.idle.in_order()]:
             quiet = runner._replace(tick=lambda *_: None)
-            findings.excuse(Ranges(gaps, self._study.loader, self._study.solver, quiet).hold)
+            findings.judge(Ranges(gaps, self._study.loader, self._study.solver, quiet).hold)
         if not any(day.counts.total() for day in findings.days.values()):
             raise self._nothing_published(study)
+        unchecked = _on_unpublished(study.name, comparison)
         return Verified(
             study=study,
             tolerance=self._tolerance,
@@ -79,8 +81,8 @@ class VerifyRun:
             without_prices=sorted(comparison.without_prices),
             partly_covered=comparison.partly_covered,
             lacking=sorted(comparison.lacking),
-            unpublished=comparison.unpublished,
-            warnings=[*reading.warnings, *study.warnings, *comparison.warnings],
+            cases_unpublished=comparison.cases_unpublished,
+            warnings=[*reading.warnings, *study.warnings, *comparison.warnings, *unchecked],
         )
 
     def _no_day_in_common(self, published: PublishedPrices) -> InputError:
@@ -97,6 +99,17 @@ class VerifyRun:
         failures = problems_from(study.failure_messages())
         return InputError(
             [Place(study.name).problem(f"nothing can be compared: {cause}"), *failures]
+        )
+
+
+def _on_unpublished(name: str, comparison: Comparison) -> Iterator[Problem]:
+    total, nodes = all_days(comparison.findings.days.values()), sorted(comparison.nodes_unpublished)
+    if nodes:
+        more = f" and {len(nodes) - _MOST_NAMED:,} more" if nodes[_MOST_NAMED:] else ""
+        share = math.floor(1000 * (total.load_checked or 0.0)) / 10  # so that 100% means all
+        yield Place(name).problem(
+            f"no price is published for {', '.join(nodes[:_MOST_NAMED])}{more}, where there was "
+            f"load or generation. {share:g}% of the load was checked"
         )
 
 

@@ -96,7 +96,7 @@ def test_a_live_nodes_shortage_is_still_scarcity_beside_a_dead_one(file):
     assert "NI load shed 0.0 2.0 +2.0" in words(command("diff", file(CUT_OFF), *change).stdout)
     dearer = command("diff", file(CUT_OFF), "--add", "offers.gas.energy.0.price=1").stdout
     assert "Neither side is short" in " ".join(dearer.split())
-    assert "8.0 MW of the shortage is at dead nodes" in command("run", file(CUT_OFF)).stdout
+    assert "Load disconnected: 8.0 MW." in command("run", file(CUT_OFF)).stdout
     assert "is short as given" not in command("reserve-cost", file(CUT_OFF)).stdout
     assert "is short as given" in command("reserve-cost", file(CUT_OFF), *change).stdout
 

@@ -328,3 +328,16 @@ def test_a_change_for_a_file_that_is_skipped_gets_a_warning(days, file):
         0,
         True,
     )
+
+
+def test_a_rental_goes_by_the_seconds_stood_but_in_vspds_report_by_the_length(tmp_path):
+    """A pole takes 80 MW from $20 to $103. The five-minute cases stood for 200 s and 1,600 s."""
+    cases = [("12:00", 25, 200, period(), RTD), ("12:05", 25, 1600, period(), RTD)]
+    path, hourly = write_day(tmp_path / "day.gdx", cases), 80 * (103 - 20)
+    options = (path, "--set", "ramping=none", "--set", "movement_charge=0")
+    rows = data("run", *options, "--table", "branches", "--only", "BEN_HAY1.1")
+    assert [row["rental"] for row in rows] == pytest.approx([hourly / 18, hourly * 4 / 9], abs=0.01)
+    command("run", *options, "--format", "vspd", "--output", tmp_path)
+    lines = (tmp_path / "day_BranchResults_TP.csv").read_text().splitlines()
+    rentals = [float(line.rpartition(",")[2]) for line in lines if "BEN_HAY1.1" in line]
+    assert rentals == pytest.approx([hourly / 12] * 2, abs=0.01)

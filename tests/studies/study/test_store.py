@@ -8,11 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from flat_days import ORDINARY, starting_at, whole_days
-from helpers import STORED, blocks, command, data, refusal, write
+from helpers import SIMPLE, STORED, command, data, refusal, write
 from small_case import HYDRO, LOAD, period, write_case, write_day
 
 import nzdispatch
 from nzdispatch.atomic import PARTIAL_SUFFIX
+from nzdispatch.studies.study import planning
 
 
 @pytest.fixture
@@ -51,31 +52,35 @@ def test_other_values_for_the_same_periods_can_still_be_studied(file, store):
     assert data("study", path, "--set", f"periods={table}", *store)["changed"]["load_cost"] == 7500
 
 
-def star():
-    """Twelve towns of 10 MW, each on a line that loses 2%, from wind that is offered at -$50."""
-    towns = [f"town{number}" for number in range(12)]
-    line = {"from": "hub", "capacity": 100, "resistance": 0.02, "loss_tranches": 1}
-    nodes = {name: {"island": "NI", "demand": 10} for name in towns}
-    return {
-        "reserve_classes": [],
-        "islands": {"NI": {"risks": {}}},
-        "nodes": {"hub": {"island": "NI", "reference": True}} | nodes,
-        "branches": {name: line | {"to": name} for name in towns},
-        "offers": {"wind": {"node": "hub", "energy": blocks((2000, -50))}},
-    }
-
-
 def test_a_result_under_another_time_limit_is_not_used(file, store, monkeypatch):
-    path = file(star())
-    monkeypatch.setenv("NZDISPATCH_TIME_LIMIT", "0.001")
-    hurried = data("study", path, *store)
-    assert "this is the relaxed result" in hurried["meta"]["warnings"][0]
-    monkeypatch.delenv("NZDISPATCH_TIME_LIMIT")
-    assert data("study", path, *store)["base"]["load_cost"] == pytest.approx(
-        60 * -50 / 0.98, abs=0.01
-    )
-    monkeypatch.setenv("NZDISPATCH_TIME_LIMIT", "0.001")
-    assert data("study", path, *store) == hurried
+    """The limit also sets the budget of the search for circulating flows."""
+    path = file(starting_at("17:00", minutes=30))
+    assert [solves(path, *store), solves(path, *store)] == [1, 0]
+    monkeypatch.setenv("NZDISPATCH_TIME_LIMIT", "5000")
+    assert [solves(path, *store), solves(path, *store)] == [1, 0]
+
+
+@pytest.mark.parametrize("saved_again", ["scenario.yaml", "demand.csv", "changes.yaml"])
+def test_a_file_that_is_saved_again_once_it_is_read_is_not_taken_for_the_old_one(
+    file, store, tmp_path, monkeypatch, saved_again
+):
+    """Each file has an 80 in it, which becomes a 90."""
+    market = SIMPLE.replace("price: 30", "price: 80") + "periods: [{start: '17:00'}]\n"
+    file("start,islands.NI.demand\n17:00,80\n", "demand.csv")
+    changes = [{"csv": "demand.csv"}, {"path": "offers.dear.energy.0.price", "add": 80}]
+    arguments = ("study", file(market), "--changes", file(changes, "changes.yaml"))
+    arguments += ("--vary-add", "islands.NI.demand=1,2")
+    make_key, edited = planning.store_key, tmp_path / saved_again
+
+    def saving_first(*given):
+        write(edited, edited.read_text().replace("80", "90"))
+        return make_key(*given)
+
+    before = data(*arguments)
+    with monkeypatch.context() as patch:
+        patch.setattr(planning, "store_key", saving_first)
+        assert data(*arguments, *store) == before
+    assert data(*arguments, *store) == data(*arguments) != before
 
 
 def test_the_key_covers_a_table_that_an_override_names(file, store, tmp_path):

@@ -126,7 +126,7 @@ def test_a_rerun_does_only_what_is_missing_or_changed(days, file, tmp_path):
     assert data("study", days, *DEARER, "--store", store) == expected
     file(day("2025-08-13"), "days/2025-08-14.yaml")
     assert solves(*DEARER) == 4
-    assert json.loads(gzip.decompress(gone.read_bytes()))["format"] == 2
+    assert json.loads(gzip.decompress(gone.read_bytes()))["format"] == 3
 
 
 def test_a_profile_with_other_times_is_another_change(days, file, tmp_path):
@@ -246,7 +246,20 @@ def test_the_traders_that_are_not_shown_are_summed(file):
     offers = {f"g{n}": energy("NI", (10, n), trader=f"T{n}") for n in range(1, 10)}
     path = file({"islands": {"NI": {"demand": 85, "risks": {}}}, "offers": offers})
     lines = words(command("study", path, "--add", "offers.g9.energy.0.price=2").stdout)
-    assert "3 others 135 165 +30" in lines
+    assert "3 others 112 138 +25" in lines  # two with 10 MW and one with 5, from $9 to $11
+
+
+@pytest.mark.parametrize("variants", [(), ("--vary-add", "islands.NI.demand=0,0.001")])
+def test_the_traders_shown_are_those_that_move_most_and_any_new_one(file, variants):
+    """The price falls from $100 to $50, so each loses $25 for each MW. The new one earns $2.50."""
+    sizes = {"A": 0.1, "B": 0.2, "C": 900, "D": 800, "E": 700, "F": 600, "G": 500, "H": 400}
+    offers = {name: energy("NI", (mw, 1), trader=name) for name, mw in sizes.items()}
+    offers["last"] = energy("NI", (0.05, 50), (10, 100), trader="A")
+    path = file({"islands": {"NI": {"demand": 3900.42, "risks": {}}}, "offers": offers})
+    solar = "offers.solar={island: NI, trader: NEW, energy: [{mw: 0.1, price: 0}]}"
+    lines = words(command("study", path, "--set", solar, *variants).stdout)
+    shown = {line.split()[0] for line in lines if line} & {*sizes, "NEW"}
+    assert shown == {*"CDEFGH", "NEW"}
 
 
 def test_a_change_outside_the_periods_picked_gets_a_warning(file):

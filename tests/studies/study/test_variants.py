@@ -294,3 +294,10 @@ def test_many_variants_have_a_row_each(file):
     assert any(line.startswith("price x 6 18,000 +15,000 18,000") for line in shown)
     headline = "least with price x 2 ($3,000 more), and most with price x 6 ($15,000 more)"
     assert headline in " ".join(shown)
+
+
+def test_a_name_that_starts_with_an_underscore_keeps_it_in_every_legend(file):
+    variants = {"_draft": {"scale": {PRICES: 2}}, "final": {"scale": {PRICES: 3}}}
+    options = ("--variants", file({"variants": variants}, "variants.yaml"), "--format", "html")
+    page = command("study", file(MARKET), *options).stdout
+    assert page.count(">_draft</text>") == page.count(">final</text>") == 3

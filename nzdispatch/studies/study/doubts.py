@@ -1,0 +1,80 @@
+"""Warnings that only a study can give, because they come from several files or several periods."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from nzdispatch.errors import Note, Place, Problem
+from nzdispatch.inputs.change_id import ChangeId
+from nzdispatch.market.timing import Timing
+from nzdispatch.studies.ledger.metered import Metered
+from nzdispatch.studies.ledger.stored_energy import StoredEnergy
+from nzdispatch.studies.study.sides import ClearedPeriod, Side
+
+_MOST_NAMED = 3
+_OLD_TRADERS = ". Cases from before November 2022 number their traders: see docs/old-cases.md"
+
+
+class Doubts:
+    """Of one side. It takes each file's periods, and then the file."""
+
+    def __init__(self, study: str) -> None:
+        self._place = Place(study)
+        self._stored = StoredEnergy()
+        self._files_with_storage: dict[str, dict[Path, None]] = defaultdict(dict)  # by day
+        self._untouched: dict[ChangeId, list[Path]] = defaultdict(list)
+        self._places: dict[ChangeId, Place] = {}
+        self._in_old_cases: set[ChangeId] = set()
+        self._nodes_with_wind: set[str] = set()
+
+    def add_period(self, file: Path, timing: Timing, period: ClearedPeriod, seconds: float) -> None:
+        self._stored.add(timing, period.metered, seconds)
+        if timing.iso_date and period.metered.states.parties:
+            self._files_with_storage[timing.iso_date][file] = None
+        if period.rules == "vspd-3":
+            self._nodes_with_wind.update(_with_wind_as_demand(period.metered))
+
+    def end_file(self, file: Path, side: Side) -> None:
+        self._stored.end_file()
+        for (change, _), problem in side.unused.items():
+            if change is not None and change.is_for_all_time:
+                self._untouched[change].append(file)
+                self._places.setdefault(change, Place(problem.file, problem.line))
+                if any(period.rules == "vspd-3" for period in side.periods.values()):
+                    self._in_old_cases.add(change)
+
+    def warnings(self) -> Iterator[Problem]:
+        for change, files in self._untouched.items():
+            message = f"touches nothing in {_listed(files)}, so that is cleared as it stands"
+            if change in self._in_old_cases and "trader" in change.subject.lower():
+                message += _OLD_TRADERS
+            yield self._places[change].problem(message, change.subject)
+        yield from self._stored.warnings(self._place)
+        yield from self._on_split_days(self._files_with_storage)
+        if self._nodes_with_wind:
+            message = (
+                f"wind is negative demand at {_listed(sorted(self._nodes_with_wind))}, as in early "
+                "final pricing. So its traders earn nothing here, and load's cost is net of it"
+            )
+            yield Note(*self._place, "", message)
+
+    def _on_split_days(self, files: Mapping[str, Mapping[Path, None]]) -> Iterator[Problem]:
+        if days := [day for day in files if len(files[day]) > 1]:
+            more = f" So are {len(days) - 1:,} more days." if days[1:] else ""
+            message = (
+                f"{days[0]} is in several files ({_listed(list(files[days[0]]))}).{more} Each is "
+                "scheduled alone, so a battery carries no energy from one to the next, and earns "
+                "less than it could. Give the whole day in one file"
+            )
+            yield self._place.problem(message, "storage")
+
+
+def _with_wind_as_demand(period: Metered) -> set[str]:
+    """Nodes with negative demand, whose unit (such as `WWD1102 WWD0`) offers and makes nothing."""
+    idle = {at.node.rpartition(" ")[0] for at, (mw, *_) in period.offers.rows() if not mw}
+    return {at.node for at, (served, *_) in period.loads.rows() if served < 0 and at.node in idle}
+
+
+def _listed(names: Sequence[Path | str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" if names[_MOST_NAMED:] else ""
+    return ", ".join(map(str, names[:_MOST_NAMED])) + more
