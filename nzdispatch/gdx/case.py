@@ -40,6 +40,7 @@ _OPTIONAL = {name: count for count, names in _IF_THERE.items() for name in names
 NEEDED = ["i_runmode", *(TODAYS_PREFIX + name for name in _REQUIRED)]
 EXPECTED = {TODAYS_PREFIX + name: count + 2 for name, count in (_REQUIRED | _OPTIONAL).items()}
 EXPECTED["i_runmode"] = 2
+OTHERS_READ = ("i_gdxdate", "i_pricecasefilespublishedsecs", _BATTERY_NODES)  # if they are there
 _SECTIONS = {"nodeparameter": "nodes", "branchparameter": "branches", "offerparameter": "offers"}
 # The symbols that name each kind of thing, with the index that holds the name.
 _NAMED_IN = {

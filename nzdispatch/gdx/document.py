@@ -35,6 +35,15 @@ _KNOWN_PARAMETERS = {
     "monopolemin mrce mrece lossscalingfactorhvdc sharednfrfactor forwardhvdccontrolband "
     "backwardhvdccontrolband mrsecondaryce mrsecondaryece",
     "riskparameter": "freereserve adjustfactor hvdcrampup minrisk sharingeffectivefactor",
+    "energyoffer": "limitmw price",
+    "energybid": "limitmw price",
+    "reserveoffer": "limitmw price plsrpct",
+    "branchconstraintrhs": "cnstrsense cnstrlimit rampingcnstr",
+    "mncnstrrhs": "cnstrsense cnstrlimit",
+    "scarcitynationalfactor": "factor price",
+    "scarcitynodefactor": "factor price",
+    "scarcitynodelimit": "limitmw price",
+    "scarcityresrvlimit": "limitmw price",
 }
 
 
@@ -114,4 +123,4 @@ def _unknown_parameters(period: CasePeriod) -> list[str]:
             numbers = np.bincount(records.keys[-1][records.values != 0]).nonzero()[0].tolist()
             names, modelled = sorted(period.labels[numbers]), set(known.split())
             found += [f"the parameter {name}" for name in names if name.lower() not in modelled]
-    return found
+    return list(dict.fromkeys(found))

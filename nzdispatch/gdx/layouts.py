@@ -3,23 +3,36 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import date
+from itertools import product
+from operator import ne
 from pathlib import Path
 
 from nzdispatch.gdx import REAL_TIME_PRICING, daily_file
-from nzdispatch.gdx.case import EXPECTED, NEEDED, Case, CurrentCase
+from nzdispatch.gdx.case import EXPECTED, NEEDED, OTHERS_READ, Case, CurrentCase
+from nzdispatch.gdx.damage import DAMAGED
 from nzdispatch.gdx.old import symbols as old
 from nzdispatch.gdx.old.case import OldCase
 from nzdispatch.gdx.reader import GdxFile
 from nzdispatch.inputs.reading import Reading
 
 _OLDEST = date(2013, 2, 24)
+_SYMBOLS_READ = {*EXPECTED, *OTHERS_READ, *old.DIMENSIONS}
 
 
 @contextmanager
 def open_case(path: Path, reading: Reading) -> Iterator[Case]:
     with closing(GdxFile(path, reading)) as file:
+        _require_sound_names(file)
         is_old = any(name in file.dimensions() for name in old.NEEDED)
         yield _old_case(file) if is_old else _current_case(file)
+
+
+def _require_sound_names(file: GdxFile) -> None:
+    """A symbol that may be left out would be lost in silence, if its name were damaged."""
+    has = file.dimensions().keys()
+    for other, lacking in product(has - _SYMBOLS_READ, _SYMBOLS_READ - has):
+        if len(other) == len(lacking) and sum(map(ne, other, lacking)) == 1:
+            raise file.place.error(f"{DAMAGED} (it has {file.spelling(other)} for {lacking})")
 
 
 def _current_case(file: GdxFile) -> Case:

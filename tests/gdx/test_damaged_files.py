@@ -63,6 +63,45 @@ def test_scalars_stand_uncompressed_among_the_blocks_of_a_sound_file(tmp_path):
     assert "damaged" in refusal("run", write(path, with_a_wrong_checksum(path.read_bytes())))
 
 
+@pytest.fixture
+def uncompressed(tmp_path):
+    return write_case(tmp_path / "case.gdx", compressed=False)
+
+
+def with_a_wild_number(content, after, skipped):
+    """It takes the place of the number that stands `skipped` bytes after these."""
+    at = content.index(after) + len(after) + skipped
+    return content[:at] + (1 << 25).to_bytes(4, "little") + content[at + 4 :]
+
+
+@pytest.mark.parametrize(
+    ("after", "skipped"),
+    [
+        pytest.param(b"_SYMB_", 0, id="count of symbols"),
+        pytest.param(b"i_dateTimeEnergyOffer", 0, id="position of the records"),
+        pytest.param(b"i_dateTimeEnergyOffer", 8, id="dimensions"),
+        pytest.param(b"i_dateTimeEnergyOffer", 17, id="count of records"),
+        pytest.param(b"_UEL_", 0, id="count of labels"),
+        pytest.param(b"_DOMS_\0\0\0\0\x06_DOMS_", 0, id="symbol that has domains"),
+    ],
+)
+def test_a_wild_number_in_a_table_never_reaches_the_library(
+    uncompressed, monkeypatch, after, skipped
+):
+    """The library would crash the process, or fill its memory."""
+    write(uncompressed, with_a_wild_number(uncompressed.read_bytes(), after, skipped))
+    monkeypatch.setattr(reader, "_reader_class", lambda: pytest.fail("it was opened"))
+    assert "truncated or damaged" in refusal("validate", uncompressed)
+
+
+def test_a_damaged_name_does_not_drop_its_values_in_silence(uncompressed):
+    content = uncompressed.read_bytes()
+    write(uncompressed, content.replace(b"i_priceCaseFiles", b"i_priceCaseFilec"))
+    assert "damaged" in refusal("run", uncompressed)
+    write(uncompressed, content.replace(b"limitMW", b"lilitMW"))
+    assert "the parameter lilitMW" in refusal("validate", uncompressed, "--strict")
+
+
 def test_a_panic_in_the_library_is_damage(tmp_path, monkeypatch):
     class PanicException(BaseException):
         pass
