@@ -21,6 +21,8 @@ def require_writable(path: Path, *, is_folder: bool = False) -> None:
     """To be asked before a long run, so that it is not wasted. It leaves nothing behind."""
     with _explained(path):
         real = Path(os.path.realpath(path))
+        with suppress(FileNotFoundError):
+            real.stat()  # fails for a link that leads back to itself
         if real.is_dir() and not is_folder:
             raise OSError(errno.EISDIR, "it is a folder")
         if is_folder or not _is_device(path):

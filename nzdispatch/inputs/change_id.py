@@ -22,8 +22,10 @@ class ChangeId(NamedTuple):
     is_for_both: bool = False  # sides of a comparison
 
     @property
-    def is_for_all_time(self) -> bool:
-        return self.form != "profile" and not self.window
+    def may_compound(self) -> bool:
+        """Whether it can do more when it is applied a second time."""
+        operations = {operation for operation, _ in self.steps}
+        return self.form == "profile" or not operations.isdisjoint({"scale", "add"})
 
     @property
     def title(self) -> str:

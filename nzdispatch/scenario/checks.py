@@ -1,5 +1,6 @@
 """What is checked of a scenario's periods before any is cleared."""
 
+from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from enum import Enum, auto
 from itertools import pairwise
@@ -59,6 +60,15 @@ def doubts_about_changes(
             yield planned.place.problem(NONE_PICKED + more, planned.change.title)
         if isinstance(planned, Profile):
             yield from planned.doubts(every, wanted)
+
+
+def repeated_changes(asked: Sequence[Change | Edit]) -> Iterator[Problem]:
+    """A report lists each change once, so it would not show this."""
+    places = {each.change: each.place for each in asked}
+    for change, count in Counter(each.change for each in asked).items():
+        if count > 1 and change is not None and change.may_compound:
+            message = f"is given {count} times, and is applied each time. Reports list it once"
+            yield places[change].problem(message, change.subject)
 
 
 def _covers_any(change: Change, timings: Sequence[Timing]) -> bool:

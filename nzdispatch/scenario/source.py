@@ -22,7 +22,13 @@ from nzdispatch.market.timing import DEFAULT_MINUTES, TimedPeriod, Timeline, Tim
 from nzdispatch.results.changes_made import Touched
 from nzdispatch.scenario.chains import carried_from, ramping_of, with_those_needed
 from nzdispatch.scenario.changes import Change, Rule, planned_changes
-from nzdispatch.scenario.checks import Check, checked, doubts_about_changes, unused_changes
+from nzdispatch.scenario.checks import (
+    Check,
+    checked,
+    doubts_about_changes,
+    repeated_changes,
+    unused_changes,
+)
 from nzdispatch.scenario.periods import ListedPeriods, listed_periods
 from nzdispatch.scenario.rows import read_rows
 from nzdispatch.scenario.scenario import CaseBase, Contents, InDay, PeriodInput, Scenario, by_change
@@ -114,7 +120,8 @@ class Source:
         if base and timeline != base.timeline:
             raise Place(file).error(_PERIODS_IN_A_STUDY)
         for_all = by_change(shared.touched + edited.touched)
-        asked = (each.change for each in (*own_changes, *both, *more, *edits))
+        asked = (*own_changes, *both, *more, *edits)
+        warnings += repeated_changes(asked)
         notes = list(positions_like_trading_periods(timeline, self._selection))
         if not self.is_case and "rules" not in document:
             given = chain(overrides, *own_edits.values(), *(change.edits for change in changes))
@@ -127,7 +134,7 @@ class Source:
             own_edits=own_edits,
             changes=changes,
             overrides=overrides,
-            set_for_all={change: for_all.get(change, 0) for change in asked if change},
+            set_for_all={e.change: for_all.get(e.change, 0) for e in asked if e.change},
             warnings=[*self._reading.warnings, *warnings, *notes],
         )
 

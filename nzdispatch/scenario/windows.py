@@ -51,7 +51,9 @@ class Daily(NamedTuple):
             return start, start + timedelta(minutes=self.minutes)
         if self.end is None:
             return start, day_ends
-        last_day = day + _DAY if _of_day(self.end, offset) < _of_day(opens, offset) else day
+        length = _of_day(self.end, offset) - _of_day(opens, offset)
+        is_overnight = length < timedelta() or (not length and self.end.ends_the_day)
+        last_day = day + _DAY if is_overnight else day
         end = _on_day(self.end, last_day, offset)
         if self.includes_end:
             end += HALF_HOUR if self.end.trading_period else _AN_INSTANT
@@ -97,6 +99,8 @@ def window_between(start: When | None, end: When | None, includes_end: bool) -> 
 
 def _until_the_day_ends(start: When | None, end: When) -> Window | None:
     """No period starts at 24:00, so it is the same whether the end is included or not."""
+    if end.day is None and end.offset not in (None, start and start.offset):
+        raise ValueError("24:00 has a zone and no date, so give `from` the same zone")
     if end.day is None and (start is None or start.day is None):
         return Daily(start) if end.offset is None else Daily(start, end)
     day = end.day or day_of(_instant(start or end), end.offset)

@@ -41,6 +41,12 @@ def failing(code):
     return fail
 
 
+def test_a_link_that_leads_to_itself_is_refused_before_any_solve(file, tmp_path):
+    (link := tmp_path / "loop.csv").symlink_to(link)
+    done = command("run", file(SIMPLE), "--output", link, "--verbose")
+    assert (done.exit_code, "solved period" in done.stderr) == (2, False)
+
+
 def test_the_check_leaves_nothing_behind(file, tmp_path):
     path = file("islands: {NI: {demand: plenty}}")
     refusal("run", path, "--output", tmp_path / "new" / "folder" / "result.csv")

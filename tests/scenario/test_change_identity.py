@@ -84,6 +84,27 @@ def test_a_change_with_no_window_that_misses_some_files_names_them(tmp_path):
     assert "touches nothing" in refusal("study", old, new, *change, "--strict")
 
 
+def test_a_profile_that_selects_nothing_in_one_file_names_it_but_not_one_on_another_day(file):
+    times = "periods: [{start: 2025-08-11 17:00}]"
+    has, lacks = file(SIMPLE + times, "a.yaml"), SIMPLE.replace("cheap", "other")
+    later = file(lacks + times.replace("11", "12"), "b.yaml")
+    for start, count in (("17:00", 1), ("2025-08-11 17:00", 0)):
+        file(f"start,offers.cheap.energy.0.price\n{start},5\n", "prices.csv")
+        changes = file([{"csv": "prices.csv"}], "changes.yaml")
+        warnings = data("study", has, later, "--changes", changes)["meta"].get("warnings", [])
+        assert [f"touches nothing in {later}," in each for each in warnings] == [True] * count
+
+
+@pytest.mark.parametrize(
+    ("option", "cost", "count"), [("--add", 10 * 30, 1), ("--set", 5 * 10 - 100 * 30, 0)]
+)
+def test_a_change_that_compounds_when_it_is_given_twice_gets_a_warning(days, option, cost, count):
+    found = data("study", days, *[option, "islands.NI.demand=5"] * 2)
+    warnings = found["meta"].get("warnings", [])
+    assert found["difference"]["load_cost"] == cost
+    assert ["is given 2 times" in each for each in warnings] == [True] * count
+
+
 @pytest.mark.parametrize(
     ("changes", "said"),
     [
@@ -162,6 +183,15 @@ def test_a_row_can_end_at_24_00(file, row):
     file(f"start,end,islands.NI.demand\n{row},110\n", "late.csv")
     periods = data("run", file(LATE + "changes: [{csv: late.csv}]"))["periods"]
     assert [each["islands"]["NI"]["energy"]["demand"] for each in periods] == [110, 110, 100]
+
+
+@pytest.mark.parametrize("zone", ["NZST", "NZDT", "Z"])
+def test_midnight_to_24_00_in_any_one_zone_is_all_the_time(file, zone):
+    window = {"path": "islands.NI.demand", "add": 10, "to": f"24:00 {zone}"}
+    changes = file([window | {"from": f"00:00 {zone}"}], "changes.yaml")
+    periods = data("run", file(LATE), "--changes", changes)["periods"]
+    assert [each["islands"]["NI"]["energy"]["demand"] for each in periods] == [110] * 3
+    assert "the same zone" in refusal("run", file(LATE), "--changes", file([window], "to.yaml"))
 
 
 def test_nothing_starts_at_24_00(file):

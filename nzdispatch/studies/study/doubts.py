@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from nzdispatch.errors import Note, Place, Problem
-from nzdispatch.inputs.change_id import ChangeId
+from nzdispatch.inputs.edits import EditId
 from nzdispatch.market.timing import Timing
 from nzdispatch.studies.ledger.metered import Metered
 from nzdispatch.studies.ledger.stored_energy import StoredEnergy
@@ -22,9 +22,9 @@ class Doubts:
         self._place = Place(study)
         self._stored = StoredEnergy()
         self._files_with_storage: dict[str, dict[Path, None]] = defaultdict(dict)  # by day
-        self._untouched: dict[ChangeId, list[Path]] = defaultdict(list)
-        self._places: dict[ChangeId, Place] = {}
-        self._in_old_cases: set[ChangeId] = set()
+        self._untouched: dict[EditId, list[Path]] = defaultdict(list)
+        self._places: dict[EditId, Place] = {}
+        self._in_old_cases: set[EditId] = set()
         self._nodes_with_wind: set[str] = set()
 
     def add_period(self, file: Path, timing: Timing, period: ClearedPeriod, seconds: float) -> None:
@@ -36,19 +36,19 @@ class Doubts:
 
     def end_file(self, file: Path, side: Side) -> None:
         self._stored.end_file()
-        for (change, _), problem in side.unused.items():
-            if change is not None and change.is_for_all_time:
-                self._untouched[change].append(file)
-                self._places.setdefault(change, Place(problem.file, problem.line))
+        for (change, path), problem in side.unused.items():
+            if path:  # with none, it is only that the change's window lies outside this file
+                self._untouched[change, path].append(file)
+                self._places.setdefault((change, path), Place(problem.file, problem.line))
                 if any(period.rules == "vspd-3" for period in side.periods.values()):
-                    self._in_old_cases.add(change)
+                    self._in_old_cases.add((change, path))
 
     def warnings(self) -> Iterator[Problem]:
-        for change, files in self._untouched.items():
-            message = f"touches nothing in {_listed(files)}, so that is cleared as it stands"
-            if change in self._in_old_cases and "trader" in change.subject.lower():
+        for (change, path), files in self._untouched.items():
+            message = f"touches nothing in {_listed(files)}, so it has no effect there"
+            if (change, path) in self._in_old_cases and "trader" in path.lower():
                 message += _OLD_TRADERS
-            yield self._places[change].problem(message, change.subject)
+            yield self._places[change, path].problem(message, path)
         yield from self._stored.warnings(self._place)
         yield from self._on_split_days(self._files_with_storage)
         if self._nodes_with_wind:
