@@ -5,6 +5,7 @@ import os
 import shutil
 import socket
 import ssl
+import subprocess
 import sys
 import threading
 from pathlib import Path
@@ -470,7 +471,6 @@ def test_a_kill_within_a_file_keeps_what_came(fetch, server, days, cases):
     assert server.sent == {FIRST: len(cases[0]), SECOND: len(cases[1])}
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it forks")
 def test_after_a_kill_at_any_step_a_rerun_ends_whole_and_fetches_nothing_twice(
     fetch, server, days, cases
 ):
@@ -481,7 +481,7 @@ def test_after_a_kill_at_any_step_a_rerun_ends_whole_and_fetches_nothing_twice(
         server.blobs[FIRST] = cases[1]
         fetch()
         server.blobs[FIRST] = cases[0]
-        was_killed = dies_at(step := step + 1, days, fetch)
+        was_killed = dies_at(step := step + 1, days, server.url)
         assert held(days)[NAME] in cases
         parts = sum(part.stat().st_size for part in days.rglob("*.part"))
         lacking = 0 if held(days)[NAME] == cases[0] else len(cases[0]) - parts
@@ -492,22 +492,32 @@ def test_after_a_kill_at_any_step_a_rerun_ends_whole_and_fetches_nothing_twice(
     assert step > 8
 
 
-def dies_at(step, folder, work):
-    """Works in a fork, which ends with no cleaning up just before that use of the folder."""
-    if (child := os.fork()) == 0:
-        uses = iter(range(step - 1))
+DYING_FETCH = """
+import os, sys
+from nzdispatch.cli.app import cli
 
-        def hook(event, given):
-            is_on_files = event in ("open", "os.rename", "os.remove", "os.mkdir")
-            if is_on_files and str(given[0]).startswith(str(folder)) and next(uses, None) is None:
-                os._exit(9)
+step, folder, url = sys.argv[1:]
+uses = iter(range(int(step) - 1))
 
-        try:
-            sys.addaudithook(hook)
-            work()
-        finally:
-            os._exit(0)
-    return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 9
+def hook(event, given):
+    is_on_files = event in ("open", "os.rename", "os.remove", "os.mkdir")
+    if is_on_files and str(given[0]).startswith(folder) and next(uses, None) is None:
+        os._exit(9)
+
+sys.addaudithook(hook)
+cli(["fetch", "2025-08-01", "-o", folder, "--from", url])
+"""
+
+
+def dies_at(step, folder, url):
+    """The fetch ends with no cleaning up, just before that use of the folder.
+
+    It has a new process, because a fork can inherit a lock of OpenSSL's that another thread holds.
+    """
+    arguments = [sys.executable, "-c", DYING_FETCH, str(step), str(folder), url]
+    exit_code = subprocess.run(arguments, capture_output=True, check=False).returncode
+    assert exit_code in (0, 9)
+    return exit_code == 9
 
 
 def test_the_systems_proxy_is_used(server, days, cases, monkeypatch):
