@@ -53,7 +53,17 @@ class _Symbol(NamedTuple):
     position: int  # of its records
     dimensions: int
     records: int
-    is_compressed: bool
+    is_packed: bool
+
+
+def is_compressed(path: Path) -> bool:
+    """Only then does the file have checksums."""
+    with opened(path, limits.GDX_BYTES, Reading()) as file:
+        return _says_compressed(file.read(1024))
+
+
+def _says_compressed(head: bytes) -> bool:
+    return bool(head[head.find(_SIGNATURE) + len(_SIGNATURE) + 4])
 
 
 def require_whole(path: Path, reading: Reading) -> None:
@@ -89,7 +99,7 @@ def _check_file(file: BufferedReader) -> None:
     index = head.index(_INDEX_MARK) + len(_INDEX_MARK)
     positions = _Positions(*struct.unpack_from("<4q8xq", head, index))
     _require(all(index < position < size for position in positions))
-    if head[head.find(_SIGNATURE) + len(_SIGNATURE) + 4]:  # it is compressed
+    if _says_compressed(head):
         file.seek(index + _INDEX_BYTES)
         _check_tables(positions, _unpacked_tables(file, positions))
         return
@@ -122,17 +132,17 @@ def _unpacked_tables(file: BufferedReader, positions: _Positions) -> dict[int, b
 
 def _next_block(file: BufferedReader) -> bytes:
     """Each starts with whether it is compressed, and its length. A very short one is not."""
-    is_compressed, length = struct.unpack(">BH", file.read(3))
+    is_packed, length = struct.unpack(">BH", file.read(3))
     body = file.read(length)
-    _require(is_compressed <= 1 and 0 < length == len(body))
+    _require(is_packed <= 1 and 0 < length == len(body))
     unpacker = zlib.decompressobj()
     try:
         unpacked = unpacker.decompress(body)
     except zlib.error:
-        _require(not is_compressed)
+        _require(not is_packed)
         return body
-    _require(bool(is_compressed) == (unpacker.eof and not unpacker.unused_data))
-    return unpacked if is_compressed else body
+    _require(bool(is_packed) == (unpacker.eof and not unpacker.unused_data))
+    return unpacked if is_packed else body
 
 
 class _Table(BytesIO):
@@ -178,12 +188,12 @@ def _next_symbol(table: _Table, symbol_count: int) -> _Symbol:
     is_alias = table.number_up_to(_ALIAS, "B") == _ALIAS
     alias_of, records, _errors = table.number(), table.number(), table.number()
     _require(not is_alias or 0 <= alias_of <= symbol_count)
-    _has_set_text, _description, is_compressed = table.number("B"), table.text(), table.number("B")
+    _has_set_text, _description, is_packed = table.number("B"), table.text(), table.number("B")
     for _ in range(dimensions if table.number("B") else 0):  # the sets that are its domain
         table.number_up_to(symbol_count)
     for _ in range(table.number_up_to(len(table.getbuffer()))):  # its comments
         table.text()
-    return _Symbol(0 if is_alias else position, dimensions, records, bool(is_compressed))
+    return _Symbol(0 if is_alias else position, dimensions, records, bool(is_packed))
 
 
 def _check_domains(table: _Table, symbols: Sequence[_Symbol]) -> None:
@@ -205,4 +215,4 @@ def _check_records(file: BufferedReader, symbols: Sequence[_Symbol], end: int) -
         _require(symbol.position > 0 and 0 <= _SHORTEST_RECORD * symbol.records < room)
         file.seek(symbol.position)
         start = _RECORDS_MARK + bytes([symbol.dimensions])
-        _require(file.read(len(start)) == start and not symbol.is_compressed)
+        _require(file.read(len(start)) == start and not symbol.is_packed)

@@ -17,7 +17,7 @@ import numpy as np
 
 from nzdispatch.arrays import texts
 from nzdispatch.errors import Place, missing_extra
-from nzdispatch.gdx.damage import DAMAGED, require_whole
+from nzdispatch.gdx.damage import DAMAGED, is_compressed, require_whole
 from nzdispatch.gdx.records import Records, plain_values
 from nzdispatch.inputs.files import require_same_version
 from nzdispatch.inputs.reading import Reading
@@ -29,6 +29,7 @@ class GdxFile:
     def __init__(self, path: Path, reading: Reading) -> None:
         self.place, self._path, self._reading = Place(str(path)), path, reading
         require_whole(path, reading)
+        self._has_checksums = is_compressed(path)
         try:
             reader = _reader_class()
         except ImportError:
@@ -67,8 +68,14 @@ class GdxFile:
         return float(self.read(symbol).values.sum())
 
     def read(self, symbol: str, only: dict[int, list[str]] | None = None) -> Records:
-        """A symbol's records, or those with `only` these labels at these indices."""
-        name, _, dimensions, count, *_ = self._symbols[symbol.lower()]
+        """A symbol's records. Those without `only` these labels at these indices may be left out.
+
+        With no checksums, they are all read, since only their count can show that some were lost.
+        """
+        name, kind, dimensions, count, *_ = self._symbols[symbol.lower()]
+        if kind in ("Variable", "Equation"):  # a case has none, and they are laid out otherwise
+            raise self.place.error(f"{DAMAGED} (in {name})")
+        only = only if self._has_checksums else None
         names, wanted = [f"key{index}" for index in range(dimensions)], list((only or {}).items())
         try:
             batch = self._reader.read_arrow(name, key_names=names, key_filter=wanted or None)

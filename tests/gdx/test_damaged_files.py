@@ -1,6 +1,7 @@
 """A damaged GDX file is refused. It never gives another price, or a traceback."""
 
 import random
+import struct
 import zlib
 
 import pytest
@@ -92,6 +93,23 @@ def test_a_wild_number_in_a_table_never_reaches_the_library(
     write(uncompressed, with_a_wild_number(uncompressed.read_bytes(), after, skipped))
     monkeypatch.setattr(reader, "_reader_class", lambda: pytest.fail("it was opened"))
     assert "truncated or damaged" in refusal("validate", uncompressed)
+
+
+@pytest.mark.parametrize("options", [(), ("--period", "12:00")])
+def test_records_that_end_too_soon_are_damage(tmp_path, options):
+    """A record starts with a byte that is 255 only after the last."""
+    periods = {"12:00": period(), "12:30": period()}
+    path = write_case(tmp_path / "case.gdx", periods, compressed=False)
+    content = bytearray(path.read_bytes())
+    end_of_demand = content.index(struct.pack("<d", 190)) + 8
+    content[end_of_demand] = 255
+    assert "damaged" in refusal("run", write(path, bytes(content)), *options)
+
+
+def test_a_symbol_of_another_type_is_damage(uncompressed):
+    content, name = bytearray(uncompressed.read_bytes()), b"i_dateTimeEnergyOffer"
+    content[content.index(name) + len(name) + 12] = 3  # an equation, after its position and size
+    assert "damaged" in refusal("run", write(uncompressed, bytes(content)))
 
 
 def test_a_damaged_name_does_not_drop_its_values_in_silence(uncompressed):
