@@ -100,6 +100,12 @@ def parse_end(value: object) -> When:
     return parse_when(text)._replace(ends_the_day=True) if count else parse_when(value)
 
 
+def require_one_zone(start: When | None, end: When) -> None:
+    """Raises ValueError. Between two zones, it would be unclear which day a bare 24:00 ends."""
+    if end.ends_the_day and end.day is None and end.offset != (start.offset if start else None):
+        raise ValueError("24:00 has no date, so give it the same zone as the start, or give a date")
+
+
 def _date(match: re.Match[str], value: object) -> date:
     year = int(match["iso_year"] or match["year"])
     if year < 100:

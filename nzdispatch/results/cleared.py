@@ -176,4 +176,4 @@ class PeriodFacts(NamedTuple):
     rules: str
     detail: PeriodDetail | None = None
     preset: str | None = None  # of its penalties
-    moving_with_demand: frozenset[str] = frozenset()  # offers; see solve/marginal.py
+    marginal_offers: frozenset[str] = frozenset()  # only if a report is to mark them

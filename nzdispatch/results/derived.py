@@ -108,21 +108,10 @@ def partly_cleared_blocks(offer: r.OfferResult) -> list[r.ClearedBlock]:
     return [block for block in blocks if MW_TOLERANCE < block.cleared < block.mw - MW_TOLERANCE]
 
 
-def is_at_its_price(period: r.PeriodResult, offer: r.OfferResult, block: r.ClearedBlock) -> bool:
-    """Whether an energy block is offered at the price of its node."""
-    nodes = period.nodes or {}
-    priced = nodes[offer.node] if offer.node else period.islands[offer.island].energy
-    return abs(block.price - priced.price) < HALF_A_CENT
-
-
 def marginal_blocks(period: r.PeriodResult, facts: PeriodFacts) -> set[tuple[str, r.ClearedBlock]]:
-    """With their offers. Any other that is partly cleared is held back, as by reserve or a risk."""
-    return {
-        (name, block)
-        for name, offer in period.offers.items()
-        for block in partly_cleared_blocks(offer)
-        if name in facts.moving_with_demand or is_at_its_price(period, offer, block)
-    }
+    """With their offers."""
+    offers = ((name, period.offers[name]) for name in facts.marginal_offers)
+    return {(name, block) for name, offer in offers for block in partly_cleared_blocks(offer)}
 
 
 def relief_of(risk: r.RiskResult) -> float:

@@ -15,6 +15,7 @@ from nzdispatch.inputs.clock import (
     instants,
     midnight,
     new_zealand,
+    require_one_zone,
 )
 from nzdispatch.inputs.numbers import MINUTES
 from nzdispatch.market import timing
@@ -228,6 +229,7 @@ def _is_only_midnight(index: int, written: _Written, starts: Sequence[_Start]) -
 def _minutes_to_end(entry: WrittenTime, start: _Start) -> float:
     end, begins = entry.end, start.instants[0]
     assert end is not None
+    require_one_zone(entry.start, end)
     day = end.day or day_of(begins, end.offset)
     if end.trading_period is not None:
         ends = [timing.TradingPeriod(day, end.trading_period).start + timing.HALF_HOUR]

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from nzdispatch.inputs.clock import When, day_of, instants, midnight, new_zealand
+from nzdispatch.inputs.clock import When, day_of, instants, midnight, new_zealand, require_one_zone
 from nzdispatch.market.timing import HALF_HOUR, Timing, TradingPeriod, length_of
 
 _DAY = timedelta(days=1)
@@ -99,8 +99,7 @@ def window_between(start: When | None, end: When | None, includes_end: bool) -> 
 
 def _until_the_day_ends(start: When | None, end: When) -> Window | None:
     """No period starts at 24:00, so it is the same whether the end is included or not."""
-    if end.day is None and end.offset not in (None, start and start.offset):
-        raise ValueError("24:00 has a zone and no date, so give `from` the same zone")
+    require_one_zone(start, end)
     if end.day is None and (start is None or start.day is None):
         return Daily(start) if end.offset is None else Daily(start, end)
     day = end.day or day_of(_instant(start or end), end.offset)

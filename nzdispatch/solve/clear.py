@@ -20,7 +20,7 @@ from nzdispatch.solve.infeasible import cause_of_infeasibility
 from nzdispatch.solve.least_cost import CirculationError, least_cost
 from nzdispatch.solve.loaded import ClosedTrancheError, LoadedModel
 from nzdispatch.solve.lp import Solver
-from nzdispatch.solve.notes import notes_on
+from nzdispatch.solve.notes import note_on_transfer, notes_on
 from nzdispatch.solve.outcome import Outcome
 from nzdispatch.solve.prices import Prices, apply_price_rule, served_at
 from nzdispatch.solve.search import Optimum
@@ -143,9 +143,7 @@ def _clear(
         after, changed = transfer_shortfalls(market, shortfalls, been_short, is_dead)
         if not changed:
             break
-        rise = after.nodes.load - market.nodes.load
-        moves = (f"{market.nodes.name[node]} {rise[node]:+.3f} MW" for node in changed)
-        notes.append(f"shortfall transfer changed demand: {', '.join(moves)}")
+        notes.append(note_on_transfer(market, after, changed))
         market = after
     with step("  price rule"):
         prices = apply_price_rule(loaded, optima, chosen.dispatch, with_ranges)

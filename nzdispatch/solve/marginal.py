@@ -1,28 +1,42 @@
-"""The offers that set an energy price together with reserve, and so are not priced at it."""
+"""The offers whose partly cleared blocks are marginal, and not held back by reserve or a risk."""
 
 from nzdispatch.model.labels import Kind
-from nzdispatch.results.derived import is_at_its_price, partly_cleared_blocks
+from nzdispatch.results.derived import HALF_A_CENT, partly_cleared_blocks
+from nzdispatch.results.period import OfferResult, PeriodResult
 from nzdispatch.solve.breakdown import PriceBreakdown
 from nzdispatch.solve.clear import Clearing
 
 
-def offers_moving_with_demand(clearing: Clearing) -> frozenset[str]:
-    """As `explain` finds them. That takes more solves, so it is done only where prices cannot tell.
+def marginal_offers(clearing: Clearing) -> frozenset[str]:
+    """Their prices tell, if each is its island's only one with such a block, and is at its price.
 
-    A network is left out, as it is for price ranges.
+    Otherwise they are found as in `explain`, with more solves. A network has too many prices for
+    that, and so always goes by them.
     """
-    if clearing.market.is_network:
-        return frozenset()
-    period, prices, moving = clearing.result, clearing.prices, set[str]()
+    market, period = clearing.market, clearing.result
+    offers = {name: offer for name, offer in period.offers.items() if partly_cleared_blocks(offer)}
+    replaced = set(market.nodes.name[clearing.settled.is_replaced])  # no offer sets their $0
+    at_their_prices = frozenset(
+        name
+        for name, offer in offers.items()
+        if _is_at_its_price(period, offer) and offer.node not in replaced
+    )
+    islands = {offer.island for offer in offers.values()}
+    if market.is_network or len(at_their_prices) == len(offers) == len(islands):
+        return at_their_prices
+    return _moving_with_demand(clearing)
+
+
+def _is_at_its_price(period: PeriodResult, offer: OfferResult) -> bool:
+    nodes = period.nodes or {}
+    price = (nodes[offer.node] if offer.node else period.islands[offer.island].energy).price
+    return any(abs(block.price - price) < HALF_A_CENT for block in partly_cleared_blocks(offer))
+
+
+def _moving_with_demand(clearing: Clearing) -> frozenset[str]:
+    prices, moving = clearing.prices, set[str]()
     for island in clearing.market.islands:
-        at_the_price = [
-            is_at_its_price(period, offer, block)
-            for offer in period.offers.values()
-            if offer.island == island
-            for block in partly_cleared_blocks(offer)
-        ]
-        if at_the_price and not any(at_the_price):
-            push, price = prices.products[island, "energy"], prices.islands[island, "energy"].value
-            moves = PriceBreakdown(clearing).break_down(push, price, prefer_last=False).moves
-            moving |= {str(move.label.owner[0]) for move in moves if move.label.kind is Kind.ENERGY}
+        push, price = prices.products[island, "energy"], prices.islands[island, "energy"].value
+        moves = PriceBreakdown(clearing).break_down(push, price, prefer_last=False).moves
+        moving |= {str(move.label.owner[0]) for move in moves if move.label.kind is Kind.ENERGY}
     return frozenset(moving)

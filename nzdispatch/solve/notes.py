@@ -1,6 +1,6 @@
 """Warnings about a result that is right by the rules, but may not be what its reader expects."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
@@ -19,6 +19,19 @@ def notes_on(market: Market, cleared: ClearedMarket, prices: Prices) -> Iterator
         yield from _shed_interruptible_load(market, cleared)
         yield from _offsetting_dead_nodes(cleared)
         yield from _replaced_prices(market, cleared, prices)
+
+
+def note_on_transfer(before: Market, after: Market, changed_nodes: Iterable[int]) -> str:
+    rise = after.nodes.load - before.nodes.load
+    moves = (f"{before.nodes.name[node]} {rise[node]:+.3f} MW" for node in changed_nodes)
+    note = f"shortfall transfer changed demand: {', '.join(moves)}"
+    if (dropped := -rise.sum()) > NOTABLE_MW:
+        note += (
+            f". No other node can take {dropped:,.3f} MW, so that load is dropped: it pays "
+            "nothing, and counts as neither shed nor disconnected. If an outage really cuts it "
+            "off, set shortfall_transfer=false"
+        )
+    return note
 
 
 def _excess_losses(market: Market, cleared: ClearedMarket) -> Iterator[str]:

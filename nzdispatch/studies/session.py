@@ -15,7 +15,7 @@ from nzdispatch.results.derived import northward
 from nzdispatch.scenario.scenario import PeriodInput, Previous
 from nzdispatch.solve.clear import Clearing, clear_market
 from nzdispatch.solve.lp import Solver, SolverMissingError
-from nzdispatch.solve.marginal import offers_moving_with_demand
+from nzdispatch.solve.marginal import marginal_offers
 from nzdispatch.solve.solvers import open_solver
 from nzdispatch.steps import LOG, step
 
@@ -170,7 +170,7 @@ class Session(ExitStack):
         if period.wanted and self._settings.with_detail:
             facts = facts._replace(detail=clearing.detail(period.timing.seconds / 3600))
         if period.wanted and self._settings.with_marginal:
-            facts = facts._replace(moving_with_demand=offers_moving_with_demand(clearing))
+            facts = facts._replace(marginal_offers=marginal_offers(clearing))
         return facts
 
     def solver_for(self, market: Market, period: PeriodInput) -> Solver:

@@ -599,3 +599,26 @@ def test_a_study_notes_wind_that_is_negative_demand(tmp_path):
         assert ("note: " in done.stderr and "negative demand at WWD1102" in done.stderr) == (
             demand < 0
         )
+
+
+def test_the_note_on_wind_names_only_the_files_that_have_it(tmp_path):
+    places = (("WWD1102", "3"), ("WWD1102 WWD0", "3"))
+    farm = period(
+        NodeBus=members(*places),
+        NodeBusAllocationFactor=dict.fromkeys(places, 1),
+        OfferNode=members(("WWD1102 WWD0", "WWD1102 WWD0")),
+        OfferParameter=offer("WWD1102 WWD0"),
+        NodeDemand={("WWD1102",): -20},
+    )
+    windy = write_old_case(tmp_path / "windy.gdx", {"TP25": farm}, day="2013-10-20")
+    done = command("study", write_old_case(tmp_path / "other.gdx"), windy)
+    assert f"note: {windy}: wind is negative demand" in done.stderr
+
+
+def test_a_short_base_is_called_unsettled_only_under_the_old_rules(tmp_path):
+    path = write_old_case(tmp_path / "short.gdx", {"TP25": period(**SHORT)})
+    alert = "The market did not settle on such prices"
+    assert alert in " ".join(command("study", path).stdout.split())
+    only_the_change = ("--both", "rules=spd-15", "--set", "rules=vspd-3")
+    screen = " ".join(command("study", path, *only_the_change).stdout.split())
+    assert ("Load shed" in screen, alert in screen) == (True, False)

@@ -138,6 +138,14 @@ def test_a_dead_nodes_load_is_shed_or_transferred():
     )
     assert (result.periods[0].nodes["town"].load, result.periods[0].cost.shortage) == (114, 0)
     assert "spur -19.000 MW, town +19.000 MW" in str(result.warnings[0])
+    assert "dropped" not in str(result.warnings[0])
+
+
+def test_load_that_a_transfer_drops_is_said_to_be_counted_nowhere():
+    changes = {"buses.off": {"island": "SI", "live": False}, "shortfall_transfer": True}
+    changes["nodes.spur"] = {"buses": {"off": 1}, "demand": 19}
+    (warning,) = nzdispatch.clear(nzdispatch.load(LINE, overrides=changes)).warnings
+    assert "No other node can take 19.000 MW, so that load is dropped" in str(warning)
 
 
 def test_real_scarcity_is_not_transferred():

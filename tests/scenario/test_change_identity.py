@@ -191,7 +191,15 @@ def test_midnight_to_24_00_in_any_one_zone_is_all_the_time(file, zone):
     changes = file([window | {"from": f"00:00 {zone}"}], "changes.yaml")
     periods = data("run", file(LATE), "--changes", changes)["periods"]
     assert [each["islands"]["NI"]["energy"]["demand"] for each in periods] == [110] * 3
-    assert "the same zone" in refusal("run", file(LATE), "--changes", file([window], "to.yaml"))
+
+
+@pytest.mark.parametrize(("start", "end"), [("00:00", "24:00 NZST"), ("23:00 NZST", "24:00")])
+def test_24_00_with_no_date_must_be_in_the_zone_of_the_start(file, start, end):
+    file(f"start,end,islands.NI.demand\n{start},{end},110\n", "late.csv")
+    rule = {"path": "islands.NI.demand", "add": 10, "from": start, "to": end}
+    for change in (rule, {"csv": "late.csv"}):
+        changes = file([change], "changes.yaml")
+        assert "same zone as the start" in refusal("run", file(LATE), "--changes", changes)
 
 
 def test_nothing_starts_at_24_00(file):

@@ -44,6 +44,13 @@ def test_an_islands_price_is_replaced_with_its_reference_nodes(file):
     assert (price["price"], sum(part["amount"] for part in price["parts"])) == (0, 0)
 
 
+def test_an_offer_at_zero_is_not_marked_as_setting_a_replaced_price(file):
+    must_run = {"must_run": {"sense": "at_least", "limit": 150, "energy": {"gas": 1}}}
+    path = file(FARM | {"constraints": must_run})
+    screen = command("run", path, "--offers", "--set", "offers.gas.energy.0.price=0").stdout
+    assert "gas NI 150.0 200.0 0.00" in words(screen)
+
+
 def test_a_price_as_low_with_no_surplus_is_kept(file):
     """The gas itself is offered below 90% of a penalty of $100."""
     low = ("--set", "cvp.bus_balance=100", "--set", "offers.gas.energy.0.price=-95")

@@ -134,6 +134,7 @@ def test_a_reserve_offer_is_not_counted_as_setting_an_energy_price(file):
     }
     lines = words(command("explain", file(market)).stdout)
     assert {"unit offer 2 0 0", "mill offer 0 2 0"} <= set(lines)
+    assert "Marginal offers: unit. Marginal only for reserve: mill." in lines
 
 
 def marked_marginal(path):
@@ -148,6 +149,19 @@ def test_an_offer_that_is_held_back_for_reserve_is_not_marked_marginal(file):
         "offers": {"hydro": hydro, "gas": energy("NI", (400, 300))},
     }
     assert marked_marginal(file(market)) == {"gas"}
+
+
+def test_nor_is_one_that_its_risk_holds_back_though_it_ties_with_the_price(file):
+    market = {
+        "reserve_classes": ["fir"],
+        "islands": {"NI": {"demand": 200, "risks": {"acce": {}}}},
+        "offers": {
+            "unit": energy("NI", (150, 50), risk_setter=True),
+            "hydro": energy("NI", (300, 50)),
+            "mill": interruptible("NI", (20, 0)),
+        },
+    }
+    assert marked_marginal(file(market)) == {"hydro"}
 
 
 @pytest.mark.parametrize("name", ["case-1a", "case-2a", "case-2b", "case-2c", "1997-bathtub"])

@@ -437,6 +437,18 @@ def test_a_battery_is_not_paid_for_energy_that_would_vanish_at_midnight(
     assert [row["state"] for row in data("run", path, "--table", "storage")] == [0] * 4
 
 
+@pytest.mark.parametrize(("is_sampled", "saving"), [(False, 2 * (50 - 40) * 50), (True, 0)])
+def test_a_gap_that_is_more_than_the_saving_gets_a_warning(file, monkeypatch, is_sampled, saving):
+    """It is paid $50 for each MWh that it wastes, in two cycles. Sampling does not find those."""
+    if is_sampled:
+        monkeypatch.setattr("nzdispatch.studies.storage_days._MOST_COLUMNS", 0)
+    market = with_a_battery({"wind": energy("NI", (400, -50))}, [{}] * 4, efficiency=0.8)
+    found = data("study", file(market))
+    assert found["base"]["saving"] + found["base"]["gap"] >= 1000
+    assert found["base"]["saving"] == saving
+    assert ("is more than the saving" in str(found["meta"])) == is_sampled
+
+
 PLANT = {"gas": energy("NI", (200, 150)), "peaker": energy("NI", (300, 200))}
 EVENING = [{"start": "2025-08-11 17:00"}, {"set": {"islands.NI.demand": 400}}]
 

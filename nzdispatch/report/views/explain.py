@@ -77,7 +77,6 @@ def _price_setters(result: Result, periods: Sequence[PeriodExplanation]) -> Tabl
         for period in periods
         for price in period.prices
         for part in price.parts
-        # More energy can call for more reserve, but it is not reserve that sets that price.
         if part.kind in _SETTER_KINDS and (part.group == "energy" or _product(price) != "energy")
     }
     for row in table_of(result, "risks").records():
@@ -111,6 +110,15 @@ def _on_battery(name: str, price: Explanation) -> str:
     return " ".join([f"The battery {name} {verb} this price.", *reasons])
 
 
+def _marginal_offers(price: Explanation) -> str:
+    """More energy can call for more reserve, but it is not reserve that sets that price."""
+    for_energy = {part.name for part in price.parts if part.kind in ("energy", "bid")}
+    setting = [n for n in price.marginal_offers if n in for_energy or _product(price) != "energy"]
+    others = [name for name in price.marginal_offers if name not in setting]
+    words = f"Marginal offers: {', '.join(setting) or 'none'}."
+    return words + (f" Marginal only for reserve: {', '.join(others)}." if others else "")
+
+
 def _table(price: Explanation) -> Table:
     # A real-time case has a $0.0005 movement charge beside every offer, which would hide them.
     rows = [
@@ -122,7 +130,7 @@ def _table(price: Explanation) -> Table:
     notes = [
         f"Energy part {dollars(price.energy_part)} + reserve part {dollars(price.reserve_part)} "
         f"+ penalty part {dollars(price.penalty_part)}.",
-        f"Marginal offers: {', '.join(price.marginal_offers) or 'none'}.",
+        _marginal_offers(price),
     ]
     notes += (_on_battery(name, price) for name in price.marginal_storage or ())
     if price.side != "both":

@@ -120,9 +120,13 @@ def _breach_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
 
 def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
     """Before real-time pricing a shortage was priced at a penalty, and then solved again."""
-    accounts = study.ledgers[BASE].group_by("half_hour") if "vspd-3" in study.rules else {}
-    if short := {key: own for key, own in accounts.items() if own.shed_mwh and own.breach_hours}:
-        names = listed([name_with_number(*key) for key in short], _MOST_TIMES)
+    short = {
+        half_hour: account
+        for (half_hour,), account in study.ledgers[BASE].group_by("half_hour").items()
+        if half_hour in study.base_under_old_rules and account.shed_mwh and account.breach_hours
+    }
+    if short:
+        names = listed(list(map(name_with_number, short)), _MOST_TIMES)
         cost = sum(own.load_cost for own in short.values())
         yield Paragraph(
             f"The base is short of energy at a penalty in {names}, where load pays ${cost:,.0f}. "

@@ -169,7 +169,7 @@ def _by_period(sweep: Sweep, swept: SweptRows) -> Iterator[Block]:
     prices = [key for group in ("price", *SHORTFALL_KINDS) for key in changing(rows, group)]
     groups = {"Prices and shortfalls": prices, "Dispatch and cost": dispatch}
     if not any(groups.values()):
-        yield Paragraph("No price, shortfall or cleared MW changes.")
+        yield Paragraph("No island price, shortfall or cleared MW changes.")
         groups = {"Prices": keys_in(rows, "price")}
     for title, keys in groups.items():
         if keys or not any(groups.values()):

@@ -21,18 +21,21 @@ class Doubts:
     def __init__(self, study: str) -> None:
         self._place = Place(study)
         self._stored = StoredEnergy()
+        self._saving = self._gap = 0.0  # dollars, of storage
         self._files_with_storage: dict[str, dict[Path, None]] = defaultdict(dict)  # by day
         self._untouched: dict[EditId, list[Path]] = defaultdict(list)
         self._places: dict[EditId, Place] = {}
         self._in_old_cases: set[EditId] = set()
-        self._nodes_with_wind: set[str] = set()
+        self._nodes_with_wind: dict[Path, set[str]] = defaultdict(set)
 
     def add_period(self, file: Path, timing: Timing, period: ClearedPeriod, seconds: float) -> None:
         self._stored.add(timing, period.metered, seconds)
+        self._saving += period.metered.saving * seconds / 3600
+        self._gap += period.metered.gap * seconds / 3600
         if timing.iso_date and period.metered.states.parties:
             self._files_with_storage[timing.iso_date][file] = None
-        if period.rules == "vspd-3":
-            self._nodes_with_wind.update(_with_wind_as_demand(period.metered))
+        if period.rules == "vspd-3" and (nodes := _with_wind_as_demand(period.metered)):
+            self._nodes_with_wind[file] |= nodes
 
     def end_file(self, file: Path, side: Side) -> None:
         self._stored.end_file()
@@ -50,13 +53,20 @@ class Doubts:
                 message += _OLD_TRADERS
             yield self._places[change, path].problem(message, path)
         yield from self._stored.warnings(self._place)
+        if self._gap > max(abs(self._saving), 1.0):
+            message = (
+                f"the gap of ${self._gap:,.0f} is more than the saving, so a far better schedule "
+                "may exist. That happens at negative prices, which pay a battery to waste energy"
+            )
+            yield self._place.problem(message, "storage")
         yield from self._on_split_days(self._files_with_storage)
         if self._nodes_with_wind:
+            nodes = sorted(set().union(*self._nodes_with_wind.values()))
             message = (
-                f"wind is negative demand at {_listed(sorted(self._nodes_with_wind))}, as in early "
-                "final pricing. So its traders earn nothing here, and load's cost is net of it"
+                f"wind is negative demand at {_listed(nodes)}, as in early final pricing. So its "
+                "traders earn nothing there, and load's cost is net of it"
             )
-            yield Note(*self._place, "", message)
+            yield Note(_listed(list(self._nodes_with_wind)), None, "", message)
 
     def _on_split_days(self, files: Mapping[str, Mapping[Path, None]]) -> Iterator[Problem]:
         if days := [day for day in files if len(files[day]) > 1]:

@@ -14,7 +14,7 @@ from nzdispatch.market.terms import Ramping
 from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.studies.axes import SweepAxis
 from nzdispatch.studies.ledger.breaches import BrokenMore
-from nzdispatch.studies.ledger.ledger import Ledger, Spread
+from nzdispatch.studies.ledger.ledger import HalfHour, Ledger, Spread
 from nzdispatch.studies.study.sides import Failure, in_variants
 from nzdispatch.studies.study.survey import Overlap
 
@@ -49,6 +49,7 @@ class StudyOutcome:
     files: int
     periods: int
     rules: Set[str]
+    base_under_old_rules: Set[HalfHour]  # those from before real-time pricing
     overlaps: Sequence[Overlap]
     failures: Sequence[Failure]
 

@@ -54,6 +54,7 @@ class Tally:
         }
         self._files = self._periods = self._picked = 0
         self._rules: set[str] = set()
+        self._base_under_old_rules: set[HalfHour] = set()
         self._overlaps: list[Overlap] = []
         self._failures: list[Failure] = []
         self._ramp_limited: dict[str, Counter[str]] = defaultdict(Counter)
@@ -106,6 +107,8 @@ class Tally:
         path, seconds = self._survey.paths[file.number], sum(half_hours.values())
         if self.onlooker is not None:
             self.onlooker.add(path, period, cleared[BASE].metered, half_hours)
+        if cleared[BASE].rules == "vspd-3":
+            self._base_under_old_rules.update(half_hours)
         for name, own in cleared.items():
             self._ledgers[name].add(own.metered, half_hours)
             self._doubts[name].add_period(path, period.timing, own, seconds)
@@ -141,6 +144,7 @@ class Tally:
             files=self._files,
             periods=self._periods,
             rules=self._rules,
+            base_under_old_rules=self._base_under_old_rules,
             overlaps=self._overlaps,
             failures=self._failures,
         )
