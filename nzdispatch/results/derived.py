@@ -103,8 +103,7 @@ def usable_blocks(offer: r.OfferResult) -> Iterator[r.ClearedBlock]:
 
 
 def partly_cleared_blocks(offer: r.OfferResult) -> list[r.ClearedBlock]:
-    """But for one that is only held there by ramping."""
-    blocks = () if offer.at_ramp_limit else usable_blocks(offer)
+    blocks = usable_blocks(offer)
     return [block for block in blocks if MW_TOLERANCE < block.cleared < block.mw - MW_TOLERANCE]
 
 

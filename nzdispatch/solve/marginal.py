@@ -1,4 +1,4 @@
-"""The offers whose partly cleared blocks are marginal, and not held back by reserve or a risk."""
+"""The offers whose partly cleared blocks are marginal, and not held by reserve, risk or ramping."""
 
 from nzdispatch.model.labels import Kind
 from nzdispatch.results.derived import HALF_A_CENT, partly_cleared_blocks
@@ -19,7 +19,7 @@ def marginal_offers(clearing: Clearing) -> frozenset[str]:
     at_their_prices = frozenset(
         name
         for name, offer in offers.items()
-        if _is_at_its_price(period, offer) and offer.node not in replaced
+        if _is_at_its_price(period, offer) and not (offer.at_ramp_limit or offer.node in replaced)
     )
     islands = {offer.island for offer in offers.values()}
     if market.is_network or len(at_their_prices) == len(offers) == len(islands):

@@ -202,6 +202,25 @@ def test_24_00_with_no_date_must_be_in_the_zone_of_the_start(file, start, end):
         assert "same zone as the start" in refusal("run", file(LATE), "--changes", changes)
 
 
+@pytest.mark.parametrize(
+    ("day", "count", "row", "first", "last"),
+    [
+        ("2025-04-06", 50, "TP45,24:00", 45, 50),
+        ("2025-04-06", 50, "TP35,20:00", 35, 42),  # 20:00 starts TP43 on this day
+        ("2025-04-06", 50, "17:00,TP39", 37, 39),
+        ("2025-09-28", 48, "TP45,24:00", 45, 46),  # the last two periods are the next day's
+    ],
+)
+def test_a_row_between_a_trading_period_and_a_clock_time_follows_both_as_the_clocks_change(
+    file, day, count, row, first, last
+):
+    file(f"start,end,islands.NI.demand\n{row},110\n", "late.csv")
+    times = f"periods: [{{start: {day} 00:00}}{', {}' * (count - 1)}]\n"
+    rows = data("run", file(SIMPLE + times + "changes: [{csv: late.csv}]"), "--table", "islands")
+    changed = [each["trading_period"] for each in rows if each["demand"] == 110]
+    assert changed == list(range(first, last + 1))
+
+
 def test_nothing_starts_at_24_00(file):
     changes = file([{"path": "islands.NI.demand", "add": 10, "from": "24:00"}], "changes.yaml")
     assert "not a time from 00:00 to 23:59" in refusal("run", file(LATE), "--changes", changes)

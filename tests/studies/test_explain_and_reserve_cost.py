@@ -164,6 +164,15 @@ def test_nor_is_one_that_its_risk_holds_back_though_it_ties_with_the_price(file)
     assert marked_marginal(file(market)) == {"hydro"}
 
 
+@pytest.mark.parametrize(("ramp", "marked"), [(-1, {"slow", "gas"}), (1, {"gas"})])
+def test_one_at_a_ramp_limit_is_marked_only_if_it_can_make_more(file, ramp, marked):
+    """The two tie, but it cannot get below 80 MW, or above 20 MW."""
+    slow = energy("NI", (100, 50), initial_mw=50 - 40 * ramp, ramp_up=20, ramp_down=20)
+    offers = {"slow": slow, "gas": energy("NI", (100, 50))}
+    market = {"reserve_classes": [], "islands": {"NI": {"demand": 100}}, "offers": offers}
+    assert marked_marginal(file(market)) == marked
+
+
 @pytest.mark.parametrize("name", ["case-1a", "case-2a", "case-2b", "case-2c", "1997-bathtub"])
 def test_run_marks_the_offers_that_explain_finds_in_an_energy_price(name):
     _, prices = explained(shipped(name))
