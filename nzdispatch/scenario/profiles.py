@@ -14,7 +14,7 @@ from nzdispatch.market.timing import HALF_HOUR, Timing
 from nzdispatch.scenario.rows import TABLE_KEYS, ReadRows, row_entries, table_source
 from nzdispatch.scenario.schema.scenario import ChangeSection
 from nzdispatch.scenario.timetable import WrittenTime, timetable
-from nzdispatch.scenario.windows import Daily, TimeSpan, Window, window_between
+from nzdispatch.scenario.windows import Daily, TimeSpan, Window
 
 _DAY = timedelta(days=1)
 _MOST_DAYS_KEPT = 4
@@ -131,11 +131,8 @@ def _window(time: WrittenTime, timing: Timing) -> Window:
         return _span(timing.start, timing.minutes)
     opens = When(trading_period=time.trading_period) if time.start is None else time.start
     # When the clocks change, trading periods move against them, so such a row has no fixed length.
-    if (end := time.end) and (opens.trading_period is None) != (end.trading_period is None):
-        window = window_between(opens, end, includes_end=end.trading_period is not None)
-        assert window is not None
-        return window
-    return Daily(opens, minutes=timing.minutes)
+    is_mixed = time.end and (opens.trading_period is None) != (time.end.trading_period is None)
+    return Daily(opens, time.end if is_mixed else None, minutes=timing.minutes)
 
 
 def _span(start: datetime, minutes: float) -> TimeSpan:

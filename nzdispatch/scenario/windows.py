@@ -29,7 +29,7 @@ class Daily(NamedTuple):
     start: When | None
     end: When | None = None  # None, with no `minutes`: midnight
     includes_end: bool = False
-    minutes: float | None = None  # its length, in place of an end
+    minutes: float | None = None  # a row's length. If it has an end too, that on an ordinary day
 
     def spans(self, day: date, days_ago: int) -> Iterator[TimeSpan]:
         """The time on `day` that it covers, from when it opened that day or the day before.
@@ -45,10 +45,12 @@ class Daily(NamedTuple):
     def _edges(self, day: date, offset: timedelta) -> tuple[datetime, datetime]:
         opens = self.start or When(trading_period=1)
         start, day_ends = _on_day(opens, day, offset), midnight(day + _DAY)
-        if opens.trading_period and start >= day_ends:  # this day has no such trading period
+        is_lacking = opens.trading_period and start >= day_ends  # this day is too short for it
+        if self.minutes is not None:
+            usual_end = start + timedelta(minutes=self.minutes)
+            return start, start if is_lacking else self._end_of_row(usual_end, day, offset)
+        if is_lacking:
             start = day_ends
-        elif self.minutes is not None:
-            return start, start + timedelta(minutes=self.minutes)
         if self.end is None:
             return start, day_ends
         length = _of_day(self.end, offset) - _of_day(opens, offset)
@@ -58,6 +60,17 @@ class Daily(NamedTuple):
         if self.includes_end:
             end += HALF_HOUR if self.end.trading_period else _AN_INSTANT
         return start, min(end, midnight(last_day + _DAY))
+
+    def _end_of_row(self, usual_end: datetime, day: date, offset: timedelta) -> datetime:
+        """Its `end`, on this day or the next: whichever is nearer. A trading period is included."""
+        if self.end is None:
+            return usual_end
+        included = HALF_HOUR if self.end.trading_period else timedelta()
+        ends = (
+            min(_on_day(self.end, last_day, offset) + included, midnight(last_day + _DAY))
+            for last_day in (day, day + _DAY)
+        )
+        return min(ends, key=lambda end: abs(end - usual_end))
 
 
 Window = TimeSpan | Daily

@@ -209,6 +209,9 @@ def test_24_00_with_no_date_must_be_in_the_zone_of_the_start(file, start, end):
         ("2025-04-06", 50, "TP35,20:00", 35, 42),  # 20:00 starts TP43 on this day
         ("2025-04-06", 50, "17:00,TP39", 37, 39),
         ("2025-09-28", 48, "TP45,24:00", 45, 46),  # the last two periods are the next day's
+        ("2025-07-15", 48, "TP1,00:00", 1, 48),
+        ("2025-07-15", 48, "17:15,TP36", 36, 36),
+        ("2025-01-15", 48, "TP35,08:00Z", 35, 42),  # 21:00 in summer
     ],
 )
 def test_a_row_between_a_trading_period_and_a_clock_time_follows_both_as_the_clocks_change(
