@@ -1,4 +1,6 @@
-"""Users' text, made safe to print."""
+"""Users' text and names, made fit to print."""
+
+from collections.abc import Sequence
 
 
 def printable(words: str) -> str:
@@ -6,3 +8,9 @@ def printable(words: str) -> str:
     if words.isprintable():
         return words
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in words)
+
+
+def first_few(names: Sequence[object], most: int) -> str:
+    """As in `a, b, c and 2 more`."""
+    more = f" and {len(names) - most:,} more" if names[most:] else ""
+    return ", ".join(map(str, names[:most])) + more

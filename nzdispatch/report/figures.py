@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from nzdispatch.results.rounding import round_cents
+from nzdispatch.text import first_few
 
 _Item = TypeVar("_Item")
 
@@ -83,5 +84,5 @@ def counted(count: int, noun: str) -> str:
 def listed(names: Sequence[str], most: int) -> str:
     """As in a sentence, with a count of those beyond the `most`."""
     if len(names) > most:
-        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+        return first_few(names, most)
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"

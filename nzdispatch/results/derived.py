@@ -108,7 +108,7 @@ def partly_cleared_blocks(offer: r.OfferResult) -> list[r.ClearedBlock]:
 
 
 def marginal_blocks(period: r.PeriodResult, facts: PeriodFacts) -> set[tuple[str, r.ClearedBlock]]:
-    """With their offers."""
+    """The partly cleared blocks of the marginal offers, each with its offer's name."""
     offers = ((name, period.offers[name]) for name in facts.marginal_offers)
     return {(name, block) for name, offer in offers for block in partly_cleared_blocks(offer)}
 

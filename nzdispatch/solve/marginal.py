@@ -8,10 +8,10 @@ from nzdispatch.solve.clear import Clearing
 
 
 def marginal_offers(clearing: Clearing) -> frozenset[str]:
-    """Their prices tell, if each is its island's only one with such a block, and is at its price.
+    """The names of the offers that `run` marks as setting an energy price.
 
-    Otherwise they are found as in `explain`, with more solves. A network has too many prices for
-    that, and so always goes by them.
+    `explain`'s way of finding them takes more solves. It is skipped in a network, and where each
+    island has at most one partly cleared offer, at the price. There, being at the price decides.
     """
     market, period = clearing.market, clearing.result
     offers = {name: offer for name, offer in period.offers.items() if partly_cleared_blocks(offer)}

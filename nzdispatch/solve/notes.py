@@ -8,6 +8,7 @@ from nzdispatch.results.cleared import ClearedMarket
 from nzdispatch.solve.prices import Prices
 from nzdispatch.solve.surplus_prices import SHARE_OF_THE_PENALTY, settled_prices
 from nzdispatch.solve.tolerances import NOTABLE_MW
+from nzdispatch.text import first_few
 
 _MOST_NAMED = 3
 _MOST_REPLACED = 8  # nodes that are named
@@ -64,9 +65,8 @@ def _excess_losses(market: Market, cleared: ClearedMarket) -> Iterator[str]:
 def _replaced_prices(market: Market, cleared: ClearedMarket, prices: Prices) -> Iterator[str]:
     is_replaced = settled_prices(market, prices, cleared.outline.breaches).is_replaced
     if names := sorted(market.nodes.name[is_replaced]):
-        more = f" and {len(names) - _MOST_REPLACED:,} more" if names[_MOST_REPLACED:] else ""
         yield (
-            f"the price at {', '.join(names[:_MOST_REPLACED])}{more} is a penalty for a surplus, "
+            f"the price at {first_few(names, _MOST_REPLACED)} is a penalty for a surplus, "
             "so it is replaced by $0, as in SPD but not vSPD. SPD's threshold is not published: "
             f"ours is {SHARE_OF_THE_PENALTY:.0%} of the penalty. To keep the price, set "
             "replace_surplus_prices=false"

@@ -47,9 +47,11 @@ def _shortfall_moves(figures: SideBySide) -> _Moves:
 def _against_time(figures: SideBySide) -> Chart:
     periods, drawn = figures.periods, []
     for key, _ in figures.prices.moves():
-        before, after = zip(*(own.prices.get(key, (None, None)) for own in periods), strict=True)
+        before, after = zip(
+            *(period.prices.get(key, (None, None)) for period in periods), strict=True
+        )
         drawn.append(c.Lines(price_name(*key), {"Before": before, "After": after}))
-    names, seconds = [own.name for own in periods], [own.seconds for own in periods]
+    names, seconds = [period.name for period in periods], [period.seconds for period in periods]
     return c.chart("Prices that moved", c.against_time(drawn, names, seconds, has_base=True))
 
 

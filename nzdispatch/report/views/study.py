@@ -120,6 +120,8 @@ def _breach_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
 
 def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
     """Before real-time pricing a shortage was priced at a penalty, and then solved again."""
+    if not study.base_under_old_rules:
+        return
     short = {
         half_hour: account
         for (half_hour,), account in study.ledgers[BASE].group_by("half_hour").items()
@@ -127,7 +129,7 @@ def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
     }
     if short:
         names = listed(list(map(name_with_number, short)), _MOST_TIMES)
-        cost = sum(own.load_cost for own in short.values())
+        cost = sum(account.load_cost for account in short.values())
         yield Paragraph(
             f"The base is short of energy at a penalty in {names}, where load pays ${cost:,.0f}. "
             "The market did not settle on such prices, so a change in them is no real saving.",

@@ -40,7 +40,7 @@ def heading(name: str, changes: Sequence[ChangeMade], ending: str = "") -> Headi
     if len(given := ", ".join(made.change for made in changes)) > _LONGEST_CHANGES:
         given = counted(len(changes), "change")
     as_given, in_words = (
-        f"{name}, with {own}{ending}" for own in (given, changes_in_words(changes))
+        f"{name}, with {words}{ending}" for words in (given, changes_in_words(changes))
     )
     return Heading(as_given, in_words=in_words)
 

@@ -149,11 +149,11 @@ def _days(found: Verified) -> Table:
     return Table("Published prices", columns, rows, notes, stressed)
 
 
-def _cells(own: DayCounts) -> list[str]:
-    counts = (as_figure(count, f"{count:,}") for count in map(own.counts.__getitem__, OUTCOMES))
-    stake = as_figure(own.load_cost_at_stake, dollars(own.load_cost_at_stake))
-    unpublished = as_figure(own.unpublished, f"{own.unpublished:,}")
-    return [_percent(own.share_matched), *counts, stake, unpublished, _percent(own.load_checked)]
+def _cells(day: DayCounts) -> list[str]:
+    counts = (as_figure(count, f"{count:,}") for count in map(day.counts.__getitem__, OUTCOMES))
+    stake = as_figure(day.load_cost_at_stake, dollars(day.load_cost_at_stake))
+    unpublished = as_figure(day.unpublished, f"{day.unpublished:,}")
+    return [_percent(day.share_matched), *counts, stake, unpublished, _percent(day.load_checked)]
 
 
 def _percent(share: float | None) -> str:

@@ -24,11 +24,11 @@ def _power(checks: Checks, battery: Storage, own: StorageResult) -> None:
         checks.at_most(getattr(own, reserve_class), most, name, reserve_class)
 
 
-def _energy(checks: Checks, battery: Storage, own: StorageResult) -> None:
+def _energy(checks: Checks, battery: Storage, result: StorageResult) -> None:
     name, hours = battery.name, checks.market.schedule.hours
-    gained = (battery.efficiency * own.charge - own.discharge) * hours
-    checks.equal(own.state, battery.state.before + gained, name, "stored energy", scale=hours)
-    checks.at_most(own.state, battery.mwh, name, "stored energy")
-    checks.at_most(battery.floor_mwh, own.state, name, "floor")
+    gained = (battery.efficiency * result.charge - result.discharge) * hours
+    checks.equal(result.state, battery.state.before + gained, name, "stored energy", scale=hours)
+    checks.at_most(result.state, battery.mwh, name, "stored energy")
+    checks.at_most(battery.floor_mwh, result.state, name, "floor")
     if battery.state.ends_the_day:
-        checks.equal(own.state, battery.start_mwh, name, "stored energy at the end of the day")
+        checks.equal(result.state, battery.start_mwh, name, "stored energy at the end of the day")

@@ -158,7 +158,8 @@ class _Calling:
         before = nodes_of(self._before)
         after = nodes_of(self._clear(market.with_loads(lighter))).items()
         return sum(
-            (before[n].price - own.price) * (own.load - shortage_of(own)) for n, own in after
+            (before[name].price - node.price) * (node.load - shortage_of(node))
+            for name, node in after
         )
 
 

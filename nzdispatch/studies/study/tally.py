@@ -109,12 +109,12 @@ class Tally:
             self.onlooker.add(path, period, cleared[BASE].metered, half_hours)
         if cleared[BASE].rules == "vspd-3":
             self._base_under_old_rules.update(half_hours)
-        for name, own in cleared.items():
-            self._ledgers[name].add(own.metered, half_hours)
-            self._doubts[name].add_period(path, period.timing, own, seconds)
-            self._rules.add(own.rules)
+        for name, on_side in cleared.items():
+            self._ledgers[name].add(on_side.metered, half_hours)
+            self._doubts[name].add_period(path, period.timing, on_side, seconds)
+            self._rules.add(on_side.rules)
             self._ramp_limited[name] += newly_limited(
-                [(cleared[BASE].ramp_limits, own.ramp_limits)]
+                [(cleared[BASE].ramp_limits, on_side.ramp_limits)]
             )
         for name, reach in self._reach.items():
             reach.add(period.label, period.timing, cleared[name].touched)
@@ -128,7 +128,7 @@ class Tally:
                 return None
             self.warn([Place(asked.name).problem(_NO_TIME)], BASE)
         for side, doubts in self._doubts.items():
-            self.warn(doubts.warnings(), side)
+            self.warn(doubts.warnings(self._ledgers[side].total()), side)
         first, shared = next(iter(self._reach.values())), asked.loader.change_ids
         return StudyOutcome(
             name=asked.name,

@@ -53,14 +53,14 @@ def verify_table(found: Verified, name: str) -> LongTable:
     return LongTable(name, _GAPS, lambda: map(_gap, found.idle if name == "idle" else found.worst))
 
 
-def _counts(own: DayCounts) -> Row:
-    share = None if own.share_matched is None else round(own.share_matched, 6)
+def _counts(day: DayCounts) -> Row:
+    share = None if day.share_matched is None else round(day.share_matched, 6)
     return (
-        *(own.counts[outcome] for outcome in OUTCOMES),
+        *(day.counts[outcome] for outcome in OUTCOMES),
         share,
-        round_money(own.load_cost_at_stake),
-        own.unpublished,
-        None if own.load_checked is None else round(own.load_checked, 6),
+        round_money(day.load_cost_at_stake),
+        day.unpublished,
+        None if day.load_checked is None else round(day.load_checked, 6),
     )
 
 

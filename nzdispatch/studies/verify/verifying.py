@@ -20,6 +20,7 @@ from nzdispatch.studies.verify.comparing import Comparison
 from nzdispatch.studies.verify.gaps import DayCounts, Gap, all_days
 from nzdispatch.studies.verify.ranges import Ranges
 from nzdispatch.studies.workers import Runner
+from nzdispatch.text import first_few
 
 _MOST_NAMED = 3
 
@@ -105,10 +106,9 @@ class VerifyRun:
 def _on_unpublished(name: str, comparison: Comparison) -> Iterator[Problem]:
     total, nodes = all_days(comparison.findings.days.values()), sorted(comparison.nodes_unpublished)
     if nodes:
-        more = f" and {len(nodes) - _MOST_NAMED:,} more" if nodes[_MOST_NAMED:] else ""
         share = math.floor(1000 * (total.load_checked or 0.0)) / 10  # so that 100% means all
         yield Place(name).problem(
-            f"no price is published for {', '.join(nodes[:_MOST_NAMED])}{more}, where there was "
+            f"no price is published for {first_few(nodes, _MOST_NAMED)}, where there was "
             f"load or generation. {share:g}% of the load was checked"
         )
 
