@@ -11,6 +11,9 @@ import time
 from collections.abc import Iterator
 
 import nzdispatch
+from nzdispatch.clearing.scenarios import ClearedScenario, clear_scenario
+from nzdispatch.clearing.session import Settings
+from nzdispatch.clearing.workers import Runner
 from nzdispatch.market.market import Market
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult
@@ -18,9 +21,6 @@ from nzdispatch.results.result import facts_of
 from nzdispatch.solve.clear import clear_market
 from nzdispatch.solve.solvers import open_solver
 from nzdispatch.steps import LOG
-from nzdispatch.studies.clearing import ClearedScenario, clear_scenario
-from nzdispatch.studies.session import Settings
-from nzdispatch.studies.workers import Runner
 
 _SAME = 1.001e-4  # results are rounded to four places, so the last may tip either way
 _SAME_COST = 0.01  # $/h: a solver's tolerance in MW, at a penalty's price

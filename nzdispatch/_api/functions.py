@@ -20,14 +20,14 @@ from nzdispatch._api.arguments import (
     request_from,
 )
 from nzdispatch._api.returned import Download, Result, Scenario, Study, Verification
+from nzdispatch.clearing.scenarios import clear_scenario
+from nzdispatch.clearing.session import Settings
+from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import InputError, Place, problems_from
 from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.wanted import Wanted
 from nzdispatch.loading.loader import Loader
 from nzdispatch.scenario.checks import Check
-from nzdispatch.studies.clearing import clear_scenario
-from nzdispatch.studies.session import Settings
-from nzdispatch.studies.workers import Runner
 
 
 def load(
@@ -105,8 +105,8 @@ def study(
     A bad file or period is listed in the study's `failures`, and the rest are kept. Raises
     InputError for a bad change, and InputError or SolveError if nothing could be cleared.
     """
-    from nzdispatch.studies.study.files import StudyRun
-    from nzdispatch.studies.study.question import Question
+    from nzdispatch.analyses.study.files import StudyRun
+    from nzdispatch.analyses.study.question import Question
 
     check_solving(solver, jobs)
     files = files_from(paths)
@@ -172,9 +172,9 @@ def verify(
     `prices` names files or folders of those. By default it is the folder `prices` beside the cases.
     A price that differs is a result. Raises InputError if nothing could be compared.
     """
+    from nzdispatch.analyses.study.question import Question
+    from nzdispatch.analyses.verify.verifying import VerifyRun
     from nzdispatch.report.views.verify import verify_alerts
-    from nzdispatch.studies.study.question import Question
-    from nzdispatch.studies.verify.verifying import VerifyRun
 
     check_solving(solver, jobs)
     if not 0 <= tolerance < math.inf:

@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from nzdispatch.analyses.study.outcome import StudyOutcome
+from nzdispatch.analyses.study.tables import STUDY_TABLES, study_table
+from nzdispatch.analyses.study.totals import study_data
+from nzdispatch.analyses.study.wide import widened
 from nzdispatch.errors import InputError, Problem, noting_faults, problems_from
 from nzdispatch.results import result
 from nzdispatch.results.long_table import check_table_name
 from nzdispatch.results.result import table_of
 from nzdispatch.scenario import scenario
 from nzdispatch.scenario.scenario import wanted_periods
-from nzdispatch.studies.study.outcome import StudyOutcome
-from nzdispatch.studies.study.tables import STUDY_TABLES, study_table
-from nzdispatch.studies.study.totals import study_data
-from nzdispatch.studies.study.wide import widened
 
 if TYPE_CHECKING:
+    from nzdispatch.analyses.verify.verifying import Verified
     from nzdispatch.published.fetched import Fetched
     from nzdispatch.report.blocks import Block
-    from nzdispatch.studies.verify.verifying import Verified
 
 Rows = list[dict[str, Any]]
 
@@ -171,13 +171,13 @@ class Verification:
 
     def to_dict(self) -> dict[str, Any]:
         """As `verify --format json` writes it."""
-        from nzdispatch.studies.verify.tables import verify_data
+        from nzdispatch.analyses.verify.tables import verify_data
 
         return verify_data(self._verified)
 
     def table(self, name: str) -> Rows:
         """The rows that `verify --table NAME` gives."""
-        from nzdispatch.studies.verify.tables import verify_table
+        from nzdispatch.analyses.verify.tables import verify_table
 
         return list(verify_table(self._verified, name).records())
 
@@ -191,8 +191,8 @@ class Verification:
         return f"<Verification of {self._verified.study.name!r}, {counts}{failed}>"
 
     def _repr_html_(self) -> str:
+        from nzdispatch.analyses.verify.tables import VERIFY_TABLES
         from nzdispatch.report.views.verify import verify_blocks
-        from nzdispatch.studies.verify.tables import VERIFY_TABLES
 
         found = self._verified  # its blocks have the alerts
         return _html(verify_blocks(found), VERIFY_TABLES, found.warnings, self.failures)

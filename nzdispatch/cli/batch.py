@@ -47,10 +47,10 @@ def batch(
     if output and output.suffix.lower() in EXTENSIONS and not output.is_dir():
         raise click.UsageError("--output takes a folder here. For the summary: --format csv > FILE")
 
+    from nzdispatch.analyses.batch import Batch, Options
     from nzdispatch.loading.listing import Listing
     from nzdispatch.report.junit import write_junit
     from nzdispatch.report.views.batch import batch_report
-    from nzdispatch.studies.batch import Batch, Options
 
     given = Given(**shared, other_output=junit)
     loader, listing = given.loader, Listing(paths)

@@ -9,8 +9,8 @@ from nzdispatch.cli import options
 from nzdispatch.cli.given import Given
 
 if TYPE_CHECKING:
+    from nzdispatch.analyses.diff import DiffSide
     from nzdispatch.loading.loader import Request
-    from nzdispatch.studies.diff import DiffSide
 
 
 @click.command(
@@ -47,10 +47,10 @@ def diff(
     if b is None and not (given.loader.has_changes or period_a or period_b):
         fix = "Give a second file, --cvp or --set, or another change"
         raise click.UsageError(f"nothing to compare with. {fix}")
+    from nzdispatch.analyses import diff as study
     from nzdispatch.loading.loader import Request, doubts_about_sides
     from nzdispatch.report.views.diff import diff_report
     from nzdispatch.scenario.selection import Selection
-    from nzdispatch.studies import diff as study
 
     same_name = b is not None and a.name == b.name and a != b
     changed = given.loader.request
@@ -68,8 +68,8 @@ def diff(
 
 
 def _side(path: Path, given: Given, request: "Request", with_folder: bool) -> "DiffSide":
+    from nzdispatch.analyses.diff import DiffSide
     from nzdispatch.loading.loader import MARKETS, FileKind, Finished, Loader
-    from nzdispatch.studies.diff import DiffSide
 
     words = [str(path) if with_folder else path.name]
     if request.selection.option != "--period":

@@ -45,9 +45,9 @@ def event(
     given = Given(**shared)
     scenario = given.scenario(file)
 
+    from nzdispatch.analyses.event.ways import Trip, event_in
     from nzdispatch.inputs.repeats import once_each
     from nzdispatch.report.views.event import event_report
-    from nzdispatch.studies.event.ways import Trip, event_in
 
     asked, place = Trip(trip, mw, minutes, call_price), Place("--trip")
     probe = partial(event_in, trip=asked)

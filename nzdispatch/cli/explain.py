@@ -27,8 +27,8 @@ def explain(file: Path, nodes: tuple[str, ...], **shared: Any) -> None:
     given = Given(**shared)
     scenario = given.scenario(file)
 
+    from nzdispatch.analyses.explain import explain_period
     from nzdispatch.report.views.explain import explain_report
-    from nzdispatch.studies.explain import explain_period
 
     probe = partial(explain_period, nodes=nodes)
     result, periods, _ = given.clear(scenario, probe=probe, with_detail=True, keep="on demand")

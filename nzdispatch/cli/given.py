@@ -14,13 +14,13 @@ from nzdispatch.errors import InputError, Note, Problem, problems_from, without_
 from nzdispatch.report.blocks import Report
 
 if TYPE_CHECKING:
+    from nzdispatch.analyses.axes import Varied
+    from nzdispatch.clearing.scenarios import ClearedScenario
+    from nzdispatch.clearing.session import Settings
+    from nzdispatch.clearing.workers import Runner
     from nzdispatch.inputs.wanted import Wanted
     from nzdispatch.loading.loader import Loader
     from nzdispatch.scenario.scenario import Scenario
-    from nzdispatch.studies.axes import Varied
-    from nzdispatch.studies.clearing import ClearedScenario
-    from nzdispatch.studies.session import Settings
-    from nzdispatch.studies.workers import Runner
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +64,7 @@ class Given:
 
     @property
     def varied(self) -> list["Varied"]:
-        from nzdispatch.studies.axes import Varied
+        from nzdispatch.analyses.axes import Varied
 
         varied = [Varied(text, "value") for text in self.vary]
         varied += [Varied(text, "scale") for text in self.vary_scale]
@@ -98,20 +98,20 @@ class Given:
         return scenario
 
     def settings(self, **more: Any) -> "Settings":
-        from nzdispatch.studies.session import Settings
+        from nzdispatch.clearing.session import Settings
 
         return replace(Settings(solver=self.solver, ranges=self.ranges or None), **more)
 
     @contextmanager
     def runner(self, total: int, what: str, in_parts: bool = False) -> Iterator["Runner"]:
         """With a progress bar."""
-        from nzdispatch.studies.workers import Runner, available_cores
+        from nzdispatch.clearing.workers import Runner, available_cores
 
         with progress(total, what, in_parts) as tick:
             yield Runner(self.jobs or available_cores(), self.cluster, tick)
 
     def clear(self, scenario: "Scenario", **settings: Any) -> "ClearedScenario":
-        from nzdispatch.studies.clearing import clear_scenario
+        from nzdispatch.clearing.scenarios import clear_scenario
 
         with self.runner(len(scenario.periods), "Periods") as runner:
             return clear_scenario(scenario, self.settings(**settings), runner)

@@ -37,16 +37,16 @@ def reserve_cost(file: Path, island: Literal["NI", "SI"] | None, **shared: Any) 
     scenario = given.scenario(file)
 
     if island is not None:
+        from nzdispatch.analyses.supply_curve import supply_curve
         from nzdispatch.report.views.supply_curve import supply_curve_report
-        from nzdispatch.studies.supply_curve import supply_curve
 
         with progress(None, "Solves") as tick:
             curve = supply_curve(scenario, island, given.solver, tick)
         given.warn(curve.given.warnings)
         given.report(supply_curve_report(curve))
         return
+    from nzdispatch.analyses import reserve_cost as study
     from nzdispatch.report.views.reserve_cost import reserve_cost_report
-    from nzdispatch.studies import reserve_cost as study
 
     with given.runner(len(scenario.periods) * len(study.WAYS), "Solves") as runner:
         cost = study.reserve_cost(scenario, given.solver, runner)

@@ -13,8 +13,8 @@ from nzdispatch.report.blocks import Report, Summary
 from nzdispatch.results.long_table import LongTable
 
 if TYPE_CHECKING:
+    from nzdispatch.analyses.study.outcome import StudyOutcome
     from nzdispatch.inputs.wanted import Pattern
-    from nzdispatch.studies.study.outcome import StudyOutcome
 
 _BY_NAME = ("traders", "offers", "nodes", "prices", "bids", "limits", "storage")
 _TABLES = ("days", "half-hours", *_BY_NAME)
@@ -60,8 +60,8 @@ def study(
     if wide and not wanted and given.format not in ("csv", "parquet"):
         raise click.UsageError("--wide needs --table")
 
-    from nzdispatch.studies.study.files import StudyRun
-    from nzdispatch.studies.study.question import Question
+    from nzdispatch.analyses.study.files import StudyRun
+    from nzdispatch.analyses.study.question import Question
 
     question = Question(
         paths=paths,
@@ -85,10 +85,10 @@ def study(
 
 
 def _report(found: "StudyOutcome", given: Given, names: Sequence[str], is_wide: bool) -> Report:
+    from nzdispatch.analyses.study.tables import study_table
+    from nzdispatch.analyses.study.wide import widened
     from nzdispatch.report.views.long_tables import narrowed, tables_report, with_storage_if_any
     from nzdispatch.report.views.study import study_blocks, study_opening, study_report
-    from nzdispatch.studies.study.tables import study_table
-    from nzdispatch.studies.study.wide import widened
 
     if not names:
         return study_report(found)

@@ -15,7 +15,7 @@ from nzdispatch.cli.output import progress, say
 from nzdispatch.errors import NO_RESULT, NzdispatchError, Place
 
 if TYPE_CHECKING:
-    from nzdispatch.studies.sweep import Point
+    from nzdispatch.analyses.sweep import Point
 
 _MOST_WARNINGS = 20  # a warning may name the varied value, and so differ at every point
 
@@ -47,10 +47,10 @@ def sweep(file: Path, thresholds: bool, detail: bool, **shared: Any) -> None:
     if thresholds and given.cluster:
         raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
 
+    from nzdispatch.analyses.sweep import Sweep
+    from nzdispatch.analyses.thresholds import find_thresholds
     from nzdispatch.report.views.sweep import sweep_report
     from nzdispatch.report.views.thresholds import thresholds_report
-    from nzdispatch.studies.sweep import Sweep
-    from nzdispatch.studies.thresholds import find_thresholds
 
     if os.path.isdir(file):  # noqa: PTH112 (never raises)
         raise Place(str(file)).error("this is a folder. `study` takes those, with the same --vary")

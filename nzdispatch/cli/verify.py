@@ -11,7 +11,7 @@ from nzdispatch.cli.given import Given
 from nzdispatch.report.blocks import Report, Summary
 
 if TYPE_CHECKING:
-    from nzdispatch.studies.verify.verifying import Verified
+    from nzdispatch.analyses.verify.verifying import Verified
 
 _TABLES = ("days", "worst", "idle")
 
@@ -53,10 +53,10 @@ def verify(
     given = Given(**shared)
     wanted = given.tables_wanted(_TABLES)
 
+    from nzdispatch.analyses.study.question import Question
+    from nzdispatch.analyses.verify.verifying import VerifyRun
     from nzdispatch.inputs.reading import Reading
     from nzdispatch.inputs.wanted import Wanted
-    from nzdispatch.studies.study.question import Question
-    from nzdispatch.studies.verify.verifying import VerifyRun
 
     question = Question(
         paths=paths,
@@ -78,9 +78,9 @@ def verify(
 
 
 def _report(found: "Verified", given: Given, names: Sequence[str]) -> Report:
+    from nzdispatch.analyses.verify.tables import verify_table
     from nzdispatch.report.views.long_tables import narrowed, tables_report
     from nzdispatch.report.views.verify import verify_blocks, verify_opening, verify_report
-    from nzdispatch.studies.verify.tables import verify_table
 
     if not names:
         return verify_report(found)

@@ -19,9 +19,9 @@ import pytest
 from helpers import ROOT, SIMPLE, data, refusal, shipped
 from small_case import write_case
 
+from nzdispatch.clearing.workers import Runner, in_order
 from nzdispatch.cli import app
 from nzdispatch.loading.listing import common_folder, keys_under
-from nzdispatch.studies.workers import Runner, in_order
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="stands in for other systems")
 
@@ -129,7 +129,7 @@ def test_windows_gets_at_most_61_workers(monkeypatch):
         raise CountedError(count)
 
     monkeypatch.setattr(pools, "ProcessPoolExecutor", pool)
-    monkeypatch.setattr("nzdispatch.studies.workers.sys", type("sys", (), {"platform": "win32"}))
+    monkeypatch.setattr("nzdispatch.clearing.workers.sys", type("sys", (), {"platform": "win32"}))
     with pytest.raises(CountedError, match=r"^61$"):
         list(in_order(str, range(200), Runner(jobs=128)))
 

@@ -14,9 +14,9 @@ import pytest
 from helpers import blocks, command, data, finished, first_period, refusal
 
 import nzdispatch
+from nzdispatch.clearing.session import Session, Settings
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.scenario.scenario import contents_of
-from nzdispatch.studies.session import Session, Settings
 
 FOLDER = os.environ.get("NZDISPATCH_MARKET_CASES")
 pytestmark = pytest.mark.skipif(not FOLDER, reason="NZDISPATCH_MARKET_CASES is not set")

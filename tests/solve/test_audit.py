@@ -7,13 +7,13 @@ from helpers import shipped
 from random_markets import random_market
 
 import nzdispatch
+from nzdispatch.clearing.scenarios import clear_scenario
+from nzdispatch.clearing.session import Settings
+from nzdispatch.clearing.workers import Runner
 from nzdispatch.scenario.scenario import contents_of
 from nzdispatch.solve.audit import audit
 from nzdispatch.solve.clear import clear_market
 from nzdispatch.solve.solvers import open_solver
-from nzdispatch.studies.clearing import clear_scenario
-from nzdispatch.studies.session import Settings
-from nzdispatch.studies.workers import Runner
 
 
 def cleared(path):

@@ -9,9 +9,9 @@ from plain_mip import PlainMip
 from random_markets import random_network
 
 import nzdispatch
+from nzdispatch.clearing.session import Session, Settings
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.scenario.scenario import contents_of
-from nzdispatch.studies.session import Session, Settings
 
 SEEDS = range(SEED_COUNT // 2)
 

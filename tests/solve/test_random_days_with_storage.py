@@ -10,8 +10,8 @@ from random_markets import CLASSES, shuffled
 from random_storage import MARKETS, long_day, periods_of, random_storage_day
 
 import nzdispatch
+from nzdispatch.clearing import storage_days
 from nzdispatch.solve.day import curves
-from nzdispatch.studies import storage_days
 
 
 def drawn(*kinds, seeds=SEED_COUNT):

@@ -14,7 +14,7 @@ import yaml
 from helpers import command, data, energy, interruptible, refusal, shipped, words
 
 import nzdispatch
-from nzdispatch.studies import storage_days
+from nzdispatch.clearing import storage_days
 
 EXAMPLE = shipped("storage")
 
@@ -429,7 +429,7 @@ def test_a_battery_is_not_paid_for_energy_that_would_vanish_at_midnight(
     file, monkeypatch, is_sampled
 ):
     if is_sampled:
-        monkeypatch.setattr("nzdispatch.studies.storage_days._MOST_COLUMNS", 0)
+        monkeypatch.setattr("nzdispatch.clearing.storage_days._MOST_COLUMNS", 0)
     periods = [{"start": "2025-08-11 22:00"}, {}, {}, {}]
     path = file(with_a_battery({"wind": energy("NI", (400, -50))}, periods))
     base = data("study", path)["base"]
@@ -441,7 +441,7 @@ def test_a_battery_is_not_paid_for_energy_that_would_vanish_at_midnight(
 def test_a_gap_that_is_more_than_the_saving_gets_a_warning(file, monkeypatch, is_sampled, saving):
     """It is paid $50 for each MWh that it wastes, in two cycles. Sampling does not find those."""
     if is_sampled:
-        monkeypatch.setattr("nzdispatch.studies.storage_days._MOST_COLUMNS", 0)
+        monkeypatch.setattr("nzdispatch.clearing.storage_days._MOST_COLUMNS", 0)
     market = with_a_battery({"wind": energy("NI", (400, -50))}, [{}] * 4, efficiency=0.8)
     found = data("study", file(market))
     assert found["base"]["saving"] + found["base"]["gap"] >= 1000

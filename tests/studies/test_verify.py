@@ -311,7 +311,7 @@ def test_it_shares_a_studys_store_and_is_the_same_on_any_workers(day, file, tmp_
 
 
 def test_only_the_largest_gaps_are_kept_but_all_are_counted(verify, monkeypatch):
-    monkeypatch.setattr("nzdispatch.studies.verify.gaps.MOST_GAPS", 2)
+    monkeypatch.setattr("nzdispatch.analyses.verify.gaps.MOST_GAPS", 2)
     found = verify(final(AKL0331="130.47", BEN2201="25", HAY2201="120"), exit_code=1)
     assert (found["differ"], [gap["node"] for gap in found["worst"]]) == (3, ["BEN2201", "HAY2201"])
     assert found["load_cost_at_stake"] == pytest.approx(95, abs=0.5)

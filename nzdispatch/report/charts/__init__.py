@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from nzdispatch.analyses.diff import Diff
+from nzdispatch.analyses.event.ways import Event
+from nzdispatch.analyses.reserve_cost import ReserveCost
+from nzdispatch.analyses.study.outcome import StudyOutcome
+from nzdispatch.analyses.supply_curve import SupplyCurve
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas, diff, event, reserve_cost, run, study, sweep
 from nzdispatch.report.views.run import ShownRun
 from nzdispatch.report.views.sweep_rows import SweptRows
-from nzdispatch.studies.diff import Diff
-from nzdispatch.studies.event.ways import Event
-from nzdispatch.studies.reserve_cost import ReserveCost
-from nzdispatch.studies.study.outcome import StudyOutcome
-from nzdispatch.studies.supply_curve import SupplyCurve
 
 _BY_SUBJECT: dict[type, Callable[[Any], Iterable[Chart]]] = {
     Diff: diff.diff_charts,

@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import offset_copy
 
+from nzdispatch.ledger.settlement import weights_of
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.figures import exact
-from nzdispatch.studies.ledger.settlement import weights_of
 from nzdispatch.text import printable
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.

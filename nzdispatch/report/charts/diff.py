@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
+from nzdispatch.analyses.compare import ABSENT, Change, is_number
+from nzdispatch.analyses.diff import Diff
+from nzdispatch.analyses.side_by_side import Pair, SideBySide
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import largest
 from nzdispatch.report.views.shortfalls import shortfall_name
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.meaning import Is
-from nzdispatch.studies.compare import ABSENT, Change, is_number
-from nzdispatch.studies.diff import Diff
-from nzdispatch.studies.side_by_side import Pair, SideBySide
 
 _MOST_BARS = 12
 _Moves = Sequence[tuple[str, Pair]]

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from matplotlib.patches import Patch
 
+from nzdispatch.analyses.event.ways import Event
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import money
 from nzdispatch.report.views.event import WAY_NAMES
-from nzdispatch.studies.event.ways import Event
 
 _COLOURS = {"generator": c.BLUE, "load": c.GREEN}
 

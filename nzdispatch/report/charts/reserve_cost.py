@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
+from nzdispatch.analyses.reserve_cost import ReserveCost, cost_of_reserve
+from nzdispatch.analyses.supply_curve import SupplyCurve
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.views.reserve_cost import MEASURES, WAY_NAMES
 from nzdispatch.report.views.supply_curve import CURVE_NAMES, aligned
-from nzdispatch.studies.reserve_cost import ReserveCost, cost_of_reserve
-from nzdispatch.studies.supply_curve import SupplyCurve
 
 _TOTALS = ("offer_cost", "generator_payments", "reserve_payments", "reserve_rental")
 _BY_PERIOD = ("reserve_payments", "reserve_rental")

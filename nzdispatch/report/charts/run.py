@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
+from nzdispatch.ledger.ledger import StorageOverTime
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
@@ -21,7 +22,6 @@ from nzdispatch.results.cleared import islands_only
 from nzdispatch.results.headline import headline_of
 from nzdispatch.results.period import ClearedBlock, PeriodResult
 from nzdispatch.results.result import Result, facts_of, seconds_of
-from nzdispatch.studies.ledger.ledger import StorageOverTime
 
 _MOST_RISKS = 16
 _MOST_PERIODS = 12

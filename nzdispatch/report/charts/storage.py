@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from nzdispatch.ledger.ledger import StorageOverTime
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.studies.ledger.ledger import StorageOverTime
 
 
 def storage_chart(

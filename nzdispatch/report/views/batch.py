@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from nzdispatch.analyses.expectations import Unmet
+from nzdispatch.analyses.verdict import Summary, Verdict
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, anything, counted, dollars, exact, mw
 from nzdispatch.report.views.changes import change_record, change_table, value_words
@@ -13,8 +15,6 @@ from nzdispatch.results.changes_made import summed
 from nzdispatch.results.headline import ShortfallKind
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
-from nzdispatch.studies.expectations import Unmet
-from nzdispatch.studies.verdict import Summary, Verdict
 
 _MOST_MISSES = 20
 _MOST_MOVES = 3

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from nzdispatch.analyses.compare import ABSENT, Change, is_number
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, dollars, exact
 from nzdispatch.results.meaning import Is
-from nzdispatch.studies.compare import ABSENT, Change, is_number
 
 _CAPITALS = ("fir", "sir", "hvdc", "ece")
 _ENDINGS = {

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from nzdispatch.analyses.compare import ABSENT, Change
+from nzdispatch.analyses.diff import Diff
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, text
 from nzdispatch.report.figures import NOTHING, anything, counted, exact, largest, listed
 from nzdispatch.report.views import titles
@@ -13,8 +15,6 @@ from nzdispatch.report.views.diff_results import result_tables, what_it_did
 from nzdispatch.report.views.origin import rules_used
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.result import head
-from nzdispatch.studies.compare import ABSENT, Change
-from nzdispatch.studies.diff import Diff
 
 _MOST_ROWS = 20
 _SECTIONS = {

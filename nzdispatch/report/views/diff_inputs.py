@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from nzdispatch.analyses.compare import ABSENT, Change, is_number
+from nzdispatch.analyses.diff import Diff
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.report.blocks import Paragraph, Table, figure, text
 from nzdispatch.report.figures import NOTHING, anything, counted, exact, listed
-from nzdispatch.studies.compare import ABSENT, Change, is_number
-from nzdispatch.studies.diff import Diff
 
 _MOST_ROWS = 8
 _MOST_NAMED = 3

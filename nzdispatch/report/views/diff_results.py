@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from nzdispatch.analyses.side_by_side import Figures, Name, Pair, SideBySide, has_moved
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import (
@@ -18,7 +19,6 @@ from nzdispatch.report.figures import (
 from nzdispatch.report.views.shortfalls import LEADING_KINDS, SHORTFALL_NAMES, shortfall_name
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.headline import Shortfall, ShortfallKind, in_price_order
-from nzdispatch.studies.side_by_side import Figures, Name, Pair, SideBySide, has_moved
 
 _MOST_ROWS = 8
 _MOST_NODES = 4

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from nzdispatch.analyses.event.ways import WAYS, Event, Trip
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact, listed, money, mw, title_for
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import Result, result_head
-from nzdispatch.studies.event.ways import WAYS, Event, Trip
 
 WAY_NAMES = {way: title_for(way) for way in WAYS}
 _MOST_NAMED = 4

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from nzdispatch.analyses.reserve_cost import PeriodMeasures, ReserveCost, cost_of_reserve
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import counted, dollars, exact
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import result_head
 from nzdispatch.results.rounding import round_mw
-from nzdispatch.studies.reserve_cost import PeriodMeasures, ReserveCost, cost_of_reserve
 
 WAY_NAMES = {"as_given": "As given", "no_risk": "No risk", "no_reserve": "No reserve offered"}
 _IS_SHORT = (

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from nzdispatch.ledger.over_time import OverTime, headlines_over_time
+from nzdispatch.ledger.settlement import weights_of
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, advice, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, mw
 from nzdispatch.report.views.period import period_blocks
@@ -15,8 +17,6 @@ from nzdispatch.results.headline import SHORTFALL_KINDS, headline_of, in_price_o
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult, Settlement
 from nzdispatch.results.result import Result, facts_of, result_data, seconds_of
-from nzdispatch.studies.ledger.over_time import OverTime, headlines_over_time
-from nzdispatch.studies.ledger.settlement import weights_of
 
 _MOST_PERIOD_ROWS = 24  # beyond this, five-minute periods are shown by the half-hour
 _MOST_NOTES = 5

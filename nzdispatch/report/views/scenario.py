@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from nzdispatch.analyses.show import outline
 from nzdispatch.report.blocks import Block, Table
 from nzdispatch.report.notebook import first_rows
 from nzdispatch.report.views.long_tables import shown_table
@@ -9,7 +10,6 @@ from nzdispatch.report.views.show import outline_report
 from nzdispatch.results.long_table import PERIOD_FIELDS, SECONDS, LongTable
 from nzdispatch.scenario.input_tables import input_tables
 from nzdispatch.scenario.scenario import Scenario, wanted_periods
-from nzdispatch.studies.show import outline
 
 _MOST_ROWS = 20  # of each table
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from nzdispatch.analyses.show import Outline, Shown
 from nzdispatch.report.blocks import Block, Code, Paragraph, Report, Table, advice, figure, text
 from nzdispatch.report.figures import anything, counted, exact, mw
 from nzdispatch.report.views.titles import changes_table, heading
@@ -11,7 +12,6 @@ from nzdispatch.report.yaml_text import yaml_text
 from nzdispatch.results.paths import path_records
 from nzdispatch.results.result import head
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made
-from nzdispatch.studies.show import Outline, Shown
 
 # In a table of many entries, these would crowd out what tells one from another.
 _MAIN_KEYS = {

@@ -4,6 +4,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from nzdispatch.analyses.study.outcome import StudyOutcome, days_counted, missing_days
+from nzdispatch.analyses.study.tables import study_table
+from nzdispatch.analyses.study.totals import Totals, most_ramp_limited, study_data, totals_by_side
+from nzdispatch.ledger.ledger import ByTime
 from nzdispatch.loading.variants import BASE, CHANGED
 from nzdispatch.report.blocks import Background, Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import counted, exact, largest, listed
@@ -26,10 +30,6 @@ from nzdispatch.report.views.study_figures import (
     trader_keys,
 )
 from nzdispatch.report.views.study_variants import variant_tables, variants_headline
-from nzdispatch.studies.ledger.ledger import ByTime
-from nzdispatch.studies.study.outcome import StudyOutcome, days_counted, missing_days
-from nzdispatch.studies.study.tables import study_table
-from nzdispatch.studies.study.totals import Totals, most_ramp_limited, study_data, totals_by_side
 
 _MOST_TRADERS = 6
 _MOST_TIMES = 3

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from nzdispatch.analyses.study.totals import Totals
 from nzdispatch.loading.variants import BASE
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.views.study_figures import (
@@ -18,7 +19,6 @@ from nzdispatch.report.views.study_figures import (
     total_measures,
     trader_keys,
 )
-from nzdispatch.studies.study.totals import Totals
 
 _MOST_COLUMNS = 4  # of variants
 _MOST_TRADERS = 6

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
+from nzdispatch.analyses.supply_curve import CurveStep, SupplyCurve
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure
 from nzdispatch.report.figures import NOTHING, dollars, money, mw
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.result import result_head
-from nzdispatch.studies.supply_curve import CurveStep, SupplyCurve
 
 CURVE_NAMES = {"as_given": "With risk", "no_risk": "Without risk", "stack": "Offer stack"}
 

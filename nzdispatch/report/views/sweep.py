@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from nzdispatch.analyses.study.tables import OF_A_BATTERY, OF_ALL_STORAGE, TOTALS, figures_of
+from nzdispatch.analyses.sweep import Point, Sweep
+from nzdispatch.ledger.breaches import Breaches
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import (
@@ -35,9 +38,6 @@ from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, head
 from nzdispatch.results.rounding import round_mw
-from nzdispatch.studies.ledger.breaches import Breaches
-from nzdispatch.studies.study.tables import OF_A_BATTERY, OF_ALL_STORAGE, TOTALS, figures_of
-from nzdispatch.studies.sweep import Point, Sweep
 
 _MOST_OFFER_COLUMNS = 12
 _TOTALS = [field for field in TOTALS if field.name != "cost_at_base_offers"]  # it has no base

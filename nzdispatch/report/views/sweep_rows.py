@@ -5,7 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
+from nzdispatch.analyses.axes import SweepAxis
+from nzdispatch.analyses.sweep import Point
 from nzdispatch.errors import InfeasibleError
+from nzdispatch.ledger.accounts import Account, total
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandProduct
 from nzdispatch.report.figures import NOTHING
 from nzdispatch.report.views.prices import unchecked_notes
@@ -14,9 +17,6 @@ from nzdispatch.results.derived import northward
 from nzdispatch.results.headline import SHORTFALL_KINDS, Headline, headline_of
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
-from nzdispatch.studies.axes import SweepAxis
-from nzdispatch.studies.ledger.accounts import Account, total
-from nzdispatch.studies.sweep import Point
 
 Figures = dict[tuple[str, str], float]  # by group and column title
 

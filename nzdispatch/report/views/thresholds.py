@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from nzdispatch.analyses.compare import ABSENT, Change, is_number
+from nzdispatch.analyses.thresholds import Thresholds
 from nzdispatch.inputs.numbers import MW, PRICE, Unit
 from nzdispatch.report.blocks import Block, Paragraph, Report
 from nzdispatch.report.figures import counted, exact, listed, money
@@ -16,8 +18,6 @@ from nzdispatch.report.views.changes import (
 from nzdispatch.report.views.sweep import sweep_head
 from nzdispatch.report.views.titles import changes_table, heading
 from nzdispatch.results.meaning import Is
-from nzdispatch.studies.compare import ABSENT, Change, is_number
-from nzdispatch.studies.thresholds import Thresholds
 
 _MOST_CHANGES = 20
 _MOST_EVENTS = 3

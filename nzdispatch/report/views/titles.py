@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence, Set
 
+from nzdispatch.ledger.breaches import Breaches, BrokenMore
 from nzdispatch.market.terms import Ramping
 from nzdispatch.report.blocks import (
     Block,
@@ -18,7 +19,6 @@ from nzdispatch.report.figures import counted, listed
 from nzdispatch.report.views.origin import changes_in_words, rules_used
 from nzdispatch.results.changes_made import ChangeMade, Stretch
 from nzdispatch.results.result import Result, case_ids_of, changes_of, facts_of, rules_of
-from nzdispatch.studies.ledger.breaches import Breaches, BrokenMore
 
 _MOST_NAMED = 3
 _MOST_LIMITS_NAMED = 8

@@ -4,6 +4,10 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+from nzdispatch.analyses.verify.gaps import MOST_GAPS, OUTCOMES, DayCounts, Gap
+from nzdispatch.analyses.verify.tables import show_command, verify_data, verify_table
+from nzdispatch.analyses.verify.verifying import Verified
+from nzdispatch.ledger.ledger import HalfHour
 from nzdispatch.loading.variants import BASE
 from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.published.days import day_ranges
@@ -32,10 +36,6 @@ from nzdispatch.report.views.origin import rules_used
 from nzdispatch.report.views.study import left_out
 from nzdispatch.report.views.study_figures import name_with_number
 from nzdispatch.results.derived import HALF_A_CENT, price_name
-from nzdispatch.studies.ledger.ledger import HalfHour
-from nzdispatch.studies.verify.gaps import MOST_GAPS, OUTCOMES, DayCounts, Gap
-from nzdispatch.studies.verify.tables import show_command, verify_data, verify_table
-from nzdispatch.studies.verify.verifying import Verified
 
 _MOST_GAPS_SHOWN = 10
 _MOST_NAMED = 5

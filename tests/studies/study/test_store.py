@@ -12,8 +12,8 @@ from helpers import SIMPLE, STORED, command, data, refusal, write
 from small_case import HYDRO, LOAD, period, write_case, write_day
 
 import nzdispatch
+from nzdispatch.analyses.study import planning
 from nzdispatch.atomic import PARTIAL_SUFFIX
-from nzdispatch.studies.study import planning
 
 
 @pytest.fixture

@@ -1,0 +1,217 @@
+"""Runs many files, and checks each against its `expect` and its baseline."""
+
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from nzdispatch.analyses.compare import compare
+from nzdispatch.analyses.expectations import check_expectations
+from nzdispatch.analyses.result_folder import ResultFolder
+from nzdispatch.analyses.verdict import Verdict, moved, with_figures
+from nzdispatch.atomic import PARTIAL_SUFFIX, require_writable
+from nzdispatch.clearing.scenarios import ClearedScenario, clear_each
+from nzdispatch.clearing.session import Settings
+from nzdispatch.clearing.workers import Runner
+from nzdispatch.errors import (
+    InputError,
+    NothingPickedError,
+    NzdispatchError,
+    Place,
+    Problem,
+    SolveError,
+    problems_from,
+    without_notes,
+)
+from nzdispatch.inputs.expect import Expected
+from nzdispatch.loading.listing import Entry, Listing
+from nzdispatch.loading.loader import PARTS, Finished, Loader
+from nzdispatch.results.changes_made import ChangeMade
+from nzdispatch.results.result import changes_of
+from nzdispatch.results.saved import DAMAGE, period_from
+from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, contents_of
+from nzdispatch.scenario.selection import Matches
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    settings: Settings
+    strict: bool
+    tolerance: float
+    output: Path | None
+    resume: bool
+    baseline: Path | None
+    update_baseline: bool
+
+
+class _Job(NamedTuple):
+    entry: Entry
+    work: Scenario | dict[str, Any] | NzdispatchError  # to clear; or already a result; or failed
+    expect: Sequence[Expected] = ()
+    warnings: Sequence[Problem] = ()
+    fingerprint: str = ""
+    resumed: bool = False
+    changes_made: tuple[ChangeMade, ...] = ()
+
+
+class Batch:
+    def __init__(self, listing: Listing, loader: Loader, options: Options) -> None:
+        self._listing, self._loader, self._options = listing, _picking(listing, loader), options
+        _prepare_folders(options)
+        self._output = ResultFolder(options.output, listing) if options.output else None
+        self._baseline = ResultFolder(options.baseline, listing) if options.baseline else None
+        self._keep_inputs_safe()
+
+    def verdicts(self, runner: Runner) -> Generator[Verdict, None, None]:
+        """A verdict for each file in turn, then one for each baseline whose scenario is gone."""
+        waiting: deque[_Job | Verdict] = deque()  # in order, with those that need no solver judged
+
+        def scenarios() -> Iterator[Scenario]:
+            for entry in self._listing.entries:
+                job = self._load(entry)
+                if isinstance(job, _Job) and isinstance(job.work, Scenario):
+                    waiting.append(job)
+                    yield job.work
+                else:
+                    waiting.append(self._judge(job) if isinstance(job, _Job) else job)
+
+        def judged() -> Iterator[Verdict]:
+            while waiting and isinstance(first := waiting[0], Verdict):
+                waiting.popleft()
+                yield first
+
+        count, settings = len(self._listing.entries), self._options.settings
+        silent = Runner(runner.jobs, runner.cluster)  # a batch's progress is by file, not period
+        with closing(clear_each(scenarios(), count, settings, silent)) as outcomes:
+            for outcome in outcomes:
+                yield from judged()
+                job = waiting.popleft()
+                assert isinstance(job, _Job)
+                yield self._judge(_done(job, outcome))
+        yield from judged()
+        yield from self._gone()
+
+    def _keep_inputs_safe(self) -> None:
+        """Results are saved as they come, so a clash with a later file must be found first."""
+        outputs, entries = self._loader.reading.outputs, self._listing.entries
+        written = [self._output] if self._output else []
+        if self._baseline and self._options.update_baseline:
+            written.append(self._baseline)
+        for entry in entries:
+            outputs.will_read(entry.path)
+            if self._baseline and not self._options.update_baseline:
+                outputs.will_read(self._baseline.path_of(entry))
+            for folder in written:
+                outputs.will_write(folder.path_of(entry))
+        if any(folder.is_foreign(entry) for folder in written for entry in entries):
+            for entry in entries:
+                self._load(entry)
+
+    def _load(self, entry: Entry) -> _Job | Verdict:
+        has_baseline = self._baseline is not None and self._baseline.holds(entry)
+        try:
+            loaded = self._listing.load(entry, self._loader, must_run=has_baseline)
+        except NothingPickedError:
+            return Verdict(entry.key, str(entry.path), "skipped")
+        except InputError as error:
+            return _Job(entry, error)
+        if loaded is None or loaded.opened.kind in PARTS:
+            return Verdict(entry.key, str(entry.path), "base")
+        opened, content = loaded
+        if isinstance(content, Finished):
+            return _Job(entry, *content)
+        solving = self._options.settings.solver, self._options.settings.ranges
+        fingerprint = opened.digest(True, solving) if self._output else ""
+        job = _Job(entry, content, contents_of(content).expect, content.warnings, fingerprint)
+        return self._resumed(job) or job
+
+    def _resumed(self, job: _Job) -> _Job | None:
+        if self._options.resume and self._output:
+            with suppress(InputError, *DAMAGE):  # missing or damaged, so it is done again
+                saved = self._output.read(job.entry)
+                meta = saved.get("meta", {})
+                if meta.get("inputs") == job.fingerprint and "failures" not in meta:
+                    for period in saved["periods"]:
+                        period_from(period)
+                    warnings = list(problems_from(map(str, meta.get("warnings", []))))
+                    return _without_clearing(job, saved)._replace(warnings=warnings, resumed=True)
+        return None
+
+    def _judge(self, job: _Job) -> Verdict:
+        entry, data, warnings = job.entry, job.work, tuple(job.warnings)
+        made = job.changes_made if self._loader.has_changes else ()
+        verdict = Verdict(entry.key, str(entry.path), warnings=warnings, changes_made=made)
+        try:
+            if isinstance(data, NzdispatchError):
+                raise data
+            assert isinstance(data, dict)
+            if self._options.strict and (doubts := without_notes(job.warnings)):
+                verdict = verdict._replace(warnings=())
+                raise InputError(doubts)
+            verdict = with_figures(verdict._replace(resumed=job.resumed), data)
+            if self._output and not job.resumed:
+                meta = data["meta"] | {"inputs": job.fingerprint}
+                self._output.save(entry, data | {"meta": meta})
+            if failures := data["meta"].get("failures"):  # saved, but never made a baseline
+                raise SolveError("\n".join(failures))
+            misses = check_expectations(job.expect, data)
+            verdict = verdict._replace(verdict="fail" if misses else "pass", misses=tuple(misses))
+            return self._against_baseline(verdict, data, entry)
+        except NzdispatchError as error:
+            return verdict._replace(verdict="error", error=error)
+
+    def _against_baseline(self, verdict: Verdict, data: dict[str, Any], entry: Entry) -> Verdict:
+        if self._baseline is None:
+            return verdict
+        if self._options.update_baseline:
+            meta = {key: value for key, value in data["meta"].items() if key != "inputs"}
+            self._baseline.save(entry, data | {"meta": meta})
+            return verdict
+        if not self._baseline.holds(entry):
+            return verdict if verdict.misses else verdict._replace(verdict="new")
+        return moved(verdict, compare(self._baseline.read(entry), data, self._options.tolerance))
+
+    def _gone(self) -> Iterator[Verdict]:
+        output, is_update = self._options.output, self._options.update_baseline
+        for key, path in self._baseline.orphans() if self._baseline else ():
+            if output is None or not path.is_relative_to(output):
+                if is_update:
+                    path.unlink()
+                yield Verdict(key, str(path), "removed" if is_update else "gone")
+
+
+def _done(job: _Job, outcome: ClearedScenario | NzdispatchError) -> _Job:
+    if isinstance(outcome, NzdispatchError):
+        return _without_clearing(job, outcome)
+    result, made = outcome.result, changes_of(outcome.result)
+    return job._replace(work=result.to_dict(), warnings=result.warnings, changes_made=made)
+
+
+def _without_clearing(job: _Job, work: dict[str, Any] | NzdispatchError) -> _Job:
+    """No result has counted what the changes touch, so that is done here."""
+    assert isinstance(job.work, Scenario)
+    return job._replace(work=work, changes_made=changes_to_be_made(job.work))
+
+
+def _picking(listing: Listing, loader: Loader) -> Loader:
+    """A file that lacks the periods picked is skipped. If every file does, each is an error."""
+    across_files, matches = loader.across_files(), Matches(loader.request.selection)
+    timelines = listing.timelines(across_files, with_changes=True)
+    while matches.unmatched and (found := next(timelines, None)):
+        matches.add(found[1])
+    return loader if matches.unmatched else across_files
+
+
+def _prepare_folders(options: Options) -> None:
+    output, baseline = options.output, options.baseline
+    if baseline and not options.update_baseline and not baseline.is_dir():
+        raise Place(str(baseline)).error("no such folder. Make it with --update-baseline")
+    if output and baseline and output.resolve() == baseline.resolve():
+        raise Place("--output").error("would overwrite the baseline. Give it another folder")
+    for folder in filter(None, [output, baseline if options.update_baseline else None]):
+        require_writable(folder, is_folder=True)
+    if options.resume and output:
+        for left_by_a_kill in output.rglob(f".*{PARTIAL_SUFFIX}"):
+            left_by_a_kill.unlink(missing_ok=True)

@@ -1,0 +1,115 @@
+"""Takes a study's files through the store and the workers, one after another."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+
+from nzdispatch.analyses.study.asked import checked_question
+from nzdispatch.analyses.study.inputs import StudyInputs
+from nzdispatch.analyses.study.outcome import StudyOutcome
+from nzdispatch.analyses.study.planning import Planner, StudiedFile
+from nzdispatch.analyses.study.question import Question
+from nzdispatch.analyses.study.sides import Failure, with_variants
+from nzdispatch.analyses.study.survey import Survey
+from nzdispatch.analyses.study.tally import Onlooker, Tally
+from nzdispatch.analyses.study.work import StudyTask, clear_study_task
+from nzdispatch.clearing.workers import Runner, in_order
+from nzdispatch.errors import InputError, Place, Problem, exit_code_of, raise_any, without_notes
+from nzdispatch.inputs.change_id import ChangeId
+from nzdispatch.loading.variants import BASE
+from nzdispatch.scenario.checks import NONE_PICKED
+
+
+class StudyRun:
+    """Plans, clears and settles each file, in order."""
+
+    def __init__(self, question: Question) -> None:
+        self._inputs = inputs = StudyInputs(question.paths, question.loader)
+        self._listing = inputs.listing
+        self.loader, self.solver = inputs.loader, question.solver or "highs"
+        survey = Survey(inputs.listing, inputs.loader)
+        self.paths, self.days = survey.paths, survey.days  # picked or not
+        asked = checked_question(question, inputs, survey.days)
+        self._variants, self._is_strict = asked.variants, question.is_strict
+        self._planner = Planner(asked, survey, self.solver, question.store)
+        self._tally = Tally(asked, survey)
+
+    @property
+    def file_count(self) -> int:
+        return len(self._inputs)
+
+    def run(self, runner: Runner, onlooker: Onlooker | None = None) -> StudyOutcome:
+        self._tally.onlooker = onlooker
+        waiting: deque[StudiedFile] = deque()
+
+        def tasks() -> Iterator[StudyTask]:
+            for file in self._files():
+                waiting.append(file)
+                finish_those_done()
+                while file.tasks:
+                    yield file.tasks.popleft()
+
+        def finish_those_done() -> None:
+            while waiting and waiting[0].turns_taken == waiting[0].turn_count:
+                runner.tick(0.0 if waiting[0].turn_count else 1.0)
+                self._tally.warn(self._planner.save(waiting[0]), BASE)
+                self._tally.add(waiting.popleft())
+
+        work = partial(clear_study_task, self.solver)
+        with closing(in_order(work, tasks(), runner)) as periods:
+            for period in periods:
+                file = waiting[0]
+                path = str(self._listing.entries[file.number].path)
+                file.sides[period.side].add(period, path, file.sides[BASE])
+                file.turns_taken += 1
+                runner.tick(1 / file.turn_count)
+                del file  # so that it can go as soon as it is finished
+                finish_those_done()
+        outcome = self._tally.outcome()
+        if outcome is None:
+            raise self._inputs.nothing_to_clear()
+        return outcome
+
+    def _files(self) -> Iterator[StudiedFile]:
+        ready = [self._planned(0)]
+        self._inputs.let_go_of_the_first()
+        if self._variants or self.loader.both:
+            self._refuse_unused_changes(ready[0])
+        if self._is_strict:  # so that what is known already need not wait for the solves
+            raise_any(without_notes(self._tally.warnings_with(ready[0])))
+        yield ready.pop()
+        yield from map(self._planned, range(1, self.file_count))
+
+    def _refuse_unused_changes(self, first: StudiedFile) -> None:
+        """A change that touches nothing in any file is refused before the first solve."""
+        sides = [variant.name for variant in self._variants] or [BASE]
+        unused: dict[tuple[str, ChangeId | None, str], Problem] | None = None  # by side and edit
+        passed_over: dict[tuple[str, ChangeId], Place] = {}
+        for number in range(self.file_count):
+            file = self._planned(number) if number else first
+            passed_over = file.passed_over | passed_over
+            if file.sides:
+                own = {(s, *key): said for s in sides for key, said in file.sides[s].unused.items()}
+                unused = own if unused is None else {k: v for k, v in unused.items() if k in own}
+            if unused == {}:
+                return
+        refused: dict[Problem, list[str]] = defaultdict(list)
+        for (side, change, path), problem in (unused or {}).items():
+            if change and not path and (place := passed_over.get((side, change))):
+                self._tally.warn([place.problem(NONE_PICKED, change.title)], side)
+            else:
+                refused[problem].append(side)
+        raise_any(with_variants(refused, sides))
+
+    def _planned(self, number: int) -> StudiedFile:
+        entry = self._listing.entries[number]
+        try:
+            opened = self._inputs.opened(number)
+            return self._planner.planned(number, opened) if opened else StudiedFile(number)
+        except InputError as error:
+            loader = self.loader.under(self._variants[0]) if self._variants else self.loader
+            if entry.from_folder and self._listing.is_base(entry, error.problems, loader):
+                return StudiedFile(number)
+            failure = Failure(str(entry.path), None, None, str(error), exit_code_of(error))
+            return StudiedFile(number, failure=failure)

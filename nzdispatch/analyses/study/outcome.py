@@ -1,0 +1,82 @@
+"""A finished study."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+from nzdispatch.analyses.axes import SweepAxis
+from nzdispatch.analyses.study.sides import Failure, in_variants
+from nzdispatch.analyses.study.survey import Overlap
+from nzdispatch.errors import Problem
+from nzdispatch.inputs.clock import days_between
+from nzdispatch.inputs.wanted import Wanted
+from nzdispatch.ledger.breaches import BrokenMore
+from nzdispatch.ledger.ledger import HalfHour, Ledger, Spread
+from nzdispatch.loading.variants import BASE
+from nzdispatch.market.terms import Ramping
+from nzdispatch.results.changes_made import ChangeMade
+
+
+@dataclass(frozen=True, kw_only=True)
+class VariantOutcome:
+    name: str
+    description: str | None
+    inputs: Mapping[str, float | str]  # by each path that is varied
+    name_parts: Mapping[str, str]
+    changes: tuple[ChangeMade, ...]  # with those that every variant has
+    broken_more: Sequence[BrokenMore]
+    ramp_limited: Counter[str]
+    looser_ramping: Set[Ramping]
+
+    def name_without(self, path: str) -> str:
+        return ", ".join(part for varied, part in self.name_parts.items() if varied != path)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyOutcome:
+    name: str
+    days: Set[date]  # that some file has, picked or not
+    ledgers: Mapping[str, Ledger]  # by side, with the base first
+    variants: tuple[VariantOutcome, ...]  # a lone change is one too, named `changed`
+    has_variants: bool  # they were asked for as such
+    axes: Sequence[SweepAxis]
+    only: Wanted
+    spreads: tuple[Spread, ...]
+    changes: tuple[ChangeMade, ...]  # that every variant has
+    warnings: tuple[Problem, ...]
+    files: int
+    periods: int
+    rules: Set[str]
+    base_under_old_rules: Set[HalfHour]  # those from before real-time pricing
+    overlaps: Sequence[Overlap]
+    failures: Sequence[Failure]
+
+    @property
+    def exit_code(self) -> int:
+        return max((failure.exit_code for failure in self.failures), default=0)
+
+    @cached_property
+    def has_storage(self) -> bool:
+        return any(ledger.group_by("storage") for ledger in self.ledgers.values())
+
+    def failure_messages(self) -> list[str]:
+        return failure_messages(self.failures, self.ledgers)
+
+
+def failure_messages(failures: Iterable[Failure], sides: Collection[str]) -> list[str]:
+    found: dict[str, dict[str, None]] = defaultdict(dict)
+    for failure in failures:
+        found[failure.message][failure.side or BASE] = None
+    return [in_variants(message, list(own), sides) for message, own in found.items()]
+
+
+def days_counted(study: StudyOutcome) -> list[date]:
+    return sorted({own.date for own in study.ledgers[BASE].half_hours if own.date})
+
+
+def missing_days(study: StudyOutcome) -> list[str]:
+    days = days_counted(study)
+    between = days_between(days[0], days[-1]) if days else ()
+    return [day.isoformat() for day in between if day not in study.days]

@@ -1,0 +1,149 @@
+"""Works out what is left to clear of one file, on each side of a study."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from nzdispatch.analyses.study.asked import Asked
+from nzdispatch.analyses.study.sides import Failure, Side, with_variants
+from nzdispatch.analyses.study.store import Store, StoreKey, store_key
+from nzdispatch.analyses.study.survey import Survey
+from nzdispatch.analyses.study.work import StudyTask, study_tasks
+from nzdispatch.errors import InputError, Place, Problem, unlisted_faults
+from nzdispatch.inputs.change_id import ChangeId
+from nzdispatch.loading.loader import Input
+from nzdispatch.loading.variants import BASE, Variant
+from nzdispatch.market.terms import Ramping
+from nzdispatch.market.timing import TimedPeriod
+from nzdispatch.results.changes_made import Touched
+from nzdispatch.results.ramp_limits import looser_ramping
+from nzdispatch.scenario.checks import Check, doubts_about_changes, unused_changes
+from nzdispatch.scenario.scenario import PeriodInput, contents_of, periods_needed
+from nzdispatch.scenario.source import Plan
+
+_MOST_KEPT_BUILT = 3  # variants of a scenario. The markets of more would fill memory
+
+
+class SideLoaded(NamedTuple):
+    warnings: Sequence[Problem]
+    set_for_all: Touched
+    looser_ramping: set[Ramping]
+
+
+@dataclass
+class StudiedFile:
+    number: int  # its place in the listing
+    picked: list[TimedPeriod] = field(default_factory=list)  # none, for a file that is not run
+    sides: dict[str, Side] = field(default_factory=dict)
+    loaded: dict[str, SideLoaded] = field(default_factory=dict)
+    to_save: dict[str, StoreKey] = field(default_factory=dict)
+    tasks: deque[StudyTask] = field(default_factory=deque)  # each is let go as it is sent
+    turn_count: int = 0
+    turns_taken: int = 0
+    # If no period is picked: the changes that cover some, each with its side.
+    passed_over: dict[tuple[str, ChangeId], Place] = field(default_factory=dict)
+    failure: Failure | None = None  # of the whole file
+
+
+class Planner:
+    def __init__(self, asked: Asked, survey: Survey, solver: str, store: Path | None) -> None:
+        self._variants, self._has_variants = asked.variants, asked.has_variants
+        self._survey, self._solver = survey, solver
+        self._store = Store(store) if store else None
+
+    def planned(self, number: int, opened: Input) -> StudiedFile:
+        base = opened.base_plan()
+        file = StudiedFile(number, [own for own in base.timeline if own.label in base.picked])
+        if not file.picked:
+            file.passed_over = dict(self._covering(opened, base))
+            return file
+        counted = [period.label for period in file.picked if self._is_counted(number, period)]
+        to_clear = {BASE: self._add_side(file, BASE, opened, base, counted)}
+        for variant in self._variants:
+            with self._blaming(variant):
+                own = opened.under(variant)
+                periods = self._add_side(file, variant.name, own, own.changed_plan(base), counted)
+                to_clear[variant.name] = self._checked(periods)
+        if not (to_clear := {side: periods for side, periods in to_clear.items() if periods}):
+            return file
+        bases = to_clear.get(BASE) or contents_of(opened.source.scenario(base, Check.NONE)).periods
+        file.tasks.extend(study_tasks(to_clear, bases, [own.label for own in base.timeline]))
+        file.turn_count = sum(len(task.turns) for task in file.tasks)
+        return file
+
+    def save(self, file: StudiedFile) -> list[Problem]:
+        """A store that has filled up costs only time later, so it gives warnings and no error."""
+        faults: list[Problem] = []
+        for side, key in file.to_save.items():
+            if self._store and file.sides[side].is_repeatable:
+                faults += self._store.save(key, file.sides[side])
+        return faults
+
+    def _covering(self, opened: Input, base: Plan) -> Iterator[tuple[tuple[str, ChangeId], Place]]:
+        plans = {own.name: opened.under(own).changed_plan(base) for own in self._variants}
+        for side, plan in (plans or {BASE: base}).items():
+            idle = unused_changes(plan.changes, plan.timeline)
+            yield from (
+                ((side, c.change), c.place) for c in plan.changes if (c.change, "") not in idle
+            )
+
+    def _is_counted(self, number: int, period: TimedPeriod) -> bool:
+        """Whether it has seconds in the study, or an unreadable time that must be reported."""
+        return bool(self._survey.half_hours(number, period)) or not period.timing.minutes
+
+    def _add_side(
+        self, file: StudiedFile, name: str, opened: Input, plan: Plan, counted: Sequence[str]
+    ) -> list[PeriodInput]:
+        """The periods to clear: none, if the store has their results."""
+        key = store_key(opened, plan, name != BASE, counted, self._solver) if self._store else None
+        stored = self._store.read(key) if self._store and key else None
+        if stored is not None and stored.periods.keys() != set(counted):
+            stored = None
+        if stored is not None and opened.source.is_case:  # its periods need not even be read
+            doubts = doubts_about_changes(plan.changes, plan.timeline, plan.picked)
+            warnings, unused, periods = [*plan.warnings, *doubts], stored.unused, []
+        else:
+            scenario = opened.source.scenario(plan, Check.USUAL)
+            warnings, unused = list(scenario.warnings), contents_of(scenario).unused
+            periods = [] if stored else periods_needed(contents_of(scenario).periods, set(counted))
+        side = file.sides[name] = Side(unused=unused)
+        for label, period in stored.periods.items() if stored else ():
+            side.keep(label, period, file.sides[BASE])
+        looser = looser_ramping(plan.header.ramping, (period.timing for period in plan.timeline))
+        file.loaded[name] = SideLoaded(warnings, plan.set_for_all, looser)
+        if stored is None and key is not None:
+            file.to_save[name] = key
+        return periods
+
+    def _checked(self, periods: list[PeriodInput]) -> list[PeriodInput]:
+        """A variant that no period can take fails its file at once, before any is cleared."""
+        if self._has_variants:
+            _require_a_market(periods)
+        if len(self._variants) > _MOST_KEPT_BUILT:
+            return [period._replace(built=None) for period in periods]
+        return periods
+
+    @contextmanager
+    def _blaming(self, variant: Variant) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            found = {problem: [variant.name] for problem in error.problems}
+            named = with_variants(found, [own.name for own in self._variants])
+            raise InputError(named, unlisted_faults(error)) from None
+
+
+def _require_a_market(periods: Sequence[PeriodInput]) -> None:
+    first_fault = None
+    for period in periods:
+        try:
+            period.with_market()
+        except InputError as error:
+            first_fault = first_fault or (None if period.is_unreadable() else error)
+        else:
+            return
+    if first_fault is not None:
+        raise first_fault

@@ -1,0 +1,82 @@
+"""What a study keeps of each side of a file: only what the ledger needs."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from nzdispatch.clearing.session import Failed
+from nzdispatch.errors import NO_RESULT, Problem, exit_code_of
+from nzdispatch.ledger.metered import Metered, compacted
+from nzdispatch.loading.variants import BASE
+from nzdispatch.results.changes_made import Touched
+from nzdispatch.reuse import one_copy
+from nzdispatch.scenario.scenario import Unused
+
+_MOST_NAMED = 3
+
+
+class Failure(NamedTuple):
+    file: str
+    period: str | None  # None: the whole file
+    side: str | None
+    message: str
+    exit_code: int
+
+
+class ClearedPeriod(NamedTuple):
+    """It says nothing of how long the period counts for, so it is the same in any study."""
+
+    metered: Metered
+    rules: str
+    ramp_limits: Collection[tuple[str, str]]  # each offer that is at one, with `up` or `down`
+    touched: Touched
+    warnings: Sequence[Problem]
+
+
+class PeriodOutcome(NamedTuple):
+    """What a worker sends back for one period on one side."""
+
+    side: str
+    label: str
+    outcome: ClearedPeriod | Failed | None  # None: it was cleared only for a later one to follow
+    is_repeatable: bool
+
+
+@dataclass
+class Side:
+    """One file as given, or with a change."""
+
+    periods: dict[str, ClearedPeriod] = field(default_factory=dict)  # by label
+    failures: list[Failure] = field(default_factory=list)
+    unused: Unused = field(default_factory=dict)
+    is_repeatable: bool = True  # nothing failed or hit a time limit, even if it does not count
+
+    def add(self, sent: PeriodOutcome, file: str, base: "Side") -> None:
+        self.is_repeatable &= sent.is_repeatable
+        if isinstance(outcome := sent.outcome, Failed):
+            code = exit_code_of(outcome.error) if outcome.stops_the_run else NO_RESULT
+            message = str(outcome.error).partition("\n")[0]
+            self.failures.append(Failure(file, sent.label, sent.side, message, code))
+        elif outcome is not None:
+            self.keep(sent.label, outcome, base)
+
+    def keep(self, label: str, period: ClearedPeriod, base: "Side") -> None:
+        like = base.periods[label].metered if label in base.periods else None
+        self.periods[label] = period._replace(
+            metered=compacted(period.metered, like),
+            ramp_limits=tuple(map(one_copy, period.ramp_limits)),
+        )
+
+
+def in_variants(message: str, sides: Sequence[str], every: Collection[str]) -> str:
+    """It names the `sides` that have a fault or a warning, if other variants do not."""
+    if BASE in sides or {BASE, *sides}.issuperset(every):
+        return message
+    more = f" and {len(sides) - _MOST_NAMED} more" if sides[_MOST_NAMED:] else ""
+    names = ", ".join(f"'{side}'" for side in sides[:_MOST_NAMED])
+    return f"{message} (in {'variants' if sides[1:] else 'variant'} {names}{more})"
+
+
+def with_variants(found: Mapping[Problem, Sequence[str]], every: Collection[str]) -> list[Problem]:
+    """`found` has the sides of each."""
+    return [replace(own, message=in_variants(own.message, found[own], every)) for own in found]

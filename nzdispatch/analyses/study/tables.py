@@ -1,0 +1,186 @@
+"""The one definition of each of a study's long tables. docs/study.md describes the columns."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from nzdispatch.analyses.study.outcome import StudyOutcome
+from nzdispatch.ledger.accounts import Account
+from nzdispatch.ledger.ledger import ByTime, HalfHour, Ledger
+from nzdispatch.ledger.limits import LimitAccount, most_valuable_first
+from nzdispatch.loading.variants import BASE
+from nzdispatch.market.terms import ISLAND_PRODUCTS, IslandProduct
+from nzdispatch.results.long_table import (
+    HALF_HOUR_FIELDS,
+    UNDATED_DAY,
+    Definition,
+    Field,
+    LongTable,
+    Row,
+    check_table_name,
+    figures,
+    named,
+    texts,
+)
+from nzdispatch.results.rounding import round_money, round_mw
+
+_DOLLARS = ("load_cost", "generator_revenue", "reserve_revenue", "rentals", "offer_cost")
+_FIRST_TOTALS = (
+    figures("$", *_DOLLARS) + figures("MWh", "shed_mwh") + figures("h", "scarcity_hours")
+)
+_LAST_TOTALS = (
+    figures("$", "bid_cost")
+    + figures("MWh", "disconnected_mwh")
+    + figures("h", "breach_hours")
+    + figures("$", "cost_at_base_offers")
+)
+_SHORTFALL_TOTALS = figures("MWh", "uncovered_mwh", "deficit_mwh", "violation_mwh", "breach_mwh")
+_EARNINGS = [*figures("MWh", "mwh"), *figures("$", "energy_revenue", "reserve_revenue")]
+_AT_A_NODE = [
+    *figures("MWh", "load_mwh"),
+    *figures("$", "load_cost"),
+    *figures("MWh", "shed_mwh", "generation_mwh"),
+    *figures("$", "generator_revenue"),
+    *figures("MWh", "disconnected_mwh"),
+]
+_IN_AN_ACCOUNT = {
+    "mwh": "generation_mwh",
+    "discharged_mwh": "generation_mwh",
+    "energy_revenue": "generator_revenue",
+    "charging_cost": "bid_cost",
+}
+
+TOTALS = [*_FIRST_TOTALS, *_LAST_TOTALS, *_SHORTFALL_TOTALS]
+OF_A_TRADER = [*_EARNINGS, *figures("MWh", "bid_mwh"), *figures("$", "bid_cost", "net")]
+OF_A_TRADER += figures("$", "cost_at_base_offers", "margin")
+_OF_AN_OFFER = [*_EARNINGS, *figures("$", "cost_at_base_offers", "margin")]
+OF_A_BATTERY = [*figures("MWh", "discharged_mwh"), *figures("", "cycles")]
+OF_A_BATTERY += figures("$", "energy_revenue", "reserve_revenue", "charging_cost", "net")
+OF_ALL_STORAGE = figures("$", "saving", "gap")
+
+
+def figures_of(account: Account, fields: Iterable[Field]) -> dict[str, float | None]:
+    found = {own.name: getattr(account, _IN_AN_ACCOUNT.get(own.name, own.name)) for own in fields}
+    return {name: None if math.isnan(own) else round_money(own) for name, own in found.items()}
+
+
+def _over_time(account: Account, prices: Mapping[IslandProduct, float]) -> Row:
+    first, last = (figures_of(account, own).values() for own in (_FIRST_TOTALS, _LAST_TOTALS))
+    return round_mw(account.hours), *first, *map(prices.get, ISLAND_PRODUCTS), *last
+
+
+def _by_time(study: StudyOutcome, ledger: Ledger, key: ByTime) -> Iterator[tuple[Any, Row]]:
+    prices = ledger.island_prices(key)
+    spreads = [ledger.spreads(spread, key) for spread in study.spreads]
+    for group, account in ledger.group_by(key).items():
+        saving = figures_of(account, OF_ALL_STORAGE if study.has_storage else ()).values()
+        row = (*_over_time(account, prices[group]), *(own[group] for own in spreads), *saving)
+        yield group[0], (*row, *figures_of(account, _SHORTFALL_TOTALS).values())
+
+
+def _when(half_hour: HalfHour) -> Row:
+    own = half_hour.trading_period
+    return half_hour.day.iso_date, *(
+        (own.number, own.iso_start) if own else (None, half_hour.label)
+    )
+
+
+def _days(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for day, row in _by_time(study, ledger, "day"):
+        yield day.iso_date, *row, day.undated_day
+
+
+def _half_hours(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for half_hour, row in _by_time(study, ledger, "half_hour"):
+        yield *_when(half_hour), *row, half_hour.day.undated_day
+
+
+def _traders(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for names, account in ledger.group_by("trader").items():
+        yield *names, *figures_of(account, OF_A_TRADER).values()
+
+
+def _offers(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for names, account in ledger.group_by("offer", "trader", "node", "island").items():
+        yield *names, *figures_of(account, _OF_AN_OFFER).values()
+
+
+def _bids(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for names, account in ledger.group_by("bid", "trader", "node", "island").items():
+        yield *names, round_money(account.bid_mwh), round_money(account.bid_cost)
+
+
+def _storage(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for names, account in ledger.group_by("storage", "trader", "node", "island").items():
+        yield *names, *figures_of(account, OF_A_BATTERY).values()
+
+
+def _nodes(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    prices = ledger.node_prices()
+    for (node, island), account in ledger.group_by("node", "island").items():
+        yield node, island, prices[node], *figures_of(account, _AT_A_NODE).values()
+
+
+def _prices(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    """The reference nodes, and any that are wanted. It is then narrowed as any table is."""
+    is_wanted = study.only.loosely()
+    for half_hour in ledger.half_hours:
+        when, day = _when(half_hour), half_hour.day.undated_day
+        for party, own in sorted(ledger.watched_nodes(half_hour).rows()):
+            if party.node in ledger.reference_nodes or is_wanted(party.node):
+                yield *when, party.node, party.island, *map(round_money, own), day
+
+
+def _limits(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    """Every side has a row for a limit that bound on any, so that none seems to be missing."""
+    sides = [own.limits for own in study.ledgers.values()]
+    for limit in most_valuable_first(sides):
+        account = ledger.limits.accounts.get(limit, LimitAccount())
+        rental = ledger.limits.rentals.get(limit.name) if limit.kind == "branch" else None
+        ends = next(side.ends[limit] for side in sides if limit in side.ends)
+        yield *limit, *map(round_money, account), rental and round_money(rental), *ends
+
+
+_OVER_TIME = [
+    *figures("h", "hours"),
+    *_FIRST_TOTALS,
+    *figures(
+        "$/MWh", *(f"{island.lower()}_{product}_price" for island, product in ISLAND_PRODUCTS)
+    ),
+    *_LAST_TOTALS,
+]
+_NODE = [named("node"), Field("island")]
+_WHOSE = texts("trader", "node", "island")
+_PRICE = [*figures("$/MWh", "price"), *_AT_A_NODE[:2]]
+_LIMIT = [Field("kind"), named("name"), *figures("h", "hours_bound", "hours_broken")]
+_OF_A_BRANCH = [*figures("$", "rental"), *texts("from_node", "to_node")]
+_LIMIT += [*figures("$", "value_per_mw"), *(f._replace(is_often_empty=True) for f in _OF_A_BRANCH)]
+STUDY_TABLES = {
+    "days": Definition([named("date"), *_OVER_TIME], _days),
+    "half-hours": Definition([named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours),
+    "traders": Definition([named("trader"), *OF_A_TRADER], _traders),
+    "offers": Definition([named("offer"), *_WHOSE, *_OF_AN_OFFER], _offers),
+    "nodes": Definition([*_NODE, *figures("$/MWh", "time_weighted_price"), *_AT_A_NODE], _nodes),
+    "prices": Definition([*HALF_HOUR_FIELDS, *_NODE, *_PRICE, UNDATED_DAY], _prices),
+    "bids": Definition(
+        [named("bid"), *_WHOSE, *figures("MWh", "mwh"), *figures("$", "cost")], _bids
+    ),
+    "limits": Definition(_LIMIT, _limits),
+    "storage": Definition([named("storage"), *_WHOSE, *OF_A_BATTERY], _storage),
+}
+
+
+def study_table(study: StudyOutcome, name: str) -> LongTable:
+    check_table_name(name, STUDY_TABLES)
+    fields, rows = STUDY_TABLES[name]
+    if name in ("days", "half-hours"):
+        spreads = (f"spread_{own.from_node}_{own.to_node}" for own in study.spreads)
+        saving = OF_ALL_STORAGE if study.has_storage else []
+        fields = [*fields, *figures("$/MWh", *spreads), *saving, *_SHORTFALL_TOTALS, UNDATED_DAY]
+    table = LongTable(
+        name,
+        [Field("side"), *fields],
+        lambda: ((side, *row) for side, own in study.ledgers.items() for row in rows(study, own)),
+    )
+    half_hours = study.ledgers[BASE].half_hours
+    return table.with_days_if(any((own.day.undated_day or 1) > 1 for own in half_hours))

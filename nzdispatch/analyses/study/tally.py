@@ -1,0 +1,182 @@
+"""Adds each file's periods to a study's ledgers."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Protocol
+
+from nzdispatch.analyses.study.asked import Asked
+from nzdispatch.analyses.study.doubts import Doubts
+from nzdispatch.analyses.study.outcome import StudyOutcome, VariantOutcome, failure_messages
+from nzdispatch.analyses.study.planning import StudiedFile
+from nzdispatch.analyses.study.sides import Failure, with_variants
+from nzdispatch.analyses.study.survey import Overlap, Survey
+from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, problems_from, raise_any
+from nzdispatch.inputs.repeats import combined, gist, once_each
+from nzdispatch.ledger.ledger import HalfHour, Ledger
+from nzdispatch.ledger.metered import Metered
+from nzdispatch.ledger.settlement import SettlementPrices
+from nzdispatch.loading.loader import doubts_about_sides
+from nzdispatch.loading.variants import BASE, Variant
+from nzdispatch.market.terms import Ramping
+from nzdispatch.market.timing import TimedPeriod
+from nzdispatch.results.changes_made import ChangeTally
+from nzdispatch.results.ramp_limits import newly_limited
+
+_NO_TIME = "the periods picked never stood, or an earlier file covers them, so every figure is zero"
+
+
+class Onlooker(Protocol):
+    """Sees the base's periods, and its half-hours as they settle, which no ledger keeps whole."""
+
+    def add(
+        self, file: Path, period: TimedPeriod, metered: Metered, stood: Mapping[HalfHour, float]
+    ) -> None: ...
+
+    def settled(self, half_hour: HalfHour, prices: SettlementPrices) -> None: ...
+
+
+class Tally:
+    """Keeps a ledger for each side, and the warnings and failures of the files so far."""
+
+    def __init__(self, asked: Asked, survey: Survey) -> None:
+        self._asked, self._survey = asked, survey
+        self.onlooker: Onlooker | None = None
+        loaders = {own.name: asked.loader.under(own) for own in asked.variants}
+        self._ledgers = {side: Ledger() for side in (BASE, *loaders)}
+        self._doubts = {side: Doubts(asked.name) for side in self._ledgers}
+        is_wanted, ends = asked.only.loosely(), {node for own in asked.spreads for node in own}
+        self._is_watched = lambda node: node in ends or is_wanted(node)
+        self._reach = {
+            side: ChangeTally(dict.fromkeys(loader.change_ids, 0))
+            for side, loader in (loaders or {BASE: asked.loader}).items()
+        }
+        self._files = self._periods = self._picked = 0
+        self._rules: set[str] = set()
+        self._base_under_old_rules: set[HalfHour] = set()
+        self._overlaps: list[Overlap] = []
+        self._failures: list[Failure] = []
+        self._ramp_limited: dict[str, Counter[str]] = defaultdict(Counter)
+        self._looser_ramping: dict[str, set[Ramping]] = defaultdict(set)
+        self._warnings: dict[Problem, list[str]] = defaultdict(list)  # with the sides that have it
+        self.warn(asked.warnings, BASE)
+        for side, loader in loaders.items():
+            self.warn(doubts_about_sides(loader), side)
+
+    def warn(self, warnings: Iterable[Problem], side: str) -> None:
+        for warning in warnings:
+            if side not in self._warnings[warning]:
+                self._warnings[warning].append(side)
+
+    def warnings_with(self, file: StudiedFile) -> list[Problem]:
+        """Those so far, and those of loading a file that is yet to be added."""
+        found = defaultdict(list, {own: list(sides) for own, sides in self._warnings.items()})
+        for side, loaded in file.loaded.items():
+            for warning in loaded.warnings:
+                found[warning].append(side)
+        return with_variants(_once_for_all(found), self._ledgers)
+
+    def add(self, file: StudiedFile) -> None:
+        """A period counts on every side or none."""
+        sides = file.sides.values()
+        counted = [p for p in file.picked if all(p.label in side.periods for side in sides)]
+        self._files += bool(counted)
+        for name, reach in self._reach.items() if counted else ():
+            reach.start_file(file.loaded[name].set_for_all)
+            self._looser_ramping[name] |= file.loaded[name].looser_ramping
+        for period in counted:
+            self._add_period(file, period)
+        is_ready = partial(self._survey.is_whole_after, file.number)
+        for name, ledger in self._ledgers.items():
+            tell = self.onlooker.settled if self.onlooker and name == BASE else None
+            ledger.settle(is_ready, self._is_watched, tell)
+        for name, side in file.sides.items():
+            cleared = once_each(period.warnings for period in side.periods.values())
+            self.warn(combined(file.loaded[name].warnings, cleared), name)
+            self._failures += side.failures
+            self._doubts[name].end_file(self._survey.paths[file.number], side)
+        self._failures += [file.failure] if file.failure else []
+        self._periods += len(counted)
+        self._picked += len(file.picked)
+        self._overlaps += self._survey.overlaps(file.number, file.picked)
+
+    def _add_period(self, file: StudiedFile, period: TimedPeriod) -> None:
+        cleared = {name: side.periods[period.label] for name, side in file.sides.items()}
+        half_hours = self._survey.half_hours(file.number, period)
+        path, seconds = self._survey.paths[file.number], sum(half_hours.values())
+        if self.onlooker is not None:
+            self.onlooker.add(path, period, cleared[BASE].metered, half_hours)
+        if cleared[BASE].rules == "vspd-3":
+            self._base_under_old_rules.update(half_hours)
+        for name, on_side in cleared.items():
+            self._ledgers[name].add(on_side.metered, half_hours)
+            self._doubts[name].add_period(path, period.timing, on_side, seconds)
+            self._rules.add(on_side.rules)
+            self._ramp_limited[name] += newly_limited(
+                [(cleared[BASE].ramp_limits, on_side.ramp_limits)]
+            )
+        for name, reach in self._reach.items():
+            reach.add(period.label, period.timing, cleared[name].touched)
+
+    def outcome(self) -> StudyOutcome | None:
+        """None if the files hold nothing to clear."""
+        asked = self._asked
+        if not self._periods:
+            self._raise_failures()
+            if not self._picked:
+                return None
+            self.warn([Place(asked.name).problem(_NO_TIME)], BASE)
+        for side, doubts in self._doubts.items():
+            self.warn(doubts.warnings(self._ledgers[side].total()), side)
+        first, shared = next(iter(self._reach.values())), asked.loader.change_ids
+        return StudyOutcome(
+            name=asked.name,
+            days=self._survey.days,
+            ledgers=self._ledgers,
+            variants=tuple(map(self._variant_outcome, asked.variants)),
+            has_variants=asked.has_variants,
+            axes=asked.axes,
+            only=asked.only,
+            spreads=asked.spreads,
+            changes=tuple(made for made in first.made() if made.identity in shared),
+            warnings=tuple(with_variants(_once_for_all(self._warnings), self._ledgers)),
+            files=self._files,
+            periods=self._periods,
+            rules=self._rules,
+            base_under_old_rules=self._base_under_old_rules,
+            overlaps=self._overlaps,
+            failures=self._failures,
+        )
+
+    def _variant_outcome(self, variant: Variant) -> VariantOutcome:
+        name = variant.name
+        return VariantOutcome(
+            name=name,
+            description=variant.description,
+            inputs=variant.inputs,
+            name_parts=variant.name_parts,
+            changes=self._reach[name].made(),
+            broken_more=self._ledgers[name].breaches.beyond(self._ledgers[BASE].breaches),
+            ramp_limited=self._ramp_limited[name],
+            looser_ramping=self._looser_ramping[name],
+        )
+
+    def _raise_failures(self) -> None:
+        messages = failure_messages(self._failures, self._ledgers)
+        lines = dict.fromkeys(line for message in messages for line in message.splitlines())
+        if any(own.exit_code == NO_RESULT for own in self._failures):
+            raise SolveError("\n".join(lines))
+        raise_any(problems_from(lines))
+
+
+def _once_for_all(found: Mapping[Problem, list[str]]) -> dict[Problem, list[str]]:
+    """Where variants have one warning with different figures, the first speaks for them all."""
+    alike: dict[tuple[str, str, str], dict[str, None]] = defaultdict(dict)
+    for warning, sides in found.items():
+        alike[gist(warning)] |= dict.fromkeys(() if BASE in sides else sides)
+    return {
+        warning: sides if BASE in sides else list(alike[gist(warning)])
+        for warning, sides in found.items()
+        if BASE in sides or next(iter(alike[gist(warning)])) in sides
+    }

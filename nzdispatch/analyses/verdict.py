@@ -1,0 +1,111 @@
+"""What a batch keeps of each file: little enough that its memory stays flat."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from nzdispatch.analyses.compare import Change, Comparison
+from nzdispatch.analyses.expectations import Unmet
+from nzdispatch.errors import NzdispatchError, Problem, exit_code_of
+from nzdispatch.ledger.breaches import BrokenMore
+from nzdispatch.ledger.over_time import OverTime, Peak
+from nzdispatch.market.terms import IslandProduct
+from nzdispatch.results.changes_made import ChangeMade
+from nzdispatch.results.derived import shortage_of
+from nzdispatch.results.headline import SHORTFALL_KINDS, headline_of, in_price_order
+from nzdispatch.results.meaning import Is
+from nzdispatch.results.rounding import round_mw
+from nzdispatch.results.saved import period_from
+
+_MOST_CHANGES_KEPT = 12
+_FAILED = ("fail", "moved", "new", "gone")
+
+
+class Summary(NamedTuple):
+    """The highest of each over the periods. Reserve prices are the higher island's."""
+
+    periods: int = 0
+    ni_energy: float | None = None
+    si_energy: float | None = None
+    fir: float | None = None
+    sir: float | None = None
+    shortage: float | None = None
+    deficit: float | None = None
+    violation: float | None = None
+    not_unique: str | None = None  # which of the four prices, with spaces between
+    uncovered: float | None = None
+    shed: float | None = None
+    disconnected: float | None = None
+    breach: float | None = None
+
+
+class Verdict(NamedTuple):
+    key: str
+    file: str
+    verdict: str = "pass"  # or fail, moved, new, gone, removed, base, skipped, error
+    summary: Summary = Summary()
+    misses: tuple[Unmet, ...] = ()
+    changes: tuple[Change, ...] = ()  # the first few
+    change_count: int = 0
+    error: NzdispatchError | None = None
+    warnings: tuple[Problem, ...] = ()
+    resumed: bool = False
+    changes_made: tuple[ChangeMade, ...] = ()  # to its inputs
+    broken: tuple[BrokenMore, ...] = ()  # the limits that it then breaks
+
+    @property
+    def exit_code(self) -> int:
+        if self.error is not None:
+            return exit_code_of(self.error)
+        return int(self.verdict in _FAILED)
+
+
+def moved(verdict: Verdict, comparison: Comparison) -> Verdict:
+    if not comparison.differs:
+        return verdict
+    changes = [Change(name, "period", "present", "gone") for name in comparison.only_before]
+    changes += [Change(name, "period", "absent", "new") for name in comparison.only_after]
+    changes += sorted(comparison.changes, key=_interest)
+    return verdict._replace(
+        verdict="fail" if verdict.misses else "moved",
+        changes=tuple(changes[:_MOST_CHANGES_KEPT]),
+        change_count=len(changes),
+    )
+
+
+def _interest(change: Change) -> tuple[bool, ...]:
+    """Prices come first, then what is uncovered, then other scarcity, then dispatch."""
+    leading = (Is.ISLAND_PRICE, Is.SHORTFALL, Is.DISPATCH)
+    is_later = [trait not in change.traits for trait in leading]
+    return change.is_detail, is_later[0], change.keys[-1:] != ("uncovered",), *is_later[1:]
+
+
+def with_figures(verdict: Verdict, result: Mapping[str, Any]) -> Verdict:
+    """`result` is as JSON holds it, because it may have been saved by an earlier batch."""
+    over_time, shortages = OverTime(), []
+    for period in map(period_from, result.get("periods", ())):
+        over_time.add(period.period, headline_of(period), 60 * period.minutes)
+        shortages.append(sum(shortage_of(island.energy) for island in period.islands.values()))
+    if not shortages:
+        return verdict
+    dearest = _dearest(over_time.highest_prices)
+    figures = {name: peak.value for name, peak in dearest.items()}
+    figures |= dict.fromkeys(SHORTFALL_KINDS, 0.0)
+    figures |= {kind: peak.value for kind, peak in over_time.most_mw.items()}
+    summary = Summary(
+        periods=len(shortages),
+        shortage=round_mw(max(shortages)),
+        not_unique=" ".join(name for name, peak in dearest.items() if peak.is_not_unique) or None,
+        **figures,
+    )
+    broken = over_time.breaches.dearest_first() if verdict.changes_made else ()
+    return verdict._replace(summary=summary, broken=broken)
+
+
+def _dearest(highest: Mapping[IslandProduct, Peak]) -> dict[str, Peak]:
+    """By the names of a Summary's prices."""
+    dearest: dict[str, Peak] = {}
+    for island, product in in_price_order(highest):
+        name = f"{island.lower()}_energy" if product == "energy" else product
+        if name not in dearest or highest[island, product].value > dearest[name].value:
+            dearest[name] = highest[island, product]
+    return dearest

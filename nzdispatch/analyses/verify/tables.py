@@ -1,0 +1,113 @@
+"""What `verify` found, as long tables and as JSON."""
+
+import re
+import shlex
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from nzdispatch._version import __version__
+from nzdispatch.analyses.verify.gaps import OUTCOMES, DayCounts, Gap
+from nzdispatch.analyses.verify.verifying import Verified
+from nzdispatch.errors import without_notes
+from nzdispatch.loading.variants import BASE
+from nzdispatch.results.long_table import (
+    HALF_HOUR_FIELDS,
+    Field,
+    LongTable,
+    Row,
+    check_table_name,
+    figures,
+    named,
+    texts,
+)
+from nzdispatch.results.rounding import round_money
+
+VERIFY_TABLES = ("days", "worst", "idle")
+_MOST_IN_JSON = 100
+_COUNTS = [
+    *(Field(outcome, int) for outcome in OUTCOMES),
+    Field("share_matched", float),
+    *figures("$", "load_cost_at_stake"),
+    Field("unpublished", int),
+    Field("load_checked", float),
+]
+_GAPS = [
+    *HALF_HOUR_FIELDS,
+    named("node"),
+    Field("island", is_name=True, is_often_empty=True),
+    *texts("product", "source"),
+    *figures("$/MWh", "published", "computed", "gap"),
+    *figures("$", "load_cost_at_stake"),
+    *texts("case_id", "case_period", "case_file", "price_file"),
+]
+
+
+def verify_table(found: Verified, name: str) -> LongTable:
+    def days() -> Iterator[Row]:
+        return ((day.isoformat(), *_counts(own)) for day, own in found.days.items())
+
+    check_table_name(name, VERIFY_TABLES)
+    if name == "days":
+        return LongTable(name, [named("date"), *_COUNTS], days)
+    return LongTable(name, _GAPS, lambda: map(_gap, found.idle if name == "idle" else found.worst))
+
+
+def _counts(day: DayCounts) -> Row:
+    share = None if day.share_matched is None else round(day.share_matched, 6)
+    return (
+        *(day.counts[outcome] for outcome in OUTCOMES),
+        share,
+        round_money(day.load_cost_at_stake),
+        day.unpublished,
+        None if day.load_checked is None else round(day.load_checked, 6),
+    )
+
+
+def _gap(gap: Gap) -> Row:
+    when, case = gap.trading_period, gap.at_fault
+    return (
+        *(when.iso_date, when.number, when.iso_start),
+        *((gap.name, None) if gap.product == "energy" else (None, gap.name)),
+        *(gap.product, gap.source, gap.published, gap.computed, gap.size),
+        gap.load_cost_at_stake and round_money(gap.load_cost_at_stake),
+        *((case.period.case_id, case.period.label, str(case.file)) if case else (None,) * 3),
+        gap.price_file,
+    )
+
+
+def verify_data(found: Verified) -> dict[str, Any]:
+    study = found.study
+    meta: dict[str, Any] = {"version": __version__}
+    if warnings := without_notes(found.warnings):
+        meta["warnings"] = list(map(str, warnings))
+    return {
+        "name": study.name,
+        "meta": meta,
+        "files": study.files,
+        "periods": study.periods,
+        "tolerance": found.tolerance,
+        **{field.name: own for field, own in zip(_COUNTS, _counts(found.total), strict=True)},
+        "load_cost": round_money(study.ledgers[BASE].total().load_cost),
+        "days": list(verify_table(found, "days").records()),
+        "worst": list(islice(verify_table(found, "worst").records(), _MOST_IN_JSON)),
+        "half_hours_without_prices": [when.iso_start for when in found.without_prices],
+        "cases_without_prices": list(found.cases_unpublished),
+        "show": show_command(found.worst[0]) if found.worst else None,
+        "failures": [failure._asdict() for failure in study.failures],
+    }
+
+
+def show_command(gap: Gap) -> str:
+    """It cuts out the case at fault; or where that is not known, the one that stood longest."""
+    case = gap.at_fault or max(gap.cases, key=lambda own: own.seconds)
+    file = str(case.file)
+    words = f"./{file}" if file.startswith("-") else file, "--period", case.period.label
+    return f"nzdispatch show {' '.join(map(_quoted, words))} -o case-at-fault.yaml"
+
+
+def _quoted(word: str) -> str:
+    """Double quotes where they will do, because every shell takes those."""
+    if shlex.quote(word) == word:
+        return word
+    return shlex.quote(word) if re.search(r'["$`!]|\\\\', word) else f'"{word}"'

@@ -1,0 +1,148 @@
+"""Runs tasks here, in local processes or on a cluster, and gives their results in order."""
+
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from nzdispatch._version import __version__
+from nzdispatch.clearing.cluster import cluster, refuse_other_versions
+from nzdispatch.errors import SolveError
+from nzdispatch.steps import is_showing_steps, show_steps
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+    from multiprocessing.synchronize import Event
+
+_Task = TypeVar("_Task")
+_Item = TypeVar("_Item")
+_TASKS_AHEAD = 2  # for each worker: enough to keep it busy, few enough to keep memory flat
+_WAKE_SECONDS = 0.2
+_MOST_ON_WINDOWS = 61  # processes that Python can wait on there
+_CRASHED = "a worker process crashed or was killed. If memory ran out, lower --jobs"
+_NEVER_STARTED = (
+    "the worker processes could not start. Each one imports your script again, so put the call "
+    'under `if __name__ == "__main__":`, or use jobs=1'
+)
+
+
+class Runner(NamedTuple):
+    """Where to run, and whom to tell as each part of the work is done."""
+
+    jobs: int = 1
+    cluster: str | None = None
+    tick: Callable[..., None] = lambda *_: None
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def in_order(
+    work: Callable[[_Task], Iterable[_Item]], tasks: Iterable[_Task], runner: Runner
+) -> Generator[_Item, None, None]:
+    """Everything that `work` yields for each task. Close the iterator to stop the workers."""
+    tasks = iter(tasks)
+    jobs = min(runner.jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else runner.jobs
+    first = deque(islice(tasks, jobs))
+    jobs = len(first)
+    # Each is popped as it is used, so that its records can be freed.
+    tasks = chain((first.popleft() for _ in range(jobs)), tasks)
+    if runner.cluster is None and jobs < 2:
+        for task in tasks:
+            yield from work(task)
+        return
+    pool = _processes(jobs) if runner.cluster is None else cluster(runner.cluster)
+    with pool as (executor, count):
+        running: deque[Future[list[_Item]]] = deque()
+        for task in tasks:
+            running.append(executor.submit(_collect, work, task, __version__))
+            while running and (running[0].done() or len(running) >= count() * _TASKS_AHEAD):
+                yield from _result_of(running.popleft())
+        while running:
+            yield from _result_of(running.popleft())
+
+
+def _result_of(future: "Future[list[_Item]]") -> list[_Item]:
+    """On Windows, a wait with no timeout does not see Ctrl-C."""
+    while not future.done():
+        with suppress(TimeoutError):
+            future.exception(timeout=_WAKE_SECONDS)
+    return future.result()
+
+
+_WORKER = SimpleNamespace(has_task=False)  # this process, if it is one
+
+
+class _StoppedError(BaseException):
+    """Unwinds a worker, so that its solver process and temporary files go with it."""
+
+
+def _collect(work: Callable[[_Task], Iterable[_Item]], task: _Task, version: str) -> list[_Item]:
+    refuse_other_versions({"a worker": __version__}, version)  # one may have joined late
+    try:
+        _WORKER.has_task = True
+        try:
+            return list(work(task))
+        finally:
+            _WORKER.has_task = False
+    except _StoppedError:
+        os._exit(1)
+
+
+@contextmanager
+def _processes(jobs: int) -> Iterator[tuple["Executor", Callable[[], int]]]:
+    import multiprocessing
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+
+    # A forked worker has the imports already. Elsewhere forking is not safe.
+    asked_to_spawn = multiprocessing.get_start_method(allow_none=True) == "spawn"
+    is_forked = sys.platform == "linux" and not asked_to_spawn
+    context = multiprocessing.get_context("fork" if is_forked else "spawn")
+    started = None if is_forked else context.Event()
+    others = set(multiprocessing.active_children())
+    executor = ProcessPoolExecutor(jobs, context, _prepare_worker, (started, is_showing_steps()))
+    try:
+        yield executor, lambda: jobs
+    except BaseException as error:
+        children = set(multiprocessing.active_children()) - others
+        for child in children:
+            child.terminate()
+        for child in children:
+            child.join(3)
+            child.kill()
+        if isinstance(error, BrokenProcessPool):
+            never_started = started is not None and not started.is_set()
+            raise SolveError(_NEVER_STARTED if never_started else _CRASHED) from None
+        raise
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def _prepare_worker(started: "Event | None", shows_steps: bool) -> None:
+    import multiprocessing
+
+    if started is not None:
+        started.set()
+    show_steps(shows_steps)
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        if not _WORKER.has_task:  # so it has nothing to clean up
+            os._exit(1)
+        raise _StoppedError
+
+    def follow_parent() -> None:
+        if (parent := multiprocessing.parent_process()) is not None:
+            parent.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers in good order
+    signal.signal(signal.SIGTERM, stop)
+    threading.Thread(target=follow_parent, daemon=True).start()

@@ -1,1 +1,0 @@
-"""Work that takes one or more solves. Everything here returns data and prints nothing."""
