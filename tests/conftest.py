@@ -38,7 +38,8 @@ def clear(file, solver):
 @pytest.fixture
 def treat_as_large(monkeypatch):
     """Call it, and a small market takes all the short cuts that a real case does."""
-    from nzdispatch.solve import highs, loaded
+    from nzdispatch.solve.backends import highs
+    from nzdispatch.solve.search import loaded
 
     def lower_the_thresholds():
         monkeypatch.setattr(highs, "_WARM_FROM_COLUMNS", 0)

@@ -18,8 +18,8 @@ from nzdispatch.market.market import Market
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import facts_of
+from nzdispatch.solve.backends.solvers import open_solver
 from nzdispatch.solve.clear import clear_market
-from nzdispatch.solve.solvers import open_solver
 from nzdispatch.steps import LOG
 
 _SAME = 1.001e-4  # results are rounded to four places, so the last may tip either way

@@ -16,7 +16,7 @@ from nzdispatch.results.period import PriceRange, optional
 from nzdispatch.results.rounding import round_money, round_range
 from nzdispatch.solve.breakdown import Breakdown, Move, PriceBreakdown, Side
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.prices import node_push
+from nzdispatch.solve.pricing.prices import node_push
 from nzdispatch.solve.twins import Twinned, twinned_limits
 
 _GROUPS = {

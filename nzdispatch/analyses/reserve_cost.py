@@ -21,7 +21,7 @@ from nzdispatch.results.rounding import round_money
 from nzdispatch.scenario.scenario import Scenario
 from nzdispatch.solve.breakdown import PriceBreakdown
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.prices import node_push
+from nzdispatch.solve.pricing.prices import node_push
 
 _Stood = Sequence[Mapping[HalfHour, float]]  # by period, its seconds in each half-hour
 _RENTALS = {

@@ -20,9 +20,9 @@ from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.scenario.scenario import Scenario
+from nzdispatch.solve.backends.lp import Solver
+from nzdispatch.solve.backends.solvers import open_solver
 from nzdispatch.solve.clear import clear_market
-from nzdispatch.solve.lp import Solver
-from nzdispatch.solve.solvers import open_solver
 
 _SEEDS = 24  # the link's zones and percentage shortage blocks can hide a step from the ends
 _NARROWEST = 1e-4  # MW

@@ -16,7 +16,7 @@ from nzdispatch.results.headline import Headline, headline_of
 from nzdispatch.results.rounding import round_money, round_prices
 from nzdispatch.reuse import one_copy
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.shadow_prices import bound_limits, branch_rentals
+from nzdispatch.solve.pricing.shadow_prices import bound_limits, branch_rentals
 
 NO_TRADER = "(no trader)"
 # The fields that are Meters.

@@ -11,8 +11,8 @@ from nzdispatch.model.labels import UNPRICED, Label
 from nzdispatch.model.matrix import Push
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.margin import Margin, Margins, Response, Step, margins_at
-from nzdispatch.solve.prices import opposite, price_span
+from nzdispatch.solve.pricing.margin import Margin, Margins, Response, Step, margins_at
+from nzdispatch.solve.pricing.prices import opposite, price_span
 from nzdispatch.solve.ties import settle_priced
 from nzdispatch.solve.tolerances import NOISE, NOTABLE_MOVE, NOTABLE_PART, SAME_PRICE, UNIQUE_PRICE
 

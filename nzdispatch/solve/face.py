@@ -13,7 +13,7 @@ from nzdispatch.arrays import Flags, Floats, Ints, flagged
 from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Cells, Hints, Limits, Matrix
 from nzdispatch.solve import tolerances
-from nzdispatch.solve.lp import Lp, Solution, Solver, Stop
+from nzdispatch.solve.backends.lp import Lp, Solution, Solver, Stop
 
 
 class Face:

@@ -13,8 +13,8 @@ from nzdispatch.arrays import Floats, Ints
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import UNPRICED, Kind
 from nzdispatch.model.program import Choice
+from nzdispatch.solve.backends.lp import unequal_weight
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.lp import unequal_weight
 from nzdispatch.solve.tolerances import AT_BOUND, SAME_TOTAL
 
 _BLOCKS = Kind.BID | Kind.ENERGY | Kind.RESERVE | Kind.STORAGE | Kind.VIOLATION | Kind.SHORTAGE

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from nzdispatch.arrays import Floats
 from nzdispatch.results.cleared import LimitName
 from nzdispatch.results.rounding import round_money
-from nzdispatch.solve.binding import Bound, grid_limits
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.outcome import cleared_branches, constraint_results
+from nzdispatch.solve.outcome.cleared import cleared_branches, constraint_results
+from nzdispatch.solve.pricing.binding import Bound, grid_limits
 from nzdispatch.solve.tolerances import SAME_PRICE
 
 _EASED_BY = 1.0  # MW

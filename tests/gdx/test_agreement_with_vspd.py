@@ -305,7 +305,7 @@ def test_cogenerators_stay_at_their_meters_without_ramp_limits():
 
 
 def test_a_lower_rating_holds_a_reverse_flow(monkeypatch):
-    monkeypatch.setattr("nzdispatch.solve.lp._CIRCULATION_EFFORT", 0.5)
+    monkeypatch.setattr("nzdispatch.solve.backends.lp._CIRCULATION_EFFORT", 0.5)
     lower = first_period(case(TIGHT), {"branches.OKE_OWH.1.capacity": 20})
     assert lower.branches["OKE_OWH.1"].flow == -20
 

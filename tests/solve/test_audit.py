@@ -12,8 +12,8 @@ from nzdispatch.clearing.session import Settings
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.scenario.scenario import contents_of
 from nzdispatch.solve.audit import audit
+from nzdispatch.solve.backends.solvers import open_solver
 from nzdispatch.solve.clear import clear_market
-from nzdispatch.solve.solvers import open_solver
 
 
 def cleared(path):

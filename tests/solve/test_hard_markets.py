@@ -17,10 +17,10 @@ import nzdispatch
 from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Cells, Limits, Matrix
 from nzdispatch.results.paths import flatten, to_json
-from nzdispatch.solve import choosing, least_cost, patience, search
-from nzdispatch.solve.lp import MipLimits, Stop
-from nzdispatch.solve.mip import Mip
-from nzdispatch.solve.solvers import open_solver
+from nzdispatch.solve.backends.lp import MipLimits, Stop
+from nzdispatch.solve.backends.solvers import open_solver
+from nzdispatch.solve.search import branch_and_bound, choosing, least_cost, patience
+from nzdispatch.solve.search.mip import Mip
 
 
 def pumps(count, supply):
@@ -85,7 +85,7 @@ def test_equal_choices_are_the_same_on_both_solvers_and_in_any_order(file, marke
 
 def test_circulation_that_takes_too_much_work_gives_the_relaxed_result(file, solver, monkeypatch):
     """Each line sends 100 MW out and 88 MW back, and loses 2% of both."""
-    monkeypatch.setattr("nzdispatch.solve.lp._CIRCULATION_EFFORT", 1e-9)
+    monkeypatch.setattr("nzdispatch.solve.backends.lp._CIRCULATION_EFFORT", 1e-9)
     result = nzdispatch.clear(nzdispatch.load(file(star(-0.01))), solver=solver)
     assert result.periods[0].offers["wind"].energy == pytest.approx(17 * (100 - 0.98 * 88))
     (warning,) = result.warnings
@@ -148,7 +148,9 @@ def test_a_mip_stops_at_its_limit_of_nodes(solver):
 def test_batteries_that_tie_follow_the_tie_rule_however_many_there_are(clear, monkeypatch, seed):
     market = random_spd_16(seed)
     relaxed_first = clear(market).offers
-    monkeypatch.setattr(search, "_MOST_BATTERIES_ALWAYS_BRANCHED", len(market["batteries"]))
+    monkeypatch.setattr(
+        branch_and_bound, "_MOST_BATTERIES_ALWAYS_BRANCHED", len(market["batteries"])
+    )
     assert clear(market).offers == relaxed_first
 
 

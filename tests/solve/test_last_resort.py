@@ -11,8 +11,9 @@ from random_markets import random_network
 
 import nzdispatch
 from nzdispatch.results.paths import flatten, to_json
-from nzdispatch.solve import basis, cbc, clear, highs, live
-from nzdispatch.solve.lp import Stop
+from nzdispatch.solve import clear
+from nzdispatch.solve.backends import basis, cbc, highs, live
+from nzdispatch.solve.backends.lp import Stop
 
 STATUS = highspy.HighsModelStatus
 FAILURES = [STATUS.kUnknown, STATUS.kSolveError, STATUS.kTimeLimit]

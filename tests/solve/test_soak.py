@@ -5,7 +5,7 @@ from unittest.mock import Mock
 import pytest
 from helpers import ROOT, SIMPLE
 
-from nzdispatch.solve import live
+from nzdispatch.solve.backends import live
 
 # Five periods, so that HiGHS clears them. In the second, the dear offer is the cheaper.
 PERIODS = "periods: [{}, {name: late, set: {offers.dear.energy.0.price: 5}}, {}, {}, {}]"

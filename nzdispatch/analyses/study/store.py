@@ -31,7 +31,7 @@ from nzdispatch.results.headline import Headline, Shortfall
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import Breach, Cost
 from nzdispatch.scenario.source import Plan
-from nzdispatch.solve.lp import circulation_effort, time_limit
+from nzdispatch.solve.backends.lp import circulation_effort, time_limit
 
 FORMAT = 3
 _Parties = tuple[Party | str, ...]  # or branches

@@ -21,7 +21,7 @@ from nzdispatch.model.matrix import Push
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import contents_of, periods_needed
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.prices import node_push, price_spans
+from nzdispatch.solve.pricing.prices import node_push, price_spans
 
 _Price = tuple[str, str]  # a node or an island, and the product
 _Span = tuple[float, float]

@@ -21,10 +21,10 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.storage import Operation
 from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Cells, Limits, Matrix
+from nzdispatch.solve.backends.lp import Solution, Solver
 from nzdispatch.solve.clear import solve_market
 from nzdispatch.solve.day.program import Part, side_by_side
-from nzdispatch.solve.lp import Solution, Solver
-from nzdispatch.solve.search import link_flow
+from nzdispatch.solve.search.branch_and_bound import link_flow
 from nzdispatch.solve.tolerances import AT_BOUND, NOISE, cost_tolerance
 
 

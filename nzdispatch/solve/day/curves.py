@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nzdispatch.arrays import Flags, Floats
+from nzdispatch.solve.backends.lp import Solver, unequal_weight
 from nzdispatch.solve.day.curve import Curve, CurvePeriod, doubts
 from nzdispatch.solve.day.like_batteries import LikeBatteries
 from nzdispatch.solve.day.program import DayProgram, Planned, ruled_duals
-from nzdispatch.solve.lp import Solver, unequal_weight
 from nzdispatch.solve.tolerances import DUAL_NOISE, NEAR_VALUE, SAME_PERIOD_COST
 from nzdispatch.steps import LOG, step
 

@@ -11,11 +11,11 @@ from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.matrix import Cells, Limits, Matrix, Push
 from nzdispatch.model.program import Choice
 from nzdispatch.model.storage import way_choice
+from nzdispatch.solve.backends.lp import Solution, Solver, unequal_weight
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.loaded import Loaded
-from nzdispatch.solve.lp import Solution, Solver, unequal_weight
-from nzdispatch.solve.margin import Margin, Margins, open_moves
-from nzdispatch.solve.prices import opposite
+from nzdispatch.solve.pricing.margin import Margin, Margins, open_moves
+from nzdispatch.solve.pricing.prices import opposite
+from nzdispatch.solve.search.loaded import Loaded
 from nzdispatch.solve.tolerances import NO_MW
 
 NO_CELLS = Cells(np.arange(0), np.arange(0), np.zeros(0))

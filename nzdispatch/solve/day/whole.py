@@ -19,14 +19,14 @@ from nzdispatch.model.build import Model
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.matrix import Cells, Limits, Push
 from nzdispatch.model.program import Choice
-from nzdispatch.solve.choices import options_holding, unphysical
-from nzdispatch.solve.choosing import Choosing, most_mw
+from nzdispatch.solve.backends.lp import Solution, Solver, Stop, time_limit, unequal_weight
 from nzdispatch.solve.clear import solve_market
 from nzdispatch.solve.day.program import DayProgram, Part, Planned, ruled_duals
 from nzdispatch.solve.face import Face
-from nzdispatch.solve.loaded import Loaded
-from nzdispatch.solve.lp import Solution, Solver, Stop, time_limit, unequal_weight
-from nzdispatch.solve.prices import island_pushes
+from nzdispatch.solve.pricing.prices import island_pushes
+from nzdispatch.solve.search.choices import options_holding, unphysical
+from nzdispatch.solve.search.choosing import Choosing, most_mw
+from nzdispatch.solve.search.loaded import Loaded
 from nzdispatch.solve.ties import settle_priced
 from nzdispatch.solve.tolerances import SAME_PERIOD_COST
 from nzdispatch.steps import step

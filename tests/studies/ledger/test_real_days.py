@@ -139,7 +139,7 @@ def test_a_loss_that_is_not_physical_is_named_in_a_part_that_is_cut_off(monkeypa
     exact = data(*arguments)
     assert "MW of non-physical loss on ABY_T2.T2" in " ".join(exact["meta"]["warnings"])
     assert [breach["rule"] for breach in exact["periods"][0]["breaches"]] == ["bus_surplus"]
-    monkeypatch.setattr("nzdispatch.solve.lp._CIRCULATION_EFFORT", 1e-9)
+    monkeypatch.setattr("nzdispatch.solve.backends.lp._CIRCULATION_EFFORT", 1e-9)
     assert "They burn 1.3 MW" in " ".join(data(*arguments)["meta"]["warnings"])
 
 

@@ -10,7 +10,7 @@ from nzdispatch.arrays import Floats
 from nzdispatch.model.matrix import Cells, Limits, Matrix
 from nzdispatch.model.program import Bounds
 from nzdispatch.model.sums import sums_of
-from nzdispatch.solve.lp import MipLimits, Solver, Stop
+from nzdispatch.solve.backends.lp import MipLimits, Solver, Stop
 
 _Row = tuple[Mapping[int, float], float, float]  # its weights, and its lower and upper limits
 

@@ -23,15 +23,15 @@ from nzdispatch.results import cleared as tables
 from nzdispatch.results import period as r
 from nzdispatch.results.derived import broken_mw, most_uncovered
 from nzdispatch.results.rounding import round_money, round_mw, round_mws, round_prices, round_range
-from nzdispatch.solve.link_outcome import link_result
-from nzdispatch.solve.penalties import applied_penalties
-from nzdispatch.solve.prices import Price, Prices
-from nzdispatch.solve.risk_outcome import Held, risk_results
-from nzdispatch.solve.search import Optimum
-from nzdispatch.solve.storage_outcome import storage_results
-from nzdispatch.solve.surplus_prices import SettledPrices, settled_prices
+from nzdispatch.solve.outcome.link import link_result
+from nzdispatch.solve.outcome.penalties import applied_penalties
+from nzdispatch.solve.outcome.reserve import Held, risk_results
+from nzdispatch.solve.outcome.storage import storage_results
+from nzdispatch.solve.outcome.unsupplied import unsupplied_load
+from nzdispatch.solve.pricing.prices import Price, Prices
+from nzdispatch.solve.pricing.surplus_prices import SettledPrices, settled_prices
+from nzdispatch.solve.search.branch_and_bound import Optimum
 from nzdispatch.solve.tolerances import NO_MW
-from nzdispatch.solve.unsupplied import unsupplied_load
 
 _SLACK_SIGNS = {"at_most": 1.0, "at_least": -1.0, "equal": 0.0}
 # The movement charge is left out: it only steers real-time dispatch between near ties.

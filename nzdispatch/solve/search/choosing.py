@@ -9,10 +9,10 @@ from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.model.program import Choice
-from nzdispatch.solve.choices import SearchNode, held, whole
-from nzdispatch.solve.loaded import Loaded
-from nzdispatch.solve.lp import MipLimits, Stop
-from nzdispatch.solve.mip import Mip
+from nzdispatch.solve.backends.lp import MipLimits, Stop
+from nzdispatch.solve.search.choices import SearchNode, held, whole
+from nzdispatch.solve.search.loaded import Loaded
+from nzdispatch.solve.search.mip import Mip
 from nzdispatch.solve.tolerances import COST_ROW_SLACK, cost_tolerance
 
 _MOST_NEAR_TIES = 10  # sets of choices that the MIP takes for ties, and the LP finds dearer

@@ -20,7 +20,7 @@ import pulp
 from nzdispatch.arrays import Flags, Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Limits, Matrix, Push
-from nzdispatch.solve.lp import (
+from nzdispatch.solve.backends.lp import (
     MipLimits,
     Solution,
     SolverMissingError,

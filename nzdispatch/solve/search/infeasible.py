@@ -8,9 +8,9 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.terms import IslandName
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import Kind
-from nzdispatch.solve.least_cost import least_cost
-from nzdispatch.solve.loaded import LoadedModel
-from nzdispatch.solve.lp import Solver
+from nzdispatch.solve.backends.lp import Solver
+from nzdispatch.solve.search.least_cost import least_cost
+from nzdispatch.solve.search.loaded import LoadedModel
 from nzdispatch.solve.tolerances import NO_MW
 
 

@@ -20,9 +20,15 @@ from nzdispatch.results.cleared import (
 from nzdispatch.results.derived import binds_in_use, relief_of, risk_key, risk_limit
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.rounding import round_money, round_mw
-from nzdispatch.solve.binding import Bound, BoundsByLimit, grid_limits, link_maximum, risk_limits
-from nzdispatch.solve.lp import unequal_weight
-from nzdispatch.solve.prices import Prices
+from nzdispatch.solve.backends.lp import unequal_weight
+from nzdispatch.solve.pricing.binding import (
+    Bound,
+    BoundsByLimit,
+    grid_limits,
+    link_maximum,
+    risk_limits,
+)
+from nzdispatch.solve.pricing.prices import Prices
 
 _BROKEN_BY = {"branch_flow": "branch", "constraint": "constraint"}
 

@@ -3,16 +3,16 @@
 from contextlib import closing
 
 from nzdispatch.errors import SolveError
-from nzdispatch.solve.lp import Solver, time_limit
+from nzdispatch.solve.backends.lp import Solver, time_limit
 
 
 def open_solver(name: str) -> "closing[Solver]":
     if name == "cbc":
-        from nzdispatch.solve.cbc import Cbc
+        from nzdispatch.solve.backends.cbc import Cbc
 
         return closing(Cbc(time_limit()))
     try:
-        from nzdispatch.solve.highs import Highs
+        from nzdispatch.solve.backends.highs import Highs
     except ImportError as missing:
         fix = "Install highspy, or use --solver cbc"
         raise SolveError(f"HiGHS is missing ({missing}). {fix}") from None

@@ -8,12 +8,12 @@ from functools import partial
 from nzdispatch.errors import SolveError
 from nzdispatch.model.build import LINK_CHOICE
 from nzdispatch.model.program import Choice
-from nzdispatch.solve.choices import SearchNode, is_line
-from nzdispatch.solve.choosing import Choosing, most_mw
-from nzdispatch.solve.loaded import LoadedModel
-from nzdispatch.solve.lp import Stop, circulation_effort, time_limit, timed_out
-from nzdispatch.solve.patience import Patience
-from nzdispatch.solve.search import Optimum, Search
+from nzdispatch.solve.backends.lp import Stop, circulation_effort, time_limit, timed_out
+from nzdispatch.solve.search.branch_and_bound import Optimum, Search
+from nzdispatch.solve.search.choices import SearchNode, is_line
+from nzdispatch.solve.search.choosing import Choosing, most_mw
+from nzdispatch.solve.search.loaded import LoadedModel
+from nzdispatch.solve.search.patience import Patience
 from nzdispatch.solve.ties import preference
 from nzdispatch.steps import LOG, step
 

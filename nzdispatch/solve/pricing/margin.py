@@ -16,11 +16,11 @@ from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Limits, Push
 from nzdispatch.model.program import Bounds
-from nzdispatch.solve.choices import obeys, within
-from nzdispatch.solve.loaded import Loaded, LoadedModel
-from nzdispatch.solve.lp import MipLimits, Solution, Stop, time_limit, timed_out
-from nzdispatch.solve.mip import Mip
-from nzdispatch.solve.search import Optimum
+from nzdispatch.solve.backends.lp import MipLimits, Solution, Stop, time_limit, timed_out
+from nzdispatch.solve.search.branch_and_bound import Optimum
+from nzdispatch.solve.search.choices import obeys, within
+from nzdispatch.solve.search.loaded import Loaded, LoadedModel
+from nzdispatch.solve.search.mip import Mip
 from nzdispatch.solve.tolerances import (
     AT_BOUND,
     DUAL_NOISE,

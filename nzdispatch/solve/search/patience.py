@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from nzdispatch.model.labels import ChoiceLabel
-from nzdispatch.solve.choices import Span
+from nzdispatch.solve.search.choices import Span
 
 
 @dataclass(kw_only=True)

@@ -12,7 +12,7 @@ from nzdispatch.arrays import Flags, Floats, flagged
 from nzdispatch.market.market import Market
 from nzdispatch.results.derived import broken_mw
 from nzdispatch.results.period import Breach
-from nzdispatch.solve.prices import Prices
+from nzdispatch.solve.pricing.prices import Prices
 
 # Losses keep a price a little off the penalty. SPD's own threshold is not published.
 SHARE_OF_THE_PENALTY = 0.9

@@ -14,9 +14,9 @@ from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, flagged, sum_by
 from nzdispatch.market.network import BACKWARD, FORWARD
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import ChoiceLabel, Kind
-from nzdispatch.solve.choices import SearchNode, Span, held, is_line, line_of
-from nzdispatch.solve.loaded import LoadedModel
-from nzdispatch.solve.lp import Solution
+from nzdispatch.solve.backends.lp import Solution
+from nzdispatch.solve.search.choices import SearchNode, Span, held, is_line, line_of
+from nzdispatch.solve.search.loaded import LoadedModel
 from nzdispatch.solve.tolerances import AT_BOUND, NOISE
 
 _OPTION_OF_WAY = {BACKWARD: 0, FORWARD: 1}  # a choice's options are in rising order of flow

@@ -18,10 +18,15 @@ import numpy as np
 from nzdispatch.arrays import Flags, Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Limits, Matrix, Push
-from nzdispatch.solve.basis import Factored
-from nzdispatch.solve.live import KnownBasis, LiveLp, pass_model, rebuilt
-from nzdispatch.solve.lp import MipLimits, Solution, Stop, log_last_resort, timed_out
-from nzdispatch.solve.proofs import cost_bound, proves_infeasible, proves_unbounded, rows_add_up
+from nzdispatch.solve.backends.basis import Factored
+from nzdispatch.solve.backends.live import KnownBasis, LiveLp, pass_model, rebuilt
+from nzdispatch.solve.backends.lp import MipLimits, Solution, Stop, log_last_resort, timed_out
+from nzdispatch.solve.backends.proofs import (
+    cost_bound,
+    proves_infeasible,
+    proves_unbounded,
+    rows_add_up,
+)
 from nzdispatch.solve.tolerances import LARGE_COLUMNS, WORTH_BRINGING_IN, ZERO_DUAL
 
 _STATUS = highspy.HighsModelStatus

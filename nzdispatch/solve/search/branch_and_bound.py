@@ -18,7 +18,8 @@ from nzdispatch.model.build import LINK_CHOICE
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.matrix import Limits
 from nzdispatch.model.program import Bounds, Choice
-from nzdispatch.solve.choices import (
+from nzdispatch.solve.backends.lp import Solution
+from nzdispatch.solve.search.choices import (
     SearchNode,
     Span,
     held,
@@ -29,10 +30,9 @@ from nzdispatch.solve.choices import (
     whole,
     within,
 )
-from nzdispatch.solve.directions import ProvedDirections
-from nzdispatch.solve.loaded import LoadedModel
-from nzdispatch.solve.lp import Solution
-from nzdispatch.solve.patience import Patience
+from nzdispatch.solve.search.directions import ProvedDirections
+from nzdispatch.solve.search.loaded import LoadedModel
+from nzdispatch.solve.search.patience import Patience
 from nzdispatch.solve.tolerances import AT_BOUND, CHEAP_PRICE, NEGATIVE_PRICE, cost_tolerance
 
 # Up to this many discrete blocks are always branched on, so that every tie among them is found.

@@ -25,10 +25,10 @@ from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass
 from nzdispatch.market.transfer import dead_bus_prices, dead_nodes, priced_at, served_buses
 from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Push
-from nzdispatch.solve.loaded import LoadedModel
-from nzdispatch.solve.lp import unequal_weight
-from nzdispatch.solve.margin import Margins, Step, margins_at
-from nzdispatch.solve.search import Optimum
+from nzdispatch.solve.backends.lp import unequal_weight
+from nzdispatch.solve.pricing.margin import Margins, Step, margins_at
+from nzdispatch.solve.search.branch_and_bound import Optimum
+from nzdispatch.solve.search.loaded import LoadedModel
 from nzdispatch.solve.tolerances import SAME_DUAL
 
 Product = tuple[IslandName, str]  # an island, and "energy", "fir" or "sir"

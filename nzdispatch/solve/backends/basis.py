@@ -11,8 +11,8 @@ import numpy as np
 from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, flagged
 from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Limits, Push
-from nzdispatch.solve.live import LiveLp
-from nzdispatch.solve.lp import Solution, unequal_weight
+from nzdispatch.solve.backends.live import LiveLp
+from nzdispatch.solve.backends.lp import Solution, unequal_weight
 from nzdispatch.solve.tolerances import AT_BOUND, NOISE, STEP_AT_BOUND, ZERO_DUAL
 
 _MOST_PIVOTS_TRIED = 3

@@ -6,7 +6,7 @@ from nzdispatch.model.build import Model
 from nzdispatch.model.sums import each
 from nzdispatch.results.period import StorageResult
 from nzdispatch.results.rounding import round_money, round_mw
-from nzdispatch.solve.prices import Prices
+from nzdispatch.solve.pricing.prices import Prices
 
 
 def storage_results(model: Model, values: Floats, prices: Prices) -> dict[str, StorageResult]:

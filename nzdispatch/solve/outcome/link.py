@@ -7,7 +7,7 @@ from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass, othe
 from nzdispatch.model.build import LINK_CHOICE, Model
 from nzdispatch.results import period as r
 from nzdispatch.results.rounding import round_mw
-from nzdispatch.solve.search import Optimum
+from nzdispatch.solve.search.branch_and_bound import Optimum
 
 _Owner = tuple[IslandName, ReserveClass]
 _Cleared = Mapping[_Owner, float]
