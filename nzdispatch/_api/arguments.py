@@ -12,7 +12,7 @@ from nzdispatch.inputs.change_id import Operation
 from nzdispatch.inputs.clock import day_of
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.loading.loader import Request
-from nzdispatch.loading.overrides import ChangesGiven, both_given, python_edit
+from nzdispatch.scenario.changes.overrides import ChangesGiven, both_given, python_edit
 from nzdispatch.scenario.selection import Selection
 
 File = str | os.PathLike[str]

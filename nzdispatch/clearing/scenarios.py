@@ -12,10 +12,10 @@ from nzdispatch.clearing.workers import Runner, in_order
 from nzdispatch.errors import NzdispatchError, Problem, problems_from
 from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.ledger.settlement import Settler
-from nzdispatch.loading.variants import BASE
 from nzdispatch.results.changes_made import ChangeTally
 from nzdispatch.results.cleared import PeriodFacts, ResultsOnDemand, islands_only
 from nzdispatch.results.result import Result
+from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.scenario.scenario import Scenario, contents_of
 
 _MOST_KEPT_WHOLE = 50  # periods of a market case, where they could be built on demand

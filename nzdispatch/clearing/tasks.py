@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from nzdispatch.clearing.session import Done, Failed, Settings
 from nzdispatch.clearing.storage_days import StorageSession
-from nzdispatch.loading.variants import BASE
 from nzdispatch.scenario.chains import unbroken_runs
+from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.scenario.scenario import PeriodInput
 from nzdispatch.steps import step
 

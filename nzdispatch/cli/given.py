@@ -52,7 +52,7 @@ class Given:
     def loader(self) -> "Loader":
         from nzdispatch.inputs.reading import Outputs
         from nzdispatch.loading.loader import Loader, Request
-        from nzdispatch.loading.overrides import both_given, option_edit
+        from nzdispatch.scenario.changes.overrides import both_given, option_edit
         from nzdispatch.scenario.selection import Selection
 
         edits = [option_edit(text, "value") for text in self.values]

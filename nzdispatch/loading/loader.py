@@ -19,7 +19,9 @@ from nzdispatch.inputs.files import digest_of
 from nzdispatch.inputs.paths import first_key
 from nzdispatch.inputs.reading import FileRead, Outputs, Reading
 from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.loading.overrides import (
+from nzdispatch.loading.parts import check_changes, check_edits, check_penalties
+from nzdispatch.results.saved import is_saved_result, read_result
+from nzdispatch.scenario.changes.overrides import (
     ABOUT_THE_FILE,
     ChangesGiven,
     changes_in,
@@ -28,10 +30,8 @@ from nzdispatch.loading.overrides import (
     read_changes,
     sets_all_penalties,
 )
-from nzdispatch.loading.parts import check_changes, check_edits, check_penalties
-from nzdispatch.loading.variants import Variant, check_variants, variants_in
-from nzdispatch.results.saved import is_saved_result, read_result
-from nzdispatch.scenario.changes import Change
+from nzdispatch.scenario.changes.rules import Change
+from nzdispatch.scenario.changes.variants import Variant, check_variants, variants_in
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario, contents_of
 from nzdispatch.scenario.schema.cvp import CvpSection

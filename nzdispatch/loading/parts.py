@@ -11,8 +11,8 @@ from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.paths import first_key
 from nzdispatch.inputs.shapes import Shape, shape_of
 from nzdispatch.inputs.validation import validate
-from nzdispatch.loading.overrides import cvp_file_edit
-from nzdispatch.scenario.changes import Change
+from nzdispatch.scenario.changes.overrides import cvp_file_edit
+from nzdispatch.scenario.changes.rules import Change
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.scenario.source import refuse_header_edits

@@ -10,8 +10,8 @@ from nzdispatch.inputs.edits import Edit, EditId, nothing_selected
 from nzdispatch.inputs.paths import Miss
 from nzdispatch.inputs.repeats import once_each
 from nzdispatch.market.timing import Timeline, Timing
-from nzdispatch.scenario.changes import Change, covers_no_period
-from nzdispatch.scenario.profiles import Profile
+from nzdispatch.scenario.changes.profiles import Profile
+from nzdispatch.scenario.changes.rules import Change, covers_no_period
 from nzdispatch.scenario.scenario import PeriodInput, Unused, built_periods, periods_needed
 from nzdispatch.scenario.storage_days import require_the_same_all_day
 

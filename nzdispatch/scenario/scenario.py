@@ -27,9 +27,9 @@ from nzdispatch.market.timing import Timing
 from nzdispatch.results.changes_made import ChangeMade, ChangeTally, Touched
 from nzdispatch.scenario.assemble.market import build_market, with_default_cvp
 from nzdispatch.scenario.chains import with_those_needed
+from nzdispatch.scenario.changes.doubts import doubts_about_effects
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
-from nzdispatch.scenario.side_effects import doubts_about_effects
 from nzdispatch.steps import step
 
 if TYPE_CHECKING:

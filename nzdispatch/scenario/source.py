@@ -21,7 +21,7 @@ from nzdispatch.market.terms import SPD_16_FROM
 from nzdispatch.market.timing import DEFAULT_MINUTES, TimedPeriod, Timeline, Timing
 from nzdispatch.results.changes_made import Touched
 from nzdispatch.scenario.chains import carried_from, ramping_of, with_those_needed
-from nzdispatch.scenario.changes import Change, Rule, planned_changes
+from nzdispatch.scenario.changes.rules import Change, Rule, planned_changes
 from nzdispatch.scenario.checks import (
     Check,
     checked,

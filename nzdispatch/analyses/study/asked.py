@@ -16,7 +16,13 @@ from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.wanted import Wanted
 from nzdispatch.ledger.ledger import Spread
 from nzdispatch.loading.loader import Loader
-from nzdispatch.loading.variants import CHANGED, TOO_MANY, Variant, check_variants, read_variants
+from nzdispatch.scenario.changes.variants import (
+    CHANGED,
+    TOO_MANY,
+    Variant,
+    check_variants,
+    read_variants,
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,7 @@ from nzdispatch.analyses.study.work import StudyTask, clear_study_task
 from nzdispatch.clearing.workers import Runner, in_order
 from nzdispatch.errors import InputError, Place, Problem, exit_code_of, raise_any, without_notes
 from nzdispatch.inputs.change_id import ChangeId
-from nzdispatch.loading.variants import BASE
+from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.scenario.checks import NONE_PICKED
 
 

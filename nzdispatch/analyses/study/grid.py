@@ -7,8 +7,8 @@ from itertools import product
 from nzdispatch.analyses.axes import SweepAxis, Value
 from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.inputs.written import in_flow_style
-from nzdispatch.loading.overrides import option_change
-from nzdispatch.loading.variants import Variant
+from nzdispatch.scenario.changes.overrides import option_change
+from nzdispatch.scenario.changes.variants import Variant
 
 
 def variant_grid(named: Sequence[Variant], axes: Sequence[SweepAxis]) -> list[Variant]:

@@ -7,7 +7,7 @@ from nzdispatch.errors import InputError, Place, Problem, noting_faults
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.loading.listing import Listing
 from nzdispatch.loading.loader import MARKETS, PARTS, FileKind, Input, Loader
-from nzdispatch.loading.variants import Variant
+from nzdispatch.scenario.changes.variants import Variant
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario
 

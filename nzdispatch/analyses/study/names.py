@@ -10,10 +10,10 @@ from nzdispatch.inputs.fields import in_any_case, suggest
 from nzdispatch.ledger.ledger import Spread
 from nzdispatch.ledger.metered import NO_TRADER
 from nzdispatch.loading.loader import Input
-from nzdispatch.loading.variants import Variant
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import ISLANDS, LINK_SETTER, RESERVE_CLASSES, RISK_CLASSES
 from nzdispatch.results.derived import risk_limit
+from nzdispatch.scenario.changes.variants import Variant
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import wanted_periods
 from nzdispatch.scenario.source import Source

@@ -14,9 +14,9 @@ from nzdispatch.inputs.clock import days_between
 from nzdispatch.inputs.wanted import Wanted
 from nzdispatch.ledger.breaches import BrokenMore
 from nzdispatch.ledger.ledger import HalfHour, Ledger, Spread
-from nzdispatch.loading.variants import BASE
 from nzdispatch.market.terms import Ramping
 from nzdispatch.results.changes_made import ChangeMade
+from nzdispatch.scenario.changes.variants import BASE
 
 
 @dataclass(frozen=True, kw_only=True)

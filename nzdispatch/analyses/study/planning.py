@@ -15,11 +15,11 @@ from nzdispatch.analyses.study.work import StudyTask, study_tasks
 from nzdispatch.errors import InputError, Place, Problem, unlisted_faults
 from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.loading.loader import Input
-from nzdispatch.loading.variants import BASE, Variant
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.results.changes_made import Touched
 from nzdispatch.results.ramp_limits import looser_ramping
+from nzdispatch.scenario.changes.variants import BASE, Variant
 from nzdispatch.scenario.checks import Check, doubts_about_changes, unused_changes
 from nzdispatch.scenario.scenario import PeriodInput, contents_of, periods_needed
 from nzdispatch.scenario.source import Plan

@@ -9,7 +9,7 @@ from nzdispatch.errors import Place
 from nzdispatch.inputs.wanted import Wanted
 from nzdispatch.ledger.ledger import Spread
 from nzdispatch.loading.loader import Loader
-from nzdispatch.loading.variants import VariantsGiven
+from nzdispatch.scenario.changes.variants import VariantsGiven
 
 
 @dataclass(frozen=True, kw_only=True)

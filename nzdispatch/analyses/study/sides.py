@@ -7,9 +7,9 @@ from typing import NamedTuple
 from nzdispatch.clearing.session import Failed
 from nzdispatch.errors import NO_RESULT, Problem, exit_code_of
 from nzdispatch.ledger.metered import Metered, compacted
-from nzdispatch.loading.variants import BASE
 from nzdispatch.results.changes_made import Touched
 from nzdispatch.reuse import one_copy
+from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.scenario.scenario import Unused
 
 _MOST_NAMED = 3

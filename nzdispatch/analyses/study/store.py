@@ -25,11 +25,11 @@ from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.ledger.metered import METERS, Metered, Meters, Party
 from nzdispatch.loading.loader import Input
-from nzdispatch.loading.variants import BASE, CHANGED
 from nzdispatch.results.cleared import BoundLimit
 from nzdispatch.results.headline import Headline, Shortfall
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import Breach, Cost
+from nzdispatch.scenario.changes.variants import BASE, CHANGED
 from nzdispatch.scenario.source import Plan
 from nzdispatch.solve.backends.lp import circulation_effort, time_limit
 

@@ -8,7 +8,6 @@ from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.ledger.accounts import Account
 from nzdispatch.ledger.ledger import ByTime, HalfHour, Ledger
 from nzdispatch.ledger.limits import LimitAccount, most_valuable_first
-from nzdispatch.loading.variants import BASE
 from nzdispatch.market.terms import ISLAND_PRODUCTS, IslandProduct
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
@@ -23,6 +22,7 @@ from nzdispatch.results.long_table import (
     texts,
 )
 from nzdispatch.results.rounding import round_money, round_mw
+from nzdispatch.scenario.changes.variants import BASE
 
 _DOLLARS = ("load_cost", "generator_revenue", "reserve_revenue", "rentals", "offer_cost")
 _FIRST_TOTALS = (

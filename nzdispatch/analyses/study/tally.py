@@ -18,11 +18,11 @@ from nzdispatch.ledger.ledger import HalfHour, Ledger
 from nzdispatch.ledger.metered import Metered
 from nzdispatch.ledger.settlement import SettlementPrices
 from nzdispatch.loading.loader import doubts_about_sides
-from nzdispatch.loading.variants import BASE, Variant
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.results.changes_made import ChangeTally
 from nzdispatch.results.ramp_limits import newly_limited
+from nzdispatch.scenario.changes.variants import BASE, Variant
 
 _NO_TIME = "the periods picked never stood, or an earlier file covers them, so every figure is zero"
 

@@ -11,11 +11,11 @@ from nzdispatch.analyses.study.tables import (
     TOTALS,
     figures_of,
 )
-from nzdispatch.loading.variants import BASE, CHANGED
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
 from nzdispatch.results.rounding import round_money, round_mw
+from nzdispatch.scenario.changes.variants import BASE, CHANGED
 
 Totals = dict[str, Any]
 _MAY_BE_UNKNOWN = ("islands", "spreads", "saving")

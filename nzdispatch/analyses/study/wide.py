@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import compress
 
 from nzdispatch.errors import Place
-from nzdispatch.loading.variants import BASE, CHANGED
 from nzdispatch.results.long_table import Field, LongTable, Row
 from nzdispatch.results.rounding import round_money
+from nzdispatch.scenario.changes.variants import BASE, CHANGED
 
 
 def widened(table: LongTable, sides: Sequence[str]) -> LongTable:

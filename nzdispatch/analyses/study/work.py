@@ -11,10 +11,10 @@ from nzdispatch.clearing.tasks import Task, clear_task, in_turn, tasks_of
 from nzdispatch.errors import InputError
 from nzdispatch.ledger.metered import Metered, metered, with_limits
 from nzdispatch.ledger.offer_costs import Dispatched, dispatched, mark_ups
-from nzdispatch.loading.variants import BASE
 from nzdispatch.market.market import Market
 from nzdispatch.results.ramp_limits import at_ramp_limits
 from nzdispatch.results.rounding import round_mws
+from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.scenario.scenario import PeriodInput
 from nzdispatch.solve.clear import Clearing
 

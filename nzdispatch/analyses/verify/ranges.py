@@ -15,9 +15,9 @@ from nzdispatch.clearing.session import Done, Settings
 from nzdispatch.clearing.tasks import Task, clear_task, in_turn, tasks_of
 from nzdispatch.clearing.workers import Runner, in_order
 from nzdispatch.loading.loader import Loader
-from nzdispatch.loading.variants import BASE
 from nzdispatch.market.transfer import priced_at
 from nzdispatch.model.matrix import Push
+from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import contents_of, periods_needed
 from nzdispatch.solve.clear import Clearing

@@ -10,7 +10,6 @@ from nzdispatch._version import __version__
 from nzdispatch.analyses.verify.gaps import OUTCOMES, DayCounts, Gap
 from nzdispatch.analyses.verify.verifying import Verified
 from nzdispatch.errors import without_notes
-from nzdispatch.loading.variants import BASE
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     Field,
@@ -22,6 +21,7 @@ from nzdispatch.results.long_table import (
     texts,
 )
 from nzdispatch.results.rounding import round_money
+from nzdispatch.scenario.changes.variants import BASE
 
 VERIFY_TABLES = ("days", "worst", "idle")
 _MOST_IN_JSON = 100

@@ -10,13 +10,13 @@ from nzdispatch.analyses.axes import SweepAxis
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.totals import Totals, totals_by_side
 from nzdispatch.ledger.ledger import StorageOverTime
-from nzdispatch.loading.variants import BASE
 from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.charts.storage import storage_chart
 from nzdispatch.report.views.origin import path_in_words
 from nzdispatch.report.views.study_figures import by_trader, main_traders, swing, time_name
+from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.text import printable
 
 _MOST_TRADERS = 14

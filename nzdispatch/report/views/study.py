@@ -8,7 +8,6 @@ from nzdispatch.analyses.study.outcome import StudyOutcome, days_counted, missin
 from nzdispatch.analyses.study.tables import study_table
 from nzdispatch.analyses.study.totals import Totals, most_ramp_limited, study_data, totals_by_side
 from nzdispatch.ledger.ledger import ByTime
-from nzdispatch.loading.variants import BASE, CHANGED
 from nzdispatch.report.blocks import Background, Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import counted, exact, largest, listed
 from nzdispatch.report.views import titles
@@ -30,6 +29,7 @@ from nzdispatch.report.views.study_figures import (
     trader_keys,
 )
 from nzdispatch.report.views.study_variants import variant_tables, variants_headline
+from nzdispatch.scenario.changes.variants import BASE, CHANGED
 
 _MOST_TRADERS = 6
 _MOST_TIMES = 3

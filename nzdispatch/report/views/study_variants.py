@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from nzdispatch.analyses.study.totals import Totals
-from nzdispatch.loading.variants import BASE
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.views.study_figures import (
     LESSER_TOTALS,
@@ -19,6 +18,7 @@ from nzdispatch.report.views.study_figures import (
     total_measures,
     trader_keys,
 )
+from nzdispatch.scenario.changes.variants import BASE
 
 _MOST_COLUMNS = 4  # of variants
 _MOST_TRADERS = 6

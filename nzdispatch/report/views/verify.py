@@ -8,7 +8,6 @@ from nzdispatch.analyses.verify.gaps import MOST_GAPS, OUTCOMES, DayCounts, Gap
 from nzdispatch.analyses.verify.tables import show_command, verify_data, verify_table
 from nzdispatch.analyses.verify.verifying import Verified
 from nzdispatch.ledger.ledger import HalfHour
-from nzdispatch.loading.variants import BASE
 from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.published.days import day_ranges
 from nzdispatch.report.blocks import (
@@ -36,6 +35,7 @@ from nzdispatch.report.views.origin import rules_used
 from nzdispatch.report.views.study import left_out
 from nzdispatch.report.views.study_figures import name_with_number
 from nzdispatch.results.derived import HALF_A_CENT, price_name
+from nzdispatch.scenario.changes.variants import BASE
 
 _MOST_GAPS_SHOWN = 10
 _MOST_NAMED = 5

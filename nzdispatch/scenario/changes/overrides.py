@@ -18,7 +18,7 @@ from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.inputs.written import in_flow_style
 from nzdispatch.inputs.yaml_text import read_yaml
-from nzdispatch.scenario.changes import Change, planned_changes
+from nzdispatch.scenario.changes.rules import Change, planned_changes
 from nzdispatch.scenario.rows import read_rows
 from nzdispatch.scenario.schema.cvp import PRESETS
 from nzdispatch.scenario.schema.scenario import ChangesFile

@@ -11,7 +11,7 @@ from nzdispatch.inputs.merge import BLANK
 from nzdispatch.inputs.paths import Lack
 from nzdispatch.inputs.written import in_flow_style
 from nzdispatch.market.timing import Timing
-from nzdispatch.scenario.profiles import Profile, read_profile
+from nzdispatch.scenario.changes.profiles import Profile, read_profile
 from nzdispatch.scenario.rows import TABLE_KEYS, ReadRows
 from nzdispatch.scenario.schema.scenario import ChangeSection
 from nzdispatch.scenario.windows import Window, covers, window_between

@@ -15,8 +15,8 @@ from nzdispatch.inputs.extends import Layers, file_named, read_layers
 from nzdispatch.inputs.reading import FileRead, Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
-from nzdispatch.loading.overrides import changes_in, cvp_edit, option_change, read_changes
-from nzdispatch.scenario.changes import Change
+from nzdispatch.scenario.changes.overrides import changes_in, cvp_edit, option_change, read_changes
+from nzdispatch.scenario.changes.rules import Change
 from nzdispatch.scenario.schema.cvp import PRESETS
 from nzdispatch.scenario.schema.scenario import VariantsFile
 
