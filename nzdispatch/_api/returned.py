@@ -61,7 +61,7 @@ class Result(result.Result):
         return list(table_of(self, name).records())
 
     def _repr_html_(self) -> str:
-        from nzdispatch.report.notebook import MOST_ROWS
+        from nzdispatch.report.formats.notebook import MOST_ROWS
         from nzdispatch.report.views.run import notebook_blocks
         from nzdispatch.results.tables import TABLE_NAMES
 
@@ -205,7 +205,7 @@ def _html(
     failures: Sequence[Problem] = (),
 ) -> str:
     from nzdispatch.report.blocks import Paragraph
-    from nzdispatch.report.notebook import notebook_html
+    from nzdispatch.report.formats.notebook import notebook_html
 
     names = ", ".join(tables)
     ending = [Paragraph(f"table(name) gives the rows of: {names}.")] if names else []

@@ -49,7 +49,7 @@ def batch(
 
     from nzdispatch.analyses.batch import Batch, Options
     from nzdispatch.loading.listing import Listing
-    from nzdispatch.report.junit import write_junit
+    from nzdispatch.report.formats.junit import write_junit
     from nzdispatch.report.views.batch import batch_report
 
     given = Given(**shared, other_output=junit)

@@ -16,9 +16,9 @@ import click
 from nzdispatch import errors
 from nzdispatch.atomic import atomic_file, atomic_stream
 from nzdispatch.report.blocks import Chart, Report
-from nzdispatch.report.csv_text import write_csv
-from nzdispatch.report.screen import write_plain, write_styled
-from nzdispatch.report.spool import as_table
+from nzdispatch.report.formats.csv_text import write_csv
+from nzdispatch.report.formats.screen import write_plain, write_styled
+from nzdispatch.report.formats.spool import as_table
 from nzdispatch.results.json_text import json_text
 from nzdispatch.steps import step
 from nzdispatch.text import printable
@@ -63,11 +63,11 @@ def _write_binary(report: Report, form: str, output: Path) -> None:
             tables = [stack.enter_context(as_table(report.records(), report.record_keys))]
         stream = stack.enter_context(atomic_stream(output, is_text=False))
         if form == "parquet":
-            from nzdispatch.report.parquet import write_parquet
+            from nzdispatch.report.formats.parquet import write_parquet
 
             write_parquet(tables[0], stream)
             return
-        from nzdispatch.report.workbook import MOST_COLUMNS, write_workbook
+        from nzdispatch.report.formats.workbook import MOST_COLUMNS, write_workbook
 
         if len(tables[0].fields) > MOST_COLUMNS:
             message = "has more columns than Excel holds. Use CSV or Parquet"
@@ -97,11 +97,11 @@ def _write_as(report: Report, form: str, stream: TextIO) -> None:
     elif form == "csv":
         write_csv(report.records(), report.record_keys, stream)
     elif form == "markdown":
-        from nzdispatch.report.markdown import write_markdown
+        from nzdispatch.report.formats.markdown import write_markdown
 
         write_markdown(report.blocks(), stream)
     elif form == "html":
-        from nzdispatch.report.page import write_page
+        from nzdispatch.report.formats.page import write_page
 
         write_page(list(report.blocks()), _charts(report), stream)
     else:

@@ -4,7 +4,7 @@ import math
 
 import pyarrow.parquet as pq
 
-from nzdispatch.report.parquet import write_parquet
+from nzdispatch.report.formats.parquet import write_parquet
 from nzdispatch.results.long_table import Field, LongTable
 
 

@@ -10,7 +10,7 @@ from random_markets import random_network
 from small_case import HYDRO, LOAD, THERMAL, write_case
 
 import nzdispatch
-from nzdispatch.report import workbook
+from nzdispatch.report.formats import workbook
 from nzdispatch.results.tables import TABLE_NAMES
 
 LOOP = shipped("network-loop")

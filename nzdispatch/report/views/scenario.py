@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from nzdispatch.analyses.show import outline
 from nzdispatch.report.blocks import Block, Table
-from nzdispatch.report.notebook import first_rows
+from nzdispatch.report.formats.notebook import first_rows
 from nzdispatch.report.views.long_tables import shown_table
 from nzdispatch.report.views.show import outline_report
 from nzdispatch.results.long_table import PERIOD_FIELDS, SECONDS, LongTable

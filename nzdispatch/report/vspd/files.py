@@ -8,7 +8,7 @@ from pathlib import Path
 
 from nzdispatch.atomic import atomic_file
 from nzdispatch.gdx.timeline import case_time
-from nzdispatch.report.csv_text import as_text
+from nzdispatch.report.formats.csv_text import as_text
 from nzdispatch.report.vspd.layouts import LAYOUTS
 from nzdispatch.report.vspd.solved import Solved
 from nzdispatch.results.cleared import PeriodFacts

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing
 from typing import Any, TextIO
 
-from nzdispatch.report.spool import Spool
+from nzdispatch.report.formats.spool import Spool
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import TextIO
 
 from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Table, shown
-from nzdispatch.report.layout import Fitted, fit, width_of, wrapped
+from nzdispatch.report.formats.layout import Fitted, fit, width_of, wrapped
 from nzdispatch.text import printable
 
 _Styled = tuple[str, str]  # a line, and its style in Rich's words

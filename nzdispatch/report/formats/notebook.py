@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from nzdispatch.errors import Problem
 from nzdispatch.report.blocks import Advice, Background, Block, Heading, Paragraph, Table, shown
-from nzdispatch.report.page import html_lines
+from nzdispatch.report.formats.page import html_lines
 
 MOST_ROWS = 60
 _MOST_PROBLEMS = 10

@@ -1,0 +1,1 @@
+"""A writer for each format. Each takes a report of `blocks`, whichever command made it."""
