@@ -105,8 +105,8 @@ def study(
     A bad file or period is listed in the study's `failures`, and the rest are kept. Raises
     InputError for a bad change, and InputError or SolveError if nothing could be cleared.
     """
-    from nzdispatch.analyses.study.files import StudyRun
     from nzdispatch.analyses.study.question import Question
+    from nzdispatch.analyses.study.run import StudyRun
 
     check_solving(solver, jobs)
     files = files_from(paths)
@@ -173,7 +173,7 @@ def verify(
     A price that differs is a result. Raises InputError if nothing could be compared.
     """
     from nzdispatch.analyses.study.question import Question
-    from nzdispatch.analyses.verify.verifying import VerifyRun
+    from nzdispatch.analyses.verify.run import VerifyRun
     from nzdispatch.report.views.verify import verify_alerts
 
     check_solving(solver, jobs)

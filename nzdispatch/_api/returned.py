@@ -17,7 +17,7 @@ from nzdispatch.scenario import scenario
 from nzdispatch.scenario.scenario import wanted_periods
 
 if TYPE_CHECKING:
-    from nzdispatch.analyses.verify.verifying import Verified
+    from nzdispatch.analyses.verify.run import Verified
     from nzdispatch.published.fetched import Fetched
     from nzdispatch.report.blocks import Block
 

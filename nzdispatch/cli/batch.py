@@ -47,7 +47,7 @@ def batch(
     if output and output.suffix.lower() in EXTENSIONS and not output.is_dir():
         raise click.UsageError("--output takes a folder here. For the summary: --format csv > FILE")
 
-    from nzdispatch.analyses.batch import Batch, Options
+    from nzdispatch.analyses.batch.run import Batch, Options
     from nzdispatch.loading.listing import Listing
     from nzdispatch.report.formats.junit import write_junit
     from nzdispatch.report.views.batch import batch_report

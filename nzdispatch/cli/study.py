@@ -60,8 +60,8 @@ def study(
     if wide and not wanted and given.format not in ("csv", "parquet"):
         raise click.UsageError("--wide needs --table")
 
-    from nzdispatch.analyses.study.files import StudyRun
     from nzdispatch.analyses.study.question import Question
+    from nzdispatch.analyses.study.run import StudyRun
 
     question = Question(
         paths=paths,

@@ -11,7 +11,7 @@ from nzdispatch.cli.given import Given
 from nzdispatch.report.blocks import Report, Summary
 
 if TYPE_CHECKING:
-    from nzdispatch.analyses.verify.verifying import Verified
+    from nzdispatch.analyses.verify.run import Verified
 
 _TABLES = ("days", "worst", "idle")
 
@@ -54,7 +54,7 @@ def verify(
     wanted = given.tables_wanted(_TABLES)
 
     from nzdispatch.analyses.study.question import Question
-    from nzdispatch.analyses.verify.verifying import VerifyRun
+    from nzdispatch.analyses.verify.run import VerifyRun
     from nzdispatch.inputs.reading import Reading
     from nzdispatch.inputs.wanted import Wanted
 

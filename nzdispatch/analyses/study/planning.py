@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from nzdispatch.analyses.study.asked import Asked
+from nzdispatch.analyses.study.options import Asked
 from nzdispatch.analyses.study.sides import Failure, Side, with_variants
 from nzdispatch.analyses.study.store import Store, StoreKey, store_key
 from nzdispatch.analyses.study.survey import Survey
-from nzdispatch.analyses.study.work import StudyTask, study_tasks
+from nzdispatch.analyses.study.tasks import StudyTask, study_tasks
 from nzdispatch.errors import InputError, Place, Problem, unlisted_faults
 from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.loading.loader import Input

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from nzdispatch.analyses.study.asked import Asked
 from nzdispatch.analyses.study.doubts import Doubts
+from nzdispatch.analyses.study.options import Asked
 from nzdispatch.analyses.study.outcome import StudyOutcome, VariantOutcome, failure_messages
 from nzdispatch.analyses.study.planning import StudiedFile
 from nzdispatch.analyses.study.sides import Failure, with_variants

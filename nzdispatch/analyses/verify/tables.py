@@ -8,7 +8,7 @@ from typing import Any
 
 from nzdispatch._version import __version__
 from nzdispatch.analyses.verify.gaps import OUTCOMES, DayCounts, Gap
-from nzdispatch.analyses.verify.verifying import Verified
+from nzdispatch.analyses.verify.run import Verified
 from nzdispatch.errors import without_notes
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,

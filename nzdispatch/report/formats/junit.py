@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TextIO
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from nzdispatch.analyses.verdict import Verdict
+from nzdispatch.analyses.batch.verdict import Verdict
 from nzdispatch.report.views.batch import reasons
 from nzdispatch.text import printable
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from nzdispatch.analyses.verify.gaps import MOST_GAPS, OUTCOMES, DayCounts, Gap
+from nzdispatch.analyses.verify.run import Verified
 from nzdispatch.analyses.verify.tables import show_command, verify_data, verify_table
-from nzdispatch.analyses.verify.verifying import Verified
 from nzdispatch.ledger.ledger import HalfHour
 from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.published.days import day_ranges

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
-from nzdispatch.report.vspd import grid, market
+from nzdispatch.report.vspd import grid, rows
 from nzdispatch.report.vspd.solved import Solved
 from nzdispatch.results.long_table import Row
 
@@ -52,14 +52,14 @@ _OFFER = "Offer|Trader|Generation (MW)|FIR (MW)|SIR (MW)"
 _RESERVE_PRICES = "Island|vSPDFIRDollarsPerMegawattHour|vSPDSIRDollarsPerMegawattHour"
 _ON_FLOWS, _ON_NODES = (partial(grid.constraints, on_flows=flag) for flag in (True, False))
 LAYOUTS = {
-    "SummaryResults": Layout(5, _SUMMARY, market.summary),
-    "IslandResults": Layout(5, _ISLAND, market.islands),
+    "SummaryResults": Layout(5, _SUMMARY, rows.summary),
+    "IslandResults": Layout(5, _ISLAND, rows.islands),
     "BusResults": Layout(3, f"Bus|{_BALANCE}", grid.buses),
     "NodeResults": Layout(4, f"Node|{_BALANCE}", grid.nodes),
-    "OfferResults": Layout(4, _OFFER, market.offers),
-    "BidResults": Layout(4, "Bid|Trader|Total Bid (MW)|Cleared Bid (MW)", market.bids),
-    "ReserveResults": Layout(3, _RESERVE, market.reserve),
-    "RiskResults": Layout(4, _RISK, market.risks),
+    "OfferResults": Layout(4, _OFFER, rows.offers),
+    "BidResults": Layout(4, "Bid|Trader|Total Bid (MW)|Cleared Bid (MW)", rows.bids),
+    "ReserveResults": Layout(3, _RESERVE, rows.reserve),
+    "RiskResults": Layout(4, _RISK, rows.risks),
     "BranchResults": Layout(5, _BRANCH, grid.branches),
     "BrConstraintResults": Layout(5, f"BranchConstraint|{_LIMIT}", _ON_FLOWS),
     "MNodeConstraintResults": Layout(5, f"MNodeConstraint|{_LIMIT}", _ON_NODES),

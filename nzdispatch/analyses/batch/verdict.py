@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from nzdispatch.analyses.batch.expectations import Unmet
 from nzdispatch.analyses.compare import Change, Comparison
-from nzdispatch.analyses.expectations import Unmet
 from nzdispatch.errors import NzdispatchError, Problem, exit_code_of
 from nzdispatch.ledger.breaches import BrokenMore
 from nzdispatch.ledger.over_time import OverTime, Peak

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
-from nzdispatch.analyses.study.files import StudyRun
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.question import Question
+from nzdispatch.analyses.study.run import StudyRun
 from nzdispatch.analyses.verify.comparing import Comparison
 from nzdispatch.analyses.verify.gaps import DayCounts, Gap, all_days
 from nzdispatch.analyses.verify.ranges import Ranges

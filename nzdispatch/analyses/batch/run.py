@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from nzdispatch.analyses.batch.expectations import check_expectations
+from nzdispatch.analyses.batch.result_folder import ResultFolder
+from nzdispatch.analyses.batch.verdict import Verdict, moved, with_figures
 from nzdispatch.analyses.compare import compare
-from nzdispatch.analyses.expectations import check_expectations
-from nzdispatch.analyses.result_folder import ResultFolder
-from nzdispatch.analyses.verdict import Verdict, moved, with_figures
 from nzdispatch.atomic import PARTIAL_SUFFIX, require_writable
 from nzdispatch.clearing.scenarios import ClearedScenario, clear_each
 from nzdispatch.clearing.session import Settings

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 
-from nzdispatch.analyses.study.asked import checked_question
 from nzdispatch.analyses.study.inputs import StudyInputs
+from nzdispatch.analyses.study.options import checked_question
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.planning import Planner, StudiedFile
 from nzdispatch.analyses.study.question import Question
 from nzdispatch.analyses.study.sides import Failure, with_variants
 from nzdispatch.analyses.study.survey import Survey
 from nzdispatch.analyses.study.tally import Onlooker, Tally
-from nzdispatch.analyses.study.work import StudyTask, clear_study_task
+from nzdispatch.analyses.study.tasks import StudyTask, clear_study_task
 from nzdispatch.clearing.workers import Runner, in_order
 from nzdispatch.errors import InputError, Place, Problem, exit_code_of, raise_any, without_notes
 from nzdispatch.inputs.change_id import ChangeId

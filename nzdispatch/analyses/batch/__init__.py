@@ -1,0 +1,1 @@
+"""`batch`: many files, each checked against its `expect` and its baseline."""
