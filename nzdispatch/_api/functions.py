@@ -24,7 +24,7 @@ from nzdispatch.clearing.scenarios import clear_scenario
 from nzdispatch.clearing.session import Settings
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import InputError, Place, problems_from
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.wanted import Wanted
 from nzdispatch.loading.loader import Loader
 from nzdispatch.scenario.checks import Check

@@ -18,8 +18,8 @@ from nzdispatch.inputs.edits import (
     text_edit,
 )
 from nzdispatch.inputs.fields import Signed
+from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.numbers import RATIO, Unit, parse_number, percent_slip, plus_slip
-from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.changes.overrides import cvp_edit, sets_all_penalties

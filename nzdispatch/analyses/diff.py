@@ -22,13 +22,13 @@ from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs.document import Document, Keys, dotted
 from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.inputs.written import brief, is_one_value
+from nzdispatch.inputs.yaml_text import brief, is_one_value
 from nzdispatch.ledger.settlement import weights_of
 from nzdispatch.market.terms import Ramping
 from nzdispatch.results.changes_made import ChangeMade
+from nzdispatch.results.derived import at_ramp_limits, looser_ramping, newly_limited
 from nzdispatch.results.meaning import FIRST_RELEASE, release_of
 from nzdispatch.results.period import SINCE_1_2, PeriodResult
-from nzdispatch.results.ramp_limits import at_ramp_limits, looser_ramping, newly_limited
 from nzdispatch.results.result import changes_of
 from nzdispatch.results.saved import DAMAGE, period_from
 from nzdispatch.scenario.scenario import PeriodInput, Scenario, contents_of, wanted_periods

@@ -11,7 +11,7 @@ from nzdispatch.inputs.document import Document, Keys, dotted
 from nzdispatch.inputs.edits import Edit, nothing_selected, selected_by
 from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.shapes import Shape, shape_of
-from nzdispatch.inputs.written import brief
+from nzdispatch.inputs.yaml_text import brief
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
 from nzdispatch.scenario.assemble.market import with_default_cvp

@@ -12,7 +12,7 @@ from nzdispatch.clearing.scenarios import ClearedScenario, clear_each
 from nzdispatch.clearing.session import Settings
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import InputError, NzdispatchError, Place
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.files import Reading
 from nzdispatch.ledger.ledger import Ledger, half_hours_of
 from nzdispatch.ledger.metered import metered
 from nzdispatch.ledger.stored_energy import StoredEnergy

@@ -13,9 +13,8 @@ from nzdispatch.analyses.compare import Change, changes_between
 from nzdispatch.analyses.sweep import Sweep
 from nzdispatch.clearing.session import Settings
 from nzdispatch.clearing.storage_days import StorageSession
-from nzdispatch.errors import InfeasibleError
+from nzdispatch.errors import InfeasibleError, combined, once_each
 from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
-from nzdispatch.inputs.repeats import combined, once_each
 from nzdispatch.results.meaning import Is, Meaning
 from nzdispatch.results.paths import Described, ResultValue, describe, to_json
 from nzdispatch.results.period import PeriodResult

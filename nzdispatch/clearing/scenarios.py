@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 from nzdispatch.clearing.session import Done, Failed, Keep, Settings
 from nzdispatch.clearing.tasks import Turn, clear_task, tasks_of
 from nzdispatch.clearing.workers import Runner, in_order
-from nzdispatch.errors import NzdispatchError, Problem, problems_from
-from nzdispatch.inputs.repeats import combined, once_each
+from nzdispatch.errors import NzdispatchError, Problem, combined, once_each, problems_from
 from nzdispatch.ledger.settlement import Settler
 from nzdispatch.results.changes_made import ChangeTally
 from nzdispatch.results.cleared import PeriodFacts, ResultsOnDemand, islands_only

@@ -46,7 +46,7 @@ def event(
     scenario = given.scenario(file)
 
     from nzdispatch.analyses.event.ways import Trip, event_in
-    from nzdispatch.inputs.repeats import once_each
+    from nzdispatch.errors import once_each
     from nzdispatch.report.views.event import event_report
 
     asked, place = Trip(trip, mw, minutes, call_price), Place("--trip")

@@ -30,7 +30,7 @@ def _shipped() -> Path:
 
 
 def _list(files: list[Path]) -> None:
-    from nzdispatch.inputs.reading import Reading
+    from nzdispatch.inputs.files import Reading
     from nzdispatch.inputs.yaml_text import read_yaml
 
     rows = [[each.name, read_yaml(each, Reading())["name"]] for each in files]

@@ -50,7 +50,7 @@ class Given:
 
     @cached_property
     def loader(self) -> "Loader":
-        from nzdispatch.inputs.reading import Outputs
+        from nzdispatch.inputs.files import Outputs
         from nzdispatch.loading.loader import Loader, Request
         from nzdispatch.scenario.changes.overrides import both_given, option_edit
         from nzdispatch.scenario.selection import Selection
@@ -76,7 +76,7 @@ class Given:
 
     @cached_property
     def wanted(self) -> "Wanted":
-        from nzdispatch.inputs.reading import Reading
+        from nzdispatch.inputs.files import Reading
         from nzdispatch.inputs.wanted import Wanted
 
         return Wanted(self.only, Reading(self.loader.reading.outputs))

@@ -19,7 +19,7 @@ from nzdispatch.report.blocks import Chart, Report
 from nzdispatch.report.formats.csv_text import write_csv
 from nzdispatch.report.formats.screen import write_plain, write_styled
 from nzdispatch.report.formats.spool import as_table
-from nzdispatch.results.json_text import json_text
+from nzdispatch.results.saved import json_text
 from nzdispatch.steps import step
 from nzdispatch.text import printable
 

@@ -12,7 +12,7 @@ from nzdispatch.cli import options
 def schema(forward_reserve: bool) -> None:
     """Print the JSON Schema of a scenario file."""
     from nzdispatch.forward_reserve.schema import ForwardFile
-    from nzdispatch.inputs.json_schema import json_schema
+    from nzdispatch.inputs.shapes import json_schema
     from nzdispatch.scenario.schema.scenario import ScenarioFile
 
     section = ForwardFile if forward_reserve else ScenarioFile

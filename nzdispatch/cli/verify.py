@@ -55,7 +55,7 @@ def verify(
 
     from nzdispatch.analyses.study.question import Question
     from nzdispatch.analyses.verify.run import VerifyRun
-    from nzdispatch.inputs.reading import Reading
+    from nzdispatch.inputs.files import Reading
     from nzdispatch.inputs.wanted import Wanted
 
     question = Question(

@@ -12,8 +12,8 @@ from nzdispatch.inputs.document import Document, PlacedDict, place_at, placed
 from nzdispatch.inputs.edits import cell_edit
 from nzdispatch.inputs.extends import file_named
 from nzdispatch.inputs.fields import suggest
+from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.headings import TIME_COLUMNS, Headings, Row
-from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of, tidy
 from nzdispatch.inputs.table import read_table
 from nzdispatch.inputs.validation import validate

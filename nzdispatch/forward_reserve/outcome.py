@@ -23,7 +23,7 @@ from nzdispatch.inputs.document import Document, Keys, problem_at
 from nzdispatch.inputs.edits import Edit, apply_edits
 from nzdispatch.inputs.expect import Expected, expectations
 from nzdispatch.inputs.extends import Layers
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.results.result import head

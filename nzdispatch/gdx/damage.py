@@ -18,8 +18,7 @@ from typing import NamedTuple
 from nzdispatch.errors import Place
 from nzdispatch.gdx import DAILY_FILES
 from nzdispatch.inputs import limits
-from nzdispatch.inputs.files import opened, require_same_version
-from nzdispatch.inputs.reading import Reading, Version
+from nzdispatch.inputs.files import Reading, Version, opened, require_same_version
 
 DAMAGED = "this GDX file is truncated or damaged. Download it again"
 _SIGNATURE = b"GAMSGDX"

@@ -13,7 +13,7 @@ from nzdispatch.gdx.damage import DAMAGED
 from nzdispatch.gdx.old import symbols as old
 from nzdispatch.gdx.old.case import OldCase
 from nzdispatch.gdx.reader import GdxFile
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.files import Reading
 
 _OLDEST = date(2013, 2, 24)
 _SYMBOLS_READ = {*EXPECTED, *OTHERS_READ, *old.DIMENSIONS}

@@ -19,8 +19,7 @@ from nzdispatch.arrays import texts
 from nzdispatch.errors import Place, missing_extra
 from nzdispatch.gdx.damage import DAMAGED, is_compressed, require_whole
 from nzdispatch.gdx.records import Records, plain_values
-from nzdispatch.inputs.files import require_same_version
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.files import Reading, require_same_version
 
 _PACKAGE, _READER = "polars_gdx", "polars_gdx._core"
 

@@ -11,9 +11,8 @@ from pathlib import Path
 
 from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs import limits
-from nzdispatch.inputs.files import read_text
+from nzdispatch.inputs.files import Reading, read_text
 from nzdispatch.inputs.headings import LINES_ABOVE_HEADER, Headings, Record, Row
-from nzdispatch.inputs.reading import Reading
 
 _SEPARATORS = "\t;,|"
 _LINE = re.compile(r".*\n|.+")

@@ -21,8 +21,8 @@ from nzdispatch.inputs.document import (
     placed,
     value_at,
 )
+from nzdispatch.inputs.extends import BLANK, drop_superseded, merge
 from nzdispatch.inputs.fields import Signed
-from nzdispatch.inputs.merge import BLANK, drop_superseded, merge
 from nzdispatch.inputs.numbers import RATIO, Published, Unit, parse_number, percent_slip, plus_slip
 from nzdispatch.inputs.paths import Lack, Miss, Selected, select, split_at_equals
 from nzdispatch.inputs.shapes import Shape, tidy

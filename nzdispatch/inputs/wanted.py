@@ -10,8 +10,8 @@ from typing import NamedTuple
 from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs.csv_text import plain_records
 from nzdispatch.inputs.fields import suggest
+from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.paths import matches
-from nzdispatch.inputs.reading import Reading
 
 _HEADING = re.compile(r"(node|name|offer|bid|trader|branch|constraint|date|poc)s?", re.IGNORECASE)
 _FILE_NAME = re.compile(r"\.(txt|csv|tsv)$", re.IGNORECASE)

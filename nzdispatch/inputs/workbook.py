@@ -12,9 +12,8 @@ from typing import Any
 from nzdispatch.errors import InputError, Place, missing_extra
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.fields import suggest
-from nzdispatch.inputs.files import read_bytes
+from nzdispatch.inputs.files import Reading, read_bytes
 from nzdispatch.inputs.headings import LINES_ABOVE_HEADER, Headings, Records
-from nzdispatch.inputs.reading import Reading
 
 _DAMAGED = "this is not an .xlsx workbook, or it is damaged. Save it again as .xlsx or CSV"
 _MERGED_RANGE = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')

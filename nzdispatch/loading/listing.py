@@ -11,7 +11,7 @@ from nzdispatch.errors import InputError, Missing, Place, Problem
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.document import PlacedDict
 from nzdispatch.inputs.extends import read_layers
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.files import Reading
 from nzdispatch.loading.loader import (
     MARKETS,
     PARTS,

@@ -15,9 +15,8 @@ from nzdispatch.inputs.change_id import ChangeId, Operation
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers, read_layers
-from nzdispatch.inputs.files import digest_of
+from nzdispatch.inputs.files import FileRead, Outputs, Reading, digest_of
 from nzdispatch.inputs.paths import first_key
-from nzdispatch.inputs.reading import FileRead, Outputs, Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.loading.parts import check_changes, check_edits, check_penalties
 from nzdispatch.results.saved import is_saved_result, read_result

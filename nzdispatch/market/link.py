@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from nzdispatch.market.losses import LossCurve
+from nzdispatch.market.network import LossCurve
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass, other_island
 
 Zone = Literal["round power", "reverse", "no reverse"]

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import pulp
 
 from nzdispatch.market.link import Link, Sharing
-from nzdispatch.market.losses import LossCurve
 from nzdispatch.market.market import Market
+from nzdispatch.market.network import LossCurve
 from nzdispatch.market.terms import IslandName, ReserveClass, other_island
 from nzdispatch.model.flows import Piece, confine
 from nzdispatch.model.hvdc import LinkFlow, Regime

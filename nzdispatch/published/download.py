@@ -12,7 +12,7 @@ from pathlib import Path
 from nzdispatch.errors import InputError, Place
 from nzdispatch.gdx import is_case
 from nzdispatch.gdx.damage import require_whole
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.files import Reading
 from nzdispatch.published.copy import Copy, md5_of
 from nzdispatch.published.fetched import NOT_OURS, Fetched, PublishedFile
 from nzdispatch.published.service import (

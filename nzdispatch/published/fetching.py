@@ -13,7 +13,7 @@ from typing import NamedTuple
 import filelock
 
 from nzdispatch.errors import InputError, Place
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.files import Reading
 from nzdispatch.published import BY_HAND, PRICES_FOLDER, catalogue
 from nzdispatch.published.catalogue import PRICE_KINDS, FileName, Kind
 from nzdispatch.published.copy import HIDDEN, Copy

@@ -16,9 +16,9 @@ from nzdispatch.arrays import Floats
 from nzdispatch.errors import InputError, Place, Problem, raise_any
 from nzdispatch.inputs import clock, limits
 from nzdispatch.inputs.csv_text import settle_decimals
+from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.headings import Headings, Record, Row
 from nzdispatch.inputs.numbers import PRICE, parse_number
-from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.table import table_records
 from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.published.catalogue import FileName, file_name

@@ -13,8 +13,8 @@ import numpy as np
 
 from nzdispatch.errors import InputError, Note, Place, Problem
 from nzdispatch.inputs.clock import days_between
+from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.limits import MEGABYTE
-from nzdispatch.inputs.reading import Reading
 from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.published.catalogue import PRICE_KINDS, FileName, file_name
 from nzdispatch.published.price_file import PriceSet, is_not_prices, read_price_file

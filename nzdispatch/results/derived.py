@@ -1,10 +1,11 @@
 """Names and figures that follow from a result. As methods they would join the public API."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from nzdispatch.market.terms import MW_TOLERANCE, IslandName
+from nzdispatch.market.terms import MW_TOLERANCE, IslandName, Ramping
+from nzdispatch.market.timing import Timing
 from nzdispatch.results import period as r
 from nzdispatch.results.cleared import LimitName, PeriodFacts, RiskKey
 from nzdispatch.results.rounding import round_mw
@@ -179,3 +180,26 @@ def broken_mw(breaches: Iterable[r.Breach] | None, rule: str) -> dict[str, float
         if breach.rule == rule:
             mw[breach.name] += breach.mw
     return mw
+
+
+#: Plant that a change leaves at a ramp limit, where the limit may decide the what-if.
+def looser_ramping(ramping: Ramping, timings: Iterable[Timing]) -> set[Ramping]:
+    """The settings that would give plant more room. Only real-time cases gain by carrying."""
+    if ramping == "none":
+        return set()
+    real_time = sum(timing.schedule == "real-time" for timing in timings)
+    return {"carried", "none"} if ramping == "as_given" and real_time > 1 else {"none"}
+
+
+def at_ramp_limits(offers: Iterable[tuple[str, str | None]]) -> frozenset[tuple[str, str]]:
+    """Of offers with their `at_ramp_limit`, each that is at one."""
+    return frozenset((name, way) for name, way in offers if way)
+
+
+def newly_limited(
+    sides: Iterable[tuple[Collection[tuple[str, str]], Collection[tuple[str, str]]]],
+) -> Counter[str]:
+    """By offer, the periods in which it is at a limit after the change, and was not before."""
+    return Counter(
+        name for before, after in sides for name, way in sorted(after) if (name, way) not in before
+    )

@@ -5,10 +5,9 @@ from collections.abc import Container, Iterator, Sequence
 from enum import Enum, auto
 from itertools import pairwise
 
-from nzdispatch.errors import InputError, Problem
+from nzdispatch.errors import InputError, Problem, once_each
 from nzdispatch.inputs.edits import Edit, EditId, nothing_selected
 from nzdispatch.inputs.paths import Miss
-from nzdispatch.inputs.repeats import once_each
 from nzdispatch.market.timing import Timeline, Timing
 from nzdispatch.scenario.changes.profiles import Profile
 from nzdispatch.scenario.changes.rules import Change, covers_no_period

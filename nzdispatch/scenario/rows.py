@@ -7,14 +7,13 @@ from nzdispatch.errors import Place, Problem, noting_faults
 from nzdispatch.inputs.clock import When
 from nzdispatch.inputs.document import placed
 from nzdispatch.inputs.edits import Edit, cell_edit
-from nzdispatch.inputs.export import Extract
 from nzdispatch.inputs.extends import file_named
 from nzdispatch.inputs.fields import END, suggest
+from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.headings import TIME_COLUMNS, Headings, Row
 from nzdispatch.inputs.paths import first_key
-from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.inputs.table import read_table
+from nzdispatch.inputs.table import Extract, read_table
 from nzdispatch.inputs.validation import validate
 from nzdispatch.scenario.schema.scenario import ChangeSection, Header, PeriodSection, ScenarioFile
 from nzdispatch.scenario.timetable import WrittenTime

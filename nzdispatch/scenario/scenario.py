@@ -19,8 +19,7 @@ from nzdispatch.inputs.extends import Layers
 from nzdispatch.inputs.paths import Miss, first_key
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
-from nzdispatch.market.market import Market
-from nzdispatch.market.ramping import held_offers, with_ramping, with_ramps
+from nzdispatch.market.market import Market, held_offers, with_ramping, with_ramps
 from nzdispatch.market.storage import Scheduled
 from nzdispatch.market.terms import MW_TOLERANCE, Ramping
 from nzdispatch.market.timing import Timing

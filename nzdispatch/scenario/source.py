@@ -13,8 +13,8 @@ from nzdispatch.inputs.document import Document, PlacedDict, place_of, problem_a
 from nzdispatch.inputs.edits import Edit, apply_edits
 from nzdispatch.inputs.expect import expectations
 from nzdispatch.inputs.extends import Layers
+from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.paths import Lack, first_key
-from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import in_order, validate
 from nzdispatch.market.terms import SPD_16_FROM

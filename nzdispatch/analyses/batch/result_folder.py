@@ -10,10 +10,9 @@ from typing import Any
 
 from nzdispatch.atomic import atomic_file
 from nzdispatch.errors import InputError, Place
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.files import Reading
 from nzdispatch.loading.listing import SUFFIXES, Entry, Listing, absolute
-from nzdispatch.results.json_text import json_text
-from nzdispatch.results.saved import read_result
+from nzdispatch.results.saved import json_text, read_result
 
 _SOURCE = re.compile(rb'"source": ("(?:[^"\\]|\\.)*")')
 _START_OF_A_RESULT = re.compile(rb'\{\s*"format"')

@@ -6,7 +6,7 @@ from itertools import product
 
 from nzdispatch.analyses.axes import SweepAxis, Value
 from nzdispatch.inputs.change_id import ChangeId
-from nzdispatch.inputs.written import in_flow_style
+from nzdispatch.inputs.yaml_text import in_flow_style
 from nzdispatch.scenario.changes.overrides import option_change
 from nzdispatch.scenario.changes.variants import Variant
 

@@ -12,7 +12,7 @@ from nzdispatch.analyses.study.names import NameCheck
 from nzdispatch.analyses.study.question import Question
 from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs import limits
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.wanted import Wanted
 from nzdispatch.ledger.ledger import Spread
 from nzdispatch.loading.loader import Loader

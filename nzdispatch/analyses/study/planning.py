@@ -18,7 +18,7 @@ from nzdispatch.loading.loader import Input
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.results.changes_made import Touched
-from nzdispatch.results.ramp_limits import looser_ramping
+from nzdispatch.results.derived import looser_ramping
 from nzdispatch.scenario.changes.variants import BASE, Variant
 from nzdispatch.scenario.checks import Check, doubts_about_changes, unused_changes
 from nzdispatch.scenario.scenario import PeriodInput, contents_of, periods_needed

@@ -12,8 +12,17 @@ from nzdispatch.analyses.study.outcome import StudyOutcome, VariantOutcome, fail
 from nzdispatch.analyses.study.planning import StudiedFile
 from nzdispatch.analyses.study.sides import Failure, with_variants
 from nzdispatch.analyses.study.survey import Overlap, Survey
-from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, problems_from, raise_any
-from nzdispatch.inputs.repeats import combined, gist, once_each
+from nzdispatch.errors import (
+    NO_RESULT,
+    Place,
+    Problem,
+    SolveError,
+    combined,
+    gist,
+    once_each,
+    problems_from,
+    raise_any,
+)
 from nzdispatch.ledger.ledger import HalfHour, Ledger
 from nzdispatch.ledger.metered import Metered
 from nzdispatch.ledger.settlement import SettlementPrices
@@ -21,7 +30,7 @@ from nzdispatch.loading.loader import doubts_about_sides
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.results.changes_made import ChangeTally
-from nzdispatch.results.ramp_limits import newly_limited
+from nzdispatch.results.derived import newly_limited
 from nzdispatch.scenario.changes.variants import BASE, Variant
 
 _NO_TIME = "the periods picked never stood, or an earlier file covers them, so every figure is zero"

@@ -12,7 +12,7 @@ from nzdispatch.errors import InputError
 from nzdispatch.ledger.metered import Metered, metered, with_limits
 from nzdispatch.ledger.offer_costs import Dispatched, dispatched, mark_ups
 from nzdispatch.market.market import Market
-from nzdispatch.results.ramp_limits import at_ramp_limits
+from nzdispatch.results.derived import at_ramp_limits
 from nzdispatch.results.rounding import round_mws
 from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.scenario.scenario import PeriodInput

@@ -15,7 +15,7 @@ from nzdispatch.analyses.verify.gaps import DayCounts, Gap, all_days
 from nzdispatch.analyses.verify.ranges import Ranges
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import BAD_INPUT, InputError, Place, Problem, problems_from
-from nzdispatch.inputs.reading import Reading
+from nzdispatch.inputs.files import Reading
 from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.published import PRICES_FOLDER
 from nzdispatch.published.days import day_ranges

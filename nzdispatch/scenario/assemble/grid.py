@@ -8,8 +8,7 @@ import numpy as np
 from nzdispatch.arrays import NO_ROW, Flags, Floats, texts, where_given
 from nzdispatch.inputs.columns import Columns, rows_of
 from nzdispatch.inputs.document import Document
-from nzdispatch.market.losses import standard_curves
-from nzdispatch.market.network import Branches, Buses
+from nzdispatch.market.network import Branches, Buses, standard_curves
 from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble import nodes
 from nzdispatch.scenario.assemble.findings import Findings

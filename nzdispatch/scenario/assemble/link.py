@@ -7,8 +7,7 @@ import numpy as np
 
 from nzdispatch.arrays import texts
 from nzdispatch.market.link import Direction, Link, Pole, Sharing
-from nzdispatch.market.losses import LossCurve, curve_of, curve_through, standard_curves
-from nzdispatch.market.network import Branches
+from nzdispatch.market.network import Branches, LossCurve, curve_of, curve_through, standard_curves
 from nzdispatch.market.terms import LINK_SETTER, RESERVE_CLASSES, IslandName
 from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings

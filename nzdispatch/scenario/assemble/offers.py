@@ -8,8 +8,8 @@ import numpy as np
 from nzdispatch.arrays import NO_ROW, Flags, flagged, sum_by, texts, where_given
 from nzdispatch.inputs.columns import Columns, rows_of
 from nzdispatch.inputs.fields import suggest
+from nzdispatch.market.market import with_ramps
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
-from nzdispatch.market.ramping import with_ramps
 from nzdispatch.market.terms import RESERVE_CLASSES, RULES, IslandName, PricedBlock
 from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings

@@ -12,12 +12,11 @@ from nzdispatch.inputs.document import Document, PlacedDict, placed
 from nzdispatch.inputs.edits import Edit, split_option, text_edit
 from nzdispatch.inputs.extends import Layers, read_layers
 from nzdispatch.inputs.fields import suggest
+from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.paths import has_selector
-from nzdispatch.inputs.reading import Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
-from nzdispatch.inputs.written import in_flow_style
-from nzdispatch.inputs.yaml_text import read_yaml
+from nzdispatch.inputs.yaml_text import in_flow_style, read_yaml
 from nzdispatch.scenario.changes.rules import Change, planned_changes
 from nzdispatch.scenario.rows import read_rows
 from nzdispatch.scenario.schema.cvp import PRESETS

@@ -7,9 +7,9 @@ from nzdispatch.errors import Place, Problem, noting_faults, raise_any
 from nzdispatch.inputs.change_id import ChangeId, Operation
 from nzdispatch.inputs.document import Blank, Document, place_at, place_of
 from nzdispatch.inputs.edits import Edit
-from nzdispatch.inputs.merge import BLANK
+from nzdispatch.inputs.extends import BLANK
 from nzdispatch.inputs.paths import Lack
-from nzdispatch.inputs.written import in_flow_style
+from nzdispatch.inputs.yaml_text import in_flow_style
 from nzdispatch.market.timing import Timing
 from nzdispatch.scenario.changes.profiles import Profile, read_profile
 from nzdispatch.scenario.rows import TABLE_KEYS, ReadRows

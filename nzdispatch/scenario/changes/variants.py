@@ -12,7 +12,7 @@ from nzdispatch.inputs.change_id import ChangeId, Operation
 from nzdispatch.inputs.document import Blank, PlacedDict, placed
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.extends import Layers, file_named, read_layers
-from nzdispatch.inputs.reading import FileRead, Reading
+from nzdispatch.inputs.files import FileRead, Reading
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.scenario.changes.overrides import changes_in, cvp_edit, option_change, read_changes

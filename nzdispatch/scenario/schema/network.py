@@ -7,8 +7,7 @@ from pydantic import Field, model_validator
 from nzdispatch.inputs.document import Keys
 from nzdispatch.inputs.fields import Flag, Leaf, Name, Section, choice
 from nzdispatch.inputs.validation import ItemError, MissingItemError
-from nzdispatch.market.losses import TRANCHE_COUNTS
-from nzdispatch.market.network import Sense
+from nzdispatch.market.network import TRANCHE_COUNTS, Sense
 from nzdispatch.scenario.schema import implied
 from nzdispatch.scenario.schema import values as v
 
