@@ -143,7 +143,7 @@ def fetch(
     A day that is not published gets a warning. Raises InputError if the service cannot be reached
     or a file does not arrive whole. Calling it again goes on from where it stopped.
     """
-    from nzdispatch.published.days import parse_days
+    from nzdispatch.published.catalogue import parse_days
     from nzdispatch.published.fetching import Order, fetch_days
     from nzdispatch.published.service import service_at
 

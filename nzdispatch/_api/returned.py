@@ -18,7 +18,7 @@ from nzdispatch.scenario.scenario import wanted_periods
 
 if TYPE_CHECKING:
     from nzdispatch.analyses.verify.run import Verified
-    from nzdispatch.published.fetched import Fetched
+    from nzdispatch.published.copy import Fetched
     from nzdispatch.report.blocks import Block
 
 Rows = list[dict[str, Any]]

@@ -54,7 +54,7 @@ def fetch(
     DAYS are dates, months, years or ranges, as in 2025-08 2025-09-01..2025-09-07. Files that are
     up to date are not fetched again, so a fetch that was stopped can simply be run again.
     """
-    from nzdispatch.published.days import parse_days
+    from nzdispatch.published.catalogue import parse_days
     from nzdispatch.published.fetching import Order, fetch_days
     from nzdispatch.published.service import service_at
     from nzdispatch.report.views.fetch import fetch_report

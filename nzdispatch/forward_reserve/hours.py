@@ -1,12 +1,11 @@
 """The hours that a file lists, inline or in CSV files."""
 
-from collections.abc import Iterator
-from datetime import datetime
+from collections.abc import Collection, Iterator
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from nzdispatch.errors import Place, Problem, noting_faults, raise_any
-from nzdispatch.forward_reserve.calendar import DELIVERY_HOURS, is_working_day
-from nzdispatch.forward_reserve.schema import ForwardFile, Hour
+from nzdispatch.forward_reserve.schema import Auction, ForwardFile, Hour
 from nzdispatch.inputs.clock import parse_date, parse_moment
 from nzdispatch.inputs.document import Document, PlacedDict, place_at, placed
 from nzdispatch.inputs.edits import cell_edit
@@ -19,6 +18,10 @@ from nzdispatch.inputs.table import read_table
 from nzdispatch.inputs.validation import validate
 
 _HEADINGS = Headings(TIME_COLUMNS | {"resource": "resource"}, timing=("start",))
+
+DELIVERY_HOURS = range(7, 23)  # by their start: the 16 on-peak hours of a working day
+
+_DAY = timedelta(days=1)
 
 
 class ListedHour(NamedTuple):
@@ -119,3 +122,33 @@ def _start(hour: Hour, file: ForwardFile) -> datetime:
             "22:00 on working days"
         )
     return datetime.combine(day, clock)
+
+
+#: The auction's time line, and the hours in which reserve must be delivered.
+def is_working_day(day: date, holidays: Collection[date]) -> bool:
+    return day.weekday() < 5 and day not in holidays
+
+
+def time_line(auction: Auction, holidays: Collection[date]) -> dict[str, date]:
+    announced = auction.notice + auction.days_to_announcement * _DAY
+    offers_due = _working_days_after(announced, auction.working_days_to_offers, holidays)
+    return {
+        "notice": auction.notice,
+        "announced": announced,
+        "offers_due": offers_due,
+        "results": _working_days_after(offers_due, auction.working_days_to_results, holidays),
+        "service_start": auction.service_start,
+    }
+
+
+def _working_days_after(day: date, count: int, holidays: Collection[date]) -> date:
+    while count:
+        day += _DAY
+        count -= is_working_day(day, holidays)
+    return day
+
+
+def delivery_hours(month: date, holidays: Collection[date]) -> int:
+    days = (month + offset * _DAY for offset in range(31))
+    working = sum(day.month == month.month and is_working_day(day, holidays) for day in days)
+    return working * len(DELIVERY_HOURS)

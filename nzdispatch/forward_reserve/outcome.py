@@ -1,16 +1,21 @@
 """From a file to its statement, as result data."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from nzdispatch.errors import InputError, raise_any
-from nzdispatch.forward_reserve.auction import AuctionOutcome, clear_auction
-from nzdispatch.forward_reserve.calendar import delivery_hours, time_line
-from nzdispatch.forward_reserve.hours import Hours, hour_for, listed_hours
-from nzdispatch.forward_reserve.schema import ForwardFile, Hour
+from nzdispatch.forward_reserve.hours import (
+    Hours,
+    delivery_hours,
+    hour_for,
+    listed_hours,
+    time_line,
+)
+from nzdispatch.forward_reserve.schema import ForwardFile, Hour, Resource
 from nzdispatch.forward_reserve.settlement import (
     MONEY,
     ContractTerms,
@@ -78,6 +83,13 @@ def _faults(file: ForwardFile, document: Document) -> Iterator[tuple[Keys, str]]
             yield ["months", key], f"starts before the service does, on {start}"
         if not delivery_hours(first, file.holidays):
             yield ["months", key], "has no delivery hours. Check the `holidays`"
+
+
+#: Clears the offers against the requirement, at one price.
+class AuctionOutcome(NamedTuple):
+    price: Fraction  # $/MW-month: that of the dearest offer taken
+    obligations: Mapping[str, Fraction]
+    shortfall: Fraction
 
 
 def _settle_hours(
@@ -153,3 +165,23 @@ def _shown(value: Fraction | int, places: int) -> float:
     """Half a cent rounds away from zero."""
     units = math.floor(abs(value) * 10**places + Fraction(1, 2))
     return float(Fraction(units if value > 0 else -units, 10**places))
+
+
+def clear_auction(requirement: Fraction, resources: Mapping[str, Resource]) -> AuctionOutcome:
+    """Cheapest first. Offers at the clearing price share what is left pro rata."""
+    by_price: dict[Fraction, list[tuple[str, Fraction]]] = defaultdict(list)
+    for name, resource in resources.items():
+        for block in resource.offer:
+            if block.mw:
+                by_price[block.price].append((name, block.mw))
+    obligations = dict.fromkeys(sorted(resources), Fraction(0))
+    clearing_price, needed = Fraction(0), requirement
+    for price in sorted(by_price):
+        if not needed:
+            break
+        offered = sum(mw for _, mw in by_price[price])
+        share = min(needed / offered, Fraction(1))
+        for name, mw in by_price[price]:
+            obligations[name] += share * mw
+        clearing_price, needed = price, needed - share * offered
+    return AuctionOutcome(clearing_price, obligations, needed)

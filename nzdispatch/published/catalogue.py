@@ -1,13 +1,16 @@
 """Where the Authority keeps each kind of file, what their names mean, and which to take."""
 
+import calendar
 import re
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from itertools import groupby
 from typing import Literal, NamedTuple
 
+from nzdispatch.errors import Place
 from nzdispatch.gdx import REAL_TIME_PRICING
-from nzdispatch.published.days import whole_month
+from nzdispatch.inputs.clock import days_between, parse_date
+from nzdispatch.inputs.numbers import describe
 
 Kind = Literal["case", "energy prices", "reserve prices", "dispatch prices"]
 
@@ -21,6 +24,12 @@ _STATUS_NOTES = {
     "_incomplete": "holds only a part of its month",
 }
 _DAY, _MONTH = r"(?P<stamp>\d{8})", r"(?P<stamp>\d{6})"
+PRICE_KINDS: tuple[Kind, ...] = ("energy prices", "reserve prices", "dispatch prices")
+
+_FORMS = (
+    "Write a date such as 2025-08-14, a month, a year, or a range such as 2025-08-01..2025-08-07"
+)
+_MOST_IN_A_ROW = 3  # that are named one by one
 
 
 class _Series(NamedTuple):
@@ -58,7 +67,6 @@ _SERIES = (
         since=REAL_TIME_PRICING,  # no case of an earlier day's file is a dispatch to compare with
     ),
 )
-PRICE_KINDS: tuple[Kind, ...] = ("energy prices", "reserve prices", "dispatch prices")
 
 
 class FileName(NamedTuple):
@@ -141,3 +149,42 @@ def supersedes(name: FileName, other: FileName, days: Collection[date]) -> bool:
     is_settled = name.status == other.status and other.is_disputed and not name.is_disputed
     is_withdrawn = name.first != name.last and other.first == other.last and other.first in days
     return holds_it and name.status != "_incomplete" and (is_later or is_settled or is_withdrawn)
+
+
+#: Days as `fetch` takes them, and as it names them back.
+def parse_days(given: Iterable[str]) -> list[date]:
+    """Each once, in order. A range includes both of its ends."""
+    days: set[date] = set()
+    for text in given:
+        start, is_range, end = text.partition("..")
+        try:
+            first, last = _span(start)[0], _span(end if is_range else start)[1]
+        except ValueError:
+            raise Place("fetch").error(f"{describe(text)} names no days. {_FORMS}") from None
+        if last < first:
+            raise Place("fetch").error(f"{describe(text)} ends before it starts. Swap its ends")
+        days.update(days_between(first, last))
+    return sorted(days)
+
+
+def _span(text: str) -> tuple[date, date]:
+    if (match := re.fullmatch(r"(\d{4})(?:[-/]?(\d\d)|[-/](\d))?", text.strip(), re.ASCII)) is None:
+        day = parse_date(text)
+        return day, day
+    if (month := match[2] or match[3]) is None:
+        return parse_date(f"{match[1]}-01-01"), date(int(match[1]), 12, 31)
+    return whole_month(parse_date(f"{match[1]}-{month}-01"))
+
+
+def whole_month(day: date) -> tuple[date, date]:
+    return day.replace(day=1), day.replace(day=calendar.monthrange(day.year, day.month)[1])
+
+
+def day_ranges(days: Iterable[date]) -> list[str]:
+    """With many in a row as one range, in the form that `fetch` takes."""
+    names: list[str] = []
+    for _, run in groupby(enumerate(sorted(days)), lambda own: own[1].toordinal() - own[0]):
+        in_a_row = [day.isoformat() for _, day in run]
+        is_long = len(in_a_row) > _MOST_IN_A_ROW
+        names += [f"{in_a_row[0]}..{in_a_row[-1]}"] if is_long else in_a_row
+    return names

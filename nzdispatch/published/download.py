@@ -13,8 +13,7 @@ from nzdispatch.errors import InputError, Place
 from nzdispatch.gdx import is_case
 from nzdispatch.gdx.damage import require_whole
 from nzdispatch.inputs.files import Reading
-from nzdispatch.published.copy import Copy, md5_of
-from nzdispatch.published.fetched import NOT_OURS, Fetched, PublishedFile
+from nzdispatch.published.copy import NOT_OURS, Copy, Fetched, PublishedFile, md5_of
 from nzdispatch.published.service import (
     Blob,
     ListingError,

@@ -16,10 +16,9 @@ from nzdispatch.errors import InputError, Place
 from nzdispatch.inputs.files import Reading
 from nzdispatch.published import BY_HAND, PRICES_FOLDER, catalogue
 from nzdispatch.published.catalogue import PRICE_KINDS, FileName, Kind
-from nzdispatch.published.copy import HIDDEN, Copy
+from nzdispatch.published.copy import HIDDEN, NOT_OURS, Copy, Fetched, PublishedFile, size_in_words
 from nzdispatch.published.download import download_all
-from nzdispatch.published.fetched import NOT_OURS, Fetched, PublishedFile, size_in_words
-from nzdispatch.published.price_file import read_price_file
+from nzdispatch.published.prices import read_price_file
 from nzdispatch.published.service import Blob, ListingError, Service
 
 

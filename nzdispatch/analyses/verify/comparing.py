@@ -15,8 +15,7 @@ from nzdispatch.ledger.ledger import HalfHour
 from nzdispatch.ledger.metered import Metered
 from nzdispatch.ledger.settlement import SettlementPrices
 from nzdispatch.market.timing import TimedPeriod, TradingPeriod, fills_a_half_hour
-from nzdispatch.published.price_file import PriceSet, PublishedCase, Source
-from nzdispatch.published.prices import PublishedPrices
+from nzdispatch.published.prices import PriceSet, PublishedCase, PublishedPrices, Source
 
 _NOISE = 1e-9  # $/MWh, so that a gap of just the tolerance is within it
 _SPREADSHEET_DIGITS = 15

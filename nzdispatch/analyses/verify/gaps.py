@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from nzdispatch.market.timing import TimedPeriod, TradingPeriod
-from nzdispatch.published.price_file import Source
+from nzdispatch.published.prices import Source
 
 Outcome = Literal["matched", "idle", "not_unique", "differ", "not_compared"]
 COMPARED: tuple[Outcome, ...] = ("matched", "idle", "not_unique", "differ")

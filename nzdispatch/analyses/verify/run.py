@@ -18,7 +18,7 @@ from nzdispatch.errors import BAD_INPUT, InputError, Place, Problem, problems_fr
 from nzdispatch.inputs.files import Reading
 from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.published import PRICES_FOLDER
-from nzdispatch.published.days import day_ranges
+from nzdispatch.published.catalogue import day_ranges
 from nzdispatch.published.prices import PublishedPrices
 from nzdispatch.text import first_few
 

@@ -1,23 +1,62 @@
 """The periods of a market case in the old layout."""
 
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from nzdispatch.gdx.case import Case
 from nzdispatch.gdx.old.file import OldFile
-from nzdispatch.gdx.old.penalties import penalties_of
-from nzdispatch.gdx.old.unmodelled import Unmodelled, unmodelled_in
+from nzdispatch.gdx.old.symbols import NO_BEARING, PARTS, PREFIX, SCARCITY
 from nzdispatch.gdx.reader import GdxFile
-from nzdispatch.gdx.records import REAL_TIME_MODES, CasePeriod
+from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES, CasePeriod
 from nzdispatch.gdx.timeline import CaseEntry, case_entries, case_time
 from nzdispatch.inputs.clock import instants, midnight, new_zealand, parse_moment
+from nzdispatch.inputs.document import Document
 from nzdispatch.market.timing import DEFAULT_MINUTES, HALF_HOUR, TradingPeriod, length_of
 
 _FINAL_PRICING = 111  # its study mode. Forward schedules had the same rules
+
+_SYMBOL = "i_CVPvalues"
+
+# A limit could have a penalty for each side. The first is that of the side that usually breaks.
+_LIMITS = {
+    "bus_balance": ("i_DeficitBusGeneration", "i_SurplusBusGeneration"),
+    "branch_flow": ("i_SurplusBranchFlow",),
+    "branch_constraint": ("i_SurplusBranchGroupConstraint", "i_DeficitBranchGroupConstraint"),
+    "market_node_constraint": ("i_SurplusMnodeConstraint", "i_DeficitMnodeConstraint"),
+    "ramp": ("i_DeficitRampRate", "i_SurplusRampRate"),
+}
+_DEFICITS = {
+    "reserve_deficit": {"fir": "i_Deficit6sReserve_CE", "sir": "i_Deficit60sReserve_CE"},
+    "ece_deficit": {"fir": "i_Deficit6sReserve_ECE", "sir": "i_Deficit60sReserve_ECE"},
+}
+
+_HALF_POLE = 2.0
+
+# A result without one of these would be wrong. Each is found by the start of its symbols' names.
+_RULES = {
+    "mixed constraints": "type[12]mixedconstraint",
+    "generic constraints": "generic",
+    "AC node constraints": "acnodeconstraint",
+    "virtual reserve": "vroffermax",
+    "interruptible load in bids": "(fast|sustained)ilrbid|mnodeilreservebid",
+    "HVDC nodes": "hvdcnode",
+}
+# The last files already had the switches of real-time pricing. vSPD 3.1 reads none of them.
+_LATER_SWITCHES = (
+    "i_energyscarcityenabled",
+    "i_reservescarcityenabled",
+    "i_runenrgshortfalltransfer",
+    "i_runpricetransfer",
+)
+_HEEDED = {part.old for parts in PARTS.values() for part in parts} | {*NO_BEARING.split()}
 
 
 class _Listed(NamedTuple):
@@ -25,6 +64,15 @@ class _Listed(NamedTuple):
     date_time: str  # as today's files write it
     trading_period: str
     fault: str | None = None
+
+
+#: What each period of an old file uses that has no rule here.
+class Unmodelled(NamedTuple):
+    """By the label of each period."""
+
+    faults: Mapping[str, str]  # why it has no result
+    unknown: Mapping[str, list[str]]  # other symbols that have values
+    warnings: Mapping[str, str]
 
 
 class OldCase(Case):
@@ -113,3 +161,91 @@ def _by_time(label: str, date_time: str) -> _Listed:
         return _Listed(label, date_time, label)  # the timeline says that it has no readable time
     since_midnight = starts[-1 if ";" in date_time else 0] - midnight(day)
     return _Listed(label, date_time, f"TP{since_midnight // HALF_HOUR + 1}")
+
+
+#: The penalties that an old file lists. Today's files list none, because they are constants.
+def penalties_of(file: GdxFile) -> tuple[Document, list[str]]:
+    """As keys of `cvp`, and with any warnings."""
+    listed = file.rows(_SYMBOL) if file.dimensions().get(_SYMBOL.lower()) == 1 else []
+    given = {name.lower(): value for name, value in listed}
+    if faulty := [name for name, value in listed if math.isnan(value)]:
+        raise file.place.error(f"{_SYMBOL}({faulty[0]}) is {NOT_A_NUMBER}")
+    cvp: Document = {}
+    notes, missing = [], []
+    for key, (name, *others) in _LIMITS.items():
+        if (price := given.get(name.lower())) is None:
+            missing.append(key)
+            continue
+        cvp[key] = price
+        notes += [
+            f"a penalty for each side of a limit is not modelled, so {other} is taken to be "
+            f"{price:,.0f}, as {name} is"
+            for other in others
+            if given.get(other.lower(), price) != price
+        ]
+    for key, names in _DEFICITS.items():
+        if all(name.lower() in given for name in names.values()):
+            cvp[key] = {own: given[name.lower()] for own, name in names.items()}
+        else:
+            missing.append(key)
+    if missing:
+        notes.append(f"{_SYMBOL} lacks some penalties, so today's stand in: {', '.join(missing)}")
+    return cvp, notes
+
+
+def unmodelled_in(file: GdxFile, periods: list[str]) -> Unmodelled:
+    rules: dict[str, dict[str, str]] = defaultdict(dict)
+    unknown: dict[str, list[str]] = defaultdict(list)
+    for symbol in filter(_is_unheeded, file.dimensions()):
+        named = (rule for rule, start in _RULES.items() if re.match(f"{PREFIX}({start})", symbol))
+        rule = next(named, None)
+        for period in _periods_with(file, symbol, periods):
+            if rule is None:
+                unknown[period].append(file.spelling(symbol))
+            else:
+                rules[period].setdefault(rule, file.spelling(symbol))
+    for period, rule, symbol in _older_grids(file, periods):
+        rules[period][rule] = file.spelling(symbol)
+    faults = {period: _fault(own) for period, own in rules.items()}
+    return Unmodelled(faults, unknown, _scarcity_warnings(file, periods))
+
+
+def _scarcity_warnings(file: GdxFile, periods: list[str]) -> dict[str, str]:
+    """A warning is said once for a file, so it names all the periods that have it."""
+    rows = file.rows(SCARCITY) if SCARCITY in file.dimensions() else []
+    declared = [(period, area) for period, area, is_set in rows if is_set and period in periods]
+    warning = (
+        f"scarcity pricing was declared in {', '.join(f'{p} ({area})' for p, area in declared)}, "
+        "so the market may have scaled prices to a floor or a cap after the solve. These prices "
+        "are before any such scaling"
+    )
+    return {period: warning for period, _ in declared}
+
+
+def _is_unheeded(symbol: str) -> bool:
+    if symbol.startswith(PREFIX) and symbol not in (PREFIX, SCARCITY):
+        return symbol.removeprefix(PREFIX) not in _HEEDED
+    return symbol in _LATER_SWITCHES
+
+
+def _periods_with(file: GdxFile, symbol: str, periods: list[str]) -> list[str]:
+    """Those in which it has a value. A symbol with no index holds for them all."""
+    keys, values = file.read(symbol)
+    counts = (values != 0) | file.is_set(symbol)
+    if not keys:
+        return periods if counts.any() else []
+    return list(file.labels[np.unique(keys[0][counts])])
+
+
+def _older_grids(file: GdxFile, periods: list[str]) -> Iterator[tuple[str, str, str]]:
+    """Each period, rule and symbol."""
+    if (poles := PREFIX + "hvdcbranch") in file.dimensions():
+        halves = (period for period, _, kind in file.rows(poles) if kind == _HALF_POLE)
+        yield from ((period, "HVDC half poles", poles) for period in halves)
+    if file.scalar(share := "i_branchreceivingendlossproportion") not in (None, 1.0):
+        yield from ((period, "losses at a branch's sending end", share) for period in periods)
+
+
+def _fault(rules: Mapping[str, str]) -> str:
+    used = " and ".join(f"{rule} ({symbol})" for rule, symbol in rules.items())
+    return f"there is no result for a period that uses {used}, which nzdispatch does not model"

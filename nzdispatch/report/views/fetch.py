@@ -5,8 +5,8 @@ from datetime import date
 from typing import Any
 
 from nzdispatch._version import __version__
-from nzdispatch.published.days import day_ranges
-from nzdispatch.published.fetched import Fetched, PublishedFile, Status, size_in_words
+from nzdispatch.published.catalogue import day_ranges
+from nzdispatch.published.copy import Fetched, PublishedFile, Status, size_in_words
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import counted
 

@@ -9,7 +9,7 @@ from nzdispatch.analyses.verify.run import Verified
 from nzdispatch.analyses.verify.tables import show_command, verify_data, verify_table
 from nzdispatch.ledger.ledger import HalfHour
 from nzdispatch.market.timing import TradingPeriod
-from nzdispatch.published.days import day_ranges
+from nzdispatch.published.catalogue import day_ranges
 from nzdispatch.report.blocks import (
     Block,
     Code,
