@@ -13,7 +13,7 @@ from nzdispatch.inputs.clock import day_of
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.loading.loader import Request
 from nzdispatch.scenario.changes.overrides import ChangesGiven, both_given, python_edit
-from nzdispatch.scenario.selection import Selection
+from nzdispatch.scenario.windows import Selection
 
 File = str | os.PathLike[str]
 Changes = File | Sequence[Mapping[str, object]]

@@ -50,7 +50,7 @@ def diff(
     from nzdispatch.analyses import diff as study
     from nzdispatch.loading.loader import Request, doubts_about_sides
     from nzdispatch.report.views.diff import diff_report
-    from nzdispatch.scenario.selection import Selection
+    from nzdispatch.scenario.windows import Selection
 
     same_name = b is not None and a.name == b.name and a != b
     changed = given.loader.request

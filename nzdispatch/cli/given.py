@@ -53,7 +53,7 @@ class Given:
         from nzdispatch.inputs.files import Outputs
         from nzdispatch.loading.loader import Loader, Request
         from nzdispatch.scenario.changes.overrides import both_given, option_edit
-        from nzdispatch.scenario.selection import Selection
+        from nzdispatch.scenario.windows import Selection
 
         edits = [option_edit(text, "value") for text in self.values]
         edits += [option_edit(text, "scale") for text in self.scales]

@@ -1,5 +1,6 @@
 """Opens a file of any kind, under the overrides and the periods that were asked for."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
@@ -9,22 +10,25 @@ from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 from nzdispatch._version import __version__
-from nzdispatch.errors import Place, Problem, raise_any
+from nzdispatch.errors import InputError, Place, Problem, raise_any
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.change_id import ChangeId, Operation
-from nzdispatch.inputs.edits import Edit
+from nzdispatch.inputs.document import PlacedDict
+from nzdispatch.inputs.edits import Edit, apply_edits, check_value, selected_by
 from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.extends import Layers, read_layers
+from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.files import FileRead, Outputs, Reading, digest_of
 from nzdispatch.inputs.paths import first_key
-from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.loading.parts import check_changes, check_edits, check_penalties
+from nzdispatch.inputs.shapes import Shape, shape_of
+from nzdispatch.inputs.validation import validate
 from nzdispatch.results.saved import is_saved_result, read_result
 from nzdispatch.scenario.changes.overrides import (
     ABOUT_THE_FILE,
     ChangesGiven,
     changes_in,
     cvp_edit,
+    cvp_file_edit,
     read_both,
     read_changes,
     sets_all_penalties,
@@ -35,11 +39,14 @@ from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario, contents_of
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
-from nzdispatch.scenario.selection import Selection, select_saved
-from nzdispatch.scenario.source import Plan, Source
+from nzdispatch.scenario.source import Plan, Source, refuse_header_edits
+from nzdispatch.scenario.windows import Selection, select_saved
 from nzdispatch.steps import step
 
 _FORWARD_KEYS = frozenset({"auction", "resources", "months"})
+
+_ANY_NAME = "NAME"
+_NAME_OR_TEST = re.compile(r"""\[[^\]]*\]|\.(["']).*?\1|\.[^.]*""")  # up to a name's first dot
 
 
 class FileKind(Enum):
@@ -303,3 +310,58 @@ def _edits_for(kind: FileKind, edits: Sequence[Edit]) -> list[Edit]:
         own, other = other, own
     pairs = zip(edits, keys, strict=True)
     return [edit for edit, key in pairs if own.field_named(key) or not other.field_named(key)]
+
+
+#: Checks a file of penalties or changes by itself, as far as that can be done with no scenario.
+class _CvpFile(Section):
+    cvp: CvpSection
+
+
+def check_penalties(document: PlacedDict, file: str) -> None:
+    edited = apply_edits(PlacedDict(), [cvp_file_edit(document, file)], shape_of(_CvpFile))
+    validate(_CvpFile, edited.document, file)
+
+
+def check_changes(changes: Sequence[Change]) -> None:
+    edits = [edit for change in changes for edit in change.edits]
+    refuse_header_edits(edits)
+    check_edits(edits)
+
+
+def check_edits(edits: Sequence[Edit]) -> None:
+    shape = shape_of(ScenarioFile)
+    specimen = _specimen(shape)
+    for edit in edits:
+        selected_by(edit, {}, shape)  # which checks any test on the entries
+        faults = []
+        for path in _readings(edit, shape):
+            try:
+                keys = selected_by(edit._replace(path=path), specimen, shape).keys
+                check_value(edit, shape.at(keys[0]) if keys else None)
+                break
+            except InputError as error:
+                faults.append(edit.place.error(error.problems[0].message, edit.path))
+        else:
+            raise faults[0]
+
+
+def _readings(edit: Edit, shape: Shape) -> Iterator[str]:
+    """The path with its entry's name replaced. A name may hold dots, so it could end at any."""
+    section = first_key(edit.path)
+    if shape.child(shape.field_named(section) or "").names is None or section == edit.path:
+        yield edit.path
+        return
+    words = _NAME_OR_TEST.sub("", edit.path[len(section) :], count=1).split(".")[1:]
+    starts = [number for number, word in enumerate(words) if not word[:1].isdigit()]
+    yield from (".".join([section, _ANY_NAME, *words[start:]]) for start in starts)
+    if not starts or (edit.operation == "value" and isinstance(edit.value, dict | None)):
+        yield f"{section}.{_ANY_NAME}"
+
+
+def _specimen(shape: Shape) -> Any:
+    """A document with one of everything, and no values."""
+    if shape.names is not None:
+        return {_ANY_NAME: _specimen(shape.child(0))}
+    if shape.is_list:
+        return [_specimen(shape.child(0))]
+    return {key: _specimen(part) for key, part in shape.fields.items()} or None

@@ -32,7 +32,7 @@ from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.result import changes_of
 from nzdispatch.results.saved import DAMAGE, period_from
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, contents_of
-from nzdispatch.scenario.selection import Matches
+from nzdispatch.scenario.windows import Matches
 
 
 @dataclass(frozen=True, kw_only=True)

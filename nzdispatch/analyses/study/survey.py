@@ -12,7 +12,7 @@ from nzdispatch.loading.listing import Entry, Listing
 from nzdispatch.loading.loader import Loader
 from nzdispatch.market.timing import TimedPeriod, Timeline, TradingPeriod
 from nzdispatch.scenario.checks import Check
-from nzdispatch.scenario.selection import Matches, Selection
+from nzdispatch.scenario.windows import Matches, Selection
 
 
 class Overlap(NamedTuple):

@@ -11,15 +11,18 @@ from nzdispatch.market.market import Island, Market, NfrShare, ShortfallTransfer
 from nzdispatch.market.offers import Bid
 from nzdispatch.market.terms import RESERVE_CLASSES, IslandName
 from nzdispatch.scenario.assemble import penalties as cvp
-from nzdispatch.scenario.assemble.constraints import build_constraints
 from nzdispatch.scenario.assemble.findings import Findings
-from nzdispatch.scenario.assemble.grid import build_grid
+from nzdispatch.scenario.assemble.grid import build_constraints, build_grid
 from nzdispatch.scenario.assemble.link import build_link
 from nzdispatch.scenario.assemble.nodes import Places
-from nzdispatch.scenario.assemble.offers import build_batteries, build_bids, build_offers
+from nzdispatch.scenario.assemble.offers import (
+    build_batteries,
+    build_bids,
+    build_offers,
+    build_storage,
+)
 from nzdispatch.scenario.assemble.outages import with_outages
 from nzdispatch.scenario.assemble.risks import build_risks, effectiveness
-from nzdispatch.scenario.assemble.storage import build_storage
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
