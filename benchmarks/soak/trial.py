@@ -18,7 +18,7 @@ from nzdispatch.market.market import Market
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import facts_of
-from nzdispatch.solve.backends.solvers import open_solver
+from nzdispatch.solve.backends import open_solver
 from nzdispatch.solve.clear import clear_market
 from nzdispatch.steps import LOG
 

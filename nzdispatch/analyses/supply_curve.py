@@ -20,8 +20,8 @@ from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.scenario.scenario import Scenario
+from nzdispatch.solve.backends import open_solver
 from nzdispatch.solve.backends.lp import Solver
-from nzdispatch.solve.backends.solvers import open_solver
 from nzdispatch.solve.clear import clear_market
 
 _SEEDS = 24  # the link's zones and percentage shortage blocks can hide a step from the ends

@@ -13,10 +13,10 @@ from nzdispatch.results.changes_made import Touched
 from nzdispatch.results.cleared import ClearedMarket, PeriodFacts
 from nzdispatch.results.derived import northward
 from nzdispatch.scenario.scenario import PeriodInput, Previous
+from nzdispatch.solve.backends import open_solver
 from nzdispatch.solve.backends.lp import Solver, SolverMissingError
-from nzdispatch.solve.backends.solvers import open_solver
+from nzdispatch.solve.breakdown import marginal_offers
 from nzdispatch.solve.clear import Clearing, clear_market
-from nzdispatch.solve.marginal import marginal_offers
 from nzdispatch.steps import LOG, step
 
 _MOST_CHOICES_ON_CBC = 20  # it can take minutes over many bids at one price, and HiGHS seconds

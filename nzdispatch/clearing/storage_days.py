@@ -15,8 +15,7 @@ from nzdispatch.model.build import Model
 from nzdispatch.results.derived import HALF_A_CENT, northward
 from nzdispatch.scenario.scenario import PeriodInput, Previous
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.day.curve import CurvePeriod
-from nzdispatch.solve.day.curves import schedule_by_curves
+from nzdispatch.solve.day.curves import CurvePeriod, schedule_by_curves
 from nzdispatch.solve.day.program import Planned
 from nzdispatch.solve.day.whole import TooHardError, WholePeriod, schedule_whole
 from nzdispatch.solve.tolerances import LARGE_COLUMNS, NOTABLE_MW

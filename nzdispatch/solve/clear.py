@@ -18,13 +18,21 @@ from nzdispatch.solve.audit import audit
 from nzdispatch.solve.backends.lp import Solver
 from nzdispatch.solve.outcome.cleared import Outcome
 from nzdispatch.solve.outcome.notes import note_on_transfer, notes_on
-from nzdispatch.solve.pricing.binding import BoundsByLimit
-from nzdispatch.solve.pricing.prices import Prices, apply_price_rule, served_at
-from nzdispatch.solve.pricing.shadow_prices import binding_limits, period_detail, shadow_prices
-from nzdispatch.solve.pricing.surplus_prices import SettledPrices, settled_prices
+from nzdispatch.solve.pricing.prices import (
+    Prices,
+    SettledPrices,
+    apply_price_rule,
+    served_at,
+    settled_prices,
+)
+from nzdispatch.solve.pricing.shadow_prices import (
+    BoundsByLimit,
+    binding_limits,
+    period_detail,
+    shadow_prices,
+)
 from nzdispatch.solve.search.branch_and_bound import Optimum
-from nzdispatch.solve.search.infeasible import cause_of_infeasibility
-from nzdispatch.solve.search.least_cost import CirculationError, least_cost
+from nzdispatch.solve.search.least_cost import CirculationError, cause_of_infeasibility, least_cost
 from nzdispatch.solve.search.loaded import ClosedTrancheError, LoadedModel
 from nzdispatch.solve.ties import preferred
 from nzdispatch.steps import LOG, step

@@ -8,7 +8,7 @@ from nzdispatch.results.cleared import LimitName
 from nzdispatch.results.rounding import round_money
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.outcome.cleared import cleared_branches, constraint_results
-from nzdispatch.solve.pricing.binding import Bound, grid_limits
+from nzdispatch.solve.pricing.shadow_prices import Bound, grid_limits
 from nzdispatch.solve.tolerances import SAME_PRICE
 
 _EASED_BY = 1.0  # MW

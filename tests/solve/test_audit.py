@@ -12,7 +12,7 @@ from nzdispatch.clearing.session import Settings
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.scenario.scenario import contents_of
 from nzdispatch.solve.audit import audit
-from nzdispatch.solve.backends.solvers import open_solver
+from nzdispatch.solve.backends import open_solver
 from nzdispatch.solve.clear import clear_market
 
 

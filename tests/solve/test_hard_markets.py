@@ -17,9 +17,9 @@ import nzdispatch
 from nzdispatch.errors import SolveError
 from nzdispatch.model.matrix import Cells, Limits, Matrix
 from nzdispatch.results.paths import flatten, to_json
+from nzdispatch.solve.backends import open_solver
 from nzdispatch.solve.backends.lp import MipLimits, Stop
-from nzdispatch.solve.backends.solvers import open_solver
-from nzdispatch.solve.search import branch_and_bound, choosing, least_cost, patience
+from nzdispatch.solve.search import branch_and_bound, least_cost, mip
 from nzdispatch.solve.search.mip import Mip
 
 
@@ -97,7 +97,7 @@ def test_circulation_that_takes_too_much_work_gives_the_relaxed_result(file, sol
 def clock_that_jumps(monkeypatch, seconds):
     """Each reading is this much later than the last, as on a very busy machine."""
     clock = SimpleNamespace(monotonic=partial(next, itertools.count(step=seconds)))
-    for module in (choosing, least_cost, patience):
+    for module in (mip, least_cost, branch_and_bound):
         monkeypatch.setattr(module, "time", clock)
 
 

@@ -12,7 +12,7 @@ from random_markets import random_network
 import nzdispatch
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.solve import clear
-from nzdispatch.solve.backends import basis, cbc, highs, live
+from nzdispatch.solve.backends import cbc, highs, live
 from nzdispatch.solve.backends.lp import Stop
 
 STATUS = highspy.HighsModelStatus
@@ -147,7 +147,7 @@ def test_an_optimum_that_is_out_by_a_solvers_tolerance_can_be_priced(file, monke
         return solve(lp, closed, start, cutoff)
 
     monkeypatch.setattr(highs.HighsLp, "solve", solve_loosely)
-    monkeypatch.setattr(basis.Factored, "step", Mock(return_value=None))  # so that pricing solves
+    monkeypatch.setattr(live.Factored, "step", Mock(return_value=None))  # so that pricing solves
     (period,) = data("run", file(market), "--solver", "highs")["periods"]
     assert period["offers"]["dear"]["energy"] == 100
     assert period["islands"]["NI"]["energy"]["price"] == 10

@@ -12,10 +12,10 @@ from nzdispatch.model.matrix import Cells, Limits, Matrix, Push
 from nzdispatch.model.program import Choice
 from nzdispatch.model.storage import way_choice
 from nzdispatch.solve.backends.lp import Solution, Solver, unequal_weight
-from nzdispatch.solve.face import Face
 from nzdispatch.solve.pricing.margin import Margin, Margins, open_moves
 from nzdispatch.solve.pricing.prices import opposite
 from nzdispatch.solve.search.loaded import Loaded
+from nzdispatch.solve.ties import Face
 from nzdispatch.solve.tolerances import NO_MW
 
 NO_CELLS = Cells(np.arange(0), np.arange(0), np.zeros(0))

@@ -22,12 +22,11 @@ from nzdispatch.model.program import Choice
 from nzdispatch.solve.backends.lp import Solution, Solver, Stop, time_limit, unequal_weight
 from nzdispatch.solve.clear import solve_market
 from nzdispatch.solve.day.program import DayProgram, Part, Planned, ruled_duals
-from nzdispatch.solve.face import Face
 from nzdispatch.solve.pricing.prices import island_pushes
 from nzdispatch.solve.search.choices import options_holding, unphysical
-from nzdispatch.solve.search.choosing import Choosing, most_mw
 from nzdispatch.solve.search.loaded import Loaded
-from nzdispatch.solve.ties import settle_priced
+from nzdispatch.solve.search.mip import Choosing, most_mw
+from nzdispatch.solve.ties import Face, settle_priced
 from nzdispatch.solve.tolerances import SAME_PERIOD_COST
 from nzdispatch.steps import step
 

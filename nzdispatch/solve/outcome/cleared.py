@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from nzdispatch.arrays import Floats, Texts, place_in_group, sum_by
-from nzdispatch.market.market import Risk
+from nzdispatch.market.market import Market, Risk
 from nzdispatch.market.offers import Battery
+from nzdispatch.market.storage import Storage
 from nzdispatch.market.terms import (
     MW_TOLERANCE,
     RESERVE_CLASSES,
@@ -19,17 +20,14 @@ from nzdispatch.market.terms import (
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import UNPRICED, Kind
+from nzdispatch.model.sums import each
 from nzdispatch.results import cleared as tables
 from nzdispatch.results import period as r
 from nzdispatch.results.derived import broken_mw, most_uncovered
+from nzdispatch.results.period import StorageResult
 from nzdispatch.results.rounding import round_money, round_mw, round_mws, round_prices, round_range
-from nzdispatch.solve.outcome.link import link_result
-from nzdispatch.solve.outcome.penalties import applied_penalties
-from nzdispatch.solve.outcome.reserve import Held, risk_results
-from nzdispatch.solve.outcome.storage import storage_results
-from nzdispatch.solve.outcome.unsupplied import unsupplied_load
-from nzdispatch.solve.pricing.prices import Price, Prices
-from nzdispatch.solve.pricing.surplus_prices import SettledPrices, settled_prices
+from nzdispatch.solve.outcome.reserve import Held, link_result, risk_results
+from nzdispatch.solve.pricing.prices import Price, Prices, SettledPrices, settled_prices
 from nzdispatch.solve.search.branch_and_bound import Optimum
 from nzdispatch.solve.tolerances import NO_MW
 
@@ -303,3 +301,101 @@ def _bid_block(block: PricedBlock, used: float) -> r.ClearedBlock:
 def _price(price: Price) -> dict[str, Any]:
     ends = price.span and round_range(*price.span)
     return {"price": round_money(price.value), "price_range": ends}
+
+
+#: The load that bus deficits leave unsupplied, in a market that has no shortage blocks.  There a
+#: deficit is the only way to fall short, as it was before real-time pricing. To count it as served
+#: would charge load for MW that never came, and hide the shortage from every comparison.
+def unsupplied_load(market: Market, deficits: Floats, load: Floats, flows: Floats) -> Floats:
+    """By node, of the `load` that each would otherwise be served. `deficits` are by bus.
+
+    The load at a bus bears its deficit pro rata. The solver can also put one at a bus with less
+    load than that, and the rest is then followed along the branches' `flows` to the load it feeds.
+    """
+    if market.penalties.shortage or not deficits.any():
+        return np.zeros(len(market.nodes))
+    shares, branches, count = market.shares, market.branches, len(market.buses)
+    sender = np.where(flows > 0, branches.from_bus, branches.to_bus)
+    receiver = np.where(flows > 0, branches.to_bus, branches.from_bus)
+    part_of_outflow = _ratio(np.abs(flows), sum_by(sender, np.abs(flows), count)[sender])
+    at_buses, borne, arriving = shares.at_buses(load, count), np.zeros(count), deficits
+    for _ in range(count):  # no path is longer
+        taken = np.minimum(arriving, at_buses - borne)
+        borne += taken
+        arriving = sum_by(receiver, (arriving - taken)[sender] * part_of_outflow, count)
+        if arriving.max() <= NO_MW:
+            break
+    by_share = shares.share * _ratio(borne, at_buses)[shares.bus]
+    return load * sum_by(shares.node, by_share, len(load))
+
+
+def _ratio(parts: Floats, wholes: Floats) -> Floats:
+    ratios: Floats = np.divide(parts, wholes, out=np.zeros(len(parts)), where=wholes > 0)
+    return ratios
+
+
+#: Reads what each battery did in a period.
+def storage_results(model: Model, values: Floats, prices: Prices) -> dict[str, StorageResult]:
+    market, columns, results = model.market, model.storage, {}
+    reserve = {key: each(own).at(values) for key, own in columns.reserve.items()}
+    for number, battery in enumerate(market.storage):
+        fir, sir = (reserve[key][number] if key in reserve else 0.0 for key in ("fir", "sir"))
+        results[battery.name] = StorageResult(
+            island=battery.island,
+            node=market.nodes.name[battery.node] if market.is_network else None,
+            trader=battery.trader,
+            charge=round_mw(values[columns.charge[number]]),
+            discharge=round_mw(values[columns.discharge[number]]),
+            fir=round_mw(fir),
+            sir=round_mw(sir),
+            state=round_mw(battery.state.after),
+            value=round_money(_value(battery, model, number, prices)),
+        )
+    return results
+
+
+def _value(battery: Storage, model: Model, number: int, prices: Prices) -> float:
+    """The day's own. But at part load, where no valid price matches that, the nearest that does."""
+    role, charge, discharge, value = battery.operation
+    if role != "scheduled" or not 0 < charge + discharge < battery.mw:
+        return value
+    duals = prices.margins().tied[-1].start.duals
+    if charge:
+        return value + float(duals[model.storage.charge[number]]) / battery.efficiency
+    return value - float(duals[model.storage.discharge[number]])
+
+
+#: The penalties that applied, as a result holds them.
+def applied_penalties(market: Market) -> r.AppliedPenalties:
+    """So that a saved result can be read alone."""
+    penalties = market.penalties
+    applied: r.AppliedPenalties = {
+        "energy": [{"percent": own.percent, "price": own.price} for own in penalties.shortage],
+        "reserve_deficit": {str(key): price for key, price in penalties.reserve_deficit.items()},
+        "ece_deficit": {str(key): price for key, price in penalties.ece_deficit.items()},
+        "risk_violation": {island: _tranches(market, island) for island in market.islands},
+    }
+    _add_where_they_apply(applied, market)
+    return applied
+
+
+def _tranches(market: Market, island: IslandName) -> dict[str, list[dict[str, float]]]:
+    offered = market.penalties.tranches
+    return {key: [own._asdict() for own in offered[island, key]] for key in market.reserve_classes}
+
+
+def _add_where_they_apply(found: r.LaterPenalties, market: Market) -> None:
+    penalties = market.penalties
+    if any(penalties.tranches.values()):
+        found["risk_violation_classes"] = sorted(penalties.violable)
+    if market.offers.has_ramp.any():
+        found["ramp"] = penalties.ramp
+    if penalties.bus_balance is not None:
+        found["bus_balance"], found["branch_flow"] = penalties.bus_balance, penalties.branch_flow
+    if any(constraint.flows for constraint in market.constraints):
+        found["branch_constraint"] = penalties.branch_constraint
+    if not all(constraint.flows for constraint in market.constraints):
+        found["market_node_constraint"] = penalties.market_node_constraint
+    own = penalties.node_shortage.items()
+    if blocks := {name: [block._asdict() for block in blocks] for name, blocks in own}:
+        found["node_shortage"] = blocks

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.results.cleared import ClearedMarket
-from nzdispatch.solve.pricing.prices import Prices
-from nzdispatch.solve.pricing.surplus_prices import SHARE_OF_THE_PENALTY, settled_prices
+from nzdispatch.solve.pricing.prices import SHARE_OF_THE_PENALTY, Prices, settled_prices
 from nzdispatch.solve.tolerances import NOTABLE_MW
 from nzdispatch.text import first_few
 

@@ -13,18 +13,21 @@ more may be cheapest in the neighbouring range of HVDC flow.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from nzdispatch.arrays import NO_ROW, Flags, Floats, sum_by
+from nzdispatch.arrays import NO_ROW, Flags, Floats, flagged, sum_by
+from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass
 from nzdispatch.market.transfer import dead_bus_prices, dead_nodes, priced_at, served_buses
 from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Push
+from nzdispatch.results.derived import broken_mw
+from nzdispatch.results.period import Breach
 from nzdispatch.solve.backends.lp import unequal_weight
 from nzdispatch.solve.pricing.margin import Margins, Step, margins_at
 from nzdispatch.solve.search.branch_and_bound import Optimum
@@ -36,6 +39,9 @@ Product = tuple[IslandName, str]  # an island, and "energy", "fir" or "sir"
 
 _Key = TypeVar("_Key")
 _Ends = tuple[Step | None, Step | None]  # for one MW less, and one more
+
+# Losses keep a price a little off the penalty. SPD's own threshold is not published.
+SHARE_OF_THE_PENALTY = 0.9
 
 
 class Price(NamedTuple):
@@ -212,3 +218,32 @@ def _with_node_prices(model: Model, margins: Margins, found: Prices) -> Prices:
         nodes[node] = own[priced_at(market, node, found.dead)]
     pushes = [*found.pushes, everywhere]
     return replace(found, nodes=nodes, pushes=pushes, buses=buses, margins=cache(step.after))
+
+
+#: SPD's replacement of surplus prices (formulation 15, clause 8.3.6), which vSPD leaves out.  A
+#: price that is the penalty for a surplus is no price that anyone settles at, so it becomes $0.
+class SettledPrices(NamedTuple):
+    nodes: Floats
+    buses: Floats
+    is_replaced: Flags  # by node
+
+
+def settled_prices(
+    market: Market, prices: Prices, breaches: Iterable[Breach] | None
+) -> SettledPrices:
+    """It applies in an electrical island that has a surplus, and at a dead node."""
+    penalty, shares = market.penalties.bus_balance, market.shares
+    if not (market.replace_surplus_prices and penalty):
+        return SettledPrices(prices.nodes, prices.buses, np.zeros(len(market.nodes), bool))
+    has_surplus = market.buses.column_of(broken_mw(breaches, "bus_surplus")) > 0
+    if has_surplus.any():
+        part = market.ac_parts()
+        has_surplus = flagged(part[has_surplus], len(part))[part]
+    at_nodes = shares.nodes_with(has_surplus[shares.bus] & (shares.share != 0)) | prices.dead
+    highest = -SHARE_OF_THE_PENALTY * penalty
+    is_replaced = at_nodes & (prices.nodes <= highest)
+    return SettledPrices(
+        nodes=np.where(is_replaced, 0.0, prices.nodes),
+        buses=np.where(has_surplus & (prices.buses <= highest), 0.0, prices.buses),
+        is_replaced=is_replaced,
+    )

@@ -10,9 +10,8 @@ from nzdispatch.errors import SolveError
 from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Limits, Matrix
 from nzdispatch.solve.backends.lp import Lp, Solution, Solver, Stop
-from nzdispatch.solve.face import Face
 from nzdispatch.solve.search.choices import SearchNode, within
-from nzdispatch.solve.ties import settle_ties
+from nzdispatch.solve.ties import Face, settle_ties
 from nzdispatch.solve.tolerances import LARGE_COLUMNS, NEGATIVE_PRICE, clearly_above
 from nzdispatch.steps import step
 
