@@ -105,7 +105,7 @@ def study(
     A bad file or period is listed in the study's `failures`, and the rest are kept. Raises
     InputError for a bad change, and InputError or SolveError if nothing could be cleared.
     """
-    from nzdispatch.analyses.study.question import Question
+    from nzdispatch.analyses.study.options import Question
     from nzdispatch.analyses.study.run import StudyRun
 
     check_solving(solver, jobs)
@@ -172,7 +172,7 @@ def verify(
     `prices` names files or folders of those. By default it is the folder `prices` beside the cases.
     A price that differs is a result. Raises InputError if nothing could be compared.
     """
-    from nzdispatch.analyses.study.question import Question
+    from nzdispatch.analyses.study.options import Question
     from nzdispatch.analyses.verify.run import VerifyRun
     from nzdispatch.report.views.verify import verify_alerts
 

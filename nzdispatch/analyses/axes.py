@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
+from functools import reduce
+from itertools import product
 from typing import NamedTuple
 
 from nzdispatch.errors import InputError, Place, Problem
@@ -21,8 +23,10 @@ from nzdispatch.inputs.fields import Signed
 from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.numbers import RATIO, Unit, parse_number, percent_slip, plus_slip
 from nzdispatch.inputs.shapes import shape_of
+from nzdispatch.inputs.yaml_text import in_flow_style
 from nzdispatch.scenario.assemble.market import with_default_cvp
-from nzdispatch.scenario.changes.overrides import cvp_edit, sets_all_penalties
+from nzdispatch.scenario.changes.overrides import cvp_edit, option_change, sets_all_penalties
+from nzdispatch.scenario.changes.variants import Variant
 from nzdispatch.scenario.scenario import Scenario, contents_of, readable_documents
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
@@ -209,3 +213,36 @@ def _value(axis: SweepAxis, text: str, reading: Reading) -> Value:
         is_range = re.search(r"\d\s*(-|\.\.|to)\s*\d", text)
         message = f"'{text}' is not a range. Write start:stop:step" if is_range else str(error)
         raise axis.error(message) from None
+
+
+#: The variants that `--vary` makes: one for each point of a grid.
+def variant_grid(named: Sequence[Variant], axes: Sequence[SweepAxis]) -> list[Variant]:
+    """Each of those that are `named` at every point, with the last axis changing fastest."""
+    labels = [axis.path.rpartition(".")[2] for axis in axes]
+    by_axis = [named] if named else []
+    for axis, label in zip(axes, labels, strict=True):
+        is_clear = label.isidentifier() and labels.count(label) == 1
+        by_axis.append(
+            [_at(axis, value, label if is_clear else axis.path) for value in axis.values]
+        )
+    return [reduce(Variant.joined, point) for point in product(*by_axis)] if by_axis else []
+
+
+def _at(axis: SweepAxis, value: Value, label: str) -> Variant:
+    """Its edit is just that of the same --set or --cvp, so that they share a store's entry."""
+    text, edit = in_flow_style(value.shown), value.edit
+    if isinstance(edit.value, float) and float(text) == edit.value:
+        edit = edit._replace(value=text)
+    if axis.sets_cvp:
+        name, change = text, ChangeId("penalties", text)
+    else:
+        sign = {"scale": " x ", "add": " + "}.get(axis.operation, "=")
+        name = f"{label}{sign}{text}".replace(" + -", " - ")
+        change = option_change(axis.path, text, axis.operation)
+    return Variant(
+        name=name,
+        place=axis.place,
+        edits=(edit._replace(change=change),),
+        inputs={axis.path: value.shown},
+        name_parts={axis.path: name},
+    )

@@ -4,20 +4,23 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from nzdispatch.analyses.flags import Flag, flags
 from nzdispatch.arrays import Floats
 from nzdispatch.errors import Place
 from nzdispatch.inputs.fields import in_any_case, suggest
 from nzdispatch.market.market import Market
+from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.market.transfer import priced_at
 from nzdispatch.model.labels import Kind, Label
-from nzdispatch.results.derived import binds_in_use, price_name, risk_name
-from nzdispatch.results.period import PriceRange, optional
+from nzdispatch.results.cleared import LimitName
+from nzdispatch.results.derived import binds_in_use, load_shed, price_name, risk_key, risk_name
+from nzdispatch.results.period import OfferResult, PeriodResult, PriceRange, optional
 from nzdispatch.results.rounding import round_money, round_range
 from nzdispatch.solve.breakdown import Breakdown, Move, PriceBreakdown, Side
 from nzdispatch.solve.clear import Clearing
+from nzdispatch.solve.outcome.cleared import cleared_branches, constraint_results
 from nzdispatch.solve.pricing.prices import node_push
-from nzdispatch.solve.twins import Twinned, twinned_limits
+from nzdispatch.solve.pricing.shadow_prices import Bound, grid_limits
+from nzdispatch.solve.tolerances import SAME_PRICE
 
 _GROUPS = {
     Kind.ENERGY: "energy",
@@ -29,6 +32,14 @@ _GROUPS = {
 }
 _DEAD_BUS, _REPLACED = "dead_bus", "replaced"
 _NOTHING = Breakdown("none", (0.0, math.inf), [])
+
+_IDLE_MW = 1e-3
+_MOST_NAMED = 5
+_Idle = tuple[float, str, float]  # price, name and MW
+
+_EASED_BY = 1.0  # MW
+_LEAST_PRICE = 0.01  # $/MWh
+_MOST_KEPT = 0.5  # of its shadow price, that the last part of the MW may be worth
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +66,54 @@ class Explanation:
     parts: tuple[Part, ...]
     marginal_offers: tuple[str, ...]
     marginal_storage: tuple[str, ...] | None = optional()
+
+
+#: The two outcomes that a penalty setting is usually meant to avoid.
+@dataclass(frozen=True, kw_only=True)
+class Flag:
+    flag: str
+    island: str
+    message: str
+    offers: tuple[str, ...] = ()
+
+
+def flags(market: Market, result: PeriodResult) -> Iterator[Flag]:
+    for name, island in result.islands.items():
+        is_short = any(held.deficit or held.violation for held in island.reserves.values())
+        binding = [risk for risk in result.risks if risk.island == name and risk.binding]
+        is_held = any(held.cleared or held.shared_in for held in island.reserves.values())
+        if (shed := load_shed(island.energy)) and not is_short and (binding or is_held):
+            message = (
+                f"Load is shed while reserve is kept whole: the {name} sheds "
+                f"{shed:,.1f} MW, and covers every risk in full."
+            )
+            yield Flag(flag="load_shed_with_reserve_whole", island=name, message=message)
+        if is_short and (idle := _idle_offers(market, result, name)):
+            named = [f"{offer} ({mw:,.1f} MW from ${price:,.2f})" for price, offer, mw in idle]
+            more = f" and {len(named) - _MOST_NAMED} more" if named[_MOST_NAMED:] else ""
+            message = (
+                f"Reserve is left short in the {name} while an energy offer stands idle: "
+                f"{', '.join(named[:_MOST_NAMED])}{more}."
+            )
+            flag, offers = "reserve_short_with_idle_offer", tuple(offer for _, offer, _ in idle)
+            yield Flag(flag=flag, island=name, message=message, offers=offers)
+
+
+#: Limits with another just behind them, so that an upgrade gains less than their price says.
+@dataclass(frozen=True, kw_only=True)
+class Twinned:
+    kind: str
+    name: str
+    price: float  # its shadow price
+    saving: float  # $/h, from a whole MW more room
+    twins: tuple[str, ...]  # the limits that then hold the flow
+
+
+def twinned_limits(clearing: Clearing) -> Iterator[Twinned]:
+    """Each priced branch and constraint is eased by a MW, and the market is solved again."""
+    for limit, price in clearing.shadow_prices.items():
+        if limit.kind != "risk" and abs(price) >= _LEAST_PRICE:
+            yield from _twinned(clearing, limit, price)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -218,3 +277,59 @@ def _penalty_words(move: Move) -> tuple[str, str]:
         case Kind.BREACH, (str(name), *_):
             return name, f"{move.label.rule.replace('_', ' ')} breach"
     raise AssertionError(f"{move.label} has no price")
+
+
+def _idle_offers(market: Market, result: PeriodResult, island: str) -> list[_Idle]:
+    """Cheapest first. More from a binding setter would only add to its risk."""
+    binding = {risk_key(r) for r in result.risks if r.binding}
+    setters = {name for risk in market.risks if risk.name in binding for name in risk.energy_of}
+    for battery in market.batteries:  # one that is charging cannot also generate
+        if (result.batteries or {})[battery.name].mode == "charging":
+            setters |= set(battery.generation)
+    idle = []
+    for name, offer in result.offers.items():
+        left = [b for b in offer.blocks["energy"] if b.mw - b.cleared > _IDLE_MW]
+        if offer.island == island and left and name not in setters:
+            offered = sum(block.mw - block.cleared for block in left)
+            if (mw := min(offered, _headroom(market, name, offer))) > _IDLE_MW:
+                idle.append((min(block.price for block in left), name, mw))
+    return sorted(idle)
+
+
+def _headroom(market: Market, name: str, cleared: OfferResult) -> float:
+    """How much more energy the offer could give, without giving up any reserve."""
+    offers, blocks, row = market.offers, market.reserve_blocks, market.offers.row_of[name]
+    limits = [offers.energy_limit[row], *([offers.highest[row]] if offers.has_ramp[row] else [])]
+    for reserve_class in market.reserve_classes:
+        pairs = zip(blocks.of(row, reserve_class).type, cleared.blocks[reserve_class], strict=True)
+        spinning = sum(block.cleared for kind, block in pairs if kind != "il")
+        factor = offers.reserve_factor[row, RESERVE_CLASSES.index(reserve_class)]
+        limits.append(offers.capacity[row] - factor * spinning)
+    return float(min(limits)) - cleared.energy
+
+
+def _twinned(clearing: Clearing, limit: LimitName, price: float) -> Iterator[Twinned]:
+    model, chosen, bounds = clearing.loaded.model, clearing.chosen, clearing.binding[limit]
+    eased = chosen.limits.copy()
+    for index, eased_by, raised_by in bounds:
+        way = eased_by if price * eased_by * raised_by > 0 else -eased_by  # an equality has two
+        (eased.upper if way > 0 else eased.lower)[index] += way * _EASED_BY
+    after = clearing.loaded.solve(eased, chosen.solution)
+    if after is None or _worth(bounds, after.duals) > _MOST_KEPT * abs(price):
+        return
+    columns = after.values[: model.matrix.columns]
+    binding = grid_limits(
+        model, cleared_branches(model, columns), constraint_results(model, columns)
+    )
+    twins = tuple(
+        other.name
+        for other, own in binding.items()
+        if not clearing.shadow_prices.get(other) and _worth(own, after.duals) > SAME_PRICE
+    )
+    if twins:
+        saving = round_money(chosen.solution.cost - after.cost)
+        yield Twinned(kind=limit.kind, name=limit.name, price=price, saving=saving, twins=twins)
+
+
+def _worth(bounds: Sequence[Bound], duals: Floats) -> float:
+    return abs(sum(bound.raised_by * duals[bound.index_in_matrix] for bound in bounds))

@@ -1,28 +1,45 @@
 """Clears a scenario at every point of a grid of inputs."""
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 from nzdispatch.analyses.axes import MostPoints, SweepAxis, Value, Varied, parse_axes
+from nzdispatch.analyses.compare import Change, changes_between
 from nzdispatch.clearing.scenarios import ClearedScenario, clear_each
 from nzdispatch.clearing.session import Settings
+from nzdispatch.clearing.storage_days import StorageSession
 from nzdispatch.clearing.workers import Runner
-from nzdispatch.errors import InputError, NzdispatchError, Place
+from nzdispatch.errors import (
+    InfeasibleError,
+    InputError,
+    NzdispatchError,
+    Place,
+    combined,
+    once_each,
+)
 from nzdispatch.inputs.files import Reading
-from nzdispatch.ledger.ledger import Ledger, half_hours_of
+from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
+from nzdispatch.ledger.ledger import Ledger, StoredEnergy, half_hours_of
 from nzdispatch.ledger.metered import metered
-from nzdispatch.ledger.stored_energy import StoredEnergy
 from nzdispatch.loading.loader import Input
+from nzdispatch.results.meaning import Is, Meaning
+from nzdispatch.results.paths import Described, ResultValue, describe, to_json
+from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, facts_of
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import (
     Scenario,
     changes_to_be_made,
+    contents_of,
 )
+
+_MOST_THRESHOLDS = 300
+_SEEDS = 16  # a factor or a share is not linear, so its ends alone cannot vouch for the middle
+_SAME_MW = 2e-5
 
 
 class Point(NamedTuple):
@@ -91,3 +108,133 @@ def _first_as_a_change(axis: SweepAxis) -> Value:
     """So that the report can count the values that the axis changes."""
     first = axis.values[0]
     return first._replace(edit=first.edit._replace(change=axis.change))
+
+
+#: The exact values of one input at which the dispatch changes.  Between two values of a price, the
+#: same dispatch at both ends is optimal throughout. Between two values of a quantity, the same set
+#: of binding limits is. So only intervals whose ends differ need splitting, and they are halved
+#: until they are narrower than the digits reported.
+class Threshold(NamedTuple):
+    value: float
+    changes: list[Change]
+
+
+class Thresholds(NamedTuple):
+    sweep: Sweep
+    low: float
+    high: float
+    found: list[Threshold]
+
+
+class _State(NamedTuple):
+    value: float
+    watched: dict[str, Described]  # by period
+
+
+def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thresholds:
+    axis = sweep.axes[0]
+    given = sorted({value.shown for value in axis.values if isinstance(value.shown, float)})
+    if len(sweep.axes) != 1 or len(given) < 2 or any(isinstance(v.shown, str) for v in axis.values):
+        message = "--thresholds takes one --vary, with a range of numbers such as 10000:20000"
+        raise axis.place.error(message)
+    low, high = given[0], given[-1]
+    if axis.input_unit not in (PRICE, MW, MW_PER_HOUR):
+        given = sorted({*given, *(low + (high - low) * i / _SEEDS for i in range(1, _SEEDS))})
+    with StorageSession(Settings(solver=solver, ranges=False)) as session:
+        search = _ThresholdSearch(sweep, session, tick)
+        states = map(search.state, given)
+        brackets = [bracket for ends in pairwise(states) for bracket in search.brackets(*ends)]
+    found = list(_merged(brackets, search.width, search.digits))
+    if axis.input_unit != PRICE:  # a limit that is met just at the end of the range is no change
+        found = [own for own in found if low + 1e-4 < own.value < high - 1e-4]
+    return Thresholds(sweep, low, high, found)
+
+
+class _ThresholdSearch:
+    def __init__(self, sweep: Sweep, session: StorageSession, tick: Callable[[], None]) -> None:
+        self._sweep, self._session, self._tick = sweep, session, tick
+        self._axis = sweep.axes[0]
+        self._count = 0
+        self.digits = 4 if self._axis.unit in (PRICE, MW, MW_PER_HOUR) else 6
+        self.width = 0.2 / 10**self.digits
+
+    def state(self, value: float) -> _State:
+        self._tick()
+        scenario = self._sweep.scenario([self._axis.at(value)])
+        periods = contents_of(scenario).periods
+        try:
+            cleared = list(zip(periods, self._session.all_cleared(periods), strict=True))
+        except InfeasibleError:
+            return _State(value, _feasible(False))
+        wanted = [done for period, done in cleared if period.wanted]
+        warnings = combined(scenario.warnings, once_each(done.warnings for done in wanted))
+        self._sweep.warnings += [own for own in warnings if own not in self._sweep.warnings][:1]
+        watched = {done.facts.label: self._watched(done.cleared.result()) for done in wanted}
+        return _State(value, _feasible(True) | watched)
+
+    def _watched(self, period: PeriodResult) -> Described:
+        entries = describe(to_json(period), PeriodResult)
+        if self._axis.input_unit == PRICE:
+            return _only(entries, Is.DISPATCH)
+        # In a network, prices also step at each of thousands of loss break points.
+        prices_step = self._axis.input_unit in (MW, MW_PER_HOUR) and period.nodes is None
+        prices = _only(entries, Is.ISLAND_PRICE) if prices_step else {}
+        states = {path: entries[path]._replace(value=state) for path, state in _conditions(entries)}
+        return prices | states
+
+    def brackets(self, left: _State, right: _State) -> Iterator[tuple[_State, _State]]:
+        if not any(_changes(left, right)):
+            return
+        if right.value - left.value <= self.width:
+            self._count += 1
+            if self._count > _MOST_THRESHOLDS:
+                message = f"more thresholds than the limit of {_MOST_THRESHOLDS}. Narrow the range"
+                raise self._axis.error(message)
+            yield left, right
+            return
+        middle = self.state((left.value + right.value) / 2)
+        yield from self.brackets(left, middle)
+        yield from self.brackets(middle, right)
+
+
+def _feasible(is_feasible: bool) -> dict[str, Described]:
+    return {"": {"feasible": ResultValue(is_feasible, Meaning(), ("feasible",))}}
+
+
+def _only(entries: Described, trait: Is) -> Described:
+    return {path: entry for path, entry in entries.items() if trait in entry.meaning.traits}
+
+
+def _conditions(entries: Described) -> Iterator[tuple[str, object]]:
+    """Which limits bind. MW move steadily with a quantity, so they are not compared."""
+    for path, (value, meaning, _) in entries.items():
+        if Is.CLEARED_BLOCK in meaning.traits:
+            size = entries[path.removesuffix("cleared") + "mw"].value
+            yield path, "none" if not value else "all" if abs(value - size) < 1e-6 else "part"
+        elif Is.PENALISED in meaning.traits:
+            yield path, "in use" if value else "unused"
+        elif Is.CONDITION in meaning.traits:
+            yield path, "nothing" if value is None else value
+
+
+def _changes(left: _State, right: _State) -> Iterator[Change]:
+    for period, before in left.watched.items():
+        for change in changes_between(period, before, right.watched.get(period, before), _SAME_MW):
+            if Is.ISLAND_PRICE not in change.traits or abs(change.difference or 0) > 2e-4:
+                yield change
+
+
+def _merged(
+    brackets: list[tuple[_State, _State]], width: float, digits: int
+) -> Iterator[Threshold]:
+    """At the threshold itself the dispatch can differ from both sides, giving two brackets."""
+    groups: list[list[tuple[_State, _State]]] = []
+    for bracket in brackets:
+        if groups and bracket[0].value - groups[-1][-1][1].value <= 5 * width:
+            groups[-1].append(bracket)
+        else:
+            groups.append([bracket])
+    for group in groups:
+        left, right = group[0][0], group[-1][1]
+        if changes := list(_changes(left, right)):
+            yield Threshold(round((left.value + right.value) / 2, digits) + 0.0, changes)

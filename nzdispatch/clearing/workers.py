@@ -5,20 +5,20 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from nzdispatch._version import __version__
-from nzdispatch.clearing.cluster import cluster, refuse_other_versions
-from nzdispatch.errors import SolveError
+from nzdispatch.errors import Place, SolveError, missing_extra, raise_any
 from nzdispatch.steps import is_showing_steps, show_steps
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
     from multiprocessing.synchronize import Event
+
 
 _Task = TypeVar("_Task")
 _Item = TypeVar("_Item")
@@ -30,6 +30,39 @@ _NEVER_STARTED = (
     "the worker processes could not start. Each one imports your script again, so put the call "
     'under `if __name__ == "__main__":`, or use jobs=1'
 )
+
+
+_WORKER = SimpleNamespace(has_task=False)  # this process, if it is one
+
+_PLACE = Place("--cluster")
+
+
+#: A dask.distributed cluster, as an executor.
+@contextmanager
+def cluster(address: str) -> Iterator[tuple["Executor", Callable[[], int]]]:
+    """The scheduler gives a dead worker's tasks to another, so a lost worker loses nothing."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise _PLACE.error(missing_extra("running on a cluster", "cluster")) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise _PLACE.error(f"no dask scheduler answers at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+            _check_versions(client)
+            yield client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
+        except TimeoutError:
+            raise SolveError(f"the cluster at {address} has no workers") from None
+        except (KilledWorker, ImportError, ConnectionError) as error:
+            message = f"the cluster failed: {error}. Does every worker have this nzdispatch?"
+            raise SolveError(message) from None
+        except Exception as error:
+            if type(error).__name__.endswith(("CancelledError", "CommClosedError")):
+                raise SolveError(f"the cluster at {address} was lost: {error}") from None
+            raise
 
 
 class Runner(NamedTuple):
@@ -75,9 +108,6 @@ def _result_of(future: "Future[list[_Item]]") -> list[_Item]:
         with suppress(TimeoutError):
             future.exception(timeout=_WAKE_SECONDS)
     return future.result()
-
-
-_WORKER = SimpleNamespace(has_task=False)  # this process, if it is one
 
 
 class _StoppedError(BaseException):
@@ -146,3 +176,26 @@ def _prepare_worker(started: "Event | None", shows_steps: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers in good order
     signal.signal(signal.SIGTERM, stop)
     threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _check_versions(client: Any) -> None:
+    def version_there() -> str | None:
+        """A local function travels whole, so it runs where nzdispatch is not installed."""
+        try:
+            from nzdispatch._version import __version__ as version
+
+            return version
+        except ImportError:
+            return None
+
+    found: dict[str, str | None] = {"the scheduler": client.run_on_scheduler(version_there)}
+    for address, version in client.run(version_there, on_error="ignore").items():
+        found[f"the worker at {address}"] = version
+    refuse_other_versions(found, __version__)
+
+
+def refuse_other_versions(found: Mapping[str, str | None], wanted: str) -> None:
+    others = {where: version for where, version in found.items() if version != wanted}
+    has = {where: f"nzdispatch {own}" if own else "no nzdispatch" for where, own in others.items()}
+    fix = f"Install version {wanted} there, and start it again"
+    raise_any([_PLACE.problem(f"{where} has {what}. {fix}") for where, what in has.items()])

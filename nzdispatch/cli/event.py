@@ -45,7 +45,7 @@ def event(
     given = Given(**shared)
     scenario = given.scenario(file)
 
-    from nzdispatch.analyses.event.ways import Trip, event_in
+    from nzdispatch.analyses.event import Trip, event_in
     from nzdispatch.errors import once_each
     from nzdispatch.report.views.event import event_report
 

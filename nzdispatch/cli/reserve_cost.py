@@ -37,7 +37,7 @@ def reserve_cost(file: Path, island: Literal["NI", "SI"] | None, **shared: Any) 
     scenario = given.scenario(file)
 
     if island is not None:
-        from nzdispatch.analyses.supply_curve import supply_curve
+        from nzdispatch.analyses.reserve_cost import supply_curve
         from nzdispatch.report.views.supply_curve import supply_curve_report
 
         with progress(None, "Solves") as tick:

@@ -60,7 +60,7 @@ def study(
     if wide and not wanted and given.format not in ("csv", "parquet"):
         raise click.UsageError("--wide needs --table")
 
-    from nzdispatch.analyses.study.question import Question
+    from nzdispatch.analyses.study.options import Question
     from nzdispatch.analyses.study.run import StudyRun
 
     question = Question(
@@ -85,8 +85,7 @@ def study(
 
 
 def _report(found: "StudyOutcome", given: Given, names: Sequence[str], is_wide: bool) -> Report:
-    from nzdispatch.analyses.study.tables import study_table
-    from nzdispatch.analyses.study.wide import widened
+    from nzdispatch.analyses.study.tables import study_table, widened
     from nzdispatch.report.views.long_tables import narrowed, tables_report, with_storage_if_any
     from nzdispatch.report.views.study import study_blocks, study_opening, study_report
 

@@ -47,8 +47,7 @@ def sweep(file: Path, thresholds: bool, detail: bool, **shared: Any) -> None:
     if thresholds and given.cluster:
         raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
 
-    from nzdispatch.analyses.sweep import Sweep
-    from nzdispatch.analyses.thresholds import find_thresholds
+    from nzdispatch.analyses.sweep import Sweep, find_thresholds
     from nzdispatch.report.views.sweep import sweep_report
     from nzdispatch.report.views.thresholds import thresholds_report
 

@@ -53,7 +53,7 @@ def verify(
     given = Given(**shared)
     wanted = given.tables_wanted(_TABLES)
 
-    from nzdispatch.analyses.study.question import Question
+    from nzdispatch.analyses.study.options import Question
     from nzdispatch.analyses.verify.run import VerifyRun
     from nzdispatch.inputs.files import Reading
     from nzdispatch.inputs.wanted import Wanted

@@ -1,32 +1,35 @@
 """Settles periods half-hour by half-hour, and groups the accounts by time or by party."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from operator import add
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from nzdispatch.errors import Place, Problem
 from nzdispatch.ledger.accounts import (
     Account,
     Stood,
     market_account,
     party_accounts,
     settlement_prices,
+    sum_by_party,
     total,
 )
-from nzdispatch.ledger.breaches import Breaches
-from nzdispatch.ledger.limits import Limits
 from nzdispatch.ledger.metered import Metered, Meters, Party
-from nzdispatch.ledger.settlement import SettlementPrices, TimeWeighted
+from nzdispatch.ledger.settlement import Breaches, SettlementPrices, TimeWeighted
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.market.timing import Timing, TradingPeriod
+from nzdispatch.results.cleared import LimitName
 
 ByTime = Literal["day", "half_hour"]
 ByParty = Literal["island", "node", "trader", "offer", "bid", "storage"]
 _Test = Callable[[str], bool]
 Group = tuple[Any, ...]  # a value for each thing that it is grouped by
+
+_NOTABLE_MWH = 0.05
 
 
 class Day(NamedTuple):
@@ -245,3 +248,85 @@ def accounts_by_period(periods: list[tuple[Metered, Mapping[HalfHour, float]]]) 
             parties = (account for _, account in party_accounts([own], prices))
             parts[index].append(market_account([own], parties))
     return [total(own) for own in parts]
+
+
+#: For how long each limit bound or broke, and what it was worth.
+class LimitAccount(NamedTuple):
+    hours_bound: float = 0.0  # with those for which it was broken
+    hours_broken: float = 0.0
+    value_per_mw: float = 0.0  # its shadow price x hours
+
+
+class Limits:
+    """These are sums over periods at their own prices, because shadow prices do not settle."""
+
+    def __init__(self) -> None:
+        self.accounts: dict[LimitName, LimitAccount] = {}
+        self.ends: dict[LimitName, tuple[str | None, str | None]] = {}  # when it first bound
+        self.rentals: dict[str, float] = {}  # of every branch, whether it bound or not
+
+    def add(self, half_hour: Sequence[Stood]) -> None:
+        for period, seconds, _ in half_hour:
+            hours = seconds / 3600
+            for limit in period.limits:
+                name = LimitName(limit.kind, limit.name)
+                bound, broken, value = self.accounts.get(name, LimitAccount())
+                self.accounts[name] = LimitAccount(
+                    bound + hours, broken + hours * limit.is_broken, value + hours * limit.price
+                )
+                self.ends.setdefault(name, (limit.from_node, limit.to_node))
+        for branch, (dollars,) in sum_by_party(half_hour, "rentals").items():
+            self.rentals[branch] = self.rentals.get(branch, 0.0) + dollars
+
+
+def most_valuable_first(sides: Iterable[Limits]) -> list[LimitName]:
+    """Every limit that bound on any side."""
+    worth: dict[LimitName, float] = {}
+    for side in sides:
+        for name, account in side.accounts.items():
+            worth[name] = max(worth.get(name, 0.0), round(abs(account.value_per_mw), 2))
+    return sorted(worth, key=lambda name: (-worth[name], name))
+
+
+#: Energy that a battery carries into, or out of, the time that is counted.  A battery ends each
+#: day as it started. So where only a part of a day counts, any net change in its store was paid
+#: for, or earns, outside that part.
+class StoredEnergy:
+    """Takes each file's periods in their order."""
+
+    def __init__(self) -> None:
+        self._day = ""
+        self._gained_today: dict[str, float] = defaultdict(float)  # MWh, by battery
+        self._brought_in: dict[str, float] = defaultdict(float)
+        self._carried_out: dict[str, float] = defaultdict(float)
+
+    def add(self, timing: Timing, period: Metered, seconds: float) -> None:
+        if (day := timing.iso_date or "") > self._day:
+            self._end_day()
+            self._day = day
+        for battery, (_, gain) in period.states.rows():
+            self._gained_today[str(battery.storage)] += gain * seconds / 3600
+
+    def end_file(self) -> None:
+        self._end_day()
+        self._day = ""
+
+    def _end_day(self) -> None:
+        for battery, gained in self._gained_today.items():
+            self._brought_in[battery] += max(-gained, 0.0)
+            self._carried_out[battery] += max(gained, 0.0)
+        self._gained_today.clear()
+
+    def warnings(self, place: Place) -> Iterator[Problem]:
+        for battery in self._brought_in:
+            effects = []
+            if (mwh := self._brought_in[battery]) >= _NOTABLE_MWH:
+                effects.append(f"it sells {mwh:,.1f} MWh that were bought outside those periods")
+            if (mwh := self._carried_out[battery]) >= _NOTABLE_MWH:
+                effects.append(f"it stores {mwh:,.1f} MWh that are sold outside those periods")
+            if effects:
+                message = (
+                    f"only some periods of its day are counted, and {', and '.join(effects)}. Its "
+                    "`net` and the `saving` leave that out. Count whole days to see what it earns"
+                )
+                yield place.problem(message, f"storage.{battery}")

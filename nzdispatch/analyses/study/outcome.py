@@ -12,8 +12,8 @@ from nzdispatch.analyses.study.survey import Overlap
 from nzdispatch.errors import Problem
 from nzdispatch.inputs.clock import days_between
 from nzdispatch.inputs.wanted import Wanted
-from nzdispatch.ledger.breaches import BrokenMore
 from nzdispatch.ledger.ledger import HalfHour, Ledger, Spread
+from nzdispatch.ledger.settlement import BrokenMore
 from nzdispatch.market.terms import Ramping
 from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.scenario.changes.variants import BASE

@@ -5,11 +5,9 @@ from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 
-from nzdispatch.analyses.study.inputs import StudyInputs
-from nzdispatch.analyses.study.options import checked_question
+from nzdispatch.analyses.study.options import Question, StudyInputs, checked_question
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.planning import Planner, StudiedFile
-from nzdispatch.analyses.study.question import Question
 from nzdispatch.analyses.study.sides import Failure, with_variants
 from nzdispatch.analyses.study.survey import Survey
 from nzdispatch.analyses.study.tally import Onlooker, Tally

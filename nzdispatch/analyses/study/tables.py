@@ -1,14 +1,16 @@
 """The one definition of each of a study's long tables. docs/study.md describes the columns."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
-from nzdispatch.analyses.study.outcome import StudyOutcome
+from nzdispatch.analyses.study.outcome import StudyOutcome, VariantOutcome, missing_days
+from nzdispatch.errors import Place
 from nzdispatch.ledger.accounts import Account
-from nzdispatch.ledger.ledger import ByTime, HalfHour, Ledger
-from nzdispatch.ledger.limits import LimitAccount, most_valuable_first
-from nzdispatch.market.terms import ISLAND_PRODUCTS, IslandProduct
+from nzdispatch.ledger.ledger import ByTime, HalfHour, Ledger, LimitAccount, most_valuable_first
+from nzdispatch.market.terms import ISLAND_PRODUCTS, RESERVE_CLASSES, IslandProduct
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     UNDATED_DAY,
@@ -21,8 +23,10 @@ from nzdispatch.results.long_table import (
     named,
     texts,
 )
+from nzdispatch.results.paths import to_json
+from nzdispatch.results.result import head
 from nzdispatch.results.rounding import round_money, round_mw
-from nzdispatch.scenario.changes.variants import BASE
+from nzdispatch.scenario.changes.variants import BASE, CHANGED
 
 _DOLLARS = ("load_cost", "generator_revenue", "reserve_revenue", "rentals", "offer_cost")
 _FIRST_TOTALS = (
@@ -52,11 +56,29 @@ _IN_AN_ACCOUNT = {
 
 TOTALS = [*_FIRST_TOTALS, *_LAST_TOTALS, *_SHORTFALL_TOTALS]
 OF_A_TRADER = [*_EARNINGS, *figures("MWh", "bid_mwh"), *figures("$", "bid_cost", "net")]
-OF_A_TRADER += figures("$", "cost_at_base_offers", "margin")
 _OF_AN_OFFER = [*_EARNINGS, *figures("$", "cost_at_base_offers", "margin")]
 OF_A_BATTERY = [*figures("MWh", "discharged_mwh"), *figures("", "cycles")]
-OF_A_BATTERY += figures("$", "energy_revenue", "reserve_revenue", "charging_cost", "net")
 OF_ALL_STORAGE = figures("$", "saving", "gap")
+
+
+_OVER_TIME = [
+    *figures("h", "hours"),
+    *_FIRST_TOTALS,
+    *figures(
+        "$/MWh", *(f"{island.lower()}_{product}_price" for island, product in ISLAND_PRODUCTS)
+    ),
+    *_LAST_TOTALS,
+]
+_NODE = [named("node"), Field("island")]
+_WHOSE = texts("trader", "node", "island")
+_PRICE = [*figures("$/MWh", "price"), *_AT_A_NODE[:2]]
+_LIMIT = [Field("kind"), named("name"), *figures("h", "hours_bound", "hours_broken")]
+_OF_A_BRANCH = [*figures("$", "rental"), *texts("from_node", "to_node")]
+
+Totals = dict[str, Any]
+_MAY_BE_UNKNOWN = ("islands", "spreads", "saving")
+OF_A_TRADER += figures("$", "cost_at_base_offers", "margin")
+OF_A_BATTERY += figures("$", "energy_revenue", "reserve_revenue", "charging_cost", "net")
 
 
 def figures_of(account: Account, fields: Iterable[Field]) -> dict[str, float | None]:
@@ -141,19 +163,6 @@ def _limits(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
         yield *limit, *map(round_money, account), rental and round_money(rental), *ends
 
 
-_OVER_TIME = [
-    *figures("h", "hours"),
-    *_FIRST_TOTALS,
-    *figures(
-        "$/MWh", *(f"{island.lower()}_{product}_price" for island, product in ISLAND_PRODUCTS)
-    ),
-    *_LAST_TOTALS,
-]
-_NODE = [named("node"), Field("island")]
-_WHOSE = texts("trader", "node", "island")
-_PRICE = [*figures("$/MWh", "price"), *_AT_A_NODE[:2]]
-_LIMIT = [Field("kind"), named("name"), *figures("h", "hours_bound", "hours_broken")]
-_OF_A_BRANCH = [*figures("$", "rental"), *texts("from_node", "to_node")]
 _LIMIT += [*figures("$", "value_per_mw"), *(f._replace(is_often_empty=True) for f in _OF_A_BRANCH)]
 STUDY_TABLES = {
     "days": Definition([named("date"), *_OVER_TIME], _days),
@@ -184,3 +193,147 @@ def study_table(study: StudyOutcome, name: str) -> LongTable:
     )
     half_hours = study.ledgers[BASE].half_hours
     return table.with_days_if(any((own.day.undated_day or 1) > 1 for own in half_hours))
+
+
+#: `--wide`: a study's table with its sides beside each other.
+def widened(table: LongTable, sides: Sequence[str]) -> LongTable:
+    """Each figure gets a column for each side, and one for each difference from the base."""
+    fields = table.fields[1:]
+    figures = [field for field in fields if field.kind is float]
+    endings = [BASE]
+    for side in sides[1:]:
+        endings += [side, "difference" if list(sides[1:]) == [CHANGED] else f"{side}_difference"]
+    wide = [field for field in fields if field.kind is not float]
+    wide += [
+        own._replace(name=f"{own.name}_{ending}", is_often_empty=True)
+        for own in figures
+        for ending in endings
+    ]
+    if repeats := [name for name, count in Counter(own.name for own in wide).items() if count > 1]:
+        raise Place("--wide").error(f"two columns would be named {repeats[0]}. Rename a variant")
+
+    def rows() -> Iterator[Row]:
+        for (keys, _), by_side in _paired(table).items():
+            yield (
+                *keys,
+                *(c for n, own in enumerate(figures) for c in _cells(own, n, by_side, sides)),
+            )
+
+    return LongTable(table.name, wide, rows)
+
+
+def _paired(table: LongTable) -> dict[tuple[Row, int], dict[str, Row]]:
+    """Each side's figures, by the row's other cells. Files with no dates can repeat those."""
+    is_figure = [field.kind is float for field in table.fields[1:]]
+    paired: dict[tuple[Row, int], dict[str, Row]] = defaultdict(dict)
+    seen: Counter[tuple[str, Row]] = Counter()
+    for side, *cells in table.rows():
+        keys = tuple(cell for cell, flag in zip(cells, is_figure, strict=True) if not flag)
+        paired[keys, seen[side, keys]][side] = tuple(compress(cells, is_figure))
+        seen[side, keys] += 1
+    return paired
+
+
+def _cells(
+    field: Field, number: int, by_side: dict[str, Row], sides: Sequence[str]
+) -> Iterator[float | None]:
+    """A side that lacks the row has no price there, and none of any amount."""
+    lacking = None if field.unit == "$/MWh" else 0.0
+    base, *others = (by_side[side][number] if side in by_side else lacking for side in sides)
+    yield base
+    for own in others:
+        yield own
+        yield None if base is None or own is None else round_money(own - base)
+
+
+#: A study's totals, as JSON holds them.
+def study_data(study: StudyOutcome) -> dict[str, Any]:
+    data, totals = head(study.name, None, study.warnings), totals_by_side(study)
+    data["meta"]["rules"] = ", ".join(sorted(study.rules))
+    data["meta"]["changes"] = to_json(study.changes)
+    hours = round_mw(study.ledgers[BASE].total().hours)
+    data |= {"files": study.files, "periods": study.periods, "hours": hours, BASE: totals[BASE]}
+    if study.has_variants:
+        data["variants"] = [_variant_data(own, totals) for own in study.variants]
+    elif study.variants:
+        data |= _against_the_base(totals, CHANGED)
+    return data | {
+        "missing_days": missing_days(study),
+        "overlaps": [overlap._asdict() for overlap in study.overlaps],
+        "failures": [failure._asdict() for failure in study.failures],
+        "broken_more": [
+            limit._asdict() | ({"side": own.name} if study.has_variants else {})
+            for own in study.variants
+            for limit in own.broken_more
+        ],
+        "at_new_ramp_limits": dict(most_ramp_limited(study)),
+    }
+
+
+def most_ramp_limited(study: StudyOutcome) -> Counter[str]:
+    """By offer, the most periods in any one variant."""
+    most: Counter[str] = Counter()
+    for variant in study.variants:
+        most |= variant.ramp_limited
+    return most
+
+
+def _variant_data(variant: VariantOutcome, totals: dict[str, Totals]) -> dict[str, Any]:
+    return {
+        "name": variant.name,
+        "description": variant.description,
+        "inputs": dict(variant.inputs),
+        "changes": to_json(variant.changes),
+        **_against_the_base(totals, variant.name),
+        "broken_more": [limit._asdict() for limit in variant.broken_more],
+        "at_new_ramp_limits": dict(variant.ramp_limited),
+    }
+
+
+def _against_the_base(totals: dict[str, Totals], side: str) -> dict[str, Totals]:
+    return {CHANGED: totals[side], "difference": _difference(totals[BASE], totals[side])}
+
+
+def totals_by_side(study: StudyOutcome) -> dict[str, Totals]:
+    return {side: _totals(study, side) for side in study.ledgers}
+
+
+def _totals(study: StudyOutcome, side: str) -> Totals:
+    ledger = study.ledgers[side]
+    prices = ledger.island_prices().get((), {})
+    islands = {
+        island: {
+            "time_weighted_price": prices[island, "energy"],
+            "load_weighted_price": _mean(own.load_cost, own.load_mwh),
+            "generation_weighted_price": _mean(own.generator_revenue, own.generation_mwh),
+            **{f"{product}_price": prices.get((island, product)) for product in RESERVE_CLASSES},
+        }
+        for (island,), own in ledger.group_by("island").items()
+    }
+    by_trader = ledger.group_by("trader").items()
+    traders = {trader: figures_of(own, OF_A_TRADER) for (trader,), own in by_trader}
+    totals: Totals = {**figures_of(ledger.total(), TOTALS), "islands": islands, "traders": traders}
+    if study.has_storage:
+        by_battery = ledger.group_by("storage").items()
+        totals["storage"] = {name: figures_of(own, OF_A_BATTERY) for (name,), own in by_battery}
+        totals |= figures_of(ledger.total(), OF_ALL_STORAGE)
+    spreads = {spread.name: ledger.spreads(spread).get(()) for spread in study.spreads}
+    return totals | ({"spreads": spreads} if spreads else {})
+
+
+def _mean(dollars: float, mwh: float) -> float | None:
+    return round_money(dollars / mwh) if round_mw(mwh) else None
+
+
+def _difference(base: Totals, changed: Totals) -> Totals:
+    """A trader that one side lacks earns nothing there. A price that it lacks has no difference."""
+    return {key: _less(changed[key], base[key], key in _MAY_BE_UNKNOWN) for key in base}
+
+
+def _less(changed: Any, base: Any, may_be_unknown: bool) -> Any:
+    if isinstance(base, dict) or isinstance(changed, dict):
+        base, changed = base or {}, changed or {}
+        return {k: _less(changed.get(k), base.get(k), may_be_unknown) for k in base | changed}
+    if may_be_unknown and None in (base, changed):
+        return None
+    return round_money((changed or 0.0) - (base or 0.0))

@@ -9,8 +9,14 @@ from nzdispatch.analyses.study.sides import ClearedPeriod, PeriodOutcome
 from nzdispatch.clearing.session import Done, Failed, Settings
 from nzdispatch.clearing.tasks import Task, clear_task, in_turn, tasks_of
 from nzdispatch.errors import InputError
-from nzdispatch.ledger.metered import Metered, metered, with_limits
-from nzdispatch.ledger.offer_costs import Dispatched, dispatched, mark_ups
+from nzdispatch.ledger.metered import (
+    Dispatched,
+    Metered,
+    dispatched,
+    mark_ups,
+    metered,
+    with_limits,
+)
 from nzdispatch.market.market import Market
 from nzdispatch.results.derived import at_ramp_limits
 from nzdispatch.results.rounding import round_mws

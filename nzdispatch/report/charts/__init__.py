@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from nzdispatch.analyses.diff import Diff
-from nzdispatch.analyses.event.ways import Event
-from nzdispatch.analyses.reserve_cost import ReserveCost
+from nzdispatch.analyses.event import Event
+from nzdispatch.analyses.reserve_cost import ReserveCost, SupplyCurve
 from nzdispatch.analyses.study.outcome import StudyOutcome
-from nzdispatch.analyses.supply_curve import SupplyCurve
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas, diff, event, reserve_cost, run, study, sweep
 from nzdispatch.report.views.run import ShownRun

@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from nzdispatch.analyses.compare import ABSENT, Change, is_number
-from nzdispatch.analyses.diff import Diff
-from nzdispatch.analyses.side_by_side import Pair, SideBySide
+from nzdispatch.analyses.diff import Diff, Pair, SideBySide
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import largest

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from nzdispatch.analyses.reserve_cost import ReserveCost, cost_of_reserve
-from nzdispatch.analyses.supply_curve import SupplyCurve
+from nzdispatch.analyses.reserve_cost import ReserveCost, SupplyCurve, cost_of_reserve
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.views.reserve_cost import MEASURES, WAY_NAMES

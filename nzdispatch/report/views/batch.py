@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from nzdispatch.analyses.batch.expectations import Unmet
-from nzdispatch.analyses.batch.verdict import Summary, Verdict
+from nzdispatch.analyses.batch.verdict import Summary, Unmet, Verdict
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, anything, counted, dollars, exact, mw
 from nzdispatch.report.views.changes import change_record, change_table, value_words

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from nzdispatch.analyses.side_by_side import Figures, Name, Pair, SideBySide, has_moved
+from nzdispatch.analyses.diff import Figures, Name, Pair, SideBySide, has_moved
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import (

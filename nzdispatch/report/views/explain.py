@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from nzdispatch.analyses.explain import Explanation, PeriodExplanation
+from nzdispatch.analyses.explain import Explanation, PeriodExplanation, Twinned
 from nzdispatch.market.terms import PRODUCTS
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact, listed, money
@@ -12,7 +12,6 @@ from nzdispatch.report.views.prices import PER_MWH, product_name, range_words
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import Result, result_head, table_of
-from nzdispatch.solve.twins import Twinned
 
 _SIDES = {
     "next": "This is the top of the range: the cost of the next MW.",

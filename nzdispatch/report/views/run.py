@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from nzdispatch.ledger.over_time import OverTime, headlines_over_time
-from nzdispatch.ledger.settlement import weights_of
+from nzdispatch.ledger.settlement import OverTime, headlines_over_time, weights_of
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, advice, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, mw
 from nzdispatch.report.views.period import period_blocks

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from nzdispatch.analyses.study.totals import Totals
+from nzdispatch.analyses.study.tables import Totals
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.views.study_figures import (
     LESSER_TOTALS,

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
-from nzdispatch.analyses.supply_curve import CurveStep, SupplyCurve
+from nzdispatch.analyses.reserve_cost import CurveStep, SupplyCurve
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure
 from nzdispatch.report.figures import NOTHING, dollars, money, mw
 from nzdispatch.report.views.prices import PER_MWH

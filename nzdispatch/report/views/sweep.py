@@ -6,7 +6,7 @@ from typing import Any
 
 from nzdispatch.analyses.study.tables import OF_A_BATTERY, OF_ALL_STORAGE, TOTALS, figures_of
 from nzdispatch.analyses.sweep import Point, Sweep
-from nzdispatch.ledger.breaches import Breaches
+from nzdispatch.ledger.settlement import Breaches
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import (

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from nzdispatch.analyses.compare import ABSENT, Change, is_number
-from nzdispatch.analyses.thresholds import Thresholds
+from nzdispatch.analyses.sweep import Thresholds
 from nzdispatch.inputs.numbers import MW, PRICE, Unit
 from nzdispatch.report.blocks import Block, Paragraph, Report
 from nzdispatch.report.figures import counted, exact, listed, money

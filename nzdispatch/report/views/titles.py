@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence, Set
 
-from nzdispatch.ledger.breaches import Breaches, BrokenMore
+from nzdispatch.ledger.settlement import Breaches, BrokenMore
 from nzdispatch.market.terms import Ramping
 from nzdispatch.report.blocks import (
     Block,

@@ -1,1 +1,0 @@
-"""`event`: which reserve to call after a trip, and what that costs."""
