@@ -45,7 +45,7 @@ class Scenario(scenario.Scenario):
         return rows
 
     def _repr_html_(self) -> str:
-        from nzdispatch.report.views.scenario import scenario_blocks
+        from nzdispatch.report.views.show import scenario_blocks
         from nzdispatch.scenario.input_tables import INPUT_TABLES
 
         return _html(scenario_blocks(self), INPUT_TABLES, self.warnings)
@@ -59,7 +59,7 @@ class Result(result.Result):
         return list(table_of(self, name).records())
 
     def _repr_html_(self) -> str:
-        from nzdispatch.report.formats.notebook import MOST_ROWS
+        from nzdispatch.report.formats.page import MOST_ROWS
         from nzdispatch.report.views.run import notebook_blocks
         from nzdispatch.results.tables import TABLE_NAMES
 
@@ -203,7 +203,7 @@ def _html(
     failures: Sequence[Problem] = (),
 ) -> str:
     from nzdispatch.report.blocks import Paragraph
-    from nzdispatch.report.formats.notebook import notebook_html
+    from nzdispatch.report.formats.page import notebook_html
 
     names = ", ".join(tables)
     ending = [Paragraph(f"table(name) gives the rows of: {names}.")] if names else []

@@ -49,8 +49,7 @@ def batch(
 
     from nzdispatch.analyses.batch.run import Batch, Options
     from nzdispatch.loading.listing import Listing
-    from nzdispatch.report.formats.junit import write_junit
-    from nzdispatch.report.views.batch import batch_report
+    from nzdispatch.report.views.batch import batch_report, write_junit
 
     given = Given(**shared, other_output=junit)
     loader, listing = given.loader, Listing(paths)

@@ -135,7 +135,7 @@ class Given:
 
     def write(self, report: Report, failures: Sequence[Problem]) -> None:
         if self.format in ("html", "xlsx"):
-            from nzdispatch.report.views.origin import origin, picked
+            from nzdispatch.report.views.titles import origin, picked
 
             outputs = self.loader.reading.outputs
             report = report.followed_by(lambda: picked(self.periods, self.only))

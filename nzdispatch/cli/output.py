@@ -16,9 +16,8 @@ import click
 from nzdispatch import errors
 from nzdispatch.atomic import atomic_file, atomic_stream
 from nzdispatch.report.blocks import Chart, Report
-from nzdispatch.report.formats.csv_text import write_csv
+from nzdispatch.report.formats.csv_text import as_table, write_csv
 from nzdispatch.report.formats.screen import write_plain, write_styled
-from nzdispatch.report.formats.spool import as_table
 from nzdispatch.results.saved import json_text
 from nzdispatch.steps import step
 from nzdispatch.text import printable

@@ -38,7 +38,7 @@ def reserve_cost(file: Path, island: Literal["NI", "SI"] | None, **shared: Any) 
 
     if island is not None:
         from nzdispatch.analyses.reserve_cost import supply_curve
-        from nzdispatch.report.views.supply_curve import supply_curve_report
+        from nzdispatch.report.views.reserve_cost import supply_curve_report
 
         with progress(None, "Solves") as tick:
             curve = supply_curve(scenario, island, given.solver, tick)

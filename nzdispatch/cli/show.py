@@ -28,8 +28,12 @@ def show(file: Path, path: str | None, **shared: Any) -> None:
     given = Given(**shared)
     scenario = given.scenario(file)
     from nzdispatch.analyses import show as study
-    from nzdispatch.report.views.show import inputs_as_yaml, inputs_report, outline_report
-    from nzdispatch.report.yaml_text import yaml_text
+    from nzdispatch.report.views.show import (
+        inputs_as_yaml,
+        inputs_report,
+        outline_report,
+        yaml_text,
+    )
 
     form, output = given.form, given.output
     suffix = output.suffix.lower() if output else ""

@@ -48,8 +48,7 @@ def sweep(file: Path, thresholds: bool, detail: bool, **shared: Any) -> None:
         raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
 
     from nzdispatch.analyses.sweep import Sweep, find_thresholds
-    from nzdispatch.report.views.sweep import sweep_report
-    from nzdispatch.report.views.thresholds import thresholds_report
+    from nzdispatch.report.views.sweep import sweep_report, thresholds_report
 
     if os.path.isdir(file):  # noqa: PTH112 (never raises)
         raise Place(str(file)).error("this is a folder. `study` takes those, with the same --vary")

@@ -7,7 +7,7 @@ from nzdispatch.analyses.diff import Diff, Pair, SideBySide
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import largest
-from nzdispatch.report.views.shortfalls import shortfall_name
+from nzdispatch.report.views.prices import shortfall_name
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.meaning import Is
 

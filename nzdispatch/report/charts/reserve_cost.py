@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from nzdispatch.analyses.reserve_cost import ReserveCost, SupplyCurve, cost_of_reserve
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.views.reserve_cost import MEASURES, WAY_NAMES
-from nzdispatch.report.views.supply_curve import CURVE_NAMES, aligned
+from nzdispatch.report.views.reserve_cost import CURVE_NAMES, MEASURES, WAY_NAMES, aligned
 
 _TOTALS = ("offer_cost", "generator_payments", "reserve_payments", "reserve_rental")
 _BY_PERIOD = ("reserve_payments", "reserve_rental")

@@ -1,7 +1,7 @@
 """Offer stacks, risk cover, the tranche ladder, and prices across periods."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any
 
 from matplotlib.lines import Line2D
@@ -12,11 +12,10 @@ from nzdispatch.ledger.ledger import StorageOverTime
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.charts.storage import storage_chart
 from nzdispatch.report.figures import counted, dollars, exact, largest, mw, title_for
 from nzdispatch.report.views.period import COVERS, covered_by
+from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES
 from nzdispatch.report.views.run import ShownRun
-from nzdispatch.report.views.shortfalls import LEADING_KINDS, SHORTFALL_NAMES
 from nzdispatch.results import derived
 from nzdispatch.results.cleared import islands_only
 from nzdispatch.results.headline import headline_of
@@ -176,3 +175,21 @@ def _ladder(panel: Any, own: Sequence[derived.Ladder], is_pooled: bool) -> None:
     panel.set_xticks(places, [f"{exact(limit, 1)} MW" for limit in limits])
     panel.set(ylabel="$/MWh", ylim=(0, 1.35 * max(1.0, *prices)))
     c.plain_numbers(panel.yaxis)
+
+
+#: What each battery does over the day.
+def storage_chart(
+    by_name: Mapping[str, Sequence[StorageOverTime | None]],
+    times: Sequence[str],
+    stood: Iterable[float],
+) -> Chart:
+    """Each battery has its figures for each of the times, or None where it was not there."""
+    net = {name: [at and at.discharge - at.charge for at in own] for name, own in by_name.items()}
+    state = {name: [at and at.state for at in own] for name, own in by_name.items()}
+    price = {name: [at and at.price for at in own] for name, own in by_name.items()}
+    drawn = [
+        c.Lines("Discharge, with charge below zero", net, "MW"),
+        c.Lines("State of charge, at the end of each step", state, "MWh"),
+        c.Lines("Price at the battery's node", price),
+    ]
+    return c.chart("Storage over the day", c.against_time(drawn, times, stood))

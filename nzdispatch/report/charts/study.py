@@ -13,9 +13,9 @@ from nzdispatch.ledger.ledger import StorageOverTime
 from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.charts.storage import storage_chart
-from nzdispatch.report.views.origin import path_in_words
+from nzdispatch.report.charts.run import storage_chart
 from nzdispatch.report.views.study_figures import by_trader, main_traders, swing, time_name
+from nzdispatch.report.views.titles import path_in_words
 from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.text import printable
 

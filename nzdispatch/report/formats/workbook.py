@@ -23,7 +23,7 @@ from nzdispatch.report.blocks import (
     handed_on,
     shown,
 )
-from nzdispatch.report.formats.layout import wrapped
+from nzdispatch.report.formats.screen import wrapped
 from nzdispatch.results.long_table import Field, LongTable, Row
 from nzdispatch.text import printable
 

@@ -2,18 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TextIO
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from nzdispatch.analyses.batch.verdict import Summary, Unmet, Verdict
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, anything, counted, dollars, exact, mw
 from nzdispatch.report.views.changes import change_record, change_table, value_words
-from nzdispatch.report.views.shortfalls import LEADING_KINDS, SHORTFALL_NAMES, UNCOVERED_MEANS
+from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES, UNCOVERED_MEANS
 from nzdispatch.report.views.titles import breach_alerts, changes_table
 from nzdispatch.results.changes_made import summed
 from nzdispatch.results.headline import ShortfallKind
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
+from nzdispatch.text import printable
 
 _MOST_MISSES = 20
 _MOST_MOVES = 3
@@ -133,3 +135,30 @@ def _summary(verdicts: Sequence[Verdict]) -> Table:
     failed = {index for index, each in enumerate(verdicts) if each.exit_code}
     keys = 1 if kinds[2:] else len(columns)  # the usual columns are never split
     return Table("Summary", columns, rows, [key, count], failed, keys)
+
+
+#: JUnit XML, with a test case for each file of a batch.
+def write_junit(verdicts: Sequence[Verdict], stream: TextIO) -> None:
+    tags = [_tag(verdict) for verdict in verdicts]
+    counts = {
+        "tests": str(len(verdicts)),
+        "failures": str(tags.count("failure")),
+        "errors": str(tags.count("error")),
+        "skipped": str(tags.count("skipped")),
+    }
+    root = Element("testsuites", counts)
+    suite = SubElement(root, "testsuite", {"name": "nzdispatch"} | counts)
+    for verdict, tag in zip(verdicts, tags, strict=True):
+        names = {"classname": "nzdispatch", "name": verdict.key, "file": verdict.file}
+        case = SubElement(suite, "testcase", {key: printable(name) for key, name in names.items()})
+        if tag is not None:
+            lines = [printable(line) for line in reasons(verdict)]
+            SubElement(case, tag, {"message": lines[0]}).text = "\n".join(lines)
+    indent(root)
+    stream.write(f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, encoding="unicode")}\n')
+
+
+def _tag(verdict: Verdict) -> str | None:
+    if verdict.verdict in ("base", "removed", "skipped"):
+        return "skipped"
+    return (None, "failure", "error", "error")[verdict.exit_code]

@@ -16,7 +16,7 @@ from nzdispatch.report.figures import (
     mw,
     signed,
 )
-from nzdispatch.report.views.shortfalls import LEADING_KINDS, SHORTFALL_NAMES, shortfall_name
+from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES, shortfall_name
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.headline import Shortfall, ShortfallKind, in_price_order
 

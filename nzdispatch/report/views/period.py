@@ -1,30 +1,55 @@
 """The tables for one period."""
 
-from collections.abc import Iterator, Sequence, Set
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence, Set
 from itertools import count
 
-from nzdispatch.report.blocks import Block, Paragraph, Table, figure, text
+from nzdispatch.market.terms import IslandName, other_island
+from nzdispatch.report.blocks import Block, Paragraph, Table, advice, figure, text
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, mw, title_for
-from nzdispatch.report.views import link, network
-from nzdispatch.report.views.prices import PER_MWH, price_table, product_name, products_of
-from nzdispatch.report.views.shortfalls import LEADING_KINDS, UNCOVERED_MEANS, shortfall_name
+from nzdispatch.report.views.prices import (
+    LEADING_KINDS,
+    PER_MWH,
+    SHORTFALL_NAMES,
+    UNCOVERED_MEANS,
+    price_table,
+    product_name,
+    products_of,
+    shortfall_name,
+)
 from nzdispatch.report.views.storage import storage_by_period
 from nzdispatch.results.cleared import PeriodFacts
 from nzdispatch.results.derived import (
+    binds_in_use,
     ladders,
+    load_disconnected,
     load_shed,
     marginal_blocks,
     relief_of,
     risk_name,
     usable_blocks,
 )
-from nzdispatch.results.headline import headline_of
-from nzdispatch.results.period import ClearedBlock, OfferResult, PeriodResult, RiskResult
+from nzdispatch.results.headline import ShortfallKind, headline_of
+from nzdispatch.results.period import (
+    ClearedBlock,
+    HvdcResult,
+    NodeResult,
+    OfferResult,
+    PeriodResult,
+    RiskResult,
+    SharingResult,
+)
 
 COVERS = ("own_reserve", "shared_reserve", "violation", "deficit")
 _POOLED = "Violation is pooled: the same MW relieve every risk of a group, and are paid for once."
 _MOST_RELIEVED = 6
 _MARGINAL = "<"
+
+_EXTREMES = 5
+_LOAD_LOST: dict[ShortfallKind, Callable[[NodeResult], float]] = {
+    "shed": load_shed,
+    "disconnected": load_disconnected,
+}
 
 
 def period_blocks(
@@ -39,13 +64,13 @@ def period_blocks(
         yield _bids(period)
     yield _batteries(period)
     yield storage_by_period([period])
-    yield from link.link_blocks(period, lists_offers)
+    yield from link_blocks(period, lists_offers)
     yield _risks(period, every=lists_offers)
-    yield network.limits(period)
+    yield limits(period)
     yield _shortfalls(period)
     yield _tranches(period)
-    yield network.breaches(period)
-    yield from network.node_tables(period, nodes)
+    yield breaches(period)
+    yield from node_tables(period, nodes)
     yield _cost(period)
 
 
@@ -199,3 +224,113 @@ def _cost(period: PeriodResult) -> Table:
 def covered_by(risk: RiskResult, cover: str) -> float:
     """`cover` is one of COVERS."""
     return relief_of(risk) if cover == "violation" else float(getattr(risk, cover))
+
+
+#: The HVDC flow, and the summary of reserve sharing.
+def link_blocks(period: PeriodResult, with_tranches: bool) -> Iterator[Table]:
+    if (hvdc := period.hvdc) is None:
+        return
+    heading = f"{'north' if hvdc.sender == 'SI' else 'south'}, {_way(hvdc.sender)}"
+    flows = hvdc.sent, hvdc.received, round(hvdc.sent - hvdc.received, 6)
+    columns = [text("Direction"), *(figure(name, "MW") for name in ("Sent", "Received", "Losses"))]
+    yield Table("HVDC flow", columns, [[heading if hvdc.sent else "idle", *map(mw, flows)]])
+    yield _sharing(hvdc)
+    if with_tranches and hvdc.sharing:
+        yield _by_price(period)
+
+
+def _way(sender: IslandName) -> str:
+    return f"{sender} to {other_island(sender)}"
+
+
+def _sharing(hvdc: HvdcResult) -> Table:
+    rows = []
+    for name, own in hvdc.sharing.items():
+        for way, limit in (("forward", own.forward_limit), ("reverse", own.reverse_limit)):
+            lent = getattr(own, way)
+            figures = mw(limit), lent.limited_by, mw(lent.sent), mw(lent.received)
+            rows.append([name.upper(), way, *figures, lent.binding or NOTHING])
+    zones = " ".join(f"{name.upper()} is in the {s.zone} zone." for name, s in hvdc.sharing.items())
+    columns = [text("Class"), text("Direction"), figure("Procured limit", "MW")]
+    columns += [
+        text("Limit set by"),
+        figure("Sent", "MW"),
+        figure("Received", "MW"),
+        text("Binding"),
+    ]
+    notes = [f"Forward is {_way(hvdc.sender)}. {zones}"]
+    if any(map(_passes_a_limit, hvdc.sharing.values())):
+        notes.append("MW sent can pass a procured limit by shared NFR, and in reverse by losses.")
+    return Table("Reserve sharing", columns, rows, notes, keys=2)
+
+
+def _passes_a_limit(each: SharingResult) -> bool:
+    over = each.forward.sent - each.forward_limit, each.reverse.sent - each.reverse_limit
+    return max(over) > 0.05
+
+
+def _by_price(period: PeriodResult) -> Table:
+    tranches: dict[tuple[str, float], dict[str, list[float]]] = defaultdict(dict)
+    for offer in period.offers.values():
+        for each in ("fir", "sir"):
+            for block in offer.blocks[each]:
+                sums = tranches[each, block.price].setdefault(offer.island, [0.0, 0.0])
+                sums[0] += block.cleared
+                sums[1] += block.mw
+    columns = [figure(f"{i} {how}", "MW") for i in period.islands for how in ("cleared", "offered")]
+    rows = [
+        [each.upper(), dollars(price)]
+        + [mw(figure) for name in period.islands for figure in sums.get(name, (None, None))]
+        for (each, price), sums in sorted(tranches.items())
+    ]
+    title = "Reserve cleared by price tranche"
+    return Table(title, [text("Class"), figure("Price", PER_MWH), *columns], rows, keys=2)
+
+
+#: Nodes, and the network limits that bind.
+def limits(period: PeriodResult) -> Table:
+    rows = [
+        [name, "branch", mw(b.flow)] for name, b in (period.branches or {}).items() if b.binding
+    ]
+    rows += [
+        [name, "constraint", mw(constraint.mw)]
+        for name, constraint in (period.constraints or {}).items()
+        if binds_in_use(constraint)
+    ]
+    return Table("Binding constraints", [text("Name"), text("Kind"), figure("At", "MW")], rows)
+
+
+def breaches(period: PeriodResult) -> Table:
+    rows = [
+        [breach.rule.replace("_", " "), breach.name, mw(breach.mw), dollars(breach.price)]
+        for breach in period.breaches or ()
+    ]
+    columns = [text("Rule"), text("Name"), figure("Beyond", "MW"), figure("Price", PER_MWH)]
+    return Table("Limits broken at a penalty", columns, rows, stressed=range(len(rows)))
+
+
+def node_tables(period: PeriodResult, every: bool) -> Iterator[Table]:
+    nodes = list((period.nodes or {}).items())
+    if every or len(nodes) <= 2 * _EXTREMES:
+        yield _nodes("Nodes", nodes)
+        return
+    active = [(name, node) for name, node in nodes if node.load or node.generation]
+    active.sort(key=lambda item: -item[1].price)
+    among = f"Of the {len(active)} with load or generation."
+    note = advice(f"{among} --nodes and --offers show them all.", among)
+    yield _nodes("Highest node prices", active[:_EXTREMES])
+    yield _nodes("Lowest node prices", active[: -_EXTREMES - 1 : -1], [note])
+
+
+def _nodes(title: str, nodes: Sequence[tuple[str, NodeResult]], notes: Sequence[str] = ()) -> Table:
+    columns = [text("Node"), figure("Price", PER_MWH), figure("Load", "MW")]
+    columns.append(figure("Generation", "MW"))
+    for kind, lost in _LOAD_LOST.items():
+        is_any = any(lost(node) for _, node in nodes)
+        columns.append(figure(SHORTFALL_NAMES[kind], "MW", only_if=is_any))
+    rows = [
+        [name, dollars(node.price), mw(node.load), mw(node.generation)]
+        + [mw(lost(node)) for lost in _LOAD_LOST.values()]
+        for name, node in nodes
+    ]
+    return Table(title, columns, rows, notes)

@@ -1,13 +1,27 @@
 """Island prices, marked where they are not unique."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from nzdispatch.report.blocks import Table, advice, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars
 from nzdispatch.results.derived import open_range, price_name
+from nzdispatch.results.headline import Shortfall, ShortfallKind
 from nzdispatch.results.period import PeriodResult, PriceRange
 
 PER_MWH = "$/MWh"
+
+SHORTFALL_NAMES: dict[ShortfallKind, str] = {
+    "uncovered": "Uncovered",
+    "shed": "Load shed",
+    "disconnected": "Disconnected",
+    "deficit": "Deficit",
+    "violation": "Violation",
+    "breach": "Limits broken",
+}
+# These say what happened. Deficit and violation say how the uncovered MW were paid for.
+LEADING_KINDS: tuple[ShortfallKind, ...] = ("uncovered", "shed", "disconnected", "breach")
+
+UNCOVERED_MEANS = "Uncovered is the most reserve that any one risk lacks."
 
 
 def product_name(product: str) -> str:
@@ -56,3 +70,20 @@ def unchecked_notes(period: PeriodResult) -> list[str]:
     is_unchecked = any(island.energy.price_range is None for island in period.islands.values())
     note = "Not checked for uniqueness. {} does that."
     return [advice(note.format("--ranges"), note.format("ranges=True"))] if is_unchecked else []
+
+
+#: The one name that reports give to each kind of shortfall.
+def shortfall_notes(kinds: Collection[ShortfallKind]) -> list[str]:
+    """For a table of the whole market's totals."""
+    if "deficit" in kinds or "violation" in kinds:
+        return ["Uncovered is the most that any one risk lacks; deficit and violation are sums."]
+    return [UNCOVERED_MEANS] if "uncovered" in kinds else []
+
+
+def shortfall_name(shortfall: Shortfall) -> str:
+    """As in `NI FIR uncovered`."""
+    kind, island, reserve_class = shortfall
+    if not island:
+        return "Load disconnected" if kind == "disconnected" else SHORTFALL_NAMES[kind]
+    where = price_name(island, reserve_class) if reserve_class else island
+    return f"{where} {SHORTFALL_NAMES[kind].lower()}"

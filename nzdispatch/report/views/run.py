@@ -7,8 +7,13 @@ from nzdispatch.ledger.settlement import OverTime, headlines_over_time, weights_
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, advice, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, mw
 from nzdispatch.report.views.period import period_blocks
-from nzdispatch.report.views.prices import PER_MWH, price_cell, unchecked_notes
-from nzdispatch.report.views.shortfalls import SHORTFALL_NAMES, shortfall_notes
+from nzdispatch.report.views.prices import (
+    PER_MWH,
+    SHORTFALL_NAMES,
+    price_cell,
+    shortfall_notes,
+    unchecked_notes,
+)
 from nzdispatch.report.views.storage import storage_by_period, storage_ranges
 from nzdispatch.report.views.titles import opening, settings_note
 from nzdispatch.results.derived import northward, price_name

@@ -4,14 +4,20 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from nzdispatch.analyses.show import Outline, Shown
+import yaml
+
+from nzdispatch.analyses.show import Outline, Shown, outline
+from nzdispatch.inputs.numbers import AS_PUBLISHED, Published
 from nzdispatch.report.blocks import Block, Code, Paragraph, Report, Table, advice, figure, text
 from nzdispatch.report.figures import anything, counted, exact, mw
+from nzdispatch.report.formats.page import first_rows
+from nzdispatch.report.views.long_tables import shown_table
 from nzdispatch.report.views.titles import changes_table, heading
-from nzdispatch.report.yaml_text import yaml_text
+from nzdispatch.results.long_table import PERIOD_FIELDS, SECONDS, LongTable
 from nzdispatch.results.paths import path_records
 from nzdispatch.results.result import head
-from nzdispatch.scenario.scenario import Scenario, changes_to_be_made
+from nzdispatch.scenario.input_tables import input_tables
+from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, wanted_periods
 
 # In a table of many entries, these would crowd out what tells one from another.
 _MAIN_KEYS = {
@@ -19,6 +25,8 @@ _MAIN_KEYS = {
     "branches": ("from", "to", "capacity", "hvdc", "in_service"),
 }
 _MOST_NAMES = 3
+
+_MOST_ROWS = 20  # of each table
 
 
 def _head(scenario: Scenario) -> dict[str, Any]:
@@ -137,3 +145,50 @@ def _cell(value: Any) -> str:
     if isinstance(value, dict | list) and len(value) > _MOST_NAMES:
         return f"{len(value):,} entries"
     return anything(value)
+
+
+#: A scenario's inputs, as a notebook shows them.
+def scenario_blocks(scenario: Scenario) -> Iterator[Block]:
+    """The outline, and the top of each table of inputs for the same period."""
+    found = outline(scenario)
+    yield from outline_report(scenario, found).blocks()
+    period = next(own for own in wanted_periods(scenario) if own.label == found.period)
+    for table in input_tables(period).values():
+        if isinstance(block := shown_table(_of_one_period(table)), Table):
+            yield first_rows(block, _MOST_ROWS)
+
+
+def _of_one_period(table: LongTable) -> LongTable:
+    """Without the columns that give the time, or that are empty."""
+    rows = list(table.rows())
+    kept = [
+        (column, field)
+        for column, field in enumerate(table.fields)
+        if field not in (*PERIOD_FIELDS, SECONDS) and any(row[column] is not None for row in rows)
+    ]
+    cells = [tuple(row[column] for column, _ in kept) for row in rows]
+    return LongTable(table.name, [field for _, field in kept], lambda: cells)
+
+
+#: Inputs as YAML that reads back the same.
+def yaml_text(data: Any) -> str:
+    """A mapping or list with nothing nested in it goes on one line."""
+    is_nested = any(isinstance(part, dict | list) for part in data.values())
+    return yaml.dump(
+        _plain(data),
+        Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
+        sort_keys=False,
+        default_flow_style=None if is_nested else False,
+        allow_unicode=True,
+        width=200,
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, Published):
+        return f"{value!r}{AS_PUBLISHED}"
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from nzdispatch.ledger.ledger import Day, HalfHour
 from nzdispatch.report.blocks import Column, as_figure, figure
 from nzdispatch.report.figures import NOTHING, dollars, half_hour_name, largest, mw, signed
-from nzdispatch.report.views.shortfalls import SHORTFALL_NAMES, shortfall_notes
+from nzdispatch.report.views.prices import SHORTFALL_NAMES, shortfall_notes
 
 Totals = Mapping[str, Any]  # of one side, as JSON holds them
 TOTAL_NAMES = {

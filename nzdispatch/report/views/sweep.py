@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from nzdispatch.analyses.compare import ABSENT, Change, is_number
 from nzdispatch.analyses.study.tables import OF_A_BATTERY, OF_ALL_STORAGE, TOTALS, figures_of
-from nzdispatch.analyses.sweep import Point, Sweep
+from nzdispatch.analyses.sweep import Point, Sweep, Thresholds
+from nzdispatch.inputs.numbers import MW, PRICE, Unit
 from nzdispatch.ledger.settlement import Breaches
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Table, figure, text
@@ -17,9 +19,17 @@ from nzdispatch.report.figures import (
     dollars,
     exact,
     largest,
+    listed,
+    money,
     mw,
 )
-from nzdispatch.report.views.origin import rules_used
+from nzdispatch.report.views.changes import (
+    CHANGE_KEYS,
+    change_cells,
+    change_record,
+    change_table,
+    name_of,
+)
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.study_figures import (
     LESSER_TOTALS,
@@ -30,7 +40,7 @@ from nzdispatch.report.views.study_figures import (
     words_for,
 )
 from nzdispatch.report.views.sweep_rows import PointTotals, SweepRow, SweptRows, changing, keys_in
-from nzdispatch.report.views.titles import breach_alerts, changes_table, heading
+from nzdispatch.report.views.titles import breach_alerts, changes_table, heading, rules_used
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.headline import SHORTFALL_KINDS
 from nzdispatch.results.meaning import Is
@@ -42,6 +52,9 @@ from nzdispatch.results.rounding import round_mw
 _MOST_OFFER_COLUMNS = 12
 _TOTALS = [field for field in TOTALS if field.name != "cost_at_base_offers"]  # it has no base
 _FEW_PERIODS = 4  # are shown unasked
+
+_MOST_CHANGES = 20
+_MOST_EVENTS = 3
 
 
 def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point], with_detail: bool) -> Report:
@@ -212,3 +225,95 @@ def _cell(row: SweepRow, key: tuple[str, str]) -> str:
     if key[0] == "price":
         return dollars(value) + (NOT_UNIQUE if key in row.marked else " ")
     return dollars(value) if key[0] == "cost" else mw(value)
+
+
+#: The report of `sweep --thresholds`.
+def thresholds_report(found: Thresholds, solver: str) -> Report:
+    sweep, low, high, _ = found
+    axis = sweep.axes[0]
+
+    def data() -> dict[str, Any]:
+        thresholds = [
+            {"value": value, "changes": [change_record(change) for change in changes]}
+            for value, changes in found.found
+        ]
+        searched = {"vary": axis.path, "operation": axis.operation, "range": [low, high]}
+        return sweep_head(sweep, solver) | searched | {"thresholds": thresholds}
+
+    def records() -> Iterator[dict[str, Any]]:
+        for value, changes in found.found:
+            yield from ({"threshold": value} | change_cells(change) for change in changes)
+
+    return Report(
+        lambda: _threshold_blocks(found), data, records, record_keys=("threshold", *CHANGE_KEYS)
+    )
+
+
+def _threshold_blocks(found: Thresholds) -> Iterator[Block]:
+    sweep, path, count = found.sweep, found.sweep.axes[0].title, len(found.found)
+    yield heading(f"Thresholds in {sweep.name}", sweep.changes)
+    yield changes_table([*sweep.changes, *sweep.varied])
+    times = "does not change" if not count else f"changes at {counted(count, 'value')}"
+    yield Paragraph(
+        f"As {path} goes from {exact(found.low)} to {exact(found.high)}, the dispatch {times}."
+    )
+    for value, changes in found.found:
+        notes = [f"The first {_MOST_CHANGES} of {len(changes)}."] if changes[_MOST_CHANGES:] else []
+        notes.append(f"At {path} = {exact(value)}")
+        title = f"{_headline(changes)} at {_amount(sweep.axes[0].unit, value)}"
+        # Nothing beyond the range is solved, and at the threshold itself the two sides tie.
+        sides = ("Below" if value > found.low else "At", "Above" if value < found.high else "At")
+        yield change_table(title, changes[:_MOST_CHANGES], sweep.periods > 1, notes, sides=sides)
+
+
+def _amount(unit: Unit | None, value: float) -> str:
+    """The title rounds it, and the note beneath does not."""
+    if unit == PRICE:
+        return money(value)
+    return f"{exact(value, 1)} MW" if unit == MW else exact(value, 4)
+
+
+def _headline(changes: Sequence[Change]) -> str:
+    """The changes that matter most, as in `Load shedding starts`."""
+    for describe in (_feasibility, _scarcity, _dispatch, _price, _limit):
+        if events := list(dict.fromkeys(filter(None, map(describe, changes)))):
+            return listed(events, _MOST_EVENTS)
+    return "The dispatch changes"
+
+
+def _feasibility(change: Change) -> str | None:
+    if change.path != "feasible":
+        return None
+    return f"The market {'becomes' if change.after else 'stops being'} feasible"
+
+
+def _scarcity(change: Change) -> str | None:
+    is_used = [value not in ("unused", 0, ABSENT) for value in (change.before, change.after)]
+    if not change.traits & (Is.PENALISED | Is.SHORTFALL) or is_used[0] == is_used[1]:
+        return None
+    name = name_of(change)
+    is_first_block = change.keys[-2:] == ("shortage_blocks", "0")
+    if change.keys[0] == "islands" and (is_first_block or change.keys[-1] == "shortage"):
+        name = f"{change.keys[1]} load shedding"
+    return f"{name.removesuffix(' MW')} {'starts' if is_used[1] else 'ends'}"
+
+
+def _dispatch(change: Change) -> str | None:
+    if Is.CLEARED_BLOCK in change.traits:
+        moves = {"none": "drops out", "all": "fills"}
+        verb = moves.get(change.after, "starts" if change.before == "none" else "backs off")
+        return f"{name_of(change)} {verb}"
+    if change.keys[0] in ("offers", "bids") and change.keys[-1] == "energy" and change.difference:
+        return f"{change.keys[1]} {'rises' if change.difference > 0 else 'falls'}"
+    return None
+
+
+def _price(change: Change) -> str | None:
+    is_step = Is.ISLAND_PRICE in change.traits and is_number(change.after)
+    return f"{name_of(change)} steps to {money(change.after)}" if is_step else None
+
+
+def _limit(change: Change) -> str | None:
+    if change.keys[-1] != "binding" or not isinstance(change.after, bool):
+        return None
+    return f"{name_of(change).removesuffix(' binding')} {'binds' if change.after else 'is freed'}"

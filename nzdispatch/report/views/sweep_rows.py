@@ -11,8 +11,7 @@ from nzdispatch.errors import InfeasibleError
 from nzdispatch.ledger.accounts import Account, total
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandProduct
 from nzdispatch.report.figures import NOTHING
-from nzdispatch.report.views.prices import unchecked_notes
-from nzdispatch.report.views.shortfalls import shortfall_name
+from nzdispatch.report.views.prices import shortfall_name, unchecked_notes
 from nzdispatch.results.derived import northward
 from nzdispatch.results.headline import SHORTFALL_KINDS, Headline, headline_of
 from nzdispatch.results.period import PeriodResult

@@ -31,9 +31,9 @@ from nzdispatch.report.figures import (
     money,
     signed,
 )
-from nzdispatch.report.views.origin import rules_used
 from nzdispatch.report.views.study import left_out
 from nzdispatch.report.views.study_figures import name_with_number
+from nzdispatch.report.views.titles import rules_used
 from nzdispatch.results.derived import HALF_A_CENT, price_name
 from nzdispatch.scenario.changes.variants import BASE
 
