@@ -24,7 +24,6 @@ from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.yaml_text import brief, is_one_value
 from nzdispatch.ledger.settlement import BrokenMore, OverTime, TimeWeighted, weights_of
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandProduct, Ramping
-from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.derived import (
     at_ramp_limits,
     looser_ramping,
@@ -44,7 +43,7 @@ from nzdispatch.results.headline import (
 from nzdispatch.results.meaning import FIRST_RELEASE, release_of
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import SINCE_1_2, AppliedPenalties, PeriodResult, RiskResult
-from nzdispatch.results.result import changes_of
+from nzdispatch.results.result import ChangeMade, changes_of
 from nzdispatch.results.saved import DAMAGE, period_from
 from nzdispatch.scenario.scenario import PeriodInput, Scenario, contents_of, wanted_periods
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes

@@ -7,7 +7,6 @@ from dataclasses import replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from nzdispatch.analyses.axes import MostPoints, SweepAxis, Value, Varied, parse_axes
 from nzdispatch.analyses.compare import Change, changes_between
 from nzdispatch.clearing.scenarios import ClearedScenario, clear_each
 from nzdispatch.clearing.session import Settings
@@ -30,11 +29,13 @@ from nzdispatch.results.meaning import Is, Meaning
 from nzdispatch.results.paths import Described, ResultValue, describe, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, facts_of
+from nzdispatch.scenario.changes.axes import MostPoints, SweepAxis, Value, Varied, parse_axes
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import (
     Scenario,
     changes_to_be_made,
     contents_of,
+    documents_of,
 )
 
 _MOST_THRESHOLDS = 300
@@ -54,7 +55,7 @@ class Sweep:
         reading = Reading(opened.reading.outputs)  # of any CVP files that are varied
         self.axes = parse_axes(
             varied,
-            lambda edits: [opened.scenario(Check.NONE, edits)],
+            lambda edits: documents_of(opened.scenario(Check.NONE, edits)),
             reading,
             limit=MostPoints(),
             needs_step=needs_step,

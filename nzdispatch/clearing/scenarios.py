@@ -11,9 +11,9 @@ from nzdispatch.clearing.tasks import Turn, clear_task, tasks_of
 from nzdispatch.clearing.workers import Runner, in_order
 from nzdispatch.errors import NzdispatchError, Problem, combined, once_each, problems_from
 from nzdispatch.ledger.settlement import Settler
-from nzdispatch.results.changes_made import ChangeTally
 from nzdispatch.results.cleared import PeriodFacts, ResultsOnDemand, islands_only
 from nzdispatch.results.result import Result
+from nzdispatch.scenario.changes.counts import ChangeTally
 from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.scenario.scenario import Scenario, contents_of
 

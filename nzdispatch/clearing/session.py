@@ -9,9 +9,9 @@ from nzdispatch.errors import NzdispatchError, Place, Problem, SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
-from nzdispatch.results.changes_made import Touched
 from nzdispatch.results.cleared import ClearedMarket, PeriodFacts
 from nzdispatch.results.derived import northward
+from nzdispatch.scenario.changes.counts import Touched
 from nzdispatch.scenario.scenario import PeriodInput, Previous
 from nzdispatch.solve.backends import open_solver
 from nzdispatch.solve.backends.lp import Solver, SolverMissingError

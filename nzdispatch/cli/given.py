@@ -14,12 +14,12 @@ from nzdispatch.errors import InputError, Note, Problem, problems_from, without_
 from nzdispatch.report.blocks import Report
 
 if TYPE_CHECKING:
-    from nzdispatch.analyses.axes import Varied
     from nzdispatch.clearing.scenarios import ClearedScenario
     from nzdispatch.clearing.session import Settings
     from nzdispatch.clearing.workers import Runner
     from nzdispatch.inputs.wanted import Wanted
     from nzdispatch.loading.loader import Loader
+    from nzdispatch.scenario.changes.axes import Varied
     from nzdispatch.scenario.scenario import Scenario
 
 
@@ -64,7 +64,7 @@ class Given:
 
     @property
     def varied(self) -> list["Varied"]:
-        from nzdispatch.analyses.axes import Varied
+        from nzdispatch.scenario.changes.axes import Varied
 
         varied = [Varied(text, "value") for text in self.vary]
         varied += [Varied(text, "scale") for text in self.vary_scale]

@@ -6,13 +6,32 @@ from typing import Any
 
 from nzdispatch._version import __version__
 from nzdispatch.errors import Problem, without_notes
-from nzdispatch.results.changes_made import ChangeMade
+from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.results.cleared import PeriodFacts
 from nzdispatch.results.long_table import LongTable
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import PeriodResult, Settlement
 
 FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stretch:
+    """Periods in a row that a change touched."""
+
+    first: str  # the periods' names
+    last: str
+    start: str | None  # of the first; None where periods have no times
+    end: str | None  # of the last
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChangeMade:
+    identity: ChangeId = field(metadata={"in_json": False})
+    change: str = ""  # its title
+    values: int = 0  # that it touched, summed over the periods
+    periods: int = 0  # in which it touched any
+    times: tuple[Stretch, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -1,22 +1,17 @@
 """What is checked of a scenario's periods before any is cleared."""
 
-from collections import Counter
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Sequence
 from enum import Enum, auto
 from itertools import pairwise
 
 from nzdispatch.errors import InputError, Problem, once_each
 from nzdispatch.inputs.edits import Edit, EditId, nothing_selected
 from nzdispatch.inputs.paths import Miss
-from nzdispatch.market.timing import Timeline, Timing
-from nzdispatch.scenario.changes.profiles import Profile
-from nzdispatch.scenario.changes.rules import Change, covers_no_period
-from nzdispatch.scenario.scenario import PeriodInput, Unused, built_periods, periods_needed
+from nzdispatch.scenario.changes.doubts import Unused
+from nzdispatch.scenario.scenario import PeriodInput, built_periods, periods_needed
 from nzdispatch.scenario.storage_days import require_the_same_all_day
 
 _Periods = list[PeriodInput]
-NONE_PICKED = "covers none of the periods that are picked"
-_ONLY_EARLIER = ". It covers earlier ones, and so still moves any plant that ramps from them"
 
 
 class Check(Enum):
@@ -39,39 +34,6 @@ def checked(periods: _Periods, check: Check, warnings: list[Problem]) -> tuple[_
         require_the_same_all_day(periods)
         return _linked_by_ramping(periods), unused
     return periods, {} if check is Check.NONE else _unused_edits(periods)
-
-
-def unused_changes(changes: Sequence[Change], timeline: Timeline) -> Unused:
-    timings = [period.timing for period in timeline]
-    idle = (planned for planned in changes if not _covers_any(planned, timings))
-    return {(planned.change, ""): covers_no_period(planned, timings) for planned in idle}
-
-
-def doubts_about_changes(
-    changes: Sequence[Change], timeline: Timeline, picked: Container[str]
-) -> Iterator[Problem]:
-    every = [period.timing for period in timeline]
-    wanted = [period.timing for period in timeline if period.label in picked]
-    for planned in changes:
-        if not _covers_any(planned, wanted) and _covers_any(planned, every):
-            earlier = every[: every.index(wanted[-1])] if wanted else ()
-            more = _ONLY_EARLIER if _covers_any(planned, earlier) else ""
-            yield planned.place.problem(NONE_PICKED + more, planned.change.title)
-        if isinstance(planned, Profile):
-            yield from planned.doubts(every, wanted)
-
-
-def repeated_changes(asked: Sequence[Change | Edit]) -> Iterator[Problem]:
-    """A report lists each change once, so it would not show this."""
-    places = {each.change: each.place for each in asked}
-    for change, count in Counter(each.change for each in asked).items():
-        if count > 1 and change is not None and change.may_compound:
-            message = f"is given {count} times, and is applied each time. Reports list it once"
-            yield places[change].problem(message, change.subject)
-
-
-def _covers_any(change: Change, timings: Sequence[Timing]) -> bool:
-    return any(change.edits_at(timing) is not None for timing in timings)
 
 
 def _unused_edits(periods: Sequence[PeriodInput]) -> Unused:

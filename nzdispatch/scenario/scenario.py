@@ -23,10 +23,11 @@ from nzdispatch.market.market import Market, held_offers, with_ramping, with_ram
 from nzdispatch.market.storage import Scheduled
 from nzdispatch.market.terms import MW_TOLERANCE, Ramping
 from nzdispatch.market.timing import Timing
-from nzdispatch.results.changes_made import ChangeMade, ChangeTally, Touched
+from nzdispatch.results.result import ChangeMade
 from nzdispatch.scenario.assemble.market import build_market, with_default_cvp
 from nzdispatch.scenario.chains import with_those_needed
-from nzdispatch.scenario.changes.doubts import doubts_about_effects
+from nzdispatch.scenario.changes.counts import ChangeTally, Touched
+from nzdispatch.scenario.changes.doubts import Unused, doubts_about_effects
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.steps import step
@@ -39,9 +40,6 @@ _STARTS_AS_CLEARED = (
     "has no effect in a period that starts where the last one cleared. To restart an offer there, "
     "give `initial_mw` a `value`, under `ramping: as_given`"
 )
-
-# The changes that touch nothing, with what to say of each. One that covers no period has no path.
-Unused = dict[EditId, Problem]
 
 
 class CaseBase(NamedTuple):
@@ -328,6 +326,10 @@ def readable_documents(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodI
         else:
             is_any_readable = True
             yield period, document
+
+
+def documents_of(scenario: Scenario) -> Iterator[Document]:
+    return (document for _, document in readable_documents(contents_of(scenario).periods))
 
 
 def built_periods(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, Built]]:

@@ -26,16 +26,15 @@ from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import in_order, validate
 from nzdispatch.market.terms import SPD_16_FROM
 from nzdispatch.market.timing import DEFAULT_MINUTES, TimedPeriod, Timeline, Timing
-from nzdispatch.results.changes_made import Touched
 from nzdispatch.scenario.chains import carried_from, ramping_of, with_those_needed
-from nzdispatch.scenario.changes.rules import Change, Rule, planned_changes
-from nzdispatch.scenario.checks import (
-    Check,
-    checked,
+from nzdispatch.scenario.changes.counts import Touched
+from nzdispatch.scenario.changes.doubts import (
     doubts_about_changes,
     repeated_changes,
     unused_changes,
 )
+from nzdispatch.scenario.changes.rules import Change, Rule, planned_changes
+from nzdispatch.scenario.checks import Check, checked
 from nzdispatch.scenario.rows import (
     TABLE_KEYS,
     ReadRows,

@@ -30,8 +30,7 @@ from nzdispatch.inputs.expect import Expected
 from nzdispatch.inputs.files import Reading
 from nzdispatch.loading.listing import SUFFIXES, Entry, Listing, absolute
 from nzdispatch.loading.loader import PARTS, Finished, Loader
-from nzdispatch.results.changes_made import ChangeMade
-from nzdispatch.results.result import changes_of
+from nzdispatch.results.result import ChangeMade, changes_of
 from nzdispatch.results.saved import DAMAGE, json_text, period_from, read_result
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, contents_of
 from nzdispatch.scenario.windows import Matches

@@ -11,11 +11,11 @@ from nzdispatch.inputs.fields import closest, parse_flag
 from nzdispatch.inputs.numbers import MW, PLAIN, PRICE, parse_number
 from nzdispatch.ledger.settlement import BrokenMore, OverTime, Peak
 from nzdispatch.market.terms import IslandProduct
-from nzdispatch.results.changes_made import ChangeMade
 from nzdispatch.results.derived import shortage_of
 from nzdispatch.results.headline import SHORTFALL_KINDS, headline_of, in_price_order
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import Flat, flatten, look_up
+from nzdispatch.results.result import ChangeMade
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.results.saved import period_from
 

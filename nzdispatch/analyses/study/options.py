@@ -7,9 +7,9 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
-from nzdispatch.analyses.axes import MostPoints, SweepAxis, Varied, parse_axes, variant_grid
 from nzdispatch.errors import InputError, Place, Problem, noting_faults, raise_any
 from nzdispatch.inputs import limits
+from nzdispatch.inputs.document import Document
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.fields import in_any_case, suggest
 from nzdispatch.inputs.files import Reading
@@ -21,6 +21,7 @@ from nzdispatch.loading.loader import MARKETS, PARTS, FileKind, Input, Loader
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import ISLANDS, LINK_SETTER, RESERVE_CLASSES, RISK_CLASSES
 from nzdispatch.results.derived import risk_limit
+from nzdispatch.scenario.changes.axes import MostPoints, SweepAxis, Varied, parse_axes, variant_grid
 from nzdispatch.scenario.changes.variants import (
     CHANGED,
     TOO_MANY,
@@ -30,7 +31,7 @@ from nzdispatch.scenario.changes.variants import (
     read_variants,
 )
 from nzdispatch.scenario.checks import Check
-from nzdispatch.scenario.scenario import Scenario, wanted_periods
+from nzdispatch.scenario.scenario import Scenario, documents_of, wanted_periods
 from nzdispatch.scenario.source import Source
 
 _MOST_NAMED = 3
@@ -107,6 +108,10 @@ class StudyInputs:
                 if opened := self.opened(number):
                     yield opened
 
+    def documents(self, variant: Variant | None, edits: Sequence[Edit]) -> Iterator[Document]:
+        for scenario in self.scenarios(variant, edits):
+            yield from documents_of(scenario)
+
     def scenarios(self, variant: Variant | None, edits: Sequence[Edit]) -> Iterator[Scenario]:
         """Under those changes. It is an error only if no file gives one."""
         faults: list[Problem] = []
@@ -142,9 +147,9 @@ def checked_question(question: Question, inputs: StudyInputs, days: Iterable[dat
     named = [own for given in question.variants for own in read_variants(given, reading)]
     if len(named) > limits.VARIANTS:
         raise named[-1].place.error(TOO_MANY)
-    scenarios = partial(inputs.scenarios, named[0] if named else None)
+    documents = partial(inputs.documents, named[0] if named else None)
     limit = MostPoints(limits.VARIANTS // max(len(named), 1), TOO_MANY)
-    axes = parse_axes(question.varied, scenarios, reading, limit=limit)
+    axes = parse_axes(question.varied, documents, reading, limit=limit)
     variants = variant_grid(named, axes)
     check_variants(variants, loader.has_changes)
     lone = [Variant(name=CHANGED, place=Place(""))] if loader.has_changes else []

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
-from nzdispatch.analyses.axes import SweepAxis
 from nzdispatch.analyses.study.sides import Failure, in_variants
 from nzdispatch.analyses.study.survey import Overlap
 from nzdispatch.errors import Problem
@@ -15,7 +14,8 @@ from nzdispatch.inputs.wanted import Wanted
 from nzdispatch.ledger.ledger import HalfHour, Ledger, Spread
 from nzdispatch.ledger.settlement import BrokenMore
 from nzdispatch.market.terms import Ramping
-from nzdispatch.results.changes_made import ChangeMade
+from nzdispatch.results.result import ChangeMade
+from nzdispatch.scenario.changes.axes import SweepAxis
 from nzdispatch.scenario.changes.variants import BASE
 
 

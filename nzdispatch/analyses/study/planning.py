@@ -17,10 +17,11 @@ from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.loading.loader import Input
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
-from nzdispatch.results.changes_made import Touched
 from nzdispatch.results.derived import looser_ramping
+from nzdispatch.scenario.changes.counts import Touched
+from nzdispatch.scenario.changes.doubts import doubts_about_changes, unused_changes
 from nzdispatch.scenario.changes.variants import BASE, Variant
-from nzdispatch.scenario.checks import Check, doubts_about_changes, unused_changes
+from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import PeriodInput, contents_of, periods_needed
 from nzdispatch.scenario.source import Plan
 

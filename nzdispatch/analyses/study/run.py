@@ -15,8 +15,8 @@ from nzdispatch.analyses.study.tasks import StudyTask, clear_study_task
 from nzdispatch.clearing.workers import Runner, in_order
 from nzdispatch.errors import InputError, Place, Problem, exit_code_of, raise_any, without_notes
 from nzdispatch.inputs.change_id import ChangeId
+from nzdispatch.scenario.changes.doubts import NONE_PICKED
 from nzdispatch.scenario.changes.variants import BASE
-from nzdispatch.scenario.checks import NONE_PICKED
 
 
 class StudyRun:

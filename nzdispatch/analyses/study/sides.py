@@ -7,10 +7,10 @@ from typing import NamedTuple
 from nzdispatch.clearing.session import Failed
 from nzdispatch.errors import NO_RESULT, Problem, exit_code_of
 from nzdispatch.ledger.metered import Metered, compacted
-from nzdispatch.results.changes_made import Touched
 from nzdispatch.reuse import one_copy
+from nzdispatch.scenario.changes.counts import Touched
+from nzdispatch.scenario.changes.doubts import Unused
 from nzdispatch.scenario.changes.variants import BASE
-from nzdispatch.scenario.scenario import Unused
 
 _MOST_NAMED = 3
 

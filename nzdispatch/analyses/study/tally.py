@@ -31,8 +31,8 @@ from nzdispatch.ledger.settlement import SettlementPrices
 from nzdispatch.loading.loader import doubts_about_sides
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod, Timing
-from nzdispatch.results.changes_made import ChangeTally
 from nzdispatch.results.derived import newly_limited
+from nzdispatch.scenario.changes.counts import ChangeTally
 from nzdispatch.scenario.changes.variants import BASE, Variant
 from nzdispatch.text import first_few
 

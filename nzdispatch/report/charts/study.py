@@ -6,7 +6,6 @@ from functools import partial
 from itertools import compress
 from typing import Any
 
-from nzdispatch.analyses.axes import SweepAxis
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.tables import Totals, totals_by_side
 from nzdispatch.ledger.ledger import StorageOverTime
@@ -16,6 +15,7 @@ from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.charts.run import storage_chart
 from nzdispatch.report.views.study_figures import by_trader, main_traders, swing, time_name
 from nzdispatch.report.views.titles import path_in_words
+from nzdispatch.scenario.changes.axes import SweepAxis
 from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.text import printable
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from itertools import cycle
 from typing import Any
 
-from nzdispatch.analyses.axes import SweepAxis
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
 from nzdispatch.report.figures import anything
 from nzdispatch.report.views.sweep_rows import Figures, SweepRow, SweptRows, changing, keys_in
 from nzdispatch.results.headline import SHORTFALL_KINDS
+from nzdispatch.scenario.changes.axes import SweepAxis
 
 _MOST_CHARTS = 6
 

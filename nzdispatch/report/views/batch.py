@@ -11,10 +11,10 @@ from nzdispatch.report.figures import NOT_UNIQUE, anything, counted, dollars, ex
 from nzdispatch.report.views.changes import change_record, change_table, value_words
 from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES, UNCOVERED_MEANS
 from nzdispatch.report.views.titles import breach_alerts, changes_table
-from nzdispatch.results.changes_made import summed
 from nzdispatch.results.headline import ShortfallKind
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import head
+from nzdispatch.scenario.changes.counts import summed
 from nzdispatch.text import printable
 
 _MOST_MISSES = 20

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
-from nzdispatch.analyses.axes import SweepAxis
 from nzdispatch.analyses.sweep import Point
 from nzdispatch.errors import InfeasibleError
 from nzdispatch.ledger.accounts import Account, total
@@ -16,6 +15,7 @@ from nzdispatch.results.derived import northward
 from nzdispatch.results.headline import SHORTFALL_KINDS, Headline, headline_of
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
+from nzdispatch.scenario.changes.axes import SweepAxis
 
 Figures = dict[tuple[str, str], float]  # by group and column title
 

@@ -22,8 +22,15 @@ from nzdispatch.report.blocks import (
     text,
 )
 from nzdispatch.report.figures import counted, listed
-from nzdispatch.results.changes_made import ChangeMade, Stretch
-from nzdispatch.results.result import Result, case_ids_of, changes_of, facts_of, rules_of
+from nzdispatch.results.result import (
+    ChangeMade,
+    Result,
+    Stretch,
+    case_ids_of,
+    changes_of,
+    facts_of,
+    rules_of,
+)
 
 _MOST_NAMED = 3
 _MOST_LIMITS_NAMED = 8

@@ -1,19 +1,79 @@
-"""Warnings for changes that do more, or less, than their paths seem to say."""
+"""Warnings for changes that touch nothing, or do more or less than their paths seem to say."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Container, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from nzdispatch.errors import Problem
-from nzdispatch.inputs.document import Document, Keys, dotted, is_written, problem_at
-from nzdispatch.inputs.edits import Edit
+from nzdispatch.errors import (
+    Problem,
+)
+from nzdispatch.inputs.document import (
+    Document,
+    Keys,
+    dotted,
+    is_written,
+    problem_at,
+)
+from nzdispatch.inputs.edits import Edit, EditId
 from nzdispatch.inputs.paths import has_selector
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.market.terms import MW_TOLERANCE
+from nzdispatch.market.timing import Timeline, Timing
+from nzdispatch.scenario.changes.profiles import Profile
+from nzdispatch.scenario.changes.rules import Change
 from nzdispatch.scenario.schema import implied
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
+NONE_PICKED = "covers none of the periods that are picked"
+_ONLY_EARLIER = ". It covers earlier ones, and so still moves any plant that ramps from them"
+
+# The changes that touch nothing, with what to say of each. One that covers no period has no path.
+Unused = dict[EditId, Problem]
+
 _Written = Sequence[tuple[Keys, Edit]]  # where each change landed, in order
+
+
+def unused_changes(changes: Sequence[Change], timeline: Timeline) -> Unused:
+    timings = [period.timing for period in timeline]
+    idle = (planned for planned in changes if not _covers_any(planned, timings))
+    return {(planned.change, ""): covers_no_period(planned, timings) for planned in idle}
+
+
+def covers_no_period(planned: Change, timings: Sequence[Timing]) -> Problem:
+    labels = [timing.label for timing in timings if timing.label]
+    span = f"They start from {labels[0]} to {labels[-1]}" if labels else "They have no times"
+    reading = "a window includes `through`, but not `to`"
+    if isinstance(planned, Profile):
+        reading = "a row holds only for those that start within it"
+    return planned.place.problem(f"covers no period. {span}, and {reading}", planned.change.title)
+
+
+def doubts_about_changes(
+    changes: Sequence[Change], timeline: Timeline, picked: Container[str]
+) -> Iterator[Problem]:
+    every = [period.timing for period in timeline]
+    wanted = [period.timing for period in timeline if period.label in picked]
+    for planned in changes:
+        if not _covers_any(planned, wanted) and _covers_any(planned, every):
+            earlier = every[: every.index(wanted[-1])] if wanted else ()
+            more = _ONLY_EARLIER if _covers_any(planned, earlier) else ""
+            yield planned.place.problem(NONE_PICKED + more, planned.change.title)
+        if isinstance(planned, Profile):
+            yield from planned.doubts(every, wanted)
+
+
+def repeated_changes(asked: Sequence[Change | Edit]) -> Iterator[Problem]:
+    """A report lists each change once, so it would not show this."""
+    places = {each.change: each.place for each in asked}
+    for change, count in Counter(each.change for each in asked).items():
+        if count > 1 and change is not None and change.may_compound:
+            message = f"is given {count} times, and is applied each time. Reports list it once"
+            yield places[change].problem(message, change.subject)
+
+
+def _covers_any(change: Change, timings: Sequence[Timing]) -> bool:
+    return any(change.edits_at(timing) is not None for timing in timings)
 
 
 def doubts_about_effects(

@@ -86,12 +86,3 @@ def _rule(section: ChangeSection, written: dict[str, Any], place: Place, is_for_
         edit._replace(value=written[operation], operation=operation) for operation in operations
     ]
     return Rule(change, place, edits, window)
-
-
-def covers_no_period(planned: Change, timings: Sequence[Timing]) -> Problem:
-    labels = [timing.label for timing in timings if timing.label]
-    span = f"They start from {labels[0]} to {labels[-1]}" if labels else "They have no times"
-    reading = "a window includes `through`, but not `to`"
-    if isinstance(planned, Profile):
-        reading = "a row holds only for those that start within it"
-    return planned.place.problem(f"covers no period. {span}, and {reading}", planned.change.title)

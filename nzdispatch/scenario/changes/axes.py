@@ -27,7 +27,6 @@ from nzdispatch.inputs.yaml_text import in_flow_style
 from nzdispatch.scenario.assemble.market import with_default_cvp
 from nzdispatch.scenario.changes.overrides import cvp_edit, option_change, sets_all_penalties
 from nzdispatch.scenario.changes.variants import Variant
-from nzdispatch.scenario.scenario import Scenario, contents_of, readable_documents
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
 _EXAMPLE = "cvp.reserve_deficit=5000,10000 or islands.NI.demand=1400:1600:50"
@@ -86,22 +85,17 @@ class SweepAxis(NamedTuple):
 
 def parse_axes(
     varied: Sequence[Varied],
-    scenarios: Callable[[Sequence[Edit]], Iterable[Scenario]],
+    documents_under: Callable[[Sequence[Edit]], Iterable[Document]],
     reading: Reading,
     *,
     limit: MostPoints,
     needs_step: bool = True,
 ) -> list[SweepAxis]:
-    """Paths are looked up in the `scenarios`, under the first of any varied presets."""
+    """Paths are looked up in the periods' documents, under the first of any varied presets."""
     presets = [given for given in varied if sets_all_penalties(given.text.partition("=")[0])]
     axes = _axes(presets, lambda: [{}], Reading(), limit, needs_step)
     edits = [axis.values[0].edit for axis in axes]
-
-    def documents() -> Iterator[Document]:
-        for scenario in scenarios(edits):
-            yield from (own for _, own in readable_documents(contents_of(scenario).periods))
-
-    return _axes(varied, documents, reading, limit, needs_step)
+    return _axes(varied, lambda: documents_under(edits), reading, limit, needs_step)
 
 
 def _axes(

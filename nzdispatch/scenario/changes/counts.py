@@ -1,32 +1,14 @@
 """How many values each change touched, and over which times."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from nzdispatch.inputs.change_id import ChangeId, distinct_titles
 from nzdispatch.market.timing import HALF_HOUR, Timing
+from nzdispatch.results.result import ChangeMade, Stretch
 
 Touched = Mapping[ChangeId, int]  # values
-
-
-@dataclass(frozen=True, kw_only=True)
-class Stretch:
-    """Periods in a row that a change touched."""
-
-    first: str  # the periods' names
-    last: str
-    start: str | None  # of the first; None where periods have no times
-    end: str | None  # of the last
-
-
-@dataclass(frozen=True, kw_only=True)
-class ChangeMade:
-    identity: ChangeId = field(metadata={"in_json": False})
-    change: str = ""  # its title
-    values: int = 0  # that it touched, summed over the periods
-    periods: int = 0  # in which it touched any
-    times: tuple[Stretch, ...] = ()
 
 
 class ChangeTally:
