@@ -1,18 +1,20 @@
 """Tables whose columns are NumPy arrays, and the few things that every layer does with them."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
-from typing import Any, ClassVar, Self, TypeAlias, dataclass_transform
+from typing import Any, ClassVar, Self, TypeAlias, cast, dataclass_transform
 
 import numpy as np
+from numpy.typing import NDArray
 
 # These say what an array holds. A number that is not given is NaN.
-Floats: TypeAlias = Any
-Ints: TypeAlias = Any
-Flags: TypeAlias = Any
-Texts: TypeAlias = Any
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
+Texts: TypeAlias = NDArray[np.object_]
+Array: TypeAlias = NDArray[Any]  # any of those
 
 NO_ROW = -1  # in a column that points to the rows of another table
 
@@ -27,29 +29,29 @@ class ArrayTable:
         """Each is a frozen dataclass. Its own `==` and `repr` would not suit arrays."""
         dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> dict[str, Array]:
         return {key: getattr(self, key) for key in self.__dataclass_fields__}
 
     def records(self) -> Iterator[tuple[Any, ...]]:
         """Each row's plain values, in the order of the fields."""
         return zip(*(column.tolist() for column in self.columns().values()), strict=True)
 
-    def where(self, rows: Flags | Ints) -> Self:
+    def where(self, rows: Flags | Ints | slice) -> Self:
         rows = rows if isinstance(rows, slice) else row_numbers(rows)
         return type(self)(**{key: column[rows] for key, column in self.columns().items()})
 
     def followed_by(self, other: Self) -> Self:
-        own, more = self.columns(), other.columns()
-        return type(self)(**{key: np.concatenate([own[key], more[key]]) for key in own})
+        first, second = self.columns(), other.columns()
+        return type(self)(**{key: np.concatenate([first[key], second[key]]) for key in first})
 
     def __eq__(self, other: object) -> bool:
         if self is other or not isinstance(other, type(self)):
             return self is other
         pairs = zip(self.columns().values(), other.columns().values(), strict=True)
-        return all(own is theirs or _content(own) == _content(theirs) for own, theirs in pairs)
+        return all(left is right or _content(left) == _content(right) for left, right in pairs)
 
 
-def _content(column: Any) -> object:
+def _content(column: Array) -> object:
     return column.tolist() if column.dtype == object else (column.shape, column.tobytes())
 
 
@@ -78,7 +80,7 @@ class NamedTable(ArrayTable):
         """Zero for the other rows."""
         return sum_by(self.rows_of(by_name), list(by_name.values()), len(self))
 
-    def by_name(self, column: Any) -> dict[str, Any]:
+    def by_name(self, column: Array) -> dict[str, Any]:
         return dict(zip(self.names, column.tolist(), strict=True))
 
     def __contains__(self, name: object) -> bool:
@@ -98,17 +100,17 @@ def name_order(names: Texts) -> Ints:
     return np.array(sorted(range(len(listed)), key=listed.__getitem__), int)
 
 
-def sum_by(group: Ints, values: Floats, count: int) -> Floats:
+def sum_by(group: Ints, values: Array | Sequence[float], count: int) -> Floats:
     """For each of `count` groups, the sum of its values."""
     return np.bincount(group, values, count).astype(float, copy=False)
 
 
 def row_numbers(rows: Flags | Ints) -> Ints:
     """For several arrays, picking by number is much quicker than picking by flag."""
-    return rows.nonzero()[0] if rows.dtype == bool else rows
+    return rows.nonzero()[0] if rows.dtype == bool else cast("Ints", rows)
 
 
-def flagged(rows: Ints, count: int) -> Flags:
+def flagged(rows: Ints | list[int], count: int) -> Flags:
     flags = np.zeros(count, bool)
     flags[rows] = True
     return flags
@@ -119,5 +121,5 @@ def place_in_group(group: Ints) -> Ints:
     return np.arange(len(group)) - group.searchsorted(group)
 
 
-def where_given(values: Floats, otherwise: Floats | float) -> Floats:
+def where_given(values: Floats | float, otherwise: Floats | float) -> Floats:
     return np.where(np.isnan(values), otherwise, values)

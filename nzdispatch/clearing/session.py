@@ -126,7 +126,7 @@ class Session(ExitStack):
 
     def _solve(self, market: Market, period: PeriodInput) -> Done:
         settings, solver = self._settings, self._solver_name(market, period)
-        where = "" if period.label == "1" and not period.own else f"period {period.label}"
+        where = "" if period.label == "1" and not period.own_edits else f"period {period.label}"
         ranges = not market.is_network if settings.ranges is None else settings.ranges
         own, base = self._solvers, (self._base or self)._solvers
         like = next((each.model for each in (own, base) if each.label == period.label), None)

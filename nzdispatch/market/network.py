@@ -69,7 +69,7 @@ class Shares(ArrayTable):
         rows = groupby(self.records(), key=lambda row: row[0])
         return {node: [(bus, share) for _, bus, share in own] for node, own in rows}
 
-    def at_buses(self, by_node: Floats, bus_count: int) -> Floats:
+    def at_buses(self, by_node: Floats | Flags, bus_count: int) -> Floats:
         return sum_by(self.bus, self.share * by_node[self.node], bus_count)
 
     def live_nodes(self, buses: Buses) -> Flags:
@@ -247,7 +247,9 @@ def curve_through(points: list[tuple[float, float]]) -> LossCurve:
     return LossCurve(tuple(segment for segment in segments if segment.end > segment.start))
 
 
-def standard_curves(capacity: Floats, resistance: Floats, tranches: Ints) -> tuple[Floats, Floats]:
+def standard_curves(
+    capacity: Floats, resistance: Floats | float, tranches: Ints | int
+) -> tuple[Floats, Floats]:
     """The market's curves, with resistance per unit on 100 MVA.
 
     Gives the end and the ratio of each segment, along one more axis than the arguments have.

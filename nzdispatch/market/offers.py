@@ -33,7 +33,7 @@ class Offers(NamedTable):
     def has_ramp(self) -> Flags:
         return ~np.isnan(self.start)
 
-    def by_unit(self, by_offer: Floats) -> Floats:
+    def by_unit(self, by_offer: Floats | Flags | list[float]) -> Floats:
         """The sum for each primary offer and its secondary offers."""
         return sum_by(self.primary, by_offer, len(self))
 

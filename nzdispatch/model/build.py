@@ -46,7 +46,7 @@ class Model:
 
     def __init__(self, market: Market, open_starts: Flags | bool = False) -> None:
         """`open_starts` has the units to whose start a whole day's program will add."""
-        self.market, self.wires = market, network.lay_wires(market)
+        self.market, self.wires = market, network.build_network(market)
         linked = _Linked(self.wires.program)
         if (link := market.link) is not None:
             poles = [market.branches.row_of[pole.name] for pole in link.poles]

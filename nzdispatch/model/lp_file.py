@@ -11,12 +11,12 @@ import pulp
 
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import Label
-from nzdispatch.model.matrix import Limits
+from nzdispatch.model.matrix import VariableBounds
 
 _LONGEST_NAME = 90  # PuLP refuses more than 100
 
 
-def lp_text(model: Model, limits: Limits) -> str:
+def lp_text(model: Model, limits: VariableBounds) -> str:
     """The program within the column bounds given, which are those of its best HVDC range."""
     program, matrix = model.program, model.matrix
     problem = pulp.LpProblem("nzdispatch", pulp.LpMinimize)

@@ -8,7 +8,7 @@ import numpy as np
 from nzdispatch.arrays import Flags, Floats, Ints, row_numbers, sum_by
 
 # MW added to the bounds of rows or columns, by their place in the matrix.
-Push = Mapping[int, float]
+RhsPerturbation = Mapping[int, float]
 
 
 class Cells(NamedTuple):
@@ -43,34 +43,34 @@ class Cells(NamedTuple):
         return Cells(places & 0xFFFFFFFF, places >> 32, weights)
 
 
-class Limits(NamedTuple):
+class VariableBounds(NamedTuple):
     """Bounds on the columns, then on the rows."""
 
     lower: Floats
     upper: Floats
 
-    def copy(self) -> "Limits":
-        return Limits(self.lower.copy(), self.upper.copy())
+    def copy(self) -> "VariableBounds":
+        return VariableBounds(self.lower.copy(), self.upper.copy())
 
-    def pushed(self, push: Push) -> "Limits":
+    def perturbed(self, push: RhsPerturbation) -> "VariableBounds":
         (lower, upper), rows, mw = self.copy(), list(push), list(push.values())
         lower[rows] += mw
         upper[rows] += mw
-        return Limits(lower, upper)
+        return VariableBounds(lower, upper)
 
 
 class Hints(NamedTuple):
     """What lets a solver start from a like program. They change only its speed."""
 
     keys: Ints  # of the columns, then the rows: the same in any program, for the same label
-    likely_basic: Ints = None  # columns to start from, where there is no like program
-    # By column: one that is seldom used until this other is. It can wait outside the solver.
-    waits_for: Ints = None
+    likely_basic: Ints | None = None  # columns to start from, where there is no like program
+    # By column: it is deferred, as in column generation, until this other column is in use.
+    deferred_until: Ints | None = None
 
 
 class Matrix(NamedTuple):
     cost: Floats
-    limits: Limits
+    limits: VariableBounds
     cells: Cells
     hints: Hints | None = None
 
@@ -87,7 +87,9 @@ class Matrix(NamedTuple):
         row, column, weight = self.cells
         return np.concatenate([columns, sum_by(row, weight * columns.take(column), self.rows)])
 
-    def extended(self, cost: Floats, *, columns: Limits, rows: Limits, cells: Cells) -> "Matrix":
+    def extended(
+        self, cost: Floats, *, columns: VariableBounds, rows: VariableBounds, cells: Cells
+    ) -> "Matrix":
         """With more columns and rows, and a new cost. The `cells` count the new rows from 0."""
 
         def spliced(own: Floats, of_columns: Floats, of_rows: Floats) -> Floats:
@@ -96,7 +98,7 @@ class Matrix(NamedTuple):
         no_keys = (np.zeros(len(more.lower), int) for more in (columns, rows))
         return Matrix(
             cost=cost,
-            limits=Limits(*map(spliced, self.limits, columns, rows)),
+            limits=VariableBounds(*map(spliced, self.limits, columns, rows)),
             cells=self.cells.followed_by(cells._replace(row=self.rows + cells.row)),
             hints=self.hints and Hints(spliced(self.hints.keys, *no_keys)),
         )

@@ -26,7 +26,7 @@ class Wires(NamedTuple):
     arriving: Sums  # net MW into each bus
 
 
-def lay_wires(market: Market) -> Wires:
+def build_network(market: Market) -> Wires:
     references, price = market.reference_buses, market.penalties.branch_flow
     return _wires(market.buses, market.branches, references, price, market.open_tranches)
 
@@ -43,11 +43,11 @@ def _wires(
         for sign, bus in ((-1.0, branches.from_bus), (1.0, branches.to_bus))
     )
     rating_rows = limit_open_tranches(lp, branches, is_open, flows)
-    angles = obey_power_flow(lp, buses, branches, references, flows)
+    angles = add_dc_power_flow(lp, buses, branches, references, flows)
     return Wires(lp, flows, rating_rows, angles, at_start + at_end)
 
 
-def obey_power_flow(
+def add_dc_power_flow(
     lp: Program, buses: Buses, branches: Branches, references: list[int], flows: Flows
 ) -> Sums:
     """AC flow = (from angle - to angle) / reactance. Returns each bus's angle.

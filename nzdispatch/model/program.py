@@ -11,7 +11,7 @@ import pulp
 
 from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints
 from nzdispatch.model.labels import ChoiceLabel, Kind, Label, Owner
-from nzdispatch.model.matrix import Cells, Hints, Limits, Matrix
+from nzdispatch.model.matrix import Cells, Hints, Matrix, VariableBounds
 from nzdispatch.model.sums import Sums, sums_of
 
 # PuLP has no type information. These say which of its classes a value is.
@@ -173,7 +173,7 @@ class Program:
         *,
         at_least: Floats | float = -inf,
         at_most: Floats | float = inf,
-        equal_to: Floats | None = None,
+        equal_to: Floats | float | None = None,
         where: Flags | bool = True,
         part: Owner = (),
     ) -> Ints:
@@ -252,7 +252,9 @@ class Program:
         likely_basic = np.concatenate([np.arange(0), *self.likely_basic])
         matrix = Matrix(
             cost=cost,
-            limits=Limits(np.concatenate([lower, row_lower]), np.concatenate([upper, row_upper])),
+            limits=VariableBounds(
+                np.concatenate([lower, row_lower]), np.concatenate([upper, row_upper])
+            ),
             cells=Cells.followed_by(*self._all_cells),
             hints=Hints(np.concatenate([keys, row_keys]), likely_basic, waits_for),
         )

@@ -79,7 +79,7 @@ class PeriodInput(NamedTuple):
     label: str
     timing: Timing
     unedited: Document | CaseBase
-    own: tuple[Edit, ...] = ()  # under its `set`, or on its row
+    own_edits: tuple[Edit, ...] = ()  # under its `set`, or on its row
     changes: tuple[Edit, ...] = ()  # of the `changes` that cover it
     overrides: tuple[Edit, ...] = ()  # from the command line, which has the last word
     is_only: bool = False  # the file has no other period
@@ -171,7 +171,7 @@ class PeriodInput(NamedTuple):
         return market, [*warnings, *self._stuck_ramps(market, built.authored)]
 
     def edits(self) -> tuple[Edit, ...]:
-        return (*self.own, *self.changes, *self.overrides)
+        return (*self.own_edits, *self.changes, *self.overrides)
 
     def touched(self) -> Touched:
         if self.built is not None:
@@ -195,7 +195,7 @@ class PeriodInput(NamedTuple):
             return False
         published = self.unedited._replace(layers=Layers((), (), None))
         try:
-            self._replace(unedited=published, own=(), changes=(), overrides=()).build()
+            self._replace(unedited=published, own_edits=(), changes=(), overrides=()).build()
         except InputError:
             return True
         return False
@@ -208,7 +208,7 @@ class PeriodInput(NamedTuple):
             base = self.unedited.layers.merged(shape, case_document(self.unedited.period, warnings))
         else:
             base = self.unedited
-        own = apply_edits(base, self.own, shape)
+        own = apply_edits(base, self.own_edits, shape)
         apply = partial(apply_edits, shape=shape, prepare=_with_demand_shared_out)
         changed = apply(own.document, self.changes, may_undo=True)
         final = apply(changed.document, self.overrides)

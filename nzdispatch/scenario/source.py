@@ -241,7 +241,9 @@ class Source:
                 label=label,
                 timing=timing,
                 unedited=bases[label],
-                own=tuple(e._replace(may_lack=_A_MATCH) for e in plan.own_edits.get(label, ())),
+                own_edits=tuple(
+                    e._replace(may_lack=_A_MATCH) for e in plan.own_edits.get(label, ())
+                ),
                 changes=changes[label],
                 overrides=plan.overrides,
                 is_only=len(plan.timeline) == 1,

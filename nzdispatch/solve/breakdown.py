@@ -8,7 +8,7 @@ import numpy as np
 
 from nzdispatch.errors import SolveError
 from nzdispatch.model.labels import UNPRICED, Kind, Label
-from nzdispatch.model.matrix import Push
+from nzdispatch.model.matrix import RhsPerturbation
 from nzdispatch.results.derived import HALF_A_CENT, partly_cleared_blocks
 from nzdispatch.results.period import OfferResult, PeriodResult
 from nzdispatch.solve.clear import Clearing
@@ -42,7 +42,7 @@ class PriceBreakdown:
         optima = sorted(clearing.optima, key=lambda optimum: optimum is not clearing.chosen)
         self._margins = margins_at(self._loaded, optima, at_dispatch=True)
 
-    def break_down(self, push: Push, price: float, prefer_last: bool) -> Breakdown:
+    def break_down(self, push: RhsPerturbation, price: float, prefer_last: bool) -> Breakdown:
         """The moves that add up to `price`, on whichever side of the dispatch gives that price."""
         less, more = self._margins.steps([opposite(push), push])
         span = price_span(less, more)
@@ -55,7 +55,7 @@ class PriceBreakdown:
             raise SolveError(f"no change in dispatch adds up to the price of {price:.2f}")
         return Breakdown("none", span, [])
 
-    def _ways(self, sides: list[_Way], push: Push) -> Iterator[_Way]:
+    def _ways(self, sides: list[_Way], push: RhsPerturbation) -> Iterator[_Way]:
         yield from sides
         less, more = self._given_the_rule.steps([opposite(push), push])
         yield from (("between", more, 1.0), ("between", less, -1.0))
@@ -71,7 +71,7 @@ class PriceBreakdown:
 
     def _settled(self, response: Response) -> Response:
         loaded, solution = self._loaded, response.solution
-        limits = response.limits.pushed(response.push)
+        limits = response.limits.perturbed(response.push)
         face = Face(loaded.solver, loaded.lp, loaded.matrix, limits, solution)
         settle_priced(loaded.model, face)
         values = loaded.matrix.with_rows(face.values)

@@ -14,7 +14,7 @@ from nzdispatch.arrays import Flags, Floats, Ints, flagged
 from nzdispatch.errors import SolveError
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import UNPRICED, Kind
-from nzdispatch.model.matrix import Cells, Hints, Limits, Matrix
+from nzdispatch.model.matrix import Cells, Hints, Matrix, VariableBounds
 from nzdispatch.model.program import Choice
 from nzdispatch.solve import tolerances
 from nzdispatch.solve.backends.lp import Lp, Solution, Solver, Stop, unequal_weight
@@ -33,7 +33,7 @@ class Face:
     """
 
     def __init__(
-        self, solver: Solver, lp: Lp, matrix: Matrix, limits: Limits, solution: Solution
+        self, solver: Solver, lp: Lp, matrix: Matrix, limits: VariableBounds, solution: Solution
     ) -> None:
         self._solver, self._room = solver, matrix._replace(limits=limits)
         self.values = solution.values[: matrix.columns].copy()
@@ -96,8 +96,8 @@ class Face:
         highest = -signs * self.values[self.movable[columns]]
         return self._room.extended(
             np.append(np.zeros(count), cost),
-            columns=Limits(-free, free),
-            rows=Limits(np.full(len(rows), -math.inf), highest),
+            columns=VariableBounds(-free, free),
+            rows=VariableBounds(np.full(len(rows), -math.inf), highest),
             cells=Cells(rows, columns, signs).followed_by(Cells(rows, count + ceilings, -scales)),
         )
 
@@ -114,7 +114,7 @@ class Face:
         lower, upper = self._room.limits
         is_free = is_free & (lower < upper)
         down, up = np.minimum(lower - values, 0.0), np.maximum(upper - values, 0.0)
-        self._room = self._room._replace(limits=Limits(*np.where(is_free, [down, up], 0.0)))
+        self._room = self._room._replace(limits=VariableBounds(*np.where(is_free, [down, up], 0.0)))
 
     def _keep_optimal(self, lp: Lp, solution: Solution) -> None:
         """Complementary slackness: whatever has a dual stays at its bound. The rest may move."""
@@ -140,7 +140,7 @@ class Face:
         box = np.array([draw(1, 2) for _ in range(count)] + [0.0] * is_equality.sum())
         kept = cells.where(is_equality[cells.row])
         matrix = Matrix(
-            cost, Limits(-box, box), kept._replace(row=is_equality.cumsum()[kept.row] - 1)
+            cost, VariableBounds(-box, box), kept._replace(row=is_equality.cumsum()[kept.row] - 1)
         )
         solution = _optimum(self._solver.load_side_problem(matrix).solve(matrix.limits))
         assert solution is not None  # it is boxed in
@@ -155,7 +155,7 @@ class Face:
         row_number = kept.searchsorted(room.columns + row) - len(self.movable)
         self._room = Matrix(
             cost=np.zeros(len(self.movable)),
-            limits=Limits(room.limits.lower[kept], room.limits.upper[kept]),
+            limits=VariableBounds(room.limits.lower[kept], room.limits.upper[kept]),
             cells=Cells(row_number, kept.searchsorted(column), weight),
             hints=room.hints and Hints(room.hints.keys[kept]),
         )

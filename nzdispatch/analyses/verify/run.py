@@ -23,7 +23,7 @@ from nzdispatch.inputs.files import Reading
 from nzdispatch.loading.loader import Loader
 from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.market.transfer import priced_at
-from nzdispatch.model.matrix import Push
+from nzdispatch.model.matrix import RhsPerturbation
 from nzdispatch.published import PRICES_FOLDER
 from nzdispatch.published.catalogue import day_ranges
 from nzdispatch.published.prices import PublishedPrices
@@ -229,10 +229,10 @@ def _spans(wanted: Mapping[str, Set[_Price]], clearing: Clearing) -> dict[_Price
 
 def _prices_and_pushes(
     wanted: Sequence[_Price], clearing: Clearing
-) -> Iterator[tuple[_Price, tuple[float, Push]]]:
+) -> Iterator[tuple[_Price, tuple[float, RhsPerturbation]]]:
     market, prices = clearing.market, clearing.prices
     of_islands: Mapping[_Price, float] = {key: own.value for key, own in prices.islands.items()}
-    pushes: Mapping[_Price, Push] = dict(prices.products.items())
+    pushes: Mapping[_Price, RhsPerturbation] = dict(prices.products.items())
     for key in wanted:
         if key[1] != "energy" and key in of_islands:
             yield key, (of_islands[key], pushes.get(key, {}))

@@ -19,7 +19,7 @@ import pulp
 
 from nzdispatch.arrays import Flags, Floats
 from nzdispatch.errors import SolveError
-from nzdispatch.model.matrix import Limits, Matrix, Push
+from nzdispatch.model.matrix import Matrix, RhsPerturbation, VariableBounds
 from nzdispatch.solve.backends.lp import (
     MipLimits,
     Solution,
@@ -153,14 +153,14 @@ class CbcLp:
         self._basis: object = None
 
     def solve(
-        self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
+        self, limits: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
     ) -> Solution | Stop:
         return self._solve_all([limits], start.basis if start else self._basis)[0]
 
     def solve_steps(
-        self, limits: Limits, pushes: Sequence[Push], start: Solution
+        self, limits: VariableBounds, pushes: Sequence[RhsPerturbation], start: Solution
     ) -> list[Solution | Stop]:
-        many = list(map(limits.pushed, pushes))
+        many = list(map(limits.perturbed, pushes))
         if self._is_large:  # CBC can crash on reading a second basis
             return [self.solve(limits, start) for limits in many]
         return self._solve_all(many, None)
@@ -168,7 +168,7 @@ class CbcLp:
     def moved_by(self, solution: Solution, free: Flags) -> None:
         return None
 
-    def _solve_all(self, many: Sequence[Limits], basis: object) -> list[Solution | Stop]:
+    def _solve_all(self, many: Sequence[VariableBounds], basis: object) -> list[Solution | Stop]:
         """Starting CBC takes longer than a small solve, so one run does them all."""
         method = _DUAL_SIMPLEX if self._is_large else _PRIMAL_SIMPLEX
         try:
@@ -180,7 +180,7 @@ class CbcLp:
             return [self._last_resort(limits, reason) for limits in many]
         return list(map(self._confirmed, outcomes, many))
 
-    def _confirmed(self, outcome: Solution | Stop, limits: Limits) -> Solution | Stop:
+    def _confirmed(self, outcome: Solution | Stop, limits: VariableBounds) -> Solution | Stop:
         """CBC gives no proof. A small LP had no warm start, so it is believed where it can be."""
         if isinstance(outcome, Solution):
             return outcome
@@ -190,12 +190,16 @@ class CbcLp:
             return self._last_resort(limits, reason)
         return outcome
 
-    def _last_resort(self, limits: Limits, reason: str) -> Solution | Stop:
+    def _last_resort(self, limits: VariableBounds, reason: str) -> Solution | Stop:
         log_last_resort("CBC", self._matrix, reason)
         return self._run([limits], None, (), _DEFAULT_METHOD)[0]
 
     def _run(
-        self, many: Sequence[Limits], basis: object, options: Sequence[str], method: Sequence[str]
+        self,
+        many: Sequence[VariableBounds],
+        basis: object,
+        options: Sequence[str],
+        method: Sequence[str],
     ) -> list[Solution | Stop]:
         try:
             output = self._cbc.run([*options, *self._commands(many, basis, method)])
@@ -206,7 +210,7 @@ class CbcLp:
             raise SolveError(_files_failed(error)) from None
 
     def _commands(
-        self, many: Sequence[Limits], basis: object, method: Sequence[str]
+        self, many: Sequence[VariableBounds], basis: object, method: Sequence[str]
     ) -> Iterator[str]:
         folder = self._cbc.folder
         if isinstance(basis, bytes):
@@ -224,14 +228,14 @@ class CbcLp:
     def _is_large(self) -> bool:
         return self._columns >= _WARM_FROM_COLUMNS
 
-    def _mps(self, limits: Limits) -> Iterator[str]:
+    def _mps(self, limits: VariableBounds) -> Iterator[str]:
         """Each row is `terms - activity = 0`, so rows take their bounds just as columns do."""
         yield "NAME market FREE\nROWS\n N cost"
         yield self._coefficients
         yield "RHS"
         yield from _bounds(limits)
 
-    def _outcome(self, number: int, status: str, limits: Limits) -> Solution | Stop:
+    def _outcome(self, number: int, status: str, limits: VariableBounds) -> Solution | Stop:
         if status in _STOPS:
             return _STOPS[status]
         if status != "Optimal":
@@ -265,7 +269,7 @@ def _coefficients(matrix: Matrix) -> str:
     return "\n".join([*rows, "COLUMNS", *(line for column in columns for line in column)])
 
 
-def _bounds(limits: Limits) -> Iterator[str]:
+def _bounds(limits: VariableBounds) -> Iterator[str]:
     yield "BOUNDS"
     for index, (low, high) in enumerate(np.transpose(limits).tolist()):
         if low == high:
@@ -292,4 +296,4 @@ def _mip_text(matrix: Matrix, binaries: range) -> Iterator[str]:
     yield " m 'MARKER' 'INTEND'\nRHS"
     for number, (low, high) in enumerate(limits):
         yield f" rhs r{number} {max(min(high if low == -math.inf else low, 1e30), -1e30)!r}"
-    yield from _bounds(Limits(*(own[:count] for own in matrix.limits)))
+    yield from _bounds(VariableBounds(*(own[:count] for own in matrix.limits)))

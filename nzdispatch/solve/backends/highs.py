@@ -17,7 +17,7 @@ import numpy as np
 
 from nzdispatch.arrays import Flags, Floats
 from nzdispatch.errors import SolveError
-from nzdispatch.model.matrix import Limits, Matrix, Push
+from nzdispatch.model.matrix import Matrix, RhsPerturbation, VariableBounds
 from nzdispatch.solve.backends.live import Factored, KnownBasis, LiveLp, pass_model, rebuilt
 from nzdispatch.solve.backends.lp import MipLimits, Solution, Stop, log_last_resort, timed_out
 from nzdispatch.solve.tolerances import (
@@ -190,7 +190,7 @@ class HighsLp:
         return self._live.known_basis()
 
     def solve(
-        self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
+        self, limits: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
     ) -> Solution | Stop:
         factored = self._factored(start) if start and self.is_large and cutoff < math.inf else None
         if start and factored and factored.least_cost(start, limits, cutoff) > cutoff:
@@ -202,7 +202,7 @@ class HighsLp:
         except _NoAnswerError as error:
             return self._last_resort(limits, str(error))
 
-    def _solve_quickly(self, limits: Limits, cutoff: float) -> Solution | Stop:
+    def _solve_quickly(self, limits: VariableBounds, cutoff: float) -> Solution | Stop:
         outcome = self._with_columns_needed(limits, cutoff)
         if isinstance(outcome, Solution) and self._live.rows > self._matrix.rows:
             factored = self._factored(outcome)
@@ -213,7 +213,7 @@ class HighsLp:
                 return self._with_columns_needed(limits, cutoff)
         return outcome
 
-    def _with_columns_needed(self, limits: Limits, cutoff: float) -> Solution | Stop:
+    def _with_columns_needed(self, limits: VariableBounds, cutoff: float) -> Solution | Stop:
         """Solves, brings in any deferred column that would lower the cost, and solves again."""
         live, (lower, upper) = self._live, (bounds[: self._matrix.columns] for bounds in limits)
         wanted = (lower > 0) | (upper < 0) if self.is_large else None
@@ -240,7 +240,7 @@ class HighsLp:
         found = self._highs.getSolution()
         return self._live.duals(found) if found.dual_valid else None
 
-    def _solve_as_loaded(self, limits: Limits, cutoff: float) -> Solution | Stop:
+    def _solve_as_loaded(self, limits: VariableBounds, cutoff: float) -> Solution | Stop:
         """Unscaled, HiGHS's factors can drift, and it may then call a wrong answer optimal."""
         self._live.set_limits(limits)
         outcome = self._run_once(limits, cutoff)
@@ -254,7 +254,7 @@ class HighsLp:
                 raise _NoAnswerError("the rows of the first try's optimum did not add up")
         return outcome
 
-    def _run_once(self, limits: Limits, cutoff: float) -> Solution | Stop:
+    def _run_once(self, limits: VariableBounds, cutoff: float) -> Solution | Stop:
         self._current = self._factors = None
         self._highs.setOptionValue("objective_bound", cutoff)
         status = _run(self._highs, self._seconds * _QUICK_SHARE_OF_TIME)
@@ -268,7 +268,7 @@ class HighsLp:
         unproved = ", with no proof" if status in _STOPS else ""
         raise _NoAnswerError(f"the first try ended '{ending}'{unproved}")
 
-    def _is_proved(self, stop: Stop, limits: Limits) -> bool:
+    def _is_proved(self, stop: Stop, limits: VariableBounds) -> bool:
         """For the whole matrix: the ray must hold with the deferred columns too."""
         live, matrix = self._live, self._matrix
         if stop is Stop.INFEASIBLE:
@@ -278,7 +278,7 @@ class HighsLp:
         changes = np.append(ray, 0.0)[live.slots[: matrix.columns]] if has_ray else None
         return has_ray and proves_unbounded(matrix, limits, changes)
 
-    def _last_resort(self, limits: Limits, reason: str) -> Solution | Stop:
+    def _last_resort(self, limits: VariableBounds, reason: str) -> Solution | Stop:
         log_last_resort("HiGHS", self._matrix, reason)
         matrix = self._matrix._replace(limits=limits)
         highs = _new_highs({"output_flag": False})
@@ -313,12 +313,12 @@ class HighsLp:
         return self._latest
 
     def solve_steps(
-        self, limits: Limits, pushes: Sequence[Push], start: Solution
+        self, limits: VariableBounds, pushes: Sequence[RhsPerturbation], start: Solution
     ) -> list[Solution | Stop]:
         factored = self._factored(start)
         steps = [factored.step(start, limits, push) if factored else None for push in pushes]
         tried = zip(steps, pushes, strict=True)
-        return [step or self.solve(limits.pushed(push), start) for step, push in tried]
+        return [step or self.solve(limits.perturbed(push), start) for step, push in tried]
 
     def moved_by(self, solution: Solution, free: Flags) -> Flags | None:
         factored = self._factored(solution)
@@ -342,7 +342,7 @@ class HighsLp:
 
 
 #: What a solver's values, rays and duals prove about a whole LP, deferred columns included.
-def proves_infeasible(matrix: Matrix, limits: Limits, row_weights: Floats) -> bool:
+def proves_infeasible(matrix: Matrix, limits: VariableBounds, row_weights: Floats) -> bool:
     """Farkas' lemma: with these weights the rows add up to 0, but within the limits they cannot."""
     weights = np.concatenate([matrix.by_column(row_weights), -row_weights])
     is_used = _is_more_than_noise(weights)
@@ -350,7 +350,7 @@ def proves_infeasible(matrix: Matrix, limits: Limits, row_weights: Floats) -> bo
     return bool(ends.min(axis=0).sum() > 0 or ends.max(axis=0).sum() < 0)
 
 
-def proves_unbounded(matrix: Matrix, limits: Limits, column_changes: Floats) -> bool:
+def proves_unbounded(matrix: Matrix, limits: VariableBounds, column_changes: Floats) -> bool:
     """A move that lowers the cost, and meets no limit however far it goes."""
     changes = matrix.with_rows(column_changes)
     limit_ahead = np.where(changes > 0, limits.upper, limits.lower)[_is_more_than_noise(changes)]
@@ -362,7 +362,7 @@ def rows_add_up(matrix: Matrix, values: Floats) -> bool:
     return bool(np.abs(matrix.with_rows(values[: matrix.columns]) - values).max() <= ROW_RESIDUAL)
 
 
-def cost_bound(limits: Limits, duals: Floats) -> float:
+def cost_bound(limits: VariableBounds, duals: Floats) -> float:
     """Weak duality: nothing costs less than with each variable at the limit its dual favours."""
     (priced,) = (np.abs(duals) > WORTH_BRINGING_IN).nonzero()
     favoured = np.where(duals[priced] > 0, limits.lower[priced], limits.upper[priced])

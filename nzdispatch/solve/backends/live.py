@@ -13,7 +13,7 @@ import numpy as np
 
 from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, flagged
 from nzdispatch.errors import SolveError
-from nzdispatch.model.matrix import Cells, Limits, Matrix, Push
+from nzdispatch.model.matrix import Cells, Matrix, RhsPerturbation, VariableBounds
 from nzdispatch.solve.backends.lp import Solution, unequal_weight
 from nzdispatch.solve.tolerances import AT_BOUND, NOISE, STEP_AT_BOUND, ZERO_DUAL
 from nzdispatch.steps import LOG
@@ -51,7 +51,7 @@ class LiveLp:
         self._checksums: Floats = None  # of each column's coefficients, once it is first patched
         # Once HiGHS has scaled an LP it must go on doing so, or it gives answers that are scaled.
         self.is_scaled = False
-        pass_model(highs, Matrix(self._cost, Limits(*self._limits), self._in_slots(inside)))
+        pass_model(highs, Matrix(self._cost, VariableBounds(*self._limits), self._in_slots(inside)))
         if start is not None:
             self._start_from(start)
 
@@ -116,7 +116,7 @@ class LiveLp:
             known = none * math.nan if checksums is None else checksums[columns]
             self._checksums = np.append(self._checksums, known)
 
-    def set_limits(self, limits: Limits) -> None:
+    def set_limits(self, limits: VariableBounds) -> None:
         split, wanted = self.columns, np.zeros((2, len(self._keys) + 1))  # NO_ROW writes the last
         wanted[:, split:] = _FREE
         wanted[0][self.slots], wanted[1][self.slots] = limits
@@ -273,7 +273,7 @@ def _checksums(matrix: Matrix) -> Floats:
 def _needed(matrix: Matrix, is_used: Flags) -> Flags:
     """The columns that never wait, those that have been used, and those next in line."""
     assert matrix.hints is not None
-    return (matrix.hints.waits_for == NO_ROW) | is_used | is_used[matrix.hints.waits_for]
+    return (matrix.hints.deferred_until == NO_ROW) | is_used | is_used[matrix.hints.deferred_until]
 
 
 def _places_in(known: Ints, sought: Ints) -> Ints:
@@ -335,7 +335,9 @@ class Factored:
             moved[self._basic] = self._back_solve(self._rows, on_rows)[self._positions] != 0
         return moved
 
-    def step(self, start: Solution, limits: Limits, push: Push) -> Solution | None:
+    def step(
+        self, start: Solution, limits: VariableBounds, push: RhsPerturbation
+    ) -> Solution | None:
         """The change that this basis makes for a push on its rows, if that keeps to the limits.
 
         It is then the cheapest change, because the duals are the same.
@@ -355,7 +357,7 @@ class Factored:
             return None
         return Solution(_dot(held, start.duals[rows]), step, start.duals, start.basis)
 
-    def least_cost(self, start: Solution, limits: Limits, enough: float) -> float:
+    def least_cost(self, start: Solution, limits: VariableBounds, enough: float) -> float:
         """A cost that nothing within other limits can beat: one long step of the dual simplex."""
         down, up = limits.lower - start.values, limits.upper - start.values
         (priced,) = (np.abs(start.duals) > ZERO_DUAL).nonzero()

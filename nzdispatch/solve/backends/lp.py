@@ -10,7 +10,7 @@ import numpy as np
 
 from nzdispatch.arrays import Flags, Floats, Ints
 from nzdispatch.errors import Place, SolveError
-from nzdispatch.model.matrix import Limits, Matrix, Push
+from nzdispatch.model.matrix import Matrix, RhsPerturbation, VariableBounds
 from nzdispatch.steps import LOG
 
 _TIME_LIMIT_VARIABLE = "NZDISPATCH_TIME_LIMIT"
@@ -46,12 +46,12 @@ class Lp(Protocol):
     """One matrix in a solver, to be solved under changing bounds."""
 
     def solve(
-        self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
+        self, limits: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
     ) -> Solution | Stop:
         """May stop early once the cost is known to pass `cutoff`. Raises SolveError."""
 
     def solve_steps(
-        self, limits: Limits, pushes: Sequence[Push], start: Solution
+        self, limits: VariableBounds, pushes: Sequence[RhsPerturbation], start: Solution
     ) -> list[Solution | Stop]:
         """The cheapest change from `start` for each push. Every limit is zero or infinite."""
 

@@ -18,7 +18,7 @@ from nzdispatch.errors import InfeasibleError, SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.market.storage import Operation, Storage
 from nzdispatch.model.build import Model
-from nzdispatch.model.matrix import Cells, Limits, Matrix
+from nzdispatch.model.matrix import Cells, Matrix, VariableBounds
 from nzdispatch.solve.backends.lp import Solution, Solver, unequal_weight
 from nzdispatch.solve.clear import solve_market
 from nzdispatch.solve.day.program import DayProgram, Part, Planned, ruled_duals, side_by_side
@@ -145,7 +145,7 @@ class Curve:
         upper = [[math.inf], self._mw, np.full(len(least), math.inf)]
         return Matrix(
             cost=np.append(1.0, 0 * values),
-            limits=Limits(np.concatenate(lower), np.concatenate(upper)),
+            limits=VariableBounds(np.concatenate(lower), np.concatenate(upper)),
             cells=Cells(row, column, weights[row, column]),
         )
 
@@ -159,7 +159,7 @@ class Curve:
         rows = np.append(np.zeros(2 * count), 1.0)
         matrix = Matrix(
             cost=np.append(np.zeros(2 * count), self._cost - self.period.cost),
-            limits=Limits(
+            limits=VariableBounds(
                 np.concatenate([np.zeros(2 * count + points), rows]),
                 np.concatenate([np.full(2 * count + points, math.inf), rows]),
             ),

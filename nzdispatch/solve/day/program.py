@@ -8,7 +8,7 @@ import numpy as np
 from nzdispatch.arrays import Flags, Floats, Ints
 from nzdispatch.market.storage import LookAhead, Operation, Storage
 from nzdispatch.model.labels import ChoiceLabel
-from nzdispatch.model.matrix import Cells, Limits, Matrix, Push
+from nzdispatch.model.matrix import Cells, Matrix, RhsPerturbation, VariableBounds
 from nzdispatch.model.program import Choice
 from nzdispatch.model.storage import way_choice
 from nzdispatch.solve.backends.lp import Solution, Solver, unequal_weight
@@ -49,7 +49,7 @@ def side_by_side(matrices: Sequence[Matrix]) -> Matrix:
     limits = [np.array(own.limits)[:, : own.columns] for own in matrices]
     limits += [np.array(own.limits)[:, own.columns :] for own in matrices]
     cost = np.concatenate([own.cost for own in matrices])
-    return Matrix(cost, Limits(*np.hstack(limits)), Cells.followed_by(*cells))
+    return Matrix(cost, VariableBounds(*np.hstack(limits)), Cells.followed_by(*cells))
 
 
 class DayProgram:
@@ -99,8 +99,8 @@ class DayProgram:
         )
         return periods.extended(
             np.append(periods.cost, 0 * ones),
-            columns=Limits(least.ravel(), most.ravel()),
-            rows=Limits(given.ravel(), given.ravel()),
+            columns=VariableBounds(least.ravel(), most.ravel()),
+            rows=VariableBounds(given.ravel(), given.ravel()),
             cells=Cells.followed_by(*(Cells(*map(np.ravel, own)) for own in terms)),
         )
 
@@ -142,7 +142,7 @@ class DayProgram:
         yield self._weights(self.charge, self.hours)
         yield self._weights(np.array([self.charge, self.discharge]), lateness)
 
-    def settled(self, loaded: Loaded, limits: Limits, solution: Solution) -> Face:
+    def settled(self, loaded: Loaded, limits: VariableBounds, solution: Solution) -> Face:
         """The tie rule, for the batteries. Those that still tie share their work pro rata."""
         face = Face(loaded.solver, loaded.lp, self.matrix, limits, solution)
         for weights in self.tie_objectives():
@@ -155,7 +155,7 @@ class DayProgram:
         every[columns] = weights
         return every
 
-    def value_push(self) -> Push:
+    def value_push(self) -> RhsPerturbation:
         """A MWh less in every store. The duals that make this dearest give the highest values."""
         rows = self._balances[self._mw > 0]
         return dict(
@@ -181,7 +181,7 @@ class DayProgram:
 
 
 def ruled_duals(
-    loaded: Loaded, limits: Limits, solution: Solution, pushes: Iterable[Push]
+    loaded: Loaded, limits: VariableBounds, solution: Solution, pushes: Iterable[RhsPerturbation]
 ) -> Floats:
     """Of all the optimal duals, those that make each push dearest in turn, as in the price rule.
 

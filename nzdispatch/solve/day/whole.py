@@ -17,7 +17,7 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.storage import LookAhead, Operation, Role, Schedule
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import ChoiceLabel
-from nzdispatch.model.matrix import Cells, Limits, Push
+from nzdispatch.model.matrix import Cells, RhsPerturbation, VariableBounds
 from nzdispatch.model.program import Choice
 from nzdispatch.solve.backends.lp import Solution, Solver, Stop, time_limit, unequal_weight
 from nzdispatch.solve.clear import solve_market
@@ -88,7 +88,7 @@ class _WholeDay:
 
     def planned(self) -> list[Planned] | None:
         choices: dict[ChoiceLabel, Choice] = {}
-        limits: Limits | None = self._day.matrix.limits
+        limits: VariableBounds | None = self._day.matrix.limits
         while limits is not None:
             loaded = self._day.loaded(self._solver)
             if (solution := loaded.solve(limits)) is None:
@@ -101,7 +101,7 @@ class _WholeDay:
             limits = self._chosen([choices[name] for name in sorted(choices)])
         return None
 
-    def _settled(self, loaded: Loaded, limits: Limits, solution: Solution) -> Floats:
+    def _settled(self, loaded: Loaded, limits: VariableBounds, solution: Solution) -> Floats:
         """The batteries first. Then, period by period, the offers that ramp on to the next."""
         face = self._day.settled(loaded, limits, solution)
         for number, model in enumerate(self._models[:-1]):
@@ -165,7 +165,7 @@ class _WholeDay:
         held = self._held_in(number).tolist()
         return tuple(LookAhead(names[row], float(mw[row]), prices.get(row, 0.0)) for row in held)
 
-    def _chosen(self, choices: Sequence[Choice]) -> Limits | None:
+    def _chosen(self, choices: Sequence[Choice]) -> VariableBounds | None:
         """The limits of the best way to make these choices. None if no way is feasible."""
         if sum(len(choice.options) for choice in choices) > _MOST_OPTIONS:
             raise TooHardError(hit_time_limit=False)
@@ -186,7 +186,7 @@ class _WholeDay:
             weights[options] = -1e-3 * unequal_weight(number) * np.arange(len(options))
         return weights
 
-    def _priced(self, limits: Limits, dispatch: Floats) -> list[Planned]:
+    def _priced(self, limits: VariableBounds, dispatch: Floats) -> list[Planned]:
         """Values that leave prices where the price rule would put them, as far as they can."""
         day, loaded = self._day, self._day.loaded(self._solver)
         solution = loaded.solve(limits)
@@ -199,7 +199,7 @@ class _WholeDay:
             for number, own in enumerate(operations)
         ]
 
-    def _price_pushes(self, dispatch: Floats) -> list[Push]:
+    def _price_pushes(self, dispatch: Floats) -> list[RhsPerturbation]:
         """The price rule's, each for all of the periods at once."""
         pushes: dict[tuple[bool, str, str], dict[int, float]] = defaultdict(dict)
         for number, model in enumerate(self._models):
@@ -213,7 +213,7 @@ class _WholeDay:
                 pushes[is_energy, product, island] |= own
         return [pushes[key] for key in sorted(pushes)]
 
-    def _ramp_push(self) -> Push:
+    def _ramp_push(self) -> RhsPerturbation:
         """To ease every ramp picks the least that each can be worth."""
         return {
             int(self._day.rows_of(number, row)): way * float(unequal_weight(1000 * number + row))

@@ -14,7 +14,7 @@ import numpy as np
 
 from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
-from nzdispatch.model.matrix import Limits, Push
+from nzdispatch.model.matrix import RhsPerturbation, VariableBounds
 from nzdispatch.model.program import Bounds
 from nzdispatch.solve.backends.lp import MipLimits, Solution, Stop, time_limit, timed_out
 from nzdispatch.solve.search.branch_and_bound import Optimum
@@ -37,9 +37,9 @@ _LOST_IN_PRICING = "the solver's optimum did not hold up in pricing. Try the oth
 class Response(NamedTuple):
     """The cheapest way to meet a push."""
 
-    push: Push
+    push: RhsPerturbation
     slope: float
-    limits: Limits  # before the push
+    limits: VariableBounds  # before the push
     solution: Solution
 
     def is_as_cheap_as(self, slope: float) -> bool:
@@ -50,22 +50,22 @@ class Margin(NamedTuple):
     """The moves that are open at one optimum."""
 
     loaded: Loaded
-    limits: Limits
+    limits: VariableBounds
     start: Solution
     # Where the dispatch lies on the edge between options of a choice: a move keeps to one of them.
     edges: Sequence[Sequence[Bounds]] = ()
 
-    def respond(self, pushes: Sequence[Push]) -> list[Response | None]:
+    def respond(self, pushes: Sequence[RhsPerturbation]) -> list[Response | None]:
         """None for a push that cannot be met at any price."""
         outcomes = self.loaded.lp.solve_steps(self.limits, pushes, self.start) if pushes else []
         return list(map(self._response, pushes, outcomes))
 
-    def _response(self, push: Push, outcome: Solution | Stop) -> Response | None:
+    def _response(self, push: RhsPerturbation, outcome: Solution | Stop) -> Response | None:
         limits = self.limits
         if self.edges and outcome is not Stop.INFEASIBLE and not self._keeps_to_edges(outcome):
             if (picked := self._best_sides(push)) is None:
                 return None
-            limits, outcome = picked, self.loaded.lp.solve(picked.pushed(push), self.start)
+            limits, outcome = picked, self.loaded.lp.solve(picked.perturbed(push), self.start)
         if outcome is Stop.UNBOUNDED:
             outcome = self.loaded.lp.solve(self._without_noise(limits, push), self.start)
         if outcome is Stop.UNBOUNDED:
@@ -75,23 +75,23 @@ class Margin(NamedTuple):
         slope = sum(map(mul, push.values(), outcome.duals[list(push)].tolist()))
         return Response(push, slope, limits, outcome)
 
-    def _without_noise(self, limits: Limits, push: Push) -> Limits:
+    def _without_noise(self, limits: VariableBounds, push: RhsPerturbation) -> VariableBounds:
         """A solver's optimum may leave a move that gains less than its tolerance. With no end to
         the move there is none to the gain, so it is given one."""
         duals, most = self.start.duals, _most_moved(push)
         is_noise = np.abs(duals) <= DUAL_NOISE
         lower = np.where(is_noise & (duals > 0), np.maximum(limits.lower, -most), limits.lower)
         upper = np.where(is_noise & (duals < 0), np.minimum(limits.upper, most), limits.upper)
-        return Limits(lower, upper).pushed(push)
+        return VariableBounds(lower, upper).perturbed(push)
 
     def _keeps_to_edges(self, outcome: Solution | Stop) -> bool:
         return isinstance(outcome, Solution) and all(
             any(obeys(side, outcome.values) for side in edge) for edge in self.edges
         )
 
-    def _best_sides(self, push: Push) -> Limits | None:
+    def _best_sides(self, push: RhsPerturbation) -> VariableBounds | None:
         matrix, limits = self.loaded.matrix, self.limits
-        mip = Mip(matrix, limits.pushed(push), self.edges, _most_moved(push))
+        mip = Mip(matrix, limits.perturbed(push), self.edges, _most_moved(push))
         picks = mip.solve(
             mip.over_columns(matrix.cost), self.loaded.solver, MipLimits(time_limit())
         )
@@ -136,10 +136,12 @@ class Margin(NamedTuple):
         beyond[list(response.push)] -= list(response.push.values())
         (left,) = ((np.abs(beyond) >= STEP_AT_BOUND) & (lower != upper)).nonzero()
         lower[left[beyond[left] > 0]], upper[left[beyond[left] < 0]] = -math.inf, math.inf
-        return Margin(self.loaded, Limits(lower, upper), response.solution, _true_edges(edges))
+        return Margin(
+            self.loaded, VariableBounds(lower, upper), response.solution, _true_edges(edges)
+        )
 
 
-def _most_moved(push: Push) -> float:
+def _most_moved(push: RhsPerturbation) -> float:
     return _MOST_MOVED * max(sum(map(abs, push.values())), 1.0)
 
 
@@ -167,10 +169,10 @@ def _margin_at(loaded: LoadedModel, optimum: Optimum, at_dispatch: bool) -> Marg
     return Margin(loaded, open_moves(optimum.limits, values), optimum.solution, edges)
 
 
-def open_moves(limits: Limits, values: Floats) -> Limits:
+def open_moves(limits: VariableBounds, values: Floats) -> VariableBounds:
     lower, upper = limits
     is_fixed = lower == upper
-    return Limits(
+    return VariableBounds(
         np.where(is_fixed | (values - lower <= AT_BOUND), 0.0, -math.inf),
         np.where(is_fixed | (upper - values <= AT_BOUND), 0.0, math.inf),
     )
@@ -196,11 +198,13 @@ class Margins(NamedTuple):
 
     tied: tuple[Margin, ...]
 
-    def steps(self, pushes: Sequence[Push]) -> list["Step | None"]:
+    def steps(self, pushes: Sequence[RhsPerturbation]) -> list["Step | None"]:
         responses = [margin.respond(pushes) for margin in self.tied]
         return [self._cheapest(push, ways) for push, *ways in zip(pushes, *responses, strict=True)]
 
-    def _cheapest(self, push: Push, responses: Sequence[Response | None]) -> "Step | None":
+    def _cheapest(
+        self, push: RhsPerturbation, responses: Sequence[Response | None]
+    ) -> "Step | None":
         met = [(m, way) for m, way in zip(self.tied, responses, strict=True) if way is not None]
         if not met:
             return None
@@ -211,7 +215,7 @@ class Margins(NamedTuple):
 class Step(NamedTuple):
     """A push, its least cost for each MW, and the response of each optimum that gives that cost."""
 
-    push: Push
+    push: RhsPerturbation
     slope: float
     ways: tuple[tuple[Margin, Response], ...]
 

@@ -25,7 +25,7 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass
 from nzdispatch.market.transfer import dead_bus_prices, dead_nodes, priced_at, served_buses
 from nzdispatch.model.build import Model
-from nzdispatch.model.matrix import Push
+from nzdispatch.model.matrix import RhsPerturbation
 from nzdispatch.results.derived import broken_mw
 from nzdispatch.results.period import Breach
 from nzdispatch.solve.backends.lp import unequal_weight
@@ -53,8 +53,8 @@ class Price(NamedTuple):
 class Prices:
     islands: Mapping[Product, Price]
     nodes: Floats
-    pushes: Sequence[Push]  # those by which the rule narrowed the prices down, in order
-    products: Mapping[Product, Push]  # one more MW of each
+    pushes: Sequence[RhsPerturbation]  # those by which the rule narrowed the prices down, in order
+    products: Mapping[Product, RhsPerturbation]  # one more MW of each
     served: Flags  # the buses that are not dead
     dead: Flags  # by node
     buses: Floats  # 0 for one that has nothing on it, and as a rule for one that is dead
@@ -76,7 +76,7 @@ def apply_price_rule(
         for island in market.islands
         for reserve_class in market.reserve_classes
     }  # a reserve that nothing offers or needs has no row, and stays at zero
-    taken: list[Push] = []
+    taken: list[RhsPerturbation] = []
     for product, push in pushes.items():
         span, is_energy = price_span(*ends[product]) if ends else None, product[1] == "energy"
         span = (unique[product], unique[product]) if unique else span
@@ -112,7 +112,7 @@ def served_at(model: Model, dispatch: Floats) -> Flags:
     return served_buses(model.market, model.energy.mw.at(dispatch))
 
 
-def island_pushes(model: Model, dispatch: Floats) -> Iterator[tuple[Product, Push]]:
+def island_pushes(model: Model, dispatch: Floats) -> Iterator[tuple[Product, RhsPerturbation]]:
     """One more MW to be found of each product, in the rule's order."""
     for reserve_class in model.market.reserve_classes:
         for island in model.market.islands:
@@ -124,7 +124,7 @@ def island_pushes(model: Model, dispatch: Floats) -> Iterator[tuple[Product, Pus
 
 def _reserve_push(
     model: Model, island: IslandName, reserve_class: ReserveClass, dispatch: Floats
-) -> Push:
+) -> RhsPerturbation:
     """Under SPD 16, an island that clears none is priced by its own risks, and not by sharing."""
     market, first_row, where = model.market, model.matrix.columns, (island, reserve_class)
     if (pool := model.island_reserve.get(where)) is None:
@@ -135,7 +135,7 @@ def _reserve_push(
     return {first_row + pool.row: 1.0}
 
 
-def node_push(model: Model, node: int, served: Flags | None = None) -> Push:
+def node_push(model: Model, node: int, served: Flags | None = None) -> RhsPerturbation:
     """One more MW of load, at those of the node's buses that are `served`; or at them all."""
     rows = model.balance_rows
     return {
@@ -145,7 +145,7 @@ def node_push(model: Model, node: int, served: Flags | None = None) -> Push:
     }
 
 
-def opposite(push: Push) -> Push:
+def opposite(push: RhsPerturbation) -> RhsPerturbation:
     return {row: -mw for row, mw in push.items()}
 
 
@@ -156,7 +156,7 @@ def price_span(less: Step | None, more: Step | None) -> tuple[float, float]:
 
 
 def price_spans(
-    loaded: LoadedModel, optima: Sequence[Optimum], pushes: Mapping[_Key, Push]
+    loaded: LoadedModel, optima: Sequence[Optimum], pushes: Mapping[_Key, RhsPerturbation]
 ) -> dict[_Key, tuple[float, float]]:
     """Each price's own range of valid values, whatever the other prices are."""
     margins = margins_at(loaded, optima)
@@ -165,7 +165,7 @@ def price_spans(
     return {key: price_span(*ends) for key, ends in _both_ways(margins, pushes).items()}
 
 
-def _unique_prices(margins: Margins, pushes: Mapping[_Key, Push]) -> dict[_Key, float]:
+def _unique_prices(margins: Margins, pushes: Mapping[_Key, RhsPerturbation]) -> dict[_Key, float]:
     """All of them, if they are all unique; and else none. One push of them all shows which."""
     if margins.tied[1:] or margins.tied[0].edges:  # the valid prices are then no convex set
         return {}
@@ -182,13 +182,13 @@ def _unique_prices(margins: Margins, pushes: Mapping[_Key, Push]) -> dict[_Key, 
     }
 
 
-def _both_ways(margins: Margins, pushes: Mapping[_Key, Push]) -> dict[_Key, _Ends]:
+def _both_ways(margins: Margins, pushes: Mapping[_Key, RhsPerturbation]) -> dict[_Key, _Ends]:
     steps = margins.steps([way for push in pushes.values() for way in (opposite(push), push)])
     return dict(zip(pushes, zip(steps[::2], steps[1::2], strict=True), strict=True))
 
 
 def _end_of_range(
-    margins: Margins, push: Push, highest: bool, known: _Ends | None
+    margins: Margins, push: RhsPerturbation, highest: bool, known: _Ends | None
 ) -> tuple[float, Step | None]:
     """The highest or lowest price still valid; the other end, or zero, where that is unbounded."""
     for more in (highest, not highest):

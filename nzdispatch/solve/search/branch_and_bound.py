@@ -18,7 +18,7 @@ import numpy as np
 from nzdispatch.arrays import Floats
 from nzdispatch.model.build import LINK_CHOICE
 from nzdispatch.model.labels import ChoiceLabel
-from nzdispatch.model.matrix import Limits
+from nzdispatch.model.matrix import VariableBounds
 from nzdispatch.model.program import Bounds, Choice
 from nzdispatch.solve.backends.lp import Solution
 from nzdispatch.solve.search.choices import (
@@ -57,7 +57,7 @@ class Optimum(NamedTuple):
     """A least-cost solution with every choice made."""
 
     node: SearchNode
-    limits: Limits
+    limits: VariableBounds
     solution: Solution
     dispatch: Floats  # the columns, after the tie rule
     # For each choice that is kept to only for pricing, the options that hold this dispatch.
@@ -66,7 +66,7 @@ class Optimum(NamedTuple):
 
 class _Solved(NamedTuple):
     node: SearchNode
-    limits: Limits
+    limits: VariableBounds
     solution: Solution
     parent: Solution | None
 
@@ -78,7 +78,7 @@ class Found(NamedTuple):
 
 #: When our own search should stop splitting the choices that a relaxed solution breaks.
 @dataclass(kw_only=True)
-class Patience:
+class BranchingBudget:
     """A search that is working splits each broken choice once, and each split raises its bound.
 
     So a split that comes back to a choice, or that follows one which raised nothing, is a setback.
@@ -124,7 +124,7 @@ class Search:
         loaded: LoadedModel,
         *,
         likely_flow: float | None = None,
-        patience: Patience | None = None,
+        patience: BranchingBudget | None = None,
         made: SearchNode | None = None,
     ) -> None:
         """Without `patience`, no broken choice is split. `made` has those that a MIP has made."""
@@ -146,7 +146,7 @@ class Search:
         self._solutions: dict[_NodeKey, Solution] = {}
         self._settled: dict[_NodeKey, Floats] = {}
 
-    def again(self, patience: Patience) -> "Search":
+    def again(self, patience: BranchingBudget) -> "Search":
         """A search that starts in the cheapest range that this one gave up on."""
         search = Search(self._loaded, likely_flow=self._cheapest_flow, patience=patience)
         search._solutions, search._settled = self._solutions, self._settled
@@ -320,7 +320,7 @@ class Search:
         return [span for span in burning if is_line(span.choice, self._model.market)]
 
     def _may_split(
-        self, patience: Patience, split: Sequence[Span], broken: int, solved: _Solved
+        self, patience: BranchingBudget, split: Sequence[Span], broken: int, solved: _Solved
     ) -> bool:
         solution, parent = solved.solution, solved.parent
         bound_rose = parent is None or solution.cost > parent.cost + cost_tolerance(parent.cost)
@@ -329,7 +329,9 @@ class Search:
         work = 1 + free / _FREE_BUSES_TO_A_SPLIT
         return patience.allows_split(split, broken, work=work, bound_rose=bound_rose)
 
-    def _is_not_worth_solving(self, node: SearchNode, limits: Limits, parent: Solution) -> bool:
+    def _is_not_worth_solving(
+        self, node: SearchNode, limits: VariableBounds, parent: Solution
+    ) -> bool:
         """Prunes a node whose bound ties an optimum from which it differs only in its flows, unless
         it contains that optimum, which pricing needs. The tie rule needs every other tie."""
         if abs(parent.cost - self._best) > self._tie:

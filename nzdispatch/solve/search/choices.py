@@ -10,7 +10,7 @@ from nzdispatch.market.market import Market
 from nzdispatch.model.build import Model
 from nzdispatch.model.flows import physical_choice
 from nzdispatch.model.labels import ChoiceLabel
-from nzdispatch.model.matrix import Limits
+from nzdispatch.model.matrix import VariableBounds
 from nzdispatch.model.program import Bounds, Choice
 from nzdispatch.solve.tolerances import AT_BOUND
 
@@ -37,7 +37,9 @@ def held(choice: Choice, option: int) -> Span:
     return Span(choice, range(option, option + 1))
 
 
-def within(limits: Limits, alternatives: Iterable[Sequence[Bounds]]) -> Limits | None:
+def within(
+    limits: VariableBounds, alternatives: Iterable[Sequence[Bounds]]
+) -> VariableBounds | None:
     """The loosest bounds that any one of each set of alternatives allows. None if two conflict."""
     columns: list[int] = []
     lowest: list[float] = []
@@ -52,7 +54,7 @@ def within(limits: Limits, alternatives: Iterable[Sequence[Bounds]]) -> Limits |
     (lower, upper), at = limits.copy(), np.array(columns)
     np.maximum.at(lower, at, lowest)
     np.minimum.at(upper, at, highest)
-    return None if (lower[at] > upper[at]).any() else Limits(lower, upper)
+    return None if (lower[at] > upper[at]).any() else VariableBounds(lower, upper)
 
 
 def obeys(bounds: Bounds, values: Floats) -> bool:

@@ -14,7 +14,7 @@ from nzdispatch.model.build import LINK_CHOICE, Model
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Choice
 from nzdispatch.solve.backends.lp import Solver, Stop, circulation_effort, time_limit, timed_out
-from nzdispatch.solve.search.branch_and_bound import Optimum, Patience, Search
+from nzdispatch.solve.search.branch_and_bound import BranchingBudget, Optimum, Search
 from nzdispatch.solve.search.choices import SearchNode, is_line
 from nzdispatch.solve.search.loaded import LoadedModel
 from nzdispatch.solve.search.mip import Choosing, most_mw
@@ -74,9 +74,9 @@ def least_cost(loaded: LoadedModel, likely_flow: float | None = None) -> list[Op
     raise SolveError(timed_out("the search among discrete choices", time_limit()))
 
 
-def _patience(loaded: LoadedModel, setbacks: float, has_lines: bool = False) -> Patience:
+def _patience(loaded: LoadedModel, setbacks: float, has_lines: bool = False) -> BranchingBudget:
     effort, has_proofs = circulation_effort(), loaded.proves_directions
-    return Patience(
+    return BranchingBudget(
         setbacks=setbacks,
         line_work=effort * (_LINE_SPLITS_WITH_PROOFS if has_proofs else _LINE_SPLITS),
         first_dive_work=effort * (_FIRST_DIVE_SPLITS if has_proofs else _LINE_SPLITS),

@@ -8,7 +8,7 @@ import numpy as np
 from nzdispatch.arrays import NO_ROW, Flags, Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.model.build import Model
-from nzdispatch.model.matrix import Limits, Matrix
+from nzdispatch.model.matrix import Matrix, VariableBounds
 from nzdispatch.solve.backends.lp import Lp, Solution, Solver, Stop
 from nzdispatch.solve.search.choices import SearchNode, within
 from nzdispatch.solve.ties import Face, settle_ties
@@ -30,7 +30,7 @@ class Loaded:
         self.matrix, self.limits, self.solver, self.lp = matrix, matrix.limits, solver, lp
 
     def solve(
-        self, limits: Limits, start: Solution | None = None, cutoff: float = math.inf
+        self, limits: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
     ) -> Solution | None:
         """None if it is infeasible, or costs more than `cutoff`."""
         with step("  LP of %d columns and %d rows", self.matrix.columns, self.matrix.rows):
@@ -39,7 +39,7 @@ class Loaded:
             raise SolveError("the solver found no lower limit to the cost. Try the other solver")
         return outcome if isinstance(outcome, Solution) and outcome.cost <= cutoff else None
 
-    def limits_of(self, node: SearchNode) -> Limits | None:
+    def limits_of(self, node: SearchNode) -> VariableBounds | None:
         return within(self.limits, (span.bounds for span in node.values()))
 
 
@@ -53,7 +53,7 @@ class LoadedModel(Loaded):
         """Whether the search has the short cuts of `directions`, which know nothing of tranches."""
         return self.is_large and not self.model.market.physical_ac_losses
 
-    def settled(self, limits: Limits, solution: Solution) -> Floats:
+    def settled(self, limits: VariableBounds, solution: Solution) -> Floats:
         """The columns, after the tie rule."""
         dispatch = settle_ties(
             self.model, Face(self.solver, self.lp, self.matrix, limits, solution)

@@ -10,7 +10,7 @@ import numpy as np
 from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.market.market import Market
-from nzdispatch.model.matrix import Cells, Limits, Matrix
+from nzdispatch.model.matrix import Cells, Matrix, VariableBounds
 from nzdispatch.model.program import Bounds, Choice
 from nzdispatch.model.sums import sums_of
 from nzdispatch.solve.backends.lp import MipLimits, Solver, Stop
@@ -30,7 +30,11 @@ class Mip:
     """One binary column for each option. An option's bounds hold while its binary is 1."""
 
     def __init__(
-        self, matrix: Matrix, limits: Limits, choices: Sequence[Sequence[Bounds]], ceiling: float
+        self,
+        matrix: Matrix,
+        limits: VariableBounds,
+        choices: Sequence[Sequence[Bounds]],
+        ceiling: float,
     ) -> None:
         """`ceiling` stands in for an unlimited bound, which a binary cannot switch."""
         self._matrix, self._limits = matrix, limits
@@ -62,8 +66,8 @@ class Mip:
         more = sums_of(weights)
         matrix = self._matrix._replace(limits=self._limits).extended(
             cost,
-            columns=Limits(np.zeros(count), np.ones(count)),
-            rows=Limits(np.array(lower), np.array(upper)),
+            columns=VariableBounds(np.zeros(count), np.ones(count)),
+            rows=VariableBounds(np.array(lower), np.array(upper)),
             cells=Cells(more.owner, more.column, more.weight),
         )
         values = solver.solve_mip(matrix, range(columns, columns + count), limits)
@@ -73,7 +77,7 @@ class Mip:
 
 
 def _one_of(
-    options: Sequence[Bounds], binaries: range, limits: Limits, ceiling: float
+    options: Sequence[Bounds], binaries: range, limits: VariableBounds, ceiling: float
 ) -> Iterator[_Row]:
     """sum of binaries = 1, and sum(binary x low) <= column <= sum(binary x high)."""
     yield dict.fromkeys(binaries, 1.0), 1.0, 1.0

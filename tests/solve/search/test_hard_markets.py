@@ -15,7 +15,7 @@ from random_markets import random_network, random_spd_16, shuffled
 
 import nzdispatch
 from nzdispatch.errors import SolveError
-from nzdispatch.model.matrix import Cells, Limits, Matrix
+from nzdispatch.model.matrix import Cells, Matrix, VariableBounds
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.solve.backends import open_solver
 from nzdispatch.solve.backends.lp import MipLimits, Stop
@@ -138,7 +138,7 @@ def test_a_mip_stops_at_its_limit_of_nodes(solver):
     rows = np.array([[float(draw.randrange(2, 200, 2)) for _ in range(30)] for _ in range(4)])
     totals = rows.sum(axis=1) // 4 * 2
     cost = np.array([draw.random() for _ in range(30)])
-    limits = Limits(np.append(np.zeros(30), totals), np.append(np.ones(30), totals))
+    limits = VariableBounds(np.append(np.zeros(30), totals), np.append(np.ones(30), totals))
     matrix = Matrix(cost, limits, Cells(*rows.nonzero(), rows.ravel()))
     with open_solver(solver) as opened:
         assert opened.solve_mip(matrix, range(30), MipLimits(1000, nodes=5)) is Stop.CUT_OFF
