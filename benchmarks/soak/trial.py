@@ -36,21 +36,22 @@ class _LastResorts(logging.Handler):
 _LAST_RESORTS = _LastResorts()
 
 
-def _cleared_in_turn(case: str, changes: str | None) -> ClearedScenario:
-    """Each period's market is kept as its `probed`, with its start and its storage schedule."""
+def _cleared_in_turn(case: str, changes: str | None) -> ClearedScenario[Market]:
+    """Each period's market is extracted, with its start and its storage schedule."""
     latest: list[Market] = []
 
     def remembered(market: Market) -> Market:
         latest[:] = [market]
         return market
 
-    settings = Settings(ranges=False, variant=remembered, probe=lambda _: latest[0])
-    return clear_scenario(nzdispatch.load(case, changes=changes), settings, Runner(1))
+    settings = Settings(ranges=False, adjust_market=remembered)
+    scenario = nzdispatch.load(case, changes=changes)
+    return clear_scenario(scenario, lambda _: latest[0], settings, Runner(1))
 
 
-def _unlike_alone(cleared: ClearedScenario) -> Iterator[str]:
+def _unlike_alone(cleared: ClearedScenario[Market]) -> Iterator[str]:
     result = cleared.result
-    for period, facts, market in zip(result.periods, facts_of(result), cleared.probed, strict=True):
+    for period, facts, market in zip(result.periods, facts_of(result), cleared.extracted, strict=True):
         try:
             with open_solver("highs") as solver:
                 alone = clear_market(market, facts.label, facts.timing, solver).result

@@ -21,7 +21,7 @@ from nzdispatch._api.arguments import (
 )
 from nzdispatch._api.returned import Download, Result, Scenario, Study, Verification
 from nzdispatch.clearing.scenarios import clear_scenario
-from nzdispatch.clearing.session import Settings
+from nzdispatch.clearing.session import Settings, extract_nothing
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import InputError, Place, problems_from
 from nzdispatch.inputs.files import Reading
@@ -70,7 +70,7 @@ def clear(
     check_solving(solver, jobs)
     is_one_period = len(scenario.periods) == 1  # only then does a notebook show its offers
     settings = Settings(solver=solver, ranges=ranges, with_detail=True, with_marginal=is_one_period)
-    cleared, _, failure = clear_scenario(scenario, settings, Runner(jobs))
+    cleared, _, failure = clear_scenario(scenario, extract_nothing, settings, Runner(jobs))
     result = Result(**vars(cleared))
     if failure is not None:
         failure.partial = result

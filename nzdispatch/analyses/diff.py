@@ -138,9 +138,9 @@ def diff(
     limits: list[dict[str, frozenset[tuple[str, str]]]] = []
     for number, side in enumerate((before.source, after.source)):
         if isinstance(side, Scenario):
-            settings = Settings(solver=solver, ranges=True, probe=_reference_nodes)
-            result, probed, _ = clear_scenario(side, settings, runner)
-            references |= dict.fromkeys(probed[0])
+            settings = Settings(solver=solver, ranges=True)
+            result, nodes_by_period, _ = clear_scenario(side, _reference_nodes, settings, runner)
+            references |= dict.fromkeys(nodes_by_period[0])
             made[number] = changes_of(result)
             warnings += result.warnings
             failures += result.failures

@@ -106,13 +106,17 @@ WAYS: dict[str, Callable[[Market], Market] | None] = {
 
 
 def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> ReserveCost:
-    settings = Settings(solver=solver, ranges=False, probe=_probe, keep="islands")
+    settings = Settings(solver=solver, ranges=False)
     runs = {
-        way: clear_scenario(scenario, replace(settings, variant=variant), runner)
-        for way, variant in WAYS.items()
+        way: clear_scenario(
+            scenario, _probe, replace(settings, adjust_market=adjust), runner, "islands"
+        )
+        for way, adjust in WAYS.items()
     }
     probed = {
-        way: {facts.label: own for facts, own in zip(facts_of(run.result), run.probed, strict=True)}
+        way: {
+            facts.label: own for facts, own in zip(facts_of(run.result), run.extracted, strict=True)
+        }
         for way, run in runs.items()
     }
     given = runs["as_given"].result
@@ -264,8 +268,10 @@ def supply_curve(
 ) -> SupplyCurve:
     if len(scenario.periods) > 1:
         raise _OPTION.error("takes one period. Pick it with --period")
-    settings = Settings(solver=solver, ranges=False, probe=lambda clearing: clearing.market)
-    given, (market,), _ = clear_scenario(scenario, settings, Runner())
+    settings = Settings(solver=solver, ranges=False)
+    given, (market,), _ = clear_scenario(
+        scenario, lambda clearing: clearing.market, settings, Runner()
+    )
     market = market.with_schedule_as_prices()
     if island not in market.islands:
         raise _OPTION.error(f"this market has no {island}")

@@ -163,14 +163,18 @@ def doubts_about_standing_alone(scenario: Scenario) -> list[Problem]:
 
 def _start(scenario: Scenario, period: PeriodInput) -> tuple[dict[str, float], float]:
     """Where the period before leaves each offer, and its minutes to ramp. This needs a solver."""
-    from nzdispatch.clearing.session import Settings
+    from nzdispatch.clearing.session import Settings, extract_nothing
     from nzdispatch.clearing.storage_days import StorageSession
 
-    with StorageSession(Settings(ranges=False)) as session:
-        cleared = session.all_cleared(contents_of(scenario).periods)
-        before = next(done for done in cleared if done.facts.label == period.follows)
-    offers = before.cleared.offers
-    return offers.by_name(offers.energy), period.timing.minutes_to_ramp_from(before.facts.timing)
+    with StorageSession(Settings(ranges=False), extract_nothing) as session:
+        periods = contents_of(scenario).periods
+        solved = zip(periods, session.in_turn_or_raise(periods), strict=True)
+        previous, offers = next(
+            (earlier, outcome.cleared.offers)
+            for earlier, outcome in solved
+            if earlier.label == period.follows
+        )
+    return offers.by_name(offers.energy), period.timing.minutes_to_ramp_from(previous.timing)
 
 
 def _leave_out_what_does_not_count(inputs: Document, market: Market) -> None:

@@ -8,8 +8,8 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 from nzdispatch.analyses.compare import Change, changes_between
-from nzdispatch.clearing.scenarios import ClearedScenario, clear_each
-from nzdispatch.clearing.session import Settings
+from nzdispatch.clearing.scenarios import ClearedScenario, ScenarioJob, clear_scenarios
+from nzdispatch.clearing.session import Extract, Extracted, Settings, extract_nothing
 from nzdispatch.clearing.storage_days import StorageSession
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import (
@@ -23,7 +23,7 @@ from nzdispatch.errors import (
 from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
 from nzdispatch.ledger.ledger import Ledger, StoredEnergy, half_hours_of
-from nzdispatch.ledger.metered import metered
+from nzdispatch.ledger.metered import Metered, metered
 from nzdispatch.loading.loader import Input
 from nzdispatch.results.meaning import Is, Meaning
 from nzdispatch.results.paths import Described, ResultValue, describe, to_json
@@ -42,9 +42,11 @@ _MOST_THRESHOLDS = 300
 _SEEDS = 16  # a factor or a share is not linear, so its ends alone cannot vouch for the middle
 _SAME_MW = 2e-5
 
+_Inputs = dict[str, float | str]  # the value of each varied path
+
 
 class Point(NamedTuple):
-    inputs: dict[str, float | str]
+    inputs: _Inputs
     outcome: Result | NzdispatchError
     ledger: Ledger | None = None  # of its periods, if that was asked for
 
@@ -77,32 +79,45 @@ class Sweep:
         self, settings: Settings, runner: Runner, with_ledgers: bool = False
     ) -> Generator[Point, None, None]:
         """In order, with the last axis changing fastest. An infeasible point is a point."""
-        settings = replace(settings, probe=metered) if with_ledgers else settings
-        scenarios = (self.scenario(values) for values in self._grid())
-        with closing(clear_each(scenarios, self.count, settings, runner)) as outcomes:
-            for outcome, values in zip(outcomes, self._grid(), strict=True):
+        if with_ledgers:
+            return self._points(metered, _with_ledger, settings, runner)
+        return self._points(extract_nothing, _without_ledger, settings, runner)
+
+    def _points(
+        self,
+        extract: Extract[Extracted],
+        point_of: Callable[[_Inputs, ClearedScenario[Extracted]], Point],
+        settings: Settings,
+        runner: Runner,
+    ) -> Generator[Point, None, None]:
+        grid = product(*(axis.values for axis in self.axes))
+        jobs = (ScenarioJob(self._inputs(values), self.scenario(values)) for values in grid)
+        with closing(clear_scenarios(jobs, self.count, extract, settings, runner)) as outcomes:
+            for inputs, outcome in outcomes:
                 if isinstance(outcome, InputError):
                     raise outcome
-                inputs = {a.path: v.shown for a, v in zip(self.axes, values, strict=True)}
-                if isinstance(outcome, ClearedScenario):
-                    point = Point(inputs, outcome.result)
-                    yield _with_ledger(point, outcome) if with_ledgers else point
-                else:
+                if isinstance(outcome, NzdispatchError):
                     yield Point(inputs, outcome)
+                elif outcome is not None:
+                    yield point_of(inputs, outcome)
 
-    def _grid(self) -> Iterator[tuple[Value, ...]]:
-        return product(*(axis.values for axis in self.axes))
+    def _inputs(self, values: Sequence[Value]) -> _Inputs:
+        return {axis.path: value.shown for axis, value in zip(self.axes, values, strict=True)}
 
 
-def _with_ledger(point: Point, cleared: ClearedScenario) -> Point:
+def _without_ledger(inputs: _Inputs, cleared: ClearedScenario[None]) -> Point:
+    return Point(inputs, cleared.result)
+
+
+def _with_ledger(inputs: _Inputs, cleared: ClearedScenario[Metered]) -> Point:
     result, ledger, stored = cleared.result, Ledger(), StoredEnergy()
-    for facts, period in zip(facts_of(result), cleared.probed, strict=True):
+    for facts, period in zip(facts_of(result), cleared.extracted, strict=True):
         ledger.add(period, half_hours_of(facts.label, facts.timing))
         stored.add(facts.timing, period, facts.timing.seconds)
     ledger.settle(is_ready=lambda _: True, is_watched=lambda _: False)
     stored.end_file()
     warnings = (*result.warnings, *stored.warnings(Place(result.name)))
-    return point._replace(outcome=replace(result, warnings=warnings), ledger=ledger)
+    return Point(inputs, replace(result, warnings=warnings), ledger)
 
 
 def _first_as_a_change(axis: SweepAxis) -> Value:
@@ -141,7 +156,7 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
     low, high = given[0], given[-1]
     if axis.input_unit not in (PRICE, MW, MW_PER_HOUR):
         given = sorted({*given, *(low + (high - low) * i / _SEEDS for i in range(1, _SEEDS))})
-    with StorageSession(Settings(solver=solver, ranges=False)) as session:
+    with StorageSession(Settings(solver=solver, ranges=False), extract_nothing) as session:
         search = _ThresholdSearch(sweep, session, tick)
         states = map(search.state, given)
         brackets = [bracket for ends in pairwise(states) for bracket in search.brackets(*ends)]
@@ -152,7 +167,9 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
 
 
 class _ThresholdSearch:
-    def __init__(self, sweep: Sweep, session: StorageSession, tick: Callable[[], None]) -> None:
+    def __init__(
+        self, sweep: Sweep, session: StorageSession[None], tick: Callable[[], None]
+    ) -> None:
         self._sweep, self._session, self._tick = sweep, session, tick
         self._axis = sweep.axes[0]
         self._count = 0
@@ -164,13 +181,17 @@ class _ThresholdSearch:
         scenario = self._sweep.scenario([self._axis.at(value)])
         periods = contents_of(scenario).periods
         try:
-            cleared = list(zip(periods, self._session.all_cleared(periods), strict=True))
+            solved = list(self._session.in_turn_or_raise(periods))
         except InfeasibleError:
             return _State(value, _feasible(False))
-        wanted = [done for period, done in cleared if period.wanted]
-        warnings = combined(scenario.warnings, once_each(done.warnings for done in wanted))
+        by_period = (period.result.warnings for period in solved if period.result)
+        warnings = combined(scenario.warnings, once_each(by_period))
         self._sweep.warnings += [own for own in warnings if own not in self._sweep.warnings][:1]
-        watched = {done.facts.label: self._watched(done.cleared.result()) for done in wanted}
+        watched = {
+            period.label: self._watched(period.cleared.result())
+            for period in solved
+            if period.result
+        }
         return _State(value, _feasible(True) | watched)
 
     def _watched(self, period: PeriodResult) -> Described:

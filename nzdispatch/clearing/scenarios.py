@@ -1,113 +1,173 @@
-"""Clears one scenario or many, and puts each one's result together."""
+"""Clears one scenario or many on the driver, and puts each one's result together."""
 
-from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Generic, Literal, NamedTuple, TypeVar, cast
 
-from nzdispatch.clearing.session import Done, Failed, Keep, Settings
-from nzdispatch.clearing.tasks import Turn, clear_task, tasks_of
-from nzdispatch.clearing.workers import Runner, in_order
+from nzdispatch.clearing.driver import clear_jobs
+from nzdispatch.clearing.session import ClearedPeriod, Extract, Extracted, FailedPeriod, Settings
+from nzdispatch.clearing.tasks import PeriodOutcome, Task, cut, on_the_base
+from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import NzdispatchError, Problem, combined, once_each, problems_from
 from nzdispatch.ledger.settlement import Settler
-from nzdispatch.results.cleared import PeriodFacts, ResultsOnDemand, islands_only
+from nzdispatch.results.cleared import ClearedMarket, PeriodFacts, ResultsOnDemand, islands_only
+from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result
 from nzdispatch.scenario.changes.counts import ChangeTally
 from nzdispatch.scenario.changes.variants import BASE
-from nzdispatch.scenario.scenario import Scenario, contents_of
+from nzdispatch.scenario.scenario import PeriodInput, Scenario, contents_of
+from nzdispatch.solve.clear import Clearing
 
 _MOST_KEPT_WHOLE = 50  # periods of a market case, where they could be built on demand
 
+# What a result holds of each period: all of it, as objects or built on demand; or only its islands.
+Keep = Literal["whole", "on demand", "islands"]
+Subject = TypeVar("Subject")
+_Period = ClearedPeriod[tuple[ClearedMarket, Extracted]] | FailedPeriod
 
-class ClearedScenario(NamedTuple):
+
+class ScenarioJob(NamedTuple, Generic[Subject]):
+    subject: Subject  # what the command knows it by, such as a sweep's point
+    scenario: Scenario | None  # None: there is nothing to clear, but it keeps its place
+
+    @property
+    def periods(self) -> Sequence[PeriodInput]:
+        return () if self.scenario is None else contents_of(self.scenario).periods
+
+    @property
+    def period_count(self) -> int:
+        return len(self.periods)
+
+
+class ClearedScenario(NamedTuple, Generic[Extracted]):
     result: Result
-    probed: list[Any]  # by period
+    extracted: list[Extracted]  # for each of the result's periods
     first_failure: NzdispatchError | None = None
 
 
-def clear_scenario(scenario: Scenario, settings: Settings, runner: Runner) -> ClearedScenario:
-    with closing(clear_each([scenario], 1, settings, runner)) as outcomes:
-        if isinstance(outcome := next(outcomes), NzdispatchError):
+def clear_scenario(
+    scenario: Scenario,
+    extract: Extract[Extracted],
+    settings: Settings,
+    runner: Runner,
+    keep: Keep = "whole",
+) -> ClearedScenario[Extracted]:
+    jobs = [ScenarioJob(None, scenario)]
+    with closing(clear_scenarios(jobs, 1, extract, settings, runner, keep)) as outcomes:
+        _, outcome = next(outcomes)
+        if isinstance(outcome, NzdispatchError):
             raise outcome
         next(outcomes, None)  # lets the workers finish, where closing would stop them
+    assert outcome is not None  # the job has a scenario
     return outcome
 
 
-def clear_each(
-    scenarios: Iterable[Scenario], count: int, settings: Settings, runner: Runner
-) -> Generator[ClearedScenario | NzdispatchError, None, None]:
-    """An outcome for each of about `count` scenarios, in order, as soon as it is known."""
-    begun: deque[_Gathering] = deque()
+def clear_scenarios(
+    jobs: Iterable[ScenarioJob[Subject]],
+    count: int,
+    extract: Extract[Extracted],
+    settings: Settings,
+    runner: Runner,
+    keep: Keep = "whole",
+) -> Generator[tuple[Subject, ClearedScenario[Extracted] | NzdispatchError | None], None, None]:
+    """For each of about `count` jobs, its subject and its outcome, as soon as that is known."""
+    extracts = {BASE: partial(_with_cleared_market, extract, keep)}
 
-    def turns() -> Iterator[list[Turn]]:
-        for scenario in scenarios:
-            begun.append(_Gathering(scenario, settings.keep))
-            yield [Turn(BASE, period) for period in contents_of(scenario).periods]
+    def cut_into_tasks(
+        jobs: Iterator[ScenarioJob[Subject]],
+    ) -> Iterator[Task[tuple[ClearedMarket, Extracted]]]:
+        files = (on_the_base(job.periods) for job in jobs)
+        return (Task(periods, extracts) for periods in cut(files, count))
 
-    work, tasks = partial(clear_task, settings), tasks_of(turns(), count)
-    with closing(in_order(work, tasks, runner)) as taken:
-        for outcome in (turn.outcome for turn in taken if turn.is_wanted):
+    with closing(clear_jobs(jobs, cut_into_tasks, settings, runner)) as cleared:
+        for (subject, scenario), outcomes in cleared:
+            periods = _wanted(outcomes, runner)
+            yield subject, None if scenario is None else _put_together(scenario, periods, keep)
+            for _after_a_failure in periods:  # so that the progress bar counts them
+                pass
+
+
+def _with_cleared_market(
+    extract: Extract[Extracted], keep: Keep, clearing: Clearing
+) -> tuple[ClearedMarket, Extracted]:
+    cleared = clearing.cleared
+    return cleared.for_settlement() if keep == "islands" else cleared, extract(clearing)
+
+
+def _wanted(
+    outcomes: Iterable[PeriodOutcome[Extracted]], runner: Runner
+) -> Iterator[ClearedPeriod[Extracted] | FailedPeriod]:
+    for outcome in outcomes:
+        if outcome.result is not None:
             runner.tick()
-            gathering = begun[0]
-            gathering.awaited -= 1
-            if isinstance(outcome, Done) or not outcome.stops_the_run:
-                gathering.add(outcome)
-            elif not gathering.is_abandoned:
-                gathering.is_abandoned = True
-                yield outcome.error
-            if not gathering.awaited and not begun.popleft().is_abandoned:
-                yield gathering.finished()
+            yield outcome.result
 
 
-class _Gathering:
-    """Puts a scenario's result together as its periods come."""
+def _put_together(
+    scenario: Scenario, periods: Iterable[_Period[Extracted]], keep: Keep
+) -> ClearedScenario[Extracted] | NzdispatchError:
+    """Returns at the first failure that stops the run, without waiting for the other periods."""
+    builder: _ResultBuilder[Extracted] = _ResultBuilder(scenario, keep)
+    for period in periods:
+        if isinstance(period, FailedPeriod) and period.stops_the_run:
+            return period.error
+        builder.add(period)
+    return builder.finished()
+
+
+class _ResultBuilder(Generic[Extracted]):
+    """Takes a scenario's periods as they come, and keeps no more of each than is asked for."""
 
     def __init__(self, scenario: Scenario, keep: Keep) -> None:
         self._scenario, self._settler = scenario, Settler()
         periods = contents_of(scenario).periods
         is_large = len(periods) > _MOST_KEPT_WHOLE and periods[0].is_case
         self._keep = "whole" if keep == "on demand" and not is_large else keep
-        self._periods: list[Any] = []
+        self._results: list[PeriodResult] = []
+        self._on_demand: list[ClearedMarket] = []
         self._facts: list[PeriodFacts] = []
-        self._probed: list[Any] = []
-        self._warnings: list[list[Problem]] = []  # by period
-        self._reach = ChangeTally(contents_of(scenario).changes)
+        self._extracted: list[Extracted] = []
+        self._warnings: list[Sequence[Problem]] = []  # by period
+        self._changes = ChangeTally(contents_of(scenario).changes)
         self._solver = ""
-        self._failed: list[Failed] = []
-        self.awaited = len(scenario.periods)
-        self.is_abandoned = False
+        self._failures: list[NzdispatchError] = []
 
-    def add(self, period: Done | Failed) -> None:
-        if isinstance(period, Failed):
-            self._failed.append(period)
+    def add(self, period: _Period[Extracted]) -> None:
+        if isinstance(period, FailedPeriod):
+            self._failures.append(period.error)
             self._settler.add(period.timing, None)
             return
-        cleared = period.cleared
+        cleared, extracted = period.extracted
         self._settler.add(period.facts.timing, cleared)
-        if self._keep == "islands":
-            self._periods.append(islands_only(cleared.outline))
+        if self._keep == "on demand":
+            self._on_demand.append(cleared)
+        elif self._keep == "islands":
+            self._results.append(islands_only(cleared.outline))
         else:
-            self._periods.append(cleared.result() if self._keep == "whole" else cleared)
+            self._results.append(cleared.result())
         self._facts.append(period.facts)
-        self._probed.append(period.probed)
+        self._extracted.append(extracted)
         self._warnings.append(period.warnings)
-        self._reach.add(period.facts.label, period.facts.timing, period.touched)
+        self._changes.add(period.facts.label, period.facts.timing, period.touched)
         self._solver = self._solver or period.solver
 
-    def finished(self) -> ClearedScenario | NzdispatchError:
-        scenario, failed = self._scenario, self._failed
-        if not self._periods:
-            return failed[0].error
-        holder: Any = ResultsOnDemand if self._keep == "on demand" else tuple
+    def finished(self) -> ClearedScenario[Extracted] | NzdispatchError:
+        """If every period failed, the first one's error."""
+        scenario, failures = self._scenario, self._failures
+        if not self._facts:
+            return failures[0]
+        periods = tuple(self._results)
+        if self._on_demand:  # the public API promises a tuple, so it never asks for this
+            periods = cast("tuple[PeriodResult, ...]", ResultsOnDemand(self._on_demand))
         result = Result(
             name=scenario.name,
             solver=self._solver,
-            periods=holder(self._periods),
+            periods=periods,
             settlement=self._settler.settled(),
             warnings=combined(scenario.warnings, once_each(self._warnings)),
-            failures=problems_from(str(own.error).partition("\n")[0] for own in failed),
-            _changes=self._reach.made(),
+            failures=problems_from(str(error).partition("\n")[0] for error in failures),
+            _changes=self._changes.made(),
             _facts=tuple(self._facts),
         )
-        return ClearedScenario(result, self._probed, failed[0].error if failed else None)
+        return ClearedScenario(result, self._extracted, failures[0] if failures else None)

@@ -1,9 +1,9 @@
 """Clears periods in turn, on solvers that stay open."""
 
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, MutableMapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from nzdispatch.errors import NzdispatchError, Place, Problem, SolveError
 from nzdispatch.market.market import Market
@@ -20,164 +20,205 @@ from nzdispatch.solve.clear import Clearing, clear_market
 from nzdispatch.steps import LOG, step
 
 _MOST_CHOICES_ON_CBC = 20  # it can take minutes over many bids at one price, and HiGHS seconds
-_FOLLOWS = "it starts from a period that has no result"
+_FOLLOWS_A_FAILURE = "it starts from a period that has no result"
 
-# What a result holds of each period: all of it, as objects or built on demand; or only its islands.
-Keep = Literal["whole", "on demand", "islands"]
+Extracted = TypeVar("Extracted", covariant=True)
+# What a command wants of each solved period. It must pickle, to be sent to a worker.
+Extract = Callable[[Clearing], Extracted]
+
+
+def extract_nothing(_clearing: Clearing) -> None:
+    return None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     solver: str | None = None  # None: HiGHS for a network or many periods, otherwise CBC
     ranges: bool | None = None  # None: for all but networks
-    variant: Callable[[Market], Market] | None = None  # changes each market before it is cleared
-    probe: Callable[[Clearing], Any] | None = None  # looks into each solved model
+    adjust_market: Callable[[Market], Market] | None = None  # before it is cleared
     with_detail: bool = False  # what the long tables need, shadow prices included
     with_marginal: bool = False  # what a table or a chart of the offers needs
-    keep: Keep = "whole"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Done:
-    cleared: ClearedMarket
+class ClearedPeriod(Generic[Extracted]):
+    """All that a command learns of a period that has a result."""
+
+    extracted: Extracted
     facts: PeriodFacts
-    touched: Touched
+    touched: Touched  # how many of its values each change touched
     solver: str
-    warnings: list[Problem]
-    probed: Any
-    hit_time_limit: bool  # so it may come out otherwise on another run
+    warnings: Sequence[Problem]
 
 
-class Failed(NamedTuple):
+class FailedPeriod(NamedTuple):
     label: str
     timing: Timing
     error: NzdispatchError
-    # A fault in what a user wrote, or any in a YAML period. A case's others go on without this one.
+    # True for a fault in what a user wrote, and for any fault in a YAML period. Otherwise the
+    # market case's other periods go on without this one.
     stops_the_run: bool
 
 
-class _LastSolved(NamedTuple):
-    market: Market
-    done: Done  # with only the warnings of the solve
+@dataclass(frozen=True, kw_only=True)
+class SolvedPeriod(Generic[Extracted]):
+    """A period's `result`, with what later periods and other sides need. It stays in the worker."""
+
+    label: str
+    market: Market  # before any shortfall transfer
+    cleared: ClearedMarket
+    hit_time_limit: bool  # so it may come out otherwise on another run
+    result: ClearedPeriod[Extracted] | None  # None: it is not wanted, so nothing was extracted
+
+    def with_warnings(
+        self, before: Sequence[Problem], after: Sequence[Problem] = ()
+    ) -> "SolvedPeriod[Extracted]":
+        if self.result is None or not (before or after):
+            return self
+        warnings = [*before, *self.result.warnings, *after]
+        return replace(self, result=replace(self.result, warnings=warnings))
 
 
 @dataclass
-class _Solvers:
-    """Those that are open, and what they cleared last."""
+class _OpenSolvers:
+    """The solvers of one or more sessions, and what they cleared last, to start the next from."""
 
     by_name: dict[str, Solver] = field(default_factory=dict)
-    label: str | None = None
-    model: Model | None = None
-    flow: float | None = None  # of the link, north
+    last_label: str | None = None
+    last_model: Model | None = None
+    last_flow: float | None = None  # of the link, north
 
 
-class Session(ExitStack):
-    """Clears periods in turn, each solver starting from where it left off."""
+class Session(ExitStack, Generic[Extracted]):
+    """Clears one side's periods in turn, each solver starting from where it left off."""
 
     def __init__(
-        self, settings: Settings, base: "Session | None" = None, sibling: "Session | None" = None
+        self,
+        settings: Settings,
+        extract: Extract[Extracted],
+        base: "Session[Extracted] | None" = None,
+        sibling: "Session[Extracted] | None" = None,
     ) -> None:
-        """`base` clears each period first, without a change.
+        """`base` is the session that clears each period first, without a change.
 
-        A `sibling` is another variant, whose solvers it shares: that one's optimum for a period is
-        a far better start than its own for the period before.
+        `sibling` is that of another variant, whose solvers this one shares: a sibling's optimum for
+        the same period is a far better start than this side's for the period before.
         """
         super().__init__()
-        self._settings, self._base = settings, base
-        self._solvers: _Solvers = _Solvers() if sibling is None else sibling._solvers
+        self._settings, self._extract, self._base = settings, extract, base
+        self._solvers: _OpenSolvers = _OpenSolvers() if sibling is None else sibling._solvers
         self._lacks_cbc = False
-        self.to_follow: MutableMapping[str | None, Previous | Failed] = {}  # by label
-        self._last: _LastSolved | None = None
+        self._last_solved: SolvedPeriod[Extracted] | None = None
+        # By label: where each period left the offers, for any that ramps from it.
+        self.endings: MutableMapping[str | None, Previous | FailedPeriod] = {}
 
-    def next(self, period: PeriodInput) -> Done | Failed:
-        """Any period that it follows must have come first. A failure is returned."""
-        before = self.to_follow.get(period.follows)
-        outcome: Done | Failed
-        if isinstance(before, Failed) and before.stops_the_run:
-            outcome = before._replace(label=period.label, timing=period.timing)
-        elif isinstance(before, Failed) and period.ramping != "carried":
-            cause = Place(period.file).problem(_FOLLOWS, f"period {period.label}")
-            outcome = Failed(period.label, period.timing, SolveError(str(cause)), False)
+    def next(self, period: PeriodInput) -> SolvedPeriod[Extracted] | FailedPeriod:
+        """Any period that it follows must have come first. A failure is returned, not raised."""
+        previous = self.endings.get(period.follows)
+        outcome: SolvedPeriod[Extracted] | FailedPeriod
+        if isinstance(previous, FailedPeriod) and previous.stops_the_run:
+            outcome = previous._replace(label=period.label, timing=period.timing)
+        elif isinstance(previous, FailedPeriod) and period.ramping != "carried":
+            cause = Place(period.file).problem(_FOLLOWS_A_FAILURE, f"period {period.label}")
+            outcome = FailedPeriod(period.label, period.timing, SolveError(str(cause)), False)
         else:
             try:
-                outcome = self._clear(period, before if isinstance(before, Previous) else None)
+                outcome = self._clear(period, previous if isinstance(previous, Previous) else None)
             except NzdispatchError as error:
-                outcome = failed(period, error)
-        self.to_follow[period.label] = _previous(period, outcome)
+                outcome = failed_period(period, error)
+        self.endings[period.label] = _ending(period, outcome)
         return outcome
 
-    def varied(self, market: Market) -> Market:
-        return self._settings.variant(market) if self._settings.variant else market
+    def adjusted(self, market: Market) -> Market:
+        adjust = self._settings.adjust_market
+        return adjust(market) if adjust else market
 
-    def result_if_same(self, market: Market, label: str) -> Done | None:
-        last = self._last
-        is_same = last and last.done.facts.label == label and last.market == market
-        return last.done if last and is_same else None
+    def solver_for(self, market: Market, period: PeriodInput) -> Solver:
+        return self._solvers.by_name[self._open_solver(market, period)]
 
-    def _clear(self, period: PeriodInput, before: Previous | None) -> Done:
+    def _clear(self, period: PeriodInput, previous: Previous | None) -> SolvedPeriod[Extracted]:
         period = period.with_market()
-        market, warnings = period.market(before)
-        market = self.varied(market)
-        done = self._base.result_if_same(market, period.label) if self._base else None
-        if done is None:
-            done = self._solve(market, period)
-            self._last = _LastSolved(market, done)
-        return replace(done, touched=period.touched(), warnings=[*warnings, *done.warnings])
+        market, warnings = period.market(previous)
+        market = self.adjusted(market)
+        solved = self._same_on_the_base(market, period)
+        if solved is None:
+            solved = self._last_solved = self._solve(market, period)
+        elif solved.result is not None:
+            solved = replace(solved, result=replace(solved.result, touched=period.touched()))
+        return solved.with_warnings(before=warnings)
 
-    def _solve(self, market: Market, period: PeriodInput) -> Done:
-        settings, solver = self._settings, self._solver_name(market, period)
-        where = "" if period.label == "1" and not period.own_edits else f"period {period.label}"
-        ranges = not market.is_network if settings.ranges is None else settings.ranges
-        own, base = self._solvers, (self._base or self)._solvers
-        like = next((each.model for each in (own, base) if each.label == period.label), None)
+    def _same_on_the_base(
+        self, market: Market, period: PeriodInput
+    ) -> SolvedPeriod[Extracted] | None:
+        """A period that a variant's changes leave as it was need not be solved again."""
+        solved = self._base._last_solved if self._base else None
+        if solved is None or solved.label != period.label or solved.market != market:
+            return None
+        return solved if period.wanted == (solved.result is not None) else None
+
+    def _solve(self, market: Market, period: PeriodInput) -> SolvedPeriod[Extracted]:
+        solver = self._open_solver(market, period)
         try:
             with step("solved period %s of %s with %s", period.label, period.file, solver):
-                clearing = clear_market(
-                    market,
-                    period.label,
-                    period.timing,
-                    own.by_name[solver],
-                    with_ranges=ranges,
-                    likely_flow=base.flow if own.label is None else own.flow,
-                    like=like,
-                )
-            probed = settings.probe(clearing) if settings.probe and period.wanted else None
-            facts = self._facts(clearing, period)
+                clearing = self._clear_on(solver, market, period)
+            result = self._result(clearing, period, solver) if period.wanted else None
         except SolveError as error:
-            if isinstance(error, SolverMissingError) and settings.solver is None:
+            if isinstance(error, SolverMissingError) and self._settings.solver is None:
                 LOG.info("CBC does not start, so HiGHS takes its place")
                 self._lacks_cbc = True
                 return self._solve(market, period)
-            raise type(error)(str(Place(period.file).problem(str(error), where))) from None
-        cleared, link = clearing.cleared, clearing.cleared.outline.hvdc
-        own.label, own.model = period.label, clearing.loaded.model
-        own.flow = None if link is None else northward(link)
-        if settings.keep == "islands":
-            cleared = cleared.for_settlement()
-        return Done(
-            cleared=cleared,
-            facts=facts,
-            touched={},
-            solver=solver,
-            warnings=[Place(period.file).problem(note, where) for note in clearing.notes],
-            probed=probed,
+            raise type(error)(str(_problem_in(period, str(error)))) from None
+        link = clearing.cleared.outline.hvdc
+        self._solvers.last_label, self._solvers.last_model = period.label, clearing.loaded.model
+        self._solvers.last_flow = None if link is None else northward(link)
+        return SolvedPeriod(
+            label=period.label,
+            market=market,
+            cleared=clearing.cleared,
             hit_time_limit=clearing.market.hit_time_limit,
+            result=result,
         )
 
-    def _facts(self, clearing: Clearing, period: PeriodInput) -> PeriodFacts:
+    def _clear_on(self, solver: str, market: Market, period: PeriodInput) -> Clearing:
+        """It starts from another side's model of this period, and the link's latest flow."""
+        side_solvers, base_solvers = self._solvers, (self._base or self)._solvers
+        models_of_period = (
+            solvers.last_model
+            for solvers in (side_solvers, base_solvers)
+            if solvers.last_label == period.label
+        )
+        latest = base_solvers if side_solvers.last_label is None else side_solvers
+        ranges = self._settings.ranges
+        return clear_market(
+            market,
+            period.label,
+            period.timing,
+            side_solvers.by_name[solver],
+            with_ranges=not market.is_network if ranges is None else ranges,
+            likely_flow=latest.last_flow,
+            like=next(models_of_period, None),
+        )
+
+    def _result(
+        self, clearing: Clearing, period: PeriodInput, solver: str
+    ) -> ClearedPeriod[Extracted]:
+        extracted = self._extract(clearing)
         rules, preset = clearing.market.rules, clearing.market.penalties.preset
         facts = PeriodFacts(period.label, period.timing, period.case_id, rules, preset=preset)
-        if period.wanted and self._settings.with_detail:
+        if self._settings.with_detail:
             facts = facts._replace(detail=clearing.detail(period.timing.seconds / 3600))
-        if period.wanted and self._settings.with_marginal:
+        if self._settings.with_marginal:
             facts = facts._replace(marginal_offers=marginal_offers(clearing))
-        return facts
+        return ClearedPeriod(
+            extracted=extracted,
+            facts=facts,
+            touched=period.touched(),
+            solver=solver,
+            warnings=[_problem_in(period, note) for note in clearing.notes],
+        )
 
-    def solver_for(self, market: Market, period: PeriodInput) -> Solver:
-        return self._solvers.by_name[self._solver_name(market, period)]
-
-    def _solver_name(self, market: Market, period: PeriodInput) -> str:
-        """It is opened if need be."""
+    def _open_solver(self, market: Market, period: PeriodInput) -> str:
+        """Picks the period's solver, opens it if need be, and gives its name."""
         needs_highs = market.is_network or period.is_one_of_many or self._lacks_cbc
         needs_highs |= market.discrete_choices > _MOST_CHOICES_ON_CBC
         name = self._settings.solver or ("highs" if needs_highs else "cbc")
@@ -186,17 +227,23 @@ class Session(ExitStack):
         return name
 
 
-def failed(period: PeriodInput, error: NzdispatchError) -> Failed:
-    is_its_own = period.is_case and (isinstance(error, SolveError) or period.is_unreadable())
-    return Failed(period.label, period.timing, error, stops_the_run=not is_its_own)
+def failed_period(period: PeriodInput, error: NzdispatchError) -> FailedPeriod:
+    fails_alone = period.is_case and (isinstance(error, SolveError) or period.is_unreadable())
+    return FailedPeriod(period.label, period.timing, error, stops_the_run=not fails_alone)
 
 
-def _previous(period: PeriodInput, outcome: Done | Failed) -> Previous | Failed:
+def _problem_in(period: PeriodInput, message: str) -> Problem:
+    is_unlisted = period.label == "1" and not period.own_edits  # the file has no `periods`
+    return Place(period.file).problem(message, "" if is_unlisted else f"period {period.label}")
+
+
+def _ending(
+    period: PeriodInput, outcome: SolvedPeriod[object] | FailedPeriod
+) -> Previous | FailedPeriod:
     """MW that a day's schedule holds are not rounded, or the next period could break its ramp."""
-    if isinstance(outcome, Failed):
+    if isinstance(outcome, FailedPeriod):
         return outcome
     offers = outcome.cleared.offers
-    held = period.scheduled.schedule.look_ahead if period.scheduled else ()
-    return Previous(
-        period.timing, offers.by_name(offers.energy) | {own.offer: own.mw for own in held}
-    )
+    look_ahead = period.scheduled.schedule.look_ahead if period.scheduled else ()
+    held_mw = {held.offer: held.mw for held in look_ahead}
+    return Previous(period.timing, offers.by_name(offers.energy) | held_mw)

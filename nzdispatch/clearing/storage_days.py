@@ -1,17 +1,27 @@
 """Clears periods in turn, and schedules each day's storage before its first period."""
 
 from collections import ChainMap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.clearing.session import Done, Failed, Session, Settings, failed
+from nzdispatch.clearing.session import (
+    Extract,
+    Extracted,
+    FailedPeriod,
+    Session,
+    Settings,
+    SolvedPeriod,
+    extract_nothing,
+    failed_period,
+)
 from nzdispatch.errors import InfeasibleError, InputError, NzdispatchError, Place, Problem
 from nzdispatch.market.market import Market
 from nzdispatch.market.storage import Operation, Role, Schedule, Scheduled, State, Storage
 from nzdispatch.model.build import Model
+from nzdispatch.results.cleared import ClearedMarket
 from nzdispatch.results.derived import HALF_A_CENT, northward
 from nzdispatch.scenario.scenario import PeriodInput, Previous
 from nzdispatch.solve.clear import Clearing
@@ -28,34 +38,43 @@ _NOT_EXACT = (
 )
 
 
-class _Day(NamedTuple):
-    """What scheduling gives. Periods that are not `planned` find their batteries idle."""
+_ByLabel = Mapping[str, SolvedPeriod[Extracted] | FailedPeriod]
+
+
+class _DaySchedule(NamedTuple):
+    """What scheduling gives. In a period that is not `planned`, the batteries are idle."""
 
     planned: dict[str, Planned]  # by label
-    without: dict[str, Done | Failed]  # the same periods with no storage
+    without_storage: _ByLabel[object]  # the same periods, to measure its saving against
     notes: Sequence[Problem] = ()
     hit_time_limit: bool = False
-    is_sampled: bool = False
+    is_sampled: bool = False  # from each period's cost curve, and not as one exact program
 
 
-class StorageSession(Session):
+class StorageSession(Session[Extracted]):
     """The session for every task. A period with no storage goes straight to `Session.next`."""
 
     def __init__(
-        self, settings: Settings, base: Session | None = None, sibling: Session | None = None
+        self,
+        settings: Settings,
+        extract: Extract[Extracted],
+        base: Session[Extracted] | None = None,
+        sibling: Session[Extracted] | None = None,
     ) -> None:
-        super().__init__(settings, base, sibling)
-        aside = Settings(solver=settings.solver or "highs", ranges=False, variant=settings.variant)
-        # Two runs with no storage: as the market clears, and with the whole day known.
-        # Sampling stops short of the best, at a place that a solver's noise can move. So it is
-        # always done on one solver, and either then clears the same schedule.
-        sampling = replace(aside, solver="highs", probe=_curve_period)
-        self._without = self.enter_context(Session(sampling))
-        self._foreseeing = self.enter_context(Session(aside))
-        self._without.to_follow = ChainMap(self._without.to_follow, self.to_follow)
-        self._foreseeing.to_follow = ChainMap(self._foreseeing.to_follow, self._without.to_follow)
+        super().__init__(settings, extract, base, sibling)
+        # Two more sessions clear the day with no storage: period by period, as the market does,
+        # and with the whole day known. Sampling stops short of the best, at a place that a solver's
+        # noise can move. So it is always done on HiGHS, and either solver clears the same schedule.
+        sampling = Settings(solver="highs", ranges=False, adjust_market=settings.adjust_market)
+        foreseeing = replace(sampling, solver=settings.solver or "highs")
+        self._no_storage = self.enter_context(Session(sampling, _curve_period))
+        self._foreseeing = self.enter_context(Session(foreseeing, extract_nothing))
+        self._no_storage.endings = ChainMap(self._no_storage.endings, self.endings)
+        self._foreseeing.endings = ChainMap(self._foreseeing.endings, self._no_storage.endings)
 
-    def in_turn(self, periods: Iterable[PeriodInput]) -> Iterator[Done | Failed]:
+    def in_turn(
+        self, periods: Iterable[PeriodInput]
+    ) -> Iterator[SolvedPeriod[Extracted] | FailedPeriod]:
         """An outcome for each. Any periods that one `needs` must be among them."""
         day: list[PeriodInput] = []
         for period in periods:
@@ -64,117 +83,142 @@ class StorageSession(Session):
                 continue
             day.append(period)
             if period.in_day.after is None:
-                yield from self._cleared_day(day)
+                yield from self._clear_day(day)
                 day = []
 
-    def all_cleared(self, periods: Iterable[PeriodInput]) -> Iterator[Done]:
-        """As `in_turn`, but a failure is raised."""
+    def in_turn_or_raise(self, periods: Iterable[PeriodInput]) -> Iterator[SolvedPeriod[Extracted]]:
         for outcome in self.in_turn(periods):
-            if isinstance(outcome, Failed):
+            if isinstance(outcome, FailedPeriod):
                 raise outcome.error
             yield outcome
 
-    def _cleared_day(self, periods: list[PeriodInput]) -> Iterator[Done | Failed]:
-        for session in (self._without, self._foreseeing):  # a sweep comes round to the same labels
-            for period in periods:
-                session.to_follow.pop(period.label, None)
+    def _clear_day(
+        self, periods: list[PeriodInput]
+    ) -> Iterator[SolvedPeriod[Extracted] | FailedPeriod]:
+        for period in periods:  # a sweep comes round to the same labels
+            self._no_storage.endings.pop(period.label, None)
+            self._foreseeing.endings.pop(period.label, None)
         try:
             periods = list(map(_built_if_readable, periods))
             if not any(battery.mw for period in periods for battery in _batteries(period)):
                 yield from map(self.next, periods)
                 return
             with step("scheduled storage from %s", periods[0].label):
-                day = self._scheduled(periods)
+                day = self._schedule(periods)
         except NzdispatchError as error:
             for period in periods:
-                self.to_follow[period.label] = failure = failed(period, error)
+                self.endings[period.label] = failure = failed_period(period, error)
                 yield failure
             return
-        notes = [*day.notes, *_on_a_lone_period(periods, day)]
+        notes = [*day.notes, *_warn_of_a_lone_period(periods, day)]
         for period in _with_schedule(periods, day):
-            if isinstance(outcome := self.next(period), Done):
-                warnings = [*notes, *_on_ramp_limits(period, outcome, day), *outcome.warnings]
-                warnings += _on_shedding_to_charge(period, outcome, day)
-                is_late = outcome.hit_time_limit or day.hit_time_limit
-                outcome = replace(outcome, warnings=warnings, hit_time_limit=is_late)
+            if isinstance(outcome := self.next(period), SolvedPeriod):
+                outcome = outcome.with_warnings(
+                    before=[*notes, *_warn_of_ramp_limits(period, outcome.cleared, day)],
+                    after=list(_warn_of_shedding_to_charge(period, outcome.cleared, day)),
+                )
+                hit_time_limit = outcome.hit_time_limit or day.hit_time_limit
+                outcome = replace(outcome, hit_time_limit=hit_time_limit)
             yield outcome
 
-    def _scheduled(self, periods: Sequence[PeriodInput]) -> _Day:
-        without = {own.label: self._without.next(_with_no_storage(own)) for own in periods}
-        for failure in (own for own in without.values() if isinstance(own, Failed)):
+    def _schedule(self, periods: Sequence[PeriodInput]) -> _DaySchedule:
+        """As one exact program if the day is small enough, and otherwise from cost curves."""
+        without_storage = {
+            period.label: self._no_storage.next(_with_no_storage(period)) for period in periods
+        }
+        for failure in _failures(without_storage):
             if failure.stops_the_run and not isinstance(failure.error, InfeasibleError):
                 raise failure.error  # a battery may make a period feasible, but mends nothing else
         hit_time_limit = False
         if _is_small(periods):
             try:
-                return self._as_one_program(periods, without)
+                return self._schedule_exactly(periods, without_storage)
             except TooHardError as error:
                 hit_time_limit = error.hit_time_limit
-        return self._by_curves(periods, without)._replace(hit_time_limit=hit_time_limit)
+        day = self._schedule_by_curves(periods, without_storage)
+        return day._replace(hit_time_limit=hit_time_limit)
 
-    def _by_curves(self, periods: Sequence[PeriodInput], without: dict[str, Done | Failed]) -> _Day:
+    def _schedule_by_curves(
+        self, periods: Sequence[PeriodInput], without_storage: _ByLabel[CurvePeriod]
+    ) -> _DaySchedule:
         """A battery stands idle in a period that never stood, or has no result without it."""
-        stood = {
-            period.label: done.probed._replace(hours=_hours(period))
+        curve_periods = _curve_periods(without_storage)
+        to_plan = {
+            period.label: curve_periods[period.label]._replace(hours=_hours(period))
             for period in periods
-            if isinstance(done := without[period.label], Done) and _hours(period)
+            if period.label in curve_periods and _hours(period)
         }
-        if not stood:
-            return _Day({}, without)
-        solver = self._without.solver_for(next(iter(stood.values())).market, periods[0])
-        planned = schedule_by_curves(list(stood.values()), solver)
-        return _Day(dict(zip(stood, planned, strict=True)), without, is_sampled=True)
+        if not to_plan:
+            return _DaySchedule({}, without_storage)
+        solver = self._no_storage.solver_for(next(iter(to_plan.values())).market, periods[0])
+        plans = schedule_by_curves(list(to_plan.values()), solver)
+        planned = dict(zip(to_plan, plans, strict=True))
+        return _DaySchedule(planned, without_storage, is_sampled=True)
 
-    def _as_one_program(
-        self, periods: Sequence[PeriodInput], without: dict[str, Done | Failed]
-    ) -> _Day:
-        planned = self._whole(periods, without, self, "free")
+    def _schedule_exactly(
+        self, periods: Sequence[PeriodInput], without_storage: _ByLabel[CurvePeriod]
+    ) -> _DaySchedule:
+        planned = self._solve_whole_day(periods, without_storage, self, "free")
         if planned is None:
-            causes = (own.error for own in without.values() if isinstance(own, Failed))
+            causes = (failure.error for failure in _failures(without_storage))
             cause = next(causes, _place(periods).problem("no feasible dispatch"))
             raise InfeasibleError(f"{cause}. That is with no storage, which cannot make it up")
-        if not any(own.look_ahead for own in planned.values()):
-            return _Day(planned, without)
+        if not any(plan.look_ahead for plan in planned.values()):
+            return _DaySchedule(planned, without_storage)
         # Ramping plant now knows the day too. What that alone saves is not the batteries' doing.
-        alone = self._whole(periods, without, self._foreseeing, "absent")
-        if alone is None:
-            return _Day(planned, without)
+        plant_alone = self._solve_whole_day(periods, without_storage, self._foreseeing, "absent")
+        if plant_alone is None:
+            return _DaySchedule(planned, without_storage)
         foreseen = {
-            own.label: self._foreseeing.next(_with_no_storage(own, alone[own.label]))
-            for own in periods
+            period.label: self._foreseeing.next(_with_no_storage(period, plant_alone[period.label]))
+            for period in periods
         }
-        return _Day(planned, foreseen, list(_on_foresight(periods, without, foreseen)))
+        notes = list(_warn_of_foresight(periods, without_storage, foreseen))
+        return _DaySchedule(planned, foreseen, notes)
 
-    def _whole(
+    def _solve_whole_day(
         self,
         periods: Sequence[PeriodInput],
-        without: dict[str, Done | Failed],
-        after: Session,
+        without_storage: _ByLabel[CurvePeriod],
+        starts_from: Session[object],
         role: Role,
     ) -> dict[str, Planned] | None:
-        """The day starts from where that other session left off."""
-        before = after.to_follow.get(periods[0].follows)
-        if isinstance(before, Failed):
+        """None if the day is infeasible. Plant starts it where `starts_from` left off."""
+        previous = starts_from.endings.get(periods[0].follows)
+        if isinstance(previous, FailedPeriod):
             if role == "absent":
                 return None
-            raise before.error
-        parts: list[WholePeriod] = []
+            raise previous.error
+        curve_periods = _curve_periods(without_storage)
+        day: list[WholePeriod] = []
         for period in periods:
-            market, _ = period.market(before if period.follows else None)
-            market = self.varied(market)
-            if isinstance(done := without[period.label], Done):  # after any shortfall transfer
-                market = market.with_loads(done.probed.market.nodes.load)
+            market, _ = period.market(previous if period.follows else None)
+            market = self.adjusted(market)
+            if period.label in curve_periods:  # which has the loads after any shortfall transfer
+                market = market.with_loads(curve_periods[period.label].market.nodes.load)
             is_carried = ~np.isin(market.offers.name, list(period.build().restarted))
-            is_carried &= bool(parts and period.follows)
-            parts.append(WholePeriod(market, _hours(period), is_carried))
-            before = Previous(period.timing, {})
-        planned = schedule_whole(parts, role, self._foreseeing.solver_for(market, periods[0]))
+            is_carried &= bool(day and period.follows)
+            day.append(WholePeriod(market, _hours(period), is_carried))
+            previous = Previous(period.timing, {})
+        plans = schedule_whole(day, role, self._foreseeing.solver_for(market, periods[0]))
         labels = (period.label for period in periods)
-        return None if planned is None else dict(zip(labels, planned, strict=True))
+        return None if plans is None else dict(zip(labels, plans, strict=True))
+
+
+def _failures(outcomes: _ByLabel[object]) -> Iterator[FailedPeriod]:
+    return (outcome for outcome in outcomes.values() if isinstance(outcome, FailedPeriod))
+
+
+def _curve_periods(outcomes: _ByLabel[CurvePeriod]) -> dict[str, CurvePeriod]:
+    return {
+        label: outcome.result.extracted
+        for label, outcome in outcomes.items()
+        if isinstance(outcome, SolvedPeriod) and outcome.result is not None
+    }
 
 
 def _built_if_readable(period: PeriodInput) -> PeriodInput:
-    """Each is cleared several times. A case's unreadable period fails by itself, in its turn."""
+    """Built once, as it is cleared several times. A case's unreadable period fails later."""
     try:
         return period.with_market()
     except InputError:
@@ -224,25 +268,29 @@ def _curve_period(clearing: Clearing) -> CurvePeriod:
     )
 
 
-def _with_schedule(periods: Sequence[PeriodInput], day: _Day) -> Iterator[PeriodInput]:
+def _with_schedule(periods: Sequence[PeriodInput], day: _DaySchedule) -> Iterator[PeriodInput]:
+    """Gives each period its batteries' MW, and the energy that they hold before and after it."""
     batteries = next(filter(None, map(_batteries, periods)))
-    stored = [battery.start_mwh for battery in batteries]
-    first = next(iter(day.planned.values()), Planned(tuple(Operation() for _ in batteries)))
-    operations = first.operations
+    stored_mwh = [battery.start_mwh for battery in batteries]
+    first_plan = next(iter(day.planned.values()), Planned(tuple(Operation() for _ in batteries)))
+    operations = first_plan.operations
     for period in periods:
-        idle = Planned(tuple(Operation(value=own.value) for own in operations))
+        idle = Planned(tuple(Operation(value=operation.value) for operation in operations))
         operations, look_ahead, least_cost = day.planned.get(period.label, idle)
         if len(day.planned) == 1:  # with no other period to trade with, an idle one sets no price
             operations = tuple(map(_held_if_idle, operations))
-        is_last, without = period is periods[-1], day.without[period.label]
         states = tuple(
-            _state(*own, _hours(period), is_last)
-            for own in zip(batteries, operations, stored, strict=True)
+            _state(battery, operation, mwh, _hours(period), is_last=period is periods[-1])
+            for battery, operation, mwh in zip(batteries, operations, stored_mwh, strict=True)
         )
-        stored = [state.after for state in states]
-        cost = without.cleared.outline.cost.total if isinstance(without, Done) else None
-        schedule = Schedule(_hours(period), look_ahead, cost, least_cost)
+        stored_mwh = [state.after for state in states]
+        cost_without = _total_cost(day.without_storage[period.label])
+        schedule = Schedule(_hours(period), look_ahead, cost_without, least_cost)
         yield period._replace(scheduled=Scheduled(operations, states, schedule))
+
+
+def _total_cost(outcome: SolvedPeriod[object] | FailedPeriod) -> float | None:
+    return outcome.cleared.outline.cost.total if isinstance(outcome, SolvedPeriod) else None
 
 
 def _held_if_idle(operation: Operation) -> Operation:
@@ -256,25 +304,28 @@ def _state(
     return State(before, after, ends_the_day=is_last)
 
 
-def _on_ramp_limits(period: PeriodInput, done: Done, day: _Day) -> Iterator[Problem]:
+def _warn_of_ramp_limits(
+    period: PeriodInput, cleared: ClearedMarket, day: _DaySchedule
+) -> Iterator[Problem]:
     """Plant that cannot move at all starts every period at the same MW, whatever storage does."""
-    without = day.without[period.label]
-    if not (day.is_sampled and period.follows in day.planned and isinstance(without, Done)):
+    without = day.without_storage[period.label]
+    if not (day.is_sampled and period.follows in day.planned and isinstance(without, SolvedPeriod)):
         return
-    offers = without.probed.market.offers
+    offers = without.market.offers
     can_move = (offers.highest > offers.lowest)[offers.primary]
-    if any(
-        own.cleared.offers.at_ramp_limit[can_move].astype(bool).any() for own in (done, without)
-    ):
+    ramp_limits = (cleared.offers.at_ramp_limit, without.cleared.offers.at_ramp_limit)
+    if any(by_offer[can_move].astype(bool).any() for by_offer in ramp_limits):
         yield Place(period.file).problem(_NOT_EXACT, "storage")
 
 
-def _on_shedding_to_charge(period: PeriodInput, done: Done, day: _Day) -> Iterator[Problem]:
+def _warn_of_shedding_to_charge(
+    period: PeriodInput, cleared: ClearedMarket, day: _DaySchedule
+) -> Iterator[Problem]:
     """Load shed at a low penalty can pay for more at a higher one, but no operator would do it."""
-    without, batteries = day.without[period.label], (done.cleared.outline.storage or {}).values()
-    charge = sum(battery.charge for battery in batteries)
-    shed = done.cleared.nodes.shed.sum()
-    shed -= without.cleared.nodes.shed.sum() if isinstance(without, Done) else 0.0
+    without = day.without_storage[period.label]
+    charge = sum(battery.charge for battery in (cleared.outline.storage or {}).values())
+    shed = cleared.nodes.shed.sum()
+    shed -= without.cleared.nodes.shed.sum() if isinstance(without, SolvedPeriod) else 0.0
     if min(charge, shed) > NOTABLE_MW:
         yield Place(period.file).problem(
             f"{min(charge, shed):,.1f} MW of load is shed so that storage can charge, because its "
@@ -284,7 +335,7 @@ def _on_shedding_to_charge(period: PeriodInput, done: Done, day: _Day) -> Iterat
         )
 
 
-def _on_a_lone_period(periods: Sequence[PeriodInput], day: _Day) -> Iterator[Problem]:
+def _warn_of_a_lone_period(periods: Sequence[PeriodInput], day: _DaySchedule) -> Iterator[Problem]:
     """A battery that offers reserve still has work to do."""
     for battery in _batteries(periods[0]) if len(day.planned) == 1 else ():
         if battery.mw and not battery.reserve_prices:
@@ -299,17 +350,15 @@ def _day_name(periods: Sequence[PeriodInput]) -> str:
     return periods[0].timing.iso_date or "the day"
 
 
-def _on_foresight(
-    periods: Sequence[PeriodInput],
-    without: dict[str, Done | Failed],
-    foreseen: dict[str, Done | Failed],
+def _warn_of_foresight(
+    periods: Sequence[PeriodInput], without_storage: _ByLabel[object], foreseen: _ByLabel[object]
 ) -> Iterator[Problem]:
     gain = 0.0
     for period in periods:
-        one, other = without[period.label], foreseen[period.label]
-        if isinstance(one, Done) and isinstance(other, Done):
-            fall = one.cleared.outline.cost.total - other.cleared.outline.cost.total
-            gain += fall * _hours(period)
+        cost = _total_cost(without_storage[period.label])
+        foreseen_cost = _total_cost(foreseen[period.label])
+        if cost is not None and foreseen_cost is not None:
+            gain += (cost - foreseen_cost) * _hours(period)
     if abs(gain) >= HALF_A_CENT:
         yield _place(periods).problem(
             "to schedule storage, plant with ramp rates is dispatched knowing each whole day too. "

@@ -54,7 +54,7 @@ def batch(
     given = Given(**shared, other_output=junit)
     loader, listing = given.loader, Listing(paths)
     chosen = Options(
-        settings=given.settings(),
+        settings=given.settings,
         strict=given.strict,
         tolerance=tolerance,
         output=output,

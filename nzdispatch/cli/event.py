@@ -1,6 +1,7 @@
 """`nzdispatch event`"""
 
 import math
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -50,11 +51,12 @@ def event(
     from nzdispatch.report.views.event import event_report
 
     asked, place = Trip(trip, mw, minutes, call_price), Place("--trip")
-    probe = partial(event_in, trip=asked)
-    result, events, _ = given.clear(scenario, ranges=False, probe=probe, keep="islands")
+    extract = partial(event_in, trip=asked)
+    settings = replace(given.settings, ranges=False)
+    result, events, _ = given.clear(scenario, extract, settings, keep="islands")
     if all(event.skipped for event in events):
         in_any = ". It cannot happen in any period" if events[1:] else ""
-        raise place.error(events[0].skipped + in_any)
+        raise place.error(f"{events[0].skipped}{in_any}")
     skipped = ([place.problem(e.skipped, f"period {e.period}")] for e in events if e.skipped)
     given.warn([*result.warnings, *once_each(skipped)])
     given.report(event_report(result, asked, events), result.failures)

@@ -1,5 +1,6 @@
 """`nzdispatch explain`"""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,8 @@ def explain(file: Path, nodes: tuple[str, ...], **shared: Any) -> None:
     from nzdispatch.analyses.explain import explain_period
     from nzdispatch.report.views.explain import explain_report
 
-    probe = partial(explain_period, nodes=nodes)
-    result, periods, _ = given.clear(scenario, probe=probe, with_detail=True, keep="on demand")
+    extract = partial(explain_period, nodes=nodes)
+    settings = replace(given.settings, with_detail=True)
+    result, periods, _ = given.clear(scenario, extract, settings, keep="on demand")
     given.warn(result.warnings)
     given.report(explain_report(result, periods), result.failures)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -14,8 +14,8 @@ from nzdispatch.errors import InputError, Note, Problem, problems_from, without_
 from nzdispatch.report.blocks import Report
 
 if TYPE_CHECKING:
-    from nzdispatch.clearing.scenarios import ClearedScenario
-    from nzdispatch.clearing.session import Settings
+    from nzdispatch.clearing.scenarios import ClearedScenario, Keep
+    from nzdispatch.clearing.session import Extract, Extracted, Settings
     from nzdispatch.clearing.workers import Runner
     from nzdispatch.inputs.wanted import Wanted
     from nzdispatch.loading.loader import Loader
@@ -97,10 +97,11 @@ class Given:
         self.warn(scenario.warnings)
         return scenario
 
-    def settings(self, **more: Any) -> "Settings":
+    @property
+    def settings(self) -> "Settings":
         from nzdispatch.clearing.session import Settings
 
-        return replace(Settings(solver=self.solver, ranges=self.ranges or None), **more)
+        return Settings(solver=self.solver, ranges=self.ranges or None)
 
     @contextmanager
     def runner(self, total: int, what: str, in_parts: bool = False) -> Iterator["Runner"]:
@@ -110,11 +111,17 @@ class Given:
         with progress(total, what, in_parts) as tick:
             yield Runner(self.jobs or available_cores(), self.cluster, tick)
 
-    def clear(self, scenario: "Scenario", **settings: Any) -> "ClearedScenario":
+    def clear(
+        self,
+        scenario: "Scenario",
+        extract: "Extract[Extracted]",
+        settings: "Settings",
+        keep: "Keep",
+    ) -> "ClearedScenario[Extracted]":
         from nzdispatch.clearing.scenarios import clear_scenario
 
         with self.runner(len(scenario.periods), "Periods") as runner:
-            return clear_scenario(scenario, self.settings(**settings), runner)
+            return clear_scenario(scenario, extract, settings, runner, keep)
 
     def warn(self, warnings: Sequence[Problem]) -> None:
         """Prints each warning once in a command, or under --strict stops with them."""

@@ -1,5 +1,6 @@
 """`nzdispatch run`"""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,6 +15,7 @@ from nzdispatch.errors import Place, without_notes
 from nzdispatch.report.blocks import Summary
 
 if TYPE_CHECKING:
+    from nzdispatch.clearing.scenarios import Keep
     from nzdispatch.solve.clear import Clearing
 
 _BY_PERIOD = ("islands", "nodes", "offers", "bids", "branches", "constraints", "risks", "storage")
@@ -64,20 +66,19 @@ def run(
         for path in paths.values():
             given.loader.reading.outputs.will_write(path)
 
-    probe = partial(_probe, has_lp=bool(write_lp), has_vspd=form == "vspd")
+    extract = partial(_export, has_lp=bool(write_lp), has_vspd=form == "vspd")
     needs_periods = set(wanted) - {"settlement"} if wanted else not settlement and form != "vspd"
-    keep = "on demand" if needs_periods else "islands"
+    keep: Keep = "on demand" if needs_periods else "islands"
     has_tables = bool(wanted and needs_periods)
     every_period = detail or nodes or offers
     shows_a_period = form == "html" or every_period or len(scenario.periods) == 1
     has_offers = shows_a_period and form in ("table", "markdown", "html") and not wanted
-    result, probed, _ = given.clear(
-        scenario, probe=probe, with_detail=has_tables, with_marginal=has_offers, keep=keep
-    )
+    settings = replace(given.settings, with_detail=has_tables, with_marginal=has_offers)
+    result, exports, _ = given.clear(scenario, extract, settings, keep)
     given.warn(result.warnings)
     if write_lp:
         with atomic_file(write_lp) as lp_file:
-            lp_file.write(probed[0].lp)
+            lp_file.write(exports[0].lp)
     if (settlement or "settlement" in given.tables) and not result.settlement:
         message = "the cases picked never stood, so they set no settlement price"
         has_times = result.periods[0].start is not None
@@ -88,7 +89,7 @@ def run(
     from nzdispatch.results.result import changes_of, table_of
 
     if form == "vspd":
-        write_reports(result, [period.vspd for period in probed], paths)
+        write_reports(result, [period.vspd for period in exports], paths)
     elif wanted:
         found = with_storage_if_any([table_of(result, name) for name in wanted], given.tables)
         tables = narrowed(found, only, is_workbook=form == "xlsx")
@@ -104,15 +105,15 @@ def run(
     end_with(result.failures)
 
 
-class _Probed(NamedTuple):
+class _Exports(NamedTuple):
     lp: str
     vspd: dict[str, bytes]
 
 
-def _probe(clearing: "Clearing", has_lp: bool, has_vspd: bool) -> _Probed:
+def _export(clearing: "Clearing", has_lp: bool, has_vspd: bool) -> _Exports:
     lines = {}
     if has_vspd:
         from nzdispatch.report.vspd.files import period_lines
 
         lines = period_lines(clearing)
-    return _Probed(clearing.lp_text() if has_lp else "", lines)
+    return _Exports(clearing.lp_text() if has_lp else "", lines)

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,7 +67,7 @@ def sweep(file: Path, thresholds: bool, detail: bool, **shared: Any) -> None:
     has_totals = study.periods > 1 and given.format in ("table", "markdown", "html", "json")
     with (
         given.runner(1 if streams_to_screen else study.count * study.periods, "Solves") as runner,
-        closing(study.points(given.settings(solver=solver), runner, has_totals)) as points,
+        closing(study.points(replace(given.settings, solver=solver), runner, has_totals)) as points,
     ):
         given.report(sweep_report(study, solver, _watched(points, given, failed), detail))
     click.get_current_context().exit(NO_RESULT if failed else 0)

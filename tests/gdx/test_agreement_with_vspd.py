@@ -14,7 +14,7 @@ import pytest
 from helpers import blocks, command, data, finished, first_period, refusal
 
 import nzdispatch
-from nzdispatch.clearing.session import Session, Settings
+from nzdispatch.clearing.session import Session, Settings, extract_nothing
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.scenario.scenario import contents_of
 
@@ -434,7 +434,7 @@ def test_cases_that_change_in_turn_clear_as_each_does_alone():
     ]
     changes = [{"path": p, how: amount, "from": a, "to": b} for p, how, amount, a, b in edits]
     everything = nzdispatch.load(day, periods=["08:00-08:30"], changes=changes)
-    with Session(Settings()) as session:  # `clear` would start afresh after four of so few
+    with Session(Settings(), extract_nothing) as session:  # `clear` restarts after four of so few
         for period in contents_of(everything).periods:
             together = session.next(period).cleared.result()
             alone = nzdispatch.clear(nzdispatch.load(day, periods=[period.label], changes=changes))

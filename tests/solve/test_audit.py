@@ -89,7 +89,7 @@ def test_a_batterys_figures_are_checked(key, breach):
         audit(clearing.market, nudged(clearing.cleared, f"storage.battery.{key}", 1), angles)
 
     with pytest.raises(nzdispatch.SolveError, match=breach):
-        clear_scenario(nzdispatch.load(shipped("storage")), Settings(probe=tampered), Runner())
+        clear_scenario(nzdispatch.load(shipped("storage")), tampered, Settings(), Runner())
 
 
 def test_a_flow_round_a_loop_balances_but_is_caught():

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -13,8 +12,8 @@ from typing import Any, NamedTuple
 from nzdispatch.analyses.batch.verdict import Verdict, check_expectations, moved, with_figures
 from nzdispatch.analyses.compare import compare
 from nzdispatch.atomic import PARTIAL_SUFFIX, atomic_file, require_writable
-from nzdispatch.clearing.scenarios import ClearedScenario, clear_each
-from nzdispatch.clearing.session import Settings
+from nzdispatch.clearing.scenarios import ClearedScenario, ScenarioJob, clear_scenarios
+from nzdispatch.clearing.session import Settings, extract_nothing
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import (
     InputError,
@@ -70,32 +69,23 @@ class Batch:
 
     def verdicts(self, runner: Runner) -> Generator[Verdict, None, None]:
         """A verdict for each file in turn, then one for each baseline whose scenario is gone."""
-        waiting: deque[_Job | Verdict] = deque()  # in order, with those that need no solver judged
-
-        def scenarios() -> Iterator[Scenario]:
-            for entry in self._listing.entries:
-                job = self._load(entry)
-                if isinstance(job, _Job) and isinstance(job.work, Scenario):
-                    waiting.append(job)
-                    yield job.work
-                else:
-                    waiting.append(self._judge(job) if isinstance(job, _Job) else job)
-
-        def judged() -> Iterator[Verdict]:
-            while waiting and isinstance(first := waiting[0], Verdict):
-                waiting.popleft()
-                yield first
-
-        count, settings = len(self._listing.entries), self._options.settings
+        entries, settings = self._listing.entries, self._options.settings
         silent = Runner(runner.jobs, runner.cluster)  # a batch's progress is by file, not period
-        with closing(clear_each(scenarios(), count, settings, silent)) as outcomes:
-            for outcome in outcomes:
-                yield from judged()
-                job = waiting.popleft()
-                assert isinstance(job, _Job)
-                yield self._judge(_done(job, outcome))
-        yield from judged()
+        jobs = map(self._job, entries)
+        cleared = clear_scenarios(jobs, len(entries), extract_nothing, settings, silent)
+        with closing(cleared):
+            for file, outcome in cleared:
+                yield file if isinstance(file, Verdict) else self._judge(_done(file, outcome))
         yield from self._gone()
+
+    def _job(self, entry: Entry) -> ScenarioJob[_Job | Verdict]:
+        """A file that needs no solver is judged at once, so that only its verdict has to wait."""
+        file = self._load(entry)
+        if isinstance(file, Verdict):
+            return ScenarioJob(file, None)
+        if isinstance(file.work, Scenario):
+            return ScenarioJob(file, file.work)
+        return ScenarioJob(self._judge(file), None)
 
     def _keep_inputs_safe(self) -> None:
         """Results are saved as they come, so a clash with a later file must be found first."""
@@ -186,7 +176,8 @@ class Batch:
                 yield Verdict(key, str(path), "removed" if is_update else "gone")
 
 
-def _done(job: _Job, outcome: ClearedScenario | NzdispatchError) -> _Job:
+def _done(job: _Job, outcome: ClearedScenario[None] | NzdispatchError | None) -> _Job:
+    assert outcome is not None  # the job has a scenario
     if isinstance(outcome, NzdispatchError):
         return _without_clearing(job, outcome)
     result, made = outcome.result, changes_of(outcome.result)

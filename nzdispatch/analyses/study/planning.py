@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nzdispatch.analyses.study.options import Asked
-from nzdispatch.analyses.study.sides import Failure, Side, with_variants
+from nzdispatch.analyses.study.sides import Failure, Side, StudiedPeriod, with_variants
 from nzdispatch.analyses.study.store import Store, StoreKey, store_key
 from nzdispatch.analyses.study.survey import Survey
-from nzdispatch.analyses.study.tasks import StudyTask, study_tasks
+from nzdispatch.analyses.study.tasks import study_tasks
+from nzdispatch.clearing.tasks import Task
 from nzdispatch.errors import InputError, Place, Problem, unlisted_faults
 from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.loading.loader import Input
@@ -41,9 +42,8 @@ class StudiedFile:
     sides: dict[str, Side] = field(default_factory=dict)
     loaded: dict[str, SideLoaded] = field(default_factory=dict)
     to_save: dict[str, StoreKey] = field(default_factory=dict)
-    tasks: deque[StudyTask] = field(default_factory=deque)  # each is let go as it is sent
-    turn_count: int = 0
-    turns_taken: int = 0
+    tasks: deque[Task[StudiedPeriod]] = field(default_factory=deque)  # each is let go as it is sent
+    period_count: int = 0  # in its tasks, on all sides
     # If no period is picked: the changes that cover some, each with its side.
     passed_over: dict[tuple[str, ChangeId], Place] = field(default_factory=dict)
     failure: Failure | None = None  # of the whole file
@@ -72,7 +72,7 @@ class Planner:
             return file
         bases = to_clear.get(BASE) or contents_of(opened.source.scenario(base, Check.NONE)).periods
         file.tasks.extend(study_tasks(to_clear, bases, [own.label for own in base.timeline]))
-        file.turn_count = sum(len(task.turns) for task in file.tasks)
+        file.period_count = sum(len(task.periods) for task in file.tasks)
         return file
 
     def save(self, file: StudiedFile) -> list[Problem]:

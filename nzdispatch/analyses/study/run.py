@@ -1,18 +1,19 @@
 """Takes a study's files through the store and the workers, one after another."""
 
-from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import closing
-from functools import partial
 
 from nzdispatch.analyses.study.options import Question, StudyInputs, checked_question
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.planning import Planner, StudiedFile
-from nzdispatch.analyses.study.sides import Failure, with_variants
+from nzdispatch.analyses.study.sides import Failure, StudiedPeriod, with_variants
 from nzdispatch.analyses.study.survey import Survey
 from nzdispatch.analyses.study.tally import Onlooker, Tally
-from nzdispatch.analyses.study.tasks import StudyTask, clear_study_task
-from nzdispatch.clearing.workers import Runner, in_order
+from nzdispatch.clearing.driver import clear_jobs
+from nzdispatch.clearing.session import Settings
+from nzdispatch.clearing.tasks import PeriodOutcome, Task
+from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import InputError, Place, Problem, exit_code_of, raise_any, without_notes
 from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.scenario.changes.doubts import NONE_PICKED
@@ -39,35 +40,26 @@ class StudyRun:
 
     def run(self, runner: Runner, onlooker: Onlooker | None = None) -> StudyOutcome:
         self._tally.onlooker = onlooker
-        waiting: deque[StudiedFile] = deque()
-
-        def tasks() -> Iterator[StudyTask]:
-            for file in self._files():
-                waiting.append(file)
-                finish_those_done()
-                while file.tasks:
-                    yield file.tasks.popleft()
-
-        def finish_those_done() -> None:
-            while waiting and waiting[0].turns_taken == waiting[0].turn_count:
-                runner.tick(0.0 if waiting[0].turn_count else 1.0)
-                self._tally.warn(self._planner.save(waiting[0]), BASE)
-                self._tally.add(waiting.popleft())
-
-        work = partial(clear_study_task, self.solver)
-        with closing(in_order(work, tasks(), runner)) as periods:
-            for period in periods:
-                file = waiting[0]
-                path = str(self._listing.entries[file.number].path)
-                file.sides[period.side].add(period, path, file.sides[BASE])
-                file.turns_taken += 1
-                runner.tick(1 / file.turn_count)
-                del file  # so that it can go as soon as it is finished
-                finish_those_done()
+        settings = Settings(solver=self.solver, ranges=False)
+        with closing(clear_jobs(self._files(), _tasks_of, settings, runner)) as cleared:
+            for file, outcomes in cleared:
+                self._add(file, outcomes, runner)
+                del file  # so that its periods go before the next file is read
         outcome = self._tally.outcome()
         if outcome is None:
             raise self._inputs.nothing_to_clear()
         return outcome
+
+    def _add(
+        self, file: StudiedFile, outcomes: Iterable[PeriodOutcome[StudiedPeriod]], runner: Runner
+    ) -> None:
+        path = str(self._listing.entries[file.number].path)
+        for outcome in outcomes:
+            file.sides[outcome.side].add(outcome, path, file.sides[BASE])
+            runner.tick(1 / file.period_count)
+        runner.tick(0.0 if file.period_count else 1.0)
+        self._tally.warn(self._planner.save(file), BASE)
+        self._tally.add(file)
 
     def _files(self) -> Iterator[StudiedFile]:
         ready = [self._planned(0)]
@@ -111,3 +103,12 @@ class StudyRun:
                 return StudiedFile(number)
             failure = Failure(str(entry.path), None, None, str(error), exit_code_of(error))
             return StudiedFile(number, failure=failure)
+
+
+def _tasks_of(files: Iterator[StudiedFile]) -> Iterator[Task[StudiedPeriod]]:
+    """The planner has cut them already. Each is let go as it is sent, with its periods' records."""
+    for file in files:
+        tasks = file.tasks
+        del file  # it can go as soon as it is tallied
+        while tasks:
+            yield tasks.popleft()

@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from nzdispatch.clearing.session import Failed
+from nzdispatch.clearing.session import FailedPeriod
+from nzdispatch.clearing.tasks import PeriodOutcome
 from nzdispatch.errors import NO_RESULT, Problem, exit_code_of
 from nzdispatch.ledger.metered import Metered, compacted
 from nzdispatch.reuse import one_copy
@@ -23,8 +24,11 @@ class Failure(NamedTuple):
     exit_code: int
 
 
-class ClearedPeriod(NamedTuple):
-    """It says nothing of how long the period counts for, so it is the same in any study."""
+class StudiedPeriod(NamedTuple):
+    """What a study, and its store, keep of a period.
+
+    It says nothing of how long the period counts for, so it is the same in any study.
+    """
 
     metered: Metered
     rules: str
@@ -33,34 +37,26 @@ class ClearedPeriod(NamedTuple):
     warnings: Sequence[Problem]
 
 
-class PeriodOutcome(NamedTuple):
-    """What a worker sends back for one period on one side."""
-
-    side: str
-    label: str
-    outcome: ClearedPeriod | Failed | None  # None: it was cleared only for a later one to follow
-    is_repeatable: bool
-
-
 @dataclass
 class Side:
     """One file as given, or with a change."""
 
-    periods: dict[str, ClearedPeriod] = field(default_factory=dict)  # by label
+    periods: dict[str, StudiedPeriod] = field(default_factory=dict)  # by label
     failures: list[Failure] = field(default_factory=list)
     unused: Unused = field(default_factory=dict)
     is_repeatable: bool = True  # nothing failed or hit a time limit, even if it does not count
 
-    def add(self, sent: PeriodOutcome, file: str, base: "Side") -> None:
-        self.is_repeatable &= sent.is_repeatable
-        if isinstance(outcome := sent.outcome, Failed):
-            code = exit_code_of(outcome.error) if outcome.stops_the_run else NO_RESULT
-            message = str(outcome.error).partition("\n")[0]
-            self.failures.append(Failure(file, sent.label, sent.side, message, code))
-        elif outcome is not None:
-            self.keep(sent.label, outcome, base)
+    def add(self, outcome: PeriodOutcome[StudiedPeriod], file: str, base: "Side") -> None:
+        self.is_repeatable &= outcome.is_repeatable
+        if isinstance(result := outcome.result, FailedPeriod):
+            code = exit_code_of(result.error) if result.stops_the_run else NO_RESULT
+            message = str(result.error).partition("\n")[0]
+            self.failures.append(Failure(file, outcome.label, outcome.side, message, code))
+        elif result is not None:
+            period = result.extracted._replace(touched=result.touched, warnings=result.warnings)
+            self.keep(outcome.label, period, base)
 
-    def keep(self, label: str, period: ClearedPeriod, base: "Side") -> None:
+    def keep(self, label: str, period: StudiedPeriod, base: "Side") -> None:
         like = base.periods[label].metered if label in base.periods else None
         self.periods[label] = period._replace(
             metered=compacted(period.metered, like),

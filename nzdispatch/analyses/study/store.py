@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nzdispatch._version import __version__
-from nzdispatch.analyses.study.sides import ClearedPeriod, Side
+from nzdispatch.analyses.study.sides import Side, StudiedPeriod
 from nzdispatch.atomic import PARTIAL_SUFFIX, replacing, try_writing_in
 from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs.change_id import ChangeId
@@ -141,7 +141,7 @@ def _json_of(key: StoreKey, side: Side) -> Iterator[str]:
 
 
 def _period_data(
-    label: str, period: ClearedPeriod, party_lists: dict[_Parties, int], key: StoreKey
+    label: str, period: StudiedPeriod, party_lists: dict[_Parties, int], key: StoreKey
 ) -> dict[str, Any]:
     metered = period.metered._asdict()
     metered["headline"] = _headline_data(period.metered.headline)
@@ -200,14 +200,14 @@ def _side_from(data: dict[str, Any], key: StoreKey) -> Side:
 
 def _period_from(
     data: dict[str, Any], party_lists: Sequence[_Parties], renamed: Mapping[str, str], key: StoreKey
-) -> ClearedPeriod:
+) -> StudiedPeriod:
     metered = data["metered"]
     metered["headline"] = _headline_from(metered["headline"])
     metered["limits"] = tuple(BoundLimit(*limit) for limit in metered["limits"])
     metered["reference_nodes"] = tuple(metered["reference_nodes"])
     for name in METERS:
         metered[name] = Meters(party_lists[metered[name]["party_list"]], metered[name]["columns"])
-    return ClearedPeriod(
+    return StudiedPeriod(
         metered=Metered(**metered),
         rules=data["rules"],
         ramp_limits=[(offer, way) for offer, way in data["ramp_limits"]],

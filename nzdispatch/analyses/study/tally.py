@@ -9,7 +9,7 @@ from typing import Protocol
 from nzdispatch.analyses.study.options import Asked
 from nzdispatch.analyses.study.outcome import StudyOutcome, VariantOutcome, failure_messages
 from nzdispatch.analyses.study.planning import StudiedFile
-from nzdispatch.analyses.study.sides import ClearedPeriod, Failure, Side, with_variants
+from nzdispatch.analyses.study.sides import Failure, Side, StudiedPeriod, with_variants
 from nzdispatch.analyses.study.survey import Overlap, Survey
 from nzdispatch.errors import (
     NO_RESULT,
@@ -210,7 +210,7 @@ class Doubts:
         self._in_old_cases: set[EditId] = set()
         self._nodes_with_wind: dict[Path, set[str]] = defaultdict(set)
 
-    def add_period(self, file: Path, timing: Timing, period: ClearedPeriod, seconds: float) -> None:
+    def add_period(self, file: Path, timing: Timing, period: StudiedPeriod, seconds: float) -> None:
         self._stored.add(timing, period.metered, seconds)
         if timing.iso_date and period.metered.states.parties:
             self._files_with_storage[timing.iso_date][file] = None

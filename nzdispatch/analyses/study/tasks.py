@@ -1,16 +1,14 @@
 """A study's tasks. A worker meters what it clears, so that little has to be sent back."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from nzdispatch.analyses.study.sides import ClearedPeriod, PeriodOutcome
-from nzdispatch.clearing.session import Done, Failed, Settings
-from nzdispatch.clearing.tasks import Task, clear_task, in_turn, tasks_of
+from nzdispatch.analyses.study.sides import StudiedPeriod
+from nzdispatch.arrays import Floats
+from nzdispatch.clearing.tasks import SidePeriod, Task, cut, interleaved
 from nzdispatch.errors import InputError
 from nzdispatch.ledger.metered import (
-    Dispatched,
     Metered,
     dispatched,
     mark_ups,
@@ -27,37 +25,28 @@ from nzdispatch.solve.clear import Clearing
 _VARIANTS_TO_A_TASK = 10  # more would save little, and leave workers idle
 
 
-class StudyTask(NamedTuple):
-    turns: Task
-    base_periods: Mapping[str, PeriodInput]  # by label: for their offers, even if not cleared here
-
-
-class _Probed(NamedTuple):
-    metered: Metered
-    dispatched: Dispatched
-
-
 def study_tasks(
-    sides: Mapping[str, Sequence[PeriodInput]], bases: Sequence[PeriodInput], labels: Sequence[str]
-) -> list[StudyTask]:
-    """In the order of the periods, so that each one's records can go once it is cleared."""
+    sides: Mapping[str, Sequence[PeriodInput]],
+    base_periods: Sequence[PeriodInput],
+    labels: Sequence[str],
+) -> list[Task[StudiedPeriod]]:
+    """One file's tasks, in the order of its periods, so that each one's records can go soon."""
     with_storage = [side for side, periods in sides.items() if periods[0].in_day]
     others = [side for side in sides if side not in with_storage]
     # A day with storage is one long task, and shares little with any other side.
-    tasks = [
-        task
+    cuts = [
+        periods
         for side in with_storage
-        for task in tasks_of([in_turn({side: sides[side]}, labels)], 1)
+        for periods in cut([interleaved({side: sides[side]}, labels)], 1)
     ]
     for group in _groups(others):
-        turns = in_turn({side: sides[side] for side in group}, labels)
+        periods = interleaved({side: sides[side] for side in group}, labels)
         # Only a few tasks are handed out ahead, so short ones would hold the next long one back.
-        tasks += [turns] if with_storage else tasks_of([turns], 1)
-    position, by_label = {own: n for n, own in enumerate(labels)}, {own.label: own for own in bases}
-    return [
-        StudyTask(task, {p.label: by_label[p.label] for _, p in task if p.label in by_label})
-        for task in sorted(tasks, key=lambda task: position[task[0].period.label])
-    ]
+        cuts += [periods] if with_storage else cut([periods], 1)
+    position = {label: number for number, label in enumerate(labels)}
+    cuts.sort(key=lambda periods: position[periods[0].period.label])
+    base_by_label = {period.label: period for period in base_periods}
+    return [_task(periods, base_by_label) for periods in cuts]
 
 
 def _groups(sides: Sequence[str]) -> list[list[str]]:
@@ -68,25 +57,46 @@ def _groups(sides: Sequence[str]) -> list[list[str]]:
     return list(filter(None, groups))
 
 
-def clear_study_task(solver: str, task: StudyTask) -> Iterator[PeriodOutcome]:
-    settings = Settings(solver=solver, ranges=False, probe=_probe)
-    latest: dict[str, Market | None] = {}  # the base's market, for one label
-    for side, is_wanted, outcome in clear_task(settings, task.turns):
-        if isinstance(outcome, Failed):
-            yield PeriodOutcome(side, outcome.label, outcome if is_wanted else None, False)
-            continue
-        label, period = outcome.facts.label, None
-        if is_wanted:
-            if label not in latest:
-                own = outcome.probed.dispatched.market
-                latest = {label: own if side == BASE else _market_of(task.base_periods[label])}
-            period = _cleared_period(outcome, latest[label])
-        yield PeriodOutcome(side, label, period, not outcome.hit_time_limit)
+def _task(periods: list[SidePeriod], base: Mapping[str, PeriodInput]) -> Task[StudiedPeriod]:
+    labels = (period.label for _, period in periods)
+    meter = _Meter({label: base[label] for label in labels if label in base})
+    extracts = {side: meter.of_base if side == BASE else meter.of_variant for side, _ in periods}
+    return Task(periods, extracts)
 
 
-def _probe(clearing: Clearing) -> _Probed:
-    """The session calls this for each period, while its solver still holds the model."""
-    return _Probed(with_limits(metered(clearing), clearing), dispatched(clearing))
+class _Meter:
+    """Extracts a task's periods. A variant's MW are costed along the base's offers."""
+
+    def __init__(self, base_periods: Mapping[str, PeriodInput]) -> None:
+        """`base_periods`, by label, are for when the base is in the store or in another task."""
+        self._base_periods = base_periods
+        self._latest_label: str | None = None
+        self._latest_base: Market | None = None
+
+    def of_base(self, clearing: Clearing) -> StudiedPeriod:
+        self._latest_label, self._latest_base = clearing.cleared.outline.period, clearing.market
+        return _studied(clearing)
+
+    def of_variant(self, clearing: Clearing) -> StudiedPeriod:
+        label, period = clearing.cleared.outline.period, _studied(clearing)
+        if label != self._latest_label:
+            self._latest_label, self._latest_base = label, _market_of(self._base_periods[label])
+        if self._latest_base is None:
+            return period
+        by_offer = mark_ups(dispatched(clearing), self._latest_base)
+        return period._replace(metered=_without_mark_ups(period.metered, by_offer))
+
+
+def _studied(clearing: Clearing) -> StudiedPeriod:
+    """`Side.add` fills in `touched` and `warnings`, which the clearing does not know."""
+    offers = clearing.cleared.offers
+    return StudiedPeriod(
+        metered=with_limits(metered(clearing), clearing),
+        rules=clearing.market.rules,
+        ramp_limits=at_ramp_limits(zip(offers.name, offers.at_ramp_limit, strict=True)),
+        touched={},
+        warnings=(),
+    )
 
 
 def _market_of(base: PeriodInput) -> Market | None:
@@ -97,16 +107,9 @@ def _market_of(base: PeriodInput) -> Market | None:
         return None
 
 
-def _cleared_period(done: Done, base: Market | None) -> ClearedPeriod:
-    own, offers = done.probed.metered, done.cleared.offers
-    if base is not None and (mark_up := mark_ups(done.probed.dispatched, base)).any():
-        *mw, cost = own.offers.columns
-        columns = np.array([*mw, round_mws(cost - mark_up)])
-        own = own._replace(offers=own.offers._replace(columns=columns))
-    return ClearedPeriod(
-        metered=own,
-        rules=done.facts.rules,
-        ramp_limits=at_ramp_limits(zip(offers.name, offers.at_ramp_limit, strict=True)),
-        touched=done.touched,
-        warnings=done.warnings,
-    )
+def _without_mark_ups(period: Metered, by_offer: Floats) -> Metered:
+    if not by_offer.any():
+        return period
+    *mw, cost = period.offers.columns
+    columns = np.array([*mw, round_mws(cost - by_offer)])
+    return period._replace(offers=period.offers._replace(columns=columns))

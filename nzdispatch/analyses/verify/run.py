@@ -15,9 +15,10 @@ from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.run import StudyRun
 from nzdispatch.analyses.verify.comparing import Comparison
 from nzdispatch.analyses.verify.gaps import DayCounts, Gap, all_days
-from nzdispatch.clearing.session import Done, Settings
-from nzdispatch.clearing.tasks import Task, clear_task, in_turn, tasks_of
-from nzdispatch.clearing.workers import Runner, in_order
+from nzdispatch.clearing.driver import clear_jobs
+from nzdispatch.clearing.session import ClearedPeriod, Settings
+from nzdispatch.clearing.tasks import Task, cut, on_the_base
+from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import BAD_INPUT, InputError, Place, Problem, problems_from
 from nzdispatch.inputs.files import Reading
 from nzdispatch.loading.loader import Loader
@@ -29,7 +30,7 @@ from nzdispatch.published.catalogue import day_ranges
 from nzdispatch.published.prices import PublishedPrices
 from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.scenario.checks import Check
-from nzdispatch.scenario.scenario import contents_of, periods_needed
+from nzdispatch.scenario.scenario import PeriodInput, contents_of, periods_needed
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.pricing.prices import node_push, price_spans
 from nzdispatch.text import first_few
@@ -164,23 +165,38 @@ def _with_cases_at_fault(gaps: Sequence[Gap]) -> list[Gap]:
     return list(map(at_fault, gaps))
 
 
-#: Clears the cases behind some gaps again, for the range within which each price is valid.  A
-#: study does not work these out, because a network has one for each node. Few prices need it.
-class _RangeTask(NamedTuple):
+class _FileJob(NamedTuple):
+    """The periods of one file that are cleared again, and the prices wanted of each."""
+
     file: Path
-    turns: Task
+    periods: Sequence[PeriodInput]
     wanted: Mapping[str, Set[_Price]]  # by label
+
+    @property
+    def period_count(self) -> int:
+        return len(self.periods)
 
 
 class Ranges:
+    """Clears the cases behind some gaps again, for the range within which each price is valid.
+
+    A study does not work these out, because a network has one for each node. Few prices need it.
+    """
+
     def __init__(self, gaps: Sequence[Gap], loader: Loader, solver: str, runner: Runner) -> None:
         wanted: dict[Path, dict[str, set[_Price]]] = defaultdict(lambda: defaultdict(set))
         for gap in gaps:
             for case in gap.cases:
                 wanted[case.file][case.period.label].add((gap.own_name, gap.product))
-        tasks = (task for file, own in wanted.items() for task in _tasks(file, dict(own), loader))
-        with closing(in_order(partial(_clear, solver), tasks, runner)) as cleared:
-            self._spans = {(file, label): spans for file, label, spans in cleared}
+        jobs = (_file_job(file, dict(by_label), loader) for file, by_label in wanted.items())
+        settings = Settings(solver=solver, ranges=False)
+        with closing(clear_jobs(jobs, _cut_into_tasks, settings, runner)) as cleared:
+            self._spans = {
+                (job.file, outcome.label): outcome.result.extracted
+                for job, outcomes in cleared
+                for outcome in outcomes
+                if isinstance(outcome.result, ClearedPeriod)
+            }
 
     def hold(self, gap: Gap) -> bool:
         """Whether the published price is valid too. A half-hour's range is its cases' mean."""
@@ -198,21 +214,19 @@ class Ranges:
         )
 
 
-def _tasks(file: Path, wanted: Mapping[str, Set[_Price]], loader: Loader) -> Iterator[_RangeTask]:
+def _file_job(file: Path, wanted: Mapping[str, Set[_Price]], loader: Loader) -> _FileJob:
     opened = loader.open(file)
     plan = opened.base_plan()._replace(picked=set(wanted))
     scenario = opened.source.scenario(plan, Check.NONE)
-    periods = periods_needed(contents_of(scenario).periods, wanted.keys())
-    for turns in tasks_of([in_turn({BASE: periods}, [period.label for period in periods])], 1):
-        labels = (turn.period.label for turn in turns if turn.period.wanted)
-        yield _RangeTask(file, turns, {label: wanted[label] for label in labels})
+    return _FileJob(file, periods_needed(contents_of(scenario).periods, wanted.keys()), wanted)
 
 
-def _clear(solver: str, task: _RangeTask) -> Iterator[tuple[Path, str, dict[_Price, _Span]]]:
-    settings = Settings(solver=solver, ranges=False, probe=partial(_spans, task.wanted))
-    for _, is_wanted, outcome in clear_task(settings, task.turns):
-        if is_wanted and isinstance(outcome, Done):
-            yield task.file, outcome.facts.label, outcome.probed
+def _cut_into_tasks(jobs: Iterator[_FileJob]) -> Iterator[Task[dict[_Price, _Span]]]:
+    for job in jobs:
+        for periods in cut([on_the_base(job.periods)], 1):
+            labels = (period.label for _, period in periods if period.wanted)
+            wanted = {label: job.wanted[label] for label in labels}
+            yield Task(periods, {BASE: partial(_spans, wanted)})
 
 
 def _spans(wanted: Mapping[str, Set[_Price]], clearing: Clearing) -> dict[_Price, _Span]:

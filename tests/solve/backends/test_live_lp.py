@@ -9,7 +9,7 @@ from plain_mip import PlainMip
 from random_markets import random_network
 
 import nzdispatch
-from nzdispatch.clearing.session import Session, Settings
+from nzdispatch.clearing.session import Session, Settings, extract_nothing
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.scenario.scenario import contents_of
 
@@ -70,7 +70,9 @@ def sequence(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_each_market_of_a_changing_sequence_clears_as_it_does_alone(seed, file):
-    with Session(Settings(solver="highs")) as session:  # `clear` would start afresh after a few
+    with Session(
+        Settings(solver="highs"), extract_nothing
+    ) as session:  # `clear` restarts after a few
         for market in sequence(seed):
             scenario = nzdispatch.load(file(market))
             in_turn = session.next(*contents_of(scenario).periods).cleared.result()
