@@ -82,14 +82,18 @@ def files_from(paths: File | Sequence[File] | Download) -> list[Path]:
     return list(map(Path, names))
 
 
-def names_from(given: File | Sequence[File] | None) -> list[str]:
-    return [os.fspath(own) for own in _one_or_many(given)]
+def names_from(files: File | Sequence[File] | None) -> list[str]:
+    return [os.fspath(file) for file in _one_or_many(files)]
 
 
-def _one_or_many(given: Any) -> list[Any]:
-    if given is None:
+def _one_or_many(argument: Any) -> list[Any]:
+    if argument is None:
         return []
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return (
+        list(argument)
+        if isinstance(argument, Iterable) and not isinstance(argument, str)
+        else [argument]
+    )
 
 
 def both_from(both: Changes | Mapping[str, object] | None) -> list[Edit | ChangesGiven]:
@@ -97,8 +101,8 @@ def both_from(both: Changes | Mapping[str, object] | None) -> list[Edit | Change
         return [python_edit(path, value, "value", "both") for path, value in both.items()]
     if isinstance(both, str | os.PathLike):
         return [both_given(os.fspath(both))]
-    if both and all(isinstance(own, str | os.PathLike) for own in both):
-        return [given for own in both for given in both_from(own)]
+    if both and all(isinstance(item, str | os.PathLike) for item in both):
+        return [change for item in both for change in both_from(item)]
     return [both] if both else []
 
 

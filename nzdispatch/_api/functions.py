@@ -105,24 +105,24 @@ def study(
     A bad file or period is listed in the study's `failures`, and the rest are kept. Raises
     InputError for a bad change, and InputError or SolveError if nothing could be cleared.
     """
-    from nzdispatch.analyses.study.options import Question
+    from nzdispatch.analyses.study.options import StudyOptions
     from nzdispatch.analyses.study.run import StudyRun
 
     check_solving(solver, jobs)
     files = files_from(paths)
     request = request_from(cvp, periods, changes, value=overrides, scale=scale, add=add)
     loader = Loader(request._replace(both=both_from(both)))
-    given = Path(variants) if isinstance(variants, str | os.PathLike) else variants
-    question = Question(
+    named = Path(variants) if isinstance(variants, str | os.PathLike) else variants
+    study_options = StudyOptions(
         paths=files,
         loader=loader,
-        variants=[] if given is None else [given],
+        variants=[] if named is None else [named],
         only=Wanted(names_from(only), Reading(), "only"),
         spreads=names_from(spread),
         solver=solver,
         store=None if store is None else Path(store),
     )
-    outcome = StudyRun(question).run(Runner(jobs, cluster))
+    outcome = StudyRun(study_options).run(Runner(jobs, cluster))
     return Study(name=outcome.name, warnings=outcome.warnings, _outcome=outcome)
 
 
@@ -172,7 +172,7 @@ def verify(
     `prices` names files or folders of those. By default it is the folder `prices` beside the cases.
     A price that differs is a result. Raises InputError if nothing could be compared.
     """
-    from nzdispatch.analyses.study.options import Question
+    from nzdispatch.analyses.study.options import StudyOptions
     from nzdispatch.analyses.verify.run import VerifyRun
     from nzdispatch.report.views.verify import verify_alerts
 
@@ -181,15 +181,15 @@ def verify(
         raise Place("tolerance").error("must be a number from 0 up")
     if isinstance(prices, bool):
         raise Place("prices").error("names files or folders. Leave it out for those from fetch")
-    question = Question(
+    study_options = StudyOptions(
         paths=files_from(paths),
         loader=Loader(request_from(None, periods, None)),
         only=Wanted((), Reading()),
         solver=solver,
         store=None if store is None else Path(store),
     )
-    running = VerifyRun(question, list(map(Path, names_from(prices))), float(tolerance))
-    verified = running.run(Runner(jobs, cluster))
+    verify_run = VerifyRun(study_options, list(map(Path, names_from(prices))), float(tolerance))
+    verified = verify_run.run(Runner(jobs, cluster))
     if not verified.total.compared:
         verdict = Place(verified.study.name).problem("nothing could be compared")
         causes = [*verify_alerts(verified), *verified.study.failure_messages()]

@@ -192,8 +192,8 @@ class Verification:
         from nzdispatch.analyses.verify.tables import VERIFY_TABLES
         from nzdispatch.report.views.verify import verify_blocks
 
-        found = self._verified  # its blocks have the alerts
-        return _html(verify_blocks(found), VERIFY_TABLES, found.warnings, self.failures)
+        verified = self._verified  # its blocks have the alerts
+        return _html(verify_blocks(verified), VERIFY_TABLES, verified.warnings, self.failures)
 
 
 def _html(

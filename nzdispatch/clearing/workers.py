@@ -30,39 +30,8 @@ _NEVER_STARTED = (
     "the worker processes could not start. Each one imports your script again, so put the call "
     'under `if __name__ == "__main__":`, or use jobs=1'
 )
-
-
+_CLUSTER_OPTION = Place("--cluster")
 _WORKER = SimpleNamespace(has_task=False)  # this process, if it is one
-
-_PLACE = Place("--cluster")
-
-
-#: A dask.distributed cluster, as an executor.
-@contextmanager
-def cluster(address: str) -> Iterator[tuple["Executor", Callable[[], int]]]:
-    """The scheduler gives a dead worker's tasks to another, so a lost worker loses nothing."""
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise _PLACE.error(missing_extra("running on a cluster", "cluster")) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise _PLACE.error(f"no dask scheduler answers at {address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-            _check_versions(client)
-            yield client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
-        except TimeoutError:
-            raise SolveError(f"the cluster at {address} has no workers") from None
-        except (KilledWorker, ImportError, ConnectionError) as error:
-            message = f"the cluster failed: {error}. Does every worker have this nzdispatch?"
-            raise SolveError(message) from None
-        except Exception as error:
-            if type(error).__name__.endswith(("CancelledError", "CommClosedError")):
-                raise SolveError(f"the cluster at {address} was lost: {error}") from None
-            raise
 
 
 class Runner(NamedTuple):
@@ -91,12 +60,12 @@ def in_order(
         for task in tasks:
             yield from work(task)
         return
-    pool = _processes(jobs) if runner.cluster is None else cluster(runner.cluster)
-    with pool as (executor, count):
+    pool = _processes(jobs) if runner.cluster is None else _cluster(runner.cluster)
+    with pool as (executor, worker_count):
         running: deque[Future[list[_Item]]] = deque()
         for task in tasks:
             running.append(executor.submit(_collect, work, task, __version__))
-            while running and (running[0].done() or len(running) >= count() * _TASKS_AHEAD):
+            while running and (running[0].done() or len(running) >= worker_count() * _TASKS_AHEAD):
                 yield from _result_of(running.popleft())
         while running:
             yield from _result_of(running.popleft())
@@ -115,7 +84,7 @@ class _StoppedError(BaseException):
 
 
 def _collect(work: Callable[[_Task], Iterable[_Item]], task: _Task, version: str) -> list[_Item]:
-    refuse_other_versions({"a worker": __version__}, version)  # one may have joined late
+    _refuse_other_versions({"a worker": __version__}, version)  # one may have joined late
     try:
         _WORKER.has_task = True
         try:
@@ -128,6 +97,7 @@ def _collect(work: Callable[[_Task], Iterable[_Item]], task: _Task, version: str
 
 @contextmanager
 def _processes(jobs: int) -> Iterator[tuple["Executor", Callable[[], int]]]:
+    """An executor, and a function that counts its workers."""
     import multiprocessing
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
@@ -136,12 +106,12 @@ def _processes(jobs: int) -> Iterator[tuple["Executor", Callable[[], int]]]:
     is_forked = sys.platform == "linux" and not asked_to_spawn
     context = multiprocessing.get_context("fork" if is_forked else "spawn")
     started = None if is_forked else context.Event()
-    others = set(multiprocessing.active_children())
+    earlier_children = set(multiprocessing.active_children())
     executor = ProcessPoolExecutor(jobs, context, _prepare_worker, (started, is_showing_steps()))
     try:
         yield executor, lambda: jobs
     except BaseException as error:
-        children = set(multiprocessing.active_children()) - others
+        children = set(multiprocessing.active_children()) - earlier_children
         for child in children:
             child.terminate()
         for child in children:
@@ -178,6 +148,33 @@ def _prepare_worker(started: "Event | None", shows_steps: bool) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
+@contextmanager
+def _cluster(address: str) -> Iterator[tuple["Executor", Callable[[], int]]]:
+    """As `_processes`, on dask. It gives a dead worker's tasks to another, so none is lost."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise _CLUSTER_OPTION.error(missing_extra("running on a cluster", "cluster")) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise _CLUSTER_OPTION.error(f"no dask scheduler answers at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+            _check_versions(client)
+            yield client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
+        except TimeoutError:
+            raise SolveError(f"the cluster at {address} has no workers") from None
+        except (KilledWorker, ImportError, ConnectionError) as error:
+            message = f"the cluster failed: {error}. Does every worker have this nzdispatch?"
+            raise SolveError(message) from None
+        except Exception as error:
+            if type(error).__name__.endswith(("CancelledError", "CommClosedError")):
+                raise SolveError(f"the cluster at {address} was lost: {error}") from None
+            raise
+
+
 def _check_versions(client: Any) -> None:
     def version_there() -> str | None:
         """A local function travels whole, so it runs where nzdispatch is not installed."""
@@ -188,14 +185,17 @@ def _check_versions(client: Any) -> None:
         except ImportError:
             return None
 
-    found: dict[str, str | None] = {"the scheduler": client.run_on_scheduler(version_there)}
+    versions: dict[str, str | None] = {"the scheduler": client.run_on_scheduler(version_there)}
     for address, version in client.run(version_there, on_error="ignore").items():
-        found[f"the worker at {address}"] = version
-    refuse_other_versions(found, __version__)
+        versions[f"the worker at {address}"] = version
+    _refuse_other_versions(versions, __version__)
 
 
-def refuse_other_versions(found: Mapping[str, str | None], wanted: str) -> None:
-    others = {where: version for where, version in found.items() if version != wanted}
-    has = {where: f"nzdispatch {own}" if own else "no nzdispatch" for where, own in others.items()}
+def _refuse_other_versions(versions: Mapping[str, str | None], wanted: str) -> None:
     fix = f"Install version {wanted} there, and start it again"
-    raise_any([_PLACE.problem(f"{where} has {what}. {fix}") for where, what in has.items()])
+    problems = []
+    for where, version in versions.items():
+        if version != wanted:
+            installed = f"nzdispatch {version}" if version else "no nzdispatch"
+            problems.append(_CLUSTER_OPTION.problem(f"{where} has {installed}. {fix}"))
+    raise_any(problems)

@@ -70,10 +70,10 @@ class _Group(click.Group):
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         for name in () if args[0] in _COMMANDS else _COMMANDS:  # so that Click can suggest one
             self.get_command(ctx, name)
-        found, command, rest = super().resolve_command(ctx, args)
+        command_name, command, rest = super().resolve_command(ctx, args)
         if command is not None and sys.platform == "win32":
-            rest = with_paths_expanded(command, rest)
-        return found, command, rest
+            rest = _with_paths_expanded(command, rest)
+        return command_name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -128,9 +128,11 @@ def main() -> None:
         gc.freeze()  # the process is ending, so a last collection would be wasted
 
 
-#: Windows' shells leave `*`, `~` and variables in a path for the program to expand.  Click would
-#: do that to every argument, so that `--only "OTA*"` could turn into a file's name.
-def with_paths_expanded(command: click.Command, arguments: list[str]) -> list[str]:
+def _with_paths_expanded(command: click.Command, arguments: list[str]) -> list[str]:
+    """Windows' shells leave `*`, `~` and variables in a path for the program to expand.
+
+    Click would do that to every argument, so that `--only "OTA*"` could turn into a file's name.
+    """
     takes_a_path = {
         name: isinstance(option.type, click.Path) or "FILE" in (option.metavar or "")
         for option in command.params
@@ -138,22 +140,24 @@ def with_paths_expanded(command: click.Command, arguments: list[str]) -> list[st
         for name in option.opts
     }
     has_paths = any(
-        isinstance(each, click.Argument) and isinstance(each.type, click.Path)
-        for each in command.params
+        isinstance(parameter, click.Argument) and isinstance(parameter.type, click.Path)
+        for parameter in command.params
     )
     expanded: list[str] = []
     option = None  # whose value comes next
     for argument in arguments:
         if option is not None:
-            expanded.append(_at_home(argument) if takes_a_path[option] else argument)
+            expanded.append(
+                _with_variables_expanded(argument) if takes_a_path[option] else argument
+            )
         elif argument.startswith("-") or not has_paths:
             expanded.append(argument)
         else:
-            path = _at_home(argument)
+            path = _with_variables_expanded(argument)
             expanded += sorted(glob.glob(path, recursive=True)) or [path]  # noqa: PTH207
         option = argument if option is None and argument in takes_a_path else None
     return expanded
 
 
-def _at_home(path: str) -> str:
+def _with_variables_expanded(path: str) -> str:
     return os.path.expandvars(os.path.expanduser(path))  # noqa: PTH111 (it keeps the text as it is)

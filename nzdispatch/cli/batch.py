@@ -8,7 +8,7 @@ import click
 
 from nzdispatch.atomic import atomic_file
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given, say_once
+from nzdispatch.cli.given import SharedOptions, say_once
 from nzdispatch.cli.output import EXTENSIONS, report_error
 
 
@@ -37,7 +37,7 @@ def batch(
     baseline: Path | None,
     update_baseline: bool,
     tolerance: float,
-    **shared: Any,
+    **shared_values: Any,
 ) -> None:
     """Run files and folders, and check `expect` and baselines."""
     if update_baseline and baseline is None:
@@ -47,27 +47,27 @@ def batch(
     if output and output.suffix.lower() in EXTENSIONS and not output.is_dir():
         raise click.UsageError("--output takes a folder here. For the summary: --format csv > FILE")
 
-    from nzdispatch.analyses.batch.run import Batch, Options
+    from nzdispatch.analyses.batch.run import Batch, BatchOptions
     from nzdispatch.loading.listing import Listing
     from nzdispatch.report.views.batch import batch_report, write_junit
 
-    given = Given(**shared, other_output=junit)
-    loader, listing = given.loader, Listing(paths)
-    chosen = Options(
-        settings=given.settings,
-        strict=given.strict,
+    shared = SharedOptions(**shared_values, other_output=junit)
+    loader, listing = shared.loader, Listing(paths)
+    batch_options = BatchOptions(
+        settings=shared.settings,
+        strict=shared.strict,
         tolerance=tolerance,
         output=output,
         resume=resume,
         baseline=baseline,
         update_baseline=update_baseline,
     )
-    checking, verdicts = Batch(listing, loader, chosen), []
+    batch_run, verdicts = Batch(listing, loader, batch_options), []
     with (
-        given.runner(len(listing.entries), "Scenarios") as runner,
-        closing(checking.verdicts(runner)) as running,
+        shared.runner(len(listing.entries), "Scenarios") as runner,
+        closing(batch_run.verdicts(runner)) as stream,
     ):
-        for verdict in running:
+        for verdict in stream:
             say_once(verdict.warnings)
             if verdict.error is not None:
                 report_error(verdict.error)
@@ -76,5 +76,5 @@ def batch(
     if junit:
         with atomic_file(junit) as file:
             write_junit(verdicts, file)
-    given.report(batch_report(verdicts))
+    shared.report(batch_report(verdicts))
     click.get_current_context().exit(max(verdict.exit_code for verdict in verdicts))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import SharedOptions
 
 if TYPE_CHECKING:
     from nzdispatch.analyses.diff import DiffSide
@@ -36,48 +36,48 @@ def diff(
     period_b: tuple[str, ...],
     tolerance: float,
     everything: bool,
-    **shared: Any,
+    **shared_values: Any,
 ) -> None:
     """Compare two scenarios or saved results.
 
     Options that change inputs, such as --set and --cvp, change side B, which is A when not
     given. --both changes both sides. Exits with 1 if a result moved.
     """
-    given = Given(**shared)
-    if b is None and not (given.loader.has_changes or period_a or period_b):
+    shared = SharedOptions(**shared_values)
+    if b is None and not (shared.loader.has_changes or period_a or period_b):
         fix = "Give a second file, --cvp or --set, or another change"
         raise click.UsageError(f"nothing to compare with. {fix}")
-    from nzdispatch.analyses import diff as study
+    from nzdispatch.analyses import diff as analysis
     from nzdispatch.loading.loader import Request, doubts_about_sides
     from nzdispatch.report.views.diff import diff_report
     from nzdispatch.scenario.windows import Selection
 
     same_name = b is not None and a.name == b.name and a != b
-    changed = given.loader.request
-    of_a = Selection(period_a, "--period-a") if period_a else changed.selection
-    of_b = Selection(period_b, "--period-b") if period_b else changed.selection
-    before = _side(a, given, Request(selection=of_a, both=changed.both), same_name)
-    after = _side(b or a, given, changed._replace(selection=of_b), same_name)
-    given.warn(doubts_about_sides(given.loader, has_other_change=b not in (None, a)))
+    changed = shared.loader.request
+    periods_a = Selection(period_a, "--period-a") if period_a else changed.selection
+    periods_b = Selection(period_b, "--period-b") if period_b else changed.selection
+    before = _side(a, shared, Request(selection=periods_a, both=changed.both), same_name)
+    after = _side(b or a, shared, changed._replace(selection=periods_b), same_name)
+    shared.warn(doubts_about_sides(shared.loader, has_other_change=b not in (None, a)))
     count = sum(len(getattr(side.source, "periods", ())) for side in (before, after))
-    with given.runner(count if count > 2 else 1, "Periods") as runner:
-        found = study.diff(before, after, given.solver, tolerance, runner)
-    given.warn(found.warnings)
-    given.report(diff_report(found, everything), found.failures)
-    click.get_current_context().exit(int(found.results.differs))
+    with shared.runner(count if count > 2 else 1, "Periods") as runner:
+        difference = analysis.diff(before, after, shared.solver, tolerance, runner)
+    shared.warn(difference.warnings)
+    shared.report(diff_report(difference, everything), difference.failures)
+    click.get_current_context().exit(int(difference.results.differs))
 
 
-def _side(path: Path, given: Given, request: "Request", with_folder: bool) -> "DiffSide":
+def _side(path: Path, shared: SharedOptions, request: "Request", with_folder: bool) -> "DiffSide":
     from nzdispatch.analyses.diff import DiffSide
     from nzdispatch.loading.loader import MARKETS, FileKind, Finished, Loader
 
     words = [str(path) if with_folder else path.name]
     if request.selection.option != "--period":
         words.append(f"({', '.join(request.selection.selectors)})")
-    file, loader = " ".join(words), Loader(request, given.loader.reading.outputs)
-    words += [f"--changes {own}" for own in request.changes]
+    file, loader = " ".join(words), Loader(request, shared.loader.reading.outputs)
+    words += [f"--changes {changes}" for changes in request.changes]
     words += [edit.change.title for edit in loader.edits if edit.change]
     content = loader.open(path, (*MARKETS, FileKind.SAVED_RESULT)).content()
-    given.warn(content.warnings)
+    shared.warn(content.warnings)
     source = content.data if isinstance(content, Finished) else content
     return DiffSide(file, " ".join(words), source)

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import SharedOptions
 from nzdispatch.errors import Place
 
 _LARGEST = 1e6
@@ -22,10 +22,12 @@ def _number(_context: click.Context, _option: click.Parameter, value: float | No
 
 
 def _amount(
-    name: str, metavar: str, says: str, least: float = 0.001, **more: Any
+    name: str, metavar: str, help_text: str, least: float = 0.001, **settings: Any
 ) -> options.Option:
     within = click.FloatRange(least, _LARGEST)
-    return click.option(name, type=within, callback=_number, metavar=metavar, help=says, **more)
+    return click.option(
+        name, type=within, callback=_number, metavar=metavar, help=help_text, **settings
+    )
 
 
 @click.command(epilog=options.examples("event scenarios/event.yaml --trip thermal --mw 80"))
@@ -40,23 +42,32 @@ def _amount(
 @options.solve_options
 @options.output_options
 def event(
-    file: Path, trip: str, mw: float | None, minutes: float, call_price: float | None, **shared: Any
+    file: Path,
+    trip: str,
+    mw: float | None,
+    minutes: float,
+    call_price: float | None,
+    **shared_values: Any,
 ) -> None:
     """Say which reserve to call after a trip, and its cost."""
-    given = Given(**shared)
-    scenario = given.scenario(file)
+    shared = SharedOptions(**shared_values)
+    scenario = shared.scenario(file)
 
     from nzdispatch.analyses.event import Trip, event_in
     from nzdispatch.errors import once_each
     from nzdispatch.report.views.event import event_report
 
-    asked, place = Trip(trip, mw, minutes, call_price), Place("--trip")
-    extract = partial(event_in, trip=asked)
-    settings = replace(given.settings, ranges=False)
-    result, events, _ = given.clear(scenario, extract, settings, keep="islands")
+    place, tripped = Place("--trip"), Trip(trip, mw, minutes, call_price)
+    extract = partial(event_in, trip=tripped)
+    settings = replace(shared.settings, ranges=False)
+    result, events, _ = shared.clear(scenario, extract, settings, keep="islands")
     if all(event.skipped for event in events):
         in_any = ". It cannot happen in any period" if events[1:] else ""
         raise place.error(f"{events[0].skipped}{in_any}")
-    skipped = ([place.problem(e.skipped, f"period {e.period}")] for e in events if e.skipped)
-    given.warn([*result.warnings, *once_each(skipped)])
-    given.report(event_report(result, asked, events), result.failures)
+    skipped = (
+        [place.problem(event.skipped, f"period {event.period}")]
+        for event in events
+        if event.skipped
+    )
+    shared.warn([*result.warnings, *once_each(skipped)])
+    shared.report(event_report(result, tripped, events), result.failures)

@@ -16,9 +16,9 @@ from nzdispatch.text import printable
 @click.option("--copy", "folder", type=options.PATH, metavar="DIR", help="Copy them all here.")
 def examples(folder: Path | None) -> None:
     """List the shipped scenarios, or copy them."""
-    files = sorted(each for each in _shipped().iterdir() if each.suffix in (".yaml", ".csv"))
+    files = sorted(file for file in _shipped().iterdir() if file.suffix in (".yaml", ".csv"))
     if folder is None:
-        _list([each for each in files if each.suffix == ".yaml"])
+        _list([file for file in files if file.suffix == ".yaml"])
     else:
         _copy(files, folder)
 
@@ -33,14 +33,14 @@ def _list(files: list[Path]) -> None:
     from nzdispatch.inputs.files import Reading
     from nzdispatch.inputs.yaml_text import read_yaml
 
-    rows = [[each.name, read_yaml(each, Reading())["name"]] for each in files]
+    rows = [[file.name, read_yaml(file, Reading())["name"]] for file in files]
     notes = ["`nzdispatch examples --copy DIR` copies them, ready to run."]
     table = Table("Shipped scenarios", [text("File"), text("Name")], rows, notes)
     emit(Report(lambda: [table], dict, list), "table", None)
 
 
 def _copy(files: list[Path], folder: Path) -> None:
-    copies = {folder / each.name: each.read_bytes() for each in files}
+    copies = {folder / file.name: file.read_bytes() for file in files}
     edited = [path for path, data in copies.items() if path.is_file() and path.read_bytes() != data]
     if edited:
         message = "exists and differs, so nothing was copied. Move it, or choose another folder"

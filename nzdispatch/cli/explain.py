@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import SharedOptions
 
 
 @click.command(
@@ -18,21 +18,21 @@ from nzdispatch.cli.given import Given
 )
 @click.argument("file", type=options.PATH)
 @options.repeatable(
-    "--node", "nodes", metavar="NAME", says="Explain this node's price, not the islands'."
+    "--node", "nodes", metavar="NAME", help_text="Explain this node's price, not the islands'."
 )
 @options.input_options
 @options.solve_options
 @options.output_options
-def explain(file: Path, nodes: tuple[str, ...], **shared: Any) -> None:
+def explain(file: Path, nodes: tuple[str, ...], **shared_values: Any) -> None:
     """Say what makes up each price."""
-    given = Given(**shared)
-    scenario = given.scenario(file)
+    shared = SharedOptions(**shared_values)
+    scenario = shared.scenario(file)
 
     from nzdispatch.analyses.explain import explain_period
     from nzdispatch.report.views.explain import explain_report
 
     extract = partial(explain_period, nodes=nodes)
-    settings = replace(given.settings, with_detail=True)
-    result, periods, _ = given.clear(scenario, extract, settings, keep="on demand")
-    given.warn(result.warnings)
-    given.report(explain_report(result, periods), result.failures)
+    settings = replace(shared.settings, with_detail=True)
+    result, periods, _ = shared.clear(scenario, extract, settings, keep="on demand")
+    shared.warn(result.warnings)
+    shared.report(explain_report(result, periods), result.failures)

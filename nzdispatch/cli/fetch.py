@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import SharedOptions
 from nzdispatch.cli.output import progress, say
 from nzdispatch.errors import BAD_INPUT, InputError, error_lines
 from nzdispatch.published import BY_HAND, DATA_URL_VARIABLE
@@ -60,13 +60,15 @@ def fetch(
     from nzdispatch.report.views.fetch import fetch_report
 
     order = Order(parse_days(days), folder, with_prices=prices, force=force, is_dry_run=dry_run)
-    found = fetch_days(service_at(url, "--from"), order, _progress)
-    given = Given(form=form)
-    given.warn(found.notes)
-    given.write_with_errors(fetch_report(found), error_lines(InputError(found.failures)))
-    if found.failures:
+    fetched = fetch_days(service_at(url, "--from"), order, _progress)
+    shared = SharedOptions(form=form)
+    shared.warn(fetched.notes)
+    shared.write_with_errors(fetch_report(fetched), error_lines(InputError(fetched.failures)))
+    if fetched.failures:
         say(f"Fetch again to go on from where it stopped. {BY_HAND}")
-    click.get_current_context().exit(BAD_INPUT if found.failures else int(not found.is_complete))
+    click.get_current_context().exit(
+        BAD_INPUT if fetched.failures else int(not fetched.is_complete)
+    )
 
 
 @contextmanager

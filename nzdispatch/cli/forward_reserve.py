@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import SharedOptions
 
 
 @click.command(
@@ -16,12 +16,12 @@ from nzdispatch.cli.given import Given
 @options.set_option
 @options.strict_option
 @options.output_options
-def forward_reserve(file: Path, **shared: Any) -> None:
+def forward_reserve(file: Path, **shared_values: Any) -> None:
     """Clear and settle an ISO New England reserve auction."""
     from nzdispatch.loading.loader import FileKind
     from nzdispatch.report.views.forward_reserve import forward_report
 
-    given = Given(**shared)
-    settled = given.loader.open(file, [FileKind.FORWARD_RESERVE]).finished()
-    given.warn(settled.warnings)
-    given.report(forward_report(settled.data))
+    shared = SharedOptions(**shared_values)
+    settled = shared.loader.open(file, [FileKind.FORWARD_RESERVE]).finished()
+    shared.warn(settled.warnings)
+    shared.report(forward_report(settled.data))

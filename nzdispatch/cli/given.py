@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Given:
-    """Each field is one of `options`. A command that lacks it has the default."""
+class SharedOptions:
+    """Each field is an option in `cli.options`. A command that lacks the option has its default."""
 
     values: Sequence[str] = ()
     scales: Sequence[str] = ()
@@ -81,16 +81,16 @@ class Given:
 
         return Wanted(self.only, Reading(self.loader.reading.outputs))
 
-    def tables_wanted(self, every: Sequence[str], *more: str) -> Sequence[str]:
+    def tables_wanted(self, all_tables: Sequence[str], *extra: str) -> Sequence[str]:
         """A workbook has every table, unless some are named."""
-        tables, form = list(dict.fromkeys([*self.tables, *more])), self.format
+        tables, form = list(dict.fromkeys([*self.tables, *extra])), self.format
         if tables[1:] and form in ("csv", "json", "parquet"):
             raise click.UsageError(
                 f"{form} holds one --table. Write a workbook (.xlsx) for several"
             )
         if self.only and not tables and form != "xlsx":
             raise click.UsageError("--only needs --table")
-        return tables or (every if form == "xlsx" else ())
+        return tables or (all_tables if form == "xlsx" else ())
 
     def scenario(self, path: Path) -> "Scenario":
         scenario = self.loader.open(path).scenario()
@@ -105,7 +105,7 @@ class Given:
 
     @contextmanager
     def runner(self, total: int, what: str, in_parts: bool = False) -> Iterator["Runner"]:
-        """With a progress bar."""
+        """Where to run, with a progress bar."""
         from nzdispatch.clearing.workers import Runner, available_cores
 
         with progress(total, what, in_parts) as tick:
@@ -134,7 +134,7 @@ class Given:
         end_with(failures)
 
     def write_with_errors(self, report: Report, errors: Sequence[str]) -> None:
-        """They are said after the report, and a page or a workbook keeps them."""
+        """The errors are printed after the report, and a page or a workbook keeps them."""
         lines = [line for words in errors for line in words.splitlines()]
         self.write(report, problems_from(lines))
         for line in lines:

@@ -42,12 +42,12 @@ def _tolerance(_context: click.Context, _option: click.Parameter, value: float) 
     return value
 
 
-def _only_once(_context: click.Context, _option: click.Parameter, given: list[str]) -> str | None:
-    if len(set(given)) > 1:
+def _only_once(_context: click.Context, _option: click.Parameter, values: list[str]) -> str | None:
+    if len(set(values)) > 1:
         raise click.BadParameter(
             "give it once. To compare several: study or sweep, with --vary cvp=A,B"
         )
-    return given[0] if given else None
+    return values[0] if values else None
 
 
 def _writable(context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
@@ -70,17 +70,19 @@ def _writable(context: click.Context, _option: click.Parameter, path: Path | Non
     return path
 
 
-def file_to_write(name: str, says: str) -> Option:
+def file_to_write(name: str, help_text: str) -> Option:
     def checked(_context: click.Context, _option: click.Parameter, path: Path | None) -> Any:
         if path is not None:
             require_writable(path)
         return path
 
-    return click.option(name, type=PATH, metavar="FILE", callback=checked, help=says)
+    return click.option(name, type=PATH, metavar="FILE", callback=checked, help=help_text)
 
 
-def repeatable(*names: str, metavar: str, says: str, **more: Any) -> Option:
-    return click.option(*names, multiple=True, metavar=metavar, help=f"{says} Repeatable.", **more)
+def repeatable(*names: str, metavar: str, help_text: str, **settings: Any) -> Option:
+    return click.option(
+        *names, multiple=True, metavar=metavar, help=f"{help_text} Repeatable.", **settings
+    )
 
 
 _SET = "Set what a path selects, as in islands.NI.demand=1600."
@@ -91,16 +93,16 @@ _PERIOD = (
 )
 _CVP = "Replace the penalties: pre-rtp, rtp-proposal, rtp-2022 or a YAML or .gdx file."
 set_option = _together(
-    repeatable("--set", "values", metavar="PATH=VALUE", says=_SET),
-    repeatable("--scale", "scales", metavar="PATH=FACTOR", says=_SCALE),
-    repeatable("--add", "additions", metavar="PATH=AMOUNT", says="Add to it."),
+    repeatable("--set", "values", metavar="PATH=VALUE", help_text=_SET),
+    repeatable("--scale", "scales", metavar="PATH=FACTOR", help_text=_SCALE),
+    repeatable("--add", "additions", metavar="PATH=AMOUNT", help_text="Add to it."),
 )
 strict_option = click.option("--strict", is_flag=True, help="Treat warnings as errors.")
-period_option = repeatable("--period", "periods", metavar="PERIOD", says=_PERIOD)
+period_option = repeatable("--period", "periods", metavar="PERIOD", help_text=_PERIOD)
 input_options = _together(
     set_option,
     repeatable(
-        "--changes", type=PATH, metavar="FILE", says="Apply the changes that this file lists."
+        "--changes", type=PATH, metavar="FILE", help_text="Apply the changes that this file lists."
     ),
     click.option("--cvp", multiple=True, callback=_only_once, metavar="PRESET|FILE", help=_CVP),
     period_option,
@@ -117,8 +119,8 @@ vary_options = _together(
 both_option = repeatable(
     "--both",
     metavar="PATH=VALUE|FILE",
-    says="Set this, or apply this changes file, on both sides and before the other changes, as in "
-    "ramping=carried.",
+    help_text="Set this, or apply this changes file, on both sides and before the other changes, "
+    "as in ramping=carried.",
 )
 solve_options = _together(
     click.option(
@@ -143,27 +145,27 @@ store_option = click.option(
 )
 
 
-def tolerance_with(default: float, says: str) -> Option:
+def tolerance_with(default: float, help_text: str) -> Option:
     return click.option(
         "--tolerance",
         type=float,
         default=default,
         callback=_tolerance,
         show_default=True,
-        help=says,
+        help=help_text,
     )
 
 
 tolerance_option = tolerance_with(0.005, "The largest move that does not count.")
 
 
-def _format_option(*more: str) -> Option:
+def _format_option(*more_formats: str) -> Option:
     return click.option(
         "--format",
         "-f",
         "form",
         is_eager=True,  # --output is checked against it
-        type=click.Choice((*FORMATS, *more), case_sensitive=False),
+        type=click.Choice((*FORMATS, *more_formats), case_sensitive=False),
         help="Default: table, or what the extension of the output file says.",
     )
 
@@ -182,7 +184,7 @@ def table_options(*names: str) -> Option:
     keeps = "Keep the table's rows with these names: 'HLY*', a list with commas, or a file of them."
     return _together(
         click.option("--table", "tables", multiple=True, type=tables, help=gives),
-        repeatable("--only", metavar="NAMES|FILE", says=keeps),
+        repeatable("--only", metavar="NAMES|FILE", help_text=keeps),
     )
 
 

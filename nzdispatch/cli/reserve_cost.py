@@ -6,7 +6,7 @@ from typing import Any, Literal
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import SharedOptions
 from nzdispatch.cli.output import progress
 
 
@@ -28,27 +28,27 @@ from nzdispatch.cli.output import progress
 @options.input_options
 @options.solve_options
 @options.output_options
-def reserve_cost(file: Path, island: Literal["NI", "SI"] | None, **shared: Any) -> None:
+def reserve_cost(file: Path, island: Literal["NI", "SI"] | None, **shared_values: Any) -> None:
     """Measure what reserve costs, and who gains.
 
     Clears FILE three ways: as given, with no risk, and with no reserve offered.
     """
-    given = Given(**shared)
-    scenario = given.scenario(file)
+    shared = SharedOptions(**shared_values)
+    scenario = shared.scenario(file)
 
     if island is not None:
         from nzdispatch.analyses.reserve_cost import supply_curve
         from nzdispatch.report.views.reserve_cost import supply_curve_report
 
         with progress(None, "Solves") as tick:
-            curve = supply_curve(scenario, island, given.solver, tick)
-        given.warn(curve.given.warnings)
-        given.report(supply_curve_report(curve))
+            curve = supply_curve(scenario, island, shared.solver, tick)
+        shared.warn(curve.given.warnings)
+        shared.report(supply_curve_report(curve))
         return
-    from nzdispatch.analyses import reserve_cost as study
+    from nzdispatch.analyses import reserve_cost as analysis
     from nzdispatch.report.views.reserve_cost import reserve_cost_report
 
-    with given.runner(len(scenario.periods) * len(study.WAYS), "Solves") as runner:
-        cost = study.reserve_cost(scenario, given.solver, runner)
-    given.warn(cost.given.warnings)
-    given.report(reserve_cost_report(cost), cost.failures)
+    with shared.runner(len(scenario.periods) * len(analysis.WAYS), "Solves") as runner:
+        cost = analysis.reserve_cost(scenario, shared.solver, runner)
+    shared.warn(cost.given.warnings)
+    shared.report(reserve_cost_report(cost), cost.failures)

@@ -9,7 +9,7 @@ import click
 
 from nzdispatch.atomic import atomic_file
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import SharedOptions
 from nzdispatch.cli.output import end_with
 from nzdispatch.errors import Place, without_notes
 from nzdispatch.report.blocks import Summary
@@ -45,26 +45,26 @@ def run(
     detail: bool,
     settlement: bool,
     write_lp: Path | None,
-    **shared: Any,
+    **shared_values: Any,
 ) -> None:
     """Clear a scenario or a .gdx market case."""
-    given = Given(**shared, other_output=write_lp)
-    form = given.format
-    if form == "vspd" and (given.tables or given.only or settlement):
+    shared = SharedOptions(**shared_values, other_output=write_lp)
+    form = shared.format
+    if form == "vspd" and (shared.tables or shared.only or settlement):
         raise click.UsageError("--format vspd writes every report. Leave out what picks one")
-    as_table = ["settlement"] if settlement and (given.tables or form == "xlsx") else []
-    wanted, only = given.tables_wanted(_TABLES, *as_table), given.wanted
-    scenario = given.scenario(file)
+    as_table = ["settlement"] if settlement and (shared.tables or form == "xlsx") else []
+    wanted, only = shared.tables_wanted(_TABLES, *as_table), shared.wanted
+    scenario = shared.scenario(file)
     if write_lp and len(scenario.periods) > 1:
         raise Place("--write-lp").error("takes one period. Pick it with --period")
 
     if form == "vspd":
         from nzdispatch.report.vspd.files import report_paths, write_reports
 
-        assert given.output is not None  # the option checks that
-        paths = report_paths(given.output, file.stem)
+        assert shared.output is not None  # the option checks that
+        paths = report_paths(shared.output, file.stem)
         for path in paths.values():
-            given.loader.reading.outputs.will_write(path)
+            shared.loader.reading.outputs.will_write(path)
 
     extract = partial(_export, has_lp=bool(write_lp), has_vspd=form == "vspd")
     needs_periods = set(wanted) - {"settlement"} if wanted else not settlement and form != "vspd"
@@ -73,13 +73,13 @@ def run(
     every_period = detail or nodes or offers
     shows_a_period = form == "html" or every_period or len(scenario.periods) == 1
     has_offers = shows_a_period and form in ("table", "markdown", "html") and not wanted
-    settings = replace(given.settings, with_detail=has_tables, with_marginal=has_offers)
-    result, exports, _ = given.clear(scenario, extract, settings, keep)
-    given.warn(result.warnings)
+    settings = replace(shared.settings, with_detail=has_tables, with_marginal=has_offers)
+    result, exports, _ = shared.clear(scenario, extract, settings, keep)
+    shared.warn(result.warnings)
     if write_lp:
         with atomic_file(write_lp) as lp_file:
             lp_file.write(exports[0].lp)
-    if (settlement or "settlement" in given.tables) and not result.settlement:
+    if (settlement or "settlement" in shared.tables) and not result.settlement:
         message = "the cases picked never stood, so they set no settlement price"
         has_times = result.periods[0].start is not None
         raise Place("--settlement").error(message if has_times else "needs periods with a start")
@@ -91,21 +91,23 @@ def run(
     if form == "vspd":
         write_reports(result, [period.vspd for period in exports], paths)
     elif wanted:
-        found = with_storage_if_any([table_of(result, name) for name in wanted], given.tables)
-        tables = narrowed(found, only, is_workbook=form == "xlsx")
+        all_rows = with_storage_if_any([table_of(result, name) for name in wanted], shared.tables)
+        tables = narrowed(all_rows, only, is_workbook=form == "xlsx")
         # The workbook of a plain run has nothing to add to its tables.
         has_news = changes_of(result) or without_notes(result.warnings) or result.failures
         summary = Summary(partial(opening, result), is_for_reading=False) if has_news else None
-        given.write(tables_report(tables, partial(opening, result), summary), result.failures)
+        shared.write(tables_report(tables, partial(opening, result), summary), result.failures)
     elif settlement:
-        given.write(settlement_report(result), result.failures)
+        shared.write(settlement_report(result), result.failures)
     else:
         shown = ShownRun(result, every_period, nodes, offers)
-        given.write(run_report(shown), result.failures)
+        shared.write(run_report(shown), result.failures)
     end_with(result.failures)
 
 
 class _Exports(NamedTuple):
+    """What only the solved model can give: a period's LP, and its lines of vSPD's reports."""
+
     lp: str
     vspd: dict[str, bytes]
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import SharedOptions
 from nzdispatch.cli.output import emit_text
 
 
@@ -20,14 +20,14 @@ from nzdispatch.cli.output import emit_text
 @click.argument("path", required=False)
 @options.input_options
 @options.output_options_with("yaml")
-def show(file: Path, path: str | None, **shared: Any) -> None:
+def show(file: Path, path: str | None, **shared_values: Any) -> None:
     """Print the inputs after every change, without solving.
 
     With no PATH it gives an outline, or as YAML the one period picked, as a scenario of its own.
     """
-    given = Given(**shared)
-    scenario = given.scenario(file)
-    from nzdispatch.analyses import show as study
+    shared = SharedOptions(**shared_values)
+    scenario = shared.scenario(file)
+    from nzdispatch.analyses import show as analysis
     from nzdispatch.report.views.show import (
         inputs_as_yaml,
         inputs_report,
@@ -35,18 +35,18 @@ def show(file: Path, path: str | None, **shared: Any) -> None:
         yaml_text,
     )
 
-    form, output = given.form, given.output
+    form, output = shared.form, shared.output
     suffix = output.suffix.lower() if output else ""
     is_yaml = form == "yaml" or (form is None and suffix in (".yaml", ".yml"))
     if path is None and is_yaml:
-        alone = study.period_as_scenario(scenario)
-        given.warn(study.doubts_about_standing_alone(scenario))
+        alone = analysis.period_as_scenario(scenario)
+        shared.warn(analysis.doubts_about_standing_alone(scenario))
         emit_text(yaml_text(alone), output)
     elif path is None:
-        given.report(outline_report(scenario, study.outline(scenario)))
+        shared.report(outline_report(scenario, analysis.outline(scenario)))
     else:
-        shown = study.selected_inputs(scenario, path, every_period=bool(given.periods))
+        shown = analysis.selected_inputs(scenario, path, every_period=bool(shared.periods))
         if is_yaml:
             emit_text(inputs_as_yaml(shown), output)
         else:
-            given.report(inputs_report(scenario, path, shown))
+            shared.report(inputs_report(scenario, path, shown))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given, say_once
+from nzdispatch.cli.given import SharedOptions, say_once
 from nzdispatch.errors import Note
 from nzdispatch.report.blocks import Report, Summary
 from nzdispatch.results.long_table import LongTable
@@ -30,14 +30,17 @@ _TABLES = ("days", "half-hours", *_BY_NAME)
 @options.input_options
 @options.vary_options
 @options.repeatable(
-    "--variants", type=options.PATH, metavar="FILE", says="Study each variant that this file names."
+    "--variants",
+    type=options.PATH,
+    metavar="FILE",
+    help_text="Study each variant that this file names.",
 )
 @options.both_option
 @options.solve_options
 @options.cluster_option
 @options.store_option
 @options.repeatable(
-    "--spread", metavar="NODE:NODE", says="Give the second node's price less the first's."
+    "--spread", metavar="NODE:NODE", help_text="Give the second node's price less the first's."
 )
 @options.table_options(*_TABLES)
 @click.option("--wide", is_flag=True, help="Give a table a column for each side, and not a row.")
@@ -48,57 +51,63 @@ def study(
     store: Path | None,
     spread: tuple[str, ...],
     wide: bool,
-    **shared: Any,
+    **shared_values: Any,
 ) -> None:
     """Say what a change would have done over days, in dollars.
 
     Clears every period of the files and folders as given, and again with the change, or with each
     of several variants.
     """
-    given = Given(**shared)
-    wanted = given.tables_wanted(_TABLES)
-    if wide and not wanted and given.format not in ("csv", "parquet"):
+    shared = SharedOptions(**shared_values)
+    wanted = shared.tables_wanted(_TABLES)
+    if wide and not wanted and shared.format not in ("csv", "parquet"):
         raise click.UsageError("--wide needs --table")
 
-    from nzdispatch.analyses.study.options import Question
+    from nzdispatch.analyses.study.options import StudyOptions
     from nzdispatch.analyses.study.run import StudyRun
 
-    question = Question(
+    study_options = StudyOptions(
         paths=paths,
-        loader=given.loader,
+        loader=shared.loader,
         variants=variants,
-        varied=given.varied,
-        only=given.wanted,
+        varied=shared.varied,
+        only=shared.wanted,
         tables=wanted,
         spreads=spread,
-        is_strict=given.strict,
-        solver=given.solver,
+        is_strict=shared.strict,
+        solver=shared.solver,
         store=store,
     )
-    running = StudyRun(question)
-    with given.runner(running.file_count, "Files", in_parts=True) as runner:
-        found = running.run(runner)
-    given.warn(found.warnings)
-    report = _report(found, given, wanted or (["days"] if wide else []), wide)
-    given.write_with_errors(report, found.failure_messages())
-    click.get_current_context().exit(found.exit_code)
+    study_run = StudyRun(study_options)
+    with shared.runner(study_run.file_count, "Files", in_parts=True) as runner:
+        outcome = study_run.run(runner)
+    shared.warn(outcome.warnings)
+    report = _report(outcome, shared, wanted or (["days"] if wide else []), wide)
+    shared.write_with_errors(report, outcome.failure_messages())
+    click.get_current_context().exit(outcome.exit_code)
 
 
-def _report(found: "StudyOutcome", given: Given, names: Sequence[str], is_wide: bool) -> Report:
+def _report(
+    outcome: "StudyOutcome", shared: SharedOptions, names: Sequence[str], is_wide: bool
+) -> Report:
     from nzdispatch.analyses.study.tables import study_table, widened
     from nzdispatch.report.views.long_tables import narrowed, tables_report, with_storage_if_any
     from nzdispatch.report.views.study import study_blocks, study_opening, study_report
 
     if not names:
-        return study_report(found)
-    tables: Sequence[LongTable] = [study_table(found, name) for name in names]
-    tables = with_storage_if_any(tables, given.tables)
+        return study_report(outcome)
+    tables: Sequence[LongTable] = [study_table(outcome, name) for name in names]
+    tables = with_storage_if_any(tables, shared.tables)
     if_missing = _note_no_rows if "limits" in names else None
-    tables = narrowed(tables, found.only, is_workbook=given.format == "xlsx", if_missing=if_missing)
+    tables = narrowed(
+        tables, outcome.only, is_workbook=shared.format == "xlsx", if_missing=if_missing
+    )
     if is_wide:
-        tables = [widened(table, list(found.ledgers)) for table in tables]
-    summary = Summary(lambda: study_blocks(found), is_for_reading=True, is_first=not given.tables)
-    return tables_report(tables, lambda: study_opening(found), summary)
+        tables = [widened(table, list(outcome.ledgers)) for table in tables]
+    summary = Summary(
+        lambda: study_blocks(outcome), is_for_reading=True, is_first=not shared.tables
+    )
+    return tables_report(tables, lambda: study_opening(outcome), summary)
 
 
 def _note_no_rows(patterns: Sequence["Pattern"]) -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import SharedOptions
 from nzdispatch.cli.output import progress, say
 from nzdispatch.errors import NO_RESULT, NzdispatchError, Place
 
@@ -40,12 +40,12 @@ _MOST_WARNINGS = 20  # a warning may name the varied value, and so differ at eve
 @options.cluster_option
 @options.ranges_option
 @options.output_options
-def sweep(file: Path, thresholds: bool, detail: bool, **shared: Any) -> None:
+def sweep(file: Path, thresholds: bool, detail: bool, **shared_values: Any) -> None:
     """Clear a scenario over a range or a grid of inputs."""
-    given = Given(**shared)
-    if not given.varied:
+    shared = SharedOptions(**shared_values)
+    if not shared.varied:
         raise click.UsageError("Missing option '--vary', '--vary-scale' or '--vary-add'.")
-    if thresholds and given.cluster:
+    if thresholds and shared.cluster:
         raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
 
     from nzdispatch.analyses.sweep import Sweep, find_thresholds
@@ -53,27 +53,31 @@ def sweep(file: Path, thresholds: bool, detail: bool, **shared: Any) -> None:
 
     if os.path.isdir(file):  # noqa: PTH112 (never raises)
         raise Place(str(file)).error("this is a folder. `study` takes those, with the same --vary")
-    solver = given.solver or "highs"
-    study = Sweep(given.loader.open(file), given.varied, needs_step=not thresholds)
-    given.warn(study.warnings)
+    solver = shared.solver or "highs"
+    grid = Sweep(shared.loader.open(file), shared.varied, needs_step=not thresholds)
+    shared.warn(grid.warnings)
     if thresholds:
         with progress(None, "Solves") as tick:
-            found = find_thresholds(study, solver, tick)
-        given.warn(study.warnings[:_MOST_WARNINGS])
-        given.report(thresholds_report(found, solver))
+            search = find_thresholds(grid, solver, tick)
+        shared.warn(grid.warnings[:_MOST_WARNINGS])
+        shared.report(thresholds_report(search, solver))
         return
     failed: list[bool] = []
-    streams_to_screen = given.form == "json" and given.output is None and sys.stdout.isatty()
-    has_totals = study.periods > 1 and given.format in ("table", "markdown", "html", "json")
+    streams_to_screen = shared.form == "json" and shared.output is None and sys.stdout.isatty()
+    has_totals = grid.periods > 1 and shared.format in ("table", "markdown", "html", "json")
     with (
-        given.runner(1 if streams_to_screen else study.count * study.periods, "Solves") as runner,
-        closing(study.points(replace(given.settings, solver=solver), runner, has_totals)) as points,
+        shared.runner(1 if streams_to_screen else grid.count * grid.periods, "Solves") as runner,
+        closing(grid.points(replace(shared.settings, solver=solver), runner, has_totals)) as points,
     ):
-        given.report(sweep_report(study, solver, _watched(points, given, failed), detail))
+        shared.report(
+            sweep_report(grid, solver, _reporting_problems(points, shared, failed), detail)
+        )
     click.get_current_context().exit(NO_RESULT if failed else 0)
 
 
-def _watched(points: Iterable["Point"], given: Given, failed: list[bool]) -> Iterator["Point"]:
+def _reporting_problems(
+    points: Iterable["Point"], shared: SharedOptions, failed: list[bool]
+) -> Iterator["Point"]:
     """Passes the points on, reporting their warnings and failures as they go by."""
     warnings: set[object] = set()
     for point in points:
@@ -84,5 +88,5 @@ def _watched(points: Iterable["Point"], given: Given, failed: list[bool]) -> Ite
             say(f"error: at {at}: {failure}")
         if not isinstance(outcome, NzdispatchError) and len(warnings) < _MOST_WARNINGS:
             warnings.update(outcome.warnings)
-            given.warn(outcome.warnings)
+            shared.warn(outcome.warnings)
         yield point

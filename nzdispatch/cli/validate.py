@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import SharedOptions
 from nzdispatch.cli.output import report_error
 from nzdispatch.errors import InputError
 from nzdispatch.text import printable
@@ -19,14 +19,14 @@ from nzdispatch.text import printable
 )
 @click.argument("files", nargs=-1, required=True, type=options.PATH)
 @options.input_options
-def validate(files: tuple[Path, ...], **shared: Any) -> None:
+def validate(files: tuple[Path, ...], **shared_values: Any) -> None:
     """Check files and folders without solving them."""
     from nzdispatch.loading.listing import Listing
     from nzdispatch.loading.loader import PARTS, FileKind
     from nzdispatch.scenario.checks import Check
 
-    given = Given(**shared)
-    loader, listing, exit_code = given.loader, Listing(files), 0
+    shared = SharedOptions(**shared_values)
+    loader, listing, exit_code = shared.loader, Listing(files), 0
     # With overrides, a file that has only penalties may be a scenario that they complete.
     parts = [kind for kind in PARTS if kind is not FileKind.CVP_FILE or not loader.has_changes]
     valid_as = {
@@ -39,7 +39,7 @@ def validate(files: tuple[Path, ...], **shared: Any) -> None:
             if (loaded := listing.load(entry, loader, Check.ALL, named_parts=parts)) is None:
                 click.echo(printable(f"{entry.path}: a base for other files, not checked alone"))
             else:
-                given.warn(loaded.content.warnings)
+                shared.warn(loaded.content.warnings)
                 click.echo(printable(f"{entry.path}: valid{valid_as.get(loaded.opened.kind, '')}"))
         except InputError as error:
             exit_code = report_error(error)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import Given
+from nzdispatch.cli.given import SharedOptions
 from nzdispatch.report.blocks import Report, Summary
+from nzdispatch.results.long_table import LongTable
 
 if TYPE_CHECKING:
     from nzdispatch.analyses.verify.run import Verified
@@ -28,7 +29,7 @@ _TABLES = ("days", "worst", "idle")
     "--prices",
     type=options.PATH,
     metavar="FILE|DIR",
-    says="The published prices. Default: the folder `prices` beside the cases.",
+    help_text="The published prices. Default: the folder `prices` beside the cases.",
 )
 @options.tolerance_with(0.01, "The largest gap in $/MWh that matches, beyond the file's rounding.")
 @options.period_option
@@ -43,50 +44,52 @@ def verify(
     prices: tuple[Path, ...],
     tolerance: float,
     store: Path | None,
-    **shared: Any,
+    **shared_values: Any,
 ) -> None:
     """Compare our prices with those that were published.
 
     Clears the files and folders as they are. Exits with 0 if nothing differs, 1 if anything does,
     and 2 if nothing could be compared.
     """
-    given = Given(**shared)
-    wanted = given.tables_wanted(_TABLES)
+    shared = SharedOptions(**shared_values)
+    wanted = shared.tables_wanted(_TABLES)
 
-    from nzdispatch.analyses.study.options import Question
+    from nzdispatch.analyses.study.options import StudyOptions
     from nzdispatch.analyses.verify.run import VerifyRun
     from nzdispatch.inputs.files import Reading
     from nzdispatch.inputs.wanted import Wanted
 
-    question = Question(
+    study_options = StudyOptions(
         paths=paths,
-        loader=given.loader,
+        loader=shared.loader,
         only=Wanted((), Reading()),
-        is_strict=given.strict,
-        solver=given.solver,
+        is_strict=shared.strict,
+        solver=shared.solver,
         store=store,
     )
-    running = VerifyRun(question, prices, tolerance)
-    with given.runner(running.file_count, "Files", in_parts=True) as runner:
-        found = running.run(runner)
-    given.warn(found.warnings)
-    errors = found.study.failure_messages()
-    if not found.total.compared:
-        errors.append(f"{found.study.name}: nothing could be compared, as the report says")
-    given.write_with_errors(_report(found, given, wanted), errors)
-    click.get_current_context().exit(found.exit_code)
+    verify_run = VerifyRun(study_options, prices, tolerance)
+    with shared.runner(verify_run.file_count, "Files", in_parts=True) as runner:
+        verified = verify_run.run(runner)
+    shared.warn(verified.warnings)
+    errors = verified.study.failure_messages()
+    if not verified.total.compared:
+        errors.append(f"{verified.study.name}: nothing could be compared, as the report says")
+    shared.write_with_errors(_report(verified, shared, wanted), errors)
+    click.get_current_context().exit(verified.exit_code)
 
 
-def _report(found: "Verified", given: Given, names: Sequence[str]) -> Report:
+def _report(verified: "Verified", shared: SharedOptions, names: Sequence[str]) -> Report:
     from nzdispatch.analyses.verify.tables import verify_table
     from nzdispatch.report.views.long_tables import narrowed, tables_report
     from nzdispatch.report.views.verify import verify_blocks, verify_opening, verify_report
 
     if not names:
-        return verify_report(found)
-    tables = [verify_table(found, name) for name in names]
-    is_workbook = given.format == "xlsx"
+        return verify_report(verified)
+    tables: Sequence[LongTable] = [verify_table(verified, name) for name in names]
+    is_workbook = shared.format == "xlsx"
     # A name with no gap is good news, and no slip.
-    kept = narrowed(tables, given.wanted, is_workbook=is_workbook, if_missing=lambda _: None)
-    summary = Summary(lambda: verify_blocks(found), is_for_reading=True, is_first=not given.tables)
-    return tables_report(kept, lambda: verify_opening(found), summary)
+    tables = narrowed(tables, shared.wanted, is_workbook=is_workbook, if_missing=lambda _: None)
+    summary = Summary(
+        lambda: verify_blocks(verified), is_for_reading=True, is_first=not shared.tables
+    )
+    return tables_report(tables, lambda: verify_opening(verified), summary)

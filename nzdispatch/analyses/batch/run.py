@@ -1,4 +1,4 @@
-"""Runs many files, and checks each against its `expect` and its baseline."""
+"""Runs many files, checks each against its `expect` and its baseline, and saves the results."""
 
 import json
 import os
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nzdispatch.analyses.batch.verdict import Verdict, check_expectations, moved, with_figures
+from nzdispatch.analyses.batch.verdict import Verdict, check_expectations, with_figures, with_moves
 from nzdispatch.analyses.compare import compare
 from nzdispatch.atomic import PARTIAL_SUFFIX, atomic_file, require_writable
 from nzdispatch.clearing.scenarios import ClearedScenario, ScenarioJob, clear_scenarios
@@ -39,7 +39,7 @@ _START_OF_A_RESULT = re.compile(rb'\{\s*"format"')
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class BatchOptions:
     settings: Settings
     strict: bool
     tolerance: float
@@ -49,9 +49,11 @@ class Options:
     update_baseline: bool
 
 
-class _Job(NamedTuple):
+class _File(NamedTuple):
+    """One file of the batch, on its way to a verdict."""
+
     entry: Entry
-    work: Scenario | dict[str, Any] | NzdispatchError  # to clear; or already a result; or failed
+    content: Scenario | dict[str, Any] | NzdispatchError  # to clear; a result as JSON; or a fault
     expect: Sequence[Expected] = ()
     warnings: Sequence[Problem] = ()
     fingerprint: str = ""
@@ -60,11 +62,11 @@ class _Job(NamedTuple):
 
 
 class Batch:
-    def __init__(self, listing: Listing, loader: Loader, options: Options) -> None:
-        self._listing, self._loader, self._options = listing, _picking(listing, loader), options
+    def __init__(self, listing: Listing, loader: Loader, options: BatchOptions) -> None:
+        self._listing, self._loader, self._options = listing, _loader_for(listing, loader), options
         _prepare_folders(options)
-        self._output = ResultFolder(options.output, listing) if options.output else None
-        self._baseline = ResultFolder(options.baseline, listing) if options.baseline else None
+        self._output = _ResultFolder(options.output, listing) if options.output else None
+        self._baseline = _ResultFolder(options.baseline, listing) if options.baseline else None
         self._keep_inputs_safe()
 
     def verdicts(self, runner: Runner) -> Generator[Verdict, None, None]:
@@ -75,16 +77,18 @@ class Batch:
         cleared = clear_scenarios(jobs, len(entries), extract_nothing, settings, silent)
         with closing(cleared):
             for file, outcome in cleared:
-                yield file if isinstance(file, Verdict) else self._judge(_done(file, outcome))
-        yield from self._gone()
+                yield (
+                    file if isinstance(file, Verdict) else self._judge(_with_outcome(file, outcome))
+                )
+        yield from self._baselines_without_a_scenario()
 
-    def _job(self, entry: Entry) -> ScenarioJob[_Job | Verdict]:
+    def _job(self, entry: Entry) -> ScenarioJob[_File | Verdict]:
         """A file that needs no solver is judged at once, so that only its verdict has to wait."""
         file = self._load(entry)
         if isinstance(file, Verdict):
             return ScenarioJob(file, None)
-        if isinstance(file.work, Scenario):
-            return ScenarioJob(file, file.work)
+        if isinstance(file.content, Scenario):
+            return ScenarioJob(file, file.content)
         return ScenarioJob(self._judge(file), None)
 
     def _keep_inputs_safe(self) -> None:
@@ -103,54 +107,58 @@ class Batch:
             for entry in entries:
                 self._load(entry)
 
-    def _load(self, entry: Entry) -> _Job | Verdict:
+    def _load(self, entry: Entry) -> _File | Verdict:
         has_baseline = self._baseline is not None and self._baseline.holds(entry)
         try:
             loaded = self._listing.load(entry, self._loader, must_run=has_baseline)
         except NothingPickedError:
             return Verdict(entry.key, str(entry.path), "skipped")
         except InputError as error:
-            return _Job(entry, error)
+            return _File(entry, error)
         if loaded is None or loaded.opened.kind in PARTS:
             return Verdict(entry.key, str(entry.path), "base")
         opened, content = loaded
         if isinstance(content, Finished):
-            return _Job(entry, *content)
+            return _File(entry, *content)
         solving = self._options.settings.solver, self._options.settings.ranges
         fingerprint = opened.digest(True, solving) if self._output else ""
-        job = _Job(entry, content, contents_of(content).expect, content.warnings, fingerprint)
-        return self._resumed(job) or job
+        file = _File(entry, content, contents_of(content).expect, content.warnings, fingerprint)
+        return self._resumed(file) or file
 
-    def _resumed(self, job: _Job) -> _Job | None:
+    def _resumed(self, file: _File) -> _File | None:
         if self._options.resume and self._output:
             with suppress(InputError, *DAMAGE):  # missing or damaged, so it is done again
-                saved = self._output.read(job.entry)
+                saved = self._output.read(file.entry)
                 meta = saved.get("meta", {})
-                if meta.get("inputs") == job.fingerprint and "failures" not in meta:
+                if meta.get("inputs") == file.fingerprint and "failures" not in meta:
                     for period in saved["periods"]:
                         period_from(period)
                     warnings = list(problems_from(map(str, meta.get("warnings", []))))
-                    return _without_clearing(job, saved)._replace(warnings=warnings, resumed=True)
+                    return _without_clearing(file, saved)._replace(warnings=warnings, resumed=True)
         return None
 
-    def _judge(self, job: _Job) -> Verdict:
-        entry, data, warnings = job.entry, job.work, tuple(job.warnings)
-        made = job.changes_made if self._loader.has_changes else ()
-        verdict = Verdict(entry.key, str(entry.path), warnings=warnings, changes_made=made)
+    def _judge(self, file: _File) -> Verdict:
+        entry, data = file.entry, file.content
+        verdict = Verdict(
+            entry.key,
+            str(entry.path),
+            warnings=tuple(file.warnings),
+            changes_made=file.changes_made if self._loader.has_changes else (),
+        )
         try:
             if isinstance(data, NzdispatchError):
                 raise data
             assert isinstance(data, dict)
-            if self._options.strict and (doubts := without_notes(job.warnings)):
+            if self._options.strict and (doubts := without_notes(file.warnings)):
                 verdict = verdict._replace(warnings=())
                 raise InputError(doubts)
-            verdict = with_figures(verdict._replace(resumed=job.resumed), data)
-            if self._output and not job.resumed:
-                meta = data["meta"] | {"inputs": job.fingerprint}
+            verdict = with_figures(verdict._replace(resumed=file.resumed), data)
+            if self._output and not file.resumed:
+                meta = data["meta"] | {"inputs": file.fingerprint}
                 self._output.save(entry, data | {"meta": meta})
             if failures := data["meta"].get("failures"):  # saved, but never made a baseline
                 raise SolveError("\n".join(failures))
-            misses = check_expectations(job.expect, data)
+            misses = check_expectations(file.expect, data)
             verdict = verdict._replace(verdict="fail" if misses else "pass", misses=tuple(misses))
             return self._against_baseline(verdict, data, entry)
         except NzdispatchError as error:
@@ -165,9 +173,11 @@ class Batch:
             return verdict
         if not self._baseline.holds(entry):
             return verdict if verdict.misses else verdict._replace(verdict="new")
-        return moved(verdict, compare(self._baseline.read(entry), data, self._options.tolerance))
+        return with_moves(
+            verdict, compare(self._baseline.read(entry), data, self._options.tolerance)
+        )
 
-    def _gone(self) -> Iterator[Verdict]:
+    def _baselines_without_a_scenario(self) -> Iterator[Verdict]:
         output, is_update = self._options.output, self._options.update_baseline
         for key, path in self._baseline.orphans() if self._baseline else ():
             if output is None or not path.is_relative_to(output):
@@ -176,30 +186,32 @@ class Batch:
                 yield Verdict(key, str(path), "removed" if is_update else "gone")
 
 
-def _done(job: _Job, outcome: ClearedScenario[None] | NzdispatchError | None) -> _Job:
-    assert outcome is not None  # the job has a scenario
+def _with_outcome(file: _File, outcome: ClearedScenario[None] | NzdispatchError | None) -> _File:
+    assert outcome is not None  # the file has a scenario
     if isinstance(outcome, NzdispatchError):
-        return _without_clearing(job, outcome)
-    result, made = outcome.result, changes_of(outcome.result)
-    return job._replace(work=result.to_dict(), warnings=result.warnings, changes_made=made)
+        return _without_clearing(file, outcome)
+    result = outcome.result
+    return file._replace(
+        content=result.to_dict(), warnings=result.warnings, changes_made=changes_of(result)
+    )
 
 
-def _without_clearing(job: _Job, work: dict[str, Any] | NzdispatchError) -> _Job:
+def _without_clearing(file: _File, content: dict[str, Any] | NzdispatchError) -> _File:
     """No result has counted what the changes touch, so that is done here."""
-    assert isinstance(job.work, Scenario)
-    return job._replace(work=work, changes_made=changes_to_be_made(job.work))
+    assert isinstance(file.content, Scenario)
+    return file._replace(content=content, changes_made=changes_to_be_made(file.content))
 
 
-def _picking(listing: Listing, loader: Loader) -> Loader:
+def _loader_for(listing: Listing, loader: Loader) -> Loader:
     """A file that lacks the periods picked is skipped. If every file does, each is an error."""
     across_files, matches = loader.across_files(), Matches(loader.request.selection)
     timelines = listing.timelines(across_files, with_changes=True)
-    while matches.unmatched and (found := next(timelines, None)):
-        matches.add(found[1])
+    while matches.unmatched and (numbered_timeline := next(timelines, None)):
+        matches.add(numbered_timeline[1])
     return loader if matches.unmatched else across_files
 
 
-def _prepare_folders(options: Options) -> None:
+def _prepare_folders(options: BatchOptions) -> None:
     output, baseline = options.output, options.baseline
     if baseline and not options.update_baseline and not baseline.is_dir():
         raise Place(str(baseline)).error("no such folder. Make it with --update-baseline")
@@ -212,14 +224,18 @@ def _prepare_folders(options: Options) -> None:
             left_by_a_kill.unlink(missing_ok=True)
 
 
-#: A folder of saved results that mirrors a folder of scenarios: a baseline, or an output.
-class ResultFolder:
-    """A batch of part of the scenarios finds the same files in it as a batch of them all."""
+class _ResultFolder:
+    """A folder of saved results that mirrors a folder of scenarios: a baseline, or an output.
+
+    A batch of part of the scenarios finds the same files in it as a batch of them all.
+    """
 
     def __init__(self, folder: Path, listing: Listing) -> None:
         self._folder, self._listing = folder, listing
-        found = sorted(folder.rglob("*.json")) if folder.is_dir() else []
-        self._saved = {p.relative_to(folder).as_posix().removesuffix(".json"): p for p in found}
+        paths = sorted(folder.rglob("*.json")) if folder.is_dir() else []
+        self._saved = {
+            path.relative_to(folder).as_posix().removesuffix(".json"): path for path in paths
+        }
         self._root = self._mirrored_folder()
 
     def path_of(self, entry: Entry) -> Path:
@@ -255,9 +271,9 @@ class ResultFolder:
 
     def orphans(self) -> Iterator[tuple[str, Path]]:
         """Results whose scenario has gone. Only a folder can show that: files may be a part."""
-        own = {self.path_of(entry) for entry in self._listing.entries}
+        listed = {self.path_of(entry) for entry in self._listing.entries}
         for key, path in self._saved.items():
-            if path not in own and self._is_listed(key):
+            if path not in listed and self._is_listed(key):
                 with suppress(InputError):  # not a result, so not ours to judge
                     read_result(path, Reading())
                     yield key, path
@@ -292,7 +308,7 @@ class ResultFolder:
         # Results of release 1.0.0, and those that have moved, are placed by their names alone.
         if all(_has_scenario(nearest / key) for key in self._saved):
             return nearest
-        return max(candidates, key=lambda top: sum(_has_scenario(top / k) for k in self._saved))
+        return max(candidates, key=lambda top: sum(_has_scenario(top / key) for key in self._saved))
 
 
 def _has_scenario(place: Path) -> bool:
@@ -308,6 +324,6 @@ def _start_of(path: Path) -> bytes:
 
 def _source_of(path: Path) -> Path | None:
     with suppress(OSError, ValueError):
-        if found := _SOURCE.search(_start_of(path).partition(b'"periods"')[0]):
-            return absolute(path.parent / json.loads(found[1]))
+        if source := _SOURCE.search(_start_of(path).partition(b'"periods"')[0]):
+            return absolute(path.parent / json.loads(source[1]))
     return None

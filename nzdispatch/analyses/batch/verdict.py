@@ -1,4 +1,7 @@
-"""What a batch keeps of each file: little enough that its memory stays flat."""
+"""Judges a result against its `expect` and its baseline.
+
+A batch keeps only each file's `Verdict`, which is little enough that its memory stays flat.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,7 +30,7 @@ _WHOLE_RESULT = re.compile(r"(periods|settlement)\.", re.IGNORECASE)
 
 
 class Summary(NamedTuple):
-    """The highest of each over the periods. Reserve prices are the higher island's."""
+    """The highest of each figure over the periods. Reserve prices are the higher island's."""
 
     periods: int = 0
     ni_energy: float | None = None
@@ -44,8 +47,9 @@ class Summary(NamedTuple):
     breach: float | None = None
 
 
-#: Checks a result against a file's `expect`.
 class Unmet(NamedTuple):
+    """An entry of `expect` that a result does not meet."""
+
     period: str
     expected: Expected
     found: Any
@@ -72,12 +76,13 @@ class Verdict(NamedTuple):
         return int(self.verdict in _FAILED)
 
 
-def moved(verdict: Verdict, comparison: Comparison) -> Verdict:
+def with_moves(verdict: Verdict, comparison: Comparison) -> Verdict:
+    """Adds what has moved since the baseline."""
     if not comparison.differs:
         return verdict
     changes = [Change(name, "period", "present", "gone") for name in comparison.only_before]
     changes += [Change(name, "period", "absent", "new") for name in comparison.only_after]
-    changes += sorted(comparison.changes, key=_interest)
+    changes += sorted(comparison.changes, key=_order_of_interest)
     return verdict._replace(
         verdict="fail" if verdict.misses else "moved",
         changes=tuple(changes[:_MOST_CHANGES_KEPT]),
@@ -85,7 +90,7 @@ def moved(verdict: Verdict, comparison: Comparison) -> Verdict:
     )
 
 
-def _interest(change: Change) -> tuple[bool, ...]:
+def _order_of_interest(change: Change) -> tuple[bool, ...]:
     """Prices come first, then what is uncovered, then other scarcity, then dispatch."""
     leading = (Is.ISLAND_PRICE, Is.SHORTFALL, Is.DISPATCH)
     is_later = [trait not in change.traits for trait in leading]
@@ -128,8 +133,9 @@ def check_expectations(expect: Sequence[Expected], data: Mapping[str, Any]) -> l
     """The expectations that fail. One whose path matches nothing is bad input."""
     if not expect:
         return []
-    periods = {each["period"]: flatten(each) for each in data.get("periods", [])}
-    is_whole = [not periods or bool(_WHOLE_RESULT.match(each.path)) for each in expect]
+    periods = {period["period"]: flatten(period) for period in data.get("periods", [])}
+    # A path starts from each period, unless it starts from the top of the result.
+    is_whole = [not periods or bool(_WHOLE_RESULT.match(expected.path)) for expected in expect]
     whole = {"": flatten(data)} if any(is_whole) else {}
     misses: list[Unmet] = []
     problems: list[Problem] = []

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 
 from nzdispatch.errors import InputError, Place, Problem, noting_faults, raise_any
@@ -36,20 +36,31 @@ from nzdispatch.scenario.source import Source
 
 _MOST_NAMED = 3
 
-# What names a row of each table.
-_KINDS = {"days": "date", "half-hours": "date", "nodes": "node", "prices": "node"}
-_SET_BY_PLANT = [own for own in RISK_CLASSES if not own.startswith("dc")]
+# By table, the kind of name that `--only` picks its rows by.
+_KINDS = {
+    "days": "date",
+    "half-hours": "date",
+    "nodes": "node",
+    "prices": "node",
+    "traders": "trader",
+    "offers": "offer",
+    "bids": "bid",
+    "limits": "limit",
+    "storage": "battery",
+}
+_SET_BY_PLANT = [risk_class for risk_class in RISK_CLASSES if not risk_class.startswith("dc")]
 
 
-#: What a study is asked.
 @dataclass(frozen=True, kw_only=True)
-class Question:
+class StudyOptions:
+    """What the command, or `nzdispatch.study`, was given."""
+
     paths: Sequence[Path]
     loader: Loader  # with the changes that every variant has
     variants: Sequence[VariantsGiven] = ()
     varied: Sequence[Varied] = ()
     only: Wanted
-    tables: Sequence[str] = ()  # that it is to narrow. By default, all
+    tables: Sequence[str] = ()  # that `only` narrows. By default, all
     spreads: Sequence[str] = ()
     is_strict: bool = False
     solver: str | None = None
@@ -70,9 +81,8 @@ class Question:
         return spreads
 
 
-#: A study's files, opened as they are needed.
 class StudyInputs:
-    """Each is known by its place in the listing."""
+    """A study's files, opened as they are needed. Each is known by its place in the listing."""
 
     def __init__(self, paths: Sequence[Path], loader: Loader) -> None:
         names = [path.name or str(path) for path in paths[:_MOST_NAMED]]
@@ -98,29 +108,28 @@ class StudyInputs:
             self._first = opened
         return opened
 
-    def let_go_of_the_first(self) -> None:
+    def release_first_file(self) -> None:
         self._first = None
 
     def readable(self, faults: list[Problem]) -> Iterator[Input]:
-        """What is wrong with the others is added to `faults`."""
+        """The files that can be opened. What is wrong with the others is added to `faults`."""
         for number in range(len(self)):
             with noting_faults(faults):
                 if opened := self.opened(number):
                     yield opened
 
     def documents(self, variant: Variant | None, edits: Sequence[Edit]) -> Iterator[Document]:
-        for scenario in self.scenarios(variant, edits):
+        for scenario in self._scenarios(variant, edits):
             yield from documents_of(scenario)
 
-    def scenarios(self, variant: Variant | None, edits: Sequence[Edit]) -> Iterator[Scenario]:
-        """Under those changes. It is an error only if no file gives one."""
+    def _scenarios(self, variant: Variant | None, edits: Sequence[Edit]) -> Iterator[Scenario]:
+        """Each file under the variant and the edits. It is an error only if no file gives one."""
         faults: list[Problem] = []
         is_any_sound = False
         for opened in self.readable(faults):
             with noting_faults(faults):
-                scenario = (opened.under(variant) if variant else opened).scenario(
-                    Check.NONE, edits
-                )
+                side = opened.under(variant) if variant else opened
+                scenario = side.scenario(Check.NONE, edits)
                 is_any_sound = True
                 yield scenario
         if not is_any_sound:
@@ -131,7 +140,9 @@ class StudyInputs:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Asked:
+class CheckedStudyOptions:
+    """The options with their variants read, and their names found in the files."""
+
     name: str
     loader: Loader
     variants: Sequence[Variant]  # a lone change is one too
@@ -142,107 +153,114 @@ class Asked:
     warnings: Sequence[Problem]
 
 
-def checked_question(question: Question, inputs: StudyInputs, days: Iterable[date]) -> Asked:
+def checked_options(
+    options: StudyOptions, inputs: StudyInputs, days: Iterable[date]
+) -> CheckedStudyOptions:
     loader, reading = inputs.loader, Reading(inputs.loader.reading.outputs)
-    named = [own for given in question.variants for own in read_variants(given, reading)]
+    named = [variant for source in options.variants for variant in read_variants(source, reading)]
     if len(named) > limits.VARIANTS:
         raise named[-1].place.error(TOO_MANY)
     documents = partial(inputs.documents, named[0] if named else None)
     limit = MostPoints(limits.VARIANTS // max(len(named), 1), TOO_MANY)
-    axes = parse_axes(question.varied, documents, reading, limit=limit)
+    axes = parse_axes(options.varied, documents, reading, limit=limit)
     variants = variant_grid(named, axes)
     check_variants(variants, loader.has_changes)
-    lone = [Variant(name=CHANGED, place=Place(""))] if loader.has_changes else []
-    names = NameCheck(inputs, variants or lone)
-    names.require_wanted(question, (day.isoformat() for day in days))
-    return Asked(
+    lone_change = [Variant(name=CHANGED, place=Place(""))] if loader.has_changes else []
+    names = _NameCheck(inputs, variants or lone_change)
+    names.require_wanted(options, (day.isoformat() for day in days))
+    return CheckedStudyOptions(
         name=inputs.name,
         loader=loader,
-        variants=variants or lone,
+        variants=variants or lone_change,
         has_variants=bool(variants),
         axes=axes,
-        only=question.only,
-        spreads=names.spreads(question),
+        only=options.only,
+        spreads=names.spreads(options),
         warnings=reading.warnings,
     )
 
 
-_KINDS |= {"traders": "trader", "offers": "offer", "bids": "bid", "limits": "limit"}
-_KINDS |= {"storage": "battery"}
+class _NameCheck:
+    """Refuses a name in `--only` or `--spread` that no file has.
 
-
-#: Checks the names that a study is asked about, before any period is cleared.
-class NameCheck:
-    """It looks only until it has found them all, which is nearly always in the first file."""
+    It looks only until it has found them all, which is nearly always in the first file.
+    """
 
     def __init__(self, inputs: StudyInputs, variants: Sequence[Variant]) -> None:
         self._inputs, self._variants = inputs, variants
         self._faults: list[Problem] = []  # that may have kept a name from being seen
 
-    def spreads(self, question: Question) -> tuple[Spread, ...]:
+    def spreads(self, options: StudyOptions) -> tuple[Spread, ...]:
         """With each node spelt as the files spell it."""
-        spreads = question.parsed_spreads()
+        spreads = options.parsed_spreads()
         nodes = [node for spread in spreads for node in spread]
-        known = self._until(lambda names: all(in_any_case(n, names) for n in nodes), ["node"])
+        known = self._names_until(
+            lambda names: all(in_any_case(node, names) for node in nodes), ["node"]
+        )
         spelt = {node: in_any_case(node, known) or "" for node in nodes}
-        words = (f"no node is named '{n}'. {suggest(n, known)}" for n in nodes if not spelt[n])
-        self._refuse(list(map(question.spread_place.problem, words)))
-        return tuple(dict.fromkeys(Spread(*map(spelt.__getitem__, own)) for own in spreads))
+        unknown = [node for node in nodes if not spelt[node]]
+        messages = (f"no node is named '{node}'. {suggest(node, known)}" for node in unknown)
+        self._refuse(list(map(options.spread_place.problem, messages)))
+        return tuple(dict.fromkeys(Spread(spelt[start], spelt[end]) for start, end in spreads))
 
-    def require_wanted(self, question: Question, dates: Iterable[str]) -> None:
-        kinds = list(dict.fromkeys(_KINDS[table] for table in question.tables or _KINDS))
+    def require_wanted(self, options: StudyOptions, dates: Iterable[str]) -> None:
+        kinds = list(dict.fromkeys(_KINDS[table] for table in options.tables or _KINDS))
         days = dict.fromkeys(dates if "date" in kinds else ())
-        known = days | self._until(lambda names: not question.only.missing(names | days), kinds)
-        noun, missing = "name" if kinds[1:] else kinds[0], question.only.missing(known)
-        self._refuse([pattern.not_in(known, noun) for pattern in missing])
+        known = days | self._names_until(
+            lambda names: not options.only.missing(names | days), kinds
+        )
+        noun = "name" if kinds[1:] else kinds[0]
+        self._refuse([pattern.not_in(known, noun) for pattern in options.only.missing(known)])
 
     def _refuse(self, problems: list[Problem]) -> None:
         raise_any([*self._faults[:1], *problems] if problems else [])
 
-    def _until(
+    def _names_until(
         self, is_enough: Callable[[dict[str, None]], bool], kinds: Sequence[str]
     ) -> dict[str, None]:
         known: dict[str, None] = {}
         if is_enough(known):
             return known
         files = self._inputs.readable(self._faults)
-        for names in (own for opened in files for own in self._in_file(opened, kinds)):
+        for names in chain.from_iterable(self._names_in_file(opened, kinds) for opened in files):
             if new := [name for name in names if name not in known]:
                 known |= dict.fromkeys(new)
                 if is_enough(known):
                     break
         return known
 
-    def _in_file(self, opened: Input, kinds: Sequence[str]) -> Iterator[Iterable[str]]:
+    def _names_in_file(self, opened: Input, kinds: Sequence[str]) -> Iterator[Iterable[str]]:
         """A case lists its own names. Only a change can add to those, so few markets are built."""
         with noting_faults(self._faults):
-            yield from (_in_case(opened.source, kind) for kind in kinds)
+            yield from (_names_in_case(opened.source, kind) for kind in kinds)
             if not (base := opened.base_plan()).picked:
                 return
-            for plan in [base, *(opened.under(own).changed_plan(base) for own in self._variants)]:
+            changed = [opened.under(variant).changed_plan(base) for variant in self._variants]
+            for plan in [base, *changed]:
                 periods = wanted_periods(opened.source.scenario(plan, Check.NONE))
-                if opened.source.is_case:
-                    periods = list({tuple(map(id, own.edits())): own for own in periods}.values())
+                if opened.source.is_case:  # one period for each set of edits will do
+                    by_edits = {tuple(map(id, period.edits())): period for period in periods}
+                    periods = list(by_edits.values())
                 for period in periods:
                     with noting_faults(self._faults):
                         market = period.build().market
-                        yield from (_in_market(market, kind) for kind in kinds)
+                        yield from (_names_in_market(market, kind) for kind in kinds)
 
 
-def _in_case(source: Source, kind: str) -> list[str]:
-    """Any of its offers and groups may set a risk in some period."""
+def _names_in_case(source: Source, kind: str) -> list[str]:
+    """Any of a case's offers and risk groups may set a risk in some period."""
     setters = source.case_names("setter") if kind == "limit" else ()
     risks = product(ISLANDS, RESERVE_CLASSES, _SET_BY_PLANT, setters)
     return [*source.case_names(kind), *(risk_limit(key).name for key in risks)]
 
 
-def _in_market(market: Market, kind: str) -> Iterable[str]:
+def _names_in_market(market: Market, kind: str) -> Iterable[str]:
     if kind == "trader":
         traders = [*market.offers.trader, *(bid.trader for bid in market.bids.values())]
         traders += [battery.trader for battery in market.storage]
         return [trader or NO_TRADER for trader in traders]
     if kind == "limit":
-        names = [*market.branches.names, *(own.name for own in market.constraints)]
+        names = [*market.branches.names, *(constraint.name for constraint in market.constraints)]
         names += [LINK_SETTER] if market.link else []
         return [*names, *(risk_limit(risk.name).name for risk in market.risks)]
     by_kind = {"node": market.nodes.names, "offer": market.offers.names, "bid": list(market.bids)}

@@ -27,8 +27,8 @@ class VariantOutcome:
     name_parts: Mapping[str, str]
     changes: tuple[ChangeMade, ...]  # with those that every variant has
     broken_more: Sequence[BrokenMore]
-    ramp_limited: Counter[str]
-    looser_ramping: Set[Ramping]
+    ramp_limited: Counter[str]  # by offer: periods at a ramp limit that the base is not at
+    looser_ramping: Set[Ramping]  # the settings of `ramping` that would free those offers
 
     def name_without(self, path: str) -> str:
         return ", ".join(part for varied, part in self.name_parts.items() if varied != path)
@@ -40,7 +40,7 @@ class StudyOutcome:
     days: Set[date]  # that some file has, picked or not
     ledgers: Mapping[str, Ledger]  # by side, with the base first
     variants: tuple[VariantOutcome, ...]  # a lone change is one too, named `changed`
-    has_variants: bool  # they were asked for as such
+    has_variants: bool  # False for a lone change, whose reports are simpler
     axes: Sequence[SweepAxis]
     only: Wanted
     spreads: tuple[Spread, ...]
@@ -66,14 +66,16 @@ class StudyOutcome:
 
 
 def failure_messages(failures: Iterable[Failure], sides: Collection[str]) -> list[str]:
-    found: dict[str, dict[str, None]] = defaultdict(dict)
+    """Each message once, naming its variants if only some of the `sides` have it."""
+    by_message: dict[str, dict[str, None]] = defaultdict(dict)
     for failure in failures:
-        found[failure.message][failure.side or BASE] = None
-    return [in_variants(message, list(own), sides) for message, own in found.items()]
+        by_message[failure.message][failure.side or BASE] = None
+    return [in_variants(message, list(failed), sides) for message, failed in by_message.items()]
 
 
 def days_counted(study: StudyOutcome) -> list[date]:
-    return sorted({own.date for own in study.ledgers[BASE].half_hours if own.date})
+    half_hours = study.ledgers[BASE].half_hours
+    return sorted({half_hour.date for half_hour in half_hours if half_hour.date})
 
 
 def missing_days(study: StudyOutcome) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from nzdispatch.analyses.study.options import Asked
+from nzdispatch.analyses.study.options import CheckedStudyOptions
 from nzdispatch.analyses.study.sides import Failure, Side, StudiedPeriod, with_variants
 from nzdispatch.analyses.study.store import Store, StoreKey, store_key
 from nzdispatch.analyses.study.survey import Survey
@@ -30,6 +30,8 @@ _MOST_KEPT_BUILT = 3  # variants of a scenario. The markets of more would fill m
 
 
 class SideLoaded(NamedTuple):
+    """What loading one side of a file tells, before it is cleared."""
+
     warnings: Sequence[Problem]
     set_for_all: Touched
     looser_ramping: set[Ramping]
@@ -37,6 +39,8 @@ class SideLoaded(NamedTuple):
 
 @dataclass
 class StudiedFile:
+    """One file of a study, as a job for the driver. Its `sides` fill up as its periods come."""
+
     number: int  # its place in the listing
     picked: list[TimedPeriod] = field(default_factory=list)  # none, for a file that is not run
     sides: dict[str, Side] = field(default_factory=dict)
@@ -50,28 +54,35 @@ class StudiedFile:
 
 
 class Planner:
-    def __init__(self, asked: Asked, survey: Survey, solver: str, store: Path | None) -> None:
-        self._variants, self._has_variants = asked.variants, asked.has_variants
+    """Takes from the store what it can, and makes tasks of the rest."""
+
+    def __init__(
+        self, options: CheckedStudyOptions, survey: Survey, solver: str, store: Path | None
+    ) -> None:
+        self._variants, self._has_variants = options.variants, options.has_variants
         self._survey, self._solver = survey, solver
         self._store = Store(store) if store else None
 
     def planned(self, number: int, opened: Input) -> StudiedFile:
         base = opened.base_plan()
-        file = StudiedFile(number, [own for own in base.timeline if own.label in base.picked])
+        picked = [period for period in base.timeline if period.label in base.picked]
+        file = StudiedFile(number, picked)
         if not file.picked:
-            file.passed_over = dict(self._covering(opened, base))
+            file.passed_over = dict(self._changes_that_cover(opened, base))
             return file
         counted = [period.label for period in file.picked if self._is_counted(number, period)]
         to_clear = {BASE: self._add_side(file, BASE, opened, base, counted)}
         for variant in self._variants:
-            with self._blaming(variant):
-                own = opened.under(variant)
-                periods = self._add_side(file, variant.name, own, own.changed_plan(base), counted)
+            with self._naming_in_errors(variant):
+                changed = opened.under(variant)
+                plan = changed.changed_plan(base)
+                periods = self._add_side(file, variant.name, changed, plan, counted)
                 to_clear[variant.name] = self._checked(periods)
         if not (to_clear := {side: periods for side, periods in to_clear.items() if periods}):
             return file
         bases = to_clear.get(BASE) or contents_of(opened.source.scenario(base, Check.NONE)).periods
-        file.tasks.extend(study_tasks(to_clear, bases, [own.label for own in base.timeline]))
+        labels = [period.label for period in base.timeline]
+        file.tasks.extend(study_tasks(to_clear, bases, labels))
         file.period_count = sum(len(task.periods) for task in file.tasks)
         return file
 
@@ -83,13 +94,18 @@ class Planner:
                 faults += self._store.save(key, file.sides[side])
         return faults
 
-    def _covering(self, opened: Input, base: Plan) -> Iterator[tuple[tuple[str, ChangeId], Place]]:
-        plans = {own.name: opened.under(own).changed_plan(base) for own in self._variants}
+    def _changes_that_cover(
+        self, opened: Input, base: Plan
+    ) -> Iterator[tuple[tuple[str, ChangeId], Place]]:
+        """Each side's changes that cover some period of the file, picked or not."""
+        plans = {
+            variant.name: opened.under(variant).changed_plan(base) for variant in self._variants
+        }
         for side, plan in (plans or {BASE: base}).items():
-            idle = unused_changes(plan.changes, plan.timeline)
-            yield from (
-                ((side, c.change), c.place) for c in plan.changes if (c.change, "") not in idle
-            )
+            unused = unused_changes(plan.changes, plan.timeline)
+            for planned in plan.changes:
+                if (planned.change, "") not in unused:
+                    yield (side, planned.change), planned.place
 
     def _is_counted(self, number: int, period: TimedPeriod) -> bool:
         """Whether it has seconds in the study, or an unreadable time that must be reported."""
@@ -128,16 +144,17 @@ class Planner:
         return periods
 
     @contextmanager
-    def _blaming(self, variant: Variant) -> Iterator[None]:
+    def _naming_in_errors(self, variant: Variant) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            found = {problem: [variant.name] for problem in error.problems}
-            named = with_variants(found, [own.name for own in self._variants])
+            sides_by_problem = {problem: [variant.name] for problem in error.problems}
+            named = with_variants(sides_by_problem, [other.name for other in self._variants])
             raise InputError(named, unlisted_faults(error)) from None
 
 
 def _require_a_market(periods: Sequence[PeriodInput]) -> None:
+    """Raises the first fault that a change caused, unless some period can be built."""
     first_fault = None
     for period in periods:
         try:

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 
-from nzdispatch.analyses.study.options import Question, StudyInputs, checked_question
+from nzdispatch.analyses.study.options import StudyInputs, StudyOptions, checked_options
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.planning import Planner, StudiedFile
 from nzdispatch.analyses.study.sides import Failure, StudiedPeriod, with_variants
 from nzdispatch.analyses.study.survey import Survey
-from nzdispatch.analyses.study.tally import Onlooker, Tally
+from nzdispatch.analyses.study.tally import BaseObserver, Tally
 from nzdispatch.clearing.driver import clear_jobs
 from nzdispatch.clearing.session import Settings
 from nzdispatch.clearing.tasks import PeriodOutcome, Task
@@ -23,23 +23,23 @@ from nzdispatch.scenario.changes.variants import BASE
 class StudyRun:
     """Plans, clears and settles each file, in order."""
 
-    def __init__(self, question: Question) -> None:
-        self._inputs = inputs = StudyInputs(question.paths, question.loader)
+    def __init__(self, options: StudyOptions) -> None:
+        self._inputs = inputs = StudyInputs(options.paths, options.loader)
         self._listing = inputs.listing
-        self.loader, self.solver = inputs.loader, question.solver or "highs"
+        self.loader, self.solver = inputs.loader, options.solver or "highs"
         survey = Survey(inputs.listing, inputs.loader)
         self.paths, self.days = survey.paths, survey.days  # picked or not
-        asked = checked_question(question, inputs, survey.days)
-        self._variants, self._is_strict = asked.variants, question.is_strict
-        self._planner = Planner(asked, survey, self.solver, question.store)
-        self._tally = Tally(asked, survey)
+        checked = checked_options(options, inputs, survey.days)
+        self._variants, self._is_strict = checked.variants, options.is_strict
+        self._planner = Planner(checked, survey, self.solver, options.store)
+        self._tally = Tally(checked, survey)
 
     @property
     def file_count(self) -> int:
         return len(self._inputs)
 
-    def run(self, runner: Runner, onlooker: Onlooker | None = None) -> StudyOutcome:
-        self._tally.onlooker = onlooker
+    def run(self, runner: Runner, observer: BaseObserver | None = None) -> StudyOutcome:
+        self._tally.observer = observer
         settings = Settings(solver=self.solver, ranges=False)
         with closing(clear_jobs(self._files(), _tasks_of, settings, runner)) as cleared:
             for file, outcomes in cleared:
@@ -62,8 +62,8 @@ class StudyRun:
         self._tally.add(file)
 
     def _files(self) -> Iterator[StudiedFile]:
-        ready = [self._planned(0)]
-        self._inputs.let_go_of_the_first()
+        ready = [self._planned(0)]  # in a list, so that this generator can let go of it
+        self._inputs.release_first_file()
         if self._variants or self.loader.both:
             self._refuse_unused_changes(ready[0])
         if self._is_strict:  # so that what is known already need not wait for the solves
@@ -80,8 +80,13 @@ class StudyRun:
             file = self._planned(number) if number else first
             passed_over = file.passed_over | passed_over
             if file.sides:
-                own = {(s, *key): said for s in sides for key, said in file.sides[s].unused.items()}
-                unused = own if unused is None else {k: v for k, v in unused.items() if k in own}
+                unused_here = {
+                    (side, *edit): problem
+                    for side in sides
+                    for edit, problem in file.sides[side].unused.items()
+                }
+                so_far = unused_here if unused is None else unused
+                unused = {key: problem for key, problem in so_far.items() if key in unused_here}
             if unused == {}:
                 return
         refused: dict[Problem, list[str]] = defaultdict(list)

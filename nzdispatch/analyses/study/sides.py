@@ -57,6 +57,7 @@ class Side:
             self.keep(outcome.label, period, base)
 
     def keep(self, label: str, period: StudiedPeriod, base: "Side") -> None:
+        """It shares what it can with the base's period, to save memory."""
         like = base.periods[label].metered if label in base.periods else None
         self.periods[label] = period._replace(
             metered=compacted(period.metered, like),
@@ -64,15 +65,19 @@ class Side:
         )
 
 
-def in_variants(message: str, sides: Sequence[str], every: Collection[str]) -> str:
-    """It names the `sides` that have a fault or a warning, if other variants do not."""
-    if BASE in sides or {BASE, *sides}.issuperset(every):
+def in_variants(message: str, sides: Sequence[str], all_sides: Collection[str]) -> str:
+    """Adds the names of the `sides` that have a fault or a warning, if other variants do not."""
+    if BASE in sides or {BASE, *sides}.issuperset(all_sides):
         return message
     more = f" and {len(sides) - _MOST_NAMED} more" if sides[_MOST_NAMED:] else ""
     names = ", ".join(f"'{side}'" for side in sides[:_MOST_NAMED])
     return f"{message} (in {'variants' if sides[1:] else 'variant'} {names}{more})"
 
 
-def with_variants(found: Mapping[Problem, Sequence[str]], every: Collection[str]) -> list[Problem]:
-    """`found` has the sides of each."""
-    return [replace(own, message=in_variants(own.message, found[own], every)) for own in found]
+def with_variants(
+    sides_by_problem: Mapping[Problem, Sequence[str]], all_sides: Collection[str]
+) -> list[Problem]:
+    return [
+        replace(problem, message=in_variants(problem.message, sides, all_sides))
+        for problem, sides in sides_by_problem.items()
+    ]

@@ -36,7 +36,7 @@ from nzdispatch.solve.backends.lp import circulation_effort, time_limit
 FORMAT = 3
 _Parties = tuple[Party | str, ...]  # or branches
 _DAMAGE = (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError, AttributeError)
-_text = json.JSONEncoder(separators=(",", ":")).encode
+_compact_json = json.JSONEncoder(separators=(",", ":")).encode
 _ABANDONED_AFTER = 24 * 3600  # seconds. A newer part file may be another study's, being written
 
 
@@ -55,13 +55,13 @@ def store_key(
     opened: Input, plan: Plan, is_changed: bool, counted: Sequence[str], solver: str
 ) -> StoreKey:
     """Once the side's `plan` is made, every file that it needs has been read."""
-    how = FORMAT, Metered._fields, solver, time_limit(), circulation_effort(), _solver_versions()
+    method = FORMAT, Metered._fields, solver, time_limit(), circulation_effort(), _solver_versions()
     places = repr(opened.change_places(is_changed)).encode(errors="replace")
     return StoreKey(
         source=opened.path,
         side=CHANGED if is_changed else BASE,
         digest=opened.digest(
-            is_changed, counted, how, [change.title for change in plan.set_for_all]
+            is_changed, counted, method, [change.title for change in plan.set_for_all]
         ),
         files=[str(opened.path), *(str(file.path) for file in opened.files_read(is_changed))],
         change_places=hashlib.sha256(places).hexdigest(),
@@ -95,34 +95,43 @@ class Store:
         return self._folder / f"{key.source.stem[:24]}.{key.side}.{key.digest[:16]}.json.gz"
 
     def read(self, key: StoreKey) -> Side | None:
-        """None if it is missing or damaged, so that it is done again."""
+        """None if the entry is missing or damaged, so that its periods are cleared again."""
         try:
-            data = json.loads(gzip.decompress(self._path(key).read_bytes()), object_hook=_packed)
-            is_its_own = (data["format"], data["inputs"]) == (FORMAT, key.digest)
-            return _side_from(data, key) if is_its_own and _says_alike(data, key) else None
+            data = json.loads(
+                gzip.decompress(self._path(key).read_bytes()), object_hook=_with_arrays
+            )
+            has_same_inputs = (data["format"], data["inputs"]) == (FORMAT, key.digest)
+            return (
+                _side_from(data, key)
+                if has_same_inputs and _warnings_still_apply(data, key)
+                else None
+            )
         except _DAMAGE:
             return None
 
     def save(self, key: StoreKey, side: Side) -> list[Problem]:
-        """Returns a warning if it cannot."""
+        """Returns a warning if the entry cannot be written."""
         try:
             with (
                 replacing(self._path(key), is_text=False) as stream,
-                gzip.GzipFile("", "wb", 3, stream, mtime=0) as packed,
+                gzip.GzipFile("", "wb", 3, stream, mtime=0) as compressed,
             ):
                 for piece in _json_of(key, side):
-                    packed.write(piece.encode())
+                    compressed.write(piece.encode())
         except OSError as error:
             message = f"cannot be written ({error.strerror}), so some periods will be cleared again"
             return [Place(str(self._folder)).problem(f"{message} next time. This answer is whole")]
         return []
 
 
-def _says_alike(data: dict[str, Any], key: StoreKey) -> bool:
+def _warnings_still_apply(data: dict[str, Any], key: StoreKey) -> bool:
     """One change can be given by several options. A warning that names one cannot be reused."""
-    said = [problem for *_, problem in data["unused"]]
-    said += [warning for period in data["periods"] for warning in period["warnings"]]
-    return data["change_places"] == key.change_places or all(p[0] in data["files"] for p in said)
+    problems = [problem for *_, problem in data["unused"]]
+    problems += [warning for period in data["periods"] for warning in period["warnings"]]
+    files = (problem[0] for problem in problems)
+    return data["change_places"] == key.change_places or all(
+        file in data["files"] for file in files
+    )
 
 
 def _json_of(key: StoreKey, side: Side) -> Iterator[str]:
@@ -134,10 +143,10 @@ def _json_of(key: StoreKey, side: Side) -> Iterator[str]:
         [change and key.changes.index(change), path, _problem_data(problem)]
         for (change, path), problem in side.unused.items()
     ]
-    yield _text(head | {"unused": unused}).removesuffix("}") + ',"periods":['
+    yield _compact_json(head | {"unused": unused}).removesuffix("}") + ',"periods":['
     for number, (label, period) in enumerate(side.periods.items()):
-        yield ("," if number else "") + _text(_period_data(label, period, party_lists, key))
-    yield f'],"party_lists":{_text(list(party_lists))}}}'
+        yield ("," if number else "") + _compact_json(_period_data(label, period, party_lists, key))
+    yield f'],"party_lists":{_compact_json(list(party_lists))}}}'
 
 
 def _period_data(
@@ -173,7 +182,7 @@ def _problem_data(problem: Problem) -> list[Any]:
     return [problem.file, problem.line, problem.key, problem.message]
 
 
-def _packed(data: dict[str, Any]) -> dict[str, Any]:
+def _with_arrays(data: dict[str, Any]) -> dict[str, Any]:
     if "columns" in data:
         data["columns"] = np.array(data["columns"], float)
     return data
@@ -192,8 +201,8 @@ def _side_from(data: dict[str, Any], key: StoreKey) -> Side:
             for period in data["periods"]
         },
         unused={
-            (None if number is None else key.changes[number], path): _problem(said, renamed)
-            for number, path, said in data["unused"]
+            (None if number is None else key.changes[number], path): _problem_from(problem, renamed)
+            for number, path, problem in data["unused"]
         },
     )
 
@@ -212,7 +221,7 @@ def _period_from(
         rules=data["rules"],
         ramp_limits=[(offer, way) for offer, way in data["ramp_limits"]],
         touched=dict(zip(key.changes, data["touched"], strict=True)),
-        warnings=[_problem(warning, renamed) for warning in data["warnings"]],
+        warnings=[_problem_from(warning, renamed) for warning in data["warnings"]],
     )
 
 
@@ -226,6 +235,6 @@ def _headline_from(data: dict[str, Any]) -> Headline:
     )
 
 
-def _problem(data: Sequence[Any], renamed: Mapping[str, str]) -> Problem:
+def _problem_from(data: Sequence[Any], renamed: Mapping[str, str]) -> Problem:
     file, line, key, message = data
     return Problem(renamed.get(file, file), line, key, message)

@@ -1,10 +1,14 @@
-"""The timelines of all of a study's files, read before any period is cleared."""
+"""The timelines of all of a study's files, read before any period is cleared.
+
+Where several files cover one stretch of time, the first that is listed counts for it.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from nzdispatch.errors import InputError
@@ -39,7 +43,10 @@ class Overlap(NamedTuple):
 
 
 class Survey:
-    """Each file is known by its place in the listing. Only where files meet is any detail kept."""
+    """Says for how long each period counts. A file is known by its place in the listing.
+
+    Detail is kept only for the half-hours that several files cover.
+    """
 
     def __init__(self, listing: Listing, loader: Loader) -> None:
         self._entries, self.paths = listing.entries, [entry.path for entry in listing.entries]
@@ -52,18 +59,20 @@ class Survey:
         matches.require_all()
         self.days: set[date] = {trading_period.day for trading_period in files_in}
         self._last_file = {when: files[-1] for when, files in files_in.items() if files[1:]}
-        meeting = sorted({number for when in self._last_file for number in files_in[when]})
-        timelines = {number: _sound_timeline(self._entries[number], loader) for number in meeting}
-        self._shares = shares(timelines)
+        overlapping = sorted({number for when in self._last_file for number in files_in[when]})
+        timelines = {
+            number: _sound_timeline(self._entries[number], loader) for number in overlapping
+        }
+        self._shares = _shares(timelines)
 
     def half_hours(self, number: int, period: TimedPeriod) -> dict[HalfHour, float]:
-        """The seconds for which a period counts in each."""
-        own = half_hours_of(period.label, period.timing, str(self._entries[number].path))
-        for half_hour in own:
+        """The seconds for which a period of that file counts in each half-hour."""
+        counted = half_hours_of(period.label, period.timing, str(self._entries[number].path))
+        for half_hour in counted:
             when = half_hour.trading_period
             if when and (share := self._shares.get((number, period.label, when))):
-                own[half_hour] = share.seconds
-        return {half_hour: seconds for half_hour, seconds in own.items() if seconds > 0}
+                counted[half_hour] = share.seconds
+        return {half_hour: seconds for half_hour, seconds in counted.items() if seconds > 0}
 
     def overlaps(self, number: int, periods: Iterable[TimedPeriod]) -> Iterator[Overlap]:
         lost: dict[int, dict[TradingPeriod, float]] = defaultdict(lambda: defaultdict(float))
@@ -81,7 +90,7 @@ class Survey:
             )
 
     def is_whole_after(self, number: int, half_hour: HalfHour) -> bool:
-        """Whether no later file can add to it."""
+        """Whether no file after that one can add to the half-hour."""
         when = half_hour.trading_period
         return when is None or self._last_file.get(when, number) <= number
 
@@ -103,8 +112,7 @@ def _sound_timeline(entry: Entry, loader: Loader) -> Timeline:
         return ()
 
 
-#: Which file counts for a stretch of time that several cover: the first that is listed.
-class Share(NamedTuple):
+class _Share(NamedTuple):
     """What is left to a period in a half-hour that other files cover too."""
 
     seconds: float
@@ -127,7 +135,7 @@ class _Claim:
         return self.offset, self.schedule == "real-time"
 
 
-def shares(timelines: Mapping[int, Timeline]) -> dict[tuple[int, str, TradingPeriod], Share]:
+def _shares(timelines: Mapping[int, Timeline]) -> dict[tuple[int, str, TradingPeriod], _Share]:
     """By file, label and half-hour, wherever two of the files have time in that half-hour."""
     claims: dict[TradingPeriod, dict[int, list[_Claim]]] = defaultdict(lambda: defaultdict(list))
     for file, timeline in sorted(timelines.items()):
@@ -153,33 +161,50 @@ def _claims(file: int, timeline: Timeline) -> Iterator[tuple[TradingPeriod, _Cla
             yield trading_period, claim(offset=offset, seconds=seconds, is_single_case=is_single)
 
 
-def _shared_out(by_file: Sequence[Sequence[_Claim]]) -> Iterator[tuple[_Claim, Share]]:
+def _shared_out(by_file: Sequence[Sequence[_Claim]]) -> Iterator[tuple[_Claim, _Share]]:
+    """Each claim on one half-hour keeps the time that no earlier one has taken."""
     spans = _spans(by_file)
-    taken: list[tuple[_Span, int]] = []  # none of them overlap
-    for claim in (claim for own in by_file for claim in own):
+    taken: list[tuple[_Span, int]] = []  # each with its file. None of them overlap
+    for claim in chain.from_iterable(by_file):
         start, end = spans[claim]
         lost, free = defaultdict[int, float](float), [(start, end)]
-        for (begins, ends), file in taken:
-            if (common := round(min(end, ends) - max(start, begins), 3)) > 0:
+        for (taken_start, taken_end), file in taken:
+            if (common := round(min(end, taken_end) - max(start, taken_start), 3)) > 0:
                 lost[file] += common
-                cut = (part for a, b in free for part in ((a, min(b, begins)), (max(a, ends), b)))
-                free = [(a, b) for a, b in cut if a < b]
+                free = _outside(free, taken_start, taken_end)
         taken += [(span, claim.file) for span in free]
-        own = end - start if claim.is_single_case else claim.seconds
-        left = sum(b - a for a, b in free) / (end - start) if end > start else 0.0
-        yield claim, Share(round(own * left, 3) if lost else own, lost)
+        seconds = end - start if claim.is_single_case else claim.seconds
+        free_seconds = sum(free_end - free_start for free_start, free_end in free)
+        fraction = free_seconds / (end - start) if end > start else 0.0
+        yield claim, _Share(round(seconds * fraction, 3) if lost else seconds, lost)
+
+
+def _outside(spans: Iterable[_Span], taken_start: float, taken_end: float) -> list[_Span]:
+    parts: list[_Span] = []
+    for start, end in spans:
+        parts += [(start, min(end, taken_start)), (max(start, taken_end), end)]
+    return [(start, end) for start, end in parts if start < end]
 
 
 def _spans(by_file: Sequence[Sequence[_Claim]]) -> dict[_Claim, _Span]:
     """Where in the half-hour each period stood."""
-    spans = {claim: span for own in by_file for claim, span in _in_turn(own).items()}
-    singles = [claim for own in by_file for claim in own if claim.is_single_case]
+    spans = {claim: span for claims in by_file for claim, span in _in_turn(claims).items()}
+    # Files of one real-time case each stand until the next of them starts.
+    singles = [claim for claim in chain.from_iterable(by_file) if claim.is_single_case]
     offsets = sorted({claim.offset for claim in singles})
-    shared = dict(zip(offsets, until_the_next(offsets), strict=True))
-    cases = [own for own in by_file if own[0].schedule != "listed" and not own[0].is_single_case]
-    parts = [own for own in cases if not fills_a_half_hour(sum(claim.seconds for claim in own))]
-    rejoined = _rejoined(cases, spans) or _rejoined(parts, spans)
-    return spans | rejoined | {claim: shared[claim.offset] for claim in singles}
+    by_offset = dict(zip(offsets, until_the_next(offsets), strict=True))
+    case_files = [
+        claims
+        for claims in by_file
+        if claims[0].schedule != "listed" and not claims[0].is_single_case
+    ]
+    partial_files = [claims for claims in case_files if not fills_a_half_hour(_seconds(claims))]
+    rejoined = _rejoined(case_files, spans) or _rejoined(partial_files, spans)
+    return spans | rejoined | {claim: by_offset[claim.offset] for claim in singles}
+
+
+def _seconds(claims: Iterable[_Claim]) -> float:
+    return sum(claim.seconds for claim in claims)
 
 
 def _in_turn(claims: Sequence[_Claim]) -> dict[_Claim, _Span]:
@@ -187,7 +212,7 @@ def _in_turn(claims: Sequence[_Claim]) -> dict[_Claim, _Span]:
 
     A case publishes how long it stood, but not when. Those that fill a half-hour lie end to end.
     """
-    squeeze = min(HALF_HOUR_SECONDS / sum(claim.seconds for claim in claims), 1.0)
+    squeeze = min(HALF_HOUR_SECONDS / _seconds(claims), 1.0)
     ends, clock = [], 0.0
     for claim in claims:
         clock = max(clock, claim.offset) + claim.seconds * squeeze
@@ -209,17 +234,18 @@ def _rejoined(
     move a case far from its own time. `alone` has where each lies in its own file.
     """
     copies: dict[tuple[float, bool], list[_Claim]] = defaultdict(list)
-    for claim in (claim for own in by_file for claim in own):
+    for claim in chain.from_iterable(by_file):
         copies[claim.place_in_time].append(claim)
-    for same in copies.values():
-        if len({claim.seconds for claim in same}) > 1 or len({c.file for c in same}) < len(same):
+    for same_time in copies.values():
+        disagree = len({claim.seconds for claim in same_time}) > 1
+        if disagree or len({claim.file for claim in same_time}) < len(same_time):
             return {}
     cases = [copies[place][0] for place in sorted(copies)]
-    if not 0 < sum(claim.seconds for claim in cases) <= HALF_HOUR_SECONDS + CLOCK_SLACK:
+    if not 0 < _seconds(cases) <= HALF_HOUR_SECONDS + CLOCK_SLACK:
         return {}
     spans = _in_turn(cases)
     for claim, (start, _) in spans.items():
-        own_times = [claim.offset, *(alone[copy][0] for copy in copies[claim.place_in_time])]
-        if min(abs(start - time) for time in own_times) >= _DISPATCH_SECONDS:
+        likely_starts = [claim.offset, *(alone[copy][0] for copy in copies[claim.place_in_time])]
+        if min(abs(start - time) for time in likely_starts) >= _DISPATCH_SECONDS:
             return {}
     return {copy: span for claim, span in spans.items() for copy in copies[claim.place_in_time]}

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 from typing import Any
 
@@ -10,7 +10,7 @@ from nzdispatch.analyses.study.outcome import StudyOutcome, VariantOutcome, miss
 from nzdispatch.errors import Place
 from nzdispatch.ledger.accounts import Account
 from nzdispatch.ledger.ledger import ByTime, HalfHour, Ledger, LimitAccount, most_valuable_first
-from nzdispatch.market.terms import ISLAND_PRODUCTS, RESERVE_CLASSES, IslandProduct
+from nzdispatch.market.terms import ISLAND_PRODUCTS, RESERVE_CLASSES
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     UNDATED_DAY,
@@ -28,83 +28,104 @@ from nzdispatch.results.result import head
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.scenario.changes.variants import BASE, CHANGED
 
-_DOLLARS = ("load_cost", "generator_revenue", "reserve_revenue", "rentals", "offer_cost")
-_FIRST_TOTALS = (
-    figures("$", *_DOLLARS) + figures("MWh", "shed_mwh") + figures("h", "scarcity_hours")
-)
-_LAST_TOTALS = (
-    figures("$", "bid_cost")
-    + figures("MWh", "disconnected_mwh")
-    + figures("h", "breach_hours")
-    + figures("$", "cost_at_base_offers")
-)
-_SHORTFALL_TOTALS = figures("MWh", "uncovered_mwh", "deficit_mwh", "violation_mwh", "breach_mwh")
-_EARNINGS = [*figures("MWh", "mwh"), *figures("$", "energy_revenue", "reserve_revenue")]
-_AT_A_NODE = [
-    *figures("MWh", "load_mwh"),
-    *figures("$", "load_cost"),
-    *figures("MWh", "shed_mwh", "generation_mwh"),
-    *figures("$", "generator_revenue"),
-    *figures("MWh", "disconnected_mwh"),
-]
-_IN_AN_ACCOUNT = {
+_IN_AN_ACCOUNT = {  # columns whose figure has another name in an `Account`
     "mwh": "generation_mwh",
     "discharged_mwh": "generation_mwh",
     "energy_revenue": "generator_revenue",
     "charging_cost": "bid_cost",
 }
 
-TOTALS = [*_FIRST_TOTALS, *_LAST_TOTALS, *_SHORTFALL_TOTALS]
-OF_A_TRADER = [*_EARNINGS, *figures("MWh", "bid_mwh"), *figures("$", "bid_cost", "net")]
+# A study's totals, each named as in an `Account`. They are in three parts, because the tables by
+# time have other columns between them. A new one goes last, so that no released column moves.
+_FIRST_TOTALS = [
+    *figures("$", "load_cost", "generator_revenue", "reserve_revenue", "rentals", "offer_cost"),
+    *figures("MWh", "shed_mwh"),
+    *figures("h", "scarcity_hours"),
+]
+_MIDDLE_TOTALS = [
+    *figures("$", "bid_cost"),
+    *figures("MWh", "disconnected_mwh"),
+    *figures("h", "breach_hours"),
+    *figures("$", "cost_at_base_offers"),
+]
+_LAST_TOTALS = figures("MWh", "uncovered_mwh", "deficit_mwh", "violation_mwh", "breach_mwh")
+TOTALS = [*_FIRST_TOTALS, *_MIDDLE_TOTALS, *_LAST_TOTALS]
+
+_EARNINGS = [*figures("MWh", "mwh"), *figures("$", "energy_revenue", "reserve_revenue")]
+OF_A_TRADER = [
+    *_EARNINGS,
+    *figures("MWh", "bid_mwh"),
+    *figures("$", "bid_cost", "net", "cost_at_base_offers", "margin"),
+]
 _OF_AN_OFFER = [*_EARNINGS, *figures("$", "cost_at_base_offers", "margin")]
-OF_A_BATTERY = [*figures("MWh", "discharged_mwh"), *figures("", "cycles")]
+OF_A_BATTERY = [
+    *figures("MWh", "discharged_mwh"),
+    *figures("", "cycles"),
+    *figures("$", "energy_revenue", "reserve_revenue", "charging_cost", "net"),
+]
 OF_ALL_STORAGE = figures("$", "saving", "gap")
+_LOAD = [*figures("MWh", "load_mwh"), *figures("$", "load_cost")]
+_AT_A_NODE = [
+    *_LOAD,
+    *figures("MWh", "shed_mwh", "generation_mwh"),
+    *figures("$", "generator_revenue"),
+    *figures("MWh", "disconnected_mwh"),
+]
 
-
+_ISLAND_PRICES = [f"{island.lower()}_{product}_price" for island, product in ISLAND_PRODUCTS]
 _OVER_TIME = [
     *figures("h", "hours"),
     *_FIRST_TOTALS,
-    *figures(
-        "$/MWh", *(f"{island.lower()}_{product}_price" for island, product in ISLAND_PRODUCTS)
-    ),
-    *_LAST_TOTALS,
+    *figures("$/MWh", *_ISLAND_PRICES),
+    *_MIDDLE_TOTALS,
 ]
 _NODE = [named("node"), Field("island")]
 _WHOSE = texts("trader", "node", "island")
-_PRICE = [*figures("$/MWh", "price"), *_AT_A_NODE[:2]]
-_LIMIT = [Field("kind"), named("name"), *figures("h", "hours_bound", "hours_broken")]
+_PRICE = [*figures("$/MWh", "price"), *_LOAD]
 _OF_A_BRANCH = [*figures("$", "rental"), *texts("from_node", "to_node")]
+_LIMIT = [
+    Field("kind"),
+    named("name"),
+    *figures("h", "hours_bound", "hours_broken"),
+    *figures("$", "value_per_mw"),
+    *(field._replace(is_often_empty=True) for field in _OF_A_BRANCH),
+]
 
 Totals = dict[str, Any]
 _MAY_BE_UNKNOWN = ("islands", "spreads", "saving")
-OF_A_TRADER += figures("$", "cost_at_base_offers", "margin")
-OF_A_BATTERY += figures("$", "energy_revenue", "reserve_revenue", "charging_cost", "net")
 
 
 def figures_of(account: Account, fields: Iterable[Field]) -> dict[str, float | None]:
-    found = {own.name: getattr(account, _IN_AN_ACCOUNT.get(own.name, own.name)) for own in fields}
-    return {name: None if math.isnan(own) else round_money(own) for name, own in found.items()}
-
-
-def _over_time(account: Account, prices: Mapping[IslandProduct, float]) -> Row:
-    first, last = (figures_of(account, own).values() for own in (_FIRST_TOTALS, _LAST_TOTALS))
-    return round_mw(account.hours), *first, *map(prices.get, ISLAND_PRODUCTS), *last
+    """Rounded, by the fields' names. One that is not known is None."""
+    by_name: dict[str, float | None] = {}
+    for field in fields:
+        figure = getattr(account, _IN_AN_ACCOUNT.get(field.name, field.name))
+        by_name[field.name] = None if math.isnan(figure) else round_money(figure)
+    return by_name
 
 
 def _by_time(study: StudyOutcome, ledger: Ledger, key: ByTime) -> Iterator[tuple[Any, Row]]:
+    """Each day or half-hour, with its figures in the order that `study_table` heads them."""
     prices = ledger.island_prices(key)
     spreads = [ledger.spreads(spread, key) for spread in study.spreads]
     for group, account in ledger.group_by(key).items():
-        saving = figures_of(account, OF_ALL_STORAGE if study.has_storage else ()).values()
-        row = (*_over_time(account, prices[group]), *(own[group] for own in spreads), *saving)
-        yield group[0], (*row, *figures_of(account, _SHORTFALL_TOTALS).values())
+        row = (
+            round_mw(account.hours),
+            *figures_of(account, _FIRST_TOTALS).values(),
+            *map(prices[group].get, ISLAND_PRODUCTS),
+            *figures_of(account, _MIDDLE_TOTALS).values(),
+            *(spread[group] for spread in spreads),
+            *figures_of(account, OF_ALL_STORAGE if study.has_storage else ()).values(),
+            *figures_of(account, _LAST_TOTALS).values(),
+        )
+        yield group[0], row
 
 
 def _when(half_hour: HalfHour) -> Row:
-    own = half_hour.trading_period
-    return half_hour.day.iso_date, *(
-        (own.number, own.iso_start) if own else (None, half_hour.label)
-    )
+    trading_period = half_hour.trading_period
+    if trading_period is None:
+        return half_hour.day.iso_date, None, half_hour.label
+    return half_hour.day.iso_date, trading_period.number, trading_period.iso_start
 
 
 def _days(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
@@ -148,14 +169,14 @@ def _prices(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
     is_wanted = study.only.loosely()
     for half_hour in ledger.half_hours:
         when, day = _when(half_hour), half_hour.day.undated_day
-        for party, own in sorted(ledger.watched_nodes(half_hour).rows()):
+        for party, price_and_load in sorted(ledger.watched_nodes(half_hour).rows()):
             if party.node in ledger.reference_nodes or is_wanted(party.node):
-                yield *when, party.node, party.island, *map(round_money, own), day
+                yield *when, party.node, party.island, *map(round_money, price_and_load), day
 
 
 def _limits(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
     """Every side has a row for a limit that bound on any, so that none seems to be missing."""
-    sides = [own.limits for own in study.ledgers.values()]
+    sides = [side.limits for side in study.ledgers.values()]
     for limit in most_valuable_first(sides):
         account = ledger.limits.accounts.get(limit, LimitAccount())
         rental = ledger.limits.rentals.get(limit.name) if limit.kind == "branch" else None
@@ -163,7 +184,6 @@ def _limits(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
         yield *limit, *map(round_money, account), rental and round_money(rental), *ends
 
 
-_LIMIT += [*figures("$", "value_per_mw"), *(f._replace(is_often_empty=True) for f in _OF_A_BRANCH)]
 STUDY_TABLES = {
     "days": Definition([named("date"), *_OVER_TIME], _days),
     "half-hours": Definition([named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours),
@@ -183,41 +203,42 @@ def study_table(study: StudyOutcome, name: str) -> LongTable:
     check_table_name(name, STUDY_TABLES)
     fields, rows = STUDY_TABLES[name]
     if name in ("days", "half-hours"):
-        spreads = (f"spread_{own.from_node}_{own.to_node}" for own in study.spreads)
+        spreads = (f"spread_{spread.from_node}_{spread.to_node}" for spread in study.spreads)
         saving = OF_ALL_STORAGE if study.has_storage else []
-        fields = [*fields, *figures("$/MWh", *spreads), *saving, *_SHORTFALL_TOTALS, UNDATED_DAY]
-    table = LongTable(
-        name,
-        [Field("side"), *fields],
-        lambda: ((side, *row) for side, own in study.ledgers.items() for row in rows(study, own)),
-    )
-    half_hours = study.ledgers[BASE].half_hours
-    return table.with_days_if(any((own.day.undated_day or 1) > 1 for own in half_hours))
+        fields = [*fields, *figures("$/MWh", *spreads), *saving, *_LAST_TOTALS, UNDATED_DAY]
+
+    def rows_of_every_side() -> Iterator[Row]:
+        for side, ledger in study.ledgers.items():
+            yield from ((side, *row) for row in rows(study, ledger))
+
+    table = LongTable(name, [Field("side"), *fields], rows_of_every_side)
+    undated_days = (half_hour.day.undated_day or 1 for half_hour in study.ledgers[BASE].half_hours)
+    return table.with_days_if(any(day > 1 for day in undated_days))
 
 
-#: `--wide`: a study's table with its sides beside each other.
 def widened(table: LongTable, sides: Sequence[str]) -> LongTable:
-    """Each figure gets a column for each side, and one for each difference from the base."""
+    """`--wide`: each figure gets a column for each side, and for each difference from the base."""
     fields = table.fields[1:]
-    figures = [field for field in fields if field.kind is float]
+    figure_fields = [field for field in fields if field.kind is float]
     endings = [BASE]
     for side in sides[1:]:
         endings += [side, "difference" if list(sides[1:]) == [CHANGED] else f"{side}_difference"]
     wide = [field for field in fields if field.kind is not float]
     wide += [
-        own._replace(name=f"{own.name}_{ending}", is_often_empty=True)
-        for own in figures
+        field._replace(name=f"{field.name}_{ending}", is_often_empty=True)
+        for field in figure_fields
         for ending in endings
     ]
-    if repeats := [name for name, count in Counter(own.name for own in wide).items() if count > 1]:
+    name_counts = Counter(field.name for field in wide)
+    if repeats := [name for name, count in name_counts.items() if count > 1]:
         raise Place("--wide").error(f"two columns would be named {repeats[0]}. Rename a variant")
 
     def rows() -> Iterator[Row]:
         for (keys, _), by_side in _paired(table).items():
-            yield (
-                *keys,
-                *(c for n, own in enumerate(figures) for c in _cells(own, n, by_side, sides)),
-            )
+            row = list(keys)
+            for number, field in enumerate(figure_fields):
+                row += _cells(field, number, by_side, sides)
+            yield tuple(row)
 
     return LongTable(table.name, wide, rows)
 
@@ -241,12 +262,11 @@ def _cells(
     lacking = None if field.unit == "$/MWh" else 0.0
     base, *others = (by_side[side][number] if side in by_side else lacking for side in sides)
     yield base
-    for own in others:
-        yield own
-        yield None if base is None or own is None else round_money(own - base)
+    for changed in others:
+        yield changed
+        yield None if base is None or changed is None else round_money(changed - base)
 
 
-#: A study's totals, as JSON holds them.
 def study_data(study: StudyOutcome) -> dict[str, Any]:
     data, totals = head(study.name, None, study.warnings), totals_by_side(study)
     data["meta"]["rules"] = ", ".join(sorted(study.rules))
@@ -254,7 +274,7 @@ def study_data(study: StudyOutcome) -> dict[str, Any]:
     hours = round_mw(study.ledgers[BASE].total().hours)
     data |= {"files": study.files, "periods": study.periods, "hours": hours, BASE: totals[BASE]}
     if study.has_variants:
-        data["variants"] = [_variant_data(own, totals) for own in study.variants]
+        data["variants"] = [_variant_data(variant, totals) for variant in study.variants]
     elif study.variants:
         data |= _against_the_base(totals, CHANGED)
     return data | {
@@ -262,16 +282,16 @@ def study_data(study: StudyOutcome) -> dict[str, Any]:
         "overlaps": [overlap._asdict() for overlap in study.overlaps],
         "failures": [failure._asdict() for failure in study.failures],
         "broken_more": [
-            limit._asdict() | ({"side": own.name} if study.has_variants else {})
-            for own in study.variants
-            for limit in own.broken_more
+            limit._asdict() | ({"side": variant.name} if study.has_variants else {})
+            for variant in study.variants
+            for limit in variant.broken_more
         ],
         "at_new_ramp_limits": dict(most_ramp_limited(study)),
     }
 
 
 def most_ramp_limited(study: StudyOutcome) -> Counter[str]:
-    """By offer, the most periods in any one variant."""
+    """By offer, the most periods that any one variant leaves it at a new ramp limit."""
     most: Counter[str] = Counter()
     for variant in study.variants:
         most |= variant.ramp_limited
@@ -304,18 +324,20 @@ def _totals(study: StudyOutcome, side: str) -> Totals:
     islands = {
         island: {
             "time_weighted_price": prices[island, "energy"],
-            "load_weighted_price": _mean(own.load_cost, own.load_mwh),
-            "generation_weighted_price": _mean(own.generator_revenue, own.generation_mwh),
+            "load_weighted_price": _mean(account.load_cost, account.load_mwh),
+            "generation_weighted_price": _mean(account.generator_revenue, account.generation_mwh),
             **{f"{product}_price": prices.get((island, product)) for product in RESERVE_CLASSES},
         }
-        for (island,), own in ledger.group_by("island").items()
+        for (island,), account in ledger.group_by("island").items()
     }
     by_trader = ledger.group_by("trader").items()
-    traders = {trader: figures_of(own, OF_A_TRADER) for (trader,), own in by_trader}
+    traders = {trader: figures_of(account, OF_A_TRADER) for (trader,), account in by_trader}
     totals: Totals = {**figures_of(ledger.total(), TOTALS), "islands": islands, "traders": traders}
     if study.has_storage:
         by_battery = ledger.group_by("storage").items()
-        totals["storage"] = {name: figures_of(own, OF_A_BATTERY) for (name,), own in by_battery}
+        totals["storage"] = {
+            name: figures_of(account, OF_A_BATTERY) for (name,), account in by_battery
+        }
         totals |= figures_of(ledger.total(), OF_ALL_STORAGE)
     spreads = {spread.name: ledger.spreads(spread).get(()) for spread in study.spreads}
     return totals | ({"spreads": spreads} if spreads else {})
@@ -327,13 +349,15 @@ def _mean(dollars: float, mwh: float) -> float | None:
 
 def _difference(base: Totals, changed: Totals) -> Totals:
     """A trader that one side lacks earns nothing there. A price that it lacks has no difference."""
-    return {key: _less(changed[key], base[key], key in _MAY_BE_UNKNOWN) for key in base}
+    return {key: _minus(changed[key], base[key], key in _MAY_BE_UNKNOWN) for key in base}
 
 
-def _less(changed: Any, base: Any, may_be_unknown: bool) -> Any:
+def _minus(changed: Any, base: Any, may_be_unknown: bool) -> Any:
     if isinstance(base, dict) or isinstance(changed, dict):
         base, changed = base or {}, changed or {}
-        return {k: _less(changed.get(k), base.get(k), may_be_unknown) for k in base | changed}
+        return {
+            key: _minus(changed.get(key), base.get(key), may_be_unknown) for key in base | changed
+        }
     if may_be_unknown and None in (base, changed):
         return None
     return round_money((changed or 0.0) - (base or 0.0))

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from nzdispatch.analyses.study.options import Asked
+from nzdispatch.analyses.study.options import CheckedStudyOptions
 from nzdispatch.analyses.study.outcome import StudyOutcome, VariantOutcome, failure_messages
 from nzdispatch.analyses.study.planning import StudiedFile
 from nzdispatch.analyses.study.sides import Failure, Side, StudiedPeriod, with_variants
@@ -37,16 +37,15 @@ from nzdispatch.scenario.changes.variants import BASE, Variant
 from nzdispatch.text import first_few
 
 _NO_TIME = "the periods picked never stood, or an earlier file covers them, so every figure is zero"
-
 _MOST_NAMED = 3
 _OLD_TRADERS = ". Cases from before November 2022 number their traders: see docs/old-cases.md"
 
 
-class Onlooker(Protocol):
+class BaseObserver(Protocol):
     """Sees the base's periods, and its half-hours as they settle, which no ledger keeps whole."""
 
     def add(
-        self, file: Path, period: TimedPeriod, metered: Metered, stood: Mapping[HalfHour, float]
+        self, file: Path, period: TimedPeriod, metered: Metered, seconds: Mapping[HalfHour, float]
     ) -> None: ...
 
     def settled(self, half_hour: HalfHour, prices: SettlementPrices) -> None: ...
@@ -55,17 +54,18 @@ class Onlooker(Protocol):
 class Tally:
     """Keeps a ledger for each side, and the warnings and failures of the files so far."""
 
-    def __init__(self, asked: Asked, survey: Survey) -> None:
-        self._asked, self._survey = asked, survey
-        self.onlooker: Onlooker | None = None
-        loaders = {own.name: asked.loader.under(own) for own in asked.variants}
+    def __init__(self, options: CheckedStudyOptions, survey: Survey) -> None:
+        self._options, self._survey = options, survey
+        self.observer: BaseObserver | None = None
+        loaders = {variant.name: options.loader.under(variant) for variant in options.variants}
         self._ledgers = {side: Ledger() for side in (BASE, *loaders)}
-        self._doubts = {side: Doubts(asked.name) for side in self._ledgers}
-        is_wanted, ends = asked.only.loosely(), {node for own in asked.spreads for node in own}
-        self._is_watched = lambda node: node in ends or is_wanted(node)
-        self._reach = {
+        self._study_warnings = {side: _StudyWarnings(options.name) for side in self._ledgers}
+        is_wanted = options.only.loosely()
+        spread_nodes = {node for spread in options.spreads for node in spread}
+        self._is_watched = lambda node: node in spread_nodes or is_wanted(node)
+        self._change_counts = {
             side: ChangeTally(dict.fromkeys(loader.change_ids, 0))
-            for side, loader in (loaders or {BASE: asked.loader}).items()
+            for side, loader in (loaders or {BASE: options.loader}).items()
         }
         self._files = self._periods = self._picked = 0
         self._rules: set[str] = set()
@@ -75,7 +75,7 @@ class Tally:
         self._ramp_limited: dict[str, Counter[str]] = defaultdict(Counter)
         self._looser_ramping: dict[str, set[Ramping]] = defaultdict(set)
         self._warnings: dict[Problem, list[str]] = defaultdict(list)  # with the sides that have it
-        self.warn(asked.warnings, BASE)
+        self.warn(options.warnings, BASE)
         for side, loader in loaders.items():
             self.warn(doubts_about_sides(loader), side)
 
@@ -85,32 +85,34 @@ class Tally:
                 self._warnings[warning].append(side)
 
     def warnings_with(self, file: StudiedFile) -> list[Problem]:
-        """Those so far, and those of loading a file that is yet to be added."""
-        found = defaultdict(list, {own: list(sides) for own, sides in self._warnings.items()})
+        """The warnings so far, and those of loading a file that is yet to be added."""
+        so_far = {warning: list(sides) for warning, sides in self._warnings.items()}
         for side, loaded in file.loaded.items():
             for warning in loaded.warnings:
-                found[warning].append(side)
-        return with_variants(_once_for_all(found), self._ledgers)
+                so_far.setdefault(warning, []).append(side)
+        return with_variants(_once_for_all(so_far), self._ledgers)
 
     def add(self, file: StudiedFile) -> None:
         """A period counts on every side or none."""
         sides = file.sides.values()
-        counted = [p for p in file.picked if all(p.label in side.periods for side in sides)]
+        counted = [
+            period for period in file.picked if all(period.label in side.periods for side in sides)
+        ]
         self._files += bool(counted)
-        for name, reach in self._reach.items() if counted else ():
-            reach.start_file(file.loaded[name].set_for_all)
+        for name, counts in self._change_counts.items() if counted else ():
+            counts.start_file(file.loaded[name].set_for_all)
             self._looser_ramping[name] |= file.loaded[name].looser_ramping
         for period in counted:
             self._add_period(file, period)
         is_ready = partial(self._survey.is_whole_after, file.number)
         for name, ledger in self._ledgers.items():
-            tell = self.onlooker.settled if self.onlooker and name == BASE else None
-            ledger.settle(is_ready, self._is_watched, tell)
+            on_settled = self.observer.settled if self.observer and name == BASE else None
+            ledger.settle(is_ready, self._is_watched, on_settled)
         for name, side in file.sides.items():
-            cleared = once_each(period.warnings for period in side.periods.values())
-            self.warn(combined(file.loaded[name].warnings, cleared), name)
+            from_clearing = once_each(period.warnings for period in side.periods.values())
+            self.warn(combined(file.loaded[name].warnings, from_clearing), name)
             self._failures += side.failures
-            self._doubts[name].end_file(self._survey.paths[file.number], side)
+            self._study_warnings[name].end_file(self._survey.paths[file.number], side)
         self._failures += [file.failure] if file.failure else []
         self._periods += len(counted)
         self._picked += len(file.picked)
@@ -120,41 +122,44 @@ class Tally:
         cleared = {name: side.periods[period.label] for name, side in file.sides.items()}
         half_hours = self._survey.half_hours(file.number, period)
         path, seconds = self._survey.paths[file.number], sum(half_hours.values())
-        if self.onlooker is not None:
-            self.onlooker.add(path, period, cleared[BASE].metered, half_hours)
+        if self.observer is not None:
+            self.observer.add(path, period, cleared[BASE].metered, half_hours)
         if cleared[BASE].rules == "vspd-3":
             self._base_under_old_rules.update(half_hours)
         for name, on_side in cleared.items():
             self._ledgers[name].add(on_side.metered, half_hours)
-            self._doubts[name].add_period(path, period.timing, on_side, seconds)
+            self._study_warnings[name].add_period(path, period.timing, on_side, seconds)
             self._rules.add(on_side.rules)
             self._ramp_limited[name] += newly_limited(
                 [(cleared[BASE].ramp_limits, on_side.ramp_limits)]
             )
-        for name, reach in self._reach.items():
-            reach.add(period.label, period.timing, cleared[name].touched)
+        for name, counts in self._change_counts.items():
+            counts.add(period.label, period.timing, cleared[name].touched)
 
     def outcome(self) -> StudyOutcome | None:
         """None if the files hold nothing to clear."""
-        asked = self._asked
+        options = self._options
         if not self._periods:
             self._raise_failures()
             if not self._picked:
                 return None
-            self.warn([Place(asked.name).problem(_NO_TIME)], BASE)
-        for side, doubts in self._doubts.items():
-            self.warn(doubts.warnings(self._ledgers[side].total()), side)
-        first, shared = next(iter(self._reach.values())), asked.loader.change_ids
+            self.warn([Place(options.name).problem(_NO_TIME)], BASE)
+        for side, study_warnings in self._study_warnings.items():
+            self.warn(study_warnings.warnings(self._ledgers[side].total()), side)
+        first_side_changes = next(iter(self._change_counts.values())).made()
+        shared_changes = options.loader.change_ids
         return StudyOutcome(
-            name=asked.name,
+            name=options.name,
             days=self._survey.days,
             ledgers=self._ledgers,
-            variants=tuple(map(self._variant_outcome, asked.variants)),
-            has_variants=asked.has_variants,
-            axes=asked.axes,
-            only=asked.only,
-            spreads=asked.spreads,
-            changes=tuple(made for made in first.made() if made.identity in shared),
+            variants=tuple(map(self._variant_outcome, options.variants)),
+            has_variants=options.has_variants,
+            axes=options.axes,
+            only=options.only,
+            spreads=options.spreads,
+            changes=tuple(
+                change for change in first_side_changes if change.identity in shared_changes
+            ),
             warnings=tuple(with_variants(_once_for_all(self._warnings), self._ledgers)),
             files=self._files,
             periods=self._periods,
@@ -171,7 +176,7 @@ class Tally:
             description=variant.description,
             inputs=variant.inputs,
             name_parts=variant.name_parts,
-            changes=self._reach[name].made(),
+            changes=self._change_counts[name].made(),
             broken_more=self._ledgers[name].breaches.beyond(self._ledgers[BASE].breaches),
             ramp_limited=self._ramp_limited[name],
             looser_ramping=self._looser_ramping[name],
@@ -180,26 +185,28 @@ class Tally:
     def _raise_failures(self) -> None:
         messages = failure_messages(self._failures, self._ledgers)
         lines = dict.fromkeys(line for message in messages for line in message.splitlines())
-        if any(own.exit_code == NO_RESULT for own in self._failures):
+        if any(failure.exit_code == NO_RESULT for failure in self._failures):
             raise SolveError("\n".join(lines))
         raise_any(problems_from(lines))
 
 
-def _once_for_all(found: Mapping[Problem, list[str]]) -> dict[Problem, list[str]]:
+def _once_for_all(warnings: Mapping[Problem, list[str]]) -> dict[Problem, list[str]]:
     """Where variants have one warning with different figures, the first speaks for them all."""
     alike: dict[tuple[str, str, str], dict[str, None]] = defaultdict(dict)
-    for warning, sides in found.items():
+    for warning, sides in warnings.items():
         alike[gist(warning)] |= dict.fromkeys(() if BASE in sides else sides)
     return {
         warning: sides if BASE in sides else list(alike[gist(warning)])
-        for warning, sides in found.items()
+        for warning, sides in warnings.items()
         if BASE in sides or next(iter(alike[gist(warning)])) in sides
     }
 
 
-#: Warnings that only a study can give, because they come from several files or several periods.
-class Doubts:
-    """Of one side. It takes each file's periods, and then the file."""
+class _StudyWarnings:
+    """One side's warnings that only a study can give, as they come from several files or periods.
+
+    It takes each file's periods, and then the file.
+    """
 
     def __init__(self, study: str) -> None:
         self._place = Place(study)
@@ -269,5 +276,5 @@ class Doubts:
 
 def _with_wind_as_demand(period: Metered) -> set[str]:
     """Nodes with negative demand, whose unit (such as `WWD1102 WWD0`) offers and makes nothing."""
-    idle = {at.node.rpartition(" ")[0] for at, (mw, *_) in period.offers.rows() if not mw}
-    return {at.node for at, (served, *_) in period.loads.rows() if served < 0 and at.node in idle}
+    idle = {offer.node.rpartition(" ")[0] for offer, (mw, *_) in period.offers.rows() if not mw}
+    return {load.node for load, (served, *_) in period.loads.rows() if served < 0} & idle

@@ -50,7 +50,7 @@ def study_tasks(
 
 
 def _groups(sides: Sequence[str]) -> list[list[str]]:
-    """The sides that share a task. The base is with the first variants."""
+    """The groups of sides that share a task. The base is with the first variants."""
     variants, size = [side for side in sides if side != BASE], _VARIANTS_TO_A_TASK
     groups = [variants[start : start + size] for start in range(0, len(variants), size)] or [[]]
     groups[0] = [side for side in sides if side == BASE or side in groups[0]]

@@ -25,7 +25,7 @@ _TWO_RUNS = (
 )
 
 
-class _Ours:
+class _Computed:
     """Our prices for a half-hour, or for one case in it, and where MW traded at them."""
 
     def __init__(self, stood: Mapping[CaseStood, Metered], prices: SettlementPrices) -> None:
@@ -53,7 +53,7 @@ class _Ours:
 
 
 def _active_nodes(stood: Sequence[Stood]) -> set[str]:
-    """Those that had load or generation."""
+    """The nodes that had load or generation."""
     offers, loads = sum_by_party(stood, "offers"), sum_by_party(stood, "loads")
     generating = {party.node for party, (mwh, *_) in offers.items() if mwh}
     return generating | {party.node for party, mwh in loads.items() if any(mwh)}
@@ -62,16 +62,16 @@ def _active_nodes(stood: Sequence[Stood]) -> set[str]:
 @lru_cache(maxsize=8)
 def _by_published_name(nodes: tuple[str, ...], is_by_point: bool) -> dict[str, list[str]]:
     """A point of connection has a node of its own name, and one for each unit: `HLY2201 HLY5`."""
-    found: dict[str, list[str]] = defaultdict(list)
+    by_name: dict[str, list[str]] = defaultdict(list)
     for node in sorted(nodes):
         point, name = node.upper().partition(" ")[0], node.upper()
-        for own in dict.fromkeys([point, name] if is_by_point else [name]):
-            found[own].append(node)
-    return dict(found)
+        for published_name in dict.fromkeys([point, name] if is_by_point else [name]):
+            by_name[published_name].append(node)
+    return dict(by_name)
 
 
 class Comparison:
-    """It looks on as a study's base is tallied."""
+    """A `BaseObserver` of the study, which gathers the `findings` as each half-hour settles."""
 
     def __init__(self, published: PublishedPrices, tolerance: float) -> None:
         self._published, self._tolerance = published, tolerance
@@ -85,10 +85,10 @@ class Comparison:
         self.warnings: dict[Problem, None] = {}
 
     def add(
-        self, file: Path, period: TimedPeriod, metered: Metered, stood: Mapping[HalfHour, float]
+        self, file: Path, period: TimedPeriod, metered: Metered, seconds: Mapping[HalfHour, float]
     ) -> None:
-        for half_hour, seconds in stood.items():
-            self._open[half_hour][CaseStood(file, period, seconds)] = metered
+        for half_hour, seconds_in_it in seconds.items():
+            self._open[half_hour][CaseStood(file, period, seconds_in_it)] = metered
 
     def settled(self, half_hour: HalfHour, prices: SettlementPrices) -> None:
         stood = self._open.pop(half_hour)
@@ -96,36 +96,40 @@ class Comparison:
             return
         self.findings.count(half_hour.date, "matched", 0)  # so that a day with no prices shows
         sets = self._published.of(half_hour.trading_period)
-        whole, pairs = [own for own in sets if own.case is None], []
+        of_half_hour = [published for published in sets if published.case is None]
+        pairs: list[tuple[PriceSet, _Computed]] = []
         if fills_a_half_hour(prices.islands.seconds):
-            pairs = [(own, ours) for ours in [_Ours(stood, prices)] for own in whole]
-        elif whole:
+            computed = _Computed(stood, prices)
+            pairs += [(published, computed) for published in of_half_hour]
+        elif of_half_hour:
             self.partly_covered += 1
-            self.findings.count(half_hour.date, "not_compared", sum(len(s.names) for s in whole))
-        if by_case := [own for own in sets if own.case]:
-            pairs += self._case_by_case(stood, by_case)
-        if not any(own.product == "energy" for own in sets):
+            price_count = sum(len(published.names) for published in of_half_hour)
+            self.findings.count(half_hour.date, "not_compared", price_count)
+        if of_cases := [published for published in sets if published.case]:
+            pairs += self._case_by_case(stood, of_cases)
+        if not any(published.product == "energy" for published in sets):
             self.without_prices.append(half_hour.trading_period)
         # The same dollars lie behind each source's prices, so they count under only one.
-        sources = {own.source for own, _ in pairs if own.product == "energy"}
+        sources = {published.source for published, _ in pairs if published.product == "energy"}
         paid_by = next((source for source in get_args(Source) if source in sources), None)
-        for own, ours in pairs:
-            self._compare(own, ours, has_dollars=own.source == paid_by and own.product == "energy")
+        for published, computed in pairs:
+            has_dollars = published.source == paid_by and published.product == "energy"
+            self._compare(published, computed, has_dollars)
         self._count_unpublished(self.findings.days[half_hour.date], stood, pairs)
 
     def _count_unpublished(
         self,
         day: DayCounts,
         stood: Mapping[CaseStood, Metered],
-        pairs: Sequence[tuple[PriceSet, _Ours]],
+        pairs: Sequence[tuple[PriceSet, _Computed]],
     ) -> None:
         """A node is checked in a case if any source has a price for it there."""
         checked: dict[CaseStood, set[str]] = defaultdict(set)
-        for prices, ours in pairs:
+        for prices, computed in pairs:
             if prices.product == "energy":
-                names = ours.names_for(prices)
+                names = computed.names_for(prices)
                 nodes = {node for name in prices.names for node in names.get(name, ())}
-                for case in ours.cases:
+                for case in computed.cases:
                     checked[case] |= nodes
         missing: set[str] = set()
         for case, period in stood.items():
@@ -139,66 +143,74 @@ class Comparison:
 
     def _case_by_case(
         self, stood: Mapping[CaseStood, Metered], sets: Sequence[PriceSet]
-    ) -> Iterator[tuple[PriceSet, _Ours]]:
+    ) -> Iterator[tuple[PriceSet, _Computed]]:
         for case, period in stood.items():
-            if not (found := list(self._of_case(case.period, sets))):
+            if not (of_case := list(self._of_case(case.period, sets))):
                 self.cases_unpublished.append(case.period.label)
-            for own in found:
-                yield own, _Ours({case: period}, settlement_prices([Stood(period, case.seconds)]))
+            for published in of_case:
+                prices = settlement_prices([Stood(period, case.seconds)])
+                yield published, _Computed({case: period}, prices)
 
     def _of_case(self, period: TimedPeriod, sets: Sequence[PriceSet]) -> Iterator[PriceSet]:
+        """By its case id. If that is rounded or repeated, by its start time too."""
         case_id, start = period.case_id or "", period.timing.start
-        exact = [own for own in sets if own.case and own.case.id == case_id]
-        found = exact or [own for own in sets if own.case and _rounds_to(case_id, own.case)]
-        if len({own.case for own in found}) > 1 or not exact:
+        exact = [prices for prices in sets if prices.case and prices.case.id == case_id]
+        matches = exact or [
+            prices for prices in sets if prices.case and _rounds_to(case_id, prices.case)
+        ]
+        if len({prices.case for prices in matches}) > 1 or not exact:
             clock = start and start.time().replace(fold=0)
-            found = [own for own in found if own.case and own.case.start == clock]
-        if exact or len({own.case for own in found}) == 1:
-            yield from found
-        elif found:
-            self.warnings[Place(found[0].file).problem(_TWO_RUNS)] = None
-            self.findings.count(found[0].trading_period.day, "not_compared", len(found[0].names))
+            matches = [prices for prices in matches if prices.case and prices.case.start == clock]
+        if exact or len({prices.case for prices in matches}) == 1:
+            yield from matches
+        elif matches:
+            first = matches[0]
+            self.warnings[Place(first.file).problem(_TWO_RUNS)] = None
+            self.findings.count(first.trading_period.day, "not_compared", len(first.names))
 
-    def _compare(self, prices: PriceSet, ours: _Ours, has_dollars: bool) -> None:
-        day, product, names = prices.trading_period.day, prices.product, ours.names_for(prices)
+    def _compare(self, prices: PriceSet, computed: _Computed, has_dollars: bool) -> None:
+        day, product = prices.trading_period.day, prices.product
+        names_in_case = computed.names_for(prices)
         allowed, matched = self._tolerance + prices.rounding + _NOISE, 0
         for name, published in zip(prices.names, prices.prices.tolist(), strict=True):
-            if (at := names.get(name)) is None:
+            if (nodes := names_in_case.get(name)) is None:  # or an island
                 self.findings.count(day, "not_compared")
                 self.lacking[name] = None
                 continue
-            own = at[0] if len(at) == 1 else _standing_for(at, name, published, ours)
-            if abs((computed := ours.price(product, own)) - published) <= allowed:
+            node = nodes[0] if len(nodes) == 1 else _standing_for(nodes, name, published, computed)
+            if abs((price := computed.price(product, node)) - published) <= allowed:
                 matched += 1
                 continue
-            mwh = abs(sum(ours.load_mwh[node] for node in at)) if product == "energy" else 0.0
+            mwh = (
+                abs(sum(map(computed.load_mwh.__getitem__, nodes))) if product == "energy" else 0.0
+            )
             gap = Gap(
                 source=prices.source,
                 price_file=prices.file,
                 trading_period=prices.trading_period,
                 product=product,
-                name=own if own.upper() == name else name,
-                own_name=own,
+                name=node if node.upper() == name else name,
+                own_name=node,
                 published=published,
-                computed=computed,
+                computed=price,
                 allowed=allowed,
-                load_cost_at_stake=mwh * abs(computed - published) if has_dollars else None,
-                cases=ours.cases,
+                load_cost_at_stake=mwh * abs(price - published) if has_dollars else None,
+                cases=computed.cases,
             )
-            is_idle = product == "energy" and ours.active.isdisjoint(at)
+            is_idle = product == "energy" and computed.active.isdisjoint(nodes)
             (self.findings.add_idle if is_idle else self.findings.add)(gap)
         self.findings.count(day, "matched", matched)
 
 
-def _standing_for(nodes: Sequence[str], point: str, published: float, ours: _Ours) -> str:
+def _standing_for(nodes: Sequence[str], point: str, published: float, computed: _Computed) -> str:
     """The node whose price is the point of connection's: that of its own name, if that traded.
 
     Otherwise it is not known which the market took, and the nearest is given the benefit.
     """
-    if nodes[0].upper() == point and nodes[0] in ours.active:
+    if nodes[0].upper() == point and nodes[0] in computed.active:
         return nodes[0]
-    likely = [node for node in nodes if node in ours.active or node.upper() == point] or nodes
-    return min(likely, key=lambda node: abs(ours.price("energy", node) - published))
+    likely = [node for node in nodes if node in computed.active or node.upper() == point] or nodes
+    return min(likely, key=lambda node: abs(computed.price("energy", node) - published))
 
 
 def _rounds_to(case_id: str, case: PublishedCase) -> bool:
@@ -206,8 +218,10 @@ def _rounds_to(case_id: str, case: PublishedCase) -> bool:
     written = case.id.replace(",", ".")
     if not (case_id.isdecimal() and re.fullmatch(r"\d+(\.\d+)?([eE]\+?\d\d?)?", written, re.ASCII)):
         return False
-    given = Decimal(written)
-    digits = min(len(given.as_tuple().digits), _SPREADSHEET_DIGITS)
-    step = Decimal(10) ** (given.adjusted() + 1 - digits)
-    is_rounded = step > 1 and not (written.isdecimal() and given % step)
-    return given == Decimal(case_id) or (is_rounded and abs(given - Decimal(case_id)) < step)
+    published_id = Decimal(written)
+    digits = min(len(published_id.as_tuple().digits), _SPREADSHEET_DIGITS)
+    step = Decimal(10) ** (published_id.adjusted() + 1 - digits)
+    is_rounded = step > 1 and not (written.isdecimal() and published_id % step)
+    return published_id == Decimal(case_id) or (
+        is_rounded and abs(published_id - Decimal(case_id)) < step
+    )

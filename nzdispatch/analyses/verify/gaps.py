@@ -35,7 +35,7 @@ class Gap:
     trading_period: TradingPeriod
     product: str
     name: str  # of a node or an island, as it is published
-    own_name: str  # in the case
+    own_name: str
     published: float
     computed: float
     allowed: float
@@ -80,7 +80,7 @@ def all_days(days: Iterable[DayCounts]) -> DayCounts:
     return total
 
 
-class _Largest:
+class _LargestGaps:
     """Every gap is counted, but only the largest are kept: a wrong year would have millions."""
 
     def __init__(self) -> None:
@@ -97,9 +97,11 @@ class _Largest:
 
 
 class Findings:
+    """Each day's counts, and the largest gaps. An idle gap is at a node where nothing traded."""
+
     def __init__(self) -> None:
         self.days: dict[date, DayCounts] = defaultdict(DayCounts)
-        self.differing, self.idle = _Largest(), _Largest()
+        self.differing, self.idle = _LargestGaps(), _LargestGaps()
 
     def count(self, day: date, outcome: Outcome, number: int = 1) -> None:
         self.days[day].counts[outcome] += number
@@ -114,14 +116,14 @@ class Findings:
 
     def judge(self, is_valid: Callable[[Gap], bool]) -> None:
         """A valid price is not unique, or idle. Any other differs, even where nothing traded."""
-        gaps, self.differing = self.differing.in_order(), _Largest()
+        gaps, self.differing = self.differing.in_order(), _LargestGaps()
         for gap in gaps:
             if is_valid(gap):
                 self._recount(gap, -1)
                 self.count(gap.trading_period.day, "not_unique")
             else:
                 self.differing.add(gap)
-        gaps, self.idle = self.idle.in_order(), _Largest()
+        gaps, self.idle = self.idle.in_order(), _LargestGaps()
         for gap in gaps:
             if is_valid(gap):
                 self.idle.add(gap)

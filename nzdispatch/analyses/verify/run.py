@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from nzdispatch.analyses.study.options import Question
+from nzdispatch.analyses.study.options import StudyOptions
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.run import StudyRun
 from nzdispatch.analyses.verify.comparing import Comparison
@@ -67,9 +67,9 @@ class Verified:
 
 
 class VerifyRun:
-    def __init__(self, question: Question, prices: Sequence[Path], tolerance: float) -> None:
+    def __init__(self, options: StudyOptions, prices: Sequence[Path], tolerance: float) -> None:
         """With no `prices`, those in the folder that `fetch` puts beside the cases."""
-        self._tolerance, self._study = tolerance, StudyRun(question)
+        self._tolerance, self._study = tolerance, StudyRun(options)
         self._prices = prices or _folders_beside(self._study.paths)
 
     @property
@@ -86,10 +86,12 @@ class VerifyRun:
         findings = comparison.findings
         if gaps := [*findings.differing.in_order(), *findings.idle.in_order()]:
             quiet = runner._replace(tick=lambda *_: None)
-            findings.judge(Ranges(gaps, self._study.loader, self._study.solver, quiet).hold)
+            findings.judge(
+                _PriceRanges(gaps, self._study.loader, self._study.solver, quiet).is_valid
+            )
         if not any(day.counts.total() for day in findings.days.values()):
             raise self._nothing_published(study)
-        unchecked = _on_unpublished(study.name, comparison)
+        unchecked = _warn_of_unpublished(study.name, comparison)
         return Verified(
             study=study,
             tolerance=self._tolerance,
@@ -104,9 +106,9 @@ class VerifyRun:
         )
 
     def _no_day_in_common(self, published: PublishedPrices) -> InputError:
-        theirs = f"are of {_days(published.days)}" if published.days else "have no rows"
+        price_days = f"are of {_days(published.days)}" if published.days else "have no rows"
         return Place(", ".join(map(str, self._prices[:_MOST_NAMED]))).error(
-            f"nothing can be compared: the prices {theirs}, and the cases are of "
+            f"nothing can be compared: the prices {price_days}, and the cases are of "
             f"{_days(self._study.days)}. Fetch those days with --prices"
         )
 
@@ -120,7 +122,7 @@ class VerifyRun:
         )
 
 
-def _on_unpublished(name: str, comparison: Comparison) -> Iterator[Problem]:
+def _warn_of_unpublished(name: str, comparison: Comparison) -> Iterator[Problem]:
     total, nodes = all_days(comparison.findings.days.values()), sorted(comparison.nodes_unpublished)
     if nodes:
         share = math.floor(1000 * (total.load_checked or 0.0)) / 10  # so that 100% means all
@@ -132,12 +134,12 @@ def _on_unpublished(name: str, comparison: Comparison) -> Iterator[Problem]:
 
 def _folders_beside(files: Sequence[Path]) -> list[Path]:
     folders = list(dict.fromkeys(file.parent / PRICES_FOLDER for file in files))
-    if not (found := [folder for folder in folders if folder.is_dir()]):
+    if not (existing := [folder for folder in folders if folder.is_dir()]):
         raise Place(str(folders[0])).error(
             "there is no such folder, so nothing can be compared. Fetch the days with --prices, "
             "or name files of prices with --prices here"
         )
-    return found
+    return existing
 
 
 def _days(days: set[date]) -> str:
@@ -146,7 +148,7 @@ def _days(days: set[date]) -> str:
 
 
 def _with_cases_at_fault(gaps: Sequence[Gap]) -> list[Gap]:
-    """A half-hour's is its only case; or the one whose own published price adds most to the gap."""
+    """At fault is a half-hour's only case, or the one whose dispatch price is furthest out."""
 
     def weight(gap: Gap) -> float:
         return abs(gap.size) * gap.cases[0].seconds
@@ -154,13 +156,14 @@ def _with_cases_at_fault(gaps: Sequence[Gap]) -> list[Gap]:
     of_cases = sorted((gap for gap in gaps if gap.source == "dispatch"), key=weight)
     blamed = {(gap.trading_period, gap.product, gap.own_name): gap.cases[0] for gap in of_cases}
     by_point = {
-        (when, product, name.partition(" ")[0]): c for (when, product, name), c in blamed.items()
+        (when, product, name.partition(" ")[0]): case
+        for (when, product, name), case in blamed.items()
     }
 
     def at_fault(gap: Gap) -> Gap:
         keys = gap.trading_period, gap.product
-        found = blamed.get((*keys, gap.own_name)) or by_point.get((*keys, gap.name))
-        return replace(gap, at_fault=gap.cases[0] if len(gap.cases) == 1 else found)
+        case = blamed.get((*keys, gap.own_name)) or by_point.get((*keys, gap.name))
+        return replace(gap, at_fault=gap.cases[0] if len(gap.cases) == 1 else case)
 
     return list(map(at_fault, gaps))
 
@@ -177,7 +180,7 @@ class _FileJob(NamedTuple):
         return len(self.periods)
 
 
-class Ranges:
+class _PriceRanges:
     """Clears the cases behind some gaps again, for the range within which each price is valid.
 
     A study does not work these out, because a network has one for each node. Few prices need it.
@@ -198,7 +201,7 @@ class Ranges:
                 if isinstance(outcome.result, ClearedPeriod)
             }
 
-    def hold(self, gap: Gap) -> bool:
+    def is_valid(self, gap: Gap) -> bool:
         """Whether the published price is valid too. A half-hour's range is its cases' mean."""
         low = high = seconds = 0.0
         for case in gap.cases:
@@ -230,27 +233,29 @@ def _cut_into_tasks(jobs: Iterator[_FileJob]) -> Iterator[Task[dict[_Price, _Spa
 
 
 def _spans(wanted: Mapping[str, Set[_Price]], clearing: Clearing) -> dict[_Price, _Span]:
-    """For each that the case has. One that no MW can move, as at a dead node, has only itself."""
-    own = dict(_prices_and_pushes(sorted(wanted[clearing.cleared.outline.period]), clearing))
-    pushes = {key: push for key, (_, push) in own.items() if push}
-    found = price_spans(clearing.loaded, clearing.optima, pushes)
+    """The range of each wanted price. One that no MW can move, as at a dead node, is a point."""
+    keys = sorted(wanted[clearing.cleared.outline.period])
+    prices = dict(_prices_and_perturbations(keys, clearing))
+    perturbations = {key: perturbation for key, (_, perturbation) in prices.items() if perturbation}
+    ranges = price_spans(clearing.loaded, clearing.optima, perturbations)
     spans = {}
-    for key, (price, _) in own.items():
-        low, high = found.get(key, (price, price))
+    for key, (price, _) in prices.items():
+        low, high = ranges.get(key, (price, price))
         spans[key] = (low, high) if low - _ROUNDING <= price <= high + _ROUNDING else (price, price)
     return spans
 
 
-def _prices_and_pushes(
+def _prices_and_perturbations(
     wanted: Sequence[_Price], clearing: Clearing
 ) -> Iterator[tuple[_Price, tuple[float, RhsPerturbation]]]:
     market, prices = clearing.market, clearing.prices
-    of_islands: Mapping[_Price, float] = {key: own.value for key, own in prices.islands.items()}
-    pushes: Mapping[_Price, RhsPerturbation] = dict(prices.products.items())
+    of_islands: Mapping[_Price, float] = {key: price.value for key, price in prices.islands.items()}
+    perturbations: Mapping[_Price, RhsPerturbation] = dict(prices.products.items())
     for key in wanted:
-        if key[1] != "energy" and key in of_islands:
-            yield key, (of_islands[key], pushes.get(key, {}))
-        elif key[1] == "energy" and (node := market.nodes.row_of.get(key[0])) is not None:
+        name, product = key
+        if product != "energy" and key in of_islands:
+            yield key, (of_islands[key], perturbations.get(key, {}))
+        elif product == "energy" and (node := market.nodes.row_of.get(name)) is not None:
             source = priced_at(market, node, prices.dead)
-            push = node_push(clearing.loaded.model, source, prices.served)
-            yield key, (float(clearing.settled.nodes[node]), push)
+            perturbation = node_push(clearing.loaded.model, source, prices.served)
+            yield key, (float(clearing.settled.nodes[node]), perturbation)

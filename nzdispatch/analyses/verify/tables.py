@@ -43,14 +43,16 @@ _GAPS = [
 ]
 
 
-def verify_table(found: Verified, name: str) -> LongTable:
+def verify_table(verified: Verified, name: str) -> LongTable:
     def days() -> Iterator[Row]:
-        return ((day.isoformat(), *_counts(own)) for day, own in found.days.items())
+        return ((day.isoformat(), *_counts(counts)) for day, counts in verified.days.items())
 
     check_table_name(name, VERIFY_TABLES)
     if name == "days":
         return LongTable(name, [named("date"), *_COUNTS], days)
-    return LongTable(name, _GAPS, lambda: map(_gap, found.idle if name == "idle" else found.worst))
+    return LongTable(
+        name, _GAPS, lambda: map(_gap, verified.idle if name == "idle" else verified.worst)
+    )
 
 
 def _counts(day: DayCounts) -> Row:
@@ -76,31 +78,34 @@ def _gap(gap: Gap) -> Row:
     )
 
 
-def verify_data(found: Verified) -> dict[str, Any]:
-    study = found.study
+def verify_data(verified: Verified) -> dict[str, Any]:
+    study = verified.study
     meta: dict[str, Any] = {"version": __version__}
-    if warnings := without_notes(found.warnings):
+    if warnings := without_notes(verified.warnings):
         meta["warnings"] = list(map(str, warnings))
     return {
         "name": study.name,
         "meta": meta,
         "files": study.files,
         "periods": study.periods,
-        "tolerance": found.tolerance,
-        **{field.name: own for field, own in zip(_COUNTS, _counts(found.total), strict=True)},
+        "tolerance": verified.tolerance,
+        **{
+            field.name: figure
+            for field, figure in zip(_COUNTS, _counts(verified.total), strict=True)
+        },
         "load_cost": round_money(study.ledgers[BASE].total().load_cost),
-        "days": list(verify_table(found, "days").records()),
-        "worst": list(islice(verify_table(found, "worst").records(), _MOST_IN_JSON)),
-        "half_hours_without_prices": [when.iso_start for when in found.without_prices],
-        "cases_without_prices": list(found.cases_unpublished),
-        "show": show_command(found.worst[0]) if found.worst else None,
+        "days": list(verify_table(verified, "days").records()),
+        "worst": list(islice(verify_table(verified, "worst").records(), _MOST_IN_JSON)),
+        "half_hours_without_prices": [when.iso_start for when in verified.without_prices],
+        "cases_without_prices": list(verified.cases_unpublished),
+        "show": show_command(verified.worst[0]) if verified.worst else None,
         "failures": [failure._asdict() for failure in study.failures],
     }
 
 
 def show_command(gap: Gap) -> str:
     """It cuts out the case at fault; or where that is not known, the one that stood longest."""
-    case = gap.at_fault or max(gap.cases, key=lambda own: own.seconds)
+    case = gap.at_fault or max(gap.cases, key=lambda case: case.seconds)
     file = str(case.file)
     words = f"./{file}" if file.startswith("-") else file, "--period", case.period.label
     return f"nzdispatch show {' '.join(map(_quoted, words))} -o case-at-fault.yaml"
