@@ -51,7 +51,9 @@ def _cleared_in_turn(case: str, changes: str | None) -> ClearedScenario[Market]:
 
 def _unlike_alone(cleared: ClearedScenario[Market]) -> Iterator[str]:
     result = cleared.result
-    for period, facts, market in zip(result.periods, facts_of(result), cleared.extracted, strict=True):
+    for period, facts, market in zip(
+        result.periods, facts_of(result), cleared.extracted, strict=True
+    ):
         try:
             with open_solver("highs") as solver:
                 alone = clear_market(market, facts.label, facts.timing, solver).result

@@ -8,8 +8,8 @@ import click
 
 from nzdispatch.atomic import atomic_file
 from nzdispatch.cli import options
-from nzdispatch.cli.given import SharedOptions, say_once
 from nzdispatch.cli.output import EXTENSIONS, report_error
+from nzdispatch.cli.shared import SharedOptions, say_once
 
 
 @click.command(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import SharedOptions
+from nzdispatch.cli.shared import SharedOptions
 
 if TYPE_CHECKING:
     from nzdispatch.analyses.diff import DiffSide

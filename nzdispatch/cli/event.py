@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import SharedOptions
+from nzdispatch.cli.shared import SharedOptions
 from nzdispatch.errors import Place
 
 _LARGEST = 1e6

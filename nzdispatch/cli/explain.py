@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import SharedOptions
+from nzdispatch.cli.shared import SharedOptions
 
 
 @click.command(

@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import SharedOptions
 from nzdispatch.cli.output import progress, say
+from nzdispatch.cli.shared import SharedOptions
 from nzdispatch.errors import BAD_INPUT, InputError, error_lines
 from nzdispatch.published import BY_HAND, DATA_URL_VARIABLE
 

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import SharedOptions
 from nzdispatch.cli.output import progress
+from nzdispatch.cli.shared import SharedOptions
 
 
 @click.command(

@@ -9,8 +9,8 @@ import click
 
 from nzdispatch.atomic import atomic_file
 from nzdispatch.cli import options
-from nzdispatch.cli.given import SharedOptions
 from nzdispatch.cli.output import end_with
+from nzdispatch.cli.shared import SharedOptions
 from nzdispatch.errors import Place, without_notes
 from nzdispatch.report.blocks import Summary
 

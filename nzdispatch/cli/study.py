@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import SharedOptions, say_once
+from nzdispatch.cli.shared import SharedOptions, say_once
 from nzdispatch.errors import Note
 from nzdispatch.report.blocks import Report, Summary
 from nzdispatch.results.long_table import LongTable

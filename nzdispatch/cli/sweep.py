@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import SharedOptions
 from nzdispatch.cli.output import progress, say
+from nzdispatch.cli.shared import SharedOptions
 from nzdispatch.errors import NO_RESULT, NzdispatchError, Place
 
 if TYPE_CHECKING:

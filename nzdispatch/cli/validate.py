@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import SharedOptions
 from nzdispatch.cli.output import report_error
+from nzdispatch.cli.shared import SharedOptions
 from nzdispatch.errors import InputError
 from nzdispatch.text import printable
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nzdispatch.cli import options
-from nzdispatch.cli.given import SharedOptions
+from nzdispatch.cli.shared import SharedOptions
 from nzdispatch.report.blocks import Report, Summary
 from nzdispatch.results.long_table import LongTable
 
