@@ -61,8 +61,8 @@ def hard_markets(scratch: Path) -> Iterator[Line]:
     case = env.market_case("RTD_202502261155")
     hard = [env.beside_the_cases("faults", name) for name in _HARD_REAL_CASES]
     plain, *used_by_each = side_by_side([[tool, "run", path] for path in (case, *hard)], 5)
-    for name, own in zip(_HARD_REAL_CASES, used_by_each, strict=True):
+    for name, usage in zip(_HARD_REAL_CASES, used_by_each, strict=True):
         beside = f"a plain real case, {plain.seconds:.2f} s"
-        yield Line(name, f"{own.seconds:.2f} s", beside, own.seconds / plain.seconds, 3)
+        yield Line(name, f"{usage.seconds:.2f} s", beside, usage.seconds / plain.seconds, 3)
     seconds = run([tool, "run", case, "--set", "islands.NI.demand_scale=0.5"]).seconds
     yield Line("RTD_202502261155 with half the NI's demand", f"{seconds:.1f} s", "", seconds, 30)

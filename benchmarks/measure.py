@@ -56,7 +56,7 @@ def side_by_side(
     """Each command's medians. They take turns, so that a busy moment slows them all alike."""
     runs: list[list[Usage]] = [[] for _ in commands]
     for _ in range(rounds):
-        for command, own in zip(commands, runs, strict=True):
+        for command, usages in zip(commands, runs, strict=True):
             before_each()
-            own.append(run(command))
-    return [Usage(*map(statistics.median, zip(*own, strict=True))) for own in runs]
+            usages.append(run(command))
+    return [Usage(*map(statistics.median, zip(*usages, strict=True))) for usages in runs]

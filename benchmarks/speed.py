@@ -27,18 +27,18 @@ def start_up(_: Path) -> Iterator[Line]:
         [env.nempy() / "python", PEERS / "nempy_case_2a.py"],
     ]
     side_by_side(commands, 1)  # fills the file cache
-    own, before, nempy = (each.seconds for each in side_by_side(commands, 61))
+    current, before, nempy = (each.seconds for each in side_by_side(commands, 61))
     work = "`run` on case 2a"
-    yield Line(work, f"{own:.2f} s", f"release 1.1.0, {before:.2f} s", own / before, 1.25)
-    yield Line(work, f"{own:.2f} s", f"nempy, {nempy:.2f} s", own / nempy, 1)
+    yield Line(work, f"{current:.2f} s", f"release 1.1.0, {before:.2f} s", current / before, 1.25)
+    yield Line(work, f"{current:.2f} s", f"nempy, {nempy:.2f} s", current / nempy, 1)
 
 
 def small_sweep(_: Path) -> Iterator[Line]:
     sweep = ["sweep", CASE_2A, "--vary", "cvp.reserve_deficit=20:20000:20"]
     commands = [[folder / "nzdispatch", *sweep] for folder in (env.ours(), env.release("1.1.0"))]
-    own, before = (each.seconds for each in side_by_side(commands, 5))
+    current, before = (each.seconds for each in side_by_side(commands, 5))
     work = "1,000-point sweep of case 2a"
-    yield Line(work, f"{own:.2f} s", f"release 1.1.0, {before:.2f} s", own / before, 1)
+    yield Line(work, f"{current:.2f} s", f"release 1.1.0, {before:.2f} s", current / before, 1)
 
 
 def real_sweep(_: Path) -> Iterator[Line]:
@@ -65,18 +65,18 @@ def real_case(scratch: Path) -> Iterator[Line]:
     }
     (config := scratch / "pyspd.json").write_text(json.dumps(settings))
     theirs = run([peer / "pyspd", "run", "--config", config])
-    (own,) = side_by_side([[env.ours() / "nzdispatch", "run", case]], 7)
+    (current,) = side_by_side([[env.ours() / "nzdispatch", "run", case]], 7)
     work = "`run` on RTD_202211011300"
     yield Line(
         work,
-        f"{own.seconds:.2f} s",
+        f"{current.seconds:.2f} s",
         f"pyspd, {theirs.seconds:.1f} s",
-        theirs.seconds / own.seconds,
+        theirs.seconds / current.seconds,
         60,
         False,
     )
-    memory = f"{own.mebibytes:.0f} MiB", f"pyspd, {theirs.mebibytes:.0f} MiB"
-    yield Line(work, *memory, own.mebibytes / theirs.mebibytes, 0.5)
+    memory = f"{current.mebibytes:.0f} MiB", f"pyspd, {theirs.mebibytes:.0f} MiB"
+    yield Line(work, *memory, current.mebibytes / theirs.mebibytes, 0.5)
 
 
 def cold_solve(case: Path, period: int, scratch: Path) -> float:

@@ -165,8 +165,8 @@ def test_the_blocks_in_service_of_a_real_case_are_those_that_it_clears(case):
     assert sorted(columns(offered, "offer", "product", "mw", "price")) == sorted(
         (name, product, block.mw, block.price)
         for name, offer in period.offers.items()
-        for product, own in offer.blocks.items()
-        for block in own
+        for product, product_blocks in offer.blocks.items()
+        for block in product_blocks
     )
     for name, key, cleared in (
         ("branches", "branch", period.branches),

@@ -45,7 +45,9 @@ def test_names_stay_text_and_dollar_signs_are_not_mathematics(file):
 def test_its_styles_reach_nothing_else_in_the_notebook(file):
     (style,) = re.findall("<style>(.*)</style>", nzdispatch.load(file(SIMPLE))._repr_html_(), re.S)
     selectors = [
-        own.strip() for rule in re.findall(r"([^{}]+)\{", style) for own in rule.split(",")
+        selector.strip()
+        for rule in re.findall(r"([^{}]+)\{", style)
+        for selector in rule.split(",")
     ]
     assert {selector.split()[0] for selector in selectors} == {"div.nzdispatch"}
 

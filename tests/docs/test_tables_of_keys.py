@@ -110,7 +110,7 @@ def quoted_under(page, heading):
 @pytest.mark.parametrize("key", SCENARIO.fields)
 def test_every_key_within_a_section_is_described_there(key):
     """Blocks and the like are described in a cell, and have no table of their own."""
-    places = [own for path, found in TABLES.items() if path.startswith(key) for own in found]
+    places = [place for path, found in TABLES.items() if path.startswith(key) for place in found]
     places += [("scenario", key)] if key in ("changes", "expect") else []
     described = {"NI", "SI", "fir", "sir"}.union(*(quoted_under(*place) for place in places))
     assert set(keys_below(SCENARIO.fields[key])) <= described

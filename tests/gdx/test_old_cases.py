@@ -141,7 +141,7 @@ def test_ramp_rates_are_by_the_minute_and_a_period_with_no_start_follows_the_las
         for time, start in (("12:00", 10), ("12:30", 0), ("13:00", 5))
     }
     path = write_old_case(tmp_path / "nrss.gdx", periods)
-    cleared = [own["offers"][HYDRO]["energy"] for own in data("run", path)["periods"]]
+    cleared = [period["offers"][HYDRO]["energy"] for period in data("run", path)["periods"]]
     assert cleared == [10 + 60, 70 + 60, 5 + 60]
     assert data("run", path, "--period", "12:30")["periods"][0]["offers"][HYDRO]["energy"] == 130
 
@@ -307,7 +307,10 @@ def test_a_line_has_a_rating_each_way_from_11_december_2020(tmp_path, day, is_ap
     records["BranchCapacityDirected"] = forward | {("HAY_AKL.1", "Backward"): 120}
     periods = {"TP1": records | {"ReverseRatingsApplied": {(): is_applied}}, "TP2": records}
     found = data("run", write_old_case(tmp_path / "case.gdx", periods, day=day))["periods"]
-    assert [own["branches"]["HAY_AKL.1"]["flow"] for own in found] == [-min(rating, 190), -190]
+    assert [period["branches"]["HAY_AKL.1"]["flow"] for period in found] == [
+        -min(rating, 190),
+        -190,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -359,7 +362,9 @@ def test_a_shortfall_is_a_bus_deficit_and_counts_as_load_shed(case, solver):
     """450 MW leave HAY and 427.5 MW arrive, so 9.5 MW of the 437 go short."""
     path = case(**SHORT)
     found = first_period(path, solver=solver)
-    assert [(own.rule, own.name, own.mw) for own in found.breaches] == [("bus_deficit", "3", 9.5)]
+    assert [(breach.rule, breach.name, breach.mw) for breach in found.breaches] == [
+        ("bus_deficit", "3", 9.5)
+    ]
     north = found.islands["NI"].energy
     assert (north.price, north.shortage, north.unsupplied) == (0.95 * 500_000, 0, 9.5)
     assert "NI Load shed, as bus deficits 9.5 500,000.00" in words(command("run", path).stdout)
@@ -383,7 +388,7 @@ def test_a_deficit_at_a_bus_with_no_load_falls_on_the_load_that_it_feeds(case):
         "EnergyOffer": energy_block(THERMAL, 250, 100),
     }
     found = first_period(case(**SHORT, **floor))
-    assert [(own.name, own.mw) for own in found.breaches] == [("2", 37)]
+    assert [(breach.name, breach.mw) for breach in found.breaches] == [("2", 37)]
     assert found.nodes[LOAD].unsupplied == 37
 
 
@@ -405,7 +410,7 @@ def test_each_short_pocket_bears_its_own_deficit(file):
         "cvp": {"energy": []},
     }
     found = first_period(file(market))
-    assert {own.name for own in found.breaches} == {"a_in", "b_in"}
+    assert {breach.name for breach in found.breaches} == {"a_in", "b_in"}
     assert (found.nodes["a"].unsupplied, found.nodes["b"].unsupplied) == (30 - 20, 40 - 15)
 
 
@@ -498,7 +503,7 @@ def test_any_other_rule_is_named_in_a_warning(case, options, more, named):
 def test_scarcity_pricing_clears_with_a_warning_for_its_own_period(tmp_path):
     periods = {"TP1": period(), "TP2": period(ScarcitySituationExists={("National",): 1})}
     path = write_old_case(tmp_path / "day.gdx", periods)
-    assert [own["cost"]["total"] for own in data("run", path)["periods"]] == [COST, COST]
+    assert [period["cost"]["total"] for period in data("run", path)["periods"]] == [COST, COST]
     for name in ("run", "study"):
         said = command(name, path).stderr
         assert "scarcity pricing was declared in TP2 (National)" in said

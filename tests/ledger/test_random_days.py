@@ -62,7 +62,9 @@ def test_every_command_agrees_on_dollars_and_means(path):
         ]
         dollars = sum(h["islands"]["NI"]["energy"] * h["seconds"] for h in settled)
         means.append(dollars / sum(h["seconds"] for h in settled))
-        prices = {name: own["time_weighted_price"] for name, own in study[side]["islands"].items()}
+        prices = {
+            name: island["time_weighted_price"] for name, island in study[side]["islands"].items()
+        }
         assert prices["NI"] == pytest.approx(means[-1], abs=1e-4)
         cost = data("reserve-cost", path, *change, *ALONE)["total"]["as_given"]
         assert [cost["offer_cost"], cost["generator_payments"], cost["reserve_payments"]] == (
@@ -104,11 +106,11 @@ def test_the_result_is_the_same_when_a_file_is_split_across_tasks_and_jobs(day, 
     assert steps.count("cleared a task") >= 3
     for arguments in (("study", path, *DEARER), ("run", path)):
         assert data(*arguments, "--jobs", 3) == data(*arguments, *ALONE)
-    together = {own["period"]: own for own in data("run", path, *ALONE)["periods"]}
-    forward = [own for own in together.values() if own["minutes"] == 30]
-    for own in forward[-2:]:
-        (alone,) = data("run", path, "--period", own["period"], *ALONE)["periods"]
-        assert alone == own
+    together = {period["period"]: period for period in data("run", path, *ALONE)["periods"]}
+    forward = [period for period in together.values() if period["minutes"] == 30]
+    for forecast in forward[-2:]:
+        (alone,) = data("run", path, "--period", forecast["period"], *ALONE)["periods"]
+        assert alone == forecast
 
 
 def test_a_day_cut_into_files_at_any_case_is_the_same_day(seed, day, tmp_path):

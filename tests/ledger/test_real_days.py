@@ -155,12 +155,14 @@ def test_a_southland_limit_is_worth_what_a_lower_one_costs_and_its_twin_stops_an
     }
     study = nzdispatch.study(DAY, periods=["TP33-TP35"], variants=variants, jobs=2)
     value = next(row["value_per_mw"] for row in study.table("limits") if row["name"] == name)
-    less, more = (own["difference"]["offer_cost"] for own in study.to_dict()["variants"])
+    less, more = (variant["difference"]["offer_cost"] for variant in study.to_dict()["variants"])
     assert value > 100
     assert less / step == pytest.approx(value, rel=0.01)
     assert -more < 0.01 * value
     found = data("explain", DAY, "--period", "TP33")["explained"]
-    twins = {own["name"]: own["twins"] for period in found for own in period["twinned_limits"]}
+    twins = {
+        limit["name"]: limit["twins"] for period in found for limit in period["twinned_limits"]
+    }
     assert TWIN in twins[name]
 
 

@@ -215,8 +215,8 @@ def test_a_case_that_two_files_have_counts_once_for_its_own_seconds(tmp_path):
     cases = [("12:00", 25, 300, priced(90), PRSS), ("12:00", 25, 600, priced(30), RTD)]
     cases.append(("12:15", 25, 900, priced(10), RTD))
     whole, head, tail = (
-        write_day(tmp_path / f"{name}.gdx", own)
-        for name, own in (("whole", cases), ("head", cases[:2]), ("tail", cases[1:]))
+        write_day(tmp_path / f"{name}.gdx", part)
+        for name, part in (("whole", cases), ("head", cases[:2]), ("tail", cases[1:]))
     )
     for paths in ((whole, tail), (tail, whole), (tail, head), (head, tail)):
         found = data("study", *paths)
@@ -290,7 +290,7 @@ def test_undated_periods_run_on_into_a_second_day(file):
 def test_an_undated_start_is_on_the_next_day_only_after_a_period_that_ran_to_midnight(file):
     night = FLAT | {"periods": [{"start": "23:30"}, {"start": "00:00"}, {"start": "01:00"}]}
     settled = data("run", file(night))["settlement"]
-    assert [(own["trading_period"], own.get("day")) for own in settled] == [
+    assert [(half_hour["trading_period"], half_hour.get("day")) for half_hour in settled] == [
         (48, None),
         (1, 2),
         (3, 2),

@@ -115,9 +115,9 @@ def test_factor_offset_and_minimum(clear):
 
 def test_extended_events_can_have_a_deficit_of_their_own(clear):
     market = north(0, {}, {"acce": {"minimum": 10}, "acece": {"minimum": 30}})
-    shared, own = clear(market), clear(market, {"cvp.ece_deficit": 8000})
+    shared, separate = clear(market), clear(market, {"cvp.ece_deficit": 8000})
     assert (shared.islands["NI"].fir.deficit, shared.cost.deficit) == (30, 30_000)
-    assert (own.islands["NI"].fir.ece_deficit, own.cost.deficit) == (30, 10_000 + 240_000)
+    assert (separate.islands["NI"].fir.ece_deficit, separate.cost.deficit) == (30, 10_000 + 240_000)
 
 
 def test_only_the_listed_classes_may_be_violated(clear):

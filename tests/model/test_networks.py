@@ -169,8 +169,10 @@ def test_a_network_uses_highs_and_gives_ranges_only_on_request():
 def test_load_shed_at_a_nodes_own_price_is_not_shown_at_the_national_one():
     short = ["run", LINE, "--set", "nodes.town.demand=195"]  # the line delivers 190 MW
     assert "SI Load shed, block 1 5.0 10,000.00" in words(command(*short).stdout)
-    own = command(*short, "--set", "nodes.town.shortage=[{percent: 100, price: 700}]")
-    assert "SI Load shed, block 1 5.0 -" in words(own.stdout)
+    with_node_shortage = command(
+        *short, "--set", "nodes.town.shortage=[{percent: 100, price: 700}]"
+    )
+    assert "SI Load shed, block 1 5.0 -" in words(with_node_shortage.stdout)
 
 
 def test_the_tables_name_what_binds():

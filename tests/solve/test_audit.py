@@ -32,8 +32,8 @@ def nudged(result, path, by):
         return moved(result, ["outline", *keys], by)
     row = getattr(result, section).row_of[name]
     if section == "offers":
-        own = (result.blocks.offer == row) & (result.blocks.product == key)
-        result = moved(result, ["blocks", "cleared", own.nonzero()[0][:1]], by)
+        of_product = (result.blocks.offer == row) & (result.blocks.product == key)
+        result = moved(result, ["blocks", "cleared", of_product.nonzero()[0][:1]], by)
     return moved(result, [section, key, row], by)
 
 

@@ -63,7 +63,7 @@ def period(**more):
         "NodeBusAllocationFactor": dict.fromkeys(nodes.items(), 1),
         "ReferenceNode": {("BEN2201",): 1, ("HAY2201",): 1},
         "NodeDemand": {(LOAD,): 190},
-        "BranchDefn": members(*((name, *own) for name, own in zip(ratings, ends, strict=True))),
+        "BranchDefn": members(*((name, *buses) for name, buses in zip(ratings, ends, strict=True))),
         "BranchCapacity": {(name,): mw for name, mw in ratings.items()},
         "HVDCBranch": {(name,): 1 for name in list(ratings)[:3]},
         "BranchParameter": parameters(
@@ -76,7 +76,9 @@ def period(**more):
         "FastILROffer": interruptible(LOAD, 200, 3),
         "RiskParameter": risk("NI", "genRisk", 10),
     }
-    return records | {name: records.get(name, {}) | own for name, own in more.items()}
+    return records | {
+        name: records.get(name, {}) | extra_records for name, extra_records in more.items()
+    }
 
 
 def write_old_case(path, periods=None, *, day="2021-08-09", minutes=30, more=None, spell=str):
@@ -87,13 +89,13 @@ def write_old_case(path, periods=None, *, day="2021-08-09", minutes=30, more=Non
     periods, day = periods or {"TP25": period()}, date.fromisoformat(day)
     # As in a real file, the map has the whole day. Its times are left unreadable on purpose.
     whole_day = [f"TP{number}" for number in range(1, 51)]
-    times = [(f"time of {own}", own) for own in whole_day]
+    times = [(f"time of {label}", label) for label in whole_day]
     symbols = {
         "caseName": members(("MSS_7",)),
         **{f"i_{name}": {(): getattr(day, name)} for name in ("day", "month", "year")},
         "i_tradingPeriodLength": {(): minutes},
         "i_dateTimeTradePeriodMap": members(
-            *(times if next(iter(periods)) in whole_day else ((own, own) for own in periods))
+            *(times if next(iter(periods)) in whole_day else ((label, label) for label in periods))
         ),
         "i_studyTradePeriod": {(label,): 1 for label in periods},
         "i_CVPvalues": {(name,): price for name, price in PENALTIES.items()},

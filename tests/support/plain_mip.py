@@ -35,7 +35,9 @@ def least_cost_of_day(periods):
     last = cleared[-1]
     for name, battery in last.scenario.get("storage", {}).items():
         last.problem += last.stored[name]["state"] == battery["start"] * battery["mwh"]
-    return solved(last.problem, pulp.lpSum(own.hours * pulp.lpSum(own.costs) for own in cleared))
+    return solved(
+        last.problem, pulp.lpSum(period.hours * pulp.lpSum(period.costs) for period in cleared)
+    )
 
 
 class PlainMip:
@@ -124,7 +126,7 @@ class PlainMip:
         return [name for name, each in self.scenario["offers"].items() if each["island"] == island]
 
     def held(self, island, each):
-        stored = [own[each] for own in self.stored.values() if own["island"] == island]
+        stored = [battery[each] for battery in self.stored.values() if battery["island"] == island]
         return pulp.lpSum([*(self.reserve[name, each] for name in self.offers_in(island)), *stored])
 
     def loss(self, sender, flow):

@@ -56,8 +56,10 @@ def random_day(seed):
         if minutes[1:] and draw.random() < 0.4:
             published[-2] = 1800
         if draw.random() < 0.7:
-            own = _records(draw)
-            cases.append(Case(clock, number, published[0], own, FORWARD, f"ahead{number // 3}"))
+            case_records = _records(draw)
+            cases.append(
+                Case(clock, number, published[0], case_records, FORWARD, f"ahead{number // 3}")
+            )
         else:
             published[0] = 0
         for start, since, until in zip(starts, published, published[1:], strict=False):

@@ -66,8 +66,10 @@ def random_network(seed):
         if draw.random() < 0.3:
             offer |= {"initial_mw": draw.choice([0, 10]), "ramp_up": 100, "ramp_down": 10}
     for trade in (*market["offers"].values(), *market["bids"].values()):
-        own = [name for name, node in market["nodes"].items() if node["island"] == trade["island"]]
-        trade["node"] = draw.choice(own)
+        island_nodes = [
+            name for name, node in market["nodes"].items() if node["island"] == trade["island"]
+        ]
+        trade["node"] = draw.choice(island_nodes)
     return market
 
 

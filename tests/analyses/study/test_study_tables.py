@@ -30,7 +30,9 @@ AN_HOUR = LOOP | {
 
 def traders(path, overrides, key):
     found = nzdispatch.study(path, overrides=overrides).to_dict()["changed"]
-    return found["cost_at_base_offers"], {name: own[key] for name, own in found["traders"].items()}
+    return found["cost_at_base_offers"], {
+        name: totals[key] for name, totals in found["traders"].items()
+    }
 
 
 def test_a_mark_up_that_moves_no_plant_costs_nothing_at_the_base_offers(file):
@@ -98,7 +100,7 @@ def test_reserve_is_priced_along_the_base_offers_of_its_own_type(file):
         },
     }
     found = data("study", file(market), "--scale", "offers.*.fir.*.price=2")["changed"]
-    costs = {name: own["cost_at_base_offers"] for name, own in found["traders"].items()}
+    costs = {name: totals["cost_at_base_offers"] for name, totals in found["traders"].items()}
     assert costs == {"LAKE": 600 + 15 * 1 + 15 * 2, "FLAME": 3000, "MILL": 70 * 4}
 
 

@@ -60,7 +60,9 @@ def solves(*arguments):
 def test_each_variant_equals_a_study_of_its_own(file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     file(LATE, "late.yaml")
-    named = file({"variants": {name: own for name, (own, _) in SEPARATELY.items()}}, "options.yaml")
+    named = file(
+        {"variants": {name: variant for name, (variant, _) in SEPARATELY.items()}}, "options.yaml"
+    )
     study, store = ("study", file(EVENING)), ("--store", "store")
     ways = (("--jobs", 1), ("--jobs", 2), store, store)
     found, *others = (data(*study, "--variants", named, *way) for way in ways)
@@ -139,7 +141,9 @@ def test_a_stored_warning_names_the_line_that_the_change_is_on_now(file, tmp_pat
 
 def test_a_warning_is_given_once_and_names_its_variants(file):
     found = data("study", file(MARKET), "--vary-scale", f"{PRICES}=2,400,500")
-    (warning,) = (own for own in found["meta"]["warnings"] if "above the shortage" in own)
+    (warning,) = (
+        warning for warning in found["meta"]["warnings"] if "above the shortage" in warning
+    )
     assert warning.endswith("(in variants 'price x 400', 'price x 500')")
 
 
@@ -152,7 +156,7 @@ def test_a_period_that_fails_in_one_variant_is_left_out_of_all(tmp_path):
     done = command("study", case, *vary, "--format", "json")
     found, alone = json.loads(done.stdout), data("study", case, *vary, "--period", "12:00")
     assert (done.exit_code, found["periods"], found["base"]) == (2, 1, alone["base"])
-    assert [own["changed"] for own in found["variants"]] == [
+    assert [variant["changed"] for variant in found["variants"]] == [
         o["changed"] for o in alone["variants"]
     ]
     assert [failure["side"] for failure in found["failures"]] == ["capacity - 100"]

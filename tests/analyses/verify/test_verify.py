@@ -38,7 +38,7 @@ def market(thermal, **more):
     records["EnergyOffer"] |= parameters(THERMAL, "t1", price=thermal)
     records["NodeBus"] |= members(("SPUR", "2"))
     records["NodeBusAllocationFactor"]["SPUR", "2"] = 1
-    return records | {name: records[name] | own for name, own in more.items()}
+    return records | {name: records[name] | extra_records for name, extra_records in more.items()}
 
 
 def write_half_hour(path, second=None):
@@ -271,7 +271,7 @@ def test_a_folder_as_fetch_leaves_it_with_both_layouts(file, tmp_path):
     write_old_case(tmp_path / "days" / "FP_20210809_F.gdx")
     write_case(tmp_path / "days" / "Pricing_20250227.gdx", day="27-FEB-2025")
     found = data("verify", tmp_path / "days", "--strict")
-    assert [(own["date"], counts(own)) for own in found["days"]] == [
+    assert [(day["date"], counts(day)) for day in found["days"]] == [
         ("2021-08-09", {"matched": 3, "not_compared": 1}),
         ("2025-02-26", {"matched": 4}),
         ("2025-02-27", {}),

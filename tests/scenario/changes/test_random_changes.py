@@ -118,7 +118,7 @@ def test_nor_does_it_in_a_real_case(tmp_path):
     assert len(present) > 100
     assert result(file, scale=dict.fromkeys(present, 1)) == base
     assert result(file, add=dict.fromkeys(present, 0)) == base
-    every = [{"path": at, "value": v} for own in present.values() for at, v in own.items()]
+    every = [{"path": at, "value": v} for by_path in present.values() for at, v in by_path.items()]
     assert result(file, changes=every) == base
 
 

@@ -70,7 +70,7 @@ def test_a_row_with_a_date_alone_lasts_that_day(file, profile):
 @pytest.mark.parametrize(("day", "dollars"), [(LONG, 125_000), (SHORT, 115_000)])
 def test_a_day_lasts_23_or_25_hours_when_the_clocks_change(file, profile, keys, day, dollars):
     dates = ("2025-04-05", LONG, "2025-04-07", "2025-09-27", SHORT, "2025-09-29")
-    options = profile(f"date,{DEMAND}\n" + "".join(f"{own},200\n" for own in dates), **keys)
+    options = profile(f"date,{DEMAND}\n" + "".join(f"{day},200\n" for day in dates), **keys)
     assert added_cost(file(whole_days(day)), options) == dollars
 
 

@@ -34,12 +34,12 @@ def rerate(market, draw):
 
 def add_a_line(market, draw):
     island = draw.choice(["NI", "SI"])
-    own = [name for name, node in market["nodes"].items() if node["island"] == island]
-    new = f"{island}{len(own)}"
+    island_nodes = [name for name, node in market["nodes"].items() if node["island"] == island]
+    new = f"{island}{len(island_nodes)}"
     market["nodes"][new] = {"island": island, "demand": 15, "reference": False}
     for number in range(2):
         market["branches"][f"to {new} {number}"] = {
-            "from": draw.choice(own),
+            "from": draw.choice(island_nodes),
             "to": new,
             "capacity": 60,
             "reactance": draw.choice([0.05, 0.3]),

@@ -108,12 +108,12 @@ def test_no_schedule_earns_a_battery_more_at_the_final_prices(seed, file):
             continue  # it would pay to charge and discharge at once, so its own rule is not convex
         earned = 0
         for period in periods:
-            own = period.storage[name]
-            reserve = {each: getattr(own, each) for each in CLASSES if each in battery}
-            earned += earnings(battery, period, own.charge, own.discharge, reserve)
+            operated = period.storage[name]
+            reserve = {each: getattr(operated, each) for each in CLASSES if each in battery}
+            earned += earnings(battery, period, operated.charge, operated.discharge, reserve)
         # Prices are rounded to a hundredth of a cent, and MW to a millionth.
         rounding = 0.05 + 1e-6 * sum(
-            abs(own.islands[battery["island"]].energy.price) for own in periods
+            abs(other.islands[battery["island"]].energy.price) for other in periods
         )
         best = most_at_these_prices(battery, periods)
         assert earned == pytest.approx(best, abs=rounding + 1e-6 * abs(best))

@@ -165,7 +165,9 @@ def test_its_reserve_is_its_room_to_swing_and_keeps_a_floor(run, file):
 def test_each_trading_day_is_scheduled_alone(run):
     times = ("2025-08-11 22:00", "2025-08-11 23:00", "2025-08-12 00:00", "2025-08-12 01:00")
     listed = hours_of(60, 60, 250, 250)
-    periods = run(example([own | {"start": at} for own, at in zip(listed, times, strict=True)]))
+    periods = run(
+        example([period | {"start": at} for period, at in zip(listed, times, strict=True)])
+    )
     assert net_mw(periods) == [0, 0, 0, 0]
 
 
@@ -235,7 +237,7 @@ def test_a_key_that_differs_within_a_day_is_refused(file, change, says):
 def test_its_keys_may_differ_between_days(file):
     times = ("2025-08-11 22:00", "2025-08-11 23:00", "2025-08-12 00:00", "2025-08-12 01:00")
     listed = hours_of(60, 250, 60, 250)
-    day = example([own | {"start": at} for own, at in zip(listed, times, strict=True)])
+    day = example([period | {"start": at} for period, at in zip(listed, times, strict=True)])
     day["changes"] = [{"path": "storage.battery.mw", "value": 50, "from": "2025-08-12"}]
     days = data("study", file(day), "--table", "days")
     assert [row["saving"] for row in days] == [8_075, 6_700]
@@ -291,7 +293,10 @@ def test_a_study_is_the_same_with_any_jobs_and_with_a_store(tmp_path):
     for options in (["--jobs", 2], ["--store", tmp_path], ["--store", tmp_path]):
         assert data(*arguments, *options) == expected
     differences = [variant["difference"] for variant in expected["variants"]]
-    assert [(own["saving"], own["storage"]["battery"]["net"]) for own in differences] == [
+    assert [
+        (difference["saving"], difference["storage"]["battery"]["net"])
+        for difference in differences
+    ] == [
         (-8_075, 0),
         (6_700 - 8_075, 5_500),
     ]
@@ -342,8 +347,11 @@ def test_explain_says_when_it_sets_the_price(file, solver):
         found = data("explain", path, "--solver", solver)["explained"]
         prices = [period["prices"][0] for period in found]
         return [
-            (own.get("marginal_storage"), [(p["what"], p["mw"], p["price"]) for p in own["parts"]])
-            for own in prices
+            (
+                price.get("marginal_storage"),
+                [(p["what"], p["mw"], p["price"]) for p in price["parts"]],
+            )
+            for price in prices
         ]
 
     assert parts(EXAMPLE) == [(None, [("energy", 1, 50)]), (["battery"], [("discharge", 1, 62.5)])]
