@@ -9,8 +9,8 @@ DAILY_FILES = (
 REAL_TIME_PRICING = date(2022, 11, 1)
 
 
-def daily_file(day: date | None) -> str:
-    """Advice on what to use in place of a case that cannot be read."""
+def replacement_advice(day: date | None) -> str:
+    """Which of the Authority's files to use in place of a case that cannot be read."""
     if day is not None and day < REAL_TIME_PRICING:
         return f"Use the Authority's final-pricing file for that date, FP_{day:%Y%m%d}_F.gdx"
     name = f"Pricing_{day:%Y%m%d}.gdx" if day else "Pricing_YYYYMMDD.gdx"

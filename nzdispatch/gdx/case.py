@@ -4,22 +4,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from datetime import date
 from operator import is_
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from nzdispatch.arrays import Texts
+from nzdispatch.arrays import Array, Ints, Texts
 from nzdispatch.errors import Place
 from nzdispatch.gdx.reader import GdxFile
 from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES, CasePeriod, Records
 from nzdispatch.gdx.timeline import CaseEntry, case_entries
 from nzdispatch.market.terms import SPD_16_FROM
 
-TODAYS_PREFIX = "i_datetime"
+CURRENT_PREFIX = "i_datetime"
 _BATTERY_NODES = "i_busunitandkey3match"
 
 # The symbols that are read, by their number of indices after the case and the date-time.
-_NEEDED = {
+_REQUIRED_BY_COUNT = {
     1: "tradeperiodmap parameter buselectricalisland",
     2: "nodeparameter busisland nodebus nodebusallocationfactor branchparameter offernode "
     "offerparameter",
@@ -27,7 +27,7 @@ _NEEDED = {
     4: "riskparameter",
     5: "reserveoffer",
 }
-_IF_THERE = {
+_OPTIONAL_BY_COUNT = {
     1: "reservesharing",
     2: "offertrader bidtrader islandparameter nodetonode nodeoutagebranch branchconstraintrhs "
     "branchconstraintfactors primarysecondaryoffer bidnode bidparameter mncnstrrhs "
@@ -35,14 +35,18 @@ _IF_THERE = {
     3: "riskgroup riskgroupbranch energybid scarcitynodefactor scarcitynodelimit",
     4: "mncnstrresrvfactors scarcityresrvlimit",
 }
-_REQUIRED = {name: count for count, names in _NEEDED.items() for name in names.split()}
-_OPTIONAL = {name: count for count, names in _IF_THERE.items() for name in names.split()}
-NEEDED = ["i_runmode", *(TODAYS_PREFIX + name for name in _REQUIRED)]
-EXPECTED = {TODAYS_PREFIX + name: count + 2 for name, count in (_REQUIRED | _OPTIONAL).items()}
-EXPECTED["i_runmode"] = 2
-OTHERS_READ = ("i_gdxdate", "i_pricecasefilespublishedsecs", _BATTERY_NODES)  # if they are there
-_SECTIONS = {"nodeparameter": "nodes", "branchparameter": "branches", "offerparameter": "offers"}
-# The symbols that name each kind of thing, with the index that holds the name.
+_REQUIRED = {name: count for count, names in _REQUIRED_BY_COUNT.items() for name in names.split()}
+_OPTIONAL = {name: count for count, names in _OPTIONAL_BY_COUNT.items() for name in names.split()}
+REQUIRED_SYMBOLS = ["i_runmode", *(CURRENT_PREFIX + name for name in _REQUIRED)]
+DIMENSIONS = {CURRENT_PREFIX + name: count + 2 for name, count in (_REQUIRED | _OPTIONAL).items()}
+DIMENSIONS["i_runmode"] = 2
+OTHER_OPTIONAL_SYMBOLS = ("i_gdxdate", "i_pricecasefilespublishedsecs", _BATTERY_NODES)
+_SCENARIO_SECTIONS = {
+    "nodeparameter": "nodes",
+    "branchparameter": "branches",
+    "offerparameter": "offers",
+}
+# For each kind of name, the symbols that list such names, and the index that holds them.
 _NAMED_IN = {
     "node": {"nodebus": 2},
     "offer": {"offernode": 2},
@@ -52,11 +56,11 @@ _NAMED_IN = {
     "setter": {"offernode": 2, "riskgroup": 2},
 }
 _MOST_PERIODS_FILTERED = 48  # for more, it is quicker to read every period
-_NO_BEARING = ("node", "bus")  # on dispatch or prices
+_IGNORED = ("node", "bus")  # they have no bearing on dispatch or prices
 
 
 class CaseFile(Protocol):
-    """A `GdxFile`, or an old one that is shown in today's symbols."""
+    """A `GdxFile`, or an `OldFile`, which presents the old layout as the current one."""
 
     place: Place
     labels: Texts
@@ -69,12 +73,12 @@ class CaseFile(Protocol):
 
 
 class Case(ABC):
-    """What the layouts share. `layouts.open_case` gives the one that a file has."""
+    """An open market case. `layouts.open_case` picks the subclass for the file's layout."""
 
     _STARTING_MW = "solvedinitialmw"  # the offers' parameter that a forward period starts from
 
-    def __init__(self, file: CaseFile, dated: date | None) -> None:
-        self._file, self._dated = file, dated
+    def __init__(self, file: CaseFile, file_date: date | None) -> None:
+        self._file, self._file_date = file, file_date
         self._dimensions = file.dimensions()
 
     @abstractmethod
@@ -82,56 +86,71 @@ class Case(ABC):
         """Every period in the file, in time order."""
 
     def names(self, kind: str) -> list[str]:
-        """Over all of its periods."""
-        symbols = (
-            (TODAYS_PREFIX + symbol, index) for symbol, index in _NAMED_IN.get(kind, {}).items()
-        )
-        found = (self._file.read(name).keys[at] for name, at in symbols if name in self._dimensions)
-        return [name for numbers in found for name in self._file.labels[np.unique(numbers)]]
+        """The names of one kind, such as nodes or offers, over all periods."""
+        names: list[str] = []
+        for short_name, index in _NAMED_IN.get(kind, {}).items():
+            if (symbol := CURRENT_PREFIX + short_name) in self._dimensions:
+                label_numbers = self._file.read(symbol).keys[index]
+                names.extend(self._file.labels[np.unique(label_numbers)])
+        return names
 
     def follows(self, entries: Sequence[CaseEntry]) -> dict[str, str]:
-        """By label: a forward period with no starting MW follows the one before in its case."""
-        latest: dict[str, str] = {}
-        earlier: dict[CaseEntry, str] = {}
+        """Maps each forward period with no starting MW to the one before in its case, by label."""
+        latest_by_case: dict[str, str] = {}
+        predecessors: dict[CaseEntry, str] = {}
         for entry in entries:
-            if entry.case_id in latest and entry.study_mode not in REAL_TIME_MODES:
-                earlier[entry] = latest[entry.case_id]
-            latest[entry.case_id] = entry.label
-        started = self._with_starting_mw() if earlier else set()
+            if entry.case_id in latest_by_case and entry.study_mode not in REAL_TIME_MODES:
+                predecessors[entry] = latest_by_case[entry.case_id]
+            latest_by_case[entry.case_id] = entry.label
+        with_starting_mw = self._periods_with_starting_mw() if predecessors else set()
         return {
-            entry.label: label
-            for entry, label in earlier.items()
-            if (entry.case_id, entry.date_time) not in started
+            entry.label: predecessor
+            for entry, predecessor in predecessors.items()
+            if (entry.case_id, entry.date_time) not in with_starting_mw
         }
 
-    def _with_starting_mw(self) -> set[tuple[str, str]]:
-        (cases, times, _, names), values = self._file.read(TODAYS_PREFIX + "offerparameter")
+    def _periods_with_starting_mw(self) -> set[tuple[str, str]]:
+        """The case and date-time of each period in which any offer has a starting MW."""
+        (cases, times, _, parameters), values = self._file.read(CURRENT_PREFIX + "offerparameter")
         labels = self._file.labels
-        starting = [i for i, label in enumerate(labels) if label.lower() == self._STARTING_MW]
-        given = (names == (starting[-1] if starting else -1)) & (values != 0)
-        pairs = set(zip(cases[given].tolist(), times[given].tolist(), strict=True))
-        return {(labels[case], labels[time]) for case, time in pairs}
+        matches = [
+            number for number, label in enumerate(labels) if label.lower() == self._STARTING_MW
+        ]
+        is_starting_mw = (parameters == (matches[-1] if matches else -1)) & (values != 0)
+        periods = set(
+            zip(cases[is_starting_mw].tolist(), times[is_starting_mw].tolist(), strict=True)
+        )
+        return {(labels[case], labels[time]) for case, time in periods}
 
     def read(self, entries: Sequence[CaseEntry]) -> list[CasePeriod]:
-        number = {label: index for index, label in enumerate(self._file.labels)}
-        wanted = [number[e.case_id] * len(number) + number[e.date_time] for e in entries]
-        only = {0: list({e.case_id for e in entries}), 1: list({e.date_time for e in entries})}
-        if len(entries) > _MOST_PERIODS_FILTERED:
-            only = {}
-        none = {name: Records((), np.zeros(0)) for name in (*_OPTIONAL, _BATTERY_NODES)}
-        symbols = [dict(none) for _ in entries]
+        """The records of these periods. Each symbol is read once, and split among them."""
+        label_numbers = {label: number for number, label in enumerate(self._file.labels)}
+        label_count = len(label_numbers)
+        period_codes = [
+            label_numbers[entry.case_id] * label_count + label_numbers[entry.date_time]
+            for entry in entries
+        ]
+        only: dict[int, list[str]] = {}
+        if len(entries) <= _MOST_PERIODS_FILTERED:
+            only[0] = list({entry.case_id for entry in entries})
+            only[1] = list({entry.date_time for entry in entries})
+        empty_symbols = {name: Records((), np.zeros(0)) for name in (*_OPTIONAL, _BATTERY_NODES)}
+        symbols_by_period = [dict(empty_symbols) for _ in entries]
         for name, count in self._dimensions.items():
-            short = name.removeprefix(TODAYS_PREFIX)
-            is_by_period = (name != short and count >= 2) or (name, count) == (_BATTERY_NODES, 4)
-            if is_by_period and short not in _NO_BEARING:
-                parts = _by_period(self._file.read(name, only), wanted, len(number))
-                for found, records in zip(symbols, parts, strict=True):
-                    found[short] = records
-        return list(map(self._period, entries, symbols))
+            short_name = name.removeprefix(CURRENT_PREFIX)
+            is_by_period = (name != short_name and count >= 2) or (name, count) == (
+                _BATTERY_NODES,
+                4,
+            )
+            if is_by_period and short_name not in _IGNORED:
+                parts = _split_by_period(self._file.read(name, only), period_codes, label_count)
+                for symbols, records in zip(symbols_by_period, parts, strict=True):
+                    symbols[short_name] = records
+        return list(map(self._period, entries, symbols_by_period))
 
     def _period(self, entry: CaseEntry, symbols: dict[str, Records]) -> CasePeriod:
-        dated = self._dated or _day(entry)
-        unknown = (
+        file_date = self._file_date or _start_day(entry)
+        unmodelled_symbols = (
             self._spelling(name)
             for name, records in symbols.items()
             if name not in (*_REQUIRED, *_OPTIONAL, _BATTERY_NODES) and len(records.values)
@@ -139,64 +158,80 @@ class Case(ABC):
         return CasePeriod(
             file=self._file.place.file,
             name=entry.label,
-            day=_day(entry),
-            dated=dated,
+            day=_start_day(entry),
+            file_date=file_date,
             study_mode=entry.study_mode,
             minutes=entry.timing.minutes,
             labels=self._file.labels,
             symbols=symbols,
-            unknown=tuple(unknown),
-            rules="spd-16" if dated >= SPD_16_FROM else "spd-15",
-            fault=entry.fault or self._missing_value(symbols),
+            unmodelled_symbols=tuple(unmodelled_symbols),
+            rules="spd-16" if file_date >= SPD_16_FROM else "spd-15",
+            fault=entry.fault or self._missing_value_fault(symbols),
         )
 
     def _spelling(self, name: str) -> str:
-        return self._file.spelling(name if name == _BATTERY_NODES else TODAYS_PREFIX + name)
+        return self._file.spelling(name if name == _BATTERY_NODES else CURRENT_PREFIX + name)
 
-    def _missing_value(self, symbols: dict[str, Records]) -> str | None:
+    def _missing_value_fault(self, symbols: dict[str, Records]) -> str | None:
+        """A message about the period's first value that is NA or UNDEF, if it has any."""
         for name, (keys, values) in symbols.items():
             if len(missing := (values != values).nonzero()[0]):
-                where = [self._file.labels[column[missing[0]]] for column in keys]
-                key = ".".join([_SECTIONS[name], *where]) + ": " if name in _SECTIONS else ""
-                return f"{key}{self._spelling(name)}({', '.join(where)}) is {NOT_A_NUMBER}"
+                labels = [self._file.labels[column[missing[0]]] for column in keys]
+                section = _SCENARIO_SECTIONS.get(name)
+                path = ".".join([section, *labels]) + ": " if section else ""
+                return f"{path}{self._spelling(name)}({', '.join(labels)}) is {NOT_A_NUMBER}"
         return None
 
 
 class CurrentCase(Case):
+    """A case in the layout of vSPD 5."""
+
     _file: GdxFile
 
     def entries(self) -> list[CaseEntry]:
-        modes = {(case, key.lower()): value for case, key, value in self._file.rows("i_runMode")}
-        weights = {}
+        run_modes = {
+            (case, key.lower()): value for case, key, value in self._file.rows("i_runMode")
+        }
+        published_seconds = {}
         if self._dimensions.get("i_pricecasefilespublishedsecs") == 2:
             published = self._file.rows("i_priceCaseFilesPublishedSecs")
-            weights = {(case, period): seconds for case, period, seconds in published}
-        listed = self._file.rows(TODAYS_PREFIX + "tradeperiodmap")
-        if not listed:
+            published_seconds = {(case, period): seconds for case, period, seconds in published}
+        periods = self._file.rows(CURRENT_PREFIX + "tradeperiodmap")
+        if not periods:
             raise self._file.place.error("this market case has no periods")
-        return case_entries([row[:3] for row in listed], modes, weights)
+        return case_entries([row[:3] for row in periods], run_modes, published_seconds)
 
 
-def _day(entry: CaseEntry) -> date:
+def _start_day(entry: CaseEntry) -> date:
     return entry.timing.start.date() if entry.timing.start else date.min
 
 
-def _by_period(records: Records, wanted: list[int], label_count: int) -> Iterator[Records]:
-    """GDX keeps records sorted by label number, so each period's are one slice."""
+def _split_by_period(
+    records: Records, period_codes: list[int], label_count: int
+) -> Iterator[Records]:
+    """Each period's records, without the indices of the case and the date-time.
+
+    A period's code is `case * label_count + date_time`, in label numbers. GDX keeps records sorted
+    by label number, so each period's are one slice. A period that repeats the one before gets the
+    same `Records` object, which is what `Symbols` compares.
+    """
     (cases, times, *keys), values = records
-    period: Any = cases.astype("int64")
-    period *= label_count
-    period += times
-    ends = zip(period.searchsorted(wanted), period.searchsorted(wanted, "right"), strict=True)
-    last = Records((None,) * len(keys), None)
-    for start, end in ends:
-        before = (*last.keys, last.values)
-        own = list(map(_own, (column[start:end] for column in (*keys, values)), before))
-        last = last if all(map(is_, own, before)) else Records(tuple(own[:-1]), own[-1])
-        yield last
+    codes: Ints = cases.astype(np.int64)
+    codes *= label_count
+    codes += times
+    starts, ends = codes.searchsorted(period_codes), codes.searchsorted(period_codes, "right")
+    columns: list[Array] = [*keys, values]
+    previous: Sequence[Array | None] = [None] * len(columns)
+    for start, end in zip(starts, ends, strict=True):
+        current = list(map(_shared_or_copied, (column[start:end] for column in columns), previous))
+        if not all(map(is_, current, previous)):  # always true of the first period
+            period_records = Records(tuple(current[:-1]), current[-1])
+        yield period_records
+        previous = current
 
 
-def _own(part: Any, before: Any) -> Any:
-    """A copy, so that the whole day's array can go; or the last period's, if it is the same."""
-    is_same = before is not None and part.tobytes() == before.tobytes()
-    return before if is_same else part.copy()
+def _shared_or_copied(view: Array, previous: Array | None) -> Array:
+    """The previous period's array if equal, or else a copy, so that the day's can be freed."""
+    if previous is not None and view.tobytes() == previous.tobytes():
+        return previous
+    return view.copy()

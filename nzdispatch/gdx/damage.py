@@ -39,7 +39,7 @@ class _DamageError(Exception):
 
 
 class _Positions(NamedTuple):
-    """Of the tables that end the file."""
+    """The byte offsets of the tables that end the file."""
 
     symbols: int
     labels: int
@@ -51,12 +51,12 @@ class _Positions(NamedTuple):
 class _Symbol(NamedTuple):
     position: int  # of its records
     dimensions: int
-    records: int
-    is_packed: bool
+    record_count: int
+    is_compressed: bool
 
 
 def is_compressed(path: Path) -> bool:
-    """Only then does the file have checksums."""
+    """Whether a GDX file is compressed. Only a compressed one has checksums."""
     with opened(path, limits.GDX_BYTES, Reading()) as file:
         return _says_compressed(file.read(1024))
 
@@ -66,6 +66,7 @@ def _says_compressed(head: bytes) -> bool:
 
 
 def require_whole(path: Path, reading: Reading) -> None:
+    """Raises an error for the user unless this is a GDX file with no sign of damage."""
     place = Place(str(path))
     with opened(path, limits.GDX_BYTES, reading) as file:
         head = file.read(1024)
@@ -73,12 +74,13 @@ def require_whole(path: Path, reading: Reading) -> None:
         raise place.error("this is a Git LFS pointer, not a GDX file. Run `git lfs pull`")
     if _SIGNATURE not in head[:32]:
         raise place.error(f"this is not a GDX file. The Authority's are at {DAILY_FILES}")
-    if not _is_whole(path, require_same_version(path, reading)):
+    if not _is_intact(path, require_same_version(path, reading)):
         raise place.error(DAMAGED)
 
 
 @lru_cache(maxsize=1024)  # a command opens each file several times
-def _is_whole(path: Path, _version: Version) -> bool:
+def _is_intact(path: Path, _version: Version) -> bool:
+    """`_version` is only part of the cache's key, so that a changed file is checked again."""
     with opened(path, limits.GDX_BYTES, Reading()) as file:
         try:
             _check_file(file)
@@ -93,14 +95,15 @@ def _require(condition: object) -> None:
 
 
 def _check_file(file: BufferedReader) -> None:
-    head, size = file.read(1024), file.seek(0, os.SEEK_END)
+    head = file.read(1024)
+    size = file.seek(0, os.SEEK_END)
     _require(_INDEX_MARK in head)
     index = head.index(_INDEX_MARK) + len(_INDEX_MARK)
     positions = _Positions(*struct.unpack_from("<4q8xq", head, index))
     _require(all(index < position < size for position in positions))
     if _says_compressed(head):
         file.seek(index + _INDEX_BYTES)
-        _check_tables(positions, _unpacked_tables(file, positions))
+        _check_tables(positions, _decompressed_tables(file, positions))
         return
     tables = {}
     for start, end in pairwise([*sorted(positions), size]):
@@ -109,13 +112,13 @@ def _check_file(file: BufferedReader) -> None:
     _check_records(file, _check_tables(positions, tables), min(positions))
 
 
-def _unpacked_tables(file: BufferedReader, positions: _Positions) -> dict[int, bytes]:
-    """By position. On the way to them, every block must pass zlib's checksum.
+def _decompressed_tables(file: BufferedReader, positions: _Positions) -> dict[int, bytes]:
+    """The tables, by position. Every block up to their end must pass zlib's checksum.
 
     GAMS can leave stray bytes after the last table, when it edits a file in place.
     """
     tables = dict.fromkeys(positions, b"")
-    table = None  # that the block belongs to
+    table_start = None  # of the table that the block belongs to
     while tables[positions.domains].count(_LAST_TABLE_MARK) < 3:
         position = file.tell()
         if scalar := _SCALAR.match(file.read(_LONGEST_SCALAR)):
@@ -123,29 +126,30 @@ def _unpacked_tables(file: BufferedReader, positions: _Positions) -> dict[int, b
             continue
         file.seek(position)
         block = _next_block(file)
-        table = position if position in tables else table
-        if table is not None:
-            tables[table] += block
+        if position in tables:
+            table_start = position
+        if table_start is not None:
+            tables[table_start] += block
     return tables
 
 
 def _next_block(file: BufferedReader) -> bytes:
-    """Each starts with whether it is compressed, and its length. A very short one is not."""
-    is_packed, length = struct.unpack(">BH", file.read(3))
+    """A block starts with a compression flag and its length. A very short one is not compressed."""
+    compression_flag, length = struct.unpack(">BH", file.read(3))
     body = file.read(length)
-    _require(is_packed <= 1 and 0 < length == len(body))
-    unpacker = zlib.decompressobj()
+    _require(compression_flag <= 1 and 0 < length == len(body))
+    decompressor = zlib.decompressobj()
     try:
-        unpacked = unpacker.decompress(body)
+        decompressed = decompressor.decompress(body)
     except zlib.error:
-        _require(not is_packed)
+        _require(not compression_flag)
         return body
-    _require(bool(is_packed) == (unpacker.eof and not unpacker.unused_data))
-    return unpacked if is_packed else body
+    _require(bool(compression_flag) == (decompressor.eof and not decompressor.unused_data))
+    return decompressed if compression_flag else body
 
 
-class _Table(BytesIO):
-    """Its mark, a count, that many entries, and its mark again."""
+class _TableReader(BytesIO):
+    """Reads one table, which holds a mark, a count, that many entries, and the mark again."""
 
     def number(self, form: str = "<i") -> int:
         return int(struct.unpack(form, self.read(struct.calcsize(form)))[0])
@@ -158,7 +162,7 @@ class _Table(BytesIO):
         return self.read(self.number("B"))
 
     def entries(self, mark: bytes) -> Iterator[int]:
-        """Gives their count before each one. The caller then reads that entry."""
+        """Yields the number of entries once for each entry, which the caller must then read."""
         _require(self.text() == mark)
         count = self.number_up_to(len(self.getbuffer()))
         yield from (count for _ in range(count))
@@ -166,37 +170,38 @@ class _Table(BytesIO):
 
 
 def _check_tables(positions: _Positions, by_position: dict[int, bytes]) -> list[_Symbol]:
-    table = _Table(by_position[positions.symbols])
+    table = _TableReader(by_position[positions.symbols])
     symbols = [_next_symbol(table, count) for count in table.entries(b"_SYMB_")]
-    table = _Table(by_position[positions.labels])
+    table = _TableReader(by_position[positions.labels])
     labels = [table.text().lower() for _ in table.entries(b"_UEL_")]
     _require(len(set(labels)) == len(labels))  # or the library would number the later ones wrongly
-    table = _Table(by_position[positions.set_texts])
+    table = _TableReader(by_position[positions.set_texts])
     for _ in table.entries(b"_SETT_"):
         table.text()
-    table = _Table(by_position[positions.acronyms])
+    table = _TableReader(by_position[positions.acronyms])
     for _ in table.entries(b"_ACRO_"):
         table.text(), table.text(), table.number()
-    _check_domains(_Table(by_position[positions.domains]), symbols)
+    _check_domains(_TableReader(by_position[positions.domains]), symbols)
     return symbols
 
 
-def _next_symbol(table: _Table, symbol_count: int) -> _Symbol:
+def _next_symbol(table: _TableReader, symbol_count: int) -> _Symbol:
     _require(re.fullmatch(rb"\w+", table.text()))  # its name
     position, dimensions = table.number("<q"), table.number_up_to(_MOST_DIMENSIONS)
     is_alias = table.number_up_to(_ALIAS, "B") == _ALIAS
-    alias_of, records, _errors = table.number(), table.number(), table.number()
+    alias_of, record_count, _errors = table.number(), table.number(), table.number()
     _require(not is_alias or 0 <= alias_of <= symbol_count)
-    _has_set_text, _description, is_packed = table.number("B"), table.text(), table.number("B")
+    _has_set_text, _description = table.number("B"), table.text()
+    compression_flag = table.number("B")
     for _ in range(dimensions if table.number("B") else 0):  # the sets that are its domain
         table.number_up_to(symbol_count)
     for _ in range(table.number_up_to(len(table.getbuffer()))):  # its comments
         table.text()
-    return _Symbol(0 if is_alias else position, dimensions, records, bool(is_packed))
+    return _Symbol(0 if is_alias else position, dimensions, record_count, bool(compression_flag))
 
 
-def _check_domains(table: _Table, symbols: Sequence[_Symbol]) -> None:
-    """After the names of domains come symbols, by number, each with a name for each index."""
+def _check_domains(table: _TableReader, symbols: Sequence[_Symbol]) -> None:
+    """The table lists the domains' names, then symbols by number, with a domain for each index."""
     names = [table.text() for _ in table.entries(_LAST_TABLE_MARK)]
     while (number := table.number()) > 0:
         _require(number <= len(symbols))
@@ -206,12 +211,12 @@ def _check_domains(table: _Table, symbols: Sequence[_Symbol]) -> None:
 
 
 def _check_records(file: BufferedReader, symbols: Sequence[_Symbol], end: int) -> None:
-    """In an uncompressed file: each symbol's records are where it says, and have room there."""
-    stored = sorted(symbol for symbol in symbols if symbol.position)
-    ends = [*(symbol.position for symbol in stored), end][1:]
-    for symbol, next_position in zip(stored, ends, strict=True):
+    """In an uncompressed file, each symbol's records must start at its position, and fit there."""
+    with_records = sorted(symbol for symbol in symbols if symbol.position)
+    ends = [*(symbol.position for symbol in with_records), end][1:]
+    for symbol, next_position in zip(with_records, ends, strict=True):
         room = next_position - symbol.position
-        _require(symbol.position > 0 and 0 <= _SHORTEST_RECORD * symbol.records < room)
+        _require(symbol.position > 0 and 0 <= _SHORTEST_RECORD * symbol.record_count < room)
         file.seek(symbol.position)
         start = _RECORDS_MARK + bytes([symbol.dimensions])
-        _require(file.read(len(start)) == start and not symbol.is_packed)
+        _require(file.read(len(start)) == start and not symbol.is_compressed)

@@ -7,44 +7,53 @@ from itertools import product
 from operator import ne
 from pathlib import Path
 
-from nzdispatch.gdx import REAL_TIME_PRICING, daily_file
-from nzdispatch.gdx.case import EXPECTED, NEEDED, OTHERS_READ, Case, CurrentCase
+from nzdispatch.gdx import REAL_TIME_PRICING, replacement_advice
+from nzdispatch.gdx.case import (
+    DIMENSIONS,
+    OTHER_OPTIONAL_SYMBOLS,
+    REQUIRED_SYMBOLS,
+    Case,
+    CurrentCase,
+)
 from nzdispatch.gdx.damage import DAMAGED
 from nzdispatch.gdx.old import symbols as old
 from nzdispatch.gdx.old.case import OldCase
 from nzdispatch.gdx.reader import GdxFile
 from nzdispatch.inputs.files import Reading
 
-_OLDEST = date(2013, 2, 24)
-_SYMBOLS_READ = {*EXPECTED, *OTHERS_READ, *old.DIMENSIONS}
+_OLDEST_DAY_MODELLED = date(2013, 2, 24)
+_SYMBOLS_READ = {*DIMENSIONS, *OTHER_OPTIONAL_SYMBOLS, *old.DIMENSIONS}
 
 
 @contextmanager
 def open_case(path: Path, reading: Reading) -> Iterator[Case]:
     with closing(GdxFile(path, reading)) as file:
-        _require_sound_names(file)
-        is_old = any(name in file.dimensions() for name in old.NEEDED)
+        _require_undamaged_names(file)
+        is_old = any(name in file.dimensions() for name in old.REQUIRED_BY_PERIOD)
         yield _old_case(file) if is_old else _current_case(file)
 
 
-def _require_sound_names(file: GdxFile) -> None:
-    """A symbol that may be left out would be lost in silence, if its name were damaged."""
-    has = file.dimensions().keys()
-    for other, lacking in product(has - _SYMBOLS_READ, _SYMBOLS_READ - has):
-        if len(other) == len(lacking) and sum(map(ne, other, lacking)) == 1:
-            raise file.place.error(f"{DAMAGED} (it has {file.spelling(other)} for {lacking})")
+def _require_undamaged_names(file: GdxFile) -> None:
+    """Refuses an unknown symbol whose name is one letter away from that of an absent one.
+
+    Otherwise an optional symbol with a damaged name would be lost in silence.
+    """
+    present = file.dimensions().keys()
+    for unknown, absent in product(present - _SYMBOLS_READ, _SYMBOLS_READ - present):
+        if len(unknown) == len(absent) and sum(map(ne, unknown, absent)) == 1:
+            raise file.place.error(f"{DAMAGED} (it has {file.spelling(unknown)} for {absent})")
 
 
 def _current_case(file: GdxFile) -> Case:
-    dimensions, day = file.dimensions(), _date(file)
-    if (fault := _fault(dimensions, NEEDED, EXPECTED)) is None:
+    dimensions, day = file.dimensions(), _file_date(file)
+    if (fault := _layout_fault(dimensions, REQUIRED_SYMBOLS, DIMENSIONS)) is None:
         return CurrentCase(file, day)
     if not any(name.startswith(("i_datetime", old.PREFIX)) for name in dimensions):
         message = "this GDX file is not a market case: it has none of vSPD's input symbols"
     elif "i_runmode" not in dimensions or dimensions.get("i_datetimetradeperiodmap", 3) != 3:
         message = (
             "this case has an older GDX layout, that of vSPD 4, which is not read. "
-            + daily_file(day)
+            + replacement_advice(day)
         )
     else:
         message = f"this case does not have the GDX layout of vSPD 5: {fault}"
@@ -53,29 +62,36 @@ def _current_case(file: GdxFile) -> Case:
 
 def _old_case(file: GdxFile) -> Case:
     layout = "this case has the older GDX layout of vSPD 1 to 3.1"
-    if (day := _date(file)) is None:
+    if (day := _file_date(file)) is None:
         raise file.place.error(f"{layout}, but i_day, i_month and i_year do not give its date")
-    if day < _OLDEST:
+    if day < _OLDEST_DAY_MODELLED:
         raise file.place.error(
             f"this case is of {day}. Before 24 February 2013 the market had older forms of bids, "
             "risks and the grid, which are not modelled. Use a later day"
         )
     if day >= REAL_TIME_PRICING:
-        message = f"{layout}, which lacks the rules of real-time pricing. {daily_file(day)}"
+        message = f"{layout}, which lacks the rules of real-time pricing. {replacement_advice(day)}"
         raise file.place.error(message)
-    if fault := _fault(file.dimensions(), old.NEEDED_IN_FULL, old.DIMENSIONS):
+    if fault := _layout_fault(file.dimensions(), old.REQUIRED_SYMBOLS, old.DIMENSIONS):
         raise file.place.error(f"{layout}, but {fault}")
     return OldCase(file, day)
 
 
-def _fault(dimensions: dict[str, int], needed: list[str], expected: dict[str, int]) -> str | None:
-    missing = (f"{name} is missing" for name in needed if name not in dimensions)
-    odd = (name for name, count in expected.items() if dimensions.get(name, count) != count)
-    return next(missing, None) or next((f"{name} has other indices" for name in odd), None)
+def _layout_fault(
+    dimensions: dict[str, int], required: list[str], expected: dict[str, int]
+) -> str | None:
+    """Names the first missing symbol, or else the first with the wrong number of indices."""
+    for name in required:
+        if name not in dimensions:
+            return f"{name} is missing"
+    for name, count in expected.items():
+        if dimensions.get(name, count) != count:
+            return f"{name} has other indices"
+    return None
 
 
-def _date(file: GdxFile) -> date | None:
-    """The file's own date, which decides its rules."""
+def _file_date(file: GdxFile) -> date | None:
+    """The date that the file states, which decides its rules. None if it has no valid date."""
     parts = {name: file.scalar(f"i_{name}") for name in ("day", "month", "year")}  # before vSPD 5
     if file.dimensions().get("i_gdxdate") == 1:
         parts |= {name.lower(): value for name, value in file.rows("i_gdxDate")}

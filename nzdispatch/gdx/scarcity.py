@@ -8,6 +8,7 @@ from nzdispatch.market.terms import RESERVE_CLASSES
 
 
 def cvp(period: CasePeriod) -> Document:
+    """The `cvp` section: the period's constraint violation penalties."""
     switches = period.parameters("parameter")
     blocks = list(_national_blocks(period).values()) if switches["enrgscarcity"] else []
     return {
@@ -15,14 +16,16 @@ def cvp(period: CasePeriod) -> Document:
         "energy_may_pass_demand": sum(block["percent"] for block in blocks) > 100 + 1e-6,
         "reserve_deficit": dict.fromkeys(RESERVE_CLASSES, 100_000.0),
         "ece_deficit": dict.fromkeys(RESERVE_CLASSES, 800_000.0),
-        "risk_violation": _tranches(period) if switches["resrvscarcity"] else [],
+        "risk_violation": _violation_tranches(period) if switches["resrvscarcity"] else [],
         "risk_violation_classes": ["dcce", "acce"],
         **period.penalties,
     }
 
 
 def _national_blocks(period: CasePeriod) -> dict[str, Document]:
-    blocks = sorted(period.table("scarcityNationalFactor").items(), key=lambda b: b[1]["price"])
+    """The shortage blocks that apply at every node by default, by name and cheapest first."""
+    table = period.parameter_table("scarcityNationalFactor")
+    blocks = sorted(table.items(), key=lambda named_block: named_block[1]["price"])
     return {
         name: {"percent": round(100 * block["factor"], 9), "price": block["price"]}
         for name, block in blocks
@@ -30,7 +33,8 @@ def _national_blocks(period: CasePeriod) -> dict[str, Document]:
     }
 
 
-def _tranches(period: CasePeriod) -> list[Document]:
+def _violation_tranches(period: CasePeriod) -> list[Document]:
+    """The risk violation tranches. They name their island only if the two islands' differ."""
     by_island: dict[str, dict[str, Document]] = {}
     for (island, reserve_class, name), block in blocks_in_order(period, "scarcityResrvLimit"):
         if block["limitmw"]:
@@ -39,21 +43,28 @@ def _tranches(period: CasePeriod) -> list[Document]:
             tranche[reserve_class.lower()] = block["price"]
     if len(by_island) == 2 and by_island["NI"] == by_island["SI"]:
         return list(by_island["NI"].values())
-    return [each | {"island": island} for island, own in by_island.items() for each in own.values()]
+    return [
+        tranche | {"island": island}
+        for island, tranches in by_island.items()
+        for tranche in tranches.values()
+    ]
 
 
 def node_shortage(period: CasePeriod, nodes: Texts) -> Texts:
-    """A node's own share, MW or price replaces the national one, block by block."""
-    own: dict[str, dict[str, Document]] = {}
-    is_used = period.parameters("parameter")["enrgscarcity"]
-    for symbol in ("scarcityNodeFactor", "scarcityNodeLimit") if is_used else ():
-        for (node, name), given in blocks_in_order(period, symbol):
-            blocks = own.setdefault(node, _national_blocks(period))
+    """Each node's list of shortage blocks, or None where the national blocks apply unchanged.
+
+    A node's own share, MW or price replaces the national one, block by block.
+    """
+    by_node: dict[str, dict[str, Document]] = {}
+    has_scarcity = period.parameters("parameter")["enrgscarcity"]
+    for symbol in ("scarcityNodeFactor", "scarcityNodeLimit") if has_scarcity else ():
+        for (node, name), override in blocks_in_order(period, symbol):
+            blocks = by_node.setdefault(node, _national_blocks(period))
             block = blocks.setdefault(name, {"price": 0.0})
-            if given["factor"]:
-                block["percent"] = 100 * given["factor"]
-            if given["limitmw"]:
-                block |= {"percent": 0.0, "mw": given["limitmw"]}
-            block["price"] = given["price"] or block["price"]
-    listed = {node: list(blocks.values()) for node, blocks in own.items()}
-    return texts(list(map(listed.get, nodes.tolist())))
+            if override["factor"]:
+                block["percent"] = 100 * override["factor"]
+            if override["limitmw"]:
+                block |= {"percent": 0.0, "mw": override["limitmw"]}
+            block["price"] = override["price"] or block["price"]
+    block_lists = {node: list(blocks.values()) for node, blocks in by_node.items()}
+    return texts(list(map(block_lists.get, nodes.tolist())))

@@ -1,4 +1,4 @@
-"""The periods of a market case in the old layout."""
+"""A market case in the old layout: its periods, its penalties, and what is not modelled in it."""
 
 import math
 import re
@@ -13,7 +13,7 @@ import numpy as np
 
 from nzdispatch.gdx.case import Case
 from nzdispatch.gdx.old.file import OldFile
-from nzdispatch.gdx.old.symbols import NO_BEARING, PARTS, PREFIX, SCARCITY
+from nzdispatch.gdx.old.symbols import IGNORED, PARTS, PREFIX, SCARCITY
 from nzdispatch.gdx.reader import GdxFile
 from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES, CasePeriod
 from nzdispatch.gdx.timeline import CaseEntry, case_entries, case_time
@@ -21,27 +21,27 @@ from nzdispatch.inputs.clock import instants, midnight, new_zealand, parse_momen
 from nzdispatch.inputs.document import Document
 from nzdispatch.market.timing import DEFAULT_MINUTES, HALF_HOUR, TradingPeriod, length_of
 
-_FINAL_PRICING = 111  # its study mode. Forward schedules had the same rules
+_FINAL_PRICING_MODE = 111  # a study mode. Forward schedules had the same rules
 
-_SYMBOL = "i_CVPvalues"
+_CVP_SYMBOL = "i_CVPvalues"
 
 # A limit could have a penalty for each side. The first is that of the side that usually breaks.
-_LIMITS = {
+_LIMIT_PENALTIES = {
     "bus_balance": ("i_DeficitBusGeneration", "i_SurplusBusGeneration"),
     "branch_flow": ("i_SurplusBranchFlow",),
     "branch_constraint": ("i_SurplusBranchGroupConstraint", "i_DeficitBranchGroupConstraint"),
     "market_node_constraint": ("i_SurplusMnodeConstraint", "i_DeficitMnodeConstraint"),
     "ramp": ("i_DeficitRampRate", "i_SurplusRampRate"),
 }
-_DEFICITS = {
+_DEFICIT_PENALTIES = {
     "reserve_deficit": {"fir": "i_Deficit6sReserve_CE", "sir": "i_Deficit60sReserve_CE"},
     "ece_deficit": {"fir": "i_Deficit6sReserve_ECE", "sir": "i_Deficit60sReserve_ECE"},
 }
 
-_HALF_POLE = 2.0
+_HALF_POLE = 2.0  # a value of `i_tradePeriodHVDCBranch`
 
-# A result without one of these would be wrong. Each is found by the start of its symbols' names.
-_RULES = {
+# A result without one of these would be wrong. Each pattern matches the start of a rule's symbols.
+_UNMODELLED_RULES = {
     "mixed constraints": "type[12]mixedconstraint",
     "generic constraints": "generic",
     "AC node constraints": "acnodeconstraint",
@@ -56,196 +56,224 @@ _LATER_SWITCHES = (
     "i_runenrgshortfalltransfer",
     "i_runpricetransfer",
 )
-_HEEDED = {part.old for parts in PARTS.values() for part in parts} | {*NO_BEARING.split()}
+_KNOWN_SYMBOLS = {part.old_name for parts in PARTS.values() for part in parts} | {*IGNORED.split()}
 
 
-class _Listed(NamedTuple):
+class _OldPeriod(NamedTuple):
     old_label: str
-    date_time: str  # as today's files write it
+    date_time: str  # as current files write it
     trading_period: str
     fault: str | None = None
 
 
-#: What each period of an old file uses that has no rule here.
-class Unmodelled(NamedTuple):
-    """By the label of each period."""
+class _Unmodelled(NamedTuple):
+    """What an old file uses that has no rule here. Each mapping is by the period's old label."""
 
-    faults: Mapping[str, str]  # why it has no result
-    unknown: Mapping[str, list[str]]  # other symbols that have values
+    faults: Mapping[str, str]  # why the period has no result
+    symbols: Mapping[str, list[str]]  # other symbols that have values, which only cause a warning
     warnings: Mapping[str, str]
 
 
 class OldCase(Case):
+    """A case in the layout of vSPD 1 to 3.1."""
+
     _STARTING_MW = "initialmw"
 
-    def __init__(self, file: GdxFile, dated: date) -> None:
-        self._old, self._minutes = file, file.scalar("i_tradingPeriodLength") or 0.0
+    def __init__(self, file: GdxFile, file_date: date) -> None:
+        self._gdx = file
+        self._minutes = file.scalar("i_tradingPeriodLength") or 0.0
         names = file.rows("caseName") if file.dimensions().get("casename") == 1 else []
-        self._case_id = names[0][0] if names else f"{dated:%Y%m%d}"
-        self._listed = {own.date_time: own for own in _listed(file, dated, self._minutes)}
-        number = {label: index for index, label in enumerate(file.labels)}
-        times = {number[own.old_label]: time for time, own in self._listed.items()}
-        super().__init__(OldFile(file, dated, self._case_id, times), dated)
+        self._case_id = names[0][0] if names else f"{file_date:%Y%m%d}"
+        periods = _studied_periods(file, file_date, self._minutes)
+        self._periods = {period.date_time: period for period in periods}
+        label_numbers = {label: number for number, label in enumerate(file.labels)}
+        times = {label_numbers[period.old_label]: period.date_time for period in periods}
+        super().__init__(OldFile(file, file_date, self._case_id, times), file_date)
 
     def entries(self) -> list[CaseEntry]:
         # Early files have no study mode. Dispatch and the five-minute prices were both real-time.
-        mode = REAL_TIME_MODES[0] if self._minutes < DEFAULT_MINUTES else _FINAL_PRICING
-        run = {"studymode": mode, "intervallength": self._minutes}
-        modes = {(self._case_id, name): value for name, value in run.items()}
-        listed = [(self._case_id, time, own.trading_period) for time, own in self._listed.items()]
-        entries = case_entries(listed, modes, {})
-        return [replace(e, fault=self._listed[e.date_time].fault or e.fault) for e in entries]
+        mode = REAL_TIME_MODES[0] if self._minutes < DEFAULT_MINUTES else _FINAL_PRICING_MODE
+        run_modes = {
+            (self._case_id, "studymode"): mode,
+            (self._case_id, "intervallength"): self._minutes,
+        }
+        periods = [
+            (self._case_id, period.date_time, period.trading_period)
+            for period in self._periods.values()
+        ]
+        return [
+            replace(entry, fault=self._periods[entry.date_time].fault or entry.fault)
+            for entry in case_entries(periods, run_modes, {})
+        ]
 
     def read(self, entries: Sequence[CaseEntry]) -> list[CasePeriod]:
-        labels = (self._listed[entry.date_time].old_label for entry in entries)
-        return list(map(self._completed, super().read(entries), labels))
+        labels = (self._periods[entry.date_time].old_label for entry in entries)
+        return list(map(self._with_penalties_and_faults, super().read(entries), labels))
 
     @cached_property
-    def _unmodelled(self) -> Unmodelled:
-        return unmodelled_in(self._old, [own.old_label for own in self._listed.values()])
+    def _unmodelled(self) -> _Unmodelled:
+        return _find_unmodelled(self._gdx, [period.old_label for period in self._periods.values()])
 
     @cached_property
     def _penalties(self) -> tuple[Mapping[str, object], list[str]]:
-        return penalties_of(self._old)
+        return _read_penalties(self._gdx)
 
-    def _completed(self, period: CasePeriod, old_label: str) -> CasePeriod:
-        (penalties, notes), unmodelled = self._penalties, self._unmodelled
+    def _with_penalties_and_faults(self, period: CasePeriod, old_label: str) -> CasePeriod:
+        penalties, warnings = self._penalties
+        unmodelled = self._unmodelled
         fault = period.fault or unmodelled.faults.get(old_label)
         if not period.symbols["buselectricalisland"].values.any():
             fault = fault or "the period is marked for study, but it has no live bus"
         if warning := unmodelled.warnings.get(old_label):
-            notes = [*notes, warning]
-        unknown = tuple(unmodelled.unknown.get(old_label, ()))
+            warnings = [*warnings, warning]
         return replace(
             period,
             rules="vspd-3",
             penalties=penalties,
-            unknown=unknown,
-            notes=tuple(notes),
+            unmodelled_symbols=tuple(unmodelled.symbols.get(old_label, ())),
+            warnings=tuple(warnings),
             fault=fault,
         )
 
 
-def _listed(file: GdxFile, day: date, minutes: float) -> list[_Listed]:
+def _studied_periods(file: GdxFile, day: date, minutes: float) -> list[_OldPeriod]:
     """Only the periods that are marked for study hold data."""
-    times = {period: time for time, period, _ in file.rows("i_dateTimeTradePeriodMap")}
-    listed = []
-    for period in (period for period, is_set in file.rows("i_studyTradePeriod") if is_set):
-        numbered = re.fullmatch(r"tp(\d{1,4})", period.lower(), re.ASCII)
-        if numbered and not minutes < DEFAULT_MINUTES:
-            listed.append(_by_number(period, TradingPeriod(day, int(numbered[1]))))
+    times = {label: time for time, label, _ in file.rows("i_dateTimeTradePeriodMap")}
+    labels = [label for label, is_set in file.rows("i_studyTradePeriod") if is_set]
+    periods = []
+    for label in labels:
+        numbered = re.fullmatch(r"tp(\d{1,4})", label.lower(), re.ASCII)
+        if numbered and not minutes < DEFAULT_MINUTES:  # `minutes` may be NaN
+            periods.append(_period_by_number(label, TradingPeriod(day, int(numbered[1]))))
         else:
-            listed.append(_by_time(period, times.get(period, period)))
-    if not listed:
+            periods.append(_period_by_time(label, times.get(label, label)))
+    if not periods:
         raise file.place.error("this market case has no periods: i_studyTradePeriod marks none")
-    if len({own.date_time for own in listed}) < len(listed):
+    if len({period.date_time for period in periods}) < len(periods):
         raise file.place.error("two of this market case's periods have the same date and time")
-    return listed
+    return periods
 
 
-def _by_number(label: str, when: TradingPeriod) -> _Listed:
-    """How final pricing wrote the hour that comes twice is not known, so its times are not read."""
-    if not 1 <= when.number <= (count := length_of(when.day) // HALF_HOUR):
-        return _Listed(label, label, label, f"{when.day} has only {count} trading periods")
-    return _Listed(label, case_time(when.start.astimezone(new_zealand())), f"TP{when.number}")
+def _period_by_number(label: str, half_hour: TradingPeriod) -> _OldPeriod:
+    """Times a period by its number, not by the file's date-time.
+
+    It is not known how final pricing wrote the times of daylight saving's repeated hour.
+    """
+    if not 1 <= half_hour.number <= (count := length_of(half_hour.day) // HALF_HOUR):
+        return _OldPeriod(label, label, label, f"{half_hour.day} has only {count} trading periods")
+    start = half_hour.start.astimezone(new_zealand())
+    return _OldPeriod(label, case_time(start), f"TP{half_hour.number}")
 
 
-def _by_time(label: str, date_time: str) -> _Listed:
-    """As today, a semicolon marks the second of an hour that comes twice."""
+def _period_by_time(label: str, date_time: str) -> _OldPeriod:
+    """As in current files, a semicolon marks the second of an hour that comes twice."""
     try:
         day, clock, _ = parse_moment(date_time.replace(";", ":"))
         starts = instants(day, clock, None) if day else []
     except ValueError:
         day = None
     if day is None:
-        return _Listed(label, date_time, label)  # the timeline says that it has no readable time
+        return _OldPeriod(label, date_time, label)  # the timeline says that it has no readable time
     since_midnight = starts[-1 if ";" in date_time else 0] - midnight(day)
-    return _Listed(label, date_time, f"TP{since_midnight // HALF_HOUR + 1}")
+    return _OldPeriod(label, date_time, f"TP{since_midnight // HALF_HOUR + 1}")
 
 
-#: The penalties that an old file lists. Today's files list none, because they are constants.
-def penalties_of(file: GdxFile) -> tuple[Document, list[str]]:
-    """As keys of `cvp`, and with any warnings."""
-    listed = file.rows(_SYMBOL) if file.dimensions().get(_SYMBOL.lower()) == 1 else []
-    given = {name.lower(): value for name, value in listed}
-    if faulty := [name for name, value in listed if math.isnan(value)]:
-        raise file.place.error(f"{_SYMBOL}({faulty[0]}) is {NOT_A_NUMBER}")
+def _read_penalties(file: GdxFile) -> tuple[Document, list[str]]:
+    """The penalties that an old file lists, as keys of `cvp`, and any warnings about them.
+
+    Current files list none, because the penalties are constants.
+    """
+    rows = file.rows(_CVP_SYMBOL) if file.dimensions().get(_CVP_SYMBOL.lower()) == 1 else []
+    prices = {name.lower(): value for name, value in rows}
+    if faulty := [name for name, value in rows if math.isnan(value)]:
+        raise file.place.error(f"{_CVP_SYMBOL}({faulty[0]}) is {NOT_A_NUMBER}")
     cvp: Document = {}
-    notes, missing = [], []
-    for key, (name, *others) in _LIMITS.items():
-        if (price := given.get(name.lower())) is None:
+    warnings, missing = [], []
+    for key, (usual_side, *other_sides) in _LIMIT_PENALTIES.items():
+        if (price := prices.get(usual_side.lower())) is None:
             missing.append(key)
             continue
         cvp[key] = price
-        notes += [
-            f"a penalty for each side of a limit is not modelled, so {other} is taken to be "
-            f"{price:,.0f}, as {name} is"
-            for other in others
-            if given.get(other.lower(), price) != price
+        warnings += [
+            f"a penalty for each side of a limit is not modelled, so {other_side} is taken to be "
+            f"{price:,.0f}, as {usual_side} is"
+            for other_side in other_sides
+            if prices.get(other_side.lower(), price) != price
         ]
-    for key, names in _DEFICITS.items():
-        if all(name.lower() in given for name in names.values()):
-            cvp[key] = {own: given[name.lower()] for own, name in names.items()}
+    for key, names in _DEFICIT_PENALTIES.items():
+        if all(name.lower() in prices for name in names.values()):
+            cvp[key] = {
+                reserve_class: prices[name.lower()] for reserve_class, name in names.items()
+            }
         else:
             missing.append(key)
     if missing:
-        notes.append(f"{_SYMBOL} lacks some penalties, so today's stand in: {', '.join(missing)}")
-    return cvp, notes
+        warnings.append(
+            f"{_CVP_SYMBOL} lacks some penalties, so today's stand in: {', '.join(missing)}"
+        )
+    return cvp, warnings
 
 
-def unmodelled_in(file: GdxFile, periods: list[str]) -> Unmodelled:
-    rules: dict[str, dict[str, str]] = defaultdict(dict)
-    unknown: dict[str, list[str]] = defaultdict(list)
-    for symbol in filter(_is_unheeded, file.dimensions()):
-        named = (rule for rule, start in _RULES.items() if re.match(f"{PREFIX}({start})", symbol))
-        rule = next(named, None)
-        for period in _periods_with(file, symbol, periods):
+def _find_unmodelled(file: GdxFile, periods: list[str]) -> _Unmodelled:
+    rules: dict[str, dict[str, str]] = defaultdict(dict)  # by period: each rule's first symbol
+    other_symbols: dict[str, list[str]] = defaultdict(list)
+    for symbol in filter(_is_unmodelled, file.dimensions()):
+        rule = _rule_of(symbol)
+        for period in _periods_with_value(file, symbol, periods):
             if rule is None:
-                unknown[period].append(file.spelling(symbol))
+                other_symbols[period].append(file.spelling(symbol))
             else:
                 rules[period].setdefault(rule, file.spelling(symbol))
-    for period, rule, symbol in _older_grids(file, periods):
+    for period, rule, symbol in _unmodelled_grid_rules(file, periods):
         rules[period][rule] = file.spelling(symbol)
-    faults = {period: _fault(own) for period, own in rules.items()}
-    return Unmodelled(faults, unknown, _scarcity_warnings(file, periods))
+    faults = {period: _unmodelled_fault(rules_used) for period, rules_used in rules.items()}
+    return _Unmodelled(faults, other_symbols, _scarcity_warnings(file, periods))
+
+
+def _rule_of(symbol: str) -> str | None:
+    for rule, pattern in _UNMODELLED_RULES.items():
+        if re.match(f"{PREFIX}({pattern})", symbol):
+            return rule
+    return None
 
 
 def _scarcity_warnings(file: GdxFile, periods: list[str]) -> dict[str, str]:
-    """A warning is said once for a file, so it names all the periods that have it."""
+    """By period. A warning is shown once for a file, so it names every period that has it."""
     rows = file.rows(SCARCITY) if SCARCITY in file.dimensions() else []
     declared = [(period, area) for period, area, is_set in rows if is_set and period in periods]
+    declarations = ", ".join(f"{period} ({area})" for period, area in declared)
     warning = (
-        f"scarcity pricing was declared in {', '.join(f'{p} ({area})' for p, area in declared)}, "
+        f"scarcity pricing was declared in {declarations}, "
         "so the market may have scaled prices to a floor or a cap after the solve. These prices "
         "are before any such scaling"
     )
     return {period: warning for period, _ in declared}
 
 
-def _is_unheeded(symbol: str) -> bool:
+def _is_unmodelled(symbol: str) -> bool:
     if symbol.startswith(PREFIX) and symbol not in (PREFIX, SCARCITY):
-        return symbol.removeprefix(PREFIX) not in _HEEDED
+        return symbol.removeprefix(PREFIX) not in _KNOWN_SYMBOLS
     return symbol in _LATER_SWITCHES
 
 
-def _periods_with(file: GdxFile, symbol: str, periods: list[str]) -> list[str]:
-    """Those in which it has a value. A symbol with no index holds for them all."""
+def _periods_with_value(file: GdxFile, symbol: str, periods: list[str]) -> list[str]:
+    """The periods in which a symbol has a value. One with no index holds for them all."""
     keys, values = file.read(symbol)
-    counts = (values != 0) | file.is_set(symbol)
+    has_value = (values != 0) | file.is_set(symbol)
     if not keys:
-        return periods if counts.any() else []
-    return list(file.labels[np.unique(keys[0][counts])])
+        return periods if has_value.any() else []
+    return list(file.labels[np.unique(keys[0][has_value])])
 
 
-def _older_grids(file: GdxFile, periods: list[str]) -> Iterator[tuple[str, str, str]]:
-    """Each period, rule and symbol."""
+def _unmodelled_grid_rules(file: GdxFile, periods: list[str]) -> Iterator[tuple[str, str, str]]:
+    """Each use of half poles or of losses at the sending end, as its period, rule and symbol."""
     if (poles := PREFIX + "hvdcbranch") in file.dimensions():
-        halves = (period for period, _, kind in file.rows(poles) if kind == _HALF_POLE)
-        yield from ((period, "HVDC half poles", poles) for period in halves)
+        with_half_poles = (period for period, _, kind in file.rows(poles) if kind == _HALF_POLE)
+        yield from ((period, "HVDC half poles", poles) for period in with_half_poles)
     if file.scalar(share := "i_branchreceivingendlossproportion") not in (None, 1.0):
         yield from ((period, "losses at a branch's sending end", share) for period in periods)
 
 
-def _fault(rules: Mapping[str, str]) -> str:
+def _unmodelled_fault(rules: Mapping[str, str]) -> str:
     used = " and ".join(f"{rule} ({symbol})" for rule, symbol in rules.items())
     return f"there is no result for a period that uses {used}, which nzdispatch does not model"

@@ -1,4 +1,4 @@
-"""Which of the old symbols make up each of today's."""
+"""Which of the old layout's symbols make up each symbol of the current layout."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -8,25 +8,27 @@ PREFIX = "i_tradeperiod"
 SCARCITY = PREFIX + "scarcitysituationexists"
 SHARING_BEGAN = date(2016, 10, 20)
 
-# Each index of today's symbol is the old symbol's next one, with any of these labels renamed from
-# their lower case; or else a label that the old symbol's name implied.
+# How to fill one index of a current symbol. A mapping takes the old symbol's next index, and
+# renames the labels that it lists in lower case. A string is a label that the old name implied.
 Index = Mapping[str, str] | str
 SAME: Index = {}
 
 
 class Part(NamedTuple):
-    old: str  # the symbol, in lower case and without `i_tradePeriod`
+    """An old symbol that supplies some of the records of a current one."""
+
+    old_name: str  # in lower case and without `i_tradePeriod`
     indices: Sequence[Index]  # after the period
     is_set: bool = False  # each member then has the value 1
-    since: date = date.min  # in an earlier file it counts for nothing
+    since: date = date.min  # the symbol is ignored in earlier files
 
 
-def _same(old: str, count: int) -> list[Part]:
-    return [Part(old, [SAME] * count)]
+def _unchanged(old_name: str, index_count: int) -> list[Part]:
+    return [Part(old_name, [SAME] * index_count)]
 
 
-def _of_sharing(old: str, *indices: Index) -> Part:
-    return Part(old, indices, since=SHARING_BEGAN)
+def _sharing_part(old_name: str, *indices: Index) -> Part:
+    return Part(old_name, indices, since=SHARING_BEGAN)
 
 
 def _by_class(parameter: str) -> Index:
@@ -85,36 +87,36 @@ _MODULATION = {
     "hvdcsecrisk_ece": "MRsecondaryECE",
 }
 
-PLAIN_RATINGS = [Part("branchcapacity", (SAME, way)) for way in _RATINGS.values()]
+UNDIRECTED_RATINGS = [Part("branchcapacity", (SAME, direction)) for direction in _RATINGS.values()]
 DIRECTED_RATINGS = Part("branchcapacitydirected", (SAME, _RATINGS))
 
-# By today's symbol, in lower case and without `i_dateTime`.
+# By current symbol, in lower case and without `i_dateTime`.
 PARTS: Mapping[str, Sequence[Part]] = {
-    "busisland": _same("busisland", 2),
-    "buselectricalisland": _same("buselectricalisland", 1),
-    "nodebus": _same("nodebus", 2),
-    "nodebusallocationfactor": _same("nodebusallocationfactor", 2),
+    "busisland": _unchanged("busisland", 2),
+    "buselectricalisland": _unchanged("buselectricalisland", 1),
+    "nodebus": _unchanged("nodebus", 2),
+    "nodebusallocationfactor": _unchanged("nodebusallocationfactor", 2),
     "nodeparameter": [
         Part("nodedemand", (SAME, "demand")),
         Part("referencenode", (SAME, "referenceNode")),
         Part("inputinitialload", (SAME, "initialLoad")),
     ],
-    "branchdefn": _same("branchdefn", 3),
+    "branchdefn": _unchanged("branchdefn", 3),
     "branchparameter": [
         Part("branchparameter", (SAME, _BRANCH_PARAMETERS)),
         Part("branchopenstatus", (SAME, "isOpen")),
         Part("hvdcbranch", (SAME, "HVDCbranch")),
-        *PLAIN_RATINGS,
+        *UNDIRECTED_RATINGS,
         DIRECTED_RATINGS,
     ],
-    "branchconstraintfactors": _same("branchconstraintfactors", 2),
+    "branchconstraintfactors": _unchanged("branchconstraintfactors", 2),
     "branchconstraintrhs": [
         Part("branchconstraintrhs", (SAME, _LIMIT)),
         Part("rampingconstraint", (SAME, "rampingCnstr"), is_set=True, since=SHARING_BEGAN),
     ],
-    "offernode": _same("offernode", 2),
-    "offertrader": _same("offertrader", 2),
-    "primarysecondaryoffer": _same("primarysecondaryoffer", 2),
+    "offernode": _unchanged("offernode", 2),
+    "offertrader": _unchanged("offertrader", 2),
+    "primarysecondaryoffer": _unchanged("primarysecondaryoffer", 2),
     "offerparameter": [
         Part("offerparameter", (SAME, _OFFER_PARAMETERS)),
         Part("riskgenerator", (SAME, "riskGenerator"), is_set=True),
@@ -126,13 +128,13 @@ PARTS: Mapping[str, Sequence[Part]] = {
         for speed, reserve_class in (("fast", "FIR"), ("sustained", "SIR"))
         for old_type, reserve_type in _RESERVE_TYPES.items()
     ],
-    "bidnode": _same("bidnode", 2),
-    "bidtrader": _same("bidtrader", 2),
+    "bidnode": _unchanged("bidnode", 2),
+    "bidtrader": _unchanged("bidtrader", 2),
     "bidparameter": [Part("dispatchablebid", (SAME, "dispatchable"), is_set=True)],
     "energybid": [Part("energybid", (SAME, SAME, _BLOCK))],
     "mncnstrrhs": [Part("mnodeconstraintrhs", (SAME, _LIMIT))],
-    "mncnstrenrgfactors": _same("mnodeenergyofferconstraintfactors", 2),
-    "mncnstrenrgbidfactors": _same("mnodeenergybidconstraintfactors", 2),
+    "mncnstrenrgfactors": _unchanged("mnodeenergyofferconstraintfactors", 2),
+    "mncnstrenrgbidfactors": _unchanged("mnodeenergybidconstraintfactors", 2),
     "mncnstrresrvfactors": [
         Part("mnodereserveofferconstraintfactors", (SAME, SAME, SAME, _RESERVE_TYPES))
     ],
@@ -144,44 +146,50 @@ PARTS: Mapping[str, Sequence[Part]] = {
         Part("manualrisk", (SAME, SAME, "HVDCsecRisk", "minRisk")),
         Part("manualrisk_ece", (SAME, SAME, "manualECE", "minRisk")),
         Part("manualrisk_ece", (SAME, SAME, "HVDCsecRiskECE", "minRisk")),
-        _of_sharing("reserveeffectivefactor", SAME, SAME, _RISK_CLASSES, "sharingEffectiveFactor"),
+        _sharing_part(
+            "reserveeffectivefactor", SAME, SAME, _RISK_CLASSES, "sharingEffectiveFactor"
+        ),
     ],
     "islandparameter": [
         Part("hvdcsecriskenabled", (SAME, _RISK_CLASSES)),
         Part("hvdcsecrisksubtractor", (SAME, "HVDCSecSubtractor")),
-        _of_sharing("sharednfrloadoffset", SAME, "sharedNFRLoadOffset"),
-        _of_sharing("rmtreservelimit", SAME, _by_class("RMTlimit")),
+        _sharing_part("sharednfrloadoffset", SAME, "sharedNFRLoadOffset"),
+        _sharing_part("rmtreservelimit", SAME, _by_class("RMTlimit")),
     ],
     "reservesharing": [
-        _of_sharing("reservesharing", _by_class("sharing")),
-        _of_sharing("reserveroundpower", _by_class("roundPwr")),
-        _of_sharing("modulationrisk", _MODULATION),
-        _of_sharing("roundpower2mono", "roundPwr2Mono"),
-        _of_sharing("bipole2mono", "biPole2Mono"),
-        _of_sharing("reservesharingpolemin", "monoPoleMin"),
-        _of_sharing("hvdccontrolband", _BANDS),
-        _of_sharing("hvdclossscalingfactor", "lossScalingFactorHVDC"),
-        _of_sharing("sharednfrfactor", "sharedNFRfactor"),
+        _sharing_part("reservesharing", _by_class("sharing")),
+        _sharing_part("reserveroundpower", _by_class("roundPwr")),
+        _sharing_part("modulationrisk", _MODULATION),
+        _sharing_part("roundpower2mono", "roundPwr2Mono"),
+        _sharing_part("bipole2mono", "biPole2Mono"),
+        _sharing_part("reservesharingpolemin", "monoPoleMin"),
+        _sharing_part("hvdccontrolband", _BANDS),
+        _sharing_part("hvdclossscalingfactor", "lossScalingFactorHVDC"),
+        _sharing_part("sharednfrfactor", "sharedNFRfactor"),
     ],
 }
 
 # Every file has these. GAMS keeps a symbol that has no records.
-_NEEDED = (
+_REQUIRED = (
     "busisland buselectricalisland nodebus nodebusallocationfactor nodedemand branchdefn "
     "branchparameter branchcapacity offernode offerparameter energyoffer riskparameter"
 )
-NEEDED = [PREFIX + name for name in _NEEDED.split()]
-_OF_THE_FILE = {"i_datetimetradeperiodmap": 2, "i_studytradeperiod": 1, "i_tradingperiodlength": 0}
-NEEDED_IN_FULL = [*_OF_THE_FILE, *NEEDED]
+REQUIRED_BY_PERIOD = [PREFIX + name for name in _REQUIRED.split()]
+_TIMELINE_DIMENSIONS = {
+    "i_datetimetradeperiodmap": 2,
+    "i_studytradeperiod": 1,
+    "i_tradingperiodlength": 0,
+}
+REQUIRED_SYMBOLS = [*_TIMELINE_DIMENSIONS, *REQUIRED_BY_PERIOD]
 DIMENSIONS = {
-    PREFIX + part.old: 1 + sum(not isinstance(index, str) for index in part.indices)
+    PREFIX + part.old_name: 1 + sum(not isinstance(index, str) for index in part.indices)
     for parts in PARTS.values()
     for part in parts
 }
-DIMENSIONS |= _OF_THE_FILE | {PREFIX + "reverseratingsapplied": 1, SCARCITY: 2}
+DIMENSIONS |= _TIMELINE_DIMENSIONS | {PREFIX + "reverseratingsapplied": 1, SCARCITY: 2}
 
 # vSPD 3.1 does not use these, or they served only to work out the demand or a scarcity price.
-NO_BEARING = (
+IGNORED = (
     "node bus fkcenabled rpstatus hvdccabledischarge vrofferprice reverseratingsapplied "
     "loadisoverride loadisbad loadisncl conformingfactor nonconformingload maxload islandmwips "
     "islandpds islandlosses gwapfloor gwapceiling gwappastdaysavg gwapcountforavg gwapthreshold "
