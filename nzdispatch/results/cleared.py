@@ -10,13 +10,19 @@ from nzdispatch.arrays import ArrayTable, Flags, Floats, Ints, NamedTable, Texts
 from nzdispatch.market.network import Sense
 from nzdispatch.market.terms import PRODUCTS
 from nzdispatch.market.timing import Timing
-from nzdispatch.results import period as r
+from nzdispatch.results.period import (
+    BranchResult,
+    ClearedBlock,
+    NodeResult,
+    OfferResult,
+    PeriodResult,
+)
 
 RiskKey = tuple[str, str, str, str]  # island, reserve class, risk class and setter
 
 
 class ClearedOffers(NamedTable):
-    """With the fields of an OfferResult."""
+    """The columns are the fields of an `OfferResult`, apart from its blocks."""
 
     island: Texts
     node: Texts
@@ -31,7 +37,7 @@ class ClearedOffers(NamedTable):
 class ClearedBlocks(ArrayTable):
     """The market's energy blocks, and then its reserve blocks."""
 
-    offer: Ints
+    offer: Ints  # a row of the offers
     product: Texts
     mw: Floats
     price: Floats
@@ -51,7 +57,7 @@ class ClearedNodes(NamedTable):
 
     @property
     def shed(self) -> Floats:
-        """At live nodes. What a dead node loses is disconnected, as no price could have met it."""
+        """MW shed at live nodes. A dead node's are `disconnected`: no price could have met them."""
         return np.where(self.disconnected != 0, 0.0, self.shortage) + self.unsupplied
 
 
@@ -63,9 +69,9 @@ class ClearedBranches(NamedTable):
 
 @dataclass(frozen=True, kw_only=True)
 class ClearedMarket:
-    """Each table has the rows of the market's own, rounded as results are."""
+    """A period's result as tables, with rows in the `Market`'s order and rounded values."""
 
-    outline: r.PeriodResult  # with no offers, nodes or branches
+    outline: PeriodResult  # all of the result but its offers, nodes and branches
     is_network: bool
     offers: ClearedOffers
     blocks: ClearedBlocks
@@ -73,46 +79,50 @@ class ClearedMarket:
     branches: ClearedBranches
 
     def for_settlement(self) -> "ClearedMarket":
-        """Without what no price or payment needs, and would take longest to send from a worker."""
-        blocks, branches = self.blocks.where(np.arange(0)), self.branches.where(np.arange(0))
+        """A copy that is quicker to send from a worker, with only what prices and payments need."""
+        no_rows = np.arange(0)
+        blocks, branches = self.blocks.where(no_rows), self.branches.where(no_rows)
         outline = replace(self.outline, risks=(), constraints=None)
         return replace(self, outline=outline, blocks=blocks, branches=branches)
 
-    def result(self) -> r.PeriodResult:
+    def result(self) -> PeriodResult:
         if not self.is_network:
             return replace(self.outline, offers=self._offers())
         nodes = {}
-        for name, _, price, load, mw, shed, lost, unsupplied in self.nodes.records():
-            nodes[name] = r.NodeResult(
+        for name, _, price, load, mw, shortage, disconnected, unsupplied in self.nodes.records():
+            nodes[name] = NodeResult(
                 price=price,
                 load=load,
                 generation=mw,
-                shortage=shed,
-                disconnected=lost or None,
+                shortage=shortage,
+                disconnected=disconnected or None,
                 unsupplied=unsupplied or None,
             )
         branches = {
-            name: r.BranchResult(flow=flow, loss=loss, binding=binding)
+            name: BranchResult(flow=flow, loss=loss, binding=binding)
             for name, flow, loss, binding in sorted(self.branches.records())
         }
         return replace(self.outline, offers=self._offers(), nodes=nodes, branches=branches)
 
-    def _offers(self) -> dict[str, r.OfferResult]:
-        blocks: list[dict[str, tuple[r.ClearedBlock, ...]]] = [
+    def _offers(self) -> dict[str, OfferResult]:
+        blocks: list[dict[str, tuple[ClearedBlock, ...]]] = [
             dict.fromkeys(PRODUCTS, ()) for _ in self.offers.name
         ]
         for offer, product, mw, price, cleared in self.blocks.records():
-            blocks[offer][product] += (r.ClearedBlock(mw=mw, price=price, cleared=cleared),)
-        offers, keys = {}, list(self.offers.columns())
-        for row, own in zip(self.offers.records(), blocks, strict=True):
-            given = dict(zip(keys, row, strict=True))
-            name, given["node"] = given.pop("name"), given["node"] if self.is_network else None
-            offers[name] = r.OfferResult(**given, blocks=own)
+            blocks[offer][product] += (ClearedBlock(mw=mw, price=price, cleared=cleared),)
+        keys = list(self.offers.columns())
+        offers = {}
+        for row, offer_blocks in zip(self.offers.records(), blocks, strict=True):
+            fields = dict(zip(keys, row, strict=True))
+            name = fields.pop("name")
+            if not self.is_network:
+                fields["node"] = None
+            offers[name] = OfferResult(**fields, blocks=offer_blocks)
         return offers
 
 
-class ResultsOnDemand(Sequence[r.PeriodResult]):
-    """Each is built as it is read, and not kept: a day of real cases would take 150 MiB."""
+class ResultsOnDemand(Sequence[PeriodResult]):
+    """Builds each result when it is read, and keeps none: a real day's would take 150 MiB."""
 
     def __init__(self, periods: Sequence[ClearedMarket]) -> None:
         self._periods = periods
@@ -124,18 +134,20 @@ class ResultsOnDemand(Sequence[r.PeriodResult]):
         return self._periods[index].result()
 
 
-def islands_only(period: r.PeriodResult) -> r.PeriodResult:
-    """Without the parts that make a real case large."""
+def islands_only(period: PeriodResult) -> PeriodResult:
+    """A copy without the offers, bids, risks and network, which make a real case large."""
     period = replace(period, offers={}, bids={}, risks=())
     return replace(period, nodes=None, branches=None, constraints=None)
 
 
 class BranchDetail(NamedTable):
+    """The columns of the `branches` table that a `BranchResult` lacks."""
+
     from_bus: Texts
     to_bus: Texts
     from_node: Texts  # or a substation
     to_node: Texts
-    capacity: Floats  # the way that it flows
+    capacity: Floats  # in the direction of the flow
     from_price: Floats
     to_price: Floats
     rental: Floats  # dollars
@@ -159,11 +171,13 @@ class BoundLimit(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class PeriodDetail:
+    """What the long tables need that a `PeriodResult` lacks."""
+
     node_islands: Texts  # in the order of the nodes
     branches: BranchDetail
     senses: Mapping[str, Sense]  # by constraint
     covers: Mapping[RiskKey, float]  # the MW that each risk could reach, with the cover that it has
-    # Of the limits that bind: the fall in cost for each MW more of limit.
+    # For each limit that binds: the fall in cost for each MW more of limit.
     shadow_prices: Mapping[LimitName, float]
 
 
@@ -175,5 +189,5 @@ class PeriodFacts(NamedTuple):
     case_id: str | None
     rules: str
     detail: PeriodDetail | None = None
-    preset: str | None = None  # of its penalties
+    preset: str | None = None  # the name of its penalties' preset
     marginal_offers: frozenset[str] = frozenset()  # only if a report is to mark them

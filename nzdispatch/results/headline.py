@@ -28,9 +28,11 @@ class Shortfall(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Headline:
+    """A period's island prices, shortfalls and cost."""
+
     prices: Mapping[IslandProduct, float]
-    not_unique: frozenset[IslandProduct]
-    shortfalls: Mapping[Shortfall, float]  # MW, of those that are not zero
+    not_unique: frozenset[IslandProduct]  # the prices that have a range worth reporting
+    shortfalls: Mapping[Shortfall, float]  # MW. Zeros are left out
     breaches: tuple[Breach, ...]
     cost: Cost
 
@@ -40,12 +42,12 @@ class Headline:
         return max(parts, default=0.0) if kind == "uncovered" else round_mw(sum(parts))
 
     def mwh(self, kind: ShortfallKind, seconds: float) -> float:
-        """Over the seconds for which the period stood."""
+        """The total as energy, over the seconds for which the period stood."""
         return self.total(kind) * seconds / 3600
 
     @property
     def is_scarce(self) -> bool:
-        """No price could have supplied a dead node, so load that is disconnected is no scarcity."""
+        """Whether load or reserve is short. Dead nodes don't count: no price could supply them."""
         return any(
             shortfall.kind not in ("disconnected", "breach") for shortfall in self.shortfalls
         )
@@ -73,15 +75,15 @@ def headline_of(period: PeriodResult) -> Headline:
 
 def island_prices(period: PeriodResult) -> dict[IslandProduct, float]:
     return {
-        (name, product): priced.price
+        (name, product): product_result.price
         for name, island in period.islands.items()
-        for product, priced in island.products.items()
+        for product, product_result in island.products.items()
     }
 
 
-def in_price_order(priced: Container[IslandProduct]) -> list[IslandProduct]:
+def in_price_order(products: Container[IslandProduct]) -> list[IslandProduct]:
     """Energy in each island, then FIR, then SIR."""
-    return [pair for pair in ISLAND_PRODUCTS if pair in priced]
+    return [pair for pair in ISLAND_PRODUCTS if pair in products]
 
 
 def _shortfalls(period: PeriodResult) -> Iterator[tuple[Shortfall, float]]:

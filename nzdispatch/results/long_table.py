@@ -1,4 +1,4 @@
-"""A table with a row for each time and thing, as every format takes it."""
+"""Long tables, with a row for each time and node, offer or the like. Every format takes them."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -9,14 +9,18 @@ Row = tuple[Any, ...]  # None where there is no value
 
 
 class Field(NamedTuple):
+    """One column of a table."""
+
     name: str
     kind: type = str  # or int, float or bool
     unit: str = ""
-    is_name: bool = False  # of the row's thing, which --only matches
+    is_name: bool = False  # whether it names the row's subject, so that --only matches it
     is_often_empty: bool = False  # so a screen leaves it out if it holds nothing but zeros
 
 
 class LongTable(NamedTuple):
+    """A table whose rows are made afresh at each call of `rows`."""
+
     name: str
     fields: Sequence[Field]
     rows: Callable[[], Iterable[Row]]
@@ -35,19 +39,22 @@ class LongTable(NamedTuple):
         ]
 
     def names(self) -> dict[str, None]:
-        """Each once, in the order of the rows."""
+        """The distinct names in the name columns, in the order of the rows."""
         return {name: None for row in self.rows() for name in self.names_in(row)}
 
     def keeping(self, is_wanted: Callable[[str], bool]) -> "LongTable":
+        """Only the rows that have a wanted name."""
         return self._replace(
             rows=lambda: (row for row in self.rows() if any(map(is_wanted, self.names_in(row))))
         )
 
     def with_days_if(self, is_needed: bool) -> "LongTable":
-        """A last column of UNDATED_DAY stays only where undated periods run past midnight."""
+        """Drops a last UNDATED_DAY column, unless needed for undated periods past midnight."""
         if is_needed or self.fields[-1] != UNDATED_DAY:
             return self
-        return self._replace(fields=self.fields[:-1], rows=lambda: (r[:-1] for r in self.rows()))
+        return self._replace(
+            fields=self.fields[:-1], rows=lambda: (row[:-1] for row in self.rows())
+        )
 
 
 class Definition(NamedTuple):

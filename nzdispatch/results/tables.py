@@ -35,57 +35,64 @@ _BINDING = Field("binding", bool)
 _RESERVE_FIGURES = ("cleared", "deficit", "violation", "shared_in")
 
 
-def _islands(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
+def _island_rows(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
     for name, island in period.islands.items():
-        energy, held = island.energy, (island.fir, island.sir)
-        prices = (energy.price, *(each and each.price for each in held))
-        reserve = (each and getattr(each, key) for key in _RESERVE_FIGURES for each in held)
+        energy = island.energy
+        reserves = island.fir, island.sir  # None for a class that was not cleared
+        prices = (energy.price, *(reserve and reserve.price for reserve in reserves))
+        reserve_mw = (
+            reserve and getattr(reserve, key) for key in _RESERVE_FIGURES for reserve in reserves
+        )
         yield (
-            *(name, *prices, energy.demand, energy.generation, shortage_of(energy), *reserve),
-            *(each and each.uncovered for each in held),
+            *(name, *prices, energy.demand, energy.generation, shortage_of(energy), *reserve_mw),
+            *(reserve and reserve.uncovered for reserve in reserves),
             *(load_shed(energy), load_disconnected(energy)),
         )
 
 
-def _nodes(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
+def _node_rows(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     for (name, node), island in zip(nodes_of(period).items(), detail.node_islands, strict=True):
-        lost = shortage_of(node), load_shed(node), load_disconnected(node)
-        yield name, island, node.price, node.load, node.generation, *lost
+        unserved = shortage_of(node), load_shed(node), load_disconnected(node)
+        yield name, island, node.price, node.load, node.generation, *unserved
 
 
-def _trades(period: PeriodResult, _: PeriodDetail, section: str) -> Iterator[Row]:
+def _offer_or_bid_rows(period: PeriodResult, _: PeriodDetail, section: str) -> Iterator[Row]:
     """`section` is offers or bids. A bid clears no reserve."""
     nodes = nodes_of(period)
     for name, trade in getattr(period, section).items():
-        node, cleared = trade.node or trade.island, (getattr(trade, key, 0.0) for key in PRODUCTS)
+        node = trade.node or trade.island
+        cleared = (getattr(trade, product, 0.0) for product in PRODUCTS)
         yield (name, trade.trader, node, trade.island, *cleared, nodes[node].price)
 
 
-def _storage(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
+def _storage_rows(period: PeriodResult, _: PeriodDetail) -> Iterator[Row]:
     nodes = nodes_of(period)
-    for name, own in (period.storage or {}).items():
-        node, mw = own.node or own.island, (own.charge, own.discharge, own.fir, own.sir)
-        yield name, own.trader, node, own.island, *mw, own.state, own.value, nodes[node].price
+    for name, battery in (period.storage or {}).items():
+        node = battery.node or battery.island
+        mw = battery.charge, battery.discharge, battery.fir, battery.sir
+        store = battery.state, battery.value
+        yield name, battery.trader, node, battery.island, *mw, *store, nodes[node].price
 
 
-def _branches(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
+def _branch_rows(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     if period.branches is None:
         return
-    for name, *places, capacity, from_price, to_price, rental in sorted(detail.branches.records()):
-        carried, buses, nodes = period.branches[name], places[:2], places[2:]
+    for name, *ends, capacity, from_price, to_price, rental in sorted(detail.branches.records()):
+        branch = period.branches[name]
+        buses, nodes = ends[:2], ends[2:]
         price = detail.shadow_prices.get(LimitName("branch", name), 0.0)
         money = map(round_money, (from_price, to_price, price, rental))
-        sizes = carried.flow, round_mw(capacity), carried.loss
-        yield name, *buses, *sizes, carried.binding, *money, *nodes
+        sizes = branch.flow, round_mw(capacity), branch.loss
+        yield name, *buses, *sizes, branch.binding, *money, *nodes
 
 
-def _constraints(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
+def _constraint_rows(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     for name, constraint in (period.constraints or {}).items():
         price = detail.shadow_prices.get(LimitName("constraint", name), 0.0)
         yield name, detail.senses[name], constraint.mw, constraint.limit, constraint.binding, price
 
 
-def _risks(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
+def _risk_rows(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     for risk in period.risks:
         key = risk_key(risk)
         sizes = risk.mw, detail.covers[key], relief_of(risk)
@@ -96,11 +103,11 @@ def _risks(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
 _mw, _prices = partial(figures, "MW"), partial(figures, "$/MWh")
 _ISLAND_PRICES = _prices("energy_price", "fir_price", "sir_price")
 _ISLAND = _ISLAND_PRICES + _mw("demand", "generation", "shortage")
-_ISLAND += _mw(*(f"{own}_{key}" for key in _RESERVE_FIGURES for own in RESERVE_CLASSES))
+_ISLAND += _mw(*(f"{name}_{key}" for key in _RESERVE_FIGURES for name in RESERVE_CLASSES))
 _ISLAND += _mw("fir_uncovered", "sir_uncovered", "shed", "disconnected")
 _NODE = texts("island") + _prices("price")
 _NODE += _mw("load", "generation", "shortage", "shed", "disconnected")
-_TRADE = texts("trader", "node", "island") + _mw(*PRODUCTS) + _prices("price")
+_OFFER_OR_BID = texts("trader", "node", "island") + _mw(*PRODUCTS) + _prices("price")
 _STORAGE = texts("trader", "node", "island") + _mw("charge", "discharge", *RESERVE_CLASSES)
 _STORAGE += figures("MWh", "state") + _prices("value", "price")
 _BRANCH = [*texts("from", "to"), *_mw("flow", "capacity", "loss"), _BINDING]
@@ -111,29 +118,31 @@ _RISK = [*texts("island", "reserve", "class"), named("setter"), *_mw("mw", "limi
 _RISK += [_BINDING, *_prices("price")]
 
 BY_PERIOD = {  # each gives the rows of one period
-    "islands": Definition([named("island"), *_ISLAND], _islands),
-    "nodes": Definition([named("node"), *_NODE], _nodes),
-    "offers": Definition([named("offer"), *_TRADE], partial(_trades, section="offers")),
-    "bids": Definition([named("bid"), *_TRADE], partial(_trades, section="bids")),
-    "branches": Definition([named("branch"), *_BRANCH], _branches),
-    "constraints": Definition([named("constraint"), *_CONSTRAINT], _constraints),
-    "risks": Definition([named("risk"), *_RISK], _risks),
-    "storage": Definition([named("storage"), *_STORAGE], _storage),
+    "islands": Definition([named("island"), *_ISLAND], _island_rows),
+    "nodes": Definition([named("node"), *_NODE], _node_rows),
+    "offers": Definition(
+        [named("offer"), *_OFFER_OR_BID], partial(_offer_or_bid_rows, section="offers")
+    ),
+    "bids": Definition([named("bid"), *_OFFER_OR_BID], partial(_offer_or_bid_rows, section="bids")),
+    "branches": Definition([named("branch"), *_BRANCH], _branch_rows),
+    "constraints": Definition([named("constraint"), *_CONSTRAINT], _constraint_rows),
+    "risks": Definition([named("risk"), *_RISK], _risk_rows),
+    "storage": Definition([named("storage"), *_STORAGE], _storage_rows),
 }
 _SETTLEMENT_FIELDS = [*HALF_HOUR_FIELDS, named("node"), named("island"), *_ISLAND_PRICES]
 _SETTLEMENT_FIELDS += [SECONDS, Field("complete", bool), UNDATED_DAY]
 TABLE_NAMES = (*BY_PERIOD, "settlement")
 
 
-def _settlement(half_hours: Iterable[Settlement]) -> Iterator[Row]:
+def _settlement_rows(half_hours: Iterable[Settlement]) -> Iterator[Row]:
     for half_hour in half_hours:
         when = half_hour.date, half_hour.trading_period, half_hour.start
         day = None if half_hour.date else half_hour.day or 1
-        covered = half_hour.seconds, half_hour.complete, day
+        coverage = half_hour.seconds, half_hour.complete, day
         for name, prices in half_hour.islands.items():
-            yield (*when, None, name, *map(prices.get, PRODUCTS), *covered)
+            yield (*when, None, name, *map(prices.get, PRODUCTS), *coverage)
         for name, price in (half_hour.nodes or {}).items():
-            yield (*when, name, None, price, None, None, *covered)
+            yield (*when, name, None, price, None, None, *coverage)
 
 
 def long_table(
@@ -142,18 +151,19 @@ def long_table(
     facts: Sequence[PeriodFacts],
     half_hours: Sequence[Settlement],
 ) -> LongTable:
+    """One of the tables in TABLE_NAMES, over all the periods."""
     check_table_name(name, TABLE_NAMES)
     if name == "settlement":
-        table = LongTable(name, _SETTLEMENT_FIELDS, lambda: _settlement(half_hours))
+        table = LongTable(name, _SETTLEMENT_FIELDS, lambda: _settlement_rows(half_hours))
         return table.with_days_if(any(half_hour.day for half_hour in half_hours))
 
     fields, rows_of_period = BY_PERIOD[name]
 
     def rows() -> Iterator[Row]:
-        for period, (_, timing, case_id, _, detail, *_) in zip(periods, facts, strict=True):
-            assert detail is not None  # whoever wants tables clears with it
+        for period, period_facts in zip(periods, facts, strict=True):
+            timing, case_id, detail = period_facts.timing, period_facts.case_id, period_facts.detail
+            assert detail is not None  # a caller that wants tables asks for it when it clears
             when = (period.period, timing.iso_date, timing.trading_period, period.start, case_id)
-            cells = rows_of_period(period, detail)
-            yield from ((*when, *row, timing.seconds) for row in cells)
+            yield from ((*when, *row, timing.seconds) for row in rows_of_period(period, detail))
 
     return LongTable(name, [*PERIOD_FIELDS, *fields, SECONDS], rows)
