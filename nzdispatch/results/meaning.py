@@ -17,18 +17,20 @@ from typing_extensions import is_typeddict
 
 
 class Is(Flag):
+    """The traits of a field, which decide how it is compared and reported."""
+
     PLAIN = 0
     MONEY = auto()
     INPUT = auto()  # repeated from the scenario, so that a result can be read alone
     ISLAND_PRICE = auto()
-    PRICE_RANGE = auto()  # there only where ranges were asked for
+    PRICE_RANGE = auto()  # present only where ranges were asked for
     RISK_SIZE = auto()
     DISPATCH = auto()  # what the market chose: it jumps when a price passes a threshold
     CLEARED_BLOCK = auto()
     SHORTFALL = auto()  # MW of load or of cover that an island lacks
     PENALISED = auto()  # MW at one penalty
     CONDITION = auto()  # whether a limit binds, or which one does
-    DETAIL = auto()  # other fields already tell its story
+    DETAIL = auto()  # other fields already show any change in it
     ZERO_IF_ABSENT = auto()
 
 
@@ -44,15 +46,17 @@ FIRST_RELEASE = Since(1, 0)
 
 def release_of(result: Mapping[str, Any]) -> Since:
     """The release that wrote a result."""
-    found = re.match(r"(\d{1,9})\.(\d{1,9})", str(result.get("meta", {}).get("version")))
-    return Since(int(found[1]), int(found[2])) if found else FIRST_RELEASE
+    version = re.match(r"(\d{1,9})\.(\d{1,9})", str(result.get("meta", {}).get("version")))
+    return Since(int(version[1]), int(version[2])) if version else FIRST_RELEASE
 
 
 class Meaning(NamedTuple):
+    """The traits and release of a field, and of everything inside it."""
+
     traits: Is = Is.PLAIN
     since: Since = FIRST_RELEASE
     fields: Mapping[str, "Meaning"] = types.MappingProxyType({})  # by JSON key
-    item: "Meaning | None" = None  # of a list, or of a mapping by name
+    item: "Meaning | None" = None  # for each item of a list, or of a mapping by name
 
     def child(self, key: str) -> "Meaning":
         return self.item or self.fields.get(key) or Meaning(self.traits, self.since)
@@ -60,10 +64,11 @@ class Meaning(NamedTuple):
 
 @cache
 def meaning_of(kind: type) -> Meaning:
-    return _meaning(kind, Is.PLAIN, FIRST_RELEASE)
+    return _annotated_meaning(kind, Is.PLAIN, FIRST_RELEASE)
 
 
-def _meaning(kind: Any, traits: Is, since: Since) -> Meaning:
+def _annotated_meaning(kind: Any, traits: Is, since: Since) -> Meaning:
+    """`traits` and `since` are inherited from the fields that enclose this type."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin is Annotated:
         for mark in arguments[1:]:
@@ -72,18 +77,24 @@ def _meaning(kind: Any, traits: Is, since: Since) -> Meaning:
             elif isinstance(mark, Since):
                 since = max(since, mark)
     if origin in (Annotated, typing.Union, types.UnionType):  # a union is only ever `X | None`
-        return _meaning(arguments[0], traits, since)
+        return _annotated_meaning(arguments[0], traits, since)
     if origin in (tuple, list):
-        return Meaning(traits, since, item=_meaning(arguments[0], traits, since))
+        return Meaning(traits, since, item=_annotated_meaning(arguments[0], traits, since))
     if origin in (Mapping, dict):
-        return Meaning(traits, since, item=_meaning(arguments[1], traits, since))
-    fields = {key: _meaning(part, traits, since) for key, part in _parts(kind).items()}
+        return Meaning(traits, since, item=_annotated_meaning(arguments[1], traits, since))
+    fields = {
+        key: _annotated_meaning(field_type, traits, since)
+        for key, field_type in _field_types(kind).items()
+    }
     return Meaning(traits, since, fields)
 
 
-def _parts(kind: Any) -> dict[str, Any]:
+def _field_types(kind: Any) -> dict[str, Any]:
     if is_typeddict(kind):
         return dict(kind.__annotations__)
     if dataclasses.is_dataclass(kind):
-        return {f.metadata.get("alias", f.name): f.type for f in dataclasses.fields(kind)}
+        return {
+            field.metadata.get("alias", field.name): field.type
+            for field in dataclasses.fields(kind)
+        }
     return {}

@@ -2,13 +2,13 @@
 
 import dataclasses
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
 from nzdispatch.results.meaning import Meaning, meaning_of
 
-Flat = dict[str, Any]
+Flat = dict[str, Any]  # values by path
 
 _SCALARS = frozenset({float, int, str, bool, type(None)})
 
@@ -23,15 +23,17 @@ _NAMED_BY = {
 
 
 @cache
-def _fields(kind: type) -> list[tuple[str, str, bool]]:
+def _json_fields(kind: type) -> list[tuple[str, str, bool]]:
+    """Each field's attribute name, its JSON key, and whether it is left out when None."""
     return [
-        (each.name, each.metadata.get("alias", each.name), each.metadata.get("optional", False))
-        for each in dataclasses.fields(kind)
-        if each.metadata.get("in_json", True)
+        (field.name, field.metadata.get("alias", field.name), field.metadata.get("optional", False))
+        for field in dataclasses.fields(kind)
+        if field.metadata.get("in_json", True)
     ]
 
 
 def to_json(value: Any) -> Any:
+    """A result's dataclasses and tuples, as plain dicts and lists."""
     kind: type = type(value)
     if kind in _SCALARS:
         return value
@@ -41,7 +43,7 @@ def to_json(value: Any) -> Any:
         return {key: to_json(item) for key, item in value.items()}
     return {
         key: item if type(item) in _SCALARS else to_json(item)
-        for name, key, is_optional in _fields(kind)
+        for name, key, is_optional in _json_fields(kind)
         if (item := getattr(value, name)) is not None or not is_optional
     }
 
@@ -52,9 +54,9 @@ def flatten(data: Mapping[str, Any]) -> Flat:
     for key, value in data.items():
         if key in _NAMED_BY and isinstance(value, list):
             for name, item in _named_items(value, _NAMED_BY[key]):
-                flat |= {f"{key}.{name}.{path}": each for path, each in flatten(item).items()}
+                flat |= {f"{key}.{name}.{path}": leaf for path, leaf in flatten(item).items()}
         else:
-            _add(flat, key, value)
+            _flatten_into(flat, key, value)
     return flat
 
 
@@ -63,6 +65,7 @@ def path_records(data: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def _named_items(items: list[Any], keys: tuple[str, ...]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each item's name, joined from its `keys`, and its other fields."""
     seen: set[str] = set()
     for item in items:
         name = ".".join([str(item[key]) for key in keys if item[key] is not None])
@@ -72,9 +75,9 @@ def _named_items(items: list[Any], keys: tuple[str, ...]) -> Iterator[tuple[str,
         yield name, {key: value for key, value in item.items() if key not in keys}
 
 
-def _add(flat: Flat, path: str, value: Any) -> None:
+def _flatten_into(flat: Flat, path: str, value: Any) -> None:
     if type(value) is dict:
-        entries: Any = value.items()
+        entries: Iterable[tuple[object, Any]] = value.items()
     elif type(value) is list:
         entries = enumerate(value)
     else:
@@ -84,17 +87,17 @@ def _add(flat: Flat, path: str, value: Any) -> None:
         if type(item) in _SCALARS:
             flat[f"{path}.{key}"] = item
         else:
-            _add(flat, f"{path}.{key}", item)
+            _flatten_into(flat, f"{path}.{key}", item)
 
 
 def look_up(flat: Flat, path: str) -> Any:
     """The value at `path`, in any letter case. Raises KeyError if it names none, or several."""
     if path in flat:
         return flat[path]
-    plain = re.sub(r"\[(\d+)\]", r".\1", path).replace('"', "")
-    if plain in flat:
-        return flat[plain]
-    matches = [key for key in flat if key.lower() == plain.lower()]
+    dotted = re.sub(r"\[(\d+)\]", r".\1", path).replace('"', "")
+    if dotted in flat:
+        return flat[dotted]
+    matches = [key for key in flat if key.lower() == dotted.lower()]
     if len(matches) != 1:
         raise KeyError(path)
     return flat[matches[0]]
@@ -105,7 +108,7 @@ class ResultValue(NamedTuple):
 
     value: Any
     meaning: Meaning
-    keys: tuple[str, ...]  # the steps of its path, of which a name is one even if it has dots
+    keys: tuple[str, ...]  # the steps of its path. A name is one step, even if it has dots
 
 
 Described = dict[str, ResultValue]  # by path
@@ -113,7 +116,8 @@ Described = dict[str, ResultValue]  # by path
 
 def describe(data: Mapping[str, Any], kind: type) -> Described:
     """The paths of `flatten`, for the JSON data of a `kind`, each with its meaning."""
-    return {".".join(entry.keys): entry for entry in _entries(data, meaning_of(kind), (), True)}
+    values = _described_values(data, meaning_of(kind), (), is_top=True)
+    return {".".join(value.keys): value for value in values}
 
 
 def meaning_at(path: str, data: Mapping[str, Any], kind: type) -> Meaning:
@@ -121,16 +125,20 @@ def meaning_at(path: str, data: Mapping[str, Any], kind: type) -> Meaning:
     return describe({section: data[section]}, kind)[path].meaning
 
 
-def _entries(
+def _described_values(
     value: Any, meaning: Meaning, keys: tuple[str, ...], is_top: bool
 ) -> Iterator[ResultValue]:
+    """As in `flatten`, a list goes by name only at the top of the data or of a named item."""
     if type(value) in _SCALARS:
         yield ResultValue(value, meaning, keys)
         return
     for key, part in value.items() if isinstance(value, dict) else enumerate(value):
-        inner, path = meaning.child(str(key)), (*keys, str(key))
+        part_meaning = meaning.child(str(key))
+        path = (*keys, str(key))
         if is_top and key in _NAMED_BY and isinstance(part, list):
             for name, item in _named_items(part, _NAMED_BY[key]):
-                yield from _entries(item, inner.child(name), (*path, name), True)
+                yield from _described_values(
+                    item, part_meaning.child(name), (*path, name), is_top=True
+                )
         else:
-            yield from _entries(part, inner, path, False)
+            yield from _described_values(part, part_meaning, path, is_top=False)

@@ -77,7 +77,8 @@ class IslandResult:
     @property
     def reserves(self) -> dict[str, IslandReserve]:
         """The reserve classes that were cleared."""
-        return {name: each for name, each in (("fir", self.fir), ("sir", self.sir)) if each}
+        by_class = (("fir", self.fir), ("sir", self.sir))
+        return {name: reserve for name, reserve in by_class if reserve}
 
     @property
     def products(self) -> dict[str, IslandEnergy | IslandReserve]:
@@ -225,7 +226,7 @@ class Breach:
 
 
 class LaterPenalties(TypedDict, total=False):
-    """Each is there only where it can apply."""
+    """The penalties added in release 1.1. Each is present only where it can apply."""
 
     risk_violation_classes: Annotated[list[str], SINCE_1_1]
     ramp: Annotated[float, SINCE_1_1]

@@ -17,7 +17,7 @@ FORMAT = 1
 
 @dataclass(frozen=True, kw_only=True)
 class Stretch:
-    """Periods in a row that a change touched."""
+    """Consecutive periods that a change touched."""
 
     first: str  # the periods' names
     last: str
@@ -27,10 +27,12 @@ class Stretch:
 
 @dataclass(frozen=True, kw_only=True)
 class ChangeMade:
+    """One change to a scenario, and how much of the scenario it touched."""
+
     identity: ChangeId = field(metadata={"in_json": False})
     change: str = ""  # its title
-    values: int = 0  # that it touched, summed over the periods
-    periods: int = 0  # in which it touched any
+    values: int = 0  # how many it touched, summed over the periods
+    periods: int = 0  # how many had a value touched
     times: tuple[Stretch, ...] = ()
 
 
@@ -56,8 +58,13 @@ class Result:
 
 
 def result_data(result: Result, periods: Iterable[dict[str, Any]] | None) -> dict[str, Any]:
-    data = result_head(result) | ({} if periods is None else {"periods": periods})
-    return data | ({"settlement": to_json(result.settlement)} if result.settlement else {})
+    """A result's JSON data, around periods that the caller has converted. None leaves them out."""
+    data = result_head(result)
+    if periods is not None:
+        data["periods"] = periods
+    if result.settlement:
+        data["settlement"] = to_json(result.settlement)
+    return data
 
 
 def facts_of(result: Result) -> tuple[PeriodFacts, ...]:
@@ -79,7 +86,7 @@ def table_of(result: Result, name: str) -> LongTable:
 
 
 def seconds_of(result: Result) -> list[float]:
-    """For which each period stood."""
+    """The seconds for which each period stood."""
     return [facts.timing.seconds for facts in result._facts]
 
 
@@ -88,6 +95,7 @@ def case_ids_of(result: Result) -> list[str]:
 
 
 def result_head(result: Result) -> dict[str, Any]:
+    """The keys that a result's JSON starts with, including its rules, cases and failures."""
     data = head(result.name, result.solver, result.warnings, result._changes)
     data["meta"]["rules"] = ", ".join(rules_of(result))
     if case_ids := case_ids_of(result):
@@ -113,6 +121,6 @@ def head(
         meta["changes"] = to_json(tuple(changes))
     if varied:
         meta["varied"] = to_json(tuple(varied))
-    if doubts := without_notes(warnings):
-        meta["warnings"] = [str(warning) for warning in doubts]
+    if json_warnings := without_notes(warnings):
+        meta["warnings"] = [str(warning) for warning in json_warnings]
     return {"format": FORMAT, "name": name, "meta": meta}

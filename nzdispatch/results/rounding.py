@@ -26,16 +26,17 @@ def round_money(value: float) -> float:
     return _rounded(value, 1e4)
 
 
-def _all_rounded(values: Floats, scale: float) -> Floats:
+def _rounded_array(values: Floats, scale: float) -> Floats:
+    """As `_rounded`. Adding 0.0 turns -0.0 into 0.0."""
     return np.copysign(np.floor(np.abs(values) * scale + _HALF) / scale, values) + 0.0
 
 
 def round_mws(values: Floats) -> Floats:
-    return _all_rounded(values, 1e6)
+    return _rounded_array(values, 1e6)
 
 
 def round_prices(values: Floats) -> Floats:
-    return _all_rounded(values, 1e4)
+    return _rounded_array(values, 1e4)
 
 
 def round_cents(value: float) -> float:
@@ -43,6 +44,6 @@ def round_cents(value: float) -> float:
 
 
 def round_range(low: float, high: float) -> tuple[float | None, float | None]:
-    """A price range as results hold it, with None for no end."""
+    """A price range as results hold it, with None for an unbounded end."""
     lowest, highest = (None if math.isinf(end) else round_money(end) for end in (low, high))
     return lowest, highest
