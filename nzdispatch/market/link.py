@@ -11,12 +11,15 @@ Zone = Literal["round power", "reverse", "no reverse"]
 
 
 class Pole(NamedTuple):
+    """One HVDC branch, with a loss curve for each direction."""
+
     name: str  # of its branch
     sender: IslandName  # the island at the branch's `from` end
     forward: LossCurve
     backward: LossCurve
 
     def curve_from(self, island: IslandName) -> LossCurve:
+        """The loss curve that applies while `island` sends."""
         return self.forward if island == self.sender else self.backward
 
     def loss(self, flow: float) -> float:
@@ -29,11 +32,13 @@ class Direction(NamedTuple):
     maximum: float  # what the poles can carry, within the security constraints on them
     limit: float | None  # a hard limit on the poles' total, where they need one
     losses: LossCurve  # the curve that shared reserve travels on
-    poles: int | None = None  # those that can send, where the scenario has poles
+    poles: int | None = None  # how many poles can send. None if the scenario lists no poles
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sharing:
+    """The limits on reserve that one island lends to the other over the link. Figures are MW."""
+
     classes: tuple[ReserveClass, ...]
     modulation_risk: float
     forward_band: float  # the control band, less the modulation risk
@@ -48,15 +53,19 @@ class Sharing:
         return self.pole_minimum + self.modulation_risk
 
     def zone(self, reserve_class: ReserveClass, sent: float) -> Zone:
+        """The class's sharing zone while the link sends `sent` MW of energy."""
         if sent <= self.round_power_exit.get(reserve_class, -1.0) + MW_TOLERANCE:
             return "round power"
         return "reverse" if sent >= self.reverse_floor - MW_TOLERANCE else "no reverse"
 
     def allows_forward(self, reserve_class: ReserveClass, zone: Zone) -> bool:
+        """Forward sharing stops only in the no-reverse zone of a class without round power."""
         return zone != "no reverse" or reserve_class in self.round_power_exit
 
 
 class Link(NamedTuple):
+    """The HVDC link between the islands: its poles together."""
+
     poles: tuple[Pole, ...]
     directions: Mapping[IslandName, Direction]  # by sending island, north (from the SI) first
     fixed_flow: float | None  # MW sent; north is positive
@@ -64,10 +73,11 @@ class Link(NamedTuple):
 
     @property
     def senders(self) -> list[IslandName]:
-        return [island for island, way in self.directions.items() if way.maximum > 0]
+        """The islands from which the link has any capacity."""
+        return [island for island, direction in self.directions.items() if direction.maximum > 0]
 
     def sharing_ceiling(self, sender: IslandName) -> float:
-        """The most that energy and forward reserve may come to."""
+        """The limit on energy sent + forward reserve sent: the maximum less the modulation risk."""
         assert self.sharing is not None
         return max(self.directions[sender].maximum - self.sharing.modulation_risk, 0.0)
 
@@ -93,7 +103,7 @@ class Link(NamedTuple):
         assert sharing is not None
         limits = {"control band": sharing.reverse_band}
         if other_island(sender) not in self.senders:
-            limits["link maximum"] = sent  # it can stop, but not turn round
+            limits["link maximum"] = sent  # the flow can stop, but cannot reverse
         match sharing.zone(reserve_class, sent):
             case "reverse":
                 limits["pole minimum"] = max(sent - sharing.reverse_floor, 0.0)

@@ -1,4 +1,4 @@
-"""A whole period: islands, risks and penalties, with the offers and the grid."""
+"""A whole period, `Market`, with its islands, risks and penalties, and its offers' ramp limits."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,7 @@ from nzdispatch.market.network import (
     Shares,
     ShortageBlocks,
     Weights,
-    parts,
+    grid_parts,
 )
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
 from nzdispatch.market.storage import NO_SCHEDULE, Operation, Schedule, Scheduled, Storage
@@ -37,10 +37,10 @@ from nzdispatch.market.terms import (
 
 
 class NfrShare(NamedTuple):
-    """Net free reserve that an island can lend: `most`, or less where it follows the load."""
+    """The net free reserve (NFR) that an island can lend: `most`, or less at a low load."""
 
     most: float
-    load_factor: float | None = None
+    load_factor: float | None = None  # None: the NFR does not depend on the load
     load_offset: float = 0.0  # net of the MW bid
 
     def at(self, load: float) -> float:
@@ -51,6 +51,8 @@ class NfrShare(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Island:
+    """An island's reference node, and its terms for shared reserve."""
+
     reference: int  # the node whose price is the island's
     effectiveness: Mapping[ReserveClass, float]  # of reserve received, against a contingent event
     nfr: NfrShare
@@ -61,29 +63,32 @@ class ViolationGroup(NamedTuple):
 
     name: str
     tranches: tuple[PricedBlock, ...]  # for the whole group
-    sets: int = 1  # how many times the penalties' own tranches those are
+    sets: int = 1  # how many copies of `Penalties.tranches` were pooled to make `tranches`
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Risk:
-    """factor x (fixed + the named offers' energy and reserve + weighted flows + HVDC received)."""
+    """An event that an island's reserve of one class must cover.
+
+    risk = factor * (fixed + the named offers' energy and reserve + weighted flows + HVDC received)
+    """
 
     island: IslandName
     reserve_class: ReserveClass
     risk_class: RiskClass
-    setter: str
+    setter: str  # an offer, a risk group, LINK_SETTER or MINIMUM_SETTER
     factor: float
     fixed: float  # minimum risk, modulation and frequency-keeping bands, less the offset
-    energy_of: tuple[str, ...]
-    reserve_of: tuple[str, ...]
-    flows: Weights
-    counts_link: bool
-    only_while_receiving: bool  # it lapses unless energy comes in over the link
+    energy_of: tuple[str, ...]  # offers
+    reserve_of: tuple[str, ...]  # offers
+    flows: Weights  # by branch
+    counts_link: bool  # the net HVDC received is part of the risk
+    only_while_receiving: bool  # the risk lapses unless energy comes in over the link
     effectiveness: float  # of shared reserve; zero for a risk that involves the link
     group: ViolationGroup
     counts_nfr: bool  # the offset includes the other island's NFR, which arrives as shared reserve
-    offset: float  # in `fixed`
-    band: float  # in `fixed`: for frequency keeping, or the link's modulation
+    offset: float  # already taken off `fixed`
+    band: float  # already in `fixed`: for frequency keeping, or the link's modulation
 
     @property
     def group_name(self) -> tuple[IslandName, ReserveClass, RiskClass, str]:
@@ -101,37 +106,45 @@ class Penalties:
     shortage: tuple[PricedShortage, ...]
     node_shortage: Mapping[str, tuple[PricedShortage, ...]]  # where a node has blocks of its own
     reserve_deficit: Mapping[ReserveClass, float]
-    ece_deficit: Mapping[ReserveClass, float]  # no entry: extended events share the deficit
-    tranches: Mapping[tuple[IslandName, ReserveClass], tuple[PricedBlock, ...]]
+    ece_deficit: Mapping[ReserveClass, float]  # no entry: extended events share the CE deficit
+    tranches: Mapping[tuple[IslandName, ReserveClass], tuple[PricedBlock, ...]]  # of violation
     bus_balance: float | None  # None: each balance must hold
     branch_flow: float
     ramp: float
     branch_constraint: float
     market_node_constraint: float
-    violable: tuple[str, ...]  # risk classes
-    preset: str | None = field(default=None, compare=False)  # that they are equal to
+    violable: tuple[str, ...]  # the risk classes that have violation tranches
+    preset: str | None = field(default=None, compare=False)  # the preset that these equal
 
     def has_own_deficit(self, risk_class: str, reserve_class: ReserveClass) -> bool:
+        """Whether risks of this class draw on an ECE deficit, separate from the CE deficit."""
         return is_extended(risk_class) and reserve_class in self.ece_deficit
 
     def shortage_at(self, nodes: Nodes) -> ShortageBlocks:
-        ladders = [self.shortage, *self.node_shortage.values()]
-        ladder = np.zeros(len(nodes), int)
-        ladder[nodes.rows_of(self.node_shortage)] = range(1, len(ladders))
-        lengths = np.array(list(map(len, ladders)))
-        node = np.arange(len(nodes)).repeat(lengths[ladder])
-        rows = (lengths.cumsum() - lengths)[ladder[node]] + place_in_group(node)
-        percent, mw, price = np.array(list(chain(*ladders))).reshape(-1, 3).T.take(rows, axis=1)
+        """Every node's shortage blocks: from `node_shortage` if it is there, or else `shortage`."""
+        block_lists = [self.shortage, *self.node_shortage.values()]
+        list_of_node = np.zeros(len(nodes), int)
+        list_of_node[nodes.rows_of(self.node_shortage)] = range(1, len(block_lists))
+        lengths = np.array(list(map(len, block_lists)))
+        list_starts = lengths.cumsum() - lengths
+        all_blocks = np.array(list(chain(*block_lists))).reshape(-1, 3)
+        node = np.arange(len(nodes)).repeat(lengths[list_of_node])
+        rows = list_starts[list_of_node[node]] + place_in_group(node)
+        percent, mw, price = all_blocks.T.take(rows, axis=1)
         return ShortageBlocks(node=node, percent=percent, mw=mw, price=price)
 
 
 class ShortfallTransfer(NamedTuple):
+    """The settings for moving a shortfall to a neighbouring node. See `transfer.py`."""
+
     loops: int  # the most times that the period is solved
-    margin: float  # MW more that are moved, so that a node is not left at the edge of scarcity
+    margin: float  # extra MW that are moved, so that a node is not left at the edge of scarcity
 
 
 @dataclass(frozen=True, kw_only=True)
 class Market:
+    """All that the model needs to clear one period, with every default filled in."""
+
     rules: Rules
     islands: Mapping[IslandName, Island]
     reserve_classes: tuple[ReserveClass, ...]
@@ -139,8 +152,8 @@ class Market:
     energy_blocks: EnergyBlocks
     reserve_blocks: ReserveBlocks
     bids: Mapping[str, Bid]
-    batteries: tuple[Battery, ...] = ()
-    storage: tuple[Storage, ...] = ()
+    batteries: tuple[Battery, ...] = ()  # paired bids and offers, with no state of charge
+    storage: tuple[Storage, ...] = ()  # batteries with a state of charge
     schedule: Schedule = NO_SCHEDULE
     risks: tuple[Risk, ...] = ()
     penalties: Penalties
@@ -158,8 +171,8 @@ class Market:
     replace_surplus_prices: bool
     shortfall_transfer: ShortfallTransfer | None
     physical_ac_losses: bool
-    open_branches: Mapping[str, tuple[str, str]]  # the ends of those that carry no flow
-    has_circulation: bool = False  # the search to remove it from the AC lines gave up
+    open_branches: Mapping[str, tuple[str, str]]  # each branch that carries no flow, with its ends
+    has_circulation: bool = False  # the search gave up on removing circulating AC flows
     hit_time_limit: bool = False  # the clock stopped that search, so another run may differ
     open_tranches: frozenset[str] = frozenset()  # the lines whose last loss tranche has no end
 
@@ -169,7 +182,7 @@ class Market:
 
     @property
     def may_circulate(self) -> Flags:
-        """By branch."""
+        """By branch: whether the result may send MW both ways on it at once."""
         return self.branches.is_ac & self.has_circulation
 
     @property
@@ -183,52 +196,67 @@ class Market:
 
         Only a negative price makes the difference pay, and an open tranche costs two more rows.
         """
-        ends, is_open = self.branches.segment_end[:, FORWARD], self.branches.are(self.open_tranches)
-        return ~self.fills_in_order & (ends[:, 0] < ends[:, -1]) & ~is_open
+        ends = self.branches.segment_end[:, FORWARD]
+        has_several_tranches = ends[:, 0] < ends[:, -1]
+        return ~self.fills_in_order & has_several_tranches & ~self.branches.are(self.open_tranches)
 
     def with_loads(self, load: Floats) -> "Market":
         return replace(self, nodes=replace(self.nodes, load=load))
 
     def with_operations(self, operations: Iterable[Operation]) -> "Market":
-        """One for each battery in `storage`."""
-        pairs = zip(self.storage, operations, strict=True)
-        return replace(self, storage=tuple(replace(own, operation=new) for own, new in pairs))
+        """The market with a new operation for each battery in `storage`."""
+        storage = tuple(
+            replace(battery, operation=operation)
+            for battery, operation in zip(self.storage, operations, strict=True)
+        )
+        return replace(self, storage=storage)
 
     def as_scheduled(self, scheduled: Scheduled) -> "Market":
-        rows = zip(self.storage, scheduled.operations, scheduled.states, strict=True)
-        storage = tuple(replace(own, operation=new, state=state) for own, new, state in rows)
+        """The market with its part of the day's storage schedule."""
+        by_battery = zip(self.storage, scheduled.operations, scheduled.states, strict=True)
+        storage = tuple(
+            replace(battery, operation=operation, state=state)
+            for battery, operation, state in by_battery
+        )
         return replace(self, storage=storage, schedule=scheduled.schedule)
 
     def with_schedule_as_prices(self) -> "Market":
-        """For a what-if within one period: what the day's schedule holds may move, at its value."""
+        """Frees the batteries and offers that the day's schedule holds, to move at their values.
+
+        This is for a what-if within one period.
+        """
         operations = (
-            own.operation._replace(role="free")
-            if own.operation.role == "scheduled"
-            else own.operation
-            for own in self.storage
+            battery.operation._replace(role="free")
+            if battery.operation.role == "scheduled"
+            else battery.operation
+            for battery in self.storage
         )
-        look_ahead = tuple(own._replace(is_held=False) for own in self.schedule.look_ahead)
+        look_ahead = tuple(offer._replace(is_held=False) for offer in self.schedule.look_ahead)
         schedule = self.schedule._replace(look_ahead=look_ahead)
         return replace(self.with_operations(operations), schedule=schedule)
 
     @cached_property
     def _nfr(self) -> dict[IslandName, float]:
-        return {name: own.nfr.at(self.nodes.load_in(name)) for name, own in self.islands.items()}
+        return {
+            name: island.nfr.at(self.nodes.load_in(name)) for name, island in self.islands.items()
+        }
 
     def free_reserve(self, island: IslandName, reserve_class: ReserveClass) -> float:
+        """The MW of NFR that the island can lend on top of its cleared reserve. It is all FIR."""
         return max(self._nfr[island], 0.0) if reserve_class == "fir" else 0.0
 
     def nfr_in(self, risk: Risk) -> float:
-        """The MW that come off its offset, and so are added to its `fixed` MW."""
+        """The other island's NFR, where that comes off the risk's offset and so adds to `fixed`."""
         return self._nfr.get(other_island(risk.island), 0.0) if risk.counts_nfr else 0.0
 
     @cached_property
     def fixed_risks(self) -> Floats:
+        """By risk: the MW that do not depend on the dispatch, before the risk's factor."""
         return np.array([risk.fixed + self.nfr_in(risk) for risk in self.risks])
 
     @property
     def most_energy(self) -> Floats:
-        """By offer."""
+        """By offer: the MW that its energy blocks offer, or its energy limit if that is less."""
         offered = sum_by(self.energy_blocks.offer, self.energy_blocks.mw, len(self.offers))
         return np.minimum(self.offers.energy_limit, offered)
 
@@ -246,49 +274,63 @@ class Market:
 
     @cached_property
     def reference_buses(self) -> list[int]:
+        """The buses of each island's reference node."""
         nodes = (island.reference for island in self.islands.values())
         return [bus for node in nodes for bus, _ in self.shares.of(node)]
 
     def ac_parts(self) -> Ints:
-        """For each bus, the first of the buses that AC lines join it to."""
-        return parts(self.branches, len(self.buses))[0]
+        """By bus: the first bus of its part of the grid, as AC lines alone connect it."""
+        return grid_parts(self.branches, len(self.buses)).by_ac_lines
 
 
-#: How far each offer can move, from where it starts the period.
 def with_ramps(
-    offers: Offers, minutes: float, carried: Floats | float = np.nan, since: float = 0.0
+    offers: Offers,
+    minutes: float,
+    carried_mw: Floats | float = np.nan,
+    carried_minutes: float = 0.0,
 ) -> Offers:
-    """An offer with `carried` MW starts from those, and has the minutes `since` to ramp."""
-    own_start = where_given(carried, offers.initial_mw)
-    is_free = np.isnan(own_start + offers.ramp_up)
-    start = np.where(is_free, np.nan, offers.by_unit(where_given(own_start, 0.0)))
-    elapsed = np.where(np.isnan(carried), minutes, since)
-    lowest, highest = start - offers.ramp_down * elapsed / 60, start + offers.ramp_up * elapsed / 60
+    """The offers with each unit's starting MW, and the lowest and highest MW that it can reach.
+
+    An offer starts from its `initial_mw`, and has `minutes` to ramp. One with `carried_mw` from the
+    period before starts from those instead, and has `carried_minutes`.
+    """
+    offer_start = where_given(carried_mw, offers.initial_mw)
+    has_no_ramp = np.isnan(offer_start + offers.ramp_up)
+    start = np.where(has_no_ramp, np.nan, offers.by_unit(where_given(offer_start, 0.0)))
+    elapsed = np.where(np.isnan(carried_mw), minutes, carried_minutes)
+    lowest = start - offers.ramp_down * elapsed / 60
+    highest = start + offers.ramp_up * elapsed / 60
     return replace(offers, start=start, lowest=lowest, highest=highest)
 
 
 def held_offers(market: Market) -> Flags:
-    """In real time, a ramp rate of zero is how plant that is not dispatched is held to its meter.
+    """By offer: whether a ramp rate of zero holds its unit to the metered MW, in real time.
 
-    A cogenerator may then offer 9,999 MW that it cannot make, so no `ramping` may free it.
+    That is how the market treats plant that it does not dispatch. A cogenerator may then offer
+    9,999 MW that it cannot make, so no `ramping` mode may free it.
     """
     offers = market.offers
-    is_held = offers.has_ramp & ((offers.ramp_up == 0) | (offers.ramp_down == 0))
+    is_held: Flags = offers.has_ramp & ((offers.ramp_up == 0) | (offers.ramp_down == 0))
     return is_held[offers.primary] & market.is_real_time
 
 
 def with_ramping(market: Market, ramping: Ramping, minutes: float) -> Market:
-    """The link's ramping constraints hold it near its metered flow, so they go with that start."""
+    """The market under a `ramping` mode. "none" lifts every ramp limit but those of `held_offers`.
+
+    The link's ramping constraints hold it near its metered flow, so only "as_given" keeps them.
+    """
     if ramping == "as_given":
         return market
-    lasting = tuple(constraint for constraint in market.constraints if not constraint.is_ramping)
+    constraints = tuple(
+        constraint for constraint in market.constraints if not constraint.is_ramping
+    )
     if ramping == "carried":
-        return replace(market, constraints=lasting)
+        return replace(market, constraints=constraints)
     offers = market.offers
     is_held = held_offers(market) & offers.has_ramp
-    up, down = (
+    ramp_up, ramp_down = (
         np.where(is_held, np.where(rate == 0, 0.0, np.inf), np.nan)
         for rate in (offers.ramp_up, offers.ramp_down)
     )
-    offers = with_ramps(replace(offers, ramp_up=up, ramp_down=down), minutes)
-    return replace(market, constraints=lasting, offers=offers, has_ramping=False)
+    offers = with_ramps(replace(offers, ramp_up=ramp_up, ramp_down=ramp_down), minutes)
+    return replace(market, constraints=constraints, offers=offers, has_ramping=False)

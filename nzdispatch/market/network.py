@@ -1,4 +1,7 @@
-"""The grid. A two-island scenario is the same thing with one bus and one node in each island."""
+"""The grid: buses, nodes, branches, security constraints and piecewise linear loss curves.
+
+A two-island scenario is a grid with one bus and one node in each island.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,32 +15,17 @@ from nzdispatch.arrays import ArrayTable, Flags, Floats, Ints, NamedTable, Texts
 from nzdispatch.market.terms import IslandName, ReserveClass, ReserveType
 from nzdispatch.reuse import reused
 
-Weights = tuple[tuple[str, float], ...]
+Weights = tuple[tuple[str, float], ...]  # each a name and its weight
 Sense = Literal["at_most", "at_least", "equal"]
-FORWARD, BACKWARD = 0, 1
-
-# By number of tranches: where each ends, as a share of capacity, and its marginal loss as a
-# multiple of 0.01 x resistance x capacity. These are the market's fits to the quadratic loss.
-_TRANCHES = {
-    0: ((1.0, 0.0),),
-    1: ((1.0, 1.0),),
-    3: ((0.3101, 0.232575), (0.6899, 1.0), (1.0, 1.767425)),
-    6: (
-        (0.14495, 0.1087125),
-        (0.32247, 0.46742),
-        (0.5, 0.82247),
-        (0.67753, 1.17753),
-        (0.85505, 1.53258),
-        (1.0, 1.8912875),
-    ),
-}
-TRANCHE_COUNTS = tuple(_TRANCHES)
+FORWARD, BACKWARD = 0, 1  # the two ways of a branch, as array indices
 
 
 class Buses(NamedTable):
+    """Where branches meet, and energy must balance."""
+
     island: Texts
     live: Flags
-    detached: Flags  # known to lie off the main grid, so that is no outage
+    detached: Flags  # known to lie off the main grid, so it is not treated as cut off
 
 
 class Nodes(NamedTable):
@@ -54,7 +42,7 @@ class Nodes(NamedTable):
 
 
 class Shares(ArrayTable):
-    """A node's MW spread over its buses by these shares. Every node has a row, in their order."""
+    """How each node's MW spread over its buses. Rows are in node order, and no node is left out."""
 
     node: Ints
     bus: Ints
@@ -66,10 +54,11 @@ class Shares(ArrayTable):
 
     @cached_property
     def _by_node(self) -> dict[int, list[tuple[int, float]]]:
-        rows = groupby(self.records(), key=lambda row: row[0])
-        return {node: [(bus, share) for _, bus, share in own] for node, own in rows}
+        groups = groupby(self.records(), key=lambda row: row[0])
+        return {node: [(bus, share) for _, bus, share in rows] for node, rows in groups}
 
     def at_buses(self, by_node: Floats | Flags, bus_count: int) -> Floats:
+        """A figure for each node, spread over the buses by share."""
         return sum_by(self.bus, self.share * by_node[self.node], bus_count)
 
     def live_nodes(self, buses: Buses) -> Flags:
@@ -77,7 +66,7 @@ class Shares(ArrayTable):
         return self.nodes_with(buses.live[self.bus])
 
     def nodes_with(self, rows: Flags) -> Flags:
-        """For each node, whether any of its rows is one of these."""
+        """For each node, whether any of its rows in this table is flagged in `rows`."""
         return flagged(self.node[rows], self.node[-1] + 1 if len(self.node) else 0)
 
 
@@ -90,7 +79,7 @@ class PricedShortage(NamedTuple):
 
 
 class ShortageBlocks(ArrayTable):
-    """Each node's blocks, in the order of the nodes."""
+    """Each node's shortage blocks, in the order of the nodes."""
 
     node: Ints
     percent: Floats
@@ -98,11 +87,12 @@ class ShortageBlocks(ArrayTable):
     price: Floats
 
     def sizes(self, loads: Floats) -> Floats:
+        """Each block's MW, given each node's load."""
         return self.mw + np.maximum(loads, 0.0)[self.node] * self.percent / 100
 
 
 class Branches(NamedTable):
-    """AC lines and transformers, and with no reactance the HVDC poles. Forward flow is positive.
+    """AC lines, transformers and HVDC poles. A pole's reactance is NaN. Forward flow is positive.
 
     Loss curves are by branch, way (FORWARD or BACKWARD) and segment. A short curve repeats its last
     segment's figures, which makes segments of no width.
@@ -137,11 +127,14 @@ class Branches(NamedTable):
 
     @property
     def gains_energy(self) -> Flags:
-        """A market case can give a negative resistance. Any positive price then rewards losses."""
+        """By branch: whether its losses are negative, so that any positive price rewards them.
+
+        A market case can give a negative resistance.
+        """
         return self.last_ratio[:, FORWARD] < 0
 
     def with_the_flow(self, by_way: Floats, flow: Floats) -> Floats:
-        """Of a figure by branch and way, that for the way in which each branch's MW flow."""
+        """Picks, from a figure by branch and way, the value for the way that each branch flows."""
         return by_way[np.arange(len(self)), np.where(flow >= 0, FORWARD, BACKWARD)]
 
     def loss(self, flow: Floats) -> Floats:
@@ -149,9 +142,10 @@ class Branches(NamedTable):
         ends = self.with_the_flow(self.segment_end, flow)
         ratios = self.with_the_flow(self.loss_ratio, flow)
         ends[:, -1] = np.inf
-        reached = np.minimum(ends, np.abs(flow)[:, None])
-        reached[:, 1:] -= reached[:, :-1].copy()
-        return np.einsum("bs,bs->b", reached, ratios)
+        segment_mw = np.minimum(ends, np.abs(flow)[:, None])  # cumulative, until the next line
+        segment_mw[:, 1:] -= segment_mw[:, :-1].copy()
+        loss: Floats = np.einsum("bs,bs->b", segment_mw, ratios)
+        return loss
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,40 +159,42 @@ class Constraint:
     flows: Weights = ()
     energy: Weights = ()
     bids: Weights = ()
-    reserve: tuple[tuple[str, ReserveClass, ReserveType, float], ...] = ()
+    reserve: tuple[tuple[str, ReserveClass, ReserveType, float], ...] = ()  # by offer
     is_ramping: bool = False  # it holds the link near where it starts
 
 
+class GridParts(NamedTuple):
+    """By bus: the first bus of its connected part of the grid."""
+
+    by_ac_lines: Ints
+    by_all_branches: Ints  # the HVDC poles too
+
+
 @reused
-def parts(branches: Branches, bus_count: int) -> tuple[Ints, Ints]:
-    """For each bus, the first of the buses that AC lines join it to; and that any branches do."""
-    ends = branches.from_bus, branches.to_bus
-    return connected(bus_count, *(own[branches.is_ac] for own in ends)), connected(bus_count, *ends)
+def grid_parts(branches: Branches, bus_count: int) -> GridParts:
+    from_bus, to_bus, is_ac = branches.from_bus, branches.to_bus, branches.is_ac
+    return GridParts(
+        by_ac_lines=connected(bus_count, from_bus[is_ac], to_bus[is_ac]),
+        by_all_branches=connected(bus_count, from_bus, to_bus),
+    )
 
 
-def connected(bus_count: int, one_end: Ints, other_end: Ints) -> Ints:
-    """For each bus, the first of the buses that branches with these ends join it to."""
-    first = np.arange(bus_count)
-    while (apart := first[one_end] != first[other_end]).any():
-        one_end, other_end = one_end[apart], other_end[apart]
-        one, other = first[one_end], first[other_end]
-        np.minimum.at(first, np.maximum(one, other), np.minimum(one, other))
-        while ((further := first[first]) != first).any():
-            first = further
-    return first
-
-
-#: Piecewise linear loss curves.
-def _filled_out(count: int) -> tuple[tuple[float, float], ...]:
-    shape = _TRANCHES.get(count, _TRANCHES[0])
-    return shape + shape[-1:] * (max(TRANCHE_COUNTS) - len(shape))
-
-
-_SHAPES = np.array([_filled_out(count) for count in range(max(TRANCHE_COUNTS) + 1)])
-_SHARES, _MULTIPLES = _SHAPES[..., 0].copy(), _SHAPES[..., 1].copy()
+def connected(bus_count: int, from_bus: Ints, to_bus: Ints) -> Ints:
+    """By bus: the first bus of its connected part, given the two ends of each branch."""
+    # Union-find over all branches at once: hang each higher root on a lower, then shorten paths.
+    root = np.arange(bus_count)
+    while (joins_parts := root[from_bus] != root[to_bus]).any():
+        from_bus, to_bus = from_bus[joins_parts], to_bus[joins_parts]
+        from_root, to_root = root[from_bus], root[to_bus]
+        np.minimum.at(root, np.maximum(from_root, to_root), np.minimum(from_root, to_root))
+        while ((next_root := root[root]) != root).any():
+            root = next_root
+    return root
 
 
 class Segment(NamedTuple):
+    """One straight part of a loss curve, from `start` to `end` MW sent."""
+
     start: float
     end: float
     ratio: float  # MW lost for each further MW sent
@@ -236,8 +232,13 @@ class LossCurve(NamedTuple):
             yield ratio, self.loss(start) - ratio * start
 
     def up_to(self, capacity: float) -> "LossCurve":
-        kept = (segment for segment in self.segments if segment.start < capacity)
-        return LossCurve(tuple(s._replace(end=min(s.end, capacity)) for s in kept))
+        """The curve, cut off at `capacity`."""
+        segments = (
+            Segment(start, min(end, capacity), ratio)
+            for start, end, ratio in self.segments
+            if start < capacity
+        )
+        return LossCurve(tuple(segments))
 
 
 def curve_through(points: list[tuple[float, float]]) -> LossCurve:
@@ -247,18 +248,47 @@ def curve_through(points: list[tuple[float, float]]) -> LossCurve:
     return LossCurve(tuple(segment for segment in segments if segment.end > segment.start))
 
 
+def curve_of(ends: Floats, ratios: Floats) -> LossCurve:
+    return curve_through(list(zip(ends.tolist(), ratios.tolist(), strict=True)))
+
+
+# By number of tranches: where each ends, as a share of capacity, and its marginal loss as a
+# multiple of 0.01 x resistance x capacity. These are the market's fits to the quadratic loss.
+_TRANCHES = {
+    0: ((1.0, 0.0),),
+    1: ((1.0, 1.0),),
+    3: ((0.3101, 0.232575), (0.6899, 1.0), (1.0, 1.767425)),
+    6: (
+        (0.14495, 0.1087125),
+        (0.32247, 0.46742),
+        (0.5, 0.82247),
+        (0.67753, 1.17753),
+        (0.85505, 1.53258),
+        (1.0, 1.8912875),
+    ),
+}
+TRANCHE_COUNTS = tuple(_TRANCHES)
+
+
+def _padded_tranches(count: int) -> tuple[tuple[float, float], ...]:
+    """The curve of `count` tranches, with its last repeated to make it as long as the longest."""
+    tranches = _TRANCHES.get(count, _TRANCHES[0])
+    return tranches + tranches[-1:] * (max(TRANCHE_COUNTS) - len(tranches))
+
+
+# By number of tranches, and then by segment.
+_PADDED = np.array([_padded_tranches(count) for count in range(max(TRANCHE_COUNTS) + 1)])
+_END_SHARES, _LOSS_MULTIPLES = _PADDED[..., 0].copy(), _PADDED[..., 1].copy()
+
+
 def standard_curves(
     capacity: Floats, resistance: Floats | float, tranches: Ints | int
 ) -> tuple[Floats, Floats]:
-    """The market's curves, with resistance per unit on 100 MVA.
+    """The market's loss curves, with resistance per unit on 100 MVA.
 
     Gives the end and the ratio of each segment, along one more axis than the arguments have.
     """
     capacity = np.maximum(capacity, 0.0)
     scale = 0.01 * resistance * capacity
-    shape = np.where(scale != 0, tranches, 0)
-    return _SHARES[shape] * capacity[..., None], _MULTIPLES[shape] * scale[..., None]
-
-
-def curve_of(ends: Floats, ratios: Floats) -> LossCurve:
-    return curve_through(list(zip(ends.tolist(), ratios.tolist(), strict=True)))
+    count = np.where(scale != 0, tranches, 0)
+    return _END_SHARES[count] * capacity[..., None], _LOSS_MULTIPLES[count] * scale[..., None]

@@ -11,6 +11,8 @@ from nzdispatch.market.terms import IslandName, PricedBlock, ReserveClass
 
 
 class Offers(NamedTable):
+    """A row for each offer. Its priced blocks are in `EnergyBlocks` and `ReserveBlocks`."""
+
     island: Texts
     node: Ints
     trader: Texts
@@ -20,11 +22,13 @@ class Offers(NamedTable):
     reserve_factor: Floats  # by offer and class: capacity taken by a MW of spinning reserve
     il_bid: Texts  # the bid whose cleared MW is the load that this offer can interrupt
     is_cut_off: Flags  # from its island's main grid, so it holds no spinning reserve
-    primary: Ints  # its own row, unless it is a secondary offer. They are one unit, and ramp as one
+    # The row of a secondary offer's primary, or else the offer's own row. A primary and its
+    # secondaries are one unit, and ramp as one.
+    primary: Ints
     initial_mw: Floats  # as the scenario gives it
-    ramp_up: Floats  # MW per hour. Not given for a secondary offer, or one with no energy
+    ramp_up: Floats  # MW per hour. NaN for a secondary offer, or one with no energy
     ramp_down: Floats
-    # Where the unit starts the period, and the least and most energy that it can reach.
+    # The unit's MW as the period starts, and the least and most that it can reach. NaN: no ramp.
     start: Floats
     lowest: Floats
     highest: Floats
@@ -39,7 +43,7 @@ class Offers(NamedTable):
 
 
 class EnergyBlocks(ArrayTable):
-    """In the order of the offers."""
+    """A row for each block of energy, in the order of the offers."""
 
     offer: Ints
     mw: Floats
@@ -47,7 +51,7 @@ class EnergyBlocks(ArrayTable):
 
 
 class ReserveBlocks(EnergyBlocks):
-    """All the FIR in the order of the offers, then all the SIR."""
+    """A row for each block of reserve: all the FIR in the order of the offers, then all the SIR."""
 
     reserve_class: Texts
     type: Texts
@@ -56,7 +60,9 @@ class ReserveBlocks(EnergyBlocks):
 
     @cached_property
     def is_spinning(self) -> Flags:
-        return self.type != "il"
+        """By block: whether it is PLSR or TWD, and so takes generating capacity."""
+        is_spinning: Flags = self.type != "il"
+        return is_spinning
 
     def of(self, offer: int, reserve_class: ReserveClass) -> Self:
         return self.where((self.offer == offer) & (self.reserve_class == reserve_class))
@@ -64,6 +70,8 @@ class ReserveBlocks(EnergyBlocks):
 
 @dataclass(frozen=True, kw_only=True)
 class Bid:
+    """Dispatchable demand at one node."""
+
     name: str
     island: IslandName
     node: int
@@ -73,9 +81,9 @@ class Bid:
 
 
 class Battery(NamedTuple):
-    """It clears its bids and interruptible load, or its energy; never both."""
+    """Paired bids and offers: the bids and interruptible load clear, or the energy, never both."""
 
     name: str
     bids: tuple[str, ...]
     interruptible: tuple[str, ...]  # offers
-    generation: tuple[str, ...]
+    generation: tuple[str, ...]  # offers

@@ -15,6 +15,8 @@ Role = Literal["absent", "held", "scheduled", "free"]
 
 
 class Operation(NamedTuple):
+    """What a battery does in one period, and what its stored energy is worth."""
+
     role: Role = "held"
     charge: float = 0.0  # MW, at the grid
     discharge: float = 0.0
@@ -25,32 +27,34 @@ IDLE = Operation()
 
 
 class State(NamedTuple):
-    """MWh in store, over one period."""
+    """The MWh in store, before and after one period."""
 
     before: float
     after: float
-    ends_the_day: bool = False  # so it must be back at its starting charge
+    ends_the_day: bool = False  # the battery must then be back at its starting charge
 
 
 @dataclass(frozen=True, kw_only=True)
 class Storage:
+    """A battery with a state of charge, as one period sees it."""
+
     name: str
     island: IslandName
     node: int
     trader: str | None
     mw: float  # each way. It is zero while it is out of service or cut off
     mwh: float
-    efficiency: float
+    efficiency: float  # MWh stored for each MWh of charge
     start_mwh: float
     floor_mwh: float  # kept back for its reserve
-    cycle_cost: float
-    reserve_prices: Mapping[ReserveClass, float]
+    cycle_cost: float  # $ for each MWh discharged
+    reserve_prices: Mapping[ReserveClass, float]  # no entry: that class is not offered
     operation: Operation = IDLE
     state: State
 
     @property
     def path(self) -> str:
-        """Its name where it is listed among offers, one of which may share its own."""
+        """The battery's name in a list with offers, since an offer may have the same `name`."""
         return f"storage.{self.name}"
 
 
@@ -68,8 +72,8 @@ class Schedule(NamedTuple):
 
     hours: float = 0.0  # for which energy moves
     look_ahead: tuple[LookAhead, ...] = ()
-    cost_without: float | None = None  # any storage. None if it then has no result
-    # With each battery free at its value, if the schedule is not known to be the best.
+    cost_without: float | None = None  # the period's cost with no storage. None if that fails
+    # The period's cost with each battery free at its value, if the schedule may not be the best.
     least_cost: float | None = None
 
 

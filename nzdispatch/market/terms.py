@@ -39,5 +39,5 @@ def other_island(island: IslandName) -> IslandName:
 
 
 def is_extended(risk_class: str) -> bool:
-    """An extended contingent event (ECE), as against a contingent event (CE)."""
+    """Whether the class is of extended contingent events (ECE), and not contingent events (CE)."""
     return risk_class.endswith("ece")

@@ -1,4 +1,4 @@
-"""When a period runs, and for how long its prices stood in each trading period."""
+"""When a period runs, and for how long its prices are in force in each trading period."""
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
@@ -45,31 +45,33 @@ class TradingPeriod(NamedTuple):
         return None if self.dated else (self.day - ORDINARY_DAY).days + 1
 
     def seconds_until(self, instant: datetime) -> float:
-        """From its start: 0 for an earlier time, and 1,800 for one after its end."""
+        """Seconds from the trading period's start to `instant`, clipped to between 0 and 1,800."""
         seconds = (instant.astimezone(UTC) - self.start).total_seconds()
         return min(max(seconds, 0.0), HALF_HOUR_SECONDS)
 
 
 class Standing(NamedTuple):
-    """The seconds for which a period's prices stood in one trading period."""
+    """The seconds for which a period's prices are in force in one trading period."""
 
     trading_period: TradingPeriod
     seconds: float
 
 
 class Timing(NamedTuple):
-    minutes: float  # its length, over which plant can ramp
+    """When one period runs. `minutes` limits ramping, and `seconds` weighs money."""
+
+    minutes: float  # the period's length, over which plant can ramp
     start: datetime | None = None  # in New Zealand time
     dated: bool = False
-    standings: tuple[Standing, ...] = ()  # none if it has no start
+    standings: tuple[Standing, ...] = ()  # empty if the period has no start
     schedule: Schedule = "listed"
 
     @property
     def seconds(self) -> float:
-        """How long it stood: its weight in every sum, mean and chart."""
+        """How long the period's prices are in force: its weight in every sum, mean and chart."""
         if not self.standings:
             return round(self.minutes * 60, 6)
-        return round(sum(standing.seconds for standing in self.standings), 6)
+        return round(sum(span.seconds for span in self.standings), 6)
 
     @property
     def label(self) -> str | None:
@@ -82,12 +84,12 @@ class Timing(NamedTuple):
 
     @property
     def trading_period(self) -> int | None:
-        """The number of the one in which it starts."""
+        """The number of the trading period in which the period starts."""
         return self.standings[0].trading_period.number if self.standings else None
 
     @property
     def iso_date(self) -> str | None:
-        """That of its trading period."""
+        """The date of the trading period in which the period starts."""
         return self.standings[0].trading_period.iso_date if self.standings else None
 
     @property
@@ -95,19 +97,22 @@ class Timing(NamedTuple):
         return None if self.start is None else _iso_time(self.start, self.dated)
 
     def minutes_to_ramp_from(self, before: "Timing") -> float:
-        """Its length and any gap since `before`, in real minutes across daylight saving too.
+        """The period's length plus any gap since `before`, in real minutes across daylight saving.
 
         Real-time cases can overlap, and then have only the time between their starts.
         """
         if self.start is None or before.start is None:
             return self.minutes
-        apart = (self.start.astimezone(UTC) - before.start.astimezone(UTC)) / timedelta(minutes=1)
+        between_starts = self.start.astimezone(UTC) - before.start.astimezone(UTC)
+        minutes_apart = between_starts / timedelta(minutes=1)
         if self.schedule == "real-time":
-            return apart
-        return self.minutes + max(apart - before.minutes, 0.0)
+            return minutes_apart
+        return self.minutes + max(minutes_apart - before.minutes, 0.0)
 
 
 class TimedPeriod(NamedTuple):
+    """One entry of a `Timeline`."""
+
     label: str
     timing: Timing
     case_id: str | None = None
@@ -131,18 +136,19 @@ def fills_a_half_hour(seconds: float) -> bool:
 
 
 def until_the_next(offsets: Sequence[float]) -> list[tuple[float, float]]:
-    """How real-time cases share a half-hour that each claims whole, in seconds from its start.
+    """Splits a half-hour among the real-time cases that each claim all of it.
 
-    Each stands until the next one starts, and the first from the start of the half-hour.
+    `offsets` are the cases' starts, and the result has each case's (from, until), all in seconds
+    into the half-hour. A case is in force until the next starts, and the first from second 0.
     """
     edges = [0.0, *offsets[1:], HALF_HOUR_SECONDS]
     return list(pairwise(edges)) if offsets else []
 
 
 def clock_timing(start: datetime, minutes: float, *, dated: bool) -> Timing:
-    """The timing of a period whose prices stand from `start`, in UTC, for its length."""
-    standings = standings_between(start, start + timedelta(minutes=minutes), dated=dated)
-    return Timing(minutes, start.astimezone(new_zealand()), dated, tuple(standings))
+    """The timing of a period whose prices are in force for `minutes` from `start`, in UTC."""
+    spans = standings_between(start, start + timedelta(minutes=minutes), dated=dated)
+    return Timing(minutes, start.astimezone(new_zealand()), dated, tuple(spans))
 
 
 def standings_between(start: datetime, end: datetime, *, dated: bool) -> Iterator[Standing]:

@@ -1,4 +1,7 @@
-"""Dead buses and nodes, and the transfer of a price or a shortfall to a neighbouring node."""
+"""Dead buses and nodes, and the transfer of a price or a shortfall to a neighbouring node.
+
+Dead buses and price transfer follow SPD 8.2 and 8.3.5.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -7,38 +10,42 @@ import numpy as np
 
 from nzdispatch.arrays import NO_ROW, Flags, Floats, flagged, sum_by
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import parts
+from nzdispatch.market.network import grid_parts
 from nzdispatch.market.terms import MW_TOLERANCE
 
 
 def served_buses(market: Market, generation: Floats) -> Flags:
-    """All but the dead buses, given the MW that each offer clears.
+    """By bus: whether it is served, and so not dead, given the MW that each offer clears.
 
     A bus is dead if it is not live, or if its connected part, away from the reference nodes, has
     no load or clears no generation.
     """
     buses, shares = market.buses, market.shares
-    _, part = parts(market.branches, len(buses))
+    part = grid_parts(market.branches, len(buses)).by_all_branches
 
-    def parts_of(nodes: Flags) -> Flags:
-        return flagged(part[shares.bus[nodes[shares.node] & (shares.share != 0)]], len(buses))
+    def parts_with(nodes: Flags) -> Flags:
+        """Flags the first bus of each part that holds any of these nodes."""
+        node_buses = shares.bus[nodes[shares.node] & (shares.share != 0)]
+        return flagged(part[node_buses], len(buses))
 
-    bidding = flagged([bid.node for bid in market.bids.values() if bid.blocks], len(market.nodes))
-    running = flagged(market.offers.node[generation > MW_TOLERANCE], len(market.nodes))
-    alive = parts_of(bidding | (market.nodes.load != 0)) & parts_of(running)
-    alive[part[market.reference_buses]] = True
-    return buses.live & alive[part]
+    has_bid = flagged([bid.node for bid in market.bids.values() if bid.blocks], len(market.nodes))
+    generates = flagged(market.offers.node[generation > MW_TOLERANCE], len(market.nodes))
+    is_part_served = parts_with(has_bid | (market.nodes.load != 0)) & parts_with(generates)
+    is_part_served[part[market.reference_buses]] = True
+    return buses.live & is_part_served[part]
 
 
 def dead_nodes(market: Market, served: Flags) -> Flags:
+    """By node: whether none of the buses that take a share of it is served."""
     shares = market.shares
     return ~shares.nodes_with(served[shares.bus] & (shares.share != 0))
 
 
 def dead_bus_prices(market: Market, served: Flags) -> Floats:
-    """Zero. But under `vspd-3` demand there is priced at the penalty, or at minus it if negative.
+    """By bus: the price that it has if it is dead, which is zero except under `vspd-3`.
 
-    Live buses that are cut off together have the price of their net demand.
+    Those rules price a dead bus with demand at the bus balance penalty, or at minus the penalty if
+    its demand is negative. Live buses that are cut off together are priced by their net demand.
     """
     count = len(market.buses)
     if market.rules != "vspd-3":
@@ -69,20 +76,26 @@ def priced_at(market: Market, node: int, is_dead: Flags) -> int:
 def transfer_shortfalls(
     market: Market, shortfalls: Mapping[int, float], been_short: set[int], is_dead: Flags
 ) -> tuple[Market, list[int]]:
-    """Moves those that come from the data, not from scarcity. One with nowhere to go is dropped.
+    """Moves each shortfall that comes from the data, not from scarcity, to a neighbouring node.
 
-    Returns the market after it, and the nodes that change.
+    `shortfalls` has the MW by node. One with nowhere to go is dropped, and none goes to a node that
+    has `been_short`. Returns the market with its new loads, and the nodes that gave or took load.
     """
     assert market.shortfall_transfer is not None
-    nodes, shares, part = market.nodes, market.shares, market.ac_parts()
+    nodes, shares = market.nodes, market.shares
+    part = market.ac_parts()
     is_live = shares.live_nodes(market.buses)
     load, sheds_in_error = nodes.load.copy(), nodes.sheds_in_error.copy()
     changed: list[int] = []
 
+    def part_of(node: int) -> int:
+        first_bus, _ = shares.of(node)[0]
+        return int(part[first_bus])
+
     def can_take(target: int, source: int) -> bool:
-        is_joined = part[shares.of(target)[0][0]] == part[shares.of(source)[0][0]]
+        is_joined = part_of(target) == part_of(source)
         is_barred = is_dead[target] or nodes.load_is_fixed[target] or target in been_short
-        return bool(is_joined or not is_live[source]) and not is_barred
+        return (is_joined or not is_live[source]) and not is_barred
 
     for node, shortfall in shortfalls.items():
         is_in_error = is_dead[node] or nodes.sheds_in_error[node]
@@ -92,7 +105,7 @@ def transfer_shortfalls(
         load[node] = max(load[node] - mw, 0.0)
         targets = [other for other in transfer_chain(market, node) if can_take(other, node)][:1]
         load[targets] += mw
-        sheds_in_error[targets] = True  # if it is then short itself, that too comes from the data
+        sheds_in_error[targets] = True  # a shortfall there would come from the same data
         changed += [node, *targets]
-    after = replace(nodes, load=load, sheds_in_error=sheds_in_error)
-    return replace(market, nodes=after), list(dict.fromkeys(changed))
+    new_nodes = replace(nodes, load=load, sheds_in_error=sheds_in_error)
+    return replace(market, nodes=new_nodes), list(dict.fromkeys(changed))

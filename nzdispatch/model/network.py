@@ -8,7 +8,7 @@ import numpy as np
 
 from nzdispatch.arrays import Flags, Floats, Ints, flagged, sum_by
 from nzdispatch.market.market import Market
-from nzdispatch.market.network import Branches, Buses, Constraint, parts
+from nzdispatch.market.network import Branches, Buses, Constraint, grid_parts
 from nzdispatch.model.flows import Flows, RowsBySign, carry_flows, limit_open_tranches
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Family, Program, breaches
@@ -54,7 +54,7 @@ def add_dc_power_flow(
 
     Reference buses have angle 0. A detached part of the grid is measured from its own first bus.
     """
-    first, _ = parts(branches, len(buses))
+    first = grid_parts(branches, len(buses)).by_ac_lines
     is_zero = first == np.arange(len(buses))
     is_zero[first[references]] = False
     is_zero[references] = True

@@ -66,7 +66,7 @@ def count_mw(market: Market, energy: Sums, reserve: Ints, bids: Sums, flows: Sum
     if counted.branches:
         parts.append(flows[market.branches.rows_of(counted.branches)])
     terms: Sums = counted.weight * stacked(parts)[counted.quantity]
-    return terms.by(counted.owner, counted.owners)
+    return terms.by(counted.owner, counted.owner_count)
 
 
 def cover_risks(
