@@ -20,149 +20,197 @@ from nzdispatch.reuse import reused
 LINK_CHOICE = ChoiceLabel("hvdc")
 
 
-class _Linked(NamedTuple):
+class _LinkProgram(NamedTuple):
     """The program as far as the link and its sharing, which periods in a row have in common."""
 
     program: Program
     flow: hvdc.LinkFlow | None = None
-    shared: sharing.Shared = sharing.NOTHING_SHARED
+    shared: sharing.SharedReserve = sharing.NOTHING_SHARED
     regimes: Sequence[hvdc.Regime] = ()
-    bounds: Sequence[Bounds] = ()  # for each of the regimes
+    regime_bounds: Sequence[Bounds] = ()
 
 
 @reused
-def _linked(wires: network.Wires, link: Link, poles: list[int], has_waivers: bool) -> _Linked:
-    lp, regimes = Program(start=wires.program), hvdc.regimes(link, has_waivers)
-    flow = hvdc.join_poles(lp, link, poles, wires.flows)
-    shared = sharing.share_reserve(lp, link, flow)
-    bounds = [dict(hvdc.confine_poles(flow, regime)) for regime in regimes]
-    for own, regime in zip(bounds, regimes, strict=True):
-        own |= sharing.confine_sharing(lp, link.sharing, shared, regime) if link.sharing else {}
-    return _Linked(lp, flow, shared, regimes, bounds)
+def _build_link(
+    grid: network.NetworkProgram, link: Link, pole_branches: list[int], has_secondary_risk: bool
+) -> _LinkProgram:
+    lp = Program(start=grid.program)
+    flow = hvdc.add_link_limits(lp, link, pole_branches, grid.flows)
+    shared = sharing.add_reserve_sharing(lp, link, flow)
+    regimes = hvdc.link_regimes(link, has_secondary_risk)
+    regime_bounds = []
+    for regime in regimes:
+        bounds = dict(hvdc.pole_bounds(flow, regime))
+        if link.sharing:
+            bounds |= sharing.zone_bounds(lp, link.sharing, shared, regime)
+        regime_bounds.append(bounds)
+    return _LinkProgram(lp, flow, shared, regimes, regime_bounds)
 
 
 class Model:
-    """A market's program, with the handles by which its solution is read."""
+    """A market's program, with the columns, rows and sums by which its solution is read.
+
+    `matrix` is the linear part. The solver must also satisfy the non-convex `choices`.
+    """
 
     def __init__(self, market: Market, open_starts: Flags | bool = False) -> None:
-        """`open_starts` has the units to whose start a whole day's program will add."""
-        self.market, self.wires = market, network.build_network(market)
-        linked = _Linked(self.wires.program)
+        """`open_starts` flags the units whose starting MW a whole day's program will add to."""
+        self.market = market
+        self.wires = network.build_network(market)
+        self.flows = self.wires.flows
+        with_link = _LinkProgram(self.wires.program)
         if (link := market.link) is not None:
-            poles = [market.branches.row_of[pole.name] for pole in link.poles]
-            has_waivers = any(risk.only_while_receiving for risk in market.risks)
-            linked = _linked(self.wires, link, poles, has_waivers)
-        start, self.link, self.shared, self.regimes, bounds = linked
-        self.program, self.flows = Program(start=start), self.wires.flows
-        self._link_columns = range(self.wires.program.columns, start.columns)
-        self._carry_energy(open_starts)
-        self._cover_risks()
-        self._market_choices = list(self._choices(bounds))
+            pole_branches = [market.branches.row_of[pole.name] for pole in link.poles]
+            has_secondary_risk = any(event.only_while_receiving for event in market.risks)
+            with_link = _build_link(self.wires, link, pole_branches, has_secondary_risk)
+        self.link, self.shared, self.regimes = with_link.flow, with_link.shared, with_link.regimes
+        self._link_columns = range(self.wires.program.column_count, with_link.program.column_count)
+        self.program = Program(start=with_link.program)
+        self._add_offers_and_balance(open_starts)
+        self._add_constraints_and_risks()
+        self._market_choices = list(self._choices(with_link.regime_bounds))
         self.pro_rata_sizes = self._pro_rata_sizes()
-        self.matrix, self.kinds = self.program.finished()
-        self._operate_storage()
-
-    def _operate_storage(self) -> None:
-        batteries = self.market.storage
-        self.choices = [*self._market_choices, *storage.one_way_at_a_time(self.storage, batteries)]
-        self.price_setting_moves = storage.price_setting_moves(
-            self.market, self.storage, self.looking_ahead
-        )
-        if batteries:
-            self.matrix = storage.operated(self.matrix, self.storage, batteries)
-
-    def _pro_rata_sizes(self) -> dict[int, float]:
-        """Where the tie rule shares a column out by something other than its upper bound."""
-        is_capped = self.market.rules == "spd-16"
-        return energy.capped_blocks(self.market, self.energy) if is_capped else {}
+        self.matrix, self.kinds = self.program.finish()
+        self._apply_storage_operations()
 
     def repriced(self, market: Market) -> "Model | None":
-        """The model of a market that differs only in offers' prices and batteries' operation."""
-        own, energy, reserve = self.market, market.energy_blocks, market.reserve_blocks
-        if len(market.storage) != len(own.storage):
-            return None
-        at_own_prices = replace(
-            market.with_operations(battery.operation for battery in own.storage),
-            energy_blocks=replace(energy, price=own.energy_blocks.price),
-            reserve_blocks=replace(reserve, price=own.reserve_blocks.price),
+        """This model, adapted to a market that differs only in offer prices and storage operations.
+
+        None if the market differs in anything else.
+        """
+        base, energy_blocks, reserve_blocks = (
+            self.market,
+            market.energy_blocks,
+            market.reserve_blocks,
         )
-        if at_own_prices != own:
+        if len(market.storage) != len(base.storage):
             return None
-        model, cost = copy(self), self.matrix.cost.copy()
-        cost[self.energy.blocks], cost[self.reserve_blocks] = energy.price, reserve.price
+        at_base_prices = replace(
+            market.with_operations(battery.operation for battery in base.storage),
+            energy_blocks=replace(energy_blocks, price=base.energy_blocks.price),
+            reserve_blocks=replace(reserve_blocks, price=base.reserve_blocks.price),
+        )
+        if at_base_prices != base:
+            return None
+        cost = self.matrix.cost.copy()
+        cost[self.energy.blocks] = energy_blocks.price
+        cost[self.reserve_blocks] = reserve_blocks.price
+        model = copy(self)
         model.market, model.matrix = market, self.matrix._replace(cost=cost)
         model.pro_rata_sizes = model._pro_rata_sizes()
-        model._operate_storage()
+        model._apply_storage_operations()
         return model
 
     def tie_order(self, columns: Ints) -> Ints:
-        """The numbers by which the tie rule's last step weighs flows and breaches.
+        """The positions by which the tie rule's last step weighs flows and breaches.
 
-        To add columns before the constraints' own can change which of two equal results is given.
+        They do not count the columns of reserve sharing. Any other column that is added before the
+        security constraints' breaches can change which of two tied results is given.
         """
         return columns - len(self._link_columns) * (columns >= self._link_columns.stop)
 
-    def _carry_energy(self, open_starts: Flags | bool) -> None:
-        lp, market, nodes = self.program, self.market, len(self.market.nodes)
-        self.energy, self.bids = energy.offer_energy(lp, market), energy.bid_energy(lp, market)
-        by_class = (
-            reserve.offer_reserve(lp, market, reserve_class, self.energy.mw, self.bids.mw)
+    def _add_offers_and_balance(self, open_starts: Flags | bool) -> None:
+        """Adds offers, bids, ramping, shortage and storage, and then the balance of their MW."""
+        lp, market, node_count = self.program, self.market, len(self.market.nodes)
+        self.energy = energy.add_energy_offers(lp, market)
+        self.bids = energy.add_bids(lp, market)
+        columns_by_class = [
+            reserve.add_reserve_offers(lp, market, reserve_class, self.energy.mw, self.bids.mw)
             for reserve_class in market.reserve_classes
+        ]
+        self.reserve_blocks = np.concatenate([np.arange(0), *columns_by_class])
+        self.ramp_rows = energy.add_ramp_limits(lp, market, self.energy.mw, open_starts)
+        self.shortage = scarcity.add_shortage(lp, market)
+        injection = (
+            self.energy.mw.by(market.offers.node, node_count)
+            - self.bids.mw.by(market.bid_nodes, node_count)
+            + self.shortage.by(market.shortage_blocks.node, node_count)
         )
-        self.reserve_blocks = np.concatenate([np.arange(0), *by_class])
-        self.ramp_rows = energy.limit_ramps(lp, market, self.energy.mw, open_starts)
-        self.shortage = scarcity.allow_shortage(lp, market)
-        injected = (
-            self.energy.mw.by(market.offers.node, nodes)
-            - self.bids.mw.by(market.bid_nodes, nodes)
-            + self.shortage.by(market.shortage_blocks.node, nodes)
-        )
-        self.storage = storage.store_energy(lp, market)
-        self.looking_ahead = storage.look_ahead(lp, market, self.energy.mw)
+        self.storage = storage.add_storage(lp, market)
+        self.looking_ahead = storage.add_look_ahead(lp, market, self.energy.mw)
         if market.storage:
-            injected += self.storage.net.by(market.storage_nodes, nodes)
-        self.balance_rows = network.balance_energy(lp, market, self.wires, injected)
+            injection += self.storage.net.by(market.storage_nodes, node_count)
+        self.balance_rows = network.add_energy_balance(lp, market, self.wires, injection)
 
-    def _cover_risks(self) -> None:
+    def _add_constraints_and_risks(self) -> None:
+        """Adds security constraints, island reserve, and the cover of each risk."""
         lp, market = self.program, self.market
-        traded = self.energy.mw, self.reserve_blocks, self.bids.mw
-        counted = risk.count_mw(market, *traded, self.flows.net)
-        lost, self.constraints = counted.split(len(market.risks))
-        self.constraint_rows = np.arange(0)
+        counted_mw = risk.counted_mw(
+            market, self.energy.mw, self.reserve_blocks, self.bids.mw, self.flows.net
+        )
+        mw_at_risk, self.constraints = counted_mw.split(len(market.risks))
+        self.constraint_rows: Ints = np.arange(0)
         if market.constraints:
-            self.constraint_rows = network.limit_security(lp, market.constraints, self.constraints)
-        pools = reserve.pool_reserve(lp, market, self.reserve_blocks, self.storage)
-        self.island_reserve = pools
-        sharing.lend_from_pools(lp, market, self.shared, pools)
-        self.covers = risk.cover_risks(lp, market, lost, self.link, pools, self.shared)
+            self.constraint_rows = network.add_security_constraints(
+                lp, market.constraints, self.constraints
+            )
+        self.island_reserve = reserve.add_island_reserve(
+            lp, market, self.reserve_blocks, self.storage
+        )
+        sharing.add_pool_limits(lp, market, self.shared, self.island_reserve)
+        self.covers = risk.add_risk_cover(
+            lp, market, mw_at_risk, self.link, self.island_reserve, self.shared
+        )
 
-    def _choices(self, bounds: Sequence[Bounds]) -> Iterator[Choice]:
+    def _choices(self, regime_bounds: Sequence[Bounds]) -> Iterator[Choice]:
+        """The link's regime, each discrete bid block, and each paired battery's mode."""
         if self.link is not None and self.regimes:
             north = self.program.weights(self.link.north)
-            yield Choice(LINK_CHOICE, north, tuple(map(self._option, self.regimes, bounds)))
-        yield from energy.whole_blocks(self.market, self.bids)
+            options = tuple(map(self._regime_option, self.regimes, regime_bounds))
+            yield Choice(LINK_CHOICE, north, options)
+        yield from energy.discrete_bid_choices(self.market, self.bids)
         for battery in self.market.batteries:
-            load, generation = self._battery_blocks(battery)
+            load, generation = self._battery_load(battery), self._battery_generation(battery)
             if load and generation:
-                yield energy.charge_or_discharge(self.program, battery.name, load, generation)
+                yield energy.add_battery_mode(self.program, battery.name, load, generation)
 
-    def _battery_blocks(self, battery: Battery) -> tuple[dict[int, float], dict[int, float]]:
-        """The MW of each block of its load, and of its generation, by column."""
-        market, load = self.market, dict[int, float]()
-        for row, bid in enumerate(market.bids.values()):
-            if bid.name in battery.bids:
-                sizes = (abs(block.mw) for block in bid.blocks)
-                load.update(zip(self.bids.mw.weights_of(row), sizes, strict=True))
-        interrupts, generates = map(market.offers.are, (battery.interruptible, battery.generation))
-        reserve, energy = market.reserve_blocks, market.energy_blocks
-        own = interrupts[reserve.offer] & ~reserve.is_spinning
-        load.update(zip(self.reserve_blocks[own].tolist(), reserve.mw[own].tolist(), strict=True))
-        own = generates[energy.offer]
-        generation = zip(self.energy.blocks[own].tolist(), energy.mw[own].tolist(), strict=True)
-        return load, dict(generation)
+    def _regime_option(self, regime: hvdc.Regime, bounds: Bounds) -> Option:
+        """One option of the link's choice: a regime's bounds, and those of the risks' waivers.
 
-    def _option(self, regime: hvdc.Regime, bounds: Bounds) -> Option:
+        A secondary risk applies only while its island receives energy (SPD 6.5.1.9 and 6.5.1.10).
+
+            regime's low <= MW sent <= regime's high
+            waiver_<risk> = 0 if the risk's island receives, and otherwise has no upper bound
+        """
         for island, waiver in self.covers.waivers:
             is_receiving = regime.sender != island and regime.high > 0
             bounds = {**bounds, waiver: (0.0, 0.0 if is_receiving else math.inf)}
         return Option(*regime.northward, bounds, side=regime.sender)
+
+    def _battery_load(self, battery: Battery) -> dict[int, float]:
+        """By column: the MW of each block of the battery's bids and interruptible load."""
+        load: dict[int, float] = {}
+        for row, bid in enumerate(self.market.bids.values()):
+            if bid.name in battery.bids:
+                sizes = (abs(block.mw) for block in bid.blocks)
+                load.update(zip(self.bids.mw.weights_of(row), sizes, strict=True))
+        blocks = self.market.reserve_blocks
+        is_load = self.market.offers.are(battery.interruptible)[blocks.offer] & ~blocks.is_spinning
+        columns = self.reserve_blocks[is_load]
+        load.update(zip(columns.tolist(), blocks.mw[is_load].tolist(), strict=True))
+        return load
+
+    def _battery_generation(self, battery: Battery) -> dict[int, float]:
+        """By column: the MW of each block of the battery's energy offers."""
+        blocks = self.market.energy_blocks
+        is_generation = self.market.offers.are(battery.generation)[blocks.offer]
+        columns = self.energy.blocks[is_generation]
+        return dict(zip(columns.tolist(), blocks.mw[is_generation].tolist(), strict=True))
+
+    def _pro_rata_sizes(self) -> dict[int, float]:
+        """By column: the size by which the tie rule shares it out, if not its upper bound."""
+        is_capped = self.market.rules == "spd-16"
+        return energy.pro_rata_caps(self.market, self.energy) if is_capped else {}
+
+    def _apply_storage_operations(self) -> None:
+        """Sets all that depends on the batteries' operations, which `repriced` may change."""
+        batteries = self.market.storage
+        self.choices = [
+            *self._market_choices,
+            *storage.free_battery_choices(self.storage, batteries),
+        ]
+        self.price_setting_moves = storage.price_setting_moves(
+            self.market, self.storage, self.looking_ahead
+        )
+        if batteries:
+            self.matrix = storage.apply_operations(self.matrix, self.storage, batteries)

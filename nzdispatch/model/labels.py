@@ -8,7 +8,10 @@ ChoiceRule = Literal["hvdc", "discrete_bid", "battery", "storage", "physical_los
 
 
 class Kind(IntFlag):
-    """Of columns at one price, the tie rule uses least of the kind that stands first here."""
+    """What a column stands for. Each comment gives the parts of the owner in its label.
+
+    Among columns at one price, the tie rule uses least of the kind that is listed first.
+    """
 
     BREACH = auto()  # MW by which a soft rule is broken. Its owner is a name, then any side
     SHORTAGE = auto()  # node, block
@@ -22,8 +25,8 @@ class Kind(IntFlag):
     BID = auto()  # bid, block
     SHARED = auto()  # way, end, the island that sends energy, reserve class
     FLOW = auto()  # branch, way, loss segment
-    DERIVED = auto()  # it follows from the others, or is never reported
-    ROW = auto()
+    DERIVED = auto()  # a column that follows from the others, or is never reported
+    ROW = auto()  # every row has this kind
 
     @property
     def word(self) -> str:
@@ -34,17 +37,21 @@ UNPRICED = Kind.SHARED | Kind.FLOW | Kind.DERIVED
 
 
 class Label(NamedTuple):
+    """The name of one column or row."""
+
     kind: Kind
-    rule: str  # for a breach, a derived column or a row
+    rule: str  # such as "ramp". Empty where the kind says enough
     owner: Owner
 
     @property
     def words(self) -> Owner:
-        """As a reader would say it: what it is, then whose."""
+        """The kind, the rule and then the owner. An LP file joins these with underscores."""
         kind = "" if self.kind in (Kind.DERIVED, Kind.ROW) else self.kind.word
         return tuple(word for word in (kind, self.rule, *self.owner) if word != "")
 
 
 class ChoiceLabel(NamedTuple):
+    """The name of one non-convex choice."""
+
     rule: ChoiceRule
     owner: Owner = ()

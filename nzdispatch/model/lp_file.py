@@ -17,30 +17,36 @@ _LONGEST_NAME = 90  # PuLP refuses more than 100
 
 
 def lp_text(model: Model, limits: VariableBounds) -> str:
-    """The program within the column bounds given, which are those of its best HVDC range."""
+    """The model as the text of an LP file. `limits` are its bounds, with its choices made."""
     program, matrix = model.program, model.matrix
     problem = pulp.LpProblem("nzdispatch", pulp.LpMinimize)
     bounds = list(zip(limits.lower.tolist(), limits.upper.tolist(), strict=True))
-    names = _names(map(program.column_label, range(matrix.columns)))
+    column_names = _unique_names(map(program.column_label, range(matrix.columns)))
     columns = [
         problem.add_variable(name, *(None if math.isinf(end) else end for end in ends))
-        for name, ends in zip(names, bounds, strict=False)
+        for name, ends in zip(column_names, bounds, strict=False)
     ]
     problem += pulp.LpAffineExpression(zip(columns, matrix.cost.tolist(), strict=True), name="cost")
     rows = [pulp.LpAffineExpression() for _ in range(matrix.rows)]
-    for row, column, weight in zip(*(own.tolist() for own in matrix.cells.merged()), strict=True):
+    cells = zip(*(array.tolist() for array in matrix.cells.merged()), strict=True)
+    for row, column, weight in cells:
         rows[row][columns[column]] = weight
-    names = _names(map(program.row_label, range(matrix.rows)))
-    for name, terms, (low, high) in zip(names, rows, bounds[matrix.columns :], strict=True):
-        limited = terms >= low if math.isinf(high) else terms <= high
-        problem += terms == low if low == high else limited, name
+    row_names = _unique_names(map(program.row_label, range(matrix.rows)))
+    for name, terms, (low, high) in zip(row_names, rows, bounds[matrix.columns :], strict=True):
+        if low == high:
+            problem += terms == low, name
+        elif math.isinf(high):
+            problem += terms >= low, name
+        else:
+            problem += terms <= high, name
     with tempfile.TemporaryDirectory(prefix="nzdispatch-") as folder:
-        problem.writeLP(str(path := Path(folder, "model.lp")))
+        path = Path(folder, "model.lp")
+        problem.writeLP(str(path))
         return path.read_text()
 
 
-def _names(labels: Iterable[Label]) -> list[str]:
-    """Plain ASCII and all different, whatever users have called things."""
+def _unique_names(labels: Iterable[Label]) -> list[str]:
+    """A name for each label: plain ASCII and all different, whatever users have called things."""
     taken: dict[str, None] = {}
     for number, label in enumerate(labels):
         words = map(str, label.words)

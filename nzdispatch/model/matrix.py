@@ -5,33 +5,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import Flags, Floats, Ints, row_numbers, sum_by
+from nzdispatch.arrays import Array, Flags, Floats, Ints, row_numbers, sum_by
 
-# MW added to the bounds of rows or columns, by their place in the matrix.
+# MW added to both bounds of some columns or rows, by their index in `VariableBounds`.
 RhsPerturbation = Mapping[int, float]
 
 
 class Cells(NamedTuple):
-    """A matrix's coefficients, in any order. Those in one place add up."""
+    """A matrix's coefficients, in any order. Those in the same row and column add up."""
 
     row: Ints
     column: Ints
     weight: Floats
 
-    def where(self, kept: Flags | Ints) -> "Cells":
-        kept = row_numbers(kept)
-        return Cells(self.row[kept], self.column[kept], self.weight[kept])
+    def where(self, selection: Flags | Ints) -> "Cells":
+        indices = row_numbers(selection)
+        return Cells(self.row[indices], self.column[indices], self.weight[indices])
 
     def followed_by(self, *others: "Cells") -> "Cells":
         return Cells(*map(np.concatenate, zip(self, *others, strict=True)))
 
     @property
     def places(self) -> Ints:
-        """A number for each place, which rises by column and then by row."""
+        """Each cell's column and row packed into one number, which sorts by column and then row."""
         return self.column << 32 | self.row
 
     def merged(self) -> "Cells":
-        """In the order of their places, with one in each, and none that is zero."""
+        """The cells sorted by column and then row, with duplicates added up and zeros dropped."""
         places = self.places
         order = places.argsort(kind="stable")
         places, weights = places[order], self.weight[order]
@@ -53,22 +53,25 @@ class VariableBounds(NamedTuple):
         return VariableBounds(self.lower.copy(), self.upper.copy())
 
     def perturbed(self, push: RhsPerturbation) -> "VariableBounds":
-        (lower, upper), rows, mw = self.copy(), list(push), list(push.values())
-        lower[rows] += mw
-        upper[rows] += mw
+        lower, upper = self.copy()
+        indices, mw = list(push), list(push.values())
+        lower[indices] += mw
+        upper[indices] += mw
         return VariableBounds(lower, upper)
 
 
 class Hints(NamedTuple):
-    """What lets a solver start from a like program. They change only its speed."""
+    """Help for a solver, such as to start from a similar program. They change only its speed."""
 
     keys: Ints  # of the columns, then the rows: the same in any program, for the same label
-    likely_basic: Ints | None = None  # columns to start from, where there is no like program
+    likely_basic: Ints | None = None  # columns to start from, if there is no similar program
     # By column: it is deferred, as in column generation, until this other column is in use.
     deferred_until: Ints | None = None
 
 
 class Matrix(NamedTuple):
+    """Minimise cost * columns, with each column and each row's sum within its `limits`."""
+
     cost: Floats
     limits: VariableBounds
     cells: Cells
@@ -83,19 +86,19 @@ class Matrix(NamedTuple):
         return len(self.limits.lower) - len(self.cost)
 
     def with_rows(self, columns: Floats) -> Floats:
-        """These values of the columns, then what each row comes to."""
+        """These values of the columns, followed by the value of each row."""
         row, column, weight = self.cells
         return np.concatenate([columns, sum_by(row, weight * columns.take(column), self.rows)])
 
     def extended(
         self, cost: Floats, *, columns: VariableBounds, rows: VariableBounds, cells: Cells
     ) -> "Matrix":
-        """With more columns and rows, and a new cost. The `cells` count the new rows from 0."""
+        """A matrix with more columns and rows, and a new cost. `cells` number new rows from 0."""
 
-        def spliced(own: Floats, of_columns: Floats, of_rows: Floats) -> Floats:
-            return np.concatenate([own[: self.columns], of_columns, own[self.columns :], of_rows])
+        def spliced(old: Array, new_columns: Array, new_rows: Array) -> Array:
+            return np.concatenate([old[: self.columns], new_columns, old[self.columns :], new_rows])
 
-        no_keys = (np.zeros(len(more.lower), int) for more in (columns, rows))
+        no_keys = (np.zeros(len(bounds.lower), int) for bounds in (columns, rows))
         return Matrix(
             cost=cost,
             limits=VariableBounds(*map(spliced, self.limits, columns, rows)),
@@ -103,7 +106,7 @@ class Matrix(NamedTuple):
             hints=self.hints and Hints(spliced(self.hints.keys, *no_keys)),
         )
 
-    def by_column(self, of_rows: Floats) -> Floats:
-        """Each column's coefficients, weighted by a figure for each row and added up."""
+    def by_column(self, row_weights: Floats) -> Floats:
+        """The transposed matrix times `row_weights`, which gives a figure for each column."""
         row, column, weight = self.cells
-        return sum_by(column, weight * of_rows.take(row), self.columns)
+        return sum_by(column, weight * row_weights.take(row), self.columns)

@@ -1,4 +1,7 @@
-"""Risks, and the reserve that must cover them."""
+"""Risks, and the reserve that must cover them.
+
+In a label, <risk> stands for <island>_<class>_<risk class>_<setter>, as in NI_fir_acce_coal.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,88 +16,139 @@ from nzdispatch.model import scarcity
 from nzdispatch.model.hvdc import LinkFlow
 from nzdispatch.model.labels import Kind, Owner
 from nzdispatch.model.program import Family, Program, Variable
-from nzdispatch.model.reserve import Pools
-from nzdispatch.model.sharing import Shared
+from nzdispatch.model.reserve import IslandReserves
+from nzdispatch.model.sharing import SharedReserve
 from nzdispatch.model.sums import Sums, each, stacked
 from nzdispatch.reuse import reused
 
 
 @dataclass(frozen=True, kw_only=True)
-class Covers:
-    lost: Sums  # by risk: its size, but for the MW that are `fixed`
-    fixed: Floats
-    tranches: Sums  # by risk: its group's
+class RiskCover:
+    """The rows that cover the risks, and their terms. The first four fields are by risk."""
+
+    lost: Sums  # the part of the risk's size that depends on the dispatch
+    fixed: Floats  # the rest of its size
+    tranches: Sums  # the violation tranches of its group
     rows: Ints
-    # Columns that lift a secondary risk while its island receives nothing.
+    # Each secondary risk's island, and the column that lifts the risk while that receives nothing.
     waivers: Sequence[tuple[IslandName, int]]
     deficits: Mapping[scarcity.DeficitKey, Variable]
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Figures:
-    """The risks' own, as arrays."""
+class _RiskArrays:
+    """The risks' fields as arrays by risk, and the deficits on which the risks draw."""
 
     names: list[Owner]
     factor: Floats
     effectiveness: Floats
     counts_link: Flags
-    is_secondary: Flags
-    needs: list[scarcity.DeficitKey]  # each distinct island, class and deficit
-    need: Ints  # which of those each risk has
+    has_waiver: Flags
+    deficit_keys: list[scarcity.DeficitKey]  # each distinct one
+    deficit_of_risk: Ints  # an index into `deficit_keys`
+
+
+def add_risk_cover(
+    lp: Program,
+    market: Market,
+    mw_at_risk: Sums,
+    link: LinkFlow | None,
+    reserves: IslandReserves,
+    shared: SharedReserve,
+) -> RiskCover:
+    """Requires reserve to cover each risk. SPD 6.5.5.2 to 6.5.5.5, and 6.5.2.1 for shared reserve.
+
+        risk_cover_<risk>: risk - violation - effectiveness * shared <= island reserve + deficit
+
+    `risk_sizes` gives the risk, and "shared" is the reserve that its island receives over the link.
+    The violation and deficit columns are those of scarcity.py. A risk that applies only while its
+    island receives energy also has a waiver on the right, which the link's choice opens or shuts:
+
+        0 <= waiver_<risk>
+    """
+    risks = _risk_arrays(market.risks, frozenset(market.penalties.ece_deficit))
+    keys, key_of_risk = risks.deficit_keys, risks.deficit_of_risk
+    variable_mw, fixed_mw = risk_sizes(lp, market, risks, mw_at_risk, link)
+    deficits = {key: scarcity.add_deficit(lp, market.penalties, *key) for key in keys}
+    tranches = scarcity.add_violation(lp, market.risks)
+    reserve_and_deficit = [
+        reserves[island, reserve_class].mw + deficit
+        for (island, reserve_class, _), deficit in deficits.items()
+    ]
+    cover = lp.sums(reserve_and_deficit)[key_of_risk] + tranches
+    if shared.lendings:
+        received = [shared.received(island, reserve_class) for island, reserve_class, _ in keys]
+        cover += risks.effectiveness * lp.sums(received)[key_of_risk]
+    waivers = []
+    if risks.has_waiver.any():
+        family = Family(kind=Kind.DERIVED, rule="waiver", where=risks.has_waiver)
+        (waiver_columns,) = lp.add_columns(risks.names, family)
+        cover += each(waiver_columns)
+        (with_waiver,) = risks.has_waiver.nonzero()
+        waivers = [(market.risks[row].island, int(waiver_columns[row])) for row in with_waiver]
+    rows = lp.add_rows("risk_cover", risks.names, variable_mw - cover, at_most=-fixed_mw)
+    return RiskCover(
+        lost=variable_mw,
+        fixed=fixed_mw,
+        tranches=tranches,
+        rows=rows,
+        waivers=waivers,
+        deficits=deficits,
+    )
+
+
+def risk_sizes(
+    lp: Program, market: Market, risks: _RiskArrays, mw_at_risk: Sums, link: LinkFlow | None
+) -> tuple[Sums, Floats]:
+    """Each risk's size, as a sum of columns and a constant. It adds no rows.
+
+    The link, SPD 6.5.1.5:
+        risk = factor * (net HVDC received + modulation - offset)
+    A risk setter, SPD 6.5.1.6, or a risk group, SPD 6.5.1.11:
+        risk = factor * (energy + own reserve + frequency band - allowance - offset)
+    A risk group with branches, SPD 6.5.1.12:
+        risk = factor * (weighted flows + own reserve - allowance - offset)
+    The minimum, SPD 6.5.1.7:
+        risk = factor * (minimum - offset)
+    A secondary risk, SPD 6.5.1.9, or its minimum, SPD 6.5.1.10:
+        risk = one of those three with no allowance + factor * (net HVDC received + modulation)
+
+    `mw_at_risk` has the energy, reserve and flows, from `counted_mw`.
+    """
+    if link is not None:
+        received = lp.sums([link.received[island] for island, _, _ in risks.deficit_keys])
+        mw_at_risk += received[risks.deficit_of_risk].where(risks.counts_link)
+    return risks.factor * mw_at_risk, risks.factor * market.fixed_risks
+
+
+def counted_mw(
+    market: Market, energy: Sums, reserve_columns: Ints, bids: Sums, flows: Sums
+) -> Sums:
+    """The energy, reserve and flows that each risk counts, then each security constraint's sum."""
+    terms = counted_in(market)
+    reserve_indices, first_bid = reserve_quantities(market)
+    offer_quantities = energy.by(np.arange(energy.count), first_bid)
+    offer_quantities += each(reserve_columns).by(reserve_indices, first_bid)
+    quantities = [offer_quantities, bids]
+    if terms.branches:
+        quantities.append(flows[market.branches.rows_of(terms.branches)])
+    weighted: Sums = terms.weight * stacked(quantities)[terms.quantity]
+    return weighted.by(terms.owner, terms.owner_count)
 
 
 @reused
-def _figures(risks: tuple[Risk, ...], with_own_deficit: frozenset[ReserveClass]) -> _Figures:
-    is_own = [is_extended(r.risk_class) and r.reserve_class in with_own_deficit for r in risks]
-    keys = [(r.island, r.reserve_class, own) for r, own in zip(risks, is_own, strict=True)]
-    needs = list(dict.fromkeys(keys))
-    return _Figures(
+def _risk_arrays(risks: tuple[Risk, ...], with_ece_deficit: frozenset[ReserveClass]) -> _RiskArrays:
+    keys: list[scarcity.DeficitKey] = []
+    for risk in risks:
+        is_ece_deficit = is_extended(risk.risk_class) and risk.reserve_class in with_ece_deficit
+        keys.append((risk.island, risk.reserve_class, is_ece_deficit))
+    distinct_keys = list(dict.fromkeys(keys))
+    return _RiskArrays(
         names=[risk.name for risk in risks],
         factor=np.array([risk.factor for risk in risks]),
         effectiveness=np.array([risk.effectiveness for risk in risks]),
         counts_link=np.array([risk.counts_link for risk in risks], bool),
-        is_secondary=np.array([risk.only_while_receiving for risk in risks], bool),
-        needs=needs,
-        need=np.array(list(map(needs.index, keys)), int),
-    )
-
-
-def count_mw(market: Market, energy: Sums, reserve: Ints, bids: Sums, flows: Sums) -> Sums:
-    """What each risk would lose of these; and then each security constraint's weighted sum."""
-    counted, (places, end) = counted_in(market), reserve_quantities(market)
-    parts = [energy.by(np.arange(energy.count), end) + each(reserve).by(places, end), bids]
-    if counted.branches:
-        parts.append(flows[market.branches.rows_of(counted.branches)])
-    terms: Sums = counted.weight * stacked(parts)[counted.quantity]
-    return terms.by(counted.owner, counted.owner_count)
-
-
-def cover_risks(
-    lp: Program, market: Market, lost: Sums, link: LinkFlow | None, pools: Pools, shared: Shared
-) -> Covers:
-    """risk = factor x (what the event would lose - offset).
-
-    risk - violation - effectiveness x shared reserve <= island reserve + deficit.
-    """
-    risks = _figures(market.risks, frozenset(market.penalties.ece_deficit))
-    if link is not None:
-        received = lp.sums([link.received[island] for island, _, _ in risks.needs])
-        lost += received[risks.need].where(risks.counts_link)
-    lost, fixed = risks.factor * lost, risks.factor * market.fixed_risks
-    deficits = {key: scarcity.allow_deficit(lp, market.penalties, *key) for key in risks.needs}
-    tranches = scarcity.allow_violation(lp, market.risks)
-    held = lp.sums([pools[key[:2]].mw + deficits[key] for key in risks.needs])
-    cover = held[risks.need] + tranches
-    if shared.lendings:
-        shared_in = lp.sums([shared.received(*key[:2]) for key in risks.needs])
-        cover += risks.effectiveness * shared_in[risks.need]
-    waivers = []
-    if risks.is_secondary.any():
-        family = Family(kind=Kind.DERIVED, rule="waiver", where=risks.is_secondary)
-        cover += each(columns := lp.add_columns(risks.names, family)[0])
-        (secondary,) = risks.is_secondary.nonzero()
-        waivers = [(market.risks[row].island, int(columns[row])) for row in secondary]
-    rows = lp.add_rows("risk_cover", risks.names, lost - cover, at_most=-fixed)
-    return Covers(
-        lost=lost, fixed=fixed, tranches=tranches, rows=rows, waivers=waivers, deficits=deficits
+        has_waiver=np.array([risk.only_while_receiving for risk in risks], bool),
+        deficit_keys=distinct_keys,
+        deficit_of_risk=np.array(list(map(distinct_keys.index, keys)), int),
     )

@@ -17,7 +17,7 @@ from nzdispatch.model.sums import Sums, each
 
 
 class StorageColumns(NamedTuple):
-    """Each is by battery. One that does not offer a class of reserve has NO_ROW for it."""
+    """Columns by battery. A battery that does not offer a class of reserve has NO_ROW for it."""
 
     charge: Ints
     discharge: Ints
@@ -25,87 +25,143 @@ class StorageColumns(NamedTuple):
 
     @property
     def net(self) -> Sums:
-        """MW into the grid."""
+        """By battery: MW into the grid."""
         return each(self.discharge) - each(self.charge)
 
 
-NO_STORAGE = StorageColumns(np.arange(0), np.arange(0), {})
+_NO_STORAGE = StorageColumns(np.arange(0), np.arange(0), {})
 
 
-def store_energy(lp: Program, market: Market) -> StorageColumns:
-    """reserve + discharge - charge <= mw, for each class. `operated` sets the other limits."""
+def add_storage(lp: Program, market: Market) -> StorageColumns:
+    """Adds each battery's charge, discharge and reserve. Not in SPD.
+
+        0 <= storage_<battery>_<charge or discharge>
+        0 <= reserve_storage_<battery>_<class>_0, at the battery's reserve price
+        storage_reserve_<battery>_<class>: reserve + discharge - charge <= battery MW
+
+    `apply_operations` sets the columns' other bounds and prices.
+    """
     if not (batteries := market.storage):
-        return NO_STORAGE
-    names, mw = [own.name for own in batteries], np.array([own.mw for own in batteries])
-    ways = (Family(kind=Kind.STORAGE, part=(way,)) for way in ("charge", "discharge"))
-    charge, discharge = lp.add_columns(names, *ways)
+        return _NO_STORAGE
+    names = [battery.name for battery in batteries]
+    mw = np.array([battery.mw for battery in batteries])
+    charge, discharge = lp.add_columns(
+        names,
+        Family(kind=Kind.STORAGE, suffix=("charge",)),
+        Family(kind=Kind.STORAGE, suffix=("discharge",)),
+    )
     reserve = {}
     for reserve_class in market.reserve_classes:
-        price = np.array([own.reserve_prices.get(reserve_class, math.nan) for own in batteries])
-        part, is_offered = (reserve_class, 0), ~np.isnan(price)
-        family = Family(kind=Kind.RESERVE, rule="storage", part=part, price=price, where=is_offered)
+        price = np.array(
+            [battery.reserve_prices.get(reserve_class, math.nan) for battery in batteries]
+        )
+        is_offered = ~np.isnan(price)
+        family = Family(
+            kind=Kind.RESERVE,
+            rule="storage",
+            suffix=(reserve_class, 0),
+            price=price,
+            where=is_offered,
+        )
         (reserve[reserve_class],) = lp.add_columns(names, family)
-        taken = each(reserve[reserve_class]) + each(discharge) - each(charge)
-        lp.add_rows("storage_reserve", names, taken, at_most=mw, where=is_offered, part=part[:1])
+        mw_used = each(reserve[reserve_class]) + each(discharge) - each(charge)
+        lp.add_rows(
+            "storage_reserve", names, mw_used, at_most=mw, where=is_offered, suffix=(reserve_class,)
+        )
     return StorageColumns(charge, discharge, reserve)
 
 
-def operated(matrix: Matrix, columns: StorageColumns, batteries: Sequence[Storage]) -> Matrix:
-    """With the bounds and prices of each battery's operation, which alone vary as it is scheduled.
+def apply_operations(
+    matrix: Matrix, columns: StorageColumns, batteries: Sequence[Storage]
+) -> Matrix:
+    """A copy of the matrix, with the bounds and prices of each battery's operation. Not in SPD.
 
-    A MW of discharge costs its value and its cycle cost. A MW of charge earns value x efficiency.
+        charge = the operation's charge, at minus value * efficiency
+        discharge = the operation's discharge, at value + cycle cost
+        0 <= charge, discharge <= battery MW instead, if the battery is free
+        0 <= reserve <= 2 * battery MW, or reserve = 0 if the battery is absent
+
+    Nothing else in the matrix varies as a day is scheduled.
     """
-    cost, (lower, upper) = matrix.cost.copy(), (limits := matrix.limits.copy())
+    cost, limits = matrix.cost.copy(), matrix.limits.copy()
     for number, battery in enumerate(batteries):
         role, charge, discharge, value = battery.operation
-        both = [columns.charge[number], columns.discharge[number]]
-        cost[both] = -value * battery.efficiency, value + battery.cycle_cost
-        lower[both] = 0.0 if role == "free" else (charge, discharge)
-        upper[both] = battery.mw if role == "free" else (charge, discharge)
-        offered = [own[number] for own in columns.reserve.values() if own[number] != NO_ROW]
-        upper[offered] = 0.0 if role == "absent" else 2 * battery.mw
+        both_ways = [columns.charge[number], columns.discharge[number]]
+        cost[both_ways] = -value * battery.efficiency, value + battery.cycle_cost
+        limits.lower[both_ways] = 0.0 if role == "free" else (charge, discharge)
+        limits.upper[both_ways] = battery.mw if role == "free" else (charge, discharge)
+        by_class = (by_battery[number] for by_battery in columns.reserve.values())
+        reserve_columns = [column for column in by_class if column != NO_ROW]
+        limits.upper[reserve_columns] = 0.0 if role == "absent" else 2 * battery.mw
     return matrix._replace(cost=cost, limits=limits)
 
 
-def one_way_at_a_time(columns: StorageColumns, batteries: Sequence[Storage]) -> Iterator[Choice]:
-    """A free battery charges or discharges. At a negative price, it would pay to do both."""
-    for battery, charge, discharge in zip(batteries, *columns[:2], strict=True):
+def free_battery_choices(columns: StorageColumns, batteries: Sequence[Storage]) -> Iterator[Choice]:
+    """Each free battery charges or discharges, and not both. Not in SPD.
+
+        storage_<battery>_discharge = 0, or storage_<battery>_charge = 0
+
+    At a negative price, it would otherwise pay to do both.
+    """
+    for battery, charge, discharge in zip(
+        batteries, columns.charge, columns.discharge, strict=True
+    ):
         if battery.operation.role == "free" and battery.mw:
             yield way_choice(battery, int(charge), int(discharge))
 
 
 def way_choice(battery: Storage, charge: int, discharge: int) -> Choice:
-    shut, in_full = (0.0, 0.0), (0.0, battery.mw)
+    """One battery's choice, given its two columns. Not in SPD.
+
+        0 <= charge <= battery MW and discharge = 0, or the other way round
+
+    The choice sets bounds, and adds no rows.
+    """
+    shut, full_range = (0.0, 0.0), (0.0, battery.mw)
     options = (
-        Option(-battery.mw, 0.0, {charge: in_full, discharge: shut}),
-        Option(0.0, battery.mw, {charge: shut, discharge: in_full}),
+        Option(-battery.mw, 0.0, {charge: full_range, discharge: shut}),
+        Option(0.0, battery.mw, {charge: shut, discharge: full_range}),
     )
     return Choice(ChoiceLabel("storage", (battery.name,)), {charge: -1.0, discharge: 1.0}, options)
 
 
-def look_ahead(lp: Program, market: Market, energy: Sums) -> Ints:
-    """An offer's energy = the MW that the day's schedule gives it. Returns a column for each."""
-    if not (held := market.schedule.look_ahead):
+def add_look_ahead(lp: Program, market: Market, energy: Sums) -> Ints:
+    """Holds each offer that must ramp on to the next period at the day's schedule. Not in SPD.
+
+        look_ahead_<offer> = scheduled MW, at what a MW adds to the cost of later periods
+        look_ahead_<offer>: energy - look ahead = 0
+
+    The column is free instead if the offer is not held. Returns the columns.
+    """
+    if not (scheduled_offers := market.schedule.look_ahead):
         return np.arange(0)
-    names = [own.offer for own in held]
-    mw, price = np.array([(own.mw, own.price) for own in held]).T
-    room = np.array([0.0 if own.is_held else math.inf for own in held])
+    names = [scheduled.offer for scheduled in scheduled_offers]
+    mw, price = np.array([(scheduled.mw, scheduled.price) for scheduled in scheduled_offers]).T
+    room = np.array([0.0 if scheduled.is_held else math.inf for scheduled in scheduled_offers])
     family = Family(kind=Kind.LOOK_AHEAD, lower=mw - room, upper=mw + room, price=price)
-    (columns,) = lp.add_columns(names, family)
-    beyond = energy[market.offers.rows_of(names)] - each(columns)
-    lp.add_rows("look_ahead", names, beyond, equal_to=0.0)
+    columns: Ints = lp.add_columns(names, family)[0]
+    mismatch = energy[market.offers.rows_of(names)] - each(columns)
+    lp.add_rows("look_ahead", names, mismatch, equal_to=0.0)
     return columns
 
 
 def price_setting_moves(
-    market: Market, columns: StorageColumns, looking_ahead: Ints
+    market: Market, columns: StorageColumns, look_ahead_columns: Ints
 ) -> dict[int, tuple[float, float]]:
-    """How each column that the schedule holds may move in pricing: by up to a MW down, and up."""
-    held = zip(looking_ahead.tolist(), market.schedule.look_ahead, strict=True)
-    moves = {column: (-1.0, 1.0) for column, own in held if own.is_held}
-    for battery, *both in zip(market.storage, *columns[:2], strict=True):
-        role, *mw, _ = battery.operation
-        for column, own, other in zip(both, mw, mw[::-1], strict=True):
-            if role == "scheduled" and battery.mw and not other:
-                moves[int(column)] = -1.0 if own else 0.0, 1.0 if own < battery.mw else 0.0
+    """For each column that the schedule holds, the (down, up) MW that it may move in pricing.
+
+    Each may move by a MW. A battery's column stays between 0 and the battery's MW, and does not
+    move while the battery runs the other way.
+    """
+    look_ahead = zip(look_ahead_columns.tolist(), market.schedule.look_ahead, strict=True)
+    moves = {column: (-1.0, 1.0) for column, scheduled in look_ahead if scheduled.is_held}
+    by_battery = zip(market.storage, columns.charge, columns.discharge, strict=True)
+    for battery, charge_column, discharge_column in by_battery:
+        role, charge, discharge, _ = battery.operation
+        if role != "scheduled" or not battery.mw:
+            continue
+        ways = (charge_column, charge, discharge), (discharge_column, discharge, charge)
+        for column, mw, opposite_mw in ways:
+            if not opposite_mw:
+                moves[int(column)] = -1.0 if mw else 0.0, 1.0 if mw < battery.mw else 0.0
     return moves

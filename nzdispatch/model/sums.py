@@ -37,69 +37,71 @@ class Sums:
         return Sums(self.count, self.owner, self.column, by_term * self.weight)
 
     def __getitem__(self, owners: Ints) -> "Sums":
-        """The sum of each of these, in their order."""
-        order, starts, lengths = self._by_owner
-        lengths = lengths[owners]
-        owner = np.arange(len(lengths)).repeat(lengths)
-        shift = starts[owners] - (lengths.cumsum() - lengths)
-        terms = order[np.arange(len(owner)) + shift[owner]]
-        return Sums(len(lengths), owner, self.column[terms], self.weight[terms])
+        """The sums of these owners, in this order. An owner may be picked more than once."""
+        order, starts = self._sorted_terms
+        counts = self.term_counts[owners]
+        new_owner = np.arange(len(counts)).repeat(counts)
+        new_starts = counts.cumsum() - counts
+        shift = starts[owners] - new_starts
+        terms = order[np.arange(len(new_owner)) + shift[new_owner]]
+        return Sums(len(counts), new_owner, self.column[terms], self.weight[terms])
 
     @cached_property
-    def _by_owner(self) -> tuple[Ints, Ints, Ints]:
-        lengths = self.lengths
-        return self.owner.argsort(kind="stable"), lengths.cumsum() - lengths, lengths
+    def _sorted_terms(self) -> tuple[Ints, Ints]:
+        """The order that sorts the terms by owner, and where each owner's terms start in it."""
+        return self.owner.argsort(kind="stable"), self.term_counts.cumsum() - self.term_counts
 
     @cached_property
-    def lengths(self) -> Ints:
-        """How many terms each has."""
+    def term_counts(self) -> Ints:
+        """By owner: how many terms its sum has."""
         return np.bincount(self.owner, minlength=self.count)
 
-    def where(self, kept: Flags) -> "Sums":
-        """The sums of the other owners are empty."""
-        if len(terms := kept[self.owner].nonzero()[0]) == len(self.owner):
+    def where(self, is_kept: Flags) -> "Sums":
+        """The same sums for the flagged owners, and empty sums for the others."""
+        (terms,) = is_kept[self.owner].nonzero()
+        if len(terms) == len(self.owner):
             return self
         return Sums(self.count, self.owner[terms], self.column[terms], self.weight[terms])
 
     def split(self, count: int) -> tuple["Sums", "Sums"]:
-        """Those of the first `count` owners, and the rest. The terms must be in their order."""
+        """The sums of the first `count` owners, and the rest. Terms must be sorted by owner."""
         owner, column, weight = self.owner, self.column, self.weight
-        at = owner.searchsorted(count)
-        rest = Sums(self.count - count, owner[at:] - count, column[at:], weight[at:])
-        return Sums(count, owner[:at], column[:at], weight[:at]), rest
+        cut = owner.searchsorted(count)
+        rest = Sums(self.count - count, owner[cut:] - count, column[cut:], weight[cut:])
+        return Sums(count, owner[:cut], column[:cut], weight[:cut]), rest
 
     def by(self, group: Ints, count: int) -> "Sums":
-        """Added up by each owner's group, as offers are by their node."""
+        """Adds up the owners' sums into `count` groups, as offers' energy is by node."""
         return Sums(count, group[self.owner], self.column, self.weight)
 
     def weights_of(self, owner: int) -> dict[int, float]:
-        """By column."""
-        own = self.owner == owner
-        return dict(zip(self.column[own].tolist(), self.weight[own].tolist(), strict=True))
+        """One owner's weights, by column."""
+        terms = self.owner == owner
+        return dict(zip(self.column[terms].tolist(), self.weight[terms].tolist(), strict=True))
 
     def at(self, values: Floats) -> Floats:
-        """What each comes to, given the value of every column."""
+        """The value of each sum, given the value of every column."""
         return sum_by(self.owner, self.weight * values[self.column], self.count)
 
 
 def each(columns: Ints) -> Sums:
-    """Each column alone. Where there is none (NO_ROW), the sum is empty."""
+    """A sum of one term for each column. NO_ROW gives an empty sum."""
     (owner,) = (columns != NO_ROW).nonzero()
     return Sums(len(columns), owner, columns[owner], np.ones(len(owner)))
 
 
-def sums_of(weights: Sequence[Mapping[int, float]]) -> Sums:
-    """From the weights of each, by column."""
+def sums_of(by_owner: Sequence[Mapping[int, float]]) -> Sums:
+    """Sums from each owner's weights, which are by column."""
     return Sums(
-        len(weights),
-        np.array([number for number, own in enumerate(weights) for _ in own], int),
-        np.array([column for own in weights for column in own], int),
-        np.array([weight for own in weights for weight in own.values()], float),
+        len(by_owner),
+        np.array([owner for owner, weights in enumerate(by_owner) for _ in weights], int),
+        np.array([column for weights in by_owner for column in weights], int),
+        np.array([weight for weights in by_owner for weight in weights.values()], float),
     )
 
 
 def stacked(parts: Sequence[Sums]) -> Sums:
-    """The owners of each part, one part after another."""
+    """The parts joined end to end, with each part's owners numbered after those before it."""
     *starts, count = accumulate((part.count for part in parts), initial=0)
     return Sums(
         count,
