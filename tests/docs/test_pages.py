@@ -13,6 +13,7 @@ import pytest
 from helpers import ROOT, SCENARIOS, command, words, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODEL_PAGE = ROOT / "docs" / "model.md"
 CASES = os.environ.get("NZDISPATCH_MARKET_CASES")
 
 
@@ -27,7 +28,7 @@ def shell_commands(page):
         if language == "console":
             for entry in re.split(r"^\$ ", code, flags=re.M)[1:]:
                 line, *shown = entry.splitlines()
-                yield line, [each for each in shown if each != "..."]
+                yield line, [output for output in shown if output != "..."]
         else:
             pattern = r"^ +run: (nzdispatch .*)" if language == "yaml" else r"^(nzdispatch .*)"
             yield from ((line, []) for line in re.findall(pattern, code, re.M))
@@ -92,13 +93,39 @@ def test_the_python_examples_run_in_order_and_draw_their_chart(tmp_path, monkeyp
     assert names["extra_cost"] == 0  # the server's days are never short
 
 
-def test_the_model_page_names_real_functions():
-    page = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
-    cells = [line.split(" | ")[1] for line in page.splitlines() if line.count(" | ") == 3]
-    named = [pair for cell in cells for pair in re.findall(r"`([a-z]+)\.(\w+)`", cell)]
+def spd_clauses(text):
+    """The clause numbers in a text. A range gives its two ends."""
+    return set(re.findall(r"\b\d+(?:\.\d+){3}\b", text))
+
+
+def functions_on_the_model_page():
+    """Each function that a table of rules names, with the SPD clauses of its row."""
+    clauses_above = set()
+    for table in MODEL_PAGE.read_text(encoding="utf-8").split("\n\n"):
+        rows = [line.split(" | ") for line in table.splitlines() if line.count(" | ") == 3]
+        for _, functions, _, clause_cell in rows:
+            clauses = clauses_above if "As above" in clause_cell else spd_clauses(clause_cell)
+            for module, function in re.findall(r"`([a-z]+)\.(\w+)`", functions):
+                yield module, function, clauses
+        clauses_above = spd_clauses(table)
+
+
+def test_the_model_page_names_real_functions_that_cite_its_clauses():
+    named = list(functions_on_the_model_page())
     assert len(named) >= 24
-    for module, function in named:
-        assert callable(getattr(importlib.import_module(f"nzdispatch.model.{module}"), function))
+    for module, name, clauses in named:
+        function = getattr(importlib.import_module(f"nzdispatch.model.{module}"), name)
+        assert callable(function)
+        docstring = " ".join((function.__doc__ or "").split())
+        missing = clauses - spd_clauses(docstring)
+        assert not missing, f"{module}.{name} does not cite SPD {sorted(missing)}"
+        assert clauses or "Not in SPD" in docstring, f"{module}.{name} must say: Not in SPD"
+
+
+def test_the_model_cites_only_clauses_that_are_on_its_page():
+    on_the_page = spd_clauses(MODEL_PAGE.read_text(encoding="utf-8"))
+    for source in (ROOT / "nzdispatch" / "model").glob("*.py"):
+        assert spd_clauses(source.read_text(encoding="utf-8")) <= on_the_page, source.name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -108,7 +135,7 @@ def test_the_links_lead_somewhere(page):
     ):
         text = (page.parent / (target or page.name)).read_text(encoding="utf-8")
         headings = [
-            re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-")
-            for each in re.findall(r"^#+ (.*)", text, re.M)
+            re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+            for heading in re.findall(r"^#+ (.*)", text, re.M)
         ]
         assert not anchor or anchor in headings
