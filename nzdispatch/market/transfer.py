@@ -85,7 +85,7 @@ def transfer_shortfalls(
     nodes, shares = market.nodes, market.shares
     part = market.ac_parts()
     is_live = shares.live_nodes(market.buses)
-    load, sheds_in_error = nodes.load.copy(), nodes.sheds_in_error.copy()
+    load, is_data_error = nodes.load.copy(), nodes.sheds_in_error.copy()
     changed: list[int] = []
 
     def part_of(node: int) -> int:
@@ -105,7 +105,7 @@ def transfer_shortfalls(
         load[node] = max(load[node] - mw, 0.0)
         targets = [other for other in transfer_chain(market, node) if can_take(other, node)][:1]
         load[targets] += mw
-        sheds_in_error[targets] = True  # a shortfall there would come from the same data
+        is_data_error[targets] = True  # a shortfall there would come from the same data
         changed += [node, *targets]
-    new_nodes = replace(nodes, load=load, sheds_in_error=sheds_in_error)
+    new_nodes = replace(nodes, load=load, sheds_in_error=is_data_error)
     return replace(market, nodes=new_nodes), list(dict.fromkeys(changed))
