@@ -1,6 +1,6 @@
 """Writes files so that a failed or interrupted run leaves the old one whole.
 
-It is our own so that it can follow a link, keep the file's mode, and write to a pipe or a device.
+A library would not do: this must follow links, keep a file's mode, and write to pipes and devices.
 """
 
 import errno
@@ -18,21 +18,21 @@ PARTIAL_SUFFIX = ".nzdispatch-partial"
 
 
 def require_writable(path: Path, *, is_folder: bool = False) -> None:
-    """To be asked before a long run, so that it is not wasted. It leaves nothing behind."""
-    with _explained(path):
-        real = Path(os.path.realpath(path))
+    """Checks an output path before a long run, which is then not wasted. Leaves nothing behind."""
+    with _as_input_error(path):
+        real_path = Path(os.path.realpath(path))
         with suppress(FileNotFoundError):
-            real.stat()  # fails for a link that leads back to itself
-        if real.is_dir() and not is_folder:
+            real_path.stat()  # fails for a link that leads back to itself
+        if real_path.is_dir() and not is_folder:
             raise OSError(errno.EISDIR, "it is a folder")
-        if is_folder or not _is_device(path):
-            folders = [real, *real.parents] if is_folder else real.parents
+        if is_folder or not _is_device_or_pipe(path):
+            folders = [real_path, *real_path.parents] if is_folder else real_path.parents
             try_writing_in(next(folder for folder in folders if folder.exists()))
 
 
 def try_writing_in(folder: Path) -> None:
-    """Raises OSError. Permissions alone do not tell, as on a disk that is full or read-only."""
-    trial = _partial_for(folder / "trial")
+    """Writes a trial file, or raises OSError. Permissions miss a full or read-only disk."""
+    trial = _partial_path(folder / "trial")
     try:
         trial.write_bytes(b"trial")
     finally:
@@ -47,8 +47,9 @@ def atomic_file(path: Path) -> AbstractContextManager[TextIO]:
 
 @contextmanager
 def atomic_stream(path: Path, is_text: bool) -> Iterator[IO[Any]]:
-    with _explained(path):
-        if _is_device(path):
+    """As `atomic_file`, for text or bytes. A device or a pipe is written to directly."""
+    with _as_input_error(path):
+        if _is_device_or_pipe(path):
             with _open(path, is_text) as device:
                 yield device
         else:
@@ -60,10 +61,13 @@ def atomic_stream(path: Path, is_text: bool) -> Iterator[IO[Any]]:
 def replacing(
     path: Path, is_text: bool, replace: Callable[[Path, Path], object] | None = None
 ) -> Iterator[IO[Any]]:
-    """Raises OSError."""
+    """Opens a temporary file beside `path`, and on success moves it there with `replace`.
+
+    Unlike `atomic_stream`, it raises OSError and not InputError.
+    """
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = _partial_for(path)
+    partial = _partial_path(path)
     try:
         with _open(partial, is_text) as file:
             yield file
@@ -82,13 +86,13 @@ def _replace_or_keep_beside(partial: Path, path: Path) -> None:
         partial.replace(path)
     except PermissionError as error:
         names = (path.with_stem(f"{path.stem} ({number})") for number in count(2))
-        kept = partial.replace(next(name for name in names if not os.path.lexists(name)))
-        reason = f"{error.strerror}. It may be open in another program. The result is in {kept}"
+        saved_as = partial.replace(next(name for name in names if not os.path.lexists(name)))
+        reason = f"{error.strerror}. It may be open in another program. The result is in {saved_as}"
         raise PermissionError(error.errno, reason) from None
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _as_input_error(path: Path) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
@@ -97,13 +101,13 @@ def _explained(path: Path) -> Iterator[None]:
         raise Place(str(path)).error(f"cannot be written: {error.strerror or error}") from None
 
 
-def _is_device(path: Path) -> bool:
-    """Or a pipe. Neither can be replaced."""
+def _is_device_or_pipe(path: Path) -> bool:
+    """Neither can be replaced by renaming a file."""
     return path.exists() and not path.is_file()
 
 
-def _partial_for(path: Path) -> Path:
-    # Not by process id: threads share one, and so can containers that share a folder.
+def _partial_path(path: Path) -> Path:
+    # Random, not the process id: threads share an id, and so can containers that share a folder.
     return path.with_name(f".{path.name[:60]}.{os.urandom(6).hex()}{PARTIAL_SUFFIX}")
 
 

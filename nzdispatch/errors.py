@@ -1,4 +1,4 @@
-"""What can go wrong, in a form that a command prints and a notebook catches."""
+"""Errors and warnings, in a form that a command prints and a notebook catches."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 MOST_FAULTS_SHOWN = 20
 BAD_INPUT, NO_RESULT = 2, 3  # exit codes
 
-_NUMBER = re.compile(r"(?<![\w.])[-+]?\d[\d,]*(\.\d+)?(?!\w)")
-_COUNT = re.compile(r" \(in [\d,]+ periods\)$")
+_FIGURE = re.compile(r"(?<![\w.])[-+]?\d[\d,]*(\.\d+)?(?!\w)")
+_PERIOD_COUNT = re.compile(r" \(in [\d,]+ periods\)$")
+
+_WarningIdentity = tuple[str, str, str]  # the file, the key, and the message without its figures
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,14 @@ class Missing(Problem):
 
 @dataclass(frozen=True)
 class Note(Problem):
-    """Said with the warnings, but of sound input: --strict lets it pass, and no file keeps it."""
+    """A remark on sound input, shown with the warnings. --strict ignores it. It is never saved."""
 
 
-def without_notes(warnings: Iterable[Problem]) -> list[Problem]:
-    return [warning for warning in warnings if not isinstance(warning, Note)]
+@dataclass(frozen=True)
+class Repeated(Problem):
+    """A warning that several periods gave. The message ends with their number."""
 
-
-def problems_from(messages: Iterable[str]) -> tuple[Problem, ...]:
-    """For messages that already say where the fault is."""
-    return tuple(Problem("", None, "", message) for message in messages)
+    periods: int = 1
 
 
 class Place(NamedTuple):
@@ -62,7 +62,7 @@ class Place(NamedTuple):
 
     @contextmanager
     def blamed(self, key: str) -> Iterator[None]:
-        """For a ValueError, whose message gives the cause and the fix."""
+        """Turns a ValueError, which gives the cause and the fix, into an InputError at `key`."""
         try:
             yield
         except ValueError as error:
@@ -93,7 +93,7 @@ class OverwriteError(NzdispatchError):
 
 
 class NothingPickedError(InputError):
-    """One file of several has none of the periods that are picked, so it is skipped."""
+    """One file of several has none of the selected periods, so it is skipped."""
 
 
 class SolveError(NzdispatchError):
@@ -104,9 +104,18 @@ class InfeasibleError(SolveError):
     """The market has no feasible dispatch. The message gives the cause."""
 
 
+def without_notes(warnings: Iterable[Problem]) -> list[Problem]:
+    return [warning for warning in warnings if not isinstance(warning, Note)]
+
+
+def problems_from(messages: Iterable[str]) -> tuple[Problem, ...]:
+    """Problems with no place, for messages that already say where the fault is."""
+    return tuple(Problem("", None, "", message) for message in messages)
+
+
 @contextmanager
 def noting_faults(problems: list[Problem]) -> Iterator[None]:
-    """Adds any to `problems` and goes on, so that a user sees them all at once."""
+    """Catches an InputError and adds its problems to the list, so that a user sees all at once."""
     try:
         yield
     except InputError as error:
@@ -119,6 +128,7 @@ def raise_any(problems: Collection[Problem]) -> None:
 
 
 def unlisted_faults(error: InputError) -> int:
+    """How many faults were counted but left out of the error's `problems`."""
     return error._unlisted
 
 
@@ -127,8 +137,8 @@ def error_lines(error: NzdispatchError) -> list[str]:
     if not isinstance(error, InputError):
         return str(error).split("\n")
     lines = [str(problem) for problem in error.problems[:MOST_FAULTS_SHOWN]]
-    if more := len(error.problems) - len(lines) + error._unlisted:
-        lines.append(f"and {more:,} more. Mend those above first: one cause can give many")
+    if not_shown := len(error.problems) - len(lines) + error._unlisted:
+        lines.append(f"and {not_shown:,} more. Mend those above first: one cause can give many")
     return lines
 
 
@@ -137,36 +147,35 @@ def exit_code_of(error: NzdispatchError) -> int:
 
 
 def missing_extra(purpose: str, extra: str) -> str:
+    """The message for an optional dependency that is not installed."""
     return f"{purpose} needs the '{extra}' extra. Add it with: pip install \"nzdispatch[{extra}]\""
 
 
-#: Says a warning once, however many periods give it.
-@dataclass(frozen=True)
-class Repeated(Problem):
-    periods: int = 1
-
-
-def gist(warning: Problem) -> tuple[str, str, str]:
-    """What stays the same from one period to the next: all but the figures and the row."""
+def gist(warning: Problem) -> _WarningIdentity:
+    """What stays the same in a warning from one period to the next: all but its figures and row."""
     key = "" if warning.key.startswith("period ") else warning.key
-    return warning.file, key, _NUMBER.sub("#", _COUNT.sub("", warning.message))
+    return warning.file, key, _FIGURE.sub("#", _PERIOD_COUNT.sub("", warning.message))
 
 
 def once_each(by_period: Iterable[Sequence[Problem]]) -> list[Problem]:
-    """The warnings of the first period that has each, with the number of periods that do."""
-    first: dict[tuple[str, str, str], list[Problem]] = {}
-    counts: dict[tuple[str, str, str], int] = {}
+    """Each warning once, as the first period to give it worded it, with a count of the periods."""
+    first_seen: dict[_WarningIdentity, list[Problem]] = {}
+    period_counts: dict[_WarningIdentity, int] = {}
     for warnings in by_period:
-        own: dict[tuple[str, str, str], list[Problem]] = {}
+        in_period: dict[_WarningIdentity, list[Problem]] = {}
         for warning in dict.fromkeys(warnings):
-            own.setdefault(gist(warning), []).append(warning)
-        for key, alike in own.items():
-            first.setdefault(key, alike)
-            counts[key] = counts.get(key, 0) + 1
-    return [_counted(warning, counts[key]) for key, alike in first.items() for warning in alike]
+            in_period.setdefault(gist(warning), []).append(warning)
+        for identity, alike in in_period.items():
+            first_seen.setdefault(identity, alike)
+            period_counts[identity] = period_counts.get(identity, 0) + 1
+    return [
+        _with_period_count(warning, period_counts[identity])
+        for identity, alike in first_seen.items()
+        for warning in alike
+    ]
 
 
-def _counted(warning: Problem, periods: int) -> Problem:
+def _with_period_count(warning: Problem, periods: int) -> Problem:
     if periods == 1:
         return warning
     message = f"{warning.message} (in {periods:,} periods)"
@@ -174,12 +183,26 @@ def _counted(warning: Problem, periods: int) -> Problem:
 
 
 def combined(loaded: Sequence[Problem], cleared: Sequence[Problem]) -> tuple[Problem, ...]:
-    """Loading and clearing can each see more of the periods. The higher count stands."""
+    """Joins the warnings from loading and from clearing.
 
-    def counts(warnings: Sequence[Problem]) -> dict[tuple[str, str, str], int]:
-        return {gist(w): w.periods if isinstance(w, Repeated) else 1 for w in warnings}
+    Either stage may have seen more periods. Where both give a warning, the higher count is kept.
+    """
+    load_counts, clear_counts = _period_counts(loaded), _period_counts(cleared)
+    warnings = [
+        warning
+        for warning in loaded
+        if load_counts[gist(warning)] >= clear_counts.get(gist(warning), 0)
+    ]
+    warnings += [
+        warning
+        for warning in cleared
+        if clear_counts[gist(warning)] > load_counts.get(gist(warning), 0)
+    ]
+    return tuple(dict.fromkeys(warnings))
 
-    early, late = counts(loaded), counts(cleared)
-    kept = [warning for warning in loaded if early[gist(warning)] >= late.get(gist(warning), 0)]
-    kept += [warning for warning in cleared if late[gist(warning)] > early.get(gist(warning), 0)]
-    return tuple(dict.fromkeys(kept))
+
+def _period_counts(warnings: Sequence[Problem]) -> dict[_WarningIdentity, int]:
+    return {
+        gist(warning): warning.periods if isinstance(warning, Repeated) else 1
+        for warning in warnings
+    }

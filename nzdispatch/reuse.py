@@ -1,31 +1,38 @@
-"""Keeps what one period or sweep point worked out, for the next that starts from the same."""
+"""Caches what one period or sweep point worked out, for later ones with the same inputs."""
 
 from collections.abc import Callable, Hashable
 from functools import lru_cache, wraps
-from typing import Any, TypeVar, TypeVarTuple, cast
+from typing import Generic, NamedTuple, TypeVar, TypeVarTuple, cast
 
 _Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
 _Value = TypeVar("_Value", bound=Hashable)
-_KEPT = 5  # a base and three variants, and a forecast that stands between real-time cases
+_CACHE_SIZE = 5  # a base and three variants, and a forecast that stands between real-time cases
+
+
+class _Call(NamedTuple, Generic[_Result]):
+    arguments: tuple[object, ...]
+    result: _Result
 
 
 def reused(function: Callable[[*_Arguments], _Result]) -> Callable[[*_Arguments], _Result]:
-    """Gives a recent result again for equal arguments. Neither may be changed afterwards.
+    """Caches the last few calls. Neither the arguments nor the result may be changed afterwards.
 
-    `functools.lru_cache` would hash a whole grid each time. A mapping must be the very same one.
+    Arguments are compared and not hashed, because `functools.lru_cache` would hash a whole grid on
+    every call. A dict matches only if it is the same object.
     """
-    recent: list[tuple[tuple[Any, ...], _Result]] = []
+    cache: list[_Call[_Result]] = []  # the latest call first
 
     @wraps(function)
-    def reusing(*arguments: *_Arguments) -> _Result:
-        kept = list(recent)
-        found = next((own for own in kept if all(map(_is_same, own[0], arguments))), None)
-        result = function(*arguments) if found is None else found[1]
-        recent[:] = [(arguments, result), *(own for own in kept if own is not found)][:_KEPT]
+    def cached(*arguments: *_Arguments) -> _Result:
+        calls = list(cache)
+        hit = next((call for call in calls if all(map(_is_same, call.arguments, arguments))), None)
+        result = function(*arguments) if hit is None else hit.result
+        other_calls = (call for call in calls if call is not hit)
+        cache[:] = [_Call(arguments, result), *other_calls][:_CACHE_SIZE]
         return result
 
-    return reusing
+    return cached
 
 
 def _is_same(one: object, other: object) -> bool:
@@ -33,10 +40,10 @@ def _is_same(one: object, other: object) -> bool:
 
 
 def one_copy(value: _Value) -> _Value:
-    """An equal value that was given lately, if any was. What comes from a worker is all new."""
-    return cast("_Value", _first_given(value))
+    """A recent value equal to this one, or else itself. Workers send a new copy of every value."""
+    return cast("_Value", _first_seen(value))
 
 
 @lru_cache(maxsize=512, typed=True)
-def _first_given(value: Hashable) -> Hashable:
+def _first_seen(value: Hashable) -> Hashable:
     return value
