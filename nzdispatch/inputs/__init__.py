@@ -1,4 +1,4 @@
-"""Text as people save and type it, turned into checked values that remember their place.
+"""Reads YAML, CSV and workbooks into checked values that remember their file and line.
 
 Nothing here knows about markets: every reader in the project goes through this package.
 """

@@ -1,4 +1,4 @@
-"""What tells one change from another, in every file and process. Its title is only for show."""
+"""Identifies a change to the inputs, in every file and process. Its title is only for display."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -14,22 +14,24 @@ _SIGNS = {"value": "=", "scale": "x", "add": "+", "at_least": "at least", "at_mo
 
 
 class ChangeId(NamedTuple):
+    """One change as the user gave it: an option, a rule, a profile, penalties or a varied input."""
+
     form: Form
     subject: str  # a path; a profile's file; or the preset or file of the penalties
-    steps: tuple[tuple[Operation, str], ...] = ()  # each with its value, as it was written
+    steps: tuple[tuple[Operation, str], ...] = ()  # each operation, with its value as written
     window: str = ""  # as in `from 17:00 to 19:00`
-    parts: tuple[str, ...] = ()  # of a profile's file that are read, as in `sheet July`
-    is_for_both: bool = False  # sides of a comparison
+    parts: tuple[str, ...] = ()  # which parts of a profile's file are read, as in `sheet July`
+    is_for_both: bool = False  # it applies to both sides of a comparison
 
     @property
     def may_compound(self) -> bool:
-        """Whether it can do more when it is applied a second time."""
+        """Whether applying the change a second time could move a value further."""
         operations = {operation for operation, _ in self.steps}
         return self.form == "profile" or not operations.isdisjoint({"scale", "add"})
 
     @property
     def title(self) -> str:
-        """As it would be typed. Two changes can have one title."""
+        """The change as it would be typed. Two changes can share a title."""
         both = "--both " if self.is_for_both else ""
         match self.form, self.steps:
             case "option", [(operation, value)]:
@@ -49,15 +51,15 @@ def vary_option(operation: Operation) -> str:
 
 
 def distinct_titles(changes: Iterable[ChangeId]) -> dict[ChangeId, str]:
-    """Where profiles share a title, each is followed by the folder or the parts that differ."""
+    """Each change's title. Profiles that share one also show the folder or parts that differ."""
     titles = {change: change.title for change in changes}
-    sharing: dict[str, list[ChangeId]] = defaultdict(list)
+    by_title: dict[str, list[ChangeId]] = defaultdict(list)
     for change, title in titles.items():
-        sharing[title].append(change)
-    for title, alike in sharing.items():
-        details = [[f"in {Path(change.subject).parent}", *change.parts] for change in alike]
+        by_title[title].append(change)
+    for title, namesakes in by_title.items():
+        details = [[f"in {Path(change.subject).parent}", *change.parts] for change in namesakes]
         common = set.intersection(*map(set, details))
-        for change, words in zip(alike, details, strict=True):
-            if differing := [word for word in words if word not in common]:
+        for change, change_details in zip(namesakes, details, strict=True):
+            if differing := [detail for detail in change_details if detail not in common]:
                 titles[change] = f"{title} ({', '.join(differing)})"
     return titles

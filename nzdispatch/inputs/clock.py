@@ -58,7 +58,7 @@ def parse_date(value: object) -> date:
     text = str(value).strip().lower()
     if (match := re.fullmatch(rf"(?:{_DATE})(?:[ t](?:{_MIDNIGHT}))?", text, re.ASCII)) is None:
         raise ValueError(f"{describe(value)} is not a date. Write 2025-02-26 or 26/02/2025")
-    return _date(match, value)
+    return _matched_date(match, value)
 
 
 def parse_moment(value: object) -> Moment:
@@ -73,8 +73,8 @@ def parse_moment(value: object) -> Moment:
         clock = time(hour, int(match["minute"]), int(match["second"] or 0))
     except ValueError:
         raise ValueError(f"{describe(value)} is not a time from 00:00 to 23:59") from None
-    day = _date(match, value) if match["day"] or match["iso_day"] else None
-    return Moment(day, clock, _offset(match["zone"]))
+    day = _matched_date(match, value) if match["day"] or match["iso_day"] else None
+    return Moment(day, clock, _zone_offset(match["zone"]))
 
 
 def parse_trading_period(value: object) -> int:
@@ -89,31 +89,33 @@ def parse_when(value: object) -> When:
     match = re.fullmatch(rf"(?:{_DATE})?,? ?(?P<period>tp ?\d+)?", text, re.ASCII)
     if match is None or not (match["day"] or match["iso_day"] or match["period"]):
         return When(*parse_moment(value))
-    day = _date(match, value) if match["day"] or match["iso_day"] else None
+    day = _matched_date(match, value) if match["day"] or match["iso_day"] else None
     number = parse_trading_period(match["period"]) if match["period"] else None
     return When(day, trading_period=number)
 
 
 def parse_end(value: object) -> When:
-    """The end of a stretch of time, which may also be 24:00."""
+    """As `parse_when`, for the end of a time window, which may also be 24:00."""
     text, count = _END_OF_DAY.subn("00:00", str(value).strip().lower())
     return parse_when(text)._replace(ends_the_day=True) if count else parse_when(value)
 
 
 def require_one_zone(start: When | None, end: When) -> None:
-    """Raises ValueError. Between two zones, it would be unclear which day a bare 24:00 ends."""
+    """Raises ValueError if a bare 24:00 is not in the start's zone, as its day would be unclear."""
     if end.ends_the_day and end.day is None and end.offset != (start.offset if start else None):
         raise ValueError("24:00 has no date, so give it the same zone as the start, or give a date")
 
 
-def _date(match: re.Match[str], value: object) -> date:
+def _matched_date(match: re.Match[str], value: object) -> date:
     year = int(match["iso_year"] or match["year"])
     if year < 100:
         year += 1900 if year >= 69 else 2000
     month = match["iso_month"] or match["month"]
-    number = next((i for i, name in enumerate(MONTHS, 1) if name.startswith(month)), month)
+    month_number = next(
+        (position for position, name in enumerate(MONTHS, 1) if name.startswith(month)), month
+    )
     try:
-        day = date(year, int(number), int(match["iso_day"] or match["day"]))
+        day = date(year, int(month_number), int(match["iso_day"] or match["day"]))
     except ValueError:
         message = f"{describe(value)} is not a date. Put the day first, or write 2025-02-26"
         raise ValueError(message) from None
@@ -122,7 +124,7 @@ def _date(match: re.Match[str], value: object) -> date:
     return day
 
 
-def _offset(zone: str | None) -> timedelta | None:
+def _zone_offset(zone: str | None) -> timedelta | None:
     if zone is None:
         return None
     if zone in _NAMED_ZONES:
@@ -133,11 +135,16 @@ def _offset(zone: str | None) -> timedelta | None:
 
 
 def instants(day: date, clock: time, offset: timedelta | None) -> list[datetime]:
-    """In UTC, when New Zealand's clocks show this time: twice as daylight saving ends."""
+    """The UTC instants of a clock time, at `offset` from UTC or else in New Zealand.
+
+    There are two in the hour that repeats when daylight saving ends.
+    """
     local = datetime.combine(day, clock)
     if offset is not None:
         return [local.replace(tzinfo=timezone(offset)).astimezone(UTC)]
-    first, second = (local.replace(tzinfo=new_zealand(), fold=f).astimezone(UTC) for f in (0, 1))
+    first, second = (
+        local.replace(tzinfo=new_zealand(), fold=fold).astimezone(UTC) for fold in (0, 1)
+    )
     if first > second:
         raise ValueError(
             f"{local:%H:%M on %Y-%m-%d} does not exist: daylight saving skips that hour. "
@@ -152,7 +159,7 @@ def day_of(instant: datetime, offset: timedelta | None = None) -> date:
 
 
 def days_between(first: date, last: date) -> Iterator[date]:
-    """With both of them."""
+    """Every day from `first` to `last`, inclusive."""
     return (first + timedelta(days=offset) for offset in range((last - first).days + 1))
 
 

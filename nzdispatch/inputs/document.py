@@ -6,36 +6,38 @@ from typing import Any
 from nzdispatch.errors import Missing, Place, Problem
 
 Document = dict[str, Any]
-Keys = Sequence[str | int]
+Keys = Sequence[str | int]  # the way down to a value, as in ("offers", "peaker", "energy", 0)
 
 
 class Blank(Place):
-    """The place of a key with nothing after it, not even `null`: more often a slip than meant."""
+    """The place of a key with nothing after it, not even `null`. That is usually a mistake."""
 
 
 class Reached(Place):
-    """The place of an entry that a change went through, on its way to a value inside."""
+    """The place of an edit, given to an entry that had none when a value inside it is edited."""
 
 
 class Passed(Reached):
-    """The same, where the change is a pattern, and so did not name the entry."""
+    """As `AncestorOfEdit`, where the edit's path has a pattern or a test."""
 
 
 class PlacedDict(dict[str, Any]):
     """A mapping from user text. Entries without a place came from a market case or a preset."""
 
-    shorthand = False  # written as one value, so its own keys are not in the file
+    shorthand = False  # written as one value, so its keys are not in the file
     replaces = False  # takes the place of the mapping that it extends, with no merging
-    borrowed: frozenset[str] = frozenset()  # keys brought in by YAML's `<<`
-    checked: Any = None  # a top-level section as it was validated. A change is made on a copy
+    aliased_keys: frozenset[str] = frozenset()  # brought in by YAML's `<<`
+    # What `validate_as_columns` made of this top-level section. It stays true, as edits copy first.
+    validated: Any = None
 
     def __init__(self, entries: Mapping[str, Any] | None = None) -> None:
         super().__init__(entries or {})
         self.places: dict[str, Place] = dict(getattr(entries, "places", {}))
-        self.origin = getattr(entries, "origin", None)  # the case's section that it is a copy of
+        # The market case's section that this is a copy of, if any.
+        self.case_section = getattr(entries, "case_section", None)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"checked": None}  # a worker validates it again
+        return vars(self) | {"validated": None}  # a worker validates it again
 
     def put(self, key: str, value: Any, place: Place | None) -> None:
         self[key] = value
@@ -44,6 +46,8 @@ class PlacedDict(dict[str, Any]):
 
 
 class PlacedList(list[Any]):
+    """A list from user text, with the place of each item."""
+
     def __init__(self, items: Iterable[Any] = ()) -> None:
         super().__init__(items)
         self.places: dict[int, Place] = dict(getattr(items, "places", {}))
@@ -55,7 +59,7 @@ class PlacedList(list[Any]):
 
 
 def placed(value: Any, place: Place) -> Any:
-    """A Python value, as if all of it had been written at `place`."""
+    """A copy of a Python value, as if all of it had been written at `place`."""
     if isinstance(value, Mapping):
         mapping = PlacedDict()
         for key, entry in value.items():
@@ -71,10 +75,12 @@ def placed(value: Any, place: Place) -> Any:
 
 
 def value_at(node: Any, keys: Keys) -> Any:
-    """As it was written, with no default. None if it is not there."""
+    """The value at `keys` as it was written, with no default. None if it is not there."""
     for key in keys:
-        is_item = isinstance(node, list) and isinstance(key, int)
-        node = node[key] if is_item else node.get(key) if isinstance(node, Mapping) else None
+        if isinstance(node, list) and isinstance(key, int):
+            node = node[key]
+        else:
+            node = node.get(key) if isinstance(node, Mapping) else None
     return node
 
 
@@ -91,21 +97,22 @@ def is_written(document: Document, keys: Keys) -> bool:
 
 def problem_at(document: Document, file: str, keys: Keys, message: str) -> Problem:
     """A problem placed at `keys`, or at the nearest entry above them that has a place."""
-    place, node = Place(file), document
-    written: list[str | int] = []
+    place = Place(file)
+    node: Any = document
+    shown_keys: list[str | int] = []  # without those that a shorthand stands for
     for depth, key in enumerate(keys):
-        found = place_of(node, key)
-        is_implied = found is None and getattr(node, "shorthand", False) and key in node
-        if found is None and not is_implied:
-            written += keys[depth:]
+        if (key_place := place_of(node, key)) is not None:
+            place = key_place
+            shown_keys.append(key)
+        elif not (getattr(node, "shorthand", False) and key in node):
+            shown_keys += keys[depth:]
             break
-        written += [] if is_implied else [key]
-        place, node = found or place, node[key]  # type: ignore[index]
-    return place.problem(message, dotted(written))
+        node = node[key]
+    return place.problem(message, dotted(shown_keys))
 
 
 def places_along(document: Document, keys: Keys) -> list[Place]:
-    """Of each entry on the way to `keys`, for as far as a user wrote or changed them."""
+    """The place of each entry on the way to `keys`, for as far as a user wrote or changed them."""
     node: Any = document
     places = []
     for key in keys:
@@ -117,12 +124,14 @@ def places_along(document: Document, keys: Keys) -> list[Place]:
 
 
 def as_missing(problem: Problem, entry: tuple[str, str] | None = None) -> Missing:
+    """Marks a problem as one that a file which extends this one could mend."""
     return Missing(problem.file, problem.line, problem.key, problem.message, entry)
 
 
 def place_at(document: Document, file: str, keys: Keys) -> Place:
-    found = problem_at(document, file, keys, "")
-    return Place(found.file, found.line)
+    """The place of `keys`, or of the nearest entry above them that has one."""
+    problem = problem_at(document, file, keys, "")
+    return Place(problem.file, problem.line)
 
 
 def dotted(keys: Keys) -> str:

@@ -1,4 +1,4 @@
-"""Changes to the inputs that a path selects."""
+"""Edits: setting, scaling or adding to the values that a path selects in a document."""
 
 import re
 import unicodedata
@@ -34,21 +34,22 @@ _ARITHMETIC: dict[Operation, Callable[[float, float], float]] = {
     "at_least": max,
     "at_most": min,
 }
-EditId = tuple[ChangeId | None, str]  # with its path
-_UNMOVED = object()
+EditId = tuple[ChangeId | None, str]  # an edit's change and its path
+_UNCHANGED = object()  # the result of arithmetic that leaves a number as it was
 _NO_VALUE = Miss(Lack.MATCH, lambda: "what it selects has no value to change. Set one first")
 
 
 class Edit(NamedTuple):
-    """Changes what a `path` selects. The `value` None removes it."""
+    """A change to the values that `path` selects. The `value` None removes them."""
 
     path: str
     value: Any
     place: Place
     merges: bool = False  # a mapping is merged into the one at the path, as under `extends`
     operation: Operation = "value"
-    change: ChangeId | None = None  # that it is a part of. None: it is a period's own value
-    may_lack: frozenset[Lack] = frozenset()  # what another period may have, if this one has not
+    change: ChangeId | None = None  # the change that it belongs to. None for a period's own value
+    # Reasons to select nothing that are no error here, because another period may have a match.
+    may_lack: frozenset[Lack] = frozenset()
     is_override: bool = False  # one setting for all periods, as --set gives
 
     @property
@@ -57,17 +58,20 @@ class Edit(NamedTuple):
 
 
 class Edited(NamedTuple):
+    """An edited document, and what each edit did to it."""
+
     document: Document
     written: list[tuple[Keys, Edit]]  # where each edit landed
     warnings: list[Problem]
-    touched: Counter[EditId]  # how many values
-    missed: list[tuple[Edit, Miss]]
+    touched: Counter[EditId]  # how many values each edit selected
+    missed: list[tuple[Edit, Miss]]  # edits that selected nothing, and were allowed to
 
     def wrote(self, keys: Keys) -> bool:
-        """Whether the period was given a value at `keys`, by their own path or within a mapping."""
+        """Whether an edit, other than an override, set `keys` or a mapping that holds them."""
         return any(
-            tuple(keys[: len(at)]) == at and value_at(edit.value, keys[len(at) :]) is not None
-            for at, edit in self.written
+            tuple(keys[: len(edit_keys)]) == edit_keys
+            and value_at(edit.value, keys[len(edit_keys) :]) is not None
+            for edit_keys, edit in self.written
             if edit.operation == "value" and not edit.is_override
         )
 
@@ -87,7 +91,8 @@ def text_edit(path: str, text: str, place: Place) -> Edit:
     try:
         return Edit(path, parse_yaml(text, place.file, numbered=False), place)
     except InputError as error:
-        raise InputError(place.problem(each.message, path) for each in error.problems) from None
+        problems = [place.problem(problem.message, path) for problem in error.problems]
+        raise InputError(problems) from None
 
 
 def cell_edit(path: str, cell: str, place: Place) -> Edit:
@@ -133,7 +138,7 @@ def apply_edits(
 ) -> Edited:
     """A copy of `document` with the edits made in order. By default one may not undo another.
 
-    Before each, `prepare` may write out the values that it is to act on.
+    Before each edit, `prepare` may write out implied values for the edit to act on.
     """
     editor = _Editor(document, shape, may_undo)
     for edit in edits:
@@ -145,39 +150,49 @@ def apply_edits(
 
 
 class _Editor:
+    """Applies edits in turn. It copies each container that it changes, and shares the rest."""
+
     def __init__(self, document: Document, shape: Shape, may_undo: bool) -> None:
         self.document, self._shape, self._may_undo = document, shape, may_undo
         self.edited = Edited(document, [], [], Counter(), [])
         self.problems: list[Problem] = []
-        self._set_by_name: list[tuple[Keys, Edit]] = []
+        self._set_by_name: list[tuple[Keys, Edit]] = []  # set by an exact path, not a pattern
+        # Parsed operands, by the edit's id and the unit. Holding the edit keeps its id from reuse.
         self._amounts: dict[tuple[int, str], tuple[Edit, float]] = {}
-        self._copies: dict[int, Any] = {}  # ours to change in place, by their id
+        self._copies: dict[int, Any] = {}  # containers that are safe to change in place, by id
 
     def apply(self, edit: Edit) -> None:
-        keys, is_exact, miss = selected_by(edit, self.document, self._shape)
+        selected_keys, is_exact, miss = selected_by(edit, self.document, self._shape)
         if isinstance(edit.place, Blank):
             self.problems.append(edit.place.problem(BLANK, edit.path))
-        changes = [change for at in keys for change in self._changes(at, edit, is_exact)]
-        if not changes:
-            check_value(edit, self._shape.at(keys[0]) if keys else None)
+        new_values = [
+            new_value
+            for keys in selected_keys
+            for new_value in self._new_values(keys, edit, is_exact)
+        ]
+        if not new_values:
+            check_value(edit, self._shape.at(selected_keys[0]) if selected_keys else None)
             miss = miss or _NO_VALUE
             if (miss.lack if is_exact else Lack.MATCH) not in edit.may_lack:
                 raise InputError([nothing_selected(edit, miss)])
             self.edited.missed.append((edit, miss))
-        self.edited.touched[edit.identity] += len(changes)
-        self.edited.warnings.extend(self._slips(edit, keys))
+        self.edited.touched[edit.identity] += len(new_values)
+        self.edited.warnings.extend(self._likely_mistakes(edit, selected_keys))
         if edit.operation != "value":
-            changes = self._moved(changes, edit)
-        passed = (Reached if is_exact else Passed)(*edit.place)
+            new_values = self._numbers_to_write(new_values, edit)
+        ancestor_place = (Reached if is_exact else Passed)(*edit.place)
         # From the end, so that removing an item of a list does not move those still to come.
-        for at, value in reversed(changes):
-            self.document = self._replaced(self.document, at, value, edit, passed, self._shape)
+        for keys, value in reversed(new_values):
+            self.document = self._with_value(
+                self.document, keys, value, edit, ancestor_place, self._shape
+            )
 
-    def _changes(self, keys: Keys, edit: Edit, is_exact: bool) -> Iterator[tuple[Keys, Any]]:
+    def _new_values(self, keys: Keys, edit: Edit, is_exact: bool) -> Iterator[tuple[Keys, Any]]:
+        """The keys and the new value of each thing that the edit changes at `keys`."""
         if edit.operation != "value":
-            yield from self._numbers(keys, edit)
+            yield from self._new_numbers(keys, edit)
             return
-        keys, edit = _widened(keys, edit, self._shape)
+        keys, edit = _widen_to_preset_section(keys, edit, self._shape)
         target = self._shape.at(keys)
         edit = edit._replace(value=tidy(edit.value, target, keys, self.problems))
         if not self._may_undo:
@@ -185,71 +200,83 @@ class _Editor:
         if is_exact:
             self._set_by_name.append((keys, edit))
         self.edited.written.append((keys, edit))
-        present = self._written(keys) if edit.merges else None
+        present = self._current_value(keys) if edit.merges else None
         yield keys, merge(present, edit.value, target, keys, self.problems)
 
-    def _numbers(self, keys: Keys, edit: Edit) -> Iterator[tuple[Keys, Any]]:
-        """A value by class is a number for each class."""
+    def _new_numbers(self, keys: Keys, edit: Edit) -> Iterator[tuple[Keys, Any]]:
+        """The results of arithmetic at `keys`. A value by reserve class gives one for each."""
         target = self._shape.at(keys)
         parts = target.section.shorthand_for if target.section else ()
-        for place in [(*keys, part) for part in parts] or [tuple(keys)]:
-            leaf = self._shape.at(place).leaf
+        for number_keys in [(*keys, part) for part in parts] or [tuple(keys)]:
+            leaf = self._shape.at(number_keys).leaf
             if leaf is None or leaf.unit is None:
-                raise edit.place.error(_not_a_number(keys, target), edit.path)
-            if (old := self._shape.standing(self.document, place)) is not None:
+                raise edit.place.error(_not_a_number_message(keys, target), edit.path)
+            if (old := self._shape.standing(self.document, number_keys)) is not None:
                 try:
-                    yield place, _result(leaf.parse(old), edit, self._amount(edit, leaf.unit))
+                    new = _apply_arithmetic(leaf.parse(old), edit, self._amount(edit, leaf.unit))
+                    yield number_keys, new
                 except ValueError as error:
                     raise edit.place.error(str(error), edit.path) from None
 
-    def _moved(self, numbers: list[tuple[Keys, Any]], edit: Edit) -> list[tuple[Keys, Any]]:
-        """A number that stays as it was is not written, so what it follows still moves it.
+    def _numbers_to_write(
+        self, numbers: list[tuple[Keys, Any]], edit: Edit
+    ) -> list[tuple[Keys, Any]]:
+        """Drops the numbers that did not change, so that a default goes on following its source.
 
-        Scaling one also scales any key that is a part of it.
+        Scaling a number also scales the key that describes a part of it (`Section.supersedes`).
         """
-        moved = [(keys, number) for keys, number in numbers if number is not _UNMOVED]
-        self.edited.written.extend((keys, edit) for keys, _ in moved)
-        for keys, _ in moved.copy() if edit.operation == "scale" else ():
+        changed = [(keys, number) for keys, number in numbers if number is not _UNCHANGED]
+        self.edited.written.extend((keys, edit) for keys, _ in changed)
+        if edit.operation != "scale":
+            return changed
+        parts: list[tuple[Keys, Any]] = []
+        for keys, _ in changed:
             section = self._shape.at(keys[:-2]).section
-            if section and keys[1:] and (part := section.supersedes.get(str(keys[-2]))):
-                parts = self._numbers((*keys[:-2], part, keys[-1]), edit)
-                moved += [(at, number) for at, number in parts if number is not _UNMOVED]
-        return moved
+            if section and keys[1:] and (part_key := section.supersedes.get(str(keys[-2]))):
+                parts += self._new_numbers((*keys[:-2], part_key, keys[-1]), edit)
+        return changed + [(keys, number) for keys, number in parts if number is not _UNCHANGED]
 
     def _amount(self, edit: Edit, unit: Unit) -> float:
+        """The edit's operand, parsed only once however many values it acts on."""
         unit = RATIO if edit.operation == "scale" else unit
         key = id(edit), unit.name
         if key not in self._amounts:
             self._amounts[key] = edit, float(parse_number(edit.value, unit))
         return self._amounts[key][1]
 
-    def _written(self, keys: Keys) -> Any:
+    def _current_value(self, keys: Keys) -> Any:
         node, shape = self.document, self._shape
         for key in keys:
             node, shape = shape.value_in(node, key), shape.child(key)
         return node
 
-    def _slips(self, edit: Edit, keys: list[Keys]) -> Iterator[Problem]:
-        target, slip = self._shape.at(keys[0]) if keys else None, None
-        if edit.operation == "scale" and keys:
-            slip = percent_slip(edit.value)
+    def _likely_mistakes(self, edit: Edit, selected_keys: list[Keys]) -> Iterator[Problem]:
+        target = self._shape.at(selected_keys[0]) if selected_keys else None
+        warning = None
+        if edit.operation == "scale" and selected_keys:
+            warning = percent_slip(edit.value)
         elif edit.operation == "value" and target and target.unit and not target.mark(Signed):
-            slip = plus_slip(edit.value)
-        if slip:
-            yield edit.place.problem(slip, edit.path)
+            warning = plus_slip(edit.value)
+        if warning:
+            yield edit.place.problem(warning, edit.path)
 
-    def _replaced(
-        self, node: Any, keys: Keys, value: Any, edit: Edit, passed: Place, shape: Shape
+    def _with_value(
+        self, node: Any, keys: Keys, value: Any, edit: Edit, ancestor_place: Place, shape: Shape
     ) -> Any:
-        key, below, place = keys[0], keys[1:], edit.place
+        """`node` with `value` at `keys`, or with that entry removed if `value` is None."""
+        key, below = keys[0], keys[1:]
+        place = edit.place
         if below:
             child = shape.value_in(node, key)
             if value is None and not child:
                 return node  # nothing to remove, and no reason to add the section
-            value = self._replaced(child, below, value, edit, passed, shape.child(key))
-            known = getattr(node, "places", {}).get(key)
-            place = passed if known is None or isinstance(known, Passed) else known
-        copy = self._copy(node, is_list=isinstance(key, int))
+            value = self._with_value(child, below, value, edit, ancestor_place, shape.child(key))
+            old_place = getattr(node, "places", {}).get(key)
+            if old_place is None or isinstance(old_place, Passed):
+                place = ancestor_place
+            else:
+                place = old_place
+        copy = self._writable_copy(node, is_list=isinstance(key, int))
         if isinstance(key, str) and edit.operation == "value":
             drop_superseded(copy, keys, shape)
         copy[key], copy.places[key] = value, place
@@ -260,7 +287,7 @@ class _Editor:
         del copy[key], copy.places[key]
         return copy
 
-    def _copy(self, node: Any, is_list: bool) -> Any:
+    def _writable_copy(self, node: Any, is_list: bool) -> Any:
         if id(node) in self._copies:
             return node
         mapping = node if isinstance(node, Mapping) else None
@@ -269,30 +296,30 @@ class _Editor:
         return copy
 
 
-def _result(old: float, edit: Edit, amount: float) -> Any:
+def _apply_arithmetic(old: float, edit: Edit, amount: float) -> Any:
     new = _ARITHMETIC[edit.operation](float(old), amount)
     if new == old:
-        return _UNMOVED
+        return _UNCHANGED
     return Published(new) if isinstance(old, Published) else new
 
 
-def _not_a_number(keys: Keys, target: Shape) -> str:
-    numbers = [key for key, part in target.child(0).fields.items() if part.unit]
+def _not_a_number_message(keys: Keys, target: Shape) -> str:
+    numbers = [key for key, field_shape in target.child(0).fields.items() if field_shape.unit]
     if target.item is not None and numbers:
         return f"{dotted(keys)} is not a number. Go on to one, as in .*.{numbers[-1]}"
-    if numbers := [key for key, part in target.fields.items() if part.unit]:
+    if numbers := [key for key, field_shape in target.fields.items() if field_shape.unit]:
         return f"{dotted(keys)} is not a number. Go on to one of: {', '.join(numbers)}"
     return f"{dotted(keys)} is not a number, so it can only be set"
 
 
-def _conflicts(keys: Keys, edit: Edit, made: list[tuple[Keys, Edit]]) -> Iterator[Problem]:
-    for earlier_keys, earlier in made:
+def _conflicts(keys: Keys, edit: Edit, earlier_edits: list[tuple[Keys, Edit]]) -> Iterator[Problem]:
+    for earlier_keys, earlier in earlier_edits:
         if tuple(earlier_keys[: len(keys)]) == tuple(keys) and earlier.value != edit.value:
             message = f"conflicts with {earlier.path}, which is also set. Keep one of them"
             yield edit.place.problem(message, edit.path)
 
 
-def _widened(keys: Keys, edit: Edit, shape: Shape) -> tuple[Keys, Edit]:
+def _widen_to_preset_section(keys: Keys, edit: Edit, shape: Shape) -> tuple[Keys, Edit]:
     """Setting a section's preset sets the whole section."""
     section = shape.at(keys[:-1]).section
     if section is None or keys[-1] != section.preset_key or edit.value is None:
@@ -301,6 +328,10 @@ def _widened(keys: Keys, edit: Edit, shape: Shape) -> tuple[Keys, Edit]:
 
 
 def _without_item(items: PlacedList, index: int) -> PlacedList:
-    kept = PlacedList(items[:index] + items[index + 1 :])
-    kept.places = {n - (n > index): place for n, place in items.places.items() if n != index}
-    return kept
+    remaining = PlacedList(items[:index] + items[index + 1 :])
+    remaining.places = {
+        position - (position > index): place
+        for position, place in items.places.items()
+        if position != index
+    }
+    return remaining

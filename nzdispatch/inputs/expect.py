@@ -12,7 +12,7 @@ from nzdispatch.reuse import reused
 _MW_OR_MONEY = PLAIN._replace(suffixes=MW.suffixes, is_money=True)
 
 
-def _expected(value: Any) -> Any:
+def _parse_expected(value: Any) -> Any:
     items = value if isinstance(value, list) else [value]
     if not items:
         raise ValueError("an empty list checks nothing. Give its values, or remove the entry")
@@ -26,11 +26,13 @@ class Expectation(Section):
 
     shorthand_for = ("value",)
 
-    value: Annotated[Any, Leaf(_expected, {"type": ["number", "string", "boolean", "array"]})]
+    value: Annotated[Any, Leaf(_parse_expected, {"type": ["number", "string", "boolean", "array"]})]
     tolerance: Annotated[float, number(_MW_OR_MONEY, 0)] = 0.01
 
 
 class Expected(NamedTuple):
+    """One value that a result should have at `path`."""
+
     path: str
     value: Any
     tolerance: float
@@ -43,12 +45,16 @@ def expectations(
     section: Mapping[str, Expectation], document: Document, file: str
 ) -> tuple[Expected, ...]:
     """One entry for each value. A list stands for its items, at `path.0`, `path.1` and so on."""
-    found = []
-    for path, each in section.items():
-        values = {path: each.value}
-        if isinstance(each.value, list):
-            values = {f"{path}.{index}": item for index, item in enumerate(each.value)}
+    expected: list[Expected] = []
+    for path, expectation in section.items():
+        is_list = isinstance(expectation.value, list)
+        values = {path: expectation.value}
+        if is_list:
+            values = {f"{path}.{index}": item for index, item in enumerate(expectation.value)}
         place = place_at(document, file, ["expect", path])
-        found += [Expected(key, value, each.tolerance, place) for key, value in values.items()]
-        found[-1] = found[-1]._replace(ends_list=isinstance(each.value, list))
-    return tuple(found)
+        expected += [
+            Expected(item_path, value, expectation.tolerance, place)
+            for item_path, value in values.items()
+        ]
+        expected[-1] = expected[-1]._replace(ends_list=is_list)
+    return tuple(expected)

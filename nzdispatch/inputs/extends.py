@@ -1,6 +1,6 @@
-"""Reads a YAML file together with the files that it extends."""
+"""Reads a YAML file together with the files that it extends, and lays each over its base."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -39,7 +39,7 @@ class Layers(NamedTuple):
         return {key.lower() for document in self.documents for key in document}
 
     def tidied(self, shape: Shape) -> "Layers":
-        """With keys spelt as the schema spells them, and the files that they name found."""
+        """The layers with keys spelt as in the schema, and with named files made into paths."""
         problems: list[Problem] = []
         documents = [tidy(document, shape, [], problems) for document in self.documents]
         raise_any(problems)
@@ -50,6 +50,7 @@ class Layers(NamedTuple):
         return self._replace(documents=tuple(documents))
 
     def merged(self, shape: Shape, base: Document | None = None) -> Document:
+        """One document, with each layer laid over those before it, and the first over `base`."""
         problems: list[Problem] = []
         document = base or PlacedDict()
         for layer in self.documents:
@@ -61,6 +62,7 @@ class Layers(NamedTuple):
 def read_layers(
     path: Path, reading: Reading, is_foreign: Callable[[Path], bool], list_key: str | None = None
 ) -> Layers:
+    """Follows `extends` from `path`, up to the last file or the first that `is_foreign`."""
     documents: list[PlacedDict] = []
     files: list[Path] = []
     base: Path | None = path
@@ -69,34 +71,37 @@ def read_layers(
         _check_version(document)
         documents.insert(0, document)
         files.insert(0, base)
-        base = _base(document, files)
+        base = _base_file(document, files)
     return Layers(tuple(documents), tuple(files), base)
 
 
 def file_named(name: str, folder: Path = Path()) -> Path:
+    """The path for a name written in a file, which may use Windows' backslashes."""
     return folder / name.strip().replace("\\", "/")
 
 
 def _locate_files(document: PlacedDict, shape: Shape, folder: Path) -> None:
-    """A table is named relative to the file that names it, which merging would lose sight of."""
+    """A table's name is relative to the file that gives it, so resolve it before the merge."""
     for key, entries in document.items():
-        is_list = isinstance(entries, list) and shape.child(key).is_list
-        for entry in entries if is_list else ():
+        if not (isinstance(entries, list) and shape.child(key).is_list):
+            continue
+        entry_shape = shape.child(key).child(0)
+        for entry in entries:
             for name, value in entry.items() if isinstance(entry, dict) else ():
-                is_file = shape.child(key).child(0).child(name).mark(FileName) is not None
+                is_file = entry_shape.child(name).mark(FileName) is not None
                 if is_file and isinstance(value, str) and value.strip():
                     entry[name] = str(file_named(value, folder))
 
 
-def _entry(document: PlacedDict, key: str) -> tuple[Any, Place | None]:
+def _top_level_value(document: PlacedDict, key: str) -> tuple[Any, Place | None]:
     """A top-level value and its place, whatever the letter case of its key."""
-    written = next((name for name in document if name.lower() == key), key)
-    return document.get(written), document.places.get(written)
+    written_key = next((name for name in document if name.lower() == key), key)
+    return document.get(written_key), document.places.get(written_key)
 
 
 def _check_version(document: PlacedDict) -> None:
-    """Comes before all else, because a later format's keys would only read as mistakes."""
-    written, place = _entry(document, "version")
+    """Runs before validation, which would report a later format's keys as mistakes."""
+    written, place = _top_level_value(document, "version")
     if written is None or place is None:
         return
     with place.blamed("version"):
@@ -108,8 +113,9 @@ def _check_version(document: PlacedDict) -> None:
         raise place.error(f"there is no format {written}. Write {FORMAT}", "version")
 
 
-def _base(document: PlacedDict, files: list[Path]) -> Path | None:
-    name, place = _entry(document, "extends")
+def _base_file(document: PlacedDict, files: list[Path]) -> Path | None:
+    """The file that `document` extends. `files` is the chain so far, with the document's first."""
+    name, place = _top_level_value(document, "extends")
     if name is None or place is None:
         return None
     if not isinstance(name, str) or "\0" in name:
@@ -128,7 +134,6 @@ def _base(document: PlacedDict, files: list[Path]) -> Path | None:
     return base
 
 
-#: Lays one document over another, as `extends` does.
 def merge(base: Any, change: Any, shape: Shape, keys: Keys, problems: list[Problem]) -> Any:
     """`change` laid over `base`: mappings merge, lists replace, and null removes a key."""
     if not isinstance(change, PlacedDict) or not (shape.section or shape.names):
@@ -136,10 +141,9 @@ def merge(base: Any, change: Any, shape: Shape, keys: Keys, problems: list[Probl
     merged = PlacedDict(base if isinstance(base, Mapping) and not change.replaces else None)
     has_defaults = bool(keys) and base is not None  # what the base's entry left out still holds
     merged.shorthand = change.shorthand
-    for key in change if shape.section and shape.section.supersedes else ():
-        parts = change[key] if isinstance(change[key], dict) else ()
-        for keys_below in [[key, part] for part in parts] or [[key]]:
-            drop_superseded(merged, keys_below, shape)
+    if shape.section and shape.section.supersedes:
+        for keys_set in _keys_set_by(change):
+            drop_superseded(merged, keys_set, shape)
     for key, value in change.items():
         place, child = place_of(change, key), shape.child(key)
         if value is not None:
@@ -157,21 +161,31 @@ def merge(base: Any, change: Any, shape: Shape, keys: Keys, problems: list[Probl
     return merged
 
 
+def _keys_set_by(change: PlacedDict) -> Iterator[Keys]:
+    """Each key that `change` sets, followed by the reserve class where it sets them one by one."""
+    for key, value in change.items():
+        parts = value if isinstance(value, dict) else ()
+        yield from [[key, part] for part in parts] or [[key]]
+
+
 def drop_superseded(mapping: PlacedDict, keys: Keys, shape: Shape) -> None:
-    """Takes from a section's mapping what describes the value that is being set at `keys`."""
-    stale = shape.section.supersedes.get(str(keys[0])) if shape.section else None
-    if stale is None or stale not in mapping:
+    """Before `keys` is set in a section's mapping, removes the key that described the old value.
+
+    If only one reserve class is set, only that class is removed. See `Section.supersedes`.
+    """
+    stale_key = shape.section.supersedes.get(str(keys[0])) if shape.section else None
+    if stale_key is None or stale_key not in mapping:
         return
-    holder, key = mapping, stale
-    if keys[1:] and isinstance(mapping[stale], dict):
-        holder = mapping[stale] = PlacedDict(mapping[stale])
+    holder, key = mapping, stale_key
+    if keys[1:] and isinstance(mapping[stale_key], dict):
+        holder = mapping[stale_key] = PlacedDict(mapping[stale_key])
         key = str(keys[1])
     holder.pop(key, None)
     holder.places.pop(key, None)
 
 
-def _nothing_to_remove(key: str, present: Iterable[str]) -> str:
+def _nothing_to_remove(key: str, names: Iterable[str]) -> str:
     return (
         "an empty value removes an entry, but there is none of this name. Give it a value, "
-        f"such as {{}}, or check the name. {suggest(key, present)}"
+        f"such as {{}}, or check the name. {suggest(key, names)}"
     )

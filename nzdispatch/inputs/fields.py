@@ -1,4 +1,4 @@
-"""The parts that a file format's schema is made of."""
+"""The parts that a file format's schema is made of, and suggestions for a misspelt name."""
 
 import difflib
 import re
@@ -10,6 +10,7 @@ from math import inf
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
+from pydantic.fields import FieldInfo
 from pydantic_core import core_schema
 
 from nzdispatch.inputs import clock
@@ -32,18 +33,22 @@ class Section(BaseModel):
     shorthand_for: ClassVar[tuple[str, ...]] = ()
     # Set where `expand` fills the whole mapping from one key.
     preset_key: ClassVar[str | None] = None
-    # Keys that describe another key's value, and so are dropped when that one is set anew.
+    # For a key, another that describes its value, and so is dropped when the first is set anew.
+    # The link's risk `offset` supersedes its `pole_ramp_up`.
     supersedes: ClassVar[Mapping[str, str]] = {}
-    # What a key, or one class of it, comes to when it is left out: a value, the name of another key
-    # here, or the keys of one from the top of the file.
+    # The default of a key, or of one reserve class of it: a value, the name of another key in this
+    # section, or the keys of a value from the top of the file.
     falls_back: ClassVar[Fallbacks] = {}
 
     def by_key(self) -> dict[str, Any]:
-        """Its values, under the keys that a file has for them."""
+        """The section's values, under the keys that a file uses for them."""
         return {key: getattr(self, name) for key, (name, _) in keys_of(type(self)).items()}
 
     def standing(self, key: str, part: str | None = None, top: object = None) -> Any:
-        """The value of `key`, or of that `part` of it, or else what it falls back on."""
+        """The value of `key`, or of one `part` of it such as `fir`, or else its fallback.
+
+        `top` is the whole file, which a fallback into another section needs.
+        """
         value = getattr(self, key)
         if part is not None and value is not None:
             value = getattr(value, part)
@@ -52,12 +57,12 @@ class Section(BaseModel):
             return fallback if value is None else value
         if isinstance(fallback, str):
             return self.standing(fallback, part, top)
-        section = getattr(top, fallback[0])
-        return None if section is None else section.standing(fallback[1], part, top)
+        top_section: Section | None = getattr(top, fallback[0])
+        return None if top_section is None else top_section.standing(fallback[1], part, top)
 
     @classmethod
     def expand(cls, written: Any) -> Any:
-        """A last rewrite of the section as a user wrote it, before it is merged."""
+        """A hook that rewrites the section as a user wrote it, just before it is merged."""
         return written
 
     @classmethod
@@ -67,13 +72,13 @@ class Section(BaseModel):
 
     @classmethod
     def implied(cls, key: str, entry: Any, document: Any, keys: Sequence[str | int]) -> Any:
-        """What a key that the `entry` at `keys` leaves out comes to, where others decide that."""
+        """A hook for a default that depends on other values. `entry`, at `keys`, lacks `key`."""
         return None
 
 
 @cache
-def keys_of(section: type[Section]) -> dict[str, tuple[str, Any]]:
-    """By its key in a file, each field's attribute and pydantic's account of it."""
+def keys_of(section: type[Section]) -> dict[str, tuple[str, FieldInfo]]:
+    """For each key that a file may use, the attribute's name and pydantic's field."""
     return {field.alias or name: (name, field) for name, field in section.model_fields.items()}
 
 
@@ -102,7 +107,7 @@ class FileName:
 
 
 class Signed:
-    """Marks a number whose sign is a direction, so that a written `+` is no slip."""
+    """Marks a number whose sign is a direction, so that a written `+` draws no warning."""
 
 
 class OneItem(NamedTuple):
@@ -120,7 +125,8 @@ def number(
 ) -> Leaf:
     """A number within bounds: a float, or a Decimal where `exact`.
 
-    A market case's own value may lie outside them, unless they are `firm`: it then has no meaning.
+    A market case's published value may lie outside the bounds, unless they are `firm`, which says
+    that a value outside them has no meaning.
     """
     takes_published = not (exact or firm)
     low, high = max(least, -unit.largest), min(most, unit.largest)
@@ -130,15 +136,15 @@ def number(
             return value  # a market case has tens of thousands of these
         if type(value) is Published and takes_published:
             return float(value) if low <= value <= high else value
-        return parse_text(value) if type(value) is str else checked(value)
+        return parse_text(value) if type(value) is str else parse_within_bounds(value)
 
     @lru_cache(maxsize=4096)  # every period and sweep point reads the same file again
     def parse_text(text: str) -> float | Decimal:
         if text.endswith(AS_PUBLISHED) and takes_published:
             return parse(Published(parse_number(text.removesuffix(AS_PUBLISHED), unit)))
-        return checked(text)
+        return parse_within_bounds(text)
 
-    def checked(value: Any) -> float | Decimal:
+    def parse_within_bounds(value: Any) -> float | Decimal:
         parsed = parse_number(value, unit)
         if float(parsed) < low:
             bound = "cannot be negative" if low == 0 else f"must be at least {low:g}"
@@ -152,14 +158,14 @@ def number(
 
 
 def whole_number(least: int, most: int) -> Leaf:
-    within = number(PLAIN, least, most, firm=True)
+    bounded = number(PLAIN, least, most, firm=True)
 
     def parse(value: Any) -> int:
-        if (parsed := within.parse(value)) % 1:
+        if (parsed := bounded.parse(value)) % 1:
             raise ValueError(f"must be a whole number, but is {value}")
         return int(parsed)
 
-    return within._replace(parse=parse)
+    return bounded._replace(parse=parse)
 
 
 def choice(*options: str) -> Leaf:
@@ -167,8 +173,8 @@ def choice(*options: str) -> Leaf:
     by_folded = {option.lower(): option for option in options}
 
     def parse(value: Any) -> str:
-        if isinstance(value, str) and (found := by_folded.get(value.strip().lower())):
-            return found
+        if isinstance(value, str) and (option := by_folded.get(value.strip().lower())):
+            return option
         raise ValueError(f"{describe(value)} is not known. {suggest(str(value), options)}")
 
     return Leaf(parse, {"enum": list(options)})
@@ -177,7 +183,7 @@ def choice(*options: str) -> Leaf:
 def suggest(word: str, known: Iterable[str], section: str | None = None) -> str:
     """A sentence that names the nearest of `known`, or lists them if they are few.
 
-    Where they are many, and are the entries of a `section`, another says how to list them.
+    If they are many, and are the entries of a `section`, a second sentence says how to list them.
     """
     options = list(known)
     sentence = _nearest_or_all(word, options)
@@ -188,20 +194,20 @@ def suggest(word: str, known: Iterable[str], section: str | None = None) -> str:
 
 def _nearest_or_all(word: str, options: list[str]) -> str:
     are_many = len(options) > _MOST_LISTED
-    holding = [each for each in options if len(word) > 2 and word.lower() in each.lower()]
-    if len(holding) > 1 and are_many:  # part of a long name, as in a market case
-        return _one_of(holding)
-    if nearest := closest(word, holding) or closest(word, options) or "".join(holding[:1]):
+    containing = [option for option in options if len(word) > 2 and word.lower() in option.lower()]
+    if len(containing) > 1 and are_many:  # part of a long name, as in a market case
+        return _did_you_mean_one_of(containing)
+    if nearest := closest(word, containing) or closest(word, options) or "".join(containing[:1]):
         return f"Did you mean '{nearest}'?"
     if not options:
         return "There are none to choose from"
     if not are_many:
         return f"Use one of: {', '.join(options)}"
     abbreviations = [option for option in options if _abbreviates(option, word)]
-    return _one_of(abbreviations or _most_alike(word, options, most=5, likeness=0))
+    return _did_you_mean_one_of(abbreviations or _most_alike(word, options, most=5, likeness=0))
 
 
-def _one_of(names: list[str]) -> str:
+def _did_you_mean_one_of(names: list[str]) -> str:
     return f"Did you mean one of: {', '.join(names[:10])}{', ...' if names[10:] else ''}?"
 
 
@@ -211,11 +217,13 @@ def _abbreviates(name: str, word: str) -> bool:
     return code.isalpha() and re.match(".*".join(code), word[:200].lower()) is not None
 
 
-def in_any_case(wanted: str, names: Collection[str]) -> str | None:
-    return wanted if wanted in names else {name.lower(): name for name in names}.get(wanted.lower())
+def in_any_case(word: str, names: Collection[str]) -> str | None:
+    """The one of `names` that `word` spells, in any letter case. An exact match wins."""
+    return word if word in names else {name.lower(): name for name in names}.get(word.lower())
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:
+    """The known name most like `word`, if any is close."""
     return next(iter(_most_alike(word, known, most=1, likeness=0.6)), None)
 
 
@@ -233,25 +241,25 @@ def parse_flag(value: Any) -> bool:
     raise ValueError(f"expected true or false, not {describe(value)}")
 
 
-def _text(value: Any) -> str:
+def _parse_text(value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError(f"expected text, not {describe(value)}. Put it in quotes")
     return value.strip()
 
 
-def _name(value: Any) -> str:
-    if not (name := _text(value)) or _CONTROL.search(name):
+def _parse_name(value: Any) -> str:
+    if not (name := _parse_text(value)) or _CONTROL.search(name):
         raise ValueError("a name cannot be empty, or hold line breaks or control characters")
     return name
 
 
-def _cell(value: Any) -> str:
-    """From Python it may come as a number or a date."""
-    return _text(str(value) if isinstance(value, int | float | date) else value)
+def _parse_cell(value: Any) -> str:
+    """What a table's cell must hold. From Python it may come as a number or a date."""
+    return _parse_text(str(value) if isinstance(value, int | float | date) else value)
 
 
-TEXT = Leaf(_text, {"type": ["string", "number"]})
-NAME = TEXT._replace(parse=_name)
+TEXT = Leaf(_parse_text, {"type": ["string", "number"]})
+NAME = TEXT._replace(parse=_parse_name)
 DATE = Leaf(clock.parse_date, {"type": "string"})
 MOMENT = Leaf(clock.parse_moment, {"type": ["string", "number"]})
 
@@ -261,6 +269,6 @@ TRADING_PERIOD = Leaf(clock.parse_trading_period, {"type": ["string", "integer"]
 
 Flag = Annotated[bool, Leaf(parse_flag, {"type": "boolean"})]
 Text = Annotated[str, TEXT]
-Cell = Annotated[str, TEXT._replace(parse=_cell)]
+Cell = Annotated[str, TEXT._replace(parse=_parse_cell)]
 Name = Annotated[str, NAME]
 File = Annotated[str, NAME, FileName()]

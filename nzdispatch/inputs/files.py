@@ -16,10 +16,10 @@ from typing import NamedTuple
 from nzdispatch.errors import OverwriteError, Place, Problem
 from nzdispatch.inputs import limits
 
-_Identity = tuple[int, int] | str
+_FileIdentity = tuple[int, int] | str
 
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -30,43 +30,42 @@ _MACRON_VOWELS = frozenset("āēīōūĀĒĪŌŪ")
 _NOT_TEXT = "this is a binary file, or text in an unknown encoding. Save it as UTF-8 text"
 
 
-#: What reading an input leaves behind: the files that it took, and the warnings that it gave.
 class Outputs:
-    """Keeps the files that a command writes apart from those that it reads."""
+    """Raises OverwriteError if a command would write to a file that it also reads."""
 
     def __init__(self, paths: Iterable[Path | None] = ()) -> None:
-        self._written: dict[_Identity, Path] = {}
-        self._read: dict[_Identity, Path] = {}
+        self._written: dict[_FileIdentity, Path] = {}
+        self._read: dict[_FileIdentity, Path] = {}
         for path in filter(None, paths):
             if _identity(path) in self._written:
-                raise _refusal(path, "is given for two outputs")
+                raise _overwrite_error(path, "is given for two outputs")
             self.will_write(path)
 
     def will_write(self, path: Path) -> None:
         if (identity := _identity(path)) is not None:
             self._written[identity] = path
-            self._check(identity)
+            self._refuse_overwrite(identity)
 
     def will_read(self, path: Path) -> None:
         if (identity := _identity(path)) is not None:
             self._read.setdefault(identity, path)
-            self._check(identity)
+            self._refuse_overwrite(identity)
 
     @property
     def files_read(self) -> list[Path]:
         return list(self._read.values())
 
-    def _check(self, identity: _Identity) -> None:
+    def _refuse_overwrite(self, identity: _FileIdentity) -> None:
         if identity in self._read and identity in self._written:
-            raise _refusal(self._written[identity], "is also an input")
+            raise _overwrite_error(self._written[identity], "is also an input")
 
 
-def _refusal(path: Path, reason: str) -> OverwriteError:
+def _overwrite_error(path: Path, reason: str) -> OverwriteError:
     return OverwriteError(f"{path}: {reason}. Write to another file")
 
 
-def _identity(path: Path) -> _Identity | None:
-    """The same for every path and link to one file. None for a device, which holds nothing."""
+def _identity(path: Path) -> _FileIdentity | None:
+    """A key shared by every path and link to one file. None for a device, which stores nothing."""
     try:
         status = path.stat()
     except OSError:
@@ -80,7 +79,7 @@ def _identity(path: Path) -> _Identity | None:
 
 
 class Version(NamedTuple):
-    """What changes whenever a file is saved again."""
+    """The parts of a file's status that change whenever it is saved again."""
 
     size: int
     modified: int  # nanoseconds
@@ -89,6 +88,8 @@ class Version(NamedTuple):
 
 
 class FileRead(NamedTuple):
+    """A file that was read, and what it held at the time."""
+
     path: Path
     # The digest of the bytes that were parsed; or, if a library reads it by name, its version.
     content: bytes | Version
@@ -96,6 +97,8 @@ class FileRead(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
+    """Collects the files that reading an input opened, and the warnings that it gave."""
+
     outputs: Outputs = field(default_factory=Outputs)
     files: list[FileRead] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
@@ -114,7 +117,7 @@ def read_bytes(path: Path, limit: int, reading: Reading) -> bytes:
 
 @contextmanager
 def opened(path: Path, limit: int, reading: Reading) -> Iterator[BufferedReader]:
-    """A regular file no larger than `limit`. No command can then write over it."""
+    """Opens a regular file no larger than `limit`, and guards it from being overwritten."""
     place = Place(str(path))
     try:
         status = path.stat()
@@ -134,9 +137,13 @@ def opened(path: Path, limit: int, reading: Reading) -> Iterator[BufferedReader]
 
 
 def require_same_version(path: Path, reading: Reading) -> Version:
-    """For a file that a library reads by name, in several goes. Call it before and after each."""
-    earlier = (file.content for file in reading.files if file.path == path)
-    version = _require_version(path, next((v for v in earlier if isinstance(v, Version)), None))
+    """Raises InputError if the file has changed since it was first read.
+
+    It is for a file that a library reads by name, several times. Call it before and after each.
+    """
+    contents = (file.content for file in reading.files if file.path == path)
+    first_version = next((content for content in contents if isinstance(content, Version)), None)
+    version = _require_version(path, first_version)
     reading.note(FileRead(path, version))
     return version
 
@@ -152,7 +159,7 @@ def _require_version(path: Path, expected: Version | None) -> Version:
 
 @lru_cache(maxsize=64)  # each variant of a study asks again
 def digest_of(file: FileRead) -> bytes:
-    """Of what was parsed, whatever has been saved there since."""
+    """The SHA-256 of the content that was parsed, never of something saved there since."""
     if isinstance(file.content, bytes):
         return file.content
     with opened(file.path, limits.GDX_BYTES, Reading()) as stream:
@@ -188,7 +195,8 @@ def _decode(data: bytes, place: Place, warnings: list[Problem]) -> str:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    """The encoding that the first bytes show, if they show one."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # UTF-16 without a mark: in mostly Latin text, every second byte is zero.

@@ -1,4 +1,4 @@
-"""The header of a table of times: where it stands, and what its columns are called."""
+"""Finds the header row of a table of times, and recognises its columns by their headings."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -10,14 +10,14 @@ from nzdispatch.inputs.clock import parse_when
 
 LINES_ABOVE_HEADER = 50
 
-# By column, what it is called in the wild, in lower case and without spaces or punctuation.
+# The headings that each column has in other people's files, in lower case and without punctuation.
 TIME_COLUMNS = {
     "start": "start time datetime timestamp starttime startdatetime periodstart intervalstart "
     "intervaldatetime",
     "date": "date tradingdate tradedate",
 }
 
-Record = tuple[Place, list[str]]
+Record = tuple[Place, list[str]]  # one line of a table, as its cells
 Records = list[Record]
 
 
@@ -29,10 +29,12 @@ class Row(NamedTuple):
 
 
 class Headings(NamedTuple):
-    own: Mapping[str, str]  # the columns that the table defines, each with its other names
-    timing: tuple[str, ...]  # those of them that can give a row its time of day
-    numbers: tuple[str, ...] = ()  # those of them that can hold decimals
-    given: tuple[tuple[str, str], ...] = ()  # a user's own headings for any of them
+    """The columns that one kind of table defines, and the headings that they may go by."""
+
+    own: Mapping[str, str]  # for each column, its accepted headings, with spaces between them
+    timing: tuple[str, ...]  # the columns that can give a row its time of day
+    numbers: tuple[str, ...] = ()  # the columns that can hold decimals
+    user_headings: tuple[tuple[str, str], ...] = ()  # a user's heading, and the column it means
 
     @property
     def none_found(self) -> str:
@@ -40,30 +42,37 @@ class Headings(NamedTuple):
         return f"no header row with a column named {names}. Add one, for each row's time"
 
     def own_name(self, heading: str) -> str | None:
-        for given, name in self.given:
-            if given.lower() == heading.lower():
-                return name
+        """The known column that `heading` stands for, if any."""
+        for user_heading, column in self.user_headings:
+            if user_heading.lower() == heading.lower():
+                return column
         folded = re.sub(r"[ _/-]", "", heading.lower())
-        return next((name for name, others in self.own.items() if folded in others.split()), None)
+        for column, accepted in self.own.items():
+            if folded in accepted.split():
+                return column
+        return None
 
     def find(self, lines: Sequence[Sequence[str]]) -> int | None:
-        """The header's position. A title may well say `Date`, so surer signs are tried first."""
-        names = [{self.own_name(cell) for cell in cells} for cells in lines]
+        """The header's index in `lines`. A title may say `Date`, so surer signs are tried first."""
+        columns_by_line = [{self.own_name(cell) for cell in cells} for cells in lines]
         signs = (
             ["start" in map(str.lower, cells) for cells in lines],
-            [not own.isdisjoint(self.timing) for own in names],
-            ["date" in own for own in names],
+            [not columns.isdisjoint(self.timing) for columns in columns_by_line],
+            ["date" in columns for columns in columns_by_line],
             [_heads_unnamed_times(*pair) for pair in pairwise(lines)],
         )
-        for sign in signs:
-            found = [index for index, is_shown in enumerate(sign) if is_shown]
-            # In a title, the word is followed by a value: `Time,10:32`.
-            if found := [index for index in found if not any(map(_is_time, lines[index]))]:
-                return found[0]
+        for sign_by_line in signs:
+            for index, has_sign in enumerate(sign_by_line):
+                # In a title, the word is followed by a value: `Time,10:32`.
+                if has_sign and not any(map(_is_time, lines[index])):
+                    return index
         return None
 
     def named(self, header: Sequence[str]) -> list[str]:
-        """Each heading under its own name. Failing any other, a date or an index is the start."""
+        """The header, with each known column under its standard name.
+
+        If no column gives the time of day, the date column or else the first is named `start`.
+        """
         names = [self.own_name(heading) or heading for heading in header]
         if set(names).isdisjoint(self.timing):
             names[names.index("date") if "date" in names else 0] = "start"
@@ -71,7 +80,7 @@ class Headings(NamedTuple):
 
 
 def _heads_unnamed_times(header: Sequence[str], below: Sequence[str]) -> bool:
-    """As pandas writes an index of times that has no name."""
+    """Whether the first column has times and no heading, as pandas writes an unnamed index."""
     return any(header) and not header[0] and bool(below) and _is_time(below[0])
 
 

@@ -21,9 +21,9 @@ _LEAST_LIKELY_SCALE = 0.5  # a smaller percentage is more likely a rise than wha
 
 
 class Published(float):
-    """A market case's own value. vSPD takes it as it is, so no key's usual range applies to it.
+    """A number from a market case. vSPD takes it as it is, so a key's usual range does not apply.
 
-    In a file that is cut from the case, it is followed by `AS_PUBLISHED`.
+    In a scenario file that is cut from the case, the number is followed by `AS_PUBLISHED`.
     """
 
 
@@ -37,6 +37,7 @@ class Unit(NamedTuple):
 
 
 def money(name: str, *per: str) -> Unit:
+    """A unit of dollars, which may be written per any of `per`, as in `$/MWh`."""
     suffixes = ["$", *(f"{sign}/{unit}" for unit in per for sign in ("", "$"))]
     return Unit(name, dict.fromkeys(suffixes, _ONE), limits.LARGEST_PRICE, is_money=True)
 
@@ -73,15 +74,15 @@ def parse_number(value: object, unit: Unit) -> Decimal:
         )
     sign = match["sign"] or match["inner_sign"]
     number = Decimal(sign + digits.replace(",", "") + (match["exponent"] or ""))
-    number *= _scale(text, bool(match["dollar"]), match["suffix"], unit)
+    number *= _unit_multiplier(text, bool(match["dollar"]), match["suffix"], unit)
     if abs(number) > unit.largest:
         raise ValueError(f"{text} is beyond the limit of {unit.largest:,.0f} for {unit.name}")
     return number
 
 
-def _scale(text: str, dollar: bool, suffix: str | None, unit: Unit) -> Decimal:
+def _unit_multiplier(text: str, has_dollar: bool, suffix: str | None, unit: Unit) -> Decimal:
     written = (suffix or "").lower().replace("per ", "/").replace(" ", "")
-    if (dollar and not unit.is_money) or (written and written not in unit.suffixes):
+    if (has_dollar and not unit.is_money) or (written and written not in unit.suffixes):
         raise ValueError(f"{describe(text)} has the wrong unit. Give this value as {unit.name}")
     return unit.suffixes.get(written, _ONE)
 
@@ -99,7 +100,7 @@ def describe(value: object) -> str:
 
 
 def plus_slip(typed: object) -> str | None:
-    """`+100` looks like 100 more."""
+    """A warning if the value is like `+100`, which looks like 100 more but sets 100."""
     if not isinstance(typed, str) or not re.fullmatch(r"\+\s*\$?[\d.][^%]*", typed.strip()):
         return None
     value = typed.strip()[1:].strip()
@@ -110,7 +111,7 @@ def plus_slip(typed: object) -> str | None:
 
 
 def percent_slip(typed: object) -> str | None:
-    """A scale of `5%` looks like 5% more."""
+    """A warning if the scale is like `5%`, which looks like 5% more but multiplies by 0.05."""
     if not isinstance(typed, str) or not typed.strip().endswith("%"):
         return None
     try:

@@ -1,6 +1,7 @@
 """The path language: which inputs `offers[trader=GENE].energy.*.price` selects.
 
-A path is data. It is parsed against the schema, and nothing in it is ever evaluated.
+A path is data. It is parsed against the schema, and nothing in it is ever evaluated. A "pattern" is
+a name with `*` or `?`, and a "test" is a condition in square brackets.
 """
 
 import operator
@@ -31,9 +32,11 @@ _COMPARE: dict[str, Callable[[Any, Any], bool]] = {
 
 
 class Lack(Enum):
-    NAME = auto()
-    ITEM = auto()  # of a list
-    MATCH = auto()  # for a pattern or a test
+    """What a path asked for that the document does not have."""
+
+    NAME = auto()  # an entry of that name
+    ITEM = auto()  # a list's item at that index
+    MATCH = auto()  # anything that fits a pattern or a test
 
 
 class Miss(NamedTuple):
@@ -45,9 +48,11 @@ class Miss(NamedTuple):
 
 
 class Selected(NamedTuple):
-    keys: list[Keys]
-    is_exact: bool  # it has no pattern and no test
-    miss: Miss | None  # if there are no keys
+    """What a path selects in one document."""
+
+    keys: list[Keys]  # of each selected value
+    is_exact: bool  # the path has no pattern and no test
+    miss: Miss | None  # set only if nothing is selected
 
 
 class _Test(NamedTuple):
@@ -61,140 +66,157 @@ def first_key(path: str) -> str:
 
 
 def has_selector(path: str) -> bool:
-    """Whether it may hold a pattern or a test. An exact name would still win."""
+    """Whether the path may hold a pattern or a test. An entry of that exact name still wins."""
     return _is_pattern(path) or _TESTS.search(path) is not None
 
 
 def split_at_equals(text: str) -> tuple[str, str]:
-    """`PATH=VALUE`, parted at the first `=` that is not in a test."""
-    at = text.find("=")
+    """Splits `PATH=VALUE` at the first `=` that is not in a test."""
+    equals_at = text.find("=")
     for tests in _TESTS.finditer(text):
-        if tests.start() < at < tests.end() and "=" in text[tests.end() :]:
-            at = text.index("=", tests.end())
-    return (text, "") if at < 0 else (text[:at], text[at + 1 :])
+        if tests.start() < equals_at < tests.end() and "=" in text[tests.end() :]:
+            equals_at = text.index("=", tests.end())
+    return (text, "") if equals_at < 0 else (text[:equals_at], text[equals_at + 1 :])
 
 
 def select(document: Document, path: str, shape: Shape, new_value: Any = None) -> Selected:
-    """Names may hold dots and spaces. One that is not there can be added, as the `new_value`.
+    """Finds what `path` selects. Names may hold dots and spaces.
 
-    Raises ValueError if the path can select nothing in any document.
+    A name that is not there is selected too, if `new_value` could be added under it. Raises
+    ValueError if the path can select nothing in any document.
     """
-    walk = _Walk(document, shape, new_value)
-    keys = list(walk.below(document, path, shape, ()))
-    return Selected(keys, walk.is_exact, None if keys else walk.miss)
+    walker = _PathWalker(document, shape, new_value)
+    keys = list(walker.keys_below(document, path, shape, ()))
+    return Selected(keys, walker.is_exact, None if keys else walker.miss)
 
 
-class _Walk:
-    def __init__(self, document: Document, top: Shape, new_value: Any) -> None:
-        self._document, self._top, self._new_value = document, top, new_value
+class _PathWalker:
+    """Follows a path down a document.
+
+    In each method, `node` is the value at `keys`, `shape` is its shape, and `rest` is the part of
+    the path that is still to be read.
+    """
+
+    def __init__(self, document: Document, root_shape: Shape, new_value: Any) -> None:
+        self._document, self._root_shape, self._new_value = document, root_shape, new_value
         self.is_exact = True
         self.miss: Miss | None = None  # the last, which is the furthest along the path
 
-    def below(self, node: Any, rest: str, shape: Shape, keys: tuple[Any, ...]) -> Iterator[Keys]:
+    def keys_below(self, node: Any, rest: str, shape: Shape, keys: Keys) -> Iterator[Keys]:
         if not rest and keys:
             yield keys
         elif rest[:1] == "[" and shape.section and (tests := _TESTS.match(rest)):
-            if self._passing([keys], [node], tests[1], shape, keys[:-1]):
-                yield from self.below(node, rest[tests.end() :].removeprefix("."), shape, keys)
+            if self._passing_tests([keys], [node], tests[1], shape, keys[:-1]):
+                after = rest[tests.end() :].removeprefix(".")
+                yield from self.keys_below(node, after, shape, keys)
         else:
-            found, rest = self._step(node, rest, shape, keys)
-            for key in found:
+            child_keys, after = self._step(node, rest, shape, keys)
+            after = after.removeprefix(".")
+            for key in child_keys:
                 child = shape.value_in(node, key)
-                yield from self.below(child, rest.removeprefix("."), shape.child(key), (*keys, key))
+                yield from self.keys_below(child, after, shape.child(key), (*keys, key))
 
     def _step(self, node: Any, rest: str, shape: Shape, keys: Keys) -> tuple[list[Any], str]:
         """The keys that the next part of the path stands for, and what follows it."""
         if shape.names is not None:
-            return self._names(node if isinstance(node, Mapping) else {}, rest, shape, keys)
-        word, after = _first_word(rest)
+            entries = node if isinstance(node, Mapping) else {}
+            return self._step_into_names(entries, rest, shape, keys)
         if shape.section is not None:
-            return self._fields(node, word, shape, keys), after
+            word, after = _first_word(rest)
+            return self._step_into_section(node, word, shape, keys), after
         if not shape.is_list:
             raise ValueError(f"the value{_where(keys)} has no parts. End the path there")
-        items = node if isinstance(node, list) else []
+        return self._step_into_list(node if isinstance(node, list) else [], rest, shape, keys)
+
+    def _step_into_list(
+        self, items: list[Any], rest: str, shape: Shape, keys: Keys
+    ) -> tuple[list[Any], str]:
         if tests := _TESTS.match(rest):
-            places = [(*keys, index) for index in range(len(items))]
-            passing = self._passing(places, items, tests[1], shape.child(0), keys)
-            return [place[-1] for place in passing], rest[tests.end() :]
+            candidates: list[Keys] = [(*keys, index) for index in range(len(items))]
+            passing = self._passing_tests(candidates, items, tests[1], shape.child(0), keys)
+            return [item_keys[-1] for item_keys in passing], rest[tests.end() :]
+        word, after = _first_word(rest)
         if word == "*" or rest.startswith("[*]"):
-            self._no_match(lambda: f"the list{_where(keys)} is empty")
+            self._note_inexact(lambda: f"the list{_where(keys)} is empty")
             return list(range(len(items))), rest[3:] if rest[0] == "[" else after
         if word.isascii() and word.isdigit() and int(word[:9]) < len(items):
             return [int(word)], after
-        held = f"Count from 0 to {len(items) - 1}" if items else "It is empty, so set it whole"
-        message = f"the list{_where(keys)} has no item '{word}'. {held}"
+        hint = f"Count from 0 to {len(items) - 1}" if items else "It is empty, so set it whole"
+        message = f"the list{_where(keys)} has no item '{word}'. {hint}"
         if not word.isdigit():
             raise ValueError(f"{message}, or use * for every item" if items else message)
         self.miss = Miss(Lack.ITEM, lambda: message)
         return [], after
 
-    def _fields(self, node: Any, word: str, shape: Shape, keys: Keys) -> list[str]:
+    def _step_into_section(self, node: Any, word: str, shape: Shape, keys: Keys) -> list[str]:
         if (field := shape.field_named(word.strip())) is not None:
             return [field]
         fields = [field for field in shape.fields if _is_pattern(word) and matches(word, field)]
         if not fields or not keys:
             raise ValueError(f"unknown key '{word}'{_where(keys)}. {suggest(word, shape.fields)}")
-        self._no_match(lambda: f"nothing{_where(keys)} matches '{word}'")
+        self._note_inexact(lambda: f"nothing{_where(keys)} matches '{word}'")
         return [field for field in fields if isinstance(node, dict) and node.get(field) is not None]
 
-    def _names(
+    def _step_into_names(
         self, node: Mapping[str, Any], rest: str, shape: Shape, keys: Keys
     ) -> tuple[list[str], str]:
-        item, word, after = shape.child(0), rest, ""
-        if is_quoted := rest[0] in "\"'":
-            word, after = _first_word(rest)
-        if (name := _exact_name(node, word)) is not None:
+        """Tries an exact name, then tests, then a pattern, and last a new name."""
+        entry_shape = shape.child(0)
+        is_quoted = rest[0] in "\"'"
+        word, after = _first_word(rest) if is_quoted else (rest, "")
+        if (name := _longest_name(node, word)) is not None:
             return [name], after if is_quoted else rest[len(name) :]
         if tests := _TESTS.match(rest):
-            places = [(*keys, name) for name in node]
-            passing = self._passing(places, node.values(), tests[1], item, keys)
-            return [str(place[-1]) for place in passing], rest[tests.end() :]
-        is_whole = isinstance(self._new_value, dict) or not item.needs_mapping
-        may_add = self._new_value is not None and is_whole and not after
-        if not is_quoted and _is_pattern((parted := _pattern_in(rest, item))[0]):
-            pattern, after = parted
+            candidates: list[Keys] = [(*keys, name) for name in node]
+            passing = self._passing_tests(candidates, node.values(), tests[1], entry_shape, keys)
+            return [str(entry_keys[-1]) for entry_keys in passing], rest[tests.end() :]
+        is_whole_entry = isinstance(self._new_value, dict) or not entry_shape.needs_mapping
+        may_add = self._new_value is not None and is_whole_entry and not after
+        pattern, after_pattern = ("", "") if is_quoted else _split_pattern(rest, entry_shape)
+        if _is_pattern(pattern):
             names = [name for name in node if matches(pattern, name)]
-            if names or after or not may_add:
-                near, said = pattern.strip("*?"), f"no name{_where(keys)} matches '{pattern}'"
-                self._no_match(lambda: f"{said}. {suggest(near, node, dotted(keys))}")
-                return names, after
+            if names or after_pattern or not may_add:
+                stem, message = pattern.strip("*?"), f"no name{_where(keys)} matches '{pattern}'"
+                self._note_inexact(lambda: f"{message}. {suggest(stem, node, dotted(keys))}")
+                return names, after_pattern
         if may_add:
             return [word], ""
         word = word if is_quoted else re.split(r"[.\[]", word)[0]
-        said, section = f"nothing is named '{word}'{_where(keys)}", dotted(keys)
+        message, section = f"nothing is named '{word}'{_where(keys)}", dotted(keys)
         self.miss = Miss(
-            Lack.NAME, lambda: f"{said}. {suggest(word, node, section)}", (section, word)
+            Lack.NAME, lambda: f"{message}. {suggest(word, node, section)}", (section, word)
         )
         return [], ""
 
-    def _passing(
-        self, places: list[Any], entries: Iterable[Any], text: str, shape: Shape, within: Keys
+    def _passing_tests(
+        self, candidates: list[Keys], entries: Iterable[Any], tests: str, shape: Shape, within: Keys
     ) -> list[Keys]:
-        pairs = list(zip(places, entries, strict=True))
-        for test in _tests(text):
-            holds = _check(test, shape)
-            values = [self._tested(entry, test.key, shape, place) for place, entry in pairs]
-            pairs = [pair for pair, value in zip(pairs, values, strict=True) if holds(value)]
-            if not pairs:
-                self._no_match(_none_passes(test, values, within))
+        """The keys of the entries that pass every test. `candidates` has each entry's keys."""
+        passing = list(zip(candidates, entries, strict=True))
+        for test in _parse_tests(tests):
+            holds = _predicate_for(test, shape)
+            values = [self._tested_value(entry, test.key, shape, keys) for keys, entry in passing]
+            passing = [pair for pair, value in zip(passing, values, strict=True) if holds(value)]
+            if not passing:
+                self._note_inexact(_explain_failed_test(test, values, within))
                 return []
         self.is_exact = False
-        return [place for place, _ in pairs]
+        return [keys for keys, _ in passing]
 
-    def _tested(self, entry: Any, key: str, shape: Shape, keys: Keys) -> Any:
+    def _tested_value(self, entry: Any, key: str, shape: Shape, keys: Keys) -> Any:
         if (field := shape.field_named(key)) is None:
-            return keys[-1]  # its name
+            return keys[-1]  # the test is on the entry's name
         if isinstance(entry, dict) and (value := entry.get(field)) is not None:
             return value
-        return self._top.standing(self._document, (*keys, field))
+        return self._root_shape.standing(self._document, (*keys, field))
 
-    def _no_match(self, explain: Callable[[], str]) -> None:
-        """Notes a pattern or a test, and what to say if nothing comes of it."""
+    def _note_inexact(self, explain: Callable[[], str]) -> None:
+        """Records that the path has a pattern or a test, and what to say if nothing is selected."""
         self.is_exact = False
         self.miss = Miss(Lack.MATCH, explain)
 
 
-def _none_passes(test: _Test, values: list[Any], within: Keys) -> Callable[[], str]:
+def _explain_failed_test(test: _Test, values: list[Any], within: Keys) -> Callable[[], str]:
     def explain() -> str:
         message = f"nothing{_where(within)} has {test.key} {test.sign} {test.value}"
         known = sorted({value for value in values if isinstance(value, str)})
@@ -209,31 +231,39 @@ def _where(keys: Keys) -> str:
 
 
 def _first_word(rest: str) -> tuple[str, str]:
+    """The path's first key or index, without quotes or brackets, and what follows it."""
     match = _FIRST_KEY.match(rest)
     return (match[match.lastindex or 0], rest[match.end() :]) if match else (rest, "")
 
 
-def _exact_name(names: Iterable[str], rest: str) -> str | None:
+def _longest_name(names: Iterable[str], rest: str) -> str | None:
     """The longest name that starts `rest`; in another letter case, only if there is just one."""
     for fold in (str, str.lower):
         start = fold(rest) + "."
-        fits = [name for name in names if start.startswith((fold(name) + ".", fold(name) + "["))]
-        if fits and (len(fits) == 1 or fold is str):
-            return max(fits, key=len)
+        candidates = [
+            name for name in names if start.startswith((fold(name) + ".", fold(name) + "["))
+        ]
+        if candidates and (len(candidates) == 1 or fold is str):
+            return max(candidates, key=len)
     return None
 
 
-def _pattern_in(rest: str, item: Shape) -> tuple[str, str]:
-    """A name may hold dots, so a pattern runs on until one of the entry's own keys follows it."""
-    for mark in re.finditer(r"[.\[]", rest):
-        pattern, after = rest[: mark.start()], rest[mark.start() :]
+def _split_pattern(rest: str, entry_shape: Shape) -> tuple[str, str]:
+    """Splits `rest` into a name pattern and what follows it.
+
+    A name may hold dots, so the pattern runs on until a test or one of the entry's keys follows.
+    """
+    for delimiter in re.finditer(r"[.\[]", rest):
+        pattern, after = rest[: delimiter.start()], rest[delimiter.start() :]
         key = first_key(after[1:])
-        is_key = item.field_named(key) or any(matches(key, field) for field in item.fields)
-        if _TESTS.match(after) or (mark[0] == "." and is_key and _is_pattern(pattern)):
+        is_key = entry_shape.field_named(key) or any(
+            matches(key, field) for field in entry_shape.fields
+        )
+        if _TESTS.match(after) or (delimiter[0] == "." and is_key and _is_pattern(pattern)):
             return pattern, after
     # What is left over is a misspelt key, unless it can end a name, as the `.1` of a branch does.
     pattern, _, after = rest.partition(".")
-    is_misspelt = item.section is not None and after[:1].isalpha() and _is_pattern(pattern)
+    is_misspelt = entry_shape.section is not None and after[:1].isalpha() and _is_pattern(pattern)
     return (pattern, f".{after}") if is_misspelt else (rest, "")
 
 
@@ -242,52 +272,53 @@ def _is_pattern(text: str) -> bool:
 
 
 def matches(pattern: str, name: str) -> bool:
-    return _compiled(pattern).match(name) is not None
+    """Whether `name` fits a pattern with `*` and `?`, in any letter case."""
+    return _compile_pattern(pattern).match(name) is not None
 
 
 @lru_cache(maxsize=256)
-def _compiled(pattern: str) -> re.Pattern[str]:
+def _compile_pattern(pattern: str) -> re.Pattern[str]:
     import fnmatch
 
     return re.compile(fnmatch.translate(pattern.strip().replace("[", "[[]")), re.IGNORECASE)
 
 
 @lru_cache(maxsize=256)
-def _tests(text: str) -> tuple[_Test, ...]:
-    tests, at = [], 0
-    while at < len(text):
-        if (match := _TEST.match(text, at)) is None or not match[3]:
+def _parse_tests(text: str) -> tuple[_Test, ...]:
+    tests, position = [], 0
+    while position < len(text):
+        if (match := _TEST.match(text, position)) is None or not match[3]:
             raise ValueError(
-                f"'{text[at:].strip()}' is not a test. Write a key, one of = != < <= > >=, and a "
-                "value, as in [island=SI, price<50]"
+                f"'{text[position:].strip()}' is not a test. Write a key, one of = != < <= > >=, "
+                "and a value, as in [island=SI, price<50]"
             )
         tests.append(_Test(match[1], match[2], match[3].strip("\"'")))
-        at = match.end()
+        position = match.end()
     return tuple(tests)
 
 
-def _check(test: _Test, shape: Shape) -> Callable[[Any], bool]:
-    """Whether a value passes. One that is not there, or is not valid, equals nothing."""
+def _predicate_for(test: _Test, shape: Shape) -> Callable[[Any], bool]:
+    """A function that says whether a value passes. A missing or invalid value equals nothing."""
     field, compare = shape.field_named(test.key), _COMPARE[test.sign]
-    testable = [key for key, part in shape.fields.items() if part.leaf]
+    testable = [key for key, field_shape in shape.fields.items() if field_shape.leaf]
     if field not in testable and not (test.key.lower() == "name" and testable):
         fault = "it has parts, so it cannot be tested" if field else "no such key"
         raise ValueError(f"in the test on '{test.key}': {fault}. {suggest(test.key, testable)}")
     leaf = shape.fields[field].leaf if field else None
     try:
-        wanted = test.value if leaf is None or _is_pattern(test.value) else leaf.parse(test.value)
+        operand = test.value if leaf is None or _is_pattern(test.value) else leaf.parse(test.value)
     except ValueError as error:
         raise ValueError(f"in the test on '{test.key}': {error}") from None
-    if isinstance(wanted, str | bool) and compare not in (operator.eq, operator.ne):
+    if isinstance(operand, str | bool) and compare not in (operator.eq, operator.ne):
         raise ValueError(f"'{test.key}' is not a number, so test it with = or !=")
 
     def holds(value: Any) -> bool:
         try:
-            found = value if leaf is None else leaf.parse(value)
+            parsed = value if leaf is None else leaf.parse(value)
         except ValueError:
             return compare is operator.ne
-        if isinstance(wanted, str):
-            return compare(matches(wanted, str(found)), True)
-        return compare(found, wanted)
+        if isinstance(operand, str):
+            return compare(matches(operand, str(parsed)), True)
+        return compare(parsed, operand)
 
     return holds

@@ -24,13 +24,16 @@ class ItemError(ValueError):
 
 
 class MissingItemError(ItemError):
-    """The entry that is blamed is not there."""
+    """An ItemError for an entry that is left out."""
 
 
 def validate(
     schema: type[_Schema], document: Document, file: str, in_place_of: Document | None = None
 ) -> _Schema:
-    """`in_place_of` has what is left to check of any top-level key."""
+    """Raises InputError with every fault.
+
+    For any top-level key in `in_place_of`, the schema checks that value instead of the document's.
+    """
     shape = shape_of(schema)
     unknown = list(_unknown_names(document, document, shape, []))
     problems: list[Problem] = []
@@ -40,39 +43,41 @@ def validate(
         problems.append(as_missing(problem_at(document, file, keys, message), (section, name)))
     unlisted = len(unknown[_MOST_DESCRIBED:])
     try:
-        checked = schema.model_validate({**document, **(in_place_of or {})})
+        validated = schema.model_validate({**document, **(in_place_of or {})})
     except ValidationError as error:
         errors = error.errors(include_url=False)
-        problems += _explain(errors[:_MOST_DESCRIBED], shape, document, file)
+        problems += _as_problems(errors[:_MOST_DESCRIBED], shape, document, file)
         unlisted += len(errors[_MOST_DESCRIBED:])
     if problems:
         raise InputError(in_order(problems), unlisted)
-    return checked
+    return validated
 
 
 def in_order(problems: list[Problem]) -> list[Problem]:
     return sorted(problems, key=lambda problem: (problem.file, problem.line or 0))
 
 
-def _explain(errors: list[Any], root: Shape, document: Document, file: str) -> Iterator[Problem]:
+def _as_problems(
+    errors: list[Any], root: Shape, document: Document, file: str
+) -> Iterator[Problem]:
     # A misspelt key is one fault, though it also leaves the right key missing.
-    meant = {
+    intended_keys = {
         (*error["loc"][:-1], closest(error["loc"][-1], root.at(error["loc"][:-1]).fields))
         for error in errors
         if error["type"] == "extra_forbidden"
     }
     for error in errors:
         keys = tuple(key for key in error["loc"] if key != "[key]")
-        if error["type"] != "missing" or keys not in meant:
+        if error["type"] != "missing" or keys not in intended_keys:
             cause = error.get("ctx", {}).get("error")
-            blamed = (*keys, *getattr(cause, "keys", ()))
-            problem = problem_at(document, file, blamed, _message(error, keys, root))
+            blamed_keys = (*keys, *getattr(cause, "keys", ()))
+            problem = problem_at(document, file, blamed_keys, _error_message(error, keys, root))
             is_missing = error["type"] == "missing" or isinstance(cause, MissingItemError)
             yield as_missing(problem) if is_missing else problem
 
 
-def _message(error: Mapping[str, Any], keys: Keys, root: Shape) -> str:
-    found = describe(error["input"])
+def _error_message(error: Mapping[str, Any], keys: Keys, root: Shape) -> str:
+    described = describe(error["input"])
     match error["type"]:
         case "value_error":
             return str(error["ctx"]["error"])
@@ -83,18 +88,20 @@ def _message(error: Mapping[str, Any], keys: Keys, root: Shape) -> str:
         case "extra_forbidden":
             return f"unknown key. {suggest(str(keys[-1]), root.at(keys[:-1]).fields)}"
         case "tuple_type":
-            return f"expected a list, not {found}. Put it in [brackets], or start items with '- '"
+            return (
+                f"expected a list, not {described}. Put it in [brackets], or start items with '- '"
+            )
         case "model_type":
-            return f"expected a mapping of {', '.join(root.at(keys).fields)}, not {found}"
+            return f"expected a mapping of {', '.join(root.at(keys).fields)}, not {described}"
         case "dict_type":
-            return f"expected a mapping with a name for each entry, not {found}"
+            return f"expected a mapping with a name for each entry, not {described}"
     return str(error["msg"])
 
 
 def _unknown_names(
     document: Document, node: Any, shape: Shape, keys: list[str | int]
 ) -> Iterator[tuple[Keys, str, str]]:
-    """Names that a user wrote and that match nothing.
+    """Each name that a user wrote and that matches no entry: its keys, itself, and the section.
 
     A market case's own references are not checked, so removing one of its offers or branches
     also takes it out of the case's constraints and risk groups.
@@ -121,4 +128,5 @@ def _is_unknown(name: str, shape: Shape, document: Document) -> bool:
     if not isinstance(known, Mapping) or name in known:
         return False
     choices = shape.leaf.json_schema.get("enum")
-    return not choices or all(each in choices for each in known)  # else a bad key is the one fault
+    # If the section itself has an invalid key, that key is reported as the one fault.
+    return not choices or all(key in choices for key in known)

@@ -1,4 +1,4 @@
-"""`--only`: the names whose rows are wanted."""
+"""Filters rows by name, for `--only`."""
 
 import os
 import re
@@ -18,6 +18,8 @@ _FILE_NAME = re.compile(r"\.(txt|csv|tsv)$", re.IGNORECASE)
 
 
 class Pattern(NamedTuple):
+    """A name that a user asked for, and where."""
+
     text: str  # a name, which may have * and ?
     place: Place
 
@@ -25,61 +27,78 @@ class Pattern(NamedTuple):
         return self.text in names or any(matches(self.text, name) for name in names)
 
     def not_in(self, names: Collection[str], noun: str = "name") -> Problem:
+        """The problem to report when none of `names` matches."""
         no_file = ", and there is no such file" if _FILE_NAME.search(self.text) else ""
         nearest = suggest(self.text.strip("*?"), names)
         return self.place.problem(f"no {noun} matches '{self.text}'{no_file}. {nearest}")
 
 
 class Wanted:
-    """Each that is given is a pattern, a list of them with commas, or a file of them."""
+    """The names that a user asked for.
 
-    def __init__(self, given: Sequence[str], reading: Reading, option: str = "--only") -> None:
-        wholes = (Pattern(text, Place(option)) for text in given)
-        self._parts = {whole: _parts(whole, reading) for whole in wholes}
+    Each argument is a pattern, a list of patterns with commas, or a file of them.
+    """
+
+    def __init__(self, arguments: Sequence[str], reading: Reading, option: str = "--only") -> None:
+        unsplit = (Pattern(text, Place(option)) for text in arguments)
+        self._parts = {argument: _split_argument(argument, reading) for argument in unsplit}
 
     def __bool__(self) -> bool:
         return bool(self._parts)
 
     def _patterns(self, names: Collection[str]) -> Iterator[Pattern]:
         """A name may itself hold a comma, so the whole text is tried first."""
-        for whole, parts in self._parts.items():
-            yield from [whole] if whole.is_in(names) else parts
+        for argument, parts in self._parts.items():
+            yield from [argument] if argument.is_in(names) else parts
 
     def missing(self, names: Collection[str]) -> list[Pattern]:
         return [pattern for pattern in self._patterns(names) if not pattern.is_in(names)]
 
     def among(self, names: Collection[str]) -> Callable[[str], bool]:
-        """A test of each of these names. One that is given exactly is no pattern."""
+        """A test of whether each of `names` is wanted. An exact name is not used as a pattern."""
         texts = {pattern.text for pattern in self._patterns(names)}
         patterns = [text for text in texts if text not in names]
-        return cache(lambda name: name in texts or any(matches(own, name) for own in patterns))
+        return cache(
+            lambda name: name in texts or any(matches(pattern, name) for pattern in patterns)
+        )
 
     def loosely(self) -> Callable[[str], bool]:
-        """A test that passes all that `among` could, for use before the names are known."""
-        texts = {own.text for whole, parts in self._parts.items() for own in (whole, *parts)}
+        """A test for use before the names are known. It passes all that `matcher_for` could."""
+        texts = {
+            pattern.text
+            for argument, parts in self._parts.items()
+            for pattern in (argument, *parts)
+        }
         folded = {text.strip().lower() for text in texts}
         patterns = [text for text in texts if "*" in text or "?" in text]
-        return cache(lambda name: name.lower() in folded or any(matches(p, name) for p in patterns))
+        return cache(
+            lambda name: name.lower() in folded or any(matches(text, name) for text in patterns)
+        )
 
 
-def _parts(whole: Pattern, reading: Reading) -> list[Pattern]:
-    if os.path.isfile(whole.text):  # noqa: PTH113 (never raises)
-        return _in_file(Path(whole.text), reading)
-    parts = filter(None, map(str.strip, whole.text.split(",")))
-    return [Pattern(text, whole.place) for text in parts] or [whole]
+def _split_argument(argument: Pattern, reading: Reading) -> list[Pattern]:
+    if os.path.isfile(argument.text):  # noqa: PTH113 (never raises)
+        return _patterns_in_file(Path(argument.text), reading)
+    parts = filter(None, map(str.strip, argument.text.split(",")))
+    return [Pattern(text, argument.place) for text in parts] or [argument]
 
 
-def _in_file(path: Path, reading: Reading) -> list[Pattern]:
-    """Every cell; or under a heading such as `node`, that column alone."""
-    records = plain_records(path, reading)
-    rows = [row for row in records if any(row[1]) and not row[1][0].startswith(("#", "sep="))]
-    headings = [n for n, cell in enumerate(rows[0][1] if rows else ()) if _HEADING.fullmatch(cell)]
-    if headings[1:]:
+def _patterns_in_file(path: Path, reading: Reading) -> list[Pattern]:
+    """A pattern for every cell; or, under a heading such as `node`, for that column alone."""
+    rows = [
+        (place, cells)
+        for place, cells in plain_records(path, reading)
+        if any(cells) and not cells[0].startswith(("#", "sep="))
+    ]
+    first_row = rows[0][1] if rows else []
+    name_columns = [index for index, cell in enumerate(first_row) if _HEADING.fullmatch(cell)]
+    if name_columns[1:]:
         place, cells = rows[0]
-        columns = " and ".join(cells[n] for n in headings)
+        columns = " and ".join(cells[index] for index in name_columns)
         raise place.error(f"has the columns {columns}. Keep the one that is wanted")
-    if headings:
-        rows = [(place, cells[headings[0] : headings[0] + 1]) for place, cells in rows[1:]]
-    if not (found := [Pattern(cell, place) for place, cells in rows for cell in cells if cell]):
+    if name_columns:
+        column = name_columns[0]
+        rows = [(place, cells[column : column + 1]) for place, cells in rows[1:]]
+    if not (patterns := [Pattern(cell, place) for place, cells in rows for cell in cells if cell]):
         raise Place(str(path)).error("has no names. Give one to a line")
-    return found
+    return patterns

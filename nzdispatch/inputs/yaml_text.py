@@ -1,4 +1,4 @@
-"""YAML text to placed mappings and lists, with every scalar left as text.
+"""Reads YAML into placed mappings and lists, with every scalar left as text. Also writes values.
 
 YAML's own guesses are wrong for our users (`NO` is false, `010` is 8, `17:30` is 1050), so the
 schema alone decides what a scalar means. Only the parser's events are used: no tag is ever
@@ -23,7 +23,7 @@ _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _PLAIN_TAGS = frozenset(
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq")
 )
-_CUT_NUMBER = re.compile(r"[-+$]*\d+")
+_BARE_INTEGER = re.compile(r"[-+$]*\d+")
 _TOO_DEEP = f"nested deeper than the limit of {limits.NESTING}"
 _SYNTAX_FIX = "Check the indentation, brackets and quotes, and that each key ends in ': '"
 
@@ -46,9 +46,9 @@ def read_yaml(path: Path, reading: Reading, list_key: str | None = None) -> Plac
 
 
 def parse_yaml(text: str, file: str, *, numbered: bool = True) -> Any:
-    """Parses one YAML document. An option's value is not `numbered`: it has no lines."""
+    """Parses one YAML document. Places have lines if `numbered`, which an option's value is not."""
     try:
-        return _Reader(text, file, numbered).document()
+        return _EventReader(text, file, numbered).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text, file, numbered) from None
     except (yaml.YAMLError, UnicodeError) as error:
@@ -70,21 +70,23 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: str, numbered: b
     return place.error(f"not valid YAML: {error.problem}{context}. {_SYNTAX_FIX}")
 
 
-class _Reader:
+class _EventReader:
+    """Builds one document from the parser's events, within the limits on nesting and size."""
+
     def __init__(self, text: str, file: str, numbered: bool) -> None:
         self._events: Iterator[Any] = yaml.parse(text, _LOADER)
         self._file = file
         self._numbered = numbered
-        self._anchors: dict[str, tuple[Any, int]] = {}
-        self._count = 0
+        self._anchors: dict[str, tuple[Any, int]] = {}  # each one's value, and the values in it
+        self._count = 0  # values so far, with aliases expanded
         self._problems: list[Problem] = []
 
     def document(self) -> Any:
-        next(self._events)
+        next(self._events)  # the start of the stream
         if isinstance(next(self._events), yaml.StreamEndEvent):
             return None
         content = self._value(next(self._events), 0)
-        next(self._events)
+        next(self._events)  # the end of the document
         if not isinstance(event := next(self._events), yaml.StreamEndEvent):
             raise self._place(event).error("a second YAML document starts here. Keep one to a file")
         raise_any(self._problems)
@@ -101,7 +103,7 @@ class _Reader:
         if depth > limits.NESTING:
             raise self._place(event).error(_TOO_DEEP)
         count_before = self._count
-        self._tally(1, event)
+        self._count_values(1, event)
         value: Any
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in _NULLS else event.value
@@ -118,10 +120,10 @@ class _Reader:
             message = f"the alias *{event.anchor} needs a finished &{event.anchor} above it"
             raise self._place(event).error(message)
         value, size = self._anchors[event.anchor]
-        self._tally(size, event)
+        self._count_values(size, event)
         return value
 
-    def _tally(self, size: int, event: Any) -> None:
+    def _count_values(self, size: int, event: Any) -> None:
         self._count += size
         if self._count > limits.YAML_VALUES:
             message = f"more values than the limit of {limits.YAML_VALUES:,}, with aliases expanded"
@@ -140,17 +142,17 @@ class _Reader:
             place = self._place(event)
             if not isinstance(event, yaml.ScalarEvent):
                 raise place.error("a key must be plain text. Put it in quotes")
-            written = next(self._events)
-            key, value = event.value.strip(), self._value(written, depth)
-            if value is None and getattr(written, "value", None) == "":
+            value_event = next(self._events)
+            key, value = event.value.strip(), self._value(value_event, depth)
+            if value is None and getattr(value_event, "value", None) == "":
                 place = Blank(*place)
             if key == "<<":
                 merges.append((value, place))
-            elif value is None and key[:1].isdigit() and _is_cut_number(mapping.get(last_key)):
+            elif value is None and key[:1].isdigit() and _is_bare_integer(mapping.get(last_key)):
                 self._refuse_split_number(last_key, mapping[last_key], event, place)
             elif key in mapping:
-                first = mapping.places[key].line
-                message = "duplicate key" + (f", first on line {first}" if first else "")
+                first_line = mapping.places[key].line
+                message = "duplicate key" + (f", first on line {first_line}" if first_line else "")
                 self._problems.append(place.problem(f"{message}. Keep one of them", key))
             else:
                 mapping.put(key, value, place)
@@ -160,6 +162,7 @@ class _Reader:
         return mapping
 
     def _refuse_split_number(self, key: str, head: str, tail: Any, place: Place) -> None:
+        """In braces, YAML reads `price: 1,500` as `price: 1` and a key `500` with no value."""
         message = (
             f"{head},{tail.value} can be read two ways, because a comma in braces ends the "
             f"value. Write it without the comma, with a point for decimals"
@@ -167,20 +170,20 @@ class _Reader:
         self._problems.append(place.problem(message, key))
 
 
-def _is_cut_number(value: object) -> bool:
-    return isinstance(value, str) and _CUT_NUMBER.fullmatch(value) is not None
+def _is_bare_integer(value: object) -> bool:
+    return isinstance(value, str) and _BARE_INTEGER.fullmatch(value) is not None
 
 
 def _merge_keys(mapping: PlacedDict, sources: Any, place: Place) -> None:
+    """YAML's `<<`: adds the keys of each source that `mapping` does not have."""
     for source in sources if isinstance(sources, list) else [sources]:
         if not isinstance(source, PlacedDict):
             raise place.error("`<<` takes the alias of a mapping, as in `<<: *defaults`")
         for key in [key for key in source if key not in mapping]:
             mapping.put(key, source[key], source.places[key])
-            mapping.borrowed |= {key}
+            mapping.aliased_keys |= {key}
 
 
-#: Values as a user would write them.
 def is_one_value(value: Any) -> bool:
     """Whether a section could be written in shorthand, as one number for both classes."""
     if not isinstance(value, Section) or len(keys := value.shorthand_for) < 2:
@@ -189,19 +192,19 @@ def is_one_value(value: Any) -> bool:
 
 
 def brief(value: Any) -> Any:
-    """As a user would write it: in shorthand, and without defaults."""
+    """A validated value as a user would write it: in shorthand, and without defaults."""
     if is_one_value(value):
         return brief(getattr(value, value.shorthand_for[0]))
     if isinstance(value, Section):
-        fields, parts = keys_of(type(value)), value.by_key().items()
-        return {key: brief(part) for key, part in parts if part != fields[key][1].default}
+        defaults = {key: field.default for key, (_, field) in keys_of(type(value)).items()}
+        return {key: brief(part) for key, part in value.by_key().items() if part != defaults[key]}
     if isinstance(value, tuple):
         return [brief(item) for item in value]
     return {key: brief(part) for key, part in value.items()} if isinstance(value, dict) else value
 
 
 def in_flow_style(value: Any) -> str:
-    """On one line, as in `{mw: 200, price: 0.01}`."""
+    """The value as YAML on one line, as in `{mw: 200, price: 0.01}`."""
     match value:
         case bool() | None:
             return {True: "true", False: "false", None: "null"}[value]
