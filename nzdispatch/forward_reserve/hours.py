@@ -1,4 +1,4 @@
-"""The hours that a file lists, inline or in CSV files."""
+"""The auction's time line, the delivery hours, and the hours that a file or its tables list."""
 
 from collections.abc import Collection, Iterator
 from datetime import date, datetime, timedelta
@@ -25,108 +25,14 @@ _DAY = timedelta(days=1)
 
 
 class ListedHour(NamedTuple):
+    """An entry of `hours`, or a row of a table that one names."""
+
     hour: Hour
     place: Place
     start_place: Place | None = None  # it differs where --set gave the start
 
 
 Hours = dict[datetime, dict[str | None, ListedHour]]  # by start, then resource; None is all of them
-
-
-def listed_hours(file: ForwardFile, document: Document, name: str, reading: Reading) -> Hours:
-    hours: Hours = {}
-    problems: list[Problem] = []
-    for listed in _entries(file, document, name, reading, problems):
-        with noting_faults(problems), (listed.start_place or listed.place).blamed("start"):
-            by_resource = hours.setdefault(_start(listed.hour, file), {})
-            if listed.hour.resource in by_resource:
-                raise ValueError("this hour is listed twice. Keep one entry")
-            by_resource[listed.hour.resource] = listed
-    raise_any(problems)
-    return dict(sorted(hours.items()))
-
-
-def hour_for(by_resource: dict[str | None, ListedHour], resource: str) -> ListedHour | None:
-    """A resource's own entry, laid over the entry for all of them."""
-    general, own = by_resource.get(None), by_resource.get(resource)
-    if general is None or own is None:
-        return own or general
-    given = {key: value for key, value in own.hour if value is not None}
-    return ListedHour(general.hour.model_copy(update=given), own.place)
-
-
-def _entries(
-    file: ForwardFile, document: Document, name: str, reading: Reading, problems: list[Problem]
-) -> Iterator[ListedHour]:
-    for index, hour in enumerate(file.hours):
-        place = place_at(document, name, ["hours", index])
-        if hour.csv is None and hour.sheet is not None:
-            problems.append(place.problem("`sheet` needs a workbook, under `csv`", "hours"))
-        elif hour.csv is None:
-            yield ListedHour(hour, place, place_at(document, name, ["hours", index, "start"]))
-        elif hour.model_fields_set - {"csv", "sheet"}:
-            message = "an entry with `csv` takes no other key but `sheet`"
-            problems.append(place.problem(message, "hours"))
-        else:
-            path = file_named(hour.csv)
-            for row in read_table(path, hour.sheet, _HEADINGS, _column_fault, reading):
-                with noting_faults(problems):
-                    yield ListedHour(_from_row(row, file), row.place)
-
-
-def _column_fault(heading: str) -> str | None:
-    keys = shape_of(Hour).fields.keys() - {"csv", "sheet"}
-    if shape_of(Hour).field_named(heading) in keys:
-        return None
-    return f"unknown key. {suggest(heading, sorted(keys))}"
-
-
-def _from_row(row: Row, file: ForwardFile) -> Hour:
-    cells = {
-        key: cell if key in _HEADINGS.own else cell_edit(key, cell, row.place).value
-        for key, cell in row.cells.items()
-    }
-    if "date" in cells:
-        cells["start"] = _with_date(cells.pop("date"), cells.get("start", ""), row.place)
-    problems: list[Problem] = []
-    written: PlacedDict = tidy(placed(cells, row.place), shape_of(Hour), [], problems)
-    resource = written.get("resource")
-    if resource is not None and resource not in file.resources:
-        message = f"unknown name '{resource}'. {suggest(resource, file.resources)}"
-        problems.append(row.place.problem(message, "resource"))
-    raise_any(problems)
-    written.places.pop("resource", None)  # checked here, against the file's resources
-    return validate(Hour, written, row.place.file)
-
-
-def _with_date(day: str, start: str, place: Place) -> str:
-    with place.blamed("start"):
-        on, moment = parse_date(day), parse_moment(start)
-    if moment.day not in (None, on):
-        raise place.error(f"is on {moment.day}, but `date` is {on}. Correct one of them", "start")
-    return start if moment.day else f"{on} {start}"
-
-
-def _start(hour: Hour, file: ForwardFile) -> datetime:
-    if hour.start is None or hour.start.day is None:
-        raise ValueError("needs a date and a time, as in 2009-10-01 10:00")
-    day, clock, offset = hour.start
-    assert day is not None
-    if offset is not None or clock.minute or clock.second:
-        raise ValueError("must be on the hour, in local time with no offset")
-    if day.replace(day=1) not in file.months:
-        raise ValueError(f"{day:%d %B %Y} is in none of the `months`. Add it, or put the day first")
-    if not is_working_day(day, file.holidays) or clock.hour not in DELIVERY_HOURS:
-        raise ValueError(
-            f"{day:%A %d %B} at {clock:%H:%M} is not a delivery hour. Those start from 07:00 to "
-            "22:00 on working days"
-        )
-    return datetime.combine(day, clock)
-
-
-#: The auction's time line, and the hours in which reserve must be delivered.
-def is_working_day(day: date, holidays: Collection[date]) -> bool:
-    return day.weekday() < 5 and day not in holidays
 
 
 def time_line(auction: Auction, holidays: Collection[date]) -> dict[str, date]:
@@ -152,3 +58,102 @@ def delivery_hours(month: date, holidays: Collection[date]) -> int:
     days = (month + offset * _DAY for offset in range(31))
     working = sum(day.month == month.month and is_working_day(day, holidays) for day in days)
     return working * len(DELIVERY_HOURS)
+
+
+def is_working_day(day: date, holidays: Collection[date]) -> bool:
+    return day.weekday() < 5 and day not in holidays
+
+
+def listed_hours(file: ForwardFile, document: Document, file_name: str, reading: Reading) -> Hours:
+    """Every hour that the file lists, in time order. Each must be a delivery hour."""
+    hours: Hours = {}
+    problems: list[Problem] = []
+    for listed in _each_listed_hour(file, document, file_name, reading, problems):
+        with noting_faults(problems), (listed.start_place or listed.place).blamed("start"):
+            by_resource = hours.setdefault(_delivery_hour_start(listed.hour, file), {})
+            if listed.hour.resource in by_resource:
+                raise ValueError("this hour is listed twice. Keep one entry")
+            by_resource[listed.hour.resource] = listed
+    raise_any(problems)
+    return dict(sorted(hours.items()))
+
+
+def hour_for(by_resource: dict[str | None, ListedHour], resource: str) -> ListedHour | None:
+    """The hour's entry for this resource, laid over its entry for all resources."""
+    general, specific = by_resource.get(None), by_resource.get(resource)
+    if general is None or specific is None:
+        return specific or general
+    overrides = {key: value for key, value in specific.hour if value is not None}
+    return ListedHour(general.hour.model_copy(update=overrides), specific.place)
+
+
+def _each_listed_hour(
+    file: ForwardFile, document: Document, file_name: str, reading: Reading, problems: list[Problem]
+) -> Iterator[ListedHour]:
+    for index, hour in enumerate(file.hours):
+        place = place_at(document, file_name, ["hours", index])
+        if hour.csv is None and hour.sheet is not None:
+            problems.append(place.problem("`sheet` needs a workbook, under `csv`", "hours"))
+        elif hour.csv is None:
+            yield ListedHour(hour, place, place_at(document, file_name, ["hours", index, "start"]))
+        elif hour.model_fields_set - {"csv", "sheet"}:
+            message = "an entry with `csv` takes no other key but `sheet`"
+            problems.append(place.problem(message, "hours"))
+        else:
+            path = file_named(hour.csv)
+            for row in read_table(path, hour.sheet, _HEADINGS, _column_fault, reading):
+                with noting_faults(problems):
+                    yield ListedHour(_hour_from_row(row, file), row.place)
+
+
+def _column_fault(heading: str) -> str | None:
+    keys = shape_of(Hour).fields.keys() - {"csv", "sheet"}
+    if shape_of(Hour).field_named(heading) in keys:
+        return None
+    return f"unknown key. {suggest(heading, sorted(keys))}"
+
+
+def _hour_from_row(row: Row, file: ForwardFile) -> Hour:
+    cells = {
+        key: cell if key in _HEADINGS.own else cell_edit(key, cell, row.place).value
+        for key, cell in row.cells.items()
+    }
+    if "date" in cells:
+        cells["start"] = _with_date(cells.pop("date"), cells.get("start", ""), row.place)
+    problems: list[Problem] = []
+    written: PlacedDict = tidy(placed(cells, row.place), shape_of(Hour), [], problems)
+    resource = written.get("resource")
+    if resource is not None and resource not in file.resources:
+        message = f"unknown name '{resource}'. {suggest(resource, file.resources)}"
+        problems.append(row.place.problem(message, "resource"))
+    raise_any(problems)
+    written.places.pop("resource", None)  # checked here, against the file's resources
+    return validate(Hour, written, row.place.file)
+
+
+def _with_date(date_cell: str, start: str, place: Place) -> str:
+    """The `start` cell, with the date from the `date` cell if it has none."""
+    with place.blamed("start"):
+        listed_date, moment = parse_date(date_cell), parse_moment(start)
+    if moment.day not in (None, listed_date):
+        raise place.error(
+            f"is on {moment.day}, but `date` is {listed_date}. Correct one of them", "start"
+        )
+    return start if moment.day else f"{listed_date} {start}"
+
+
+def _delivery_hour_start(hour: Hour, file: ForwardFile) -> datetime:
+    if hour.start is None or hour.start.day is None:
+        raise ValueError("needs a date and a time, as in 2009-10-01 10:00")
+    day, clock, offset = hour.start
+    assert day is not None
+    if offset is not None or clock.minute or clock.second:
+        raise ValueError("must be on the hour, in local time with no offset")
+    if day.replace(day=1) not in file.months:
+        raise ValueError(f"{day:%d %B %Y} is in none of the `months`. Add it, or put the day first")
+    if not is_working_day(day, file.holidays) or clock.hour not in DELIVERY_HOURS:
+        raise ValueError(
+            f"{day:%A %d %B} at {clock:%H:%M} is not a delivery hour. Those start from 07:00 to "
+            "22:00 on working days"
+        )
+    return datetime.combine(day, clock)

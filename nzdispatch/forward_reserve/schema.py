@@ -14,6 +14,7 @@ from nzdispatch.inputs.numbers import MINUTES, MW, PRICE, Unit, describe, money
 
 
 def _exact(unit: Unit, least: float = 0) -> fields.Leaf:
+    """A number that is read as a Fraction, so that no cent is lost to rounding."""
     leaf = fields.number(unit, least, exact=True)
 
     def parse(value: Any) -> Fraction:
@@ -24,7 +25,7 @@ def _exact(unit: Unit, least: float = 0) -> fields.Leaf:
     return leaf._replace(parse=parse)
 
 
-def _month(value: Any) -> datetime.date:
+def _parse_month(value: Any) -> datetime.date:
     if not (match := re.fullmatch(r"((?:19|2[01])\d\d)-(0?[1-9]|1[0-2])", str(value), re.ASCII)):
         raise ValueError(f"{describe(value)} is not a month. Write it as 2009-10")
     return datetime.date(int(match[1]), int(match[2]), 1)
@@ -113,7 +114,7 @@ class ForwardFile(FileSection):
     extends: fields.Name | None = None
     auction: Auction
     holidays: tuple[Date, ...] = ()
-    months: dict[Annotated[datetime.date, fields.Leaf(_month, {"type": "string"})], Month]
+    months: dict[Annotated[datetime.date, fields.Leaf(_parse_month, {"type": "string"})], Month]
     resources: dict[fields.Name, Resource]
     hours: Annotated[tuple[Hour, ...], fields.OneItem(lambda name: {"csv": name})] = ()
     expect: dict[fields.Text, Expectation] = {}

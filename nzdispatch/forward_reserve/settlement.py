@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from nzdispatch.forward_reserve.schema import Hour, Month, Resource, ResourceBlock
 
-MONEY = ("payment", "failure_to_reserve", "failure_to_activate", "net")  # of a statement
+MONEY = ("payment", "failure_to_reserve", "failure_to_activate", "net")  # a Statement's dollars
 _ZERO = Fraction(0)
 _RESPONSE_MINUTES = 30
 
 
 class ContractTerms(NamedTuple):
-    """What holds for a whole month."""
+    """The contract's terms for one month."""
 
     strike_price: Fraction
     delivery_hours: int
@@ -21,6 +21,8 @@ class ContractTerms(NamedTuple):
 
 
 class Statement(NamedTuple):
+    """One resource's MW, payment and penalties in one hour."""
+
     delivered: Fraction
     shortfall: Fraction
     payment: Fraction
@@ -33,7 +35,7 @@ class Statement(NamedTuple):
 
 
 class MissingPriceError(Exception):
-    """A penalty is due, and the price that sets it was not given. Holds the price's key."""
+    """A penalty is due, but the price that sets it was not given. `args[0]` locates the price."""
 
 
 def month_terms(month: Month, delivery_hours: int, clearing_price: Fraction) -> ContractTerms:
@@ -47,37 +49,43 @@ def settle_hour(
     resource: Resource, hour: Hour, obligation: Fraction, terms: ContractTerms
 ) -> Statement:
     """The payment is made whatever happens, and the penalties come off it."""
-    delivered = min(_available(resource, hour, terms.strike_price), obligation)
+    delivered = min(_available_mw(resource, hour, terms.strike_price), obligation)
     shortfall = obligation - delivered
-    to_reserve = to_activate = _ZERO
+    reserve_penalty = activation_penalty = _ZERO
     if shortfall:
         price = terms.day_ahead_price if hour.day_ahead_price is None else hour.day_ahead_price
         if price is None:
             raise MissingPriceError("day_ahead_price")
-        to_reserve = max(price - terms.strike_price, _ZERO) * shortfall
+        reserve_penalty = max(price - terms.strike_price, _ZERO) * shortfall
     if hour.failed_to_activate and delivered:
         if hour.real_time_price is None:
             raise MissingPriceError("real_time_price")
-        to_activate = max(hour.real_time_price, _ZERO) * delivered
-    return Statement(delivered, shortfall, obligation * terms.hourly_price, to_reserve, to_activate)
+        activation_penalty = max(hour.real_time_price, _ZERO) * delivered
+    return Statement(
+        delivered, shortfall, obligation * terms.hourly_price, reserve_penalty, activation_penalty
+    )
 
 
-def _available(resource: Resource, hour: Hour, strike: Fraction) -> Fraction:
+def _available_mw(resource: Resource, hour: Hour, strike: Fraction) -> Fraction:
     """MW offered above the strike in both markets, that the unit can reach in 30 minutes."""
     if hour.outage:
         return _ZERO
-    changes = {key: own for key, own in hour if key in Resource.model_fields and own is not None}
+    changes = {
+        key: value for key, value in hour if key in Resource.model_fields and value is not None
+    }
     unit = resource.model_copy(update=changes)
-    reach = unit.ramp_rate * max(_RESPONSE_MINUTES - unit.start_minutes, _ZERO)
+    reachable_mw = unit.ramp_rate * max(_RESPONSE_MINUTES - unit.start_minutes, _ZERO)
     offers = (unit.day_ahead_offer, unit.real_time_offer)
-    return min(reach, *(_above_strike(offer, unit.eco_max, strike) for offer in offers))
+    return min(reachable_mw, *(_mw_above_strike(offer, unit.eco_max, strike) for offer in offers))
 
 
-def _above_strike(offer: Sequence[ResourceBlock], eco_max: Fraction, strike: Fraction) -> Fraction:
+def _mw_above_strike(
+    offer: Sequence[ResourceBlock], eco_max: Fraction, strike: Fraction
+) -> Fraction:
     """The cheaper blocks run first, so they take up the Eco Max first."""
-    above, room = _ZERO, eco_max
+    mw_above, mw_left = _ZERO, eco_max
     for block in sorted(offer, key=lambda block: block.price):
-        mw = room if block.mw is None else min(block.mw, room)
-        above += mw if block.price > strike else _ZERO
-        room -= mw
-    return above
+        mw = mw_left if block.mw is None else min(block.mw, mw_left)
+        mw_above += mw if block.price > strike else _ZERO
+        mw_left -= mw
+    return mw_above

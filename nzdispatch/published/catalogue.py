@@ -1,10 +1,14 @@
-"""Where the Authority keeps each kind of file, what their names mean, and which to take."""
+"""Where the Authority keeps each kind of file, what their names mean, and which to take.
+
+It also reads and writes the ranges of days that `fetch` takes.
+"""
 
 import calendar
 import re
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from itertools import groupby
+from operator import itemgetter
 from typing import Literal, NamedTuple
 
 from nzdispatch.errors import Place
@@ -14,7 +18,7 @@ from nzdispatch.inputs.numbers import describe
 
 Kind = Literal["case", "energy prices", "reserve prices", "dispatch prices"]
 
-ROOT = "Datasets/Wholesale/DispatchAndPricing/"
+_ROOT = "Datasets/Wholesale/DispatchAndPricing/"
 # From the most authoritative to the least. UTS prices are those that the Authority reset.
 _STATUSES = ("_F_UTS", "_F", "", "_incomplete", "_I", "_P")
 _STATUS_NOTES = {
@@ -26,17 +30,19 @@ _STATUS_NOTES = {
 _DAY, _MONTH = r"(?P<stamp>\d{8})", r"(?P<stamp>\d{6})"
 PRICE_KINDS: tuple[Kind, ...] = ("energy prices", "reserve prices", "dispatch prices")
 
-_FORMS = (
+_DAY_FORMS_HINT = (
     "Write a date such as 2025-08-14, a month, a year, or a range such as 2025-08-01..2025-08-07"
 )
-_MOST_IN_A_ROW = 3  # that are named one by one
+_MOST_IN_A_ROW = 3  # consecutive days that are listed one by one, and not as a range
 
 
 class _Series(NamedTuple):
+    """A folder of published files of one kind, and the form of their names."""
+
     kind: Kind
-    folder: str  # under ROOT
-    start: str  # of a name, before its date
-    rest: str  # a pattern for its date and all that follows
+    folder: str  # under _ROOT
+    name_prefix: str  # before the date
+    name_pattern: str  # a regular expression for the date and all that follows
     since: date = date.min
     until: date = date.max  # the first day that it lacks
 
@@ -70,13 +76,13 @@ _SERIES = (
 
 
 class FileName(NamedTuple):
-    """A name of one of the Authority's shapes. It has no folder, nor anything that could be one."""
+    """A file name in one of the Authority's forms. It has no folder, nor anything like one."""
 
     text: str
     kind: Kind
-    first: date
+    first: date  # the first and last days that the file covers
     last: date
-    status: str
+    status: str  # one of _STATUSES
     is_disputed: bool  # vSPD and SPD disagreed
     path: str  # in the Authority's container
 
@@ -85,7 +91,7 @@ class FileName(NamedTuple):
 
     @property
     def rank(self) -> tuple[int, bool, bool]:
-        """Of several for one day, the lowest is best. A day's file is smaller than a month's."""
+        """Of several files for one day, the lowest rank is best. A day's file beats a month's."""
         return _STATUSES.index(self.status), self.first != self.last, self.is_disputed
 
     @property
@@ -97,44 +103,46 @@ class FileName(NamedTuple):
 
 
 def file_name(text: str) -> FileName | None:
+    """What a name says about its file, or None if it is not in one of the Authority's forms."""
     for series in _SERIES:
-        if match := re.fullmatch(series.start + series.rest, text, re.ASCII):
+        if match := re.fullmatch(series.name_prefix + series.name_pattern, text, re.ASCII):
             stamp, parts = match["stamp"], match.groupdict()
             try:
                 day = date(int(stamp[:4]), int(stamp[4:6]), int(stamp[6:] or 1))
             except ValueError:
                 return None
-            first, last = (day, day) if stamp[6:] else whole_month(day)
-            path = ROOT + series.folder.format(year=day.year) + text
+            first, last = (day, day) if stamp[6:] else _whole_month(day)
+            path = _ROOT + series.folder.format(year=day.year) + text
             status, is_disputed = parts.get("status") or "", bool(parts.get("disputed"))
             return FileName(text, series.kind, first, last, status, is_disputed, path)
     return None
 
 
 def listed_name(path: str) -> FileName | None:
-    """None unless the whole path is that of such a file."""
+    """The name of a listed file, or None unless its folder is also the right one for that name."""
     name = file_name(path.rpartition("/")[2])
     return name if name and name.path == path else None
 
 
 def prefixes(days: Collection[date], kinds: Collection[Kind]) -> Iterator[str]:
-    """What to list: for each series and year, as narrowly as covers the days."""
+    """The prefixes to list: for each series and year, the narrowest that covers the days."""
     for series in (series for series in _SERIES if series.kind in kinds):
-        own = sorted(day for day in days if series.since <= day < series.until)
-        digits = 6 if series.rest.startswith(_MONTH) else 8
-        for year, within in groupby(own, lambda day: day.year):
-            stamps = [f"{day:%Y%m%d}"[:digits] for day in within]
-            stamp = next(stamps[0][:n] for n in (8, 6, 4) if stamps[0][:n] == stamps[-1][:n])
-            yield ROOT + series.folder.format(year=year) + series.start + stamp
+        series_days = sorted(day for day in days if series.since <= day < series.until)
+        digits = 6 if series.name_pattern.startswith(_MONTH) else 8
+        for year, days_in_year in groupby(series_days, lambda day: day.year):
+            stamps = [f"{day:%Y%m%d}"[:digits] for day in days_in_year]
+            first, last = stamps[0], stamps[-1]
+            stamp = next(first[:length] for length in (8, 6, 4) if first[:length] == last[:length])
+            yield _ROOT + series.folder.format(year=year) + series.name_prefix + stamp
 
 
 def is_published(kind: Kind, day: date) -> bool:
     """Whether there should be a file of that kind for the day."""
-    return any(each.kind == kind and each.since <= day < each.until for each in _SERIES)
+    return any(series.kind == kind and series.since <= day < series.until for series in _SERIES)
 
 
 def best_for(day: date, names: Iterable[FileName]) -> list[FileName]:
-    """Of one kind. A month that is incomplete may lack the day, so the next best goes with it."""
+    """The best file of a kind. An incomplete month may lack the day, so the next is added."""
     ranked = sorted((name for name in names if name.covers(day)), key=lambda name: name.rank)
     return ranked[: 2 if ranked and ranked[0].status == "_incomplete" else 1]
 
@@ -142,48 +150,55 @@ def best_for(day: date, names: Iterable[FileName]) -> list[FileName]:
 def supersedes(name: FileName, other: FileName, days: Collection[date]) -> bool:
     """Whether `other` is an earlier issue of what `name` holds, such as an interim one.
 
-    `name` was the best for some of the `days`, so a day's own file that lost to it is withdrawn.
+    `name` was the best for some of the `days`. If it is a month's file, then a daily file for one
+    of those days has been withdrawn.
     """
-    holds_it = name.kind == other.kind and name.first <= other.first and other.last <= name.last
+    covers_other = name.kind == other.kind and name.first <= other.first and other.last <= name.last
     is_later = _STATUSES.index(name.status) < _STATUSES.index(other.status)
     is_settled = name.status == other.status and other.is_disputed and not name.is_disputed
     is_withdrawn = name.first != name.last and other.first == other.last and other.first in days
-    return holds_it and name.status != "_incomplete" and (is_later or is_settled or is_withdrawn)
+    return (
+        covers_other and name.status != "_incomplete" and (is_later or is_settled or is_withdrawn)
+    )
 
 
-#: Days as `fetch` takes them, and as it names them back.
-def parse_days(given: Iterable[str]) -> list[date]:
-    """Each once, in order. A range includes both of its ends."""
+def parse_days(texts: Iterable[str]) -> list[date]:
+    """The days that dates, months, years and inclusive ranges name: each once, in order."""
     days: set[date] = set()
-    for text in given:
+    for text in texts:
         start, is_range, end = text.partition("..")
         try:
-            first, last = _span(start)[0], _span(end if is_range else start)[1]
+            first, _ = _first_and_last_day(start)
+            _, last = _first_and_last_day(end if is_range else start)
         except ValueError:
-            raise Place("fetch").error(f"{describe(text)} names no days. {_FORMS}") from None
+            raise Place("fetch").error(
+                f"{describe(text)} names no days. {_DAY_FORMS_HINT}"
+            ) from None
         if last < first:
             raise Place("fetch").error(f"{describe(text)} ends before it starts. Swap its ends")
         days.update(days_between(first, last))
     return sorted(days)
 
 
-def _span(text: str) -> tuple[date, date]:
+def _first_and_last_day(text: str) -> tuple[date, date]:
     if (match := re.fullmatch(r"(\d{4})(?:[-/]?(\d\d)|[-/](\d))?", text.strip(), re.ASCII)) is None:
         day = parse_date(text)
         return day, day
     if (month := match[2] or match[3]) is None:
         return parse_date(f"{match[1]}-01-01"), date(int(match[1]), 12, 31)
-    return whole_month(parse_date(f"{match[1]}-{month}-01"))
+    return _whole_month(parse_date(f"{match[1]}-{month}-01"))
 
 
-def whole_month(day: date) -> tuple[date, date]:
+def _whole_month(day: date) -> tuple[date, date]:
     return day.replace(day=1), day.replace(day=calendar.monthrange(day.year, day.month)[1])
 
 
 def day_ranges(days: Iterable[date]) -> list[str]:
-    """With many in a row as one range, in the form that `fetch` takes."""
+    """The days as `fetch` takes them, with a long run of consecutive days as one range."""
     names: list[str] = []
-    for _, run in groupby(enumerate(sorted(days)), lambda own: own[1].toordinal() - own[0]):
+    # Within a run, a day's ordinal less its index in the list is constant.
+    runs = [(day.toordinal() - index, day) for index, day in enumerate(sorted(days))]
+    for _, run in groupby(runs, itemgetter(0)):
         in_a_row = [day.isoformat() for _, day in run]
         is_long = len(in_a_row) > _MOST_IN_A_ROW
         names += [f"{in_a_row[0]}..{in_a_row[-1]}"] if is_long else in_a_row

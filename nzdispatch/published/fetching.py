@@ -16,7 +16,14 @@ from nzdispatch.errors import InputError, Place
 from nzdispatch.inputs.files import Reading
 from nzdispatch.published import BY_HAND, PRICES_FOLDER, catalogue
 from nzdispatch.published.catalogue import PRICE_KINDS, FileName, Kind
-from nzdispatch.published.copy import HIDDEN, NOT_OURS, Copy, Fetched, PublishedFile, size_in_words
+from nzdispatch.published.copy import (
+    HIDDEN_FOLDER,
+    NOT_OURS,
+    Copy,
+    Fetched,
+    PublishedFile,
+    size_in_words,
+)
 from nzdispatch.published.download import download_all
 from nzdispatch.published.prices import read_price_file
 from nzdispatch.published.service import Blob, ListingError, Service
@@ -36,48 +43,54 @@ class Order(NamedTuple):
         return ["case", *(PRICE_KINDS if self.with_prices else ())]
 
 
-# Given the bytes that are to come, it gives a function to call with each further number of them.
+# Given the total bytes to come, a context that yields a function to call with each count of bytes.
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
 
 
-def fetch_days(service: Service, order: Order, progress: Progress) -> Fetched:
-    """A file that fails does not stop the others. A service or a disk that fails does."""
-    listed = _listed(service, order)
-    if order.is_dry_run or not listed:
-        return _concluded(_plan(order, listed), order)
-    with _sole_writer(order.folder):
-        plan = _plan(order, listed)
-        needed = plan.bytes_to_fetch
-        _require_room(plan.folder, needed)
-        with progress(needed) as tick:
-            done = download_all(service, plan, order.force, tick)
-        return _concluded(replace(plan, files=[done.get(f.path, f) for f in plan.files]), order)
+def fetch_days(service: Service, request: Order, progress: Progress) -> Fetched:
+    """Fetches the files that the folder lacks.
+
+    A file that fails does not stop the others. A service or a disk that fails does.
+    """
+    listed = _list_files(service, request)
+    if request.is_dry_run or not listed:
+        return _conclude(_plan(request, listed), request)
+    with _sole_writer(request.folder):
+        plan = _plan(request, listed)
+        bytes_needed = plan.bytes_to_fetch
+        _require_room(plan.folder, bytes_needed)
+        with progress(bytes_needed) as tick:
+            downloaded = download_all(service, plan, request.force, tick)
+        files = [downloaded.get(file.path, file) for file in plan.files]
+        return _conclude(replace(plan, files=files), request)
 
 
-def _listed(service: Service, order: Order) -> dict[FileName, Blob]:
+def _list_files(service: Service, request: Order) -> dict[FileName, Blob]:
     try:
-        prefixes = catalogue.prefixes(order.days, order.kinds)
+        prefixes = catalogue.prefixes(request.days, request.kinds)
         blobs = [blob for prefix in prefixes for blob in service.listing(prefix)]
     except ListingError as error:
         raise Place(service.name).error(f"cannot be reached: {error}. {BY_HAND}") from None
     return {name: blob for blob in blobs if (name := catalogue.listed_name(blob.path))}
 
 
-def _plan(order: Order, listed: Mapping[FileName, Blob]) -> Fetched:
+def _plan(request: Order, listed: Mapping[FileName, Blob]) -> Fetched:
+    """Chooses the best listed file for each kind and day, and compares it with the local copy."""
     chosen: dict[FileName, None] = {}
     missing: dict[Kind, list[date]] = defaultdict(list)
-    for kind in order.kinds:
+    for kind in request.kinds:
         names = [name for name in listed if name.kind == kind]
-        for day in filter(partial(catalogue.is_published, kind), order.days):
-            chosen |= dict.fromkeys(best := catalogue.best_for(day, names))
+        for day in filter(partial(catalogue.is_published, kind), request.days):
+            best = catalogue.best_for(day, names)
+            chosen |= dict.fromkeys(best)
             if not best:
                 missing[kind].append(day)
-    files = [_planned(name, listed[name], order.folder, order.force) for name in chosen]
+    files = [_plan_file(name, listed[name], request.folder, request.force) for name in chosen]
     blobs = {file.path: listed[file.name] for file in files}
-    return Fetched(folder=order.folder, files=files, missing=dict(missing), blobs=blobs)
+    return Fetched(folder=request.folder, files=files, missing=dict(missing), blobs=blobs)
 
 
-def _planned(name: FileName, blob: Blob, folder: Path, force: bool) -> PublishedFile:
+def _plan_file(name: FileName, blob: Blob, folder: Path, force: bool) -> PublishedFile:
     path = folder / name.text if name.kind == "case" else folder / PRICES_FOLDER / name.text
     file = partial(PublishedFile, name=name, path=path, size=blob.size)
     if (state := Copy(path).state(blob)) == "current":
@@ -89,10 +102,10 @@ def _planned(name: FileName, blob: Blob, folder: Path, force: bool) -> Published
 
 @contextmanager
 def _sole_writer(folder: Path) -> Iterator[None]:
-    """Two fetches would write to one part file. The system lets go of the lock after a kill."""
+    """Locks the folder, as two fetches would share a part file. A killed process frees the lock."""
     try:
-        (folder / HIDDEN).mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(folder / HIDDEN / "lock").acquire(blocking=False)
+        (folder / HIDDEN_FOLDER).mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(folder / HIDDEN_FOLDER / "lock").acquire(blocking=False)
     except filelock.Timeout:
         raise Place(str(folder)).error("another fetch is writing here. Let it finish") from None
     except OSError as error:
@@ -109,38 +122,49 @@ def _require_room(folder: Path, needed: int) -> None:
         )
 
 
-def _concluded(result: Fetched, order: Order) -> Fetched:
-    files = [*result.files, *_superseded(result, order)]
-    missing = {kind: list(days) for kind, days in result.missing.items()}
-    for kind, day in _beyond_incomplete_months(result, order):
+def _conclude(outcome: Fetched, request: Order) -> Fetched:
+    """Removes superseded files, and adds the days that an incomplete month turned out to lack."""
+    files = [*outcome.files, *_remove_superseded(outcome, request)]
+    missing = {kind: list(days) for kind, days in outcome.missing.items()}
+    for kind, day in _days_missing_from_incomplete_months(outcome, request):
         missing[kind] = sorted([*missing.get(kind, ()), day])
-    return replace(result, files=files, missing=missing)
+    return replace(outcome, files=files, missing=missing)
 
 
-def _beyond_incomplete_months(result: Fetched, order: Order) -> Iterator[tuple[Kind, date]]:
-    """Only its rows say which days such a file has."""
-    for file in result.with_status("fetched", "up to date"):
+def _days_missing_from_incomplete_months(
+    outcome: Fetched, request: Order
+) -> Iterator[tuple[Kind, date]]:
+    """The days whose only file is an incomplete month without them. Only its rows can show that."""
+    for file in outcome.with_status("fetched", "up to date"):
         if file.name.status == "_incomplete":
             with suppress(InputError):  # `verify` says what is wrong with it
-                has = read_price_file(file.path, (), Reading()).days
-                alike = [f.name for f in result.files if f.name.kind == file.name.kind]
-                for day in order.days:
-                    if day not in has and [n for n in alike if n.covers(day)] == [file.name]:
+                days_in_file = read_price_file(file.path, (), Reading()).days
+                same_kind = [
+                    other.name for other in outcome.files if other.name.kind == file.name.kind
+                ]
+                for day in request.days:
+                    covering = [name for name in same_kind if name.covers(day)]
+                    if day not in days_in_file and covering == [file.name]:
                         yield file.name.kind, day
 
 
-def _superseded(result: Fetched, order: Order) -> Iterator[PublishedFile]:
-    """A study would count whichever of a day's files came first by name. Only our own ones go."""
-    held, days = result.with_status("to fetch", "fetched", "up to date"), set(order.days)
-    for folder in dict.fromkeys(file.path.parent for file in held):
-        better = [file.name for file in held if file.path.parent == folder]
+def _remove_superseded(outcome: Fetched, request: Order) -> Iterator[PublishedFile]:
+    """Removes earlier issues of the fetched files, if `fetch` wrote them, and reports on each.
+
+    A study would otherwise count whichever of a day's files came first by name.
+    """
+    current_files = outcome.with_status("to fetch", "fetched", "up to date")
+    days = set(request.days)
+    for folder in dict.fromkeys(file.path.parent for file in current_files):
+        current_names = [file.name for file in current_files if file.path.parent == folder]
         for path in sorted(folder.glob("*")):
-            if not (name := catalogue.file_name(path.name)) or path in result.blobs:
+            if not (name := catalogue.file_name(path.name)) or path in outcome.blobs:
                 continue
-            if by := next((own for own in better if catalogue.supersedes(own, name, days)), None):
+            successors = (new for new in current_names if catalogue.supersedes(new, name, days))
+            if successor := next(successors, None):
                 file = partial(PublishedFile, name=name, path=path, size=path.lstat().st_size)
-                fault = f"{by.text} takes its place"
-                if (copy := Copy(path)).is_ours and order.is_dry_run:
+                fault = f"{successor.text} takes its place"
+                if (copy := Copy(path)).is_ours and request.is_dry_run:
                     yield file(status="to remove", fault=fault)
                 elif copy.is_ours:
                     copy.remove()

@@ -1,4 +1,4 @@
-"""The prices in some files and folders, by half-hour."""
+"""Reads published prices by half-hour, in the Authority's three layouts or vSPD's two."""
 
 import math
 import os
@@ -51,17 +51,16 @@ _COLUMNS = {
 _NO_VALUE = frozenset({"", "N/A", "NA", "#N/A", "NULL"})
 _ISLANDS = {"NORTH ISLAND": "NI", "SOUTH ISLAND": "SI"}
 _DECIMALS = range(2, 9)  # no file is rounded to more than a cent
-_SLASHED = re.compile(r"(\d\d?)/(\d\d?)/(\d{4}|\d\d)\b")
-NOT_PRICES = (
+_SLASHED_DATE = re.compile(r"(\d\d?)/(\d\d?)/(\d{4}|\d\d)\b")
+_NOT_PRICES = (
     "this is no file of published prices. Give the Authority's FinalEnergyPrices, "
     "FinalReservePrices or DispatchNodalPricesAndVolumes, or vSPD's PublishedEnergyPrices or "
     "PublishedReservePrices, with its header"
 )
 
 
-#: One file of published prices: the Authority's three layouts, or vSPD's two.
 class PublishedCase(NamedTuple):
-    """Which case a set of dispatch prices is of, as the file has it."""
+    """The dispatch case that a set of prices belongs to, as the file gives it."""
 
     id: str
     start: time | None  # in New Zealand
@@ -81,32 +80,38 @@ class PriceSet(NamedTuple):
     file: str
 
 
-class PublishedPrices:
-    """Every file is read at the start, so that a bad one shows before any period is cleared.
+class PriceFile(NamedTuple):
+    sets: list[PriceSet]  # of the days that are wanted
+    days: set[date]  # every day that the file has
 
-    Their prices then wait on disk, because a year of them would take 400 MB.
+
+class PublishedPrices:
+    """The prices in some files and folders.
+
+    Every file is read at the start, so that a bad one shows before any period is cleared. The
+    prices are then spooled to disk, because a year of them would take 400 MB.
     """
 
     def __init__(self, paths: Sequence[Path], days: Set[date], reading: Reading) -> None:
         """Only the prices of `days` are kept."""
-        self.days: set[date] = set()  # that the files have, wanted or not
+        self.days: set[date] = set()  # every day that the files have, wanted or not
         self._reading = reading
         self._spool = tempfile.SpooledTemporaryFile(8 * MEGABYTE)  # noqa: SIM115
         self._offsets: dict[TradingPeriod, list[int]] = defaultdict(list)
-        self._disagreeing: set[tuple[str, str]] = set()
+        self._disagreeing: set[tuple[str, str]] = set()  # pairs of files already warned about
         passed_over = []
-        for path, is_named in _files(paths).items():
+        for path, is_named in _price_files(paths).items():
             try:
                 self._add(path, is_named, days)
             except InputError as error:
-                if is_named or _authoritys(path) or not is_not_prices(error):
+                if is_named or _authority_name(path) or not _is_not_prices(error):
                     self.close()
                     raise
                 passed_over.append(path)
         if passed_over:
-            more = f" and {len(passed_over) - 1} more" if passed_over[1:] else ""
-            words = f"passed over, with no published prices: {passed_over[0].name}{more}"
-            reading.warnings.append(Note(str(passed_over[0].parent), None, "", words))
+            others = f" and {len(passed_over) - 1} more" if passed_over[1:] else ""
+            message = f"passed over, with no published prices: {passed_over[0].name}{others}"
+            reading.warnings.append(Note(str(passed_over[0].parent), None, "", message))
 
     def close(self) -> None:
         self._spool.close()
@@ -116,10 +121,12 @@ class PublishedPrices:
         return bool(self._offsets)
 
     def _add(self, path: Path, is_named: bool, days: Set[date]) -> None:
-        name = _authoritys(path)
-        if name and not is_named and days.isdisjoint(own := {*days_between(name.first, name.last)}):
-            self.days |= own  # a folder can hold years, and each file takes a second to read
-            return
+        name = _authority_name(path)
+        if name and not is_named:
+            days_in_name = set(days_between(name.first, name.last))
+            if days.isdisjoint(days_in_name):
+                self.days |= days_in_name  # a folder can hold years, and a file takes a second
+                return
         file = read_price_file(path, days, self._reading)
         self.days |= file.days
         for prices in file.sets:
@@ -127,29 +134,31 @@ class PublishedPrices:
             pickle.dump(prices, self._spool)
 
     def of(self, trading_period: TradingPeriod) -> list[PriceSet]:
-        """Where several files have one price, it counts once, from the most final of them."""
-        alike: dict[object, list[PriceSet]] = defaultdict(list)
+        """The half-hour's prices. One that several files give counts once, from the most final."""
+        by_subject: dict[object, list[PriceSet]] = defaultdict(list)
         for offset in self._offsets.get(trading_period, ()):
             self._spool.seek(offset)
             prices: PriceSet = pickle.load(self._spool)
-            alike[prices.source, prices.product, prices.case].append(prices)
-        return [own for sets in alike.values() for own in self._without_repeats(sets)]
+            by_subject[prices.source, prices.product, prices.case].append(prices)
+        return [prices for sets in by_subject.values() for prices in self._without_repeats(sets)]
 
     def _without_repeats(self, sets: Sequence[PriceSet]) -> Iterator[PriceSet]:
         if not (final := [prices for prices in sets if not _is_interim(prices.file)]):
             final = list(sets)
-            self._say(Note(sets[0].file, None, "", "these prices are interim, and may yet change"))
+            self._warn_once(
+                Note(sets[0].file, None, "", "these prices are interim, and may yet change")
+            )
         known: dict[str, tuple[float, PriceSet]] = {}
         for prices in final:
             is_new = np.array([name not in known for name in prices.names], bool)
             for name, price in zip(prices.names, prices.prices.tolist(), strict=True):
-                earlier, source = known.setdefault(name, (price, prices))
-                if abs(earlier - price) > source.rounding + prices.rounding:
-                    self._warn_of_disagreement(source, prices, name)
+                first_price, first_set = known.setdefault(name, (price, prices))
+                if abs(first_price - price) > first_set.rounding + prices.rounding:
+                    self._warn_of_disagreement(first_set, prices, name)
             names = [name for name, new in zip(prices.names, is_new, strict=True) if new]
             yield prices._replace(names=names, prices=prices.prices[is_new])
 
-    def _say(self, problem: Problem) -> None:
+    def _warn_once(self, problem: Problem) -> None:
         if problem not in self._reading.warnings:
             self._reading.warnings.append(problem)
 
@@ -161,49 +170,45 @@ class PublishedPrices:
             self._reading.warnings.append(Place(other.file).problem(message))
 
 
-def _files(paths: Sequence[Path]) -> dict[Path, bool]:
-    """Each with whether it was given by name."""
-    found: dict[Path, bool] = {}
+def _price_files(paths: Sequence[Path]) -> dict[Path, bool]:
+    """The files at or under `paths`, each with whether it was named directly."""
+    files: dict[Path, bool] = {}
     for path in paths:
         if not os.path.isdir(path):  # noqa: PTH112 (never raises)
-            found[path] = True
+            files[path] = True
             continue
-        within = [
+        in_folder = [
             file
             for file in sorted(path.rglob("*"))
             if file.suffix.lower() in _SUFFIXES
             and not any(part.startswith((".", "~$")) for part in file.relative_to(path).parts)
         ]
-        if not within:
+        if not in_folder:
             raise Place(str(path)).error("this folder has no .csv or .xlsx file of prices")
-        found |= {file: False for file in within if file not in found}
-    return found
+        files |= {file: False for file in in_folder if file not in files}
+    return files
 
 
-def _authoritys(path: Path) -> FileName | None:
+def _authority_name(path: Path) -> FileName | None:
+    """The file's name, if it is that of one of the Authority's price files."""
     name = file_name(path.name)
     return name if name and name.kind in PRICE_KINDS else None
 
 
 def _is_interim(file: str) -> bool:
-    """Also under a name that a browser has added to, as in `..._I (1).csv`."""
+    """Whether the name marks interim prices, even with a browser's suffix, as in `_I (1).csv`."""
     return re.search(r"Prices_I\b", Path(file).name) is not None
-
-
-class PriceFile(NamedTuple):
-    sets: list[PriceSet]  # of the days that are wanted
-    days: set[date]  # all that it has
 
 
 class _PriceHeadings(Headings):
     @property
     def none_found(self) -> str:
-        return NOT_PRICES
+        return _NOT_PRICES
 
     def find(self, lines: Sequence[Sequence[str]]) -> int | None:
         for position, cells in enumerate(lines):
-            own = set(map(self.own_name, cells))
-            if own >= {"date", "trading_period", "name"} and own & {"energy", "fir", "sir"}:
+            columns = set(map(self.own_name, cells))
+            if columns >= {"date", "trading_period", "name"} and columns & {"energy", "fir", "sir"}:
                 return position
         return None
 
@@ -212,15 +217,17 @@ _HEADINGS = _PriceHeadings(_COLUMNS, timing=("trading_period",))
 
 
 class _Layout(NamedTuple):
+    """Which kind of price file this is, and where its columns are."""
+
     source: Source
     header: list[str]
-    at: dict[str, int]  # each column's position
+    index_of: dict[str, int]  # by column
     products: Sequence[str]
 
 
 @dataclass
-class _Rows:
-    """Those of one half-hour or case."""
+class _RowGroup:
+    """The rows of one half-hour, or of one case in it."""
 
     trading_period: TradingPeriod
     case: PublishedCase | None
@@ -229,80 +236,93 @@ class _Rows:
 
 
 def read_price_file(path: Path, days: Container[date], reading: Reading) -> PriceFile:
-    """A row at a time, because a month has 350,000. Those of other days are not kept."""
+    """Keeps only the prices of `days`, and reads a row at a time, because a month has 350,000."""
     records, has_decimal_commas = table_records(path, None, _HEADINGS, reading, limits.EXPORT_ROWS)
-    layout = _layout(*next(records))
-    gathering = _Gathering(layout, days, file_name(path.name))
-    gathering.take(records)
+    layout = _layout_of(*next(records))
+    collector = _RowCollector(layout, days, file_name(path.name))
+    collector.take(records)
     place = Place(str(path))
-    numbers = _numbers(gathering.first_lines, place, has_decimal_commas)
-    if blank := [gathering.first_lines[text] for text, own in numbers.items() if math.isnan(own)]:
+    numbers = _parse_prices(collector.first_lines, place, has_decimal_commas)
+    blank_lines = [
+        collector.first_lines[text] for text, number in numbers.items() if math.isnan(number)
+    ]
+    if blank_lines:
         message = "a price is left out here, and perhaps below. Those are not counted"
-        reading.warnings.append(place._replace(line=blank[0]).problem(message))
+        reading.warnings.append(place._replace(line=blank_lines[0]).problem(message))
     rounding = _rounding(np.fromiter(numbers.values(), float))
     sets = []
-    for rows in filter(None, gathering.rows.values()):
-        prices = np.array([numbers[cell] for cell in rows.cells]).reshape(len(rows.names), -1)
-        for product, column in zip(layout.products, prices.T, strict=True):
-            names, own = _once_each(rows, product, column, place)
-            when = layout.source, rows.trading_period, product, rows.case
-            sets.append(PriceSet(*when, names, own, rounding, place.file))
-    return PriceFile(sets, gathering.days)
+    for group in filter(None, collector.groups.values()):
+        table = np.array([numbers[cell] for cell in group.cells]).reshape(len(group.names), -1)
+        for product, column in zip(layout.products, table.T, strict=True):
+            names, prices = _one_price_per_name(group, product, column, place)
+            subject = layout.source, group.trading_period, product, group.case
+            sets.append(PriceSet(*subject, names, prices, rounding, place.file))
+    return PriceFile(sets, collector.days)
 
 
-def _layout(place: Place, header: list[str]) -> _Layout:
-    found = [(_HEADINGS.own_name(heading), at) for at, heading in enumerate(header)]
-    products = [name for name in ("energy", "fir", "sir") if name in dict(found)]
-    # Reserve is priced by island, and energy by node. A file may give the other too.
-    is_energy, is_island = products[0] == "energy", [own.lower() == "island" for own in header]
-    found = [(name, at) for name, at in found if name != "name" or is_island[at] != is_energy]
-    columns = {name: at for name, at in found if name}
+def _layout_of(place: Place, header: list[str]) -> _Layout:
+    names = [_HEADINGS.own_name(heading) for heading in header]
+    products = [product for product in ("energy", "fir", "sir") if product in names]
+    # Reserve is priced by island, and energy by node. A file may have both columns.
+    is_by_island = products[0] != "energy"
+    used_columns = [
+        (name, index)
+        for index, name in enumerate(names)
+        if name and (name != "name" or (header[index].lower() == "island") == is_by_island)
+    ]
+    columns = dict(used_columns)
     if "name" not in columns:
-        raise place.error(NOT_PRICES)
-    for name, at in found:
-        if name and columns[name] != at:
+        raise place.error(_NOT_PRICES)
+    for name, index in used_columns:
+        if columns[name] != index:
             message = f"says the same as {header[columns[name]]}. Keep one of them"
-            raise place.error(message, header[at])
-    is_vspds = header[columns[products[0]]].lower().startswith("vspd")
-    source: Source = "dispatch" if "case" in columns else "vspd" if is_vspds else "final"
+            raise place.error(message, header[index])
+    is_from_vspd = header[columns[products[0]]].lower().startswith("vspd")
+    source: Source = "dispatch" if "case" in columns else "vspd" if is_from_vspd else "final"
     return _Layout(source, header, columns, products[:1] if "energy" in products else products)
 
 
-class _Gathering:
+class _RowCollector:
+    """Groups a file's rows by half-hour and case. Prices stay as text, to be parsed once each."""
+
     def __init__(self, layout: _Layout, wanted: Container[date], name: FileName | None) -> None:
-        self._layout, self._wanted, self._name = layout, wanted, name
-        self.rows: dict[tuple[str, ...], _Rows | None] = {}  # by the cells that say when
-        self.first_lines: dict[str, int | None] = {}  # of each price, as it is written
+        self._layout, self._wanted_days, self._file_name = layout, wanted, name
+        # By the cells that give the time and the case. None for a day that is not wanted.
+        self.groups: dict[tuple[str, ...], _RowGroup | None] = {}
+        self.first_lines: dict[str, int | None] = {}  # where each price's text first appears
         self.days: set[date] = set()
 
     def take(self, records: Iterator[Record]) -> None:
-        at, width = self._layout.at, len(self._layout.header)
-        timing = [
-            at[own] for own in ("date", "trading_period", "case", "start", "run") if own in at
+        index_of, width = self._layout.index_of, len(self._layout.header)
+        time_columns = [
+            index_of[column]
+            for column in ("date", "trading_period", "case", "start", "run")
+            if column in index_of
         ]
-        when, naming = itemgetter(*timing), itemgetter(at["name"], at.get("unit", at["name"]))
-        priced = [at[product] for product in self._layout.products]
+        time_cells = itemgetter(*time_columns)
+        name_and_unit = itemgetter(index_of["name"], index_of.get("unit", index_of["name"]))
+        price_columns = [index_of[product] for product in self._layout.products]
         names: dict[tuple[str, str], str] = {}
-        texts: dict[str, str] = {}  # one copy of each
+        texts: dict[str, str] = {}  # so that equal prices share one string
         for place, cells in records:
-            if len(cells) != width or not cells[timing[0]]:
+            if len(cells) != width or not cells[time_columns[0]]:
                 if not any(cells):
                     continue
-                self._require_whole(place, cells)
-            if (key := when(cells)) not in self.rows:
-                self.rows[key] = self._new_rows(place, cells)
-            if (rows := self.rows[key]) is None:
+                self._require_whole_row(place, cells)
+            if (key := time_cells(cells)) not in self.groups:
+                self.groups[key] = self._new_group(place, cells)
+            if (group := self.groups[key]) is None:
                 continue
-            if (name := names.get(written := naming(cells))) is None:
-                name = names[written] = self._named(place, *written)
-            rows.names.append(name)
-            for column in priced:
+            if (name := names.get(written := name_and_unit(cells))) is None:
+                name = names[written] = self._node_or_island(place, *written)
+            group.names.append(name)
+            for column in price_columns:
                 if (text := texts.get(cells[column])) is None:
                     text = texts[cells[column]] = cells[column]
                     self.first_lines[text] = place.line
-                rows.cells.append(text)
+                group.cells.append(text)
 
-    def _require_whole(self, place: Place, cells: list[str]) -> None:
+    def _require_whole_row(self, place: Place, cells: list[str]) -> None:
         header = self._layout.header
         if any(cells[len(header) :]):
             raise place.error(
@@ -312,57 +332,59 @@ class _Gathering:
             message = f"this row has {len(cells)} of {len(header)} cells. Download the file again"
             raise place.error(message)
 
-    def _new_rows(self, place: Place, cells: list[str]) -> _Rows | None:
-        at, header = self._layout.at, self._layout.header
+    def _new_group(self, place: Place, cells: list[str]) -> _RowGroup | None:
+        index_of, header = self._layout.index_of, self._layout.header
 
         def parsed(column: str, parse: Callable[[str], _Value]) -> _Value:
-            with place.blamed(header[at[column]]):
-                return parse(cells[at[column]])
+            with place.blamed(header[index_of[column]]):
+                return parse(cells[index_of[column]])
 
-        self.days.add(day := parsed("date", self._day))
-        if day not in self._wanted:
+        day = parsed("date", self._parse_day)
+        self.days.add(day)
+        if day not in self._wanted_days:
             return None
-        rows = _Rows(TradingPeriod(day, parsed("trading_period", clock.parse_trading_period)), None)
-        if "case" in at:
-            start = parsed("start", _local_clock) if "start" in at else None
-            rows.case = PublishedCase(cells[at["case"]], start, cells[at.get("run", at["case"])])
-        return rows
+        trading_period = TradingPeriod(day, parsed("trading_period", clock.parse_trading_period))
+        if "case" not in index_of:
+            return _RowGroup(trading_period, None)
+        start = parsed("start", _local_clock) if "start" in index_of else None
+        run = cells[index_of.get("run", index_of["case"])]
+        return _RowGroup(trading_period, PublishedCase(cells[index_of["case"]], start, run))
 
-    def _day(self, text: str) -> date:
+    def _parse_day(self, text: str) -> date:
         """Excel in the United States saves the month first. The file's name shows when it has."""
-        if self._name and (slashed := _SLASHED.match(text)):
+        if self._file_name and (slashed := _SLASHED_DATE.match(text)):
             for day, month in (slashed.group(1, 2), slashed.group(2, 1)):
                 with suppress(ValueError):
-                    if self._name.covers(found := clock.parse_date(f"{day}/{month}/{slashed[3]}")):
-                        return found
+                    candidate = clock.parse_date(f"{day}/{month}/{slashed[3]}")
+                    if self._file_name.covers(candidate):
+                        return candidate
         with suppress(ValueError):
             if day := clock.parse_moment(text.replace(";", ":")).day:
                 return day
         return clock.parse_date(text)
 
-    def _named(self, place: Place, name: str, unit: str) -> str:
+    def _node_or_island(self, place: Place, name: str, unit: str) -> str:
         if not name:
-            raise place.error(
-                "is empty. Name the node", self._layout.header[self._layout.at["name"]]
-            )
-        has_unit = "unit" in self._layout.at and unit.upper() not in _NO_VALUE
+            heading = self._layout.header[self._layout.index_of["name"]]
+            raise place.error("is empty. Name the node", heading)
+        has_unit = "unit" in self._layout.index_of and unit.upper() not in _NO_VALUE
         return (f"{name} {unit}" if has_unit else _ISLANDS.get(name.upper(), name)).upper()
 
 
 def _local_clock(text: str) -> time | None:
-    """Its date is not read, since the trading date says as much."""
+    """A timestamp's time of day in New Zealand. The trading date gives its day."""
     if text.upper() in _NO_VALUE:
         return None
-    day, own, offset = clock.parse_moment(_SLASHED.sub("", text))
+    day, time_of_day, offset = clock.parse_moment(_SLASHED_DATE.sub("", text))
     if day is None or offset is None:
-        return own
-    return clock.instants(day, own, offset)[0].astimezone(clock.new_zealand()).time()
+        return time_of_day
+    return clock.instants(day, time_of_day, offset)[0].astimezone(clock.new_zealand()).time()
 
 
-def _numbers(
+def _parse_prices(
     first_lines: dict[str, int | None], file: Place, has_decimal_commas: bool
 ) -> dict[str, float]:
-    """Each price that is written, as a number. NaN stands for one that is left out."""
+    """The number for each price's text. NaN stands for a price that is left out."""
     problems: list[Problem] = []
     plain: dict[str, str] = {}
     if has_decimal_commas and any("," in text for text in first_lines):
@@ -372,14 +394,14 @@ def _numbers(
     numbers = {}
     for text, line in first_lines.items():
         try:
-            numbers[text] = _number(plain.get(text, text))
+            numbers[text] = _parse_price(plain.get(text, text))
         except ValueError as error:
             problems.append(Problem(file.file, line, "", str(error)))
     raise_any(problems)
     return numbers
 
 
-def _number(text: str) -> float:
+def _parse_price(text: str) -> float:
     try:
         if abs(number := float(text)) <= PRICE.largest:
             return number
@@ -390,26 +412,35 @@ def _number(text: str) -> float:
 
 
 def _rounding(prices: Floats) -> float:
-    """By the prices and not their text, because a spreadsheet drops zeros and adds noise."""
-    given = prices[~np.isnan(prices)]
-    fits = (n for n in _DECIMALS if np.allclose(given.round(n), given, rtol=1e-12, atol=1e-10))
-    return 0.5 * 10.0 ** -next(fits, _DECIMALS[-1])
+    """Half a unit in the last decimal place that the prices use.
+
+    It goes by the numbers and not their text, because a spreadsheet drops zeros and adds noise.
+    """
+    known = prices[~np.isnan(prices)]
+    exact_decimals = (
+        decimals
+        for decimals in _DECIMALS
+        if np.allclose(known.round(decimals), known, rtol=1e-12, atol=1e-10)
+    )
+    return 0.5 * 10.0 ** -next(exact_decimals, _DECIMALS[-1])
 
 
-def _once_each(rows: _Rows, product: str, prices: Floats, file: Place) -> tuple[list[str], Floats]:
-    """Without those that have no price. A row that is repeated whole does no harm."""
-    if len(set(rows.names)) == len(rows.names) and not np.isnan(prices).any():
-        return rows.names, prices.copy()
-    found: dict[str, float] = {}
-    for name, price in zip(rows.names, prices.tolist(), strict=True):
-        if not math.isnan(price) and found.setdefault(name, price) != price:
-            day, number, _ = rows.trading_period
+def _one_price_per_name(
+    group: _RowGroup, product: str, prices: Floats, file: Place
+) -> tuple[list[str], Floats]:
+    """The names that have a price, and those prices. A repeated row must give the same price."""
+    if len(set(group.names)) == len(group.names) and not np.isnan(prices).any():
+        return group.names, prices.copy()
+    by_name: dict[str, float] = {}
+    for name, price in zip(group.names, prices.tolist(), strict=True):
+        if not math.isnan(price) and by_name.setdefault(name, price) != price:
+            day, number, _ = group.trading_period
             raise file.error(
-                f"{name} has two {product} prices for {day} TP{number}: {found[name]:g} and "
+                f"{name} has two {product} prices for {day} TP{number}: {by_name[name]:g} and "
                 f"{price:g}. Keep one of its rows"
             )
-    return list(found), np.array(list(found.values()))
+    return list(by_name), np.array(list(by_name.values()))
 
 
-def is_not_prices(error: InputError) -> bool:
-    return [problem.message for problem in error.problems] == [NOT_PRICES]
+def _is_not_prices(error: InputError) -> bool:
+    return [problem.message for problem in error.problems] == [_NOT_PRICES]

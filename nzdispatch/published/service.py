@@ -27,21 +27,21 @@ from nzdispatch.steps import LOG
 
 _Result = TypeVar("_Result")
 
-_WAITS = (0.5, 1.0, 2.0, 4.0, 8.0)  # seconds before each further try
+_RETRY_WAITS = (0.5, 1.0, 2.0, 4.0, 8.0)  # seconds before each further try
 NAMES_TO_A_PAGE = 5000
-_LONGEST_WAIT = 120.0  # that the service may ask for
+_LONGEST_WAIT = 120.0  # seconds: the most of a Retry-After that is honoured
 _TIMEOUTS = (15.0, 60.0)  # seconds to connect, and of silence
-_PIECE = MEGABYTE
+_CHUNK_BYTES = MEGABYTE
 _LARGEST_PAGE = 50 * MEGABYTE
 _NOT_A_LISTING = "its answer is no listing of files, as when a network asks you to sign in first"
 
 
 class ServiceError(Exception):
-    """Why the service did not give what was asked."""
+    """A request failed. The message says why."""
 
 
 class PassingError(ServiceError):
-    """Another try may work."""
+    """A request failed, but another try may work."""
 
     def __init__(self, cause: str, wait: float = 0.0) -> None:
         super().__init__(cause)
@@ -49,11 +49,11 @@ class PassingError(ServiceError):
 
 
 class ListingError(Exception):
-    """Why the service gave no listing. Nothing can be fetched without one."""
+    """The service gave no listing, without which nothing can be fetched."""
 
 
 class Blob(NamedTuple):
-    """A file as it is listed. It is overwritten in place, so the path alone does not say which."""
+    """One version of a listed file. Files are overwritten, so a path does not fix the version."""
 
     path: str
     size: int
@@ -62,6 +62,8 @@ class Blob(NamedTuple):
 
 
 class Service:
+    """A client for the container at one address. Each thread has its own HTTP session."""
+
     def __init__(self, url: str, place: Place) -> None:
         try:
             parts = urlsplit(url.strip())
@@ -73,9 +75,10 @@ class Service:
         self._url = parts._replace(query="", fragment="").geturl().rstrip("/")
         self._query = parse_qsl(parts.query)  # such as the signature of a private mirror
         self.name = re.sub(r"//[^/]*@", "//", self._url)  # with no secret in it
-        self._of_thread = threading.local()
+        self._per_thread = threading.local()
 
     def listing(self, prefix: str) -> list[Blob]:
+        """Every file whose path starts with `prefix`, from all pages of the listing."""
         blobs: list[Blob] = []
         markers = [""]
         while True:
@@ -83,7 +86,7 @@ class Service:
                 page = with_retries(lambda: self._page(prefix, markers[-1]))
             except ServiceError as error:
                 raise ListingError(str(error)) from None
-            blobs += filter(None, map(_blob, page.iterfind("Blobs/Blob")))
+            blobs += filter(None, map(_parse_blob, page.iterfind("Blobs/Blob")))
             if not (marker := page.findtext("NextMarker")):
                 return blobs
             if marker in markers:
@@ -107,7 +110,10 @@ class Service:
 
     @contextmanager
     def reading(self, blob: Blob, start: int) -> Iterator[tuple[int, Iterator[bytes]]]:
-        """The file's pieces, and the byte that they start from: `start`, if the service can."""
+        """Yields the byte that the data starts from, and its chunks.
+
+        That byte is `start` if the service honours the range, and otherwise an earlier one.
+        """
         headers = {"Accept-Encoding": "identity"}
         if start:  # the API version that anonymous requests get ignores a range with no end
             headers["Range"] = f"bytes={start}-{blob.size - 1}"
@@ -116,46 +122,52 @@ class Service:
                 yield 0, iter(())
                 return
             _require_success(response)
-            given = re.match(r"bytes (\d+)-", response.headers.get("Content-Range", ""))
+            content_range = re.match(r"bytes (\d+)-", response.headers.get("Content-Range", ""))
             is_a_part = response.status_code == 206
-            if is_a_part and not (given and int(given[1]) <= start):
+            if is_a_part and not (content_range and int(content_range[1]) <= start):
                 raise ServiceError("it sent another part of the file than was asked for")
-            pieces = iter(lambda: response.raw.read1(_PIECE, decode_content=False), b"")
-            yield int(given[1]) if given and is_a_part else 0, pieces
+            chunks = iter(lambda: response.raw.read1(_CHUNK_BYTES, decode_content=False), b"")
+            yield int(content_range[1]) if content_range and is_a_part else 0, chunks
 
     @contextmanager
     def _get(
         self, url: str, query: dict[str, str], headers: dict[str, str]
     ) -> Iterator[requests.Response]:
-        if not hasattr(self._of_thread, "session"):
-            self._of_thread.session = _session()
+        if not hasattr(self._per_thread, "session"):
+            self._per_thread.session = _new_session()
         params = [*self._query, *query.items()]
         try:
-            with self._of_thread.session.get(
+            with self._per_thread.session.get(
                 url, params=params, headers=headers, stream=True, timeout=_TIMEOUTS
             ) as response:
                 yield response
         except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
-            raise _explained(error) from None
+            raise _as_service_error(error) from None
 
 
-def with_retries(attempt: Callable[[], _Result], got: Callable[[], int] = lambda: 0) -> _Result:
-    """Tries again with backoff. A try that `got` further than any before it does not count."""
-    waits, furthest = iter(_WAITS), got()
+def with_retries(
+    attempt: Callable[[], _Result], progress: Callable[[], int] = lambda: 0
+) -> _Result:
+    """Retries a TransientError with backoff, which starts afresh when `progress` has risen."""
+    waits, furthest = iter(_RETRY_WAITS), progress()
     while True:
         try:
             return attempt()
         except PassingError as error:
-            if got() > furthest:
-                waits, furthest = iter(_WAITS), got()
+            if progress() > furthest:
+                waits, furthest = iter(_RETRY_WAITS), progress()
             if (wait := next(waits, None)) is None:
-                raise ServiceError(f"{error}, in {len(_WAITS) + 1} tries") from None
-            LOG.info("%s. Trying again in %g s", error, wait := max(wait, error.wait))
+                raise ServiceError(f"{error}, in {len(_RETRY_WAITS) + 1} tries") from None
+            wait = max(wait, error.wait)
+            LOG.info("%s. Trying again in %g s", error, wait)
             sleep(wait)
 
 
 def service_at(url: str | None, option: str) -> Service:
-    """With no `url`, the environment's or else the Authority's. Errors name it as `option`."""
+    """The service at `url`, or else the environment's, or else the Authority's.
+
+    An error in `url` is blamed on `option`.
+    """
     if url is None:
         return Service(os.environ.get(DATA_URL_VARIABLE, DATA_URL), Place(DATA_URL_VARIABLE))
     return Service(url, Place(option))
@@ -168,14 +180,13 @@ class _SystemCertificates(HTTPAdapter):
         self._context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         super().__init__()
 
-    def build_connection_pool_key_attributes(self, *given: Any, **named: Any) -> Any:
-        host, pool = super().build_connection_pool_key_attributes(*given, **named)
+    def build_connection_pool_key_attributes(self, *args: Any, **kwargs: Any) -> Any:
+        host, pool = super().build_connection_pool_key_attributes(*args, **kwargs)
         return host, {**pool, "ssl_context": self._context}
 
 
-def _session() -> requests.Session:
-    """It takes the system's proxy by itself."""
-    session = requests.Session()
+def _new_session() -> requests.Session:
+    session = requests.Session()  # which finds the system's proxy by itself
     session.mount("https://", _SystemCertificates())
     session.headers["User-Agent"] = f"nzdispatch/{__version__}"
     session.hooks["response"].append(_refuse_a_plain_redirect)
@@ -201,8 +212,8 @@ def _require_success(response: requests.Response) -> None:
     raise PassingError(cause, min(wait, _LONGEST_WAIT))
 
 
-def _explained(error: Exception) -> ServiceError:
-    """The libraries' own messages hold the whole address, which may hold a secret."""
+def _as_service_error(error: Exception) -> ServiceError:
+    """Words the cause afresh: the libraries' messages hold the address, which may hold a secret."""
     root: BaseException = error
     while (cause := root.__cause__ or root.__context__) is not None:
         root = cause
@@ -216,21 +227,23 @@ def _explained(error: Exception) -> ServiceError:
     if isinstance(error, ValueError):
         return ServiceError("its address, that of the proxy, or one that it redirects to, is bad")
     if isinstance(root, TimeoutError):
-        words = "the connection timed out"
-    elif isinstance(root, ssl.SSLError):  # its `errno`, like that of the next, is a code of its own
+        description = "the connection timed out"
+    elif isinstance(root, ssl.SSLError):  # its `errno`, like a DNS error's, is not the system's
         reason = getattr(root, "reason", None) or "no reason was given"
-        words = f"the TLS connection failed: {reason.lower().replace('_', ' ')}"
+        description = f"the TLS connection failed: {reason.lower().replace('_', ' ')}"
     elif isinstance(root, socket.gaierror | socket.herror):
-        words = f"its name could not be looked up in DNS: {str(root.strerror).lower()}"
+        description = f"its name could not be looked up in DNS: {str(root.strerror).lower()}"
     elif isinstance(root, OSError) and root.errno and root.errno in errno.errorcode:
-        words = (root.strerror or os.strerror(root.errno)).lower()
+        description = (root.strerror or os.strerror(root.errno)).lower()
     else:
-        words = (getattr(root, "strerror", None) or "the connection was dropped").lower()
-    is_proxys = isinstance(error, requests.exceptions.ProxyError)
-    return PassingError(f"the proxy did not let it through ({words})" if is_proxys else words)
+        description = (getattr(root, "strerror", None) or "the connection was dropped").lower()
+    is_proxy_error = isinstance(error, requests.exceptions.ProxyError)
+    return PassingError(
+        f"the proxy did not let it through ({description})" if is_proxy_error else description
+    )
 
 
-def _blob(listed: ElementTree.Element) -> Blob | None:
+def _parse_blob(listed: ElementTree.Element) -> Blob | None:
     """None for a folder, which is listed as an empty file."""
     size = listed.findtext("Properties/Content-Length", "").strip()
     if not re.fullmatch(r"[1-9]\d{0,17}", size, re.ASCII):
