@@ -38,8 +38,8 @@ def csv_records(
     top_rows = [
         _split_line(line, separator) for line, separator in zip(lines, separators, strict=True)
     ]
-    if (header_index := headings.find(top_rows)) is None:
-        raise Place(file, 1).error(headings.none_found)
+    if (header_index := headings.find_header(top_rows)) is None:
+        raise Place(file, 1).error(headings.no_header_message)
     separator = separators[header_index]
     records = _records(text.split("\n", header_index)[-1], separator, Place(file, header_index))
     return records, separator != ","

@@ -17,7 +17,7 @@ class Reached(Place):
     """The place of an edit, given to an entry that had none when a value inside it is edited."""
 
 
-class Passed(Reached):
+class AncestorOfPatternEdit(Reached):
     """As `AncestorOfEdit`, where the edit's path has a pattern or a test."""
 
 
@@ -92,7 +92,7 @@ def place_of(container: object, key: str | int) -> Place | None:
 def is_written(document: Document, keys: Keys) -> bool:
     """Whether a user wrote the entry at `keys`, or changed anything inside it by name."""
     places = places_along(document, keys)
-    return len(places) == len(keys) and not isinstance(places[-1], Passed)
+    return len(places) == len(keys) and not isinstance(places[-1], AncestorOfPatternEdit)
 
 
 def problem_at(document: Document, file: str, keys: Keys, message: str) -> Problem:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from nzdispatch.errors import InputError, Place, Problem, noting_faults, raise_any
 from nzdispatch.inputs.change_id import ChangeId, Operation
 from nzdispatch.inputs.document import (
+    AncestorOfPatternEdit,
     Blank,
     Document,
     Keys,
-    Passed,
     PlacedDict,
     PlacedList,
     Reached,
@@ -24,7 +24,7 @@ from nzdispatch.inputs.document import (
 from nzdispatch.inputs.extends import BLANK, drop_superseded, merge
 from nzdispatch.inputs.fields import Signed
 from nzdispatch.inputs.numbers import RATIO, Published, Unit, parse_number, percent_slip, plus_slip
-from nzdispatch.inputs.paths import Lack, Miss, Selected, select, split_at_equals
+from nzdispatch.inputs.paths import Lack, Miss, PathSelection, select, split_at_equals
 from nzdispatch.inputs.shapes import Shape, tidy
 from nzdispatch.inputs.yaml_text import parse_yaml
 
@@ -106,7 +106,7 @@ def cell_edit(path: str, cell: str, place: Place) -> Edit:
     return text_edit(path, cell, place)
 
 
-def selected_by(edit: Edit, document: Document, shape: Shape) -> Selected:
+def selected_by(edit: Edit, document: Document, shape: Shape) -> PathSelection:
     with edit.place.blamed(edit.path):
         return select(document, edit.path, shape, edit.value if edit.operation == "value" else None)
 
@@ -173,14 +173,14 @@ class _Editor:
         if not new_values:
             check_value(edit, self._shape.at(selected_keys[0]) if selected_keys else None)
             miss = miss or _NO_VALUE
-            if (miss.lack if is_exact else Lack.MATCH) not in edit.may_lack:
+            if (miss.reason if is_exact else Lack.MATCH) not in edit.may_lack:
                 raise InputError([nothing_selected(edit, miss)])
             self.edited.missed.append((edit, miss))
         self.edited.touched[edit.identity] += len(new_values)
         self.edited.warnings.extend(self._likely_mistakes(edit, selected_keys))
         if edit.operation != "value":
             new_values = self._numbers_to_write(new_values, edit)
-        ancestor_place = (Reached if is_exact else Passed)(*edit.place)
+        ancestor_place = (Reached if is_exact else AncestorOfPatternEdit)(*edit.place)
         # From the end, so that removing an item of a list does not move those still to come.
         for keys, value in reversed(new_values):
             self.document = self._with_value(
@@ -211,7 +211,7 @@ class _Editor:
             leaf = self._shape.at(number_keys).leaf
             if leaf is None or leaf.unit is None:
                 raise edit.place.error(_not_a_number_message(keys, target), edit.path)
-            if (old := self._shape.standing(self.document, number_keys)) is not None:
+            if (old := self._shape.effective_value(self.document, number_keys)) is not None:
                 try:
                     new = _apply_arithmetic(leaf.parse(old), edit, self._amount(edit, leaf.unit))
                     yield number_keys, new
@@ -272,7 +272,7 @@ class _Editor:
                 return node  # nothing to remove, and no reason to add the section
             value = self._with_value(child, below, value, edit, ancestor_place, shape.child(key))
             old_place = getattr(node, "places", {}).get(key)
-            if old_place is None or isinstance(old_place, Passed):
+            if old_place is None or isinstance(old_place, AncestorOfPatternEdit):
                 place = ancestor_place
             else:
                 place = old_place

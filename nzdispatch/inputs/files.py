@@ -103,7 +103,7 @@ class Reading:
     files: list[FileRead] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
 
-    def note(self, file: FileRead) -> None:
+    def record(self, file: FileRead) -> None:
         if file not in self.files:
             self.files.append(file)
 
@@ -111,7 +111,7 @@ class Reading:
 def read_bytes(path: Path, limit: int, reading: Reading) -> bytes:
     with opened(path, limit, reading) as file:
         content = file.read()
-    reading.note(FileRead(path, hashlib.sha256(content).digest()))
+    reading.record(FileRead(path, hashlib.sha256(content).digest()))
     return content
 
 
@@ -144,7 +144,7 @@ def require_same_version(path: Path, reading: Reading) -> Version:
     contents = (file.content for file in reading.files if file.path == path)
     first_version = next((content for content in contents if isinstance(content, Version)), None)
     version = _require_version(path, first_version)
-    reading.note(FileRead(path, version))
+    reading.record(FileRead(path, version))
     return version
 
 

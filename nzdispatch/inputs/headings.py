@@ -37,7 +37,7 @@ class Headings(NamedTuple):
     user_headings: tuple[tuple[str, str], ...] = ()  # a user's heading, and the column it means
 
     @property
-    def none_found(self) -> str:
+    def no_header_message(self) -> str:
         names = " or ".join(f"'{name}'" for name in self.timing)
         return f"no header row with a column named {names}. Add one, for each row's time"
 
@@ -52,7 +52,7 @@ class Headings(NamedTuple):
                 return column
         return None
 
-    def find(self, lines: Sequence[Sequence[str]]) -> int | None:
+    def find_header(self, lines: Sequence[Sequence[str]]) -> int | None:
         """The header's index in `lines`. A title may say `Date`, so surer signs are tried first."""
         columns_by_line = [{self.own_name(cell) for cell in cells} for cells in lines]
         signs = (
@@ -68,7 +68,7 @@ class Headings(NamedTuple):
                     return index
         return None
 
-    def named(self, header: Sequence[str]) -> list[str]:
+    def with_standard_names(self, header: Sequence[str]) -> list[str]:
         """The header, with each known column under its standard name.
 
         If no column gives the time of day, the date column or else the first is named `start`.

@@ -42,12 +42,12 @@ class Lack(Enum):
 class Miss(NamedTuple):
     """Why a path selects nothing in this document."""
 
-    lack: Lack
+    reason: Lack
     explain: Callable[[], str]  # finding the nearest names is slow, and seldom needed
     entry: tuple[str, str] | None = None  # the section and name that are not there
 
 
-class Selected(NamedTuple):
+class PathSelection(NamedTuple):
     """What a path selects in one document."""
 
     keys: list[Keys]  # of each selected value
@@ -79,7 +79,7 @@ def split_at_equals(text: str) -> tuple[str, str]:
     return (text, "") if equals_at < 0 else (text[:equals_at], text[equals_at + 1 :])
 
 
-def select(document: Document, path: str, shape: Shape, new_value: Any = None) -> Selected:
+def select(document: Document, path: str, shape: Shape, new_value: Any = None) -> PathSelection:
     """Finds what `path` selects. Names may hold dots and spaces.
 
     A name that is not there is selected too, if `new_value` could be added under it. Raises
@@ -87,7 +87,7 @@ def select(document: Document, path: str, shape: Shape, new_value: Any = None) -
     """
     walker = _PathWalker(document, shape, new_value)
     keys = list(walker.keys_below(document, path, shape, ()))
-    return Selected(keys, walker.is_exact, None if keys else walker.miss)
+    return PathSelection(keys, walker.is_exact, None if keys else walker.miss)
 
 
 class _PathWalker:
@@ -208,7 +208,7 @@ class _PathWalker:
             return keys[-1]  # the test is on the entry's name
         if isinstance(entry, dict) and (value := entry.get(field)) is not None:
             return value
-        return self._root_shape.standing(self._document, (*keys, field))
+        return self._root_shape.effective_value(self._document, (*keys, field))
 
     def _note_inexact(self, explain: Callable[[], str]) -> None:
         """Records that the path has a pattern or a test, and what to say if nothing is selected."""

@@ -63,12 +63,12 @@ class Shape(NamedTuple):
             return section.when_omitted() or None
         return value
 
-    def standing(self, document: Document, keys: Keys) -> Any:
+    def effective_value(self, document: Document, keys: Keys) -> Any:
         """The value that holds at `keys`: written, implied by other values, or the default."""
         if (value := self._written_or_default(document, keys)) is not None:
             return value
         if (section := self.at(keys).section) and len(parts := section.shorthand_for) > 1:
-            by_part = {part: self.standing(document, (*keys, part)) for part in parts}
+            by_part = {part: self.effective_value(document, (*keys, part)) for part in parts}
             return None if None in by_part.values() else by_part
         return self._fallback(document, keys)
 
@@ -83,14 +83,14 @@ class Shape(NamedTuple):
             return None
         match fallback := section.falls_back.get(str(key)):
             case str():
-                return self.standing(document, (*holder, fallback, *part))
+                return self.effective_value(document, (*holder, fallback, *part))
             case tuple():
-                return self.standing(document, (*fallback, *part))
+                return self.effective_value(document, (*fallback, *part))
         return fallback
 
     def parsed(self, document: Document, keys: Keys) -> Any:
         """As `effective_value`, with a single value parsed as the schema parses it."""
-        value, leaf = self.standing(document, keys), self.at(keys).leaf
+        value, leaf = self.effective_value(document, keys), self.at(keys).leaf
         return value if leaf is None or value is None else leaf.parse(value)
 
     def _written_or_default(self, document: Document, keys: Keys) -> Any:

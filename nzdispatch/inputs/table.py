@@ -69,7 +69,7 @@ def read_table(
         raise header_place.error("there are no rows below the header")
     below = chain([first_line], filled_lines)
     records = _rows_where(written_header, below, extract) if extract else list(below)
-    header = headings.named(written_header)
+    header = headings.with_standard_names(written_header)
     for index in _index_columns(header, records):
         header[index] = f"x-index {index}"
     if extract is not None:

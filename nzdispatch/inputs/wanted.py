@@ -23,7 +23,7 @@ class Pattern(NamedTuple):
     text: str  # a name, which may have * and ?
     place: Place
 
-    def is_in(self, names: Collection[str]) -> bool:
+    def matches_any(self, names: Collection[str]) -> bool:
         return self.text in names or any(matches(self.text, name) for name in names)
 
     def not_in(self, names: Collection[str], noun: str = "name") -> Problem:
@@ -49,10 +49,10 @@ class Wanted:
     def _patterns(self, names: Collection[str]) -> Iterator[Pattern]:
         """A name may itself hold a comma, so the whole text is tried first."""
         for argument, parts in self._parts.items():
-            yield from [argument] if argument.is_in(names) else parts
+            yield from [argument] if argument.matches_any(names) else parts
 
     def missing(self, names: Collection[str]) -> list[Pattern]:
-        return [pattern for pattern in self._patterns(names) if not pattern.is_in(names)]
+        return [pattern for pattern in self._patterns(names) if not pattern.matches_any(names)]
 
     def among(self, names: Collection[str]) -> Callable[[str], bool]:
         """A test of whether each of `names` is wanted. An exact name is not used as a pattern."""

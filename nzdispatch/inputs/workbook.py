@@ -30,11 +30,11 @@ def workbook_records(
     by_sheet: dict[str, Records] = {}
     content = read_bytes(path, limits.CSV_BYTES, reading)
     for name, rows in _read_sheets(content, sheet_name, place).items():
-        if (header_index := headings.find(rows[:LINES_ABOVE_HEADER])) is not None:
+        if (header_index := headings.find_header(rows[:LINES_ABOVE_HEADER])) is not None:
             numbered = enumerate(rows[header_index:], header_index + 1)
             by_sheet[name] = [(Place(place.file, number), cells) for number, cells in numbered]
     if not by_sheet:
-        raise place.error(headings.none_found)
+        raise place.error(headings.no_header_message)
     if len(by_sheet) > 1:
         raise place.error(
             f"{len(by_sheet)} sheets have times: {', '.join(by_sheet)}. Name one, as in "

@@ -75,7 +75,7 @@ _SERIES = (
 )
 
 
-class FileName(NamedTuple):
+class PublishedName(NamedTuple):
     """A file name in one of the Authority's forms. It has no folder, nor anything like one."""
 
     text: str
@@ -102,7 +102,7 @@ class FileName(NamedTuple):
         return notes
 
 
-def file_name(text: str) -> FileName | None:
+def parse_file_name(text: str) -> PublishedName | None:
     """What a name says about its file, or None if it is not in one of the Authority's forms."""
     for series in _SERIES:
         if match := re.fullmatch(series.name_prefix + series.name_pattern, text, re.ASCII):
@@ -114,13 +114,13 @@ def file_name(text: str) -> FileName | None:
             first, last = (day, day) if stamp[6:] else _whole_month(day)
             path = _ROOT + series.folder.format(year=day.year) + text
             status, is_disputed = parts.get("status") or "", bool(parts.get("disputed"))
-            return FileName(text, series.kind, first, last, status, is_disputed, path)
+            return PublishedName(text, series.kind, first, last, status, is_disputed, path)
     return None
 
 
-def listed_name(path: str) -> FileName | None:
+def listed_name(path: str) -> PublishedName | None:
     """The name of a listed file, or None unless its folder is also the right one for that name."""
-    name = file_name(path.rpartition("/")[2])
+    name = parse_file_name(path.rpartition("/")[2])
     return name if name and name.path == path else None
 
 
@@ -141,13 +141,13 @@ def is_published(kind: Kind, day: date) -> bool:
     return any(series.kind == kind and series.since <= day < series.until for series in _SERIES)
 
 
-def best_for(day: date, names: Iterable[FileName]) -> list[FileName]:
+def best_for(day: date, names: Iterable[PublishedName]) -> list[PublishedName]:
     """The best file of a kind. An incomplete month may lack the day, so the next is added."""
     ranked = sorted((name for name in names if name.covers(day)), key=lambda name: name.rank)
     return ranked[: 2 if ranked and ranked[0].status == "_incomplete" else 1]
 
 
-def supersedes(name: FileName, other: FileName, days: Collection[date]) -> bool:
+def supersedes(name: PublishedName, other: PublishedName, days: Collection[date]) -> bool:
     """Whether `other` is an earlier issue of what `name` holds, such as an interim one.
 
     `name` was the best for some of the `days`. If it is a month's file, then a daily file for one

@@ -16,7 +16,7 @@ from typing import Literal, NamedTuple
 
 from nzdispatch.atomic import atomic_file
 from nzdispatch.errors import Note, Place, Problem
-from nzdispatch.published.catalogue import PRICE_KINDS, FileName, Kind
+from nzdispatch.published.catalogue import PRICE_KINDS, Kind, PublishedName
 from nzdispatch.published.service import Blob
 
 HIDDEN_FOLDER = ".nzdispatch-fetch"
@@ -30,7 +30,7 @@ NOT_OURS = "fetch did not write it, or it has been edited since. --force replace
 class PublishedFile:
     """One file of a fetch, and what is to be done or was done with it."""
 
-    name: FileName
+    name: PublishedName
     path: Path
     size: int  # bytes
     status: Status
@@ -54,7 +54,7 @@ class Fetched:
         """The bytes still to download, less any that partial downloads already hold."""
         to_fetch = self.with_status("to fetch")
         return sum(
-            max(file.size - Copy(file.path).bytes_held(self.blobs[file.path]), 0)
+            max(file.size - LocalCopy(file.path).bytes_held(self.blobs[file.path]), 0)
             for file in to_fetch
         )
 
@@ -97,13 +97,13 @@ class _Receipt(NamedTuple):
     modified: int  # nanoseconds. While this and the size are unchanged, the file need not be read
 
 
-class Copy:
+class LocalCopy:
     """The local copy of one published file, with its receipts and its partial download."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.hidden = path.parent / HIDDEN_FOLDER
-        self._receipts_path = self.hidden / f"{path.name}.json"
+        self.hidden_folder = path.parent / HIDDEN_FOLDER
+        self._receipts_path = self.hidden_folder / f"{path.name}.json"
 
     def state(self, blob: Blob) -> _State:
         """How the file on disk compares with the version that the service lists."""
@@ -142,24 +142,24 @@ class Copy:
             return [_Receipt(**fields) for fields in json.loads(self._receipts_path.read_bytes())]
         return []
 
-    def part(self, blob: Blob) -> Path:
+    def part_path(self, blob: Blob) -> Path:
         """The partial download's path. It names the version, so two versions are never joined."""
         version = hashlib.sha256(repr(blob[1:]).encode()).hexdigest()[:12]
-        return self.hidden / f"{self.path.name}.{version}.part"
+        return self.hidden_folder / f"{self.path.name}.{version}.part"
 
     def bytes_held(self, blob: Blob) -> int:
         try:
-            return self.part(blob).stat().st_size
+            return self.part_path(blob).stat().st_size
         except OSError:
             return 0
 
     def drop_other_parts(self, blob: Blob) -> None:
-        for part in self.hidden.glob(f"{self.path.name}.*.part"):
-            if part != self.part(blob):
+        for part in self.hidden_folder.glob(f"{self.path.name}.*.part"):
+            if part != self.part_path(blob):
                 part.unlink()
 
     def put_in_place(self, blob: Blob, md5: str) -> None:
-        part = self.part(blob)
+        part = self.part_path(blob)
         receipts = [
             _Receipt(blob.stamp, blob.size, md5, part.stat().st_mtime_ns),
             *self._receipts(),

@@ -13,13 +13,13 @@ from nzdispatch.errors import InputError, Place
 from nzdispatch.gdx import is_case
 from nzdispatch.gdx.damage import require_whole
 from nzdispatch.inputs.files import Reading
-from nzdispatch.published.copy import NOT_OURS, Copy, Fetched, PublishedFile, md5_of
+from nzdispatch.published.copy import NOT_OURS, Fetched, LocalCopy, PublishedFile, md5_of
 from nzdispatch.published.service import (
     Blob,
     ListingError,
-    PassingError,
     Service,
     ServiceError,
+    TransientError,
     with_retries,
 )
 
@@ -50,7 +50,7 @@ def download_all(
 
     def fetch(file: PublishedFile) -> PublishedFile:
         try:
-            download = _Download(service, plan.blobs[file.path], Copy(file.path), tick_or_stop)
+            download = _Download(service, plan.blobs[file.path], LocalCopy(file.path), tick_or_stop)
             return _run_download(download, file, force)
         except ListingError as error:
             is_stopped.set()  # each of a year's files would otherwise wait out its own tries
@@ -92,7 +92,7 @@ class _Download:
     """The download of one file, which may change on the service between tries."""
 
     def __init__(
-        self, service: Service, blob: Blob, copy: Copy, tick: Callable[[int], None]
+        self, service: Service, blob: Blob, copy: LocalCopy, tick: Callable[[int], None]
     ) -> None:
         """`tick` is called with each count of new bytes. It may raise _StoppedError."""
         self.blob, self._service, self._copy, self._tick = blob, service, copy, tick
@@ -103,7 +103,7 @@ class _Download:
 
     def run(self, force: bool) -> None:
         """Raises ServiceError, ListingError or _NotOursError; or OSError, for the disk."""
-        self._copy.hidden.mkdir(parents=True, exist_ok=True)
+        self._copy.hidden_folder.mkdir(parents=True, exist_ok=True)
         md5 = with_retries(self._attempt, lambda: self._bytes_gained)
         if not force and self._copy.state(self.blob) == "not ours":
             raise _NotOursError
@@ -119,17 +119,17 @@ class _Download:
                 raise ServiceError("it keeps changing")
         self._tries += 1
         self._copy.drop_other_parts(self.blob)
-        part, bytes_held = self._copy.part(self.blob), self._copy.bytes_held(self.blob)
+        part, bytes_held = self._copy.part_path(self.blob), self._copy.bytes_held(self.blob)
         if bytes_held < self.blob.size:
             self._receive(part, bytes_held)
         # With no MD5, only the listing can show that two pieces are of one version.
         if bytes_held and self.blob.md5 is None and self._listed_now() != self.blob:
-            raise PassingError("it changed while it was being fetched")
+            raise TransientError("it changed while it was being fetched")
         md5 = md5_of(part)
         if fault := self._why_corrupt(part, md5):
             part.unlink()
             self._bad_copies += self._listed_now() == self.blob  # a new version is no bad copy
-            raise (PassingError if self._bad_copies < _MOST_BAD_COPIES else ServiceError)(fault)
+            raise (TransientError if self._bad_copies < _MOST_BAD_COPIES else ServiceError)(fault)
         return md5
 
     def _listed_now(self) -> Blob:
@@ -140,7 +140,7 @@ class _Download:
 
     def _receive(self, part: Path, bytes_held: int) -> None:
         with (
-            self._service.reading(self.blob, bytes_held) as (position, pieces),
+            self._service.stream(self.blob, bytes_held) as (position, pieces),
             part.open("ab") as file,
         ):
             file.truncate(position)
@@ -156,7 +156,7 @@ class _Download:
                     break
             os.fsync(file.fileno())
         if position < self.blob.size:
-            raise PassingError(f"only {position:,} of its {self.blob.size:,} bytes came")
+            raise TransientError(f"only {position:,} of its {self.blob.size:,} bytes came")
 
     def _why_corrupt(self, part: Path, md5: str) -> str | None:
         if part.stat().st_size != self.blob.size:

@@ -15,12 +15,12 @@ import filelock
 from nzdispatch.errors import InputError, Place
 from nzdispatch.inputs.files import Reading
 from nzdispatch.published import BY_HAND, PRICES_FOLDER, catalogue
-from nzdispatch.published.catalogue import PRICE_KINDS, FileName, Kind
+from nzdispatch.published.catalogue import PRICE_KINDS, Kind, PublishedName
 from nzdispatch.published.copy import (
     HIDDEN_FOLDER,
     NOT_OURS,
-    Copy,
     Fetched,
+    LocalCopy,
     PublishedFile,
     size_in_words,
 )
@@ -65,7 +65,7 @@ def fetch_days(service: Service, request: Order, progress: Progress) -> Fetched:
         return _conclude(replace(plan, files=files), request)
 
 
-def _list_files(service: Service, request: Order) -> dict[FileName, Blob]:
+def _list_files(service: Service, request: Order) -> dict[PublishedName, Blob]:
     try:
         prefixes = catalogue.prefixes(request.days, request.kinds)
         blobs = [blob for prefix in prefixes for blob in service.listing(prefix)]
@@ -74,9 +74,9 @@ def _list_files(service: Service, request: Order) -> dict[FileName, Blob]:
     return {name: blob for blob in blobs if (name := catalogue.listed_name(blob.path))}
 
 
-def _plan(request: Order, listed: Mapping[FileName, Blob]) -> Fetched:
+def _plan(request: Order, listed: Mapping[PublishedName, Blob]) -> Fetched:
     """Chooses the best listed file for each kind and day, and compares it with the local copy."""
-    chosen: dict[FileName, None] = {}
+    chosen: dict[PublishedName, None] = {}
     missing: dict[Kind, list[date]] = defaultdict(list)
     for kind in request.kinds:
         names = [name for name in listed if name.kind == kind]
@@ -90,10 +90,10 @@ def _plan(request: Order, listed: Mapping[FileName, Blob]) -> Fetched:
     return Fetched(folder=request.folder, files=files, missing=dict(missing), blobs=blobs)
 
 
-def _plan_file(name: FileName, blob: Blob, folder: Path, force: bool) -> PublishedFile:
+def _plan_file(name: PublishedName, blob: Blob, folder: Path, force: bool) -> PublishedFile:
     path = folder / name.text if name.kind == "case" else folder / PRICES_FOLDER / name.text
     file = partial(PublishedFile, name=name, path=path, size=blob.size)
-    if (state := Copy(path).state(blob)) == "current":
+    if (state := LocalCopy(path).state(blob)) == "current":
         return file(status="up to date")
     if state == "not ours" and not force:
         return file(status="kept", fault=NOT_OURS)
@@ -158,13 +158,13 @@ def _remove_superseded(outcome: Fetched, request: Order) -> Iterator[PublishedFi
     for folder in dict.fromkeys(file.path.parent for file in current_files):
         current_names = [file.name for file in current_files if file.path.parent == folder]
         for path in sorted(folder.glob("*")):
-            if not (name := catalogue.file_name(path.name)) or path in outcome.blobs:
+            if not (name := catalogue.parse_file_name(path.name)) or path in outcome.blobs:
                 continue
             successors = (new for new in current_names if catalogue.supersedes(new, name, days))
             if successor := next(successors, None):
                 file = partial(PublishedFile, name=name, path=path, size=path.lstat().st_size)
                 fault = f"{successor.text} takes its place"
-                if (copy := Copy(path)).is_ours and request.is_dry_run:
+                if (copy := LocalCopy(path)).is_ours and request.is_dry_run:
                     yield file(status="to remove", fault=fault)
                 elif copy.is_ours:
                     copy.remove()

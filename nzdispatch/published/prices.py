@@ -27,7 +27,7 @@ from nzdispatch.inputs.limits import MEGABYTE
 from nzdispatch.inputs.numbers import PRICE, parse_number
 from nzdispatch.inputs.table import table_records
 from nzdispatch.market.timing import TradingPeriod
-from nzdispatch.published.catalogue import PRICE_KINDS, FileName, file_name
+from nzdispatch.published.catalogue import PRICE_KINDS, PublishedName, parse_file_name
 
 _SUFFIXES = (".csv", ".xlsx")
 
@@ -189,9 +189,9 @@ def _price_files(paths: Sequence[Path]) -> dict[Path, bool]:
     return files
 
 
-def _authority_name(path: Path) -> FileName | None:
+def _authority_name(path: Path) -> PublishedName | None:
     """The file's name, if it is that of one of the Authority's price files."""
-    name = file_name(path.name)
+    name = parse_file_name(path.name)
     return name if name and name.kind in PRICE_KINDS else None
 
 
@@ -202,10 +202,10 @@ def _is_interim(file: str) -> bool:
 
 class _PriceHeadings(Headings):
     @property
-    def none_found(self) -> str:
+    def no_header_message(self) -> str:
         return _NOT_PRICES
 
-    def find(self, lines: Sequence[Sequence[str]]) -> int | None:
+    def find_header(self, lines: Sequence[Sequence[str]]) -> int | None:
         for position, cells in enumerate(lines):
             columns = set(map(self.own_name, cells))
             if columns >= {"date", "trading_period", "name"} and columns & {"energy", "fir", "sir"}:
@@ -239,7 +239,7 @@ def read_price_file(path: Path, days: Container[date], reading: Reading) -> Pric
     """Keeps only the prices of `days`, and reads a row at a time, because a month has 350,000."""
     records, has_decimal_commas = table_records(path, None, _HEADINGS, reading, limits.EXPORT_ROWS)
     layout = _layout_of(*next(records))
-    collector = _RowCollector(layout, days, file_name(path.name))
+    collector = _RowCollector(layout, days, parse_file_name(path.name))
     collector.take(records)
     place = Place(str(path))
     numbers = _parse_prices(collector.first_lines, place, has_decimal_commas)
@@ -285,7 +285,9 @@ def _layout_of(place: Place, header: list[str]) -> _Layout:
 class _RowCollector:
     """Groups a file's rows by half-hour and case. Prices stay as text, to be parsed once each."""
 
-    def __init__(self, layout: _Layout, wanted: Container[date], name: FileName | None) -> None:
+    def __init__(
+        self, layout: _Layout, wanted: Container[date], name: PublishedName | None
+    ) -> None:
         self._layout, self._wanted_days, self._file_name = layout, wanted, name
         # By the cells that give the time and the case. None for a day that is not wanted.
         self.groups: dict[tuple[str, ...], _RowGroup | None] = {}

@@ -40,7 +40,7 @@ class ServiceError(Exception):
     """A request failed. The message says why."""
 
 
-class PassingError(ServiceError):
+class TransientError(ServiceError):
     """A request failed, but another try may work."""
 
     def __init__(self, cause: str, wait: float = 0.0) -> None:
@@ -103,13 +103,13 @@ class Service:
             page = ElementTree.fromstring(text)
         except (ElementTree.ParseError, ValueError, LookupError):
             is_cut = b"<EnumerationResults" in text[:1000]
-            raise (PassingError if is_cut else ServiceError)(_NOT_A_LISTING) from None
+            raise (TransientError if is_cut else ServiceError)(_NOT_A_LISTING) from None
         if page.tag != "EnumerationResults":
             raise ServiceError(_NOT_A_LISTING)
         return page
 
     @contextmanager
-    def reading(self, blob: Blob, start: int) -> Iterator[tuple[int, Iterator[bytes]]]:
+    def stream(self, blob: Blob, start: int) -> Iterator[tuple[int, Iterator[bytes]]]:
         """Yields the byte that the data starts from, and its chunks.
 
         That byte is `start` if the service honours the range, and otherwise an earlier one.
@@ -153,7 +153,7 @@ def with_retries(
     while True:
         try:
             return attempt()
-        except PassingError as error:
+        except TransientError as error:
             if progress() > furthest:
                 waits, furthest = iter(_RETRY_WAITS), progress()
             if (wait := next(waits, None)) is None:
@@ -209,7 +209,7 @@ def _require_success(response: requests.Response) -> None:
         wait = urllib3.Retry().parse_retry_after(response.headers.get("Retry-After", "0"))
     except urllib3.exceptions.InvalidHeader:
         wait = 0.0
-    raise PassingError(cause, min(wait, _LONGEST_WAIT))
+    raise TransientError(cause, min(wait, _LONGEST_WAIT))
 
 
 def _as_service_error(error: Exception) -> ServiceError:
@@ -238,7 +238,7 @@ def _as_service_error(error: Exception) -> ServiceError:
     else:
         description = (getattr(root, "strerror", None) or "the connection was dropped").lower()
     is_proxy_error = isinstance(error, requests.exceptions.ProxyError)
-    return PassingError(
+    return TransientError(
         f"the proxy did not let it through ({description})" if is_proxy_error else description
     )
 
