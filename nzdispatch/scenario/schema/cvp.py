@@ -10,15 +10,17 @@ from nzdispatch.inputs.fields import Flag, OneItem, Section, choice
 from nzdispatch.inputs.numbers import PRICE
 from nzdispatch.inputs.validation import ItemError
 from nzdispatch.market.terms import ISLANDS, MAIN_RISK_CLASSES, RESERVE_CLASSES, RiskClass
-from nzdispatch.scenario.schema import values as v
+from nzdispatch.scenario.schema import values
 
 
-def _both(value: float) -> dict[str, float]:
+def _for_both_classes(value: float) -> dict[str, float]:
     return dict.fromkeys(RESERVE_CLASSES, float(value))
 
 
 def _tranches(*rows: tuple[float, float, float]) -> list[dict[str, Any]]:
-    return [{"mw": _both(mw), "fir": float(fir), "sir": float(sir)} for mw, fir, sir in rows]
+    return [
+        {"mw": _for_both_classes(mw), "fir": float(fir), "sir": float(sir)} for mw, fir, sir in rows
+    ]
 
 
 _SCARCITY_BLOCKS = [
@@ -31,11 +33,11 @@ _SCARCITY_BLOCKS = [
 PRESETS: dict[str, dict[str, Any]] = {
     "pre-rtp": {
         "energy": [{"percent": 100.0, "price": 500_000.0}],
-        "reserve_deficit": _both(100_000),
+        "reserve_deficit": _for_both_classes(100_000),
     },
     "rtp-proposal": {
         "energy": _SCARCITY_BLOCKS,
-        "reserve_deficit": _both(100_000),
+        "reserve_deficit": _for_both_classes(100_000),
         "risk_violation": _tranches(
             (10, 4500, 4000),
             (10, 7500, 7000),
@@ -46,8 +48,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "rtp-2022": {
         "energy": _SCARCITY_BLOCKS,
-        "reserve_deficit": _both(100_000),
-        "ece_deficit": _both(800_000),
+        "reserve_deficit": _for_both_classes(100_000),
+        "ece_deficit": _for_both_classes(800_000),
         "risk_violation": _tranches((50, 3500, 3000), (100, 4000, 3500), (9999, 4500, 4000)),
         "risk_violation_classes": ["dcce", "acce"],
     },
@@ -58,20 +60,21 @@ DEFAULT_PRESET = "rtp-2022"
 class ShortageBlock(Section):
     """Load that may be shed at a price, as a percentage of demand."""
 
-    percent: v.FirmPercent
-    price: v.Penalty
+    percent: values.FirmPercent
+    price: values.Penalty
 
 
 class Tranche(Section):
     """MW by which each risk may be violated, and the price for FIR and for SIR."""
 
-    mw: v.ByClass[v.FirmMw]
-    fir: v.Penalty | None = None
-    sir: v.Penalty | None = None
-    island: v.AnyIsland | None = None
+    mw: values.ByClass[values.FirmMw]
+    fir: values.Penalty | None = None
+    sir: values.Penalty | None = None
+    island: values.AnyIsland | None = None
 
 
 def _refuse_fall(prices: list[tuple[int, float]], key: str) -> None:
+    """Refuses prices that fall. Each comes with its index in the list, for the message."""
     for (_, before), (index, price) in pairwise(prices):
         if price < before:
             message = f"prices must not fall: {price:g} follows {before:g}. List the cheapest first"
@@ -85,8 +88,11 @@ def _shortage_in_order(blocks: tuple[ShortageBlock, ...]) -> tuple[ShortageBlock
 
 def _tranches_in_order(tranches: tuple[Tranche, ...]) -> tuple[Tranche, ...]:
     for island, key in product(ISLANDS, RESERVE_CLASSES):
-        own = (pair for pair in enumerate(tranches) if pair[1].island in (None, island))
-        prices = [(index, getattr(tranche, key)) for index, tranche in own]
+        prices = [
+            (index, getattr(tranche, key))
+            for index, tranche in enumerate(tranches)
+            if tranche.island in (None, island)
+        ]
         _refuse_fall([(index, price) for index, price in prices if price is not None], key)
     return tranches
 
@@ -104,15 +110,15 @@ class CvpSection(Section):
 
     preset: Annotated[str, choice(*PRESETS)] | None = None
     energy: Annotated[tuple[ShortageBlock, ...], _ONE_PRICE, _IN_ORDER] | None = None
-    reserve_deficit: v.ByClass[v.Penalty] | None = None
-    ece_deficit: v.ByClass[v.Penalty] | None = None
+    reserve_deficit: values.ByClass[values.Penalty] | None = None
+    ece_deficit: values.ByClass[values.Penalty] | None = None
     risk_violation: Annotated[tuple[Tranche, ...], AfterValidator(_tranches_in_order)] = ()
     risk_violation_classes: tuple[_MainRiskClass, ...] = MAIN_RISK_CLASSES
-    bus_balance: v.Penalty = 500_000.0
-    branch_flow: v.Penalty = 600_000.0
-    branch_constraint: v.Penalty = 650_000.0
-    market_node_constraint: v.Penalty = 700_000.0
-    ramp: v.Penalty = 850_000.0
+    bus_balance: values.Penalty = 500_000.0
+    branch_flow: values.Penalty = 600_000.0
+    branch_constraint: values.Penalty = 650_000.0
+    market_node_constraint: values.Penalty = 700_000.0
+    ramp: values.Penalty = 850_000.0
     energy_may_pass_demand: Flag = False
 
     @model_validator(mode="after")
@@ -128,7 +134,7 @@ class CvpSection(Section):
 
     @classmethod
     def expand(cls, written: PlacedDict) -> PlacedDict:
-        """Naming a preset starts afresh: no penalty of an extended file shows through it."""
+        """Fills in a named preset, which replaces every penalty of an extended file."""
         preset = PRESETS.get(str(written.get("preset")).strip().lower())
         if preset is None:
             return written

@@ -14,18 +14,20 @@ from nzdispatch.market.terms import ISLANDS
 
 
 def island_of_bus(name: Any, document: Any) -> Any:
-    """A node with no `buses` is a bus of its own."""
+    """The bus's `island` as written. The name may be that of a node with no `buses`."""
     entry = _entry(document, "buses", name) or _entry(document, "nodes", name)
     return entry.get("island")
 
 
 def island_of_node(node: Any, document: Any) -> Any:
+    """The node's `island` as written, or else that of its first bus by name."""
     buses = node.get("buses")
     first = min(buses, key=str, default=None) if isinstance(buses, dict) else None
     return node.get("island") or island_of_bus(first, document)
 
 
 def island_of_trade(trade: Any, document: Any) -> Any:
+    """The island of the node that an offer, a bid or a battery is at."""
     return island_of_node(_entry(document, "nodes", trade.get("node")), document)
 
 
@@ -35,7 +37,7 @@ def total_mw(blocks: Any) -> float:
 
 
 def replaced_nodes(document: Any) -> set[str]:
-    """Those whose demand a bid replaces. Without a network, an island is its own node."""
+    """The nodes whose demand a bid replaces. Without a network, each island is a node."""
     bids = _section(document, "bids").values()
     nodes = {
         _node_of_trade(bid, document)
@@ -54,18 +56,18 @@ def network_demand(island: str, document: Any) -> float | None:
 
 
 def factor_to_total(island: str, document: Any) -> float | None:
-    """What brings the positive demand at an island's nodes to its `demand`. None if nothing can.
+    """The factor that brings an island's nodes to its `demand`, or None if there is none.
 
-    Negative demand is generation behind the node, and stays as it is.
+    It is for positive demand. Negative demand is generation behind the node, and stays as it is.
     """
     total = _mw(_entry(document, "islands", island).get("demand"))
     if total is None or total < 0 or not _section(document, "nodes"):
         return None
     demands = _node_demands(island, document).values()
-    wanted = total - sum(mw for mw in demands if mw < 0)
+    positive_total = total - sum(mw for mw in demands if mw < 0)
     if positive := sum(mw for mw in demands if mw > 0):
-        return wanted / positive
-    return None if wanted else 1.0
+        return positive_total / positive
+    return None if positive_total else 1.0
 
 
 def with_demand_at_nodes(document: Document) -> Document:
@@ -100,14 +102,20 @@ def _node_demands(island: str, document: Any) -> dict[str, float]:
 
 
 def _node_of_trade(trade: Any, document: Any) -> str | None:
-    """With an island alone, it is that island's reference node."""
+    """The name of a trade's node. With an island alone, that is the island's reference node."""
     if isinstance(node := trade.get("node"), str):
         return node.strip()
     island = _island_name(trade.get("island"))
     if not (nodes := _section(document, "nodes")):
         return island
-    own = [n for n, node in nodes.items() if _island_name(island_of_node(node, document)) == island]
-    marked = own if len(own) == 1 else [n for n in own if _is_set(nodes[n].get("reference"))]
+    in_island = [
+        name
+        for name, node in nodes.items()
+        if _island_name(island_of_node(node, document)) == island
+    ]
+    if len(in_island) == 1:
+        return in_island[0].strip()
+    marked = [name for name in in_island if _is_set(nodes[name].get("reference"))]
     return marked[0].strip() if marked else None
 
 

@@ -5,8 +5,7 @@ from typing import Annotated, Any, ClassVar
 from nzdispatch.inputs.document import Keys, PlacedDict
 from nzdispatch.inputs.fields import Fallbacks, Flag, Section, choice
 from nzdispatch.market.terms import ISLANDS, IslandName, RiskClass
-from nzdispatch.scenario.schema import implied
-from nzdispatch.scenario.schema import values as v
+from nzdispatch.scenario.schema import implied, values
 
 
 class RiskRule(Section):
@@ -14,8 +13,8 @@ class RiskRule(Section):
 
     falls_back: ClassVar[Fallbacks] = {"factor": 1.0, "offset": 0.0}
 
-    factor: v.ByClass[v.Factor] | None = None
-    offset: v.ByClass[v.SignedMw] | None = None
+    factor: values.ByClass[values.Factor] | None = None
+    offset: values.ByClass[values.SignedMw] | None = None
 
 
 class HvdcRiskRule(RiskRule):
@@ -25,13 +24,13 @@ class HvdcRiskRule(RiskRule):
     supersedes = {"offset": "pole_ramp_up"}
     falls_back = {**RiskRule.falls_back, "pole_ramp_up": 0.0}
 
-    pole_ramp_up: v.ByClass[v.SignedMw] | None = None
+    pole_ramp_up: values.ByClass[values.SignedMw] | None = None
 
 
 class SecondaryRiskRule(RiskRule):
     """Risk = factor x (what is lost - offset), with `minimum` as the least that is lost."""
 
-    minimum: v.ByClass[v.Mw] | None = None
+    minimum: values.ByClass[values.Mw] | None = None
 
 
 class AcRiskRule(SecondaryRiskRule):
@@ -48,13 +47,13 @@ class AcRiskRule(SecondaryRiskRule):
         "link_effectiveness": "effectiveness",
     }
 
-    effectiveness: v.ByClass[v.Share] | None = None
-    minimum_factor: v.ByClass[v.Factor] | None = None
-    minimum_offset: v.ByClass[v.SignedMw] | None = None
-    minimum_effectiveness: v.ByClass[v.Share] | None = None
-    link_factor: v.ByClass[v.Factor] | None = None
-    link_offset: v.ByClass[v.SignedMw] | None = None
-    link_effectiveness: v.ByClass[v.Share] | None = None
+    effectiveness: values.ByClass[values.Share] | None = None
+    minimum_factor: values.ByClass[values.Factor] | None = None
+    minimum_offset: values.ByClass[values.SignedMw] | None = None
+    minimum_effectiveness: values.ByClass[values.Share] | None = None
+    link_factor: values.ByClass[values.Factor] | None = None
+    link_offset: values.ByClass[values.SignedMw] | None = None
+    link_effectiveness: values.ByClass[values.Share] | None = None
 
 
 class Risks(Section):
@@ -87,10 +86,10 @@ class SharedNfr(Section):
 
     shorthand_for = ("mw",)
 
-    mw: v.Mw
-    load_factor: v.Factor | None = None
-    load_offset: v.SignedMw = 0.0
-    bid_mw: v.SignedMw | None = None
+    mw: values.Mw
+    load_factor: values.Factor | None = None
+    load_offset: values.SignedMw = 0.0
+    bid_mw: values.SignedMw | None = None
 
     @classmethod
     def expand(cls, written: PlacedDict) -> PlacedDict:
@@ -103,8 +102,8 @@ class IslandSection(Section):
 
     falls_back = {"shared_nfr": 0.0}
 
-    demand: v.FirmMw | None = None
-    demand_scale: v.FirmFactor = 1.0
+    demand: values.FirmMw | None = None
+    demand_scale: values.FirmFactor = 1.0
     shared_nfr: SharedNfr | None = None
     offset_includes_nfr: Flag = False
     risks: Risks | None = None
@@ -115,6 +114,7 @@ class IslandSection(Section):
 
     @property
     def covered(self) -> Risks:
+        """The island's `risks`, or the default ones."""
         return self.risks or _DEFAULT_RISKS
 
 
@@ -131,11 +131,12 @@ class Islands(Section):
 class RiskGroup(Section):
     """Offers that one event would trip together, or the branch flows that carry their energy."""
 
-    offers: tuple[v.OfferName, ...] = ()
-    branches: dict[v.BranchName, v.Weight] = {}
+    offers: tuple[values.OfferName, ...] = ()
+    branches: dict[values.BranchName, values.Weight] = {}
     classes: tuple[Annotated[RiskClass, choice("acce", "acece")], ...] = ("acce", "acece")
     kind: Annotated[str, choice("link", "plant")] = "link"
 
     @property
     def is_link(self) -> bool:
+        """Whether SPD 16 counts the group as a link risk, and not as a plant risk."""
         return bool(self.branches) and self.kind == "link"

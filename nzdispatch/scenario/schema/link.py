@@ -9,13 +9,13 @@ from nzdispatch.inputs.fields import Flag, Section, number
 from nzdispatch.inputs.numbers import RATIO
 from nzdispatch.inputs.validation import ItemError
 from nzdispatch.market.terms import RESERVE_CLASSES
-from nzdispatch.scenario.schema import values as v
+from nzdispatch.scenario.schema import values
 
 
 class LossSegment(Section):
     """MW lost for each further MW sent, up to this flow."""
 
-    up_to: v.FirmMw
+    up_to: values.FirmMw
     ratio: Annotated[float, number(RATIO, 0, 0.99, firm=True)]
 
 
@@ -47,14 +47,15 @@ class HvdcSection(Section):
 
     falls_back = {"modulation_risk_ece": "modulation_risk"}
 
-    max_north: v.FirmMw | None = None
-    max_south: v.FirmMw | None = None
-    modulation_risk: v.Mw = 0.0
-    modulation_risk_ece: v.Mw | None = None
-    fixed_flow: v.Flow | None = None
+    max_north: values.FirmMw | None = None
+    max_south: values.FirmMw | None = None
+    modulation_risk: values.Mw = 0.0
+    modulation_risk_ece: values.Mw | None = None
+    fixed_flow: values.Flow | None = None
     losses: Losses | None = None
 
     def modulation(self, extended: bool) -> float:
+        """The modulation risk in MW, for an extended contingent event or a contingent one."""
         return float(self.standing("modulation_risk_ece" if extended else "modulation_risk"))
 
 
@@ -63,13 +64,13 @@ class SharingSection(Section):
 
     falls_back = {"reverse_control_band": "control_band", "round_power": True, "effectiveness": 1.0}
 
-    control_band: v.Mw
-    reverse_control_band: v.Mw | None = None
-    pole_minimum: v.Mw
-    round_power: v.ByClass[Flag] | None = None
-    round_power_exit: v.ByClass[v.Mw] | None = None
-    effectiveness: v.ByClass[v.Share] | None = None
-    forward_limit: v.FirmMw | None = None
-    loss_scale: v.FirmFactor = 1.0
+    control_band: values.Mw
+    reverse_control_band: values.Mw | None = None
+    pole_minimum: values.Mw
+    round_power: values.ByClass[Flag] | None = None
+    round_power_exit: values.ByClass[values.Mw] | None = None
+    effectiveness: values.ByClass[values.Share] | None = None
+    forward_limit: values.FirmMw | None = None
+    loss_scale: values.FirmFactor = 1.0
     losses_count_idle_poles: Flag = False
-    classes: tuple[v.ReserveClass, ...] = RESERVE_CLASSES
+    classes: tuple[values.ReserveClass, ...] = RESERVE_CLASSES

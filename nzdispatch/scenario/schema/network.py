@@ -8,8 +8,7 @@ from nzdispatch.inputs.document import Keys
 from nzdispatch.inputs.fields import Flag, Leaf, Name, Section, choice
 from nzdispatch.inputs.validation import ItemError, MissingItemError
 from nzdispatch.market.network import TRANCHE_COUNTS, Sense
-from nzdispatch.scenario.schema import implied
-from nzdispatch.scenario.schema import values as v
+from nzdispatch.scenario.schema import implied, values
 
 _COUNT = choice(*map(str, TRANCHE_COUNTS))
 
@@ -21,7 +20,7 @@ def _tranche_count(value: Any) -> int:
 class BusSection(Section):
     """A point at which energy must balance."""
 
-    island: v.IslandName
+    island: values.IslandName
     live: Flag = True
     detached: Flag = False
 
@@ -29,21 +28,21 @@ class BusSection(Section):
 class NodeShortageBlock(Section):
     """Load that may be shed at a price: a percentage of the node's demand, or MW."""
 
-    percent: v.FirmPercent = 0.0
-    mw: v.FirmMw = 0.0
-    price: v.Penalty
+    percent: values.FirmPercent = 0.0
+    mw: values.FirmMw = 0.0
+    price: values.Penalty
 
 
 class NodeSection(Section):
     """A pricing node. With no `buses` it is a bus of its own."""
 
-    island: v.IslandName | None = None
-    buses: dict[Name, v.Factor] | None = None
-    demand: v.SignedMw = 0.0
+    island: values.IslandName | None = None
+    buses: dict[Name, values.Factor] | None = None
+    demand: values.SignedMw = 0.0
     reference: Flag = False
     shortage: tuple[NodeShortageBlock, ...] | None = None
-    transfer_to: v.NodeName | None = None
-    outage_branches: tuple[v.BranchName, ...] = ()
+    transfer_to: values.NodeName | None = None
+    outage_branches: tuple[values.BranchName, ...] = ()
     demand_is_estimate: Flag = False
     demand_is_fixed: Flag = False
 
@@ -66,12 +65,12 @@ class BranchSection(Section):
 
     from_bus: Name = Field(alias="from")
     to_bus: Name = Field(alias="to")
-    capacity: v.Mw
-    reverse_capacity: v.Mw | None = None
-    reactance: v.Weight = 0.1
-    resistance: v.Factor = 0.0
+    capacity: values.Mw
+    reverse_capacity: values.Mw | None = None
+    reactance: values.Weight = 0.1
+    resistance: values.Factor = 0.0
     loss_tranches: Annotated[int, Leaf(_tranche_count, {"enum": list(TRANCHE_COUNTS)})] = 6
-    fixed_loss: v.SignedMw = 0.0
+    fixed_loss: values.SignedMw = 0.0
     hvdc: Flag = False
     in_service: Flag = True
 
@@ -87,19 +86,19 @@ class ReserveWeights(Section):
 
     shorthand_for = ("plsr", "twd", "il")
 
-    plsr: v.Weight = 0.0
-    twd: v.Weight = 0.0
-    il: v.Weight = 0.0
+    plsr: values.Weight = 0.0
+    twd: values.Weight = 0.0
+    il: values.Weight = 0.0
 
 
 class ConstraintSection(Section):
     """A weighted sum of branch flows or of cleared MW, held to a limit."""
 
-    limit: v.SignedMw
+    limit: values.SignedMw
     sense: Annotated[Sense, choice("at_most", "at_least", "equal")] = "at_most"
-    branches: dict[v.BranchName, v.Weight] = {}
-    energy: dict[v.OfferName, v.Weight] = {}
-    fir: dict[v.OfferName, ReserveWeights] = {}
-    sir: dict[v.OfferName, ReserveWeights] = {}
-    bids: dict[v.BidName, v.Weight] = {}
+    branches: dict[values.BranchName, values.Weight] = {}
+    energy: dict[values.OfferName, values.Weight] = {}
+    fir: dict[values.OfferName, ReserveWeights] = {}
+    sir: dict[values.OfferName, ReserveWeights] = {}
+    bids: dict[values.BidName, values.Weight] = {}
     ramping: Flag = False

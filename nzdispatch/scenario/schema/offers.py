@@ -9,25 +9,24 @@ from nzdispatch.inputs.fields import Flag, Name, Section, choice, number
 from nzdispatch.inputs.numbers import HOURS, MINUTES, MWH
 from nzdispatch.inputs.validation import ItemError
 from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_TYPES, ReserveType
-from nzdispatch.scenario.schema import implied
-from nzdispatch.scenario.schema import values as v
+from nzdispatch.scenario.schema import implied, values
 
 
 class EnergyBlock(Section):
     """MW at a price in $/MWh."""
 
-    mw: v.FirmMw
-    price: v.Price
+    mw: values.FirmMw
+    price: values.Price
 
 
 class ReserveBlock(Section):
     """Reserve at a price. A plsr block clears at most `percent` of the offer's energy."""
 
-    mw: v.FirmMw
-    price: v.Price
+    mw: values.FirmMw
+    price: values.Price
     type: Annotated[ReserveType, choice(*RESERVE_TYPES)] = "plsr"
-    percent: v.Percent | None = None
-    call_price: v.Price | None = None
+    percent: values.Percent | None = None
+    call_price: values.Price | None = None
 
     @model_validator(mode="after")
     def _keys_fit_the_type(self) -> Self:
@@ -44,13 +43,13 @@ class RiskAllowance(Section):
 
     shorthand_for = ("acce", "acece")
 
-    acce: v.SignedMw = 0.0
-    acece: v.SignedMw = 0.0
+    acce: values.SignedMw = 0.0
+    acece: values.SignedMw = 0.0
 
 
 class _TradeSection(Section):
-    island: v.IslandName | None = None
-    node: v.NodeName | None = None
+    island: values.IslandName | None = None
+    node: values.NodeName | None = None
     trader: Name | None = None
     in_service: Flag = True
 
@@ -66,27 +65,27 @@ class OfferSection(_TradeSection):
 
     falls_back = {"reserve_factor": 1.0, "risk_allowance": 0.0}
 
-    capacity: v.Mw | None = None
+    capacity: values.Mw | None = None
     risk_setter: Flag = False
     energy: tuple[EnergyBlock, ...] = ()
     fir: tuple[ReserveBlock, ...] = ()
     sir: tuple[ReserveBlock, ...] = ()
-    initial_mw: v.SignedMw | None = None
-    ramp_up: v.RampRate | None = None
-    ramp_down: v.RampRate | None = None
-    potential: v.FirmMw | None = None
-    reserve_factor: v.ByClass[v.Factor] | None = None
-    frequency_band: v.Mw = 0.0
+    initial_mw: values.SignedMw | None = None
+    ramp_up: values.RampRate | None = None
+    ramp_down: values.RampRate | None = None
+    potential: values.FirmMw | None = None
+    reserve_factor: values.ByClass[values.Factor] | None = None
+    frequency_band: values.Mw = 0.0
     risk_allowance: RiskAllowance | None = None
-    secondary_of: v.OfferName | None = None
-    il_bid: v.BidName | None = None
+    secondary_of: values.OfferName | None = None
+    il_bid: values.BidName | None = None
 
 
 class BidBlock(Section):
     """MW wanted at up to a price in $/MWh."""
 
-    mw: v.SignedMw
-    price: v.Price
+    mw: values.SignedMw
+    price: values.Price
 
 
 class BidSection(_TradeSection):
@@ -110,21 +109,21 @@ class BatterySection(Section):
     """It clears its load (bids and interruptible load) or its generation, and never both."""
 
     load: tuple[Name, ...]
-    generation: tuple[v.OfferName, ...]
-    since: v.Rules = "vspd-3"
+    generation: tuple[values.OfferName, ...]
+    since: values.Rules = "vspd-3"
 
 
 class StorageSection(_TradeSection):
     """A battery with a state of charge, which is scheduled over each day."""
 
-    mw: v.FirmMw
+    mw: values.FirmMw
     mwh: Annotated[float, number(MWH, 0, firm=True)] | None = None
     hours: Annotated[float, number(HOURS, 0, firm=True)] | None = None
-    efficiency: v.Share = 0.87
-    start: v.Share = 0.5
-    cycle_cost: v.Penalty = 0.0
-    fir: v.Price | None = None
-    sir: v.Price | None = None
+    efficiency: values.Share = 0.87
+    start: values.Share = 0.5
+    cycle_cost: values.Penalty = 0.0
+    fir: values.Price | None = None
+    sir: values.Price | None = None
     reserve_minutes: Annotated[float, number(MINUTES, 0, firm=True)] = 15.0
 
     @property
@@ -133,6 +132,7 @@ class StorageSection(_TradeSection):
 
     @property
     def floor_mwh(self) -> float:
+        """The energy that must stay in store to back any reserve that is offered."""
         has_reserve = self.fir is not None or self.sir is not None
         return self.mw * self.reserve_minutes / 60 if has_reserve else 0.0
 
@@ -142,7 +142,8 @@ class StorageSection(_TradeSection):
             raise ItemError("`mwh` and `hours` both give its size. Remove one of them", "hours")
         if not self.efficiency:
             raise ItemError("must be above 0, or it could store nothing", "efficiency")
-        has_size, start = (self.mwh, self.hours) != (None, None), self.start * self.size_mwh
+        has_size = self.mwh is not None or self.hours is not None
+        start = self.start * self.size_mwh
         if has_size and self.floor_mwh > start + MW_TOLERANCE:
             raise ItemError(
                 f"it starts with {start:g} MWh, but its reserve needs {self.floor_mwh:g} MWh in "

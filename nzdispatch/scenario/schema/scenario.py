@@ -11,8 +11,7 @@ from nzdispatch.inputs.expect import Expectation
 from nzdispatch.inputs.extends import FileSection
 from nzdispatch.inputs.numbers import MINUTES
 from nzdispatch.market.terms import RESERVE_CLASSES, Ramping
-from nzdispatch.scenario.schema import network
-from nzdispatch.scenario.schema import values as v
+from nzdispatch.scenario.schema import network, values
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.islands import Islands, RiskGroup
 from nzdispatch.scenario.schema.link import HvdcSection, SharingSection
@@ -100,8 +99,8 @@ class Header(FileSection):
 class ScenarioFile(Header):
     """A scenario for nzdispatch. Quantities are MW, and prices $/MWh."""
 
-    rules: v.Rules = "spd-15"
-    reserve_classes: tuple[v.ReserveClass, ...] = RESERVE_CLASSES
+    rules: values.Rules = "spd-15"
+    reserve_classes: tuple[values.ReserveClass, ...] = RESERVE_CLASSES
     islands: Islands
     offers: dict[fields.Name, OfferSection] = {}
     bids: dict[fields.Name, BidSection] = {}
@@ -116,10 +115,10 @@ class ScenarioFile(Header):
     constraints: dict[fields.Name, network.ConstraintSection] = {}
     risk_groups: dict[fields.Name, RiskGroup] = {}
     real_time: fields.Flag = False
-    movement_charge: v.Penalty = 0.0
+    movement_charge: values.Penalty = 0.0
     price_transfer: fields.Flag = False
     replace_surplus_prices: fields.Flag = False
     shortfall_transfer: fields.Flag = False
     shortfall_loops: Annotated[int, fields.whole_number(1, 100)] = 10
-    shortfall_margin: v.Mw = 0.0002
+    shortfall_margin: values.Mw = 0.0002
     physical_ac_losses: fields.Flag = True

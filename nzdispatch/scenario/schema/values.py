@@ -7,7 +7,8 @@ from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PERCENT, PRICE, RATIO
 from nzdispatch.market import terms
 
 Mw = Annotated[float, number(MW, 0)]
-FirmMw = Annotated[float, number(MW, 0, firm=True)]  # not even a market case's may be negative
+# A market case's published value may break its bounds, unless they are firm.
+FirmMw = Annotated[float, number(MW, 0, firm=True)]
 SignedMw = Annotated[float, number(MW)]
 RampRate = Annotated[float, number(MW_PER_HOUR, 0)]
 Price = Annotated[float, number(PRICE)]
