@@ -1,4 +1,4 @@
-"""Collects the faults and doubts found while a market is built."""
+"""Collects the errors and warnings found while a market is built."""
 
 from collections.abc import Iterable
 
@@ -20,6 +20,8 @@ _OUTAGE_KEYS = ("in_service", "capacity")
 
 
 class Findings:
+    """Places each problem where its value was written. Errors are kept until `raise_errors`."""
+
     def __init__(self, document: Document, file: str) -> None:
         self._document = document
         self._file = file
@@ -29,19 +31,22 @@ class Findings:
     def refuse(self, keys: Keys, message: str) -> None:
         self._errors.append(problem_at(self._document, self._file, keys, message))
 
-    def lack(self, keys: Keys, message: str, entry: tuple[str, str] | None = None) -> None:
-        """Refuses the file for what it leaves out, which is no fault in a base."""
+    def refuse_missing(
+        self, keys: Keys, message: str, entry: tuple[str, str] | None = None
+    ) -> None:
+        """Refuses the file for what it leaves out. In a base, an extending file may supply that."""
         problem = problem_at(self._document, self._file, keys, message)
         self._errors.append(as_missing(problem, entry))
 
     def warn(self, keys: Keys, message: str, outages: Iterable[str] = ()) -> None:
-        """For a consequence. It is blamed on a change to one of the branches that are `outages`.
+        """Warns of a consequence, placed at a user's change to one of the `outages` (branches).
 
-        Failing that, it is never blamed on a change that only came near its `keys`.
+        Failing that, it is placed at `keys`, but never at a change that only passed through them on
+        its way to another value.
         """
         problem = problem_at(self._document, self._file, keys, message)
         causes = (["branches", name, key] for name in outages for key in _OUTAGE_KEYS)
-        cause = next((each for each in causes if self.is_authored(each)), keys)
+        cause = next((outage_keys for outage_keys in causes if self.is_authored(outage_keys)), keys)
         places = places_along(self._document, cause)
         if not self.is_authored(cause):
             places = [place for place in places if not isinstance(place, Reached)]
@@ -50,15 +55,16 @@ class Findings:
             place = Place(f"{place.file} {dotted(cause)}")  # `--set` alone would not say which
         self.warnings.append(place.problem(message, problem.key))
 
-    def doubt(self, keys: Keys, message: str) -> None:
-        """Warns of a likely slip, unless the value is a market case's own."""
+    def warn_if_authored(self, keys: Keys, message: str) -> None:
+        """Warns of a likely mistake, unless the value is as a market case published it."""
         if self.is_authored(keys):
             self.warn(keys, message)
 
     def is_authored(self, keys: Keys) -> bool:
+        """Whether a user wrote the value at `keys`, or changed anything inside it by name."""
         return is_written(self._document, keys)
 
-    def typed(self, keys: Keys) -> object:
+    def value_as_typed(self, keys: Keys) -> object:
         """The value at `keys` as it was typed, before it was read as a number."""
         return value_at(self._document, keys)
 

@@ -1,4 +1,4 @@
-"""The grid: its branches, and the buses and nodes that they join."""
+"""The grid: its branches, the buses and nodes that they join, and the security constraints."""
 
 from collections.abc import Container, Mapping
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from nzdispatch.market.terms import RESERVE_TYPES, ReserveClass
 from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble import nodes
 from nzdispatch.scenario.assemble.findings import Findings
-from nzdispatch.scenario.assemble.nodes import Places
+from nzdispatch.scenario.assemble.nodes import Locations
 from nzdispatch.scenario.schema.network import ConstraintSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
@@ -35,7 +35,7 @@ _NO_BRANCHES = Branches(
 
 
 class ListedPole(NamedTuple):
-    """As the file has it, in service or not."""
+    """An HVDC pole as the file has it, in service or not."""
 
     from_bus: str
     capacity: float
@@ -44,26 +44,28 @@ class ListedPole(NamedTuple):
 
 
 class Grid(NamedTuple):
-    places: Places
+    locations: Locations
     branches: Branches  # those that carry flow
-    open_branches: Mapping[str, tuple[str, str]]  # the ends of the rest
+    open_branches: Mapping[str, tuple[str, str]]  # by name, the two buses of each other branch
     poles: Mapping[str, ListedPole]
 
 
 def build_grid(
-    file: ScenarioFile, given: Mapping[str, Columns], document: Document, findings: Findings
+    file: ScenarioFile, columns: Mapping[str, Columns], document: Document, findings: Findings
 ) -> Grid:
+    """The file's network. If it lists no nodes, each island is one bus, with no branches."""
     if not file.islands.by_name():
-        findings.lack(["islands"], "name at least one island, as in `NI: {demand: 1000}`")
-    poles = _poles(given["branches"])
-    if len(given["nodes"]["name"]):
-        grid = _network(file, given, poles, findings)
+        findings.refuse_missing(["islands"], "name at least one island, as in `NI: {demand: 1000}`")
+    poles = _poles(columns["branches"])
+    if len(columns["nodes"]["name"]):
+        grid = _network(file, columns, poles, findings)
     else:
         for key in ("buses", "branches"):
-            if len(given[key]["name"]):
-                findings.lack([key], "belongs to a network. Add `nodes`, or remove it")
-        grid = Grid(nodes.islands_as_places(file, findings), _NO_BRANCHES, {}, poles)
-    return grid._replace(places=nodes.with_island_demand(grid.places, file, document, findings))
+            if len(columns[key]["name"]):
+                findings.refuse_missing([key], "belongs to a network. Add `nodes`, or remove it")
+        grid = Grid(nodes.islands_as_locations(file, findings), _NO_BRANCHES, {}, poles)
+    locations = nodes.with_island_demand(grid.locations, file, document, findings)
+    return grid._replace(locations=locations)
 
 
 def _poles(branches: Columns) -> dict[str, ListedPole]:
@@ -83,32 +85,33 @@ def _poles(branches: Columns) -> dict[str, ListedPole]:
 
 def _network(
     file: ScenarioFile,
-    given: Mapping[str, Columns],
+    columns: Mapping[str, Columns],
     poles: Mapping[str, ListedPole],
     findings: Findings,
 ) -> Grid:
-    listed = given["branches"]
-    buses = nodes.build_buses(given["buses"], given["nodes"], file, findings)
-    shares = nodes.build_shares(given["nodes"], buses, findings)
-    branches, idle, unknown, half_dead = _wiring(listed, buses)
+    listed = columns["branches"]
+    buses = nodes.build_buses(columns["buses"], columns["nodes"], file, findings)
+    shares = nodes.build_shares(columns["nodes"], buses, findings)
+    branches, open_branches, unknown, half_dead = _wiring(listed, buses)
     for name, key, bus in unknown:
-        findings.lack(["branches", name, key], nodes.no_bus(bus, buses), ("buses", bus))
+        message = nodes.unknown_bus_message(bus, buses)
+        findings.refuse_missing(["branches", name, key], message, ("buses", bus))
     findings.raise_errors()
     for name in half_dead:
         findings.warn(["branches", name], _HALF_DEAD)
     _check_branches(branches, buses, findings)
-    at_nodes = nodes.build_nodes(given["nodes"], buses, shares, branches)
-    references = nodes.reference_nodes(file, at_nodes, given["nodes"]["reference"], findings)
+    node_table = nodes.build_nodes(columns["nodes"], buses, shares, branches)
+    references = nodes.reference_nodes(file, node_table, columns["nodes"]["reference"], findings)
     findings.raise_errors()
-    places = Places(buses=buses, nodes=at_nodes, shares=shares, references=references)
-    return Grid(places, branches, idle, poles)
+    locations = Locations(buses=buses, nodes=node_table, shares=shares, references=references)
+    return Grid(locations, branches, open_branches, poles)
 
 
 class _Wiring(NamedTuple):
     branches: Branches  # those that carry flow
-    idle: dict[str, tuple[str, str]]  # the ends of the rest
-    unknown: list[tuple[str, str, str]]  # each end that is at no bus: its branch, key and bus
-    half_dead: list[str]  # in service, but between a live bus and one that is not
+    open_branches: dict[str, tuple[str, str]]  # by name, the two buses of each other branch
+    unknown_ends: list[tuple[str, str, str]]  # the branch, "from" or "to", and the unknown bus
+    half_dead: list[str]  # branches in service between a live bus and one that is not
 
 
 @reused
@@ -125,21 +128,23 @@ def _wiring(listed: Columns, buses: Buses) -> _Wiring:
     is_live = np.append(buses.live, False)  # the last is for an end that is at no bus
     carries = is_on & (is_live[ends["from"]] == is_live[ends["to"]])
     in_file_order = sorted((~carries).nonzero()[0].tolist(), key=listed["position"].__getitem__)
-    idle = {listed["name"][row]: (listed["from"][row], listed["to"][row]) for row in in_file_order}
+    open_branches = {
+        listed["name"][row]: (listed["from"][row], listed["to"][row]) for row in in_file_order
+    }
     branches = _branches(rows_of(listed | ends | {"reverse_capacity": reverse}, carries))
-    return _Wiring(branches, idle, unknown, listed["name"][is_on & ~carries].tolist())
+    return _Wiring(branches, open_branches, unknown, listed["name"][is_on & ~carries].tolist())
 
 
-def _branches(given: Columns) -> Branches:
-    capacity: Floats = np.stack([given["capacity"], given["reverse_capacity"]], axis=1)
-    tranches = given["loss_tranches"].astype(int)
-    ends, ratios = standard_curves(capacity, given["resistance"][:, None], tranches[:, None])
+def _branches(listed: Columns) -> Branches:
+    capacity: Floats = np.stack([listed["capacity"], listed["reverse_capacity"]], axis=1)
+    tranches = listed["loss_tranches"].astype(int)
+    ends, ratios = standard_curves(capacity, listed["resistance"][:, None], tranches[:, None])
     return Branches(
-        name=given["name"],
-        from_bus=given["from"],
-        to_bus=given["to"],
-        reactance=np.where(given["hvdc"], np.nan, given["reactance"]),
-        fixed_loss=given["fixed_loss"],
+        name=listed["name"],
+        from_bus=listed["from"],
+        to_bus=listed["to"],
+        reactance=np.where(listed["hvdc"], np.nan, listed["reactance"]),
+        fixed_loss=listed["fixed_loss"],
         segment_end=ends,
         loss_ratio=ratios,
     )
@@ -149,7 +154,7 @@ def _check_branches(branches: Branches, buses: Buses, findings: Findings) -> Non
     is_north: Flags = buses.island == "NI"
     crosses = is_north[branches.from_bus] != is_north[branches.to_bus]
     is_loop = branches.from_bus == branches.to_bus
-    is_lossy = (branches.last_ratio >= 1).any(axis=1)
+    is_lossy: Flags = np.asarray((branches.last_ratio >= 1).any(axis=1))
     for row in ((crosses == branches.is_ac) | is_loop | is_lossy).nonzero()[0].tolist():
         keys = ["branches", branches.name[row]]
         if crosses[row] and branches.is_ac[row]:
@@ -157,49 +162,64 @@ def _check_branches(branches: Branches, buses: Buses, findings: Findings) -> Non
         if not (crosses[row] or branches.is_ac[row]):
             findings.refuse([*keys, "hvdc"], "a pole must join the NI and the SI")
         if is_loop[row]:
-            findings.doubt([*keys, "to"], "the branch starts and ends at the same bus")
+            findings.warn_if_authored([*keys, "to"], "the branch starts and ends at the same bus")
         if is_lossy[row]:
             message = "loses more than it carries near its capacity. Is it per unit on 100 MVA?"
-            findings.doubt([*keys, "resistance"], message)
+            findings.warn_if_authored([*keys, "resistance"], message)
 
 
-#: Security constraints.
 def build_constraints(
     file: ScenarioFile, offers: Columns, market: Market, findings: Findings
 ) -> tuple[Constraint, ...]:
-    """Those that have a term in service."""
+    """The security constraints that have a term in service."""
     if not file.constraints:
         return ()
-    running = frozenset(market.offers.name[market.offers.in_service].tolist())
+    in_service = frozenset(market.offers.name[market.offers.in_service].tolist())
     penalties = file.cvp.branch_constraint, file.cvp.market_node_constraint
-    present = market.branches, running, frozenset(market.bids), market.reserve_classes
-    constraints = _constraints(file.constraints, penalties, *present)
-    idle = set(offers["name"][~offers["in_service"]])
-    for constraint in (own for own in constraints if not (own.flows or own.bids or own.reserve)):
+    constraints = _constraints(
+        file.constraints,
+        penalties,
+        market.branches,
+        in_service,
+        frozenset(market.bids),
+        market.reserve_classes,
+    )
+    out_of_service = set(offers["name"][~offers["in_service"]])
+    for constraint in constraints:
+        if constraint.flows or constraint.bids or constraint.reserve:
+            continue
         name, section = constraint.name, file.constraints[constraint.name]
-        if not (out := sorted(idle & {*section.energy, *section.fir, *section.sir})):
-            if not constraint.energy:
-                findings.doubt(["constraints", name], "has no term in service, so it is dropped")
-        elif section.sense != "at_most":
-            _check_minimum(name, section, out, market.offers, findings)
-    return tuple(own for own in constraints if own.flows or own.energy or own.bids or own.reserve)
+        offers_out = sorted(out_of_service & {*section.energy, *section.fir, *section.sir})
+        if not offers_out and not constraint.energy:
+            findings.warn_if_authored(
+                ["constraints", name], "has no term in service, so it is dropped"
+            )
+        elif offers_out and section.sense != "at_most":
+            _check_minimum(name, section, offers_out, market.offers, findings)
+    return tuple(
+        constraint
+        for constraint in constraints
+        if constraint.flows or constraint.energy or constraint.bids or constraint.reserve
+    )
 
 
 @reused
 def _constraints(
     sections: dict[str, ConstraintSection],
-    penalties: tuple[float, float],  # on flows, and on all else
+    penalties: tuple[float, float],  # for a constraint on branch flows, and for any other
     branches: Branches,
     offers: frozenset[str],
     bids: frozenset[str],
     reserve_classes: tuple[ReserveClass, ...],
 ) -> list[Constraint]:
+    """Every constraint, with only its terms on these branches, offers, bids and classes."""
+    branch_penalty, market_node_penalty = penalties
     return [
         Constraint(
             name=name,
             sense=section.sense,
             limit=section.limit,
-            penalty=penalties[0] if section.branches else penalties[1],
+            penalty=branch_penalty if section.branches else market_node_penalty,
             flows=_terms(section.branches, branches),
             energy=_terms(section.energy, offers),
             bids=_terms(section.bids, bids),
@@ -217,20 +237,28 @@ def _constraints(
 
 
 def _terms(weights: Mapping[str, float], present: Container[str]) -> Weights:
-    return tuple(sorted([term for term in weights.items() if term[0] in present and term[1]]))
+    terms = [(name, weight) for name, weight in weights.items() if name in present and weight]
+    return tuple(sorted(terms))
 
 
 def _check_minimum(
-    name: str, section: ConstraintSection, out: list[str], offers: Offers, findings: Findings
+    name: str, section: ConstraintSection, offers_out: list[str], offers: Offers, findings: Findings
 ) -> None:
-    """Such as the one that keeps a frequency keeper above the foot of its band."""
-    limits, terms = offers.by_name(offers.energy_limit), section.energy.items()
-    left = [max(weight, 0.0) * limits[o] for o, weight in terms if o in limits and o not in out]
-    if sum(left) < section.limit:
-        outcome = "it is broken at its penalty" if left else "it is dropped"
+    """Warns if the offers left in service cannot meet a minimum.
+
+    One example is the constraint that keeps a frequency keeper above the foot of its band.
+    """
+    limits = offers.by_name(offers.energy_limit)
+    most_by_offer = [
+        max(weight, 0.0) * limits[offer]
+        for offer, weight in section.energy.items()
+        if offer in limits and offer not in offers_out
+    ]
+    if sum(most_by_offer) < section.limit:
+        outcome = "it is broken at its penalty" if most_by_offer else "it is dropped"
         message = (
-            f"with {', '.join(out)} out of service, this minimum of {section.limit:g} MW (such as "
-            f"a frequency keeper's) cannot be met, so {outcome}, and no other plant takes it on. "
-            "If that is meant, remove the constraint too"
+            f"with {', '.join(offers_out)} out of service, this minimum of {section.limit:g} MW "
+            f"(such as a frequency keeper's) cannot be met, so {outcome}, and no other plant takes "
+            "it on. If that is meant, remove the constraint too"
         )
         findings.warn(["constraints", name], message)

@@ -15,7 +15,7 @@ from nzdispatch.scenario.assemble.grid import Grid
 from nzdispatch.scenario.schema.link import HvdcSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
-_HEADINGS: dict[IslandName, str] = {"SI": "north", "NI": "south"}
+_HEADINGS: dict[IslandName, str] = {"SI": "north", "NI": "south"}  # by sending island
 
 
 def build_link(file: ScenarioFile, grid: Grid, findings: Findings) -> tuple[Link | None, Branches]:
@@ -27,29 +27,44 @@ def build_link(file: ScenarioFile, grid: Grid, findings: Findings) -> tuple[Link
                 "is missing, but there are poles. Add `hvdc: {}`. To stop them, give it a "
                 "max_north and max_south of 0"
             )
-            findings.lack(["hvdc"], message)
+            findings.refuse_missing(["hvdc"], message)
         if file.sharing is not None:
-            findings.lack(["sharing"], "needs a link. Add `hvdc`, or remove `sharing`")
+            findings.refuse_missing(["sharing"], "needs a link. Add `hvdc`, or remove `sharing`")
         return None, grid.branches
-    if len(grid.places.references) < 2:
-        findings.lack(["hvdc"], "a link needs both islands. Add the other, or remove `hvdc`")
+    if len(grid.locations.references) < 2:
+        findings.refuse_missing(
+            ["hvdc"], "a link needs both islands. Add the other, or remove `hvdc`"
+        )
         return None, grid.branches
-    link = (_from_poles if has_poles else _from_limits)(file, file.hvdc, grid, findings)
+    build = _link_from_poles if has_poles else _link_from_limits
+    link = build(file, file.hvdc, grid, findings)
     link = link._replace(sharing=_sharing(file, file.hvdc, findings))
     _check_fixed_flow(link, findings)
-    ends = [grid.places.shares.of(grid.places.references[own])[0][0] for own in _HEADINGS]
-    return link, grid.branches if has_poles else _with_pole(grid.branches, link.poles[0], ends)
+    if has_poles:
+        return link, grid.branches
+    ends = [_reference_bus(island, grid) for island in _HEADINGS]
+    return link, _with_pole(grid.branches, link.poles[0], ends)
 
 
-def _from_limits(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Findings) -> Link:
-    """One two-way pole between the reference nodes."""
+def _reference_bus(island: IslandName, grid: Grid) -> int:
+    """The first bus of the island's reference node."""
+    bus, _ = grid.locations.shares.of(grid.locations.references[island])[0]
+    return bus
+
+
+def _link_from_limits(
+    file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Findings
+) -> Link:
+    """For a file that lists no poles: one two-way pole between the reference nodes."""
     scale = file.sharing.loss_scale if file.sharing else 1.0
-    directions, carried = {}, {}
+    directions, energy_curves = {}, {}
     for sender, heading in _HEADINGS.items():
         if (maximum := getattr(hvdc, f"max_{heading}")) is None:
-            findings.lack(["hvdc", f"max_{heading}"], f"is missing. Add `max_{heading}:`, in MW")
+            findings.refuse_missing(
+                ["hvdc", f"max_{heading}"], f"is missing. Add `max_{heading}:`, in MW"
+            )
             maximum = 0.0
-        points = [(each.up_to, each.ratio) for each in getattr(hvdc.losses, heading, ())]
+        points = [(segment.up_to, segment.ratio) for segment in getattr(hvdc.losses, heading, ())]
         if points and points[-1][0] < maximum:
             message = (
                 f"the loss curve stops at {points[-1][0]:g} MW, short of the link's maximum "
@@ -57,21 +72,24 @@ def _from_limits(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Fi
             )
             findings.refuse(["hvdc", "losses", heading], message)
         points = points or [(maximum, 0.0)]
-        carried[sender] = curve_through(points).up_to(maximum)
-        shared = curve_through([(end, ratio * scale) for end, ratio in points])
-        directions[sender] = Direction(maximum, None, shared)
+        energy_curves[sender] = curve_through(points).up_to(maximum)
+        sharing_curve = curve_through([(end, ratio * scale) for end, ratio in points])
+        directions[sender] = Direction(maximum, None, sharing_curve)
     if LINK_SETTER in grid.branches or LINK_SETTER in grid.open_branches:
         findings.refuse(["branches", LINK_SETTER], "this name is the link's. Choose another")
-    pole = Pole(LINK_SETTER, "SI", forward=carried["SI"], backward=carried["NI"])
+    pole = Pole(LINK_SETTER, "SI", forward=energy_curves["SI"], backward=energy_curves["NI"])
     return Link((pole,), directions, hvdc.fixed_flow, None)
 
 
 @reused
 def _with_pole(lines: Branches, pole: Pole, ends: list[int]) -> Branches:
-    """Its `ends` are buses of the SI's reference node and the NI's."""
+    """The lines, and the pole as one more branch from the SI's reference bus to the NI's (`ends`).
+
+    Every loss curve is filled out to the same number of segments by repeating its last.
+    """
     curves = [curve.segments or [(0.0, 0.0, 0.0)] for curve in (pole.forward, pole.backward)]
     width = max(lines.segment_end.shape[-1], *map(len, curves))
-    segments = np.array([[*own, *own[-1:] * (width - len(own))] for own in curves])
+    segments = np.array([[*curve, *curve[-1:] * (width - len(curve))] for curve in curves])
     link = Branches(
         name=texts([pole.name]),
         from_bus=np.array(ends[:1]),
@@ -86,10 +104,10 @@ def _with_pole(lines: Branches, pole: Pole, ends: list[int]) -> Branches:
     return replace(lines, **wider).followed_by(link)
 
 
-def _from_poles(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Findings) -> Link:
+def _link_from_poles(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Findings) -> Link:
     if hvdc.losses is not None:
         findings.refuse(["hvdc", "losses"], "the poles have losses of their own. Remove this")
-    branches, islands = grid.branches, grid.places.buses.island
+    branches, islands = grid.branches, grid.locations.buses.island
     poles = tuple(
         Pole(
             branches.name[row],
@@ -105,25 +123,28 @@ def _from_poles(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings: Fin
 def _direction(
     sender: IslandName, poles: tuple[Pole, ...], file: ScenarioFile, hvdc: HvdcSection, grid: Grid
 ) -> Direction:
+    """What the poles can send from one island, within their ratings and the constraints on them."""
     capacities = {pole.name: mw for pole in poles if (mw := pole.curve_from(sender).capacity) > 0}
     signs = {pole.name: 1.0 if pole.sender == sender else -1.0 for pole in poles}
-    held, totals = dict(capacities), []
-    for names, most in _pole_limits(file, {name: signs[name] for name in capacities}):
+    pole_limits = dict(capacities)
+    joint_limits = []
+    for names, most in _constraints_on_poles(file, {name: signs[name] for name in capacities}):
         if len(names) == 1:
-            held[names[0]] = min(held[names[0]], most)
+            pole_limits[names[0]] = min(pole_limits[names[0]], most)
         elif len(names) == len(capacities):
-            totals.append(most)
+            joint_limits.append(most)
     limit = getattr(hvdc, f"max_{_HEADINGS[sender]}")
-    maximum = min([sum(held.values()), *totals, *([] if limit is None else [limit])])
-    poles_left = sum(mw > 0 for mw in held.values())
+    maximum = min([sum(pole_limits.values()), *joint_limits, *([] if limit is None else [limit])])
+    poles_left = sum(mw > 0 for mw in pole_limits.values())
     if file.sharing and file.sharing.losses_count_idle_poles:
-        capacities = _with_idle_poles(sender, grid)
+        capacities = _capacities_with_idle_poles(sender, grid)
     return Direction(max(maximum, 0.0), limit, _sharing_curve(capacities, file, grid), poles_left)
 
 
-def _with_idle_poles(sender: IslandName, grid: Grid) -> dict[str, float]:
-    """What each pole could send, if it were in service."""
-    buses, capacities = grid.places.buses, {}
+def _capacities_with_idle_poles(sender: IslandName, grid: Grid) -> dict[str, float]:
+    """What each listed pole could send, if it were in service."""
+    buses = grid.locations.buses
+    capacities = {}
     for name, pole in grid.poles.items():
         starts_here = buses.island[buses.row_of[pole.from_bus]] == sender
         if (mw := pole.capacity if starts_here else pole.reverse_capacity) > 0:
@@ -131,12 +152,19 @@ def _with_idle_poles(sender: IslandName, grid: Grid) -> dict[str, float]:
     return capacities
 
 
-def _pole_limits(file: ScenarioFile, signs: dict[str, float]) -> Iterator[tuple[list[str], float]]:
-    """The lasting upper limits on the sending poles, each with the poles that it holds."""
+def _constraints_on_poles(
+    file: ScenarioFile, signs: dict[str, float]
+) -> Iterator[tuple[list[str], float]]:
+    """The upper limits on a plain sum of sending poles, each with the names of those poles.
+
+    `signs` is 1 for a pole that sends forward, or -1. A ramping constraint does not count.
+    """
     for constraint in file.constraints.values():
         is_on_a_pole = not signs.keys().isdisjoint(constraint.branches)
         if is_on_a_pole and constraint.sense == "at_most" and not constraint.ramping:
-            weights = {name: constraint.branches.get(name, 0.0) * s for name, s in signs.items()}
+            weights = {
+                name: constraint.branches.get(name, 0.0) * sign for name, sign in signs.items()
+            }
             if set(weights.values()) <= {0.0, 1.0} and any(weights.values()):
                 yield [name for name, weight in weights.items() if weight], constraint.limit
 
@@ -144,16 +172,23 @@ def _pole_limits(file: ScenarioFile, signs: dict[str, float]) -> Iterator[tuple[
 def _sharing_curve(capacities: dict[str, float], file: ScenarioFile, grid: Grid) -> LossCurve:
     """Six tranches on the sending poles' summed capacity and parallel resistance."""
     resistances = [grid.poles[name].resistance for name in capacities]
-    parallel = 1 / sum(1 / each for each in resistances) if min(resistances, default=0) > 0 else 0.0
+    parallel = (
+        1 / sum(1 / resistance for resistance in resistances)
+        if min(resistances, default=0) > 0
+        else 0.0
+    )
     scale = file.sharing.loss_scale if file.sharing else 1.0
     return curve_of(*standard_curves(np.array(sum(capacities.values())), parallel * scale, 6))
 
 
 def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Sharing | None:
+    """None if the file has no `sharing`, or shares no class that it clears."""
     if (section := file.sharing) is None:
         return None
     classes = tuple(
-        c for c in RESERVE_CLASSES if c in section.classes and c in file.reserve_classes
+        reserve_class
+        for reserve_class in RESERVE_CLASSES
+        if reserve_class in section.classes and reserve_class in file.reserve_classes
     )
     exits = {}
     for reserve_class in classes:
@@ -161,7 +196,7 @@ def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Shari
             continue
         if (exit_mw := section.standing("round_power_exit", reserve_class)) is None:
             message = f"is missing for {reserve_class}. Add it, or set `round_power: false`"
-            findings.lack(["sharing", "round_power_exit"], message)
+            findings.refuse_missing(["sharing", "round_power_exit"], message)
         else:
             exits[reserve_class] = exit_mw
     modulation = max(hvdc.modulation(extended=False), hvdc.modulation(extended=True))

@@ -1,4 +1,4 @@
-"""The penalties."""
+"""The constraint violation penalties (CVPs), and the checks on them."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -28,21 +28,29 @@ _OR_A_PRESET = f"or start from a preset with `preset: {DEFAULT_PRESET}`"
 
 def build_penalties(file: ScenarioFile, nodes: Columns, findings: Findings) -> Penalties:
     cvp = file.cvp
-    by_deficit = file.rules == "vspd-3" and not cvp.energy and len(nodes["name"])  # as it was then
+    # Under vSPD 3 a network had no shortage blocks, and shed load at the `bus_balance` penalty.
+    uses_bus_deficit = file.rules == "vspd-3" and not cvp.energy and len(nodes["name"])
+    total_percent = sum(block.percent for block in cvp.energy or ())
     if cvp.energy is None:
-        findings.lack(["cvp", "energy"], f"is missing. Add the shortage price, {_OR_A_PRESET}")
-    elif (total := sum(block.percent for block in cvp.energy)) < 100 - 1e-6 and not by_deficit:
-        message = f"the shortage blocks reach only {total:g}% of demand, not 100%"
-        findings.doubt(["cvp", "energy"], f"{message}, so a deeper shortage cannot be shed")
+        message = f"is missing. Add the shortage price, {_OR_A_PRESET}"
+        findings.refuse_missing(["cvp", "energy"], message)
+    elif total_percent < 100 - 1e-6 and not uses_bus_deficit:
+        message = (
+            f"the shortage blocks reach only {total_percent:g}% of demand, not 100%, so a deeper "
+            "shortage cannot be shed"
+        )
+        findings.warn_if_authored(["cvp", "energy"], message)
     for index, tranche in enumerate(cvp.risk_violation):
         if tranche.fir is None and tranche.sir is None:
             findings.refuse(["cvp", "risk_violation", index], "has no price. Add `fir` and `sir`")
-    shortage = tuple(PricedShortage(each.percent, 0.0, each.price) for each in cvp.energy or ())
+    shortage = tuple(PricedShortage(block.percent, 0.0, block.price) for block in cvp.energy or ())
     return Penalties(
         shortage=shortage,
-        node_shortage={name: own for name, own in _node_shortage(nodes) if own != shortage},
-        reserve_deficit=_given(cvp.reserve_deficit),
-        ece_deficit=_given(cvp.ece_deficit),
+        node_shortage={
+            name: blocks for name, blocks in _node_shortage(nodes) if blocks != shortage
+        },
+        reserve_deficit=_prices_by_class(cvp.reserve_deficit),
+        ece_deficit=_prices_by_class(cvp.ece_deficit),
         tranches={
             (island, reserve_class): _tranches(file, island, reserve_class, findings)
             for island in ISLANDS
@@ -66,30 +74,35 @@ def _preset(name: str) -> dict[str, Any]:
 def _node_shortage(nodes: Columns) -> Iterator[tuple[str, tuple[PricedShortage, ...]]]:
     for name, blocks in zip(nodes["name"].tolist(), nodes["shortage"].tolist(), strict=True):
         if blocks is not None:
-            yield name, tuple(PricedShortage(own.percent, own.mw, own.price) for own in blocks)
+            priced = (PricedShortage(block.percent, block.mw, block.price) for block in blocks)
+            yield name, tuple(priced)
 
 
 def check_node_shortage(
     file: ScenarioFile, penalties: Penalties, nodes: Nodes, findings: Findings
 ) -> None:
-    if not (own := sorted(name for name, node in file.nodes.items() if node.shortage)):
+    """Warns of a node whose `shortage` blocks could shed more than its demand."""
+    if not (names := sorted(name for name, node in file.nodes.items() if node.shortage)):
         return
     blocks = penalties.shortage_at(nodes)
-    most = nodes.by_name(sum_by(blocks.node, blocks.sizes(nodes.load), len(nodes)))
+    most_shed = nodes.by_name(sum_by(blocks.node, blocks.sizes(nodes.load), len(nodes)))
     load = nodes.by_name(np.maximum(nodes.load, 0.0))
-    for name in own:
-        if most[name] > load[name] + MW_TOLERANCE:
+    for name in names:
+        if most_shed[name] > load[name] + MW_TOLERANCE:
             message = (
-                f"lets the node shed {most[name]:g} MW, though its demand is {load[name]:g} MW, so "
-                "it could supply other nodes. Give blocks as a `percent`, to 100 in all. Supply is "
-                "an offer"
+                f"lets the node shed {most_shed[name]:g} MW, though its demand is "
+                f"{load[name]:g} MW, so it could supply other nodes. Give blocks as a `percent`, "
+                "to 100 in all. Supply is an offer"
             )
-            findings.doubt(["nodes", name, "shortage"], message)
+            findings.warn_if_authored(["nodes", name, "shortage"], message)
 
 
-def _given(prices: ByClass[float] | None) -> dict[ReserveClass, float]:
-    found = {own: getattr(prices, own, None) for own in RESERVE_CLASSES}
-    return {each: price for each, price in found.items() if price is not None}
+def _prices_by_class(prices: ByClass[float] | None) -> dict[ReserveClass, float]:
+    return {
+        reserve_class: price
+        for reserve_class in RESERVE_CLASSES
+        if (price := getattr(prices, reserve_class, None)) is not None
+    }
 
 
 def _tranches(
@@ -109,11 +122,12 @@ def _tranches(
 
 
 def check_penalties(market: Market, findings: Findings) -> None:
+    """Requires a deficit price for each class with a risk, and warns of offers above shortage."""
     penalties = market.penalties
     for reserve_class in sorted({risk.reserve_class for risk in market.risks}):
         if reserve_class not in penalties.reserve_deficit:
             message = f"is missing. Add the price of a FIR and a SIR deficit, {_OR_A_PRESET}"
-            findings.lack(["cvp", "reserve_deficit"], message)
+            findings.refuse_missing(["cvp", "reserve_deficit"], message)
     if not penalties.shortage:
         return
     shortage_price = min(block.price for block in penalties.shortage)
@@ -123,5 +137,6 @@ def check_penalties(market: Market, findings: Findings) -> None:
             f"{blocks.price[row]:,g} is above the shortage price of {shortage_price:,g}, "
             "so load is shed before this block runs"
         )
-        name, number = market.offers.name[blocks.offer[row]], int(place_in_group(blocks.offer)[row])
-        findings.doubt(["offers", name, "energy", number, "price"], message)
+        name = market.offers.name[blocks.offer[row]]
+        number = int(place_in_group(blocks.offer)[row])
+        findings.warn_if_authored(["offers", name, "energy", number, "price"], message)

@@ -35,12 +35,12 @@ from nzdispatch.scenario.schema.islands import (
 from nzdispatch.scenario.schema.link import HvdcSection, SharingSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
-_Where = tuple[IslandName, ReserveClass, RiskClass]
-_PLANT, _LINKS, _SECONDARY = "plant", "links", "secondary"
+_Scope = tuple[IslandName, ReserveClass, RiskClass]
+_PLANT, _LINKS, _SECONDARY = "plant", "links", "secondary"  # violation groups, under SPD 16
 
 
 class _Contingency(NamedTuple):
-    """What one setter would lose."""
+    """What would be lost if one risk setter tripped."""
 
     setter: str
     fixed: float = 0.0
@@ -48,27 +48,29 @@ class _Contingency(NamedTuple):
     reserve_of: tuple[str, ...] = ()
     flows: Weights = ()
     kind: str = _PLANT  # the group that its violation is pooled in, under SPD 16
-    band: float = 0.0  # in `fixed`
+    band: float = 0.0  # the part of `fixed` that is for frequency keeping
 
 
 class _RuleFigures(NamedTuple):
+    """A risk rule's figures for one class and kind of setter. Fields are named for its keys."""
+
     factor: float
     offset: float
     effectiveness: float = 0.0  # of shared reserve, which only AC risks can use
 
 
 class _Plant(NamedTuple):
-    """What risks need of the offers in service, by name."""
+    """What the risks need to know of the offers, by offer name."""
 
-    island: Mapping[str, IslandName]
+    island: Mapping[str, IslandName]  # only those in service
     band: Mapping[str, float]  # for frequency keeping
     allowance: Mapping[str, Mapping[str, float]]  # by risk class first
-    setters: Mapping[str, tuple[str, ...]]  # each with its secondary offers
+    setters: Mapping[str, tuple[str, ...]]  # each risk setter in service, then its secondary offers
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Grounds:
-    """All that risks follow from."""
+class _RiskInputs:
+    """Everything that decides the risks, so that periods in which it is equal can share them."""
 
     islands: Islands
     groups: Mapping[str, RiskGroup]
@@ -76,9 +78,9 @@ class _Grounds:
     sharing: SharingSection | None
     rules: Rules
     reserve_classes: tuple[ReserveClass, ...]
-    violable: tuple[str, ...]
+    violable: tuple[str, ...]  # risk classes
     tranches: Mapping[tuple[IslandName, ReserveClass], tuple[PricedBlock, ...]]
-    with_one_pole: frozenset[IslandName]  # that can receive on only one
+    with_one_pole: frozenset[IslandName]  # the islands that can receive on only one pole
     plant: _Plant
     buses: Buses
     branches: Branches
@@ -87,9 +89,9 @@ class _Grounds:
 def build_risks(
     file: ScenarioFile, offers: Columns, market: Market, poles: Iterable[str], findings: Findings
 ) -> tuple[Risk, ...]:
-    """`offers` has the keys of the market's offers. `poles` are all that the file lists."""
+    """Every risk. `offers` has the file's keys for the market's offers; `poles` all it lists."""
     directions = market.link.directions.items() if market.link else ()
-    grounds = _Grounds(
+    inputs = _RiskInputs(
         islands=file.islands,
         groups=file.risk_groups,
         hvdc=file.hvdc,
@@ -98,30 +100,32 @@ def build_risks(
         reserve_classes=market.reserve_classes,
         violable=market.penalties.violable,
         tranches=market.penalties.tranches,
-        with_one_pole=frozenset(other_island(name) for name, way in directions if way.poles == 1),
+        with_one_pole=frozenset(
+            other_island(name) for name, direction in directions if direction.poles == 1
+        ),
         plant=_plant(offers, market.offers),
         buses=market.buses,
         branches=market.branches,
     )
-    _check_setters(file, grounds.plant, findings)
-    _note_lost_ramp_up(grounds, [name for name in poles if name in market.open_branches], findings)
-    return _all_risks(grounds)
+    _check_setters(file, inputs.plant, findings)
+    poles_out = [name for name in poles if name in market.open_branches]
+    _warn_of_lost_ramp_up(inputs, poles_out, findings)
+    return _all_risks(inputs)
 
 
 @reused
-def _all_risks(grounds: _Grounds) -> tuple[Risk, ...]:
-    return tuple(
-        risk
-        for island, section in grounds.islands.by_name().items()
-        for reserve_class in grounds.reserve_classes
-        for risk_class in RISK_CLASSES
-        if (rule := getattr(section.covered, risk_class)) is not None
-        for risk in _risks((island, reserve_class, risk_class), rule, grounds)
-    )
+def _all_risks(inputs: _RiskInputs) -> tuple[Risk, ...]:
+    risks: list[Risk] = []
+    for island, section in inputs.islands.by_name().items():
+        for reserve_class in inputs.reserve_classes:
+            for risk_class in RISK_CLASSES:
+                if (rule := getattr(section.covered, risk_class)) is not None:
+                    risks += _risks((island, reserve_class, risk_class), rule, inputs)
+    return tuple(risks)
 
 
-def _plant(given: Columns, offers: Offers) -> _Plant:
-    names = offers.name[given["risk_setter"] & offers.in_service]
+def _plant(columns: Columns, offers: Offers) -> _Plant:
+    names = offers.name[columns["risk_setter"] & offers.in_service]
     setters: dict[str, tuple[str, ...]] = {name: (name,) for name in names}
     for name, primary in zip(offers.names, offers.name[offers.primary].tolist(), strict=True):
         if name != primary and primary in setters:
@@ -129,8 +133,8 @@ def _plant(given: Columns, offers: Offers) -> _Plant:
     in_service = offers.in_service
     return _Plant(
         island=dict(zip(offers.name[in_service], offers.island[in_service], strict=True)),
-        band=offers.by_name(given["frequency_band"]),
-        allowance={key: offers.by_name(mw) for key, mw in given["risk_allowance"].items()},
+        band=offers.by_name(columns["frequency_band"]),
+        allowance={key: offers.by_name(mw) for key, mw in columns["risk_allowance"].items()},
         setters=setters,
     )
 
@@ -138,6 +142,7 @@ def _plant(given: Columns, offers: Offers) -> _Plant:
 def effectiveness(
     file: ScenarioFile, rule: AcRiskRule | None, reserve_class: ReserveClass
 ) -> float:
+    """How much of each MW of shared reserve counts against an AC risk. With no sharing, none."""
     if file.sharing is None:
         return 0.0
     if rule is None:
@@ -145,24 +150,25 @@ def effectiveness(
     return float(rule.standing("effectiveness", reserve_class, file))
 
 
-def _risks(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[Risk]:
-    island, reserve_class, risk_class = where
+def _risks(scope: _Scope, rule: RiskRule, inputs: _RiskInputs) -> Iterator[Risk]:
+    island, reserve_class, risk_class = scope
     counts_link = not isinstance(rule, AcRiskRule)
-    modulation, off_offset = 0.0, _lost_ramp_up(island, reserve_class, rule, grounds)
-    includes_nfr = grounds.islands.by_name()[island].offset_includes_nfr
+    modulation = 0.0
+    lost_ramp_up = _lost_ramp_up(island, reserve_class, rule, inputs)
+    includes_nfr = inputs.islands.by_name()[island].offset_includes_nfr
     if counts_link:
-        if grounds.hvdc is None:
+        if inputs.hvdc is None:
             return
-        modulation = grounds.hvdc.modulation(is_extended(risk_class))
-    violable = risk_class.replace("secondary_", "dc") in grounds.violable
-    tranches = grounds.tranches[island, reserve_class] if violable else ()
-    events = list(_events(where, rule, grounds))
+        modulation = inputs.hvdc.modulation(is_extended(risk_class))
+    violable = risk_class.replace("secondary_", "dc") in inputs.violable
+    tranches = inputs.tranches[island, reserve_class] if violable else ()
+    events = list(_events(scope, rule, inputs))
     counts = Counter(event.kind for event in events)
-    figures = {kind: _figures(rule, reserve_class, kind, grounds) for kind in counts}
+    figures = {kind: _figures(rule, reserve_class, kind, inputs) for kind in counts}
     pools = {
         kind: _pool(kind, count, risk_class, tranches)
         for kind, count in counts.items()
-        if grounds.rules == "spd-16"
+        if inputs.rules == "spd-16"
     }
     for event in events:
         factor, offset, effectiveness = figures[event.kind]
@@ -172,16 +178,16 @@ def _risks(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[Risk]:
             risk_class=risk_class,
             setter=event.setter,
             factor=factor,
-            fixed=event.fixed + (modulation + off_offset) - offset,
+            fixed=event.fixed + (modulation + lost_ramp_up) - offset,
             energy_of=event.energy_of,
             reserve_of=event.reserve_of,
             flows=event.flows,
             counts_link=counts_link,
-            only_while_receiving=risk_class.startswith("secondary") and grounds.rules != "vspd-3",
+            only_while_receiving=risk_class.startswith("secondary") and inputs.rules != "vspd-3",
             effectiveness=effectiveness,
             group=pools.get(event.kind) or ViolationGroup(event.setter, tranches),
             counts_nfr=includes_nfr and reserve_class == "fir" and not counts_link,
-            offset=offset - off_offset,
+            offset=offset - lost_ramp_up,
             band=event.band + modulation,
         )
 
@@ -197,17 +203,20 @@ def _pool(
 
 
 def _lost_ramp_up(
-    island: IslandName, reserve_class: ReserveClass, rule: RiskRule | None, grounds: _Grounds
+    island: IslandName, reserve_class: ReserveClass, rule: RiskRule | None, inputs: _RiskInputs
 ) -> float:
-    """With one pole left, no other ramps up when it trips."""
-    if isinstance(rule, HvdcRiskRule) and island in grounds.with_one_pole:
+    """The MW to take off an HVDC risk's offset: with one pole left, none ramps up when it trips."""
+    if isinstance(rule, HvdcRiskRule) and island in inputs.with_one_pole:
         return float(rule.standing("pole_ramp_up", reserve_class))
     return 0.0
 
 
-def _note_lost_ramp_up(grounds: _Grounds, poles_out: list[str], findings: Findings) -> None:
-    for island, section in grounds.islands.by_name().items():
-        lost = [_lost_ramp_up(island, c, section.covered.dcce, grounds) for c in RESERVE_CLASSES]
+def _warn_of_lost_ramp_up(inputs: _RiskInputs, poles_out: list[str], findings: Findings) -> None:
+    for island, section in inputs.islands.by_name().items():
+        lost = [
+            _lost_ramp_up(island, reserve_class, section.covered.dcce, inputs)
+            for reserve_class in RESERVE_CLASSES
+        ]
         if any(lost):
             message = (
                 f"one pole into the {island} is left, so the {max(lost):g} MW of ramp-up from the "
@@ -216,29 +225,30 @@ def _note_lost_ramp_up(grounds: _Grounds, poles_out: list[str], findings: Findin
             findings.warn(["islands", island, "risks", "dcce", "offset"], message, poles_out)
 
 
-def _figures(rule: RiskRule, reserve_class: str, kind: str, grounds: _Grounds) -> _RuleFigures:
+def _figures(rule: RiskRule, reserve_class: str, kind: str, inputs: _RiskInputs) -> _RuleFigures:
     if not isinstance(rule, AcRiskRule):
         return _RuleFigures(*(rule.standing(key, reserve_class) for key in ("factor", "offset")))
     prefix = {_LINKS: "link_", MINIMUM_SETTER: "minimum_"}.get(kind, "")
     keys = (prefix + key for key in _RuleFigures._fields)
-    return _RuleFigures(*(rule.standing(key, reserve_class, grounds) or 0.0 for key in keys))
+    return _RuleFigures(*(rule.standing(key, reserve_class, inputs) or 0.0 for key in keys))
 
 
-def _events(where: _Where, rule: RiskRule, grounds: _Grounds) -> Iterator[_Contingency]:
-    island, reserve_class, risk_class = where
+def _events(scope: _Scope, rule: RiskRule, inputs: _RiskInputs) -> Iterator[_Contingency]:
+    """The loss of the link; or for a rule on plant, of each setter, each group and the minimum."""
+    island, reserve_class, risk_class = scope
     if not isinstance(rule, SecondaryRiskRule):
         yield _Contingency(LINK_SETTER, kind=LINK_SETTER)
         return
-    plant = grounds.plant
+    plant = inputs.plant
     allowances = plant.allowance.get(risk_class, {})
     for name, unit in plant.setters.items():
         if plant.island[name] == island:
             band = plant.band[name]
             fixed = band - allowances.get(name, 0.0)
             yield _Contingency(name, fixed, energy_of=unit, reserve_of=unit, band=band)
-    for name, group in sorted(grounds.groups.items()):
+    for name, group in sorted(inputs.groups.items()):
         if risk_class in group.classes:
-            yield from _group_events(name, group, island, allowances, grounds)
+            yield from _group_events(name, group, island, allowances, inputs)
     if (minimum := rule.standing("minimum", reserve_class)) is not None:
         yield _Contingency(MINIMUM_SETTER, minimum, kind=MINIMUM_SETTER)
 
@@ -248,31 +258,38 @@ def _group_events(
     group: RiskGroup,
     island: IslandName,
     allowances: Mapping[str, float],
-    grounds: _Grounds,
+    inputs: _RiskInputs,
 ) -> Iterator[_Contingency]:
-    """Flows stand for the members' energy. With every branch out, that energy counts instead; but
-    under SPD 16 a link group is then no risk."""
-    plant = grounds.plant
-    members = tuple(own for own in sorted(set(group.offers)) if plant.island.get(own) == island)
+    """The group's contingency in this island, if it has one.
+
+    The flows on its branches stand for its members' energy. With every branch out, that energy
+    counts instead; but under SPD 16 a link group is then no risk.
+    """
+    plant = inputs.plant
+    members = tuple(
+        offer for offer in sorted(set(group.offers)) if plant.island.get(offer) == island
+    )
     allowance = sum(allowances[member] for member in members)
-    flows = tuple(sorted(item for item in group.branches.items() if item[0] in grounds.branches))
+    weights = sorted(group.branches.items())
+    flows = tuple((branch, weight) for branch, weight in weights if branch in inputs.branches)
     kind = _LINKS if group.is_link else _PLANT
     if flows:
-        if island in _islands_of_flows(group, flows, grounds):
+        if island in _islands_of_flows(group, flows, inputs):
             yield _Contingency(name, -allowance, reserve_of=members, flows=flows, kind=kind)
-    elif members and not (group.is_link and grounds.rules == "spd-16"):
+    elif members and not (group.is_link and inputs.rules == "spd-16"):
         band = sum(plant.band[member] for member in members)
         fixed = band - allowance
         yield _Contingency(name, fixed, energy_of=members, reserve_of=members, kind=kind, band=band)
 
 
-def _islands_of_flows(group: RiskGroup, flows: Weights, grounds: _Grounds) -> set[IslandName]:
-    """Where its branches start. A pole lies in neither island, so then the members decide."""
-    rows, islands = grounds.branches.rows_of(name for name, _ in flows), grounds.plant.island
-    lines = rows[grounds.branches.is_ac[rows]]
+def _islands_of_flows(group: RiskGroup, flows: Weights, inputs: _RiskInputs) -> set[IslandName]:
+    """The islands where the group's branches start. If all are poles, its members' islands."""
+    rows = inputs.branches.rows_of(name for name, _ in flows)
+    islands = inputs.plant.island
+    lines = rows[inputs.branches.is_ac[rows]]
     if group.offers and not len(lines):
         return {islands[name] for name in group.offers if name in islands}
-    return set(grounds.buses.island[grounds.branches.from_bus[lines if len(lines) else rows]])
+    return set(inputs.buses.island[inputs.branches.from_bus[lines if len(lines) else rows]])
 
 
 def _check_setters(file: ScenarioFile, plant: _Plant, findings: Findings) -> None:
@@ -289,7 +306,7 @@ def _check_setters(file: ScenarioFile, plant: _Plant, findings: Findings) -> Non
             message = (
                 f"sets no risk, because the {island} covers no AC risk. Add `acce` to its risks"
             )
-            findings.doubt(["offers", name, "risk_setter"], message)
+            findings.warn_if_authored(["offers", name, "risk_setter"], message)
     for island, section in islands.items():
         for risk_class in ("secondary_ce", "secondary_ece"):
             if getattr(section.covered, risk_class) is not None:
