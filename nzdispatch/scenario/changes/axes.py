@@ -1,4 +1,4 @@
-"""`--vary PATH=VALUES`: the inputs that a sweep or a study varies, and their values."""
+"""`--vary PATH=VALUES`: the inputs that a sweep or a study varies, and the grid of their values."""
 
 import math
 import re
@@ -12,13 +12,7 @@ from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.change_id import ChangeId, Operation, vary_option
 from nzdispatch.inputs.document import Document, Keys
-from nzdispatch.inputs.edits import (
-    Edit,
-    nothing_selected,
-    selected_by,
-    split_option,
-    text_edit,
-)
+from nzdispatch.inputs.edits import Edit, nothing_selected, selected_by, split_option, text_edit
 from nzdispatch.inputs.fields import Signed
 from nzdispatch.inputs.files import Reading
 from nzdispatch.inputs.numbers import RATIO, Unit, parse_number, percent_slip, plus_slip
@@ -35,6 +29,8 @@ _MAYBE_THOUSANDS = re.compile(r"(?<![\d.])[1-9],\d{3}(?!\d)")  # 1,500, but not 
 
 
 class MostPoints(NamedTuple):
+    """The most points that a grid may have, with the message for one that has more."""
+
     most: int = limits.SWEEP_POINTS
     too_many: str = f"more sweep points than the limit of {limits.SWEEP_POINTS:,}"
 
@@ -43,11 +39,15 @@ class MostPoints(NamedTuple):
 
 
 class Value(NamedTuple):
+    """One of an axis's values, with the edit that applies it."""
+
     shown: float | str
     edit: Edit
 
 
 class Varied(NamedTuple):
+    """One --vary, --vary-scale or --vary-add, as it was typed."""
+
     text: str  # PATH=VALUES
     operation: Operation = "value"
 
@@ -57,11 +57,13 @@ class Varied(NamedTuple):
 
 
 class SweepAxis(NamedTuple):
+    """One varied input, and the values that it runs through."""
+
     path: str
     operation: Operation
     place: Place
-    unit: Unit | None  # of its values
-    input_unit: Unit | None  # of what they change
+    unit: Unit | None  # of the values: a ratio if they scale. None: they are not numbers
+    input_unit: Unit | None  # of the input that they change
     values: Sequence[Value] = ()
 
     @property
@@ -91,8 +93,12 @@ def parse_axes(
     limit: MostPoints,
     needs_step: bool = True,
 ) -> list[SweepAxis]:
-    """Paths are looked up in the periods' documents, under the first of any varied presets."""
-    presets = [given for given in varied if sets_all_penalties(given.text.partition("=")[0])]
+    """An axis for each option. Raises InputError if one is bad, or if the grid is too large.
+
+    Paths are looked up in the periods' documents, which `documents_under` gives for some edits.
+    If the penalties are varied too, their first value is applied, as it decides which paths exist.
+    """
+    presets = [option for option in varied if sets_all_penalties(option.text.partition("=")[0])]
     axes = _axes(presets, lambda: [{}], Reading(), limit, needs_step)
     edits = [axis.values[0].edit for axis in axes]
     return _axes(varied, lambda: documents_under(edits), reading, limit, needs_step)
@@ -106,36 +112,40 @@ def _axes(
     needs_step: bool,
 ) -> list[SweepAxis]:
     axes: list[SweepAxis] = []
-    count = 1
-    for given in varied:
-        path, values = split_option(given.text, given.place.file, _EXAMPLE)
-        if twin := next((axis for axis in axes if axis.path == path), None):
-            how = "twice" if twin.operation == given.operation else "in two ways"
-            raise given.place.error(f"is varied {how}. Keep one of them", path)
-        keys = _first_selected(documents(), Edit(path, "", given.place, operation=given.operation))
+    point_count = 1
+    for option in varied:
+        path, values = split_option(option.text, option.place.file, _EXAMPLE)
+        if duplicate := next((axis for axis in axes if axis.path == path), None):
+            how = "twice" if duplicate.operation == option.operation else "in two ways"
+            raise option.place.error(f"is varied {how}. Keep one of them", path)
+        probe = Edit(path, "", option.place, operation=option.operation)
+        keys = _first_selected(documents(), probe)
         target = shape_of(ScenarioFile).at(keys)
-        if given.operation != "value" and target.unit is None:
-            raise given.place.error("is not a number. Vary it with --vary", path)
-        unit = RATIO if given.operation == "scale" else target.unit
-        axis = SweepAxis(path, given.operation, given.place, unit, target.unit)
-        if unit is not None and ":" in values and values[0] not in "[{":
-            numbers = _range(values, axis, limit._replace(most=limit.most // count), needs_step)
+        if option.operation != "value" and target.unit is None:
+            raise option.place.error("is not a number. Vary it with --vary", path)
+        unit = RATIO if option.operation == "scale" else target.unit
+        axis = SweepAxis(path, option.operation, option.place, unit, target.unit)
+        is_yaml = values[0] in "[{"
+        if unit is not None and ":" in values and not is_yaml:
+            axis_limit = limit._replace(most=limit.most // point_count)
+            numbers = _range(values, axis, axis_limit, needs_step)
             axis = axis._replace(values=[axis.at(float(number)) for number in numbers])
         else:
             _check_commas(values, axis, reading.warnings)
             items = _items(values, axis)
             axis = axis._replace(values=[_value(axis, item, reading) for item in items])
-        if unit and not target.mark(Signed) and given.operation != "add" and values[0] not in "[{":
-            is_scale = given.operation == "scale" or keys[-1] == "demand_scale"
-            reading.warnings.extend(_slips(values, axis, is_scale))
-        count *= len(axis.values)
-        if count > limit.most:
-            raise limit.error(given.place, path)
+        if unit and not target.mark(Signed) and option.operation != "add" and not is_yaml:
+            is_scale = option.operation == "scale" or keys[-1] == "demand_scale"
+            reading.warnings.extend(_likely_slips(values, axis, is_scale))
+        point_count *= len(axis.values)
+        if point_count > limit.most:
+            raise limit.error(option.place, path)
         axes.append(axis)
     return axes
 
 
 def _first_selected(documents: Iterable[Document], edit: Edit) -> Keys:
+    """The keys of the first value that the edit selects in any period. Raises if there is none."""
     miss = None
     for document in documents:
         selected = selected_by(edit, with_default_cvp(document), shape_of(ScenarioFile))
@@ -146,14 +156,18 @@ def _first_selected(documents: Iterable[Document], edit: Edit) -> Keys:
     raise InputError([nothing_selected(edit, miss)])
 
 
-def _slips(text: str, axis: SweepAxis, is_scale: bool) -> list[Problem]:
-    """The first value that reads as a change. The step of a range is one, and rightly."""
+def _likely_slips(text: str, axis: SweepAxis, is_scale: bool) -> list[Problem]:
+    """Warns of the first value that looks meant as an increase, such as +50, or 5% for a scale.
+
+    A range's step is an increase, so it is not looked at.
+    """
     items = text.split(":")[:2] if ":" in text else text.split(",")
     slips = (plus_slip(item) or (is_scale and percent_slip(item)) for item in items)
     return [axis.place.problem(slip, axis.path) for slip in slips if slip][:1]
 
 
 def _range(text: str, axis: SweepAxis, limit: MostPoints, needs_step: bool) -> list[Decimal]:
+    """The numbers in `start:stop:step`, which end with `stop` even if the last step is short."""
     assert axis.unit is not None
     with axis.place.blamed(axis.path):
         numbers = [parse_number(part, axis.unit) for part in text.split(":")]
@@ -171,6 +185,7 @@ def _range(text: str, axis: SweepAxis, limit: MostPoints, needs_step: bool) -> l
 
 
 def _check_commas(text: str, axis: SweepAxis, warnings: list[Problem]) -> None:
+    """A comma separates values, so one that may mark thousands is refused or warned of."""
     if axis.unit is None or text[0] in "[{":
         return
     if _SURELY_THOUSANDS.search(text):
@@ -209,21 +224,22 @@ def _value(axis: SweepAxis, text: str, reading: Reading) -> Value:
         raise axis.error(message) from None
 
 
-#: The variants that `--vary` makes: one for each point of a grid.
 def variant_grid(named: Sequence[Variant], axes: Sequence[SweepAxis]) -> list[Variant]:
-    """Each of those that are `named` at every point, with the last axis changing fastest."""
-    labels = [axis.path.rpartition(".")[2] for axis in axes]
+    """A variant for each point of the axes' grid, and for each `named` variant if there are any.
+
+    The last axis changes fastest.
+    """
+    last_keys = [axis.path.rpartition(".")[2] for axis in axes]
     by_axis = [named] if named else []
-    for axis, label in zip(axes, labels, strict=True):
-        is_clear = label.isidentifier() and labels.count(label) == 1
-        by_axis.append(
-            [_at(axis, value, label if is_clear else axis.path) for value in axis.values]
-        )
+    for axis, last_key in zip(axes, last_keys, strict=True):
+        is_clear = last_key.isidentifier() and last_keys.count(last_key) == 1
+        label = last_key if is_clear else axis.path
+        by_axis.append([_variant_at(axis, value, label) for value in axis.values])
     return [reduce(Variant.joined, point) for point in product(*by_axis)] if by_axis else []
 
 
-def _at(axis: SweepAxis, value: Value, label: str) -> Variant:
-    """Its edit is just that of the same --set or --cvp, so that they share a store's entry."""
+def _variant_at(axis: SweepAxis, value: Value, label: str) -> Variant:
+    """The variant's edit equals that of the same --set or --cvp, so they share a store's entry."""
     text, edit = in_flow_style(value.shown), value.edit
     if isinstance(edit.value, float) and float(text) == edit.value:
         edit = edit._replace(value=text)

@@ -8,58 +8,72 @@ from nzdispatch.inputs.change_id import ChangeId, distinct_titles
 from nzdispatch.market.timing import HALF_HOUR, Timing
 from nzdispatch.results.result import ChangeMade, Stretch
 
-Touched = Mapping[ChangeId, int]  # values
+Touched = Mapping[ChangeId, int]  # the number of values that each change touched
 
 
 class ChangeTally:
-    """Takes periods in their order, from one file or from several."""
+    """Counts what each change touched. Add periods in time order, from one file or several."""
 
     def __init__(self, set_for_all: Touched) -> None:
-        """That of the first file has every change that was asked for."""
-        self._made = {change: ChangeMade(identity=change) for change in set_for_all}
-        self._last: Timing | None = None
-        self._touched_last: list[ChangeId] = []
+        """`set_for_all` is the first file's, and must have every change that is to be counted."""
+        self._totals = {change: ChangeMade(identity=change) for change in set_for_all}
+        self._last_timing: Timing | None = None
+        self._in_last_period: list[ChangeId] = []
         self.start_file(set_for_all)
 
     def start_file(self, set_for_all: Touched) -> None:
-        """A key such as `ramping` is one value, which holds for every period of its file."""
-        self._for_all = {c: count for c, count in set_for_all.items() if count and c in self._made}
-        for change, count in self._for_all.items():
-            made = self._made[change]
-            self._made[change] = replace(made, values=made.values + count)
+        """Counts a file's header values. One such as `ramping` counts once, for all its periods."""
+        self._header_counts = {
+            change: count
+            for change, count in set_for_all.items()
+            if count and change in self._totals
+        }
+        for change, count in self._header_counts.items():
+            total = self._totals[change]
+            self._totals[change] = replace(total, values=total.values + count)
 
     def add(self, label: str, timing: Timing, touched: Touched) -> None:
-        running = self._touched_last if _follows(timing, self._last) else []
-        self._last = timing
-        self._touched_last = [c for c in self._made if touched.get(c) or c in self._for_all]
-        for change in self._touched_last:
-            made, times = self._made[change], list(self._made[change].times)
-            times.append(_extended(times.pop() if change in running else None, label, timing))
-            values, periods = made.values + touched.get(change, 0), made.periods + 1
-            self._made[change] = replace(made, values=values, periods=periods, times=tuple(times))
+        """Counts one period. If it follows on from the last, it extends that stretch of time."""
+        continuing = self._in_last_period if _follows_on(timing, self._last_timing) else []
+        self._last_timing = timing
+        self._in_last_period = [
+            change
+            for change in self._totals
+            if touched.get(change) or change in self._header_counts
+        ]
+        for change in self._in_last_period:
+            total = self._totals[change]
+            stretches = list(total.times)
+            open_stretch = stretches.pop() if change in continuing else None
+            self._totals[change] = replace(
+                total,
+                values=total.values + touched.get(change, 0),
+                periods=total.periods + 1,
+                times=(*stretches, _extended(open_stretch, label, timing)),
+            )
 
     def made(self) -> tuple[ChangeMade, ...]:
-        return _titled(self._made)
+        return _titled(self._totals)
 
 
 def summed(changes: Iterable[ChangeMade]) -> tuple[ChangeMade, ...]:
-    """Over several scenarios."""
+    """One total for each change, from the counts of several scenarios."""
     totals: dict[ChangeId, ChangeMade] = {}
     for made in changes:
-        known = totals.get(made.identity) or ChangeMade(identity=made.identity)
-        values, periods = known.values + made.values, known.periods + made.periods
-        times = tuple(dict.fromkeys(known.times + made.times))
+        total = totals.get(made.identity) or ChangeMade(identity=made.identity)
+        values, periods = total.values + made.values, total.periods + made.periods
+        times = tuple(dict.fromkeys(total.times + made.times))
         totals[made.identity] = replace(made, values=values, periods=periods, times=times)
     return _titled(totals)
 
 
-def _titled(made: Mapping[ChangeId, ChangeMade]) -> tuple[ChangeMade, ...]:
-    titles = distinct_titles(made).items()
-    return tuple(replace(made[change], change=title) for change, title in titles)
+def _titled(totals: Mapping[ChangeId, ChangeMade]) -> tuple[ChangeMade, ...]:
+    titles = distinct_titles(totals).items()
+    return tuple(replace(totals[change], change=title) for change, title in titles)
 
 
-def _follows(timing: Timing, last: Timing | None) -> bool:
-    """Real-time cases leave short gaps, which part nothing."""
+def _follows_on(timing: Timing, last: Timing | None) -> bool:
+    """A gap of under half an hour is no break, because real-time cases leave short gaps."""
     if last is None or timing.start is None or last.start is None:
         return last is not None and timing.start == last.start
     start = timing.start.astimezone(UTC)
@@ -71,6 +85,7 @@ def _end(start: datetime, minutes: float) -> datetime:
 
 
 def _extended(so_far: Stretch | None, label: str, timing: Timing) -> Stretch:
+    """The stretch, run on to the end of this period; or with None, this period alone."""
     end = timing.start and _end(timing.start, timing.minutes).astimezone(timing.start.tzinfo)
     return Stretch(
         first=so_far.first if so_far else label,

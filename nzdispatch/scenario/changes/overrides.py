@@ -1,4 +1,4 @@
-"""`--changes`, `--cvp`, `--set`, `--scale` and `--add`, as changes to a scenario."""
+"""`--changes`, `--cvp`, `--set`, `--scale`, `--add` and `--both`, as changes to a scenario."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -24,7 +24,7 @@ from nzdispatch.scenario.schema.scenario import ChangesFile
 
 ChangesGiven = Path | Sequence[Mapping[str, object]]  # a file, or a list from Python
 
-ABOUT_THE_FILE = frozenset({"version", "name", "description"})
+ABOUT_THE_FILE = frozenset({"version", "name", "description"})  # keys that any file may have
 _EXAMPLES: dict[Operation, str] = {
     "value": "islands.NI.demand=1600",
     "scale": "islands.NI.demand=1.05",
@@ -37,11 +37,12 @@ def sets_all_penalties(path: str) -> bool:
 
 
 def option_change(path: str, value: object, operation: Operation) -> ChangeId:
-    """The same however it is given, so that a store knows it again."""
+    """The same ID from an option, a variant or Python, so that a store recognises the change."""
     return ChangeId("option", path, ((operation, in_flow_style(value)),))
 
 
 def option_edit(text: str, operation: Operation) -> Edit:
+    """The edit for the `PATH=VALUE` of --set, --scale or --add."""
     path, value = split_option(text, OPTIONS[operation], _EXAMPLES[operation])
     change = option_change(path, value, operation)
     if operation != "value":
@@ -51,23 +52,25 @@ def option_edit(text: str, operation: Operation) -> Edit:
 
 
 def python_edit(path: str, value: object, operation: Operation, keyword: str) -> Edit:
-    """`keyword` is the argument that gave it. It is the same change as that option would be."""
+    """As `option_edit`, for a value from Python. `keyword` is the argument that gave it."""
     change = option_change(path, value, operation)._replace(is_for_both=keyword == "both")
     place = Place(keyword if operation == "value" and not has_selector(path) else change.title)
     return Edit(path, placed(value, place), place, operation=operation, change=change)
 
 
-def read_changes(given: ChangesGiven, reading: Reading, is_for_both: bool = False) -> list[Change]:
-    """From a file that lists them, with or without a `changes:` line, or from Python."""
-    if isinstance(given, Path):
-        layers = read_layers(given, reading, lambda _: False, "changes")
+def read_changes(
+    changes: ChangesGiven, reading: Reading, is_for_both: bool = False
+) -> list[Change]:
+    """Reads changes from Python, or from a file that lists them with or without `changes:`."""
+    if isinstance(changes, Path):
+        layers = read_layers(changes, reading, lambda _: False, "changes")
     else:
-        layers = Layers((placed({"changes": given}, Place("changes")),), (Path("changes"),), None)
+        layers = Layers((placed({"changes": changes}, Place("changes")),), (Path("changes"),), None)
     return changes_in(layers, reading, is_for_both)
 
 
 def both_given(text: str) -> Edit | Path:
-    """`--both PATH=VALUE`, or `--both FILE`."""
+    """Parses the argument of --both: an edit for `PATH=VALUE`, or else a changes file's path."""
     if "=" not in text or os.path.isfile(text):  # noqa: PTH113 (never raises)
         if not os.path.lexists(text):
             raise Place("--both").error(
@@ -79,17 +82,18 @@ def both_given(text: str) -> Edit | Path:
     return text_edit(path, value, Place(change.title))._replace(change=change)
 
 
-def read_both(given: Edit | ChangesGiven, reading: Reading) -> Sequence[Edit | Change]:
-    """`cvp` takes a file too, as --cvp does."""
-    if not isinstance(given, Edit):
-        return read_changes(given, reading, is_for_both=True)
-    if given.path.lower() == "cvp" and isinstance(given.value, str | os.PathLike):
-        edit = cvp_edit(os.fspath(given.value), given.place, reading)
-        return [edit._replace(change=given.change)]
-    return [given]
+def read_both(argument: Edit | ChangesGiven, reading: Reading) -> Sequence[Edit | Change]:
+    """Reads any file that a --both names: a changes file, or one for `cvp` as --cvp takes."""
+    if not isinstance(argument, Edit):
+        return read_changes(argument, reading, is_for_both=True)
+    if argument.path.lower() == "cvp" and isinstance(argument.value, str | os.PathLike):
+        edit = cvp_edit(os.fspath(argument.value), argument.place, reading)
+        return [edit._replace(change=argument.change)]
+    return [argument]
 
 
 def changes_in(layers: Layers, reading: Reading, is_for_both: bool = False) -> list[Change]:
+    """The changes in a file that has been read, with any tables that they name."""
     shape, file = shape_of(ChangesFile), str(layers.files[-1])
     document = layers.tidied(shape).merged(shape)
     sections = validate(ChangesFile, document, file).changes
@@ -98,7 +102,7 @@ def changes_in(layers: Layers, reading: Reading, is_for_both: bool = False) -> l
 
 
 def cvp_edit(name: str, place: Place, reading: Reading) -> Edit:
-    """Replaces `cvp` with a preset, a CVP file, or the scarcity tables of a market case."""
+    """An edit that replaces `cvp` with a preset, a CVP file, or a market case's scarcity tables."""
     if name.strip().lower() in PRESETS:
         return Edit("cvp", name.strip().lower(), place)
     if not name or not os.path.exists(name):  # noqa: PTH110 (never raises)
@@ -121,6 +125,7 @@ def _case_penalties(path: Path, reading: Reading) -> Document:
 
 
 def cvp_file_edit(document: PlacedDict, file: str) -> Edit:
+    """An edit that replaces `cvp` with a file's penalties, which may stand under a `cvp:` line."""
     wrapper = next((key for key in document if key.lower() == "cvp"), None)
     if wrapper is None:
         return Edit("cvp", document, Place(file, 1))

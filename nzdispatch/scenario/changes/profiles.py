@@ -17,7 +17,7 @@ from nzdispatch.scenario.timetable import WrittenTime, timetable
 from nzdispatch.scenario.windows import Daily, TimeSpan, Window
 
 _DAY = timedelta(days=1)
-_MOST_DAYS_KEPT = 4
+_MOST_DAYS_CACHED = 4
 
 
 class ProfileRow(NamedTuple):
@@ -26,7 +26,7 @@ class ProfileRow(NamedTuple):
 
 
 class _Spans:
-    """Rows by the time that they cover. None of them overlap."""
+    """Finds the number of the row that covers a time. No two of the spans overlap."""
 
     def __init__(self, spans: Sequence[tuple[TimeSpan, int]]) -> None:
         in_order = sorted(spans)
@@ -44,11 +44,15 @@ class _Spans:
 
 
 class Profile:
+    """A change that is read from a table. Callers use it just as they use a `Rule`."""
+
     def __init__(self, change: ChangeId, place: Place, rows: Sequence[ProfileRow]) -> None:
         self.change, self.place, self._rows = change, place, rows
         windows = [(row.window, number) for number, row in enumerate(rows)]
-        self._dated = _Spans([(w, number) for w, number in windows if isinstance(w, TimeSpan)])
-        self._daily = [(w, number) for w, number in windows if isinstance(w, Daily)]
+        self._dated = _Spans(
+            [(window, number) for window, number in windows if isinstance(window, TimeSpan)]
+        )
+        self._daily = [(window, number) for window, number in windows if isinstance(window, Daily)]
         self._by_day: dict[date, list[_Spans]] = {}
 
     @property
@@ -57,13 +61,15 @@ class Profile:
 
     @property
     def times(self) -> object:
+        """When each row holds. Its repr goes into the digest that a stored result is known by."""
         return [(row.window, len(row.edits)) for row in self._rows]
 
     def edits_at(self, timing: Timing) -> Sequence[Edit] | None:
+        """The edits for this period, or None if no row covers it."""
         return None if (row := self._row_at(timing)) is None else self._rows[row].edits
 
     def doubts(self, timeline: Sequence[Timing], picked: Sequence[Timing]) -> Iterator[Problem]:
-        """Rows that lie inside a period and so hold for none, as five minutes in a half-hour."""
+        """Warns of rows that no period starts in, as when five-minute rows meet half-hours."""
         within = {row for timing in picked for row in self._rows_within(timing)}
         if unused := len(within - set(map(self._row_at, timeline))):
             rows, hold = ("rows", "hold") if unused > 1 else ("row", "holds")
@@ -78,36 +84,41 @@ class Profile:
         if timing.start is None:
             return None
         start = timing.start.astimezone(UTC)
-        rows = (spans.row_at(start) for spans in self._on(timing.start.date(), timing.dated))
+        day_spans = self._spans_on(timing.start.date(), timing.dated)
+        rows = (spans.row_at(start) for spans in day_spans)
         return next((row for row in rows if row is not None), None)
 
     def _rows_within(self, timing: Timing) -> Iterator[int]:
         if timing.start is None:
             return
-        length = _span(timing.start, timing.minutes)
+        period_span = _span(timing.start, timing.minutes)
         for day in {standing.trading_period.day for standing in timing.standings}:
-            for spans in self._on(day, timing.dated):
-                yield from spans.rows_starting(length)
+            for spans in self._spans_on(day, timing.dated):
+                yield from spans.rows_starting(period_span)
 
-    def _on(self, day: date, is_dated: bool) -> list[_Spans]:
-        """In order of precedence: dated rows, the day's own, and any that run on from the last."""
+    def _spans_on(self, day: date, is_dated: bool) -> list[_Spans]:
+        """By precedence: dated rows, that day's daily rows, and any that run on from the last."""
         if day not in self._by_day:
-            if len(self._by_day) >= _MOST_DAYS_KEPT:
+            if len(self._by_day) >= _MOST_DAYS_CACHED:
                 self._by_day.clear()
-            self._by_day[day] = [
-                _Spans([(span, row) for w, row in self._daily for span in w.spans(day, days_ago)])
-                for days_ago in (0, 1)
-            ]
+            self._by_day[day] = [self._daily_spans(day, days_ago) for days_ago in (0, 1)]
         return [self._dated, *self._by_day[day]] if is_dated else self._by_day[day]
+
+    def _daily_spans(self, day: date, days_ago: int) -> _Spans:
+        return _Spans(
+            [(span, row) for window, row in self._daily for span in window.spans(day, days_ago)]
+        )
 
 
 def read_profile(
     section: ChangeSection, place: Place, read: ReadRows, warnings: list[Problem], is_for_both: bool
 ) -> Profile:
+    """Reads the table that an item of `changes` names under `csv`."""
     if section.model_fields_set - TABLE_KEYS - {"minutes"}:
         message = "an entry with `csv` takes only `sheet`, `minutes`, `columns` and `where`"
         raise place.error(message, "changes")
-    source, problems = table_source(section, place), list[Problem]()
+    source = table_source(section, place)
+    problems: list[Problem] = []
     entries = list(row_entries(read(source), problems, is_profile=True))
     raise_any(problems)
     times = [entry.time for entry in entries]
@@ -130,7 +141,8 @@ def _window(time: WrittenTime, timing: Timing) -> Window:
     if timing.dated:
         return _span(timing.start, timing.minutes)
     opens = When(trading_period=time.trading_period) if time.start is None else time.start
-    # When the clocks change, trading periods move against them, so such a row has no fixed length.
+    # When the clocks change, trading periods move against clock times. So a row that starts with
+    # one kind and ends with the other has no fixed length.
     is_mixed = time.end and (opens.trading_period is None) != (time.end.trading_period is None)
     return Daily(opens, time.end if is_mixed else None, minutes=timing.minutes)
 
@@ -142,10 +154,11 @@ def _span(start: datetime, minutes: float) -> TimeSpan:
 
 
 def _refuse_a_second_day(times: Sequence[WrittenTime], timings: Sequence[Timing]) -> None:
+    """Rows with no date repeat every day, so together they may not span more than one."""
     first = timings[0].start
     for time, timing in zip(times, timings, strict=True):
         number = time.trading_period or (time.start or When()).trading_period or 0
-        if timing.dated or number > _DAY // HALF_HOUR:  # those of the longest day are no repeat
+        if timing.dated or number > _DAY // HALF_HOUR:  # TP49 and TP50 are not of a second day
             continue
         if timing.start and first and timing.start - first >= _DAY:
             message = "rows with no date come round every day, so this time has a row already"

@@ -1,4 +1,4 @@
-"""`changes`: edits that hold for some or all of the periods."""
+"""Reads a `changes` list, whose items hold for some or all of the periods."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, get_args
@@ -18,22 +18,24 @@ from nzdispatch.scenario.windows import Window, covers, window_between
 
 _OPERATIONS: tuple[Operation, ...] = get_args(Operation)
 _ONLY_FOR_PROFILES = {*TABLE_KEYS, "minutes"} - {"csv"}
-_EDGES = ("from", "to", "through")
+_WINDOW_KEYS = ("from", "to", "through")
 
 
 class Rule(NamedTuple):
+    """A change to one path, for the periods that start within a window."""
+
     change: ChangeId
     place: Place
-    edits: Sequence[Edit]  # all of them, for whatever time
-    window: Window | None
+    edits: Sequence[Edit]  # one, or two where it has both `at_least` and `at_most`
+    window: Window | None  # None: every period
 
     @property
     def times(self) -> object:
-        """When it holds, to tell it from another."""
+        """When the rule holds. Its repr goes into the digest that a stored result is known by."""
         return self.window
 
     def edits_at(self, timing: Timing) -> Sequence[Edit] | None:
-        """None for a period that it does not cover."""
+        """The edits for this period, or None if the rule does not cover it."""
         return self.edits if covers(self.window, timing) else None
 
 
@@ -48,10 +50,12 @@ def planned_changes(
     warnings: list[Problem],
     is_for_both: bool = False,
 ) -> list[Change]:
+    """A rule or a profile for each item of `changes`. Raises the faults of all items at once."""
     changes: list[Change] = []
     problems: list[Problem] = []
     for index, section in enumerate(sections):
-        place, written = place_at(document, file, ["changes", index]), document["changes"][index]
+        place = place_at(document, file, ["changes", index])
+        written = document["changes"][index]
         with noting_faults(problems):
             if section.csv is None:
                 changes.append(_rule(section, written, place, is_for_both))
@@ -70,7 +74,7 @@ def _rule(section: ChangeSection, written: dict[str, Any], place: Place, is_for_
         raise place.error(f"needs just one of: {', '.join(_OPERATIONS)}", section.path)
     if isinstance(place_of(written, "value"), Blank):
         raise place.error(BLANK, section.path)
-    for key in _EDGES:
+    for key in _WINDOW_KEYS:
         if isinstance(place_of(written, key), Blank):
             raise place.error(f"`{key}` is empty. Give a time, or delete the key", section.path)
     if section.end and section.through:
@@ -79,8 +83,10 @@ def _rule(section: ChangeSection, written: dict[str, Any], place: Place, is_for_
         end = section.through or section.end
         window = window_between(section.start, end, includes_end=section.through is not None)
     steps = tuple((operation, in_flow_style(written[operation])) for operation in operations)
-    edges = " ".join(f"{key} {written[key]}" for key in _EDGES if written.get(key) is not None)
-    change = ChangeId("rule", section.path, steps, edges, is_for_both=is_for_both)
+    window_text = " ".join(
+        f"{key} {written[key]}" for key in _WINDOW_KEYS if written.get(key) is not None
+    )
+    change = ChangeId("rule", section.path, steps, window_text, is_for_both=is_for_both)
     edit = Edit(section.path, None, place, change=change, may_lack=frozenset(Lack))
     edits = [
         edit._replace(value=written[operation], operation=operation) for operation in operations

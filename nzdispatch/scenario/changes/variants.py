@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from nzdispatch.errors import Place, Problem, noting_faults, raise_any
 from nzdispatch.inputs import limits
@@ -23,26 +22,26 @@ from nzdispatch.scenario.schema.scenario import VariantsFile
 BASE, CHANGED = "base", "changed"  # the sides of a study with one change
 TOO_MANY = f"more variants than the limit of {limits.VARIANTS}"
 
-VariantsGiven = Path | Mapping[str, Mapping[str, object]]
+VariantsGiven = Path | Mapping[str, Mapping[str, object]]  # a file, or a mapping from Python
 _OPERATIONS: dict[str, Operation] = {"set": "value", "scale": "scale", "add": "add"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Variant:
-    """What one side changes, beside the changes that every variant has."""
+    """What one side of a study changes, beside the changes that every variant has."""
 
     name: str
     place: Place
     description: str | None = None
     edits: tuple[Edit, ...] = ()
     changes: tuple[Change, ...] = ()
-    files: tuple[FileRead, ...] = ()  # that those name
-    inputs: Mapping[str, float | str] = field(default_factory=dict)  # by each path that is varied
-    # In a grid, its name has a part for each of those paths, and one under "" from a file.
+    files: tuple[FileRead, ...] = ()  # those that were read for its edits and changes
+    inputs: Mapping[str, float | str] = field(default_factory=dict)  # each varied path's value
+    # In a grid, the name has a part for each varied path, and under "" that of any named variant.
     name_parts: Mapping[str, str] = field(default_factory=dict)
 
     def joined(self, other: "Variant") -> "Variant":
-        """As one point of a grid."""
+        """One variant that makes the changes of both, as a point of a grid does."""
         return Variant(
             name=f"{self.name}, {other.name}",
             place=self.place,
@@ -55,31 +54,35 @@ class Variant:
         )
 
 
-def read_variants(given: VariantsGiven, reading: Reading) -> list[Variant]:
-    if isinstance(given, Path):
-        return variants_in(read_layers(given, reading, lambda _: False), reading)
-    document = placed({"variants": _with_keys_of_a_file(given)}, Place("variants"))
+def read_variants(variants: VariantsGiven, reading: Reading) -> list[Variant]:
+    if isinstance(variants, Path):
+        return variants_in(read_layers(variants, reading, lambda _: False), reading)
+    document = placed({"variants": _with_keys_of_a_file(variants)}, Place("variants"))
     return variants_in(Layers((document,), (Path("variants"),), None), reading)
 
 
-def _with_keys_of_a_file(given: Any) -> Any:
-    """In Python, `set` is also called `overrides`, and a file's name may be a Path."""
-    if not isinstance(given, Mapping):
-        return given
-    return {
-        name: {
-            "set" if key == "overrides" and "set" not in own else key: (
-                os.fspath(value) if isinstance(value, os.PathLike) else value
-            )
-            for key, value in own.items()
-        }
-        if isinstance(own, Mapping)
-        else own
-        for name, own in given.items()
-    }
+def _with_keys_of_a_file(variants: object) -> object:
+    """In Python, `set` is also called `overrides`, and a file's name may be a Path.
+
+    Anything of the wrong type passes through, for validation to refuse.
+    """
+    if not isinstance(variants, Mapping):
+        return variants
+    return {name: _variant_as_in_a_file(variant) for name, variant in variants.items()}
+
+
+def _variant_as_in_a_file(variant: object) -> object:
+    if not isinstance(variant, Mapping):
+        return variant
+    section = {}
+    for key, value in variant.items():
+        file_key = "set" if key == "overrides" and "set" not in variant else key
+        section[file_key] = os.fspath(value) if isinstance(value, os.PathLike) else value
+    return section
 
 
 def variants_in(layers: Layers, reading: Reading) -> list[Variant]:
+    """The variants in a file that has been read. Raises the faults of all of them at once."""
     file = layers.files[-1]
     if layers.files[1:]:
         raise Place(str(file)).error(
@@ -87,11 +90,12 @@ def variants_in(layers: Layers, reading: Reading) -> list[Variant]:
         )
     (document,) = layers.tidied(shape_of(VariantsFile)).documents
     validate(VariantsFile, document, str(file))
-    written, problems = document["variants"], list[Problem]()
+    written = document["variants"]
     if not 0 < len(written) <= limits.VARIANTS:
         fault = TOO_MANY if written else "is empty. Name a variant, as in `old: {cvp: pre-rtp}`"
         raise document.places["variants"].error(fault, "variants")
     variants = []
+    problems: list[Problem] = []
     for name, section in written.items():
         with noting_faults(problems):
             variants.append(_variant(name.strip(), section, written.places[name], file, reading))
@@ -100,7 +104,7 @@ def variants_in(layers: Layers, reading: Reading) -> list[Variant]:
 
 
 def _variant(name: str, section: PlacedDict, place: Place, file: Path, reading: Reading) -> Variant:
-    own = Reading(reading.outputs, warnings=reading.warnings)
+    variant_reading = Reading(reading.outputs, warnings=reading.warnings)
     for key in ("cvp", "changes"):
         if key in section and not section[key]:
             raise section.places[key].error("is empty. Give it a value, or delete the key", key)
@@ -108,14 +112,14 @@ def _variant(name: str, section: PlacedDict, place: Place, file: Path, reading: 
         name=name,
         place=place,
         description=section.get("description"),
-        edits=(*_cvp(section, file, own), *_edits(section)),
-        changes=tuple(_changes(section, file, own)),
-        files=tuple(own.files),
+        edits=(*_cvp(section, file, variant_reading), *_edits(section)),
+        changes=tuple(_changes(section, file, variant_reading)),
+        files=tuple(variant_reading.files),
     )
 
 
 def _cvp(section: PlacedDict, file: Path, reading: Reading) -> Iterator[Edit]:
-    """A preset, a file, or the penalties themselves."""
+    """The edit for a variant's `cvp`, which is a preset, a file, or the penalties themselves."""
     if (cvp := section.get("cvp")) is None:
         return
     place = section.places["cvp"]
@@ -137,7 +141,7 @@ def _edits(section: PlacedDict) -> Iterator[Edit]:
 
 
 def _changes(section: PlacedDict, file: Path, reading: Reading) -> Sequence[Change]:
-    """A list of them, or a changes file."""
+    """A variant's `changes`, which are a list or the name of a changes file."""
     if (changes := section.get("changes")) is None:
         return ()
     if isinstance(changes, str):
@@ -148,7 +152,10 @@ def _changes(section: PlacedDict, file: Path, reading: Reading) -> Sequence[Chan
 
 
 def check_variants(variants: Sequence[Variant], has_shared_change: bool) -> None:
-    """A name heads a column, and Excel's headings ignore letter case."""
+    """Refuses a variant that changes nothing, or whose name is taken.
+
+    Letter case does not tell names apart: each heads a column, and Excel's headings ignore case.
+    """
     problems: list[Problem] = []
     names: set[str] = set()
     for variant in variants:
@@ -159,6 +166,7 @@ def check_variants(variants: Sequence[Variant], has_shared_change: bool) -> None
             fault = "two variants have this name. Keep one of them"
         elif not (variant.edits or variant.changes or has_shared_change):
             fault = "changes nothing, and the base is always there. Give it a change, or remove it"
-        problems += [variant.place.problem(fault, variant.name)] if fault else []
+        if fault:
+            problems.append(variant.place.problem(fault, variant.name))
         names.add(name)
     raise_any(problems)
