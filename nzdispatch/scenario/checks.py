@@ -9,35 +9,35 @@ from nzdispatch.inputs.edits import Edit, EditId, nothing_selected
 from nzdispatch.inputs.paths import Miss
 from nzdispatch.scenario.changes.doubts import Unused
 from nzdispatch.scenario.scenario import PeriodInput, built_periods, periods_needed
-from nzdispatch.scenario.storage_days import require_the_same_all_day
-
-_Periods = list[PeriodInput]
+from nzdispatch.scenario.storage_days import require_same_storage_all_day
 
 
 class Check(Enum):
-    """A market that is not built on loading is built, and so checked, as it is cleared."""
+    """How much to check on loading. A market that is not built then is checked as it is cleared."""
 
-    NONE = auto()  # but for a scenario with several periods, which ramping may link
+    NONE = auto()  # but a scenario with several periods is built, to see whether ramping links them
     USUAL = auto()  # that each change selects something; and a scenario's markets, not a case's
     FIRST = auto()  # a case's first market too
-    ALL = auto()
+    ALL = auto()  # every market of a case too
 
 
-def checked(periods: _Periods, check: Check, warnings: list[Problem]) -> tuple[_Periods, Unused]:
+def check_periods(
+    periods: list[PeriodInput], check: Check, warnings: list[Problem]
+) -> tuple[list[PeriodInput], Unused]:
     """The periods to clear, and the edits that select nothing in any of them."""
     if periods[0].is_case:
-        periods = _checked_case(periods, check, warnings)
-        require_the_same_all_day(periods)
+        periods = _check_case(periods, check, warnings)
+        require_same_storage_all_day(periods)
     elif check is not Check.NONE or len(periods) > 1:
         periods = _with_markets(periods, warnings)
         unused = {} if check is Check.NONE else _unused_edits(periods)
-        require_the_same_all_day(periods)
+        require_same_storage_all_day(periods)
         return _linked_by_ramping(periods), unused
     return periods, {} if check is Check.NONE else _unused_edits(periods)
 
 
 def _unused_edits(periods: Sequence[PeriodInput]) -> Unused:
-    """Looks only until each edit has selected something, which is nearly always at once."""
+    """Skips a period whose edits have all selected something already, as is nearly always so."""
     used: set[EditId] = set()
     missed: dict[EditId, tuple[Edit, Miss]] = {}
     for period in periods:
@@ -45,7 +45,7 @@ def _unused_edits(periods: Sequence[PeriodInput]) -> Unused:
         if used.issuperset(edit.identity for edit in period.edits()):
             continue
         try:
-            touched, misses = period.selections()
+            touched, misses = period.counts_and_misses()
         except InputError:
             if not period.is_unreadable():
                 period.market()  # raises it again, with the period's name
@@ -53,17 +53,24 @@ def _unused_edits(periods: Sequence[PeriodInput]) -> Unused:
         used.update(touched)
         for edit, miss in misses:
             missed.setdefault(edit.identity, (edit, miss))
-    return {key: nothing_selected(*found) for key, found in missed.items() if key not in used}
+    return {
+        identity: nothing_selected(edit, miss)
+        for identity, (edit, miss) in missed.items()
+        if identity not in used
+    }
 
 
 def _with_markets(periods: Sequence[PeriodInput], warnings: list[Problem]) -> list[PeriodInput]:
-    kept = [period._replace(built=built) for period, built in built_periods(periods)]
-    # Where a later period's offers start is known only as it clears.
-    warnings += once_each([kept[0].market()[1], *(period.build().warnings for period in kept[1:])])
-    return kept
+    periods = [period._replace(built=built) for period, built in built_periods(periods)]
+    # Only the first period's ramps can be checked: where a later one starts is not yet known.
+    _, first_warnings = periods[0].market()
+    warnings += once_each([first_warnings, *(period.build().warnings for period in periods[1:])])
+    return periods
 
 
-def _checked_case(periods: _Periods, check: Check, warnings: list[Problem]) -> _Periods:
+def _check_case(
+    periods: list[PeriodInput], check: Check, warnings: list[Problem]
+) -> list[PeriodInput]:
     if check is Check.ALL:  # a day of markets would fill memory, so none is kept
         warnings += once_each(
             built.warnings if period.follows else period._replace(built=built).market()[1]
@@ -79,7 +86,7 @@ def _checked_case(periods: _Periods, check: Check, warnings: list[Problem]) -> _
 
 
 def _linked_by_ramping(periods: list[PeriodInput]) -> list[PeriodInput]:
-    """If any offer ramps, each period follows the one before."""
+    """If any offer ramps, each period follows the one before. Unneeded periods are then dropped."""
     if any(period.build().market.has_ramping for period in periods):
         linked = (period._replace(follows=before.label) for before, period in pairwise(periods))
         periods = [periods[0], *linked]

@@ -4,13 +4,13 @@ Everything that the file lists has a row. `in_service` says whether it takes par
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from nzdispatch.inputs.columns import Columns, entries_of
 from nzdispatch.inputs.document import Document
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import Constraint
-from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
+from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandName
 from nzdispatch.results.long_table import (
     PERIOD_FIELDS,
     SECONDS,
@@ -35,46 +35,51 @@ class _Inputs(NamedTuple):
     large_sections: Mapping[str, Columns]
     market: Market
 
-    def node_and_island(self, node: str | None, island: Any) -> tuple[str, str]:
+    def node_and_island(self, node: str | None, island: IslandName | None) -> tuple[str, str]:
         """With an island alone, an offer or a bid is at that island's reference node."""
         nodes = self.market.nodes
-        row = self.market.islands[island].reference if node is None else nodes.row_of[node]
+        if node is not None:
+            row = nodes.row_of[node]
+        else:
+            assert island is not None  # or the market could not have been built
+            row = self.market.islands[island].reference
         return nodes.name[row], nodes.island[row]
 
 
 def _offers(inputs: _Inputs) -> Iterator[Row]:
-    market = inputs.market
-    running = set(market.offers.name[market.offers.in_service])
+    market, offers = inputs.market, inputs.market.offers
+    in_service = set(offers.name[offers.in_service])
     for name, offer in entries_of(inputs.large_sections["offers"]).items():
-        where = inputs.node_and_island(offer.get("node"), offer.get("island"))
+        location = inputs.node_and_island(offer.get("node"), offer.get("island"))
         capacity = offer.get("capacity", round_mw(total_mw(offer["energy"])))
         limits = capacity, *map(offer.get, ("potential", "initial_mw", "ramp_up", "ramp_down"))
-        room = market.offers.energy_limit[market.offers.row_of[name]] if name in running else 0.0
-        usable = _usable_mw(offer["energy"], room)
+        limit_mw = offers.energy_limit[offers.row_of[name]] if name in in_service else 0.0
+        usable = _usable_mw(offer["energy"], limit_mw)
         for product in PRODUCTS:
-            takes_part = name in running and product in ("energy", *market.reserve_classes)
+            takes_part = name in in_service and product in ("energy", *market.reserve_classes)
             for number, block in enumerate(offer[product]):
                 sizes = block["mw"], usable[number] if product == "energy" else None
                 offered = product, number, *sizes, *map(block.get, ("price", "type", "percent"))
                 flags = offer["risk_setter"], takes_part
-                yield name, offer.get("trader"), *where, *offered, *limits, *flags
+                yield name, offer.get("trader"), *location, *offered, *limits, *flags
 
 
-def _usable_mw(blocks: Sequence[Document], room: float) -> dict[int, float]:
+def _usable_mw(blocks: Sequence[Document], room_mw: float) -> dict[int, float]:
     """By position, each block's MW within the offer's limit, which the cheapest fill first."""
     usable = {}
     for number, block in sorted(enumerate(blocks), key=lambda pair: pair[1]["price"]):
-        usable[number] = round_mw(min(block["mw"], room))
-        room = max(room - block["mw"], 0.0)
+        usable[number] = round_mw(min(block["mw"], room_mw))
+        room_mw = max(room_mw - block["mw"], 0.0)
     return usable
 
 
 def _bids(inputs: _Inputs) -> Iterator[Row]:
     for name, bid in sorted(inputs.file.bids.items()):
-        where = inputs.node_and_island(bid.node, bid.island)
+        location = inputs.node_and_island(bid.node, bid.island)
         takes_part = bid.in_service and name in inputs.market.bids
         for number, block in enumerate(bid.blocks):
-            yield name, bid.trader, *where, number, block.mw, block.price, bid.discrete, takes_part
+            flags = bid.discrete, takes_part
+            yield name, bid.trader, *location, number, block.mw, block.price, *flags
 
 
 def _nodes(inputs: _Inputs) -> Iterator[Row]:
@@ -102,7 +107,9 @@ class _Term(NamedTuple):
 
 
 def _constraints(inputs: _Inputs) -> Iterator[Row]:
-    counted = {own.name: set(_terms_counted(own)) for own in inputs.market.constraints}
+    counted = {
+        constraint.name: set(_terms_counted(constraint)) for constraint in inputs.market.constraints
+    }
     for name, section in sorted(inputs.file.constraints.items()):
         head = name, section.sense, section.limit
         weights = dict(_weights_listed(section))
@@ -124,6 +131,7 @@ def _weights_listed(section: ConstraintSection) -> Iterator[tuple[_Term, float]]
 
 
 def _terms_counted(constraint: Constraint) -> Iterator[_Term]:
+    """The terms that are in the market's constraint, which has none that is out of service."""
     by_kind = {"branches": constraint.flows, "energy": constraint.energy, "bids": constraint.bids}
     for kind, weights in by_kind.items():
         yield from (_Term(kind, name) for name, _ in weights)
@@ -132,12 +140,12 @@ def _terms_counted(constraint: Constraint) -> Iterator[_Term]:
 
 
 _IN_SERVICE = Field("in_service", bool)
-_WHOSE = texts("trader", "node", "island")
+_TRADER_AND_LOCATION = texts("trader", "node", "island")
 _BLOCK = [Field("block", int), *figures("MW", "mw")]
 _PRICE = figures("$/MWh", "price")
 _OFFER = [
     named("offer"),
-    *_WHOSE,
+    *_TRADER_AND_LOCATION,
     Field("product"),
     *_BLOCK,
     *figures("MW", "usable_mw"),
@@ -148,7 +156,7 @@ _OFFER = [
     *figures("MW/h", "ramp_up", "ramp_down"),
     Field("risk_setter", bool),
 ]
-_BID = [named("bid"), *_WHOSE, *_BLOCK, *_PRICE, Field("discrete", bool)]
+_BID = [named("bid"), *_TRADER_AND_LOCATION, *_BLOCK, *_PRICE, Field("discrete", bool)]
 _NODE = [named("node"), Field("island"), *figures("MW", "demand"), Field("reference", bool)]
 _BRANCH = [
     named("branch"),
@@ -176,15 +184,15 @@ INPUT_TABLES = {  # each gives the rows of one period
 
 
 def input_tables(period: PeriodInput) -> dict[str, LongTable]:
-    """One period's tables, whose rows are made on demand. Raises InputError if it is bad."""
+    """One period's tables, whose rows are made on demand. Raises InputError for a bad period."""
     market = period.with_market().build().market
     inputs = _Inputs(*checked_inputs(period.final_document(), period.file), market)
     return {name: _table(name, period, inputs) for name in INPUT_TABLES}
 
 
 def _table(name: str, period: PeriodInput, inputs: _Inputs) -> LongTable:
-    own_fields, rows_of_period = INPUT_TABLES[name]
-    timing, fields = period.timing, [*PERIOD_FIELDS, *own_fields, SECONDS]
+    table_fields, rows_of_period = INPUT_TABLES[name]
+    timing, fields = period.timing, [*PERIOD_FIELDS, *table_fields, SECONDS]
     when = period.label, timing.iso_date, timing.trading_period, timing.iso_start, period.case_id
 
     def rows() -> Iterator[Row]:

@@ -34,13 +34,15 @@ class _RowSection(PeriodSection):
 
 
 class TableSource(NamedTuple):
+    """Which table to read, and which of its rows and columns."""
+
     file: str
     sheet: str | None
     extract: Extract
 
 
 class TimedEdits(NamedTuple):
-    """A listed period, or a row."""
+    """An item of `periods`, or a table's row: when it holds, and what it sets."""
 
     time: WrittenTime
     name: str | None
@@ -51,8 +53,11 @@ ReadRows = Callable[[TableSource], list[Row]]
 
 
 def table_source(section: PeriodSection | ChangeSection, place: Place) -> TableSource:
+    """The table that an item of `periods` or `changes` names under `csv`."""
     assert section.csv is not None
-    columns = {heading: _HEADINGS.own_name(to) or to for heading, to in section.columns.items()}
+    columns = {
+        heading: _HEADINGS.own_name(target) or target for heading, target in section.columns.items()
+    }
     for heading, path in columns.items():
         if path not in _HEADINGS.own and (fault := _path_fault(path)):
             raise place.error(fault, f"columns.{heading}")
@@ -68,6 +73,7 @@ def read_rows(source: TableSource, reading: Reading) -> list[Row]:
 
 
 def _path_fault(path: str) -> str | None:
+    """Why `path` cannot head a column, or None if it can."""
     shape, key = shape_of(ScenarioFile), first_key(path)
     if shape.field_named(key) is not None:
         return None
@@ -76,24 +82,34 @@ def _path_fault(path: str) -> str | None:
 
 
 def written_time(section: PeriodSection, place: Place, is_row: bool) -> WrittenTime:
-    given = {key: getattr(section, key) for key in ("start", "trading_period", "minutes")}
-    return WrittenTime(place=place, is_row=is_row, day=section.date, **given)
+    return WrittenTime(
+        place=place,
+        is_row=is_row,
+        start=section.start,
+        trading_period=section.trading_period,
+        day=section.date,
+        minutes=section.minutes,
+    )
 
 
 def row_entries(rows: list[Row], problems: list[Problem], is_profile: bool) -> Iterator[TimedEdits]:
+    """The time and edits of each row. A bad row is skipped, and its faults go into `problems`."""
     for row in rows:
         with noting_faults(problems):
             yield _row_entry(row, is_profile)
 
 
 def _row_entry(row: Row, is_profile: bool) -> TimedEdits:
-    own = {key: cell for key, cell in row.cells.items() if key in _HEADINGS.own}
-    edits = [cell_edit(key, cell, row.place) for key, cell in row.cells.items() if key not in own]
-    if is_for_a_day := own.get("trading_period", "").lower() in _NOT_APPLICABLE:
-        del own["trading_period"]
-    section = validate(_RowSection, placed(own, row.place), row.place.file)
+    # The cells that give the row's time and name. Every other cell is an edit.
+    time_cells = {key: cell for key, cell in row.cells.items() if key in _HEADINGS.own}
+    edits = [
+        cell_edit(key, cell, row.place) for key, cell in row.cells.items() if key not in time_cells
+    ]
+    if is_for_a_day := time_cells.get("trading_period", "").lower() in _NOT_APPLICABLE:
+        del time_cells["trading_period"]
+    section = validate(_RowSection, placed(time_cells, row.place), row.place.file)
     time = written_time(section, row.place, is_row=True)._replace(end=section.end)
-    if own.keys().isdisjoint(_HEADINGS.timing):
+    if time_cells.keys().isdisjoint(_HEADINGS.timing):
         if section.date is None or not (is_profile or is_for_a_day):
             raise row.place.error("is empty. Give each row a time", "start")
         time = time._replace(start=When(section.date))

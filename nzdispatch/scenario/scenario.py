@@ -25,7 +25,7 @@ from nzdispatch.market.terms import MW_TOLERANCE, Ramping
 from nzdispatch.market.timing import Timing
 from nzdispatch.results.result import ChangeMade
 from nzdispatch.scenario.assemble.market import build_market, with_default_cvp
-from nzdispatch.scenario.chains import with_those_needed
+from nzdispatch.scenario.chains import labels_needed
 from nzdispatch.scenario.changes.counts import ChangeTally, Touched
 from nzdispatch.scenario.changes.doubts import Unused, doubts_about_effects
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
@@ -42,34 +42,47 @@ _STARTS_AS_CLEARED = (
 )
 
 
-class CaseBase(NamedTuple):
-    """One period of a market case, with the YAML files that extend it."""
+class UneditedCasePeriod(NamedTuple):
+    """One period of a market case as published, with the YAML files to be merged over it."""
 
-    period: "CasePeriod"
+    records: "CasePeriod"
     layers: Layers
 
 
 class Previous(NamedTuple):
-    """The period that another follows."""
+    """What cleared in the period before, which is where a period's offers start to ramp from."""
 
     timing: Timing
-    cleared: Mapping[str, float]  # MW by offer
+    cleared_mw: Mapping[str, float]  # by offer
 
 
-class InDay(NamedTuple):
-    """The labels of a period's neighbours, in a day over which storage may be scheduled."""
+class DayNeighbours(NamedTuple):
+    """The labels of the periods on either side of one, in a day over which storage is scheduled."""
 
-    before: str | None
-    after: str | None
+    before: str | None  # None: the period is the day's first
+    after: str | None  # None: the period is the day's last
 
 
-class Built(NamedTuple):
+class BuiltMarket(NamedTuple):
+    """A period's market before any other period bears on it, with what building it found out."""
+
     market: Market
     warnings: tuple[Problem, ...]
-    restarted: frozenset[str]  # offers that start from their own `initial_mw`, whatever came before
-    start_changes: Mapping[str, Edit]  # by offer: a change to its `initial_mw`, for this period
-    authored: frozenset[str]  # offers that a user wrote or changed: only those are doubted
-    touched: Mapping[EditId, int]  # how many values
+    restarted: frozenset[str]  # offers that start from their `initial_mw`, whatever came before
+    initial_mw_edits: Mapping[str, Edit]  # by offer, from the `changes` that cover this period
+    authored_offers: frozenset[str]  # that a user wrote or changed: only these get ramp warnings
+    touched: Mapping[EditId, int]  # the number of values that each edit touched
+
+
+class _EditStages(NamedTuple):
+    """A period's document after each of its three groups of edits, in the order that they apply."""
+
+    after_period_edits: Edited
+    after_changes: Edited
+    after_overrides: Edited
+
+    def touched(self) -> Counter[EditId]:
+        return sum((stage.touched for stage in self), Counter())
 
 
 class PeriodInput(NamedTuple):
@@ -78,120 +91,127 @@ class PeriodInput(NamedTuple):
     file: str
     label: str
     timing: Timing
-    unedited: Document | CaseBase
-    own_edits: tuple[Edit, ...] = ()  # under its `set`, or on its row
-    changes: tuple[Edit, ...] = ()  # of the `changes` that cover it
+    unedited: Document | UneditedCasePeriod
+    own_edits: tuple[Edit, ...] = ()  # under the period's `set`, or on its row of a table
+    changes: tuple[Edit, ...] = ()  # from the rules and profiles that cover the period
     overrides: tuple[Edit, ...] = ()  # from the command line, which has the last word
-    is_only: bool = False  # the file has no other period
+    is_only_period: bool = False  # the file has no other period
     is_one_of_many: bool = False  # so HiGHS clears it: CBC takes longer to start than to solve
     follows: str | None = None  # the label of the period from whose dispatch its offers start
     ramping: Ramping = "as_given"
     case_id: str | None = None
     wanted: bool = True  # False: solved only because another period needs it
-    built: Built | None = None  # None: whoever clears it builds it
-    in_day: InDay | None = None  # None: its file has no storage
-    scheduled: Scheduled | None = None  # None: any storage stands idle
+    built: BuiltMarket | None = None  # None: the market is built when the period is cleared
+    in_day: DayNeighbours | None = None  # None: the file has no storage
+    scheduled: Scheduled | None = None  # its part of the day's schedule. None: storage stands idle
 
     @property
     def needs(self) -> list[str]:
-        """The labels of the periods that must be cleared with it."""
+        """The labels of the periods that must be cleared with this one."""
         return [label for label in (self.follows, *(self.in_day or ())) if label is not None]
 
     @property
     def is_case(self) -> bool:
-        return isinstance(self.unedited, CaseBase)
+        return isinstance(self.unedited, UneditedCasePeriod)
 
     def final_document(self) -> Document:
-        """Its inputs after every change."""
-        return self._edited([])[-1].document
+        """The period's inputs after every edit."""
+        return self._apply_edits([]).after_overrides.document
 
     def document(self) -> Document:
-        """The same, with plain mappings where a market case has its columns."""
+        """As `final_document`, but with plain mappings where a market case has arrays."""
         document = PlacedDict(self.final_document())
         for key, section in document.items():
             document[key] = section.entries if isinstance(section, CaseSection) else section
         return document
 
     def validated(self, document: Document) -> ScenarioFile:
-        """Its inputs, with every entry as the schema has it."""
+        """The period's `document` as the schema parses it, with its `minutes` and `ramping`."""
         file = validate(ScenarioFile, with_default_cvp(document), self.file)
         return file.model_copy(update={"minutes": self.timing.minutes, "ramping": self.ramping})
 
-    def build(self) -> Built:
+    def build(self) -> BuiltMarket:
+        """Applies the edits and assembles the market, unless the period already holds it."""
         if self.built is not None:
             return self.built
         with step("built period %s", self.label):
             warnings: list[Problem] = []
-            stages = own, changed, final = self._edited(warnings)
-            market, doubts = build_market(final.document, self.file, self.timing.minutes)
+            stages = self._apply_edits(warnings)
+            after_period_edits, after_changes, after_overrides = stages
+            document = after_overrides.document
+            market, market_warnings = build_market(document, self.file, self.timing.minutes)
         market = with_ramping(market, self.ramping, self.timing.minutes)
+
         warnings += [warning for stage in stages for warning in stage.warnings]
-        warnings += [*doubts, *self._idle_ramping(market)]
-        written = [*changed.written, *final.written]
-        warnings += doubts_about_effects(own.document, final.document, written, self.file)
+        warnings += [*market_warnings, *self._idle_ramping_warnings(market)]
+        written = [*after_changes.written, *after_overrides.written]
+        warnings += doubts_about_effects(after_period_edits.document, document, written, self.file)
+
         restarted = frozenset(market.offers.name[held_offers(market)])
         if self.ramping != "carried":
-            restarted |= _restarted(own) | _restarted(changed)
-        changed_offers = getattr(final.document.get("offers"), "places", ())
-        authored = (n for n in changed_offers if is_written(final.document, ["offers", n]))
-        return Built(
+            restarted |= _restarted_offers(after_period_edits) | _restarted_offers(after_changes)
+        return BuiltMarket(
             market=market,
             warnings=tuple(warnings),
             restarted=restarted,
-            start_changes={
-                str(at[1]): edit
-                for at, edit in changed.written
-                if at[0] == "offers" and tuple(at[2:]) == ("initial_mw",) and not edit.is_override
-            },
-            authored=frozenset(name for name in authored if name in market.offers),
-            touched=_touched(stages),
+            initial_mw_edits=_initial_mw_edits(after_changes),
+            authored_offers=_authored_offers(document, market),
+            touched=stages.touched(),
         )
 
     def with_market(self) -> "PeriodInput":
+        """A copy that holds its built market. An InputError names the period, where that helps."""
         try:
             return self._replace(built=self.build())
         except InputError as error:
-            raise _in_periods(error, [self], is_in_every_period=False) from None
+            raise _naming_periods(error, [self], is_in_every_period=False) from None
 
     def market(self, previous: Previous | None = None) -> tuple[Market, list[Problem]]:
-        """The period's market and its warnings."""
+        """The market to clear, with storage as scheduled and offers starting from `previous`.
+
+        Its warnings come with it.
+        """
         built = self.with_market().build()
         market, warnings = built.market, list(built.warnings)
-        market = market.as_scheduled(self.scheduled) if self.scheduled else market
+        if self.scheduled:
+            market = market.as_scheduled(self.scheduled)
         if previous is not None:
-            # An offer that was not there stood at zero.
+            # An offer that was not in the previous period starts from zero.
             names = (name for name in market.offers.names if name not in built.restarted)
-            carried = {name: previous.cleared.get(name, 0.0) for name in names}
-            starts = np.array([carried.get(name) for name in market.offers.names], float)
-            since = self.timing.minutes_to_ramp_from(previous.timing)
-            offers = with_ramps(market.offers, self.timing.minutes, starts, since)
+            carried_mw = {name: previous.cleared_mw.get(name, 0.0) for name in names}
+            starts = np.array([carried_mw.get(name) for name in market.offers.names], float)
+            ramp_minutes = self.timing.minutes_to_ramp_from(previous.timing)
+            offers = with_ramps(market.offers, self.timing.minutes, starts, ramp_minutes)
             market = replace(market, offers=offers)
-            idle = (edit for name, edit in built.start_changes.items() if name in carried)
-            warnings += dict.fromkeys(e.place.problem(_STARTS_AS_CLEARED, e.path) for e in idle)
-        return market, [*warnings, *self._stuck_ramps(market, built.authored)]
+            ignored = (edit for name, edit in built.initial_mw_edits.items() if name in carried_mw)
+            warnings += dict.fromkeys(
+                edit.place.problem(_STARTS_AS_CLEARED, edit.path) for edit in ignored
+            )
+        return market, [*warnings, *self._broken_ramp_warnings(market, built.authored_offers)]
 
     def edits(self) -> tuple[Edit, ...]:
         return (*self.own_edits, *self.changes, *self.overrides)
 
     def touched(self) -> Touched:
+        """The number of values that each change touches in this period."""
         if self.built is not None:
-            return by_change(self.built.touched)
-        return by_change(self.selections()[0]) if self.edits() else {}
+            return counts_by_change(self.built.touched)
+        return counts_by_change(self.counts_and_misses()[0]) if self.edits() else {}
 
-    def selections(self) -> tuple[Mapping[EditId, int], list[tuple[Edit, Miss]]]:
+    def counts_and_misses(self) -> tuple[Mapping[EditId, int], list[tuple[Edit, Miss]]]:
         """How many values each edit touches, and why any touches none. No market is built."""
-        stages = self._edited([])
-        return _touched(stages), [missed for stage in stages for missed in stage.missed]
+        stages = self._apply_edits([])
+        return stages.touched(), [missed for stage in stages for missed in stage.missed]
 
     def is_named_in_errors(self, is_in_every_period: bool) -> bool:
-        """Name the period if only some have the fault, or if `scale` or `add` produced it."""
+        """Name the period if only some have the fault, or if `scale` or `add` may have made it."""
         if any(edit.operation != "value" for edit in self.edits()):
-            return not (self.is_only and self.label == "1")
-        return not (self.is_only or is_in_every_period)
+            return not (self.is_only_period and self.label == "1")
+        return not (self.is_only_period or is_in_every_period)
 
     def is_unreadable(self) -> bool:
-        """Whether it is a market case's period that is bad as published."""
-        if not isinstance(self.unedited, CaseBase):
+        """Whether this is a market case's period that cannot be built even with no changes."""
+        if not isinstance(self.unedited, UneditedCasePeriod):
             return False
         published = self.unedited._replace(layers=Layers((), (), None))
         try:
@@ -200,22 +220,23 @@ class PeriodInput(NamedTuple):
             return True
         return False
 
-    def _edited(self, warnings: list[Problem]) -> tuple[Edited, Edited, Edited]:
+    def _apply_edits(self, warnings: list[Problem]) -> _EditStages:
         shape = shape_of(ScenarioFile)
-        if isinstance(self.unedited, CaseBase):
+        if isinstance(self.unedited, UneditedCasePeriod):
             from nzdispatch.gdx.document import case_document
 
-            base = self.unedited.layers.merged(shape, case_document(self.unedited.period, warnings))
+            published = case_document(self.unedited.records, warnings)
+            base = self.unedited.layers.merged(shape, published)
         else:
             base = self.unedited
-        own = apply_edits(base, self.own_edits, shape)
+        after_period_edits = apply_edits(base, self.own_edits, shape)
         apply = partial(apply_edits, shape=shape, prepare=_with_demand_shared_out)
-        changed = apply(own.document, self.changes, may_undo=True)
-        final = apply(changed.document, self.overrides)
-        return own, changed, final
+        after_changes = apply(after_period_edits.document, self.changes, may_undo=True)
+        after_overrides = apply(after_changes.document, self.overrides)
+        return _EditStages(after_period_edits, after_changes, after_overrides)
 
-    def _stuck_ramps(self, market: Market, authored: frozenset[str]) -> Iterator[Problem]:
-        """An outage that is written as no capacity leaves the offer a ramp that it must break."""
+    def _broken_ramp_warnings(self, market: Market, authored: frozenset[str]) -> Iterator[Problem]:
+        """Warns of offers that cannot ramp down to their limit, as when an outage is 0 MW."""
         offers = market.offers
         limits = offers.by_unit(offers.energy_limit)
         for row in (offers.lowest > limits + MW_TOLERANCE).nonzero()[0].tolist():
@@ -229,8 +250,8 @@ class PeriodInput(NamedTuple):
                 )
                 yield Place(self.file).problem(message, f"offers.{name}")
 
-    def _idle_ramping(self, market: Market) -> list[Problem]:
-        if not (self.is_only and market.has_ramping) or self.is_case:
+    def _idle_ramping_warnings(self, market: Market) -> list[Problem]:
+        if not (self.is_only_period and market.has_ramping) or self.is_case:
             return []
         if market.offers.has_ramp.any():
             return []
@@ -239,29 +260,45 @@ class PeriodInput(NamedTuple):
 
 
 def _with_demand_shared_out(document: Document, edit: Edit) -> Document:
-    """An island's `demand` holds for the nodes, bids and buses that it was given with."""
+    """Shares each island's `demand` out among its nodes, before an edit to nodes, bids or buses.
+
+    That total holds only for the nodes, bids and buses that it was given with.
+    """
     section = shape_of(ScenarioFile).field_named(first_key(edit.path))
     return with_demand_at_nodes(document) if section in ("nodes", "bids", "buses") else document
 
 
-def _touched(stages: Sequence[Edited]) -> Counter[EditId]:
-    return sum((stage.touched for stage in stages), Counter())
-
-
-def _restarted(edited: Edited) -> frozenset[str]:
+def _restarted_offers(edited: Edited) -> frozenset[str]:
+    """The offers to which these edits gave an `initial_mw`, by its path or within a whole offer."""
     offers = edited.document.get("offers")
-    within = (at[2:] for at, _ in edited.written if at[0] == "offers")
-    if not (isinstance(offers, Mapping) and any(at in ((), ("initial_mw",)) for at in within)):
+    keys_in_offers = (keys[2:] for keys, _ in edited.written if keys[0] == "offers")
+    may_set_any = any(keys in ((), ("initial_mw",)) for keys in keys_in_offers)
+    if not (isinstance(offers, Mapping) and may_set_any):
         return frozenset()
     return frozenset(name for name in offers if edited.wrote(["offers", name, "initial_mw"]))
 
 
-class Contents(NamedTuple):
-    """What a Scenario holds, which is no part of the public API."""
+def _initial_mw_edits(edited: Edited) -> dict[str, Edit]:
+    return {
+        str(keys[1]): edit
+        for keys, edit in edited.written
+        if keys[0] == "offers" and tuple(keys[2:]) == ("initial_mw",) and not edit.is_override
+    }
 
-    periods: tuple[PeriodInput, ...]
+
+def _authored_offers(document: Document, market: Market) -> frozenset[str]:
+    names = getattr(document.get("offers"), "places", ())  # a case's untouched offers have no place
+    return frozenset(
+        name for name in names if is_written(document, ["offers", name]) and name in market.offers
+    )
+
+
+class ScenarioContents(NamedTuple):
+    """The working parts of a Scenario, which are no part of the public API."""
+
+    periods: tuple[PeriodInput, ...]  # the wanted ones, and any that must be cleared with them
     expect: tuple[Expected, ...]
-    changes: Touched  # each that was asked for, with the values that it set for all periods
+    changes: Touched  # every change, with the number of header values that it set
     unused: Unused
 
 
@@ -271,7 +308,7 @@ class Scenario:
 
     name: str
     warnings: tuple[Problem, ...]
-    _contents: Contents
+    _contents: ScenarioContents
 
     @property
     def periods(self) -> tuple[str, ...]:
@@ -282,7 +319,7 @@ class Scenario:
         return f"<Scenario {self.name!r}, {len(self.periods)} period(s)>"
 
 
-def contents_of(scenario: Scenario) -> Contents:
+def contents_of(scenario: Scenario) -> ScenarioContents:
     return scenario._contents
 
 
@@ -291,13 +328,17 @@ def wanted_periods(scenario: Scenario) -> list[PeriodInput]:
 
 
 def periods_needed(periods: Sequence[PeriodInput], wanted: Set[str]) -> list[PeriodInput]:
-    """Those that are wanted, and those that must be cleared with them."""
-    needed = set(with_those_needed({period.label: period.needs for period in periods}, wanted))
-    return [own._replace(wanted=own.label in wanted) for own in periods if own.label in needed]
+    """The periods with the `wanted` labels, marked so, and all that must be cleared with them."""
+    needed = set(labels_needed({period.label: period.needs for period in periods}, wanted))
+    return [
+        period._replace(wanted=period.label in wanted)
+        for period in periods
+        if period.label in needed
+    ]
 
 
-def by_change(touched: Mapping[EditId, int]) -> Touched:
-    """A profile is one change, with an edit for each of its columns."""
+def counts_by_change(touched: Mapping[EditId, int]) -> Touched:
+    """Sums counts by edit into counts by change. A profile has an edit for each of its columns."""
     counts: dict[ChangeId, int] = {}
     for (change, _), count in touched.items():
         if change is not None:
@@ -306,8 +347,9 @@ def by_change(touched: Mapping[EditId, int]) -> Touched:
 
 
 def changes_to_be_made(scenario: Scenario) -> tuple[ChangeMade, ...]:
-    """What each change touches, for a report that clears nothing or many versions."""
-    tally = ChangeTally(changes := contents_of(scenario).changes)
+    """What each change will touch, for a report that clears nothing, or clears many versions."""
+    changes = contents_of(scenario).changes
+    tally = ChangeTally(changes)
     for period in wanted_periods(scenario) if changes else ():
         with suppress(InputError):  # it is reported when the period is cleared or shown
             tally.add(period.label, period.timing, period.touched())
@@ -315,7 +357,7 @@ def changes_to_be_made(scenario: Scenario) -> tuple[ChangeMade, ...]:
 
 
 def readable_documents(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, Document]]:
-    """Each period's inputs in turn. A case's unreadable ones are left out, if any remain."""
+    """Each period with its inputs. A case's unreadable periods are skipped, unless all are so."""
     is_any_readable = False
     for period in periods:
         try:
@@ -332,7 +374,7 @@ def documents_of(scenario: Scenario) -> Iterator[Document]:
     return (document for _, document in readable_documents(contents_of(scenario).periods))
 
 
-def built_periods(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, Built]]:
+def built_periods(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, BuiltMarket]]:
     """Each period with its market. Any faults, from all of the periods, are raised at the end."""
     faults: dict[tuple[str, str, str], tuple[Problem, list[PeriodInput]]] = {}
     unlisted = 0
@@ -341,24 +383,24 @@ def built_periods(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput,
             yield period, period.build()
         except InputError as error:
             unlisted = max(unlisted, unlisted_faults(error))
-            for problem in error.problems:  # a bad column is said once, not for each row
+            for problem in error.problems:  # a bad column is reported once, not for each row
                 key = problem.file, problem.key, problem.message
                 faults.setdefault(key, (problem, []))[1].append(period)
     if faults:
-        errors = (
-            _in_periods(InputError([problem]), found, len(found) == len(periods) > 1)
-            for problem, found in faults.values()
-        )
-        raise InputError((problem for error in errors for problem in error.problems), unlisted)
+        problems: list[Problem] = []
+        for problem, faulty in faults.values():
+            is_in_every_period = len(faulty) == len(periods) > 1
+            problems += _naming_periods(InputError([problem]), faulty, is_in_every_period).problems
+        raise InputError(problems, unlisted)
 
 
-def _in_periods(
+def _naming_periods(
     error: InputError, periods: list[PeriodInput], is_in_every_period: bool
 ) -> InputError:
-    """The error, saying which periods have it."""
+    """The error, with the periods that have it named in each message, where that helps."""
     if not periods[0].is_named_in_errors(is_in_every_period):
         return error
-    more = f" and {len(periods) - 1:,} more" if periods[1:] else ""
-    where = f" (in period {periods[0].label}{more})"
+    others = f" and {len(periods) - 1:,} more" if periods[1:] else ""
+    where = f" (in period {periods[0].label}{others})"
     named = (replace(problem, message=problem.message + where) for problem in error.problems)
     return InputError(named, unlisted_faults(error))

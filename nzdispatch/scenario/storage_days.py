@@ -1,8 +1,7 @@
-"""The days over which storage is scheduled, and the rule that its keys hold all day."""
+"""The days over which storage is scheduled, and the check that a battery is the same all day."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import groupby
 from typing import Any
 
 from nzdispatch.errors import InputError
@@ -11,13 +10,13 @@ from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.paths import first_key
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.market.timing import Timeline
-from nzdispatch.scenario.scenario import InDay, PeriodInput
+from nzdispatch.scenario.scenario import DayNeighbours, PeriodInput
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
 _FIX = "A battery's own keys are the same all day. Give the change no times, or whole dates"
 
 
-def on_storage(edits: Iterable[Edit]) -> list[Edit]:
+def storage_edits(edits: Iterable[Edit]) -> list[Edit]:
     return [edit for edit in edits if _is_on_storage(edit.path)]
 
 
@@ -26,54 +25,67 @@ def _is_on_storage(path: str) -> bool:
     return shape_of(ScenarioFile).field_named(first_key(path)) == "storage"
 
 
-def days_of(timeline: Timeline) -> dict[str, InDay]:
-    """By label. A period is in the trading day in which it starts. Undated ones are one day."""
-    dated, latest = [], ""
+def neighbours_in_day(timeline: Timeline) -> dict[str, DayNeighbours]:
+    """By label, each period's neighbours in the trading day in which it starts.
+
+    Undated periods all count as one day.
+    """
+    labels_by_day: dict[str, list[str]] = {}
+    day = ""
     for period in timeline:
-        latest = max(latest, period.timing.iso_date or "")
-        dated.append((latest, period.label))
-    links: dict[str, InDay] = {}
-    for _, day in groupby(dated, key=lambda own: own[0]):
-        labels = [label for _, label in day]
-        links |= dict(zip(labels, map(InDay, [None, *labels], [*labels[1:], None]), strict=False))
-    return links
+        day = max(day, period.timing.iso_date or "")
+        labels_by_day.setdefault(day, []).append(period.label)
+    neighbours: dict[str, DayNeighbours] = {}
+    for labels in labels_by_day.values():
+        for label, before, after in zip(labels, [None, *labels], [*labels[1:], None], strict=False):
+            neighbours[label] = DayNeighbours(before, after)
+    return neighbours
 
 
-def require_the_same_all_day(periods: Sequence[PeriodInput]) -> None:
-    """Only periods with different changes to storage need to be built and compared."""
-    first: PeriodInput | None = None
+def require_same_storage_all_day(periods: Sequence[PeriodInput]) -> None:
+    """Raises InputError if anything under `storage` differs between two periods of one day.
+
+    Only periods with different edits to storage need to be built and compared.
+    """
+    first: PeriodInput | None = None  # of the day
     for period in periods:
-        if period.in_day is None or period.in_day.before is None:
-            first = None
-        is_like = first is not None and on_storage(first.edits()) == on_storage(period.edits())
-        if first is None:
+        starts_a_day = period.in_day is None or period.in_day.before is None
+        if first is None or starts_a_day:
             first = period
-        elif not is_like and not period.is_unreadable():
-            first = period if first.is_unreadable() else first
-            _compare(first, period)
+            continue
+        has_other_edits = storage_edits(first.edits()) != storage_edits(period.edits())
+        if has_other_edits and not period.is_unreadable():
+            if first.is_unreadable():
+                first = period
+            _require_same_storage(first, period)
 
 
-def _compare(first: PeriodInput, later: PeriodInput) -> None:
-    documents = [period.with_market().document() for period in (first, later)]
-    one, other = (dict(_keys(document)) for document in documents)
-    if (keys := next((own for own in one | other if one.get(own) != other.get(own)), None)) is None:
+def _require_same_storage(first: PeriodInput, later: PeriodInput) -> None:
+    first_document, later_document = (period.with_market().document() for period in (first, later))
+    in_first = dict(_storage_values(first_document))
+    in_later = dict(_storage_values(later_document))
+    differing = (keys for keys in in_first | in_later if in_first.get(keys) != in_later.get(keys))
+    if (keys := next(differing, None)) is None:
         return
-    if len(keys) == 2:
-        there, missing = (first, later) if keys in one else (later, first)
-        found = f"is there in period {there.label}, but not in period {missing.label}"
+    if len(keys) == 2:  # a whole battery
+        having, lacking = (first, later) if keys in in_first else (later, first)
+        difference = f"is there in period {having.label}, but not in period {lacking.label}"
     else:
-        found = f"is {_words(one[keys])} in period {first.label}, but {_words(other[keys])} in "
-        found += f"period {later.label}"
-    edits = [on_storage(period.edits()) for period in (later, first)]
-    blamed = next((own for own in (*edits[0], *edits[1]) if not all(own in e for e in edits)), None)
-    message = f"{found}. {_FIX}"
-    if blamed is None:
-        raise InputError([problem_at(documents[1], later.file, list(keys), message)])
-    raise blamed.place.error(message, ".".join(keys))
+        difference = (
+            f"is {_value_text(in_first[keys])} in period {first.label}, "
+            f"but {_value_text(in_later[keys])} in period {later.label}"
+        )
+    message = f"{difference}. {_FIX}"
+    # Blame an edit that only one of the two periods has.
+    first_edits, later_edits = storage_edits(first.edits()), storage_edits(later.edits())
+    for edit in (*later_edits, *first_edits):
+        if edit not in later_edits or edit not in first_edits:
+            raise edit.place.error(message, ".".join(keys))
+    raise InputError([problem_at(later_document, later.file, list(keys), message)])
 
 
-def _keys(document: Document) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """Each battery, and then each of their keys as it stands."""
+def _storage_values(document: Document) -> Iterator[tuple[tuple[str, ...], object]]:
+    """The path of each battery, with True; then that of each battery's keys, with its value."""
     shape = shape_of(ScenarioFile)
     batteries: Mapping[str, Any] = document.get("storage") or {}
     yield from ((("storage", name), True) for name in batteries)
@@ -82,7 +94,7 @@ def _keys(document: Document) -> Iterator[tuple[tuple[str, ...], Any]]:
             yield ("storage", name, key), shape.parsed(document, ["storage", name, key])
 
 
-def _words(value: Any) -> str:
+def _value_text(value: object) -> str:
     if isinstance(value, bool | float):
         return str(value).lower() if isinstance(value, bool) else f"{value:g}"
     return "not given" if value is None else str(value)

@@ -23,7 +23,7 @@ from nzdispatch.market import timing
 _MINUTE, _DAY = timedelta(minutes=1), timedelta(days=1)
 _WHOLE_DAY = _DAY / _MINUTE
 _LONGEST_LONE_STEP = 120  # minutes. Two periods further apart are taken for snapshots
-# A spreadsheet may write midnight as a date alone. A time this close before is the sign of it.
+# A spreadsheet may write midnight as a date alone. The sign is a time at most this long before.
 _LONGEST_STEP_TO_MIDNIGHT = timedelta(hours=1)
 _LONGEST_GAP_OVERNIGHT = timedelta(hours=12)  # beyond it, a time is more likely out of order
 _OVERLAP = (
@@ -49,86 +49,94 @@ class WrittenTime(NamedTuple):
         return self.trading_period is None and start is not None and start == When(start.day)
 
 
-_Written = Sequence[WrittenTime]
-
-
 class _Start(NamedTuple):
+    """The instants at which a written time could start."""
+
     day: date | None
     instants: list[datetime]  # none if it follows the period before; two in the repeated hour
     is_half_hour: bool = False  # it is given as a trading period alone
 
 
+class _Interval(NamedTuple):
+    start: datetime
+    end: datetime
+
+
 def timetable(
-    written: _Written,
+    times: Sequence[WrittenTime],
     warnings: list[Problem],
     *,
     day: date | None = None,
     minutes: float | None = None,
     is_profile: bool = False,
 ) -> list[timing.Timing]:
-    """A period with no start follows the one before, and a bare time takes the last date given.
+    """The timing of each of the `times`. Raises InputError if any is unclear, or if two overlap.
 
-    `day` and `minutes` hold where a period gives none of its own.
+    A period with no start follows the one before, and a bare time takes the last date given.
+    `day` and `minutes` hold where a period gives none.
     """
-    starts = _starts(written, day, is_profile)
-    lengths = _stated_lengths(written, starts, minutes, is_profile)
+    starts = _starts(times, day, is_profile)
+    lengths = _stated_lengths(times, starts, minutes, is_profile)
     if None in lengths:
-        usual = _usual_minutes(written, starts, lengths, warnings)
-        lengths = [length or usual for length in lengths]
+        usual_minutes = _usual_minutes(times, starts, lengths, warnings)
+        lengths = [length or usual_minutes for length in lengths]
     timings: list[timing.Timing] = []
     problems: list[Problem] = []
-    last: tuple[datetime, datetime] | None = None  # when the period before starts and ends
-    days_on = None
-    for entry, start, length in zip(written, starts, lengths, strict=True):
+    previous: _Interval | None = None
+    day_shift = None
+    for entry, start, length in zip(times, starts, lengths, strict=True):
         assert length is not None
-        begins = start.instants[0] if start.instants else last[1] if last else None
-        if begins is None:
+        if start.instants:
+            begins = start.instants[0]
+        elif previous:
+            begins = previous.end
+        else:
             timings.append(timing.Timing(length))
             continue
         if start.instants and start.day is None:
-            days_on = _days_on(begins, last, days_on)
-            begins += days_on
-        if last and begins < last[1] - timedelta(milliseconds=1):
+            day_shift = _undated_shift(begins, previous, day_shift)
+            begins += day_shift
+        if previous and begins < previous.end - timedelta(milliseconds=1):
             problems.append(entry.place.problem(_OVERLAP, "start"))
             continue
         timings.append(timing.clock_timing(begins, length, dated=start.day is not None))
-        last = begins, begins + length * _MINUTE
+        previous = _Interval(begins, begins + length * _MINUTE)
     raise_any(problems)
     return timings
 
 
-def _days_on(
-    start: datetime, last: tuple[datetime, datetime] | None, so_far: timedelta | None
+def _undated_shift(
+    start: datetime, previous: _Interval | None, shift_so_far: timedelta | None
 ) -> timedelta:
     """How far to move a start that has no date, and so was read as on ORDINARY_DAY.
 
     A time no later than the last start is on a later day, if that period ran to midnight.
     """
-    if last is None or so_far is None:
+    if previous is None or shift_so_far is None:
         return timing.ORDINARY_DAY - day_of(start)  # a time in another zone can be a day out
-    last_start, last_end = last
+    last_start, last_end = previous
     to_last_day = day_of(last_start) - day_of(start)
     if start + to_last_day > last_start:
         return to_last_day
     to_next_day = day_of(last_end) - day_of(start)
     if to_next_day > to_last_day and start + to_next_day - last_end <= _LONGEST_GAP_OVERNIGHT:
         return to_next_day
-    return so_far
+    return shift_so_far
 
 
-def _starts(written: _Written, day: date | None, is_profile: bool) -> list[_Start]:
+def _starts(times: Sequence[WrittenTime], day: date | None, is_profile: bool) -> list[_Start]:
     starts: list[_Start] = []
     problems: list[Problem] = []
-    for entry in written:
+    for entry in times:
         try:
-            starts.append(_start(entry, day, not starts, is_profile))
+            starts.append(_start(entry, day, is_first=not starts, is_profile=is_profile))
             day = starts[-1].day
         except ValueError as error:
             key = "trading_period" if entry.trading_period else "start"
             problems.append(entry.place.problem(str(error), key))
             starts.append(_Start(day, []))
-    starts = list(_settled_by_order(starts))
-    for entry, start in zip(written, starts, strict=True):
+    starts = list(_resolve_repeated_hour(starts))
+    for entry, start in zip(times, starts, strict=True):
         if len(start.instants) > 1:
             problems.append(entry.place.problem(_happens_twice(start.instants[0]), "start"))
     raise_any(problems)
@@ -136,19 +144,20 @@ def _starts(written: _Written, day: date | None, is_profile: bool) -> list[_Star
 
 
 def _start(entry: WrittenTime, last_day: date | None, is_first: bool, is_profile: bool) -> _Start:
+    """Raises ValueError if the entry's keys disagree, or if it has a date but no time."""
     when = entry.start or When()
-    own_day = when.day
+    local_day = when.day  # in New Zealand, which differs if the time is given in another zone
     if when.day and when.clock is not None and when.offset is not None:
-        own_day = day_of(instants(when.day, when.clock, when.offset)[0])
-    if entry.day and when.day and entry.day not in (when.day, own_day):
-        raise ValueError(f"is on {own_day}, but `date` is {entry.day}. Correct one of them")
+        local_day = day_of(instants(when.day, when.clock, when.offset)[0])
+    if entry.day and when.day and entry.day not in (when.day, local_day):
+        raise ValueError(f"is on {local_day}, but `date` is {entry.day}. Correct one of them")
     day = when.day or entry.day or last_day
     number = entry.trading_period or when.trading_period
     if when.trading_period not in (None, number):
         raise ValueError(f"is {number}, but `start` is TP{when.trading_period}. Correct one")
     if number is not None:
-        instant = _in_trading_period(when, own_day or day, number, is_profile)
-        return _Start(own_day or day, [instant], when.clock is None)
+        instant = _in_trading_period(when, local_day or day, number, is_profile)
+        return _Start(local_day or day, [instant], when.clock is None)
     if entry.start is not None:
         return _Start(day, instants(day or timing.ORDINARY_DAY, when.clock or time(), when.offset))
     if entry.day or (day and is_first):
@@ -157,11 +166,14 @@ def _start(entry: WrittenTime, last_day: date | None, is_first: bool, is_profile
 
 
 def _in_trading_period(when: When, day: date | None, number: int, is_profile: bool) -> datetime:
-    """A profile with no date may be used on any day, so it can have the longest day's."""
+    """The start of the trading period, or the clock time within it if `when` gives one.
+
+    A profile with no date may be used on any day, so it may list as many as the longest day has.
+    """
     count = timing.length_of(day or timing.ORDINARY_DAY) // timing.HALF_HOUR
     if number > (MOST_TRADING_PERIODS if is_profile and day is None else count):
-        which = day or "a day with no date"
-        raise ValueError(f"there is no trading period {number}, because {which} has {count}")
+        day_name = day or "a day with no date"
+        raise ValueError(f"there is no trading period {number}, because {day_name} has {count}")
     begins = timing.TradingPeriod(day or timing.ORDINARY_DAY, number).start
     # A workbook may keep a date alone as its midnight.
     if when.clock is None or (when.day and when.clock == time() and when.offset is None):
@@ -175,15 +187,22 @@ def _in_trading_period(when: When, day: date | None, number: int, is_profile: bo
     )
 
 
-def _settled_by_order(starts: list[_Start]) -> Iterator[_Start]:
-    """In the hour that repeats, the second time round begins where the clock goes back."""
-    for (_, repeats), group in groupby(starts, key=lambda s: (s.day, len(s.instants) > 1)):
+def _resolve_repeated_hour(starts: list[_Start]) -> Iterator[_Start]:
+    """Picks one of the two instants of each start in the hour that daylight saving repeats.
+
+    The second pass begins where the written times go back. Unless they do so just once, both stay.
+    """
+    runs = groupby(starts, key=lambda start: (start.day, len(start.instants) > 1))
+    for (_, is_repeated_hour), group in runs:
         run = list(group)
-        steps = enumerate(pairwise(run), 1) if repeats else ()
-        turns = [index for index, (one, following) in steps if following.instants <= one.instants]
+        steps = enumerate(pairwise(run), 1) if is_repeated_hour else ()
+        steps_back = [
+            index for index, (earlier, later) in steps if later.instants <= earlier.instants
+        ]
         for index, start in enumerate(run):
-            if len(turns) == 1:
-                start = start._replace(instants=[start.instants[index >= turns[0]]])
+            if len(steps_back) == 1:
+                is_second_pass = index >= steps_back[0]
+                start = start._replace(instants=[start.instants[is_second_pass]])
             yield start
 
 
@@ -195,19 +214,19 @@ def _happens_twice(instant: datetime) -> str:
 
 
 def _stated_lengths(
-    written: _Written, starts: Sequence[_Start], minutes: float | None, is_profile: bool
+    times: Sequence[WrittenTime], starts: Sequence[_Start], minutes: float | None, is_profile: bool
 ) -> list[float | None]:
     """The minutes that each entry lasts, or None where nothing says."""
     lengths: list[float | None] = []
     problems: list[Problem] = []
-    for index, (entry, start) in enumerate(zip(written, starts, strict=True)):
+    for index, (entry, start) in enumerate(zip(times, starts, strict=True)):
         length = entry.minutes or minutes
         if entry.end is not None:
             with noting_faults(problems), entry.place.blamed("end"):
                 length = _minutes_to_end(entry, start)
         elif entry.is_row and start.day and start.instants == [midnight(start.day)]:
             is_a_day = is_profile and entry.is_date_alone
-            is_a_day = is_a_day and not _is_only_midnight(index, written, starts)
+            is_a_day = is_a_day and not _is_only_midnight(index, times, starts)
             if length == _WHOLE_DAY or (length is None and is_a_day):
                 length = timing.length_of(start.day) / _MINUTE
         lengths.append(length)
@@ -215,14 +234,14 @@ def _stated_lengths(
     return lengths
 
 
-def _is_only_midnight(index: int, written: _Written, starts: Sequence[_Start]) -> bool:
-    """In a run of times, a spreadsheet may write midnight as a date alone."""
-    own = starts[index]
-    if index + 1 < len(starts) and starts[index + 1].day == own.day:
+def _is_only_midnight(index: int, times: Sequence[WrittenTime], starts: Sequence[_Start]) -> bool:
+    """Whether a date alone means midnight and not a whole day, as a spreadsheet may write it."""
+    start = starts[index]
+    if index + 1 < len(starts) and starts[index + 1].day == start.day:
         return True
-    if index == 0 or written[index - 1].minutes or not starts[index - 1].instants:
+    if index == 0 or times[index - 1].minutes or not starts[index - 1].instants:
         return False
-    step = own.instants[0] - starts[index - 1].instants[0]
+    step = start.instants[0] - starts[index - 1].instants[0]
     return timedelta() < step <= _LONGEST_STEP_TO_MIDNIGHT
 
 
@@ -250,7 +269,10 @@ def _minutes_to_end(entry: WrittenTime, start: _Start) -> float:
 
 
 def _end_of_date(day: date, entry: WrittenTime, start: _Start) -> datetime:
-    """An end that is a date alone includes that day, as in the Authority's daily exports."""
+    """When a row ends whose `end` is a date alone.
+
+    As a rule that day is included, as in the Authority's daily exports.
+    """
     begins = start.instants[0]
     if start.is_half_hour and day == start.day:
         return begins + timing.HALF_HOUR  # it only repeats the trading period's date
@@ -271,18 +293,21 @@ def _instants_ending(day: date, clock: time, offset: timedelta | None) -> list[d
     ends: set[datetime] = set()
     for early in (timedelta(), second):
         with suppress(ValueError):
-            found = instants((shown - early).date(), (shown - early).time(), offset)
-            ends.update(instant + early for instant in found)
+            candidates = instants((shown - early).date(), (shown - early).time(), offset)
+            ends.update(instant + early for instant in candidates)
     return sorted(ends) or instants(day, clock, offset)  # which then says why there is none
 
 
 def _usual_minutes(
-    written: _Written, starts: list[_Start], lengths: list[float | None], warnings: list[Problem]
+    times: Sequence[WrittenTime],
+    starts: list[_Start],
+    lengths: list[float | None],
+    warnings: list[Problem],
 ) -> float:
     """The length of a period that states none: half an hour, or a table's shorter step."""
     steps = [
         (entry, _minutes_between(start, after))
-        for entry, length, (start, after) in zip(written, lengths, pairwise(starts), strict=False)
+        for entry, length, (start, after) in zip(times, lengths, pairwise(starts), strict=False)
         if start.instants and after.instants and not (length or start.is_half_hour)
     ]
     if not steps:

@@ -1,4 +1,4 @@
-"""The one reading of a stretch of time, for rules, for the rows of profiles and for `--period`."""
+"""Windows of time, as rules and the rows of profiles have, and the periods that --period picks."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -39,7 +39,7 @@ _POSITIONS = re.compile(r"(\d{1,9})(?:-(\d{1,9}))?", re.ASCII)
 
 
 class TimeSpan(NamedTuple):
-    """In UTC. `start` is included, and `end` is not."""
+    """A window with dates, in UTC. `start` is included, and `end` is not."""
 
     start: datetime
     end: datetime
@@ -49,36 +49,38 @@ class TimeSpan(NamedTuple):
 
 
 class Daily(NamedTuple):
-    """A window with no date. It comes round every day, and runs on past midnight."""
+    """A window with no date. It comes round every day, and may run on past midnight."""
 
     start: When | None
     end: When | None = None  # None, with no `minutes`: midnight
     includes_end: bool = False
-    minutes: float | None = None  # a row's length. If it has an end too, that on an ordinary day
+    minutes: float | None = None  # a row's length; on an ordinary day, if the row has an `end` too
 
     def spans(self, day: date, days_ago: int) -> Iterator[TimeSpan]:
-        """The time on `day` that it covers, from when it opened that day or the day before.
+        """The parts of `day` that the window covers, where it opened `days_ago` days before.
 
         In the hour that comes twice, a clock time counts both times.
         """
-        for offset, (opens, closes) in _clocks_of(day).items():
+        for offset, (opens, closes) in _spans_by_offset(day).items():
             start, end = self._edges(day - days_ago * _DAY, offset)
             start, end = max(start, opens), min(end, closes)
             if start < end:
                 yield TimeSpan(start, end)
 
     def _edges(self, day: date, offset: timedelta) -> tuple[datetime, datetime]:
+        """The start and end of the window that opens on `day`, by clocks at this UTC offset."""
         opens = self.start or When(trading_period=1)
         start, day_ends = _on_day(opens, day, offset), midnight(day + _DAY)
-        is_lacking = opens.trading_period and start >= day_ends  # this day is too short for it
+        # The day on which daylight saving starts has no TP47, and only the longest has TP49.
+        is_past_day_end = opens.trading_period and start >= day_ends
         if self.minutes is not None:
             usual_end = start + timedelta(minutes=self.minutes)
-            return start, start if is_lacking else self._end_of_row(usual_end, day, offset)
-        if is_lacking:
+            return start, start if is_past_day_end else self._end_of_row(usual_end, day, offset)
+        if is_past_day_end:
             start = day_ends
         if self.end is None:
             return start, day_ends
-        length = _of_day(self.end, offset) - _of_day(opens, offset)
+        length = _since_midnight(self.end, offset) - _since_midnight(opens, offset)
         is_overnight = length < timedelta() or (not length and self.end.ends_the_day)
         last_day = day + _DAY if is_overnight else day
         end = _on_day(self.end, last_day, offset)
@@ -87,7 +89,10 @@ class Daily(NamedTuple):
         return start, min(end, midnight(last_day + _DAY))
 
     def _end_of_row(self, usual_end: datetime, day: date, offset: timedelta) -> datetime:
-        """Its `end`, on this day or the next: whichever is nearer. A trading period is included."""
+        """The row's `end`, on this day or the next, whichever is nearer to `usual_end`.
+
+        An end that is a trading period is included.
+        """
         if self.end is None:
             return usual_end
         included = HALF_HOUR if self.end.trading_period else timedelta()
@@ -102,7 +107,7 @@ Window = TimeSpan | Daily
 
 
 def covers(window: Window | None, timing: Timing) -> bool:
-    """Whether the period starts within it. With no window, every period does."""
+    """Whether the period starts within the window. With no window, every period does."""
     if window is None:
         return True
     if timing.start is None:
@@ -115,7 +120,10 @@ def covers(window: Window | None, timing: Timing) -> bool:
 
 
 def window_between(start: When | None, end: When | None, includes_end: bool) -> Window | None:
-    """Raises ValueError. An end with no date is the first such time after the start."""
+    """The window between two written times, or None if neither is given. Raises ValueError.
+
+    An end with no date is the first such time after the start.
+    """
     if start is None and end is None:
         return None
     if end is not None and end.ends_the_day:
@@ -136,7 +144,7 @@ def window_between(start: When | None, end: When | None, includes_end: bool) -> 
 
 
 def _until_the_day_ends(start: When | None, end: When) -> Window | None:
-    """No period starts at 24:00, so it is the same whether the end is included or not."""
+    """A window that ends at 24:00. No period starts then, so including the end changes nothing."""
     require_one_zone(start, end)
     if end.day is None and (start is None or start.day is None):
         return Daily(start) if end.offset is None else Daily(start, end)
@@ -145,6 +153,7 @@ def _until_the_day_ends(start: When | None, end: When) -> Window | None:
 
 
 def _first_after(opens: datetime, end: When) -> When:
+    """`end`, which has no date, on the first day that puts it no earlier than `opens`."""
     day = day_of(opens, end.offset)
     if end.clock is not None and end.offset is None:  # that day's clocks may skip this time
         is_past = end.clock < opens.astimezone(new_zealand()).time()
@@ -168,22 +177,22 @@ def _just_after(when: When) -> datetime:
     return midnight(when.day + _DAY) if when.clock is None else _instant(when) + _AN_INSTANT
 
 
-def _of_day(when: When, offset: timedelta) -> timedelta:
+def _since_midnight(when: When, offset: timedelta) -> timedelta:
     """The time since midnight, by clocks that are `offset` ahead of UTC."""
     if when.trading_period is not None:
         return (when.trading_period - 1) * HALF_HOUR
-    shown = datetime.combine(date.min, when.clock or time()) - datetime.min
-    return shown if when.offset is None else (shown - when.offset + offset) % _DAY
+    clock_time = datetime.combine(date.min, when.clock or time()) - datetime.min
+    return clock_time if when.offset is None else (clock_time - when.offset + offset) % _DAY
 
 
 def _on_day(when: When, day: date, offset: timedelta) -> datetime:
     if when.trading_period is not None:
         return TradingPeriod(day, when.trading_period).start
-    return datetime.combine(day, time(), UTC) - offset + _of_day(when, offset)
+    return datetime.combine(day, time(), UTC) - offset + _since_midnight(when, offset)
 
 
 @lru_cache(maxsize=16)
-def _clocks_of(day: date) -> Mapping[timedelta, TimeSpan]:
+def _spans_by_offset(day: date) -> Mapping[timedelta, TimeSpan]:
     """The parts of a day by their offset from UTC: two, as daylight saving starts or ends."""
     parts: dict[timedelta, TimeSpan] = {}
     for number in range(length_of(day) // HALF_HOUR):
@@ -194,14 +203,15 @@ def _clocks_of(day: date) -> Mapping[timedelta, TimeSpan]:
     return parts
 
 
-#: `--period`: which of a file's periods a user means.
 class Selection(NamedTuple):
-    selectors: Sequence[str] = ()
+    """Which of a file's periods a user means, as --period gives them."""
+
+    selectors: Sequence[str] = ()  # each a name, a time, a trading period, a range or positions
     option: str = "--period"  # for messages
-    may_miss: bool = False  # it is for several files, so another may have what this one lacks
+    may_miss: bool = False  # a selector may match nothing, because another file may have its period
 
 
-def select(timeline: Timeline, selection: Selection) -> set[str]:
+def select_periods(timeline: Timeline, selection: Selection) -> set[str]:
     """The labels of the periods that are picked: all of them, if there are no selectors."""
     if not selection.selectors:
         return {period.label for period in timeline}
@@ -213,49 +223,58 @@ def select(timeline: Timeline, selection: Selection) -> set[str]:
 
 
 def positions_like_trading_periods(timeline: Timeline, selection: Selection) -> Iterator[Note]:
-    """`35` is the 35th period, which in a day of five-minute cases is far from TP35."""
+    """Notes a position that may be meant as a trading period.
+
+    `35` is the 35th period, which in a day of five-minute cases is far from TP35.
+    """
     for text in (part for selector in selection.selectors for part in selector.split(",")):
-        if (places := _POSITIONS.fullmatch(text.strip())) is None:
+        if (positions := _POSITIONS.fullmatch(text.strip())) is None:
             continue
-        numbered = "-".join(f"TP{number}" for number in places.groups() if number)
-        picked, meant = _matches(timeline, text), _matches(timeline, numbered)
+        as_trading_periods = "-".join(f"TP{number}" for number in positions.groups() if number)
+        picked = _labels_matching(timeline, text)
+        meant = _labels_matching(timeline, as_trading_periods)
         first = next((period.label for period in timeline if period.label in picked), None)
         if first not in (None, text.strip()) and meant and not picked <= meant:
-            message = f"{text} counts the file's periods, and so starts at {first}"
-            yield Note(selection.option, None, "", f"{message}. A trading period is {numbered}")
+            message = (
+                f"{text} counts the file's periods, and so starts at {first}. "
+                f"A trading period is {as_trading_periods}"
+            )
+            yield Note(selection.option, None, "", message)
 
 
 class Matches:
-    """Which selectors pick something, from one timeline or from those of several files."""
+    """Tracks which selectors have picked something, from one timeline or from several files'."""
 
     def __init__(self, selection: Selection) -> None:
         self._selection = selection
         self._matched: set[str] = set()
-        self._count, self._first, self._last = 0, "", ""
+        self._period_count = 0
+        self._first_label = self._last_label = ""
 
     def add(self, timeline: Timeline) -> set[str]:
-        """The labels that each selector picks; or failing any, its parts between commas."""
-        self._count += len(timeline)
-        self._first, self._last = self._first or timeline[0].label, timeline[-1].label
+        """The labels that are picked. A selector that picks none whole is split at its commas."""
+        self._period_count += len(timeline)
+        self._first_label = self._first_label or timeline[0].label
+        self._last_label = timeline[-1].label
         picks: dict[str, set[str]] = {}
         for selector in self._selection.selectors:
-            picks[selector] = _matches(timeline, selector)
+            picks[selector] = _labels_matching(timeline, selector)
             if not picks[selector] and "," in selector:
-                picks |= {part: _matches(timeline, part) for part in selector.split(",")}
+                picks |= {part: _labels_matching(timeline, part) for part in selector.split(",")}
         self._matched.update(text for text, labels in picks.items() if labels)
         return set().union(*picks.values())
 
     @property
     def unmatched(self) -> list[str]:
-        whole = (text for text in self._selection.selectors if text not in self._matched)
-        return [part for text in whole for part in text.split(",") if part not in self._matched]
+        selectors = (text for text in self._selection.selectors if text not in self._matched)
+        return [part for text in selectors for part in text.split(",") if part not in self._matched]
 
     def require_all(self) -> None:
-        if self._count and self.unmatched:
+        if self._period_count and self.unmatched:
             raise Place(self._selection.option).error(
-                f"no period matches '{self.unmatched[0]}'. There are {self._count}, from "
-                f"'{self._first}' to '{self._last}'. Give a name, a time, a trading period such "
-                "as TP24, a range such as 17:00-19:00, or positions such as 3 or 1-4"
+                f"no period matches '{self.unmatched[0]}'. There are {self._period_count}, from "
+                f"'{self._first_label}' to '{self._last_label}'. Give a name, a time, a trading "
+                "period such as TP24, a range such as 17:00-19:00, or positions such as 3 or 1-4"
             )
 
 
@@ -264,12 +283,14 @@ def select_saved(result: dict[str, Any], selection: Selection) -> dict[str, Any]
     if not selection.selectors or not (periods := result.get("periods")):
         return result
     timeline = tuple(TimedPeriod(period["period"], _saved_timing(period)) for period in periods)
-    picked = select(timeline, selection)
-    kept = {key: value for key, value in result.items() if key != "settlement"}
-    return kept | {"periods": [period for period in periods if period["period"] in picked]}
+    picked = select_periods(timeline, selection)
+    narrowed = {key: value for key, value in result.items() if key != "settlement"}
+    narrowed["periods"] = [period for period in periods if period["period"] in picked]
+    return narrowed
 
 
 def _saved_timing(period: dict[str, Any]) -> Timing:
+    """Enough of a saved period's timing to select by: its start, but not its true length."""
     try:
         moment = parse_moment(period.get("start"))
         start = instants(moment.day or ORDINARY_DAY, moment.clock, moment.offset)[0]
@@ -278,16 +299,17 @@ def _saved_timing(period: dict[str, Any]) -> Timing:
     return clock_timing(start, 1.0, dated=moment.day is not None)
 
 
-def _matches(timeline: Timeline, selector: str) -> set[str]:
+def _labels_matching(timeline: Timeline, selector: str) -> set[str]:
+    """Tries the selector as a name, then as positions, then as a range, and last as a time."""
     text = selector.strip().lower()
     if named := {period.label for period in timeline if text in _names(period)}:
         return named
-    if places := _POSITIONS.fullmatch(text):
-        first, last = int(places[1]), int(places[2] or places[1])
+    if positions := _POSITIONS.fullmatch(text):
+        first, last = int(positions[1]), int(positions[2] or positions[1])
         is_within = 1 <= first <= last <= len(timeline)
         return {period.label for period in timeline[first - 1 : last]} if is_within else set()
     # A range goes first, because `08:00-08:30` also reads as a time with an offset from UTC.
-    if (window := _window(text)) is not None:
+    if (window := _parse_window(text)) is not None:
         return {period.label for period in timeline if covers(window, period.timing)}
     try:
         moment = parse_moment(text)
@@ -304,20 +326,23 @@ def _starts_at(timing: Timing, moment: Moment) -> bool:
     return start.time() == moment.clock and moment.day in (None, start.date())
 
 
-def _window(text: str) -> Window | None:
-    """A date, or a range. One of dates or trading periods includes its last, as positions do."""
-    for mark in (None, *re.finditer(r" to |\.\.|-", text)):  # a date has dashes of its own
-        ends = (text[: mark.start()], text[mark.end() :]) if mark else (text, text)
+def _parse_window(text: str) -> Window | None:
+    """Reads a date, or a range. A range of dates or trading periods includes its last one."""
+    for separator in (None, *re.finditer(r" to |\.\.|-", text)):  # a date has dashes too
+        ends = (text[: separator.start()], text[separator.end() :]) if separator else (text, text)
         if "tp" in ends[0] and ends[1].strip().isdigit():
             ends = ends[0], f"tp{ends[1].strip()}"
         with suppress(ValueError):
             start, end = parse_when(ends[0]), parse_end(ends[1])
-            if mark is not None or start.clock is None:  # a time alone is no range
+            if separator is not None or start.clock is None:  # a time alone is no range
                 return window_between(start, end, includes_end=end.clock is None)
     return None
 
 
 def _names(period: TimedPeriod) -> set[str]:
-    trading_periods = (f"tp{each.trading_period.number}" for each in period.timing.standings)
+    """What a period answers to, in lower case: its label, its case's ID and its trading periods."""
+    trading_periods = (
+        f"tp{standing.trading_period.number}" for standing in period.timing.standings
+    )
     names = (period.label, period.case_id, *trading_periods)
     return {name.lower() for name in names if name is not None}
