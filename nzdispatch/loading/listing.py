@@ -15,7 +15,7 @@ from nzdispatch.inputs.files import Reading
 from nzdispatch.loading.loader import (
     MARKETS,
     PARTS,
-    RUNNABLE,
+    RUNNABLE_KINDS,
     FileKind,
     Finished,
     Input,
@@ -32,9 +32,11 @@ _Path = TypeVar("_Path", bound=PurePath)
 
 
 class Entry(NamedTuple):
+    """One of the files that a command's paths stand for."""
+
     path: Path
-    key: str  # its place in the listing's folder, never its `name`
-    from_folder: bool
+    key: str  # its path under the listing's root, as `keys_under` gives it; never its `name`
+    from_folder: bool  # it was found in a folder, and not given by name
 
 
 class LoadedFile(NamedTuple):
@@ -43,19 +45,21 @@ class LoadedFile(NamedTuple):
 
 
 class Listing:
+    """The files among `paths`, and those in the folders among them, each listed once."""
+
     def __init__(self, paths: Sequence[Path]) -> None:
         folders = [path for path in paths if os.path.isdir(path)]  # noqa: PTH112 (never raises)
         self.folders = [absolute(folder) for folder in folders]
-        found: dict[Path, tuple[Path, bool]] = {}
+        listed: dict[Path, tuple[Path, bool]] = {}  # by absolute path: as given, and from a folder?
         for path in paths:
             files = list(_files_in(path)) if path in folders else [path]
             if not files:
                 raise Place(str(path)).error("this folder has no .yaml, .yml or .gdx file")
             for file in files:
-                found.setdefault(absolute(file), (file, path in folders))
-        tops = [absolute(path) if path in folders else absolute(path).parent for path in paths]
-        self.root = common_folder(tops)
-        keyed = zip(keys_under(self.root, list(found)), found.values(), strict=True)
+                listed.setdefault(absolute(file), (file, path in folders))
+        parents = [absolute(path) if path in folders else absolute(path).parent for path in paths]
+        self.root = common_folder(parents)
+        keyed = zip(keys_under(self.root, list(listed)), listed.values(), strict=True)
         self.entries = [Entry(file, key, from_folder) for key, (file, from_folder) in keyed]
 
     def load(
@@ -66,12 +70,13 @@ class Listing:
         must_run: bool = False,
         named_parts: Sequence[FileKind] = (),
     ) -> LoadedFile | None:
-        """None for a base that lacks only what its extenders supply.
+        """Loads one file. Gives None for a base that lacks only what its extenders supply.
 
-        A folder may hold CVP and changes files. A file given by name may be one of `named_parts`.
+        A folder may also hold CVP, changes and variants files, unless the file `must_run`. A file
+        that is given by name may be of the kinds in `named_parts`.
         """
         may_be_a_part = entry.from_folder and not must_run
-        kinds = *RUNNABLE, *(PARTS if may_be_a_part else named_parts)
+        kinds = *RUNNABLE_KINDS, *(PARTS if may_be_a_part else named_parts)
         try:
             opened = loader.open(entry.path, kinds)
             return LoadedFile(opened, opened.content(check))
@@ -81,10 +86,10 @@ class Listing:
             raise
 
     def timelines(self, loader: Loader, with_changes: bool) -> Iterator[tuple[int, Timeline]]:
-        """Each with its file's place. A file that has none, or is bad, is left for `load`."""
+        """Each timeline, with its file's index. A bad file, or one with no periods, is skipped."""
         for number, entry in enumerate(self.entries):
             try:
-                opened = loader.open(entry.path, (*RUNNABLE, *PARTS))
+                opened = loader.open(entry.path, (*RUNNABLE_KINDS, *PARTS))
                 if opened.kind in MARKETS:
                     plan = opened.source.plan(opened.edits) if with_changes else opened.base_plan()
                     yield number, plan.timeline
@@ -92,22 +97,23 @@ class Listing:
                 continue
 
     def is_base(self, entry: Entry, problems: Sequence[Problem], loader: Loader) -> bool:
+        """Whether the file is only a base: its faults are gaps that its listed extenders fill."""
         extending = self._extending.get(os.path.realpath(entry.path))
         if not extending:
             return False
-        own = read_layers(entry.path, Reading(), is_case).documents[-1]
-        if "expect" in map(str.lower, own):
+        document = read_layers(entry.path, Reading(), is_case).documents[-1]
+        if "expect" in map(str.lower, document):
             return False
         if loader.has_changes or loader.both or loader.request.selection.selectors:
-            try:  # an override or a period may fit only the whole
-                Loader(Request()).open(entry.path, RUNNABLE).content()
+            try:  # an override or a --period may fit only the extending file, so try without them
+                Loader(Request()).open(entry.path, RUNNABLE_KINDS).content()
             except InputError as error:
                 problems = error.problems
         return all(_is_supplied(problem, extending) for problem in problems)
 
     @cached_property
     def _extending(self) -> dict[str, list[PlacedDict]]:
-        """For each base, the listed files that build on it."""
+        """By each base's real path, the documents that build on it in the listed files."""
         extending: dict[str, list[PlacedDict]] = defaultdict(list)
         for entry in self.entries:
             try:
@@ -120,7 +126,10 @@ class Listing:
 
 
 def _is_supplied(problem: Problem, extending: Sequence[PlacedDict]) -> bool:
-    """A name that matches nothing is a slip, unless a file that extends this one defines it."""
+    """Whether the problem is only a gap, which an `extending` document may fill.
+
+    A name that matches nothing is a mistake, unless one of those documents defines it.
+    """
     if not isinstance(problem, Missing):
         return False
     if problem.entry is None:
@@ -143,21 +152,24 @@ def absolute(path: Path) -> Path:
 def common_folder(folders: Sequence[_Path]) -> _Path | None:
     """The deepest folder that holds them all. On Windows, two drives have none."""
     candidates = (folders[0], *folders[0].parents)
-    return next((top for top in candidates if all(f.is_relative_to(top) for f in folders)), None)
+    for candidate in candidates:
+        if all(folder.is_relative_to(candidate) for folder in folders):
+            return candidate
+    return None
 
 
 def keys_under(root: PurePath | None, files: Sequence[PurePath]) -> list[str]:
-    """Each file's place under `root`, without its suffix unless another file has that place."""
+    """Each file's path under `root`, without its suffix unless two files would then be alike."""
 
-    def place(file: PurePath) -> PurePath:
+    def relative(file: PurePath) -> PurePath:
         if root is not None:
             return file.relative_to(root)
         drive = [part for part in file.drive.replace(":", "").split("\\") if part]
         return type(file)(*drive, *file.parts[1:])
 
-    names = [(name.as_posix(), name.with_suffix("").as_posix()) for name in map(place, files)]
-    repeats = Counter(bare.lower() for _, bare in names)
-    return [bare if repeats[bare.lower()] == 1 else whole for whole, bare in names]
+    names = [(path.as_posix(), path.with_suffix("").as_posix()) for path in map(relative, files)]
+    repeats = Counter(stem.lower() for _, stem in names)
+    return [stem if repeats[stem.lower()] == 1 else with_suffix for with_suffix, stem in names]
 
 
 def _files_in(folder: Path) -> Iterator[Path]:

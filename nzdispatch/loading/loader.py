@@ -1,4 +1,8 @@
-"""Opens a file of any kind, under the overrides and the periods that were asked for."""
+"""Opens a file of any kind, under the changes and the choice of periods that a user asked for.
+
+A file that holds only penalties, changes or variants is checked here by itself, as far as that can
+be done with no scenario.
+"""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -50,7 +54,7 @@ _NAME_OR_TEST = re.compile(r"""\[[^\]]*\]|\.(["']).*?\1|\.[^.]*""")  # up to a n
 
 
 class FileKind(Enum):
-    """Each with what to say to someone who gives it to the wrong command."""
+    """Each value is the message for someone who gives such a file to the wrong command."""
 
     SCENARIO = "this is a scenario. Use `run`"
     MARKET_CASE = "this is a market case. Use `run`"
@@ -62,23 +66,26 @@ class FileKind(Enum):
 
 
 MARKETS = (FileKind.SCENARIO, FileKind.MARKET_CASE)
-RUNNABLE = (*MARKETS, FileKind.FORWARD_RESERVE)
-PARTS = (FileKind.CVP_FILE, FileKind.CHANGES_FILE, FileKind.VARIANTS_FILE)
+RUNNABLE_KINDS = (*MARKETS, FileKind.FORWARD_RESERVE)
+PARTS = (FileKind.CVP_FILE, FileKind.CHANGES_FILE, FileKind.VARIANTS_FILE)  # cannot be run alone
 
 
 class Request(NamedTuple):
-    """What a user asks to have changed in, and picked from, each file."""
+    """A user's options for loading: what to change in each file, and which periods to pick."""
 
-    cvp: str | None = None
+    cvp: str | None = None  # a preset or a file
     edits: Sequence[Edit] = ()  # those that set, then those that scale, then those that add
     changes: Sequence[ChangesGiven] = ()
     selection: Selection = Selection()
     both: Sequence[Edit | ChangesGiven] = ()  # for every side of a comparison, before the rest
-    option_prefix: str = "--"  # how messages name `cvp`
+    option_prefix: str = "--"  # what messages put before `cvp`
 
 
 class Finished(NamedTuple):
-    """A result that needs no solver: a saved one, or a forward reserve statement."""
+    """A result that needs no solver: a saved one, or a forward reserve statement.
+
+    A file of penalties, changes or variants gives one with no data, once it has passed its checks.
+    """
 
     data: dict[str, Any]
     expect: tuple[Expected, ...] = ()
@@ -86,12 +93,18 @@ class Finished(NamedTuple):
 
 
 class Loader:
+    """Reads the changes that a request names, once, and then opens any number of files."""
+
     def __init__(self, request: Request, outputs: Outputs | None = None) -> None:
         self.request = request
         self.reading = Reading(outputs or Outputs())  # of the files that the request names
-        self.both = [own for given in request.both for own in read_both(given, self.reading)]
+        self.both: list[Edit | Change] = []
+        for argument in request.both:
+            self.both += read_both(argument, self.reading)
         self.both_files = tuple(self.reading.files)
-        self.changes = [c for given in request.changes for c in read_changes(given, self.reading)]
+        self.changes: list[Change] = []
+        for argument in request.changes:
+            self.changes += read_changes(argument, self.reading)
         self.edits = list(request.edits)
         if request.cvp is not None:
             edit = cvp_edit(request.cvp, Place(f"{request.option_prefix}cvp"), self.reading)
@@ -103,11 +116,11 @@ class Loader:
 
     @property
     def change_ids(self) -> list[ChangeId]:
-        asked = (*self.both, *self.changes, *self.edits)
-        return [each.change for each in asked if each.change is not None]
+        requested = (*self.both, *self.changes, *self.edits)
+        return [change.change for change in requested if change.change is not None]
 
     def across_files(self) -> "Loader":
-        """The same, but a file need not have the periods that are picked."""
+        """A copy for use on several files, any one of which may lack the picked periods."""
         return self.picking(self.request.selection._replace(may_miss=True))
 
     def picking(self, selection: Selection) -> "Loader":
@@ -116,121 +129,131 @@ class Loader:
         return loader
 
     def under(self, variant: Variant) -> "Loader":
-        """With the variant's changes too."""
+        """A copy that makes the variant's changes too."""
         loader, reading = copy(self), self.reading
-        loader.edits = _joined(self.edits, variant.edits)
+        loader.edits = _joined_edits(self.edits, variant.edits)
         loader.changes = [*self.changes, *variant.changes]
         loader.reading = replace(reading, files=[*reading.files, *variant.files])
         return loader
 
     def open(self, path: Path, kinds: Collection[FileKind] = MARKETS) -> "Input":
-        """Reads the file and those that it extends. One of another kind is refused."""
+        """Reads the file and those that it extends. Refuses a file that is not of these `kinds`."""
         reading = Reading(self.reading.outputs, warnings=list(self.reading.warnings))
         layers = None
         if FileKind.SAVED_RESULT not in kinds or not is_saved_result(path, reading):
             with step("read %s", path):
                 layers = read_layers(path, reading, is_case, "changes")
-        kind = FileKind.SAVED_RESULT if layers is None else _kind(layers, kinds, self.has_changes)
+        if layers is None:
+            kind = FileKind.SAVED_RESULT
+        else:
+            kind = _file_kind(layers, kinds, self.has_changes)
         if kind not in kinds:
             raise Place(str(path)).error(kind.value)
-        edits = _edits_for(kind, self.edits) if set(RUNNABLE) <= set(kinds) else self.edits
+        edits = _edits_for(kind, self.edits) if set(RUNNABLE_KINDS) <= set(kinds) else self.edits
         return Input(path=path, kind=kind, layers=layers, edits=edits, loader=self, reading=reading)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Input:
-    """One opened file. Its tables, or a case's periods, are read when they are first needed."""
+    """A file that a Loader has opened, with the changes to make to it.
+
+    Its tables, or a case's periods, are read when they are first needed.
+    """
 
     path: Path
     kind: FileKind
-    layers: Layers | None
-    edits: Sequence[Edit]
+    layers: Layers | None  # None for a saved result
+    edits: Sequence[Edit]  # those of the loader's that apply to this kind of file
     loader: Loader
     reading: Reading
-    source_made: Source | None = None
+    shared_source: Source | None = None  # a variant uses that of the file which it varies
 
     @cached_property
     def source(self) -> Source:
         assert self.layers is not None
         selection = self.loader.request.selection
-        return self.source_made or Source(self.path, self.layers, selection, self.reading)
+        return self.shared_source or Source(self.path, self.layers, selection, self.reading)
 
     def under(self, variant: Variant) -> "Input":
-        """With the variant's changes too. Nothing is read again."""
-        edits = _joined(self.edits, variant.edits)
+        """A copy that makes the variant's changes too. Nothing is read again."""
+        edits = _joined_edits(self.edits, variant.edits)
         loader = self.loader.under(variant)
-        return replace(self, edits=edits, loader=loader, source_made=self.source)
+        return replace(self, edits=edits, loader=loader, shared_source=self.source)
 
     def base_plan(self) -> Plan:
+        """The plan of a comparison's base, which takes only the changes for both sides."""
         return self.source.plan(both=self.loader.both)
 
-    def changed_plan(self, base: Plan | None = None, more: Sequence[Edit] = ()) -> Plan:
-        edits = _joined(self.edits, more)
+    def changed_plan(self, base: Plan | None = None, extra_edits: Sequence[Edit] = ()) -> Plan:
+        """The plan under every change. If a `base` is given, the two must have one timeline."""
+        edits = _joined_edits(self.edits, extra_edits)
         return self.source.plan(edits, self.loader.changes, both=self.loader.both, base=base)
 
-    def scenario(self, check: Check = Check.USUAL, more: Sequence[Edit] = ()) -> Scenario:
-        scenario = self.source.scenario(self.changed_plan(more=more), check)
+    def scenario(self, check: Check = Check.USUAL, extra_edits: Sequence[Edit] = ()) -> Scenario:
+        """The scenario under every change. A change that is found to touch nothing is an error."""
+        scenario = self.source.scenario(self.changed_plan(extra_edits=extra_edits), check)
         raise_any(contents_of(scenario).unused.values())
         return scenario
 
     def files_read(self, is_changed: bool) -> list[FileRead]:
-        """So far. A scenario's tables are read as its plan is made."""
-        asked = self.loader.reading.files if is_changed else self.loader.both_files
-        return [*self.reading.files, *asked]
+        """The files read so far, for the changed side or the base. Making a plan reads tables."""
+        change_files = self.loader.reading.files if is_changed else self.loader.both_files
+        return [*self.reading.files, *change_files]
 
-    def digest(self, is_changed: bool, *more: object) -> str:
-        """Of all that decides a result: the version, the changes, the periods and the files."""
+    def digest(self, is_changed: bool, *settings: object) -> str:
+        """A hash of all that decides a result: version, changes, periods, `settings` and files."""
         import hashlib
 
-        asked = self._asked(is_changed)
+        changes = self._requested_changes(is_changed)
         edits = [  # by title, which stays the same when a profile's file is moved
             (edit.path, edit.value, edit.operation, edit.change and edit.change.title)
-            for edit in _edits_of(asked)
+            for edit in _edits_of(changes)
         ]
-        times = [change.times for change in asked if not isinstance(change, Edit)]
-        given = (__version__, edits, times, list(self.loader.request.selection.selectors), more)
-        digest = hashlib.sha256(repr(given).encode(errors="replace"))
+        times = [change.times for change in changes if not isinstance(change, Edit)]
+        selectors = list(self.loader.request.selection.selectors)
+        described = repr((__version__, edits, times, selectors, settings))
+        digest = hashlib.sha256(described.encode(errors="replace"))
         for file in self.files_read(is_changed):
             digest.update(digest_of(file))
         return digest.hexdigest()
 
     def change_places(self, is_changed: bool) -> list[str]:
         """Where each change was given. That decides no result, but a warning may name it."""
-        asked = self._asked(is_changed)
-        return [
-            str(place) for edit in _edits_of(asked) for place in _places(edit.place, edit.value)
-        ]
+        edits = _edits_of(self._requested_changes(is_changed))
+        return [str(place) for edit in edits for place in _places_within(edit.place, edit.value)]
 
-    def _asked(self, is_changed: bool) -> Sequence[Edit | Change]:
+    def _requested_changes(self, is_changed: bool) -> Sequence[Edit | Change]:
         both = self.loader.both
         return [*both, *self.edits, *self.loader.changes] if is_changed else both
 
     def content(self, check: Check = Check.USUAL) -> Scenario | Finished:
+        """A scenario to clear, or for any other kind of file its result."""
         return self.scenario(check) if self.kind in MARKETS else self.finished()
 
     def finished(self) -> Finished:
+        """Reads a saved result, settles a forward reserve file, or checks a file of any part."""
         if self.kind is FileKind.SAVED_RESULT:
-            return self._saved()
+            return self._saved_result()
         assert self.layers is not None
         if self.kind is FileKind.CVP_FILE:
-            check_penalties(self.layers.documents[-1], str(self.path))
+            _check_penalties(self.layers.documents[-1], str(self.path))
             return Finished({})
         if self.kind is FileKind.CHANGES_FILE:
-            check_changes(changes_in(self.layers, self.reading))
+            _check_changes(changes_in(self.layers, self.reading))
             return Finished({}, warnings=tuple(self.reading.warnings))
         if self.kind is FileKind.VARIANTS_FILE:
             variants = variants_in(self.layers, self.reading)
             check_variants(variants, has_shared_change=True)
             for variant in variants:
-                check_changes(variant.changes)
-                check_edits(variant.edits)
+                _check_changes(variant.changes)
+                _check_edits(variant.edits)
             return Finished({}, warnings=tuple(self.reading.warnings))
         from nzdispatch.forward_reserve.outcome import settle_file
 
         data, expect = settle_file(self.layers, self.edits, self.reading)
         return Finished(data, expect, tuple(self.reading.warnings))
 
-    def _saved(self) -> Finished:
+    def _saved_result(self) -> Finished:
         if self.edits or self.loader.changes or self.loader.both:
             message = "a saved result cannot take --set or --cvp, or any other change"
             raise Place(str(self.path)).error(f"{message}. Give its scenario")
@@ -239,7 +262,7 @@ class Input:
 
 
 def doubts_about_sides(loader: Loader, has_other_change: bool = False) -> list[Problem]:
-    """For a comparison: a setting that was probably meant for both sides, but holds on one."""
+    """Warns of a setting that holds on one side of a comparison, but is likely meant for both."""
     doubts = []
     ramping = [edit for edit in loader.edits if edit.path.strip().lower() == "ramping"]
     if ramping and (has_other_change or loader.changes or loader.edits != ramping):
@@ -260,25 +283,33 @@ def doubts_about_sides(loader: Loader, has_other_change: bool = False) -> list[P
 
 
 def _edits_of(changes: Sequence[Edit | Change]) -> list[Edit]:
-    return [edit for own in changes for edit in ([own] if isinstance(own, Edit) else own.edits)]
+    edits: list[Edit] = []
+    for change in changes:
+        edits += [change] if isinstance(change, Edit) else change.edits
+    return edits
 
 
-def _places(place: Place | None, value: Any) -> Iterator[Place | None]:
+def _places_within(place: Place | None, value: Any) -> Iterator[Place | None]:
+    """The place of `value`, then that of everything nested in it."""
     yield place
-    for key, inner in getattr(value, "places", {}).items():
-        yield from _places(inner, value[key])
+    for key, inner_place in getattr(value, "places", {}).items():
+        yield from _places_within(inner_place, value[key])
 
 
-def _joined(edits: Sequence[Edit], more: Sequence[Edit]) -> list[Edit]:
-    """As with --cvp and --set, a whole `cvp` goes in before any change to a part of it."""
-    return sorted([*edits, *more], key=_turn) if more else list(edits)
+def _joined_edits(edits: Sequence[Edit], extra_edits: Sequence[Edit]) -> list[Edit]:
+    """Both lists, in the order in which the options apply: set, then scale, then add.
+
+    As with --cvp and --set, a whole `cvp` goes in before any change to a part of it.
+    """
+    return sorted([*edits, *extra_edits], key=_edit_order) if extra_edits else list(edits)
 
 
-def _turn(edit: Edit) -> tuple[int, bool]:
+def _edit_order(edit: Edit) -> tuple[int, bool]:
     return get_args(Operation).index(edit.operation), not sets_all_penalties(edit.path)
 
 
-def _kind(layers: Layers, expected: Collection[FileKind], has_edits: bool) -> FileKind:
+def _file_kind(layers: Layers, expected: Collection[FileKind], has_edits: bool) -> FileKind:
+    """Tells the kind from the top-level keys, or where they leave doubt from what is expected."""
     keys = layers.keys
     if layers.foreign_base is not None:
         return FileKind.MARKET_CASE
@@ -288,53 +319,57 @@ def _kind(layers: Layers, expected: Collection[FileKind], has_edits: bool) -> Fi
         return FileKind.SCENARIO
     if not keys.isdisjoint(_FORWARD_KEYS) or FileKind.SCENARIO not in expected:
         return FileKind.FORWARD_RESERVE
-    own = keys - ABOUT_THE_FILE
-    if own == {"changes"}:
+    content_keys = keys - ABOUT_THE_FILE
+    if content_keys == {"changes"}:
         return FileKind.CHANGES_FILE
-    if own == {"variants"}:
+    if content_keys == {"variants"}:
         return FileKind.VARIANTS_FILE
-    is_penalties = own == {"cvp"} or (own and own <= shape_of(CvpSection).fields.keys())
+    penalty_keys = shape_of(CvpSection).fields.keys()
+    is_penalties = content_keys == {"cvp"} or (content_keys and content_keys <= penalty_keys)
     could_run = has_edits and FileKind.CVP_FILE not in expected  # overrides may supply the market
     return FileKind.CVP_FILE if is_penalties and not could_run else FileKind.SCENARIO
 
 
 def _edits_for(kind: FileKind, edits: Sequence[Edit]) -> list[Edit]:
-    """In a mixed folder, `--cvp` does not apply to forward reserve files, and so on."""
+    """Drops the edits that are for another kind of file, as --cvp is for a forward reserve file."""
     keys = [first_key(edit.path) for edit in edits]
     if kind in MARKETS and all(map(shape_of(ScenarioFile).field_named, keys)):
         return list(edits)
     from nzdispatch.forward_reserve.schema import ForwardFile
 
-    own, other = shape_of(ScenarioFile), shape_of(ForwardFile)
+    shape, other_shape = shape_of(ScenarioFile), shape_of(ForwardFile)
     if kind is FileKind.FORWARD_RESERVE:
-        own, other = other, own
-    pairs = zip(edits, keys, strict=True)
-    return [edit for edit, key in pairs if own.field_named(key) or not other.field_named(key)]
+        shape, other_shape = other_shape, shape
+    return [
+        edit
+        for edit, key in zip(edits, keys, strict=True)
+        if shape.field_named(key) or not other_shape.field_named(key)
+    ]
 
 
-#: Checks a file of penalties or changes by itself, as far as that can be done with no scenario.
 class _CvpFile(Section):
     cvp: CvpSection
 
 
-def check_penalties(document: PlacedDict, file: str) -> None:
+def _check_penalties(document: PlacedDict, file: str) -> None:
     edited = apply_edits(PlacedDict(), [cvp_file_edit(document, file)], shape_of(_CvpFile))
     validate(_CvpFile, edited.document, file)
 
 
-def check_changes(changes: Sequence[Change]) -> None:
+def _check_changes(changes: Sequence[Change]) -> None:
     edits = [edit for change in changes for edit in change.edits]
     refuse_header_edits(edits)
-    check_edits(edits)
+    _check_edits(edits)
 
 
-def check_edits(edits: Sequence[Edit]) -> None:
+def _check_edits(edits: Sequence[Edit]) -> None:
+    """Checks each edit's path and value against the schema, on a specimen document."""
     shape = shape_of(ScenarioFile)
     specimen = _specimen(shape)
     for edit in edits:
         selected_by(edit, {}, shape)  # which checks any test on the entries
         faults = []
-        for path in _readings(edit, shape):
+        for path in _specimen_paths(edit, shape):
             try:
                 keys = selected_by(edit._replace(path=path), specimen, shape).keys
                 check_value(edit, shape.at(keys[0]) if keys else None)
@@ -345,8 +380,11 @@ def check_edits(edits: Sequence[Edit]) -> None:
             raise faults[0]
 
 
-def _readings(edit: Edit, shape: Shape) -> Iterator[str]:
-    """The path with its entry's name replaced. A name may hold dots, so it could end at any."""
+def _specimen_paths(edit: Edit, shape: Shape) -> Iterator[str]:
+    """The edit's path, with the specimen's name in place of its entry's.
+
+    A name may hold dots, so there is a path for each dot at which the name could end.
+    """
     section = first_key(edit.path)
     if shape.child(shape.field_named(section) or "").names is None or section == edit.path:
         yield edit.path
