@@ -1,4 +1,4 @@
-"""Money follows settlement: a half-hour's price, times the MWh within it."""
+"""Accounts of MWh and dollars. Dollars are a half-hour's settlement price times its MWh."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from operator import add
@@ -10,7 +10,10 @@ from nzdispatch.ledger.settlement import SettlementPrices
 
 
 class Account(NamedTuple):
-    """Of a party, or of a stretch of time. Accounts add up, field by field."""
+    """The MWh and dollars of a party, or of a stretch of time. Accounts add up, field by field.
+
+    The names of the fields and properties become JSON keys and table columns.
+    """
 
     load_mwh: float = 0.0  # served, with cleared bids and charging
     load_cost: float = 0.0  # bid_cost is a part of it, since cleared bids are in their node's load
@@ -33,8 +36,8 @@ class Account(NamedTuple):
     breach_mwh: float = 0.0
     offer_cost: float = 0.0
     penalty_cost: float = 0.0
-    saving: float = 0.0  # NaN if some period has no result without storage
-    gap: float = 0.0
+    saving: float = 0.0  # from storage. NaN if some period has no result without storage
+    gap: float = 0.0  # the most that a better storage schedule could add to the saving
 
     @property
     def rentals(self) -> float:
@@ -42,7 +45,7 @@ class Account(NamedTuple):
 
     @property
     def net(self) -> float:
-        """Of a trader: what its offers earn, less what its bids pay."""
+        """What a trader's offers earn, less what its bids pay."""
         return self.generator_revenue + self.reserve_revenue - self.bid_cost
 
     @property
@@ -55,54 +58,60 @@ def total(accounts: Iterable[Account]) -> Account:
 
 
 class Stood(NamedTuple):
-    """A period, for the seconds that it stood in one half-hour."""
+    """A period, with the seconds for which it stood (was in force) in one half-hour."""
 
     period: Metered
     seconds: float
-    seconds_left: float = 0.0  # for which it stood in later ones
+    seconds_left: float = 0.0  # for which it stood in later half-hours
 
 
-def settlement_prices(half_hour: Iterable[Stood]) -> SettlementPrices:
+def settlement_prices(periods: Iterable[Stood]) -> SettlementPrices:
+    """The time-weighted prices of one half-hour's periods."""
     prices = SettlementPrices()
-    for period, seconds, _ in half_hour:
-        nodes = ((party.node, price) for party, (price,) in period.node_prices.rows())
+    for period, seconds, _ in periods:
+        node_prices = ((party.node, price) for party, (price,) in period.node_prices.rows())
         prices.islands.add(period.headline.prices.items(), seconds)
-        prices.nodes.add(nodes, seconds)
+        prices.nodes.add(node_prices, seconds)
     return prices
 
 
-def party_accounts(stood: Sequence[Stood], at: SettlementPrices) -> Iterator[tuple[Party, Account]]:
+def party_accounts(
+    periods: Sequence[Stood], prices: SettlementPrices
+) -> Iterator[tuple[Party, Account]]:
     """What each party pays or earns in these periods, at their half-hour's prices."""
-    islands, nodes = at.islands.mean_prices(), at.nodes.mean_prices()
+    island_prices, node_prices = prices.islands.mean_prices(), prices.nodes.mean_prices()
 
-    def sold(party: Party, mwh: float, fir: float, sir: float, cost: float) -> Account:
-        reserve = fir * islands.get((party.island, "fir"), 0.0)
-        reserve += sir * islands.get((party.island, "sir"), 0.0)
+    def seller_account(party: Party, mwh: float, fir: float, sir: float, cost: float) -> Account:
+        reserve_revenue = fir * island_prices.get((party.island, "fir"), 0.0)
+        reserve_revenue += sir * island_prices.get((party.island, "sir"), 0.0)
         return Account(
             generation_mwh=mwh,
-            generator_revenue=mwh * nodes[party.node],
-            reserve_revenue=reserve,
+            generator_revenue=mwh * node_prices[party.node],
+            reserve_revenue=reserve_revenue,
             cost_at_base_offers=cost,
         )
 
-    for party, (mwh, shed, lost) in sum_by_party(stood, "loads").items():
-        cost = mwh * nodes[party.node]
-        yield party, Account(load_mwh=mwh, load_cost=cost, shed_mwh=shed, disconnected_mwh=lost)
-    for party, figures in sum_by_party(stood, "offers").items():
-        yield party, sold(party, *figures)
-    for party, (bought,) in sum_by_party(stood, "bids").items():
-        yield party, Account(bid_mwh=bought, bid_cost=bought * nodes[party.node])
-    for party, (bought, *figures, cycles) in sum_by_party(stood, "storage").items():
-        account, cost = sold(party, *figures), bought * nodes[party.node]
-        yield party, account._replace(bid_mwh=bought, bid_cost=cost, cycles=cycles)
+    for party, (mwh, shed, disconnected) in sum_by_party(periods, "loads").items():
+        cost = mwh * node_prices[party.node]
+        load = Account(load_mwh=mwh, load_cost=cost, shed_mwh=shed, disconnected_mwh=disconnected)
+        yield party, load
+    for party, sales in sum_by_party(periods, "offers").items():
+        yield party, seller_account(party, *sales)
+    for party, (bid_mwh,) in sum_by_party(periods, "bids").items():
+        yield party, Account(bid_mwh=bid_mwh, bid_cost=bid_mwh * node_prices[party.node])
+    for party, (charge_mwh, *sales, cycles) in sum_by_party(periods, "storage").items():
+        account = seller_account(party, *sales)
+        charging_cost = charge_mwh * node_prices[party.node]
+        yield party, account._replace(bid_mwh=charge_mwh, bid_cost=charging_cost, cycles=cycles)
 
 
-def market_account(stood: Iterable[Stood], parties: Iterable[Account]) -> Account:
-    """The sum of the parties' accounts, with what belongs to none of them."""
-    return total([*(_of_no_party(period, seconds) for period, seconds, _ in stood), *parties])
+def market_account(periods: Iterable[Stood], of_parties: Iterable[Account]) -> Account:
+    """The sum of the parties' accounts, plus the figures that belong to no party."""
+    of_no_party = (_non_party_account(period, seconds) for period, seconds, _ in periods)
+    return total([*of_no_party, *of_parties])
 
 
-def _of_no_party(period: Metered, seconds: float) -> Account:
+def _non_party_account(period: Metered, seconds: float) -> Account:
     headline, hours = period.headline, seconds / 3600
     return Account(
         hours=hours,
@@ -119,15 +128,19 @@ def _of_no_party(period: Metered, seconds: float) -> Account:
     )
 
 
-def sum_by_party(stood: Iterable[Stood], meter: str) -> dict[Any, Sequence[float]]:
-    """One of the periods' METERS, from MW to MWh or from $/h to dollars, summed by party."""
-    alike: dict[tuple[Any, ...], Floats] = {}
-    for period, seconds, _ in stood:
+def sum_by_party(periods: Iterable[Stood], meter: str) -> dict[Any, Sequence[float]]:
+    """Sums one of `METERS` over time, from MW to MWh or from $/h to dollars.
+
+    The keys are those of the meter: parties, or for "rentals" the names of branches.
+    """
+    # Nearly all periods have the same parties, so most of the adding is done on whole arrays.
+    by_party_list: dict[tuple[Any, ...], Floats] = {}
+    for period, seconds, _ in periods:
         parties, columns = getattr(period, meter)
-        alike[parties] = alike.get(parties, 0.0) + columns * (seconds / 3600)
+        by_party_list[parties] = by_party_list.get(parties, 0.0) + columns * (seconds / 3600)
     sums: dict[Any, Sequence[float]] = {}
-    for parties, columns in alike.items():
-        for party, more in Meters(parties, columns).rows():
-            known = sums.get(party)
-            sums[party] = more if known is None else tuple(map(add, known, more))
+    for parties, columns in by_party_list.items():
+        for party, figures in Meters(parties, columns).rows():
+            so_far = sums.get(party)
+            sums[party] = figures if so_far is None else tuple(map(add, so_far, figures))
     return sums

@@ -1,10 +1,14 @@
-"""Settles periods half-hour by half-hour, and groups the accounts by time or by party."""
+"""Settles periods half-hour by half-hour, and groups the accounts by time or by party.
+
+Beside the accounts, it sums what each binding limit was worth (`LimitTotals`), and the energy that
+batteries carry into or out of the time that is counted (`StoredEnergy`).
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from operator import add
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,15 +30,15 @@ from nzdispatch.results.cleared import LimitName
 
 ByTime = Literal["day", "half_hour"]
 ByParty = Literal["island", "node", "trader", "offer", "bid", "storage"]
-_Test = Callable[[str], bool]
-Group = tuple[Any, ...]  # a value for each thing that it is grouped by
+Group = tuple[Any, ...]  # a value for each key of a grouping
+_Member = TypeVar("_Member")
 
-_NOTABLE_MWH = 0.05
+_NOTABLE_MWH = 0.05  # less stored energy than this is not worth a warning
 
 
 class Day(NamedTuple):
     iso_date: str | None
-    undated_day: int | None
+    undated_day: int | None  # counts from 1, where there is no date
 
 
 class HalfHour(NamedTuple):
@@ -46,16 +50,17 @@ class HalfHour(NamedTuple):
 
     @property
     def date(self) -> date | None:
-        own = self.trading_period
-        return own.day if own and own.dated else None
+        period = self.trading_period
+        return period.day if period and period.dated else None
 
     @property
     def day(self) -> Day:
-        own = self.trading_period
-        return Day(own.iso_date, own.undated_day) if own else Day(None, 1)
+        period = self.trading_period
+        return Day(period.iso_date, period.undated_day) if period else Day(None, 1)
 
     @property
     def half_hour(self) -> "HalfHour":
+        """So that both keys of `ByTime` are attributes to group by."""
         return self
 
 
@@ -63,7 +68,7 @@ OnSettled = Callable[[HalfHour, SettlementPrices], None]
 
 
 def half_hours_of(label: str, timing: Timing, file: str = "") -> dict[HalfHour, float]:
-    """The seconds for which a period stood in each. Empty for a case that never stood."""
+    """The seconds for which a period stood in each half-hour. Empty if it never stood."""
     if not timing.standings:
         return {HalfHour(None, label, file): timing.seconds} if timing.seconds else {}
     return {
@@ -74,7 +79,7 @@ def half_hours_of(label: str, timing: Timing, file: str = "") -> dict[HalfHour, 
 
 
 class Spread(NamedTuple):
-    """The price at one node, less that at another. Both must be watched."""
+    """The price at `to_node` less that at `from_node`. A ledger must watch both nodes."""
 
     from_node: str
     to_node: str
@@ -90,110 +95,133 @@ class Spread(NamedTuple):
 
 
 class StorageOverTime(NamedTuple):
-    """Of one battery, in a half-hour or a period."""
+    """What one battery did in a half-hour or a period."""
 
     charge: float  # mean MW
     discharge: float
-    state: float  # MWh, at its end
+    state: float  # MWh in store at the end
     price: float  # at the battery's node
 
 
-class _Settled(NamedTuple):
-    account: Account
-    prices: TimeWeighted[IslandProduct]
-    nodes: Meters[Party]  # the price, load MWh and load cost of each that is watched
+class _SettledHalfHour(NamedTuple):
+    account: Account  # of the whole market
+    island_prices: TimeWeighted[IslandProduct]
+    watched_nodes: Meters[Party]  # price, load MWh and load cost
     storage: Mapping[Party, StorageOverTime]
 
 
 class Ledger:
-    """Only a few figures for each half-hour grow with the days."""
+    """The accounts of a run of periods: `add` the periods, `settle` them, then ask for sums.
+
+    A settled half-hour keeps only a few figures, so memory grows slowly with the days.
+    """
 
     def __init__(self) -> None:
-        self.breaches, self.limits = Breaches(), Limits()
+        self.breaches, self.limits = Breaches(), LimitTotals()
         self.reference_nodes: set[str] = set()
-        self._open: dict[HalfHour, list[Stood]] = defaultdict(list)
-        self._settled: dict[HalfHour, _Settled] = {}
-        self._parties: dict[Party, Account] = {}
+        self._unsettled: dict[HalfHour, list[Stood]] = defaultdict(list)
+        self._settled: dict[HalfHour, _SettledHalfHour] = {}
+        self._party_totals: dict[Party, Account] = {}
         self._node_prices = TimeWeighted[str]()
 
     def add(self, period: Metered, seconds_by_half_hour: Mapping[HalfHour, float]) -> None:
-        left = sum(seconds_by_half_hour.values())
+        seconds_left = sum(seconds_by_half_hour.values())
         for half_hour, seconds in seconds_by_half_hour.items():
-            left -= seconds
-            self._open[half_hour].append(Stood(period, seconds, left))
+            seconds_left -= seconds
+            self._unsettled[half_hour].append(Stood(period, seconds, seconds_left))
             self.breaches.add(period.headline.breaches, seconds)
 
     def settle(
         self,
         is_ready: Callable[[HalfHour], bool],
-        is_watched: _Test,
+        is_watched: Callable[[str], bool],
         on_settled: OnSettled | None = None,
     ) -> None:
-        """Closes half-hours, and lets their periods go. No period can be added to them after.
+        """Settles the half-hours that are ready, and frees their periods. They can take no more.
 
-        Each keeps its figures for the reference nodes, and for the nodes that are watched.
+        A half-hour keeps nodal figures only for the reference nodes, and those that are watched.
         """
-        for half_hour in list(filter(is_ready, self._open)):
+        for half_hour in list(filter(is_ready, self._unsettled)):
             assert half_hour not in self._settled
-            prices = settlement_prices(stood := self._open.pop(half_hour))
-            self._settled[half_hour] = self._settlement(stood, prices, is_watched)
+            periods = self._unsettled.pop(half_hour)
+            prices = settlement_prices(periods)
+            self._settled[half_hour] = self._settle_half_hour(periods, prices, is_watched)
             if on_settled is not None:
                 on_settled(half_hour, prices)
 
-    def _settlement(
-        self, stood: Sequence[Stood], prices: SettlementPrices, is_watched: _Test
-    ) -> _Settled:
-        accounts = dict(party_accounts(stood, prices))
+    def _settle_half_hour(
+        self, periods: Sequence[Stood], prices: SettlementPrices, is_watched: Callable[[str], bool]
+    ) -> _SettledHalfHour:
+        """Adds a half-hour to the running totals, and returns the figures that it keeps."""
+        accounts = dict(party_accounts(periods, prices))
+        totals = self._party_totals
         for party, account in accounts.items():
-            known = self._parties.get(party)
-            self._parties[party] = account if known is None else Account(*map(add, known, account))
+            so_far = totals.get(party)
+            totals[party] = account if so_far is None else Account(*map(add, so_far, account))
         self._node_prices.add_settled(prices.nodes)
-        self.limits.add(stood)
-        self.reference_nodes.update(node for own in stood for node in own.period.reference_nodes)
-        at_nodes, whole = prices.nodes.mean_prices(), market_account(stood, accounts.values())
+        self.limits.add(periods)
+        for period, _, _ in periods:
+            self.reference_nodes.update(period.reference_nodes)
+
+        node_prices = prices.nodes.mean_prices()
+        market = market_account(periods, accounts.values())
+        last = periods[-1]  # it may run on past the half-hour, so its end state is wound back
         storage = {
             party: StorageOverTime(
-                charge=accounts[party].bid_mwh / whole.hours,
-                discharge=accounts[party].generation_mwh / whole.hours,
-                state=state - gain * stood[-1].seconds_left / 3600,
-                price=at_nodes[party.node],
+                charge=accounts[party].bid_mwh / market.hours,
+                discharge=accounts[party].generation_mwh / market.hours,
+                state=end_state - gain_per_hour * last.seconds_left / 3600,
+                price=node_prices[party.node],
             )
-            for party, (state, gain) in stood[-1].period.states.rows()
+            for party, (end_state, gain_per_hour) in last.period.states.rows()
         }
-        watched = self._watched(accounts, at_nodes, is_watched)
-        return _Settled(whole, prices.islands, watched, storage)
+        watched_nodes = self._meter_watched_nodes(accounts, node_prices, is_watched)
+        return _SettledHalfHour(market, prices.islands, watched_nodes, storage)
 
-    def _watched(
-        self, accounts: Mapping[Party, Account], at: Mapping[str, float], is_watched: _Test
+    def _meter_watched_nodes(
+        self,
+        accounts: Mapping[Party, Account],
+        node_prices: Mapping[str, float],
+        is_watched: Callable[[str], bool],
     ) -> Meters[Party]:
         loads = tuple(
             party
             for party in accounts
-            if party.trader is None
+            if party.trader is None  # only a node's load has no trader
             and (party.node in self.reference_nodes or is_watched(party.node))
         )
-        figures = [(at[own.node], accounts[own].load_mwh, accounts[own].load_cost) for own in loads]
+        figures = [
+            (node_prices[load.node], accounts[load].load_mwh, accounts[load].load_cost)
+            for load in loads
+        ]
         return Meters(loads, np.array(figures).reshape(-1, 3).T)
 
     @property
     def half_hours(self) -> list[HalfHour]:
-        """Those with no date as they came, then the rest in time order."""
-        return sorted(self._settled, key=lambda own: (own.trading_period,) if own.date else ())
+        """The settled half-hours: undated ones in the order of settling, then the rest by time."""
+        return sorted(
+            self._settled,
+            key=lambda half_hour: (half_hour.trading_period,) if half_hour.date else (),
+        )
 
     def total(self) -> Account:
         return total(settled.account for settled in self._settled.values())
 
     def group_by(self, *keys: ByTime | ByParty) -> dict[Group, Account]:
-        """By time, in time order; or by party, in order of name. Not by both at once.
+        """Accounts by time, in time order; or by party, in order of name. Not by both at once.
 
-        A party that is no offer is left out of a grouping by offer, and so on.
+        A party that is not an offer is left out of a grouping by offer, and so on.
         """
         if all(key in ("day", "half_hour") for key in keys):
-            by_time = _grouped(self.half_hours, keys).items()
-            return {key: total(self._settled[h].account for h in own) for key, own in by_time}
-        by_party = _grouped(self._parties, keys)
-        groups = sorted(group for group in by_party if None not in group)
-        return {group: total(self._parties[p] for p in by_party[group]) for group in groups}
+            return {
+                group: total(self._settled[half_hour].account for half_hour in half_hours)
+                for group, half_hours in _grouped(self.half_hours, keys).items()
+            }
+        parties = _grouped(self._party_totals, keys)
+        groups = sorted(group for group in parties if None not in group)
+        return {
+            group: total(self._party_totals[party] for party in parties[group]) for group in groups
+        }
 
     def island_prices(self, *keys: ByTime) -> dict[Group, dict[IslandProduct, float]]:
         """The time-weighted mean of the settlement prices."""
@@ -201,7 +229,7 @@ class Ledger:
         for group, half_hours in _grouped(self.half_hours, keys).items():
             prices = TimeWeighted[IslandProduct]()
             for half_hour in half_hours:
-                prices.add_settled(self._settled[half_hour].prices)
+                prices.add_settled(self._settled[half_hour].island_prices)
             means[group] = prices.mean_prices()
         return means
 
@@ -210,8 +238,8 @@ class Ledger:
         return self._node_prices.mean_prices()
 
     def watched_nodes(self, half_hour: HalfHour) -> Meters[Party]:
-        """The settlement price, load MWh and load cost of each."""
-        return self._settled[half_hour].nodes
+        """The settlement price, load MWh and load cost of each reference or watched node."""
+        return self._settled[half_hour].watched_nodes
 
     def storage_in(self, half_hour: HalfHour) -> Mapping[Party, StorageOverTime]:
         return self._settled[half_hour].storage
@@ -221,66 +249,79 @@ class Ledger:
         means: dict[Group, float | None] = {}
         for group, half_hours in _grouped(self.half_hours, keys).items():
             mean = TimeWeighted[Spread]()
-            for account, _, nodes, _ in map(self._settled.__getitem__, half_hours):
-                gap = spread.between({party.node: figures[0] for party, figures in nodes.rows()})
-                mean.add([] if gap is None else [(spread, gap)], account.hours)
+            for half_hour in half_hours:
+                settled = self._settled[half_hour]
+                prices = {load.node: price for load, (price, _, _) in settled.watched_nodes.rows()}
+                if (difference := spread.between(prices)) is not None:
+                    mean.add([(spread, difference)], settled.account.hours)
             means[group] = mean.mean_prices().get(spread)
         return means
 
 
-def _grouped(things: Iterable[Any], keys: Sequence[str]) -> dict[Group, list[Any]]:
-    groups: dict[Group, list[Any]] = defaultdict(list)
-    for thing in things:
-        groups[tuple(getattr(thing, key) for key in keys)].append(thing)
+def _grouped(members: Iterable[_Member], keys: Sequence[str]) -> dict[Group, list[_Member]]:
+    """Groups half-hours or parties by the attributes that `keys` name."""
+    groups: dict[Group, list[_Member]] = defaultdict(list)
+    for member in members:
+        groups[tuple(getattr(member, key) for key in keys)].append(member)
     return groups
 
 
 def accounts_by_period(periods: list[tuple[Metered, Mapping[HalfHour, float]]]) -> list[Account]:
-    """Each period's own MWh, at the settlement prices. They add up to a ledger's total."""
-    stood: dict[HalfHour, list[tuple[int, Stood]]] = defaultdict(list)
-    for index, (period, half_hours) in enumerate(periods):
-        for half_hour, seconds in half_hours.items():
-            stood[half_hour].append((index, Stood(period, seconds)))
-    parts: list[list[Account]] = [[] for _ in periods]
-    for within in stood.values():
-        prices = settlement_prices(own for _, own in within)
-        for index, own in within:
-            parties = (account for _, account in party_accounts([own], prices))
-            parts[index].append(market_account([own], parties))
-    return [total(own) for own in parts]
+    """Each period's MWh, at the settlement prices. The accounts add up to a ledger's total.
+
+    Each period comes with its seconds in each half-hour.
+    """
+    by_half_hour: dict[HalfHour, dict[int, Stood]] = defaultdict(dict)
+    for index, (period, seconds_by_half_hour) in enumerate(periods):
+        for half_hour, seconds in seconds_by_half_hour.items():
+            by_half_hour[half_hour][index] = Stood(period, seconds)
+    by_period: list[list[Account]] = [[] for _ in periods]
+    for parts in by_half_hour.values():
+        prices = settlement_prices(parts.values())
+        for index, part in parts.items():
+            of_parties = (account for _, account in party_accounts([part], prices))
+            by_period[index].append(market_account([part], of_parties))
+    return [total(accounts) for accounts in by_period]
 
 
-#: For how long each limit bound or broke, and what it was worth.
 class LimitAccount(NamedTuple):
-    hours_bound: float = 0.0  # with those for which it was broken
+    """For how long one limit bound or was broken, and what it was worth."""
+
+    hours_bound: float = 0.0  # including the hours for which it was broken
     hours_broken: float = 0.0
     value_per_mw: float = 0.0  # its shadow price x hours
 
 
-class Limits:
-    """These are sums over periods at their own prices, because shadow prices do not settle."""
+class LimitTotals:
+    """An account for each limit that bound, and each branch's rentals.
+
+    Each period counts at its own prices, because shadow prices have no settlement price.
+    """
 
     def __init__(self) -> None:
         self.accounts: dict[LimitName, LimitAccount] = {}
-        self.ends: dict[LimitName, tuple[str | None, str | None]] = {}  # when it first bound
+        # The from and to nodes, in the first period in which the limit bound.
+        self.ends: dict[LimitName, tuple[str | None, str | None]] = {}
         self.rentals: dict[str, float] = {}  # of every branch, whether it bound or not
 
-    def add(self, half_hour: Sequence[Stood]) -> None:
-        for period, seconds, _ in half_hour:
+    def add(self, periods: Sequence[Stood]) -> None:
+        for period, seconds, _ in periods:
             hours = seconds / 3600
             for limit in period.limits:
                 name = LimitName(limit.kind, limit.name)
-                bound, broken, value = self.accounts.get(name, LimitAccount())
+                so_far = self.accounts.get(name, LimitAccount())
                 self.accounts[name] = LimitAccount(
-                    bound + hours, broken + hours * limit.is_broken, value + hours * limit.price
+                    so_far.hours_bound + hours,
+                    so_far.hours_broken + hours * limit.is_broken,
+                    so_far.value_per_mw + hours * limit.price,
                 )
                 self.ends.setdefault(name, (limit.from_node, limit.to_node))
-        for branch, (dollars,) in sum_by_party(half_hour, "rentals").items():
+        for branch, (dollars,) in sum_by_party(periods, "rentals").items():
             self.rentals[branch] = self.rentals.get(branch, 0.0) + dollars
 
 
-def most_valuable_first(sides: Iterable[Limits]) -> list[LimitName]:
-    """Every limit that bound on any side."""
+def most_valuable_first(sides: Iterable[LimitTotals]) -> list[LimitName]:
+    """Every limit that bound on any side of a study, by its greatest value on any side."""
     worth: dict[LimitName, float] = {}
     for side in sides:
         for name, account in side.accounts.items():
@@ -288,11 +329,13 @@ def most_valuable_first(sides: Iterable[Limits]) -> list[LimitName]:
     return sorted(worth, key=lambda name: (-worth[name], name))
 
 
-#: Energy that a battery carries into, or out of, the time that is counted.  A battery ends each
-#: day as it started. So where only a part of a day counts, any net change in its store was paid
-#: for, or earns, outside that part.
 class StoredEnergy:
-    """Takes each file's periods in their order."""
+    """Warns of energy that a battery carries into, or out of, the time that is counted.
+
+    A battery ends each day as it started. So where only a part of a day counts, any net change in
+    its store is bought or sold outside that part. Add each file's periods in order, then call
+    `end_file`.
+    """
 
     def __init__(self) -> None:
         self._day = ""
@@ -304,8 +347,8 @@ class StoredEnergy:
         if (day := timing.iso_date or "") > self._day:
             self._end_day()
             self._day = day
-        for battery, (_, gain) in period.states.rows():
-            self._gained_today[str(battery.storage)] += gain * seconds / 3600
+        for battery, (_, gain_per_hour) in period.states.rows():
+            self._gained_today[str(battery.storage)] += gain_per_hour * seconds / 3600
 
     def end_file(self) -> None:
         self._end_day()

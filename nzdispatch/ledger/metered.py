@@ -1,4 +1,7 @@
-"""What the ledger needs of one cleared period: its prices, MW and $/h, and little else."""
+"""What the ledger needs of one cleared period: its prices, MW and $/h, and little else.
+
+It also costs each offer's cleared MW: at the offer's own prices, and along the base's offers.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +11,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from nzdispatch.arrays import Floats, Ints, Texts, sum_by, where_given
+from nzdispatch.arrays import Array, Floats, Ints, Texts, sum_by, where_given
 from nzdispatch.market.market import Market
 from nzdispatch.market.storage import NO_SCHEDULE, Schedule
 from nzdispatch.market.terms import RESERVE_CLASSES, RESERVE_TYPES
@@ -20,13 +23,13 @@ from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.pricing.shadow_prices import bound_limits, branch_rentals
 
 NO_TRADER = "(no trader)"
-# The fields that are Meters.
+# The fields of `Metered` that are `Meters`.
 METERS = ("node_prices", "loads", "offers", "bids", "rentals", "storage", "states")
 
-_Who = TypeVar("_Who")
+_Key = TypeVar("_Key")  # a `Party`, or the name of a branch
 
 # An offer has a stack of blocks for energy, and one for each type of reserve in each class.
-_STACKS = 1 + len(RESERVE_CLASSES) * len(RESERVE_TYPES)
+_STACKS_PER_OFFER = 1 + len(RESERVE_CLASSES) * len(RESERVE_TYPES)
 
 
 class Party(NamedTuple):
@@ -40,17 +43,19 @@ class Party(NamedTuple):
     storage: str | None = None
 
 
-class Meters(NamedTuple, Generic[_Who]):
-    """Figures by party, in arrays: a day of real cases has a million."""
+class Meters(NamedTuple, Generic[_Key]):
+    """Figures by party. They are in arrays, because a day of real cases has a million."""
 
-    parties: tuple[_Who, ...]
+    parties: tuple[_Key, ...]
     columns: Floats  # by figure, then by party
 
-    def rows(self) -> Iterator[tuple[_Who, tuple[float, ...]]]:
+    def rows(self) -> Iterator[tuple[_Key, tuple[float, ...]]]:
         return zip(self.parties, zip(*self.columns.tolist(), strict=True), strict=True)
 
 
 class Metered(NamedTuple):
+    """One cleared period's rates. A study's store keeps these, and hashes the field names."""
+
     headline: Headline
     reference_nodes: tuple[str, ...]
     node_prices: Meters[Party]
@@ -64,30 +69,30 @@ class Metered(NamedTuple):
     storage: Meters[Party] = Meters((), np.zeros((6, 0)))
     # MWh in store at the period's end, and MWh gained an hour.
     states: Meters[Party] = Meters((), np.zeros((2, 0)))
-    saving: float = 0.0  # $/h. It is NaN if the period has no result without storage
-    gap: float = 0.0
+    saving: float = 0.0  # $/h, from storage. NaN if the period has no result without storage
+    gap: float = 0.0  # $/h: see `_schedule_gap`
 
 
 def metered(clearing: Clearing) -> Metered:
-    """Offer costs are at this side's own prices. A study then re-prices them at the base's."""
+    """Meters a period. Offers are costed at their own prices; a study then takes off `mark_ups`."""
     cleared, islands = clearing.cleared, clearing.market.islands.values()
     result, nodes, offers = cleared.outline, cleared.nodes, cleared.offers
-    at_nodes = _shared(nodes.island, nodes.name)
+    consumers = _parties(nodes.island, nodes.name)
     served = nodes.load - nodes.shed - nodes.disconnected
     traders = np.where(offers.trader.astype(bool), offers.trader, NO_TRADER)
-    sellers = _shared(offers.island, offers.node, traders, offers.name)
-    sold = [offers.energy, offers.fir, offers.sir, own_costs(clearing)]
-    bids = tuple(
+    sellers = _parties(offers.island, offers.node, traders, offers.name)
+    sales = [offers.energy, offers.fir, offers.sir, _offer_costs(clearing)]
+    bidders = tuple(
         Party(bid.island, bid.node or bid.island, bid.trader or NO_TRADER, bid=name)
         for name, bid in result.bids.items()
     )
     period = Metered(
         headline=headline_of(result),
         reference_nodes=tuple(nodes.name[island.reference] for island in islands),
-        node_prices=Meters(at_nodes, np.array([nodes.price])),
-        loads=Meters(at_nodes, np.array([served, nodes.shed, nodes.disconnected])),
-        offers=Meters(sellers, np.array(sold)),
-        bids=Meters(bids, np.array([[bid.energy for bid in result.bids.values()]])),
+        node_prices=Meters(consumers, np.array([nodes.price])),
+        loads=Meters(consumers, np.array([served, nodes.shed, nodes.disconnected])),
+        offers=Meters(sellers, np.array(sales)),
+        bids=Meters(bidders, np.array([[bid.energy for bid in result.bids.values()]])),
     )
     return _with_storage(period, clearing) if clearing.market.storage else period
 
@@ -96,37 +101,42 @@ def _with_storage(period: Metered, clearing: Clearing) -> Metered:
     market, result = clearing.market, clearing.cleared.outline
     parties, figures, states = [], [], []
     for battery in market.storage:
-        own, node = (result.storage or {})[battery.name], market.nodes.name[battery.node]
-        parties.append(Party(own.island, node, own.trader or NO_TRADER, storage=battery.name))
-        cost = battery.cycle_cost * own.discharge
-        cost += sum(price * getattr(own, key) for key, price in battery.reserve_prices.items())
-        cycles = own.discharge / battery.mwh if battery.mwh else 0.0
-        figures.append([own.charge, own.discharge, own.fir, own.sir, cost, cycles])
-        states.append([own.state, battery.efficiency * own.charge - own.discharge])
+        cleared = (result.storage or {})[battery.name]
+        node, trader = market.nodes.name[battery.node], cleared.trader or NO_TRADER
+        parties.append(Party(cleared.island, node, trader, storage=battery.name))
+        cost = battery.cycle_cost * cleared.discharge
+        cost += sum(
+            price * getattr(cleared, reserve_class)
+            for reserve_class, price in battery.reserve_prices.items()
+        )
+        cycles = cleared.discharge / battery.mwh if battery.mwh else 0.0
+        figures.append([cleared.charge, cleared.discharge, cleared.fir, cleared.sir, cost, cycles])
+        states.append([cleared.state, battery.efficiency * cleared.charge - cleared.discharge])
     return period._replace(
         storage=Meters(tuple(parties), np.transpose(figures)),
         states=Meters(tuple(parties), np.transpose(states)),
-        saving=_saving(market.schedule, result.cost.total),
-        gap=_gap(market.schedule, clearing.chosen.solution.cost),
+        saving=_storage_saving(market.schedule, result.cost.total),
+        gap=_schedule_gap(market.schedule, clearing.chosen.solution.cost),
     )
 
 
-def _saving(schedule: Schedule, cost: float) -> float:
+def _storage_saving(schedule: Schedule, cost: float) -> float:
     if schedule == NO_SCHEDULE:  # no battery can run all day
         return 0.0
     return math.nan if schedule.cost_without is None else round_money(schedule.cost_without - cost)
 
 
-def _gap(schedule: Schedule, cost_at_values: float) -> float:
-    """What other MW could save in this period, if stored energy were traded at its value.
+def _schedule_gap(schedule: Schedule, cost_at_values: float) -> float:
+    """What another dispatch could save in this period, if stored energy were traded at its value.
 
     Summed over a day, that bounds what any other schedule could save (Lagrangian duality).
     """
-    least = schedule.least_cost
-    return 0.0 if least is None else round_money(max(cost_at_values - least, 0.0))
+    least_cost = schedule.least_cost
+    return 0.0 if least_cost is None else round_money(max(cost_at_values - least_cost, 0.0))
 
 
 def with_limits(period: Metered, clearing: Clearing) -> Metered:
+    """Adds the limits that bind, and each branch's rentals."""
     market, cleared = clearing.market, clearing.cleared
     rentals = round_prices(branch_rentals(market, clearing.settled.buses, cleared))
     return period._replace(
@@ -136,12 +146,14 @@ def with_limits(period: Metered, clearing: Clearing) -> Metered:
 
 
 def compacted(period: Metered, base: Metered | None) -> Metered:
-    """The same, but it shares its names with other periods, and any like figures with the base."""
+    """An equal period in less memory: it shares names with others, and arrays with the base."""
     shared: dict[str, Any] = {}
     for name in METERS:
-        own, like = getattr(period, name), getattr(base or period, name)
-        columns = like.columns if np.array_equal(own.columns, like.columns) else own.columns
-        shared[name] = Meters(one_copy(own.parties), columns)
+        parties, columns = getattr(period, name)
+        base_columns = getattr(base or period, name).columns
+        if np.array_equal(columns, base_columns):
+            columns = base_columns
+        shared[name] = Meters(one_copy(parties), columns)
     prices = {one_copy(key): price for key, price in period.headline.prices.items()}
     limits = tuple(limit._replace(name=one_copy(limit.name)) for limit in period.limits)
     return period._replace(
@@ -149,114 +161,129 @@ def compacted(period: Metered, base: Metered | None) -> Metered:
     )
 
 
-def _shared(*columns: Texts) -> tuple[Party, ...]:
-    return _parties(*(tuple(column.tolist()) for column in columns))
+def _parties(*columns: Texts) -> tuple[Party, ...]:
+    """A party for each row. The columns are the first fields of `Party`."""
+    return _cached_parties(*(tuple(column.tolist()) for column in columns))
 
 
 @lru_cache(maxsize=16)
-def _parties(*columns: tuple[str, ...]) -> tuple[Party, ...]:
+def _cached_parties(*columns: tuple[str, ...]) -> tuple[Party, ...]:
     """One copy for all the periods that have the same parties, as nearly all do."""
     return tuple(map(Party, *columns))
 
 
-#: What each offer's cleared MW cost, in $/h: at its own prices, and along the base's offers.
-class Dispatched(NamedTuple):
+class BlockDispatch(NamedTuple):
+    """A market, with the MW that cleared from each of its offered blocks."""
+
     market: Market
     cleared: Floats  # MW of each energy block, and then of each reserve block
 
 
-class _Stacks(NamedTuple):
-    """By block: one stack after another, each with its cheapest block first."""
-
-    stack: Ints
-    mw: Floats
-    price: Floats
-
-    def taken(self, by_stack: Floats) -> Floats:
-        """From each block, when so many MW are taken from each stack."""
-        return np.clip(by_stack[self.stack] - _before(self.stack, self.mw), 0.0, self.mw)
-
-    def added_to(self, base: "_Stacks", count: int) -> Floats:
-        """Of each block, the MW by which its stack is larger than the base's.
-
-        They lie at the prices where it has more than the base has, and at the dearest of those.
-        """
-        blocks = len(self.mw)
-        keys = np.concatenate([own.stack + 1j * own.price for own in (self, base)])
-        levels, level = np.unique(keys, return_inverse=True)
-        in_base = sum_by(level[blocks:], base.mw, len(levels))[level[:blocks]]
-        excess = np.clip(_before(level[:blocks], self.mw) + self.mw - in_base, 0.0, self.mw)
-        added = sum_by(self.stack, self.mw, count) - sum_by(base.stack, base.mw, count)
-        only_moved = sum_by(self.stack, excess, count) - added
-        return excess - self._replace(mw=excess).taken(only_moved)
-
-
-def _before(group: Ints, mw: Floats) -> Floats:
-    """For groups in rising order, the MW of the earlier rows in each row's own."""
-    before = mw.cumsum() - mw
-    return before - before[group.searchsorted(group)]
-
-
-def dispatched(clearing: Clearing) -> Dispatched:
+def dispatched(clearing: Clearing) -> BlockDispatch:
     model = clearing.loaded.model
     columns = np.concatenate([model.energy.blocks, model.reserve_blocks])
-    return Dispatched(clearing.market, clearing.chosen.dispatch[columns])
+    return BlockDispatch(clearing.market, clearing.chosen.dispatch[columns])
 
 
-def own_costs(clearing: Clearing) -> Floats:
+def _offer_costs(clearing: Clearing) -> Floats:
+    """By offer, the $/h that its cleared energy and reserve cost at its own prices."""
     market, cleared = dispatched(clearing)
-    offer, price = _of_blocks(market, "offer"), _of_blocks(market, "price")
+    offer, price = _block_column(market, "offer"), _block_column(market, "price")
     return round_mws(sum_by(offer, cleared * price, len(market.offers)))
 
 
-def mark_ups(own: Dispatched, base: Market) -> Floats:
-    """By offer, how much more its MW cost at its own prices than along the base's offers.
+def mark_ups(dispatch: BlockDispatch, base: Market) -> Floats:
+    """By offer, how much more its MW cost at its own prices than along the base's offers, in $/h.
 
-    An offer that the base lacks has none, and nor have MW that are added to one.
+    An offer that the base lacks has no mark-up, and nor have MW that a change adds to an offer.
     """
-    market, offers = own.market, own.market.offers
+    market, offers = dispatch.market, dispatch.market.offers
     blocks = market.energy_blocks
     if offers.names == base.offers.names and (
         (blocks, market.reserve_blocks) == (base.energy_blocks, base.reserve_blocks)
     ):
         return np.zeros(len(offers))
-    energy = sum_by(blocks.offer, own.cleared[: len(blocks.offer)], len(offers))
-    ours, theirs = (
-        _stacks(each, offers.rows_of(each.offers.names), energy) for each in (market, base)
-    )
-    count = len(offers) * _STACKS
-    taken = ours.taken(sum_by(_stack_of(market, np.arange(len(offers))), own.cleared, count))
-    common = np.minimum(taken, ours.mw - ours.added_to(theirs, count))
-    in_base = theirs.taken(sum_by(ours.stack, common, count))
-    by_stack = sum_by(ours.stack, common * ours.price, count)
-    by_stack -= sum_by(theirs.stack, in_base * theirs.price, count)
-    return by_stack.reshape(-1, _STACKS).sum(axis=1)
+    cleared_energy = sum_by(blocks.offer, dispatch.cleared[: len(blocks.offer)], len(offers))
+    offer_rows, stack_count = np.arange(len(offers)), len(offers) * _STACKS_PER_OFFER
+    stacks = _stacks(market, offer_rows, cleared_energy)
+    base_stacks = _stacks(base, offers.rows_of(base.offers.names), cleared_energy)
+
+    cleared_by_stack = sum_by(_stack_numbers(market, offer_rows), dispatch.cleared, stack_count)
+    not_added = stacks.mw - stacks.added_mw(base_stacks, stack_count)
+    # The same MW twice: laid along this market's blocks, and along the base's.
+    mw = np.minimum(stacks.filled(cleared_by_stack), not_added)
+    base_mw = base_stacks.filled(sum_by(stacks.stack, mw, stack_count))
+
+    by_stack = sum_by(stacks.stack, mw * stacks.price, stack_count)
+    by_stack -= sum_by(base_stacks.stack, base_mw * base_stacks.price, stack_count)
+    by_offer: Floats = by_stack.reshape(-1, _STACKS_PER_OFFER).sum(axis=1)
+    return by_offer
 
 
-def _stacks(market: Market, rows: Ints, energy: Floats) -> _Stacks:
-    """`rows` has each offer's place in `energy`, the MW that cleared. That limits PLSR."""
-    reserve, first = market.reserve_blocks, len(market.energy_blocks.offer)
-    stack, mw, price = (
-        _stack_of(market, rows),
-        _of_blocks(market, "mw"),
-        _of_blocks(market, "price"),
-    )
-    most = reserve.percent / 100 * np.append(energy, 0.0)[rows[reserve.offer]]
-    mw[first:] = np.minimum(mw[first:], where_given(most, np.inf))
+class _Stacks(NamedTuple):
+    """Every offered block: one stack after another, each with its cheapest block first."""
+
+    stack: Ints
+    mw: Floats
+    price: Floats
+
+    def filled(self, mw_by_stack: Floats) -> Floats:
+        """The MW in each block, when each stack is filled from its cheapest block up."""
+        return np.clip(mw_by_stack[self.stack] - _mw_before(self.stack, self.mw), 0.0, self.mw)
+
+    def added_mw(self, base: "_Stacks", stack_count: int) -> Floats:
+        """By block, its part of the MW by which its stack is larger than the base's.
+
+        Those MW are put at the dearest of the prices where the stack offers more than the base's.
+        Any other such excess was only moved from another price.
+        """
+        block_count = len(self.mw)
+        # A level is one price in one stack. As a complex number, NumPy can sort the pair.
+        keys = np.concatenate([stacks.stack + 1j * stacks.price for stacks in (self, base)])
+        levels, level_of_key = np.unique(keys, return_inverse=True)
+        level, base_level = level_of_key[:block_count], level_of_key[block_count:]
+        base_mw = sum_by(base_level, base.mw, len(levels))[level]
+        excess = np.clip(_mw_before(level, self.mw) + self.mw - base_mw, 0.0, self.mw)
+        growth = sum_by(self.stack, self.mw, stack_count) - sum_by(base.stack, base.mw, stack_count)
+        only_moved = sum_by(self.stack, excess, stack_count) - growth
+        return excess - self._replace(mw=excess).filled(only_moved)
+
+
+def _mw_before(group: Ints, mw: Floats) -> Floats:
+    """For each row, the MW of the earlier rows in its group. The groups must be in rising order."""
+    in_all_groups = mw.cumsum() - mw
+    in_group: Floats = in_all_groups - in_all_groups[group.searchsorted(group)]
+    return in_group
+
+
+def _stacks(market: Market, offer_rows: Ints, cleared_energy: Floats) -> _Stacks:
+    """The market's blocks, with each PLSR block cut to its percentage of the energy that cleared.
+
+    `offer_rows` has each offer's row in `cleared_energy`. An offer with NO_ROW is left out.
+    """
+    reserve, first_reserve = market.reserve_blocks, len(market.energy_blocks.offer)
+    stack = _stack_numbers(market, offer_rows)
+    mw, price = _block_column(market, "mw"), _block_column(market, "price")
+    plsr_limit = reserve.percent / 100 * np.append(cleared_energy, 0.0)[offer_rows[reserve.offer]]
+    mw[first_reserve:] = np.minimum(mw[first_reserve:], where_given(plsr_limit, np.inf))
     order = np.lexsort((price, stack))
     order = order[stack[order] >= 0]
     return _Stacks(stack[order], mw[order], price[order])
 
 
-def _stack_of(market: Market, rows: Ints) -> Ints:
-    """By block. It is negative for an offer that has NO_ROW."""
+def _stack_numbers(market: Market, offer_rows: Ints) -> Ints:
+    """The number of each block's stack. It is negative for an offer that has NO_ROW."""
     reserve = market.reserve_blocks
-    kind = 1 + len(RESERVE_TYPES) * (reserve.reserve_class == RESERVE_CLASSES[1])
-    for number, name in enumerate(RESERVE_TYPES):
-        kind += number * (reserve.type == name)
-    kinds = np.concatenate([np.zeros(len(market.energy_blocks.offer), int), kind])
-    return rows[_of_blocks(market, "offer")] * _STACKS + kinds
+    # Within an offer, energy is stack 0. Then come the types of FIR, and the types of SIR.
+    of_reserve = 1 + len(RESERVE_TYPES) * (reserve.reserve_class == RESERVE_CLASSES[1])
+    for number, reserve_type in enumerate(RESERVE_TYPES):
+        of_reserve += number * (reserve.type == reserve_type)
+    within_offer = np.concatenate([np.zeros(len(market.energy_blocks.offer), int), of_reserve])
+    stack: Ints = offer_rows[_block_column(market, "offer")] * _STACKS_PER_OFFER + within_offer
+    return stack
 
 
-def _of_blocks(market: Market, key: str) -> Floats:
-    return np.concatenate([getattr(market.energy_blocks, key), getattr(market.reserve_blocks, key)])
+def _block_column(market: Market, name: str) -> Array:
+    """A new array with one column of the energy blocks, and then of the reserve blocks."""
+    tables = market.energy_blocks, market.reserve_blocks
+    return np.concatenate([getattr(blocks, name) for blocks in tables])

@@ -1,4 +1,4 @@
-"""Means over time: a half-hour's settlement prices, and many periods' headline figures."""
+"""Means and sums over time: settlement prices, many periods' headlines, and broken limits."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -22,41 +22,44 @@ _Key = TypeVar("_Key", bound=Hashable)
 
 
 def weights_of(seconds: Sequence[float]) -> Sequence[float]:
-    """For a mean or a chart. Where no period ever stood, they can only be weighed alike."""
+    """The periods' weights in a mean or a chart: their seconds, or all alike if none stood."""
     return seconds if any(seconds) else [1.0] * len(seconds)
 
 
 class TimeWeighted(Generic[_Key]):
+    """Running time-weighted means of figures, by key."""
+
     def __init__(self) -> None:
         self.seconds = 0.0
         self._sums: dict[_Key, float] = {}  # figure x seconds
-        self._seconds: dict[_Key, float] = {}
+        self._seconds_by_key: dict[_Key, float] = {}
 
     def add(self, figures: Iterable[tuple[_Key, float]], seconds: float) -> None:
         if seconds <= 0:
             return
         self.seconds += seconds
-        sums, own_seconds = self._sums, self._seconds
+        sums, seconds_by_key = self._sums, self._seconds_by_key
         for key, figure in figures:
             sums[key] = sums.get(key, 0.0) + figure * seconds
-            own_seconds[key] = own_seconds.get(key, 0.0) + seconds
+            seconds_by_key[key] = seconds_by_key.get(key, 0.0) + seconds
 
     def add_settled(self, half_hour: "TimeWeighted[_Key]") -> None:
-        """Its mean prices, each for the time that it was there."""
+        """Adds a half-hour's rounded mean prices, each for the time that its key had a price."""
         for key, price in half_hour.mean_prices().items():
-            self.add([(key, price)], half_hour._seconds[key])
+            self.add([(key, price)], half_hour._seconds_by_key[key])
 
     def mean_prices(self) -> dict[_Key, float]:
-        """Each over the time for which it was there: a price that is missing is not $0."""
-        return {key: round_money(total / self._seconds[key]) for key, total in self._sums.items()}
+        """Rounded means over the time that each key had a figure: a missing price is not $0."""
+        seconds = self._seconds_by_key
+        return {key: round_money(total / seconds[key]) for key, total in self._sums.items()}
 
     def mean_amounts(self) -> dict[_Key, float]:
-        """Each over all the time: MW or dollars that are missing are none."""
+        """Means over all the time: missing MW or dollars count as zero."""
         return {key: total / self.seconds for key, total in self._sums.items()}
 
 
 class SettlementPrices:
-    """Of one half-hour."""
+    """The time-weighted island and node prices of one half-hour."""
 
     def __init__(self) -> None:
         self.islands = TimeWeighted[IslandProduct]()
@@ -64,14 +67,14 @@ class SettlementPrices:
 
 
 class Settler:
-    """A result's `settlement`. It takes the periods one at a time, so that none has to be kept."""
+    """Builds a result's `settlement`, a period at a time, so that no period has to be kept."""
 
     def __init__(self) -> None:
         self._prices: dict[TradingPeriod, SettlementPrices] = defaultdict(SettlementPrices)
         self._with_failures: set[TradingPeriod] = set()
 
     def add(self, timing: Timing, cleared: ClearedMarket | None) -> None:
-        """A half-hour is only partly covered if a period with no result stood in it."""
+        """`cleared` is None for a period that failed, which leaves its half-hours incomplete."""
         for trading_period, seconds in timing.standings:
             if seconds <= 0:
                 continue
@@ -104,7 +107,6 @@ class Settler:
         )
 
 
-#: Headline figures over several periods: their means, their sums and their peaks.
 class Peak(NamedTuple):
     """The highest value of a figure, in the first period that reached it."""
 
@@ -114,7 +116,10 @@ class Peak(NamedTuple):
 
 
 class OverTime:
-    """Each period weighs as much as the seconds for which it stood."""
+    """The means, sums and peaks of several periods' headline figures.
+
+    Each period is a label, a headline, and the seconds for which it stood, which are its weight.
+    """
 
     def __init__(self, periods: Iterable[tuple[str, Headline, float]] = ()) -> None:
         self.prices = TimeWeighted[IslandProduct]()
@@ -132,10 +137,10 @@ class OverTime:
         self.prices.add(headline.prices.items(), seconds)
         self.shortfalls.add(headline.shortfalls.items(), seconds)
         self.breaches.add(headline.breaches, seconds)
-        for pair, price in headline.prices.items():
-            self.lowest_prices[pair] = min(price, self.lowest_prices.get(pair, price))
-            if pair not in self.highest_prices or price > self.highest_prices[pair].value:
-                self.highest_prices[pair] = Peak(price, label, pair in headline.not_unique)
+        for product, price in headline.prices.items():
+            self.lowest_prices[product] = min(price, self.lowest_prices.get(product, price))
+            if product not in self.highest_prices or price > self.highest_prices[product].value:
+                self.highest_prices[product] = Peak(price, label, product in headline.not_unique)
         for kind in {shortfall.kind for shortfall in headline.shortfalls}:
             self.mwh[kind] += headline.mwh(kind, seconds)
             self.periods_short[kind] += 1
@@ -145,11 +150,10 @@ class OverTime:
 
 
 def headlines_over_time(result: Result) -> OverTime:
-    stood = zip(result.periods, seconds_of(result), strict=True)
-    return OverTime((period.period, headline_of(period), seconds) for period, seconds in stood)
+    periods = zip(result.periods, seconds_of(result), strict=True)
+    return OverTime((period.period, headline_of(period), seconds) for period, seconds in periods)
 
 
-#: Limits that are broken at a penalty, and those to which a change adds.
 class BrokenMore(NamedTuple):
     """A limit that a change breaks, or breaks for longer or further. Each figure is the rise."""
 
@@ -160,35 +164,37 @@ class BrokenMore(NamedTuple):
 
 
 class Breaches:
-    """Sums over time, by rule and name."""
+    """Sums over time for the limits that are broken at a penalty, by rule and name."""
 
     def __init__(self) -> None:
         self._hours: dict[tuple[str, str], float] = defaultdict(float)
         self._mwh: dict[tuple[str, str], float] = defaultdict(float)
         self._dollars: dict[tuple[str, str], float] = defaultdict(float)
 
-    def add(self, broken: Iterable[Breach], seconds: float) -> None:
+    def add(self, breaches: Iterable[Breach], seconds: float) -> None:
         hours, limits = seconds / 3600, set()
-        for breach in broken:
-            limits.add(limit := (breach.rule, breach.name))
+        for breach in breaches:
+            limit = breach.rule, breach.name
+            limits.add(limit)
             self._mwh[limit] += breach.mw * hours
             self._dollars[limit] += breach.mw * hours * breach.price
         for limit in limits:
             self._hours[limit] += hours
 
     def beyond(self, base: "Breaches") -> list[BrokenMore]:
-        """With the one that adds most to the penalties first."""
+        """The limits broken more than in `base`. The one that adds most penalty comes first."""
 
         def added_dollars(limit: tuple[str, str]) -> float:
             return round_money(self._dollars[limit] - base._dollars.get(limit, 0.0))
 
-        found = []
+        added = []
         for limit in sorted(self._hours, key=lambda limit: (-added_dollars(limit), limit)):
             hours = round_mw(self._hours[limit] - base._hours.get(limit, 0.0))
             mwh = round_mw(self._mwh[limit] - base._mwh.get(limit, 0.0))
             if hours > 0 or mwh > MW_TOLERANCE * self._hours[limit]:
-                found.append(BrokenMore(*limit, hours, mwh))
-        return found
+                added.append(BrokenMore(*limit, hours, mwh))
+        return added
 
     def dearest_first(self) -> tuple[BrokenMore, ...]:
+        """Every broken limit, in order of its penalty."""
         return tuple(self.beyond(Breaches()))
