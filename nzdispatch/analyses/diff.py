@@ -1,9 +1,12 @@
-"""Two scenarios or saved results, side by side."""
+"""`diff`: two scenarios or saved results, side by side.
+
+It finds the inputs that differ and every result that moved (by `compare`). It also pairs the main
+figures of the two sides, by period and by the market's own names, for the report's summary.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from nzdispatch.analyses.compare import (
@@ -50,26 +53,27 @@ from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.solve.clear import Clearing
 
-_Made = Sequence[ChangeMade]
-_SavedPeriod = Mapping[str, Any]  # as JSON holds it, because either side may be a saved result
+# Either side may be a saved result, so both are compared as JSON holds them.
+_SavedResult = dict[str, Any]
+_SavedPeriod = Mapping[str, Any]
+_RampLimits = frozenset[tuple[str, str]]  # each offer that is at a ramp limit, and which limit
 _NO_SECONDS = (
     "these results were saved without the seconds for which each case stood, so the means go by "
     "the periods' lengths. Save either of them again"
 )
 
-Name = tuple[str, ...]
+Name = tuple[str, ...]  # of a figure in its section, such as an offer and a product
 _Key = TypeVar("_Key", bound=Hashable)
 
 
 class DiffSide(NamedTuple):
-    file: str  # with any periods that are its own
-    title: str  # with its changes too
-    source: Scenario | dict[str, Any]  # or a saved result
+    file: str  # its name, with any periods that are picked for this side alone
+    title: str  # the same, with this side's changes
+    source: Scenario | _SavedResult
 
 
-#: The main figures of two results, paired by period and by the market's own names.
 class Pair(NamedTuple):
-    """None stands for a thing that one side does not have."""
+    """One figure on both sides. It is None on a side that does not have it."""
 
     before: float | None
     after: float | None
@@ -79,8 +83,12 @@ class Pair(NamedTuple):
         return (self.after or 0.0) - (self.before or 0.0)
 
 
+def has_moved(pair: Pair, tolerance: float) -> bool:
+    return round(abs(pair.change), 6) > tolerance
+
+
 class Figures(NamedTuple, Generic[_Key]):
-    """Over several periods, each is a mean, weighted by the seconds that each period stood."""
+    """Named figures on both sides, as means weighted by the seconds that each period stood."""
 
     means: Mapping[_Key, Pair]
     moved: set[_Key]  # in any period, even if the mean did not
@@ -97,18 +105,22 @@ class PairedPeriod(NamedTuple):
 
 
 class SideBySide(NamedTuple):
+    """The main figures of both sides. Side 0 is before, and side 1 is after."""
+
     periods: list[PairedPeriod]
     prices: Figures[IslandProduct]
     shortfalls: Figures[Shortfall]
-    sections: Mapping[str, Figures[Name]]  # the rest
-    not_unique: set[tuple[int, IslandProduct]]  # by side, in any period
-    binding: set[tuple[int, Name]]
+    sections: Mapping[str, Figures[Name]]  # the other figures, by the keys of `_SECTIONS`
+    not_unique: set[tuple[int, IslandProduct]]  # each side's prices that are so in any period
+    binding: set[tuple[int, Name]]  # each side's risks that bind in any period
     penalties: tuple[AppliedPenalties, AppliedPenalties] | None  # the first that differ
     broken_more: list[BrokenMore]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Diff:
+    """All that `diff` reports. `before` and `after` are the titles of the sides."""
+
     before: str
     after: str
     files: tuple[str, str]
@@ -117,91 +129,116 @@ class Diff:
     inputs: list[Change]
     has_all_inputs: bool  # a saved result holds only the offered blocks and the penalties
     results: Comparison
-    periods: int
+    periods: int  # that are compared
     warnings: tuple[Problem, ...]
     failures: tuple[Problem, ...]
-    ramp_limited: Counter[str]
-    figures: SideBySide | None  # None where no periods are compared
+    ramp_limited: Counter[str]  # by offer, the periods in which it is newly at a ramp limit
+    figures: SideBySide | None  # None if no periods are compared, or a saved result is damaged
     references: tuple[str, ...]  # a network's reference nodes, where a side is a scenario
     changes_made: tuple[ChangeMade, ...]  # to the second side alone, or by --both
-    looser_ramping: set[Ramping]
+    looser_ramping: set[Ramping]  # the settings that would give the second side's plant more room
+
+
+class _SideResult(NamedTuple):
+    """One side's result. The fields after `data` are known only where a scenario is cleared."""
+
+    data: _SavedResult
+    warnings: Sequence[Problem] = ()
+    failures: Sequence[Problem] = ()
+    changes_made: Sequence[ChangeMade] = ()
+    reference_nodes: Sequence[str] = ()
+    ramp_limits: Mapping[str, _RampLimits] | None = None  # by period
 
 
 def diff(
     before: DiffSide, after: DiffSide, solver: str | None, tolerance: float, runner: Runner
 ) -> Diff:
-    data: list[dict[str, Any]] = []
-    warnings: list[Problem] = []
-    failures: list[Problem] = []
-    made: list[tuple[ChangeMade, ...]] = [(), ()]
-    references: dict[str, None] = {}
-    limits: list[dict[str, frozenset[tuple[str, str]]]] = []
-    for number, side in enumerate((before.source, after.source)):
-        if isinstance(side, Scenario):
-            settings = Settings(solver=solver, ranges=True)
-            result, nodes_by_period, _ = clear_scenario(side, _reference_nodes, settings, runner)
-            references |= dict.fromkeys(nodes_by_period[0])
-            made[number] = changes_of(result)
-            warnings += result.warnings
-            failures += result.failures
-            limits.append({period.period: _at_ramp_limits(period) for period in result.periods})
-            side = result.to_dict()
-        data.append(side)
-    results = compare(data[0], data[1], tolerance)
+    """Clears each side that is a scenario, and compares the two."""
+    old = _side_result(before.source, solver, runner)
+    new = _side_result(after.source, solver, runner)
+    results = old.data, new.data
+    comparison = compare(old.data, new.data, tolerance)
     if isinstance(before.source, Scenario) and isinstance(after.source, Scenario):
-        inputs, has_all = list(_input_changes(before.source, after.source, data)), True
+        inputs, has_all_inputs = list(_input_changes(before.source, after.source, results)), True
     else:
-        inputs, has_all = results.echoed_inputs, False
-    periods = len(data[1].get("periods", [])) - len(results.only_after)
-    if periods > 1 and all(map(_lacks_its_seconds, data)):
+        inputs, has_all_inputs = comparison.echoed_inputs, False
+    period_count = len(new.data.get("periods", [])) - len(comparison.only_after)
+    warnings = [*old.warnings, *new.warnings]
+    if period_count > 1 and all(map(_lacks_seconds, results)):
         warnings.append(Place(after.title).problem(_NO_SECONDS))
+    all_periods = (period for result in results for period in result.get("periods", ()))
     return Diff(
         before=before.title,
         after=after.title,
         files=(before.file, after.file),
-        rules={own["rules"] for side in data for own in side.get("periods", ()) if "rules" in own},
+        rules={period["rules"] for period in all_periods if "rules" in period},
         tolerance=tolerance,
-        inputs=_said_once(inputs, periods),
-        has_all_inputs=has_all,
-        results=results,
-        periods=periods,
+        inputs=_without_repeats(inputs, period_count),
+        has_all_inputs=has_all_inputs,
+        results=comparison,
+        periods=period_count,
         warnings=tuple(dict.fromkeys(warnings)),
-        failures=tuple(dict.fromkeys(failures)),
-        ramp_limited=newly_limited(
-            (limits[0][one], limits[1][other])
-            for one, other in (match_periods(*map(list, limits)) if limits[1:] else ())
-        ),
-        figures=_figures(data, tolerance),
-        references=tuple(references),
-        changes_made=tuple(_changes_made(*made)),
+        failures=tuple(dict.fromkeys([*old.failures, *new.failures])),
+        ramp_limited=_newly_ramp_limited(old, new),
+        figures=_side_by_side(results, tolerance),
+        references=tuple(dict.fromkeys([*old.reference_nodes, *new.reference_nodes])),
+        changes_made=tuple(_changes_made(old.changes_made, new.changes_made)),
         looser_ramping=_looser_ramping(after.source),
     )
 
 
-def _changes_made(before: _Made, after: _Made) -> Iterator[ChangeMade]:
-    """A change for both sides stands once, unless it touches them differently."""
-    on_side_a = {made.identity: made for made in before}
-    for made in after:
-        is_for_both, other = made.identity.is_for_both, on_side_a.get(made.identity)
-        if is_for_both and other is not None and _reach(other) != _reach(made):
-            yield replace(other, change=f"{made.change} (side A)")
-            yield replace(made, change=f"{made.change} (side B)")
-        elif is_for_both or other is None or _reach(other) != _reach(made):
-            yield made
+def _side_result(
+    source: Scenario | _SavedResult, solver: str | None, runner: Runner
+) -> _SideResult:
+    if not isinstance(source, Scenario):
+        return _SideResult(source)
+    settings = Settings(solver=solver, ranges=True)
+    result, nodes_by_period, _ = clear_scenario(source, _reference_nodes, settings, runner)
+    return _SideResult(
+        data=result.to_dict(),
+        warnings=result.warnings,
+        failures=result.failures,
+        changes_made=changes_of(result),
+        reference_nodes=nodes_by_period[0],
+        ramp_limits={period.period: _at_ramp_limits(period) for period in result.periods},
+    )
 
 
-def _reach(made: ChangeMade) -> tuple[object, ...]:
-    return made.values, made.periods, made.times
+def _newly_ramp_limited(before: _SideResult, after: _SideResult) -> Counter[str]:
+    old, new = before.ramp_limits, after.ramp_limits
+    if old is None or new is None:
+        return Counter()
+    pairs = match_periods(list(old), list(new))
+    return newly_limited((old[old_label], new[new_label]) for old_label, new_label in pairs)
 
 
-def _looser_ramping(source: Scenario | dict[str, Any]) -> set[Ramping]:
+def _changes_made(
+    before: Sequence[ChangeMade], after: Sequence[ChangeMade]
+) -> Iterator[ChangeMade]:
+    """The changes to list. One for both sides is listed twice only if its counts differ."""
+    before_by_id = {change.identity: change for change in before}
+    for on_b in after:
+        is_for_both, on_a = on_b.identity.is_for_both, before_by_id.get(on_b.identity)
+        if is_for_both and on_a is not None and _counts(on_a) != _counts(on_b):
+            yield replace(on_a, change=f"{on_b.change} (side A)")
+            yield replace(on_b, change=f"{on_b.change} (side B)")
+        elif is_for_both or on_a is None or _counts(on_a) != _counts(on_b):
+            yield on_b
+
+
+def _counts(change: ChangeMade) -> tuple[object, ...]:
+    """How many values and periods a change touched, and when."""
+    return change.values, change.periods, change.times
+
+
+def _looser_ramping(source: Scenario | _SavedResult) -> set[Ramping]:
     periods = contents_of(source).periods if isinstance(source, Scenario) else ()
     timings = [period.timing for period in periods]
     chosen = [period.ramping for period in periods if period.ramping != "as_given"]
     return looser_ramping(chosen[0] if chosen else "as_given", timings)
 
 
-def _at_ramp_limits(period: PeriodResult) -> frozenset[tuple[str, str]]:
+def _at_ramp_limits(period: PeriodResult) -> _RampLimits:
     return at_ramp_limits((name, offer.at_ramp_limit) for name, offer in period.offers.items())
 
 
@@ -211,94 +248,59 @@ def _reference_nodes(clearing: Clearing) -> list[str]:
     return list(market.nodes.name[nodes])
 
 
-def _figures(data: list[dict[str, Any]], tolerance: float) -> SideBySide | None:
-    first, second = map(periods_by_name, data)
-    pairs = [(first[one], second[other]) for one, other in match_periods(list(first), list(second))]
-    read = period_from if min(map(release_of, data)) >= SINCE_1_2 else _as_before_1_2
-    try:
-        seconds = [weights_of([_seconds(pair, data, side) for pair in pairs]) for side in (0, 1)]
-        weighted = (
-            (Weighted(read(before), before_stood), Weighted(read(after), after_stood))
-            for (before, after), before_stood, after_stood in zip(pairs, *seconds, strict=True)
-        )
-        return side_by_side(weighted, tolerance) if pairs else None
-    except DAMAGE:
-        return None  # a saved result that was cut down or edited can still be compared by path
-
-
-def _as_before_1_2(saved: _SavedPeriod) -> PeriodResult:
-    """Both sides count as an older result does: a dead node's demand as shed, and no deficit."""
-    period = period_from(saved)
-    unsaid: dict[str, Any] = dict.fromkeys(("shortage_at_dead_nodes", "unsupplied", "disconnected"))
-    islands = {
-        name: replace(island, energy=replace(island.energy, **unsaid))
-        for name, island in period.islands.items()
-    }
-    return replace(period, islands=islands)
-
-
-def _seconds(pair: Sequence[_SavedPeriod], data: Sequence[dict[str, Any]], side: int) -> float:
-    """A listed period stands for its length. A case that was saved with none takes the other's."""
-    may_be_a_case = "case_ids" in data[side].get("meta", {})
-    may_be_a_case |= release_of(data[side]) == FIRST_RELEASE  # which did not say
-    for source in (side, 1 - side) if may_be_a_case else ():
-        saved = data[source].get("meta", {}).get("seconds", {})
-        if pair[source]["period"] in saved:
-            return float(saved[pair[source]["period"]])
-    return float(pair[side]["minutes"] * 60)
-
-
-def _lacks_its_seconds(result: dict[str, Any]) -> bool:
-    """Release 1.1.0 saved none. A schedule of whole half-hours needs none."""
-    meta = result.get("meta", {})
-    lengths = (period.get("minutes") for period in result["periods"])
-    return "case_ids" in meta and "seconds" not in meta and any(m != 30 for m in lengths)
-
-
-def _input_changes(before: Scenario, after: Scenario, data: list[Any]) -> Iterator[Change]:
-    first, second = ({p.label: p for p in wanted_periods(side)} for side in (before, after))
-    cleared = ([period["period"] for period in side["periods"]] for side in data)
-    for one, other in match_periods(*cleared):
-        documents = _comparable(first[one], second[other])
-        files = _inputs(first[one], documents[0]), _inputs(second[other], documents[1])
-        for keys, *values in _differences((), *files):
-            old, new = (_as_it_stands(*side, keys) for side in zip(values, documents, strict=True))
+def _input_changes(
+    before: Scenario, after: Scenario, results: Sequence[_SavedResult]
+) -> Iterator[Change]:
+    """The inputs that differ, in each pair of periods that both have a result."""
+    old_periods = {period.label: period for period in wanted_periods(before)}
+    new_periods = {period.label: period for period in wanted_periods(after)}
+    cleared_labels = ([period["period"] for period in result["periods"]] for result in results)
+    for old_label, new_label in match_periods(*cleared_labels):
+        old_period, new_period = old_periods[old_label], new_periods[new_label]
+        old_document, new_document = _comparable_documents(old_period, new_period)
+        old_inputs = _validated_inputs(old_period, old_document)
+        new_inputs = _validated_inputs(new_period, new_document)
+        for keys, old_value, new_value in _differences((), old_inputs, new_inputs):
+            old = _value_or_default(old_value, old_document, keys)
+            new = _value_or_default(new_value, new_document, keys)
             if old != new:
-                yield Change(other, dotted(keys), old, new)
+                yield Change(new_label, dotted(keys), old, new)
 
 
-def _as_it_stands(value: Any, document: Document, keys: Keys) -> Any:
-    """A number that one side leaves out has the value that it stands for, if it has one."""
-    shape = shape_of(ScenarioFile)
-    if value is not ABSENT or not isinstance(keys[-1], str) or not shape.at(keys).unit:
-        return brief(value)
-    section = shape.at(keys).section
-    parts = [(*keys, part) for part in section.shorthand_for] if section else [tuple(keys)]
-    found = (shape.parsed(document, at) if shape.at(at).leaf else None for at in parts)
-    numbers = {ABSENT if own is None else own for own in found}
-    is_whole = section is None or len(parts) > 1  # a section with one main key has others too
-    return numbers.pop() if len(numbers) == 1 and is_whole else ABSENT
+def _comparable_documents(before: PeriodInput, after: PeriodInput) -> tuple[Document, Document]:
+    """Where the nodes differ, an island's `demand` may be spread over them on one side alone."""
+    old, new = before.document(), after.document()
+    if old.get("nodes") == new.get("nodes"):
+        return old, new
+    return with_demand_at_nodes(old), with_demand_at_nodes(new)
 
 
-def _comparable(one: PeriodInput, other: PeriodInput) -> list[Document]:
-    """Where the nodes differ, an island's `demand` may have been handed out on one side alone."""
-    documents = [one.document(), other.document()]
-    if documents[0].get("nodes") == documents[1].get("nodes"):
-        return documents
-    return list(map(with_demand_at_nodes, documents))
-
-
-def _inputs(period: PeriodInput, document: Document) -> ScenarioFile:
+def _validated_inputs(period: PeriodInput, document: Document) -> ScenarioFile:
     """As validated, so that `1e4` and `10,000`, or a preset and its values, are the same."""
     file = period.validated(document)
-    islands = file.islands.by_name().items()
-    covered = {
-        name: island.model_copy(update={"risks": island.covered}) for name, island in islands
+    islands = {  # with the default risks filled in
+        name: island.model_copy(update={"risks": island.covered})
+        for name, island in file.islands.by_name().items()
     }
-    return file.model_copy(update={"islands": covered})
+    return file.model_copy(update={"islands": islands})
+
+
+def _differences(keys: Keys, old: Any, new: Any) -> Iterator[tuple[Keys, Any, Any]]:
+    """The innermost values that differ under `keys`, each with its keys."""
+    if old == new:
+        return
+    old_parts, new_parts = _parts(old), _parts(new)
+    if old_parts is None or new_parts is None or (is_one_value(old) and is_one_value(new)):
+        if brief(old) != brief(new):
+            yield keys, old, new
+        return
+    for key in old_parts | new_parts:
+        old_part, new_part = old_parts.get(key, ABSENT), new_parts.get(key, ABSENT)
+        yield from _differences((*keys, key), old_part, new_part)
 
 
 def _parts(value: Any) -> dict[Any, Any] | None:
+    """By key or index. None for what is compared whole: a single value, or a list of names."""
     if isinstance(value, Section):
         return {key: part for key, part in value.by_key().items() if part is not None}
     if isinstance(value, tuple) and not any(isinstance(item, str) for item in value):
@@ -306,44 +308,87 @@ def _parts(value: Any) -> dict[Any, Any] | None:
     return value if isinstance(value, dict) else None
 
 
-def _differences(keys: Keys, old: Any, new: Any) -> Iterator[tuple[Keys, Any, Any]]:
-    if old == new:
-        return
-    olds, news = _parts(old), _parts(new)
-    if olds is None or news is None or (is_one_value(old) and is_one_value(new)):
-        if brief(old) != brief(new):
-            yield keys, old, new
-        return
-    for key in olds | news:
-        yield from _differences((*keys, key), olds.get(key, ABSENT), news.get(key, ABSENT))
+def _value_or_default(value: Any, document: Document, keys: Keys) -> Any:
+    """The value as a user would write it. A number that is left out takes its default, if any."""
+    shape = shape_of(ScenarioFile)
+    if value is not ABSENT or not isinstance(keys[-1], str) or not shape.at(keys).unit:
+        return brief(value)
+    # One number can be shorthand for several keys of a section. Their defaults must then agree.
+    section = shape.at(keys).section
+    paths = [(*keys, key) for key in section.shorthand_for] if section else [tuple(keys)]
+    parsed = (shape.parsed(document, path) if shape.at(path).leaf else None for path in paths)
+    defaults = {ABSENT if default is None else default for default in parsed}
+    is_whole = section is None or len(paths) > 1  # a section with one main key has others too
+    return defaults.pop() if len(defaults) == 1 and is_whole else ABSENT
 
 
-def _said_once(changes: list[Change], periods: int) -> list[Change]:
-    """A change that is the same in every period stands once, with no period."""
+def _without_repeats(changes: list[Change], period_count: int) -> list[Change]:
+    """A change that is the same in every period is listed once, with no period."""
     groups: dict[str, list[Change]] = {}
     for change in changes:
-        groups.setdefault(repr(change[1:]), []).append(change)
-    once = (own if len(own) != periods else [own[0]._replace(period="")] for own in groups.values())
-    return list(chain.from_iterable(once))
+        all_but_period = repr(change[1:])  # as text, because a value may be a list or a dict
+        groups.setdefault(all_but_period, []).append(change)
+    listed: list[Change] = []
+    for repeats in groups.values():
+        listed += [repeats[0]._replace(period="")] if len(repeats) == period_count else repeats
+    return listed
 
 
-class Weighted(NamedTuple):
+def _side_by_side(results: Sequence[_SavedResult], tolerance: float) -> SideBySide | None:
+    old_periods, new_periods = map(periods_by_name, results)
+    labels = match_periods(list(old_periods), list(new_periods))
+    pairs = [(old_periods[old_label], new_periods[new_label]) for old_label, new_label in labels]
+    read = period_from if min(map(release_of, results)) >= SINCE_1_2 else _period_as_before_1_2
+    builder = _SideBySideBuilder(tolerance)
+    try:
+        weights = [weights_of([_seconds(pair, results, side) for pair in pairs]) for side in (0, 1)]
+        for (old, new), old_seconds, new_seconds in zip(pairs, *weights, strict=True):
+            builder.add(_Weighted(read(old), old_seconds), _Weighted(read(new), new_seconds))
+        return builder.finished() if pairs else None
+    except DAMAGE:
+        return None  # a saved result that was cut down or edited can still be compared by path
+
+
+def _period_as_before_1_2(saved: _SavedPeriod) -> PeriodResult:
+    """Counts as releases before 1.2 did: a dead node's demand as shed, and no deficit."""
+    period = period_from(saved)
+    unset: dict[str, Any] = dict.fromkeys(("shortage_at_dead_nodes", "unsupplied", "disconnected"))
+    islands = {
+        name: replace(island, energy=replace(island.energy, **unset))
+        for name, island in period.islands.items()
+    }
+    return replace(period, islands=islands)
+
+
+def _seconds(pair: Sequence[_SavedPeriod], results: Sequence[_SavedResult], side: int) -> float:
+    """For how long one side's period stood.
+
+    A market case takes the seconds saved with it, or else those saved with the other side.
+    Any other period stands for its length.
+    """
+    may_be_a_case = "case_ids" in results[side].get("meta", {})
+    may_be_a_case |= release_of(results[side]) == FIRST_RELEASE  # which saved no `case_ids`
+    if may_be_a_case:
+        for source in (side, 1 - side):
+            seconds_by_period = results[source].get("meta", {}).get("seconds", {})
+            if (label := pair[source]["period"]) in seconds_by_period:
+                return float(seconds_by_period[label])
+    return float(pair[side]["minutes"] * 60)
+
+
+def _lacks_seconds(result: _SavedResult) -> bool:
+    """Release 1.1.0 saved no seconds for its cases. A schedule of whole half-hours needs none."""
+    meta = result.get("meta", {})
+    lengths = (period.get("minutes") for period in result["periods"])
+    return "case_ids" in meta and "seconds" not in meta and any(length != 30 for length in lengths)
+
+
+class _Weighted(NamedTuple):
     period: PeriodResult
     seconds: float
 
 
-def side_by_side(pairs: Iterable[tuple[Weighted, Weighted]], tolerance: float) -> SideBySide:
-    pairing = _Pairing(tolerance)
-    for before, after in pairs:
-        pairing.add(before, after)
-    return pairing.finished()
-
-
-def has_moved(pair: Pair, tolerance: float) -> bool:
-    return round(abs(pair.change), 6) > tolerance
-
-
-class _Pairing:
+class _SideBySideBuilder:
     """Takes the periods one pair at a time, so that none has to be kept."""
 
     def __init__(self, tolerance: float) -> None:
@@ -358,47 +403,46 @@ class _Pairing:
         self._binding: set[tuple[int, Name]] = set()
         self._penalties: tuple[AppliedPenalties, AppliedPenalties] | None = None
 
-    def add(self, before: Weighted, after: Weighted) -> None:
+    def add(self, before: _Weighted, after: _Weighted) -> None:
         headlines = headline_of(before.period), headline_of(after.period)
-        for side, ((period, seconds), headline) in enumerate(
-            zip((before, after), headlines, strict=True)
-        ):
-            self._headlines[side].add(period.period, headline, seconds)
-            self._not_unique |= {(side, pair) for pair in headline.not_unique}
-            self._binding |= {(side, _risk(risk)) for risk in period.risks if risk.binding}
-        self._add_headlines(after, *headlines)
+        for side, (period, seconds) in enumerate((before, after)):
+            self._headlines[side].add(period.period, headlines[side], seconds)
+            self._not_unique |= {(side, product) for product in headlines[side].not_unique}
+            self._binding |= {(side, _name_of(risk)) for risk in period.risks if risk.binding}
+        self._add_paired_period(after.period.period, after.seconds, *headlines)
         for section, figures_of in _SECTIONS.items():
-            first, second = dict(figures_of(before.period)), dict(figures_of(after.period))
-            self._sums[section][0].add(first.items(), before.seconds)
-            self._sums[section][1].add(second.items(), after.seconds)
-            self._moved[section] |= self._moved_between(first, second)
+            old, new = dict(figures_of(before.period)), dict(figures_of(after.period))
+            self._sums[section][0].add(old.items(), before.seconds)
+            self._sums[section][1].add(new.items(), after.seconds)
+            self._moved[section] |= self._moved_between(old, new)
         if self._penalties is None and before.period.cvp != after.period.cvp:
             self._penalties = before.period.cvp, after.period.cvp
 
-    def _add_headlines(self, named_by: Weighted, before: Headline, after: Headline) -> None:
+    def _add_paired_period(
+        self, label: str, seconds: float, before: Headline, after: Headline
+    ) -> None:
         self._moved_prices |= self._moved_between(before.prices, after.prices)
         self._moved_shortfalls |= self._moved_between(before.shortfalls, after.shortfalls)
         prices = _paired(before.prices, after.prices)
         totals = {kind: Pair(before.total(kind), after.total(kind)) for kind in SHORTFALL_KINDS}
-        self._periods.append(PairedPeriod(named_by.period.period, named_by.seconds, prices, totals))
+        self._periods.append(PairedPeriod(label, seconds, prices, totals))
 
-    def _moved_between(self, one: Mapping[_Key, float], other: Mapping[_Key, float]) -> set[_Key]:
-        pairs = _paired(one, other).items()
+    def _moved_between(self, old: Mapping[_Key, float], new: Mapping[_Key, float]) -> set[_Key]:
+        pairs = _paired(old, new).items()
         return {name for name, pair in pairs if has_moved(pair, self._tolerance)}
 
     def finished(self) -> SideBySide:
         before, after = self._headlines
         prices = _paired(before.prices.mean_prices(), after.prices.mean_prices())
-        short = _paired(before.shortfalls.mean_amounts(), after.shortfalls.mean_amounts())
+        ordered_prices = {product: prices[product] for product in in_price_order(prices)}
+        mean_mw = _paired(before.shortfalls.mean_amounts(), after.shortfalls.mean_amounts())
         shortfalls = {
-            name: Pair(short[name].before or 0.0, short[name].after or 0.0)
-            for name in sorted(short, key=lambda shortfall: shortfall.order)
+            name: Pair(mean_mw[name].before or 0.0, mean_mw[name].after or 0.0)
+            for name in sorted(mean_mw, key=lambda shortfall: shortfall.order)
         }
         return SideBySide(
             periods=self._periods,
-            prices=Figures(
-                {key: prices[key] for key in in_price_order(prices)}, self._moved_prices
-            ),
+            prices=Figures(ordered_prices, self._moved_prices),
             shortfalls=Figures(shortfalls, self._moved_shortfalls),
             sections={name: Figures(self._means(name), self._moved[name]) for name in _SECTIONS},
             not_unique=self._not_unique,
@@ -418,21 +462,21 @@ def _paired(before: Mapping[_Key, float], after: Mapping[_Key, float]) -> dict[_
     return {name: Pair(before.get(name), after.get(name)) for name in {**before, **after}}
 
 
-def _risk(risk: RiskResult) -> Name:
+def _name_of(risk: RiskResult) -> Name:
     return risk_name(risk), risk.setter
 
 
 def _tranches(period: PeriodResult) -> Iterator[tuple[Name, float]]:
-    """Under SPD 16 the tranches are a group's."""
+    """The MW in each violation tranche: by risk, or under SPD 16 by group of risks."""
     by_group = {
         (f"{price_name(group.island, group.reserve)} {group.risk_class}", group.group): group
         for group in period.violation_groups or ()
     }
-    by_risk = {_risk(risk): risk for risk in period.risks}
+    by_risk = {_name_of(risk): risk for risk in period.risks}
     for name, violated in (by_group or by_risk).items():
-        for number, used in enumerate(violated.tranches, 1):
-            if used:
-                yield (*name, str(number)), used
+        for number, mw in enumerate(violated.tranches, 1):
+            if mw:
+                yield (*name, str(number)), mw
 
 
 def _dispatch(period: PeriodResult) -> Iterator[tuple[Name, float]]:
@@ -451,10 +495,10 @@ def _dispatch(period: PeriodResult) -> Iterator[tuple[Name, float]]:
 
 
 def _risks(period: PeriodResult) -> Iterator[tuple[Name, float]]:
-    return ((_risk(risk), risk.mw) for risk in period.risks)
+    return ((_name_of(risk), risk.mw) for risk in period.risks)
 
 
-def _nodes(period: PeriodResult) -> Iterator[tuple[Name, float]]:
+def _node_prices(period: PeriodResult) -> Iterator[tuple[Name, float]]:
     return (((name,), node.price) for name, node in (period.nodes or {}).items())
 
 
@@ -466,6 +510,6 @@ _SECTIONS: dict[str, Callable[[PeriodResult], Iterable[tuple[Name, float]]]] = {
     "tranches": _tranches,
     "dispatch": _dispatch,
     "risks": _risks,
-    "nodes": _nodes,
+    "nodes": _node_prices,
     "cost": _cost,
 }
