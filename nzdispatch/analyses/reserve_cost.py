@@ -1,4 +1,9 @@
-"""What the reserve requirement costs, and who gains from it."""
+"""`reserve-cost`: what the reserve requirement costs, and who gains from it.
+
+`reserve_cost` clears a scenario in three `WAYS`: as given, with no risk, and with no reserve.
+`supply_curve` traces an island's energy price against its demand, with and without risk, beside
+its offer stack.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -31,17 +36,20 @@ from nzdispatch.solve.breakdown import PriceBreakdown
 from nzdispatch.solve.clear import Clearing, clear_market
 from nzdispatch.solve.pricing.prices import node_push
 
-_Stood = Sequence[Mapping[HalfHour, float]]  # by period, its seconds in each half-hour
+_SecondsByHalfHour = Mapping[HalfHour, float]  # of one period
+# The measure to which each kind of part of an energy price counts.
 _RENTALS = {
     Kind.RESERVE: "reserve_rental",
     Kind.DEFICIT: "penalty_rental",
     Kind.VIOLATION: "penalty_rental",
 }
 
-_SEEDS = 24  # the link's zones and percentage shortage blocks can hide a step from the ends
-_NARROWEST = 1e-4  # MW
+# The link's zones and percentage shortage blocks can hide a step between ends with the same
+# price. So the search for steps starts from this many intervals.
+_FIRST_INTERVALS = 24
+_NARROWEST = 1e-4  # MW: an interval of demand that needs no more splitting
 _SAME_PRICE = 2e-4
-_SAMPLES = [share / 100 for share in range(86, 121, 2)]
+_SAMPLED_SHARES = [percent / 100 for percent in range(86, 121, 2)]  # of a network's demand
 _OPTION = Place("--supply-curve")
 
 
@@ -65,33 +73,36 @@ class PeriodMeasures(NamedTuple):
 
 
 class ReserveCost(NamedTuple):
-    given: Result
+    given: Result  # of the scenario as given
     periods: list[PeriodMeasures]
-    total: Mapping[str, Measures]
+    total: Mapping[str, Measures]  # by way
     failures: tuple[Problem, ...]  # a period that fails one way is left out of all three
-    is_short: bool  # as given, of energy or reserve; or it breaks a limit
+    is_short: bool  # as given, some period is short of energy or reserve, or breaks a limit
 
     @property
     def seconds(self) -> float:
         return sum(period.seconds for period in self.periods)
 
 
-class _ProbedPeriod(NamedTuple):
+class _ExtractedPeriod(NamedTuple):
+    """What a worker sends back of one period, cleared one way."""
+
     metered: Metered
     generation: Mapping[str, float]  # MW, by island
     price_parts: Mapping[tuple[str, str], float]  # $/MWh, by island and rental
 
 
 def cost_of_reserve(ways: Mapping[str, Measures]) -> float:
+    """What covering the risks adds to the offer cost."""
     return round_money(ways["as_given"].offer_cost - ways["no_risk"].offer_cost)
 
 
-def without_risk(market: Market) -> Market:
+def _without_risk(market: Market) -> Market:
     return replace(market, risks=())
 
 
-def without_reserve(market: Market) -> Market:
-    """Nothing can cover a minimum risk, and no dispatch can lower it, so it goes too."""
+def _without_reserve(market: Market) -> Market:
+    """Drops minimum risks too, because nothing could cover one, and no dispatch can lower it."""
     risks = tuple(risk for risk in market.risks if risk.setter != MINIMUM_SETTER)
     storage = tuple(replace(battery, reserve_prices={}) for battery in market.storage)
     blocks = market.reserve_blocks.where(slice(0))
@@ -100,51 +111,66 @@ def without_reserve(market: Market) -> Market:
 
 WAYS: dict[str, Callable[[Market], Market] | None] = {
     "as_given": None,
-    "no_risk": without_risk,
-    "no_reserve": without_reserve,
+    "no_risk": _without_risk,
+    "no_reserve": _without_reserve,
 }
 
 
 def reserve_cost(scenario: Scenario, solver: str | None, runner: Runner) -> ReserveCost:
+    """Clears the scenario in each of the `WAYS`, and measures each period in dollars."""
     settings = Settings(solver=solver, ranges=False)
-    runs = {
-        way: clear_scenario(
-            scenario, _probe, replace(settings, adjust_market=adjust), runner, "islands"
-        )
-        for way, adjust in WAYS.items()
-    }
-    probed = {
-        way: {
-            facts.label: own for facts, own in zip(facts_of(run.result), run.extracted, strict=True)
-        }
-        for way, run in runs.items()
-    }
-    given = runs["as_given"].result
-    kept = [f for f in facts_of(given) if all(f.label in own for own in probed.values())]
-    stood = [half_hours_of(facts.label, facts.timing) for facts in kept]
-    measures = {way: _measures([probed[way][f.label] for f in kept], stood) for way in WAYS}
-    periods = [
-        PeriodMeasures(facts.label, facts.timing.seconds, {way: measures[way][n] for way in WAYS})
-        for n, facts in enumerate(kept)
+    results: dict[str, Result] = {}
+    extracted: dict[str, dict[str, _ExtractedPeriod]] = {}  # by way, then by period
+    for way, adjust in WAYS.items():
+        way_settings = replace(settings, adjust_market=adjust)
+        cleared = clear_scenario(scenario, _extract_period, way_settings, runner, "islands")
+        results[way] = cleared.result
+        labels = (facts.label for facts in facts_of(cleared.result))
+        extracted[way] = dict(zip(labels, cleared.extracted, strict=True))
+
+    as_given = results["as_given"]
+    counted = [
+        facts
+        for facts in facts_of(as_given)
+        if all(facts.label in by_period for by_period in extracted.values())
     ]
-    if kept and not any(stood):
-        doubt = Place(scenario.name).problem("the periods picked never stood, so they cost nothing")
-        given = replace(given, warnings=(*given.warnings, doubt))
+    half_hours = [half_hours_of(facts.label, facts.timing) for facts in counted]
+    if counted and not any(half_hours):
+        message = "the periods picked never stood, so they cost nothing"
+        warning = Place(scenario.name).problem(message)
+        as_given = replace(as_given, warnings=(*as_given.warnings, warning))
+
+    measures = {
+        way: _measures([extracted[way][facts.label] for facts in counted], half_hours)
+        for way in WAYS
+    }
+    periods = []
+    for index, facts in enumerate(counted):
+        by_way = {way: measures[way][index] for way in WAYS}
+        periods.append(PeriodMeasures(facts.label, facts.timing.seconds, by_way))
     seconds = [period.seconds for period in periods]
     total = {way: _total(measures[way], seconds) for way in WAYS}
-    failures = tuple(dict.fromkeys(f for run in runs.values() for f in run.result.failures))
-    as_given = (probed["as_given"][facts.label].metered for facts in kept if facts.timing.seconds)
-    is_short = any(period.headline.is_scarce or period.headline.breaches for period in as_given)
-    return ReserveCost(given, periods, total, failures, is_short)
+
+    failures = (failure for result in results.values() for failure in result.failures)
+    headlines = (
+        extracted["as_given"][period.period].metered.headline
+        for period in periods
+        if period.seconds
+    )
+    is_short = any(headline.is_scarce or headline.breaches for headline in headlines)
+    return ReserveCost(as_given, periods, total, tuple(dict.fromkeys(failures)), is_short)
 
 
-def _measures(periods: Sequence[_ProbedPeriod], stood: _Stood) -> list[Measures]:
-    accounts = accounts_by_period([(p.metered, own) for p, own in zip(periods, stood, strict=True)])
-    return list(map(_period_measures, periods, accounts, _rentals(periods, stood)))
+def _measures(
+    periods: Sequence[_ExtractedPeriod], half_hours: Sequence[_SecondsByHalfHour]
+) -> list[Measures]:
+    metered_periods = (period.metered for period in periods)
+    accounts = accounts_by_period(list(zip(metered_periods, half_hours, strict=True)))
+    return list(map(_period_measures, periods, accounts, _rentals(periods, half_hours)))
 
 
 def _period_measures(
-    period: _ProbedPeriod, account: Account, rentals: dict[str, float]
+    period: _ExtractedPeriod, account: Account, rentals: dict[str, float]
 ) -> Measures:
     north, south = (period.metered.headline.prices.get((name, "energy")) for name in ISLANDS)
     return Measures(
@@ -158,38 +184,42 @@ def _period_measures(
     )
 
 
-def _rentals(periods: Sequence[_ProbedPeriod], stood: _Stood) -> Iterator[dict[str, float]]:
-    """The parts of a price settle as the price does: at their mean over the half-hour."""
+def _rentals(
+    periods: Sequence[_ExtractedPeriod], half_hours: Sequence[_SecondsByHalfHour]
+) -> Iterator[dict[str, float]]:
+    """Each period's rentals, in dollars. The parts of a price settle at their half-hour's mean."""
     parts: dict[HalfHour, TimeWeighted[tuple[str, str]]] = defaultdict(TimeWeighted)
-    for period, half_hours in zip(periods, stood, strict=True):
-        for half_hour, seconds in half_hours.items():
+    for period, seconds_by_half_hour in zip(periods, half_hours, strict=True):
+        for half_hour, seconds in seconds_by_half_hour.items():
             parts[half_hour].add(period.price_parts.items(), seconds)
-    for period, half_hours in zip(periods, stood, strict=True):
+    for period, seconds_by_half_hour in zip(periods, half_hours, strict=True):
         rentals: dict[str, float] = defaultdict(float)
-        for half_hour, seconds in half_hours.items():
+        for half_hour, seconds in seconds_by_half_hour.items():
             for (island, rental), part in parts[half_hour].mean_amounts().items():
                 rentals[rental] += part * period.generation.get(island, 0.0) * seconds / 3600
         yield rentals
 
 
-def _probe(clearing: Clearing) -> _ProbedPeriod:
-    breakdown, market = PriceBreakdown(clearing), clearing.market
+def _extract_period(clearing: Clearing) -> _ExtractedPeriod:
+    explainer = PriceBreakdown(clearing)
     generation: dict[str, float] = {}
     parts: dict[tuple[str, str], float] = defaultdict(float)
-    for name, island in market.islands.items():
-        by_node = _generation(clearing, name)
+    for name, island in clearing.market.islands.items():
+        by_node = _generation_by_node(clearing, name)
         generation[name] = sum(by_node.values())
         weights = by_node if generation[name] > 0 else {island.reference: 1.0}
-        for kind, dollars in _price_parts(clearing, breakdown, weights):
+        for kind, dollars in _price_parts(clearing, explainer, weights):
             if kind in _RENTALS:
                 parts[name, _RENTALS[kind]] += dollars
-    return _ProbedPeriod(metered(clearing), generation, dict(parts))
+    return _ExtractedPeriod(metered(clearing), generation, dict(parts))
 
 
-def _generation(clearing: Clearing, island: IslandName) -> dict[int, float]:
-    offers, by_node = clearing.market.offers, defaultdict[int, float](float)
-    for row in ((offers.island == island) & (clearing.cleared.offers.energy != 0)).nonzero()[0]:
-        by_node[int(offers.node[row])] += float(clearing.cleared.offers.energy[row])
+def _generation_by_node(clearing: Clearing, island: IslandName) -> dict[int, float]:
+    """The MW from the island's offers and batteries."""
+    offers, energy = clearing.market.offers, clearing.cleared.offers.energy
+    by_node: dict[int, float] = defaultdict(float)
+    for row in ((offers.island == island) & (energy != 0)).nonzero()[0]:
+        by_node[int(offers.node[row])] += float(energy[row])
     for battery in clearing.market.storage:
         if battery.island == island and battery.operation.discharge:
             by_node[battery.node] += battery.operation.discharge
@@ -197,17 +227,18 @@ def _generation(clearing: Clearing, island: IslandName) -> dict[int, float]:
 
 
 def _price_parts(
-    clearing: Clearing, breakdown: PriceBreakdown, generation: Mapping[int, float]
+    clearing: Clearing, explainer: PriceBreakdown, mw_by_node: Mapping[int, float]
 ) -> list[tuple[Kind, float]]:
-    """The mean price that the island's generators get, taken apart as `explain` does."""
+    """The MW-weighted mean of some nodes' prices, taken apart as `explain` does."""
     model, prices = clearing.loaded.model, clearing.prices
-    total, served = sum(generation.values()), prices.served
-    price, push = 0.0, defaultdict[int, float](float)
-    for node, mw in generation.items():
-        price += float(prices.nodes[node]) * mw / total
-        for row, share in node_push(model, node, served).items():
-            push[row] += share * mw / total
-    moves = breakdown.break_down(push, price, prefer_last=False).moves
+    total_mw = sum(mw_by_node.values())
+    mean_price = 0.0
+    perturbation: dict[int, float] = defaultdict(float)
+    for node, mw in mw_by_node.items():
+        mean_price += float(prices.nodes[node]) * mw / total_mw
+        for row, share in node_push(model, node, prices.served).items():
+            perturbation[row] += share * mw / total_mw
+    moves = explainer.break_down(perturbation, mean_price, prefer_last=False).moves
     return [(move.label.kind, move.mw * move.price) for move in moves]
 
 
@@ -222,10 +253,9 @@ def _total(periods: Sequence[Measures], seconds: Sequence[float]) -> Measures:
     return Measures(**sums, price_gap=gap.mean_prices().get("price_gap"))
 
 
-#: An island's energy price against its demand, with and without risk, beside its offer stack.
 @dataclass(frozen=True, kw_only=True)
 class CurveStep:
-    """For a sample, `low` and `high` are the same."""
+    """The price from `low` to `high` MW of demand. For a sample, the two are the same."""
 
     low: float
     high: float
@@ -234,9 +264,9 @@ class CurveStep:
 
 @dataclass(frozen=True, kw_only=True)
 class SupplyCurve:
-    given: Result
+    given: Result  # of the scenario as given
     island: IslandName
-    is_exact: bool
+    is_exact: bool  # if not, the curves are sampled
     demand: float
     price: float
     price_without_risk: float
@@ -248,7 +278,7 @@ class SupplyCurve:
 
     @property
     def added_payments(self) -> float:
-        """In dollars, for the time that the period stood."""
+        """The dollars that risk adds to what the demand pays, for the time the period stood."""
         return round_money(self.gap * self.demand * seconds_of(self.given)[0] / 3600)
 
 
@@ -266,45 +296,49 @@ class _CurvePoint(NamedTuple):
 def supply_curve(
     scenario: Scenario, island: IslandName, solver: str | None, tick: Callable[[], None]
 ) -> SupplyCurve:
+    """An island's price against its demand, in one period. `tick` is called for each solve."""
     if len(scenario.periods) > 1:
         raise _OPTION.error("takes one period. Pick it with --period")
     settings = Settings(solver=solver, ranges=False)
-    given, (market,), _ = clear_scenario(
+    result, (market,), _ = clear_scenario(
         scenario, lambda clearing: clearing.market, settings, Runner()
     )
     market = market.with_schedule_as_prices()
     if island not in market.islands:
         raise _OPTION.error(f"this market has no {island}")
-    demand, stack = market.nodes.load_in(island), _stack(given.periods[0], island)
+    demand, stack = market.nodes.load_in(island), _offer_stack(result.periods[0], island)
     if market.is_network and not (market.nodes.load[market.nodes.island == island] > 0).any():
         raise _OPTION.error(f"the {island}'s nodes have no demand to scale")
-    with open_solver(solver or "highs") as opened:
-        ways = {"as_given": market, "no_risk": without_risk(market)}
-        tracers = {way: _Tracer(each, island, opened, tick) for way, each in ways.items()}
-        top = 1.1 * max(demand, _most_supply(market, island, stack), 1.0)
+    with open_solver(solver or "highs") as lp_solver:
+        tracers = {
+            "as_given": _CurveTracer(market, island, lp_solver, tick),
+            "no_risk": _CurveTracer(_without_risk(market), island, lp_solver, tick),
+        }
+        top_demand = 1.1 * max(demand, _most_supply(market, island, stack), 1.0)
         curves = {
-            way: tracer.samples(demand) if market.is_network else tracer.steps(top)
+            way: tracer.samples(demand) if market.is_network else tracer.exact_steps(top_demand)
             for way, tracer in tracers.items()
         }
-        free = tracers["no_risk"].at(demand).price
-    assert free is not None  # fewer rules cannot make it infeasible
-    price = given.periods[0].islands[island].energy.price
+        price_without_risk = tracers["no_risk"].point_at(demand).price
+    assert price_without_risk is not None  # fewer rules cannot make it infeasible
     return SupplyCurve(
-        given=given,
+        given=result,
         island=island,
         is_exact=not market.is_network,
         demand=round_mw(demand),
-        price=price,
-        price_without_risk=free,
+        price=result.periods[0].islands[island].energy.price,
+        price_without_risk=price_without_risk,
         curves=curves | {"stack": stack},
     )
 
 
-def _stack(period: PeriodResult, island: IslandName) -> list[CurveStep]:
-    own = (offer for offer in period.offers.values() if offer.island == island)
+def _offer_stack(period: PeriodResult, island: IslandName) -> list[CurveStep]:
+    offers = (offer for offer in period.offers.values() if offer.island == island)
+    blocks = sorted((block.price, block.mw) for offer in offers for block in usable_blocks(offer))
     steps, low = [], 0.0
-    for price, mw in sorted((b.price, b.mw) for offer in own for b in usable_blocks(offer)):
-        steps.append(CurveStep(low=round_mw(low), high=round_mw(low := low + mw), price=price))
+    for price, mw in blocks:
+        steps.append(CurveStep(low=round_mw(low), high=round_mw(low + mw), price=price))
+        low += mw
     return _joined(steps)
 
 
@@ -313,13 +347,15 @@ def _most_supply(market: Market, island: IslandName, stack: Sequence[CurveStep])
     return (stack[-1].high if stack else 0.0) + imported
 
 
-class _Tracer:
+class _CurveTracer:
+    """Traces one supply curve, by clearing a market again at each level of an island's demand."""
+
     def __init__(
         self, market: Market, island: IslandName, solver: Solver, tick: Callable[[], None]
     ) -> None:
         self._market, self._island, self._solver, self._tick = market, island, solver, tick
 
-    def at(self, demand: float) -> _CurvePoint:
+    def point_at(self, demand: float) -> _CurvePoint:
         self._tick()
         try:
             clearing = clear_market(self._with_demand(demand), "", Timing(60.0), self._solver)
@@ -329,46 +365,60 @@ class _Tracer:
         return _CurvePoint(demand, result.islands[self._island].energy.price, result.cost.total)
 
     def _with_demand(self, demand: float) -> Market:
-        """As an island's `demand` does it: negative loads stay as they are."""
-        nodes, is_here = self._market.nodes, self._market.nodes.island == self._island
+        """Scales the loads as an island's `demand` key does: negative loads stay as they are."""
+        nodes = self._market.nodes
+        in_island = nodes.island == self._island
         if not self._market.is_network:
-            return self._market.with_loads(np.where(is_here, demand, nodes.load))
-        is_scaled = is_here & (nodes.load > 0)
+            return self._market.with_loads(np.where(in_island, demand, nodes.load))
+        is_scaled = in_island & (nodes.load > 0)
         scale = 1 + (demand - nodes.load_in(self._island)) / nodes.load[is_scaled].sum()
         return self._market.with_loads(np.where(is_scaled, nodes.load * scale, nodes.load))
 
     def samples(self, demand: float) -> list[CurveStep]:
-        points = (self.at(round_mw(demand * share)) for share in _SAMPLES)
+        points = (self.point_at(round_mw(demand * share)) for share in _SAMPLED_SHARES)
         return [CurveStep(low=mw, high=mw, price=price) for mw, price, _ in points]
 
-    def steps(self, top: float) -> list[CurveStep]:
-        seeds = [self.at(max(top * number / _SEEDS, _NARROWEST)) for number in range(_SEEDS + 1)]
-        points = [seeds[0], *(point for ends in pairwise(seeds) for point in self._between(*ends))]
-        changes = [(a, b) for a, b in pairwise(points) if not a.has_price_of(b)]
-        edges = [0.0, *(round((a.demand + b.demand) / 2, 3) for a, b in changes), round(top, 3)]
-        prices = [seeds[0].price, *(b.price for _, b in changes)]
-        steps = zip(pairwise(edges), prices, strict=True)
+    def exact_steps(self, top_demand: float) -> list[CurveStep]:
+        """Every step of the curve, from no demand up to `top_demand`."""
+        grid = [
+            self.point_at(max(top_demand * number / _FIRST_INTERVALS, _NARROWEST))
+            for number in range(_FIRST_INTERVALS + 1)
+        ]
+        points = [grid[0], *(point for ends in pairwise(grid) for point in self._refine(*ends))]
+        edges, prices = [0.0], [grid[0].price]
+        for left, right in pairwise(points):
+            if not left.has_price_of(right):
+                edges.append(round((left.demand + right.demand) / 2, 3))
+                prices.append(right.price)
+        edges.append(round(top_demand, 3))
+        steps = [
+            CurveStep(low=low, high=high, price=price)
+            for (low, high), price in zip(pairwise(edges), prices, strict=True)
+        ]
         # At an edge itself, the price rule can give a price that neither side has.
-        return _joined([CurveStep(low=a, high=b, price=p) for (a, b), p in steps if b > a])
+        return _joined([step for step in steps if step.high > step.low])
 
-    def _between(
+    def _refine(
         self, left: _CurvePoint, right: _CurvePoint, may_guess: bool = True
     ) -> Iterator[_CurvePoint]:
-        """Enough points after `left`, up to `right`, that the price changes only in a sliver."""
+        """Points after `left`, up to `right`, that pin each change of price within `_NARROWEST`.
+
+        A guess at where the step lies is followed by a bisection, so the interval always shrinks.
+        """
         if right.demand - left.demand <= _NARROWEST * 1.01 or _is_flat(left, right):
             yield right
             return
         corner = _corner(left, right) if may_guess else None
         middle = (left.demand + right.demand) / 2
-        tried = [middle] if corner is None else [corner - _NARROWEST / 2, corner + _NARROWEST / 2]
-        for one, other in pairwise([left, *map(self.at, tried), right]):
-            yield from self._between(one, other, may_guess=corner is None)
+        demands = [middle] if corner is None else [corner - _NARROWEST / 2, corner + _NARROWEST / 2]
+        for ends in pairwise([left, *map(self.point_at, demands), right]):
+            yield from self._refine(*ends, may_guess=corner is None)
 
 
 def _is_flat(left: _CurvePoint, right: _CurvePoint) -> bool:
-    """Equal prices at the ends, and no more cost between them than that price implies.
+    """Whether the ends have one price, and the cost rises no more than that price implies.
 
-    It can be less where shortage blocks grow with the demand, which hides no step.
+    The cost can rise less where shortage blocks grow with the demand, which hides no step.
     """
     if not left.has_price_of(right) or left.price is None:
         return left.has_price_of(right)
@@ -386,6 +436,7 @@ def _corner(left: _CurvePoint, right: _CurvePoint) -> float | None:
 
 
 def _joined(steps: Sequence[CurveStep]) -> list[CurveStep]:
+    """Joins neighbouring steps that have the same price."""
     joined: list[CurveStep] = []
     for step in steps:
         if joined and joined[-1].price == step.price:

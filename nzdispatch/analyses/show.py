@@ -1,6 +1,6 @@
-"""A scenario's inputs after every change: an outline, what a path selects, or a whole period."""
+"""`show`: a scenario's inputs after every change, as an outline, by path, or a whole period."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import reduce
 from typing import Any, NamedTuple
@@ -25,8 +25,8 @@ from nzdispatch.scenario.scenario import (
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 
-_TRADED = ("offers", "bids", "batteries", "storage", "risk_groups")
-_COUNTED = (*_TRADED, "nodes", "buses", "branches", "constraints")
+_MARKET_SECTIONS = ("offers", "bids", "batteries", "storage", "risk_groups")
+_COUNTED_SECTIONS = (*_MARKET_SECTIONS, "nodes", "buses", "branches", "constraints")
 
 
 class TraderOutline(NamedTuple):
@@ -39,12 +39,12 @@ class TraderOutline(NamedTuple):
 
 class Outline(NamedTuple):
     periods: tuple[str, ...]
-    period: str  # the one that the rest describes
+    period: str  # the one that the other fields describe
     rules: str
     ramping: str
-    demand: dict[str, float]
+    demand: dict[str, float]  # MW, by island
     traders: dict[str, TraderOutline]
-    counts: dict[str, int]
+    counts: dict[str, int]  # the entries in each section
 
 
 class Shown(NamedTuple):
@@ -69,58 +69,67 @@ def outline(scenario: Scenario) -> Outline:
         ramping=period.ramping,
         demand={name: round(market.nodes.load_in(name), 6) for name in market.islands},
         traders=_traders(market),
-        counts={key: len(document[key]) for key in _COUNTED if document.get(key)},
+        counts={key: len(document[key]) for key in _COUNTED_SECTIONS if document.get(key)},
     )
 
 
 def _traders(market: Market) -> dict[str, TraderOutline]:
-    sums: dict[str, list[float]] = defaultdict(lambda: [0, 0, 0.0, 0.0, 0.0])
+    """In order of name. Offers and bids with no trader come under the empty name."""
     offers, blocks = market.offers, market.reserve_blocks
-    reserve = (
-        sum_by(blocks.offer, blocks.mw * (blocks.reserve_class == own), len(offers)).tolist()
-        for own in RESERVE_CLASSES
+    offer_traders = [trader or "" for trader in offers.trader]
+    reserve_mw = (
+        sum_by(blocks.offer, blocks.mw * (blocks.reserve_class == name), len(offers)).tolist()
+        for name in RESERVE_CLASSES
     )
-    for trader, *offered in zip(offers.trader, market.most_energy.tolist(), *reserve, strict=True):
-        for index, amount in enumerate((1, 0, *offered)):
-            sums[trader or ""][index] += amount
-    for bid in market.bids.values():
-        sums[bid.trader or ""][1] += 1
+    mw_by_trader: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])  # energy, FIR, SIR
+    energy_mw = market.most_energy.tolist()
+    for trader, *mw_by_product in zip(offer_traders, energy_mw, *reserve_mw, strict=True):
+        for product, mw in enumerate(mw_by_product):
+            mw_by_trader[trader][product] += mw
+    offer_counts = Counter(offer_traders)
+    bid_counts = Counter(bid.trader or "" for bid in market.bids.values())
     return {
-        name: TraderOutline(int(offers), int(bids), *(round(mw, 6) for mw in offered))
-        for name, (offers, bids, *offered) in sorted(sums.items())
+        trader: TraderOutline(
+            offer_counts[trader], bid_counts[trader], *(round(mw, 6) for mw in mw_by_trader[trader])
+        )
+        for trader in sorted({*offer_counts, *bid_counts})
     }
 
 
 def selected_inputs(scenario: Scenario, path: str, every_period: bool) -> list[Shown]:
-    """In each period, or only in the first in which the path selects anything."""
-    edit, miss, shown = Edit(path, None, Place("show")), None, []
+    """What a path selects: in every period, or only in the first where it selects anything."""
+    edit = Edit(path, None, Place("show"))
+    inputs: list[Shown] = []
+    first_miss = None
     for period, document in readable_documents(wanted_periods(scenario)):
         document = with_default_cvp(with_demand_at_nodes(document))
         selected = selected_by(edit, document, shape_of(ScenarioFile))
         if selected.keys:
             period.market()  # raises any fault, with the period's name
             file = period.validated(document)
-            shown += [Shown(period.label, at, _value(file, document, at)) for at in selected.keys]
-        miss = miss or selected.miss
-        if shown and not every_period:
+            for keys in selected.keys:
+                inputs.append(Shown(period.label, keys, _value_at(file, document, keys)))
+        first_miss = first_miss or selected.miss
+        if inputs and not every_period:
             break
-    if not shown and miss:
-        raise InputError([nothing_selected(edit, miss)])
-    return shown
+    if not inputs and first_miss:
+        raise InputError([nothing_selected(edit, first_miss)])
+    return inputs
 
 
-def _value(file: ScenarioFile, document: Document, keys: Keys) -> Any:
-    value = reduce(_part, keys, file)
+def _value_at(file: ScenarioFile, document: Document, keys: Keys) -> Any:
+    """The validated value at `keys`, or its default if it is left out."""
+    value = reduce(_child, keys, file)
     if value is not None:
         return brief(value)
     shape = shape_of(ScenarioFile)
     value = shape.parsed(document, keys)
     if isinstance(value, dict) and (section := shape.at(keys).section) and section.shorthand_for:
-        return {part: _value(file, document, (*keys, part)) for part in value}
+        return {key: _value_at(file, document, (*keys, key)) for key in value}
     return brief(value)
 
 
-def _part(value: Any, key: str | int) -> Any:
+def _child(value: Any, key: str | int) -> Any:
     if isinstance(value, Section):
         value = value.by_key()
     if isinstance(value, dict):
@@ -130,30 +139,33 @@ def _part(value: Any, key: str | int) -> Any:
 
 def period_as_scenario(scenario: Scenario) -> Document:
     """The one period picked, as a file that stands alone."""
-    if len(wanted := wanted_periods(scenario)) > 1:
+    if len(periods := wanted_periods(scenario)) > 1:
         raise Place("--output").error("a scenario is written for one period. Pick it with --period")
-    period = wanted[0].with_market()
-    carried, minutes = _start(scenario, period) if period.follows else ({}, 0.0)
+    period = periods[0].with_market()
+    starting_mw, ramp_minutes = _ramp_start(scenario, period) if period.follows else ({}, 0.0)
     market, _ = period.market()
     inputs: Document = brief(period.validated(with_demand_at_nodes(period.document())))
     for name, offer in inputs.get("offers", {}).items():
         if period.follows and name not in period.build().restarted:
-            offer["initial_mw"] = carried.get(name, 0.0)
+            offer["initial_mw"] = starting_mw.get(name, 0.0)
+            # Alone, the period ramps only for its length. The scaled rates reach the same MW.
             for rate in offer.keys() & {"ramp_up", "ramp_down"}:
-                offer[rate] *= minutes / period.timing.minutes
-    _leave_out_what_does_not_count(inputs, market)
+                offer[rate] *= ramp_minutes / period.timing.minutes
+    _drop_inputs_with_no_effect(inputs, market)
     _drop_unknown_names(inputs, inputs, shape_of(ScenarioFile))
-    _sign_small_percents(inputs)
-    listed = {"name": period.label, "start": period.timing.iso_start}
+    _add_percent_signs(inputs)
+    period_entry = {"name": period.label, "start": period.timing.iso_start}
     head: Document = {"version": 1, "name": scenario.name}
     if period.label != "1" or period.timing.start:
-        head["periods"] = [{key: value for key, value in listed.items() if value}]
+        head["periods"] = [{key: value for key, value in period_entry.items() if value}]
     return head | inputs
 
 
 def doubts_about_standing_alone(scenario: Scenario) -> list[Problem]:
+    """Warns if the file from `period_as_scenario` will not clear as its period did."""
     period = wanted_periods(scenario)[0]
-    if not (any(period.in_day or ()) and period.build().market.storage):
+    has_neighbours_in_day = any(period.in_day or ())
+    if not (has_neighbours_in_day and period.build().market.storage):
         return []
     message = (
         "a battery is scheduled over its whole day, so this period alone will clear differently"
@@ -161,8 +173,8 @@ def doubts_about_standing_alone(scenario: Scenario) -> list[Problem]:
     return [Place(period.file).problem(message, "storage")]
 
 
-def _start(scenario: Scenario, period: PeriodInput) -> tuple[dict[str, float], float]:
-    """Where the period before leaves each offer, and its minutes to ramp. This needs a solver."""
+def _ramp_start(scenario: Scenario, period: PeriodInput) -> tuple[dict[str, float], float]:
+    """Each offer's MW in the period before, and the minutes to ramp. This needs a solver."""
     from nzdispatch.clearing.session import Settings, extract_nothing
     from nzdispatch.clearing.storage_days import StorageSession
 
@@ -177,16 +189,19 @@ def _start(scenario: Scenario, period: PeriodInput) -> tuple[dict[str, float], f
     return offers.by_name(offers.energy), period.timing.minutes_to_ramp_from(previous.timing)
 
 
-def _leave_out_what_does_not_count(inputs: Document, market: Market) -> None:
-    """A case lists much that has no effect. In a file of one's own it would be doubted."""
+def _drop_inputs_with_no_effect(inputs: Document, market: Market) -> None:
+    """A market case lists much that has no effect, which in a scenario file would be warned of."""
     constraints = {constraint.name for constraint in market.constraints}
-    constraints.update(_awaiting_service(inputs, market))
-    counted = {"offers": market.offers.row_of, "bids": market.bids, "constraints": constraints}
-    for key in inputs.keys() & counted.keys():
-        inputs[key] = {name: entry for name, entry in inputs[key].items() if name in counted[key]}
+    constraints.update(_dormant_constraints(inputs, market))
+    in_use = {"offers": market.offers.row_of, "bids": market.bids, "constraints": constraints}
+    for key in inputs.keys() & in_use.keys():
+        inputs[key] = {name: entry for name, entry in inputs[key].items() if name in in_use[key]}
     offers = market.offers
+    # A `potential` below the capacity sets the reserve factor itself.
     for name in offers.name[(offers.energy_limit > 0) & (offers.energy_limit < offers.capacity)]:
         inputs["offers"][name].pop("reserve_factor", None)
+    # An outage branch that the case lacks counts as out. Its name will be dropped, and this flag
+    # has the same effect.
     for node in inputs.get("nodes", {}).values():
         if not inputs.get("branches", {}).keys() >= set(node.get("outage_branches", ())):
             node["demand_is_estimate"] = True
@@ -195,41 +210,42 @@ def _leave_out_what_does_not_count(inputs: Document, market: Market) -> None:
         battery["load"] = [name for name in battery["load"] if name in traded]
 
 
-def _awaiting_service(inputs: Document, market: Market) -> Iterator[str]:
+def _dormant_constraints(inputs: Document, market: Market) -> Iterator[str]:
     """Constraints on a branch or an offer that is out, and that a later change may put back."""
     offers = inputs.get("offers", {}).items()
-    idle = {name for name, offer in offers if offer.get("in_service") is False}
+    offers_out = {name for name, offer in offers if offer.get("in_service") is False}
     for name, constraint in inputs.get("constraints", {}).items():
-        traded = set().union(*(constraint.get(key, ()) for key in PRODUCTS))
-        carried = set(constraint.get("branches", ()))
-        if traded & idle or carried & market.open_branches.keys():
+        on_offers = set().union(*(constraint.get(product, ()) for product in PRODUCTS))
+        on_branches = set(constraint.get("branches", ()))
+        if on_offers & offers_out or on_branches & market.open_branches.keys():
             yield name
 
 
-def _sign_small_percents(node: Any) -> None:
-    """A bare 0.1 would be doubted, as a slip for 10%."""
-    for key, value in _entries(node):
+def _add_percent_signs(container: Any) -> None:
+    """Writes a `percent` of 0.1 as "0.1%". Bare, it would be warned of as a slip for 10%."""
+    for key, value in _entries(container):
         if key == "percent" and isinstance(value, float) and 0 < value <= 1:
-            node[key] = f"{value!r}%"
+            container[key] = f"{value!r}%"
         else:
-            _sign_small_percents(value)
+            _add_percent_signs(value)
 
 
-def _drop_unknown_names(node: Any, inputs: Document, shape: Shape) -> None:
+def _drop_unknown_names(container: Any, inputs: Document, shape: Shape) -> None:
     """A case may name what it does not hold, such as an offer in a constraint. A file may not."""
 
     def is_unknown(name: Any, part: Shape | None) -> bool:
         section = part.name_in.section if part and part.name_in else None
         return section is not None and isinstance(name, str) and name not in inputs.get(section, ())
 
-    for key, value in reversed(list(_entries(node))):
+    for key, value in reversed(list(_entries(container))):
         if is_unknown(key, shape.names) or is_unknown(value, shape.child(key)):
-            del node[key]
+            del container[key]
         elif shape.child(key).holds_names:
             _drop_unknown_names(value, inputs, shape.child(key))
 
 
-def _entries(node: Any) -> Iterator[tuple[Any, Any]]:
-    if isinstance(node, dict):
-        return iter(node.items())
-    return enumerate(node if isinstance(node, list) else ())
+def _entries(container: Any) -> Iterator[tuple[Any, Any]]:
+    """The items of a dict or a list, by key or index. Any other value has none."""
+    if isinstance(container, dict):
+        return iter(container.items())
+    return enumerate(container if isinstance(container, list) else ())

@@ -1,4 +1,7 @@
-"""Clears a scenario at every point of a grid of inputs."""
+"""`sweep`: clears a scenario at every point of a grid of inputs, or finds one input's thresholds.
+
+A threshold is an exact value of the input at which the dispatch changes.
+"""
 
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -39,19 +42,26 @@ from nzdispatch.scenario.scenario import (
 )
 
 _MOST_THRESHOLDS = 300
-_SEEDS = 16  # a factor or a share is not linear, so its ends alone cannot vouch for the middle
+# Results are not linear in a factor or a share, so equal ends do not rule out a threshold between
+# them. The range of such an input is first cut into this many intervals.
+_FIRST_INTERVALS = 16
 _SAME_MW = 2e-5
+_SAME_PRICE = 2e-4
 
 _Inputs = dict[str, float | str]  # the value of each varied path
 
 
 class Point(NamedTuple):
+    """One point of the grid, with its result or the reason why it has none."""
+
     inputs: _Inputs
     outcome: Result | NzdispatchError
     ledger: Ledger | None = None  # of its periods, if that was asked for
 
 
 class Sweep:
+    """A scenario with the axes along which it varies. Its first and last points are checked."""
+
     def __init__(self, opened: Input, varied: Sequence[Varied], needs_step: bool = True) -> None:
         self._opened = opened
         reading = Reading(opened.reading.outputs)  # of any CVP files that are varied
@@ -62,26 +72,27 @@ class Sweep:
             limit=MostPoints(),
             needs_step=needs_step,
         )
-        # A value out of bounds is most likely at an end, and should not wait for its turn.
-        first = self.scenario([_first_as_a_change(axis) for axis in self.axes], Check.FIRST)
+        # A bad value is most likely at the end of an axis, so find it before any solving.
+        first = self.scenario([_first_value_as_change(axis) for axis in self.axes], Check.FIRST)
         self.scenario([axis.values[-1] for axis in self.axes], Check.FIRST)
         self.name, self.periods = first.name, len(first.periods)
-        made = changes_to_be_made(first)
-        self.changes = tuple(change for change in made if change.identity.form != "varied")
-        self.varied = tuple(change for change in made if change.identity.form == "varied")
+        changes = changes_to_be_made(first)
+        self.changes = tuple(change for change in changes if change.identity.form != "varied")
+        self.varied = tuple(change for change in changes if change.identity.form == "varied")
         self.warnings = [*reading.warnings, *first.warnings]
         self.count = math.prod(len(axis.values) for axis in self.axes)
 
     def scenario(self, values: Sequence[Value], check: Check = Check.NONE) -> Scenario:
+        """The scenario at one point, given a value for each axis."""
         return self._opened.scenario(check, [value.edit for value in values])
 
     def points(
         self, settings: Settings, runner: Runner, with_ledgers: bool = False
     ) -> Generator[Point, None, None]:
-        """In order, with the last axis changing fastest. An infeasible point is a point."""
+        """Every point, even one that is infeasible, with the last axis changing fastest."""
         if with_ledgers:
-            return self._points(metered, _with_ledger, settings, runner)
-        return self._points(extract_nothing, _without_ledger, settings, runner)
+            return self._points(metered, _point_with_ledger, settings, runner)
+        return self._points(extract_nothing, _point_without_ledger, settings, runner)
 
     def _points(
         self,
@@ -105,34 +116,31 @@ class Sweep:
         return {axis.path: value.shown for axis, value in zip(self.axes, values, strict=True)}
 
 
-def _without_ledger(inputs: _Inputs, cleared: ClearedScenario[None]) -> Point:
+def _point_without_ledger(inputs: _Inputs, cleared: ClearedScenario[None]) -> Point:
     return Point(inputs, cleared.result)
 
 
-def _with_ledger(inputs: _Inputs, cleared: ClearedScenario[Metered]) -> Point:
-    result, ledger, stored = cleared.result, Ledger(), StoredEnergy()
+def _point_with_ledger(inputs: _Inputs, cleared: ClearedScenario[Metered]) -> Point:
+    result = cleared.result
+    ledger, stored_energy = Ledger(), StoredEnergy()
     for facts, period in zip(facts_of(result), cleared.extracted, strict=True):
         ledger.add(period, half_hours_of(facts.label, facts.timing))
-        stored.add(facts.timing, period, facts.timing.seconds)
+        stored_energy.add(facts.timing, period, facts.timing.seconds)
     ledger.settle(is_ready=lambda _: True, is_watched=lambda _: False)
-    stored.end_file()
-    warnings = (*result.warnings, *stored.warnings(Place(result.name)))
+    stored_energy.end_file()
+    warnings = (*result.warnings, *stored_energy.warnings(Place(result.name)))
     return Point(inputs, replace(result, warnings=warnings), ledger)
 
 
-def _first_as_a_change(axis: SweepAxis) -> Value:
-    """So that the report can count the values that the axis changes."""
+def _first_value_as_change(axis: SweepAxis) -> Value:
+    """The axis's first value, marked as a change so that the report can count what it touches."""
     first = axis.values[0]
     return first._replace(edit=first.edit._replace(change=axis.change))
 
 
-#: The exact values of one input at which the dispatch changes.  Between two values of a price, the
-#: same dispatch at both ends is optimal throughout. Between two values of a quantity, the same set
-#: of binding limits is. So only intervals whose ends differ need splitting, and they are halved
-#: until they are narrower than the digits reported.
 class Threshold(NamedTuple):
     value: float
-    changes: list[Change]
+    changes: list[Change]  # from just below the value to just above it
 
 
 class Thresholds(NamedTuple):
@@ -142,28 +150,47 @@ class Thresholds(NamedTuple):
     found: list[Threshold]
 
 
-class _State(NamedTuple):
+class _Sample(NamedTuple):
+    """The outcome at one value of the input."""
+
     value: float
-    watched: dict[str, Described]  # by period
+    watched: dict[str, Described]  # by period, the results that change only at a threshold
+
+
+class _Bracket(NamedTuple):
+    """Two samples that differ, and so have a threshold between them."""
+
+    left: _Sample
+    right: _Sample
 
 
 def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thresholds:
+    """The values of the sweep's one input at which the dispatch changes, found by bisection.
+
+    If two values of a price give the same dispatch, it is optimal at every value between them. For
+    two values of a quantity, the same holds of the set of binding limits. So only intervals whose
+    ends differ need splitting, and they are halved until narrower than the digits reported.
+    """
     axis = sweep.axes[0]
-    given = sorted({value.shown for value in axis.values if isinstance(value.shown, float)})
-    if len(sweep.axes) != 1 or len(given) < 2 or any(isinstance(v.shown, str) for v in axis.values):
+    values = sorted({value.shown for value in axis.values if isinstance(value.shown, float)})
+    has_text = any(isinstance(value.shown, str) for value in axis.values)
+    if len(sweep.axes) != 1 or len(values) < 2 or has_text:
         message = "--thresholds takes one --vary, with a range of numbers such as 10000:20000"
         raise axis.place.error(message)
-    low, high = given[0], given[-1]
+    low, high = values[0], values[-1]
     if axis.input_unit not in (PRICE, MW, MW_PER_HOUR):
-        given = sorted({*given, *(low + (high - low) * i / _SEEDS for i in range(1, _SEEDS))})
+        cuts = (low + (high - low) * step / _FIRST_INTERVALS for step in range(1, _FIRST_INTERVALS))
+        values = sorted({*values, *cuts})
     with StorageSession(Settings(solver=solver, ranges=False), extract_nothing) as session:
         search = _ThresholdSearch(sweep, session, tick)
-        states = map(search.state, given)
-        brackets = [bracket for ends in pairwise(states) for bracket in search.brackets(*ends)]
-    found = list(_merged(brackets, search.width, search.digits))
+        samples = map(search.sample, values)
+        brackets = [bracket for ends in pairwise(samples) for bracket in search.brackets(*ends)]
+    thresholds = list(_thresholds_in(brackets, search.width, search.digits))
     if axis.input_unit != PRICE:  # a limit that is met just at the end of the range is no change
-        found = [own for own in found if low + 1e-4 < own.value < high - 1e-4]
-    return Thresholds(sweep, low, high, found)
+        thresholds = [
+            threshold for threshold in thresholds if low + 1e-4 < threshold.value < high - 1e-4
+        ]
+    return Thresholds(sweep, low, high, thresholds)
 
 
 class _ThresholdSearch:
@@ -172,58 +199,63 @@ class _ThresholdSearch:
     ) -> None:
         self._sweep, self._session, self._tick = sweep, session, tick
         self._axis = sweep.axes[0]
-        self._count = 0
+        self._bracket_count = 0
         self.digits = 4 if self._axis.unit in (PRICE, MW, MW_PER_HOUR) else 6
-        self.width = 0.2 / 10**self.digits
+        self.width = 0.2 / 10**self.digits  # of a bracket that needs no more halving
 
-    def state(self, value: float) -> _State:
+    def sample(self, value: float) -> _Sample:
+        """Clears the scenario at one value, and adds its first new warning to the sweep's."""
         self._tick()
-        scenario = self._sweep.scenario([self._axis.at(value)])
+        sweep = self._sweep
+        scenario = sweep.scenario([self._axis.at(value)])
         periods = contents_of(scenario).periods
         try:
             solved = list(self._session.in_turn_or_raise(periods))
         except InfeasibleError:
-            return _State(value, _feasible(False))
-        by_period = (period.result.warnings for period in solved if period.result)
-        warnings = combined(scenario.warnings, once_each(by_period))
-        self._sweep.warnings += [own for own in warnings if own not in self._sweep.warnings][:1]
+            return _Sample(value, _feasibility(False))
+        warnings_by_period = (period.result.warnings for period in solved if period.result)
+        warnings = combined(scenario.warnings, once_each(warnings_by_period))
+        sweep.warnings += [warning for warning in warnings if warning not in sweep.warnings][:1]
         watched = {
             period.label: self._watched(period.cleared.result())
             for period in solved
             if period.result
         }
-        return _State(value, _feasible(True) | watched)
+        return _Sample(value, _feasibility(True) | watched)
 
     def _watched(self, period: PeriodResult) -> Described:
+        """The dispatch, if a price varies. Otherwise the limits that bind, and perhaps prices."""
         entries = describe(to_json(period), PeriodResult)
         if self._axis.input_unit == PRICE:
-            return _only(entries, Is.DISPATCH)
+            return _with_trait(entries, Is.DISPATCH)
         # In a network, prices also step at each of thousands of loss break points.
-        prices_step = self._axis.input_unit in (MW, MW_PER_HOUR) and period.nodes is None
-        prices = _only(entries, Is.ISLAND_PRICE) if prices_step else {}
+        watches_prices = self._axis.input_unit in (MW, MW_PER_HOUR) and period.nodes is None
+        prices = _with_trait(entries, Is.ISLAND_PRICE) if watches_prices else {}
         states = {path: entries[path]._replace(value=state) for path, state in _conditions(entries)}
         return prices | states
 
-    def brackets(self, left: _State, right: _State) -> Iterator[tuple[_State, _State]]:
+    def brackets(self, left: _Sample, right: _Sample) -> Iterator[_Bracket]:
+        """Bisects between two samples, and gives a narrow bracket around each change, in order."""
         if not any(_changes(left, right)):
             return
         if right.value - left.value <= self.width:
-            self._count += 1
-            if self._count > _MOST_THRESHOLDS:
+            self._bracket_count += 1
+            if self._bracket_count > _MOST_THRESHOLDS:
                 message = f"more thresholds than the limit of {_MOST_THRESHOLDS}. Narrow the range"
                 raise self._axis.error(message)
-            yield left, right
+            yield _Bracket(left, right)
             return
-        middle = self.state((left.value + right.value) / 2)
+        middle = self.sample((left.value + right.value) / 2)
         yield from self.brackets(left, middle)
         yield from self.brackets(middle, right)
 
 
-def _feasible(is_feasible: bool) -> dict[str, Described]:
+def _feasibility(is_feasible: bool) -> dict[str, Described]:
+    """A watched value that belongs to no period, so that losing feasibility is a threshold."""
     return {"": {"feasible": ResultValue(is_feasible, Meaning(), ("feasible",))}}
 
 
-def _only(entries: Described, trait: Is) -> Described:
+def _with_trait(entries: Described, trait: Is) -> Described:
     return {path: entry for path, entry in entries.items() if trait in entry.meaning.traits}
 
 
@@ -239,24 +271,24 @@ def _conditions(entries: Described) -> Iterator[tuple[str, object]]:
             yield path, "nothing" if value is None else value
 
 
-def _changes(left: _State, right: _State) -> Iterator[Change]:
+def _changes(left: _Sample, right: _Sample) -> Iterator[Change]:
     for period, before in left.watched.items():
         for change in changes_between(period, before, right.watched.get(period, before), _SAME_MW):
-            if Is.ISLAND_PRICE not in change.traits or abs(change.difference or 0) > 2e-4:
+            if Is.ISLAND_PRICE not in change.traits or abs(change.difference or 0) > _SAME_PRICE:
                 yield change
 
 
-def _merged(
-    brackets: list[tuple[_State, _State]], width: float, digits: int
-) -> Iterator[Threshold]:
-    """At the threshold itself the dispatch can differ from both sides, giving two brackets."""
-    groups: list[list[tuple[_State, _State]]] = []
+def _thresholds_in(brackets: list[_Bracket], width: float, digits: int) -> Iterator[Threshold]:
+    """A threshold for each run of brackets that lie close together.
+
+    At the threshold itself the dispatch can differ from both sides, which gives two brackets.
+    """
+    merged: list[_Bracket] = []
     for bracket in brackets:
-        if groups and bracket[0].value - groups[-1][-1][1].value <= 5 * width:
-            groups[-1].append(bracket)
+        if merged and bracket.left.value - merged[-1].right.value <= 5 * width:
+            merged[-1] = _Bracket(merged[-1].left, bracket.right)
         else:
-            groups.append([bracket])
-    for group in groups:
-        left, right = group[0][0], group[-1][1]
+            merged.append(bracket)
+    for left, right in merged:
         if changes := list(_changes(left, right)):
             yield Threshold(round((left.value + right.value) / 2, digits) + 0.0, changes)
