@@ -1,12 +1,17 @@
 """From a market to a result. `clear.clear_market` takes these steps, and is the place to start.
 
-1. `least_cost` finds the optimum: by branch and bound (`search`), or by the solver's MIP (`mip`).
-   `directions` shortens the search for circulating flows.
-2. `ties` picks one dispatch from the optimal face (`face`).
+1. `search` finds the least cost, by branch and bound or by the solver's MIP.
+2. `ties` picks one dispatch of those that cost the least (the tie rule).
    If a shortfall must be transferred to another node, these two steps are taken again.
-3. `prices` picks one set of duals, by the cost of one more or one less MW (`margin`).
+3. `pricing` picks one set of prices of those that are valid (the price rule).
 4. `outcome` reads the result, and `audit` rechecks it against the market's rules.
 
-`lp` is what these need of a solver, which `cbc` and `highs` give. `live` keeps one LP in HiGHS from
-period to period, and `proofs` checks what HiGHS claims of it. docs/solving.md has an example.
+Beside those steps:
+
+- `backends` has what they need of an LP solver, and gives it with HiGHS or CBC;
+- `tolerances` has their numerical tolerances;
+- `day` schedules storage over a day, before its periods are cleared;
+- `breakdown` takes a cleared price apart into the blocks that set it.
+
+docs/solving.md follows an example through the steps.
 """

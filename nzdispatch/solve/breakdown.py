@@ -1,7 +1,11 @@
-"""Takes a price apart: the blocks that move to meet one more MW, each at its own price."""
+"""Takes a price apart: the blocks that move to meet one more MW, each at its own price.
+
+`marginal_offers` names the offers that set an energy price.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,89 +16,128 @@ from nzdispatch.model.matrix import RhsPerturbation
 from nzdispatch.results.derived import HALF_A_CENT, partly_cleared_blocks
 from nzdispatch.results.period import OfferResult, PeriodResult
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.pricing.margin import Margin, Margins, Response, Step, margins_at
-from nzdispatch.solve.pricing.prices import opposite, price_span
+from nzdispatch.solve.pricing.margin import (
+    Derivative,
+    Response,
+    TangentCone,
+    TangentCones,
+    cones_at,
+)
+from nzdispatch.solve.pricing.prices import opposite, price_range
 from nzdispatch.solve.ties import Face, settle_priced
 from nzdispatch.solve.tolerances import NOISE, NOTABLE_MOVE, NOTABLE_PART, SAME_PRICE, UNIQUE_PRICE
 
+# Which MW a price is the cost of:
+# - both: the next MW and the last, which cost the same, so the price is unique;
+# - next, or last: that one, at an end of the price's range;
+# - between: the next or the last once the other prices are fixed. The price is inside its range;
+# - none: no change in dispatch gives the price, which is zero.
 Side = Literal["both", "next", "last", "between", "none"]
 
 
-_Way = tuple[Side, Step | None, float]  # and +1 for one MW more, or -1 for one less
-
-
 class Move(NamedTuple):
+    """The change in one block or penalty, for each MW of the product that is priced."""
+
     label: Label
-    mw: float  # for each MW of the product
+    mw: float
     price: float
 
 
 class Breakdown(NamedTuple):
+    """A price as the sum of its moves' MW x price."""
+
     side: Side
-    span: tuple[float, float]
+    span: tuple[float, float]  # the lowest and highest valid price
     moves: list[Move]
 
 
+class _Candidate(NamedTuple):
+    """A change in dispatch whose cost may be the price."""
+
+    side: Side
+    derivative: Derivative | None
+    sign: float  # +1 for one MW more, or -1 for one less
+
+
 class PriceBreakdown:
+    """Breaks down the prices of one clearing."""
+
     def __init__(self, clearing: Clearing) -> None:
         self._clearing, self._loaded = clearing, clearing.loaded
-        # From the dispatch after the tie rule, so that every solver tells the same story.
-        optima = sorted(clearing.optima, key=lambda optimum: optimum is not clearing.chosen)
-        self._margins = margins_at(self._loaded, optima, at_dispatch=True)
+        # From the dispatch after the tie rule, so that every solver gives the same moves.
+        chosen_first = sorted(clearing.optima, key=lambda optimum: optimum is not clearing.chosen)
+        self._cones = cones_at(self._loaded, chosen_first, at_dispatch=True)
 
-    def break_down(self, push: RhsPerturbation, price: float, prefer_last: bool) -> Breakdown:
-        """The moves that add up to `price`, on whichever side of the dispatch gives that price."""
-        less, more = self._margins.steps([opposite(push), push])
-        span = price_span(less, more)
-        sides: list[_Way] = [("next", more, 1.0), ("last", less, -1.0)]
-        for side, step, sign in self._ways(sides[::-1] if prefer_last else sides, push):
-            if step is not None and abs(sign * step.slope - price) < SAME_PRICE:
-                is_unique = span[1] - span[0] < UNIQUE_PRICE
-                return Breakdown("both" if is_unique else side, span, list(self._moves(step, sign)))
+    def break_down(
+        self, one_more_mw: RhsPerturbation, price: float, prefer_last: bool
+    ) -> Breakdown:
+        """The moves that add up to `price`, on whichever side of the dispatch gives that price.
+
+        If both sides do, they are the next MW's moves, or with `prefer_last` the last MW's.
+        """
+        less, more = self._cones.derivatives([opposite(one_more_mw), one_more_mw])
+        low, high = price_range(less, more)
+        ends = [_Candidate("next", more, 1.0), _Candidate("last", less, -1.0)]
+        if prefer_last:
+            ends.reverse()
+        for side, derivative, sign in chain(ends, self._candidates_inside_range(one_more_mw)):
+            if derivative is not None and abs(sign * derivative.slope - price) < SAME_PRICE:
+                moves = list(self._moves(derivative, sign))
+                return Breakdown("both" if high - low < UNIQUE_PRICE else side, (low, high), moves)
         if abs(price) > SAME_PRICE:
             raise SolveError(f"no change in dispatch adds up to the price of {price:.2f}")
-        return Breakdown("none", span, [])
+        return Breakdown("none", (low, high), [])
 
-    def _ways(self, sides: list[_Way], push: RhsPerturbation) -> Iterator[_Way]:
-        yield from sides
-        less, more = self._given_the_rule.steps([opposite(push), push])
-        yield from (("between", more, 1.0), ("between", less, -1.0))
+    def _candidates_inside_range(self, one_more_mw: RhsPerturbation) -> Iterator[_Candidate]:
+        """A generator, so that these solves are made only if neither end gives the price."""
+        less, more = self._cones_after_price_rule.derivatives([opposite(one_more_mw), one_more_mw])
+        yield _Candidate("between", more, 1.0)
+        yield _Candidate("between", less, -1.0)
 
     @cached_property
-    def _given_the_rule(self) -> Margins:
-        """The moves that are open once the price rule's own steps have been taken."""
-        margins = self._margins
-        for push in self._clearing.prices.pushes:
-            if (step := margins.steps([push])[0]) is not None:
-                margins = Margins(tuple(m.after(self._settled(way)) for m, way in step.ways))
-        return margins
+    def _cones_after_price_rule(self) -> TangentCones:
+        """The cones once the price rule's perturbations have narrowed them, in its order."""
+        cones = self._cones
+        for perturbation in self._clearing.prices.rule_perturbations:
+            if (derivative := cones.derivative(perturbation)) is not None:
+                narrowed = (
+                    cone.after(self._after_tie_rule(response))
+                    for cone, response in derivative.cheapest
+                )
+                cones = TangentCones(tuple(narrowed))
+        return cones
 
-    def _settled(self, response: Response) -> Response:
+    def _after_tie_rule(self, response: Response) -> Response:
+        """Of the changes that cost the same as `response`, the one that the tie rule picks."""
         loaded, solution = self._loaded, response.solution
-        limits = response.limits.perturbed(response.push)
-        face = Face(loaded.solver, loaded.lp, loaded.matrix, limits, solution)
+        bounds = response.bounds.perturbed(response.perturbation)
+        face = Face(loaded.solver, loaded.lp, loaded.matrix, bounds, solution)
         settle_priced(loaded.model, face)
         values = loaded.matrix.with_rows(face.values)
         return response._replace(solution=solution._replace(values=values))
 
-    def _keeping_to_the_schedule(self, margin: Margin, response: Response) -> Response:
-        """A battery that only ties with an offer took its value from it, so the offer moves.
+    def _keeping_to_the_schedule(self, cone: TangentCone, response: Response) -> Response:
+        """If a battery and an offer are both marginal, attributes the price to the offer.
 
-        So it is with plant that the day's schedule holds for the sake of its ramp.
+        The battery took its value from that offer. The same goes for plant that the day's schedule
+        holds for the sake of its ramp.
         """
         model = self._loaded.model
-        batteries = np.transpose([model.storage.charge, model.storage.discharge])
-        for columns in (model.looking_ahead, *batteries) if model.price_setting_moves else ():
-            limits = response.limits.copy()
-            limits.lower[columns] = limits.upper[columns] = 0.0
-            (held,) = margin._replace(limits=limits).respond([response.push])
-            if held is not None and held.is_as_cheap_as(response.slope):
-                response = held
+        if not model.price_setting_moves:
+            return response
+        columns_by_battery = np.transpose([model.storage.charge, model.storage.discharge])
+        for columns in (model.looking_ahead, *columns_by_battery):
+            bounds = response.bounds.copy()
+            bounds.lower[columns] = bounds.upper[columns] = 0.0
+            (with_columns_held,) = cone._replace(bounds=bounds).responses([response.perturbation])
+            if with_columns_held is not None and with_columns_held.is_as_cheap_as(response.slope):
+                response = with_columns_held
         return response
 
-    def _moves(self, step: Step, sign: float) -> Iterator[Move]:
+    def _moves(self, derivative: Derivative, sign: float) -> Iterator[Move]:
         model, price = self._loaded.model, self._loaded.matrix.cost
-        response = self._settled(self._keeping_to_the_schedule(*step.ways[0]))
+        cone, response = derivative.cheapest[0]
+        response = self._after_tie_rule(self._keeping_to_the_schedule(cone, response))
         mw = response.solution.values[: len(price)]
         is_notable = (np.abs(mw) > NOTABLE_MOVE) | (np.abs(mw * price) > NOTABLE_PART)
         is_notable &= (np.abs(mw) > 10 * NOISE) & (model.kinds & UNPRICED == 0)
@@ -103,25 +146,30 @@ class PriceBreakdown:
             yield Move(label, sign * float(mw[column]), float(price[column]))
 
 
-#: The offers whose partly cleared blocks are marginal, and not held by reserve, risk or ramping.
 def marginal_offers(clearing: Clearing) -> frozenset[str]:
     """The names of the offers that `run` marks as setting an energy price.
 
-    `explain`'s way of finding them takes more solves. It is skipped in a network, and where each
-    island has at most one partly cleared offer, at the price. There, being at the price decides.
+    Their partly cleared blocks are marginal, and not held by reserve, risk or ramping. To find them
+    from a breakdown, as `explain` does, takes more solves. That is skipped in a network, and where
+    each island has at most one partly cleared offer, at the price. There, being at the price
+    decides.
     """
     market, period = clearing.market, clearing.result
-    offers = {name: offer for name, offer in period.offers.items() if partly_cleared_blocks(offer)}
-    replaced = set(market.nodes.name[clearing.settled.is_replaced])  # no offer sets their $0
+    partly_cleared = {
+        name: offer for name, offer in period.offers.items() if partly_cleared_blocks(offer)
+    }
+    # No offer sets the $0 that replaces a surplus price.
+    replaced_nodes = set(market.nodes.name[clearing.settled.is_replaced])
     at_their_prices = frozenset(
         name
-        for name, offer in offers.items()
-        if _is_at_its_price(period, offer) and not (offer.at_ramp_limit or offer.node in replaced)
+        for name, offer in partly_cleared.items()
+        if _is_at_its_price(period, offer)
+        and not (offer.at_ramp_limit or offer.node in replaced_nodes)
     )
-    islands = {offer.island for offer in offers.values()}
-    if market.is_network or len(at_their_prices) == len(offers) == len(islands):
+    islands = {offer.island for offer in partly_cleared.values()}
+    if market.is_network or len(at_their_prices) == len(partly_cleared) == len(islands):
         return at_their_prices
-    return _moving_with_demand(clearing)
+    return _offers_moving_with_demand(clearing)
 
 
 def _is_at_its_price(period: PeriodResult, offer: OfferResult) -> bool:
@@ -130,10 +178,12 @@ def _is_at_its_price(period: PeriodResult, offer: OfferResult) -> bool:
     return any(abs(block.price - price) < HALF_A_CENT for block in partly_cleared_blocks(offer))
 
 
-def _moving_with_demand(clearing: Clearing) -> frozenset[str]:
-    prices, moving = clearing.prices, set[str]()
+def _offers_moving_with_demand(clearing: Clearing) -> frozenset[str]:
+    prices = clearing.prices
+    offers: set[str] = set()
     for island in clearing.market.islands:
-        push, price = prices.products[island, "energy"], prices.islands[island, "energy"].value
-        moves = PriceBreakdown(clearing).break_down(push, price, prefer_last=False).moves
-        moving |= {str(move.label.owner[0]) for move in moves if move.label.kind is Kind.ENERGY}
-    return frozenset(moving)
+        one_more_mw = prices.products[island, "energy"]
+        price = prices.islands[island, "energy"].value
+        moves = PriceBreakdown(clearing).break_down(one_more_mw, price, prefer_last=False).moves
+        offers |= {str(move.label.owner[0]) for move in moves if move.label.kind is Kind.ENERGY}
+    return frozenset(offers)

@@ -22,7 +22,7 @@ from nzdispatch.solve.pricing.prices import (
     Prices,
     SettledPrices,
     apply_price_rule,
-    served_at,
+    served_buses_at,
     settled_prices,
 )
 from nzdispatch.solve.pricing.shadow_prices import (
@@ -68,7 +68,7 @@ class Clearing:
     @cached_property
     def settled(self) -> SettledPrices:
         """The prices that are reported: those in `prices`, but with any surplus price replaced."""
-        return settled_prices(self.market, self.prices, self.cleared.outline.breaches)
+        return settled_prices(self.market, self.prices, self.cleared.outline.breaches or ())
 
     @cached_property
     def binding(self) -> BoundsByLimit:
@@ -147,7 +147,7 @@ def _clear(
         if not (loops_left and (shortfalls := _shortfalls(model, chosen))):
             break
         been_short |= shortfalls.keys()
-        is_dead = dead_nodes(market, served_at(model, chosen.dispatch))
+        is_dead = dead_nodes(market, served_buses_at(model, chosen.dispatch))
         after, changed = transfer_shortfalls(market, shortfalls, been_short, is_dead)
         if not changed:
             break

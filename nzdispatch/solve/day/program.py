@@ -12,7 +12,7 @@ from nzdispatch.model.matrix import Cells, Matrix, RhsPerturbation, VariableBoun
 from nzdispatch.model.program import Choice
 from nzdispatch.model.storage import way_choice
 from nzdispatch.solve.backends.lp import Solution, Solver, unequal_weight
-from nzdispatch.solve.pricing.margin import Margin, Margins, open_moves
+from nzdispatch.solve.pricing.margin import TangentCone, TangentCones, active_bounds
 from nzdispatch.solve.pricing.prices import opposite
 from nzdispatch.solve.search.loaded import Loaded
 from nzdispatch.solve.ties import Face
@@ -181,15 +181,18 @@ class DayProgram:
 
 
 def ruled_duals(
-    loaded: Loaded, limits: VariableBounds, solution: Solution, pushes: Iterable[RhsPerturbation]
+    loaded: Loaded,
+    bounds: VariableBounds,
+    solution: Solution,
+    perturbations: Iterable[RhsPerturbation],
 ) -> Floats:
-    """Of all the optimal duals, those that make each push dearest in turn, as in the price rule.
+    """Of all the optimal duals, those that make each perturbation dearest in turn.
 
-    A push that cannot be met at any price is turned round.
+    This is the price rule's method. A perturbation that cannot be met at any price is reversed.
     """
-    margin = Margin(loaded, open_moves(limits, solution.values), solution)
-    margins, duals = Margins((margin,)), solution.duals
-    for push in filter(None, pushes):
-        if step := margins.steps([push])[0] or margins.steps([opposite(push)])[0]:
-            margins, duals = step.after(), step.duals
+    cone = TangentCone(loaded, active_bounds(bounds, solution.values), solution)
+    cones, duals = TangentCones((cone,)), solution.duals
+    for perturbation in filter(None, perturbations):
+        if derivative := cones.derivative(perturbation) or cones.derivative(opposite(perturbation)):
+            cones, duals = derivative.narrowed_cones(), derivative.duals
     return duals

@@ -22,7 +22,7 @@ from nzdispatch.model.program import Choice
 from nzdispatch.solve.backends.lp import Solution, Solver, Stop, time_limit, unequal_weight
 from nzdispatch.solve.clear import solve_market
 from nzdispatch.solve.day.program import DayProgram, Part, Planned, ruled_duals
-from nzdispatch.solve.pricing.prices import island_pushes
+from nzdispatch.solve.pricing.prices import island_perturbations
 from nzdispatch.solve.search.choices import options_holding, unphysical
 from nzdispatch.solve.search.loaded import Loaded
 from nzdispatch.solve.search.mip import Choosing, most_mw
@@ -204,7 +204,7 @@ class _WholeDay:
         pushes: dict[tuple[bool, str, str], dict[int, float]] = defaultdict(dict)
         for number, model in enumerate(self._models):
             first = int(self._day.rows_of(number, -model.matrix.columns))
-            for (island, product), push in island_pushes(
+            for (island, product), push in island_perturbations(
                 model, dispatch[self._day.columns_of(number)]
             ):
                 is_energy = product == "energy"

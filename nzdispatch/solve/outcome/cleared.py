@@ -122,7 +122,7 @@ class Outcome:
         blocks = sum_by(place_in_group(at_node)[own], self._shed_by_block[own], 0).tolist()
         price = self._prices.islands[name, "energy"]
         if settled.is_replaced[market.islands[name].reference]:
-            price = Price(0.0, price.span and (0.0, 0.0))
+            price = Price(0.0, price.valid_range and (0.0, 0.0))
         energy = r.IslandEnergy(
             **_price(price),
             demand=round_mw(market.nodes.load[is_here].sum()),
@@ -299,7 +299,7 @@ def _bid_block(block: PricedBlock, used: float) -> r.ClearedBlock:
 
 
 def _price(price: Price) -> dict[str, Any]:
-    ends = price.span and round_range(*price.span)
+    ends = price.valid_range and round_range(*price.valid_range)
     return {"price": round_money(price.value), "price_range": ends}
 
 
@@ -359,7 +359,7 @@ def _value(battery: Storage, model: Model, number: int, prices: Prices) -> float
     role, charge, discharge, value = battery.operation
     if role != "scheduled" or not 0 < charge + discharge < battery.mw:
         return value
-    duals = prices.margins().tied[-1].start.duals
+    duals = prices.cones().duals
     if charge:
         return value + float(duals[model.storage.charge[number]]) / battery.efficiency
     return value - float(duals[model.storage.discharge[number]])

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.results.cleared import ClearedMarket
-from nzdispatch.solve.pricing.prices import SHARE_OF_THE_PENALTY, Prices, settled_prices
+from nzdispatch.solve.pricing.prices import SURPLUS_PRICE_SHARE, Prices, settled_prices
 from nzdispatch.solve.tolerances import NOTABLE_MW
 from nzdispatch.text import first_few
 
@@ -62,12 +62,12 @@ def _excess_losses(market: Market, cleared: ClearedMarket) -> Iterator[str]:
 
 
 def _replaced_prices(market: Market, cleared: ClearedMarket, prices: Prices) -> Iterator[str]:
-    is_replaced = settled_prices(market, prices, cleared.outline.breaches).is_replaced
+    is_replaced = settled_prices(market, prices, cleared.outline.breaches or ()).is_replaced
     if names := sorted(market.nodes.name[is_replaced]):
         yield (
             f"the price at {first_few(names, _MOST_REPLACED)} is a penalty for a surplus, "
             "so it is replaced by $0, as in SPD but not vSPD. SPD's threshold is not published: "
-            f"ours is {SHARE_OF_THE_PENALTY:.0%} of the penalty. To keep the price, set "
+            f"ours is {SURPLUS_PRICE_SHARE:.0%} of the penalty. To keep the price, set "
             "replace_surplus_prices=false"
         )
 
