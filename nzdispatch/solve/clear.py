@@ -16,14 +16,13 @@ from nzdispatch.results.cleared import ClearedMarket, LimitName, PeriodDetail
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.solve.audit import audit
 from nzdispatch.solve.backends.lp import Solver
-from nzdispatch.solve.outcome.cleared import Outcome
+from nzdispatch.solve.outcome.cleared import read_outcome
 from nzdispatch.solve.outcome.notes import note_on_transfer, notes_on
 from nzdispatch.solve.pricing.prices import (
     Prices,
     SettledPrices,
     apply_price_rule,
     served_buses_at,
-    settled_prices,
 )
 from nzdispatch.solve.pricing.shadow_prices import (
     BoundsByLimit,
@@ -46,14 +45,15 @@ class Clearing:
 
     cleared: ClearedMarket
     loaded: LoadedModel
-    optima: list[Optimum]
-    chosen: Optimum
-    prices: Prices
-    notes: list[str]
+    optima: list[Optimum]  # all that tie for the least cost
+    chosen: Optimum  # the one that the tie rule prefers
+    prices: Prices  # as the price rule picked them
+    settled: SettledPrices  # as they are reported, with any surplus price replaced
+    notes: list[str]  # warnings
 
     @property
     def market(self) -> Market:
-        """As it was solved, after any shortfall transfer."""
+        """The market as it was solved, after any shortfall transfer."""
         return self.loaded.model.market
 
     @cached_property
@@ -62,13 +62,8 @@ class Clearing:
 
     @cached_property
     def values(self) -> Floats:
-        """The columns after the tie rule, then the rows."""
+        """The values of the columns after the tie rule, then those of the rows."""
         return self.loaded.matrix.with_rows(self.chosen.dispatch)
-
-    @cached_property
-    def settled(self) -> SettledPrices:
-        """The prices that are reported: those in `prices`, but with any surplus price replaced."""
-        return settled_prices(self.market, self.prices, self.cleared.outline.breaches or ())
 
     @cached_property
     def binding(self) -> BoundsByLimit:
@@ -80,9 +75,15 @@ class Clearing:
             return shadow_prices(self.prices, self.binding)
 
     def detail(self, hours: float) -> PeriodDetail:
-        """Rentals are for these `hours`."""
-        model, priced = self.loaded.model, self.shadow_prices
-        return period_detail(model, self.values, self.settled.buses, self.cleared, priced, hours)
+        """Shadow prices, each risk's cover, and each branch's prices and rental over `hours`."""
+        return period_detail(
+            self.loaded.model,
+            self.values,
+            self.settled.buses,
+            self.cleared,
+            self.shadow_prices,
+            hours,
+        )
 
     def lp_text(self) -> str:
         from nzdispatch.model.lp_file import lp_text
@@ -100,23 +101,31 @@ def clear_market(
     likely_flow: float | None = None,
     like: Model | None = None,
 ) -> Clearing:
-    """`like` is the model of a market that may differ little, which saves building another."""
+    """Solves, prices and audits one period. Raises SolveError, or InfeasibleError.
+
+    `with_ranges` also finds the range of each island price. The other two options only save time.
+    `likely_flow` is the HVDC flow whose range the search tries first. `like` is the model of a
+    similar market, which is reused if only offer prices or the batteries' operation differ.
+    """
     attempt = partial(_clear, market, label, timing, solver, with_ranges, like)
-    return _afresh_if_it_fails(attempt, solver, likely_flow)
+    return _with_cold_retry(attempt, solver, likely_flow)
 
 
 def solve_market(
     market: Market, solver: Solver, likely_flow: float | None, like: Model | None
 ) -> tuple[LoadedModel, list[Optimum]]:
-    """The least cost, with no prices. Raises InfeasibleError."""
-    return _afresh_if_it_fails(partial(_solve, market, solver, like), solver, likely_flow)
+    """The optima that tie for the least cost, with no prices or audit. Raises InfeasibleError."""
+    return _with_cold_retry(partial(_solve, market, solver, like), solver, likely_flow)
 
 
-def _afresh_if_it_fails(
+def _with_cold_retry(
     attempt: Callable[[float | None], _Answer], solver: Solver, likely_flow: float | None
 ) -> _Answer:
-    """An LP's last resort cannot see an answer that fails later, as in the audit. So a period
-    fails only if it also does with nothing solved before it."""
+    """Calls `attempt`, and if that fails from a warm start, calls it again from a cold one.
+
+    The solver's own last resort cannot see an answer that fails later, as in the audit. This way a
+    period fails only if it would also fail with nothing solved before it.
+    """
     was_warm = solver.is_warm
     try:
         return attempt(likely_flow)
@@ -138,24 +147,27 @@ def _clear(
     likely_flow: float | None,
 ) -> Clearing:
     notes: list[str] = []
-    been_short: set[int] = set()
+    nodes_ever_short: set[int] = set()
     loops = market.shortfall_transfer.loops if market.shortfall_transfer else 1
     for loops_left in reversed(range(loops)):
         loaded, optima = _solve(market, solver, like, likely_flow)
         model, market = loaded.model, loaded.model.market
-        chosen = optima[preferred(model, [own.dispatch for own in optima]) if optima[1:] else 0]
-        if not (loops_left and (shortfalls := _shortfalls(model, chosen))):
+        dispatches = [optimum.dispatch for optimum in optima]
+        chosen = optima[preferred(model, dispatches) if len(optima) > 1 else 0]
+        if not (loops_left and (shortfalls := _shortfalls_by_node(model, chosen))):
             break
-        been_short |= shortfalls.keys()
+        nodes_ever_short |= shortfalls.keys()
         is_dead = dead_nodes(market, served_buses_at(model, chosen.dispatch))
-        after, changed = transfer_shortfalls(market, shortfalls, been_short, is_dead)
-        if not changed:
+        after_transfer, changed_nodes = transfer_shortfalls(
+            market, shortfalls, nodes_ever_short, is_dead
+        )
+        if not changed_nodes:
             break
-        notes.append(note_on_transfer(market, after, changed))
-        market = after
+        notes.append(note_on_transfer(market, after_transfer, changed_nodes))
+        market = after_transfer
     with step("  price rule"):
         prices = apply_price_rule(loaded, optima, chosen.dispatch, with_ranges)
-    cleared = Outcome(model, chosen, prices).cleared(label, timing)
+    cleared, settled = read_outcome(model, chosen, prices, label, timing)
     with step("  audit"):
         audit(market, cleared, model.wires.angles.at(chosen.dispatch))
     return Clearing(
@@ -164,13 +176,15 @@ def _clear(
         optima=optima,
         chosen=chosen,
         prices=prices,
-        notes=[*notes, *notes_on(market, cleared, prices)],
+        settled=settled,
+        notes=[*notes, *notes_on(market, cleared, settled)],
     )
 
 
 def _solve(
     market: Market, solver: Solver, like: Model | None, likely_flow: float | None
 ) -> tuple[LoadedModel, list[Optimum]]:
+    """Builds and solves the model, and does so again if losses must be modelled another way."""
     while True:
         with step("  model"):
             loaded = LoadedModel((like and like.repriced(market)) or Model(market), solver)
@@ -189,13 +203,17 @@ def _solve(
 
 
 def _with_open_tranches(market: Market, lines: frozenset[str]) -> Market:
-    """If negative prices spread as the search goes on, all are opened, so that it restarts once."""
+    """Opens the last loss tranche of these lines.
+
+    If some are open already, negative prices are spreading as the search goes on. Every line's is
+    then opened, so that the search restarts only once more.
+    """
     if market.open_tranches:
         lines = frozenset(market.branches.name[market.is_closed])
     return replace(market, open_tranches=market.open_tranches | lines)
 
 
-def _shortfalls(model: Model, optimum: Optimum) -> dict[int, float]:
+def _shortfalls_by_node(model: Model, optimum: Optimum) -> dict[int, float]:
     """The load shed at each node. A deficit at a bus is no shortfall."""
     market = model.market
     shed = model.shortage.by(market.shortage_blocks.node, len(market.nodes)).at(optimum.dispatch)

@@ -1,8 +1,8 @@
-"""Reads a solved model as a cleared period."""
+"""Reads a solved model as a cleared period: its costs, MW and prices, and its penalties."""
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -21,12 +21,32 @@ from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import UNPRICED, Kind
 from nzdispatch.model.sums import each
-from nzdispatch.results import cleared as tables
-from nzdispatch.results import period as r
+from nzdispatch.results.cleared import (
+    ClearedBlocks,
+    ClearedBranches,
+    ClearedMarket,
+    ClearedNodes,
+    ClearedOffers,
+)
 from nzdispatch.results.derived import broken_mw, most_uncovered
-from nzdispatch.results.period import StorageResult
+from nzdispatch.results.period import (
+    AppliedPenalties,
+    BatteryResult,
+    BidResult,
+    Breach,
+    ClearedBlock,
+    ConstraintResult,
+    Cost,
+    IslandEnergy,
+    IslandReserve,
+    IslandResult,
+    LaterPenalties,
+    PeriodResult,
+    RiskResult,
+    StorageResult,
+)
 from nzdispatch.results.rounding import round_money, round_mw, round_mws, round_prices, round_range
-from nzdispatch.solve.outcome.reserve import Held, link_result, risk_results
+from nzdispatch.solve.outcome.reserve import AvailableCover, link_result, risk_results
 from nzdispatch.solve.pricing.prices import Price, Prices, SettledPrices, settled_prices
 from nzdispatch.solve.search.branch_and_bound import Optimum
 from nzdispatch.solve.tolerances import NO_MW
@@ -36,54 +56,80 @@ _SLACK_SIGNS = {"at_most": 1.0, "at_least": -1.0, "equal": 0.0}
 _COUNTED_IN_COST = list(~(UNPRICED | Kind.MOVEMENT | Kind.LOOK_AHEAD | Kind.STORAGE | Kind.ROW))
 
 
-class Outcome:
+class _PriceFields(TypedDict):
+    price: float
+    price_range: tuple[float | None, float | None] | None
+
+
+def read_outcome(
+    model: Model, optimum: Optimum, prices: Prices, label: str, timing: Timing
+) -> tuple[ClearedMarket, SettledPrices]:
+    """The cleared period, and its settled prices before they are rounded."""
+    return _OutcomeReader(model, optimum, prices).read(label, timing)
+
+
+class _OutcomeReader:
+    """Holds the sums that several parts of the result share."""
+
     def __init__(self, model: Model, optimum: Optimum, prices: Prices) -> None:
         market, program = model.market, model.program
         self._model, self._market, self._optimum, self._prices = model, market, optimum, prices
         self._values = values = np.where(np.abs(optimum.dispatch) > NO_MW, optimum.dispatch, 0.0)
-        self._energy, self._bids = model.energy.mw.at(values), model.bids.mw.at(values)
+        self._offer_mw = model.energy.mw.at(values)
+        self._bid_mw = model.bids.mw.at(values)
+        self._shed_by_block = model.shortage.at(values)
+        # By node.
         self._charge = sum_by(market.storage_nodes, values[model.storage.charge], len(market.nodes))
         self._generation = sum_by(
             np.append(market.offers.node, market.storage_nodes),
-            np.append(self._energy, values[model.storage.discharge]),
+            np.append(self._offer_mw, values[model.storage.discharge]),
             len(market.nodes),
         )
-        self._shed_by_block = model.shortage.at(values)
         self._shed = sum_by(market.shortage_blocks.node, self._shed_by_block, len(market.nodes))
-        self._is_dead = prices.dead & (market.nodes.load > 0)
-        deficits = model.covers.deficits.items()
-        self._deficits = {key: float(values[program.column(mw)]) for key, mw in deficits}
+        self._is_dead_with_load = prices.dead & (market.nodes.load > 0)
+        # By island and reserve class. A deficit's key also says whether it is the ECE deficit.
+        self._reserve_deficits = {
+            key: float(values[program.column(variable)])
+            for key, variable in model.covers.deficits.items()
+        }
         pools = model.island_reserve
-        self._cleared = {key: float(values[pool.blocks].sum()) for key, pool in pools.items()}
-        self._received = {key: program.value(model.shared.received(*key), values) for key in pools}
+        self._cleared_reserve = {
+            key: float(values[pool.blocks].sum()) for key, pool in pools.items()
+        }
+        self._received_reserve = {
+            key: program.value(model.shared.received(*key), values) for key in pools
+        }
 
-    def cleared(self, label: str, timing: Timing) -> tables.ClearedMarket:
+    def read(self, label: str, timing: Timing) -> tuple[ClearedMarket, SettledPrices]:
         market = self._market
-        hvdc = link_result(self._model, self._optimum, self._values, self._cleared)
-        risks, groups = risk_results(self._model, self._values, hvdc, self._held)
+        hvdc = link_result(self._model, self._optimum, self._values, self._cleared_reserve)
+        risks, groups = risk_results(self._model, self._values, hvdc, self._cover_for)
         breaches = tuple(self._breaches())
         branches = cleared_branches(self._model, self._values)
         settled = settled_prices(market, self._prices, breaches)
         nodes = self._nodes(breaches, branches.flow, settled.nodes)
-        outline = r.PeriodResult(
+        batteries = {battery.name: self._battery_result(battery) for battery in market.batteries}
+        outline = PeriodResult(
             period=label,
             start=timing.iso_start,
             minutes=round_mw(timing.minutes),
             cost=self._cost(bool(breaches)),
-            islands={name: self._island(name, risks, nodes, settled) for name in market.islands},
+            islands={
+                name: self._island_result(name, risks, nodes, settled) for name in market.islands
+            },
             offers={},
             bids=self._bid_results(),
             hvdc=hvdc,
             risks=risks,
             constraints=constraint_results(self._model, self._values) or None,
             breaches=breaches or None,
-            cvp=applied_penalties(market),
+            cvp=_applied_penalties(market),
             rules=market.rules,
             violation_groups=groups or None,
-            batteries={b.name: self._battery(b) for b in market.batteries} or None,
-            storage=storage_results(self._model, self._values, self._prices) or None,
+            batteries=batteries or None,
+            storage=_storage_results(self._model, self._values, self._prices) or None,
         )
-        return tables.ClearedMarket(
+        cleared = ClearedMarket(
             outline=outline,
             is_network=market.is_network,
             offers=self._offers(),
@@ -91,14 +137,15 @@ class Outcome:
             nodes=nodes,
             branches=branches,
         )
+        return cleared, settled
 
-    def _cost(self, has_breach: bool) -> r.Cost:
+    def _cost(self, has_breach: bool) -> Cost:
         dollars = sum_by(self._model.kinds, self._model.matrix.cost * self._values, Kind.ROW)
         # A battery pays only its cycle cost: its value stands for other periods' costs.
         cycle_costs = [battery.cycle_cost for battery in self._market.storage]
         dollars[Kind.ENERGY] += (self._values[self._model.storage.discharge] * cycle_costs).sum()
         cost = {kind: round_money(dollars[kind]) for kind in _COUNTED_IN_COST}
-        return r.Cost(
+        return Cost(
             total=round_money(sum(cost.values())),
             energy=cost[Kind.ENERGY],
             reserve=cost[Kind.RESERVE],
@@ -109,65 +156,81 @@ class Outcome:
             breach=cost[Kind.BREACH] if has_breach else None,
         )
 
-    def _island(
+    def _island_result(
         self,
         name: IslandName,
-        risks: Sequence[r.RiskResult],
-        nodes: tables.ClearedNodes,
+        risks: Sequence[RiskResult],
+        nodes: ClearedNodes,
         settled: SettledPrices,
-    ) -> r.IslandResult:
-        market, at_node = self._market, self._market.shortage_blocks.node
+    ) -> IslandResult:
+        market, block_node = self._market, self._market.shortage_blocks.node
         is_here = market.nodes.island == name
-        own = is_here[at_node]
-        blocks = sum_by(place_in_group(at_node)[own], self._shed_by_block[own], 0).tolist()
+        is_block_here = is_here[block_node]
+        # The MW shed from the first block of every node in the island, then the second, and so on.
+        shed_by_rank = sum_by(
+            place_in_group(block_node)[is_block_here], self._shed_by_block[is_block_here], 0
+        ).tolist()
         price = self._prices.islands[name, "energy"]
         if settled.is_replaced[market.islands[name].reference]:
             price = Price(0.0, price.valid_range and (0.0, 0.0))
-        energy = r.IslandEnergy(
-            **_price(price),
+        energy = IslandEnergy(
+            **_price_fields(price),
             demand=round_mw(market.nodes.load[is_here].sum()),
             generation=round_mw(self._generation[is_here].sum()),
-            shortage=round_mw(sum(blocks)),
-            shortage_blocks=tuple(map(round_mw, blocks)),
-            shortage_at_dead_nodes=round_mw(self._shed[is_here & self._is_dead].sum()) or None,
+            shortage=round_mw(sum(shed_by_rank)),
+            shortage_blocks=tuple(map(round_mw, shed_by_rank)),
+            shortage_at_dead_nodes=round_mw(self._shed[is_here & self._is_dead_with_load].sum())
+            or None,
             unsupplied=round_mw(nodes.unsupplied[is_here].sum()) or None,
             disconnected=round_mw(nodes.disconnected[is_here].sum()) or None,
         )
-        reserves = {key: self._island_reserve(name, key, risks) for key in market.reserve_classes}
-        return r.IslandResult(energy=energy, **reserves)
+        reserves = {
+            reserve_class: self._island_reserve(name, reserve_class, risks)
+            for reserve_class in market.reserve_classes
+        }
+        return IslandResult(energy=energy, **reserves)
 
     def _island_reserve(
-        self, island: IslandName, reserve_class: ReserveClass, risks: Sequence[r.RiskResult]
-    ) -> r.IslandReserve:
-        where = island, reserve_class
-        ce, ece = (self._deficits.get((*where, is_extended), 0.0) for is_extended in (False, True))
-        risks = [risk for risk in risks if (risk.island, risk.reserve) == where]
+        self, island: IslandName, reserve_class: ReserveClass, risks: Sequence[RiskResult]
+    ) -> IslandReserve:
+        product = island, reserve_class
+        ce_deficit = self._reserve_deficits.get((*product, False), 0.0)
+        ece_deficit = self._reserve_deficits.get((*product, True), 0.0)
+        risks = [risk for risk in risks if (risk.island, risk.reserve) == product]
         effectiveness = self._market.islands[island].effectiveness[reserve_class]
-        return r.IslandReserve(
-            **_price(self._prices.islands[where]),
-            cleared=round_mw(self._cleared.get(where, 0.0)),
-            deficit=round_mw(ce + ece),
-            ece_deficit=round_mw(ece),
+        return IslandReserve(
+            **_price_fields(self._prices.islands[product]),
+            cleared=round_mw(self._cleared_reserve.get(product, 0.0)),
+            deficit=round_mw(ce_deficit + ece_deficit),
+            ece_deficit=round_mw(ece_deficit),
             violation=round_mw(sum(risk.violation for risk in risks)),
-            shared_in=round_mw(effectiveness * self._received.get(where, 0.0)),
+            shared_in=round_mw(effectiveness * self._received_reserve.get(product, 0.0)),
             uncovered=most_uncovered(risks),
         )
 
-    def _held(self, risk: Risk) -> Held:
-        where = (risk.island, risk.reserve_class)
-        is_own = self._market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
-        shared = risk.effectiveness * self._received[where]
-        return Held(self._cleared[where], shared, self._deficits[*where, is_own])
+    def _cover_for(self, risk: Risk) -> AvailableCover:
+        product = risk.island, risk.reserve_class
+        has_ece_deficit = self._market.penalties.has_own_deficit(
+            risk.risk_class, risk.reserve_class
+        )
+        shared = risk.effectiveness * self._received_reserve[product]
+        return AvailableCover(
+            self._cleared_reserve[product],
+            shared,
+            self._reserve_deficits[*product, has_ece_deficit],
+        )
 
-    def _offers(self) -> tables.ClearedOffers:
+    def _offers(self) -> ClearedOffers:
         offers, blocks = self._market.offers, self._market.reserve_blocks
-        held = self._values[self._model.reserve_blocks]
+        block_mw = self._values[self._model.reserve_blocks]
         fir, sir = (
-            sum_by(blocks.offer, held * (blocks.reserve_class == reserve_class), len(offers))
+            sum_by(blocks.offer, block_mw * (blocks.reserve_class == reserve_class), len(offers))
             for reserve_class in RESERVE_CLASSES
         )
-        energy, fir, sir, limit = round_mws(np.array([self._energy, fir, sir, offers.energy_limit]))
-        return tables.ClearedOffers(
+        energy, fir, sir, limit = round_mws(
+            np.array([self._offer_mw, fir, sir, offers.energy_limit])
+        )
+        return ClearedOffers(
             name=offers.name,
             island=offers.island,
             node=self._market.nodes.name[offers.node],
@@ -180,21 +243,23 @@ class Outcome:
         )
 
     def _ramp_limits(self) -> Texts:
+        """By offer, the ramp limit that holds it: "up", "down" or None."""
         offers = self._market.offers
         limits = np.full(len(offers), None)
         if offers.has_ramp.any():
-            mw, most = offers.by_unit(self._energy), offers.by_unit(self._market.most_energy)
-            is_at_most = mw >= offers.highest - MW_TOLERANCE
-            limits[is_at_most & (offers.highest < most - MW_TOLERANCE)] = "up"
+            mw = offers.by_unit(self._offer_mw)
+            most_without_ramp = offers.by_unit(self._market.most_energy)
+            is_at_highest = mw >= offers.highest - MW_TOLERANCE
+            limits[is_at_highest & (offers.highest < most_without_ramp - MW_TOLERANCE)] = "up"
             limits[(offers.lowest > MW_TOLERANCE) & (mw <= offers.lowest + MW_TOLERANCE)] = "down"
         return limits
 
-    def _blocks(self) -> tables.ClearedBlocks:
+    def _blocks(self) -> ClearedBlocks:
         energy, reserve = self._market.energy_blocks, self._market.reserve_blocks
         columns = np.concatenate([self._model.energy.blocks, self._model.reserve_blocks])
         products = np.full(len(columns), "energy", object)
         products[len(energy.mw) :] = reserve.reserve_class
-        return tables.ClearedBlocks(
+        return ClearedBlocks(
             offer=np.concatenate([energy.offer, reserve.offer]),
             product=products,
             mw=np.concatenate([energy.mw, reserve.mw]),
@@ -202,43 +267,42 @@ class Outcome:
             cleared=round_mws(self._values[columns]),
         )
 
-    def _bid_results(self) -> dict[str, r.BidResult]:
-        market, used = self._market, iter(self._values[self._model.bids.blocks].tolist())
+    def _bid_results(self) -> dict[str, BidResult]:
+        market = self._market
+        block_mw = iter(self._values[self._model.bids.blocks].tolist())  # each bid takes its own
         return {
-            name: r.BidResult(
+            name: BidResult(
                 island=bid.island,
                 node=market.nodes.name[bid.node] if market.is_network else None,
                 energy=round_mw(energy),
-                blocks=tuple(map(_bid_block, bid.blocks, used)),
+                blocks=tuple(map(_bid_block, bid.blocks, block_mw)),
                 trader=bid.trader,
             )
-            for (name, bid), energy in zip(market.bids.items(), self._bids.tolist(), strict=True)
+            for (name, bid), energy in zip(market.bids.items(), self._bid_mw.tolist(), strict=True)
         }
 
-    def _battery(self, battery: Battery) -> r.BatteryResult:
+    def _battery_result(self, battery: Battery) -> BatteryResult:
         offers, blocks = self._market.offers, self._market.reserve_blocks
-        bids = zip(self._market.bids, self._bids.tolist(), strict=True)
+        bids = zip(self._market.bids, self._bid_mw.tolist(), strict=True)
         load = round_mw(sum(mw for name, mw in bids if name in battery.bids))
-        generation = round_mw(self._energy[offers.rows_of(battery.generation)].sum())
-        interrupts = offers.are(battery.interruptible)
-        columns = self._model.reserve_blocks[interrupts[blocks.offer] & ~blocks.is_spinning]
+        generation = round_mw(self._offer_mw[offers.rows_of(battery.generation)].sum())
+        is_interruptible = offers.are(battery.interruptible)
+        columns = self._model.reserve_blocks[is_interruptible[blocks.offer] & ~blocks.is_spinning]
         is_charging = load or round_mw(self._values[columns].sum())
         mode = "discharging" if generation else "charging" if is_charging else "idle"
-        return r.BatteryResult(mode=mode, load=load, generation=generation)
+        return BatteryResult(mode=mode, load=load, generation=generation)
 
-    def _nodes(
-        self, breaches: Sequence[r.Breach], flows: Floats, prices: Floats
-    ) -> tables.ClearedNodes:
+    def _nodes(self, breaches: Sequence[Breach], flows: Floats, prices: Floats) -> ClearedNodes:
         market, nodes = self._market, self._market.nodes
-        load = nodes.load + sum_by(market.bid_nodes, self._bids, len(nodes)) + self._charge
+        load = nodes.load + sum_by(market.bid_nodes, self._bid_mw, len(nodes)) + self._charge
         deficits = market.buses.column_of(broken_mw(breaches, "bus_deficit"))
-        wanted = np.where(self._prices.dead, 0.0, np.maximum(load - self._shed, 0.0))
-        unsupplied = unsupplied_load(market, deficits, wanted, flows)
+        load_to_serve = np.where(self._prices.dead, 0.0, np.maximum(load - self._shed, 0.0))
+        unsupplied = _unsupplied_load(market, deficits, load_to_serve, flows)
         surpluses = market.buses.column_of(broken_mw(breaches, "bus_surplus"))
         disconnected = self._disconnected(deficits, surpluses)
         figures = [load, self._generation, self._shed, disconnected, unsupplied]
         load, generation, shortage, disconnected, unsupplied = round_mws(np.array(figures))
-        return tables.ClearedNodes(
+        return ClearedNodes(
             name=nodes.name,
             island=nodes.island,
             price=round_prices(prices),
@@ -250,12 +314,12 @@ class Outcome:
         )
 
     def _disconnected(self, deficits: Floats, surpluses: Floats) -> Floats:
-        """The demand at each dead node that no neighbour meets, or if it is negative, takes.
+        """By dead node, the demand that no neighbour meets, or the negative demand that none takes.
 
         What such a node does not shed is a deficit at its buses. Negative demand is a surplus.
         """
         market, shares, demand = self._market, self._market.shares, self._market.nodes.load
-        if market.rules == "vspd-3":  # its price is then the penalty, which nobody paid
+        if market.rules == "vspd-3":  # the node's price is then the penalty, which nobody paid
             return np.where(self._prices.dead, demand, 0.0)
         deficit, surplus = (
             sum_by(shares.node, at_buses[shares.bus] * (shares.share != 0), len(demand))
@@ -263,20 +327,20 @@ class Outcome:
         )
         lost = np.maximum(np.minimum(self._shed + deficit, demand), self._shed)
         stranded = np.where(self._prices.dead & (demand < 0), np.maximum(-surplus, demand), 0.0)
-        return np.where(self._is_dead, lost, stranded)
+        return np.where(self._is_dead_with_load, lost, stranded)
 
-    def _breaches(self) -> Iterator[r.Breach]:
+    def _breaches(self) -> Iterator[Breach]:
         model = self._model
         for column in ((self._values > 0) & (model.kinds == Kind.BREACH)).nonzero()[0].tolist():
             _, rule, (name, *_) = model.program.column_label(column)
             mw, price = round_mw(self._values[column]), float(model.matrix.cost[column])
-            yield r.Breach(rule=rule, name=str(name), mw=mw, price=price)
+            yield Breach(rule=rule, name=str(name), mw=mw, price=price)
 
 
-def cleared_branches(model: Model, values: Floats) -> tables.ClearedBranches:
+def cleared_branches(model: Model, values: Floats) -> ClearedBranches:
     branches, sent = model.market.branches, model.flows.net.at(values)
     capacity = branches.with_the_flow(branches.capacity, sent)
-    return tables.ClearedBranches(
+    return ClearedBranches(
         name=branches.name,
         flow=round_mws(sent),
         loss=round_mws(model.flows.lost.at(values) + branches.fixed_loss),
@@ -284,49 +348,53 @@ def cleared_branches(model: Model, values: Floats) -> tables.ClearedBranches:
     )
 
 
-def constraint_results(model: Model, values: Floats) -> dict[str, r.ConstraintResult]:
-    results, sums = {}, model.constraints.at(values).tolist()
-    for constraint, mw in zip(model.market.constraints, sums, strict=True):
+def constraint_results(model: Model, values: Floats) -> dict[str, ConstraintResult]:
+    results = {}
+    totals = model.constraints.at(values).tolist()
+    for constraint, mw in zip(model.market.constraints, totals, strict=True):
         name, limit = constraint.name, constraint.limit
         binds = (limit - mw) * _SLACK_SIGNS[constraint.sense] <= MW_TOLERANCE
-        results[name] = r.ConstraintResult(mw=round_mw(mw), limit=limit, binding=binds)
+        results[name] = ConstraintResult(mw=round_mw(mw), limit=limit, binding=binds)
     return results
 
 
-def _bid_block(block: PricedBlock, used: float) -> r.ClearedBlock:
-    cleared = math.copysign(round_mw(used), block.mw) + 0.0
-    return r.ClearedBlock(mw=block.mw, price=block.price, cleared=cleared)
+def _bid_block(block: PricedBlock, mw: float) -> ClearedBlock:
+    cleared = math.copysign(round_mw(mw), block.mw) + 0.0  # adding zero turns -0.0 into 0.0
+    return ClearedBlock(mw=block.mw, price=block.price, cleared=cleared)
 
 
-def _price(price: Price) -> dict[str, Any]:
-    ends = price.valid_range and round_range(*price.valid_range)
-    return {"price": round_money(price.value), "price_range": ends}
+def _price_fields(price: Price) -> _PriceFields:
+    valid_range = price.valid_range and round_range(*price.valid_range)
+    return {"price": round_money(price.value), "price_range": valid_range}
 
 
-#: The load that bus deficits leave unsupplied, in a market that has no shortage blocks.  There a
-#: deficit is the only way to fall short, as it was before real-time pricing. To count it as served
-#: would charge load for MW that never came, and hide the shortage from every comparison.
-def unsupplied_load(market: Market, deficits: Floats, load: Floats, flows: Floats) -> Floats:
-    """By node, of the `load` that each would otherwise be served. `deficits` are by bus.
+def _unsupplied_load(market: Market, deficits: Floats, load: Floats, flows: Floats) -> Floats:
+    """By node, how much of `load` the buses' `deficits` leave unsupplied.
+
+    It is only for a market with no shortage blocks. There a deficit is the only way to fall short,
+    as it was before real-time pricing. To count it as served would charge load for MW that never
+    came, and hide the shortage from every comparison.
 
     The load at a bus bears its deficit pro rata. The solver can also put one at a bus with less
     load than that, and the rest is then followed along the branches' `flows` to the load it feeds.
     """
     if market.penalties.shortage or not deficits.any():
         return np.zeros(len(market.nodes))
-    shares, branches, count = market.shares, market.branches, len(market.buses)
+    shares, branches, bus_count = market.shares, market.branches, len(market.buses)
     sender = np.where(flows > 0, branches.from_bus, branches.to_bus)
     receiver = np.where(flows > 0, branches.to_bus, branches.from_bus)
-    part_of_outflow = _ratio(np.abs(flows), sum_by(sender, np.abs(flows), count)[sender])
-    at_buses, borne, arriving = shares.at_buses(load, count), np.zeros(count), deficits
-    for _ in range(count):  # no path is longer
-        taken = np.minimum(arriving, at_buses - borne)
-        borne += taken
-        arriving = sum_by(receiver, (arriving - taken)[sender] * part_of_outflow, count)
+    share_of_outflow = _ratio(np.abs(flows), sum_by(sender, np.abs(flows), bus_count)[sender])
+    bus_load = shares.at_buses(load, bus_count)
+    bus_unsupplied = np.zeros(bus_count)
+    arriving = deficits
+    for _ in range(bus_count):  # no path is longer
+        absorbed = np.minimum(arriving, bus_load - bus_unsupplied)
+        bus_unsupplied += absorbed
+        arriving = sum_by(receiver, (arriving - absorbed)[sender] * share_of_outflow, bus_count)
         if arriving.max() <= NO_MW:
             break
-    by_share = shares.share * _ratio(borne, at_buses)[shares.bus]
-    return load * sum_by(shares.node, by_share, len(load))
+    unsupplied_share = shares.share * _ratio(bus_unsupplied, bus_load)[shares.bus]
+    return load * sum_by(shares.node, unsupplied_share, len(load))
 
 
 def _ratio(parts: Floats, wholes: Floats) -> Floats:
@@ -334,12 +402,17 @@ def _ratio(parts: Floats, wholes: Floats) -> Floats:
     return ratios
 
 
-#: Reads what each battery did in a period.
-def storage_results(model: Model, values: Floats, prices: Prices) -> dict[str, StorageResult]:
-    market, columns, results = model.market, model.storage, {}
-    reserve = {key: each(own).at(values) for key, own in columns.reserve.items()}
+def _storage_results(model: Model, values: Floats, prices: Prices) -> dict[str, StorageResult]:
+    """What each battery with a state of charge did in the period."""
+    market, columns = model.market, model.storage
+    reserve_mw = {
+        reserve_class: each(reserve_columns).at(values)
+        for reserve_class, reserve_columns in columns.reserve.items()
+    }
+    results = {}
     for number, battery in enumerate(market.storage):
-        fir, sir = (reserve[key][number] if key in reserve else 0.0 for key in ("fir", "sir"))
+        fir = reserve_mw["fir"][number] if "fir" in reserve_mw else 0.0
+        sir = reserve_mw["sir"][number] if "sir" in reserve_mw else 0.0
         results[battery.name] = StorageResult(
             island=battery.island,
             node=market.nodes.name[battery.node] if market.is_network else None,
@@ -349,13 +422,16 @@ def storage_results(model: Model, values: Floats, prices: Prices) -> dict[str, S
             fir=round_mw(fir),
             sir=round_mw(sir),
             state=round_mw(battery.state.after),
-            value=round_money(_value(battery, model, number, prices)),
+            value=round_money(_stored_energy_value(battery, model, number, prices)),
         )
     return results
 
 
-def _value(battery: Storage, model: Model, number: int, prices: Prices) -> float:
-    """The day's own. But at part load, where no valid price matches that, the nearest that does."""
+def _stored_energy_value(battery: Storage, model: Model, number: int, prices: Prices) -> float:
+    """The value that the day's schedule gave the battery's energy, in $/MWh.
+
+    At part load, no valid price may agree with that. It is then the nearest value that does.
+    """
     role, charge, discharge, value = battery.operation
     if role != "scheduled" or not 0 < charge + discharge < battery.mw:
         return value
@@ -365,37 +441,49 @@ def _value(battery: Storage, model: Model, number: int, prices: Prices) -> float
     return value - float(duals[model.storage.discharge[number]])
 
 
-#: The penalties that applied, as a result holds them.
-def applied_penalties(market: Market) -> r.AppliedPenalties:
-    """So that a saved result can be read alone."""
+def _applied_penalties(market: Market) -> AppliedPenalties:
+    """The penalties that applied, so that a saved result can be read alone."""
     penalties = market.penalties
-    applied: r.AppliedPenalties = {
-        "energy": [{"percent": own.percent, "price": own.price} for own in penalties.shortage],
+    applied: AppliedPenalties = {
+        "energy": [
+            {"percent": block.percent, "price": block.price} for block in penalties.shortage
+        ],
         "reserve_deficit": {str(key): price for key, price in penalties.reserve_deficit.items()},
         "ece_deficit": {str(key): price for key, price in penalties.ece_deficit.items()},
-        "risk_violation": {island: _tranches(market, island) for island in market.islands},
+        "risk_violation": {
+            island: _violation_tranches(market, island) for island in market.islands
+        },
     }
-    _add_where_they_apply(applied, market)
+    _add_optional_penalties(applied, market)
     return applied
 
 
-def _tranches(market: Market, island: IslandName) -> dict[str, list[dict[str, float]]]:
-    offered = market.penalties.tranches
-    return {key: [own._asdict() for own in offered[island, key]] for key in market.reserve_classes}
+def _violation_tranches(market: Market, island: IslandName) -> dict[str, list[dict[str, float]]]:
+    tranches = market.penalties.tranches
+    return {
+        reserve_class: [tranche._asdict() for tranche in tranches[island, reserve_class]]
+        for reserve_class in market.reserve_classes
+    }
 
 
-def _add_where_they_apply(found: r.LaterPenalties, market: Market) -> None:
+def _add_optional_penalties(applied: LaterPenalties, market: Market) -> None:
+    """Adds each of the other penalties only if this market can incur it."""
     penalties = market.penalties
     if any(penalties.tranches.values()):
-        found["risk_violation_classes"] = sorted(penalties.violable)
+        applied["risk_violation_classes"] = sorted(penalties.violable)
     if market.offers.has_ramp.any():
-        found["ramp"] = penalties.ramp
+        applied["ramp"] = penalties.ramp
     if penalties.bus_balance is not None:
-        found["bus_balance"], found["branch_flow"] = penalties.bus_balance, penalties.branch_flow
+        applied["bus_balance"], applied["branch_flow"] = (
+            penalties.bus_balance,
+            penalties.branch_flow,
+        )
     if any(constraint.flows for constraint in market.constraints):
-        found["branch_constraint"] = penalties.branch_constraint
+        applied["branch_constraint"] = penalties.branch_constraint
     if not all(constraint.flows for constraint in market.constraints):
-        found["market_node_constraint"] = penalties.market_node_constraint
-    own = penalties.node_shortage.items()
-    if blocks := {name: [block._asdict() for block in blocks] for name, blocks in own}:
-        found["node_shortage"] = blocks
+        applied["market_node_constraint"] = penalties.market_node_constraint
+    if penalties.node_shortage:
+        applied["node_shortage"] = {
+            node: [block._asdict() for block in blocks]
+            for node, blocks in penalties.node_shortage.items()
+        }

@@ -5,20 +5,20 @@ from collections.abc import Iterable, Iterator
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
 from nzdispatch.results.cleared import ClearedMarket
-from nzdispatch.solve.pricing.prices import SURPLUS_PRICE_SHARE, Prices, settled_prices
+from nzdispatch.solve.pricing.prices import SURPLUS_PRICE_SHARE, SettledPrices
 from nzdispatch.solve.tolerances import NOTABLE_MW
 from nzdispatch.text import first_few
 
-_MOST_NAMED = 3
-_MOST_REPLACED = 8  # nodes that are named
+_MOST_BRANCHES_NAMED = 3
+_MOST_NODES_NAMED = 8
 
 
-def notes_on(market: Market, cleared: ClearedMarket, prices: Prices) -> Iterator[str]:
+def notes_on(market: Market, cleared: ClearedMarket, settled: SettledPrices) -> Iterator[str]:
     if market.is_network:
         yield from _excess_losses(market, cleared)
         yield from _shed_interruptible_load(market, cleared)
         yield from _offsetting_dead_nodes(cleared)
-        yield from _replaced_prices(market, cleared, prices)
+        yield from _replaced_prices(market, settled)
 
 
 def note_on_transfer(before: Market, after: Market, changed_nodes: Iterable[int]) -> str:
@@ -35,10 +35,10 @@ def note_on_transfer(before: Market, after: Market, changed_nodes: Iterable[int]
 
 
 def _excess_losses(market: Market, cleared: ClearedMarket) -> Iterator[str]:
-    branches, carried = market.branches, cleared.branches
-    beyond = carried.loss - branches.fixed_loss - branches.loss(carried.flow)
-    (rows,) = ((beyond > NOTABLE_MW) & (carried.loss != 0)).nonzero()
-    excess = dict(zip(branches.name[rows], beyond[rows].tolist(), strict=True))
+    branches, cleared_branches = market.branches, cleared.branches
+    excess_mw = cleared_branches.loss - branches.fixed_loss - branches.loss(cleared_branches.flow)
+    (rows,) = ((excess_mw > NOTABLE_MW) & (cleared_branches.loss != 0)).nonzero()
+    excess = dict(zip(branches.name[rows], excess_mw[rows].tolist(), strict=True))
     if not (names := sorted(excess)):
         return
     total = sum(excess.values())
@@ -49,7 +49,7 @@ def _excess_losses(market: Market, cleared: ClearedMarket) -> Iterator[str]:
             "in vSPD. To remove it, set physical_ac_losses=true"
         )
         return
-    largest = sorted(names, key=lambda name: -excess[name])[:_MOST_NAMED]
+    largest = sorted(names, key=lambda name: -excess[name])[:_MOST_BRANCHES_NAMED]
     where = ", ".join(f"{name} ({excess[name]:,.1f} MW)" for name in largest)
     limit = "the time limit" if market.hit_time_limit else "the limit on that search"
     yield (
@@ -61,11 +61,10 @@ def _excess_losses(market: Market, cleared: ClearedMarket) -> Iterator[str]:
     )
 
 
-def _replaced_prices(market: Market, cleared: ClearedMarket, prices: Prices) -> Iterator[str]:
-    is_replaced = settled_prices(market, prices, cleared.outline.breaches or ()).is_replaced
-    if names := sorted(market.nodes.name[is_replaced]):
+def _replaced_prices(market: Market, settled: SettledPrices) -> Iterator[str]:
+    if names := sorted(market.nodes.name[settled.is_replaced]):
         yield (
-            f"the price at {first_few(names, _MOST_REPLACED)} is a penalty for a surplus, "
+            f"the price at {first_few(names, _MOST_NODES_NAMED)} is a penalty for a surplus, "
             "so it is replaced by $0, as in SPD but not vSPD. SPD's threshold is not published: "
             f"ours is {SURPLUS_PRICE_SHARE:.0%} of the penalty. To keep the price, set "
             "replace_surplus_prices=false"
@@ -74,7 +73,8 @@ def _replaced_prices(market: Market, cleared: ClearedMarket, prices: Prices) -> 
 
 def _offsetting_dead_nodes(cleared: ClearedMarket) -> Iterator[str]:
     disconnected = cleared.nodes.disconnected
-    load, generation = disconnected[disconnected > 0].sum(), -disconnected[disconnected < 0].sum()
+    load = disconnected[disconnected > 0].sum()
+    generation = -disconnected[disconnected < 0].sum()
     if min(load, generation) > NOTABLE_MW:
         yield (
             f"dead nodes lose {load:,.1f} MW of load, and {generation:,.1f} MW of negative demand "
@@ -83,13 +83,15 @@ def _offsetting_dead_nodes(cleared: ClearedMarket) -> Iterator[str]:
 
 
 def _shed_interruptible_load(market: Market, cleared: ClearedMarket) -> Iterator[str]:
-    """That of a node which is cut off has had its warning already."""
+    """An offer at a node that is cut off is left out, because it has had a warning already."""
     offers, blocks, nodes = market.offers, market.reserve_blocks, cleared.nodes
     is_shed = (nodes.load > MW_TOLERANCE) & (nodes.load <= nodes.shortage + MW_TOLERANCE)
-    held = cleared.blocks.cleared[cleared.blocks.product != "energy"] * ~blocks.is_spinning
+    reserve_mw = cleared.blocks.cleared[cleared.blocks.product != "energy"]
+    interruptible_mw = reserve_mw * ~blocks.is_spinning
     for offer in (is_shed[offers.node] & ~offers.is_cut_off).nonzero()[0].tolist():
         for reserve_class in market.reserve_classes:
-            if mw := held[(blocks.offer == offer) & (blocks.reserve_class == reserve_class)].sum():
+            is_in_offer = (blocks.offer == offer) & (blocks.reserve_class == reserve_class)
+            if mw := interruptible_mw[is_in_offer].sum():
                 yield (
                     f"all the load at {nodes.name[offers.node[offer]]} is shed, yet "
                     f"{offers.name[offer]} sells {mw:,.1f} MW of it as interruptible "

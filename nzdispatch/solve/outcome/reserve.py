@@ -9,16 +9,21 @@ from nzdispatch.arrays import Floats
 from nzdispatch.market.market import Risk
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass, other_island
 from nzdispatch.model.build import LINK_CHOICE, Model
-from nzdispatch.results import period as r
+from nzdispatch.results.period import (
+    HvdcResult,
+    RiskResult,
+    SharedReserve,
+    SharingResult,
+    ViolationGroupResult,
+)
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.solve.search.branch_and_bound import Optimum
 
-_Owner = tuple[IslandName, ReserveClass]
-_Cleared = Mapping[_Owner, float]
-_OUT_OF_SERVICE = r.SharedReserve(sent=0.0, received=0.0, limited_by="link maximum", binding=None)
+_ReserveByIsland = Mapping[tuple[IslandName, ReserveClass], float]  # MW cleared
+_OUT_OF_SERVICE = SharedReserve(sent=0.0, received=0.0, limited_by="link maximum", binding=None)
 
 
-class Held(NamedTuple):
+class AvailableCover(NamedTuple):
     """MW that can cover a risk, in the order in which they are drawn on."""
 
     own_reserve: float
@@ -27,66 +32,73 @@ class Held(NamedTuple):
 
 
 def risk_results(
-    model: Model, values: Floats, hvdc: r.HvdcResult | None, held: Callable[[Risk], Held]
-) -> tuple[tuple[r.RiskResult, ...], tuple[r.ViolationGroupResult, ...]]:
+    model: Model,
+    values: Floats,
+    hvdc: HvdcResult | None,
+    cover_for: Callable[[Risk], AvailableCover],
+) -> tuple[tuple[RiskResult, ...], tuple[ViolationGroupResult, ...]]:
+    """Each risk that applies; and under SPD 16, each group of risks that pools its violation."""
     is_pooled = model.market.rules == "spd-16"
     sizes = (model.covers.lost.at(values) + model.covers.fixed).tolist()
-    used = iter(values[model.covers.tranches.column].tolist())
-    counted, risks = [], []
+    tranche_mw = iter(values[model.covers.tranches.column].tolist())
+    risks: list[Risk] = []
+    results: list[RiskResult] = []
     for risk, mw in zip(model.market.risks, sizes, strict=True):
-        tranches = [next(used) for _ in risk.group.tranches]
+        tranches = [next(tranche_mw) for _ in risk.group.tranches]
         if _applies(risk, hvdc):
-            counted.append(risk)
-            risks.append(_risk(risk, mw, tranches, held(risk), is_pooled))
-    members: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    for index, risk in enumerate(counted):
+            risks.append(risk)
+            results.append(_risk_result(risk, mw, tranches, cover_for(risk), is_pooled))
+    indices_by_group: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for index, risk in enumerate(risks):
         if is_pooled and risk.group.tranches:
-            members[risk.group_name].append(index)
+            indices_by_group[risk.group_name].append(index)
     groups = []
-    for indices in members.values():
-        # A group's violation stands once among the risks, at its largest, so that they add up.
-        largest = max(indices, key=lambda index: (risks[index].binding, risks[index].mw))
-        groups.append(_group(counted[largest], risks[largest]))
+    for indices in indices_by_group.values():
+        # Only a group's largest risk reports its violation, so that the risks' violations add up.
+        largest = max(indices, key=lambda index: (results[index].binding, results[index].mw))
+        groups.append(_group_result(risks[largest], results[largest]))
         for index in set(indices) - {largest}:
-            unused = (0.0,) * len(risks[index].tranches)
-            risks[index] = replace(risks[index], violation=0.0, tranches=unused)
-    return tuple(risks), tuple(groups)
+            zeros = (0.0,) * len(results[index].tranches)
+            results[index] = replace(results[index], violation=0.0, tranches=zeros)
+    return tuple(results), tuple(groups)
 
 
-def _applies(risk: Risk, hvdc: r.HvdcResult | None) -> bool:
+def _applies(risk: Risk, hvdc: HvdcResult | None) -> bool:
     is_receiving = hvdc is not None and hvdc.sender != risk.island and hvdc.sent > 0
     return is_receiving or not risk.only_while_receiving
 
 
-def _risk(
-    risk: Risk, mw: float, tranches: list[float], held: Held, is_pooled: bool
-) -> r.RiskResult:
+def _risk_result(
+    risk: Risk, mw: float, tranches: list[float], cover: AvailableCover, is_pooled: bool
+) -> RiskResult:
     violation = sum(tranches)
-    # A risk draws on its group's violation only for what the rest leaves uncovered.
-    used, left = [], max(mw if is_pooled else mw - violation, 0.0)
-    for available in held:
-        used.append(min(left, available))
-        left -= used[-1]
+    # A risk draws on its group's violation only for what its cover leaves uncovered.
+    uncovered = max(mw if is_pooled else mw - violation, 0.0)
+    drawn = []
+    for available in cover:
+        drawn.append(min(uncovered, available))
+        uncovered -= drawn[-1]
+    own_reserve, shared_reserve, deficit = drawn
     in_group = is_pooled and bool(tranches)
-    return r.RiskResult(
+    return RiskResult(
         island=risk.island,
         reserve=risk.reserve_class,
         risk_class=risk.risk_class,
         setter=risk.setter,
         mw=round_mw(mw),
-        binding=mw > MW_TOLERANCE and mw - violation >= sum(held) - MW_TOLERANCE,
+        binding=mw > MW_TOLERANCE and mw - violation >= sum(cover) - MW_TOLERANCE,
         violation=round_mw(violation),
         tranches=tuple(map(round_mw, tranches)),
-        own_reserve=round_mw(used[0]),
-        shared_reserve=round_mw(used[1]),
-        deficit=round_mw(used[2]),
+        own_reserve=round_mw(own_reserve),
+        shared_reserve=round_mw(shared_reserve),
+        deficit=round_mw(deficit),
         group=risk.group.name if in_group else None,
-        relief=round_mw(left) if in_group else None,
+        relief=round_mw(uncovered) if in_group else None,
     )
 
 
-def _group(risk: Risk, result: r.RiskResult) -> r.ViolationGroupResult:
-    return r.ViolationGroupResult(
+def _group_result(risk: Risk, result: RiskResult) -> ViolationGroupResult:
+    return ViolationGroupResult(
         island=risk.island,
         reserve=risk.reserve_class,
         risk_class=risk.risk_class,
@@ -97,61 +109,77 @@ def _group(risk: Risk, result: r.RiskResult) -> r.ViolationGroupResult:
     )
 
 
-#: Reads the HVDC flow and the shared reserve from a solved model.
-def link_result(model: Model, best: Optimum, values: Floats, held: _Cleared) -> r.HvdcResult | None:
+def link_result(
+    model: Model, optimum: Optimum, values: Floats, cleared_reserve: _ReserveByIsland
+) -> HvdcResult | None:
+    """The HVDC flow and the reserve that it shares, or None if the market has no link."""
     link = model.market.link
     if link is None or model.link is None:
         return None
-    north = model.program.value(model.link.north, values)
-    sender: IslandName = "NI" if round_mw(north) < 0 else "SI"
+    northward_mw = model.program.value(model.link.north, values)
+    sender: IslandName = "NI" if round_mw(northward_mw) < 0 else "SI"
     if link.sharing is not None:  # at zero flow, the direction still says which way is forward
-        sender = model.regimes[best.node[LINK_CHOICE].options[0]].sender
-    return r.HvdcResult(
+        sender = model.regimes[optimum.node[LINK_CHOICE].options[0]].sender
+    return HvdcResult(
         sender=sender,
-        sent=round_mw(abs(north)),
+        sent=round_mw(abs(northward_mw)),
         received=round_mw(model.program.value(model.link.received[other_island(sender)], values)),
         sharing={
-            reserve_class: _sharing(model, (sender, reserve_class), abs(north), values, held)
+            reserve_class: _sharing_result(
+                model, sender, reserve_class, abs(northward_mw), values, cleared_reserve
+            )
             for reserve_class in (link.sharing.classes if link.sharing else ())
         },
     )
 
 
-def _sharing(
-    model: Model, owner: _Owner, sent: float, values: Floats, cleared: _Cleared
-) -> r.SharingResult:
-    sender, reserve_class = owner
+def _sharing_result(
+    model: Model,
+    sender: IslandName,
+    reserve_class: ReserveClass,
+    sent: float,
+    values: Floats,
+    cleared_reserve: _ReserveByIsland,
+) -> SharingResult:
     link, receiver = model.market.link, other_island(sender)
     assert link is not None
     assert link.sharing is not None
     zone = link.sharing.zone(reserve_class, sent)
-    if (lending := model.shared.lendings.get(owner)) is None:
-        idle = dict.fromkeys(("forward", "reverse"), _OUT_OF_SERVICE)
-        return r.SharingResult(zone=zone, forward_limit=0.0, reverse_limit=0.0, **idle)
-    free = {name: model.market.free_reserve(name, reserve_class) for name in model.market.islands}
-    pool = {name: cleared[name, reserve_class] + mw for name, mw in free.items()}
+    if (lending := model.shared.lendings.get((sender, reserve_class))) is None:
+        return SharingResult(
+            zone=zone,
+            forward_limit=0.0,
+            reverse_limit=0.0,
+            forward=_OUT_OF_SERVICE,
+            reverse=_OUT_OF_SERVICE,
+        )
+    free_mw = {
+        island: model.market.free_reserve(island, reserve_class) for island in model.market.islands
+    }
+    pool = {island: cleared_reserve[island, reserve_class] + mw for island, mw in free_mw.items()}
     forward_limits = link.forward_limits(reserve_class, sender, sent)
     reverse_limits = link.reverse_limits(reserve_class, sender, sent)
-    columns = [model.program.column(mw) for mw in (*lending.forward, *lending.reverse)]
+    columns = [model.program.column(variable) for variable in (*lending.forward, *lending.reverse)]
     forward_sent, forward_received, reverse_sent, reverse_received = values[columns].tolist()
     forward_room = [(name, mw - forward_sent) for name, mw in forward_limits.items()]
     forward_room += [("pool", pool[sender] - forward_sent)]
     reverse_room = [(name, mw - reverse_received) for name, mw in reverse_limits.items()]
     reverse_room += [("control band", link.sharing.reverse_band - reverse_sent)]
     reverse_room += [("pool", pool[receiver] - reverse_sent)]
-    return r.SharingResult(
+    return SharingResult(
         zone=zone,
-        forward_limit=round_mw(max(min(forward_limits.values()) - free[sender], 0.0)),
-        reverse_limit=round_mw(max(min(reverse_limits.values()) - free[receiver], 0.0)),
-        forward=_shared(forward_sent, forward_received, forward_limits, forward_room),
-        reverse=_shared(reverse_sent, reverse_received, reverse_limits, reverse_room),
+        forward_limit=round_mw(max(min(forward_limits.values()) - free_mw[sender], 0.0)),
+        reverse_limit=round_mw(max(min(reverse_limits.values()) - free_mw[receiver], 0.0)),
+        forward=_shared_reserve(forward_sent, forward_received, forward_limits, forward_room),
+        reverse=_shared_reserve(reverse_sent, reverse_received, reverse_limits, reverse_room),
     )
 
 
-def _shared(
+def _shared_reserve(
     sent: float, received: float, limits: Mapping[str, float], room: list[tuple[str, float]]
-) -> r.SharedReserve:
-    return r.SharedReserve(
+) -> SharedReserve:
+    """`room` has the MW that each limit leaves unused. The first with none is named as binding."""
+    return SharedReserve(
         sent=round_mw(sent),
         received=round_mw(received),
         limited_by=min(limits, key=lambda name: round_mw(limits[name])),
