@@ -1,4 +1,7 @@
-"""Rechecks a result against the market's rules, without the model or the solver."""
+"""Rechecks a result against the market's rules, without the model or the solver.
+
+It shows that a dispatch is feasible and that its figures add up, but not that it is the cheapest.
+"""
 
 import math
 from collections import defaultdict
@@ -8,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nzdispatch.arrays import Flags, Floats, NamedTable, Texts, sum_by, where_given
+from nzdispatch.arrays import Array, Flags, Floats, NamedTable, Texts, sum_by, where_given
 from nzdispatch.errors import SolveError
 from nzdispatch.market.counted import counted_in, reserve_quantities
 from nzdispatch.market.link import Link
@@ -22,66 +25,16 @@ from nzdispatch.results.derived import broken_mw, net_received, risk_key, shared
 from nzdispatch.results.period import HvdcResult, RiskResult, StorageResult
 from nzdispatch.solve.tolerances import AUDIT_COST_SHARE, AUDIT_MW
 
-
-#: What every family of checks shares.
-class Checks:
-    def __init__(self, market: Market, cleared: ClearedMarket) -> None:
-        self.market, self.cleared, self.result = market, cleared, cleared.outline
-        self.failures: list[str] = []
-        # MW cleared, by block.
-        self.energy_blocks = cleared.blocks.cleared[: len(market.energy_blocks.mw)]
-        self.reserve_blocks = cleared.blocks.cleared[len(market.energy_blocks.mw) :]
-        counted, (places, end) = counted_in(market), reserve_quantities(market)
-        traded = sum_by(places, self.reserve_blocks, end)
-        traded[: len(market.offers)] = cleared.offers.energy
-        bids = [self.result.bids[name].energy for name in market.bids]
-        flows = cleared.branches.flow[market.branches.rows_of(counted.branches)]
-        totals = counted.totals(np.concatenate([traded, bids, flows])).tolist()
-        # What each risk would lose of those, and each constraint's weighted sum.
-        self.lost, self.constrained = totals[: len(market.risks)], totals[len(market.risks) :]
-
-    def breaches(self, rule: str, of: NamedTable) -> Floats:
-        return of.column_of(broken_mw(self.result.breaches, rule))
-
-    def stored(self, figure: str) -> Floats:
-        """By battery, its charge, discharge, fir or sir."""
-        results = self.result.storage or {}
-        return np.array([getattr(results[own.name], figure) for own in self.market.storage])
-
-    def at_most(self, value: float, limit: float, *what: str, scale: float = 1.0) -> None:
-        """`scale` is the largest factor by which a rounded figure was multiplied."""
-        if not value <= limit + AUDIT_MW * max(scale, 1.0):
-            self.failures.append(f"{' '.join(what)}: {value:.6f} is above {limit:.6f}")
-
-    def equal(self, value: float, expected: float, *what: str, scale: float = 1.0) -> None:
-        if not abs(value - expected) <= AUDIT_MW * max(scale, 1.0):
-            self.failures.append(f"{' '.join(what)}: {value:.6f} should be {expected:.6f}")
-
-    def each_at_most(
-        self, values: Floats, limits: Floats, names: Texts, what: str, scale: Floats = 1.0
-    ) -> None:
-        if not (is_sound := values <= limits + AUDIT_MW).all():
-            for value, limit, name, own in _rows(~is_sound, values, limits, names, scale):
-                self.at_most(value, limit, name, what, scale=own)
-
-    def each_equal(
-        self, values: Floats, expected: Floats, names: Texts, what: str, scale: Floats = 1.0
-    ) -> None:
-        if not (is_sound := np.abs(values - expected) <= AUDIT_MW).all():
-            for value, other, name, own in _rows(~is_sound, values, expected, names, scale):
-                self.equal(value, other, name, what, scale=own)
-
-
-def _rows(wanted: Flags, *columns: Any) -> Iterator[tuple[Any, ...]]:
-    return zip(*(column[wanted] for column in np.broadcast_arrays(*columns)), strict=True)
+_CostTerms = list[tuple[float, float]]  # each is MW, and their price
 
 
 def audit(market: Market, cleared: ClearedMarket, angles: Floats) -> None:
     """Raises SolveError, naming each rule that the result breaks.
 
-    The buses' `angles` are no part of it. They are the proof that its flows obey their law.
+    The buses' `angles` are not in the result. They come from the solver, as the proof that the
+    flows obey DC power flow.
     """
-    checks = Checks(market, cleared)
+    checks = _Checks(market, cleared)
     _check_offers(checks)
     _check_storage(checks)
     _check_grid(checks, angles)
@@ -92,50 +45,123 @@ def audit(market: Market, cleared: ClearedMarket, angles: Floats) -> None:
         raise SolveError(f"the result failed its audit, so it is withheld: {failures}")
 
 
-#: Blocks, capacities and ramping.
-def _check_offers(checks: Checks) -> None:
+class _Checks:
+    """The figures that the checks share, their comparisons, and the failures so far."""
+
+    def __init__(self, market: Market, cleared: ClearedMarket) -> None:
+        self.market, self.cleared, self.result = market, cleared, cleared.outline
+        self.failures: list[str] = []
+        self.energy_block_mw = cleared.blocks.cleared[: len(market.energy_blocks.mw)]
+        self.reserve_block_mw = cleared.blocks.cleared[len(market.energy_blocks.mw) :]
+        # Risks and constraints are weighted sums of one list: offers' MW, then bids', then flows.
+        terms = counted_in(market)
+        reserve_places, first_bid = reserve_quantities(market)
+        offer_mw = sum_by(reserve_places, self.reserve_block_mw, first_bid)
+        offer_mw[: len(market.offers)] = cleared.offers.energy
+        bid_mw = [self.result.bids[name].energy for name in market.bids]
+        flows = cleared.branches.flow[market.branches.rows_of(terms.branches)]
+        totals = terms.totals(np.concatenate([offer_mw, bid_mw, flows])).tolist()
+        self.risk_totals = totals[: len(market.risks)]
+        self.constraint_totals = totals[len(market.risks) :]
+
+    def breaches(self, rule: str, table: NamedTable) -> Floats:
+        """By row of `table`, the MW by which the result says that it breaks `rule`."""
+        return table.column_of(broken_mw(self.result.breaches, rule))
+
+    def storage_mw(self, figure: str) -> Floats:
+        """By battery, its charge, discharge, fir or sir."""
+        results = self.result.storage or {}
+        return np.array([getattr(results[battery.name], figure) for battery in self.market.storage])
+
+    def at_most(self, value: float, limit: float, *what: str, scale: float = 1.0) -> None:
+        """`scale` is the largest factor by which a rounded figure was multiplied."""
+        if not value <= limit + AUDIT_MW * max(scale, 1.0):
+            self.failures.append(f"{' '.join(what)}: {value:.6f} is above {limit:.6f}")
+
+    def equal(self, value: float, expected: float, *what: str, scale: float = 1.0) -> None:
+        if not abs(value - expected) <= AUDIT_MW * max(scale, 1.0):
+            self.failures.append(f"{' '.join(what)}: {value:.6f} should be {expected:.6f}")
+
+    def all_at_most(
+        self,
+        values: Floats,
+        limits: Floats | float,
+        names: Texts,
+        what: str,
+        scale: Floats | float = 1.0,
+    ) -> None:
+        if not (is_within := values <= limits + AUDIT_MW).all():
+            for value, limit, name, row_scale in _rows(~is_within, values, limits, names, scale):
+                self.at_most(value, limit, name, what, scale=row_scale)
+
+    def all_equal(
+        self,
+        values: Floats,
+        expected: Floats | float,
+        names: Texts,
+        what: str,
+        scale: Floats | float = 1.0,
+    ) -> None:
+        if not (is_close := np.abs(values - expected) <= AUDIT_MW).all():
+            for value, target, name, row_scale in _rows(~is_close, values, expected, names, scale):
+                self.equal(value, target, name, what, scale=row_scale)
+
+
+def _rows(is_wanted: Flags, *columns: Array | float) -> Iterator[tuple[Any, ...]]:
+    """The wanted rows of these columns. A lone number stands for a whole column."""
+    return zip(*(column[is_wanted] for column in np.broadcast_arrays(*columns)), strict=True)
+
+
+def _check_offers(checks: _Checks) -> None:
+    """Blocks, capacities and ramping."""
     market, offers, energy = checks.market, checks.market.offers, checks.cleared.offers.energy
-    _blocks(checks, market.energy_blocks, checks.energy_blocks, energy, "energy")
-    checks.each_at_most(energy, offers.energy_limit, offers.name, "capacity")
+    _check_blocks(checks, market.energy_blocks, checks.energy_block_mw, energy, "energy")
+    checks.all_at_most(energy, offers.energy_limit, offers.name, "capacity")
     for reserve_class in market.reserve_classes:
-        _reserve(checks, reserve_class)
+        _check_offer_reserve(checks, reserve_class)
     if offers.has_ramp.any():
         mw = offers.by_unit(energy)
-        beyond = np.where(offers.has_ramp, np.maximum(mw - offers.highest, offers.lowest - mw), 0.0)
-        checks.each_at_most(beyond, checks.breaches("ramp", offers), offers.name, "ramp")
+        overrun = np.where(
+            offers.has_ramp, np.maximum(mw - offers.highest, offers.lowest - mw), 0.0
+        )
+        checks.all_at_most(overrun, checks.breaches("ramp", offers), offers.name, "ramp")
     for bid in market.bids.values():
-        _bid(checks, bid)
+        _check_bid(checks, bid)
     for battery in market.batteries:
-        _battery(checks, battery)
+        _check_battery_mode(checks, battery)
 
 
-def _blocks(checks: Checks, blocks: EnergyBlocks, used: Floats, totals: Floats, what: str) -> None:
+def _check_blocks(
+    checks: _Checks, blocks: EnergyBlocks, block_mw: Floats, offer_mw: Floats, what: str
+) -> None:
     names = checks.market.offers.name
-    checks.each_equal(used, used.clip(0.0, blocks.mw), names[blocks.offer], f"{what} block")
-    checks.each_equal(totals, sum_by(blocks.offer, used, len(names)), names, what)
+    checks.all_equal(block_mw, block_mw.clip(0.0, blocks.mw), names[blocks.offer], f"{what} block")
+    checks.all_equal(offer_mw, sum_by(blocks.offer, block_mw, len(names)), names, what)
 
 
-def _reserve(checks: Checks, reserve_class: ReserveClass) -> None:
-    offers, every = checks.market.offers, checks.market.reserve_blocks
-    cleared = checks.cleared.offers
-    blocks = every.where(is_own := every.reserve_class == reserve_class)
-    used, names = checks.reserve_blocks[is_own], offers.name
-    _blocks(checks, blocks, used, getattr(cleared, reserve_class), reserve_class)
+def _check_offer_reserve(checks: _Checks, reserve_class: ReserveClass) -> None:
+    offers, cleared, names = checks.market.offers, checks.cleared.offers, checks.market.offers.name
+    is_in_class = checks.market.reserve_blocks.reserve_class == reserve_class
+    blocks = checks.market.reserve_blocks.where(is_in_class)
+    block_mw = checks.reserve_block_mw[is_in_class]
+    _check_blocks(checks, blocks, block_mw, getattr(cleared, reserve_class), reserve_class)
     share = blocks.percent / 100
-    most = where_given(share * cleared.energy[blocks.offer], np.inf)
-    checks.each_at_most(used, most, names[blocks.offer], f"{reserve_class} PLSR share", share)
-    spinning = sum_by(blocks.offer, used * blocks.is_spinning, len(offers))
-    checks.each_at_most(spinning * offers.is_cut_off, 0.0, names, f"{reserve_class} while cut off")
+    plsr_cap = where_given(share * cleared.energy[blocks.offer], np.inf)
+    checks.all_at_most(
+        block_mw, plsr_cap, names[blocks.offer], f"{reserve_class} PLSR share", share
+    )
+    spinning = sum_by(blocks.offer, block_mw * blocks.is_spinning, len(offers))
+    checks.all_at_most(spinning * offers.is_cut_off, 0.0, names, f"{reserve_class} while cut off")
     factor = offers.reserve_factor[:, RESERVE_CLASSES.index(reserve_class)]
-    taken = cleared.energy + factor * spinning
-    checks.each_at_most(taken, offers.capacity, names, f"{reserve_class} joint capacity", factor)
+    joint_mw = cleared.energy + factor * spinning
+    checks.all_at_most(joint_mw, offers.capacity, names, f"{reserve_class} joint capacity", factor)
     for offer in offers.il_bid.nonzero()[0].tolist():
-        if load := used[(blocks.offer == offer) & ~blocks.is_spinning].sum():
+        if load := block_mw[(blocks.offer == offer) & ~blocks.is_spinning].sum():
             bid = checks.result.bids[offers.il_bid[offer]]
             checks.at_most(load, bid.energy, names[offer], reserve_class, "IL")
 
 
-def _bid(checks: Checks, bid: Bid) -> None:
+def _check_bid(checks: _Checks, bid: Bid) -> None:
     result = checks.result.bids[bid.name]
     for (mw, _), block in zip(bid.blocks, result.blocks, strict=True):
         checks.at_most(block.cleared, max(mw, 0.0), bid.name, "bid block")
@@ -145,35 +171,36 @@ def _bid(checks: Checks, bid: Bid) -> None:
     checks.equal(result.energy, sum(block.cleared for block in result.blocks), bid.name, "bid")
 
 
-def _battery(checks: Checks, battery: Battery) -> None:
+def _check_battery_mode(checks: _Checks, battery: Battery) -> None:
     offers, blocks, bids = checks.market.offers, checks.market.reserve_blocks, checks.result.bids
     load = sum(abs(block.cleared) for name in battery.bids for block in bids[name].blocks)
-    interrupts = offers.are(battery.interruptible)
-    load += checks.reserve_blocks[interrupts[blocks.offer] & ~blocks.is_spinning].sum()
+    is_interruptible = offers.are(battery.interruptible)
+    load += checks.reserve_block_mw[is_interruptible[blocks.offer] & ~blocks.is_spinning].sum()
     generation = checks.cleared.offers.energy[offers.are(battery.generation)].sum()
     checks.at_most(min(load, generation), 0.0, battery.name, "charging while it discharges")
 
 
-#: Each battery's power, reserve and stored energy.
-def _check_storage(checks: Checks) -> None:
+def _check_storage(checks: _Checks) -> None:
+    """Each battery's power, reserve and stored energy."""
     for battery in checks.market.storage:
-        own = (checks.result.storage or {})[battery.name]
-        _power(checks, battery, own)
-        if battery.operation.role != "free":  # which ignores what it has stored
-            _energy(checks, battery, own)
+        result = (checks.result.storage or {})[battery.name]
+        _check_storage_power(checks, battery, result)
+        if battery.operation.role != "free":  # a free battery ignores what it has stored
+            _check_stored_energy(checks, battery, result)
 
 
-def _power(checks: Checks, battery: Storage, own: StorageResult) -> None:
-    name, mw = battery.name, sorted([own.charge, own.discharge])
-    checks.equal(mw[0], 0.0, name, "charging while it discharges")
-    checks.at_most(mw[1], battery.mw, name, "power")
+def _check_storage_power(checks: _Checks, battery: Storage, result: StorageResult) -> None:
+    name = battery.name
+    smaller, larger = sorted([result.charge, result.discharge])
+    checks.equal(smaller, 0.0, name, "charging while it discharges")
+    checks.at_most(larger, battery.mw, name, "power")
     for reserve_class in RESERVE_CLASSES:
-        room = battery.mw - own.discharge + own.charge
-        most = room if reserve_class in battery.reserve_prices else 0.0
-        checks.at_most(getattr(own, reserve_class), most, name, reserve_class)
+        room = battery.mw - result.discharge + result.charge
+        limit = room if reserve_class in battery.reserve_prices else 0.0
+        checks.at_most(getattr(result, reserve_class), limit, name, reserve_class)
 
 
-def _energy(checks: Checks, battery: Storage, result: StorageResult) -> None:
+def _check_stored_energy(checks: _Checks, battery: Storage, result: StorageResult) -> None:
     name, hours = battery.name, checks.market.schedule.hours
     gained = (battery.efficiency * result.charge - result.discharge) * hours
     checks.equal(result.state, battery.state.before + gained, name, "stored energy", scale=hours)
@@ -183,81 +210,86 @@ def _energy(checks: Checks, battery: Storage, result: StorageResult) -> None:
         checks.equal(result.state, battery.start_mwh, name, "stored energy at the end of the day")
 
 
-#: Balances, flows and security constraints.
-def _check_grid(checks: Checks, angles: Floats) -> None:
-    _balances(checks)
-    _power_flow(checks, angles)
-    _link(checks)
+def _check_grid(checks: _Checks, angles: Floats) -> None:
+    """Balances, flows and security constraints."""
+    _check_balances(checks)
+    _check_power_flow(checks, angles)
+    _check_link(checks)
     broken = broken_mw(checks.result.breaches, "constraint")
-    for constraint, mw in zip(checks.market.constraints, checks.constrained, strict=True):
-        _constraint(checks, constraint, mw, broken[constraint.name])
+    for constraint, mw in zip(checks.market.constraints, checks.constraint_totals, strict=True):
+        _check_constraint(checks, constraint, mw, broken[constraint.name])
 
 
-def _balances(checks: Checks) -> None:
+def _check_balances(checks: _Checks) -> None:
     market, buses, branches = checks.market, checks.market.buses, checks.market.branches
     surplus = market.shares.at_buses(_net_injections(checks), len(buses))
     surplus += checks.breaches("bus_deficit", buses) - checks.breaches("bus_surplus", buses)
     if len(branches):
-        flow, fixed = checks.cleared.branches.flow, branches.fixed_loss
-        loss, physical = checks.cleared.branches.loss - fixed, branches.loss(flow)
-        _ratings_and_losses(checks, loss, physical)
-        surplus -= sum_by(branches.from_bus, flow + fixed / 2 + loss * (flow <= 0), len(buses))
-        surplus += sum_by(branches.to_bus, flow - fixed / 2 - loss * (flow > 0), len(buses))
+        flow, fixed_loss = checks.cleared.branches.flow, branches.fixed_loss
+        loss = checks.cleared.branches.loss - fixed_loss
+        physical_loss = branches.loss(flow)
+        _check_ratings_and_losses(checks, loss, physical_loss)
+        surplus -= sum_by(branches.from_bus, flow + fixed_loss / 2 + loss * (flow <= 0), len(buses))
+        surplus += sum_by(branches.to_bus, flow - fixed_loss / 2 - loss * (flow > 0), len(buses))
         if market.has_circulation:
-            # A result does not say how the loss of a circulating flow parts between its ends.
-            circulates = loss - physical > MW_TOLERANCE
+            # A result does not say how a circulating flow's loss is split between its two ends.
+            # So the buses that such flows join are balanced together.
+            circulates = loss - physical_loss > MW_TOLERANCE
             part = connected(len(buses), branches.from_bus[circulates], branches.to_bus[circulates])
             surplus = sum_by(part, surplus, len(buses))
-    checks.each_equal(surplus, 0.0, buses.name, "energy balance")
+    checks.all_equal(surplus, 0.0, buses.name, "energy balance")
 
 
-def _ratings_and_losses(checks: Checks, loss: Floats, physical: Floats) -> None:
+def _check_ratings_and_losses(checks: _Checks, loss: Floats, physical_loss: Floats) -> None:
+    """A loss may pass the physical one where tranches can fill out of order, or flows circulate."""
     market, branches, flow = checks.market, checks.market.branches, checks.cleared.branches.flow
     overload = checks.breaches("branch_flow", branches)
     capacity = branches.with_the_flow(branches.capacity, flow)
-    checks.each_at_most(np.abs(flow), capacity + overload, branches.name, "flow")
+    checks.all_at_most(np.abs(flow), capacity + overload, branches.name, "flow")
     in_order = market.fills_in_order
     at_last_ratio = np.abs(flow) * branches.with_the_flow(branches.last_ratio, flow)
-    most = np.where(in_order, physical, at_last_ratio)
+    most_loss = np.where(in_order, physical_loss, at_last_ratio)
     if market.has_circulation:
-        forward, backward = (reach := branches.capacity + overload[:, None]).T
+        most_flow = branches.capacity + overload[:, None]
+        forward, backward = most_flow.T
         both_ways = branches.loss(forward) + branches.loss(-backward)
-        both_ways = np.where(in_order, both_ways, (branches.last_ratio * reach).sum(axis=1))
-        most = np.where(market.may_circulate, both_ways, most)
-    # A negative resistance turns the two round.
-    allowed = loss.clip(np.minimum(physical, most), np.maximum(physical, most))
-    checks.each_equal(loss, allowed, branches.name, "loss")
+        both_ways = np.where(in_order, both_ways, (branches.last_ratio * most_flow).sum(axis=1))
+        most_loss = np.where(market.may_circulate, both_ways, most_loss)
+    # With a negative resistance, `most_loss` is the lower of the two.
+    allowed = loss.clip(np.minimum(physical_loss, most_loss), np.maximum(physical_loss, most_loss))
+    checks.all_equal(loss, allowed, branches.name, "loss")
 
 
-def _net_injections(checks: Checks) -> Floats:
+def _net_injections(checks: _Checks) -> Floats:
+    """By node. On the way, it checks each node's shortage and each island's totals."""
     market, nodes, blocks = checks.market, checks.market.nodes, checks.market.shortage_blocks
     generation = sum_by(market.offers.node, checks.cleared.offers.energy, len(nodes))
-    generation += sum_by(market.storage_nodes, checks.stored("discharge"), len(nodes))
+    generation += sum_by(market.storage_nodes, checks.storage_mw("discharge"), len(nodes))
     bids = [checks.result.bids[name].energy for name in market.bids]
     shed = checks.cleared.nodes.shortage
-    most = sum_by(blocks.node, blocks.sizes(nodes.load), len(nodes))
-    checks.each_at_most(shed, most, nodes.name, "shortage")
+    sheddable = sum_by(blocks.node, blocks.sizes(nodes.load), len(nodes))
+    checks.all_at_most(shed, sheddable, nodes.name, "shortage")
     for island in market.islands:
         energy, is_here = checks.result.islands[island].energy, nodes.island == island
         checks.equal(energy.shortage, sum(energy.shortage_blocks), island, "shortage blocks")
         for figure, mw in (("generation", generation), ("shortage", shed), ("demand", nodes.load)):
             checks.equal(getattr(energy, figure), mw[is_here].sum(), island, figure)
-    charge = sum_by(market.storage_nodes, checks.stored("charge"), len(nodes))
+    charge = sum_by(market.storage_nodes, checks.storage_mw("charge"), len(nodes))
     return generation + shed - nodes.load - charge - sum_by(market.bid_nodes, bids, len(nodes))
 
 
-def _power_flow(checks: Checks, angles: Floats) -> None:
+def _check_power_flow(checks: _Checks, angles: Floats) -> None:
     """Each line's flow x its reactance = the fall in angle along it."""
     market, branches = checks.market, checks.market.branches
     if (is_ac := branches.is_ac).any():
         reactance, flow = branches.reactance[is_ac], checks.cleared.branches.flow[is_ac]
         fall = (angles[branches.from_bus] - angles[branches.to_bus])[is_ac]
-        checks.each_equal(fall, flow * reactance, branches.name[is_ac], "angle", abs(reactance))
+        checks.all_equal(fall, flow * reactance, branches.name[is_ac], "angle", abs(reactance))
         references = market.reference_buses
-        checks.each_equal(angles[references], 0.0, market.buses.name[references], "angle")
+        checks.all_equal(angles[references], 0.0, market.buses.name[references], "angle")
 
 
-def _link(checks: Checks) -> None:
+def _check_link(checks: _Checks) -> None:
     link, hvdc = checks.market.link, checks.result.hvdc
     if link is None or hvdc is None:
         return
@@ -276,54 +308,60 @@ def _link(checks: Checks) -> None:
         checks.equal(sent if hvdc.sender == "SI" else -sent, link.fixed_flow, "HVDC fixed flow")
 
 
-def _constraint(checks: Checks, constraint: Constraint, mw: float, allowed: float) -> None:
-    name, over = constraint.name, mw - constraint.limit
-    beyond = {"at_most": over, "at_least": -over, "equal": abs(over)}[constraint.sense]
-    if not beyond <= 0:
+def _check_constraint(checks: _Checks, constraint: Constraint, mw: float, breach_mw: float) -> None:
+    excess = mw - constraint.limit
+    violation = {"at_most": excess, "at_least": -excess, "equal": abs(excess)}[constraint.sense]
+    if not violation <= 0:
         terms = constraint.flows + constraint.energy + constraint.bids + constraint.reserve
         scale = max(abs(float(term[-1])) for term in terms)
-        checks.at_most(beyond, allowed, name, "limit", scale=scale)
+        checks.at_most(violation, breach_mw, constraint.name, "limit", scale=scale)
 
 
-#: Shared reserve, and the cover of every risk.
-def _check_reserve(checks: Checks) -> None:
+def _check_reserve(checks: _Checks) -> None:
+    """Cleared and shared reserve, and the cover of every risk."""
     market, result = checks.market, checks.result
     for name, island in market.islands.items():
         is_here = market.offers.island == name
         is_stored_here = market.nodes.island[market.storage_nodes] == name
         for reserve_class in market.reserve_classes:
-            held = result.islands[name].reserves[reserve_class]
-            offered = getattr(checks.cleared.offers, reserve_class)[is_here].sum()
-            offered += checks.stored(reserve_class)[is_stored_here].sum()
-            checks.equal(held.cleared, offered, name, reserve_class, "cleared")
+            reserve = result.islands[name].reserves[reserve_class]
+            total_mw = getattr(checks.cleared.offers, reserve_class)[is_here].sum()
+            total_mw += checks.storage_mw(reserve_class)[is_stored_here].sum()
+            checks.equal(reserve.cleared, total_mw, name, reserve_class, "cleared")
             _, received = shared_by(result.hvdc, name, reserve_class)
             effective = island.effectiveness[reserve_class] * received
-            checks.equal(held.shared_in, effective, name, reserve_class, "shared in")
+            checks.equal(reserve.shared_in, effective, name, reserve_class, "shared in")
     if market.link is not None and market.link.sharing is not None and result.hvdc is not None:
         for reserve_class in market.link.sharing.classes:
-            _sharing(checks, market.link, result.hvdc, reserve_class)
-    _risks(checks)
+            _check_sharing(checks, market.link, result.hvdc, reserve_class)
+    _check_risks(checks)
 
 
-def _risks(checks: Checks) -> None:
+def _check_risks(checks: _Checks) -> None:
     market, result = checks.market, checks.result
     reported = {risk_key(risk): risk for risk in result.risks}
-    paying: dict[tuple[str, ...], list[RiskResult]] = defaultdict(list)  # by group
+    violated_by_group: dict[tuple[str, ...], list[RiskResult]] = defaultdict(list)
     for risk in market.risks:
-        if (own := reported.get(risk.name)) and (own.violation or any(own.tranches)):
-            checks.equal(own.violation, sum(own.tranches), *risk.name, "violation")
-            paying[risk.group_name].append(own)
+        risk_result = reported.get(risk.name)
+        if risk_result and (risk_result.violation or any(risk_result.tranches)):
+            checks.equal(risk_result.violation, sum(risk_result.tranches), *risk.name, "violation")
+            violated_by_group[risk.group_name].append(risk_result)
     for group in result.violation_groups or ():
         key = group.island, group.reserve, group.risk_class, group.group
-        checks.equal(group.violation, sum(member.violation for member in paying[key]), *key)
-    for risk, lost in zip(market.risks, (market.fixed_risks + checks.lost).tolist(), strict=True):
-        if own := reported.get(risk.name):
-            _cover(checks, risk, lost, own, paying.get(risk.group_name, ()))
+        members_total = sum(member.violation for member in violated_by_group[key])
+        checks.equal(group.violation, members_total, *key)
+    lost_by_risk = (market.fixed_risks + checks.risk_totals).tolist()
+    for risk, lost in zip(market.risks, lost_by_risk, strict=True):
+        if risk_result := reported.get(risk.name):
+            violated = violated_by_group.get(risk.group_name, ())
+            _check_cover(checks, risk, lost, risk_result, violated)
         elif not risk.only_while_receiving or net_received(result.hvdc, risk.island) > 0:
             checks.failures.append(f"the risk {' '.join(risk.name)} is missing")
 
 
-def _sharing(checks: Checks, link: Link, hvdc: HvdcResult, reserve_class: ReserveClass) -> None:
+def _check_sharing(
+    checks: _Checks, link: Link, hvdc: HvdcResult, reserve_class: ReserveClass
+) -> None:
     assert link.sharing is not None
     sender, sent, shared = hvdc.sender, hvdc.sent, hvdc.sharing[reserve_class]
     forward, reverse = shared.forward, shared.reverse
@@ -338,43 +376,46 @@ def _sharing(checks: Checks, link: Link, hvdc: HvdcResult, reserve_class: Reserv
         checks.at_most(reverse.received, limit, reserve_class, "reverse", name)
     checks.at_most(reverse.sent, link.sharing.reverse_band, reserve_class, "reverse control band")
     loss = link.directions[sender].losses.loss
-    arrives = forward.sent - (loss(sent + forward.sent) - loss(sent))
-    checks.equal(forward.received, arrives, reserve_class, "forward losses")
-    arrives = reverse.sent + (loss(sent) - loss(sent - reverse.received))
-    checks.equal(reverse.received, arrives, reserve_class, "reverse losses")
+    after_losses = forward.sent - (loss(sent + forward.sent) - loss(sent))
+    checks.equal(forward.received, after_losses, reserve_class, "forward losses")
+    after_losses = reverse.sent + (loss(sent) - loss(sent - reverse.received))
+    checks.equal(reverse.received, after_losses, reserve_class, "reverse losses")
 
 
-def _cover(
-    checks: Checks, risk: Risk, lost: float, reported: RiskResult, paying: Sequence[RiskResult]
+def _check_cover(
+    checks: _Checks, risk: Risk, lost: float, reported: RiskResult, violated: Sequence[RiskResult]
 ) -> None:
-    """`paying` has the risks of its group that report a violation."""
-    result, name, uncovered = checks.result, risk.name, reported.mw
+    """`violated` has the results in this risk's group that report a violation."""
+    result, name = checks.result, risk.name
     lost += net_received(result.hvdc, risk.island) if risk.counts_link else 0.0
     checks.equal(reported.mw, risk.factor * lost, *name, "risk", scale=risk.factor)
-    for index, (mw, _) in enumerate(risk.group.tranches if paying else ()):
-        used = sum(member.tranches[index] for member in paying)
-        checks.at_most(abs(used - mw / 2), mw / 2, *name, "tranche")
+    uncovered = reported.mw
+    for index, (mw, _) in enumerate(risk.group.tranches if violated else ()):
+        used = sum(member.tranches[index] for member in violated)
+        checks.at_most(abs(used - mw / 2), mw / 2, *name, "tranche")  # from 0 to mw
         uncovered -= used
-    held = getattr(result.islands[risk.island], risk.reserve_class)
-    if not uncovered <= held.cleared:
-        own_deficit = checks.market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
-        deficit = held.ece_deficit if own_deficit else held.deficit - held.ece_deficit
+    reserve = getattr(result.islands[risk.island], risk.reserve_class)
+    if not uncovered <= reserve.cleared:
+        is_ece = checks.market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
+        deficit = reserve.ece_deficit if is_ece else reserve.deficit - reserve.ece_deficit
         _, received = shared_by(result.hvdc, risk.island, risk.reserve_class)
-        cover = held.cleared + deficit + risk.effectiveness * received
+        cover = reserve.cleared + deficit + risk.effectiveness * received
         checks.at_most(uncovered, cover, *name, "cover")
 
 
-#: Costs and prices.
-def _check_cost(checks: Checks) -> None:
+def _check_cost(checks: _Checks) -> None:
+    """Each part of the cost and their total, and that each price lies in its range."""
     market, cost = checks.market, checks.result.cost
-    parts = {
-        "energy": (checks.energy_blocks, market.energy_blocks.price),
-        "reserve": (checks.reserve_blocks, market.reserve_blocks.price),
-        "shortage": _shortage(checks),
-        **{name: np.reshape(terms, (-1, 2)).T for name, terms in _listed_parts(checks)},
+    # For each field of the cost: an array of MW, and one of their prices.
+    parts: dict[str, tuple[Floats, Floats]] = {
+        "energy": (checks.energy_block_mw, market.energy_blocks.price),
+        "reserve": (checks.reserve_block_mw, market.reserve_blocks.price),
+        "shortage": _shortage_cost_terms(checks),
+        **{name: _as_arrays(terms) for name, terms in _other_cost_terms(checks).items()},
     }
-    for name, terms in _of_storage(checks):
-        parts[name] = np.hstack([parts[name], np.reshape(terms, (-1, 2)).T])
+    for name, terms in _storage_cost_terms(checks):
+        mw, price = np.hstack([parts[name], _as_arrays(terms)])
+        parts[name] = mw, price
     for name, (mw, price) in parts.items():
         # Each rounded MW is out by up to half a millionth, at its price.
         scale = 1 + np.abs(price).sum() / 100
@@ -382,49 +423,59 @@ def _check_cost(checks: Checks) -> None:
     total = sum(getattr(cost, name) or 0.0 for name in parts)
     checks.equal(cost.total, total, "total cost", scale=1 + abs(total) * AUDIT_COST_SHARE)
     for name, island in checks.result.islands.items():
-        for key, priced in island.products.items():
+        for product_name, priced in island.products.items():
             low, high = priced.price_range or (None, None)
-            checks.at_most(-math.inf if low is None else low, priced.price, name, key, "price")
-            checks.at_most(priced.price, math.inf if high is None else high, name, key, "price")
+            what = name, product_name, "price"
+            checks.at_most(-math.inf if low is None else low, priced.price, *what)
+            checks.at_most(priced.price, math.inf if high is None else high, *what)
 
 
-def _of_storage(checks: Checks) -> Iterator[tuple[str, list[tuple[float, float]]]]:
+def _as_arrays(terms: _CostTerms) -> tuple[Floats, Floats]:
+    mw, price = np.reshape(terms, (-1, 2)).T
+    return mw, price
+
+
+def _storage_cost_terms(checks: _Checks) -> Iterator[tuple[str, _CostTerms]]:
     for battery in checks.market.storage:
-        own, prices = (checks.result.storage or {})[battery.name], battery.reserve_prices
-        yield "energy", [(own.discharge, battery.cycle_cost)]
-        yield "reserve", [(getattr(own, key), price) for key, price in prices.items()]
+        result = (checks.result.storage or {})[battery.name]
+        prices = battery.reserve_prices.items()
+        yield "energy", [(result.discharge, battery.cycle_cost)]
+        yield (
+            "reserve",
+            [(getattr(result, reserve_class), price) for reserve_class, price in prices],
+        )
 
 
-def _listed_parts(checks: Checks) -> Iterator[tuple[str, list[tuple[float, float]]]]:
-    """Each part's MW, and their prices."""
+def _other_cost_terms(checks: _Checks) -> dict[str, _CostTerms]:
     market, result, penalties = checks.market, checks.result, checks.market.penalties
     bids = [
-        (block.cleared, -wanted.price)
+        (block.cleared, -bid_block.price)
         for name, bid in market.bids.items()
-        for wanted, block in zip(bid.blocks, result.bids[name].blocks, strict=True)
+        for bid_block, block in zip(bid.blocks, result.bids[name].blocks, strict=True)
     ]
     deficits = []
-    for island, key in product(result.islands.values(), market.reserve_classes):
-        ece, short = island.reserves[key].ece_deficit, island.reserves[key].deficit
-        deficits.append((short - ece, penalties.reserve_deficit.get(key, 0.0)))
-        deficits.append((ece, penalties.ece_deficit.get(key, 0.0)))
-    used = {risk_key(risk): risk.tranches for risk in result.risks}
+    for island, reserve_class in product(result.islands.values(), market.reserve_classes):
+        reserve = island.reserves[reserve_class]
+        ce_deficit = reserve.deficit - reserve.ece_deficit
+        deficits.append((ce_deficit, penalties.reserve_deficit.get(reserve_class, 0.0)))
+        deficits.append((reserve.ece_deficit, penalties.ece_deficit.get(reserve_class, 0.0)))
+    tranche_mw = {risk_key(risk): risk.tranches for risk in result.risks}
     violations = [
         (mw, tranche.price)
         for risk in market.risks
-        for mw, tranche in zip(used.get(risk.name, ()), risk.group.tranches, strict=False)
+        for mw, tranche in zip(tranche_mw.get(risk.name, ()), risk.group.tranches, strict=False)
     ]
-    yield from (("bids", bids), ("deficit", deficits), ("violation", violations))
-    yield "breach", [(breach.mw, breach.price) for breach in result.breaches or ()]
+    breaches = [(breach.mw, breach.price) for breach in result.breaches or ()]
+    return {"bids": bids, "deficit": deficits, "violation": violations, "breach": breaches}
 
 
-def _shortage(checks: Checks) -> tuple[Floats, Floats]:
-    """Each node's shortage, taken from its cheapest blocks first."""
+def _shortage_cost_terms(checks: _Checks) -> tuple[Floats, Floats]:
+    """The MW and price of each shortage block, if each node sheds its cheapest blocks first."""
     load, shed = checks.market.nodes.load, checks.cleared.nodes.shortage
     blocks = checks.market.shortage_blocks
     blocks = blocks.where(((load > 0) | (shed != 0))[blocks.node])
     blocks = blocks.where(np.lexsort((blocks.price, blocks.node)))
     sizes = blocks.sizes(load)
-    before = sizes.cumsum() - sizes
-    cheaper = before - before[blocks.node.searchsorted(blocks.node)]
-    return (shed[blocks.node] - cheaper).clip(0.0, sizes), blocks.price
+    mw_before = sizes.cumsum() - sizes
+    cheaper_at_node = mw_before - mw_before[blocks.node.searchsorted(blocks.node)]
+    return (shed[blocks.node] - cheaper_at_node).clip(0.0, sizes), blocks.price
