@@ -1,7 +1,13 @@
 """The schedule of a large market, by Dantzig-Wolfe decomposition.
 
-A small program picks the best mix of each period's known points, and so values the energy in store.
-Periods are sampled again at those values, until none could have a much better point to give.
+A period's curve is its cost against its batteries' MW. A sample clears the period with each battery
+bidding and offering at some value of stored energy, and so finds one point on the curve.
+
+A small master program picks the best mix of each period's known points, and its duals value the
+energy in store. Periods are sampled again at those values (the pricing step), until none could have
+a much better point to give. How much better that point could be is the period's gap.
+
+Throughout, `values` are values of stored energy in $/MWh: by battery, or by period and battery.
 """
 
 import math
@@ -21,7 +27,13 @@ from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Cells, Matrix, VariableBounds
 from nzdispatch.solve.backends.lp import Solution, Solver, unequal_weight
 from nzdispatch.solve.clear import solve_market
-from nzdispatch.solve.day.program import DayProgram, Part, Planned, ruled_duals, side_by_side
+from nzdispatch.solve.day.program import (
+    DayProgram,
+    PeriodProgram,
+    Planned,
+    block_diagonal,
+    lexicographic_duals,
+)
 from nzdispatch.solve.search.branch_and_bound import link_flow
 from nzdispatch.solve.tolerances import (
     AT_BOUND,
@@ -36,27 +48,22 @@ from nzdispatch.steps import LOG, step
 # Work is counted in the columns of the periods sampled, so that a busy machine gives one result.
 # Up to this much is spent on the exact schedule: about 600 samples of a real case.
 _WORK_FOR_EXACT = 10_000_000
-_ENOUGH = 0.004  # the gap that will then do, as a share of the saving
+_GAP_SHARE = 0.004  # after that, the gap may be this share of the saving
 _MOST_ROUNDS = 40
 _MOST_NUDGED_TOGETHER = 3  # batteries
 
 # A longer day is first sketched from up to this many periods, to see where to sample the rest.
 _PERIODS_IN_A_SKETCH = 52  # about one for each half-hour
-_ENOUGH_FOR_A_SKETCH = 0.1
+_SKETCH_GAP_SHARE = 0.1
 
 # How far each way a period is first sampled, as a share: of its price, or of a sketch's value.
-_AROUND_A_PRICE = 0.5
-_AROUND_A_VALUE = 0.005
-_LEAST_SCALE = 10.0  # $/MWh, of which those are shares
+_SPREAD_AROUND_PRICE = 0.5
+_SPREAD_AROUND_VALUE = 0.005
+_LEAST_SCALE = 10.0  # $/MWh: the spread about a smaller price or value is a share of this
 
 
-#: What is known of one period's cost against its batteries' MW.  A sample clears the period with
-#: each battery bidding and offering at some value. That gives a point on the curve. It also gives
-#: a bound, which holds even where the curve is not convex: at those values, no MW at all cost
-#: less.  A point's total, at given values, is its cost + value x the MWh an hour that it draws
-#: from store.
 class CurvePeriod(NamedTuple):
-    """As it cleared with no storage."""
+    """One period of the day to be scheduled, as it cleared with no storage."""
 
     market: Market
     hours: float
@@ -65,287 +72,367 @@ class CurvePeriod(NamedTuple):
     flow: float | None  # of the link, north
 
 
-class Curve:
-    """It starts with one point: the batteries idle, and holding no reserve."""
+def schedule_by_curves(periods: Sequence[CurvePeriod], solver: Solver) -> list[Planned]:
+    """Each period's schedule, with the lower bound on its cost that gives the day's gap."""
+    curves = list(map(_Curve, periods))
+    hours = np.array([period.hours for period in periods])
+    with step("  first samples of each period"):
+        _take_first_samples(curves, hours, solver)
+    master = _MasterProblem(curves, hours, solver)
+    mix = master.one_way_at_a_time(master.refine(_GAP_SHARE, _WORK_FOR_EXACT))
+    best_totals = list(map(_Curve.best_total, curves, mix.values))
+    lower_bounds = (best_totals - _gaps(curves, mix.values, solver)).tolist()
+    operations_by_period = mix.day.operations(mix.dispatch, mix.values)
+    return [
+        Planned(operations, least_cost=lower_bound)
+        for operations, lower_bound in zip(operations_by_period, lower_bounds, strict=True)
+    ]
+
+
+class _Curve:
+    """What is known of one period's cost against its batteries' MW.
+
+    A point's total, at given values, is its cost + value x the MW that it draws from store. Each
+    sample gives a point. It also gives a bound, which holds even where the curve is not convex: at
+    the sample's values, no other MW have a lower total.
+
+    It starts with one point: the batteries idle, and holding no reserve.
+    """
 
     def __init__(self, period: CurvePeriod) -> None:
         self.period, self._market = period, period.market
         batteries = period.market.storage
-        self._mw, self._efficiency = np.transpose([(own.mw, own.efficiency) for own in batteries])
-        self._cost, self._net = np.array([period.cost]), np.zeros((1, len(batteries)))  # by point
-        self.sampled, self._least = np.zeros((0, len(batteries))), np.zeros(0)  # by sample
-        # Its last sample is a far better start for the next than another period's is.
-        self._bookmark: object = None
-        self._flow = period.flow
-        self.work = 0  # columns, summed over its samples
+        self._mw, self._efficiency = np.transpose(
+            [(battery.mw, battery.efficiency) for battery in batteries]
+        )
+        self._point_costs = np.array([period.cost])
+        self._point_net_mw = np.zeros((1, len(batteries)))  # discharge less charge
+        self.sampled_values = np.zeros((0, len(batteries)))
+        self._sampled_totals = np.zeros(0)
+        # This period's last sample is a far better warm start than another period's is.
+        self._saved_basis: object = None
+        self._likely_flow = period.flow
+        self.work = 0  # columns, summed over the samples
 
-    def sample(self, at: Iterable[Floats], solver: Solver) -> None:
+    def sample(self, values_to_try: Iterable[Floats], solver: Solver) -> None:
+        """Clears the period at each set of values that it has not yet been sampled at."""
         model: Model | None = None  # not kept, because a day of them would fill memory
-        for values in at:
-            if (self.sampled == values).all(axis=1).any():
+        for values in values_to_try:
+            if (self.sampled_values == values).all(axis=1).any():
                 continue
-            free = (Operation("free", value=own) for own in values.tolist())
-            market = self._market.with_operations(free)
-            solver.resume_from(self._bookmark if model is None else None)
-            loaded, optima = solve_market(market, solver, self._flow, model)
-            self._bookmark = solver.bookmark(optima[0].solution)
-            self._flow = link_flow(optima[0].node)
-            model, total = loaded.model, optima[0].solution.cost
+            operations = (Operation("free", value=value) for value in values.tolist())
+            market = self._market.with_operations(operations)
+            solver.resume_from(self._saved_basis if model is None else None)
+            loaded, optima = solve_market(market, solver, self._likely_flow, model)
+            model, optimum = loaded.model, optima[0]
+            self._saved_basis = solver.bookmark(optimum.solution)
+            self._likely_flow = link_flow(optimum.node)
             self._market = replace(market, open_tranches=model.market.open_tranches)
-            net = model.storage.net.at(optima[0].dispatch)
-            self._add_point(net, total - (self._drawn(net) * values).sum())
-            self.sampled = np.vstack([self.sampled, values])
-            self._least = np.append(self._least, total)
+            total = optimum.solution.cost
+            net_mw = model.storage.net.at(optimum.dispatch)
+            self._add_point(net_mw, total - (self._from_store(net_mw) * values).sum())
+            self.sampled_values = np.vstack([self.sampled_values, values])
+            self._sampled_totals = np.append(self._sampled_totals, total)
             self.work += model.matrix.columns
 
     def cost_at(self, operations: Iterable[Operation], solver: Solver) -> float:
-        """With each battery held at these MW. That is then a known point, unless it is infinite."""
-        held = [Operation("held", own.charge, own.discharge) for own in operations]
+        """The cost with each battery held at these MW, which then become a known point.
+
+        If the period cannot clear that way, the cost is infinite and no point is added.
+        """
+        held = [
+            Operation("held", operation.charge, operation.discharge) for operation in operations
+        ]
+        market = self._market.with_operations(held)
         try:
-            _, optima = solve_market(
-                self._market.with_operations(held), solver, self.period.flow, None
-            )
+            _, optima = solve_market(market, solver, self.period.flow, None)
         except InfeasibleError:
             return math.inf
-        self._add_point(
-            np.array([own.discharge - own.charge for own in held]), cost := optima[0].solution.cost
-        )
+        cost = optima[0].solution.cost
+        net_mw = np.array([operation.discharge - operation.charge for operation in held])
+        self._add_point(net_mw, cost)
         return cost
 
-    def _add_point(self, net: Floats, cost: float) -> None:
-        is_same = (np.abs(self._net - net) <= AT_BOUND).all(axis=1)
+    def _add_point(self, net_mw: Floats, cost: float) -> None:
+        is_same = (np.abs(self._point_net_mw - net_mw) <= AT_BOUND).all(axis=1)
         if is_same.any():
-            self._cost[is_same] = np.minimum(self._cost[is_same], cost)
+            self._point_costs[is_same] = np.minimum(self._point_costs[is_same], cost)
         else:
-            self._cost, self._net = np.append(self._cost, cost), np.vstack([self._net, net])
+            self._point_costs = np.append(self._point_costs, cost)
+            self._point_net_mw = np.vstack([self._point_net_mw, net_mw])
 
-    def _drawn(self, net: Floats) -> Floats:
-        return np.where(net > 0, net, self._efficiency * net)
+    def _from_store(self, net_mw: Floats) -> Floats:
+        return np.where(net_mw > 0, net_mw, self._efficiency * net_mw)
 
     def best_total(self, values: Floats) -> float:
-        return float((self._cost + (self._drawn(self._net) * values).sum(axis=1)).min())
+        """The least total of any known point, at these values."""
+        store_costs = (self._from_store(self._point_net_mw) * values).sum(axis=1)
+        return float((self._point_costs + store_costs).min())
 
-    def most_doubt(self, values: Floats) -> float:
-        """A bound from any one sample: a total changes no faster than the batteries can run."""
-        rise = values - self.sampled
-        fastest = np.where(rise > 0, -self._efficiency, 1.0) * self._mw
-        return self.best_total(values) - float((self._least + (fastest * rise).sum(axis=1)).max())
+    def _loose_gap(self, values: Floats) -> float:
+        """A gap from single samples: a total changes no faster than the batteries can run."""
+        rise = values - self.sampled_values
+        steepest_slope = np.where(rise > 0, -self._efficiency, 1.0) * self._mw
+        lower_bounds = self._sampled_totals + (steepest_slope * rise).sum(axis=1)
+        return self.best_total(values) - float(lower_bounds.max())
 
-    def cuts(self, values: Floats) -> Matrix:
-        """A program for the least total that its samples leave possible, less the best known.
+    def gap_program(self, values: Floats) -> Matrix:
+        """An LP whose least cost is minus the gap at `values`, by all the samples together.
 
-        Its columns are that figure, and what each battery draws. Each sample gives a row:
-        figure + (its values - these) x drawn >= its own total - the best known.
+        Its first column, z, is a point's total less the best known total. The others are the MW
+        that the point draws from each store. Each sample gives a cut:
+
+            z + (the sample's values - `values`) x drawn >= the sample's total - the best known
         """
-        weights = np.hstack([np.ones((len(self._least), 1)), self.sampled - values])
+        sample_count = len(self._sampled_totals)
+        weights = np.hstack([np.ones((sample_count, 1)), self.sampled_values - values])
         scale = np.abs(weights).max(axis=1)  # values can lie a cent apart, or a penalty apart
-        weights, least = weights / scale[:, None], (self._least - self.best_total(values)) / scale
+        weights = weights / scale[:, None]
+        right_hand_side = (self._sampled_totals - self.best_total(values)) / scale
         row, column = (np.abs(weights) > NOISE).nonzero()
-        lower = [[-self.most_doubt(values)], -self._efficiency * self._mw, least]
-        upper = [[math.inf], self._mw, np.full(len(least), math.inf)]
+        lower = [[-self._loose_gap(values)], -self._efficiency * self._mw, right_hand_side]
+        upper = [[math.inf], self._mw, np.full(sample_count, math.inf)]
         return Matrix(
             cost=np.append(1.0, 0 * values),
             limits=VariableBounds(np.concatenate(lower), np.concatenate(upper)),
             cells=Cells(row, column, weights[row, column]),
         )
 
-    def part(self, hours: float) -> Part:
-        """The batteries' MW are a mix of its points, in shares that add up to 1."""
-        (points, count), batteries = self._net.shape, self._market.storage
-        weights = np.vstack([(-self._net).clip(0.0).T, self._net.clip(0.0).T, np.ones(points)])
+    def period_program(self, hours: float) -> PeriodProgram:
+        """The period's part of the master program, in which the MW are a mix of the known points.
+
+        The columns are each battery's charge, each one's discharge, and then each point's share.
+        A row sets each of those MW to the points' mix, and the last makes the shares add up to 1.
+        """
+        net_mw = self._point_net_mw
+        point_count, battery_count = net_mw.shape
+        mw_count = 2 * battery_count
+        mw_columns = np.arange(mw_count)
+        weights = np.vstack([(-net_mw).clip(0.0).T, net_mw.clip(0.0).T, np.ones(point_count)])
         row, point = weights.nonzero()
-        own = np.arange(2 * count)  # each battery's charge, then each one's discharge
-        cells = Cells(row, 2 * count + point, weights[row, point])
-        rows = np.append(np.zeros(2 * count), 1.0)
+        share_cells = Cells(row, mw_count + point, weights[row, point])
+        right_hand_side = np.append(np.zeros(mw_count), 1.0)
         matrix = Matrix(
-            cost=np.append(np.zeros(2 * count), self._cost - self.period.cost),
+            cost=np.append(np.zeros(mw_count), self._point_costs - self.period.cost),
             limits=VariableBounds(
-                np.concatenate([np.zeros(2 * count + points), rows]),
-                np.concatenate([np.full(2 * count + points, math.inf), rows]),
+                np.concatenate([np.zeros(mw_count + point_count), right_hand_side]),
+                np.concatenate([np.full(mw_count + point_count, math.inf), right_hand_side]),
             ),
-            cells=cells.followed_by(Cells(own, own, -np.ones(2 * count))),
+            cells=share_cells.followed_by(Cells(mw_columns, mw_columns, -np.ones(mw_count))),
         )
-        return Part(matrix, hours, batteries, own[:count], own[count:])
+        charge, discharge = mw_columns[:battery_count], mw_columns[battery_count:]
+        return PeriodProgram(matrix, hours, self._market.storage, charge, discharge)
 
 
-def doubts(curves: Sequence[Curve], values: Floats, solver: Solver) -> Floats:
-    """By period: how far some MW might beat every known point at its values, in $/h."""
-    matrix = side_by_side(list(map(Curve.cuts, curves, values)))
-    doubt = -matrix.limits.lower[figures := matrix.cost.nonzero()]
+def _gaps(curves: Sequence[_Curve], values: Floats, solver: Solver) -> Floats:
+    """By period: how far an unknown point might beat every known one at `values`, in $/h."""
+    matrix = block_diagonal(list(map(_Curve.gap_program, curves, values)))
+    z_columns = matrix.cost.nonzero()
+    gaps = -matrix.limits.lower[z_columns]
     with suppress(SolveError):  # cuts can be too nearly parallel. The looser bound then stands
         if isinstance(solution := solver.load_side_problem(matrix).solve(matrix.limits), Solution):
-            doubt = -solution.values[figures]
-    return np.where(doubt > [cost_tolerance(curve.period.cost) for curve in curves], doubt, 0.0)
+            gaps = -solution.values[z_columns]
+    return np.where(gaps > [cost_tolerance(curve.period.cost) for curve in curves], gaps, 0.0)
 
 
 class _Mix(NamedTuple):
-    """The best schedule of the points that are known."""
+    """A solution of the master program: the best schedule that mixes the known points."""
 
     day: DayProgram
-    dispatch: Floats
+    dispatch: Floats  # the columns of `day`
     values: Floats  # by period and battery
-    saving: float
+    saving: float  # in dollars, against no storage
 
 
-def schedule_by_curves(periods: Sequence[CurvePeriod], solver: Solver) -> list[Planned]:
-    curves, hours = list(map(Curve, periods)), np.array([period.hours for period in periods])
-    with step("  first samples of each period"):
-        _start(curves, hours, solver)
-    day = _CurvesOfDay(curves, hours, solver)
-    mix = day.one_way_at_a_time(day.refined(_ENOUGH, _WORK_FOR_EXACT))
-    best = list(map(Curve.best_total, curves, mix.values))
-    least = (best - doubts(curves, mix.values, solver)).tolist()
-    operations = mix.day.operations(mix.dispatch, mix.values)
-    return [Planned(own, least_cost=cost) for own, cost in zip(operations, least, strict=True)]
+class _MasterProblem:
+    """Solves the master program, and samples the periods again to improve it."""
 
-
-def _start(curves: Sequence[Curve], hours: Floats, solver: Solver) -> None:
-    """In a sketch, one period stands for a run of its neighbours."""
-    size = math.ceil(len(curves) / _PERIODS_IN_A_SKETCH)
-    runs = [range(first, min(first + size, len(curves))) for first in range(0, len(curves), size)]
-    sketched = [curves[run[len(run) // 2]] for run in runs]
-    like = _like_batteries(curves)
-    for curve in sketched:
-        curve.sample(like.with_one_value(_around(curve.period.prices, _AROUND_A_PRICE)), solver)
-    if size == 1:
-        return
-    run_hours = np.array([hours[run].sum() for run in runs])
-    sketch = _CurvesOfDay(sketched, run_hours, solver).refined(_ENOUGH_FOR_A_SKETCH, 0)
-    for run, values in zip(runs, sketch.values, strict=True):
-        for curve in (curves[number] for number in run if not len(curves[number].sampled)):
-            curve.sample(like.with_one_value(_around(values, _AROUND_A_VALUE)), solver)
-
-
-#: Batteries at one node that differ only in scale.  Sampled at one value, the tie rule runs them
-#: pro rata in every point, and so in any mix of points.
-class LikeBatteries:
-    def __init__(self, by_period: Sequence[Sequence[Storage]]) -> None:
-        running = [max(own, key=lambda battery: battery.mw) for own in zip(*by_period, strict=True)]
-        kinds, mw = list(map(_kind, running)), np.array([battery.mw or 1.0 for battery in running])
-        is_like = np.array([[one == other for other in kinds] for one in kinds])
-        # Row i has each battery's share of the MW of all those that are like battery i.
-        self._shares = is_like * mw / (is_like * mw).sum(axis=1, keepdims=True)
-        self._mw = mw
-
-    def with_one_value(self, values: Floats) -> Floats:
-        """In each row of figures by battery, like ones take their mean, weighted by MW."""
-        return (values[:, None, :] * self._shares).sum(axis=2)
-
-    def run_pro_rata(self, net_mw: Floats) -> bool:
-        """They may not, where a negative price pays one to charge from another."""
-        loading = net_mw / self._mw
-        return bool((abs(self.with_one_value(loading) - loading) <= AT_BOUND).all())
-
-
-def _like_batteries(curves: Sequence[Curve]) -> LikeBatteries:
-    return LikeBatteries([curve.period.market.storage for curve in curves])
-
-
-def _around(values: Floats, share: float) -> Floats:
-    """The corners of a simplex about the values. For one battery, a value on each side."""
-    reach, count = share * np.maximum(abs(values), _LEAST_SCALE), len(values)
-    corners = values - reach + (count + 1) * reach * np.eye(count + 1, count, -1)
-    # Below zero a battery would pay to run both ways at once, which takes a search to rule out.
-    return np.where(values >= 0, np.maximum(corners, NEAR_VALUE), corners)
-
-
-class _CurvesOfDay:
-    def __init__(self, curves: Sequence[Curve], hours: Floats, solver: Solver) -> None:
+    def __init__(self, curves: Sequence[_Curve], hours: Floats, solver: Solver) -> None:
         self._curves, self._hours, self._solver = curves, hours, solver
-        self._like = _like_batteries(curves)
+        self._like_batteries = _LikeBatteries(curves)
         # By period and battery: 1 where it may only discharge, and -1 where it may only charge.
-        self._way = np.zeros((len(curves), len(curves[0].period.prices)))
+        self._fixed_modes = np.zeros((len(curves), len(curves[0].period.prices)))
 
-    def refined(self, enough: float, work_for_exact: int) -> _Mix:
-        """In this mix a battery may run both ways at once, where it is not held to one."""
+    def refine(self, gap_share: float, work_for_exact: int) -> _Mix:
+        """Samples until the gap is zero or the rounds run out, and returns the last mix.
+
+        Once `work_for_exact` is spent, a gap within `gap_share` of the saving will do. In the mix,
+        a battery may run both ways at once wherever its mode is not fixed.
+        """
         curves, solver = self._curves, self._solver
         for _ in range(_MOST_ROUNDS):
             mix = self._best_mix()
-            dollars = self._hours * doubts(curves, mix.values, solver)
-            LOG.info("  it saves $%.2f, within $%.2f of the best", mix.saving, dollars.sum())
-            is_exact = sum(curve.work for curve in curves) < work_for_exact
-            allowed = 0.0 if is_exact else enough * max(mix.saving, 0.0)
-            if dollars.sum() > allowed:
-                for number in _most_in_doubt(dollars, allowed / 2).nonzero()[0]:
+            gap_dollars = self._hours * _gaps(curves, mix.values, solver)
+            LOG.info("  it saves $%.2f, within $%.2f of the best", mix.saving, gap_dollars.sum())
+            wants_exact = sum(curve.work for curve in curves) < work_for_exact
+            allowed_gap = 0.0 if wants_exact else gap_share * max(mix.saving, 0.0)
+            if gap_dollars.sum() > allowed_gap:
+                for number in _largest_gaps(gap_dollars, allowed_gap / 2).nonzero()[0].tolist():
                     curve = curves[number]
-                    curve.sample([_a_little_beyond(curve.sampled, mix.values[number])], solver)
-            elif not (is_exact and self._sample_ties(mix.values)):
+                    curve.sample([_overshoot(curve.sampled_values, mix.values[number])], solver)
+            elif not (wants_exact and self._sample_ties(mix.values)):
                 break
         return mix
 
     def _sample_ties(self, values: Floats) -> bool:
-        """Points that only tie with the known ones show just beside the values. The tie rule and
-        the value rule need them. False if there is none left to look for."""
-        wanted: list[list[Floats]] = [[] for _ in self._curves]
-        for beside in map(self._like.with_one_value, _beside(values)):
-            for number in doubts(self._curves, beside, self._solver).nonzero()[0]:
-                wanted[number].append(beside[number])
-        for curve, own in zip(self._curves, wanted, strict=True):
-            curve.sample(own, self._solver)
-        return any(wanted)
+        """Samples just beside `values`, wherever there is a gap. False if there is none.
+
+        That finds the points which only tie with the known ones. The day's tie rule needs those,
+        and so does the rule that picks the highest values.
+        """
+        to_sample: list[list[Floats]] = [[] for _ in self._curves]
+        for nudged in map(self._like_batteries.averaged, _nudges(values)):
+            for number in _gaps(self._curves, nudged, self._solver).nonzero()[0]:
+                to_sample[number].append(nudged[number])
+        for curve, values_to_try in zip(self._curves, to_sample, strict=True):
+            curve.sample(values_to_try, self._solver)
+        return any(to_sample)
 
     def one_way_at_a_time(self, mix: _Mix) -> _Mix:
-        """A battery runs only the way that it mostly runs in a mix. As a rule that costs no more.
+        """Makes sure that no battery gains in `mix` by charging and discharging at once.
 
-        Where it does, the battery was being paid to waste energy. It is held to that way, and the
-        day is scheduled again.
+        The schedule runs such a battery only the way that it mostly runs, and as a rule that costs
+        no more. Where it does, the battery was being paid to waste energy. Its mode is then fixed,
+        and the day is scheduled again.
         """
-        while (is_both := mix.day.is_running_both_ways(mix.dispatch)).any():
-            operations, costs = mix.day.operations(mix.dispatch, mix.values), mix.day.matrix.cost
-            before = self._way.copy()
-            for number in is_both.any(axis=1).nonzero()[0].tolist():
-                curve, own = self._curves[number], mix.day.columns_of(number)
-                in_mix = curve.period.cost + (costs * mix.dispatch)[own].sum() / self._hours[number]
-                if curve.cost_at(operations[number], self._solver) > in_mix + SAME_PERIOD_COST:
-                    ways = np.array([1 if own.discharge else -1 for own in operations[number]])
-                    self._way[number, is_both[number]] = ways[is_both[number]]
-            if (self._way == before).all():
+        while (runs_both_ways := mix.day.is_running_both_ways(mix.dispatch)).any():
+            operations = mix.day.operations(mix.dispatch, mix.values)
+            dollars_by_column = mix.day.matrix.cost * mix.dispatch
+            modes_before = self._fixed_modes.copy()
+            for number in np.flatnonzero(runs_both_ways.any(axis=1)).tolist():
+                curve = self._curves[number]
+                extra_dollars = dollars_by_column[mix.day.columns_of(number)].sum()
+                cost_in_mix = curve.period.cost + extra_dollars / self._hours[number]
+                if curve.cost_at(operations[number], self._solver) > cost_in_mix + SAME_PERIOD_COST:
+                    modes = np.array(
+                        [1 if operation.discharge else -1 for operation in operations[number]]
+                    )
+                    must_fix = runs_both_ways[number]
+                    self._fixed_modes[number, must_fix] = modes[must_fix]
+            if (self._fixed_modes == modes_before).all():
                 break
-            mix = self.refined(_ENOUGH, _WORK_FOR_EXACT)
+            mix = self.refine(_GAP_SHARE, _WORK_FOR_EXACT)
         return mix
 
     def _best_mix(self) -> _Mix:
-        day = DayProgram(list(map(Curve.part, self._curves, self._hours.tolist())))
-        loaded, limits = day.loaded(self._solver), day.matrix.limits.copy()
-        limits.upper[np.append(day.charge[self._way > 0], day.discharge[self._way < 0])] = 0.0
-        solution = loaded.solve(limits)
+        day = DayProgram(list(map(_Curve.period_program, self._curves, self._hours.tolist())))
+        loaded = day.load(self._solver)
+        bounds = day.matrix.limits.copy()
+        bounds.upper[day.charge[self._fixed_modes > 0]] = 0.0
+        bounds.upper[day.discharge[self._fixed_modes < 0]] = 0.0
+        solution = loaded.solve(bounds)
         assert solution is not None  # the batteries can always stand idle
-        duals = ruled_duals(loaded, limits, solution, [day.value_push()])
+        duals = lexicographic_duals(loaded, bounds, solution, [day.value_perturbation()])
         # A point's cost has the noise of its own solve, which must not break a tie.
         denoised = np.where(np.abs(solution.duals) <= DUAL_NOISE, 0.0, solution.duals)
-        dispatch = day.settled(loaded, limits, solution._replace(duals=denoised)).values
+        dispatch = day.settle_ties(loaded, bounds, solution._replace(duals=denoised)).values
         values = day.stored_values(duals)
-        if self._like.run_pro_rata(dispatch[day.discharge] - dispatch[day.charge]):
-            values = self._like.with_one_value(values)
+        if self._like_batteries.run_pro_rata(dispatch[day.discharge] - dispatch[day.charge]):
+            values = self._like_batteries.averaged(values)
         return _Mix(day, dispatch, values, -solution.cost)
 
 
-def _most_in_doubt(dollars: Floats, left_out: float) -> Flags:
-    """All the periods but those whose doubts are least, and add up to no more than `left_out`."""
-    in_order = np.sort(dollars.round(6))
-    return dollars.round(6) >= in_order[in_order.cumsum() > left_out].min(initial=math.inf)
+class _LikeBatteries:
+    """The groups of batteries at one node that differ only in scale.
+
+    If a group is sampled at one value, the tie rule runs it pro rata in every point, and so in any
+    mix of points.
+    """
+
+    def __init__(self, curves: Sequence[_Curve]) -> None:
+        by_period = [curve.period.market.storage for curve in curves]
+        # A battery has no MW while it is out, so each is taken from the period where it has most.
+        batteries = [
+            max(through_day, key=lambda battery: battery.mw)
+            for through_day in zip(*by_period, strict=True)
+        ]
+        keys = list(map(_likeness_key, batteries))
+        is_like = np.array([[key == other for other in keys] for key in keys])
+        self._mw = np.array([battery.mw or 1.0 for battery in batteries])
+        # Row i has each battery's share of the MW of all those that are like battery i.
+        self._shares = is_like * self._mw / (is_like * self._mw).sum(axis=1, keepdims=True)
+
+    def averaged(self, figures: Floats) -> Floats:
+        """In each row of figures by battery, like batteries take their mean, weighted by MW."""
+        means: Floats = (figures[:, None, :] * self._shares).sum(axis=2)
+        return means
+
+    def run_pro_rata(self, net_mw: Floats) -> bool:
+        """Whether they do. They may not where a negative price pays one to charge from another."""
+        loading = net_mw / self._mw
+        return bool((abs(self.averaged(loading) - loading) <= AT_BOUND).all())
 
 
-def _a_little_beyond(sampled: Floats, values: Floats) -> Floats:
-    """A value that has left its period's samples behind may go further, so the next overshoots."""
-    beyond = values - values.clip(sampled.min(axis=0), sampled.max(axis=0))
-    beyond[abs(beyond) < NEAR_VALUE / 2] = 0.0
-    return values + np.sign(beyond) * np.maximum(abs(beyond) / 2, _AROUND_A_VALUE * abs(values))
-
-
-def _beside(values: Floats) -> Iterator[Floats]:
-    """Each battery's value a little up or down. For a few batteries, in every combination too."""
-    count = values.shape[1]
-    ways = [*np.eye(count), *-np.eye(count)]
-    if 1 < count <= _MOST_NUDGED_TOGETHER:
-        ways += [unequal_weight(np.arange(count)) * own for own in product((-1, 1), repeat=count)]
-    return (values + NEAR_VALUE * way for way in ways)
-
-
-def _kind(battery: Storage) -> Hashable:
+def _likeness_key(battery: Storage) -> Hashable:
+    """The same for batteries that differ only in scale. One with no MW is like no other."""
     if not battery.mw:
         return battery.name
     sizes = battery.mwh, battery.start_mwh, battery.floor_mwh
     hours = tuple(round(mwh / battery.mw, 9) for mwh in sizes)
     prices = battery.cycle_cost, *battery.reserve_prices.items()
     return battery.node, battery.efficiency, hours, prices
+
+
+def _take_first_samples(curves: Sequence[_Curve], hours: Floats, solver: Solver) -> None:
+    """Samples each period around its prices; or on a long day, around a sketch's values.
+
+    The sketch is a rough schedule, in which one period stands for a run of its neighbours.
+    """
+    run_length = math.ceil(len(curves) / _PERIODS_IN_A_SKETCH)
+    runs = [
+        range(first, min(first + run_length, len(curves)))
+        for first in range(0, len(curves), run_length)
+    ]
+    middle_curves = [curves[run[len(run) // 2]] for run in runs]
+    like_batteries = _LikeBatteries(curves)
+    for curve in middle_curves:
+        corners = _simplex_around(curve.period.prices, _SPREAD_AROUND_PRICE)
+        curve.sample(like_batteries.averaged(corners), solver)
+    if run_length == 1:
+        return
+    run_hours = np.array([hours[run].sum() for run in runs])
+    sketch = _MasterProblem(middle_curves, run_hours, solver).refine(_SKETCH_GAP_SHARE, 0)
+    for run, values in zip(runs, sketch.values, strict=True):
+        corners = _simplex_around(values, _SPREAD_AROUND_VALUE)
+        for number in run:
+            if not len(curves[number].sampled_values):
+                curves[number].sample(like_batteries.averaged(corners), solver)
+
+
+def _simplex_around(values: Floats, share: float) -> Floats:
+    """The corners of a simplex about the values. For one battery, a value on each side."""
+    count = len(values)
+    spread = share * np.maximum(abs(values), _LEAST_SCALE)
+    corners = values - spread + (count + 1) * spread * np.eye(count + 1, count, -1)
+    # Below zero, running both ways at once would pay, and it takes a search to rule that out.
+    return np.where(values >= 0, np.maximum(corners, NEAR_VALUE), corners)
+
+
+def _largest_gaps(gap_dollars: Floats, dollars_left_out: float) -> Flags:
+    """Flags all but the smallest gaps, which add up to no more than `dollars_left_out`."""
+    rounded = gap_dollars.round(6)
+    ascending = np.sort(rounded)
+    threshold: float = ascending[ascending.cumsum() > dollars_left_out].min(initial=math.inf)
+    return rounded >= threshold
+
+
+def _overshoot(sampled_values: Floats, values: Floats) -> Floats:
+    """Where to sample next: at `values`, but a little past any that is outside the sampled range.
+
+    A value that has left its period's samples behind may well go further.
+    """
+    outside = values - values.clip(sampled_values.min(axis=0), sampled_values.max(axis=0))
+    outside[abs(outside) < NEAR_VALUE / 2] = 0.0
+    distance = np.maximum(abs(outside) / 2, _SPREAD_AROUND_VALUE * abs(values))
+    next_values: Floats = values + np.sign(outside) * distance
+    return next_values
+
+
+def _nudges(values: Floats) -> Iterator[Floats]:
+    """Each battery's value a little up or down. For a few batteries, in every combination too."""
+    count = values.shape[1]
+    directions = [*np.eye(count), *-np.eye(count)]
+    if 1 < count <= _MOST_NUDGED_TOGETHER:
+        weights = unequal_weight(np.arange(count))
+        directions += [weights * signs for signs in product((-1, 1), repeat=count)]
+    return (values + NEAR_VALUE * direction for direction in directions)

@@ -18,10 +18,10 @@ from nzdispatch.solve.search.loaded import Loaded
 from nzdispatch.solve.ties import Face
 from nzdispatch.solve.tolerances import NO_MW
 
-NO_CELLS = Cells(np.arange(0), np.arange(0), np.zeros(0))
+_NO_CELLS = Cells(np.arange(0), np.arange(0), np.zeros(0))
 
 
-class Part(NamedTuple):
+class PeriodProgram(NamedTuple):
     """One period of a day's program. Its costs are in $/h."""
 
     matrix: Matrix
@@ -29,91 +29,99 @@ class Part(NamedTuple):
     batteries: Sequence[Storage]
     charge: Ints  # the column of each battery
     discharge: Ints
-    carried: Cells = NO_CELLS  # in its own rows, and the columns of the period before
+    ramp_cells: Cells = _NO_CELLS  # in this period's rows, and the columns of the period before
 
 
 class Planned(NamedTuple):
     """One period of a day's schedule."""
 
-    operations: tuple[Operation, ...]
+    operations: tuple[Operation, ...]  # by battery
     look_ahead: tuple[LookAhead, ...] = ()
-    least_cost: float | None = None  # as in a Schedule
-
-
-def side_by_side(matrices: Sequence[Matrix]) -> Matrix:
-    """One program, with no row that ties any two of these together."""
-    cells, row, column = [], 0, 0
-    for own in matrices:
-        cells.append(Cells(own.cells.row + row, own.cells.column + column, own.cells.weight))
-        row, column = row + own.rows, column + own.columns
-    limits = [np.array(own.limits)[:, : own.columns] for own in matrices]
-    limits += [np.array(own.limits)[:, own.columns :] for own in matrices]
-    cost = np.concatenate([own.cost for own in matrices])
-    return Matrix(cost, VariableBounds(*np.hstack(limits)), Cells.followed_by(*cells))
+    # On a sampled day: a lower bound on the period's cost with each battery free at its value.
+    least_cost: float | None = None
 
 
 class DayProgram:
-    """state = the state before + (efficiency x charge - discharge) x hours, for each battery.
+    """The periods' programs, with a column and a row for each battery's state in each period.
 
-    floor <= state <= mwh, and the last state is the first: the next day starts afresh, so any more
-    would be paid for at a negative price, and then vanish. Costs are in dollars.
-    Its arrays are by period, and then by battery.
+        state = the state before + (efficiency x charge - discharge) x hours
+        floor <= state <= mwh
+
+    The day must end at the state in which it starts. The next day starts afresh, so a battery could
+    otherwise be paid at a negative price for energy that then vanishes.
+
+    Costs are in dollars. Arrays are by period, and then by battery.
     """
 
-    def __init__(self, parts: Sequence[Part]) -> None:
-        self.parts = parts
-        self.first_column = np.cumsum([0, *(part.matrix.columns for part in parts)])
-        self._first_row = np.cumsum([0, *(part.matrix.rows for part in parts)])
-        self.hours = np.array([part.hours for part in parts])[:, None]
-        self.charge = np.array([part.charge for part in parts]) + self.first_column[:-1, None]
-        self.discharge = np.array([part.discharge for part in parts]) + self.first_column[:-1, None]
-        self._mw = np.array([[own.mw for own in part.batteries] for part in parts])
-        self.matrix = self._with_states(self._periods())
-        self._balances = self.rows_of(len(parts), np.arange(self._mw.size)).reshape(self._mw.shape)
+    def __init__(self, periods: Sequence[PeriodProgram]) -> None:
+        self._periods = periods
+        self._first_column = np.cumsum([0, *(period.matrix.columns for period in periods)])
+        self._first_row = np.cumsum([0, *(period.matrix.rows for period in periods)])
+        self._hours = np.array([period.hours for period in periods])[:, None]
+        self._mw = np.array([[battery.mw for battery in period.batteries] for period in periods])
+        offsets = self._first_column[:-1, None]
+        self.charge: Ints = np.array([period.charge for period in periods]) + offsets
+        self.discharge: Ints = np.array([period.discharge for period in periods]) + offsets
+        self.matrix = self._with_states(self._joined_periods())
+        first_state_row = self.first_row_of(len(periods))
+        self._state_rows = first_state_row + np.arange(self._mw.size).reshape(self._mw.shape)
 
-    def _periods(self) -> Matrix:
-        periods = side_by_side(
-            [own.matrix._replace(cost=own.hours * own.matrix.cost) for own in self.parts]
+    def _joined_periods(self) -> Matrix:
+        """The periods side by side, with their costs in dollars and their ramps linked."""
+        joined = block_diagonal(
+            [
+                period.matrix._replace(cost=period.hours * period.matrix.cost)
+                for period in self._periods
+            ]
         )
-        carried = (
-            part.carried._replace(row=part.carried.row + row, column=part.carried.column + column)
-            for part, row, column in zip(
-                self.parts[1:], self._first_row[1:], self.first_column, strict=False
-            )
-        )
-        return periods._replace(cells=periods.cells.followed_by(*carried))
+        ramp_cells = []
+        for number, period in enumerate(self._periods[1:], start=1):
+            row, column, weight = period.ramp_cells
+            first_row, first_column = self._first_row[number], self._first_column[number - 1]
+            ramp_cells.append(Cells(row + first_row, column + first_column, weight))
+        return joined._replace(cells=joined.cells.followed_by(*ramp_cells))
 
-    def _with_states(self, periods: Matrix) -> Matrix:
-        batteries, ones = self.parts[0].batteries, np.ones(self._mw.shape)
-        efficiency, floor, size, start = np.transpose(
-            [(own.efficiency, own.floor_mwh, own.mwh, own.start_mwh) for own in batteries]
+    def _with_states(self, joined: Matrix) -> Matrix:
+        efficiency, floor_mwh, mwh, start_mwh = np.transpose(
+            [
+                (battery.efficiency, battery.floor_mwh, battery.mwh, battery.start_mwh)
+                for battery in self._periods[0].batteries
+            ]
         )
+        ones = np.ones(self._mw.shape)
         rows = np.arange(ones.size).reshape(ones.shape)
-        states, least, most, given = periods.columns + rows, floor * ones, size * ones, 0 * ones
-        least[-1] = most[-1] = given[0] = start
+        state_columns = joined.columns + rows
+        lower, upper = floor_mwh * ones, mwh * ones
+        lower[-1] = upper[-1] = start_mwh
+        right_hand_side = np.zeros(ones.shape)
+        right_hand_side[0] = start_mwh
         terms = (
-            (rows, states, ones),
-            (rows[1:], states[:-1], -ones[1:]),
-            (rows, self.charge, -efficiency * self.hours),
-            (rows, self.discharge, ones * self.hours),
+            (rows, state_columns, ones),
+            (rows[1:], state_columns[:-1], -ones[1:]),
+            (rows, self.charge, -efficiency * self._hours),
+            (rows, self.discharge, ones * self._hours),
         )
-        return periods.extended(
-            np.append(periods.cost, 0 * ones),
-            columns=VariableBounds(least.ravel(), most.ravel()),
-            rows=VariableBounds(given.ravel(), given.ravel()),
-            cells=Cells.followed_by(*(Cells(*map(np.ravel, own)) for own in terms)),
+        cells = (
+            Cells(row.ravel(), column.ravel(), weight.ravel()) for row, column, weight in terms
+        )
+        return joined.extended(
+            np.append(joined.cost, np.zeros(ones.size)),
+            columns=VariableBounds(lower.ravel(), upper.ravel()),
+            rows=VariableBounds(right_hand_side.ravel(), right_hand_side.ravel()),
+            cells=Cells.followed_by(*cells),
         )
 
     def columns_of(self, period: int) -> slice:
-        return slice(*self.first_column[period : period + 2])
+        return slice(*self._first_column[period : period + 2])
 
-    def rows_of(self, period: int, rows: Ints) -> Ints:
-        """Their places in the day's matrix, which lists its columns first."""
-        return self.matrix.columns + self._first_row[period] + rows
+    def first_row_of(self, period: int) -> int:
+        """Where a period's rows start in the day's bounds and duals, which list columns first."""
+        return self.matrix.columns + int(self._first_row[period])
 
-    def shifted(self, period: int, choice: Choice) -> Choice:
-        """One of a period's own choices, as a choice of the day."""
-        first, (rule, owner) = int(self.first_column[period]), choice.name
+    def as_day_choice(self, period: int, choice: Choice) -> Choice:
+        """One of a period's discrete choices, on the day's columns."""
+        first = int(self._first_column[period])
+        rule, owner = choice.name
         options = (
             option._replace(bounds={first + column: ends for column, ends in option.bounds.items()})
             for option in choice.options
@@ -122,65 +130,97 @@ class DayProgram:
         return Choice(ChoiceLabel(rule, (period, *owner)), weights, tuple(options))
 
     def is_running_both_ways(self, values: Floats) -> Flags:
-        return np.minimum(values[self.charge], values[self.discharge]) > NO_MW
+        """Whether each battery charges and discharges at once."""
+        both_ways_mw: Floats = np.minimum(values[self.charge], values[self.discharge])
+        return both_ways_mw > NO_MW
 
-    def way_choices_broken(self, values: Floats) -> Iterator[Choice]:
+    def broken_mode_choices(self, values: Floats) -> Iterator[Choice]:
         """A choice for each battery and period in which it charges and discharges at once."""
-        for period, number in np.argwhere(self.is_running_both_ways(values)).tolist():
-            part = self.parts[period]
-            columns = int(part.charge[number]), int(part.discharge[number])
-            yield self.shifted(period, way_choice(part.batteries[number], *columns))
+        for number, battery in np.argwhere(self.is_running_both_ways(values)).tolist():
+            period = self._periods[number]
+            columns = int(period.charge[battery]), int(period.discharge[battery])
+            yield self.as_day_choice(number, way_choice(period.batteries[battery], *columns))
 
-    def loaded(self, solver: Solver) -> Loaded:
-        """It lasts until the solver is given another side problem, as the tie rule does."""
+    def load(self, solver: Solver) -> Loaded:
+        """It stays loaded until the solver is given another side problem, as by the tie rule."""
         return Loaded(self.matrix, solver, solver.load_side_problem(self.matrix))
 
     def tie_objectives(self) -> Iterator[Floats]:
-        """The sums to make least, in order: MWh discharged, MWh charged, and how late both are."""
-        lateness = self.hours * np.arange(1, len(self.parts) + 1)[:, None]
-        yield self._weights(self.discharge, self.hours)
-        yield self._weights(self.charge, self.hours)
+        """The sums to minimise, in order: MWh discharged, MWh charged, and how late both are."""
+        lateness = self._hours * np.arange(1, len(self._periods) + 1)[:, None]
+        yield self._weights(self.discharge, self._hours)
+        yield self._weights(self.charge, self._hours)
         yield self._weights(np.array([self.charge, self.discharge]), lateness)
 
-    def settled(self, loaded: Loaded, limits: VariableBounds, solution: Solution) -> Face:
+    def settle_ties(self, loaded: Loaded, bounds: VariableBounds, solution: Solution) -> Face:
         """The tie rule, for the batteries. Those that still tie share their work pro rata."""
-        face = Face(loaded.solver, loaded.lp, self.matrix, limits, solution)
+        face = Face(loaded.solver, loaded.lp, self.matrix, bounds, solution)
         for weights in self.tie_objectives():
             face.minimise(weights)
         face.even_out(self._weights(np.array([self.charge, self.discharge]), self._mw))
         return face
 
     def _weights(self, columns: Ints, weights: Floats) -> Floats:
-        every = np.zeros(self.matrix.columns)
-        every[columns] = weights
-        return every
+        """A weight for every column of the day: zero, but for these."""
+        all_weights = np.zeros(self.matrix.columns)
+        all_weights[columns] = weights
+        return all_weights
 
-    def value_push(self) -> RhsPerturbation:
+    def value_perturbation(self) -> RhsPerturbation:
         """A MWh less in every store. The duals that make this dearest give the highest values."""
-        rows = self._balances[self._mw > 0]
-        return dict(
-            zip(rows.tolist(), (-unequal_weight(np.arange(len(rows)))).tolist(), strict=True)
-        )
+        rows = self._state_rows[self._mw > 0]
+        mwh = -unequal_weight(np.arange(len(rows)))
+        return dict(zip(rows.tolist(), mwh.tolist(), strict=True))
 
     def stored_values(self, duals: Floats) -> Floats:
-        """While a battery is cut off, it keeps the value from when it last ran, or first runs."""
+        """The value of a MWh in each store, from the duals of the state rows.
+
+        While a battery is cut off, it keeps the value from when it last ran, or first runs.
+        """
         can_run = self._mw > 0
-        periods = np.where(can_run, np.arange(len(can_run))[:, None], can_run.argmax(axis=0))
-        values = np.where(can_run, -duals[self._balances], 0.0)
+        first_running = can_run.argmax(axis=0)
+        periods = np.where(can_run, np.arange(len(can_run))[:, None], first_running)
+        values = np.where(can_run, -duals[self._state_rows], 0.0)
         return np.take_along_axis(values, np.maximum.accumulate(periods), axis=0)
 
-    def operations(self, values: Floats, stored_values: Floats) -> list[tuple[Operation, ...]]:
-        """Each battery runs one way, and stores as much as in `values`. Noise is taken off."""
-        efficiency = np.array([battery.efficiency for battery in self.parts[0].batteries])
-        drawn = values[self.discharge] - efficiency * values[self.charge]
-        net = np.where(drawn > 0, drawn, drawn / efficiency)
-        mw = np.where(abs(net) <= NO_MW, 0.0, abs(net))
+    def operations(self, dispatch: Floats, stored_values: Floats) -> list[tuple[Operation, ...]]:
+        """Each battery's MW, one way only, such that it stores as much as it does in `dispatch`.
+
+        MW within the solver's noise of zero, or of full power, are rounded to that.
+        """
+        efficiency = np.array([battery.efficiency for battery in self._periods[0].batteries])
+        from_store = dispatch[self.discharge] - efficiency * dispatch[self.charge]
+        net_mw = np.where(from_store > 0, from_store, from_store / efficiency)
+        mw = np.where(abs(net_mw) <= NO_MW, 0.0, abs(net_mw))
         mw = np.where(mw >= self._mw - NO_MW, self._mw, mw)
-        figures = np.stack([mw * (net < 0), mw * (net > 0), stored_values], axis=2).tolist()
-        return [tuple(Operation("scheduled", *own) for own in period) for period in figures]
+        figures = np.stack([mw * (net_mw < 0), mw * (net_mw > 0), stored_values], axis=2).tolist()
+        return [
+            tuple(
+                Operation("scheduled", charge, discharge, value)
+                for charge, discharge, value in period
+            )
+            for period in figures
+        ]
 
 
-def ruled_duals(
+def block_diagonal(matrices: Sequence[Matrix]) -> Matrix:
+    """These programs side by side in one, with no row that ties any two of them together."""
+    cells, column_bounds, row_bounds = [], [], []
+    first_row = first_column = 0
+    for matrix in matrices:
+        row, column, weight = matrix.cells
+        cells.append(Cells(row + first_row, column + first_column, weight))
+        lower_and_upper = np.array(matrix.limits)
+        column_bounds.append(lower_and_upper[:, : matrix.columns])
+        row_bounds.append(lower_and_upper[:, matrix.columns :])
+        first_row += matrix.rows
+        first_column += matrix.columns
+    cost = np.concatenate([matrix.cost for matrix in matrices])
+    bounds = VariableBounds(*np.hstack(column_bounds + row_bounds))
+    return Matrix(cost, bounds, Cells.followed_by(*cells))
+
+
+def lexicographic_duals(
     loaded: Loaded,
     bounds: VariableBounds,
     solution: Solution,

@@ -1,6 +1,7 @@
-"""The exact schedule of a small market: every period's own program, in one.
+"""The exact schedule of a small market, from one program that holds every period's full LP.
 
-Choices are first relaxed. Those of each period in which that matters then go to the solver's MIP.
+Discrete choices are relaxed at first. Where a period's relaxed solution breaks them, and keeping to
+them would cost more, they go to the solver's MIP and the day is solved again.
 """
 
 import time
@@ -21,7 +22,7 @@ from nzdispatch.model.matrix import Cells, RhsPerturbation, VariableBounds
 from nzdispatch.model.program import Choice
 from nzdispatch.solve.backends.lp import Solution, Solver, Stop, time_limit, unequal_weight
 from nzdispatch.solve.clear import solve_market
-from nzdispatch.solve.day.program import DayProgram, Part, Planned, ruled_duals
+from nzdispatch.solve.day.program import DayProgram, PeriodProgram, Planned, lexicographic_duals
 from nzdispatch.solve.pricing.prices import island_perturbations
 from nzdispatch.solve.search.choices import options_holding, unphysical
 from nzdispatch.solve.search.loaded import Loaded
@@ -31,7 +32,8 @@ from nzdispatch.solve.tolerances import SAME_PERIOD_COST
 from nzdispatch.steps import step
 
 _MOST_OPTIONS = 600  # of the choices in a MIP, whose time can double with each period
-_EASES_RAMP = (1.0, -1.0, 1.0)  # the way to push each of a unit's three ramping rows
+# How a unit's ramp-up, ramp-down and movement rows are perturbed, in order to ease its ramp.
+_RAMP_EASING_SIGNS = (1.0, -1.0, 1.0)
 
 
 class TooHardError(Exception):
@@ -42,142 +44,191 @@ class TooHardError(Exception):
 
 
 class WholePeriod(NamedTuple):
+    """One period of the day to be scheduled."""
+
     market: Market  # in which each offer that is carried starts from zero
     hours: float
     is_carried: Flags  # by offer: it starts from where the period before leaves it
 
 
+class _RampLink(NamedTuple):
+    """A ramping row that depends on an offer's MW in the period before."""
+
+    earlier_offer: int  # its row among the offers of the period before
+    row: int  # in this period's matrix
+    easing_sign: float
+
+
 def schedule_whole(
     periods: Sequence[WholePeriod], role: Role, solver: Solver
 ) -> list[Planned] | None:
-    """None if no schedule is feasible. The batteries are `free`, or `absent`."""
+    """Each period's schedule, or None if no schedule is feasible. Raises TooHardError.
+
+    `role` is that of every battery: `free`, or `absent`.
+    """
     with step("  the day as one program"):
-        return _WholeDay(periods, role, solver).planned()
+        return _WholeDay(periods, role, solver).schedule()
 
 
 class _WholeDay:
+    """A `number` is a period's place in the day, and a `dispatch` has all of the day's columns."""
+
     def __init__(self, periods: Sequence[WholePeriod], role: Role, solver: Solver) -> None:
         self._periods, self._solver = periods, solver
-        self._models = [_model(period, role) for period in periods]
-        self._rows_before = [self._ramps_from(number) for number in range(len(periods))]
-        self._day = DayProgram([self._part(number) for number in range(len(periods))])
+        self._models = [_period_model(period, role) for period in periods]
+        self._earlier_offers = [self._find_earlier_offers(number) for number in range(len(periods))]
+        self._day = DayProgram([self._period_program(number) for number in range(len(periods))])
         self._deadline = time.monotonic() + time_limit()
 
-    def _ramps_from(self, number: int) -> Ints:
-        """By offer: its row in the period before, if its MW there limit it here; or NO_ROW."""
+    def _find_earlier_offers(self, number: int) -> Ints:
+        """By offer: its row in the period before, if it ramps from its MW there; or NO_ROW."""
         model, offers = self._models[number], self._models[number].market.offers
-        has_rows = (model.ramp_rows != NO_ROW).any(axis=0)[offers.primary]
-        before = self._models[number - 1].market.offers.rows_of(offers.names)
-        return np.where(has_rows & self._periods[number].is_carried, before, NO_ROW)
+        has_ramp_rows = (model.ramp_rows != NO_ROW).any(axis=0)[offers.primary]
+        rows_before = self._models[number - 1].market.offers.rows_of(offers.names)
+        return np.where(has_ramp_rows & self._periods[number].is_carried, rows_before, NO_ROW)
 
-    def _ramp_rows(self, number: int) -> Iterator[tuple[int, int, float]]:
-        """Each offer of the period before, with a row here that it is in, and what eases that."""
-        model, before = self._models[number], self._rows_before[number]
-        for offer in (before != NO_ROW).nonzero()[0]:
+    def _ramp_links(self, number: int) -> Iterator[_RampLink]:
+        model, earlier_offers = self._models[number], self._earlier_offers[number]
+        for offer in (earlier_offers != NO_ROW).nonzero()[0]:
             rows = model.ramp_rows[:, model.market.offers.primary[offer]].tolist()
-            for row, way in zip(rows, _EASES_RAMP, strict=True):
+            for row, sign in zip(rows, _RAMP_EASING_SIGNS, strict=True):
                 if row != NO_ROW:
-                    yield int(before[offer]), row, way
+                    yield _RampLink(int(earlier_offers[offer]), row, sign)
 
-    def _part(self, number: int) -> Part:
-        model, hours = self._models[number], self._periods[number].hours
-        offers, rows, _ = np.array(list(self._ramp_rows(number)), int).reshape(-1, 3).T
-        earlier = self._models[number - 1].energy.mw[offers]
-        carried = Cells(rows[earlier.owner], earlier.column, -earlier.weight)
-        return Part(model.matrix, hours, model.market.storage, *model.storage[:2], carried)
+    def _period_program(self, number: int) -> PeriodProgram:
+        model = self._models[number]
+        offers, rows, _ = np.array(list(self._ramp_links(number)), int).reshape(-1, 3).T
+        earlier_mw = self._models[number - 1].energy.mw[offers]
+        return PeriodProgram(
+            matrix=model.matrix,
+            hours=self._periods[number].hours,
+            batteries=model.market.storage,
+            charge=model.storage.charge,
+            discharge=model.storage.discharge,
+            ramp_cells=Cells(rows[earlier_mw.owner], earlier_mw.column, -earlier_mw.weight),
+        )
 
-    def planned(self) -> list[Planned] | None:
-        choices: dict[ChoiceLabel, Choice] = {}
-        limits: VariableBounds | None = self._day.matrix.limits
-        while limits is not None:
-            loaded = self._day.loaded(self._solver)
-            if (solution := loaded.solve(limits)) is None:
+    def schedule(self) -> list[Planned] | None:
+        """Solves the day, and gives the MIP each choice that it breaks, until it breaks no more."""
+        mip_choices: dict[ChoiceLabel, Choice] = {}
+        bounds: VariableBounds | None = self._day.matrix.limits
+        while bounds is not None:
+            loaded = self._day.load(self._solver)
+            if (solution := loaded.solve(bounds)) is None:
                 return None
-            dispatch = self._settled(loaded, limits, solution)
-            broken = {own.name: own for own in self._broken_by(dispatch) if own.name not in choices}
-            if not broken:
-                return self._priced(limits, dispatch)
-            choices |= broken
-            limits = self._chosen([choices[name] for name in sorted(choices)])
+            dispatch = self._settle_ties(loaded, bounds, solution)
+            newly_broken = {
+                choice.name: choice
+                for choice in self._broken_choices(dispatch)
+                if choice.name not in mip_choices
+            }
+            if not newly_broken:
+                return self._valued_schedule(bounds, dispatch)
+            mip_choices |= newly_broken
+            bounds = self._solve_mip([mip_choices[name] for name in sorted(mip_choices)])
         return None
 
-    def _settled(self, loaded: Loaded, limits: VariableBounds, solution: Solution) -> Floats:
-        """The batteries first. Then, period by period, the offers that ramp on to the next."""
-        face = self._day.settled(loaded, limits, solution)
+    def _settle_ties(self, loaded: Loaded, bounds: VariableBounds, solution: Solution) -> Floats:
+        """The tie rule: for the batteries, then for each period whose ramping offers still tie."""
+        face = self._day.settle_ties(loaded, bounds, solution)
         for number, model in enumerate(self._models[:-1]):
-            own = _PeriodFace(face, self._day.columns_of(number))
-            if np.isin(model.energy.mw[self._held_in(number)].column, own.movable).any():
-                settle_priced(model, own)
+            period_face = _PeriodFace(face, self._day.columns_of(number))
+            ramping_columns = model.energy.mw[self._offers_ramping_on(number)].column
+            if np.isin(ramping_columns, period_face.movable).any():
+                settle_priced(model, period_face)
         return face.values
 
-    def _held_in(self, number: int) -> Ints:
-        """The offers whose MW limit them in the next period."""
-        following = self._rows_before[number + 1] if self._models[number + 1 :] else np.arange(0)
-        return following[following != NO_ROW]
+    def _is_last(self, number: int) -> bool:
+        return number == len(self._periods) - 1
 
-    def _broken_by(self, dispatch: Floats) -> Iterator[Choice]:
+    def _offers_ramping_on(self, number: int) -> Ints:
+        """The offers whose MW in this period limit them in the next."""
+        if self._is_last(number):
+            return np.arange(0)
+        offers = self._earlier_offers[number + 1]
+        ramping_on: Ints = offers[offers != NO_ROW]
+        return ramping_on
+
+    def _broken_choices(self, dispatch: Floats) -> Iterator[Choice]:
+        """The choices that the MIP must make, given this relaxed dispatch.
+
+        A battery's mode is one wherever it runs both ways. A period that breaks any other choice
+        gives all of its choices, unless it can keep to them at the same cost.
+        """
         day = self._day
-        yield from day.way_choices_broken(dispatch)
+        yield from day.broken_mode_choices(dispatch)
         operations = day.operations(dispatch, np.zeros(day.charge.shape))
         for number, model in enumerate(self._models):
             values = dispatch[day.columns_of(number)]
-            own = [choice for choice in model.choices if choice.name.rule != "storage"]
-            lines = list(unphysical(model, values, np.ones(len(model.market.branches), bool)))
-            if not lines and all(options_holding(choice, values) for choice in own):
+            choices = [choice for choice in model.choices if choice.name.rule != "storage"]
+            every_branch = np.ones(len(model.market.branches), bool)
+            loss_choices = list(unphysical(model, values, every_branch))
+            if not loss_choices and all(options_holding(choice, values) for choice in choices):
                 continue
-            if not self._can_cost_as_little(number, dispatch, operations[number]):
-                yield from (day.shifted(number, choice) for choice in (*own, *lines))
+            if not self._has_valid_tie(number, dispatch, operations[number]):
+                for choice in (*choices, *loss_choices):
+                    yield day.as_day_choice(number, choice)
 
-    def _can_cost_as_little(
+    def _has_valid_tie(
         self, number: int, dispatch: Floats, operations: Sequence[Operation]
     ) -> bool:
-        """Whether some tie keeps to the period's choices, with the same MW for the day's sake."""
+        """Whether the period can keep to its choices, and cost no more than it does in `dispatch`.
+
+        Its batteries and its ramping offers are held at their MW, since other periods rely on them.
+        """
         model, values = self._models[number], dispatch[self._day.columns_of(number)]
         market = model.market
         if all(battery.operation.role == "free" for battery in market.storage):
             market = market.with_operations(operations)
         schedule = Schedule(look_ahead=self._look_ahead(number, dispatch, {}))
-        market = replace(self._started(number, dispatch, market), schedule=schedule)
+        market = replace(self._with_starting_mw(number, dispatch, market), schedule=schedule)
         try:
             _, optima = solve_market(market, self._solver, None, None)
         except InfeasibleError:
             return False
-        return bool(
-            optima[0].solution.cost <= (model.matrix.cost * values).sum() + SAME_PERIOD_COST
-        )
+        relaxed_cost = (model.matrix.cost * values).sum()
+        return bool(optima[0].solution.cost <= relaxed_cost + SAME_PERIOD_COST)
 
-    def _energy(self, number: int, dispatch: Floats) -> Floats:
+    def _offer_mw(self, number: int, dispatch: Floats) -> Floats:
         return self._models[number].energy.mw.at(dispatch[self._day.columns_of(number)]).clip(0.0)
 
-    def _started(self, number: int, dispatch: Floats, market: Market) -> Market:
+    def _with_starting_mw(self, number: int, dispatch: Floats, market: Market) -> Market:
+        """The market with each carried offer starting from its MW in the period before."""
         if not number:
             return market
         offers = market.offers
-        mw = np.append(self._energy(number - 1, dispatch), 0.0)[self._rows_before[number]]
-        ends = {key: getattr(offers, key) for key in ("start", "lowest", "highest")}
-        ends = {key: from_zero + offers.by_unit(mw) for key, from_zero in ends.items()}
-        return replace(market, offers=replace(offers, **ends))
+        earlier_mw = np.append(self._offer_mw(number - 1, dispatch), 0.0)  # NO_ROW picks the zero
+        unit_mw = offers.by_unit(earlier_mw[self._earlier_offers[number]])
+        offers = replace(
+            offers,
+            start=offers.start + unit_mw,
+            lowest=offers.lowest + unit_mw,
+            highest=offers.highest + unit_mw,
+        )
+        return replace(market, offers=offers)
 
     def _look_ahead(
-        self, number: int, dispatch: Floats, prices: dict[int, float]
+        self, number: int, dispatch: Floats, later_costs: dict[int, float]
     ) -> tuple[LookAhead, ...]:
-        names, mw = self._models[number].market.offers.names, self._energy(number, dispatch)
-        held = self._held_in(number).tolist()
-        return tuple(LookAhead(names[row], float(mw[row]), prices.get(row, 0.0)) for row in held)
+        names, mw = self._models[number].market.offers.names, self._offer_mw(number, dispatch)
+        return tuple(
+            LookAhead(names[offer], float(mw[offer]), later_costs.get(offer, 0.0))
+            for offer in self._offers_ramping_on(number).tolist()
+        )
 
-    def _chosen(self, choices: Sequence[Choice]) -> VariableBounds | None:
-        """The limits of the best way to make these choices. None if no way is feasible."""
+    def _solve_mip(self, choices: Sequence[Choice]) -> VariableBounds | None:
+        """The bounds that fix these choices at their best options. None if none are feasible."""
         if sum(len(choice.options) for choice in choices) > _MOST_OPTIONS:
             raise TooHardError(hit_time_limit=False)
-        loaded = self._day.loaded(self._solver)
-        ceiling = max(most_mw(model.market) for model in self._models)
+        loaded = self._day.load(self._solver)
+        big_m = max(most_mw(model.market) for model in self._models)
         with step("  the day's MIP, of %d choices", len(choices)):
-            node = Choosing(loaded, choices, ceiling, self._deadline).best(self._preference)
+            node = Choosing(loaded, choices, big_m, self._deadline).best(self._mip_tie_weights)
         if node is Stop.CUT_OFF:
             raise TooHardError(hit_time_limit=True)
         return None if isinstance(node, Stop) else loaded.limits_of(node)
 
-    def _preference(self, binaries: Sequence[range]) -> Floats:
+    def _mip_tie_weights(self, binaries: Sequence[range]) -> Floats:
         """The tie rule as one sum, for a MIP. Choices that still tie take their later options."""
         discharged, charged, lateness = self._day.tie_objectives()
         weights = np.zeros(binaries[-1].stop)
@@ -186,78 +237,90 @@ class _WholeDay:
             weights[options] = -1e-3 * unequal_weight(number) * np.arange(len(options))
         return weights
 
-    def _priced(self, limits: VariableBounds, dispatch: Floats) -> list[Planned]:
-        """Values that leave prices where the price rule would put them, as far as they can."""
-        day, loaded = self._day, self._day.loaded(self._solver)
-        solution = loaded.solve(limits)
-        assert solution is not None  # it was solved before
-        pushes = [*self._price_pushes(dispatch), day.value_push(), self._ramp_push()]
-        duals = ruled_duals(loaded, limits, solution, pushes)
-        operations = day.operations(dispatch, day.stored_values(duals))
-        return [
-            Planned(own, self._look_ahead(number, dispatch, self._later_costs(number, duals)))
-            for number, own in enumerate(operations)
-        ]
+    def _valued_schedule(self, bounds: VariableBounds, dispatch: Floats) -> list[Planned]:
+        """The schedule, with a value for stored energy and a price for each ramping offer.
 
-    def _price_pushes(self, dispatch: Floats) -> list[RhsPerturbation]:
-        """The price rule's, each for all of the periods at once."""
-        pushes: dict[tuple[bool, str, str], dict[int, float]] = defaultdict(dict)
+        Those come from duals that leave prices where the price rule would, as far as they can.
+        """
+        day = self._day
+        loaded = day.load(self._solver)
+        solution = loaded.solve(bounds)
+        assert solution is not None  # it was solved before
+        perturbations = [
+            *self._price_perturbations(dispatch),
+            day.value_perturbation(),
+            self._ramp_perturbation(),
+        ]
+        duals = lexicographic_duals(loaded, bounds, solution, perturbations)
+        schedule = []
+        for number, operations in enumerate(day.operations(dispatch, day.stored_values(duals))):
+            look_ahead = self._look_ahead(number, dispatch, self._later_costs(number, duals))
+            schedule.append(Planned(operations, look_ahead))
+        return schedule
+
+    def _price_perturbations(self, dispatch: Floats) -> list[RhsPerturbation]:
+        """The price rule's perturbations in its order, each for all of the periods at once."""
+        # The keys sort FIR before SIR before energy, and then the NI before the SI.
+        by_product: dict[tuple[bool, str, str], dict[int, float]] = defaultdict(dict)
         for number, model in enumerate(self._models):
-            first = int(self._day.rows_of(number, -model.matrix.columns))
-            for (island, product), push in island_perturbations(
-                model, dispatch[self._day.columns_of(number)]
-            ):
+            shift = self._day.first_row_of(number) - model.matrix.columns
+            values = dispatch[self._day.columns_of(number)]
+            for (island, product), perturbation in island_perturbations(model, values):
                 is_energy = product == "energy"
                 weight = float(unequal_weight(number)) * (1.0 if is_energy else -1.0)
-                own = {first + row: weight * mw for row, mw in push.items()}
-                pushes[is_energy, product, island] |= own
-        return [pushes[key] for key in sorted(pushes)]
+                by_product[is_energy, product, island] |= {
+                    shift + row: weight * mw for row, mw in perturbation.items()
+                }
+        return [by_product[key] for key in sorted(by_product)]
 
-    def _ramp_push(self) -> RhsPerturbation:
-        """To ease every ramp picks the least that each can be worth."""
-        return {
-            int(self._day.rows_of(number, row)): way * float(unequal_weight(1000 * number + row))
-            for number in range(len(self._periods))
-            for _, row, way in self._ramp_rows(number)
-        }
+    def _ramp_perturbation(self) -> RhsPerturbation:
+        """Eases every ramp, which picks the least that each can be worth."""
+        easing = {}
+        for number in range(len(self._periods)):
+            first_row = self._day.first_row_of(number)
+            for _, row, sign in self._ramp_links(number):
+                easing[first_row + row] = sign * float(unequal_weight(1000 * number + row))
+        return easing
 
     def _later_costs(self, number: int, duals: Floats) -> dict[int, float]:
-        """By offer, what a MW more in this period adds to the later ones, in $/MWh."""
+        """By offer, what a MW more in this period adds to the cost of later ones, in $/MWh."""
+        if self._is_last(number):
+            return {}
         costs: dict[int, float] = defaultdict(float)
-        for offer, row, _ in self._ramp_rows(number + 1) if self._models[number + 1 :] else ():
-            dual = float(duals[self._day.rows_of(number + 1, row)])
-            costs[offer] += dual / self._periods[number].hours
+        first_row = self._day.first_row_of(number + 1)
+        for offer, row, _ in self._ramp_links(number + 1):
+            costs[offer] += float(duals[first_row + row]) / self._periods[number].hours
         return costs
 
 
-def _model(period: WholePeriod, role: Role) -> Model:
+def _period_model(period: WholePeriod, role: Role) -> Model:
     """Every loss tranche is open from the start, since any price may turn out to be negative."""
     market, offers = period.market, period.market.offers
     market = market.with_operations(Operation(role) for _ in market.storage)
-    opened = market.open_tranches | frozenset(market.branches.name[market.is_closed])
-    return Model(replace(market, open_tranches=opened), offers.by_unit(period.is_carried) > 0)
+    open_tranches = market.open_tranches | frozenset(market.branches.name[market.is_closed])
+    is_unit_carried = offers.by_unit(period.is_carried) > 0
+    return Model(replace(market, open_tranches=open_tranches), is_unit_carried)
 
 
 class _PeriodFace(NamedTuple):
-    """One period's columns of a day's face, by their own numbers."""
+    """One period's part of the day's optimal face, with its columns numbered as in its model."""
 
     face: Face
     columns: slice
 
     @property
     def movable(self) -> Ints:
-        every = self.face.movable
-        return (
-            every[(every >= self.columns.start) & (every < self.columns.stop)] - self.columns.start
-        )
+        start, stop, in_day = self.columns.start, self.columns.stop, self.face.movable
+        in_period: Ints = in_day[(in_day >= start) & (in_day < stop)] - start
+        return in_period
 
     def minimise(self, weights: Floats) -> None:
-        self.face.minimise(self._in_the_day(weights))
+        self.face.minimise(self._on_day_columns(weights))
 
     def even_out(self, sizes: Floats) -> None:
-        self.face.even_out(self._in_the_day(sizes))
+        self.face.even_out(self._on_day_columns(sizes))
 
-    def _in_the_day(self, weights: Floats) -> Floats:
-        every = np.zeros(len(self.face.values))
-        every[self.columns] = weights
-        return every
+    def _on_day_columns(self, weights: Floats) -> Floats:
+        day_weights = np.zeros(len(self.face.values))
+        day_weights[self.columns] = weights
+        return day_weights
