@@ -121,9 +121,8 @@ def _check_offers(checks: _Checks) -> None:
         _check_offer_reserve(checks, reserve_class)
     if offers.has_ramp.any():
         mw = offers.by_unit(energy)
-        overrun = np.where(
-            offers.has_ramp, np.maximum(mw - offers.highest, offers.lowest - mw), 0.0
-        )
+        outside_range = np.maximum(mw - offers.highest, offers.lowest - mw)
+        overrun = np.where(offers.has_ramp, outside_range, 0.0)
         checks.all_at_most(overrun, checks.breaches("ramp", offers), offers.name, "ramp")
     for bid in market.bids.values():
         _check_bid(checks, bid)
@@ -241,7 +240,7 @@ def _check_balances(checks: _Checks) -> None:
 
 
 def _check_ratings_and_losses(checks: _Checks, loss: Floats, physical_loss: Floats) -> None:
-    """A loss may pass the physical one where tranches can fill out of order, or flows circulate."""
+    """A loss may be non-physical only where tranches can fill out of order, or flows circulate."""
     market, branches, flow = checks.market, checks.market.branches, checks.cleared.branches.flow
     overload = checks.breaches("branch_flow", branches)
     capacity = branches.with_the_flow(branches.capacity, flow)
@@ -261,7 +260,7 @@ def _check_ratings_and_losses(checks: _Checks, loss: Floats, physical_loss: Floa
 
 
 def _net_injections(checks: _Checks) -> Floats:
-    """By node. On the way, it checks each node's shortage and each island's totals."""
+    """The MW that each node injects. Also checks its shortage, and each island's totals."""
     market, nodes, blocks = checks.market, checks.market.nodes, checks.market.shortage_blocks
     generation = sum_by(market.offers.node, checks.cleared.offers.energy, len(nodes))
     generation += sum_by(market.storage_nodes, checks.storage_mw("discharge"), len(nodes))
@@ -438,12 +437,12 @@ def _as_arrays(terms: _CostTerms) -> tuple[Floats, Floats]:
 def _storage_cost_terms(checks: _Checks) -> Iterator[tuple[str, _CostTerms]]:
     for battery in checks.market.storage:
         result = (checks.result.storage or {})[battery.name]
-        prices = battery.reserve_prices.items()
         yield "energy", [(result.discharge, battery.cycle_cost)]
-        yield (
-            "reserve",
-            [(getattr(result, reserve_class), price) for reserve_class, price in prices],
-        )
+        reserve_terms = [
+            (getattr(result, reserve_class), price)
+            for reserve_class, price in battery.reserve_prices.items()
+        ]
+        yield "reserve", reserve_terms
 
 
 def _other_cost_terms(checks: _Checks) -> dict[str, _CostTerms]:

@@ -170,6 +170,7 @@ class _OutcomeReader:
         shed_by_rank = sum_by(
             place_in_group(block_node)[is_block_here], self._shed_by_block[is_block_here], 0
         ).tolist()
+        shed_at_dead_nodes = self._shed[is_here & self._is_dead_with_load].sum()
         price = self._prices.islands[name, "energy"]
         if settled.is_replaced[market.islands[name].reference]:
             price = Price(0.0, price.valid_range and (0.0, 0.0))
@@ -179,8 +180,7 @@ class _OutcomeReader:
             generation=round_mw(self._generation[is_here].sum()),
             shortage=round_mw(sum(shed_by_rank)),
             shortage_blocks=tuple(map(round_mw, shed_by_rank)),
-            shortage_at_dead_nodes=round_mw(self._shed[is_here & self._is_dead_with_load].sum())
-            or None,
+            shortage_at_dead_nodes=round_mw(shed_at_dead_nodes) or None,
             unsupplied=round_mw(nodes.unsupplied[is_here].sum()) or None,
             disconnected=round_mw(nodes.disconnected[is_here].sum()) or None,
         )
@@ -227,9 +227,8 @@ class _OutcomeReader:
             sum_by(blocks.offer, block_mw * (blocks.reserve_class == reserve_class), len(offers))
             for reserve_class in RESERVE_CLASSES
         )
-        energy, fir, sir, limit = round_mws(
-            np.array([self._offer_mw, fir, sir, offers.energy_limit])
-        )
+        figures = [self._offer_mw, fir, sir, offers.energy_limit]
+        energy, fir, sir, limit = round_mws(np.array(figures))
         return ClearedOffers(
             name=offers.name,
             island=offers.island,
@@ -269,7 +268,7 @@ class _OutcomeReader:
 
     def _bid_results(self) -> dict[str, BidResult]:
         market = self._market
-        block_mw = iter(self._values[self._model.bids.blocks].tolist())  # each bid takes its own
+        block_mw = iter(self._values[self._model.bids.blocks].tolist())  # consumed bid by bid
         return {
             name: BidResult(
                 island=bid.island,
@@ -430,7 +429,7 @@ def _storage_results(model: Model, values: Floats, prices: Prices) -> dict[str, 
 def _stored_energy_value(battery: Storage, model: Model, number: int, prices: Prices) -> float:
     """The value that the day's schedule gave the battery's energy, in $/MWh.
 
-    At part load, no valid price may agree with that. It is then the nearest value that does.
+    If the battery is at part load and no valid price agrees with that, the nearest value that does.
     """
     role, charge, discharge, value = battery.operation
     if role != "scheduled" or not 0 < charge + discharge < battery.mw:
@@ -474,10 +473,8 @@ def _add_optional_penalties(applied: LaterPenalties, market: Market) -> None:
     if market.offers.has_ramp.any():
         applied["ramp"] = penalties.ramp
     if penalties.bus_balance is not None:
-        applied["bus_balance"], applied["branch_flow"] = (
-            penalties.bus_balance,
-            penalties.branch_flow,
-        )
+        applied["bus_balance"] = penalties.bus_balance
+        applied["branch_flow"] = penalties.branch_flow
     if any(constraint.flows for constraint in market.constraints):
         applied["branch_constraint"] = penalties.branch_constraint
     if not all(constraint.flows for constraint in market.constraints):
