@@ -70,7 +70,11 @@ class Face:
             lowest = self.values[own] + self._room.limits.lower[pending]
             is_held |= lowest >= solution.values[count] * sizes[own] - tolerances.NOISE
             is_kept = ~flagged(pending[is_held], count)
-            moved = None if is_held.all() else lp.moved_by(solution, _is_free(program, solution))
+            moved = (
+                None
+                if is_held.all()
+                else lp.moving_variables(solution, _is_free(program, solution))
+            )
             self._keep(is_kept if moved is None else is_kept & moved[:count])
             if moved is None and sizes[self.movable].any():
                 self._keep(self._probe())
@@ -124,7 +128,7 @@ class Face:
         if _are_between(solution.values[free], lower[free], upper[free]):
             self.movable = self.movable[:0]
             return
-        moved = lp.moved_by(solution, is_free)
+        moved = lp.moving_variables(solution, is_free)
         kept = self._keep((is_free if moved is None else is_free & moved)[: len(self.movable)])
         self._start_from(solution.values[kept], is_free[kept])
         if moved is None:

@@ -8,13 +8,13 @@ and of ZERO_DUAL, so that what a solver takes for zero, we do too.
 AT_BOUND = 1e-7
 # Less than this is reported as none: a trace of an $850,000 penalty would show in the cost.
 NO_MW = 1e-8
-# A row whose columns add up to further than this from its value was not solved, in MW.
+# A row's reported value may be this far from the sum of its terms, in MW.
 ROW_RESIDUAL = 1e-6
 # As AT_BOUND, for a rate of change in MW per MW.
 STEP_AT_BOUND = 1e-9
 # A smaller rate of change is the solver's rounding.
 NOISE = 1e-11
-# In a ray that proves an LP infeasible or unbounded, so is this share of its largest entry.
+# In a ray that proves an LP infeasible or unbounded, this share of the largest entry is rounding.
 RAY_NOISE_SHARE = 1e-9
 
 # A dual this small is zero, in $/MWh; and so is one this small a share of the largest.
@@ -22,17 +22,17 @@ ZERO_DUAL = 1e-8
 ZERO_DUAL_SHARE = 1e-13
 # A dual may be out by this much after a solver's own defaults, or where costs come from solves.
 DUAL_NOISE = 1e-6
-# A column that waits outside HiGHS comes in if each MW of it would save this much, in $/MWh.
-WORTH_BRINGING_IN = 1e-9
-# Below this, the loss on a line can cost less than ZERO_DUAL, so it must be checked for physics.
+# A deferred column is added to HiGHS if each MW of it would save more than this, in $/MWh.
+ENTERING_REDUCED_COST = 1e-9
+# Below this price, a line's loss can cost less than ZERO_DUAL, so it may not be physical. In $/MWh.
 CHEAP_PRICE = 1.0
-# Below this, a bus pays for energy to be burnt.
+# A price below this is negative, and rewards wasting energy in losses. In $/MWh.
 NEGATIVE_PRICE = -1e-6
-# A move that gains less for each MW is one that a solver would not take for a gain.
+# A move that saves less than this for each MW saves nothing that a solver would notice.
 NO_GAIN = 1e-10
-# Two duals this close are one, in $/MWh.
+# Two duals this close are equal, in $/MWh.
 SAME_DUAL = 1e-7
-# In evening out, a row holds its column if its dual is at least this share of the largest.
+# In evening out, a column is fixed if its row's dual x its size is this share of the largest.
 HOLDING_DUAL_SHARE = 1e-6
 # Two sums of MW this close tie in the tie rule.
 SAME_TOTAL = 1e-6
@@ -43,13 +43,14 @@ CBC_NOISE_MW = 1e-9
 
 # A period of a day's program costs what it would alone if the two are this close, in $/h.
 SAME_PERIOD_COST = 1e-4
-# A period's curve is made sure of this far each way from a value, so that ties show. In $/MWh.
+# A period's curve is sampled this far to each side of a storage value, to show ties. In $/MWh.
 NEAR_VALUE = 1e-3
 
-# In taking a price apart, in $/MWh: the parts must add up to it this nearly, a range this narrow
-# is unique, and a smaller part is left out unless it moves this many MW for each MW.
+# The parts of a price's breakdown must add up to the price within this, in $/MWh.
 SAME_PRICE = 1e-3
+# A price whose valid range is narrower than this is unique, in $/MWh.
 UNIQUE_PRICE = 1e-4
+# A breakdown shows a part that is worth this many $/MWh, or that moves this many MW for each MW.
 NOTABLE_PART = 1e-5
 NOTABLE_MOVE = 1e-6
 # Less non-physical loss than this gets no warning, in MW.
@@ -60,7 +61,7 @@ AUDIT_MW = 2e-4
 # A total cost may be out by AUDIT_MW x this share of itself, for the rounding in a large sum.
 AUDIT_COST_SHARE = 1e-10
 
-# From here a program is large: back-solves, and columns that wait outside, repay their cost.
+# A program with this many columns is large: back-solves and deferred columns repay their cost.
 LARGE_COLUMNS = 2000
 
 
@@ -70,5 +71,8 @@ def cost_tolerance(cost: float) -> float:
 
 
 def clearly_above(cost: float) -> float:
-    """A bound on a cost is looser than a solved cost, so a near tie must be solved to the end."""
+    """A cutoff for the solver, with enough margin that a near tie is solved to the end.
+
+    The bound by which a solver stops early is less exact than a solved cost.
+    """
     return cost + 0.01 + 1e-9 * abs(cost)

@@ -1,7 +1,7 @@
-"""The CBC program that comes with PuLP.
+"""Runs the CBC program that comes with PuLP, through MPS files in a temporary folder.
 
 PuLP's own driver rounds the model to 12 digits and the solution to 8, which loses cents beside a
-$100,000 penalty. This one writes every digit and reads CBC's binary solution.
+$100,000 penalty. This driver writes every digit and reads CBC's binary solution.
 """
 
 import math
@@ -39,7 +39,9 @@ _MIP_OPTIONS = ("-ratioGap", "0", "-allowableGap", "1e-7", "-increment", "1e-7")
 _MIP_FALLBACK = ("-preprocess", "off")
 _STOPS = {"PrimalInfeasible": Stop.INFEASIBLE, "DualInfeasible": Stop.UNBOUNDED}
 _STATUS = re.compile(r"^(\w[\w ]*) objective \S+ - \d+ iterations", re.MULTILINE)
+# A solution file has a header, the rows' values and duals, then the columns' values and duals.
 _HEADER = struct.Struct("iid")  # rows, columns, objective
+_VALUE_AND_DUAL_BYTES = 16
 _OTHER_SOLVER = "Try --solver highs"
 # A shell's "cannot execute" and "not found", SIGILL, and Windows' missing or foreign library.
 _DID_NOT_START = (126, 127, -4, 0xC0000135, 0xC000007B)
@@ -50,20 +52,8 @@ class _TimedOutError(SolveError):
     pass
 
 
-def _files_failed(error: OSError) -> str:
-    return f"CBC's temporary files failed: {error.strerror}. {_OTHER_SOLVER}"
-
-
-def _program() -> str:
-    """CBC runs in a folder of its own, so a relative path is made absolute first."""
-    if not (named := os.environ.get("NZDISPATCH_CBC")):
-        return str(getattr(pulp.PULP_CBC_CMD, "pulp_cbc_path", None) or "cbc")
-    path = Path(named)
-    return str(path.absolute()) if path.is_file() or path.name != named else named
-
-
 class Cbc:
-    """Each market starts afresh."""
+    """CBC as a `Solver`. It keeps no basis from one market to the next."""
 
     is_warm = False
 
@@ -82,7 +72,7 @@ class Cbc:
     def bookmark(self, solution: Solution) -> None:
         return None
 
-    def resume_from(self, bookmark: object) -> None:
+    def resume_from(self, saved_basis: object) -> None:
         pass
 
     def load(self, matrix: Matrix) -> "CbcLp":
@@ -96,14 +86,14 @@ class Cbc:
         options = (*_OPTIONS, *_MIP_OPTIONS, *nodes)
         for fallback in ((), _MIP_FALLBACK):
             try:
-                (self.folder / "mip.mps").write_text("\n".join(_mip_text(matrix, binaries)))
+                (self.folder / "mip.mps").write_text("\n".join(_mip_mps(matrix, binaries)))
                 commands = ["-import", "mip.mps", *options, *fallback, "-branchAndCut"]
-                left = max(deadline - time.monotonic(), 0.0)
-                output = self.run([*commands, "-saveSolution", "mip.bin"], left)
+                seconds_left = max(deadline - time.monotonic(), 0.0)
+                output = self.run([*commands, "-saveSolution", "mip.bin"], seconds_left)
                 if "Result - Optimal solution found" in output:
                     data = (self.folder / "mip.bin").read_bytes()
-                    first = _HEADER.size + 16 * matrix.rows
-                    return np.frombuffer(data, float, matrix.columns, first)
+                    offset = _HEADER.size + _VALUE_AND_DUAL_BYTES * matrix.rows
+                    return np.frombuffer(data, float, matrix.columns, offset)
                 if "Result - Stopped on node limit" in output:
                     return Stop.CUT_OFF
             except _TimedOutError:
@@ -118,9 +108,13 @@ class Cbc:
         self._folder.cleanup()
 
     def run(self, commands: list[str], seconds: float | None = None) -> str:
-        """Runs in the temporary folder, so that CBC sees no path that could hold a space."""
+        """Runs CBC and returns what it printed.
+
+        It runs in the temporary folder, so that it sees no path that could hold a space.
+        """
+        timeout = self._seconds if seconds is None else seconds
         try:
-            cbc = subprocess.Popen(
+            process = subprocess.Popen(
                 [self._program, *commands],
                 cwd=self.folder,
                 stdin=subprocess.DEVNULL,
@@ -130,93 +124,105 @@ class Cbc:
         except OSError as error:
             cause = f"CBC is missing or cannot run ({self._program}: {error.strerror})"
             raise SolverMissingError(f"{cause}. {_OTHER_SOLVER}") from None
-        with cbc:
+        with process:
             try:
-                output, _ = cbc.communicate(timeout=self._seconds if seconds is None else seconds)
+                output, _ = process.communicate(timeout=timeout)
             except subprocess.TimeoutExpired:
                 raise _TimedOutError(timed_out("CBC", self._seconds)) from None
             finally:
-                cbc.kill()  # after an interrupt, too
-                cbc.wait()
-        if cbc.returncode in _DID_NOT_START:
+                process.kill()  # after an interrupt, too
+                process.wait()
+        if process.returncode in _DID_NOT_START:
             raise SolverMissingError(f"CBC cannot run on this machine. {_OTHER_SOLVER}")
-        if cbc.returncode:
-            raise SolveError(f"CBC crashed, with exit status {cbc.returncode}. {_OTHER_SOLVER}")
+        if process.returncode:
+            raise SolveError(f"CBC crashed, with exit status {process.returncode}. {_OTHER_SOLVER}")
         return output.decode(errors="replace")
 
 
 class CbcLp:
+    """One matrix, which is written out with new bounds for each solve.
+
+    Each row is written as `terms - activity = 0`, so that rows take bounds just as columns do.
+    """
+
     def __init__(self, cbc: Cbc, matrix: Matrix) -> None:
         self._cbc, self._matrix = cbc, matrix
         self._columns, self._rows = matrix.columns, matrix.rows
-        self._coefficients = _coefficients(matrix)
-        self._basis: object = None
+        self._is_large = matrix.columns >= _WARM_FROM_COLUMNS
+        self._coefficients = _coefficients_text(matrix)
+        self._last_basis: object = None
 
     def solve(
-        self, limits: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
+        self, bounds: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
     ) -> Solution | Stop:
-        return self._solve_all([limits], start.basis if start else self._basis)[0]
+        return self._solve_batch([bounds], start.basis if start else self._last_basis)[0]
 
     def solve_steps(
-        self, limits: VariableBounds, pushes: Sequence[RhsPerturbation], start: Solution
+        self, bounds: VariableBounds, perturbations: Sequence[RhsPerturbation], start: Solution
     ) -> list[Solution | Stop]:
-        many = list(map(limits.perturbed, pushes))
+        batch = list(map(bounds.perturbed, perturbations))
         if self._is_large:  # CBC can crash on reading a second basis
-            return [self.solve(limits, start) for limits in many]
-        return self._solve_all(many, None)
+            return [self.solve(perturbed_bounds, start) for perturbed_bounds in batch]
+        return self._solve_batch(batch, None)
 
-    def moved_by(self, solution: Solution, free: Flags) -> None:
+    def moving_variables(self, solution: Solution, is_free: Flags) -> None:
         return None
 
-    def _solve_all(self, many: Sequence[VariableBounds], basis: object) -> list[Solution | Stop]:
-        """Starting CBC takes longer than a small solve, so one run does them all."""
+    def _solve_batch(self, batch: Sequence[VariableBounds], basis: object) -> list[Solution | Stop]:
+        """Solves under each set of bounds in one run: CBC takes longer to start than a small LP."""
         method = _DUAL_SIMPLEX if self._is_large else _PRIMAL_SIMPLEX
         try:
-            outcomes = self._run(many, basis, _OPTIONS, method)
+            outcomes = self._run(batch, basis, _OPTIONS, method)
         except (SolverMissingError, _TimedOutError):
             raise
         except SolveError as error:
             reason = str(error).removesuffix(f". {_OTHER_SOLVER}")
-            return [self._last_resort(limits, reason) for limits in many]
-        return list(map(self._confirmed, outcomes, many))
+            return [self._last_resort(bounds, reason) for bounds in batch]
+        return list(map(self._confirmed, outcomes, batch))
 
-    def _confirmed(self, outcome: Solution | Stop, limits: VariableBounds) -> Solution | Stop:
-        """CBC gives no proof. A small LP had no warm start, so it is believed where it can be."""
+    def _confirmed(self, outcome: Solution | Stop, bounds: VariableBounds) -> Solution | Stop:
+        """Checks a claim of no optimum by the last resort, because CBC gives no ray to prove it.
+
+        A small LP had no warm start, so it is believed, unless it is called infeasible though zero
+        is within all its bounds.
+        """
         if isinstance(outcome, Solution):
             return outcome
-        allows_zero = ((limits.lower <= 0) & (limits.upper >= 0)).all()
+        allows_zero = ((bounds.lower <= 0) & (bounds.upper >= 0)).all()
         if self._is_large or (outcome is Stop.INFEASIBLE and allows_zero):
             reason = f"the first try ended '{outcome.name.lower()}', with no proof"
-            return self._last_resort(limits, reason)
+            return self._last_resort(bounds, reason)
         return outcome
 
-    def _last_resort(self, limits: VariableBounds, reason: str) -> Solution | Stop:
+    def _last_resort(self, bounds: VariableBounds, reason: str) -> Solution | Stop:
+        """Solves from no basis, with CBC's default options."""
         log_last_resort("CBC", self._matrix, reason)
-        return self._run([limits], None, (), _DEFAULT_METHOD)[0]
+        return self._run([bounds], None, (), _DEFAULT_METHOD)[0]
 
     def _run(
         self,
-        many: Sequence[VariableBounds],
+        batch: Sequence[VariableBounds],
         basis: object,
         options: Sequence[str],
         method: Sequence[str],
     ) -> list[Solution | Stop]:
         try:
-            output = self._cbc.run([*options, *self._commands(many, basis, method)])
-            if len(statuses := _STATUS.findall(output)) != len(many):
+            output = self._cbc.run([*options, *self._commands(batch, basis, method)])
+            if len(statuses := _STATUS.findall(output)) != len(batch):
                 raise SolveError(f"CBC stopped without an answer. {_OTHER_SOLVER}")
-            return list(map(self._outcome, range(len(many)), statuses, many))
+            return list(map(self._read_outcome, range(len(batch)), statuses, batch))
         except OSError as error:
             raise SolveError(_files_failed(error)) from None
 
     def _commands(
-        self, many: Sequence[VariableBounds], basis: object, method: Sequence[str]
+        self, batch: Sequence[VariableBounds], basis: object, method: Sequence[str]
     ) -> Iterator[str]:
+        """Writes each LP's input files, and yields the arguments that make CBC solve it."""
         folder = self._cbc.folder
         if isinstance(basis, bytes):
             (folder / "start.bas").write_bytes(basis)
-        for number, limits in enumerate(many):
-            (folder / f"{number}.mps").write_text("\n".join(self._mps(limits)))
+        for number, bounds in enumerate(batch):
+            (folder / f"{number}.mps").write_text("\n".join(self._mps(bounds)))
             (folder / f"{number}.bin").unlink(missing_ok=True)
             yield from ("-import", f"{number}.mps")
             yield from ("-basisIn", "start.bas") if isinstance(basis, bytes) else ()
@@ -224,76 +230,90 @@ class CbcLp:
             yield from ("-saveSolution", f"{number}.bin")
             yield from ("-basisOut", f"{number}.bas") if self._is_large else ()
 
-    @property
-    def _is_large(self) -> bool:
-        return self._columns >= _WARM_FROM_COLUMNS
-
-    def _mps(self, limits: VariableBounds) -> Iterator[str]:
-        """Each row is `terms - activity = 0`, so rows take their bounds just as columns do."""
+    def _mps(self, bounds: VariableBounds) -> Iterator[str]:
         yield "NAME market FREE\nROWS\n N cost"
         yield self._coefficients
         yield "RHS"
-        yield from _bounds(limits)
+        yield from _bounds_section(bounds)
 
-    def _outcome(self, number: int, status: str, limits: VariableBounds) -> Solution | Stop:
+    def _read_outcome(self, number: int, status: str, bounds: VariableBounds) -> Solution | Stop:
         if status in _STOPS:
             return _STOPS[status]
         if status != "Optimal":
             raise SolveError(f"CBC stopped before the optimum ({status}). {_OTHER_SOLVER}")
         data = (self._cbc.folder / f"{number}.bin").read_bytes()
-        count, skipped = self._columns + self._rows, _HEADER.size + 16 * self._rows
-        if len(data) != skipped + 16 * count:
+        variable_count = self._columns + self._rows  # to CBC, each is a column
+        offset = _HEADER.size + _VALUE_AND_DUAL_BYTES * self._rows
+        if len(data) != offset + _VALUE_AND_DUAL_BYTES * variable_count:
             raise SolveError(f"CBC's solution is cut short. Is the disk full? {_OTHER_SOLVER}")
-        numbers = np.frombuffer(data, float, offset=skipped)
+        numbers = np.frombuffer(data, float, offset=offset)
+        values, duals = numbers[:variable_count], numbers[variable_count:]
         if self._is_large:
-            self._basis = (self._cbc.folder / f"{number}.bas").read_bytes()
-        # CBC's own figure counts noise of 1e-12 MW at a penalty's price, which would hide a tie.
-        mw = numbers[: self._columns]
-        counts = (limits.lower[: self._columns] != 0) | (np.abs(mw) > CBC_NOISE_MW)
-        cost = math.fsum((self._matrix.cost * mw)[counts].tolist())
-        return Solution(cost, numbers[:count], numbers[count:], self._basis)
+            self._last_basis = (self._cbc.folder / f"{number}.bas").read_bytes()
+        # CBC's objective counts noise of 1e-12 MW at a penalty's price, which would hide a tie.
+        mw = values[: self._columns]
+        is_counted = (bounds.lower[: self._columns] != 0) | (np.abs(mw) > CBC_NOISE_MW)
+        cost = math.fsum((self._matrix.cost * mw)[is_counted].tolist())
+        return Solution(cost, values, duals, self._last_basis)
 
 
-def _columns(matrix: Matrix) -> list[list[str]]:
-    columns = [[f" x{index} cost {price!r}"] for index, price in enumerate(matrix.cost.tolist())]
-    for row, index, weight in zip(*(own.tolist() for own in matrix.cells.merged()), strict=True):
-        columns[index].append(f" x{index} r{row} {weight!r}")
-    return columns
+def _program() -> str:
+    """The CBC executable. It runs in another folder, so a relative path is made absolute."""
+    if not (setting := os.environ.get("NZDISPATCH_CBC")):
+        return str(getattr(pulp.PULP_CBC_CMD, "pulp_cbc_path", None) or "cbc")
+    path = Path(setting)
+    return str(path.absolute()) if path.is_file() or path.name != setting else setting
 
 
-def _coefficients(matrix: Matrix) -> str:
-    columns = _columns(matrix)
-    first = len(columns)
-    columns += [[f" x{first + number} r{number} -1"] for number in range(matrix.rows)]
-    rows = (f" E r{number}" for number in range(matrix.rows))
+def _files_failed(error: OSError) -> str:
+    return f"CBC's temporary files failed: {error.strerror}. {_OTHER_SOLVER}"
+
+
+def _lines_by_column(matrix: Matrix) -> list[list[str]]:
+    """Each column's lines of the COLUMNS section: its cost, then its coefficients."""
+    lines = [[f" x{column} cost {price!r}"] for column, price in enumerate(matrix.cost.tolist())]
+    rows, columns, weights = (array.tolist() for array in matrix.cells.merged())
+    for row, column, weight in zip(rows, columns, weights, strict=True):
+        lines[column].append(f" x{column} r{row} {weight!r}")
+    return lines
+
+
+def _coefficients_text(matrix: Matrix) -> str:
+    """An LP's rows and its COLUMNS section, with one more column for each row's activity."""
+    columns = _lines_by_column(matrix)
+    first_activity = len(columns)
+    columns += [[f" x{first_activity + row} r{row} -1"] for row in range(matrix.rows)]
+    rows = (f" E r{row}" for row in range(matrix.rows))
     return "\n".join([*rows, "COLUMNS", *(line for column in columns for line in column)])
 
 
-def _bounds(limits: VariableBounds) -> Iterator[str]:
+def _bounds_section(bounds: VariableBounds) -> Iterator[str]:
     yield "BOUNDS"
-    for index, (low, high) in enumerate(np.transpose(limits).tolist()):
+    for column, (low, high) in enumerate(np.transpose(bounds).tolist()):
         if low == high:
-            yield f" FX b x{index} {low!r}"
+            yield f" FX b x{column} {low!r}"
             continue
         if low:
-            yield f" MI b x{index} 0" if low == -math.inf else f" LO b x{index} {low!r}"
-        yield f" PL b x{index} 0" if high == math.inf else f" UP b x{index} {high!r}"
+            yield f" MI b x{column} 0" if low == -math.inf else f" LO b x{column} {low!r}"
+        yield f" PL b x{column} 0" if high == math.inf else f" UP b x{column} {high!r}"
     yield "ENDATA\n"
 
 
-def _mip_text(matrix: Matrix, binaries: range) -> Iterator[str]:
-    """With plain rows, in which CBC's cuts can see a knapsack."""
-    count = matrix.columns
-    limits = np.transpose(matrix.limits)[count:].tolist()
+def _mip_mps(matrix: Matrix, binaries: range) -> Iterator[str]:
+    """A MIP's file. Its rows have no activity columns, so that CBC's cuts can see a knapsack."""
+    (lower, upper), columns = matrix.limits, matrix.columns
+    row_bounds = np.transpose([lower, upper])[columns:].tolist()
     yield "NAME market FREE\nROWS\n N cost"
-    for number, (low, high) in enumerate(limits):
-        yield f" {'E' if low == high else 'L' if low == -math.inf else 'G'} r{number}"
+    for row, (low, high) in enumerate(row_bounds):
+        sense = "E" if low == high else "L" if low == -math.inf else "G"
+        yield f" {sense} r{row}"
     yield "COLUMNS"
-    for index, lines in enumerate(_columns(matrix)):
-        if index == binaries.start:
+    for column, lines in enumerate(_lines_by_column(matrix)):
+        if column == binaries.start:
             yield " m 'MARKER' 'INTORG'"
         yield from lines
     yield " m 'MARKER' 'INTEND'\nRHS"
-    for number, (low, high) in enumerate(limits):
-        yield f" rhs r{number} {max(min(high if low == -math.inf else low, 1e30), -1e30)!r}"
-    yield from _bounds(VariableBounds(*(own[:count] for own in matrix.limits)))
+    for row, (low, high) in enumerate(row_bounds):
+        rhs = high if low == -math.inf else low
+        yield f" rhs r{row} {max(min(rhs, 1e30), -1e30)!r}"
+    yield from _bounds_section(VariableBounds(lower[:columns], upper[:columns]))

@@ -1,7 +1,8 @@
-"""One LP that stays in HiGHS, and is patched to become each next program.
+"""One LP that stays in HiGHS and is patched to each next matrix, and back-solves with its basis.
 
-A column or row is known by its key. What a program lacks stays: a column with bounds of zero, and a
-row with none. Over half of a real case's columns are far from use, and wait outside till needed.
+A column or row is known by its key. One that the next matrix lacks stays in HiGHS as a leftover: a
+column fixed at zero, or a row with no bounds. Over half of a real case's columns are unlikely to be
+used, so they are deferred: left out of HiGHS until they are needed.
 """
 
 import math
@@ -19,220 +20,249 @@ from nzdispatch.solve.tolerances import AT_BOUND, NOISE, STEP_AT_BOUND, ZERO_DUA
 from nzdispatch.steps import LOG
 
 _MOST_COLUMNS_PATCHED = 400  # HiGHS changes coefficients one at a time
-_MOST_HELD = 1.5  # times the columns that a program needs
+_MOST_COLUMNS_PER_NEEDED = 1.5  # with more in HiGHS for each that a matrix needs, it is rebuilt
+_MOST_PIVOTS_TRIED = 3  # for a bound on the cost
 _BASIS = highspy.HighsBasisStatus
-_FREE = np.array([[-math.inf], [math.inf]])
-
-_MOST_PIVOTS_TRIED = 3
+_NO_BOUNDS = np.array([[-math.inf], [math.inf]])
 
 
-class KnownBasis(NamedTuple):
-    """By keys, so that a like program can start from it."""
+class KeyedBasis(NamedTuple):
+    """A basis by the keys of its variables, so that a similar matrix can start from it."""
 
-    basic: Ints
-    rows: Ints
+    basic_keys: Ints
+    row_keys: Ints  # of every row, basic or not
 
 
 class LiveLp:
-    """A slot is a place in HiGHS: its columns, then its rows. Private arrays are by slot.
+    """The LP that HiGHS holds, and how it maps to the current matrix.
 
-    `slots` has that of each of the matrix's columns and rows, or NO_ROW for a column that waits.
+    A slot is a variable's index in HiGHS: its columns, then its rows. Private arrays are by slot.
+    `slots` has the slot of each of the matrix's variables, or NO_ROW for a deferred column. NO_ROW
+    is -1, so an array that `slots` indexes is often given a spare last entry.
     """
 
-    def __init__(self, matrix: Matrix, highs: Any, inside: Flags, start: KnownBasis | None) -> None:
-        """Gives `highs` the matrix anew, with the columns that are `inside`."""
-        (kept,) = np.concatenate([inside, np.ones(matrix.rows, bool)]).nonzero()
-        self.matrix, self.highs, self.columns = matrix, highs, len(kept) - matrix.rows
-        self.slots = np.full(matrix.columns + matrix.rows, NO_ROW)
-        self.slots[kept] = np.arange(len(kept))
-        self._keys = matrix.hints.keys[kept] if matrix.hints else kept
-        self._cost, self._limits = matrix.cost[inside], np.array(matrix.limits).take(kept, axis=1)
-        self._is_used = np.zeros(self.columns, bool)
-        self._checksums: Floats = None  # of each column's coefficients, once it is first patched
+    def __init__(
+        self, matrix: Matrix, highs: Any, is_included: Flags, start: KeyedBasis | None
+    ) -> None:
+        """Passes the matrix to `highs` anew. Columns that are not included are deferred."""
+        (variables,) = np.concatenate([is_included, np.ones(matrix.rows, bool)]).nonzero()
+        self.matrix, self.highs = matrix, highs
+        self.columns = len(variables) - matrix.rows  # in HiGHS
+        self.slots: Ints = np.full(matrix.columns + matrix.rows, NO_ROW)
+        self.slots[variables] = np.arange(len(variables))
+        self._keys = matrix.hints.keys[variables] if matrix.hints else variables
+        self._cost = matrix.cost[is_included]
+        self._bounds = np.array(matrix.limits).take(variables, axis=1)  # lower, then upper
+        self._is_used = np.zeros(self.columns, bool)  # nonzero in some solution so far
+        self._checksums: Floats | None = None  # of each column, from the first patch; or NaN
         # Once HiGHS has scaled an LP it must go on doing so, or it gives answers that are scaled.
         self.is_scaled = False
-        pass_model(highs, Matrix(self._cost, VariableBounds(*self._limits), self._in_slots(inside)))
+        cells = self._cells_in_highs(is_included)
+        pass_model(highs, Matrix(self._cost, VariableBounds(*self._bounds), cells))
         if start is not None:
             self._start_from(start)
 
-    def patched_to(self, matrix: Matrix, may_wait: bool) -> "LiveLp":
-        """Itself, now holding `matrix`; or a new one, where that is quicker than patching."""
-        slots, split = self._slots_of(matrix), matrix.columns
-        (new_rows,) = (slots[split:] == NO_ROW).nonzero()
+    def patched_to(self, matrix: Matrix, may_defer: bool) -> "LiveLp":
+        """This LP, patched to hold `matrix`; or a new one, where that is quicker than patching."""
+        slots = self._slots_of(matrix)
+        column_slots, row_slots = slots[: matrix.columns], slots[matrix.columns :]
+        (new_rows,) = (row_slots == NO_ROW).nonzero()
         if 2 * len(new_rows) >= matrix.rows:
-            return rebuilt(matrix, self.highs, "most of its rows are new")
-        is_inside, checksums = slots[:split] != NO_ROW, _checksums(matrix)
-        is_used = is_inside & self._is_used[slots[:split]]
-        needed = _needed(matrix, is_used) if may_wait else np.ones(split, bool)
-        if self.columns > _MOST_HELD * np.count_nonzero(needed):
-            return self.rebuilt(matrix, needed, "most of its columns went unused")
+            return new_live_lp(matrix, self.highs, "most of its rows are new")
+        is_in_highs = column_slots != NO_ROW
+        is_used = is_in_highs & self._is_used[column_slots]
+        is_needed = _needed_columns(matrix, is_used) if may_defer else np.ones(matrix.columns, bool)
+        if self.columns > _MOST_COLUMNS_PER_NEEDED * np.count_nonzero(is_needed):
+            return self.rebuilt(matrix, is_needed, "most of its columns went unused")
         if self._checksums is None:
-            self._checksums = _checksums(self.matrix)[~self.is_outside]
-        differs = is_inside & (self._checksums[slots[:split]] != checksums)
-        if (count := np.count_nonzero(differs)) > _MOST_COLUMNS_PATCHED:
-            return self.rebuilt(matrix, needed, f"the coefficients of {count:,} columns changed")
+            self._checksums = _checksums(self.matrix)[~self.is_deferred]
+        checksums = _checksums(matrix)
+        is_changed = is_in_highs & (self._checksums[column_slots] != checksums)
+        if (count := np.count_nonzero(is_changed)) > _MOST_COLUMNS_PATCHED:
+            return self.rebuilt(matrix, is_needed, f"the coefficients of {count:,} columns changed")
         self.matrix, self.slots = matrix, slots
-        self._add_rows(split + new_rows)
-        self._change_coefficients(differs, checksums)
+        self._add_rows(matrix.columns + new_rows)
+        self._change_coefficients(is_changed, checksums)
         self._change_costs()
-        self.bring_in(needed, checksums)
+        self.add_columns(is_needed, checksums)
         return self
 
-    def rebuilt(self, matrix: Matrix, inside: Flags, reason: str) -> "LiveLp":
-        """From the basis that HiGHS holds."""
-        live = rebuilt(matrix, self.highs, reason, inside, self.known_basis())
-        used = self._keys[: self.columns][self._is_used]
-        live._is_used = _places_in(used, live._keys[: live.columns]) != NO_ROW
+    def rebuilt(self, matrix: Matrix, is_included: Flags, reason: str) -> "LiveLp":
+        """A new LP, which starts from this one's basis and knows which columns have been used."""
+        live = new_live_lp(matrix, self.highs, reason, is_included, self.keyed_basis())
+        used_keys = self._keys[: self.columns][self._is_used]
+        live._is_used = _positions_in(used_keys, live._keys[: live.columns]) != NO_ROW
         return live
 
     @property
-    def is_outside(self) -> Flags:
-        return self.slots[: self.matrix.columns] == NO_ROW
+    def is_deferred(self) -> Flags:
+        """By column of the matrix: whether it is left out of HiGHS."""
+        is_deferred: Flags = self.slots[: self.matrix.columns] == NO_ROW
+        return is_deferred
 
     @property
     def rows(self) -> int:
+        """How many HiGHS holds, leftovers included."""
         return len(self._keys) - self.columns
 
     @property
     def row_numbers(self) -> Ints:
-        """HiGHS's own, for each of the matrix's rows."""
+        """HiGHS's number for each of the matrix's rows."""
         return self.slots[self.matrix.columns :] - self.columns
 
-    def bring_in(self, wanted: Flags, checksums: Floats = None) -> None:
-        """Adds those that are outside. They have bounds of zero until `set_limits`."""
-        if not len(columns := (wanted := wanted & self.is_outside).nonzero()[0]):
+    def add_columns(self, is_wanted: Flags, checksums: Floats | None = None) -> None:
+        """Adds the wanted columns that are deferred. They are fixed at zero until `set_bounds`."""
+        is_added = is_wanted & self.is_deferred
+        (columns,) = is_added.nonzero()
+        if not (count := len(columns)):
             return
-        first, count, cost = self.columns, len(columns), self.matrix.cost[columns]
+        first = self.columns
         self.columns += count
         self.slots[self.matrix.columns :] += count
-        self.slots[columns] = slots = first + np.arange(count)
-        (row, column, weight), none = self._in_slots(wanted).merged(), np.zeros(count)
-        starts = column.searchsorted(slots).astype(np.int32)
-        self.highs.addCols(count, cost, none, none, len(row), starts, row.astype(np.int32), weight)
+        self.slots[columns] = new_slots = first + np.arange(count)
+        cells = self._cells_in_highs(is_added).merged()
+        starts = cells.column.searchsorted(new_slots).astype(np.int32)
+        rows = cells.row.astype(np.int32)
+        cost, zeros = self.matrix.cost[columns], np.zeros(count)
+        self.highs.addCols(count, cost, zeros, zeros, len(rows), starts, rows, cells.weight)
         self._keys = np.insert(self._keys, first, _keys_of(self.matrix)[columns])
-        self._limits = np.hstack([self._limits[:, :first], [none, none], self._limits[:, first:]])
-        self._cost, self._is_used = np.append(self._cost, cost), np.append(self._is_used, none > 0)
+        self._bounds = np.hstack([self._bounds[:, :first], [zeros, zeros], self._bounds[:, first:]])
+        self._cost = np.append(self._cost, cost)
+        self._is_used = np.append(self._is_used, np.zeros(count, bool))
         if self._checksums is not None:
-            known = none * math.nan if checksums is None else checksums[columns]
-            self._checksums = np.append(self._checksums, known)
+            new_checksums = np.full(count, math.nan) if checksums is None else checksums[columns]
+            self._checksums = np.append(self._checksums, new_checksums)
 
-    def set_limits(self, limits: VariableBounds) -> None:
-        split, wanted = self.columns, np.zeros((2, len(self._keys) + 1))  # NO_ROW writes the last
-        wanted[:, split:] = _FREE
-        wanted[0][self.slots], wanted[1][self.slots] = limits
-        (lower, upper), held, self._limits = wanted[:, :-1], self._limits, wanted[:, :-1]
-        (slots,) = ((lower != held[0]) | (upper != held[1])).nonzero()
-        if count := slots.searchsorted(split):
-            own = slots[:count]
-            self.highs.changeColsBounds(count, own.astype(np.int32), lower[own], upper[own])
-        if len(own := slots[count:]):
-            rows = (own - split).astype(np.int32)
-            self.highs.changeRowsBounds(len(own), rows, lower[own], upper[own])
+    def set_bounds(self, bounds: VariableBounds) -> None:
+        """Passes HiGHS the bounds that have changed. Leftover columns get zero, and rows none."""
+        by_slot = np.zeros((2, len(self._keys) + 1))
+        by_slot[:, self.columns :] = _NO_BOUNDS
+        by_slot[0][self.slots], by_slot[1][self.slots] = bounds
+        old_lower, old_upper = self._bounds
+        lower, upper = self._bounds = by_slot[:, :-1]
+        (changed_slots,) = ((lower != old_lower) | (upper != old_upper)).nonzero()
+        column_count = changed_slots.searchsorted(self.columns)
+        if len(slots := changed_slots[:column_count]):
+            columns = slots.astype(np.int32)
+            self.highs.changeColsBounds(len(columns), columns, lower[slots], upper[slots])
+        if len(slots := changed_slots[column_count:]):
+            rows = (slots - self.columns).astype(np.int32)
+            self.highs.changeRowsBounds(len(rows), rows, lower[slots], upper[slots])
 
-    def values(self, found: Any) -> Floats:
-        """Of the matrix's columns and rows, from a solution of HiGHS's."""
-        by_slot = _as_array([*found.col_value, *found.row_value, 0.0])
+    def values(self, highs_solution: Any) -> Floats:
+        """The values of the matrix's variables. Also records which columns are used."""
+        by_slot = _as_array([*highs_solution.col_value, *highs_solution.row_value, 0.0])
         self._is_used |= by_slot[: self.columns] != 0
         return by_slot[self.slots]
 
-    def duals(self, found: Any) -> Floats:
-        """As `values`. The dual of a column that waits follows from those of its rows."""
-        by_slot = _as_array(found.col_dual + found.row_dual)
-        duals, split = by_slot[self.slots], self.matrix.columns
-        if (is_outside := self.is_outside).any():
-            implied = self.matrix.cost - self.matrix.by_column(duals[split:])
-            np.copyto(duals[:split], implied, where=is_outside)
+    def duals(self, highs_solution: Any) -> Floats:
+        """The duals of the matrix's variables. A deferred column's follows from its rows' duals."""
+        by_slot = _as_array(highs_solution.col_dual + highs_solution.row_dual)
+        duals, columns = by_slot[self.slots], self.matrix.columns
+        if (is_deferred := self.is_deferred).any():
+            reduced_costs = self.matrix.cost - self.matrix.by_column(duals[columns:])
+            np.copyto(duals[:columns], reduced_costs, where=is_deferred)
         return duals
 
     def basic_slots(self) -> Ints | None:
-        """In the order of a back-solve's answer."""
+        """The basic variables, in the order of a back-solve's answer. None if there is no basis."""
         if not self.highs.getNumNz():  # HiGHS solves that with no simplex, and crashes if asked
             return None
-        status, basic = self.highs.getBasicVariables()
+        status, basic = self.highs.getBasicVariables()  # row r is given as -1 - r
         if status != highspy.HighsStatus.kOk or not len(basic):
             return None
-        return np.where(basic >= 0, basic, self.columns - 1 - basic)
+        slots: Ints = np.where(basic >= 0, basic, self.columns - 1 - basic)
+        return slots
 
-    def places(self) -> Ints:
-        """By slot, the place in the matrix of each column and row; NO_ROW for one that it lacks."""
-        places = np.full(len(self._keys) + 1, NO_ROW)
-        places[self.slots] = np.arange(len(self.slots))
-        return places[:-1]
+    def variables_by_slot(self) -> Ints:
+        """The inverse of `slots`: each slot's variable in the matrix, or NO_ROW for a leftover."""
+        variables = np.full(len(self._keys) + 1, NO_ROW)
+        variables[self.slots] = np.arange(len(self.slots))
+        return variables[:-1]
 
-    def known_basis(self) -> KnownBasis | None:
-        if not self.highs.getBasis().valid or (basic := self.basic_slots()) is None:
+    def keyed_basis(self) -> KeyedBasis | None:
+        if not self.highs.getBasis().valid or (basic_slots := self.basic_slots()) is None:
             return None
-        return KnownBasis(self._keys[basic], self._keys[self.columns :])
+        return KeyedBasis(self._keys[basic_slots], self._keys[self.columns :])
 
-    def resume_from(self, known: KnownBasis) -> None:
-        self.bring_in(np.isin(_keys_of(self.matrix)[: self.matrix.columns], known.basic))
-        self._start_from(known)
+    def resume_from(self, start: KeyedBasis) -> None:
+        """Starts from this basis, after adding any deferred columns that are basic in it."""
+        self.add_columns(np.isin(_keys_of(self.matrix)[: self.matrix.columns], start.basic_keys))
+        self._start_from(start)
 
-    def _start_from(self, known: KnownBasis) -> None:
-        """What was basic in a like program starts basic, and so do new rows."""
-        is_basic = _places_in(known.basic, self._keys) != NO_ROW
-        is_basic[self.columns :] |= _places_in(known.rows, self._keys[self.columns :]) == NO_ROW
+    def _start_from(self, start: KeyedBasis) -> None:
+        """Variables that are basic in `start` begin basic, and so do the rows that it lacks."""
+        is_basic = _positions_in(start.basic_keys, self._keys) != NO_ROW
+        is_new_row = _positions_in(start.row_keys, self._keys[self.columns :]) == NO_ROW
+        is_basic[self.columns :] |= is_new_row
         statuses = np.full(len(is_basic), _BASIS.kNonbasic, object)
-        # The tie rule's programs are in changes, so they are feasible with everything at zero.
-        statuses[(self._limits[0] < 0) & (self._limits[1] == 0)] = _BASIS.kUpper
+        # The tie rule's variables are changes, so its LPs are feasible with everything at zero.
+        statuses[(self._bounds[0] < 0) & (self._bounds[1] == 0)] = _BASIS.kUpper
         statuses[is_basic] = _BASIS.kBasic
-        basis = self._basis_of(statuses.tolist())
+        basis = self._highs_basis(statuses.tolist())
         basis.alien = int(is_basic.sum()) != self.rows  # HiGHS then repairs it
         self.highs.setBasis(basis)
 
-    def basis_like(self, whole: "LiveLp") -> Any:
-        """The basis of another HiGHS, which holds just the matrix. Every column comes in for it."""
-        self.bring_in(self.is_outside)
-        given = whole.highs.getBasis()
+    def basis_copied_from(self, whole_lp: "LiveLp") -> Any:
+        """The basis of an LP that holds exactly the matrix, in our slots. Adds every column."""
+        self.add_columns(self.is_deferred)
+        basis = whole_lp.highs.getBasis()
         statuses = np.array([_BASIS.kLower] * self.columns + [_BASIS.kBasic] * self.rows, object)
-        statuses[self.slots] = given.col_status + given.row_status
-        return self._basis_of(statuses.tolist())
+        statuses[self.slots] = basis.col_status + basis.row_status
+        return self._highs_basis(statuses.tolist())
 
-    def _basis_of(self, statuses: list[Any]) -> Any:
+    def _highs_basis(self, statuses: list[Any]) -> Any:
         basis = highspy.HighsBasis()
         basis.col_status, basis.row_status = statuses[: self.columns], statuses[self.columns :]
         basis.alien = False
         return basis
 
     def _slots_of(self, matrix: Matrix) -> Ints:
-        """The grid's columns come first, and are nearly always those of the last matrix."""
-        keys, last = _keys_of(matrix), _keys_of(self.matrix)
-        shorter = min(len(keys), len(last))
-        differs = keys[:shorter] != last[:shorter]
-        if (same := differs.argmax() if differs.any() else shorter) == len(keys):
-            return self.slots[:same].copy()
-        slots = np.concatenate([self.slots[:same], np.zeros(len(keys) - same, int)])
-        (others,) = (~flagged(self.slots[:same], len(self._keys) + 1)[:-1]).nonzero()
-        slots[same:] = np.append(others, NO_ROW)[_places_in(self._keys[others], keys[same:])]
-        return slots
+        """The slot of each variable of another matrix, or NO_ROW if HiGHS does not hold it."""
+        # The grid's columns come first and seldom change, so the shared prefix needs no search.
+        keys, old_keys = _keys_of(matrix), _keys_of(self.matrix)
+        shorter = min(len(keys), len(old_keys))
+        differs = keys[:shorter] != old_keys[:shorter]
+        prefix = differs.argmax() if differs.any() else shorter
+        if prefix == len(keys):
+            return self.slots[:prefix].copy()
+        (other_slots,) = (~flagged(self.slots[:prefix], len(self._keys) + 1)[:-1]).nonzero()
+        positions = _positions_in(self._keys[other_slots], keys[prefix:])
+        return np.concatenate([self.slots[:prefix], np.append(other_slots, NO_ROW)[positions]])
 
-    def _in_slots(self, columns: Flags) -> Cells:
+    def _cells_in_highs(self, columns: Flags) -> Cells:
+        """The coefficients of these columns of the matrix, by HiGHS's row and column numbers."""
         row, column, weight = self.matrix.cells.where(columns[self.matrix.cells.column])
         return Cells(self.row_numbers[row], self.slots[column], weight)
 
-    def _add_rows(self, places: Ints) -> None:
-        if count := len(places):
-            free, empty = _FREE.repeat(count, axis=1), np.zeros(count, np.int32)
-            self.highs.addRows(count, *free, 0, empty, empty[:0], np.zeros(0))
-            self.slots[places] = len(self._keys) + np.arange(count)
-            self._keys = np.append(self._keys, _keys_of(self.matrix)[places])
-            self._limits = np.hstack([self._limits, free])
+    def _add_rows(self, variables: Ints) -> None:
+        """Adds these rows of the matrix, with no coefficients or bounds yet."""
+        if count := len(variables):
+            bounds, starts = _NO_BOUNDS.repeat(count, axis=1), np.zeros(count, np.int32)
+            self.highs.addRows(count, *bounds, 0, starts, starts[:0], np.zeros(0))
+            self.slots[variables] = len(self._keys) + np.arange(count)
+            self._keys = np.append(self._keys, _keys_of(self.matrix)[variables])
+            self._bounds = np.hstack([self._bounds, bounds])
 
-    def _change_coefficients(self, differs: Flags, checksums: Floats) -> None:
-        """One in a row that the matrix lacks does no harm. It stays, and is looked at again."""
-        if not differs.any():
+    def _change_coefficients(self, is_changed: Flags, checksums: Floats) -> None:
+        """Gives the changed columns the matrix's coefficients."""
+        if not is_changed.any():
             return
-        slots = self.slots[differs.nonzero()]
-        self._checksums[slots] = checksums[differs]
+        assert self._checksums is not None
+        slots = self.slots[is_changed.nonzero()]
+        self._checksums[slots] = checksums[is_changed]
         _, starts, rows, weights = self.highs.getColsEntries(len(slots), np.sort(slots))
         counts = np.diff(starts, append=len(rows))
-        held = Cells(rows.astype(int), np.sort(slots).repeat(counts), weights)
-        is_left = ~flagged(self.row_numbers, self.rows)[held.row]
-        self._checksums[held.column[is_left]] = math.nan
-        wanted = self._in_slots(differs).merged()
-        changes = wanted.followed_by(held._replace(weight=-weights).where(~is_left)).merged()
-        new = np.append(wanted.weight, 0.0)[_places_in(wanted.places, changes.places)]
-        for cell in zip(changes.row.tolist(), changes.column.tolist(), new.tolist(), strict=True):
+        old_cells = Cells(rows.astype(int), np.sort(slots).repeat(counts), weights)
+        # A coefficient in a leftover row does no harm. It stays, and the next patch looks again.
+        is_leftover = ~flagged(self.row_numbers, self.rows)[old_cells.row]
+        self._checksums[old_cells.column[is_leftover]] = math.nan
+        new_cells = self._cells_in_highs(is_changed).merged()
+        minus_old_cells = old_cells._replace(weight=-weights).where(~is_leftover)
+        changes = new_cells.followed_by(minus_old_cells).merged()  # equal coefficients cancel
+        positions = _positions_in(new_cells.places, changes.places)
+        new_weights = np.append(new_cells.weight, 0.0)[positions].tolist()
+        for cell in zip(changes.row.tolist(), changes.column.tolist(), new_weights, strict=True):
             self.highs.changeCoeff(*cell)
 
     def _change_costs(self) -> None:
@@ -243,21 +273,135 @@ class LiveLp:
         self._cost = cost[:-1]
 
 
-def rebuilt(
-    matrix: Matrix, highs: Any, reason: str, inside: Flags = None, start: KnownBasis | None = None
+class FactoredBasis:
+    """What an optimal basis can answer by back-solves. Valid while HiGHS holds that basis.
+
+    On a real case a solve takes 2 ms before its first pivot, and a back-solve a twentieth of that.
+    In HiGHS's basis, a row's variable is minus its activity.
+    """
+
+    def __init__(self, live: LiveLp, basic_slots: Ints) -> None:
+        self._live, self._matrix, self._row_numbers = live, live.matrix, live.row_numbers
+        variables = live.variables_by_slot()[basic_slots]
+        is_leftover = variables == NO_ROW
+        (self._positions,) = (~is_leftover).nonzero()  # of `_basic`, in a back-solve's answer
+        self._basic = variables[self._positions]
+        self._is_basic = flagged(self._basic, len(live.slots))
+        self._signs = np.where(self._basic < live.matrix.columns, 1.0, -1.0)
+        self._is_leftover_column = is_leftover & (basic_slots < live.columns)  # must stay at zero
+        # A leftover row that is nonbasic holds the solution, as if it were a bound of the matrix.
+        basic_leftover_rows = np.count_nonzero(is_leftover & (basic_slots >= live.columns))
+        self.is_vertex = basic_leftover_rows == live.rows - live.matrix.rows
+        self._tableau: dict[int, Floats] = {}  # rows, by index in `_basic`
+
+    def moving_variables(self, is_free: Flags) -> Flags:
+        """The free nonbasic variables, and the basic ones that move with them."""
+        is_moving, columns = is_free & ~self._is_basic, self._matrix.columns
+        if count := np.count_nonzero(is_moving):
+            moves = np.zeros(len(is_moving))
+            moves[is_moving] = unequal_weight(np.arange(count))  # so that no two cancel
+            rhs = self._matrix.with_rows(moves[:columns])[columns:] + moves[columns:]
+            is_moving[self._basic] = self._back_solve(self._row_numbers, rhs)[self._positions] != 0
+        return is_moving
+
+    def step(
+        self, start: Solution, bounds: VariableBounds, perturbation: RhsPerturbation
+    ) -> Solution | None:
+        """The change by which this basis meets a perturbation, or None if that needs a pivot.
+
+        A change that keeps to the bounds is the cheapest, because the duals are the same.
+        """
+        (lower, upper), basic = bounds, self._basic
+        perturbed, mw = np.fromiter(perturbation, int), np.fromiter(perturbation.values(), float)
+        is_on_bound = (lower[perturbed] == 0) | (upper[perturbed] == 0)
+        forced_mw = mw * (~self._is_basic[perturbed] & is_on_bound)  # it moves with its bound
+        forced_rows = perturbed[forced_mw != 0] - self._matrix.columns
+        if len(forced_rows) and forced_rows.min() < 0:
+            return None  # it moves the bound that a column stands on
+        basic_change = self._back_solve(self._row_numbers[forced_rows], forced_mw[forced_mw != 0])
+        change = np.zeros(len(lower))
+        change[perturbed] = forced_mw
+        change[basic] = self._signs * basic_change[self._positions]
+        net_change = change.copy()  # against bounds that the perturbation has moved
+        net_change[perturbed] -= mw
+        net_basic = net_change[basic]
+        breaks_bound = ((net_basic < lower[basic]) | (net_basic > upper[basic])).any()
+        if breaks_bound or basic_change[self._is_leftover_column].any():
+            return None
+        return Solution(_dot(forced_mw, start.duals[perturbed]), change, start.duals, start.basis)
+
+    def cost_bound(self, start: Solution, bounds: VariableBounds, cutoff: float) -> float:
+        """A lower bound on the cost under other `bounds`, from one long step of the dual simplex.
+
+        The most infeasible basic variables are each tried as the pivot, until one passes `cutoff`.
+        """
+        to_lower, to_upper = bounds.lower - start.values, bounds.upper - start.values
+        (with_dual,) = (np.abs(start.duals) > ZERO_DUAL).nonzero()
+        duals = np.zeros(len(to_lower))
+        duals[with_dual] = nonzero_duals = start.duals[with_dual]
+        to_favoured = np.where(nonzero_duals > 0, to_lower[with_dual], to_upper[with_dual])
+        best_bound = dual_bound = start.cost + _dot(nonzero_duals, to_favoured)
+        if not -math.inf < dual_bound <= cutoff:
+            return dual_bound
+        infeasibility = np.maximum(to_lower[self._basic], -to_upper[self._basic])
+        (infeasible,) = (infeasibility > AT_BOUND).nonzero()
+        for leaving in infeasible[np.argsort(-infeasibility[infeasible])[:_MOST_PIVOTS_TRIED]]:
+            row = self._tableau_row(leaving, must_rise=to_lower[self._basic[leaving]] > 0)
+            gain = _long_step_gain(row, duals, to_lower, to_upper)
+            if (best_bound := max(best_bound, dual_bound + gain)) > cutoff:
+                break
+        return best_bound
+
+    def _back_solve(self, row_numbers: Ints, mw: Floats) -> Floats:
+        rhs = np.zeros(self._live.rows)
+        rhs[row_numbers] = mw
+        change = _checked_vector(*self._live.highs.getBasisSolve(rhs))
+        change[np.abs(change) <= NOISE] = 0.0
+        return change
+
+    def _tableau_row(self, index: int, must_rise: bool) -> Floats:
+        """Weights by which the variables add up to zero: +1 on `_basic[index]` if it must rise."""
+        if index not in self._tableau:
+            position = int(self._positions[index])
+            inverse_row = _checked_vector(*self._live.highs.getBasisInverseRow(position))
+            by_row = inverse_row[self._row_numbers] * self._signs[index]
+            self._tableau[index] = np.concatenate([self._matrix.by_column(by_row), -by_row])
+        return self._tableau[index] if must_rise else -self._tableau[index]
+
+
+def new_live_lp(
+    matrix: Matrix,
+    highs: Any,
+    reason: str,
+    is_included: Flags | None = None,
+    start: KeyedBasis | None = None,
 ) -> LiveLp:
-    """With every column, unless told which. With no `start`, from the matrix's own hint."""
+    """Builds the LP anew, and logs why. By default, with every column and the hinted basis."""
     LOG.info("  the LP in HiGHS is built anew: %s", reason)
     assert matrix.hints is not None
-    if start is None and len(likely := matrix.hints.likely_basic):
-        keys, split = matrix.hints.keys, matrix.columns
-        start = KnownBasis(keys[likely], keys[split:][np.equal(*matrix.limits)[split:]])
-    return LiveLp(matrix, highs, np.ones(matrix.columns, bool) if inside is None else inside, start)
+    keys, likely_basic = matrix.hints.keys, matrix.hints.likely_basic
+    if start is None and likely_basic is not None and len(likely_basic):
+        is_equality = np.equal(*matrix.limits)[matrix.columns :]  # the other rows start basic
+        start = KeyedBasis(keys[likely_basic], keys[matrix.columns :][is_equality])
+    if is_included is None:
+        is_included = np.ones(matrix.columns, bool)
+    return LiveLp(matrix, highs, is_included, start)
 
 
-def _as_array(numbers: list[float]) -> Floats:
-    """Twice as quick as NumPy's own conversion."""
-    return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers))
+def pass_model(highs: Any, matrix: Matrix, binaries: range = range(0)) -> None:
+    """Replaces the model in `highs` with the whole of this matrix."""
+    (lower, upper), columns = matrix.limits, matrix.columns
+    row, column, weight = matrix.cells.merged()
+    is_integer = np.zeros(columns, np.int32)
+    is_integer[binaries.start : binaries.stop] = 1
+    sizes = columns, matrix.rows, len(row)
+    form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0  # no offset
+    bounds = lower[:columns], upper[:columns], lower[columns:], upper[columns:]
+    starts = column.searchsorted(np.arange(columns + 1)).astype(np.int32)
+    cells = starts, row.astype(np.int32), weight
+    status = highs.passModel(*sizes, *form, matrix.cost, *bounds, *cells, is_integer)
+    if status == highspy.HighsStatus.kError:
+        raise SolveError("HiGHS refused the model. Check for very large or very small numbers")
 
 
 def _keys_of(matrix: Matrix) -> Ints:
@@ -266,149 +410,62 @@ def _keys_of(matrix: Matrix) -> Ints:
 
 
 def _checksums(matrix: Matrix) -> Floats:
-    """Each row's key is a random number. So a column's sum changes if any coefficient does."""
+    """By column, a sum that changes if any coefficient does: each row's key is a random weight."""
     return matrix.by_column(1.5 + _keys_of(matrix)[matrix.columns :] / 2.0**64)
 
 
-def _needed(matrix: Matrix, is_used: Flags) -> Flags:
-    """The columns that never wait, those that have been used, and those next in line."""
+def _needed_columns(matrix: Matrix, is_used: Flags) -> Flags:
+    """The columns that are never deferred, or have been used, or follow one that has been used."""
     assert matrix.hints is not None
     return (matrix.hints.deferred_until == NO_ROW) | is_used | is_used[matrix.hints.deferred_until]
 
 
-def _places_in(known: Ints, sought: Ints) -> Ints:
-    """Where each of `sought` stands in `known`, or NO_ROW."""
-    places = np.full(len(sought), NO_ROW)
-    if len(known):
-        order, asked = known.argsort(), sought.argsort()  # a search in order is twice as quick
-        at = order[np.minimum(known[order].searchsorted(sought[asked]), len(known) - 1)]
-        places[asked] = np.where(known[at] == sought[asked], at, NO_ROW)
-    return places
+def _positions_in(keys: Ints, sought: Ints) -> Ints:
+    """Where each of `sought` stands in `keys`, or NO_ROW."""
+    positions = np.full(len(sought), NO_ROW)
+    if len(keys):
+        key_order, sought_order = keys.argsort(), sought.argsort()
+        sorted_sought = sought[sought_order]  # a search in order is twice as quick
+        nearest = key_order[np.minimum(keys[key_order].searchsorted(sorted_sought), len(keys) - 1)]
+        positions[sought_order] = np.where(keys[nearest] == sorted_sought, nearest, NO_ROW)
+    return positions
 
 
-def pass_model(highs: Any, matrix: Matrix, binaries: range = range(0)) -> None:
-    (lower, upper), split = matrix.limits, matrix.columns
-    row, column, weight = matrix.cells.merged()
-    is_integer = np.zeros(split, np.int32)
-    is_integer[binaries.start : binaries.stop] = 1
-    sizes = split, matrix.rows, len(row)
-    form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
-    limits = lower[:split], upper[:split], lower[split:], upper[split:]
-    cells = column.searchsorted(np.arange(split + 1)).astype(np.int32), row.astype(np.int32), weight
-    status = highs.passModel(*sizes, *form, matrix.cost, *limits, *cells, is_integer)
-    if status == highspy.HighsStatus.kError:
-        raise SolveError("HiGHS refused the model. Check for very large or very small numbers")
+def _long_step_gain(row: Floats, duals: Floats, to_lower: Floats, to_upper: Floats) -> float:
+    """How far the dual bound rises when the best multiple of a tableau row is added to the duals.
 
-
-#: What an optimal basis in HiGHS can answer without another solve.  On a real case a solve takes 2
-#: ms before its first pivot, and a back-solve a twentieth of that.
-class Factored:
-    """Valid while HiGHS holds the same basis. There, a row's variable is minus its activity."""
-
-    def __init__(self, live: LiveLp, basic_slots: Ints) -> None:
-        self._live, self._matrix = live, live.matrix
-        places = live.places()[basic_slots]
-        (self._positions,) = (places != NO_ROW).nonzero()  # in a back-solve's answer
-        self._basic = places[self._positions]
-        # What is left over from other programs: a column must stay at zero, and a row is free.
-        self._is_left_over = (places == NO_ROW) & (basic_slots < live.columns)
-        free_rows = np.count_nonzero((places == NO_ROW) & (basic_slots >= live.columns))
-        self.is_vertex = free_rows == live.rows - live.matrix.rows  # none stands in for a limit
-        self._rows, self._is_basic = live.row_numbers, flagged(self._basic, len(live.slots))
-        self._tableau: dict[int, Floats] = {}
-        self._signs = np.where(self._basic < live.matrix.columns, 1.0, -1.0)
-
-    def _back_solve(self, rows: Ints, pushes: Floats) -> Floats:
-        push = np.zeros(self._live.rows)
-        push[rows] = pushes
-        change = _answer(self._live.highs.getBasisSolve(push))
-        change[np.abs(change) <= NOISE] = 0.0
-        return change
-
-    def moved_by(self, free: Flags) -> Flags:
-        """One back-solve, with a different push on each nonbasic variable so that none cancel."""
-        moved, split = free & ~self._is_basic, self._matrix.columns
-        if count := np.count_nonzero(moved):
-            push = np.zeros(len(moved))
-            push[moved] = unequal_weight(np.arange(count))
-            on_rows = self._matrix.with_rows(push[:split])[split:] + push[split:]
-            moved[self._basic] = self._back_solve(self._rows, on_rows)[self._positions] != 0
-        return moved
-
-    def step(
-        self, start: Solution, limits: VariableBounds, push: RhsPerturbation
-    ) -> Solution | None:
-        """The change that this basis makes for a push on its rows, if that keeps to the limits.
-
-        It is then the cheapest change, because the duals are the same.
-        """
-        (lower, upper), basic = limits, self._basic
-        rows, mw = np.fromiter(push, int), np.fromiter(push.values(), float)
-        held = mw * (~self._is_basic[rows] & ((lower[rows] == 0) | (upper[rows] == 0)))
-        if len(of_rows := rows[held != 0] - self._matrix.columns) and of_rows.min() < 0:
-            return None  # it moves the bound that a column stands on
-        change = self._back_solve(self._rows[of_rows], held[held != 0])
-        beyond = np.zeros(len(lower))  # the change, less the push
-        beyond[rows], beyond[basic] = held, self._signs * change[self._positions]
-        step = beyond.copy()
-        beyond[rows] -= mw
-        own = beyond[basic]
-        if ((own < lower[basic]) | (own > upper[basic])).any() or change[self._is_left_over].any():
-            return None
-        return Solution(_dot(held, start.duals[rows]), step, start.duals, start.basis)
-
-    def least_cost(self, start: Solution, limits: VariableBounds, enough: float) -> float:
-        """A cost that nothing within other limits can beat: one long step of the dual simplex."""
-        down, up = limits.lower - start.values, limits.upper - start.values
-        (priced,) = (np.abs(start.duals) > ZERO_DUAL).nonzero()
-        own, duals = start.duals[priced], np.zeros(len(down))
-        duals[priced] = own
-        best = bound = start.cost + _dot(own, np.where(own > 0, down[priced], up[priced]))
-        if not -math.inf < bound <= enough:
-            return bound
-        beyond = np.maximum(down[self._basic], -up[self._basic])
-        (broken,) = (beyond > AT_BOUND).nonzero()
-        for place in broken[np.argsort(-beyond[broken])[:_MOST_PIVOTS_TRIED]]:
-            row = self._row(place, must_rise=down[self._basic[place]] > 0)
-            if (best := max(best, bound + _gain(row, duals, down, up))) > enough:
-                break
-        return best
-
-    def _row(self, place: int, must_rise: bool) -> Floats:
-        """Weights whose sum over all variables is zero, and that push this basic one its way."""
-        if place not in self._tableau:
-            inverse = self._live.highs.getBasisInverseRow(int(self._positions[place]))
-            of_rows = _answer(inverse)[self._rows] * self._signs[place]
-            self._tableau[place] = np.concatenate([self._matrix.by_column(of_rows), -of_rows])
-        return self._tableau[place] if must_rise else -self._tableau[place]
-
-
-def _gain(row: Floats, duals: Floats, down: Floats, up: Floats) -> float:
-    """How far the bound can be raised by adding a multiple of `row` to the duals.
-
-    Each variable sits at the bound that its dual favours, and flips when that changes sign.
+    This is the bound-flipping ratio test. Each variable sits at the bound that its dual favours.
+    It flips to the other at the breakpoint where its dual changes sign, which lowers the slope.
     """
-    (used,) = (np.abs(row) > STEP_AT_BOUND).nonzero()
-    weights, duals, down, up = row[used], duals[used], down[used], up[used]
-    slope = _dot(weights, np.where(np.where(duals == 0, weights, duals) > 0, down, up))
-    flips = (duals * weights < 0).nonzero()[0]
+    (in_row,) = (np.abs(row) > STEP_AT_BOUND).nonzero()
+    weights, duals = row[in_row], duals[in_row]
+    to_lower, to_upper = to_lower[in_row], to_upper[in_row]
+    favours_lower = np.where(duals == 0, weights, duals) > 0
+    slope = _dot(weights, np.where(favours_lower, to_lower, to_upper))
+    (flips,) = (duals * weights < 0).nonzero()
     if not slope > 0 or not len(flips):
         return 0.0
-    multiples, drops = -duals[flips] / weights[flips], (np.abs(weights) * (up - down))[flips]
+    breakpoints = -duals[flips] / weights[flips]
+    slope_drops = (np.abs(weights) * (to_upper - to_lower))[flips]
     # Nothing counts beyond the first flip that alone would level the slope.
-    (near,) = (multiples <= multiples[drops >= slope].min(initial=math.inf)).nonzero()
-    order = near[multiples[near].argsort()]
-    slopes = np.maximum(slope - np.append(0.0, drops[order].cumsum()[:-1]), 0.0)
-    return _dot(slopes, multiples[order] - np.append(0.0, multiples[order][:-1]))
+    last_breakpoint = breakpoints[slope_drops >= slope].min(initial=math.inf)
+    (reached,) = (breakpoints <= last_breakpoint).nonzero()
+    order = reached[breakpoints[reached].argsort()]
+    slopes = np.maximum(slope - np.append(0.0, slope_drops[order].cumsum()[:-1]), 0.0)
+    return _dot(slopes, breakpoints[order] - np.append(0.0, breakpoints[order][:-1]))
 
 
-def _dot(one: Floats, other: Floats) -> float:
-    """`@` would wake BLAS's threads, which then spin."""
-    return float((one * other).sum())
+def _as_array(numbers: list[float]) -> Floats:
+    """Converts a list twice as quickly as `np.array` does."""
+    return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers))
 
 
-def _answer(returned: tuple[Any, Any]) -> Any:
-    status, vector = returned
+def _dot(left: Floats, right: Floats) -> float:
+    """The dot product. `@` would wake BLAS's threads, which then spin."""
+    return float((left * right).sum())
+
+
+def _checked_vector(status: Any, vector: Floats) -> Floats:
     if status.name == "kError":
         raise SolveError("HiGHS lost its basis. Try the other solver")
     return vector

@@ -1,4 +1,7 @@
-"""What the rest of the package needs of a linear-program solver."""
+"""The interface that each solver implements, and the limits on a solver's time and work.
+
+A variable is a column or a row. Arrays of values, duals and bounds hold the columns, then the rows.
+"""
 
 import math
 import os
@@ -27,73 +30,88 @@ class Solution(NamedTuple):
 
     cost: float
     values: Floats
-    duals: Floats  # the change in cost as the bound that holds each one rises
-    basis: object = None  # the back end's own, for it to start from again
+    duals: Floats  # the change in cost as a variable's active bound rises: a column's reduced cost
+    basis: object = None  # in the back end's format, for a warm start
 
 
 class Stop(Enum):
+    """Why a solve gave no optimum."""
+
     INFEASIBLE = auto()
     UNBOUNDED = auto()
-    CUT_OFF = auto()
+    CUT_OFF = auto()  # an LP's cost passed the cutoff, or a MIP reached one of its MipLimits
 
 
 class MipLimits(NamedTuple):
     seconds: float
-    nodes: int | None = None  # of its branch and bound
+    nodes: int | None = None  # of the solver's branch and bound
 
 
 class Lp(Protocol):
     """One matrix in a solver, to be solved under changing bounds."""
 
     def solve(
-        self, limits: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
+        self, bounds: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
     ) -> Solution | Stop:
         """May stop early once the cost is known to pass `cutoff`. Raises SolveError."""
 
     def solve_steps(
-        self, limits: VariableBounds, pushes: Sequence[RhsPerturbation], start: Solution
+        self, bounds: VariableBounds, perturbations: Sequence[RhsPerturbation], start: Solution
     ) -> list[Solution | Stop]:
-        """The cheapest change from `start` for each push. Every limit is zero or infinite."""
+        """The cheapest change from `start` that meets each perturbation.
 
-    def moved_by(self, solution: Solution, free: Flags) -> Flags | None:
-        """What changes as the nonbasic ones among `free` leave their bounds, if that is known."""
+        `bounds` are on the change, so each is zero or infinite.
+        """
+
+    def moving_variables(self, solution: Solution, is_free: Flags) -> Flags | None:
+        """The variables that change as the free nonbasic ones leave their bounds.
+
+        None if the back end cannot tell.
+        """
 
 
 class Solver(Protocol):
+    """Holds one market's LP at a time, and one side problem beside it."""
+
     @property
     def is_warm(self) -> bool:
-        """Whether the next market would start from an earlier one."""
+        """Whether the next market would start from an earlier one's basis."""
 
     def start_afresh(self) -> None:
         """Forgets every earlier market."""
 
     def bookmark(self, solution: Solution) -> object:
-        """Of a solution of the market that is loaded, for `resume_from`. It takes little memory."""
+        """The basis of a solution of the loaded market, in a compact form for `resume_from`."""
 
-    def resume_from(self, bookmark: object) -> None:
-        """The next market starts from there, and not from the last. None changes nothing."""
+    def resume_from(self, saved_basis: object) -> None:
+        """Starts the next market from this basis instead of the last. None changes nothing."""
 
     def load(self, matrix: Matrix) -> Lp:
-        """A market's program. It takes the place of the last, and may start from its solution."""
+        """Loads a market's LP in place of the last market's, whose solution it may start from."""
 
     def load_side_problem(self, matrix: Matrix) -> Lp:
-        """One of the tie rule's. It takes the place of the last, and the market's stays loaded."""
+        """Loads another LP, such as a step of the tie rule, in place of the last side problem.
+
+        The market's LP stays loaded.
+        """
 
     def solve_mip(self, matrix: Matrix, binaries: range, limits: MipLimits) -> Floats | Stop:
-        """The columns of a proved optimum, or CUT_OFF if it reaches a limit first."""
+        """The columns of a proved optimum, or CUT_OFF if the solver reaches a limit first."""
 
     def close(self) -> None: ...
 
 
 def unequal_weight(number: Ints | int) -> Floats:
-    """From 1 to 2, and such that no sum of some of them equals a sum of others."""
-    return 1 + np.sqrt(number + math.pi) * 100 % 1
+    """A weight from 1 to 2 for each number, such that no sum of some equals a sum of others."""
+    weight: Floats = 1 + np.sqrt(number + math.pi) * 100 % 1
+    return weight
 
 
 def circulation_effort() -> float:
     """How much work may go on removing circulating flows. A unit takes well under a second.
 
-    A period has a result without it, so it is small. It grows with a time limit that a user sets.
+    The default is small, because a period still has a result if they stay. The effort grows with
+    a time limit that the user sets.
     """
     return time_limit(_CIRCULATION_EFFORT)
 
@@ -111,6 +129,7 @@ def time_limit(default: float = _DEFAULT_SECONDS) -> float:
 
 
 def timed_out(solver: str, seconds: float) -> str:
+    """The message for a solve that reached its time limit."""
     return f"{solver} timed out after {seconds:g} s. To allow longer, set {_TIME_LIMIT_VARIABLE}"
 
 
