@@ -1,6 +1,8 @@
-"""The tie rule: one dispatch on the optimal face, by objectives taken in lexicographic order.
+"""The tie rule: picks one dispatch on the optimal face, by objectives in lexicographic order.
 
-It changes no cost and no price.
+The optimal face is the set of equally cheap solutions, so narrowing it changes no cost and no
+price. It is pinned by complementary slackness. A row that held the cost at its optimum would not
+do, because it cannot tell a cent beside a $100,000 penalty.
 """
 
 import math
@@ -16,38 +18,43 @@ from nzdispatch.model.build import Model
 from nzdispatch.model.labels import UNPRICED, Kind
 from nzdispatch.model.matrix import Cells, Hints, Matrix, VariableBounds
 from nzdispatch.model.program import Choice
-from nzdispatch.solve import tolerances
 from nzdispatch.solve.backends.lp import Lp, Solution, Solver, Stop, unequal_weight
-from nzdispatch.solve.tolerances import AT_BOUND, SAME_TOTAL
+from nzdispatch.solve.tolerances import (
+    AT_BOUND,
+    HOLDING_DUAL_SHARE,
+    NOISE,
+    SAME_TOTAL,
+    ZERO_DUAL,
+    ZERO_DUAL_SHARE,
+)
 
 _BLOCKS = Kind.BID | Kind.ENERGY | Kind.RESERVE | Kind.STORAGE | Kind.VIOLATION | Kind.SHORTAGE
 
 
-#: The optimal face, which is the set of equally cheap solutions, and ways to narrow it to one.
-#: The set is pinned by complementary slackness, not by a row that holds the cost at its optimum:
-#: such a row cannot tell a cent beside a $100,000 penalty.
 class Face:
-    """The columns that can still move from `values`, and the rows that tie them together.
+    """The optimal face around one point on it, `values`. Each method narrows it.
 
-    `_room` is a program in the changes to those columns. Weights and sizes are for every column.
+    `movable` has the columns that can still change. `_moves` is an LP in the changes to those
+    columns, with the rows that link them. Arguments give a weight or size for every column.
     """
 
     def __init__(
-        self, solver: Solver, lp: Lp, matrix: Matrix, limits: VariableBounds, solution: Solution
+        self, solver: Solver, lp: Lp, matrix: Matrix, bounds: VariableBounds, solution: Solution
     ) -> None:
-        self._solver, self._room = solver, matrix._replace(limits=limits)
+        self._solver = solver
+        self._moves = matrix._replace(limits=bounds)
         self.values = solution.values[: matrix.columns].copy()
         self.movable: Ints = np.arange(matrix.columns)
-        self._keep_optimal(lp, solution)
+        self._narrow_to_optimal(lp, solution)
 
     def minimise(self, weights: Floats) -> None:
         """Keeps only the solutions with the least weighted sum."""
         if not (cost := weights[self.movable]).any():
             return
-        lp = self._solver.load_side_problem(self._room._replace(cost=cost))
-        if (solution := _optimum(lp.solve(self._room.limits))) is not None:
+        lp = self._solver.load_side_problem(self._moves._replace(cost=cost))
+        if (solution := _solution_or_none(lp.solve(self._moves.limits))) is not None:
             self.values[self.movable] += solution.values[: len(cost)]
-            self._keep_optimal(lp, solution)
+            self._narrow_to_optimal(lp, solution)
 
     def even_out(self, sizes: Floats) -> None:
         """Makes the largest share of its size that any column uses as small as it can be.
@@ -56,137 +63,136 @@ class Face:
         rata where it can be. A column of size 0 is left to follow the others.
         """
         while len(pending := sizes[self.movable].nonzero()[0]):
-            count, own = len(self.movable), self.movable[pending]
-            # change - size x share <= -value, for each
-            program = self._capped(np.ones(1), pending, np.ones(len(own)), 0 * own, sizes[own])
+            movable_count, columns = len(self.movable), self.movable[pending]
+            # One new column, the largest share, and a row for each: value + change <= size x share
+            program = self._with_ceilings(
+                cost=np.ones(1),
+                capped=pending,
+                signs=np.ones(len(pending)),
+                ceilings=np.zeros(len(pending), int),
+                scales=sizes[columns],
+            )
             lp, solution = self._move_to_optimum(program)
             if solution is None:
                 return
-            # A share row with a dual holds its column at this share in every such solution.
-            pulls = np.abs(solution.duals[-len(own) :]) * sizes[own]
-            is_held = pulls >= pulls.max() * tolerances.HOLDING_DUAL_SHARE
-            # A column that is at this share and at its lower bound cannot fall, so it is held too.
+            # A row with a dual fixes its column at this share in every such solution.
+            scaled_duals = np.abs(solution.duals[-len(pending) :]) * sizes[columns]
+            is_fixed = scaled_duals >= scaled_duals.max() * HOLDING_DUAL_SHARE
+            # A column that is at this share and at its lower bound cannot fall, so it is fixed too.
             # That fixes all the unused columns in one round, once the share has reached zero.
-            lowest = self.values[own] + self._room.limits.lower[pending]
-            is_held |= lowest >= solution.values[count] * sizes[own] - tolerances.NOISE
-            is_kept = ~flagged(pending[is_held], count)
-            moved = (
-                None
-                if is_held.all()
-                else lp.moving_variables(solution, _is_free(program, solution))
-            )
-            self._keep(is_kept if moved is None else is_kept & moved[:count])
-            if moved is None and sizes[self.movable].any():
-                self._keep(self._probe())
+            largest_share = solution.values[movable_count]
+            lowest = self.values[columns] + self._moves.limits.lower[pending]
+            is_fixed |= lowest >= largest_share * sizes[columns] - NOISE
+            is_movable = ~flagged(pending[is_fixed], movable_count)
+            is_moving = None
+            if not is_fixed.all():
+                is_moving = lp.moving_variables(solution, _is_free(program, solution))
+            self._keep(is_movable if is_moving is None else is_movable & is_moving[:movable_count])
+            if is_moving is None and sizes[self.movable].any():
+                self._keep(self._not_fixed_by_equalities())
 
     def nearest_zero(self, weights: Floats) -> None:
-        """Takes the solution with the least weighted sum of sizes, and ends the narrowing."""
+        """Moves to the least weighted sum of absolute values, after which nothing is movable."""
         if count := len(pending := weights[self.movable].nonzero()[0]):
-            cost, signs = weights[self.movable[pending]], np.tile([1.0, -1.0], count)
-            size = np.arange(count).repeat(2)
-            program = self._capped(cost, pending.repeat(2), signs, size, np.ones(2 * count))
+            program = self._with_ceilings(  # each column's ceiling is above both x and -x
+                cost=weights[self.movable[pending]],
+                capped=pending.repeat(2),
+                signs=np.tile([1.0, -1.0], count),
+                ceilings=np.arange(count).repeat(2),
+                scales=np.ones(2 * count),
+            )
             _, solution = self._move_to_optimum(program)
-            assert solution is not None  # no size is below zero
+            assert solution is not None  # no absolute value is below zero
             self._keep(np.zeros(len(self.movable), bool))
 
-    def _capped(
-        self, cost: Floats, columns: Ints, signs: Floats, ceilings: Ints, scales: Floats
+    def _with_ceilings(
+        self, *, cost: Floats, capped: Ints, signs: Floats, ceilings: Ints, scales: Floats
     ) -> Matrix:
-        """The room, with new, free columns that have this cost. Each is a ceiling on some of ours.
+        """`_moves`, with a new, free ceiling column for each `cost`.
 
-        The other arguments are by row: sign x a column's value <= scale x its ceiling.
+        The other arguments are by new row: sign x a capped column's value <= scale x its ceiling.
         """
-        count, rows, free = len(self.movable), np.arange(len(columns)), np.full(len(cost), math.inf)
-        highest = -signs * self.values[self.movable[columns]]
-        return self._room.extended(
+        count, rows = len(self.movable), np.arange(len(capped))
+        unbounded = np.full(len(cost), math.inf)
+        row_upper = -signs * self.values[self.movable[capped]]
+        return self._moves.extended(
             np.append(np.zeros(count), cost),
-            columns=VariableBounds(-free, free),
-            rows=VariableBounds(np.full(len(rows), -math.inf), highest),
-            cells=Cells(rows, columns, signs).followed_by(Cells(rows, count + ceilings, -scales)),
+            columns=VariableBounds(-unbounded, unbounded),
+            rows=VariableBounds(np.full(len(rows), -math.inf), row_upper),
+            cells=Cells(rows, capped, signs).followed_by(Cells(rows, count + ceilings, -scales)),
         )
 
     def _move_to_optimum(self, program: Matrix) -> tuple[Lp, Solution | None]:
+        """Solves an extension of `_moves`, and moves `values` to its optimum, if it has one."""
         lp = self._solver.load_side_problem(program)
-        if (solution := _optimum(lp.solve(program.limits))) is not None:
+        if (solution := _solution_or_none(lp.solve(program.limits))) is not None:
             changes = solution.values[: len(self.movable)]
             self.values[self.movable] += changes
-            self._start_from(self._room.with_rows(changes))
+            self._recentre(self._moves.with_rows(changes))
         return lp, solution
 
-    def _start_from(self, values: Floats, is_free: Flags | bool = True) -> None:
-        """Measures the room from these values. What is not free has none."""
-        lower, upper = self._room.limits
+    def _recentre(self, origin: Floats, is_free: Flags | bool = True) -> None:
+        """Measures the bounds of `_moves` from `origin`, and fixes each variable not free."""
+        lower, upper = self._moves.limits
         is_free = is_free & (lower < upper)
-        down, up = np.minimum(lower - values, 0.0), np.maximum(upper - values, 0.0)
-        self._room = self._room._replace(limits=VariableBounds(*np.where(is_free, [down, up], 0.0)))
+        to_lower, to_upper = np.minimum(lower - origin, 0.0), np.maximum(upper - origin, 0.0)
+        bounds = VariableBounds(*np.where(is_free, [to_lower, to_upper], 0.0))
+        self._moves = self._moves._replace(limits=bounds)
 
-    def _keep_optimal(self, lp: Lp, solution: Solution) -> None:
-        """Complementary slackness: whatever has a dual stays at its bound. The rest may move."""
-        is_free, (lower, upper) = _is_free(self._room, solution), self._room.limits
-        # At a vertex, what lies strictly between its bounds is fixed by the rest.
+    def _narrow_to_optimal(self, lp: Lp, solution: Solution) -> None:
+        """Complementary slackness: a variable with a dual stays at its bound. The rest may move."""
+        is_free = _is_free(self._moves, solution)
+        lower, upper = self._moves.limits
+        # At a vertex, the variables that lie strictly between their bounds are fixed by the rest.
         (free,) = is_free.nonzero()
-        if _are_between(solution.values[free], lower[free], upper[free]):
+        if _are_strictly_between(solution.values[free], lower[free], upper[free]):
             self.movable = self.movable[:0]
             return
-        moved = lp.moving_variables(solution, is_free)
-        kept = self._keep((is_free if moved is None else is_free & moved)[: len(self.movable)])
-        self._start_from(solution.values[kept], is_free[kept])
-        if moved is None:
-            self._keep(self._probe())
+        is_moving = lp.moving_variables(solution, is_free)
+        is_movable = is_free if is_moving is None else is_free & is_moving
+        variables = self._keep(is_movable[: len(self.movable)])
+        self._recentre(solution.values[variables], is_free[variables])
+        if is_moving is None:
+            self._keep(self._not_fixed_by_equalities())
 
-    def _probe(self) -> Flags:
-        """The columns that the equalities leave free: they all move under a random push."""
-        count, (lower, upper), cells = len(self.movable), self._room.limits, self._room.cells
+    def _not_fixed_by_equalities(self) -> Flags:
+        """By movable column: whether the equality rows let it move, for a back end that cannot say.
+
+        With only those rows, a random cost and random bounds, every column that can move does.
+        """
+        count = len(self.movable)
+        lower, upper = self._moves.limits
         if not (is_equality := (lower == upper)[count:]).any():
             return np.ones(count, bool)
         draw = random.Random(0).uniform
         cost = np.array([draw(-1, 1) for _ in range(count)])
         box = np.array([draw(1, 2) for _ in range(count)] + [0.0] * is_equality.sum())
-        kept = cells.where(is_equality[cells.row])
-        matrix = Matrix(
-            cost, VariableBounds(-box, box), kept._replace(row=is_equality.cumsum()[kept.row] - 1)
-        )
-        solution = _optimum(self._solver.load_side_problem(matrix).solve(matrix.limits))
-        assert solution is not None  # it is boxed in
-        return np.abs(solution.values[:count]) > tolerances.NOISE
+        cells = self._moves.cells.where(is_equality[self._moves.cells.row])
+        cells = cells._replace(row=is_equality.cumsum()[cells.row] - 1)
+        matrix = Matrix(cost, VariableBounds(-box, box), cells)
+        solution = _solution_or_none(self._solver.load_side_problem(matrix).solve(matrix.limits))
+        assert solution is not None  # every column is bounded
+        is_moving: Flags = np.abs(solution.values[:count]) > NOISE
+        return is_moving
 
-    def _keep(self, columns: Flags) -> Ints:
-        """Only these of the movable columns, and the rows that they are in. Gives their places."""
-        room, self.movable = self._room, self.movable[columns]
-        row, column, weight = room.cells.where(columns[room.cells.column]).merged()
-        rows = flagged(row, room.rows)
-        (kept,) = np.concatenate([columns, rows]).nonzero()
-        row_number = kept.searchsorted(room.columns + row) - len(self.movable)
-        self._room = Matrix(
+    def _keep(self, is_movable: Flags) -> Ints:
+        """Cuts `_moves` down to these columns and their rows. Returns the old index of each."""
+        moves = self._moves
+        self.movable = self.movable[is_movable]
+        row, column, weight = moves.cells.where(is_movable[moves.cells.column]).merged()
+        (variables,) = np.concatenate([is_movable, flagged(row, moves.rows)]).nonzero()
+        new_row = variables.searchsorted(moves.columns + row) - len(self.movable)
+        self._moves = Matrix(
             cost=np.zeros(len(self.movable)),
-            limits=VariableBounds(room.limits.lower[kept], room.limits.upper[kept]),
-            cells=Cells(row_number, kept.searchsorted(column), weight),
-            hints=room.hints and Hints(room.hints.keys[kept]),
+            limits=VariableBounds(moves.limits.lower[variables], moves.limits.upper[variables]),
+            cells=Cells(new_row, variables.searchsorted(column), weight),
+            hints=moves.hints and Hints(moves.hints.keys[variables]),
         )
-        return kept
+        return variables
 
 
-def _is_free(program: Matrix, solution: Solution) -> Flags:
-    size, (lower, upper) = np.abs(solution.duals), program.limits
-    has_no_dual = size <= tolerances.ZERO_DUAL + tolerances.ZERO_DUAL_SHARE * size.max()
-    return has_no_dual & (lower < upper)
-
-
-def _are_between(values: Floats, lower: Floats, upper: Floats) -> bool:
-    """With no bounds, a solver may leave a column at zero though it could move."""
-    nearest = np.minimum(values - lower, upper - values)
-    return bool(((nearest > tolerances.AT_BOUND) & ((values != 0) | (nearest < math.inf))).all())
-
-
-def _optimum(outcome: Solution | Stop) -> Solution | None:
-    """None if unbounded, which only a program in rates of change can be."""
-    if outcome is Stop.INFEASIBLE:
-        raise SolveError("the solver lost the optimum while breaking ties. Try the other solver")
-    return outcome if isinstance(outcome, Solution) else None
-
-
-class Narrowing(Protocol):
-    """A Face, or one period's part of a day's."""
+class NarrowableFace(Protocol):
+    """An optimal face, or one period's part of a day's."""
 
     @property
     def movable(self) -> Ints: ...
@@ -196,54 +202,57 @@ class Narrowing(Protocol):
     def even_out(self, sizes: Floats) -> None: ...
 
 
-def settle_ties(model: Model, face: Face) -> Floats:
+def apply_tie_rule(model: Model, face: Face) -> Floats:
+    """Narrows the face by every step of the tie rule, and returns the columns' values."""
     settle_priced(model, face)
     if not len(face.movable):
         return face.values
     flows = _of_kind(model, face.movable, Kind.FLOW)
-    face.minimise(_weights(model, flows, model.flows.ratio[flows]))
+    face.minimise(_weights(model, flows, model.flows.ratio[flows]))  # the losses
     face.minimise(_weights(model, flows, 1.0))
     (poles,) = (~model.market.branches.is_ac[model.flows.branch]).nonzero()
-    shared = _of_kind(model, face.movable, Kind.DEFICIT | Kind.SHARED)
-    face.even_out(_sizes(model, np.append(poles, shared)))
+    deficits_and_sharing = _of_kind(model, face.movable, Kind.DEFICIT | Kind.SHARED)
+    face.even_out(_sizes(model, np.append(poles, deficits_and_sharing)))
     # A network can leave thousands of these open, so one solve with unequal weights fixes them.
-    rest = _of_kind(model, face.movable, Kind.BREACH | Kind.FLOW)
-    face.minimise(_weights(model, rest, unequal_weight(model.tie_order(rest))))
-    # Lines whose reactances cancel can carry any flow round their loop, with no loss to tell.
-    (netted,) = (model.flows.start < 0).nonzero()
-    face.nearest_zero(_weights(model, netted, unequal_weight(netted)))
+    remaining = _of_kind(model, face.movable, Kind.BREACH | Kind.FLOW)
+    face.minimise(_weights(model, remaining, unequal_weight(model.tie_order(remaining))))
+    # Lossless lines whose reactances cancel can carry any flow round their loop.
+    (net_flows,) = (model.flows.start < 0).nonzero()
+    face.nearest_zero(_weights(model, net_flows, unequal_weight(net_flows)))
     return face.values
 
 
-def settle_priced(model: Model, face: Narrowing) -> None:
-    """The steps that fix every block: least sharing, cheaper blocks, then pro rata."""
-    for columns in _totals(model, face.movable):
+def settle_priced(model: Model, face: NarrowableFace) -> None:
+    """The tie rule's steps that fix every block: least sharing, cheaper blocks, then pro rata."""
+    for columns in _groups_to_minimise(model, face.movable):
         face.minimise(_weights(model, columns, 1.0))
     if len(face.movable):
         face.even_out(_sizes(model, _of_kind(model, face.movable, _BLOCKS)))
 
 
 def preferred(model: Model, dispatches: Sequence[Floats]) -> int:
-    """Which of several equally cheap dispatches the same steps prefer. The last wins a draw."""
+    """Which of these equally cheap dispatches the tie rule prefers. The last wins a draw."""
     values = np.array(dispatches)
     (differing,) = (np.ptp(values, axis=0) > AT_BOUND).nonzero()
     sizes = _sizes(model, _of_kind(model, differing, _BLOCKS))
     shares = np.sort(values[:, sizes > 0] / sizes[sizes > 0], axis=1)
-    totals = (values[:, columns].sum(axis=1) for columns in _totals(model, differing))
+    totals = (values[:, columns].sum(axis=1) for columns in _groups_to_minimise(model, differing))
     candidates = np.arange(len(dispatches))
-    for scores in (*totals, *shares.T[::-1]):
+    for scores in (*totals, *shares.T[::-1]):  # the largest share first
         candidates = candidates[scores[candidates] <= scores[candidates].min() + SAME_TOTAL]
     return int(candidates[-1])
 
 
-def preference(model: Model, choices: Sequence[Choice], binaries: Sequence[range]) -> Floats:
-    """The rule as one sum to make least, for a MIP, where a solve for each step would be slow.
+def tie_rule_objective(
+    model: Model, choices: Sequence[Choice], binaries: Sequence[range]
+) -> Floats:
+    """The tie rule as one weighted sum, for a MIP, where a solve for each step would be slow.
 
     Dearer MW weigh more. Between choices that still tie, the earlier name takes its later option.
     """
     weights = np.zeros(binaries[-1].stop)
-    levels = list(_totals(model, np.arange(model.matrix.columns)))
-    for rank, columns in enumerate(reversed(levels), 1):
+    groups = list(_groups_to_minimise(model, np.arange(model.matrix.columns)))
+    for rank, columns in enumerate(reversed(groups), 1):
         weights[columns] = rank
     for number, (choice, options) in enumerate(zip(choices, binaries, strict=True)):
         priority = (len(choices) - number + unequal_weight(number) / 2) / (len(choices) + 1)
@@ -253,8 +262,8 @@ def preference(model: Model, choices: Sequence[Choice], binaries: Sequence[range
     return weights
 
 
-def _totals(model: Model, columns: Ints) -> Iterator[Ints]:
-    """The sums to make least, in order: shared reserve, then the MW at each price, dearest first.
+def _groups_to_minimise(model: Model, columns: Ints) -> Iterator[Ints]:
+    """The columns of each sum to minimise: shared reserve, then each price and kind, dearest first.
 
     Giving up the dearest first is what prefers cheaper blocks, and at a price of zero it leaves
     reserve uncleared that no risk needs.
@@ -265,21 +274,45 @@ def _totals(model: Model, columns: Ints) -> Iterator[Ints]:
     priced = columns[model.kinds[columns] & UNPRICED == 0]
     priced = priced[np.lexsort((model.kinds[priced], -model.matrix.cost[priced]))]
     prices, kinds = model.matrix.cost[priced], model.kinds[priced]
-    (steps,) = ((prices[1:] != prices[:-1]) | (kinds[1:] != kinds[:-1])).nonzero()
-    yield from np.split(priced, steps + 1)
+    (group_ends,) = ((prices[1:] != prices[:-1]) | (kinds[1:] != kinds[:-1])).nonzero()
+    yield from np.split(priced, group_ends + 1)
 
 
 def _of_kind(model: Model, columns: Ints, kinds: Kind) -> Ints:
-    return columns[model.kinds[columns] & kinds != 0]
+    is_of_kind: Flags = model.kinds[columns] & kinds != 0
+    return columns[is_of_kind]
 
 
-def _weights(model: Model, columns: Ints, weights: Floats | float) -> Floats:
-    every = np.zeros(model.matrix.columns)
-    every[columns] = weights
-    return every
+def _weights(model: Model, columns: Ints, weights: Floats | list[float] | float) -> Floats:
+    """A weight for every column of the model: `weights` for these, and zero for the rest."""
+    by_column = np.zeros(model.matrix.columns)
+    by_column[columns] = weights
+    return by_column
 
 
 def _sizes(model: Model, columns: Ints) -> Floats:
-    upper, own = model.matrix.limits.upper[columns].tolist(), model.pro_rata_sizes
-    sizes = (own.get(column, mw) for column, mw in zip(columns.tolist(), upper, strict=True))
+    """The MW by which these columns share pro rata: by default the upper bound, or 1 if none."""
+    upper_bounds = model.matrix.limits.upper[columns].tolist()
+    pairs = zip(columns.tolist(), upper_bounds, strict=True)
+    sizes = (model.pro_rata_sizes.get(column, upper) for column, upper in pairs)
     return _weights(model, columns, [1.0 if mw == math.inf else max(mw, 0.0) for mw in sizes])
+
+
+def _is_free(program: Matrix, solution: Solution) -> Flags:
+    """By variable: whether it has no dual, and its bounds leave it room to move."""
+    magnitudes = np.abs(solution.duals)
+    has_no_dual: Flags = magnitudes <= ZERO_DUAL + ZERO_DUAL_SHARE * magnitudes.max()
+    return has_no_dual & (program.limits.lower < program.limits.upper)
+
+
+def _are_strictly_between(values: Floats, lower: Floats, upper: Floats) -> bool:
+    """An unbounded variable at zero does not count, because a solver may leave it nonbasic."""
+    slack = np.minimum(values - lower, upper - values)
+    return bool(((slack > AT_BOUND) & ((values != 0) | (slack < math.inf))).all())
+
+
+def _solution_or_none(outcome: Solution | Stop) -> Solution | None:
+    """None if the LP is unbounded, which only the face of an LP in rates of change can be."""
+    if outcome is Stop.INFEASIBLE:
+        raise SolveError("the solver lost the optimum while breaking ties. Try the other solver")
+    return outcome if isinstance(outcome, Solution) else None

@@ -18,7 +18,7 @@ from nzdispatch.solve.search.branch_and_bound import BranchingBudget, Optimum, S
 from nzdispatch.solve.search.choices import SearchNode, is_line
 from nzdispatch.solve.search.loaded import LoadedModel
 from nzdispatch.solve.search.mip import Choosing, most_mw
-from nzdispatch.solve.ties import preference
+from nzdispatch.solve.ties import tie_rule_objective
 from nzdispatch.solve.tolerances import NO_MW
 from nzdispatch.steps import LOG, step
 
@@ -109,7 +109,7 @@ def _chosen(loaded: LoadedModel, choices: Sequence[Choice], deadline: float) -> 
         if nodes < _FEWEST_MIP_NODES:
             raise CirculationError(hit_time_limit=False)
     choosing = Choosing(loaded, choices, most_mw(model.market), deadline, nodes)
-    if (node := choosing.best(partial(preference, model, choices))) is Stop.CUT_OFF:
+    if (node := choosing.best(partial(tie_rule_objective, model, choices))) is Stop.CUT_OFF:
         if nodes is None:
             raise SolveError("it timed out")
         raise CirculationError(hit_time_limit=time.monotonic() >= deadline)

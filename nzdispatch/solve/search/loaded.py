@@ -11,7 +11,7 @@ from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Matrix, VariableBounds
 from nzdispatch.solve.backends.lp import Lp, Solution, Solver, Stop
 from nzdispatch.solve.search.choices import SearchNode, within
-from nzdispatch.solve.ties import Face, settle_ties
+from nzdispatch.solve.ties import Face, apply_tie_rule
 from nzdispatch.solve.tolerances import LARGE_COLUMNS, NEGATIVE_PRICE, clearly_above
 from nzdispatch.steps import step
 
@@ -55,7 +55,7 @@ class LoadedModel(Loaded):
 
     def settled(self, limits: VariableBounds, solution: Solution) -> Floats:
         """The columns, after the tie rule."""
-        dispatch = settle_ties(
+        dispatch = apply_tie_rule(
             self.model, Face(self.solver, self.lp, self.matrix, limits, solution)
         )
         # Which tranches were opened depends on the search's path. At a price of zero that changes
