@@ -70,8 +70,8 @@ def cost_tolerance(cost: float) -> float:
     return 1e-6 + 1e-12 * abs(cost)
 
 
-def clearly_above(cost: float) -> float:
-    """A cutoff for the solver, with enough margin that a near tie is solved to the end.
+def solver_cutoff(cost: float) -> float:
+    """Enough above `cost` that the solver takes a near tie to the end.
 
     The bound by which a solver stops early is less exact than a solved cost.
     """

@@ -1,4 +1,4 @@
-"""The model's non-convex choices, each narrowed to some of its options."""
+"""Nodes of the branch and bound, their bounds, and whether a solution keeps to a choice."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -16,48 +16,55 @@ from nzdispatch.solve.tolerances import AT_BOUND
 
 
 class Span(NamedTuple):
-    """The options of a choice that are still open."""
+    """The adjacent options of a choice that a node leaves open."""
 
     choice: Choice
     options: range
 
     @property
-    def bounds(self) -> list[Bounds]:
+    def option_bounds(self) -> list[Bounds]:
         return [self.choice.options[index].bounds for index in self.options]
 
 
-SearchNode = Mapping[ChoiceLabel, Span]  # of the branch and bound
+# A node of the branch and bound. A choice that is not in it has all its options open.
+SearchNode = Mapping[ChoiceLabel, Span]
 
 
-def whole(choice: Choice) -> Span:
+def full_span(choice: Choice) -> Span:
     return Span(choice, range(len(choice.options)))
 
 
-def held(choice: Choice, option: int) -> Span:
+def fixed_span(choice: Choice, option: int) -> Span:
     return Span(choice, range(option, option + 1))
 
 
 def within(
-    limits: VariableBounds, alternatives: Iterable[Sequence[Bounds]]
+    bounds: VariableBounds, options_by_choice: Iterable[Sequence[Bounds]]
 ) -> VariableBounds | None:
-    """The loosest bounds that any one of each set of alternatives allows. None if two conflict."""
+    """Tightens `bounds` to the smallest box that holds every given option of each choice.
+
+    None if that leaves a column no value. A choice's options list the same columns in one order.
+    """
     columns: list[int] = []
     lowest: list[float] = []
     highest: list[float] = []
-    for options in alternatives:
+    for options in options_by_choice:
         columns += options[0]
+        # For each option: its columns' lower bounds, and their upper bounds.
         ends = [list(zip(*option.values(), strict=True)) or [(), ()] for option in options]
-        lowest += map(min, zip(*(low for low, _ in ends), strict=True))
-        highest += map(max, zip(*(high for _, high in ends), strict=True))
+        lowest += map(min, zip(*(lows for lows, _ in ends), strict=True))
+        highest += map(max, zip(*(highs for _, highs in ends), strict=True))
     if not columns:
-        return limits
-    (lower, upper), at = limits.copy(), np.array(columns)
-    np.maximum.at(lower, at, lowest)
-    np.minimum.at(upper, at, highest)
-    return None if (lower[at] > upper[at]).any() else VariableBounds(lower, upper)
+        return bounds
+    lower, upper = bounds.copy()
+    tightened = np.array(columns)
+    np.maximum.at(lower, tightened, lowest)
+    np.minimum.at(upper, tightened, highest)
+    return None if (lower[tightened] > upper[tightened]).any() else VariableBounds(lower, upper)
 
 
 def obeys(bounds: Bounds, values: Floats) -> bool:
+    """Whether the values lie within an option's bounds, to a tolerance."""
     return all(
         low - AT_BOUND <= values[column] <= high + AT_BOUND
         for column, (low, high) in bounds.items()
@@ -65,28 +72,36 @@ def obeys(bounds: Bounds, values: Floats) -> bool:
 
 
 def options_holding(choice: Choice, values: Floats) -> list[Bounds]:
-    """None of them if `values` break the choice, and two if they lie on the edge between."""
+    """The options that contain `values`: none if they violate the choice, and two on a boundary."""
     return [option.bounds for option in choice.options if obeys(option.bounds, values)]
 
 
-def is_line(choice: Choice, market: Market) -> bool:
-    """Whether it keeps an AC line's losses physical, which vSPD too may give up on."""
-    return choice.name.rule == "physical_losses" and market.branches.is_ac[line_of(choice, market)]
+def is_ac_line(choice: Choice, market: Market) -> bool:
+    """Whether the choice keeps an AC line's losses physical, which vSPD too may give up on."""
+    is_ac = market.branches.is_ac
+    return choice.name.rule == "physical_losses" and is_ac[branch_of(choice, market)]
 
 
-def line_of(choice: Choice, market: Market) -> int:
+def branch_of(choice: Choice, market: Market) -> int:
+    """The row of the branch whose losses this choice keeps physical."""
     return market.branches.row_of[str(choice.name.owner[0])]
 
 
-def unphysical(model: Model, values: Floats, suspects: Flags) -> Iterator[Choice]:
-    """A choice for each of these branches that burns energy, as it pays to at a negative price."""
+def unphysical(model: Model, values: Floats, is_suspect: Flags) -> Iterator[Choice]:
+    """For each suspect branch whose loss is not that of its net flow, the choice that mends it.
+
+    A negative price rewards such losses. They come from a circulating flow, or from tranches that
+    fill out of order, which counts only where the market's rules forbid it.
+    """
     market, flows = model.market, model.flows
-    if not (suspects := suspects & ~market.may_circulate).any():
+    if not (is_suspect := is_suspect & ~market.may_circulate).any():
         return
-    lost, in_order = flows.lost.at(values), market.fills_in_order
-    physical, is_burning = np.zeros(len(lost)), suspects & (lost != 0)
-    physical[is_burning] = market.branches.where(is_burning).loss(flows.net.at(values)[is_burning])
-    if (is_burning := is_burning & (np.abs(lost - physical) > AT_BOUND)).any():
-        is_burning &= in_order | (flows.circulating(values) > AT_BOUND)
-    for row in is_burning.nonzero()[0].tolist():
-        yield physical_choice(market.branches.names[row], flows.pieces(row), in_order[row])
+    loss, fills_in_order = flows.lost.at(values), market.fills_in_order
+    has_loss = is_suspect & (loss != 0)
+    physical_loss = np.zeros(len(loss))
+    physical_loss[has_loss] = market.branches.where(has_loss).loss(flows.net.at(values)[has_loss])
+    is_unphysical = has_loss & (np.abs(loss - physical_loss) > AT_BOUND)
+    if is_unphysical.any():
+        is_unphysical &= fills_in_order | (flows.circulating(values) > AT_BOUND)
+    for row in is_unphysical.nonzero()[0].tolist():
+        yield physical_choice(market.branches.names[row], flows.pieces(row), fills_in_order[row])

@@ -1,4 +1,7 @@
-"""Finds the least cost: by our own search while that is working, and else by the solver's MIP."""
+"""Finds the least cost: by our own search while it makes progress, and else by the solver's MIP.
+
+If no dispatch is feasible, `cause_of_infeasibility` says why.
+"""
 
 import math
 import time
@@ -15,25 +18,25 @@ from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Choice
 from nzdispatch.solve.backends.lp import Solver, Stop, circulation_effort, time_limit, timed_out
 from nzdispatch.solve.search.branch_and_bound import BranchingBudget, Optimum, Search
-from nzdispatch.solve.search.choices import SearchNode, is_line
+from nzdispatch.solve.search.choices import SearchNode, is_ac_line
 from nzdispatch.solve.search.loaded import LoadedModel
 from nzdispatch.solve.search.mip import Choosing, most_mw
 from nzdispatch.solve.ties import tie_rule_objective
 from nzdispatch.solve.tolerances import NO_MW
 from nzdispatch.steps import LOG, step
 
-# The setbacks that take about as long as the solver's MIP would.
-_SETBACKS_IF_SMALL = 12
-_SETBACKS_IF_LARGE = 400
+# So many stalled splits take about as long as the solver's MIP would.
+_STALLED_SPLITS_IF_SMALL = 12
+_STALLED_SPLITS_IF_LARGE = 400
 
 # The work that may go on removing circulating flows, for each unit of `circulation_effort`. It is
 # counted, not timed, so that a busy machine gives the same result.
 _LINE_SPLITS = 40
 _LINE_SPLITS_WITH_PROOFS = 20  # proved directions leave fewer to make
-_FIRST_DIVE_SPLITS = 11  # of those: a search that needs more for its first solution seldom ends
+_FIRST_DIVE_SPLITS = 11  # of those: a search that needs more for its first incumbent seldom ends
 _UNPROVED_IN_TRAP = 1  # lines; stopping early outside a trapped surplus would lose exact results
-_MIP_COLUMN_NODES = 2_000_000
-# A MIP's first node can take as long as this many others, and no count limits it.
+_MIP_COLUMN_NODES = 2_000_000  # the MIP's nodes x the model's columns
+# A MIP's root node can take as long as this many others, and no node limit shortens it.
 _FEWEST_MIP_NODES = 3000
 
 
@@ -48,36 +51,37 @@ class CirculationError(SolveError):
 def least_cost(loaded: LoadedModel, likely_flow: float | None = None) -> list[Optimum]:
     """Each way of making the choices that gives the least cost. Empty if none is feasible.
 
-    `likely_flow` is the HVDC flow north of a like market. It changes only the speed.
+    `likely_flow` is the HVDC flow north in a similar market. It changes only the speed.
 
-    The first search splits no broken choice, and nearly always needs to split none. The others
+    The first search splits no violated choice, and nearly always needs to split none. The others
     start afresh, so that how far they get does not depend on the period that was solved before.
     """
-    first = Search(loaded, likely_flow=likely_flow)
-    if not (found := first.run()).unsettled:
-        return found.optima
-    patience = _patience(loaded, _SETBACKS_IF_LARGE if loaded.is_large else _SETBACKS_IF_SMALL)
-    if not (found := first.again(patience).run()).unsettled:
-        return found.optima
+    first_search = Search(loaded, likely_flow=likely_flow)
+    if not (result := first_search.run()).unresolved:
+        return result.optima
+    stalled_splits = _STALLED_SPLITS_IF_LARGE if loaded.is_large else _STALLED_SPLITS_IF_SMALL
+    budget = _budget(loaded, stalled_splits)
+    if not (result := first_search.restarted(budget).run()).unresolved:
+        return result.optima
     try:
-        return _by_mip(loaded, found.unsettled)
+        return _least_cost_by_mip(loaded, result.unresolved)
     except SolveError as error:
         LOG.info("  the solver's MIP gave no answer: %s", error)
-        on_lines = error if isinstance(error, CirculationError) else None
-    if patience.setbacks < 0:  # nothing else stopped it, so it may yet succeed
-        patience = _patience(loaded, math.inf, has_lines=on_lines is not None)
-        if not (found := first.again(patience).run()).unsettled:
-            return found.optima
-    if patience.has_lines:
-        mip_timed_out = on_lines is not None and on_lines.hit_time_limit
-        raise CirculationError(hit_time_limit=patience.hit_deadline or mip_timed_out)
+        circulation_error = error if isinstance(error, CirculationError) else None
+    if budget.stalled_splits < 0:  # nothing else stopped the search, so it may yet succeed
+        budget = _budget(loaded, math.inf, has_lines=circulation_error is not None)
+        if not (result := first_search.restarted(budget).run()).unresolved:
+            return result.optima
+    if budget.has_lines:
+        mip_timed_out = circulation_error is not None and circulation_error.hit_time_limit
+        raise CirculationError(hit_time_limit=budget.hit_deadline or mip_timed_out)
     raise SolveError(timed_out("the search among discrete choices", time_limit()))
 
 
-def _patience(loaded: LoadedModel, setbacks: float, has_lines: bool = False) -> BranchingBudget:
+def _budget(loaded: LoadedModel, stalled_splits: float, has_lines: bool = False) -> BranchingBudget:
     effort, has_proofs = circulation_effort(), loaded.proves_directions
     return BranchingBudget(
-        setbacks=setbacks,
+        stalled_splits=stalled_splits,
         line_work=effort * (_LINE_SPLITS_WITH_PROOFS if has_proofs else _LINE_SPLITS),
         first_dive_work=effort * (_FIRST_DIVE_SPLITS if has_proofs else _LINE_SPLITS),
         unproved_in_trap=effort * _UNPROVED_IN_TRAP,
@@ -86,31 +90,36 @@ def _patience(loaded: LoadedModel, setbacks: float, has_lines: bool = False) -> 
     )
 
 
-def _by_mip(loaded: LoadedModel, unsettled: Sequence[Choice]) -> list[Optimum]:
+def _least_cost_by_mip(loaded: LoadedModel, unresolved: Sequence[Choice]) -> list[Optimum]:
     deadline = time.monotonic() + time_limit()
     choices = {choice.name: choice for choice in loaded.model.choices}
     optima: list[Optimum] = []
-    while unsettled:  # each round adds the branches that the last one left unphysical
-        choices |= {choice.name: choice for choice in unsettled}
-        ordered = [choices[name] for name in sorted(choices)]
-        with step("  MIP of %d choices", len(ordered)):
-            made = _chosen(loaded, ordered, deadline)
-        if made is None:
+    while unresolved:  # each round adds the branches that the last one left unphysical
+        choices |= {choice.name: choice for choice in unresolved}
+        in_name_order = [choices[name] for name in sorted(choices)]
+        with step("  MIP of %d choices", len(in_name_order)):
+            fixed_by_mip = _solve_mip(loaded, in_name_order, deadline)
+        if fixed_by_mip is None:
             return []
-        optima, unsettled = Search(loaded, made=made).run()
+        optima, unresolved = Search(loaded, fixed_by_mip=fixed_by_mip).run()
     return optima
 
 
-def _chosen(loaded: LoadedModel, choices: Sequence[Choice], deadline: float) -> SearchNode | None:
-    """The link is left out of what is returned: the search finds each of its ranges that ties."""
-    model, nodes = loaded.model, None
-    if any(is_line(choice, model.market) for choice in choices):
-        nodes = int(_MIP_COLUMN_NODES * circulation_effort() / loaded.matrix.columns)
-        if nodes < _FEWEST_MIP_NODES:
+def _solve_mip(
+    loaded: LoadedModel, choices: Sequence[Choice], deadline: float
+) -> SearchNode | None:
+    """The MIP's option for each choice, or None if it is infeasible.
+
+    The link is left out, so that the search finds each of its ranges that ties.
+    """
+    model, node_limit = loaded.model, None
+    if any(is_ac_line(choice, model.market) for choice in choices):
+        node_limit = int(_MIP_COLUMN_NODES * circulation_effort() / loaded.matrix.columns)
+        if node_limit < _FEWEST_MIP_NODES:
             raise CirculationError(hit_time_limit=False)
-    choosing = Choosing(loaded, choices, most_mw(model.market), deadline, nodes)
-    if (node := choosing.best(partial(tie_rule_objective, model, choices))) is Stop.CUT_OFF:
-        if nodes is None:
+    mip_search = Choosing(loaded, choices, most_mw(model.market), deadline, node_limit)
+    if (node := mip_search.best(partial(tie_rule_objective, model, choices))) is Stop.CUT_OFF:
+        if node_limit is None:
             raise SolveError("it timed out")
         raise CirculationError(hit_time_limit=time.monotonic() >= deadline)
     if isinstance(node, Stop):
@@ -118,13 +127,13 @@ def _chosen(loaded: LoadedModel, choices: Sequence[Choice], deadline: float) -> 
     return {name: span for name, span in node.items() if name != LINK_CHOICE}
 
 
-#: Says why a market has no feasible dispatch, in the market's words.
 def cause_of_infeasibility(market: Market, solver: Solver) -> str:
-    """Reserve can always fall short, so the cause lies in an energy balance or the fixed flow.
+    """Says why a market has no feasible dispatch, in the market's terms.
 
-    The cause is also the proof. Raises SolveError if there is none, since the solver was wrong.
+    Reserve can always fall short, so the cause lies in an energy balance or the fixed flow. The
+    cause is also the proof: if there is none, the solver was wrong, and this raises SolveError.
     """
-    if not (causes := _fixed_flow_cause(market) or _imbalances(market, solver)):
+    if not (causes := _fixed_flow_cause(market) or _imbalance_causes(market, solver)):
         raise SolveError("the solver found no dispatch, though there is one. Try the other solver")
     return f"no feasible dispatch: {'; '.join(causes)}"
 
@@ -142,8 +151,8 @@ def _fixed_flow_cause(market: Market) -> list[str]:
     ]
 
 
-def _imbalances(market: Market, solver: Solver) -> list[str]:
-    """Solves for the least imbalance, with every other cost set aside."""
+def _imbalance_causes(market: Market, solver: Solver) -> list[str]:
+    """Describes each bus's imbalance, after minimising their sum with no other cost."""
     penalties = replace(market.penalties, bus_balance=1.0)
     model = Model(replace(market, penalties=penalties, physical_ac_losses=True))
     breaches = (model.kinds == Kind.BREACH).nonzero()[0].tolist()
@@ -153,16 +162,17 @@ def _imbalances(market: Market, solver: Solver) -> list[str]:
     model.matrix = model.matrix._replace(cost=cost)
     if not (optima := least_cost(LoadedModel(model, solver))):
         return ["the HVDC limits cannot all be met"]
-    islands = market.buses.by_name(market.buses.island)
-    return [
-        _describe(market, islands[str(label.owner[0])], label.rule == "bus_deficit", mw)
-        for column, label in imbalances.items()
-        if (mw := float(optima[0].dispatch[column])) > NO_MW
-    ]
+    island_of_bus = market.buses.by_name(market.buses.island)
+    causes = []
+    for column, label in imbalances.items():
+        if (mw := float(optima[0].dispatch[column])) > NO_MW:
+            island, is_short = island_of_bus[str(label.owner[0])], label.rule == "bus_deficit"
+            causes.append(_describe_imbalance(market, island, is_short, mw))
+    return causes
 
 
-def _describe(market: Market, island: IslandName, is_short: bool, mw: float) -> str:
-    fixed = market.link.fixed_flow if market.link else None
+def _describe_imbalance(market: Market, island: IslandName, is_short: bool, mw: float) -> str:
+    fixed_flow = market.link.fixed_flow if market.link else None
     amount = f"{round(mw, 3):,.10g} MW"
     if not is_short:
         return (
@@ -172,7 +182,7 @@ def _describe(market: Market, island: IslandName, is_short: bool, mw: float) -> 
     percent = sum(block.percent for block in market.penalties.shortage)
     fixes = ["add energy offers"]
     fixes += ["let the shortage blocks in cvp.energy reach 100%"] if percent < 100 else []
-    fixes += ["change hvdc.fixed_flow"] if fixed is not None else []
+    fixes += ["change hvdc.fixed_flow"] if fixed_flow is not None else []
     return (
         f"the {island} is {amount} short of energy, with its offers used and the {percent:g}% of "
         f"demand that the shortage blocks allow shed. To clear it, {', or '.join(fixes)}"

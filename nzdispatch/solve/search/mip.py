@@ -1,9 +1,10 @@
-"""An LP with choices, as a mixed-integer program for the solver's own branch and cut."""
+"""Makes an LP's choices by a mixed-integer program, with the solver's own branch and cut."""
 
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate, pairwise, starmap
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,117 +15,112 @@ from nzdispatch.model.matrix import Cells, Matrix, VariableBounds
 from nzdispatch.model.program import Bounds, Choice
 from nzdispatch.model.sums import sums_of
 from nzdispatch.solve.backends.lp import MipLimits, Solver, Stop
-from nzdispatch.solve.search.choices import SearchNode, held, whole
+from nzdispatch.solve.search.choices import SearchNode, fixed_span, full_span
 from nzdispatch.solve.search.loaded import Loaded
 from nzdispatch.solve.tolerances import COST_ROW_SLACK, cost_tolerance
 
-_Row = tuple[Mapping[int, float], float, float]  # its weights, and its lower and upper limits
+_MOST_NEAR_TIES = 10  # answers of the MIP to try, while the LP finds each dearer or infeasible
 
-_MOST_NEAR_TIES = 10  # sets of choices that the MIP takes for ties, and the LP finds dearer
+# Given each choice's binary columns, the weights of a sum to minimise among equally cheap answers.
+TieObjective = Callable[[Sequence[range]], Floats]
 
-# From the binary columns of each choice, the weights of a sum to make least among ties.
-Preference = Callable[[Sequence[range]], Floats]
+
+class _Row(NamedTuple):
+    weights: Mapping[int, float]  # by column
+    lower: float
+    upper: float
 
 
 class Mip:
-    """One binary column for each option. An option's bounds hold while its binary is 1."""
+    """A matrix with a binary column for each option. An option's bounds hold if its binary is 1."""
 
     def __init__(
         self,
         matrix: Matrix,
-        limits: VariableBounds,
-        choices: Sequence[Sequence[Bounds]],
-        ceiling: float,
+        bounds: VariableBounds,
+        options_by_choice: Sequence[Sequence[Bounds]],
+        big_m: float,
     ) -> None:
-        """`ceiling` stands in for an unlimited bound, which a binary cannot switch."""
-        self._matrix, self._limits = matrix, limits
-        starts = list(accumulate(map(len, choices), initial=matrix.columns))
-        self.binaries = list(starmap(range, pairwise(starts)))
+        """`big_m` stands in for an infinite bound, which a binary cannot switch."""
+        self._matrix, self._bounds = matrix, bounds
+        starts = list(accumulate(map(len, options_by_choice), initial=matrix.columns))
+        self.binaries = list(starmap(range, pairwise(starts)))  # the columns of each choice
         self._rows = [
             row
-            for options, binaries in zip(choices, self.binaries, strict=True)
-            for row in _one_of(options, binaries, limits, ceiling)
+            for options, binaries in zip(options_by_choice, self.binaries, strict=True)
+            for row in _disjunction_rows(options, binaries, bounds, big_m)
         ]
         self._binary_count = starts[-1] - starts[0]
 
     def over_columns(self, weights: Floats) -> Floats:
-        """Weights of the matrix's columns, with none for the binaries."""
+        """These weights of the matrix's columns, then a zero for each binary."""
         return np.append(weights, np.zeros(self._binary_count))
 
-    def require(self, weights: Floats, at_most: float) -> None:
+    def add_row(self, weights: Floats, at_most: float) -> None:
         (columns,) = weights.nonzero()
-        self._rows.append((dict(zip(columns, weights[columns], strict=True)), -math.inf, at_most))
+        by_column = dict(zip(columns, weights[columns], strict=True))
+        self._rows.append(_Row(by_column, -math.inf, at_most))
 
     def rule_out(self, picks: Sequence[int]) -> None:
-        picked = {binaries[pick]: 1.0 for binaries, pick in zip(self.binaries, picks, strict=True)}
-        self._rows.append((picked, -math.inf, len(picked) - 1))
+        """Adds a no-good cut, which forbids this combination of options."""
+        ones = {binaries[pick]: 1.0 for binaries, pick in zip(self.binaries, picks, strict=True)}
+        self._rows.append(_Row(ones, -math.inf, len(ones) - 1))
 
     def solve(self, cost: Floats, solver: Solver, limits: MipLimits) -> list[int] | Stop:
-        """The option picked of each choice, at the least `cost` of the columns and binaries."""
-        columns, count = self._matrix.columns, self._binary_count
+        """The option picked for each choice, at the least `cost` of the columns and binaries."""
+        first_binary, count = self._matrix.columns, self._binary_count
         weights, lower, upper = zip(*self._rows, strict=True)
-        more = sums_of(weights)
-        matrix = self._matrix._replace(limits=self._limits).extended(
+        terms = sums_of(weights)
+        matrix = self._matrix._replace(limits=self._bounds).extended(
             cost,
             columns=VariableBounds(np.zeros(count), np.ones(count)),
             rows=VariableBounds(np.array(lower), np.array(upper)),
-            cells=Cells(more.owner, more.column, more.weight),
+            cells=Cells(terms.owner, terms.column, terms.weight),
         )
-        values = solver.solve_mip(matrix, range(columns, columns + count), limits)
+        values = solver.solve_mip(matrix, range(first_binary, first_binary + count), limits)
         if isinstance(values, Stop):
             return values
         return [int(values[binaries].argmax()) for binaries in self.binaries]
 
 
-def _one_of(
-    options: Sequence[Bounds], binaries: range, limits: VariableBounds, ceiling: float
-) -> Iterator[_Row]:
-    """sum of binaries = 1, and sum(binary x low) <= column <= sum(binary x high)."""
-    yield dict.fromkeys(binaries, 1.0), 1.0, 1.0
-    for column in options[0]:
-        least, most = limits.lower[column], limits.upper[column]
-        lows = [max(option[column][0], least) for option in options]
-        highs = [min(option[column][1], most) for option in options]
-        for ends, own, limit in ((lows, least, (0.0, math.inf)), (highs, most, (-math.inf, 0.0))):
-            if any(end != own for end in ends):
-                finite = (math.copysign(ceiling, end) if math.isinf(end) else end for end in ends)
-                weights = zip(binaries, finite, strict=True)
-                yield {column: 1.0} | {binary: -end for binary, end in weights if end}, *limit
-
-
-#: Makes choices by the solver's MIP, and checks each of its answers with the LP.
 class Choosing:
+    """Makes choices by the solver's MIP, and checks each of its answers with the LP."""
+
     def __init__(
         self,
         loaded: Loaded,
         choices: Sequence[Choice],
-        ceiling: float,
+        big_m: float,
         deadline: float,
-        nodes: int | None = None,
+        node_limit: int | None = None,
     ) -> None:
-        self._loaded, self._choices, self._deadline, self._nodes = loaded, choices, deadline, nodes
-        options = [whole(choice).bounds for choice in choices]
-        self._mip = Mip(loaded.matrix, loaded.limits, options, ceiling)
+        self._loaded, self._choices = loaded, choices
+        self._deadline, self._node_limit = deadline, node_limit
+        options_by_choice = [full_span(choice).option_bounds for choice in choices]
+        self._mip = Mip(loaded.matrix, loaded.limits, options_by_choice, big_m)
 
-    def best(self, preference: Preference) -> SearchNode | Stop:
-        """The least cost first. Then, of the choices that give it, those that are preferred."""
+    def best(self, tie_objective: TieObjective) -> SearchNode | Stop:
+        """The choices that cost least. Among those, the ones that minimise `tie_objective`."""
         cost = self._mip.over_columns(self._loaded.matrix.cost)
         for _ in range(_MOST_NEAR_TIES):  # a binary within its tolerance can hide an infeasibility
             if isinstance(picks := self._solve(cost), Stop):
                 return picks
-            if (least := self._cost_of(picks)) is not None:
-                return self._node(self._preferred(cost, least, preference) or picks)
+            if (least_cost := self._lp_cost(picks)) is not None:
+                return self._node(self._break_ties(cost, least_cost, tie_objective) or picks)
             self._mip.rule_out(picks)
         raise SolveError("each of its answers was infeasible")
 
-    def _preferred(self, cost: Floats, least: float, preference: Preference) -> list[int] | None:
-        most = least + cost_tolerance(least)
-        self._mip.require(cost, most + COST_ROW_SLACK * max(abs(least), 1e3))
-        weights = preference(self._mip.binaries)
+    def _break_ties(
+        self, cost: Floats, least_cost: float, tie_objective: TieObjective
+    ) -> list[int] | None:
+        """The preferred picks of those that cost `least_cost`. None if the MIP finds none."""
+        cutoff = least_cost + cost_tolerance(least_cost)
+        self._mip.add_row(cost, at_most=cutoff + COST_ROW_SLACK * max(abs(least_cost), 1e3))
+        weights = tie_objective(self._mip.binaries)
         for _ in range(_MOST_NEAR_TIES):
             if isinstance(picks := self._solve(weights), Stop):
                 return None
-            if (found := self._cost_of(picks)) is not None and found <= most:
+            if (lp_cost := self._lp_cost(picks)) is not None and lp_cost <= cutoff:
                 return picks
             self._mip.rule_out(picks)
         return None
@@ -132,24 +128,46 @@ class Choosing:
     def _solve(self, cost: Floats) -> list[int] | Stop:
         if (seconds := self._deadline - time.monotonic()) <= 0:
             return Stop.CUT_OFF
-        return self._mip.solve(cost, self._loaded.solver, MipLimits(seconds, self._nodes))
+        return self._mip.solve(cost, self._loaded.solver, MipLimits(seconds, self._node_limit))
 
     def _node(self, picks: Sequence[int]) -> SearchNode:
         pairs = zip(self._choices, picks, strict=True)
-        return {choice.name: held(choice, pick) for choice, pick in pairs}
+        return {choice.name: fixed_span(choice, pick) for choice, pick in pairs}
 
-    def _cost_of(self, picks: Sequence[int]) -> float | None:
-        """By the LP, which is exact where the MIP's own figure is only near."""
-        limits = self._loaded.limits_of(self._node(picks))
-        solution = None if limits is None else self._loaded.solve(limits)
+    def _lp_cost(self, picks: Sequence[int]) -> float | None:
+        """The exact cost of these picks, which the MIP gives only nearly. None if infeasible."""
+        bounds = self._loaded.limits_of(self._node(picks))
+        solution = None if bounds is None else self._loaded.solve(bounds)
         return None if solution is None else solution.cost
 
 
 def most_mw(market: Market) -> float:
-    """More than any flow, bid or risk of this market can come to."""
-    figures = market.nodes.load, market.offers.capacity, market.reserve_blocks.mw
-    traded = sum(float(np.abs(mw).sum()) for mw in figures)
-    traded += sum(abs(mw) for bid in market.bids.values() for mw, _ in bid.blocks)
-    traded += sum(2 * battery.mw for battery in market.storage)
-    risks = [risk.factor * (traded + abs(risk.fixed)) for risk in market.risks]
-    return 2 * max([traded, *risks]) + 1000
+    """The MIP's big M: more MW than any flow, bid or risk of this market can come to."""
+    quantities = market.nodes.load, market.offers.capacity, market.reserve_blocks.mw
+    total_mw = sum(float(np.abs(mw).sum()) for mw in quantities)
+    total_mw += sum(abs(mw) for bid in market.bids.values() for mw, _ in bid.blocks)
+    total_mw += sum(2 * battery.mw for battery in market.storage)
+    risks = [risk.factor * (total_mw + abs(risk.fixed)) for risk in market.risks]
+    return 2 * max([total_mw, *risks]) + 1000
+
+
+def _disjunction_rows(
+    options: Sequence[Bounds], binaries: range, bounds: VariableBounds, big_m: float
+) -> Iterator[_Row]:
+    """sum of binaries = 1, and sum(binary x low) <= column <= sum(binary x high)."""
+
+    def terms(column: int, ends: Sequence[float]) -> dict[int, float]:
+        """column - sum(binary x its option's end)"""
+        finite_ends = (math.copysign(big_m, end) if math.isinf(end) else end for end in ends)
+        pairs = zip(binaries, finite_ends, strict=True)
+        return {column: 1.0} | {binary: -end for binary, end in pairs if end}
+
+    yield _Row(dict.fromkeys(binaries, 1.0), 1.0, 1.0)
+    for column in options[0]:
+        lower, upper = bounds.lower[column], bounds.upper[column]
+        lows = [max(option[column][0], lower) for option in options]
+        highs = [min(option[column][1], upper) for option in options]
+        if any(low != lower for low in lows):
+            yield _Row(terms(column, lows), 0.0, math.inf)
+        if any(high != upper for high in highs):
+            yield _Row(terms(column, highs), -math.inf, 0.0)
