@@ -12,10 +12,10 @@ from nzdispatch.results.long_table import LongTable
 class Heading(NamedTuple):
     text: str
     level: int = 1
-    in_words: str = ""  # for a page or workbook, where the text has options and paths
+    plain_text: str = ""  # for a page or workbook, where the text has options and paths
 
-    def for_a_reader(self) -> "Heading":
-        return Heading(self.in_words or self.text, self.level)
+    def with_plain_text(self) -> "Heading":
+        return Heading(self.plain_text or self.text, self.level)
 
 
 class Paragraph(NamedTuple):
@@ -37,8 +37,8 @@ class Table(NamedTuple):
     columns: Sequence[Column]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
-    stressed: Collection[int] = ()  # rows to pick out
-    keys: int = 1  # leading columns to repeat, if it has to be split to fit
+    highlighted: Collection[int] = ()  # rows to pick out
+    key_columns: int = 1  # leading columns to repeat, if it has to be split to fit
     is_compact: bool = False  # on a screen, the title stands in for the first column's heading
     is_preamble: bool = False  # it says what was asked, and holds no result
 
@@ -133,7 +133,7 @@ def figure(title: str, unit: str = "", *, only_if: bool = True) -> Column:
     return Column(title, unit, is_number=True, is_shown=only_if)
 
 
-def handed_on(blocks: Iterable[Block]) -> list[Block]:
+def standalone_blocks(blocks: Iterable[Block]) -> list[Block]:
     """For a reader who did not run it: with its title in words, and what it was made from."""
     main: list[Block] = []
     background: list[Block] = [MADE_FROM]
@@ -141,13 +141,13 @@ def handed_on(blocks: Iterable[Block]) -> list[Block]:
         if isinstance(block, Background):
             background.append(block.block)
         elif isinstance(block, Heading):
-            main.append(block.for_a_reader())
+            main.append(block.with_plain_text())
         else:
             main.append(block)
     return main + background
 
 
-def shown(blocks: Iterable[Block]) -> Iterator[Block]:
+def visible_blocks(blocks: Iterable[Block]) -> Iterator[Block]:
     for block in blocks:
         if isinstance(block, Background):
             continue
@@ -158,5 +158,5 @@ def shown(blocks: Iterable[Block]) -> Iterator[Block]:
             yield block._replace(
                 columns=list(compress(block.columns, is_shown)),
                 rows=[list(compress(row, is_shown)) for row in block.rows],
-                keys=sum(is_shown[: block.keys]) or min(block.keys, 1),
+                key_columns=sum(is_shown[: block.key_columns]) or min(block.key_columns, 1),
             )

@@ -40,7 +40,7 @@ def exact(value: float, places: int = 6) -> str:
     return words.rstrip("0").rstrip(".") if places else words
 
 
-def anything(value: Any) -> str:
+def value_text(value: Any) -> str:
     """A value from a result or a scenario, as it might be written in one."""
     match value:
         case bool():
@@ -57,7 +57,7 @@ def anything(value: Any) -> str:
 
 
 def _plain(value: Any) -> str:
-    words = anything(value)
+    words = value_text(value)
     return words.replace(",", "") if isinstance(value, int | float) else words
 
 

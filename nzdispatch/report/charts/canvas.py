@@ -136,7 +136,7 @@ def time_edges(stood: Iterable[float]) -> list[float]:
     return list(accumulate(weights_of(list(stood)), initial=0.0))
 
 
-def looks(count: int, has_base: bool) -> list[dict[str, Any]]:
+def line_styles(count: int, has_base: bool) -> list[dict[str, Any]]:
     """For each of `count` lines. A base is broad and pale, so that it shows beneath the others."""
     base = [{"color": SLATE, "lw": 3.0}] if has_base and count > 1 else []
     if (many := count - len(base)) > len(PALETTE):  # shades then show their order
@@ -153,7 +153,9 @@ def against_time(
     figure, own = panels(len(drawn), 1, 0.8 + 2.1 * len(drawn), sharex=True)
     edges = time_edges(stood)
     for number, (panel, (title, lines, unit)) in enumerate(zip(own, drawn, strict=True)):
-        for (name, values), look in zip(lines.items(), looks(len(lines), has_base), strict=True):
+        for (name, values), look in zip(
+            lines.items(), line_styles(len(lines), has_base), strict=True
+        ):
             known = [math.nan if value is None else value for value in values]
             panel.stairs(
                 known, edges, baseline=None, clip_on=False, label=legend_label(name), **look

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from nzdispatch.analyses.reserve_cost import ReserveCost, SupplyCurve, cost_of_reserve
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.views.reserve_cost import CURVE_NAMES, MEASURES, WAY_NAMES, aligned
+from nzdispatch.report.views.reserve_cost import CURVE_NAMES, MEASURES, WAY_NAMES, aligned_steps
 
 _TOTALS = ("offer_cost", "generator_payments", "reserve_payments", "reserve_rental")
 _BY_PERIOD = ("reserve_payments", "reserve_rental")
@@ -44,7 +44,7 @@ def _by_period(cost: ReserveCost) -> Chart:
 
 
 def supply_curve_chart(curve: SupplyCurve) -> Iterator[Chart]:
-    found = aligned(curve)
+    found = aligned_steps(curve)
     demands = [end for low, high, _ in found for end in (low, high)]
     given, free, stack = (
         [math.nan if price is None else price for price in column for _ in range(2)]

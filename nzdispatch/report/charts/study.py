@@ -105,7 +105,9 @@ def _against_the_value(
     rows = len(drawn) // 2
     figure, panels = c.panels(rows, 2, 2.8 * rows, sharex=True)
     for panel, (title, read) in zip(panels, drawn.items(), strict=True):
-        for (name, points), look in zip(lines.items(), c.looks(len(lines), False), strict=True):
+        for (name, points), look in zip(
+            lines.items(), c.line_styles(len(lines), False), strict=True
+        ):
             points.sort(key=lambda point: point[0])
             values, dollars = [value for value, _ in points], [read(own) for _, own in points]
             panel.plot(values, dollars, marker="o", ms=3, label=c.legend_label(name), **look)
@@ -151,7 +153,7 @@ def _durations(by_island: Sequence[c.Lines], hours: Sequence[float]) -> Chart:
     for panel, (island, sides, _) in zip(panels, by_island, strict=True):
         drawn = []
         for (side, own), look in zip(
-            sides.items(), c.looks(len(sides), has_base=True), strict=True
+            sides.items(), c.line_styles(len(sides), has_base=True), strict=True
         ):
             priced = zip(own, hours, strict=True)
             steps = sorted(((price, h) for price, h in priced if price is not None), reverse=True)

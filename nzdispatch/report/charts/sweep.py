@@ -8,8 +8,8 @@ from typing import Any
 
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas as c
-from nzdispatch.report.figures import anything
-from nzdispatch.report.views.sweep_rows import Figures, SweepRow, SweptRows, changing, keys_in
+from nzdispatch.report.figures import value_text
+from nzdispatch.report.views.sweep_rows import Figures, SweepRow, SweptRows, changing_keys, keys_in
 from nzdispatch.results.headline import SHORTFALL_KINDS
 from nzdispatch.scenario.changes.axes import SweepAxis
 
@@ -25,7 +25,7 @@ def sweep_charts(swept: SweptRows) -> Iterator[Chart]:
     along = max(range(len(axes)), key=lambda i: (axes[i].unit is not None, len(axes[i].values)))
     groups: dict[str, list[SweepRow]] = defaultdict(list)
     for row in rows:
-        settings = [f"{a.title} = {anything(v)}" for a, v in zip(axes, row.inputs, strict=True)]
+        settings = [f"{a.title} = {value_text(v)}" for a, v in zip(axes, row.inputs, strict=True)]
         groups[", ".join(settings[:along] + settings[along + 1 :])].append(row)
     caption = f"The first {_MOST_CHARTS} of {len(groups)} charts."
     for name, group in list(groups.items())[:_MOST_CHARTS]:
@@ -39,12 +39,12 @@ def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
     seconds = {row.period: row.seconds for row in rows}
     points: dict[str, dict[str, Figures]] = defaultdict(dict)  # by inputs, then by period
     for row in rows:
-        points[", ".join(map(anything, row.inputs))][row.period] = row.figures
+        points[", ".join(map(value_text, row.inputs))][row.period] = row.figures
     last, count = len(points) - 1, min(len(points), len(c.PALETTE))
     drawn = [list(points)[round(n * last / max(count - 1, 1))] for n in range(count)]
     by_price = [
         c.Lines(key[1], {own: [points[own].get(p, {}).get(key) for p in seconds] for own in drawn})
-        for key in changing(rows, "price") or keys_in(rows, "price")[:1]
+        for key in changing_keys(rows, "price") or keys_in(rows, "price")[:1]
     ]
     figure = c.against_time(by_price, list(seconds), seconds.values())
     caption = f"{count} of the {len(points):,} points." if count < len(points) else ""
@@ -54,7 +54,7 @@ def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
 
 def _figure(axis: SweepAxis, along: int, rows: list[SweepRow], every: list[SweepRow]) -> Any:
     """With the same series as the charts of `every` other row."""
-    prices = changing(every, "price") or keys_in(every, "price")
+    prices = changing_keys(every, "price") or keys_in(every, "price")
     shortfalls = [key for kind in SHORTFALL_KINDS for key in keys_in(every, kind)]
     is_numeric = all(isinstance(row.inputs[along], float) for row in rows)
     rows = sorted(rows, key=lambda row: row.inputs[along]) if is_numeric else rows
@@ -78,6 +78,6 @@ def _figure(axis: SweepAxis, along: int, rows: list[SweepRow], every: list[Sweep
     if is_numeric:
         c.plain_numbers(panels[-1].xaxis)
     else:
-        c.name_ticks(panels[-1], [anything(row.inputs[along]) for row in rows])
+        c.name_ticks(panels[-1], [value_text(row.inputs[along]) for row in rows])
     panels[-1].set_xlabel(c.label(axis.title) + (f" ({axis.unit.name})" if axis.unit else ""))
     return figure

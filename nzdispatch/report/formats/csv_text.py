@@ -28,10 +28,10 @@ def write_csv(records: Iterable[dict[str, Any]], keys: Sequence[str], stream: Te
 def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return "true" if value else "false"
-    return as_text(value) if isinstance(value, str) else value
+    return formula_safe(value) if isinstance(value, str) else value
 
 
-def as_text(words: str) -> str:
+def formula_safe(words: str) -> str:
     return f"'{words}" if words.lstrip(" ").startswith(_FORMULA_STARTS) else words
 
 

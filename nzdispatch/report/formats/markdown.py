@@ -7,7 +7,7 @@ from typing import TextIO
 
 from tabulate import tabulate
 
-from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Table, shown
+from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Table, visible_blocks
 from nzdispatch.text import printable
 
 # An underscore inside a word is safe, and paths are full of them.
@@ -15,7 +15,7 @@ _MARKUP = re.compile(r"[\\`*\[\]|~]|(?<![^\W_])_|_(?![^\W_])|^[#+=-](?![\d.]|$)"
 
 
 def write_markdown(blocks: Iterable[Block], stream: TextIO) -> None:
-    for number, block in enumerate(shown(blocks)):
+    for number, block in enumerate(visible_blocks(blocks)):
         stream.write(("\n" if number else "") + _markdown(block) + "\n")
 
 

@@ -15,8 +15,8 @@ from nzdispatch.report.blocks import (
     Heading,
     Paragraph,
     Table,
-    handed_on,
-    shown,
+    standalone_blocks,
+    visible_blocks,
 )
 from nzdispatch.text import printable
 
@@ -63,7 +63,7 @@ div.nzdispatch .alert { border-left: 4px solid #d98a00; padding: .3em .6em }
 
 def write_page(blocks: Iterable[Block], charts: Sequence[Chart], stream: TextIO) -> None:
     """The charts come after the first table's headline figures, or before it if it is long."""
-    content = list(shown(handed_on(blocks)))
+    content = list(visible_blocks(standalone_blocks(blocks)))
     tables = ((i, b) for i, b in enumerate(content) if isinstance(b, Table) and not b.is_preamble)
     at = next((i + (len(table.rows) <= _SHORT_TABLE) for i, table in tables), len(content))
     at = min(at, content.index(MADE_FROM))
@@ -106,7 +106,7 @@ def _table(table: Table) -> Iterator[str]:
     yield "</tr></thead>"
     for number, row in enumerate(table.rows):
         cells = "".join(f"<td{k}>{_text(cell)}</td>" for cell, k in zip(row, classes, strict=True))
-        yield ('<tr class="stressed">' if number in table.stressed else "<tr>") + f"{cells}</tr>"
+        yield ('<tr class="stressed">' if number in table.highlighted else "<tr>") + f"{cells}</tr>"
     yield "</table></div>"
     yield from (f'<p class="note">{_text(note)}</p>' for note in table.notes)
 
@@ -116,7 +116,9 @@ def notebook_html(
     blocks: Iterable[Block], warnings: Sequence[Problem], failures: Sequence[Problem] = ()
 ) -> str:
     """The API prints no warnings, so they stand here, under the title."""
-    content = [_for_a_notebook(block) for block in shown(map(_with_background_tables, blocks))]
+    content = [
+        _for_a_notebook(block) for block in visible_blocks(map(_with_background_tables, blocks))
+    ]
     after_title = int(isinstance(content[0], Heading))
     content[after_title:after_title] = [*_alerts("Error", failures), *_alerts("Warning", warnings)]
     kept = (block for block in content if not (isinstance(block, Paragraph) and not block.text))
@@ -142,7 +144,7 @@ def _alerts(kind: str, problems: Sequence[Problem]) -> list[Paragraph]:
 
 def _for_a_notebook(block: Block) -> Block:
     if isinstance(block, Heading):
-        return block.for_a_reader()
+        return block.with_plain_text()
     if isinstance(block, Paragraph):
         return block._replace(text=_in_python(block.text))
     if isinstance(block, Table):

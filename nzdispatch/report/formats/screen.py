@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import NamedTuple, TextIO
 
-from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Table, shown
+from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Table, visible_blocks
 from nzdispatch.text import printable
 
 _Styled = tuple[str, str]  # a line, and its style in Rich's words
@@ -32,7 +32,7 @@ def write_styled(blocks: Iterable[Block], stream: TextIO, width: int) -> None:
 
 
 def _styled_lines(blocks: Iterable[Block], width: int, rule: str) -> Iterator[_Styled]:
-    for number, block in enumerate(shown(blocks)):
+    for number, block in enumerate(visible_blocks(blocks)):
         if number:
             yield "", ""
         match block:
@@ -68,7 +68,7 @@ def _table(table: Table, width: int, rule: str) -> Iterator[_Styled]:
         yield last, "dim" if any(column.unit for column in fitted.table.columns) else "bold"
         yield rule * (sum(fitted.widths) + fitted.gap * (len(fitted.widths) - 1)), ""
         for row, cells in enumerate(fitted.rows()):
-            style = "yellow" if row in table.stressed else ""
+            style = "yellow" if row in table.highlighted else ""
             yield from ((line, style) for line in _row(cells, fitted))
     for note in table.notes:
         yield from _prose(note, width, "dim")
@@ -120,9 +120,9 @@ def fit(table: Table, room: int) -> Iterator[Fitted]:
         rows=[[printable(cell) for cell in row] for row in table.rows],
     )
     full, least = _widths(table)
-    keys = list(range(table.keys))
+    keys = list(range(table.key_columns))
     parts = [keys.copy()]
-    for index in range(table.keys, len(least)):
+    for index in range(table.key_columns, len(least)):
         if parts[-1] != keys and sum(least[i] + 1 for i in parts[-1]) + least[index] > room:
             parts.append(keys.copy())
         parts[-1].append(index)
@@ -155,7 +155,7 @@ def _widths(table: Table) -> tuple[list[int], list[int]]:
         cells = max([width_of(row[index]) for row in table.rows])
         title = (min(width_of(line), _LONGEST_NAME) for line in _title_pieces(column.title))
         full.append(max(cells, len(column.unit), *title, 1))
-        longest = _LONGEST_NAME if index < table.keys else 2 * _NARROWEST_TEXT
+        longest = _LONGEST_NAME if index < table.key_columns else 2 * _NARROWEST_TEXT
         least.append(full[-1] if column.is_number else min(full[-1], longest))
     return full, least
 

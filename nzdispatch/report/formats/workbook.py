@@ -20,8 +20,8 @@ from nzdispatch.report.blocks import (
     Paragraph,
     Summary,
     Table,
-    handed_on,
-    shown,
+    standalone_blocks,
+    visible_blocks,
 )
 from nzdispatch.report.formats.screen import wrapped
 from nzdispatch.results.long_table import Field, LongTable, Row
@@ -56,7 +56,7 @@ def write_workbook(tables: Iterable[LongTable], summary: Summary | None, stream:
                 break
     if summary is not None:
         sheet = workbook.create_sheet("summary", 0 if summary.is_first else None)
-        _summarise(sheet, list(shown(handed_on(summary.blocks()))))
+        _summarise(sheet, list(visible_blocks(standalone_blocks(summary.blocks()))))
         workbook.active = workbook.index(sheet) if is_for_reading else 0
     workbook.save(stream)
 

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from nzdispatch.analyses.batch.verdict import Summary, Unmet, Verdict
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import NOT_UNIQUE, anything, counted, dollars, exact, mw
+from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, mw, value_text
 from nzdispatch.report.views.changes import change_record, change_table, value_words
 from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES, UNCOVERED_MEANS
 from nzdispatch.report.views.titles import breach_alerts, changes_table
@@ -77,7 +77,7 @@ def _miss_cells(miss: Unmet) -> list[str]:
     path, value, tolerance, *_ = miss.expected
     margin = f" +/- {exact(tolerance)}" if isinstance(miss.found, float) else ""
     where = f"{miss.period}: " if miss.period else ""
-    return [where + path, anything(value) + margin, anything(miss.found)]
+    return [where + path, value_text(value) + margin, value_text(miss.found)]
 
 
 def _blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from nzdispatch.analyses.compare import ABSENT, Change, is_number
 from nzdispatch.report.blocks import Table, figure, text
-from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, anything, dollars, exact
+from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars, exact, value_text
 from nzdispatch.results.meaning import Is
 
 _CAPITALS = ("fir", "sir", "hvdc", "ece")
@@ -33,7 +33,7 @@ def value_words(traits: Is, value: Any, places: int = 3) -> str:
     if value is None and Is.PRICE_RANGE in traits:
         return "no limit"
     if not is_number(value):
-        return anything(value)
+        return value_text(value)
     if Is.MONEY in traits and (abs(value) >= 0.005 or not value):
         return dollars(value)
     return f"{value:,.{places}f}" if round(value, places) or not value else exact(value)
@@ -61,7 +61,7 @@ def change_table(
     moves = (change.difference for change in changes if Is.MONEY not in change.traits)
     places = 3 if any(move and abs(move) < 0.1 for move in moves) else 1
 
-    name = (lambda change: change.path) if by_path else name_of
+    name = (lambda change: change.path) if by_path else result_name
 
     def cell(change: Change, side: str) -> str:
         is_open = side in change.not_unique and Is.ISLAND_PRICE in change.traits
@@ -76,7 +76,7 @@ def change_table(
     columns = [text("Period", only_if=by_period), text("Result")]
     columns += [figure(side, unit) for side in (*sides, "Change")]
     mark = f"{NOT_UNIQUE} Not unique: the price rule chose it from a range of valid prices."
-    return Table(title, columns, rows, [mark, *notes] if is_marked else notes, keys=2)
+    return Table(title, columns, rows, [mark, *notes] if is_marked else notes, key_columns=2)
 
 
 def change_record(change: Change) -> dict[str, Any]:
@@ -94,15 +94,15 @@ def change_record(change: Change) -> dict[str, Any]:
     }
 
 
-def change_cells(change: Change) -> dict[str, Any]:
+def change_csv_record(change: Change) -> dict[str, Any]:
     record = change_record(change)
-    return {key: anything(v) if isinstance(v, dict | list) else v for key, v in record.items()}
+    return {key: value_text(v) if isinstance(v, dict | list) else v for key, v in record.items()}
 
 
 CHANGE_KEYS = tuple(change_record(Change("", "", None, None)))
 
 
-def name_of(change: Change) -> str:
+def result_name(change: Change) -> str:
     """`NI FIR price`, for `islands.NI.fir.price`."""
     if len(change.keys) < 2:
         return change.path

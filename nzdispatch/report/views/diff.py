@@ -8,10 +8,15 @@ from nzdispatch.analyses.compare import ABSENT, Change, is_number
 from nzdispatch.analyses.diff import Diff
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import NOTHING, anything, counted, exact, largest, listed
+from nzdispatch.report.figures import NOTHING, counted, exact, largest, listed, value_text
 from nzdispatch.report.views import titles
-from nzdispatch.report.views.changes import CHANGE_KEYS, change_cells, change_record, change_table
-from nzdispatch.report.views.diff_results import result_tables, what_it_did
+from nzdispatch.report.views.changes import (
+    CHANGE_KEYS,
+    change_csv_record,
+    change_record,
+    change_table,
+)
+from nzdispatch.report.views.diff_results import outcome_sentences, result_tables
 from nzdispatch.report.views.titles import rules_used
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.result import head
@@ -62,17 +67,17 @@ def _data(diff: Diff) -> dict[str, Any]:
 
 
 def _records(diff: Diff) -> Iterator[dict[str, Any]]:
-    yield from ({"kind": "input"} | change_cells(change) for change in diff.inputs)
+    yield from ({"kind": "input"} | change_csv_record(change) for change in diff.inputs)
     for side, periods in (("before", diff.results.only_before), ("after", diff.results.only_after)):
         yield from ({"kind": "period", "period": name, "only": side} for name in periods)
-    yield from ({"kind": "result"} | change_cells(change) for change in diff.results.changes)
+    yield from ({"kind": "result"} | change_csv_record(change) for change in diff.results.changes)
 
 
 def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     results = diff.results
     files = " against ".join(dict.fromkeys(diff.files))
-    in_words = titles.heading(f"Comparison of {files}", diff.changes_made).in_words
-    yield Heading(f"Diff: {diff.before} against {diff.after}", in_words=in_words)
+    in_words = titles.heading(f"Comparison of {files}", diff.changes_made).plain_text
+    yield Heading(f"Diff: {diff.before} against {diff.after}", plain_text=in_words)
     yield from rules_used(diff.rules)
     if not diff.periods and results.only_before and results.only_after:
         yield Paragraph(_nothing_in_common(results.only_before, results.only_after), is_alert=True)
@@ -106,7 +111,7 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
 
 def _headline(diff: Diff, reach: str) -> Iterator[Paragraph]:
     if diff.results.changes:
-        outcome = what_it_did(diff.figures) if diff.figures else ()
+        outcome = outcome_sentences(diff.figures) if diff.figures else ()
         yield Paragraph(" ".join([what_changed(diff), *outcome, reach]).strip())
         return
     if reach:
@@ -153,7 +158,7 @@ def _inputs(diff: Diff) -> Table:
 
 
 def _input(value: Any) -> str:
-    return NOTHING if value is ABSENT else anything(value)
+    return NOTHING if value is ABSENT else value_text(value)
 
 
 #: What differs between the inputs of a diff, each change once.
@@ -196,7 +201,7 @@ def _verb(changes: Sequence[Change]) -> str:
 
 def _words(value: Any) -> str:
     is_every_class = isinstance(value, list) and value == ["dcce", "dcece", "acce", "acece"]
-    return "all four" if is_every_class else anything(value)
+    return "all four" if is_every_class else value_text(value)
 
 
 def _value(changes: Sequence[Change], side: str) -> str:

@@ -32,7 +32,7 @@ _ShortfallMoves = Sequence[tuple[Shortfall, Pair]]
 _Format = Callable[[float | None], str]
 
 
-def what_it_did(figures: SideBySide) -> Iterator[str]:
+def outcome_sentences(figures: SideBySide) -> Iterator[str]:
     count = len(figures.periods)
     over = f"On average over {counted(count, 'period')}, " if count > 1 else ""
     prices = [f"{price_name(*key)} {_moves(pair, money)}" for key, pair in _main_prices(figures)]
@@ -126,7 +126,7 @@ def _table(
     notes = [f"The {len(kept)} largest of {len(items):,} moves."] if len(kept) < len(items) else []
     rows = [[*name, *_cells(pair, words)] for name, pair in kept]
     columns = [*map(text, headings), *map(figure, _SIDES)]
-    return Table(title, columns, rows, notes, keys=len(headings))
+    return Table(title, columns, rows, notes, key_columns=len(headings))
 
 
 def _scarcity(figures: SideBySide, title: str) -> Table:

@@ -112,4 +112,4 @@ def _overloads(event: Event) -> Table:
         for branch, over in way.overloaded.items()
     ]
     columns = [text("Branch"), text("Way"), figure("Flow", "MW"), figure("Capacity", "MW")]
-    return Table("Branches that end up overloaded", columns, rows, stressed=range(len(rows)))
+    return Table("Branches that end up overloaded", columns, rows, highlighted=range(len(rows)))

@@ -67,7 +67,7 @@ def _hours(hours: Mapping[str, Any]) -> Table:
         for start, resources in hours.items()
         for name, each in resources.items()
     ]
-    return Table("Statement by hour", columns + _MONEY_COLUMNS, rows, keys=2)
+    return Table("Statement by hour", columns + _MONEY_COLUMNS, rows, key_columns=2)
 
 
 def _months(months: Mapping[str, Any]) -> Table:
@@ -78,4 +78,4 @@ def _months(months: Mapping[str, Any]) -> Table:
         for name, each in terms["resources"].items()
     ]
     notes = ["Every delivery hour is counted. Those not listed use each resource's own offers."]
-    return Table("Statement by month", columns + _MONEY_COLUMNS, rows, notes, keys=2)
+    return Table("Statement by month", columns + _MONEY_COLUMNS, rows, notes, key_columns=2)

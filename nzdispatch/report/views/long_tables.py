@@ -6,7 +6,7 @@ from typing import Any
 from nzdispatch.errors import raise_any
 from nzdispatch.inputs.wanted import Pattern, Wanted
 from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Summary, Table
-from nzdispatch.report.figures import NOTHING, anything, dollars, mw
+from nzdispatch.report.figures import NOTHING, dollars, mw, value_text
 from nzdispatch.results.long_table import Field, LongTable
 
 # On a screen, a period's name says as much as these do.
@@ -28,7 +28,7 @@ def tables_report(
 ) -> Report:
     def blocks() -> Iterator[Block]:
         yield from opening()
-        yield from map(shown_table, tables)
+        yield from map(long_table_block, tables)
 
     first = tables[0]
     forms = blocks, first.records, first.records
@@ -66,7 +66,7 @@ def narrowed(
     ]
 
 
-def shown_table(table: LongTable) -> Block:
+def long_table_block(table: LongTable) -> Block:
     hidden = _SAID_BY_PERIOD if "period" in table.headings else ("start",)
     if not (values := list(table.rows())):
         return Paragraph(f"The {table.name} table has no rows.")
@@ -77,7 +77,7 @@ def shown_table(table: LongTable) -> Block:
     columns = [Column(field.name, field.unit, field.kind in (int, float)) for _, field in kept]
     named = next((n for n, (_, field) in enumerate(kept) if field.is_name), 0)
     keys = 1 + max([named, *(n for n, (_, f) in enumerate(kept) if f.name == "trading_period")])
-    return Table(table.name.capitalize(), columns, rows, notes, keys=keys)
+    return Table(table.name.capitalize(), columns, rows, notes, key_columns=keys)
 
 
 def _cell(value: Any, field: Field) -> str:
@@ -85,4 +85,4 @@ def _cell(value: Any, field: Field) -> str:
         return NOTHING
     if field.unit.startswith("$"):
         return dollars(value)
-    return mw(value) if field.unit.startswith("MW") else anything(value)
+    return mw(value) if field.unit.startswith("MW") else value_text(value)

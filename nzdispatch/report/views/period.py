@@ -145,7 +145,7 @@ def _risks(period: PeriodResult, every: bool) -> Table:
     title = "Risks and their cover" if every else "Binding risks and their cover"
     notes = [_POOLED] if any(risk.relief for risk in risks) else []
     binding = {index for index, risk in enumerate(risks) if every and risk.binding}
-    return Table(title, columns, list(map(row, risks)), notes, stressed=binding, keys=2)
+    return Table(title, columns, list(map(row, risks)), notes, highlighted=binding, key_columns=2)
 
 
 def _shortage_prices(period: PeriodResult) -> dict[int, float]:
@@ -211,14 +211,14 @@ def _tranches(period: PeriodResult) -> Table:
             names = listed(relieved, _MOST_RELIEVED)
             members = counted(len(ladder.members), "member")
             notes.append(f"{risk_name(ladder)} {ladder.name} ({members}) relieves {names}.")
-    return Table("Risk violation tranches", columns, rows, notes, keys=2)
+    return Table("Risk violation tranches", columns, rows, notes, key_columns=2)
 
 
 def _cost(period: PeriodResult) -> Table:
     parts = {name: cost for name, cost in vars(period.cost).items() if cost and name != "total"}
     parts["total"] = period.cost.total
     columns = [figure(name.capitalize(), "$/h") for name in parts]
-    return Table("Cost", columns, [[dollars(cost) for cost in parts.values()]], keys=0)
+    return Table("Cost", columns, [[dollars(cost) for cost in parts.values()]], key_columns=0)
 
 
 def covered_by(risk: RiskResult, cover: str) -> float:
@@ -261,7 +261,7 @@ def _sharing(hvdc: HvdcResult) -> Table:
     notes = [f"Forward is {_way(hvdc.sender)}. {zones}"]
     if any(map(_passes_a_limit, hvdc.sharing.values())):
         notes.append("MW sent can pass a procured limit by shared NFR, and in reverse by losses.")
-    return Table("Reserve sharing", columns, rows, notes, keys=2)
+    return Table("Reserve sharing", columns, rows, notes, key_columns=2)
 
 
 def _passes_a_limit(each: SharingResult) -> bool:
@@ -284,7 +284,7 @@ def _by_price(period: PeriodResult) -> Table:
         for (each, price), sums in sorted(tranches.items())
     ]
     title = "Reserve cleared by price tranche"
-    return Table(title, [text("Class"), figure("Price", PER_MWH), *columns], rows, keys=2)
+    return Table(title, [text("Class"), figure("Price", PER_MWH), *columns], rows, key_columns=2)
 
 
 #: Nodes, and the network limits that bind.
@@ -306,7 +306,7 @@ def breaches(period: PeriodResult) -> Table:
         for breach in period.breaches or ()
     ]
     columns = [text("Rule"), text("Name"), figure("Beyond", "MW"), figure("Price", PER_MWH)]
-    return Table("Limits broken at a penalty", columns, rows, stressed=range(len(rows)))
+    return Table("Limits broken at a penalty", columns, rows, highlighted=range(len(rows)))
 
 
 def node_tables(period: PeriodResult, every: bool) -> Iterator[Table]:

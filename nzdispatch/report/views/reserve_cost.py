@@ -133,7 +133,7 @@ def _curve_blocks(curve: SupplyCurve) -> Iterator[Block]:
         f"{in_stack}. The gap of {money(curve.gap)} is {money(curve.added_payments)} in payments "
         "over the period."
     )
-    found = aligned(curve)
+    found = aligned_steps(curve)
     ends = ["From", "To"] if curve.is_exact else ["Demand"]
     rows = [
         [*map(mw, (low, high)[: len(ends)]), *map(dollars, prices)] for low, high, prices in found
@@ -151,7 +151,7 @@ def _curve_blocks(curve: SupplyCurve) -> Iterator[Block]:
         for number, (low, high, prices) in enumerate(found)
         if low <= curve.demand <= high and prices[0] == curve.price
     }
-    yield Table("Energy price against demand", columns, rows, notes, own, keys=len(ends))
+    yield Table("Energy price against demand", columns, rows, notes, own, key_columns=len(ends))
 
 
 def price_at(steps: Sequence[CurveStep], demand: float) -> float | None:
@@ -159,7 +159,7 @@ def price_at(steps: Sequence[CurveStep], demand: float) -> float | None:
     return next((step.price for step in holding), None)
 
 
-def aligned(curve: SupplyCurve) -> list[tuple[float, float, list[float | None]]]:
+def aligned_steps(curve: SupplyCurve) -> list[tuple[float, float, list[float | None]]]:
     """Ranges of demand within which no curve steps; or the samples."""
     ranges = [(step.low, step.high) for step in curve.curves["as_given"]]
     if curve.is_exact:

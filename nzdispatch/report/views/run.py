@@ -156,7 +156,9 @@ def _quantities(periods: Sequence[PeriodResult]) -> Table:
     rows = [[label, *map(mw, row)] for label, *row in zip(labels, *figures.values(), strict=True)]
     short = {index for index, headline in enumerate(headlines) if headline.shortfalls}
     columns = [text("Period"), *(figure(name, "MW") for name in figures)]
-    return Table("Dispatch and shortfalls", columns, rows, shortfall_notes(kinds), stressed=short)
+    return Table(
+        "Dispatch and shortfalls", columns, rows, shortfall_notes(kinds), highlighted=short
+    )
 
 
 def _settlement(half_hours: Sequence[Settlement]) -> Table:
@@ -177,4 +179,6 @@ def _settlement(half_hours: Sequence[Settlement]) -> Table:
     if len(partial) > _MOST_NOTES:
         notes.append(f"So are {len(partial) - _MOST_NOTES:,} more. JSON and CSV mark each one.")
     columns = [text("Half-hour"), figure("TP"), *(figure(price_name(*p), PER_MWH) for p in pairs)]
-    return Table("Settlement prices", columns, rows, notes, stressed=partial.keys(), keys=2)
+    return Table(
+        "Settlement prices", columns, rows, notes, highlighted=partial.keys(), key_columns=2
+    )

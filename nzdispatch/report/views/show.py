@@ -9,9 +9,9 @@ import yaml
 from nzdispatch.analyses.show import Outline, Shown, outline
 from nzdispatch.inputs.numbers import AS_PUBLISHED, Published
 from nzdispatch.report.blocks import Block, Code, Paragraph, Report, Table, advice, figure, text
-from nzdispatch.report.figures import anything, counted, exact, mw
+from nzdispatch.report.figures import counted, exact, mw, value_text
 from nzdispatch.report.formats.page import first_rows
-from nzdispatch.report.views.long_tables import shown_table
+from nzdispatch.report.views.long_tables import long_table_block
 from nzdispatch.report.views.titles import changes_table, heading
 from nzdispatch.results.long_table import PERIOD_FIELDS, SECONDS, LongTable
 from nzdispatch.results.paths import path_records
@@ -117,7 +117,7 @@ def _table(path: str, shown: Sequence[Shown], by_period: bool) -> Table:
     notes = [f"{len(shown):,} selected. --format yaml gives them in full."]
     period = text("Period", only_if=by_period)
     if not all(isinstance(one.value, dict) for one in shown):
-        rows = [[one.period, one.path, anything(one.value)] for one in shown]
+        rows = [[one.period, one.path, value_text(one.value)] for one in shown]
         is_number = all(isinstance(one.value, float) for one in shown)
         columns = [period, text("Path"), figure("Value") if is_number else text("Value")]
         return Table(path, columns, rows, notes)
@@ -130,7 +130,7 @@ def _table(path: str, shown: Sequence[Shown], by_period: bool) -> Table:
         for one in shown
     ]
     columns = [period, text("Name"), *(figure(k) if k in numbers else text(k) for k in keys)]
-    return Table(path, columns, rows, notes, keys=2)
+    return Table(path, columns, rows, notes, key_columns=2)
 
 
 def _is_mw_at_a_price(block: Any) -> bool:
@@ -144,7 +144,7 @@ def _cell(value: Any) -> str:
         return f"{exact(sum(block['mw'] for block in value), 1)} MW at ${span}"
     if isinstance(value, dict | list) and len(value) > _MOST_NAMES:
         return f"{len(value):,} entries"
-    return anything(value)
+    return value_text(value)
 
 
 #: A scenario's inputs, as a notebook shows them.
@@ -154,7 +154,7 @@ def scenario_blocks(scenario: Scenario) -> Iterator[Block]:
     yield from outline_report(scenario, found).blocks()
     period = next(own for own in wanted_periods(scenario) if own.label == found.period)
     for table in input_tables(period).values():
-        if isinstance(block := shown_table(_of_one_period(table)), Table):
+        if isinstance(block := long_table_block(_of_one_period(table)), Table):
             yield first_rows(block, _MOST_ROWS)
 
 

@@ -6,7 +6,7 @@ from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.report.blocks import Table, advice, figure, text
 from nzdispatch.report.figures import NOTHING, dollars, mw
 from nzdispatch.report.views.prices import PER_MWH
-from nzdispatch.report.views.study_figures import Measure, Totals, whole
+from nzdispatch.report.views.study_figures import Measure, Totals, whole_number
 from nzdispatch.results.period import PeriodResult, StorageResult
 
 _NO_FORECAST = (
@@ -16,10 +16,10 @@ _NO_FORECAST = (
 _EARNINGS = {
     "discharged_mwh": (figure("Discharged", "MWh"), mw),
     "cycles": (figure("Cycles"), lambda cycles: f"{cycles:,.2f}"),
-    "energy_revenue": (figure("Energy", "$"), whole),
-    "reserve_revenue": (figure("Reserve", "$"), whole),
-    "charging_cost": (figure("Charging", "$"), whole),
-    "net": (figure("Net", "$"), whole),
+    "energy_revenue": (figure("Energy", "$"), whole_number),
+    "reserve_revenue": (figure("Reserve", "$"), whole_number),
+    "charging_cost": (figure("Charging", "$"), whole_number),
+    "net": (figure("Net", "$"), whole_number),
 }
 
 
@@ -37,7 +37,7 @@ def storage_by_period(periods: Sequence[PeriodResult]) -> Table:
     note = (
         "State is the energy in store at the period's end, and value is what a MWh of it is worth."
     )
-    return Table("Storage", columns, rows, [note], keys=2)
+    return Table("Storage", columns, rows, [note], key_columns=2)
 
 
 def storage_ranges(periods: Sequence[PeriodResult]) -> Table:
@@ -90,4 +90,4 @@ def storage_earnings(totals: Mapping[str, Totals]) -> Table:
     ]
     if any(NOTHING in row[2:] for row in rows):
         notes.append(f"{NOTHING} Some period has no result without storage.")
-    return Table("Storage", columns, rows, notes, keys=2)
+    return Table("Storage", columns, rows, notes, key_columns=2)

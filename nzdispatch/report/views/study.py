@@ -18,7 +18,7 @@ from nzdispatch.report.figures import counted, exact, largest, listed
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.storage import storage_earnings
 from nzdispatch.report.views.study_figures import (
-    LESSER_TOTALS,
+    MINOR_TOTALS,
     Measure,
     by_trader,
     column_for,
@@ -26,14 +26,14 @@ from nzdispatch.report.views.study_figures import (
     efficiency_notes,
     main_traders,
     more_or_less,
-    name_with_number,
     notes_on_shortfalls,
     price_measure,
     shortfall_sentences,
     spread_measures,
     swing,
+    time_name_with_tp,
     total_measures,
-    trader_keys,
+    trader_figure_titles,
 )
 from nzdispatch.report.views.titles import path_in_words, rules_used
 from nzdispatch.scenario.changes.variants import BASE, CHANGED
@@ -140,7 +140,7 @@ def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
         if half_hour in study.base_under_old_rules and account.shed_mwh and account.breach_hours
     }
     if short:
-        names = listed(list(map(name_with_number, short)), _MOST_TIMES)
+        names = listed(list(map(time_name_with_tp, short)), _MOST_TIMES)
         cost = sum(account.load_cost for account in short.values())
         yield Paragraph(
             f"The base is short of energy at a penalty in {names}, where load pays ${cost:,.0f}. "
@@ -152,10 +152,10 @@ def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
 def _gaps(study: StudyOutcome) -> Iterator[str]:
     if days := missing_days(study):
         yield f"{counted(len(days), 'day')} missing: {listed(days, _MOST_NAMED)}."
-    yield from left_out(study)
+    yield from exclusion_notes(study)
 
 
-def left_out(study: StudyOutcome) -> Iterator[str]:
+def exclusion_notes(study: StudyOutcome) -> Iterator[str]:
     overlaps = [
         f"{exact(overlap.seconds / 60, 1)} minutes of {overlap.file} are in {overlap.earlier}"
         for overlap in study.overlaps
@@ -191,11 +191,11 @@ def study_blocks(study: StudyOutcome) -> Iterator[Block]:
         return
     yield _prices(sides)
     yield _table("Spreads ($/MWh)", "Spread", list(spread_measures(sides)), len(sides))
-    for key, title in trader_keys(sides).items():
+    for key, title in trader_figure_titles(sides).items():
         yield _table(f"Traders' {title} ($)", "Trader", _traders(sides, key), len(sides))
     if len(days := _load_costs(study, "day", day_name)) > 1:
         yield _times("Day", days, len(sides))
-    yield _times("Half-hour", _load_costs(study, "half_hour", name_with_number), len(sides))
+    yield _times("Half-hour", _load_costs(study, "half_hour", time_name_with_tp), len(sides))
 
 
 def _table(title: str, first: str, measures: Iterable[Measure], side_count: int) -> Table:
@@ -268,7 +268,7 @@ def variant_tables(totals: Mapping[str, Totals], notes: Sequence[str]) -> Iterat
     """The `notes` go under the first table, of the totals."""
     names, sides = ["Base", *list(totals)[1:]], list(totals.values())
     is_by_row = len(sides) - 1 > _MOST_COLUMNS  # then one table of them all would be too wide
-    load_cost, *others = total_measures(sides, LESSER_TOTALS if is_by_row else ())
+    load_cost, *others = total_measures(sides, MINOR_TOTALS if is_by_row else ())
     scarcity = [own for own in others if is_by_row and not own.name.endswith("($)")]
     lines = [_line(load_cost), ("Against the base ($)", ["", *load_cost.differences()])]
     others = [measure for measure in others if measure not in scarcity]
@@ -285,7 +285,7 @@ def variant_tables(totals: Mapping[str, Totals], notes: Sequence[str]) -> Iterat
     yield _variants_table(title, "Price", names, lines)._replace(
         notes=notes_on_shortfalls(scarcity)
     )
-    for key, title in trader_keys(sides).items():
+    for key, title in trader_figure_titles(sides).items():
         earned, kept = by_trader(sides, key), main_traders(sides, key, _MOST_TRADERS)
         is_cut = any(swing(earned[name]) >= 0.5 for name in earned.keys() - set(kept))
         measures = (Measure(name, earned[name]) for name in kept)

@@ -22,9 +22,9 @@ TOTAL_NAMES = {
     "scarcity_hours": "Scarcity (hours)",
     "breach_hours": "Limits broken (hours)",
 }
-ONLY_IF_ANY = {"bid_cost", "breach_hours", *(f"{k}_mwh" for k in SHORTFALL_NAMES if k != "shed")}
+HIDDEN_IF_ZERO = {"bid_cost", "breach_hours", *(f"{k}_mwh" for k in SHORTFALL_NAMES if k != "shed")}
 # A table with a row for each side has no room for these. JSON has them.
-LESSER_TOTALS = ("rentals", "bid_cost", "deficit_mwh", "violation_mwh", "breach_mwh")
+MINOR_TOTALS = ("rentals", "bid_cost", "deficit_mwh", "violation_mwh", "breach_mwh")
 _IN_A_HEADLINE = {
     "uncovered_mwh": "Uncovered risk",
     "shed_mwh": "Load shed",
@@ -32,7 +32,7 @@ _IN_A_HEADLINE = {
 }
 
 
-def whole(value: float) -> str:
+def whole_number(value: float) -> str:
     return f"{round(value):,}"
 
 
@@ -41,15 +41,15 @@ class Measure(NamedTuple):
 
     name: str
     values: Sequence[float | None]
-    words: Callable[[Any], str] = whole
+    formatter: Callable[[Any], str] = whole_number
 
     def cells(self) -> list[str]:
-        return [NOTHING if v is None else as_figure(v, self.words(v)) for v in self.values]
+        return [NOTHING if v is None else as_figure(v, self.formatter(v)) for v in self.values]
 
     def differences(self) -> list[str]:
         base, *others = self.values
         changes = (None if base is None or own is None else own - base for own in others)
-        return [NOTHING if c is None else as_figure(c, signed(c, self.words)) for c in changes]
+        return [NOTHING if c is None else as_figure(c, signed(c, self.formatter)) for c in changes]
 
 
 def column_for(name: str) -> Column:
@@ -83,14 +83,14 @@ def total_measures(sides: Sequence[Totals], left_out: Collection[str] = ()) -> I
             continue
         if key == "bid_cost" and "storage" in sides[0]:
             name = "Of which bids and charging ($)"
-        if key not in ONLY_IF_ANY or any(values):
-            yield Measure(name, values, words_for(key))
+        if key not in HIDDEN_IF_ZERO or any(values):
+            yield Measure(name, values, formatter_for(key))
 
 
-def words_for(total: str) -> Callable[[Any], str]:
+def formatter_for(total: str) -> Callable[[Any], str]:
     if total.endswith("_hours"):
         return lambda hours: f"{hours:,.2f}"
-    return mw if total.endswith("_mwh") else whole
+    return mw if total.endswith("_mwh") else whole_number
 
 
 def price_measure(name: str, sides: Iterable[Totals], island: str, key: str) -> Measure:
@@ -114,7 +114,7 @@ def by_trader(sides: Iterable[Totals], key: str) -> Mapping[str, list[float]]:
     }
 
 
-def trader_keys(sides: Sequence[Totals]) -> dict[str, str]:
+def trader_figure_titles(sides: Sequence[Totals]) -> dict[str, str]:
     """With their titles. A margin matters most to a trader that changes its offers."""
     return {"net": "net revenue"} | ({"margin": "margin"} if has_mark_up(sides) else {})
 
@@ -156,7 +156,7 @@ def swing(values: Sequence[float]) -> float:
 
 
 def more_or_less(change: float) -> str:
-    return f"${whole(abs(change))} {'more' if change > 0 else 'less'}"
+    return f"${whole_number(abs(change))} {'more' if change > 0 else 'less'}"
 
 
 def day_name(day: Day) -> str:
@@ -169,7 +169,7 @@ def time_name(half_hour: HalfHour) -> str:
     return f"{half_hour.file}: {name}" if half_hour.file else name
 
 
-def name_with_number(half_hour: HalfHour) -> str:
+def time_name_with_tp(half_hour: HalfHour) -> str:
     """The number tells apart the two times that the clocks show one hour."""
     own = half_hour.trading_period
     return f"{time_name(half_hour)} TP{own.number}" if own and own.dated else time_name(half_hour)

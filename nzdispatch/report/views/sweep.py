@@ -14,7 +14,6 @@ from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Table, fi
 from nzdispatch.report.figures import (
     NOT_UNIQUE,
     NOTHING,
-    anything,
     counted,
     dollars,
     exact,
@@ -22,24 +21,31 @@ from nzdispatch.report.figures import (
     listed,
     money,
     mw,
+    value_text,
 )
 from nzdispatch.report.views.changes import (
     CHANGE_KEYS,
-    change_cells,
+    change_csv_record,
     change_record,
     change_table,
-    name_of,
+    result_name,
 )
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.study_figures import (
-    LESSER_TOTALS,
-    ONLY_IF_ANY,
+    HIDDEN_IF_ZERO,
+    MINOR_TOTALS,
     TOTAL_NAMES,
     Measure,
     column_for,
-    words_for,
+    formatter_for,
 )
-from nzdispatch.report.views.sweep_rows import PointTotals, SweepRow, SweptRows, changing, keys_in
+from nzdispatch.report.views.sweep_rows import (
+    PointTotals,
+    SweepRow,
+    SweptRows,
+    changing_keys,
+    keys_in,
+)
 from nzdispatch.report.views.titles import breach_alerts, changes_table, heading, rules_used
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.headline import SHORTFALL_KINDS
@@ -128,14 +134,14 @@ def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:
     points = swept.totals
     accounts = [point.account for point in points]
     totals = [
-        Measure(TOTAL_NAMES[key], values, words_for(key))
+        Measure(TOTAL_NAMES[key], values, formatter_for(key))
         for key in TOTAL_NAMES
-        if key not in (*LESSER_TOTALS, "cost_at_base_offers")
+        if key not in (*MINOR_TOTALS, "cost_at_base_offers")
         for values in [[account and getattr(account, key) for account in accounts]]
-        if key not in ONLY_IF_ANY or any(values)
+        if key not in HIDDEN_IF_ZERO or any(values)
     ]
     hours = [own and round_mw(own.hours) for own in accounts]
-    notes = [swept.no_result] if None in accounts else []
+    notes = [swept.no_result_note] if None in accounts else []
     if len(set(hours) - {None}) > 1:
         totals.append(Measure("Hours", hours, exact))
         notes.append("The points cover different hours, so their totals cannot be compared.")
@@ -151,8 +157,10 @@ def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:
         title = f"{what} over the {sweep.periods:,} periods"
         columns = [*_axis_columns(sweep), *(column_for(measure.name) for measure in measures)]
         cells = zip(points, *(measure.cells() for measure in measures), strict=True)
-        rows = [[*map(anything, point.inputs), *own] for point, *own in cells]
-        yield Table(title, columns, rows, notes if measures is totals else (), keys=len(sweep.axes))
+        rows = [[*map(value_text, point.inputs), *own] for point, *own in cells]
+        yield Table(
+            title, columns, rows, notes if measures is totals else (), key_columns=len(sweep.axes)
+        )
 
 
 def _storage_measures(points: Sequence[PointTotals]) -> list[Measure]:
@@ -177,9 +185,11 @@ def _axis_columns(sweep: Sweep) -> list[Column]:
 
 def _by_period(sweep: Sweep, swept: SweptRows) -> Iterator[Block]:
     rows = swept.rows
-    offers = changing(rows, "offer")
-    dispatch = changing(rows, "hvdc") + _moving_most(rows, offers) + changing(rows, "cost")
-    prices = [key for group in ("price", *SHORTFALL_KINDS) for key in changing(rows, group)]
+    offers = changing_keys(rows, "offer")
+    dispatch = (
+        changing_keys(rows, "hvdc") + _moving_most(rows, offers) + changing_keys(rows, "cost")
+    )
+    prices = [key for group in ("price", *SHORTFALL_KINDS) for key in changing_keys(rows, group)]
     groups = {"Prices and shortfalls": prices, "Dispatch and cost": dispatch}
     if not any(groups.values()):
         yield Paragraph("No island price, shortfall or cleared MW changes.")
@@ -205,17 +215,18 @@ def _table(title: str, sweep: Sweep, swept: SweptRows, keys: list[tuple[str, str
     columns = [*_axis_columns(sweep), text("Period", only_if=sweep.periods > 1)]
     units = {"price": "$/MWh", "cost": "$/h"}
     cells = [
-        [*map(anything, row.inputs), row.period, *(_cell(row, key) for key in keys)] for row in rows
+        [*map(value_text, row.inputs), row.period, *(_cell(row, key) for key in keys)]
+        for row in rows
     ]
     notes = []
     if any(key in row.marked for row in rows for key in keys):
         notes.append(f"{NOT_UNIQUE} Not unique.")
     if any(not row.figures for row in rows):
-        notes.append(swept.no_result)
+        notes.append(swept.no_result_note)
     if any(group == "price" for group, _ in keys):
         notes += dict.fromkeys(note for row in rows for note in row.notes)
     figures = [figure(name, units.get(group, "MW")) for group, name in keys]
-    return Table(title, columns + figures, cells, notes, keys=len(columns))
+    return Table(title, columns + figures, cells, notes, key_columns=len(columns))
 
 
 def _cell(row: SweepRow, key: tuple[str, str]) -> str:
@@ -242,7 +253,7 @@ def thresholds_report(found: Thresholds, solver: str) -> Report:
 
     def records() -> Iterator[dict[str, Any]]:
         for value, changes in found.found:
-            yield from ({"threshold": value} | change_cells(change) for change in changes)
+            yield from ({"threshold": value} | change_csv_record(change) for change in changes)
 
     return Report(
         lambda: _threshold_blocks(found), data, records, record_keys=("threshold", *CHANGE_KEYS)
@@ -291,7 +302,7 @@ def _scarcity(change: Change) -> str | None:
     is_used = [value not in ("unused", 0, ABSENT) for value in (change.before, change.after)]
     if not change.traits & (Is.PENALISED | Is.SHORTFALL) or is_used[0] == is_used[1]:
         return None
-    name = name_of(change)
+    name = result_name(change)
     is_first_block = change.keys[-2:] == ("shortage_blocks", "0")
     if change.keys[0] == "islands" and (is_first_block or change.keys[-1] == "shortage"):
         name = f"{change.keys[1]} load shedding"
@@ -302,7 +313,7 @@ def _dispatch(change: Change) -> str | None:
     if Is.CLEARED_BLOCK in change.traits:
         moves = {"none": "drops out", "all": "fills"}
         verb = moves.get(change.after, "starts" if change.before == "none" else "backs off")
-        return f"{name_of(change)} {verb}"
+        return f"{result_name(change)} {verb}"
     if change.keys[0] in ("offers", "bids") and change.keys[-1] == "energy" and change.difference:
         return f"{change.keys[1]} {'rises' if change.difference > 0 else 'falls'}"
     return None
@@ -310,10 +321,12 @@ def _dispatch(change: Change) -> str | None:
 
 def _price(change: Change) -> str | None:
     is_step = Is.ISLAND_PRICE in change.traits and is_number(change.after)
-    return f"{name_of(change)} steps to {money(change.after)}" if is_step else None
+    return f"{result_name(change)} steps to {money(change.after)}" if is_step else None
 
 
 def _limit(change: Change) -> str | None:
     if change.keys[-1] != "binding" or not isinstance(change.after, bool):
         return None
-    return f"{name_of(change).removesuffix(' binding')} {'binds' if change.after else 'is freed'}"
+    return (
+        f"{result_name(change).removesuffix(' binding')} {'binds' if change.after else 'is freed'}"
+    )

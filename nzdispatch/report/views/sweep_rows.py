@@ -66,7 +66,7 @@ class SweptRows:
         return [row for rows, _, _ in self._kept for row in rows]
 
     @property
-    def no_result(self) -> str:
+    def no_result_note(self) -> str:
         """Why some points have none. Only a proof counts as no feasible dispatch."""
         causes = dict.fromkeys(cause for _, _, cause in self._kept if cause)
         return f"{NOTHING} {', or '.join(causes).capitalize()}."
@@ -128,7 +128,7 @@ def keys_in(rows: list[SweepRow], group: str) -> list[tuple[str, str]]:
     return sorted(keys) if group in SHORTFALL_KINDS else keys
 
 
-def changing(rows: list[SweepRow], group: str) -> list[tuple[str, str]]:
+def changing_keys(rows: list[SweepRow], group: str) -> list[tuple[str, str]]:
     """The figures of a group that differ between points, within any one period."""
     solved = [row for row in rows if row.figures]
     first: dict[str, Figures] = {}

@@ -61,7 +61,7 @@ def heading(name: str, changes: Sequence[ChangeMade], ending: str = "") -> Headi
     as_given, in_words = (
         f"{name}, with {words}{ending}" for words in (given, changes_in_words(changes))
     )
-    return Heading(as_given, in_words=in_words)
+    return Heading(as_given, plain_text=in_words)
 
 
 def _name_of(result: Result) -> str:

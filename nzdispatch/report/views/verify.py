@@ -31,8 +31,8 @@ from nzdispatch.report.figures import (
     money,
     signed,
 )
-from nzdispatch.report.views.study import left_out
-from nzdispatch.report.views.study_figures import name_with_number
+from nzdispatch.report.views.study import exclusion_notes
+from nzdispatch.report.views.study_figures import time_name_with_tp
 from nzdispatch.report.views.titles import rules_used
 from nzdispatch.results.derived import HALF_A_CENT, price_name
 from nzdispatch.scenario.changes.variants import BASE
@@ -92,7 +92,7 @@ def _where_and_when(gap: Gap) -> str:
 
 
 def _name(when: TradingPeriod) -> str:
-    return name_with_number(HalfHour(when))
+    return time_name_with_tp(HalfHour(when))
 
 
 def _not_compared(found: Verified) -> Iterator[str]:
@@ -111,7 +111,7 @@ def _not_compared(found: Verified) -> Iterator[str]:
     if found.cases_unpublished:
         cases = listed(found.cases_unpublished, _MOST_NAMED)
         yield f"The dispatch prices lack the case of {cases}."
-    yield from left_out(found.study)
+    yield from exclusion_notes(found.study)
 
 
 def verify_blocks(found: Verified) -> Iterator[Block]:
@@ -177,7 +177,7 @@ def _worst(found: Verified) -> Table:
             "One real-time case stands here for a whole half-hour, where the market settles on "
             "several. Give the daily file, or that case's own prices."
         )
-    return Table("Worst gaps", columns, list(map(_gap_cells, shown)), notes, keys=2)
+    return Table("Worst gaps", columns, list(map(_gap_cells, shown)), notes, key_columns=2)
 
 
 def _rests_on_one_dispatch(gap: Gap) -> bool:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from nzdispatch.atomic import atomic_file
 from nzdispatch.gdx.timeline import case_time
-from nzdispatch.report.formats.csv_text import as_text
+from nzdispatch.report.formats.csv_text import formula_safe
 from nzdispatch.report.vspd import rows
-from nzdispatch.report.vspd.rows import Solved
+from nzdispatch.report.vspd.rows import SolvedPeriod
 from nzdispatch.results.cleared import PeriodFacts
 from nzdispatch.results.long_table import Row
 from nzdispatch.results.result import Result, facts_of, table_of
@@ -55,7 +55,7 @@ _ON_FLOWS, _ON_NODES = (partial(rows.constraints, on_flows=flag) for flag in (Tr
 def period_lines(clearing: Clearing) -> dict[str, bytes]:
     """By report, without the case and time. Compressed, so that a day of them takes little room."""
     detail = clearing.detail(clearing.result.minutes / 60)  # vSPD's rentals go by the length
-    solved = Solved(clearing.market, clearing.result, detail, clearing.settled.buses)
+    solved = SolvedPeriod(clearing.market, clearing.result, detail, clearing.settled.buses)
     return {
         name: zlib.compress("".join(_line(row, name) for row in rows(solved)).encode(), 1)
         for name, (_, _, rows) in LAYOUTS.items()
@@ -118,7 +118,7 @@ def _line(row: Row, report: str) -> str:
 
 def _cell(value: str | float, decimals: int) -> str:
     if isinstance(value, str):
-        return '"' + as_text(printable(value)).replace('"', '""') + '"'
+        return '"' + formula_safe(printable(value)).replace('"', '""') + '"'
     return f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
@@ -126,7 +126,9 @@ def _cell(value: str | float, decimals: int) -> str:
 class Layout(NamedTuple):
     decimals: int
     columns: str  # with | between
-    rows: Callable[[Solved], Iterable[Row]] | None = None  # of one period; None if by half-hour
+    rows: Callable[[SolvedPeriod], Iterable[Row]] | None = (
+        None  # of one period; None if by half-hour
+    )
 
     @property
     def headings(self) -> tuple[str, ...]:

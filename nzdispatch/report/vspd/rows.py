@@ -28,7 +28,7 @@ _SENSES = {"at_most": -1.0, "equal": 0.0, "at_least": 1.0}
 
 
 #: A solved period, as the reports read it.
-class Solved(NamedTuple):
+class SolvedPeriod(NamedTuple):
     market: Market
     result: PeriodResult
     detail: PeriodDetail
@@ -43,7 +43,7 @@ class Solved(NamedTuple):
         return broken_mw(self.result.breaches, rule)
 
 
-def summary(solved: Solved) -> Iterator[Row]:
+def summary(solved: SolvedPeriod) -> Iterator[Row]:
     market, result, cost = solved.market, solved.result, solved.result.cost
     movement = market.movement_charge * sum(abs(mw) for mw in _ramped(solved).values())
     # vSPD maximises the value of the load that it serves, at its shortage prices, less the cost.
@@ -59,14 +59,14 @@ def summary(solved: Solved) -> Iterator[Row]:
     yield (1.0, *money, short, surplus, deficit, overload, *_sides(solved))
 
 
-def _ramped(solved: Solved) -> dict[str, float]:
+def _ramped(solved: SolvedPeriod) -> dict[str, float]:
     """The MW by which each offer moved from where it started."""
     offers = solved.market.offers
     moved = offers.by_unit([offer.energy for offer in solved.result.offers.values()]) - offers.start
     return dict(zip(offers.name[offers.has_ramp], moved[offers.has_ramp].tolist(), strict=True))
 
 
-def _sides(solved: Solved) -> list[float]:
+def _sides(solved: SolvedPeriod) -> list[float]:
     """MW of deficit, then of surplus: on ramp rates, branch constraints and node constraints."""
     ramped, on_flows = _ramped(solved), {c.name for c in solved.market.constraints if c.flows}
     totals: dict[tuple[str, bool], float] = defaultdict(float)
@@ -85,7 +85,7 @@ def _by_class(row: dict[str, float | None], key: str) -> list[float]:
     return [row[f"{reserve_class}_{key}"] or 0.0 for reserve_class in terms.RESERVE_CLASSES]
 
 
-def _required(solved: Solved, island: str) -> list[float]:
+def _required(solved: SolvedPeriod, island: str) -> list[float]:
     """The largest risk of each class, less its violation. Under SPD 16, vSPD gives it whole."""
     risks = [risk for risk in solved.result.risks if risk.island == island]
     is_whole = solved.market.rules == "spd-16"
@@ -93,7 +93,7 @@ def _required(solved: Solved, island: str) -> list[float]:
     return [max([0.0, *(mw for key, mw in sizes if key == own)]) for own in terms.RESERVE_CLASSES]
 
 
-def islands(solved: Solved) -> Iterator[Row]:
+def islands(solved: SolvedPeriod) -> Iterator[Row]:
     for row in solved.table("islands"):
         name = row["island"]
         bid = sum(bid.energy for bid in solved.result.bids.values() if bid.island == name)
@@ -111,7 +111,7 @@ def islands(solved: Solved) -> Iterator[Row]:
         yield (name, *energy, *prices, *_by_class(row, "cleared"), *sent, *received, *effective)
 
 
-def _losses_and_flow(solved: Solved, island: terms.IslandName) -> tuple[float, float, float]:
+def _losses_and_flow(solved: SolvedPeriod, island: terms.IslandName) -> tuple[float, float, float]:
     """AC losses, HVDC sent, and HVDC losses: the variable ones fall on the receiving island."""
     market, link = solved.market, solved.result.hvdc
     branches, carried = market.branches, solved.result.branches or {}
@@ -125,7 +125,7 @@ def _losses_and_flow(solved: Solved, island: terms.IslandName) -> tuple[float, f
     return ac_loss, 0.0, fixed + link.sent - link.received
 
 
-def _drawn_on(solved: Solved, island: str, reserve_class: str, extended: bool) -> float:
+def _drawn_on(solved: SolvedPeriod, island: str, reserve_class: str, extended: bool) -> float:
     """The most shared reserve that any one risk needs."""
     needs = (
         risk.shared_reserve
@@ -136,20 +136,20 @@ def _drawn_on(solved: Solved, island: str, reserve_class: str, extended: bool) -
     return max(needs, default=0.0)
 
 
-def reserve(solved: Solved) -> Iterator[Row]:
+def reserve(solved: SolvedPeriod) -> Iterator[Row]:
     for row in solved.table("islands"):
         required = _required(solved, row["island"])
         yield (row["island"], *required, *_by_class(row, "price"), *_by_class(row, "deficit"))
 
 
-def offers(solved: Solved) -> Iterator[Row]:
+def offers(solved: SolvedPeriod) -> Iterator[Row]:
     for row in solved.table("offers"):
         yield row["offer"], row["trader"] or "", row["energy"], row["fir"], row["sir"]
     for battery, own in _storage(solved):
         yield battery.path, own.trader or "", own.discharge, own.fir, own.sir
 
 
-def bids(solved: Solved) -> Iterator[Row]:
+def bids(solved: SolvedPeriod) -> Iterator[Row]:
     for row in solved.table("bids"):
         total = sum(block.mw for block in solved.result.bids[row["bid"]].blocks)
         yield row["bid"], row["trader"] or "", total, row["energy"]
@@ -157,12 +157,12 @@ def bids(solved: Solved) -> Iterator[Row]:
         yield battery.path, own.trader or "", battery.mw, own.charge
 
 
-def _storage(solved: Solved) -> Iterator[tuple[Storage, StorageResult]]:
+def _storage(solved: SolvedPeriod) -> Iterator[tuple[Storage, StorageResult]]:
     """vSPD knows a battery only as an offer and a bid."""
     return zip(solved.market.storage, (solved.result.storage or {}).values(), strict=True)
 
 
-def risks(solved: Solved) -> Iterator[Row]:
+def risks(solved: SolvedPeriod) -> Iterator[Row]:
     """Those that bind. vSPD lists those with a dual, which its own tiny penalties give them."""
     rows = dict(zip(map(risk_key, solved.result.risks), solved.table("risks"), strict=True))
     for risk in solved.market.risks:
@@ -176,7 +176,7 @@ def risks(solved: Solved) -> Iterator[Row]:
             yield (*named, *_covered(solved, risk), offset, *cover, held.price, row["price"])
 
 
-def _covered(solved: Solved, risk: Risk) -> tuple[str, str, float, float, float]:
+def _covered(solved: SolvedPeriod, risk: Risk) -> tuple[str, str, float, float, float]:
     """Its type and setter, and the energy, reserve and band that would be lost."""
     result, band = solved.result, risk.band
     if risk.setter == terms.MINIMUM_SETTER:
@@ -189,12 +189,12 @@ def _covered(solved: Solved, risk: Risk) -> tuple[str, str, float, float, float]
 
 
 #: The rows of the reports on buses, nodes, branches and constraints.
-def _imbalances(solved: Solved) -> list[Floats]:
+def _imbalances(solved: SolvedPeriod) -> list[Floats]:
     """Each bus's deficit, and its surplus."""
     return [solved.market.buses.column_of(solved.breaches(rule)) for rule in _IMBALANCES]
 
 
-def buses(solved: Solved) -> Iterator[Row]:
+def buses(solved: SolvedPeriod) -> Iterator[Row]:
     market, nodes = solved.market, nodes_of(solved.result).values()
     by_node = np.array([(node.generation, node.shortage) for node in nodes]).T
     generation, shed, load = (
@@ -208,7 +208,7 @@ def buses(solved: Solved) -> Iterator[Row]:
     return zip(market.buses.names, *figures.tolist(), strict=True)
 
 
-def nodes(solved: Solved) -> Iterator[Row]:
+def nodes(solved: SolvedPeriod) -> Iterator[Row]:
     """A bus's imbalance is shared among its nodes."""
     market, shares = solved.market, solved.market.shares.where(solved.market.shares.share != 0)
     part = shares.share / sum_by(shares.bus, shares.share, len(market.buses))[shares.bus]
@@ -221,7 +221,7 @@ def nodes(solved: Solved) -> Iterator[Row]:
         yield name, node.generation, node.load, node.price, node.shortage + deficit, surplus
 
 
-def branches(solved: Solved) -> Iterator[Row]:
+def branches(solved: SolvedPeriod) -> Iterator[Row]:
     fixed_losses = solved.market.branches.by_name(solved.market.branches.fixed_loss)
     for row in solved.table("branches"):
         fixed = fixed_losses[row["branch"]]
@@ -232,7 +232,7 @@ def branches(solved: Solved) -> Iterator[Row]:
         yield (name, *ends, *[0.0] * 8)
 
 
-def constraints(solved: Solved, on_flows: bool) -> Iterator[Row]:
+def constraints(solved: SolvedPeriod, on_flows: bool) -> Iterator[Row]:
     wanted = {own.name for own in solved.market.constraints if bool(own.flows) == on_flows}
     for row in solved.table("constraints"):
         if row["constraint"] in wanted:
