@@ -1,1 +1,9 @@
-"""Turns data into text. `views` say what to show; the other modules say how, in each format."""
+"""Turns results into reports. A view says what to show, and a format says how to write it.
+
+blocks.py   `Report`, and the headings, paragraphs and tables that it is made of
+figures.py  numbers, counts and lists as text
+views/      what each command shows, as blocks, JSON data and CSV records
+formats/    the writers: screen, Markdown, HTML, CSV, Excel and Parquet
+charts/     the charts of an HTML page
+vspd/       vSPD's own CSV reports
+"""

@@ -12,7 +12,7 @@ from nzdispatch.results.long_table import LongTable
 class Heading(NamedTuple):
     text: str
     level: int = 1
-    plain_text: str = ""  # for a page or workbook, where the text has options and paths
+    plain_text: str = ""  # a page or workbook shows this in place of options and paths
 
     def with_plain_text(self) -> "Heading":
         return Heading(self.plain_text or self.text, self.level)
@@ -29,22 +29,26 @@ class Column(NamedTuple):
     is_number: bool = False
     is_shown: bool = True
 
+    @property
+    def title_with_unit(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
 
 class Table(NamedTuple):
-    """Left out of the report if it has no rows."""
+    """Rows of formatted cells. A table with no rows is left out of the report."""
 
     title: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
-    highlighted: Collection[int] = ()  # rows to pick out
-    key_columns: int = 1  # leading columns to repeat, if it has to be split to fit
+    highlighted: Collection[int] = ()  # row numbers
+    key_columns: int = 1  # the leading columns, repeated if the table is split to fit
     is_compact: bool = False  # on a screen, the title stands in for the first column's heading
     is_preamble: bool = False  # it says what was asked, and holds no result
 
 
 class Code(NamedTuple):
-    """Lines to show just as they are."""
+    """Lines to show as they are, without wrapping."""
 
     text: str
 
@@ -56,7 +60,7 @@ class Chart(NamedTuple):
 
 
 class Background(NamedTuple):
-    """What a report was made from. A screen leaves it out, because its reader knows."""
+    """A block that says what a report was made from. A screen leaves it out: its reader knows."""
 
     block: Paragraph | Table
 
@@ -68,56 +72,57 @@ MADE_FROM = Heading("Made from", 2)
 
 
 class Figure(str):
-    """A number as a table shows it. A workbook takes the `value` behind it."""
+    """A table cell that keeps its number, so that a workbook can hold `value` and not text."""
 
     value: float
 
 
 def as_figure(value: float, words: str) -> Figure:
-    made = Figure(words)
-    made.value = value
-    return made
+    cell = Figure(words)
+    cell.value = value
+    return cell
 
 
 class Advice(str):
-    """Words that name a command's options. A notebook has none, and shows `in_python`."""
+    """Text that names a command's options. A notebook shows `in_python` in its place."""
 
     in_python: str
 
 
 def advice(words: str, in_python: str = "") -> Advice:
-    made = Advice(words)
-    made.in_python = in_python
-    return made
+    """With no `in_python`, a notebook leaves the text out."""
+    note = Advice(words)
+    note.in_python = in_python
+    return note
 
 
 class Summary(NamedTuple):
-    """A sheet of a workbook, beside those of its tables."""
+    """A workbook's sheet of report blocks, beside the sheets of its long tables."""
 
     blocks: Callable[[], Iterable[Block]]
     is_for_reading: bool  # the workbook opens on it, and has real dates and number formats
-    is_first: bool = False
+    is_first: bool = False  # among the sheets; otherwise it is last
 
 
 @dataclass(frozen=True)
 class Report:
-    """One command's output. Only the form that is asked for is ever worked out."""
+    """One command's output. Each form is a function, so only the one written is worked out."""
 
-    blocks: Callable[[], Iterable[Block]]
-    data: Callable[[], dict[str, Any] | Iterator[dict[str, Any]]]
+    blocks: Callable[[], Iterable[Block]]  # for a screen, Markdown or HTML
+    data: Callable[[], dict[str, Any] | Iterator[dict[str, Any]]]  # for JSON
     records: Callable[[], Iterable[dict[str, Any]]]  # the rows of its CSV
     _: KW_ONLY
-    charted: object = None  # what the page's charts are of
+    charted: object = None  # what `charts.draw` draws for an HTML page
     record_keys: Sequence[str] = ()  # the CSV's header, should there be no rows
     tables: Sequence[LongTable] = ()  # for a workbook or Parquet, in place of the records
     summary: Summary | None = None
 
-    def followed_by(self, more: Callable[[], Iterable[Block]]) -> "Report":
-        """`more` is called once the report's own blocks have been worked out."""
+    def followed_by(self, extra_blocks: Callable[[], Iterable[Block]]) -> "Report":
+        """Appends blocks to the report and its summary sheet. They are worked out last."""
 
         def joined(blocks: Callable[[], Iterable[Block]]) -> Iterator[Block]:
             yield from blocks()
-            yield from more()
+            yield from extra_blocks()
 
         summary = self.summary and self.summary._replace(
             blocks=partial(joined, self.summary.blocks)
@@ -126,15 +131,17 @@ class Report:
 
 
 def text(title: str, *, only_if: bool = True) -> Column:
+    """A column of text, aligned left. It is hidden unless `only_if` holds."""
     return Column(title, is_shown=only_if)
 
 
 def figure(title: str, unit: str = "", *, only_if: bool = True) -> Column:
+    """A column of numbers, aligned right. It is hidden unless `only_if` holds."""
     return Column(title, unit, is_number=True, is_shown=only_if)
 
 
 def standalone_blocks(blocks: Iterable[Block]) -> list[Block]:
-    """For a reader who did not run it: with its title in words, and what it was made from."""
+    """For a reader who did not run the command: plain headings, and the background at the end."""
     main: list[Block] = []
     background: list[Block] = [MADE_FROM]
     for block in blocks:
@@ -148,6 +155,7 @@ def standalone_blocks(blocks: Iterable[Block]) -> list[Block]:
 
 
 def visible_blocks(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Drops background blocks, tables with no rows, and hidden columns."""
     for block in blocks:
         if isinstance(block, Background):
             continue

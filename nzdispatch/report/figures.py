@@ -1,4 +1,4 @@
-"""Numbers as tables show them."""
+"""Numbers, counts and lists as the text that tables and sentences show."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -8,36 +8,40 @@ from nzdispatch.text import first_few
 
 _Item = TypeVar("_Item")
 
-NOT_UNIQUE = "*"
-NOTHING = "-"
+NOT_UNIQUE = "*"  # marks a price that is one of a range of valid prices
+NOTHING = "-"  # a cell with no value
 
 
 def dollars(value: float | None) -> str:
+    """For a table, as in `-1,234.50`."""
     return NOTHING if value is None else f"{round_cents(value):,.2f}"
 
 
 def money(value: float | None) -> str:
-    """As in a sentence."""
-    words = dollars(value)
-    return words if value is None else f"-${words[1:]}" if words[0] == "-" else f"${words}"
+    """For a sentence, as in `-$1,234.50`."""
+    amount = dollars(value)
+    if value is None:
+        return amount
+    return f"-${amount[1:]}" if amount[0] == "-" else f"${amount}"
 
 
-def signed(change: float, words: Callable[[float], str]) -> str:
-    shown = words(round(change, 6) + 0.0)
-    return f"+{shown}" if change > 0 and shown.strip("0.") else shown
+def signed(change: float, formatter: Callable[[float], str]) -> str:
+    """A rise gets a plus sign, unless it rounds to zero."""
+    amount = formatter(round(change, 6) + 0.0)
+    return f"+{amount}" if change > 0 and amount.strip("0.") else amount
 
 
 def mw(value: float | None) -> str:
-    """To a tenth, but a small amount never passes for none."""
+    """To one decimal place, or to one significant figure where that would show as zero."""
     if value is None:
         return NOTHING
     return f"{value:.1g}" if 0 < abs(value) < 0.05 else f"{value + value * 1e-12:,.1f}"
 
 
 def exact(value: float, places: int = 6) -> str:
-    """With no more decimals than it has."""
-    words = f"{value:z,.{places}f}"
-    return words.rstrip("0").rstrip(".") if places else words
+    """To `places` decimals, without trailing zeros."""
+    digits = f"{value:z,.{places}f}"
+    return digits.rstrip("0").rstrip(".") if places else digits
 
 
 def value_text(value: Any) -> str:
@@ -48,15 +52,17 @@ def value_text(value: Any) -> str:
         case int() | float():
             return exact(value)
         case dict():
-            return "{" + ", ".join(f"{k}: {_plain(v)}" for k, v in value.items()) + "}"
+            entries = (f"{key}: {_nested_text(entry)}" for key, entry in value.items())
+            return "{" + ", ".join(entries) + "}"
         case list():
-            return "[" + ", ".join(map(_plain, value)) + "]"
+            return "[" + ", ".join(map(_nested_text, value)) + "]"
         case None:
             return "none"
     return str(value)
 
 
-def _plain(value: Any) -> str:
+def _nested_text(value: Any) -> str:
+    """Within a list or a mapping, a thousands separator would read as the end of an item."""
     words = value_text(value)
     return words.replace(",", "") if isinstance(value, int | float) else words
 
@@ -68,6 +74,7 @@ def largest(items: Sequence[_Item], most: int, size: Callable[[_Item], Any]) -> 
 
 
 def half_hour_name(iso_start: str, undated_day: int | None) -> str:
+    """As in `2025-08-11 17:30`; or with no date, `17:30` or `day 2 17:30`."""
     if "T" in iso_start:
         return iso_start[:16].replace("T", " ")
     return iso_start[:5] if undated_day in (None, 1) else f"day {undated_day} {iso_start[:5]}"
@@ -78,11 +85,12 @@ def title_for(key: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """As in `1 file` or `1,200 files`."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def listed(names: Sequence[str], most: int) -> str:
-    """As in a sentence, with a count of those beyond the `most`."""
+    """As in `a, b and c`; or beyond `most` names, `a, b and 3 more`."""
     if len(names) > most:
         return first_few(names, most)
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"

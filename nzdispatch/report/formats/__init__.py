@@ -1,1 +1,1 @@
-"""A writer for each format. Each takes a report of `blocks`, whichever command made it."""
+"""A writer for each format. Each takes a report's blocks, records or long tables."""

@@ -1,4 +1,4 @@
-"""CSV, in which a name can never become a spreadsheet formula."""
+"""Records as CSV, in which a name can never become a spreadsheet formula, or as a long table."""
 
 import csv
 import marshal
@@ -13,8 +13,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(records: Iterable[dict[str, Any]], keys: Sequence[str], stream: TextIO) -> None:
-    """A column for each key that any record has."""
-    with closing(Spool()) as spool:
+    """Writes a column for each of `keys`, then one for each other key that any record has."""
+    with closing(_Spool()) as spool:
         for record in records:
             spool.add(record)
         header = list(dict.fromkeys([*keys, *spool.keys]))
@@ -22,7 +22,7 @@ def write_csv(records: Iterable[dict[str, Any]], keys: Sequence[str], stream: Te
         writer.writerow(map(_cell, header))
         for row in spool.rows():
             values = map(row.get, header)
-            writer.writerow([each if type(each) is float else _cell(each) for each in values])
+            writer.writerow([cell if type(cell) is float else _cell(cell) for cell in values])
 
 
 def _cell(value: Any) -> Any:
@@ -32,15 +32,47 @@ def _cell(value: Any) -> Any:
 
 
 def formula_safe(words: str) -> str:
+    """Puts an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{words}" if words.lstrip(" ").startswith(_FORMULA_STARTS) else words
 
 
-#: Keeps rows on disk, for output whose header cannot be known until the last row has come.
-class Spool:
+@contextmanager
+def as_table(records: Iterable[dict[str, Any]], keys: Sequence[str]) -> Iterator[LongTable]:
+    """The same columns as `write_csv` gives. A column of mixed types becomes text."""
+    kinds: dict[str, set[type]] = {key: set() for key in keys}
+    with closing(_Spool()) as spool:
+        for record in records:
+            spool.add(record)
+            for key, value in record.items():
+                kinds.setdefault(key, set()).add(type(value))
+        fields = [Field(key, _column_kind(types - {type(None)})) for key, types in kinds.items()]
+
+        def rows() -> Iterator[Row]:
+            for row in spool.rows():
+                yield tuple(_as_kind(row.get(field.name), field.kind) for field in fields)
+
+        yield LongTable("results", fields, rows)
+
+
+def _column_kind(types: set[type]) -> type:
+    if types in ({bool}, {int}):
+        return types.pop()
+    return float if types and types <= {int, float} else str
+
+
+def _as_kind(value: Any, kind: type) -> Any:
+    if value is None or kind is not str:
+        return value
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+class _Spool:
+    """Keeps rows on disk, for output whose header is not known until the last row has come."""
+
     def __init__(self) -> None:
         # Small output never touches the disk, and the file has no name to leave behind.
         self._file = tempfile.SpooledTemporaryFile(1 << 20)  # noqa: SIM115
-        self._layouts: dict[tuple[str, ...], int] = {}
+        self._layouts: dict[tuple[str, ...], int] = {}  # a number for each distinct tuple of keys
         self._count = 0
         self.keys: dict[str, str] = {}  # in the order that they were first seen
 
@@ -50,7 +82,8 @@ class Spool:
     def add(self, row: dict[str, Any]) -> None:
         layout = tuple(row)
         if (number := self._layouts.get(layout)) is None:
-            # A day of real cases has a hundred layouts, each with thousands of the same keys.
+            # Share the key strings: a day of real cases has a hundred layouts, each with
+            # thousands of the same keys.
             layout = tuple(map(self.keys.setdefault, layout, layout))
             number = self._layouts[layout] = len(self._layouts)
         data = marshal.dumps((number, list(row.values())))
@@ -63,33 +96,3 @@ class Spool:
         for _ in range(self._count):
             number, values = marshal.loads(self._file.read(int.from_bytes(self._file.read(4))))
             yield dict(zip(layouts[number], values, strict=True))
-
-
-@contextmanager
-def as_table(records: Iterable[dict[str, Any]], keys: Sequence[str]) -> Iterator[LongTable]:
-    """A column for each key that any record has. One of mixed kinds is text."""
-    kinds: dict[str, set[type]] = {key: set() for key in keys}
-    with closing(Spool()) as spool:
-        for record in records:
-            spool.add(record)
-            for key, value in record.items():
-                kinds.setdefault(key, set()).add(type(value))
-        fields = [Field(key, _kind(found - {type(None)})) for key, found in kinds.items()]
-
-        def rows() -> Iterator[Row]:
-            for row in spool.rows():
-                yield tuple(_as_kind(row.get(field.name), field.kind) for field in fields)
-
-        yield LongTable("results", fields, rows)
-
-
-def _kind(found: set[type]) -> type:
-    if found in ({bool}, {int}):
-        return found.pop()
-    return float if found and found <= {int, float} else str
-
-
-def _as_kind(value: Any, kind: type) -> Any:
-    if value is None or kind is not str:
-        return value
-    return str(value).lower() if isinstance(value, bool) else str(value)

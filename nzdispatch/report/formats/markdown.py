@@ -40,7 +40,7 @@ def _markdown(block: Block) -> str:
 def _table(table: Table) -> str:
     return tabulate(
         [[_escape(cell) for cell in row] for row in table.rows],
-        [_escape(f"{c.title} ({c.unit})" if c.unit else c.title) for c in table.columns],
+        [_escape(column.title_with_unit) for column in table.columns],
         tablefmt="pipe",
         disable_numparse=True,
         colalign=["right" if column.is_number else "left" for column in table.columns],

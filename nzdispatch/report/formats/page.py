@@ -1,4 +1,4 @@
-"""One self-contained HTML page: no script, and nothing to fetch."""
+"""A report as HTML: a self-contained page with no script, or a notebook's cell."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
@@ -40,11 +40,12 @@ figure { margin: 0 } svg { width: 100%; height: auto }
 _SHORT_TABLE = 12  # rows
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
-MOST_ROWS = 60
+MOST_ROWS = 60  # of a table in a notebook
 _MOST_PROBLEMS = 10
 # Jupyter would otherwise typeset the text between two dollar signs as mathematics.
-_CLASSES = "nzdispatch tex2jax_ignore mathjax_ignore"
-# With no solid colours, it reads on a dark theme too.
+_NOTEBOOK_CLASSES = "nzdispatch tex2jax_ignore mathjax_ignore"
+# A cell shares the notebook's page, so these rules apply only within its own div. With no solid
+# colours, they suit a dark theme too.
 _NOTEBOOK_STYLE = """
 div.nzdispatch h1, div.nzdispatch h2 { font-size: 1.2em; margin: .6em 0 !important }
 div.nzdispatch h3 { font-size: 1em; font-weight: bold; margin: 1.2em 0 .3em !important }
@@ -62,74 +63,92 @@ div.nzdispatch .alert { border-left: 4px solid #d98a00; padding: .3em .6em }
 
 
 def write_page(blocks: Iterable[Block], charts: Sequence[Chart], stream: TextIO) -> None:
-    """The charts come after the first table's headline figures, or before it if it is long."""
     content = list(visible_blocks(standalone_blocks(blocks)))
-    tables = ((i, b) for i, b in enumerate(content) if isinstance(b, Table) and not b.is_preamble)
-    at = next((i + (len(table.rows) <= _SHORT_TABLE) for i, table in tables), len(content))
-    at = min(at, content.index(MADE_FROM))
-    content[at:at] = charts
+    position = _chart_position(content)
+    content[position:position] = charts
     title = next((block.text for block in content if isinstance(block, Heading)), "nzdispatch")
     stream.write(
         '<!DOCTYPE html>\n<html lang="en-NZ">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-        f"<title>{_text(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
+        f"<title>{_escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
     )
-    stream.writelines(f"{line}\n" for block in content for line in html_lines(block))
+    stream.writelines(f"{line}\n" for block in content for line in _html_lines(block))
     stream.write("</body>\n</html>\n")
 
 
-def _text(words: str) -> str:
-    return escape(printable(words))
-
-
-def html_lines(block: Block) -> Iterator[str]:
-    match block:
-        case Heading(words, level):
-            yield f"<h{level}>{_text(words)}</h{level}>"
-        case Paragraph(words, is_alert):
-            yield f'<p class="{"alert" if is_alert else ""}">{_text(words)}</p>'
-        case Chart(title, svg, caption):
-            yield f'<h3>{_text(title)}</h3>\n<figure role="img" aria-label="{_text(title)}">{svg}'
-            yield f'<figcaption class="note">{_text(caption)}</figcaption></figure>'
-        case Code(words):
-            yield "<pre>" + "\n".join(map(_text, words.splitlines())) + "</pre>"
-        case Table():
-            yield from _table(block)
-
-
-def _table(table: Table) -> Iterator[str]:
-    classes = [' class="number"' if column.is_number else "" for column in table.columns]
-    yield f'<h3>{_text(table.title)}</h3>\n<div class="scroll"><table>\n<thead><tr>'
-    for column, kind in zip(table.columns, classes, strict=True):
-        yield f"<th{kind}>{_text(column.title)}<small>{_text(column.unit)}</small></th>"
-    yield "</tr></thead>"
-    for number, row in enumerate(table.rows):
-        cells = "".join(f"<td{k}>{_text(cell)}</td>" for cell, k in zip(row, classes, strict=True))
-        yield ('<tr class="stressed">' if number in table.highlighted else "<tr>") + f"{cells}</tr>"
-    yield "</table></div>"
-    yield from (f'<p class="note">{_text(note)}</p>' for note in table.notes)
-
-
-#: A report as HTML for a notebook's cell. It shares the page, so it keeps its styles to itself.
 def notebook_html(
     blocks: Iterable[Block], warnings: Sequence[Problem], failures: Sequence[Problem] = ()
 ) -> str:
-    """The API prints no warnings, so they stand here, under the title."""
+    """A notebook's cell. The API prints no warnings or errors, so they go under the title."""
     content = [
         _for_a_notebook(block) for block in visible_blocks(map(_with_background_tables, blocks))
     ]
     after_title = int(isinstance(content[0], Heading))
     content[after_title:after_title] = [*_alerts("Error", failures), *_alerts("Warning", warnings)]
-    kept = (block for block in content if not (isinstance(block, Paragraph) and not block.text))
-    lines = (line for block in kept for line in html_lines(block))
-    return "\n".join(
-        [f'<div class="{_CLASSES}">', f"<style>{_NOTEBOOK_STYLE}</style>", *lines, "</div>"]
+    not_blank = (
+        block for block in content if not (isinstance(block, Paragraph) and not block.text)
     )
+    lines = (line for block in not_blank for line in _html_lines(block))
+    opening = [f'<div class="{_NOTEBOOK_CLASSES}">', f"<style>{_NOTEBOOK_STYLE}</style>"]
+    return "\n".join([*opening, *lines, "</div>"])
+
+
+def first_rows(table: Table, most: int) -> Table:
+    """Cuts a table to `most` rows, with a note that says so."""
+    if len(table.rows) <= most:
+        return table
+    note = f"The first {most:,} of {len(table.rows):,} rows."
+    return table._replace(rows=table.rows[:most], notes=[note, *table.notes])
+
+
+def _chart_position(content: Sequence[Block]) -> int:
+    """After the first table of results, or before it if it is long; never in the background."""
+    end_of_results = content.index(MADE_FROM)
+    for position, block in enumerate(content[:end_of_results]):
+        if isinstance(block, Table) and not block.is_preamble:
+            return position + 1 if len(block.rows) <= _SHORT_TABLE else position
+    return end_of_results
+
+
+def _escape(words: str) -> str:
+    return escape(printable(words))
+
+
+def _html_lines(block: Block) -> Iterator[str]:
+    match block:
+        case Heading(words, level):
+            yield f"<h{level}>{_escape(words)}</h{level}>"
+        case Paragraph(words, is_alert):
+            yield f'<p class="{"alert" if is_alert else ""}">{_escape(words)}</p>'
+        case Chart(title, svg, caption):
+            title = _escape(title)
+            yield f'<h3>{title}</h3>\n<figure role="img" aria-label="{title}">{svg}'
+            yield f'<figcaption class="note">{_escape(caption)}</figcaption></figure>'
+        case Code(words):
+            yield "<pre>" + "\n".join(map(_escape, words.splitlines())) + "</pre>"
+        case Table():
+            yield from _table(block)
+
+
+def _table(table: Table) -> Iterator[str]:
+    attributes = [' class="number"' if column.is_number else "" for column in table.columns]
+    yield f'<h3>{_escape(table.title)}</h3>\n<div class="scroll"><table>\n<thead><tr>'
+    for column, attribute in zip(table.columns, attributes, strict=True):
+        yield f"<th{attribute}>{_escape(column.title)}<small>{_escape(column.unit)}</small></th>"
+    yield "</tr></thead>"
+    for number, row in enumerate(table.rows):
+        cells = "".join(
+            f"<td{attribute}>{_escape(cell)}</td>"
+            for cell, attribute in zip(row, attributes, strict=True)
+        )
+        yield ('<tr class="stressed">' if number in table.highlighted else "<tr>") + f"{cells}</tr>"
+    yield "</table></div>"
+    yield from (f'<p class="note">{_escape(note)}</p>' for note in table.notes)
 
 
 def _with_background_tables(block: Block) -> Block:
-    """Such as what each variant changes: the cell that said so may have been edited since."""
+    """A notebook shows these, as the cell that set up the variants may since have been edited."""
     return (
         block.block if isinstance(block, Background) and isinstance(block.block, Table) else block
     )
@@ -137,8 +156,8 @@ def _with_background_tables(block: Block) -> Block:
 
 def _alerts(kind: str, problems: Sequence[Problem]) -> list[Paragraph]:
     lines = [f"{kind}: {problem}" for problem in problems[:_MOST_PROBLEMS]]
-    if more := len(problems) - len(lines):
-        lines.append(f"And {more:,} more like those.")
+    if omitted := len(problems) - len(lines):
+        lines.append(f"And {omitted:,} more like those.")
     return [Paragraph(line, is_alert=True) for line in lines]
 
 
@@ -151,13 +170,6 @@ def _for_a_notebook(block: Block) -> Block:
         notes = list(filter(None, map(_in_python, block.notes)))
         return first_rows(block._replace(notes=notes), MOST_ROWS)
     return block
-
-
-def first_rows(table: Table, most: int) -> Table:
-    if len(table.rows) <= most:
-        return table
-    note = f"The first {most:,} of {len(table.rows):,} rows."
-    return table._replace(rows=table.rows[:most], notes=[note, *table.notes])
 
 
 def _in_python(words: str) -> str:

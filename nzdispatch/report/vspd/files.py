@@ -1,4 +1,4 @@
-"""Turns each solved period into its lines of the reports, and writes the files."""
+"""The layouts of vSPD's reports, each solved period's lines of them, and the files' writer."""
 
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -52,19 +52,56 @@ _RESERVE_PRICES = "Island|vSPDFIRDollarsPerMegawattHour|vSPDSIRDollarsPerMegawat
 _ON_FLOWS, _ON_NODES = (partial(rows.constraints, on_flows=flag) for flag in (True, False))
 
 
+class _Layout(NamedTuple):
+    """One report's decimal places, headings and rows, as vSPD 5 has them."""
+
+    decimals: int
+    columns: str  # with | between
+    rows: Callable[[SolvedPeriod], Iterable[Row]] | None = (
+        None  # of one period; None if by half-hour
+    )
+
+    @property
+    def headings(self) -> tuple[str, ...]:
+        time_columns = (
+            ("CaseID", "DateTime", "Period") if self.rows else ("DateTime", "TradingPeriod")
+        )
+        return *time_columns, *self.columns.split("|")
+
+
+_LAYOUTS = {
+    "SummaryResults": _Layout(5, _SUMMARY, rows.summary),
+    "IslandResults": _Layout(5, _ISLAND, rows.islands),
+    "BusResults": _Layout(3, f"Bus|{_BALANCE}", rows.buses),
+    "NodeResults": _Layout(4, f"Node|{_BALANCE}", rows.nodes),
+    "OfferResults": _Layout(4, _OFFER, rows.offers),
+    "BidResults": _Layout(4, "Bid|Trader|Total Bid (MW)|Cleared Bid (MW)", rows.bids),
+    "ReserveResults": _Layout(3, _RESERVE, rows.reserve),
+    "RiskResults": _Layout(4, _RISK, rows.risks),
+    "BranchResults": _Layout(5, _BRANCH, rows.branches),
+    "BrConstraintResults": _Layout(5, f"BranchConstraint|{_LIMIT}", _ON_FLOWS),
+    "MNodeConstraintResults": _Layout(5, f"MNodeConstraint|{_LIMIT}", _ON_NODES),
+    "PublishedEnergyPrices": _Layout(5, "Pnodename|vSPDDollarsPerMegawattHour"),
+    "PublishedReservePrices": _Layout(5, _RESERVE_PRICES),
+}
+
+
 def period_lines(clearing: Clearing) -> dict[str, bytes]:
-    """By report, without the case and time. Compressed, so that a day of them takes little room."""
-    detail = clearing.detail(clearing.result.minutes / 60)  # vSPD's rentals go by the length
+    """A period's lines of each report, without the case and time.
+
+    They are compressed, so that a day of them takes little memory.
+    """
+    detail = clearing.detail(clearing.result.minutes / 60)  # vSPD's rentals use the period's length
     solved = SolvedPeriod(clearing.market, clearing.result, detail, clearing.settled.buses)
     return {
-        name: zlib.compress("".join(_line(row, name) for row in rows(solved)).encode(), 1)
-        for name, (_, _, rows) in LAYOUTS.items()
-        if rows
+        name: zlib.compress("".join(_line(row, name) for row in layout.rows(solved)).encode(), 1)
+        for name, layout in _LAYOUTS.items()
+        if layout.rows
     }
 
 
 def report_paths(folder: Path, stem: str) -> dict[str, Path]:
-    return {name: folder / f"{stem}_{name}_TP.csv" for name in LAYOUTS}
+    return {name: folder / f"{stem}_{name}_TP.csv" for name in _LAYOUTS}
 
 
 def write_reports(result: Result, lines: list[dict[str, bytes]], paths: dict[str, Path]) -> None:
@@ -72,19 +109,19 @@ def write_reports(result: Result, lines: list[dict[str, bytes]], paths: dict[str
     with ExitStack() as stack:
         files = {name: stack.enter_context(atomic_file(path)) for name, path in paths.items()}
         for name, file in files.items():
-            file.write(_line(LAYOUTS[name].headings, name))
+            file.write(_line(_LAYOUTS[name].headings, name))
         for period, facts, reports in zip(result.periods, facts_of(result), lines, strict=True):
             when = (facts.case_id or "", _date_time(facts) or period.period, _trading_period(facts))
-            start = _line(when, "SummaryResults").replace("\n", ",")
-            for name, packed in reports.items():
-                own = zlib.decompress(packed).decode().splitlines(keepends=True)
-                files[name].writelines(start + line for line in own)
-        for name, row in _published(result):
+            prefix = _line(when, "SummaryResults").replace("\n", ",")
+            for name, compressed in reports.items():
+                report_lines = zlib.decompress(compressed).decode().splitlines(keepends=True)
+                files[name].writelines(prefix + line for line in report_lines)
+        for name, row in _published_price_rows(result):
             files[name].write(_line(row, name))
 
 
-def _published(result: Result) -> Iterator[tuple[str, Row]]:
-    """Each half-hour goes by the time of its first period."""
+def _published_price_rows(result: Result) -> Iterator[tuple[str, Row]]:
+    """Each row with its report's name. A half-hour takes the time of its first period."""
     times: dict[tuple[str | None, int | None], str] = {}
     for facts in facts_of(result):
         times.setdefault((facts.timing.iso_date, facts.timing.trading_period), _date_time(facts))
@@ -112,7 +149,7 @@ def _trading_period(facts: PeriodFacts) -> str:
 
 
 def _line(row: Row, report: str) -> str:
-    decimals = LAYOUTS[report].decimals
+    decimals = _LAYOUTS[report].decimals
     return ",".join([_cell(value, decimals) for value in row]) + "\n"
 
 
@@ -120,34 +157,3 @@ def _cell(value: str | float, decimals: int) -> str:
     if isinstance(value, str):
         return '"' + formula_safe(printable(value)).replace('"', '""') + '"'
     return f"{round(value, decimals) + 0.0:.{decimals}f}"
-
-
-#: The rows, headings and decimal places of each report, which are vSPD 5's.
-class Layout(NamedTuple):
-    decimals: int
-    columns: str  # with | between
-    rows: Callable[[SolvedPeriod], Iterable[Row]] | None = (
-        None  # of one period; None if by half-hour
-    )
-
-    @property
-    def headings(self) -> tuple[str, ...]:
-        when = ("CaseID", "DateTime", "Period") if self.rows else ("DateTime", "TradingPeriod")
-        return *when, *self.columns.split("|")
-
-
-LAYOUTS = {
-    "SummaryResults": Layout(5, _SUMMARY, rows.summary),
-    "IslandResults": Layout(5, _ISLAND, rows.islands),
-    "BusResults": Layout(3, f"Bus|{_BALANCE}", rows.buses),
-    "NodeResults": Layout(4, f"Node|{_BALANCE}", rows.nodes),
-    "OfferResults": Layout(4, _OFFER, rows.offers),
-    "BidResults": Layout(4, "Bid|Trader|Total Bid (MW)|Cleared Bid (MW)", rows.bids),
-    "ReserveResults": Layout(3, _RESERVE, rows.reserve),
-    "RiskResults": Layout(4, _RISK, rows.risks),
-    "BranchResults": Layout(5, _BRANCH, rows.branches),
-    "BrConstraintResults": Layout(5, f"BranchConstraint|{_LIMIT}", _ON_FLOWS),
-    "MNodeConstraintResults": Layout(5, f"MNodeConstraint|{_LIMIT}", _ON_NODES),
-    "PublishedEnergyPrices": Layout(5, "Pnodename|vSPDDollarsPerMegawattHour"),
-    "PublishedReservePrices": Layout(5, _RESERVE_PRICES),
-}
