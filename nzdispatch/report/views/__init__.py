@@ -1,1 +1,17 @@
-"""What each command's report holds."""
+"""What each command shows, in any format. A file named for a command builds its `Report`.
+
+Some commands have a second file:
+
+    period.py         `run`: one period's tables
+    diff_results.py   `diff`: the results that moved, as sentences and tables
+    sweep_rows.py     `sweep`: the figures that it keeps of each point
+    study_figures.py  `study`: which totals it shows, with their titles and formats
+
+The commands share the rest:
+
+    titles.py         headings, the table of changes, and alerts about a what-if
+    prices.py         island prices, and the names of the kinds of shortfall
+    storage.py        the tables of batteries with a state of charge
+    changes.py        results that moved, path by path
+    long_tables.py    the tables of `--table`
+"""

@@ -1,4 +1,4 @@
-"""The report of `batch`."""
+"""The report of `batch`, and its JUnit XML."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -20,9 +20,9 @@ from nzdispatch.text import printable
 _MOST_MISSES = 20
 _MOST_MOVES = 3
 _PRICES = {"ni_energy": "NI energy", "si_energy": "SI energy", "fir": "FIR", "sir": "SIR"}
-# These came after the CSV was released, and so go last, where they move no other column.
+# These columns follow `message` in the CSV, so that those of earlier releases keep their places.
 _AFTER_THE_MESSAGE = ("uncovered", "shed", "disconnected", "breach")
-_MEANINGS = {
+_VERDICT_MEANINGS = {
     "new": "it has no baseline. Add one with --update-baseline",
     "gone": "it has a baseline but no scenario. Remove it with --update-baseline",
     "removed": "its scenario is gone, so its baseline was removed",
@@ -41,14 +41,19 @@ def batch_report(verdicts: Sequence[Verdict]) -> Report:
 def _record(verdict: Verdict) -> dict[str, Any]:
     record = {"scenario": verdict.key, "file": verdict.file, "verdict": verdict.verdict}
     figures = verdict.summary._asdict()
-    later = {name: figures.pop(name) for name in _AFTER_THE_MESSAGE}
-    return record | figures | {"message": "; ".join(reasons(verdict)) or None} | later
+    last_columns = {name: figures.pop(name) for name in _AFTER_THE_MESSAGE}
+    return record | figures | {"message": "; ".join(_reasons(verdict)) or None} | last_columns
 
 
 def _details(verdict: Verdict) -> dict[str, Any]:
     misses = [
-        {"period": period or None, "path": wanted.path, "expected": wanted.value, "found": found}
-        for period, wanted, found in verdict.misses
+        {
+            "period": period or None,
+            "path": expected.path,
+            "expected": expected.value,
+            "found": found,
+        }
+        for period, expected, found in verdict.misses
     ]
     changes = [change_record(change) for change in verdict.changes]
     details: dict[str, Any] = {"misses": misses, "changes": changes, "moved": verdict.change_count}
@@ -58,17 +63,19 @@ def _details(verdict: Verdict) -> dict[str, Any]:
     return _record(verdict) | details
 
 
-def reasons(verdict: Verdict) -> Iterator[str]:
+def _reasons(verdict: Verdict) -> Iterator[str]:
     """A line for each thing that kept the file from passing."""
     if verdict.error is not None:
         yield from str(verdict.error).splitlines()
-    if verdict.verdict in _MEANINGS:
-        yield _MEANINGS[verdict.verdict]
+    if verdict.verdict in _VERDICT_MEANINGS:
+        yield _VERDICT_MEANINGS[verdict.verdict]
     for miss in verdict.misses[:_MOST_MISSES]:
         path, expected, found = _miss_cells(miss)
         yield f"{path}: expected {expected}, found {found}"
     for change in verdict.changes:
-        before, after = (value_words(change.traits, each) for each in (change.before, change.after))
+        before, after = (
+            value_words(change.traits, value) for value in (change.before, change.after)
+        )
         where = f"{change.period}: " if verdict.summary.periods > 1 and change.period else ""
         yield f"{where}{change.path} moved from {before} to {after}"
 
@@ -85,61 +92,67 @@ def _blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
     for verdict in verdicts:
         yield from breach_alerts(verdict.broken, f"With the change, {verdict.key}")
         yield from _findings(verdict)
-    yield _summary(verdicts)
+    yield _summary_table(verdicts)
 
 
 def _findings(verdict: Verdict) -> Iterator[Block]:
-    misses = len(verdict.misses)
+    """One file's unmet expectations, and its main moves from its baseline."""
+    miss_count = len(verdict.misses)
     rows = [_miss_cells(miss) for miss in verdict.misses[:_MOST_MISSES]]
-    notes = [f"The first {_MOST_MISSES} of {misses:,}."] if misses > _MOST_MISSES else []
+    notes = [f"The first {_MOST_MISSES} of {miss_count:,}."] if miss_count > _MOST_MISSES else []
     columns = [text("Result"), figure("Expected"), figure("Found")]
     yield Table(f"{verdict.key}: expectations not met", columns, rows, notes)
-    main = [change for change in verdict.changes if not change.is_detail] or verdict.changes
-    main = main[:_MOST_MOVES]
-    more = f"The main {len(main)} of {verdict.change_count:,} moves. `diff` shows the rest."
-    notes = [more] if verdict.change_count > len(main) else []
-    title, by_period = f"{verdict.key}: moved from its baseline", verdict.summary.periods > 1
-    yield change_table(title, main, by_period, notes, sides=("Baseline", "Now"))
+    moves = [change for change in verdict.changes if not change.is_detail] or verdict.changes
+    moves = moves[:_MOST_MOVES]
+    note = f"The main {len(moves)} of {verdict.change_count:,} moves. `diff` shows the rest."
+    notes = [note] if verdict.change_count > len(moves) else []
+    title = f"{verdict.key}: moved from its baseline"
+    by_period = verdict.summary.periods > 1
+    yield change_table(title, moves, by_period, notes, sides=("Baseline", "Now"))
     if verdict.verdict in ("new", "gone", "removed"):
-        yield Paragraph(f"{verdict.key}: {_MEANINGS[verdict.verdict]}.")
+        yield Paragraph(f"{verdict.key}: {_VERDICT_MEANINGS[verdict.verdict]}.")
 
 
 def _summary_cells(summary: Summary, kinds: Sequence[ShortfallKind]) -> Iterator[str]:
-    marked = (summary.not_unique or "").split()
+    not_unique = (summary.not_unique or "").split()
     for key in _PRICES:
-        yield dollars(getattr(summary, key)) + (NOT_UNIQUE if key in marked else " ")
+        yield dollars(getattr(summary, key)) + (NOT_UNIQUE if key in not_unique else " ")
     yield from (mw(getattr(summary, kind)).removesuffix(".0") for kind in kinds)
 
 
-def _summary(verdicts: Sequence[Verdict]) -> Table:
+def _summary_table(verdicts: Sequence[Verdict]) -> Table:
     columns = [text("Scenario"), text("Verdict")]
     columns += [figure(name, "$/MWh") for name in _PRICES.values()]
     kinds = [
         kind
         for kind in LEADING_KINDS
-        if kind in ("uncovered", "shed") or any(getattr(each.summary, kind) for each in verdicts)
+        if kind in ("uncovered", "shed")
+        or any(getattr(verdict.summary, kind) for verdict in verdicts)
     ]
     columns += [figure(SHORTFALL_NAMES[kind], "MW") for kind in kinds]
-    rows = [[each.key, each.verdict, *_summary_cells(each.summary, kinds)] for each in verdicts]
+    rows = [
+        [verdict.key, verdict.verdict, *_summary_cells(verdict.summary, kinds)]
+        for verdict in verdicts
+    ]
     counts = Counter(verdict.verdict for verdict in verdicts)
     tally = ", ".join(f"{count} {name}" for name, count in sorted(counts.items()))
-    key = (
+    legend = (
         f"Reserve prices are the dearer island's. {UNCOVERED_MEANS} Each figure is its highest "
         "over the periods."
     )
     if any(verdict.summary.not_unique for verdict in verdicts):
-        key += f" {NOT_UNIQUE} Not unique."
-    count = f"{counted(len(verdicts), 'scenario')}: {tally}."
+        legend += f" {NOT_UNIQUE} Not unique."
+    count_note = f"{counted(len(verdicts), 'scenario')}: {tally}."
     if resumed := sum(verdict.resumed for verdict in verdicts):
-        count += f" {resumed} resumed."
-    failed = {index for index, each in enumerate(verdicts) if each.exit_code}
-    keys = 1 if kinds[2:] else len(columns)  # the usual columns are never split
-    return Table("Summary", columns, rows, [key, count], failed, keys)
+        count_note += f" {resumed} resumed."
+    failed = {index for index, verdict in enumerate(verdicts) if verdict.exit_code}
+    key_columns = 1 if kinds[2:] else len(columns)  # the usual columns are never split
+    return Table("Summary", columns, rows, [legend, count_note], failed, key_columns)
 
 
-#: JUnit XML, with a test case for each file of a batch.
 def write_junit(verdicts: Sequence[Verdict], stream: TextIO) -> None:
-    tags = [_tag(verdict) for verdict in verdicts]
+    """JUnit XML, with a test case for each file."""
+    tags = [_junit_tag(verdict) for verdict in verdicts]
     counts = {
         "tests": str(len(verdicts)),
         "failures": str(tags.count("failure")),
@@ -152,13 +165,14 @@ def write_junit(verdicts: Sequence[Verdict], stream: TextIO) -> None:
         names = {"classname": "nzdispatch", "name": verdict.key, "file": verdict.file}
         case = SubElement(suite, "testcase", {key: printable(name) for key, name in names.items()})
         if tag is not None:
-            lines = [printable(line) for line in reasons(verdict)]
+            lines = [printable(line) for line in _reasons(verdict)]
             SubElement(case, tag, {"message": lines[0]}).text = "\n".join(lines)
     indent(root)
     stream.write(f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, encoding="unicode")}\n')
 
 
-def _tag(verdict: Verdict) -> str | None:
+def _junit_tag(verdict: Verdict) -> str | None:
+    """The element within the file's test case, or None for a pass."""
     if verdict.verdict in ("base", "removed", "skipped"):
         return "skipped"
     return (None, "failure", "error", "error")[verdict.exit_code]

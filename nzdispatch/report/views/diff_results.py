@@ -1,8 +1,8 @@
-"""What a change did: in sentences, and in tables with before, after and change."""
+"""The results that moved in a `diff`: in sentences, and in tables of before, after and change."""
 
 from collections.abc import Callable, Iterator, Sequence
 
-from nzdispatch.analyses.diff import Figures, Name, Pair, SideBySide, has_moved
+from nzdispatch.analyses.diff import Figures, Name, Pair, PairedPeriod, SideBySide, has_moved
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import (
@@ -22,31 +22,35 @@ from nzdispatch.results.headline import Shortfall, ShortfallKind, in_price_order
 
 _MOST_ROWS = 8
 _MOST_NODES = 4
-_JOINED = 26  # characters
+_LONGEST_JOINED_NAMES = 26  # characters
 _MOST_PERIODS = 24
 _MOST_IN_A_SENTENCE = 2
 _SIDES = ("Before", "After", "Change")
 
 _Moves = Sequence[tuple[Name, Pair]]
 _ShortfallMoves = Sequence[tuple[Shortfall, Pair]]
-_Format = Callable[[float | None], str]
+_Formatter = Callable[[float | None], str]
 
 
 def outcome_sentences(figures: SideBySide) -> Iterator[str]:
+    """The headline: how the main prices and the shortfalls moved."""
     count = len(figures.periods)
     over = f"On average over {counted(count, 'period')}, " if count > 1 else ""
-    prices = [f"{price_name(*key)} {_moves(pair, money)}" for key, pair in _main_prices(figures)]
+    prices = [
+        f"{price_name(*key)} {_move_words(pair, money)}" for key, pair in _main_prices(figures)
+    ]
     yield f"{over}{listed(prices, _MOST_IN_A_SENTENCE)}." if prices else "No island price moves."
     ending = " on average." if count > 1 else "."
-    yield from (words + ending for words in _shortfall_sentences(figures.shortfalls.moves()))
-    if not _moves_of(figures.shortfalls.moves(), *LEADING_KINDS):
+    yield from (sentence + ending for sentence in _shortfall_sentences(figures.shortfalls.moves()))
+    if not _of_kinds(figures.shortfalls.moves(), *LEADING_KINDS):
         yield _what_stays(figures.shortfalls) + (ending if figures.shortfalls.moved else ".")
 
 
 def _what_stays(shortfalls: Figures[Shortfall]) -> str:
+    """A sentence for when no leading kind of shortfall moved."""
     after = {name: pair.after or 0.0 for name, pair in shortfalls.means.items()}
     uncovered = [name for name in after if name.kind == "uncovered"]
-    if shortfalls.moved and uncovered:  # it is only paid for in another way
+    if shortfalls.moved and uncovered:  # the same shortfall is only paid for in another way
         worst = max(uncovered, key=after.__getitem__)
         return f"{shortfall_name(worst)} stays at {mw(after[worst])} MW"
     if any(mean for name, mean in after.items() if name.kind != "disconnected"):
@@ -55,27 +59,27 @@ def _what_stays(shortfalls: Figures[Shortfall]) -> str:
 
 
 def _main_prices(figures: SideBySide) -> list[tuple[IslandProduct, Pair]]:
-    """Those that moved most, energy first."""
+    """The prices that moved most, energy first."""
     moves = figures.prices.moves()
     moves.sort(key=lambda move: (move[0][1] != "energy", -abs(move[1].change)))
     return moves[:_MOST_IN_A_SENTENCE]
 
 
-def _moves_of(moves: _ShortfallMoves, *kinds: ShortfallKind) -> _ShortfallMoves:
+def _of_kinds(moves: _ShortfallMoves, *kinds: ShortfallKind) -> _ShortfallMoves:
     return [(name, pair) for name, pair in moves if name.kind in kinds]
 
 
 def _shortfall_sentences(moves: _ShortfallMoves) -> Iterator[str]:
     """The risks that end up least covered, and then each other kind, lest one hide another."""
-    uncovered = sorted(_moves_of(moves, "uncovered"), key=lambda move: -(move[1].after or 0.0))
-    others = _moves_of(moves, "shed", "disconnected", "breach")
+    uncovered = sorted(_of_kinds(moves, "uncovered"), key=lambda move: -(move[1].after or 0.0))
+    others = _of_kinds(moves, "shed", "disconnected", "breach")
     for group in (uncovered[:_MOST_IN_A_SENTENCE], others):
-        if words := [f"{shortfall_name(name)} {_moves(pair, mw)} MW" for name, pair in group]:
+        if words := [f"{shortfall_name(name)} {_move_words(pair, mw)} MW" for name, pair in group]:
             yield listed(words, len(words))
 
 
-def _moves(pair: Pair, words: _Format) -> str:
-    before, after = words(pair.before), words(pair.after)
+def _move_words(pair: Pair, formatter: _Formatter) -> str:
+    before, after = formatter(pair.before), formatter(pair.after)
     if before == after:
         return f"stays near {after}"
     verb = "goes" if None in pair else "rises" if pair.change > 0 else "falls"
@@ -88,25 +92,32 @@ def result_tables(
     mean = "Mean " if figures.periods[1:] else ""
 
     def titled(words: str) -> str:
-        return (mean + words)[0].upper() + (mean + words)[1:]
+        title = mean + words
+        return title[0].upper() + title[1:]
 
     if mean:
-        yield _by_period(figures, tolerance)
-    yield _prices(figures, titled("prices ($/MWh)"))
-    yield _scarcity(figures, titled("scarcity (MW)"))
+        yield _period_table(figures, tolerance)
+    yield _price_table(figures, titled("prices ($/MWh)"))
+    yield _scarcity_table(figures, titled("scarcity (MW)"))
     dispatch = figures.sections["dispatch"].moves()
-    yield _alike_as_one(_table(titled("offers (MW)"), ["Offer", "Cleared"], dispatch, mw), 0)
-    yield _alike_as_one(_risks(figures, titled("risks (MW)")), 1)
-    yield _nodes(figures, references, titled("node prices ($/MWh)"))
-    yield _cost(figures, titled("cost ($/h)"))
+    yield _join_like_rows(
+        _moves_table(titled("offers (MW)"), ["Offer", "Cleared"], dispatch, mw), 0
+    )
+    yield _join_like_rows(_risk_table(figures, titled("risks (MW)")), 1)
+    yield _node_table(figures, references, titled("node prices ($/MWh)"))
+    yield _cost_table(figures, titled("cost ($/h)"))
 
 
-def _alike_as_one(table: Table, column: int) -> Table:
-    """Like units move together, so rows that differ only in a short name are joined."""
-    groups: list[tuple[list[str], list[str]]] = []
+def _join_like_rows(table: Table, column: int) -> Table:
+    """Like units move together, so neighbouring rows that differ only in `column` are joined."""
+    groups: list[tuple[list[str], list[str]]] = []  # the names, and the cells that they share
     for row in table.rows:
         name, rest = row[column], [*row[:column], *row[column + 1 :]]
-        if groups and groups[-1][1] == rest and len(", ".join([*groups[-1][0], name])) <= _JOINED:
+        if (
+            groups
+            and groups[-1][1] == rest
+            and len(", ".join([*groups[-1][0], name])) <= _LONGEST_JOINED_NAMES
+        ):
             groups[-1][0].append(name)
         else:
             groups.append(([name], rest))
@@ -114,35 +125,46 @@ def _alike_as_one(table: Table, column: int) -> Table:
     return table._replace(rows=rows)
 
 
-def _cells(pair: Pair, words: _Format) -> list[str]:
-    return [words(pair.before), words(pair.after), signed(pair.change, words)]
+def _cells(pair: Pair, formatter: _Formatter) -> list[str]:
+    return [formatter(pair.before), formatter(pair.after), signed(pair.change, formatter)]
 
 
-def _table(
-    title: str, headings: Sequence[str], items: _Moves, words: _Format, most: int = _MOST_ROWS
+def _moves_table(
+    title: str,
+    headings: Sequence[str],
+    moves: _Moves,
+    formatter: _Formatter,
+    most: int = _MOST_ROWS,
 ) -> Table:
-    """With `most` rows, or with 0 all of them."""
-    kept = largest(items, most or len(items), lambda item: abs(item[1].change))
-    notes = [f"The {len(kept)} largest of {len(items):,} moves."] if len(kept) < len(items) else []
-    rows = [[*name, *_cells(pair, words)] for name, pair in kept]
+    """The `most` largest moves, or all of them if `most` is 0."""
+    shown = largest(moves, most or len(moves), lambda move: abs(move[1].change))
+    notes = (
+        [f"The {len(shown)} largest of {len(moves):,} moves."] if len(shown) < len(moves) else []
+    )
+    rows = [[*name, *_cells(pair, formatter)] for name, pair in shown]
     columns = [*map(text, headings), *map(figure, _SIDES)]
     return Table(title, columns, rows, notes, key_columns=len(headings))
 
 
-def _scarcity(figures: SideBySide, title: str) -> Table:
+def _scarcity_table(figures: SideBySide, title: str) -> Table:
     """Each island's shortfalls, then the tranches that make up the violation."""
     named = [((shortfall_name(name),), pair) for name, pair in figures.shortfalls.moves()]
-    totals = _table(title, ["Shortfall"], named, mw, most=0)
+    totals = _moves_table(title, ["Shortfall"], named, mw, most=0)
     moves = figures.sections["tranches"].moves()
     used = [(name, Pair(pair.before or 0.0, pair.after or 0.0)) for name, pair in moves]
-    tranches = _alike_as_one(_table(title, ["Risk", "Setter", "Tranche"], used, mw), 1)
-    rows = [[f"Tranche {n}: {risk} {setter}", *rest] for risk, setter, n, *rest in tranches.rows]
+    tranches = _join_like_rows(_moves_table(title, ["Risk", "Setter", "Tranche"], used, mw), 1)
+    rows = [
+        [f"Tranche {number}: {risk} {setter}", *rest]
+        for risk, setter, number, *rest in tranches.rows
+    ]
     return totals._replace(rows=[*totals.rows, *rows], notes=tranches.notes)
 
 
-def _prices(figures: SideBySide, title: str) -> Table:
+def _price_table(figures: SideBySide, title: str) -> Table:
     moved = figures.prices.moves()
-    table = _table(title, ["Price"], [((price_name(*key),), pair) for key, pair in moved], dollars)
+    table = _moves_table(
+        title, ["Price"], [((price_name(*key),), pair) for key, pair in moved], dollars
+    )
     if not any((side, name) in figures.not_unique for name, _ in moved for side in (0, 1)):
         return table
     rows = [list(row) for row in table.rows]
@@ -154,68 +176,85 @@ def _prices(figures: SideBySide, title: str) -> Table:
     return table._replace(rows=rows, notes=[note])
 
 
-def _by_period(figures: SideBySide, tolerance: float) -> Table:
-    """The two prices that moved most, energy first, and any change in what falls short."""
-    periods, names = figures.periods, in_price_order(dict(_main_prices(figures)))
+def _period_table(figures: SideBySide, tolerance: float) -> Table:
+    """By period, the two prices that moved most, energy first, and any change in shortfalls."""
+    periods = figures.periods
+    price_keys = in_price_order(dict(_main_prices(figures)))
     kinds = [
         kind
         for kind in LEADING_KINDS
         if any(has_moved(period.shortfalls[kind], tolerance) for period in periods)
     ]
-    pairs = [[period.prices.get(name, Pair(None, None)) for name in names] for period in periods]
-    short = [[period.shortfalls[kind] for kind in kinds] for period in periods]
+
+    def prices(period: PairedPeriod) -> list[Pair]:
+        return [period.prices.get(key, Pair(None, None)) for key in price_keys]
+
+    def shortfalls(period: PairedPeriod) -> list[Pair]:
+        return [period.shortfalls[kind] for kind in kinds]
+
+    def price_movement(period: PairedPeriod) -> float:
+        return sum(abs(pair.change) for pair in prices(period))
+
     moved = [
-        index
-        for index in range(len(periods))
-        if any(has_moved(pair, tolerance) for pair in (*pairs[index], *short[index]))
+        period
+        for period in periods
+        if any(has_moved(pair, tolerance) for pair in prices(period) + shortfalls(period))
     ]
-    shown = list(range(len(pairs))) if moved and len(pairs) <= _MOST_PERIODS else moved
-    shown = largest(shown, _MOST_PERIODS, lambda i: sum(abs(pair.change) for pair in pairs[i]))
-    rows = []
-    for index in shown:
-        cells = (cell for pair in pairs[index] for cell in _cells(pair, dollars))
-        rows.append([periods[index].name, *cells, *(signed(p.change, mw) for p in short[index])])
-    titles = [t for name in names for t in (f"{price_name(*name)} before", "after", "change")]
-    titles += [f"{SHORTFALL_NAMES[kind]} MW change" for kind in kinds]
-    columns = [text("Period"), *map(figure, titles)]
+    shows_all = moved and len(periods) <= _MOST_PERIODS
+    shown = periods if shows_all else largest(moved, _MOST_PERIODS, price_movement)
+    rows = [
+        [period.name]
+        + [cell for pair in prices(period) for cell in _cells(pair, dollars)]
+        + [signed(pair.change, mw) for pair in shortfalls(period)]
+        for period in shown
+    ]
+    columns = [text("Period")]
+    for key in price_keys:
+        columns += map(figure, (f"{price_name(*key)} before", "after", "change"))
+    columns += (figure(f"{SHORTFALL_NAMES[kind]} MW change") for kind in kinds)
     which = f"The {len(shown)} largest of the {len(moved):,} that moved"
     if len(shown) == len(moved):
         which = "These moved"
-    notes = [f"{which}, out of {len(pairs):,} periods."] if len(shown) < len(pairs) else []
+    notes = [f"{which}, out of {len(periods):,} periods."] if len(shown) < len(periods) else []
     return Table("By period ($/MWh)" if kinds else "Prices ($/MWh)", columns, rows, notes)
 
 
-def _risks(figures: SideBySide, title: str) -> Table:
-    def sides(name: Name) -> str:
+def _risk_table(figures: SideBySide, title: str) -> Table:
+    """The risks that bind on one side alone, or that bind on both and moved."""
+
+    def binds_on(name: Name) -> str:
         before, after = ((side, name) in figures.binding for side in (0, 1))
         return "both" if before and after else "before" if before else "after" if after else ""
 
-    items = [
+    risks = [
         (name, pair)
         for name, pair in figures.sections["risks"].means.items()
-        if sides(name) and (sides(name) != "both" or name in figures.sections["risks"].moved)
+        if binds_on(name) and (binds_on(name) != "both" or name in figures.sections["risks"].moved)
     ]
-    table = _table(title, ["Risk", "Setter"], items, mw)
-    rows = [[*row, sides(tuple(row[:2]))] for row in table.rows]
+    table = _moves_table(title, ["Risk", "Setter"], risks, mw)
+    rows = [[*row, binds_on(tuple(row[:2]))] for row in table.rows]
     return table._replace(columns=[*table.columns, text("Binds")], rows=rows)
 
 
-def _nodes(figures: SideBySide, references: Sequence[str], title: str) -> Table:
-    nodes, moved = figures.sections["nodes"].means, figures.sections["nodes"].moves()
-    others = [item for item in moved if item[0][0] not in references]
-    shown: list[Name] = [(name,) for name in references if moved]
-    kept = [(name, nodes[name]) for name in shown if name in nodes]
-    note = f"The reference nodes, then the largest of {len(moved):,} moves."
-    kept += largest(others, _MOST_NODES, lambda item: abs(item[1].change))
-    table = _table(title, ["Node"], kept, dollars)
-    if not references:
-        note = f"The largest of {len(moved):,} moves. Island prices are the reference nodes'."
+def _node_table(figures: SideBySide, references: Sequence[str], title: str) -> Table:
+    """If any node's price moved: the reference nodes, then the others that moved most."""
+    nodes = figures.sections["nodes"]
+    moves = nodes.moves()
+    reference_names: list[Name] = [(node,) for node in references] if moves else []
+    shown = [(name, nodes.means[name]) for name in reference_names if name in nodes.means]
+    others = [(name, pair) for name, pair in moves if name not in reference_names]
+    shown += largest(others, _MOST_NODES, lambda move: abs(move[1].change))
+    if references:
+        note = f"The reference nodes, then the largest of {len(moves):,} moves."
+    else:
+        note = f"The largest of {len(moves):,} moves. Island prices are the reference nodes'."
+    table = _moves_table(title, ["Node"], shown, dollars)
     return table._replace(notes=[note] if len(others) > _MOST_NODES else [])
 
 
-def _cost(figures: SideBySide, title: str) -> Table:
-    """Beside bids, whose value can be millions an hour, only the change in the total tells."""
-    parts = sorted(figures.sections["cost"].moves(), key=lambda item: item[0] == ("total",))
+def _cost_table(figures: SideBySide, title: str) -> Table:
+    """Bids can be worth millions an hour, so with bids, they and the total show only a change."""
+    parts = sorted(figures.sections["cost"].moves(), key=lambda move: move[0] == ("total",))
     has_bids = any(figures.sections["cost"].means.get(("bids",), ()))
     columns = [
         [NOTHING, NOTHING, signed(pair.change, dollars)]

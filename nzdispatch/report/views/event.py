@@ -23,28 +23,33 @@ def event_report(result: Result, trip: Trip, events: Sequence[Event]) -> Report:
         return result_head(result) | {"minutes": trip.minutes, "events": to_json(events)}
 
     blocks = partial(_blocks, result, trip, events)
-    return Report(blocks, data, lambda: _records(events), charted=_worst(events))
+    return Report(blocks, data, lambda: _records(events), charted=_worst_event(events))
 
 
 def _records(events: Sequence[Event]) -> Iterator[dict[str, Any]]:
     for event in events:
         for name, way in event.ways.items():
-            known = {"period": event.period, "trip": event.trip, "mw": event.mw, "way": name}
+            keys = {"period": event.period, "trip": event.trip, "mw": event.mw, "way": name}
             totals = {key: getattr(way, key) for key in ("uncovered", "extra_losses", *_DOLLARS)}
-            called = {f"called.{offer}": each for offer, each in way.called.items()}
-            yield known | totals | {"overloaded": ", ".join(way.overloaded) or None} | called
+            called = {f"called.{offer}": called_mw for offer, called_mw in way.called.items()}
+            yield keys | totals | {"overloaded": ", ".join(way.overloaded) or None} | called
 
 
-def _worst(events: Sequence[Event]) -> Event:
-    happened = (event for event in events if event.ways)
-    return max(happened, key=lambda e: (e.ways["least_cost"].uncovered, e.ways["least_cost"].cost))
+def _worst_event(events: Sequence[Event]) -> Event:
+    """The event that leaves most uncovered at least cost; and of equals, the dearest."""
+
+    def severity(event: Event) -> tuple[float, float]:
+        way = event.ways["least_cost"]
+        return way.uncovered, way.cost
+
+    return max((event for event in events if event.ways), key=severity)
 
 
 def _blocks(result: Result, trip: Trip, events: Sequence[Event]) -> Iterator[Block]:
     yield from opening(result, "After a trip: ")
-    event = _worst(events)
+    event = _worst_event(events)
     if events[1:]:
-        yield _by_period(events)
+        yield _period_table(events)
         is_short = event.ways["least_cost"].uncovered > 0
         which = "period with the most uncovered" if is_short else "dearest period"
         yield Heading(f"The {which}, {event.period}", 2)
@@ -54,22 +59,23 @@ def _blocks(result: Result, trip: Trip, events: Sequence[Event]) -> Iterator[Blo
         f"Cleared {str(event.reserve_class).upper()} is called."
     )
     yield from (Paragraph(words, is_alert=True) for words in _alerts(event))
-    yield _costs(event)
-    yield _calls(event)
-    yield _overloads(event)
+    yield _cost_table(event)
+    yield _call_table(event)
+    yield _overload_table(event)
 
 
 def _alerts(event: Event) -> Iterator[str]:
     if short := min(way.uncovered for way in event.ways.values()):
         yield f"Reserve leaves {mw(short)} MW uncovered. The costs put no price on that."
-    if unpriced := list(dict.fromkeys(c.offer for c in event.merit_order if c.is_unpriced)):
+    unpriced = list(dict.fromkeys(call.offer for call in event.merit_order if call.is_unpriced))
+    if unpriced:
         yield (
             f"Interruptible load with no call price is paid nothing: "
             f"{listed(unpriced, _MOST_NAMED)}. Give its blocks a call_price, or use --call-price."
         )
 
 
-def _by_period(events: Sequence[Event]) -> Table:
+def _period_table(events: Sequence[Event]) -> Table:
     rows = [
         [event.period, mw(event.mw), mw(event.ways["least_cost"].uncovered)]
         + [dollars(way.cost) for way in event.ways.values()]
@@ -83,7 +89,7 @@ def _by_period(events: Sequence[Event]) -> Table:
     return Table("Cost by period", columns, rows, notes)
 
 
-def _costs(event: Event) -> Table:
+def _cost_table(event: Event) -> Table:
     rows = [
         [WAY_NAMES[name], mw(sum(way.called.values()))]
         + [dollars(getattr(way, key)) for key in _DOLLARS]
@@ -94,7 +100,7 @@ def _costs(event: Event) -> Table:
     return Table("What each way costs", columns, rows, [_COST_NOTE])
 
 
-def _calls(event: Event) -> Table:
+def _call_table(event: Event) -> Table:
     rows = [
         [call.offer, call.provider, dollars(call.price), mw(call.mw)]
         + [mw(way.calls[number]) for way in event.ways.values()]
@@ -105,11 +111,11 @@ def _calls(event: Event) -> Table:
     return Table("Reserve in merit order, and what is called", columns, rows)
 
 
-def _overloads(event: Event) -> Table:
+def _overload_table(event: Event) -> Table:
     rows = [
-        [branch, WAY_NAMES[name], mw(abs(over.flow)), mw(over.capacity)]
+        [branch, WAY_NAMES[name], mw(abs(overload.flow)), mw(overload.capacity)]
         for name, way in event.ways.items()
-        for branch, over in way.overloaded.items()
+        for branch, overload in way.overloaded.items()
     ]
     columns = [text("Branch"), text("Way"), figure("Flow", "MW"), figure("Capacity", "MW")]
     return Table("Branches that end up overloaded", columns, rows, highlighted=range(len(rows)))

@@ -38,8 +38,13 @@ def _blocks(data: Mapping[str, Any]) -> Iterator[Block]:
 def _terms(months: Mapping[str, Any]) -> Table:
     columns = [text("Month"), figure("Strike price", "$/MWh"), figure("Delivery hours")]
     rows = [
-        [name, dollars(own["strike_price"]), str(own["delivery_hours"]), exact(own["hourly_price"])]
-        for name, own in months.items()
+        [
+            name,
+            dollars(terms["strike_price"]),
+            str(terms["delivery_hours"]),
+            exact(terms["hourly_price"]),
+        ]
+        for name, terms in months.items()
     ]
     return Table("Monthly terms", [*columns, figure("Hourly price", "$/MW")], rows)
 
@@ -49,7 +54,9 @@ def _auction(auction: Mapping[str, Any]) -> Iterator[Block]:
         f"Auction: {mw(auction['cleared'])} MW cleared at {dollars(auction['price'])} $/MW-month"
     )
     resources = auction["resources"].items()
-    rows = [[name, mw(own["offered"]), mw(own["cleared"])] for name, own in resources]
+    rows = [
+        [name, mw(resource["offered"]), mw(resource["cleared"])] for name, resource in resources
+    ]
     yield Table(title, [text("Resource"), figure("Offered", "MW"), figure("Cleared", "MW")], rows)
     if auction["shortfall"]:
         yield Paragraph(
@@ -62,10 +69,10 @@ def _auction(auction: Mapping[str, Any]) -> Iterator[Block]:
 def _hours(hours: Mapping[str, Any]) -> Table:
     columns = [text("Hour"), text("Resource"), figure("Delivered", "MW"), figure("Short", "MW")]
     rows = [
-        [start, name, mw(each["delivered"]), mw(each["shortfall"])]
-        + [dollars(each[key]) for key in MONEY]
+        [start, name, mw(statement["delivered"]), mw(statement["shortfall"])]
+        + [dollars(statement[key]) for key in MONEY]
         for start, resources in hours.items()
-        for name, each in resources.items()
+        for name, statement in resources.items()
     ]
     return Table("Statement by hour", columns + _MONEY_COLUMNS, rows, key_columns=2)
 
@@ -73,9 +80,9 @@ def _hours(hours: Mapping[str, Any]) -> Table:
 def _months(months: Mapping[str, Any]) -> Table:
     columns = [text("Month"), text("Resource"), figure("Hourly payment", "$")]
     rows = [
-        [month, name, *(dollars(each[key]) for key in ("hourly_payment", *MONEY))]
+        [month, name, *(dollars(statement[key]) for key in ("hourly_payment", *MONEY))]
         for month, terms in months.items()
-        for name, each in terms["resources"].items()
+        for name, statement in terms["resources"].items()
     ]
     notes = ["Every delivery hour is counted. Those not listed use each resource's own offers."]
     return Table("Statement by month", columns + _MONEY_COLUMNS, rows, notes, key_columns=2)

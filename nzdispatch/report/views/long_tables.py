@@ -1,4 +1,4 @@
-"""Long tables as a report."""
+"""The long tables of `--table`: as a report, narrowed by `--only`, and laid out for a screen."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
@@ -9,9 +9,8 @@ from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Summary, 
 from nzdispatch.report.figures import NOTHING, dollars, mw, value_text
 from nzdispatch.results.long_table import Field, LongTable
 
-# On a screen, a period's name says as much as these do.
+# On a screen, a period's name says as much as these columns do.
 _SAID_BY_PERIOD = ("date", "trading_period", "start", "case_id")
-
 
 _LEFT_OUT = "Columns that are all zero or empty are left out. CSV has them."
 _NOTES = {
@@ -26,18 +25,28 @@ def tables_report(
     opening: Callable[[], Iterable[Block]],
     summary: Summary | None = None,
 ) -> Report:
+    """JSON and CSV hold only the first of the tables."""
+
     def blocks() -> Iterator[Block]:
         yield from opening()
         yield from map(long_table_block, tables)
 
     first = tables[0]
-    forms = blocks, first.records, first.records
-    return Report(*forms, record_keys=first.headings, tables=tables, summary=summary)
+    return Report(
+        blocks=blocks,
+        data=first.records,
+        records=first.records,
+        record_keys=first.headings,
+        tables=tables,
+        summary=summary,
+    )
 
 
 def with_storage_if_any(tables: Sequence[LongTable], named: Collection[str]) -> list[LongTable]:
-    """A workbook has that sheet only if there is a battery, or it is asked for by name."""
-    return [own for own in tables if own.name != "storage" or own.name in named or own.names()]
+    """Drops the storage table if there is no battery, unless it is `named`."""
+    return [
+        table for table in tables if table.name != "storage" or table.name in named or table.names()
+    ]
 
 
 def narrowed(
@@ -47,37 +56,48 @@ def narrowed(
     is_workbook: bool,
     if_missing: Callable[[list[Pattern]], None] | None = None,
 ) -> Sequence[LongTable]:
-    """In a workbook, a table that has none of the names stays whole.
+    """Keeps the rows that `only` names. In a workbook, a table with none of them stays whole.
 
-    A name with no row is an error, unless there is something to do `if_missing`.
+    A name with no row is an error, unless `if_missing` is given to handle it.
     """
     if not only:
         return tables
-    by_table = [table.names() for table in tables]
-    names = {name: None for own in by_table for name in own}
+    names_by_table = [table.names() for table in tables]
+    names = {name: None for table_names in names_by_table for name in table_names}
     if if_missing is None:
         raise_any([pattern.not_in(names) for pattern in only.missing(names)])
     else:
         if_missing(only.missing(names))
     is_wanted = only.among(names)
     return [
-        table if is_workbook and not any(map(is_wanted, own)) else table.keeping(is_wanted)
-        for table, own in zip(tables, by_table, strict=True)
+        table if is_workbook and not any(map(is_wanted, table_names)) else table.keeping(is_wanted)
+        for table, table_names in zip(tables, names_by_table, strict=True)
     ]
 
 
 def long_table_block(table: LongTable) -> Block:
+    """Formats a long table, without the columns that are redundant or empty."""
     hidden = _SAID_BY_PERIOD if "period" in table.headings else ("start",)
-    if not (values := list(table.rows())):
+    if not (value_rows := list(table.rows())):
         return Paragraph(f"The {table.name} table has no rows.")
-    wanted = [(n, field) for n, field in enumerate(table.fields) if field.name not in hidden]
-    kept = [(n, own) for n, own in wanted if not own.is_often_empty or any(v[n] for v in values)]
-    rows = [[_cell(row[index], field) for index, field in kept] for row in values]
-    notes = [*_NOTES.get(table.name, ()), *([_LEFT_OUT] if kept != wanted else [])]
-    columns = [Column(field.name, field.unit, field.kind in (int, float)) for _, field in kept]
-    named = next((n for n, (_, field) in enumerate(kept) if field.is_name), 0)
-    keys = 1 + max([named, *(n for n, (_, f) in enumerate(kept) if f.name == "trading_period")])
-    return Table(table.name.capitalize(), columns, rows, notes, key_columns=keys)
+    wanted = {index: field for index, field in enumerate(table.fields) if field.name not in hidden}
+    shown = {
+        index: field
+        for index, field in wanted.items()
+        if not field.is_often_empty or any(row[index] for row in value_rows)
+    }
+    rows = [[_cell(row[index], field) for index, field in shown.items()] for row in value_rows]
+    notes = [*_NOTES.get(table.name, ()), *([_LEFT_OUT] if shown != wanted else [])]
+    fields = list(shown.values())
+    columns = [Column(field.name, field.unit, field.kind in (int, float)) for field in fields]
+    return Table(table.name.capitalize(), columns, rows, notes, key_columns=_key_columns(fields))
+
+
+def _key_columns(fields: Sequence[Field]) -> int:
+    """A row is identified by its columns up to the first name, and up to any trading period."""
+    first_name = next((index for index, field in enumerate(fields) if field.is_name), 0)
+    times = (index for index, field in enumerate(fields) if field.name == "trading_period")
+    return 1 + max([first_name, *times])
 
 
 def _cell(value: Any, field: Field) -> str:

@@ -1,10 +1,10 @@
-"""The tables for one period."""
+"""One period's tables in the report of `run`, from its prices to its cost."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence, Set
 from itertools import count
 
-from nzdispatch.market.terms import IslandName, other_island
+from nzdispatch.market.terms import RESERVE_CLASSES, IslandName, ReserveClass, other_island
 from nzdispatch.report.blocks import Block, Paragraph, Table, advice, figure, text
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, mw, title_for
 from nzdispatch.report.views.prices import (
@@ -33,6 +33,7 @@ from nzdispatch.results.headline import ShortfallKind, headline_of
 from nzdispatch.results.period import (
     ClearedBlock,
     HvdcResult,
+    IslandResult,
     NodeResult,
     OfferResult,
     PeriodResult,
@@ -45,7 +46,7 @@ _POOLED = "Violation is pooled: the same MW relieve every risk of a group, and a
 _MOST_RELIEVED = 6
 _MARGINAL = "<"
 
-_EXTREMES = 5
+_MOST_EXTREME_NODES = 5
 _LOAD_LOST: dict[ShortfallKind, Callable[[NodeResult], float]] = {
     "shed": load_shed,
     "disconnected": load_disconnected,
@@ -53,10 +54,10 @@ _LOAD_LOST: dict[ShortfallKind, Callable[[NodeResult], float]] = {
 
 
 def period_blocks(
-    period: PeriodResult, facts: PeriodFacts, *, nodes: bool, offers: bool
+    period: PeriodResult, facts: PeriodFacts, *, all_nodes: bool, all_offers: bool
 ) -> Iterator[Block]:
-    """`nodes` and `offers` show all those of a network, in place of the short default."""
-    lists_offers = period.nodes is None or offers
+    """A network lists all its nodes or offers only if they are asked for."""
+    lists_offers = period.nodes is None or all_offers
     yield price_table(period)
     yield from _what_falls_short(period)
     if lists_offers:
@@ -64,23 +65,25 @@ def period_blocks(
         yield _bids(period)
     yield _batteries(period)
     yield storage_by_period([period])
-    yield from link_blocks(period, lists_offers)
-    yield _risks(period, every=lists_offers)
-    yield limits(period)
+    yield from _link_tables(period, lists_offers)
+    yield _risks(period, lists_all=lists_offers)
+    yield _binding_limits(period)
     yield _shortfalls(period)
     yield _tranches(period)
-    yield breaches(period)
-    yield from node_tables(period, nodes)
+    yield _breaches(period)
+    yield from _node_tables(period, all_nodes)
     yield _cost(period)
 
 
 def _what_falls_short(period: PeriodResult) -> Iterator[Paragraph]:
     shortfalls = headline_of(period).shortfalls
     in_order = sorted(shortfalls, key=lambda shortfall: shortfall.order)
-    named = [shortfall for shortfall in in_order if shortfall.kind in LEADING_KINDS]
-    if words := [f"{shortfall_name(name)}: {mw(shortfalls[name])} MW." for name in named]:
-        meaning = [UNCOVERED_MEANS] if named[0].kind == "uncovered" else []
-        yield Paragraph(" ".join([*words, *meaning]), is_alert=True)
+    leading = [shortfall for shortfall in in_order if shortfall.kind in LEADING_KINDS]
+    if sentences := [
+        f"{shortfall_name(shortfall)}: {mw(shortfalls[shortfall])} MW." for shortfall in leading
+    ]:
+        meaning = [UNCOVERED_MEANS] if leading[0].kind == "uncovered" else []
+        yield Paragraph(" ".join([*sentences, *meaning]), is_alert=True)
 
 
 def _against_offered(cleared: float, blocks: Sequence[ClearedBlock]) -> list[str]:
@@ -89,7 +92,11 @@ def _against_offered(cleared: float, blocks: Sequence[ClearedBlock]) -> list[str
 
 def _offers(period: PeriodResult, marginal: Set[tuple[str, ClearedBlock]]) -> Table:
     offers = sorted(period.offers.items(), key=lambda item: item[1].island)
-    products = [each for each in products_of(period) if any(o.blocks[each] for _, o in offers)]
+    products = [
+        product
+        for product in products_of(period)
+        if any(offer.blocks[product] for _, offer in offers)
+    ]
     columns = [text("Offer"), text("Island")]
     for product in products:
         name = product_name(product)
@@ -99,7 +106,7 @@ def _offers(period: PeriodResult, marginal: Set[tuple[str, ClearedBlock]]) -> Ta
     rows = []
     for name, offer in offers:
         blocks = {block for owner, block in marginal if owner == name}
-        cells = (cell for product in products for cell in _cleared(offer, product, blocks))
+        cells = (cell for product in products for cell in _product_cells(offer, product, blocks))
         rows.append([name, offer.island, *cells])
     is_marked = any(cell.endswith(_MARGINAL) for row in rows for cell in row[2:])
     note = "Last block: the dearest that cleared, or else the cheapest offered."
@@ -108,7 +115,8 @@ def _offers(period: PeriodResult, marginal: Set[tuple[str, ClearedBlock]]) -> Ta
     return Table("Cleared against offered", columns, rows, [note] if "energy" in products else [])
 
 
-def _cleared(offer: OfferResult, product: str, marginal: Set[ClearedBlock]) -> list[str]:
+def _product_cells(offer: OfferResult, product: str, marginal: Set[ClearedBlock]) -> list[str]:
+    """Cleared and offered MW; and for energy, the last block's price."""
     if product != "energy":
         return _against_offered(getattr(offer, product), offer.blocks[product])
     if not (blocks := list(usable_blocks(offer))):
@@ -127,29 +135,127 @@ def _bids(period: PeriodResult) -> Table:
 
 def _batteries(period: PeriodResult) -> Table:
     batteries = (period.batteries or {}).items()
-    rows = [[name, own.mode, mw(own.load), mw(own.generation)] for name, own in batteries]
+    rows = [
+        [name, battery.mode, mw(battery.load), mw(battery.generation)]
+        for name, battery in batteries
+    ]
     columns = [text("Battery"), text("Mode"), figure("Load", "MW"), figure("Generation", "MW")]
     return Table("Batteries", columns, rows)
 
 
-def _risks(period: PeriodResult, every: bool) -> Table:
-    risks = [risk for risk in period.risks if risk.binding or (every and risk.mw > 0)]
-    used = [key for key in COVERS if key == "own_reserve" or any(covered_by(r, key) for r in risks)]
+def _link_tables(period: PeriodResult, with_tranches: bool) -> Iterator[Table]:
+    """The HVDC flow, and the summary of reserve sharing."""
+    if (hvdc := period.hvdc) is None:
+        return
+    direction = f"{'north' if hvdc.sender == 'SI' else 'south'}, {_direction(hvdc.sender)}"
+    flows = hvdc.sent, hvdc.received, round(hvdc.sent - hvdc.received, 6)
+    columns = [text("Direction"), *(figure(name, "MW") for name in ("Sent", "Received", "Losses"))]
+    yield Table("HVDC flow", columns, [[direction if hvdc.sent else "idle", *map(mw, flows)]])
+    yield _sharing(hvdc)
+    if with_tranches and hvdc.sharing:
+        yield _reserve_by_price(period)
+
+
+def _direction(sender: IslandName) -> str:
+    return f"{sender} to {other_island(sender)}"
+
+
+def _sharing(hvdc: HvdcResult) -> Table:
+    rows, zones = [], []
+    for reserve_class, sharing in hvdc.sharing.items():
+        name = reserve_class.upper()
+        zones.append(f"{name} is in the {sharing.zone} zone.")
+        for direction, shared, limit in (
+            ("forward", sharing.forward, sharing.forward_limit),
+            ("reverse", sharing.reverse, sharing.reverse_limit),
+        ):
+            figures = mw(limit), shared.limited_by, mw(shared.sent), mw(shared.received)
+            rows.append([name, direction, *figures, shared.binding or NOTHING])
+    columns = [
+        text("Class"),
+        text("Direction"),
+        figure("Procured limit", "MW"),
+        text("Limit set by"),
+        figure("Sent", "MW"),
+        figure("Received", "MW"),
+        text("Binding"),
+    ]
+    notes = [f"Forward is {_direction(hvdc.sender)}. {' '.join(zones)}"]
+    if any(map(_passes_a_limit, hvdc.sharing.values())):
+        notes.append("MW sent can pass a procured limit by shared NFR, and in reverse by losses.")
+    return Table("Reserve sharing", columns, rows, notes, key_columns=2)
+
+
+def _passes_a_limit(sharing: SharingResult) -> bool:
+    forward_excess = sharing.forward.sent - sharing.forward_limit
+    reverse_excess = sharing.reverse.sent - sharing.reverse_limit
+    return max(forward_excess, reverse_excess) > 0.05
+
+
+def _reserve_by_price(period: PeriodResult) -> Table:
+    # By reserve class and price, and then by island: the MW cleared, and the MW offered.
+    tranches: dict[tuple[ReserveClass, float], dict[str, list[float]]] = defaultdict(dict)
+    for offer in period.offers.values():
+        for reserve_class in RESERVE_CLASSES:
+            for block in offer.blocks[reserve_class]:
+                sums = tranches[reserve_class, block.price].setdefault(offer.island, [0.0, 0.0])
+                sums[0] += block.cleared
+                sums[1] += block.mw
+    columns = [text("Class"), figure("Price", PER_MWH)]
+    for island in period.islands:
+        columns += [figure(f"{island} cleared", "MW"), figure(f"{island} offered", "MW")]
+    rows = []
+    for (reserve_class, price), by_island in sorted(tranches.items()):
+        row = [reserve_class.upper(), dollars(price)]
+        for island in period.islands:
+            row += map(mw, by_island.get(island, (None, None)))
+        rows.append(row)
+    return Table("Reserve cleared by price tranche", columns, rows, key_columns=2)
+
+
+def _risks(period: PeriodResult, lists_all: bool) -> Table:
+    """The binding risks; and with `lists_all`, every other risk above zero."""
+    risks = [risk for risk in period.risks if risk.binding or (lists_all and risk.mw > 0)]
+    covers = [
+        cover
+        for cover in COVERS
+        if cover == "own_reserve" or any(covered_by(risk, cover) for risk in risks)
+    ]
     columns = [text("Risk"), text("Setter"), figure("Size", "MW")]
-    columns += [*(figure(title_for(key), "MW") for key in used), text("Binding", only_if=every)]
+    columns += [figure(title_for(cover), "MW") for cover in covers]
+    columns.append(text("Binding", only_if=lists_all))
 
     def row(risk: RiskResult) -> list[str]:
-        figures = [mw(risk.mw), *(mw(covered_by(risk, key)) for key in used)]
+        figures = [mw(risk.mw), *(mw(covered_by(risk, cover)) for cover in covers)]
         return [risk_name(risk), risk.setter, *figures, "yes" if risk.binding else ""]
 
-    title = "Risks and their cover" if every else "Binding risks and their cover"
+    title = "Risks and their cover" if lists_all else "Binding risks and their cover"
     notes = [_POOLED] if any(risk.relief for risk in risks) else []
-    binding = {index for index, risk in enumerate(risks) if every and risk.binding}
+    binding = {index for index, risk in enumerate(risks) if lists_all and risk.binding}
     return Table(title, columns, list(map(row, risks)), notes, highlighted=binding, key_columns=2)
 
 
+def covered_by(risk: RiskResult, cover: str) -> float:
+    """The MW of a risk that one of `COVERS` meets."""
+    return relief_of(risk) if cover == "violation" else float(getattr(risk, cover))
+
+
+def _binding_limits(period: PeriodResult) -> Table:
+    rows = [
+        [name, "branch", mw(branch.flow)]
+        for name, branch in (period.branches or {}).items()
+        if branch.binding
+    ]
+    rows += [
+        [name, "constraint", mw(constraint.mw)]
+        for name, constraint in (period.constraints or {}).items()
+        if binds_in_use(constraint)
+    ]
+    return Table("Binding constraints", [text("Name"), text("Kind"), figure("At", "MW")], rows)
+
+
 def _shortage_prices(period: PeriodResult) -> dict[int, float]:
-    """By block. None are known where nodes with prices of their own have shed load."""
+    """The national price of each shortage block; or none, if a node shed load at another price."""
     national = {index: block["price"] for index, block in enumerate(period.cvp["energy"])}
     cost = sum(
         shed * national.get(index, 0.0)
@@ -161,28 +267,34 @@ def _shortage_prices(period: PeriodResult) -> dict[int, float]:
 
 
 def _bus_penalty(period: PeriodResult) -> float:
-    return next(own.price for own in period.breaches or () if own.rule == "bus_deficit")
+    return next(breach.price for breach in period.breaches or () if breach.rule == "bus_deficit")
+
+
+def _lost_load_label(island: IslandResult) -> str:
+    if not load_shed(island.energy):
+        return "Load disconnected"
+    return "Load shed or disconnected" if island.energy.shortage_at_dead_nodes else "Load shed"
 
 
 def _shortfalls(period: PeriodResult) -> Table:
-    rows, prices = [], _shortage_prices(period)
+    prices = _shortage_prices(period)
+    rows = []
     for name, island in period.islands.items():
-        lost = "Load shed or disconnected" if island.energy.shortage_at_dead_nodes else "Load shed"
-        lost = lost if load_shed(island.energy) else "Load disconnected"
+        label = _lost_load_label(island)
         for index, shed in enumerate(island.energy.shortage_blocks):
             if shed:
                 block = f", block {index + 1}" if len(island.energy.shortage_blocks) > 1 else ""
-                rows.append([name, f"{lost}{block}", mw(shed), dollars(prices.get(index))])
+                rows.append([name, f"{label}{block}", mw(shed), dollars(prices.get(index))])
         if unsupplied := island.energy.unsupplied:
             price = dollars(_bus_penalty(period))
             rows.append([name, "Load shed, as bus deficits", mw(unsupplied), price])
         for reserve_class, held in island.reserves.items():
-            for words, short, penalty in (
+            for subject, short, penalty in (
                 ("deficit", held.deficit - held.ece_deficit, period.cvp["reserve_deficit"]),
                 ("deficit, extended events", held.ece_deficit, period.cvp["ece_deficit"]),
             ):
                 if short > 1e-6:
-                    kind = f"{reserve_class.upper()} {words}"
+                    kind = f"{reserve_class.upper()} {subject}"
                     rows.append([name, kind, mw(short), dollars(penalty[reserve_class])])
     columns = [text("Island"), text("Shortfall"), figure("Short", "MW"), figure("Price", PER_MWH)]
     notes = []
@@ -194,10 +306,10 @@ def _shortfalls(period: PeriodResult) -> Table:
 
 
 def _tranches(period: PeriodResult) -> Table:
-    climbed = [ladder for ladder in ladders(period) if any(ladder.used)]
+    used_ladders = [ladder for ladder in ladders(period) if any(ladder.used)]
     rows = [
         [risk_name(ladder), ladder.name, str(number), mw(used), exact(limit), dollars(price)]
-        for ladder in climbed
+        for ladder in used_ladders
         for number, used, limit, price in zip(count(1), ladder.used, ladder.limits, ladder.prices)
         if used
     ]
@@ -205,7 +317,7 @@ def _tranches(period: PeriodResult) -> Table:
     columns = [text("Risk"), text("Group" if is_pooled else "Setter"), figure("Tranche")]
     columns += [figure("Used", "MW"), figure("Limit", "MW"), figure("Price", PER_MWH)]
     notes = []
-    for ladder in climbed if is_pooled else ():
+    for ladder in used_ladders if is_pooled else ():
         relieved = [risk.setter for risk in ladder.members if risk.relief]
         if relieved != [ladder.name]:
             names = listed(relieved, _MOST_RELIEVED)
@@ -214,93 +326,7 @@ def _tranches(period: PeriodResult) -> Table:
     return Table("Risk violation tranches", columns, rows, notes, key_columns=2)
 
 
-def _cost(period: PeriodResult) -> Table:
-    parts = {name: cost for name, cost in vars(period.cost).items() if cost and name != "total"}
-    parts["total"] = period.cost.total
-    columns = [figure(name.capitalize(), "$/h") for name in parts]
-    return Table("Cost", columns, [[dollars(cost) for cost in parts.values()]], key_columns=0)
-
-
-def covered_by(risk: RiskResult, cover: str) -> float:
-    """`cover` is one of COVERS."""
-    return relief_of(risk) if cover == "violation" else float(getattr(risk, cover))
-
-
-#: The HVDC flow, and the summary of reserve sharing.
-def link_blocks(period: PeriodResult, with_tranches: bool) -> Iterator[Table]:
-    if (hvdc := period.hvdc) is None:
-        return
-    heading = f"{'north' if hvdc.sender == 'SI' else 'south'}, {_way(hvdc.sender)}"
-    flows = hvdc.sent, hvdc.received, round(hvdc.sent - hvdc.received, 6)
-    columns = [text("Direction"), *(figure(name, "MW") for name in ("Sent", "Received", "Losses"))]
-    yield Table("HVDC flow", columns, [[heading if hvdc.sent else "idle", *map(mw, flows)]])
-    yield _sharing(hvdc)
-    if with_tranches and hvdc.sharing:
-        yield _by_price(period)
-
-
-def _way(sender: IslandName) -> str:
-    return f"{sender} to {other_island(sender)}"
-
-
-def _sharing(hvdc: HvdcResult) -> Table:
-    rows = []
-    for name, own in hvdc.sharing.items():
-        for way, limit in (("forward", own.forward_limit), ("reverse", own.reverse_limit)):
-            lent = getattr(own, way)
-            figures = mw(limit), lent.limited_by, mw(lent.sent), mw(lent.received)
-            rows.append([name.upper(), way, *figures, lent.binding or NOTHING])
-    zones = " ".join(f"{name.upper()} is in the {s.zone} zone." for name, s in hvdc.sharing.items())
-    columns = [text("Class"), text("Direction"), figure("Procured limit", "MW")]
-    columns += [
-        text("Limit set by"),
-        figure("Sent", "MW"),
-        figure("Received", "MW"),
-        text("Binding"),
-    ]
-    notes = [f"Forward is {_way(hvdc.sender)}. {zones}"]
-    if any(map(_passes_a_limit, hvdc.sharing.values())):
-        notes.append("MW sent can pass a procured limit by shared NFR, and in reverse by losses.")
-    return Table("Reserve sharing", columns, rows, notes, key_columns=2)
-
-
-def _passes_a_limit(each: SharingResult) -> bool:
-    over = each.forward.sent - each.forward_limit, each.reverse.sent - each.reverse_limit
-    return max(over) > 0.05
-
-
-def _by_price(period: PeriodResult) -> Table:
-    tranches: dict[tuple[str, float], dict[str, list[float]]] = defaultdict(dict)
-    for offer in period.offers.values():
-        for each in ("fir", "sir"):
-            for block in offer.blocks[each]:
-                sums = tranches[each, block.price].setdefault(offer.island, [0.0, 0.0])
-                sums[0] += block.cleared
-                sums[1] += block.mw
-    columns = [figure(f"{i} {how}", "MW") for i in period.islands for how in ("cleared", "offered")]
-    rows = [
-        [each.upper(), dollars(price)]
-        + [mw(figure) for name in period.islands for figure in sums.get(name, (None, None))]
-        for (each, price), sums in sorted(tranches.items())
-    ]
-    title = "Reserve cleared by price tranche"
-    return Table(title, [text("Class"), figure("Price", PER_MWH), *columns], rows, key_columns=2)
-
-
-#: Nodes, and the network limits that bind.
-def limits(period: PeriodResult) -> Table:
-    rows = [
-        [name, "branch", mw(b.flow)] for name, b in (period.branches or {}).items() if b.binding
-    ]
-    rows += [
-        [name, "constraint", mw(constraint.mw)]
-        for name, constraint in (period.constraints or {}).items()
-        if binds_in_use(constraint)
-    ]
-    return Table("Binding constraints", [text("Name"), text("Kind"), figure("At", "MW")], rows)
-
-
-def breaches(period: PeriodResult) -> Table:
+def _breaches(period: PeriodResult) -> Table:
     rows = [
         [breach.rule.replace("_", " "), breach.name, mw(breach.mw), dollars(breach.price)]
         for breach in period.breaches or ()
@@ -309,17 +335,17 @@ def breaches(period: PeriodResult) -> Table:
     return Table("Limits broken at a penalty", columns, rows, highlighted=range(len(rows)))
 
 
-def node_tables(period: PeriodResult, every: bool) -> Iterator[Table]:
+def _node_tables(period: PeriodResult, lists_all: bool) -> Iterator[Table]:
     nodes = list((period.nodes or {}).items())
-    if every or len(nodes) <= 2 * _EXTREMES:
+    if lists_all or len(nodes) <= 2 * _MOST_EXTREME_NODES:
         yield _nodes("Nodes", nodes)
         return
     active = [(name, node) for name, node in nodes if node.load or node.generation]
     active.sort(key=lambda item: -item[1].price)
     among = f"Of the {len(active)} with load or generation."
     note = advice(f"{among} --nodes and --offers show them all.", among)
-    yield _nodes("Highest node prices", active[:_EXTREMES])
-    yield _nodes("Lowest node prices", active[: -_EXTREMES - 1 : -1], [note])
+    yield _nodes("Highest node prices", active[:_MOST_EXTREME_NODES])
+    yield _nodes("Lowest node prices", active[: -_MOST_EXTREME_NODES - 1 : -1], [note])
 
 
 def _nodes(title: str, nodes: Sequence[tuple[str, NodeResult]], notes: Sequence[str] = ()) -> Table:
@@ -334,3 +360,10 @@ def _nodes(title: str, nodes: Sequence[tuple[str, NodeResult]], notes: Sequence[
         for name, node in nodes
     ]
     return Table(title, columns, rows, notes)
+
+
+def _cost(period: PeriodResult) -> Table:
+    parts = {name: cost for name, cost in vars(period.cost).items() if cost and name != "total"}
+    parts["total"] = period.cost.total
+    columns = [figure(name.capitalize(), "$/h") for name in parts]
+    return Table("Cost", columns, [[dollars(cost) for cost in parts.values()]], key_columns=0)

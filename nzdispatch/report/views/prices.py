@@ -1,4 +1,4 @@
-"""Island prices, marked where they are not unique."""
+"""Island prices, marked where they are not unique, and the one name for each kind of shortfall."""
 
 from collections.abc import Collection, Iterator
 
@@ -18,7 +18,7 @@ SHORTFALL_NAMES: dict[ShortfallKind, str] = {
     "violation": "Violation",
     "breach": "Limits broken",
 }
-# These say what happened. Deficit and violation say how the uncovered MW were paid for.
+# These kinds say what happened. Deficit and violation only say how the uncovered MW were paid for.
 LEADING_KINDS: tuple[ShortfallKind, ...] = ("uncovered", "shed", "disconnected", "breach")
 
 UNCOVERED_MEANS = "Uncovered is the most reserve that any one risk lacks."
@@ -60,21 +60,20 @@ def price_table(period: PeriodResult) -> Table:
 def _range_notes(period: PeriodResult) -> Iterator[str]:
     for island in period.islands:
         for product in products_of(period):
-            if found := open_range(period, island, product):
-                name = price_name(island, product)
-                yield f"{NOT_UNIQUE} {name} price is not unique: {range_words(found)} is valid."
+            if price_range := open_range(period, island, product):
+                name, valid = price_name(island, product), range_words(price_range)
+                yield f"{NOT_UNIQUE} {name} price is not unique: {valid} is valid."
 
 
 def unchecked_notes(period: PeriodResult) -> list[str]:
-    """Without it, a network's unmarked prices would pass for unique."""
+    """Says if uniqueness was not checked, lest a network's unmarked prices pass for unique."""
     is_unchecked = any(island.energy.price_range is None for island in period.islands.values())
     note = "Not checked for uniqueness. {} does that."
     return [advice(note.format("--ranges"), note.format("ranges=True"))] if is_unchecked else []
 
 
-#: The one name that reports give to each kind of shortfall.
 def shortfall_notes(kinds: Collection[ShortfallKind]) -> list[str]:
-    """For a table of the whole market's totals."""
+    """What the kinds mean, for a table of the whole market's totals."""
     if "deficit" in kinds or "violation" in kinds:
         return ["Uncovered is the most that any one risk lacks; deficit and violation are sums."]
     return [UNCOVERED_MEANS] if "uncovered" in kinds else []

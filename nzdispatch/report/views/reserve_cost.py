@@ -1,7 +1,7 @@
-"""The report of `reserve-cost`."""
+"""The reports of `reserve-cost`, and of `reserve-cost --supply-curve`."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from nzdispatch.analyses.reserve_cost import (
@@ -52,8 +52,8 @@ def reserve_cost_report(cost: ReserveCost) -> Report:
     def records() -> Iterator[dict[str, Any]]:
         for period, seconds, ways in (*cost.periods, ("total", cost.seconds, cost.total)):
             for way, measures in ways.items():
-                named = {"period": period, "minutes": _minutes(seconds), "way": way}
-                yield named | to_json(measures) | {"seconds": round_mw(seconds)}
+                keys = {"period": period, "minutes": _minutes(seconds), "way": way}
+                yield keys | to_json(measures) | {"seconds": round_mw(seconds)}
 
     return Report(lambda: _blocks(cost), data, records, charted=cost)
 
@@ -67,16 +67,17 @@ def _unit(measure: str) -> str:
 
 
 def _blocks(cost: ReserveCost) -> Iterator[Block]:
-    given, free = cost.total["as_given"], cost.total["no_risk"]
+    as_given, no_risk = cost.total["as_given"], cost.total["no_risk"]
+    added_payments = as_given.generator_payments - no_risk.generator_payments
     yield from opening(cost.given, "The cost of reserve: ")
     yield Paragraph(
         f"Over {counted(len(cost.periods), 'period')} ({exact(cost.seconds / 60, 1)} minutes), "
         f"covering the risks {_adds(cost_of_reserve(cost.total))} the offer cost, and "
-        f"{_adds(given.generator_payments - free.generator_payments)} the payments to generators."
+        f"{_adds(added_payments)} the payments to generators."
     )
     if cost.is_short:
         yield Paragraph(_IS_SHORT, is_alert=True)
-    measures = [each for each in MEASURES if getattr(given, each) is not None]
+    measures = [key for key in MEASURES if getattr(as_given, key) is not None]
     columns = [text("Measure"), text("Unit"), *map(figure, WAY_NAMES.values())]
     rows = [
         [MEASURES[key], _unit(key), *(dollars(getattr(cost.total[way], key)) for way in WAY_NAMES)]
@@ -88,8 +89,8 @@ def _blocks(cost: ReserveCost) -> Iterator[Block]:
 
 
 def _by_period(periods: Sequence[PeriodMeasures], way: str, measures: Sequence[str]) -> Table:
-    """Where periods stood for different times, their dollars mean little without those."""
-    used = [m for m in measures if any(getattr(p.ways[way], m) for p in periods)]
+    """Shows each period's seconds if they differ, as its dollars then mean little without them."""
+    used = [key for key in measures if any(getattr(period.ways[way], key) for period in periods)]
     is_uneven = len({period.seconds for period in periods}) > 1
     columns = [text("Period"), figure("Stood", "s", only_if=is_uneven)]
     columns += [figure(MEASURES[key], _unit(key)) for key in used]
@@ -104,28 +105,31 @@ def _adds(amount: float) -> str:
     return f"adds ${dollars(amount)} to" if amount >= 0 else f"takes ${dollars(-amount)} off"
 
 
-#: The report of `reserve-cost --supply-curve`.
 def supply_curve_report(curve: SupplyCurve) -> Report:
     steps = {
-        name: [{"from": step.low, "to": step.high, "price": step.price} for step in own]
-        for name, own in curve.curves.items()
+        name: [{"from": step.low, "to": step.high, "price": step.price} for step in curve_steps]
+        for name, curve_steps in curve.curves.items()
     }
 
     def data() -> dict[str, Any]:
         keys = ("demand", "price", "price_without_risk", "gap", "added_payments")
-        known = {"island": curve.island, "period": curve.given.periods[0].period}
-        own = known | {"exact": curve.is_exact} | {key: getattr(curve, key) for key in keys}
-        return result_head(curve.given) | {"supply_curve": own | steps}
+        summary = {
+            "island": curve.island,
+            "period": curve.given.periods[0].period,
+            "exact": curve.is_exact,
+            **{key: getattr(curve, key) for key in keys},
+        }
+        return result_head(curve.given) | {"supply_curve": summary | steps}
 
     def records() -> Iterator[dict[str, Any]]:
-        return ({"curve": name} | step for name, own in steps.items() for step in own)
+        return ({"curve": name} | step for name in steps for step in steps[name])
 
     return Report(lambda: _curve_blocks(curve), data, records, charted=curve)
 
 
 def _curve_blocks(curve: SupplyCurve) -> Iterator[Block]:
     yield from opening(curve.given, f"The {curve.island}'s supply curve: ")
-    stack = price_at(curve.curves["stack"], curve.demand)
+    stack = _price_at(curve.curves["stack"], curve.demand)
     in_stack = "has run out" if stack is None else f"says {money(stack)}"
     yield Paragraph(
         f"At its own demand of {mw(curve.demand)} MW the price is {money(curve.price)}. "
@@ -133,39 +137,47 @@ def _curve_blocks(curve: SupplyCurve) -> Iterator[Block]:
         f"{in_stack}. The gap of {money(curve.gap)} is {money(curve.added_payments)} in payments "
         "over the period."
     )
-    found = aligned_steps(curve)
+    steps = aligned_steps(curve)
     ends = ["From", "To"] if curve.is_exact else ["Demand"]
     rows = [
-        [*map(mw, (low, high)[: len(ends)]), *map(dollars, prices)] for low, high, prices in found
+        [*map(mw, (low, high)[: len(ends)]), *map(dollars, prices)] for low, high, prices in steps
     ]
     notes = []
     if not curve.is_exact:
         notes.append("A network is sampled, so steps between these demands are not shown.")
-    if any(None in prices for _, _, prices in found):
+    if any(None in prices for _, _, prices in steps):
         notes.append(f"{NOTHING} Beyond the island's own offers, or no feasible dispatch.")
     columns = [figure(end, "MW") for end in ends]
     columns += [figure(name, PER_MWH) for name in CURVE_NAMES.values()]
     # At the edge of a step, the period's own price tells which side it is on.
-    own = {
+    at_demand = {
         number
-        for number, (low, high, prices) in enumerate(found)
+        for number, (low, high, prices) in enumerate(steps)
         if low <= curve.demand <= high and prices[0] == curve.price
     }
-    yield Table("Energy price against demand", columns, rows, notes, own, key_columns=len(ends))
+    yield Table(
+        "Energy price against demand", columns, rows, notes, at_demand, key_columns=len(ends)
+    )
 
 
-def price_at(steps: Sequence[CurveStep], demand: float) -> float | None:
-    holding = (s for s in steps if s.low <= demand < s.high or s.low == demand == s.high)
+def _price_at(steps: Sequence[CurveStep], demand: float) -> float | None:
+    holding = (
+        step for step in steps if step.low <= demand < step.high or step.low == demand == step.high
+    )
     return next((step.price for step in holding), None)
 
 
 def aligned_steps(curve: SupplyCurve) -> list[tuple[float, float, list[float | None]]]:
-    """Ranges of demand within which no curve steps; or the samples."""
+    """Each range of demand within which no curve steps, with each curve's price there.
+
+    For a sampled curve, each range is one sample, and its two ends are the same.
+    """
     ranges = [(step.low, step.high) for step in curve.curves["as_given"]]
     if curve.is_exact:
-        ends = {end for steps in curve.curves.values() for s in steps for end in (s.low, s.high)}
+        all_steps = chain.from_iterable(curve.curves.values())
+        ends = {end for step in all_steps for end in (step.low, step.high)}
         ranges = list(pairwise(sorted(ends)))
     return [
-        (low, high, [price_at(steps, (low + high) / 2) for steps in curve.curves.values()])
+        (low, high, [_price_at(steps, (low + high) / 2) for steps in curve.curves.values()])
         for low, high in ranges
     ]

@@ -1,6 +1,7 @@
-"""The report of `run`."""
+"""The report of `run`, and its tables over several periods. period.py has one period's."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from nzdispatch.ledger.settlement import OverTime, headlines_over_time, weights_of
@@ -27,19 +28,21 @@ _MOST_NOTES = 5
 
 
 class ShownRun(NamedTuple):
+    """A result, and how much of it to show."""
+
     result: Result
-    every_period: bool
-    nodes: bool
-    offers: bool
+    every_period: bool  # --detail
+    all_nodes: bool  # --nodes
+    all_offers: bool  # --offers
 
 
-def run_report(shown: ShownRun) -> Report:
-    result = shown.result
+def run_report(view: ShownRun) -> Report:
+    result = view.result
     return Report(
-        lambda: _blocks(shown),
+        lambda: _blocks(view),
         lambda: result_data(result, map(to_json, result.periods)),
         lambda: (flatten(to_json(period)) for period in result.periods),
-        charted=shown,
+        charted=view,
     )
 
 
@@ -51,12 +54,12 @@ def settlement_report(result: Result) -> Report:
     )
 
 
-def _blocks(shown: ShownRun) -> Iterator[Block]:
-    return _with_opening(shown.result, _results(shown))
+def _blocks(view: ShownRun) -> Iterator[Block]:
+    return _with_opening(view.result, _results(view))
 
 
 def _with_opening(result: Result, results: Iterable[Block]) -> Iterator[Block]:
-    """The first of the `results` is a table of prices."""
+    """The first of `results` must be a table of prices, which gets the note on the settings."""
     yield from opening(result)
     blocks = iter(results)
     prices = next(blocks)
@@ -65,27 +68,28 @@ def _with_opening(result: Result, results: Iterable[Block]) -> Iterator[Block]:
     yield from blocks
 
 
-def _results(shown: ShownRun) -> Iterator[Block]:
-    result, every_period, nodes, offers = shown
-    first, count = result.periods[0], len(result.periods)
+def _results(view: ShownRun) -> Iterator[Block]:
+    result, count = view.result, len(view.result.periods)
+    tables_of = partial(period_blocks, all_nodes=view.all_nodes, all_offers=view.all_offers)
     if count == 1:
-        yield from period_blocks(first, facts_of(result)[0], nodes=nodes, offers=offers)
+        yield from tables_of(result.periods[0], facts_of(result)[0])
         yield _settlement(result.settlement)
         return
-    if not every_period and count > _MOST_PERIOD_ROWS and count > 2 * len(result.settlement) > 0:
+    has_short_periods = count > 2 * len(result.settlement) > 0
+    if not view.every_period and count > _MOST_PERIOD_ROWS and has_short_periods:
         yield from _summary(result)
         return
     yield _prices(result.periods)
     yield _quantities(result.periods)
     yield storage_by_period(result.periods)
     yield _settlement(result.settlement)
-    if not every_period:
+    if not view.every_period:
         words = "--period shows one period's tables, and --detail those of every period."
         yield Paragraph(advice(words))
         return
     for period, facts in zip(result.periods, facts_of(result), strict=True):
         yield Heading(f"Period {period.period}", 2)
-        yield from period_blocks(period, facts, nodes=nodes, offers=offers)
+        yield from tables_of(period, facts)
 
 
 def _summary(result: Result) -> Iterator[Block]:
@@ -97,7 +101,7 @@ def _summary(result: Result) -> Iterator[Block]:
 def notebook_blocks(result: Result, most_rows: int) -> Iterator[Block]:
     """A notebook cuts long tables short, so a long result is summed up before any of them."""
     if len(result.periods) <= most_rows:
-        yield from _blocks(ShownRun(result, every_period=False, nodes=False, offers=False))
+        yield from _blocks(ShownRun(result, every_period=False, all_nodes=False, all_offers=False))
         return
     yield from _with_opening(result, [_price_spans(result)])
     yield from _shortfalls(result)
@@ -105,10 +109,13 @@ def notebook_blocks(result: Result, most_rows: int) -> Iterator[Block]:
 
 
 def _price_spans(result: Result) -> Table:
-    """A case that never stood set no price, so it is not the lowest or the highest either."""
-    stood = zip(result.periods, weights_of(seconds_of(result)), strict=True)
-    over_time = OverTime((p.period, headline_of(p), seconds) for p, seconds in stood if seconds)
-    means, rows = over_time.prices.mean_prices(), []
+    """Each price's mean, lowest and highest. A case in force for no time counts in none."""
+    weighted = zip(result.periods, weights_of(seconds_of(result)), strict=True)
+    over_time = OverTime(
+        (period.period, headline_of(period), seconds) for period, seconds in weighted if seconds
+    )
+    means = over_time.prices.mean_prices()
+    rows = []
     for pair in in_price_order(means):
         peak = over_time.highest_prices[pair]
         figures = means[pair], over_time.lowest_prices[pair], peak.value
@@ -118,11 +125,14 @@ def _price_spans(result: Result) -> Table:
 
 
 def _shortfalls(result: Result) -> Iterator[Block]:
-    over_time, rows = headlines_over_time(result), []
-    for kind in (kinds := [kind for kind in SHORTFALL_KINDS if kind in over_time.most_mw]):
-        most, periods = over_time.most_mw[kind], str(over_time.periods_short[kind])
-        figures = periods, mw(over_time.mwh[kind]), mw(most.value)
-        rows.append([SHORTFALL_NAMES[kind], *figures, most.period])
+    """Shortfalls and storage, summed up over all the periods."""
+    over_time = headlines_over_time(result)
+    kinds = [kind for kind in SHORTFALL_KINDS if kind in over_time.most_mw]
+    rows = []
+    for kind in kinds:
+        peak = over_time.most_mw[kind]
+        figures = str(over_time.periods_short[kind]), mw(over_time.mwh[kind]), mw(peak.value)
+        rows.append([SHORTFALL_NAMES[kind], *figures, peak.period])
     columns = [text("Shortfall"), figure("Periods"), figure("In all", "MWh"), figure("Most", "MW")]
     yield Table("Shortfalls", [*columns, text("At")], rows, shortfall_notes(kinds))
     yield storage_ranges(result.periods)
@@ -148,11 +158,13 @@ def _quantities(periods: Sequence[PeriodResult]) -> Table:
     for period in periods:
         labels.append(period.period)
         headlines.append(headline_of(period))
-        figures["Generation"].append(sum(i.energy.generation for i in period.islands.values()))
+        generation = sum(island.energy.generation for island in period.islands.values())
+        figures["Generation"].append(generation)
         figures["HVDC north"].append(northward(period.hvdc) if period.hvdc else 0.0)
-    kinds = [kind for kind in SHORTFALL_KINDS if any(each.total(kind) for each in headlines)]
+    totals = {kind: [headline.total(kind) for headline in headlines] for kind in SHORTFALL_KINDS}
+    kinds = [kind for kind in SHORTFALL_KINDS if any(totals[kind])]
     figures = {name: column for name, column in figures.items() if any(column)}
-    figures |= {SHORTFALL_NAMES[kind]: [each.total(kind) for each in headlines] for kind in kinds}
+    figures |= {SHORTFALL_NAMES[kind]: totals[kind] for kind in kinds}
     rows = [[label, *map(mw, row)] for label, *row in zip(labels, *figures.values(), strict=True)]
     short = {index for index, headline in enumerate(headlines) if headline.shortfalls}
     columns = [text("Period"), *(figure(name, "MW") for name in figures)]
@@ -163,7 +175,10 @@ def _quantities(periods: Sequence[PeriodResult]) -> Table:
 
 def _settlement(half_hours: Sequence[Settlement]) -> Table:
     priced = {
-        (name, key) for own in half_hours for name in own.islands for key in own.islands[name]
+        (island, product)
+        for half_hour in half_hours
+        for island, prices in half_hour.islands.items()
+        for product in prices
     }
     pairs = in_price_order(priced)
     rows = [
@@ -171,14 +186,20 @@ def _settlement(half_hours: Sequence[Settlement]) -> Table:
         + [dollars(half_hour.islands.get(island, {}).get(product)) for island, product in pairs]
         for half_hour in half_hours
     ]
-    partial = {index: each for index, each in enumerate(half_hours) if not each.complete}
+    incomplete = {
+        index: half_hour for index, half_hour in enumerate(half_hours) if not half_hour.complete
+    }
     notes = [
-        f"{rows[index][0]} is only partly covered: {exact(each.seconds)} of its 1,800 seconds."
-        for index, each in list(partial.items())[:_MOST_NOTES]
+        f"{rows[index][0]} is only partly covered: {exact(half_hour.seconds)} of its 1,800 seconds."
+        for index, half_hour in list(incomplete.items())[:_MOST_NOTES]
     ]
-    if len(partial) > _MOST_NOTES:
-        notes.append(f"So are {len(partial) - _MOST_NOTES:,} more. JSON and CSV mark each one.")
-    columns = [text("Half-hour"), figure("TP"), *(figure(price_name(*p), PER_MWH) for p in pairs)]
+    if len(incomplete) > _MOST_NOTES:
+        notes.append(f"So are {len(incomplete) - _MOST_NOTES:,} more. JSON and CSV mark each one.")
+    columns = [
+        text("Half-hour"),
+        figure("TP"),
+        *(figure(price_name(*pair), PER_MWH) for pair in pairs),
+    ]
     return Table(
-        "Settlement prices", columns, rows, notes, highlighted=partial.keys(), key_columns=2
+        "Settlement prices", columns, rows, notes, highlighted=incomplete.keys(), key_columns=2
     )

@@ -1,4 +1,4 @@
-"""The reports of `show`."""
+"""A scenario's inputs: the reports of `show`, their YAML, and what a notebook displays."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -19,14 +19,14 @@ from nzdispatch.results.result import head
 from nzdispatch.scenario.input_tables import input_tables
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, wanted_periods
 
-# In a table of many entries, these would crowd out what tells one from another.
+# A table of many offers or branches shows only these keys, which tell one from another.
 _MAIN_KEYS = {
     "offers": ("trader", "island", "in_service", "capacity", "potential", "energy", "fir", "sir"),
     "branches": ("from", "to", "capacity", "hvdc", "in_service"),
 }
-_MOST_NAMES = 3
+_MOST_ITEMS_IN_A_CELL = 3
 
-_MOST_ROWS = 20  # of each table
+_MOST_ROWS = 20  # of each table in a notebook
 
 
 def _head(scenario: Scenario) -> dict[str, Any]:
@@ -39,62 +39,70 @@ def _opening(name: str, scenario: Scenario) -> Iterator[Block]:
     yield changes_table(changes)
 
 
-def outline_report(scenario: Scenario, outline: Outline) -> Report:
-    traders = {name: trader._asdict() for name, trader in outline.traders.items()}
-    data = outline._asdict() | {"periods": list(outline.periods), "traders": traders}
-    records = partial(path_records, {key: own for key, own in data.items() if key != "periods"})
-    return Report(lambda: _outline(scenario, outline), lambda: _head(scenario) | data, records)
+def outline_report(scenario: Scenario, overview: Outline) -> Report:
+    traders = {name: trader._asdict() for name, trader in overview.traders.items()}
+    data = overview._asdict() | {"periods": list(overview.periods), "traders": traders}
+    records = partial(path_records, {key: value for key, value in data.items() if key != "periods"})
+    return Report(
+        lambda: _outline_blocks(scenario, overview), lambda: _head(scenario) | data, records
+    )
 
 
-def _outline(scenario: Scenario, outline: Outline) -> Iterator[Block]:
-    periods = outline.periods
+def _outline_blocks(scenario: Scenario, overview: Outline) -> Iterator[Block]:
+    periods = overview.periods
     yield from _opening(scenario.name, scenario)
     span = periods[0] if len(periods) == 1 else f"{periods[0]} to {periods[-1]}"
     sentences = [f"{counted(len(periods), 'period')}: {span}."]
     if len(periods) > 1:
-        sentences.append(f"This outline is of {outline.period}.")
-    sentences.append(f"The rules are {outline.rules}, and ramping is {outline.ramping}.")
+        sentences.append(f"This outline is of {overview.period}.")
+    sentences.append(f"The rules are {overview.rules}, and ramping is {overview.ramping}.")
     yield Paragraph(" ".join(sentences))
-    rows = [[name, mw(demand)] for name, demand in outline.demand.items()]
+    rows = [[name, mw(demand)] for name, demand in overview.demand.items()]
     yield Table("Demand", [text("Island"), figure("Demand", "MW")], rows)
     columns = [text("Trader"), figure("Offers"), figure("Bids")]
     columns += [figure(f"{name} offered", "MW") for name in ("Energy", "FIR", "SIR")]
     rows = [
         [name or "(none)", str(offers), str(bids), *map(mw, offered)]
-        for name, (offers, bids, *offered) in outline.traders.items()
+        for name, (offers, bids, *offered) in overview.traders.items()
     ]
     yield Table("Traders", columns, rows, ["Energy is within each offer's capacity and potential."])
-    rows = [[key, f"{count:,}"] for key, count in outline.counts.items()]
+    rows = [[key, f"{count:,}"] for key, count in overview.counts.items()]
     notes = [advice('Add a path to see them, as in "offers.*".')]
     yield Table("Counts", [text("Section"), figure("Entries")], rows, notes)
 
 
-def inputs_report(scenario: Scenario, path: str, shown: Sequence[Shown]) -> Report:
+def inputs_report(scenario: Scenario, path: str, selection: Sequence[Shown]) -> Report:
     def data() -> dict[str, Any]:
-        found = [{"period": one.period, "path": one.path, "value": one.value} for one in shown]
-        return _head(scenario) | {"path": path, "inputs": found}
+        inputs = [
+            {"period": selected.period, "path": selected.path, "value": selected.value}
+            for selected in selection
+        ]
+        return _head(scenario) | {"path": path, "inputs": inputs}
 
     def records() -> Iterator[dict[str, Any]]:
-        for one in shown:
-            yield from ({"period": one.period} | row for row in path_records({one.path: one.value}))
+        for selected in selection:
+            yield from (
+                {"period": selected.period} | row
+                for row in path_records({selected.path: selected.value})
+            )
 
     keys = "period", "path"
-    return Report(lambda: _inputs(scenario, path, shown), data, records, record_keys=keys)
+    return Report(lambda: _input_blocks(scenario, path, selection), data, records, record_keys=keys)
 
 
-def inputs_as_yaml(shown: Sequence[Shown]) -> str:
-    """By path, as a period's `set` takes them."""
+def inputs_as_yaml(selection: Sequence[Shown]) -> str:
+    """By path, as a period's `set` takes them. Several periods each get a mapping."""
     periods: dict[str, dict[str, Any]] = {}
-    for one in shown:
-        periods.setdefault(one.period, {})[one.path] = one.value
-    return yaml_text(periods if len(periods) > 1 else periods[shown[0].period])
+    for selected in selection:
+        periods.setdefault(selected.period, {})[selected.path] = selected.value
+    return yaml_text(periods if len(periods) > 1 else periods[selection[0].period])
 
 
-def _inputs(scenario: Scenario, path: str, shown: Sequence[Shown]) -> Iterator[Block]:
-    periods = list(dict.fromkeys(one.period for one in shown))
+def _input_blocks(scenario: Scenario, path: str, selection: Sequence[Shown]) -> Iterator[Block]:
+    periods = list(dict.fromkeys(selected.period for selected in selection))
     name = scenario.name if periods[1:] or periods == ["1"] else f"{scenario.name}, {periods[0]}"
     yield from _opening(name, scenario)
-    entries = [entry for one in shown for entry in _entries(one)]
+    entries = [entry for selected in selection for entry in _entries(selected)]
     if len(entries) == 1 and isinstance(entries[0].value, dict | list):
         yield Code(inputs_as_yaml(entries))
     else:
@@ -104,32 +112,42 @@ def _inputs(scenario: Scenario, path: str, shown: Sequence[Shown]) -> Iterator[B
         yield Paragraph(f"This is one of {count}. --period picks others.")
 
 
-def _entries(one: Shown) -> list[Shown]:
+def _entries(selected: Shown) -> list[Shown]:
     """A whole section, such as `offers`, stands for its entries."""
-    if len(one.keys) > 1 or not isinstance(one.value, dict) or len(one.value) < 2:
-        return [one]
-    if not all(isinstance(entry, dict) for entry in one.value.values()):
-        return [one]
-    return [Shown(one.period, (*one.keys, name), entry) for name, entry in one.value.items()]
+    if len(selected.keys) > 1 or not isinstance(selected.value, dict) or len(selected.value) < 2:
+        return [selected]
+    if not all(isinstance(entry, dict) for entry in selected.value.values()):
+        return [selected]
+    return [
+        Shown(selected.period, (*selected.keys, name), entry)
+        for name, entry in selected.value.items()
+    ]
 
 
-def _table(path: str, shown: Sequence[Shown], by_period: bool) -> Table:
-    notes = [f"{len(shown):,} selected. --format yaml gives them in full."]
+def _table(path: str, selection: Sequence[Shown], by_period: bool) -> Table:
+    """A row for each input: with its value, or if all are mappings, with a column for each key."""
+    notes = [f"{len(selection):,} selected. --format yaml gives them in full."]
     period = text("Period", only_if=by_period)
-    if not all(isinstance(one.value, dict) for one in shown):
-        rows = [[one.period, one.path, value_text(one.value)] for one in shown]
-        is_number = all(isinstance(one.value, float) for one in shown)
+    values = [selected.value for selected in selection]
+    if not all(isinstance(value, dict) for value in values):
+        rows = [
+            [selected.period, selected.path, value_text(selected.value)] for selected in selection
+        ]
+        is_number = all(isinstance(value, float) for value in values)
         columns = [period, text("Path"), figure("Value") if is_number else text("Value")]
         return Table(path, columns, rows, notes)
-    keys = list(dict.fromkeys(key for one in shown for key in one.value))
-    if all(len(one.keys) == 2 for one in shown):
-        keys = [key for key in _MAIN_KEYS.get(str(shown[0].keys[0]), keys) if key in keys]
-    numbers = {k for k in keys if all(isinstance(one.value.get(k, 0.0), float) for one in shown)}
-    rows = [
-        [one.period, one.path.partition(".")[2], *(_cell(one.value.get(key, "")) for key in keys)]
-        for one in shown
-    ]
-    columns = [period, text("Name"), *(figure(k) if k in numbers else text(k) for k in keys)]
+    keys = list(dict.fromkeys(key for value in values for key in value))
+    if all(len(selected.keys) == 2 for selected in selection):  # entries, such as `offers.gas`
+        section = str(selection[0].keys[0])
+        keys = [key for key in _MAIN_KEYS.get(section, keys) if key in keys]
+    columns = [period, text("Name")]
+    for key in keys:
+        is_number = all(isinstance(value.get(key, 0.0), float) for value in values)
+        columns.append(figure(key) if is_number else text(key))
+    rows = []
+    for selected in selection:
+        cells = (_cell(selected.value.get(key, "")) for key in keys)
+        rows.append([selected.period, selected.path.partition(".")[2], *cells])
     return Table(path, columns, rows, notes, key_columns=2)
 
 
@@ -142,17 +160,16 @@ def _cell(value: Any) -> str:
         prices = sorted({block["price"] for block in value})
         span = " to ".join(exact(price, 2) for price in dict.fromkeys((prices[0], prices[-1])))
         return f"{exact(sum(block['mw'] for block in value), 1)} MW at ${span}"
-    if isinstance(value, dict | list) and len(value) > _MOST_NAMES:
+    if isinstance(value, dict | list) and len(value) > _MOST_ITEMS_IN_A_CELL:
         return f"{len(value):,} entries"
     return value_text(value)
 
 
-#: A scenario's inputs, as a notebook shows them.
 def scenario_blocks(scenario: Scenario) -> Iterator[Block]:
-    """The outline, and the top of each table of inputs for the same period."""
-    found = outline(scenario)
-    yield from outline_report(scenario, found).blocks()
-    period = next(own for own in wanted_periods(scenario) if own.label == found.period)
+    """For a notebook: the outline, and the top of each table of inputs for the same period."""
+    overview = outline(scenario)
+    yield from outline_report(scenario, overview).blocks()
+    period = next(period for period in wanted_periods(scenario) if period.label == overview.period)
     for table in input_tables(period).values():
         if isinstance(block := long_table_block(_of_one_period(table)), Table):
             yield first_rows(block, _MOST_ROWS)
@@ -161,21 +178,20 @@ def scenario_blocks(scenario: Scenario) -> Iterator[Block]:
 def _of_one_period(table: LongTable) -> LongTable:
     """Without the columns that give the time, or that are empty."""
     rows = list(table.rows())
-    kept = [
+    columns = [
         (column, field)
         for column, field in enumerate(table.fields)
         if field not in (*PERIOD_FIELDS, SECONDS) and any(row[column] is not None for row in rows)
     ]
-    cells = [tuple(row[column] for column, _ in kept) for row in rows]
-    return LongTable(table.name, [field for _, field in kept], lambda: cells)
+    cells = [tuple(row[column] for column, _ in columns) for row in rows]
+    return LongTable(table.name, [field for _, field in columns], lambda: cells)
 
 
-#: Inputs as YAML that reads back the same.
 def yaml_text(data: Any) -> str:
-    """A mapping or list with nothing nested in it goes on one line."""
+    """YAML that reads back the same. An inner mapping or list of plain values takes one line."""
     is_nested = any(isinstance(part, dict | list) for part in data.values())
     return yaml.dump(
-        _plain(data),
+        _yaml_ready(data),
         Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
         sort_keys=False,
         default_flow_style=None if is_nested else False,
@@ -184,11 +200,12 @@ def yaml_text(data: Any) -> str:
     )
 
 
-def _plain(value: Any) -> Any:
+def _yaml_ready(value: Any) -> Any:
+    """Writes whole numbers without `.0`, and marks a published number as one."""
     if isinstance(value, dict):
-        return {key: _plain(part) for key, part in value.items()}
+        return {key: _yaml_ready(part) for key, part in value.items()}
     if isinstance(value, list):
-        return [_plain(item) for item in value]
+        return [_yaml_ready(item) for item in value]
     if isinstance(value, Published):
         return f"{value!r}{AS_PUBLISHED}"
     return int(value) if isinstance(value, float) and value.is_integer() else value

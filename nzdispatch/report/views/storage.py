@@ -24,16 +24,19 @@ _EARNINGS = {
 
 
 def storage_by_period(periods: Sequence[PeriodResult]) -> Table:
-    found = [(p.period, name, own) for p in periods for name, own in (p.storage or {}).items()]
+    batteries: list[StorageResult] = []
+    rows = []
+    for period in periods:
+        for name, battery in (period.storage or {}).items():
+            batteries.append(battery)
+            amounts = battery.charge, battery.discharge, battery.fir, battery.sir, battery.state
+            rows.append([period.period, name, *map(mw, amounts), dollars(battery.value)])
     columns = [text("Period", only_if=len(periods) > 1), text("Battery")]
     columns += [figure("Charge", "MW"), figure("Discharge", "MW")]
-    for key in RESERVE_CLASSES:
-        columns.append(figure(key.upper(), "MW", only_if=any(getattr(o, key) for *_, o in found)))
+    for reserve_class in RESERVE_CLASSES:
+        is_held = any(getattr(battery, reserve_class) for battery in batteries)
+        columns.append(figure(reserve_class.upper(), "MW", only_if=is_held))
     columns += [figure("State", "MWh"), figure("Value", PER_MWH)]
-    rows = [
-        [period, name, *map(mw, (o.charge, o.discharge, o.fir, o.sir, o.state)), dollars(o.value)]
-        for period, name, o in found
-    ]
     note = (
         "State is the energy in store at the period's end, and value is what a MWh of it is worth."
     )
@@ -41,18 +44,18 @@ def storage_by_period(periods: Sequence[PeriodResult]) -> Table:
 
 
 def storage_ranges(periods: Sequence[PeriodResult]) -> Table:
-    """For more periods than a screen could list."""
+    """Each battery's extremes, for more periods than a screen could list."""
     by_name: dict[str, list[StorageResult]] = {}
     for period in periods:
-        for name, own in (period.storage or {}).items():
-            by_name.setdefault(name, []).append(own)
+        for name, battery in (period.storage or {}).items():
+            by_name.setdefault(name, []).append(battery)
     rows = [
         [
             name,
-            mw(max(own.charge for own in results)),
-            mw(max(own.discharge for own in results)),
-            _range([own.state for own in results], mw),
-            _range([own.value for own in results], dollars),
+            mw(max(battery.charge for battery in results)),
+            mw(max(battery.discharge for battery in results)),
+            _range([battery.state for battery in results], mw),
+            _range([battery.value for battery in results], dollars),
         ]
         for name, results in by_name.items()
     ]
@@ -62,19 +65,21 @@ def storage_ranges(periods: Sequence[PeriodResult]) -> Table:
     return Table("Storage", columns, rows, [note])
 
 
-def _range(values: Sequence[float], words: Callable[[float], str]) -> str:
-    return f"{words(min(values))} to {words(max(values))}"
+def _range(values: Sequence[float], formatter: Callable[[float], str]) -> str:
+    return f"{formatter(min(values))} to {formatter(max(values))}"
 
 
 def storage_earnings(totals: Mapping[str, Totals]) -> Table:
-    """A row for each battery on each side. A side's saving and gap are on its first."""
-    rows, names = [], {name for own in totals.values() for name in own.get("storage", ())}
-    for side, own in totals.items():
-        for number, (name, earned) in enumerate(own.get("storage", {}).items()):
-            figures = [Measure(key, [earned[key]], words) for key, (_, words) in _EARNINGS.items()]
-            cells = [cell for measure in figures for cell in measure.cells()]
-            saving = ["", ""] if number else Measure("", [own["saving"], own["gap"]]).cells()
-            rows.append([side, name, *cells, *saving])
+    """A row for each battery on each side of a study. A side's first row has its saving and gap."""
+    rows = []
+    for side, side_totals in totals.items():
+        for number, (name, earned) in enumerate(side_totals.get("storage", {}).items()):
+            row = [side, name]
+            for key, (_, formatter) in _EARNINGS.items():
+                row += Measure(key, [earned[key]], formatter).cells()
+            saving_and_gap = Measure("", [side_totals["saving"], side_totals["gap"]])
+            rows.append(row + (["", ""] if number else saving_and_gap.cells()))
+    names = {name for _, name, *_ in rows}
     has_sides = len({side for side, *_ in rows}) > 1
     columns = [
         text("Side", only_if=has_sides),

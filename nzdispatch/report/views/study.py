@@ -1,8 +1,13 @@
-"""The report of `study`."""
+"""The report of `study`: a headline and alerts, then tables of totals, prices and traders.
+
+A study of one change has columns for the base, the changed side and their difference. A study
+of variants has a column for each, or a row for each when they are many. Which totals appear is
+decided in study_figures.py, which also says how to add one.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from nzdispatch.analyses.study.outcome import StudyOutcome, days_counted, missing_days
 from nzdispatch.analyses.study.tables import (
@@ -18,12 +23,14 @@ from nzdispatch.report.figures import counted, exact, largest, listed
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.storage import storage_earnings
 from nzdispatch.report.views.study_figures import (
+    HALF_A_DOLLAR,
     MINOR_TOTALS,
     Measure,
     by_trader,
     column_for,
     day_name,
     efficiency_notes,
+    is_in_dollars,
     main_traders,
     more_or_less,
     notes_on_shortfalls,
@@ -35,13 +42,14 @@ from nzdispatch.report.views.study_figures import (
     total_measures,
     trader_figure_titles,
 )
-from nzdispatch.report.views.titles import path_in_words, rules_used
 from nzdispatch.scenario.changes.variants import BASE, CHANGED
 
 _MOST_TRADERS = 6
 _MOST_TIMES = 3
 _MOST_NAMED = 5
 _MOST_VARIANTS_NAMED = 3
+_MOST_VARIANT_COLUMNS = 4  # beyond this, each variant gets a row
+
 _PRICE_NAMES = {
     "time_weighted_price": "time-weighted",
     "load_weighted_price": "load-weighted",
@@ -50,74 +58,123 @@ _PRICE_NAMES = {
     "sir_price": "SIR",
 }
 
-_MOST_COLUMNS = 4  # of variants
-_PRICES = {"time_weighted_price": "energy", "fir_price": "FIR", "sir_price": "SIR"}
+_VARIANT_PRICE_NAMES = {"time_weighted_price": "energy", "fir_price": "FIR", "sir_price": "SIR"}
 
-_Line = tuple[str, Sequence[str]]  # a name, and a cell for each side
+
+class _Line(NamedTuple):
+    """One figure in a table of variants: a row, or a column when the variants are many."""
+
+    name: str
+    cells: Sequence[str]  # for each side
 
 
 def study_report(study: StudyOutcome) -> Report:
     days = study_table(study, "days")
-    forms = partial(study_blocks, study), partial(study_data, study), days.records
-    return Report(*forms, charted=study, record_keys=days.headings, tables=[days])
+    return Report(
+        blocks=partial(study_blocks, study),
+        data=partial(study_data, study),
+        records=days.records,
+        charted=study,
+        record_keys=days.headings,
+        tables=[days],
+    )
+
+
+def study_blocks(study: StudyOutcome) -> Iterator[Block]:
+    """The whole report, for a screen, a page or a workbook's summary sheet."""
+    yield from study_opening(study)
+    totals = totals_by_side(study)
+    yield storage_earnings(totals)
+    sides = list(totals.values())
+    notes = efficiency_notes(sides, [ledger.total().load_mwh for ledger in study.ledgers.values()])
+    if study.has_variants:
+        yield from _variant_tables(totals, notes)
+    else:
+        yield from _change_tables(study, sides, notes)
 
 
 def study_opening(study: StudyOutcome) -> Iterator[Block]:
+    """The heading, the headline, any alerts and the changes. They also open `--table`'s output."""
     totals = totals_by_side(study)
     yield titles.heading(f"Study of {study.name}", study.changes, _what_varies(study))
-    headline = variants_headline(totals) if study.has_variants else _headline(totals)
-    yield Paragraph(
-        " ".join([f"{_size(study)}.{headline}", *shortfall_sentences(list(totals.values()))])
-    )
+    headline = _variants_headline(totals) if study.has_variants else _change_headline(totals)
+    shortfalls = shortfall_sentences(list(totals.values()))
+    yield Paragraph(" ".join([f"{_extent(study)}.", *headline, *shortfalls]))
     yield from _breach_alerts(study)
     yield from _infeasible_base_alerts(study)
-    yield from (Paragraph(words, is_alert=True) for words in _gaps(study))
-    limiting = [variant for variant in study.variants if variant.ramp_limited]
-    looser = {ramping for variant in limiting for ramping in variant.looser_ramping}
-    subject = _subject(study, [variant.name for variant in limiting])
-    yield from titles.ramp_limit_alerts(most_ramp_limited(study), looser, subject)
+    yield from (Paragraph(alert, is_alert=True) for alert in _coverage_alerts(study))
+    yield from _ramp_limit_alerts(study)
     yield titles.changes_table(study.changes)._replace(is_compact=True)
     if study.has_variants:
         yield Background(_changes_by_variant(study))
-    yield from rules_used(study.rules)
+    yield from titles.rules_used(study.rules)
 
 
 def _what_varies(study: StudyOutcome) -> str:
+    """The end of the heading, as in `: 3 variants of NI demand`."""
     if not study.has_variants:
         return ""
-    varied = ["the penalties" if own.sets_cvp else path_in_words(own.path) for own in study.axes]
+    varied = [
+        "the penalties" if axis.sets_cvp else titles.path_in_words(axis.path) for axis in study.axes
+    ]
     is_plain = 0 < len(varied) <= _MOST_VARIANTS_NAMED and "[" not in "".join(varied)
     count = counted(len(study.variants), "variant")
     return f": {count} of {listed(varied, len(varied))}" if is_plain else f": {count}"
 
 
-def _size(study: StudyOutcome) -> str:
+def _extent(study: StudyOutcome) -> str:
+    """The study's files, periods, hours, dates and rules."""
     days = [day.isoformat() for day in days_counted(study)]
     hours = exact(study.ledgers[BASE].total().hours, 2)
-    size = [
+    parts = [
         counted(study.files, "file"),
         counted(study.periods, "period"),
         "1 hour" if hours == "1" else f"{hours} hours",
         " to ".join(dict.fromkeys([*days[:1], *days[-1:]])),
         " and ".join(sorted(study.rules)),
     ]
-    return ", ".join(filter(None, size))
+    return ", ".join(filter(None, parts))
 
 
-def _headline(totals: Mapping[str, Totals]) -> str:
+def _change_headline(totals: Mapping[str, Totals]) -> Iterator[str]:
+    """Sentences on what the change costs load, and the bids within it."""
     if CHANGED not in totals:
-        return ""
-    base = totals[BASE]["load_cost"]
-    change, bids = (totals[CHANGED][key] - totals[BASE][key] for key in ("load_cost", "bid_cost"))
-    who = "Bids and batteries" if "storage" in totals[BASE] else "Bids"
-    of_bids = f" {who}, which are part of it, pay {more_or_less(bids)}." if abs(bids) >= 0.5 else ""
-    if abs(change) < 0.5:
-        return f" Load pays the same.{of_bids}"
-    share = f" ({abs(change / base):.1%})" if abs(change) >= 0.0005 * base > 0 else ""
-    return f" Load pays {more_or_less(change)}{share}.{of_bids}"
+        return
+    base, changed = totals[BASE], totals[CHANGED]
+    load_change = changed["load_cost"] - base["load_cost"]
+    if abs(load_change) < HALF_A_DOLLAR:
+        yield "Load pays the same."
+    else:
+        shows_share = abs(load_change) >= 0.0005 * base["load_cost"] > 0  # not as 0.0%
+        share = f" ({abs(load_change / base['load_cost']):.1%})" if shows_share else ""
+        yield f"Load pays {more_or_less(load_change)}{share}."
+    bid_change = changed["bid_cost"] - base["bid_cost"]
+    if abs(bid_change) >= HALF_A_DOLLAR:
+        buyers = "Bids and batteries" if "storage" in base else "Bids"
+        yield f"{buyers}, which are part of it, pay {more_or_less(bid_change)}."
 
 
-def _subject(study: StudyOutcome, variants: Sequence[str]) -> str:
+def _variants_headline(totals: Mapping[str, Totals]) -> Iterator[str]:
+    """A sentence on the variants that cost load least and most."""
+    base_cost = totals[BASE]["load_cost"]
+    changes = {side: totals[side]["load_cost"] - base_cost for side in totals if side != BASE}
+
+    def with_change(side: str) -> str:
+        has_moved = abs(changes[side]) >= HALF_A_DOLLAR
+        return f"{side} ({more_or_less(changes[side]) if has_moved else 'as the base'})"
+
+    if all(abs(change) < HALF_A_DOLLAR for change in changes.values()):
+        yield "Load pays the same."
+        return
+    cheapest = min(changes, key=changes.__getitem__)
+    dearest = max(changes, key=changes.__getitem__)
+    if changes[dearest] - changes[cheapest] < HALF_A_DOLLAR:
+        yield f"Load pays {more_or_less(changes[dearest])}."
+    else:
+        yield f"Load pays least with {with_change(cheapest)}, and most with {with_change(dearest)}."
+
+
+def _alert_subject(study: StudyOutcome, variants: Sequence[str]) -> str:
     if not study.has_variants:
         return "The change"
     names = listed([f"'{name}'" for name in variants], _MOST_VARIANTS_NAMED)
@@ -127,11 +184,20 @@ def _subject(study: StudyOutcome, variants: Sequence[str]) -> str:
 def _breach_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
     breaking = [variant for variant in study.variants if variant.broken_more]
     broken = [limit for variant in breaking for limit in variant.broken_more]
-    return titles.breach_alerts(broken, _subject(study, [variant.name for variant in breaking]))
+    return titles.breach_alerts(
+        broken, _alert_subject(study, [variant.name for variant in breaking])
+    )
+
+
+def _ramp_limit_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
+    limited = [variant for variant in study.variants if variant.ramp_limited]
+    looser = {ramping for variant in limited for ramping in variant.looser_ramping}
+    subject = _alert_subject(study, [variant.name for variant in limited])
+    return titles.ramp_limit_alerts(most_ramp_limited(study), looser, subject)
 
 
 def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
-    """Before real-time pricing a shortage was priced at a penalty, and then solved again."""
+    """Before real-time pricing, the market solved a shortage again before it settled."""
     if not study.base_under_old_rules:
         return
     short = {
@@ -149,63 +215,70 @@ def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
         )
 
 
-def _gaps(study: StudyOutcome) -> Iterator[str]:
+def _coverage_alerts(study: StudyOutcome) -> Iterator[str]:
     if days := missing_days(study):
         yield f"{counted(len(days), 'day')} missing: {listed(days, _MOST_NAMED)}."
     yield from exclusion_notes(study)
 
 
 def exclusion_notes(study: StudyOutcome) -> Iterator[str]:
+    """Sentences on the time that is not counted: where files overlap, or periods failed."""
     overlaps = [
         f"{exact(overlap.seconds / 60, 1)} minutes of {overlap.file} are in {overlap.earlier}"
         for overlap in study.overlaps
     ]
     if overlaps:
         yield f"Where files overlap, time is counted once: {listed(overlaps, _MOST_NAMED)}."
-    failed = list(dict.fromkeys(f.period or f.file for f in study.failures))
+    failed = list(dict.fromkeys(failure.period or failure.file for failure in study.failures))
     if failed:
         yield f"Failed, and left out of every figure: {listed(failed, _MOST_NAMED)}."
 
 
 def _changes_by_variant(study: StudyOutcome) -> Table:
-    made = [(variant.name, change) for variant in study.variants for change in variant.changes]
-    table = titles.changes_table([change for _, change in made])
-    rows = [[name, *row] for (name, _), row in zip(made, table.rows, strict=True)]
-    notes = [f"{own.name}: {own.description}" for own in study.variants if own.description]
+    changes = [(variant.name, change) for variant in study.variants for change in variant.changes]
+    table = titles.changes_table([change for _, change in changes])
+    rows = [[name, *row] for (name, _), row in zip(changes, table.rows, strict=True)]
+    notes = [
+        f"{variant.name}: {variant.description}"
+        for variant in study.variants
+        if variant.description
+    ]
     return Table("Variants", [text("Variant"), *table.columns], rows, notes)
 
 
-def study_blocks(study: StudyOutcome) -> Iterator[Block]:
-    yield from study_opening(study)
-    totals = totals_by_side(study)
-    yield storage_earnings(totals)
-    sides = list(totals.values())
-    notes = efficiency_notes(sides, [own.total().load_mwh for own in study.ledgers.values()])
-    if study.has_variants:
-        yield from variant_tables(totals, notes)
-        return
-    measures = list(total_measures(sides))
-    table = _table("Totals", "Total", measures, len(sides))
-    yield table._replace(notes=[*notes, *notes_on_shortfalls(measures)])
+def _change_tables(
+    study: StudyOutcome, sides: Sequence[Totals], notes_on_totals: Sequence[str]
+) -> Iterator[Table]:
+    """The tables of a study with one changed side, or with the base alone."""
+    has_change = len(sides) > 1
+    measures = total_measures(sides)
+    table = _comparison_table("Totals", "Total", measures.values(), has_change)
+    yield table._replace(notes=[*notes_on_totals, *notes_on_shortfalls(measures)])
     if not study.periods:
         return
-    yield _prices(sides)
-    yield _table("Spreads ($/MWh)", "Spread", list(spread_measures(sides)), len(sides))
+    yield _price_table(sides)
+    yield _comparison_table("Spreads ($/MWh)", "Spread", spread_measures(sides), has_change)
     for key, title in trader_figure_titles(sides).items():
-        yield _table(f"Traders' {title} ($)", "Trader", _traders(sides, key), len(sides))
-    if len(days := _load_costs(study, "day", day_name)) > 1:
-        yield _times("Day", days, len(sides))
-    yield _times("Half-hour", _load_costs(study, "half_hour", time_name_with_tp), len(sides))
+        traders = _trader_measures(sides, key)
+        yield _comparison_table(f"Traders' {title} ($)", "Trader", traders, has_change)
+    by_day = _load_costs(study, "day", day_name)
+    if len(by_day) > 1:
+        yield _load_cost_table("Day", by_day, has_change)
+    by_half_hour = _load_costs(study, "half_hour", time_name_with_tp)
+    yield _load_cost_table("Half-hour", by_half_hour, has_change)
 
 
-def _table(title: str, first: str, measures: Iterable[Measure], side_count: int) -> Table:
-    names = ["Base", "Changed", "Difference"] if side_count > 1 else ["Base"]
-    rows = [[own.name, *own.cells(), *own.differences()] for own in measures]
-    return Table(title, [text(first), *map(figure, names)], rows, is_compact=True)
+def _comparison_table(
+    title: str, row_heading: str, measures: Iterable[Measure], has_change: bool
+) -> Table:
+    headings = ["Base", "Changed", "Difference"] if has_change else ["Base"]
+    rows = [[measure.name, *measure.cells(), *measure.differences()] for measure in measures]
+    return Table(title, [text(row_heading), *map(figure, headings)], rows, is_compact=True)
 
 
-def _prices(sides: Sequence[Totals]) -> Table:
-    columns, rows = [text("Price")], [[name] for name in _PRICE_NAMES.values()]
+def _price_table(sides: Sequence[Totals]) -> Table:
+    columns = [text("Price")]
+    rows = [[name] for name in _PRICE_NAMES.values()]
     for island in sides[0]["islands"]:
         columns += map(figure, [f"{island} base", "changed", "diff."] if sides[1:] else [island])
         for row, key in zip(rows, _PRICE_NAMES, strict=True):
@@ -214,96 +287,118 @@ def _prices(sides: Sequence[Totals]) -> Table:
     return Table("Prices ($/MWh)", columns, rows, is_compact=True)
 
 
-def _traders(sides: Sequence[Totals], key: str) -> Iterator[Measure]:
-    """Those that move most, from gain to loss; or with no change, those that earn most."""
+def _trader_measures(sides: Sequence[Totals], key: str) -> Iterator[Measure]:
+    """The traders that move most, from gain to loss; or with no change, those that earn most.
+
+    A last measure sums the others.
+    """
     earned = by_trader(sides, key)
-    if sides[1:]:
-        kept = main_traders(sides, key, _MOST_TRADERS)
-        kept.sort(key=lambda name: earned[name][0] - earned[name][1])
+    if len(sides) > 1:
+        names = main_traders(sides, key, _MOST_TRADERS)
+        names.sort(key=lambda name: earned[name][0] - earned[name][1])
     else:
-        kept = sorted(earned, key=lambda name: -earned[name][0])[:_MOST_TRADERS]
-    yield from (Measure(name, earned[name]) for name in kept)
-    if kept and (others := [earned[name] for name in earned if name not in kept]):
-        yield Measure(counted(len(others), "other"), list(map(sum, zip(*others, strict=True))))
+        names = sorted(earned, key=lambda name: -earned[name][0])[:_MOST_TRADERS]
+    yield from (Measure(name, earned[name]) for name in names)
+    others = [earned[name] for name in earned if name not in names]
+    if names and others:
+        sum_by_side = list(map(sum, zip(*others, strict=True)))
+        yield Measure(counted(len(others), "other"), sum_by_side)
 
 
 def _load_costs(
-    study: StudyOutcome, key: ByTime, name: Callable[[Any], str]
+    study: StudyOutcome, by_time: ByTime, name_of: Callable[[Any], str]
 ) -> dict[str, list[float]]:
-    """On each side."""
-    by_side = [ledger.group_by(key) for ledger in study.ledgers.values()]
-    return {name(*group): [own[group].load_cost for own in by_side] for group in by_side[0]}
+    """Each day's or half-hour's load cost on each side, by its name."""
+    by_side = [ledger.group_by(by_time) for ledger in study.ledgers.values()]
+    return {
+        name_of(*time): [accounts[time].load_cost for accounts in by_side] for time in by_side[0]
+    }
 
 
-def _times(kind: str, costs: Mapping[str, list[float]], side_count: int) -> Table:
-    """Those whose load cost moved most; or with no change, the dearest."""
+def _load_cost_table(time_unit: str, costs: Mapping[str, list[float]], has_change: bool) -> Table:
+    """The days or half-hours whose load cost moved most; or with no change, the dearest."""
 
     def size(name: str) -> float:
-        first, last = costs[name][0], costs[name][-1]
-        return round(abs(last - first) if side_count > 1 else first)
+        base, changed = costs[name][0], costs[name][-1]
+        return round(abs(changed - base) if has_change else base)
 
-    kept = largest([name for name in costs if size(name)], _MOST_TIMES, size)
-    title = f"{kind}s that moved most" if side_count > 1 else f"Dearest {kind.lower()}s"
-    measures = (Measure(name, costs[name]) for name in kept)
-    return _table(f"{title} (load cost, $)", kind, measures, side_count)
-
-
-#: The tables of a study with variants: a column for each, or a row for each when they are many.
-def variants_headline(totals: Mapping[str, Totals]) -> str:
-    base = totals[BASE]["load_cost"]
-    changes = {side: own["load_cost"] - base for side, own in totals.items() if side != BASE}
-    if all(abs(change) < 0.5 for change in changes.values()):
-        return " Load pays the same."
-    least, most = (pick(changes, key=changes.__getitem__) for pick in (min, max))
-    if changes[most] - changes[least] < 0.5:
-        return f" Load pays {more_or_less(changes[most])}."
-    low, high = (
-        f"{side} ({more_or_less(changes[side]) if abs(changes[side]) >= 0.5 else 'as the base'})"
-        for side in (least, most)
-    )
-    return f" Load pays least with {low}, and most with {high}."
+    names = largest([name for name in costs if size(name)], _MOST_TIMES, size)
+    title = f"{time_unit}s that moved most" if has_change else f"Dearest {time_unit.lower()}s"
+    measures = (Measure(name, costs[name]) for name in names)
+    return _comparison_table(f"{title} (load cost, $)", time_unit, measures, has_change)
 
 
-def variant_tables(totals: Mapping[str, Totals], notes: Sequence[str]) -> Iterator[Table]:
-    """The `notes` go under the first table, of the totals."""
-    names, sides = ["Base", *list(totals)[1:]], list(totals.values())
-    is_by_row = len(sides) - 1 > _MOST_COLUMNS  # then one table of them all would be too wide
-    load_cost, *others = total_measures(sides, MINOR_TOTALS if is_by_row else ())
-    scarcity = [own for own in others if is_by_row and not own.name.endswith("($)")]
-    lines = [_line(load_cost), ("Against the base ($)", ["", *load_cost.differences()])]
-    others = [measure for measure in others if measure not in scarcity]
-    table = _variants_table("Totals", "Total", names, [*lines, *map(_line, others)])
-    yield table._replace(notes=[*notes, *notes_on_shortfalls(others)])
+def _variant_tables(
+    totals: Mapping[str, Totals], notes_on_totals: Sequence[str]
+) -> Iterator[Table]:
+    """The tables of a study with variants: totals, mean prices, and traders."""
+    side_names, sides = ["Base", *list(totals)[1:]], list(totals.values())
+    is_by_row = _has_row_per_side(side_names)
+    measures = total_measures(sides, MINOR_TOTALS if is_by_row else ())
+    # With a column for each total the table would be too wide, so MWh and hours join the prices.
+    scarcity = {
+        key: measures.pop(key) for key in list(measures) if is_by_row and not is_in_dollars(key)
+    }
+    load_cost = measures.pop("load_cost")
+    against_base = _Line("Against the base ($)", ["", *load_cost.differences()])
+    lines = [_line(load_cost), against_base, *map(_line, measures.values())]
+    notes = [*notes_on_totals, *notes_on_shortfalls(measures)]
+    yield _variants_table("Totals", "Total", side_names, lines, notes)
+    yield _variant_price_table(side_names, sides, scarcity)
+    for key, title in trader_figure_titles(sides).items():
+        yield _variant_trader_table(side_names, sides, key, title)
+
+
+def _variant_price_table(
+    side_names: Sequence[str], sides: Sequence[Totals], scarcity: Mapping[str, Measure]
+) -> Table:
     prices = [
         price_measure(f"{island} {name}", sides, island, key)
-        for key, name in _PRICES.items()
+        for key, name in _VARIANT_PRICE_NAMES.items()
         for island in sides[0]["islands"]
     ]
-    priced = [own for own in prices if any(value is not None for value in own.values)]
-    lines = list(map(_line, [*priced, *spread_measures(sides), *scarcity]))
+    prices = [price for price in prices if any(value is not None for value in price.values)]
+    lines = list(map(_line, [*prices, *spread_measures(sides), *scarcity.values()]))
     title = "Mean prices ($/MWh)" + (", and scarcity" if scarcity else "")
-    yield _variants_table(title, "Price", names, lines)._replace(
-        notes=notes_on_shortfalls(scarcity)
-    )
-    for key, title in trader_figure_titles(sides).items():
-        earned, kept = by_trader(sides, key), main_traders(sides, key, _MOST_TRADERS)
-        is_cut = any(swing(earned[name]) >= 0.5 for name in earned.keys() - set(kept))
-        measures = (Measure(name, earned[name]) for name in kept)
-        lines = [(own.name, [own.cells()[0], *own.differences()]) for own in measures]
-        notes = [f"The main {len(kept)} of {len(earned)} traders."] if is_cut else []
-        yield _variants_table(
-            f"{title.capitalize()}, and change ($)", "Trader", names, lines
-        )._replace(notes=notes)
+    return _variants_table(title, "Price", side_names, lines, notes_on_shortfalls(scarcity))
+
+
+def _variant_trader_table(
+    side_names: Sequence[str], sides: Sequence[Totals], key: str, title: str
+) -> Table:
+    """Each main trader's figure in the base, and its change in each variant."""
+    earned = by_trader(sides, key)
+    names = main_traders(sides, key, _MOST_TRADERS)
+    measures = (Measure(name, earned[name]) for name in names)
+    lines = [_Line(trader.name, [trader.cells()[0], *trader.differences()]) for trader in measures]
+    others_moved = any(swing(earned[name]) >= HALF_A_DOLLAR for name in earned.keys() - set(names))
+    notes = [f"The main {len(names)} of {len(earned)} traders."] if others_moved else []
+    title = f"{title.capitalize()}, and change ($)"
+    return _variants_table(title, "Trader", side_names, lines, notes)
 
 
 def _line(measure: Measure) -> _Line:
-    return measure.name, measure.cells()
+    return _Line(measure.name, measure.cells())
 
 
-def _variants_table(title: str, first: str, sides: Sequence[str], lines: Sequence[_Line]) -> Table:
-    if len(sides) - 1 <= _MOST_COLUMNS:
-        rows = [[name, *cells] for name, cells in lines]
-        return Table(title, [text(first), *map(figure, sides)], rows, is_compact=True)
-    columns = [text("Variant"), *(column_for(name) for name, _ in lines)]
-    rows = [[side, *(cells[n] for _, cells in lines)] for n, side in enumerate(sides) if lines]
-    return Table(title, columns, rows)
+def _has_row_per_side(side_names: Sequence[str]) -> bool:
+    return len(side_names) - 1 > _MOST_VARIANT_COLUMNS
+
+
+def _variants_table(
+    title: str,
+    row_heading: str,
+    side_names: Sequence[str],
+    lines: Sequence[_Line],
+    notes: Sequence[str],
+) -> Table:
+    """A row for each line and a column for each side; or with many variants, the transpose."""
+    if not _has_row_per_side(side_names):
+        columns = [text(row_heading), *map(figure, side_names)]
+        rows = [[line.name, *line.cells] for line in lines]
+        return Table(title, columns, rows, notes, is_compact=True)
+    columns = [text("Variant"), *(column_for(line.name) for line in lines)]
+    rows = [
+        [side, *(line.cells[number] for line in lines)] for number, side in enumerate(side_names)
+    ]
+    return Table(title, columns, rows if lines else [], notes)

@@ -1,4 +1,12 @@
-"""The figures of a study that its reports show, and their names."""
+"""Which of a study's figures its reports show, with their titles and formats.
+
+A side is the base or one variant, and a list of sides has the base first. `study.py` lays the
+figures out as tables. A new total takes three steps:
+
+1. Give `Account`, in ledger/accounts.py, a field or a property for it.
+2. Add it to a group of `TOTALS`, in analyses/study/tables.py, for JSON and the tables by time.
+3. Give it a title in `TOTAL_NAMES` below, for the totals that `study` and `sweep` print.
+"""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -9,7 +17,9 @@ from nzdispatch.report.blocks import Column, as_figure, figure
 from nzdispatch.report.figures import NOTHING, dollars, half_hour_name, largest, mw, signed
 from nzdispatch.report.views.prices import SHORTFALL_NAMES, shortfall_notes
 
-Totals = Mapping[str, Any]  # of one side, as JSON holds them
+Totals = Mapping[str, Any]  # one side's figures, as `study --format json` gives them
+
+# Each total's title, in the order shown. The key's ending decides its format: see `formatter_for`.
 TOTAL_NAMES = {
     "load_cost": "Load cost ($)",
     "bid_cost": "Of which bids ($)",
@@ -22,14 +32,22 @@ TOTAL_NAMES = {
     "scarcity_hours": "Scarcity (hours)",
     "breach_hours": "Limits broken (hours)",
 }
-HIDDEN_IF_ZERO = {"bid_cost", "breach_hours", *(f"{k}_mwh" for k in SHORTFALL_NAMES if k != "shed")}
+HIDDEN_IF_ZERO = {
+    "bid_cost",
+    "breach_hours",
+    *(f"{kind}_mwh" for kind in SHORTFALL_NAMES if kind != "shed"),
+}
 # A table with a row for each side has no room for these. JSON has them.
 MINOR_TOTALS = ("rentals", "bid_cost", "deficit_mwh", "violation_mwh", "breach_mwh")
-_IN_A_HEADLINE = {
+_HEADLINE_SHORTFALLS = {
     "uncovered_mwh": "Uncovered risk",
     "shed_mwh": "Load shed",
     "disconnected_mwh": "Load disconnected",
 }
+
+# Totals show whole dollars and tenths of a MWh, so a smaller change counts as none.
+HALF_A_DOLLAR = 0.5
+_LEAST_MWH = 0.05
 
 
 def whole_number(value: float) -> str:
@@ -37,114 +55,136 @@ def whole_number(value: float) -> str:
 
 
 class Measure(NamedTuple):
-    """One figure on each side, with the base first."""
+    """One figure's value on each side, with the base first. None shows as no value."""
 
     name: str
     values: Sequence[float | None]
-    formatter: Callable[[Any], str] = whole_number
+    formatter: Callable[[float], str] = whole_number
 
     def cells(self) -> list[str]:
-        return [NOTHING if v is None else as_figure(v, self.formatter(v)) for v in self.values]
+        return [
+            NOTHING if value is None else as_figure(value, self.formatter(value))
+            for value in self.values
+        ]
 
     def differences(self) -> list[str]:
+        """A cell for each side after the base, with its signed change from the base."""
         base, *others = self.values
-        changes = (None if base is None or own is None else own - base for own in others)
-        return [NOTHING if c is None else as_figure(c, signed(c, self.formatter)) for c in changes]
+        changes = (None if base is None or value is None else value - base for value in others)
+        return [
+            NOTHING if change is None else as_figure(change, signed(change, self.formatter))
+            for change in changes
+        ]
+
+
+def total_measures(sides: Sequence[Totals], left_out: Collection[str] = ()) -> dict[str, Measure]:
+    """The totals that are worth showing, by their keys in `TOTAL_NAMES`."""
+    measures = {}
+    for key, name in TOTAL_NAMES.items():
+        values = [side[key] for side in sides]
+        if key in left_out or (key in HIDDEN_IF_ZERO and not any(values)):
+            continue
+        if key == "cost_at_base_offers" and not _has_mark_up(sides):
+            continue  # it would repeat the offer cost
+        if key == "bid_cost" and "storage" in sides[0]:
+            name = "Of which bids and charging ($)"
+        measures[key] = Measure(name, values, formatter_for(key))
+    return measures
+
+
+def formatter_for(total_key: str) -> Callable[[float], str]:
+    if total_key.endswith("_hours"):
+        return lambda hours: f"{hours:,.2f}"
+    return whole_number if is_in_dollars(total_key) else mw
+
+
+def is_in_dollars(total_key: str) -> bool:
+    return not total_key.endswith(("_hours", "_mwh"))
 
 
 def column_for(name: str) -> Column:
-    """For a table with a row for each side. A unit goes beneath the name."""
-    found = re.fullmatch(r"(.*) \((\$|\$/MWh|MWh|hours)\)", name)
-    return figure(*found.groups()) if found else figure(name)
+    """A measure's column in a table with a row for each side. Any unit goes beneath the name."""
+    match = re.fullmatch(r"(.*) \((\$|\$/MWh|MWh|hours)\)", name)
+    return figure(*match.groups()) if match else figure(name)
 
 
-def has_mark_up(sides: Iterable[Totals]) -> bool:
-    """Whether any side's offers are priced otherwise than the base's."""
-    return any(abs(own["cost_at_base_offers"] - own["offer_cost"]) >= 0.5 for own in sides)
+def _has_mark_up(sides: Iterable[Totals]) -> bool:
+    """Whether any side's offers are priced differently from the base's."""
+    return any(
+        abs(side["cost_at_base_offers"] - side["offer_cost"]) >= HALF_A_DOLLAR for side in sides
+    )
 
 
-def efficiency_notes(sides: Sequence[Totals], served: Sequence[float]) -> list[str]:
-    """`served` is each side's MWh of load."""
-    words = (
+def efficiency_notes(sides: Sequence[Totals], load_mwh: Sequence[float]) -> list[str]:
+    """A caution for a mark-up that also changes `load_mwh`, the load that each side serves."""
+    note = (
         "The load served differs, so the change at base offers is not the whole loss of efficiency."
     )
-    return [words] if has_mark_up(sides) and swing(served) >= 0.05 else []
+    return [note] if _has_mark_up(sides) and swing(load_mwh) >= _LEAST_MWH else []
 
 
-def notes_on_shortfalls(shown: Iterable[Measure]) -> list[str]:
-    names = {measure.name for measure in shown}
-    return shortfall_notes([k for k in SHORTFALL_NAMES if TOTAL_NAMES[f"{k}_mwh"] in names])
-
-
-def total_measures(sides: Sequence[Totals], left_out: Collection[str] = ()) -> Iterator[Measure]:
-    for key, name in TOTAL_NAMES.items():
-        values = [own[key] for own in sides]
-        if key in left_out or (key == "cost_at_base_offers" and not has_mark_up(sides)):
-            continue
-        if key == "bid_cost" and "storage" in sides[0]:
-            name = "Of which bids and charging ($)"
-        if key not in HIDDEN_IF_ZERO or any(values):
-            yield Measure(name, values, formatter_for(key))
-
-
-def formatter_for(total: str) -> Callable[[Any], str]:
-    if total.endswith("_hours"):
-        return lambda hours: f"{hours:,.2f}"
-    return mw if total.endswith("_mwh") else whole_number
+def notes_on_shortfalls(total_keys: Collection[str]) -> list[str]:
+    """Explains the kinds of shortfall among the totals that a table shows."""
+    return shortfall_notes([kind for kind in SHORTFALL_NAMES if f"{kind}_mwh" in total_keys])
 
 
 def price_measure(name: str, sides: Iterable[Totals], island: str, key: str) -> Measure:
-    return Measure(name, [own["islands"].get(island, {}).get(key) for own in sides], dollars)
+    """One of an island's mean prices, such as `fir_price`."""
+    return Measure(name, [side["islands"].get(island, {}).get(key) for side in sides], dollars)
 
 
 def spread_measures(sides: Sequence[Totals]) -> Iterator[Measure]:
-    for name in sides[0].get("spreads", ()):
-        from_node, to_node = name.split(":")
-        yield Measure(
-            f"{to_node} less {from_node}", [own["spreads"][name] for own in sides], dollars
-        )
+    for spread in sides[0].get("spreads", ()):
+        from_node, to_node = spread.split(":")
+        values = [side["spreads"][spread] for side in sides]
+        yield Measure(f"{to_node} less {from_node}", values, dollars)
 
 
 def by_trader(sides: Iterable[Totals], key: str) -> Mapping[str, list[float]]:
-    """On each side. A trader that one lacks earns nothing there."""
-    traders = [own["traders"] for own in sides]
+    """Each trader's figure, such as `net`, on each side. It is 0 where a side lacks the trader."""
+    traders_by_side = [side["traders"] for side in sides]
     return {
-        name: [own[name][key] if name in own else 0.0 for own in traders]
-        for name in sorted({name for own in traders for name in own})
+        name: [traders[name][key] if name in traders else 0.0 for traders in traders_by_side]
+        for name in sorted({name for traders in traders_by_side for name in traders})
     }
 
 
 def trader_figure_titles(sides: Sequence[Totals]) -> dict[str, str]:
-    """With their titles. A margin matters most to a trader that changes its offers."""
-    return {"net": "net revenue"} | ({"margin": "margin"} if has_mark_up(sides) else {})
+    """Each figure that gets a table by trader. Margin matters where a trader changes its offers."""
+    return {"net": "net revenue"} | ({"margin": "margin"} if _has_mark_up(sides) else {})
 
 
-def most_withheld(sides: Sequence[Totals]) -> list[str]:
-    """Under a mark-up, the trader whose plant gives up most: nearly always the one that made it."""
-    falls = {
-        name: own[0] - min(own) for name, own in by_trader(sides, "cost_at_base_offers").items()
-    }
-    is_any = has_mark_up(sides) and any(falls.values())
-    return [max(falls, key=falls.__getitem__)] if is_any else []
+def _withholding_trader(sides: Sequence[Totals]) -> str | None:
+    """Under a mark-up, the trader whose cost at base offers falls most.
+
+    Its plant gives up most, so it is nearly always the one that raised its prices.
+    """
+    costs_by_trader = by_trader(sides, "cost_at_base_offers")
+    falls = {name: costs[0] - min(costs) for name, costs in costs_by_trader.items()}
+    if not _has_mark_up(sides) or not any(falls.values()):
+        return None
+    return max(falls, key=falls.__getitem__)
 
 
 def main_traders(sides: Sequence[Totals], key: str, most: int) -> list[str]:
-    """Those whose `key` moves most, with any that a change adds, in order of name.
+    """The `most` traders whose figure moves furthest, and any that a change adds, sorted by name.
 
-    A margin matters most to the trader that withholds, so that one is always there too.
+    Margin matters most to the trader that withholds, so its table always has that trader too.
     """
     earned = by_trader(sides, key)
-    moved = [name for name, values in earned.items() if swing(values) >= 0.5]
-    always = {name for name in earned if name not in sides[0]["traders"]}
-    always.update(most_withheld(sides) if key == "margin" else ())
-    return sorted({*largest(moved, most, lambda name: swing(earned[name])), *always})
+    moved = [name for name, values in earned.items() if swing(values) >= HALF_A_DOLLAR]
+    names = set(largest(moved, most, lambda name: swing(earned[name])))
+    names.update(name for name in earned if name not in sides[0]["traders"])
+    if key == "margin" and (withholding := _withholding_trader(sides)) is not None:
+        names.add(withholding)
+    return sorted(names)
 
 
 def shortfall_sentences(sides: Sequence[Totals]) -> Iterator[str]:
-    """Load that pays less may only be getting less, so a headline says that too."""
-    for key, subject in _IN_A_HEADLINE.items():
+    """For the headline, because load that pays less may only be getting less."""
+    for key, subject in _HEADLINE_SHORTFALLS.items():
         base, *others = (side[key] for side in sides)
-        if others and swing([base, *others]) >= 0.05:
+        if others and swing([base, *others]) >= _LEAST_MWH:
             low, high = mw(min(others)), mw(max(others))
             after = low if low == high else f"between {low} and {high}"
             yield f"{subject} goes from {mw(base)} to {after} MWh."
@@ -156,6 +196,7 @@ def swing(values: Sequence[float]) -> float:
 
 
 def more_or_less(change: float) -> str:
+    """As in `$1,200 more`."""
     return f"${whole_number(abs(change))} {'more' if change > 0 else 'less'}"
 
 
@@ -164,12 +205,13 @@ def day_name(day: Day) -> str:
 
 
 def time_name(half_hour: HalfHour) -> str:
-    own = half_hour.trading_period
-    name = half_hour_name(own.iso_start, own.undated_day) if own else half_hour.label
+    """The half-hour's start, or its period's label if it has no time."""
+    period = half_hour.trading_period
+    name = half_hour_name(period.iso_start, period.undated_day) if period else half_hour.label
     return f"{half_hour.file}: {name}" if half_hour.file else name
 
 
 def time_name_with_tp(half_hour: HalfHour) -> str:
-    """The number tells apart the two times that the clocks show one hour."""
-    own = half_hour.trading_period
-    return f"{time_name(half_hour)} TP{own.number}" if own and own.dated else time_name(half_hour)
+    """The trading period's number tells apart the repeated times when the clocks go back."""
+    name, period = time_name(half_hour), half_hour.trading_period
+    return f"{name} TP{period.number}" if period and period.dated else name

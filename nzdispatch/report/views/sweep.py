@@ -1,4 +1,4 @@
-"""The reports of `sweep`."""
+"""The reports of `sweep`: the figures at each point, or with `--thresholds`, where they step."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -8,6 +8,7 @@ from nzdispatch.analyses.compare import ABSENT, Change, is_number
 from nzdispatch.analyses.study.tables import OF_A_BATTERY, OF_ALL_STORAGE, TOTALS, figures_of
 from nzdispatch.analyses.sweep import Point, Sweep, Thresholds
 from nzdispatch.inputs.numbers import MW, PRICE, Unit
+from nzdispatch.ledger.accounts import Account
 from nzdispatch.ledger.settlement import Breaches
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Table, figure, text
@@ -40,6 +41,7 @@ from nzdispatch.report.views.study_figures import (
     formatter_for,
 )
 from nzdispatch.report.views.sweep_rows import (
+    FigureKey,
     PointTotals,
     SweepRow,
     SweptRows,
@@ -56,8 +58,8 @@ from nzdispatch.results.result import Result, head
 from nzdispatch.results.rounding import round_mw
 
 _MOST_OFFER_COLUMNS = 12
-_TOTALS = [field for field in TOTALS if field.name != "cost_at_base_offers"]  # it has no base
-_FEW_PERIODS = 4  # are shown unasked
+_TOTALS = [field for field in TOTALS if field.name != "cost_at_base_offers"]  # a sweep has no base
+_FEW_PERIODS = 4  # with no more than this, each period is shown without --detail
 
 _MOST_CHANGES = 20
 _MOST_EVENTS = 3
@@ -72,13 +74,13 @@ def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point], with_detail
             "operations": [axis.operation for axis in sweep.axes],
             "points": map(_point_data, points),
         }
-        return sweep_head(sweep, solver) | varied
+        return _json_head(sweep, solver) | varied
 
     records = partial(_records, sweep, points)
     return Report(lambda: _blocks(sweep, swept, with_detail), data, records, charted=swept)
 
 
-def sweep_head(sweep: Sweep, solver: str) -> dict[str, Any]:
+def _json_head(sweep: Sweep, solver: str) -> dict[str, Any]:
     return head(sweep.name, solver, tuple(sweep.warnings), sweep.changes, sweep.varied)
 
 
@@ -88,26 +90,31 @@ def _point_data(point: Point) -> dict[str, Any]:
     data = point.outcome.to_dict()
     if point.ledger is not None:
         data["totals"] = figures_of(point.ledger.total(), _TOTALS)
-    kept = (key for key in ("totals", "periods", "settlement") if key in data)
-    return {"inputs": point.inputs} | {key: data[key] for key in kept}
+    keys = (key for key in ("totals", "periods", "settlement") if key in data)
+    return {"inputs": point.inputs} | {key: data[key] for key in keys}
 
 
 def _records(sweep: Sweep, points: Iterable[Point]) -> Iterator[dict[str, Any]]:
-    relative = {axis.path for axis in sweep.axes if axis.operation != "value"}
+    relative_paths = {axis.path for axis in sweep.axes if axis.operation != "value"}
     for inputs, outcome, _ in points:
         if isinstance(outcome, Result):
-            yield from (_record(inputs, to_json(period), relative) for period in outcome.periods)
+            yield from (
+                _record(inputs, to_json(period), relative_paths) for period in outcome.periods
+            )
         else:
             yield inputs | {"error": str(outcome)}
 
 
 def _record(
-    inputs: dict[str, float | str], period: dict[str, Any], relative: set[str]
+    inputs: dict[str, float | str], period: dict[str, Any], relative_paths: set[str]
 ) -> dict[str, Any]:
-    """An input and a result can have one path, as an offer's blocks and its cleared MW do."""
+    """An input and a result can share a path, as an offer's blocks and its cleared MW do.
+
+    The input keeps the path, and the result moves to `result.PATH` unless it only echoes the input.
+    """
     result = flatten(period)
     for path in sorted(inputs.keys() & result.keys()):
-        if path in relative or Is.INPUT not in meaning_at(path, period, PeriodResult).traits:
+        if path in relative_paths or Is.INPUT not in meaning_at(path, period, PeriodResult).traits:
             result[f"result.{path}"] = result[path]
     return inputs | result | inputs
 
@@ -116,8 +123,8 @@ def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block
     rows = swept.rows
     yield heading(f"Sweep of {sweep.name}", sweep.changes, f": {counted(sweep.count, 'point')}")
     broken = Breaches()
-    for row in rows:  # a case that never stood is shown too, so it counts for a second
-        broken.add(row.broken, max(row.seconds, 1.0))
+    for row in rows:  # a case in force for no time is shown too, so it counts for a second
+        broken.add(row.breaches, max(row.seconds, 1.0))
     yield from breach_alerts(broken.dearest_first(), "At some points, the sweep")
     yield changes_table([*sweep.changes, *sweep.varied])
     yield from rules_used({row.rules for row in rows if row.rules})
@@ -130,47 +137,53 @@ def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block
 
 
 def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:
-    """As `study` counts them."""
+    """Each point's mean prices and totals, as `study` counts them."""
     points = swept.totals
+
+    def table(subject: str, measures: Sequence[Measure], notes: Sequence[str] = ()) -> Table:
+        title = f"{subject} over the {sweep.periods:,} periods"
+        columns = [*_axis_columns(sweep), *(column_for(measure.name) for measure in measures)]
+        by_point = zip(points, *(measure.cells() for measure in measures), strict=True)
+        rows = [[*map(value_text, point.inputs), *cells] for point, *cells in by_point]
+        return Table(title, columns, rows, notes, key_columns=len(sweep.axes))
+
+    yield table("Mean prices", list(_price_measures(points)))
     accounts = [point.account for point in points]
-    totals = [
-        Measure(TOTAL_NAMES[key], values, formatter_for(key))
-        for key in TOTAL_NAMES
-        if key not in (*MINOR_TOTALS, "cost_at_base_offers")
-        for values in [[account and getattr(account, key) for account in accounts]]
-        if key not in HIDDEN_IF_ZERO or any(values)
-    ]
-    hours = [own and round_mw(own.hours) for own in accounts]
+    totals = list(_total_measures(accounts))
     notes = [swept.no_result_note] if None in accounts else []
+    hours = [account and round_mw(account.hours) for account in accounts]
     if len(set(hours) - {None}) > 1:
         totals.append(Measure("Hours", hours, exact))
         notes.append("The points cover different hours, so their totals cannot be compared.")
-    prices = [
-        Measure(f"{price_name(*key)} ({PER_MWH})", [own.prices.get(key) for own in points], dollars)
-        for key in ISLAND_PRODUCTS
-        if any(key in own.prices for own in points)
-    ]
-    tables = {"Mean prices": prices, "Totals": totals}
+    yield table("Totals", totals, notes)
     if any(point.storage for point in points):
-        tables["Storage"] = _storage_measures(points)
-    for what, measures in tables.items():
-        title = f"{what} over the {sweep.periods:,} periods"
-        columns = [*_axis_columns(sweep), *(column_for(measure.name) for measure in measures)]
-        cells = zip(points, *(measure.cells() for measure in measures), strict=True)
-        rows = [[*map(value_text, point.inputs), *own] for point, *own in cells]
-        yield Table(
-            title, columns, rows, notes if measures is totals else (), key_columns=len(sweep.axes)
-        )
+        yield table("Storage", _storage_measures(points))
+
+
+def _price_measures(points: Sequence[PointTotals]) -> Iterator[Measure]:
+    for key in ISLAND_PRODUCTS:
+        if any(key in point.prices for point in points):
+            prices = [point.prices.get(key) for point in points]
+            yield Measure(f"{price_name(*key)} ({PER_MWH})", prices, dollars)
+
+
+def _total_measures(accounts: Sequence[Account | None]) -> Iterator[Measure]:
+    for key, name in TOTAL_NAMES.items():
+        if key in (*MINOR_TOTALS, "cost_at_base_offers"):
+            continue
+        values = [account and getattr(account, key) for account in accounts]
+        if key not in HIDDEN_IF_ZERO or any(values):
+            yield Measure(name, values, formatter_for(key))
 
 
 def _storage_measures(points: Sequence[PointTotals]) -> list[Measure]:
-    earned = [figures_of(own.storage, OF_A_BATTERY) if own.storage else {} for own in points]
-    saved = [figures_of(own.account, OF_ALL_STORAGE) if own.account else {} for own in points]
+    earned = [figures_of(point.storage, OF_A_BATTERY) if point.storage else {} for point in points]
+    saved = [figures_of(point.account, OF_ALL_STORAGE) if point.account else {} for point in points]
     return [
-        Measure("Discharged (MWh)", [own.get("discharged_mwh") for own in earned], mw),
-        Measure("Net ($)", [own.get("net") for own in earned]),
-        Measure("Saving ($)", [own.get("saving") for own in saved]),
-        Measure("Gap ($)", [own.get("gap") for own in saved]),
+        Measure("Discharged (MWh)", [figures.get("discharged_mwh") for figures in earned], mw),
+        Measure("Net ($)", [figures.get("net") for figures in earned]),
+        Measure("Saving ($)", [figures.get("saving") for figures in saved]),
+        Measure("Gap ($)", [figures.get("gap") for figures in saved]),
     ]
 
 
@@ -190,27 +203,27 @@ def _by_period(sweep: Sweep, swept: SweptRows) -> Iterator[Block]:
         changing_keys(rows, "hvdc") + _moving_most(rows, offers) + changing_keys(rows, "cost")
     )
     prices = [key for group in ("price", *SHORTFALL_KINDS) for key in changing_keys(rows, group)]
-    groups = {"Prices and shortfalls": prices, "Dispatch and cost": dispatch}
-    if not any(groups.values()):
+    keys_by_title = {"Prices and shortfalls": prices, "Dispatch and cost": dispatch}
+    if not any(keys_by_title.values()):
         yield Paragraph("No island price, shortfall or cleared MW changes.")
-        groups = {"Prices": keys_in(rows, "price")}
-    for title, keys in groups.items():
-        if keys or not any(groups.values()):
-            yield _table(title, sweep, swept, keys)
-    more = len(offers) - _MOST_OFFER_COLUMNS
-    left_out = f", and {more} more offer columns change by less" if more > 0 else ""
+        keys_by_title = {"Prices": keys_in(rows, "price")}
+    for title, keys in keys_by_title.items():
+        if keys or not any(keys_by_title.values()):
+            yield _period_table(title, sweep, swept, keys)
+    omitted = len(offers) - _MOST_OFFER_COLUMNS
+    left_out = f", and {omitted} more offer columns change by less" if omitted > 0 else ""
     yield Paragraph(f"Only what changes is shown{left_out}. CSV and JSON hold everything.")
 
 
-def _moving_most(rows: list[SweepRow], keys: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    def swing(key: tuple[str, str]) -> float:
+def _moving_most(rows: list[SweepRow], keys: list[FigureKey]) -> list[FigureKey]:
+    def swing(key: FigureKey) -> float:
         values = [row.figures.get(key, 0.0) for row in rows if row.figures]
         return max(values) - min(values)
 
     return largest(keys, _MOST_OFFER_COLUMNS, swing)
 
 
-def _table(title: str, sweep: Sweep, swept: SweptRows, keys: list[tuple[str, str]]) -> Table:
+def _period_table(title: str, sweep: Sweep, swept: SweptRows, keys: list[FigureKey]) -> Table:
     rows = swept.rows
     columns = [*_axis_columns(sweep), text("Period", only_if=sweep.periods > 1)]
     units = {"price": "$/MWh", "cost": "$/h"}
@@ -219,7 +232,7 @@ def _table(title: str, sweep: Sweep, swept: SweptRows, keys: list[tuple[str, str
         for row in rows
     ]
     notes = []
-    if any(key in row.marked for row in rows for key in keys):
+    if any(key in row.not_unique for row in rows for key in keys):
         notes.append(f"{NOT_UNIQUE} Not unique.")
     if any(not row.figures for row in rows):
         notes.append(swept.no_result_note)
@@ -229,56 +242,58 @@ def _table(title: str, sweep: Sweep, swept: SweptRows, keys: list[tuple[str, str
     return Table(title, columns + figures, cells, notes, key_columns=len(columns))
 
 
-def _cell(row: SweepRow, key: tuple[str, str]) -> str:
+def _cell(row: SweepRow, key: FigureKey) -> str:
     if not row.figures:
         return NOTHING
+    group, _ = key
     value = row.figures.get(key, 0.0)
-    if key[0] == "price":
-        return dollars(value) + (NOT_UNIQUE if key in row.marked else " ")
-    return dollars(value) if key[0] == "cost" else mw(value)
+    if group == "price":
+        return dollars(value) + (NOT_UNIQUE if key in row.not_unique else " ")
+    return dollars(value) if group == "cost" else mw(value)
 
 
-#: The report of `sweep --thresholds`.
-def thresholds_report(found: Thresholds, solver: str) -> Report:
-    sweep, low, high, _ = found
+def thresholds_report(search: Thresholds, solver: str) -> Report:
+    sweep, low, high, _ = search
     axis = sweep.axes[0]
 
     def data() -> dict[str, Any]:
         thresholds = [
             {"value": value, "changes": [change_record(change) for change in changes]}
-            for value, changes in found.found
+            for value, changes in search.found
         ]
         searched = {"vary": axis.path, "operation": axis.operation, "range": [low, high]}
-        return sweep_head(sweep, solver) | searched | {"thresholds": thresholds}
+        return _json_head(sweep, solver) | searched | {"thresholds": thresholds}
 
     def records() -> Iterator[dict[str, Any]]:
-        for value, changes in found.found:
+        for value, changes in search.found:
             yield from ({"threshold": value} | change_csv_record(change) for change in changes)
 
     return Report(
-        lambda: _threshold_blocks(found), data, records, record_keys=("threshold", *CHANGE_KEYS)
+        lambda: _threshold_blocks(search), data, records, record_keys=("threshold", *CHANGE_KEYS)
     )
 
 
-def _threshold_blocks(found: Thresholds) -> Iterator[Block]:
-    sweep, path, count = found.sweep, found.sweep.axes[0].title, len(found.found)
+def _threshold_blocks(search: Thresholds) -> Iterator[Block]:
+    sweep, count = search.sweep, len(search.found)
+    axis_title = sweep.axes[0].title
     yield heading(f"Thresholds in {sweep.name}", sweep.changes)
     yield changes_table([*sweep.changes, *sweep.varied])
-    times = "does not change" if not count else f"changes at {counted(count, 'value')}"
+    outcome = "does not change" if not count else f"changes at {counted(count, 'value')}"
     yield Paragraph(
-        f"As {path} goes from {exact(found.low)} to {exact(found.high)}, the dispatch {times}."
+        f"As {axis_title} goes from {exact(search.low)} to {exact(search.high)}, "
+        f"the dispatch {outcome}."
     )
-    for value, changes in found.found:
+    for value, changes in search.found:
         notes = [f"The first {_MOST_CHANGES} of {len(changes)}."] if changes[_MOST_CHANGES:] else []
-        notes.append(f"At {path} = {exact(value)}")
-        title = f"{_headline(changes)} at {_amount(sweep.axes[0].unit, value)}"
+        notes.append(f"At {axis_title} = {exact(value)}")
+        title = f"{_headline(changes)} at {_rounded_input(sweep.axes[0].unit, value)}"
         # Nothing beyond the range is solved, and at the threshold itself the two sides tie.
-        sides = ("Below" if value > found.low else "At", "Above" if value < found.high else "At")
+        sides = ("Below" if value > search.low else "At", "Above" if value < search.high else "At")
         yield change_table(title, changes[:_MOST_CHANGES], sweep.periods > 1, notes, sides=sides)
 
 
-def _amount(unit: Unit | None, value: float) -> str:
-    """The title rounds it, and the note beneath does not."""
+def _rounded_input(unit: Unit | None, value: float) -> str:
+    """A threshold's value for a table's title. The note beneath the table is more exact."""
     if unit == PRICE:
         return money(value)
     return f"{exact(value, 1)} MW" if unit == MW else exact(value, 4)
@@ -286,45 +301,53 @@ def _amount(unit: Unit | None, value: float) -> str:
 
 def _headline(changes: Sequence[Change]) -> str:
     """The changes that matter most, as in `Load shedding starts`."""
-    for describe in (_feasibility, _scarcity, _dispatch, _price, _limit):
+    for describe in (
+        _feasibility_event,
+        _scarcity_event,
+        _dispatch_event,
+        _price_event,
+        _limit_event,
+    ):
         if events := list(dict.fromkeys(filter(None, map(describe, changes)))):
             return listed(events, _MOST_EVENTS)
     return "The dispatch changes"
 
 
-def _feasibility(change: Change) -> str | None:
+def _feasibility_event(change: Change) -> str | None:
     if change.path != "feasible":
         return None
     return f"The market {'becomes' if change.after else 'stops being'} feasible"
 
 
-def _scarcity(change: Change) -> str | None:
-    is_used = [value not in ("unused", 0, ABSENT) for value in (change.before, change.after)]
-    if not change.traits & (Is.PENALISED | Is.SHORTFALL) or is_used[0] == is_used[1]:
+def _scarcity_event(change: Change) -> str | None:
+    was_used, is_used = (
+        value not in ("unused", 0, ABSENT) for value in (change.before, change.after)
+    )
+    if not change.traits & (Is.PENALISED | Is.SHORTFALL) or was_used == is_used:
         return None
     name = result_name(change)
     is_first_block = change.keys[-2:] == ("shortage_blocks", "0")
     if change.keys[0] == "islands" and (is_first_block or change.keys[-1] == "shortage"):
         name = f"{change.keys[1]} load shedding"
-    return f"{name.removesuffix(' MW')} {'starts' if is_used[1] else 'ends'}"
+    return f"{name.removesuffix(' MW')} {'starts' if is_used else 'ends'}"
 
 
-def _dispatch(change: Change) -> str | None:
+def _dispatch_event(change: Change) -> str | None:
     if Is.CLEARED_BLOCK in change.traits:
-        moves = {"none": "drops out", "all": "fills"}
-        verb = moves.get(change.after, "starts" if change.before == "none" else "backs off")
+        verbs = {"none": "drops out", "all": "fills"}
+        verb = verbs.get(change.after, "starts" if change.before == "none" else "backs off")
         return f"{result_name(change)} {verb}"
     if change.keys[0] in ("offers", "bids") and change.keys[-1] == "energy" and change.difference:
         return f"{change.keys[1]} {'rises' if change.difference > 0 else 'falls'}"
     return None
 
 
-def _price(change: Change) -> str | None:
+def _price_event(change: Change) -> str | None:
     is_step = Is.ISLAND_PRICE in change.traits and is_number(change.after)
     return f"{result_name(change)} steps to {money(change.after)}" if is_step else None
 
 
-def _limit(change: Change) -> str | None:
+def _limit_event(change: Change) -> str | None:
     if change.keys[-1] != "binding" or not isinstance(change.after, bool):
         return None
     return (

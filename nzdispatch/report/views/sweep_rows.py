@@ -1,4 +1,4 @@
-"""What a sweep keeps of each point."""
+"""The figures that a sweep keeps of each point, for its tables and charts."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -17,16 +17,26 @@ from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
 from nzdispatch.scenario.changes.axes import SweepAxis
 
-Figures = dict[tuple[str, str], float]  # by group and column title
-
+# A group, and a column's title. A group is a kind of shortfall, or price, hvdc, offer or cost.
+FigureKey = tuple[str, str]
+Figures = dict[FigureKey, float]
 
 _NO_PRICES: Mapping[IslandProduct, float] = {}
 
 
 class SweepRow:
-    """What the table and the charts keep of one point and period: far less than its result."""
+    """One period at one point: far less than its result. A point that failed has no figures."""
 
-    __slots__ = ("broken", "figures", "inputs", "marked", "notes", "period", "rules", "seconds")
+    __slots__ = (
+        "breaches",
+        "figures",
+        "inputs",
+        "not_unique",
+        "notes",
+        "period",
+        "rules",
+        "seconds",
+    )
 
     def __init__(
         self, inputs: tuple[float | str, ...], period: PeriodResult | None, seconds: float
@@ -37,43 +47,53 @@ class SweepRow:
         self.rules = period.rules if period else None
         headline = headline_of(period) if period else None
         self.figures: Figures = dict(_figures(period, headline)) if period and headline else {}
-        self.broken = headline.breaches if headline else ()
-        self.marked = tuple(_key("price", *p) for p in headline.not_unique) if headline else ()
+        self.breaches = headline.breaches if headline else ()
+        not_unique = headline.not_unique if headline else ()
+        self.not_unique = tuple(_key("price", island, product) for island, product in not_unique)
         self.notes = tuple(unchecked_notes(period)) if period else ()
 
 
 class PointTotals(NamedTuple):
+    """One point's totals and mean prices over all its periods."""
+
     inputs: tuple[float | str, ...]
     account: Account | None  # None: it has no result
     prices: Mapping[IslandProduct, float]
     storage: Account | None = None  # of all its batteries
 
 
+class _PointSummary(NamedTuple):
+    rows: list[SweepRow]
+    totals: PointTotals
+    cause_of_no_result: str | None
+
+
 class SweptRows:
-    """The points are cleared once their rows are asked for."""
+    """A sweep's rows and totals. The points are cleared when either is first asked for."""
 
     def __init__(self, axes: Sequence[SweepAxis], points: Iterable[Point]) -> None:
         self.axes, self._points = axes, points
 
     @cached_property
-    def _kept(self) -> list[tuple[list[SweepRow], PointTotals, str | None]]:
+    def _summaries(self) -> list[_PointSummary]:
         return [
-            (_rows(point), _totals(point), _cause_of_no_result(point)) for point in self._points
+            _PointSummary(_rows(point), _totals(point), _cause_of_no_result(point))
+            for point in self._points
         ]
 
     @cached_property
     def rows(self) -> list[SweepRow]:
-        return [row for rows, _, _ in self._kept for row in rows]
+        return [row for point in self._summaries for row in point.rows]
 
     @property
     def no_result_note(self) -> str:
-        """Why some points have none. Only a proof counts as no feasible dispatch."""
-        causes = dict.fromkeys(cause for _, _, cause in self._kept if cause)
-        return f"{NOTHING} {', or '.join(causes).capitalize()}."
+        """Why some points have no result. Only proven infeasibility is `no feasible dispatch`."""
+        causes = filter(None, (point.cause_of_no_result for point in self._summaries))
+        return f"{NOTHING} {', or '.join(dict.fromkeys(causes)).capitalize()}."
 
     @property
     def totals(self) -> list[PointTotals]:
-        return [totals for _, totals, _ in self._kept]
+        return [point.totals for point in self._summaries]
 
 
 def _cause_of_no_result(point: Point) -> str | None:
@@ -87,7 +107,8 @@ def _totals(point: Point) -> PointTotals:
     inputs, ledger = tuple(point.inputs.values()), point.ledger
     if ledger is None:
         return PointTotals(inputs, None, _NO_PRICES)
-    batteries, prices = ledger.group_by("storage").values(), ledger.island_prices().get((), {})
+    batteries = ledger.group_by("storage").values()
+    prices = ledger.island_prices().get((), {})
     return PointTotals(inputs, ledger.total(), prices, total(batteries) if batteries else None)
 
 
@@ -99,12 +120,13 @@ def _rows(point: Point) -> list[SweepRow]:
 
 
 @cache
-def _key(group: str, *words: str) -> tuple[str, str]:
+def _key(group: str, *words: str) -> FigureKey:
     """Cached, so that a hundred thousand rows share their keys."""
-    return group, " ".join(re.sub(r"^[fs]ir$", lambda m: m[0].upper(), word) for word in words)
+    title = " ".join(re.sub(r"^[fs]ir$", lambda match: match[0].upper(), word) for word in words)
+    return group, title
 
 
-def _figures(period: PeriodResult, headline: Headline) -> Iterator[tuple[tuple[str, str], float]]:
+def _figures(period: PeriodResult, headline: Headline) -> Iterator[tuple[FigureKey, float]]:
     for pair, price in headline.prices.items():
         yield _key("price", *pair), price
     for shortfall, mw in headline.shortfalls.items():
@@ -122,20 +144,23 @@ def _figures(period: PeriodResult, headline: Headline) -> Iterator[tuple[tuple[s
     yield _key("cost", "Energy + reserve cost"), headline.offer_cost
 
 
-def keys_in(rows: list[SweepRow], group: str) -> list[tuple[str, str]]:
-    """A group is a kind of shortfall, or `price`, `hvdc`, `offer` or `cost`."""
+def keys_in(rows: list[SweepRow], group: str) -> list[FigureKey]:
+    """The keys of one group that any row has."""
     keys = list({key: None for row in rows for key in row.figures if key[0] == group})
     return sorted(keys) if group in SHORTFALL_KINDS else keys
 
 
-def changing_keys(rows: list[SweepRow], group: str) -> list[tuple[str, str]]:
-    """The figures of a group that differ between points, within any one period."""
+def changing_keys(rows: list[SweepRow], group: str) -> list[FigureKey]:
+    """The keys of one group whose figures differ between points, within any one period."""
     solved = [row for row in rows if row.figures]
-    first: dict[str, Figures] = {}
+    at_first_point: dict[str, Figures] = {}  # by period
     for row in solved:
-        first.setdefault(row.period, row.figures)
-    return [
-        key
-        for key in keys_in(solved, group)
-        if any(abs(r.figures.get(key, 0) - first[r.period].get(key, 0)) >= 0.005 for r in solved)
-    ]
+        at_first_point.setdefault(row.period, row.figures)
+
+    def changes(key: FigureKey) -> bool:
+        return any(
+            abs(row.figures.get(key, 0) - at_first_point[row.period].get(key, 0)) >= 0.005
+            for row in solved
+        )
+
+    return list(filter(changes, keys_in(solved, group)))

@@ -1,4 +1,7 @@
-"""Titles that name the changes, the rules and the cases, so that no what-if passes for the base."""
+"""Headings, alerts and background notes, so that no what-if passes for the base case.
+
+They name the changes, the rules, the cases and the files that a report was made from.
+"""
 
 import re
 from collections import Counter
@@ -37,7 +40,7 @@ _MOST_LIMITS_NAMED = 8
 _MOST_STRETCHES = 2
 _LONGEST_CHANGES = 100  # characters in a title
 _ZONES = {"+12:00": "NZST", "+13:00": "NZDT"}
-_LIMITS = {
+_LIMIT_NAMES = {
     "constraint": "the constraint {}",
     "branch_flow": "the rating of {}",
     "ramp": "the ramp rate of {}",
@@ -46,26 +49,28 @@ _LIMITS = {
 }
 _VERBS = {"value": "set to", "scale": "scaled by", "add": "raised by"}
 # A name may hold dots, so it runs to the first key, which is in lower case.
-_NAMED = re.compile(
+_NAMED_PATH = re.compile(
     r"(islands|offers|bids|storage|nodes|branches|constraints)\.(?!\*\.)(?P<name>.+?)\.(?P<keys>[a-z_]+(\..*)?)"
 )
-_ONE_TEST = re.compile(r"\[\s*[\w -]+=([^\]=<>,]*)\]")
+_EQUALITY_FILTER = re.compile(r"\[\s*[\w -]+=([^\]=<>,]*)\]")  # as in [trader=GENE]
 _CAPITALS = ("fir", "sir", "hvdc", "cvp", "ece", "nfr")
 
 
 def heading(name: str, changes: Sequence[ChangeMade], ending: str = "") -> Heading:
+    """`name, with CHANGES`: as they were typed for a screen, and in words for a page."""
     if not changes:
         return Heading(name + ending)
-    if len(given := ", ".join(made.change for made in changes)) > _LONGEST_CHANGES:
-        given = counted(len(changes), "change")
-    as_given, in_words = (
-        f"{name}, with {words}{ending}" for words in (given, changes_in_words(changes))
+    as_typed = ", ".join(made.change for made in changes)
+    if len(as_typed) > _LONGEST_CHANGES:
+        as_typed = counted(len(changes), "change")
+    in_words = _changes_in_words(changes)
+    return Heading(
+        f"{name}, with {as_typed}{ending}", plain_text=f"{name}, with {in_words}{ending}"
     )
-    return Heading(as_given, plain_text=in_words)
 
 
-def _name_of(result: Result) -> str:
-    """A scenario's default rules are named only under its prices."""
+def _result_title(result: Result) -> str:
+    """Leaves out a scenario's default rules, which `settings_note` gives under its prices."""
     first, parts = result.periods[0], [result.name]
     if len(result.periods) == 1 and first.period != "1":
         parts.append(first.period)
@@ -78,10 +83,12 @@ def _name_of(result: Result) -> str:
 
 
 def opening(result: Result, prefix: str = "") -> Iterator[Block]:
-    yield heading(prefix + _name_of(result), changes_of(result))
+    """The blocks that start a report on one result: its heading, alerts and changes."""
+    yield heading(prefix + _result_title(result), changes_of(result))
     if changes_of(result):
         broken = Breaches()
-        for period in result.periods:  # by its length, so that one which never stood is named too
+        # Weigh each period by its length, so that one in force for no time is named too.
+        for period in result.periods:
             broken.add(period.breaches or (), 60 * period.minutes)
         yield from breach_alerts(broken.dearest_first(), "This what-if")
     yield changes_table(changes_of(result))
@@ -92,7 +99,7 @@ def opening(result: Result, prefix: str = "") -> Iterator[Block]:
 
 
 def settings_note(result: Result) -> str:
-    """Either may be a default, which the reader never chose."""
+    """Names the rules and the penalties. Either may be a default that the reader never chose."""
     presets = list(dict.fromkeys(facts.preset or "custom" for facts in facts_of(result)))
     rules = listed(rules_of(result), _MOST_NAMED)
     return f"Rules: {rules}. Penalties: {listed(presets, _MOST_NAMED)}."
@@ -102,7 +109,7 @@ def changes_table(changes: Sequence[ChangeMade]) -> Table:
     rows = [
         [
             made.change,
-            *(as_figure(n, f"{n:,}") for n in (made.values, made.periods)),
+            *(as_figure(count, f"{count:,}") for count in (made.values, made.periods)),
             _times(made.times),
         ]
         for made in changes
@@ -113,15 +120,15 @@ def changes_table(changes: Sequence[ChangeMade]) -> Table:
 
 
 def has_times(changes: Sequence[ChangeMade]) -> bool:
-    """A scenario that lists no periods has one, with no time and no name but `1`."""
-    return any(own.start or own.last != "1" for made in changes for own in made.times)
+    """False for a scenario that lists no periods: its one period has no time, and is named `1`."""
+    return any(stretch.start or stretch.last != "1" for made in changes for stretch in made.times)
 
 
 def _times(times: Sequence[Stretch]) -> str:
-    words = list(dict.fromkeys(map(_stretch, times)))
-    if len(words) > _MOST_STRETCHES:
-        return f"{words[0]}, {len(words) - 2:,} more, and {words[-1]}"
-    return listed(words, _MOST_STRETCHES)
+    stretches = list(dict.fromkeys(map(_stretch, times)))
+    if len(stretches) > _MOST_STRETCHES:
+        return f"{stretches[0]}, {len(stretches) - 2:,} more, and {stretches[-1]}"
+    return listed(stretches, _MOST_STRETCHES)
 
 
 def _stretch(stretch: Stretch) -> str:
@@ -136,6 +143,7 @@ def _stretch(stretch: Stretch) -> str:
 
 
 def _day_and_clock(iso_time: str) -> tuple[str, str]:
+    """The day ends in a space, or is empty for a time with no date."""
     day, _, clock = iso_time.rpartition("T")
     return day and f"{day} ", clock[:8].removesuffix(":00")
 
@@ -143,7 +151,9 @@ def _day_and_clock(iso_time: str) -> tuple[str, str]:
 def breach_alerts(broken: Sequence[BrokenMore], subject: str = "The change") -> Iterator[Paragraph]:
     if broken:
         is_new = all(limit.hours > 0 for limit in broken)
-        names = dict.fromkeys(_LIMITS.get(limit.rule, "{}").format(limit.name) for limit in broken)
+        names = dict.fromkeys(
+            _LIMIT_NAMES.get(limit.rule, "{}").format(limit.name) for limit in broken
+        )
         words = f"{subject} {'breaks' if is_new else 'breaks, or further breaks,'}"
         cost = "A broken limit costs a penalty, which may decide the result."
         yield Paragraph(f"{words} {listed(list(names), _MOST_LIMITS_NAMED)}. {cost}", is_alert=True)
@@ -152,22 +162,23 @@ def breach_alerts(broken: Sequence[BrokenMore], subject: str = "The change") -> 
 def ramp_limit_alerts(
     limited: Counter[str], looser: Set[Ramping], subject: str = "The change"
 ) -> Iterator[Paragraph]:
+    """Names the offers that a change leaves at a ramp limit, and any `looser` ramping to try."""
     if limited:
         names = listed([name for name, _ in limited.most_common()], _MOST_NAMED)
         alert = f"{subject} leaves {names} at a ramp limit, which may decide the result."
 
-        def with_remedy(form: str) -> str:
-            remedies = " or ".join(map(form.format, sorted(looser)))
+        def with_remedy(template: str) -> str:
+            remedies = " or ".join(map(template.format, sorted(looser)))
             return f"{alert} {remedies} relaxes that." if looser else alert
 
         words = advice(with_remedy("--both ramping={}"), with_remedy('both={{"ramping": "{}"}}'))
         yield Paragraph(words, is_alert=True)
 
 
-#: What a page or a workbook says of how it came about.
 def origin(
     files: Sequence[Path], warnings: Sequence[Problem], errors: Sequence[Problem]
 ) -> Iterator[Background]:
+    """What a page or a workbook says of its origin: the version, files, warnings and errors."""
     yield Background(Paragraph(f"Made by nzdispatch {__version__}."))
     lists = {"File": files, "Warning": without_notes(warnings), "Error": errors}
     for noun, items in lists.items():
@@ -176,6 +187,7 @@ def origin(
 
 
 def picked(periods: Sequence[str], names: Sequence[str]) -> Iterator[Background]:
+    """Says which periods and names the report was narrowed to."""
     if periods:
         yield Background(Paragraph(f"Only these periods are counted: {', '.join(periods)}."))
     if names:
@@ -187,8 +199,8 @@ def rules_used(rules: Collection[str]) -> Iterator[Background]:
         yield Background(Paragraph(f"Cleared under the rules of {listed(sorted(rules), 3)}."))
 
 
-def changes_in_words(changes: Sequence[ChangeMade]) -> str:
-    """As in `FLAME energy price scaled by 1.2`. Those that would not read well are counted."""
+def _changes_in_words(changes: Sequence[ChangeMade]) -> str:
+    """As in `FLAME energy price scaled by 1.2`; or only a count, if that would not read well."""
     titles = distinct_titles(made.identity._replace(is_for_both=False) for made in changes)
     words = listed([_change_in_words(made.identity, titles) for made in changes], len(changes))
     is_plain = len(words) <= _LONGEST_CHANGES and not re.search(r"[\[\]{}]", words)
@@ -215,8 +227,8 @@ def _step_in_words(operation: Operation, value: str) -> str:
 
 
 def path_in_words(path: str) -> str:
-    """A name stays as it is, and its section goes unsaid."""
-    if named := _NAMED.fullmatch(path := _ONE_TEST.sub(r".\1", path)):
+    """`gas energy block 1 price`, for `offers.gas.energy.0.price`. A name keeps its spelling."""
+    if named := _NAMED_PATH.fullmatch(path := _EQUALITY_FILTER.sub(r".\1", path)):
         return " ".join([named["name"], *_keys_in_words(named["keys"].split("."))])
     return " ".join(_keys_in_words(path.split(".")))
 
