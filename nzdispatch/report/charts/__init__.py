@@ -24,5 +24,6 @@ _BY_SUBJECT: dict[type, Callable[[Any], Iterable[Chart]]] = {
 
 
 def draw(subject: object) -> list[Chart]:
+    """The charts of a report, chosen by the type of the subject that the report names."""
     with canvas.styled():
         return list(_BY_SUBJECT[type(subject)](subject))

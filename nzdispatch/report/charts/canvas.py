@@ -1,4 +1,4 @@
-"""The look that every chart shares, and the way from a figure to SVG."""
+"""The style that every chart shares, the parts that several use, and the SVG writer."""
 
 import io
 import math
@@ -46,12 +46,14 @@ _STYLE = {
 }
 _WIDE_SPREAD = 50  # past this ratio, the lower prices vanish on a linear scale
 _LONGEST_LABEL = 36
-_IN_A_LEGEND = "\N{ZERO WIDTH SPACE}"
+_LEGEND_PREFIX = "\N{ZERO WIDTH SPACE}"
 MOST_IN_A_LEGEND = 9
 _EVEN_STEPS = (1, 2, 3, 4, 6, 12, 24, 48)  # of periods, which keep the ticks on round times
 
 
 class Lines(NamedTuple):
+    """One panel of `against_time`, with a line for each name."""
+
     title: str
     by_name: Mapping[str, Sequence[float | None]]  # with a value, or none, for each period
     unit: str = "$/MWh"
@@ -65,28 +67,31 @@ def styled() -> Iterator[None]:
 
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Any, list[Any]]:
+    """A figure, and its matplotlib axes row by row."""
     figure = Figure(figsize=(10, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
 def chart(title: str, figure: Any, caption: str = "") -> Chart:
-    text = io.StringIO()
+    """Renders a figure as inline SVG."""
+    stream = io.StringIO()
     no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    figure.savefig(text, format="svg", metadata=no_metadata)
-    svg = text.getvalue()
+    figure.savefig(stream, format="svg", metadata=no_metadata)
+    svg = stream.getvalue()
     # Inline SVG needs no prologue or namespaces, and the ids of its groups would repeat.
     svg = re.sub(r' xmlns(:\w+)?="[^"]*"', "", svg[svg.index("<svg") :], count=2)
     return Chart(title, re.sub(r'<g id="[^"]*"', "<g", svg), caption)
 
 
 def label(words: str) -> str:
+    """Printable, and cut to a length that fits a chart."""
     words = printable(words)
     return words if len(words) <= _LONGEST_LABEL else words[: _LONGEST_LABEL - 3] + "..."
 
 
 def legend_label(words: str) -> str:
-    """matplotlib hides a label that starts with `_`, so that has a prefix until `legend_beside`."""
-    return (_IN_A_LEGEND if words.startswith("_") else "") + label(words)
+    """matplotlib hides a label that starts with `_`, so add a prefix for `legend_beside` to cut."""
+    return (_LEGEND_PREFIX if words.startswith("_") else "") + label(words)
 
 
 def plain_numbers(axis: Any) -> None:
@@ -107,18 +112,18 @@ def price_axis(panel: Any, prices: Sequence[float], unit: str = "$/MWh") -> None
 
 
 def legend_beside(panel: Any, most: int | None = None) -> None:
-    """With the first entry, and an even spread of the rest."""
+    """A legend on the right. Beyond `most` entries, it has the first and an even spread."""
     handles, names = panel.get_legend_handles_labels()
     if most and len(names) > most:
-        kept = [0, *np.linspace(1, len(names) - 1, most - 1).round().astype(int)]
-        handles, names = [handles[n] for n in kept], [names[n] for n in kept]
+        shown = [0, *np.linspace(1, len(names) - 1, most - 1).round().astype(int)]
+        handles, names = [handles[index] for index in shown], [names[index] for index in shown]
     legend = panel.legend(handles, names, loc="upper left", bbox_to_anchor=(1.0, 1.0))
     for words in legend.get_texts():
-        words.set_text(words.get_text().removeprefix(_IN_A_LEGEND))
+        words.set_text(words.get_text().removeprefix(_LEGEND_PREFIX))
 
 
 def name_ticks(panel: Any, names: Sequence[str], places: Sequence[float] = ()) -> None:
-    """As many of the names as fit. Periods of one day are named by their time alone."""
+    """Labels the x axis with as many names as fit. Periods of one day show only their times."""
     names = [re.sub(r"(?<=\d\d) \(\w+\)$", "", name) for name in names]  # a case's id
     days = {name.rpartition(" ")[0] for name in names}
     if len(days) == 1 and (day := days.pop()):
@@ -126,45 +131,46 @@ def name_ticks(panel: Any, names: Sequence[str], places: Sequence[float] = ()) -
         panel.set_xlabel(label(day))
     names = [label(name).replace(" ", "\n", 1) for name in names]
     widest = max(len(line) for name in names for line in name.split("\n"))
-    step = -(-len(names) * (widest + 3) // 100)
+    step = -(-len(names) * (widest + 3) // 100)  # rounded up; about 100 characters fit
     step = next((even for even in _EVEN_STEPS if even >= step), step + -step % 48)
     panel.set_xticks((places or range(len(names)))[: len(names) : step], names[::step])
 
 
-def time_edges(stood: Iterable[float]) -> list[float]:
-    """Where each period starts, and where the last one ends, from how long each stood."""
-    return list(accumulate(weights_of(list(stood)), initial=0.0))
+def time_edges(durations: Iterable[float]) -> list[float]:
+    """Where each period starts on the x axis, and where the last one ends."""
+    return list(accumulate(weights_of(list(durations)), initial=0.0))
 
 
 def line_styles(count: int, has_base: bool) -> list[dict[str, Any]]:
-    """For each of `count` lines. A base is broad and pale, so that it shows beneath the others."""
+    """A style for each line. A base is broad and pale, so that it shows beneath the others."""
     base = [{"color": SLATE, "lw": 3.0}] if has_base and count > 1 else []
-    if (many := count - len(base)) > len(PALETTE):  # shades then show their order
-        shades = matplotlib.colormaps["viridis"](np.linspace(0.0, 0.9, many))
+    other_count = count - len(base)
+    if other_count > len(PALETTE):  # too many to tell apart, so shades show their order
+        shades = matplotlib.colormaps["viridis"](np.linspace(0.0, 0.9, other_count))
         return base + [{"color": tuple(shade), "lw": 1.0} for shade in shades]
-    others = zip(cycle(PALETTE), cycle(DASHES), range(count - len(base)))
+    others = zip(cycle(PALETTE), cycle(DASHES), range(other_count))
     return base + [{"color": colour, "ls": dash, "lw": 1.5} for colour, dash, _ in others]
 
 
 def against_time(
-    drawn: Sequence[Lines], names: Sequence[str], stood: Iterable[float], has_base: bool = False
+    plots: Sequence[Lines], names: Sequence[str], durations: Iterable[float], has_base: bool = False
 ) -> Any:
-    """A figure with a panel for each, and a step for each period that is as wide as it stood."""
-    figure, own = panels(len(drawn), 1, 0.8 + 2.1 * len(drawn), sharex=True)
-    edges = time_edges(stood)
-    for number, (panel, (title, lines, unit)) in enumerate(zip(own, drawn, strict=True)):
-        for (name, values), look in zip(
-            lines.items(), line_styles(len(lines), has_base), strict=True
-        ):
-            known = [math.nan if value is None else value for value in values]
+    """A figure with a panel for each plot. Each period is a step, as wide as its duration."""
+    figure, axes = panels(len(plots), 1, 0.8 + 2.1 * len(plots), sharex=True)
+    edges = time_edges(durations)
+    for number, (panel, (title, lines, unit)) in enumerate(zip(axes, plots, strict=True)):
+        styles = line_styles(len(lines), has_base)
+        for (name, values), style in zip(lines.items(), styles, strict=True):
+            heights = [math.nan if value is None else value for value in values]
             panel.stairs(
-                known, edges, baseline=None, clip_on=False, label=legend_label(name), **look
+                heights, edges, baseline=None, clip_on=False, label=legend_label(name), **style
             )
-        price_axis(panel, [v for values in lines.values() for v in values if v is not None], unit)
+        plotted = [value for values in lines.values() for value in values if value is not None]
+        price_axis(panel, plotted, unit)
         panel.set_title(title)
-        if not number or lines.keys() != drawn[number - 1].by_name.keys():
+        if not number or lines.keys() != plots[number - 1].by_name.keys():
             legend_beside(panel, MOST_IN_A_LEGEND)
-    name_ticks(own[-1], names, edges)
+    name_ticks(axes[-1], names, edges)
     return figure
 
 
@@ -176,8 +182,8 @@ def paired_bars(
     for index, ((title, values), colour) in enumerate(zip(series.items(), colours, strict=False)):
         places = [row - 0.4 + height * (index + 0.5) for row in range(len(names))]
         bars = panel.barh(places, values, height, color=colour, label=legend_label(title))
-        words = [exact(value, 2 if abs(value) < 1e5 else 0) for value in values]
-        panel.bar_label(bars, words, padding=3, fontsize=8)
+        labels = [exact(value, 2 if abs(value) < 1e5 else 0) for value in values]
+        panel.bar_label(bars, labels, padding=3, fontsize=8)
     panel.set_yticks(range(len(names)), [label(name) for name in names])
     panel.set_ylim(len(names) - 0.5, -0.5)
     panel.margins(x=0.15)
@@ -188,7 +194,7 @@ def paired_bars(
 
 
 def offered_block(panel: Any, left: float, mw: float, price: float, colour: str) -> None:
-    """A thick edge keeps a block priced near zero in sight. It hangs below the price."""
+    """One block of an offer stack. A thick edge below its price keeps a cheap block in sight."""
     if mw > 0:
         below = offset_copy(panel.transData, panel.figure, y=-2, units="points")
         panel.bar(left, price, mw, align="edge", color=colour, lw=0)

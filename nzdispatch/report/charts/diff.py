@@ -1,11 +1,11 @@
-"""Before and after, side by side."""
+"""The charts of `diff`: before and after, as bars or against time."""
 
 from collections.abc import Iterator, Sequence
 
 from nzdispatch.analyses.compare import ABSENT, Change, is_number
 from nzdispatch.analyses.diff import Diff, Pair, SideBySide
 from nzdispatch.report.blocks import Chart
-from nzdispatch.report.charts import canvas as c
+from nzdispatch.report.charts import canvas
 from nzdispatch.report.figures import largest
 from nzdispatch.report.views.prices import shortfall_name
 from nzdispatch.results.derived import price_name
@@ -20,22 +20,27 @@ def diff_charts(diff: Diff) -> Iterator[Chart]:
     if figures and figures.periods[1:] and figures.prices.moved:
         yield _against_time(figures)
         return
-    moves = {
+    moves_by_chart = {
         ("Prices that moved", "$/MWh"): _moves(diff, Is.ISLAND_PRICE, ("islands",)),
         ("Shortfalls that moved", "MW"): _shortfall_moves(figures) if figures else [],
         ("Dispatch that moved", "MW"): _moves(diff, Is.DISPATCH, ("offers", "hvdc")),
     }
-    yield from (_before_and_after(*titles, found) for titles, found in moves.items() if found)
+    for (title, unit), moves in moves_by_chart.items():
+        if moves:
+            yield _before_and_after(title, unit, moves)
 
 
 def _moves(diff: Diff, trait: Is, sections: Sequence[str]) -> _Moves:
-    return [
-        (_name(change, diff.periods > 1), Pair(*(None if v is ABSENT else v for v in values)))
-        for change in diff.results.changes
-        if trait in change.traits and change.keys[0] in sections
-        for values in [(change.before, change.after)]
-        if all(is_number(value) or value is ABSENT for value in values)
-    ]
+    """The numbers of one kind that moved in these sections, each with its name."""
+    moves = []
+    for change in diff.results.changes:
+        if trait not in change.traits or change.keys[0] not in sections:
+            continue
+        values = change.before, change.after
+        if all(is_number(value) or value is ABSENT for value in values):
+            pair = Pair(*(None if value is ABSENT else value for value in values))
+            moves.append((_name(change, diff.periods > 1), pair))
+    return moves
 
 
 def _shortfall_moves(figures: SideBySide) -> _Moves:
@@ -44,14 +49,16 @@ def _shortfall_moves(figures: SideBySide) -> _Moves:
 
 
 def _against_time(figures: SideBySide) -> Chart:
-    periods, drawn = figures.periods, []
+    periods, plots = figures.periods, []
     for key, _ in figures.prices.moves():
         before, after = zip(
             *(period.prices.get(key, (None, None)) for period in periods), strict=True
         )
-        drawn.append(c.Lines(price_name(*key), {"Before": before, "After": after}))
+        plots.append(canvas.Lines(price_name(*key), {"Before": before, "After": after}))
     names, seconds = [period.name for period in periods], [period.seconds for period in periods]
-    return c.chart("Prices that moved", c.against_time(drawn, names, seconds, has_base=True))
+    return canvas.chart(
+        "Prices that moved", canvas.against_time(plots, names, seconds, has_base=True)
+    )
 
 
 def _name(change: Change, by_period: bool) -> str:
@@ -61,12 +68,14 @@ def _name(change: Change, by_period: bool) -> str:
     return " ".join([change.period, *words] if by_period else words)
 
 
-def _before_and_after(title: str, unit: str, found: _Moves) -> Chart:
-    values = [[value or 0.0 for value in pair] for _, pair in found]
-    kept = largest(range(len(found)), _MOST_BARS, lambda i: abs(values[i][1] - values[i][0]))
-    figure, (panel,) = c.panels(1, 1, 0.8 + 0.48 * len(kept))
-    series = {side: [values[i][n] for i in kept] for n, side in enumerate(("Before", "After"))}
-    c.paired_bars(panel, [found[i][0] for i in kept], series, ("#9aa5b1", c.BLUE))
+def _before_and_after(title: str, unit: str, moves: _Moves) -> Chart:
+    shown = largest(moves, _MOST_BARS, lambda move: abs(move[1].change))
+    figure, (panel,) = canvas.panels(1, 1, 0.8 + 0.48 * len(shown))
+    series = {
+        "Before": [pair.before or 0.0 for _, pair in shown],
+        "After": [pair.after or 0.0 for _, pair in shown],
+    }
+    canvas.paired_bars(panel, [name for name, _ in shown], series, ("#9aa5b1", canvas.BLUE))
     panel.set_xlabel(unit)
-    caption = f"The {len(kept)} largest moves of {len(found)}." if len(kept) < len(found) else ""
-    return c.chart(title, figure, caption)
+    caption = f"The {len(shown)} largest moves of {len(moves)}." if len(shown) < len(moves) else ""
+    return canvas.chart(title, figure, caption)

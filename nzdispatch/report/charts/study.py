@@ -1,4 +1,4 @@
-"""Dollars against a varied value, price against time, duration curves, and traders' changes."""
+"""The charts of `study`: dollars against a varied value, prices, storage and traders."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,9 +11,15 @@ from nzdispatch.analyses.study.tables import Totals, totals_by_side
 from nzdispatch.ledger.ledger import StorageOverTime
 from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Chart
-from nzdispatch.report.charts import canvas as c
+from nzdispatch.report.charts import canvas
 from nzdispatch.report.charts.run import storage_chart
-from nzdispatch.report.views.study_figures import by_trader, main_traders, swing, time_name
+from nzdispatch.report.views.study_figures import (
+    HALF_A_DOLLAR,
+    by_trader,
+    main_traders,
+    swing,
+    time_name,
+)
 from nzdispatch.report.views.titles import path_in_words
 from nzdispatch.scenario.changes.axes import SweepAxis
 from nzdispatch.scenario.changes.variants import BASE
@@ -26,10 +32,10 @@ _DOLLARS = {
     "reserve_revenue": "Reserve revenue",
     "cost_at_base_offers": "Cost at the base's offers",
 }
-_Reading = Callable[[Totals], float | None]
-_OF_STORAGE: dict[str, _Reading] = {
-    "Its net revenue": lambda own: sum(battery["net"] for battery in own["storage"].values()),
-    "The market's saving": lambda own: own["saving"],
+_Reading = Callable[[Totals], float | None]  # reads one figure from a side's totals
+_STORAGE_READINGS: dict[str, _Reading] = {
+    "Its net revenue": lambda side: sum(battery["net"] for battery in side["storage"].values()),
+    "The market's saving": lambda side: side["saving"],
 }
 _OPERATIONS = {"value": "", "scale": ", scaled by", "add": ", raised by"}
 
@@ -44,142 +50,157 @@ def study_charts(study: StudyOutcome) -> Iterator[Chart]:
     axis = _main_axis(study)
     if study.has_storage:
         if axis:
-            yield _against_the_value(study, axis, totals, "Net and saving", _OF_STORAGE, "$")
+            yield _against_the_value(study, axis, totals, "Net and saving", _STORAGE_READINGS, "$")
         yield storage_chart(_batteries(study), names, hours)
     if axis:
         changes = {title: partial(_change, key, totals[BASE]) for key, title in _DOLLARS.items()}
         yield _against_the_value(
             study, axis, totals, "Dollars", changes, "Change from the base ($)"
         )
-    figure = c.against_time(by_island, names, hours, has_base=True)
+    figure = canvas.against_time(by_island, names, hours, has_base=True)
     caption = "Settlement prices at the reference nodes. Time that no file covers is left out."
-    yield c.chart("Price against time", figure, caption)
-    yield _durations(by_island, hours)
+    yield canvas.chart("Price against time", figure, caption)
+    yield _duration_curves(by_island, hours)
     yield from _spreads(study, names, hours)
-    if 0 < len(study.variants) <= len(c.PALETTE):
+    if 0 < len(study.variants) <= len(canvas.PALETTE):
         yield from _by_trader(study, totals)
 
 
-def _name(study: StudyOutcome, side: str) -> str:
+def _side_label(study: StudyOutcome, side: str) -> str:
     return side if study.has_variants and side != BASE else side.capitalize()
 
 
 def _batteries(study: StudyOutcome) -> dict[str, list[StorageOverTime | None]]:
-    """By half-hour. Each is named by what tells it from the others: its side, its name or both."""
+    """Each battery's half-hours, labelled by what sets it apart: its side, its name or both."""
     half_hours = study.ledgers[BASE].half_hours
-    found: dict[tuple[str, str], list[Any]] = defaultdict(lambda: [None] * len(half_hours))
+    by_side_and_name: dict[tuple[str, str], list[StorageOverTime | None]] = defaultdict(
+        lambda: [None] * len(half_hours)
+    )
     for side, ledger in study.ledgers.items():
         for number, half_hour in enumerate(half_hours):
-            for party, own in ledger.storage_in(half_hour).items():
-                found[_name(study, side), str(party.storage)][number] = own
-    has_sides, has_names = (len(set(parts)) > 1 for parts in zip(*found, strict=True))
-    kept = has_sides, has_names or not has_sides
-    return {": ".join(compress(key, kept)): own for key, own in found.items()}
+            for party, step in ledger.storage_in(half_hour).items():
+                by_side_and_name[_side_label(study, side), str(party.storage)][number] = step
+    has_sides, has_names = (len(set(parts)) > 1 for parts in zip(*by_side_and_name, strict=True))
+    in_label = has_sides, has_names or not has_sides
+    return {": ".join(compress(key, in_label)): steps for key, steps in by_side_and_name.items()}
 
 
 def _main_axis(study: StudyOutcome) -> SweepAxis | None:
-    """The number that is given the most values."""
-    numeric = [own for own in study.axes if all(isinstance(v.shown, float) for v in own.values)]
-    varied = (own for own in numeric if len(own.values) > 1)
-    return max(varied, key=lambda own: len(own.values), default=None)
+    """The numeric axis with the most values, if any has more than one."""
+    numeric = (
+        axis
+        for axis in study.axes
+        if len(axis.values) > 1 and all(isinstance(value.shown, float) for value in axis.values)
+    )
+    return max(numeric, key=lambda axis: len(axis.values), default=None)
 
 
-def _change(key: str, base: Totals, own: Totals) -> float:
-    return float(round(own[key] - base[key]))
+def _change(key: str, base: Totals, side: Totals) -> float:
+    return float(round(side[key] - base[key]))
 
 
 def _against_the_value(
     study: StudyOutcome,
     axis: SweepAxis,
     totals: Mapping[str, Totals],
-    what: str,
-    drawn: Mapping[str, _Reading],
+    subject_title: str,
+    readings: Mapping[str, _Reading],
     unit: str,
 ) -> Chart:
-    """A panel for each figure that is `drawn`, with a line for each value of any other axis."""
+    """A panel for each of the `readings`, with a line for each value of any other axis."""
     lines: dict[str, list[tuple[Any, Totals]]] = defaultdict(list)
     for variant in study.variants:
         lines[variant.name_without(axis.path)].append(
             (variant.inputs[axis.path], totals[variant.name])
         )
-    rows = len(drawn) // 2
-    figure, panels = c.panels(rows, 2, 2.8 * rows, sharex=True)
-    for panel, (title, read) in zip(panels, drawn.items(), strict=True):
-        for (name, points), look in zip(
-            lines.items(), c.line_styles(len(lines), False), strict=True
-        ):
+    rows = len(readings) // 2
+    figure, panels = canvas.panels(rows, 2, 2.8 * rows, sharex=True)
+    styles = canvas.line_styles(len(lines), has_base=False)
+    for panel, (title, read) in zip(panels, readings.items(), strict=True):
+        for (name, points), style in zip(lines.items(), styles, strict=True):
             points.sort(key=lambda point: point[0])
-            values, dollars = [value for value, _ in points], [read(own) for _, own in points]
-            panel.plot(values, dollars, marker="o", ms=3, label=c.legend_label(name), **look)
-        panel.axhline(0, color=c.SLATE, lw=1, zorder=1)
+            values, dollars = [value for value, _ in points], [read(side) for _, side in points]
+            panel.plot(values, dollars, marker="o", ms=3, label=canvas.legend_label(name), **style)
+        panel.axhline(0, color=canvas.SLATE, lw=1, zorder=1)
         panel.set(title=title, ylabel=unit)
         panel.grid(axis="y")
-        c.plain_numbers(panel.yaxis)
-        c.plain_numbers(panel.xaxis)
+        canvas.plain_numbers(panel.yaxis)
+        canvas.plain_numbers(panel.xaxis)
     subject = path_in_words(axis.path) + _OPERATIONS[axis.operation]
     figure.supxlabel(printable(subject), fontsize=9)
     if len(lines) > 1:
-        c.legend_beside(panels[1], c.MOST_IN_A_LEGEND)
-    return c.chart(f"{what} against {path_in_words(axis.path)}", figure)
+        canvas.legend_beside(panels[1], canvas.MOST_IN_A_LEGEND)
+    return canvas.chart(f"{subject_title} against {path_in_words(axis.path)}", figure)
 
 
 def _spreads(study: StudyOutcome, names: Sequence[str], hours: Sequence[float]) -> Iterator[Chart]:
-    drawn = [
-        c.Lines(
-            c.label(f"{spread.to_node} less {spread.from_node}"),
+    plots = [
+        canvas.Lines(
+            canvas.label(f"{spread.to_node} less {spread.from_node}"),
             {
-                _name(study, side): list(ledger.spreads(spread, "half_hour").values())
+                _side_label(study, side): list(ledger.spreads(spread, "half_hour").values())
                 for side, ledger in study.ledgers.items()
             },
         )
         for spread in study.spreads
     ]
-    if drawn:
-        yield c.chart("Spread against time", c.against_time(drawn, names, hours, has_base=True))
+    if plots:
+        figure = canvas.against_time(plots, names, hours, has_base=True)
+        yield canvas.chart("Spread against time", figure)
 
 
-def _energy_prices(study: StudyOutcome) -> list[c.Lines]:
-    """By island and side, for each half-hour."""
-    sides = {side: own.island_prices("half_hour").values() for side, own in study.ledgers.items()}
-    return [
-        c.Lines(island, {_name(study, side): [p.get(key) for p in sides[side]] for side in sides})
-        for island in ISLANDS
-        if (key := (island, "energy")) in study.ledgers[BASE].island_prices().get((), {})
-    ]
+def _energy_prices(study: StudyOutcome) -> list[canvas.Lines]:
+    """For each island, a line for each side of its half-hours' energy prices."""
+    priced = study.ledgers[BASE].island_prices().get((), {})
+    half_hours_by_side = {
+        _side_label(study, side): ledger.island_prices("half_hour").values()
+        for side, ledger in study.ledgers.items()
+    }
+    plots = []
+    for island in ISLANDS:
+        if (island, "energy") in priced:
+            lines = {
+                side: [prices.get((island, "energy")) for prices in half_hours]
+                for side, half_hours in half_hours_by_side.items()
+            }
+            plots.append(canvas.Lines(island, lines))
+    return plots
 
 
-def _durations(by_island: Sequence[c.Lines], hours: Sequence[float]) -> Chart:
-    figure, panels = c.panels(1, len(by_island), 3.2)
+def _duration_curves(by_island: Sequence[canvas.Lines], hours: Sequence[float]) -> Chart:
+    figure, panels = canvas.panels(1, len(by_island), 3.2)
     for panel, (island, sides, _) in zip(panels, by_island, strict=True):
-        drawn = []
-        for (side, own), look in zip(
-            sides.items(), c.line_styles(len(sides), has_base=True), strict=True
-        ):
-            priced = zip(own, hours, strict=True)
-            steps = sorted(((price, h) for price, h in priced if price is not None), reverse=True)
-            whole = sum(length for _, length in steps)
-            edges = c.time_edges(100 * length / whole for _, length in steps)
-            drawn += (prices := [price for price, _ in steps])
-            panel.stairs(prices, edges, baseline=None, label=c.legend_label(side), **look)
-        c.price_axis(panel, drawn)
+        all_prices = []
+        styles = canvas.line_styles(len(sides), has_base=True)
+        for (side, by_half_hour), style in zip(sides.items(), styles, strict=True):
+            timed = zip(by_half_hour, hours, strict=True)
+            steps = [(price, duration) for price, duration in timed if price is not None]
+            steps.sort(reverse=True)
+            total_hours = sum(duration for _, duration in steps)
+            edges = canvas.time_edges(100 * duration / total_hours for _, duration in steps)
+            prices = [price for price, _ in steps]
+            all_prices += prices
+            panel.stairs(prices, edges, baseline=None, label=canvas.legend_label(side), **style)
+        canvas.price_axis(panel, all_prices)
         panel.set(title=island, xlabel="% of the time at or above the price")
-    c.legend_beside(panels[-1], c.MOST_IN_A_LEGEND)
-    return c.chart("Price duration curves", figure)
+    canvas.legend_beside(panels[-1], canvas.MOST_IN_A_LEGEND)
+    return canvas.chart("Price duration curves", figure)
 
 
 def _by_trader(study: StudyOutcome, totals: Mapping[str, Totals]) -> Iterator[Chart]:
-    earned, count = by_trader(totals.values(), "net"), len(study.variants)
-    moved = [name for name, own in earned.items() if swing(own) >= 0.5]
-    most = _MOST_TRADERS if count < 3 else _MOST_TRADERS // 2
-    if not (kept := main_traders(list(totals.values()), "net", most)):
+    earned = by_trader(totals.values(), "net")
+    variant_count = len(study.variants)
+    moved = [name for name, by_side in earned.items() if swing(by_side) >= HALF_A_DOLLAR]
+    most = _MOST_TRADERS if variant_count < 3 else _MOST_TRADERS // 2
+    if not (names := main_traders(list(totals.values()), "net", most)):
         return
-    kept.sort(key=lambda name: (earned[name][-1] - earned[name][0], name), reverse=True)
-    figure, (panel,) = c.panels(1, 1, 0.8 + (0.14 + 0.18 * count) * len(kept))
+    names.sort(key=lambda name: (earned[name][-1] - earned[name][0], name), reverse=True)
+    figure, (panel,) = canvas.panels(1, 1, 0.8 + (0.14 + 0.18 * variant_count) * len(names))
     changes = {
-        variant.name: [round(earned[name][number] - earned[name][0]) for name in kept]
+        variant.name: [round(earned[name][number] - earned[name][0]) for name in names]
         for number, variant in enumerate(study.variants, 1)
     }
-    c.paired_bars(panel, kept, changes, c.PALETTE)
+    canvas.paired_bars(panel, names, changes, canvas.PALETTE)
     panel.set_xlabel("Change in revenue, less the cost of bids ($)")
-    caption = f"The {len(kept)} largest of {len(moved)}." if len(kept) < len(moved) else ""
-    yield c.chart("The change by trader", figure, caption)
+    caption = f"The {len(names)} largest of {len(moved)}." if len(names) < len(moved) else ""
+    yield canvas.chart("The change by trader", figure, caption)

@@ -1,4 +1,4 @@
-"""Prices and shortfalls against the swept input."""
+"""The charts of `sweep`: prices and shortfalls against the swept input, or against time."""
 
 import math
 from collections import defaultdict
@@ -7,7 +7,7 @@ from itertools import cycle
 from typing import Any
 
 from nzdispatch.report.blocks import Chart
-from nzdispatch.report.charts import canvas as c
+from nzdispatch.report.charts import canvas
 from nzdispatch.report.figures import value_text
 from nzdispatch.report.views.sweep_rows import Figures, SweepRow, SweptRows, changing_keys, keys_in
 from nzdispatch.results.headline import SHORTFALL_KINDS
@@ -18,50 +18,59 @@ _MOST_CHARTS = 6
 
 def sweep_charts(swept: SweptRows) -> Iterator[Chart]:
     """Against the input with the most values: one chart for each value of the others."""
-    axes, rows = swept.axes, [row for row in swept.rows if row.figures]
+    axes = swept.axes
+    rows = [row for row in swept.rows if row.figures]
     if len({row.period for row in rows}) > 1:
         yield _against_time(axes, rows)
         return
-    along = max(range(len(axes)), key=lambda i: (axes[i].unit is not None, len(axes[i].values)))
-    groups: dict[str, list[SweepRow]] = defaultdict(list)
+    ranks = [(axis.unit is not None, len(axis.values)) for axis in axes]  # numbers come first
+    x_index = ranks.index(max(ranks))
+    groups: dict[str, list[SweepRow]] = defaultdict(list)  # by the values of the other inputs
     for row in rows:
-        settings = [f"{a.title} = {value_text(v)}" for a, v in zip(axes, row.inputs, strict=True)]
-        groups[", ".join(settings[:along] + settings[along + 1 :])].append(row)
+        inputs = zip(axes, row.inputs, strict=True)
+        settings = [f"{axis.title} = {value_text(value)}" for axis, value in inputs]
+        del settings[x_index]
+        groups[", ".join(settings)].append(row)
     caption = f"The first {_MOST_CHARTS} of {len(groups)} charts."
     for name, group in list(groups.items())[:_MOST_CHARTS]:
-        title = f"Against {axes[along].title}" + (f" ({name})" if name else "")
-        figure = _figure(axes[along], along, group, rows)
-        yield c.chart(title, figure, caption if len(groups) > _MOST_CHARTS else "")
+        title = f"Against {axes[x_index].title}" + (f" ({name})" if name else "")
+        figure = _figure(axes[x_index], x_index, group, rows)
+        yield canvas.chart(title, figure, caption if len(groups) > _MOST_CHARTS else "")
 
 
 def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
-    """A panel for each price that changes, with a line for each point."""
+    """A panel for each price that changes, with a line for each of an even spread of points."""
     seconds = {row.period: row.seconds for row in rows}
     points: dict[str, dict[str, Figures]] = defaultdict(dict)  # by inputs, then by period
     for row in rows:
         points[", ".join(map(value_text, row.inputs))][row.period] = row.figures
-    last, count = len(points) - 1, min(len(points), len(c.PALETTE))
-    drawn = [list(points)[round(n * last / max(count - 1, 1))] for n in range(count)]
-    by_price = [
-        c.Lines(key[1], {own: [points[own].get(p, {}).get(key) for p in seconds] for own in drawn})
-        for key in changing_keys(rows, "price") or keys_in(rows, "price")[:1]
-    ]
-    figure = c.against_time(by_price, list(seconds), seconds.values())
+    names = list(points)
+    count = min(len(names), len(canvas.PALETTE))
+    shown = [names[round(step * (len(names) - 1) / max(count - 1, 1))] for step in range(count)]
+    plots = []
+    for key in changing_keys(rows, "price") or keys_in(rows, "price")[:1]:
+        prices = {
+            name: [points[name].get(period, {}).get(key) for period in seconds] for name in shown
+        }
+        plots.append(canvas.Lines(key[1], prices))
+    figure = canvas.against_time(plots, list(seconds), seconds.values())
     caption = f"{count} of the {len(points):,} points." if count < len(points) else ""
     title = f"Prices against time, by {' and '.join(axis.title for axis in axes)}"
-    return c.chart(title, figure, caption)
+    return canvas.chart(title, figure, caption)
 
 
-def _figure(axis: SweepAxis, along: int, rows: list[SweepRow], every: list[SweepRow]) -> Any:
-    """With the same series as the charts of `every` other row."""
-    prices = changing_keys(every, "price") or keys_in(every, "price")
-    shortfalls = [key for kind in SHORTFALL_KINDS for key in keys_in(every, kind)]
-    is_numeric = all(isinstance(row.inputs[along], float) for row in rows)
-    rows = sorted(rows, key=lambda row: row.inputs[along]) if is_numeric else rows
-    places = [row.inputs[along] for row in rows] if is_numeric else range(len(rows))
-    figure, panels = c.panels(1 + bool(shortfalls), 1, 3.2 + 2 * bool(shortfalls), sharex=True)
+def _figure(axis: SweepAxis, x_index: int, rows: list[SweepRow], all_rows: list[SweepRow]) -> Any:
+    """Plots `rows`. The series are chosen from `all_rows`, so that every chart has the same."""
+    prices = changing_keys(all_rows, "price") or keys_in(all_rows, "price")
+    shortfalls = [key for kind in SHORTFALL_KINDS for key in keys_in(all_rows, kind)]
+    is_numeric = all(isinstance(row.inputs[x_index], float) for row in rows)
+    rows = sorted(rows, key=lambda row: row.inputs[x_index]) if is_numeric else rows
+    places = [row.inputs[x_index] for row in rows] if is_numeric else range(len(rows))
+    figure, panels = canvas.panels(1 + bool(shortfalls), 1, 3.2 + 2 * bool(shortfalls), sharex=True)
     for panel, keys in zip(panels, (prices, shortfalls), strict=False):
-        for index, (key, colour, dash) in enumerate(zip(keys, cycle(c.PALETTE), cycle(c.DASHES))):
+        for index, (key, colour, dash) in enumerate(
+            zip(keys, cycle(canvas.PALETTE), cycle(canvas.DASHES))
+        ):
             values = [row.figures.get(key, math.nan if keys is prices else 0.0) for row in rows]
             if is_numeric:
                 dots = {"marker": "o" if len(rows) <= 40 else None, "ms": 3}
@@ -73,11 +82,11 @@ def _figure(axis: SweepAxis, along: int, rows: list[SweepRow], every: list[Sweep
         title, unit = ("Prices", "$/MWh") if keys is prices else ("Shortfalls", "MW")
         panel.set(title=title, ylabel=unit)
         panel.grid(axis="y")
-        c.plain_numbers(panel.yaxis)
-        c.legend_beside(panel)
+        canvas.plain_numbers(panel.yaxis)
+        canvas.legend_beside(panel)
     if is_numeric:
-        c.plain_numbers(panels[-1].xaxis)
+        canvas.plain_numbers(panels[-1].xaxis)
     else:
-        c.name_ticks(panels[-1], [value_text(row.inputs[along]) for row in rows])
-    panels[-1].set_xlabel(c.label(axis.title) + (f" ({axis.unit.name})" if axis.unit else ""))
+        canvas.name_ticks(panels[-1], [value_text(row.inputs[x_index]) for row in rows])
+    panels[-1].set_xlabel(canvas.label(axis.title) + (f" ({axis.unit.name})" if axis.unit else ""))
     return figure
