@@ -114,7 +114,7 @@ def problems_from(messages: Iterable[str]) -> tuple[Problem, ...]:
 
 
 @contextmanager
-def noting_faults(problems: list[Problem]) -> Iterator[None]:
+def collecting_problems(problems: list[Problem]) -> Iterator[None]:
     """Catches an InputError and adds its problems to the list, so that a user sees all at once."""
     try:
         yield
@@ -151,20 +151,20 @@ def missing_extra(purpose: str, extra: str) -> str:
     return f"{purpose} needs the '{extra}' extra. Add it with: pip install \"nzdispatch[{extra}]\""
 
 
-def gist(warning: Problem) -> _WarningIdentity:
+def warning_identity(warning: Problem) -> _WarningIdentity:
     """What stays the same in a warning from one period to the next: all but its figures and row."""
     key = "" if warning.key.startswith("period ") else warning.key
     return warning.file, key, _FIGURE.sub("#", _PERIOD_COUNT.sub("", warning.message))
 
 
-def once_each(by_period: Iterable[Sequence[Problem]]) -> list[Problem]:
+def merge_repeated_warnings(by_period: Iterable[Sequence[Problem]]) -> list[Problem]:
     """Each warning once, as the first period to give it worded it, with a count of the periods."""
     first_seen: dict[_WarningIdentity, list[Problem]] = {}
     period_counts: dict[_WarningIdentity, int] = {}
     for warnings in by_period:
         in_period: dict[_WarningIdentity, list[Problem]] = {}
         for warning in dict.fromkeys(warnings):
-            in_period.setdefault(gist(warning), []).append(warning)
+            in_period.setdefault(warning_identity(warning), []).append(warning)
         for identity, alike in in_period.items():
             first_seen.setdefault(identity, alike)
             period_counts[identity] = period_counts.get(identity, 0) + 1
@@ -182,7 +182,7 @@ def _with_period_count(warning: Problem, periods: int) -> Problem:
     return Repeated(warning.file, warning.line, warning.key, message, periods)
 
 
-def combined(loaded: Sequence[Problem], cleared: Sequence[Problem]) -> tuple[Problem, ...]:
+def combine_warnings(loaded: Sequence[Problem], cleared: Sequence[Problem]) -> tuple[Problem, ...]:
     """Joins the warnings from loading and from clearing.
 
     Either stage may have seen more periods. Where both give a warning, the higher count is kept.
@@ -191,18 +191,18 @@ def combined(loaded: Sequence[Problem], cleared: Sequence[Problem]) -> tuple[Pro
     warnings = [
         warning
         for warning in loaded
-        if load_counts[gist(warning)] >= clear_counts.get(gist(warning), 0)
+        if load_counts[warning_identity(warning)] >= clear_counts.get(warning_identity(warning), 0)
     ]
     warnings += [
         warning
         for warning in cleared
-        if clear_counts[gist(warning)] > load_counts.get(gist(warning), 0)
+        if clear_counts[warning_identity(warning)] > load_counts.get(warning_identity(warning), 0)
     ]
     return tuple(dict.fromkeys(warnings))
 
 
 def _period_counts(warnings: Sequence[Problem]) -> dict[_WarningIdentity, int]:
     return {
-        gist(warning): warning.periods if isinstance(warning, Repeated) else 1
+        warning_identity(warning): warning.periods if isinstance(warning, Repeated) else 1
         for warning in warnings
     }

@@ -39,7 +39,7 @@ def _is_same(one: object, other: object) -> bool:
     return one is other or (not isinstance(one, dict) and one == other)
 
 
-def one_copy(value: _Value) -> _Value:
+def interned(value: _Value) -> _Value:
     """A recent value equal to this one, or else itself. Workers send a new copy of every value."""
     return cast("_Value", _first_seen(value))
 

@@ -11,9 +11,9 @@ from nzdispatch.errors import Place
 from nzdispatch.inputs.change_id import Operation
 from nzdispatch.inputs.clock import day_of
 from nzdispatch.inputs.edits import Edit
-from nzdispatch.loading.loader import Request
-from nzdispatch.scenario.changes.overrides import ChangesGiven, both_given, python_edit
-from nzdispatch.scenario.windows import Selection
+from nzdispatch.loading.loader import LoadRequest
+from nzdispatch.scenario.changes.overrides import ChangesArgument, parse_both_option, python_edit
+from nzdispatch.scenario.windows import PeriodSelection
 
 File = str | os.PathLike[str]
 Changes = File | Sequence[Mapping[str, object]]
@@ -24,13 +24,13 @@ _Values = Mapping[str, object] | None  # by path
 
 def request_from(
     cvp: File | _Values, periods: Periods, changes: Changes | None, **by_operation: _Values
-) -> Request:
+) -> LoadRequest:
     edits = [python_edit("cvp", cvp, "value", "cvp")] if isinstance(cvp, Mapping) else []
     for operation in get_args(Operation):
         keyword = "overrides" if operation == "value" else operation
         for path, value in _by_path(by_operation.get(operation), keyword):
             edits.append(python_edit(path, value, operation, "overrides"))
-    return Request(
+    return LoadRequest(
         cvp=None if cvp is None or isinstance(cvp, Mapping) else os.fspath(cvp),
         edits=edits,
         changes=[] if changes is None else [_changes(changes)],
@@ -47,18 +47,18 @@ def _by_path(values: Any, keyword: str) -> Iterable[tuple[str, object]]:
     return []
 
 
-def _changes(changes: Changes) -> ChangesGiven:
+def _changes(changes: Changes) -> ChangesArgument:
     if isinstance(changes, str | os.PathLike):
         return Path(changes)
     return changes if isinstance(changes, Mapping) else list(changes)
 
 
-def _selection(periods: Periods) -> Selection:
+def _selection(periods: Periods) -> PeriodSelection:
     picked = list(map(str, _one_or_many(periods)))
     # An empty list means every period. An empty column is a filter that matched nothing.
     if not picked and hasattr(periods, "dtype"):
         raise Place("periods").error("is an empty column. To pick every period, leave it out")
-    return Selection(picked)
+    return PeriodSelection(picked)
 
 
 def days_from(days: Days) -> list[str]:
@@ -96,11 +96,11 @@ def _one_or_many(argument: Any) -> list[Any]:
     )
 
 
-def both_from(both: Changes | Mapping[str, object] | None) -> list[Edit | ChangesGiven]:
+def both_from(both: Changes | Mapping[str, object] | None) -> list[Edit | ChangesArgument]:
     if isinstance(both, Mapping):
         return [python_edit(path, value, "value", "both") for path, value in both.items()]
     if isinstance(both, str | os.PathLike):
-        return [both_given(os.fspath(both))]
+        return [parse_both_option(os.fspath(both))]
     if both and all(isinstance(item, str | os.PathLike) for item in both):
         return [change for item in both for change in both_from(item)]
     return [both] if both else []

@@ -24,8 +24,8 @@ from nzdispatch.clearing.scenarios import clear_scenario
 from nzdispatch.clearing.session import Settings, extract_nothing
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import InputError, Place, problems_from
-from nzdispatch.inputs.files import Reading
-from nzdispatch.inputs.wanted import Wanted
+from nzdispatch.inputs.files import ReadLog
+from nzdispatch.inputs.wanted import NameFilter
 from nzdispatch.loading.loader import Loader
 from nzdispatch.scenario.checks import Check
 
@@ -117,7 +117,7 @@ def study(
         paths=files,
         loader=loader,
         variants=[] if named is None else [named],
-        only=Wanted(names_from(only), Reading(), "only"),
+        only=NameFilter(names_from(only), ReadLog(), "only"),
         spreads=names_from(spread),
         solver=solver,
         store=None if store is None else Path(store),
@@ -144,10 +144,12 @@ def fetch(
     or a file does not arrive whole. Calling it again goes on from where it stopped.
     """
     from nzdispatch.published.catalogue import parse_days
-    from nzdispatch.published.fetching import Order, fetch_days
+    from nzdispatch.published.fetching import FetchRequest, fetch_days
     from nzdispatch.published.service import service_at
 
-    order = Order(parse_days(days_from(days)), Path(output), prices, force, is_dry_run=dry_run)
+    order = FetchRequest(
+        parse_days(days_from(days)), Path(output), prices, force, is_dry_run=dry_run
+    )
     fetched = fetch_days(service_at(url, "url"), order, lambda _: nullcontext(lambda _: None))
     if fetched.failures:
         error = InputError(fetched.failures)
@@ -184,7 +186,7 @@ def verify(
     study_options = StudyOptions(
         paths=files_from(paths),
         loader=Loader(request_from(None, periods, None)),
-        only=Wanted((), Reading()),
+        only=NameFilter((), ReadLog()),
         solver=solver,
         store=None if store is None else Path(store),
     )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.tables import STUDY_TABLES, study_data, study_table, widened
-from nzdispatch.errors import InputError, Problem, noting_faults, problems_from
+from nzdispatch.errors import InputError, Problem, collecting_problems, problems_from
 from nzdispatch.results import result
 from nzdispatch.results.long_table import check_table_name
 from nzdispatch.results.result import table_of
@@ -16,7 +16,7 @@ from nzdispatch.scenario.scenario import wanted_periods
 
 if TYPE_CHECKING:
     from nzdispatch.analyses.verify.run import Verified
-    from nzdispatch.published.copy import Fetched
+    from nzdispatch.published.copy import FetchOutcome
     from nzdispatch.report.blocks import Block
 
 Rows = list[dict[str, Any]]
@@ -36,7 +36,7 @@ class Scenario(scenario.Scenario):
         rows: Rows = []
         problems: list[Problem] = []
         for period in wanted_periods(self):
-            with noting_faults(problems):
+            with collecting_problems(problems):
                 rows += input_tables(period)[name].records()
         if problems:
             error = InputError(problems)
@@ -59,11 +59,13 @@ class Result(result.Result):
         return list(table_of(self, name).records())
 
     def _repr_html_(self) -> str:
-        from nzdispatch.report.formats.page import MOST_ROWS
+        from nzdispatch.report.formats.page import MOST_NOTEBOOK_ROWS
         from nzdispatch.report.views.run import notebook_blocks
         from nzdispatch.results.tables import TABLE_NAMES
 
-        return _html(notebook_blocks(self, MOST_ROWS), TABLE_NAMES, self.warnings, self.failures)
+        return _html(
+            notebook_blocks(self, MOST_NOTEBOOK_ROWS), TABLE_NAMES, self.warnings, self.failures
+        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -87,9 +89,9 @@ class Study:
         """The rows that `study --table NAME` gives, with `--wide` or without."""
         outcome = self._outcome
         table = study_table(outcome, name)
-        is_wanted = outcome.only.among(names := table.names())
+        is_wanted = outcome.only.matcher_for(names := table.names())
         if any(map(is_wanted, names)):  # as in a workbook, it is otherwise whole
-            table = table.keeping(is_wanted)
+            table = table.filtered_by_name(is_wanted)
         return list((widened(table, list(outcome.ledgers)) if wide else table).records())
 
     def __repr__(self) -> str:
@@ -106,7 +108,7 @@ class Study:
 class Download:
     """What `nzdispatch.fetch` returns. It is true if it is `complete`."""
 
-    _fetched: "Fetched"
+    _fetched: "FetchOutcome"
 
     @property
     def complete(self) -> bool:

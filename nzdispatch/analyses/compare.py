@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from nzdispatch.results.derived import is_wide
+from nzdispatch.results.derived import is_wide_range
 from nzdispatch.results.meaning import Is, Meaning, Since, release_of
-from nzdispatch.results.paths import Described, ResultValue, describe
+from nzdispatch.results.paths import DescribedValues, ResultValue, describe
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result
 from nzdispatch.results.rounding import round_mw
@@ -108,12 +108,12 @@ def _without(data: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
 
 def _values_by_path(
     before: Mapping[str, Any], after: Mapping[str, Any], kind: type, older_release: Since
-) -> tuple[Described, Described]:
+) -> tuple[DescribedValues, DescribedValues]:
     """Each side's values to compare. A field that the older side's release lacked is left out."""
     if before == after:
         return {}, {}
 
-    def comparable(side: Mapping[str, Any]) -> Described:
+    def comparable(side: Mapping[str, Any]) -> DescribedValues:
         values = describe(side, kind).items()
         return {path: value for path, value in values if value.meaning.since <= older_release}
 
@@ -121,7 +121,7 @@ def _values_by_path(
 
 
 def changes_between(
-    period: str, before: Described, after: Described, tolerance: float
+    period: str, before: DescribedValues, after: DescribedValues, tolerance: float
 ) -> Iterator[Change]:
     """The values that differ by more than `tolerance`, and the inputs that differ at all."""
     for path, (_, meaning, keys) in (before | after).items():
@@ -144,8 +144,10 @@ def changes_between(
         yield Change(period, path, old, new, not_unique, meaning.traits, keys, has_dead_nodes)
 
 
-def _has_wide_range(side: Described, keys: tuple[str, ...]) -> bool:
+def _has_wide_range(side: DescribedValues, keys: tuple[str, ...]) -> bool:
     """Whether an island's price is not unique. `keys` lead to it, or to an end of its range."""
     product = ".".join(keys[:3])
     ends = [side.get(f"{product}.price_range.{end}", _NO_ENTRY).value for end in (0, 1)]
-    return ends[0] is not ABSENT and is_wide(*(end if is_number(end) else None for end in ends))
+    return ends[0] is not ABSENT and is_wide_range(
+        *(end if is_number(end) else None for end in ends)
+    )

@@ -24,14 +24,14 @@ from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs.document import Document, Keys, dotted
 from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.inputs.yaml_text import brief, is_one_value
-from nzdispatch.ledger.settlement import BrokenMore, OverTime, TimeWeighted, weights_of
+from nzdispatch.inputs.yaml_text import fits_shorthand, in_shortest_form
+from nzdispatch.ledger.settlement import AddedBreach, HeadlinesOverTime, TimeWeighted, weights_of
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandProduct, Ramping
 from nzdispatch.results.derived import (
-    at_ramp_limits,
+    count_new_ramp_limits,
     looser_ramping,
-    newly_limited,
-    northward,
+    northward_flow,
+    offers_at_ramp_limits,
     price_name,
     risk_name,
 )
@@ -46,8 +46,8 @@ from nzdispatch.results.headline import (
 from nzdispatch.results.meaning import FIRST_RELEASE, release_of
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import SINCE_1_2, AppliedPenalties, PeriodResult, RiskResult
-from nzdispatch.results.result import ChangeMade, changes_of
-from nzdispatch.results.saved import DAMAGE, period_from
+from nzdispatch.results.result import AppliedChange, changes_of
+from nzdispatch.results.saved import DAMAGE_ERRORS, period_from_json
 from nzdispatch.scenario.scenario import PeriodInput, Scenario, contents_of, wanted_periods
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -62,7 +62,7 @@ _NO_SECONDS = (
     "the periods' lengths. Save either of them again"
 )
 
-Name = tuple[str, ...]  # of a figure in its section, such as an offer and a product
+FigureName = tuple[str, ...]  # of a figure in its section, such as an offer and a product
 _Key = TypeVar("_Key", bound=Hashable)
 
 
@@ -110,11 +110,11 @@ class SideBySide(NamedTuple):
     periods: list[PairedPeriod]
     prices: Figures[IslandProduct]
     shortfalls: Figures[Shortfall]
-    sections: Mapping[str, Figures[Name]]  # the other figures, by the keys of `_SECTIONS`
+    sections: Mapping[str, Figures[FigureName]]  # the other figures, by the keys of `_SECTIONS`
     not_unique: set[tuple[int, IslandProduct]]  # each side's prices that are so in any period
-    binding: set[tuple[int, Name]]  # each side's risks that bind in any period
+    binding: set[tuple[int, FigureName]]  # each side's risks that bind in any period
     penalties: tuple[AppliedPenalties, AppliedPenalties] | None  # the first that differ
-    broken_more: list[BrokenMore]
+    broken_more: list[AddedBreach]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,14 +128,14 @@ class Diff:
     tolerance: float
     inputs: list[Change]
     has_all_inputs: bool  # a saved result holds only the offered blocks and the penalties
-    results: Comparison
-    periods: int  # that are compared
+    comparison: Comparison
+    period_count: int  # that are compared
     warnings: tuple[Problem, ...]
     failures: tuple[Problem, ...]
     ramp_limited: Counter[str]  # by offer, the periods in which it is newly at a ramp limit
     figures: SideBySide | None  # None if no periods are compared, or a saved result is damaged
-    references: tuple[str, ...]  # a network's reference nodes, where a side is a scenario
-    changes_made: tuple[ChangeMade, ...]  # to the second side alone, or by --both
+    reference_nodes: tuple[str, ...]  # a network's reference nodes, where a side is a scenario
+    changes_made: tuple[AppliedChange, ...]  # to the second side alone, or by --both
     looser_ramping: set[Ramping]  # the settings that would give the second side's plant more room
 
 
@@ -145,7 +145,7 @@ class _SideResult(NamedTuple):
     data: _SavedResult
     warnings: Sequence[Problem] = ()
     failures: Sequence[Problem] = ()
-    changes_made: Sequence[ChangeMade] = ()
+    changes_made: Sequence[AppliedChange] = ()
     reference_nodes: Sequence[str] = ()
     ramp_limits: Mapping[str, _RampLimits] | None = None  # by period
 
@@ -175,13 +175,13 @@ def diff(
         tolerance=tolerance,
         inputs=_without_repeats(inputs, period_count),
         has_all_inputs=has_all_inputs,
-        results=comparison,
-        periods=period_count,
+        comparison=comparison,
+        period_count=period_count,
         warnings=tuple(dict.fromkeys(warnings)),
         failures=tuple(dict.fromkeys([*old.failures, *new.failures])),
         ramp_limited=_newly_ramp_limited(old, new),
         figures=_side_by_side(results, tolerance),
-        references=tuple(dict.fromkeys([*old.reference_nodes, *new.reference_nodes])),
+        reference_nodes=tuple(dict.fromkeys([*old.reference_nodes, *new.reference_nodes])),
         changes_made=tuple(_changes_made(old.changes_made, new.changes_made)),
         looser_ramping=_looser_ramping(after.source),
     )
@@ -209,12 +209,12 @@ def _newly_ramp_limited(before: _SideResult, after: _SideResult) -> Counter[str]
     if old is None or new is None:
         return Counter()
     pairs = match_periods(list(old), list(new))
-    return newly_limited((old[old_label], new[new_label]) for old_label, new_label in pairs)
+    return count_new_ramp_limits((old[old_label], new[new_label]) for old_label, new_label in pairs)
 
 
 def _changes_made(
-    before: Sequence[ChangeMade], after: Sequence[ChangeMade]
-) -> Iterator[ChangeMade]:
+    before: Sequence[AppliedChange], after: Sequence[AppliedChange]
+) -> Iterator[AppliedChange]:
     """The changes to list. One for both sides is listed twice only if its counts differ."""
     before_by_id = {change.identity: change for change in before}
     for on_b in after:
@@ -226,7 +226,7 @@ def _changes_made(
             yield on_b
 
 
-def _counts(change: ChangeMade) -> tuple[object, ...]:
+def _counts(change: AppliedChange) -> tuple[object, ...]:
     """How many values and periods a change touched, and when."""
     return change.values, change.periods, change.times
 
@@ -239,7 +239,9 @@ def _looser_ramping(source: Scenario | _SavedResult) -> set[Ramping]:
 
 
 def _at_ramp_limits(period: PeriodResult) -> _RampLimits:
-    return at_ramp_limits((name, offer.at_ramp_limit) for name, offer in period.offers.items())
+    return offers_at_ramp_limits(
+        (name, offer.at_ramp_limit) for name, offer in period.offers.items()
+    )
 
 
 def _reference_nodes(clearing: Clearing) -> list[str]:
@@ -290,8 +292,8 @@ def _differences(keys: Keys, old: Any, new: Any) -> Iterator[tuple[Keys, Any, An
     if old == new:
         return
     old_parts, new_parts = _parts(old), _parts(new)
-    if old_parts is None or new_parts is None or (is_one_value(old) and is_one_value(new)):
-        if brief(old) != brief(new):
+    if old_parts is None or new_parts is None or (fits_shorthand(old) and fits_shorthand(new)):
+        if in_shortest_form(old) != in_shortest_form(new):
             yield keys, old, new
         return
     for key in old_parts | new_parts:
@@ -312,7 +314,7 @@ def _value_or_default(value: Any, document: Document, keys: Keys) -> Any:
     """The value as a user would write it. A number that is left out takes its default, if any."""
     shape = shape_of(ScenarioFile)
     if value is not ABSENT or not isinstance(keys[-1], str) or not shape.at(keys).unit:
-        return brief(value)
+        return in_shortest_form(value)
     # One number can be shorthand for several keys of a section. Their defaults must then agree.
     section = shape.at(keys).section
     paths = [(*keys, key) for key in section.shorthand_for] if section else [tuple(keys)]
@@ -338,20 +340,20 @@ def _side_by_side(results: Sequence[_SavedResult], tolerance: float) -> SideBySi
     old_periods, new_periods = map(periods_by_name, results)
     labels = match_periods(list(old_periods), list(new_periods))
     pairs = [(old_periods[old_label], new_periods[new_label]) for old_label, new_label in labels]
-    read = period_from if min(map(release_of, results)) >= SINCE_1_2 else _period_as_before_1_2
+    read = period_from_json if min(map(release_of, results)) >= SINCE_1_2 else _period_as_before_1_2
     builder = _SideBySideBuilder(tolerance)
     try:
         weights = [weights_of([_seconds(pair, results, side) for pair in pairs]) for side in (0, 1)]
         for (old, new), old_seconds, new_seconds in zip(pairs, *weights, strict=True):
             builder.add(_Weighted(read(old), old_seconds), _Weighted(read(new), new_seconds))
         return builder.finished() if pairs else None
-    except DAMAGE:
+    except DAMAGE_ERRORS:
         return None  # a saved result that was cut down or edited can still be compared by path
 
 
 def _period_as_before_1_2(saved: _SavedPeriod) -> PeriodResult:
     """Counts as releases before 1.2 did: a dead node's demand as shed, and no deficit."""
-    period = period_from(saved)
+    period = period_from_json(saved)
     unset: dict[str, Any] = dict.fromkeys(("shortage_at_dead_nodes", "unsupplied", "disconnected"))
     islands = {
         name: replace(island, energy=replace(island.energy, **unset))
@@ -394,13 +396,15 @@ class _SideBySideBuilder:
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
         self._periods: list[PairedPeriod] = []
-        self._headlines = OverTime(), OverTime()
+        self._headlines = HeadlinesOverTime(), HeadlinesOverTime()
         self._moved_prices: set[IslandProduct] = set()
         self._moved_shortfalls: set[Shortfall] = set()
-        self._sums = {name: (TimeWeighted[Name](), TimeWeighted[Name]()) for name in _SECTIONS}
-        self._moved: dict[str, set[Name]] = {section: set() for section in _SECTIONS}
+        self._sums = {
+            name: (TimeWeighted[FigureName](), TimeWeighted[FigureName]()) for name in _SECTIONS
+        }
+        self._moved: dict[str, set[FigureName]] = {section: set() for section in _SECTIONS}
         self._not_unique: set[tuple[int, IslandProduct]] = set()
-        self._binding: set[tuple[int, Name]] = set()
+        self._binding: set[tuple[int, FigureName]] = set()
         self._penalties: tuple[AppliedPenalties, AppliedPenalties] | None = None
 
     def add(self, before: _Weighted, after: _Weighted) -> None:
@@ -451,7 +455,7 @@ class _SideBySideBuilder:
             broken_more=after.breaches.beyond(before.breaches),
         )
 
-    def _means(self, section: str) -> dict[Name, Pair]:
+    def _means(self, section: str) -> dict[FigureName, Pair]:
         before, after = self._sums[section]
         if section == "nodes":
             return _paired(before.mean_prices(), after.mean_prices())
@@ -462,11 +466,11 @@ def _paired(before: Mapping[_Key, float], after: Mapping[_Key, float]) -> dict[_
     return {name: Pair(before.get(name), after.get(name)) for name in {**before, **after}}
 
 
-def _name_of(risk: RiskResult) -> Name:
+def _name_of(risk: RiskResult) -> FigureName:
     return risk_name(risk), risk.setter
 
 
-def _tranches(period: PeriodResult) -> Iterator[tuple[Name, float]]:
+def _tranches(period: PeriodResult) -> Iterator[tuple[FigureName, float]]:
     """The MW in each violation tranche: by risk, or under SPD 16 by group of risks."""
     by_group = {
         (f"{price_name(group.island, group.reserve)} {group.risk_class}", group.group): group
@@ -479,7 +483,7 @@ def _tranches(period: PeriodResult) -> Iterator[tuple[Name, float]]:
                 yield (*name, str(number)), mw
 
 
-def _dispatch(period: PeriodResult) -> Iterator[tuple[Name, float]]:
+def _dispatch(period: PeriodResult) -> Iterator[tuple[FigureName, float]]:
     for name, offer in period.offers.items():
         for product in PRODUCTS:
             word = product if product == "energy" else product.upper()
@@ -491,22 +495,22 @@ def _dispatch(period: PeriodResult) -> Iterator[tuple[Name, float]]:
             word = key.upper() if key in RESERVE_CLASSES else key
             yield (name, f"storage {word}"), getattr(battery, key)
     if period.hvdc:
-        yield ("HVDC", "sent north"), northward(period.hvdc)
+        yield ("HVDC", "sent north"), northward_flow(period.hvdc)
 
 
-def _risks(period: PeriodResult) -> Iterator[tuple[Name, float]]:
+def _risks(period: PeriodResult) -> Iterator[tuple[FigureName, float]]:
     return ((_name_of(risk), risk.mw) for risk in period.risks)
 
 
-def _node_prices(period: PeriodResult) -> Iterator[tuple[Name, float]]:
+def _node_prices(period: PeriodResult) -> Iterator[tuple[FigureName, float]]:
     return (((name,), node.price) for name, node in (period.nodes or {}).items())
 
 
-def _cost(period: PeriodResult) -> Iterator[tuple[Name, float]]:
+def _cost(period: PeriodResult) -> Iterator[tuple[FigureName, float]]:
     return (((part,), dollars) for part, dollars in to_json(period.cost).items())
 
 
-_SECTIONS: dict[str, Callable[[PeriodResult], Iterable[tuple[Name, float]]]] = {
+_SECTIONS: dict[str, Callable[[PeriodResult], Iterable[tuple[FigureName, float]]]] = {
     "tranches": _tranches,
     "dispatch": _dispatch,
     "risks": _risks,

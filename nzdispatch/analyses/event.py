@@ -31,7 +31,7 @@ from nzdispatch.market.offers import EnergyBlocks, Offers
 from nzdispatch.market.storage import NO_SCHEDULE
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.market.timing import Timing
-from nzdispatch.results.derived import nodes_of, northward, shared_by, shortage_of
+from nzdispatch.results.derived import nodes_of, northward_flow, reserve_shared_by, shortage_of
 from nzdispatch.results.period import OfferResult, PeriodResult, StorageResult, optional
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.solve.clear import Clearing, clear_market
@@ -151,7 +151,7 @@ def event_in(clearing: Clearing, trip: Trip) -> Event:
     """The trip's outcome in one cleared period."""
     market, result, hours = clearing.market, clearing.result, trip.minutes / 60
     try:
-        lost = _lost_supply(trip, market, result, clearing.settled.buses)
+        lost = _lost_supply(trip, market, result, clearing.settled_prices.buses)
     except _CannotTripError as reason:
         return Event(period=result.period, skipped=str(reason), ways={})
     calls = _merit_order(lost, market, result, trip.call_price, hours)
@@ -226,7 +226,7 @@ def _link_supply(market: Market, result: PeriodResult, bus_prices: Floats) -> _L
 
 def _pole_flow(pole: str, result: PeriodResult) -> float:
     assert result.hvdc is not None
-    return northward(result.hvdc) if result.branches is None else result.branches[pole].flow
+    return northward_flow(result.hvdc) if result.branches is None else result.branches[pole].flow
 
 
 def _class_called(result: PeriodResult) -> terms.ReserveClass:
@@ -241,7 +241,7 @@ def _class_called(result: PeriodResult) -> terms.ReserveClass:
 
 def _shared_mw(lost: _LostSupply, result: PeriodResult) -> float:
     """The reserve that the other island shared. None of it arrives if the link itself is lost."""
-    sent, _ = shared_by(result.hvdc, terms.other_island(lost.island), _class_called(result))
+    sent, _ = reserve_shared_by(result.hvdc, terms.other_island(lost.island), _class_called(result))
     return 0.0 if lost.is_link else sent
 
 
@@ -502,7 +502,7 @@ def _post_trip_nodes(
         island=market.buses.island[[buses[0][0] for buses, _ in new_loads]],
         load=np.array([mw for _, mw in new_loads]),
         transfer_to=np.full(count, NO_ROW),
-        sheds_in_error=never,
+        shortfall_is_data_error=never,
         load_is_fixed=never,
     )
     share_rows = []

@@ -14,7 +14,7 @@ from nzdispatch.errors import Place
 from nzdispatch.inputs.fields import in_any_case, suggest
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import RESERVE_CLASSES
-from nzdispatch.market.transfer import priced_at
+from nzdispatch.market.transfer import price_source_node
 from nzdispatch.model.labels import Kind, Label
 from nzdispatch.results.cleared import LimitName
 from nzdispatch.results.derived import binds_in_use, load_shed, price_name, risk_key, risk_name
@@ -23,8 +23,8 @@ from nzdispatch.results.rounding import round_money, round_range
 from nzdispatch.solve.breakdown import Breakdown, Move, PriceBreakdown, Side
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.outcome.cleared import cleared_branches, constraint_results
-from nzdispatch.solve.pricing.prices import node_push
-from nzdispatch.solve.pricing.shadow_prices import Bound, grid_limits
+from nzdispatch.solve.pricing.prices import node_perturbation
+from nzdispatch.solve.pricing.shadow_prices import MatrixBound, binding_grid_limits
 from nzdispatch.solve.tolerances import SAME_PRICE
 
 # The group of each kind of part. Every other kind is a penalty.
@@ -88,7 +88,7 @@ class Flag:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Twinned:
+class TwinnedLimit:
     """A limit with another just behind it, so that an upgrade gains less than its price says."""
 
     kind: str
@@ -105,7 +105,7 @@ class PeriodExplanation:
     binding_risks: tuple[str, ...]
     binding_constraints: tuple[str, ...]
     flags: tuple[Flag, ...]
-    twinned_limits: tuple[Twinned, ...]
+    twinned_limits: tuple[TwinnedLimit, ...]
 
 
 def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExplanation:
@@ -136,7 +136,7 @@ def _explain_islands(clearing: Clearing, explainer: PriceBreakdown) -> Iterator[
     for product in ("energy", *market.reserve_classes):
         for island in market.islands:
             price, breakdown = prices.islands[island, product].value, _NO_BREAKDOWN
-            if (perturbation := prices.products.get((island, product))) is not None:
+            if (perturbation := prices.product_perturbations.get((island, product))) is not None:
                 is_reserve = product != "energy"
                 breakdown = explainer.break_down(perturbation, price, prefer_last=is_reserve)
             if product == "energy":
@@ -154,9 +154,9 @@ def _explain_node(clearing: Clearing, explainer: PriceBreakdown, typed_name: str
         nearest = suggest(typed_name, market.nodes.names)
         raise Place("--node").error(f"no node is named '{typed_name}'. {nearest}")
     row, prices = market.nodes.row_of[name], clearing.prices
-    source, price = priced_at(market, row, prices.dead), float(prices.nodes[row])
+    source, price = price_source_node(market, row, prices.is_node_dead), float(prices.nodes[row])
     title = name if source == row else f"{name} (dead, so priced at {market.nodes.name[source]})"
-    if perturbation := node_push(model, source, prices.served):
+    if perturbation := node_perturbation(model, source, prices.is_bus_served):
         breakdown = explainer.break_down(perturbation, price, prefer_last=False)
     else:
         title, breakdown = f"{name} (dead)", _dead_node_breakdown(market, source, prices.buses)
@@ -168,7 +168,7 @@ def _as_settled(
     clearing: Clearing, node: int, price: float, breakdown: Breakdown
 ) -> tuple[float, Breakdown]:
     """If the node's surplus price is replaced by $0, adds a part that cancels the others."""
-    if not clearing.settled.is_replaced[node]:
+    if not clearing.settled_prices.is_replaced[node]:
         return price, breakdown
     label = Label(Kind.BREACH, _REPLACED, (clearing.market.nodes.name[node],))
     return 0.0, Breakdown("both", (0.0, 0.0), [*breakdown.moves, Move(label, 1.0, -price)])
@@ -199,7 +199,7 @@ def _explanation(
         path=path,
         title=title,
         price=round_money(price),
-        price_range=round_range(*breakdown.span),
+        price_range=round_range(*breakdown.valid_range),
         side=breakdown.side,
         energy_part=totals["energy"],
         reserve_part=totals["reserve"],
@@ -333,7 +333,7 @@ def _headroom(market: Market, name: str, cleared: OfferResult) -> float:
     return float(min(limits)) - cleared.energy
 
 
-def _twinned_limits(clearing: Clearing) -> Iterator[Twinned]:
+def _twinned_limits(clearing: Clearing) -> Iterator[TwinnedLimit]:
     """Tests each branch and constraint that has a shadow price."""
     for limit, price in clearing.shadow_prices.items():
         is_tested = limit.kind != "risk" and abs(price) >= _LEAST_SHADOW_PRICE
@@ -341,10 +341,10 @@ def _twinned_limits(clearing: Clearing) -> Iterator[Twinned]:
             yield twinned
 
 
-def _find_twins(clearing: Clearing, limit: LimitName, price: float) -> Twinned | None:
+def _find_twins(clearing: Clearing, limit: LimitName, price: float) -> TwinnedLimit | None:
     """Eases a limit by a MW and solves again. Its twins are the limits that take over its price."""
-    model, chosen, bounds = clearing.loaded.model, clearing.chosen, clearing.binding[limit]
-    eased = chosen.limits.copy()
+    model, chosen, bounds = clearing.loaded.model, clearing.chosen, clearing.binding_limits[limit]
+    eased = chosen.bounds.copy()
     for index, eased_by, raised_by in bounds:
         # An equality could be eased either way, so the sign of its price decides.
         direction = eased_by if price * eased_by * raised_by > 0 else -eased_by
@@ -353,7 +353,7 @@ def _find_twins(clearing: Clearing, limit: LimitName, price: float) -> Twinned |
     if after is None or _abs_shadow_price(bounds, after.duals) > _MOST_PRICE_KEPT * abs(price):
         return None
     columns = after.values[: model.matrix.columns]
-    binding_after = grid_limits(
+    binding_after = binding_grid_limits(
         model, cleared_branches(model, columns), constraint_results(model, columns)
     )
     twins = tuple(
@@ -365,8 +365,8 @@ def _find_twins(clearing: Clearing, limit: LimitName, price: float) -> Twinned |
     if not twins:
         return None
     saving = round_money(chosen.solution.cost - after.cost)
-    return Twinned(kind=limit.kind, name=limit.name, price=price, saving=saving, twins=twins)
+    return TwinnedLimit(kind=limit.kind, name=limit.name, price=price, saving=saving, twins=twins)
 
 
-def _abs_shadow_price(bounds: Sequence[Bound], duals: Floats) -> float:
+def _abs_shadow_price(bounds: Sequence[MatrixBound], duals: Floats) -> float:
     return abs(sum(bound.raised_by * duals[bound.index_in_matrix] for bound in bounds))

@@ -34,7 +34,7 @@ from nzdispatch.solve.backends import open_solver
 from nzdispatch.solve.backends.lp import Solver
 from nzdispatch.solve.breakdown import PriceBreakdown
 from nzdispatch.solve.clear import Clearing, clear_market
-from nzdispatch.solve.pricing.prices import node_push
+from nzdispatch.solve.pricing.prices import node_perturbation
 
 _SecondsByHalfHour = Mapping[HalfHour, float]  # of one period
 # The measure to which each kind of part of an energy price counts.
@@ -73,7 +73,7 @@ class PeriodMeasures(NamedTuple):
 
 
 class ReserveCost(NamedTuple):
-    given: Result  # of the scenario as given
+    result: Result  # of the scenario as given
     periods: list[PeriodMeasures]
     total: Mapping[str, Measures]  # by way
     failures: tuple[Problem, ...]  # a period that fails one way is left out of all three
@@ -236,7 +236,7 @@ def _price_parts(
     perturbation: dict[int, float] = defaultdict(float)
     for node, mw in mw_by_node.items():
         mean_price += float(prices.nodes[node]) * mw / total_mw
-        for row, share in node_push(model, node, prices.served).items():
+        for row, share in node_perturbation(model, node, prices.is_bus_served).items():
             perturbation[row] += share * mw / total_mw
     moves = explainer.break_down(perturbation, mean_price, prefer_last=False).moves
     return [(move.label.kind, move.mw * move.price) for move in moves]
@@ -264,7 +264,7 @@ class CurveStep:
 
 @dataclass(frozen=True, kw_only=True)
 class SupplyCurve:
-    given: Result  # of the scenario as given
+    result: Result  # of the scenario as given
     island: IslandName
     is_exact: bool  # if not, the curves are sampled
     demand: float
@@ -279,7 +279,7 @@ class SupplyCurve:
     @property
     def added_payments(self) -> float:
         """The dollars that risk adds to what the demand pays, for the time the period stood."""
-        return round_money(self.gap * self.demand * seconds_of(self.given)[0] / 3600)
+        return round_money(self.gap * self.demand * seconds_of(self.result)[0] / 3600)
 
 
 class _CurvePoint(NamedTuple):
@@ -322,7 +322,7 @@ def supply_curve(
         price_without_risk = tracers["no_risk"].point_at(demand).price
     assert price_without_risk is not None  # fewer rules cannot make it infeasible
     return SupplyCurve(
-        given=result,
+        result=result,
         island=island,
         is_exact=not market.is_network,
         demand=round_mw(demand),

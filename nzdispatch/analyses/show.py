@@ -11,7 +11,7 @@ from nzdispatch.inputs.document import Document, Keys, dotted
 from nzdispatch.inputs.edits import Edit, nothing_selected, selected_by
 from nzdispatch.inputs.fields import Section
 from nzdispatch.inputs.shapes import Shape, shape_of
-from nzdispatch.inputs.yaml_text import brief
+from nzdispatch.inputs.yaml_text import in_shortest_form
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES
 from nzdispatch.scenario.assemble.market import with_default_cvp
@@ -47,7 +47,7 @@ class Outline(NamedTuple):
     counts: dict[str, int]  # the entries in each section
 
 
-class Shown(NamedTuple):
+class SelectedInput(NamedTuple):
     """One input that a path selects, as a user would write it."""
 
     period: str
@@ -96,10 +96,10 @@ def _traders(market: Market) -> dict[str, TraderOutline]:
     }
 
 
-def selected_inputs(scenario: Scenario, path: str, every_period: bool) -> list[Shown]:
+def selected_inputs(scenario: Scenario, path: str, every_period: bool) -> list[SelectedInput]:
     """What a path selects: in every period, or only in the first where it selects anything."""
     edit = Edit(path, None, Place("show"))
-    inputs: list[Shown] = []
+    inputs: list[SelectedInput] = []
     first_miss = None
     for period, document in readable_documents(wanted_periods(scenario)):
         document = with_default_cvp(with_demand_at_nodes(document))
@@ -108,7 +108,7 @@ def selected_inputs(scenario: Scenario, path: str, every_period: bool) -> list[S
             period.market()  # raises any fault, with the period's name
             file = period.validated(document)
             for keys in selected.keys:
-                inputs.append(Shown(period.label, keys, _value_at(file, document, keys)))
+                inputs.append(SelectedInput(period.label, keys, _value_at(file, document, keys)))
         first_miss = first_miss or selected.miss
         if inputs and not every_period:
             break
@@ -121,12 +121,12 @@ def _value_at(file: ScenarioFile, document: Document, keys: Keys) -> Any:
     """The validated value at `keys`, or its default if it is left out."""
     value = reduce(_child, keys, file)
     if value is not None:
-        return brief(value)
+        return in_shortest_form(value)
     shape = shape_of(ScenarioFile)
     value = shape.parsed(document, keys)
     if isinstance(value, dict) and (section := shape.at(keys).section) and section.shorthand_for:
         return {key: _value_at(file, document, (*keys, key)) for key in value}
-    return brief(value)
+    return in_shortest_form(value)
 
 
 def _child(value: Any, key: str | int) -> Any:
@@ -144,9 +144,9 @@ def period_as_scenario(scenario: Scenario) -> Document:
     period = periods[0].with_market()
     starting_mw, ramp_minutes = _ramp_start(scenario, period) if period.follows else ({}, 0.0)
     market, _ = period.market()
-    inputs: Document = brief(period.validated(with_demand_at_nodes(period.document())))
+    inputs: Document = in_shortest_form(period.validated(with_demand_at_nodes(period.document())))
     for name, offer in inputs.get("offers", {}).items():
-        if period.follows and name not in period.build().restarted:
+        if period.follows and name not in period.build().restarted_offers:
             offer["initial_mw"] = starting_mw.get(name, 0.0)
             # Alone, the period ramps only for its length. The scaled rates reach the same MW.
             for rate in offer.keys() & {"ramp_up", "ramp_down"}:
@@ -161,10 +161,10 @@ def period_as_scenario(scenario: Scenario) -> Document:
     return head | inputs
 
 
-def doubts_about_standing_alone(scenario: Scenario) -> list[Problem]:
+def standalone_warnings(scenario: Scenario) -> list[Problem]:
     """Warns if the file from `period_as_scenario` will not clear as its period did."""
     period = wanted_periods(scenario)[0]
-    has_neighbours_in_day = any(period.in_day or ())
+    has_neighbours_in_day = any(period.day_neighbours or ())
     if not (has_neighbours_in_day and period.build().market.storage):
         return []
     message = (

@@ -20,19 +20,25 @@ from nzdispatch.errors import (
     InputError,
     NzdispatchError,
     Place,
-    combined,
-    once_each,
+    combine_warnings,
+    merge_repeated_warnings,
 )
-from nzdispatch.inputs.files import Reading
+from nzdispatch.inputs.files import ReadLog
 from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
 from nzdispatch.ledger.ledger import Ledger, StoredEnergy, half_hours_of
 from nzdispatch.ledger.metered import Metered, metered
-from nzdispatch.loading.loader import Input
+from nzdispatch.loading.loader import OpenedFile
 from nzdispatch.results.meaning import Is, Meaning
-from nzdispatch.results.paths import Described, ResultValue, describe, to_json
+from nzdispatch.results.paths import DescribedValues, ResultValue, describe, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, facts_of
-from nzdispatch.scenario.changes.axes import MostPoints, SweepAxis, Value, Varied, parse_axes
+from nzdispatch.scenario.changes.axes import (
+    AxisValue,
+    PointLimit,
+    SweepAxis,
+    VaryOption,
+    parse_axes,
+)
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import (
     Scenario,
@@ -62,27 +68,29 @@ class Point(NamedTuple):
 class Sweep:
     """A scenario with the axes along which it varies. Its first and last points are checked."""
 
-    def __init__(self, opened: Input, varied: Sequence[Varied], needs_step: bool = True) -> None:
+    def __init__(
+        self, opened: OpenedFile, varied: Sequence[VaryOption], needs_step: bool = True
+    ) -> None:
         self._opened = opened
-        reading = Reading(opened.reading.outputs)  # of any CVP files that are varied
+        reading = ReadLog(opened.reading.overwrite_guard)  # of any CVP files that are varied
         self.axes = parse_axes(
             varied,
             lambda edits: documents_of(opened.scenario(Check.NONE, edits)),
             reading,
-            limit=MostPoints(),
+            limit=PointLimit(),
             needs_step=needs_step,
         )
         # A bad value is most likely at the end of an axis, so find it before any solving.
         first = self.scenario([_first_value_as_change(axis) for axis in self.axes], Check.FIRST)
         self.scenario([axis.values[-1] for axis in self.axes], Check.FIRST)
-        self.name, self.periods = first.name, len(first.periods)
+        self.name, self.period_count = first.name, len(first.periods)
         changes = changes_to_be_made(first)
         self.changes = tuple(change for change in changes if change.identity.form != "varied")
         self.varied = tuple(change for change in changes if change.identity.form == "varied")
         self.warnings = [*reading.warnings, *first.warnings]
-        self.count = math.prod(len(axis.values) for axis in self.axes)
+        self.point_count = math.prod(len(axis.values) for axis in self.axes)
 
-    def scenario(self, values: Sequence[Value], check: Check = Check.NONE) -> Scenario:
+    def scenario(self, values: Sequence[AxisValue], check: Check = Check.NONE) -> Scenario:
         """The scenario at one point, given a value for each axis."""
         return self._opened.scenario(check, [value.edit for value in values])
 
@@ -103,7 +111,9 @@ class Sweep:
     ) -> Generator[Point, None, None]:
         grid = product(*(axis.values for axis in self.axes))
         jobs = (ScenarioJob(self._inputs(values), self.scenario(values)) for values in grid)
-        with closing(clear_scenarios(jobs, self.count, extract, settings, runner)) as outcomes:
+        with closing(
+            clear_scenarios(jobs, self.point_count, extract, settings, runner)
+        ) as outcomes:
             for inputs, outcome in outcomes:
                 if isinstance(outcome, InputError):
                     raise outcome
@@ -112,7 +122,7 @@ class Sweep:
                 elif outcome is not None:
                     yield point_of(inputs, outcome)
 
-    def _inputs(self, values: Sequence[Value]) -> _Inputs:
+    def _inputs(self, values: Sequence[AxisValue]) -> _Inputs:
         return {axis.path: value.shown for axis, value in zip(self.axes, values, strict=True)}
 
 
@@ -132,7 +142,7 @@ def _point_with_ledger(inputs: _Inputs, cleared: ClearedScenario[Metered]) -> Po
     return Point(inputs, replace(result, warnings=warnings), ledger)
 
 
-def _first_value_as_change(axis: SweepAxis) -> Value:
+def _first_value_as_change(axis: SweepAxis) -> AxisValue:
     """The axis's first value, marked as a change so that the report can count what it touches."""
     first = axis.values[0]
     return first._replace(edit=first.edit._replace(change=axis.change))
@@ -147,14 +157,14 @@ class Thresholds(NamedTuple):
     sweep: Sweep
     low: float
     high: float
-    found: list[Threshold]
+    thresholds: list[Threshold]
 
 
 class _Sample(NamedTuple):
     """The outcome at one value of the input."""
 
     value: float
-    watched: dict[str, Described]  # by period, the results that change only at a threshold
+    watched: dict[str, DescribedValues]  # by period, the results that change only at a threshold
 
 
 class _Bracket(NamedTuple):
@@ -214,7 +224,7 @@ class _ThresholdSearch:
         except InfeasibleError:
             return _Sample(value, _feasibility(False))
         warnings_by_period = (period.result.warnings for period in solved if period.result)
-        warnings = combined(scenario.warnings, once_each(warnings_by_period))
+        warnings = combine_warnings(scenario.warnings, merge_repeated_warnings(warnings_by_period))
         sweep.warnings += [warning for warning in warnings if warning not in sweep.warnings][:1]
         watched = {
             period.label: self._watched(period.cleared.result())
@@ -223,7 +233,7 @@ class _ThresholdSearch:
         }
         return _Sample(value, _feasibility(True) | watched)
 
-    def _watched(self, period: PeriodResult) -> Described:
+    def _watched(self, period: PeriodResult) -> DescribedValues:
         """The dispatch, if a price varies. Otherwise the limits that bind, and perhaps prices."""
         entries = describe(to_json(period), PeriodResult)
         if self._axis.input_unit == PRICE:
@@ -250,16 +260,16 @@ class _ThresholdSearch:
         yield from self.brackets(middle, right)
 
 
-def _feasibility(is_feasible: bool) -> dict[str, Described]:
+def _feasibility(is_feasible: bool) -> dict[str, DescribedValues]:
     """A watched value that belongs to no period, so that losing feasibility is a threshold."""
     return {"": {"feasible": ResultValue(is_feasible, Meaning(), ("feasible",))}}
 
 
-def _with_trait(entries: Described, trait: Is) -> Described:
+def _with_trait(entries: DescribedValues, trait: Is) -> DescribedValues:
     return {path: entry for path, entry in entries.items() if trait in entry.meaning.traits}
 
 
-def _conditions(entries: Described) -> Iterator[tuple[str, object]]:
+def _conditions(entries: DescribedValues) -> Iterator[tuple[str, object]]:
     """Which limits bind. MW move steadily with a quantity, so they are not compared."""
     for path, (value, meaning, _) in entries.items():
         if Is.CLEARED_BLOCK in meaning.traits:

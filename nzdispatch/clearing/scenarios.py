@@ -9,8 +9,14 @@ from nzdispatch.clearing.driver import clear_jobs
 from nzdispatch.clearing.session import ClearedPeriod, Extract, Extracted, FailedPeriod, Settings
 from nzdispatch.clearing.tasks import PeriodOutcome, Task, cut, on_the_base
 from nzdispatch.clearing.workers import Runner
-from nzdispatch.errors import NzdispatchError, Problem, combined, once_each, problems_from
-from nzdispatch.ledger.settlement import Settler
+from nzdispatch.errors import (
+    NzdispatchError,
+    Problem,
+    combine_warnings,
+    merge_repeated_warnings,
+    problems_from,
+)
+from nzdispatch.ledger.settlement import SettlementBuilder
 from nzdispatch.results.cleared import ClearedMarket, PeriodFacts, ResultsOnDemand, islands_only
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result
@@ -120,7 +126,7 @@ class _ResultBuilder(Generic[Extracted]):
     """Takes a scenario's periods as they come, and keeps no more of each than is asked for."""
 
     def __init__(self, scenario: Scenario, keep: Keep) -> None:
-        self._scenario, self._settler = scenario, Settler()
+        self._scenario, self._settler = scenario, SettlementBuilder()
         periods = contents_of(scenario).periods
         is_large = len(periods) > _MOST_KEPT_WHOLE and periods[0].is_case
         self._keep = "whole" if keep == "on demand" and not is_large else keep
@@ -129,7 +135,7 @@ class _ResultBuilder(Generic[Extracted]):
         self._facts: list[PeriodFacts] = []
         self._extracted: list[Extracted] = []
         self._warnings: list[Sequence[Problem]] = []  # by period
-        self._changes = ChangeTally(contents_of(scenario).changes)
+        self._changes = ChangeTally(contents_of(scenario).set_for_all)
         self._solver = ""
         self._failures: list[NzdispatchError] = []
 
@@ -165,9 +171,9 @@ class _ResultBuilder(Generic[Extracted]):
             solver=self._solver,
             periods=periods,
             settlement=self._settler.settled(),
-            warnings=combined(scenario.warnings, once_each(self._warnings)),
+            warnings=combine_warnings(scenario.warnings, merge_repeated_warnings(self._warnings)),
             failures=problems_from(str(error).partition("\n")[0] for error in failures),
-            _changes=self._changes.made(),
+            _changes=self._changes.changes_made(),
             _facts=tuple(self._facts),
         )
         return ClearedScenario(result, self._extracted, failures[0] if failures else None)

@@ -10,9 +10,9 @@ from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
 from nzdispatch.results.cleared import ClearedMarket, PeriodFacts
-from nzdispatch.results.derived import northward
-from nzdispatch.scenario.changes.counts import Touched
-from nzdispatch.scenario.scenario import PeriodInput, Previous
+from nzdispatch.results.derived import northward_flow
+from nzdispatch.scenario.changes.counts import TouchedCounts
+from nzdispatch.scenario.scenario import PeriodInput, PreviousDispatch
 from nzdispatch.solve.backends import open_solver
 from nzdispatch.solve.backends.lp import Solver, SolverMissingError
 from nzdispatch.solve.breakdown import marginal_offers
@@ -46,7 +46,7 @@ class ClearedPeriod(Generic[Extracted]):
 
     extracted: Extracted
     facts: PeriodFacts
-    touched: Touched  # how many of its values each change touched
+    touched: TouchedCounts  # how many of its values each change touched
     solver: str
     warnings: Sequence[Problem]
 
@@ -110,7 +110,7 @@ class Session(ExitStack, Generic[Extracted]):
         self._lacks_cbc = False
         self._last_solved: SolvedPeriod[Extracted] | None = None
         # By label: where each period left the offers, for any that ramps from it.
-        self.endings: MutableMapping[str | None, Previous | FailedPeriod] = {}
+        self.endings: MutableMapping[str | None, PreviousDispatch | FailedPeriod] = {}
 
     def next(self, period: PeriodInput) -> SolvedPeriod[Extracted] | FailedPeriod:
         """Any period that it follows must have come first. A failure is returned, not raised."""
@@ -123,7 +123,9 @@ class Session(ExitStack, Generic[Extracted]):
             outcome = FailedPeriod(period.label, period.timing, SolveError(str(cause)), False)
         else:
             try:
-                outcome = self._clear(period, previous if isinstance(previous, Previous) else None)
+                outcome = self._clear(
+                    period, previous if isinstance(previous, PreviousDispatch) else None
+                )
             except NzdispatchError as error:
                 outcome = failed_period(period, error)
         self.endings[period.label] = _ending(period, outcome)
@@ -136,7 +138,9 @@ class Session(ExitStack, Generic[Extracted]):
     def solver_for(self, market: Market, period: PeriodInput) -> Solver:
         return self._solvers.by_name[self._open_solver(market, period)]
 
-    def _clear(self, period: PeriodInput, previous: Previous | None) -> SolvedPeriod[Extracted]:
+    def _clear(
+        self, period: PeriodInput, previous: PreviousDispatch | None
+    ) -> SolvedPeriod[Extracted]:
         period = period.with_market()
         market, warnings = period.market(previous)
         market = self.adjusted(market)
@@ -170,7 +174,7 @@ class Session(ExitStack, Generic[Extracted]):
             raise type(error)(str(_problem_in(period, str(error)))) from None
         link = clearing.cleared.outline.hvdc
         self._solvers.last_label, self._solvers.last_model = period.label, clearing.loaded.model
-        self._solvers.last_flow = None if link is None else northward(link)
+        self._solvers.last_flow = None if link is None else northward_flow(link)
         return SolvedPeriod(
             label=period.label,
             market=market,
@@ -220,7 +224,7 @@ class Session(ExitStack, Generic[Extracted]):
     def _open_solver(self, market: Market, period: PeriodInput) -> str:
         """Picks the period's solver, opens it if need be, and gives its name."""
         needs_highs = market.is_network or period.is_one_of_many or self._lacks_cbc
-        needs_highs |= market.discrete_choices > _MOST_CHOICES_ON_CBC
+        needs_highs |= market.discrete_block_count > _MOST_CHOICES_ON_CBC
         name = self._settings.solver or ("highs" if needs_highs else "cbc")
         if name not in self._solvers.by_name:
             self._solvers.by_name[name] = self.enter_context(open_solver(name))
@@ -233,17 +237,17 @@ def failed_period(period: PeriodInput, error: NzdispatchError) -> FailedPeriod:
 
 
 def _problem_in(period: PeriodInput, message: str) -> Problem:
-    is_unlisted = period.label == "1" and not period.own_edits  # the file has no `periods`
+    is_unlisted = period.label == "1" and not period.period_edits  # the file has no `periods`
     return Place(period.file).problem(message, "" if is_unlisted else f"period {period.label}")
 
 
 def _ending(
     period: PeriodInput, outcome: SolvedPeriod[object] | FailedPeriod
-) -> Previous | FailedPeriod:
+) -> PreviousDispatch | FailedPeriod:
     """MW that a day's schedule holds are not rounded, or the next period could break its ramp."""
     if isinstance(outcome, FailedPeriod):
         return outcome
     offers = outcome.cleared.offers
     look_ahead = period.scheduled.schedule.look_ahead if period.scheduled else ()
     held_mw = {held.offer: held.mw for held in look_ahead}
-    return Previous(period.timing, offers.by_name(offers.energy) | held_mw)
+    return PreviousDispatch(period.timing, offers.by_name(offers.energy) | held_mw)

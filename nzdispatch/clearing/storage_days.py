@@ -19,15 +19,22 @@ from nzdispatch.clearing.session import (
 )
 from nzdispatch.errors import InfeasibleError, InputError, NzdispatchError, Place, Problem
 from nzdispatch.market.market import Market
-from nzdispatch.market.storage import Operation, Role, Schedule, Scheduled, State, Storage
+from nzdispatch.market.storage import (
+    Operation,
+    PeriodSchedule,
+    Role,
+    Schedule,
+    StateOfCharge,
+    Storage,
+)
 from nzdispatch.model.build import Model
 from nzdispatch.results.cleared import ClearedMarket
-from nzdispatch.results.derived import HALF_A_CENT, northward
-from nzdispatch.scenario.scenario import PeriodInput, Previous
+from nzdispatch.results.derived import HALF_A_CENT, northward_flow
+from nzdispatch.scenario.scenario import PeriodInput, PreviousDispatch
 from nzdispatch.solve.clear import Clearing
 from nzdispatch.solve.day.curves import CurvePeriod, schedule_by_curves
-from nzdispatch.solve.day.program import Planned
-from nzdispatch.solve.day.whole import TooHardError, WholePeriod, schedule_whole
+from nzdispatch.solve.day.program import PeriodPlan
+from nzdispatch.solve.day.whole import TooManyChoicesError, WholePeriod, schedule_whole
 from nzdispatch.solve.tolerances import LARGE_COLUMNS, NOTABLE_MW
 from nzdispatch.steps import step
 
@@ -44,7 +51,7 @@ _ByLabel = Mapping[str, SolvedPeriod[Extracted] | FailedPeriod]
 class _DaySchedule(NamedTuple):
     """What scheduling gives. In a period that is not `planned`, the batteries are idle."""
 
-    planned: dict[str, Planned]  # by label
+    planned: dict[str, PeriodPlan]  # by label
     without_storage: _ByLabel[object]  # the same periods, to measure its saving against
     notes: Sequence[Problem] = ()
     hit_time_limit: bool = False
@@ -78,11 +85,11 @@ class StorageSession(Session[Extracted]):
         """An outcome for each. Any periods that one `needs` must be among them."""
         day: list[PeriodInput] = []
         for period in periods:
-            if period.in_day is None:
+            if period.day_neighbours is None:
                 yield self.next(period)
                 continue
             day.append(period)
-            if period.in_day.after is None:
+            if period.day_neighbours.after is None:
                 yield from self._clear_day(day)
                 day = []
 
@@ -133,7 +140,7 @@ class StorageSession(Session[Extracted]):
         if _is_small(periods):
             try:
                 return self._schedule_exactly(periods, without_storage)
-            except TooHardError as error:
+            except TooManyChoicesError as error:
                 hit_time_limit = error.hit_time_limit
         day = self._schedule_by_curves(periods, without_storage)
         return day._replace(hit_time_limit=hit_time_limit)
@@ -182,7 +189,7 @@ class StorageSession(Session[Extracted]):
         without_storage: _ByLabel[CurvePeriod],
         starts_from: Session[object],
         role: Role,
-    ) -> dict[str, Planned] | None:
+    ) -> dict[str, PeriodPlan] | None:
         """None if the day is infeasible. Plant starts it where `starts_from` left off."""
         previous = starts_from.endings.get(periods[0].follows)
         if isinstance(previous, FailedPeriod):
@@ -196,10 +203,10 @@ class StorageSession(Session[Extracted]):
             market = self.adjusted(market)
             if period.label in curve_periods:  # which has the loads after any shortfall transfer
                 market = market.with_loads(curve_periods[period.label].market.nodes.load)
-            is_carried = ~np.isin(market.offers.name, list(period.build().restarted))
+            is_carried = ~np.isin(market.offers.name, list(period.build().restarted_offers))
             is_carried &= bool(day and period.follows)
             day.append(WholePeriod(market, _hours(period), is_carried))
-            previous = Previous(period.timing, {})
+            previous = PreviousDispatch(period.timing, {})
         plans = schedule_whole(day, role, self._foreseeing.solver_for(market, periods[0]))
         labels = (period.label for period in periods)
         return None if plans is None else dict(zip(labels, plans, strict=True))
@@ -246,9 +253,9 @@ def _is_small(periods: Sequence[PeriodInput]) -> bool:
     return columns < LARGE_COLUMNS and columns * len(periods) <= _MOST_COLUMNS
 
 
-def _with_no_storage(period: PeriodInput, planned: Planned | None = None) -> PeriodInput:
+def _with_no_storage(period: PeriodInput, planned: PeriodPlan | None = None) -> PeriodInput:
     batteries = _batteries(period)
-    scheduled = Scheduled(
+    scheduled = PeriodSchedule(
         operations=tuple(Operation("absent") for _ in batteries),
         states=tuple(battery.state for battery in batteries),
         schedule=Schedule(look_ahead=planned.look_ahead if planned else ()),
@@ -264,7 +271,7 @@ def _curve_period(clearing: Clearing) -> CurvePeriod:
         hours=0.0,
         cost=clearing.chosen.solution.cost,
         prices=clearing.prices.nodes[market.storage_nodes],
-        flow=None if link is None else northward(link),
+        flow=None if link is None else northward_flow(link),
     )
 
 
@@ -272,10 +279,10 @@ def _with_schedule(periods: Sequence[PeriodInput], day: _DaySchedule) -> Iterato
     """Gives each period its batteries' MW, and the energy that they hold before and after it."""
     batteries = next(filter(None, map(_batteries, periods)))
     stored_mwh = [battery.start_mwh for battery in batteries]
-    first_plan = next(iter(day.planned.values()), Planned(tuple(Operation() for _ in batteries)))
+    first_plan = next(iter(day.planned.values()), PeriodPlan(tuple(Operation() for _ in batteries)))
     operations = first_plan.operations
     for period in periods:
-        idle = Planned(tuple(Operation(value=operation.value) for operation in operations))
+        idle = PeriodPlan(tuple(Operation(value=operation.value) for operation in operations))
         operations, look_ahead, least_cost = day.planned.get(period.label, idle)
         if len(day.planned) == 1:  # with no other period to trade with, an idle one sets no price
             operations = tuple(map(_held_if_idle, operations))
@@ -286,7 +293,7 @@ def _with_schedule(periods: Sequence[PeriodInput], day: _DaySchedule) -> Iterato
         stored_mwh = [state.after for state in states]
         cost_without = _total_cost(day.without_storage[period.label])
         schedule = Schedule(_hours(period), look_ahead, cost_without, least_cost)
-        yield period._replace(scheduled=Scheduled(operations, states, schedule))
+        yield period._replace(scheduled=PeriodSchedule(operations, states, schedule))
 
 
 def _total_cost(outcome: SolvedPeriod[object] | FailedPeriod) -> float | None:
@@ -299,9 +306,9 @@ def _held_if_idle(operation: Operation) -> Operation:
 
 def _state(
     battery: Storage, operation: Operation, before: float, hours: float, is_last: bool
-) -> State:
+) -> StateOfCharge:
     after = before + (battery.efficiency * operation.charge - operation.discharge) * hours
-    return State(before, after, ends_the_day=is_last)
+    return StateOfCharge(before, after, ends_the_day=is_last)
 
 
 def _warn_of_ramp_limits(

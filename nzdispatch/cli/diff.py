@@ -10,7 +10,7 @@ from nzdispatch.cli.shared import SharedOptions
 
 if TYPE_CHECKING:
     from nzdispatch.analyses.diff import DiffSide
-    from nzdispatch.loading.loader import Request
+    from nzdispatch.loading.loader import LoadRequest
 
 
 @click.command(
@@ -48,15 +48,15 @@ def diff(
         fix = "Give a second file, --cvp or --set, or another change"
         raise click.UsageError(f"nothing to compare with. {fix}")
     from nzdispatch.analyses import diff as analysis
-    from nzdispatch.loading.loader import Request, doubts_about_sides
+    from nzdispatch.loading.loader import LoadRequest, doubts_about_sides
     from nzdispatch.report.views.diff import diff_report
-    from nzdispatch.scenario.windows import Selection
+    from nzdispatch.scenario.windows import PeriodSelection
 
     same_name = b is not None and a.name == b.name and a != b
     changed = shared.loader.request
-    periods_a = Selection(period_a, "--period-a") if period_a else changed.selection
-    periods_b = Selection(period_b, "--period-b") if period_b else changed.selection
-    before = _side(a, shared, Request(selection=periods_a, both=changed.both), same_name)
+    periods_a = PeriodSelection(period_a, "--period-a") if period_a else changed.selection
+    periods_b = PeriodSelection(period_b, "--period-b") if period_b else changed.selection
+    before = _side(a, shared, LoadRequest(selection=periods_a, both=changed.both), same_name)
     after = _side(b or a, shared, changed._replace(selection=periods_b), same_name)
     shared.warn(doubts_about_sides(shared.loader, has_other_change=b not in (None, a)))
     count = sum(len(getattr(side.source, "periods", ())) for side in (before, after))
@@ -64,20 +64,22 @@ def diff(
         difference = analysis.diff(before, after, shared.solver, tolerance, runner)
     shared.warn(difference.warnings)
     shared.report(diff_report(difference, everything), difference.failures)
-    click.get_current_context().exit(int(difference.results.differs))
+    click.get_current_context().exit(int(difference.comparison.differs))
 
 
-def _side(path: Path, shared: SharedOptions, request: "Request", with_folder: bool) -> "DiffSide":
+def _side(
+    path: Path, shared: SharedOptions, request: "LoadRequest", with_folder: bool
+) -> "DiffSide":
     from nzdispatch.analyses.diff import DiffSide
-    from nzdispatch.loading.loader import MARKETS, FileKind, Finished, Loader
+    from nzdispatch.loading.loader import MARKET_KINDS, FileKind, Loader, ReadyResult
 
     words = [str(path) if with_folder else path.name]
     if request.selection.option != "--period":
         words.append(f"({', '.join(request.selection.selectors)})")
-    file, loader = " ".join(words), Loader(request, shared.loader.reading.outputs)
+    file, loader = " ".join(words), Loader(request, shared.loader.reading.overwrite_guard)
     words += [f"--changes {changes}" for changes in request.changes]
     words += [edit.change.title for edit in loader.edits if edit.change]
-    content = loader.open(path, (*MARKETS, FileKind.SAVED_RESULT)).content()
+    content = loader.open(path, (*MARKET_KINDS, FileKind.SAVED_RESULT)).content()
     shared.warn(content.warnings)
-    source = content.data if isinstance(content, Finished) else content
+    source = content.data if isinstance(content, ReadyResult) else content
     return DiffSide(file, " ".join(words), source)

@@ -54,7 +54,7 @@ def event(
     scenario = shared.scenario(file)
 
     from nzdispatch.analyses.event import Trip, event_in
-    from nzdispatch.errors import once_each
+    from nzdispatch.errors import merge_repeated_warnings
     from nzdispatch.report.views.event import event_report
 
     place, tripped = Place("--trip"), Trip(trip, mw, minutes, call_price)
@@ -69,5 +69,5 @@ def event(
         for event in events
         if event.skipped
     )
-    shared.warn([*result.warnings, *once_each(skipped)])
+    shared.warn([*result.warnings, *merge_repeated_warnings(skipped)])
     shared.report(event_report(result, tripped, events), result.failures)

@@ -30,10 +30,10 @@ def _shipped() -> Path:
 
 
 def _list(files: list[Path]) -> None:
-    from nzdispatch.inputs.files import Reading
+    from nzdispatch.inputs.files import ReadLog
     from nzdispatch.inputs.yaml_text import read_yaml
 
-    rows = [[file.name, read_yaml(file, Reading())["name"]] for file in files]
+    rows = [[file.name, read_yaml(file, ReadLog())["name"]] for file in files]
     notes = ["`nzdispatch examples --copy DIR` copies them, ready to run."]
     table = Table("Shipped scenarios", [text("File"), text("Name")], rows, notes)
     emit(Report(lambda: [table], dict, list), "table", None)

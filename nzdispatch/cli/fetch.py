@@ -55,11 +55,13 @@ def fetch(
     up to date are not fetched again, so a fetch that was stopped can simply be run again.
     """
     from nzdispatch.published.catalogue import parse_days
-    from nzdispatch.published.fetching import Order, fetch_days
+    from nzdispatch.published.fetching import FetchRequest, fetch_days
     from nzdispatch.published.service import service_at
     from nzdispatch.report.views.fetch import fetch_report
 
-    order = Order(parse_days(days), folder, with_prices=prices, force=force, is_dry_run=dry_run)
+    order = FetchRequest(
+        parse_days(days), folder, with_prices=prices, force=force, is_dry_run=dry_run
+    )
     fetched = fetch_days(service_at(url, "--from"), order, _progress)
     shared = SharedOptions(form=form)
     shared.warn(fetched.notes)

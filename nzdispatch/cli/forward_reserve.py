@@ -22,6 +22,6 @@ def forward_reserve(file: Path, **shared_values: Any) -> None:
     from nzdispatch.report.views.forward_reserve import forward_report
 
     shared = SharedOptions(**shared_values)
-    settled = shared.loader.open(file, [FileKind.FORWARD_RESERVE]).finished()
+    settled = shared.loader.open(file, [FileKind.FORWARD_RESERVE]).ready_result()
     shared.warn(settled.warnings)
     shared.report(forward_report(settled.data))

@@ -16,7 +16,7 @@ import click
 from nzdispatch import errors
 from nzdispatch.atomic import atomic_file, atomic_stream
 from nzdispatch.report.blocks import Chart, Report
-from nzdispatch.report.formats.csv_text import as_table, write_csv
+from nzdispatch.report.formats.csv_text import records_as_table, write_csv
 from nzdispatch.report.formats.screen import write_plain, write_styled
 from nzdispatch.results.saved import json_text
 from nzdispatch.steps import step
@@ -59,7 +59,7 @@ def _write_binary(report: Report, form: str, output: Path) -> None:
     with ExitStack() as stack:
         tables = report.tables
         if not tables:
-            tables = [stack.enter_context(as_table(report.records(), report.record_keys))]
+            tables = [stack.enter_context(records_as_table(report.records(), report.record_keys))]
         stream = stack.enter_context(atomic_stream(output, is_text=False))
         if form == "parquet":
             from nzdispatch.report.formats.parquet import write_parquet
@@ -116,7 +116,7 @@ def _write_tables(report: Report, stream: TextIO) -> None:
 
 
 def _charts(report: Report) -> list[Chart]:
-    if report.charted is None:
+    if report.chart_subject is None:
         return []
     if find_spec("matplotlib") is None:
         lack = errors.missing_extra("drawing", "charts")
@@ -124,7 +124,7 @@ def _charts(report: Report) -> list[Chart]:
         return []
     from nzdispatch.report.charts import draw
 
-    return draw(report.charted)
+    return draw(report.chart_subject)
 
 
 @contextmanager

@@ -42,7 +42,7 @@ def reserve_cost(file: Path, island: Literal["NI", "SI"] | None, **shared_values
 
         with progress(None, "Solves") as tick:
             curve = supply_curve(scenario, island, shared.solver, tick)
-        shared.warn(curve.given.warnings)
+        shared.warn(curve.result.warnings)
         shared.report(supply_curve_report(curve))
         return
     from nzdispatch.analyses import reserve_cost as analysis
@@ -50,5 +50,5 @@ def reserve_cost(file: Path, island: Literal["NI", "SI"] | None, **shared_values
 
     with shared.runner(len(scenario.periods) * len(analysis.WAYS), "Solves") as runner:
         cost = analysis.reserve_cost(scenario, shared.solver, runner)
-    shared.warn(cost.given.warnings)
+    shared.warn(cost.result.warnings)
     shared.report(reserve_cost_report(cost), cost.failures)

@@ -12,7 +12,7 @@ from nzdispatch.cli import options
 from nzdispatch.cli.output import end_with
 from nzdispatch.cli.shared import SharedOptions
 from nzdispatch.errors import Place, without_notes
-from nzdispatch.report.blocks import Summary
+from nzdispatch.report.blocks import SummarySheet
 
 if TYPE_CHECKING:
     from nzdispatch.clearing.scenarios import Keep
@@ -64,7 +64,7 @@ def run(
         assert shared.output is not None  # the option checks that
         paths = report_paths(shared.output, file.stem)
         for path in paths.values():
-            shared.loader.reading.outputs.will_write(path)
+            shared.loader.reading.overwrite_guard.will_write(path)
 
     extract = partial(_export, has_lp=bool(write_lp), has_vspd=form == "vspd")
     needs_periods = set(wanted) - {"settlement"} if wanted else not settlement and form != "vspd"
@@ -84,7 +84,7 @@ def run(
         has_times = result.periods[0].start is not None
         raise Place("--settlement").error(message if has_times else "needs periods with a start")
     from nzdispatch.report.views.long_tables import narrowed, tables_report, with_storage_if_any
-    from nzdispatch.report.views.run import ShownRun, run_report, settlement_report
+    from nzdispatch.report.views.run import RunView, run_report, settlement_report
     from nzdispatch.report.views.titles import opening
     from nzdispatch.results.result import changes_of, table_of
 
@@ -95,12 +95,12 @@ def run(
         tables = narrowed(all_rows, only, is_workbook=form == "xlsx")
         # The workbook of a plain run has nothing to add to its tables.
         has_news = changes_of(result) or without_notes(result.warnings) or result.failures
-        summary = Summary(partial(opening, result), is_for_reading=False) if has_news else None
+        summary = SummarySheet(partial(opening, result), is_for_reading=False) if has_news else None
         shared.write(tables_report(tables, partial(opening, result), summary), result.failures)
     elif settlement:
         shared.write(settlement_report(result), result.failures)
     else:
-        shown = ShownRun(result, every_period, nodes, offers)
+        shown = RunView(result, every_period, nodes, offers)
         shared.write(run_report(shown), result.failures)
     end_with(result.failures)
 

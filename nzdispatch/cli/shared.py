@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from nzdispatch.clearing.scenarios import ClearedScenario, Keep
     from nzdispatch.clearing.session import Extract, Extracted, Settings
     from nzdispatch.clearing.workers import Runner
-    from nzdispatch.inputs.wanted import Wanted
+    from nzdispatch.inputs.wanted import NameFilter
     from nzdispatch.loading.loader import Loader
-    from nzdispatch.scenario.changes.axes import Varied
+    from nzdispatch.scenario.changes.axes import VaryOption
     from nzdispatch.scenario.scenario import Scenario
 
 
@@ -50,36 +50,36 @@ class SharedOptions:
 
     @cached_property
     def loader(self) -> "Loader":
-        from nzdispatch.inputs.files import Outputs
-        from nzdispatch.loading.loader import Loader, Request
-        from nzdispatch.scenario.changes.overrides import both_given, option_edit
-        from nzdispatch.scenario.windows import Selection
+        from nzdispatch.inputs.files import OverwriteGuard
+        from nzdispatch.loading.loader import Loader, LoadRequest
+        from nzdispatch.scenario.changes.overrides import option_edit, parse_both_option
+        from nzdispatch.scenario.windows import PeriodSelection
 
         edits = [option_edit(text, "value") for text in self.values]
         edits += [option_edit(text, "scale") for text in self.scales]
         edits += [option_edit(text, "add") for text in self.additions]
-        both = list(map(both_given, self.both))
-        request = Request(self.cvp, edits, self.changes, Selection(self.periods), both)
-        return Loader(request, Outputs([self.output, self.other_output]))
+        both = list(map(parse_both_option, self.both))
+        request = LoadRequest(self.cvp, edits, self.changes, PeriodSelection(self.periods), both)
+        return Loader(request, OverwriteGuard([self.output, self.other_output]))
 
     @property
-    def varied(self) -> list["Varied"]:
-        from nzdispatch.scenario.changes.axes import Varied
+    def varied(self) -> list["VaryOption"]:
+        from nzdispatch.scenario.changes.axes import VaryOption
 
-        varied = [Varied(text, "value") for text in self.vary]
-        varied += [Varied(text, "scale") for text in self.vary_scale]
-        return varied + [Varied(text, "add") for text in self.vary_add]
+        varied = [VaryOption(text, "value") for text in self.vary]
+        varied += [VaryOption(text, "scale") for text in self.vary_scale]
+        return varied + [VaryOption(text, "add") for text in self.vary_add]
 
     @property
     def format(self) -> str:
         return format_of(self.form, self.output)
 
     @cached_property
-    def wanted(self) -> "Wanted":
-        from nzdispatch.inputs.files import Reading
-        from nzdispatch.inputs.wanted import Wanted
+    def wanted(self) -> "NameFilter":
+        from nzdispatch.inputs.files import ReadLog
+        from nzdispatch.inputs.wanted import NameFilter
 
-        return Wanted(self.only, Reading(self.loader.reading.outputs))
+        return NameFilter(self.only, ReadLog(self.loader.reading.overwrite_guard))
 
     def tables_wanted(self, all_tables: Sequence[str], *extra: str) -> Sequence[str]:
         """A workbook has every table, unless some are named."""
@@ -142,11 +142,13 @@ class SharedOptions:
 
     def write(self, report: Report, failures: Sequence[Problem]) -> None:
         if self.format in ("html", "xlsx"):
-            from nzdispatch.report.views.titles import origin, picked
+            from nzdispatch.report.views.titles import provenance, selection_notes
 
-            outputs = self.loader.reading.outputs
-            report = report.followed_by(lambda: picked(self.periods, self.only))
-            report = report.followed_by(lambda: origin(outputs.files_read, list(_said()), failures))
+            outputs = self.loader.reading.overwrite_guard
+            report = report.followed_by(lambda: selection_notes(self.periods, self.only))
+            report = report.followed_by(
+                lambda: provenance(outputs.files_read, list(_said()), failures)
+            )
         emit(report, self.form, self.output)
 
 

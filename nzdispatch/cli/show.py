@@ -40,7 +40,7 @@ def show(file: Path, path: str | None, **shared_values: Any) -> None:
     is_yaml = form == "yaml" or (form is None and suffix in (".yaml", ".yml"))
     if path is None and is_yaml:
         alone = analysis.period_as_scenario(scenario)
-        shared.warn(analysis.doubts_about_standing_alone(scenario))
+        shared.warn(analysis.standalone_warnings(scenario))
         emit_text(yaml_text(alone), output)
     elif path is None:
         shared.report(outline_report(scenario, analysis.outline(scenario)))

@@ -9,12 +9,12 @@ import click
 from nzdispatch.cli import options
 from nzdispatch.cli.shared import SharedOptions, say_once
 from nzdispatch.errors import Note
-from nzdispatch.report.blocks import Report, Summary
+from nzdispatch.report.blocks import Report, SummarySheet
 from nzdispatch.results.long_table import LongTable
 
 if TYPE_CHECKING:
     from nzdispatch.analyses.study.outcome import StudyOutcome
-    from nzdispatch.inputs.wanted import Pattern
+    from nzdispatch.inputs.wanted import NamePattern
 
 _BY_NAME = ("traders", "offers", "nodes", "prices", "bids", "limits", "storage")
 _TABLES = ("days", "half-hours", *_BY_NAME)
@@ -104,13 +104,13 @@ def _report(
     )
     if is_wide:
         tables = [widened(table, list(outcome.ledgers)) for table in tables]
-    summary = Summary(
+    summary = SummarySheet(
         lambda: study_blocks(outcome), is_for_reading=True, is_first=not shared.tables
     )
     return tables_report(tables, lambda: study_opening(outcome), summary)
 
 
-def _note_no_rows(patterns: Sequence["Pattern"]) -> None:
+def _note_no_rows(patterns: Sequence["NamePattern"]) -> None:
     """That each is a name in the files was checked at the start."""
     words = "has no row. A limit has one only if it bound or broke"
     say_once([Note(*pattern.place, pattern.text, words) for pattern in patterns])

@@ -64,9 +64,11 @@ def sweep(file: Path, thresholds: bool, detail: bool, **shared_values: Any) -> N
         return
     failed: list[bool] = []
     streams_to_screen = shared.form == "json" and shared.output is None and sys.stdout.isatty()
-    has_totals = grid.periods > 1 and shared.format in ("table", "markdown", "html", "json")
+    has_totals = grid.period_count > 1 and shared.format in ("table", "markdown", "html", "json")
     with (
-        shared.runner(1 if streams_to_screen else grid.count * grid.periods, "Solves") as runner,
+        shared.runner(
+            1 if streams_to_screen else grid.point_count * grid.period_count, "Solves"
+        ) as runner,
         closing(grid.points(replace(shared.settings, solver=solver), runner, has_totals)) as points,
     ):
         shared.report(

@@ -22,13 +22,13 @@ from nzdispatch.text import printable
 def validate(files: tuple[Path, ...], **shared_values: Any) -> None:
     """Check files and folders without solving them."""
     from nzdispatch.loading.listing import Listing
-    from nzdispatch.loading.loader import PARTS, FileKind
+    from nzdispatch.loading.loader import PART_KINDS, FileKind
     from nzdispatch.scenario.checks import Check
 
     shared = SharedOptions(**shared_values)
     loader, listing, exit_code = shared.loader, Listing(files), 0
     # With overrides, a file that has only penalties may be a scenario that they complete.
-    parts = [kind for kind in PARTS if kind is not FileKind.CVP_FILE or not loader.has_changes]
+    parts = [kind for kind in PART_KINDS if kind is not FileKind.CVP_FILE or not loader.has_changes]
     valid_as = {
         FileKind.CHANGES_FILE: " as a changes file",
         FileKind.CVP_FILE: " as a CVP file",

@@ -8,7 +8,7 @@ import click
 
 from nzdispatch.cli import options
 from nzdispatch.cli.shared import SharedOptions
-from nzdispatch.report.blocks import Report, Summary
+from nzdispatch.report.blocks import Report, SummarySheet
 from nzdispatch.results.long_table import LongTable
 
 if TYPE_CHECKING:
@@ -56,13 +56,13 @@ def verify(
 
     from nzdispatch.analyses.study.options import StudyOptions
     from nzdispatch.analyses.verify.run import VerifyRun
-    from nzdispatch.inputs.files import Reading
-    from nzdispatch.inputs.wanted import Wanted
+    from nzdispatch.inputs.files import ReadLog
+    from nzdispatch.inputs.wanted import NameFilter
 
     study_options = StudyOptions(
         paths=paths,
         loader=shared.loader,
-        only=Wanted((), Reading()),
+        only=NameFilter((), ReadLog()),
         is_strict=shared.strict,
         solver=shared.solver,
         store=store,
@@ -89,7 +89,7 @@ def _report(verified: "Verified", shared: SharedOptions, names: Sequence[str]) -
     is_workbook = shared.format == "xlsx"
     # A name with no gap is good news, and no slip.
     tables = narrowed(tables, shared.wanted, is_workbook=is_workbook, if_missing=lambda _: None)
-    summary = Summary(
+    summary = SummarySheet(
         lambda: verify_blocks(verified), is_for_reading=True, is_first=not shared.tables
     )
     return tables_report(tables, lambda: verify_opening(verified), summary)

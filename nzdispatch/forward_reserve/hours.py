@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterator
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-from nzdispatch.errors import Place, Problem, noting_faults, raise_any
+from nzdispatch.errors import Place, Problem, collecting_problems, raise_any
 from nzdispatch.forward_reserve.schema import Auction, ForwardFile, Hour
 from nzdispatch.inputs.clock import parse_date, parse_moment
 from nzdispatch.inputs.document import Document, PlacedDict, place_at, placed
 from nzdispatch.inputs.edits import cell_edit
 from nzdispatch.inputs.extends import file_named
 from nzdispatch.inputs.fields import suggest
-from nzdispatch.inputs.files import Reading
+from nzdispatch.inputs.files import ReadLog
 from nzdispatch.inputs.headings import TIME_COLUMNS, Headings, Row
 from nzdispatch.inputs.shapes import shape_of, tidy
 from nzdispatch.inputs.table import read_table
@@ -64,12 +64,12 @@ def is_working_day(day: date, holidays: Collection[date]) -> bool:
     return day.weekday() < 5 and day not in holidays
 
 
-def listed_hours(file: ForwardFile, document: Document, file_name: str, reading: Reading) -> Hours:
+def listed_hours(file: ForwardFile, document: Document, file_name: str, reading: ReadLog) -> Hours:
     """Every hour that the file lists, in time order. Each must be a delivery hour."""
     hours: Hours = {}
     problems: list[Problem] = []
     for listed in _each_listed_hour(file, document, file_name, reading, problems):
-        with noting_faults(problems), (listed.start_place or listed.place).blamed("start"):
+        with collecting_problems(problems), (listed.start_place or listed.place).blamed("start"):
             by_resource = hours.setdefault(_delivery_hour_start(listed.hour, file), {})
             if listed.hour.resource in by_resource:
                 raise ValueError("this hour is listed twice. Keep one entry")
@@ -88,7 +88,7 @@ def hour_for(by_resource: dict[str | None, ListedHour], resource: str) -> Listed
 
 
 def _each_listed_hour(
-    file: ForwardFile, document: Document, file_name: str, reading: Reading, problems: list[Problem]
+    file: ForwardFile, document: Document, file_name: str, reading: ReadLog, problems: list[Problem]
 ) -> Iterator[ListedHour]:
     for index, hour in enumerate(file.hours):
         place = place_at(document, file_name, ["hours", index])
@@ -102,7 +102,7 @@ def _each_listed_hour(
         else:
             path = file_named(hour.csv)
             for row in read_table(path, hour.sheet, _HEADINGS, _column_fault, reading):
-                with noting_faults(problems):
+                with collecting_problems(problems):
                     yield ListedHour(_hour_from_row(row, file), row.place)
 
 
@@ -115,7 +115,7 @@ def _column_fault(heading: str) -> str | None:
 
 def _hour_from_row(row: Row, file: ForwardFile) -> Hour:
     cells = {
-        key: cell if key in _HEADINGS.own else cell_edit(key, cell, row.place).value
+        key: cell if key in _HEADINGS.known_columns else cell_edit(key, cell, row.place).value
         for key, cell in row.cells.items()
     }
     if "date" in cells:

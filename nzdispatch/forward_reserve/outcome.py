@@ -17,7 +17,7 @@ from nzdispatch.forward_reserve.hours import (
 )
 from nzdispatch.forward_reserve.schema import ForwardFile, Hour, Resource
 from nzdispatch.forward_reserve.settlement import (
-    MONEY,
+    MONEY_FIELDS,
     ContractTerms,
     MissingPriceError,
     Statement,
@@ -26,12 +26,12 @@ from nzdispatch.forward_reserve.settlement import (
 )
 from nzdispatch.inputs.document import Document, Keys, problem_at
 from nzdispatch.inputs.edits import Edit, apply_edits
-from nzdispatch.inputs.expect import Expected, expectations
+from nzdispatch.inputs.expect import ExpectedValue, expectations
 from nzdispatch.inputs.extends import Layers
-from nzdispatch.inputs.files import Reading
+from nzdispatch.inputs.files import ReadLog
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
-from nzdispatch.results.result import head
+from nzdispatch.results.result import json_head
 
 _StatementsByHour = dict[datetime, dict[str, Statement]]
 
@@ -43,8 +43,8 @@ class _AuctionOutcome(NamedTuple):
 
 
 def settle_file(
-    layers: Layers, edits: Sequence[Edit], reading: Reading
-) -> tuple[dict[str, Any], tuple[Expected, ...]]:
+    layers: Layers, edits: Sequence[Edit], reading: ReadLog
+) -> tuple[dict[str, Any], tuple[ExpectedValue, ...]]:
     """The result data, and the values that the file's `expect` section says it should have."""
     path = layers.files[-1]
     shape, file_name = shape_of(ForwardFile), str(path)
@@ -68,7 +68,7 @@ def settle_file(
     except MissingPriceError as error:
         keys, message = error.args
         raise InputError([problem_at(document, file_name, keys, message)]) from None
-    data = head(file.name or path.stem, None, tuple(reading.warnings)) | {
+    data = json_head(file.name or path.stem, None, tuple(reading.warnings)) | {
         "timeline": {
             event: day.isoformat() for event, day in time_line(file.auction, file.holidays).items()
         },
@@ -171,7 +171,7 @@ def _month_data(
             "hourly_payment": _rounded(obligation * terms.hourly_price, 2),
             "shortfall_hours": sum(hours for statement, hours in weighted if statement.shortfall),
         }
-        for key in MONEY:
+        for key in MONEY_FIELDS:
             dollars = sum(getattr(statement, key) * hours for statement, hours in weighted)
             resources[name][key] = _rounded(dollars, 2)
     return {
@@ -203,7 +203,7 @@ def _hour_data(statement: Statement) -> dict[str, float]:
         "delivered": _rounded(statement.delivered, 6),
         "shortfall": _rounded(statement.shortfall, 6),
     }
-    return mw | {key: _rounded(getattr(statement, key), 2) for key in MONEY}
+    return mw | {key: _rounded(getattr(statement, key), 2) for key in MONEY_FIELDS}
 
 
 def _rounded(value: Fraction | int, places: int) -> float:

@@ -6,7 +6,12 @@ from typing import NamedTuple
 
 from nzdispatch.forward_reserve.schema import Hour, Month, Resource, ResourceBlock
 
-MONEY = ("payment", "failure_to_reserve", "failure_to_activate", "net")  # a Statement's dollars
+MONEY_FIELDS = (
+    "payment",
+    "failure_to_reserve",
+    "failure_to_activate",
+    "net",
+)  # a Statement's dollars
 _ZERO = Fraction(0)
 _RESPONSE_MINUTES = 30
 

@@ -94,7 +94,7 @@ class Case(ABC):
                 names.extend(self._file.labels[np.unique(label_numbers)])
         return names
 
-    def follows(self, entries: Sequence[CaseEntry]) -> dict[str, str]:
+    def predecessors(self, entries: Sequence[CaseEntry]) -> dict[str, str]:
         """Maps each forward period with no starting MW to the one before in its case, by label."""
         latest_by_case: dict[str, str] = {}
         predecessors: dict[CaseEntry, str] = {}

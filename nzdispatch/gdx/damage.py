@@ -18,7 +18,7 @@ from typing import NamedTuple
 from nzdispatch.errors import Place
 from nzdispatch.gdx import DAILY_FILES
 from nzdispatch.inputs import limits
-from nzdispatch.inputs.files import Reading, Version, opened, require_same_version
+from nzdispatch.inputs.files import FileVersion, ReadLog, open_input, require_same_version
 
 DAMAGED = "this GDX file is truncated or damaged. Download it again"
 _SIGNATURE = b"GAMSGDX"
@@ -57,7 +57,7 @@ class _Symbol(NamedTuple):
 
 def is_compressed(path: Path) -> bool:
     """Whether a GDX file is compressed. Only a compressed one has checksums."""
-    with opened(path, limits.GDX_BYTES, Reading()) as file:
+    with open_input(path, limits.GDX_BYTES, ReadLog()) as file:
         return _says_compressed(file.read(1024))
 
 
@@ -65,10 +65,10 @@ def _says_compressed(head: bytes) -> bool:
     return bool(head[head.find(_SIGNATURE) + len(_SIGNATURE) + 4])
 
 
-def require_whole(path: Path, reading: Reading) -> None:
+def require_intact(path: Path, reading: ReadLog) -> None:
     """Raises an error for the user unless this is a GDX file with no sign of damage."""
     place = Place(str(path))
-    with opened(path, limits.GDX_BYTES, reading) as file:
+    with open_input(path, limits.GDX_BYTES, reading) as file:
         head = file.read(1024)
     if head.startswith(b"version https://git-lfs"):
         raise place.error("this is a Git LFS pointer, not a GDX file. Run `git lfs pull`")
@@ -79,9 +79,9 @@ def require_whole(path: Path, reading: Reading) -> None:
 
 
 @lru_cache(maxsize=1024)  # a command opens each file several times
-def _is_intact(path: Path, _version: Version) -> bool:
+def _is_intact(path: Path, _version: FileVersion) -> bool:
     """`_version` is only part of the cache's key, so that a changed file is checked again."""
-    with opened(path, limits.GDX_BYTES, Reading()) as file:
+    with open_input(path, limits.GDX_BYTES, ReadLog()) as file:
         try:
             _check_file(file)
         except (_DamageError, struct.error):

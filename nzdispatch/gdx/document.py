@@ -10,7 +10,7 @@ from nzdispatch.errors import Place, Problem
 from nzdispatch.gdx import grid, offers, replacement_advice, reserve, scarcity
 from nzdispatch.gdx.old.rules import apply_old_rules
 from nzdispatch.gdx.records import CasePeriod
-from nzdispatch.inputs.columns import CaseSection, rows_of
+from nzdispatch.inputs.columns import CaseSection, take_rows
 from nzdispatch.inputs.document import Document, PlacedDict
 from nzdispatch.reuse import reused
 
@@ -155,7 +155,7 @@ def _skip_unplaced(document: Document) -> Iterator[str]:
             [{bus: shares[bus] for bus in shares if bus in buses} for shares in nodes["buses"]]
         )
         has_bus = placed_shares.astype(bool)
-        document["nodes"] = CaseSection(rows_of(nodes | {"buses": placed_shares}, has_bus))
+        document["nodes"] = CaseSection(take_rows(nodes | {"buses": placed_shares}, has_bus))
     placed_nodes = set(document["nodes"])
     for section, keys, places, reason in (
         ("branches", ("from", "to"), buses, "on a bus with no island"),
@@ -165,7 +165,7 @@ def _skip_unplaced(document: Document) -> Iterator[str]:
         if not all(places.issuperset(entries[key].tolist()) for key in keys):
             is_placed = np.all([[name in places for name in entries[key]] for key in keys], axis=0)
             yield from _skip_warning(f"{section} {reason}", entries["name"][~is_placed].tolist())
-            document[section] = CaseSection(rows_of(entries, is_placed))
+            document[section] = CaseSection(take_rows(entries, is_placed))
     bids = document["bids"]
     document["bids"] = {name: bid for name, bid in bids.items() if bid["node"] in placed_nodes}
     skipped_bids = [name for name in bids if name not in document["bids"]]

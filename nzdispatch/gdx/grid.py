@@ -8,7 +8,7 @@ from nzdispatch.arrays import NO_ROW, Flags, Ints, flagged, texts
 from nzdispatch.gdx.records import NO_LIMIT, Parameters, Symbols
 from nzdispatch.inputs.columns import CaseSection, Columns
 from nzdispatch.inputs.document import Document, PlacedDict
-from nzdispatch.market.network import connected
+from nzdispatch.market.network import connected_parts
 from nzdispatch.reuse import reused
 
 RESERVE_TYPES = {"plro": "plsr", "twro": "twd", "ilro": "il"}
@@ -31,7 +31,7 @@ def _buses_and_branches(period: Symbols) -> tuple[CaseSection, CaseSection]:
     from_row, to_row = (period.rows_among(bus, labels) for labels in ends)
     joins_buses = branches["in_service"] & (from_row != NO_ROW) & (to_row != NO_ROW)
     joins_buses &= (branches["capacity"] > 0) & ~(branches["reverse_capacity"] <= 0)  # may be NaN
-    component = connected(len(bus), from_row[joins_buses], to_row[joins_buses])
+    component = connected_parts(len(bus), from_row[joins_buses], to_row[joins_buses])
     is_on_grid = is_live & _in_largest_component(island, component)
     buses = {
         "name": period.labels[bus],

@@ -19,14 +19,14 @@ from nzdispatch.gdx.damage import DAMAGED
 from nzdispatch.gdx.old import symbols as old
 from nzdispatch.gdx.old.case import OldCase
 from nzdispatch.gdx.reader import GdxFile
-from nzdispatch.inputs.files import Reading
+from nzdispatch.inputs.files import ReadLog
 
 _OLDEST_DAY_MODELLED = date(2013, 2, 24)
 _SYMBOLS_READ = {*DIMENSIONS, *OTHER_OPTIONAL_SYMBOLS, *old.DIMENSIONS}
 
 
 @contextmanager
-def open_case(path: Path, reading: Reading) -> Iterator[Case]:
+def open_case(path: Path, reading: ReadLog) -> Iterator[Case]:
     with closing(GdxFile(path, reading)) as file:
         _require_undamaged_names(file)
         is_old = any(name in file.dimensions() for name in old.REQUIRED_BY_PERIOD)

@@ -10,7 +10,7 @@ import numpy as np
 from nzdispatch.arrays import NO_ROW, Array, Flags, Ints, Texts, flagged, texts
 from nzdispatch.gdx.grid import RESERVE_TYPES
 from nzdispatch.gdx.records import CasePeriod, ParameterColumns, Parameters
-from nzdispatch.inputs.columns import Columns, rows_of
+from nzdispatch.inputs.columns import Columns, take_rows
 from nzdispatch.inputs.document import Document
 from nzdispatch.market.terms import RESERVE_CLASSES
 
@@ -123,7 +123,7 @@ def _blocks(
     (rows,) = ((mw > 0) & (owner != NO_ROW) & np.append(may_offer, False)[owner]).nonzero()
     numbers = _map_labels(period, blocks.keys[-1][rows], _block_number).astype(int)
     columns = {"owner": owner, "mw": mw, "price": blocks.column("price"), **extra_columns}
-    return rows_of(columns, rows[np.lexsort((numbers, owner[rows]))])
+    return take_rows(columns, rows[np.lexsort((numbers, owner[rows]))])
 
 
 def _reserve_blocks(period: CasePeriod, offers: Ints, may_offer: Flags) -> dict[str, Columns]:
@@ -146,7 +146,7 @@ def _reserve_blocks(period: CasePeriod, offers: Ints, may_offer: Flags) -> dict[
     blocks["type"] = _map_labels(period, blocks["type"], lambda label: RESERVE_TYPES[label.lower()])
     blocks["percent"] = np.where(blocks["type"] == "plsr", blocks["percent"], np.nan)
     return {
-        reserve_class: rows_of(blocks, classes == reserve_class)
+        reserve_class: take_rows(blocks, classes == reserve_class)
         for reserve_class in RESERVE_CLASSES
     }
 

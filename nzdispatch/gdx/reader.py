@@ -17,9 +17,9 @@ import numpy as np
 
 from nzdispatch.arrays import Array, texts
 from nzdispatch.errors import Place, missing_extra
-from nzdispatch.gdx.damage import DAMAGED, is_compressed, require_whole
+from nzdispatch.gdx.damage import DAMAGED, is_compressed, require_intact
 from nzdispatch.gdx.records import Records, replace_special_values
-from nzdispatch.inputs.files import Reading, require_same_version
+from nzdispatch.inputs.files import ReadLog, require_same_version
 
 _PACKAGE, _READER = "polars_gdx", "polars_gdx._core"
 
@@ -27,9 +27,9 @@ _PACKAGE, _READER = "polars_gdx", "polars_gdx._core"
 class GdxFile:
     """An open GDX file. Any damage that is found in it is raised as an error for the user."""
 
-    def __init__(self, path: Path, reading: Reading) -> None:
+    def __init__(self, path: Path, reading: ReadLog) -> None:
         self.place, self._path, self._reading = Place(str(path)), path, reading
-        require_whole(path, reading)
+        require_intact(path, reading)
         self._has_checksums = is_compressed(path)
         try:
             reader_class = _reader_class()

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nzdispatch.arrays import NO_ROW, Flags, Floats, Ints, Texts
-from nzdispatch.inputs.numbers import Published
+from nzdispatch.inputs.numbers import PublishedNumber
 
 # GAMS's special values, as its library may hand them over: undefined, NA, +INF, -INF and EPS.
 _UNDEFINED, _PLUS_INF, _MINUS_INF, _EPS = 1e300, 3e300, 4e300, 5e300
@@ -32,7 +32,7 @@ class Records(NamedTuple):
         """Each record's labels, then its value. Negative values are exempt from range checks."""
         values = self.values.tolist()
         for index in (self.values < 0).nonzero()[0].tolist():
-            values[index] = Published(values[index])
+            values[index] = PublishedNumber(values[index])
         return zip(*(labels[column].tolist() for column in self.keys), values, strict=True)
 
 

@@ -7,7 +7,7 @@ from datetime import date
 from nzdispatch.gdx.records import CasePeriod, Parameters
 from nzdispatch.inputs.columns import Columns
 from nzdispatch.inputs.document import Document
-from nzdispatch.inputs.numbers import Published
+from nzdispatch.inputs.numbers import PublishedNumber
 from nzdispatch.market.terms import MINIMUM_SETTER, RESERVE_CLASSES
 
 # The file's risk classes that a group can have, and the scenario's class for each.
@@ -95,7 +95,7 @@ def _risk_lookup(period: CasePeriod, island: str) -> _RiskLookup:
         if name.upper() == island
     }
     return lambda risk_class, parameter: {
-        reserve_class: Published(values.get((reserve_class, risk_class, parameter), 0.0))
+        reserve_class: PublishedNumber(values.get((reserve_class, risk_class, parameter), 0.0))
         for reserve_class in RESERVE_CLASSES
     }
 

@@ -11,12 +11,12 @@ from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES
 from nzdispatch.inputs.clock import MONTHS, MOST_TRADING_PERIODS, new_zealand, parse_moment
 from nzdispatch.market.timing import (
     HALF_HOUR_SECONDS,
-    Schedule,
-    Standing,
+    ScheduleKind,
     Timing,
     TradingPeriod,
-    standings_between,
-    until_the_next,
+    TradingPeriodSpan,
+    spans_between,
+    split_half_hour,
 )
 
 _NEVER = datetime.max.replace(tzinfo=UTC)
@@ -92,8 +92,8 @@ def _with_timing(
     if fault is not None:
         minutes, mode = 0.0, 0
         seconds = seconds if seconds >= 0 else _UNKNOWN_SECONDS  # if negative or NaN
-    schedule: Schedule = "real-time" if mode in REAL_TIME_MODES else "forward"
-    timing = Timing(minutes, start, True, (Standing(trading_period, seconds),), schedule)
+    schedule: ScheduleKind = "real-time" if mode in REAL_TIME_MODES else "forward"
+    timing = Timing(minutes, start, True, (TradingPeriodSpan(trading_period, seconds),), schedule)
     return replace(entry, timing=timing, study_mode=int(mode), fault=fault)
 
 
@@ -108,7 +108,7 @@ def _parse_start(date_time: str, period: str) -> tuple[datetime, TradingPeriod]:
     return datetime.combine(day, clock, new_zealand()).replace(fold=fold), trading_period
 
 
-def case_time(start: datetime) -> str:
+def format_case_time(start: datetime) -> str:
     """A New Zealand time, as a case writes it."""
     clock = f"{start:%H}{';' if start.fold else ':'}{start:%M}"
     return f"{start:%d}-{MONTHS[start.month - 1][:3].upper()}-{start:%Y} {clock}"
@@ -128,7 +128,7 @@ def _split_shared_half_hours(entries: Sequence[CaseEntry]) -> Iterator[CaseEntry
 
     A single real-time case is published with all 1,800 seconds, even where several are in one file.
     """
-    for standings, group in groupby(entries, key=lambda entry: entry.timing.standings):
+    for standings, group in groupby(entries, key=lambda entry: entry.timing.spans):
         claimants = list(group)
         is_real_time = all(entry.timing.schedule == "real-time" for entry in claimants)
         if not (len(claimants) > 1 and is_real_time and standings[0].seconds == HALF_HOUR_SECONDS):
@@ -136,12 +136,12 @@ def _split_shared_half_hours(entries: Sequence[CaseEntry]) -> Iterator[CaseEntry
             continue
         half_hour = standings[0].trading_period
         offsets = [half_hour.seconds_until(_start_in_utc(entry)) for entry in claimants]
-        for entry, (start, end) in zip(claimants, until_the_next(offsets), strict=True):
-            yield _with_standings(entry, [Standing(half_hour, end - start)])
+        for entry, (start, end) in zip(claimants, split_half_hour(offsets), strict=True):
+            yield _with_standings(entry, [TradingPeriodSpan(half_hour, end - start)])
 
 
-def _with_standings(entry: CaseEntry, standings: Iterable[Standing]) -> CaseEntry:
-    return replace(entry, timing=entry.timing._replace(standings=tuple(standings)))
+def _with_standings(entry: CaseEntry, standings: Iterable[TradingPeriodSpan]) -> CaseEntry:
+    return replace(entry, timing=entry.timing._replace(spans=tuple(standings)))
 
 
 def _with_seconds_from_lengths(entries: Sequence[CaseEntry]) -> Iterator[CaseEntry]:
@@ -150,6 +150,6 @@ def _with_seconds_from_lengths(entries: Sequence[CaseEntry]) -> Iterator[CaseEnt
         if entry.fault is None:
             start = _start_in_utc(entry)
             end = min(start + timedelta(minutes=entry.timing.minutes), next_start)
-            if standings := tuple(standings_between(start, end, dated=True)):
+            if standings := tuple(spans_between(start, end, dated=True)):
                 entry = _with_standings(entry, standings)
         yield entry

@@ -134,7 +134,7 @@ def _zone_offset(zone: str | None) -> timedelta | None:
     return int(f"{zone[0]}1") * timedelta(hours=int(zone[1:3]), minutes=int(zone[-2:]))
 
 
-def instants(day: date, clock: time, offset: timedelta | None) -> list[datetime]:
+def utc_instants(day: date, clock: time, offset: timedelta | None) -> list[datetime]:
     """The UTC instants of a clock time, at `offset` from UTC or else in New Zealand.
 
     There are two in the hour that repeats when daylight saving ends.

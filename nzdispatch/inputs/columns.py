@@ -38,7 +38,7 @@ from nzdispatch.arrays import (
 )
 from nzdispatch.inputs.document import Document, PlacedDict
 from nzdispatch.inputs.fields import NAME, Leaf, Section, keys_of
-from nzdispatch.inputs.numbers import Published
+from nzdispatch.inputs.numbers import PublishedNumber
 from nzdispatch.inputs.shapes import Shape, shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.reuse import reused
@@ -173,7 +173,7 @@ def _as_values(column: Array | Columns, count: int) -> list[Any]:
             return list(column.tolist())
         # A case's negative number is accepted whatever the key's range. NaN fails both tests.
         return [
-            number if number >= 0 else Published(number) if number < 0 else None
+            number if number >= 0 else PublishedNumber(number) if number < 0 else None
             for number in column.tolist()
         ]
     if "owner" not in column:
@@ -184,7 +184,7 @@ def _as_values(column: Array | Columns, count: int) -> list[Any]:
     return blocks_by_entry
 
 
-def rows_of(columns: Columns, rows: Ints | Flags) -> Columns:
+def take_rows(columns: Columns, rows: Ints | Flags) -> Columns:
     """Only the entries in these rows, in this order, each with its blocks."""
     rows = row_numbers(rows)
     return {key: _take_from_column(column, rows) for key, column in columns.items()}
@@ -194,7 +194,7 @@ def _take_from_column(column: Array | Columns, rows: Ints) -> Array | Columns:
     if not isinstance(column, dict):
         return column[rows]
     if (owner := column.get("owner")) is None:
-        return rows_of(column, rows)
+        return take_rows(column, rows)
     if not len(owner):
         return column
     # These are blocks: renumber their owners, sort by the new owner, and drop those left with none.
@@ -203,7 +203,7 @@ def _take_from_column(column: Array | Columns, rows: Ints) -> Array | Columns:
     new_owner = new_row[owner]
     block_order = new_owner.argsort(kind="stable")
     kept_blocks = block_order[new_owner[block_order] != NO_ROW]
-    return rows_of(column | {"owner": new_owner}, kept_blocks)
+    return take_rows(column | {"owner": new_owner}, kept_blocks)
 
 
 def _split_case_section(section: CaseSection | PlacedDict, entry_shape: Shape) -> _CaseSplit:
@@ -314,7 +314,7 @@ def _section_columns(
         columns["position"] = np.arange(len(entries))
         if split is not None:
             columns = _with_kept_rows(columns, split, section)
-    return rows_of(columns, name_order(columns["name"]))
+    return take_rows(columns, name_order(columns["name"]))
 
 
 @cache
@@ -326,7 +326,7 @@ def _with_kept_rows(from_schema: Columns, split: _CaseSplit, section: Mapping[st
     """The case's kept rows, and then those `from_schema`, which replace any of the same name."""
     schema_names = set(from_schema["name"])
     is_not_replaced = np.array([name not in schema_names for name in split.columns["name"]], bool)
-    kept_rows = rows_of(split.columns, split.is_kept & is_not_replaced)
+    kept_rows = take_rows(split.columns, split.is_kept & is_not_replaced)
     columns = _concatenate(kept_rows, from_schema, owner_shift=len(kept_rows["name"]))
     position = {name.strip(): number for number, name in enumerate(section)}
     return columns | {"position": np.array([position[name] for name in columns["name"]], int)}

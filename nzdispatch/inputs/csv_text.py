@@ -11,7 +11,7 @@ from pathlib import Path
 
 from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs import limits
-from nzdispatch.inputs.files import Reading, read_text
+from nzdispatch.inputs.files import ReadLog, read_text
 from nzdispatch.inputs.headings import LINES_ABOVE_HEADER, Headings, Record, Row
 
 _SEPARATORS = "\t;,|"
@@ -27,7 +27,7 @@ _STYLE_BY_DECIMAL_MARK = {
 
 
 def csv_records(
-    path: Path, headings: Headings, reading: Reading, most_rows: int
+    path: Path, headings: Headings, reading: ReadLog, most_rows: int
 ) -> tuple[Iterator[Record], bool]:
     """The header and every line below it, and whether a comma can be a decimal mark."""
     text, file = read_text(path, limits.CSV_BYTES, reading), str(path)
@@ -45,7 +45,7 @@ def csv_records(
     return records, separator != ","
 
 
-def plain_records(path: Path, reading: Reading) -> Iterator[Record]:
+def plain_records(path: Path, reading: ReadLog) -> Iterator[Record]:
     """The lines of a file that need have no header, split at its commonest separator."""
     text = read_text(path, limits.CSV_BYTES, reading)
     return _records(text, max(_SEPARATORS, key=text.count), Place(str(path)))
@@ -62,7 +62,7 @@ def _likely_separator(line: str, headings: Headings) -> str:
     giving_a_heading = (
         separator
         for separator in present
-        if any(map(headings.own_name, _split_line(line, separator)))
+        if any(map(headings.column_for, _split_line(line, separator)))
     )
     return next(giving_a_heading, present[0] if present else "\t")
 

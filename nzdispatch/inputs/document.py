@@ -13,11 +13,11 @@ class Blank(Place):
     """The place of a key with nothing after it, not even `null`. That is usually a mistake."""
 
 
-class Reached(Place):
+class AncestorOfEdit(Place):
     """The place of an edit, given to an entry that had none when a value inside it is edited."""
 
 
-class AncestorOfPatternEdit(Reached):
+class AncestorOfPatternEdit(AncestorOfEdit):
     """As `AncestorOfEdit`, where the edit's path has a pattern or a test."""
 
 

@@ -6,25 +6,32 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from nzdispatch.errors import InputError, Place, Problem, noting_faults, raise_any
+from nzdispatch.errors import InputError, Place, Problem, collecting_problems, raise_any
 from nzdispatch.inputs.change_id import ChangeId, Operation
 from nzdispatch.inputs.document import (
+    AncestorOfEdit,
     AncestorOfPatternEdit,
     Blank,
     Document,
     Keys,
     PlacedDict,
     PlacedList,
-    Reached,
     as_missing,
     dotted,
     placed,
     value_at,
 )
-from nzdispatch.inputs.extends import BLANK, drop_superseded, merge
+from nzdispatch.inputs.extends import BLANK_VALUE_MESSAGE, drop_superseded, merge
 from nzdispatch.inputs.fields import Signed
-from nzdispatch.inputs.numbers import RATIO, Published, Unit, parse_number, percent_slip, plus_slip
-from nzdispatch.inputs.paths import Lack, Miss, PathSelection, select, split_at_equals
+from nzdispatch.inputs.numbers import (
+    RATIO,
+    PublishedNumber,
+    Unit,
+    parse_number,
+    percent_scale_warning,
+    plus_sign_warning,
+)
+from nzdispatch.inputs.paths import MissReason, PathMiss, PathSelection, select, split_at_equals
 from nzdispatch.inputs.shapes import Shape, tidy
 from nzdispatch.inputs.yaml_text import parse_yaml
 
@@ -36,7 +43,9 @@ _ARITHMETIC: dict[Operation, Callable[[float, float], float]] = {
 }
 EditId = tuple[ChangeId | None, str]  # an edit's change and its path
 _UNCHANGED = object()  # the result of arithmetic that leaves a number as it was
-_NO_VALUE = Miss(Lack.MATCH, lambda: "what it selects has no value to change. Set one first")
+_NO_VALUE = PathMiss(
+    MissReason.MATCH, lambda: "what it selects has no value to change. Set one first"
+)
 
 
 class Edit(NamedTuple):
@@ -49,7 +58,7 @@ class Edit(NamedTuple):
     operation: Operation = "value"
     change: ChangeId | None = None  # the change that it belongs to. None for a period's own value
     # Reasons to select nothing that are no error here, because another period may have a match.
-    may_lack: frozenset[Lack] = frozenset()
+    allowed_misses: frozenset[MissReason] = frozenset()
     is_override: bool = False  # one setting for all periods, as --set gives
 
     @property
@@ -57,14 +66,14 @@ class Edit(NamedTuple):
         return self.change, self.path
 
 
-class Edited(NamedTuple):
+class EditResult(NamedTuple):
     """An edited document, and what each edit did to it."""
 
     document: Document
     written: list[tuple[Keys, Edit]]  # where each edit landed
     warnings: list[Problem]
     touched: Counter[EditId]  # how many values each edit selected
-    missed: list[tuple[Edit, Miss]]  # edits that selected nothing, and were allowed to
+    missed: list[tuple[Edit, PathMiss]]  # edits that selected nothing, and were allowed to
 
     def wrote(self, keys: Keys) -> bool:
         """Whether an edit, other than an override, set `keys` or a mapping that holds them."""
@@ -123,7 +132,7 @@ def check_value(edit: Edit, target: Shape | None) -> None:
             parse_number(edit.value, unit)
 
 
-def nothing_selected(edit: Edit, miss: Miss) -> Problem:
+def nothing_selected(edit: Edit, miss: PathMiss) -> Problem:
     problem = edit.place.problem(miss.explain(), edit.path)
     return as_missing(problem, miss.entry) if miss.entry else problem
 
@@ -135,14 +144,14 @@ def apply_edits(
     *,
     may_undo: bool = False,
     prepare: Callable[[Document, Edit], Document] = lambda document, _edit: document,
-) -> Edited:
+) -> EditResult:
     """A copy of `document` with the edits made in order. By default one may not undo another.
 
     Before each edit, `prepare` may write out implied values for the edit to act on.
     """
     editor = _Editor(document, shape, may_undo)
     for edit in edits:
-        with noting_faults(editor.problems):
+        with collecting_problems(editor.problems):
             editor.document = prepare(editor.document, edit)
             editor.apply(edit)
     raise_any(editor.problems)
@@ -154,7 +163,7 @@ class _Editor:
 
     def __init__(self, document: Document, shape: Shape, may_undo: bool) -> None:
         self.document, self._shape, self._may_undo = document, shape, may_undo
-        self.edited = Edited(document, [], [], Counter(), [])
+        self.edited = EditResult(document, [], [], Counter(), [])
         self.problems: list[Problem] = []
         self._set_by_name: list[tuple[Keys, Edit]] = []  # set by an exact path, not a pattern
         # Parsed operands, by the edit's id and the unit. Holding the edit keeps its id from reuse.
@@ -164,7 +173,7 @@ class _Editor:
     def apply(self, edit: Edit) -> None:
         selected_keys, is_exact, miss = selected_by(edit, self.document, self._shape)
         if isinstance(edit.place, Blank):
-            self.problems.append(edit.place.problem(BLANK, edit.path))
+            self.problems.append(edit.place.problem(BLANK_VALUE_MESSAGE, edit.path))
         new_values = [
             new_value
             for keys in selected_keys
@@ -173,14 +182,14 @@ class _Editor:
         if not new_values:
             check_value(edit, self._shape.at(selected_keys[0]) if selected_keys else None)
             miss = miss or _NO_VALUE
-            if (miss.reason if is_exact else Lack.MATCH) not in edit.may_lack:
+            if (miss.reason if is_exact else MissReason.MATCH) not in edit.allowed_misses:
                 raise InputError([nothing_selected(edit, miss)])
             self.edited.missed.append((edit, miss))
         self.edited.touched[edit.identity] += len(new_values)
         self.edited.warnings.extend(self._likely_mistakes(edit, selected_keys))
         if edit.operation != "value":
             new_values = self._numbers_to_write(new_values, edit)
-        ancestor_place = (Reached if is_exact else AncestorOfPatternEdit)(*edit.place)
+        ancestor_place = (AncestorOfEdit if is_exact else AncestorOfPatternEdit)(*edit.place)
         # From the end, so that removing an item of a list does not move those still to come.
         for keys, value in reversed(new_values):
             self.document = self._with_value(
@@ -254,9 +263,9 @@ class _Editor:
         target = self._shape.at(selected_keys[0]) if selected_keys else None
         warning = None
         if edit.operation == "scale" and selected_keys:
-            warning = percent_slip(edit.value)
+            warning = percent_scale_warning(edit.value)
         elif edit.operation == "value" and target and target.unit and not target.mark(Signed):
-            warning = plus_slip(edit.value)
+            warning = plus_sign_warning(edit.value)
         if warning:
             yield edit.place.problem(warning, edit.path)
 
@@ -300,7 +309,7 @@ def _apply_arithmetic(old: float, edit: Edit, amount: float) -> Any:
     new = _ARITHMETIC[edit.operation](float(old), amount)
     if new == old:
         return _UNCHANGED
-    return Published(new) if isinstance(old, Published) else new
+    return PublishedNumber(new) if isinstance(old, PublishedNumber) else new
 
 
 def _not_a_number_message(keys: Keys, target: Shape) -> str:

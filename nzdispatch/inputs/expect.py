@@ -30,7 +30,7 @@ class Expectation(Section):
     tolerance: Annotated[float, number(_MW_OR_MONEY, 0)] = 0.01
 
 
-class Expected(NamedTuple):
+class ExpectedValue(NamedTuple):
     """One value that a result should have at `path`."""
 
     path: str
@@ -43,9 +43,9 @@ class Expected(NamedTuple):
 @reused  # for each point of a sweep
 def expectations(
     section: Mapping[str, Expectation], document: Document, file: str
-) -> tuple[Expected, ...]:
+) -> tuple[ExpectedValue, ...]:
     """One entry for each value. A list stands for its items, at `path.0`, `path.1` and so on."""
-    expected: list[Expected] = []
+    expected: list[ExpectedValue] = []
     for path, expectation in section.items():
         is_list = isinstance(expectation.value, list)
         values = {path: expectation.value}
@@ -53,7 +53,7 @@ def expectations(
             values = {f"{path}.{index}": item for index, item in enumerate(expectation.value)}
         place = place_at(document, file, ["expect", path])
         expected += [
-            Expected(item_path, value, expectation.tolerance, place)
+            ExpectedValue(item_path, value, expectation.tolerance, place)
             for item_path, value in values.items()
         ]
         expected[-1] = expected[-1]._replace(ends_list=is_list)

@@ -8,14 +8,14 @@ from nzdispatch.errors import Place, Problem, raise_any
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Blank, Document, Keys, PlacedDict, dotted, place_of
 from nzdispatch.inputs.fields import FileName, Name, Section, Text, suggest, whole_number
-from nzdispatch.inputs.files import Reading
+from nzdispatch.inputs.files import ReadLog
 from nzdispatch.inputs.numbers import PLAIN, describe, parse_number
 from nzdispatch.inputs.shapes import Shape, tidy
 from nzdispatch.inputs.yaml_text import read_yaml
 
 FORMAT = 1
 
-BLANK = "has no value, which would remove it. Write null for that, or delete the key"
+BLANK_VALUE_MESSAGE = "has no value, which would remove it. Write null for that, or delete the key"
 
 
 class FileSection(Section):
@@ -60,7 +60,7 @@ class Layers(NamedTuple):
 
 
 def read_layers(
-    path: Path, reading: Reading, is_foreign: Callable[[Path], bool], list_key: str | None = None
+    path: Path, reading: ReadLog, is_foreign: Callable[[Path], bool], list_key: str | None = None
 ) -> Layers:
     """Follows `extends` from `path`, up to the last file or the first that `is_foreign`."""
     documents: list[PlacedDict] = []
@@ -150,7 +150,7 @@ def merge(base: Any, change: Any, shape: Shape, keys: Keys, problems: list[Probl
             present = shape.value_in(merged, key) if has_defaults else merged.get(key)
             merged.put(key, merge(present, value, child, [*keys, key], problems), place)
         elif key in merged and isinstance(place, Blank):
-            problems.append(place.problem(BLANK, dotted([*keys, key])))
+            problems.append(place.problem(BLANK_VALUE_MESSAGE, dotted([*keys, key])))
         elif key in merged:
             del merged[key]
             merged.places.pop(key, None)

@@ -14,7 +14,14 @@ from pydantic.fields import FieldInfo
 from pydantic_core import core_schema
 
 from nzdispatch.inputs import clock
-from nzdispatch.inputs.numbers import AS_PUBLISHED, PLAIN, Published, Unit, describe, parse_number
+from nzdispatch.inputs.numbers import (
+    AS_PUBLISHED,
+    PLAIN,
+    PublishedNumber,
+    Unit,
+    describe,
+    parse_number,
+)
 
 _FLAGS = dict.fromkeys(("true", "yes", "on", "y", "1"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "off", "n", "0"), False)
@@ -44,7 +51,7 @@ class Section(BaseModel):
         """The section's values, under the keys that a file uses for them."""
         return {key: getattr(self, name) for key, (name, _) in keys_of(type(self)).items()}
 
-    def standing(self, key: str, part: str | None = None, top: object = None) -> Any:
+    def effective_value(self, key: str, part: str | None = None, top: object = None) -> Any:
         """The value of `key`, or of one `part` of it such as `fir`, or else its fallback.
 
         `top` is the whole file, which a fallback into another section needs.
@@ -56,9 +63,9 @@ class Section(BaseModel):
         if value is not None or not isinstance(fallback, str | tuple):
             return fallback if value is None else value
         if isinstance(fallback, str):
-            return self.standing(fallback, part, top)
+            return self.effective_value(fallback, part, top)
         top_section: Section | None = getattr(top, fallback[0])
-        return None if top_section is None else top_section.standing(fallback[1], part, top)
+        return None if top_section is None else top_section.effective_value(fallback[1], part, top)
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -134,14 +141,14 @@ def number(
     def parse(value: Any) -> float | Decimal:
         if type(value) is float and low <= value <= high and not exact:
             return value  # a market case has tens of thousands of these
-        if type(value) is Published and takes_published:
+        if type(value) is PublishedNumber and takes_published:
             return float(value) if low <= value <= high else value
         return parse_text(value) if type(value) is str else parse_within_bounds(value)
 
     @lru_cache(maxsize=4096)  # every period and sweep point reads the same file again
     def parse_text(text: str) -> float | Decimal:
         if text.endswith(AS_PUBLISHED) and takes_published:
-            return parse(Published(parse_number(text.removesuffix(AS_PUBLISHED), unit)))
+            return parse(PublishedNumber(parse_number(text.removesuffix(AS_PUBLISHED), unit)))
         return parse_within_bounds(text)
 
     def parse_within_bounds(value: Any) -> float | Decimal:

@@ -30,7 +30,7 @@ _MACRON_VOWELS = frozenset("āēīōūĀĒĪŌŪ")
 _NOT_TEXT = "this is a binary file, or text in an unknown encoding. Save it as UTF-8 text"
 
 
-class Outputs:
+class OverwriteGuard:
     """Raises OverwriteError if a command would write to a file that it also reads."""
 
     def __init__(self, paths: Iterable[Path | None] = ()) -> None:
@@ -78,7 +78,7 @@ def _identity(path: Path) -> _FileIdentity | None:
     return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
 
 
-class Version(NamedTuple):
+class FileVersion(NamedTuple):
     """The parts of a file's status that change whenever it is saved again."""
 
     size: int
@@ -92,14 +92,14 @@ class FileRead(NamedTuple):
 
     path: Path
     # The digest of the bytes that were parsed; or, if a library reads it by name, its version.
-    content: bytes | Version
+    content: bytes | FileVersion
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadLog:
     """Collects the files that reading an input opened, and the warnings that it gave."""
 
-    outputs: Outputs = field(default_factory=Outputs)
+    overwrite_guard: OverwriteGuard = field(default_factory=OverwriteGuard)
     files: list[FileRead] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
 
@@ -108,15 +108,15 @@ class Reading:
             self.files.append(file)
 
 
-def read_bytes(path: Path, limit: int, reading: Reading) -> bytes:
-    with opened(path, limit, reading) as file:
+def read_bytes(path: Path, limit: int, reading: ReadLog) -> bytes:
+    with open_input(path, limit, reading) as file:
         content = file.read()
     reading.record(FileRead(path, hashlib.sha256(content).digest()))
     return content
 
 
 @contextmanager
-def opened(path: Path, limit: int, reading: Reading) -> Iterator[BufferedReader]:
+def open_input(path: Path, limit: int, reading: ReadLog) -> Iterator[BufferedReader]:
     """Opens a regular file no larger than `limit`, and guards it from being overwritten."""
     place = Place(str(path))
     try:
@@ -127,7 +127,7 @@ def opened(path: Path, limit: int, reading: Reading) -> Iterator[BufferedReader]
             raise place.error("this is not a regular file. Save the input to a file first")
         if status.st_size > limit:
             raise place.error(f"the file is larger than the limit of {limit // limits.MEGABYTE} MB")
-        reading.outputs.will_read(path)
+        reading.overwrite_guard.will_read(path)
         with path.open("rb") as file:
             yield file
     except FileNotFoundError:
@@ -136,22 +136,24 @@ def opened(path: Path, limit: int, reading: Reading) -> Iterator[BufferedReader]
         raise place.error(f"cannot be read: {getattr(error, 'strerror', error)}") from None
 
 
-def require_same_version(path: Path, reading: Reading) -> Version:
+def require_same_version(path: Path, reading: ReadLog) -> FileVersion:
     """Raises InputError if the file has changed since it was first read.
 
     It is for a file that a library reads by name, several times. Call it before and after each.
     """
     contents = (file.content for file in reading.files if file.path == path)
-    first_version = next((content for content in contents if isinstance(content, Version)), None)
+    first_version = next(
+        (content for content in contents if isinstance(content, FileVersion)), None
+    )
     version = _require_version(path, first_version)
     reading.record(FileRead(path, version))
     return version
 
 
-def _require_version(path: Path, expected: Version | None) -> Version:
+def _require_version(path: Path, expected: FileVersion | None) -> FileVersion:
     with suppress(OSError):
         status = path.stat()
-        version = Version(status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
+        version = FileVersion(status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
         if expected in (None, version):
             return version
     raise Place(str(path)).error("the file changed while it was being read. Run this again")
@@ -162,13 +164,13 @@ def digest_of(file: FileRead) -> bytes:
     """The SHA-256 of the content that was parsed, never of something saved there since."""
     if isinstance(file.content, bytes):
         return file.content
-    with opened(file.path, limits.GDX_BYTES, Reading()) as stream:
+    with open_input(file.path, limits.GDX_BYTES, ReadLog()) as stream:
         digest = hashlib.file_digest(stream, "sha256").digest()
     _require_version(file.path, file.content)
     return digest
 
 
-def read_text(path: Path, limit: int, reading: Reading) -> str:
+def read_text(path: Path, limit: int, reading: ReadLog) -> str:
     """The file's text, with plain line ends and each macron joined to its vowel."""
     place = Place(str(path))
     text = _decode(read_bytes(path, limit, reading), place, reading.warnings)

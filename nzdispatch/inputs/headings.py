@@ -31,7 +31,9 @@ class Row(NamedTuple):
 class Headings(NamedTuple):
     """The columns that one kind of table defines, and the headings that they may go by."""
 
-    own: Mapping[str, str]  # for each column, its accepted headings, with spaces between them
+    known_columns: Mapping[
+        str, str
+    ]  # for each column, its accepted headings, with spaces between them
     timing: tuple[str, ...]  # the columns that can give a row its time of day
     numbers: tuple[str, ...] = ()  # the columns that can hold decimals
     user_headings: tuple[tuple[str, str], ...] = ()  # a user's heading, and the column it means
@@ -41,20 +43,20 @@ class Headings(NamedTuple):
         names = " or ".join(f"'{name}'" for name in self.timing)
         return f"no header row with a column named {names}. Add one, for each row's time"
 
-    def own_name(self, heading: str) -> str | None:
+    def column_for(self, heading: str) -> str | None:
         """The known column that `heading` stands for, if any."""
         for user_heading, column in self.user_headings:
             if user_heading.lower() == heading.lower():
                 return column
         folded = re.sub(r"[ _/-]", "", heading.lower())
-        for column, accepted in self.own.items():
+        for column, accepted in self.known_columns.items():
             if folded in accepted.split():
                 return column
         return None
 
     def find_header(self, lines: Sequence[Sequence[str]]) -> int | None:
         """The header's index in `lines`. A title may say `Date`, so surer signs are tried first."""
-        columns_by_line = [{self.own_name(cell) for cell in cells} for cells in lines]
+        columns_by_line = [{self.column_for(cell) for cell in cells} for cells in lines]
         signs = (
             ["start" in map(str.lower, cells) for cells in lines],
             [not columns.isdisjoint(self.timing) for columns in columns_by_line],
@@ -73,7 +75,7 @@ class Headings(NamedTuple):
 
         If no column gives the time of day, the date column or else the first is named `start`.
         """
-        names = [self.own_name(heading) or heading for heading in header]
+        names = [self.column_for(heading) or heading for heading in header]
         if set(names).isdisjoint(self.timing):
             names[names.index("date") if "date" in names else 0] = "start"
         return names

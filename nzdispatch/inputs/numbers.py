@@ -20,7 +20,7 @@ AS_PUBLISHED = " as published"
 _LEAST_LIKELY_SCALE = 0.5  # a smaller percentage is more likely a rise than what is left
 
 
-class Published(float):
+class PublishedNumber(float):
     """A number from a market case. vSPD takes it as it is, so a key's usual range does not apply.
 
     In a scenario file that is cut from the case, the number is followed by `AS_PUBLISHED`.
@@ -99,7 +99,7 @@ def describe(value: object) -> str:
     return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
 
 
-def plus_slip(typed: object) -> str | None:
+def plus_sign_warning(typed: object) -> str | None:
     """A warning if the value is like `+100`, which looks like 100 more but sets 100."""
     if not isinstance(typed, str) or not re.fullmatch(r"\+\s*\$?[\d.][^%]*", typed.strip()):
         return None
@@ -110,7 +110,7 @@ def plus_slip(typed: object) -> str | None:
     )
 
 
-def percent_slip(typed: object) -> str | None:
+def percent_scale_warning(typed: object) -> str | None:
     """A warning if the scale is like `5%`, which looks like 5% more but multiplies by 0.05."""
     if not isinstance(typed, str) or not typed.strip().endswith("%"):
         return None

@@ -31,7 +31,7 @@ _COMPARE: dict[str, Callable[[Any, Any], bool]] = {
 }
 
 
-class Lack(Enum):
+class MissReason(Enum):
     """What a path asked for that the document does not have."""
 
     NAME = auto()  # an entry of that name
@@ -39,10 +39,10 @@ class Lack(Enum):
     MATCH = auto()  # anything that fits a pattern or a test
 
 
-class Miss(NamedTuple):
+class PathMiss(NamedTuple):
     """Why a path selects nothing in this document."""
 
-    reason: Lack
+    reason: MissReason
     explain: Callable[[], str]  # finding the nearest names is slow, and seldom needed
     entry: tuple[str, str] | None = None  # the section and name that are not there
 
@@ -52,7 +52,7 @@ class PathSelection(NamedTuple):
 
     keys: list[Keys]  # of each selected value
     is_exact: bool  # the path has no pattern and no test
-    miss: Miss | None  # set only if nothing is selected
+    miss: PathMiss | None  # set only if nothing is selected
 
 
 class _Test(NamedTuple):
@@ -100,7 +100,7 @@ class _PathWalker:
     def __init__(self, document: Document, root_shape: Shape, new_value: Any) -> None:
         self._document, self._root_shape, self._new_value = document, root_shape, new_value
         self.is_exact = True
-        self.miss: Miss | None = None  # the last, which is the furthest along the path
+        self.miss: PathMiss | None = None  # the last, which is the furthest along the path
 
     def keys_below(self, node: Any, rest: str, shape: Shape, keys: Keys) -> Iterator[Keys]:
         if not rest and keys:
@@ -145,7 +145,7 @@ class _PathWalker:
         message = f"the list{_where(keys)} has no item '{word}'. {hint}"
         if not word.isdigit():
             raise ValueError(f"{message}, or use * for every item" if items else message)
-        self.miss = Miss(Lack.ITEM, lambda: message)
+        self.miss = PathMiss(MissReason.ITEM, lambda: message)
         return [], after
 
     def _step_into_section(self, node: Any, word: str, shape: Shape, keys: Keys) -> list[str]:
@@ -183,8 +183,8 @@ class _PathWalker:
             return [word], ""
         word = word if is_quoted else re.split(r"[.\[]", word)[0]
         message, section = f"nothing is named '{word}'{_where(keys)}", dotted(keys)
-        self.miss = Miss(
-            Lack.NAME, lambda: f"{message}. {suggest(word, node, section)}", (section, word)
+        self.miss = PathMiss(
+            MissReason.NAME, lambda: f"{message}. {suggest(word, node, section)}", (section, word)
         )
         return [], ""
 
@@ -213,7 +213,7 @@ class _PathWalker:
     def _note_inexact(self, explain: Callable[[], str]) -> None:
         """Records that the path has a pattern or a test, and what to say if nothing is selected."""
         self.is_exact = False
-        self.miss = Miss(Lack.MATCH, explain)
+        self.miss = PathMiss(MissReason.MATCH, explain)
 
 
 def _explain_failed_test(test: _Test, values: list[Any], within: Keys) -> Callable[[], str]:

@@ -17,7 +17,7 @@ from nzdispatch.inputs import limits
 from nzdispatch.inputs.clock import parse_date
 from nzdispatch.inputs.csv_text import csv_records, settle_decimals
 from nzdispatch.inputs.fields import suggest
-from nzdispatch.inputs.files import Reading, opened
+from nzdispatch.inputs.files import ReadLog, open_input
 from nzdispatch.inputs.headings import Headings, Record, Records, Row
 from nzdispatch.inputs.paths import matches
 
@@ -33,7 +33,7 @@ _TIME_COLUMNS = ("start", "date", "trading_period")
 _REPEATED_HOUR = re.compile(r"(?<![\d:])0?2:\d\d")
 
 
-class Extract(NamedTuple):
+class TableExtract(NamedTuple):
     """Which columns and rows to take from a table that was exported for another purpose."""
 
     place: Place  # where the user asked for it
@@ -43,7 +43,7 @@ class Extract(NamedTuple):
     def headings(self, usual: Headings) -> Headings:
         """The `usual` headings, plus any that `columns` maps to one of the known columns."""
         user_headings = tuple(
-            (heading, name) for heading, name in self.columns if name in usual.own
+            (heading, name) for heading, name in self.columns if name in usual.known_columns
         )
         return usual._replace(user_headings=user_headings)
 
@@ -53,8 +53,8 @@ def read_table(
     sheet: str | None,
     headings: Headings,
     column_fault: ColumnFault,
-    reading: Reading,
-    extract: Extract | None = None,
+    reading: ReadLog,
+    extract: TableExtract | None = None,
 ) -> list[Row]:
     """The rows below the header. Numbers come back with a decimal point.
 
@@ -76,7 +76,9 @@ def read_table(
         header = _extracted_header(written_header, header, records, headings, column_fault, extract)
     problems = list(_duplicate_columns(header, header_place))
     rows = [_named_row(header, cells, place, problems) for place, cells in records]
-    other_columns = {name: None for row in rows for name in row.cells if name not in headings.own}
+    other_columns = {
+        name: None for row in rows for name in row.cells if name not in headings.known_columns
+    }
     for name in other_columns:
         if (message := column_fault(name)) is not None:
             stop = "" if message.endswith(("?", "...")) else "."
@@ -86,19 +88,19 @@ def read_table(
         settle_decimals(rows, [*other_columns, *headings.numbers], problems)
     raise_any(problems)
     start_heading = written_header[header.index("start")] if extract and "start" in header else ""
-    if headings.own_name(start_heading) == "date":
+    if headings.column_for(start_heading) == "date":
         _drop_midnights(rows)
     return [row for row in rows if row.cells]
 
 
 def table_records(
-    path: Path, sheet: str | None, headings: Headings, reading: Reading, most_rows: int
+    path: Path, sheet: str | None, headings: Headings, reading: ReadLog, most_rows: int
 ) -> tuple[Iterator[Record], bool]:
     """The header and the lines below it, and whether a comma can be a decimal mark.
 
     The file's content decides its format, because a workbook is sometimes saved under a CSV's name.
     """
-    with opened(path, limits.CSV_BYTES, reading) as file:
+    with open_input(path, limits.CSV_BYTES, reading) as file:
         start = file.read(len(_ZIP))
     if start == _ZIP:
         from nzdispatch.inputs.workbook import workbook_records
@@ -118,7 +120,7 @@ def _extracted_header(
     records: Records,
     headings: Headings,
     column_fault: ColumnFault,
-    extract: Extract,
+    extract: TableExtract,
 ) -> list[str]:
     """The header as `extract` renames it. A column that is not read is named as one of notes."""
     read_as = _names_to_read_as(written_header, named_header, headings, extract)
@@ -126,7 +128,7 @@ def _extracted_header(
         index
         for index, name in enumerate(read_as)
         if written_header[index] and not _is_note(named_header[index])
-        if name is None or (name not in headings.own and column_fault(name))
+        if name is None or (name not in headings.known_columns and column_fault(name))
     ]
     _refuse_rows_for_many_things(written_header, read_as, unread, records, extract)
     # A cell with no heading stays a fault: it is the sign of a comma that was not quoted.
@@ -177,7 +179,7 @@ def _named_row(header: list[str], cells: list[str], place: Place, problems: list
     return Row(place, {name: cell for name, cell in named.items() if cell and not _is_note(name)})
 
 
-def _rows_where(header: Sequence[str], records: Iterable[Record], extract: Extract) -> Records:
+def _rows_where(header: Sequence[str], records: Iterable[Record], extract: TableExtract) -> Records:
     """The rows that pass `where`. No others are held, because a month of prices has 350,000."""
     for heading, wanted in extract.where:
         index = _column_index(header, heading, extract.place, "where")
@@ -208,7 +210,7 @@ def _matching_rows(
 
 
 def _names_to_read_as(
-    header: Sequence[str], named_header: Sequence[str], headings: Headings, extract: Extract
+    header: Sequence[str], named_header: Sequence[str], headings: Headings, extract: TableExtract
 ) -> list[str | None]:
     """The name to read each column as, or None to skip it. `named_header` has the usual names."""
     tested_columns = {
@@ -222,7 +224,7 @@ def _names_to_read_as(
     for index, name in enumerate(named_header):
         if index in mapped:
             read_as.append(mapped[index])
-        elif name in headings.own:
+        elif name in headings.known_columns:
             is_wanted = name not in mapped.values() and not (mapped and name == "name")
             read_as.append(name if is_wanted else None)
         else:
@@ -235,7 +237,7 @@ def _refuse_rows_for_many_things(
     read_as: Sequence[str | None],
     unread: Collection[int],
     records: Records,
-    extract: Extract,
+    extract: TableExtract,
 ) -> None:
     """A table with a row for each time and node, say, needs `where` to pick one node."""
     time_columns = [index for index, name in enumerate(read_as) if name in _TIME_COLUMNS]

@@ -49,11 +49,11 @@ def validate(
         problems += _as_problems(errors[:_MOST_DESCRIBED], shape, document, file)
         unlisted += len(errors[_MOST_DESCRIBED:])
     if problems:
-        raise InputError(in_order(problems), unlisted)
+        raise InputError(in_file_order(problems), unlisted)
     return validated
 
 
-def in_order(problems: list[Problem]) -> list[Problem]:
+def in_file_order(problems: list[Problem]) -> list[Problem]:
     return sorted(problems, key=lambda problem: (problem.file, problem.line or 0))
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from nzdispatch.errors import InputError, Place, missing_extra
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.fields import suggest
-from nzdispatch.inputs.files import Reading, read_bytes
+from nzdispatch.inputs.files import ReadLog, read_bytes
 from nzdispatch.inputs.headings import LINES_ABOVE_HEADER, Headings, Records
 
 _DAMAGED = "this is not an .xlsx workbook, or it is damaged. Save it again as .xlsx or CSV"
@@ -23,7 +23,7 @@ _UNCALCULATED = "\0"
 
 
 def workbook_records(
-    path: Path, sheet_name: str | None, headings: Headings, reading: Reading
+    path: Path, sheet_name: str | None, headings: Headings, reading: ReadLog
 ) -> Records:
     """The header and every row below it, on the sheet named or the only one that has a header."""
     place = Place(str(path))

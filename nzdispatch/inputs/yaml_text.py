@@ -16,7 +16,7 @@ from nzdispatch.errors import InputError, Place, Problem, raise_any
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Blank, PlacedDict, PlacedList
 from nzdispatch.inputs.fields import Section, keys_of
-from nzdispatch.inputs.files import Reading, read_text
+from nzdispatch.inputs.files import ReadLog, read_text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
@@ -28,7 +28,7 @@ _TOO_DEEP = f"nested deeper than the limit of {limits.NESTING}"
 _SYNTAX_FIX = "Check the indentation, brackets and quotes, and that each key ends in ': '"
 
 
-def read_yaml(path: Path, reading: Reading, list_key: str | None = None) -> PlacedDict:
+def read_yaml(path: Path, reading: ReadLog, list_key: str | None = None) -> PlacedDict:
     """The mapping at the top of a YAML file. A list of mappings may stand for `list_key`."""
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         raise Place(str(path)).error("a workbook is no scenario. Name it in one, under `periods:`")
@@ -184,23 +184,31 @@ def _merge_keys(mapping: PlacedDict, sources: Any, place: Place) -> None:
             mapping.aliased_keys |= {key}
 
 
-def is_one_value(value: Any) -> bool:
+def fits_shorthand(value: Any) -> bool:
     """Whether a section could be written in shorthand, as one number for both classes."""
     if not isinstance(value, Section) or len(keys := value.shorthand_for) < 2:
         return False
     return len({getattr(value, key) for key in keys}) == 1
 
 
-def brief(value: Any) -> Any:
+def in_shortest_form(value: Any) -> Any:
     """A validated value as a user would write it: in shorthand, and without defaults."""
-    if is_one_value(value):
-        return brief(getattr(value, value.shorthand_for[0]))
+    if fits_shorthand(value):
+        return in_shortest_form(getattr(value, value.shorthand_for[0]))
     if isinstance(value, Section):
         defaults = {key: field.default for key, (_, field) in keys_of(type(value)).items()}
-        return {key: brief(part) for key, part in value.by_key().items() if part != defaults[key]}
+        return {
+            key: in_shortest_form(part)
+            for key, part in value.by_key().items()
+            if part != defaults[key]
+        }
     if isinstance(value, tuple):
-        return [brief(item) for item in value]
-    return {key: brief(part) for key, part in value.items()} if isinstance(value, dict) else value
+        return [in_shortest_form(item) for item in value]
+    return (
+        {key: in_shortest_form(part) for key, part in value.items()}
+        if isinstance(value, dict)
+        else value
+    )
 
 
 def in_flow_style(value: Any) -> str:

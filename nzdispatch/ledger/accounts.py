@@ -57,7 +57,7 @@ def total(accounts: Iterable[Account]) -> Account:
     return Account(*map(sum, zip(*accounts, strict=True)))
 
 
-class Stood(NamedTuple):
+class PeriodInHalfHour(NamedTuple):
     """A period, with the seconds for which it stood (was in force) in one half-hour."""
 
     period: Metered
@@ -65,7 +65,7 @@ class Stood(NamedTuple):
     seconds_left: float = 0.0  # for which it stood in later half-hours
 
 
-def settlement_prices(periods: Iterable[Stood]) -> SettlementPrices:
+def settlement_prices(periods: Iterable[PeriodInHalfHour]) -> SettlementPrices:
     """The time-weighted prices of one half-hour's periods."""
     prices = SettlementPrices()
     for period, seconds, _ in periods:
@@ -76,7 +76,7 @@ def settlement_prices(periods: Iterable[Stood]) -> SettlementPrices:
 
 
 def party_accounts(
-    periods: Sequence[Stood], prices: SettlementPrices
+    periods: Sequence[PeriodInHalfHour], prices: SettlementPrices
 ) -> Iterator[tuple[Party, Account]]:
     """What each party pays or earns in these periods, at their half-hour's prices."""
     island_prices, node_prices = prices.islands.mean_prices(), prices.nodes.mean_prices()
@@ -105,7 +105,7 @@ def party_accounts(
         yield party, account._replace(bid_mwh=charge_mwh, bid_cost=charging_cost, cycles=cycles)
 
 
-def market_account(periods: Iterable[Stood], of_parties: Iterable[Account]) -> Account:
+def market_account(periods: Iterable[PeriodInHalfHour], of_parties: Iterable[Account]) -> Account:
     """The sum of the parties' accounts, plus the figures that belong to no party."""
     of_no_party = (_non_party_account(period, seconds) for period, seconds, _ in periods)
     return total([*of_no_party, *of_parties])
@@ -128,7 +128,7 @@ def _non_party_account(period: Metered, seconds: float) -> Account:
     )
 
 
-def sum_by_party(periods: Iterable[Stood], meter: str) -> dict[Any, Sequence[float]]:
+def sum_by_party(periods: Iterable[PeriodInHalfHour], meter: str) -> dict[Any, Sequence[float]]:
     """Sums one of `METERS` over time, from MW to MWh or from $/h to dollars.
 
     The keys are those of the meter: parties, or for "rentals" the names of branches.

@@ -15,7 +15,7 @@ import numpy as np
 from nzdispatch.errors import Place, Problem
 from nzdispatch.ledger.accounts import (
     Account,
-    Stood,
+    PeriodInHalfHour,
     market_account,
     party_accounts,
     settlement_prices,
@@ -23,7 +23,7 @@ from nzdispatch.ledger.accounts import (
     total,
 )
 from nzdispatch.ledger.metered import Metered, Meters, Party
-from nzdispatch.ledger.settlement import Breaches, SettlementPrices, TimeWeighted
+from nzdispatch.ledger.settlement import BreachTotals, SettlementPrices, TimeWeighted
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.market.timing import Timing, TradingPeriod
 from nzdispatch.results.cleared import LimitName
@@ -69,11 +69,11 @@ OnSettled = Callable[[HalfHour, SettlementPrices], None]
 
 def half_hours_of(label: str, timing: Timing, file: str = "") -> dict[HalfHour, float]:
     """The seconds for which a period stood in each half-hour. Empty if it never stood."""
-    if not timing.standings:
+    if not timing.spans:
         return {HalfHour(None, label, file): timing.seconds} if timing.seconds else {}
     return {
         HalfHour(trading_period, file="" if trading_period.dated else file): seconds
-        for trading_period, seconds in timing.standings
+        for trading_period, seconds in timing.spans
         if seconds > 0
     }
 
@@ -117,9 +117,9 @@ class Ledger:
     """
 
     def __init__(self) -> None:
-        self.breaches, self.limits = Breaches(), LimitTotals()
+        self.breaches, self.limits = BreachTotals(), LimitTotals()
         self.reference_nodes: set[str] = set()
-        self._unsettled: dict[HalfHour, list[Stood]] = defaultdict(list)
+        self._unsettled: dict[HalfHour, list[PeriodInHalfHour]] = defaultdict(list)
         self._settled: dict[HalfHour, _SettledHalfHour] = {}
         self._party_totals: dict[Party, Account] = {}
         self._node_prices = TimeWeighted[str]()
@@ -128,7 +128,7 @@ class Ledger:
         seconds_left = sum(seconds_by_half_hour.values())
         for half_hour, seconds in seconds_by_half_hour.items():
             seconds_left -= seconds
-            self._unsettled[half_hour].append(Stood(period, seconds, seconds_left))
+            self._unsettled[half_hour].append(PeriodInHalfHour(period, seconds, seconds_left))
             self.breaches.add(period.headline.breaches, seconds)
 
     def settle(
@@ -150,7 +150,10 @@ class Ledger:
                 on_settled(half_hour, prices)
 
     def _settle_half_hour(
-        self, periods: Sequence[Stood], prices: SettlementPrices, is_watched: Callable[[str], bool]
+        self,
+        periods: Sequence[PeriodInHalfHour],
+        prices: SettlementPrices,
+        is_watched: Callable[[str], bool],
     ) -> _SettledHalfHour:
         """Adds a half-hour to the running totals, and returns the figures that it keeps."""
         accounts = dict(party_accounts(periods, prices))
@@ -271,10 +274,10 @@ def accounts_by_period(periods: list[tuple[Metered, Mapping[HalfHour, float]]]) 
 
     Each period comes with its seconds in each half-hour.
     """
-    by_half_hour: dict[HalfHour, dict[int, Stood]] = defaultdict(dict)
+    by_half_hour: dict[HalfHour, dict[int, PeriodInHalfHour]] = defaultdict(dict)
     for index, (period, seconds_by_half_hour) in enumerate(periods):
         for half_hour, seconds in seconds_by_half_hour.items():
-            by_half_hour[half_hour][index] = Stood(period, seconds)
+            by_half_hour[half_hour][index] = PeriodInHalfHour(period, seconds)
     by_period: list[list[Account]] = [[] for _ in periods]
     for parts in by_half_hour.values():
         prices = settlement_prices(parts.values())
@@ -304,7 +307,7 @@ class LimitTotals:
         self.ends: dict[LimitName, tuple[str | None, str | None]] = {}
         self.rentals: dict[str, float] = {}  # of every branch, whether it bound or not
 
-    def add(self, periods: Sequence[Stood]) -> None:
+    def add(self, periods: Sequence[PeriodInHalfHour]) -> None:
         for period, seconds, _ in periods:
             hours = seconds / 3600
             for limit in period.limits:

@@ -15,12 +15,12 @@ from nzdispatch.arrays import Array, Floats, Ints, Texts, sum_by, where_given
 from nzdispatch.market.market import Market
 from nzdispatch.market.storage import NO_SCHEDULE, Schedule
 from nzdispatch.market.terms import RESERVE_CLASSES, RESERVE_TYPES
-from nzdispatch.results.cleared import BoundLimit
+from nzdispatch.results.cleared import BindingLimit
 from nzdispatch.results.headline import Headline, headline_of
 from nzdispatch.results.rounding import round_money, round_mws, round_prices
-from nzdispatch.reuse import one_copy
+from nzdispatch.reuse import interned
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.pricing.shadow_prices import bound_limits, branch_rentals
+from nzdispatch.solve.pricing.shadow_prices import branch_rentals, reported_limits
 
 NO_TRADER = "(no trader)"
 # The fields of `Metered` that are `Meters`.
@@ -63,7 +63,7 @@ class Metered(NamedTuple):
     offers: Meters[Party]  # MW of energy, FIR and SIR; and their $/h at the base's offers
     bids: Meters[Party]  # MW
     # Only a study needs these two.
-    limits: tuple[BoundLimit, ...] = ()
+    limits: tuple[BindingLimit, ...] = ()
     rentals: Meters[str] = Meters((), np.zeros((1, 0)))  # $/h, by branch
     # MW of charge, discharge, FIR and SIR; their $/h at its own prices; and cycles an hour.
     storage: Meters[Party] = Meters((), np.zeros((6, 0)))
@@ -138,10 +138,10 @@ def _schedule_gap(schedule: Schedule, cost_at_values: float) -> float:
 def with_limits(period: Metered, clearing: Clearing) -> Metered:
     """Adds the limits that bind, and each branch's rentals."""
     market, cleared = clearing.market, clearing.cleared
-    rentals = round_prices(branch_rentals(market, clearing.settled.buses, cleared))
+    rentals = round_prices(branch_rentals(market, clearing.settled_prices.buses, cleared))
     return period._replace(
-        limits=tuple(bound_limits(market, cleared.outline, clearing.shadow_prices)),
-        rentals=Meters(one_copy(tuple(market.branches.names)), np.array([rentals])),
+        limits=tuple(reported_limits(market, cleared.outline, clearing.shadow_prices)),
+        rentals=Meters(interned(tuple(market.branches.names)), np.array([rentals])),
     )
 
 
@@ -153,9 +153,9 @@ def compacted(period: Metered, base: Metered | None) -> Metered:
         base_columns = getattr(base or period, name).columns
         if np.array_equal(columns, base_columns):
             columns = base_columns
-        shared[name] = Meters(one_copy(parties), columns)
-    prices = {one_copy(key): price for key, price in period.headline.prices.items()}
-    limits = tuple(limit._replace(name=one_copy(limit.name)) for limit in period.limits)
+        shared[name] = Meters(interned(parties), columns)
+    prices = {interned(key): price for key, price in period.headline.prices.items()}
+    limits = tuple(limit._replace(name=interned(limit.name)) for limit in period.limits)
     return period._replace(
         **shared, headline=replace(period.headline, prices=prices), limits=limits
     )
@@ -179,7 +179,7 @@ class BlockDispatch(NamedTuple):
     cleared: Floats  # MW of each energy block, and then of each reserve block
 
 
-def dispatched(clearing: Clearing) -> BlockDispatch:
+def block_dispatch(clearing: Clearing) -> BlockDispatch:
     model = clearing.loaded.model
     columns = np.concatenate([model.energy.blocks, model.reserve_blocks])
     return BlockDispatch(clearing.market, clearing.chosen.dispatch[columns])
@@ -187,7 +187,7 @@ def dispatched(clearing: Clearing) -> BlockDispatch:
 
 def _offer_costs(clearing: Clearing) -> Floats:
     """By offer, the $/h that its cleared energy and reserve cost at its own prices."""
-    market, cleared = dispatched(clearing)
+    market, cleared = block_dispatch(clearing)
     offer, price = _block_column(market, "offer"), _block_column(market, "price")
     return round_mws(sum_by(offer, cleared * price, len(market.offers)))
 

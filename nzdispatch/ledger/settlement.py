@@ -66,7 +66,7 @@ class SettlementPrices:
         self.nodes = TimeWeighted[str]()
 
 
-class Settler:
+class SettlementBuilder:
     """Builds a result's `settlement`, a period at a time, so that no period has to be kept."""
 
     def __init__(self) -> None:
@@ -75,7 +75,7 @@ class Settler:
 
     def add(self, timing: Timing, cleared: ClearedMarket | None) -> None:
         """`cleared` is None for a period that failed, which leaves its half-hours incomplete."""
-        for trading_period, seconds in timing.standings:
+        for trading_period, seconds in timing.spans:
             if seconds <= 0:
                 continue
             prices = self._prices[trading_period]
@@ -115,7 +115,7 @@ class Peak(NamedTuple):
     is_not_unique: bool = False  # of a price
 
 
-class OverTime:
+class HeadlinesOverTime:
     """The means, sums and peaks of several periods' headline figures.
 
     Each period is a label, a headline, and the seconds for which it stood, which are its weight.
@@ -124,7 +124,7 @@ class OverTime:
     def __init__(self, periods: Iterable[tuple[str, Headline, float]] = ()) -> None:
         self.prices = TimeWeighted[IslandProduct]()
         self.shortfalls = TimeWeighted[Shortfall]()
-        self.breaches = Breaches()
+        self.breaches = BreachTotals()
         self.mwh: dict[ShortfallKind, float] = defaultdict(float)
         self.highest_prices: dict[IslandProduct, Peak] = {}
         self.lowest_prices: dict[IslandProduct, float] = {}
@@ -149,12 +149,14 @@ class OverTime:
                 self.most_mw[kind] = Peak(mw, label)
 
 
-def headlines_over_time(result: Result) -> OverTime:
+def headlines_over_time(result: Result) -> HeadlinesOverTime:
     periods = zip(result.periods, seconds_of(result), strict=True)
-    return OverTime((period.period, headline_of(period), seconds) for period, seconds in periods)
+    return HeadlinesOverTime(
+        (period.period, headline_of(period), seconds) for period, seconds in periods
+    )
 
 
-class BrokenMore(NamedTuple):
+class AddedBreach(NamedTuple):
     """A limit that a change breaks, or breaks for longer or further. Each figure is the rise."""
 
     rule: str
@@ -163,7 +165,7 @@ class BrokenMore(NamedTuple):
     mwh: float
 
 
-class Breaches:
+class BreachTotals:
     """Sums over time for the limits that are broken at a penalty, by rule and name."""
 
     def __init__(self) -> None:
@@ -181,7 +183,7 @@ class Breaches:
         for limit in limits:
             self._hours[limit] += hours
 
-    def beyond(self, base: "Breaches") -> list[BrokenMore]:
+    def beyond(self, base: "BreachTotals") -> list[AddedBreach]:
         """The limits broken more than in `base`. The one that adds most penalty comes first."""
 
         def added_dollars(limit: tuple[str, str]) -> float:
@@ -192,9 +194,9 @@ class Breaches:
             hours = round_mw(self._hours[limit] - base._hours.get(limit, 0.0))
             mwh = round_mw(self._mwh[limit] - base._mwh.get(limit, 0.0))
             if hours > 0 or mwh > MW_TOLERANCE * self._hours[limit]:
-                added.append(BrokenMore(*limit, hours, mwh))
+                added.append(AddedBreach(*limit, hours, mwh))
         return added
 
-    def dearest_first(self) -> tuple[BrokenMore, ...]:
+    def dearest_first(self) -> tuple[AddedBreach, ...]:
         """Every broken limit, in order of its penalty."""
-        return tuple(self.beyond(Breaches()))
+        return tuple(self.beyond(BreachTotals()))

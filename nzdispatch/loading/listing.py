@@ -11,16 +11,16 @@ from nzdispatch.errors import InputError, Missing, Place, Problem
 from nzdispatch.gdx import is_case
 from nzdispatch.inputs.document import PlacedDict
 from nzdispatch.inputs.extends import read_layers
-from nzdispatch.inputs.files import Reading
+from nzdispatch.inputs.files import ReadLog
 from nzdispatch.loading.loader import (
-    MARKETS,
-    PARTS,
+    MARKET_KINDS,
+    PART_KINDS,
     RUNNABLE_KINDS,
     FileKind,
-    Finished,
-    Input,
     Loader,
-    Request,
+    LoadRequest,
+    OpenedFile,
+    ReadyResult,
 )
 from nzdispatch.market.timing import Timeline
 from nzdispatch.scenario.checks import Check
@@ -31,7 +31,7 @@ SUFFIXES = (".yaml", ".yml", ".gdx")
 _Path = TypeVar("_Path", bound=PurePath)
 
 
-class Entry(NamedTuple):
+class ListedFile(NamedTuple):
     """One of the files that a command's paths stand for."""
 
     path: Path
@@ -40,8 +40,8 @@ class Entry(NamedTuple):
 
 
 class LoadedFile(NamedTuple):
-    opened: Input
-    content: Scenario | Finished
+    opened: OpenedFile
+    content: Scenario | ReadyResult
 
 
 class Listing:
@@ -60,11 +60,11 @@ class Listing:
         parents = [absolute(path) if path in folders else absolute(path).parent for path in paths]
         self.root = common_folder(parents)
         keyed = zip(keys_under(self.root, list(listed)), listed.values(), strict=True)
-        self.entries = [Entry(file, key, from_folder) for key, (file, from_folder) in keyed]
+        self.entries = [ListedFile(file, key, from_folder) for key, (file, from_folder) in keyed]
 
     def load(
         self,
-        entry: Entry,
+        entry: ListedFile,
         loader: Loader,
         check: Check = Check.USUAL,
         must_run: bool = False,
@@ -76,7 +76,7 @@ class Listing:
         that is given by name may be of the kinds in `named_parts`.
         """
         may_be_a_part = entry.from_folder and not must_run
-        kinds = *RUNNABLE_KINDS, *(PARTS if may_be_a_part else named_parts)
+        kinds = *RUNNABLE_KINDS, *(PART_KINDS if may_be_a_part else named_parts)
         try:
             opened = loader.open(entry.path, kinds)
             return LoadedFile(opened, opened.content(check))
@@ -89,24 +89,24 @@ class Listing:
         """Each timeline, with its file's index. A bad file, or one with no periods, is skipped."""
         for number, entry in enumerate(self.entries):
             try:
-                opened = loader.open(entry.path, (*RUNNABLE_KINDS, *PARTS))
-                if opened.kind in MARKETS:
+                opened = loader.open(entry.path, (*RUNNABLE_KINDS, *PART_KINDS))
+                if opened.kind in MARKET_KINDS:
                     plan = opened.source.plan(opened.edits) if with_changes else opened.base_plan()
                     yield number, plan.timeline
             except InputError:
                 continue
 
-    def is_base(self, entry: Entry, problems: Sequence[Problem], loader: Loader) -> bool:
+    def is_base(self, entry: ListedFile, problems: Sequence[Problem], loader: Loader) -> bool:
         """Whether the file is only a base: its faults are gaps that its listed extenders fill."""
         extending = self._extending.get(os.path.realpath(entry.path))
         if not extending:
             return False
-        document = read_layers(entry.path, Reading(), is_case).documents[-1]
+        document = read_layers(entry.path, ReadLog(), is_case).documents[-1]
         if "expect" in map(str.lower, document):
             return False
         if loader.has_changes or loader.both or loader.request.selection.selectors:
             try:  # an override or a --period may fit only the extending file, so try without them
-                Loader(Request()).open(entry.path, RUNNABLE_KINDS).content()
+                Loader(LoadRequest()).open(entry.path, RUNNABLE_KINDS).content()
             except InputError as error:
                 problems = error.problems
         return all(_is_supplied(problem, extending) for problem in problems)
@@ -117,7 +117,7 @@ class Listing:
         extending: dict[str, list[PlacedDict]] = defaultdict(list)
         for entry in self.entries:
             try:
-                documents, files, _ = read_layers(entry.path, Reading(), is_case)
+                documents, files, _ = read_layers(entry.path, ReadLog(), is_case)
             except InputError:
                 continue
             for index, base in enumerate(files[:-1]):

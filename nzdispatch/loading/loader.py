@@ -19,17 +19,17 @@ from nzdispatch.gdx import is_case
 from nzdispatch.inputs.change_id import ChangeId, Operation
 from nzdispatch.inputs.document import PlacedDict
 from nzdispatch.inputs.edits import Edit, apply_edits, check_value, selected_by
-from nzdispatch.inputs.expect import Expected
+from nzdispatch.inputs.expect import ExpectedValue
 from nzdispatch.inputs.extends import Layers, read_layers
 from nzdispatch.inputs.fields import Section
-from nzdispatch.inputs.files import FileRead, Outputs, Reading, digest_of
+from nzdispatch.inputs.files import FileRead, OverwriteGuard, ReadLog, digest_of
 from nzdispatch.inputs.paths import first_key
 from nzdispatch.inputs.shapes import Shape, shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.results.saved import is_saved_result, read_result
 from nzdispatch.scenario.changes.overrides import (
     ABOUT_THE_FILE,
-    ChangesGiven,
+    ChangesArgument,
     changes_in,
     cvp_edit,
     cvp_file_edit,
@@ -43,8 +43,8 @@ from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario, contents_of
 from nzdispatch.scenario.schema.cvp import CvpSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
-from nzdispatch.scenario.source import Plan, Source, refuse_header_edits
-from nzdispatch.scenario.windows import Selection, select_saved
+from nzdispatch.scenario.source import ScenarioPlan, Source, refuse_header_edits
+from nzdispatch.scenario.windows import PeriodSelection, select_saved
 from nzdispatch.steps import step
 
 _FORWARD_KEYS = frozenset({"auction", "resources", "months"})
@@ -65,39 +65,43 @@ class FileKind(Enum):
     VARIANTS_FILE = "this file holds only variants. Give it to `study --variants`"
 
 
-MARKETS = (FileKind.SCENARIO, FileKind.MARKET_CASE)
-RUNNABLE_KINDS = (*MARKETS, FileKind.FORWARD_RESERVE)
-PARTS = (FileKind.CVP_FILE, FileKind.CHANGES_FILE, FileKind.VARIANTS_FILE)  # cannot be run alone
+MARKET_KINDS = (FileKind.SCENARIO, FileKind.MARKET_CASE)
+RUNNABLE_KINDS = (*MARKET_KINDS, FileKind.FORWARD_RESERVE)
+PART_KINDS = (
+    FileKind.CVP_FILE,
+    FileKind.CHANGES_FILE,
+    FileKind.VARIANTS_FILE,
+)  # cannot be run alone
 
 
-class Request(NamedTuple):
+class LoadRequest(NamedTuple):
     """A user's options for loading: what to change in each file, and which periods to pick."""
 
     cvp: str | None = None  # a preset or a file
     edits: Sequence[Edit] = ()  # those that set, then those that scale, then those that add
-    changes: Sequence[ChangesGiven] = ()
-    selection: Selection = Selection()
-    both: Sequence[Edit | ChangesGiven] = ()  # for every side of a comparison, before the rest
+    changes: Sequence[ChangesArgument] = ()
+    selection: PeriodSelection = PeriodSelection()
+    both: Sequence[Edit | ChangesArgument] = ()  # for every side of a comparison, before the rest
     option_prefix: str = "--"  # what messages put before `cvp`
 
 
-class Finished(NamedTuple):
+class ReadyResult(NamedTuple):
     """A result that needs no solver: a saved one, or a forward reserve statement.
 
     A file of penalties, changes or variants gives one with no data, once it has passed its checks.
     """
 
     data: dict[str, Any]
-    expect: tuple[Expected, ...] = ()
+    expect: tuple[ExpectedValue, ...] = ()
     warnings: tuple[Problem, ...] = ()
 
 
 class Loader:
     """Reads the changes that a request names, once, and then opens any number of files."""
 
-    def __init__(self, request: Request, outputs: Outputs | None = None) -> None:
+    def __init__(self, request: LoadRequest, outputs: OverwriteGuard | None = None) -> None:
         self.request = request
-        self.reading = Reading(outputs or Outputs())  # of the files that the request names
+        self.reading = ReadLog(outputs or OverwriteGuard())  # of the files that the request names
         self.both: list[Edit | Change] = []
         for argument in request.both:
             self.both += read_both(argument, self.reading)
@@ -121,14 +125,14 @@ class Loader:
 
     def across_files(self) -> "Loader":
         """A copy for use on several files, any one of which may lack the picked periods."""
-        return self.picking(self.request.selection._replace(may_miss=True))
+        return self.with_selection(self.request.selection._replace(may_miss=True))
 
-    def picking(self, selection: Selection) -> "Loader":
+    def with_selection(self, selection: PeriodSelection) -> "Loader":
         loader = copy(self)
         loader.request = self.request._replace(selection=selection)
         return loader
 
-    def under(self, variant: Variant) -> "Loader":
+    def with_variant(self, variant: Variant) -> "Loader":
         """A copy that makes the variant's changes too."""
         loader, reading = copy(self), self.reading
         loader.edits = _joined_edits(self.edits, variant.edits)
@@ -136,9 +140,9 @@ class Loader:
         loader.reading = replace(reading, files=[*reading.files, *variant.files])
         return loader
 
-    def open(self, path: Path, kinds: Collection[FileKind] = MARKETS) -> "Input":
+    def open(self, path: Path, kinds: Collection[FileKind] = MARKET_KINDS) -> "OpenedFile":
         """Reads the file and those that it extends. Refuses a file that is not of these `kinds`."""
-        reading = Reading(self.reading.outputs, warnings=list(self.reading.warnings))
+        reading = ReadLog(self.reading.overwrite_guard, warnings=list(self.reading.warnings))
         layers = None
         if FileKind.SAVED_RESULT not in kinds or not is_saved_result(path, reading):
             with step("read %s", path):
@@ -150,11 +154,13 @@ class Loader:
         if kind not in kinds:
             raise Place(str(path)).error(kind.value)
         edits = _edits_for(kind, self.edits) if set(RUNNABLE_KINDS) <= set(kinds) else self.edits
-        return Input(path=path, kind=kind, layers=layers, edits=edits, loader=self, reading=reading)
+        return OpenedFile(
+            path=path, kind=kind, layers=layers, edits=edits, loader=self, reading=reading
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Input:
+class OpenedFile:
     """A file that a Loader has opened, with the changes to make to it.
 
     Its tables, or a case's periods, are read when they are first needed.
@@ -165,7 +171,7 @@ class Input:
     layers: Layers | None  # None for a saved result
     edits: Sequence[Edit]  # those of the loader's that apply to this kind of file
     loader: Loader
-    reading: Reading
+    reading: ReadLog
     shared_source: Source | None = None  # a variant uses that of the file which it varies
 
     @cached_property
@@ -174,17 +180,19 @@ class Input:
         selection = self.loader.request.selection
         return self.shared_source or Source(self.path, self.layers, selection, self.reading)
 
-    def under(self, variant: Variant) -> "Input":
+    def with_variant(self, variant: Variant) -> "OpenedFile":
         """A copy that makes the variant's changes too. Nothing is read again."""
         edits = _joined_edits(self.edits, variant.edits)
-        loader = self.loader.under(variant)
+        loader = self.loader.with_variant(variant)
         return replace(self, edits=edits, loader=loader, shared_source=self.source)
 
-    def base_plan(self) -> Plan:
+    def base_plan(self) -> ScenarioPlan:
         """The plan of a comparison's base, which takes only the changes for both sides."""
         return self.source.plan(both=self.loader.both)
 
-    def changed_plan(self, base: Plan | None = None, extra_edits: Sequence[Edit] = ()) -> Plan:
+    def changed_plan(
+        self, base: ScenarioPlan | None = None, extra_edits: Sequence[Edit] = ()
+    ) -> ScenarioPlan:
         """The plan under every change. If a `base` is given, the two must have one timeline."""
         edits = _joined_edits(self.edits, extra_edits)
         return self.source.plan(edits, self.loader.changes, both=self.loader.both, base=base)
@@ -226,39 +234,39 @@ class Input:
         both = self.loader.both
         return [*both, *self.edits, *self.loader.changes] if is_changed else both
 
-    def content(self, check: Check = Check.USUAL) -> Scenario | Finished:
+    def content(self, check: Check = Check.USUAL) -> Scenario | ReadyResult:
         """A scenario to clear, or for any other kind of file its result."""
-        return self.scenario(check) if self.kind in MARKETS else self.finished()
+        return self.scenario(check) if self.kind in MARKET_KINDS else self.ready_result()
 
-    def finished(self) -> Finished:
+    def ready_result(self) -> ReadyResult:
         """Reads a saved result, settles a forward reserve file, or checks a file of any part."""
         if self.kind is FileKind.SAVED_RESULT:
             return self._saved_result()
         assert self.layers is not None
         if self.kind is FileKind.CVP_FILE:
             _check_penalties(self.layers.documents[-1], str(self.path))
-            return Finished({})
+            return ReadyResult({})
         if self.kind is FileKind.CHANGES_FILE:
             _check_changes(changes_in(self.layers, self.reading))
-            return Finished({}, warnings=tuple(self.reading.warnings))
+            return ReadyResult({}, warnings=tuple(self.reading.warnings))
         if self.kind is FileKind.VARIANTS_FILE:
             variants = variants_in(self.layers, self.reading)
             check_variants(variants, has_shared_change=True)
             for variant in variants:
                 _check_changes(variant.changes)
                 _check_edits(variant.edits)
-            return Finished({}, warnings=tuple(self.reading.warnings))
+            return ReadyResult({}, warnings=tuple(self.reading.warnings))
         from nzdispatch.forward_reserve.outcome import settle_file
 
         data, expect = settle_file(self.layers, self.edits, self.reading)
-        return Finished(data, expect, tuple(self.reading.warnings))
+        return ReadyResult(data, expect, tuple(self.reading.warnings))
 
-    def _saved_result(self) -> Finished:
+    def _saved_result(self) -> ReadyResult:
         if self.edits or self.loader.changes or self.loader.both:
             message = "a saved result cannot take --set or --cvp, or any other change"
             raise Place(str(self.path)).error(f"{message}. Give its scenario")
         saved = read_result(self.path, self.reading)
-        return Finished(select_saved(saved, self.loader.request.selection))
+        return ReadyResult(select_saved(saved, self.loader.request.selection))
 
 
 def doubts_about_sides(loader: Loader, has_other_change: bool = False) -> list[Problem]:
@@ -333,7 +341,7 @@ def _file_kind(layers: Layers, expected: Collection[FileKind], has_edits: bool) 
 def _edits_for(kind: FileKind, edits: Sequence[Edit]) -> list[Edit]:
     """Drops the edits that are for another kind of file, as --cvp is for a forward reserve file."""
     keys = [first_key(edit.path) for edit in edits]
-    if kind in MARKETS and all(map(shape_of(ScenarioFile).field_named, keys)):
+    if kind in MARKET_KINDS and all(map(shape_of(ScenarioFile).field_named, keys)):
         return list(edits)
     from nzdispatch.forward_reserve.schema import ForwardFile
 

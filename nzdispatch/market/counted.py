@@ -43,11 +43,11 @@ class CountedTerms(NamedTuple):
         return sum_by(self.owner, self.weight * quantities[self.quantity], self.owner_count)
 
 
-def counted_in(market: Market) -> CountedTerms:
+def counted_terms(market: Market) -> CountedTerms:
     return _counted_terms(market.risks, market.constraints, market.offers.names, list(market.bids))
 
 
-def reserve_quantities(market: Market) -> tuple[Ints, int]:
+def reserve_quantity_indices(market: Market) -> tuple[Ints, int]:
     """Each reserve block's index in the vector of quantities, and the index of the first bid."""
     blocks, offer_count = market.reserve_blocks, len(market.offers)
     classes_and_types = zip(blocks.reserve_class, blocks.type, strict=True)

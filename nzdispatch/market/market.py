@@ -23,7 +23,7 @@ from nzdispatch.market.network import (
     grid_parts,
 )
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
-from nzdispatch.market.storage import NO_SCHEDULE, Operation, Schedule, Scheduled, Storage
+from nzdispatch.market.storage import NO_SCHEDULE, Operation, PeriodSchedule, Schedule, Storage
 from nzdispatch.market.terms import (
     IslandName,
     PricedBlock,
@@ -191,7 +191,7 @@ class Market:
         return ~self.branches.is_ac | self.physical_ac_losses
 
     @property
-    def is_closed(self) -> Flags:
+    def has_closed_tranche(self) -> Flags:
         """By branch: whether its last loss tranche ends at the rating, where vSPD's has no end.
 
         Only a negative price makes the difference pay, and an open tranche costs two more rows.
@@ -211,7 +211,7 @@ class Market:
         )
         return replace(self, storage=storage)
 
-    def as_scheduled(self, scheduled: Scheduled) -> "Market":
+    def as_scheduled(self, scheduled: PeriodSchedule) -> "Market":
         """The market with its part of the day's storage schedule."""
         by_battery = zip(self.storage, scheduled.operations, scheduled.states, strict=True)
         storage = tuple(
@@ -250,7 +250,7 @@ class Market:
         return self._nfr.get(other_island(risk.island), 0.0) if risk.counts_nfr else 0.0
 
     @cached_property
-    def fixed_risks(self) -> Floats:
+    def fixed_risk_mw(self) -> Floats:
         """By risk: the MW that do not depend on the dispatch, before the risk's factor."""
         return np.array([risk.fixed + self.nfr_in(risk) for risk in self.risks])
 
@@ -261,7 +261,7 @@ class Market:
         return np.minimum(self.offers.energy_limit, offered)
 
     @property
-    def discrete_choices(self) -> int:
+    def discrete_block_count(self) -> int:
         return sum(len(bid.blocks) for bid in self.bids.values() if bid.discrete)
 
     @property
@@ -283,7 +283,7 @@ class Market:
         return grid_parts(self.branches, len(self.buses)).by_ac_lines
 
 
-def with_ramps(
+def with_ramp_limits(
     offers: Offers,
     minutes: float,
     carried_mw: Floats | float = np.nan,
@@ -314,7 +314,7 @@ def held_offers(market: Market) -> Flags:
     return is_held[offers.primary] & market.is_real_time
 
 
-def with_ramping(market: Market, ramping: Ramping, minutes: float) -> Market:
+def with_ramping_mode(market: Market, ramping: Ramping, minutes: float) -> Market:
     """The market under a `ramping` mode. "none" lifts every ramp limit but those of `held_offers`.
 
     The link's ramping constraints hold it near its metered flow, so only "as_given" keeps them.
@@ -332,5 +332,5 @@ def with_ramping(market: Market, ramping: Ramping, minutes: float) -> Market:
         np.where(is_held, np.where(rate == 0, 0.0, np.inf), np.nan)
         for rate in (offers.ramp_up, offers.ramp_down)
     )
-    offers = with_ramps(replace(offers, ramp_up=ramp_up, ramp_down=ramp_down), minutes)
+    offers = with_ramp_limits(replace(offers, ramp_up=ramp_up, ramp_down=ramp_down), minutes)
     return replace(market, constraints=constraints, offers=offers, has_ramping=False)

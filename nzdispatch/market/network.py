@@ -34,7 +34,7 @@ class Nodes(NamedTable):
     island: Texts
     load: Floats
     transfer_to: Ints  # the node that takes its shortfall, and prices it when it is dead
-    sheds_in_error: Flags  # a shortfall here comes from the data, so it is transferred
+    shortfall_is_data_error: Flags  # a shortfall here comes from the data, so it is transferred
     load_is_fixed: Flags  # set by the operator: no shortfall moves from or to it
 
     def load_in(self, island: IslandName) -> float:
@@ -133,14 +133,14 @@ class Branches(NamedTable):
         """
         return self.last_ratio[:, FORWARD] < 0
 
-    def with_the_flow(self, by_way: Floats, flow: Floats) -> Floats:
+    def in_flow_direction(self, by_way: Floats, flow: Floats) -> Floats:
         """Picks, from a figure by branch and way, the value for the way that each branch flows."""
         return by_way[np.arange(len(self)), np.where(flow >= 0, FORWARD, BACKWARD)]
 
     def loss(self, flow: Floats) -> Floats:
         """The variable loss, which falls on the receiving bus. The last segment has no end."""
-        ends = self.with_the_flow(self.segment_end, flow)
-        ratios = self.with_the_flow(self.loss_ratio, flow)
+        ends = self.in_flow_direction(self.segment_end, flow)
+        ratios = self.in_flow_direction(self.loss_ratio, flow)
         ends[:, -1] = np.inf
         segment_mw = np.minimum(ends, np.abs(flow)[:, None])  # cumulative, until the next line
         segment_mw[:, 1:] -= segment_mw[:, :-1].copy()
@@ -174,12 +174,12 @@ class GridParts(NamedTuple):
 def grid_parts(branches: Branches, bus_count: int) -> GridParts:
     from_bus, to_bus, is_ac = branches.from_bus, branches.to_bus, branches.is_ac
     return GridParts(
-        by_ac_lines=connected(bus_count, from_bus[is_ac], to_bus[is_ac]),
-        by_all_branches=connected(bus_count, from_bus, to_bus),
+        by_ac_lines=connected_parts(bus_count, from_bus[is_ac], to_bus[is_ac]),
+        by_all_branches=connected_parts(bus_count, from_bus, to_bus),
     )
 
 
-def connected(bus_count: int, from_bus: Ints, to_bus: Ints) -> Ints:
+def connected_parts(bus_count: int, from_bus: Ints, to_bus: Ints) -> Ints:
     """By bus: the first bus of its connected part, given the two ends of each branch."""
     # Union-find over all branches at once: hang each higher root on a lower, then shorten paths.
     root = np.arange(bus_count)
@@ -248,7 +248,7 @@ def curve_through(points: list[tuple[float, float]]) -> LossCurve:
     return LossCurve(tuple(segment for segment in segments if segment.end > segment.start))
 
 
-def curve_of(ends: Floats, ratios: Floats) -> LossCurve:
+def curve_from_arrays(ends: Floats, ratios: Floats) -> LossCurve:
     return curve_through(list(zip(ends.tolist(), ratios.tolist(), strict=True)))
 
 

@@ -26,7 +26,7 @@ class Operation(NamedTuple):
 IDLE = Operation()
 
 
-class State(NamedTuple):
+class StateOfCharge(NamedTuple):
     """The MWh in store, before and after one period."""
 
     before: float
@@ -50,7 +50,7 @@ class Storage:
     cycle_cost: float  # $ for each MWh discharged
     reserve_prices: Mapping[ReserveClass, float]  # no entry: that class is not offered
     operation: Operation = IDLE
-    state: State
+    state: StateOfCharge
 
     @property
     def path(self) -> str:
@@ -80,9 +80,9 @@ class Schedule(NamedTuple):
 NO_SCHEDULE = Schedule()
 
 
-class Scheduled(NamedTuple):
+class PeriodSchedule(NamedTuple):
     """All that the day's schedule gives one period."""
 
     operations: tuple[Operation, ...]  # by battery
-    states: tuple[State, ...]
+    states: tuple[StateOfCharge, ...]
     schedule: Schedule

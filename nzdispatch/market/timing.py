@@ -16,7 +16,7 @@ CLOCK_SLACK = 0.5  # seconds by which a half-hour can fall short, and still be w
 ORDINARY_DAY = date(1950, 1, 15)
 
 # A scenario lists its periods. A market case is a forward schedule, or real-time dispatch.
-Schedule = Literal["listed", "forward", "real-time"]
+ScheduleKind = Literal["listed", "forward", "real-time"]
 
 
 class TradingPeriod(NamedTuple):
@@ -50,7 +50,7 @@ class TradingPeriod(NamedTuple):
         return min(max(seconds, 0.0), HALF_HOUR_SECONDS)
 
 
-class Standing(NamedTuple):
+class TradingPeriodSpan(NamedTuple):
     """The seconds for which a period's prices are in force in one trading period."""
 
     trading_period: TradingPeriod
@@ -63,15 +63,15 @@ class Timing(NamedTuple):
     minutes: float  # the period's length, over which plant can ramp
     start: datetime | None = None  # in New Zealand time
     dated: bool = False
-    standings: tuple[Standing, ...] = ()  # empty if the period has no start
-    schedule: Schedule = "listed"
+    spans: tuple[TradingPeriodSpan, ...] = ()  # empty if the period has no start
+    schedule: ScheduleKind = "listed"
 
     @property
     def seconds(self) -> float:
         """How long the period's prices are in force: its weight in every sum, mean and chart."""
-        if not self.standings:
+        if not self.spans:
             return round(self.minutes * 60, 6)
-        return round(sum(span.seconds for span in self.standings), 6)
+        return round(sum(span.seconds for span in self.spans), 6)
 
     @property
     def label(self) -> str | None:
@@ -85,12 +85,12 @@ class Timing(NamedTuple):
     @property
     def trading_period(self) -> int | None:
         """The number of the trading period in which the period starts."""
-        return self.standings[0].trading_period.number if self.standings else None
+        return self.spans[0].trading_period.number if self.spans else None
 
     @property
     def iso_date(self) -> str | None:
         """The date of the trading period in which the period starts."""
-        return self.standings[0].trading_period.iso_date if self.standings else None
+        return self.spans[0].trading_period.iso_date if self.spans else None
 
     @property
     def iso_start(self) -> str | None:
@@ -126,7 +126,7 @@ def _iso_time(start: datetime, dated: bool) -> str:
     return (start if dated else start.time()).isoformat(timespec="seconds")
 
 
-def length_of(day: date) -> timedelta:
+def day_length(day: date) -> timedelta:
     """23, 24 or 25 hours."""
     return midnight(day + timedelta(days=1)) - midnight(day)
 
@@ -135,7 +135,7 @@ def fills_a_half_hour(seconds: float) -> bool:
     return seconds >= HALF_HOUR_SECONDS - CLOCK_SLACK
 
 
-def until_the_next(offsets: Sequence[float]) -> list[tuple[float, float]]:
+def split_half_hour(offsets: Sequence[float]) -> list[tuple[float, float]]:
     """Splits a half-hour among the real-time cases that each claim all of it.
 
     `offsets` are the cases' starts, and the result has each case's (from, until), all in seconds
@@ -147,15 +147,15 @@ def until_the_next(offsets: Sequence[float]) -> list[tuple[float, float]]:
 
 def clock_timing(start: datetime, minutes: float, *, dated: bool) -> Timing:
     """The timing of a period whose prices are in force for `minutes` from `start`, in UTC."""
-    spans = standings_between(start, start + timedelta(minutes=minutes), dated=dated)
+    spans = spans_between(start, start + timedelta(minutes=minutes), dated=dated)
     return Timing(minutes, start.astimezone(new_zealand()), dated, tuple(spans))
 
 
-def standings_between(start: datetime, end: datetime, *, dated: bool) -> Iterator[Standing]:
+def spans_between(start: datetime, end: datetime, *, dated: bool) -> Iterator[TradingPeriodSpan]:
     """The time from `start` to `end`, both in UTC, cut at the edges of the trading periods."""
     while end - start > timedelta(milliseconds=1):
         day = day_of(start)
         trading_period = TradingPeriod(day, (start - midnight(day)) // HALF_HOUR + 1, dated)
         until = min(end, trading_period.start + HALF_HOUR)
-        yield Standing(trading_period, (until - start).total_seconds())
+        yield TradingPeriodSpan(trading_period, (until - start).total_seconds())
         start = until

@@ -64,7 +64,7 @@ def transfer_chain(market: Market, node: int) -> Iterator[int]:
         yield node
 
 
-def priced_at(market: Market, node: int, is_dead: Flags) -> int:
+def price_source_node(market: Market, node: int, is_dead: Flags) -> int:
     """The node whose price `node` takes: its own, unless it is dead and prices are transferred."""
     if not (market.price_transfer and is_dead[node]):
         return node
@@ -85,7 +85,7 @@ def transfer_shortfalls(
     nodes, shares = market.nodes, market.shares
     part = market.ac_parts()
     is_live = shares.live_nodes(market.buses)
-    load, is_data_error = nodes.load.copy(), nodes.sheds_in_error.copy()
+    load, is_data_error = nodes.load.copy(), nodes.shortfall_is_data_error.copy()
     changed: list[int] = []
 
     def part_of(node: int) -> int:
@@ -98,7 +98,7 @@ def transfer_shortfalls(
         return (is_joined or not is_live[source]) and not is_barred
 
     for node, shortfall in shortfalls.items():
-        is_in_error = is_dead[node] or nodes.sheds_in_error[node]
+        is_in_error = is_dead[node] or nodes.shortfall_is_data_error[node]
         if not is_in_error or nodes.load_is_fixed[node] or nodes.load[node] <= 0:
             continue
         mw = shortfall + (0.0 if is_dead[node] else market.shortfall_transfer.margin)
@@ -107,5 +107,5 @@ def transfer_shortfalls(
         load[targets] += mw
         is_data_error[targets] = True  # a shortfall there would come from the same data
         changed += [node, *targets]
-    new_nodes = replace(nodes, load=load, sheds_in_error=is_data_error)
+    new_nodes = replace(nodes, load=load, shortfall_is_data_error=is_data_error)
     return replace(market, nodes=new_nodes), list(dict.fromkeys(changed))

@@ -56,15 +56,17 @@ class Model:
     def __init__(self, market: Market, open_starts: Flags | bool = False) -> None:
         """`open_starts` flags the units whose starting MW a whole day's program will add to."""
         self.market = market
-        self.wires = network.build_network(market)
-        self.flows = self.wires.flows
-        with_link = _LinkProgram(self.wires.program)
+        self.network = network.build_network(market)
+        self.flows = self.network.flows
+        with_link = _LinkProgram(self.network.program)
         if (link := market.link) is not None:
             pole_branches = [market.branches.row_of[pole.name] for pole in link.poles]
             has_secondary_risk = any(event.only_while_receiving for event in market.risks)
-            with_link = _build_link(self.wires, link, pole_branches, has_secondary_risk)
+            with_link = _build_link(self.network, link, pole_branches, has_secondary_risk)
         self.link, self.shared, self.regimes = with_link.flow, with_link.shared, with_link.regimes
-        self._link_columns = range(self.wires.program.column_count, with_link.program.column_count)
+        self._link_columns = range(
+            self.network.program.column_count, with_link.program.column_count
+        )
         self.program = Program(start=with_link.program)
         self._add_offers_and_balance(open_starts)
         self._add_constraints_and_risks()
@@ -122,15 +124,15 @@ class Model:
         self.ramp_rows = energy.add_ramp_limits(lp, market, self.energy.mw, open_starts)
         self.shortage = scarcity.add_shortage(lp, market)
         injection = (
-            self.energy.mw.by(market.offers.node, node_count)
-            - self.bids.mw.by(market.bid_nodes, node_count)
-            + self.shortage.by(market.shortage_blocks.node, node_count)
+            self.energy.mw.grouped_by(market.offers.node, node_count)
+            - self.bids.mw.grouped_by(market.bid_nodes, node_count)
+            + self.shortage.grouped_by(market.shortage_blocks.node, node_count)
         )
         self.storage = storage.add_storage(lp, market)
-        self.looking_ahead = storage.add_look_ahead(lp, market, self.energy.mw)
+        self.look_ahead_columns = storage.add_look_ahead(lp, market, self.energy.mw)
         if market.storage:
-            injection += self.storage.net.by(market.storage_nodes, node_count)
-        self.balance_rows = network.add_energy_balance(lp, market, self.wires, injection)
+            injection += self.storage.net.grouped_by(market.storage_nodes, node_count)
+        self.balance_rows = network.add_energy_balance(lp, market, self.network, injection)
 
     def _add_constraints_and_risks(self) -> None:
         """Adds security constraints, island reserve, and the cover of each risk."""
@@ -138,17 +140,17 @@ class Model:
         counted_mw = risk.counted_mw(
             market, self.energy.mw, self.reserve_blocks, self.bids.mw, self.flows.net
         )
-        mw_at_risk, self.constraints = counted_mw.split(len(market.risks))
+        mw_at_risk, self.constraint_mw = counted_mw.split(len(market.risks))
         self.constraint_rows: Ints = np.arange(0)
         if market.constraints:
             self.constraint_rows = network.add_security_constraints(
-                lp, market.constraints, self.constraints
+                lp, market.constraints, self.constraint_mw
             )
         self.island_reserve = reserve.add_island_reserve(
             lp, market, self.reserve_blocks, self.storage
         )
         sharing.add_pool_limits(lp, market, self.shared, self.island_reserve)
-        self.covers = risk.add_risk_cover(
+        self.risk_cover = risk.add_risk_cover(
             lp, market, mw_at_risk, self.link, self.island_reserve, self.shared
         )
 
@@ -172,7 +174,7 @@ class Model:
             regime's low <= MW sent <= regime's high
             waiver_<risk> = 0 if the risk's island receives, and otherwise has no upper bound
         """
-        for island, waiver in self.covers.waivers:
+        for island, waiver in self.risk_cover.waivers:
             is_receiving = regime.sender != island and regime.high > 0
             bounds = {**bounds, waiver: (0.0, 0.0 if is_receiving else math.inf)}
         return Option(*regime.northward, bounds, side=regime.sender)
@@ -210,7 +212,7 @@ class Model:
             *storage.free_battery_choices(self.storage, batteries),
         ]
         self.price_setting_moves = storage.price_setting_moves(
-            self.market, self.storage, self.looking_ahead
+            self.market, self.storage, self.look_ahead_columns
         )
         if batteries:
             self.matrix = storage.apply_operations(self.matrix, self.storage, batteries)

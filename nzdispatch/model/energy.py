@@ -11,7 +11,7 @@ from nzdispatch.arrays import NO_ROW, Flags, Ints, place_in_group, sum_by
 from nzdispatch.market.market import Market
 from nzdispatch.model.labels import ChoiceLabel, Kind
 from nzdispatch.model.program import Choice, Family, Option, Program, breach_family
-from nzdispatch.model.sums import Sums, each
+from nzdispatch.model.sums import Sums, as_sums
 
 
 class BlockColumns(NamedTuple):
@@ -33,7 +33,7 @@ def add_energy_offers(lp: Program, market: Market) -> BlockColumns:
     owners = zip(offers.name[blocks.offer], place_in_group(blocks.offer).tolist(), strict=True)
     family = Family(kind=Kind.ENERGY, upper=blocks.mw, price=blocks.price)
     (columns,) = lp.add_columns(list(owners), family)
-    energy = each(columns).by(blocks.offer, len(offers))
+    energy = as_sums(columns).grouped_by(blocks.offer, len(offers))
     limit = offers.energy_limit
     can_exceed = sum_by(blocks.offer, blocks.mw, len(offers)) > limit
     if can_exceed.any():
@@ -121,7 +121,7 @@ def add_ramp_limits(lp: Program, market: Market, energy: Sums, open_starts: Flag
     offers, penalty, charge = market.offers, market.penalties.ramp, market.movement_charge
     if not offers.has_ramp.any():
         return np.full((3, len(offers)), NO_ROW)
-    names, mw = offers.names, energy.by(offers.primary, len(offers))
+    names, mw = offers.names, energy.grouped_by(offers.primary, len(offers))
     limits_up = offers.highest < offers.by_unit(offers.energy_limit)
     limits_down = offers.lowest > np.where(open_starts, -math.inf, 0.0)
     is_charged = offers.has_ramp & bool(charge)
@@ -132,7 +132,7 @@ def add_ramp_limits(lp: Program, market: Market, energy: Sums, open_starts: Flag
         Family(kind=Kind.MOVEMENT, suffix=("up",), price=charge, where=is_charged),
         Family(kind=Kind.MOVEMENT, suffix=("down",), price=charge, where=is_charged),
     )
-    breach_up, breach_down, movement_up, movement_down = map(each, columns)
+    breach_up, breach_down, movement_up, movement_down = map(as_sums, columns)
     less_movement = mw - movement_up + movement_down
     rows = (
         lp.add_rows("ramp_up", names, mw - breach_up, at_most=offers.highest, where=limits_up),

@@ -40,11 +40,11 @@ class Flows:
     start: Floats
     end: Floats
     ratio: Floats  # MW lost for each MW sent
-    count: int  # of the branches
+    branch_count: int  # of the branches
 
     def weighted(self, weights: Floats) -> Sums:
         """By branch: the sum of its pieces, given a weight for each piece."""
-        return Sums(self.count, self.branch, np.arange(len(self.branch)), weights)
+        return Sums(self.branch_count, self.branch, np.arange(len(self.branch)), weights)
 
     @cached_property
     def net(self) -> Sums:
@@ -52,7 +52,7 @@ class Flows:
         return self.weighted(self.sign)
 
     @cached_property
-    def lost(self) -> Sums:
+    def loss(self) -> Sums:
         """By branch: the variable loss."""
         return self.weighted(self.ratio)
 
@@ -68,15 +68,15 @@ class Flows:
     def circulating(self, values: Floats) -> Floats:
         """By branch: the MW sent both ways at once, given the value of every column."""
         piece_mw = values[: len(self.branch)]
-        forward = sum_by(self.branch, piece_mw * (self.sign == 1), self.count)
-        backward = sum_by(self.branch, piece_mw * (self.sign == -1), self.count)
+        forward = sum_by(self.branch, piece_mw * (self.sign == 1), self.branch_count)
+        backward = sum_by(self.branch, piece_mw * (self.sign == -1), self.branch_count)
         return np.minimum(forward, backward)
 
-    def fill_last_tranche(self, values: Floats, capacity: Floats) -> Flags:
+    def is_last_tranche_full(self, values: Floats, capacity: Floats) -> Flags:
         """By branch: whether the tranche that ends at its capacity is full, in either direction."""
         is_last = self.end == capacity[self.branch, np.where(self.sign > 0, FORWARD, BACKWARD)]
         is_full = np.abs(values[: len(self.branch)] - (self.end - self.start)) <= MW_TOLERANCE
-        return flagged(self.branch[is_last & is_full], self.count)
+        return flagged(self.branch[is_last & is_full], self.branch_count)
 
 
 class _PieceFamily(NamedTuple):
@@ -122,7 +122,7 @@ def add_branch_flows(
         start=start[:-1],
         end=end[:-1],
         ratio=ratio[:-1],
-        count=len(branches),
+        branch_count=len(branches),
     )
     # An AC line seldom uses a segment before the one below it, and seldom overloads at all.
     (upper_pieces,) = ((flows.start > 0) & branches.is_ac[flows.branch]).nonzero()

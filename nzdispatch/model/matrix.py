@@ -73,7 +73,7 @@ class Matrix(NamedTuple):
     """Minimise cost * columns, with each column and each row's sum within its `limits`."""
 
     cost: Floats
-    limits: VariableBounds
+    bounds: VariableBounds
     cells: Cells
     hints: Hints | None = None
 
@@ -83,9 +83,9 @@ class Matrix(NamedTuple):
 
     @property
     def rows(self) -> int:
-        return len(self.limits.lower) - len(self.cost)
+        return len(self.bounds.lower) - len(self.cost)
 
-    def with_rows(self, columns: Floats) -> Floats:
+    def with_row_values(self, columns: Floats) -> Floats:
         """These values of the columns, followed by the value of each row."""
         row, column, weight = self.cells
         return np.concatenate([columns, sum_by(row, weight * columns.take(column), self.rows)])
@@ -101,12 +101,12 @@ class Matrix(NamedTuple):
         no_keys = (np.zeros(len(bounds.lower), int) for bounds in (columns, rows))
         return Matrix(
             cost=cost,
-            limits=VariableBounds(*map(spliced, self.limits, columns, rows)),
+            bounds=VariableBounds(*map(spliced, self.bounds, columns, rows)),
             cells=self.cells.followed_by(cells._replace(row=self.rows + cells.row)),
             hints=self.hints and Hints(spliced(self.hints.keys, *no_keys)),
         )
 
-    def by_column(self, row_weights: Floats) -> Floats:
+    def transpose_times(self, row_weights: Floats) -> Floats:
         """The transposed matrix times `row_weights`, which gives a figure for each column."""
         row, column, weight = self.cells
         return sum_by(column, weight * row_weights.take(row), self.columns)

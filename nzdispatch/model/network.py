@@ -12,7 +12,7 @@ from nzdispatch.market.network import Branches, Buses, Constraint, grid_parts
 from nzdispatch.model.flows import Flows, RowsBySign, add_branch_flows, add_open_tranche_ratings
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Family, Program, breach_family
-from nzdispatch.model.sums import Sums, each
+from nzdispatch.model.sums import Sums, as_sums
 from nzdispatch.reuse import reused
 
 
@@ -48,8 +48,10 @@ def _build_network(
     has_open_tranche = branches.are(open_tranches)
     flows = add_branch_flows(lp, branches, overload_price, has_open_tranche)
     joins_two_buses = branches.from_bus != branches.to_bus
-    into_from_bus = flows.arriving(-1.0).where(joins_two_buses).by(branches.from_bus, len(buses))
-    into_to_bus = flows.arriving(1.0).where(joins_two_buses).by(branches.to_bus, len(buses))
+    into_from_bus = (
+        flows.arriving(-1.0).where(joins_two_buses).grouped_by(branches.from_bus, len(buses))
+    )
+    into_to_bus = flows.arriving(1.0).where(joins_two_buses).grouped_by(branches.to_bus, len(buses))
     rating_rows = add_open_tranche_ratings(lp, branches, has_open_tranche, flows)
     angles = add_dc_power_flow(lp, buses, branches, reference_buses, flows)
     return NetworkProgram(lp, flows, rating_rows, angles, into_from_bus + into_to_bus)
@@ -73,13 +75,13 @@ def add_dc_power_flow(
     family = Family(kind=Kind.DERIVED, rule="angle", lower=-math.inf, where=~has_zero_angle)
     (angle,) = lp.add_columns(buses.names, family)
     if branches.is_ac.any():
-        angle_difference = each(angle[branches.from_bus]) - each(angle[branches.to_bus])
+        angle_difference = as_sums(angle[branches.from_bus]) - as_sums(angle[branches.to_bus])
         mismatch = flows.net - 1 / branches.reactance * angle_difference
         lp.add_rows("power_flow", branches.names, mismatch, equal_to=0.0, where=branches.is_ac)
         # Starting from a plain power flow halves the first solve.
         first_pieces = flows.branch.searchsorted(branches.is_ac.nonzero()[0])
         lp.likely_basic += [angle[~has_zero_angle], first_pieces]
-    return each(angle)
+    return as_sums(angle)
 
 
 def add_energy_balance(lp: Program, market: Market, grid: NetworkProgram, injection: Sums) -> Ints:
@@ -96,7 +98,7 @@ def add_energy_balance(lp: Program, market: Market, grid: NetworkProgram, inject
     Returns each bus's row, or NO_ROW for a bus with nothing on it.
     """
     buses, shares = market.buses, market.shares
-    supply = (shares.share * injection[shares.node]).by(shares.bus, len(buses))
+    supply = (shares.share * injection[shares.node]).grouped_by(shares.bus, len(buses))
     demand = _bus_demand(market)
     is_used = (supply.term_counts + grid.inflow.term_counts > 0) | (demand != 0)
     is_used[market.reference_buses] = True
@@ -110,7 +112,7 @@ def add_energy_balance(lp: Program, market: Market, grid: NetworkProgram, inject
         # for want of a deferred column can take HiGHS seconds, and end in an error.
         deferred = surplus[(demand > 0) & ~_may_have_forced_supply(market)]
         lp.defer_columns(deferred, until_used=deferred)
-        supply += each(deficit) - each(surplus)
+        supply += as_sums(deficit) - as_sums(surplus)
     supply += grid.inflow
     return lp.add_rows("energy_balance", buses.names, supply, equal_to=demand, where=is_used)
 
@@ -153,5 +155,5 @@ def add_security_constraints(lp: Program, constraints: Sequence[Constraint], mw:
         breach_family("constraint", penalty, "under", where=has_lower),
     )
     lower, upper = np.where(has_lower, limit, -math.inf), np.where(has_upper, limit, math.inf)
-    less_breach = mw - each(over) + each(under)
+    less_breach = mw - as_sums(over) + as_sums(under)
     return lp.add_rows("constraint", names, less_breach, at_least=lower, at_most=upper)

@@ -295,7 +295,7 @@ class Program:
         likely_basic = np.concatenate([np.arange(0), *self.likely_basic])
         matrix = Matrix(
             cost=columns.price,
-            limits=VariableBounds(
+            bounds=VariableBounds(
                 lower=np.concatenate([columns.lower, rows.lower]),
                 upper=np.concatenate([columns.upper, rows.upper]),
             ),

@@ -11,7 +11,7 @@ from nzdispatch.market.terms import RESERVE_CLASSES, IslandName, ReserveClass
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Family, Program, Variable
 from nzdispatch.model.storage import StorageColumns
-from nzdispatch.model.sums import Sums, each, sums_of
+from nzdispatch.model.sums import Sums, as_sums, sums_of
 
 
 class IslandReserve(NamedTuple):
@@ -48,10 +48,12 @@ def add_reserve_offers(
     columns: Ints = lp.add_columns(owners, family)[0]
 
     if (has_share := ~np.isnan(blocks.percent)).any():
-        over_share = each(columns) - blocks.percent / 100 * energy[blocks.offer]
+        over_share = as_sums(columns) - blocks.percent / 100 * energy[blocks.offer]
         lp.add_rows("plsr_share", owners, over_share, at_most=0.0, where=has_share)
 
-    spinning = each(np.where(blocks.is_spinning, columns, NO_ROW)).by(blocks.offer, len(offers))
+    spinning = as_sums(np.where(blocks.is_spinning, columns, NO_ROW)).grouped_by(
+        blocks.offer, len(offers)
+    )
     reserve_factor = offers.reserve_factor[:, RESERVE_CLASSES.index(reserve_class)]
     lp.add_rows(
         "joint_capacity",
@@ -63,7 +65,9 @@ def add_reserve_offers(
     )
 
     if (has_bid := offers.il_bid.astype(bool)).any():
-        load = each(np.where(blocks.is_spinning, NO_ROW, columns)).by(blocks.offer, len(offers))
+        load = as_sums(np.where(blocks.is_spinning, NO_ROW, columns)).grouped_by(
+            blocks.offer, len(offers)
+        )
         row_of_bid = {name: row for row, name in enumerate(market.bids)}
         # An offer with no bid gets no row, so any bid can stand in for it.
         bid_of_offer = np.array([row_of_bid.get(name, 0) for name in offers.il_bid])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nzdispatch.arrays import Flags, Floats, Ints
-from nzdispatch.market.counted import counted_in, reserve_quantities
+from nzdispatch.market.counted import counted_terms, reserve_quantity_indices
 from nzdispatch.market.market import Market, Risk
 from nzdispatch.market.terms import IslandName, ReserveClass, is_extended
 from nzdispatch.model import scarcity
@@ -18,7 +18,7 @@ from nzdispatch.model.labels import Kind, Owner
 from nzdispatch.model.program import Family, Program, Variable
 from nzdispatch.model.reserve import IslandReserves
 from nzdispatch.model.sharing import SharedReserve
-from nzdispatch.model.sums import Sums, each, stacked
+from nzdispatch.model.sums import Sums, as_sums, stacked
 from nzdispatch.reuse import reused
 
 
@@ -26,8 +26,8 @@ from nzdispatch.reuse import reused
 class RiskCover:
     """The rows that cover the risks, and their terms. The first four fields are by risk."""
 
-    lost: Sums  # the part of the risk's size that depends on the dispatch
-    fixed: Floats  # the rest of its size
+    variable_mw: Sums  # the part of the risk's size that depends on the dispatch
+    fixed_mw: Floats  # the rest of its size
     tranches: Sums  # the violation tranches of its group
     rows: Ints
     # Each secondary risk's island, and the column that lifts the risk while that receives nothing.
@@ -76,20 +76,20 @@ def add_risk_cover(
         for (island, reserve_class, _), deficit in deficits.items()
     ]
     cover = lp.sums(reserve_and_deficit)[key_of_risk] + tranches
-    if shared.lendings:
+    if shared.variables:
         received = [shared.received(island, reserve_class) for island, reserve_class, _ in keys]
         cover += risks.effectiveness * lp.sums(received)[key_of_risk]
     waivers = []
     if risks.has_waiver.any():
         family = Family(kind=Kind.DERIVED, rule="waiver", where=risks.has_waiver)
         (waiver_columns,) = lp.add_columns(risks.names, family)
-        cover += each(waiver_columns)
+        cover += as_sums(waiver_columns)
         (with_waiver,) = risks.has_waiver.nonzero()
         waivers = [(market.risks[row].island, int(waiver_columns[row])) for row in with_waiver]
     rows = lp.add_rows("risk_cover", risks.names, variable_mw - cover, at_most=-fixed_mw)
     return RiskCover(
-        lost=variable_mw,
-        fixed=fixed_mw,
+        variable_mw=variable_mw,
+        fixed_mw=fixed_mw,
         tranches=tranches,
         rows=rows,
         waivers=waivers,
@@ -118,22 +118,22 @@ def risk_sizes(
     if link is not None:
         received = lp.sums([link.received[island] for island, _, _ in risks.deficit_keys])
         mw_at_risk += received[risks.deficit_of_risk].where(risks.counts_link)
-    return risks.factor * mw_at_risk, risks.factor * market.fixed_risks
+    return risks.factor * mw_at_risk, risks.factor * market.fixed_risk_mw
 
 
 def counted_mw(
     market: Market, energy: Sums, reserve_columns: Ints, bids: Sums, flows: Sums
 ) -> Sums:
     """The energy, reserve and flows that each risk counts, then each security constraint's sum."""
-    terms = counted_in(market)
-    reserve_indices, first_bid = reserve_quantities(market)
-    offer_quantities = energy.by(np.arange(energy.count), first_bid)
-    offer_quantities += each(reserve_columns).by(reserve_indices, first_bid)
+    terms = counted_terms(market)
+    reserve_indices, first_bid = reserve_quantity_indices(market)
+    offer_quantities = energy.grouped_by(np.arange(energy.count), first_bid)
+    offer_quantities += as_sums(reserve_columns).grouped_by(reserve_indices, first_bid)
     quantities = [offer_quantities, bids]
     if terms.branches:
         quantities.append(flows[market.branches.rows_of(terms.branches)])
     weighted: Sums = terms.weight * stacked(quantities)[terms.quantity]
-    return weighted.by(terms.owner, terms.owner_count)
+    return weighted.grouped_by(terms.owner, terms.owner_count)
 
 
 @reused

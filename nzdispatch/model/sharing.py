@@ -56,14 +56,14 @@ class SharedReserve(NamedTuple):
     """The columns and rows of reserve sharing, for both senders and every shared class."""
 
     pieces: list[Piece]  # of the sharing loss curve, with north as forward
-    lendings: Mapping[_SenderAndClass, SharingVariables]
+    variables: Mapping[_SenderAndClass, SharingVariables]
     ceiling_rows: Mapping[_SenderAndClass, int]  # each `forward_ceiling`
 
     def received(self, island: IslandName, reserve_class: ReserveClass) -> Expression:
         """The reserve that an island receives: reverse while it sends energy, or else forward."""
         return pulp.lpSum(
             (variables.reverse if sender == island else variables.forward).received
-            for (sender, shared_class), variables in self.lendings.items()
+            for (sender, shared_class), variables in self.variables.items()
             if shared_class == reserve_class
         )
 
@@ -203,7 +203,7 @@ def add_pool_limits(
 
     Reserve that is lent still covers the lending island's risks.
     """
-    for (sender, reserve_class), (forward, reverse, _) in shared.lendings.items():
+    for (sender, reserve_class), (forward, reverse, _) in shared.variables.items():
         ways = ("forward_pool", forward, sender), ("reverse_pool", reverse, other_island(sender))
         for rule, transfer, lender in ways:
             nfr = market.free_reserve(lender, reserve_class)
@@ -223,7 +223,7 @@ def zone_bounds(lp: Program, sharing: Sharing, shared: SharedReserve, regime: Re
     These are bounds, and add no rows.
     """
     bounds = dict(flow_range_bounds(shared.pieces, *regime.northward))
-    for (sender, reserve_class), (forward, reverse, below_floor) in shared.lendings.items():
+    for (sender, reserve_class), (forward, reverse, below_floor) in shared.variables.items():
         zone = sharing.zone(reserve_class, (regime.low + regime.high) / 2)
         is_sending = sender == regime.sender
         switches = [

@@ -13,7 +13,7 @@ from nzdispatch.market.terms import ReserveClass
 from nzdispatch.model.labels import ChoiceLabel, Kind
 from nzdispatch.model.matrix import Matrix
 from nzdispatch.model.program import Choice, Family, Option, Program
-from nzdispatch.model.sums import Sums, each
+from nzdispatch.model.sums import Sums, as_sums
 
 
 class StorageColumns(NamedTuple):
@@ -26,7 +26,7 @@ class StorageColumns(NamedTuple):
     @property
     def net(self) -> Sums:
         """By battery: MW into the grid."""
-        return each(self.discharge) - each(self.charge)
+        return as_sums(self.discharge) - as_sums(self.charge)
 
 
 _NO_STORAGE = StorageColumns(np.arange(0), np.arange(0), {})
@@ -64,7 +64,7 @@ def add_storage(lp: Program, market: Market) -> StorageColumns:
             where=is_offered,
         )
         (reserve[reserve_class],) = lp.add_columns(names, family)
-        mw_used = each(reserve[reserve_class]) + each(discharge) - each(charge)
+        mw_used = as_sums(reserve[reserve_class]) + as_sums(discharge) - as_sums(charge)
         lp.add_rows(
             "storage_reserve", names, mw_used, at_most=mw, where=is_offered, suffix=(reserve_class,)
         )
@@ -83,7 +83,7 @@ def apply_operations(
 
     Nothing else in the matrix varies as a day is scheduled.
     """
-    cost, limits = matrix.cost.copy(), matrix.limits.copy()
+    cost, limits = matrix.cost.copy(), matrix.bounds.copy()
     for number, battery in enumerate(batteries):
         role, charge, discharge, value = battery.operation
         both_ways = [columns.charge[number], columns.discharge[number]]
@@ -93,7 +93,7 @@ def apply_operations(
         by_class = (by_battery[number] for by_battery in columns.reserve.values())
         reserve_columns = [column for column in by_class if column != NO_ROW]
         limits.upper[reserve_columns] = 0.0 if role == "absent" else 2 * battery.mw
-    return matrix._replace(cost=cost, limits=limits)
+    return matrix._replace(cost=cost, bounds=limits)
 
 
 def free_battery_choices(columns: StorageColumns, batteries: Sequence[Storage]) -> Iterator[Choice]:
@@ -107,10 +107,10 @@ def free_battery_choices(columns: StorageColumns, batteries: Sequence[Storage]) 
         batteries, columns.charge, columns.discharge, strict=True
     ):
         if battery.operation.role == "free" and battery.mw:
-            yield way_choice(battery, int(charge), int(discharge))
+            yield charge_or_discharge_choice(battery, int(charge), int(discharge))
 
 
-def way_choice(battery: Storage, charge: int, discharge: int) -> Choice:
+def charge_or_discharge_choice(battery: Storage, charge: int, discharge: int) -> Choice:
     """One battery's choice, given its two columns. Not in SPD.
 
         0 <= charge <= battery MW and discharge = 0, or the other way round
@@ -140,7 +140,7 @@ def add_look_ahead(lp: Program, market: Market, energy: Sums) -> Ints:
     room = np.array([0.0 if scheduled.is_held else math.inf for scheduled in scheduled_offers])
     family = Family(kind=Kind.LOOK_AHEAD, lower=mw - room, upper=mw + room, price=price)
     columns: Ints = lp.add_columns(names, family)[0]
-    mismatch = energy[market.offers.rows_of(names)] - each(columns)
+    mismatch = energy[market.offers.rows_of(names)] - as_sums(columns)
     lp.add_rows("look_ahead", names, mismatch, equal_to=0.0)
     return columns
 

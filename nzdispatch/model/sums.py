@@ -70,7 +70,7 @@ class Sums:
         rest = Sums(self.count - count, owner[cut:] - count, column[cut:], weight[cut:])
         return Sums(count, owner[:cut], column[:cut], weight[:cut]), rest
 
-    def by(self, group: Ints, count: int) -> "Sums":
+    def grouped_by(self, group: Ints, count: int) -> "Sums":
         """Adds up the owners' sums into `count` groups, as offers' energy is by node."""
         return Sums(count, group[self.owner], self.column, self.weight)
 
@@ -84,7 +84,7 @@ class Sums:
         return sum_by(self.owner, self.weight * values[self.column], self.count)
 
 
-def each(columns: Ints) -> Sums:
+def as_sums(columns: Ints) -> Sums:
     """A sum of one term for each column. NO_ROW gives an empty sum."""
     (owner,) = (columns != NO_ROW).nonzero()
     return Sums(len(columns), owner, columns[owner], np.ones(len(owner)))

@@ -38,7 +38,7 @@ class PublishedFile:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fetched:
+class FetchOutcome:
     """What a fetch is to do, or what it did: a plan and its outcome take the same form."""
 
     folder: Path

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from nzdispatch.errors import InputError, Place
 from nzdispatch.gdx import is_case
-from nzdispatch.gdx.damage import require_whole
-from nzdispatch.inputs.files import Reading
-from nzdispatch.published.copy import NOT_OURS, Fetched, LocalCopy, PublishedFile, md5_of
+from nzdispatch.gdx.damage import require_intact
+from nzdispatch.inputs.files import ReadLog
+from nzdispatch.published.copy import NOT_OURS, FetchOutcome, LocalCopy, PublishedFile, md5_of
 from nzdispatch.published.service import (
     Blob,
     ListingError,
@@ -38,7 +38,7 @@ class _NotOursError(Exception):
 
 
 def download_all(
-    service: Service, plan: Fetched, force: bool, tick: Callable[[int], None]
+    service: Service, plan: FetchOutcome, force: bool, tick: Callable[[int], None]
 ) -> dict[Path, PublishedFile]:
     """Fetches the files that the plan wants. `tick` is called with each count of new bytes."""
     is_stopped = threading.Event()
@@ -165,7 +165,7 @@ class _Download:
             return "what came does not have the MD5 that is listed"
         if is_case(self._copy.path):
             try:
-                require_whole(part, Reading())
+                require_intact(part, ReadLog())
             except InputError:
                 return "it is not a whole GDX file"
         return None

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import filelock
 
 from nzdispatch.errors import InputError, Place
-from nzdispatch.inputs.files import Reading
+from nzdispatch.inputs.files import ReadLog
 from nzdispatch.published import BY_HAND, PRICES_FOLDER, catalogue
 from nzdispatch.published.catalogue import PRICE_KINDS, Kind, PublishedName
 from nzdispatch.published.copy import (
     HIDDEN_FOLDER,
     NOT_OURS,
-    Fetched,
+    FetchOutcome,
     LocalCopy,
     PublishedFile,
     size_in_words,
@@ -29,7 +29,7 @@ from nzdispatch.published.prices import read_price_file
 from nzdispatch.published.service import Blob, ListingError, Service
 
 
-class Order(NamedTuple):
+class FetchRequest(NamedTuple):
     """What to fetch, and where to."""
 
     days: Sequence[date]
@@ -47,7 +47,7 @@ class Order(NamedTuple):
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
 
 
-def fetch_days(service: Service, request: Order, progress: Progress) -> Fetched:
+def fetch_days(service: Service, request: FetchRequest, progress: Progress) -> FetchOutcome:
     """Fetches the files that the folder lacks.
 
     A file that fails does not stop the others. A service or a disk that fails does.
@@ -65,7 +65,7 @@ def fetch_days(service: Service, request: Order, progress: Progress) -> Fetched:
         return _conclude(replace(plan, files=files), request)
 
 
-def _list_files(service: Service, request: Order) -> dict[PublishedName, Blob]:
+def _list_files(service: Service, request: FetchRequest) -> dict[PublishedName, Blob]:
     try:
         prefixes = catalogue.prefixes(request.days, request.kinds)
         blobs = [blob for prefix in prefixes for blob in service.listing(prefix)]
@@ -74,7 +74,7 @@ def _list_files(service: Service, request: Order) -> dict[PublishedName, Blob]:
     return {name: blob for blob in blobs if (name := catalogue.listed_name(blob.path))}
 
 
-def _plan(request: Order, listed: Mapping[PublishedName, Blob]) -> Fetched:
+def _plan(request: FetchRequest, listed: Mapping[PublishedName, Blob]) -> FetchOutcome:
     """Chooses the best listed file for each kind and day, and compares it with the local copy."""
     chosen: dict[PublishedName, None] = {}
     missing: dict[Kind, list[date]] = defaultdict(list)
@@ -87,7 +87,7 @@ def _plan(request: Order, listed: Mapping[PublishedName, Blob]) -> Fetched:
                 missing[kind].append(day)
     files = [_plan_file(name, listed[name], request.folder, request.force) for name in chosen]
     blobs = {file.path: listed[file.name] for file in files}
-    return Fetched(folder=request.folder, files=files, missing=dict(missing), blobs=blobs)
+    return FetchOutcome(folder=request.folder, files=files, missing=dict(missing), blobs=blobs)
 
 
 def _plan_file(name: PublishedName, blob: Blob, folder: Path, force: bool) -> PublishedFile:
@@ -122,7 +122,7 @@ def _require_room(folder: Path, needed: int) -> None:
         )
 
 
-def _conclude(outcome: Fetched, request: Order) -> Fetched:
+def _conclude(outcome: FetchOutcome, request: FetchRequest) -> FetchOutcome:
     """Removes superseded files, and adds the days that an incomplete month turned out to lack."""
     files = [*outcome.files, *_remove_superseded(outcome, request)]
     missing = {kind: list(days) for kind, days in outcome.missing.items()}
@@ -132,13 +132,13 @@ def _conclude(outcome: Fetched, request: Order) -> Fetched:
 
 
 def _days_missing_from_incomplete_months(
-    outcome: Fetched, request: Order
+    outcome: FetchOutcome, request: FetchRequest
 ) -> Iterator[tuple[Kind, date]]:
     """The days whose only file is an incomplete month without them. Only its rows can show that."""
     for file in outcome.with_status("fetched", "up to date"):
         if file.name.status == "_incomplete":
             with suppress(InputError):  # `verify` says what is wrong with it
-                days_in_file = read_price_file(file.path, (), Reading()).days
+                days_in_file = read_price_file(file.path, (), ReadLog()).days
                 same_kind = [
                     other.name for other in outcome.files if other.name.kind == file.name.kind
                 ]
@@ -148,7 +148,7 @@ def _days_missing_from_incomplete_months(
                         yield file.name.kind, day
 
 
-def _remove_superseded(outcome: Fetched, request: Order) -> Iterator[PublishedFile]:
+def _remove_superseded(outcome: FetchOutcome, request: FetchRequest) -> Iterator[PublishedFile]:
     """Removes earlier issues of the fetched files, if `fetch` wrote them, and reports on each.
 
     A study would otherwise count whichever of a day's files came first by name.

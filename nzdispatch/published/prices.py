@@ -21,7 +21,7 @@ from nzdispatch.errors import InputError, Note, Place, Problem, raise_any
 from nzdispatch.inputs import clock, limits
 from nzdispatch.inputs.clock import days_between
 from nzdispatch.inputs.csv_text import settle_decimals
-from nzdispatch.inputs.files import Reading
+from nzdispatch.inputs.files import ReadLog
 from nzdispatch.inputs.headings import Headings, Record, Row
 from nzdispatch.inputs.limits import MEGABYTE
 from nzdispatch.inputs.numbers import PRICE, parse_number
@@ -32,7 +32,7 @@ from nzdispatch.published.catalogue import PRICE_KINDS, PublishedName, parse_fil
 _SUFFIXES = (".csv", ".xlsx")
 
 # Final prices name a point of connection, and the others a node. Dispatch prices are each case's.
-Source = Literal["final", "vspd", "dispatch"]
+PriceSource = Literal["final", "vspd", "dispatch"]
 
 _Value = TypeVar("_Value")
 
@@ -70,7 +70,7 @@ class PublishedCase(NamedTuple):
 class PriceSet(NamedTuple):
     """One product's prices, for a half-hour or for one case in it."""
 
-    source: Source
+    source: PriceSource
     trading_period: TradingPeriod
     product: str  # energy, fir or sir
     case: PublishedCase | None
@@ -92,7 +92,7 @@ class PublishedPrices:
     prices are then spooled to disk, because a year of them would take 400 MB.
     """
 
-    def __init__(self, paths: Sequence[Path], days: Set[date], reading: Reading) -> None:
+    def __init__(self, paths: Sequence[Path], days: Set[date], reading: ReadLog) -> None:
         """Only the prices of `days` are kept."""
         self.days: set[date] = set()  # every day that the files have, wanted or not
         self._reading = reading
@@ -133,7 +133,7 @@ class PublishedPrices:
             self._offsets[prices.trading_period].append(self._spool.seek(0, os.SEEK_END))
             pickle.dump(prices, self._spool)
 
-    def of(self, trading_period: TradingPeriod) -> list[PriceSet]:
+    def for_trading_period(self, trading_period: TradingPeriod) -> list[PriceSet]:
         """The half-hour's prices. One that several files give counts once, from the most final."""
         by_subject: dict[object, list[PriceSet]] = defaultdict(list)
         for offset in self._offsets.get(trading_period, ()):
@@ -207,7 +207,7 @@ class _PriceHeadings(Headings):
 
     def find_header(self, lines: Sequence[Sequence[str]]) -> int | None:
         for position, cells in enumerate(lines):
-            columns = set(map(self.own_name, cells))
+            columns = set(map(self.column_for, cells))
             if columns >= {"date", "trading_period", "name"} and columns & {"energy", "fir", "sir"}:
                 return position
         return None
@@ -219,7 +219,7 @@ _HEADINGS = _PriceHeadings(_COLUMNS, timing=("trading_period",))
 class _Layout(NamedTuple):
     """Which kind of price file this is, and where its columns are."""
 
-    source: Source
+    source: PriceSource
     header: list[str]
     index_of: dict[str, int]  # by column
     products: Sequence[str]
@@ -235,7 +235,7 @@ class _RowGroup:
     cells: list[str] = field(default_factory=list)  # each row's price for each product, in turn
 
 
-def read_price_file(path: Path, days: Container[date], reading: Reading) -> PriceFile:
+def read_price_file(path: Path, days: Container[date], reading: ReadLog) -> PriceFile:
     """Keeps only the prices of `days`, and reads a row at a time, because a month has 350,000."""
     records, has_decimal_commas = table_records(path, None, _HEADINGS, reading, limits.EXPORT_ROWS)
     layout = _layout_of(*next(records))
@@ -261,7 +261,7 @@ def read_price_file(path: Path, days: Container[date], reading: Reading) -> Pric
 
 
 def _layout_of(place: Place, header: list[str]) -> _Layout:
-    names = [_HEADINGS.own_name(heading) for heading in header]
+    names = [_HEADINGS.column_for(heading) for heading in header]
     products = [product for product in ("energy", "fir", "sir") if product in names]
     # Reserve is priced by island, and energy by node. A file may have both columns.
     is_by_island = products[0] != "energy"
@@ -278,7 +278,7 @@ def _layout_of(place: Place, header: list[str]) -> _Layout:
             message = f"says the same as {header[columns[name]]}. Keep one of them"
             raise place.error(message, header[index])
     is_from_vspd = header[columns[products[0]]].lower().startswith("vspd")
-    source: Source = "dispatch" if "case" in columns else "vspd" if is_from_vspd else "final"
+    source: PriceSource = "dispatch" if "case" in columns else "vspd" if is_from_vspd else "final"
     return _Layout(source, header, columns, products[:1] if "energy" in products else products)
 
 
@@ -380,7 +380,7 @@ def _local_clock(text: str) -> time | None:
     day, time_of_day, offset = clock.parse_moment(_SLASHED_DATE.sub("", text))
     if day is None or offset is None:
         return time_of_day
-    return clock.instants(day, time_of_day, offset)[0].astimezone(clock.new_zealand()).time()
+    return clock.utc_instants(day, time_of_day, offset)[0].astimezone(clock.new_zealand()).time()
 
 
 def _parse_prices(

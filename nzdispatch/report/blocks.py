@@ -96,7 +96,7 @@ def advice(words: str, in_python: str = "") -> Advice:
     return note
 
 
-class Summary(NamedTuple):
+class SummarySheet(NamedTuple):
     """A workbook's sheet of report blocks, beside the sheets of its long tables."""
 
     blocks: Callable[[], Iterable[Block]]
@@ -112,10 +112,10 @@ class Report:
     data: Callable[[], dict[str, Any] | Iterator[dict[str, Any]]]  # for JSON
     records: Callable[[], Iterable[dict[str, Any]]]  # the rows of its CSV
     _: KW_ONLY
-    charted: object = None  # what `charts.draw` draws for an HTML page
+    chart_subject: object = None  # what `charts.draw` draws for an HTML page
     record_keys: Sequence[str] = ()  # the CSV's header, should there be no rows
     tables: Sequence[LongTable] = ()  # for a workbook or Parquet, in place of the records
-    summary: Summary | None = None
+    summary: SummarySheet | None = None
 
     def followed_by(self, extra_blocks: Callable[[], Iterable[Block]]) -> "Report":
         """Appends blocks to the report and its summary sheet. They are worked out last."""

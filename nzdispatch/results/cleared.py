@@ -158,7 +158,7 @@ class LimitName(NamedTuple):
     name: str
 
 
-class BoundLimit(NamedTuple):
+class BindingLimit(NamedTuple):
     """A limit that binds in a period, or is broken."""
 
     kind: str
@@ -176,7 +176,9 @@ class PeriodDetail:
     node_islands: Texts  # in the order of the nodes
     branches: BranchDetail
     senses: Mapping[str, Sense]  # by constraint
-    covers: Mapping[RiskKey, float]  # the MW that each risk could reach, with the cover that it has
+    cover_limits: Mapping[
+        RiskKey, float
+    ]  # the MW that each risk could reach, with the cover that it has
     # For each limit that binds: the fall in cost for each MW more of limit.
     shadow_prices: Mapping[LimitName, float]
 

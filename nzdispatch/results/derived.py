@@ -28,18 +28,18 @@ def price_name(island: str, product: str) -> str:
     return f"{island} {product if product == 'energy' else product.upper()}"
 
 
-def is_wide(low: float | None, high: float | None) -> bool:
+def is_wide_range(low: float | None, high: float | None) -> bool:
     """Whether a price range holds more than one price, to the cent."""
     return low is None or high is None or high - low >= HALF_A_CENT
 
 
-def open_range(period: PeriodResult, island: str, product: str) -> PriceRange | None:
+def non_unique_range(period: PeriodResult, island: str, product: str) -> PriceRange | None:
     """A price's range, if the price is not unique and that is worth reporting.
 
     It is not worth reporting for a price of zero on a product that nobody offers or needs.
     """
     product_result = period.islands[island].products[product]
-    if product_result.price_range is None or not is_wide(*product_result.price_range):
+    if product_result.price_range is None or not is_wide_range(*product_result.price_range):
         return None
     offers = (offer for offer in period.offers.values() if offer.island == island)
     if product_result.price or any(block.mw for offer in offers for block in offer.blocks[product]):
@@ -83,7 +83,7 @@ def risk_name(risk: "RiskResult | Ladder") -> str:
     return f"{price_name(risk.island, risk.reserve)} {risk.risk_class}"
 
 
-def northward(hvdc: HvdcResult) -> float:
+def northward_flow(hvdc: HvdcResult) -> float:
     """MW sent, negative when the flow is south."""
     return hvdc.sent if hvdc.sender == "SI" else -hvdc.sent
 
@@ -137,7 +137,7 @@ def relief_of(risk: RiskResult) -> float:
     return risk.violation if risk.relief is None else risk.relief
 
 
-def most_uncovered(risks: Iterable[RiskResult]) -> float:
+def largest_uncovered_mw(risks: Iterable[RiskResult]) -> float:
     """The most MW by which any one risk is left uncovered, by violation and deficit together."""
     return round_mw(max((relief_of(risk) + risk.deficit for risk in risks), default=0.0))
 
@@ -188,7 +188,9 @@ def net_received(hvdc: HvdcResult | None, island: IslandName) -> float:
     return -hvdc.sent if hvdc.sender == island else hvdc.received
 
 
-def shared_by(hvdc: HvdcResult | None, island: str, reserve_class: str) -> tuple[float, float]:
+def reserve_shared_by(
+    hvdc: HvdcResult | None, island: str, reserve_class: str
+) -> tuple[float, float]:
     """The MW of reserve that an island sends, and those that it receives."""
     if hvdc is None or (sharing := hvdc.sharing.get(reserve_class)) is None:
         return 0.0, 0.0
@@ -197,7 +199,7 @@ def shared_by(hvdc: HvdcResult | None, island: str, reserve_class: str) -> tuple
     return sharing.reverse.sent, sharing.forward.received
 
 
-def broken_mw(breaches: Iterable[Breach] | None, rule: str) -> dict[str, float]:
+def breach_mw_by_name(breaches: Iterable[Breach] | None, rule: str) -> dict[str, float]:
     """The MW by which one rule is breached, by name. Any other name gives zero."""
     mw: dict[str, float] = defaultdict(float)
     for breach in breaches or ():
@@ -217,12 +219,12 @@ def looser_ramping(ramping: Ramping, timings: Iterable[Timing]) -> set[Ramping]:
     return {"carried", "none"} if ramping == "as_given" and real_time_count > 1 else {"none"}
 
 
-def at_ramp_limits(offers: Iterable[tuple[str, str | None]]) -> frozenset[tuple[str, str]]:
+def offers_at_ramp_limits(offers: Iterable[tuple[str, str | None]]) -> frozenset[tuple[str, str]]:
     """From pairs of an offer's name and its `at_ramp_limit`, the pairs that are at a limit."""
     return frozenset((name, direction) for name, direction in offers if direction)
 
 
-def newly_limited(
+def count_new_ramp_limits(
     periods: Iterable[tuple[Collection[tuple[str, str]], Collection[tuple[str, str]]]],
 ) -> Counter[str]:
     """By offer, the number of periods in which a change puts it at a ramp limit.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
 from nzdispatch.market.terms import ISLAND_PRODUCTS, IslandProduct
-from nzdispatch.results.derived import load_shed, open_range
+from nzdispatch.results.derived import load_shed, non_unique_range
 from nzdispatch.results.period import Breach, Cost, PeriodResult
 from nzdispatch.results.rounding import round_mw
 
@@ -66,7 +66,7 @@ def headline_of(period: PeriodResult) -> Headline:
     prices = island_prices(period)
     return Headline(
         prices=prices,
-        not_unique=frozenset(pair for pair in prices if open_range(period, *pair)),
+        not_unique=frozenset(pair for pair in prices if non_unique_range(period, *pair)),
         shortfalls={shortfall: mw for shortfall, mw in _shortfalls(period) if mw},
         breaches=period.breaches or (),
         cost=period.cost,

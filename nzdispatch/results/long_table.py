@@ -42,7 +42,7 @@ class LongTable(NamedTuple):
         """The distinct names in the name columns, in the order of the rows."""
         return {name: None for row in self.rows() for name in self.names_in(row)}
 
-    def keeping(self, is_wanted: Callable[[str], bool]) -> "LongTable":
+    def filtered_by_name(self, is_wanted: Callable[[str], bool]) -> "LongTable":
         """Only the rows that have a wanted name."""
         return self._replace(
             rows=lambda: (row for row in self.rows() if any(map(is_wanted, self.names_in(row))))
@@ -57,7 +57,7 @@ class LongTable(NamedTuple):
         )
 
 
-class Definition(NamedTuple):
+class TableDefinition(NamedTuple):
     """A table's columns, and the function that gives its rows."""
 
     fields: Sequence[Field]
@@ -69,15 +69,15 @@ def check_table_name(name: str, known: Collection[str]) -> None:
         raise Place("table").error(f"'{name}' is not known. Use one of: {', '.join(known)}")
 
 
-def named(name: str) -> Field:
+def name_field(name: str) -> Field:
     return Field(name, is_name=True)
 
 
-def texts(*names: str) -> list[Field]:
+def text_fields(*names: str) -> list[Field]:
     return [Field(name) for name in names]
 
 
-def figures(unit: str, *names: str) -> list[Field]:
+def float_fields(unit: str, *names: str) -> list[Field]:
     return [Field(name, float, unit) for name in names]
 
 

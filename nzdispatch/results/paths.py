@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from nzdispatch.results.meaning import Meaning, meaning_of
 
-Flat = dict[str, Any]  # values by path
+FlatValues = dict[str, Any]  # values by path
 
 _SCALARS = frozenset({float, int, str, bool, type(None)})
 
@@ -48,9 +48,9 @@ def to_json(value: Any) -> Any:
     }
 
 
-def flatten(data: Mapping[str, Any]) -> Flat:
+def flatten(data: Mapping[str, Any]) -> FlatValues:
     """Every value in JSON data, by path."""
-    flat: Flat = {}
+    flat: FlatValues = {}
     for key, value in data.items():
         if key in _NAMED_BY and isinstance(value, list):
             for name, item in _named_items(value, _NAMED_BY[key]):
@@ -75,7 +75,7 @@ def _named_items(items: list[Any], keys: tuple[str, ...]) -> Iterator[tuple[str,
         yield name, {key: value for key, value in item.items() if key not in keys}
 
 
-def _flatten_into(flat: Flat, path: str, value: Any) -> None:
+def _flatten_into(flat: FlatValues, path: str, value: Any) -> None:
     if type(value) is dict:
         entries: Iterable[tuple[object, Any]] = value.items()
     elif type(value) is list:
@@ -90,7 +90,7 @@ def _flatten_into(flat: Flat, path: str, value: Any) -> None:
             _flatten_into(flat, f"{path}.{key}", item)
 
 
-def look_up(flat: Flat, path: str) -> Any:
+def look_up(flat: FlatValues, path: str) -> Any:
     """The value at `path`, in any letter case. Raises KeyError if it names none, or several."""
     if path in flat:
         return flat[path]
@@ -111,10 +111,10 @@ class ResultValue(NamedTuple):
     keys: tuple[str, ...]  # the steps of its path. A name is one step, even if it has dots
 
 
-Described = dict[str, ResultValue]  # by path
+DescribedValues = dict[str, ResultValue]  # by path
 
 
-def describe(data: Mapping[str, Any], kind: type) -> Described:
+def describe(data: Mapping[str, Any], kind: type) -> DescribedValues:
     """The paths of `flatten`, for the JSON data of a `kind`, each with its meaning."""
     values = _described_values(data, meaning_of(kind), (), is_top=True)
     return {".".join(value.keys): value for value in values}

@@ -16,7 +16,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stretch:
+class PeriodSpan:
     """Consecutive periods that a change touched."""
 
     first: str  # the periods' names
@@ -26,14 +26,14 @@ class Stretch:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChangeMade:
+class AppliedChange:
     """One change to a scenario, and how much of the scenario it touched."""
 
     identity: ChangeId = field(metadata={"in_json": False})
     change: str = ""  # its title
     values: int = 0  # how many it touched, summed over the periods
     periods: int = 0  # how many had a value touched
-    times: tuple[Stretch, ...] = ()
+    times: tuple[PeriodSpan, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -46,7 +46,7 @@ class Result:
     settlement: tuple[Settlement, ...]
     warnings: tuple[Problem, ...]
     failures: tuple[Problem, ...] = ()  # a market case's periods that have no result
-    _changes: tuple[ChangeMade, ...] = ()
+    _changes: tuple[AppliedChange, ...] = ()
     _facts: tuple[PeriodFacts, ...] = field(default=(), compare=False)  # by period
 
     def to_dict(self) -> dict[str, Any]:
@@ -71,7 +71,7 @@ def facts_of(result: Result) -> tuple[PeriodFacts, ...]:
     return result._facts
 
 
-def changes_of(result: Result) -> tuple[ChangeMade, ...]:
+def changes_of(result: Result) -> tuple[AppliedChange, ...]:
     return result._changes
 
 
@@ -96,7 +96,7 @@ def case_ids_of(result: Result) -> list[str]:
 
 def result_head(result: Result) -> dict[str, Any]:
     """The keys that a result's JSON starts with, including its rules, cases and failures."""
-    data = head(result.name, result.solver, result.warnings, result._changes)
+    data = json_head(result.name, result.solver, result.warnings, result._changes)
     data["meta"]["rules"] = ", ".join(rules_of(result))
     if case_ids := case_ids_of(result):
         data["meta"]["case_ids"] = case_ids
@@ -106,12 +106,12 @@ def result_head(result: Result) -> dict[str, Any]:
     return data
 
 
-def head(
+def json_head(
     name: str,
     solver: str | None,
     warnings: tuple[Problem, ...] = (),
-    changes: Sequence[ChangeMade] = (),
-    varied: Sequence[ChangeMade] = (),
+    changes: Sequence[AppliedChange] = (),
+    varied: Sequence[AppliedChange] = (),
 ) -> dict[str, Any]:
     """The keys that every JSON output starts with."""
     meta: dict[str, Any] = {"version": __version__}

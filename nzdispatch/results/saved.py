@@ -12,15 +12,15 @@ from pydantic import TypeAdapter
 
 from nzdispatch.errors import Place
 from nzdispatch.inputs import limits
-from nzdispatch.inputs.files import Reading, opened, read_text
+from nzdispatch.inputs.files import ReadLog, open_input, read_text
 from nzdispatch.market.terms import RESERVE_CLASSES
-from nzdispatch.results.derived import most_uncovered
+from nzdispatch.results.derived import largest_uncovered_mw
 from nzdispatch.results.paths import flatten
 from nzdispatch.results.period import PeriodResult, RiskResult
 from nzdispatch.results.result import FORMAT
 from nzdispatch.results.rounding import round_mw
 
-DAMAGE = (LookupError, TypeError, AttributeError, ValueError)  # raised by an edited result
+DAMAGE_ERRORS = (LookupError, TypeError, AttributeError, ValueError)  # raised by an edited result
 _SAVE_AGAIN = "Save it again with `nzdispatch run --format json`"
 
 _compact = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
@@ -31,20 +31,20 @@ _ONE_LINE_EACH = frozenset(
 )
 
 
-def is_saved_result(path: Path, reading: Reading) -> bool:
+def is_saved_result(path: Path, reading: ReadLog) -> bool:
     """Any JSON file counts as a result, even if damaged, unless it starts as a scenario does."""
     if path.suffix.lower() != ".json":
         return False
-    with opened(path, limits.RESULT_BYTES, reading) as file:
+    with open_input(path, limits.RESULT_BYTES, reading) as file:
         start = file.read(1 << 16)
     is_scenario = b'"islands"' in start or b'"extends"' in start
     return not is_scenario or b'"format"' in start or b'"meta"' in start
 
 
-def read_result(path: Path, reading: Reading) -> dict[str, Any]:
+def read_result(path: Path, reading: ReadLog) -> dict[str, Any]:
     """A saved result's JSON data, after a check of its format and its outer structure."""
     place = Place(str(path))
-    text = read_text(path, limits.RESULT_BYTES, Reading(reading.outputs, reading.files))
+    text = read_text(path, limits.RESULT_BYTES, ReadLog(reading.overwrite_guard, reading.files))
     try:
         data = json.loads(
             text,
@@ -66,7 +66,7 @@ def read_result(path: Path, reading: Reading) -> dict[str, Any]:
     return dict(data)
 
 
-def period_from(saved: Mapping[str, Any]) -> PeriodResult:
+def period_from_json(saved: Mapping[str, Any]) -> PeriodResult:
     """Reads one saved period, and fills in the fields that an older release left out.
 
     Raises one of DAMAGE_ERRORS if parts are missing or of the wrong type.
@@ -95,7 +95,7 @@ def _with_uncovered(
         class_risks = (
             risk for risk in risks if (risk.island, risk.reserve) == (name, reserve_class)
         )
-        completed[reserve_class].setdefault("uncovered", most_uncovered(class_risks))
+        completed[reserve_class].setdefault("uncovered", largest_uncovered_mw(class_risks))
     return completed
 
 

@@ -19,14 +19,14 @@ from nzdispatch.results.long_table import (
     PERIOD_FIELDS,
     SECONDS,
     UNDATED_DAY,
-    Definition,
     Field,
     LongTable,
     Row,
+    TableDefinition,
     check_table_name,
-    figures,
-    named,
-    texts,
+    float_fields,
+    name_field,
+    text_fields,
 )
 from nzdispatch.results.period import PeriodResult, Settlement
 from nzdispatch.results.rounding import round_money, round_mw
@@ -95,41 +95,47 @@ def _constraint_rows(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row
 def _risk_rows(period: PeriodResult, detail: PeriodDetail) -> Iterator[Row]:
     for risk in period.risks:
         key = risk_key(risk)
-        sizes = risk.mw, detail.covers[key], relief_of(risk)
+        sizes = risk.mw, detail.cover_limits[key], relief_of(risk)
         limit = risk_limit(key)
         yield limit.name, *key, *sizes, risk.binding, detail.shadow_prices.get(limit, 0.0)
 
 
-_mw, _prices = partial(figures, "MW"), partial(figures, "$/MWh")
+_mw, _prices = partial(float_fields, "MW"), partial(float_fields, "$/MWh")
 _ISLAND_PRICES = _prices("energy_price", "fir_price", "sir_price")
 _ISLAND = _ISLAND_PRICES + _mw("demand", "generation", "shortage")
 _ISLAND += _mw(*(f"{name}_{key}" for key in _RESERVE_FIGURES for name in RESERVE_CLASSES))
 _ISLAND += _mw("fir_uncovered", "sir_uncovered", "shed", "disconnected")
-_NODE = texts("island") + _prices("price")
+_NODE = text_fields("island") + _prices("price")
 _NODE += _mw("load", "generation", "shortage", "shed", "disconnected")
-_OFFER_OR_BID = texts("trader", "node", "island") + _mw(*PRODUCTS) + _prices("price")
-_STORAGE = texts("trader", "node", "island") + _mw("charge", "discharge", *RESERVE_CLASSES)
-_STORAGE += figures("MWh", "state") + _prices("value", "price")
-_BRANCH = [*texts("from", "to"), *_mw("flow", "capacity", "loss"), _BINDING]
-_BRANCH += _prices("from_price", "to_price", "price") + figures("$", "rental")
-_BRANCH += texts("from_node", "to_node")
+_OFFER_OR_BID = text_fields("trader", "node", "island") + _mw(*PRODUCTS) + _prices("price")
+_STORAGE = text_fields("trader", "node", "island") + _mw("charge", "discharge", *RESERVE_CLASSES)
+_STORAGE += float_fields("MWh", "state") + _prices("value", "price")
+_BRANCH = [*text_fields("from", "to"), *_mw("flow", "capacity", "loss"), _BINDING]
+_BRANCH += _prices("from_price", "to_price", "price") + float_fields("$", "rental")
+_BRANCH += text_fields("from_node", "to_node")
 _CONSTRAINT = [Field("sense"), *_mw("mw", "limit"), _BINDING, *_prices("price")]
-_RISK = [*texts("island", "reserve", "class"), named("setter"), *_mw("mw", "limit", "violation")]
+_RISK = [
+    *text_fields("island", "reserve", "class"),
+    name_field("setter"),
+    *_mw("mw", "limit", "violation"),
+]
 _RISK += [_BINDING, *_prices("price")]
 
 BY_PERIOD = {  # each gives the rows of one period
-    "islands": Definition([named("island"), *_ISLAND], _island_rows),
-    "nodes": Definition([named("node"), *_NODE], _node_rows),
-    "offers": Definition(
-        [named("offer"), *_OFFER_OR_BID], partial(_offer_or_bid_rows, section="offers")
+    "islands": TableDefinition([name_field("island"), *_ISLAND], _island_rows),
+    "nodes": TableDefinition([name_field("node"), *_NODE], _node_rows),
+    "offers": TableDefinition(
+        [name_field("offer"), *_OFFER_OR_BID], partial(_offer_or_bid_rows, section="offers")
     ),
-    "bids": Definition([named("bid"), *_OFFER_OR_BID], partial(_offer_or_bid_rows, section="bids")),
-    "branches": Definition([named("branch"), *_BRANCH], _branch_rows),
-    "constraints": Definition([named("constraint"), *_CONSTRAINT], _constraint_rows),
-    "risks": Definition([named("risk"), *_RISK], _risk_rows),
-    "storage": Definition([named("storage"), *_STORAGE], _storage_rows),
+    "bids": TableDefinition(
+        [name_field("bid"), *_OFFER_OR_BID], partial(_offer_or_bid_rows, section="bids")
+    ),
+    "branches": TableDefinition([name_field("branch"), *_BRANCH], _branch_rows),
+    "constraints": TableDefinition([name_field("constraint"), *_CONSTRAINT], _constraint_rows),
+    "risks": TableDefinition([name_field("risk"), *_RISK], _risk_rows),
+    "storage": TableDefinition([name_field("storage"), *_STORAGE], _storage_rows),
 }
-_SETTLEMENT_FIELDS = [*HALF_HOUR_FIELDS, named("node"), named("island"), *_ISLAND_PRICES]
+_SETTLEMENT_FIELDS = [*HALF_HOUR_FIELDS, name_field("node"), name_field("island"), *_ISLAND_PRICES]
 _SETTLEMENT_FIELDS += [SECONDS, Field("complete", bool), UNDATED_DAY]
 TABLE_NAMES = (*BY_PERIOD, "settlement")
 

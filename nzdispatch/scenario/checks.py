@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from itertools import pairwise
 
-from nzdispatch.errors import InputError, Problem, once_each
+from nzdispatch.errors import InputError, Problem, merge_repeated_warnings
 from nzdispatch.inputs.edits import Edit, EditId, nothing_selected
-from nzdispatch.inputs.paths import Miss
-from nzdispatch.scenario.changes.doubts import Unused
+from nzdispatch.inputs.paths import PathMiss
+from nzdispatch.scenario.changes.doubts import UnusedChanges
 from nzdispatch.scenario.scenario import PeriodInput, built_periods, periods_needed
 from nzdispatch.scenario.storage_days import require_same_storage_all_day
 
@@ -23,7 +23,7 @@ class Check(Enum):
 
 def check_periods(
     periods: list[PeriodInput], check: Check, warnings: list[Problem]
-) -> tuple[list[PeriodInput], Unused]:
+) -> tuple[list[PeriodInput], UnusedChanges]:
     """The periods to clear, and the edits that select nothing in any of them."""
     if periods[0].is_case:
         periods = _check_case(periods, check, warnings)
@@ -36,10 +36,10 @@ def check_periods(
     return periods, {} if check is Check.NONE else _unused_edits(periods)
 
 
-def _unused_edits(periods: Sequence[PeriodInput]) -> Unused:
+def _unused_edits(periods: Sequence[PeriodInput]) -> UnusedChanges:
     """Skips a period whose edits have all selected something already, as is nearly always so."""
     used: set[EditId] = set()
-    missed: dict[EditId, tuple[Edit, Miss]] = {}
+    missed: dict[EditId, tuple[Edit, PathMiss]] = {}
     for period in periods:
         used.update(period.built.touched if period.built else ())
         if used.issuperset(edit.identity for edit in period.edits()):
@@ -64,7 +64,9 @@ def _with_markets(periods: Sequence[PeriodInput], warnings: list[Problem]) -> li
     periods = [period._replace(built=built) for period, built in built_periods(periods)]
     # Only the first period's ramps can be checked: where a later one starts is not yet known.
     _, first_warnings = periods[0].market()
-    warnings += once_each([first_warnings, *(period.build().warnings for period in periods[1:])])
+    warnings += merge_repeated_warnings(
+        [first_warnings, *(period.build().warnings for period in periods[1:])]
+    )
     return periods
 
 
@@ -72,7 +74,7 @@ def _check_case(
     periods: list[PeriodInput], check: Check, warnings: list[Problem]
 ) -> list[PeriodInput]:
     if check is Check.ALL:  # a day of markets would fill memory, so none is kept
-        warnings += once_each(
+        warnings += merge_repeated_warnings(
             built.warnings if period.follows else period._replace(built=built).market()[1]
             for period, built in built_periods(periods)
         )

@@ -14,13 +14,13 @@ from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandName
 from nzdispatch.results.long_table import (
     PERIOD_FIELDS,
     SECONDS,
-    Definition,
     Field,
     LongTable,
     Row,
-    figures,
-    named,
-    texts,
+    TableDefinition,
+    float_fields,
+    name_field,
+    text_fields,
 )
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.scenario.assemble.market import checked_inputs
@@ -140,46 +140,51 @@ def _terms_counted(constraint: Constraint) -> Iterator[_Term]:
 
 
 _IN_SERVICE = Field("in_service", bool)
-_TRADER_AND_LOCATION = texts("trader", "node", "island")
-_BLOCK = [Field("block", int), *figures("MW", "mw")]
-_PRICE = figures("$/MWh", "price")
+_TRADER_AND_LOCATION = text_fields("trader", "node", "island")
+_BLOCK = [Field("block", int), *float_fields("MW", "mw")]
+_PRICE = float_fields("$/MWh", "price")
 _OFFER = [
-    named("offer"),
+    name_field("offer"),
     *_TRADER_AND_LOCATION,
     Field("product"),
     *_BLOCK,
-    *figures("MW", "usable_mw"),
+    *float_fields("MW", "usable_mw"),
     *_PRICE,
     Field("type"),
-    *figures("%", "percent"),
-    *figures("MW", "capacity", "potential", "initial_mw"),
-    *figures("MW/h", "ramp_up", "ramp_down"),
+    *float_fields("%", "percent"),
+    *float_fields("MW", "capacity", "potential", "initial_mw"),
+    *float_fields("MW/h", "ramp_up", "ramp_down"),
     Field("risk_setter", bool),
 ]
-_BID = [named("bid"), *_TRADER_AND_LOCATION, *_BLOCK, *_PRICE, Field("discrete", bool)]
-_NODE = [named("node"), Field("island"), *figures("MW", "demand"), Field("reference", bool)]
+_BID = [name_field("bid"), *_TRADER_AND_LOCATION, *_BLOCK, *_PRICE, Field("discrete", bool)]
+_NODE = [
+    name_field("node"),
+    Field("island"),
+    *float_fields("MW", "demand"),
+    Field("reference", bool),
+]
 _BRANCH = [
-    named("branch"),
-    *texts("from", "to"),
-    *figures("MW", "capacity", "reverse_capacity"),
-    *figures("", "reactance", "resistance"),
+    name_field("branch"),
+    *text_fields("from", "to"),
+    *float_fields("MW", "capacity", "reverse_capacity"),
+    *float_fields("", "reactance", "resistance"),
     Field("loss_tranches", int),
-    *figures("MW", "fixed_loss"),
+    *float_fields("MW", "fixed_loss"),
     Field("hvdc", bool),
 ]
 _CONSTRAINT = [
-    named("constraint"),
+    name_field("constraint"),
     Field("sense"),
-    *figures("MW", "limit"),
-    *texts("kind", "name", "type"),
-    *figures("", "weight"),
+    *float_fields("MW", "limit"),
+    *text_fields("kind", "name", "type"),
+    *float_fields("", "weight"),
 ]
 INPUT_TABLES = {  # each gives the rows of one period
-    "offers": Definition([*_OFFER, _IN_SERVICE], _offers),
-    "bids": Definition([*_BID, _IN_SERVICE], _bids),
-    "nodes": Definition([*_NODE, _IN_SERVICE], _nodes),
-    "branches": Definition([*_BRANCH, _IN_SERVICE], _branches),
-    "constraints": Definition([*_CONSTRAINT, _IN_SERVICE], _constraints),
+    "offers": TableDefinition([*_OFFER, _IN_SERVICE], _offers),
+    "bids": TableDefinition([*_BID, _IN_SERVICE], _bids),
+    "nodes": TableDefinition([*_NODE, _IN_SERVICE], _nodes),
+    "branches": TableDefinition([*_BRANCH, _IN_SERVICE], _branches),
+    "constraints": TableDefinition([*_CONSTRAINT, _IN_SERVICE], _constraints),
 }
 
 

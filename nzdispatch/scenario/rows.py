@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterator
 from typing import Annotated, NamedTuple
 
-from nzdispatch.errors import Place, Problem, noting_faults
+from nzdispatch.errors import Place, Problem, collecting_problems
 from nzdispatch.inputs.clock import When
 from nzdispatch.inputs.document import placed
 from nzdispatch.inputs.edits import Edit, cell_edit
 from nzdispatch.inputs.extends import file_named
 from nzdispatch.inputs.fields import END, suggest
-from nzdispatch.inputs.files import Reading
+from nzdispatch.inputs.files import ReadLog
 from nzdispatch.inputs.headings import TIME_COLUMNS, Headings, Row
 from nzdispatch.inputs.paths import first_key
 from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.inputs.table import Extract, read_table
+from nzdispatch.inputs.table import TableExtract, read_table
 from nzdispatch.inputs.validation import validate
 from nzdispatch.scenario.schema.scenario import ChangeSection, Header, PeriodSection, ScenarioFile
 from nzdispatch.scenario.timetable import WrittenTime
@@ -38,7 +38,7 @@ class TableSource(NamedTuple):
 
     file: str
     sheet: str | None
-    extract: Extract
+    extract: TableExtract
 
 
 class TimedEdits(NamedTuple):
@@ -56,18 +56,19 @@ def table_source(section: PeriodSection | ChangeSection, place: Place) -> TableS
     """The table that an item of `periods` or `changes` names under `csv`."""
     assert section.csv is not None
     columns = {
-        heading: _HEADINGS.own_name(target) or target for heading, target in section.columns.items()
+        heading: _HEADINGS.column_for(target) or target
+        for heading, target in section.columns.items()
     }
     for heading, path in columns.items():
-        if path not in _HEADINGS.own and (fault := _path_fault(path)):
+        if path not in _HEADINGS.known_columns and (fault := _path_fault(path)):
             raise place.error(fault, f"columns.{heading}")
     if "columns" in section.model_fields_set and not columns:
         raise place.error("is empty. Give a heading and its path, or remove the key", "columns")
-    extract = Extract(place, tuple(columns.items()), tuple(section.where.items()))
+    extract = TableExtract(place, tuple(columns.items()), tuple(section.where.items()))
     return TableSource(section.csv, section.sheet, extract)
 
 
-def read_rows(source: TableSource, reading: Reading) -> list[Row]:
+def read_rows(source: TableSource, reading: ReadLog) -> list[Row]:
     path = file_named(source.file)
     return read_table(path, source.sheet, _HEADINGS, _path_fault, reading, extract=source.extract)
 
@@ -78,7 +79,7 @@ def _path_fault(path: str) -> str | None:
     if shape.field_named(key) is not None:
         return None
     by_period = [name for name in shape.fields if name not in shape_of(Header).fields]
-    return f"unknown key '{key}'. {suggest(key, [*_HEADINGS.own, *by_period])}"
+    return f"unknown key '{key}'. {suggest(key, [*_HEADINGS.known_columns, *by_period])}"
 
 
 def written_time(section: PeriodSection, place: Place, is_row: bool) -> WrittenTime:
@@ -95,13 +96,13 @@ def written_time(section: PeriodSection, place: Place, is_row: bool) -> WrittenT
 def row_entries(rows: list[Row], problems: list[Problem], is_profile: bool) -> Iterator[TimedEdits]:
     """The time and edits of each row. A bad row is skipped, and its faults go into `problems`."""
     for row in rows:
-        with noting_faults(problems):
+        with collecting_problems(problems):
             yield _row_entry(row, is_profile)
 
 
 def _row_entry(row: Row, is_profile: bool) -> TimedEdits:
     # The cells that give the row's time and name. Every other cell is an edit.
-    time_cells = {key: cell for key, cell in row.cells.items() if key in _HEADINGS.own}
+    time_cells = {key: cell for key, cell in row.cells.items() if key in _HEADINGS.known_columns}
     edits = [
         cell_edit(key, cell, row.place) for key, cell in row.cells.items() if key not in time_cells
     ]

@@ -13,21 +13,21 @@ from nzdispatch.errors import InputError, Place, Problem, unlisted_faults
 from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.inputs.columns import CaseSection
 from nzdispatch.inputs.document import Document, PlacedDict, is_written
-from nzdispatch.inputs.edits import Edit, Edited, EditId, apply_edits
-from nzdispatch.inputs.expect import Expected
+from nzdispatch.inputs.edits import Edit, EditId, EditResult, apply_edits
+from nzdispatch.inputs.expect import ExpectedValue
 from nzdispatch.inputs.extends import Layers
-from nzdispatch.inputs.paths import Miss, first_key
+from nzdispatch.inputs.paths import PathMiss, first_key
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
-from nzdispatch.market.market import Market, held_offers, with_ramping, with_ramps
-from nzdispatch.market.storage import Scheduled
+from nzdispatch.market.market import Market, held_offers, with_ramp_limits, with_ramping_mode
+from nzdispatch.market.storage import PeriodSchedule
 from nzdispatch.market.terms import MW_TOLERANCE, Ramping
 from nzdispatch.market.timing import Timing
-from nzdispatch.results.result import ChangeMade
+from nzdispatch.results.result import AppliedChange
 from nzdispatch.scenario.assemble.market import build_market, with_default_cvp
 from nzdispatch.scenario.chains import labels_needed
-from nzdispatch.scenario.changes.counts import ChangeTally, Touched
-from nzdispatch.scenario.changes.doubts import Unused, doubts_about_effects
+from nzdispatch.scenario.changes.counts import ChangeTally, TouchedCounts
+from nzdispatch.scenario.changes.doubts import UnusedChanges, doubts_about_effects
 from nzdispatch.scenario.schema.implied import with_demand_at_nodes
 from nzdispatch.scenario.schema.scenario import ScenarioFile
 from nzdispatch.steps import step
@@ -49,7 +49,7 @@ class UneditedCasePeriod(NamedTuple):
     layers: Layers
 
 
-class Previous(NamedTuple):
+class PreviousDispatch(NamedTuple):
     """What cleared in the period before, which is where a period's offers start to ramp from."""
 
     timing: Timing
@@ -68,7 +68,9 @@ class BuiltMarket(NamedTuple):
 
     market: Market
     warnings: tuple[Problem, ...]
-    restarted: frozenset[str]  # offers that start from their `initial_mw`, whatever came before
+    restarted_offers: frozenset[
+        str
+    ]  # offers that start from their `initial_mw`, whatever came before
     initial_mw_edits: Mapping[str, Edit]  # by offer, from the `changes` that cover this period
     authored_offers: frozenset[str]  # that a user wrote or changed: only these get ramp warnings
     touched: Mapping[EditId, int]  # the number of values that each edit touched
@@ -77,9 +79,9 @@ class BuiltMarket(NamedTuple):
 class _EditStages(NamedTuple):
     """A period's document after each of its three groups of edits, in the order that they apply."""
 
-    after_period_edits: Edited
-    after_changes: Edited
-    after_overrides: Edited
+    after_period_edits: EditResult
+    after_changes: EditResult
+    after_overrides: EditResult
 
     def touched(self) -> Counter[EditId]:
         return sum((stage.touched for stage in self), Counter())
@@ -92,7 +94,7 @@ class PeriodInput(NamedTuple):
     label: str
     timing: Timing
     unedited: Document | UneditedCasePeriod
-    own_edits: tuple[Edit, ...] = ()  # under the period's `set`, or on its row of a table
+    period_edits: tuple[Edit, ...] = ()  # under the period's `set`, or on its row of a table
     changes: tuple[Edit, ...] = ()  # from the rules and profiles that cover the period
     overrides: tuple[Edit, ...] = ()  # from the command line, which has the last word
     is_only_period: bool = False  # the file has no other period
@@ -102,13 +104,17 @@ class PeriodInput(NamedTuple):
     case_id: str | None = None
     wanted: bool = True  # False: solved only because another period needs it
     built: BuiltMarket | None = None  # None: the market is built when the period is cleared
-    in_day: DayNeighbours | None = None  # None: the file has no storage
-    scheduled: Scheduled | None = None  # its part of the day's schedule. None: storage stands idle
+    day_neighbours: DayNeighbours | None = None  # None: the file has no storage
+    scheduled: PeriodSchedule | None = (
+        None  # its part of the day's schedule. None: storage stands idle
+    )
 
     @property
     def needs(self) -> list[str]:
         """The labels of the periods that must be cleared with this one."""
-        return [label for label in (self.follows, *(self.in_day or ())) if label is not None]
+        return [
+            label for label in (self.follows, *(self.day_neighbours or ())) if label is not None
+        ]
 
     @property
     def is_case(self) -> bool:
@@ -140,7 +146,7 @@ class PeriodInput(NamedTuple):
             after_period_edits, after_changes, after_overrides = stages
             document = after_overrides.document
             market, market_warnings = build_market(document, self.file, self.timing.minutes)
-        market = with_ramping(market, self.ramping, self.timing.minutes)
+        market = with_ramping_mode(market, self.ramping, self.timing.minutes)
 
         warnings += [warning for stage in stages for warning in stage.warnings]
         warnings += [*market_warnings, *self._idle_ramping_warnings(market)]
@@ -153,7 +159,7 @@ class PeriodInput(NamedTuple):
         return BuiltMarket(
             market=market,
             warnings=tuple(warnings),
-            restarted=restarted,
+            restarted_offers=restarted,
             initial_mw_edits=_initial_mw_edits(after_changes),
             authored_offers=_authored_offers(document, market),
             touched=stages.touched(),
@@ -166,7 +172,7 @@ class PeriodInput(NamedTuple):
         except InputError as error:
             raise _naming_periods(error, [self], is_in_every_period=False) from None
 
-    def market(self, previous: Previous | None = None) -> tuple[Market, list[Problem]]:
+    def market(self, previous: PreviousDispatch | None = None) -> tuple[Market, list[Problem]]:
         """The market to clear, with storage as scheduled and offers starting from `previous`.
 
         Its warnings come with it.
@@ -177,11 +183,11 @@ class PeriodInput(NamedTuple):
             market = market.as_scheduled(self.scheduled)
         if previous is not None:
             # An offer that was not in the previous period starts from zero.
-            names = (name for name in market.offers.names if name not in built.restarted)
+            names = (name for name in market.offers.names if name not in built.restarted_offers)
             carried_mw = {name: previous.cleared_mw.get(name, 0.0) for name in names}
             starts = np.array([carried_mw.get(name) for name in market.offers.names], float)
             ramp_minutes = self.timing.minutes_to_ramp_from(previous.timing)
-            offers = with_ramps(market.offers, self.timing.minutes, starts, ramp_minutes)
+            offers = with_ramp_limits(market.offers, self.timing.minutes, starts, ramp_minutes)
             market = replace(market, offers=offers)
             ignored = (edit for name, edit in built.initial_mw_edits.items() if name in carried_mw)
             warnings += dict.fromkeys(
@@ -190,15 +196,15 @@ class PeriodInput(NamedTuple):
         return market, [*warnings, *self._broken_ramp_warnings(market, built.authored_offers)]
 
     def edits(self) -> tuple[Edit, ...]:
-        return (*self.own_edits, *self.changes, *self.overrides)
+        return (*self.period_edits, *self.changes, *self.overrides)
 
-    def touched(self) -> Touched:
+    def touched(self) -> TouchedCounts:
         """The number of values that each change touches in this period."""
         if self.built is not None:
             return counts_by_change(self.built.touched)
         return counts_by_change(self.counts_and_misses()[0]) if self.edits() else {}
 
-    def counts_and_misses(self) -> tuple[Mapping[EditId, int], list[tuple[Edit, Miss]]]:
+    def counts_and_misses(self) -> tuple[Mapping[EditId, int], list[tuple[Edit, PathMiss]]]:
         """How many values each edit touches, and why any touches none. No market is built."""
         stages = self._apply_edits([])
         return stages.touched(), [missed for stage in stages for missed in stage.missed]
@@ -215,7 +221,7 @@ class PeriodInput(NamedTuple):
             return False
         published = self.unedited._replace(layers=Layers((), (), None))
         try:
-            self._replace(unedited=published, own_edits=(), changes=(), overrides=()).build()
+            self._replace(unedited=published, period_edits=(), changes=(), overrides=()).build()
         except InputError:
             return True
         return False
@@ -229,7 +235,7 @@ class PeriodInput(NamedTuple):
             base = self.unedited.layers.merged(shape, published)
         else:
             base = self.unedited
-        after_period_edits = apply_edits(base, self.own_edits, shape)
+        after_period_edits = apply_edits(base, self.period_edits, shape)
         apply = partial(apply_edits, shape=shape, prepare=_with_demand_shared_out)
         after_changes = apply(after_period_edits.document, self.changes, may_undo=True)
         after_overrides = apply(after_changes.document, self.overrides)
@@ -268,7 +274,7 @@ def _with_demand_shared_out(document: Document, edit: Edit) -> Document:
     return with_demand_at_nodes(document) if section in ("nodes", "bids", "buses") else document
 
 
-def _restarted_offers(edited: Edited) -> frozenset[str]:
+def _restarted_offers(edited: EditResult) -> frozenset[str]:
     """The offers to which these edits gave an `initial_mw`, by its path or within a whole offer."""
     offers = edited.document.get("offers")
     keys_in_offers = (keys[2:] for keys, _ in edited.written if keys[0] == "offers")
@@ -278,7 +284,7 @@ def _restarted_offers(edited: Edited) -> frozenset[str]:
     return frozenset(name for name in offers if edited.wrote(["offers", name, "initial_mw"]))
 
 
-def _initial_mw_edits(edited: Edited) -> dict[str, Edit]:
+def _initial_mw_edits(edited: EditResult) -> dict[str, Edit]:
     return {
         str(keys[1]): edit
         for keys, edit in edited.written
@@ -297,9 +303,9 @@ class ScenarioContents(NamedTuple):
     """The working parts of a Scenario, which are no part of the public API."""
 
     periods: tuple[PeriodInput, ...]  # the wanted ones, and any that must be cleared with them
-    expect: tuple[Expected, ...]
-    changes: Touched  # every change, with the number of header values that it set
-    unused: Unused
+    expect: tuple[ExpectedValue, ...]
+    set_for_all: TouchedCounts  # every change, with the number of header values that it set
+    unused: UnusedChanges
 
 
 @dataclass(frozen=True, repr=False)
@@ -337,7 +343,7 @@ def periods_needed(periods: Sequence[PeriodInput], wanted: Set[str]) -> list[Per
     ]
 
 
-def counts_by_change(touched: Mapping[EditId, int]) -> Touched:
+def counts_by_change(touched: Mapping[EditId, int]) -> TouchedCounts:
     """Sums counts by edit into counts by change. A profile has an edit for each of its columns."""
     counts: dict[ChangeId, int] = {}
     for (change, _), count in touched.items():
@@ -346,14 +352,14 @@ def counts_by_change(touched: Mapping[EditId, int]) -> Touched:
     return counts
 
 
-def changes_to_be_made(scenario: Scenario) -> tuple[ChangeMade, ...]:
+def changes_to_be_made(scenario: Scenario) -> tuple[AppliedChange, ...]:
     """What each change will touch, for a report that clears nothing, or clears many versions."""
-    changes = contents_of(scenario).changes
+    changes = contents_of(scenario).set_for_all
     tally = ChangeTally(changes)
     for period in wanted_periods(scenario) if changes else ():
         with suppress(InputError):  # it is reported when the period is cleared or shown
             tally.add(period.label, period.timing, period.touched())
-    return tally.made()
+    return tally.changes_made()
 
 
 def readable_documents(periods: Sequence[PeriodInput]) -> Iterator[tuple[PeriodInput, Document]]:

@@ -20,14 +20,14 @@ from nzdispatch.inputs.document import (
 from nzdispatch.inputs.edits import Edit, apply_edits
 from nzdispatch.inputs.expect import expectations
 from nzdispatch.inputs.extends import Layers
-from nzdispatch.inputs.files import Reading
-from nzdispatch.inputs.paths import Lack, first_key
+from nzdispatch.inputs.files import ReadLog
+from nzdispatch.inputs.paths import MissReason, first_key
 from nzdispatch.inputs.shapes import shape_of
-from nzdispatch.inputs.validation import in_order, validate
+from nzdispatch.inputs.validation import in_file_order, validate
 from nzdispatch.market.terms import SPD_16_FROM
 from nzdispatch.market.timing import DEFAULT_MINUTES, TimedPeriod, Timeline, Timing
 from nzdispatch.scenario.chains import carried_predecessors, labels_needed, ramping_of
-from nzdispatch.scenario.changes.counts import Touched
+from nzdispatch.scenario.changes.counts import TouchedCounts
 from nzdispatch.scenario.changes.doubts import (
     doubts_about_changes,
     repeated_changes,
@@ -55,7 +55,11 @@ from nzdispatch.scenario.scenario import (
 from nzdispatch.scenario.schema.scenario import Header, ScenarioFile
 from nzdispatch.scenario.storage_days import neighbours_in_day, storage_edits
 from nzdispatch.scenario.timetable import timetable
-from nzdispatch.scenario.windows import Selection, positions_like_trading_periods, select_periods
+from nzdispatch.scenario.windows import (
+    PeriodSelection,
+    positions_like_trading_periods,
+    select_periods,
+)
 from nzdispatch.steps import step
 
 if TYPE_CHECKING:
@@ -63,7 +67,7 @@ if TYPE_CHECKING:
     from nzdispatch.gdx.timeline import CaseEntry
 
 
-_ONLY_A_MATCH = frozenset({Lack.MATCH})
+_ONLY_A_MATCH = frozenset({MissReason.MATCH})
 _FEW_PERIODS = 4  # with more, each is marked `is_one_of_many`
 _MINUTES_IN_A_STUDY = (
     "has no effect in a study, where every side takes the base's periods and their lengths. "
@@ -75,7 +79,7 @@ _PERIODS_IN_A_STUDY = (
 )
 
 
-class Plan(NamedTuple):
+class ScenarioPlan(NamedTuple):
     """A scenario's periods and changes, worked out before any period's inputs are made.
 
     It is cheap to make for a market case: CSV tables are read, but none of the case's periods.
@@ -88,7 +92,7 @@ class Plan(NamedTuple):
     period_edits: Mapping[str, tuple[Edit, ...]]  # by label: under its `set`, or on its row
     changes: Sequence[Change]
     overrides: tuple[Edit, ...]  # from options such as --set, but for those to the header
-    set_for_all: Touched  # every change, with the number of header values that it set
+    set_for_all: TouchedCounts  # every change, with the number of header values that it set
     warnings: list[Problem]
 
 
@@ -110,7 +114,9 @@ class Source:
     It keeps what it reads, so the sides of a study or the points of a sweep can share one.
     """
 
-    def __init__(self, path: Path, layers: Layers, selection: Selection, reading: Reading) -> None:
+    def __init__(
+        self, path: Path, layers: Layers, selection: PeriodSelection, reading: ReadLog
+    ) -> None:
         self.path = path
         self._selection = selection
         self._reading = reading
@@ -135,8 +141,8 @@ class Source:
         extra_changes: Sequence[Change] = (),
         *,
         both: Sequence[Edit | Change] = (),
-        base: Plan | None = None,
-    ) -> Plan:
+        base: ScenarioPlan | None = None,
+    ) -> ScenarioPlan:
         """Plans the scenario under these changes.
 
         They apply in this order: the file's `changes`, those for `both` sides of a comparison,
@@ -177,7 +183,7 @@ class Source:
             change_edits = (change.edits for change in changes)
             every_edit = chain(overrides, *period_edits.values(), *change_edits)
             notes += _note_default_rules(file, timeline, every_edit)
-        return Plan(
+        return ScenarioPlan(
             header=header,
             document=document,
             timeline=timeline,
@@ -189,7 +195,7 @@ class Source:
             warnings=[*self._reading.warnings, *warnings, *notes],
         )
 
-    def scenario(self, plan: Plan, check: Check) -> Scenario:
+    def scenario(self, plan: ScenarioPlan, check: Check) -> Scenario:
         """Makes the plan's periods, and checks them as far as `check` says."""
         if not plan.picked:
             problem = Place(str(self.path)).problem("has no period that is picked")
@@ -203,7 +209,7 @@ class Source:
         contents = ScenarioContents(
             periods=tuple(period._replace(is_one_of_many=is_many) for period in periods),
             expect=expectations(plan.header.expect, plan.document, str(self.path)),
-            changes=plan.set_for_all,
+            set_for_all=plan.set_for_all,
             unused=unused,
         )
         name = plan.header.name or self._default_name()
@@ -243,7 +249,7 @@ class Source:
             header = validate(Header, _document_part(document, header=True), str(self.path))
         except InputError as error:
             problems = [*error.problems, *self._market_faults(document, overrides)]
-            raise InputError(in_order(problems)) from None
+            raise InputError(in_file_order(problems)) from None
         if document is self._document:
             self._unedited_header = header
         return header
@@ -259,7 +265,7 @@ class Source:
             return error.problems
         return ()
 
-    def _periods(self, plan: Plan) -> Iterator[PeriodInput]:
+    def _periods(self, plan: ScenarioPlan) -> Iterator[PeriodInput]:
         changes = {
             label: tuple(edit for change in plan.changes for edit in change.edits_at(timing) or ())
             for label, timing, _ in plan.timeline
@@ -280,7 +286,9 @@ class Source:
                 label=label,
                 timing=timing,
                 unedited=unedited[label],
-                own_edits=tuple(edit._replace(may_lack=_ONLY_A_MATCH) for edit in period_edits),
+                period_edits=tuple(
+                    edit._replace(allowed_misses=_ONLY_A_MATCH) for edit in period_edits
+                ),
                 changes=changes[label],
                 overrides=plan.overrides,
                 is_only_period=len(plan.timeline) == 1,
@@ -288,11 +296,11 @@ class Source:
                 ramping=ramping_of(timing, plan.header.ramping, has_real_time),
                 case_id=case_id,
                 wanted=label in plan.picked,
-                in_day=neighbours.get(label),
+                day_neighbours=neighbours.get(label),
             )
 
     def _unedited_periods(
-        self, plan: Plan, neighbours: Mapping[str, DayNeighbours]
+        self, plan: ScenarioPlan, neighbours: Mapping[str, DayNeighbours]
     ) -> _UneditedPeriods:
         if not self.is_case:
             document = _document_part(plan.document, header=False)
@@ -313,11 +321,13 @@ class Source:
         with self._open_case() as case:
             return case.entries()
 
-    def _read_case(self, plan: Plan, neighbours: Mapping[str, DayNeighbours]) -> _UneditedPeriods:
+    def _read_case(
+        self, plan: ScenarioPlan, neighbours: Mapping[str, DayNeighbours]
+    ) -> _UneditedPeriods:
         """Reads the picked periods, and the periods that they need, but no others."""
         entries = {entry.label: entry for entry in self._case_entries}
         with step("read %s", self._layers.foreign_base), self._open_case() as case:
-            follows = case.follows(self._case_entries) if plan.header.ramping != "none" else {}
+            follows = case.predecessors(self._case_entries) if plan.header.ramping != "none" else {}
             if plan.header.ramping == "carried":
                 follows |= carried_predecessors(plan.timeline)
             needs = {label: (follows.get(label), *neighbours.get(label, ())) for label in entries}
@@ -351,8 +361,8 @@ def _as_override(edit: Edit) -> Edit:
     The exception is an item of a list that --set names by its position, which must exist.
     """
     is_set = edit.operation == "value"
-    may_lack = frozenset(Lack) - {Lack.ITEM} if is_set else frozenset(Lack)
-    return edit._replace(may_lack=may_lack, is_override=True)
+    may_lack = frozenset(MissReason) - {MissReason.ITEM} if is_set else frozenset(MissReason)
+    return edit._replace(allowed_misses=may_lack, is_override=True)
 
 
 def _as_change(change: Edit | Change) -> Change:
@@ -441,7 +451,7 @@ def _label_periods(entries: list[TimedEdits], timings: list[Timing]) -> _ListedP
     problems = []
     for number, (entry, timing) in enumerate(zip(entries, timings, strict=True), 1):
         label = entry.name or timing.label or str(number)
-        day = timing.standings[0].trading_period.undated_day if timing.standings else None
+        day = timing.spans[0].trading_period.undated_day if timing.spans else None
         if label in edits and entry.name is None and day not in (None, 1):
             label = f"day {day} {label}"
         if label in edits:

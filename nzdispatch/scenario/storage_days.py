@@ -49,7 +49,7 @@ def require_same_storage_all_day(periods: Sequence[PeriodInput]) -> None:
     """
     first: PeriodInput | None = None  # of the day
     for period in periods:
-        starts_a_day = period.in_day is None or period.in_day.before is None
+        starts_a_day = period.day_neighbours is None or period.day_neighbours.before is None
         if first is None or starts_a_day:
             first = period
             continue

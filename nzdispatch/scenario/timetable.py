@@ -7,15 +7,15 @@ from datetime import date, datetime, time, timedelta
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from nzdispatch.errors import Place, Problem, noting_faults, raise_any
+from nzdispatch.errors import Place, Problem, collecting_problems, raise_any
 from nzdispatch.inputs.clock import (
     MOST_TRADING_PERIODS,
     When,
     day_of,
-    instants,
     midnight,
     new_zealand,
     require_one_zone,
+    utc_instants,
 )
 from nzdispatch.inputs.numbers import MINUTES
 from nzdispatch.market import timing
@@ -148,7 +148,7 @@ def _start(entry: WrittenTime, last_day: date | None, is_first: bool, is_profile
     when = entry.start or When()
     local_day = when.day  # in New Zealand, which differs if the time is given in another zone
     if when.day and when.clock is not None and when.offset is not None:
-        local_day = day_of(instants(when.day, when.clock, when.offset)[0])
+        local_day = day_of(utc_instants(when.day, when.clock, when.offset)[0])
     if entry.day and when.day and entry.day not in (when.day, local_day):
         raise ValueError(f"is on {local_day}, but `date` is {entry.day}. Correct one of them")
     day = when.day or entry.day or last_day
@@ -159,7 +159,9 @@ def _start(entry: WrittenTime, last_day: date | None, is_first: bool, is_profile
         instant = _in_trading_period(when, local_day or day, number, is_profile)
         return _Start(local_day or day, [instant], when.clock is None)
     if entry.start is not None:
-        return _Start(day, instants(day or timing.ORDINARY_DAY, when.clock or time(), when.offset))
+        return _Start(
+            day, utc_instants(day or timing.ORDINARY_DAY, when.clock or time(), when.offset)
+        )
     if entry.day or (day and is_first):
         raise ValueError("is missing. A period with a date needs a time too")
     return _Start(day, [])
@@ -170,7 +172,7 @@ def _in_trading_period(when: When, day: date | None, number: int, is_profile: bo
 
     A profile with no date may be used on any day, so it may list as many as the longest day has.
     """
-    count = timing.length_of(day or timing.ORDINARY_DAY) // timing.HALF_HOUR
+    count = timing.day_length(day or timing.ORDINARY_DAY) // timing.HALF_HOUR
     if number > (MOST_TRADING_PERIODS if is_profile and day is None else count):
         day_name = day or "a day with no date"
         raise ValueError(f"there is no trading period {number}, because {day_name} has {count}")
@@ -178,7 +180,7 @@ def _in_trading_period(when: When, day: date | None, number: int, is_profile: bo
     # A workbook may keep a date alone as its midnight.
     if when.clock is None or (when.day and when.clock == time() and when.offset is None):
         return begins
-    for instant in instants(when.day or day or timing.ORDINARY_DAY, when.clock, when.offset):
+    for instant in utc_instants(when.day or day or timing.ORDINARY_DAY, when.clock, when.offset):
         if begins <= instant < begins + timing.HALF_HOUR:
             return instant
     raise ValueError(
@@ -222,13 +224,13 @@ def _stated_lengths(
     for index, (entry, start) in enumerate(zip(times, starts, strict=True)):
         length = entry.minutes or minutes
         if entry.end is not None:
-            with noting_faults(problems), entry.place.blamed("end"):
+            with collecting_problems(problems), entry.place.blamed("end"):
                 length = _minutes_to_end(entry, start)
         elif entry.is_row and start.day and start.instants == [midnight(start.day)]:
             is_a_day = is_profile and entry.is_date_alone
             is_a_day = is_a_day and not _is_only_midnight(index, times, starts)
             if length == _WHOLE_DAY or (length is None and is_a_day):
-                length = timing.length_of(start.day) / _MINUTE
+                length = timing.day_length(start.day) / _MINUTE
         lengths.append(length)
     raise_any(problems)
     return lengths
@@ -293,9 +295,9 @@ def _instants_ending(day: date, clock: time, offset: timedelta | None) -> list[d
     ends: set[datetime] = set()
     for early in (timedelta(), second):
         with suppress(ValueError):
-            candidates = instants((shown - early).date(), (shown - early).time(), offset)
+            candidates = utc_instants((shown - early).date(), (shown - early).time(), offset)
             ends.update(instant + early for instant in candidates)
-    return sorted(ends) or instants(day, clock, offset)  # which then says why there is none
+    return sorted(ends) or utc_instants(day, clock, offset)  # which then says why there is none
 
 
 def _usual_minutes(

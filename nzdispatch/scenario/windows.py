@@ -12,13 +12,13 @@ from nzdispatch.inputs.clock import (
     Moment,
     When,
     day_of,
-    instants,
     midnight,
     new_zealand,
     parse_end,
     parse_moment,
     parse_when,
     require_one_zone,
+    utc_instants,
 )
 from nzdispatch.market.timing import (
     HALF_HOUR,
@@ -28,7 +28,7 @@ from nzdispatch.market.timing import (
     Timing,
     TradingPeriod,
     clock_timing,
-    length_of,
+    day_length,
 )
 
 _DAY = timedelta(days=1)
@@ -166,7 +166,7 @@ def _instant(when: When) -> datetime:
     assert when.day is not None
     if when.trading_period is not None:
         return min(TradingPeriod(when.day, when.trading_period).start, midnight(when.day + _DAY))
-    return instants(when.day, when.clock or time(), when.offset)[0]
+    return utc_instants(when.day, when.clock or time(), when.offset)[0]
 
 
 def _just_after(when: When) -> datetime:
@@ -195,7 +195,7 @@ def _on_day(when: When, day: date, offset: timedelta) -> datetime:
 def _spans_by_offset(day: date) -> Mapping[timedelta, TimeSpan]:
     """The parts of a day by their offset from UTC: two, as daylight saving starts or ends."""
     parts: dict[timedelta, TimeSpan] = {}
-    for number in range(length_of(day) // HALF_HOUR):
+    for number in range(day_length(day) // HALF_HOUR):
         start = TradingPeriod(day, number + 1).start
         offset = start.astimezone(new_zealand()).utcoffset() or timedelta()
         first = parts[offset].start if offset in parts else start
@@ -203,7 +203,7 @@ def _spans_by_offset(day: date) -> Mapping[timedelta, TimeSpan]:
     return parts
 
 
-class Selection(NamedTuple):
+class PeriodSelection(NamedTuple):
     """Which of a file's periods a user means, as --period gives them."""
 
     selectors: Sequence[str] = ()  # each a name, a time, a trading period, a range or positions
@@ -211,18 +211,20 @@ class Selection(NamedTuple):
     may_miss: bool = False  # a selector may match nothing, because another file may have its period
 
 
-def select_periods(timeline: Timeline, selection: Selection) -> set[str]:
+def select_periods(timeline: Timeline, selection: PeriodSelection) -> set[str]:
     """The labels of the periods that are picked: all of them, if there are no selectors."""
     if not selection.selectors:
         return {period.label for period in timeline}
-    matches = Matches(selection)
+    matches = SelectorMatches(selection)
     picked = matches.add(timeline)
     if not selection.may_miss:
         matches.require_all()
     return picked
 
 
-def positions_like_trading_periods(timeline: Timeline, selection: Selection) -> Iterator[Note]:
+def positions_like_trading_periods(
+    timeline: Timeline, selection: PeriodSelection
+) -> Iterator[Note]:
     """Notes a position that may be meant as a trading period.
 
     `35` is the 35th period, which in a day of five-minute cases is far from TP35.
@@ -242,10 +244,10 @@ def positions_like_trading_periods(timeline: Timeline, selection: Selection) -> 
             yield Note(selection.option, None, "", message)
 
 
-class Matches:
+class SelectorMatches:
     """Tracks which selectors have picked something, from one timeline or from several files'."""
 
-    def __init__(self, selection: Selection) -> None:
+    def __init__(self, selection: PeriodSelection) -> None:
         self._selection = selection
         self._matched: set[str] = set()
         self._period_count = 0
@@ -278,7 +280,7 @@ class Matches:
             )
 
 
-def select_saved(result: dict[str, Any], selection: Selection) -> dict[str, Any]:
+def select_saved(result: dict[str, Any], selection: PeriodSelection) -> dict[str, Any]:
     """A saved result, cut down to the periods picked."""
     if not selection.selectors or not (periods := result.get("periods")):
         return result
@@ -293,7 +295,7 @@ def _saved_timing(period: dict[str, Any]) -> Timing:
     """Enough of a saved period's timing to select by: its start, but not its true length."""
     try:
         moment = parse_moment(period.get("start"))
-        start = instants(moment.day or ORDINARY_DAY, moment.clock, moment.offset)[0]
+        start = utc_instants(moment.day or ORDINARY_DAY, moment.clock, moment.offset)[0]
     except ValueError:
         return Timing(0.0)
     return clock_timing(start, 1.0, dated=moment.day is not None)
@@ -341,8 +343,6 @@ def _parse_window(text: str) -> Window | None:
 
 def _names(period: TimedPeriod) -> set[str]:
     """What a period answers to, in lower case: its label, its case's ID and its trading periods."""
-    trading_periods = (
-        f"tp{standing.trading_period.number}" for standing in period.timing.standings
-    )
+    trading_periods = (f"tp{standing.trading_period.number}" for standing in period.timing.spans)
     names = (period.label, period.case_id, *trading_periods)
     return {name.lower() for name in names if name is not None}

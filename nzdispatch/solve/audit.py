@@ -13,15 +13,15 @@ import numpy as np
 
 from nzdispatch.arrays import Array, Flags, Floats, NamedTable, Texts, sum_by, where_given
 from nzdispatch.errors import SolveError
-from nzdispatch.market.counted import counted_in, reserve_quantities
+from nzdispatch.market.counted import counted_terms, reserve_quantity_indices
 from nzdispatch.market.link import Link
 from nzdispatch.market.market import Market, Risk
-from nzdispatch.market.network import Constraint, connected
+from nzdispatch.market.network import Constraint, connected_parts
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks
 from nzdispatch.market.storage import Storage
 from nzdispatch.market.terms import MW_TOLERANCE, RESERVE_CLASSES, ReserveClass, other_island
 from nzdispatch.results.cleared import ClearedMarket
-from nzdispatch.results.derived import broken_mw, net_received, risk_key, shared_by
+from nzdispatch.results.derived import breach_mw_by_name, net_received, reserve_shared_by, risk_key
 from nzdispatch.results.period import HvdcResult, RiskResult, StorageResult
 from nzdispatch.solve.tolerances import AUDIT_COST_SHARE, AUDIT_MW
 
@@ -54,8 +54,8 @@ class _Checks:
         self.energy_block_mw = cleared.blocks.cleared[: len(market.energy_blocks.mw)]
         self.reserve_block_mw = cleared.blocks.cleared[len(market.energy_blocks.mw) :]
         # Risks and constraints are weighted sums of one list: offers' MW, then bids', then flows.
-        terms = counted_in(market)
-        reserve_places, first_bid = reserve_quantities(market)
+        terms = counted_terms(market)
+        reserve_places, first_bid = reserve_quantity_indices(market)
         offer_mw = sum_by(reserve_places, self.reserve_block_mw, first_bid)
         offer_mw[: len(market.offers)] = cleared.offers.energy
         bid_mw = [self.result.bids[name].energy for name in market.bids]
@@ -66,7 +66,7 @@ class _Checks:
 
     def breaches(self, rule: str, table: NamedTable) -> Floats:
         """By row of `table`, the MW by which the result says that it breaks `rule`."""
-        return table.column_of(broken_mw(self.result.breaches, rule))
+        return table.column_of(breach_mw_by_name(self.result.breaches, rule))
 
     def storage_mw(self, figure: str) -> Floats:
         """By battery, its charge, discharge, fir or sir."""
@@ -214,7 +214,7 @@ def _check_grid(checks: _Checks, angles: Floats) -> None:
     _check_balances(checks)
     _check_power_flow(checks, angles)
     _check_link(checks)
-    broken = broken_mw(checks.result.breaches, "constraint")
+    broken = breach_mw_by_name(checks.result.breaches, "constraint")
     for constraint, mw in zip(checks.market.constraints, checks.constraint_totals, strict=True):
         _check_constraint(checks, constraint, mw, broken[constraint.name])
 
@@ -234,7 +234,9 @@ def _check_balances(checks: _Checks) -> None:
             # A result does not say how a circulating flow's loss is split between its two ends.
             # So the buses that such flows join are balanced together.
             circulates = loss - physical_loss > MW_TOLERANCE
-            part = connected(len(buses), branches.from_bus[circulates], branches.to_bus[circulates])
+            part = connected_parts(
+                len(buses), branches.from_bus[circulates], branches.to_bus[circulates]
+            )
             surplus = sum_by(part, surplus, len(buses))
     checks.all_equal(surplus, 0.0, buses.name, "energy balance")
 
@@ -243,10 +245,10 @@ def _check_ratings_and_losses(checks: _Checks, loss: Floats, physical_loss: Floa
     """A loss may be non-physical only where tranches can fill out of order, or flows circulate."""
     market, branches, flow = checks.market, checks.market.branches, checks.cleared.branches.flow
     overload = checks.breaches("branch_flow", branches)
-    capacity = branches.with_the_flow(branches.capacity, flow)
+    capacity = branches.in_flow_direction(branches.capacity, flow)
     checks.all_at_most(np.abs(flow), capacity + overload, branches.name, "flow")
     in_order = market.fills_in_order
-    at_last_ratio = np.abs(flow) * branches.with_the_flow(branches.last_ratio, flow)
+    at_last_ratio = np.abs(flow) * branches.in_flow_direction(branches.last_ratio, flow)
     most_loss = np.where(in_order, physical_loss, at_last_ratio)
     if market.has_circulation:
         most_flow = branches.capacity + overload[:, None]
@@ -327,7 +329,7 @@ def _check_reserve(checks: _Checks) -> None:
             total_mw = getattr(checks.cleared.offers, reserve_class)[is_here].sum()
             total_mw += checks.storage_mw(reserve_class)[is_stored_here].sum()
             checks.equal(reserve.cleared, total_mw, name, reserve_class, "cleared")
-            _, received = shared_by(result.hvdc, name, reserve_class)
+            _, received = reserve_shared_by(result.hvdc, name, reserve_class)
             effective = island.effectiveness[reserve_class] * received
             checks.equal(reserve.shared_in, effective, name, reserve_class, "shared in")
     if market.link is not None and market.link.sharing is not None and result.hvdc is not None:
@@ -349,7 +351,7 @@ def _check_risks(checks: _Checks) -> None:
         key = group.island, group.reserve, group.risk_class, group.group
         members_total = sum(member.violation for member in violated_by_group[key])
         checks.equal(group.violation, members_total, *key)
-    lost_by_risk = (market.fixed_risks + checks.risk_totals).tolist()
+    lost_by_risk = (market.fixed_risk_mw + checks.risk_totals).tolist()
     for risk, lost in zip(market.risks, lost_by_risk, strict=True):
         if risk_result := reported.get(risk.name):
             violated = violated_by_group.get(risk.group_name, ())
@@ -397,7 +399,7 @@ def _check_cover(
     if not uncovered <= reserve.cleared:
         is_ece = checks.market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
         deficit = reserve.ece_deficit if is_ece else reserve.deficit - reserve.ece_deficit
-        _, received = shared_by(result.hvdc, risk.island, risk.reserve_class)
+        _, received = reserve_shared_by(result.hvdc, risk.island, risk.reserve_class)
         cover = reserve.cleared + deficit + risk.effectiveness * received
         checks.at_most(uncovered, cover, *name, "cover")
 

@@ -24,7 +24,7 @@ from nzdispatch.solve.pricing.margin import (
     cones_at,
 )
 from nzdispatch.solve.pricing.prices import opposite, price_range
-from nzdispatch.solve.ties import Face, settle_priced
+from nzdispatch.solve.ties import OptimalFace, break_ties_among_blocks
 from nzdispatch.solve.tolerances import NOISE, NOTABLE_MOVE, NOTABLE_PART, SAME_PRICE, UNIQUE_PRICE
 
 # Which MW a price is the cost of:
@@ -47,7 +47,7 @@ class Breakdown(NamedTuple):
     """A price as the sum of its moves' MW x price."""
 
     side: Side
-    span: tuple[float, float]  # the lowest and highest valid price
+    valid_range: tuple[float, float]  # the lowest and highest valid price
     moves: list[Move]
 
 
@@ -111,9 +111,9 @@ class PriceBreakdown:
         """Of the changes that cost the same as `response`, the one that the tie rule picks."""
         loaded, solution = self._loaded, response.solution
         bounds = response.bounds.perturbed(response.perturbation)
-        face = Face(loaded.solver, loaded.lp, loaded.matrix, bounds, solution)
-        settle_priced(loaded.model, face)
-        values = loaded.matrix.with_rows(face.values)
+        face = OptimalFace(loaded.solver, loaded.lp, loaded.matrix, bounds, solution)
+        break_ties_among_blocks(loaded.model, face)
+        values = loaded.matrix.with_row_values(face.values)
         return response._replace(solution=solution._replace(values=values))
 
     def _keeping_to_the_schedule(self, cone: TangentCone, response: Response) -> Response:
@@ -126,7 +126,7 @@ class PriceBreakdown:
         if not model.price_setting_moves:
             return response
         columns_by_battery = np.transpose([model.storage.charge, model.storage.discharge])
-        for columns in (model.looking_ahead, *columns_by_battery):
+        for columns in (model.look_ahead_columns, *columns_by_battery):
             bounds = response.bounds.copy()
             bounds.lower[columns] = bounds.upper[columns] = 0.0
             (with_columns_held,) = cone._replace(bounds=bounds).responses([response.perturbation])
@@ -159,7 +159,7 @@ def marginal_offers(clearing: Clearing) -> frozenset[str]:
         name: offer for name, offer in period.offers.items() if partly_cleared_blocks(offer)
     }
     # No offer sets the $0 that replaces a surplus price.
-    replaced_nodes = set(market.nodes.name[clearing.settled.is_replaced])
+    replaced_nodes = set(market.nodes.name[clearing.settled_prices.is_replaced])
     at_their_prices = frozenset(
         name
         for name, offer in partly_cleared.items()
@@ -182,7 +182,7 @@ def _offers_moving_with_demand(clearing: Clearing) -> frozenset[str]:
     prices = clearing.prices
     offers: set[str] = set()
     for island in clearing.market.islands:
-        one_more_mw = prices.products[island, "energy"]
+        one_more_mw = prices.product_perturbations[island, "energy"]
         price = prices.islands[island, "energy"].value
         moves = PriceBreakdown(clearing).break_down(one_more_mw, price, prefer_last=False).moves
         offers |= {str(move.label.owner[0]) for move in moves if move.label.kind is Kind.ENERGY}

@@ -33,7 +33,7 @@ from nzdispatch.solve.pricing.shadow_prices import (
 from nzdispatch.solve.search.branch_and_bound import Optimum
 from nzdispatch.solve.search.least_cost import CirculationError, cause_of_infeasibility, least_cost
 from nzdispatch.solve.search.loaded import ClosedTrancheError, LoadedModel
-from nzdispatch.solve.ties import preferred
+from nzdispatch.solve.ties import index_of_preferred
 from nzdispatch.steps import LOG, step
 
 _Answer = TypeVar("_Answer")
@@ -48,7 +48,7 @@ class Clearing:
     optima: list[Optimum]  # all that tie for the least cost
     chosen: Optimum  # the one that the tie rule prefers
     prices: Prices  # as the price rule picked them
-    settled: SettledPrices  # as they are reported, with any surplus price replaced
+    settled_prices: SettledPrices  # as they are reported, with any surplus price replaced
     notes: list[str]  # warnings
 
     @property
@@ -63,23 +63,23 @@ class Clearing:
     @cached_property
     def values(self) -> Floats:
         """The values of the columns after the tie rule, then those of the rows."""
-        return self.loaded.matrix.with_rows(self.chosen.dispatch)
+        return self.loaded.matrix.with_row_values(self.chosen.dispatch)
 
     @cached_property
-    def binding(self) -> BoundsByLimit:
+    def binding_limits(self) -> BoundsByLimit:
         return binding_limits(self.loaded.model, self.values, self.cleared)
 
     @cached_property
     def shadow_prices(self) -> dict[LimitName, float]:
         with step("  shadow prices"):
-            return shadow_prices(self.prices, self.binding)
+            return shadow_prices(self.prices, self.binding_limits)
 
     def detail(self, hours: float) -> PeriodDetail:
         """Shadow prices, each risk's cover, and each branch's prices and rental over `hours`."""
         return period_detail(
             self.loaded.model,
             self.values,
-            self.settled.buses,
+            self.settled_prices.buses,
             self.cleared,
             self.shadow_prices,
             hours,
@@ -88,7 +88,7 @@ class Clearing:
     def lp_text(self) -> str:
         from nzdispatch.model.lp_file import lp_text
 
-        return lp_text(self.loaded.model, self.chosen.limits)
+        return lp_text(self.loaded.model, self.chosen.bounds)
 
 
 def clear_market(
@@ -153,7 +153,7 @@ def _clear(
         loaded, optima = _solve(market, solver, like, likely_flow)
         model, market = loaded.model, loaded.model.market
         dispatches = [optimum.dispatch for optimum in optima]
-        chosen = optima[preferred(model, dispatches) if len(optima) > 1 else 0]
+        chosen = optima[index_of_preferred(model, dispatches) if len(optima) > 1 else 0]
         if not (loops_left and (shortfalls := _shortfalls_by_node(model, chosen))):
             break
         nodes_ever_short |= shortfalls.keys()
@@ -169,14 +169,14 @@ def _clear(
         prices = apply_price_rule(loaded, optima, chosen.dispatch, with_ranges)
     cleared, settled = read_outcome(model, chosen, prices, label, timing)
     with step("  audit"):
-        audit(market, cleared, model.wires.angles.at(chosen.dispatch))
+        audit(market, cleared, model.network.angles.at(chosen.dispatch))
     return Clearing(
         cleared=cleared,
         loaded=loaded,
         optima=optima,
         chosen=chosen,
         prices=prices,
-        settled=settled,
+        settled_prices=settled,
         notes=[*notes, *notes_on(market, cleared, settled)],
     )
 
@@ -209,12 +209,14 @@ def _with_open_tranches(market: Market, lines: frozenset[str]) -> Market:
     then opened, so that the search restarts only once more.
     """
     if market.open_tranches:
-        lines = frozenset(market.branches.name[market.is_closed])
+        lines = frozenset(market.branches.name[market.has_closed_tranche])
     return replace(market, open_tranches=market.open_tranches | lines)
 
 
 def _shortfalls_by_node(model: Model, optimum: Optimum) -> dict[int, float]:
     """The load shed at each node. A deficit at a bus is no shortfall."""
     market = model.market
-    shed = model.shortage.by(market.shortage_blocks.node, len(market.nodes)).at(optimum.dispatch)
+    shed = model.shortage.grouped_by(market.shortage_blocks.node, len(market.nodes)).at(
+        optimum.dispatch
+    )
     return {node: float(shed[node]) for node in (shed > MW_TOLERANCE).nonzero()[0].tolist()}

@@ -31,7 +31,7 @@ from nzdispatch.solve.tolerances import (
 _BLOCKS = Kind.BID | Kind.ENERGY | Kind.RESERVE | Kind.STORAGE | Kind.VIOLATION | Kind.SHORTAGE
 
 
-class Face:
+class OptimalFace:
     """The optimal face around one point on it, `values`. Each method narrows it.
 
     `movable` has the columns that can still change. `_moves` is an LP in the changes to those
@@ -42,7 +42,7 @@ class Face:
         self, solver: Solver, lp: Lp, matrix: Matrix, bounds: VariableBounds, solution: Solution
     ) -> None:
         self._solver = solver
-        self._moves = matrix._replace(limits=bounds)
+        self._moves = matrix._replace(bounds=bounds)
         self.values = solution.values[: matrix.columns].copy()
         self.movable: Ints = np.arange(matrix.columns)
         self._narrow_to_optimal(lp, solution)
@@ -52,7 +52,7 @@ class Face:
         if not (cost := weights[self.movable]).any():
             return
         lp = self._solver.load_side_problem(self._moves._replace(cost=cost))
-        if (solution := _solution_or_none(lp.solve(self._moves.limits))) is not None:
+        if (solution := _solution_or_none(lp.solve(self._moves.bounds))) is not None:
             self.values[self.movable] += solution.values[: len(cost)]
             self._narrow_to_optimal(lp, solution)
 
@@ -81,7 +81,7 @@ class Face:
             # A column that is at this share and at its lower bound cannot fall, so it is fixed too.
             # That fixes all the unused columns in one round, once the share has reached zero.
             largest_share = solution.values[movable_count]
-            lowest = self.values[columns] + self._moves.limits.lower[pending]
+            lowest = self.values[columns] + self._moves.bounds.lower[pending]
             is_fixed |= lowest >= largest_share * sizes[columns] - NOISE
             is_movable = ~flagged(pending[is_fixed], movable_count)
             is_moving = None
@@ -125,24 +125,24 @@ class Face:
     def _move_to_optimum(self, program: Matrix) -> tuple[Lp, Solution | None]:
         """Solves an extension of `_moves`, and moves `values` to its optimum, if it has one."""
         lp = self._solver.load_side_problem(program)
-        if (solution := _solution_or_none(lp.solve(program.limits))) is not None:
+        if (solution := _solution_or_none(lp.solve(program.bounds))) is not None:
             changes = solution.values[: len(self.movable)]
             self.values[self.movable] += changes
-            self._recentre(self._moves.with_rows(changes))
+            self._recentre(self._moves.with_row_values(changes))
         return lp, solution
 
     def _recentre(self, origin: Floats, is_free: Flags | bool = True) -> None:
         """Measures the bounds of `_moves` from `origin`, and fixes each variable not free."""
-        lower, upper = self._moves.limits
+        lower, upper = self._moves.bounds
         is_free = is_free & (lower < upper)
         to_lower, to_upper = np.minimum(lower - origin, 0.0), np.maximum(upper - origin, 0.0)
         bounds = VariableBounds(*np.where(is_free, [to_lower, to_upper], 0.0))
-        self._moves = self._moves._replace(limits=bounds)
+        self._moves = self._moves._replace(bounds=bounds)
 
     def _narrow_to_optimal(self, lp: Lp, solution: Solution) -> None:
         """Complementary slackness: a variable with a dual stays at its bound. The rest may move."""
         is_free = _is_free(self._moves, solution)
-        lower, upper = self._moves.limits
+        lower, upper = self._moves.bounds
         # At a vertex, the variables that lie strictly between their bounds are fixed by the rest.
         (free,) = is_free.nonzero()
         if _are_strictly_between(solution.values[free], lower[free], upper[free]):
@@ -161,7 +161,7 @@ class Face:
         With only those rows, a random cost and random bounds, every column that can move does.
         """
         count = len(self.movable)
-        lower, upper = self._moves.limits
+        lower, upper = self._moves.bounds
         if not (is_equality := (lower == upper)[count:]).any():
             return np.ones(count, bool)
         draw = random.Random(0).uniform
@@ -170,7 +170,7 @@ class Face:
         cells = self._moves.cells.where(is_equality[self._moves.cells.row])
         cells = cells._replace(row=is_equality.cumsum()[cells.row] - 1)
         matrix = Matrix(cost, VariableBounds(-box, box), cells)
-        solution = _solution_or_none(self._solver.load_side_problem(matrix).solve(matrix.limits))
+        solution = _solution_or_none(self._solver.load_side_problem(matrix).solve(matrix.bounds))
         assert solution is not None  # every column is bounded
         is_moving: Flags = np.abs(solution.values[:count]) > NOISE
         return is_moving
@@ -184,7 +184,7 @@ class Face:
         new_row = variables.searchsorted(moves.columns + row) - len(self.movable)
         self._moves = Matrix(
             cost=np.zeros(len(self.movable)),
-            limits=VariableBounds(moves.limits.lower[variables], moves.limits.upper[variables]),
+            bounds=VariableBounds(moves.bounds.lower[variables], moves.bounds.upper[variables]),
             cells=Cells(new_row, variables.searchsorted(column), weight),
             hints=moves.hints and Hints(moves.hints.keys[variables]),
         )
@@ -202,9 +202,9 @@ class NarrowableFace(Protocol):
     def even_out(self, sizes: Floats) -> None: ...
 
 
-def apply_tie_rule(model: Model, face: Face) -> Floats:
+def apply_tie_rule(model: Model, face: OptimalFace) -> Floats:
     """Narrows the face by every step of the tie rule, and returns the columns' values."""
-    settle_priced(model, face)
+    break_ties_among_blocks(model, face)
     if not len(face.movable):
         return face.values
     flows = _of_kind(model, face.movable, Kind.FLOW)
@@ -222,7 +222,7 @@ def apply_tie_rule(model: Model, face: Face) -> Floats:
     return face.values
 
 
-def settle_priced(model: Model, face: NarrowableFace) -> None:
+def break_ties_among_blocks(model: Model, face: NarrowableFace) -> None:
     """The tie rule's steps that fix every block: least sharing, cheaper blocks, then pro rata."""
     for columns in _groups_to_minimise(model, face.movable):
         face.minimise(_weights(model, columns, 1.0))
@@ -230,7 +230,7 @@ def settle_priced(model: Model, face: NarrowableFace) -> None:
         face.even_out(_sizes(model, _of_kind(model, face.movable, _BLOCKS)))
 
 
-def preferred(model: Model, dispatches: Sequence[Floats]) -> int:
+def index_of_preferred(model: Model, dispatches: Sequence[Floats]) -> int:
     """Which of these equally cheap dispatches the tie rule prefers. The last wins a draw."""
     values = np.array(dispatches)
     (differing,) = (np.ptp(values, axis=0) > AT_BOUND).nonzero()
@@ -292,7 +292,7 @@ def _weights(model: Model, columns: Ints, weights: Floats | list[float] | float)
 
 def _sizes(model: Model, columns: Ints) -> Floats:
     """The MW by which these columns share pro rata: by default the upper bound, or 1 if none."""
-    upper_bounds = model.matrix.limits.upper[columns].tolist()
+    upper_bounds = model.matrix.bounds.upper[columns].tolist()
     pairs = zip(columns.tolist(), upper_bounds, strict=True)
     sizes = (model.pro_rata_sizes.get(column, upper) for column, upper in pairs)
     return _weights(model, columns, [1.0 if mw == math.inf else max(mw, 0.0) for mw in sizes])
@@ -302,7 +302,7 @@ def _is_free(program: Matrix, solution: Solution) -> Flags:
     """By variable: whether it has no dual, and its bounds leave it room to move."""
     magnitudes = np.abs(solution.duals)
     has_no_dual: Flags = magnitudes <= ZERO_DUAL + ZERO_DUAL_SHARE * magnitudes.max()
-    return has_no_dual & (program.limits.lower < program.limits.upper)
+    return has_no_dual & (program.bounds.lower < program.bounds.upper)
 
 
 def _are_strictly_between(values: Floats, lower: Floats, upper: Floats) -> bool:

@@ -15,7 +15,7 @@ from helpers import command, data
 from small_case import write_case
 
 from nzdispatch.published import service
-from nzdispatch.published.copy import Copy
+from nzdispatch.published.copy import LocalCopy
 
 PROGRAM = os.environ.get("NZDISPATCH_AZURITE")
 pytestmark = pytest.mark.skipif(not PROGRAM, reason="NZDISPATCH_AZURITE is not set")
@@ -81,9 +81,9 @@ def test_a_part_is_resumed_and_a_file_that_is_overwritten_is_fetched_again(
     publish(first)
     (listed,) = service.Service(container.url, None).listing(case_path(day))
     assert (listed.size, listed.md5 is not None) == (len(first), has_md5)
-    copy = Copy(days / f"Pricing_{day}.gdx")
-    copy.hidden.mkdir(parents=True)
-    copy.part(listed).write_bytes(first[:500])
+    copy = LocalCopy(days / f"Pricing_{day}.gdx")
+    copy.hidden_folder.mkdir(parents=True)
+    copy.part_path(listed).write_bytes(first[:500])
     assert (fetch(container, days, day), copy.path.read_bytes()) == (["fetched"], first)
     assert fetch(container, days, day) == ["up to date"]
     publish(second)

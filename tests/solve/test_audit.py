@@ -21,7 +21,7 @@ def cleared(path):
     (period,) = contents_of(nzdispatch.load(path)).periods
     with open_solver("highs") as solver:
         clearing = clear_market(period.market()[0], "1", period.timing, solver, with_ranges=True)
-    angles = clearing.loaded.model.wires.angles.at(clearing.chosen.dispatch)
+    angles = clearing.loaded.model.network.angles.at(clearing.chosen.dispatch)
     return clearing.cleared, lambda result: audit(clearing.market, result, angles)
 
 
@@ -85,7 +85,7 @@ def test_each_rule_is_checked(name, paths, by, breach):
 )
 def test_a_batterys_figures_are_checked(key, breach):
     def tampered(clearing):
-        angles = clearing.loaded.model.wires.angles.at(clearing.chosen.dispatch)
+        angles = clearing.loaded.model.network.angles.at(clearing.chosen.dispatch)
         audit(clearing.market, nudged(clearing.cleared, f"storage.battery.{key}", 1), angles)
 
     with pytest.raises(nzdispatch.SolveError, match=breach):

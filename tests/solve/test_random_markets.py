@@ -113,14 +113,16 @@ def test_the_random_markets_include_scarce_ones(file):
 @drawn("network")
 def test_our_search_and_the_solvers_mip_agree(market, file, monkeypatch):
     periods = []
-    for setbacks in (math.inf, -1):
-        monkeypatch.setattr("nzdispatch.solve.search.least_cost._SETBACKS_IF_SMALL", setbacks)
+    for stalled_splits in (math.inf, -1):
+        monkeypatch.setattr(
+            "nzdispatch.solve.search.least_cost._STALLED_SPLITS_IF_SMALL", stalled_splits
+        )
         periods.append(first_period(file(market), solver="highs"))
     assert periods[0].cost.total == pytest.approx(periods[1].cost.total, abs=0.001)
 
 
 def test_the_random_networks_include_some_that_break_a_choice(file, caplog, monkeypatch):
-    monkeypatch.setattr("nzdispatch.solve.search.least_cost._SETBACKS_IF_SMALL", -1)
+    monkeypatch.setattr("nzdispatch.solve.search.least_cost._STALLED_SPLITS_IF_SMALL", -1)
     with caplog.at_level("INFO", logger="nzdispatch"):
         for seed in range(12):
             first_period(file(random_network(seed)))

@@ -25,14 +25,14 @@ from nzdispatch.errors import (
     problems_from,
     without_notes,
 )
-from nzdispatch.inputs.expect import Expected
-from nzdispatch.inputs.files import Reading
-from nzdispatch.loading.listing import SUFFIXES, Entry, Listing, absolute
-from nzdispatch.loading.loader import PARTS, Finished, Loader
-from nzdispatch.results.result import ChangeMade, changes_of
-from nzdispatch.results.saved import DAMAGE, json_text, period_from, read_result
+from nzdispatch.inputs.expect import ExpectedValue
+from nzdispatch.inputs.files import ReadLog
+from nzdispatch.loading.listing import SUFFIXES, ListedFile, Listing, absolute
+from nzdispatch.loading.loader import PART_KINDS, Loader, ReadyResult
+from nzdispatch.results.result import AppliedChange, changes_of
+from nzdispatch.results.saved import DAMAGE_ERRORS, json_text, period_from_json, read_result
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, contents_of
-from nzdispatch.scenario.windows import Matches
+from nzdispatch.scenario.windows import SelectorMatches
 
 _SOURCE = re.compile(rb'"source": ("(?:[^"\\]|\\.)*")')
 _START_OF_A_RESULT = re.compile(rb'\{\s*"format"')
@@ -52,13 +52,13 @@ class BatchOptions:
 class _File(NamedTuple):
     """One file of the batch, on its way to a verdict."""
 
-    entry: Entry
+    entry: ListedFile
     content: Scenario | dict[str, Any] | NzdispatchError  # to clear; a result as JSON; or a fault
-    expect: Sequence[Expected] = ()
+    expect: Sequence[ExpectedValue] = ()
     warnings: Sequence[Problem] = ()
     fingerprint: str = ""
     resumed: bool = False
-    changes_made: tuple[ChangeMade, ...] = ()
+    changes_made: tuple[AppliedChange, ...] = ()
 
 
 class Batch:
@@ -82,7 +82,7 @@ class Batch:
                 )
         yield from self._baselines_without_a_scenario()
 
-    def _job(self, entry: Entry) -> ScenarioJob[_File | Verdict]:
+    def _job(self, entry: ListedFile) -> ScenarioJob[_File | Verdict]:
         """A file that needs no solver is judged at once, so that only its verdict has to wait."""
         file = self._load(entry)
         if isinstance(file, Verdict):
@@ -93,7 +93,7 @@ class Batch:
 
     def _keep_inputs_safe(self) -> None:
         """Results are saved as they come, so a clash with a later file must be found first."""
-        outputs, entries = self._loader.reading.outputs, self._listing.entries
+        outputs, entries = self._loader.reading.overwrite_guard, self._listing.entries
         written = [self._output] if self._output else []
         if self._baseline and self._options.update_baseline:
             written.append(self._baseline)
@@ -107,7 +107,7 @@ class Batch:
             for entry in entries:
                 self._load(entry)
 
-    def _load(self, entry: Entry) -> _File | Verdict:
+    def _load(self, entry: ListedFile) -> _File | Verdict:
         has_baseline = self._baseline is not None and self._baseline.holds(entry)
         try:
             loaded = self._listing.load(entry, self._loader, must_run=has_baseline)
@@ -115,10 +115,10 @@ class Batch:
             return Verdict(entry.key, str(entry.path), "skipped")
         except InputError as error:
             return _File(entry, error)
-        if loaded is None or loaded.opened.kind in PARTS:
+        if loaded is None or loaded.opened.kind in PART_KINDS:
             return Verdict(entry.key, str(entry.path), "base")
         opened, content = loaded
-        if isinstance(content, Finished):
+        if isinstance(content, ReadyResult):
             return _File(entry, *content)
         solving = self._options.settings.solver, self._options.settings.ranges
         fingerprint = opened.digest(True, solving) if self._output else ""
@@ -127,12 +127,12 @@ class Batch:
 
     def _resumed(self, file: _File) -> _File | None:
         if self._options.resume and self._output:
-            with suppress(InputError, *DAMAGE):  # missing or damaged, so it is done again
+            with suppress(InputError, *DAMAGE_ERRORS):  # missing or damaged, so it is done again
                 saved = self._output.read(file.entry)
                 meta = saved.get("meta", {})
                 if meta.get("inputs") == file.fingerprint and "failures" not in meta:
                     for period in saved["periods"]:
-                        period_from(period)
+                        period_from_json(period)
                     warnings = list(problems_from(map(str, meta.get("warnings", []))))
                     return _without_clearing(file, saved)._replace(warnings=warnings, resumed=True)
         return None
@@ -164,7 +164,9 @@ class Batch:
         except NzdispatchError as error:
             return verdict._replace(verdict="error", error=error)
 
-    def _against_baseline(self, verdict: Verdict, data: dict[str, Any], entry: Entry) -> Verdict:
+    def _against_baseline(
+        self, verdict: Verdict, data: dict[str, Any], entry: ListedFile
+    ) -> Verdict:
         if self._baseline is None:
             return verdict
         if self._options.update_baseline:
@@ -204,7 +206,7 @@ def _without_clearing(file: _File, content: dict[str, Any] | NzdispatchError) ->
 
 def _loader_for(listing: Listing, loader: Loader) -> Loader:
     """A file that lacks the periods picked is skipped. If every file does, each is an error."""
-    across_files, matches = loader.across_files(), Matches(loader.request.selection)
+    across_files, matches = loader.across_files(), SelectorMatches(loader.request.selection)
     timelines = listing.timelines(across_files, with_changes=True)
     while matches.unmatched and (numbered_timeline := next(timelines, None)):
         matches.add(numbered_timeline[1])
@@ -238,7 +240,7 @@ class _ResultFolder:
         }
         self._root = self._mirrored_folder()
 
-    def path_of(self, entry: Entry) -> Path:
+    def path_of(self, entry: ListedFile) -> Path:
         key = entry.key
         if self._root is not None and self._listing.root is not None:
             key = (self._listing.root / key).relative_to(self._root).as_posix()
@@ -246,13 +248,13 @@ class _ResultFolder:
             key += entry.path.suffix  # it was saved beside a file that differs only in its suffix
         return self._folder / f"{key}.json"
 
-    def holds(self, entry: Entry) -> bool:
+    def holds(self, entry: ListedFile) -> bool:
         return self.path_of(entry).exists() and self._other_owner(entry) is None
 
-    def read(self, entry: Entry) -> dict[str, Any]:
-        return read_result(self.path_of(entry), Reading())
+    def read(self, entry: ListedFile) -> dict[str, Any]:
+        return read_result(self.path_of(entry), ReadLog())
 
-    def save(self, entry: Entry, data: dict[str, Any]) -> None:
+    def save(self, entry: ListedFile, data: dict[str, Any]) -> None:
         """`meta.source` leads from the saved result back to its scenario."""
         path, owner = self.path_of(entry), self._other_owner(entry)
         if owner is not None and not entry.from_folder:
@@ -264,7 +266,7 @@ class _ResultFolder:
         with atomic_file(path) as file:
             file.writelines(json_text(data | {"meta": meta | rest}))
 
-    def is_foreign(self, entry: Entry) -> bool:
+    def is_foreign(self, entry: ListedFile) -> bool:
         """Whether something other than a result stands where this one would be saved."""
         start = _start_of(self.path_of(entry))
         return bool(start) and not _START_OF_A_RESULT.match(start)
@@ -275,7 +277,7 @@ class _ResultFolder:
         for key, path in self._saved.items():
             if path not in listed and self._is_listed(key):
                 with suppress(InputError):  # not a result, so not ours to judge
-                    read_result(path, Reading())
+                    read_result(path, ReadLog())
                     yield key, path
 
     def _is_listed(self, key: str) -> bool:
@@ -287,7 +289,7 @@ class _ResultFolder:
         # A folder that the batch leaves out is not judged, unless it has gone itself.
         return self._root == self._listing.root and not _has_scenario(place)
 
-    def _other_owner(self, entry: Entry) -> Path | None:
+    def _other_owner(self, entry: ListedFile) -> Path | None:
         """The scenario, elsewhere in the same folder, whose result stands in this one's place."""
         source, root = _source_of(self.path_of(entry)), self._root
         if source is None or root is None or source == absolute(entry.path):

@@ -8,19 +8,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nzdispatch.analyses.compare import Change, Comparison, is_number
-from nzdispatch.errors import NzdispatchError, Problem, exit_code_of, noting_faults, raise_any
-from nzdispatch.inputs.expect import Expected
+from nzdispatch.errors import NzdispatchError, Problem, collecting_problems, exit_code_of, raise_any
+from nzdispatch.inputs.expect import ExpectedValue
 from nzdispatch.inputs.fields import closest, parse_flag
 from nzdispatch.inputs.numbers import MW, PLAIN, PRICE, parse_number
-from nzdispatch.ledger.settlement import BrokenMore, OverTime, Peak
+from nzdispatch.ledger.settlement import AddedBreach, HeadlinesOverTime, Peak
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.results.derived import shortage_of
 from nzdispatch.results.headline import SHORTFALL_KINDS, headline_of, in_price_order
 from nzdispatch.results.meaning import Is
-from nzdispatch.results.paths import Flat, flatten, look_up
-from nzdispatch.results.result import ChangeMade
+from nzdispatch.results.paths import FlatValues, flatten, look_up
+from nzdispatch.results.result import AppliedChange
 from nzdispatch.results.rounding import round_mw
-from nzdispatch.results.saved import period_from
+from nzdispatch.results.saved import period_from_json
 
 _MOST_CHANGES_KEPT = 12
 _FAILED = ("fail", "moved", "new", "gone")
@@ -51,7 +51,7 @@ class Unmet(NamedTuple):
     """An entry of `expect` that a result does not meet."""
 
     period: str
-    expected: Expected
+    expected: ExpectedValue
     found: Any
 
 
@@ -66,8 +66,8 @@ class Verdict(NamedTuple):
     error: NzdispatchError | None = None
     warnings: tuple[Problem, ...] = ()
     resumed: bool = False
-    changes_made: tuple[ChangeMade, ...] = ()  # to its inputs
-    broken: tuple[BrokenMore, ...] = ()  # the limits that it then breaks
+    changes_made: tuple[AppliedChange, ...] = ()  # to its inputs
+    broken: tuple[AddedBreach, ...] = ()  # the limits that it then breaks
 
     @property
     def exit_code(self) -> int:
@@ -99,8 +99,8 @@ def _order_of_interest(change: Change) -> tuple[bool, ...]:
 
 def with_figures(verdict: Verdict, result: Mapping[str, Any]) -> Verdict:
     """`result` is as JSON holds it, because it may have been saved by an earlier batch."""
-    over_time, shortages = OverTime(), []
-    for period in map(period_from, result.get("periods", ())):
+    over_time, shortages = HeadlinesOverTime(), []
+    for period in map(period_from_json, result.get("periods", ())):
         over_time.add(period.period, headline_of(period), 60 * period.minutes)
         shortages.append(sum(shortage_of(island.energy) for island in period.islands.values()))
     if not shortages:
@@ -129,7 +129,7 @@ def _dearest(highest: Mapping[IslandProduct, Peak]) -> dict[str, Peak]:
     return dearest
 
 
-def check_expectations(expect: Sequence[Expected], data: Mapping[str, Any]) -> list[Unmet]:
+def check_expectations(expect: Sequence[ExpectedValue], data: Mapping[str, Any]) -> list[Unmet]:
     """The expectations that fail. One whose path matches nothing is bad input."""
     if not expect:
         return []
@@ -140,13 +140,13 @@ def check_expectations(expect: Sequence[Expected], data: Mapping[str, Any]) -> l
     misses: list[Unmet] = []
     problems: list[Problem] = []
     for expected, uses_whole in zip(expect, is_whole, strict=True):
-        with noting_faults(problems):
+        with collecting_problems(problems):
             misses += _misses(expected, whole if uses_whole else periods)
     raise_any(problems)
     return misses
 
 
-def _misses(expected: Expected, periods: Mapping[str, Flat]) -> Iterator[Unmet]:
+def _misses(expected: ExpectedValue, periods: Mapping[str, FlatValues]) -> Iterator[Unmet]:
     key = f"expect.{expected.path}"
     for period, flat in periods.items():
         try:
@@ -162,7 +162,7 @@ def _misses(expected: Expected, periods: Mapping[str, Flat]) -> Iterator[Unmet]:
             yield Unmet(period if len(periods) > 1 else "", expected, found)
 
 
-def _has_next_item(path: str, flat: Flat) -> bool:
+def _has_next_item(path: str, flat: FlatValues) -> bool:
     name, _, index = path.rpartition(".")
     try:
         look_up(flat, f"{name}.{int(index) + 1}")
@@ -171,7 +171,7 @@ def _has_next_item(path: str, flat: Flat) -> bool:
     return True
 
 
-def _no_match(path: str, flat: Flat) -> str:
+def _no_match(path: str, flat: FlatValues) -> str:
     alike = [key for key in flat if key[:3].lower() == path[:3].lower()] or list(flat)
     nearest = closest(path, alike[:3000])
     fix = f"Did you mean '{nearest}'?" if nearest else "`run --format csv` lists every path"
@@ -180,7 +180,7 @@ def _no_match(path: str, flat: Flat) -> str:
     return f"this path matches nothing in the result. {fix}"
 
 
-def _agrees(expected: Expected, found: Any) -> bool:
+def _agrees(expected: ExpectedValue, found: Any) -> bool:
     if is_number(found) and expected.value is not None:
         wanted = float(parse_number(expected.value, _ANY_UNIT))
         return round_mw(abs(found - wanted)) <= expected.tolerance

@@ -7,26 +7,32 @@ from functools import partial
 from itertools import chain, product
 from pathlib import Path
 
-from nzdispatch.errors import InputError, Place, Problem, noting_faults, raise_any
+from nzdispatch.errors import InputError, Place, Problem, collecting_problems, raise_any
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.document import Document
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.fields import in_any_case, suggest
-from nzdispatch.inputs.files import Reading
-from nzdispatch.inputs.wanted import Wanted
+from nzdispatch.inputs.files import ReadLog
+from nzdispatch.inputs.wanted import NameFilter
 from nzdispatch.ledger.ledger import Spread
 from nzdispatch.ledger.metered import NO_TRADER
 from nzdispatch.loading.listing import Listing
-from nzdispatch.loading.loader import MARKETS, PARTS, FileKind, Input, Loader
+from nzdispatch.loading.loader import MARKET_KINDS, PART_KINDS, FileKind, Loader, OpenedFile
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import ISLANDS, LINK_SETTER, RESERVE_CLASSES, RISK_CLASSES
 from nzdispatch.results.derived import risk_limit
-from nzdispatch.scenario.changes.axes import MostPoints, SweepAxis, Varied, parse_axes, variant_grid
+from nzdispatch.scenario.changes.axes import (
+    PointLimit,
+    SweepAxis,
+    VaryOption,
+    parse_axes,
+    variant_grid,
+)
 from nzdispatch.scenario.changes.variants import (
     CHANGED,
-    TOO_MANY,
+    TOO_MANY_VARIANTS,
     Variant,
-    VariantsGiven,
+    VariantsArgument,
     check_variants,
     read_variants,
 )
@@ -57,9 +63,9 @@ class StudyOptions:
 
     paths: Sequence[Path]
     loader: Loader  # with the changes that every variant has
-    variants: Sequence[VariantsGiven] = ()
-    varied: Sequence[Varied] = ()
-    only: Wanted
+    variants: Sequence[VariantsArgument] = ()
+    varied: Sequence[VaryOption] = ()
+    only: NameFilter
     tables: Sequence[str] = ()  # that `only` narrows. By default, all
     spreads: Sequence[str] = ()
     is_strict: bool = False
@@ -90,19 +96,19 @@ class StudyInputs:
             names = [Path(*path.parts[-2:]).as_posix() for path in paths[:_MOST_NAMED]]
         self.name = ", ".join([*names, "..."] if paths[_MOST_NAMED:] else names)
         self.listing, self.loader = Listing(paths), loader.across_files()
-        self._first: Input | None = None  # several checks look into it, and it is read once
+        self._first: OpenedFile | None = None  # several checks look into it, and it is read once
 
     def __len__(self) -> int:
         return len(self.listing.entries)
 
-    def opened(self, number: int) -> Input | None:
+    def opened(self, number: int) -> OpenedFile | None:
         """None for a file in a folder that holds no market."""
         if number == 0 and self._first is not None:
             return self._first
         entry = self.listing.entries[number]
-        others = (*PARTS, FileKind.FORWARD_RESERVE) if entry.from_folder else ()
-        opened = self.loader.open(entry.path, (*MARKETS, *others))
-        if opened.kind not in MARKETS:
+        others = (*PART_KINDS, FileKind.FORWARD_RESERVE) if entry.from_folder else ()
+        opened = self.loader.open(entry.path, (*MARKET_KINDS, *others))
+        if opened.kind not in MARKET_KINDS:
             return None
         if number == 0:
             self._first = opened
@@ -111,10 +117,10 @@ class StudyInputs:
     def release_first_file(self) -> None:
         self._first = None
 
-    def readable(self, faults: list[Problem]) -> Iterator[Input]:
+    def readable(self, faults: list[Problem]) -> Iterator[OpenedFile]:
         """The files that can be opened. What is wrong with the others is added to `faults`."""
         for number in range(len(self)):
-            with noting_faults(faults):
+            with collecting_problems(faults):
                 if opened := self.opened(number):
                     yield opened
 
@@ -127,8 +133,8 @@ class StudyInputs:
         faults: list[Problem] = []
         is_any_sound = False
         for opened in self.readable(faults):
-            with noting_faults(faults):
-                side = opened.under(variant) if variant else opened
+            with collecting_problems(faults):
+                side = opened.with_variant(variant) if variant else opened
                 scenario = side.scenario(Check.NONE, edits)
                 is_any_sound = True
                 yield scenario
@@ -148,7 +154,7 @@ class CheckedStudyOptions:
     variants: Sequence[Variant]  # a lone change is one too
     has_variants: bool
     axes: Sequence[SweepAxis]
-    only: Wanted
+    only: NameFilter
     spreads: tuple[Spread, ...]
     warnings: Sequence[Problem]
 
@@ -156,12 +162,12 @@ class CheckedStudyOptions:
 def checked_options(
     options: StudyOptions, inputs: StudyInputs, days: Iterable[date]
 ) -> CheckedStudyOptions:
-    loader, reading = inputs.loader, Reading(inputs.loader.reading.outputs)
+    loader, reading = inputs.loader, ReadLog(inputs.loader.reading.overwrite_guard)
     named = [variant for source in options.variants for variant in read_variants(source, reading)]
     if len(named) > limits.VARIANTS:
-        raise named[-1].place.error(TOO_MANY)
+        raise named[-1].place.error(TOO_MANY_VARIANTS)
     documents = partial(inputs.documents, named[0] if named else None)
-    limit = MostPoints(limits.VARIANTS // max(len(named), 1), TOO_MANY)
+    limit = PointLimit(limits.VARIANTS // max(len(named), 1), TOO_MANY_VARIANTS)
     axes = parse_axes(options.varied, documents, reading, limit=limit)
     variants = variant_grid(named, axes)
     check_variants(variants, loader.has_changes)
@@ -207,10 +213,12 @@ class _NameCheck:
         kinds = list(dict.fromkeys(_KINDS[table] for table in options.tables or _KINDS))
         days = dict.fromkeys(dates if "date" in kinds else ())
         known = days | self._names_until(
-            lambda names: not options.only.missing(names | days), kinds
+            lambda names: not options.only.unmatched(names | days), kinds
         )
         noun = "name" if kinds[1:] else kinds[0]
-        self._refuse([pattern.not_in(known, noun) for pattern in options.only.missing(known)])
+        self._refuse(
+            [pattern.no_match_problem(known, noun) for pattern in options.only.unmatched(known)]
+        )
 
     def _refuse(self, problems: list[Problem]) -> None:
         raise_any([*self._faults[:1], *problems] if problems else [])
@@ -229,20 +237,22 @@ class _NameCheck:
                     break
         return known
 
-    def _names_in_file(self, opened: Input, kinds: Sequence[str]) -> Iterator[Iterable[str]]:
+    def _names_in_file(self, opened: OpenedFile, kinds: Sequence[str]) -> Iterator[Iterable[str]]:
         """A case lists its own names. Only a change can add to those, so few markets are built."""
-        with noting_faults(self._faults):
+        with collecting_problems(self._faults):
             yield from (_names_in_case(opened.source, kind) for kind in kinds)
             if not (base := opened.base_plan()).picked:
                 return
-            changed = [opened.under(variant).changed_plan(base) for variant in self._variants]
+            changed = [
+                opened.with_variant(variant).changed_plan(base) for variant in self._variants
+            ]
             for plan in [base, *changed]:
                 periods = wanted_periods(opened.source.scenario(plan, Check.NONE))
                 if opened.source.is_case:  # one period for each set of edits will do
                     by_edits = {tuple(map(id, period.edits())): period for period in periods}
                     periods = list(by_edits.values())
                 for period in periods:
-                    with noting_faults(self._faults):
+                    with collecting_problems(self._faults):
                         market = period.build().market
                         yield from (_names_in_market(market, kind) for kind in kinds)
 

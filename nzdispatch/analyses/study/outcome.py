@@ -10,11 +10,11 @@ from nzdispatch.analyses.study.sides import Failure, in_variants
 from nzdispatch.analyses.study.survey import Overlap
 from nzdispatch.errors import Problem
 from nzdispatch.inputs.clock import days_between
-from nzdispatch.inputs.wanted import Wanted
+from nzdispatch.inputs.wanted import NameFilter
 from nzdispatch.ledger.ledger import HalfHour, Ledger, Spread
-from nzdispatch.ledger.settlement import BrokenMore
+from nzdispatch.ledger.settlement import AddedBreach
 from nzdispatch.market.terms import Ramping
-from nzdispatch.results.result import ChangeMade
+from nzdispatch.results.result import AppliedChange
 from nzdispatch.scenario.changes.axes import SweepAxis
 from nzdispatch.scenario.changes.variants import BASE
 
@@ -25,8 +25,8 @@ class VariantOutcome:
     description: str | None
     inputs: Mapping[str, float | str]  # by each path that is varied
     name_parts: Mapping[str, str]
-    changes: tuple[ChangeMade, ...]  # with those that every variant has
-    broken_more: Sequence[BrokenMore]
+    changes: tuple[AppliedChange, ...]  # with those that every variant has
+    broken_more: Sequence[AddedBreach]
     ramp_limited: Counter[str]  # by offer: periods at a ramp limit that the base is not at
     looser_ramping: Set[Ramping]  # the settings of `ramping` that would free those offers
 
@@ -42,9 +42,9 @@ class StudyOutcome:
     variants: tuple[VariantOutcome, ...]  # a lone change is one too, named `changed`
     has_variants: bool  # False for a lone change, whose reports are simpler
     axes: Sequence[SweepAxis]
-    only: Wanted
+    only: NameFilter
     spreads: tuple[Spread, ...]
-    changes: tuple[ChangeMade, ...]  # that every variant has
+    changes: tuple[AppliedChange, ...]  # that every variant has
     warnings: tuple[Problem, ...]
     files: int
     periods: int

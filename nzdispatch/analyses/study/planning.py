@@ -15,16 +15,16 @@ from nzdispatch.analyses.study.tasks import study_tasks
 from nzdispatch.clearing.tasks import Task
 from nzdispatch.errors import InputError, Place, Problem, unlisted_faults
 from nzdispatch.inputs.change_id import ChangeId
-from nzdispatch.loading.loader import Input
+from nzdispatch.loading.loader import OpenedFile
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.results.derived import looser_ramping
-from nzdispatch.scenario.changes.counts import Touched
+from nzdispatch.scenario.changes.counts import TouchedCounts
 from nzdispatch.scenario.changes.doubts import doubts_about_changes, unused_changes
 from nzdispatch.scenario.changes.variants import BASE, Variant
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import PeriodInput, contents_of, periods_needed
-from nzdispatch.scenario.source import Plan
+from nzdispatch.scenario.source import ScenarioPlan
 
 _MOST_KEPT_BUILT = 3  # variants of a scenario. The markets of more would fill memory
 
@@ -33,7 +33,7 @@ class SideLoaded(NamedTuple):
     """What loading one side of a file tells, before it is cleared."""
 
     warnings: Sequence[Problem]
-    set_for_all: Touched
+    set_for_all: TouchedCounts
     looser_ramping: set[Ramping]
 
 
@@ -63,7 +63,7 @@ class Planner:
         self._survey, self._solver = survey, solver
         self._store = Store(store) if store else None
 
-    def planned(self, number: int, opened: Input) -> StudiedFile:
+    def planned(self, number: int, opened: OpenedFile) -> StudiedFile:
         base = opened.base_plan()
         picked = [period for period in base.timeline if period.label in base.picked]
         file = StudiedFile(number, picked)
@@ -74,7 +74,7 @@ class Planner:
         to_clear = {BASE: self._add_side(file, BASE, opened, base, counted)}
         for variant in self._variants:
             with self._naming_in_errors(variant):
-                changed = opened.under(variant)
+                changed = opened.with_variant(variant)
                 plan = changed.changed_plan(base)
                 periods = self._add_side(file, variant.name, changed, plan, counted)
                 to_clear[variant.name] = self._checked(periods)
@@ -95,11 +95,12 @@ class Planner:
         return faults
 
     def _changes_that_cover(
-        self, opened: Input, base: Plan
+        self, opened: OpenedFile, base: ScenarioPlan
     ) -> Iterator[tuple[tuple[str, ChangeId], Place]]:
         """Each side's changes that cover some period of the file, picked or not."""
         plans = {
-            variant.name: opened.under(variant).changed_plan(base) for variant in self._variants
+            variant.name: opened.with_variant(variant).changed_plan(base)
+            for variant in self._variants
         }
         for side, plan in (plans or {BASE: base}).items():
             unused = unused_changes(plan.changes, plan.timeline)
@@ -112,7 +113,12 @@ class Planner:
         return bool(self._survey.half_hours(number, period)) or not period.timing.minutes
 
     def _add_side(
-        self, file: StudiedFile, name: str, opened: Input, plan: Plan, counted: Sequence[str]
+        self,
+        file: StudiedFile,
+        name: str,
+        opened: OpenedFile,
+        plan: ScenarioPlan,
+        counted: Sequence[str],
     ) -> list[PeriodInput]:
         """The periods to clear: none, if the store has their results."""
         key = store_key(opened, plan, name != BASE, counted, self._solver) if self._store else None

@@ -103,7 +103,7 @@ class StudyRun:
             opened = self._inputs.opened(number)
             return self._planner.planned(number, opened) if opened else StudiedFile(number)
         except InputError as error:
-            loader = self.loader.under(self._variants[0]) if self._variants else self.loader
+            loader = self.loader.with_variant(self._variants[0]) if self._variants else self.loader
             if entry.from_folder and self._listing.is_base(entry, error.problems, loader):
                 return StudiedFile(number)
             failure = Failure(str(entry.path), None, None, str(error), exit_code_of(error))

@@ -8,9 +8,9 @@ from nzdispatch.clearing.session import FailedPeriod
 from nzdispatch.clearing.tasks import PeriodOutcome
 from nzdispatch.errors import NO_RESULT, Problem, exit_code_of
 from nzdispatch.ledger.metered import Metered, compacted
-from nzdispatch.reuse import one_copy
-from nzdispatch.scenario.changes.counts import Touched
-from nzdispatch.scenario.changes.doubts import Unused
+from nzdispatch.reuse import interned
+from nzdispatch.scenario.changes.counts import TouchedCounts
+from nzdispatch.scenario.changes.doubts import UnusedChanges
 from nzdispatch.scenario.changes.variants import BASE
 
 _MOST_NAMED = 3
@@ -33,7 +33,7 @@ class StudiedPeriod(NamedTuple):
     metered: Metered
     rules: str
     ramp_limits: Collection[tuple[str, str]]  # each offer that is at one, with `up` or `down`
-    touched: Touched
+    touched: TouchedCounts
     warnings: Sequence[Problem]
 
 
@@ -43,7 +43,7 @@ class Side:
 
     periods: dict[str, StudiedPeriod] = field(default_factory=dict)  # by label
     failures: list[Failure] = field(default_factory=list)
-    unused: Unused = field(default_factory=dict)
+    unused: UnusedChanges = field(default_factory=dict)
     is_repeatable: bool = True  # nothing failed or hit a time limit, even if it does not count
 
     def add(self, outcome: PeriodOutcome[StudiedPeriod], file: str, base: "Side") -> None:
@@ -61,7 +61,7 @@ class Side:
         like = base.periods[label].metered if label in base.periods else None
         self.periods[label] = period._replace(
             metered=compacted(period.metered, like),
-            ramp_limits=tuple(map(one_copy, period.ramp_limits)),
+            ramp_limits=tuple(map(interned, period.ramp_limits)),
         )
 
 

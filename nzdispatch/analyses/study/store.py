@@ -24,13 +24,13 @@ from nzdispatch.atomic import PARTIAL_SUFFIX, replacing, try_writing_in
 from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.ledger.metered import METERS, Metered, Meters, Party
-from nzdispatch.loading.loader import Input
-from nzdispatch.results.cleared import BoundLimit
+from nzdispatch.loading.loader import OpenedFile
+from nzdispatch.results.cleared import BindingLimit
 from nzdispatch.results.headline import Headline, Shortfall
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.period import Breach, Cost
 from nzdispatch.scenario.changes.variants import BASE, CHANGED
-from nzdispatch.scenario.source import Plan
+from nzdispatch.scenario.source import ScenarioPlan
 from nzdispatch.solve.backends.lp import circulation_effort, time_limit
 
 FORMAT = 3
@@ -52,7 +52,7 @@ class StoreKey(NamedTuple):
 
 
 def store_key(
-    opened: Input, plan: Plan, is_changed: bool, counted: Sequence[str], solver: str
+    opened: OpenedFile, plan: ScenarioPlan, is_changed: bool, counted: Sequence[str], solver: str
 ) -> StoreKey:
     """Once the side's `plan` is made, every file that it needs has been read."""
     method = FORMAT, Metered._fields, solver, time_limit(), circulation_effort(), _solver_versions()
@@ -212,7 +212,7 @@ def _period_from(
 ) -> StudiedPeriod:
     metered = data["metered"]
     metered["headline"] = _headline_from(metered["headline"])
-    metered["limits"] = tuple(BoundLimit(*limit) for limit in metered["limits"])
+    metered["limits"] = tuple(BindingLimit(*limit) for limit in metered["limits"])
     metered["reference_nodes"] = tuple(metered["reference_nodes"])
     for name in METERS:
         metered[name] = Meters(party_lists[metered[name]["party_list"]], metered[name]["columns"])

@@ -13,20 +13,20 @@ from typing import NamedTuple
 
 from nzdispatch.errors import InputError
 from nzdispatch.ledger.ledger import HalfHour, half_hours_of
-from nzdispatch.loading.listing import Entry, Listing
+from nzdispatch.loading.listing import ListedFile, Listing
 from nzdispatch.loading.loader import Loader
 from nzdispatch.market.timing import (
     CLOCK_SLACK,
     HALF_HOUR_SECONDS,
-    Schedule,
+    ScheduleKind,
     TimedPeriod,
     Timeline,
     TradingPeriod,
     fills_a_half_hour,
-    until_the_next,
+    split_half_hour,
 )
 from nzdispatch.scenario.checks import Check
-from nzdispatch.scenario.windows import Matches, Selection
+from nzdispatch.scenario.windows import PeriodSelection, SelectorMatches
 
 _DISPATCH_SECONDS = 300.0  # from one real-time case to the next
 
@@ -50,7 +50,7 @@ class Survey:
 
     def __init__(self, listing: Listing, loader: Loader) -> None:
         self._entries, self.paths = listing.entries, [entry.path for entry in listing.entries]
-        matches = Matches(loader.request.selection)
+        matches = SelectorMatches(loader.request.selection)
         files_in: dict[TradingPeriod, list[int]] = defaultdict(list)
         for number, timeline in listing.timelines(loader, with_changes=False):
             matches.add(timeline)
@@ -77,7 +77,7 @@ class Survey:
     def overlaps(self, number: int, periods: Iterable[TimedPeriod]) -> Iterator[Overlap]:
         lost: dict[int, dict[TradingPeriod, float]] = defaultdict(lambda: defaultdict(float))
         for label, timing, _ in periods:
-            for when, _ in timing.standings:
+            for when, _ in timing.spans:
                 if share := self._shares.get((number, label, when)):
                     for earlier, seconds in share.lost_to.items():
                         lost[earlier][when] += seconds
@@ -96,14 +96,14 @@ class Survey:
 
 
 def _dated_half_hours(timeline: Timeline) -> set[TradingPeriod]:
-    standings = (standing for period in timeline for standing in period.timing.standings)
+    standings = (standing for period in timeline for standing in period.timing.spans)
     return {when for when, seconds in standings if when.dated and seconds > 0}
 
 
-def _sound_timeline(entry: Entry, loader: Loader) -> Timeline:
+def _sound_timeline(entry: ListedFile, loader: Loader) -> Timeline:
     """A scenario that is bad, or is only a base for others, takes no time from them."""
     try:
-        opened = loader.picking(Selection()).open(entry.path)
+        opened = loader.with_selection(PeriodSelection()).open(entry.path)
         plan = opened.base_plan()
         if not opened.source.is_case:
             opened.source.scenario(plan, Check.USUAL)
@@ -124,7 +124,7 @@ class _Claim:
     """A period's claim on one half-hour."""
 
     offset: float  # the seconds from the start of the half-hour to its own
-    schedule: Schedule
+    schedule: ScheduleKind
     seconds: float
     file: int
     label: str
@@ -152,7 +152,7 @@ def _shares(timelines: Mapping[int, Timeline]) -> dict[tuple[int, str, TradingPe
 def _claims(file: int, timeline: Timeline) -> Iterator[tuple[TradingPeriod, _Claim]]:
     is_one_real_time_case = len(timeline) == 1 and timeline[0].timing.schedule == "real-time"
     for label, timing, _ in timeline:
-        for trading_period, seconds in timing.standings:
+        for trading_period, seconds in timing.spans:
             if timing.start is None or not timing.dated or seconds <= 0:
                 continue
             offset = trading_period.seconds_until(timing.start)
@@ -192,7 +192,7 @@ def _spans(by_file: Sequence[Sequence[_Claim]]) -> dict[_Claim, _Span]:
     # Files of one real-time case each stand until the next of them starts.
     singles = [claim for claim in chain.from_iterable(by_file) if claim.is_single_case]
     offsets = sorted({claim.offset for claim in singles})
-    by_offset = dict(zip(offsets, until_the_next(offsets), strict=True))
+    by_offset = dict(zip(offsets, split_half_hour(offsets), strict=True))
     case_files = [
         claims
         for claims in by_file

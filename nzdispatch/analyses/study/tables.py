@@ -14,17 +14,17 @@ from nzdispatch.market.terms import ISLAND_PRODUCTS, RESERVE_CLASSES
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
     UNDATED_DAY,
-    Definition,
     Field,
     LongTable,
     Row,
+    TableDefinition,
     check_table_name,
-    figures,
-    named,
-    texts,
+    float_fields,
+    name_field,
+    text_fields,
 )
 from nzdispatch.results.paths import to_json
-from nzdispatch.results.result import head
+from nzdispatch.results.result import json_head
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.scenario.changes.variants import BASE, CHANGED
 
@@ -38,56 +38,58 @@ _IN_AN_ACCOUNT = {  # columns whose figure has another name in an `Account`
 # A study's totals, each named as in an `Account`. They are in three parts, because the tables by
 # time have other columns between them. A new one goes last, so that no released column moves.
 _FIRST_TOTALS = [
-    *figures("$", "load_cost", "generator_revenue", "reserve_revenue", "rentals", "offer_cost"),
-    *figures("MWh", "shed_mwh"),
-    *figures("h", "scarcity_hours"),
+    *float_fields(
+        "$", "load_cost", "generator_revenue", "reserve_revenue", "rentals", "offer_cost"
+    ),
+    *float_fields("MWh", "shed_mwh"),
+    *float_fields("h", "scarcity_hours"),
 ]
 _MIDDLE_TOTALS = [
-    *figures("$", "bid_cost"),
-    *figures("MWh", "disconnected_mwh"),
-    *figures("h", "breach_hours"),
-    *figures("$", "cost_at_base_offers"),
+    *float_fields("$", "bid_cost"),
+    *float_fields("MWh", "disconnected_mwh"),
+    *float_fields("h", "breach_hours"),
+    *float_fields("$", "cost_at_base_offers"),
 ]
-_LAST_TOTALS = figures("MWh", "uncovered_mwh", "deficit_mwh", "violation_mwh", "breach_mwh")
+_LAST_TOTALS = float_fields("MWh", "uncovered_mwh", "deficit_mwh", "violation_mwh", "breach_mwh")
 TOTALS = [*_FIRST_TOTALS, *_MIDDLE_TOTALS, *_LAST_TOTALS]
 
-_EARNINGS = [*figures("MWh", "mwh"), *figures("$", "energy_revenue", "reserve_revenue")]
+_EARNINGS = [*float_fields("MWh", "mwh"), *float_fields("$", "energy_revenue", "reserve_revenue")]
 OF_A_TRADER = [
     *_EARNINGS,
-    *figures("MWh", "bid_mwh"),
-    *figures("$", "bid_cost", "net", "cost_at_base_offers", "margin"),
+    *float_fields("MWh", "bid_mwh"),
+    *float_fields("$", "bid_cost", "net", "cost_at_base_offers", "margin"),
 ]
-_OF_AN_OFFER = [*_EARNINGS, *figures("$", "cost_at_base_offers", "margin")]
+_OF_AN_OFFER = [*_EARNINGS, *float_fields("$", "cost_at_base_offers", "margin")]
 OF_A_BATTERY = [
-    *figures("MWh", "discharged_mwh"),
-    *figures("", "cycles"),
-    *figures("$", "energy_revenue", "reserve_revenue", "charging_cost", "net"),
+    *float_fields("MWh", "discharged_mwh"),
+    *float_fields("", "cycles"),
+    *float_fields("$", "energy_revenue", "reserve_revenue", "charging_cost", "net"),
 ]
-OF_ALL_STORAGE = figures("$", "saving", "gap")
-_LOAD = [*figures("MWh", "load_mwh"), *figures("$", "load_cost")]
+OF_ALL_STORAGE = float_fields("$", "saving", "gap")
+_LOAD = [*float_fields("MWh", "load_mwh"), *float_fields("$", "load_cost")]
 _AT_A_NODE = [
     *_LOAD,
-    *figures("MWh", "shed_mwh", "generation_mwh"),
-    *figures("$", "generator_revenue"),
-    *figures("MWh", "disconnected_mwh"),
+    *float_fields("MWh", "shed_mwh", "generation_mwh"),
+    *float_fields("$", "generator_revenue"),
+    *float_fields("MWh", "disconnected_mwh"),
 ]
 
 _ISLAND_PRICES = [f"{island.lower()}_{product}_price" for island, product in ISLAND_PRODUCTS]
 _OVER_TIME = [
-    *figures("h", "hours"),
+    *float_fields("h", "hours"),
     *_FIRST_TOTALS,
-    *figures("$/MWh", *_ISLAND_PRICES),
+    *float_fields("$/MWh", *_ISLAND_PRICES),
     *_MIDDLE_TOTALS,
 ]
-_NODE = [named("node"), Field("island")]
-_WHOSE = texts("trader", "node", "island")
-_PRICE = [*figures("$/MWh", "price"), *_LOAD]
-_OF_A_BRANCH = [*figures("$", "rental"), *texts("from_node", "to_node")]
+_NODE = [name_field("node"), Field("island")]
+_WHOSE = text_fields("trader", "node", "island")
+_PRICE = [*float_fields("$/MWh", "price"), *_LOAD]
+_OF_A_BRANCH = [*float_fields("$", "rental"), *text_fields("from_node", "to_node")]
 _LIMIT = [
     Field("kind"),
-    named("name"),
-    *figures("h", "hours_bound", "hours_broken"),
-    *figures("$", "value_per_mw"),
+    name_field("name"),
+    *float_fields("h", "hours_bound", "hours_broken"),
+    *float_fields("$", "value_per_mw"),
     *(field._replace(is_often_empty=True) for field in _OF_A_BRANCH),
 ]
 
@@ -166,7 +168,7 @@ def _nodes(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
 
 def _prices(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
     """The reference nodes, and any that are wanted. It is then narrowed as any table is."""
-    is_wanted = study.only.loosely()
+    is_wanted = study.only.loose_matcher()
     for half_hour in ledger.half_hours:
         when, day = _when(half_hour), half_hour.day.undated_day
         for party, price_and_load in sorted(ledger.watched_nodes(half_hour).rows()):
@@ -185,17 +187,21 @@ def _limits(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
 
 
 STUDY_TABLES = {
-    "days": Definition([named("date"), *_OVER_TIME], _days),
-    "half-hours": Definition([named("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours),
-    "traders": Definition([named("trader"), *OF_A_TRADER], _traders),
-    "offers": Definition([named("offer"), *_WHOSE, *_OF_AN_OFFER], _offers),
-    "nodes": Definition([*_NODE, *figures("$/MWh", "time_weighted_price"), *_AT_A_NODE], _nodes),
-    "prices": Definition([*HALF_HOUR_FIELDS, *_NODE, *_PRICE, UNDATED_DAY], _prices),
-    "bids": Definition(
-        [named("bid"), *_WHOSE, *figures("MWh", "mwh"), *figures("$", "cost")], _bids
+    "days": TableDefinition([name_field("date"), *_OVER_TIME], _days),
+    "half-hours": TableDefinition(
+        [name_field("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours
     ),
-    "limits": Definition(_LIMIT, _limits),
-    "storage": Definition([named("storage"), *_WHOSE, *OF_A_BATTERY], _storage),
+    "traders": TableDefinition([name_field("trader"), *OF_A_TRADER], _traders),
+    "offers": TableDefinition([name_field("offer"), *_WHOSE, *_OF_AN_OFFER], _offers),
+    "nodes": TableDefinition(
+        [*_NODE, *float_fields("$/MWh", "time_weighted_price"), *_AT_A_NODE], _nodes
+    ),
+    "prices": TableDefinition([*HALF_HOUR_FIELDS, *_NODE, *_PRICE, UNDATED_DAY], _prices),
+    "bids": TableDefinition(
+        [name_field("bid"), *_WHOSE, *float_fields("MWh", "mwh"), *float_fields("$", "cost")], _bids
+    ),
+    "limits": TableDefinition(_LIMIT, _limits),
+    "storage": TableDefinition([name_field("storage"), *_WHOSE, *OF_A_BATTERY], _storage),
 }
 
 
@@ -205,7 +211,7 @@ def study_table(study: StudyOutcome, name: str) -> LongTable:
     if name in ("days", "half-hours"):
         spreads = (f"spread_{spread.from_node}_{spread.to_node}" for spread in study.spreads)
         saving = OF_ALL_STORAGE if study.has_storage else []
-        fields = [*fields, *figures("$/MWh", *spreads), *saving, *_LAST_TOTALS, UNDATED_DAY]
+        fields = [*fields, *float_fields("$/MWh", *spreads), *saving, *_LAST_TOTALS, UNDATED_DAY]
 
     def rows_of_every_side() -> Iterator[Row]:
         for side, ledger in study.ledgers.items():
@@ -268,7 +274,7 @@ def _cells(
 
 
 def study_data(study: StudyOutcome) -> dict[str, Any]:
-    data, totals = head(study.name, None, study.warnings), totals_by_side(study)
+    data, totals = json_head(study.name, None, study.warnings), totals_by_side(study)
     data["meta"]["rules"] = ", ".join(sorted(study.rules))
     data["meta"]["changes"] = to_json(study.changes)
     hours = round_mw(study.ledgers[BASE].total().hours)

@@ -17,11 +17,11 @@ from nzdispatch.errors import (
     Place,
     Problem,
     SolveError,
-    combined,
-    gist,
-    once_each,
+    combine_warnings,
+    merge_repeated_warnings,
     problems_from,
     raise_any,
+    warning_identity,
 )
 from nzdispatch.inputs.edits import EditId
 from nzdispatch.ledger.accounts import Account
@@ -31,7 +31,7 @@ from nzdispatch.ledger.settlement import SettlementPrices
 from nzdispatch.loading.loader import doubts_about_sides
 from nzdispatch.market.terms import Ramping
 from nzdispatch.market.timing import TimedPeriod, Timing
-from nzdispatch.results.derived import newly_limited
+from nzdispatch.results.derived import count_new_ramp_limits
 from nzdispatch.scenario.changes.counts import ChangeTally
 from nzdispatch.scenario.changes.variants import BASE, Variant
 from nzdispatch.text import first_few
@@ -57,10 +57,12 @@ class Tally:
     def __init__(self, options: CheckedStudyOptions, survey: Survey) -> None:
         self._options, self._survey = options, survey
         self.observer: BaseObserver | None = None
-        loaders = {variant.name: options.loader.under(variant) for variant in options.variants}
+        loaders = {
+            variant.name: options.loader.with_variant(variant) for variant in options.variants
+        }
         self._ledgers = {side: Ledger() for side in (BASE, *loaders)}
         self._study_warnings = {side: _StudyWarnings(options.name) for side in self._ledgers}
-        is_wanted = options.only.loosely()
+        is_wanted = options.only.loose_matcher()
         spread_nodes = {node for spread in options.spreads for node in spread}
         self._is_watched = lambda node: node in spread_nodes or is_wanted(node)
         self._change_counts = {
@@ -109,8 +111,10 @@ class Tally:
             on_settled = self.observer.settled if self.observer and name == BASE else None
             ledger.settle(is_ready, self._is_watched, on_settled)
         for name, side in file.sides.items():
-            from_clearing = once_each(period.warnings for period in side.periods.values())
-            self.warn(combined(file.loaded[name].warnings, from_clearing), name)
+            from_clearing = merge_repeated_warnings(
+                period.warnings for period in side.periods.values()
+            )
+            self.warn(combine_warnings(file.loaded[name].warnings, from_clearing), name)
             self._failures += side.failures
             self._study_warnings[name].end_file(self._survey.paths[file.number], side)
         self._failures += [file.failure] if file.failure else []
@@ -130,7 +134,7 @@ class Tally:
             self._ledgers[name].add(on_side.metered, half_hours)
             self._study_warnings[name].add_period(path, period.timing, on_side, seconds)
             self._rules.add(on_side.rules)
-            self._ramp_limited[name] += newly_limited(
+            self._ramp_limited[name] += count_new_ramp_limits(
                 [(cleared[BASE].ramp_limits, on_side.ramp_limits)]
             )
         for name, counts in self._change_counts.items():
@@ -146,7 +150,7 @@ class Tally:
             self.warn([Place(options.name).problem(_NO_TIME)], BASE)
         for side, study_warnings in self._study_warnings.items():
             self.warn(study_warnings.warnings(self._ledgers[side].total()), side)
-        first_side_changes = next(iter(self._change_counts.values())).made()
+        first_side_changes = next(iter(self._change_counts.values())).changes_made()
         shared_changes = options.loader.change_ids
         return StudyOutcome(
             name=options.name,
@@ -176,7 +180,7 @@ class Tally:
             description=variant.description,
             inputs=variant.inputs,
             name_parts=variant.name_parts,
-            changes=self._change_counts[name].made(),
+            changes=self._change_counts[name].changes_made(),
             broken_more=self._ledgers[name].breaches.beyond(self._ledgers[BASE].breaches),
             ramp_limited=self._ramp_limited[name],
             looser_ramping=self._looser_ramping[name],
@@ -194,11 +198,11 @@ def _once_for_all(warnings: Mapping[Problem, list[str]]) -> dict[Problem, list[s
     """Where variants have one warning with different figures, the first speaks for them all."""
     alike: dict[tuple[str, str, str], dict[str, None]] = defaultdict(dict)
     for warning, sides in warnings.items():
-        alike[gist(warning)] |= dict.fromkeys(() if BASE in sides else sides)
+        alike[warning_identity(warning)] |= dict.fromkeys(() if BASE in sides else sides)
     return {
-        warning: sides if BASE in sides else list(alike[gist(warning)])
+        warning: sides if BASE in sides else list(alike[warning_identity(warning)])
         for warning, sides in warnings.items()
-        if BASE in sides or next(iter(alike[gist(warning)])) in sides
+        if BASE in sides or next(iter(alike[warning_identity(warning)])) in sides
     }
 
 

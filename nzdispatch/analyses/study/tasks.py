@@ -10,13 +10,13 @@ from nzdispatch.clearing.tasks import SidePeriod, Task, cut, interleaved
 from nzdispatch.errors import InputError
 from nzdispatch.ledger.metered import (
     Metered,
-    dispatched,
+    block_dispatch,
     mark_ups,
     metered,
     with_limits,
 )
 from nzdispatch.market.market import Market
-from nzdispatch.results.derived import at_ramp_limits
+from nzdispatch.results.derived import offers_at_ramp_limits
 from nzdispatch.results.rounding import round_mws
 from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.scenario.scenario import PeriodInput
@@ -31,7 +31,7 @@ def study_tasks(
     labels: Sequence[str],
 ) -> list[Task[StudiedPeriod]]:
     """One file's tasks, in the order of its periods, so that each one's records can go soon."""
-    with_storage = [side for side, periods in sides.items() if periods[0].in_day]
+    with_storage = [side for side, periods in sides.items() if periods[0].day_neighbours]
     others = [side for side in sides if side not in with_storage]
     # A day with storage is one long task, and shares little with any other side.
     cuts = [
@@ -83,7 +83,7 @@ class _Meter:
             self._latest_label, self._latest_base = label, _market_of(self._base_periods[label])
         if self._latest_base is None:
             return period
-        by_offer = mark_ups(dispatched(clearing), self._latest_base)
+        by_offer = mark_ups(block_dispatch(clearing), self._latest_base)
         return period._replace(metered=_without_mark_ups(period.metered, by_offer))
 
 
@@ -93,7 +93,7 @@ def _studied(clearing: Clearing) -> StudiedPeriod:
     return StudiedPeriod(
         metered=with_limits(metered(clearing), clearing),
         rules=clearing.market.rules,
-        ramp_limits=at_ramp_limits(zip(offers.name, offers.at_ramp_limit, strict=True)),
+        ramp_limits=offers_at_ramp_limits(zip(offers.name, offers.at_ramp_limit, strict=True)),
         touched={},
         warnings=(),
     )

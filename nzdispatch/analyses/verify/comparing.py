@@ -10,12 +10,12 @@ from typing import get_args
 
 from nzdispatch.analyses.verify.gaps import CaseStood, DayCounts, Findings, Gap
 from nzdispatch.errors import Place, Problem
-from nzdispatch.ledger.accounts import Stood, settlement_prices, sum_by_party
+from nzdispatch.ledger.accounts import PeriodInHalfHour, settlement_prices, sum_by_party
 from nzdispatch.ledger.ledger import HalfHour
 from nzdispatch.ledger.metered import Metered
 from nzdispatch.ledger.settlement import SettlementPrices
 from nzdispatch.market.timing import TimedPeriod, TradingPeriod, fills_a_half_hour
-from nzdispatch.published.prices import PriceSet, PublishedCase, PublishedPrices, Source
+from nzdispatch.published.prices import PriceSet, PriceSource, PublishedCase, PublishedPrices
 
 _NOISE = 1e-9  # $/MWh, so that a gap of just the tolerance is within it
 _SPREADSHEET_DIGITS = 15
@@ -30,7 +30,7 @@ class _Computed:
 
     def __init__(self, stood: Mapping[CaseStood, Metered], prices: SettlementPrices) -> None:
         self.cases = tuple(stood)
-        self._stood = [Stood(period, case.seconds) for case, period in stood.items()]
+        self._stood = [PeriodInHalfHour(period, case.seconds) for case, period in stood.items()]
         self._nodes, self._islands = prices.nodes.mean_prices(), prices.islands.mean_prices()
 
     def price(self, product: str, name: str) -> float:
@@ -52,7 +52,7 @@ class _Computed:
         return _active_nodes(self._stood)
 
 
-def _active_nodes(stood: Sequence[Stood]) -> set[str]:
+def _active_nodes(stood: Sequence[PeriodInHalfHour]) -> set[str]:
     """The nodes that had load or generation."""
     offers, loads = sum_by_party(stood, "offers"), sum_by_party(stood, "loads")
     generating = {party.node for party, (mwh, *_) in offers.items() if mwh}
@@ -95,7 +95,7 @@ class Comparison:
         if half_hour.date is None or half_hour.trading_period is None:
             return
         self.findings.count(half_hour.date, "matched", 0)  # so that a day with no prices shows
-        sets = self._published.of(half_hour.trading_period)
+        sets = self._published.for_trading_period(half_hour.trading_period)
         of_half_hour = [published for published in sets if published.case is None]
         pairs: list[tuple[PriceSet, _Computed]] = []
         if fills_a_half_hour(prices.islands.seconds):
@@ -111,7 +111,7 @@ class Comparison:
             self.without_prices.append(half_hour.trading_period)
         # The same dollars lie behind each source's prices, so they count under only one.
         sources = {published.source for published, _ in pairs if published.product == "energy"}
-        paid_by = next((source for source in get_args(Source) if source in sources), None)
+        paid_by = next((source for source in get_args(PriceSource) if source in sources), None)
         for published, computed in pairs:
             has_dollars = published.source == paid_by and published.product == "energy"
             self._compare(published, computed, has_dollars)
@@ -133,7 +133,7 @@ class Comparison:
                     checked[case] |= nodes
         missing: set[str] = set()
         for case, period in stood.items():
-            nodes, alone = checked.get(case, set()), [Stood(period, case.seconds)]
+            nodes, alone = checked.get(case, set()), [PeriodInHalfHour(period, case.seconds)]
             for party, (served, *_) in sum_by_party(alone, "loads").items():
                 day.load_mwh += max(served, 0.0)
                 day.load_mwh_checked += max(served, 0.0) * (party.node in nodes)
@@ -148,7 +148,7 @@ class Comparison:
             if not (of_case := list(self._of_case(case.period, sets))):
                 self.cases_unpublished.append(case.period.label)
             for published in of_case:
-                prices = settlement_prices([Stood(period, case.seconds)])
+                prices = settlement_prices([PeriodInHalfHour(period, case.seconds)])
                 yield published, _Computed({case: period}, prices)
 
     def _of_case(self, period: TimedPeriod, sets: Sequence[PriceSet]) -> Iterator[PriceSet]:
@@ -190,7 +190,7 @@ class Comparison:
                 trading_period=prices.trading_period,
                 product=product,
                 name=node if node.upper() == name else name,
-                own_name=node,
+                name_in_case=node,
                 published=published,
                 computed=price,
                 allowed=allowed,

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from nzdispatch.market.timing import TimedPeriod, TradingPeriod
-from nzdispatch.published.prices import Source
+from nzdispatch.published.prices import PriceSource
 
 Outcome = Literal["matched", "idle", "not_unique", "differ", "not_compared"]
 COMPARED: tuple[Outcome, ...] = ("matched", "idle", "not_unique", "differ")
@@ -30,12 +30,12 @@ class CaseStood(NamedTuple):
 class Gap:
     """A published price that is further from ours than is allowed."""
 
-    source: Source
+    source: PriceSource
     price_file: str
     trading_period: TradingPeriod
     product: str
     name: str  # of a node or an island, as it is published
-    own_name: str
+    name_in_case: str
     published: float
     computed: float
     allowed: float

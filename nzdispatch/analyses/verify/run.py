@@ -20,10 +20,10 @@ from nzdispatch.clearing.session import ClearedPeriod, Settings
 from nzdispatch.clearing.tasks import Task, cut, on_the_base
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import BAD_INPUT, InputError, Place, Problem, problems_from
-from nzdispatch.inputs.files import Reading
+from nzdispatch.inputs.files import ReadLog
 from nzdispatch.loading.loader import Loader
 from nzdispatch.market.timing import TradingPeriod
-from nzdispatch.market.transfer import priced_at
+from nzdispatch.market.transfer import price_source_node
 from nzdispatch.model.matrix import RhsPerturbation
 from nzdispatch.published import PRICES_FOLDER
 from nzdispatch.published.catalogue import day_ranges
@@ -32,7 +32,7 @@ from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import PeriodInput, contents_of, periods_needed
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.pricing.prices import node_push, price_spans
+from nzdispatch.solve.pricing.prices import node_perturbation, price_ranges
 from nzdispatch.text import first_few
 
 _MOST_NAMED = 3
@@ -77,7 +77,7 @@ class VerifyRun:
         return self._study.file_count
 
     def run(self, runner: Runner) -> Verified:
-        reading = Reading(self._study.loader.reading.outputs)
+        reading = ReadLog(self._study.loader.reading.overwrite_guard)
         with closing(PublishedPrices(self._prices, self._study.days, reading)) as published:
             if self._study.days and not published.has_any_wanted:
                 raise self._no_day_in_common(published)
@@ -154,7 +154,7 @@ def _with_cases_at_fault(gaps: Sequence[Gap]) -> list[Gap]:
         return abs(gap.size) * gap.cases[0].seconds
 
     of_cases = sorted((gap for gap in gaps if gap.source == "dispatch"), key=weight)
-    blamed = {(gap.trading_period, gap.product, gap.own_name): gap.cases[0] for gap in of_cases}
+    blamed = {(gap.trading_period, gap.product, gap.name_in_case): gap.cases[0] for gap in of_cases}
     by_point = {
         (when, product, name.partition(" ")[0]): case
         for (when, product, name), case in blamed.items()
@@ -162,7 +162,7 @@ def _with_cases_at_fault(gaps: Sequence[Gap]) -> list[Gap]:
 
     def at_fault(gap: Gap) -> Gap:
         keys = gap.trading_period, gap.product
-        case = blamed.get((*keys, gap.own_name)) or by_point.get((*keys, gap.name))
+        case = blamed.get((*keys, gap.name_in_case)) or by_point.get((*keys, gap.name))
         return replace(gap, at_fault=gap.cases[0] if len(gap.cases) == 1 else case)
 
     return list(map(at_fault, gaps))
@@ -190,7 +190,7 @@ class _PriceRanges:
         wanted: dict[Path, dict[str, set[_Price]]] = defaultdict(lambda: defaultdict(set))
         for gap in gaps:
             for case in gap.cases:
-                wanted[case.file][case.period.label].add((gap.own_name, gap.product))
+                wanted[case.file][case.period.label].add((gap.name_in_case, gap.product))
         jobs = (_file_job(file, dict(by_label), loader) for file, by_label in wanted.items())
         settings = Settings(solver=solver, ranges=False)
         with closing(clear_jobs(jobs, _cut_into_tasks, settings, runner)) as cleared:
@@ -208,7 +208,7 @@ class _PriceRanges:
             spans = self._spans.get((case.file, case.period.label))
             if spans is None:
                 return False
-            if span := spans.get((gap.own_name, gap.product)):
+            if span := spans.get((gap.name_in_case, gap.product)):
                 low, high = low + span[0] * case.seconds, high + span[1] * case.seconds
                 seconds += case.seconds
         return (
@@ -237,7 +237,7 @@ def _spans(wanted: Mapping[str, Set[_Price]], clearing: Clearing) -> dict[_Price
     keys = sorted(wanted[clearing.cleared.outline.period])
     prices = dict(_prices_and_perturbations(keys, clearing))
     perturbations = {key: perturbation for key, (_, perturbation) in prices.items() if perturbation}
-    ranges = price_spans(clearing.loaded, clearing.optima, perturbations)
+    ranges = price_ranges(clearing.loaded, clearing.optima, perturbations)
     spans = {}
     for key, (price, _) in prices.items():
         low, high = ranges.get(key, (price, price))
@@ -250,12 +250,12 @@ def _prices_and_perturbations(
 ) -> Iterator[tuple[_Price, tuple[float, RhsPerturbation]]]:
     market, prices = clearing.market, clearing.prices
     of_islands: Mapping[_Price, float] = {key: price.value for key, price in prices.islands.items()}
-    perturbations: Mapping[_Price, RhsPerturbation] = dict(prices.products.items())
+    perturbations: Mapping[_Price, RhsPerturbation] = dict(prices.product_perturbations.items())
     for key in wanted:
         name, product = key
         if product != "energy" and key in of_islands:
             yield key, (of_islands[key], perturbations.get(key, {}))
         elif product == "energy" and (node := market.nodes.row_of.get(name)) is not None:
-            source = priced_at(market, node, prices.dead)
-            perturbation = node_push(clearing.loaded.model, source, prices.served)
-            yield key, (float(clearing.settled.nodes[node]), perturbation)
+            source = price_source_node(market, node, prices.is_node_dead)
+            perturbation = node_perturbation(clearing.loaded.model, source, prices.is_bus_served)
+            yield key, (float(clearing.settled_prices.nodes[node]), perturbation)

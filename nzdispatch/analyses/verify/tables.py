@@ -16,9 +16,9 @@ from nzdispatch.results.long_table import (
     LongTable,
     Row,
     check_table_name,
-    figures,
-    named,
-    texts,
+    float_fields,
+    name_field,
+    text_fields,
 )
 from nzdispatch.results.rounding import round_money
 from nzdispatch.scenario.changes.variants import BASE
@@ -28,18 +28,18 @@ _MOST_IN_JSON = 100
 _COUNTS = [
     *(Field(outcome, int) for outcome in OUTCOMES),
     Field("share_matched", float),
-    *figures("$", "load_cost_at_stake"),
+    *float_fields("$", "load_cost_at_stake"),
     Field("unpublished", int),
     Field("load_checked", float),
 ]
 _GAPS = [
     *HALF_HOUR_FIELDS,
-    named("node"),
+    name_field("node"),
     Field("island", is_name=True, is_often_empty=True),
-    *texts("product", "source"),
-    *figures("$/MWh", "published", "computed", "gap"),
-    *figures("$", "load_cost_at_stake"),
-    *texts("case_id", "case_period", "case_file", "price_file"),
+    *text_fields("product", "source"),
+    *float_fields("$/MWh", "published", "computed", "gap"),
+    *float_fields("$", "load_cost_at_stake"),
+    *text_fields("case_id", "case_period", "case_file", "price_file"),
 ]
 
 
@@ -49,7 +49,7 @@ def verify_table(verified: Verified, name: str) -> LongTable:
 
     check_table_name(name, VERIFY_TABLES)
     if name == "days":
-        return LongTable(name, [named("date"), *_COUNTS], days)
+        return LongTable(name, [name_field("date"), *_COUNTS], days)
     return LongTable(
         name, _GAPS, lambda: map(_gap, verified.idle if name == "idle" else verified.worst)
     )

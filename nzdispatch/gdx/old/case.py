@@ -16,10 +16,10 @@ from nzdispatch.gdx.old.file import OldFile
 from nzdispatch.gdx.old.symbols import IGNORED, PARTS, PREFIX, SCARCITY
 from nzdispatch.gdx.reader import GdxFile
 from nzdispatch.gdx.records import NOT_A_NUMBER, REAL_TIME_MODES, CasePeriod
-from nzdispatch.gdx.timeline import CaseEntry, case_entries, case_time
-from nzdispatch.inputs.clock import instants, midnight, new_zealand, parse_moment
+from nzdispatch.gdx.timeline import CaseEntry, case_entries, format_case_time
+from nzdispatch.inputs.clock import midnight, new_zealand, parse_moment, utc_instants
 from nzdispatch.inputs.document import Document
-from nzdispatch.market.timing import DEFAULT_MINUTES, HALF_HOUR, TradingPeriod, length_of
+from nzdispatch.market.timing import DEFAULT_MINUTES, HALF_HOUR, TradingPeriod, day_length
 
 _FINAL_PRICING_MODE = 111  # a study mode. Forward schedules had the same rules
 
@@ -159,17 +159,17 @@ def _period_by_number(label: str, half_hour: TradingPeriod) -> _OldPeriod:
 
     It is not known how final pricing wrote the times of daylight saving's repeated hour.
     """
-    if not 1 <= half_hour.number <= (count := length_of(half_hour.day) // HALF_HOUR):
+    if not 1 <= half_hour.number <= (count := day_length(half_hour.day) // HALF_HOUR):
         return _OldPeriod(label, label, label, f"{half_hour.day} has only {count} trading periods")
     start = half_hour.start.astimezone(new_zealand())
-    return _OldPeriod(label, case_time(start), f"TP{half_hour.number}")
+    return _OldPeriod(label, format_case_time(start), f"TP{half_hour.number}")
 
 
 def _period_by_time(label: str, date_time: str) -> _OldPeriod:
     """As in current files, a semicolon marks the second of an hour that comes twice."""
     try:
         day, clock, _ = parse_moment(date_time.replace(";", ":"))
-        starts = instants(day, clock, None) if day else []
+        starts = utc_instants(day, clock, None) if day else []
     except ValueError:
         day = None
     if day is None:

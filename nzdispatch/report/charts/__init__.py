@@ -9,7 +9,7 @@ from nzdispatch.analyses.reserve_cost import ReserveCost, SupplyCurve
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas, diff, event, reserve_cost, run, study, sweep
-from nzdispatch.report.views.run import ShownRun
+from nzdispatch.report.views.run import RunView
 from nzdispatch.report.views.sweep_rows import SweptRows
 
 _BY_SUBJECT: dict[type, Callable[[Any], Iterable[Chart]]] = {
@@ -17,7 +17,7 @@ _BY_SUBJECT: dict[type, Callable[[Any], Iterable[Chart]]] = {
     Event: event.merit_order_chart,
     ReserveCost: reserve_cost.reserve_cost_charts,
     SupplyCurve: reserve_cost.supply_curve_chart,
-    ShownRun: run.run_charts,
+    RunView: run.run_charts,
     StudyOutcome: study.study_charts,
     SweptRows: sweep.sweep_charts,
 }

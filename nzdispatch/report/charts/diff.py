@@ -33,13 +33,13 @@ def diff_charts(diff: Diff) -> Iterator[Chart]:
 def _moves(diff: Diff, trait: Is, sections: Sequence[str]) -> _Moves:
     """The numbers of one kind that moved in these sections, each with its name."""
     moves = []
-    for change in diff.results.changes:
+    for change in diff.comparison.changes:
         if trait not in change.traits or change.keys[0] not in sections:
             continue
         values = change.before, change.after
         if all(is_number(value) or value is ABSENT for value in values):
             pair = Pair(*(None if value is ABSENT else value for value in values))
-            moves.append((_name(change, diff.periods > 1), pair))
+            moves.append((_name(change, diff.period_count > 1), pair))
     return moves
 
 

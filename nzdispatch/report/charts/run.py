@@ -15,7 +15,7 @@ from nzdispatch.report.charts import canvas
 from nzdispatch.report.figures import counted, dollars, exact, largest, mw, title_for
 from nzdispatch.report.views.period import COVERS, covered_by
 from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES
-from nzdispatch.report.views.run import ShownRun
+from nzdispatch.report.views.run import RunView
 from nzdispatch.results import derived
 from nzdispatch.results.cleared import islands_only
 from nzdispatch.results.headline import headline_of
@@ -28,7 +28,7 @@ _Offered = tuple[str, ClearedBlock]  # an offer, and one of its blocks
 _COVER_COLOURS = (canvas.BLUE, canvas.GREEN, canvas.ORANGE, canvas.RED)
 
 
-def run_charts(view: ShownRun) -> Iterator[Chart]:
+def run_charts(view: RunView) -> Iterator[Chart]:
     """Of several periods, only the dearest gets its own charts, unless a few are shown in full."""
     result, periods = view.result, view.result.periods
     detailed = list(range(len(periods)))

@@ -37,7 +37,7 @@ def formula_safe(words: str) -> str:
 
 
 @contextmanager
-def as_table(records: Iterable[dict[str, Any]], keys: Sequence[str]) -> Iterator[LongTable]:
+def records_as_table(records: Iterable[dict[str, Any]], keys: Sequence[str]) -> Iterator[LongTable]:
     """The same columns as `write_csv` gives. A column of mixed types becomes text."""
     kinds: dict[str, set[type]] = {key: set() for key in keys}
     with closing(_Spool()) as spool:

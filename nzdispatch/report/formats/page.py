@@ -40,7 +40,7 @@ figure { margin: 0 } svg { width: 100%; height: auto }
 _SHORT_TABLE = 12  # rows
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
-MOST_ROWS = 60  # of a table in a notebook
+MOST_NOTEBOOK_ROWS = 60  # of a table in a notebook
 _MOST_PROBLEMS = 10
 # Jupyter would otherwise typeset the text between two dollar signs as mathematics.
 _NOTEBOOK_CLASSES = "nzdispatch tex2jax_ignore mathjax_ignore"
@@ -168,7 +168,7 @@ def _for_a_notebook(block: Block) -> Block:
         return block._replace(text=_in_python(block.text))
     if isinstance(block, Table):
         notes = list(filter(None, map(_in_python, block.notes)))
-        return first_rows(block._replace(notes=notes), MOST_ROWS)
+        return first_rows(block._replace(notes=notes), MOST_NOTEBOOK_ROWS)
     return block
 
 

@@ -18,7 +18,7 @@ from nzdispatch.report.blocks import (
     Figure,
     Heading,
     Paragraph,
-    Summary,
+    SummarySheet,
     Table,
     standalone_blocks,
     visible_blocks,
@@ -43,7 +43,9 @@ _INDENTED = Alignment("left", indent=1)
 _BOLD = Font(name="Calibri", size=11, bold=True)
 
 
-def write_workbook(tables: Iterable[LongTable], summary: Summary | None, stream: IO[bytes]) -> None:
+def write_workbook(
+    tables: Iterable[LongTable], summary: SummarySheet | None, stream: IO[bytes]
+) -> None:
     workbook = Workbook(write_only=True)
     is_for_reading = bool(summary and summary.is_for_reading)
     for table in tables:

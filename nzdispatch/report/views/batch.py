@@ -13,8 +13,8 @@ from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES, UNCOV
 from nzdispatch.report.views.titles import breach_alerts, changes_table
 from nzdispatch.results.headline import ShortfallKind
 from nzdispatch.results.paths import to_json
-from nzdispatch.results.result import head
-from nzdispatch.scenario.changes.counts import summed
+from nzdispatch.results.result import json_head
+from nzdispatch.scenario.changes.counts import summed_changes
 from nzdispatch.text import printable
 
 _MOST_MISSES = 20
@@ -33,7 +33,7 @@ _VERDICT_MEANINGS = {
 
 def batch_report(verdicts: Sequence[Verdict]) -> Report:
     def data() -> dict[str, Any]:
-        return head("batch", None) | {"scenarios": (_details(verdict) for verdict in verdicts)}
+        return json_head("batch", None) | {"scenarios": (_details(verdict) for verdict in verdicts)}
 
     return Report(lambda: _blocks(verdicts), data, lambda: map(_record, verdicts))
 
@@ -88,7 +88,9 @@ def _miss_cells(miss: Unmet) -> list[str]:
 
 
 def _blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
-    yield changes_table(summed(made for verdict in verdicts for made in verdict.changes_made))
+    yield changes_table(
+        summed_changes(made for verdict in verdicts for made in verdict.changes_made)
+    )
     for verdict in verdicts:
         yield from breach_alerts(verdict.broken, f"With the change, {verdict.key}")
         yield from _findings(verdict)

@@ -22,7 +22,7 @@ from nzdispatch.report.views.changes import (
 from nzdispatch.report.views.diff_results import outcome_sentences, result_tables
 from nzdispatch.report.views.titles import rules_used
 from nzdispatch.results.meaning import Is
-from nzdispatch.results.result import head
+from nzdispatch.results.result import json_head
 
 _MOST_ROWS = 20
 _SECTION_TITLES = {
@@ -57,38 +57,45 @@ def diff_report(diff: Diff, everything: bool) -> Report:
         blocks=partial(_blocks, diff, everything),
         data=partial(_data, diff),
         records=partial(_records, diff),
-        charted=diff,
+        chart_subject=diff,
         record_keys=("kind", *CHANGE_KEYS),
     )
 
 
 def _data(diff: Diff) -> dict[str, Any]:
-    return head(f"{diff.before} against {diff.after}", None, diff.warnings, diff.changes_made) | {
+    return json_head(
+        f"{diff.before} against {diff.after}", None, diff.warnings, diff.changes_made
+    ) | {
         "before": diff.before,
         "after": diff.after,
         "tolerance": diff.tolerance,
-        "differs": diff.results.differs,
+        "differs": diff.comparison.differs,
         "inputs": [change_record(change) for change in diff.inputs],
-        "periods_only_before": diff.results.only_before,
-        "periods_only_after": diff.results.only_after,
-        "changes": [change_record(change) for change in diff.results.changes],
+        "periods_only_before": diff.comparison.only_before,
+        "periods_only_after": diff.comparison.only_after,
+        "changes": [change_record(change) for change in diff.comparison.changes],
     }
 
 
 def _records(diff: Diff) -> Iterator[dict[str, Any]]:
     yield from ({"kind": "input"} | change_csv_record(change) for change in diff.inputs)
-    for side, periods in (("before", diff.results.only_before), ("after", diff.results.only_after)):
+    for side, periods in (
+        ("before", diff.comparison.only_before),
+        ("after", diff.comparison.only_after),
+    ):
         yield from ({"kind": "period", "period": name, "only": side} for name in periods)
-    yield from ({"kind": "result"} | change_csv_record(change) for change in diff.results.changes)
+    yield from (
+        {"kind": "result"} | change_csv_record(change) for change in diff.comparison.changes
+    )
 
 
 def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
-    results = diff.results
+    results = diff.comparison
     files = " against ".join(dict.fromkeys(diff.files))
     plain_text = titles.heading(f"Comparison of {files}", diff.changes_made).plain_text
     yield Heading(f"Diff: {diff.before} against {diff.after}", plain_text=plain_text)
     yield from rules_used(diff.rules)
-    if not diff.periods and results.only_before and results.only_after:
+    if not diff.period_count and results.only_before and results.only_after:
         yield Paragraph(_nothing_in_common(results.only_before, results.only_after), is_alert=True)
         return
     figures, edits = diff.figures, diff.changes_made
@@ -109,7 +116,7 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
         return
     yield _penalty_table(diff)._replace(is_compact=True)
     yield _input_table(diff)
-    tables = list(result_tables(figures, diff.references, diff.tolerance)) if figures else []
+    tables = list(result_tables(figures, diff.reference_nodes, diff.tolerance)) if figures else []
     if any(table.rows for table in tables):
         yield from (table._replace(is_compact=True) for table in tables)
         return
@@ -117,11 +124,13 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     main = [change for change in results.changes if not change.is_detail] or results.changes
     shown = largest(main, _MOST_ROWS, lambda change: abs(change.difference or float("inf")))
     notes = [f"The {len(shown)} largest of {len(main):,}. --all shows every one."]
-    yield change_table("Results", shown, diff.periods > 1, notes if len(shown) < len(main) else ())
+    yield change_table(
+        "Results", shown, diff.period_count > 1, notes if len(shown) < len(main) else ()
+    )
 
 
 def _headline(diff: Diff, reach: str) -> Iterator[Paragraph]:
-    if diff.results.changes:
+    if diff.comparison.changes:
         outcome = outcome_sentences(diff.figures) if diff.figures else ()
         yield Paragraph(" ".join([_input_sentence(diff), *outcome, reach]).strip())
         return
@@ -136,10 +145,10 @@ def _every_path(diff: Diff) -> Iterator[Table]:
     yield _every_input_table(diff)
     order = _PRICES_TITLE, _RANGES_TITLE, *_SECTION_TITLES.values(), _OTHER_TITLE
     sections: dict[str, list[Change]] = {title: [] for title in order}
-    for change in diff.results.changes:
+    for change in diff.comparison.changes:
         sections[_section_title(change)].append(change)
     for title, changes in sections.items():
-        by_period = diff.periods > 1 and any(change.period for change in changes)
+        by_period = diff.period_count > 1 and any(change.period for change in changes)
         yield change_table(title, changes, by_period, by_path=True)
 
 
@@ -246,14 +255,14 @@ def _input_table(diff: Diff) -> Table | Paragraph:
         notes.append(f"The first {_MOST_INPUT_ROWS} of {len(by_path):,}. --all shows every one.")
 
     def periods(changes: Sequence[Change]) -> str:
-        return f"{len(changes) if changes[0].period else diff.periods:,}"
+        return f"{len(changes) if changes[0].period else diff.period_count:,}"
 
     rows = [
         [path, _side_cell(changes, "before"), _side_cell(changes, "after"), periods(changes)]
         for path, changes in list(by_path.items())[:_MOST_INPUT_ROWS]
     ]
     columns = [text("Input"), text("Before"), text("After")]
-    columns.append(figure("Periods", only_if=diff.periods > 1))
+    columns.append(figure("Periods", only_if=diff.period_count > 1))
     return Table("Inputs that differ", columns, rows, notes, is_compact=True)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from nzdispatch.analyses.diff import Figures, Name, Pair, PairedPeriod, SideBySide, has_moved
+from nzdispatch.analyses.diff import FigureName, Figures, Pair, PairedPeriod, SideBySide, has_moved
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import (
@@ -27,7 +27,7 @@ _MOST_PERIODS = 24
 _MOST_IN_A_SENTENCE = 2
 _SIDES = ("Before", "After", "Change")
 
-_Moves = Sequence[tuple[Name, Pair]]
+_Moves = Sequence[tuple[FigureName, Pair]]
 _ShortfallMoves = Sequence[tuple[Shortfall, Pair]]
 _Formatter = Callable[[float | None], str]
 
@@ -222,7 +222,7 @@ def _period_table(figures: SideBySide, tolerance: float) -> Table:
 def _risk_table(figures: SideBySide, title: str) -> Table:
     """The risks that bind on one side alone, or that bind on both and moved."""
 
-    def binds_on(name: Name) -> str:
+    def binds_on(name: FigureName) -> str:
         before, after = ((side, name) in figures.binding for side in (0, 1))
         return "both" if before and after else "before" if before else "after" if after else ""
 
@@ -240,7 +240,7 @@ def _node_table(figures: SideBySide, references: Sequence[str], title: str) -> T
     """If any node's price moved: the reference nodes, then the others that moved most."""
     nodes = figures.sections["nodes"]
     moves = nodes.moves()
-    reference_names: list[Name] = [(node,) for node in references] if moves else []
+    reference_names: list[FigureName] = [(node,) for node in references] if moves else []
     shown = [(name, nodes.means[name]) for name in reference_names if name in nodes.means]
     others = [(name, pair) for name, pair in moves if name not in reference_names]
     shown += largest(others, _MOST_NODES, lambda move: abs(move[1].change))

@@ -23,7 +23,7 @@ def event_report(result: Result, trip: Trip, events: Sequence[Event]) -> Report:
         return result_head(result) | {"minutes": trip.minutes, "events": to_json(events)}
 
     blocks = partial(_blocks, result, trip, events)
-    return Report(blocks, data, lambda: _records(events), charted=_worst_event(events))
+    return Report(blocks, data, lambda: _records(events), chart_subject=_worst_event(events))
 
 
 def _records(events: Sequence[Event]) -> Iterator[dict[str, Any]]:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from nzdispatch.analyses.explain import Explanation, PeriodExplanation, Twinned
+from nzdispatch.analyses.explain import Explanation, PeriodExplanation, TwinnedLimit
 from nzdispatch.market.terms import PRODUCTS
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact, listed, money
@@ -62,7 +62,7 @@ def _blocks(result: Result, periods: Sequence[PeriodExplanation]) -> Iterator[Bl
         yield _price_setters(result, periods)
 
 
-def _twin_alert(limit: Twinned) -> Paragraph:
+def _twin_alert(limit: TwinnedLimit) -> Paragraph:
     return Paragraph(
         f"{limit.name} has a shadow price of {money(limit.price)}/MWh, but "
         f"{listed(limit.twins, _MOST_TWINS)} {'stand' if limit.twins[1:] else 'stands'} just "

@@ -6,7 +6,7 @@ from typing import Any
 
 from nzdispatch._version import __version__
 from nzdispatch.published.catalogue import day_ranges
-from nzdispatch.published.copy import Fetched, PublishedFile, Status, size_in_words
+from nzdispatch.published.copy import FetchOutcome, PublishedFile, Status, size_in_words
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import counted
 
@@ -22,7 +22,7 @@ _COUNT_TEMPLATES: dict[Status, str] = {
 }
 
 
-def fetch_report(fetched: Fetched) -> Report:
+def fetch_report(fetched: FetchOutcome) -> Report:
     def records() -> list[dict[str, Any]]:
         return list(map(_record, fetched.files))
 
@@ -31,7 +31,7 @@ def fetch_report(fetched: Fetched) -> Report:
     )
 
 
-def fetch_data(fetched: Fetched) -> dict[str, Any]:
+def fetch_data(fetched: FetchOutcome) -> dict[str, Any]:
     files = list(map(_record, fetched.files))
     missing = {kind: list(map(date.isoformat, days)) for kind, days in fetched.missing.items()}
     return {"meta": {"version": __version__}, "files": files, "not_published": missing}
@@ -43,7 +43,7 @@ def _record(file: PublishedFile) -> dict[str, Any]:
     return dict(zip(_RECORD_KEYS, values, strict=True))
 
 
-def _blocks(fetched: Fetched) -> Iterator[Block]:
+def _blocks(fetched: FetchOutcome) -> Iterator[Block]:
     rows = [
         [file.path.relative_to(fetched.folder).as_posix(), size_in_words(file.size), file.status]
         for file in fetched.files
@@ -59,7 +59,7 @@ def _reason(file: PublishedFile) -> str:
     return f"{file.path} ({file.status}): {file.fault}."
 
 
-def fetch_alerts(fetched: Fetched) -> Iterator[str]:
+def fetch_alerts(fetched: FetchOutcome) -> Iterator[str]:
     """The user's files that were in the way, and the days that are not published."""
     yield from map(_reason, fetched.with_status("kept"))
     without_prices = fetched.days_without_prices
@@ -72,7 +72,7 @@ def fetch_alerts(fetched: Fetched) -> Iterator[str]:
             yield f"Not published, for {counted(len(days), 'day')}: the {subject} of {ranges}."
 
 
-def _counts(fetched: Fetched) -> Iterator[str]:
+def _counts(fetched: FetchOutcome) -> Iterator[str]:
     for status, template in _COUNT_TEMPLATES.items():
         if files := fetched.with_status(status):
             size = size_in_words(sum(file.size for file in files))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
-from nzdispatch.forward_reserve.settlement import MONEY
+from nzdispatch.forward_reserve.settlement import MONEY_FIELDS
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact, mw, title_for
 from nzdispatch.results.paths import path_records
@@ -16,7 +16,7 @@ _STEPS = {
     "results": "Results",
     "service_start": "Service starts",
 }
-_MONEY_COLUMNS = [figure(title_for(key), "$") for key in MONEY]
+_MONEY_COLUMNS = [figure(title_for(key), "$") for key in MONEY_FIELDS]
 
 
 def forward_report(data: dict[str, Any]) -> Report:
@@ -70,7 +70,7 @@ def _hours(hours: Mapping[str, Any]) -> Table:
     columns = [text("Hour"), text("Resource"), figure("Delivered", "MW"), figure("Short", "MW")]
     rows = [
         [start, name, mw(statement["delivered"]), mw(statement["shortfall"])]
-        + [dollars(statement[key]) for key in MONEY]
+        + [dollars(statement[key]) for key in MONEY_FIELDS]
         for start, resources in hours.items()
         for name, statement in resources.items()
     ]
@@ -80,7 +80,7 @@ def _hours(hours: Mapping[str, Any]) -> Table:
 def _months(months: Mapping[str, Any]) -> Table:
     columns = [text("Month"), text("Resource"), figure("Hourly payment", "$")]
     rows = [
-        [month, name, *(dollars(statement[key]) for key in ("hourly_payment", *MONEY))]
+        [month, name, *(dollars(statement[key]) for key in ("hourly_payment", *MONEY_FIELDS))]
         for month, terms in months.items()
         for name, statement in terms["resources"].items()
     ]

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from nzdispatch.errors import raise_any
-from nzdispatch.inputs.wanted import Pattern, Wanted
-from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Summary, Table
+from nzdispatch.inputs.wanted import NameFilter, NamePattern
+from nzdispatch.report.blocks import Block, Column, Paragraph, Report, SummarySheet, Table
 from nzdispatch.report.figures import NOTHING, dollars, mw, value_text
 from nzdispatch.results.long_table import Field, LongTable
 
@@ -23,7 +23,7 @@ _NOTES = {
 def tables_report(
     tables: Sequence[LongTable],
     opening: Callable[[], Iterable[Block]],
-    summary: Summary | None = None,
+    summary: SummarySheet | None = None,
 ) -> Report:
     """JSON and CSV hold only the first of the tables."""
 
@@ -51,10 +51,10 @@ def with_storage_if_any(tables: Sequence[LongTable], named: Collection[str]) -> 
 
 def narrowed(
     tables: Sequence[LongTable],
-    only: Wanted,
+    only: NameFilter,
     *,
     is_workbook: bool,
-    if_missing: Callable[[list[Pattern]], None] | None = None,
+    if_missing: Callable[[list[NamePattern]], None] | None = None,
 ) -> Sequence[LongTable]:
     """Keeps the rows that `only` names. In a workbook, a table with none of them stays whole.
 
@@ -65,12 +65,14 @@ def narrowed(
     names_by_table = [table.names() for table in tables]
     names = {name: None for table_names in names_by_table for name in table_names}
     if if_missing is None:
-        raise_any([pattern.not_in(names) for pattern in only.missing(names)])
+        raise_any([pattern.no_match_problem(names) for pattern in only.unmatched(names)])
     else:
-        if_missing(only.missing(names))
-    is_wanted = only.among(names)
+        if_missing(only.unmatched(names))
+    is_wanted = only.matcher_for(names)
     return [
-        table if is_workbook and not any(map(is_wanted, table_names)) else table.keeping(is_wanted)
+        table
+        if is_workbook and not any(map(is_wanted, table_names))
+        else table.filtered_by_name(is_wanted)
         for table, table_names in zip(tables, names_by_table, strict=True)
     ]
 

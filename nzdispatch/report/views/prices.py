@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from nzdispatch.report.blocks import Table, advice, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars
-from nzdispatch.results.derived import open_range, price_name
+from nzdispatch.results.derived import non_unique_range, price_name
 from nzdispatch.results.headline import Shortfall, ShortfallKind
 from nzdispatch.results.period import PeriodResult, PriceRange
 
@@ -43,7 +43,9 @@ def price_cell(period: PeriodResult, island: str, product: str) -> str:
     """The price, then its mark or a space, so that the digits line up."""
     if (priced := getattr(period.islands.get(island), product, None)) is None:
         return f"{NOTHING} "
-    return dollars(priced.price) + (NOT_UNIQUE if open_range(period, island, product) else " ")
+    return dollars(priced.price) + (
+        NOT_UNIQUE if non_unique_range(period, island, product) else " "
+    )
 
 
 def products_of(period: PeriodResult) -> list[str]:
@@ -60,7 +62,7 @@ def price_table(period: PeriodResult) -> Table:
 def _range_notes(period: PeriodResult) -> Iterator[str]:
     for island in period.islands:
         for product in products_of(period):
-            if price_range := open_range(period, island, product):
+            if price_range := non_unique_range(period, island, product):
                 name, valid = price_name(island, product), range_words(price_range)
                 yield f"{NOT_UNIQUE} {name} price is not unique: {valid} is valid."
 

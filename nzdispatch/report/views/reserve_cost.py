@@ -47,7 +47,7 @@ def reserve_cost_report(cost: ReserveCost) -> Report:
             for period, seconds, ways in cost.periods
         ]
         totals = {"cost_of_reserve": cost_of_reserve(cost.total), "total": to_json(cost.total)}
-        return result_head(cost.given) | totals | {"accounts": accounts}
+        return result_head(cost.result) | totals | {"accounts": accounts}
 
     def records() -> Iterator[dict[str, Any]]:
         for period, seconds, ways in (*cost.periods, ("total", cost.seconds, cost.total)):
@@ -55,7 +55,7 @@ def reserve_cost_report(cost: ReserveCost) -> Report:
                 keys = {"period": period, "minutes": _minutes(seconds), "way": way}
                 yield keys | to_json(measures) | {"seconds": round_mw(seconds)}
 
-    return Report(lambda: _blocks(cost), data, records, charted=cost)
+    return Report(lambda: _blocks(cost), data, records, chart_subject=cost)
 
 
 def _minutes(seconds: float) -> float:
@@ -69,7 +69,7 @@ def _unit(measure: str) -> str:
 def _blocks(cost: ReserveCost) -> Iterator[Block]:
     as_given, no_risk = cost.total["as_given"], cost.total["no_risk"]
     added_payments = as_given.generator_payments - no_risk.generator_payments
-    yield from opening(cost.given, "The cost of reserve: ")
+    yield from opening(cost.result, "The cost of reserve: ")
     yield Paragraph(
         f"Over {counted(len(cost.periods), 'period')} ({exact(cost.seconds / 60, 1)} minutes), "
         f"covering the risks {_adds(cost_of_reserve(cost.total))} the offer cost, and "
@@ -115,20 +115,20 @@ def supply_curve_report(curve: SupplyCurve) -> Report:
         keys = ("demand", "price", "price_without_risk", "gap", "added_payments")
         summary = {
             "island": curve.island,
-            "period": curve.given.periods[0].period,
+            "period": curve.result.periods[0].period,
             "exact": curve.is_exact,
             **{key: getattr(curve, key) for key in keys},
         }
-        return result_head(curve.given) | {"supply_curve": summary | steps}
+        return result_head(curve.result) | {"supply_curve": summary | steps}
 
     def records() -> Iterator[dict[str, Any]]:
         return ({"curve": name} | step for name in steps for step in steps[name])
 
-    return Report(lambda: _curve_blocks(curve), data, records, charted=curve)
+    return Report(lambda: _curve_blocks(curve), data, records, chart_subject=curve)
 
 
 def _curve_blocks(curve: SupplyCurve) -> Iterator[Block]:
-    yield from opening(curve.given, f"The {curve.island}'s supply curve: ")
+    yield from opening(curve.result, f"The {curve.island}'s supply curve: ")
     stack = _price_at(curve.curves["stack"], curve.demand)
     in_stack = "has run out" if stack is None else f"says {money(stack)}"
     yield Paragraph(

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from nzdispatch.ledger.settlement import OverTime, headlines_over_time, weights_of
+from nzdispatch.ledger.settlement import HeadlinesOverTime, headlines_over_time, weights_of
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, advice, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, mw
 from nzdispatch.report.views.period import period_blocks
@@ -17,7 +17,7 @@ from nzdispatch.report.views.prices import (
 )
 from nzdispatch.report.views.storage import storage_by_period, storage_ranges
 from nzdispatch.report.views.titles import opening, settings_note
-from nzdispatch.results.derived import northward, price_name
+from nzdispatch.results.derived import northward_flow, price_name
 from nzdispatch.results.headline import SHORTFALL_KINDS, headline_of, in_price_order, island_prices
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult, Settlement
@@ -27,7 +27,7 @@ _MOST_PERIOD_ROWS = 24  # beyond this, five-minute periods are shown by the half
 _MOST_NOTES = 5
 
 
-class ShownRun(NamedTuple):
+class RunView(NamedTuple):
     """A result, and how much of it to show."""
 
     result: Result
@@ -36,13 +36,13 @@ class ShownRun(NamedTuple):
     all_offers: bool  # --offers
 
 
-def run_report(view: ShownRun) -> Report:
+def run_report(view: RunView) -> Report:
     result = view.result
     return Report(
         lambda: _blocks(view),
         lambda: result_data(result, map(to_json, result.periods)),
         lambda: (flatten(to_json(period)) for period in result.periods),
-        charted=view,
+        chart_subject=view,
     )
 
 
@@ -54,7 +54,7 @@ def settlement_report(result: Result) -> Report:
     )
 
 
-def _blocks(view: ShownRun) -> Iterator[Block]:
+def _blocks(view: RunView) -> Iterator[Block]:
     return _with_opening(view.result, _results(view))
 
 
@@ -68,7 +68,7 @@ def _with_opening(result: Result, results: Iterable[Block]) -> Iterator[Block]:
     yield from blocks
 
 
-def _results(view: ShownRun) -> Iterator[Block]:
+def _results(view: RunView) -> Iterator[Block]:
     result, count = view.result, len(view.result.periods)
     tables_of = partial(period_blocks, all_nodes=view.all_nodes, all_offers=view.all_offers)
     if count == 1:
@@ -101,7 +101,7 @@ def _summary(result: Result) -> Iterator[Block]:
 def notebook_blocks(result: Result, most_rows: int) -> Iterator[Block]:
     """A notebook cuts long tables short, so a long result is summed up before any of them."""
     if len(result.periods) <= most_rows:
-        yield from _blocks(ShownRun(result, every_period=False, all_nodes=False, all_offers=False))
+        yield from _blocks(RunView(result, every_period=False, all_nodes=False, all_offers=False))
         return
     yield from _with_opening(result, [_price_spans(result)])
     yield from _shortfalls(result)
@@ -111,7 +111,7 @@ def notebook_blocks(result: Result, most_rows: int) -> Iterator[Block]:
 def _price_spans(result: Result) -> Table:
     """Each price's mean, lowest and highest. A case in force for no time counts in none."""
     weighted = zip(result.periods, weights_of(seconds_of(result)), strict=True)
-    over_time = OverTime(
+    over_time = HeadlinesOverTime(
         (period.period, headline_of(period), seconds) for period, seconds in weighted if seconds
     )
     means = over_time.prices.mean_prices()
@@ -160,7 +160,7 @@ def _quantities(periods: Sequence[PeriodResult]) -> Table:
         headlines.append(headline_of(period))
         generation = sum(island.energy.generation for island in period.islands.values())
         figures["Generation"].append(generation)
-        figures["HVDC north"].append(northward(period.hvdc) if period.hvdc else 0.0)
+        figures["HVDC north"].append(northward_flow(period.hvdc) if period.hvdc else 0.0)
     totals = {kind: [headline.total(kind) for headline in headlines] for kind in SHORTFALL_KINDS}
     kinds = [kind for kind in SHORTFALL_KINDS if any(totals[kind])]
     figures = {name: column for name, column in figures.items() if any(column)}

@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from nzdispatch.analyses.show import Outline, Shown, outline
-from nzdispatch.inputs.numbers import AS_PUBLISHED, Published
+from nzdispatch.analyses.show import Outline, SelectedInput, outline
+from nzdispatch.inputs.numbers import AS_PUBLISHED, PublishedNumber
 from nzdispatch.report.blocks import Block, Code, Paragraph, Report, Table, advice, figure, text
 from nzdispatch.report.figures import counted, exact, mw, value_text
 from nzdispatch.report.formats.page import first_rows
@@ -15,7 +15,7 @@ from nzdispatch.report.views.long_tables import long_table_block
 from nzdispatch.report.views.titles import changes_table, heading
 from nzdispatch.results.long_table import PERIOD_FIELDS, SECONDS, LongTable
 from nzdispatch.results.paths import path_records
-from nzdispatch.results.result import head
+from nzdispatch.results.result import json_head
 from nzdispatch.scenario.input_tables import input_tables
 from nzdispatch.scenario.scenario import Scenario, changes_to_be_made, wanted_periods
 
@@ -30,7 +30,7 @@ _MOST_ROWS = 20  # of each table in a notebook
 
 
 def _head(scenario: Scenario) -> dict[str, Any]:
-    return head(scenario.name, None, scenario.warnings, changes_to_be_made(scenario))
+    return json_head(scenario.name, None, scenario.warnings, changes_to_be_made(scenario))
 
 
 def _opening(name: str, scenario: Scenario) -> Iterator[Block]:
@@ -71,7 +71,7 @@ def _outline_blocks(scenario: Scenario, overview: Outline) -> Iterator[Block]:
     yield Table("Counts", [text("Section"), figure("Entries")], rows, notes)
 
 
-def inputs_report(scenario: Scenario, path: str, selection: Sequence[Shown]) -> Report:
+def inputs_report(scenario: Scenario, path: str, selection: Sequence[SelectedInput]) -> Report:
     def data() -> dict[str, Any]:
         inputs = [
             {"period": selected.period, "path": selected.path, "value": selected.value}
@@ -90,7 +90,7 @@ def inputs_report(scenario: Scenario, path: str, selection: Sequence[Shown]) -> 
     return Report(lambda: _input_blocks(scenario, path, selection), data, records, record_keys=keys)
 
 
-def inputs_as_yaml(selection: Sequence[Shown]) -> str:
+def inputs_as_yaml(selection: Sequence[SelectedInput]) -> str:
     """By path, as a period's `set` takes them. Several periods each get a mapping."""
     periods: dict[str, dict[str, Any]] = {}
     for selected in selection:
@@ -98,7 +98,9 @@ def inputs_as_yaml(selection: Sequence[Shown]) -> str:
     return yaml_text(periods if len(periods) > 1 else periods[selection[0].period])
 
 
-def _input_blocks(scenario: Scenario, path: str, selection: Sequence[Shown]) -> Iterator[Block]:
+def _input_blocks(
+    scenario: Scenario, path: str, selection: Sequence[SelectedInput]
+) -> Iterator[Block]:
     periods = list(dict.fromkeys(selected.period for selected in selection))
     name = scenario.name if periods[1:] or periods == ["1"] else f"{scenario.name}, {periods[0]}"
     yield from _opening(name, scenario)
@@ -112,19 +114,19 @@ def _input_blocks(scenario: Scenario, path: str, selection: Sequence[Shown]) -> 
         yield Paragraph(f"This is one of {count}. --period picks others.")
 
 
-def _entries(selected: Shown) -> list[Shown]:
+def _entries(selected: SelectedInput) -> list[SelectedInput]:
     """A whole section, such as `offers`, stands for its entries."""
     if len(selected.keys) > 1 or not isinstance(selected.value, dict) or len(selected.value) < 2:
         return [selected]
     if not all(isinstance(entry, dict) for entry in selected.value.values()):
         return [selected]
     return [
-        Shown(selected.period, (*selected.keys, name), entry)
+        SelectedInput(selected.period, (*selected.keys, name), entry)
         for name, entry in selected.value.items()
     ]
 
 
-def _table(path: str, selection: Sequence[Shown], by_period: bool) -> Table:
+def _table(path: str, selection: Sequence[SelectedInput], by_period: bool) -> Table:
     """A row for each input: with its value, or if all are mappings, with a column for each key."""
     notes = [f"{len(selection):,} selected. --format yaml gives them in full."]
     period = text("Period", only_if=by_period)
@@ -206,6 +208,6 @@ def _yaml_ready(value: Any) -> Any:
         return {key: _yaml_ready(part) for key, part in value.items()}
     if isinstance(value, list):
         return [_yaml_ready(item) for item in value]
-    if isinstance(value, Published):
+    if isinstance(value, PublishedNumber):
         return f"{value!r}{AS_PUBLISHED}"
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -74,7 +74,7 @@ def study_report(study: StudyOutcome) -> Report:
         blocks=partial(study_blocks, study),
         data=partial(study_data, study),
         records=days.records,
-        charted=study,
+        chart_subject=study,
         record_keys=days.headings,
         tables=[days],
     )

@@ -9,7 +9,7 @@ from nzdispatch.analyses.study.tables import OF_A_BATTERY, OF_ALL_STORAGE, TOTAL
 from nzdispatch.analyses.sweep import Point, Sweep, Thresholds
 from nzdispatch.inputs.numbers import MW, PRICE, Unit
 from nzdispatch.ledger.accounts import Account
-from nzdispatch.ledger.settlement import Breaches
+from nzdispatch.ledger.settlement import BreachTotals
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import (
@@ -54,7 +54,7 @@ from nzdispatch.results.headline import SHORTFALL_KINDS
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.results.result import Result, head
+from nzdispatch.results.result import Result, json_head
 from nzdispatch.results.rounding import round_mw
 
 _MOST_OFFER_COLUMNS = 12
@@ -77,11 +77,11 @@ def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point], with_detail
         return _json_head(sweep, solver) | varied
 
     records = partial(_records, sweep, points)
-    return Report(lambda: _blocks(sweep, swept, with_detail), data, records, charted=swept)
+    return Report(lambda: _blocks(sweep, swept, with_detail), data, records, chart_subject=swept)
 
 
 def _json_head(sweep: Sweep, solver: str) -> dict[str, Any]:
-    return head(sweep.name, solver, tuple(sweep.warnings), sweep.changes, sweep.varied)
+    return json_head(sweep.name, solver, tuple(sweep.warnings), sweep.changes, sweep.varied)
 
 
 def _point_data(point: Point) -> dict[str, Any]:
@@ -121,16 +121,18 @@ def _record(
 
 def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block]:
     rows = swept.rows
-    yield heading(f"Sweep of {sweep.name}", sweep.changes, f": {counted(sweep.count, 'point')}")
-    broken = Breaches()
+    yield heading(
+        f"Sweep of {sweep.name}", sweep.changes, f": {counted(sweep.point_count, 'point')}"
+    )
+    broken = BreachTotals()
     for row in rows:  # a case in force for no time is shown too, so it counts for a second
         broken.add(row.breaches, max(row.seconds, 1.0))
     yield from breach_alerts(broken.dearest_first(), "At some points, the sweep")
     yield changes_table([*sweep.changes, *sweep.varied])
     yield from rules_used({row.rules for row in rows if row.rules})
-    if sweep.periods > 1:
+    if sweep.period_count > 1:
         yield from _over_the_periods(sweep, swept)
-    if with_detail or sweep.periods <= _FEW_PERIODS:
+    if with_detail or sweep.period_count <= _FEW_PERIODS:
         yield from _by_period(sweep, swept)
     else:
         yield Paragraph("--detail shows each period. CSV and JSON hold everything.")
@@ -141,7 +143,7 @@ def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:
     points = swept.totals
 
     def table(subject: str, measures: Sequence[Measure], notes: Sequence[str] = ()) -> Table:
-        title = f"{subject} over the {sweep.periods:,} periods"
+        title = f"{subject} over the {sweep.period_count:,} periods"
         columns = [*_axis_columns(sweep), *(column_for(measure.name) for measure in measures)]
         by_point = zip(points, *(measure.cells() for measure in measures), strict=True)
         rows = [[*map(value_text, point.inputs), *cells] for point, *cells in by_point]
@@ -225,7 +227,7 @@ def _moving_most(rows: list[SweepRow], keys: list[FigureKey]) -> list[FigureKey]
 
 def _period_table(title: str, sweep: Sweep, swept: SweptRows, keys: list[FigureKey]) -> Table:
     rows = swept.rows
-    columns = [*_axis_columns(sweep), text("Period", only_if=sweep.periods > 1)]
+    columns = [*_axis_columns(sweep), text("Period", only_if=sweep.period_count > 1)]
     units = {"price": "$/MWh", "cost": "$/h"}
     cells = [
         [*map(value_text, row.inputs), row.period, *(_cell(row, key) for key in keys)]
@@ -259,13 +261,13 @@ def thresholds_report(search: Thresholds, solver: str) -> Report:
     def data() -> dict[str, Any]:
         thresholds = [
             {"value": value, "changes": [change_record(change) for change in changes]}
-            for value, changes in search.found
+            for value, changes in search.thresholds
         ]
         searched = {"vary": axis.path, "operation": axis.operation, "range": [low, high]}
         return _json_head(sweep, solver) | searched | {"thresholds": thresholds}
 
     def records() -> Iterator[dict[str, Any]]:
-        for value, changes in search.found:
+        for value, changes in search.thresholds:
             yield from ({"threshold": value} | change_csv_record(change) for change in changes)
 
     return Report(
@@ -274,7 +276,7 @@ def thresholds_report(search: Thresholds, solver: str) -> Report:
 
 
 def _threshold_blocks(search: Thresholds) -> Iterator[Block]:
-    sweep, count = search.sweep, len(search.found)
+    sweep, count = search.sweep, len(search.thresholds)
     axis_title = sweep.axes[0].title
     yield heading(f"Thresholds in {sweep.name}", sweep.changes)
     yield changes_table([*sweep.changes, *sweep.varied])
@@ -283,13 +285,15 @@ def _threshold_blocks(search: Thresholds) -> Iterator[Block]:
         f"As {axis_title} goes from {exact(search.low)} to {exact(search.high)}, "
         f"the dispatch {outcome}."
     )
-    for value, changes in search.found:
+    for value, changes in search.thresholds:
         notes = [f"The first {_MOST_CHANGES} of {len(changes)}."] if changes[_MOST_CHANGES:] else []
         notes.append(f"At {axis_title} = {exact(value)}")
         title = f"{_headline(changes)} at {_rounded_input(sweep.axes[0].unit, value)}"
         # Nothing beyond the range is solved, and at the threshold itself the two sides tie.
         sides = ("Below" if value > search.low else "At", "Above" if value < search.high else "At")
-        yield change_table(title, changes[:_MOST_CHANGES], sweep.periods > 1, notes, sides=sides)
+        yield change_table(
+            title, changes[:_MOST_CHANGES], sweep.period_count > 1, notes, sides=sides
+        )
 
 
 def _rounded_input(unit: Unit | None, value: float) -> str:

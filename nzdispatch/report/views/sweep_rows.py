@@ -11,7 +11,7 @@ from nzdispatch.ledger.accounts import Account, total
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandProduct
 from nzdispatch.report.figures import NOTHING
 from nzdispatch.report.views.prices import shortfall_name, unchecked_notes
-from nzdispatch.results.derived import northward
+from nzdispatch.results.derived import northward_flow
 from nzdispatch.results.headline import SHORTFALL_KINDS, Headline, headline_of
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
@@ -132,7 +132,7 @@ def _figures(period: PeriodResult, headline: Headline) -> Iterator[tuple[FigureK
     for shortfall, mw in headline.shortfalls.items():
         yield _key(shortfall.kind, shortfall_name(shortfall)), mw
     if period.hvdc is not None:
-        yield _key("hvdc", "HVDC north"), northward(period.hvdc)
+        yield _key("hvdc", "HVDC north"), northward_flow(period.hvdc)
     for name, offer in period.offers.items():
         for product in PRODUCTS:
             if cleared := getattr(offer, product):

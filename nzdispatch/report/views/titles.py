@@ -11,7 +11,7 @@ from pathlib import Path
 from nzdispatch._version import __version__
 from nzdispatch.errors import Problem, without_notes
 from nzdispatch.inputs.change_id import ChangeId, Operation, distinct_titles
-from nzdispatch.ledger.settlement import Breaches, BrokenMore
+from nzdispatch.ledger.settlement import AddedBreach, BreachTotals
 from nzdispatch.market.terms import Ramping
 from nzdispatch.report.blocks import (
     Background,
@@ -26,9 +26,9 @@ from nzdispatch.report.blocks import (
 )
 from nzdispatch.report.figures import counted, listed
 from nzdispatch.results.result import (
-    ChangeMade,
+    AppliedChange,
+    PeriodSpan,
     Result,
-    Stretch,
     case_ids_of,
     changes_of,
     facts_of,
@@ -56,7 +56,7 @@ _EQUALITY_FILTER = re.compile(r"\[\s*[\w -]+=([^\]=<>,]*)\]")  # as in [trader=G
 _CAPITALS = ("fir", "sir", "hvdc", "cvp", "ece", "nfr")
 
 
-def heading(name: str, changes: Sequence[ChangeMade], ending: str = "") -> Heading:
+def heading(name: str, changes: Sequence[AppliedChange], ending: str = "") -> Heading:
     """`name, with CHANGES`: as they were typed for a screen, and in words for a page."""
     if not changes:
         return Heading(name + ending)
@@ -86,7 +86,7 @@ def opening(result: Result, prefix: str = "") -> Iterator[Block]:
     """The blocks that start a report on one result: its heading, alerts and changes."""
     yield heading(prefix + _result_title(result), changes_of(result))
     if changes_of(result):
-        broken = Breaches()
+        broken = BreachTotals()
         # Weigh each period by its length, so that one in force for no time is named too.
         for period in result.periods:
             broken.add(period.breaches or (), 60 * period.minutes)
@@ -105,7 +105,7 @@ def settings_note(result: Result) -> str:
     return f"Rules: {rules}. Penalties: {listed(presets, _MOST_NAMED)}."
 
 
-def changes_table(changes: Sequence[ChangeMade]) -> Table:
+def changes_table(changes: Sequence[AppliedChange]) -> Table:
     rows = [
         [
             made.change,
@@ -119,19 +119,19 @@ def changes_table(changes: Sequence[ChangeMade]) -> Table:
     return Table("Changes", columns, rows, is_preamble=True)
 
 
-def has_times(changes: Sequence[ChangeMade]) -> bool:
+def has_times(changes: Sequence[AppliedChange]) -> bool:
     """False for a scenario that lists no periods: its one period has no time, and is named `1`."""
     return any(stretch.start or stretch.last != "1" for made in changes for stretch in made.times)
 
 
-def _times(times: Sequence[Stretch]) -> str:
+def _times(times: Sequence[PeriodSpan]) -> str:
     stretches = list(dict.fromkeys(map(_stretch, times)))
     if len(stretches) > _MOST_STRETCHES:
         return f"{stretches[0]}, {len(stretches) - 2:,} more, and {stretches[-1]}"
     return listed(stretches, _MOST_STRETCHES)
 
 
-def _stretch(stretch: Stretch) -> str:
+def _stretch(stretch: PeriodSpan) -> str:
     if stretch.start is None or stretch.end is None:
         names = " to ".join(dict.fromkeys([stretch.first, stretch.last]))
         return f"period {names}" if stretch.first.isdigit() else names
@@ -148,7 +148,9 @@ def _day_and_clock(iso_time: str) -> tuple[str, str]:
     return day and f"{day} ", clock[:8].removesuffix(":00")
 
 
-def breach_alerts(broken: Sequence[BrokenMore], subject: str = "The change") -> Iterator[Paragraph]:
+def breach_alerts(
+    broken: Sequence[AddedBreach], subject: str = "The change"
+) -> Iterator[Paragraph]:
     if broken:
         is_new = all(limit.hours > 0 for limit in broken)
         names = dict.fromkeys(
@@ -175,7 +177,7 @@ def ramp_limit_alerts(
         yield Paragraph(words, is_alert=True)
 
 
-def origin(
+def provenance(
     files: Sequence[Path], warnings: Sequence[Problem], errors: Sequence[Problem]
 ) -> Iterator[Background]:
     """What a page or a workbook says of its origin: the version, files, warnings and errors."""
@@ -186,7 +188,7 @@ def origin(
         yield Background(Table(counted(len(rows), noun.lower()), [text(noun)], rows))
 
 
-def picked(periods: Sequence[str], names: Sequence[str]) -> Iterator[Background]:
+def selection_notes(periods: Sequence[str], names: Sequence[str]) -> Iterator[Background]:
     """Says which periods and names the report was narrowed to."""
     if periods:
         yield Background(Paragraph(f"Only these periods are counted: {', '.join(periods)}."))
@@ -199,7 +201,7 @@ def rules_used(rules: Collection[str]) -> Iterator[Background]:
         yield Background(Paragraph(f"Cleared under the rules of {listed(sorted(rules), 3)}."))
 
 
-def _changes_in_words(changes: Sequence[ChangeMade]) -> str:
+def _changes_in_words(changes: Sequence[AppliedChange]) -> str:
     """As in `FLAME energy price scaled by 1.2`; or only a count, if that would not read well."""
     titles = distinct_titles(made.identity._replace(is_for_both=False) for made in changes)
     words = listed([_change_in_words(made.identity, titles) for made in changes], len(changes))

@@ -97,7 +97,7 @@ def _verdict(verified: Verified) -> str:
 def _idle_references(verified: Verified) -> Iterator[str]:
     """Reference nodes are often idle, but they give the island prices that contracts settle on."""
     references = verified.study.ledgers[BASE].reference_nodes
-    if gap := next((gap for gap in verified.idle if gap.own_name in references), None):
+    if gap := next((gap for gap in verified.idle if gap.name_in_case in references), None):
         yield (
             f"An island's reference price is out by {_where_and_when(gap)}. The node is idle and "
             "that price is valid too, so it does not count as a difference."

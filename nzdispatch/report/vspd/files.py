@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nzdispatch.atomic import atomic_file
-from nzdispatch.gdx.timeline import case_time
+from nzdispatch.gdx.timeline import format_case_time
 from nzdispatch.report.formats.csv_text import formula_safe
 from nzdispatch.report.vspd import rows
 from nzdispatch.report.vspd.rows import SolvedPeriod
@@ -92,7 +92,7 @@ def period_lines(clearing: Clearing) -> dict[str, bytes]:
     They are compressed, so that a day of them takes little memory.
     """
     detail = clearing.detail(clearing.result.minutes / 60)  # vSPD's rentals use the period's length
-    solved = SolvedPeriod(clearing.market, clearing.result, detail, clearing.settled.buses)
+    solved = SolvedPeriod(clearing.market, clearing.result, detail, clearing.settled_prices.buses)
     return {
         name: zlib.compress("".join(_line(row, name) for row in layout.rows(solved)).encode(), 1)
         for name, layout in _LAYOUTS.items()
@@ -141,7 +141,7 @@ def _date_time(facts: PeriodFacts) -> str:
     start: datetime | None = facts.timing.start
     if start is None or not facts.timing.dated:
         return facts.timing.label or ""
-    return case_time(start)
+    return format_case_time(start)
 
 
 def _trading_period(facts: PeriodFacts) -> str:

@@ -12,12 +12,12 @@ from nzdispatch.market.market import Market, Risk
 from nzdispatch.market.storage import Storage
 from nzdispatch.results.cleared import PeriodDetail
 from nzdispatch.results.derived import (
-    broken_mw,
+    breach_mw_by_name,
     net_received,
     nodes_of,
     relief_of,
+    reserve_shared_by,
     risk_key,
-    shared_by,
 )
 from nzdispatch.results.long_table import Row
 from nzdispatch.results.period import PeriodResult, StorageResult
@@ -43,7 +43,7 @@ class SolvedPeriod(NamedTuple):
 
     def breaches(self, rule: str) -> dict[str, float]:
         """The MW by which each limit of one rule is broken, by name."""
-        return broken_mw(self.result.breaches, rule)
+        return breach_mw_by_name(self.result.breaches, rule)
 
 
 def summary(solved: SolvedPeriod) -> Iterator[Row]:
@@ -109,7 +109,7 @@ def islands(solved: SolvedPeriod) -> Iterator[Row]:
         energy = row["generation"], row["demand"] + bid_mw, bid_mw, *_losses_and_flow(solved, name)
         prices = row["energy_price"], *_required_reserve(solved, name), *_by_class(row, "price")
         shared = [
-            shared_by(solved.result.hvdc, name, reserve_class)
+            reserve_shared_by(solved.result.hvdc, name, reserve_class)
             for reserve_class in terms.RESERVE_CLASSES
         ]
         sent, received = zip(*shared, strict=True)
@@ -180,7 +180,7 @@ def risks(solved: SolvedPeriod) -> Iterator[Row]:
     for risk in solved.market.risks:
         if (row := rows.get(risk.name)) and (row["binding"] or row["price"]):
             held = solved.result.islands[risk.island].reserves[risk.reserve_class]
-            received = shared_by(solved.result.hvdc, risk.island, risk.reserve_class)[1]
+            received = reserve_shared_by(solved.result.hvdc, risk.island, risk.reserve_class)[1]
             event = "ECE" if terms.is_extended(risk.risk_class) else "CE"
             cover = held.cleared + risk.effectiveness * received, row["violation"], held.deficit
             names = risk.island, risk.reserve_class.upper(), event

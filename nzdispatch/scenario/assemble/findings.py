@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from nzdispatch.errors import Place, Problem, raise_any
 from nzdispatch.inputs.document import (
+    AncestorOfEdit,
     Document,
     Keys,
-    Reached,
     as_missing,
     dotted,
     is_written,
@@ -14,7 +14,7 @@ from nzdispatch.inputs.document import (
     problem_at,
     value_at,
 )
-from nzdispatch.inputs.validation import in_order
+from nzdispatch.inputs.validation import in_file_order
 
 _OUTAGE_KEYS = ("in_service", "capacity")
 
@@ -49,7 +49,7 @@ class Findings:
         cause = next((outage_keys for outage_keys in causes if self.is_authored(outage_keys)), keys)
         places = places_along(self._document, cause)
         if not self.is_authored(cause):
-            places = [place for place in places if not isinstance(place, Reached)]
+            places = [place for place in places if not isinstance(place, AncestorOfEdit)]
         place = places[-1] if places else Place(self._file)
         if cause is not keys and place.line is None and "=" not in place.file:
             place = Place(f"{place.file} {dotted(cause)}")  # `--set` alone would not say which
@@ -69,4 +69,4 @@ class Findings:
         return value_at(self._document, keys)
 
     def raise_errors(self) -> None:
-        raise_any(in_order(self._errors))
+        raise_any(in_file_order(self._errors))

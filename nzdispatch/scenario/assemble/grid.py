@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nzdispatch.arrays import NO_ROW, Flags, Floats, texts, where_given
-from nzdispatch.inputs.columns import Columns, rows_of
+from nzdispatch.inputs.columns import Columns, take_rows
 from nzdispatch.inputs.document import Document
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import Branches, Buses, Constraint, Weights, standard_curves
@@ -131,7 +131,7 @@ def _wiring(listed: Columns, buses: Buses) -> _Wiring:
     open_branches = {
         listed["name"][row]: (listed["from"][row], listed["to"][row]) for row in in_file_order
     }
-    branches = _branches(rows_of(listed | ends | {"reverse_capacity": reverse}, carries))
+    branches = _branches(take_rows(listed | ends | {"reverse_capacity": reverse}, carries))
     return _Wiring(branches, open_branches, unknown, listed["name"][is_on & ~carries].tolist())
 
 

@@ -7,7 +7,13 @@ import numpy as np
 
 from nzdispatch.arrays import texts
 from nzdispatch.market.link import Direction, Link, Pole, Sharing
-from nzdispatch.market.network import Branches, LossCurve, curve_of, curve_through, standard_curves
+from nzdispatch.market.network import (
+    Branches,
+    LossCurve,
+    curve_from_arrays,
+    curve_through,
+    standard_curves,
+)
 from nzdispatch.market.terms import LINK_SETTER, RESERVE_CLASSES, IslandName
 from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings
@@ -112,7 +118,7 @@ def _link_from_poles(file: ScenarioFile, hvdc: HvdcSection, grid: Grid, findings
         Pole(
             branches.name[row],
             islands[branches.from_bus[row]],
-            *map(curve_of, branches.segment_end[row], branches.loss_ratio[row]),
+            *map(curve_from_arrays, branches.segment_end[row], branches.loss_ratio[row]),
         )
         for row in (~branches.is_ac).nonzero()[0].tolist()
     )
@@ -178,7 +184,9 @@ def _sharing_curve(capacities: dict[str, float], file: ScenarioFile, grid: Grid)
         else 0.0
     )
     scale = file.sharing.loss_scale if file.sharing else 1.0
-    return curve_of(*standard_curves(np.array(sum(capacities.values())), parallel * scale, 6))
+    return curve_from_arrays(
+        *standard_curves(np.array(sum(capacities.values())), parallel * scale, 6)
+    )
 
 
 def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Sharing | None:
@@ -192,15 +200,15 @@ def _sharing(file: ScenarioFile, hvdc: HvdcSection, findings: Findings) -> Shari
     )
     exits = {}
     for reserve_class in classes:
-        if not section.standing("round_power", reserve_class):
+        if not section.effective_value("round_power", reserve_class):
             continue
-        if (exit_mw := section.standing("round_power_exit", reserve_class)) is None:
+        if (exit_mw := section.effective_value("round_power_exit", reserve_class)) is None:
             message = f"is missing for {reserve_class}. Add it, or set `round_power: false`"
             findings.refuse_missing(["sharing", "round_power_exit"], message)
         else:
             exits[reserve_class] = exit_mw
     modulation = max(hvdc.modulation(extended=False), hvdc.modulation(extended=True))
-    reverse_band = section.standing("reverse_control_band")
+    reverse_band = section.effective_value("reverse_control_band")
     sharing = Sharing(
         classes=classes,
         modulation_risk=modulation,

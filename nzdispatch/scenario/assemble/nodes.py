@@ -10,7 +10,7 @@ from nzdispatch.arrays import NO_ROW, Flags, Floats, name_order, sum_by, texts
 from nzdispatch.inputs.columns import Columns
 from nzdispatch.inputs.document import Document
 from nzdispatch.inputs.fields import suggest
-from nzdispatch.inputs.numbers import percent_slip
+from nzdispatch.inputs.numbers import percent_scale_warning
 from nzdispatch.market.network import Buses, Nodes, Shares
 from nzdispatch.market.terms import IslandName
 from nzdispatch.reuse import reused
@@ -53,7 +53,7 @@ def islands_as_locations(file: ScenarioFile, findings: Findings) -> Locations:
             island=names,
             load=np.array([island.demand or 0.0 for island in islands.values()]),
             transfer_to=np.full(len(islands), NO_ROW),
-            sheds_in_error=never,
+            shortfall_is_data_error=never,
             load_is_fixed=never,
         ),
         shares=Shares(node=rows, bus=rows, share=np.ones(len(islands))),
@@ -141,7 +141,7 @@ def build_nodes(listed: Columns, buses: Buses, shares: Shares, carrying: Contain
         island=buses.island[shares.bus[shares.node.searchsorted(np.arange(count))]],
         load=listed["demand"],
         transfer_to=np.full(count, NO_ROW),
-        sheds_in_error=sheds_in_error,
+        shortfall_is_data_error=sheds_in_error,
         load_is_fixed=listed["demand_is_fixed"],
     )
     if listed["transfer_to"].any():
@@ -189,7 +189,7 @@ def _demand_scale(
     if (scale := island.demand_scale) > 10:
         message = f"multiplies the demand by {scale:g}. For {scale:g}%, write {scale / 100:g}"
         findings.warn_if_authored(["islands", name, "demand_scale"], message)
-    elif slip := percent_slip(findings.value_as_typed(["islands", name, "demand_scale"])):
+    elif slip := percent_scale_warning(findings.value_as_typed(["islands", name, "demand_scale"])):
         findings.warn_if_authored(["islands", name, "demand_scale"], slip)
     if not document.get("nodes") or island.demand is None:
         return scale

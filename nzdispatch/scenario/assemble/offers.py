@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nzdispatch.arrays import NO_ROW, Flags, flagged, sum_by, texts, where_given
-from nzdispatch.inputs.columns import Columns, rows_of
+from nzdispatch.inputs.columns import Columns, take_rows
 from nzdispatch.inputs.fields import suggest
-from nzdispatch.market.market import Market, with_ramps
+from nzdispatch.market.market import Market, with_ramp_limits
 from nzdispatch.market.offers import Battery, Bid, EnergyBlocks, Offers, ReserveBlocks
-from nzdispatch.market.storage import State, Storage
+from nzdispatch.market.storage import StateOfCharge, Storage
 from nzdispatch.market.terms import RESERVE_CLASSES, RULES, IslandName, PricedBlock, ReserveClass
 from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings
@@ -97,10 +97,10 @@ def _offer_tables(
     minutes: float,
 ) -> OfferTables:
     rows, node = np.array(rows_and_nodes, int).reshape(-1, 2).T
-    columns = listed if len(rows) == len(listed["name"]) else rows_of(listed, rows)
+    columns = listed if len(rows) == len(listed["name"]) else take_rows(listed, rows)
     energy, reserve = _blocks(columns, classes)
     offers = _offers(columns | {"node": node, "island": texts(islands)}, energy, set(bids))
-    return OfferTables(with_ramps(offers, minutes), energy, reserve, columns)
+    return OfferTables(with_ramp_limits(offers, minutes), energy, reserve, columns)
 
 
 def _has_interruptible_load(offers: Columns, classes: tuple[str, ...]) -> Flags:
@@ -301,7 +301,7 @@ def build_storage(
             floor_mwh=min(section.floor_mwh, start),
             cycle_cost=section.cycle_cost,
             reserve_prices=_reserve_prices(name, section, market, findings) if is_running else {},
-            state=State(start, start),
+            state=StateOfCharge(start, start),
         )
         batteries.append(battery)
     return tuple(batteries)

@@ -113,7 +113,7 @@ def _tranches(
         price = tranche.fir if reserve_class == "fir" else tranche.sir
         if price is None or tranche.island not in (None, island):
             continue
-        if (mw := tranche.standing("mw", reserve_class)) is None:
+        if (mw := tranche.effective_value("mw", reserve_class)) is None:
             message = f"is missing for {reserve_class}, which has a price"
             findings.refuse(["cvp", "risk_violation", index, "mw"], message)
         else:

@@ -146,8 +146,8 @@ def effectiveness(
     if file.sharing is None:
         return 0.0
     if rule is None:
-        return float(file.sharing.standing("effectiveness", reserve_class))
-    return float(rule.standing("effectiveness", reserve_class, file))
+        return float(file.sharing.effective_value("effectiveness", reserve_class))
+    return float(rule.effective_value("effectiveness", reserve_class, file))
 
 
 def _risks(scope: _Scope, rule: RiskRule, inputs: _RiskInputs) -> Iterator[Risk]:
@@ -207,7 +207,7 @@ def _lost_ramp_up(
 ) -> float:
     """The MW to take off an HVDC risk's offset: with one pole left, none ramps up when it trips."""
     if isinstance(rule, HvdcRiskRule) and island in inputs.with_one_pole:
-        return float(rule.standing("pole_ramp_up", reserve_class))
+        return float(rule.effective_value("pole_ramp_up", reserve_class))
     return 0.0
 
 
@@ -227,10 +227,12 @@ def _warn_of_lost_ramp_up(inputs: _RiskInputs, poles_out: list[str], findings: F
 
 def _figures(rule: RiskRule, reserve_class: str, kind: str, inputs: _RiskInputs) -> _RuleFigures:
     if not isinstance(rule, AcRiskRule):
-        return _RuleFigures(*(rule.standing(key, reserve_class) for key in ("factor", "offset")))
+        return _RuleFigures(
+            *(rule.effective_value(key, reserve_class) for key in ("factor", "offset"))
+        )
     prefix = {_LINKS: "link_", MINIMUM_SETTER: "minimum_"}.get(kind, "")
     keys = (prefix + key for key in _RuleFigures._fields)
-    return _RuleFigures(*(rule.standing(key, reserve_class, inputs) or 0.0 for key in keys))
+    return _RuleFigures(*(rule.effective_value(key, reserve_class, inputs) or 0.0 for key in keys))
 
 
 def _events(scope: _Scope, rule: RiskRule, inputs: _RiskInputs) -> Iterator[_Contingency]:
@@ -249,7 +251,7 @@ def _events(scope: _Scope, rule: RiskRule, inputs: _RiskInputs) -> Iterator[_Con
     for name, group in sorted(inputs.groups.items()):
         if risk_class in group.classes:
             yield from _group_events(name, group, island, allowances, inputs)
-    if (minimum := rule.standing("minimum", reserve_class)) is not None:
+    if (minimum := rule.effective_value("minimum", reserve_class)) is not None:
         yield _Contingency(MINIMUM_SETTER, minimum, kind=MINIMUM_SETTER)
 
 

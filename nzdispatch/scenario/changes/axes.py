@@ -14,8 +14,14 @@ from nzdispatch.inputs.change_id import ChangeId, Operation, vary_option
 from nzdispatch.inputs.document import Document, Keys
 from nzdispatch.inputs.edits import Edit, nothing_selected, selected_by, split_option, text_edit
 from nzdispatch.inputs.fields import Signed
-from nzdispatch.inputs.files import Reading
-from nzdispatch.inputs.numbers import RATIO, Unit, parse_number, percent_slip, plus_slip
+from nzdispatch.inputs.files import ReadLog
+from nzdispatch.inputs.numbers import (
+    RATIO,
+    Unit,
+    parse_number,
+    percent_scale_warning,
+    plus_sign_warning,
+)
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.yaml_text import in_flow_style
 from nzdispatch.scenario.assemble.market import with_default_cvp
@@ -28,7 +34,7 @@ _SURELY_THOUSANDS = re.compile(r", ?0\d\d\b|^(\d\d?,\d{3}(, ?|$)){2,}$")  # 10,0
 _MAYBE_THOUSANDS = re.compile(r"(?<![\d.])[1-9],\d{3}(?!\d)")  # 1,500, but not 50,100
 
 
-class MostPoints(NamedTuple):
+class PointLimit(NamedTuple):
     """The most points that a grid may have, with the message for one that has more."""
 
     most: int = limits.SWEEP_POINTS
@@ -38,14 +44,14 @@ class MostPoints(NamedTuple):
         return place.error(f"{self.too_many}. Use a larger step, or fewer values", path)
 
 
-class Value(NamedTuple):
+class AxisValue(NamedTuple):
     """One of an axis's values, with the edit that applies it."""
 
     shown: float | str
     edit: Edit
 
 
-class Varied(NamedTuple):
+class VaryOption(NamedTuple):
     """One --vary, --vary-scale or --vary-add, as it was typed."""
 
     text: str  # PATH=VALUES
@@ -64,7 +70,7 @@ class SweepAxis(NamedTuple):
     place: Place
     unit: Unit | None  # of the values: a ratio if they scale. None: they are not numbers
     input_unit: Unit | None  # of the input that they change
-    values: Sequence[Value] = ()
+    values: Sequence[AxisValue] = ()
 
     @property
     def sets_cvp(self) -> bool:
@@ -81,16 +87,16 @@ class SweepAxis(NamedTuple):
     def error(self, message: str) -> InputError:
         return self.place.error(message, self.path)
 
-    def at(self, number: float) -> Value:
-        return Value(number, Edit(self.path, number, self.place, operation=self.operation))
+    def at(self, number: float) -> AxisValue:
+        return AxisValue(number, Edit(self.path, number, self.place, operation=self.operation))
 
 
 def parse_axes(
-    varied: Sequence[Varied],
+    varied: Sequence[VaryOption],
     documents_under: Callable[[Sequence[Edit]], Iterable[Document]],
-    reading: Reading,
+    reading: ReadLog,
     *,
-    limit: MostPoints,
+    limit: PointLimit,
     needs_step: bool = True,
 ) -> list[SweepAxis]:
     """An axis for each option. Raises InputError if one is bad, or if the grid is too large.
@@ -99,16 +105,16 @@ def parse_axes(
     If the penalties are varied too, their first value is applied, as it decides which paths exist.
     """
     presets = [option for option in varied if sets_all_penalties(option.text.partition("=")[0])]
-    axes = _axes(presets, lambda: [{}], Reading(), limit, needs_step)
+    axes = _axes(presets, lambda: [{}], ReadLog(), limit, needs_step)
     edits = [axis.values[0].edit for axis in axes]
     return _axes(varied, lambda: documents_under(edits), reading, limit, needs_step)
 
 
 def _axes(
-    varied: Sequence[Varied],
+    varied: Sequence[VaryOption],
     documents: Callable[[], Iterable[Document]],
-    reading: Reading,
-    limit: MostPoints,
+    reading: ReadLog,
+    limit: PointLimit,
     needs_step: bool,
 ) -> list[SweepAxis]:
     axes: list[SweepAxis] = []
@@ -162,11 +168,13 @@ def _likely_slips(text: str, axis: SweepAxis, is_scale: bool) -> list[Problem]:
     A range's step is an increase, so it is not looked at.
     """
     items = text.split(":")[:2] if ":" in text else text.split(",")
-    slips = (plus_slip(item) or (is_scale and percent_slip(item)) for item in items)
+    slips = (
+        plus_sign_warning(item) or (is_scale and percent_scale_warning(item)) for item in items
+    )
     return [axis.place.problem(slip, axis.path) for slip in slips if slip][:1]
 
 
-def _range(text: str, axis: SweepAxis, limit: MostPoints, needs_step: bool) -> list[Decimal]:
+def _range(text: str, axis: SweepAxis, limit: PointLimit, needs_step: bool) -> list[Decimal]:
     """The numbers in `start:stop:step`, which end with `stop` even if the last step is short."""
     assert axis.unit is not None
     with axis.place.blamed(axis.path):
@@ -210,12 +218,12 @@ def _items(text: str, axis: SweepAxis) -> Iterator[str]:
         raise axis.error(f"'{text}' has a bracket that is not closed")
 
 
-def _value(axis: SweepAxis, text: str, reading: Reading) -> Value:
+def _value(axis: SweepAxis, text: str, reading: ReadLog) -> AxisValue:
     if axis.sets_cvp and text[0] != "{" and text != "null":
-        return Value(text, cvp_edit(text, axis.place, reading))
+        return AxisValue(text, cvp_edit(text, axis.place, reading))
     edit = text_edit(axis.path, text, axis.place)._replace(operation=axis.operation)
     if axis.unit is None or not isinstance(edit.value, str):
-        return Value(text, edit)
+        return AxisValue(text, edit)
     try:
         return axis.at(float(parse_number(edit.value, axis.unit)))
     except ValueError as error:
@@ -238,7 +246,7 @@ def variant_grid(named: Sequence[Variant], axes: Sequence[SweepAxis]) -> list[Va
     return [reduce(Variant.joined, point) for point in product(*by_axis)] if by_axis else []
 
 
-def _variant_at(axis: SweepAxis, value: Value, label: str) -> Variant:
+def _variant_at(axis: SweepAxis, value: AxisValue, label: str) -> Variant:
     """The variant's edit equals that of the same --set or --cvp, so they share a store's entry."""
     text, edit = in_flow_style(value.shown), value.edit
     if isinstance(edit.value, float) and float(text) == edit.value:

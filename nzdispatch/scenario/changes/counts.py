@@ -6,22 +6,22 @@ from datetime import UTC, datetime, timedelta
 
 from nzdispatch.inputs.change_id import ChangeId, distinct_titles
 from nzdispatch.market.timing import HALF_HOUR, Timing
-from nzdispatch.results.result import ChangeMade, Stretch
+from nzdispatch.results.result import AppliedChange, PeriodSpan
 
-Touched = Mapping[ChangeId, int]  # the number of values that each change touched
+TouchedCounts = Mapping[ChangeId, int]  # the number of values that each change touched
 
 
 class ChangeTally:
     """Counts what each change touched. Add periods in time order, from one file or several."""
 
-    def __init__(self, set_for_all: Touched) -> None:
+    def __init__(self, set_for_all: TouchedCounts) -> None:
         """`set_for_all` is the first file's, and must have every change that is to be counted."""
-        self._totals = {change: ChangeMade(identity=change) for change in set_for_all}
+        self._totals = {change: AppliedChange(identity=change) for change in set_for_all}
         self._last_timing: Timing | None = None
         self._in_last_period: list[ChangeId] = []
         self.start_file(set_for_all)
 
-    def start_file(self, set_for_all: Touched) -> None:
+    def start_file(self, set_for_all: TouchedCounts) -> None:
         """Counts a file's header values. One such as `ramping` counts once, for all its periods."""
         self._header_counts = {
             change: count
@@ -32,7 +32,7 @@ class ChangeTally:
             total = self._totals[change]
             self._totals[change] = replace(total, values=total.values + count)
 
-    def add(self, label: str, timing: Timing, touched: Touched) -> None:
+    def add(self, label: str, timing: Timing, touched: TouchedCounts) -> None:
         """Counts one period. If it follows on from the last, it extends that stretch of time."""
         continuing = self._in_last_period if _follows_on(timing, self._last_timing) else []
         self._last_timing = timing
@@ -52,22 +52,22 @@ class ChangeTally:
                 times=(*stretches, _extended(open_stretch, label, timing)),
             )
 
-    def made(self) -> tuple[ChangeMade, ...]:
+    def changes_made(self) -> tuple[AppliedChange, ...]:
         return _titled(self._totals)
 
 
-def summed(changes: Iterable[ChangeMade]) -> tuple[ChangeMade, ...]:
+def summed_changes(changes: Iterable[AppliedChange]) -> tuple[AppliedChange, ...]:
     """One total for each change, from the counts of several scenarios."""
-    totals: dict[ChangeId, ChangeMade] = {}
+    totals: dict[ChangeId, AppliedChange] = {}
     for made in changes:
-        total = totals.get(made.identity) or ChangeMade(identity=made.identity)
+        total = totals.get(made.identity) or AppliedChange(identity=made.identity)
         values, periods = total.values + made.values, total.periods + made.periods
         times = tuple(dict.fromkeys(total.times + made.times))
         totals[made.identity] = replace(made, values=values, periods=periods, times=times)
     return _titled(totals)
 
 
-def _titled(totals: Mapping[ChangeId, ChangeMade]) -> tuple[ChangeMade, ...]:
+def _titled(totals: Mapping[ChangeId, AppliedChange]) -> tuple[AppliedChange, ...]:
     titles = distinct_titles(totals).items()
     return tuple(replace(totals[change], change=title) for change, title in titles)
 
@@ -84,10 +84,10 @@ def _end(start: datetime, minutes: float) -> datetime:
     return start.astimezone(UTC) + timedelta(minutes=minutes)
 
 
-def _extended(so_far: Stretch | None, label: str, timing: Timing) -> Stretch:
+def _extended(so_far: PeriodSpan | None, label: str, timing: Timing) -> PeriodSpan:
     """The stretch, run on to the end of this period; or with None, this period alone."""
     end = timing.start and _end(timing.start, timing.minutes).astimezone(timing.start.tzinfo)
-    return Stretch(
+    return PeriodSpan(
         first=so_far.first if so_far else label,
         last=label,
         start=so_far.start if so_far else timing.iso_start,

@@ -21,12 +21,12 @@ NONE_PICKED = "covers none of the periods that are picked"
 _ONLY_EARLIER = ". It covers earlier ones, and so still moves any plant that ramps from them"
 
 # The edits that touch nothing, each with its message. A change that covers no period has path "".
-Unused = dict[EditId, Problem]
+UnusedChanges = dict[EditId, Problem]
 
 _Written = Sequence[tuple[Keys, Edit]]  # the keys that each edit wrote to, in the order of writing
 
 
-def unused_changes(changes: Sequence[Change], timeline: Timeline) -> Unused:
+def unused_changes(changes: Sequence[Change], timeline: Timeline) -> UnusedChanges:
     """The changes that cover none of the file's periods, picked or not."""
     timings = [period.timing for period in timeline]
     idle = (change for change in changes if not _covers_any(change, timings))

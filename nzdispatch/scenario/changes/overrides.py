@@ -12,7 +12,7 @@ from nzdispatch.inputs.document import Document, PlacedDict, placed
 from nzdispatch.inputs.edits import Edit, split_option, text_edit
 from nzdispatch.inputs.extends import Layers, read_layers
 from nzdispatch.inputs.fields import suggest
-from nzdispatch.inputs.files import Reading
+from nzdispatch.inputs.files import ReadLog
 from nzdispatch.inputs.paths import has_selector
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
@@ -22,7 +22,7 @@ from nzdispatch.scenario.rows import read_rows
 from nzdispatch.scenario.schema.cvp import PRESETS
 from nzdispatch.scenario.schema.scenario import ChangesFile
 
-ChangesGiven = Path | Sequence[Mapping[str, object]]  # a file, or a list from Python
+ChangesArgument = Path | Sequence[Mapping[str, object]]  # a file, or a list from Python
 
 ABOUT_THE_FILE = frozenset({"version", "name", "description"})  # keys that any file may have
 _EXAMPLES: dict[Operation, str] = {
@@ -59,7 +59,7 @@ def python_edit(path: str, value: object, operation: Operation, keyword: str) ->
 
 
 def read_changes(
-    changes: ChangesGiven, reading: Reading, is_for_both: bool = False
+    changes: ChangesArgument, reading: ReadLog, is_for_both: bool = False
 ) -> list[Change]:
     """Reads changes from Python, or from a file that lists them with or without `changes:`."""
     if isinstance(changes, Path):
@@ -69,7 +69,7 @@ def read_changes(
     return changes_in(layers, reading, is_for_both)
 
 
-def both_given(text: str) -> Edit | Path:
+def parse_both_option(text: str) -> Edit | Path:
     """Parses the argument of --both: an edit for `PATH=VALUE`, or else a changes file's path."""
     if "=" not in text or os.path.isfile(text):  # noqa: PTH113 (never raises)
         if not os.path.lexists(text):
@@ -82,7 +82,7 @@ def both_given(text: str) -> Edit | Path:
     return text_edit(path, value, Place(change.title))._replace(change=change)
 
 
-def read_both(argument: Edit | ChangesGiven, reading: Reading) -> Sequence[Edit | Change]:
+def read_both(argument: Edit | ChangesArgument, reading: ReadLog) -> Sequence[Edit | Change]:
     """Reads any file that a --both names: a changes file, or one for `cvp` as --cvp takes."""
     if not isinstance(argument, Edit):
         return read_changes(argument, reading, is_for_both=True)
@@ -92,7 +92,7 @@ def read_both(argument: Edit | ChangesGiven, reading: Reading) -> Sequence[Edit 
     return [argument]
 
 
-def changes_in(layers: Layers, reading: Reading, is_for_both: bool = False) -> list[Change]:
+def changes_in(layers: Layers, reading: ReadLog, is_for_both: bool = False) -> list[Change]:
     """The changes in a file that has been read, with any tables that they name."""
     shape, file = shape_of(ChangesFile), str(layers.files[-1])
     document = layers.tidied(shape).merged(shape)
@@ -101,7 +101,7 @@ def changes_in(layers: Layers, reading: Reading, is_for_both: bool = False) -> l
     return planned_changes(sections, document, file, read, reading.warnings, is_for_both)
 
 
-def cvp_edit(name: str, place: Place, reading: Reading) -> Edit:
+def cvp_edit(name: str, place: Place, reading: ReadLog) -> Edit:
     """An edit that replaces `cvp` with a preset, a CVP file, or a market case's scarcity tables."""
     if name.strip().lower() in PRESETS:
         return Edit("cvp", name.strip().lower(), place)
@@ -112,7 +112,7 @@ def cvp_edit(name: str, place: Place, reading: Reading) -> Edit:
     return cvp_file_edit(read_yaml(Path(name), reading), name)
 
 
-def _case_penalties(path: Path, reading: Reading) -> Document:
+def _case_penalties(path: Path, reading: ReadLog) -> Document:
     """The scarcity tables of the case's first period."""
     from nzdispatch.gdx.layouts import open_case
     from nzdispatch.gdx.scarcity import cvp

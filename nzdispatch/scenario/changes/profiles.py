@@ -9,7 +9,7 @@ from nzdispatch.errors import Place, Problem, raise_any
 from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.inputs.clock import When
 from nzdispatch.inputs.edits import Edit
-from nzdispatch.inputs.paths import Lack
+from nzdispatch.inputs.paths import MissReason
 from nzdispatch.market.timing import HALF_HOUR, Timing
 from nzdispatch.scenario.rows import TABLE_KEYS, ReadRows, row_entries, table_source
 from nzdispatch.scenario.schema.scenario import ChangeSection
@@ -92,7 +92,7 @@ class Profile:
         if timing.start is None:
             return
         period_span = _span(timing.start, timing.minutes)
-        for day in {standing.trading_period.day for standing in timing.standings}:
+        for day in {standing.trading_period.day for standing in timing.spans}:
             for spans in self._spans_on(day, timing.dated):
                 yield from spans.rows_starting(period_span)
 
@@ -131,7 +131,10 @@ def read_profile(
     change = ChangeId("profile", source.file, parts=tuple(parts), is_for_both=is_for_both)
     rows = []
     for entry, timing in zip(entries, timings, strict=True):
-        edits = (edit._replace(change=change, may_lack=frozenset(Lack)) for edit in entry.edits)
+        edits = (
+            edit._replace(change=change, allowed_misses=frozenset(MissReason))
+            for edit in entry.edits
+        )
         rows.append(ProfileRow(_window(entry.time, timing), tuple(edits)))
     return Profile(change, place, rows)
 

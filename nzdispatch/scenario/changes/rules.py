@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, get_args
 
-from nzdispatch.errors import Place, Problem, noting_faults, raise_any
+from nzdispatch.errors import Place, Problem, collecting_problems, raise_any
 from nzdispatch.inputs.change_id import ChangeId, Operation
 from nzdispatch.inputs.document import Blank, Document, place_at, place_of
 from nzdispatch.inputs.edits import Edit
-from nzdispatch.inputs.extends import BLANK
-from nzdispatch.inputs.paths import Lack
+from nzdispatch.inputs.extends import BLANK_VALUE_MESSAGE
+from nzdispatch.inputs.paths import MissReason
 from nzdispatch.inputs.yaml_text import in_flow_style
 from nzdispatch.market.timing import Timing
 from nzdispatch.scenario.changes.profiles import Profile, read_profile
@@ -56,7 +56,7 @@ def planned_changes(
     for index, section in enumerate(sections):
         place = place_at(document, file, ["changes", index])
         written = document["changes"][index]
-        with noting_faults(problems):
+        with collecting_problems(problems):
             if section.csv is None:
                 changes.append(_rule(section, written, place, is_for_both))
             else:
@@ -73,7 +73,7 @@ def _rule(section: ChangeSection, written: dict[str, Any], place: Place, is_for_
     if len(operations) != 1 and operations != ["at_least", "at_most"]:
         raise place.error(f"needs just one of: {', '.join(_OPERATIONS)}", section.path)
     if isinstance(place_of(written, "value"), Blank):
-        raise place.error(BLANK, section.path)
+        raise place.error(BLANK_VALUE_MESSAGE, section.path)
     for key in _WINDOW_KEYS:
         if isinstance(place_of(written, key), Blank):
             raise place.error(f"`{key}` is empty. Give a time, or delete the key", section.path)
@@ -87,7 +87,7 @@ def _rule(section: ChangeSection, written: dict[str, Any], place: Place, is_for_
         f"{key} {written[key]}" for key in _WINDOW_KEYS if written.get(key) is not None
     )
     change = ChangeId("rule", section.path, steps, window_text, is_for_both=is_for_both)
-    edit = Edit(section.path, None, place, change=change, may_lack=frozenset(Lack))
+    edit = Edit(section.path, None, place, change=change, allowed_misses=frozenset(MissReason))
     edits = [
         edit._replace(value=written[operation], operation=operation) for operation in operations
     ]

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from nzdispatch.errors import Place, Problem, noting_faults, raise_any
+from nzdispatch.errors import Place, Problem, collecting_problems, raise_any
 from nzdispatch.inputs import limits
 from nzdispatch.inputs.change_id import ChangeId, Operation
 from nzdispatch.inputs.document import Blank, PlacedDict, placed
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.extends import Layers, file_named, read_layers
-from nzdispatch.inputs.files import FileRead, Reading
+from nzdispatch.inputs.files import FileRead, ReadLog
 from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.scenario.changes.overrides import changes_in, cvp_edit, option_change, read_changes
@@ -20,9 +20,9 @@ from nzdispatch.scenario.schema.cvp import PRESETS
 from nzdispatch.scenario.schema.scenario import VariantsFile
 
 BASE, CHANGED = "base", "changed"  # the sides of a study with one change
-TOO_MANY = f"more variants than the limit of {limits.VARIANTS}"
+TOO_MANY_VARIANTS = f"more variants than the limit of {limits.VARIANTS}"
 
-VariantsGiven = Path | Mapping[str, Mapping[str, object]]  # a file, or a mapping from Python
+VariantsArgument = Path | Mapping[str, Mapping[str, object]]  # a file, or a mapping from Python
 _OPERATIONS: dict[str, Operation] = {"set": "value", "scale": "scale", "add": "add"}
 
 
@@ -54,7 +54,7 @@ class Variant:
         )
 
 
-def read_variants(variants: VariantsGiven, reading: Reading) -> list[Variant]:
+def read_variants(variants: VariantsArgument, reading: ReadLog) -> list[Variant]:
     if isinstance(variants, Path):
         return variants_in(read_layers(variants, reading, lambda _: False), reading)
     document = placed({"variants": _with_keys_of_a_file(variants)}, Place("variants"))
@@ -81,7 +81,7 @@ def _variant_as_in_a_file(variant: object) -> object:
     return section
 
 
-def variants_in(layers: Layers, reading: Reading) -> list[Variant]:
+def variants_in(layers: Layers, reading: ReadLog) -> list[Variant]:
     """The variants in a file that has been read. Raises the faults of all of them at once."""
     file = layers.files[-1]
     if layers.files[1:]:
@@ -92,19 +92,23 @@ def variants_in(layers: Layers, reading: Reading) -> list[Variant]:
     validate(VariantsFile, document, str(file))
     written = document["variants"]
     if not 0 < len(written) <= limits.VARIANTS:
-        fault = TOO_MANY if written else "is empty. Name a variant, as in `old: {cvp: pre-rtp}`"
+        fault = (
+            TOO_MANY_VARIANTS
+            if written
+            else "is empty. Name a variant, as in `old: {cvp: pre-rtp}`"
+        )
         raise document.places["variants"].error(fault, "variants")
     variants = []
     problems: list[Problem] = []
     for name, section in written.items():
-        with noting_faults(problems):
+        with collecting_problems(problems):
             variants.append(_variant(name.strip(), section, written.places[name], file, reading))
     raise_any(problems)
     return variants
 
 
-def _variant(name: str, section: PlacedDict, place: Place, file: Path, reading: Reading) -> Variant:
-    variant_reading = Reading(reading.outputs, warnings=reading.warnings)
+def _variant(name: str, section: PlacedDict, place: Place, file: Path, reading: ReadLog) -> Variant:
+    variant_reading = ReadLog(reading.overwrite_guard, warnings=reading.warnings)
     for key in ("cvp", "changes"):
         if key in section and not section[key]:
             raise section.places[key].error("is empty. Give it a value, or delete the key", key)
@@ -118,7 +122,7 @@ def _variant(name: str, section: PlacedDict, place: Place, file: Path, reading: 
     )
 
 
-def _cvp(section: PlacedDict, file: Path, reading: Reading) -> Iterator[Edit]:
+def _cvp(section: PlacedDict, file: Path, reading: ReadLog) -> Iterator[Edit]:
     """The edit for a variant's `cvp`, which is a preset, a file, or the penalties themselves."""
     if (cvp := section.get("cvp")) is None:
         return
@@ -140,7 +144,7 @@ def _edits(section: PlacedDict) -> Iterator[Edit]:
             yield Edit(path, value, place, operation=operation, change=change)
 
 
-def _changes(section: PlacedDict, file: Path, reading: Reading) -> Sequence[Change]:
+def _changes(section: PlacedDict, file: Path, reading: ReadLog) -> Sequence[Change]:
     """A variant's `changes`, which are a list or the name of a changes file."""
     if (changes := section.get("changes")) is None:
         return ()

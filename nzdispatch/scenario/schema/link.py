@@ -56,7 +56,7 @@ class HvdcSection(Section):
 
     def modulation(self, extended: bool) -> float:
         """The modulation risk in MW, for an extended contingent event or a contingent one."""
-        return float(self.standing("modulation_risk_ece" if extended else "modulation_risk"))
+        return float(self.effective_value("modulation_risk_ece" if extended else "modulation_risk"))
 
 
 class SharingSection(Section):

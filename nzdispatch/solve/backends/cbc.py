@@ -69,7 +69,7 @@ class Cbc:
     def start_afresh(self) -> None:
         pass
 
-    def bookmark(self, solution: Solution) -> None:
+    def save_basis(self, solution: Solution) -> None:
         return None
 
     def resume_from(self, saved_basis: object) -> None:
@@ -157,7 +157,7 @@ class CbcLp:
     ) -> Solution | Stop:
         return self._solve_batch([bounds], start.basis if start else self._last_basis)[0]
 
-    def solve_steps(
+    def solve_perturbations(
         self, bounds: VariableBounds, perturbations: Sequence[RhsPerturbation], start: Solution
     ) -> list[Solution | Stop]:
         batch = list(map(bounds.perturbed, perturbations))
@@ -301,7 +301,7 @@ def _bounds_section(bounds: VariableBounds) -> Iterator[str]:
 
 def _mip_mps(matrix: Matrix, binaries: range) -> Iterator[str]:
     """A MIP's file. Its rows have no activity columns, so that CBC's cuts can see a knapsack."""
-    (lower, upper), columns = matrix.limits, matrix.columns
+    (lower, upper), columns = matrix.bounds, matrix.columns
     row_bounds = np.transpose([lower, upper])[columns:].tolist()
     yield "NAME market FREE\nROWS\n N cost"
     for row, (low, high) in enumerate(row_bounds):

@@ -102,7 +102,7 @@ class Highs:
         self._next_start = None
         return self._market_lp
 
-    def bookmark(self, solution: Solution) -> KeyedBasis | None:
+    def save_basis(self, solution: Solution) -> KeyedBasis | None:
         assert self._market_lp is not None
         return self._market_lp.basis_of(solution) if self._market_lp.is_large else None
 
@@ -174,7 +174,7 @@ class HighsLp:
         except _NoAnswerError as error:
             return self._last_resort(bounds, str(error))
 
-    def solve_steps(
+    def solve_perturbations(
         self, bounds: VariableBounds, perturbations: Sequence[RhsPerturbation], start: Solution
     ) -> list[Solution | Stop]:
         # Every back-solve comes first, because a solve changes the basis that they rely on.
@@ -297,7 +297,7 @@ class HighsLp:
     def _last_resort(self, bounds: VariableBounds, reason: str) -> Solution | Stop:
         """Solves the whole matrix from no basis, in a new HiGHS with its default options."""
         log_last_resort("HiGHS", self._matrix, reason)
-        matrix = self._matrix._replace(limits=bounds)
+        matrix = self._matrix._replace(bounds=bounds)
         highs = _new_highs({"output_flag": False})
         whole_lp = LiveLp(matrix, highs, np.ones(matrix.columns, bool), None)
         status = _run(highs, self._seconds)
@@ -384,7 +384,7 @@ def _run(highs: Any, seconds: float) -> Any:
 
 def _proves_infeasible(matrix: Matrix, bounds: VariableBounds, dual_ray: Floats) -> bool:
     """Farkas' lemma: weighted by the ray, the rows add up to 0, but the bounds do not allow 0."""
-    weights = np.concatenate([matrix.by_column(dual_ray), -dual_ray])
+    weights = np.concatenate([matrix.transpose_times(dual_ray), -dual_ray])
     is_used = _is_more_than_noise(weights)
     terms_at_bounds = weights[is_used] * np.array(bounds)[:, is_used]
     return bool(terms_at_bounds.min(axis=0).sum() > 0 or terms_at_bounds.max(axis=0).sum() < 0)
@@ -392,7 +392,7 @@ def _proves_infeasible(matrix: Matrix, bounds: VariableBounds, dual_ray: Floats)
 
 def _proves_unbounded(matrix: Matrix, bounds: VariableBounds, primal_ray: Floats) -> bool:
     """Whether a move along the ray lowers the cost, and meets no bound however far it goes."""
-    changes = matrix.with_rows(primal_ray)
+    changes = matrix.with_row_values(primal_ray)
     bound_ahead = np.where(changes > 0, bounds.upper, bounds.lower)[_is_more_than_noise(changes)]
     return bool(np.isinf(bound_ahead).all() and (matrix.cost * primal_ray).sum() < 0)
 
@@ -404,7 +404,9 @@ def _is_more_than_noise(ray: Floats) -> Flags:
 
 def _rows_add_up(matrix: Matrix, values: Floats) -> bool:
     """Whether the columns' values give the rows' values that came with them."""
-    return bool(np.abs(matrix.with_rows(values[: matrix.columns]) - values).max() <= ROW_RESIDUAL)
+    return bool(
+        np.abs(matrix.with_row_values(values[: matrix.columns]) - values).max() <= ROW_RESIDUAL
+    )
 
 
 def _dual_bound(bounds: VariableBounds, duals: Floats) -> float:

@@ -52,7 +52,7 @@ class LiveLp:
         self.slots[variables] = np.arange(len(variables))
         self._keys = matrix.hints.keys[variables] if matrix.hints else variables
         self._cost = matrix.cost[is_included]
-        self._bounds = np.array(matrix.limits).take(variables, axis=1)  # lower, then upper
+        self._bounds = np.array(matrix.bounds).take(variables, axis=1)  # lower, then upper
         self._is_used = np.zeros(self.columns, bool)  # nonzero in some solution so far
         self._checksums: Floats | None = None  # of each column, from the first patch; or NaN
         # Once HiGHS has scaled an LP it must go on doing so, or it gives answers that are scaled.
@@ -160,7 +160,7 @@ class LiveLp:
         by_slot = _as_array(highs_solution.col_dual + highs_solution.row_dual)
         duals, columns = by_slot[self.slots], self.matrix.columns
         if (is_deferred := self.is_deferred).any():
-            reduced_costs = self.matrix.cost - self.matrix.by_column(duals[columns:])
+            reduced_costs = self.matrix.cost - self.matrix.transpose_times(duals[columns:])
             np.copyto(duals[:columns], reduced_costs, where=is_deferred)
         return duals
 
@@ -300,7 +300,7 @@ class FactoredBasis:
         if count := np.count_nonzero(is_moving):
             moves = np.zeros(len(is_moving))
             moves[is_moving] = unequal_weight(np.arange(count))  # so that no two cancel
-            rhs = self._matrix.with_rows(moves[:columns])[columns:] + moves[columns:]
+            rhs = self._matrix.with_row_values(moves[:columns])[columns:] + moves[columns:]
             is_moving[self._basic] = self._back_solve(self._row_numbers, rhs)[self._positions] != 0
         return is_moving
 
@@ -365,7 +365,7 @@ class FactoredBasis:
             position = int(self._positions[index])
             inverse_row = _checked_vector(*self._live.highs.getBasisInverseRow(position))
             by_row = inverse_row[self._row_numbers] * self._signs[index]
-            self._tableau[index] = np.concatenate([self._matrix.by_column(by_row), -by_row])
+            self._tableau[index] = np.concatenate([self._matrix.transpose_times(by_row), -by_row])
         return self._tableau[index] if must_rise else -self._tableau[index]
 
 
@@ -381,7 +381,7 @@ def new_live_lp(
     assert matrix.hints is not None
     keys, likely_basic = matrix.hints.keys, matrix.hints.likely_basic
     if start is None and likely_basic is not None and len(likely_basic):
-        is_equality = np.equal(*matrix.limits)[matrix.columns :]  # the other rows start basic
+        is_equality = np.equal(*matrix.bounds)[matrix.columns :]  # the other rows start basic
         start = KeyedBasis(keys[likely_basic], keys[matrix.columns :][is_equality])
     if is_included is None:
         is_included = np.ones(matrix.columns, bool)
@@ -390,7 +390,7 @@ def new_live_lp(
 
 def pass_model(highs: Any, matrix: Matrix, binaries: range = range(0)) -> None:
     """Replaces the model in `highs` with the whole of this matrix."""
-    (lower, upper), columns = matrix.limits, matrix.columns
+    (lower, upper), columns = matrix.bounds, matrix.columns
     row, column, weight = matrix.cells.merged()
     is_integer = np.zeros(columns, np.int32)
     is_integer[binaries.start : binaries.stop] = 1
@@ -411,7 +411,7 @@ def _keys_of(matrix: Matrix) -> Ints:
 
 def _checksums(matrix: Matrix) -> Floats:
     """By column, a sum that changes if any coefficient does: each row's key is a random weight."""
-    return matrix.by_column(1.5 + _keys_of(matrix)[matrix.columns :] / 2.0**64)
+    return matrix.transpose_times(1.5 + _keys_of(matrix)[matrix.columns :] / 2.0**64)
 
 
 def _needed_columns(matrix: Matrix, is_used: Flags) -> Flags:

@@ -55,7 +55,7 @@ class Lp(Protocol):
     ) -> Solution | Stop:
         """May stop early once the cost is known to pass `cutoff`. Raises SolveError."""
 
-    def solve_steps(
+    def solve_perturbations(
         self, bounds: VariableBounds, perturbations: Sequence[RhsPerturbation], start: Solution
     ) -> list[Solution | Stop]:
         """The cheapest change from `start` that meets each perturbation.
@@ -80,7 +80,7 @@ class Solver(Protocol):
     def start_afresh(self) -> None:
         """Forgets every earlier market."""
 
-    def bookmark(self, solution: Solution) -> object:
+    def save_basis(self, solution: Solution) -> object:
         """The basis of a solution of the loaded market, in a compact form for `resume_from`."""
 
     def resume_from(self, saved_basis: object) -> None:

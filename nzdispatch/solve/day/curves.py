@@ -29,8 +29,8 @@ from nzdispatch.solve.backends.lp import Solution, Solver, unequal_weight
 from nzdispatch.solve.clear import solve_market
 from nzdispatch.solve.day.program import (
     DayProgram,
+    PeriodPlan,
     PeriodProgram,
-    Planned,
     block_diagonal,
     lexicographic_duals,
 )
@@ -72,7 +72,7 @@ class CurvePeriod(NamedTuple):
     flow: float | None  # of the link, north
 
 
-def schedule_by_curves(periods: Sequence[CurvePeriod], solver: Solver) -> list[Planned]:
+def schedule_by_curves(periods: Sequence[CurvePeriod], solver: Solver) -> list[PeriodPlan]:
     """Each period's schedule, with the lower bound on its cost that gives the day's gap."""
     curves = list(map(_Curve, periods))
     hours = np.array([period.hours for period in periods])
@@ -84,7 +84,7 @@ def schedule_by_curves(periods: Sequence[CurvePeriod], solver: Solver) -> list[P
     lower_bounds = (best_totals - _gaps(curves, mix.values, solver)).tolist()
     operations_by_period = mix.day.operations(mix.dispatch, mix.values)
     return [
-        Planned(operations, least_cost=lower_bound)
+        PeriodPlan(operations, least_cost=lower_bound)
         for operations, lower_bound in zip(operations_by_period, lower_bounds, strict=True)
     ]
 
@@ -125,7 +125,7 @@ class _Curve:
             solver.resume_from(self._saved_basis if model is None else None)
             loaded, optima = solve_market(market, solver, self._likely_flow, model)
             model, optimum = loaded.model, optima[0]
-            self._saved_basis = solver.bookmark(optimum.solution)
+            self._saved_basis = solver.save_basis(optimum.solution)
             self._likely_flow = link_flow(optimum.node)
             self._market = replace(market, open_tranches=model.market.open_tranches)
             total = optimum.solution.cost
@@ -194,7 +194,7 @@ class _Curve:
         upper = [[math.inf], self._mw, np.full(sample_count, math.inf)]
         return Matrix(
             cost=np.append(1.0, 0 * values),
-            limits=VariableBounds(np.concatenate(lower), np.concatenate(upper)),
+            bounds=VariableBounds(np.concatenate(lower), np.concatenate(upper)),
             cells=Cells(row, column, weights[row, column]),
         )
 
@@ -214,7 +214,7 @@ class _Curve:
         right_hand_side = np.append(np.zeros(mw_count), 1.0)
         matrix = Matrix(
             cost=np.append(np.zeros(mw_count), self._point_costs - self.period.cost),
-            limits=VariableBounds(
+            bounds=VariableBounds(
                 np.concatenate([np.zeros(mw_count + point_count), right_hand_side]),
                 np.concatenate([np.full(mw_count + point_count, math.inf), right_hand_side]),
             ),
@@ -228,9 +228,9 @@ def _gaps(curves: Sequence[_Curve], values: Floats, solver: Solver) -> Floats:
     """By period: how far an unknown point might beat every known one at `values`, in $/h."""
     matrix = block_diagonal(list(map(_Curve.gap_program, curves, values)))
     z_columns = matrix.cost.nonzero()
-    gaps = -matrix.limits.lower[z_columns]
+    gaps = -matrix.bounds.lower[z_columns]
     with suppress(SolveError):  # cuts can be too nearly parallel. The looser bound then stands
-        if isinstance(solution := solver.load_side_problem(matrix).solve(matrix.limits), Solution):
+        if isinstance(solution := solver.load_side_problem(matrix).solve(matrix.bounds), Solution):
             gaps = -solution.values[z_columns]
     return np.where(gaps > [cost_tolerance(curve.period.cost) for curve in curves], gaps, 0.0)
 
@@ -317,7 +317,7 @@ class _MasterProblem:
     def _best_mix(self) -> _Mix:
         day = DayProgram(list(map(_Curve.period_program, self._curves, self._hours.tolist())))
         loaded = day.load(self._solver)
-        bounds = day.matrix.limits.copy()
+        bounds = day.matrix.bounds.copy()
         bounds.upper[day.charge[self._fixed_modes > 0]] = 0.0
         bounds.upper[day.discharge[self._fixed_modes < 0]] = 0.0
         solution = loaded.solve(bounds)

@@ -10,12 +10,12 @@ from nzdispatch.market.storage import LookAhead, Operation, Storage
 from nzdispatch.model.labels import ChoiceLabel
 from nzdispatch.model.matrix import Cells, Matrix, RhsPerturbation, VariableBounds
 from nzdispatch.model.program import Choice
-from nzdispatch.model.storage import way_choice
+from nzdispatch.model.storage import charge_or_discharge_choice
 from nzdispatch.solve.backends.lp import Solution, Solver, unequal_weight
 from nzdispatch.solve.pricing.margin import TangentCone, TangentCones, active_bounds
 from nzdispatch.solve.pricing.prices import opposite
-from nzdispatch.solve.search.loaded import Loaded
-from nzdispatch.solve.ties import Face
+from nzdispatch.solve.search.loaded import LoadedProgram
+from nzdispatch.solve.ties import OptimalFace
 from nzdispatch.solve.tolerances import NO_MW
 
 _NO_CELLS = Cells(np.arange(0), np.arange(0), np.zeros(0))
@@ -32,7 +32,7 @@ class PeriodProgram(NamedTuple):
     ramp_cells: Cells = _NO_CELLS  # in this period's rows, and the columns of the period before
 
 
-class Planned(NamedTuple):
+class PeriodPlan(NamedTuple):
     """One period of a day's schedule."""
 
     operations: tuple[Operation, ...]  # by battery
@@ -139,11 +139,13 @@ class DayProgram:
         for number, battery in np.argwhere(self.is_running_both_ways(values)).tolist():
             period = self._periods[number]
             columns = int(period.charge[battery]), int(period.discharge[battery])
-            yield self.as_day_choice(number, way_choice(period.batteries[battery], *columns))
+            yield self.as_day_choice(
+                number, charge_or_discharge_choice(period.batteries[battery], *columns)
+            )
 
-    def load(self, solver: Solver) -> Loaded:
+    def load(self, solver: Solver) -> LoadedProgram:
         """It stays loaded until the solver is given another side problem, as by the tie rule."""
-        return Loaded(self.matrix, solver, solver.load_side_problem(self.matrix))
+        return LoadedProgram(self.matrix, solver, solver.load_side_problem(self.matrix))
 
     def tie_objectives(self) -> Iterator[Floats]:
         """The sums to minimise, in order: MWh discharged, MWh charged, and how late both are."""
@@ -152,9 +154,11 @@ class DayProgram:
         yield self._weights(self.charge, self._hours)
         yield self._weights(np.array([self.charge, self.discharge]), lateness)
 
-    def settle_ties(self, loaded: Loaded, bounds: VariableBounds, solution: Solution) -> Face:
+    def settle_ties(
+        self, loaded: LoadedProgram, bounds: VariableBounds, solution: Solution
+    ) -> OptimalFace:
         """The tie rule, for the batteries. Those that still tie share their work pro rata."""
-        face = Face(loaded.solver, loaded.lp, self.matrix, bounds, solution)
+        face = OptimalFace(loaded.solver, loaded.lp, self.matrix, bounds, solution)
         for weights in self.tie_objectives():
             face.minimise(weights)
         face.even_out(self._weights(np.array([self.charge, self.discharge]), self._mw))
@@ -210,7 +214,7 @@ def block_diagonal(matrices: Sequence[Matrix]) -> Matrix:
     for matrix in matrices:
         row, column, weight = matrix.cells
         cells.append(Cells(row + first_row, column + first_column, weight))
-        lower_and_upper = np.array(matrix.limits)
+        lower_and_upper = np.array(matrix.bounds)
         column_bounds.append(lower_and_upper[:, : matrix.columns])
         row_bounds.append(lower_and_upper[:, matrix.columns :])
         first_row += matrix.rows
@@ -221,7 +225,7 @@ def block_diagonal(matrices: Sequence[Matrix]) -> Matrix:
 
 
 def lexicographic_duals(
-    loaded: Loaded,
+    loaded: LoadedProgram,
     bounds: VariableBounds,
     solution: Solution,
     perturbations: Iterable[RhsPerturbation],

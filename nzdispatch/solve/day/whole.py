@@ -22,12 +22,12 @@ from nzdispatch.model.matrix import Cells, RhsPerturbation, VariableBounds
 from nzdispatch.model.program import Choice
 from nzdispatch.solve.backends.lp import Solution, Solver, Stop, time_limit, unequal_weight
 from nzdispatch.solve.clear import solve_market
-from nzdispatch.solve.day.program import DayProgram, PeriodProgram, Planned, lexicographic_duals
+from nzdispatch.solve.day.program import DayProgram, PeriodPlan, PeriodProgram, lexicographic_duals
 from nzdispatch.solve.pricing.prices import island_perturbations
-from nzdispatch.solve.search.choices import options_holding, unphysical
-from nzdispatch.solve.search.loaded import Loaded
-from nzdispatch.solve.search.mip import Choosing, most_mw
-from nzdispatch.solve.ties import Face, settle_priced
+from nzdispatch.solve.search.choices import options_containing, unphysical_flow_choices
+from nzdispatch.solve.search.loaded import LoadedProgram
+from nzdispatch.solve.search.mip import MipSearch, big_m_of
+from nzdispatch.solve.ties import OptimalFace, break_ties_among_blocks
 from nzdispatch.solve.tolerances import SAME_PERIOD_COST
 from nzdispatch.steps import step
 
@@ -36,7 +36,7 @@ _MOST_OPTIONS = 600  # of the choices in a MIP, whose time can double with each 
 _RAMP_EASING_SIGNS = (1.0, -1.0, 1.0)
 
 
-class TooHardError(Exception):
+class TooManyChoicesError(Exception):
     """The day has too many choices to be solved exactly."""
 
     def __init__(self, *, hit_time_limit: bool) -> None:
@@ -61,7 +61,7 @@ class _RampLink(NamedTuple):
 
 def schedule_whole(
     periods: Sequence[WholePeriod], role: Role, solver: Solver
-) -> list[Planned] | None:
+) -> list[PeriodPlan] | None:
     """Each period's schedule, or None if no schedule is feasible. Raises TooHardError.
 
     `role` is that of every battery: `free`, or `absent`.
@@ -108,10 +108,10 @@ class _WholeDay:
             ramp_cells=Cells(rows[earlier_mw.owner], earlier_mw.column, -earlier_mw.weight),
         )
 
-    def schedule(self) -> list[Planned] | None:
+    def schedule(self) -> list[PeriodPlan] | None:
         """Solves the day, and gives the MIP each choice that it breaks, until it breaks no more."""
         mip_choices: dict[ChoiceLabel, Choice] = {}
-        bounds: VariableBounds | None = self._day.matrix.limits
+        bounds: VariableBounds | None = self._day.matrix.bounds
         while bounds is not None:
             loaded = self._day.load(self._solver)
             if (solution := loaded.solve(bounds)) is None:
@@ -128,14 +128,16 @@ class _WholeDay:
             bounds = self._solve_mip([mip_choices[name] for name in sorted(mip_choices)])
         return None
 
-    def _settle_ties(self, loaded: Loaded, bounds: VariableBounds, solution: Solution) -> Floats:
+    def _settle_ties(
+        self, loaded: LoadedProgram, bounds: VariableBounds, solution: Solution
+    ) -> Floats:
         """The tie rule: for the batteries, then for each period whose ramping offers still tie."""
         face = self._day.settle_ties(loaded, bounds, solution)
         for number, model in enumerate(self._models[:-1]):
             period_face = _PeriodFace(face, self._day.columns_of(number))
             ramping_columns = model.energy.mw[self._offers_ramping_on(number)].column
             if np.isin(ramping_columns, period_face.movable).any():
-                settle_priced(model, period_face)
+                break_ties_among_blocks(model, period_face)
         return face.values
 
     def _is_last(self, number: int) -> bool:
@@ -162,8 +164,8 @@ class _WholeDay:
             values = dispatch[day.columns_of(number)]
             choices = [choice for choice in model.choices if choice.name.rule != "storage"]
             every_branch = np.ones(len(model.market.branches), bool)
-            loss_choices = list(unphysical(model, values, every_branch))
-            if not loss_choices and all(options_holding(choice, values) for choice in choices):
+            loss_choices = list(unphysical_flow_choices(model, values, every_branch))
+            if not loss_choices and all(options_containing(choice, values) for choice in choices):
                 continue
             if not self._has_valid_tie(number, dispatch, operations[number]):
                 for choice in (*choices, *loss_choices):
@@ -219,14 +221,14 @@ class _WholeDay:
     def _solve_mip(self, choices: Sequence[Choice]) -> VariableBounds | None:
         """The bounds that fix these choices at their best options. None if none are feasible."""
         if sum(len(choice.options) for choice in choices) > _MOST_OPTIONS:
-            raise TooHardError(hit_time_limit=False)
+            raise TooManyChoicesError(hit_time_limit=False)
         loaded = self._day.load(self._solver)
-        big_m = max(most_mw(model.market) for model in self._models)
+        big_m = max(big_m_of(model.market) for model in self._models)
         with step("  the day's MIP, of %d choices", len(choices)):
-            node = Choosing(loaded, choices, big_m, self._deadline).best(self._mip_tie_weights)
+            node = MipSearch(loaded, choices, big_m, self._deadline).best(self._mip_tie_weights)
         if node is Stop.CUT_OFF:
-            raise TooHardError(hit_time_limit=True)
-        return None if isinstance(node, Stop) else loaded.limits_of(node)
+            raise TooManyChoicesError(hit_time_limit=True)
+        return None if isinstance(node, Stop) else loaded.bounds_of(node)
 
     def _mip_tie_weights(self, binaries: Sequence[range]) -> Floats:
         """The tie rule as one sum, for a MIP. Choices that still tie take their later options."""
@@ -237,7 +239,7 @@ class _WholeDay:
             weights[options] = -1e-3 * unequal_weight(number) * np.arange(len(options))
         return weights
 
-    def _valued_schedule(self, bounds: VariableBounds, dispatch: Floats) -> list[Planned]:
+    def _valued_schedule(self, bounds: VariableBounds, dispatch: Floats) -> list[PeriodPlan]:
         """The schedule, with a value for stored energy and a price for each ramping offer.
 
         Those come from duals that leave prices where the price rule would, as far as they can.
@@ -255,7 +257,7 @@ class _WholeDay:
         schedule = []
         for number, operations in enumerate(day.operations(dispatch, day.stored_values(duals))):
             look_ahead = self._look_ahead(number, dispatch, self._later_costs(number, duals))
-            schedule.append(Planned(operations, look_ahead))
+            schedule.append(PeriodPlan(operations, look_ahead))
         return schedule
 
     def _price_perturbations(self, dispatch: Floats) -> list[RhsPerturbation]:
@@ -297,7 +299,9 @@ def _period_model(period: WholePeriod, role: Role) -> Model:
     """Every loss tranche is open from the start, since any price may turn out to be negative."""
     market, offers = period.market, period.market.offers
     market = market.with_operations(Operation(role) for _ in market.storage)
-    open_tranches = market.open_tranches | frozenset(market.branches.name[market.is_closed])
+    open_tranches = market.open_tranches | frozenset(
+        market.branches.name[market.has_closed_tranche]
+    )
     is_unit_carried = offers.by_unit(period.is_carried) > 0
     return Model(replace(market, open_tranches=open_tranches), is_unit_carried)
 
@@ -305,7 +309,7 @@ def _period_model(period: WholePeriod, role: Role) -> Model:
 class _PeriodFace(NamedTuple):
     """One period's part of the day's optimal face, with its columns numbered as in its model."""
 
-    face: Face
+    face: OptimalFace
     columns: slice
 
     @property

@@ -20,7 +20,7 @@ from nzdispatch.market.terms import (
 from nzdispatch.market.timing import Timing
 from nzdispatch.model.build import Model
 from nzdispatch.model.labels import UNPRICED, Kind
-from nzdispatch.model.sums import each
+from nzdispatch.model.sums import as_sums
 from nzdispatch.results.cleared import (
     ClearedBlocks,
     ClearedBranches,
@@ -28,7 +28,7 @@ from nzdispatch.results.cleared import (
     ClearedNodes,
     ClearedOffers,
 )
-from nzdispatch.results.derived import broken_mw, most_uncovered
+from nzdispatch.results.derived import breach_mw_by_name, largest_uncovered_mw
 from nzdispatch.results.period import (
     AppliedPenalties,
     BatteryResult,
@@ -86,11 +86,11 @@ class _OutcomeReader:
             len(market.nodes),
         )
         self._shed = sum_by(market.shortage_blocks.node, self._shed_by_block, len(market.nodes))
-        self._is_dead_with_load = prices.dead & (market.nodes.load > 0)
+        self._is_dead_with_load = prices.is_node_dead & (market.nodes.load > 0)
         # By island and reserve class. A deficit's key also says whether it is the ECE deficit.
         self._reserve_deficits = {
             key: float(values[program.column(variable)])
-            for key, variable in model.covers.deficits.items()
+            for key, variable in model.risk_cover.deficits.items()
         }
         pools = model.island_reserve
         self._cleared_reserve = {
@@ -205,7 +205,7 @@ class _OutcomeReader:
             ece_deficit=round_mw(ece_deficit),
             violation=round_mw(sum(risk.violation for risk in risks)),
             shared_in=round_mw(effectiveness * self._received_reserve.get(product, 0.0)),
-            uncovered=most_uncovered(risks),
+            uncovered=largest_uncovered_mw(risks),
         )
 
     def _cover_for(self, risk: Risk) -> AvailableCover:
@@ -294,10 +294,10 @@ class _OutcomeReader:
     def _nodes(self, breaches: Sequence[Breach], flows: Floats, prices: Floats) -> ClearedNodes:
         market, nodes = self._market, self._market.nodes
         load = nodes.load + sum_by(market.bid_nodes, self._bid_mw, len(nodes)) + self._charge
-        deficits = market.buses.column_of(broken_mw(breaches, "bus_deficit"))
-        load_to_serve = np.where(self._prices.dead, 0.0, np.maximum(load - self._shed, 0.0))
+        deficits = market.buses.column_of(breach_mw_by_name(breaches, "bus_deficit"))
+        load_to_serve = np.where(self._prices.is_node_dead, 0.0, np.maximum(load - self._shed, 0.0))
         unsupplied = _unsupplied_load(market, deficits, load_to_serve, flows)
-        surpluses = market.buses.column_of(broken_mw(breaches, "bus_surplus"))
+        surpluses = market.buses.column_of(breach_mw_by_name(breaches, "bus_surplus"))
         disconnected = self._disconnected(deficits, surpluses)
         figures = [load, self._generation, self._shed, disconnected, unsupplied]
         load, generation, shortage, disconnected, unsupplied = round_mws(np.array(figures))
@@ -319,13 +319,15 @@ class _OutcomeReader:
         """
         market, shares, demand = self._market, self._market.shares, self._market.nodes.load
         if market.rules == "vspd-3":  # the node's price is then the penalty, which nobody paid
-            return np.where(self._prices.dead, demand, 0.0)
+            return np.where(self._prices.is_node_dead, demand, 0.0)
         deficit, surplus = (
             sum_by(shares.node, at_buses[shares.bus] * (shares.share != 0), len(demand))
             for at_buses in (deficits, surpluses)
         )
         lost = np.maximum(np.minimum(self._shed + deficit, demand), self._shed)
-        stranded = np.where(self._prices.dead & (demand < 0), np.maximum(-surplus, demand), 0.0)
+        stranded = np.where(
+            self._prices.is_node_dead & (demand < 0), np.maximum(-surplus, demand), 0.0
+        )
         return np.where(self._is_dead_with_load, lost, stranded)
 
     def _breaches(self) -> Iterator[Breach]:
@@ -338,18 +340,18 @@ class _OutcomeReader:
 
 def cleared_branches(model: Model, values: Floats) -> ClearedBranches:
     branches, sent = model.market.branches, model.flows.net.at(values)
-    capacity = branches.with_the_flow(branches.capacity, sent)
+    capacity = branches.in_flow_direction(branches.capacity, sent)
     return ClearedBranches(
         name=branches.name,
         flow=round_mws(sent),
-        loss=round_mws(model.flows.lost.at(values) + branches.fixed_loss),
+        loss=round_mws(model.flows.loss.at(values) + branches.fixed_loss),
         binding=np.abs(sent) >= np.maximum(capacity - MW_TOLERANCE, MW_TOLERANCE),
     )
 
 
 def constraint_results(model: Model, values: Floats) -> dict[str, ConstraintResult]:
     results = {}
-    totals = model.constraints.at(values).tolist()
+    totals = model.constraint_mw.at(values).tolist()
     for constraint, mw in zip(model.market.constraints, totals, strict=True):
         name, limit = constraint.name, constraint.limit
         binds = (limit - mw) * _SLACK_SIGNS[constraint.sense] <= MW_TOLERANCE
@@ -405,7 +407,7 @@ def _storage_results(model: Model, values: Floats, prices: Prices) -> dict[str, 
     """What each battery with a state of charge did in the period."""
     market, columns = model.market, model.storage
     reserve_mw = {
-        reserve_class: each(reserve_columns).at(values)
+        reserve_class: as_sums(reserve_columns).at(values)
         for reserve_class, reserve_columns in columns.reserve.items()
     }
     results = {}

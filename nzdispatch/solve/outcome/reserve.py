@@ -39,8 +39,8 @@ def risk_results(
 ) -> tuple[tuple[RiskResult, ...], tuple[ViolationGroupResult, ...]]:
     """Each risk that applies; and under SPD 16, each group of risks that pools its violation."""
     is_pooled = model.market.rules == "spd-16"
-    sizes = (model.covers.lost.at(values) + model.covers.fixed).tolist()
-    tranche_mw = iter(values[model.covers.tranches.column].tolist())
+    sizes = (model.risk_cover.variable_mw.at(values) + model.risk_cover.fixed_mw).tolist()
+    tranche_mw = iter(values[model.risk_cover.tranches.column].tolist())
     risks: list[Risk] = []
     results: list[RiskResult] = []
     for risk, mw in zip(model.market.risks, sizes, strict=True):
@@ -145,7 +145,7 @@ def _sharing_result(
     assert link is not None
     assert link.sharing is not None
     zone = link.sharing.zone(reserve_class, sent)
-    if (lending := model.shared.lendings.get((sender, reserve_class))) is None:
+    if (lending := model.shared.variables.get((sender, reserve_class))) is None:
         return SharingResult(
             zone=zone,
             forward_limit=0.0,

@@ -21,8 +21,8 @@ from nzdispatch.model.matrix import RhsPerturbation, VariableBounds
 from nzdispatch.model.program import Bounds
 from nzdispatch.solve.backends.lp import MipLimits, Solution, Stop, time_limit, timed_out
 from nzdispatch.solve.search.branch_and_bound import Optimum
-from nzdispatch.solve.search.choices import obeys, within
-from nzdispatch.solve.search.loaded import Loaded, LoadedModel
+from nzdispatch.solve.search.choices import is_within_bounds, tightened_bounds
+from nzdispatch.solve.search.loaded import LoadedModel, LoadedProgram
 from nzdispatch.solve.search.mip import Mip
 from nzdispatch.solve.tolerances import (
     AT_BOUND,
@@ -52,7 +52,7 @@ class Response(NamedTuple):
 class TangentCone(NamedTuple):
     """The directions in which the solution can move from one optimum."""
 
-    loaded: Loaded
+    loaded: LoadedProgram
     bounds: VariableBounds  # on a change: zero at an active bound, and else infinite
     start: Solution  # each solve starts from here
     # For each discrete choice whose options meet at this dispatch, the bounds of those options.
@@ -63,7 +63,7 @@ class TangentCone(NamedTuple):
         """The response to each perturbation, or None if it cannot be met at any price."""
         if not perturbations:
             return []
-        outcomes = self.loaded.lp.solve_steps(self.bounds, perturbations, self.start)
+        outcomes = self.loaded.lp.solve_perturbations(self.bounds, perturbations, self.start)
         return list(map(self._response, perturbations, outcomes))
 
     def _response(self, perturbation: RhsPerturbation, outcome: Solution | Stop) -> Response | None:
@@ -100,7 +100,8 @@ class TangentCone(NamedTuple):
 
     def _keeps_to_sides(self, outcome: Solution | Stop) -> bool:
         return isinstance(outcome, Solution) and all(
-            any(obeys(side, outcome.values) for side in sides) for sides in self.boundaries
+            any(is_within_bounds(side, outcome.values) for side in sides)
+            for sides in self.boundaries
         )
 
     def _bounds_on_best_sides(self, perturbation: RhsPerturbation) -> VariableBounds | None:
@@ -108,14 +109,14 @@ class TangentCone(NamedTuple):
         matrix, perturbed = self.loaded.matrix, self.bounds.perturbed(perturbation)
         mip = Mip(matrix, perturbed, self.boundaries, _largest_move(perturbation))
         picks = mip.solve(
-            mip.over_columns(matrix.cost), self.loaded.solver, MipLimits(time_limit())
+            mip.padded_for_binaries(matrix.cost), self.loaded.solver, MipLimits(time_limit())
         )
         if picks is Stop.CUT_OFF:
             raise SolveError(timed_out("pricing", time_limit()))
         if isinstance(picks, Stop):
             return None
         best_sides = ([sides[pick]] for sides, pick in zip(self.boundaries, picks, strict=True))
-        return within(self.bounds, best_sides)
+        return tightened_bounds(self.bounds, best_sides)
 
     def with_released(self, held_columns: Bounds) -> tuple[float, "TangentCone"]:
         """Frees the columns that the day's schedule holds, so that they can set prices.
@@ -152,9 +153,10 @@ class TangentCone(NamedTuple):
         """
         change = response.solution.values
         sides_taken = [
-            [side for side in sides if obeys(side, change)] or sides for sides in self.boundaries
+            [side for side in sides if is_within_bounds(side, change)] or sides
+            for sides in self.boundaries
         ]
-        bounds = within(self.bounds, sides_taken) if sides_taken else self.bounds
+        bounds = tightened_bounds(self.bounds, sides_taken) if sides_taken else self.bounds
         assert bounds is not None  # a change of zero lies within every side
         lower, upper = bounds.copy()
         off_bound = change.copy()
@@ -242,12 +244,12 @@ def cones_at(
 def _cone_at(loaded: LoadedModel, optimum: Optimum, at_dispatch: bool) -> TangentCone:
     values = optimum.solution.values
     if at_dispatch or optimum.held_for_pricing:  # the solver's vertex may break those choices
-        values = loaded.matrix.with_rows(optimum.dispatch)
+        values = loaded.matrix.with_row_values(optimum.dispatch)
     boundaries = [
         [_active_option_bounds(side, values) for side in sides]
         for sides in _boundaries(optimum.held_for_pricing)
     ]
-    return TangentCone(loaded, active_bounds(optimum.limits, values), optimum.solution, boundaries)
+    return TangentCone(loaded, active_bounds(optimum.bounds, values), optimum.solution, boundaries)
 
 
 def active_bounds(bounds: VariableBounds, values: Floats) -> VariableBounds:

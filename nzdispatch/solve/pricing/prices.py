@@ -33,10 +33,10 @@ import numpy as np
 from nzdispatch.arrays import NO_ROW, Flags, Floats, flagged, sum_by
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass
-from nzdispatch.market.transfer import dead_bus_prices, dead_nodes, priced_at, served_buses
+from nzdispatch.market.transfer import dead_bus_prices, dead_nodes, price_source_node, served_buses
 from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import RhsPerturbation
-from nzdispatch.results.derived import broken_mw
+from nzdispatch.results.derived import breach_mw_by_name
 from nzdispatch.results.period import Breach
 from nzdispatch.solve.backends.lp import unequal_weight
 from nzdispatch.solve.pricing.margin import Derivative, TangentCones, cones_at
@@ -66,9 +66,9 @@ class Prices:
     islands: Mapping[Product, Price]
     nodes: Floats
     buses: Floats  # 0 for a bus that has nothing on it, and as a rule for one that is dead
-    served: Flags  # by bus: it is not dead
-    dead: Flags  # by node
-    products: Mapping[Product, RhsPerturbation]  # one more MW of each
+    is_bus_served: Flags  # by bus: it is not dead
+    is_node_dead: Flags  # by node
+    product_perturbations: Mapping[Product, RhsPerturbation]  # one more MW of each
     rule_perturbations: Sequence[RhsPerturbation]  # those that narrowed the duals down, in order
     cones: Callable[[], TangentCones]  # which allow only the duals that give these prices
 
@@ -123,9 +123,9 @@ def apply_price_rule(
         islands=island_prices,
         nodes=energy_prices,
         buses=energy_prices,
-        served=is_served,
-        dead=dead_nodes(market, is_served),
-        products=perturbations,
+        is_bus_served=is_served,
+        is_node_dead=dead_nodes(market, is_served),
+        product_perturbations=perturbations,
         rule_perturbations=rule_perturbations,
         cones=lambda: cones,
     )
@@ -160,22 +160,24 @@ def _with_node_prices(model: Model, cones: TangentCones, prices: Prices) -> Pric
     buses' prices, weighted by its shares.
     """
     market, shares = model.market, model.market.shares
-    is_priced = prices.served & (model.balance_rows != NO_ROW)
+    is_priced = prices.is_bus_served & (model.balance_rows != NO_ROW)
     rows = model.matrix.columns + model.balance_rows[is_priced]
     # Unequal weights, so that no two sets of prices can score the same.
     weights = unequal_weight(np.arange(len(rows)))
     load_everywhere = dict(zip(rows.tolist(), weights.tolist(), strict=True))
     derivative = cones.derivative(load_everywhere)
     assert derivative is not None  # any bus can run a deficit
-    bus_prices = dead_bus_prices(market, prices.served)
+    bus_prices = dead_bus_prices(market, prices.is_bus_served)
     bus_prices[is_priced] = derivative.duals[rows]
     before_transfer = sum_by(shares.node, shares.share * bus_prices[shares.bus], len(market.nodes))
     for name, island in market.islands.items():
         before_transfer[island.reference] = prices.islands[name, "energy"].value
     node_prices = before_transfer.copy()
     if market.price_transfer:
-        for node in prices.dead.nonzero()[0].tolist():
-            node_prices[node] = before_transfer[priced_at(market, node, prices.dead)]
+        for node in prices.is_node_dead.nonzero()[0].tolist():
+            node_prices[node] = before_transfer[
+                price_source_node(market, node, prices.is_node_dead)
+            ]
     return replace(
         prices,
         nodes=node_prices,
@@ -198,7 +200,7 @@ def island_perturbations(
             if perturbation := _reserve_perturbation(model, island, reserve_class, dispatch):
                 yield (island, reserve_class), perturbation
     for name, section in model.market.islands.items():
-        yield (name, "energy"), node_push(model, section.reference)
+        yield (name, "energy"), node_perturbation(model, section.reference)
 
 
 def _reserve_perturbation(
@@ -213,12 +215,12 @@ def _reserve_perturbation(
     if (pool := model.island_reserve.get(product)) is None:
         return {}
     if market.rules == "spd-16" and dispatch[pool.blocks].sum() <= MW_TOLERANCE:
-        risk_rows = zip(market.risks, model.covers.rows.tolist(), strict=True)
+        risk_rows = zip(market.risks, model.risk_cover.rows.tolist(), strict=True)
         return {first_row + row: -1.0 for risk, row in risk_rows if risk.name[:2] == product}
     return {first_row + pool.row: 1.0}
 
 
-def node_push(model: Model, node: int, is_served: Flags | None = None) -> RhsPerturbation:
+def node_perturbation(model: Model, node: int, is_served: Flags | None = None) -> RhsPerturbation:
     """One more MW of load at a node, shared among its buses. Given `is_served`, only at those."""
     rows = model.balance_rows
     return {
@@ -243,7 +245,7 @@ def price_range(less: Derivative | None, more: Derivative | None) -> tuple[float
     return min(saving, cost), max(saving, cost)
 
 
-def price_spans(
+def price_ranges(
     loaded: LoadedModel, optima: Sequence[Optimum], perturbations: Mapping[_Key, RhsPerturbation]
 ) -> dict[_Key, tuple[float, float]]:
     """Each price's own range of valid values, whatever the other prices are."""
@@ -298,11 +300,13 @@ def settled_prices(market: Market, prices: Prices, breaches: Iterable[Breach]) -
     penalty, shares = market.penalties.bus_balance, market.shares
     if not (market.replace_surplus_prices and penalty):
         return SettledPrices(prices.nodes, prices.buses, np.zeros(len(market.nodes), bool))
-    has_surplus = market.buses.column_of(broken_mw(breaches, "bus_surplus")) > 0
+    has_surplus = market.buses.column_of(breach_mw_by_name(breaches, "bus_surplus")) > 0
     if has_surplus.any():  # then so has every bus of the same electrical island
         ac_part = market.ac_parts()
         has_surplus = flagged(ac_part[has_surplus], len(ac_part))[ac_part]
-    applies_at_node = shares.nodes_with(has_surplus[shares.bus] & (shares.share != 0)) | prices.dead
+    applies_at_node = (
+        shares.nodes_with(has_surplus[shares.bus] & (shares.share != 0)) | prices.is_node_dead
+    )
     threshold = -SURPLUS_PRICE_SHARE * penalty
     is_replaced = applies_at_node & (prices.nodes <= threshold)
     return SettledPrices(

@@ -18,7 +18,7 @@ from nzdispatch.market.network import Branches, Buses, Shares
 from nzdispatch.market.terms import LINK_SETTER, MW_TOLERANCE
 from nzdispatch.model.build import Model
 from nzdispatch.results.cleared import (
-    BoundLimit,
+    BindingLimit,
     BranchDetail,
     ClearedBranches,
     ClearedMarket,
@@ -38,7 +38,7 @@ _LIMIT_KIND_OF_BREACH = {"branch_flow": "branch", "constraint": "constraint"}
 _TRANSFORMER = re.compile(r"([A-Z]{3})_T\d")  # as in BEN_T2.T2, at the Benmore substation
 
 
-class Bound(NamedTuple):
+class MatrixBound(NamedTuple):
     """A bound on a column or a row, which one of the market's limits sets."""
 
     index_in_matrix: int
@@ -46,20 +46,20 @@ class Bound(NamedTuple):
     raised_by: float = 1.0  # how the bound moves as the limit rises: -1 for a backward capacity
 
 
-BoundsByLimit = dict[LimitName, list[Bound]]
+BoundsByLimit = dict[LimitName, list[MatrixBound]]
 
 
 def binding_limits(model: Model, values: Floats, cleared: ClearedMarket) -> BoundsByLimit:
     """Each limit that binds, with the bounds that it sets. `values` has the columns, then rows."""
     result = cleared.outline
-    limits = grid_limits(model, cleared.branches, result.constraints or {})
+    limits = binding_grid_limits(model, cleared.branches, result.constraints or {})
     limits |= _binding_risk_limits(model, result)
     if link_bounds := list(_link_maximum_bounds(model, result.hvdc, values)):
         limits.setdefault(LimitName("branch", LINK_SETTER), []).extend(link_bounds)
     return limits
 
 
-def grid_limits(
+def binding_grid_limits(
     model: Model, branches: ClearedBranches, constraints: Mapping[str, ConstraintResult]
 ) -> BoundsByLimit:
     """The branches and the constraints that bind."""
@@ -69,35 +69,37 @@ def grid_limits(
     for constraint, row in zip(model.market.constraints, rows, strict=True):
         if constraints[constraint.name].binding:
             eased_by = -1.0 if constraint.sense == "at_least" else 1.0
-            limits[LimitName("constraint", constraint.name)] = [Bound(row, eased_by)]
+            limits[LimitName("constraint", constraint.name)] = [MatrixBound(row, eased_by)]
     return limits
 
 
-def _capacity_bounds(model: Model, branches: ClearedBranches, name: str) -> list[Bound]:
+def _capacity_bounds(model: Model, branches: ClearedBranches, name: str) -> list[MatrixBound]:
     """A branch's capacity is the far bound of the last segment that it fills, or has a row."""
     row = model.market.branches.row_of[name]
     pieces = model.flows.pieces(row)
     sign = 1.0 if branches.flow[row] > 0 else -1.0
     if pieces[0].start < 0:  # one column of either sign carries the flow
-        return [Bound(pieces[0].column, eased_by=sign, raised_by=sign)]
+        return [MatrixBound(pieces[0].column, eased_by=sign, raised_by=sign)]
     if name in model.market.open_tranches:
-        return [Bound(model.matrix.columns + int(model.wires.rating_rows[sign][row]))]
+        return [MatrixBound(model.matrix.columns + int(model.network.rating_rows[sign][row]))]
     segments = [piece for piece in pieces if piece.sign == sign and piece.end < math.inf]
-    return [Bound(piece.column) for piece in segments[-1:]]
+    return [MatrixBound(piece.column) for piece in segments[-1:]]
 
 
 def _binding_risk_limits(model: Model, result: PeriodResult) -> BoundsByLimit:
     """A risk that is held to zero has a price too, though the result does not call it binding."""
     tight_risks = {risk_key(risk) for risk in result.risks if risk.binding or not risk.mw}
-    rows = (model.matrix.columns + model.covers.rows).tolist()
+    rows = (model.matrix.columns + model.risk_cover.rows).tolist()
     return {
-        risk_limit(risk.name): [Bound(row)]
+        risk_limit(risk.name): [MatrixBound(row)]
         for risk, row in zip(model.market.risks, rows, strict=True)
         if risk.name in tight_risks
     }
 
 
-def _link_maximum_bounds(model: Model, hvdc: HvdcResult | None, values: Floats) -> Iterator[Bound]:
+def _link_maximum_bounds(
+    model: Model, hvdc: HvdcResult | None, values: Floats
+) -> Iterator[MatrixBound]:
     """The active bounds that the link's maximum sets on the poles' total, and on shared reserve.
 
     A lone pole's own capacity is not among them. `values` has the columns, then the rows.
@@ -109,14 +111,14 @@ def _link_maximum_bounds(model: Model, hvdc: HvdcResult | None, values: Floats) 
     if sender in model.link.maximum_rows:
         rows.append(model.link.maximum_rows[sender])
     for index in (model.matrix.columns + row for row in rows):
-        if values[index] >= max(model.matrix.limits.upper[index] - MW_TOLERANCE, MW_TOLERANCE):
-            yield Bound(index)
+        if values[index] >= max(model.matrix.bounds.upper[index] - MW_TOLERANCE, MW_TOLERANCE):
+            yield MatrixBound(index)
     maximum = model.market.link.directions[sender].maximum
     sign = 1.0 if sender == "SI" else -1.0
     if LINK_SETTER in model.market.branches and hvdc.sent >= maximum - MW_TOLERANCE:
         for piece in shared.pieces:
             if piece.start < maximum <= piece.end and piece.sign == sign:
-                yield Bound(piece.column)
+                yield MatrixBound(piece.column)
 
 
 def shadow_prices(prices: Prices, limits: BoundsByLimit) -> dict[LimitName, float]:
@@ -128,7 +130,7 @@ def shadow_prices(prices: Prices, limits: BoundsByLimit) -> dict[LimitName, floa
     }
 
 
-def _duals_when_eased(prices: Prices, limits: Iterable[list[Bound]]) -> Floats:
+def _duals_when_eased(prices: Prices, limits: Iterable[list[MatrixBound]]) -> Floats:
     """Limits that bind together can share a price in many ways. Easing them all picks one way."""
     with_bounds = [bounds for bounds in limits if bounds]
     weights = unequal_weight(np.arange(len(with_bounds)))
@@ -142,9 +144,9 @@ def _duals_when_eased(prices: Prices, limits: Iterable[list[Bound]]) -> Floats:
     return cones.duals if derivative is None else derivative.duals
 
 
-def bound_limits(
+def reported_limits(
     market: Market, result: PeriodResult, price_by_limit: Mapping[LimitName, float]
-) -> Iterator[BoundLimit]:
+) -> Iterator[BindingLimit]:
     """The limits that bind or are broken, for a report.
 
     A limit that only holds something at zero is left out, unless it has a price or is broken.
@@ -165,7 +167,7 @@ def bound_limits(
         price = price_by_limit.get(limit, 0.0)
         if price or limit in broken or limit not in idle:
             ends = _branch_ends(market, limit.name) if limit.kind == "branch" else (None, None)
-            yield BoundLimit(*limit, price, limit in broken, *ends)
+            yield BindingLimit(*limit, price, limit in broken, *ends)
 
 
 def _branch_ends(market: Market, branch: str) -> tuple[str | None, str | None]:
@@ -204,22 +206,22 @@ def period_detail(
             to_bus=market.buses.name[branches.to_bus],
             from_node=bus_names[branches.from_bus],
             to_node=bus_names[branches.to_bus],
-            capacity=branches.with_the_flow(branches.capacity, cleared.branches.flow),
+            capacity=branches.in_flow_direction(branches.capacity, cleared.branches.flow),
             from_price=bus_prices[branches.from_bus],
             to_price=bus_prices[branches.to_bus],
             rental=branch_rentals(market, bus_prices, cleared) * hours,
         ),
         senses={constraint.name: constraint.sense for constraint in market.constraints},
-        covers=_cover_by_risk(model, values, cleared.outline),
+        cover_limits=_cover_by_risk(model, values, cleared.outline),
         shadow_prices=price_by_limit,
     )
 
 
 def _cover_by_risk(model: Model, values: Floats, result: PeriodResult) -> dict[RiskKey, float]:
     """The MW of cover that each risk has: its own size, and the slack in its row."""
-    rows = model.matrix.columns + model.covers.rows
+    rows = model.matrix.columns + model.risk_cover.rows
     names = [risk.name for risk in model.market.risks]
-    row_slack = model.matrix.limits.upper[rows] - values[rows]
+    row_slack = model.matrix.bounds.upper[rows] - values[rows]
     slack: dict[RiskKey, float] = dict(zip(names, row_slack.tolist(), strict=True))
     return {risk_key(risk): round_mw(risk.mw + slack[risk_key(risk)]) for risk in result.risks}
 

@@ -30,10 +30,10 @@ from nzdispatch.solve.search.choices import (
     fixed_span,
     full_span,
     is_ac_line,
-    obeys,
-    options_holding,
-    unphysical,
-    within,
+    is_within_bounds,
+    options_containing,
+    tightened_bounds,
+    unphysical_flow_choices,
 )
 from nzdispatch.solve.search.directions import ProvedDirections
 from nzdispatch.solve.search.loaded import LoadedModel
@@ -58,7 +58,7 @@ class Optimum(NamedTuple):
     """A least-cost solution that violates no choice."""
 
     node: SearchNode
-    limits: VariableBounds
+    bounds: VariableBounds
     solution: Solution
     dispatch: Floats  # the columns, after the tie rule
     # For each choice that the search did not branch on, the options that contain this dispatch.
@@ -263,7 +263,7 @@ class Search:
 
     def _solve(self, node: SearchNode, parent_solution: Solution | None) -> _SolvedNode | None:
         """Solves a node's relaxation. None if it is infeasible, or is pruned."""
-        bounds = self._loaded.limits_of(node)
+        bounds = self._loaded.bounds_of(node)
         if bounds is None or (parent_solution and self._is_pruned(node, bounds, parent_solution)):
             return None
         # A node that is dearer than one left unsplit cannot decide the search either.
@@ -376,7 +376,7 @@ class Search:
 
     def _violated_by(self, dispatch: Floats, solved: _SolvedNode) -> list[Span]:
         """The open lazy choices that a dispatch violates, with its unphysical flows last."""
-        choices = [choice for choice in self._lazy if not options_holding(choice, dispatch)]
+        choices = [choice for choice in self._lazy if not options_containing(choice, dispatch)]
         branches = self._model.market.branches
         is_suspect = (branches.from_bus == branches.to_bus) | branches.gains_energy
         if np.count_nonzero(~branches.is_ac) > 1:  # a lone pole is held in order by its range
@@ -384,7 +384,9 @@ class Search:
         # Any other loss costs something, and so is physical, unless one end's price is low.
         is_cheap = self._loaded.bus_prices(solved.solution.duals) < CHEAP_PRICE
         is_suspect |= is_cheap[branches.from_bus] | is_cheap[branches.to_bus]
-        return _open_spans([*choices, *unphysical(self._model, dispatch, is_suspect)], solved.node)
+        return _open_spans(
+            [*choices, *unphysical_flow_choices(self._model, dispatch, is_suspect)], solved.node
+        )
 
     def _unphysical_at_negative_prices(self, solved: _SolvedNode) -> list[Span]:
         """The unphysical flows with a negative price at both ends, or with proofs at either end."""
@@ -392,7 +394,9 @@ class Search:
         is_negative = self._loaded.bus_prices(solved.solution.duals) < NEGATIVE_PRICE
         at_from, at_to = is_negative[branches.from_bus], is_negative[branches.to_bus]
         is_suspect = at_from | at_to if self._loaded.proves_directions else at_from & at_to
-        return _open_spans(unphysical(self._model, solved.solution.values, is_suspect), solved.node)
+        return _open_spans(
+            unphysical_flow_choices(self._model, solved.solution.values, is_suspect), solved.node
+        )
 
     def _lines_to_split_together(self, solved: _SolvedNode) -> list[Span]:
         """The AC lines that circulate at a negative price, if the search proves directions.
@@ -429,17 +433,17 @@ class Search:
         """Holds each choice that was not branched on to the options that contain the dispatch."""
         node, dispatch = optimum.node, optimum.dispatch
         unbranched = [choice for choice in self._lazy if choice.name not in node]
-        held = [options_holding(choice, dispatch) for choice in unbranched]
+        held = [options_containing(choice, dispatch) for choice in unbranched]
         for span in self._fixed_by_mip.values():
-            held.append(options_holding(span.choice, dispatch) or span.option_bounds)
+            held.append(options_containing(span.choice, dispatch) or span.option_bounds)
         if not held:
             return optimum
         branched = [
             span.option_bounds for name, span in node.items() if name not in self._fixed_by_mip
         ]
-        bounds = within(self._loaded.limits, [*branched, *held])
+        bounds = tightened_bounds(self._loaded.bounds, [*branched, *held])
         assert bounds is not None  # the dispatch lies within them all
-        return optimum._replace(limits=bounds, held_for_pricing=held)
+        return optimum._replace(bounds=bounds, held_for_pricing=held)
 
 
 def link_flow(node: SearchNode) -> float | None:
@@ -473,7 +477,9 @@ def _open_spans(choices: Iterable[Choice], node: SearchNode) -> list[Span]:
 def _last_option_containing(span: Span, values: Floats) -> int:
     """The span's last option that contains the values, or its first if none does."""
     choice, options = span
-    containing = (index for index in options if obeys(choice.options[index].bounds, values))
+    containing = (
+        index for index in options if is_within_bounds(choice.options[index].bounds, values)
+    )
     return max(containing, default=options[0])
 
 

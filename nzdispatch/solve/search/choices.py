@@ -38,7 +38,7 @@ def fixed_span(choice: Choice, option: int) -> Span:
     return Span(choice, range(option, option + 1))
 
 
-def within(
+def tightened_bounds(
     bounds: VariableBounds, options_by_choice: Iterable[Sequence[Bounds]]
 ) -> VariableBounds | None:
     """Tightens `bounds` to the smallest box that holds every given option of each choice.
@@ -63,7 +63,7 @@ def within(
     return None if (lower[tightened] > upper[tightened]).any() else VariableBounds(lower, upper)
 
 
-def obeys(bounds: Bounds, values: Floats) -> bool:
+def is_within_bounds(bounds: Bounds, values: Floats) -> bool:
     """Whether the values lie within an option's bounds, to a tolerance."""
     return all(
         low - AT_BOUND <= values[column] <= high + AT_BOUND
@@ -71,9 +71,9 @@ def obeys(bounds: Bounds, values: Floats) -> bool:
     )
 
 
-def options_holding(choice: Choice, values: Floats) -> list[Bounds]:
+def options_containing(choice: Choice, values: Floats) -> list[Bounds]:
     """The options that contain `values`: none if they violate the choice, and two on a boundary."""
-    return [option.bounds for option in choice.options if obeys(option.bounds, values)]
+    return [option.bounds for option in choice.options if is_within_bounds(option.bounds, values)]
 
 
 def is_ac_line(choice: Choice, market: Market) -> bool:
@@ -87,7 +87,7 @@ def branch_of(choice: Choice, market: Market) -> int:
     return market.branches.row_of[str(choice.name.owner[0])]
 
 
-def unphysical(model: Model, values: Floats, is_suspect: Flags) -> Iterator[Choice]:
+def unphysical_flow_choices(model: Model, values: Floats, is_suspect: Flags) -> Iterator[Choice]:
     """For each suspect branch whose loss is not that of its net flow, the choice that mends it.
 
     A negative price rewards such losses. They come from a circulating flow, or from tranches that
@@ -96,7 +96,7 @@ def unphysical(model: Model, values: Floats, is_suspect: Flags) -> Iterator[Choi
     market, flows = model.market, model.flows
     if not (is_suspect := is_suspect & ~market.may_circulate).any():
         return
-    loss, fills_in_order = flows.lost.at(values), market.fills_in_order
+    loss, fills_in_order = flows.loss.at(values), market.fills_in_order
     has_loss = is_suspect & (loss != 0)
     physical_loss = np.zeros(len(loss))
     physical_loss[has_loss] = market.branches.where(has_loss).loss(flows.net.at(values)[has_loss])

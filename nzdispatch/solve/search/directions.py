@@ -98,7 +98,7 @@ class ProvedDirections:
         self, extra_spans: SearchNode, start: Solution | None, cutoff: float
     ) -> Solution | None:
         """Solves the root's relaxation, with the proved directions and these spans too."""
-        bounds = self._loaded.limits_of({**self._root, **self._proved, **extra_spans})
+        bounds = self._loaded.bounds_of({**self._root, **self._proved, **extra_spans})
         return None if bounds is None else self._loaded.solve(bounds, start, cutoff)
 
     def _lines_in_trap(self, solution: Solution) -> Flags:
@@ -161,7 +161,7 @@ def _find_spur_directions(model: Model) -> Ints:
 def _has_supply(model: Model) -> Flags:
     """By bus: whether anything but an AC line or a bus deficit could more than meet its demand."""
     matrix, market = model.matrix, model.market
-    lower, upper = matrix.limits
+    lower, upper = matrix.bounds
     may_supply = model.kinds != Kind.BREACH
     may_supply[: len(model.flows.branch)] = ~market.branches.is_ac[model.flows.branch]
     row, column, weight = matrix.cells.where(may_supply[matrix.cells.column]).merged()
@@ -176,6 +176,6 @@ def _has_supply(model: Model) -> Flags:
 def _is_monitored(model: Model) -> Flags:
     """By branch: whether a security constraint or a risk counts its flow."""
     matrix, flows = model.matrix, model.flows
-    is_security_row = flagged(np.append(model.constraint_rows, model.covers.rows), matrix.rows)
+    is_security_row = flagged(np.append(model.constraint_rows, model.risk_cover.rows), matrix.rows)
     columns = matrix.cells.column[is_security_row[matrix.cells.row]]
-    return flagged(flows.branch[columns[columns < len(flows.branch)]], flows.count)
+    return flagged(flows.branch[columns[columns < len(flows.branch)]], flows.branch_count)

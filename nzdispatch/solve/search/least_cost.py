@@ -20,7 +20,7 @@ from nzdispatch.solve.backends.lp import Solver, Stop, circulation_effort, time_
 from nzdispatch.solve.search.branch_and_bound import BranchingBudget, Optimum, Search
 from nzdispatch.solve.search.choices import SearchNode, is_ac_line
 from nzdispatch.solve.search.loaded import LoadedModel
-from nzdispatch.solve.search.mip import Choosing, most_mw
+from nzdispatch.solve.search.mip import MipSearch, big_m_of
 from nzdispatch.solve.ties import tie_rule_objective
 from nzdispatch.solve.tolerances import NO_MW
 from nzdispatch.steps import LOG, step
@@ -117,7 +117,7 @@ def _solve_mip(
         node_limit = int(_MIP_COLUMN_NODES * circulation_effort() / loaded.matrix.columns)
         if node_limit < _FEWEST_MIP_NODES:
             raise CirculationError(hit_time_limit=False)
-    mip_search = Choosing(loaded, choices, most_mw(model.market), deadline, node_limit)
+    mip_search = MipSearch(loaded, choices, big_m_of(model.market), deadline, node_limit)
     if (node := mip_search.best(partial(tie_rule_objective, model, choices))) is Stop.CUT_OFF:
         if node_limit is None:
             raise SolveError("it timed out")

@@ -10,8 +10,8 @@ from nzdispatch.errors import SolveError
 from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Matrix, VariableBounds
 from nzdispatch.solve.backends.lp import Lp, Solution, Solver, Stop
-from nzdispatch.solve.search.choices import SearchNode, within
-from nzdispatch.solve.ties import Face, apply_tie_rule
+from nzdispatch.solve.search.choices import SearchNode, tightened_bounds
+from nzdispatch.solve.ties import OptimalFace, apply_tie_rule
 from nzdispatch.solve.tolerances import LARGE_COLUMNS, NEGATIVE_PRICE, solver_cutoff
 from nzdispatch.steps import step
 
@@ -23,12 +23,12 @@ class ClosedTrancheError(Exception):
         self.lines = frozenset(lines)
 
 
-class Loaded:
+class LoadedProgram:
     """A program in a solver: a period's, or a day's."""
 
     def __init__(self, matrix: Matrix, solver: Solver, lp: Lp) -> None:
         self.matrix, self.solver, self.lp = matrix, solver, lp
-        self.limits = matrix.limits
+        self.bounds = matrix.bounds
 
     def solve(
         self, bounds: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
@@ -40,12 +40,12 @@ class Loaded:
             raise SolveError("the solver found no lower limit to the cost. Try the other solver")
         return outcome if isinstance(outcome, Solution) and outcome.cost <= cutoff else None
 
-    def limits_of(self, node: SearchNode) -> VariableBounds | None:
+    def bounds_of(self, node: SearchNode) -> VariableBounds | None:
         """The bounds of a node's relaxed LP. None if its choices conflict."""
-        return within(self.limits, (span.option_bounds for span in node.values()))
+        return tightened_bounds(self.bounds, (span.option_bounds for span in node.values()))
 
 
-class LoadedModel(Loaded):
+class LoadedModel(LoadedProgram):
     """One period's model in a solver."""
 
     def __init__(self, model: Model, solver: Solver) -> None:
@@ -59,7 +59,7 @@ class LoadedModel(Loaded):
         return self.is_large and not self.model.market.physical_ac_losses
 
     def dispatch_after_tie_rule(self, bounds: VariableBounds, solution: Solution) -> Floats:
-        face = Face(self.solver, self.lp, self.matrix, bounds, solution)
+        face = OptimalFace(self.solver, self.lp, self.matrix, bounds, solution)
         dispatch = apply_tie_rule(self.model, face)
         # Which tranches were opened depends on the search's path. At a price of zero that changes
         # no cost, but it must not change the tie that is taken either.
@@ -88,6 +88,6 @@ class LoadedModel(Loaded):
             return
         lines = branches.gains_energy | buses[branches.from_bus] | buses[branches.to_bus]
         if lines.any():
-            lines &= market.is_closed
-            if self.model.flows.fill_last_tranche(values, branches.capacity)[lines].any():
+            lines &= market.has_closed_tranche
+            if self.model.flows.is_last_tranche_full(values, branches.capacity)[lines].any():
                 raise ClosedTrancheError(branches.name[lines])

@@ -16,7 +16,7 @@ from nzdispatch.model.program import Bounds, Choice
 from nzdispatch.model.sums import sums_of
 from nzdispatch.solve.backends.lp import MipLimits, Solver, Stop
 from nzdispatch.solve.search.choices import SearchNode, fixed_span, full_span
-from nzdispatch.solve.search.loaded import Loaded
+from nzdispatch.solve.search.loaded import LoadedProgram
 from nzdispatch.solve.tolerances import COST_ROW_SLACK, cost_tolerance
 
 _MOST_NEAR_TIES = 10  # answers of the MIP to try, while the LP finds each dearer or infeasible
@@ -52,7 +52,7 @@ class Mip:
         ]
         self._binary_count = starts[-1] - starts[0]
 
-    def over_columns(self, weights: Floats) -> Floats:
+    def padded_for_binaries(self, weights: Floats) -> Floats:
         """These weights of the matrix's columns, then a zero for each binary."""
         return np.append(weights, np.zeros(self._binary_count))
 
@@ -71,7 +71,7 @@ class Mip:
         first_binary, count = self._matrix.columns, self._binary_count
         weights, lower, upper = zip(*self._rows, strict=True)
         terms = sums_of(weights)
-        matrix = self._matrix._replace(limits=self._bounds).extended(
+        matrix = self._matrix._replace(bounds=self._bounds).extended(
             cost,
             columns=VariableBounds(np.zeros(count), np.ones(count)),
             rows=VariableBounds(np.array(lower), np.array(upper)),
@@ -83,12 +83,12 @@ class Mip:
         return [int(values[binaries].argmax()) for binaries in self.binaries]
 
 
-class Choosing:
+class MipSearch:
     """Makes choices by the solver's MIP, and checks each of its answers with the LP."""
 
     def __init__(
         self,
-        loaded: Loaded,
+        loaded: LoadedProgram,
         choices: Sequence[Choice],
         big_m: float,
         deadline: float,
@@ -97,11 +97,11 @@ class Choosing:
         self._loaded, self._choices = loaded, choices
         self._deadline, self._node_limit = deadline, node_limit
         options_by_choice = [full_span(choice).option_bounds for choice in choices]
-        self._mip = Mip(loaded.matrix, loaded.limits, options_by_choice, big_m)
+        self._mip = Mip(loaded.matrix, loaded.bounds, options_by_choice, big_m)
 
     def best(self, tie_objective: TieObjective) -> SearchNode | Stop:
         """The choices that cost least. Among those, the ones that minimise `tie_objective`."""
-        cost = self._mip.over_columns(self._loaded.matrix.cost)
+        cost = self._mip.padded_for_binaries(self._loaded.matrix.cost)
         for _ in range(_MOST_NEAR_TIES):  # a binary within its tolerance can hide an infeasibility
             if isinstance(picks := self._solve(cost), Stop):
                 return picks
@@ -136,12 +136,12 @@ class Choosing:
 
     def _lp_cost(self, picks: Sequence[int]) -> float | None:
         """The exact cost of these picks, which the MIP gives only nearly. None if infeasible."""
-        bounds = self._loaded.limits_of(self._node(picks))
+        bounds = self._loaded.bounds_of(self._node(picks))
         solution = None if bounds is None else self._loaded.solve(bounds)
         return None if solution is None else solution.cost
 
 
-def most_mw(market: Market) -> float:
+def big_m_of(market: Market) -> float:
     """The MIP's big M: more MW than any flow, bid or risk of this market can come to."""
     quantities = market.nodes.load, market.offers.capacity, market.reserve_blocks.mw
     total_mw = sum(float(np.abs(mw).sum()) for mw in quantities)

@@ -147,7 +147,9 @@ def test_an_optimum_that_is_out_by_a_solvers_tolerance_can_be_priced(file, monke
         return solve(lp, closed, start, cutoff)
 
     monkeypatch.setattr(highs.HighsLp, "solve", solve_loosely)
-    monkeypatch.setattr(live.Factored, "step", Mock(return_value=None))  # so that pricing solves
+    monkeypatch.setattr(
+        live.FactoredBasis, "step", Mock(return_value=None)
+    )  # so that pricing solves
     (period,) = data("run", file(market), "--solver", "highs")["periods"]
     assert period["offers"]["dear"]["energy"] == 100
     assert period["islands"]["NI"]["energy"]["price"] == 10
@@ -155,7 +157,7 @@ def test_an_optimum_that_is_out_by_a_solvers_tolerance_can_be_priced(file, monke
 
 def test_a_period_that_fails_after_another_starts_again_alone(file, monkeypatch):
     """The patch to the second period's LP is lost, so the audit fails."""
-    monkeypatch.setattr(live.LiveLp, "set_limits", Mock())
+    monkeypatch.setattr(live.LiveLp, "set_bounds", Mock())
     path = file(SIMPLE + "periods: [{}, {set: {islands.NI.demand: 70}}]")
     done = command("run", path, "--solver", "highs", "--verbose", "--table", "offers", "-f", "csv")
     assert done.exit_code == 0

@@ -126,7 +126,7 @@ def test_the_mip_takes_over_only_when_the_search_is_failing(clear, caplog, marke
 
 @pytest.mark.parametrize("outcome", [Stop.CUT_OFF, SolveError("it crashed")])
 def test_our_search_goes_on_where_the_mip_fails(clear, monkeypatch, outcome):
-    monkeypatch.setattr(least_cost, "_SETBACKS_IF_SMALL", 0)
+    monkeypatch.setattr(least_cost, "_STALLED_SPLITS_IF_SMALL", 0)
     monkeypatch.setattr(Mip, "solve", Mock(side_effect=[outcome]))
     taken = [name for name, bid in clear(pumps(7, supply=115)).bids.items() if bid.energy]
     assert (taken, Mip.solve.call_count) == (["pump000"], 1)
@@ -148,9 +148,7 @@ def test_a_mip_stops_at_its_limit_of_nodes(solver):
 def test_batteries_that_tie_follow_the_tie_rule_however_many_there_are(clear, monkeypatch, seed):
     market = random_spd_16(seed)
     relaxed_first = clear(market).offers
-    monkeypatch.setattr(
-        branch_and_bound, "_MOST_BATTERIES_ALWAYS_BRANCHED", len(market["batteries"])
-    )
+    monkeypatch.setattr(branch_and_bound, "_MOST_EAGER_BATTERIES", len(market["batteries"]))
     assert clear(market).offers == relaxed_first
 
 
