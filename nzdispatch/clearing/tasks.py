@@ -7,6 +7,7 @@ so neither does the last digit of any result.
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from itertools import islice
 from typing import Generic, NamedTuple
 
 from nzdispatch.clearing.session import (
@@ -108,8 +109,11 @@ def clear_task(settings: Settings, task: Task[Extracted]) -> Iterator[PeriodOutc
             name: session.in_turn([period for side, period in task.periods if side == name])
             for name, session in _open_sessions(settings, task, stack).items()
         }
-        for side, period in task.periods:
-            yield _outcome(side, period, next(solved[side]))
+        outcomes = (_outcome(side, period, next(solved[side])) for side, period in task.periods)
+        yield from islice(outcomes, len(task.periods) - 1)
+        last_outcome = next(outcomes)
+    # With the solvers closed, as the driver may read many more files before it comes back here.
+    yield last_outcome
 
 
 def _open_sessions(

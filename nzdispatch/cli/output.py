@@ -18,7 +18,6 @@ from nzdispatch.atomic import atomic_file, atomic_stream
 from nzdispatch.report.blocks import Chart, Report
 from nzdispatch.report.formats.csv_text import records_as_table, write_csv
 from nzdispatch.report.formats.screen import write_plain, write_styled
-from nzdispatch.results.saved import json_text
 from nzdispatch.steps import step
 from nzdispatch.text import printable
 
@@ -92,6 +91,8 @@ def _stream(output: Path | None, is_for_reading: bool) -> Iterator[TextIO]:
 
 def _write_as(report: Report, form: str, stream: TextIO) -> None:
     if form == "json":
+        from nzdispatch.results.saved import json_text
+
         stream.writelines(json_text(report.data()))
     elif form == "csv":
         write_csv(report.records(), report.record_keys, stream)

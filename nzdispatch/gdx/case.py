@@ -138,10 +138,8 @@ class Case(ABC):
         symbols_by_period = [dict(empty_symbols) for _ in entries]
         for name, count in self._dimensions.items():
             short_name = name.removeprefix(CURRENT_PREFIX)
-            is_by_period = (name != short_name and count >= 2) or (name, count) == (
-                _BATTERY_NODES,
-                4,
-            )
+            has_prefix = name != short_name
+            is_by_period = (has_prefix and count >= 2) or (name == _BATTERY_NODES and count == 4)
             if is_by_period and short_name not in _IGNORED:
                 parts = _split_by_period(self._file.read(name, only), period_codes, label_count)
                 for symbols, records in zip(symbols_by_period, parts, strict=True):

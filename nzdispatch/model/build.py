@@ -80,11 +80,8 @@ class Model:
 
         None if the market differs in anything else.
         """
-        base, energy_blocks, reserve_blocks = (
-            self.market,
-            market.energy_blocks,
-            market.reserve_blocks,
-        )
+        base = self.market
+        energy_blocks, reserve_blocks = market.energy_blocks, market.reserve_blocks
         if len(market.storage) != len(base.storage):
             return None
         at_base_prices = replace(

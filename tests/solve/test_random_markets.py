@@ -12,6 +12,8 @@ from helpers import SEED_COUNT, data, first_period, without_meta
 from plain_mip import PlainMip
 from random_markets import CLASSES, ISLANDS, random_market, random_network, random_spd_16, shuffled
 
+from nzdispatch.solve.search import least_cost
+
 SEEDS = range(SEED_COUNT)
 STEP = 0.01  # MW: the random markets are in round numbers, so no kink lies nearer
 MUST_CLEAR = 5e7  # $/MWh, far beyond any penalty
@@ -114,15 +116,13 @@ def test_the_random_markets_include_scarce_ones(file):
 def test_our_search_and_the_solvers_mip_agree(market, file, monkeypatch):
     periods = []
     for stalled_splits in (math.inf, -1):
-        monkeypatch.setattr(
-            "nzdispatch.solve.search.least_cost._STALLED_SPLITS_IF_SMALL", stalled_splits
-        )
+        monkeypatch.setattr(least_cost, "_STALLED_SPLITS_IF_SMALL", stalled_splits)
         periods.append(first_period(file(market), solver="highs"))
     assert periods[0].cost.total == pytest.approx(periods[1].cost.total, abs=0.001)
 
 
 def test_the_random_networks_include_some_that_break_a_choice(file, caplog, monkeypatch):
-    monkeypatch.setattr("nzdispatch.solve.search.least_cost._STALLED_SPLITS_IF_SMALL", -1)
+    monkeypatch.setattr(least_cost, "_STALLED_SPLITS_IF_SMALL", -1)
     with caplog.at_level("INFO", logger="nzdispatch"):
         for seed in range(12):
             first_period(file(random_network(seed)))

@@ -145,7 +145,7 @@ def _offers(columns: Columns, energy: EnergyBlocks, bids: set[str]) -> Offers:
             running.get(columns["secondary_of"][row], row) for row in secondaries
         ]
     can_ramp = (primary == rows) & (offered_mw > 0)
-    unset = np.full(len(node), np.nan)  # `with_ramps` fills these in
+    unset = np.full(len(node), np.nan)  # `with_ramp_limits` fills these in
     return Offers(
         name=columns["name"],
         island=columns["island"],

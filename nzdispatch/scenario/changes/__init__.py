@@ -7,6 +7,6 @@
 - `doubts` warns of a change that touches nothing, or does not do what it seems to.
 - `counts` totals the values and the periods that each change touched, for reports.
 
-`Edit` and `ChangeId` are in `inputs`, and `ChangeMade` is in `results`, because lower layers need
-them.
+`Edit` and `ChangeId` are in `inputs`, and `AppliedChange` is in `results`, because lower layers
+need them.
 """
