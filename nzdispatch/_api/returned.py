@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nzdispatch.analyses.study.outcome import StudyOutcome
-from nzdispatch.analyses.study.tables import STUDY_TABLES, study_data, study_table, widened
+from nzdispatch.analyses.study.tables import STUDY_TABLES, study_table, widened
+from nzdispatch.analyses.study.totals import study_data
 from nzdispatch.errors import InputError, Problem, collecting_problems, problems_from
 from nzdispatch.results import result
 from nzdispatch.results.long_table import check_table_name

@@ -7,7 +7,7 @@ from itertools import compress
 from typing import Any
 
 from nzdispatch.analyses.study.outcome import StudyOutcome
-from nzdispatch.analyses.study.tables import Totals, totals_by_side
+from nzdispatch.analyses.study.totals import Totals, totals_by_side
 from nzdispatch.ledger.ledger import StorageOverTime
 from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Chart

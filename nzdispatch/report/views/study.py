@@ -10,13 +10,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from nzdispatch.analyses.study.outcome import StudyOutcome, days_counted, missing_days
-from nzdispatch.analyses.study.tables import (
-    Totals,
-    most_ramp_limited,
-    study_data,
-    study_table,
-    totals_by_side,
-)
+from nzdispatch.analyses.study.tables import study_table
+from nzdispatch.analyses.study.totals import Totals, most_ramp_limited, study_data, totals_by_side
 from nzdispatch.ledger.ledger import ByTime
 from nzdispatch.report.blocks import Background, Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import counted, exact, largest, listed
