@@ -53,7 +53,7 @@ def event(
     shared = SharedOptions(**shared_values)
     scenario = shared.scenario(file)
 
-    from nzdispatch.analyses.event import Trip, event_in
+    from nzdispatch.analyses.event.ways import Trip, event_in
     from nzdispatch.errors import merge_repeated_warnings
     from nzdispatch.report.views.event import event_report
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from nzdispatch.analyses.diff import Diff
-from nzdispatch.analyses.event import Event
+from nzdispatch.analyses.event.ways import Event
 from nzdispatch.analyses.reserve_cost import ReserveCost, SupplyCurve
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.report.blocks import Chart

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from matplotlib.patches import Patch
 
-from nzdispatch.analyses.event import Event
+from nzdispatch.analyses.event.ways import Event
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas
 from nzdispatch.report.figures import money

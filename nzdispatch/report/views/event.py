@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from nzdispatch.analyses.event import WAYS, Event, Trip
+from nzdispatch.analyses.event.ways import WAYS, Event, Trip
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact, listed, money, mw, title_for
 from nzdispatch.report.views.prices import PER_MWH
