@@ -1,4 +1,4 @@
-"""`event`: which reserve to call after a trip, and what that costs. docs/event.md has the rules.
+"""The ways of calling reserve after a trip, and what each costs. docs/event.md has the rules.
 
 `event_in` finds the supply that the trip loses, and the merit order of the reserve that could
 replace it. For each of the `WAYS` of calling that reserve, it then clears the moment after the trip
@@ -7,36 +7,36 @@ as a market, in which all else stays where it cleared and only the reserve is of
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from nzdispatch.arrays import NO_ROW, Floats, Ints, sum_by, texts
+from nzdispatch.analyses.event.post_trip import (
+    Call,
+    CallsMade,
+    LostSource,
+    LostSupply,
+    Provider,
+    called_mw_by_node,
+    class_called,
+    pole_flow,
+    post_trip_market,
+    shared_reserve_mw,
+)
+from nzdispatch.arrays import Floats
 from nzdispatch.inputs.fields import in_any_case, suggest
 from nzdispatch.market import terms
 from nzdispatch.market.market import Market
 from nzdispatch.market.network import (
     BACKWARD,
     FORWARD,
-    Branches,
-    Constraint,
-    Nodes,
-    PricedShortage,
-    Shares,
 )
-from nzdispatch.market.offers import EnergyBlocks, Offers
-from nzdispatch.market.storage import NO_SCHEDULE
-from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.market.timing import Timing
-from nzdispatch.results.derived import nodes_of, northward_flow, reserve_shared_by, shortage_of
-from nzdispatch.results.period import OfferResult, PeriodResult, StorageResult, optional
+from nzdispatch.results.derived import nodes_of, shortage_of
+from nzdispatch.results.period import PeriodResult, optional
 from nzdispatch.results.rounding import round_money, round_mw
 from nzdispatch.solve.clear import Clearing, clear_market
-
-Provider = Literal["generator", "load"]
 
 # Each way calls on its providers in stages, and within a stage at the least cost.
 WAYS: Mapping[str, Sequence[tuple[Provider, ...]]] = {
@@ -45,13 +45,7 @@ WAYS: Mapping[str, Sequence[tuple[Provider, ...]]] = {
     "load_first": [("load",), ("generator",)],
 }
 
-_MOST_OVERLOAD = 10_000.0  # MW by which a line may pass its rating. It is reported, not prevented
-# Uncovered MW cost this multiple of the dearest call, so that every MW of reserve is used first.
-_UNCOVERED_MULTIPLE = 20
-_LEAST_PRICE = 100.0  # that the dearest call is taken to have
 _LEAST_MW = 5e-5  # the dispatch that is held is rounded, so less than this is no call
-
-_BusShares = Sequence[tuple[int, float]]  # each bus, with its share of some MW
 
 
 class Trip(NamedTuple):
@@ -61,21 +55,6 @@ class Trip(NamedTuple):
     mw: float | None = None  # None: all of its output
     minutes: float = 15.0
     call_price: float | None = None  # for interruptible load that has none
-
-
-@dataclass(frozen=True, kw_only=True)
-class Call:
-    """MW of cleared reserve, at what they would be paid for each MWh."""
-
-    offer: str
-    provider: Provider
-    island: terms.IslandName
-    mw: float
-    price: float
-    is_unpriced: bool = False  # interruptible load with no call price
-
-
-_CallsMade = Sequence[tuple[Call, float]]  # each with the MW called
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,35 +97,6 @@ class _CannotTripError(Exception):
     """The trip is not possible in this period."""
 
 
-class _LostSource(NamedTuple):
-    """The MW lost from one offer or pole, with the price where they were delivered."""
-
-    buses: _BusShares
-    mw: float
-    price: float
-
-
-class _LostSupply(NamedTuple):
-    """All the MW that a trip loses."""
-
-    name: str
-    island: terms.IslandName
-    sources: tuple[_LostSource, ...]
-    offers: tuple[str, ...]  # that tripped
-
-    @property
-    def is_link(self) -> bool:
-        return not self.offers
-
-    @property
-    def mw(self) -> float:
-        return sum(source.mw for source in self.sources)
-
-    @property
-    def price(self) -> float:
-        return sum(source.mw * source.price for source in self.sources) / self.mw
-
-
 def event_in(clearing: Clearing, trip: Trip) -> Event:
     """The trip's outcome in one cleared period."""
     market, result, hours = clearing.market, clearing.result, trip.minutes / 60
@@ -162,7 +112,7 @@ def event_in(clearing: Clearing, trip: Trip) -> Event:
         island=lost.island,
         mw=_rounded(lost.mw),
         price=round_money(lost.price),
-        reserve_class=_class_called(result),
+        reserve_class=class_called(result),
         merit_order=tuple(calls),
         ways={name: caller.call_in_stages(stages) for name, stages in WAYS.items()},
     )
@@ -170,7 +120,7 @@ def event_in(clearing: Clearing, trip: Trip) -> Event:
 
 def _lost_supply(
     trip: Trip, market: Market, result: PeriodResult, bus_prices: Floats
-) -> _LostSupply:
+) -> LostSupply:
     """A trip of only some MW takes the same share from each source."""
     members_of = {name: (name,) for name in market.offers.names} | {
         risk.setter: risk.reserve_of
@@ -197,59 +147,38 @@ def _lost_supply(
 
 def _plant_supply(
     name: str, members: tuple[str, ...], market: Market, result: PeriodResult
-) -> _LostSupply | None:
+) -> LostSupply | None:
     """The output of an offer or a risk group. None if none of its members is running."""
     offers, nodes = market.offers, list(nodes_of(result).values())
     if not (running := [member for member in members if result.offers[member].energy]):
         return None
     sources = (
-        _LostSource(market.shares.of(node), result.offers[member].energy, nodes[node].price)
+        LostSource(market.shares.of(node), result.offers[member].energy, nodes[node].price)
         for member, node in zip(running, offers.node[offers.rows_of(running)].tolist(), strict=True)
     )
-    return _LostSupply(name, offers.island[offers.row_of[running[0]]], tuple(sources), members)
+    return LostSupply(name, offers.island[offers.row_of[running[0]]], tuple(sources), members)
 
 
-def _link_supply(market: Market, result: PeriodResult, bus_prices: Floats) -> _LostSupply:
+def _link_supply(market: Market, result: PeriodResult, bus_prices: Floats) -> LostSupply:
     """What each pole delivers to the receiving island."""
     assert market.link is not None
     assert result.hvdc is not None
     sources = []
     for pole in market.link.poles:
-        if flow := _pole_flow(pole.name, result):
+        if flow := pole_flow(pole.name, result):
             receiving_buses = market.branches.to_bus if flow > 0 else market.branches.from_bus
             bus = int(receiving_buses[market.branches.row_of[pole.name]])
             received = abs(flow) - pole.loss(flow)
-            sources.append(_LostSource([(bus, 1.0)], received, float(bus_prices[bus])))
+            sources.append(LostSource([(bus, 1.0)], received, float(bus_prices[bus])))
     receiver = terms.other_island(result.hvdc.sender)
-    return _LostSupply(terms.LINK_SETTER, receiver, tuple(sources), offers=())
-
-
-def _pole_flow(pole: str, result: PeriodResult) -> float:
-    assert result.hvdc is not None
-    return northward_flow(result.hvdc) if result.branches is None else result.branches[pole].flow
-
-
-def _class_called(result: PeriodResult) -> terms.ReserveClass:
-    """SIR, unless only FIR cleared."""
-    sellers: list[OfferResult | StorageResult] = [
-        *result.offers.values(),
-        *(result.storage or {}).values(),
-    ]
-    has_sir = any(seller.sir for seller in sellers)
-    return "sir" if has_sir or not any(seller.fir for seller in sellers) else "fir"
-
-
-def _shared_mw(lost: _LostSupply, result: PeriodResult) -> float:
-    """The reserve that the other island shared. None of it arrives if the link itself is lost."""
-    sent, _ = reserve_shared_by(result.hvdc, terms.other_island(lost.island), _class_called(result))
-    return 0.0 if lost.is_link else sent
+    return LostSupply(terms.LINK_SETTER, receiver, tuple(sources), offers=())
 
 
 def _merit_order(
-    lost: _LostSupply, market: Market, result: PeriodResult, call_price: float | None, hours: float
+    lost: LostSupply, market: Market, result: PeriodResult, call_price: float | None, hours: float
 ) -> list[Call]:
     """The reserve that could be called, cheapest first."""
-    is_shared = _shared_mw(lost, result) > 0
+    is_shared = shared_reserve_mw(lost, result) > 0
     calls: list[Call] = []
     for name, offer in result.offers.items():
         if name not in lost.offers and (offer.island == lost.island or is_shared):
@@ -265,7 +194,7 @@ def _offer_calls(
 ) -> Iterator[Call]:
     """An offer's interruptible load, by block; then its spinning reserve, by energy price."""
     row, cleared = market.offers.row_of[name], result.offers[name]
-    reserve_class = _class_called(result)
+    reserve_class = class_called(result)
     blocks = market.reserve_blocks.of(row, reserve_class)
     call = partial(Call, offer=name, island=market.offers.island[row])
     prices = [call_price if math.isnan(price) else price for price in blocks.call_price.tolist()]
@@ -298,7 +227,7 @@ def _storage_calls(market: Market, result: PeriodResult, hours: float) -> Iterat
         cleared = (result.storage or {})[battery.name]
         sustainable_mw = min(battery.state.before, battery.state.after) / hours
         most_mw = cleared.charge + max(sustainable_mw - cleared.discharge, 0.0)
-        if mw := round_mw(min(getattr(cleared, _class_called(result)), most_mw)):
+        if mw := round_mw(min(getattr(cleared, class_called(result)), most_mw)):
             node_price = nodes_of(result)[cleared.node or cleared.island].price
             price = max(cleared.value + battery.cycle_cost, node_price)
             yield Call(
@@ -310,7 +239,7 @@ class _ReserveCaller:
     """Calls the reserve in a merit order to replace the lost supply, and costs the outcome."""
 
     def __init__(
-        self, clearing: Clearing, lost: _LostSupply, calls: Sequence[Call], hours: float
+        self, clearing: Clearing, lost: LostSupply, calls: Sequence[Call], hours: float
     ) -> None:
         self._market, self._before = clearing.market, clearing.result
         self._solver = clearing.loaded.solver
@@ -325,7 +254,7 @@ class _ReserveCaller:
                 number: call for number, call in enumerate(calls) if call.provider in providers
             }
             calls_made = list(zip(calls, called_mw, strict=True))
-            market = _post_trip_market(self._market, self._before, self._lost, offered, calls_made)
+            market = post_trip_market(self._market, self._before, self._lost, offered, calls_made)
             after = self._clear(market)
             for number in offered:
                 called_mw[number] = after.offers[str(number)].energy
@@ -373,12 +302,12 @@ class _ReserveCaller:
                 overloads[name] = Overload(flow=_rounded(branch.flow), capacity=_rounded(capacity))
         return overloads
 
-    def _consumer_gain(self, calls_made: _CallsMade) -> float:
+    def _consumer_gain(self, calls_made: CallsMade) -> float:
         """In $/h: how far each price falls without the interrupted load, times the load left."""
         if not (interrupted := [(call, mw) for call, mw in calls_made if call.provider == "load"]):
             return 0.0
         market = self._market.with_schedule_as_prices()
-        remaining_load = market.nodes.load - _called_mw_by_node(market, interrupted)
+        remaining_load = market.nodes.load - called_mw_by_node(market, interrupted)
         before = nodes_of(self._before)
         after = nodes_of(self._clear(market.with_loads(remaining_load)))
         return sum(
@@ -389,162 +318,3 @@ class _ReserveCaller:
 
 def _rounded(mw: float) -> float:
     return round(mw, 4) + 0.0 if abs(mw) >= _LEAST_MW else 0.0
-
-
-def _post_trip_market(
-    market: Market,
-    result: PeriodResult,
-    lost: _LostSupply,
-    offered: Mapping[int, Call],
-    calls_made: _CallsMade,
-) -> Market:
-    """The moment after a trip: all stays where it cleared, and only reserve is offered.
-
-    Each call in `offered` becomes an energy offer, named by its number. `calls_made` are fixed.
-    """
-    dearest_call = max([_LEAST_PRICE, *(abs(call.price) for call in offered.values())])
-    uncovered_price = _UNCOVERED_MULTIPLE * dearest_call
-    breach_price = 10 * uncovered_price
-    # The link's flow follows from what each island has, unless it has tripped.
-    link = None if lost.is_link else market.link
-    link = link and link._replace(fixed_flow=None, sharing=None)
-    shared_and_called = sum(mw for call, mw in calls_made if call.island != lost.island)
-    shared_left = max(_shared_mw(lost, result) - shared_and_called, 0.0)
-
-    # Each lost source becomes a load at a new node. Only those can be shed: that is what is left
-    # uncovered.
-    lost_loads = [(source.buses, source.mw) for source in lost.sources]
-    fixed_loads = [([(bus, 1.0)], mw) for bus, mw in _fixed_bus_loads(market, result, lost)]
-    nodes, shares = _post_trip_nodes(market, result, calls_made, [*lost_loads, *fixed_loads])
-    sheddable = nodes.names[len(market.nodes) :][: len(lost_loads)]
-    node_shortage = dict.fromkeys(sheddable, (PricedShortage(100.0, 0.0, uncovered_price),))
-    offers, blocks = _calls_as_offers(market, offered)
-    return replace(
-        market,
-        rules="spd-15",
-        reserve_classes=(),
-        offers=offers,
-        energy_blocks=blocks,
-        reserve_blocks=market.reserve_blocks.where(slice(0)),
-        bids={},
-        batteries=(),
-        storage=(),
-        schedule=NO_SCHEDULE,
-        risks=(),
-        penalties=replace(
-            market.penalties, shortage=(), node_shortage=node_shortage, bus_balance=breach_price
-        ),
-        link=link,
-        nodes=nodes,
-        shares=shares,
-        branches=_overloadable(market.branches.where(market.branches.is_ac | (link is not None))),
-        constraints=tuple(_post_trip_constraints(market, lost, offered, shared_left, breach_price)),
-        is_network=True,
-        movement_charge=0.0,
-        shortfall_transfer=None,
-    )
-
-
-def _overloadable(branches: Branches) -> Branches:
-    """Stretches the last loss segment of each AC line far past its rating."""
-    ends = branches.segment_end
-    is_last = (ends == branches.capacity[..., None]) & branches.is_ac[:, None, None]
-    return replace(branches, segment_end=ends + _MOST_OVERLOAD * is_last)
-
-
-def _calls_as_offers(market: Market, offered: Mapping[int, Call]) -> tuple[Offers, EnergyBlocks]:
-    calls, rows = offered.values(), np.arange(len(offered))
-    mw = np.array([call.mw for call in calls], float)
-    price = np.array([call.price for call in calls], float)
-    nodes, none = _nodes_of_calls(market, calls), np.full(len(rows), None)
-    ramp_columns = ("initial_mw", "ramp_up", "ramp_down", "start", "lowest", "highest")
-    offers = Offers(
-        name=texts(list(map(str, offered))),
-        island=market.nodes.island[nodes],
-        node=nodes,
-        trader=none,
-        in_service=np.ones(len(rows), bool),
-        capacity=mw,
-        energy_limit=mw,
-        reserve_factor=np.ones((len(rows), len(RESERVE_CLASSES))),
-        il_bid=none,
-        is_cut_off=np.zeros(len(rows), bool),
-        primary=rows,
-        **dict.fromkeys(ramp_columns, np.full(len(rows), np.nan)),
-    )
-    return offers, EnergyBlocks(offer=rows, mw=mw, price=price)
-
-
-def _nodes_of_calls(market: Market, calls: Iterable[Call]) -> Ints:
-    nodes = market.offers.by_name(market.offers.node)
-    nodes |= {battery.path: battery.node for battery in market.storage}
-    return np.array([nodes[call.offer] for call in calls], int)
-
-
-def _called_mw_by_node(market: Market, calls_made: _CallsMade) -> Floats:
-    nodes = _nodes_of_calls(market, [call for call, _ in calls_made])
-    return sum_by(nodes, [mw for _, mw in calls_made], len(market.nodes))
-
-
-def _post_trip_nodes(
-    market: Market,
-    result: PeriodResult,
-    calls_made: _CallsMade,
-    new_loads: Sequence[tuple[_BusShares, float]],
-) -> tuple[Nodes, Shares]:
-    """Each node at its cleared net load, less the MW called there; then a node per new load."""
-    net_load = [node.load - node.shortage - node.generation for node in nodes_of(result).values()]
-    nodes = replace(market.nodes, load=net_load - _called_mw_by_node(market, calls_made))
-    count = len(new_loads)
-    never = np.zeros(count, bool)
-    new_nodes = Nodes(
-        name=texts([f"\n{number}" for number in range(count)]),  # no user can write these
-        island=market.buses.island[[buses[0][0] for buses, _ in new_loads]],
-        load=np.array([mw for _, mw in new_loads]),
-        transfer_to=np.full(count, NO_ROW),
-        shortfall_is_data_error=never,
-        load_is_fixed=never,
-    )
-    share_rows = []
-    for new_node, (buses, _) in enumerate(new_loads, len(market.nodes)):
-        share_rows += [(new_node, bus, share) for bus, share in buses]
-    node, bus, share = map(np.array, zip(*share_rows, strict=True))
-    new_shares = Shares(node=node, bus=bus, share=share)
-    return nodes.followed_by(new_nodes), market.shares.followed_by(new_shares)
-
-
-def _fixed_bus_loads(
-    market: Market, result: PeriodResult, lost: _LostSupply
-) -> Iterator[tuple[int, float]]:
-    """Buses and MW that stand in for the period's imbalances, and for a tripped link's flow."""
-    for breach in result.breaches or ():
-        if breach.rule in ("bus_deficit", "bus_surplus"):
-            mw = breach.mw if breach.rule == "bus_surplus" else -breach.mw
-            yield market.buses.row_of[breach.name], mw
-    branches = market.branches
-    for pole in market.link.poles if market.link and lost.is_link else ():
-        flow, row = _pole_flow(pole.name, result), branches.row_of[pole.name]
-        ends = branches.from_bus[row], branches.to_bus[row]
-        sending, receiving = ends if flow >= 0 else ends[::-1]
-        half_fixed_loss = branches.fixed_loss[row] / 2
-        yield sending, abs(flow) + half_fixed_loss
-        yield receiving, pole.loss(flow) - abs(flow) + half_fixed_loss
-
-
-def _post_trip_constraints(
-    market: Market, lost: _LostSupply, offered: Mapping[int, Call], shared_mw: float, penalty: float
-) -> Iterator[Constraint]:
-    """Only what was shared comes from the other island, and a pole that is held out stays out."""
-    imports = tuple(
-        (str(number), 1.0) for number, call in offered.items() if call.island != lost.island
-    )
-    if imports:
-        yield Constraint(
-            name="\nshared", sense="at_most", limit=shared_mw, penalty=penalty, energy=imports
-        )
-    poles = {pole.name for pole in market.link.poles} if market.link and not lost.is_link else set()
-    for constraint in market.constraints:
-        is_on_poles = constraint.flows and poles.issuperset(name for name, _ in constraint.flows)
-        has_other_terms = constraint.energy or constraint.bids or constraint.reserve
-        if is_on_poles and not (has_other_terms or constraint.is_ramping) and not constraint.limit:
-            yield replace(constraint, penalty=penalty)
