@@ -70,7 +70,7 @@ class Hints(NamedTuple):
 
 
 class Matrix(NamedTuple):
-    """Minimise cost * columns, with each column and each row's sum within its `limits`."""
+    """Minimise cost * columns, with each column and each row's sum within its `bounds`."""
 
     cost: Floats
     bounds: VariableBounds

@@ -128,6 +128,24 @@ def test_the_model_cites_only_clauses_that_are_on_its_page():
         assert spd_clauses(source.read_text(encoding="utf-8")) <= on_the_page, source.name
 
 
+def test_the_development_page_names_real_files_and_the_types_that_they_define():
+    page = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
+    package = ROOT / "nzdispatch"
+    files = [path.as_posix() for path in [*package.rglob("*.py"), *(ROOT / "tests").glob("*.py")]]
+    for named in re.findall(r"`([\w/]+\.py)`", page):
+        assert any(file.endswith(f"/{named}") for file in files), named
+
+    def types_in(*paths):
+        source = "\n".join(path.read_text(encoding="utf-8") for path in paths)
+        return set(re.findall(r"^(?:class )?([A-Z]\w+)(?:[(:]| =)", source, re.M))
+
+    named_types = set(re.findall(r"`([A-Z][a-z]\w+)[`.]", page))
+    assert not named_types - types_in(*package.rglob("*.py"))
+    rows = re.findall(r"^\| `([A-Z]\w+)` \| `([\w/]+\.py)` \|", page, re.M)
+    assert len(rows) >= 20
+    assert not [name for name, file in rows if name not in types_in(package / file)]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_links_lead_somewhere(page):
     for target, anchor in re.findall(
