@@ -4,12 +4,13 @@ A command says what it wants of each solved period with an `extract(clearing) ->
 the worker, while the solver still holds the model, and comes back in a `PeriodOutcome[T]`.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import islice
-from typing import Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from nzdispatch.clearing.session import Extracted, Settings
 from nzdispatch.clearing.tasks import PeriodOutcome, Task, clear_task
@@ -32,34 +33,57 @@ def clear_jobs(
     cut_into_tasks: Callable[[Iterator[AnyJob]], Iterable[Task[Extracted]]],
     settings: Settings,
     runner: Runner,
+    most_empty_ahead: float = math.inf,
 ) -> Generator[tuple[AnyJob, Iterator[PeriodOutcome[Extracted]]], None, None]:
     """Each job with its outcomes, which must be read before the next job is taken, or not at all.
 
     `cut_into_tasks` must keep the order of the jobs, though small ones may share a task. Jobs are
-    taken only as the workers need them, so memory stays flat. Close this to stop the workers.
+    taken only as the workers need more tasks. Close this to stop the workers.
+
+    The search for a task may pass any number of jobs that have no periods, and each must be held
+    until its turn. If they are large, give `most_empty_ahead`. The search then stops at that many,
+    and `cut_into_tasks` starts again after them, so its tasks must never span jobs.
     """
-    jobs = iter(jobs)
-    to_report: deque[AnyJob] = deque()
-    to_cut: deque[AnyJob] = deque()
+    queue = _JobQueue(iter(jobs), most_empty_ahead)
 
-    def take_next_job() -> bool:
-        if (job := next(jobs, None)) is None:
-            return False
-        to_report.append(job)
-        if job.period_count:
-            to_cut.append(job)
-        return True
+    def outcomes_of_all_jobs() -> Generator[PeriodOutcome[Extracted], None, None]:
+        while True:
+            tasks = cut_into_tasks(queue.jobs_to_cut())
+            yield from in_order(partial(clear_task, settings), tasks, runner)
+            if not queue.to_cut:
+                return
 
-    def jobs_to_cut() -> Iterator[AnyJob]:
-        while to_cut or take_next_job():
-            if to_cut:
-                yield to_cut.popleft()
-
-    tasks = cut_into_tasks(jobs_to_cut())
-    with closing(in_order(partial(clear_task, settings), tasks, runner)) as all_outcomes:
-        while to_report or take_next_job():
-            outcomes = islice(all_outcomes, to_report[0].period_count)
-            yield to_report.popleft(), outcomes
+    with closing(outcomes_of_all_jobs()) as all_outcomes:
+        while queue.to_report or queue.take_next():
+            outcomes = islice(all_outcomes, queue.to_report[0].period_count)
+            yield queue.to_report.popleft(), outcomes
             for _unread in outcomes:
                 pass
         next(all_outcomes, None)  # lets the workers finish, where closing would stop them
+
+
+class _JobQueue(Generic[AnyJob]):
+    """One stream of jobs with two readers: the cutting of tasks, and the reporting of outcomes."""
+
+    def __init__(self, jobs: Iterator[AnyJob], most_empty_ahead: float) -> None:
+        self._jobs, self._most_empty_ahead = jobs, most_empty_ahead
+        self.to_cut: deque[AnyJob] = deque()
+        self.to_report: deque[AnyJob] = deque()
+
+    def take_next(self) -> bool:
+        """False if there are no more jobs."""
+        if (job := next(self._jobs, None)) is None:
+            return False
+        self.to_report.append(job)
+        if job.period_count:
+            self.to_cut.append(job)
+        return True
+
+    def jobs_to_cut(self) -> Iterator[AnyJob]:
+        empty_in_a_row = 0
+        while self.to_cut or (empty_in_a_row < self._most_empty_ahead and self.take_next()):
+            if self.to_cut:
+                empty_in_a_row = 0
+                yield self.to_cut.popleft()
+            else:
+                empty_in_a_row += 1

@@ -159,7 +159,7 @@ class _ResultBuilder(Generic[Extracted]):
         self._solver = self._solver or period.solver
 
     def finished(self) -> ClearedScenario[Extracted] | NzdispatchError:
-        """If every period failed, the first one's error."""
+        """The result, or the first period's error if every period failed."""
         scenario, failures = self._scenario, self._failures
         if not self._facts:
             return failures[0]

@@ -110,11 +110,11 @@ class Session(ExitStack, Generic[Extracted]):
         self._lacks_cbc = False
         self._last_solved: SolvedPeriod[Extracted] | None = None
         # By label: where each period left the offers, for any that ramps from it.
-        self.endings: MutableMapping[str | None, PreviousDispatch | FailedPeriod] = {}
+        self.final_dispatch: MutableMapping[str | None, PreviousDispatch | FailedPeriod] = {}
 
     def next(self, period: PeriodInput) -> SolvedPeriod[Extracted] | FailedPeriod:
         """Any period that it follows must have come first. A failure is returned, not raised."""
-        previous = self.endings.get(period.follows)
+        previous = self.final_dispatch.get(period.follows)
         outcome: SolvedPeriod[Extracted] | FailedPeriod
         if isinstance(previous, FailedPeriod) and previous.stops_the_run:
             outcome = previous._replace(label=period.label, timing=period.timing)
@@ -128,7 +128,7 @@ class Session(ExitStack, Generic[Extracted]):
                 )
             except NzdispatchError as error:
                 outcome = failed_period(period, error)
-        self.endings[period.label] = _ending(period, outcome)
+        self.final_dispatch[period.label] = _final_dispatch(period, outcome)
         return outcome
 
     def adjusted(self, market: Market) -> Market:
@@ -237,14 +237,14 @@ def failed_period(period: PeriodInput, error: NzdispatchError) -> FailedPeriod:
 
 
 def _problem_in(period: PeriodInput, message: str) -> Problem:
-    is_unlisted = period.label == "1" and not period.period_edits  # the file has no `periods`
+    is_unlisted = period.label == "1" and not period.period_edits  # as in a file of one period
     return Place(period.file).problem(message, "" if is_unlisted else f"period {period.label}")
 
 
-def _ending(
+def _final_dispatch(
     period: PeriodInput, outcome: SolvedPeriod[object] | FailedPeriod
 ) -> PreviousDispatch | FailedPeriod:
-    """MW that a day's schedule holds are not rounded, or the next period could break its ramp."""
+    """Uses a day's schedule's MW unrounded, so that the next period can keep to its ramp limits."""
     if isinstance(outcome, FailedPeriod):
         return outcome
     offers = outcome.cleared.offers

@@ -52,7 +52,7 @@ class _DaySchedule(NamedTuple):
     """What scheduling gives. In a period that is not `planned`, the batteries are idle."""
 
     planned: dict[str, PeriodPlan]  # by label
-    without_storage: _ByLabel[object]  # the same periods, to measure its saving against
+    saving_baseline: _ByLabel[object]  # the periods with no storage, and with the same foresight
     notes: Sequence[Problem] = ()
     hit_time_limit: bool = False
     is_sampled: bool = False  # from each period's cost curve, and not as one exact program
@@ -76,8 +76,12 @@ class StorageSession(Session[Extracted]):
         foreseeing = replace(sampling, solver=settings.solver or "highs")
         self._no_storage = self.enter_context(Session(sampling, _curve_period))
         self._foreseeing = self.enter_context(Session(foreseeing, extract_nothing))
-        self._no_storage.endings = ChainMap(self._no_storage.endings, self.endings)
-        self._foreseeing.endings = ChainMap(self._foreseeing.endings, self._no_storage.endings)
+        self._no_storage.final_dispatch = ChainMap(
+            self._no_storage.final_dispatch, self.final_dispatch
+        )
+        self._foreseeing.final_dispatch = ChainMap(
+            self._foreseeing.final_dispatch, self._no_storage.final_dispatch
+        )
 
     def in_turn(
         self, periods: Iterable[PeriodInput]
@@ -103,8 +107,8 @@ class StorageSession(Session[Extracted]):
         self, periods: list[PeriodInput]
     ) -> Iterator[SolvedPeriod[Extracted] | FailedPeriod]:
         for period in periods:  # a sweep comes round to the same labels
-            self._no_storage.endings.pop(period.label, None)
-            self._foreseeing.endings.pop(period.label, None)
+            self._no_storage.final_dispatch.pop(period.label, None)
+            self._foreseeing.final_dispatch.pop(period.label, None)
         try:
             periods = list(map(_built_if_readable, periods))
             if not any(battery.mw for period in periods for battery in _batteries(period)):
@@ -114,7 +118,7 @@ class StorageSession(Session[Extracted]):
                 day = self._schedule(periods)
         except NzdispatchError as error:
             for period in periods:
-                self.endings[period.label] = failure = failed_period(period, error)
+                self.final_dispatch[period.label] = failure = failed_period(period, error)
                 yield failure
             return
         notes = [*day.notes, *_warn_of_a_lone_period(periods, day)]
@@ -136,13 +140,16 @@ class StorageSession(Session[Extracted]):
         for failure in _failures(without_storage):
             if failure.stops_the_run and not isinstance(failure.error, InfeasibleError):
                 raise failure.error  # a battery may make a period feasible, but mends nothing else
-        hit_time_limit = False
+        day, hit_time_limit = None, False
         if _is_small(periods):
             try:
-                return self._schedule_exactly(periods, without_storage)
+                day = self._schedule_exactly(periods, without_storage)
             except TooManyChoicesError as error:
                 hit_time_limit = error.hit_time_limit
-        day = self._schedule_by_curves(periods, without_storage)
+        day = day or self._schedule_by_curves(periods, without_storage)
+        # The schedule and the saving rest on these solves too.
+        for outcome in (*without_storage.values(), *day.saving_baseline.values()):
+            hit_time_limit |= isinstance(outcome, SolvedPeriod) and outcome.hit_time_limit
         return day._replace(hit_time_limit=hit_time_limit)
 
     def _schedule_by_curves(
@@ -191,7 +198,7 @@ class StorageSession(Session[Extracted]):
         role: Role,
     ) -> dict[str, PeriodPlan] | None:
         """None if the day is infeasible. Plant starts it where `starts_from` left off."""
-        previous = starts_from.endings.get(periods[0].follows)
+        previous = starts_from.final_dispatch.get(periods[0].follows)
         if isinstance(previous, FailedPeriod):
             if role == "absent":
                 return None
@@ -291,7 +298,7 @@ def _with_schedule(periods: Sequence[PeriodInput], day: _DaySchedule) -> Iterato
             for battery, operation, mwh in zip(batteries, operations, stored_mwh, strict=True)
         )
         stored_mwh = [state.after for state in states]
-        cost_without = _total_cost(day.without_storage[period.label])
+        cost_without = _total_cost(day.saving_baseline[period.label])
         schedule = Schedule(_hours(period), look_ahead, cost_without, least_cost)
         yield period._replace(scheduled=PeriodSchedule(operations, states, schedule))
 
@@ -314,8 +321,8 @@ def _state(
 def _warn_of_ramp_limits(
     period: PeriodInput, cleared: ClearedMarket, day: _DaySchedule
 ) -> Iterator[Problem]:
-    """Plant that cannot move at all starts every period at the same MW, whatever storage does."""
-    without = day.without_storage[period.label]
+    """A sampled schedule may not be the best where a ramp limit binds on plant that can move."""
+    without = day.saving_baseline[period.label]
     if not (day.is_sampled and period.follows in day.planned and isinstance(without, SolvedPeriod)):
         return
     offers = without.market.offers
@@ -329,7 +336,7 @@ def _warn_of_shedding_to_charge(
     period: PeriodInput, cleared: ClearedMarket, day: _DaySchedule
 ) -> Iterator[Problem]:
     """Load shed at a low penalty can pay for more at a higher one, but no operator would do it."""
-    without = day.without_storage[period.label]
+    without = day.saving_baseline[period.label]
     charge = sum(battery.charge for battery in (cleared.outline.storage or {}).values())
     shed = cleared.nodes.shed.sum()
     shed -= without.cleared.nodes.shed.sum() if isinstance(without, SolvedPeriod) else 0.0

@@ -37,7 +37,7 @@ _WORKER = SimpleNamespace(has_task=False)  # this process, if it is one
 class Runner(NamedTuple):
     """Where to run, and whom to tell as each part of the work is done."""
 
-    jobs: int = 1
+    jobs: int = 1  # local processes, as in --jobs
     cluster: str | None = None
     tick: Callable[..., None] = lambda *_: None
 
@@ -51,16 +51,16 @@ def in_order(
 ) -> Generator[_Item, None, None]:
     """Everything that `work` yields for each task. Close the iterator to stop the workers."""
     tasks = iter(tasks)
-    jobs = min(runner.jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else runner.jobs
-    first = deque(islice(tasks, jobs))
-    jobs = len(first)
+    processes = min(runner.jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else runner.jobs
+    first = deque(islice(tasks, processes))
+    processes = len(first)
     # Each is popped as it is used, so that its records can be freed.
-    tasks = chain((first.popleft() for _ in range(jobs)), tasks)
-    if runner.cluster is None and jobs < 2:
+    tasks = chain((first.popleft() for _ in range(processes)), tasks)
+    if runner.cluster is None and processes < 2:
         for task in tasks:
             yield from work(task)
         return
-    pool = _processes(jobs) if runner.cluster is None else _cluster(runner.cluster)
+    pool = _process_pool(processes) if runner.cluster is None else _cluster(runner.cluster)
     with pool as (executor, worker_count):
         running: deque[Future[list[_Item]]] = deque()
         for task in tasks:
@@ -96,7 +96,7 @@ def _collect(work: Callable[[_Task], Iterable[_Item]], task: _Task, version: str
 
 
 @contextmanager
-def _processes(jobs: int) -> Iterator[tuple["Executor", Callable[[], int]]]:
+def _process_pool(count: int) -> Iterator[tuple["Executor", Callable[[], int]]]:
     """An executor, and a function that counts its workers."""
     import multiprocessing
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
@@ -107,9 +107,9 @@ def _processes(jobs: int) -> Iterator[tuple["Executor", Callable[[], int]]]:
     context = multiprocessing.get_context("fork" if is_forked else "spawn")
     started = None if is_forked else context.Event()
     earlier_children = set(multiprocessing.active_children())
-    executor = ProcessPoolExecutor(jobs, context, _prepare_worker, (started, is_showing_steps()))
+    executor = ProcessPoolExecutor(count, context, _prepare_worker, (started, is_showing_steps()))
     try:
-        yield executor, lambda: jobs
+        yield executor, lambda: count
     except BaseException as error:
         children = set(multiprocessing.active_children()) - earlier_children
         for child in children:
@@ -150,7 +150,7 @@ def _prepare_worker(started: "Event | None", shows_steps: bool) -> None:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[tuple["Executor", Callable[[], int]]]:
-    """As `_processes`, on dask. It gives a dead worker's tasks to another, so none is lost."""
+    """As `_process_pool`, on dask, which gives a dead worker's tasks to another."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:

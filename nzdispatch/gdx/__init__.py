@@ -1,4 +1,9 @@
-"""The Electricity Authority's market cases (GDX files), read as scenarios."""
+"""The Electricity Authority's market cases (GDX files), read as scenarios.
+
+1. `layouts.open_case` opens a file, through `damage` and `reader`. `old` adapts an old layout.
+2. `case` lists its periods, which `timeline` times, and cuts out each one's `records`.
+3. `document` turns those into a scenario's keys, with `grid`, `offers`, `reserve` and `scarcity`.
+"""
 
 from datetime import date
 from pathlib import Path

@@ -128,20 +128,20 @@ def _split_shared_half_hours(entries: Sequence[CaseEntry]) -> Iterator[CaseEntry
 
     A single real-time case is published with all 1,800 seconds, even where several are in one file.
     """
-    for standings, group in groupby(entries, key=lambda entry: entry.timing.spans):
+    for spans, group in groupby(entries, key=lambda entry: entry.timing.spans):
         claimants = list(group)
         is_real_time = all(entry.timing.schedule == "real-time" for entry in claimants)
-        if not (len(claimants) > 1 and is_real_time and standings[0].seconds == HALF_HOUR_SECONDS):
+        if not (len(claimants) > 1 and is_real_time and spans[0].seconds == HALF_HOUR_SECONDS):
             yield from claimants
             continue
-        half_hour = standings[0].trading_period
+        half_hour = spans[0].trading_period
         offsets = [half_hour.seconds_until(_start_in_utc(entry)) for entry in claimants]
         for entry, (start, end) in zip(claimants, split_half_hour(offsets), strict=True):
-            yield _with_standings(entry, [TradingPeriodSpan(half_hour, end - start)])
+            yield _with_spans(entry, [TradingPeriodSpan(half_hour, end - start)])
 
 
-def _with_standings(entry: CaseEntry, standings: Iterable[TradingPeriodSpan]) -> CaseEntry:
-    return replace(entry, timing=entry.timing._replace(spans=tuple(standings)))
+def _with_spans(entry: CaseEntry, spans: Iterable[TradingPeriodSpan]) -> CaseEntry:
+    return replace(entry, timing=entry.timing._replace(spans=tuple(spans)))
 
 
 def _with_seconds_from_lengths(entries: Sequence[CaseEntry]) -> Iterator[CaseEntry]:
@@ -150,6 +150,6 @@ def _with_seconds_from_lengths(entries: Sequence[CaseEntry]) -> Iterator[CaseEnt
         if entry.fault is None:
             start = _start_in_utc(entry)
             end = min(start + timedelta(minutes=entry.timing.minutes), next_start)
-            if standings := tuple(spans_between(start, end, dated=True)):
-                entry = _with_standings(entry, standings)
+            if spans := tuple(spans_between(start, end, dated=True)):
+                entry = _with_spans(entry, spans)
         yield entry

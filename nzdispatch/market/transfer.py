@@ -17,8 +17,8 @@ from nzdispatch.market.terms import MW_TOLERANCE
 def served_buses(market: Market, generation: Floats) -> Flags:
     """By bus: whether it is served, and so not dead, given the MW that each offer clears.
 
-    A bus is dead if it is not live, or if its connected part, away from the reference nodes, has
-    no load or clears no generation.
+    A bus is dead if its input says `live: false`, or if its connected part, away from the reference
+    nodes, has no load or clears no generation.
     """
     buses, shares = market.buses, market.shares
     part = grid_parts(market.branches, len(buses)).by_all_branches

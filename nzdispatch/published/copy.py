@@ -1,8 +1,8 @@
 """Published files on the user's disk: the state of each, and the outcome of a whole fetch.
 
-A file is "ours" if `fetch` wrote it and nobody has changed it since, as its receipts show. Those
-and its partial download lie in a hidden folder beside it. The receipt is written before the file
-takes its place, so that a killed fetch never leaves a file that we wrote and cannot recognise.
+A file is "ours" if `fetch` wrote it and nobody has changed it since, as its receipts show. Its
+receipts and any partial download lie in a hidden folder beside it. A receipt is written before the
+file takes its place, so that a killed fetch never leaves a file that we wrote and cannot recognise.
 """
 
 import hashlib

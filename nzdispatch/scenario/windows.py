@@ -343,6 +343,6 @@ def _parse_window(text: str) -> Window | None:
 
 def _names(period: TimedPeriod) -> set[str]:
     """What a period answers to, in lower case: its label, its case's ID and its trading periods."""
-    trading_periods = (f"tp{standing.trading_period.number}" for standing in period.timing.spans)
+    trading_periods = (f"tp{span.trading_period.number}" for span in period.timing.spans)
     names = (period.label, period.case_id, *trading_periods)
     return {name.lower() for name in names if name is not None}

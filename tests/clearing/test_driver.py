@@ -1,12 +1,14 @@
 """The driver: every job gets its own periods, in order, and is taken only when it is needed."""
 
 from contextlib import closing
+from dataclasses import replace
 from typing import NamedTuple
 
 import pytest
-from helpers import energy
+from helpers import energy, shipped
 
 import nzdispatch
+from nzdispatch.clearing import session
 from nzdispatch.clearing.driver import clear_jobs
 from nzdispatch.clearing.session import FailedPeriod, Settings
 from nzdispatch.clearing.tasks import Task, cut, on_the_base
@@ -47,12 +49,13 @@ def refuse_the_dear_block(clearing):
         raise nzdispatch.SolveError("too dear")
 
 
-def driven(jobs, extract=hourly_cost, workers=1):
+def driven(jobs, extract=hourly_cost, workers=1, **options):
     def cut_into_tasks(jobs):
         for periods in cut((on_the_base(job.periods) for job in jobs), 1):
             yield Task(periods, {"base": extract})
 
-    return closing(clear_jobs(jobs, cut_into_tasks, Settings(solver="highs"), Runner(workers)))
+    settings = Settings(solver="highs")
+    return closing(clear_jobs(jobs, cut_into_tasks, settings, Runner(workers), **options))
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -88,3 +91,33 @@ def test_a_failure_in_an_extract_comes_back_as_that_periods_outcome(job):
         first, second, third = next(cleared)[1]
     assert isinstance(second.result, FailedPeriod) and "too dear" in str(second.result.error)
     assert [outcome.is_repeatable for outcome in (first, second, third)] == [True, False, True]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_search_for_a_task_stops_after_a_few_empty_jobs_and_starts_again(job, workers):
+    """As when one early day of a stored year must be cleared again, and one late one."""
+    listed = [job("early", *[10] * 8), *map(Job, "abcdefghij"), job("late", 70), Job("end")]
+    jobs, held, costs = iter(listed), [], []
+    with driven(jobs, workers=workers, most_empty_ahead=3) as cleared:
+        for number, (_, outcomes) in enumerate(cleared, start=1):
+            costs += [outcome.result.extracted for outcome in outcomes]
+            held.append(len(listed) - jobs.__length_hint__() - number)
+    assert costs == [100] * 8 + [900]
+    assert len(held) == len(listed) and max(held) <= 3
+
+
+def test_a_day_is_not_repeatable_if_a_solve_without_its_storage_hit_a_time_limit(monkeypatch):
+    """The saving is measured against those solves, so a store must not keep it."""
+    clear_market = session.clear_market
+
+    def late_without_storage(market, *arguments, **options):
+        is_absent = market.storage[0].operation.role == "absent"
+        return clear_market(replace(market, hit_time_limit=is_absent), *arguments, **options)
+
+    def repeatable():
+        with driven([Job("day", contents_of(nzdispatch.load(shipped("storage"))).periods)]) as day:
+            return {outcome.is_repeatable for outcome in next(day)[1]}
+
+    assert repeatable() == {True}
+    monkeypatch.setattr(session, "clear_market", late_without_storage)
+    assert repeatable() == {False}

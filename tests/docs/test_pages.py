@@ -137,9 +137,9 @@ def test_the_development_page_names_real_files_and_the_types_that_they_define():
 
     def types_in(*paths):
         source = "\n".join(path.read_text(encoding="utf-8") for path in paths)
-        return set(re.findall(r"^(?:class )?([A-Z]\w+)(?:[(:]| =)", source, re.M))
+        return set(re.findall(r"^(?:class )?(_?[A-Z]\w+)(?:[(:]| =)", source, re.M))
 
-    named_types = set(re.findall(r"`([A-Z][a-z]\w+)[`.]", page))
+    named_types = set(re.findall(r"`(_?[A-Z][a-z]\w+)[`.]", page))
     assert not named_types - types_in(*package.rglob("*.py"))
     rows = re.findall(r"^\| `([A-Z]\w+)` \| `([\w/]+\.py)` \|", page, re.M)
     assert len(rows) >= 20

@@ -49,7 +49,7 @@ class StudiedFile:
     tasks: deque[Task[StudiedPeriod]] = field(default_factory=deque)  # each is let go as it is sent
     period_count: int = 0  # in its tasks, on all sides
     # If no period is picked: the changes that cover some, each with its side.
-    passed_over: dict[tuple[str, ChangeId], Place] = field(default_factory=dict)
+    changes_outside_selection: dict[tuple[str, ChangeId], Place] = field(default_factory=dict)
     failure: Failure | None = None  # of the whole file
 
 
@@ -68,7 +68,7 @@ class Planner:
         picked = [period for period in base.timeline if period.label in base.picked]
         file = StudiedFile(number, picked)
         if not file.picked:
-            file.passed_over = dict(self._changes_that_cover(opened, base))
+            file.changes_outside_selection = dict(self._changes_that_cover(opened, base))
             return file
         counted = [period.label for period in file.picked if self._is_counted(number, period)]
         to_clear = {BASE: self._add_side(file, BASE, opened, base, counted)}
@@ -77,7 +77,9 @@ class Planner:
                 changed = opened.with_variant(variant)
                 plan = changed.changed_plan(base)
                 periods = self._add_side(file, variant.name, changed, plan, counted)
-                to_clear[variant.name] = self._checked(periods)
+                if self._has_variants:  # so that a bad one fails its file before any is cleared
+                    _require_a_market(periods)
+                to_clear[variant.name] = self._with_markets_if_few(periods)
         if not (to_clear := {side: periods for side, periods in to_clear.items() if periods}):
             return file
         bases = to_clear.get(BASE) or contents_of(opened.source.scenario(base, Check.NONE)).periods
@@ -120,7 +122,7 @@ class Planner:
         plan: ScenarioPlan,
         counted: Sequence[str],
     ) -> list[PeriodInput]:
-        """The periods to clear: none, if the store has their results."""
+        """Adds a side to the file, and gives its periods to clear: none, if the store has them."""
         key = store_key(opened, plan, name != BASE, counted, self._solver) if self._store else None
         stored = self._store.read(key) if self._store and key else None
         if stored is not None and stored.periods.keys() != set(counted):
@@ -141,10 +143,7 @@ class Planner:
             file.to_save[name] = key
         return periods
 
-    def _checked(self, periods: list[PeriodInput]) -> list[PeriodInput]:
-        """A variant that no period can take fails its file at once, before any is cleared."""
-        if self._has_variants:
-            _require_a_market(periods)
+    def _with_markets_if_few(self, periods: list[PeriodInput]) -> list[PeriodInput]:
         if len(self._variants) > _MOST_KEPT_BUILT:
             return [period._replace(built=None) for period in periods]
         return periods

@@ -19,6 +19,8 @@ from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.scenario.changes.doubts import NONE_PICKED
 from nzdispatch.scenario.changes.variants import BASE
 
+_MOST_STORED_AHEAD = 3  # files in a row from the store, held while an earlier file is cleared
+
 
 class StudyRun:
     """Plans, clears and settles each file, in order."""
@@ -41,7 +43,8 @@ class StudyRun:
     def run(self, runner: Runner, observer: BaseObserver | None = None) -> StudyOutcome:
         self._tally.observer = observer
         settings = Settings(solver=self.solver, ranges=False)
-        with closing(clear_jobs(self._files(), _tasks_of, settings, runner)) as cleared:
+        cleared = clear_jobs(self._files(), _tasks_of, settings, runner, _MOST_STORED_AHEAD)
+        with closing(cleared):
             for file, outcomes in cleared:
                 self._add(file, outcomes, runner)
                 del file  # so that its periods go before the next file is read
@@ -53,7 +56,7 @@ class StudyRun:
     def _add(
         self, file: StudiedFile, outcomes: Iterable[PeriodOutcome[StudiedPeriod]], runner: Runner
     ) -> None:
-        path = str(self._listing.entries[file.number].path)
+        path = str(self.paths[file.number])
         for outcome in outcomes:
             file.sides[outcome.side].add(outcome, path, file.sides[BASE])
             runner.tick(1 / file.period_count)
@@ -75,10 +78,10 @@ class StudyRun:
         """A change that touches nothing in any file is refused before the first solve."""
         sides = [variant.name for variant in self._variants] or [BASE]
         unused: dict[tuple[str, ChangeId | None, str], Problem] | None = None  # by side and edit
-        passed_over: dict[tuple[str, ChangeId], Place] = {}
+        changes_outside_selection: dict[tuple[str, ChangeId], Place] = {}
         for number in range(self.file_count):
             file = self._planned(number) if number else first
-            passed_over = file.passed_over | passed_over
+            changes_outside_selection = file.changes_outside_selection | changes_outside_selection
             if file.sides:
                 unused_here = {
                     (side, *edit): problem
@@ -91,7 +94,7 @@ class StudyRun:
                 return
         refused: dict[Problem, list[str]] = defaultdict(list)
         for (side, change, path), problem in (unused or {}).items():
-            if change and not path and (place := passed_over.get((side, change))):
+            if change and not path and (place := changes_outside_selection.get((side, change))):
                 self._tally.warn([place.problem(NONE_PICKED, change.title)], side)
             else:
                 refused[problem].append(side)

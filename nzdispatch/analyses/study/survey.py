@@ -96,8 +96,8 @@ class Survey:
 
 
 def _dated_half_hours(timeline: Timeline) -> set[TradingPeriod]:
-    standings = (standing for period in timeline for standing in period.timing.spans)
-    return {when for when, seconds in standings if when.dated and seconds > 0}
+    spans = (span for period in timeline for span in period.timing.spans)
+    return {when for when, seconds in spans if when.dated and seconds > 0}
 
 
 def _sound_timeline(entry: ListedFile, loader: Loader) -> Timeline:

@@ -34,7 +34,7 @@ _IN_AN_ACCOUNT = {  # columns whose figure has another name in an `Account`
 }
 
 # A study's totals, each named as in an `Account`. They are in three parts, because the tables by
-# time have other columns between them. A new one goes last, so that no released column moves.
+# time have other columns between them. A new one goes last, so that no released figure moves.
 _FIRST_TOTALS = [
     *float_fields(
         "$", "load_cost", "generator_revenue", "reserve_revenue", "rentals", "offer_cost"
@@ -48,7 +48,9 @@ _MIDDLE_TOTALS = [
     *float_fields("h", "breach_hours"),
     *float_fields("$", "cost_at_base_offers"),
 ]
-_LAST_TOTALS = float_fields("MWh", "uncovered_mwh", "deficit_mwh", "violation_mwh", "breach_mwh")
+_LAST_TOTALS = [
+    *float_fields("MWh", "uncovered_mwh", "deficit_mwh", "violation_mwh", "breach_mwh"),
+]
 TOTALS = [*_FIRST_TOTALS, *_MIDDLE_TOTALS, *_LAST_TOTALS]
 
 _EARNINGS = [*float_fields("MWh", "mwh"), *float_fields("$", "energy_revenue", "reserve_revenue")]

@@ -92,7 +92,7 @@ class Tally:
         for side, loaded in file.loaded.items():
             for warning in loaded.warnings:
                 so_far.setdefault(warning, []).append(side)
-        return with_variants(_once_for_all(so_far), self._ledgers)
+        return with_variants(_merged_across_variants(so_far), self._ledgers)
 
     def add(self, file: StudiedFile) -> None:
         """A period counts on every side or none."""
@@ -164,7 +164,7 @@ class Tally:
             changes=tuple(
                 change for change in first_side_changes if change.identity in shared_changes
             ),
-            warnings=tuple(with_variants(_once_for_all(self._warnings), self._ledgers)),
+            warnings=tuple(with_variants(_merged_across_variants(self._warnings), self._ledgers)),
             files=self._files,
             periods=self._periods,
             rules=self._rules,
@@ -194,7 +194,7 @@ class Tally:
         raise_any(problems_from(lines))
 
 
-def _once_for_all(warnings: Mapping[Problem, list[str]]) -> dict[Problem, list[str]]:
+def _merged_across_variants(warnings: Mapping[Problem, list[str]]) -> dict[Problem, list[str]]:
     """Where variants have one warning with different figures, the first speaks for them all."""
     alike: dict[tuple[str, str, str], dict[str, None]] = defaultdict(dict)
     for warning, sides in warnings.items():

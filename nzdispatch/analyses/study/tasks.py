@@ -34,7 +34,7 @@ def study_tasks(
     with_storage = [side for side, periods in sides.items() if periods[0].day_neighbours]
     others = [side for side in sides if side not in with_storage]
     # A day with storage is one long task, and shares little with any other side.
-    cuts = [
+    periods_by_task = [
         periods
         for side in with_storage
         for periods in cut([interleaved({side: sides[side]}, labels)], 1)
@@ -42,11 +42,11 @@ def study_tasks(
     for group in _groups(others):
         periods = interleaved({side: sides[side] for side in group}, labels)
         # Only a few tasks are handed out ahead, so short ones would hold the next long one back.
-        cuts += [periods] if with_storage else cut([periods], 1)
+        periods_by_task += [periods] if with_storage else cut([periods], 1)
     position = {label: number for number, label in enumerate(labels)}
-    cuts.sort(key=lambda periods: position[periods[0].period.label])
+    periods_by_task.sort(key=lambda periods: position[periods[0].period.label])
     base_by_label = {period.label: period for period in base_periods}
-    return [_task(periods, base_by_label) for periods in cuts]
+    return [_task(periods, base_by_label) for periods in periods_by_task]
 
 
 def _groups(sides: Sequence[str]) -> list[list[str]]:

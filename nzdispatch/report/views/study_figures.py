@@ -1,11 +1,7 @@
 """Which of a study's figures its reports show, with their titles and formats.
 
 A side is the base or one variant, and a list of sides has the base first. `study.py` lays the
-figures out as tables. A new total takes three steps:
-
-1. Give `Account`, in ledger/accounts.py, a field or a property for it.
-2. Add it to a group of `TOTALS`, in analyses/study/tables.py, for JSON and the tables by time.
-3. Give it a title in `TOTAL_NAMES` below, for the totals that `study` and `sweep` print.
+figures out as tables. ledger/__init__.py lists the steps to add a total.
 """
 
 import re

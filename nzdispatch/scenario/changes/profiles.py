@@ -92,7 +92,7 @@ class Profile:
         if timing.start is None:
             return
         period_span = _span(timing.start, timing.minutes)
-        for day in {standing.trading_period.day for standing in timing.spans}:
+        for day in {span.trading_period.day for span in timing.spans}:
             for spans in self._spans_on(day, timing.dated):
                 yield from spans.rows_starting(period_span)
 

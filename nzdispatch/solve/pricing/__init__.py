@@ -8,4 +8,7 @@ price rule picks the lowest reserve prices, and then the highest energy prices t
 - `prices` has that rule, with an example. It is the place to start.
 - `margin` finds the exact cost of one MW more or less, which gives the ends of a price's range.
 - `shadow_prices` finds the limits that bind, and prices them from the same duals.
+
+A result has the ranges only if they were asked for, which by default they are not for a network.
+`non_unique_range`, in results/derived.py, decides whether a report marks a price as not unique.
 """

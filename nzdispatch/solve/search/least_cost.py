@@ -34,7 +34,9 @@ _STALLED_SPLITS_IF_LARGE = 400
 _LINE_SPLITS = 40
 _LINE_SPLITS_WITH_PROOFS = 20  # proved directions leave fewer to make
 _FIRST_DIVE_SPLITS = 11  # of those: a search that needs more for its first incumbent seldom ends
-_UNPROVED_IN_TRAP = 1  # lines; stopping early outside a trapped surplus would lose exact results
+# A surplus is trapped where it cannot be curtailed, and its price is a penalty. The search stops
+# once more lines there than this have no proved direction. Elsewhere that would lose exact results.
+_UNPROVED_IN_TRAP = 1
 _MIP_COLUMN_NODES = 2_000_000  # the MIP's nodes x the model's columns
 # A MIP's root node can take as long as this many others, and no node limit shortens it.
 _FEWEST_MIP_NODES = 3000
