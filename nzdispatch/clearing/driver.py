@@ -46,14 +46,12 @@ def clear_jobs(
     """
     queue = _JobQueue(iter(jobs), most_empty_ahead)
 
-    def outcomes_of_all_jobs() -> Generator[PeriodOutcome[Extracted], None, None]:
-        while True:
-            tasks = cut_into_tasks(queue.jobs_to_cut())
-            yield from in_order(partial(clear_task, settings), tasks, runner)
-            if not queue.to_cut:
-                return
+    def rounds() -> Iterator[Iterable[Task[Extracted]]]:
+        yield cut_into_tasks(queue.jobs_to_cut())
+        while queue.to_cut:  # the search stopped at `most_empty_ahead`, and has more to cut now
+            yield cut_into_tasks(queue.jobs_to_cut())
 
-    with closing(outcomes_of_all_jobs()) as all_outcomes:
+    with closing(in_order(partial(clear_task, settings), rounds(), runner)) as all_outcomes:
         while queue.to_report or queue.take_next():
             outcomes = islice(all_outcomes, queue.to_report[0].period_count)
             yield queue.to_report.popleft(), outcomes

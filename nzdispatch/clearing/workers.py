@@ -6,7 +6,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, islice
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -47,28 +47,49 @@ def available_cores() -> int:
 
 
 def in_order(
-    work: Callable[[_Task], Iterable[_Item]], tasks: Iterable[_Task], runner: Runner
+    work: Callable[[_Task], Iterable[_Item]], rounds: Iterable[Iterable[_Task]], runner: Runner
 ) -> Generator[_Item, None, None]:
-    """Everything that `work` yields for each task. Close the iterator to stop the workers."""
-    tasks = iter(tasks)
-    processes = min(runner.jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else runner.jobs
-    first = deque(islice(tasks, processes))
-    processes = len(first)
-    # Each is popped as it is used, so that its records can be freed.
-    tasks = chain((first.popleft() for _ in range(processes)), tasks)
-    if runner.cluster is None and processes < 2:
-        for task in tasks:
-            yield from work(task)
-        return
-    pool = _process_pool(processes) if runner.cluster is None else _cluster(runner.cluster)
-    with pool as (executor, worker_count):
-        running: deque[Future[list[_Item]]] = deque()
-        for task in tasks:
-            running.append(executor.submit(_collect, work, task, __version__))
-            while running and (running[0].done() or len(running) >= worker_count() * _TASKS_AHEAD):
-                yield from _result_of(running.popleft())
-        while running:
+    """Everything that `work` yields for each task. Close the iterator to stop the workers.
+
+    A round is taken only once all of the last round's items are. The workers stay between rounds,
+    and no more are started than a round has tasks for.
+    """
+    most = min(runner.jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else runner.jobs
+    with ExitStack() as stack:
+        pool, processes = None, 1  # this process alone
+        for round_of_tasks in rounds:
+            count, tasks = _counted_up_to(most, iter(round_of_tasks))
+            if runner.cluster is not None:
+                pool = pool or stack.enter_context(_cluster(runner.cluster))
+            elif count > processes:
+                stack.close()
+                pool, processes = stack.enter_context(_process_pool(count)), count
+            if pool is None:
+                for task in tasks:
+                    yield from work(task)
+            else:
+                yield from _on_pool(work, tasks, *pool)
+
+
+def _counted_up_to(most: int, tasks: Iterator[_Task]) -> tuple[int, Iterator[_Task]]:
+    """Each task that was counted is let go as it is used, so that its records can be freed."""
+    first = deque(islice(tasks, most))
+    return len(first), chain((first.popleft() for _ in range(len(first))), tasks)
+
+
+def _on_pool(
+    work: Callable[[_Task], Iterable[_Item]],
+    tasks: Iterable[_Task],
+    executor: "Executor",
+    worker_count: Callable[[], int],
+) -> Iterator[_Item]:
+    running: deque[Future[list[_Item]]] = deque()
+    for task in tasks:
+        running.append(executor.submit(_collect, work, task, __version__))
+        while running and (running[0].done() or len(running) >= worker_count() * _TASKS_AHEAD):
             yield from _result_of(running.popleft())
+    while running:
+        yield from _result_of(running.popleft())
 
 
 def _result_of(future: "Future[list[_Item]]") -> list[_Item]:

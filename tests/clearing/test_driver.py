@@ -1,5 +1,6 @@
 """The driver: every job gets its own periods, in order, and is taken only when it is needed."""
 
+import os
 from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from nzdispatch.clearing import session
 from nzdispatch.clearing.driver import clear_jobs
 from nzdispatch.clearing.session import FailedPeriod, Settings
 from nzdispatch.clearing.tasks import Task, cut, on_the_base
-from nzdispatch.clearing.workers import Runner
+from nzdispatch.clearing.workers import Runner, in_order
 from nzdispatch.scenario.scenario import contents_of
 
 
@@ -121,3 +122,14 @@ def test_a_day_is_not_repeatable_if_a_solve_without_its_storage_hit_a_time_limit
     assert repeatable() == {True}
     monkeypatch.setattr(session, "clear_market", late_without_storage)
     assert repeatable() == {False}
+
+
+def process_id(_task):
+    yield os.getpid()
+
+
+def test_workers_start_for_the_first_round_that_needs_them_and_then_stay():
+    """Starting them again for each round would cost a second each time, where they are spawned."""
+    alone, *later = in_order(process_id, [[1], [1, 2], [1], [1, 2, 3], [1, 2]], Runner(jobs=2))
+    assert alone == os.getpid() and alone not in later
+    assert len(later) == 8 and len(set(later)) <= 2

@@ -110,7 +110,7 @@ def test_no_wait_for_a_worker_is_without_a_timeout(monkeypatch):
         return sys._getframe(2).f_globals["__name__"] == "concurrent.futures._base"
 
     monkeypatch.setattr(threading.Condition, "wait", noted)
-    assert list(in_order(range, [300_000] * 4, Runner(jobs=2)))[-1] == 299_999
+    assert list(in_order(range, [[300_000] * 4], Runner(jobs=2)))[-1] == 299_999
     assert timeouts and None not in timeouts
 
 
@@ -131,7 +131,7 @@ def test_windows_gets_at_most_61_workers(monkeypatch):
     monkeypatch.setattr(pools, "ProcessPoolExecutor", pool)
     monkeypatch.setattr("nzdispatch.clearing.workers.sys", type("sys", (), {"platform": "win32"}))
     with pytest.raises(CountedError, match=r"^61$"):
-        list(in_order(str, range(200), Runner(jobs=128)))
+        list(in_order(str, [range(200)], Runner(jobs=128)))
 
 
 SCRIPT = """\
