@@ -11,8 +11,7 @@ from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
+from nzdispatch.analyses.thresholds import ThresholdSearch
 from nzdispatch.clearing.scenarios import clear_scenario
 from nzdispatch.clearing.session import Settings
 from nzdispatch.clearing.workers import Runner
@@ -21,6 +20,7 @@ from nzdispatch.ledger.accounts import Account
 from nzdispatch.ledger.ledger import HalfHour, accounts_by_period, half_hours_of
 from nzdispatch.ledger.metered import Metered, metered
 from nzdispatch.ledger.settlement import TimeWeighted, weights_of
+from nzdispatch.market.demand import with_demand
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import ISLANDS, MINIMUM_SETTER, IslandName, other_island
 from nzdispatch.market.timing import Timing
@@ -283,7 +283,7 @@ class SupplyCurve:
 
 
 class _CurvePoint(NamedTuple):
-    demand: float
+    value: float  # the demand
     price: float | None
     cost: float
 
@@ -316,10 +316,12 @@ def supply_curve(
         }
         top_demand = 1.1 * max(demand, _most_supply(market, island, stack), 1.0)
         curves = {
-            way: tracer.samples(demand) if market.is_network else tracer.exact_steps(top_demand)
+            way: tracer.sampled_steps(demand)
+            if market.is_network
+            else tracer.exact_steps(top_demand)
             for way, tracer in tracers.items()
         }
-        price_without_risk = tracers["no_risk"].point_at(demand).price
+        price_without_risk = tracers["no_risk"].sample(demand).price
     assert price_without_risk is not None  # fewer rules cannot make it infeasible
     return SupplyCurve(
         result=result,
@@ -347,48 +349,46 @@ def _most_supply(market: Market, island: IslandName, stack: Sequence[CurveStep])
     return (stack[-1].high if stack else 0.0) + imported
 
 
-class _CurveTracer:
+class _CurveTracer(ThresholdSearch[_CurvePoint]):
     """Traces one supply curve, by clearing a market again at each level of an island's demand."""
+
+    width = 1.01 * _NARROWEST
 
     def __init__(
         self, market: Market, island: IslandName, solver: Solver, tick: Callable[[], None]
     ) -> None:
         self._market, self._island, self._solver, self._tick = market, island, solver, tick
 
-    def point_at(self, demand: float) -> _CurvePoint:
+    def sample(self, value: float) -> _CurvePoint:
         self._tick()
+        market = with_demand(self._market, self._island, value)
         try:
-            clearing = clear_market(self._with_demand(demand), "", Timing(60.0), self._solver)
+            clearing = clear_market(market, "", Timing(60.0), self._solver)
         except InfeasibleError:
-            return _CurvePoint(demand, None, 0.0)
+            return _CurvePoint(value, None, 0.0)
         result = clearing.cleared.outline
-        return _CurvePoint(demand, result.islands[self._island].energy.price, result.cost.total)
+        return _CurvePoint(value, result.islands[self._island].energy.price, result.cost.total)
 
-    def _with_demand(self, demand: float) -> Market:
-        """Scales the loads as an island's `demand` key does: negative loads stay as they are."""
-        nodes = self._market.nodes
-        in_island = nodes.island == self._island
-        if not self._market.is_network:
-            return self._market.with_loads(np.where(in_island, demand, nodes.load))
-        is_scaled = in_island & (nodes.load > 0)
-        scale = 1 + (demand - nodes.load_in(self._island)) / nodes.load[is_scaled].sum()
-        return self._market.with_loads(np.where(is_scaled, nodes.load * scale, nodes.load))
+    def may_differ(self, left: _CurvePoint, right: _CurvePoint) -> bool:
+        return not _is_flat(left, right)
 
-    def samples(self, demand: float) -> list[CurveStep]:
-        points = (self.point_at(round_mw(demand * share)) for share in _SAMPLED_SHARES)
+    def guesses(self, left: _CurvePoint, right: _CurvePoint) -> Sequence[float]:
+        corner = _corner(left, right)
+        return () if corner is None else [corner - _NARROWEST / 2, corner + _NARROWEST / 2]
+
+    def sampled_steps(self, demand: float) -> list[CurveStep]:
+        points = (self.sample(round_mw(demand * share)) for share in _SAMPLED_SHARES)
         return [CurveStep(low=mw, high=mw, price=price) for mw, price, _ in points]
 
     def exact_steps(self, top_demand: float) -> list[CurveStep]:
         """Every step of the curve, from no demand up to `top_demand`."""
-        grid = [
-            self.point_at(max(top_demand * number / _FIRST_INTERVALS, _NARROWEST))
-            for number in range(_FIRST_INTERVALS + 1)
-        ]
-        points = [grid[0], *(point for ends in pairwise(grid) for point in self._refine(*ends))]
-        edges, prices = [0.0], [grid[0].price]
+        numbers = range(_FIRST_INTERVALS + 1)
+        grid = (max(top_demand * number / _FIRST_INTERVALS, _NARROWEST) for number in numbers)
+        points = list(self.samples(grid))
+        edges, prices = [0.0], [points[0].price]
         for left, right in pairwise(points):
             if not left.has_price_of(right):
-                edges.append(round((left.demand + right.demand) / 2, 3))
+                edges.append(round((left.value + right.value) / 2, 3))
                 prices.append(right.price)
         edges.append(round(top_demand, 3))
         steps = [
@@ -398,22 +398,6 @@ class _CurveTracer:
         # At an edge itself, the price rule can give a price that neither side has.
         return _joined([step for step in steps if step.high > step.low])
 
-    def _refine(
-        self, left: _CurvePoint, right: _CurvePoint, may_guess: bool = True
-    ) -> Iterator[_CurvePoint]:
-        """Points after `left`, up to `right`, that pin each change of price within `_NARROWEST`.
-
-        A guess at where the step lies is followed by a bisection, so the interval always shrinks.
-        """
-        if right.demand - left.demand <= _NARROWEST * 1.01 or _is_flat(left, right):
-            yield right
-            return
-        corner = _corner(left, right) if may_guess else None
-        middle = (left.demand + right.demand) / 2
-        demands = [middle] if corner is None else [corner - _NARROWEST / 2, corner + _NARROWEST / 2]
-        for ends in pairwise([left, *map(self.point_at, demands), right]):
-            yield from self._refine(*ends, may_guess=corner is None)
-
 
 def _is_flat(left: _CurvePoint, right: _CurvePoint) -> bool:
     """Whether the ends have one price, and the cost rises no more than that price implies.
@@ -422,7 +406,7 @@ def _is_flat(left: _CurvePoint, right: _CurvePoint) -> bool:
     """
     if not left.has_price_of(right) or left.price is None:
         return left.has_price_of(right)
-    width = right.demand - left.demand
+    width = right.value - left.value
     return width < 1 or right.cost - left.cost <= (left.price + _SAME_PRICE) * width + 0.01
 
 
@@ -430,9 +414,9 @@ def _corner(left: _CurvePoint, right: _CurvePoint) -> float | None:
     """Where the cost lines through the two points meet. A lone step between them lies there."""
     if left.price is None or right.price is None or left.has_price_of(right):
         return None
-    width = right.demand - left.demand
+    width = right.value - left.value
     along = (right.price * width - (right.cost - left.cost)) / (right.price - left.price)
-    return left.demand + along if _NARROWEST < along < width - _NARROWEST else None
+    return left.value + along if _NARROWEST < along < width - _NARROWEST else None
 
 
 def _joined(steps: Sequence[CurveStep]) -> list[CurveStep]:

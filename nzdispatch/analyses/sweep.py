@@ -11,6 +11,7 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 from nzdispatch.analyses.compare import Change, changes_between
+from nzdispatch.analyses.thresholds import ThresholdSearch, even_cuts
 from nzdispatch.clearing.scenarios import ClearedScenario, ScenarioJob, clear_scenarios
 from nzdispatch.clearing.session import Extract, Extracted, Settings, extract_nothing
 from nzdispatch.clearing.storage_days import StorageSession
@@ -189,12 +190,10 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
         raise axis.place.error(message)
     low, high = values[0], values[-1]
     if axis.input_unit not in (PRICE, MW, MW_PER_HOUR):
-        cuts = (low + (high - low) * step / _FIRST_INTERVALS for step in range(1, _FIRST_INTERVALS))
-        values = sorted({*values, *cuts})
+        values = sorted({*values, *even_cuts(low, high, _FIRST_INTERVALS)})
     with StorageSession(Settings(solver=solver, ranges=False), extract_nothing) as session:
-        search = _ThresholdSearch(sweep, session, tick)
-        samples = map(search.sample, values)
-        brackets = [bracket for ends in pairwise(samples) for bracket in search.brackets(*ends)]
+        search = _DispatchSearch(sweep, session, tick)
+        brackets = list(search.brackets(values))
     thresholds = list(_thresholds_in(brackets, search.width, search.digits))
     if axis.input_unit != PRICE:  # a limit that is met just at the end of the range is no change
         thresholds = [
@@ -203,13 +202,12 @@ def find_thresholds(sweep: Sweep, solver: str, tick: Callable[[], None]) -> Thre
     return Thresholds(sweep, low, high, thresholds)
 
 
-class _ThresholdSearch:
+class _DispatchSearch(ThresholdSearch[_Sample]):
     def __init__(
         self, sweep: Sweep, session: StorageSession[None], tick: Callable[[], None]
     ) -> None:
         self._sweep, self._session, self._tick = sweep, session, tick
         self._axis = sweep.axes[0]
-        self._bracket_count = 0
         self.digits = 4 if self._axis.unit in (PRICE, MW, MW_PER_HOUR) else 6
         self.width = 0.2 / 10**self.digits  # of a bracket that needs no more halving
 
@@ -244,20 +242,19 @@ class _ThresholdSearch:
         states = {path: entries[path]._replace(value=state) for path, state in _conditions(entries)}
         return prices | states
 
-    def brackets(self, left: _Sample, right: _Sample) -> Iterator[_Bracket]:
-        """Bisects between two samples, and gives a narrow bracket around each change, in order."""
-        if not any(_changes(left, right)):
-            return
-        if right.value - left.value <= self.width:
-            self._bracket_count += 1
-            if self._bracket_count > _MOST_THRESHOLDS:
+    def may_differ(self, left: _Sample, right: _Sample) -> bool:
+        return any(_changes(left, right))
+
+    def brackets(self, first_values: Sequence[float]) -> Iterator[_Bracket]:
+        """A narrow bracket around each change, in order."""
+        differing = (
+            ends for ends in pairwise(self.samples(first_values)) if self.may_differ(*ends)
+        )
+        for count, ends in enumerate(differing, 1):
+            if count > _MOST_THRESHOLDS:
                 message = f"more thresholds than the limit of {_MOST_THRESHOLDS}. Narrow the range"
                 raise self._axis.error(message)
-            yield _Bracket(left, right)
-            return
-        middle = self.sample((left.value + right.value) / 2)
-        yield from self.brackets(left, middle)
-        yield from self.brackets(middle, right)
+            yield _Bracket(*ends)
 
 
 def _feasibility(is_feasible: bool) -> dict[str, DescribedValues]:

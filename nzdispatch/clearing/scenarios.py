@@ -84,7 +84,9 @@ def clear_scenarios(
         jobs: Iterator[ScenarioJob[Subject]],
     ) -> Iterator[Task[tuple[ClearedMarket, Extracted]]]:
         files = (on_the_base(job.periods) for job in jobs)
-        return (Task(periods, extracts) for periods in cut(files, count))
+        return (
+            Task(periods, extracts) for periods in cut(files, count, settings.is_slow_to_extract)
+        )
 
     with closing(clear_jobs(jobs, cut_into_tasks, settings, runner)) as cleared:
         for (subject, scenario), outcomes in cleared:

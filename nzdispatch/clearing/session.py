@@ -38,6 +38,7 @@ class Settings:
     adjust_market: Callable[[Market], Market] | None = None  # before it is cleared
     with_detail: bool = False  # what the long tables need, shadow prices included
     with_marginal: bool = False  # what a table or a chart of the offers needs
+    is_slow_to_extract: bool = False  # so even one period is worth a worker of its own
 
 
 @dataclass(frozen=True, kw_only=True)

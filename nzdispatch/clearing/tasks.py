@@ -73,16 +73,20 @@ def interleaved(
     ]
 
 
-def cut(files: Iterable[Sequence[SidePeriod]], file_count: int) -> Iterator[list[SidePeriod]]:
+def cut(
+    files: Iterable[Sequence[SidePeriod]], file_count: int, is_slow: bool = False
+) -> Iterator[list[SidePeriod]]:
     """The periods of each task, for about `file_count` files of one size. Small ones share a task.
 
-    No cut parts a period from those that it needs, or from the same period on another side.
+    No cut parts a period from those that it needs, or from the same period on another side. If each
+    period `is_slow`, no more share a task than must.
     """
     task: list[SidePeriod] = []
     task_size = 0
     for periods in files:
         file_size = _label_count(periods)
         most = min(_periods_to_a_task(file_count * file_size), _MOST_FILES * file_size)
+        most = 1 if is_slow else most
         for run in unbroken_runs([(period.label, period.needs) for _, period in periods]):
             if task_size >= most:
                 yield task

@@ -22,6 +22,7 @@ _COMMANDS = (
     "diff",
     "study",
     "sweep",
+    "scarcity",
     "explain",
     "event",
     "reserve-cost",

@@ -36,8 +36,10 @@ def _together(*options: Option) -> Option:
     return decorate
 
 
-def _tolerance(_context: click.Context, _option: click.Parameter, value: float) -> float:
-    if not 0 <= value < math.inf:
+def not_negative(
+    _context: click.Context, _option: click.Parameter, value: float | None
+) -> float | None:
+    if value is not None and not 0 <= value < math.inf:
         raise click.BadParameter("must be a number from 0 up")
     return value
 
@@ -116,6 +118,9 @@ vary_options = _together(
     ),
     click.option("--vary-add", multiple=True, metavar="PATH=AMOUNTS", help="As --vary, but adds."),
 )
+variants_option = repeatable(
+    "--variants", type=PATH, metavar="FILE", help_text="Study each variant that this file names."
+)
 both_option = repeatable(
     "--both",
     metavar="PATH=VALUE|FILE",
@@ -150,7 +155,7 @@ def tolerance_with(default: float, help_text: str) -> Option:
         "--tolerance",
         type=float,
         default=default,
-        callback=_tolerance,
+        callback=not_negative,
         show_default=True,
         help=help_text,
     )

@@ -104,7 +104,7 @@ class SharedOptions:
         return Settings(solver=self.solver, ranges=self.ranges or None)
 
     @contextmanager
-    def runner(self, total: int, what: str, in_parts: bool = False) -> Iterator["Runner"]:
+    def runner(self, total: int | None, what: str, in_parts: bool = False) -> Iterator["Runner"]:
         """Where to run, with a progress bar."""
         from nzdispatch.clearing.workers import Runner, available_cores
 

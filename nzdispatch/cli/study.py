@@ -29,12 +29,7 @@ _TABLES = ("days", "half-hours", *_BY_NAME)
 @click.argument("paths", nargs=-1, required=True, type=options.PATH)
 @options.input_options
 @options.vary_options
-@options.repeatable(
-    "--variants",
-    type=options.PATH,
-    metavar="FILE",
-    help_text="Study each variant that this file names.",
-)
+@options.variants_option
 @options.both_option
 @options.solve_options
 @options.cluster_option

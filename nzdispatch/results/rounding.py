@@ -43,6 +43,11 @@ def round_cents(value: float) -> float:
     return _rounded(value, 1e2)
 
 
+def round_hundredths(mw: float) -> float:
+    """For MW that a search has found, and that are exact only to that."""
+    return _rounded(mw, 1e2)
+
+
 def round_range(low: float, high: float) -> tuple[float | None, float | None]:
     """A price range as results hold it, with None for an unbounded end."""
     lowest, highest = (None if math.isinf(end) else round_money(end) for end in (low, high))

@@ -343,6 +343,12 @@ def periods_needed(periods: Sequence[PeriodInput], wanted: Set[str]) -> list[Per
     ]
 
 
+def narrowed_to(scenario: Scenario, labels: Set[str]) -> Scenario:
+    """The scenario with only these of its periods wanted."""
+    periods = tuple(periods_needed(scenario._contents.periods, labels))
+    return replace(scenario, _contents=scenario._contents._replace(periods=periods))
+
+
 def counts_by_change(touched: Mapping[EditId, int]) -> TouchedCounts:
     """Sums counts by edit into counts by change. A profile has an edit for each of its columns."""
     counts: dict[ChangeId, int] = {}

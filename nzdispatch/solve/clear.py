@@ -1,9 +1,9 @@
 """Clears one period: least cost, the tie rule, the price rule, then the audit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from nzdispatch.arrays import Floats
 from nzdispatch.errors import InfeasibleError, SolveError
@@ -39,10 +39,36 @@ from nzdispatch.steps import LOG, step
 _Answer = TypeVar("_Answer")
 
 
+class Dispatch(NamedTuple):
+    """The least cost after the tie rule, with no prices or audit."""
+
+    loaded: LoadedModel
+    optima: list[Optimum]  # all that tie for the least cost
+    chosen: Optimum  # the one that the tie rule prefers
+    transfer_notes: Sequence[str] = ()
+    has_live_transfer: bool = False  # a shortfall was moved from a node that is not dead
+
+    @property
+    def model(self) -> Model:
+        return self.loaded.model
+
+    @property
+    def values(self) -> Floats:
+        """By column."""
+        return self.chosen.dispatch
+
+    @property
+    def flow(self) -> float | None:
+        """MW sent north on the link, if there is one."""
+        link = self.model.link
+        return None if link is None else self.model.program.value(link.north, self.values)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Clearing:
     """A result, with the solved model behind it. Valid until its solver loads another market."""
 
+    given_market: Market  # before any shortfall transfer
     cleared: ClearedMarket
     loaded: LoadedModel
     optima: list[Optimum]  # all that tie for the least cost
@@ -118,6 +144,20 @@ def solve_market(
     return _with_cold_retry(partial(_solve, market, solver, like), solver, likely_flow)
 
 
+def dispatch_market(market: Market, solver: Solver, likely_flow: float | None) -> Dispatch:
+    """The dispatch that `clear_market` would price. Raises SolveError, or InfeasibleError."""
+    return _with_cold_retry(partial(_dispatch, market, solver, None), solver, likely_flow)
+
+
+def solve_adapted(
+    market: Market, adapt: Callable[[Model], Model], solver: Solver, likely_flow: float | None
+) -> Dispatch | None:
+    """Solves a model that `adapt` makes from the market's. None if that is infeasible."""
+    attempt = partial(_search, market, lambda market: adapt(Model(market)), solver)
+    loaded, optima = _with_cold_retry(attempt, solver, likely_flow)
+    return _preferred(loaded, optima) if optima else None
+
+
 def _with_cold_retry(
     attempt: Callable[[float | None], _Answer], solver: Solver, likely_flow: float | None
 ) -> _Answer:
@@ -146,60 +186,84 @@ def _clear(
     like: Model | None,
     likely_flow: float | None,
 ) -> Clearing:
-    notes: list[str] = []
-    nodes_ever_short: set[int] = set()
-    loops = market.shortfall_transfer.loops if market.shortfall_transfer else 1
-    for loops_left in reversed(range(loops)):
-        loaded, optima = _solve(market, solver, like, likely_flow)
-        model, market = loaded.model, loaded.model.market
-        dispatches = [optimum.dispatch for optimum in optima]
-        chosen = optima[index_of_preferred(model, dispatches) if len(optima) > 1 else 0]
-        if not (loops_left and (shortfalls := _shortfalls_by_node(model, chosen))):
-            break
-        nodes_ever_short |= shortfalls.keys()
-        is_dead = dead_nodes(market, served_buses_at(model, chosen.dispatch))
-        after_transfer, changed_nodes = transfer_shortfalls(
-            market, shortfalls, nodes_ever_short, is_dead
-        )
-        if not changed_nodes:
-            break
-        notes.append(note_on_transfer(market, after_transfer, changed_nodes))
-        market = after_transfer
+    dispatch = _dispatch(market, solver, like, likely_flow)
+    loaded, optima, chosen = dispatch.loaded, dispatch.optima, dispatch.chosen
+    model = loaded.model
     with step("  price rule"):
         prices = apply_price_rule(loaded, optima, chosen.dispatch, with_ranges)
     cleared, settled = read_outcome(model, chosen, prices, label, timing)
     with step("  audit"):
-        audit(market, cleared, model.network.angles.at(chosen.dispatch))
+        audit(model.market, cleared, model.network.angles.at(chosen.dispatch))
     return Clearing(
+        given_market=market,
         cleared=cleared,
         loaded=loaded,
         optima=optima,
         chosen=chosen,
         prices=prices,
         settled_prices=settled,
-        notes=[*notes, *notes_on(market, cleared, settled)],
+        notes=[*dispatch.transfer_notes, *notes_on(model.market, cleared, settled)],
     )
+
+
+def _dispatch(
+    market: Market, solver: Solver, like: Model | None, likely_flow: float | None
+) -> Dispatch:
+    """Solves, and does so again after each shortfall transfer."""
+    notes: list[str] = []
+    nodes_ever_short: set[int] = set()
+    has_live_transfer = False
+    loops = market.shortfall_transfer.loops if market.shortfall_transfer else 1
+    for loops_left in reversed(range(loops)):
+        dispatch = _preferred(*_solve(market, solver, like, likely_flow))
+        model, market = dispatch.model, dispatch.model.market
+        if not (loops_left and (shortfalls := _shortfalls_by_node(model, dispatch.chosen))):
+            break
+        nodes_ever_short |= shortfalls.keys()
+        is_dead = dead_nodes(market, served_buses_at(model, dispatch.values))
+        after_transfer, changed_nodes = transfer_shortfalls(
+            market, shortfalls, nodes_ever_short, is_dead
+        )
+        if not changed_nodes:
+            break
+        notes.append(note_on_transfer(market, after_transfer, changed_nodes))
+        has_live_transfer |= any(node in shortfalls and not is_dead[node] for node in changed_nodes)
+        market = after_transfer
+    return dispatch._replace(transfer_notes=notes, has_live_transfer=has_live_transfer)
+
+
+def _preferred(loaded: LoadedModel, optima: list[Optimum]) -> Dispatch:
+    dispatches = [optimum.dispatch for optimum in optima]
+    chosen = optima[index_of_preferred(loaded.model, dispatches) if len(optima) > 1 else 0]
+    return Dispatch(loaded, optima, chosen)
 
 
 def _solve(
     market: Market, solver: Solver, like: Model | None, likely_flow: float | None
 ) -> tuple[LoadedModel, list[Optimum]]:
+    def build(market: Market) -> Model:
+        return (like and like.repriced(market)) or Model(market)
+
+    loaded, optima = _search(market, build, solver, likely_flow)
+    if not optima:
+        raise InfeasibleError(cause_of_infeasibility(loaded.model.market, solver))
+    return loaded, optima
+
+
+def _search(
+    market: Market, build: Callable[[Market], Model], solver: Solver, likely_flow: float | None
+) -> tuple[LoadedModel, list[Optimum]]:
     """Builds and solves the model, and does so again if losses must be modelled another way."""
     while True:
         with step("  model"):
-            loaded = LoadedModel((like and like.repriced(market)) or Model(market), solver)
+            loaded = LoadedModel(build(market), solver)
         try:
             with step("  least cost and the tie rule"):
-                optima = least_cost(loaded, likely_flow)
+                return loaded, least_cost(loaded, likely_flow)
         except ClosedTrancheError as closed:
             market = _with_open_tranches(market, closed.lines)
         except CirculationError as error:  # vSPD too then gives the relaxed result
             market = replace(market, has_circulation=True, hit_time_limit=error.hit_time_limit)
-        else:
-            break
-    if not optima:
-        raise InfeasibleError(cause_of_infeasibility(market, solver))
-    return loaded, optima
 
 
 def _with_open_tranches(market: Market, lines: frozenset[str]) -> Market:

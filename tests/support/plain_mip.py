@@ -47,6 +47,7 @@ class PlainMip:
         self.problem = before.problem if before else pulp.LpProblem()
         self.numbers = before.numbers if before else count()
         self.energy, self.reserve = {}, {}
+        self.shed, self.uncovered, self.broken = [], [], []  # the variables of each shortfall
         self.received = dict.fromkeys(ISLANDS, 0)
         self.shared_in = {(island, each): 0 for island in ISLANDS for each in CLASSES}
         for name, offer in scenario["offers"].items():
@@ -85,13 +86,22 @@ class PlainMip:
         self.costs.append(price * variable)
         return variable
 
+    def short(self, kind, most=None, price=0):
+        """A new variable, which is also listed under its kind of shortfall."""
+        kind.append(self.new(most, price))
+        return kind[-1]
+
     def add_offer(self, name, offer):
         self.energy[name] = pulp.lpSum(self.new(b["mw"], b["price"]) for b in offer["energy"])
         if "initial_mw" in offer:
             start = self.before.energy[name] if self.before else offer["initial_mw"]
             move = self.energy[name] - start
-            self.problem += move <= offer["ramp_up"] * self.hours + self.new(price=850_000)
-            self.problem += -move <= offer["ramp_down"] * self.hours + self.new(price=850_000)
+            self.problem += move <= offer["ramp_up"] * self.hours + self.short(
+                self.broken, price=850_000
+            )
+            self.problem += -move <= offer["ramp_down"] * self.hours + self.short(
+                self.broken, price=850_000
+            )
         for each in CLASSES:
             cleared = [(block, self.new(block["mw"], block["price"])) for block in offer[each]]
             self.reserve[name, each] = pulp.lpSum(mw for _, mw in cleared)
@@ -218,7 +228,7 @@ class PlainMip:
         for start, end, is_open in (("from", "to", is_forward), ("to", "from", 1 - is_forward)):
             sent = self.new()
             self.problem += sent <= (capacity + BIG) * is_open
-            self.problem += sent <= capacity + self.new(price=600_000)
+            self.problem += sent <= capacity + self.short(self.broken, price=600_000)
             self.arriving[line[start]] -= sent
             self.arriving[line[end]] += sent - line_loss(points, sent)
             flow += sent if start == "from" else -sent
@@ -233,12 +243,17 @@ class PlainMip:
         demand, steps = node["demand"], self.scenario["cvp"]["energy"]
         steps = steps if isinstance(steps, list) else [{"percent": 100, "price": steps}]
         load = max(demand, 0)
-        supply = [self.new(load * step["percent"] / 100, step["price"]) for step in steps]
+        supply = [
+            self.short(self.shed, load * step["percent"] / 100, step["price"]) for step in steps
+        ]
         supply += [self.energy[n] for n, offer in self.scenario["offers"].items() if is_here(offer)]
         supply += [self.arriving[name], self.received[node["island"]] if node["reference"] else 0]
         supply += [battery["net"] for battery in self.stored.values() if is_here(battery)]
         if "nodes" in self.scenario:
-            supply += [self.new(price=500_000), -self.new(price=500_000)]
+            supply += [
+                self.short(self.shed, price=500_000),
+                -self.short(self.broken, price=500_000),
+            ]
         bought = [self.bought[n] for n, bid in self.scenario["bids"].items() if is_here(bid)]
         self.problem += pulp.lpSum(supply) == demand + pulp.lpSum(bought)
 
@@ -255,8 +270,12 @@ class PlainMip:
 
     def add_risks(self, island, each):
         cvp = self.scenario["cvp"]
-        deficit = self.new(price=cvp["reserve_deficit"])
-        ece_deficit = self.new(price=cvp["ece_deficit"]) if "ece_deficit" in cvp else deficit
+        deficit = self.short(self.uncovered, price=cvp["reserve_deficit"])
+        ece_deficit = (
+            self.short(self.uncovered, price=cvp["ece_deficit"])
+            if "ece_deficit" in cvp
+            else deficit
+        )
         for name, rule in self.scenario["islands"][island]["risks"].items():
             cover = self.held(island, each) + (ece_deficit if name.endswith("ece") else deficit)
             link = self.received[island] + self.scenario["hvdc"]["modulation_risk"]
@@ -274,7 +293,8 @@ class PlainMip:
             is_violable = name.replace("secondary_", "dc") in cvp.get("risk_violation_classes", ())
             tranches = cvp["risk_violation"] if is_violable else []
             violations = [
-                pulp.lpSum(self.new(step["mw"], step[each]) for step in tranches) for _ in events
+                pulp.lpSum(self.short(self.uncovered, step["mw"], step[each]) for step in tranches)
+                for _ in events
             ]
             if self.scenario.get("rules") == "spd-16" and name.startswith("ac"):
                 violations[: len(setters)] = [pulp.lpSum(violations[: len(setters)])] * len(setters)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from nzdispatch.analyses.compare import Change, Comparison, is_number
 from nzdispatch.errors import NzdispatchError, Problem, collecting_problems, exit_code_of, raise_any
-from nzdispatch.inputs.expect import ExpectedValue
+from nzdispatch.inputs.expect import RESULT_UNIT, Bounds, ExpectedValue
 from nzdispatch.inputs.fields import closest, parse_flag
-from nzdispatch.inputs.numbers import MW, PLAIN, PRICE, parse_number
+from nzdispatch.inputs.numbers import describe, parse_number
 from nzdispatch.ledger.settlement import AddedBreach, HeadlinesOverTime, Peak
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.results.derived import shortage_of
@@ -25,7 +25,6 @@ from nzdispatch.results.saved import period_from_json
 _MOST_CHANGES_KEPT = 12
 _FAILED = ("fail", "moved", "new", "gone")
 
-_ANY_UNIT = PLAIN._replace(suffixes={**MW.suffixes, **PRICE.suffixes}, is_money=True)
 _WHOLE_RESULT = re.compile(r"(periods|settlement)\.", re.IGNORECASE)
 
 
@@ -181,9 +180,24 @@ def _no_match(path: str, flat: FlatValues) -> str:
 
 
 def _agrees(expected: ExpectedValue, found: Any) -> bool:
+    if isinstance(expected.value, Bounds):
+        return _is_within(expected.value, expected.tolerance, found)
     if is_number(found) and expected.value is not None:
-        wanted = float(parse_number(expected.value, _ANY_UNIT))
+        wanted = float(parse_number(expected.value, RESULT_UNIT))
         return round_mw(abs(found - wanted)) <= expected.tolerance
     if isinstance(found, bool):
         return parse_flag(expected.value) == found
     return str(expected.value).strip().lower() == str(found).lower()
+
+
+def _is_within(bounds: Bounds, tolerance: float, found: Any) -> bool:
+    """A result with no value, such as the open end of a price's range, is within no bounds."""
+    if found is None:
+        return False
+    if not is_number(found):
+        raise ValueError(
+            f"bounds need a number, but this result is {describe(found)}. Give a value"
+        )
+    below = 0.0 if bounds.at_least is None else bounds.at_least - found
+    above = 0.0 if bounds.at_most is None else found - bounds.at_most
+    return round_mw(max(below, above)) <= tolerance

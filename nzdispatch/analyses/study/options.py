@@ -159,17 +159,28 @@ class CheckedStudyOptions:
     warnings: Sequence[Problem]
 
 
-def checked_options(
-    options: StudyOptions, inputs: StudyInputs, days: Iterable[date]
-) -> CheckedStudyOptions:
-    loader, reading = inputs.loader, ReadLog(inputs.loader.reading.overwrite_guard)
-    named = [variant for source in options.variants for variant in read_variants(source, reading)]
+def read_grid(
+    sources: Sequence[VariantsArgument],
+    varied: Sequence[VaryOption],
+    inputs: StudyInputs,
+    reading: ReadLog,
+    needs_step: bool = True,
+) -> tuple[list[Variant], list[SweepAxis]]:
+    """The variants that `--variants` and `--vary` make together, and the axes of their grid."""
+    named = [variant for source in sources for variant in read_variants(source, reading)]
     if len(named) > limits.VARIANTS:
         raise named[-1].place.error(TOO_MANY_VARIANTS)
     documents = partial(inputs.documents, named[0] if named else None)
     limit = PointLimit(limits.VARIANTS // max(len(named), 1), TOO_MANY_VARIANTS)
-    axes = parse_axes(options.varied, documents, reading, limit=limit)
-    variants = variant_grid(named, axes)
+    axes = parse_axes(varied, documents, reading, limit=limit, needs_step=needs_step)
+    return variant_grid(named, axes), axes
+
+
+def checked_options(
+    options: StudyOptions, inputs: StudyInputs, days: Iterable[date]
+) -> CheckedStudyOptions:
+    loader, reading = inputs.loader, ReadLog(inputs.loader.reading.overwrite_guard)
+    variants, axes = read_grid(options.variants, options.varied, inputs, reading)
     check_variants(variants, loader.has_changes)
     lone_change = [Variant(name=CHANGED, place=Place(""))] if loader.has_changes else []
     names = _NameCheck(inputs, variants or lone_change)

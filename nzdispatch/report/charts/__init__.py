@@ -6,9 +6,10 @@ from typing import Any
 from nzdispatch.analyses.diff import Diff
 from nzdispatch.analyses.event.ways import Event
 from nzdispatch.analyses.reserve_cost import ReserveCost, SupplyCurve
+from nzdispatch.analyses.scarcity.outcome import Scarcity
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.report.blocks import Chart
-from nzdispatch.report.charts import canvas, diff, event, reserve_cost, run, study, sweep
+from nzdispatch.report.charts import canvas, diff, event, reserve_cost, run, scarcity, study, sweep
 from nzdispatch.report.views.run import RunView
 from nzdispatch.report.views.sweep_rows import SweptRows
 
@@ -18,6 +19,7 @@ _BY_SUBJECT: dict[type, Callable[[Any], Iterable[Chart]]] = {
     ReserveCost: reserve_cost.reserve_cost_charts,
     SupplyCurve: reserve_cost.supply_curve_chart,
     RunView: run.run_charts,
+    Scarcity: scarcity.scarcity_charts,
     StudyOutcome: study.study_charts,
     SweptRows: sweep.sweep_charts,
 }

@@ -6,6 +6,7 @@ from typing import Any, TextIO
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from nzdispatch.analyses.batch.verdict import Summary, Unmet, Verdict
+from nzdispatch.inputs.expect import Bounds
 from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, mw, value_text
 from nzdispatch.report.views.changes import change_record, change_table, value_words
@@ -50,7 +51,7 @@ def _details(verdict: Verdict) -> dict[str, Any]:
         {
             "period": period or None,
             "path": expected.path,
-            "expected": expected.value,
+            "expected": _expected_data(expected.value),
             "found": found,
         }
         for period, expected, found in verdict.misses
@@ -61,6 +62,13 @@ def _details(verdict: Verdict) -> dict[str, Any]:
         details["changes_made"] = to_json(verdict.changes_made)
         details["broken"] = [{"rule": limit.rule, "name": limit.name} for limit in verdict.broken]
     return _record(verdict) | details
+
+
+def _expected_data(value: Any) -> Any:
+    """Bounds are a mapping, as `expect` has them."""
+    if not isinstance(value, Bounds):
+        return value
+    return {key: bound for key, bound in value._asdict().items() if bound is not None}
 
 
 def _reasons(verdict: Verdict) -> Iterator[str]:
@@ -84,7 +92,11 @@ def _miss_cells(miss: Unmet) -> list[str]:
     path, value, tolerance, *_ = miss.expected
     margin = f" +/- {exact(tolerance)}" if isinstance(miss.found, float) else ""
     where = f"{miss.period}: " if miss.period else ""
-    return [where + path, value_text(value) + margin, value_text(miss.found)]
+    expected = value_text(value) + margin
+    if isinstance(value, Bounds):
+        bounds = _expected_data(value).items()
+        expected = " and ".join(f"{key.replace('_', ' ')} {exact(bound)}" for key, bound in bounds)
+    return [where + path, expected, value_text(miss.found)]
 
 
 def _blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:

@@ -1,0 +1,252 @@
+"""Examines one situation under one setting. It runs in a worker, on the period just cleared."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from nzdispatch.analyses.scarcity.demand_search import AtDemand, DemandSearch
+from nzdispatch.analyses.scarcity.findings import (
+    SAME_MW,
+    Findings,
+    IdleSupply,
+    PriceBand,
+    Step,
+    judged,
+)
+from nzdispatch.analyses.scarcity.steps import idle_supply, limit_behind_shedding, step_at
+from nzdispatch.analyses.scarcity.supply import Supply
+from nzdispatch.errors import Place
+from nzdispatch.market.demand import always_dead_nodes, with_demand
+from nzdispatch.market.market import Market, with_ramping_mode
+from nzdispatch.market.terms import IslandName
+from nzdispatch.market.timing import Timing
+from nzdispatch.model.labels import Kind, Label
+from nzdispatch.results.headline import island_prices
+from nzdispatch.results.rounding import round_hundredths
+from nzdispatch.solve.clear import Clearing, clear_market
+
+# How much to find: what decides the aims; the steps and the reasons too; or also a chart's prices.
+Depth = Literal["aims", "steps", "chart"]
+
+_NARROWEST_BAND = 0.01  # MW, of a stretch of demand whose prices are charted
+
+_CIRCULATION = (
+    "circulating flows could not be removed at some demands, so those results are relaxed, as in "
+    "vSPD, and the demands given may be out. To try for longer, set NZDISPATCH_TIME_LIMIT"
+)
+_TRANSFER = (
+    "a shortfall at a live node is transferred before any load is shed. `secure_to` and "
+    "`served_to` take no account of that. To judge without it, use --both shortfall_transfer=false"
+)
+
+
+class Request(NamedTuple):
+    """What is wanted of every situation."""
+
+    island: IslandName | None  # None: the NI, or the only one
+    most_uncovered: float | None  # MW
+    depth: Depth = "steps"
+
+
+def rising_island(market: Market, wanted: IslandName | None, file: str) -> IslandName:
+    """The island whose demand rises. Raises InputError if the market cannot be examined."""
+    place, island = Place(file), wanted or next(iter(market.islands))
+    if island not in market.islands:
+        message = f"has no {island}. Leave --island out, or give {next(iter(market.islands))}"
+        raise place.error(message, "islands")
+    if market.storage:
+        message = (
+            "its schedule would move with the demand, so `scarcity` cannot judge this market. "
+            "Take it out with --both storage=null, or give it as an offer"
+        )
+        raise place.error(message, "storage")
+    if not market.reserve_classes:
+        message = "is empty, so there is no reserve to give up. List fir, sir or both"
+        raise place.error(message, "reserve_classes")
+    nodes = market.nodes
+    can_rise = (nodes.island == island) & (nodes.load > 0) & ~always_dead_nodes(market)
+    if nodes.load_in(island) <= 0 or not can_rise.any():
+        message = "has no demand to scale. Give it some, or pick another island with --island"
+        raise place.error(message, f"islands.{island}")
+    return island
+
+
+def examine(request: Request, clearing: Clearing) -> Findings:
+    """The `extract` of `scarcity`. It goes on to use the clearing's solver."""
+    return _Situation(request, clearing).findings()
+
+
+class _Situation:
+    def __init__(self, request: Request, clearing: Clearing) -> None:
+        self._request, self._market = request, clearing.given_market
+        self._island = request.island or next(iter(self._market.islands))
+        self._solver = clearing.loaded.solver
+        self._minutes = clearing.cleared.outline.minutes
+        breaks_limits = bool(clearing.cleared.outline.breaches)
+        self._supply = Supply(self._market, self._island, self._solver, breaks_limits=breaks_limits)
+        self._secure_to = self._supply.most_demand(covers_risks=True)
+        self._served_to = self._supply.most_demand(covers_risks=False)
+        self._search = DemandSearch(clearing, self._island, self._supply.allowed_breaches)
+        self._outcomes = self._counted(
+            self._search.up_to_shedding(self._secure_to, self._served_to)
+        )
+
+    def findings(self) -> Findings:
+        outcomes, last = self._outcomes, self._outcomes[-1]
+        first_short = next((index for index, at in enumerate(outcomes) if at.is_short), None)
+        shed_index = len(outcomes) - 1
+        gives_way = shed_index if first_short is None else first_short
+        gives_way_from, shed_from = self._threshold(gives_way), self._threshold(shed_index)
+        at_shedding = self._clear(last if last.is_feasible else outcomes[-2])
+        uncovered = _uncovered(at_shedding)
+        limit, most_uncovered = self._request.most_uncovered, max(uncovered.values())
+        aims = judged(
+            secure_to=self._secure_to,
+            served_to=self._served_to,
+            gives_way_from=gives_way_from,
+            shed_from=shed_from,
+            most_uncovered=most_uncovered,
+            limit=limit,
+        )
+        is_early = aims["supply_first"] is False
+        has_reasons, has_nodes = self._request.depth != "aims", self._market.is_network
+        return Findings(
+            island=self._island,
+            demand=round_hundredths(self._market.nodes.load_in(self._island)),
+            secure_to=_rounded(self._secure_to),
+            served_to=_rounded(self._served_to),
+            short_from=None if first_short is None else round_hundredths(gives_way_from),
+            shed_from=round_hundredths(shed_from),
+            uncovered={name: round_hundredths(mw) for name, mw in uncovered.items()},
+            aims=aims,
+            early_by=_excess(self._secure_to, gives_way_from) if is_early else None,
+            over_limit_by=_excess(most_uncovered, limit) if aims["limited"] is False else None,
+            shed_at=last.shed_at if has_nodes else (),
+            # This needs the clearing to be still in its solver, so it comes before any other solve.
+            shed_behind=limit_behind_shedding(at_shedding) if has_reasons and has_nodes else None,
+            steps=list(self._steps(gives_way)) if has_reasons else (),
+            idle=self._idle_supply(outcomes[gives_way]) if has_reasons and is_early else (),
+            broken=sorted({str(label.owner[0]) for label in last.broken}),
+            held_back_by_ramps=self._held_back_by_ramps() if has_reasons else 0.0,
+            searched_from=round_hundredths(outcomes[0].demand),
+            whole_again_from=self._whole_again_from(gives_way),
+            may_miss_a_switch=self._search.may_miss_a_switch,
+            is_infeasible_above=not last.is_feasible,
+            price_bands=list(self._price_bands()) if self._request.depth == "chart" else (),
+            doubts=list(self._doubts()),
+        )
+
+    def _counted(self, outcomes: list[AtDemand]) -> list[AtDemand]:
+        """Leaves out the lowest demands, if they are too low for any dispatch to be secure.
+
+        Plant may have to run to hold reserve, or a fixed flow may have to be used. That is no
+        scarcity, and no setting could help it.
+        """
+        feasible = [at for at in outcomes if at.is_feasible or at is outcomes[-1]]
+        first_whole = next((index for index, at in enumerate(feasible) if at.is_whole), 0)
+        too_low = [feasible[0], feasible[first_whole - 1]] if first_whole else []
+        could_be_secure = any(self._supply.secure_dispatch(at.demand) for at in too_low)
+        return feasible if could_be_secure else feasible[first_whole:]
+
+    def _threshold(self, index: int) -> float:
+        """The demand at which the outcome with this index takes over from the one before."""
+        return (self._outcomes[max(index - 1, 0)].demand + self._outcomes[index].demand) / 2
+
+    def _whole_again_from(self, gives_way: int) -> float | None:
+        later = range(gives_way, len(self._outcomes))
+        whole = (self._threshold(index) for index in later if self._outcomes[index].is_whole)
+        return _rounded(next(whole, None))
+
+    def _clear(self, at: AtDemand) -> Clearing:
+        market = with_demand(self._market, self._island, at.demand)
+        return clear_market(
+            market,
+            "",
+            Timing(self._minutes),
+            self._solver,
+            with_ranges=not market.is_network,
+            likely_flow=at.flow,
+        )
+
+    def _steps(self, gives_way: int) -> Iterator[Step]:
+        """Starts that lie within the precision of the figures make one step."""
+        starts: list[tuple[float, AtDemand, frozenset[Label]]] = []
+        for index in range(gives_way, len(self._outcomes)):
+            at, demand = self._outcomes[index], self._threshold(index)
+            before = self._outcomes[index - 1].in_use if index else _offers_in_use(at)
+            if not (started := at.in_use - before):
+                continue
+            if starts and demand - starts[-1][0] <= SAME_MW:
+                demand, _, earlier = starts.pop()
+                started |= earlier
+            starts.append((demand, at, started))
+        for demand, at, started in starts:
+            yield step_at(round_hundredths(demand), started, self._clear(at))
+
+    def _idle_supply(self, first: AtDemand) -> list[IdleSupply]:
+        """Compares the setting's dispatch with a secure one, at the most demand that shows it."""
+        assert self._secure_to is not None
+        at_first = self._search.dispatch_at(first.demand)
+        for demand in (self._secure_to - SAME_MW / 2, first.demand):
+            secure = self._supply.secure_dispatch(demand)
+            if secure and (idle := idle_supply(secure, self._search.dispatch_at(demand), at_first)):
+                return idle
+        return []
+
+    def _held_back_by_ramps(self) -> float:
+        """How far `ramping=none` would raise `secure_to`; or if not at all, then `served_to`."""
+        market = self._market
+        if not (
+            market.offers.has_ramp.any() or any(rule.is_ramping for rule in market.constraints)
+        ):
+            return 0.0
+        unramped = with_ramping_mode(market, "none", self._minutes)
+        breaks_limits = bool(self._supply.allowed_breaches)
+        supply = Supply(unramped, self._island, self._solver, breaks_limits=breaks_limits)
+        for covers_risks, most in ((True, self._secure_to), (False, self._served_to)):
+            rise = (supply.most_demand(covers_risks=covers_risks) or 0.0) - (most or 0.0)
+            if rise > SAME_MW:
+                return round_hundredths(rise)
+        return 0.0
+
+    def _price_bands(self) -> Iterator[PriceBand]:
+        """The prices between each two solves. In a small market they are the same all along."""
+        bands = [
+            (below, above)
+            for below, above in pairwise(self._outcomes)
+            if above.demand - below.demand > _NARROWEST_BAND
+        ]
+        for below, above in bands:
+            middle = AtDemand(demand=(below.demand + above.demand) / 2, flow=below.flow)
+            prices = island_prices(self._clear(middle).cleared.outline).items()
+            in_island = {
+                product: price for (island, product), price in prices if island == self._island
+            }
+            yield PriceBand(low=below.demand, high=above.demand, prices=in_island)
+
+    def _doubts(self) -> Iterator[str]:
+        if self._supply.has_circulation or any(at.has_circulation for at in self._outcomes):
+            yield _CIRCULATION
+        if any(at.is_transferred for at in self._outcomes):
+            yield _TRANSFER
+
+
+def _uncovered(clearing: Clearing) -> dict[str, float]:
+    """By reserve class, the most that any one risk lacks, in either island."""
+    islands = clearing.cleared.outline.islands.values()
+    return {
+        name: max(island.reserves[name].uncovered for island in islands)
+        for name in clearing.market.reserve_classes
+    }
+
+
+def _offers_in_use(at: AtDemand) -> frozenset[Label]:
+    return frozenset(label for label in at.in_use if label.kind == Kind.ENERGY)
+
+
+def _rounded(mw: float | None) -> float | None:
+    return None if mw is None else round_hundredths(mw)
+
+
+def _excess(mw: float | None, over: float | None) -> float | None:
+    return None if mw is None or over is None else round_hundredths(mw - over)
