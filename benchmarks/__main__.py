@@ -17,6 +17,7 @@ BENCHMARKS = {
         speed.real_case,
         speed.schedule,
         speed.real_sweep,
+        speed.scarcity,
         days.day,
         days.variants,
         days.storage,

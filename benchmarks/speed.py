@@ -50,6 +50,26 @@ def real_sweep(_: Path) -> Iterator[Line]:
     yield Line(work, f"{swept:.2f} s", f"one `run`, {once:.2f} s", swept / once, 4)
 
 
+def scarcity(_: Path) -> Iterator[Line]:
+    tool = env.ours() / "nzdispatch"
+    studies = [CASE_2A.with_name(f"case-{number}-base.yaml") for number in (1, 2)]
+    presets = ["--vary", "cvp=pre-rtp,rtp-proposal,rtp-2022", "--most-uncovered", 50]
+    commands = [[tool, "scarcity", *studies, *presets, "--jobs", 1], [tool, "run", CASE_2A]]
+    judged, once = (each.seconds for each in side_by_side(commands, 7))
+    work = "`scarcity` of three presets in the two case studies"
+    yield Line(work, f"{judged:.2f} s", f"`run` on case 2a, {once:.2f} s", judged / once, 10)
+    for name in ("RTD_202211011300", "RTD_202502192350", "RTD_202502261155"):
+        case = env.market_case(name)
+        changes = {"as given": [], "with `ramping=none`": ["--both", "ramping=none"]}
+        commands = [[tool, "scarcity", case, *options] for options in changes.values()]
+        once, *seconds = (
+            each.seconds for each in side_by_side([[tool, "run", case], *commands], 5)
+        )
+        for how, judged in zip(changes, seconds, strict=True):
+            work = f"`scarcity` of {name}, {how}"
+            yield Line(work, f"{judged:.2f} s", f"one `run`, {once:.2f} s", judged / once, 8)
+
+
 def real_case(scratch: Path) -> Iterator[Line]:
     case, peer = env.market_case("RTD_202211011300"), env.pyspd()
     settings = {

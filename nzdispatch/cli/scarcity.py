@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 @click.command(
     epilog=options.examples(
-        "scarcity scenarios/case-2-base.yaml --vary cvp=pre-rtp,rtp-2022",
-        "scarcity scenarios/case-2-base.yaml --cvp rtp-proposal -o page.html",
+        "scarcity scenarios/case-2a.yaml --vary cvp=pre-rtp,rtp-2022",
+        "scarcity scenarios/case-2a.yaml --cvp rtp-proposal -o page.html",
     )
 )
 @click.argument("paths", nargs=-1, required=True, type=options.PATH)

@@ -8,8 +8,8 @@ A small market is followed through every kink. A real one has thousands, at its 
 there an interval is split only if something starts between its ends.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,9 @@ _FIRST_INTERVALS_WITH_CHOICES = 16
 _FIRST_INTERVALS_IF_LARGE = 8
 _SHARES_ON_THE_WAY_DOWN = (1.0, 0.97, 0.9, 0.8, 0.6, 0.3)  # of a large market's demand
 _MOST_SOLVES_FOR_KINKS = 2000  # after these, a small market is searched as a large one is
+# The solver may fall short by a trace, for a moment, to put off a dear choice such as dropping a
+# discrete bid. A shortfall that has ended this many MW later is not counted.
+BRIEF_SHORTFALL = 0.1
 _MOST_DOUBLINGS = 24  # of the MW beyond all that can be served
 
 
@@ -65,6 +68,14 @@ class AtDemand:
     @property
     def is_whole(self) -> bool:
         return self.is_feasible and not self.is_short and not self.sheds
+
+    @property
+    def shortfalls(self) -> set[Kind]:
+        return {label.kind for label in self.in_use} - {Kind.ENERGY}
+
+    def without(self, kinds: Collection[Kind]) -> "AtDemand":
+        in_use = frozenset(label for label in self.in_use if label.kind not in kinds)
+        return replace(self, in_use=in_use, shed_at=() if Kind.SHORTAGE in kinds else self.shed_at)
 
 
 class _Tangent(NamedTuple):
@@ -121,7 +132,8 @@ class DemandSearch(ThresholdSearch[_Probe]):
         """Outcomes in order of demand. The last is the first at which load goes unmet."""
         outcomes: list[AtDemand] = []
         has_been_feasible = False
-        for outcome, _ in self.samples(self._first_demands(secure_to, served_to)):
+        probes = self.samples(self._first_demands(secure_to, served_to))
+        for outcome in self._lasting(probe.outcome for probe in probes):
             outcomes.append(outcome)
             if outcome.sheds or (has_been_feasible and not outcome.is_feasible):
                 return outcomes
@@ -165,6 +177,16 @@ class DemandSearch(ThresholdSearch[_Probe]):
         if not lowest < kink < highest:
             return [lowest if kink <= lowest else highest]
         return [kink - _STEP / 2, kink + _STEP / 2]
+
+    def _lasting(self, outcomes: Iterable[AtDemand]) -> Iterator[AtDemand]:
+        """The outcomes, without any kind of shortfall that ends almost as soon as it starts."""
+        lasting: set[Kind] = set()
+        for outcome in outcomes:
+            if self._has_choices and (started := outcome.shortfalls - lasting):
+                later = self.sample(outcome.demand + BRIEF_SHORTFALL).outcome
+                outcome = outcome.without(started - later.shortfalls if later.is_feasible else ())
+            lasting = outcome.shortfalls
+            yield outcome
 
     def _first_demands(self, secure_to: float | None, served_to: float | None) -> Iterator[float]:
         given = self._market.nodes.load_in(self._island)

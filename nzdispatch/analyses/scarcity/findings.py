@@ -88,6 +88,7 @@ class Findings:
     held_back_by_ramps: float  # MW more that would be secure, or else served, with no ramp limits
     searched_from: float  # no lower demand is counted
     whole_again_from: float | None  # where every risk is covered again, above `short_from`
+    served_again_at: float | None  # a demand above `shed_from` at which no load is shed
     may_miss_a_switch: bool
     steps: Sequence[Step]
     is_infeasible_above: bool = field(metadata={"in_json": False})  # it has no way to shed load

@@ -130,6 +130,7 @@ class _Situation:
             held_back_by_ramps=self._held_back_by_ramps() if has_reasons else 0.0,
             searched_from=round_hundredths(outcomes[0].demand),
             whole_again_from=self._whole_again_from(gives_way),
+            served_again_at=self._served_again_at(shed_from) if has_reasons else None,
             may_miss_a_switch=self._search.may_miss_a_switch,
             is_infeasible_above=not last.is_feasible,
             price_bands=list(self._price_bands()) if self._request.depth == "chart" else (),
@@ -156,6 +157,15 @@ class _Situation:
         later = range(gives_way, len(self._outcomes))
         whole = (self._threshold(index) for index in later if self._outcomes[index].is_whole)
         return _rounded(next(whole, None))
+
+    def _served_again_at(self, shed_from: float) -> float | None:
+        """A change of zone can end the shedding, so try a MW higher, and the limits of supply."""
+        limits = [mw - 2 * SAME_MW for mw in (self._secure_to, self._served_to) if mw]
+        demands = sorted(mw for mw in (shed_from + 1, *limits) if mw > shed_from)
+        for demand in demands if self._search.may_miss_a_switch else ():
+            if (outcome := self._search.sample(demand).outcome).is_feasible and not outcome.sheds:
+                return round_hundredths(demand)
+        return None
 
     def _clear(self, at: AtDemand) -> Clearing:
         market = with_demand(self._market, self._island, at.demand)

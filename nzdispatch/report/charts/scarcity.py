@@ -66,7 +66,7 @@ _CAPTION = (
 
 def _figure(rows: Sequence[_Row], situation_count: int) -> Any:
     products = ["energy", *rows[0].findings.uncovered]
-    heights = [0.5 + 0.5 * len(rows), *[1.2] * len(products)]
+    heights = [0.5 + 0.5 * len(rows), *[1.4] * len(products)]
     figure, (bars, *price_panels) = canvas.panels(
         len(heights), 1, sum(heights) + 1.2, sharex=True, height_ratios=heights
     )
@@ -135,7 +135,7 @@ def _draw_bar(panel: Any, place: int, findings: Findings, end: float) -> None:
 
 def _label_bars(panel: Any, rows: Sequence[_Row], situation_count: int) -> None:
     """Each setting's name has its verdict over all situations, so that any one chart tells it."""
-    everywhere = f" in all {situation_count}" if situation_count > 1 else ""
+    everywhere = " everywhere" if situation_count > 1 else ""
     verdicts = {True: f"PASSES{everywhere}", False: "does not pass", None: "not judged in full"}
     labels = [f"{canvas.label(setting.name)}\n{verdicts[setting.passes]}" for setting, _ in rows]
     panel.set_yticks(range(len(rows)), labels)
@@ -161,4 +161,6 @@ def _draw_prices(
         panel.plot(demands, prices, label=canvas.legend_label(setting.name), **style)
         plotted += prices
     canvas.price_axis(panel, plotted)
+    if panel.get_yscale() != "linear" and min(plotted) > 2:  # the decades below would be empty
+        panel.set_ylim(min(plotted) / 2, max(plotted) * 2)
     panel.set_title(f"{product_name(product)} price")

@@ -212,7 +212,7 @@ def _by_situation(scarcity: Scarcity) -> Table:
     titles += [f"{product_name(name)} uncovered" for name in classes]
     columns = [text("Setting"), text("Situation", only_if=bool(scarcity.situations[1:]))]
     columns += [*(figure(title, "MW") for title in titles), figure("Aims missed")]
-    return Table("Setting", columns, rows, key_columns=2, is_compact=True)
+    return Table("Settings", columns, rows, key_columns=2, is_compact=True)
 
 
 def _by_setting(scarcity: Scarcity) -> Table:
@@ -234,7 +234,7 @@ def _by_setting(scarcity: Scarcity) -> Table:
     columns += [figure(aim, only_if=has_limit or aim != "limited") for aim in AIMS]
     columns.append(figure("Most uncovered", "MW"))
     notes = ["Each aim has the number of situations that miss it. --detail shows every one."]
-    return Table("Setting", columns, rows, notes, is_compact=True)
+    return Table("Settings", columns, rows, notes, is_compact=True)
 
 
 def _misses_table(scarcity: Scarcity) -> Table:

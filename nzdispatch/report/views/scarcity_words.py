@@ -152,6 +152,8 @@ def _on_the_setting(findings: Findings) -> Iterator[str]:
         yield f"Load is shed at any {findings.island} demand.{hint}"
     elif findings.short_from is None and findings.aims["reserve_before_load"] is not False:
         yield "No risk is ever left uncovered before load is shed."
+    if findings.served_again_at is not None:
+        yield f"The shedding does not last: there is none at {megawatts(findings.served_again_at)}."
     if findings.shed_at:
         behind = f", behind the limit on {findings.shed_behind}" if findings.shed_behind else ""
         yield f"Load is shed first at {listed(findings.shed_at, _MOST_NAMED)}{behind}."

@@ -10,6 +10,7 @@ from plain_mip import PlainMip
 from random_markets import CLASSES, random_market, random_network, random_spd_16
 
 AGREES = 0.05  # MW
+BRIEF = 0.1  # MW: a shortfall that has ended by then is not counted
 NO_MW = 1e-5
 MOST_MW = 3000  # more than any of these markets can supply
 
@@ -108,7 +109,8 @@ def check_least(found, holds, start, end):
     assert holds(found + AGREES)
     if found > start:
         assert not holds(start) and not holds(found - AGREES)
-        assert bisected(holds, start, end if holds(end) else found + AGREES) >= found - AGREES
+        first = bisected(holds, start, end if holds(end) else found + AGREES)
+        assert first >= found - AGREES or not holds(first + BRIEF)
 
 
 @pytest.mark.parametrize("seed", range(max(SEED_COUNT // 5, 2)))
