@@ -51,6 +51,7 @@ def inputs(file, tmp_path, monkeypatch):
         "reserve-cost a.yaml --cvp mine.yaml -o",
         "diff a.yaml --cvp mine.yaml -o",
         "sweep a.yaml --vary cvp=rtp-2022,mine.yaml -o",
+        "scarcity a.yaml --vary cvp=rtp-2022,mine.yaml -o",
         "batch a.yaml --cvp mine.yaml --junit",
         "batch . --cvp mine.yaml --junit",
     ],
@@ -196,6 +197,7 @@ def test_a_copy_of_the_folder_is_compared_with_the_same_baselines(mirrored):
         "reserve-cost",
         "diff --cvp pre-rtp",
         "sweep --vary islands.NI.demand=90,100",
+        "scarcity",
     ],
 )
 def test_every_command_gives_the_same_warnings(file, arguments):

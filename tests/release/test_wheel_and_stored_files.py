@@ -62,7 +62,7 @@ def test_the_keys_of_release_1_2_0_still_give_their_baselines(name):
     assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "1 scenario: 1 pass.")
 
 
-@pytest.mark.parametrize("name", ["format-1-surplus"])
+@pytest.mark.parametrize("name", ["format-1-surplus", "format-1-bounds"])
 def test_the_keys_of_release_1_3_0_still_give_their_baselines(name):
     folders = STORED / name, "--baseline", STORED / f"{name}-baseline"
     done = command("batch", *folders)
