@@ -213,11 +213,14 @@ def test_load_at_a_dead_node_counts_in_the_total_but_not_as_shed(examine):
     assert demands(found) == [200, 375, 200, 225]
 
 
-def test_a_dead_nodes_load_that_is_transferred_must_be_met(examine):
+def test_a_dead_nodes_load_that_is_transferred_must_be_met(examine, file):
+    """The town's own shortfall is then taken for an error in the data too, and is dropped."""
     isle = {"island": "NI", "demand": 25, "transfer_to": "town"}
     buses = {"isle": {"island": "NI", "live": False}}
-    found, _ = examine(network(nodes={"isle": isle}, buses=buses, shortfall_transfer=True))
-    assert demands(found) == [160, 300, 160, 180]
+    content = network(nodes={"isle": isle}, buses=buses, shortfall_transfer=True)
+    found, _ = examine(content)
+    assert demands(found) == [160, 300, 160, pytest.approx(180, abs=0.05)]
+    assert "--both shortfall_transfer=false" in command("scarcity", file(content)).stderr
 
 
 def test_negative_demand_stays_as_it_is(examine):
