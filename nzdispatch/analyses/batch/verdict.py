@@ -3,6 +3,7 @@
 A batch keeps only each file's `Verdict`, which is little enough that its memory stays flat.
 """
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -25,6 +26,7 @@ from nzdispatch.results.saved import period_from_json
 _MOST_CHANGES_KEPT = 12
 _FAILED = ("fail", "moved", "new", "gone")
 
+_END_OF_RANGE = re.compile(r"\.price_range[.\[]([01])]?$", re.IGNORECASE)
 _WHOLE_RESULT = re.compile(r"(periods|settlement)\.", re.IGNORECASE)
 
 
@@ -181,7 +183,7 @@ def _no_match(path: str, flat: FlatValues) -> str:
 
 def _agrees(expected: ExpectedValue, found: Any) -> bool:
     if isinstance(expected.value, Bounds):
-        return _is_within(expected.value, expected.tolerance, found)
+        return _is_within(expected.value, expected.tolerance, _open_end(expected.path, found))
     if is_number(found) and expected.value is not None:
         wanted = float(parse_number(expected.value, RESULT_UNIT))
         return round_mw(abs(found - wanted)) <= expected.tolerance
@@ -190,8 +192,15 @@ def _agrees(expected: ExpectedValue, found: Any) -> bool:
     return str(expected.value).strip().lower() == str(found).lower()
 
 
+def _open_end(path: str, found: Any) -> Any:
+    """A price's range has null for an end that is open. To a bound, that end is infinite."""
+    if found is None and (end := _END_OF_RANGE.search(path)):
+        return math.inf if end[1] == "1" else -math.inf
+    return found
+
+
 def _is_within(bounds: Bounds, tolerance: float, found: Any) -> bool:
-    """A result with no value, such as the open end of a price's range, is within no bounds."""
+    """A result with no value is within no bounds."""
     if found is None:
         return False
     if not is_number(found):
@@ -200,4 +209,5 @@ def _is_within(bounds: Bounds, tolerance: float, found: Any) -> bool:
         )
     below = 0.0 if bounds.at_least is None else bounds.at_least - found
     above = 0.0 if bounds.at_most is None else found - bounds.at_most
-    return round_mw(max(below, above)) <= tolerance
+    outside_by = max(below, above, 0.0)
+    return math.isfinite(outside_by) and round_mw(outside_by) <= tolerance

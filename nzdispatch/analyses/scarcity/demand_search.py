@@ -26,6 +26,7 @@ from nzdispatch.model.labels import Kind, Label
 from nzdispatch.model.matrix import VariableBounds
 from nzdispatch.model.no_shortfall import AllowedBreaches
 from nzdispatch.solve.clear import Clearing, Dispatch, dispatch_market
+from nzdispatch.solve.outcome.reserve import most_uncovered
 from nzdispatch.solve.pricing.prices import served_buses_at
 from nzdispatch.solve.tolerances import ZERO_DUAL
 
@@ -51,6 +52,7 @@ class AtDemand:
     # Each tranche and deficit in use, each island's shedding, and with no network each offer.
     in_use: frozenset[Label] = frozenset()
     is_feasible: bool = True
+    uncovered: float = 0.0  # the most MW that any one risk lacks
     flow: float | None = None  # of the link, north
     shed_at: tuple[str, ...] = ()  # nodes or buses, the most MW first
     broken: tuple[Label, ...] = ()  # limits that some dispatch could have kept
@@ -229,6 +231,7 @@ class DemandSearch(ThresholdSearch[_Probe]):
         return AtDemand(
             demand=demand,
             flow=dispatch.flow,
+            uncovered=most_uncovered(model, dispatch.chosen),
             in_use=frozenset(used_mw.keys() - breaches | shedding),
             shed_at=tuple(dict.fromkeys(place.name for place in sorted(shed))),
             broken=tuple(label for label in breaches if not label.rule.startswith("bus_")),

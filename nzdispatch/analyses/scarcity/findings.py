@@ -9,12 +9,13 @@ from typing import Literal, get_args
 
 from nzdispatch.market.terms import IslandName
 from nzdispatch.results.period import optional
+from nzdispatch.results.rounding import round_hundredths
 
 Aim = Literal["supply_first", "reserve_before_load", "limited"]
 AIMS: tuple[Aim, ...] = get_args(Aim)
 Verdicts = Mapping[Aim, bool | None]  # None: the aim does not apply
 
-SAME_MW = 0.005  # figures are given to 0.01 MW, and an aim is not missed by less than half of that
+SAME_MW = 0.005  # half of the 0.01 MW to which figures are given
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +71,14 @@ class PriceBand:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PeakUncovered:
+    """The most that any one risk lacks, from `secure_to` to `shed_from`."""
+
+    mw: float
+    demand: float  # `shed_from`, unless more is uncovered before that
+
+
+@dataclass(frozen=True, kw_only=True)
 class Findings:
     island: IslandName
     demand: float  # as the file gives it
@@ -78,21 +87,22 @@ class Findings:
     short_from: float | None  # None: load is shed first
     shed_from: float
     uncovered: Mapping[str, float]  # by reserve class, at `shed_from`
+    peak_uncovered: PeakUncovered
     aims: Verdicts
     early_by: float | None  # MW, where `supply_first` is missed
-    idle: Sequence[IdleSupply]  # where `supply_first` is missed
+    idle: Sequence[IdleSupply] = ()  # where `supply_first` is missed
     over_limit_by: float | None  # MW, where `limited` is missed
     shed_at: Sequence[str]  # in a network, the nodes that shed first
-    shed_behind: str | None  # the branch or the constraint that holds supply back from them
+    shed_behind: str | None = None  # the branch or constraint that holds supply back from them
     broken: Sequence[str]  # the limits that the setting breaks before it sheds load
-    held_back_by_ramps: float  # MW more that would be secure, or else served, with no ramp limits
+    held_back_by_ramps: float = 0.0  # MW more that is secure, or else served, with no ramp limits
     searched_from: float  # no lower demand is counted
     whole_again_from: float | None  # where every risk is covered again, above `short_from`
-    served_again_at: float | None  # a demand above `shed_from` at which no load is shed
+    served_again_at: float | None = None  # a demand above `shed_from` at which no load is shed
     may_miss_a_switch: bool
-    steps: Sequence[Step]
+    steps: Sequence[Step] = ()
     is_infeasible_above: bool = field(metadata={"in_json": False})  # it has no way to shed load
-    price_bands: Sequence[PriceBand] = field(metadata={"in_json": False})
+    price_bands: Sequence[PriceBand] = field(default=(), metadata={"in_json": False})
     doubts: Sequence[str] = field(metadata={"in_json": False})  # to be given as warnings
 
     @property
@@ -100,8 +110,8 @@ class Findings:
         return [aim for aim in AIMS if self.aims[aim] is False]
 
     @property
-    def most_uncovered(self) -> float:
-        return max(self.uncovered.values())
+    def peaks_before_shedding(self) -> bool:
+        return self.peak_uncovered.mw > max(self.uncovered.values())
 
 
 def judged(
@@ -113,11 +123,14 @@ def judged(
     most_uncovered: float,
     limit: float | None,
 ) -> Verdicts:
-    """Where no demand is secure, any load that is served comes at the cost of reserve."""
+    """Takes the figures as they are given, so that a reader can check each verdict.
+
+    Where no demand is secure, any load that is served comes at the cost of reserve.
+    """
     secure = secure_to or 0.0
-    is_reserve_the_limit = (served_to or 0.0) > secure + SAME_MW
+    is_reserve_the_limit = (served_to or 0.0) > secure
     return {
-        "supply_first": None if secure_to is None else gives_way_from >= secure - SAME_MW,
-        "reserve_before_load": shed_from > secure + SAME_MW if is_reserve_the_limit else None,
-        "limited": None if limit is None else most_uncovered <= limit + SAME_MW,
+        "supply_first": None if secure_to is None else gives_way_from >= secure,
+        "reserve_before_load": shed_from > secure if is_reserve_the_limit else None,
+        "limited": None if limit is None else most_uncovered <= round_hundredths(limit),
     }

@@ -36,6 +36,11 @@ AS_GIVEN = "as given"  # the name of the one setting, where nothing is changed
 _MOST_FILES_KEPT_OPEN = 4  # more are read again for each use, so that memory stays flat
 _MOST_NAMED = 3
 
+_OWN_STARTS = (
+    "a period ramps from where the one before cleared under each setting, so `secure_to` and "
+    "`served_to` differ by setting. To judge without that, use --both ramping=none"
+)
+
 
 class Situation(NamedTuple):
     """One period of one file."""
@@ -63,6 +68,12 @@ class JudgedSetting:
         if any(findings.misses for findings in self.findings.values()):
             return False
         return None if self.failures else True
+
+    @property
+    def is_untested(self) -> bool:
+        """Whether it passes only because no demand can be met in any situation."""
+        never_served = (findings.served_to is None for findings in self.findings.values())
+        return bool(self.passes) and all(never_served)
 
 
 @dataclass
@@ -93,6 +104,7 @@ class Situations:
         self._kept_open: dict[int, OpenedFile] = {}
         self._by_file: dict[int, dict[str, Situation]] = {}  # by place in the listing, and label
         self._has_case = False
+        self._ramped: set[Situation] = set()  # that start from the dispatch of another period
         self._sides_by_warning: dict[Problem, dict[str, None]] = {}
         self._names = [setting.name for setting in settings]
         self._check(settings)
@@ -134,6 +146,7 @@ class Situations:
             for (name, number), outcome in outcomes:
                 assert outcome is not None  # every job has a scenario
                 self._collect(outcome, name, number, collected[name])
+        self._warn_of_own_starts(collected)
         return [
             JudgedSetting(
                 variant=setting,
@@ -176,6 +189,13 @@ class Situations:
             collected.findings[situation] = findings
             collected.rules.add(facts.rules)
             self._warn([Place(situation.file).problem(doubt) for doubt in findings.doubts], name)
+
+    def _warn_of_own_starts(self, collected: Mapping[str, _Collected]) -> None:
+        for situation in filter(self._ramped.__contains__, self.all):
+            found = (results.findings.get(situation) for results in collected.values())
+            limits = {(findings.secure_to, findings.served_to) for findings in found if findings}
+            for name in collected if len(limits) > 1 else ():
+                self._warn([Place(situation.file).problem(_OWN_STARTS)], name)
 
     def _warn(self, warnings: Sequence[Problem], setting: str) -> None:
         for warning in warnings:
@@ -226,6 +246,9 @@ class Situations:
         self._by_file[number] = {
             label: Situation(str(opened.path), label, self._title(number, label, len(periods)))
             for label in scenario.periods
+        }
+        self._ramped |= {
+            self._by_file[number][period.label] for period in periods if period.follows
         }
         if len(self._inputs) <= _MOST_FILES_KEPT_OPEN:
             self._kept_open[number] = opened

@@ -1,6 +1,7 @@
 """Examines one situation under one setting. It runs in a worker, on the period just cleared."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -9,6 +10,7 @@ from nzdispatch.analyses.scarcity.findings import (
     SAME_MW,
     Findings,
     IdleSupply,
+    PeakUncovered,
     PriceBand,
     Step,
     judged,
@@ -33,6 +35,10 @@ _NARROWEST_BAND = 0.01  # MW, of a stretch of demand whose prices are charted
 _CIRCULATION = (
     "circulating flows could not be removed at some demands, so those results are relaxed, as in "
     "vSPD, and the demands given may be out. To try for longer, set NZDISPATCH_TIME_LIMIT"
+)
+_NEVER_SERVED = (
+    "there is a period in which no demand can be met without shedding load or breaking a limit, so "
+    "it is no test of the penalties"
 )
 _TRANSFER = (
     "a shortfall at a live node is transferred before any load is shed. `secure_to` and "
@@ -90,51 +96,68 @@ class _Situation:
         self._outcomes = self._counted(
             self._search.up_to_shedding(self._secure_to, self._served_to)
         )
+        short = (index for index, at in enumerate(self._outcomes) if at.is_short)
+        self._gives_way = next(short, len(self._outcomes) - 1)  # an index of the outcomes
 
     def findings(self) -> Findings:
+        """The figures and the aims, with as much more as was asked for."""
+        last = self._outcomes[-1]
+        at_shedding = self._clear(last if last.is_feasible else self._outcomes[-2])
+        findings = self._figures(_uncovered(at_shedding))
+        if self._request.depth != "aims":
+            findings = self._with_reasons(findings, at_shedding)
+        if self._request.depth == "chart":
+            findings = replace(findings, price_bands=list(self._price_bands()))
+        return findings
+
+    def _figures(self, uncovered: dict[str, float]) -> Findings:
         outcomes, last = self._outcomes, self._outcomes[-1]
-        first_short = next((index for index, at in enumerate(outcomes) if at.is_short), None)
-        shed_index = len(outcomes) - 1
-        gives_way = shed_index if first_short is None else first_short
-        gives_way_from, shed_from = self._threshold(gives_way), self._threshold(shed_index)
-        at_shedding = self._clear(last if last.is_feasible else outcomes[-2])
-        uncovered = _uncovered(at_shedding)
-        limit, most_uncovered = self._request.most_uncovered, max(uncovered.values())
+        secure_to, served_to = (
+            None if mw is None else self._as_given(mw) for mw in (self._secure_to, self._served_to)
+        )
+        gives_way_from = self._threshold(self._gives_way)
+        shed_from = self._threshold(len(outcomes) - 1)
+        peak = self._peak(PeakUncovered(mw=max(uncovered.values()), demand=shed_from))
+        limit = self._request.most_uncovered
         aims = judged(
-            secure_to=self._secure_to,
-            served_to=self._served_to,
+            secure_to=secure_to,
+            served_to=served_to,
             gives_way_from=gives_way_from,
             shed_from=shed_from,
-            most_uncovered=most_uncovered,
+            most_uncovered=peak.mw,
             limit=limit,
         )
-        is_early = aims["supply_first"] is False
-        has_reasons, has_nodes = self._request.depth != "aims", self._market.is_network
         return Findings(
             island=self._island,
             demand=round_hundredths(self._market.nodes.load_in(self._island)),
-            secure_to=_rounded(self._secure_to),
-            served_to=_rounded(self._served_to),
-            short_from=None if first_short is None else round_hundredths(gives_way_from),
-            shed_from=round_hundredths(shed_from),
-            uncovered={name: round_hundredths(mw) for name, mw in uncovered.items()},
+            secure_to=secure_to,
+            served_to=served_to,
+            short_from=gives_way_from if outcomes[self._gives_way].is_short else None,
+            shed_from=shed_from,
+            uncovered=uncovered,
+            peak_uncovered=peak,
             aims=aims,
-            early_by=_excess(self._secure_to, gives_way_from) if is_early else None,
-            over_limit_by=_excess(most_uncovered, limit) if aims["limited"] is False else None,
-            shed_at=last.shed_at if has_nodes else (),
-            # This needs the clearing to be still in its solver, so it comes before any other solve.
-            shed_behind=limit_behind_shedding(at_shedding) if has_reasons and has_nodes else None,
-            steps=list(self._steps(gives_way)) if has_reasons else (),
-            idle=self._idle_supply(outcomes[gives_way]) if has_reasons and is_early else (),
+            early_by=_excess(secure_to, gives_way_from) if aims["supply_first"] is False else None,
+            over_limit_by=_excess(peak.mw, limit) if aims["limited"] is False else None,
+            shed_at=last.shed_at if self._market.is_network else (),
             broken=sorted({str(label.owner[0]) for label in last.broken}),
-            held_back_by_ramps=self._held_back_by_ramps() if has_reasons else 0.0,
             searched_from=round_hundredths(outcomes[0].demand),
-            whole_again_from=self._whole_again_from(gives_way),
-            served_again_at=self._served_again_at(shed_from) if has_reasons else None,
+            whole_again_from=self._whole_again_from(),
             may_miss_a_switch=self._search.may_miss_a_switch,
             is_infeasible_above=not last.is_feasible,
-            price_bands=list(self._price_bands()) if self._request.depth == "chart" else (),
             doubts=list(self._doubts()),
+        )
+
+    def _with_reasons(self, findings: Findings, at_shedding: Clearing) -> Findings:
+        # This needs the clearing to be still in its solver, so it comes before any other solve.
+        shed_behind = limit_behind_shedding(at_shedding) if self._market.is_network else None
+        return replace(
+            findings,
+            shed_behind=shed_behind,
+            steps=list(self._steps()),
+            idle=self._idle_supply() if findings.early_by else (),
+            held_back_by_ramps=self._held_back_by_ramps(),
+            served_again_at=self._served_again_at(findings.shed_from),
         )
 
     def _counted(self, outcomes: list[AtDemand]) -> list[AtDemand]:
@@ -149,14 +172,34 @@ class _Situation:
         could_be_secure = any(self._supply.secure_dispatch(at.demand) for at in too_low)
         return feasible if could_be_secure else feasible[first_whole:]
 
+    def _as_given(self, demand: float) -> float:
+        """To 0.01 MW. Rounding must not part a demand from `secure_to`: the aims turn on that."""
+        if self._secure_to is not None and abs(demand - self._secure_to) <= SAME_MW:
+            demand = self._secure_to
+        return round_hundredths(demand)
+
     def _threshold(self, index: int) -> float:
         """The demand at which the outcome with this index takes over from the one before."""
-        return (self._outcomes[max(index - 1, 0)].demand + self._outcomes[index].demand) / 2
+        below, above = self._outcomes[max(index - 1, 0)], self._outcomes[index]
+        return self._as_given((below.demand + above.demand) / 2)
 
-    def _whole_again_from(self, gives_way: int) -> float | None:
-        later = range(gives_way, len(self._outcomes))
+    def _peak(self, at_shedding: PeakUncovered) -> PeakUncovered:
+        """Cover can come back as demand rises, with dear plant or a change in the link's zone.
+
+        What is uncovered below `secure_to` is a miss of `supply_first`, and is not counted again.
+        """
+        secure_to = self._secure_to or 0.0
+        scarce = [at for at in self._outcomes if at.is_short and at.demand > secure_to]
+        worst = max(scarce, key=lambda at: at.uncovered, default=None)
+        if worst is None or worst.uncovered <= at_shedding.mw + 2 * SAME_MW:
+            return at_shedding
+        mw = round_hundredths(worst.uncovered)
+        return PeakUncovered(mw=mw, demand=self._as_given(worst.demand))
+
+    def _whole_again_from(self) -> float | None:
+        later = range(self._gives_way, len(self._outcomes))
         whole = (self._threshold(index) for index in later if self._outcomes[index].is_whole)
-        return _rounded(next(whole, None))
+        return next(whole, None)
 
     def _served_again_at(self, shed_from: float) -> float | None:
         """A change of zone can end the shedding, so try a MW higher, and the limits of supply."""
@@ -178,24 +221,24 @@ class _Situation:
             likely_flow=at.flow,
         )
 
-    def _steps(self, gives_way: int) -> Iterator[Step]:
+    def _steps(self) -> Iterator[Step]:
         """Starts that lie within the precision of the figures make one step."""
         starts: list[tuple[float, AtDemand, frozenset[Label]]] = []
-        for index in range(gives_way, len(self._outcomes)):
+        for index in range(self._gives_way, len(self._outcomes)):
             at, demand = self._outcomes[index], self._threshold(index)
             before = self._outcomes[index - 1].in_use if index else _offers_in_use(at)
             if not (started := at.in_use - before):
                 continue
-            if starts and demand - starts[-1][0] <= SAME_MW:
-                demand, _, earlier = starts.pop()
-                started |= earlier
+            if starts and demand == starts[-1][0]:
+                started |= starts.pop()[2]
             starts.append((demand, at, started))
         for demand, at, started in starts:
-            yield step_at(round_hundredths(demand), started, self._clear(at))
+            yield step_at(demand, started, self._clear(at))
 
-    def _idle_supply(self, first: AtDemand) -> list[IdleSupply]:
+    def _idle_supply(self) -> list[IdleSupply]:
         """Compares the setting's dispatch with a secure one, at the most demand that shows it."""
         assert self._secure_to is not None
+        first = self._outcomes[self._gives_way]
         at_first = self._search.dispatch_at(first.demand)
         for demand in (self._secure_to - SAME_MW / 2, first.demand):
             secure = self._supply.secure_dispatch(demand)
@@ -239,23 +282,21 @@ class _Situation:
             yield _CIRCULATION
         if any(at.is_transferred for at in self._outcomes):
             yield _TRANSFER
+        if self._served_to is None:
+            yield _NEVER_SERVED
 
 
 def _uncovered(clearing: Clearing) -> dict[str, float]:
     """By reserve class, the most that any one risk lacks, in either island."""
     islands = clearing.cleared.outline.islands.values()
     return {
-        name: max(island.reserves[name].uncovered for island in islands)
+        name: round_hundredths(max(island.reserves[name].uncovered for island in islands))
         for name in clearing.market.reserve_classes
     }
 
 
 def _offers_in_use(at: AtDemand) -> frozenset[Label]:
     return frozenset(label for label in at.in_use if label.kind == Kind.ENERGY)
-
-
-def _rounded(mw: float | None) -> float | None:
-    return None if mw is None else round_hundredths(mw)
 
 
 def _excess(mw: float | None, over: float | None) -> float | None:

@@ -59,6 +59,11 @@ def _start(label: Label, market: Market) -> Start:
 
 
 def _binding_risks(clearing: Clearing) -> Iterator[BindingRisk]:
+    may_be_violated = {
+        risk.name
+        for risk in clearing.market.risks
+        if any(tranche.mw for tranche in risk.group.tranches)
+    }
     for risk in clearing.cleared.outline.risks:
         if risk.binding:
             yield BindingRisk(
@@ -66,7 +71,7 @@ def _binding_risks(clearing: Clearing) -> Iterator[BindingRisk]:
                 reserve=risk.reserve,
                 risk_class=risk.risk_class,
                 setter=risk.setter,
-                may_be_violated=bool(risk.tranches),
+                may_be_violated=risk_key(risk) in may_be_violated,
                 shadow_price=abs(clearing.shadow_prices[risk_limit(risk_key(risk))]),
             )
 

@@ -123,8 +123,10 @@ def _draw_bar(panel: Any, place: int, findings: Findings, end: float) -> None:
         words = f"sheds from {exact(findings.shed_from, 0)} \N{RIGHTWARDS ARROW} "
         panel.text(end, place, words, ha="right", va="center", fontsize=8)
     verdict = "Misses " + ", ".join(findings.misses) if findings.misses else "Meets every aim"
+    verdict = verdict if findings.misses or findings.served_to else "Not judged"
+    when = "before" if findings.peaks_before_shedding else "at"
     panel.annotate(
-        f"{verdict}\n{megawatts(findings.most_uncovered)} uncovered at shedding",
+        f"{verdict}\n{megawatts(findings.peak_uncovered.mw)} uncovered {when} shedding",
         (1.01, place),
         xycoords=("axes fraction", "data"),
         va="center",
@@ -135,12 +137,16 @@ def _draw_bar(panel: Any, place: int, findings: Findings, end: float) -> None:
 
 def _label_bars(panel: Any, rows: Sequence[_Row], situation_count: int) -> None:
     """Each setting's name has its verdict over all situations, so that any one chart tells it."""
-    everywhere = " everywhere" if situation_count > 1 else ""
-    verdicts = {True: f"PASSES{everywhere}", False: "does not pass", None: "not judged in full"}
-    labels = [f"{canvas.label(setting.name)}\n{verdicts[setting.passes]}" for setting, _ in rows]
+    passes = "PASSES everywhere" if situation_count > 1 else "PASSES"
+    in_words = {True: passes, False: "does not pass", None: "not judged in full"}
+    verdicts = [None if setting.is_untested else setting.passes for setting, _ in rows]
+    labels = [
+        f"{canvas.label(row.setting.name)}\n{in_words[verdict]}"
+        for row, verdict in zip(rows, verdicts, strict=True)
+    ]
     panel.set_yticks(range(len(rows)), labels)
-    for label, (setting, _) in zip(panel.get_yticklabels(), rows, strict=True):
-        if setting.passes:
+    for label, verdict in zip(panel.get_yticklabels(), verdicts, strict=True):
+        if verdict:
             label.set(color=_PASSES, fontweight="bold")
     panel.set_ylim(len(rows) - 0.5, -0.5)
     panel.tick_params(labelbottom=True, left=False)

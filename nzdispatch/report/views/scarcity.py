@@ -23,6 +23,7 @@ _MOST_NAMED = 3
 _MOST_REMARKS = 8
 _MOST_STEP_TABLES_ON_A_PAGE = 16
 _DEMANDS = ("demand", "secure_to", "served_to", "short_from", "shed_from")
+_VARIED = {"scale": "the factor on ", "add": "the amount added to "}
 _RANGE_KEYS = ("low", "high", "below_low", "above_high")
 
 
@@ -87,7 +88,7 @@ def _records(scarcity: Scarcity) -> Iterator[dict[str, Any]]:
             record |= {
                 f"uncovered_{name}": findings.uncovered.get(name) for name in RESERVE_CLASSES
             }
-            yield record | dict(findings.aims)
+            yield record | {"peak_uncovered": findings.peak_uncovered.mw} | dict(findings.aims)
 
 
 def _range_records(passing: Passing) -> Iterator[dict[str, Any]]:
@@ -136,8 +137,10 @@ def verdict(scarcity: Scarcity) -> str:
         answer = _passing_in_words(scarcity.passing, bool(scarcity.situations[1:]))
     else:
         answer = _passes_in_words(scarcity.settings)
-    verdicts = [findings.aims["reserve_before_load"] for findings in _all_findings(scarcity)]
-    if verdicts and set(verdicts) == {None}:
+    verdicts = {findings.aims["reserve_before_load"] for findings in _all_findings(scarcity)}
+    if all(setting.is_untested for setting in scarcity.settings):
+        answer = "No demand can be met in full, so the penalties could not be judged."
+    elif verdicts == {None} and any(findings.served_to for findings in _all_findings(scarcity)):
         answer += " But reserve is nowhere the limit, so that says little of its penalties."
     if scarcity.most_uncovered is None:
         return f"{answer} Without --most-uncovered, `limited` is not judged."
@@ -159,8 +162,7 @@ def _passes_in_words(settings: Sequence[JudgedSetting]) -> str:
 
 def _passing_in_words(passing: Passing, with_situations: bool) -> str:
     value = partial(_value_in_words, passing)
-    subject = f"the factor on {passing.axis.path}" if passing.axis.operation == "scale" else None
-    subject = subject or passing.axis.title
+    subject = _VARIED.get(passing.axis.operation, "") + passing.axis.path
     if not passing.ranges:
         always = _misses_in_words(passing.always_missed, with_situations)
         searched = f"from {value(passing.low)} to {value(passing.high)}"
@@ -220,7 +222,7 @@ def _by_setting(scarcity: Scarcity) -> Table:
     for setting in scarcity.settings:
         found = setting.findings.values()
         counts = [sum(aim in findings.misses for findings in found) for aim in AIMS]
-        most_uncovered = max((findings.most_uncovered for findings in found), default=None)
+        most_uncovered = max((findings.peak_uncovered.mw for findings in found), default=None)
         rows.append(
             [
                 setting.name,

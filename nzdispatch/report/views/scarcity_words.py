@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from nzdispatch.analyses.scarcity.findings import (
-    SAME_MW,
     Aim,
     BindingRisk,
     Findings,
@@ -34,14 +33,15 @@ def size_of_miss(aim: Aim, findings: Findings) -> float:
 def why_missed(aim: Aim, findings: Findings, where: str) -> str:
     """`where` is empty, or names the situation, as in ` in case-2-base`."""
     if aim == "limited":
-        return f"{megawatts(size_of_miss(aim, findings))} over the limit{where}"
+        over = f"{megawatts(size_of_miss(aim, findings))} over the limit{where}"
+        return over + (", before load is shed" if findings.peaks_before_shedding else "")
     if aim == "supply_first":
         early = f"{megawatts(size_of_miss(aim, findings))} early{where}"
         early = early if findings.short_from is not None else f"sheds load {early}"
         return f"{early}. Idle: {_idle(findings.idle)}" if findings.idle else early
     if findings.is_infeasible_above:
         return f"has no feasible dispatch above {megawatts(findings.shed_from)}{where}"
-    with_cover = "" if findings.most_uncovered else " with no risk uncovered"
+    with_cover = "" if any(findings.uncovered.values()) else " with no risk uncovered"
     binding = findings.steps[-1].binding if findings.steps else ()
     sheds = f"sheds load from {megawatts(findings.shed_from)}{where}{with_cover}"
     return ". ".join([sheds, *_what_binds(binding)])
@@ -97,7 +97,7 @@ def on_ramps(all_findings: Sequence[Findings]) -> Iterator[str]:
         where = "" if all(held_back) else " in some situations"
         amount = megawatts(most) if min(held_back) == most else f"up to {megawatts(most)}"
         yield (
-            f"A ramp limit is what stops supply{where}: {amount} more could be met without. To "
+            f"A ramp limit holds supply back{where}: {amount} more could be met without. To "
             "judge that, use --both ramping=none."
         )
 
@@ -107,9 +107,8 @@ def on_the_search(all_findings: Sequence[Findings]) -> Iterator[str]:
     sentences = []
     if starts := sorted({findings.searched_from for findings in all_findings} - {0.0}):
         span = " to ".join(map(megawatts, dict.fromkeys([starts[0], starts[-1]])))
-        sentences.append(
-            f"Demand was raised from {span}, where nothing gives way. Less is not counted."
-        )
+        lowest = f"is {span}, by setting and situation" if starts[1:] else f"is {span}"
+        sentences.append(f"The lowest demand that is counted {lowest}.")
     if any(findings.may_miss_a_switch for findings in all_findings):
         sentences.append(
             "An outcome can switch and switch back between two solves, as when the link changes "
@@ -128,7 +127,7 @@ def _on_supply(findings: Findings) -> Iterator[str]:
             f"No {findings.island} demand can be met with every risk covered, at any price. With "
             f"no cover, {megawatts(served_to)} could be."
         )
-    elif served_to <= secure_to + SAME_MW:
+    elif served_to <= secure_to:
         yield (
             f"Reserve is not the limit: no more than {megawatts(served_to)} could be met even with "
             "no risk covered."
@@ -152,6 +151,9 @@ def _on_the_setting(findings: Findings) -> Iterator[str]:
         yield f"Load is shed at any {findings.island} demand.{hint}"
     elif findings.short_from is None and findings.aims["reserve_before_load"] is not False:
         yield "No risk is ever left uncovered before load is shed."
+    if findings.peaks_before_shedding:
+        mw, demand = findings.peak_uncovered.mw, findings.peak_uncovered.demand
+        yield f"The most is uncovered at a demand of {megawatts(demand)}: {megawatts(mw)}."
     if findings.served_again_at is not None:
         yield f"The shedding does not last: there is none at {megawatts(findings.served_again_at)}."
     if findings.shed_at:

@@ -7,7 +7,7 @@ from typing import TypedDict
 import numpy as np
 
 from nzdispatch.arrays import Floats, Texts, place_in_group, sum_by
-from nzdispatch.market.market import Market, Risk
+from nzdispatch.market.market import Market
 from nzdispatch.market.offers import Battery
 from nzdispatch.market.storage import Storage
 from nzdispatch.market.terms import (
@@ -46,7 +46,7 @@ from nzdispatch.results.period import (
     StorageResult,
 )
 from nzdispatch.results.rounding import round_money, round_mw, round_mws, round_prices, round_range
-from nzdispatch.solve.outcome.reserve import AvailableCover, link_result, risk_results
+from nzdispatch.solve.outcome.reserve import link_result, reserve_totals, risk_results
 from nzdispatch.solve.pricing.prices import Price, Prices, SettledPrices, settled_prices
 from nzdispatch.solve.search.branch_and_bound import Optimum
 from nzdispatch.solve.tolerances import NO_MW
@@ -72,7 +72,7 @@ class _OutcomeReader:
     """Holds the sums that several parts of the result share."""
 
     def __init__(self, model: Model, optimum: Optimum, prices: Prices) -> None:
-        market, program = model.market, model.program
+        market = model.market
         self._model, self._market, self._optimum, self._prices = model, market, optimum, prices
         self._values = values = np.where(np.abs(optimum.dispatch) > NO_MW, optimum.dispatch, 0.0)
         self._offer_mw = model.energy.mw.at(values)
@@ -87,23 +87,12 @@ class _OutcomeReader:
         )
         self._shed = sum_by(market.shortage_blocks.node, self._shed_by_block, len(market.nodes))
         self._is_dead_with_load = prices.is_node_dead & (market.nodes.load > 0)
-        # By island and reserve class. A deficit's key also says whether it is the ECE deficit.
-        self._reserve_deficits = {
-            key: float(values[program.column(variable)])
-            for key, variable in model.risk_cover.deficits.items()
-        }
-        pools = model.island_reserve
-        self._cleared_reserve = {
-            key: float(values[pool.blocks].sum()) for key, pool in pools.items()
-        }
-        self._received_reserve = {
-            key: program.value(model.shared.received(*key), values) for key in pools
-        }
+        self._reserve = reserve_totals(model, values)
 
     def read(self, label: str, timing: Timing) -> tuple[ClearedMarket, SettledPrices]:
         market = self._market
-        hvdc = link_result(self._model, self._optimum, self._values, self._cleared_reserve)
-        risks, groups = risk_results(self._model, self._values, hvdc, self._cover_for)
+        hvdc = link_result(self._model, self._optimum, self._values, self._reserve.cleared)
+        risks, groups = risk_results(self._model, self._values, hvdc, self._reserve)
         breaches = tuple(self._breaches())
         branches = cleared_branches(self._model, self._values)
         settled = settled_prices(market, self._prices, breaches)
@@ -194,30 +183,18 @@ class _OutcomeReader:
         self, island: IslandName, reserve_class: ReserveClass, risks: Sequence[RiskResult]
     ) -> IslandReserve:
         product = island, reserve_class
-        ce_deficit = self._reserve_deficits.get((*product, False), 0.0)
-        ece_deficit = self._reserve_deficits.get((*product, True), 0.0)
+        ce_deficit = self._reserve.deficits.get((*product, False), 0.0)
+        ece_deficit = self._reserve.deficits.get((*product, True), 0.0)
         risks = [risk for risk in risks if (risk.island, risk.reserve) == product]
         effectiveness = self._market.islands[island].effectiveness[reserve_class]
         return IslandReserve(
             **_price_fields(self._prices.islands[product]),
-            cleared=round_mw(self._cleared_reserve.get(product, 0.0)),
+            cleared=round_mw(self._reserve.cleared.get(product, 0.0)),
             deficit=round_mw(ce_deficit + ece_deficit),
             ece_deficit=round_mw(ece_deficit),
             violation=round_mw(sum(risk.violation for risk in risks)),
-            shared_in=round_mw(effectiveness * self._received_reserve.get(product, 0.0)),
+            shared_in=round_mw(effectiveness * self._reserve.received.get(product, 0.0)),
             uncovered=largest_uncovered_mw(risks),
-        )
-
-    def _cover_for(self, risk: Risk) -> AvailableCover:
-        product = risk.island, risk.reserve_class
-        has_ece_deficit = self._market.penalties.has_own_deficit(
-            risk.risk_class, risk.reserve_class
-        )
-        shared = risk.effectiveness * self._received_reserve[product]
-        return AvailableCover(
-            self._cleared_reserve[product],
-            shared,
-            self._reserve_deficits[*product, has_ece_deficit],
         )
 
     def _offers(self) -> ClearedOffers:

@@ -1,7 +1,7 @@
 """Reads each risk with its cover, the HVDC flow and the shared reserve from a solved model."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from nzdispatch.arrays import Floats
 from nzdispatch.market.market import Risk
 from nzdispatch.market.terms import MW_TOLERANCE, IslandName, ReserveClass, other_island
 from nzdispatch.model.build import LINK_CHOICE, Model
+from nzdispatch.results.derived import largest_uncovered_mw
 from nzdispatch.results.period import (
     HvdcResult,
     RiskResult,
@@ -31,11 +32,36 @@ class AvailableCover(NamedTuple):
     deficit: float
 
 
+class ReserveTotals(NamedTuple):
+    """MW by island and reserve class."""
+
+    cleared: _ReserveByIsland
+    received: _ReserveByIsland  # over the link
+    deficits: Mapping[tuple[IslandName, ReserveClass, bool], float]  # True: the ECE deficit
+
+
+def reserve_totals(model: Model, values: Floats) -> ReserveTotals:
+    program, pools = model.program, model.island_reserve
+    return ReserveTotals(
+        cleared={key: float(values[pool.blocks].sum()) for key, pool in pools.items()},
+        received={key: program.value(model.shared.received(*key), values) for key in pools},
+        deficits={
+            key: float(values[program.column(variable)])
+            for key, variable in model.risk_cover.deficits.items()
+        },
+    )
+
+
+def most_uncovered(model: Model, optimum: Optimum) -> float:
+    """The most MW that any one risk lacks, for a dispatch that will not be priced."""
+    values = optimum.dispatch
+    totals = reserve_totals(model, values)
+    hvdc = link_result(model, optimum, values, totals.cleared)
+    return largest_uncovered_mw(risk_results(model, values, hvdc, totals)[0])
+
+
 def risk_results(
-    model: Model,
-    values: Floats,
-    hvdc: HvdcResult | None,
-    cover_for: Callable[[Risk], AvailableCover],
+    model: Model, values: Floats, hvdc: HvdcResult | None, totals: ReserveTotals
 ) -> tuple[tuple[RiskResult, ...], tuple[ViolationGroupResult, ...]]:
     """Each risk that applies; and under SPD 16, each group of risks that pools its violation."""
     is_pooled = model.market.rules == "spd-16"
@@ -47,7 +73,8 @@ def risk_results(
         tranches = [next(tranche_mw) for _ in risk.group.tranches]
         if _applies(risk, hvdc):
             risks.append(risk)
-            results.append(_risk_result(risk, mw, tranches, cover_for(risk), is_pooled))
+            cover = _available_cover(model, risk, totals)
+            results.append(_risk_result(risk, mw, tranches, cover, is_pooled))
     indices_by_group: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for index, risk in enumerate(risks):
         if is_pooled and risk.group.tranches:
@@ -61,6 +88,16 @@ def risk_results(
             zeros = (0.0,) * len(results[index].tranches)
             results[index] = replace(results[index], violation=0.0, tranches=zeros)
     return tuple(results), tuple(groups)
+
+
+def _available_cover(model: Model, risk: Risk, totals: ReserveTotals) -> AvailableCover:
+    product = risk.island, risk.reserve_class
+    has_ece_deficit = model.market.penalties.has_own_deficit(risk.risk_class, risk.reserve_class)
+    return AvailableCover(
+        totals.cleared[product],
+        risk.effectiveness * totals.received[product],
+        totals.deficits[*product, has_ece_deficit],
+    )
 
 
 def _applies(risk: Risk, hvdc: HvdcResult | None) -> bool:

@@ -28,6 +28,19 @@ def test_a_number_must_lie_within_its_bounds(file, entry, is_met):
     assert command("batch", file(expecting(entry))).exit_code == (0 if is_met else 1)
 
 
+@pytest.mark.parametrize("end", ["_range.0", "_range[0]"])
+@pytest.mark.parametrize(("entry", "is_met"), [("{at_most: 5}", True), ("{at_least: -5}", False)])
+def test_the_open_end_of_a_price_range_is_infinite(file, end, entry, is_met):
+    """With no demand, any price up to the cheapest offer's clears the market."""
+    path = file(expecting(entry, PRICE + end).replace("demand: 100", "demand: 0"))
+    assert command("batch", path).exit_code == (0 if is_met else 1)
+
+
+def test_a_value_keeps_an_inherited_tolerance(file):
+    file(expecting("{at_most: 20, tolerance: 2}"), "base.yaml")
+    assert command("batch", file(f"extends: base.yaml\nexpect:\n  {PRICE}: 31\n")).exit_code == 0
+
+
 def test_a_miss_gives_its_bounds_on_the_screen_in_json_and_in_junit(file, tmp_path):
     path = file(expecting("{at_least: 10, at_most: 20}"))
     done = command("batch", path, "--junit", tmp_path / "junit.xml")

@@ -147,6 +147,12 @@ def test_a_factor_passes_up_to_where_the_tranche_costs_as_much_as_shedding(file)
     assert data("scarcity", STUDIES[0], "--cvp", file(MINE), *vary)["passing"] == [[0.5, 1.0909]]
 
 
+def test_an_amount_added_passes_up_to_the_same_price(file):
+    vary = "--vary-add", "cvp.risk_violation.0.fir=0:1000", "--thresholds"
+    screen = " ".join(command("scarcity", STUDIES[0], "--cvp", file(MINE), *vary).stdout.split())
+    assert "the amount added to cvp.risk_violation.0.fir from $0.00 to $499.99." in screen
+
+
 def test_where_no_value_passes_it_says_which_aim_is_always_missed(file):
     vary = "--vary", "cvp.risk_violation.0.fir=1000:4000", "--thresholds", "--check"
     done = command("scarcity", STUDIES[1], "--cvp", file(MINE), *vary)

@@ -73,6 +73,38 @@ def test_a_limit_is_missed_by_a_hundredth_of_a_mw(examine):
     assert (found["aims"]["limited"], found["over_limit_by"]) == (False, 0.01)
 
 
+def test_the_limit_is_judged_at_the_peak_if_cover_comes_back_before_load_is_shed(examine):
+    """No demand is secure, as the minimum risk is 5 MW more than all the FIR that can be held.
+
+    By 300 MW of demand, `big` is the largest risk, and it lacks 200 - 60 MW. Only then does
+    `spinner` run, and each of its 50 MW brings 1 MW of FIR.
+    """
+    spinner = energy("NI", (50, 9500), capacity=100) | {
+        "fir": blocks((50, 0), type="plsr", percent=100)
+    }
+    content = market({"spinner": spinner})
+    content["cvp"] = ONE_TRANCHE | {"risk_violation": [{"mw": 500, "fir": 3000}]}
+    content["islands"]["NI"]["risks"] = {"acce": {"minimum": 115}}
+    found, screen = examine(content, "--most-uncovered", 100)
+    assert (demands(found), found["uncovered"]) == ([None, 350, 0, 350], {"fir": 90})
+    assert found["peak_uncovered"] == {"mw": 140, "demand": 300}
+    assert (found["aims"]["limited"], found["over_limit_by"]) == (False, 40)
+    assert "The most is uncovered at a demand of 300 MW: 140 MW." in screen
+
+
+@pytest.mark.parametrize("idle_mw", [0.002, 0.004, 0.008, 0.012])
+@pytest.mark.parametrize("hydro_mw", [99.996, 100.004, 100.006])
+def test_a_verdict_follows_from_the_figures_as_they_are_given(file, hydro_mw, idle_mw):
+    offers = {"hydro": energy("NI", (hydro_mw - idle_mw, 50), (idle_mw, 5000))}
+    ((found,),) = (
+        each["situations"] for each in data("scarcity", file(market(offers)))["settings"]
+    )
+    early_by = round(found["secure_to"] - found["short_from"], 2)
+    assert early_by == pytest.approx(idle_mw, abs=0.01)
+    assert (found["aims"]["supply_first"], found["early_by"]) == (not early_by, early_by or None)
+    assert found["steps"][0]["demand"] == found["short_from"]
+
+
 def test_the_demand_is_found_from_above_too(examine):
     found, _ = examine(market(), "--set", "islands.NI.demand_scale=9")
     assert (found["demand"], demands(found)) == (900, [160, 300, 160, 180])
@@ -96,8 +128,9 @@ def test_dear_reserve_and_bids_are_supply_that_can_stand_idle(examine, addition,
     assert f"15 MW early. Idle: {words} ($4,000)" in screen
 
 
-def test_a_class_that_may_not_be_violated_is_named(examine):
-    found, screen = examine(market(), "--set", "cvp.risk_violation_classes=[dcce]")
+@pytest.mark.parametrize("change", ["risk_violation_classes=[dcce]", "risk_violation.0.mw=0"])
+def test_a_class_that_may_not_be_violated_is_named(examine, change):
+    found, screen = examine(market(), "--set", f"cvp.{change}")
     assert demands(found) == [160, 300, None, 160]
     (risk,) = found["steps"][-1]["binding"]
     assert (risk["setter"], risk["may_be_violated"]) == ("big", False)
@@ -119,12 +152,14 @@ def test_a_market_that_is_short_at_any_demand_says_so(examine):
     assert "A risk is uncovered at any demand." in screen
 
 
-def test_load_that_the_other_island_sheds_anyway_points_there(examine):
+def test_load_that_the_other_island_sheds_anyway_points_there(examine, file):
     both = market(islands={"NI": {"demand": 100}, "SI": {"demand": 40}})
     both["offers"]["south"] = energy("SI", (30, 5))
     found, screen = examine(both)
     assert demands(found) == [None, None, None, 0]
     assert "That is in the SI: try --island SI." in screen
+    assert "could not be judged" in screen and "passes" not in screen
+    assert "no test of the penalties" in command("scarcity", file(both), "--check").stderr
     assert demands(examine(both, "--island", "si")[0]) == [30, 30, None, 30]
 
 
@@ -165,7 +200,7 @@ def test_demands_too_low_for_plant_to_hold_reserve_are_not_scarcity(examine):
     found, screen = examine(market({"hydro": hydro}), "--set", "islands.NI.risks.acce.minimum=80")
     assert (found["searched_from"], demands(found)) == (40, [180, 300, 180, 200])
     assert found["aims"]["supply_first"] is True
-    assert "Demand was raised from 40 MW" in screen
+    assert "The lowest demand that is counted is 40 MW." in screen
 
 
 def test_a_fixed_flow_that_low_demands_cannot_take(examine):
@@ -181,7 +216,7 @@ def test_a_ramp_limit_that_stops_supply_is_named_with_its_remedy(examine):
     content = market({"hydro": energy("NI", (100, 50), initial_mw=40, ramp_up=60)})
     found, screen = examine(content)
     assert (demands(found), found["held_back_by_ramps"]) == ([130, 270, 130, 150], 30)
-    assert "A ramp limit is what stops supply" in screen and "--both ramping=none" in screen
+    assert "A ramp limit holds supply back" in screen and "--both ramping=none" in screen
     found, screen = examine(content, "--both", "ramping=none")
     assert demands(found) == [160, 300, 160, 180] and "ramp limit" not in screen
 
@@ -304,6 +339,18 @@ def test_a_picked_period_ramps_from_where_the_one_before_cleared(file):
     assert [(found["period"], found["secure_to"]) for found in setting["situations"]] == [
         ("p99", 130)
     ]
+
+
+def test_settings_that_leave_a_period_to_ramp_from_different_starts_are_warned_of(file):
+    """At first hydro makes 60 MW, or 40 MW if the tranche is cheaper. It can then add 30 MW."""
+    content = day(100, 99)
+    content["islands"]["NI"]["demand"] = 120
+    content["offers"]["hydro"] |= {"initial_mw": 60, "ramp_up": 60, "ramp_down": 600}
+    arguments = "scarcity", file(content), "--period", "p99"
+    found = data(*arguments, "--vary", "cvp.risk_violation.0.fir=3000,5")
+    assert [each["situations"][0]["secure_to"] for each in found["settings"]] == [150, 130]
+    assert "differ by setting" in found["meta"]["warnings"][0]
+    assert not command(*arguments, "--vary", "cvp.risk_violation.0.fir=3000,4000").stderr
 
 
 def test_csv_has_a_row_for_each_setting_and_situation(file):
