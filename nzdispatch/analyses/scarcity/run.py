@@ -211,9 +211,8 @@ class Situations:
                 continue
             for setting in settings:
                 try:
-                    matches.add(
-                        opened.with_variant(setting).changed_plan(opened.base_plan()).timeline
-                    )
+                    plan = opened.with_variant(setting).changed_plan(opened.base_plan())
+                    matches.add(plan.timeline)
                     scenario = self._checked_scenario(number, opened, setting)
                 except NothingPickedError:
                     break

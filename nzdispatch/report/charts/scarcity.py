@@ -55,13 +55,16 @@ def scarcity_charts(scarcity: Scarcity) -> Iterator[Chart]:
         ]
         if rows:
             figure = _figure(rows, len(scarcity.situations))
-            yield canvas.chart(f"What gives way in {situation.title}", figure, caption + _CAPTION)
+            is_sampled = any(row.findings.may_miss_a_switch for row in rows)
+            words = caption + _CAPTION + (_SAMPLED if is_sampled else "")
+            yield canvas.chart(f"What gives way in {situation.title}", figure, words)
 
 
 _CAPTION = (
     "The dotted line is the most demand that can be met with every risk covered. A bar that passes "
     "is grey up to it, then blue for a little, and then black. Prices end where shedding starts."
 )
+_SAMPLED = " They are sampled, so where a price steps is only approximate."
 
 
 def _figure(rows: Sequence[_Row], situation_count: int) -> Any:
@@ -122,7 +125,7 @@ def _draw_bar(panel: Any, place: int, findings: Findings, end: float) -> None:
     if findings.shed_from >= end:
         words = f"sheds from {exact(findings.shed_from, 0)} \N{RIGHTWARDS ARROW} "
         panel.text(end, place, words, ha="right", va="center", fontsize=8)
-    verdict = "Misses " + ", ".join(findings.misses) if findings.misses else "Meets every aim"
+    verdict = "Misses " + ", ".join(findings.misses) if findings.misses else "Meets every aim here"
     verdict = verdict if findings.misses or findings.served_to else "Not judged"
     when = "before" if findings.peaks_before_shedding else "at"
     panel.annotate(
