@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     type=float,
     callback=options.not_negative,
     metavar="MW",
-    help="The most that any one risk may lack by the time that load is shed.",
+    help="The most that any one risk may lack, at any demand until load is shed.",
 )
 @click.option(
     "--thresholds",
@@ -86,4 +86,4 @@ def scarcity(
         outcome = scarcity_run.run(runner)
     shared.warn(outcome.warnings)
     shared.report(scarcity_report(outcome, with_detail=detail, is_page=is_page), outcome.failures)
-    click.get_current_context().exit(int(check and outcome.has_a_miss))
+    click.get_current_context().exit(int(check and outcome.fails_the_check))

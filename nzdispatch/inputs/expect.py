@@ -25,6 +25,8 @@ def _parse_expected(value: Any) -> Any:
     items = value if isinstance(value, list) else [value]
     if not items:
         raise ValueError("an empty list checks nothing. Give its values, or remove the entry")
+    if any(isinstance(item, dict) and item.keys() & _BOUNDS for item in items):
+        raise ValueError("bounds take one number. End the path with the item's place, as in `.0`")
     if any(isinstance(item, dict | list) for item in items):
         raise ValueError(f"expected a value or a list of values, not {describe(value)}")
     return list(value) if isinstance(value, list) else value
@@ -47,9 +49,11 @@ class Expectation(Section):
 
     @classmethod
     def expand(cls, written: PlacedDict) -> PlacedDict:
-        """A value and bounds each replace the other, in an entry that an extended file has."""
+        """Bounds replace all of an inherited entry, and a value replaces its bounds."""
         has_bounds = any(written.get(key) is not None for key in _BOUNDS)
-        replaced = ("value", "tolerance") if has_bounds else _BOUNDS if "value" in written else ()
+        replaced: tuple[str, ...] = _BOUNDS if "value" in written else ()
+        if has_bounds:
+            replaced = ("value", "tolerance", *_BOUNDS)
         for key in replaced:
             written.setdefault(key, None)
         return written

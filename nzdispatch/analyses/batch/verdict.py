@@ -176,7 +176,9 @@ def _no_match(path: str, flat: FlatValues) -> str:
     alike = [key for key in flat if key[:3].lower() == path[:3].lower()] or list(flat)
     nearest = closest(path, alike[:3000])
     fix = f"Did you mean '{nearest}'?" if nearest else "`run --format csv` lists every path"
-    if ".price_range" in path and not any(".price_range" in key for key in flat):
+    if f"{path}.0" in flat:
+        fix = f"It is a list, so give a list of values, or name one item, as in '{path}.0'"
+    elif ".price_range" in path and not any(".price_range" in key for key in flat):
         fix = "A network's ranges need --ranges"
     return f"this path matches nothing in the result. {fix}"
 

@@ -72,7 +72,7 @@ class PriceBand:
 
 @dataclass(frozen=True, kw_only=True)
 class PeakUncovered:
-    """The most that any one risk lacks, from `secure_to` to `shed_from`."""
+    """The most that any one risk lacks, at any demand up to `shed_from`."""
 
     mw: float
     demand: float  # `shed_from`, unless more is uncovered before that
@@ -95,7 +95,8 @@ class Findings:
     shed_at: Sequence[str]  # in a network, the nodes that shed first
     shed_behind: str | None = None  # the branch or constraint that holds supply back from them
     broken: Sequence[str]  # the limits that the setting breaks before it sheds load
-    held_back_by_ramps: float = 0.0  # MW more that is secure, or else served, with no ramp limits
+    # How far `secure_to` would rise with no ramp limits; or if not at all, then `served_to`.
+    held_back_by_ramps: Mapping[str, float] = field(default_factory=dict)
     searched_from: float  # no lower demand is counted
     whole_again_from: float | None  # where every risk is covered again, above `short_from`
     served_again_at: float | None = None  # a demand above `shed_from` at which no load is shed

@@ -17,7 +17,7 @@ from nzdispatch.scenario.changes.axes import SweepAxis, VaryOption
 from nzdispatch.scenario.changes.variants import check_variants
 
 _ONE_RANGE = (
-    "takes one --vary or --vary-scale, with a range of numbers, as in "
+    "takes one --vary, --vary-scale or --vary-add, with a range of numbers, as in "
     "--vary cvp.risk_violation.0.fir=1000:10000"
 )
 
@@ -49,11 +49,11 @@ class Scarcity:
         return list(dict.fromkeys(fault for setting in self.settings for fault in setting.failures))
 
     @property
-    def has_a_miss(self) -> bool:
-        """What --check fails on: a setting that misses an aim, or a range with no passing value."""
+    def fails_the_check(self) -> bool:
+        """Whether a setting misses an aim or was not tested, or no value of a range passes."""
         if self.passing is not None:
             return not self.passing.ranges
-        return any(setting.passes is False for setting in self.settings)
+        return any(setting.passes is False or setting.is_untested for setting in self.settings)
 
 
 class ScarcityRun:
@@ -95,6 +95,8 @@ class ScarcityRun:
             passing = passing_ranges(self._situations, self._axis, options.request, runner)
             settings = passing.settings_to_show()
         judged = self._situations.judged(settings, runner)
+        if passing is not None and all(setting.is_untested for setting in judged):
+            passing = passing._replace(ranges=[])
         shared = set(options.loader.change_ids)
         return Scarcity(
             name=self._inputs.name,

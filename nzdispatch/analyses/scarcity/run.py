@@ -64,16 +64,15 @@ class JudgedSetting:
 
     @property
     def passes(self) -> bool | None:
-        """None if it misses no aim, but some situation could not be judged."""
+        """None if it misses no aim, but a situation failed, or none was a test of it."""
         if any(findings.misses for findings in self.findings.values()):
             return False
-        return None if self.failures else True
+        return None if self.failures or self.is_untested else True
 
     @property
     def is_untested(self) -> bool:
-        """Whether it passes only because no demand can be met in any situation."""
-        never_served = (findings.served_to is None for findings in self.findings.values())
-        return bool(self.passes) and all(never_served)
+        """Whether no demand can be met in any situation, so that the penalties have no say."""
+        return {findings.served_to for findings in self.findings.values()} == {None}
 
 
 @dataclass

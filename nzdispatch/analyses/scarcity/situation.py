@@ -184,13 +184,9 @@ class _Situation:
         return self._as_given((below.demand + above.demand) / 2)
 
     def _peak(self, at_shedding: PeakUncovered) -> PeakUncovered:
-        """Cover can come back as demand rises, with dear plant or a change in the link's zone.
-
-        What is uncovered below `secure_to` is a miss of `supply_first`, and is not counted again.
-        """
-        secure_to = self._secure_to or 0.0
-        scarce = [at for at in self._outcomes if at.is_short and at.demand > secure_to]
-        worst = max(scarce, key=lambda at: at.uncovered, default=None)
+        """Cover can come back as demand rises, with dear plant or a change in the link's zone."""
+        short = (at for at in self._outcomes if at.is_short)
+        worst = max(short, key=lambda at: at.uncovered, default=None)
         if worst is None or worst.uncovered <= at_shedding.mw + 2 * SAME_MW:
             return at_shedding
         mw = round_hundredths(worst.uncovered)
@@ -236,31 +232,31 @@ class _Situation:
             yield step_at(demand, started, self._clear(at))
 
     def _idle_supply(self) -> list[IdleSupply]:
-        """Compares the setting's dispatch with a secure one, at the most demand that shows it."""
+        """Compares the setting's dispatch with a secure one, from where it gives way."""
         assert self._secure_to is not None
-        first = self._outcomes[self._gives_way]
-        at_first = self._search.dispatch_at(first.demand)
-        for demand in (self._secure_to - SAME_MW / 2, first.demand):
-            secure = self._supply.secure_dispatch(demand)
-            if secure and (idle := idle_supply(secure, self._search.dispatch_at(demand), at_first)):
-                return idle
-        return []
+        low, high = self._outcomes[self._gives_way].demand, self._secure_to - SAME_MW / 2
+        at_first = self._search.dispatch_at(low)
+        pairs = [
+            (secure, at_first if demand == low else self._search.dispatch_at(demand))
+            for demand in (low, (low + high) / 2, high)
+            if (secure := self._supply.secure_dispatch(demand))
+        ]
+        return idle_supply(pairs, at_first)
 
-    def _held_back_by_ramps(self) -> float:
+    def _held_back_by_ramps(self) -> dict[str, float]:
         """How far `ramping=none` would raise `secure_to`; or if not at all, then `served_to`."""
         market = self._market
-        if not (
-            market.offers.has_ramp.any() or any(rule.is_ramping for rule in market.constraints)
-        ):
-            return 0.0
+        holds_the_link = any(constraint.is_ramping for constraint in market.constraints)
+        if not (market.offers.has_ramp.any() or holds_the_link):
+            return {}
         unramped = with_ramping_mode(market, "none", self._minutes)
         breaks_limits = bool(self._supply.allowed_breaches)
         supply = Supply(unramped, self._island, self._solver, breaks_limits=breaks_limits)
-        for covers_risks, most in ((True, self._secure_to), (False, self._served_to)):
-            rise = (supply.most_demand(covers_risks=covers_risks) or 0.0) - (most or 0.0)
+        for key, most in (("secure_to", self._secure_to), ("served_to", self._served_to)):
+            rise = (supply.most_demand(covers_risks=key == "secure_to") or 0.0) - (most or 0.0)
             if rise > SAME_MW:
-                return round_hundredths(rise)
-        return 0.0
+                return {key: round_hundredths(rise)}
+        return {}
 
     def _price_bands(self) -> Iterator[PriceBand]:
         """The prices between each two solves. In a small market they are the same all along."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.analyses.scarcity.findings import BindingRisk, IdleSupply, Start, Step
+from nzdispatch.analyses.scarcity.findings import SAME_MW, BindingRisk, IdleSupply, Start, Step
 from nzdispatch.arrays import Floats
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import MW_TOLERANCE
@@ -100,17 +100,22 @@ class _Block(NamedTuple):
     price: float
 
 
-def idle_supply(secure: Dispatch, given: Dispatch, at_first: Dispatch) -> list[IdleSupply]:
-    """The supply that `secure` uses and `given` does not, at one demand. The dearest is first.
+def idle_supply(pairs: Iterable[tuple[Dispatch, Dispatch]], at_first: Dispatch) -> list[IdleSupply]:
+    """The supply that a secure dispatch uses and the setting does not. The dearest is first.
 
-    Its MW are counted from `at_first`, the dispatch at which the setting first gave way.
+    Each pair has those two dispatches at one demand. MW are counted from `at_first`, the dispatch
+    at which the setting first gave way.
     """
-    secure_mw = _supply_by_block(secure)
-    idle_mw = secure_mw - _supply_by_block(at_first)
-    added_mw = np.minimum(secure_mw - _supply_by_block(given), idle_mw)
-    blocks = list(_blocks(secure.model.market))
-    added_cost = np.maximum(added_mw, 0.0) * np.abs([block.price for block in blocks])
-    is_idle = (added_mw > MW_TOLERANCE) & (added_cost >= _NOTABLE_COST_SHARE * added_cost.sum())
+    blocks, first_mw = list(_blocks(at_first.model.market)), _supply_by_block(at_first)
+    prices = np.abs([block.price for block in blocks])
+    idle_mw, is_idle = np.zeros(len(blocks)), np.zeros(len(blocks), bool)
+    for secure, given in pairs:
+        secure_mw = _supply_by_block(secure)
+        idle_mw = np.maximum(idle_mw, secure_mw - first_mw)
+        added_mw = secure_mw - np.maximum(_supply_by_block(given), first_mw)
+        cost = np.maximum(added_mw, 0.0) * prices
+        is_idle |= (added_mw > MW_TOLERANCE) & (cost >= _NOTABLE_COST_SHARE * cost.sum())
+    is_idle &= idle_mw >= SAME_MW
     by_offer: dict[tuple[str, str], list[int]] = {}
     for row in is_idle.nonzero()[0].tolist():
         by_offer.setdefault((blocks[row].name, blocks[row].product), []).append(row)

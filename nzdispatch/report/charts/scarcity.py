@@ -140,16 +140,12 @@ def _draw_bar(panel: Any, place: int, findings: Findings, end: float) -> None:
 
 def _label_bars(panel: Any, rows: Sequence[_Row], situation_count: int) -> None:
     """Each setting's name has its verdict over all situations, so that any one chart tells it."""
-    passes = "PASSES everywhere" if situation_count > 1 else "PASSES"
-    in_words = {True: passes, False: "does not pass", None: "not judged in full"}
-    verdicts = [None if setting.is_untested else setting.passes for setting, _ in rows]
-    labels = [
-        f"{canvas.label(row.setting.name)}\n{in_words[verdict]}"
-        for row, verdict in zip(rows, verdicts, strict=True)
-    ]
+    everywhere = " everywhere" if situation_count > 1 else ""
+    verdicts = {True: f"PASSES{everywhere}", False: "does not pass", None: "not judged in full"}
+    labels = [f"{canvas.label(setting.name)}\n{verdicts[setting.passes]}" for setting, _ in rows]
     panel.set_yticks(range(len(rows)), labels)
-    for label, verdict in zip(panel.get_yticklabels(), verdicts, strict=True):
-        if verdict:
+    for label, (setting, _) in zip(panel.get_yticklabels(), rows, strict=True):
+        if setting.passes:
             label.set(color=_PASSES, fontweight="bold")
     panel.set_ylim(len(rows) - 0.5, -0.5)
     panel.tick_params(labelbottom=True, left=False)

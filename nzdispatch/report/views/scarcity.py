@@ -10,7 +10,16 @@ from nzdispatch.analyses.scarcity.passing import Miss, Passing, RangeEnd
 from nzdispatch.analyses.scarcity.run import JudgedSetting, Situation
 from nzdispatch.inputs.numbers import MW, PRICE
 from nzdispatch.market.terms import RESERVE_CLASSES
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import (
+    Background,
+    Block,
+    Heading,
+    Paragraph,
+    Report,
+    Table,
+    figure,
+    text,
+)
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, counted, dollars, exact, listed, money
 from nzdispatch.report.views import scarcity_words as words
 from nzdispatch.report.views.prices import PER_MWH, product_name
@@ -62,10 +71,10 @@ def _setting_data(setting: JudgedSetting) -> dict[str, Any]:
         {"file": situation.file, "period": situation.period} | to_json(findings)
         for situation, findings in setting.findings.items()
     ]
-    inputs = dict(setting.variant.inputs)
     return {
         "name": setting.name,
-        "inputs": inputs,
+        "description": setting.variant.description,
+        "inputs": dict(setting.variant.inputs),
         "passes": setting.passes,
         "situations": situations,
     }
@@ -111,6 +120,9 @@ def _blocks(scarcity: Scarcity, with_detail: bool, with_steps: bool) -> Iterator
     for setting in scarcity.settings if with_steps else ():
         for situation, findings in setting.findings.items():
             yield _steps_table(f"Steps: {setting.name}{_in(scarcity, situation)}", findings)
+    for setting in scarcity.settings:
+        if description := setting.variant.description:
+            yield Background(Paragraph(f"{setting.name}: {description}"))
     yield changes_table(scarcity.changes)
     yield from rules_used({rules for setting in scarcity.settings for rules in setting.rules})
 
@@ -138,7 +150,7 @@ def verdict(scarcity: Scarcity) -> str:
     else:
         answer = _passes_in_words(scarcity.settings)
     verdicts = {findings.aims["reserve_before_load"] for findings in _all_findings(scarcity)}
-    if all(setting.is_untested for setting in scarcity.settings):
+    if all(setting.is_untested and setting.passes is None for setting in scarcity.settings):
         answer = "No demand can be met in full, so the penalties could not be judged."
     elif verdicts == {None} and any(findings.served_to for findings in _all_findings(scarcity)):
         answer += " But reserve is nowhere the limit, so that says little of its penalties."

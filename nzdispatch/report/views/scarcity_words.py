@@ -92,14 +92,18 @@ def remarks(findings: Findings) -> Iterator[str]:
 
 
 def on_ramps(all_findings: Sequence[Findings]) -> Iterator[str]:
-    held_back = [findings.held_back_by_ramps for findings in all_findings]
-    if most := max(held_back, default=0.0):
-        where = "" if all(held_back) else " in some situations"
-        amount = megawatts(most) if min(held_back) == most else f"up to {megawatts(most)}"
-        yield (
-            f"A ramp limit holds supply back{where}: {amount} more could be met without. To "
-            "judge that, use --both ramping=none."
-        )
+    """It gives the rise in `secure_to` if there is any, and otherwise that in `served_to`."""
+    by_situation = [findings.held_back_by_ramps for findings in all_findings]
+    for key, cover in (("secure_to", "every risk covered"), ("served_to", "no risk covered")):
+        rises = [held_back.get(key, 0.0) for held_back in by_situation]
+        if most := max(rises, default=0.0):
+            where = "" if all(by_situation) else " in some situations"
+            amount = megawatts(most) if min(rises) == most else f"up to {megawatts(most)}"
+            yield (
+                f"A ramp limit holds supply back{where}. Without any, {amount} more could be met "
+                f"with {cover}. To judge that, use --both ramping=none."
+            )
+            return
 
 
 def on_the_search(all_findings: Sequence[Findings]) -> Iterator[str]:

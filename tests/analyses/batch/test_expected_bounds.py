@@ -36,6 +36,12 @@ def test_the_open_end_of_a_price_range_is_infinite(file, end, entry, is_met):
     assert command("batch", path).exit_code == (0 if is_met else 1)
 
 
+def test_bounds_replace_inherited_bounds(file):
+    file(expecting("{at_least: 100, at_most: 110}"), "base.yaml")
+    extending = file(f"extends: base.yaml\nexpect:\n  {PRICE}: {{at_most: 90}}\n")
+    assert command("batch", extending).exit_code == 0
+
+
 def test_a_value_keeps_an_inherited_tolerance(file):
     file(expecting("{at_most: 20, tolerance: 2}"), "base.yaml")
     assert command("batch", file(f"extends: base.yaml\nexpect:\n  {PRICE}: 31\n")).exit_code == 0
@@ -68,6 +74,8 @@ def test_bounds_and_a_value_each_replace_an_inherited_other(file, inherited, ent
         ("{tolerance: 1}", PRICE, "Add `value:`, `at_least:` or `at_most:`"),
         ("{at_most: lots}", PRICE, "not a finite number"),
         ("{at_mots: 3}", PRICE, "Did you mean 'at_most'?"),
+        ("[{at_most: 3}, 30]", f"{PRICE}_range", "End the path with the item's place"),
+        ("{at_most: 3}", f"{PRICE}_range", "It is a list"),
         ("{at_most: 3}", "offers.cheap.island", "bounds need a number"),
     ],
 )

@@ -159,7 +159,10 @@ def test_load_that_the_other_island_sheds_anyway_points_there(examine, file):
     assert demands(found) == [None, None, None, 0]
     assert "That is in the SI: try --island SI." in screen
     assert "could not be judged" in screen and "passes" not in screen
-    assert "no test of the penalties" in command("scarcity", file(both), "--check").stderr
+    checked = command("scarcity", file(both), "--check")
+    assert checked.exit_code == 1 and "no test of the penalties" in checked.stderr
+    assert data("scarcity", file(both))["settings"][0]["passes"] is None
+    assert data("scarcity", file(both), "--vary", RANGE, "--thresholds")["passing"] == []
     assert demands(examine(both, "--island", "si")[0]) == [30, 30, None, 30]
 
 
@@ -192,6 +195,22 @@ def test_a_shortfall_that_ends_again_is_the_first_and_is_said_to_end(examine):
     assert "Every risk is covered again from 180 MW." in screen
 
 
+def test_supply_that_stands_idle_only_at_first_is_named_with_the_peak_that_it_allows(examine):
+    """`spinner` is dearer than the tranche, so `big` first runs up to 200 MW, with 60 covered.
+
+    Its 140 MW of PLSR then cover `big` again, which makes 440 MW secure.
+    """
+    spinner = energy("NI", (140, 9000), capacity=280) | {
+        "fir": blocks((140, 0), type="plsr", percent=100)
+    }
+    content = market({"spinner": spinner})
+    content["cvp"] = ONE_TRANCHE | {"risk_violation": [{"mw": 500, "fir": 3000}]}
+    found, _ = examine(content, "--most-uncovered", 50)
+    assert (demands(found), found["uncovered"]) == ([440, 440, 160, 440], {"fir": 0})
+    assert (found["peak_uncovered"]["mw"], found["aims"]["limited"]) == (140, False)
+    assert found["idle"] == [{"name": "spinner", "product": "energy", "mw": 140, "price": 9000}]
+
+
 def test_demands_too_low_for_plant_to_hold_reserve_are_not_scarcity(examine):
     """A minimum risk of 80 MW needs 20 MW of PLSR, which needs 40 MW of energy."""
     hydro = energy("NI", (100, 50), capacity=120) | {
@@ -215,7 +234,10 @@ def test_a_ramp_limit_that_stops_supply_is_named_with_its_remedy(examine):
     """Hydro can reach 40 + 30 MW in the half-hour, which is 30 MW short of its offer."""
     content = market({"hydro": energy("NI", (100, 50), initial_mw=40, ramp_up=60)})
     found, screen = examine(content)
-    assert (demands(found), found["held_back_by_ramps"]) == ([130, 270, 130, 150], 30)
+    assert (demands(found), found["held_back_by_ramps"]) == (
+        [130, 270, 130, 150],
+        {"secure_to": 30},
+    )
     assert "A ramp limit holds supply back" in screen and "--both ramping=none" in screen
     found, screen = examine(content, "--both", "ramping=none")
     assert demands(found) == [160, 300, 160, 180] and "ramp limit" not in screen
