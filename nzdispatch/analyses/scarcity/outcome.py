@@ -95,8 +95,6 @@ class ScarcityRun:
             passing = passing_ranges(self._situations, self._axis, options.request, runner)
             settings = passing.settings_to_show()
         judged = self._situations.judged(settings, runner)
-        if passing is not None and all(setting.is_untested for setting in judged):
-            passing = passing._replace(ranges=[])
         shared = set(options.loader.change_ids)
         return Scarcity(
             name=self._inputs.name,

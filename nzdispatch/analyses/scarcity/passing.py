@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Final, Literal, NamedTuple
 
 from nzdispatch.analyses.scarcity.findings import Aim
 from nzdispatch.analyses.scarcity.run import Situation, Situations
@@ -21,8 +21,12 @@ _DIGITS = {PRICE.name: 4, MW.name: 2, MW_PER_HOUR.name: 2}
 _DIGITS_OF_A_FACTOR = 4
 
 
+# A value cannot pass if no situation is a test of it. That stands among its misses, as this.
+TESTED: Final = "tested"
+
+
 class Miss(NamedTuple):
-    aim: Aim
+    aim: Aim | Literal["tested"]
     situation: Situation
 
 
@@ -108,8 +112,13 @@ class _PassingSearch(ThresholdSearch[_Verdict]):
             raise SolveError(f"at {setting.name}: {judged.failures[0]}")
         by_situation = judged.findings.items()
         missed = {Miss(aim, situation) for situation, found in by_situation for aim in found.misses}
-        self._misses[value] = kept | missed
-        return _Verdict(value, self._misses[value])
+        missed |= {
+            Miss(TESTED, situation) for situation, found in by_situation if found.served_to is None
+        }
+        misses = self._misses[value] = kept | missed
+        untested = {miss for miss in misses if miss.aim == TESTED}
+        is_tested = len(untested) < len(self._situations.all)
+        return _Verdict(value, misses - untested if is_tested else misses)
 
     def may_differ(self, left: _Verdict, right: _Verdict) -> bool:
         """Two values that both fail may have a passing range between, if they fail differently."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from nzdispatch.analyses.scarcity.findings import AIMS, Findings, Step
 from nzdispatch.analyses.scarcity.outcome import Scarcity
-from nzdispatch.analyses.scarcity.passing import Miss, Passing, RangeEnd
+from nzdispatch.analyses.scarcity.passing import TESTED, Miss, Passing, RangeEnd
 from nzdispatch.analyses.scarcity.run import JudgedSetting, Situation
 from nzdispatch.inputs.numbers import MW, PRICE
 from nzdispatch.market.terms import RESERVE_CLASSES
@@ -149,10 +149,13 @@ def verdict(scarcity: Scarcity) -> str:
         answer = _passing_in_words(scarcity.passing, bool(scarcity.situations[1:]))
     else:
         answer = _passes_in_words(scarcity.settings)
-    verdicts = {findings.aims["reserve_before_load"] for findings in _all_findings(scarcity)}
+    served = [findings for findings in _all_findings(scarcity) if findings.served_to is not None]
     if all(setting.is_untested and setting.passes is None for setting in scarcity.settings):
         answer = "No demand can be met in full, so the penalties could not be judged."
-    elif verdicts == {None} and any(findings.served_to for findings in _all_findings(scarcity)):
+    elif served and all(
+        findings.aims["reserve_before_load"] is None and findings.short_from is None
+        for findings in served
+    ):
         answer += " But reserve is nowhere the limit, so that says little of its penalties."
     if scarcity.most_uncovered is None:
         return f"{answer} Without --most-uncovered, `limited` is not judged."
@@ -198,10 +201,12 @@ def _value_in_words(passing: Passing, value: float) -> str:
 
 
 def _misses_in_words(misses: Sequence[Miss], with_situations: bool) -> str:
-    names = (
-        aim + (f" in {situation.title}" if with_situations else "") for aim, situation in misses
-    )
-    return listed(list(names), _MOST_NAMED)
+    def in_words(miss: Miss) -> str:
+        if miss.aim == TESTED:
+            return "a test, as no demand can be met"
+        return miss.aim + (f" in {miss.situation.title}" if with_situations else "")
+
+    return listed(list(dict.fromkeys(map(in_words, misses))), _MOST_NAMED)
 
 
 def _by_situation(scarcity: Scarcity) -> Table:

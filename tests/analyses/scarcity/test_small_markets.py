@@ -163,6 +163,10 @@ def test_load_that_the_other_island_sheds_anyway_points_there(examine, file):
     assert checked.exit_code == 1 and "no test of the penalties" in checked.stderr
     assert data("scarcity", file(both))["settings"][0]["passes"] is None
     assert data("scarcity", file(both), "--vary", RANGE, "--thresholds")["passing"] == []
+    southern = "--vary", "islands.SI.demand=0:40", "--thresholds", "--set", "islands.SI.risks={}"
+    found = data("scarcity", file(both), *southern)
+    assert found["passing"] == [[0, pytest.approx(30, abs=0.011)]]
+    assert [miss["aim"] for miss in found["ends"][0][1]["misses"]] == ["tested"]
     assert demands(examine(both, "--island", "si")[0]) == [30, 30, None, 30]
 
 
