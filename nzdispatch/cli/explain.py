@@ -28,7 +28,7 @@ def explain(file: Path, nodes: tuple[str, ...], **shared_values: Any) -> None:
     shared = SharedOptions(**shared_values)
     scenario = shared.scenario(file)
 
-    from nzdispatch.analyses.explain import explain_period
+    from nzdispatch.analyses.explain.period import explain_period
     from nzdispatch.report.views.explain import explain_report
 
     extract = partial(explain_period, nodes=nodes)

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from nzdispatch.analyses.explain import Explanation, PeriodExplanation, TwinnedLimit
+from nzdispatch.analyses.explain.period import Explanation, PeriodExplanation
+from nzdispatch.analyses.explain.twins import TwinnedLimit
 from nzdispatch.market.terms import PRODUCTS
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact, listed, money

@@ -1,31 +1,23 @@
-"""`explain`: why each price is what it is.
-
-Beside the parts of each price, it flags the two outcomes that a penalty setting is usually meant
-to avoid, and finds binding limits that have another just behind them.
-"""
+"""Takes each of one period's prices apart. It runs in a worker."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from nzdispatch.analyses.explain.flags import Flag, flags_of
+from nzdispatch.analyses.explain.twins import TwinnedLimit, twinned_limits
 from nzdispatch.arrays import Floats
 from nzdispatch.errors import Place
 from nzdispatch.inputs.fields import in_any_case, suggest
 from nzdispatch.market.market import Market
-from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.market.transfer import price_source_node
 from nzdispatch.model.labels import Kind, Label
-from nzdispatch.results.cleared import LimitName
-from nzdispatch.results.derived import binds_in_use, load_shed, price_name, risk_key, risk_name
-from nzdispatch.results.period import OfferResult, PeriodResult, PriceRange, optional
+from nzdispatch.results.derived import binds_in_use, price_name, risk_name
+from nzdispatch.results.period import PriceRange, optional
 from nzdispatch.results.rounding import round_money, round_range
 from nzdispatch.solve.breakdown import Breakdown, Move, PriceBreakdown, Side
 from nzdispatch.solve.clear import Clearing
-from nzdispatch.solve.outcome.cleared import cleared_branches, constraint_results
 from nzdispatch.solve.pricing.prices import node_perturbation
-from nzdispatch.solve.pricing.shadow_prices import MatrixBound, binding_grid_limits
-from nzdispatch.solve.tolerances import SAME_PRICE
 
 # The group of each kind of part. Every other kind is a penalty.
 _GROUPS = {
@@ -38,13 +30,6 @@ _GROUPS = {
 }
 _DEAD_BUS, _REPLACED = "dead_bus", "replaced"  # rules of parts that are in no LP
 _NO_BREAKDOWN = Breakdown("none", (0.0, math.inf), [])
-
-_LEAST_IDLE_MW = 1e-3
-_MOST_NAMED = 5  # idle offers, in a flag's message
-
-_EASED_BY = 1.0  # MW
-_LEAST_SHADOW_PRICE = 0.01  # $/MWh, of a limit that is tested for twins
-_MOST_PRICE_KEPT = 0.5  # a limit that keeps more of its shadow price when eased has no twin
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,27 +63,6 @@ class Explanation:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Flag:
-    """An outcome in one island that a penalty setting is usually meant to avoid."""
-
-    flag: str
-    island: str
-    message: str
-    offers: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class TwinnedLimit:
-    """A limit with another just behind it, so that an upgrade gains less than its price says."""
-
-    kind: str
-    name: str
-    price: float  # its shadow price
-    saving: float  # $/h, from a whole MW more room
-    twins: tuple[str, ...]  # the limits that then hold the flow
-
-
-@dataclass(frozen=True, kw_only=True)
 class PeriodExplanation:
     period: str
     prices: tuple[Explanation, ...]
@@ -126,8 +90,8 @@ def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExpla
         prices=prices,
         binding_risks=tuple(risks),
         binding_constraints=(*branches, *constraints),
-        flags=tuple(_flags(market, result)),
-        twinned_limits=tuple(_twinned_limits(clearing)),
+        flags=tuple(flags_of(market, result)),
+        twinned_limits=tuple(twinned_limits(clearing)),
     )
 
 
@@ -266,107 +230,3 @@ def _penalty_words(label: Label) -> tuple[str, str]:
         case Kind.BREACH, (str(name), *_):
             return name, f"{label.rule.replace('_', ' ')} breach"
     raise AssertionError(f"{label} has no price")
-
-
-def _flags(market: Market, result: PeriodResult) -> Iterator[Flag]:
-    for name, island in result.islands.items():
-        reserves = island.reserves.values()
-        is_short = any(reserve.deficit or reserve.violation for reserve in reserves)
-        holds_reserve = any(reserve.cleared or reserve.shared_in for reserve in reserves)
-        risk_binds = any(risk.island == name and risk.binding for risk in result.risks)
-        if (shed := load_shed(island.energy)) and not is_short and (risk_binds or holds_reserve):
-            message = (
-                f"Load is shed while reserve is kept whole: the {name} sheds "
-                f"{shed:,.1f} MW, and covers every risk in full."
-            )
-            yield Flag(flag="load_shed_with_reserve_whole", island=name, message=message)
-        if is_short and (idle := _idle_offers(market, result, name)):
-            listed = [f"{offer} ({mw:,.1f} MW from ${price:,.2f})" for price, offer, mw in idle]
-            more = f" and {len(listed) - _MOST_NAMED} more" if listed[_MOST_NAMED:] else ""
-            message = (
-                f"Reserve is left short in the {name} while an energy offer stands idle: "
-                f"{', '.join(listed[:_MOST_NAMED])}{more}."
-            )
-            offers = tuple(offer.name for offer in idle)
-            yield Flag(
-                flag="reserve_short_with_idle_offer", island=name, message=message, offers=offers
-            )
-
-
-class _IdleOffer(NamedTuple):
-    price: float  # of its cheapest block with MW to spare
-    name: str
-    mw: float
-
-
-def _idle_offers(market: Market, result: PeriodResult, island: str) -> list[_IdleOffer]:
-    """The island's offers that could give more energy, cheapest first."""
-    # More from the setter of a binding risk would only add to that risk.
-    binding = {risk_key(risk) for risk in result.risks if risk.binding}
-    excluded = {name for risk in market.risks if risk.name in binding for name in risk.energy_of}
-    for battery in market.batteries:  # one that is charging cannot also generate
-        if (result.batteries or {})[battery.name].mode == "charging":
-            excluded |= set(battery.generation)
-    idle = []
-    for name, offer in result.offers.items():
-        blocks = offer.blocks["energy"]
-        unfilled = [block for block in blocks if block.mw - block.cleared > _LEAST_IDLE_MW]
-        if offer.island == island and unfilled and name not in excluded:
-            spare_mw = sum(block.mw - block.cleared for block in unfilled)
-            if (mw := min(spare_mw, _headroom(market, name, offer))) > _LEAST_IDLE_MW:
-                idle.append(_IdleOffer(min(block.price for block in unfilled), name, mw))
-    return sorted(idle)
-
-
-def _headroom(market: Market, name: str, cleared: OfferResult) -> float:
-    """How much more energy the offer could give, without giving up any reserve."""
-    offers, blocks = market.offers, market.reserve_blocks
-    row = offers.row_of[name]
-    limits = [offers.energy_limit[row]]
-    if offers.has_ramp[row]:
-        limits.append(offers.highest[row])
-    for reserve_class in market.reserve_classes:
-        pairs = zip(blocks.of(row, reserve_class).type, cleared.blocks[reserve_class], strict=True)
-        spinning = sum(block.cleared for kind, block in pairs if kind != "il")
-        factor = offers.reserve_factor[row, RESERVE_CLASSES.index(reserve_class)]
-        limits.append(offers.capacity[row] - factor * spinning)
-    return float(min(limits)) - cleared.energy
-
-
-def _twinned_limits(clearing: Clearing) -> Iterator[TwinnedLimit]:
-    """Tests each branch and constraint that has a shadow price."""
-    for limit, price in clearing.shadow_prices.items():
-        is_tested = limit.kind != "risk" and abs(price) >= _LEAST_SHADOW_PRICE
-        if is_tested and (twinned := _find_twins(clearing, limit, price)) is not None:
-            yield twinned
-
-
-def _find_twins(clearing: Clearing, limit: LimitName, price: float) -> TwinnedLimit | None:
-    """Eases a limit by a MW and solves again. Its twins are the limits that take over its price."""
-    model, chosen, bounds = clearing.loaded.model, clearing.chosen, clearing.binding_limits[limit]
-    eased = chosen.bounds.copy()
-    for index, eased_by, raised_by in bounds:
-        # An equality could be eased either way, so the sign of its price decides.
-        direction = eased_by if price * eased_by * raised_by > 0 else -eased_by
-        (eased.upper if direction > 0 else eased.lower)[index] += direction * _EASED_BY
-    after = clearing.loaded.solve(eased, chosen.solution)
-    if after is None or _abs_shadow_price(bounds, after.duals) > _MOST_PRICE_KEPT * abs(price):
-        return None
-    columns = after.values[: model.matrix.columns]
-    binding_after = binding_grid_limits(
-        model, cleared_branches(model, columns), constraint_results(model, columns)
-    )
-    twins = tuple(
-        other.name
-        for other, other_bounds in binding_after.items()
-        if not clearing.shadow_prices.get(other)
-        and _abs_shadow_price(other_bounds, after.duals) > SAME_PRICE
-    )
-    if not twins:
-        return None
-    saving = round_money(chosen.solution.cost - after.cost)
-    return TwinnedLimit(kind=limit.kind, name=limit.name, price=price, saving=saving, twins=twins)
-
-
-def _abs_shadow_price(bounds: Sequence[MatrixBound], duals: Floats) -> float:
-    return abs(sum(bound.raised_by * duals[bound.index_in_matrix] for bound in bounds))
