@@ -20,6 +20,7 @@ BENCHMARKS = {
         speed.scarcity,
         days.day,
         days.variants,
+        days.monitoring,
         days.storage,
         days.day_formats,
         days.ten_days,

@@ -63,6 +63,23 @@ def variants(scratch: Path) -> Iterator[Line]:
     yield Line(f"{_DAY}, ten variants", *memory, ten.mebibytes / one.mebibytes, 1.5)
 
 
+def monitoring(_: Path) -> Iterator[Line]:
+    file, tool = env.stand_in_day(), env.ours() / "nzdispatch"
+    pairs = ("GENE", "NI"), ("MRPL", "NI"), ("CTCT", "NI"), ("MERI", "SI"), ("CTCT", "SI")
+    commands: list[list[object]] = [["run", "--settlement"], ["explain"], ["study"]]
+    commands += [["pivotal", "--trader", trader, "--island", island] for trader, island in pairs]
+    settled, explained, base, *tests = side_by_side(
+        [[tool, *command, file, "--jobs", 1] for command in commands], 3
+    )
+    times = f"{explained.cpu_seconds:.1f} s", f"`run --settlement`, {settled.cpu_seconds:.1f} s"
+    yield Line(f"{_DAY}, `explain`, CPU", *times, explained.cpu_seconds / settled.cpu_seconds, 2)
+    yield _memory(f"{_DAY}, `explain`", explained, 300)
+    for (trader, island), test in zip(pairs, tests, strict=True):
+        times = f"{test.cpu_seconds:.1f} s", f"a study's base, {base.cpu_seconds:.1f} s"
+        work = f"{_DAY}, `pivotal` of {trader} in the {island}, CPU"
+        yield Line(work, *times, test.cpu_seconds / base.cpu_seconds, 1.5)
+
+
 def storage(scratch: Path) -> Iterator[Line]:
     study = [env.ours() / "nzdispatch", "study", env.stand_in_day(), "--jobs", 1]
     battery = ["--set", _BATTERY, "--output", output := scratch / "study.json"]

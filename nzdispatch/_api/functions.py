@@ -186,7 +186,6 @@ def verify(
     study_options = StudyOptions(
         paths=files_from(paths),
         loader=Loader(request_from(None, periods, None)),
-        only=NameFilter((), ReadLog()),
         solver=solver,
         store=None if store is None else Path(store),
     )

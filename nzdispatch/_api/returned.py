@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.tables import STUDY_TABLES, study_table, widened
 from nzdispatch.analyses.study.totals import study_data
-from nzdispatch.errors import InputError, Problem, collecting_problems, problems_from
+from nzdispatch.errors import InputError, Problem, problems_from
 from nzdispatch.results import result
 from nzdispatch.results.long_table import check_table_name
 from nzdispatch.results.result import table_of
 from nzdispatch.scenario import scenario
-from nzdispatch.scenario.scenario import wanted_periods
 
 if TYPE_CHECKING:
     from nzdispatch.analyses.verify.run import Verified
@@ -31,14 +30,11 @@ class Scenario(scenario.Scenario):
 
         If some periods of a market case are bad, the InputError's `partial` has the others' rows.
         """
-        from nzdispatch.scenario.input_tables import INPUT_TABLES, input_tables
+        from nzdispatch.scenario.input_tables import INPUT_TABLES, table_over_periods
 
         check_table_name(name, INPUT_TABLES)
-        rows: Rows = []
         problems: list[Problem] = []
-        for period in wanted_periods(self):
-            with collecting_problems(problems):
-                rows += input_tables(period)[name].records()
+        rows = list(table_over_periods(self, name, problems).records())
         if problems:
             error = InputError(problems)
             error.partial = rows

@@ -7,10 +7,11 @@ import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import islice, pairwise, product
 from typing import NamedTuple
 
 from nzdispatch.analyses.compare import Change, changes_between
+from nzdispatch.analyses.study.names import checked_nodes
 from nzdispatch.analyses.thresholds import ThresholdSearch, even_cuts
 from nzdispatch.clearing.scenarios import ClearedScenario, ScenarioJob, clear_scenarios
 from nzdispatch.clearing.session import Extract, Extracted, Settings, extract_nothing
@@ -24,8 +25,11 @@ from nzdispatch.errors import (
     combine_warnings,
     merge_repeated_warnings,
 )
+from nzdispatch.inputs.edits import selected_by
 from nzdispatch.inputs.files import ReadLog
 from nzdispatch.inputs.numbers import MW, MW_PER_HOUR, PRICE
+from nzdispatch.inputs.paths import first_key
+from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.ledger.ledger import Ledger, StoredEnergy, half_hours_of
 from nzdispatch.ledger.metered import Metered, metered
 from nzdispatch.loading.loader import OpenedFile
@@ -47,6 +51,7 @@ from nzdispatch.scenario.scenario import (
     contents_of,
     documents_of,
 )
+from nzdispatch.scenario.schema.scenario import ScenarioFile
 
 _MOST_THRESHOLDS = 300
 # Results are not linear in a factor or a share, so equal ends do not rule out a threshold between
@@ -70,7 +75,11 @@ class Sweep:
     """A scenario with the axes along which it varies. Its first and last points are checked."""
 
     def __init__(
-        self, opened: OpenedFile, varied: Sequence[VaryOption], needs_step: bool = True
+        self,
+        opened: OpenedFile,
+        varied: Sequence[VaryOption],
+        needs_step: bool = True,
+        nodes: Sequence[str] = (),
     ) -> None:
         self._opened = opened
         reading = ReadLog(opened.reading.overwrite_guard)  # of any CVP files that are varied
@@ -90,6 +99,9 @@ class Sweep:
         self.varied = tuple(change for change in changes if change.identity.form == "varied")
         self.warnings = [*reading.warnings, *first.warnings]
         self.point_count = math.prod(len(axis.values) for axis in self.axes)
+        # Those whose prices are shown.
+        self.nodes = checked_nodes([(opened.source, first)], nodes)
+        self.nodes += [node for node in _nodes_named(self.axes, first) if node not in self.nodes]
 
     def scenario(self, values: Sequence[AxisValue], check: Check = Check.NONE) -> Scenario:
         """The scenario at one point, given a value for each axis."""
@@ -127,6 +139,18 @@ class Sweep:
         return {axis.path: value.shown for axis, value in zip(self.axes, values, strict=True)}
 
 
+def _nodes_named(axes: Sequence[SweepAxis], scenario: Scenario) -> list[str]:
+    """The nodes that the varied paths pick by name, and not by a pattern or a test."""
+    paths = (axis.values[0].edit for axis in axes if first_key(axis.path).lower() == "nodes")
+    selections = (
+        selected_by(edit, document, shape_of(ScenarioFile))
+        for edit in paths
+        for document in islice(documents_of(scenario), 1)
+    )
+    named = (keys[1:2] for found in selections if found.is_exact for keys in found.keys)
+    return list(dict.fromkeys(str(name) for names in named for name in names))
+
+
 def _point_without_ledger(inputs: _Inputs, cleared: ClearedScenario[None]) -> Point:
     return Point(inputs, cleared.result)
 
@@ -137,7 +161,7 @@ def _point_with_ledger(inputs: _Inputs, cleared: ClearedScenario[Metered]) -> Po
     for facts, period in zip(facts_of(result), cleared.extracted, strict=True):
         ledger.add(period, half_hours_of(facts.label, facts.timing))
         stored_energy.add(facts.timing, period, facts.timing.seconds)
-    ledger.settle(is_ready=lambda _: True, is_watched=lambda _: False)
+    ledger.settle(is_ready=lambda _: True)
     stored_energy.end_file()
     warnings = (*result.warnings, *stored_energy.warnings(Place(result.name)))
     return Point(inputs, replace(result, warnings=warnings), ledger)

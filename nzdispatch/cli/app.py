@@ -24,6 +24,7 @@ _COMMANDS = (
     "sweep",
     "scarcity",
     "explain",
+    "pivotal",
     "event",
     "reserve-cost",
     "forward-reserve",
@@ -116,7 +117,7 @@ def cli() -> None:
 
 def main() -> None:
     """The console script: `cli`, in a process that it has to itself."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here multiplies matrices
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the few dense matrices are small
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # finding them scans every package
     gc.set_threshold(1_000_000, 50, 100)  # imports and results make many objects, and no cycles
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C

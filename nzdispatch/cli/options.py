@@ -101,11 +101,12 @@ set_option = _together(
 )
 strict_option = click.option("--strict", is_flag=True, help="Treat warnings as errors.")
 period_option = repeatable("--period", "periods", metavar="PERIOD", help_text=_PERIOD)
+changes_option = repeatable(
+    "--changes", type=PATH, metavar="FILE", help_text="Apply the changes that this file lists."
+)
 input_options = _together(
     set_option,
-    repeatable(
-        "--changes", type=PATH, metavar="FILE", help_text="Apply the changes that this file lists."
-    ),
+    changes_option,
     click.option("--cvp", multiple=True, callback=_only_once, metavar="PRESET|FILE", help=_CVP),
     period_option,
     strict_option,

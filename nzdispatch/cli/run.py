@@ -83,7 +83,7 @@ def run(
         message = "the cases picked never stood, so they set no settlement price"
         has_times = result.periods[0].start is not None
         raise Place("--settlement").error(message if has_times else "needs periods with a start")
-    from nzdispatch.report.views.long_tables import narrowed, tables_report, with_storage_if_any
+    from nzdispatch.report.views.long_tables import narrowed, tables_report, without_empty_extras
     from nzdispatch.report.views.run import RunView, run_report, settlement_report
     from nzdispatch.report.views.titles import opening
     from nzdispatch.results.result import changes_of, table_of
@@ -91,7 +91,7 @@ def run(
     if form == "vspd":
         write_reports(result, [period.vspd for period in exports], paths)
     elif wanted:
-        all_rows = with_storage_if_any([table_of(result, name) for name in wanted], shared.tables)
+        all_rows = without_empty_extras([table_of(result, name) for name in wanted], shared.tables)
         tables = narrowed(all_rows, only, is_workbook=form == "xlsx")
         # The workbook of a plain run has nothing to add to its tables.
         has_news = changes_of(result) or without_notes(result.warnings) or result.failures

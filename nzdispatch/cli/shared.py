@@ -88,9 +88,10 @@ class SharedOptions:
             raise click.UsageError(
                 f"{form} holds one --table. Write a workbook (.xlsx) for several"
             )
-        if self.only and not tables and form != "xlsx":
+        wanted = tables or (all_tables if form == "xlsx" else ())
+        if self.only and not wanted:
             raise click.UsageError("--only needs --table")
-        return tables or (all_tables if form == "xlsx" else ())
+        return wanted
 
     def scenario(self, path: Path) -> "Scenario":
         scenario = self.loader.open(path).scenario()

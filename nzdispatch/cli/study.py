@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _BY_NAME = ("traders", "offers", "nodes", "prices", "bids", "limits", "storage")
 _TABLES = ("days", "half-hours", *_BY_NAME)
+_BY_OFFER_AND_TIME = "offer-half-hours"  # only for the offers that are named
 
 
 @click.command(
@@ -37,7 +38,10 @@ _TABLES = ("days", "half-hours", *_BY_NAME)
 @options.repeatable(
     "--spread", metavar="NODE:NODE", help_text="Give the second node's price less the first's."
 )
-@options.table_options(*_TABLES)
+@options.repeatable(
+    "--trader", "traders", metavar="NAME", help_text="Show only this trader's offers and earnings."
+)
+@options.table_options(*_TABLES, _BY_OFFER_AND_TIME)
 @click.option("--wide", is_flag=True, help="Give a table a column for each side, and not a row.")
 @options.output_options
 def study(
@@ -45,6 +49,7 @@ def study(
     variants: tuple[Path, ...],
     store: Path | None,
     spread: tuple[str, ...],
+    traders: tuple[str, ...],
     wide: bool,
     **shared_values: Any,
 ) -> None:
@@ -54,7 +59,10 @@ def study(
     of several variants.
     """
     shared = SharedOptions(**shared_values)
-    wanted = shared.tables_wanted(_TABLES)
+    names_offers = bool(traders or shared.only)
+    wanted = shared.tables_wanted([*_TABLES, _BY_OFFER_AND_TIME] if names_offers else _TABLES)
+    if _BY_OFFER_AND_TIME in wanted and not names_offers:
+        raise click.UsageError(f"--table {_BY_OFFER_AND_TIME} needs --only or --trader")
     if wide and not wanted and shared.format not in ("csv", "parquet"):
         raise click.UsageError("--wide needs --table")
 
@@ -72,6 +80,7 @@ def study(
         is_strict=shared.strict,
         solver=shared.solver,
         store=store,
+        traders=traders,
     )
     study_run = StudyRun(study_options)
     with shared.runner(study_run.file_count, "Files", in_parts=True) as runner:
@@ -86,13 +95,13 @@ def _report(
     outcome: "StudyOutcome", shared: SharedOptions, names: Sequence[str], is_wide: bool
 ) -> Report:
     from nzdispatch.analyses.study.tables import study_table, widened
-    from nzdispatch.report.views.long_tables import narrowed, tables_report, with_storage_if_any
+    from nzdispatch.report.views.long_tables import narrowed, tables_report, without_empty_extras
     from nzdispatch.report.views.study import study_blocks, study_opening, study_report
 
     if not names:
         return study_report(outcome)
     tables: Sequence[LongTable] = [study_table(outcome, name) for name in names]
-    tables = with_storage_if_any(tables, shared.tables)
+    tables = without_empty_extras(tables, shared.tables)
     if_missing = _note_no_rows if "limits" in names else None
     tables = narrowed(
         tables, outcome.only, is_workbook=shared.format == "xlsx", if_missing=if_missing

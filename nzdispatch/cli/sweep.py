@@ -35,18 +35,23 @@ _MOST_WARNINGS = 20  # a warning may name the varied value, and so differ at eve
     help="Find the exact values, within one --vary PATH=start:stop, where the dispatch changes.",
 )
 @click.option("--detail", is_flag=True, help="Show every period, as well as each point's totals.")
+@options.repeatable("--node", "nodes", metavar="NAME", help_text="Show this node's price too.")
 @options.input_options
 @options.solve_options
 @options.cluster_option
 @options.ranges_option
 @options.output_options
-def sweep(file: Path, thresholds: bool, detail: bool, **shared_values: Any) -> None:
+def sweep(
+    file: Path, thresholds: bool, detail: bool, nodes: tuple[str, ...], **shared_values: Any
+) -> None:
     """Clear a scenario over a range or a grid of inputs."""
     shared = SharedOptions(**shared_values)
     if not shared.varied:
         raise click.UsageError("Missing option '--vary', '--vary-scale' or '--vary-add'.")
     if thresholds and shared.cluster:
         raise click.UsageError("--thresholds takes one solve after another. Leave --cluster out")
+    if thresholds and nodes:
+        raise click.UsageError("--thresholds shows no node's price. Leave --node out")
 
     from nzdispatch.analyses.sweep import Sweep, find_thresholds
     from nzdispatch.report.views.sweep import sweep_report, thresholds_report
@@ -54,7 +59,7 @@ def sweep(file: Path, thresholds: bool, detail: bool, **shared_values: Any) -> N
     if os.path.isdir(file):  # noqa: PTH112 (never raises)
         raise Place(str(file)).error("this is a folder. `study` takes those, with the same --vary")
     solver = shared.solver or "highs"
-    grid = Sweep(shared.loader.open(file), shared.varied, needs_step=not thresholds)
+    grid = Sweep(shared.loader.open(file), shared.varied, needs_step=not thresholds, nodes=nodes)
     shared.warn(grid.warnings)
     if thresholds:
         with progress(None, "Solves") as tick:

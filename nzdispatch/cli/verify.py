@@ -56,13 +56,10 @@ def verify(
 
     from nzdispatch.analyses.study.options import StudyOptions
     from nzdispatch.analyses.verify.run import VerifyRun
-    from nzdispatch.inputs.files import ReadLog
-    from nzdispatch.inputs.wanted import NameFilter
 
     study_options = StudyOptions(
         paths=paths,
         loader=shared.loader,
-        only=NameFilter((), ReadLog()),
         is_strict=shared.strict,
         solver=shared.solver,
         store=store,

@@ -1,5 +1,6 @@
 """Accounts of MWh and dollars. Dollars are a half-hour's settlement price times its MWh."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from operator import add
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 from nzdispatch.arrays import Floats
 from nzdispatch.ledger.metered import Metered, Meters, Party
 from nzdispatch.ledger.settlement import SettlementPrices
+from nzdispatch.results.rounding import round_mw
 
 
 class Account(NamedTuple):
@@ -21,7 +23,9 @@ class Account(NamedTuple):
     disconnected_mwh: float = 0.0
     generation_mwh: float = 0.0
     generator_revenue: float = 0.0
-    reserve_revenue: float = 0.0
+    reserve_revenue: float = 0.0  # the sum of the next two
+    fir_revenue: float = 0.0
+    sir_revenue: float = 0.0
     bid_mwh: float = 0.0  # a part of the load. A battery's charging counts as a bid
     bid_cost: float = 0.0
     cost_at_base_offers: float = 0.0
@@ -42,6 +46,12 @@ class Account(NamedTuple):
     @property
     def rentals(self) -> float:
         return self.load_cost - self.generator_revenue
+
+    @property
+    def generation_weighted_price(self) -> float:
+        """NaN with no generation."""
+        mwh = self.generation_mwh
+        return self.generator_revenue / mwh if round_mw(mwh) else math.nan
 
     @property
     def net(self) -> float:
@@ -82,12 +92,14 @@ def party_accounts(
     island_prices, node_prices = prices.islands.mean_prices(), prices.nodes.mean_prices()
 
     def seller_account(party: Party, mwh: float, fir: float, sir: float, cost: float) -> Account:
-        reserve_revenue = fir * island_prices.get((party.island, "fir"), 0.0)
-        reserve_revenue += sir * island_prices.get((party.island, "sir"), 0.0)
+        fir_revenue = fir * island_prices.get((party.island, "fir"), 0.0)
+        sir_revenue = sir * island_prices.get((party.island, "sir"), 0.0)
         return Account(
             generation_mwh=mwh,
             generator_revenue=mwh * node_prices[party.node],
-            reserve_revenue=reserve_revenue,
+            reserve_revenue=fir_revenue + sir_revenue,
+            fir_revenue=fir_revenue,
+            sir_revenue=sir_revenue,
             cost_at_base_offers=cost,
         )
 

@@ -33,6 +33,13 @@ ByParty = Literal["island", "node", "trader", "offer", "bid", "storage"]
 Group = tuple[Any, ...]  # a value for each key of a grouping
 _Member = TypeVar("_Member")
 
+OF_A_WATCHED_OFFER = (
+    "generation_mwh",
+    "generator_revenue",
+    "reserve_revenue",
+    "fir_revenue",
+    "sir_revenue",
+)
 _NOTABLE_MWH = 0.05  # less stored energy than this is not worth a warning
 
 
@@ -62,6 +69,25 @@ class HalfHour(NamedTuple):
     def half_hour(self) -> "HalfHour":
         """So that both keys of `ByTime` are attributes to group by."""
         return self
+
+    @property
+    def cells(self) -> tuple[str | None, int | None, str]:
+        """Its date, trading period and start, as long tables give them."""
+        if (period := self.trading_period) is None:
+            return self.day.iso_date, None, self.label
+        return self.day.iso_date, period.number, period.iso_start
+
+
+def in_time_order(half_hours: Iterable[HalfHour]) -> list[HalfHour]:
+    """The undated ones as they come, and then the rest by time."""
+    return sorted(
+        half_hours, key=lambda half_hour: (half_hour.trading_period,) if half_hour.date else ()
+    )
+
+
+def runs_past_midnight(half_hours: Iterable[HalfHour]) -> bool:
+    """Whether undated half-hours need a count of the days, to tell them apart."""
+    return any((half_hour.day.undated_day or 1) > 1 for half_hour in half_hours)
 
 
 OnSettled = Callable[[HalfHour, SettlementPrices], None]
@@ -107,6 +133,7 @@ class _SettledHalfHour(NamedTuple):
     account: Account  # of the whole market
     island_prices: TimeWeighted[IslandProduct]
     watched_nodes: Meters[Party]  # price, load MWh and load cost
+    watched_offers: Meters[Party]  # the node's price, then `OF_A_WATCHED_OFFER`
     storage: Mapping[Party, StorageOverTime]
 
 
@@ -116,7 +143,9 @@ class Ledger:
     A settled half-hour keeps only a few figures, so memory grows slowly with the days.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_watched: Callable[[Party], bool] = lambda _: False) -> None:
+        """A half-hour keeps the figures of each reference node, and each watched node or offer."""
+        self._is_watched = is_watched
         self.breaches, self.limits = BreachTotals(), LimitTotals()
         self.reference_nodes: set[str] = set()
         self._unsettled: dict[HalfHour, list[PeriodInHalfHour]] = defaultdict(list)
@@ -132,28 +161,19 @@ class Ledger:
             self.breaches.add(period.headline.breaches, seconds)
 
     def settle(
-        self,
-        is_ready: Callable[[HalfHour], bool],
-        is_watched: Callable[[str], bool],
-        on_settled: OnSettled | None = None,
+        self, is_ready: Callable[[HalfHour], bool], on_settled: OnSettled | None = None
     ) -> None:
-        """Settles the half-hours that are ready, and frees their periods. They can take no more.
-
-        A half-hour keeps nodal figures only for the reference nodes, and those that are watched.
-        """
+        """Settles the half-hours that are ready, and frees their periods. They can take no more."""
         for half_hour in list(filter(is_ready, self._unsettled)):
             assert half_hour not in self._settled
             periods = self._unsettled.pop(half_hour)
             prices = settlement_prices(periods)
-            self._settled[half_hour] = self._settle_half_hour(periods, prices, is_watched)
+            self._settled[half_hour] = self._settle_half_hour(periods, prices)
             if on_settled is not None:
                 on_settled(half_hour, prices)
 
     def _settle_half_hour(
-        self,
-        periods: Sequence[PeriodInHalfHour],
-        prices: SettlementPrices,
-        is_watched: Callable[[str], bool],
+        self, periods: Sequence[PeriodInHalfHour], prices: SettlementPrices
     ) -> _SettledHalfHour:
         """Adds a half-hour to the running totals, and returns the figures that it keeps."""
         accounts = dict(party_accounts(periods, prices))
@@ -178,34 +198,25 @@ class Ledger:
             )
             for party, (end_state, gain_per_hour) in last.period.states.rows()
         }
-        watched_nodes = self._meter_watched_nodes(accounts, node_prices, is_watched)
-        return _SettledHalfHour(market, prices.islands, watched_nodes, storage)
-
-    def _meter_watched_nodes(
-        self,
-        accounts: Mapping[Party, Account],
-        node_prices: Mapping[str, float],
-        is_watched: Callable[[str], bool],
-    ) -> Meters[Party]:
-        loads = tuple(
+        loads = (
             party
             for party in accounts
             if party.trader is None  # only a node's load has no trader
-            and (party.node in self.reference_nodes or is_watched(party.node))
+            and (party.node in self.reference_nodes or self._is_watched(party))
         )
-        figures = [
-            (node_prices[load.node], accounts[load].load_mwh, accounts[load].load_cost)
-            for load in loads
-        ]
-        return Meters(loads, np.array(figures).reshape(-1, 3).T)
+        offers = (party for party in accounts if party.offer and self._is_watched(party))
+        return _SettledHalfHour(
+            account=market,
+            island_prices=prices.islands,
+            watched_nodes=_with_prices(loads, ("load_mwh", "load_cost"), accounts, node_prices),
+            watched_offers=_with_prices(offers, OF_A_WATCHED_OFFER, accounts, node_prices),
+            storage=storage,
+        )
 
     @property
     def half_hours(self) -> list[HalfHour]:
-        """The settled half-hours: undated ones in the order of settling, then the rest by time."""
-        return sorted(
-            self._settled,
-            key=lambda half_hour: (half_hour.trading_period,) if half_hour.date else (),
-        )
+        """Those that are settled."""
+        return in_time_order(self._settled)
 
     def total(self) -> Account:
         return total(settled.account for settled in self._settled.values())
@@ -244,6 +255,10 @@ class Ledger:
         """The settlement price, load MWh and load cost of each reference or watched node."""
         return self._settled[half_hour].watched_nodes
 
+    def watched_offers(self, half_hour: HalfHour) -> Meters[Party]:
+        """The settlement price at each watched offer's node, and then `OF_A_WATCHED_OFFER`."""
+        return self._settled[half_hour].watched_offers
+
     def storage_in(self, half_hour: HalfHour) -> Mapping[Party, StorageOverTime]:
         return self._settled[half_hour].storage
 
@@ -259,6 +274,21 @@ class Ledger:
                     mean.add([(spread, difference)], settled.account.hours)
             means[group] = mean.mean_prices().get(spread)
         return means
+
+
+def _with_prices(
+    parties: Iterable[Party],
+    fields: Sequence[str],
+    accounts: Mapping[Party, Account],
+    node_prices: Mapping[str, float],
+) -> Meters[Party]:
+    """The price at each party's node, and then those fields of its account."""
+    kept = tuple(parties)
+    figures = [
+        (node_prices[party.node], *(getattr(accounts[party], field) for field in fields))
+        for party in kept
+    ]
+    return Meters(kept, np.array(figures).reshape(-1, 1 + len(fields)).T)
 
 
 def _grouped(members: Iterable[_Member], keys: Sequence[str]) -> dict[Group, list[_Member]]:

@@ -15,6 +15,7 @@ from nzdispatch.arrays import Array, Floats, Ints, Texts, sum_by, where_given
 from nzdispatch.market.market import Market
 from nzdispatch.market.storage import NO_SCHEDULE, Schedule
 from nzdispatch.market.terms import RESERVE_CLASSES, RESERVE_TYPES
+from nzdispatch.market.traders import must_run_mw
 from nzdispatch.results.cleared import BindingLimit
 from nzdispatch.results.headline import Headline, headline_of
 from nzdispatch.results.rounding import round_money, round_mws, round_prices
@@ -24,7 +25,7 @@ from nzdispatch.solve.pricing.shadow_prices import branch_rentals, reported_limi
 
 NO_TRADER = "(no trader)"
 # The fields of `Metered` that are `Meters`.
-METERS = ("node_prices", "loads", "offers", "bids", "rentals", "storage", "states")
+METERS = ("node_prices", "loads", "offers", "bids", "rentals", "storage", "states", "must_run")
 
 _Key = TypeVar("_Key")  # a `Party`, or the name of a branch
 
@@ -62,9 +63,10 @@ class Metered(NamedTuple):
     loads: Meters[Party]  # MW served, shed and disconnected
     offers: Meters[Party]  # MW of energy, FIR and SIR; and their $/h at the base's offers
     bids: Meters[Party]  # MW
-    # Only a study needs these two.
+    # Only a study needs these three.
     limits: tuple[BindingLimit, ...] = ()
     rentals: Meters[str] = Meters((), np.zeros((1, 0)))  # $/h, by branch
+    must_run: Meters[Party] = Meters((), np.zeros((1, 0)))  # MW, by island and trader
     # MW of charge, discharge, FIR and SIR; their $/h at its own prices; and cycles an hour.
     storage: Meters[Party] = Meters((), np.zeros((6, 0)))
     # MWh in store at the period's end, and MWh gained an hour.
@@ -136,13 +138,20 @@ def _schedule_gap(schedule: Schedule, cost_at_values: float) -> float:
 
 
 def with_limits(period: Metered, clearing: Clearing) -> Metered:
-    """Adds the limits that bind, and each branch's rentals."""
+    """Adds the limits that bind, each branch's rentals, and what each trader must run."""
     market, cleared = clearing.market, clearing.cleared
     rentals = round_prices(branch_rentals(market, clearing.settled_prices.buses, cleared))
     return period._replace(
         limits=tuple(reported_limits(market, cleared.outline, clearing.shadow_prices)),
         rentals=Meters(interned(tuple(market.branches.names)), np.array([rentals])),
+        must_run=_must_run(market),
     )
+
+
+def _must_run(market: Market) -> Meters[Party]:
+    must_run = must_run_mw(market)
+    parties = tuple(Party(island, "", trader) for trader, island in must_run)
+    return Meters(parties, np.array([list(must_run.values())]))
 
 
 def compacted(period: Metered, base: Metered | None) -> Metered:

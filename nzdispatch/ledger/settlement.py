@@ -46,7 +46,11 @@ class TimeWeighted(Generic[_Key]):
     def add_settled(self, half_hour: "TimeWeighted[_Key]") -> None:
         """Adds a half-hour's rounded mean prices, each for the time that its key had a price."""
         for key, price in half_hour.mean_prices().items():
-            self.add([(key, price)], half_hour._seconds_by_key[key])
+            self.add([(key, price)], half_hour.seconds_of(key))
+
+    def seconds_of(self, key: _Key) -> float:
+        """The time for which the key had a figure."""
+        return self._seconds_by_key[key]
 
     def mean_prices(self) -> dict[_Key, float]:
         """Rounded means over the time that each key had a figure: a missing price is not $0."""

@@ -132,6 +132,13 @@ class Loader:
         loader.request = self.request._replace(selection=selection)
         return loader
 
+    def on_every_side(self, first: Sequence[Edit] = ()) -> "Loader":
+        """A copy that makes all of its changes to the base too, after these `first` edits."""
+        loader = copy(self)
+        loader.both = [*first, *self.both, *self.changes, *self.edits]
+        loader.both_files, loader.changes, loader.edits = tuple(self.reading.files), [], []
+        return loader
+
     def with_variant(self, variant: Variant) -> "Loader":
         """A copy that makes the variant's changes too."""
         loader, reading = copy(self), self.reading

@@ -20,6 +20,17 @@ from nzdispatch.results.period import (
 
 RiskKey = tuple[str, str, str, str]  # island, reserve class, risk class and setter
 
+# A node's price is far from its island's if they differ by more than both. Losses alone seldom do.
+_FAR_SHARE = 0.5
+_FAR_DOLLARS = 10.0
+
+
+class FarNode(NamedTuple):
+    name: str
+    island: str
+    price: float
+    island_price: float
+
 
 class ClearedOffers(NamedTable):
     """The columns are the fields of an `OfferResult`, apart from its blocks."""
@@ -84,6 +95,26 @@ class ClearedMarket:
         blocks, branches = self.blocks.where(no_rows), self.branches.where(no_rows)
         outline = replace(self.outline, risks=(), constraints=None)
         return replace(self, outline=outline, blocks=blocks, branches=branches)
+
+    def far_nodes(self) -> tuple[FarNode, ...]:
+        """The dearest and the cheapest of the nodes whose prices are far from their islands'.
+
+        Only a live node with load or generation counts.
+        """
+        nodes, islands = self.nodes, self.outline.islands
+        island_price = np.zeros(len(nodes))
+        for name, island in islands.items():
+            island_price[nodes.island == name] = island.energy.price
+        gap = nodes.price - island_price
+        is_far = np.abs(gap) > np.maximum(_FAR_SHARE * np.abs(island_price), _FAR_DOLLARS)
+        is_far &= ((nodes.load != 0) | (nodes.generation != 0)) & (nodes.disconnected == 0)
+        far = []
+        for sign in (1, -1):
+            if len(rows := (is_far & (sign * gap > 0)).nonzero()[0]):
+                row = rows[(sign * nodes.price[rows]).argmax()]
+                prices = float(nodes.price[row]), float(island_price[row])
+                far.append(FarNode(nodes.name[row], nodes.island[row], *prices))
+        return tuple(far)
 
     def result(self) -> PeriodResult:
         if not self.is_network:
@@ -193,3 +224,4 @@ class PeriodFacts(NamedTuple):
     detail: PeriodDetail | None = None
     preset: str | None = None  # the name of its penalties' preset
     marginal_offers: frozenset[str] = frozenset()  # only if a report is to mark them
+    far_nodes: tuple[FarNode, ...] = ()

@@ -6,6 +6,7 @@ Everything that the file lists has a row. `in_service` says whether it takes par
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from nzdispatch.errors import Problem, collecting_problems
 from nzdispatch.inputs.columns import Columns, entries_of
 from nzdispatch.inputs.document import Document
 from nzdispatch.market.market import Market
@@ -24,7 +25,7 @@ from nzdispatch.results.long_table import (
 )
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.scenario.assemble.market import checked_inputs
-from nzdispatch.scenario.scenario import PeriodInput
+from nzdispatch.scenario.scenario import PeriodInput, Scenario, wanted_periods
 from nzdispatch.scenario.schema.implied import total_mw
 from nzdispatch.scenario.schema.network import ConstraintSection
 from nzdispatch.scenario.schema.scenario import ScenarioFile
@@ -195,9 +196,23 @@ def input_tables(period: PeriodInput) -> dict[str, LongTable]:
     return {name: _table(name, period, inputs) for name in INPUT_TABLES}
 
 
+def table_over_periods(scenario: Scenario, name: str, faults: list[Problem]) -> LongTable:
+    """Each period is built as its rows are read. A bad one has none, and adds to `faults`."""
+
+    def rows() -> Iterator[Row]:
+        for period in wanted_periods(scenario):
+            with collecting_problems(faults):
+                yield from input_tables(period)[name].rows()
+
+    return LongTable(name, _fields(name), rows)
+
+
+def _fields(name: str) -> list[Field]:
+    return [*PERIOD_FIELDS, *INPUT_TABLES[name].fields, SECONDS]
+
+
 def _table(name: str, period: PeriodInput, inputs: _Inputs) -> LongTable:
-    table_fields, rows_of_period = INPUT_TABLES[name]
-    timing, fields = period.timing, [*PERIOD_FIELDS, *table_fields, SECONDS]
+    timing, fields, rows_of_period = period.timing, _fields(name), INPUT_TABLES[name].rows
     when = period.label, timing.iso_date, timing.trading_period, timing.iso_start, period.case_id
 
     def rows() -> Iterator[Row]:

@@ -23,6 +23,7 @@ from nzdispatch.market.market import Market, held_offers, with_ramp_limits, with
 from nzdispatch.market.storage import PeriodSchedule
 from nzdispatch.market.terms import MW_TOLERANCE, Ramping
 from nzdispatch.market.timing import Timing
+from nzdispatch.market.traders import TraderInIsland, with_trader_priced_out
 from nzdispatch.results.result import AppliedChange
 from nzdispatch.scenario.assemble.market import build_market, with_default_cvp
 from nzdispatch.scenario.chains import labels_needed
@@ -108,6 +109,7 @@ class PeriodInput(NamedTuple):
     scheduled: PeriodSchedule | None = (
         None  # its part of the day's schedule. None: storage stands idle
     )
+    priced_out: TraderInIsland | None = None  # for a test of whether it is pivotal
 
     @property
     def needs(self) -> list[str]:
@@ -193,6 +195,8 @@ class PeriodInput(NamedTuple):
             warnings += dict.fromkeys(
                 edit.place.problem(_STARTS_AS_CLEARED, edit.path) for edit in ignored
             )
+        if self.priced_out is not None:
+            market = with_trader_priced_out(market, self.priced_out)
         return market, [*warnings, *self._broken_ramp_warnings(market, built.authored_offers)]
 
     def edits(self) -> tuple[Edit, ...]:

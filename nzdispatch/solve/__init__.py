@@ -11,7 +11,8 @@ Beside those steps:
 - `backends` has what they need of an LP solver, and gives it with HiGHS or CBC;
 - `tolerances` has their numerical tolerances;
 - `day` schedules storage over a day, before its periods are cleared;
-- `breakdown` takes a cleared price apart into the blocks that set it.
+- `breakdown` takes a cleared price apart into the blocks that set it;
+- `location` splits a node's price into its reference price, congestion and losses.
 
 docs/solving.md follows an example through the steps.
 """

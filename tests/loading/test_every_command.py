@@ -48,6 +48,7 @@ def inputs(file, tmp_path, monkeypatch):
         "run a.yaml --cvp mine.yaml -o",
         "run a.yaml --cvp mine.yaml --write-lp",
         "explain a.yaml --cvp mine.yaml -o",
+        "explain . --cvp mine.yaml -o",
         "reserve-cost a.yaml --cvp mine.yaml -o",
         "diff a.yaml --cvp mine.yaml -o",
         "sweep a.yaml --vary cvp=rtp-2022,mine.yaml -o",

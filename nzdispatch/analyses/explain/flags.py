@@ -1,13 +1,22 @@
 """Flags the two outcomes that a setting of the penalties is usually meant to avoid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import RESERVE_CLASSES
+from nzdispatch.model.labels import Kind, Label
 from nzdispatch.results.derived import load_shed, risk_key
 from nzdispatch.results.period import OfferResult, PeriodResult
+from nzdispatch.solve.breakdown import Move
+from nzdispatch.solve.clear import Clearing
+
+LOAD_SHED, RESERVE_SHORT = "load_shed_with_reserve_whole", "reserve_short_with_idle_offer"
+FLAG_WORDS = {
+    LOAD_SHED: "Load is shed while reserve is kept whole",
+    RESERVE_SHORT: "Reserve is left short while an energy offer stands idle",
+}
 
 _LEAST_IDLE_MW = 1e-3
 _MOST_NAMED = 5  # idle offers, in a flag's message
@@ -23,7 +32,8 @@ class Flag:
     offers: tuple[str, ...] = ()
 
 
-def flags_of(market: Market, result: PeriodResult) -> Iterator[Flag]:
+def flags_of(clearing: Clearing) -> Iterator[Flag]:
+    result = clearing.cleared.outline
     for name, island in result.islands.items():
         reserves = island.reserves.values()
         is_short = any(reserve.deficit or reserve.violation for reserve in reserves)
@@ -31,11 +41,11 @@ def flags_of(market: Market, result: PeriodResult) -> Iterator[Flag]:
         risk_binds = any(risk.island == name and risk.binding for risk in result.risks)
         if (shed := load_shed(island.energy)) and not is_short and (risk_binds or holds_reserve):
             message = (
-                f"Load is shed while reserve is kept whole: the {name} sheds "
+                f"{FLAG_WORDS[LOAD_SHED]}: the {name} sheds "
                 f"{shed:,.1f} MW, and covers every risk in full."
             )
-            yield Flag(flag="load_shed_with_reserve_whole", island=name, message=message)
-        if is_short and (idle := _idle_offers(market, result, name)):
+            yield Flag(flag=LOAD_SHED, island=name, message=message)
+        if is_short and (idle := _idle_offers(clearing.market, clearing.result, name)):
             listed = [f"{offer} ({mw:,.1f} MW from ${price:,.2f})" for price, offer, mw in idle]
             more = f" and {len(listed) - _MOST_NAMED} more" if listed[_MOST_NAMED:] else ""
             message = (
@@ -43,9 +53,28 @@ def flags_of(market: Market, result: PeriodResult) -> Iterator[Flag]:
                 f"{', '.join(listed[:_MOST_NAMED])}{more}."
             )
             offers = tuple(offer.name for offer in idle)
-            yield Flag(
-                flag="reserve_short_with_idle_offer", island=name, message=message, offers=offers
-            )
+            yield Flag(flag=RESERVE_SHORT, island=name, message=message, offers=offers)
+
+
+def bears_on(flag: Flag, island: str, moves: Iterable[Move], market: Market) -> bool:
+    """Whether the flag has to do with a price in `island` that these moves make up.
+
+    In a network, shedding behind one line may leave every other price as it was.
+    """
+    if flag.island == island and (flag.flag == RESERVE_SHORT or not market.is_network):
+        return True
+    return any(_island_short_of(flag, move.label, market) == flag.island for move in moves)
+
+
+def _island_short_of(flag: Flag, label: Label, market: Market) -> str | None:
+    """The label's island, if it is the kind of shortfall that the flag is about."""
+    name = str(label.owner[0])
+    if flag.flag == RESERVE_SHORT:
+        return name if label.kind in (Kind.DEFICIT, Kind.VIOLATION) else None
+    if label.kind is Kind.SHORTAGE:
+        return str(market.nodes.island[market.nodes.row_of[name]])
+    is_bus_deficit = label.rule == "bus_deficit"
+    return str(market.buses.island[market.buses.row_of[name]]) if is_bus_deficit else None
 
 
 class _IdleOffer(NamedTuple):

@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from nzdispatch.analyses.explain.flags import Flag, flags_of
+import numpy as np
+
+from nzdispatch.analyses.explain.flags import Flag, bears_on, flags_of
 from nzdispatch.analyses.explain.twins import TwinnedLimit, twinned_limits
-from nzdispatch.arrays import Floats
-from nzdispatch.errors import Place
-from nzdispatch.inputs.fields import in_any_case, suggest
+from nzdispatch.arrays import Floats, flagged
+from nzdispatch.ledger.metered import Meters
 from nzdispatch.market.market import Market
 from nzdispatch.market.transfer import price_source_node
 from nzdispatch.model.labels import Kind, Label
-from nzdispatch.results.derived import binds_in_use, price_name, risk_name
+from nzdispatch.results.derived import binds_in_use, price_name, risk_key, risk_limit, risk_name
 from nzdispatch.results.period import PriceRange, optional
-from nzdispatch.results.rounding import round_money, round_range
+from nzdispatch.results.rounding import round_money, round_mw, round_range
+from nzdispatch.reuse import interned
 from nzdispatch.solve.breakdown import Breakdown, Move, PriceBreakdown, Side
 from nzdispatch.solve.clear import Clearing
+from nzdispatch.solve.location import Congestion, Location, Locations
 from nzdispatch.solve.pricing.prices import node_perturbation
 
 # The group of each kind of part. Every other kind is a penalty.
@@ -30,6 +34,24 @@ _GROUPS = {
 }
 _DEAD_BUS, _REPLACED = "dead_bus", "replaced"  # rules of parts that are in no LP
 _NO_BREAKDOWN = Breakdown("none", (0.0, math.inf), [])
+_NOT_IN_JSON = {"in_json": False}
+_NO_NODES = Meters[str]((), np.zeros((2, 0)))
+
+
+class Setter(NamedTuple):
+    """An offer, a bid or a battery, or else one of the three below."""
+
+    name: str
+    trader: str | None = None
+
+    @property
+    def is_a_party(self) -> bool:
+        return self not in (SCARCITY, SURPLUS, NO_SETTER)
+
+
+SCARCITY = Setter("scarcity")  # any penalty but the next
+SURPLUS = Setter("surplus")  # the penalty for a surplus at a bus, or the $0 that replaces it
+NO_SETTER = Setter("none")  # nothing priced would move
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +82,20 @@ class Explanation:
     parts: tuple[PricePart, ...]
     marginal_offers: tuple[str, ...]
     marginal_storage: tuple[str, ...] | None = optional()
+    location: Location | None = optional()  # of a node's price
+    why_no_location: str | None = optional()
+    where: str = field(metadata=_NOT_IN_JSON)  # the island or the node
+    product: str = field(metadata=_NOT_IN_JSON)
+    setter: Setter = field(metadata=_NOT_IN_JSON)
+    flags: tuple[Flag, ...] = field(metadata=_NOT_IN_JSON)  # those that bear on this price
+
+
+class PricedLimit(NamedTuple):
+    """A limit that has a shadow price."""
+
+    kind: str
+    name: str
+    product: str  # whose price it helps to set
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,62 +106,163 @@ class PeriodExplanation:
     binding_constraints: tuple[str, ...]
     flags: tuple[Flag, ...]
     twinned_limits: tuple[TwinnedLimit, ...]
+    priced_limits: tuple[PricedLimit, ...] = field(metadata=_NOT_IN_JSON)
+    # Each limit's congestion at the node where it is greatest, of those that may be the dearest.
+    greatest_congestion: tuple[tuple[Congestion, str], ...] = field(metadata=_NOT_IN_JSON)
+    # Each node's price, and its claim to be the dearest: its load, or 1 if it was picked.
+    nodes: Meters[str] = field(metadata=_NOT_IN_JSON)
+
+    @property
+    def flags_that_bear(self) -> list[Flag]:
+        """On some price that is explained."""
+        return [flag for flag in self.flags if any(flag in price.flags for price in self.prices)]
+
+    def without_nodes(self) -> "PeriodExplanation":
+        return replace(self, nodes=_NO_NODES)
 
 
 def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExplanation:
-    """Explains the prices at `nodes`, or every island price if there are none."""
-    market, result = clearing.market, clearing.result
-    explainer = PriceBreakdown(clearing)
-    if nodes:
-        prices = tuple(_explain_node(clearing, explainer, name) for name in nodes)
-    else:
-        prices = tuple(_explain_islands(clearing, explainer))
+    """Explains the prices at those of `nodes` that the market has, or with none every island's."""
+    market, cleared = clearing.market, clearing.cleared
+    explainer, result = _Explainer(clearing), cleared.outline
+    rows = [market.nodes.row_of[name] for name in nodes if name in market.nodes]
+    rows = rows if market.is_network else []
+    prices = tuple(map(explainer.node, rows) if nodes else explainer.islands())
+    claims = 1.0 * flagged(rows, len(market.nodes)) if nodes else cleared.nodes.load
+    congestion = explainer.locations.greatest_effects(claims > 0)
     risks = [f"{risk_name(risk)} {risk.setter}" for risk in result.risks if risk.binding]
-    branches = [name for name, branch in (result.branches or {}).items() if branch.binding]
     constraints = [
         name for name, constraint in (result.constraints or {}).items() if binds_in_use(constraint)
     ]
+    branches = sorted(cleared.branches.name[cleared.branches.binding]) if market.is_network else []
     return PeriodExplanation(
         period=result.period,
         prices=prices,
         binding_risks=tuple(risks),
         binding_constraints=(*branches, *constraints),
-        flags=tuple(flags_of(market, result)),
+        flags=explainer.flags,
         twinned_limits=tuple(twinned_limits(clearing)),
+        priced_limits=tuple(_priced_limits(clearing)),
+        greatest_congestion=tuple((limit, market.nodes.names[row]) for limit, row in congestion),
+        nodes=Meters(interned(tuple(market.nodes.names)), np.array([cleared.nodes.price, claims])),
     )
 
 
-def _explain_islands(clearing: Clearing, explainer: PriceBreakdown) -> Iterator[Explanation]:
-    market, prices = clearing.market, clearing.prices
-    for product in ("energy", *market.reserve_classes):
-        for island in market.islands:
-            price, breakdown = prices.islands[island, product].value, _NO_BREAKDOWN
-            if (perturbation := prices.product_perturbations.get((island, product))) is not None:
-                is_reserve = product != "energy"
-                breakdown = explainer.break_down(perturbation, price, prefer_last=is_reserve)
-            if product == "energy":
-                reference = market.islands[island].reference
-                price, breakdown = _as_settled(clearing, reference, price, breakdown)
-            path, title = f"islands.{island}.{product}.price", price_name(island, product)
-            yield _explanation(path, title, price, breakdown, market)
+def _priced_limits(clearing: Clearing) -> Iterator[PricedLimit]:
+    """A constraint that only holds something at zero is left out."""
+    result, prices = clearing.cleared.outline, clearing.shadow_prices
+    for risk in result.risks:
+        if prices.get(risk_limit(risk_key(risk))):
+            yield PricedLimit(
+                "risk", f"{risk.island} {risk.risk_class} {risk.setter}", risk.reserve
+            )
+    for (kind, name), price in prices.items():
+        is_line = kind == "branch" and name in clearing.market.branches
+        is_in_use = kind == "constraint" and binds_in_use((result.constraints or {})[name])
+        if price and (is_line or is_in_use):
+            yield PricedLimit(kind, name, "energy")
 
 
-def _explain_node(clearing: Clearing, explainer: PriceBreakdown, typed_name: str) -> Explanation:
-    model, market = clearing.loaded.model, clearing.market
-    if not market.is_network:
-        raise Place("--node").error("this scenario has islands only, and no nodes. Leave it out")
-    if (name := in_any_case(typed_name, market.nodes.names)) is None:
-        nearest = suggest(typed_name, market.nodes.names)
-        raise Place("--node").error(f"no node is named '{typed_name}'. {nearest}")
-    row, prices = market.nodes.row_of[name], clearing.prices
-    source, price = price_source_node(market, row, prices.is_node_dead), float(prices.nodes[row])
-    title = name if source == row else f"{name} (dead, so priced at {market.nodes.name[source]})"
-    if perturbation := node_perturbation(model, source, prices.is_bus_served):
-        breakdown = explainer.break_down(perturbation, price, prefer_last=False)
-    else:
-        title, breakdown = f"{name} (dead)", _dead_node_breakdown(market, source, prices.buses)
-    price, breakdown = _as_settled(clearing, row, price, breakdown)
-    return _explanation(f"nodes.{name}.price", title, price, breakdown, market)
+class _Explainer:
+    """Explains the prices of one clearing."""
+
+    def __init__(self, clearing: Clearing) -> None:
+        self._clearing, self._market = clearing, clearing.market
+        self._breakdown = PriceBreakdown(clearing)
+        self.locations = Locations(clearing)
+        self.flags = tuple(flags_of(clearing))
+
+    def islands(self) -> Iterator[Explanation]:
+        market, prices = self._market, self._clearing.prices
+        for product in ("energy", *market.reserve_classes):
+            for island in market.islands:
+                price, breakdown = prices.islands[island, product].value, _NO_BREAKDOWN
+                if (one_more_mw := prices.product_perturbations.get((island, product))) is not None:
+                    is_reserve = product != "energy"
+                    breakdown = self._breakdown.break_down(one_more_mw, price, is_reserve)
+                if product == "energy":
+                    reference = market.islands[island].reference
+                    price, breakdown = _as_settled(self._clearing, reference, price, breakdown)
+                yield self._explanation(island, product, price, breakdown)
+
+    def node(self, row: int) -> Explanation:
+        market, prices, name = self._market, self._clearing.prices, self._market.nodes.names[row]
+        source, price = (
+            price_source_node(market, row, prices.is_node_dead),
+            float(prices.nodes[row]),
+        )
+        title = (
+            name if source == row else f"{name} (dead, so priced at {market.nodes.name[source]})"
+        )
+        model = self._clearing.loaded.model
+        if one_more_mw := node_perturbation(model, source, prices.is_bus_served):
+            breakdown = self._breakdown.break_down(one_more_mw, price, prefer_last=False)
+        else:
+            title, breakdown = f"{name} (dead)", _dead_node_breakdown(market, source, prices.buses)
+        price, breakdown = _as_settled(self._clearing, row, price, breakdown)
+        return replace(
+            self._explanation(market.nodes.island[row], "energy", price, breakdown),
+            path=f"nodes.{name}.price",
+            title=title,
+            where=name,
+            location=self.locations.of(row),
+            why_no_location=self.locations.why_no_split(row),
+        )
+
+    def _explanation(
+        self, island: str, product: str, price: float, breakdown: Breakdown
+    ) -> Explanation:
+        market, moves = self._market, breakdown.moves
+        parts = sorted((_part(move, market) for move in moves), key=_part_order)
+        totals = {
+            group: round_money(sum(part.amount for part in parts if part.group == group))
+            for group in ("energy", "reserve", "penalty")
+        }
+        offers = (part.name for part in parts if part.kind in ("energy", "reserve", "bid"))
+        batteries = (part.name for part in parts if part.kind == Kind.STORAGE.word)
+        return Explanation(
+            path=f"islands.{island}.{product}.price",
+            title=price_name(island, product),
+            price=round_money(price),
+            price_range=round_range(*breakdown.valid_range),
+            side=breakdown.side,
+            energy_part=totals["energy"],
+            reserve_part=totals["reserve"],
+            penalty_part=totals["penalty"],
+            parts=tuple(parts),
+            marginal_offers=tuple(dict.fromkeys(offers)),
+            marginal_storage=tuple(dict.fromkeys(batteries)) or None,
+            where=island,
+            product=product,
+            setter=_setter(moves, market),
+            flags=tuple(flag for flag in self.flags if bears_on(flag, island, moves, market)),
+        )
+
+
+def _setter(moves: Sequence[Move], market: Market) -> Setter:
+    """Of the move that adds most dollars, of either sign, and then of that which moves most MW.
+
+    Equal moves go by name, so that no solver's noise decides.
+    """
+
+    def order(move: Move) -> tuple[float, float, str]:
+        dollars = round_money(abs(move.mw * move.price))
+        return -dollars, -round_mw(abs(move.mw)), str(move.label.owner[0])
+
+    if any(move.label.rule == _REPLACED for move in moves):
+        return SURPLUS
+    if not moves:
+        return NO_SETTER
+    label = min(moves, key=order).label
+    name = str(label.owner[0])
+    if label.kind not in _GROUPS:
+        return SURPLUS if label.rule == "bus_surplus" else SCARCITY
+    if label.kind is Kind.BID:
+        return Setter(name, market.bids[name].trader)
+    batteries = {battery.name: battery for battery in market.storage}
+    if label.kind is Kind.STORAGE or label.rule == "storage":
+        return Setter(name, batteries[name].trader)
+    return Setter(name, market.offers.trader[market.offers.row_of[name]] or None)
 
 
 def _as_settled(
@@ -147,31 +284,6 @@ def _dead_node_breakdown(market: Market, node: int, bus_prices: Floats) -> Break
             moves.append(Move(label, share, float(bus_prices[bus])))
     total = sum(move.mw * move.price for move in moves)
     return Breakdown("both", (total, total), moves) if moves else _NO_BREAKDOWN
-
-
-def _explanation(
-    path: str, title: str, price: float, breakdown: Breakdown, market: Market
-) -> Explanation:
-    parts = sorted((_part(move, market) for move in breakdown.moves), key=_part_order)
-    totals = {
-        group: round_money(sum(part.amount for part in parts if part.group == group))
-        for group in ("energy", "reserve", "penalty")
-    }
-    offers = (part.name for part in parts if part.kind in ("energy", "reserve", "bid"))
-    batteries = (part.name for part in parts if part.kind == Kind.STORAGE.word)
-    return Explanation(
-        path=path,
-        title=title,
-        price=round_money(price),
-        price_range=round_range(*breakdown.valid_range),
-        side=breakdown.side,
-        energy_part=totals["energy"],
-        reserve_part=totals["reserve"],
-        penalty_part=totals["penalty"],
-        parts=tuple(parts),
-        marginal_offers=tuple(dict.fromkeys(offers)),
-        marginal_storage=tuple(dict.fromkeys(batteries)) or None,
-    )
 
 
 def _part_order(part: PricePart) -> tuple[int, str, str]:

@@ -7,7 +7,8 @@ from pathlib import Path
 from nzdispatch.analyses.scarcity.passing import Passing, passing_ranges, range_of, setting_at
 from nzdispatch.analyses.scarcity.run import JudgedSetting, Situation, Situations, lone_setting
 from nzdispatch.analyses.scarcity.situation import Request
-from nzdispatch.analyses.study.options import StudyInputs, read_grid
+from nzdispatch.analyses.study.files import StudyInputs
+from nzdispatch.analyses.study.options import read_grid
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs.files import ReadLog

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from nzdispatch.analyses.scarcity.findings import Findings
 from nzdispatch.analyses.scarcity.situation import Request, examine, rising_island
-from nzdispatch.analyses.study.options import StudyInputs
+from nzdispatch.analyses.study.files import StudyInputs
 from nzdispatch.analyses.study.sides import in_variants, with_variants
 from nzdispatch.clearing.scenarios import ClearedScenario, ScenarioJob, clear_scenarios
 from nzdispatch.clearing.session import Settings
@@ -205,7 +205,7 @@ class Situations:
         matches = SelectorMatches(inputs.loader.request.selection)
         faults: dict[Problem, list[str]] = {}
         unused: dict[tuple[str, EditId], dict[int, Problem]] = {}  # by setting and edit, then file
-        for number, entry in enumerate(inputs.listing.entries):
+        for number in range(len(inputs)):
             if (opened := inputs.opened(number)) is None:
                 continue
             for setting in settings:
@@ -216,8 +216,7 @@ class Situations:
                 except NothingPickedError:
                     break
                 except InputError as error:
-                    loader = inputs.loader.with_variant(setting)
-                    if entry.from_folder and inputs.listing.is_base(entry, error.problems, loader):
+                    if inputs.is_base(number, error, inputs.loader.with_variant(setting)):
                         break
                     for problem in error.problems:
                         faults.setdefault(problem, []).append(setting.name)

@@ -44,6 +44,7 @@ class StudyOutcome:
     axes: Sequence[SweepAxis]
     only: NameFilter
     spreads: tuple[Spread, ...]
+    traders: tuple[str, ...]  # to which the reports are narrowed. With none, they have all
     changes: tuple[AppliedChange, ...]  # that every variant has
     warnings: tuple[Problem, ...]
     files: int
@@ -60,6 +61,9 @@ class StudyOutcome:
     @cached_property
     def has_storage(self) -> bool:
         return any(ledger.group_by("storage") for ledger in self.ledgers.values())
+
+    def shows(self, trader: str | None) -> bool:
+        return not self.traders or trader in self.traders
 
     def failure_messages(self) -> list[str]:
         return failure_messages(self.failures, self.ledgers)

@@ -60,7 +60,7 @@ class Planner:
         self, options: CheckedStudyOptions, survey: Survey, solver: str, store: Path | None
     ) -> None:
         self._variants, self._has_variants = options.variants, options.has_variants
-        self._survey, self._solver = survey, solver
+        self._survey, self._solver, self._priced_out = survey, solver, options.priced_out
         self._store = Store(store) if store else None
 
     def planned(self, number: int, opened: OpenedFile) -> StudiedFile:
@@ -123,7 +123,8 @@ class Planner:
         counted: Sequence[str],
     ) -> list[PeriodInput]:
         """Adds a side to the file, and gives its periods to clear: none, if the store has them."""
-        key = store_key(opened, plan, name != BASE, counted, self._solver) if self._store else None
+        method = self._solver, self._priced_out
+        key = store_key(opened, plan, name != BASE, counted, method) if self._store else None
         stored = self._store.read(key) if self._store and key else None
         if stored is not None and stored.periods.keys() != set(counted):
             stored = None
@@ -141,7 +142,7 @@ class Planner:
         file.loaded[name] = SideLoaded(warnings, plan.set_for_all, looser)
         if stored is None and key is not None:
             file.to_save[name] = key
-        return periods
+        return [period._replace(priced_out=self._priced_out) for period in periods]
 
     def _with_markets_if_few(self, periods: list[PeriodInput]) -> list[PeriodInput]:
         if len(self._variants) > _MOST_KEPT_BUILT:

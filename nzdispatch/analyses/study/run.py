@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 
-from nzdispatch.analyses.study.options import StudyInputs, StudyOptions, checked_options
+from nzdispatch.analyses.study.files import StudyInputs
+from nzdispatch.analyses.study.options import StudyOptions, checked_options
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.planning import Planner, StudiedFile
 from nzdispatch.analyses.study.sides import Failure, StudiedPeriod, with_variants
@@ -107,7 +108,7 @@ class StudyRun:
             return self._planner.planned(number, opened) if opened else StudiedFile(number)
         except InputError as error:
             loader = self.loader.with_variant(self._variants[0]) if self._variants else self.loader
-            if entry.from_folder and self._listing.is_base(entry, error.problems, loader):
+            if self._inputs.is_base(number, error, loader):
                 return StudiedFile(number)
             failure = Failure(str(entry.path), None, None, str(error), exit_code_of(error))
             return StudiedFile(number, failure=failure)

@@ -52,10 +52,13 @@ class StoreKey(NamedTuple):
 
 
 def store_key(
-    opened: OpenedFile, plan: ScenarioPlan, is_changed: bool, counted: Sequence[str], solver: str
+    opened: OpenedFile, plan: ScenarioPlan, is_changed: bool, counted: Sequence[str], how: object
 ) -> StoreKey:
-    """Once the side's `plan` is made, every file that it needs has been read."""
-    method = FORMAT, Metered._fields, solver, time_limit(), circulation_effort(), _solver_versions()
+    """Once the side's `plan` is made, every file that it needs has been read.
+
+    `how` is all else that decides how its periods are cleared, such as the solver.
+    """
+    method = FORMAT, Metered._fields, how, time_limit(), circulation_effort(), _solver_versions()
     places = repr(opened.change_places(is_changed)).encode(errors="replace")
     return StoreKey(
         source=opened.path,

@@ -9,7 +9,15 @@ from typing import Any
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.errors import Place
 from nzdispatch.ledger.accounts import Account
-from nzdispatch.ledger.ledger import ByTime, HalfHour, Ledger, LimitAccount, most_valuable_first
+from nzdispatch.ledger.ledger import (
+    ByParty,
+    ByTime,
+    Group,
+    Ledger,
+    LimitAccount,
+    most_valuable_first,
+    runs_past_midnight,
+)
 from nzdispatch.market.terms import ISLAND_PRODUCTS
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
@@ -60,6 +68,9 @@ OF_A_TRADER = [
     *float_fields("$", "bid_cost", "net", "cost_at_base_offers", "margin"),
 ]
 _OF_AN_OFFER = [*_EARNINGS, *float_fields("$", "cost_at_base_offers", "margin")]
+_BY_CLASS = float_fields("$", "fir_revenue", "sir_revenue")
+# The tables of traders and of offers end with these.
+OF_A_SELLER = [*float_fields("$/MWh", "generation_weighted_price"), *_BY_CLASS]
 OF_A_BATTERY = [
     *float_fields("MWh", "discharged_mwh"),
     *float_fields("", "cycles"),
@@ -82,6 +93,7 @@ _OVER_TIME = [
     *_MIDDLE_TOTALS,
 ]
 _NODE = [name_field("node"), Field("island")]
+_TIME_WEIGHTED = Field("time_weighted_price", float, "$/MWh")
 _WHOSE = text_fields("trader", "node", "island")
 _PRICE = [*float_fields("$/MWh", "price"), *_LOAD]
 _OF_A_BRANCH = [*float_fields("$", "rental"), *text_fields("from_node", "to_node")]
@@ -120,13 +132,6 @@ def _by_time(study: StudyOutcome, ledger: Ledger, key: ByTime) -> Iterator[tuple
         yield group[0], row
 
 
-def _when(half_hour: HalfHour) -> Row:
-    trading_period = half_hour.trading_period
-    if trading_period is None:
-        return half_hour.day.iso_date, None, half_hour.label
-    return half_hour.day.iso_date, trading_period.number, trading_period.iso_start
-
-
 def _days(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
     for day, row in _by_time(study, ledger, "day"):
         yield day.iso_date, *row, day.undated_day
@@ -134,26 +139,46 @@ def _days(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
 
 def _half_hours(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
     for half_hour, row in _by_time(study, ledger, "half_hour"):
-        yield *_when(half_hour), *row, half_hour.day.undated_day
+        yield *half_hour.cells, *row, half_hour.day.undated_day
 
 
-def _traders(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
-    for names, account in ledger.group_by("trader").items():
-        yield *names, *figures_of(account, OF_A_TRADER).values()
+def _accounts_shown(study: StudyOutcome, ledger: Ledger, kind: ByParty) -> dict[Group, Account]:
+    """Of each offer, bid or battery that is shown: by its name, trader, node and island."""
+    accounts = ledger.group_by(kind, "trader", "node", "island")
+    return {names: account for names, account in accounts.items() if study.shows(names[1])}
 
 
-def _offers(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
-    for names, account in ledger.group_by("offer", "trader", "node", "island").items():
-        yield *names, *figures_of(account, _OF_AN_OFFER).values()
+def _traders(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for (trader,), account in ledger.group_by("trader").items():
+        if study.shows(trader):
+            yield trader, *figures_of(account, [*OF_A_TRADER, *OF_A_SELLER]).values()
 
 
-def _bids(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
-    for names, account in ledger.group_by("bid", "trader", "node", "island").items():
+def _offers(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    prices = ledger.node_prices()
+    for (offer, trader, node, island), account in _accounts_shown(study, ledger, "offer").items():
+        figures = figures_of(account, [*_OF_AN_OFFER, *OF_A_SELLER]).values()
+        yield offer, trader, node, island, *figures, prices[node]
+
+
+def _offer_half_hours(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    """Only the offers that were watched. It is then narrowed as any table is."""
+    for half_hour in ledger.half_hours:
+        rows = sorted(ledger.watched_offers(half_hour).rows(), key=lambda row: row[0].offer or "")
+        for party, figures in rows:
+            if study.shows(party.trader):
+                whose = party.offer, party.trader, party.node, party.island
+                day = half_hour.day.undated_day
+                yield *half_hour.cells, *whose, *map(round_money, figures), day
+
+
+def _bids(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for names, account in _accounts_shown(study, ledger, "bid").items():
         yield *names, round_money(account.bid_mwh), round_money(account.bid_cost)
 
 
-def _storage(_: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
-    for names, account in ledger.group_by("storage", "trader", "node", "island").items():
+def _storage(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
+    for names, account in _accounts_shown(study, ledger, "storage").items():
         yield *names, *figures_of(account, OF_A_BATTERY).values()
 
 
@@ -167,7 +192,7 @@ def _prices(study: StudyOutcome, ledger: Ledger) -> Iterator[Row]:
     """The reference nodes, and any that are wanted. It is then narrowed as any table is."""
     is_wanted = study.only.loose_matcher()
     for half_hour in ledger.half_hours:
-        when, day = _when(half_hour), half_hour.day.undated_day
+        when, day = half_hour.cells, half_hour.day.undated_day
         for party, price_and_load in sorted(ledger.watched_nodes(half_hour).rows()):
             if party.node in ledger.reference_nodes or is_wanted(party.node):
                 yield *when, party.node, party.island, *map(round_money, price_and_load), day
@@ -188,22 +213,36 @@ STUDY_TABLES = {
     "half-hours": TableDefinition(
         [name_field("date"), *HALF_HOUR_FIELDS[1:], *_OVER_TIME], _half_hours
     ),
-    "traders": TableDefinition([name_field("trader"), *OF_A_TRADER], _traders),
-    "offers": TableDefinition([name_field("offer"), *_WHOSE, *_OF_AN_OFFER], _offers),
-    "nodes": TableDefinition(
-        [*_NODE, *float_fields("$/MWh", "time_weighted_price"), *_AT_A_NODE], _nodes
+    "traders": TableDefinition([name_field("trader"), *OF_A_TRADER, *OF_A_SELLER], _traders),
+    "offers": TableDefinition(
+        [name_field("offer"), *_WHOSE, *_OF_AN_OFFER, *OF_A_SELLER, _TIME_WEIGHTED], _offers
     ),
+    "nodes": TableDefinition([*_NODE, _TIME_WEIGHTED, *_AT_A_NODE], _nodes),
     "prices": TableDefinition([*HALF_HOUR_FIELDS, *_NODE, *_PRICE, UNDATED_DAY], _prices),
     "bids": TableDefinition(
         [name_field("bid"), *_WHOSE, *float_fields("MWh", "mwh"), *float_fields("$", "cost")], _bids
     ),
     "limits": TableDefinition(_LIMIT, _limits),
     "storage": TableDefinition([name_field("storage"), *_WHOSE, *OF_A_BATTERY], _storage),
+    "offer-half-hours": TableDefinition(
+        [
+            *HALF_HOUR_FIELDS,
+            name_field("offer"),
+            *_WHOSE,
+            _PRICE[0],
+            *_EARNINGS,
+            *_BY_CLASS,
+            UNDATED_DAY,
+        ],
+        _offer_half_hours,
+    ),
 }
 
 
 def study_table(study: StudyOutcome, name: str) -> LongTable:
     check_table_name(name, STUDY_TABLES)
+    if name == "offer-half-hours" and not (study.only or study.traders):
+        raise Place("table").error(f"'{name}' needs the offers to be named, with `only`")
     fields, rows = STUDY_TABLES[name]
     if name in ("days", "half-hours"):
         spreads = (f"spread_{spread.from_node}_{spread.to_node}" for spread in study.spreads)
@@ -215,8 +254,7 @@ def study_table(study: StudyOutcome, name: str) -> LongTable:
             yield from ((side, *row) for row in rows(study, ledger))
 
     table = LongTable(name, [Field("side"), *fields], rows_of_every_side)
-    undated_days = (half_hour.day.undated_day or 1 for half_hour in study.ledgers[BASE].half_hours)
-    return table.with_days_if(any(day > 1 for day in undated_days))
+    return table.with_days_if(runs_past_midnight(study.ledgers[BASE].half_hours))
 
 
 def widened(table: LongTable, sides: Sequence[str]) -> LongTable:

@@ -1,7 +1,7 @@
 """Adds each file's periods to a study's ledgers."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -26,7 +26,7 @@ from nzdispatch.errors import (
 from nzdispatch.inputs.edits import EditId
 from nzdispatch.ledger.accounts import Account
 from nzdispatch.ledger.ledger import HalfHour, Ledger, StoredEnergy
-from nzdispatch.ledger.metered import Metered
+from nzdispatch.ledger.metered import Metered, Party
 from nzdispatch.ledger.settlement import SettlementPrices
 from nzdispatch.loading.loader import doubts_about_sides
 from nzdispatch.market.terms import Ramping
@@ -60,11 +60,9 @@ class Tally:
         loaders = {
             variant.name: options.loader.with_variant(variant) for variant in options.variants
         }
-        self._ledgers = {side: Ledger() for side in (BASE, *loaders)}
+        is_watched = _watched_parties(options)
+        self._ledgers = {side: Ledger(is_watched) for side in (BASE, *loaders)}
         self._study_warnings = {side: _StudyWarnings(options.name) for side in self._ledgers}
-        is_wanted = options.only.loose_matcher()
-        spread_nodes = {node for spread in options.spreads for node in spread}
-        self._is_watched = lambda node: node in spread_nodes or is_wanted(node)
         self._change_counts = {
             side: ChangeTally(dict.fromkeys(loader.change_ids, 0))
             for side, loader in (loaders or {BASE: options.loader}).items()
@@ -109,7 +107,7 @@ class Tally:
         is_ready = partial(self._survey.is_whole_after, file.number)
         for name, ledger in self._ledgers.items():
             on_settled = self.observer.settled if self.observer and name == BASE else None
-            ledger.settle(is_ready, self._is_watched, on_settled)
+            ledger.settle(is_ready, on_settled)
         for name, side in file.sides.items():
             from_clearing = merge_repeated_warnings(
                 period.warnings for period in side.periods.values()
@@ -161,6 +159,7 @@ class Tally:
             axes=options.axes,
             only=options.only,
             spreads=options.spreads,
+            traders=options.traders,
             changes=tuple(
                 change for change in first_side_changes if change.identity in shared_changes
             ),
@@ -192,6 +191,19 @@ class Tally:
         if any(failure.exit_code == NO_RESULT for failure in self._failures):
             raise SolveError("\n".join(lines))
         raise_any(problems_from(lines))
+
+
+def _watched_parties(options: CheckedStudyOptions) -> Callable[[Party], bool]:
+    """A test of whether a ledger should keep a node's or an offer's figures by half-hour."""
+    is_wanted = options.only.loose_matcher()
+    spread_nodes = {node for spread in options.spreads for node in spread}
+
+    def is_watched(party: Party) -> bool:
+        if party.offer is None:
+            return party.node in spread_nodes or is_wanted(party.node)
+        return party.trader in options.traders or is_wanted(party.offer)
+
+    return is_watched
 
 
 def _merged_across_variants(warnings: Mapping[Problem, list[str]]) -> dict[Problem, list[str]]:

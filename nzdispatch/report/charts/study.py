@@ -62,7 +62,7 @@ def study_charts(study: StudyOutcome) -> Iterator[Chart]:
     yield canvas.chart("Price against time", figure, caption)
     yield _duration_curves(by_island, hours)
     yield from _spreads(study, names, hours)
-    if 0 < len(study.variants) <= len(canvas.PALETTE):
+    if 0 < len(study.variants) <= len(canvas.PALETTE) and not study.traders:
         yield from _by_trader(study, totals)
 
 

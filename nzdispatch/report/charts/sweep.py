@@ -9,7 +9,13 @@ from typing import Any
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas
 from nzdispatch.report.figures import value_text
-from nzdispatch.report.views.sweep_rows import Figures, SweepRow, SweptRows, changing_keys, keys_in
+from nzdispatch.report.views.sweep_rows import (
+    FigureKey,
+    Figures,
+    SweepRow,
+    SweptRows,
+    keys_in,
+)
 from nzdispatch.results.headline import SHORTFALL_KINDS
 from nzdispatch.scenario.changes.axes import SweepAxis
 
@@ -21,7 +27,7 @@ def sweep_charts(swept: SweptRows) -> Iterator[Chart]:
     axes = swept.axes
     rows = [row for row in swept.rows if row.figures]
     if len({row.period for row in rows}) > 1:
-        yield _against_time(axes, rows)
+        yield _against_time(axes, rows, swept.price_keys)
         return
     ranks = [(axis.unit is not None, len(axis.values)) for axis in axes]  # numbers come first
     x_index = ranks.index(max(ranks))
@@ -34,11 +40,11 @@ def sweep_charts(swept: SweptRows) -> Iterator[Chart]:
     caption = f"The first {_MOST_CHARTS} of {len(groups)} charts."
     for name, group in list(groups.items())[:_MOST_CHARTS]:
         title = f"Against {axes[x_index].title}" + (f" ({name})" if name else "")
-        figure = _figure(axes[x_index], x_index, group, rows)
+        figure = _figure(axes[x_index], x_index, group, swept)
         yield canvas.chart(title, figure, caption if len(groups) > _MOST_CHARTS else "")
 
 
-def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
+def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow], keys: list[FigureKey]) -> Chart:
     """A panel for each price that changes, with a line for each of an even spread of points."""
     seconds = {row.period: row.seconds for row in rows}
     points: dict[str, dict[str, Figures]] = defaultdict(dict)  # by inputs, then by period
@@ -48,21 +54,21 @@ def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow]) -> Chart:
     count = min(len(names), len(canvas.PALETTE))
     shown = [names[round(step * (len(names) - 1) / max(count - 1, 1))] for step in range(count)]
     plots = []
-    for key in changing_keys(rows, "price") or keys_in(rows, "price")[:1]:
+    for key in keys or keys_in(rows, "price")[:1]:
         prices = {
             name: [points[name].get(period, {}).get(key) for period in seconds] for name in shown
         }
-        plots.append(canvas.Lines(key[1], prices))
+        plots.append(canvas.Lines(canvas.label(key[1]), prices))
     figure = canvas.against_time(plots, list(seconds), seconds.values())
     caption = f"{count} of the {len(points):,} points." if count < len(points) else ""
     title = f"Prices against time, by {' and '.join(axis.title for axis in axes)}"
     return canvas.chart(title, figure, caption)
 
 
-def _figure(axis: SweepAxis, x_index: int, rows: list[SweepRow], all_rows: list[SweepRow]) -> Any:
-    """Plots `rows`. The series are chosen from `all_rows`, so that every chart has the same."""
-    prices = changing_keys(all_rows, "price") or keys_in(all_rows, "price")
-    shortfalls = [key for kind in SHORTFALL_KINDS for key in keys_in(all_rows, kind)]
+def _figure(axis: SweepAxis, x_index: int, rows: list[SweepRow], swept: SweptRows) -> Any:
+    """Plots `rows`. The series are chosen from all the rows, so that every chart has the same."""
+    prices = swept.price_keys or keys_in(swept.rows, "price")
+    shortfalls = [key for kind in SHORTFALL_KINDS for key in keys_in(swept.rows, kind)]
     is_numeric = all(isinstance(row.inputs[x_index], float) for row in rows)
     rows = sorted(rows, key=lambda row: row.inputs[x_index]) if is_numeric else rows
     places = [row.inputs[x_index] for row in rows] if is_numeric else range(len(rows))
@@ -74,11 +80,26 @@ def _figure(axis: SweepAxis, x_index: int, rows: list[SweepRow], all_rows: list[
             values = [row.figures.get(key, math.nan if keys is prices else 0.0) for row in rows]
             if is_numeric:
                 dots = {"marker": "o" if len(rows) <= 40 else None, "ms": 3}
-                panel.plot(places, values, color=colour, ls=dash, lw=1.8, label=key[1], **dots)
+                panel.plot(
+                    places,
+                    values,
+                    color=colour,
+                    ls=dash,
+                    lw=1.8,
+                    label=canvas.legend_label(key[1]),
+                    **dots,
+                )
             else:
                 width = 0.8 / len(keys)
                 lefts = [row - 0.4 + width * index for row in range(len(rows))]
-                panel.bar(lefts, values, width, align="edge", color=colour, label=key[1])
+                panel.bar(
+                    lefts,
+                    values,
+                    width,
+                    align="edge",
+                    color=colour,
+                    label=canvas.legend_label(key[1]),
+                )
         title, unit = ("Prices", "$/MWh") if keys is prices else ("Shortfalls", "MW")
         panel.set(title=title, ylabel=unit)
         panel.grid(axis="y")

@@ -1,18 +1,22 @@
-"""The report of `explain`."""
+"""The report of `explain`, period by period. explain_summary.py has that over many."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from nzdispatch.analyses.explain.period import Explanation, PeriodExplanation
+from nzdispatch.analyses.explain.run import Explained
+from nzdispatch.analyses.explain.tables import dearest_record, explain_table
 from nzdispatch.analyses.explain.twins import TwinnedLimit
 from nzdispatch.market.terms import PRODUCTS
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import dollars, exact, listed, money
+from nzdispatch.report.views.explain_summary import summary_blocks
 from nzdispatch.report.views.prices import PER_MWH, product_name, range_words
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.paths import to_json
-from nzdispatch.results.result import Result, result_head, table_of
+from nzdispatch.results.result import json_head, result_head
 
 _SIDE_NOTES = {
     "next": "This is the top of the range: the cost of the next MW.",
@@ -30,37 +34,93 @@ _SETTER_KINDS = {"energy": "offer", "reserve": "offer", "bid": "offer", "storage
 _RECORD_KEYS = ("period", "path", "side", "group", "kind", "name", "what", "mw", "price", "amount")
 
 
-def explain_report(result: Result, periods: Sequence[PeriodExplanation]) -> Report:
-    def data() -> dict[str, Any]:
-        return result_head(result) | {"explained": to_json(periods)}
+def explain_report(explained: Explained, with_detail: bool) -> Report:
+    is_summary = explained.has_summary and not with_detail
+    return Report(
+        partial(summary_blocks if is_summary else _every_period, explained),
+        partial(_data, explained),
+        partial(_records, explained),
+        chart_subject=explained if is_summary else None,
+        record_keys=_RECORD_KEYS if explained.is_one_file else ("file", *_RECORD_KEYS),
+    )
 
-    def records() -> Iterator[dict[str, Any]]:
+
+def _data(explained: Explained) -> dict[str, Any]:
+    if explained.is_one_file:
+        data = result_head(next(explained.files()).result)
+    else:
+        warnings = tuple(explained.warnings)
+        data = json_head(explained.name, explained.solver, warnings, explained.changes)
+        data["meta"]["rules"] = ", ".join(sorted(explained.rules))
+        if explained.failures:
+            data["meta"]["failures"] = list(map(str, explained.failures))
+        data["overlaps"] = [overlap._asdict() for overlap in explained.overlaps]
+    if explained.has_summary:
+        over_time = explained.over_time
+        data["hours"] = over_time.hours
+        data["dearest"] = list(map(dearest_record, explained.dearest))
+        data["setters"] = list(explain_table(over_time, "setters").records())
+        data["limits"] = [to_json(limit._asdict()) for limit in over_time.limits()]
+    data["explained"] = (file | to_json(period) for file, period in _with_files(explained))
+    return data
+
+
+def _records(explained: Explained) -> Iterator[dict[str, Any]]:
+    for file, period in _with_files(explained):
+        for price in period.prices:
+            keys = file | {"period": period.period, "path": price.path, "side": price.side}
+            yield from (keys | to_json(part) for part in price.parts)
+
+
+def _with_files(explained: Explained) -> Iterator[tuple[dict[str, str], PeriodExplanation]]:
+    """Each period, after the key that names its file if there are several."""
+    for file in explained.files():
+        key = {} if explained.is_one_file else {"file": file.path}
+        yield from ((key, period) for period in file.periods)
+
+
+def _every_period(explained: Explained) -> Iterator[Block]:
+    for _, result, periods in explained.files():
+        yield from opening(result, "Prices explained: ")
         for period in periods:
-            for price in period.prices:
-                keys = {"period": period.period, "path": price.path, "side": price.side}
-                yield from (keys | to_json(part) for part in price.parts)
-
-    return Report(lambda: _blocks(result, periods), data, records, record_keys=_RECORD_KEYS)
-
-
-def _blocks(result: Result, periods: Sequence[PeriodExplanation]) -> Iterator[Block]:
-    yield from opening(result, "Prices explained: ")
-    for period in periods:
+            if len(periods) > 1:
+                yield Heading(f"Period {period.period}", 2)
+            yield from _period_blocks(period, explained.nodes)
         if len(periods) > 1:
-            yield Heading(f"Period {period.period}", 2)
-        yield from (Paragraph(flag.message, is_alert=True) for flag in period.flags)
-        yield from (_price_table(price) for price in period.prices if price.parts)
-        if at_zero := [price.title for price in period.prices if not price.parts]:
-            yield Paragraph(
-                f"Priced at zero, because no priced MW would move: {', '.join(at_zero)}."
-            )
-        yield Paragraph(f"Binding risks: {', '.join(period.binding_risks) or 'none'}.")
-        if period.binding_constraints:
-            yield Paragraph(f"Binding constraints: {', '.join(period.binding_constraints)}.")
-        yield from map(_twin_alert, period.twinned_limits)
-    if len(periods) > 1:
-        yield Heading(f"Over the {len(periods):,} periods", 2)
-        yield _price_setters(result, periods)
+            yield Heading(f"Over the {len(periods):,} periods", 2)
+            yield _price_setters(periods)
+
+
+def _period_blocks(period: PeriodExplanation, nodes: Sequence[str]) -> Iterator[Block]:
+    yield from (Paragraph(flag.message, is_alert=True) for flag in period.flags_that_bear)
+    for price in period.prices:
+        if price.parts:
+            yield _price_table(price)
+        yield from _location_blocks(price)
+    if at_zero := [price.title for price in period.prices if not price.parts]:
+        yield Paragraph(f"Priced at zero, because no priced MW would move: {', '.join(at_zero)}.")
+    explained_nodes = {price.where for price in period.prices}
+    if missing := [node for node in nodes if node not in explained_nodes]:
+        yield Paragraph(f"Not in this period: {', '.join(missing)}.")
+    yield Paragraph(f"Binding risks: {', '.join(period.binding_risks) or 'none'}.")
+    if period.binding_constraints:
+        yield Paragraph(f"Binding constraints: {', '.join(period.binding_constraints)}.")
+    yield from map(_twin_alert, period.twinned_limits)
+
+
+def _location_blocks(price: Explanation) -> Iterator[Block]:
+    if price.why_no_location:
+        yield Paragraph(f"{price.where} has no split by location: {price.why_no_location}.")
+    if (location := price.location) is None:
+        return
+    rows = [
+        ["Reference price", dollars(location.reference)],
+        *([f"Congestion on {limit.name}", dollars(limit.adds)] for limit in location.congestion),
+        ["Losses", dollars(location.losses)],
+        ["Price", dollars(price.price)],
+    ]
+    columns = [text("From"), figure("Adds", PER_MWH)]
+    yield Table(f"{price.where}, by location", columns, rows, highlighted={len(rows) - 1})
 
 
 def _twin_alert(limit: TwinnedLimit) -> Paragraph:
@@ -72,10 +132,10 @@ def _twin_alert(limit: TwinnedLimit) -> Paragraph:
     )
 
 
-def _price_setters(result: Result, periods: Sequence[PeriodExplanation]) -> Table:
+def _price_setters(periods: Sequence[PeriodExplanation]) -> Table:
     """In how many periods each offer, battery or limit set each product's price."""
     counts: dict[tuple[str, str], list[int]] = defaultdict(lambda: [0] * len(PRODUCTS))
-    for kind, name, product, _ in set(_prices_set(result, periods)):
+    for kind, name, product, _ in set(_prices_set(periods)):
         counts[kind, name][PRODUCTS.index(product)] += 1
 
     def order(setter: tuple[str, str]) -> tuple[int, list[int], str]:
@@ -91,32 +151,18 @@ def _price_setters(result: Result, periods: Sequence[PeriodExplanation]) -> Tabl
     return Table("How often each set the price", columns, rows)
 
 
-def _prices_set(
-    result: Result, periods: Sequence[PeriodExplanation]
-) -> Iterator[tuple[str, str, str, str]]:
+def _prices_set(periods: Sequence[PeriodExplanation]) -> Iterator[tuple[str, str, str, str]]:
     """The setter's kind and name, the product and the period, with repeats.
 
     An offer sets a price by being marginal in it, and a limit by having a shadow price.
     """
     for period in periods:
         for price in period.prices:
-            product = _product(price)
+            product = price.product
             for part in price.parts:
                 if part.kind in _SETTER_KINDS and (part.group == "energy" or product != "energy"):
                     yield _SETTER_KINDS[part.kind], part.name, product, period.period
-    for row in table_of(result, "risks").records():
-        if row["price"]:
-            name = f"{row['island']} {row['class']} {row['setter']}"
-            yield "risk", name, row["reserve"], row["period"]
-    for table, kind in (("branches", "branch"), ("constraints", "constraint")):
-        for row in table_of(result, table).records():
-            if row["price"] and (kind == "branch" or row["mw"] or row["limit"]):
-                yield kind, row[kind], "energy", row["period"]
-
-
-def _product(price: Explanation) -> str:
-    section, _, product, *_ = price.path.split(".")
-    return product if section == "islands" else "energy"
+        yield from ((*limit, period.period) for limit in period.priced_limits)
 
 
 def _battery_note(name: str, price: Explanation) -> str:
@@ -131,7 +177,7 @@ def _marginal_offers(price: Explanation) -> str:
     """An offer that moves only reserve for the next MW of energy does not set energy's price."""
     for_energy = {part.name for part in price.parts if part.kind in ("energy", "bid")}
     setters = [
-        name for name in price.marginal_offers if name in for_energy or _product(price) != "energy"
+        name for name in price.marginal_offers if name in for_energy or price.product != "energy"
     ]
     others = [name for name in price.marginal_offers if name not in setters]
     words = f"Marginal offers: {', '.join(setters) or 'none'}."

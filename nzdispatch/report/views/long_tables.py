@@ -12,6 +12,8 @@ from nzdispatch.results.long_table import Field, LongTable
 # On a screen, a period's name says as much as these columns do.
 _SAID_BY_PERIOD = ("date", "trading_period", "start", "case_id")
 
+_EXTRAS = ("storage", "offer-half-hours")
+
 _LEFT_OUT = "Columns that are all zero or empty are left out. CSV has them."
 _NOTES = {
     "limits": [
@@ -42,10 +44,12 @@ def tables_report(
     )
 
 
-def with_storage_if_any(tables: Sequence[LongTable], named: Collection[str]) -> list[LongTable]:
-    """Drops the storage table if there is no battery, unless it is `named`."""
+def without_empty_extras(tables: Sequence[LongTable], named: Collection[str]) -> list[LongTable]:
+    """Drops each table that only some runs have rows for, if it has none and is not `named`."""
     return [
-        table for table in tables if table.name != "storage" or table.name in named or table.names()
+        table
+        for table in tables
+        if table.name not in _EXTRAS or table.name in named or table.names()
     ]
 
 

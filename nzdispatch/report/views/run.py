@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from nzdispatch.ledger.settlement import HeadlinesOverTime, headlines_over_time, weights_of
 from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, advice, figure, text
-from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, mw
+from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, money, mw
 from nzdispatch.report.views.period import period_blocks
 from nzdispatch.report.views.prices import (
     PER_MWH,
@@ -65,7 +65,27 @@ def _with_opening(result: Result, results: Iterable[Block]) -> Iterator[Block]:
     prices = next(blocks)
     assert isinstance(prices, Table)
     yield prices._replace(notes=[*prices.notes, settings_note(result)])
+    yield from _far_nodes(result)
     yield from blocks
+
+
+def _far_nodes(result: Result) -> Iterator[Paragraph]:
+    """Names the dearest and the cheapest node of any period that stood, if far from its island."""
+    weighted = zip(facts_of(result), weights_of(seconds_of(result)), strict=True)
+    far = [(node, facts.label) for facts, weight in weighted if weight for node in facts.far_nodes]
+    sentences = []
+    for word, sign in (("above", 1), ("below", -1)):
+        on_that_side = (pair for pair in far if sign * (pair[0].price - pair[0].island_price) > 0)
+        if extreme := max(on_that_side, key=lambda pair: sign * pair[0].price, default=None):
+            node, label = extreme
+            when = f" in period {label}" if len(result.periods) > 1 else ""
+            sentences.append(
+                f"{node.name} is far {word} the {node.island}'s price{when}: "
+                f"{money(node.price)} against {money(node.island_price)}."
+            )
+    if sentences:
+        words = " ".join(sentences)
+        yield Paragraph(advice(f"{words} `explain --node` says why.", words))
 
 
 def _results(view: RunView) -> Iterator[Block]:

@@ -33,7 +33,7 @@ def _head(scenario: Scenario) -> dict[str, Any]:
     return json_head(scenario.name, None, scenario.warnings, changes_to_be_made(scenario))
 
 
-def _opening(name: str, scenario: Scenario) -> Iterator[Block]:
+def inputs_opening(name: str, scenario: Scenario) -> Iterator[Block]:
     changes = changes_to_be_made(scenario)
     yield heading(name, changes)
     yield changes_table(changes)
@@ -50,7 +50,7 @@ def outline_report(scenario: Scenario, overview: Outline) -> Report:
 
 def _outline_blocks(scenario: Scenario, overview: Outline) -> Iterator[Block]:
     periods = overview.periods
-    yield from _opening(scenario.name, scenario)
+    yield from inputs_opening(scenario.name, scenario)
     span = periods[0] if len(periods) == 1 else f"{periods[0]} to {periods[-1]}"
     sentences = [f"{counted(len(periods), 'period')}: {span}."]
     if len(periods) > 1:
@@ -103,7 +103,7 @@ def _input_blocks(
 ) -> Iterator[Block]:
     periods = list(dict.fromkeys(selected.period for selected in selection))
     name = scenario.name if periods[1:] or periods == ["1"] else f"{scenario.name}, {periods[0]}"
-    yield from _opening(name, scenario)
+    yield from inputs_opening(name, scenario)
     entries = [entry for selected in selection for entry in _entries(selected)]
     if len(entries) == 1 and isinstance(entries[0].value, dict | list):
         yield Code(inputs_as_yaml(entries))

@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from nzdispatch.analyses.study.outcome import StudyOutcome, days_counted, missing_days
+from nzdispatch.analyses.study.outcome import StudyOutcome, missing_days
 from nzdispatch.analyses.study.tables import study_table
 from nzdispatch.analyses.study.totals import Totals, most_ramp_limited, study_data, totals_by_side
 from nzdispatch.ledger.ledger import ByTime
 from nzdispatch.report.blocks import Background, Block, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import counted, exact, largest, listed
+from nzdispatch.report.figures import counted, largest, listed
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.storage import storage_earnings
 from nzdispatch.report.views.study_figures import (
@@ -25,10 +25,12 @@ from nzdispatch.report.views.study_figures import (
     column_for,
     day_name,
     efficiency_notes,
+    extent,
     is_in_dollars,
     main_traders,
     more_or_less,
     notes_on_shortfalls,
+    overlap_notes,
     price_measure,
     shortfall_sentences,
     spread_measures,
@@ -37,6 +39,7 @@ from nzdispatch.report.views.study_figures import (
     total_measures,
     trader_figure_titles,
 )
+from nzdispatch.report.views.study_trader import trader_headline, trader_tables
 from nzdispatch.scenario.changes.variants import BASE, CHANGED
 
 _MOST_TRADERS = 6
@@ -79,6 +82,10 @@ def study_blocks(study: StudyOutcome) -> Iterator[Block]:
     """The whole report, for a screen, a page or a workbook's summary sheet."""
     yield from study_opening(study)
     totals = totals_by_side(study)
+    if study.traders:
+        yield from trader_tables(study, partial(_table_of_sides, study))
+        yield from _price_tables(study, totals)
+        return
     yield storage_earnings(totals)
     sides = list(totals.values())
     notes = efficiency_notes(sides, [ledger.total().load_mwh for ledger in study.ledgers.values()])
@@ -88,16 +95,37 @@ def study_blocks(study: StudyOutcome) -> Iterator[Block]:
         yield from _change_tables(study, sides, notes)
 
 
+def _table_of_sides(
+    study: StudyOutcome, title: str, row_heading: str, measures: Sequence[Measure]
+) -> Table:
+    if not study.has_variants:
+        return _comparison_table(title, row_heading, measures, bool(study.variants))
+    side_names = ["Base", *list(study.ledgers)[1:]]
+    return _variants_table(title, row_heading, side_names, list(map(_line, measures)), [])
+
+
+def _price_tables(study: StudyOutcome, totals: Mapping[str, Totals]) -> Iterator[Table]:
+    sides = list(totals.values())
+    if study.has_variants:
+        yield _variant_price_table(["Base", *list(totals)[1:]], sides, {})
+    elif study.periods:
+        yield _price_table(sides)
+        yield _comparison_table("Spreads ($/MWh)", "Spread", spread_measures(sides), len(sides) > 1)
+
+
 def study_opening(study: StudyOutcome) -> Iterator[Block]:
     """The heading, the headline, any alerts and the changes. They also open `--table`'s output."""
     totals = totals_by_side(study)
-    yield titles.heading(f"Study of {study.name}", study.changes, _what_varies(study))
+    whose = f" for {listed(study.traders, _MOST_NAMED)}" if study.traders else ""
+    yield titles.heading(f"Study of {study.name}{whose}", study.changes, _what_varies(study))
     headline = _variants_headline(totals) if study.has_variants else _change_headline(totals)
+    headline = trader_headline(study) if study.traders else headline
     shortfalls = shortfall_sentences(list(totals.values()))
-    yield Paragraph(" ".join([f"{_extent(study)}.", *headline, *shortfalls]))
+    yield Paragraph(" ".join([f"{study_extent(study)}.", *headline, *shortfalls]))
     yield from _breach_alerts(study)
     yield from _infeasible_base_alerts(study)
-    yield from (Paragraph(alert, is_alert=True) for alert in _coverage_alerts(study))
+    gaps = [*missing_day_notes(study), *exclusion_notes(study)]
+    yield from (Paragraph(gap, is_alert=True) for gap in gaps)
     yield from _ramp_limit_alerts(study)
     yield titles.changes_table(study.changes)._replace(is_compact=True)
     if study.has_variants:
@@ -117,18 +145,9 @@ def _what_varies(study: StudyOutcome) -> str:
     return f": {count} of {listed(varied, len(varied))}" if is_plain else f": {count}"
 
 
-def _extent(study: StudyOutcome) -> str:
-    """The study's files, periods, hours, dates and rules."""
-    days = [day.isoformat() for day in days_counted(study)]
-    hours = exact(study.ledgers[BASE].total().hours, 2)
-    parts = [
-        counted(study.files, "file"),
-        counted(study.periods, "period"),
-        "1 hour" if hours == "1" else f"{hours} hours",
-        " to ".join(dict.fromkeys([*days[:1], *days[-1:]])),
-        " and ".join(sorted(study.rules)),
-    ]
-    return ", ".join(filter(None, parts))
+def study_extent(study: StudyOutcome) -> str:
+    base = study.ledgers[BASE]
+    return extent(study.files, study.periods, base.total().hours, base.half_hours, study.rules)
 
 
 def _change_headline(totals: Mapping[str, Totals]) -> Iterator[str]:
@@ -210,20 +229,14 @@ def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
         )
 
 
-def _coverage_alerts(study: StudyOutcome) -> Iterator[str]:
+def missing_day_notes(study: StudyOutcome) -> Iterator[str]:
     if days := missing_days(study):
         yield f"{counted(len(days), 'day')} missing: {listed(days, _MOST_NAMED)}."
-    yield from exclusion_notes(study)
 
 
 def exclusion_notes(study: StudyOutcome) -> Iterator[str]:
     """Sentences on the time that is not counted: where files overlap, or periods failed."""
-    overlaps = [
-        f"{exact(overlap.seconds / 60, 1)} minutes of {overlap.file} are in {overlap.earlier}"
-        for overlap in study.overlaps
-    ]
-    if overlaps:
-        yield f"Where files overlap, time is counted once: {listed(overlaps, _MOST_NAMED)}."
+    yield from overlap_notes(study.overlaps)
     failed = list(dict.fromkeys(failure.period or failure.file for failure in study.failures))
     if failed:
         yield f"Failed, and left out of every figure: {listed(failed, _MOST_NAMED)}."

@@ -8,9 +8,20 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from nzdispatch.analyses.study.survey import Overlap
 from nzdispatch.ledger.ledger import Day, HalfHour
 from nzdispatch.report.blocks import Column, as_figure, figure
-from nzdispatch.report.figures import NOTHING, dollars, half_hour_name, largest, mw, signed
+from nzdispatch.report.figures import (
+    NOTHING,
+    counted,
+    dollars,
+    exact,
+    half_hour_name,
+    largest,
+    listed,
+    mw,
+    signed,
+)
 from nzdispatch.report.views.prices import SHORTFALL_NAMES, shortfall_notes
 
 Totals = Mapping[str, Any]  # one side's figures, as `study --format json` gives them
@@ -44,6 +55,7 @@ _HEADLINE_SHORTFALLS = {
 # Totals show whole dollars and tenths of a MWh, so a smaller change counts as none.
 HALF_A_DOLLAR = 0.5
 _LEAST_MWH = 0.05
+_MOST_OVERLAPS = 5
 
 
 def whole_number(value: float) -> str:
@@ -194,6 +206,35 @@ def swing(values: Sequence[float]) -> float:
 def more_or_less(change: float) -> str:
     """As in `$1,200 more`."""
     return f"${whole_number(abs(change))} {'more' if change > 0 else 'less'}"
+
+
+def hours_in_words(hours: float) -> str:
+    amount = exact(hours, 2)
+    return "1 hour" if amount == "1" else f"{amount} hours"
+
+
+def extent(
+    files: int, periods: int, hours: float, half_hours: Iterable[HalfHour], rules: Collection[str]
+) -> str:
+    """As in `2 files, 96 periods, 48 hours, 2025-08-11 to 2025-08-12, spd-15`."""
+    days = sorted({half_hour.date.isoformat() for half_hour in half_hours if half_hour.date})
+    parts = [
+        counted(files, "file"),
+        counted(periods, "period"),
+        hours_in_words(hours),
+        " to ".join(dict.fromkeys([*days[:1], *days[-1:]])),
+        " and ".join(sorted(rules)),
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def overlap_notes(overlaps: Iterable[Overlap]) -> Iterator[str]:
+    repeats = [
+        f"{exact(overlap.seconds / 60, 1)} minutes of {overlap.file} are in {overlap.earlier}"
+        for overlap in overlaps
+    ]
+    if repeats:
+        yield f"Where files overlap, time is counted once: {listed(repeats, _MOST_OVERLAPS)}."
 
 
 def day_name(day: Day) -> str:

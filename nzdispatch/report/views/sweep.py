@@ -66,7 +66,7 @@ _MOST_EVENTS = 3
 
 
 def sweep_report(sweep: Sweep, solver: str, points: Iterable[Point], with_detail: bool) -> Report:
-    swept = SweptRows(sweep.axes, points)
+    swept = SweptRows(sweep, points)
 
     def data() -> dict[str, Any]:
         varied = {
@@ -149,7 +149,7 @@ def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:
         rows = [[*map(value_text, point.inputs), *cells] for point, *cells in by_point]
         return Table(title, columns, rows, notes, key_columns=len(sweep.axes))
 
-    yield table("Mean prices", list(_price_measures(points)))
+    yield table("Mean prices", list(_price_measures(points, swept.nodes)))
     accounts = [point.account for point in points]
     totals = list(_total_measures(accounts))
     notes = [swept.no_result_note] if None in accounts else []
@@ -162,11 +162,14 @@ def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:
         yield table("Storage", _storage_measures(points))
 
 
-def _price_measures(points: Sequence[PointTotals]) -> Iterator[Measure]:
+def _price_measures(points: Sequence[PointTotals], nodes: Sequence[str]) -> Iterator[Measure]:
     for key in ISLAND_PRODUCTS:
         if any(key in point.prices for point in points):
             prices = [point.prices.get(key) for point in points]
             yield Measure(f"{price_name(*key)} ({PER_MWH})", prices, dollars)
+    for node in nodes:
+        prices = [point.node_prices.get(node) for point in points]
+        yield Measure(f"{node} price ({PER_MWH})", prices, dollars)
 
 
 def _total_measures(accounts: Sequence[Account | None]) -> Iterator[Measure]:
@@ -204,7 +207,8 @@ def _by_period(sweep: Sweep, swept: SweptRows) -> Iterator[Block]:
     dispatch = (
         changing_keys(rows, "hvdc") + _moving_most(rows, offers) + changing_keys(rows, "cost")
     )
-    prices = [key for group in ("price", *SHORTFALL_KINDS) for key in changing_keys(rows, group)]
+    shortfalls = (key for kind in SHORTFALL_KINDS for key in changing_keys(rows, kind))
+    prices = [*swept.price_keys, *shortfalls]
     keys_by_title = {"Prices and shortfalls": prices, "Dispatch and cost": dispatch}
     if not any(keys_by_title.values()):
         yield Paragraph("No island price, shortfall or cleared MW changes.")
@@ -250,7 +254,7 @@ def _cell(row: SweepRow, key: FigureKey) -> str:
     group, _ = key
     value = row.figures.get(key, 0.0)
     if group == "price":
-        return dollars(value) + (NOT_UNIQUE if key in row.not_unique else " ")
+        return dollars(row.figures.get(key)) + (NOT_UNIQUE if key in row.not_unique else " ")
     return dollars(value) if group == "cost" else mw(value)
 
 

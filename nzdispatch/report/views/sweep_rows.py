@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
-from nzdispatch.analyses.sweep import Point
+from nzdispatch.analyses.sweep import Point, Sweep
 from nzdispatch.errors import InfeasibleError
 from nzdispatch.ledger.accounts import Account, total
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandProduct
@@ -15,7 +15,6 @@ from nzdispatch.results.derived import northward_flow
 from nzdispatch.results.headline import SHORTFALL_KINDS, Headline, headline_of
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
-from nzdispatch.scenario.changes.axes import SweepAxis
 
 # A group, and a column's title. A group is a kind of shortfall, or price, hvdc, offer or cost.
 FigureKey = tuple[str, str]
@@ -39,7 +38,11 @@ class SweepRow:
     )
 
     def __init__(
-        self, inputs: tuple[float | str, ...], period: PeriodResult | None, seconds: float
+        self,
+        inputs: tuple[float | str, ...],
+        period: PeriodResult | None,
+        seconds: float,
+        nodes: Sequence[str] = (),
     ) -> None:
         self.inputs = inputs
         self.period = period.period if period else ""
@@ -47,6 +50,8 @@ class SweepRow:
         self.rules = period.rules if period else None
         headline = headline_of(period) if period else None
         self.figures: Figures = dict(_figures(period, headline)) if period and headline else {}
+        priced = (period and period.nodes) or {}
+        self.figures |= {node_key(name): priced[name].price for name in nodes if name in priced}
         self.breaches = headline.breaches if headline else ()
         not_unique = headline.not_unique if headline else ()
         self.not_unique = tuple(_key("price", island, product) for island, product in not_unique)
@@ -59,6 +64,7 @@ class PointTotals(NamedTuple):
     inputs: tuple[float | str, ...]
     account: Account | None  # None: it has no result
     prices: Mapping[IslandProduct, float]
+    node_prices: Mapping[str, float]  # of the nodes that are shown
     storage: Account | None = None  # of all its batteries
 
 
@@ -71,19 +77,27 @@ class _PointSummary(NamedTuple):
 class SweptRows:
     """A sweep's rows and totals. The points are cleared when either is first asked for."""
 
-    def __init__(self, axes: Sequence[SweepAxis], points: Iterable[Point]) -> None:
-        self.axes, self._points = axes, points
+    def __init__(self, sweep: Sweep, points: Iterable[Point]) -> None:
+        self.axes, self.nodes, self._points = sweep.axes, sweep.nodes, points
 
     @cached_property
     def _summaries(self) -> list[_PointSummary]:
         return [
-            _PointSummary(_rows(point), _totals(point), _cause_of_no_result(point))
+            _PointSummary(
+                _rows(point, self.nodes), _totals(point, self.nodes), _cause_of_no_result(point)
+            )
             for point in self._points
         ]
 
     @cached_property
     def rows(self) -> list[SweepRow]:
         return [row for point in self._summaries for row in point.rows]
+
+    @property
+    def price_keys(self) -> list[FigureKey]:
+        """The prices that change, and those of the nodes that are shown."""
+        of_nodes = list(map(node_key, self.nodes))
+        return [key for key in changing_keys(self.rows, "price") if key not in of_nodes] + of_nodes
 
     @property
     def no_result_note(self) -> str:
@@ -103,20 +117,27 @@ def _cause_of_no_result(point: Point) -> str | None:
     return "no feasible dispatch" if is_infeasible else "the solver or the audit failed"
 
 
-def _totals(point: Point) -> PointTotals:
+def _totals(point: Point, nodes: Sequence[str]) -> PointTotals:
     inputs, ledger = tuple(point.inputs.values()), point.ledger
     if ledger is None:
-        return PointTotals(inputs, None, _NO_PRICES)
+        return PointTotals(inputs, None, _NO_PRICES, {})
     batteries = ledger.group_by("storage").values()
     prices = ledger.island_prices().get((), {})
-    return PointTotals(inputs, ledger.total(), prices, total(batteries) if batteries else None)
+    at_nodes = {name: price for name, price in ledger.node_prices().items() if name in nodes}
+    storage = total(batteries) if batteries else None
+    return PointTotals(inputs, ledger.total(), prices, at_nodes, storage)
 
 
-def _rows(point: Point) -> list[SweepRow]:
+def _rows(point: Point, nodes: Sequence[str]) -> list[SweepRow]:
     inputs, result = tuple(point.inputs.values()), point.outcome
     if not isinstance(result, Result):
         return [SweepRow(inputs, None, 0.0)]
-    return list(map(partial(SweepRow, inputs), result.periods, seconds_of(result)))
+    return list(map(partial(SweepRow, inputs, nodes=nodes), result.periods, seconds_of(result)))
+
+
+@cache
+def node_key(node: str) -> FigureKey:
+    return "price", f"{node} price"
 
 
 @cache

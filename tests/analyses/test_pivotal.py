@@ -1,0 +1,166 @@
+"""`pivotal`, on markets that a reader can check."""
+
+import re
+
+import pytest
+from helpers import SIMPLE, blocks, command, data, energy, interruptible, refusal, words
+
+from nzdispatch.errors import SolveError
+
+
+def market(offers=(), **keys):
+    """300 MW of demand, and traders of 200, 150 and 50 MW."""
+    plant = {
+        "a": energy("NI", (200, 10), trader="A"),
+        "b": energy("NI", (100, 20), trader="B"),
+        "b2": energy("NI", (50, 90), trader="B"),
+        "c": energy("NI", (50, 12_000), trader="C"),
+    }
+    islands = {"NI": {"demand": 300, "risks": {}}}
+    return {"islands": islands, "offers": plant | dict(offers)} | keys
+
+
+def day(*demands):
+    periods = [{"minutes": minutes, "set": {"islands.NI.demand": mw}} for minutes, mw in demands]
+    periods[0]["start"] = "2025-08-11 17:00"
+    return market(periods=periods)
+
+
+@pytest.fixture
+def needed(file):
+    """By trader, the five figures of a market's one half-hour."""
+
+    def figures(content, *options):
+        rows = data("pivotal", file(content), "--table", "half-hours", *options)
+        keys = "mw", "must_run_mw", "pivotal_mw", "fir", "sir"
+        return {row["trader"]: [row[key] for key in keys] for row in rows}
+
+    return figures
+
+
+def test_each_is_needed_for_what_the_others_cannot_make(file, solver):
+    """C's offer is dearer than shedding is under the file's own penalties, but not in the test."""
+    found = data("pivotal", file(market()), "--solver", solver)["pivotal"]
+    keys = "trader", "island", "hours", "share", "mean_mw", "most_mw"
+    assert [[row[key] for key in keys] for row in found] == [
+        ["A", "NI", 0.5, 1, 100, 100],
+        ["B", "NI", 0.5, 1, 50, 50],
+        ["C", "NI", 0, 0, 0, 0],
+    ]
+
+
+def test_time_is_weighted_and_a_tenth_of_a_mw_is_not_pivotal(file):
+    """A is needed for the demand above 200 MW."""
+    path = file(day((10, 320), (20, 200.1), (30, 230)))
+    (found,) = data("pivotal", path, "--trader", "a")["pivotal"]
+    assert [found[key] for key in ("hours", "share", "mean_mw", "most_mw")] == pytest.approx(
+        [2 / 3, 2 / 3, (10 * 120 + 20 * 0.1 + 30 * 30) / 60, 120]
+    )
+    rows = data("pivotal", path, "--trader", "A", "--table", "half-hours")
+    assert [row["pivotal_mw"] for row in rows] == pytest.approx([(1200 + 2) / 30, 30])
+
+
+def test_only_a_minimum_on_its_own_energy_alone_must_run(needed):
+    constraints = {
+        "keeper": {"energy": {"b": 1, "b2": 1}, "sense": "at_least", "limit": 30},
+        "shared": {"energy": {"b": 1, "a": 1}, "sense": "at_least", "limit": 40},
+        "ceiling": {"energy": {"b": 1}, "limit": 90},
+        "doubled": {"energy": {"c": 2}, "sense": "at_least", "limit": 24},
+    }
+    found = needed(market(constraints=constraints))
+    assert (found["B"][:3], found["C"][:3]) == ([50, 30, 20], [12, 12, 0])
+
+
+def test_reserve_that_nobody_else_can_give_still_clears(needed):
+    offers = {
+        "mill": interruptible("NI", (80, 1)) | {"trader": "C"},
+        "smelter": interruptible("NI", (45, 9)) | {"sir": blocks((70, 9), type="il")},
+    }
+    content = market(offers, islands={"NI": {"demand": 300, "risks": {"acce": {"minimum": 60}}}})
+    assert needed(content)["C"] == [0, 0, 0, 15, 0]
+
+
+def test_ramps_are_lifted_and_only_the_traders_own_held_plant_may_fall(needed):
+    """In real time, a ramp rate of zero holds plant to its metered MW, whatever it offers."""
+    cogen = energy("NI", (9999, 0.01), trader="C", initial_mw=20, ramp_up=0, ramp_down=0)
+    content = market({"cogen": cogen}, real_time=True)
+    content["offers"]["b"] |= {"initial_mw": 0, "ramp_up": 1, "ramp_down": 1}
+    assert {trader: mw[0] for trader, mw in needed(content).items()} == {"A": 80, "B": 30, "C": 0}
+
+
+def test_a_trader_is_priced_out_in_one_island_at_a_time(file):
+    content = market(
+        {"south": energy("SI", (90, 5), trader="A")}, hvdc={"max_north": 60, "max_south": 0}
+    )
+    content["islands"]["SI"] = {"demand": 10, "risks": {}}
+    found = data("pivotal", file(content), "--trader", "A")["pivotal"]
+    assert [(row["island"], row["mean_mw"]) for row in found] == [("NI", 40), ("SI", 10)]
+    assert [
+        row["island"] for row in data("pivotal", file(content), "--island", "si")["pivotal"]
+    ] == ["SI"]
+
+
+def test_a_small_trader_is_tested_only_if_it_is_named(needed):
+    content = market({"d": energy("NI", (40, 1), trader="D, *")})
+    assert list(needed(content)) == ["A", "B", "C"]
+    assert list(needed(content, "--trader", "D, *")) == ["D, *"]
+
+
+def test_a_change_applies_before_the_test_and_is_named(file):
+    done = command("pivotal", file(market()), "--scale", "islands.NI.demand=1.2")
+    assert "with --scale islands.NI.demand=1.2" in done.stdout and "pre-rtp" not in done.stdout
+    assert "C NI 12 0.50 100.0 10.0 10.0 0.0 0.0 0.0" in words(done.stdout)
+
+
+def test_it_says_where_even_the_trader_is_not_enough(file):
+    assert "Load is shed in the test of A" in command("pivotal", file(day((30, 410)))).stdout
+
+
+def test_a_traders_own_battery_is_warned_of(file):
+    content = day((30, 300), (30, 100))
+    content["storage"] = {"cell": {"island": "NI", "mw": 10, "mwh": 10, "trader": "A"}}
+    assert "still runs for A in the NI" in command("pivotal", file(content)).stderr
+
+
+def test_a_store_and_more_jobs_change_nothing(file, tmp_path, monkeypatch):
+    content = day(*((7 + number, 190 + 13 * number) for number in range(11)))
+    content["constraints"] = {"keeper": {"energy": {"a": 1}, "sense": "at_least", "limit": 30}}
+    arguments = "pivotal", file(content), "--table", "half-hours"
+    plain, stored = data(*arguments, "--jobs", 1), ("--store", tmp_path / "store")
+    assert data(*arguments, "--jobs", 2, *stored) == plain
+    monkeypatch.setattr("nzdispatch.clearing.session.clear_market", None)
+    assert data(*arguments, "--jobs", 1, *stored) == plain
+    assert len(list((tmp_path / "store").iterdir())) == 3
+
+
+def test_a_bad_file_is_reported_once_and_the_rest_are_kept(file, tmp_path):
+    file(market(), "a.yaml")
+    file(SIMPLE.replace("mw: 60", "mw: lots", 1), "b.yaml")
+    done = command("pivotal", tmp_path)
+    assert (done.exit_code, done.stderr.count("error:")) == (2, 1)
+    assert "A in the NI and B in the NI were pivotal." in done.stdout
+
+
+def test_the_page_draws_each_trader_against_time(file, tmp_path):
+    command("pivotal", file(day((30, 320), (30, 230))), "-o", tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert {"A", "B", "C", "17:30", "MW"} <= set(re.findall(r">([^<>]+)</text>", page))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--trader", "AA"], "no trader is named 'AA'"),
+        (["--island", "SI"], "no island is named 'SI'"),
+        (["--set", "offers.*.trader=null"], "no offer has a `trader`"),
+        (["--set", "offers.nobody.capacity=1"], "nothing is named"),
+        (["--period", "TP9"], "TP9"),
+        (["--table", "half-hours", "--only", "Z"], "no trader matches 'Z'"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_cleared(file, monkeypatch, options, message):
+    def refuse(*_arguments, **_options):
+        raise SolveError("something was solved")
+
+    monkeypatch.setattr("nzdispatch.clearing.session.clear_market", refuse)
+    assert message in refusal("pivotal", file(market()), *options, "--jobs", 1)
