@@ -19,9 +19,8 @@ _FOR_READING = ("table", "markdown", "html")
 
 @click.command(
     epilog=options.examples(
-        "explain scenarios/case-2a.yaml",
         "explain scenarios/network-loop.yaml --node lake",
-        "explain scenarios/spike.yaml --table setters",
+        "explain scenarios/spike.yaml",
     )
 )
 @click.argument("paths", nargs=-1, required=True, type=options.PATH)

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.model.labels import UNPRICED, Kind, Label
 from nzdispatch.model.matrix import RhsPerturbation
@@ -108,13 +109,15 @@ class PriceBreakdown:
         return cones
 
     def _after_tie_rule(self, response: Response) -> Response:
-        """Of the changes that cost the same as `response`, the one that the tie rule picks."""
-        loaded, solution = self._loaded, response.solution
-        bounds = response.bounds.perturbed(response.perturbation)
-        face = OptimalFace(loaded.solver, loaded.lp, loaded.matrix, bounds, solution)
+        values = self._loaded.matrix.with_row_values(self._preferred_change(response))
+        return response._replace(solution=response.solution._replace(values=values))
+
+    def _preferred_change(self, response: Response) -> Floats:
+        """By column: of the changes that cost the same as `response`, the tie rule's pick."""
+        loaded, bounds = self._loaded, response.bounds.perturbed(response.perturbation)
+        face = OptimalFace(loaded.solver, loaded.lp, loaded.matrix, bounds, response.solution)
         break_ties_among_blocks(loaded.model, face)
-        values = loaded.matrix.with_row_values(face.values)
-        return response._replace(solution=solution._replace(values=values))
+        return face.values
 
     def _keeping_to_the_schedule(self, cone: TangentCone, response: Response) -> Response:
         """If a battery and an offer are both marginal, attributes the price to the offer.
@@ -137,8 +140,7 @@ class PriceBreakdown:
     def _moves(self, derivative: Derivative, sign: float) -> Iterator[Move]:
         model, price = self._loaded.model, self._loaded.matrix.cost
         cone, response = derivative.cheapest[0]
-        response = self._after_tie_rule(self._keeping_to_the_schedule(cone, response))
-        mw = response.solution.values[: len(price)]
+        mw = self._preferred_change(self._keeping_to_the_schedule(cone, response))
         is_notable = (np.abs(mw) > NOTABLE_MOVE) | (np.abs(mw * price) > NOTABLE_PART)
         is_notable &= (np.abs(mw) > 10 * NOISE) & (model.kinds & UNPRICED == 0)
         for column in is_notable.nonzero()[0].tolist():

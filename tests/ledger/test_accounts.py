@@ -33,6 +33,7 @@ def test_a_trader_nets_its_revenue_less_its_bids(file):
     }
     assert found["changed"]["traders"]["NEW"] == found["difference"]["traders"]["NEW"] == new
     assert (found["difference"]["load_cost"], found["difference"]["bid_cost"]) == (10_000, 10_000)
+    new |= {"generation_weighted_price": 110, "fir_revenue": 0, "sir_revenue": 0}
     assert {"side": "changed", "trader": "NEW"} | new in data(*arguments, "--table", "traders")
     lines = words(command(*arguments).stdout)
     assert lines.index("OLD 65,000 65,650 +650") < lines.index("NEW 0 -650 -650")

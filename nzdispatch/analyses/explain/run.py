@@ -13,9 +13,7 @@ from typing import IO, NamedTuple
 from nzdispatch.analyses.explain.over_time import DearestNode, PricesOverTime, with_explanation
 from nzdispatch.analyses.explain.period import PeriodExplanation, explain_period
 from nzdispatch.analyses.study.files import StudyInputs
-from nzdispatch.analyses.study.names import (
-    checked_nodes,
-)
+from nzdispatch.analyses.study.names import checked_nodes
 from nzdispatch.analyses.study.survey import Overlap, Survey
 from nzdispatch.clearing.scenarios import ClearedScenario, ScenarioJob, clear_scenarios
 from nzdispatch.clearing.session import Settings
