@@ -8,9 +8,7 @@ from nzdispatch.inputs.document import Document
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.loading.listing import Listing
 from nzdispatch.loading.loader import MARKET_KINDS, PART_KINDS, FileKind, Loader, OpenedFile
-from nzdispatch.scenario.changes.variants import (
-    Variant,
-)
+from nzdispatch.scenario.changes.variants import Variant
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import Scenario, documents_of
 

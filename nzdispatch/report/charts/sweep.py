@@ -9,13 +9,7 @@ from typing import Any
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas
 from nzdispatch.report.figures import value_text
-from nzdispatch.report.views.sweep_rows import (
-    FigureKey,
-    Figures,
-    SweepRow,
-    SweptRows,
-    keys_in,
-)
+from nzdispatch.report.views.sweep_rows import FigureKey, Figures, SweepRow, SweptRows, keys_in
 from nzdispatch.results.headline import SHORTFALL_KINDS
 from nzdispatch.scenario.changes.axes import SweepAxis
 
@@ -78,28 +72,14 @@ def _figure(axis: SweepAxis, x_index: int, rows: list[SweepRow], swept: SweptRow
             zip(keys, cycle(canvas.PALETTE), cycle(canvas.DASHES))
         ):
             values = [row.figures.get(key, math.nan if keys is prices else 0.0) for row in rows]
+            label = canvas.legend_label(key[1])
             if is_numeric:
                 dots = {"marker": "o" if len(rows) <= 40 else None, "ms": 3}
-                panel.plot(
-                    places,
-                    values,
-                    color=colour,
-                    ls=dash,
-                    lw=1.8,
-                    label=canvas.legend_label(key[1]),
-                    **dots,
-                )
+                panel.plot(places, values, color=colour, ls=dash, lw=1.8, label=label, **dots)
             else:
                 width = 0.8 / len(keys)
                 lefts = [row - 0.4 + width * index for row in range(len(rows))]
-                panel.bar(
-                    lefts,
-                    values,
-                    width,
-                    align="edge",
-                    color=colour,
-                    label=canvas.legend_label(key[1]),
-                )
+                panel.bar(lefts, values, width, align="edge", color=colour, label=label)
         title, unit = ("Prices", "$/MWh") if keys is prices else ("Shortfalls", "MW")
         panel.set(title=title, ylabel=unit)
         panel.grid(axis="y")
