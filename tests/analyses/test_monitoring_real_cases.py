@@ -107,3 +107,8 @@ def test_pivotal_equals_the_same_test_made_by_hand(case):
         )
         by_hand = [sum(offer[product] for offer in cleared) for product in ("energy", "fir", "sir")]
         assert [row["mw"], row["fir"], row["sir"]] == pytest.approx(by_hand, abs=1e-3)
+
+
+def test_pivotal_gives_no_verdict_on_a_case_that_never_stood():
+    done = command("pivotal", DAY, "--period", "15:40", "--trader", "MERI", "--island", "SI")
+    assert "nothing was tested" in done.stdout

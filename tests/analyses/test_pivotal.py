@@ -20,6 +20,11 @@ def market(offers=(), **keys):
     return {"islands": islands, "offers": plant | dict(offers)} | keys
 
 
+def said(*arguments):
+    """All that a command prints, on one line."""
+    return " ".join(command(*arguments).output.split())
+
+
 def day(*demands):
     periods = [{"minutes": minutes, "set": {"islands.NI.demand": mw}} for minutes, mw in demands]
     periods[0]["start"] = "2025-08-11 17:00"
@@ -71,13 +76,69 @@ def test_only_a_minimum_on_its_own_energy_alone_must_run(needed):
     assert (found["B"][:3], found["C"][:3]) == ([50, 30, 20], [12, 12, 0])
 
 
-def test_reserve_that_nobody_else_can_give_still_clears(needed):
+def at_least(limit, *offers):
+    return {"energy": dict.fromkeys(offers, 1), "sense": "at_least", "limit": limit}
+
+
+@pytest.mark.parametrize(
+    ("minimums", "must_run"),
+    [
+        ([at_least(20, "b"), at_least(15, "b2")], 35),
+        ([at_least(20, "b"), at_least(30, "b")], 30),
+        ([at_least(40, "b", "b2"), at_least(15, "b2")], 40),
+        ([at_least(25, "b", "b2"), at_least(15, "b2"), at_least(20, "b")], 35),
+        ([{"energy": {"b": 1}, "sense": "equal", "limit": 30}], 30),
+        ([{"energy": {"b": -1}, "sense": "at_most", "limit": -30}], 30),
+    ],
+)
+def test_mw_that_meet_two_minimums_must_run_once(needed, minimums, must_run):
+    constraints = {f"minimum{number}": minimum for number, minimum in enumerate(minimums)}
+    assert needed(market(constraints=constraints))["B"][:3] == [50, must_run, 50 - must_run]
+
+
+def test_a_nodes_own_shortage_blocks_do_not_take_the_traders_place(needed):
+    shortage = [{"percent": 100, "price": 10_000}]
+    nodes = {"city": {"island": "NI", "reference": True, "demand": 300, "shortage": shortage}}
+    found = needed(market(islands={"NI": {"risks": {}}}, nodes=nodes))
+    assert (found["A"][2], found["B"][2]) == (100, 50)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--set", "cvp=rtp-2022"], "a change puts a penalty at $3,000"),
+        (["--set", "offers.c.energy.0.price=30000"], "c: a block at $30,000 or more"),
+        (["--set", "constraints.m={sense: at_least, limit: 500, energy: {a: 1}}"], "is broken"),
+        (["--set", "offers.c.energy.0.mw=5"], "A trader with under a tenth may be pivotal too"),
+    ],
+)
+def test_it_says_what_could_make_the_test_mislead(file, options, message):
+    assert message in said("pivotal", file(market()), *options)
+    assert message not in said("pivotal", file(market()))
+
+
+def test_a_file_that_lacks_the_trader_is_named(file):
+    renamed = market({"a": energy("NI", (200, 10), trader="38486")})
+    paths = file(market(), "new.yaml"), file(renamed, "old.yaml")
+    for name in ("pivotal", "study"):
+        warning = said(name, *paths, "--trader", "A")
+        assert re.search(r"'A' is not in \S*old.yaml, so", warning)
+        assert "is not in" not in said(name, *paths, "--trader", "B")
+
+
+def test_periods_with_no_time_are_named_on_the_screen(file):
+    path = file(market(periods=[{"name": "early"}, {"name": "late"}]))
+    assert "late A NI 100.0" in said("pivotal", path, "--table", "half-hours")
+
+
+def test_reserve_that_nobody_else_can_give_still_clears(file, needed):
     offers = {
         "mill": interruptible("NI", (80, 1)) | {"trader": "C"},
         "smelter": interruptible("NI", (45, 9)) | {"sir": blocks((70, 9), type="il")},
     }
     content = market(offers, islands={"NI": {"demand": 300, "risks": {"acce": {"minimum": 60}}}})
     assert needed(content)["C"] == [0, 0, 0, 15, 0]
+    assert "C in the NI was needed for reserve." in said("pivotal", file(content))
 
 
 def test_ramps_are_lifted_and_only_the_traders_own_held_plant_may_fall(needed):
@@ -150,7 +211,7 @@ def test_the_page_draws_each_trader_against_time(file, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--trader", "AA"], "no trader is named 'AA'"),
+        (["--trader", "AA"], "no trader with an offer is named 'AA'"),
         (["--island", "SI"], "no island is named 'SI'"),
         (["--set", "offers.*.trader=null"], "no offer has a `trader`"),
         (["--set", "offers.nobody.capacity=1"], "nothing is named"),

@@ -109,7 +109,7 @@ class PeriodExplanation:
     priced_limits: tuple[PricedLimit, ...] = field(metadata=_NOT_IN_JSON)
     # Each limit's congestion at the node where it is greatest, of those that may be the dearest.
     greatest_congestion: tuple[tuple[Congestion, str], ...] = field(metadata=_NOT_IN_JSON)
-    # Each node's price, and its claim to be the dearest: its load, or 1 if it was picked.
+    # Each node's price, and its claim to be the dearest: its live load, or 1 if it was picked.
     nodes: Meters[str] = field(metadata=_NOT_IN_JSON)
 
     @property
@@ -128,7 +128,8 @@ def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExpla
     rows = [market.nodes.row_of[name] for name in nodes if name in market.nodes]
     rows = rows if market.is_network else []
     prices = tuple(map(explainer.node, rows) if nodes else explainer.islands())
-    claims = 1.0 * flagged(rows, len(market.nodes)) if nodes else cleared.nodes.load
+    live_load = np.where(clearing.prices.is_node_dead, 0.0, cleared.nodes.load)
+    claims = 1.0 * flagged(rows, len(market.nodes)) if nodes else live_load
     congestion = explainer.locations.greatest_effects(claims > 0)
     risks = [f"{risk_name(risk)} {risk.setter}" for risk in result.risks if risk.binding]
     constraints = [

@@ -1,5 +1,6 @@
 """Picks the traders and islands that `pivotal` tests, before any period is cleared."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -9,12 +10,20 @@ from nzdispatch.analyses.study.files import StudyInputs
 from nzdispatch.analyses.study.names import has_all, spelt_as_in
 from nzdispatch.errors import InputError, NothingPickedError, Place, Problem, collecting_problems
 from nzdispatch.market.market import Market
-from nzdispatch.market.traders import TraderInIsland, offered_mw
+from nzdispatch.market.traders import (
+    PIVOT_PRICE,
+    TraderInIsland,
+    least_penalty,
+    offered_mw,
+    offers_as_dear_as_the_test,
+)
 from nzdispatch.scenario.checks import Check
 from nzdispatch.scenario.scenario import PeriodInput, wanted_periods
+from nzdispatch.text import first_few
 
 LEAST_SHARE = 0.1  # of an island's offered energy, for a trader to be tested unasked
 _ROUNDING = 1e-9
+_MOST_NAMED = 3
 
 
 class Offered(NamedTuple):
@@ -23,6 +32,8 @@ class Offered(NamedTuple):
     mwh: Mapping[TraderInIsland, float]  # of energy, for each that has any offer
     islands: Sequence[str]
     with_storage: set[TraderInIsland]
+    least_penalty: float
+    dear_offers: Sequence[str]  # at or above the test's price
 
 
 def offered_in(inputs: StudyInputs, traders: Sequence[str]) -> Offered:
@@ -41,7 +52,10 @@ def traders_to_test(
         raise Place(name).error(
             "no offer has a `trader`, so there is nobody to test. Give them one"
         )
-    traders = spelt_as_in(known, traders, "trader", Place("--trader"))
+    for trader in traders:
+        if not has_all([trader], known) and has_all([trader], dict(offered.with_storage)):
+            raise Place("--trader").error(f"'{trader}' has only storage, and so no offer to test")
+    traders = spelt_as_in(known, traders, "trader with an offer", Place("--trader"))
     candidates = [pair for pair in offered.mwh if pair.trader and pair.island in islands]
     if traders:
         picked = [pair for pair in candidates if pair.trader in traders]
@@ -63,14 +77,42 @@ def share_of(offered: Offered, pair: TraderInIsland) -> float:
     return offered.mwh[pair] / in_island if in_island else 0.0
 
 
+def doubts_about_the_test(
+    offered: Offered, pairs: Sequence[TraderInIsland], place: Place
+) -> Iterator[Problem]:
+    """A warning for each thing in the files that would make the test mislead."""
+    price = f"${PIVOT_PRICE:,.0f}"
+    if offered.least_penalty <= PIVOT_PRICE:
+        message = (
+            f"a change puts a penalty at ${offered.least_penalty:,.0f}. That can give way before a "
+            f"trader's offers at {price}, and so hide its pivotal MW. Leave the penalties alone"
+        )
+        yield place.problem(message, "cvp")
+    if offered.dear_offers:
+        message = (
+            f"{first_few(offered.dear_offers, _MOST_NAMED)}: a block at {price} or more cannot "
+            "take the place of another trader, who may seem pivotal for those MW"
+        )
+        yield place.problem(message, "offers")
+    for trader, island in filter(offered.with_storage.__contains__, pairs):
+        message = (
+            f"has no blocks to price, so it still runs for {trader} in the {island}, and lowers "
+            "its pivotal MW. To test without it, use --set storage=null"
+        )
+        yield place.problem(message, "storage")
+
+
 def _offered(inputs: StudyInputs, is_sampled: bool) -> Offered:
     """A bad file or period is passed over here. It is reported when it is cleared."""
     mwh: dict[TraderInIsland, float] = defaultdict(float)
     islands: set[str] = set()
     with_storage: set[TraderInIsland] = set()
+    penalty, dear_offers = math.inf, set[str]()
     faults: list[Problem] = []
     for market, seconds in _markets(inputs, is_sampled, faults):
         islands.update(market.islands)
+        penalty = min(penalty, least_penalty(market.penalties))
+        dear_offers.update(offers_as_dear_as_the_test(market))
         for pair, mw in offered_mw(market).items():
             mwh[pair] += mw * seconds / 3600
         for battery in market.storage:
@@ -78,7 +120,7 @@ def _offered(inputs: StudyInputs, is_sampled: bool) -> Offered:
             with_storage.add(TraderInIsland(battery.trader or "", island))
     if not islands:
         raise InputError(dict.fromkeys(faults)) if faults else inputs.nothing_to_clear()
-    return Offered(mwh, sorted(islands), with_storage)
+    return Offered(mwh, sorted(islands), with_storage, penalty, sorted(dear_offers))
 
 
 def _markets(

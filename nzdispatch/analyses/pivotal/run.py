@@ -12,7 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.analyses.pivotal.choice import offered_in, share_of, traders_to_test
+from nzdispatch.analyses.pivotal.choice import (
+    doubts_about_the_test,
+    offered_in,
+    share_of,
+    traders_to_test,
+)
 from nzdispatch.analyses.study.files import StudyInputs
 from nzdispatch.analyses.study.options import StudyOptions
 from nzdispatch.analyses.study.outcome import StudyOutcome
@@ -44,10 +49,6 @@ _TEST_EDITS = [
     )
     for path, value in _SETTINGS.items()
 ]
-_OWN_STORAGE = (
-    "has no blocks to price, so it still runs for {} in the {}, and lowers its pivotal MW. To test "
-    "without it, use --set storage=null"
-)
 
 
 class Needed(NamedTuple):
@@ -68,6 +69,8 @@ class TraderTest:
         self.offered_share = offered_share
         self.most: Peak | None = None  # of its pivotal MW
         self.shed_mwh = 0.0
+        self.breaks_a_limit = False
+        self.has_reserve_needed = False
         self._pivotal_seconds = 0.0
         self._overall = TimeWeighted[str]()
         self._by_half_hour: dict[HalfHour, TimeWeighted[str]] = defaultdict(TimeWeighted)
@@ -83,6 +86,8 @@ class TraderTest:
             self._by_half_hour[half_hour].add(needed._asdict().items(), part)
         self._pivotal_seconds += in_all * (needed.pivotal_mw > LEAST_PIVOTAL_MW)
         self.shed_mwh += metered.headline.mwh("shed", in_all)
+        self.breaks_a_limit |= bool(metered.headline.breaches)
+        self.has_reserve_needed |= max(needed.fir, needed.sir) > LEAST_PIVOTAL_MW
         if self.most is None or needed.pivotal_mw > self.most.value:
             self.most = Peak(needed.pivotal_mw, period.label)
 
@@ -132,6 +137,7 @@ def _means(sums: TimeWeighted[str]) -> Needed:
 class Pivotal:
     tests: Sequence[TraderTest]
     study: StudyOutcome  # the one with the most periods, which says what the files cover
+    leaves_out_small_traders: bool
     solver: str
     changes: Sequence[AppliedChange]  # the user's own
     warnings: Sequence[Problem]
@@ -156,11 +162,10 @@ class PivotalRun:
         pairs = traders_to_test(offered, traders, islands, inputs.name)
         self._tests = [TraderTest(pair, share_of(offered, pair)) for pair in pairs]
         self.study_count = len(pairs) * len(inputs)
-        self.warnings = [
-            Place(inputs.name).problem(_OWN_STORAGE.format(*pair), "storage")
-            for pair in pairs
-            if pair in offered.with_storage
-        ]
+        self.warnings = list(doubts_about_the_test(offered, pairs, Place(inputs.name)))
+        in_islands = {pair.island for pair in pairs}
+        rest = (pair for pair in offered.mwh if pair not in pairs and pair.island in in_islands)
+        self._leaves_out_small_traders = not traders and any(pair.trader for pair in rest)
 
     def require_named(self, only: NameFilter) -> None:
         """Refuses a name in `--only` that is of no trader to be tested."""
@@ -190,6 +195,7 @@ class PivotalRun:
         return Pivotal(
             tests=self._tests,
             study=fullest,
+            leaves_out_small_traders=self._leaves_out_small_traders,
             solver=self._options.solver or "highs",
             changes=[made for made in fullest.changes if made.identity in self._own_changes],
             warnings=list(warnings.values()),

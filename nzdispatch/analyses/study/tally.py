@@ -1,7 +1,7 @@
 """Adds each file's periods to a study's ledgers."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -63,6 +63,8 @@ class Tally:
         is_watched = _watched_parties(options)
         self._ledgers = {side: Ledger(is_watched) for side in (BASE, *loaders)}
         self._study_warnings = {side: _StudyWarnings(options.name) for side in self._ledgers}
+        traders = [options.priced_out.trader] if options.priced_out else options.traders
+        self._absences = _TraderAbsences(options.name, traders)
         self._change_counts = {
             side: ChangeTally(dict.fromkeys(loader.change_ids, 0))
             for side, loader in (loaders or {BASE: options.loader}).items()
@@ -131,6 +133,7 @@ class Tally:
         for name, on_side in cleared.items():
             self._ledgers[name].add(on_side.metered, half_hours)
             self._study_warnings[name].add_period(path, period.timing, on_side, seconds)
+            self._absences.add_period(path, on_side)
             self._rules.add(on_side.rules)
             self._ramp_limited[name] += count_new_ramp_limits(
                 [(cleared[BASE].ramp_limits, on_side.ramp_limits)]
@@ -147,7 +150,10 @@ class Tally:
                 return None
             self.warn([Place(options.name).problem(_NO_TIME)], BASE)
         for side, study_warnings in self._study_warnings.items():
-            self.warn(study_warnings.warnings(self._ledgers[side].total()), side)
+            self.warn(study_warnings.on_untouched_files(), side)
+            if options.priced_out is None:  # a test of a trader gives no dollars
+                self.warn(study_warnings.on_dollars(self._ledgers[side].total()), side)
+        self.warn(self._absences.warnings(), BASE)
         first_side_changes = next(iter(self._change_counts.values())).changes_made()
         shared_changes = options.loader.change_ids
         return StudyOutcome(
@@ -218,6 +224,28 @@ def _merged_across_variants(warnings: Mapping[Problem, list[str]]) -> dict[Probl
     }
 
 
+class _TraderAbsences:
+    """Warns of each file that lacks a trader who was asked for. It may have another name there."""
+
+    def __init__(self, study: str, traders: Sequence[str]) -> None:
+        self._place, self._traders = Place(study), traders
+        self._absent: dict[Path, set[str]] = {}
+        self._has_old_cases = False
+
+    def add_period(self, file: Path, period: StudiedPeriod) -> None:
+        self._has_old_cases |= period.rules == "vspd-3"
+        if absent := self._absent.setdefault(file, set(self._traders)):
+            for meters in (period.metered.offers, period.metered.bids, period.metered.storage):
+                absent.difference_update(party.trader for party in meters.parties)
+
+    def warnings(self) -> Iterator[Problem]:
+        for trader in self._traders:
+            if files := [file for file, absent in self._absent.items() if trader in absent]:
+                names = first_few(files, _MOST_NAMED)
+                message = f"'{trader}' is not in {names}, so it counts as idle for that time"
+                yield self._place.problem(message + _OLD_TRADERS * self._has_old_cases)
+
+
 class _StudyWarnings:
     """One side's warnings that only a study can give, as they come from several files or periods.
 
@@ -249,9 +277,8 @@ class _StudyWarnings:
                 if any(period.rules == "vspd-3" for period in side.periods.values()):
                     self._in_old_cases.add((change, path))
 
-    def warnings(self, total: Account) -> Iterator[Problem]:
+    def on_dollars(self, total: Account) -> Iterator[Problem]:
         """`total` is that of the side's ledger."""
-        yield from self._on_untouched_files()
         yield from self._stored.warnings(self._place)
         if total.gap > max(abs(total.saving), 1.0):
             message = (
@@ -262,7 +289,7 @@ class _StudyWarnings:
         yield from self._on_split_days()
         yield from self._on_wind()
 
-    def _on_untouched_files(self) -> Iterator[Problem]:
+    def on_untouched_files(self) -> Iterator[Problem]:
         for (change, path), files in self._untouched.items():
             names = first_few(files, _MOST_NAMED)
             message = f"touches nothing in {names}, so it has no effect there"

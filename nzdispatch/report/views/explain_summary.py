@@ -68,7 +68,8 @@ def _opening(explained: Explained, headline: Sequence[str]) -> Iterator[Block]:
 
 def _why_dearest(dearest: DearestNode) -> str:
     when = time_name_with_tp(dearest.half_hour)
-    words = f"The dearest half-hour was {when}, at {money(dearest.price)} at {dearest.node}."
+    span = "period" if dearest.half_hour.trading_period is None else "half-hour"
+    words = f"The dearest {span} was {when}, at {money(dearest.price)} at {dearest.node}."
     if (price := dearest.explained) is None:
         return words
     if price.congestion is not None and abs(price.congestion) >= HALF_A_CENT:

@@ -7,7 +7,7 @@ from nzdispatch.errors import raise_any
 from nzdispatch.inputs.wanted import NameFilter, NamePattern
 from nzdispatch.report.blocks import Block, Column, Paragraph, Report, SummarySheet, Table
 from nzdispatch.report.figures import NOTHING, dollars, mw, value_text
-from nzdispatch.results.long_table import Field, LongTable
+from nzdispatch.results.long_table import Field, LongTable, Row
 
 # On a screen, a period's name says as much as these columns do.
 _SAID_BY_PERIOD = ("date", "trading_period", "start", "case_id")
@@ -83,9 +83,9 @@ def narrowed(
 
 def long_table_block(table: LongTable) -> Block:
     """Formats a long table, without the columns that are redundant or empty."""
-    hidden = _SAID_BY_PERIOD if "period" in table.headings else ("start",)
     if not (value_rows := list(table.rows())):
         return Paragraph(f"The {table.name} table has no rows.")
+    hidden = _redundant_columns(table.headings, value_rows)
     wanted = {index: field for index, field in enumerate(table.fields) if field.name not in hidden}
     shown = {
         index: field
@@ -97,6 +97,16 @@ def long_table_block(table: LongTable) -> Block:
     fields = list(shown.values())
     columns = [Column(field.name, field.unit, field.kind in (int, float)) for field in fields]
     return Table(table.name.capitalize(), columns, rows, notes, key_columns=_key_columns(fields))
+
+
+def _redundant_columns(headings: Sequence[str], rows: Sequence[Row]) -> Sequence[str]:
+    """A half-hour with no time has its period's label as its start, and no other name."""
+    if "period" in headings:
+        return _SAID_BY_PERIOD
+    if "trading_period" not in headings:
+        return ()
+    column = headings.index("trading_period")
+    return () if any(row[column] is None for row in rows) else ("start",)
 
 
 def _key_columns(fields: Sequence[Field]) -> int:

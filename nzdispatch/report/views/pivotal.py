@@ -1,6 +1,6 @@
 """The report of `pivotal`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from nzdispatch.analyses.pivotal.run import LEAST_PIVOTAL_MW, Pivotal, TraderTest
@@ -19,6 +19,9 @@ _METHOD = (
     f"${PIVOT_PRICE:,.0f}, beyond what it must run. It counts as pivotal above {LEAST_PIVOTAL_MW} "
     "MW. Means are over all the time. FIR and SIR are its reserve that still clears. Offers is its "
     "share of the island's offered energy."
+)
+_SMALL_TRADERS = (
+    "A trader with under a tenth may be pivotal too, but is tested only if it is named."
 )
 
 
@@ -40,7 +43,8 @@ def pivotal_blocks(pivotal: Pivotal) -> Iterator[Block]:
     columns.append(figure("Of time", "%"))
     columns += [figure(title, "MW") for title in ("Mean", "Most", "Must run", "FIR", "SIR")]
     rows = list(map(_row, pivotal.tests))
-    yield Table("Who was needed", columns, rows, [_METHOD], key_columns=2)
+    notes = [_METHOD, _SMALL_TRADERS] if pivotal.leaves_out_small_traders else [_METHOD]
+    yield Table("Who was needed", columns, rows, notes, key_columns=2)
 
 
 def pivotal_opening(pivotal: Pivotal) -> Iterator[Block]:
@@ -51,26 +55,37 @@ def pivotal_opening(pivotal: Pivotal) -> Iterator[Block]:
     alerts = [*missing_day_notes(study), *overlap_notes(study.overlaps)]
     if pivotal.failures:
         alerts.append("Some periods or files failed, as the errors say, and are left out.")
-    if short := [name_of_test(test) for test in pivotal.tests if test.shed_mwh >= _NOTABLE_MWH]:
+    if short := [test for test in pivotal.tests if test.shed_mwh >= _NOTABLE_MWH]:
+        most = mw(max(test.shed_mwh for test in short))
         alerts.append(
-            f"Load is shed in the test of {listed(short, _MOST_NAMED)}, so at times the market "
-            "needed more than could be had at any price."
+            f"Load is shed in the test of {_names(short)}, by up to {most} MWh. That is not "
+            "counted as pivotal."
+        )
+    if breaking := [test for test in pivotal.tests if test.breaks_a_limit]:
+        alerts.append(
+            f"A limit is broken in the test of {_names(breaking)}, which may decide the result."
         )
     yield from (Paragraph(alert, is_alert=True) for alert in alerts)
     yield titles.changes_table(pivotal.changes)._replace(is_compact=True)
     yield from titles.rules_used(study.rules)
 
 
-def name_of_test(test: TraderTest) -> str:
-    return f"{test.trader} in the {test.island}"
+def _names(tests: Sequence[TraderTest]) -> str:
+    return listed([f"{test.trader} in the {test.island}" for test in tests], _MOST_NAMED)
 
 
 def _answer(pivotal: Pivotal) -> str:
-    needed = sorted((test for test in pivotal.tests if test.hours), key=lambda test: -test.hours)
-    if not needed:
-        return "No trader that was tested was pivotal."
-    names = listed(list(map(name_of_test, needed)), _MOST_NAMED)
-    return f"{names} {'were' if needed[1:] else 'was'} pivotal."
+    if not (tests := [test for test in pivotal.tests if test.hours_tested]):
+        return "No period that was picked ever stood, so nothing was tested."
+    needed = sorted((test for test in tests if test.hours), key=lambda test: -test.hours)
+    words = f"{_subject(needed)} pivotal." if needed else "No trader that was tested was pivotal."
+    if for_reserve := [test for test in tests if test.has_reserve_needed and not test.hours]:
+        words = f"{words.removesuffix('.')} in energy. {_subject(for_reserve)} needed for reserve."
+    return words
+
+
+def _subject(tests: Sequence[TraderTest]) -> str:
+    return f"{_names(tests)} {'were' if tests[1:] else 'was'}"
 
 
 def _row(test: TraderTest) -> list[str]:

@@ -47,6 +47,7 @@ from nzdispatch.report.views.sweep_rows import (
     SweptRows,
     changing_keys,
     keys_in,
+    node_key,
 )
 from nzdispatch.report.views.titles import breach_alerts, changes_table, heading, rules_used
 from nzdispatch.results.derived import price_name
@@ -149,7 +150,7 @@ def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:
         rows = [[*map(value_text, point.inputs), *cells] for point, *cells in by_point]
         return Table(title, columns, rows, notes, key_columns=len(sweep.axes))
 
-    yield table("Mean prices", list(_price_measures(points, swept.nodes)))
+    yield table("Mean prices", list(_price_measures(points, swept.nodes)), _node_notes(swept))
     accounts = [point.account for point in points]
     totals = list(_total_measures(accounts))
     notes = [swept.no_result_note] if None in accounts else []
@@ -160,6 +161,14 @@ def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:
     yield table("Totals", totals, notes)
     if any(point.storage for point in points):
         yield table("Storage", _storage_measures(points))
+
+
+def _node_notes(swept: SweptRows) -> list[str]:
+    return [
+        f"{node} is not in every period. Its mean is over those that have it."
+        for node in swept.nodes
+        if any(row.figures and node_key(node) not in row.figures for row in swept.rows)
+    ]
 
 
 def _price_measures(points: Sequence[PointTotals], nodes: Sequence[str]) -> Iterator[Measure]:

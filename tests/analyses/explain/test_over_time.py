@@ -31,6 +31,15 @@ def pick(rows, *keys):
     return [tuple(row[key] for key in keys) for row in rows]
 
 
+def test_a_dead_node_is_never_the_dearest(file):
+    """It has no price, and $0 would beat the -$20 that live load pays."""
+    market = spike(*UNEVEN)
+    market["offers"]["hydro"]["energy"] = blocks((900, -20))
+    market["branches"]["city_town"]["in_service"] = False
+    market["offers"].pop("diesel")
+    assert set(pick(data("explain", file(market))["dearest"], "node", "price")) == {("city", -20)}
+
+
 def test_a_half_hour_weighs_each_part_by_its_seconds(file):
     """The first is 20 minutes at $40, 7 at $600 and 3 at $10,000."""
     rows = data("explain", file(spike(*UNEVEN)), "--node", "town", "--table", "half-hours")

@@ -82,6 +82,18 @@ def test_a_sweep_of_many_periods_gives_the_nodes_mean():
     assert "0 93.33 1,900.00" in words(command("sweep", SPIKE, *options).stdout)
 
 
+def test_a_sweep_says_when_a_nodes_mean_is_over_only_some_periods(file):
+    mine = {
+        "nodes.mine": {"island": "NI", "demand": 5},
+        "branches.to_mine": {"from": "city", "to": "mine", "capacity": 50},
+    }
+    late = [{"path": path, "value": value, "from": "18:00"} for path, value in mine.items()]
+    changes = file({"changes": late}, "late.yaml")
+    arguments = "sweep", SPIKE, "--changes", changes, "--vary-add", "nodes.town.demand=0,1"
+    assert "mine is not in every period" in command(*arguments, "--node", "mine").stdout
+    assert "every period. Its" not in command(*arguments).stdout
+
+
 @pytest.mark.parametrize("name", ["offers", "bids", "nodes", "branches", "constraints"])
 def test_show_writes_the_tables_of_inputs_that_python_has(name):
     path = shipped("line-upgrade")
