@@ -12,6 +12,7 @@ from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import (
     NzdispatchError,
     Problem,
+    SolveError,
     combine_warnings,
     merge_repeated_warnings,
     problems_from,
@@ -91,7 +92,8 @@ def clear_scenarios(
     with closing(clear_jobs(jobs, cut_into_tasks, settings, runner)) as cleared:
         for (subject, scenario), outcomes in cleared:
             periods = _wanted(outcomes, runner)
-            yield subject, None if scenario is None else _put_together(scenario, periods, keep)
+            outcome = None if scenario is None else _put_together(scenario, periods, keep, settings)
+            yield subject, outcome
             for _after_a_failure in periods:  # so that the progress bar counts them
                 pass
 
@@ -113,13 +115,15 @@ def _wanted(
 
 
 def _put_together(
-    scenario: Scenario, periods: Iterable[_Period[Extracted]], keep: Keep
+    scenario: Scenario, periods: Iterable[_Period[Extracted]], keep: Keep, settings: Settings
 ) -> ClearedScenario[Extracted] | NzdispatchError:
     """Returns at the first failure that stops the run, without waiting for the other periods."""
     builder: _ResultBuilder[Extracted] = _ResultBuilder(scenario, keep)
     for period in periods:
         if isinstance(period, FailedPeriod) and period.stops_the_run:
-            return period.error
+            is_skipped = settings.skips_unsolved and isinstance(period.error, SolveError)
+            if not is_skipped:
+                return period.error
         builder.add(period)
     return builder.finished()
 

@@ -39,6 +39,7 @@ class Settings:
     with_detail: bool = False  # what the long tables need, shadow prices included
     with_marginal: bool = False  # what a table or a chart of the offers needs
     is_slow_to_extract: bool = False  # so even one period is worth a worker of its own
+    skips_unsolved: bool = False  # a YAML period with no solution is left out, as a case's is
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -63,6 +63,7 @@ def explain(
         settings=shared.settings,
         top=top if has_summary and not tables else 0,
         keeps_periods=not tables and (detail or not is_for_reading),
+        has_tables=bool(tables),
     )
     with ExplainRun(explain_options) as explain_run:
         explain_run.require_named(shared.wanted)

@@ -109,6 +109,8 @@ def test_pivotal_equals_the_same_test_made_by_hand(case):
         assert [row["mw"], row["fir"], row["sir"]] == pytest.approx(by_hand, abs=1e-3)
 
 
-def test_pivotal_gives_no_verdict_on_a_case_that_never_stood():
+def test_a_case_that_never_stood_gives_no_verdict_and_no_half_hour():
+    done = command("explain", DAY, "--period", "15:40", "--table", "half-hours")
+    assert "never stood" in done.stderr
     done = command("pivotal", DAY, "--period", "15:40", "--trader", "MERI", "--island", "SI")
     assert "nothing was tested" in done.stdout

@@ -11,6 +11,7 @@ from nzdispatch.ledger.settlement import TimeWeighted
 from nzdispatch.results.cleared import LimitName
 from nzdispatch.results.derived import HALF_A_CENT
 from nzdispatch.results.rounding import round_money, round_mw
+from nzdispatch.solve.location import Congestion
 
 _Key = TypeVar("_Key", bound=Hashable)
 _Stood = tuple[PeriodExplanation, float]  # a period, and its seconds in one half-hour
@@ -34,6 +35,7 @@ class HalfHourPrice(NamedTuple):
     main_setter: Setter
     main_limit: str | None
     flags: tuple[str, ...]  # the names of those that bear on it
+    seconds: float
 
 
 class DearestNode(NamedTuple):
@@ -42,6 +44,7 @@ class DearestNode(NamedTuple):
     half_hour: HalfHour
     node: str
     price: float
+    seconds: float  # for which the node had a price
     explained: HalfHourPrice | None  # None: that node has not been explained
 
 
@@ -60,6 +63,7 @@ class LimitOverTime(NamedTuple):
     kind: str
     hours: float
     mean_adds: float  # over those hours
+    mean_size: float  # the same without signs, which is more if it moved prices both ways
     node: str  # where it added most in all
     twins: tuple[str, ...]  # the most lasting first
 
@@ -87,6 +91,7 @@ class PricesOverTime:
         self._by_setter = TimeWeighted[tuple[str, str, Setter]]()
         self._limits: dict[LimitName, _LimitSums] = defaultdict(_LimitSums)
         self.flag_seconds: dict[tuple[str, str], float] = defaultdict(float)  # by name and island
+        self.set_energy_by_reserve: set[str] = set()  # offers and batteries
 
     def add(self, period: PeriodExplanation, half_hours: Mapping[HalfHour, float]) -> None:
         if not (seconds := sum(half_hours.values())):
@@ -97,6 +102,9 @@ class PricesOverTime:
             ((price.where, price.product, price.setter), price.price) for price in period.prices
         )
         self._by_setter.add(by_setter, seconds)
+        self.set_energy_by_reserve.update(
+            price.setter.name for price in period.prices if price.is_energy_set_by_reserve
+        )
         for flag in period.flags_that_bear:
             self.flag_seconds[flag.flag, flag.island] += seconds
         twins = {LimitName(limit.kind, limit.name): limit.twins for limit in period.twinned_limits}
@@ -167,6 +175,7 @@ def _over_time(limit: LimitName, sums: _LimitSums) -> LimitOverTime:
         kind=limit.kind,
         hours=round_mw(sums.seconds / 3600),
         mean_adds=round_money(sums.adds / sums.seconds),
+        mean_size=round_money(sum(sums.size_by_node.values()) / sums.seconds),
         node=max(sums.size_by_node, key=sums.size_by_node.__getitem__),
         twins=tuple(twins),
     )
@@ -206,13 +215,20 @@ def _settled_price(prices: Sequence[tuple[Explanation, float]]) -> HalfHourPrice
             (limit.name, seconds) for congestion, seconds in limits for limit in congestion[:1]
         ),
         main_setter=main_setter,
-        main_limit=_greatest(
-            (limit.name, limit.adds * seconds)
-            for congestion, seconds in limits
-            for limit in congestion
-        ),
+        main_limit=_main_limit(limits),
         flags=tuple(dict.fromkeys(flag.flag for price, _ in prices for flag in price.flags)),
+        seconds=round_mw(parts.seconds),
     )
+
+
+def _main_limit(limits: Iterable[tuple[Sequence[Congestion], float]]) -> str | None:
+    """The limit that did most to move the price the way that congestion as a whole did."""
+    adds: dict[str, float] = defaultdict(float)
+    for congestion, seconds in limits:
+        for limit in congestion:
+            adds[limit.name] += limit.adds * seconds
+    sign = -1 if round(sum(adds.values()), 3) < 0 else 1
+    return max(adds, key=lambda name: round(sign * adds[name], 3), default=None)
 
 
 def _parts_of(price: Explanation) -> dict[str, float]:
@@ -249,7 +265,8 @@ def _dearest_node(
     means = prices.mean_prices()
     if (node := max(loads, key=lambda node: (means[node], loads[node]), default=None)) is None:
         return None
-    return with_explanation(DearestNode(half_hour, node, means[node], None), explained)
+    dearest = DearestNode(half_hour, node, means[node], round_mw(prices.seconds_of(node)), None)
+    return with_explanation(dearest, explained)
 
 
 def with_explanation(dearest: DearestNode, explained: Iterable[HalfHourPrice]) -> DearestNode:

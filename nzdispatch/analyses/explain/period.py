@@ -43,15 +43,12 @@ class Setter(NamedTuple):
 
     name: str
     trader: str | None = None
-
-    @property
-    def is_a_party(self) -> bool:
-        return self not in (SCARCITY, SURPLUS, NO_SETTER)
+    is_a_party: bool = True
 
 
-SCARCITY = Setter("scarcity")  # any penalty but the next
-SURPLUS = Setter("surplus")  # the penalty for a surplus at a bus, or the $0 that replaces it
-NO_SETTER = Setter("none")  # nothing priced would move
+SCARCITY = Setter("scarcity", is_a_party=False)  # any penalty but the next
+SURPLUS = Setter("surplus", is_a_party=False)  # that for a surplus, or the $0 that replaces it
+NO_SETTER = Setter("none", is_a_party=False)  # nothing priced would move
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +85,12 @@ class Explanation:
     product: str = field(metadata=_NOT_IN_JSON)
     setter: Setter = field(metadata=_NOT_IN_JSON)
     flags: tuple[Flag, ...] = field(metadata=_NOT_IN_JSON)  # those that bear on this price
+
+    @property
+    def is_energy_set_by_reserve(self) -> bool:
+        """Whether the setter of this energy price moves only its reserve."""
+        groups = {part.group for part in self.parts if part.name == self.setter.name}
+        return self.product == "energy" and self.setter.is_a_party and groups == {"reserve"}
 
 
 class PricedLimit(NamedTuple):
@@ -304,7 +307,7 @@ def _part(move: Move, market: Market) -> PricePart:
         name=name,
         what=what,
         mw=round(mw, 9) + 0.0,
-        price=price,
+        price=round(price, 9) + 0.0,
         amount=round_money(mw * price),
     )
 

@@ -44,6 +44,7 @@ from nzdispatch.scenario.scenario import Scenario, contents_of, narrowed_to, wan
 
 FEW_PERIODS = 4  # with more, the report is a summary
 _MOST_BYTES_IN_MEMORY = 8_000_000  # of periods that are kept for the report
+_NO_TIME = "the periods picked never stood, so they set no half-hour's price"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +55,7 @@ class ExplainOptions:
     settings: Settings
     top: int  # how many of the dearest half-hours a summary has. 0 if none will be shown
     keeps_periods: bool  # even if there are many
+    has_tables: bool  # over time, even if the periods are few
 
 
 class ExplainedFile(NamedTuple):
@@ -135,7 +137,7 @@ class ExplainRun(ExitStack):
     def require_named(self, only: NameFilter) -> None:
         """Refuses a name in `--only` that is of no price to be explained."""
         for pattern in only.unmatched(self.explained.nodes or ISLANDS):
-            message = f"'{pattern.text}' is of no price that is explained. Pick nodes with --node"
+            message = f"takes an island, or a node that --node picks. '{pattern.text}' is neither"
             raise pattern.place.error(message)
 
     def run(self, runner: Runner) -> Explained:
@@ -154,6 +156,9 @@ class ExplainRun(ExitStack):
         if not explained.period_count:
             raise self._nothing_cleared()
         explained.over_time.settle(lambda _: True)
+        is_over_time = explained.has_summary or self._options.has_tables
+        if is_over_time and not explained.over_time.half_hours:
+            explained.warnings[Place(explained.name).problem(_NO_TIME)] = None
         if explained.has_summary:
             explained.dearest = self._dearest(runner._replace(tick=lambda *_: None))
         return explained
@@ -199,7 +204,8 @@ class ExplainRun(ExitStack):
     def _cleared(
         self, jobs: Iterable[ScenarioJob[int]], count: int, nodes: Sequence[str], runner: Runner
     ) -> Iterator[tuple[int, ClearedScenario[PeriodExplanation] | NzdispatchError]]:
-        extract, settings = partial(explain_period, nodes=nodes), self._options.settings
+        extract = partial(explain_period, nodes=nodes)
+        settings = replace(self._options.settings, skips_unsolved=True)
         with closing(clear_scenarios(jobs, count, extract, settings, runner, "islands")) as cleared:
             for number, outcome in cleared:
                 assert outcome is not None  # every job has a scenario

@@ -8,6 +8,7 @@ from nzdispatch.analyses.explain.over_time import DearestNode, PricesOverTime
 from nzdispatch.ledger.ledger import runs_past_midnight
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
+    SECONDS,
     UNDATED_DAY,
     Field,
     LongTable,
@@ -27,13 +28,13 @@ def _half_hours(over_time: PricesOverTime) -> Iterator[Row]:
     for half_hour in over_time.half_hours:
         for price in over_time.prices_in(half_hour):
             figures = (getattr(price, key) for key in ("where", "product", "price", *_PARTS))
-            causes = *price.longest_setter, price.longest_limit
-            yield *half_hour.cells, *figures, *causes, half_hour.day.undated_day
+            causes = price.longest_setter.name, price.longest_setter.trader, price.longest_limit
+            yield *half_hour.cells, *figures, *causes, price.seconds, half_hour.day.undated_day
 
 
 def _setters(over_time: PricesOverTime) -> Iterator[Row]:
     for where, product, setter, hours, mean_price in over_time.setters():
-        yield where, product, *setter, hours, mean_price
+        yield where, product, setter.name, setter.trader, hours, mean_price
 
 
 EXPLAIN_TABLES = {
@@ -44,6 +45,7 @@ EXPLAIN_TABLES = {
             *float_fields("$/MWh", "price", *_PARTS),
             *_SETTER,
             Field("limit"),
+            SECONDS,
             UNDATED_DAY,
         ],
         _half_hours,
@@ -67,5 +69,9 @@ def dearest_record(dearest: DearestNode) -> dict[str, Any]:
     record = dict(when) | {"node": dearest.node, "price": dearest.price}
     price = dearest.explained
     record |= {key: price and getattr(price, key) for key in _PARTS}
-    setter, trader = price.main_setter if price else (None, None)
-    return record | {"setter": setter, "trader": trader, "limit": price and price.main_limit}
+    return record | {
+        "setter": price and price.main_setter.name,
+        "trader": price and price.main_setter.trader,
+        "limit": price and price.main_limit,
+        "seconds": dearest.seconds,
+    }

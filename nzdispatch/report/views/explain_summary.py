@@ -8,8 +8,9 @@ from nzdispatch.analyses.explain.over_time import DearestNode, LimitOverTime, Ti
 from nzdispatch.analyses.explain.period import Setter
 from nzdispatch.analyses.explain.run import Explained
 from nzdispatch.ledger.metered import NO_TRADER
+from nzdispatch.market.timing import fills_a_half_hour
 from nzdispatch.report.blocks import Block, Paragraph, Table, figure, text
-from nzdispatch.report.figures import NOTHING, counted, dollars, listed, money
+from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, money
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.study_figures import (
@@ -38,7 +39,8 @@ def summary_blocks(explained: Explained) -> Iterator[Block]:
     yield _dearest_table(explained, limits)
     yield from _flag_notes(explained)
     setters = explained.over_time.setters()
-    yield _hours_table("Setters (hours)", "Setter", setters, _with_trader, explained)
+    by_offer = _hours_table("Setters (hours)", "Setter", setters, _with_trader, explained)
+    yield by_offer._replace(notes=list(_reserve_notes(explained)))
     if any(time.setter.trader for time in setters):
         yield _hours_table("By trader (hours)", "Trader", setters, _trader_name, explained)
     yield _limits_table(explained, limits)
@@ -70,6 +72,8 @@ def _why_dearest(dearest: DearestNode) -> str:
     when = time_name_with_tp(dearest.half_hour)
     span = "period" if dearest.half_hour.trading_period is None else "half-hour"
     words = f"The dearest {span} was {when}, at {money(dearest.price)} at {dearest.node}."
+    if _is_partly_covered(dearest):
+        words += f" That is over only {exact(dearest.seconds)} of its 1,800 seconds."
     if (price := dearest.explained) is None:
         return words
     if price.congestion is not None and abs(price.congestion) >= HALF_A_CENT:
@@ -78,6 +82,11 @@ def _why_dearest(dearest: DearestNode) -> str:
     if abs(price.penalty) >= HALF_A_CENT:
         words += f" Penalties made up {money(price.penalty)} of the price."
     return f"{words} Its main setter was {_with_trader(price.main_setter)}."
+
+
+def _is_partly_covered(dearest: DearestNode) -> bool:
+    has_times = dearest.half_hour.trading_period is not None
+    return has_times and not fills_a_half_hour(dearest.seconds)
 
 
 def _with_trader(setter: Setter) -> str:
@@ -99,8 +108,8 @@ def _dearest_table(explained: Explained, limits: Sequence[LimitOverTime]) -> Tab
     """A real limit's name takes half of a screen's width, so it stands here as its number."""
     numbers = {limit.name: f"#{number}" for number, limit in enumerate(limits, 1)}
     parts = parts_to_show(explained.dearest)
-    rows = []
-    for time, (_, node, price, split) in zip(_times(explained), explained.dearest, strict=True):
+    rows, times = [], _times(explained)
+    for time, (_, node, price, _, split) in zip(times, explained.dearest, strict=True):
         amounts = (dollars(split and getattr(split, part)) for part in parts)
         setter, limit = (split.main_setter.name, split.main_limit) if split else (NOTHING, None)
         rows.append(
@@ -115,6 +124,9 @@ def _dearest_table(explained: Explained, limits: Sequence[LimitOverTime]) -> Tab
     notes = []
     if any(NOTHING in row[3:6] for row in rows):
         notes.append(f"{NOTHING} No split, for some of that time. --node with --detail says why.")
+    by_time = zip(times, explained.dearest, strict=True)
+    if in_part := [time for time, dearest in by_time if _is_partly_covered(dearest)]:
+        notes.append(f"Only partly covered, so not the settlement price: {listed(in_part, 5)}.")
     return Table(f"Dearest ({PER_MWH})", columns, rows, notes, key_columns=2, is_compact=True)
 
 
@@ -146,6 +158,11 @@ def _flag_notes(explained: Explained) -> Iterator[Paragraph]:
         elif at_nodes:
             nodes = listed(list(dict.fromkeys(at_nodes)), 3)
             yield Paragraph(f"{words}, which bears on the price at {nodes}.", is_alert=True)
+
+
+def _reserve_notes(explained: Explained) -> Iterator[str]:
+    if names := sorted(explained.over_time.set_energy_by_reserve):
+        yield f"Set an energy price by reserve, as more energy raised a risk: {listed(names, 2)}."
 
 
 def _hours_table(
@@ -189,9 +206,11 @@ def _limits_to_show(explained: Explained) -> list[LimitOverTime]:
 def _limits_table(explained: Explained, limits: Sequence[LimitOverTime]) -> Table:
     rows = []
     for number, limit in enumerate(limits, 1):
-        figures = f"{limit.hours:,.2f}", dollars(limit.mean_adds)
-        rows.append([f"#{number} {limit.name}", *figures, limit.node])
-        rows += ([f"Twin: {twin}", "", "", ""] for twin in limit.twins[:1])
+        is_both_ways = limit.mean_size - abs(limit.mean_adds) >= HALF_A_CENT
+        adds = f"+/-{dollars(limit.mean_size)}" if is_both_ways else dollars(limit.mean_adds)
+        rows.append([f"#{number} {limit.name}", f"{limit.hours:,.2f}", adds, limit.node])
+        label = f"Twin (of {len(limit.twins)})" if limit.twins[1:] else "Twin"
+        rows += ([f"{label}: {twin}", "", "", ""] for twin in limit.twins[:1])
     columns = [text("Limit"), figure("Hours"), figure("Adds"), text("At")]
     among = "picked node" if explained.nodes else "node with load"
     note = f"Adds: the mean {PER_MWH} in those hours, at the {among} that it moved most."

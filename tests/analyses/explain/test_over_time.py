@@ -229,3 +229,84 @@ def test_run_names_a_node_that_is_far_from_its_islands_price():
     screen = " ".join(command("run", shipped("network-loop")).stdout.split())
     assert "lake is far below the NI's price: $10.00 against $90.00." in screen
     assert " is far " not in command("run", shipped("network-losses")).stdout
+
+
+def said(*arguments):
+    """All that `explain` prints, on one line."""
+    return " ".join(command("explain", *arguments).output.split())
+
+
+def five_of(market):
+    return market | {"periods": [{"start": "2025-08-11 16:00"}, {}, {}, {}, {}]}
+
+
+def test_a_period_with_no_solution_is_left_out_and_the_rest_are_kept(file):
+    market = five_of(
+        {
+            "islands": {name: {"demand": 100, "risks": {}} for name in ("NI", "SI")},
+            "offers": {"north": energy("NI", (200, 90)), "south": energy("SI", (900, 10))},
+            "hvdc": {"max_north": 500, "max_south": 500, "fixed_flow": 50},
+        }
+    )
+    market["periods"][1] = market["periods"][3] = {"set": {"hvdc.fixed_flow": 400}}
+    done = command("explain", file(market), "--table", "setters", "-f", "csv")
+    assert (done.exit_code, done.stderr.count("error:")) == (3, 2)
+    assert "NI,energy,north,,1.5,90.0" in done.stdout
+
+
+def test_a_half_hour_that_is_partly_covered_says_so(file):
+    path, later = file(spike(*UNEVEN)), ("--period", "2-6")
+    assert "That is over only 600 of its 1,800 seconds" in said(path, *later)
+    assert "partly covered, so not the settlement price: 17:00." in said(path, *later)
+    assert "covered" not in said(path)
+    rows = data("explain", path, *later, "--node", "town", "--table", "half-hours")
+    assert [row["seconds"] for row in rows] == [600, 1800, 1800]
+
+
+def test_the_main_limit_is_one_that_moved_the_price_the_way_that_it_went(file):
+    """Along the chain of full lines, the price goes from $200 to $10, $150 and $300."""
+    prices, demands = {"r": 200, "a": 10, "b": 150, "c": 300}, {"r": 50, "b": 100, "c": 100}
+    nodes = {name: {"island": "NI", "demand": demands.get(name, 0)} for name in prices}
+    nodes["r"]["reference"] = True
+    market = {
+        "islands": {"NI": {"risks": {}}},
+        "nodes": nodes,
+        "branches": {
+            start + end: {"from": start, "to": end, "capacity": mw}
+            for start, end, mw in (("r", "a", 10), ("a", "b", 40), ("b", "c", 10))
+        },
+        "offers": {
+            name: {"node": name, "energy": blocks((500, price))} for name, price in prices.items()
+        },
+    }
+    assert "Congestion added $100.00, mainly on bc." in said(file(five_of(market)))
+
+
+def test_a_limit_that_moves_a_price_both_ways_does_not_cancel(file):
+    """It adds $560 to the $40, and then takes $560 off."""
+    market = spike((30, 130), (30, 130), (30, 10), (30, 10), (30, 10))
+    market["offers"]["wind"] = {"node": "town", "energy": blocks((0, -520))}
+    market["periods"][1]["set"]["offers.wind.energy.0.mw"] = 400
+    (limit,) = data("explain", file(market), "--node", "town")["limits"]
+    assert (limit["mean_adds"], limit["mean_size"]) == (0, 560)
+    assert "+/-560.00" in said(file(market), "--node", "town")
+
+
+def test_an_offer_that_sets_an_energy_price_by_its_reserve_is_named_as_that(file):
+    market = {
+        "reserve_classes": ["fir"],
+        "islands": {"NI": {"demand": 100, "risks": {"acce": {}}}},
+        "offers": {
+            "big": energy("NI", (300, 10), risk_setter=True),
+            "ripple": {"island": "NI", "fir": blocks((300, 200), type="il")},
+        },
+    }
+    assert "by reserve, as more energy raised a risk: ripple." in said(file(five_of(market)))
+    assert "by reserve" not in said(SPIKE)
+
+
+def test_an_offer_named_scarcity_is_not_the_penalty(file):
+    market = spike(*UNEVEN)
+    market["offers"]["scarcity"] = market["offers"].pop("diesel") | {"trader": None}
+    rows = data("explain", file(market), "--node", "town", "--table", "setters")
+    assert [row["mean_price"] for row in rows if row["setter"] == "scarcity"] == [600, 10_000]
