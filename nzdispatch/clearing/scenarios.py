@@ -11,6 +11,7 @@ from nzdispatch.clearing.tasks import PeriodOutcome, Task, cut, on_the_base
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import (
     NzdispatchError,
+    Place,
     Problem,
     SolveError,
     combine_warnings,
@@ -27,6 +28,7 @@ from nzdispatch.scenario.scenario import PeriodInput, Scenario, contents_of
 from nzdispatch.solve.clear import Clearing
 
 _MOST_KEPT_WHOLE = 50  # periods of a market case, where they could be built on demand
+_LINKED_TO_A_FAILURE = "has no result, because ramping or storage links it to a period that failed"
 
 # What a result holds of each period: all of it, as objects or built on demand; or only its islands.
 Keep = Literal["whole", "on demand", "islands"]
@@ -143,11 +145,11 @@ class _ResultBuilder(Generic[Extracted]):
         self._warnings: list[Sequence[Problem]] = []  # by period
         self._changes = ChangeTally(contents_of(scenario).set_for_all)
         self._solver = ""
-        self._failures: list[NzdispatchError] = []
+        self._failures: list[FailedPeriod] = []
 
     def add(self, period: _Period[Extracted]) -> None:
         if isinstance(period, FailedPeriod):
-            self._failures.append(period.error)
+            self._failures.append(period)
             self._settler.add(period.timing, None)
             return
         cleared, extracted = period.extracted
@@ -168,18 +170,28 @@ class _ResultBuilder(Generic[Extracted]):
         """The result, or the first period's error if every period failed."""
         scenario, failures = self._scenario, self._failures
         if not self._facts:
-            return failures[0]
+            return failures[0].error
         periods = tuple(self._results)
         if self._on_demand:  # the public API promises a tuple, so it never asks for this
             periods = cast("tuple[PeriodResult, ...]", ResultsOnDemand(self._on_demand))
+        file = Place(contents_of(scenario).periods[0].file)
         result = Result(
             name=scenario.name,
             solver=self._solver,
             periods=periods,
             settlement=self._settler.settled(),
             warnings=combine_warnings(scenario.warnings, merge_repeated_warnings(self._warnings)),
-            failures=problems_from(str(error).partition("\n")[0] for error in failures),
+            failures=problems_from(_failure_lines(failures, file)),
             _changes=self._changes.changes_made(),
             _facts=tuple(self._facts),
         )
-        return ClearedScenario(result, self._extracted, failures[0] if failures else None)
+        return ClearedScenario(result, self._extracted, failures[0].error if failures else None)
+
+
+def _failure_lines(failures: Sequence[FailedPeriod], file: Place) -> Iterator[str]:
+    """One for each. Periods that ramping or storage links share an error, which names only one."""
+    errors = {failure.label: str(failure.error).partition("\n")[0] for failure in failures}
+    causes = {error: label for label, error in errors.items() if f"period {label}:" in error}
+    for label, error in errors.items():
+        is_linked = causes.get(error, label) != label
+        yield str(file.problem(_LINKED_TO_A_FAILURE, f"period {label}")) if is_linked else error

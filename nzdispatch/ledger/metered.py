@@ -15,12 +15,12 @@ from nzdispatch.arrays import Array, Floats, Ints, Texts, sum_by, where_given
 from nzdispatch.market.market import Market
 from nzdispatch.market.storage import NO_SCHEDULE, Schedule
 from nzdispatch.market.terms import RESERVE_CLASSES, RESERVE_TYPES
-from nzdispatch.market.traders import must_run_mw
 from nzdispatch.results.cleared import BindingLimit
 from nzdispatch.results.headline import Headline, headline_of
 from nzdispatch.results.rounding import round_money, round_mws, round_prices
 from nzdispatch.reuse import interned
 from nzdispatch.solve.clear import Clearing
+from nzdispatch.solve.must_run import must_run_mw
 from nzdispatch.solve.pricing.shadow_prices import branch_rentals, reported_limits
 
 NO_TRADER = "(no trader)"
@@ -66,7 +66,7 @@ class Metered(NamedTuple):
     # Only a study needs these three.
     limits: tuple[BindingLimit, ...] = ()
     rentals: Meters[str] = Meters((), np.zeros((1, 0)))  # $/h, by branch
-    must_run: Meters[Party] = Meters((), np.zeros((1, 0)))  # MW, by island and trader
+    must_run: Meters[Party] = Meters((), np.zeros((1, 0)))  # MW, of a trader who is priced out
     # MW of charge, discharge, FIR and SIR; their $/h at its own prices; and cycles an hour.
     storage: Meters[Party] = Meters((), np.zeros((6, 0)))
     # MWh in store at the period's end, and MWh gained an hour.
@@ -138,20 +138,21 @@ def _schedule_gap(schedule: Schedule, cost_at_values: float) -> float:
 
 
 def with_limits(period: Metered, clearing: Clearing) -> Metered:
-    """Adds the limits that bind, each branch's rentals, and what each trader must run."""
+    """Adds the limits that bind, each branch's rentals, and what a priced-out trader must run."""
     market, cleared = clearing.market, clearing.cleared
     rentals = round_prices(branch_rentals(market, clearing.settled_prices.buses, cleared))
     return period._replace(
         limits=tuple(reported_limits(market, cleared.outline, clearing.shadow_prices)),
         rentals=Meters(interned(tuple(market.branches.names)), np.array([rentals])),
-        must_run=_must_run(market),
+        must_run=_must_run(clearing),
     )
 
 
-def _must_run(market: Market) -> Meters[Party]:
-    must_run = must_run_mw(market)
-    parties = tuple(Party(island, "", trader) for trader, island in must_run)
-    return Meters(parties, np.array([list(must_run.values())]))
+def _must_run(clearing: Clearing) -> Meters[Party]:
+    if (tested := clearing.market.priced_out) is None:
+        return Meters((), np.zeros((1, 0)))
+    mw = must_run_mw(clearing.market, tested, clearing.loaded.solver)
+    return Meters((Party(tested.island, "", tested.trader),), round_mws(np.array([[mw]])))
 
 
 def compacted(period: Metered, base: Metered | None) -> Metered:

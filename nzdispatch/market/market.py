@@ -31,6 +31,7 @@ from nzdispatch.market.terms import (
     ReserveClass,
     RiskClass,
     Rules,
+    TraderInIsland,
     is_extended,
     other_island,
 )
@@ -175,6 +176,7 @@ class Market:
     has_circulation: bool = False  # the search gave up on removing circulating AC flows
     hit_time_limit: bool = False  # the clock stopped that search, so another run may differ
     open_tranches: frozenset[str] = frozenset()  # the lines whose last loss tranche has no end
+    priced_out: TraderInIsland | None = None  # in a test of whether that trader is pivotal
 
     @cached_property
     def shortage_blocks(self) -> ShortageBlocks:

@@ -41,3 +41,8 @@ def other_island(island: IslandName) -> IslandName:
 def is_extended(risk_class: str) -> bool:
     """Whether the class is of extended contingent events (ECE), and not contingent events (CE)."""
     return risk_class.endswith("ece")
+
+
+class TraderInIsland(NamedTuple):
+    trader: str
+    island: str

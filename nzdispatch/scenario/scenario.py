@@ -21,9 +21,9 @@ from nzdispatch.inputs.shapes import shape_of
 from nzdispatch.inputs.validation import validate
 from nzdispatch.market.market import Market, held_offers, with_ramp_limits, with_ramping_mode
 from nzdispatch.market.storage import PeriodSchedule
-from nzdispatch.market.terms import MW_TOLERANCE, Ramping
+from nzdispatch.market.terms import MW_TOLERANCE, Ramping, TraderInIsland
 from nzdispatch.market.timing import Timing
-from nzdispatch.market.traders import TraderInIsland, with_trader_priced_out
+from nzdispatch.market.traders import with_trader_priced_out
 from nzdispatch.results.result import AppliedChange
 from nzdispatch.scenario.assemble.market import build_market, with_default_cvp
 from nzdispatch.scenario.chains import labels_needed

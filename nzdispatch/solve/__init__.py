@@ -12,7 +12,8 @@ Beside those steps:
 - `tolerances` has their numerical tolerances;
 - `day` schedules storage over a day, before its periods are cleared;
 - `breakdown` takes a cleared price apart into the blocks that set it;
-- `location` splits a node's price into its reference price, congestion and losses.
+- `location` splits a node's price into its reference price, congestion and losses;
+- `must_run` finds the energy that constraints make a trader run.
 
 docs/solving.md follows an example through the steps.
 """

@@ -96,6 +96,24 @@ def test_mw_that_meet_two_minimums_must_run_once(needed, minimums, must_run):
     assert needed(market(constraints=constraints))["B"][:3] == [50, must_run, 50 - must_run]
 
 
+@pytest.mark.parametrize(
+    ("limits", "must_run"),
+    [
+        ([at_least(60, "x", "y"), at_least(60, "y", "z"), at_least(60, "x", "z")], 90),
+        ([at_least(120, "x", "y"), at_least(120, "y", "z")], 140),
+        ([at_least(290) | {"energy": {"x": 2, "y": 1}}], 190),
+        ([at_least(30, "x"), at_least(5) | {"energy": {"y": 1, "x": -1}}], 65),
+        ([at_least(500, "x")], 100),
+    ],
+)
+def test_minimums_that_cross_are_met_with_the_fewest_mw(needed, solver, limits, must_run):
+    """X has three offers of 100 MW, and the market has no other need of them."""
+    offers = {name: energy("NI", (100, 10), trader="X") for name in "xyz"}
+    constraints = {f"limit{number}": limit for number, limit in enumerate(limits)}
+    found = needed(market(offers, constraints=constraints), "--trader", "X", "--solver", solver)
+    assert found["X"][:3] == [must_run, must_run, 0]
+
+
 def test_a_nodes_own_shortage_blocks_do_not_take_the_traders_place(needed):
     shortage = [{"percent": 100, "price": 10_000}]
     nodes = {"city": {"island": "NI", "reference": True, "demand": 300, "shortage": shortage}}
@@ -180,7 +198,8 @@ def test_it_says_where_even_the_trader_is_not_enough(file):
 def test_a_traders_own_battery_is_warned_of(file):
     content = day((30, 300), (30, 100))
     content["storage"] = {"cell": {"island": "NI", "mw": 10, "mwh": 10, "trader": "A"}}
-    assert "still runs for A in the NI" in command("pivotal", file(content)).stderr
+    assert "still runs for A in the NI" in said("pivotal", file(content))
+    assert "can move pivotal MW" in said("pivotal", file(content), "--trader", "B")
 
 
 def test_a_store_and_more_jobs_change_nothing(file, tmp_path, monkeypatch):
@@ -200,6 +219,7 @@ def test_a_bad_file_is_reported_once_and_the_rest_are_kept(file, tmp_path):
     done = command("pivotal", tmp_path)
     assert (done.exit_code, done.stderr.count("error:")) == (2, 1)
     assert "A in the NI and B in the NI were pivotal." in done.stdout
+    assert re.search(r"left out of it:\s+\S*b.yaml", done.stdout)
 
 
 def test_the_page_draws_each_trader_against_time(file, tmp_path):

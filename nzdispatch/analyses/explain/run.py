@@ -226,6 +226,11 @@ class ExplainRun(ExitStack):
             timeline = (TimedPeriod(facts.label, facts.timing) for facts in facts_of(result))
             explained.overlaps += self._survey.overlaps(number, timeline)
             explained.warnings |= dict.fromkeys(_warn_of_idle_changes(path, result))
+        priced = {price.where for period in cleared.extracted for price in period.prices}
+        for node in explained.nodes:
+            if node not in priced:
+                message = f"has no node named '{node}', so none of its time counts for that node"
+                explained.warnings[Place(path).problem(message)] = None
         explained.file_count += 1
         explained.period_count += len(result.periods)
         explained.solver = explained.solver or result.solver

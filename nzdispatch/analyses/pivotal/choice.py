@@ -10,9 +10,9 @@ from nzdispatch.analyses.study.files import StudyInputs
 from nzdispatch.analyses.study.names import has_all, spelt_as_in
 from nzdispatch.errors import InputError, NothingPickedError, Place, Problem, collecting_problems
 from nzdispatch.market.market import Market
+from nzdispatch.market.terms import TraderInIsland
 from nzdispatch.market.traders import (
     PIVOT_PRICE,
-    TraderInIsland,
     least_penalty,
     offered_mw,
     offers_as_dear_as_the_test,
@@ -94,10 +94,16 @@ def doubts_about_the_test(
             "take the place of another trader, who may seem pivotal for those MW"
         )
         yield place.problem(message, "offers")
+    if offered.with_storage:
+        message = (
+            "is scheduled over the day in each test. Its charging is demand, so it can move "
+            "pivotal MW from one period to another. To test without it, use --set storage=null"
+        )
+        yield place.problem(message, "storage")
     for trader, island in filter(offered.with_storage.__contains__, pairs):
         message = (
             f"has no blocks to price, so it still runs for {trader} in the {island}, and lowers "
-            "its pivotal MW. To test without it, use --set storage=null"
+            "its pivotal MW"
         )
         yield place.problem(message, "storage")
 

@@ -31,8 +31,8 @@ from nzdispatch.inputs.wanted import NameFilter
 from nzdispatch.ledger.ledger import HalfHour, in_time_order
 from nzdispatch.ledger.metered import Metered, Meters, Party
 from nzdispatch.ledger.settlement import Peak, SettlementPrices, TimeWeighted
+from nzdispatch.market.terms import TraderInIsland
 from nzdispatch.market.timing import TimedPeriod
-from nzdispatch.market.traders import TraderInIsland
 from nzdispatch.results.result import AppliedChange
 from nzdispatch.results.rounding import round_mw
 from nzdispatch.scenario.changes.overrides import option_change
@@ -142,6 +142,7 @@ class Pivotal:
     changes: Sequence[AppliedChange]  # the user's own
     warnings: Sequence[Problem]
     failures: Mapping[str, int]  # each message, with its exit code
+    left_out: Sequence[str]  # the periods and files that failed, in any test
 
     @property
     def exit_code(self) -> int:
@@ -175,6 +176,7 @@ class PivotalRun:
     def run(self, runner: Runner) -> Pivotal:
         fullest: StudyOutcome | None = None
         warnings = {warning_identity(warning): warning for warning in self.warnings}
+        left_out: dict[str, None] = {}
         failed: dict[tuple[str, int], list[TraderTest]] = defaultdict(list)
         for test in self._tests:
             options = replace(self._options, priced_out=TraderInIsland(test.trader, test.island))
@@ -187,6 +189,7 @@ class PivotalRun:
                 warnings.setdefault(warning_identity(warning), warning)
             for failure in study.failures:
                 failed[failure.message, failure.exit_code].append(test)
+                left_out[failure.period or failure.file] = None
             if fullest is None or study.periods > fullest.periods:
                 fullest = study
         failures = {self._naming(message, tests): code for (message, code), tests in failed.items()}
@@ -200,6 +203,7 @@ class PivotalRun:
             changes=[made for made in fullest.changes if made.identity in self._own_changes],
             warnings=list(warnings.values()),
             failures=failures,
+            left_out=list(left_out),
         )
 
     def _naming(self, message: str, tests: Sequence[TraderTest]) -> str:

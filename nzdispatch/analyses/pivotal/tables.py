@@ -9,6 +9,7 @@ from nzdispatch.analyses.study.outcome import missing_days
 from nzdispatch.ledger.ledger import runs_past_midnight
 from nzdispatch.results.long_table import (
     HALF_HOUR_FIELDS,
+    SECONDS,
     UNDATED_DAY,
     Field,
     LongTable,
@@ -35,8 +36,9 @@ def _traders(pivotal: Pivotal) -> Iterator[Row]:
 
 def _half_hours(pivotal: Pivotal) -> Iterator[Row]:
     for test in pivotal.tests:
-        for half_hour, needed, _ in test.half_hours():
-            yield *half_hour.cells, test.trader, test.island, *needed, half_hour.day.undated_day
+        for half_hour, needed, seconds in test.half_hours():
+            day = half_hour.day.undated_day
+            yield *half_hour.cells, test.trader, test.island, *needed, round_mw(seconds), day
 
 
 PIVOTAL_TABLES = {
@@ -53,7 +55,8 @@ PIVOTAL_TABLES = {
         _traders,
     ),
     "half-hours": TableDefinition(
-        [*HALF_HOUR_FIELDS, *_WHO, *float_fields("MW", *Needed._fields), UNDATED_DAY], _half_hours
+        [*HALF_HOUR_FIELDS, *_WHO, *float_fields("MW", *Needed._fields), SECONDS, UNDATED_DAY],
+        _half_hours,
     ),
 }
 
@@ -75,6 +78,7 @@ def pivotal_data(pivotal: Pivotal) -> dict[str, Any]:
         "periods": study.periods,
         "hours": round_mw(study.ledgers[BASE].total().hours),
         "pivotal": list(pivotal_table(pivotal, "traders").records()),
+        "left_out": list(pivotal.left_out),
         "missing_days": missing_days(study),
         "overlaps": [overlap._asdict() for overlap in study.overlaps],
     }

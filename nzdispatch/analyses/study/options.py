@@ -20,7 +20,7 @@ from nzdispatch.inputs.files import ReadLog
 from nzdispatch.inputs.wanted import NameFilter
 from nzdispatch.ledger.ledger import Spread
 from nzdispatch.loading.loader import Loader, OpenedFile
-from nzdispatch.market.traders import TraderInIsland
+from nzdispatch.market.terms import TraderInIsland
 from nzdispatch.scenario.changes.axes import (
     PointLimit,
     SweepAxis,

@@ -12,7 +12,7 @@ from nzdispatch.report.views import titles
 from nzdispatch.report.views.study import missing_day_notes, study_extent
 from nzdispatch.report.views.study_figures import overlap_notes
 
-_MOST_NAMED = 4
+_MOST_NAMED = 5
 _NOTABLE_MWH = 0.05
 _METHOD = (
     f"Pivotal MW are those that still clear with all of the trader's offers in that island at "
@@ -53,8 +53,9 @@ def pivotal_opening(pivotal: Pivotal) -> Iterator[Block]:
     yield titles.heading(f"Pivotal traders in {study.name}", pivotal.changes)
     yield Paragraph(f"{_answer(pivotal)} {study_extent(study)}.")
     alerts = [*missing_day_notes(study), *overlap_notes(study.overlaps)]
-    if pivotal.failures:
-        alerts.append("Some periods or files failed, as the errors say, and are left out.")
+    if pivotal.left_out:
+        left_out = listed(pivotal.left_out, _MOST_NAMED)
+        alerts.append(f"Failed in a test, and left out of it: {left_out}.")
     if short := [test for test in pivotal.tests if test.shed_mwh >= _NOTABLE_MWH]:
         most = mw(max(test.shed_mwh for test in short))
         alerts.append(

@@ -252,6 +252,11 @@ def test_a_period_with_no_solution_is_left_out_and_the_rest_are_kept(file):
     done = command("explain", file(market), "--table", "setters", "-f", "csv")
     assert (done.exit_code, done.stderr.count("error:")) == (3, 2)
     assert "NI,energy,north,,1.5,90.0" in done.stdout
+    market["periods"][3] = {}
+    market["offers"]["north"] |= {"initial_mw": 50, "ramp_up": 900, "ramp_down": 900}
+    errors = said(file(market))
+    for time in ("17:00", "17:30", "18:00"):
+        assert f"period 2025-08-11 {time}: has no result, because ramping" in errors
 
 
 def test_a_half_hour_that_is_partly_covered_says_so(file):
