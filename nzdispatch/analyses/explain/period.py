@@ -126,6 +126,11 @@ class PeriodExplanation:
 
 def explain_period(clearing: Clearing, nodes: Sequence[str] = ()) -> PeriodExplanation:
     """Explains the prices at those of `nodes` that the market has, or with none every island's."""
+    with clearing.loaded.lp.detour():  # the price rule's last basis suits the next period best
+        return _explained(clearing, nodes)
+
+
+def _explained(clearing: Clearing, nodes: Sequence[str]) -> PeriodExplanation:
     market, cleared = clearing.market, clearing.cleared
     explainer, result = _Explainer(clearing), cleared.outline
     rows = [market.nodes.row_of[name] for name in nodes if name in market.nodes]

@@ -12,6 +12,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -164,6 +165,9 @@ class CbcLp:
         if self._is_large:  # CBC can crash on reading a second basis
             return [self.solve(perturbed_bounds, start) for perturbed_bounds in batch]
         return self._solve_batch(batch, None)
+
+    def detour(self) -> AbstractContextManager[None]:
+        return nullcontext()
 
     def moving_variables(self, solution: Solution, is_free: Flags) -> None:
         return None

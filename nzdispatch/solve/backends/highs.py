@@ -8,8 +8,8 @@ new HiGHS, with HiGHS's default options.
 
 import math
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from itertools import count
 from typing import Any
 
@@ -191,6 +191,12 @@ class HighsLp:
     def moving_variables(self, solution: Solution, is_free: Flags) -> Flags | None:
         factors = self._factors_of(solution)
         return None if factors is None else factors.moving_variables(is_free)
+
+    @contextmanager
+    def detour(self) -> Iterator[None]:
+        before = self._last_optimum
+        yield
+        self._last_optimum = before
 
     def at_last_optimum(self) -> LiveLp:
         """The live LP, put back at its last optimal basis, which a pruned node may have left."""

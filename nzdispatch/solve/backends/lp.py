@@ -6,6 +6,7 @@ A variable is a column or a row. Arrays of values, duals and bounds hold the col
 import math
 import os
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
@@ -68,6 +69,9 @@ class Lp(Protocol):
 
         None if the back end cannot tell.
         """
+
+    def detour(self) -> AbstractContextManager[None]:
+        """The next market starts from the solution before this block, not from one within it."""
 
 
 class Solver(Protocol):
