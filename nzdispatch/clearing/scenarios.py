@@ -1,6 +1,6 @@
 """Clears one scenario or many on the driver, and puts each one's result together."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Generic, Literal, NamedTuple, TypeVar, cast
@@ -175,22 +175,25 @@ class _ResultBuilder(Generic[Extracted]):
         if self._on_demand:  # the public API promises a tuple, so it never asks for this
             periods = cast("tuple[PeriodResult, ...]", ResultsOnDemand(self._on_demand))
         file = Place(contents_of(scenario).periods[0].file)
+        errors = {failure.label: str(failure.error).partition("\n")[0] for failure in failures}
         result = Result(
             name=scenario.name,
             solver=self._solver,
             periods=periods,
             settlement=self._settler.settled(),
             warnings=combine_warnings(scenario.warnings, merge_repeated_warnings(self._warnings)),
-            failures=problems_from(_failure_lines(failures, file)),
+            failures=problems_from(failure_lines(errors, file)),
             _changes=self._changes.changes_made(),
             _facts=tuple(self._facts),
         )
         return ClearedScenario(result, self._extracted, failures[0].error if failures else None)
 
 
-def _failure_lines(failures: Sequence[FailedPeriod], file: Place) -> Iterator[str]:
-    """One for each. Periods that ramping or storage links share an error, which names only one."""
-    errors = {failure.label: str(failure.error).partition("\n")[0] for failure in failures}
+def failure_lines(errors: Mapping[str, str], file: Place) -> Iterator[str]:
+    """A line for each failed period, from their errors by label.
+
+    Periods that ramping or storage links share one error, which names only the period at fault.
+    """
     causes = {error: label for label, error in errors.items() if f"period {label}:" in error}
     for label, error in errors.items():
         is_linked = causes.get(error, label) != label

@@ -245,3 +245,15 @@ def test_bad_input_is_refused_before_anything_is_cleared(file, monkeypatch, opti
 
     monkeypatch.setattr("nzdispatch.clearing.session.clear_market", refuse)
     assert message in refusal("pivotal", file(market()), *options, "--jobs", 1)
+
+
+def test_each_period_that_a_failure_takes_with_it_is_named(file):
+    content = day((30, 300), (30, 300), (30, 300)) | {"hvdc": {"max_north": 500, "max_south": 0}}
+    content["islands"]["SI"] = {"demand": 10, "risks": {}}
+    content["offers"]["south"] = energy("SI", (900, 5))
+    content["offers"]["b"] |= {"initial_mw": 50, "ramp_up": 900, "ramp_down": 900}
+    content["periods"][1]["set"]["hvdc.fixed_flow"] = 400
+    options = "--trader", "A", "--set", "ramping=carried", "-f", "csv"
+    done = command("pivotal", file(content), *options)
+    assert (done.exit_code, "17:30: no feasible dispatch" in done.stderr) == (3, True)
+    assert "18:00: has no result, because ramping" in done.stderr

@@ -90,12 +90,14 @@ class PricesOverTime:
         self._settled: dict[HalfHour, _SettledHalfHour] = {}
         self._by_setter = TimeWeighted[tuple[str, str, Setter]]()
         self._limits: dict[LimitName, _LimitSums] = defaultdict(_LimitSums)
+        self.period_count = 0  # of those that count for some time
         self.flag_seconds: dict[tuple[str, str], float] = defaultdict(float)  # by name and island
         self.set_energy_by_reserve: set[str] = set()  # offers and batteries
 
     def add(self, period: PeriodExplanation, half_hours: Mapping[HalfHour, float]) -> None:
         if not (seconds := sum(half_hours.values())):
             return
+        self.period_count += 1
         for half_hour, part in half_hours.items():
             self._unsettled[half_hour].append((period, part))
         by_setter = (

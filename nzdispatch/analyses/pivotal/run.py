@@ -5,8 +5,9 @@ the period before than to another trader's, and a period that fails for one is k
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,7 +23,9 @@ from nzdispatch.analyses.study.files import StudyInputs
 from nzdispatch.analyses.study.options import StudyOptions
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.run import StudyRun
+from nzdispatch.analyses.study.sides import Failure
 from nzdispatch.analyses.study.survey import Survey
+from nzdispatch.clearing.scenarios import failure_lines
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, raise_any, warning_identity
 from nzdispatch.inputs.change_id import ChangeId
@@ -187,7 +190,7 @@ class PivotalRun:
                 continue
             for warning in study.warnings:
                 warnings.setdefault(warning_identity(warning), warning)
-            for failure in study.failures:
+            for failure in _each_naming_its_period(study.failures):
                 failed[failure.message, failure.exit_code].append(test)
                 left_out[failure.period or failure.file] = None
             if fullest is None or study.periods > fullest.periods:
@@ -210,3 +213,12 @@ class PivotalRun:
         """Adds the tests that have a fault, unless all do."""
         names = dict.fromkeys(f"{test.trader} in the {test.island}" for test in tests)
         return message if len(names) == len(self._tests) else f"{message} (for {', '.join(names)})"
+
+
+def _each_naming_its_period(failures: Iterable[Failure]) -> Iterator[Failure]:
+    for file, in_file in groupby(failures, lambda failure: failure.file):
+        by_period = {failure.period or "": failure for failure in in_file}
+        errors = {label: failure.message for label, failure in by_period.items()}
+        lines = failure_lines(errors, Place(file))
+        for failure, line in zip(by_period.values(), lines, strict=True):
+            yield failure._replace(message=line)

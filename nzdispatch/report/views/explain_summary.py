@@ -52,7 +52,7 @@ def _opening(explained: Explained, headline: Sequence[str]) -> Iterator[Block]:
     yield titles.heading(f"Prices explained: {explained.name}", explained.changes)
     covered = extent(
         explained.file_count,
-        explained.period_count,
+        over_time.period_count,
         over_time.hours,
         over_time.half_hours,
         explained.rules,

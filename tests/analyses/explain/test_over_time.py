@@ -315,3 +315,8 @@ def test_an_offer_named_scarcity_is_not_the_penalty(file):
     market["offers"]["scarcity"] = market["offers"].pop("diesel") | {"trader": None}
     rows = data("explain", file(market), "--node", "town", "--table", "setters")
     assert [row["mean_price"] for row in rows if row["setter"] == "scarcity"] == [600, 10_000]
+
+
+def test_periods_that_an_earlier_file_covers_are_not_counted(file):
+    paths = file(spike(*UNEVEN), "a.yaml"), file(spike(*UNEVEN), "b.yaml")
+    assert "6 periods, 1.5 hours" in said(*paths)
