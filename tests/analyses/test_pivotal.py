@@ -202,6 +202,12 @@ def test_a_traders_own_battery_is_warned_of(file):
     assert "can move pivotal MW" in said("pivotal", file(content), "--trader", "B")
 
 
+def test_a_trader_with_only_storage_is_refused_as_that(file):
+    content = day((30, 300), (30, 100))
+    content["storage"] = {"cell": {"island": "NI", "mw": 10, "mwh": 10, "trader": "N"}}
+    assert "'n' has only storage" in refusal("pivotal", file(content), "--trader", "n")
+
+
 def test_a_store_and_more_jobs_change_nothing(file, tmp_path, monkeypatch):
     content = day(*((7 + number, 190 + 13 * number) for number in range(11)))
     content["constraints"] = {"keeper": {"energy": {"a": 1}, "sense": "at_least", "limit": 30}}

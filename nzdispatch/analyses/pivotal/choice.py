@@ -9,6 +9,7 @@ from typing import NamedTuple
 from nzdispatch.analyses.study.files import StudyInputs
 from nzdispatch.analyses.study.names import has_all, spelt_as_in
 from nzdispatch.errors import InputError, NothingPickedError, Place, Problem, collecting_problems
+from nzdispatch.inputs.fields import in_any_case
 from nzdispatch.market.market import Market
 from nzdispatch.market.terms import TraderInIsland
 from nzdispatch.market.traders import (
@@ -52,8 +53,9 @@ def traders_to_test(
         raise Place(name).error(
             "no offer has a `trader`, so there is nobody to test. Give them one"
         )
+    storage_owners = {pair.trader for pair in offered.with_storage}
     for trader in traders:
-        if not has_all([trader], known) and has_all([trader], dict(offered.with_storage)):
+        if in_any_case(trader, storage_owners) and not in_any_case(trader, known):
             raise Place("--trader").error(f"'{trader}' has only storage, and so no offer to test")
     traders = spelt_as_in(known, traders, "trader with an offer", Place("--trader"))
     candidates = [pair for pair in offered.mwh if pair.trader and pair.island in islands]

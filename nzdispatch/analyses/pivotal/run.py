@@ -73,7 +73,7 @@ class TraderTest:
         self.most: Peak | None = None  # of its pivotal MW
         self.shed_mwh = 0.0
         self.breaks_a_limit = False
-        self.has_reserve_needed = False
+        self.is_needed_for_reserve = False
         self._pivotal_seconds = 0.0
         self._overall = TimeWeighted[str]()
         self._by_half_hour: dict[HalfHour, TimeWeighted[str]] = defaultdict(TimeWeighted)
@@ -90,7 +90,7 @@ class TraderTest:
         self._pivotal_seconds += in_all * (needed.pivotal_mw > LEAST_PIVOTAL_MW)
         self.shed_mwh += metered.headline.mwh("shed", in_all)
         self.breaks_a_limit |= bool(metered.headline.breaches)
-        self.has_reserve_needed |= max(needed.fir, needed.sir) > LEAST_PIVOTAL_MW
+        self.is_needed_for_reserve |= max(needed.fir, needed.sir) > LEAST_PIVOTAL_MW
         if self.most is None or needed.pivotal_mw > self.most.value:
             self.most = Peak(needed.pivotal_mw, period.label)
 

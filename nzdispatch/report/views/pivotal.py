@@ -80,7 +80,7 @@ def _answer(pivotal: Pivotal) -> str:
         return "No period that was picked ever stood, so nothing was tested."
     needed = sorted((test for test in tests if test.hours), key=lambda test: -test.hours)
     words = f"{_subject(needed)} pivotal." if needed else "No trader that was tested was pivotal."
-    if for_reserve := [test for test in tests if test.has_reserve_needed and not test.hours]:
+    if for_reserve := [test for test in tests if test.is_needed_for_reserve and not test.hours]:
         words = f"{words.removesuffix('.')} in energy. {_subject(for_reserve)} needed for reserve."
     return words
 
