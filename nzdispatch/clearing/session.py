@@ -1,6 +1,6 @@
 """Clears periods in turn, on solvers that stay open."""
 
-from collections.abc import Callable, MutableMapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeVar
@@ -8,7 +8,6 @@ from typing import Generic, NamedTuple, TypeVar
 from nzdispatch.errors import NzdispatchError, Place, Problem, SolveError
 from nzdispatch.market.market import Market
 from nzdispatch.market.timing import Timing
-from nzdispatch.model.build import Model
 from nzdispatch.results.cleared import ClearedMarket, PeriodFacts
 from nzdispatch.results.derived import northward_flow
 from nzdispatch.scenario.changes.counts import TouchedCounts
@@ -17,6 +16,7 @@ from nzdispatch.solve.backends import open_solver
 from nzdispatch.solve.backends.lp import Solver, SolverMissingError
 from nzdispatch.solve.breakdown import marginal_offers
 from nzdispatch.solve.clear import Clearing, clear_market
+from nzdispatch.solve.unused_penalties import DualProof, dual_proof
 from nzdispatch.steps import LOG, step
 
 _MOST_CHOICES_ON_CBC = 20  # it can take minutes over many bids at one price, and HiGHS seconds
@@ -81,14 +81,17 @@ class SolvedPeriod(Generic[Extracted]):
         return replace(self, result=replace(self.result, warnings=warnings))
 
 
+class _LastSolve(NamedTuple, Generic[Extracted]):
+    period: SolvedPeriod[Extracted]
+    proof: DualProof
+
+
 @dataclass
-class _OpenSolvers:
+class _OpenSolvers(Generic[Extracted]):
     """The solvers of one or more sessions, and what they cleared last, to start the next from."""
 
     by_name: dict[str, Solver] = field(default_factory=dict)
-    last_label: str | None = None
-    last_model: Model | None = None
-    last_flow: float | None = None  # of the link, north
+    last: _LastSolve[Extracted] | None = None
 
 
 class Session(ExitStack, Generic[Extracted]):
@@ -105,12 +108,15 @@ class Session(ExitStack, Generic[Extracted]):
 
         `sibling` is that of another variant, whose solvers this one shares: a sibling's optimum for
         the same period is a far better start than this side's for the period before.
+
+        A period that either of those has cleared alike is not solved again, but takes what was
+        extracted there. So with several sides, `extract` must not list penalties that go unused.
         """
         super().__init__()
-        self._settings, self._extract, self._base = settings, extract, base
-        self._solvers: _OpenSolvers = _OpenSolvers() if sibling is None else sibling._solvers
+        self._settings, self._extract = settings, extract
+        self._solvers: _OpenSolvers[Extracted] = sibling._solvers if sibling else _OpenSolvers()
+        self._other_sides = [side._solvers for side in (base, sibling) if side]
         self._lacks_cbc = False
-        self._last_solved: SolvedPeriod[Extracted] | None = None
         # By label: where each period left the offers, for any that ramps from it.
         self.final_dispatch: MutableMapping[str | None, PreviousDispatch | FailedPeriod] = {}
 
@@ -146,21 +152,20 @@ class Session(ExitStack, Generic[Extracted]):
         period = period.with_market()
         market, warnings = period.market(previous)
         market = self.adjusted(market)
-        solved = self._same_on_the_base(market, period)
-        if solved is None:
-            solved = self._last_solved = self._solve(market, period)
-        elif solved.result is not None:
-            solved = replace(solved, result=replace(solved.result, touched=period.touched()))
+        solved = self._cleared_on_another_side(market, period) or self._solve(market, period)
         return solved.with_warnings(before=warnings)
 
-    def _same_on_the_base(
+    def _cleared_on_another_side(
         self, market: Market, period: PeriodInput
     ) -> SolvedPeriod[Extracted] | None:
-        """A period that a variant's changes leave as it was need not be solved again."""
-        solved = self._base._last_solved if self._base else None
-        if solved is None or solved.label != period.label or solved.market != market:
-            return None
-        return solved if period.wanted == (solved.result is not None) else None
+        """A variant's period, if it differs from one just solved in no way that has an effect."""
+        for solved, proof in _solves_of(period, self._other_sides):
+            if period.wanted == (solved.result is not None) and proof.holds_for(market):
+                if (result := solved.result) is not None:
+                    facts = result.facts._replace(preset=market.penalties.preset)
+                    result = replace(result, facts=facts, touched=period.touched())
+                return replace(solved, market=market, result=result)
+        return None
 
     def _solve(self, market: Market, period: PeriodInput) -> SolvedPeriod[Extracted]:
         solver = self._open_solver(market, period)
@@ -174,35 +179,31 @@ class Session(ExitStack, Generic[Extracted]):
                 self._lacks_cbc = True
                 return self._solve(market, period)
             raise type(error)(str(_problem_in(period, str(error)))) from None
-        link = clearing.cleared.outline.hvdc
-        self._solvers.last_label, self._solvers.last_model = period.label, clearing.loaded.model
-        self._solvers.last_flow = None if link is None else northward_flow(link)
-        return SolvedPeriod(
+        solved = SolvedPeriod(
             label=period.label,
             market=market,
             cleared=clearing.cleared,
             hit_time_limit=clearing.market.hit_time_limit,
             result=result,
         )
+        self._solvers.last = _LastSolve(solved, dual_proof(clearing))
+        return solved
 
     def _clear_on(self, solver: str, market: Market, period: PeriodInput) -> Clearing:
         """It starts from another side's model of this period, and the link's latest flow."""
-        side_solvers, base_solvers = self._solvers, (self._base or self)._solvers
-        models_of_period = (
-            solvers.last_model
-            for solvers in (side_solvers, base_solvers)
-            if solvers.last_label == period.label
-        )
-        latest = base_solvers if side_solvers.last_label is None else side_solvers
+        sides = [self._solvers, *self._other_sides]
+        like = next(_solves_of(period, sides), None)
+        latest = like or next((side.last for side in sides if side.last), None)
+        link = latest.period.cleared.outline.hvdc if latest else None
         ranges = self._settings.ranges
         return clear_market(
             market,
             period.label,
             period.timing,
-            side_solvers.by_name[solver],
+            self._solvers.by_name[solver],
             with_ranges=not market.is_network if ranges is None else ranges,
-            likely_flow=latest.last_flow,
-            like=next(models_of_period, None),
+            likely_flow=None if link is None else northward_flow(link),
+            like=like.proof.model if like else None,
         )
 
     def _result(
@@ -233,6 +234,12 @@ class Session(ExitStack, Generic[Extracted]):
         if name not in self._solvers.by_name:
             self._solvers.by_name[name] = self.enter_context(open_solver(name))
         return name
+
+
+def _solves_of(
+    period: PeriodInput, sides: Iterable[_OpenSolvers[Extracted]]
+) -> Iterator[_LastSolve[Extracted]]:
+    return (side.last for side in sides if side.last and side.last.period.label == period.label)
 
 
 def failed_period(period: PeriodInput, error: NzdispatchError) -> FailedPeriod:

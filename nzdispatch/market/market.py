@@ -63,8 +63,7 @@ class ViolationGroup(NamedTuple):
     """Risks that one MW of violation relieves together. Before SPD 16, each risk stands alone."""
 
     name: str
-    tranches: tuple[PricedBlock, ...]  # for the whole group
-    sets: int = 1  # how many copies of `Penalties.tranches` were pooled to make `tranches`
+    sets: int = 1  # how many copies of `Penalties.tranches` it pools
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -120,6 +119,31 @@ class Penalties:
     def has_own_deficit(self, risk_class: str, reserve_class: ReserveClass) -> bool:
         """Whether risks of this class draw on an ECE deficit, separate from the CE deficit."""
         return is_extended(risk_class) and reserve_class in self.ece_deficit
+
+    def deficit_price(self, reserve_class: ReserveClass, is_ece: bool) -> float:
+        return (self.ece_deficit if is_ece else self.reserve_deficit)[reserve_class]
+
+    def tranches_for(self, risk: Risk) -> tuple[PricedBlock, ...]:
+        """The violation tranches of the risk's whole group. A secondary risk is a DC one."""
+        if risk.risk_class.replace("secondary_", "dc") not in self.violable:
+            return ()
+        tranches, sets = self.tranches[risk.island, risk.reserve_class], risk.group.sets
+        if sets == 1:
+            return tranches
+        return tuple(PricedBlock(sets * mw, price) for mw, price in tranches)
+
+    def without_scarcity_prices(self) -> "Penalties":
+        """Every shortage block, deficit and tranche at $0, to compare all but those prices."""
+        return replace(
+            self,
+            shortage=tuple(block._replace(price=0.0) for block in self.shortage),
+            reserve_deficit=dict.fromkeys(self.reserve_deficit, 0.0),
+            ece_deficit=dict.fromkeys(self.ece_deficit, 0.0),
+            tranches={
+                product: tuple(PricedBlock(mw, 0.0) for mw, _ in tranches)
+                for product, tranches in self.tranches.items()
+            },
+        )
 
     def shortage_at(self, nodes: Nodes) -> ShortageBlocks:
         """Every node's shortage blocks: from `node_shortage` if it is there, or else `shortage`."""
@@ -181,6 +205,11 @@ class Market:
     @cached_property
     def shortage_blocks(self) -> ShortageBlocks:
         return self.penalties.shortage_at(self.nodes)
+
+    @cached_property
+    def violation_tranches(self) -> list[tuple[PricedBlock, ...]]:
+        """By risk."""
+        return list(map(self.penalties.tranches_for, self.risks))
 
     @property
     def may_circulate(self) -> Flags:

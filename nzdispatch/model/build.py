@@ -76,24 +76,34 @@ class Model:
         self._apply_storage_operations()
 
     def repriced(self, market: Market) -> "Model | None":
-        """This model, adapted to a market that differs only in offer prices and storage operations.
+        """This model, adapted to a market that differs only in prices and storage operations.
 
-        None if the market differs in anything else.
+        The prices are those of offers and of scarcity. None if it differs in anything else.
         """
         base = self.market
         energy_blocks, reserve_blocks = market.energy_blocks, market.reserve_blocks
         if len(market.storage) != len(base.storage):
             return None
+        if market.penalties.without_scarcity_prices() != base.penalties.without_scarcity_prices():
+            return None
         at_base_prices = replace(
             market.with_operations(battery.operation for battery in base.storage),
             energy_blocks=replace(energy_blocks, price=base.energy_blocks.price),
             reserve_blocks=replace(reserve_blocks, price=base.reserve_blocks.price),
+            penalties=base.penalties,
         )
         if at_base_prices != base:
             return None
         cost = self.matrix.cost.copy()
         cost[self.energy.blocks] = energy_blocks.price
         cost[self.reserve_blocks] = reserve_blocks.price
+        cost[self.shortage.column] = market.shortage_blocks.price[self.shortage.owner]
+        cost[self.risk_cover.tranches.column] = [
+            tranche.price for tranches in market.violation_tranches for tranche in tranches
+        ]
+        for (_, reserve_class, is_ece), deficit in self.risk_cover.deficits.items():
+            price = market.penalties.deficit_price(reserve_class, is_ece)
+            cost[self.program.column(deficit)] = price
         model = copy(self)
         model.market, model.matrix = market, self.matrix._replace(cost=cost)
         model.pro_rata_sizes = model._pro_rata_sizes()

@@ -70,7 +70,7 @@ def add_risk_cover(
     keys, key_of_risk = risks.deficit_keys, risks.deficit_of_risk
     variable_mw, fixed_mw = risk_sizes(lp, market, risks, mw_at_risk, link)
     deficits = {key: scarcity.add_deficit(lp, market.penalties, *key) for key in keys}
-    tranches = scarcity.add_violation(lp, market.risks)
+    tranches = scarcity.add_violation(lp, market)
     reserve_and_deficit = [
         reserves[island, reserve_class].mw + deficit
         for (island, reserve_class, _), deficit in deficits.items()

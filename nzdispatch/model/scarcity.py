@@ -6,7 +6,7 @@ import numpy as np
 
 from nzdispatch.arrays import Ints, place_in_group
 from nzdispatch.market.market import Market, Penalties, Risk
-from nzdispatch.market.terms import IslandName, ReserveClass
+from nzdispatch.market.terms import IslandName, PricedBlock, ReserveClass
 from nzdispatch.model.labels import Kind, Owner
 from nzdispatch.model.program import Family, Program, Variable
 from nzdispatch.model.sums import Sums
@@ -44,12 +44,12 @@ def add_deficit(
 
     It is in the `risk_cover` row of every risk that draws on it, so one MW relieves them all.
     """
-    price = (penalties.ece_deficit if is_ece else penalties.reserve_deficit)[reserve_class]
+    price = penalties.deficit_price(reserve_class, is_ece)
     event_type = "ece" if is_ece else "ce"
     return lp.add_variable(Kind.DEFICIT, island, reserve_class, event_type, price=price)
 
 
-def add_violation(lp: Program, risks: tuple[Risk, ...]) -> Sums:
+def add_violation(lp: Program, market: Market) -> Sums:
     """Adds the tranches by which each group of risks may go uncovered. SPD 6.5.4.2.
 
         0 <= violation_<island>_<class>_<risk class>_<group>_<tranche> <= tranche MW, at its price
@@ -57,10 +57,10 @@ def add_violation(lp: Program, risks: tuple[Risk, ...]) -> Sums:
     A tranche is in the `risk_cover` row of every risk in its group. Before SPD 16, each risk is a
     group of its own. Returns, by risk, the sum of its group's tranches, with the terms in order.
     """
-    tranches = _tranches(risks)
+    tranches = _tranches(market.risks, market.violation_tranches)
     (columns,) = lp.add_columns(tranches.owners, tranches.family)
     weights = np.ones(len(tranches.term_tranche))
-    return Sums(len(risks), tranches.term_risk, columns[tranches.term_tranche], weights)
+    return Sums(len(market.risks), tranches.term_risk, columns[tranches.term_tranche], weights)
 
 
 class _Tranches(NamedTuple):
@@ -73,11 +73,11 @@ class _Tranches(NamedTuple):
 
 
 @reused
-def _tranches(risks: tuple[Risk, ...]) -> _Tranches:
+def _tranches(risks: tuple[Risk, ...], by_risk: list[tuple[PricedBlock, ...]]) -> _Tranches:
     terms = [
         (row, (*risk.group_name, number), tranche)
         for row, risk in enumerate(risks)
-        for number, tranche in enumerate(risk.group.tranches)
+        for number, tranche in enumerate(by_risk[row])
     ]
     tranches = {owner: tranche for _, owner, tranche in terms}
     mw, price = np.array(list(tranches.values())).reshape(-1, 2).T

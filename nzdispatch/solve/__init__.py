@@ -13,7 +13,8 @@ Beside those steps:
 - `day` schedules storage over a day, before its periods are cleared;
 - `breakdown` takes a cleared price apart into the blocks that set it;
 - `location` splits a node's price into its reference price, congestion and losses;
-- `must_run` finds the energy that constraints make a trader run.
+- `must_run` finds the energy that constraints make a trader run;
+- `unused_penalties` proves that other penalties would give the same result.
 
 docs/solving.md follows an example through the steps.
 """

@@ -391,7 +391,8 @@ def _check_cover(
     lost += net_received(result.hvdc, risk.island) if risk.counts_link else 0.0
     checks.equal(reported.mw, risk.factor * lost, *name, "risk", scale=risk.factor)
     uncovered = reported.mw
-    for index, (mw, _) in enumerate(risk.group.tranches if violated else ()):
+    tranches = checks.market.penalties.tranches_for(risk) if violated else ()
+    for index, (mw, _) in enumerate(tranches):
         used = sum(member.tranches[index] for member in violated)
         checks.at_most(abs(used - mw / 2), mw / 2, *name, "tranche")  # from 0 to mw
         uncovered -= used
@@ -463,8 +464,8 @@ def _other_cost_terms(checks: _Checks) -> dict[str, _CostTerms]:
     tranche_mw = {risk_key(risk): risk.tranches for risk in result.risks}
     violations = [
         (mw, tranche.price)
-        for risk in market.risks
-        for mw, tranche in zip(tranche_mw.get(risk.name, ()), risk.group.tranches, strict=False)
+        for risk, tranches in zip(market.risks, market.violation_tranches, strict=True)
+        for mw, tranche in zip(tranche_mw.get(risk.name, ()), tranches, strict=False)
     ]
     breaches = [(breach.mw, breach.price) for breach in result.breaches or ()]
     return {"bids": bids, "deficit": deficits, "violation": violations, "breach": breaches}

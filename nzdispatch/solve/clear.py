@@ -131,7 +131,7 @@ def clear_market(
 
     `with_ranges` also finds the range of each island price. The other two options only save time.
     `likely_flow` is the HVDC flow whose range the search tries first. `like` is the model of a
-    similar market, which is reused if only offer prices or the batteries' operation differ.
+    similar market, which is reused if only prices or the batteries' operation differ.
     """
     attempt = partial(_clear, market, label, timing, solver, with_ranges, like)
     return _with_cold_retry(attempt, solver, likely_flow)

@@ -50,6 +50,8 @@ NEAR_VALUE = 1e-3
 SAME_PRICE = 1e-3
 # A price whose valid range is narrower than this is unique, in $/MWh.
 UNIQUE_PRICE = 1e-4
+# A penalty is off the margin if it is this far above what a MW of it is worth, in $/MWh.
+OFF_THE_MARGIN = 1e-3
 # A breakdown shows a part that is worth this many $/MWh, or that moves this many MW for each MW.
 NOTABLE_PART = 1e-5
 NOTABLE_MOVE = 1e-6

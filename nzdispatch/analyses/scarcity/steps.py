@@ -62,7 +62,7 @@ def _binding_risks(clearing: Clearing) -> Iterator[BindingRisk]:
     may_be_violated = {
         risk.name
         for risk in clearing.market.risks
-        if any(tranche.mw for tranche in risk.group.tranches)
+        if any(tranche.mw for tranche in clearing.market.penalties.tranches_for(risk))
     }
     for risk in clearing.cleared.outline.risks:
         if risk.binding:

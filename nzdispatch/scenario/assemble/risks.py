@@ -15,7 +15,6 @@ from nzdispatch.market.terms import (
     RESERVE_CLASSES,
     RISK_CLASSES,
     IslandName,
-    PricedBlock,
     ReserveClass,
     RiskClass,
     Rules,
@@ -78,8 +77,6 @@ class _RiskInputs:
     sharing: SharingSection | None
     rules: Rules
     reserve_classes: tuple[ReserveClass, ...]
-    violable: tuple[str, ...]  # risk classes
-    tranches: Mapping[tuple[IslandName, ReserveClass], tuple[PricedBlock, ...]]
     with_one_pole: frozenset[IslandName]  # the islands that can receive on only one pole
     plant: _Plant
     buses: Buses
@@ -98,8 +95,6 @@ def build_risks(
         sharing=file.sharing,
         rules=file.rules,
         reserve_classes=market.reserve_classes,
-        violable=market.penalties.violable,
-        tranches=market.penalties.tranches,
         with_one_pole=frozenset(
             other_island(name) for name, direction in directions if direction.poles == 1
         ),
@@ -160,13 +155,11 @@ def _risks(scope: _Scope, rule: RiskRule, inputs: _RiskInputs) -> Iterator[Risk]
         if inputs.hvdc is None:
             return
         modulation = inputs.hvdc.modulation(is_extended(risk_class))
-    violable = risk_class.replace("secondary_", "dc") in inputs.violable
-    tranches = inputs.tranches[island, reserve_class] if violable else ()
     events = list(_events(scope, rule, inputs))
     counts = Counter(event.kind for event in events)
     figures = {kind: _figures(rule, reserve_class, kind, inputs) for kind in counts}
     pools = {
-        kind: _pool(kind, count, risk_class, tranches)
+        kind: _pool(kind, count, risk_class)
         for kind, count in counts.items()
         if inputs.rules == "spd-16"
     }
@@ -185,21 +178,18 @@ def _risks(scope: _Scope, rule: RiskRule, inputs: _RiskInputs) -> Iterator[Risk]
             counts_link=counts_link,
             only_while_receiving=risk_class.startswith("secondary") and inputs.rules != "vspd-3",
             effectiveness=effectiveness,
-            group=pools.get(event.kind) or ViolationGroup(event.setter, tranches),
+            group=pools.get(event.kind) or ViolationGroup(event.setter),
             counts_nfr=includes_nfr and reserve_class == "fir" and not counts_link,
             offset=offset - lost_ramp_up,
             band=event.band + modulation,
         )
 
 
-def _pool(
-    kind: str, members: int, risk_class: RiskClass, tranches: tuple[PricedBlock, ...]
-) -> ViolationGroup:
+def _pool(kind: str, members: int, risk_class: RiskClass) -> ViolationGroup:
     """Under SPD 16 each member brings a set of tranches, but secondary risks share one set."""
     if risk_class.startswith("secondary"):
-        return ViolationGroup(_SECONDARY, tranches)
-    pooled = tuple(PricedBlock(members * mw, price) for mw, price in tranches)
-    return ViolationGroup(kind, pooled, members)
+        return ViolationGroup(_SECONDARY)
+    return ViolationGroup(kind, members)
 
 
 def _lost_ramp_up(

@@ -152,6 +152,7 @@ class CbcLp:
         self._is_large = matrix.columns >= _WARM_FROM_COLUMNS
         self._coefficients = _coefficients_text(matrix)
         self._last_basis: object = None
+        self.largest_duals = np.zeros(matrix.rows)
 
     def solve(
         self, bounds: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
@@ -214,9 +215,13 @@ class CbcLp:
             output = self._cbc.run([*options, *self._commands(batch, basis, method)])
             if len(statuses := _STATUS.findall(output)) != len(batch):
                 raise SolveError(f"CBC stopped without an answer. {_OTHER_SOLVER}")
-            return list(map(self._read_outcome, range(len(batch)), statuses, batch))
+            outcomes = list(map(self._read_outcome, range(len(batch)), statuses, batch))
         except OSError as error:
             raise SolveError(_files_failed(error)) from None
+        for outcome in outcomes:
+            duals = outcome.duals[self._columns :] if isinstance(outcome, Solution) else math.inf
+            self.largest_duals = np.maximum(self.largest_duals, np.abs(duals))
+        return outcomes
 
     def _commands(
         self, batch: Sequence[VariableBounds], basis: object, method: Sequence[str]

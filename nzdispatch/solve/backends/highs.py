@@ -157,6 +157,7 @@ class HighsLp:
         self._last_optimum: Solution | None = None
         self.solved_at = -1  # on _SOLVE_COUNTER
         self.is_large = _is_large(live.matrix)
+        self.largest_duals = np.zeros(live.matrix.rows)
         if live.is_scaled:
             options = options | {_SCALING: _SMALL_OPTIONS[_SCALING]}
         live.is_scaled = self._is_scaled = bool(options[_SCALING])
@@ -172,6 +173,7 @@ class HighsLp:
         try:
             return self._first_try(bounds, cutoff)
         except _NoAnswerError as error:
+            self._record_proof(None)
             return self._last_resort(bounds, str(error))
 
     def solve_perturbations(
@@ -212,7 +214,15 @@ class HighsLp:
         self, bounds: VariableBounds, start: Solution, cutoff: float
     ) -> bool:
         factors = self._factors_of(start) if self.is_large and cutoff < math.inf else None
-        return factors is not None and factors.cost_bound(start, bounds, cutoff) > cutoff
+        if factors is None or (duals := factors.duals_above(cutoff, start, bounds)) is None:
+            return False
+        self._record_proof(duals)
+        return True
+
+    def _record_proof(self, duals: Floats | None) -> None:
+        """Keeps `largest_duals` up to date. None is for an answer that came with no duals."""
+        row_duals = math.inf if duals is None else np.abs(duals[self._matrix.columns :])
+        self.largest_duals = np.maximum(self.largest_duals, row_duals)
 
     def _first_try(self, bounds: VariableBounds, cutoff: float) -> Solution | Stop:
         """Solves the live LP, and rebuilds it if a row left from an earlier matrix is nonbasic."""
@@ -234,9 +244,13 @@ class HighsLp:
             live.add_columns((lower > 0) | (upper < 0))  # a deferred column could only be zero
         while True:
             outcome = self._solve_restricted(bounds, cutoff)
-            if outcome in (Stop.INFEASIBLE, Stop.UNBOUNDED) or not live.is_deferred.any():
+            if outcome in (Stop.INFEASIBLE, Stop.UNBOUNDED):
+                self._record_proof(None)
                 return outcome
-            if (duals := self._duals(outcome)) is None:
+            duals = self._duals(outcome)
+            if not live.is_deferred.any():
+                break
+            if duals is None:
                 live.add_columns(live.is_deferred)
                 continue
             reduced_costs = duals[:columns]
@@ -244,10 +258,13 @@ class HighsLp:
             would_fall = (reduced_costs > ENTERING_REDUCED_COST) & (lower < 0)
             is_entering = live.is_deferred & (would_rise | would_fall)
             if not is_entering.any():
-                return outcome
+                break
             if cutoff < math.inf and _dual_bound(bounds, duals) > cutoff:
-                return Stop.CUT_OFF
+                outcome = Stop.CUT_OFF
+                break
             live.add_columns(is_entering)
+        self._record_proof(duals)
+        return outcome
 
     def _duals(self, outcome: Solution | Stop) -> Floats | None:
         """The duals of an optimum, or those that HiGHS had reached when it was cut off, if any."""

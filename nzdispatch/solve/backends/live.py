@@ -330,27 +330,28 @@ class FactoredBasis:
             return None
         return Solution(_dot(forced_mw, start.duals[perturbed]), change, start.duals, start.basis)
 
-    def cost_bound(self, start: Solution, bounds: VariableBounds, cutoff: float) -> float:
-        """A lower bound on the cost under other `bounds`, from one long step of the dual simplex.
+    def duals_above(self, cutoff: float, start: Solution, bounds: VariableBounds) -> Floats | None:
+        """Duals which prove that the cost under other `bounds` passes `cutoff`, or None.
 
-        The most infeasible basic variables are each tried as the pivot, until one passes `cutoff`.
+        They are at most one long step of the dual simplex from `start`. The most infeasible basic
+        variables are each tried as the pivot.
         """
         to_lower, to_upper = bounds.lower - start.values, bounds.upper - start.values
         (with_dual,) = (np.abs(start.duals) > ZERO_DUAL).nonzero()
         duals = np.zeros(len(to_lower))
         duals[with_dual] = nonzero_duals = start.duals[with_dual]
         to_favoured = np.where(nonzero_duals > 0, to_lower[with_dual], to_upper[with_dual])
-        best_bound = dual_bound = start.cost + _dot(nonzero_duals, to_favoured)
+        dual_bound = start.cost + _dot(nonzero_duals, to_favoured)
         if not -math.inf < dual_bound <= cutoff:
-            return dual_bound
+            return duals if dual_bound > cutoff else None
         infeasibility = np.maximum(to_lower[self._basic], -to_upper[self._basic])
         (infeasible,) = (infeasibility > AT_BOUND).nonzero()
         for leaving in infeasible[np.argsort(-infeasibility[infeasible])[:_MOST_PIVOTS_TRIED]]:
             row = self._tableau_row(leaving, must_rise=to_lower[self._basic[leaving]] > 0)
-            gain = _long_step_gain(row, duals, to_lower, to_upper)
-            if (best_bound := max(best_bound, dual_bound + gain)) > cutoff:
-                break
-        return best_bound
+            step = _step_that_gains(cutoff - dual_bound, row, duals, to_lower, to_upper)
+            if step is not None:
+                return duals + step * row
+        return None
 
     def _back_solve(self, row_numbers: Ints, mw: Floats) -> Floats:
         rhs = np.zeros(self._live.rows)
@@ -431,8 +432,10 @@ def _positions_in(keys: Ints, sought: Ints) -> Ints:
     return positions
 
 
-def _long_step_gain(row: Floats, duals: Floats, to_lower: Floats, to_upper: Floats) -> float:
-    """How far the dual bound rises when the best multiple of a tableau row is added to the duals.
+def _step_that_gains(
+    gain: float, row: Floats, duals: Floats, to_lower: Floats, to_upper: Floats
+) -> float | None:
+    """The least multiple of a tableau row that, added to the duals, raises their bound by `gain`.
 
     This is the bound-flipping ratio test. Each variable sits at the bound that its dual favours.
     It flips to the other at the breakpoint where its dual changes sign, which lowers the slope.
@@ -444,7 +447,7 @@ def _long_step_gain(row: Floats, duals: Floats, to_lower: Floats, to_upper: Floa
     slope = _dot(weights, np.where(favours_lower, to_lower, to_upper))
     (flips,) = (duals * weights < 0).nonzero()
     if not slope > 0 or not len(flips):
-        return 0.0
+        return None
     breakpoints = -duals[flips] / weights[flips]
     slope_drops = (np.abs(weights) * (to_upper - to_lower))[flips]
     # Nothing counts beyond the first flip that alone would level the slope.
@@ -452,7 +455,9 @@ def _long_step_gain(row: Floats, duals: Floats, to_lower: Floats, to_upper: Floa
     (reached,) = (breakpoints <= last_breakpoint).nonzero()
     order = reached[breakpoints[reached].argsort()]
     slopes = np.maximum(slope - np.append(0.0, slope_drops[order].cumsum()[:-1]), 0.0)
-    return _dot(slopes, breakpoints[order] - np.append(0.0, breakpoints[order][:-1]))
+    steps = np.append(0.0, breakpoints[order])
+    gains = np.append(0.0, (slopes * np.diff(steps)).cumsum())
+    return float(np.interp(gain, gains, steps)) if gains[-1] > gain else None
 
 
 def _as_array(numbers: list[float]) -> Floats:

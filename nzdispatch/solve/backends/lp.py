@@ -51,6 +51,11 @@ class MipLimits(NamedTuple):
 class Lp(Protocol):
     """One matrix in a solver, to be solved under changing bounds."""
 
+    # By row: the largest size of its dual, among the duals that proved each answer so far. A new
+    # column that costs more than these could value it at would have changed none of the answers.
+    # It is infinite where an answer rests on a ray, or on no proof that the back end gave.
+    largest_duals: Floats
+
     def solve(
         self, bounds: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
     ) -> Solution | Stop:

@@ -64,20 +64,21 @@ def risk_results(
     model: Model, values: Floats, hvdc: HvdcResult | None, totals: ReserveTotals
 ) -> tuple[tuple[RiskResult, ...], tuple[ViolationGroupResult, ...]]:
     """Each risk that applies; and under SPD 16, each group of risks that pools its violation."""
-    is_pooled = model.market.rules == "spd-16"
+    market = model.market
+    is_pooled = market.rules == "spd-16"
     sizes = (model.risk_cover.variable_mw.at(values) + model.risk_cover.fixed_mw).tolist()
     tranche_mw = iter(values[model.risk_cover.tranches.column].tolist())
     risks: list[Risk] = []
     results: list[RiskResult] = []
-    for risk, mw in zip(model.market.risks, sizes, strict=True):
-        tranches = [next(tranche_mw) for _ in risk.group.tranches]
+    for risk, mw, blocks in zip(market.risks, sizes, market.violation_tranches, strict=True):
+        tranches = [next(tranche_mw) for _ in blocks]
         if _applies(risk, hvdc):
             risks.append(risk)
             cover = _available_cover(model, risk, totals)
             results.append(_risk_result(risk, mw, tranches, cover, is_pooled))
     indices_by_group: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for index, risk in enumerate(risks):
-        if is_pooled and risk.group.tranches:
+        if is_pooled and results[index].tranches:
             indices_by_group[risk.group_name].append(index)
     groups = []
     for indices in indices_by_group.values():

@@ -107,10 +107,8 @@ class TangentCone(NamedTuple):
     def _bounds_on_best_sides(self, perturbation: RhsPerturbation) -> VariableBounds | None:
         """Picks the cheapest side of every boundary, by a MIP. None if no pick is feasible."""
         matrix, perturbed = self.loaded.matrix, self.bounds.perturbed(perturbation)
-        mip = Mip(matrix, perturbed, self.boundaries, _largest_move(perturbation))
-        picks = mip.solve(
-            mip.padded_for_binaries(matrix.cost), self.loaded.solver, MipLimits(time_limit())
-        )
+        mip = Mip(self.loaded, perturbed, self.boundaries, _largest_move(perturbation))
+        picks = mip.solve(mip.padded_for_binaries(matrix.cost), MipLimits(time_limit()))
         if picks is Stop.CUT_OFF:
             raise SolveError(timed_out("pricing", time_limit()))
         if isinstance(picks, Stop):

@@ -9,7 +9,7 @@ from nzdispatch.arrays import NO_ROW, Flags, Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Matrix, VariableBounds
-from nzdispatch.solve.backends.lp import Lp, Solution, Solver, Stop
+from nzdispatch.solve.backends.lp import Lp, MipLimits, Solution, Solver, Stop
 from nzdispatch.solve.search.choices import SearchNode, tightened_bounds
 from nzdispatch.solve.ties import OptimalFace, apply_tie_rule
 from nzdispatch.solve.tolerances import LARGE_COLUMNS, NEGATIVE_PRICE, solver_cutoff
@@ -29,6 +29,7 @@ class LoadedProgram:
     def __init__(self, matrix: Matrix, solver: Solver, lp: Lp) -> None:
         self.matrix, self.solver, self.lp = matrix, solver, lp
         self.bounds = matrix.bounds
+        self.has_used_mip = False  # whose answers come with no duals to prove them
 
     def solve(
         self, bounds: VariableBounds, start: Solution | None = None, cutoff: float = math.inf
@@ -39,6 +40,11 @@ class LoadedProgram:
         if outcome is Stop.UNBOUNDED:
             raise SolveError("the solver found no lower limit to the cost. Try the other solver")
         return outcome if isinstance(outcome, Solution) and outcome.cost <= cutoff else None
+
+    def solve_mip(self, matrix: Matrix, binaries: range, limits: MipLimits) -> Floats | Stop:
+        """Solves an extension of this program that has binary columns."""
+        self.has_used_mip = True
+        return self.solver.solve_mip(matrix, binaries, limits)
 
     def bounds_of(self, node: SearchNode) -> VariableBounds | None:
         """The bounds of a node's relaxed LP. None if its choices conflict."""

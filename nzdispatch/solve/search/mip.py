@@ -11,10 +11,10 @@ import numpy as np
 from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.market.market import Market
-from nzdispatch.model.matrix import Cells, Matrix, VariableBounds
+from nzdispatch.model.matrix import Cells, VariableBounds
 from nzdispatch.model.program import Bounds, Choice
 from nzdispatch.model.sums import sums_of
-from nzdispatch.solve.backends.lp import MipLimits, Solver, Stop
+from nzdispatch.solve.backends.lp import MipLimits, Stop
 from nzdispatch.solve.search.choices import SearchNode, fixed_span, full_span
 from nzdispatch.solve.search.loaded import LoadedProgram
 from nzdispatch.solve.tolerances import COST_ROW_SLACK, cost_tolerance
@@ -36,14 +36,14 @@ class Mip:
 
     def __init__(
         self,
-        matrix: Matrix,
+        loaded: LoadedProgram,
         bounds: VariableBounds,
         options_by_choice: Sequence[Sequence[Bounds]],
         big_m: float,
     ) -> None:
         """`big_m` stands in for an infinite bound, which a binary cannot switch."""
-        self._matrix, self._bounds = matrix, bounds
-        starts = list(accumulate(map(len, options_by_choice), initial=matrix.columns))
+        self._loaded, self._matrix, self._bounds = loaded, loaded.matrix, bounds
+        starts = list(accumulate(map(len, options_by_choice), initial=loaded.matrix.columns))
         self.binaries = list(starmap(range, pairwise(starts)))  # the columns of each choice
         self._rows = [
             row
@@ -66,7 +66,7 @@ class Mip:
         ones = {binaries[pick]: 1.0 for binaries, pick in zip(self.binaries, picks, strict=True)}
         self._rows.append(_Row(ones, -math.inf, len(ones) - 1))
 
-    def solve(self, cost: Floats, solver: Solver, limits: MipLimits) -> list[int] | Stop:
+    def solve(self, cost: Floats, limits: MipLimits) -> list[int] | Stop:
         """The option picked for each choice, at the least `cost` of the columns and binaries."""
         first_binary, count = self._matrix.columns, self._binary_count
         weights, lower, upper = zip(*self._rows, strict=True)
@@ -77,7 +77,7 @@ class Mip:
             rows=VariableBounds(np.array(lower), np.array(upper)),
             cells=Cells(terms.owner, terms.column, terms.weight),
         )
-        values = solver.solve_mip(matrix, range(first_binary, first_binary + count), limits)
+        values = self._loaded.solve_mip(matrix, range(first_binary, first_binary + count), limits)
         if isinstance(values, Stop):
             return values
         return [int(values[binaries].argmax()) for binaries in self.binaries]
@@ -97,7 +97,7 @@ class MipSearch:
         self._loaded, self._choices = loaded, choices
         self._deadline, self._node_limit = deadline, node_limit
         options_by_choice = [full_span(choice).option_bounds for choice in choices]
-        self._mip = Mip(loaded.matrix, loaded.bounds, options_by_choice, big_m)
+        self._mip = Mip(loaded, loaded.bounds, options_by_choice, big_m)
 
     def best(self, tie_objective: TieObjective) -> SearchNode | Stop:
         """The choices that cost least. Among those, the ones that minimise `tie_objective`."""
@@ -128,7 +128,7 @@ class MipSearch:
     def _solve(self, cost: Floats) -> list[int] | Stop:
         if (seconds := self._deadline - time.monotonic()) <= 0:
             return Stop.CUT_OFF
-        return self._mip.solve(cost, self._loaded.solver, MipLimits(seconds, self._node_limit))
+        return self._mip.solve(cost, MipLimits(seconds, self._node_limit))
 
     def _node(self, picks: Sequence[int]) -> SearchNode:
         pairs = zip(self._choices, picks, strict=True)
