@@ -112,7 +112,10 @@ class Shape(NamedTuple):
         return None if field is None or field.is_required() else field.default
 
     def mark(self, kind: type[_Mark]) -> _Mark | None:
-        return next((mark for mark in self.marks if isinstance(mark, kind)), None)
+        for mark in self.marks:
+            if isinstance(mark, kind):
+                return mark
+        return None
 
     def field_named(self, key: str) -> str | None:
         """The field that `key` means, in any letter case and with spaces or hyphens."""

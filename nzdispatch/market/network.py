@@ -135,7 +135,7 @@ class Branches(NamedTable):
 
     def in_flow_direction(self, by_way: Floats, flow: Floats) -> Floats:
         """Picks, from a figure by branch and way, the value for the way that each branch flows."""
-        return by_way[np.arange(len(self)), np.where(flow >= 0, FORWARD, BACKWARD)]
+        return np.where(flow >= 0, by_way[:, FORWARD].T, by_way[:, BACKWARD].T).T
 
     def loss(self, flow: Floats) -> Floats:
         """The variable loss, which falls on the receiving bus. The last segment has no end."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nzdispatch.arrays import Flags, Ints
+from nzdispatch.arrays import Flags, Floats, Ints
 from nzdispatch.market.link import Link
 from nzdispatch.market.market import Market
 from nzdispatch.market.offers import Battery
@@ -74,6 +74,8 @@ class Model:
         self.pro_rata_sizes = self._pro_rata_sizes()
         self.matrix, self.kinds = self.program.finish()
         self._apply_storage_operations()
+        # The tie rule's dispatches, by `tie_rule_inputs`. Repriced copies share it.
+        self.known_ties: dict[bytes, Floats] = {}
 
     def repriced(self, market: Market) -> "Model | None":
         """This model, adapted to a market that differs only in prices and storage operations.

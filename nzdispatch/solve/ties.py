@@ -29,6 +29,8 @@ from nzdispatch.solve.tolerances import (
 )
 
 _BLOCKS = Kind.BID | Kind.ENERGY | Kind.RESERVE | Kind.STORAGE | Kind.VIOLATION | Kind.SHORTAGE
+_MOST_DENSE_CELLS = 10_000  # up to this size, dense algebra takes less time than starting CBC
+_HELD_SHARE = 1e-9  # of the largest singular value
 
 
 class OptimalFace:
@@ -158,21 +160,20 @@ class OptimalFace:
     def _not_fixed_by_equalities(self) -> Flags:
         """By movable column: whether the equality rows let it move, for a back end that cannot say.
 
-        With only those rows, a random cost and random bounds, every column that can move does.
+        With only those rows, every column that can move does so under a random push.
         """
         count = len(self.movable)
         lower, upper = self._moves.bounds
         if not (is_equality := (lower == upper)[count:]).any():
             return np.ones(count, bool)
-        draw = random.Random(0).uniform
-        cost = np.array([draw(-1, 1) for _ in range(count)])
-        box = np.array([draw(1, 2) for _ in range(count)] + [0.0] * is_equality.sum())
         cells = self._moves.cells.where(is_equality[self._moves.cells.row])
         cells = cells._replace(row=is_equality.cumsum()[cells.row] - 1)
-        matrix = Matrix(cost, VariableBounds(-box, box), cells)
-        solution = _solution_or_none(self._solver.load_side_problem(matrix).solve(matrix.bounds))
-        assert solution is not None  # every column is bounded
-        is_moving: Flags = np.abs(solution.values[:count]) > NOISE
+        rows = int(is_equality.sum())
+        if count * rows <= _MOST_DENSE_CELLS:
+            move = _random_move_by_projection(cells, count, rows)
+        else:
+            move = _random_move_by_lp(cells, count, rows, self._solver)
+        is_moving: Flags = np.abs(move) > NOISE
         return is_moving
 
     def _keep(self, is_movable: Flags) -> Ints:
@@ -189,6 +190,29 @@ class OptimalFace:
             hints=moves.hints and Hints(moves.hints.keys[variables]),
         )
         return variables
+
+
+def _random_move_by_projection(cells: Cells, columns: int, rows: int) -> Floats:
+    """A random vector, less all of it that would change the rows' sums."""
+    dense = np.zeros((rows, columns))
+    dense[cells.row, cells.column] = cells.weight
+    _, singular_values, directions = np.linalg.svd(dense)
+    # A direction that the rows barely hold counts as free. That only leaves more to the next step.
+    held_count = np.count_nonzero(singular_values > _HELD_SHARE * singular_values.max(initial=0))
+    free_directions = directions[held_count:]
+    move: Floats = free_directions.T @ (free_directions @ unequal_weight(np.arange(columns)))
+    return move
+
+
+def _random_move_by_lp(cells: Cells, columns: int, rows: int, solver: Solver) -> Floats:
+    """The optimum under a random cost and random bounds, with the rows' sums held at zero."""
+    draw = random.Random(0).uniform
+    cost = np.array([draw(-1, 1) for _ in range(columns)])
+    box = np.array([draw(1, 2) for _ in range(columns)] + [0.0] * rows)
+    matrix = Matrix(cost, VariableBounds(-box, box), cells)
+    solution = _solution_or_none(solver.load_side_problem(matrix).solve(matrix.bounds))
+    assert solution is not None  # every column is bounded
+    return solution.values[:columns]
 
 
 class NarrowableFace(Protocol):
@@ -220,6 +244,20 @@ def apply_tie_rule(model: Model, face: OptimalFace) -> Floats:
     (net_flows,) = (model.flows.start < 0).nonzero()
     face.nearest_zero(_weights(model, net_flows, unequal_weight(net_flows)))
     return face.values
+
+
+def tie_rule_inputs(model: Model, bounds: VariableBounds, solution: Solution) -> bytes:
+    """All that the tie rule's answer depends on, among repriced copies of one model.
+
+    It reads the prices only to put the free columns in order.
+    """
+    matrix = model.matrix
+    is_free = _is_free(matrix._replace(bounds=bounds), solution)
+    prices = matrix.cost[is_free[: matrix.columns]]
+    price_ranks = np.sort(prices).searchsorted(prices)
+    sizes = np.array(list(model.pro_rata_sizes.items()))
+    arrays = (*bounds, matrix.bounds.upper, solution.values, is_free, price_ranks, sizes)
+    return b"".join(array.tobytes() for array in arrays)
 
 
 def break_ties_among_blocks(model: Model, face: NarrowableFace) -> None:

@@ -6,6 +6,7 @@ Some commands have a second file:
     diff_results.py   `diff`: the results that moved, as sentences and tables
     sweep_rows.py     `sweep`: the figures that it keeps of each point
     study_figures.py  `study`: which totals it shows, with their titles and formats
+    study_storage.py  `study`: what each battery earns and saves
 
 The commands share the rest:
 

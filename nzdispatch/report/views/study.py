@@ -16,7 +16,6 @@ from nzdispatch.ledger.ledger import ByTime
 from nzdispatch.report.blocks import Background, Block, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import counted, largest, listed
 from nzdispatch.report.views import titles
-from nzdispatch.report.views.storage import storage_earnings
 from nzdispatch.report.views.study_figures import (
     HALF_A_DOLLAR,
     MINOR_TOTALS,
@@ -39,6 +38,7 @@ from nzdispatch.report.views.study_figures import (
     total_measures,
     trader_figure_titles,
 )
+from nzdispatch.report.views.study_storage import storage_earnings
 from nzdispatch.report.views.study_trader import trader_headline, trader_tables
 from nzdispatch.scenario.changes.variants import BASE, CHANGED
 

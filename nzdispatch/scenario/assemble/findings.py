@@ -28,6 +28,10 @@ class Findings:
         self._errors: list[Problem] = []
         self.warnings: list[Problem] = []
 
+    def add(self, other: "Findings") -> None:
+        self._errors += other._errors
+        self.warnings += other.warnings
+
     def refuse(self, keys: Keys, message: str) -> None:
         self._errors.append(problem_at(self._document, self._file, keys, message))
 

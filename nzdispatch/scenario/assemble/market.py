@@ -1,15 +1,16 @@
 """Puts the sections of a scenario together as a Market."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nzdispatch.errors import Problem
+from nzdispatch.errors import Place, Problem
 from nzdispatch.inputs.columns import Columns, validate_as_columns
-from nzdispatch.inputs.document import Document, PlacedDict
-from nzdispatch.market.market import Island, Market, NfrShare, ShortfallTransfer
+from nzdispatch.inputs.document import Document, PlacedDict, place_of
+from nzdispatch.market.market import Island, Market, NfrShare, Penalties, ShortfallTransfer
 from nzdispatch.market.offers import Bid
 from nzdispatch.market.terms import RESERVE_CLASSES, IslandName
+from nzdispatch.reuse import reused
 from nzdispatch.scenario.assemble.findings import Findings
 from nzdispatch.scenario.assemble.grid import build_constraints, build_grid
 from nzdispatch.scenario.assemble.link import build_link
@@ -46,6 +47,21 @@ def checked_inputs(document: Document, file_name: str) -> tuple[ScenarioFile, di
     return validate_as_columns(ScenarioFile, with_default_cvp(document), file_name, _LARGE_SECTIONS)
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Inputs:
+    """What a market is assembled from. Two are equal if only `Market.penalties` could differ."""
+
+    # Each other section's key, identity and place. An edit copies every section that it changes.
+    sections: list[tuple[str, int, Place | None]]
+    constraint_penalties: tuple[float, float]
+    file_name: str
+    minutes: float
+    document: Document = field(compare=False)
+    file: ScenarioFile = field(compare=False)
+    columns: dict[str, Columns] = field(compare=False)
+    penalties: Penalties = field(compare=False)  # of which only the nodes' own blocks are read
+
+
 def build_market(
     document: Document, file_name: str, minutes: float
 ) -> tuple[Market, list[Problem]]:
@@ -53,7 +69,30 @@ def build_market(
     file, columns = checked_inputs(document, file_name)
     findings = Findings(document, file_name)
     penalties = build_penalties(file, columns["nodes"], findings)
-    grid = build_grid(file, columns, document, findings)
+    other_sections = ((key, section) for key, section in document.items() if key != "cvp")
+    inputs = _Inputs(
+        sections=[(key, id(section), place_of(document, key)) for key, section in other_sections],
+        constraint_penalties=(file.cvp.branch_constraint, file.cvp.market_node_constraint),
+        file_name=file_name,
+        minutes=minutes,
+        document=document,
+        file=file,
+        columns=columns,
+        penalties=penalties,
+    )
+    market, found_in_assembly = _assemble(inputs)
+    market = replace(market, penalties=penalties)
+    findings.add(found_in_assembly)
+    check_penalties(market, findings)
+    findings.raise_errors()
+    return market, findings.warnings
+
+
+@reused  # a sweep or a study of the penalties assembles the same market again
+def _assemble(inputs: _Inputs) -> tuple[Market, Findings]:
+    file, columns, penalties = inputs.file, inputs.columns, inputs.penalties
+    findings, minutes = Findings(inputs.document, inputs.file_name), inputs.minutes
+    grid = build_grid(file, columns, inputs.document, findings)
     locations = grid.locations
     check_node_shortage(file, penalties, locations.nodes, findings)
     bids = build_bids(file, locations, findings)
@@ -98,9 +137,7 @@ def build_market(
         risks=build_risks(file, offer_tables.columns, market, grid.poles, findings),
         constraints=build_constraints(file, columns["offers"], market, findings),
     )
-    check_penalties(market, findings)
-    findings.raise_errors()
-    return market, findings.warnings
+    return market, findings
 
 
 def _island(

@@ -10,7 +10,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import count
+from itertools import count, zip_longest
 from typing import Any
 
 import highspy
@@ -181,13 +181,10 @@ class HighsLp:
     ) -> list[Solution | Stop]:
         # Every back-solve comes first, because a solve changes the basis that they rely on.
         factors = self._factors_of(start)
-        steps = [
-            factors.step(start, bounds, perturbation) if factors else None
-            for perturbation in perturbations
-        ]
+        steps = list(factors.steps(start, bounds, perturbations)) if factors else []
         return [
             step or self.solve(bounds.perturbed(perturbation), start)
-            for step, perturbation in zip(steps, perturbations, strict=True)
+            for step, perturbation in zip_longest(steps, perturbations)
         ]
 
     def moving_variables(self, solution: Solution, is_free: Flags) -> Flags | None:
@@ -248,7 +245,7 @@ class HighsLp:
                 self._record_proof(None)
                 return outcome
             duals = self._duals(outcome)
-            if not live.is_deferred.any():
+            if not live.has_deferred:
                 break
             if duals is None:
                 live.add_columns(live.is_deferred)

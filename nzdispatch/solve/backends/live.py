@@ -7,6 +7,7 @@ used, so they are deferred: left out of HiGHS until they are needed.
 
 import math
 import struct
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import highspy
@@ -101,6 +102,10 @@ class LiveLp:
         return is_deferred
 
     @property
+    def has_deferred(self) -> bool:
+        return bool(np.count_nonzero(self.is_deferred))
+
+    @property
     def rows(self) -> int:
         """How many HiGHS holds, leftovers included."""
         return len(self._keys) - self.columns
@@ -159,9 +164,9 @@ class LiveLp:
         """The duals of the matrix's variables. A deferred column's follows from its rows' duals."""
         by_slot = _as_array(highs_solution.col_dual + highs_solution.row_dual)
         duals, columns = by_slot[self.slots], self.matrix.columns
-        if (is_deferred := self.is_deferred).any():
+        if self.has_deferred:
             reduced_costs = self.matrix.cost - self.matrix.transpose_times(duals[columns:])
-            np.copyto(duals[:columns], reduced_costs, where=is_deferred)
+            np.copyto(duals[:columns], reduced_costs, where=self.is_deferred)
         return duals
 
     def basic_slots(self) -> Ints | None:
@@ -304,31 +309,31 @@ class FactoredBasis:
             is_moving[self._basic] = self._back_solve(self._row_numbers, rhs)[self._positions] != 0
         return is_moving
 
-    def step(
-        self, start: Solution, bounds: VariableBounds, perturbation: RhsPerturbation
-    ) -> Solution | None:
-        """The change by which this basis meets a perturbation, or None if that needs a pivot.
+    def steps(
+        self, start: Solution, bounds: VariableBounds, perturbations: Iterable[RhsPerturbation]
+    ) -> Iterator[Solution | None]:
+        """The change by which this basis meets each perturbation, or None if that needs a pivot.
 
         A change that keeps to the bounds is the cheapest, because the duals are the same.
         """
-        (lower, upper), basic = bounds, self._basic
-        perturbed, mw = np.fromiter(perturbation, int), np.fromiter(perturbation.values(), float)
-        is_on_bound = (lower[perturbed] == 0) | (upper[perturbed] == 0)
-        forced_mw = mw * (~self._is_basic[perturbed] & is_on_bound)  # it moves with its bound
-        forced_rows = perturbed[forced_mw != 0] - self._matrix.columns
-        if len(forced_rows) and forced_rows.min() < 0:
-            return None  # it moves the bound that a column stands on
-        basic_change = self._back_solve(self._row_numbers[forced_rows], forced_mw[forced_mw != 0])
-        change = np.zeros(len(lower))
-        change[perturbed] = forced_mw
-        change[basic] = self._signs * basic_change[self._positions]
-        net_change = change.copy()  # against bounds that the perturbation has moved
-        net_change[perturbed] -= mw
-        net_basic = net_change[basic]
-        breaks_bound = ((net_basic < lower[basic]) | (net_basic > upper[basic])).any()
-        if breaks_bound or basic_change[self._is_leftover_column].any():
-            return None
-        return Solution(_dot(forced_mw, start.duals[perturbed]), change, start.duals, start.basis)
+        (lower, upper), basic, columns = bounds, self._basic, self._matrix.columns
+        moves_with_its_bound = ~self._is_basic & ((lower == 0) | (upper == 0))
+        basic_lower, basic_upper = lower[basic], upper[basic]
+        for perturbation in perturbations:
+            push = np.zeros(len(lower))
+            push[np.fromiter(perturbation, int)] = np.fromiter(perturbation.values(), float)
+            change = push * moves_with_its_bound
+            cost = _dot(change, start.duals)
+            basic_change = self._back_solve(self._row_numbers, change[columns:])
+            moves_a_column = np.count_nonzero(change[:columns])  # which no back-solve allows for
+            change[basic] = net_change = self._signs * basic_change[self._positions]
+            net_change -= push[basic]  # against bounds that the perturbation has moved
+            needs_pivot = (
+                moves_a_column
+                or np.count_nonzero((net_change < basic_lower) | (net_change > basic_upper))
+                or np.count_nonzero(basic_change[self._is_leftover_column])
+            )
+            yield None if needs_pivot else Solution(cost, change, start.duals, start.basis)
 
     def duals_above(self, cutoff: float, start: Solution, bounds: VariableBounds) -> Floats | None:
         """Duals which prove that the cost under other `bounds` passes `cutoff`, or None.
@@ -471,6 +476,6 @@ def _dot(left: Floats, right: Floats) -> float:
 
 
 def _checked_vector(status: Any, vector: Floats) -> Floats:
-    if status.name == "kError":
+    if status == highspy.HighsStatus.kError:
         raise SolveError("HiGHS lost its basis. Try the other solver")
     return vector

@@ -98,6 +98,8 @@ def unphysical_flow_choices(model: Model, values: Floats, is_suspect: Flags) -> 
         return
     loss, fills_in_order = flows.loss.at(values), market.fills_in_order
     has_loss = is_suspect & (loss != 0)
+    if not has_loss.any():
+        return
     physical_loss = np.zeros(len(loss))
     physical_loss[has_loss] = market.branches.where(has_loss).loss(flows.net.at(values)[has_loss])
     is_unphysical = has_loss & (np.abs(loss - physical_loss) > AT_BOUND)

@@ -11,9 +11,11 @@ from nzdispatch.model.build import Model
 from nzdispatch.model.matrix import Matrix, VariableBounds
 from nzdispatch.solve.backends.lp import Lp, MipLimits, Solution, Solver, Stop
 from nzdispatch.solve.search.choices import SearchNode, tightened_bounds
-from nzdispatch.solve.ties import OptimalFace, apply_tie_rule
+from nzdispatch.solve.ties import OptimalFace, apply_tie_rule, tie_rule_inputs
 from nzdispatch.solve.tolerances import LARGE_COLUMNS, NEGATIVE_PRICE, solver_cutoff
 from nzdispatch.steps import step
+
+_MOST_KNOWN_TIES = 16
 
 
 class ClosedTrancheError(Exception):
@@ -65,14 +67,27 @@ class LoadedModel(LoadedProgram):
         return self.is_large and not self.model.market.physical_ac_losses
 
     def dispatch_after_tie_rule(self, bounds: VariableBounds, solution: Solution) -> Floats:
-        face = OptimalFace(self.solver, self.lp, self.matrix, bounds, solution)
-        dispatch = apply_tie_rule(self.model, face)
+        break_ties = self._apply_tie_rule if self.is_large else self._apply_tie_rule_once
+        dispatch = break_ties(bounds, solution)
         # Which tranches were opened depends on the search's path. At a price of zero that changes
         # no cost, but it must not change the tie that is taken either.
         if self.model.market.open_tranches:
             is_not_positive = self.bus_prices(solution.duals) < -NEGATIVE_PRICE
             self._require_open_tranches_at(is_not_positive, dispatch)
         return dispatch
+
+    def _apply_tie_rule(self, bounds: VariableBounds, solution: Solution) -> Floats:
+        face = OptimalFace(self.solver, self.lp, self.matrix, bounds, solution)
+        return apply_tie_rule(self.model, face)
+
+    def _apply_tie_rule_once(self, bounds: VariableBounds, solution: Solution) -> Floats:
+        """In a sweep of one price, most points of a small market have the last point's ties."""
+        known, inputs = self.model.known_ties, tie_rule_inputs(self.model, bounds, solution)
+        if inputs not in known:
+            if len(known) >= _MOST_KNOWN_TIES:
+                known.clear()
+            known[inputs] = self._apply_tie_rule(bounds, solution)
+        return known[inputs]
 
     def bus_prices(self, duals: Floats) -> Floats:
         """By bus, the dual of its energy balance, or NaN if it has nothing on it."""
