@@ -22,7 +22,7 @@ _BESIDE_THE_CASES = ("changing-grid", "old-cases")
 _CHANGES = ROOT / "build" / "soak"
 _MOST_TIMES_PLAIN = 10
 _SLOWEST_SHOWN = 10
-_MOST_SECONDS = 1200  # for one trial, so that a hang is reported
+_MOST_SECONDS = 1800  # for one trial, so that a hang is reported
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +31,7 @@ class Outcome:
     seconds: float = math.nan
     periods: int = 0
     last_resorts: int = 0
+    reused: int = 0  # periods that a variant of the penalties took from its base
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,8 +74,8 @@ def _changes_file(seed: int) -> Path:
     return _CHANGES / f"{seed}.yaml"
 
 
-def _run_in_a_process(*files: Path) -> Outcome:
-    command = [sys.executable, "-m", "benchmarks.soak.trial", *map(str, files)]
+def _run_in_a_process(*arguments: Path | int) -> Outcome:
+    command = [sys.executable, "-m", "benchmarks.soak.trial", *map(str, arguments)]
     env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     try:
         done = subprocess.run(
@@ -92,7 +93,7 @@ def _run_trial(seed: int, case: Case) -> Trial:
     what_if = draw_what_if(case, seed)
     _changes_file(seed).write_text(yaml.safe_dump({"changes": what_if.changes}))
     plain = _run_in_a_process(case.path)
-    changed = _run_in_a_process(case.path, _changes_file(seed))
+    changed = _run_in_a_process(case.path, _changes_file(seed), seed)
     return Trial(seed=seed, case=case, what_if=what_if, plain=plain, changed=changed)
 
 
@@ -121,6 +122,7 @@ def _print_summary(trials: Sequence[Trial]) -> None:
         "Trials": len(trials),
         "Periods cleared": sum(trial.changed.periods for trial in trials),
         "Last resorts": sum(trial.changed.last_resorts for trial in trials),
+        "Periods reused under other penalties": sum(trial.changed.reused for trial in trials),
         f"Trials over {_MOST_TIMES_PLAIN} times their plain case": sum(
             trial.times_plain > _MOST_TIMES_PLAIN for trial in timed
         ),

@@ -1,4 +1,4 @@
-"""One trial, in a process of its own: `python -m benchmarks.soak.trial CASE [CHANGES]`.
+"""One trial, in a process of its own: `python -m benchmarks.soak.trial CASE [CHANGES SEED]`.
 
 It clears the case as `run --jobs 1` does, and prints the CPU time and what went wrong, as JSON.
 """
@@ -8,9 +8,13 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import yaml
 
 import nzdispatch
+from benchmarks.soak.penalties import draw_penalties, unlike_a_separate_study
 from nzdispatch.clearing.scenarios import ClearedScenario, clear_scenario
 from nzdispatch.clearing.session import Settings
 from nzdispatch.clearing.workers import Runner
@@ -26,14 +30,15 @@ _SAME = 1.001e-4  # results are rounded to four places, so the last may tip eith
 _SAME_COST = 0.01  # $/h: a solver's tolerance in MW, at a penalty's price
 
 
-class _LastResorts(logging.Handler):
-    count = 0
+class _Counts(logging.Handler):
+    last_resorts = solves = 0
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.count += "last resort" in str(record.msg)
+        self.last_resorts += "last resort" in str(record.msg)
+        self.solves += "solved period" in str(record.msg)
 
 
-_LAST_RESORTS = _LastResorts()
+_COUNTS = _Counts()
 
 
 def _cleared_in_turn(case: str, changes: str | None) -> ClearedScenario[Market]:
@@ -74,23 +79,40 @@ def _differences(in_turn: PeriodResult, alone: PeriodResult) -> Iterator[str]:
             yield f"{path}: {values[0]} in turn, and {values[1]} alone"
 
 
-def outcome_of(case: str, changes: str | None = None) -> dict[str, object]:
+def _variant_outcome(
+    case: str, changes: str, periods: Sequence[PeriodResult], seed: int
+) -> tuple[int, list[str]]:
+    """How many periods a variant of the penalties takes from its base, and what goes wrong."""
+    if any(period.storage for period in periods):  # a side with storage shares no solve
+        return 0, []
+    what_if = yaml.safe_load(Path(changes).read_text(encoding="utf-8"))["changes"]
+    penalties, solves_before = draw_penalties(periods, seed), _COUNTS.solves
+    study = nzdispatch.study(case, both=what_if, changes=penalties)
+    reused = 2 * len(periods) - (_COUNTS.solves - solves_before)
+    return reused, list(unlike_a_separate_study(study, case, what_if, penalties))
+
+
+def outcome_of(case: str, changes: str | None = None, seed: str = "0") -> dict[str, object]:
     """With no changes it is the plain case, which is only timed."""
     try:
         cleared = _cleared_in_turn(case, changes)
     except nzdispatch.NzdispatchError as error:
         return {"faults": [f"every period is lost: {error}"]}
-    outcome = {
-        "seconds": time.process_time(),
-        "periods": len(cleared.result.periods),
-        "last_resorts": _LAST_RESORTS.count,
-    }
+    periods = cleared.result.periods
     faults = [f"lost: {failure}" for failure in cleared.result.failures]
-    return outcome | {"faults": [*faults, *(_unlike_alone(cleared) if changes else ())]}
+    outcome: dict[str, object] = {
+        "seconds": time.process_time(),
+        "periods": len(periods),
+        "last_resorts": _COUNTS.last_resorts,
+    }
+    if changes:
+        outcome["reused"], in_the_variant = _variant_outcome(case, changes, periods, int(seed))
+        faults += [*_unlike_alone(cleared), *in_the_variant]
+    return outcome | {"faults": faults}
 
 
 if __name__ == "__main__":
     gc.set_threshold(1_000_000, 50, 100)  # as the command does
-    LOG.addHandler(_LAST_RESORTS)
+    LOG.addHandler(_COUNTS)
     LOG.setLevel(logging.INFO)
     print(json.dumps(outcome_of(*sys.argv[1:])))
