@@ -20,6 +20,8 @@ BENCHMARKS = {
         speed.scarcity,
         days.day,
         days.variants,
+        days.penalty_variants,
+        days.changing_grid,
         days.monitoring,
         days.storage,
         days.day_formats,
@@ -31,6 +33,7 @@ BENCHMARKS = {
         scale.growth,
         scale.refusals,
         agreement.agreement,
+        speed.test_suite,
     )
 }
 

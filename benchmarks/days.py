@@ -11,6 +11,10 @@ from benchmarks.speed import PEERS, cold_solve, in_cold_solves
 _PERIODS = 303
 _PRICES = "offers[trader=GENE].energy.*.price"
 _CHANGE = ("--scale", f"{_PRICES}=1.2")
+_PENALTIES = {  # none is the day's own
+    "the preset": "cvp=pre-rtp,rtp-proposal",
+    "a tranche's price": "cvp.risk_violation.0.fir=500,1500,2500",
+}
 _BATTERY = "storage.huntly={node: HLY2201, mw: 100, mwh: 200}"
 _SAVINGS = (("a schedule from sampling its MW", 15_200, False), ("at fixed prices", 26_701, True))
 _FORMATS = ("table", "json", "csv", "html", "markdown", "parquet", "xlsx", "vspd")
@@ -39,8 +43,8 @@ def day(scratch: Path) -> Iterator[Line]:
     one, two, changed, study = side_by_side(
         commands, 3, before_each=lambda: colds.append(cold_solve(file, 1, scratch))
     )
-    yield in_cold_solves(f"{_DAY}, CPU a period", _each(one), colds, 0.15)
-    yield in_cold_solves(f"{_DAY}, `study`, CPU a period", _each(study), colds, 0.27)
+    yield in_cold_solves(f"{_DAY}, CPU a period", _each(one), colds, 0.11)
+    yield in_cold_solves(f"{_DAY}, `study`, CPU a period", _each(study), colds, 0.22)
     yield _memory(_DAY, one, 250)
     yield _memory(f"{_DAY}, `study`", study, 250)
     times = f"{two.seconds:.1f} s", f"`--jobs 1`, {one.seconds:.1f} s"
@@ -61,6 +65,25 @@ def variants(scratch: Path) -> Iterator[Line]:
     yield in_cold_solves(f"{_DAY}, each further variant, CPU a period", further, colds, 0.12)
     memory = f"{ten.mebibytes:.0f} MiB", f"one, {one.mebibytes:.0f} MiB"
     yield Line(f"{_DAY}, ten variants", *memory, ten.mebibytes / one.mebibytes, 1.5)
+
+
+def penalty_variants(_: Path) -> Iterator[Line]:
+    study = [env.ours() / "nzdispatch", "study", env.stand_in_day(), "--jobs", 1]
+    commands = [study, *([*study, "--vary", varied] for varied in _PENALTIES.values())]
+    base, *studies = side_by_side(commands, 3)
+    for (what, varied), used in zip(_PENALTIES.items(), studies, strict=True):
+        each = (used.cpu_seconds - base.cpu_seconds) / len(varied.split(","))
+        times = f"{each:.1f} s", f"the base alone, {base.cpu_seconds:.1f} s"
+        yield Line(f"{_DAY}, each variant of {what}, CPU", *times, each / base.cpu_seconds, 0.3)
+
+
+def changing_grid(_: Path) -> Iterator[Line]:
+    files = env.beside_the_cases("changing-grid", "repeated_day.gdx"), env.stand_in_day()
+    settle = [env.ours() / "nzdispatch", "run", "--settlement", "--jobs", 1]
+    changing, steady = side_by_side([[*settle, file] for file in files], 3)
+    each = changing.cpu_seconds / 48
+    times = f"{each:.3f} s", f"the stand-in day, {_each(steady):.3f} s"
+    yield Line("A day whose grid changes, CPU a period", *times, each / _each(steady), 3)
 
 
 def monitoring(_: Path) -> Iterator[Line]:

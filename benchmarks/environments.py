@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-_RELEASES = {"1.0.0": "eb6f110", "1.1.0": "0a8e0cf"}
+_RELEASES = {"1.0.0": "eb6f110", "1.1.0": "0a8e0cf", "1.2.0": "0876016"}
 
 
 def _environment(name: str, python: str, *requirements: str) -> Path:
@@ -34,6 +34,15 @@ def release(version: str) -> Path:
         if subprocess.run(command, cwd=ROOT, capture_output=True).returncode:
             raise MissingError(f"release {version} is not in this clone's history")
         return _environment(version, sys.executable, f"{archive}[gdx]")
+
+
+def checkout(version: str, scratch: Path) -> Path:
+    """A release's whole repository, with its tests."""
+    folder = scratch / version
+    subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, folder], check=True)
+    if subprocess.run(["git", "checkout", "--quiet", _RELEASES[version]], cwd=folder).returncode:
+        raise MissingError(f"release {version} is not in this clone's history")
+    return folder
 
 
 @cache

@@ -27,17 +27,17 @@ def start_up(_: Path) -> Iterator[Line]:
         [env.nempy() / "python", PEERS / "nempy_case_2a.py"],
     ]
     side_by_side(commands, 1)  # fills the file cache
-    current, before, nempy = (each.seconds for each in side_by_side(commands, 61))
-    work = "`run` on case 2a"
-    yield Line(work, f"{current:.2f} s", f"release 1.1.0, {before:.2f} s", current / before, 1.25)
+    current, before, nempy = (each.cpu_seconds for each in side_by_side(commands, 61))
+    work = "`run` on case 2a, CPU"
+    yield Line(work, f"{current:.2f} s", f"release 1.1.0, {before:.2f} s", current / before, 1.1)
     yield Line(work, f"{current:.2f} s", f"nempy, {nempy:.2f} s", current / nempy, 1)
 
 
 def small_sweep(_: Path) -> Iterator[Line]:
-    sweep = ["sweep", CASE_2A, "--vary", "cvp.reserve_deficit=20:20000:20"]
+    sweep = ["sweep", CASE_2A, "--vary", "cvp.reserve_deficit=20:20000:20", "--jobs", 1]
     commands = [[folder / "nzdispatch", *sweep] for folder in (env.ours(), env.release("1.1.0"))]
-    current, before = (each.seconds for each in side_by_side(commands, 5))
-    work = "1,000-point sweep of case 2a"
+    current, before = (each.cpu_seconds for each in side_by_side(commands, 9))
+    work = "1,000-point sweep of case 2a, CPU"
     yield Line(work, f"{current:.2f} s", f"release 1.1.0, {before:.2f} s", current / before, 1)
 
 
@@ -87,16 +87,21 @@ def real_case(scratch: Path) -> Iterator[Line]:
     theirs = run([peer / "pyspd", "run", "--config", config])
     (current,) = side_by_side([[env.ours() / "nzdispatch", "run", case]], 7)
     work = "`run` on RTD_202211011300"
-    yield Line(
-        work,
-        f"{current.seconds:.2f} s",
-        f"pyspd, {theirs.seconds:.1f} s",
-        theirs.seconds / current.seconds,
-        60,
-        False,
-    )
+    times = f"{current.cpu_seconds:.2f} s", f"pyspd, {theirs.cpu_seconds:.1f} s"
+    yield Line(f"{work}, CPU", *times, theirs.cpu_seconds / current.cpu_seconds, 70, False)
     memory = f"{current.mebibytes:.0f} MiB", f"pyspd, {theirs.mebibytes:.0f} MiB"
     yield Line(work, *memory, current.mebibytes / theirs.mebibytes, 0.5)
+
+
+def test_suite(scratch: Path) -> Iterator[Line]:
+    """`make test` as on a new machine, with no real cases. The two take turns only once."""
+    make = ["env", "-u", "NZDISPATCH_MARKET_CASES", "make", "-C"]
+    folders = env.ROOT, env.checkout("1.2.0", scratch)
+    for folder in folders:
+        run([*make, folder, ".venv/.installed-dev"])
+    current, before = (run([*make, folder, "test"]).cpu_seconds for folder in folders)
+    times = f"{current:.0f} s", f"release 1.2.0, {before:.0f} s"
+    yield Line("`make test`, CPU", *times, current / before, 0.6)
 
 
 def cold_solve(case: Path, period: int, scratch: Path) -> float:
