@@ -3,7 +3,7 @@
 import random
 
 import pytest
-from helpers import SEED_COUNT, SIMPLE, command, data
+from helpers import SEED_COUNT, SIMPLE, command, data, refusal
 from random_markets import random_market, random_network, random_spd_16
 
 import nzdispatch
@@ -48,3 +48,14 @@ def test_a_point_has_its_own_warnings_about_the_penalties(file):
     done = command("sweep", file(SIMPLE), "--vary", "cvp.energy=40,20", "--jobs", 1)
     assert "30 is above the shortage price of 20" in done.stderr
     assert "shortage price of 40" not in done.stderr
+
+
+def test_faults_in_the_penalties_and_the_grid_are_reported_together(file):
+    market = {
+        "islands": {"NI": {}},
+        "nodes": {"north": {"island": "NI"}, "south": {"island": "NI"}},
+        "cvp": {"energy": 1000, "risk_violation": [{"mw": 10}]},
+    }
+    message = refusal("run", file(market))
+    assert "cvp.risk_violation.0: has no price" in message
+    assert "reference" in message

@@ -72,5 +72,5 @@ class Findings:
         """The value at `keys` as it was typed, before it was read as a number."""
         return value_at(self._document, keys)
 
-    def raise_errors(self) -> None:
-        raise_any(in_file_order(self._errors))
+    def raise_errors(self, *others: Problem) -> None:
+        raise_any(in_file_order([*self._errors, *others]))

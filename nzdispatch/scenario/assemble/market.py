@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nzdispatch.errors import Place, Problem
+from nzdispatch.errors import InputError, Place, Problem
 from nzdispatch.inputs.columns import Columns, validate_as_columns
 from nzdispatch.inputs.document import Document, PlacedDict, place_of
 from nzdispatch.market.market import Island, Market, NfrShare, Penalties, ShortfallTransfer
@@ -80,7 +80,11 @@ def build_market(
         columns=columns,
         penalties=penalties,
     )
-    market, found_in_assembly = _assemble(inputs)
+    try:
+        market, found_in_assembly = _assemble(inputs)
+    except InputError as faulty_grid:
+        findings.raise_errors(*faulty_grid.problems)
+        raise
     market = replace(market, penalties=penalties)
     findings.add(found_in_assembly)
     check_penalties(market, findings)
