@@ -132,6 +132,6 @@ def test_resume_carries_on_after_a_kill(many, tmp_path):
     wait_for(lambda: not [w for w in workers if w.is_running() and w.status() != "zombie"])
     done = {path: path.stat().st_mtime_ns for path in output.glob("*.json")}
     assert 0 < len(done) < 60
-    assert data("batch", many, "--output", output, "--resume") == data("batch", many)
+    assert data("batch", many, "--output", output, "--resume", "--jobs", 2) == data("batch", many)
     assert len(list(output.iterdir())) == 60
     assert all(path.stat().st_mtime_ns == time for path, time in done.items())

@@ -42,9 +42,15 @@ def write(path, content):
     return path
 
 
-def command(*arguments):
-    """Runs the command in this process. An exception that escapes it fails the test."""
-    return CliRunner().invoke(cli, [str(each) for each in arguments], catch_exceptions=False)
+def command(*arguments, default_jobs=1):
+    """Runs the command in this process. An exception that escapes it fails the test.
+
+    Workers cost more to start than a small market does to clear, so a test that wants them gives
+    `--jobs`. With `default_jobs=None` the command has its own default, of one for each core.
+    """
+    arguments = [str(each) for each in arguments]
+    defaults = {name: {"jobs": default_jobs} for name in cli.list_commands(None) if default_jobs}
+    return CliRunner().invoke(cli, arguments, catch_exceptions=False, default_map=defaults)
 
 
 def data(*arguments, exit_code=0):

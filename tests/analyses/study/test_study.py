@@ -103,7 +103,7 @@ def days(file, tmp_path):
 
 
 def test_the_output_is_the_same_for_any_jobs_and_from_a_store(days, tmp_path):
-    store = ("--store", tmp_path / "store")
+    store = ("--store", tmp_path / "store", "--jobs", 2)
     ways = (("--jobs", 1), ("--jobs", 2), store, store)
     first, *others = (data("study", days, *DEARER, *way) for way in ways)
     assert others == [first] * 3

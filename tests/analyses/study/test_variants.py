@@ -63,7 +63,7 @@ def test_each_variant_equals_a_study_of_its_own(file, tmp_path, monkeypatch):
     named = file(
         {"variants": {name: variant for name, (variant, _) in SEPARATELY.items()}}, "options.yaml"
     )
-    study, store = ("study", file(EVENING)), ("--store", "store")
+    study, store = ("study", file(EVENING)), ("--store", "store", "--jobs", 2)
     ways = (("--jobs", 1), ("--jobs", 2), store, store)
     found, *others = (data(*study, "--variants", named, *way) for way in ways)
     assert others == [found] * 3

@@ -301,9 +301,10 @@ def test_it_shares_a_studys_store_and_is_the_same_on_any_workers(day, file, tmp_
         ("--prices", file(final(AKL0331="131.47"), "a.csv")),
         ("--store", tmp_path / "store"),
     )
-    assert command("study", day, "--set", "hvdc.max_north=60", *store).exit_code == 0
+    assert command("study", day, "--set", "hvdc.max_north=60", *store, "-j", 2).exit_code == 0
     entries = {path: path.stat().st_mtime_ns for path in store[1].iterdir()}
-    results = [data("verify", day, *prices, *more, exit_code=1) for more in ([], store, ["-j", 1])]
+    ways = (("-j", 2), (*store, "-j", 2), ("-j", 1))
+    results = [data("verify", day, *prices, *way, exit_code=1) for way in ways]
     assert list(map(without_meta, results)) == [without_meta(results[0])] * 3
     assert {path: path.stat().st_mtime_ns for path in store[1].iterdir()} == entries
     done = command("verify", day, "--prices", file(final(), "b.csv"), *store, "--verbose")

@@ -290,8 +290,8 @@ def test_on_a_case_of_the_older_layout(tmp_path):
 def test_a_study_is_the_same_with_any_jobs_and_with_a_store(tmp_path):
     arguments = "study", EXAMPLE, "--vary", "storage.battery.mw=0,50"
     expected = data(*arguments, "--jobs", 1)
-    for options in (["--jobs", 2], ["--store", tmp_path], ["--store", tmp_path]):
-        assert data(*arguments, *options) == expected
+    for options in ([], ["--store", tmp_path], ["--store", tmp_path]):
+        assert data(*arguments, "--jobs", 2, *options) == expected
     differences = [variant["difference"] for variant in expected["variants"]]
     assert [
         (difference["saving"], difference["storage"]["battery"]["net"])
