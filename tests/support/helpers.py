@@ -18,6 +18,7 @@ SCENARIOS = ROOT / "scenarios"
 STORED = ROOT / "tests" / "stored"
 SEED_COUNT = int(os.environ.get("NZDISPATCH_SEEDS", 6))  # random markets of each kind
 SOLVERS = ("cbc", "highs")
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)  # the one in C is several times as fast
 
 # 100 MW of demand, met by 60 MW at $10 and 40 MW at $30.
 SIMPLE = """\
@@ -36,7 +37,7 @@ def shipped(name):
 def write(path, content):
     """Writes text, bytes, or a mapping or list as YAML."""
     if isinstance(content, dict | list):
-        content = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+        content = yaml.dump(content, Dumper=_DUMPER, sort_keys=False, allow_unicode=True)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
