@@ -3,6 +3,7 @@
 import importlib
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -34,9 +35,22 @@ def shell_commands(page):
             yield from ((line, []) for line in re.findall(pattern, code, re.M))
 
 
+# Plain words and quoted text, which a shell would only split, and then perhaps a comment.
+NEEDS_NO_SHELL = re.compile(r"""nzdispatch( +([\w./,:=-]+|"[^"$`\\!]*"))*( +#.*)?""")
+
+
+def run_line(line):
+    """Its exit code, output and errors. A process is slow to start, so only a shell gets one."""
+    if NEEDS_NO_SHELL.fullmatch(line):
+        done = command(*shlex.split(line, comments=True)[1:], default_jobs=None)
+        return done.exit_code, done.stdout, done.stderr
+    done = subprocess.run(line, shell=True, capture_output=True, text=True)
+    return done.returncode, done.stdout, done.stderr
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="the commands are for a POSIX shell")
 @pytest.mark.parametrize("page", [p for p in PAGES if any(shell_commands(p))], ids=lambda p: p.stem)
-def test_the_commands_run_and_print_what_is_shown(page, tmp_path, august):
+def test_the_commands_run_and_print_what_is_shown(page, tmp_path, monkeypatch, august):
     shutil.copytree(SCENARIOS, tmp_path / "scenarios")
     named = r"^```\w+ (\S+)\n(.*?)^```"
     for name, content in re.findall(named, page.read_text(encoding="utf-8"), re.M | re.S):
@@ -48,18 +62,17 @@ def test_the_commands_run_and_print_what_is_shown(page, tmp_path, august):
         old = Path(CASES, "..", "old-cases")
         shutil.copy(old / "RTP_202203011355" / "case.gdx", tmp_path / "march.gdx")
         write(tmp_path / "2021" / "case.gdx", (old / "NRSS_202112021300" / "case.gdx").read_bytes())
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    env.pop("COLUMNS", None)
-    env["NZDISPATCH_DATA_URL"] = august
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.delenv("COLUMNS", raising=False)
+    monkeypatch.setenv("NZDISPATCH_DATA_URL", august)
     for line, shown in shell_commands(page):
         is_real = re.search(r"\.gdx|2021/", line) or page.stem == "market-cases"
         if is_real and not CASES:
             continue
-        done = subprocess.run(
-            line, shell=True, cwd=tmp_path, env=env, capture_output=True, text=True
-        )
-        assert done.returncode == int("# exits with 1" in line), (line, done.stderr)
-        printed = iter(words(done.stdout))
+        exit_code, output, errors = run_line(line)
+        assert exit_code == int("# exits with 1" in line), (line, errors)
+        printed = iter(words(output))
         for expected in words("\n".join(shown)):
             assert expected in printed, f"{line} did not print, in this order: {expected}"
 
