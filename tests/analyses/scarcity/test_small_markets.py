@@ -6,6 +6,7 @@ import io
 import pytest
 from helpers import blocks, command, data, energy, interruptible, refusal, shipped, words
 
+from nzdispatch.analyses.scarcity.outcome import ScarcityRun
 from nzdispatch.errors import SolveError
 
 ONE_TRANCHE = {
@@ -46,12 +47,24 @@ def network(nodes=(), branches=(), **keys):
 
 @pytest.fixture
 def examine(file, solver):
-    """The findings in a market's one situation, and the screen as one line."""
+    """The findings in a market's one situation, and the screen as one line.
+
+    The search is slow and the same for both, so the second command shows the first one's outcome.
+    """
 
     def examined(content, *options):
         arguments = "scarcity", file(content), "--solver", solver, *options
-        ((found,),) = (setting["situations"] for setting in data(*arguments)["settings"])
-        return found, " ".join(command(*arguments).stdout.split())
+        search, outcomes = ScarcityRun.run, []
+
+        def search_once(*given):
+            if not outcomes:
+                outcomes.append(search(*given))
+            return outcomes[0]
+
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(ScarcityRun, "run", search_once)
+            ((found,),) = (setting["situations"] for setting in data(*arguments)["settings"])
+            return found, " ".join(command(*arguments).stdout.split())
 
     return examined
 
