@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 
 import pytest
-from helpers import SEED_COUNT, blocks, command, data, energy, interruptible, words
+from helpers import SEED_COUNT, blocks, command, data, energy, interruptible, words, write
 
 KINDS = ("uncovered", "shed", "disconnected", "deficit", "violation", "breach")
 NAMES = {
@@ -125,11 +125,12 @@ def to_a_tenth(value):
     return pytest.approx(value, abs=0.0501)
 
 
-@pytest.fixture(params=range(SEED_COUNT))
-def case(request, file):
+@pytest.fixture(params=range(SEED_COUNT), scope="module")
+def case(request, tmp_path_factory):
     """A file, the MW that are added to it, and for each side its figures and its dollars."""
     market = random_market(request.param)
-    path, added, sides = file(market), 17 + 9 * request.param, []
+    path = write(tmp_path_factory.mktemp("case") / "scenario.yaml", market)
+    added, sides = 17 + 9 * request.param, []
     for mw in (0, added):
         result = data("run", path, "--add", f"{MORE_DEMAND}={mw}")
         periods = list(worked_out(market, mw, result))

@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlsxwriter
-from helpers import SIMPLE, command, data, refusal, shipped
+from helpers import SIMPLE, command, data, refusal, shipped, write
 
 import nzdispatch
 
@@ -42,7 +42,24 @@ def refused(file):
     return run
 
 
-@pytest.mark.parametrize("day", DAYS)
+def whole_day(day, header, row):
+    rows = (
+        row.format(day=day, number=n, clock=f"{m // 60:02}:{m % 60:02}", offset=offset)
+        + f",{50 + n}\n"
+        for n, (m, offset) in enumerate(DAYS[day], 1)
+    )
+    return f"{header},{DEMAND}\n" + "".join(rows)
+
+
+@pytest.fixture(params=DAYS, scope="module")
+def day_with_offsets(request, tmp_path_factory):
+    """A day, and its result from a table in which each time has its offset from UTC."""
+    day, folder = request.param, tmp_path_factory.mktemp("day")
+    write(folder / "day.csv", whole_day(day, "start", "{day} {clock}+{offset}:00"))
+    path = write(folder / "scenario.yaml", f"{SIMPLE}periods: day.csv\n")
+    return day, data("run", path, "--strict")
+
+
 @pytest.mark.parametrize(
     ("header", "row"),
     [
@@ -53,17 +70,10 @@ def refused(file):
         ("DateTime", "{day} {clock}"),
     ],
 )
-def test_a_whole_day_of_46_48_or_50_periods(cleared, day, header, row):
-    def table(header, row):
-        rows = (
-            row.format(day=day, number=n, clock=f"{m // 60:02}:{m % 60:02}", offset=offset)
-            + f",{50 + n}\n"
-            for n, (m, offset) in enumerate(DAYS[day], 1)
-        )
-        return f"{header},{DEMAND}\n" + "".join(rows)
-
-    result = cleared(table(header, row))
-    assert result == cleared(table("start", "{day} {clock}+{offset}:00"))
+def test_a_whole_day_of_46_48_or_50_periods(cleared, day_with_offsets, header, row):
+    day, expected = day_with_offsets
+    result = cleared(whole_day(day, header, row))
+    assert result == expected
     assert [s["trading_period"] for s in result["settlement"]] == [*range(1, len(DAYS[day]) + 1)]
 
 
