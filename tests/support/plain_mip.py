@@ -22,7 +22,9 @@ def by_class(value, reserve_class):
 
 def solved(problem, cost):
     problem += cost
-    problem.solve(pulp.HiGHS(msg=False, gapRel=0, threads=1, mip_feasibility_tolerance=1e-9))
+    exact = {"gapRel": 0, "mip_feasibility_tolerance": 1e-9}
+    quick = {"mip_heuristic_run_feasibility_jump": False}  # it can outlast a small MIP's search
+    problem.solve(pulp.HiGHS(msg=False, threads=1, **exact, **quick))
     assert problem.sol_status == pulp.LpSolutionOptimal
     return pulp.value(problem.objective)
 
