@@ -249,7 +249,7 @@ def test_a_period_with_no_solution_is_left_out_and_the_rest_are_kept(file):
         }
     )
     market["periods"][1] = market["periods"][3] = {"set": {"hvdc.fixed_flow": 400}}
-    done = command("explain", file(market), "--table", "setters", "-f", "csv")
+    done = command("explain", file(market), "--table", "setters", "-f", "csv", "--jobs", 2)
     assert (done.exit_code, done.stderr.count("error:")) == (3, 2)
     assert "NI,energy,north,,1.5,90.0" in done.stdout
     market["periods"][3] = {}

@@ -141,7 +141,7 @@ def test_a_profile_with_other_times_is_another_change(days, file, tmp_path):
 def test_a_bad_file_is_listed_and_the_rest_are_kept(days, file):
     file("islands: {NI: {demand: lots}}\n", "days/bad.yaml")
     file({"changes": [{"path": "islands.NI.demand", "add": 1}]}, "days/changes.yaml")
-    found = data("study", days, *DEARER, exit_code=2)
+    found = data("study", days, *DEARER, "--jobs", 2, exit_code=2)
     assert (found["files"], len(found["failures"])) == (3, 1)
     assert "bad.yaml:1" in command("study", days).stderr
 

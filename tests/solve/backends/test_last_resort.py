@@ -195,7 +195,7 @@ def test_a_solver_that_finds_nothing_is_not_believed_without_a_cause(file, solve
 @pytest.mark.parametrize("periods", ["", "periods: [{}, {}]"], ids=["one period", "two"])
 def test_a_sweep_does_not_call_a_solvers_failure_infeasible(file, break_highs, periods):
     break_highs(lambda solver: STATUS.kUnknown if 70 in solver.getLp().row_upper_ else None)
-    done = command("sweep", file(SIMPLE + periods), "--vary", "islands.NI.demand=50,70,90")
+    done = command("sweep", file(SIMPLE + periods), "--vary", "islands.NI.demand=50,70,90", "-j", 2)
     assert (done.exit_code, "HiGHS failed: Unknown" in done.stderr) == (3, True)
     assert "The solver or the audit failed." in done.stdout
     assert "feasible" not in done.output
