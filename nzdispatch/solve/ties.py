@@ -21,8 +21,10 @@ from nzdispatch.model.program import Choice
 from nzdispatch.solve.backends.lp import Lp, Solution, Solver, Stop, unequal_weight
 from nzdispatch.solve.tolerances import (
     AT_BOUND,
+    CLEAR_OF_ZERO,
     HOLDING_DUAL_SHARE,
     NOISE,
+    ROUNDING,
     SAME_TOTAL,
     ZERO_DUAL,
     ZERO_DUAL_SHARE,
@@ -30,7 +32,6 @@ from nzdispatch.solve.tolerances import (
 
 _BLOCKS = Kind.BID | Kind.ENERGY | Kind.RESERVE | Kind.STORAGE | Kind.VIOLATION | Kind.SHORTAGE
 _MOST_DENSE_CELLS = 10_000  # up to this size, dense algebra takes less time than starting CBC
-_HELD_SHARE = 1e-9  # of the largest singular value
 
 
 class OptimalFace:
@@ -169,9 +170,7 @@ class OptimalFace:
         cells = self._moves.cells.where(is_equality[self._moves.cells.row])
         cells = cells._replace(row=is_equality.cumsum()[cells.row] - 1)
         rows = int(is_equality.sum())
-        if count * rows <= _MOST_DENSE_CELLS:
-            move = _random_move_by_projection(cells, count, rows)
-        else:
+        if (move := _random_move_by_projection(cells, count, rows)) is None:
             move = _random_move_by_lp(cells, count, rows, self._solver)
         is_moving: Flags = np.abs(move) > NOISE
         return is_moving
@@ -192,16 +191,21 @@ class OptimalFace:
         return variables
 
 
-def _random_move_by_projection(cells: Cells, columns: int, rows: int) -> Floats:
-    """A random vector, less all of it that would change the rows' sums."""
+def _random_move_by_projection(cells: Cells, columns: int, rows: int) -> Floats | None:
+    """A random vector, less all of it that would change the rows' sums. It spares CBC a start.
+
+    None if the matrix is large, or so badly scaled that a solver might see other moves in it.
+    """
+    if columns * rows > _MOST_DENSE_CELLS:
+        return None
     dense = np.zeros((rows, columns))
     dense[cells.row, cells.column] = cells.weight
     _, singular_values, directions = np.linalg.svd(dense)
-    # A direction that the rows barely hold counts as free. That only leaves more to the next step.
-    held_count = np.count_nonzero(singular_values > _HELD_SHARE * singular_values.max(initial=0))
-    free_directions = directions[held_count:]
+    free_directions = directions[np.count_nonzero(singular_values > CLEAR_OF_ZERO) :]
     move: Floats = free_directions.T @ (free_directions @ unequal_weight(np.arange(columns)))
-    return move
+    sizes = np.abs(np.concatenate([cells.weight, singular_values, move]))
+    is_clear = (sizes < ROUNDING) | ((sizes > CLEAR_OF_ZERO) & (sizes < 1 / CLEAR_OF_ZERO))
+    return move if is_clear.all() else None
 
 
 def _random_move_by_lp(cells: Cells, columns: int, rows: int, solver: Solver) -> Floats:

@@ -14,6 +14,9 @@ ROW_RESIDUAL = 1e-6
 STEP_AT_BOUND = 1e-9
 # A smaller rate of change is the solver's rounding.
 NOISE = 1e-11
+# In dense algebra on a small face, a figure is surely zero below the first of these, and surely not
+# above the second. One that lies between is left for a solver to judge.
+ROUNDING, CLEAR_OF_ZERO = 1e-13, 1e-3
 # In a ray that proves an LP infeasible or unbounded, this share of the largest entry is rounding.
 RAY_NOISE_SHARE = 1e-9
 

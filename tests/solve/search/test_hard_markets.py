@@ -190,3 +190,30 @@ def test_it_clears_in_a_script_that_has_set_up_highs_threads_of_its_own(file):
     )
     arguments = [sys.executable, "-c", script, file(large_pair_of_nodes())]
     assert subprocess.run(arguments, capture_output=True, text=True, check=True).stdout == "10.0\n"
+
+
+def test_tied_offers_share_pro_rata_on_a_badly_scaled_grid(clear):
+    """One line has a tiny reactance and resistance, which must not hide that the two can move."""
+    short = {"reactance": 1e-5, "resistance": 1e-6}
+    period = clear(
+        {
+            "islands": {"NI": {}},
+            "nodes": {
+                "city": {"island": "NI", "demand": 100, "reference": True},
+                "dam": {"island": "NI"},
+                "mill": {"island": "NI", "demand": 100},
+                "spur": {"island": "NI"},
+            },
+            "offers": {
+                "large": {"node": "dam", "energy": [{"mw": 9999, "price": 10}]},
+                "small": {"node": "city", "energy": [{"mw": 300, "price": 10}]},
+            },
+            "branches": {
+                "a": {"from": "city", "to": "dam", "capacity": 1000, "reactance": 1},
+                "b": {"from": "dam", "to": "mill", "capacity": 100},
+                "c": {"from": "dam", "to": "spur", "capacity": 20},
+                "d": {"from": "dam", "to": "mill", "capacity": 1000} | short,
+            },
+        }
+    )
+    assert period.offers["small"].energy == pytest.approx(200 * 300 / 10_299, abs=1e-3)
