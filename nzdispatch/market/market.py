@@ -240,7 +240,7 @@ class Market:
             replace(battery, operation=operation)
             for battery, operation in zip(self.storage, operations, strict=True)
         )
-        return replace(self, storage=storage)
+        return replace(self, storage=storage) if storage else self
 
     def as_scheduled(self, scheduled: PeriodSchedule) -> "Market":
         """The market with its part of the day's storage schedule."""

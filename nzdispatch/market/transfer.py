@@ -21,6 +21,8 @@ def served_buses(market: Market, generation: Floats) -> Flags:
     nodes, has no load or clears no generation.
     """
     buses, shares = market.buses, market.shares
+    if not market.is_network:  # each bus is an island's reference
+        return buses.live
     part = grid_parts(market.branches, len(buses)).by_all_branches
 
     def parts_with(nodes: Flags) -> Flags:

@@ -54,7 +54,7 @@ class VariableBounds(NamedTuple):
 
     def perturbed(self, push: RhsPerturbation) -> "VariableBounds":
         lower, upper = self.copy()
-        indices, mw = list(push), list(push.values())
+        indices, mw = np.fromiter(push, int), np.fromiter(push.values(), float)
         lower[indices] += mw
         upper[indices] += mw
         return VariableBounds(lower, upper)

@@ -90,8 +90,8 @@ class _Checks:
         what: str,
         scale: Floats | float = 1.0,
     ) -> None:
-        if not (is_within := values <= limits + AUDIT_MW).all():
-            for value, limit, name, row_scale in _rows(~is_within, values, limits, names, scale):
+        if np.count_nonzero(is_over := ~(values <= limits + AUDIT_MW)):
+            for value, limit, name, row_scale in _rows(is_over, values, limits, names, scale):
                 self.at_most(value, limit, name, what, scale=row_scale)
 
     def all_equal(
@@ -102,8 +102,8 @@ class _Checks:
         what: str,
         scale: Floats | float = 1.0,
     ) -> None:
-        if not (is_close := np.abs(values - expected) <= AUDIT_MW).all():
-            for value, target, name, row_scale in _rows(~is_close, values, expected, names, scale):
+        if np.count_nonzero(is_off := ~(np.abs(values - expected) <= AUDIT_MW)):
+            for value, target, name, row_scale in _rows(is_off, values, expected, names, scale):
                 self.equal(value, target, name, what, scale=row_scale)
 
 
@@ -433,7 +433,7 @@ def _check_cost(checks: _Checks) -> None:
 
 
 def _as_arrays(terms: _CostTerms) -> tuple[Floats, Floats]:
-    mw, price = np.reshape(terms, (-1, 2)).T
+    mw, price = np.array(terms, float).reshape(-1, 2).T
     return mw, price
 
 

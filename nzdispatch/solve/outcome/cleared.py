@@ -274,8 +274,7 @@ class _OutcomeReader:
         deficits = market.buses.column_of(breach_mw_by_name(breaches, "bus_deficit"))
         load_to_serve = np.where(self._prices.is_node_dead, 0.0, np.maximum(load - self._shed, 0.0))
         unsupplied = _unsupplied_load(market, deficits, load_to_serve, flows)
-        surpluses = market.buses.column_of(breach_mw_by_name(breaches, "bus_surplus"))
-        disconnected = self._disconnected(deficits, surpluses)
+        disconnected = self._disconnected(deficits, breaches)
         figures = [load, self._generation, self._shed, disconnected, unsupplied]
         load, generation, shortage, disconnected, unsupplied = round_mws(np.array(figures))
         return ClearedNodes(
@@ -289,14 +288,17 @@ class _OutcomeReader:
             unsupplied=unsupplied,
         )
 
-    def _disconnected(self, deficits: Floats, surpluses: Floats) -> Floats:
+    def _disconnected(self, deficits: Floats, breaches: Sequence[Breach]) -> Floats:
         """By dead node, the demand that no neighbour meets, or the negative demand that none takes.
 
         What such a node does not shed is a deficit at its buses. Negative demand is a surplus.
         """
         market, shares, demand = self._market, self._market.shares, self._market.nodes.load
+        if not demand[self._prices.is_node_dead].any():
+            return np.zeros(len(demand))
         if market.rules == "vspd-3":  # the node's price is then the penalty, which nobody paid
             return np.where(self._prices.is_node_dead, demand, 0.0)
+        surpluses = market.buses.column_of(breach_mw_by_name(breaches, "bus_surplus"))
         deficit, surplus = (
             sum_by(shares.node, at_buses[shares.bus] * (shares.share != 0), len(demand))
             for at_buses in (deficits, surpluses)
@@ -309,7 +311,8 @@ class _OutcomeReader:
 
     def _breaches(self) -> Iterator[Breach]:
         model = self._model
-        for column in ((self._values > 0) & (model.kinds == Kind.BREACH)).nonzero()[0].tolist():
+        is_breach = model.kinds == Kind.BREACH.value  # NumPy is slow to take an enum
+        for column in ((self._values > 0) & is_breach).nonzero()[0].tolist():
             _, rule, (name, *_) = model.program.column_label(column)
             mw, price = round_mw(self._values[column]), float(model.matrix.cost[column])
             yield Breach(rule=rule, name=str(name), mw=mw, price=price)

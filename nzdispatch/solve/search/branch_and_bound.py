@@ -392,6 +392,8 @@ class Search:
         """The unphysical flows with a negative price at both ends, or with proofs at either end."""
         branches = self._model.market.branches
         is_negative = self._loaded.bus_prices(solved.solution.duals) < NEGATIVE_PRICE
+        if not is_negative.any():
+            return []
         at_from, at_to = is_negative[branches.from_bus], is_negative[branches.to_bus]
         is_suspect = at_from | at_to if self._loaded.proves_directions else at_from & at_to
         return _open_spans(
