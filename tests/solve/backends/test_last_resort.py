@@ -147,7 +147,7 @@ def test_an_optimum_that_is_out_by_a_solvers_tolerance_can_be_priced(file, monke
         return solve(lp, closed, start, cutoff)
 
     monkeypatch.setattr(highs.HighsLp, "solve", solve_loosely)
-    monkeypatch.setattr(live.FactoredBasis, "step", Mock(return_value=None))  # so pricing solves
+    monkeypatch.setattr(live.FactoredBasis, "steps", Mock(return_value=[]))  # so pricing solves
     (period,) = data("run", file(market), "--solver", "highs")["periods"]
     assert period["offers"]["dear"]["energy"] == 100
     assert period["islands"]["NI"]["energy"]["price"] == 10
