@@ -26,6 +26,7 @@ from nzdispatch.solve.tolerances import (
     NOISE,
     ROUNDING,
     SAME_TOTAL,
+    USUAL_DUAL_TO_COST,
     ZERO_DUAL,
     ZERO_DUAL_SHARE,
 )
@@ -343,7 +344,9 @@ def _sizes(model: Model, columns: Ints) -> Floats:
 def _is_free(program: Matrix, solution: Solution) -> Flags:
     """By variable: whether it has no dual, and its bounds leave it room to move."""
     magnitudes = np.abs(solution.duals)
-    has_no_dual: Flags = magnitudes <= ZERO_DUAL + ZERO_DUAL_SHARE * magnitudes.max()
+    # The largest dual differs between a solver's vertices, so the largest cost sets the scale.
+    scale = max(np.abs(program.cost).max(initial=0.0), magnitudes.max() / USUAL_DUAL_TO_COST)
+    has_no_dual: Flags = magnitudes <= ZERO_DUAL + ZERO_DUAL_SHARE * scale
     return has_no_dual & (program.bounds.lower < program.bounds.upper)
 
 

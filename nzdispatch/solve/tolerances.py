@@ -20,9 +20,11 @@ ROUNDING, CLEAR_OF_ZERO = 1e-13, 1e-3
 # In a ray that proves an LP infeasible or unbounded, this share of the largest entry is rounding.
 RAY_NOISE_SHARE = 1e-9
 
-# A dual this small is zero, in $/MWh; and so is one this small a share of the largest.
+# A dual this small is zero, in $/MWh; and so is one this small a share of the largest cost.
 ZERO_DUAL = 1e-8
 ZERO_DUAL_SHARE = 1e-13
+# Where the largest dual is more than this many times the largest cost, that share grows with it.
+USUAL_DUAL_TO_COST = 4.0
 # A dual may be out by this much after a solver's own defaults, or where costs come from solves.
 DUAL_NOISE = 1e-6
 # A deferred column is added to HiGHS if each MW of it would save more than this, in $/MWh.
