@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         fetch,
         load,
         study,
+        to_pulp,
         verify,
     )
 
@@ -41,6 +42,7 @@ __all__ = [
     "fetch",
     "load",
     "study",
+    "to_pulp",
     "verify",
 ]
 

@@ -1,6 +1,6 @@
 """The public API, which docs/python.md describes. The package's own `__init__` hands it on."""
 
-from nzdispatch._api.functions import clear, fetch, load, study, verify
+from nzdispatch._api.functions import clear, fetch, load, study, to_pulp, verify
 from nzdispatch._api.returned import Result, Scenario, Study
 from nzdispatch.results.period import PeriodResult
 
@@ -13,5 +13,6 @@ __all__ = [
     "fetch",
     "load",
     "study",
+    "to_pulp",
     "verify",
 ]

@@ -12,8 +12,10 @@ from nzdispatch.inputs.change_id import Operation
 from nzdispatch.inputs.clock import day_of
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.loading.loader import LoadRequest
+from nzdispatch.market.timing import TimedPeriod
 from nzdispatch.scenario.changes.overrides import ChangesArgument, parse_both_option, python_edit
-from nzdispatch.scenario.windows import PeriodSelection
+from nzdispatch.scenario.scenario import wanted_periods
+from nzdispatch.scenario.windows import PeriodSelection, select_periods
 
 File = str | os.PathLike[str]
 Changes = File | Sequence[Mapping[str, object]]
@@ -53,12 +55,36 @@ def _changes(changes: Changes) -> ChangesArgument:
     return changes if isinstance(changes, Mapping) else list(changes)
 
 
-def _selection(periods: Periods) -> PeriodSelection:
+def _selection(periods: Periods | None) -> PeriodSelection:
     picked = list(map(str, _one_or_many(periods)))
     # An empty list means every period. An empty column is a filter that matched nothing.
     if not picked and hasattr(periods, "dtype"):
         raise Place("periods").error("is an empty column. To pick every period, leave it out")
     return PeriodSelection(picked)
+
+
+def check_scenario(scenario: object, function: str) -> None:
+    if not isinstance(scenario, Scenario):
+        raise TypeError(
+            f"{function}() takes a Scenario, not {type(scenario).__name__}. Read a file with "
+            f"load() first, as in nzdispatch.{function}(nzdispatch.load(path))"
+        )
+
+
+def one_period_of(scenario: Scenario, period: str | int | datetime | None) -> str:
+    """The label of the one period that is meant."""
+    timeline = tuple(
+        TimedPeriod(wanted.label, wanted.timing, wanted.case_id)
+        for wanted in wanted_periods(scenario)
+    )
+    picked = select_periods(timeline, _selection(period)._replace(option="period"))
+    first, *others = (label for label in scenario.periods if label in picked)
+    if others:
+        subject = "the scenario has" if period is None else f"'{period}' matches"
+        raise Place("period").error(
+            f"{subject} {len(picked)} periods. Pick one, as in period='{first}'"
+        )
+    return first
 
 
 def days_from(days: Days) -> list[str]:

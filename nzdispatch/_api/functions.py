@@ -1,11 +1,14 @@
-"""`load`, `clear`, `study`, `fetch` and `verify`."""
+"""`load`, `clear`, `to_pulp`, `study`, `fetch` and `verify`."""
 
 import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from datetime import datetime
 from pathlib import Path
 from typing import Literal
+
+import pulp
 
 from nzdispatch._api.arguments import (
     Changes,
@@ -13,10 +16,12 @@ from nzdispatch._api.arguments import (
     File,
     Periods,
     both_from,
+    check_scenario,
     check_solving,
     days_from,
     files_from,
     names_from,
+    one_period_of,
     request_from,
 )
 from nzdispatch._api.returned import Download, Result, Scenario, Study, Verification
@@ -28,6 +33,7 @@ from nzdispatch.inputs.files import ReadLog
 from nzdispatch.inputs.wanted import NameFilter
 from nzdispatch.loading.loader import Loader
 from nzdispatch.scenario.checks import Check
+from nzdispatch.scenario.scenario import narrowed_to
 
 
 def load(
@@ -62,11 +68,7 @@ def clear(
     solves networks and more than four periods, and CBC the rest. `jobs` is the number of processes.
     If only some periods of a market case fail, the error's `partial` is the result of the rest.
     """
-    if not isinstance(scenario, Scenario):
-        raise TypeError(
-            f"clear() takes a Scenario, not {type(scenario).__name__}. Read a file with load() "
-            "first, as in nzdispatch.clear(nzdispatch.load(path))"
-        )
+    check_scenario(scenario, "clear")
     check_solving(solver, jobs)
     is_one_period = len(scenario.periods) == 1  # only then does a notebook show its offers
     settings = Settings(solver=solver, ranges=ranges, with_detail=True, with_marginal=is_one_period)
@@ -76,6 +78,19 @@ def clear(
         failure.partial = result
         raise failure
     return result
+
+
+def to_pulp(scenario: Scenario, period: str | int | datetime | None = None) -> pulp.LpProblem:
+    """One period as a PuLP problem, whose least cost is that period's `cost.total`.
+
+    `period` picks one of `scenario.periods`, as `--period` does. It is cleared first, for what it
+    takes from other periods, so this raises what `clear` does.
+    """
+    from nzdispatch.solve.pulp_problem import pulp_problem
+
+    check_scenario(scenario, "to_pulp")
+    picked = narrowed_to(scenario, {one_period_of(scenario, period)})
+    return clear_scenario(picked, pulp_problem, Settings(ranges=False), Runner(1)).extracted[0]
 
 
 def study(

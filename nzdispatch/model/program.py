@@ -284,6 +284,13 @@ class Program:
     def row_label(self, row: int) -> Label:
         return self._rows.label(row)
 
+    def labels(self) -> tuple[list[Label], list[Label]]:
+        """Those of every column, and those of every row."""
+        columns, rows = (
+            list(map(axis.label, range(axis.count))) for axis in (self._columns, self._rows)
+        )
+        return columns, rows
+
     def finish(self) -> tuple[Matrix, Ints]:
         """Returns the matrix, and the `Kind` of each column. Nothing may be added afterwards."""
         if not self._columns.count:  # solvers refuse an empty program

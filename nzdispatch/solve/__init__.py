@@ -14,6 +14,7 @@ Beside those steps:
 - `breakdown` takes a cleared price apart into the blocks that set it;
 - `location` splits a node's price into its reference price, congestion and losses;
 - `must_run` finds the energy that constraints make a trader run;
+- `pulp_problem` gives a period's model to a user, with its choices as binaries;
 - `unused_penalties` proves that other penalties would give the same result.
 
 docs/solving.md follows an example through the steps.

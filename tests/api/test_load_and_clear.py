@@ -31,7 +31,7 @@ def test_the_api_raises_errors_with_their_places(file):
 
 
 def test_the_public_names_are_these_and_no_more():
-    functions = {"load", "clear", "study", "fetch", "verify"}
+    functions = {"load", "clear", "study", "to_pulp", "fetch", "verify"}
     classes = {"Scenario", "Result", "PeriodResult", "Study", "Problem"}
     errors = {"NzdispatchError", "InputError", "SolveError", "InfeasibleError"}
     assert set(nzdispatch.__all__) == functions | classes | errors | {"__version__"}

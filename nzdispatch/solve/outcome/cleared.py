@@ -68,6 +68,15 @@ def read_outcome(
     return _OutcomeReader(model, optimum, prices).read(label, timing)
 
 
+def counted_dollars(model: Model, values: Floats) -> dict[Kind, float]:
+    """The parts of `cost.total`, given the value of every column."""
+    dollars = sum_by(model.kinds, model.matrix.cost * values, Kind.ROW)
+    # A battery pays only its cycle cost: its value stands for other periods' costs.
+    cycle_costs = [battery.cycle_cost for battery in model.market.storage]
+    dollars[Kind.ENERGY] += (values[model.storage.discharge] * cycle_costs).sum()
+    return {kind: dollars[kind] for kind in _COUNTED_IN_COST}
+
+
 class _OutcomeReader:
     """Holds the sums that several parts of the result share."""
 
@@ -129,11 +138,8 @@ class _OutcomeReader:
         return cleared, settled
 
     def _cost(self, has_breach: bool) -> Cost:
-        dollars = sum_by(self._model.kinds, self._model.matrix.cost * self._values, Kind.ROW)
-        # A battery pays only its cycle cost: its value stands for other periods' costs.
-        cycle_costs = [battery.cycle_cost for battery in self._market.storage]
-        dollars[Kind.ENERGY] += (self._values[self._model.storage.discharge] * cycle_costs).sum()
-        cost = {kind: round_money(dollars[kind]) for kind in _COUNTED_IN_COST}
+        dollars = counted_dollars(self._model, self._values)
+        cost = {kind: round_money(amount) for kind, amount in dollars.items()}
         return Cost(
             total=round_money(sum(cost.values())),
             energy=cost[Kind.ENERGY],

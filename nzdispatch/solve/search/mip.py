@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import accumulate, pairwise, starmap
+from itertools import accumulate, chain, pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from nzdispatch.arrays import Floats
 from nzdispatch.errors import SolveError
 from nzdispatch.market.market import Market
-from nzdispatch.model.matrix import Cells, VariableBounds
+from nzdispatch.model.matrix import Cells, Matrix, VariableBounds
 from nzdispatch.model.program import Bounds, Choice
 from nzdispatch.model.sums import sums_of
 from nzdispatch.solve.backends.lp import MipLimits, Stop
@@ -25,10 +25,11 @@ _MOST_NEAR_TIES = 10  # answers of the MIP to try, while the LP finds each deare
 TieObjective = Callable[[Sequence[range]], Floats]
 
 
-class _Row(NamedTuple):
+class MipRow(NamedTuple):
     weights: Mapping[int, float]  # by column
     lower: float
     upper: float
+    limits: int | None = None  # the column whose bound it sets from the binaries, if any
 
 
 class Mip:
@@ -45,39 +46,42 @@ class Mip:
         self._loaded, self._matrix, self._bounds = loaded, loaded.matrix, bounds
         starts = list(accumulate(map(len, options_by_choice), initial=loaded.matrix.columns))
         self.binaries = list(starmap(range, pairwise(starts)))  # the columns of each choice
-        self._rows = [
-            row
+        self.all_binaries = range(starts[0], starts[-1])
+        self.rows_by_choice = [
+            list(_disjunction_rows(options, binaries, bounds, big_m))
             for options, binaries in zip(options_by_choice, self.binaries, strict=True)
-            for row in _disjunction_rows(options, binaries, bounds, big_m)
         ]
-        self._binary_count = starts[-1] - starts[0]
+        self._rows = list(chain.from_iterable(self.rows_by_choice))
 
     def padded_for_binaries(self, weights: Floats) -> Floats:
         """These weights of the matrix's columns, then a zero for each binary."""
-        return np.append(weights, np.zeros(self._binary_count))
+        return np.append(weights, np.zeros(len(self.all_binaries)))
 
     def add_row(self, weights: Floats, at_most: float) -> None:
         (columns,) = weights.nonzero()
         by_column = dict(zip(columns, weights[columns], strict=True))
-        self._rows.append(_Row(by_column, -math.inf, at_most))
+        self._rows.append(MipRow(by_column, -math.inf, at_most))
 
     def rule_out(self, picks: Sequence[int]) -> None:
         """Adds a no-good cut, which forbids this combination of options."""
         ones = {binaries[pick]: 1.0 for binaries, pick in zip(self.binaries, picks, strict=True)}
-        self._rows.append(_Row(ones, -math.inf, len(ones) - 1))
+        self._rows.append(MipRow(ones, -math.inf, len(ones) - 1))
+
+    def matrix(self, cost: Floats) -> Matrix:
+        """The whole program, with this `cost` of the columns and binaries."""
+        count = len(self.all_binaries)
+        terms = sums_of([row.weights for row in self._rows])
+        lower, upper = np.reshape([(row.lower, row.upper) for row in self._rows], (-1, 2)).T
+        return self._matrix._replace(bounds=self._bounds).extended(
+            cost,
+            columns=VariableBounds(np.zeros(count), np.ones(count)),
+            rows=VariableBounds(lower, upper),
+            cells=Cells(terms.owner, terms.column, terms.weight),
+        )
 
     def solve(self, cost: Floats, limits: MipLimits) -> list[int] | Stop:
         """The option picked for each choice, at the least `cost` of the columns and binaries."""
-        first_binary, count = self._matrix.columns, self._binary_count
-        weights, lower, upper = zip(*self._rows, strict=True)
-        terms = sums_of(weights)
-        matrix = self._matrix._replace(bounds=self._bounds).extended(
-            cost,
-            columns=VariableBounds(np.zeros(count), np.ones(count)),
-            rows=VariableBounds(np.array(lower), np.array(upper)),
-            cells=Cells(terms.owner, terms.column, terms.weight),
-        )
-        values = self._loaded.solve_mip(matrix, range(first_binary, first_binary + count), limits)
+        values = self._loaded.solve_mip(self.matrix(cost), self.all_binaries, limits)
         if isinstance(values, Stop):
             return values
         return [int(values[binaries].argmax()) for binaries in self.binaries]
@@ -153,7 +157,7 @@ def big_m_of(market: Market) -> float:
 
 def _disjunction_rows(
     options: Sequence[Bounds], binaries: range, bounds: VariableBounds, big_m: float
-) -> Iterator[_Row]:
+) -> Iterator[MipRow]:
     """sum of binaries = 1, and sum(binary x low) <= column <= sum(binary x high)."""
 
     def terms(column: int, ends: Sequence[float]) -> dict[int, float]:
@@ -162,12 +166,12 @@ def _disjunction_rows(
         pairs = zip(binaries, finite_ends, strict=True)
         return {column: 1.0} | {binary: -end for binary, end in pairs if end}
 
-    yield _Row(dict.fromkeys(binaries, 1.0), 1.0, 1.0)
+    yield MipRow(dict.fromkeys(binaries, 1.0), 1.0, 1.0)
     for column in options[0]:
         lower, upper = bounds.lower[column], bounds.upper[column]
         lows = [max(option[column][0], lower) for option in options]
         highs = [min(option[column][1], upper) for option in options]
         if any(low != lower for low in lows):
-            yield _Row(terms(column, lows), 0.0, math.inf)
+            yield MipRow(terms(column, lows), 0.0, math.inf, column)
         if any(high != upper for high in highs):
-            yield _Row(terms(column, highs), -math.inf, 0.0)
+            yield MipRow(terms(column, highs), -math.inf, 0.0, column)
