@@ -17,7 +17,7 @@ from nzdispatch import errors
 from nzdispatch.atomic import atomic_file, atomic_stream
 from nzdispatch.report.blocks import Chart, Report
 from nzdispatch.report.formats.csv_text import records_as_table, write_csv
-from nzdispatch.report.formats.screen import write_plain, write_styled
+from nzdispatch.report.formats.screen import write_plain
 from nzdispatch.steps import step
 from nzdispatch.text import printable
 
@@ -112,8 +112,12 @@ def _write_tables(report: Report, stream: TextIO) -> None:
     follows_screen = stream.isatty() or "COLUMNS" in os.environ
     width = max(shutil.get_terminal_size().columns, 20) if follows_screen else _PLAIN_WIDTH
     has_styles = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    write = write_styled if stream.isatty() and has_styles else write_plain
-    write(report.blocks(), stream, width)
+    if stream.isatty() and has_styles:
+        from nzdispatch.report.formats.terminal import write_styled
+
+        write_styled(report.blocks(), stream, width)
+    else:
+        write_plain(report.blocks(), stream, width)
 
 
 def _charts(report: Report) -> list[Chart]:

@@ -75,12 +75,17 @@ class Figure(str):
     """A table cell that keeps its number, so that a workbook can hold `value` and not text."""
 
     value: float
+    is_scarce: bool  # it shows scarcity, and so is in colour
 
 
-def as_figure(value: float, words: str) -> Figure:
+def as_figure(value: float, words: str, is_scarce: bool = False) -> Figure:
     cell = Figure(words)
-    cell.value = value
+    cell.value, cell.is_scarce = value, is_scarce
     return cell
+
+
+def is_scarce(cell: str) -> bool:
+    return isinstance(cell, Figure) and cell.is_scarce
 
 
 class Advice(str):

@@ -28,7 +28,7 @@ def money(value: float | None) -> str:
 def signed(change: float, formatter: Callable[[float], str]) -> str:
     """A rise gets a plus sign, unless it rounds to zero."""
     amount = formatter(round(change, 6) + 0.0)
-    return f"+{amount}" if change > 0 and amount.strip("0.") else amount
+    return f"{'+' if change > 0 and amount.strip('0.') else ''}{amount}"
 
 
 def mw(value: float | None) -> str:

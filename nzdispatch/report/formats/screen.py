@@ -1,113 +1,106 @@
-"""A report as lines of text: plain, or in Rich's styles on a terminal.
+"""A report as plain lines of text, with its tables fitted to a width. terminal.py draws them too.
 
-Tables are fitted to the width here, because Rich and tabulate cut or wrap a number to make a
-table fit, and neither splits a table that is too wide.
+Tables are fitted here, because Rich and tabulate cut or wrap a number to make a table fit, and
+neither splits a table that is too wide.
 """
 
 import re
-from collections.abc import Iterable, Iterator
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 from typing import NamedTuple, TextIO
 
 from nzdispatch.report.blocks import Block, Code, Heading, Paragraph, Table, visible_blocks
 from nzdispatch.text import printable
 
-_StyledLine = tuple[str, str]  # a line, and its style in Rich's words
-_UNDERLINING = "underlining"  # marks the line under a heading, which only plain text needs
-
 _NARROWEST_TEXT = 12  # a column of text is never squeezed below this
 _LONGEST_NAME = 36  # a table is split before a row's name of this length is wrapped
 
+_Cells = list[list[str]]  # by column, the lines of its cell, each padded to the column's width
 
-class _FittedTable(NamedTuple):
+
+class FittedTable(NamedTuple):
     """A table, or a part of a split one, with the column widths that fit the screen."""
 
     table: Table
     widths: list[int]
     gap: int  # spaces between columns
 
-    def headings(self) -> list[list[str]]:
-        """Each column's title as lines, then its unit if any column has one."""
+    @property
+    def width(self) -> int:
+        return sum(self.widths) + self.gap * (len(self.widths) - 1)
+
+    def headings(self) -> _Cells:
+        """Each column's title, then its unit if any column has one. They end on the same line."""
         has_units = any(column.unit for column in self.table.columns)
-        return [
+        headings = [
             _title_lines(column.title, width) + ([column.unit] if has_units else [])
             for column, width in zip(self.table.columns, self.widths, strict=True)
         ]
+        height = max(map(len, headings))
+        return self._padded([[""] * (height - len(lines)) + lines for lines in headings])
 
-    def rows(self) -> Iterator[list[list[str]]]:
-        """Each row's cells, each wrapped into lines."""
+    def rows(self) -> Iterator[_Cells]:
         for row in self.table.rows:
-            yield [wrapped(cell, width) for cell, width in zip(row, self.widths, strict=True)]
+            yield self._padded(list(map(wrapped, row, self.widths)))
+
+    def lines(self) -> Iterator[str]:
+        yield from self._side_by_side(self.headings())
+        yield "-" * self.width
+        for cells in self.rows():
+            yield from self._side_by_side(cells)
+
+    def _padded(self, cells: Sequence[Sequence[str]]) -> _Cells:
+        return [
+            [_aligned(line, width, column.is_number) for line in lines]
+            for lines, column, width in zip(cells, self.table.columns, self.widths, strict=True)
+        ]
+
+    def _side_by_side(self, cells: _Cells) -> Iterator[str]:
+        for line in zip_longest(*cells, fillvalue=""):
+            yield (
+                (" " * self.gap)
+                .join(words or " " * width for words, width in zip(line, self.widths, strict=True))
+                .rstrip()
+            )
 
 
 def write_plain(blocks: Iterable[Block], stream: TextIO, width: int) -> None:
-    stream.writelines(f"{line}\n" for line, _ in _styled_lines(blocks, width, "-"))
-
-
-def write_styled(blocks: Iterable[Block], stream: TextIO, width: int) -> None:
-    """Prints Rich's Text objects, so that no name is ever read as markup."""
-    from rich.console import Console
-    from rich.text import Text
-
-    console = Console(file=stream, width=width, soft_wrap=True)
-    lines = _styled_lines(blocks, width, "-" if console.options.ascii_only else "─")
-    for style, same_style in groupby(lines, key=lambda line: line[1]):
-        if style != _UNDERLINING:
-            console.print(Text("\n".join(line for line, _ in same_style), style))
-
-
-def _styled_lines(blocks: Iterable[Block], width: int, rule: str) -> Iterator[_StyledLine]:
     for number, block in enumerate(visible_blocks(blocks)):
-        if number:
-            yield "", ""
-        match block:
-            case Heading(words, level):
-                yield from (lines := _prose(words, width, "bold underline"))
-                longest = max(_width_of(line) for line, _ in lines)
-                yield ("-" if level > 1 else "=") * longest, _UNDERLINING
-            case Paragraph(words, is_alert):
-                yield from _prose(words, width, "bold yellow" if is_alert else "")
-            case Code(words):
-                yield from ((printable(line), "") for line in words.splitlines())
-            case Table():
-                yield from _table(block, width, rule)
+        stream.write("\n" if number else "")
+        stream.writelines(f"{line}\n" for line in _plain_lines(block, width))
 
 
-def _prose(words: str, width: int, style: str) -> list[_StyledLine]:
-    return [(line, style) for line in wrapped(printable(words), width)]
+def _plain_lines(block: Block, width: int) -> Iterator[str]:
+    match block:
+        case Heading(words, level):
+            yield from (lines := prose(words, width))
+            yield ("-" if level > 1 else "=") * max(map(_width_of, lines))
+        case Paragraph(words):
+            yield from prose(words, width)
+        case Code(words):
+            yield from map(printable, words.splitlines())
+        case Table():
+            if title := title_above(block):
+                yield from prose(title, width)
+            for number, part in enumerate(fitted_parts(block, width)):
+                yield from [""] if number else []
+                yield from part.lines()
+            for note in block.notes:
+                yield from prose(note, width)
 
 
-def _table(table: Table, width: int, rule: str) -> Iterator[_StyledLine]:
-    if table.is_compact:
-        first, *rest = table.columns
-        table = table._replace(columns=[first._replace(title=table.title), *rest])
-    elif table.title:
-        yield from _prose(table.title, width, "bold cyan")
-    for number, fitted in enumerate(_fit(table, width)):
-        if number:
-            yield "", ""
-        headings = fitted.headings()
-        height = max(map(len, headings))
-        bottom_aligned = [[""] * (height - len(lines)) + lines for lines in headings]
-        *titles, last = _row_lines(bottom_aligned, fitted)
-        yield from ((line, "bold") for line in titles)
-        yield last, "dim" if any(column.unit for column in fitted.table.columns) else "bold"
-        yield rule * (sum(fitted.widths) + fitted.gap * (len(fitted.widths) - 1)), ""
-        for row, cells in enumerate(fitted.rows()):
-            style = "yellow" if row in table.highlighted else ""
-            yield from ((line, style) for line in _row_lines(cells, fitted))
-    for note in table.notes:
-        yield from _prose(note, width, "dim")
+def prose(words: str, width: int) -> list[str]:
+    return wrapped(printable(words), width)
 
 
-def _row_lines(cells: list[list[str]], fitted: _FittedTable) -> Iterator[str]:
-    for number in range(max(map(len, cells))):
-        padded = []
-        for lines, column, width in zip(cells, fitted.table.columns, fitted.widths, strict=True):
-            words = lines[number] if number < len(lines) else ""
-            padding = " " * (width - _width_of(words))
-            padded.append(padding + words if column.is_number else words + padding)
-        yield (" " * fitted.gap).join(padded).rstrip()
+def title_above(table: Table) -> str:
+    """Empty for a compact table, whose title heads its first column."""
+    return "" if table.is_compact else table.title
+
+
+def _aligned(words: str, width: int, is_number: bool) -> str:
+    padding = " " * (width - _width_of(words))
+    return padding + words if is_number else words + padding
 
 
 def _width_of(words: str) -> int:
@@ -119,10 +112,13 @@ def _width_of(words: str) -> int:
     return cell_len(words)
 
 
-def _fit(table: Table, room: int) -> Iterator[_FittedTable]:
+def fitted_parts(table: Table, room: int) -> Iterator[FittedTable]:
     """Splits a table into as few parts as fit the room, each starting with the key columns."""
+    columns = list(table.columns)
+    if table.is_compact:
+        columns[0] = columns[0]._replace(title=table.title)
     table = table._replace(
-        columns=[column._replace(title=printable(column.title)) for column in table.columns],
+        columns=[column._replace(title=printable(column.title)) for column in columns],
         rows=[[printable(cell) for cell in row] for row in table.rows],
     )
     full_widths, least_widths = _widths(table)
@@ -167,7 +163,7 @@ def _widths(table: Table) -> tuple[list[int], list[int]]:
     return full, least
 
 
-def _squeezed(table: Table, widths: list[int], room: int) -> _FittedTable:
+def _squeezed(table: Table, widths: list[int], room: int) -> FittedTable:
     """To fit the room, the gaps close up a little, then titles wrap, and only then does text."""
     gap_count = len(widths) - 1
     whole_titles, whole_text_titles, narrowest = [], [], []  # other choices of widths
@@ -179,12 +175,12 @@ def _squeezed(table: Table, widths: list[int], room: int) -> _FittedTable:
     for choice, gaps in ((whole_titles, (3, 2)), (whole_text_titles, (3, 2)), (widths, (2, 1))):
         for gap in gaps:
             if sum(choice) + gap * gap_count <= room:
-                return _FittedTable(table, choice, gap)
+                return FittedTable(table, choice, gap)
     gap = 2 if sum(narrowest) + 2 * gap_count + _LONGEST_NAME <= room else 1
     while sum(widths) + gap * gap_count > room and widths != narrowest:
         can_shrink = (index for index, width in enumerate(widths) if width > narrowest[index])
         widths[max(can_shrink, key=widths.__getitem__)] -= 1
-    return _FittedTable(table, widths, gap)
+    return FittedTable(table, widths, gap)
 
 
 def wrapped(words: str, width: int) -> list[str]:

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from nzdispatch.analyses.batch.verdict import Summary, Unmet, Verdict
 from nzdispatch.inputs.expect import Bounds
-from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import Block, Paragraph, Report, Table, as_figure, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, mw, value_text
 from nzdispatch.report.views.changes import change_record, change_table, value_words
 from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES, UNCOVERED_MEANS
@@ -131,7 +131,9 @@ def _summary_cells(summary: Summary, kinds: Sequence[ShortfallKind]) -> Iterator
     not_unique = (summary.not_unique or "").split()
     for key in _PRICES:
         yield dollars(getattr(summary, key)) + (NOT_UNIQUE if key in not_unique else " ")
-    yield from (mw(getattr(summary, kind)).removesuffix(".0") for kind in kinds)
+    for short in (getattr(summary, kind) for kind in kinds):
+        words = mw(short).removesuffix(".0")
+        yield as_figure(short, words, is_scarce=True) if short else words
 
 
 def _summary_table(verdicts: Sequence[Verdict]) -> Table:

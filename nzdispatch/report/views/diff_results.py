@@ -16,7 +16,7 @@ from nzdispatch.report.figures import (
     mw,
     signed,
 )
-from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES, shortfall_name
+from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES, mw_short, shortfall_name
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.headline import Shortfall, ShortfallKind, in_price_order
 
@@ -149,10 +149,12 @@ def _moves_table(
 def _scarcity_table(figures: SideBySide, title: str) -> Table:
     """Each island's shortfalls, then the tranches that make up the violation."""
     named = [((shortfall_name(name),), pair) for name, pair in figures.shortfalls.moves()]
-    totals = _moves_table(title, ["Shortfall"], named, mw, most=0)
+    totals = _moves_table(title, ["Shortfall"], named, mw_short, most=0)
     moves = figures.sections["tranches"].moves()
     used = [(name, Pair(pair.before or 0.0, pair.after or 0.0)) for name, pair in moves]
-    tranches = _join_like_rows(_moves_table(title, ["Risk", "Setter", "Tranche"], used, mw), 1)
+    tranches = _join_like_rows(
+        _moves_table(title, ["Risk", "Setter", "Tranche"], used, mw_short), 1
+    )
     rows = [
         [f"Tranche {number}: {risk} {setter}", *rest]
         for risk, setter, number, *rest in tranches.rows

@@ -12,6 +12,7 @@ from nzdispatch.report.views.prices import (
     PER_MWH,
     SHORTFALL_NAMES,
     UNCOVERED_MEANS,
+    mw_short,
     price_table,
     product_name,
     products_of,
@@ -41,7 +42,8 @@ from nzdispatch.results.period import (
     SharingResult,
 )
 
-COVERS = ("own_reserve", "shared_reserve", "violation", "deficit")
+# What can cover a risk, and how its MW are shown.
+COVERS = {"own_reserve": mw, "shared_reserve": mw, "violation": mw_short, "deficit": mw_short}
 _POOLED = "Violation is pooled: the same MW relieve every risk of a group, and are paid for once."
 _MOST_RELIEVED = 6
 _MARGINAL = "<"
@@ -226,8 +228,8 @@ def _risks(period: PeriodResult, lists_all: bool) -> Table:
     columns.append(text("Binding", only_if=lists_all))
 
     def row(risk: RiskResult) -> list[str]:
-        figures = [mw(risk.mw), *(mw(covered_by(risk, cover)) for cover in covers)]
-        return [risk_name(risk), risk.setter, *figures, "yes" if risk.binding else ""]
+        cells = (COVERS[cover](covered_by(risk, cover)) for cover in covers)
+        return [risk_name(risk), risk.setter, mw(risk.mw), *cells, "yes" if risk.binding else ""]
 
     title = "Risks and their cover" if lists_all else "Binding risks and their cover"
     notes = [_POOLED] if any(risk.relief for risk in risks) else []
@@ -284,10 +286,10 @@ def _shortfalls(period: PeriodResult) -> Table:
         for index, shed in enumerate(island.energy.shortage_blocks):
             if shed:
                 block = f", block {index + 1}" if len(island.energy.shortage_blocks) > 1 else ""
-                rows.append([name, f"{label}{block}", mw(shed), dollars(prices.get(index))])
+                rows.append([name, f"{label}{block}", mw_short(shed), dollars(prices.get(index))])
         if unsupplied := island.energy.unsupplied:
             price = dollars(_bus_penalty(period))
-            rows.append([name, "Load shed, as bus deficits", mw(unsupplied), price])
+            rows.append([name, "Load shed, as bus deficits", mw_short(unsupplied), price])
         for reserve_class, held in island.reserves.items():
             for subject, short, penalty in (
                 ("deficit", held.deficit - held.ece_deficit, period.cvp["reserve_deficit"]),
@@ -295,7 +297,7 @@ def _shortfalls(period: PeriodResult) -> Table:
             ):
                 if short > 1e-6:
                     kind = f"{reserve_class.upper()} {subject}"
-                    rows.append([name, kind, mw(short), dollars(penalty[reserve_class])])
+                    rows.append([name, kind, mw_short(short), dollars(penalty[reserve_class])])
     columns = [text("Island"), text("Shortfall"), figure("Short", "MW"), figure("Price", PER_MWH)]
     notes = []
     if any(row[-1] == NOTHING for row in rows):
@@ -308,7 +310,7 @@ def _shortfalls(period: PeriodResult) -> Table:
 def _tranches(period: PeriodResult) -> Table:
     used_ladders = [ladder for ladder in ladders(period) if any(ladder.used)]
     rows = [
-        [risk_name(ladder), ladder.name, str(number), mw(used), exact(limit), dollars(price)]
+        [risk_name(ladder), ladder.name, str(number), mw_short(used), exact(limit), dollars(price)]
         for ladder in used_ladders
         for number, used, limit, price in zip(count(1), ladder.used, ladder.limits, ladder.prices)
         if used
@@ -328,7 +330,7 @@ def _tranches(period: PeriodResult) -> Table:
 
 def _breaches(period: PeriodResult) -> Table:
     rows = [
-        [breach.rule.replace("_", " "), breach.name, mw(breach.mw), dollars(breach.price)]
+        [breach.rule.replace("_", " "), breach.name, mw_short(breach.mw), dollars(breach.price)]
         for breach in period.breaches or ()
     ]
     columns = [text("Rule"), text("Name"), figure("Beyond", "MW"), figure("Price", PER_MWH)]
@@ -356,7 +358,7 @@ def _nodes(title: str, nodes: Sequence[tuple[str, NodeResult]], notes: Sequence[
         columns.append(figure(SHORTFALL_NAMES[kind], "MW", only_if=is_any))
     rows = [
         [name, dollars(node.price), mw(node.load), mw(node.generation)]
-        + [mw(lost(node)) for lost in _LOAD_LOST.values()]
+        + [mw_short(lost(node)) for lost in _LOAD_LOST.values()]
         for name, node in nodes
     ]
     return Table(title, columns, rows, notes)

@@ -1,11 +1,12 @@
 """Island prices, marked where they are not unique, and the one name for each kind of shortfall."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
-from nzdispatch.report.blocks import Table, advice, figure, text
-from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars
+from nzdispatch.market.terms import IslandProduct
+from nzdispatch.report.blocks import Table, advice, as_figure, figure, text
+from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars, mw
 from nzdispatch.results.derived import non_unique_range, price_name
-from nzdispatch.results.headline import Shortfall, ShortfallKind
+from nzdispatch.results.headline import Shortfall, ShortfallKind, headline_of
 from nzdispatch.results.period import PeriodResult, PriceRange
 
 PER_MWH = "$/MWh"
@@ -39,13 +40,27 @@ def range_words(price_range: PriceRange) -> str:
     return f"{dollars(price_range[0])} to {dollars(price_range[1])}"
 
 
-def price_cell(period: PeriodResult, island: str, product: str) -> str:
-    """The price, then its mark or a space, so that the digits line up."""
-    if (priced := getattr(period.islands.get(island), product, None)) is None:
-        return f"{NOTHING} "
-    return dollars(priced.price) + (
-        NOT_UNIQUE if non_unique_range(period, island, product) else " "
-    )
+def mw_short(value: float | None) -> str:
+    """A cell for MW of shortfall, which is in colour unless there are none."""
+    return as_figure(value, mw(value), is_scarce=True) if value else mw(value)
+
+
+def price_cells(period: PeriodResult, prices: Iterable[IslandProduct]) -> Iterator[str]:
+    """Each price, then its mark or a space, so that the digits line up.
+
+    It is in colour if the island sheds load, or leaves a risk uncovered in that class of reserve.
+    """
+    short = {
+        (shortfall.island, shortfall.reserve_class or "energy")
+        for shortfall in headline_of(period).shortfalls
+        if shortfall.kind in ("shed", "uncovered")
+    }
+    for island, product in prices:
+        if (priced := getattr(period.islands.get(island), product, None)) is None:
+            yield f"{NOTHING} "
+        else:
+            mark = NOT_UNIQUE if non_unique_range(period, island, product) else " "
+            yield as_figure(priced.price, dollars(priced.price) + mark, (island, product) in short)
 
 
 def products_of(period: PeriodResult) -> list[str]:
@@ -55,7 +70,9 @@ def products_of(period: PeriodResult) -> list[str]:
 def price_table(period: PeriodResult) -> Table:
     products = products_of(period)
     columns = [text("Island"), *(figure(product_name(product), PER_MWH) for product in products)]
-    rows = [[name, *(price_cell(period, name, key) for key in products)] for name in period.islands]
+    rows = [
+        [name, *price_cells(period, [(name, key) for key in products])] for name in period.islands
+    ]
     return Table("Island prices", columns, rows, [*_range_notes(period), *unchecked_notes(period)])
 
 

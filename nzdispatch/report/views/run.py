@@ -11,7 +11,8 @@ from nzdispatch.report.views.period import period_blocks
 from nzdispatch.report.views.prices import (
     PER_MWH,
     SHORTFALL_NAMES,
-    price_cell,
+    mw_short,
+    price_cells,
     shortfall_notes,
     unchecked_notes,
 )
@@ -151,7 +152,11 @@ def _shortfalls(result: Result) -> Iterator[Block]:
     rows = []
     for kind in kinds:
         peak = over_time.most_mw[kind]
-        figures = str(over_time.periods_short[kind]), mw(over_time.mwh[kind]), mw(peak.value)
+        figures = (
+            str(over_time.periods_short[kind]),
+            mw_short(over_time.mwh[kind]),
+            mw_short(peak.value),
+        )
         rows.append([SHORTFALL_NAMES[kind], *figures, peak.period])
     columns = [text("Shortfall"), figure("Periods"), figure("In all", "MWh"), figure("Most", "MW")]
     yield Table("Shortfalls", [*columns, text("At")], rows, shortfall_notes(kinds))
@@ -164,7 +169,7 @@ def _shortfalls(result: Result) -> Iterator[Block]:
 
 def _prices(periods: Sequence[PeriodResult]) -> Table:
     pairs = in_price_order({pair for period in periods for pair in island_prices(period)})
-    rows = [[period.period, *(price_cell(period, *pair) for pair in pairs)] for period in periods]
+    rows = [[period.period, *price_cells(period, pairs)] for period in periods]
     is_marked = any(cell.endswith(NOT_UNIQUE) for row in rows for cell in row[1:])
     note = f"{NOT_UNIQUE} Not unique. The period's own tables give the range."
     notes = [note, *unchecked_notes(periods[0])] if is_marked else unchecked_notes(periods[0])
@@ -183,11 +188,11 @@ def _quantities(periods: Sequence[PeriodResult]) -> Table:
         figures["HVDC north"].append(northward_flow(period.hvdc) if period.hvdc else 0.0)
     totals = {kind: [headline.total(kind) for headline in headlines] for kind in SHORTFALL_KINDS}
     kinds = [kind for kind in SHORTFALL_KINDS if any(totals[kind])]
-    figures = {name: column for name, column in figures.items() if any(column)}
-    figures |= {SHORTFALL_NAMES[kind]: totals[kind] for kind in kinds}
-    rows = [[label, *map(mw, row)] for label, *row in zip(labels, *figures.values(), strict=True)]
+    cells = {name: list(map(mw, column)) for name, column in figures.items() if any(column)}
+    cells |= {SHORTFALL_NAMES[kind]: list(map(mw_short, totals[kind])) for kind in kinds}
+    rows = list(zip(labels, *cells.values(), strict=True))
     short = {index for index, headline in enumerate(headlines) if headline.shortfalls}
-    columns = [text("Period"), *(figure(name, "MW") for name in figures)]
+    columns = [text("Period"), *(figure(name, "MW") for name in cells)]
     return Table(
         "Dispatch and shortfalls", columns, rows, shortfall_notes(kinds), highlighted=short
     )

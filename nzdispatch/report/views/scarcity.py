@@ -17,6 +17,7 @@ from nzdispatch.report.blocks import (
     Paragraph,
     Report,
     Table,
+    as_figure,
     figure,
     text,
 )
@@ -219,11 +220,18 @@ def _by_situation(scarcity: Scarcity) -> Table:
 
     has_fractions = any(mw % 1 for findings in all_findings for mw in figures_of(findings) if mw)
 
-    def cell(mw: float | None) -> str:
-        return "none" if mw is None else f"{mw:,.{2 if has_fractions else 0}f}"
+    def cell(mw: float | None, is_shortfall: bool = False) -> str:
+        if mw is None:
+            return "none"
+        return as_figure(mw, f"{mw:,.{2 if has_fractions else 0}f}", is_shortfall and mw > 0)
+
+    def cells(findings: Findings) -> Iterator[str]:
+        yield from map(cell, (findings.secure_to, findings.short_from, findings.shed_from))
+        yield from (cell(findings.uncovered.get(name), is_shortfall=True) for name in classes)
+        yield _misses_cell(len(findings.misses))
 
     rows = [
-        [setting.name, situation.title, *map(cell, figures_of(findings)), str(len(findings.misses))]
+        [setting.name, situation.title, *cells(findings)]
         for setting in scarcity.settings
         for situation, findings in setting.findings.items()
     ]
@@ -232,6 +240,10 @@ def _by_situation(scarcity: Scarcity) -> Table:
     columns = [text("Setting"), text("Situation", only_if=bool(scarcity.situations[1:]))]
     columns += [*(figure(title, "MW") for title in titles), figure("Aims missed")]
     return Table("Settings", columns, rows, key_columns=2, is_compact=True)
+
+
+def _misses_cell(count: int) -> str:
+    return as_figure(count, f"{count:,}", is_scarce=count > 0)
 
 
 def _by_setting(scarcity: Scarcity) -> Table:
@@ -244,7 +256,7 @@ def _by_setting(scarcity: Scarcity) -> Table:
             [
                 setting.name,
                 f"{sum(bool(findings.misses) for findings in found):,} of {len(found):,}",
-                *(f"{count:,}" for count in counts),
+                *map(_misses_cell, counts),
                 NOTHING if most_uncovered is None else f"{most_uncovered:,.2f}",
             ]
         )

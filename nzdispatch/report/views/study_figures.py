@@ -26,7 +26,7 @@ from nzdispatch.report.views.prices import SHORTFALL_NAMES, shortfall_notes
 
 Totals = Mapping[str, Any]  # one side's figures, as `study --format json` gives them
 
-# Each total's title, in the order shown. The key's ending decides its format: see `formatter_for`.
+# Each total's title, in the order shown. The key's ending decides its format: see `total_measure`.
 TOTAL_NAMES = {
     "load_cost": "Load cost ($)",
     "bid_cost": "Of which bids ($)",
@@ -68,10 +68,13 @@ class Measure(NamedTuple):
     name: str
     values: Sequence[float | None]
     formatter: Callable[[float], str] = whole_number
+    is_shortfall: bool = False
 
     def cells(self) -> list[str]:
         return [
-            NOTHING if value is None else as_figure(value, self.formatter(value))
+            NOTHING
+            if value is None
+            else as_figure(value, self.formatter(value), self.is_shortfall and value > 0)
             for value in self.values
         ]
 
@@ -96,14 +99,16 @@ def total_measures(sides: Sequence[Totals], left_out: Collection[str] = ()) -> d
             continue  # it would repeat the offer cost
         if key == "bid_cost" and "storage" in sides[0]:
             name = "Of which bids and charging ($)"
-        measures[key] = Measure(name, values, formatter_for(key))
+        measures[key] = total_measure(key, name, values)
     return measures
 
 
-def formatter_for(total_key: str) -> Callable[[float], str]:
-    if total_key.endswith("_hours"):
-        return lambda hours: f"{hours:,.2f}"
-    return whole_number if is_in_dollars(total_key) else mw
+def total_measure(key: str, name: str, values: Sequence[float | None]) -> Measure:
+    """Every total that is not in dollars is a shortfall's MWh or hours."""
+    if is_in_dollars(key):
+        return Measure(name, values)
+    formatter = "{:,.2f}".format if key.endswith("_hours") else mw
+    return Measure(name, values, formatter, is_shortfall=True)
 
 
 def is_in_dollars(total_key: str) -> bool:

@@ -31,14 +31,14 @@ from nzdispatch.report.views.changes import (
     change_table,
     result_name,
 )
-from nzdispatch.report.views.prices import PER_MWH
+from nzdispatch.report.views.prices import PER_MWH, mw_short
 from nzdispatch.report.views.study_figures import (
     HIDDEN_IF_ZERO,
     MINOR_TOTALS,
     TOTAL_NAMES,
     Measure,
     column_for,
-    formatter_for,
+    total_measure,
 )
 from nzdispatch.report.views.sweep_rows import (
     FigureKey,
@@ -187,7 +187,7 @@ def _total_measures(accounts: Sequence[Account | None]) -> Iterator[Measure]:
             continue
         values = [account and getattr(account, key) for account in accounts]
         if key not in HIDDEN_IF_ZERO or any(values):
-            yield Measure(name, values, formatter_for(key))
+            yield total_measure(key, name, values)
 
 
 def _storage_measures(points: Sequence[PointTotals]) -> list[Measure]:
@@ -264,6 +264,8 @@ def _cell(row: SweepRow, key: FigureKey) -> str:
     value = row.figures.get(key, 0.0)
     if group == "price":
         return dollars(row.figures.get(key)) + (NOT_UNIQUE if key in row.not_unique else " ")
+    if group in SHORTFALL_KINDS:
+        return mw_short(value)
     return dollars(value) if group == "cost" else mw(value)
 
 
