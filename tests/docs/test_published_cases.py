@@ -1,9 +1,8 @@
 """The shipped scenarios against their published figures."""
 
 import pytest
-import yaml
-from helpers import ROOT, SCENARIOS, data, first_period, shipped
-from published_page import figures_table
+from helpers import SCENARIOS, data, first_period, shipped
+from published_page import PAGE, figures_text, published_figures
 
 import nzdispatch
 
@@ -65,12 +64,6 @@ def test_the_1997_day_uses_the_published_factors():
 
 
 def test_the_docs_set_todays_figures_beside_the_published_ones():
-    page = (ROOT / "docs" / "published-cases.md").read_text(encoding="utf-8")
-    with_figures = [
-        p
-        for p in sorted(SCENARIOS.glob("*.yaml"))
-        if "expect" in yaml.safe_load(p.read_text(encoding="utf-8"))
-    ]
-    assert len(with_figures) >= 26
-    for path in with_figures:
-        assert figures_table(path) in page, "run: python tests/support/published_page.py"
+    assert sum(len(published_figures(path)) for path in FILES) >= 130
+    page = PAGE.read_text(encoding="utf-8")
+    assert page.endswith(figures_text()), "run: python tests/support/published_page.py"
