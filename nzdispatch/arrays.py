@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Self, TypeAlias, cast, dataclass_transform
 import numpy as np
 from numpy.typing import NDArray
 
-# These say what an array holds. A number that is not given is NaN.
+# These say what an array holds. A number that is not given is NaN. mypy cannot check an
+# array's shape, so a comment beside each array says what it is indexed by.
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Flags: TypeAlias = NDArray[np.bool_]

@@ -3,6 +3,9 @@
 `reserve_cost` clears a scenario in three `WAYS`: as given, with no risk, and with no reserve.
 `supply_curve` traces an island's energy price against its demand, with and without risk, beside
 its offer stack.
+
+Dollars come from a ledger, except two figures that it does not keep: the rentals, and a supply
+curve's added payments. Those are multiplied by each period's seconds here.
 """
 
 from collections import defaultdict

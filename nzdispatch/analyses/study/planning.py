@@ -1,4 +1,8 @@
-"""Works out what is left to clear of one file, on each side of a study."""
+"""Works out what is left to clear of one file, on each side of a study.
+
+A YAML scenario's markets are built here, so that a fault is found before any solve. With variants,
+so is a market case's first.
+"""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
