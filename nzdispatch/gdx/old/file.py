@@ -85,7 +85,10 @@ class OldFile:
         return periods[uses_part]
 
     def _offer_parameters(self, periods: Ints) -> Iterator[Records]:
-        """Ramp rates were by the minute, and each class of reserve could have its own maximum."""
+        """Ramp rates were by the minute, and each class of reserve could have its own maximum.
+
+        An offer's `reserve_factor` is its maximum divided by that of the class, or 1 with none.
+        """
         parameters, risk_setters, maximums = (
             self._read_part(part, periods) for part in PARTS["offerparameter"]
         )
