@@ -29,6 +29,7 @@ from nzdispatch.cli.shared import SharedOptions, say_once
 @click.option("--update-baseline", is_flag=True, help="Make the baseline match this batch.")
 @options.tolerance_option
 @options.format_option
+@options.title_option
 def batch(
     paths: tuple[Path, ...],
     junit: Path | None,

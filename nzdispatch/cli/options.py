@@ -176,18 +176,22 @@ def _format_option(*more_formats: str) -> Option:
     )
 
 
+title_option = click.option("--title", metavar="TEXT", help="Head the page or workbook with this.")
+
+
 def output_options_with(*more_formats: str) -> Option:
     words = "Write here, not to the screen."
     output = click.option(
         "--output", "-o", type=PATH, callback=_writable, metavar="FILE", help=words
     )
-    return _together(_format_option(*BINARY_FORMATS, *more_formats), output)
+    return _together(_format_option(*BINARY_FORMATS, *more_formats), output, title_option)
 
 
-def table_options(*names: str) -> Option:
+def table_options(*names: str, charts_nodes: bool = False) -> Option:
     tables = click.Choice(names, case_sensitive=False)
     gives = "Give this long table, for pandas or a spreadsheet."
     keeps = "Keep the table's rows with these names: 'HLY*', a list with commas, or a file of them."
+    keeps += " With no table, a page charts these nodes." if charts_nodes else ""
     return _together(
         click.option("--table", "tables", multiple=True, type=tables, help=gives),
         repeatable("--only", metavar="NAMES|FILE", help_text=keeps),

@@ -36,7 +36,7 @@ _TABLES = (*_BY_PERIOD, "settlement")
 @click.option("--detail", is_flag=True, help="Show the full tables for every period.")
 @click.option("--settlement", is_flag=True, help="Give only the half-hour settlement prices.")
 @options.file_to_write("--write-lp", "Save one period's LP here.")
-@options.table_options(*_TABLES)
+@options.table_options(*_TABLES, charts_nodes=True)
 @options.output_options_with("vspd")
 def run(
     file: Path,
@@ -53,7 +53,8 @@ def run(
     if form == "vspd" and (shared.tables or shared.only or settlement):
         raise click.UsageError("--format vspd writes every report. Leave out what picks one")
     as_table = ["settlement"] if settlement and (shared.tables or form == "xlsx") else []
-    wanted, only = shared.tables_wanted(_TABLES, *as_table), shared.wanted
+    wanted = shared.tables_wanted(_TABLES, *as_table, charts_nodes=not settlement)
+    only = shared.wanted
     scenario = shared.scenario(file)
     if write_lp and len(scenario.periods) > 1:
         raise Place("--write-lp").error("takes one period. Pick it with --period")
@@ -83,8 +84,12 @@ def run(
         message = "the cases picked never stood, so they set no settlement price"
         has_times = result.periods[0].start is not None
         raise Place("--settlement").error(message if has_times else "needs periods with a start")
-    from nzdispatch.report.views.long_tables import narrowed, tables_report, without_empty_extras
-    from nzdispatch.report.views.run import RunView, run_report, settlement_report
+    from nzdispatch.report.views.long_tables import (
+        narrowed,
+        tables_report,
+        without_empty_extras,
+    )
+    from nzdispatch.report.views.run import RunView, picked_nodes, run_report, settlement_report
     from nzdispatch.report.views.titles import opening
     from nzdispatch.results.result import changes_of, table_of
 
@@ -100,7 +105,8 @@ def run(
     elif settlement:
         shared.write(settlement_report(result), result.failures)
     else:
-        shown = RunView(result, every_period, nodes, offers)
+        charted = picked_nodes(result, only)
+        shown = RunView(result, every_period, nodes, offers, form == "html", charted)
         shared.write(run_report(shown), result.failures)
     end_with(result.failures)
 

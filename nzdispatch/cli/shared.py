@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from nzdispatch.scenario.scenario import Scenario
 
 
+_WITH_A_TITLE = ("table", "markdown", "html", "xlsx")
+
+
 @dataclass(frozen=True, kw_only=True)
 class SharedOptions:
     """Each field is an option in `cli.options`. A command that lacks the option has its default."""
@@ -46,7 +49,14 @@ class SharedOptions:
     only: Sequence[str] = ()
     form: str | None = None
     output: Path | None = None
+    title: str | None = None
     other_output: Path | None = None  # no input may be this file either
+
+    def __post_init__(self) -> None:
+        if self.title is not None and not self.title.strip():
+            raise click.UsageError("--title is empty. Give it some words, or leave it out")
+        if self.title is not None and self.format not in _WITH_A_TITLE:
+            raise click.UsageError(f"{self.format} has no place for --title. Leave it out")
 
     @cached_property
     def loader(self) -> "Loader":
@@ -81,16 +91,22 @@ class SharedOptions:
 
         return NameFilter(self.only, ReadLog(self.loader.reading.overwrite_guard))
 
-    def tables_wanted(self, all_tables: Sequence[str], *extra: str) -> Sequence[str]:
-        """A workbook has every table, unless some are named."""
+    def tables_wanted(
+        self, all_tables: Sequence[str], *extra: str, charts_nodes: bool = False
+    ) -> Sequence[str]:
+        """A workbook has every table, unless some are named.
+
+        If the command's page `charts_nodes`, `--only` can pick those in place of a table's rows.
+        """
         tables, form = list(dict.fromkeys([*self.tables, *extra])), self.format
         if tables[1:] and form in ("csv", "json", "parquet"):
             raise click.UsageError(
                 f"{form} holds one --table. Write a workbook (.xlsx) for several"
             )
         wanted = tables or (all_tables if form == "xlsx" else ())
-        if self.only and not wanted:
-            raise click.UsageError("--only needs --table")
+        if self.only and not wanted and not (charts_nodes and form == "html"):
+            or_a_page = ", or an HTML page to chart its nodes" if charts_nodes else ""
+            raise click.UsageError(f"--only needs --table{or_a_page}")
         return wanted
 
     def scenario(self, path: Path) -> "Scenario":
@@ -142,8 +158,10 @@ class SharedOptions:
             say(f"error: {line}")
 
     def write(self, report: Report, failures: Sequence[Problem]) -> None:
+        if self.title is not None:
+            report = report.titled(self.title)
         if self.format in ("html", "xlsx"):
-            from nzdispatch.report.views.titles import provenance, selection_notes
+            from nzdispatch.report.views.provenance import provenance, selection_notes
 
             outputs = self.loader.reading.overwrite_guard
             report = report.followed_by(lambda: selection_notes(self.periods, self.only))

@@ -47,6 +47,8 @@ def show(file: Path, path: str | None, **shared_values: Any) -> None:
     )
 
     is_yaml, output = _is_yaml(shared), shared.output
+    if is_yaml and shared.title is not None:
+        raise click.UsageError("yaml has no place for --title. Leave it out")
     if path is None and is_yaml:
         alone = analysis.period_as_scenario(scenario)
         shared.warn(analysis.standalone_warnings(scenario))

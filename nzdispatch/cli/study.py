@@ -41,7 +41,7 @@ _BY_OFFER_AND_TIME = "offer-half-hours"  # only for the offers that are named
 @options.repeatable(
     "--trader", "traders", metavar="NAME", help_text="Show only this trader's offers and earnings."
 )
-@options.table_options(*_TABLES, _BY_OFFER_AND_TIME)
+@options.table_options(*_TABLES, _BY_OFFER_AND_TIME, charts_nodes=True)
 @click.option("--wide", is_flag=True, help="Give a table a column for each side, and not a row.")
 @options.output_options
 def study(
@@ -60,7 +60,8 @@ def study(
     """
     shared = SharedOptions(**shared_values)
     names_offers = bool(traders or shared.only)
-    wanted = shared.tables_wanted([*_TABLES, _BY_OFFER_AND_TIME] if names_offers else _TABLES)
+    all_tables = [*_TABLES, _BY_OFFER_AND_TIME] if names_offers else _TABLES
+    wanted = shared.tables_wanted(all_tables, charts_nodes=True)
     if _BY_OFFER_AND_TIME in wanted and not names_offers:
         raise click.UsageError(f"--table {_BY_OFFER_AND_TIME} needs --only or --trader")
     if wide and not wanted and shared.format not in ("csv", "parquet"):
@@ -75,7 +76,7 @@ def study(
         variants=variants,
         varied=shared.varied,
         only=shared.wanted,
-        tables=wanted,
+        tables=wanted or ["prices"],  # which a page charts
         spreads=spread,
         is_strict=shared.strict,
         solver=shared.solver,

@@ -255,6 +255,10 @@ class Ledger:
         """The settlement price, load MWh and load cost of each reference or watched node."""
         return self._settled[half_hour].watched_nodes
 
+    def watched_prices(self, half_hour: HalfHour) -> dict[str, float]:
+        """By node: the settlement price of each of the `watched_nodes`."""
+        return {load.node: price for load, (price, _, _) in self.watched_nodes(half_hour).rows()}
+
     def watched_offers(self, half_hour: HalfHour) -> Meters[Party]:
         """The settlement price at each watched offer's node, and then `OF_A_WATCHED_OFFER`."""
         return self._settled[half_hour].watched_offers
@@ -268,10 +272,8 @@ class Ledger:
         for group, half_hours in _grouped(self.half_hours, keys).items():
             mean = TimeWeighted[Spread]()
             for half_hour in half_hours:
-                settled = self._settled[half_hour]
-                prices = {load.node: price for load, (price, _, _) in settled.watched_nodes.rows()}
-                if (difference := spread.between(prices)) is not None:
-                    mean.add([(spread, difference)], settled.account.hours)
+                if (difference := spread.between(self.watched_prices(half_hour))) is not None:
+                    mean.add([(spread, difference)], self._settled[half_hour].account.hours)
             means[group] = mean.mean_prices().get(spread)
         return means
 

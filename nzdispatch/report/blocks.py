@@ -13,9 +13,18 @@ class Heading(NamedTuple):
     text: str
     level: int = 1
     plain_text: str = ""  # a page or workbook shows this in place of options and paths
+    subtitle: str = ""  # only they show it
 
     def with_plain_text(self) -> "Heading":
-        return Heading(self.plain_text or self.text, self.level)
+        return self._replace(text=self.plain_text or self.text, plain_text="")
+
+
+class Answer(NamedTuple):
+    """What a report found, in a sentence or two. A page or a workbook opens with it."""
+
+    text: str
+    scope: str = ""  # what was counted
+    on_a_screen: str = ""  # the paragraph that stands for both there. With none, the tables say it
 
 
 class Paragraph(NamedTuple):
@@ -60,15 +69,15 @@ class Chart(NamedTuple):
 
 
 class Background(NamedTuple):
-    """A block that says what a report was made from. A screen leaves it out: its reader knows."""
+    """A block that says what a report was made from. A screen leaves it out: its reader knows.
+
+    It goes at the end of a page or a workbook, unless it is an alert.
+    """
 
     block: Paragraph | Table
 
 
-Block = Heading | Paragraph | Code | Table | Chart | Background
-
-
-MADE_FROM = Heading("Made from", 2)
+Block = Heading | Answer | Paragraph | Code | Table | Chart | Background
 
 
 class Figure(str):
@@ -89,16 +98,22 @@ def is_scarce(cell: str) -> bool:
 
 
 class Advice(str):
-    """Text that names a command's options. A notebook shows `in_python` in its place."""
+    """Text that names a command's options, with what a notebook and a page say in its place."""
 
     in_python: str
+    on_a_page: str
 
 
-def advice(words: str, in_python: str = "") -> Advice:
-    """With no `in_python`, a notebook leaves the text out."""
+def advice(words: str, without_options: str = "", in_python: str | None = None) -> Advice:
+    """With nothing to say `without_options`, a page and a notebook leave the text out."""
     note = Advice(words)
-    note.in_python = in_python
+    note.on_a_page = without_options
+    note.in_python = without_options if in_python is None else in_python
     return note
+
+
+class Footnote(str):
+    """A note on method, or a warning that moves no dollars. A page or a workbook ends with it."""
 
 
 class SummarySheet(NamedTuple):
@@ -129,10 +144,31 @@ class Report:
             yield from blocks()
             yield from extra_blocks()
 
+        return self._with_blocks(joined)
+
+    def titled(self, title: str) -> "Report":
+        """The report's own heading stays beneath the title, lest a what-if pass for the base."""
+
+        def under_the_title(blocks: Callable[[], Iterable[Block]]) -> Iterator[Block]:
+            rest = iter(blocks())
+            first = next(rest, Heading(""))
+            if isinstance(first, Heading):
+                plain = first.with_plain_text()
+                yield Heading(title, subtitle=". ".join(filter(None, [plain.text, plain.subtitle])))
+                yield Paragraph(advice(first.text))
+            else:
+                yield from (Heading(title), first)
+            yield from rest
+
+        # A workbook needs a summary sheet to hold the title.
+        summary = self.summary or SummarySheet(list, is_for_reading=False)
+        return replace(self, summary=summary)._with_blocks(under_the_title)
+
+    def _with_blocks(self, remake: Callable[..., Iterable[Block]]) -> "Report":
         summary = self.summary and self.summary._replace(
-            blocks=partial(joined, self.summary.blocks)
+            blocks=partial(remake, self.summary.blocks)
         )
-        return replace(self, blocks=partial(joined, self.blocks), summary=summary)
+        return replace(self, blocks=partial(remake, self.blocks), summary=summary)
 
 
 def text(title: str, *, only_if: bool = True) -> Column:
@@ -145,31 +181,24 @@ def figure(title: str, unit: str = "", *, only_if: bool = True) -> Column:
     return Column(title, unit, is_number=True, is_shown=only_if)
 
 
-def standalone_blocks(blocks: Iterable[Block]) -> list[Block]:
-    """For a reader who did not run the command: plain headings, and the background at the end."""
-    main: list[Block] = []
-    background: list[Block] = [MADE_FROM]
-    for block in blocks:
-        if isinstance(block, Background):
-            background.append(block.block)
-        elif isinstance(block, Heading):
-            main.append(block.with_plain_text())
-        else:
-            main.append(block)
-    return main + background
-
-
 def visible_blocks(blocks: Iterable[Block]) -> Iterator[Block]:
-    """Drops background blocks, tables with no rows, and hidden columns."""
+    """What the command's own user sees: no background, empty block or hidden column."""
     for block in blocks:
-        if isinstance(block, Background):
-            continue
-        if not isinstance(block, Table):
-            yield block
-        elif block.rows:
-            is_shown = [column.is_shown for column in block.columns]
-            yield block._replace(
-                columns=list(compress(block.columns, is_shown)),
-                rows=[list(compress(row, is_shown)) for row in block.rows],
-                key_columns=sum(is_shown[: block.key_columns]) or min(block.key_columns, 1),
-            )
+        match block:
+            case Answer(on_a_screen=words):
+                yield from [Paragraph(words)] if words else []
+            case Table(rows=rows):
+                yield from [with_shown_columns(block)] if rows else []
+            case Background() | Heading("") | Paragraph(""):
+                pass
+            case _:
+                yield block
+
+
+def with_shown_columns(table: Table) -> Table:
+    is_shown = [column.is_shown for column in table.columns]
+    return table._replace(
+        columns=list(compress(table.columns, is_shown)),
+        rows=[list(compress(row, is_shown)) for row in table.rows],
+        key_columns=sum(is_shown[: table.key_columns]) or min(table.key_columns, 1),
+    )

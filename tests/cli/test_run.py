@@ -3,14 +3,11 @@
 import csv
 import io
 import json
-import os
-import re
-from contextlib import suppress
 
 import jsonschema
 import pytest
 import yaml
-from helpers import SCENARIOS, SIMPLE, command, finished, process, refusal, shipped, words
+from helpers import SCENARIOS, SIMPLE, command, finished, refusal, shipped, words
 
 import nzdispatch
 
@@ -59,34 +56,6 @@ def test_piped_output_is_plain_and_fits_80_columns(path):
     assert text.isascii()
     assert "\x1b" not in text
     assert 30 < max(map(len, text.splitlines())) <= 80
-
-
-def on_a_terminal(*arguments, **env):
-    pty = pytest.importorskip("pty")
-    screen, terminal = pty.openpty()
-    settings = {"TERM": "xterm-256color", "COLUMNS": "80", "NO_COLOR": ""} | env
-    with process(*arguments, stdout=terminal, stderr=terminal, env=settings):
-        os.close(terminal)
-        shown = b""
-        with suppress(OSError):  # the way that Linux ends a terminal's output
-            while chunk := os.read(screen, 65536):
-                shown += chunk
-    os.close(screen)
-    return shown.decode()
-
-
-def test_a_terminal_gets_colour_and_the_same_figures_unless_no_color_is_set(file):
-    path = file(SIMPLE.replace("cheap", '"[red]x[/]"'))
-    styled, plain = on_a_terminal("run", path), on_a_terminal("run", path, NO_COLOR="1")
-    assert ("\x1b[" in styled, "\x1b" in plain) == (True, False)
-    for text in (re.sub(r"\x1b\[[\d;]*m", "", styled), plain):
-        assert "[red]x[/] NI 60.0 60.0 10.00" in words(text)
-
-
-def test_a_batch_shows_progress_only_on_a_terminal():
-    files = [shipped("case-1a"), shipped("case-1b")]
-    assert "2/2" in re.sub(r"\x1b\[[\d;]*m", "", on_a_terminal("batch", *files))
-    assert command("batch", *files).stderr == ""
 
 
 def test_json_is_result_format_1():

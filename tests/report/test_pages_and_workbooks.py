@@ -35,8 +35,8 @@ def test_a_page_says_what_it_was_made_from(file, name):
     arguments = (name, file(MARKET), "--changes", changes, "--period", "TP36-TP38")
     page, _, made_from = command(*arguments, "--format", "html").stdout.partition("Made from")
     assert "FLAME energy price scaled by 2 from 18:00 to 19:00</title>" in page
-    assert "2025-08-11 18:00 to 19:00" in page
     for said in (
+        "2025-08-11 18:00 to 19:00",
         "scenario.yaml",
         "dearer.yaml",
         "TP36-TP38",
@@ -52,7 +52,10 @@ def test_a_page_says_what_it_was_made_from(file, name):
     [
         (["--cvp", "pre-rtp"], "the pre-rtp penalties"),
         (["--add", "islands.NI.demand=-5"], "NI demand lowered by 5"),
-        (["--set", "offers.dear.energy.0.mw=70"], "dear energy block 1 mw set to 70"),
+        (["--set", "offers.dear.energy.0.mw=70"], "dear energy block 1 MW set to 70"),
+        (["--set", "offers.dear.in_service=false"], "dear out of service"),
+        (["--set", "offers.sun={island: NI, energy: [{mw: 5, price: 0}]}"], "a new offer (sun)"),
+        (["--set", "offers.dear.energy=[{mw: 70, price: 20}]"], "dear energy replaced"),
         (
             ["--both", "ramping=none", "--set", "offers.idle=null"],
             "ramping set to none on every side and offers idle removed",

@@ -69,6 +69,7 @@ class Explained:
     """All that `explain` finds. It fills up as the files are cleared."""
 
     name: str
+    are_cases: bool  # every file is a market case
     is_one_file: bool
     nodes: Sequence[str]
     files: Callable[[], Iterator[ExplainedFile]]  # if the periods are few, or were to be kept
@@ -115,6 +116,7 @@ class ExplainRun(ExitStack):
         self._files_in: dict[HalfHour, set[int]] = {}
         self.explained = Explained(
             name=self._inputs.name,
+            are_cases=self._inputs.are_cases,
             is_one_file=is_one_file,
             nodes=(),
             files=partial(_read_back, self._kept),

@@ -29,6 +29,10 @@ class StudyInputs:
     def __len__(self) -> int:
         return len(self.listing.entries)
 
+    @property
+    def are_cases(self) -> bool:
+        return all(entry.path.suffix.lower() == ".gdx" for entry in self.listing.entries)
+
     def opened(self, number: int) -> OpenedFile | None:
         """None for a file in a folder that holds no market."""
         if number == 0 and self._first is not None:

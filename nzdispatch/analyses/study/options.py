@@ -90,6 +90,7 @@ class CheckedStudyOptions:
     """The options with their variants read, and their names found in the files."""
 
     name: str
+    are_cases: bool  # every file is a market case
     loader: Loader
     variants: Sequence[Variant]  # a lone change is one too
     has_variants: bool
@@ -129,6 +130,7 @@ def checked_options(
     names.require_wanted(options, (day.isoformat() for day in days))
     return CheckedStudyOptions(
         name=inputs.name,
+        are_cases=inputs.are_cases,
         loader=loader,
         variants=variants or lone_change,
         has_variants=bool(variants),

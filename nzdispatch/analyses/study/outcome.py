@@ -37,6 +37,7 @@ class VariantOutcome:
 @dataclass(frozen=True, kw_only=True)
 class StudyOutcome:
     name: str
+    are_cases: bool  # every file is a market case
     days: Set[date]  # that some file has, picked or not
     ledgers: Mapping[str, Ledger]  # by side, with the base first
     variants: tuple[VariantOutcome, ...]  # a lone change is one too, named `changed`

@@ -158,6 +158,7 @@ class Tally:
         shared_changes = options.loader.change_ids
         return StudyOutcome(
             name=options.name,
+            are_cases=options.are_cases,
             days=self._survey.days,
             ledgers=self._ledgers,
             variants=tuple(map(self._variant_outcome, options.variants)),

@@ -24,6 +24,7 @@ from nzdispatch.results.result import Result, facts_of, seconds_of
 
 _MOST_RISKS = 16
 _MOST_PERIODS = 12
+_MOST_NODE_BARS = 24
 _Offered = tuple[str, ClearedBlock]  # an offer, and one of its blocks
 _COVER_COLOURS = (canvas.BLUE, canvas.GREEN, canvas.ORANGE, canvas.RED)
 
@@ -32,6 +33,8 @@ def run_charts(view: RunView) -> Iterator[Chart]:
     """Of several periods, only the dearest gets its own charts, unless a few are shown in full."""
     result, periods = view.result, view.result.periods
     detailed = list(range(len(periods)))
+    if view.charted_nodes:
+        yield _node_prices(result, view.charted_nodes)
     if len(periods) > 1:
         outlines = [islands_only(period) for period in periods]
         yield _across_periods(outlines, seconds_of(result))
@@ -51,6 +54,27 @@ def run_charts(view: RunView) -> Iterator[Chart]:
             yield _risk_cover(period, when)
         if any(risk.violation for risk in period.risks):
             yield _tranche_ladder(period, when)
+
+
+def _node_prices(result: Result, nodes: Sequence[str]) -> Chart:
+    """A line for each node; or in a lone period, a bar."""
+    is_lone_period = len(result.periods) == 1
+    shown = nodes[: _MOST_NODE_BARS if is_lone_period else len(canvas.PALETTE)]
+    prices: dict[str, list[Any]] = {node: [] for node in shown}
+    for priced in map(derived.nodes_of, result.periods):
+        for node, by_period in prices.items():
+            by_period.append(priced[node].price if node in priced else None)
+    if is_lone_period:
+        figure, (panel,) = canvas.panels(1, 1, 0.8 + 0.32 * len(shown))
+        canvas.paired_bars(
+            panel, shown, {"Price": [prices[node][0] for node in shown]}, [canvas.BLUE]
+        )
+        panel.set_xlabel("$/MWh")
+    else:
+        names = [facts.label for facts in facts_of(result)]
+        figure = canvas.against_time([canvas.Lines("Energy", prices)], names, seconds_of(result))
+    caption = f"The first {len(shown)} of {len(nodes):,} nodes." if len(shown) < len(nodes) else ""
+    return canvas.chart("Node prices", figure, caption)
 
 
 def _across_periods(periods: Sequence[PeriodResult], seconds: Sequence[float]) -> Chart:

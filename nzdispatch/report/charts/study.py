@@ -26,6 +26,7 @@ from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.text import printable
 
 _MOST_TRADERS = 14
+_MOST_NODES = 6
 _DOLLARS = {
     "load_cost": "Load cost",
     "generator_revenue": "Generator revenue",
@@ -42,11 +43,23 @@ _OPERATIONS = {"value": "", "scale": ", scaled by", "add": ", raised by"}
 
 def study_charts(study: StudyOutcome) -> Iterator[Chart]:
     base = study.ledgers[BASE]
-    if not (by_island := _energy_prices(study)):
+    if not (plots := _node_prices(study) if study.only else _energy_prices(study)):
         return
     totals = totals_by_side(study)
     hours = [account.hours for account in base.group_by("half_hour").values()]
     names = [time_name(half_hour) for half_hour in base.half_hours]
+    prices = list(_price_charts(plots, names, hours, are_picked=bool(study.only)))
+    others = list(_storage_and_dollars(study, totals, names, hours))
+    yield from [*prices, *others] if study.only else [*others, *prices]
+    yield from _spreads(study, names, hours)
+    if 0 < len(study.variants) <= len(canvas.PALETTE) and not study.traders:
+        yield from _by_trader(study, totals)
+
+
+def _storage_and_dollars(
+    study: StudyOutcome, totals: Mapping[str, Totals], names: Sequence[str], hours: Sequence[float]
+) -> Iterator[Chart]:
+    """What storage does, and dollars against any value that is varied."""
     axis = _main_axis(study)
     if study.has_storage:
         if axis:
@@ -57,13 +70,19 @@ def study_charts(study: StudyOutcome) -> Iterator[Chart]:
         yield _against_the_value(
             study, axis, totals, "Dollars", changes, "Change from the base ($)"
         )
-    figure = canvas.against_time(by_island, names, hours, has_base=True)
-    caption = "Settlement prices at the reference nodes. Time that no file covers is left out."
+
+
+def _price_charts(
+    plots: Sequence[canvas.Lines], names: Sequence[str], hours: Sequence[float], are_picked: bool
+) -> Iterator[Chart]:
+    shown = plots[:_MOST_NODES]
+    where = "" if are_picked else " at the reference nodes"
+    caption = f"Settlement prices{where}. Time that no file covers is left out."
+    if len(shown) < len(plots):
+        caption += f" These are the first {len(shown)} of {len(plots):,} nodes."
+    figure = canvas.against_time(shown, names, hours, has_base=True)
     yield canvas.chart("Price against time", figure, caption)
-    yield _duration_curves(by_island, hours)
-    yield from _spreads(study, names, hours)
-    if 0 < len(study.variants) <= len(canvas.PALETTE) and not study.traders:
-        yield from _by_trader(study, totals)
+    yield _duration_curves(shown, hours)
 
 
 def _side_label(study: StudyOutcome, side: str) -> str:
@@ -167,9 +186,28 @@ def _energy_prices(study: StudyOutcome) -> list[canvas.Lines]:
     return plots
 
 
-def _duration_curves(by_island: Sequence[canvas.Lines], hours: Sequence[float]) -> Chart:
-    figure, panels = canvas.panels(1, len(by_island), 3.2)
-    for panel, (island, sides, _) in zip(panels, by_island, strict=True):
+def _node_prices(study: StudyOutcome) -> list[canvas.Lines]:
+    """For each node that `--only` picks, a line for each side of its half-hours' prices."""
+    by_side = {
+        _side_label(study, side): [ledger.watched_prices(time) for time in ledger.half_hours]
+        for side, ledger in study.ledgers.items()
+    }
+    nodes = {node for half_hours in by_side.values() for prices in half_hours for node in prices}
+    return [
+        canvas.Lines(
+            canvas.label(node),
+            {side: [prices.get(node) for prices in times] for side, times in by_side.items()},
+        )
+        for node in filter(study.only.matcher_for(nodes), sorted(nodes))
+    ]
+
+
+def _duration_curves(plots: Sequence[canvas.Lines], hours: Sequence[float]) -> Chart:
+    rows, columns = (len(plots) + 1) // 2, min(len(plots), 2)
+    figure, panels = canvas.panels(rows, columns, 3.2 * rows)
+    for panel in panels[len(plots) :]:
+        panel.set_visible(False)
+    for panel, (where, sides, _) in zip(panels, plots, strict=False):
         all_prices = []
         styles = canvas.line_styles(len(sides), has_base=True)
         for (side, by_half_hour), style in zip(sides.items(), styles, strict=True):
@@ -182,8 +220,8 @@ def _duration_curves(by_island: Sequence[canvas.Lines], hours: Sequence[float]) 
             all_prices += prices
             panel.stairs(prices, edges, baseline=None, label=canvas.legend_label(side), **style)
         canvas.price_axis(panel, all_prices)
-        panel.set(title=island, xlabel="% of the time at or above the price")
-    canvas.legend_beside(panels[-1], canvas.MOST_IN_A_LEGEND)
+        panel.set(title=where, xlabel="% of the time at or above the price")
+    canvas.legend_beside(panels[columns - 1], canvas.MOST_IN_A_LEGEND)
     return canvas.chart("Price duration curves", figure)
 
 

@@ -6,8 +6,8 @@ from typing import TextIO
 
 from nzdispatch.errors import Problem
 from nzdispatch.report.blocks import (
-    MADE_FROM,
     Advice,
+    Answer,
     Background,
     Block,
     Chart,
@@ -15,15 +15,18 @@ from nzdispatch.report.blocks import (
     Heading,
     Paragraph,
     Table,
-    standalone_blocks,
+    is_scarce,
     visible_blocks,
 )
+from nzdispatch.report.formats.standalone import standalone
 from nzdispatch.text import printable
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1d2733; background: #fff;
        max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-h1 { font-size: 1.6rem } h2 { font-size: 1.25rem; margin-top: 2.5rem }
+h1 { font-size: 1.6rem; line-height: 1.25; margin-bottom: .4rem }
+.answer { font-size: 1.25rem; margin: 1.2rem 0 .4rem }
+h2 { font-size: 1.25rem; margin-top: 2.5rem }
 h3 { font-size: 1.05rem; margin: 2rem 0 .4rem }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
@@ -32,11 +35,13 @@ th { vertical-align: bottom; border-bottom: 2px solid #9aa5b1 }
 th small { display: block; font-weight: normal; color: #5a6675 }
 .number { text-align: right } td.number, td:first-child { white-space: pre }
 td:only-child { white-space: pre-wrap } pre { white-space: pre-wrap; overflow-wrap: anywhere }
-.stressed { background: #fff4dc }
+.stressed { background: #fff4dc } .scarce { color: #b3261e; font-weight: 600 }
 .note { color: #5a6675; font-size: .9rem; margin: .4rem 0 }
 .alert { background: #fff4dc; border-left: 4px solid #d98a00; padding: .5rem .8rem }
-figure { margin: 0 } svg { width: 100%; height: auto }
+figure { margin: 0; break-inside: avoid } h3 { break-after: avoid }
+svg { width: 100%; height: auto }
 """
+_SCARCE = ' class="number scarce"'
 _SHORT_TABLE = 12  # rows
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
@@ -63,9 +68,11 @@ div.nzdispatch .alert { border-left: 4px solid #d98a00; padding: .3em .6em }
 
 
 def write_page(blocks: Iterable[Block], charts: Sequence[Chart], stream: TextIO) -> None:
-    content = list(visible_blocks(standalone_blocks(blocks)))
-    position = _chart_position(content)
-    content[position:position] = charts
+    """The first of the charts is the main one, which follows the answer."""
+    opening, results, ending = standalone(blocks)
+    position = _chart_position(results)
+    results[position:position] = charts[1:]
+    content = [*opening, *charts[:1], *results, *ending]
     title = next((block.text for block in content if isinstance(block, Heading)), "nzdispatch")
     stream.write(
         '<!DOCTYPE html>\n<html lang="en-NZ">\n<head>\n<meta charset="utf-8">\n'
@@ -102,13 +109,12 @@ def first_rows(table: Table, most: int) -> Table:
     return table._replace(rows=table.rows[:most], notes=[note, *table.notes])
 
 
-def _chart_position(content: Sequence[Block]) -> int:
-    """After the first table of results, or before it if it is long; never in the background."""
-    end_of_results = content.index(MADE_FROM)
-    for position, block in enumerate(content[:end_of_results]):
-        if isinstance(block, Table) and not block.is_preamble:
+def _chart_position(results: Sequence[Block]) -> int:
+    """After the first table, or before it if it is long."""
+    for position, block in enumerate(results):
+        if isinstance(block, Table):
             return position + 1 if len(block.rows) <= _SHORT_TABLE else position
-    return end_of_results
+    return len(results)
 
 
 def _escape(words: str) -> str:
@@ -117,8 +123,12 @@ def _escape(words: str) -> str:
 
 def _html_lines(block: Block) -> Iterator[str]:
     match block:
-        case Heading(words, level):
+        case Heading(words, level, _, subtitle):
             yield f"<h{level}>{_escape(words)}</h{level}>"
+            yield from _notes([subtitle])
+        case Answer(words, scope):
+            yield from [f'<p class="answer">{_escape(words)}</p>'] if words else []
+            yield from _notes([scope])
         case Paragraph(words, is_alert):
             yield f'<p class="{"alert" if is_alert else ""}">{_escape(words)}</p>'
         case Chart(title, svg, caption):
@@ -139,12 +149,16 @@ def _table(table: Table) -> Iterator[str]:
     yield "</tr></thead>"
     for number, row in enumerate(table.rows):
         cells = "".join(
-            f"<td{attribute}>{_escape(cell)}</td>"
+            f"<td{_SCARCE if is_scarce(cell) else attribute}>{_escape(cell)}</td>"
             for cell, attribute in zip(row, attributes, strict=True)
         )
         yield ('<tr class="stressed">' if number in table.highlighted else "<tr>") + f"{cells}</tr>"
     yield "</table></div>"
-    yield from (f'<p class="note">{_escape(note)}</p>' for note in table.notes)
+    yield from _notes(table.notes)
+
+
+def _notes(notes: Iterable[str]) -> Iterator[str]:
+    return (f'<p class="note">{_escape(note)}</p>' for note in notes if note)
 
 
 def _with_background_tables(block: Block) -> Block:

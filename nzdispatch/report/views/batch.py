@@ -7,7 +7,17 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from nzdispatch.analyses.batch.verdict import Summary, Unmet, Verdict
 from nzdispatch.inputs.expect import Bounds
-from nzdispatch.report.blocks import Block, Paragraph, Report, Table, as_figure, figure, text
+from nzdispatch.report.blocks import (
+    Answer,
+    Block,
+    Heading,
+    Paragraph,
+    Report,
+    Table,
+    as_figure,
+    figure,
+    text,
+)
 from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, mw, value_text
 from nzdispatch.report.views.changes import change_record, change_table, value_words
 from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES, UNCOVERED_MEANS
@@ -100,6 +110,8 @@ def _miss_cells(miss: Unmet) -> list[str]:
 
 
 def _blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
+    yield Heading("", plain_text="A batch of scenarios")
+    yield Answer(_tally(verdicts))
     yield changes_table(
         summed_changes(made for verdict in verdicts for made in verdict.changes_made)
     )
@@ -136,6 +148,12 @@ def _summary_cells(summary: Summary, kinds: Sequence[ShortfallKind]) -> Iterator
         yield as_figure(short, words, is_scarce=True) if short else words
 
 
+def _tally(verdicts: Sequence[Verdict]) -> str:
+    counts = Counter(verdict.verdict for verdict in verdicts)
+    tally = ", ".join(f"{count} {name}" for name, count in sorted(counts.items()))
+    return f"{counted(len(verdicts), 'scenario')}: {tally}."
+
+
 def _summary_table(verdicts: Sequence[Verdict]) -> Table:
     columns = [text("Scenario"), text("Verdict")]
     columns += [figure(name, "$/MWh") for name in _PRICES.values()]
@@ -150,15 +168,13 @@ def _summary_table(verdicts: Sequence[Verdict]) -> Table:
         [verdict.key, verdict.verdict, *_summary_cells(verdict.summary, kinds)]
         for verdict in verdicts
     ]
-    counts = Counter(verdict.verdict for verdict in verdicts)
-    tally = ", ".join(f"{count} {name}" for name, count in sorted(counts.items()))
     legend = (
         f"Reserve prices are the dearer island's. {UNCOVERED_MEANS} Each figure is its highest "
         "over the periods."
     )
     if any(verdict.summary.not_unique for verdict in verdicts):
         legend += f" {NOT_UNIQUE} Not unique."
-    count_note = f"{counted(len(verdicts), 'scenario')}: {tally}."
+    count_note = _tally(verdicts)
     if resumed := sum(verdict.resumed for verdict in verdicts):
         count_note += f" {resumed} resumed."
     failed = {index for index, verdict in enumerate(verdicts) if verdict.exit_code}

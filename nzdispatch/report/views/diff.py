@@ -10,7 +10,19 @@ from typing import Any
 from nzdispatch.analyses.compare import ABSENT, Change, is_number
 from nzdispatch.analyses.diff import Diff
 from nzdispatch.market.terms import RESERVE_CLASSES
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import (
+    Advice,
+    Answer,
+    Background,
+    Block,
+    Footnote,
+    Paragraph,
+    Report,
+    Table,
+    advice,
+    figure,
+    text,
+)
 from nzdispatch.report.figures import NOTHING, counted, exact, largest, listed, value_text
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.changes import (
@@ -92,8 +104,8 @@ def _records(diff: Diff) -> Iterator[dict[str, Any]]:
 def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     results = diff.comparison
     files = " against ".join(dict.fromkeys(diff.files))
-    plain_text = titles.heading(f"Comparison of {files}", diff.changes_made).plain_text
-    yield Heading(f"Diff: {diff.before} against {diff.after}", plain_text=plain_text)
+    heading = titles.heading(f"Comparison of {files}", diff.changes_made)
+    yield heading._replace(text=f"Diff: {diff.before} against {diff.after}")
     yield from rules_used(diff.rules)
     if not diff.period_count and results.only_before and results.only_after:
         yield Paragraph(_nothing_in_common(results.only_before, results.only_after), is_alert=True)
@@ -114,7 +126,7 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     if everything:
         yield from _every_path(diff)
         return
-    yield _penalty_table(diff)._replace(is_compact=True)
+    yield _penalty_table(diff)._replace(is_compact=True, is_preamble=True)
     yield _input_table(diff)
     tables = list(result_tables(figures, diff.reference_nodes, diff.tolerance)) if figures else []
     if any(table.rows for table in tables):
@@ -123,22 +135,29 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
     # No main figure moved, so list the largest moves by path.
     main = [change for change in results.changes if not change.is_detail] or results.changes
     shown = largest(main, _MOST_ROWS, lambda change: abs(change.difference or float("inf")))
-    notes = [f"The {len(shown)} largest of {len(main):,}. --all shows every one."]
+    notes = [_with_all(f"The {len(shown)} largest of {len(main):,}.")]
     yield change_table(
         "Results", shown, diff.period_count > 1, notes if len(shown) < len(main) else ()
     )
 
 
-def _headline(diff: Diff, reach: str) -> Iterator[Paragraph]:
+def _headline(diff: Diff, reach: str) -> Iterator[Block]:
+    inputs = _input_sentence(diff)
+    scope = "" if diff.changes_made else inputs  # a page's title names the changes
     if diff.comparison.changes:
-        outcome = outcome_sentences(diff.figures) if diff.figures else ()
-        yield Paragraph(" ".join([_input_sentence(diff), *outcome, reach]).strip())
-        return
+        outcome = list(outcome_sentences(diff.figures)) if diff.figures else []
+        found = " ".join(outcome) or f"{counted(len(diff.comparison.changes), 'result')} moved."
+        yield Answer(found, scope, " ".join([inputs, *outcome, reach]).strip())
+    else:
+        found = f"No result moved by more than {exact(diff.tolerance)}."
+        yield Paragraph(advice(reach))
+        yield Answer(found, scope, f"{inputs} {found}")
     if reach:
-        yield Paragraph(reach)
-    yield Paragraph(
-        f"{_input_sentence(diff)} No result moved by more than {exact(diff.tolerance)}."
-    )
+        yield Background(titles.changes_table(diff.changes_made))
+
+
+def _with_all(words: str) -> Advice:
+    return advice(f"{words} --all shows every one.", words)
 
 
 def _every_path(diff: Diff) -> Iterator[Table]:
@@ -156,10 +175,11 @@ def _nothing_in_common(before: Sequence[str], after: Sequence[str]) -> str:
     one, other = (
         names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}" for names in (before, after)
     )
-    return (
+    words = (
         f"No period is in common, so nothing was compared: the first has {one}, and the second "
-        f"has {other}. Pick one from each, as in --period-a 1 --period-b 1."
+        f"has {other}."
     )
+    return advice(f"{words} Pick one from each, as in --period-a 1 --period-b 1.", words)
 
 
 def _section_title(change: Change) -> str:
@@ -250,9 +270,9 @@ def _input_table(diff: Diff) -> Table | Paragraph:
     by_path = _inputs_but_penalties(diff)
     notes = [] if diff.has_all_inputs else [_SAVED_NOTE]
     if len(by_path) > _MOST_INPUT_ROWS and diff.changes_made:
-        return Paragraph(f"{counted(len(by_path), 'input')} differ. --all shows every one.")
+        return Paragraph(_with_all(Footnote(f"{counted(len(by_path), 'input')} differ.")))
     if len(by_path) > _MOST_INPUT_ROWS:
-        notes.append(f"The first {_MOST_INPUT_ROWS} of {len(by_path):,}. --all shows every one.")
+        notes.append(_with_all(f"The first {_MOST_INPUT_ROWS} of {len(by_path):,}."))
 
     def periods(changes: Sequence[Change]) -> str:
         return f"{len(changes) if changes[0].period else diff.period_count:,}"
@@ -263,7 +283,7 @@ def _input_table(diff: Diff) -> Table | Paragraph:
     ]
     columns = [text("Input"), text("Before"), text("After")]
     columns.append(figure("Periods", only_if=diff.period_count > 1))
-    return Table("Inputs that differ", columns, rows, notes, is_compact=True)
+    return Table("Inputs that differ", columns, rows, notes, is_compact=True, is_preamble=True)
 
 
 def _penalty_table(diff: Diff) -> Table:

@@ -5,7 +5,18 @@ from functools import partial
 from typing import Any
 
 from nzdispatch.analyses.event.ways import WAYS, Event, Trip
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import (
+    Answer,
+    Block,
+    Footnote,
+    Heading,
+    Paragraph,
+    Report,
+    Table,
+    advice,
+    figure,
+    text,
+)
 from nzdispatch.report.figures import dollars, exact, listed, money, mw, title_for
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.titles import opening
@@ -14,7 +25,7 @@ from nzdispatch.results.result import Result, result_head
 
 WAY_NAMES = {way: title_for(way) for way in WAYS}
 _MOST_NAMED = 4
-_COST_NOTE = "Cost is what is paid, less what the lost MW would have been paid."
+_COST_NOTE = Footnote("Cost is what is paid, less what the lost MW would have been paid.")
 _DOLLARS = ("paid", "avoided", "cost", "consumer_gain")
 
 
@@ -48,6 +59,7 @@ def _worst_event(events: Sequence[Event]) -> Event:
 def _blocks(result: Result, trip: Trip, events: Sequence[Event]) -> Iterator[Block]:
     yield from opening(result, "After a trip: ")
     event = _worst_event(events)
+    yield _answer(event, is_one_of_several=bool(events[1:]))
     if events[1:]:
         yield _period_table(events)
         is_short = event.ways["least_cost"].uncovered > 0
@@ -64,15 +76,27 @@ def _blocks(result: Result, trip: Trip, events: Sequence[Event]) -> Iterator[Blo
     yield _overload_table(event)
 
 
+def _answer(event: Event, is_one_of_several: bool) -> Answer:
+    least = event.ways["least_cost"]
+    others = [(name, way) for name, way in event.ways.items() if name != "least_cost"]
+    against = [f"{money(way.cost)} with {WAY_NAMES[name].lower()}" for name, way in others]
+    words = (
+        f"Losing {mw(event.mw)} MW of {event.trip} costs {money(least.cost)} if reserve is "
+        f"called at least cost, against {listed(against, len(against))}."
+    )
+    if short := least.uncovered:
+        words += f" That leaves {mw(short)} MW uncovered."
+    return Answer(words, f"That is the worst period, {event.period}." if is_one_of_several else "")
+
+
 def _alerts(event: Event) -> Iterator[str]:
     if short := min(way.uncovered for way in event.ways.values()):
         yield f"Reserve leaves {mw(short)} MW uncovered. The costs put no price on that."
     unpriced = list(dict.fromkeys(call.offer for call in event.merit_order if call.is_unpriced))
     if unpriced:
-        yield (
-            f"Interruptible load with no call price is paid nothing: "
-            f"{listed(unpriced, _MOST_NAMED)}. Give its blocks a call_price, or use --call-price."
-        )
+        names = listed(unpriced, _MOST_NAMED)
+        words = f"Interruptible load with no call price is paid nothing: {names}."
+        yield advice(f"{words} Give its blocks a call_price, or use --call-price.", words)
 
 
 def _period_table(events: Sequence[Event]) -> Table:

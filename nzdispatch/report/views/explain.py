@@ -10,11 +10,22 @@ from nzdispatch.analyses.explain.run import Explained
 from nzdispatch.analyses.explain.tables import dearest_record, explain_table
 from nzdispatch.analyses.explain.twins import TwinnedLimit
 from nzdispatch.market.terms import PRODUCTS
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import (
+    Answer,
+    Block,
+    Footnote,
+    Heading,
+    Paragraph,
+    Report,
+    Table,
+    figure,
+    text,
+)
 from nzdispatch.report.figures import dollars, exact, listed, money
-from nzdispatch.report.views.explain_summary import summary_blocks
+from nzdispatch.report.views.explain_summary import summary_blocks, with_trader
 from nzdispatch.report.views.prices import PER_MWH, product_name, range_words
 from nzdispatch.report.views.titles import opening
+from nzdispatch.results.derived import HALF_A_CENT
 from nzdispatch.results.paths import to_json
 from nzdispatch.results.result import json_head, result_head
 
@@ -40,7 +51,7 @@ def explain_report(explained: Explained, with_detail: bool) -> Report:
         partial(summary_blocks if is_summary else _every_period, explained),
         partial(_data, explained),
         partial(_records, explained),
-        chart_subject=explained if is_summary else None,
+        chart_subject=explained,
         record_keys=_RECORD_KEYS if explained.is_one_file else ("file", *_RECORD_KEYS),
     )
 
@@ -79,6 +90,27 @@ def _with_files(explained: Explained) -> Iterator[tuple[dict[str, str], PeriodEx
         yield from ((key, period) for period in file.periods)
 
 
+def _answer(explained: Explained) -> Answer:
+    """What makes up the highest of the energy prices that are explained."""
+    priced = (
+        (period, price)
+        for file in explained.files()
+        for period in file.periods
+        for price in period.prices
+        if price.product == "energy"
+    )
+    if not (dearest := max(priced, key=lambda pair: pair[1].price, default=None)):
+        return Answer("No period has the nodes that were picked.")
+    period, price = dearest
+    when = f", in period {period.period}" if explained.period_count > 1 else ""
+    where = f"at {price.where}" if explained.nodes else f"in the {price.where}"
+    among = "the nodes that were picked" if explained.nodes else "the islands"
+    words = f"The highest energy price of {among} is {money(price.price)}/MWh, {where}{when}."
+    if abs(price.penalty_part) >= HALF_A_CENT:
+        words += f" Penalties make up {money(price.penalty_part)} of it."
+    return Answer(f"{words} Its main setter is {with_trader(price.setter)}.")
+
+
 def _every_period(explained: Explained) -> Iterator[Block]:
     for _, result, periods in explained.files():
         yield from opening(result, "Prices explained: ")
@@ -89,6 +121,7 @@ def _every_period(explained: Explained) -> Iterator[Block]:
         if len(periods) > 1:
             yield Heading(f"Over the {len(periods):,} periods", 2)
             yield _price_setters(periods)
+    yield _answer(explained)
 
 
 def _period_blocks(period: PeriodExplanation, nodes: Sequence[str]) -> Iterator[Block]:
@@ -124,12 +157,12 @@ def _location_blocks(price: Explanation) -> Iterator[Block]:
 
 
 def _twin_alert(limit: TwinnedLimit) -> Paragraph:
-    return Paragraph(
+    words = Footnote(
         f"{limit.name} has a shadow price of {money(limit.price)}/MWh, but "
         f"{listed(limit.twins, _MOST_TWINS)} {'stand' if limit.twins[1:] else 'stands'} just "
-        f"behind it. One MW more room on it alone saves {money(limit.saving)} an hour.",
-        is_alert=True,
+        f"behind it. One MW more room on it alone saves {money(limit.saving)} an hour."
     )
+    return Paragraph(words, is_alert=True)
 
 
 def _price_setters(periods: Sequence[PeriodExplanation]) -> Table:

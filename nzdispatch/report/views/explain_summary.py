@@ -9,7 +9,7 @@ from nzdispatch.analyses.explain.period import Setter
 from nzdispatch.analyses.explain.run import Explained
 from nzdispatch.ledger.metered import NO_TRADER
 from nzdispatch.market.timing import fills_a_half_hour
-from nzdispatch.report.blocks import Block, Paragraph, Table, figure, text
+from nzdispatch.report.blocks import Answer, Block, Footnote, Paragraph, Table, advice, figure, text
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, money
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.prices import PER_MWH
@@ -39,17 +39,19 @@ def summary_blocks(explained: Explained) -> Iterator[Block]:
     yield _dearest_table(explained, limits)
     yield from _flag_notes(explained)
     setters = explained.over_time.setters()
-    by_offer = _hours_table("Setters (hours)", "Setter", setters, _with_trader, explained)
+    by_offer = _hours_table("Setters (hours)", "Setter", setters, with_trader, explained)
     yield by_offer._replace(notes=list(_reserve_notes(explained)))
     if any(time.setter.trader for time in setters):
         yield _hours_table("By trader (hours)", "Trader", setters, _trader_name, explained)
     yield _limits_table(explained, limits)
-    yield Paragraph("--detail shows every period, and --table every half-hour or setter.")
+    yield Paragraph(advice("--detail shows every period, and --table every half-hour or setter."))
 
 
 def _opening(explained: Explained, headline: Sequence[str]) -> Iterator[Block]:
     over_time = explained.over_time
-    yield titles.heading(f"Prices explained: {explained.name}", explained.changes)
+    plain_name = titles.plain_name(explained.name, explained.are_cases, over_time.half_hours)
+    name, on_a_page = (f"Prices explained: {name}" for name in (explained.name, plain_name))
+    yield titles.heading(name, explained.changes, on_a_page=on_a_page)
     covered = extent(
         explained.file_count,
         over_time.period_count,
@@ -57,7 +59,7 @@ def _opening(explained: Explained, headline: Sequence[str]) -> Iterator[Block]:
         over_time.half_hours,
         explained.rules,
     )
-    yield Paragraph(" ".join([*headline, f"{covered}."]))
+    yield Answer(" ".join(headline), f"{covered}.", " ".join([*headline, f"{covered}."]))
     if explained.changes:
         yield from titles.breach_alerts(explained.breaches.dearest_first(), "This what-if")
     yield from (Paragraph(note, is_alert=True) for note in overlap_notes(explained.overlaps))
@@ -81,7 +83,7 @@ def _why_dearest(dearest: DearestNode) -> str:
         words += f" Congestion {verb} {money(abs(price.congestion))}, mainly on {price.main_limit}."
     if abs(price.penalty) >= HALF_A_CENT:
         words += f" Penalties made up {money(price.penalty)} of the price."
-    return f"{words} Its main setter was {_with_trader(price.main_setter)}."
+    return f"{words} Its main setter was {with_trader(price.main_setter)}."
 
 
 def _is_partly_covered(dearest: DearestNode) -> bool:
@@ -89,7 +91,7 @@ def _is_partly_covered(dearest: DearestNode) -> bool:
     return has_times and not fills_a_half_hour(dearest.seconds)
 
 
-def _with_trader(setter: Setter) -> str:
+def with_trader(setter: Setter) -> str:
     return f"{setter.name} ({setter.trader})" if setter.trader else setter.name
 
 
@@ -121,9 +123,10 @@ def _dearest_table(explained: Explained, limits: Sequence[LimitOverTime]) -> Tab
         *(figure(name.capitalize()) for name in ("price", *parts)),
     ]
     columns += [text("Limit", only_if=bool(limits)), text("Setter")]
-    notes = []
+    notes: list[str] = []
     if any(NOTHING in row[3:6] for row in rows):
-        notes.append(f"{NOTHING} No split, for some of that time. --node with --detail says why.")
+        no_split = f"{NOTHING} No split, for some of that time."
+        notes.append(advice(f"{no_split} --node with --detail says why.", no_split))
     by_time = zip(times, explained.dearest, strict=True)
     if in_part := [time for time, dearest in by_time if _is_partly_covered(dearest)]:
         notes.append(f"Only partly covered, so not the settlement price: {listed(in_part, 5)}.")
@@ -216,4 +219,4 @@ def _limits_table(explained: Explained, limits: Sequence[LimitOverTime]) -> Tabl
     note = f"Adds: the mean {PER_MWH} in those hours, at the {among} that it moved most."
     if left_out := len(explained.over_time.limits()) - len(limits):
         note += f" JSON has {left_out:,} more."
-    return Table("Limits that added most", columns, rows, [note], is_compact=True)
+    return Table("Limits that added most", columns, rows, [Footnote(note)], is_compact=True)

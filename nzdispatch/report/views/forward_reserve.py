@@ -5,8 +5,8 @@ from datetime import date
 from typing import Any
 
 from nzdispatch.forward_reserve.settlement import MONEY_FIELDS
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, figure, text
-from nzdispatch.report.figures import dollars, exact, mw, title_for
+from nzdispatch.report.blocks import Answer, Block, Heading, Paragraph, Report, Table, figure, text
+from nzdispatch.report.figures import dollars, exact, money, mw, title_for
 from nzdispatch.results.paths import path_records
 
 _STEPS = {
@@ -26,6 +26,8 @@ def forward_report(data: dict[str, Any]) -> Report:
 
 def _blocks(data: Mapping[str, Any]) -> Iterator[Block]:
     yield Heading(data["name"])
+    cleared, price = mw(data["auction"]["cleared"]), money(data["auction"]["price"])
+    yield Answer(f"The auction clears {cleared} MW, at {price} for each MW and month.")
     days = {step: date.fromisoformat(day) for step, day in data["timeline"].items()}
     rows = [[_STEPS[step], f"{day:%a} {day.day} {day:%B %Y}"] for step, day in days.items()]
     yield Table("Time line", [text("Step"), text("Date")], rows)

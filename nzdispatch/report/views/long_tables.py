@@ -5,7 +5,7 @@ from typing import Any
 
 from nzdispatch.errors import raise_any
 from nzdispatch.inputs.wanted import NameFilter, NamePattern
-from nzdispatch.report.blocks import Block, Column, Paragraph, Report, SummarySheet, Table
+from nzdispatch.report.blocks import Block, Column, Paragraph, Report, SummarySheet, Table, advice
 from nzdispatch.report.figures import NOTHING, dollars, mw, value_text
 from nzdispatch.results.long_table import Field, LongTable, Row
 
@@ -15,11 +15,8 @@ _SAID_BY_PERIOD = ("date", "trading_period", "start", "case_id")
 _EXTRAS = ("storage", "offer-half-hours")
 
 _LEFT_OUT = "Columns that are all zero or empty are left out. CSV has them."
-_NOTES = {
-    "limits": [
-        "value_per_mw holds only until another limit binds. `explain` names one just behind."
-    ]
-}
+_VALUE_HOLDS = "value_per_mw holds only until another limit binds."
+_NOTES = {"limits": [advice(f"{_VALUE_HOLDS} `explain` names one just behind.", _VALUE_HOLDS)]}
 
 
 def tables_report(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence, Set
 from itertools import count
 
 from nzdispatch.market.terms import RESERVE_CLASSES, IslandName, ReserveClass, other_island
-from nzdispatch.report.blocks import Block, Paragraph, Table, advice, figure, text
+from nzdispatch.report.blocks import Block, Footnote, Paragraph, Table, advice, figure, text
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, mw, title_for
 from nzdispatch.report.views.prices import (
     LEADING_KINDS,
@@ -44,7 +44,9 @@ from nzdispatch.results.period import (
 
 # What can cover a risk, and how its MW are shown.
 COVERS = {"own_reserve": mw, "shared_reserve": mw, "violation": mw_short, "deficit": mw_short}
-_POOLED = "Violation is pooled: the same MW relieve every risk of a group, and are paid for once."
+_POOLED = Footnote(
+    "Violation is pooled: the same MW relieve every risk of a group, and are paid for once."
+)
 _MOST_RELIEVED = 6
 _MARGINAL = "<"
 
@@ -184,7 +186,8 @@ def _sharing(hvdc: HvdcResult) -> Table:
     ]
     notes = [f"Forward is {_direction(hvdc.sender)}. {' '.join(zones)}"]
     if any(map(_passes_a_limit, hvdc.sharing.values())):
-        notes.append("MW sent can pass a procured limit by shared NFR, and in reverse by losses.")
+        note = "MW sent can pass a procured limit by shared NFR, and in reverse by losses."
+        notes.append(Footnote(note))
     return Table("Reserve sharing", columns, rows, notes, key_columns=2)
 
 

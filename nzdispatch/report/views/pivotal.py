@@ -6,21 +6,21 @@ from functools import partial
 from nzdispatch.analyses.pivotal.run import LEAST_PIVOTAL_MW, Pivotal, TraderTest
 from nzdispatch.analyses.pivotal.tables import pivotal_data, pivotal_table
 from nzdispatch.market.traders import PIVOT_PRICE
-from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import Answer, Block, Footnote, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOTHING, listed, mw
 from nzdispatch.report.views import titles
-from nzdispatch.report.views.study import missing_day_notes, study_extent
+from nzdispatch.report.views.study import missing_day_notes, plain_study_name, study_extent
 from nzdispatch.report.views.study_figures import overlap_notes
 
 _MOST_NAMED = 5
 _NOTABLE_MWH = 0.05
-_METHOD = (
+_METHOD = Footnote(
     f"Pivotal MW are those that still clear with all of the trader's offers in that island at "
     f"${PIVOT_PRICE:,.0f}, beyond what it must run. It counts as pivotal above {LEAST_PIVOTAL_MW} "
     "MW. Means are over all the time. FIR and SIR are its reserve that still clears. Offers is its "
     "share of the island's offered energy."
 )
-_SMALL_TRADERS = (
+_SMALL_TRADERS = Footnote(
     "A trader with under a tenth may be pivotal too, but is tested only if it is named."
 )
 
@@ -50,18 +50,20 @@ def pivotal_blocks(pivotal: Pivotal) -> Iterator[Block]:
 def pivotal_opening(pivotal: Pivotal) -> Iterator[Block]:
     """The heading, the answer, any alerts and the changes. They also open `--table`'s output."""
     study = pivotal.study
-    yield titles.heading(f"Pivotal traders in {study.name}", pivotal.changes)
-    yield Paragraph(f"{_answer(pivotal)} {study_extent(study)}.")
+    name, on_a_page = (
+        f"Pivotal traders in {name}" for name in (study.name, plain_study_name(study))
+    )
+    yield titles.heading(name, pivotal.changes, on_a_page=on_a_page)
+    found, scope = _answer(pivotal), f"{study_extent(study)}."
+    yield Answer(found, scope, f"{found} {scope}")
     alerts = [*missing_day_notes(study), *overlap_notes(study.overlaps)]
     if pivotal.left_out:
         left_out = listed(pivotal.left_out, _MOST_NAMED)
         alerts.append(f"Failed in a test, and left out of it: {left_out}.")
     if short := [test for test in pivotal.tests if test.shed_mwh >= _NOTABLE_MWH]:
         most = mw(max(test.shed_mwh for test in short))
-        alerts.append(
-            f"Load is shed in the test of {_names(short)}, by up to {most} MWh. That is not "
-            "counted as pivotal."
-        )
+        shed = f"Load is shed in the test of {_names(short)}, by up to {most} MWh."
+        alerts.append(Footnote(f"{shed} That is not counted as pivotal."))
     if breaking := [test for test in pivotal.tests if test.breaks_a_limit]:
         alerts.append(
             f"A limit is broken in the test of {_names(breaking)}, which may decide the result."

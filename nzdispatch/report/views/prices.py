@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 
 from nzdispatch.market.terms import IslandProduct
-from nzdispatch.report.blocks import Table, advice, as_figure, figure, text
+from nzdispatch.report.blocks import Footnote, Table, advice, as_figure, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars, mw
 from nzdispatch.results.derived import non_unique_range, price_name
 from nzdispatch.results.headline import Shortfall, ShortfallKind, headline_of
@@ -22,7 +22,10 @@ SHORTFALL_NAMES: dict[ShortfallKind, str] = {
 # These kinds say what happened. Deficit and violation only say how the uncovered MW were paid for.
 LEADING_KINDS: tuple[ShortfallKind, ...] = ("uncovered", "shed", "disconnected", "breach")
 
-UNCOVERED_MEANS = "Uncovered is the most reserve that any one risk lacks."
+UNCOVERED_MEANS = Footnote("Uncovered is the most reserve that any one risk lacks.")
+_KINDS_MEAN = Footnote(
+    "Uncovered is the most that any one risk lacks; deficit and violation are sums."
+)
 
 
 def product_name(product: str) -> str:
@@ -88,13 +91,15 @@ def unchecked_notes(period: PeriodResult) -> list[str]:
     """Says if uniqueness was not checked, lest a network's unmarked prices pass for unique."""
     is_unchecked = any(island.energy.price_range is None for island in period.islands.values())
     note = "Not checked for uniqueness. {} does that."
-    return [advice(note.format("--ranges"), note.format("ranges=True"))] if is_unchecked else []
+    on_a_page = Footnote("The prices were not checked for uniqueness.")
+    words = advice(note.format("--ranges"), on_a_page, in_python=note.format("ranges=True"))
+    return [words] if is_unchecked else []
 
 
 def shortfall_notes(kinds: Collection[ShortfallKind]) -> list[str]:
     """What the kinds mean, for a table of the whole market's totals."""
     if "deficit" in kinds or "violation" in kinds:
-        return ["Uncovered is the most that any one risk lacks; deficit and violation are sums."]
+        return [_KINDS_MEAN]
     return [UNCOVERED_MEANS] if "uncovered" in kinds else []
 
 

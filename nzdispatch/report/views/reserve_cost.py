@@ -11,7 +11,7 @@ from nzdispatch.analyses.reserve_cost import (
     SupplyCurve,
     cost_of_reserve,
 )
-from nzdispatch.report.blocks import Block, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import Answer, Block, Footnote, Paragraph, Report, Table, figure, text
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, money, mw
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.titles import opening
@@ -23,7 +23,7 @@ WAY_NAMES = {"as_given": "As given", "no_risk": "No risk", "no_reserve": "No res
 _IS_SHORT = (
     "The market is short as given, or breaks a limit. The offer cost leaves out those penalties."
 )
-_RENTALS = (
+_RENTALS = Footnote(
     "The rentals are the parts of the payments to generators that reserve offers, and reserve "
     "penalties, add to the energy price."
 )
@@ -70,11 +70,12 @@ def _blocks(cost: ReserveCost) -> Iterator[Block]:
     as_given, no_risk = cost.total["as_given"], cost.total["no_risk"]
     added_payments = as_given.generator_payments - no_risk.generator_payments
     yield from opening(cost.result, "The cost of reserve: ")
-    yield Paragraph(
+    words = (
         f"Over {counted(len(cost.periods), 'period')} ({exact(cost.seconds / 60, 1)} minutes), "
         f"covering the risks {_adds(cost_of_reserve(cost.total))} the offer cost, and "
         f"{_adds(added_payments)} the payments to generators."
     )
+    yield Answer(words, on_a_screen=words)
     if cost.is_short:
         yield Paragraph(_IS_SHORT, is_alert=True)
     measures = [key for key in MEASURES if getattr(as_given, key) is not None]
@@ -131,12 +132,13 @@ def _curve_blocks(curve: SupplyCurve) -> Iterator[Block]:
     yield from opening(curve.result, f"The {curve.island}'s supply curve: ")
     stack = _price_at(curve.curves["stack"], curve.demand)
     in_stack = "has run out" if stack is None else f"says {money(stack)}"
-    yield Paragraph(
+    words = (
         f"At its own demand of {mw(curve.demand)} MW the price is {money(curve.price)}. "
         f"Without risk it would be {money(curve.price_without_risk)}, and the offer stack "
         f"{in_stack}. The gap of {money(curve.gap)} is {money(curve.added_payments)} in payments "
         "over the period."
     )
+    yield Answer(words, on_a_screen=words)
     steps = aligned_steps(curve)
     ends = ["From", "To"] if curve.is_exact else ["Demand"]
     rows = [

@@ -4,11 +4,33 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from nzdispatch.errors import raise_any
+from nzdispatch.inputs.wanted import NameFilter
 from nzdispatch.ledger.settlement import HeadlinesOverTime, headlines_over_time, weights_of
-from nzdispatch.report.blocks import Block, Heading, Paragraph, Report, Table, advice, figure, text
-from nzdispatch.report.figures import NOT_UNIQUE, counted, dollars, exact, half_hour_name, money, mw
+from nzdispatch.report.blocks import (
+    Answer,
+    Block,
+    Heading,
+    Paragraph,
+    Report,
+    Table,
+    advice,
+    figure,
+    text,
+)
+from nzdispatch.report.figures import (
+    NOT_UNIQUE,
+    counted,
+    dollars,
+    exact,
+    half_hour_name,
+    listed,
+    money,
+    mw,
+)
 from nzdispatch.report.views.period import period_blocks
 from nzdispatch.report.views.prices import (
+    LEADING_KINDS,
     PER_MWH,
     SHORTFALL_NAMES,
     mw_short,
@@ -18,7 +40,7 @@ from nzdispatch.report.views.prices import (
 )
 from nzdispatch.report.views.storage import storage_by_period, storage_ranges
 from nzdispatch.report.views.titles import opening, settings_note
-from nzdispatch.results.derived import northward_flow, price_name
+from nzdispatch.results.derived import nodes_of, northward_flow, price_name
 from nzdispatch.results.headline import SHORTFALL_KINDS, headline_of, in_price_order, island_prices
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult, Settlement
@@ -35,6 +57,17 @@ class RunView(NamedTuple):
     every_period: bool  # --detail
     all_nodes: bool  # --nodes
     all_offers: bool  # --offers
+    is_page: bool = False
+    charted_nodes: Sequence[str] = ()  # --only
+
+
+def picked_nodes(result: Result, only: NameFilter) -> list[str]:
+    """The nodes that `--only` names, for a page to chart. A name that matches none is an error."""
+    if not only:
+        return []
+    nodes = sorted({node for period in result.periods for node in nodes_of(period)})
+    raise_any([pattern.no_match_problem(nodes, "node") for pattern in only.unmatched(nodes)])
+    return list(filter(only.matcher_for(nodes), nodes))
 
 
 def run_report(view: RunView) -> Report:
@@ -56,7 +89,35 @@ def settlement_report(result: Result) -> Report:
 
 
 def _blocks(view: RunView) -> Iterator[Block]:
-    return _with_opening(view.result, _results(view))
+    yield from _with_opening(view.result, _results(view))
+    if view.is_page:  # it takes another pass over the periods
+        yield _answer(view.result)
+
+
+def _answer(result: Result) -> Answer:
+    """The energy prices. Over several periods, their peak and what fell short too."""
+    over_time = _over_the_time_that_stood(result)
+    means = over_time.prices.mean_prices()
+    pairs = [pair for pair in in_price_order(means) if pair[1] == "energy"]
+    prices = listed([f"{money(means[pair])}/MWh in the {pair[0]}" for pair in pairs], len(pairs))
+    short = [kind for kind in LEADING_KINDS if kind in over_time.most_mw]
+    nothing_short = [] if short else ["No energy or reserve is short."]
+    peaks = {island: over_time.highest_prices[island, product] for island, product in pairs}
+    if len(result.periods) == 1:
+        is_unique = not any(peak.is_not_unique for peak in peaks.values())
+        caveat = "" if is_unique else ", though other prices are valid too"
+        return Answer(" ".join([f"Energy is {prices}{caveat}.", *nothing_short]))
+    island, peak = max(peaks.items(), key=lambda item: item[1].value)
+    sentences = [
+        f"Energy averages {prices}.",
+        f"It peaks at {money(peak.value)} in the {island}, in period {peak.period}.",
+        *(
+            f"{SHORTFALL_NAMES[kind]}: up to {mw(over_time.most_mw[kind].value)} MW."
+            for kind in short
+        ),
+    ]
+    scope = f"{counted(len(result.periods), 'period')}, each weighted by the time that it stood."
+    return Answer(" ".join([*sentences, *nothing_short]), scope)
 
 
 def _with_opening(result: Result, results: Iterable[Block]) -> Iterator[Block]:
@@ -129,12 +190,17 @@ def notebook_blocks(result: Result, most_rows: int) -> Iterator[Block]:
     yield _settlement(result.settlement)
 
 
-def _price_spans(result: Result) -> Table:
-    """Each price's mean, lowest and highest. A case in force for no time counts in none."""
+def _over_the_time_that_stood(result: Result) -> HeadlinesOverTime:
+    """A case in force for no time counts for nothing, unless they all were."""
     weighted = zip(result.periods, weights_of(seconds_of(result)), strict=True)
-    over_time = HeadlinesOverTime(
+    return HeadlinesOverTime(
         (period.period, headline_of(period), seconds) for period, seconds in weighted if seconds
     )
+
+
+def _price_spans(result: Result) -> Table:
+    """Each price's mean, lowest and highest."""
+    over_time = _over_the_time_that_stood(result)
     means = over_time.prices.mean_prices()
     rows = []
     for pair in in_price_order(means):
@@ -171,7 +237,8 @@ def _prices(periods: Sequence[PeriodResult]) -> Table:
     pairs = in_price_order({pair for period in periods for pair in island_prices(period)})
     rows = [[period.period, *price_cells(period, pairs)] for period in periods]
     is_marked = any(cell.endswith(NOT_UNIQUE) for row in rows for cell in row[1:])
-    note = f"{NOT_UNIQUE} Not unique. The period's own tables give the range."
+    mark = f"{NOT_UNIQUE} Not unique."
+    note = advice(f"{mark} The period's own tables give the range.", mark)
     notes = [note, *unchecked_notes(periods[0])] if is_marked else unchecked_notes(periods[0])
     columns = [text("Period"), *(figure(price_name(*pair), PER_MWH) for pair in pairs)]
     return Table("Island prices", columns, rows, notes)

@@ -11,12 +11,14 @@ from nzdispatch.analyses.scarcity.run import JudgedSetting, Situation
 from nzdispatch.inputs.numbers import MW, PRICE
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.report.blocks import (
+    Answer,
     Background,
     Block,
     Heading,
     Paragraph,
     Report,
     Table,
+    advice,
     as_figure,
     figure,
     text,
@@ -109,7 +111,7 @@ def _range_records(passing: Passing) -> Iterator[dict[str, Any]]:
 
 def _blocks(scarcity: Scarcity, with_detail: bool, with_steps: bool) -> Iterator[Block]:
     yield _heading(scarcity)
-    yield Paragraph(verdict(scarcity))
+    yield _answer(scarcity)
     if scarcity.failures:
         yield Paragraph("Some situations could not be judged, as the errors say.", is_alert=True)
     if with_detail or len(scarcity.situations) <= FEW_SITUATIONS:
@@ -124,6 +126,7 @@ def _blocks(scarcity: Scarcity, with_detail: bool, with_steps: bool) -> Iterator
     for setting in scarcity.settings:
         if description := setting.variant.description:
             yield Background(Paragraph(f"{setting.name}: {description}"))
+    yield Paragraph(advice("", words.THE_AIMS))
     yield changes_table(scarcity.changes)
     yield from rules_used({rules for setting in scarcity.settings for rules in setting.rules})
 
@@ -144,8 +147,19 @@ def _in(scarcity: Scarcity, situation: Situation) -> str:
     return f" in {situation.title}" if scarcity.situations[1:] else ""
 
 
-def verdict(scarcity: Scarcity) -> str:
-    """The answer, and the limit that it was judged at."""
+def _answer(scarcity: Scarcity) -> Answer:
+    """The verdict, and the limit that it was judged at."""
+    verdict = _verdict(scarcity)
+    if scarcity.most_uncovered is None:
+        scope = "No limit on uncovered risk was given, so that aim is not judged."
+        return Answer(
+            verdict, scope, f"{verdict} Without --most-uncovered, `limited` is not judged."
+        )
+    scope = f"The limit is {words.megawatts(scarcity.most_uncovered)} uncovered."
+    return Answer(verdict, scope, f"{verdict} {scope}")
+
+
+def _verdict(scarcity: Scarcity) -> str:
     if scarcity.passing is not None:
         answer = _passing_in_words(scarcity.passing, bool(scarcity.situations[1:]))
     else:
@@ -158,9 +172,7 @@ def verdict(scarcity: Scarcity) -> str:
         for findings in served
     ):
         answer += " But reserve is nowhere the limit, so that says little of its penalties."
-    if scarcity.most_uncovered is None:
-        return f"{answer} Without --most-uncovered, `limited` is not judged."
-    return f"{answer} The limit is {words.megawatts(scarcity.most_uncovered)} uncovered."
+    return answer
 
 
 def _passes_in_words(settings: Sequence[JudgedSetting]) -> str:
@@ -264,7 +276,8 @@ def _by_setting(scarcity: Scarcity) -> Table:
     columns = [text("Setting"), figure("Misses in")]
     columns += [figure(aim, only_if=has_limit or aim != "limited") for aim in AIMS]
     columns.append(figure("Most uncovered", "MW"))
-    notes = ["Each aim has the number of situations that miss it. --detail shows every one."]
+    note = "Each aim has the number of situations that miss it."
+    notes = [advice(f"{note} --detail shows every one.", note)]
     return Table("Settings", columns, rows, notes, is_compact=True)
 
 

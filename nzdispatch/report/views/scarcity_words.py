@@ -11,9 +11,15 @@ from nzdispatch.analyses.scarcity.findings import (
     Step,
 )
 from nzdispatch.market.terms import LINK_SETTER, MINIMUM_SETTER, other_island
+from nzdispatch.report.blocks import Footnote, advice
 from nzdispatch.report.figures import exact, listed, money
 from nzdispatch.results.derived import price_name
 
+THE_AIMS = Footnote(
+    "A setting passes if it meets three aims. supply_first: nothing gives way at a demand that "
+    "could be met with every risk covered. reserve_before_load: beyond that, reserve gives way "
+    "before load is shed. limited: no risk is left uncovered by more than the limit."
+)
 _MOST_NAMED = 3
 _NOTABLE_SHARE = 0.1  # of the highest shadow price among the risks that bind
 _LINK_EVENTS = {"dcce": "a trip of the link", "dcece": "the loss of both poles"}
@@ -99,10 +105,11 @@ def on_ramps(all_findings: Sequence[Findings]) -> Iterator[str]:
         if most := max(rises, default=0.0):
             where = "" if all(by_situation) else " in some situations"
             amount = megawatts(most) if min(rises) == most else f"up to {megawatts(most)}"
-            yield (
+            words = (
                 f"A ramp limit holds supply back{where}. Without any, {amount} more could be met "
-                f"with {cover}. To judge that, use --both ramping=none."
+                f"with {cover}."
             )
+            yield advice(f"{words} To judge that, use --both ramping=none.", words)
             return
 
 
@@ -119,7 +126,7 @@ def on_the_search(all_findings: Sequence[Findings]) -> Iterator[str]:
             "zone, so an earlier switch may have been missed."
         )
     if sentences:
-        yield " ".join(sentences)
+        yield Footnote(" ".join(sentences))
 
 
 def _on_supply(findings: Findings) -> Iterator[str]:

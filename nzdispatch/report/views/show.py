@@ -111,7 +111,9 @@ def _input_blocks(
         yield _table(path, entries, by_period=len(periods) > 1)
     if len(periods) < len(scenario.periods):
         count = counted(len(scenario.periods), "period")
-        yield Paragraph(f"This is one of {count}. --period picks others.")
+        yield Paragraph(
+            advice(f"This is one of {count}. --period picks others.", f"This is one of {count}.")
+        )
 
 
 def _entries(selected: SelectedInput) -> list[SelectedInput]:
@@ -128,7 +130,8 @@ def _entries(selected: SelectedInput) -> list[SelectedInput]:
 
 def _table(path: str, selection: Sequence[SelectedInput], by_period: bool) -> Table:
     """A row for each input: with its value, or if all are mappings, with a column for each key."""
-    notes = [f"{len(selection):,} selected. --format yaml gives them in full."]
+    count = f"{len(selection):,} selected."
+    notes = [advice(f"{count} --format yaml gives them in full.", count)]
     period = text("Period", only_if=by_period)
     values = [selected.value for selected in selection]
     if not all(isinstance(value, dict) for value in values):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from nzdispatch.market.terms import RESERVE_CLASSES
-from nzdispatch.report.blocks import Table, advice, figure, text
+from nzdispatch.report.blocks import Footnote, Table, advice, figure, text
 from nzdispatch.report.figures import dollars, mw
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.results.period import PeriodResult, StorageResult
@@ -23,7 +23,7 @@ def storage_by_period(periods: Sequence[PeriodResult]) -> Table:
         is_held = any(getattr(battery, reserve_class) for battery in batteries)
         columns.append(figure(reserve_class.upper(), "MW", only_if=is_held))
     columns += [figure("State", "MWh"), figure("Value", PER_MWH)]
-    note = (
+    note = Footnote(
         "State is the energy in store at the period's end, and value is what a MWh of it is worth."
     )
     return Table("Storage", columns, rows, [note], key_columns=2)

@@ -13,12 +13,22 @@ from nzdispatch.analyses.study.outcome import StudyOutcome, missing_days
 from nzdispatch.analyses.study.tables import study_table
 from nzdispatch.analyses.study.totals import Totals, most_ramp_limited, study_data, totals_by_side
 from nzdispatch.ledger.ledger import ByTime
-from nzdispatch.report.blocks import Background, Block, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import (
+    Answer,
+    Background,
+    Block,
+    Paragraph,
+    Report,
+    Table,
+    figure,
+    text,
+)
 from nzdispatch.report.figures import counted, largest, listed
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.study_figures import (
     HALF_A_DOLLAR,
     MINOR_TOTALS,
+    TOTAL_NAMES,
     Measure,
     by_trader,
     column_for,
@@ -37,6 +47,7 @@ from nzdispatch.report.views.study_figures import (
     time_name_with_tp,
     total_measures,
     trader_figure_titles,
+    whole_dollars,
 )
 from nzdispatch.report.views.study_storage import storage_earnings
 from nzdispatch.report.views.study_trader import trader_headline, trader_tables
@@ -117,20 +128,26 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
     """The heading, the headline, any alerts and the changes. They also open `--table`'s output."""
     totals = totals_by_side(study)
     whose = f" for {listed(study.traders, _MOST_NAMED)}" if study.traders else ""
-    yield titles.heading(f"Study of {study.name}{whose}", study.changes, _what_varies(study))
+    name, on_a_page = (f"Study of {name}{whose}" for name in (study.name, plain_study_name(study)))
+    yield titles.heading(name, study.changes, _what_varies(study), on_a_page)
     headline = _variants_headline(totals) if study.has_variants else _change_headline(totals)
     headline = trader_headline(study) if study.traders else headline
-    shortfalls = shortfall_sentences(list(totals.values()))
-    yield Paragraph(" ".join([f"{study_extent(study)}.", *headline, *shortfalls]))
+    found = " ".join([*headline, *shortfall_sentences(list(totals.values()))])
+    scope = f"{study_extent(study)}."
+    yield Answer(found or _base_headline(study, totals[BASE]), scope, f"{scope} {found}".strip())
     yield from _breach_alerts(study)
     yield from _infeasible_base_alerts(study)
     gaps = [*missing_day_notes(study), *exclusion_notes(study)]
     yield from (Paragraph(gap, is_alert=True) for gap in gaps)
-    yield from _ramp_limit_alerts(study)
+    yield from _ramp_limit_alerts(study, list(totals.values()))
     yield titles.changes_table(study.changes)._replace(is_compact=True)
     if study.has_variants:
         yield Background(_changes_by_variant(study))
     yield from titles.rules_used(study.rules)
+
+
+def plain_study_name(study: StudyOutcome) -> str:
+    return titles.plain_name(study.name, study.are_cases, study.ledgers[BASE].half_hours)
 
 
 def _what_varies(study: StudyOutcome) -> str:
@@ -148,6 +165,13 @@ def _what_varies(study: StudyOutcome) -> str:
 def study_extent(study: StudyOutcome) -> str:
     base = study.ledgers[BASE]
     return extent(study.files, study.periods, base.total().hours, base.half_hours, study.rules)
+
+
+def _base_headline(study: StudyOutcome, base: Totals) -> str:
+    if not study.periods:
+        return "No period that was picked ever stood, so nothing was counted."
+    paid, earned = (whole_dollars(base[key]) for key in ("load_cost", "generator_revenue"))
+    return f"Load pays {paid}, and generators earn {earned} for their energy."
 
 
 def _change_headline(totals: Mapping[str, Totals]) -> Iterator[str]:
@@ -203,11 +227,13 @@ def _breach_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
     )
 
 
-def _ramp_limit_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
+def _ramp_limit_alerts(study: StudyOutcome, sides: Sequence[Totals]) -> Iterator[Paragraph]:
     limited = [variant for variant in study.variants if variant.ramp_limited]
     looser = {ramping for variant in limited for ramping in variant.looser_ramping}
     subject = _alert_subject(study, [variant.name for variant in limited])
-    return titles.ramp_limit_alerts(most_ramp_limited(study), looser, subject)
+    swings = (swing([side[key] for side in sides]) for key in TOTAL_NAMES if is_in_dollars(key))
+    moves_dollars = max(swings) >= HALF_A_DOLLAR
+    return titles.ramp_limit_alerts(most_ramp_limited(study), looser, subject, moves_dollars)
 
 
 def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:

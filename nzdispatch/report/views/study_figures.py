@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from nzdispatch.analyses.study.survey import Overlap
 from nzdispatch.ledger.ledger import Day, HalfHour
-from nzdispatch.report.blocks import Column, as_figure, figure
+from nzdispatch.report.blocks import Column, Footnote, as_figure, figure
 from nzdispatch.report.figures import (
     NOTHING,
     counted,
@@ -19,6 +19,7 @@ from nzdispatch.report.figures import (
     half_hour_name,
     largest,
     listed,
+    money,
     mw,
     signed,
 )
@@ -60,6 +61,11 @@ _MOST_OVERLAPS = 5
 
 def whole_number(value: float) -> str:
     return f"{round(value):,}"
+
+
+def whole_dollars(value: float) -> str:
+    """For a sentence, as in `-$1,235`."""
+    return money(round(value)).removesuffix(".00")
 
 
 class Measure(NamedTuple):
@@ -239,7 +245,8 @@ def overlap_notes(overlaps: Iterable[Overlap]) -> Iterator[str]:
         for overlap in overlaps
     ]
     if repeats:
-        yield f"Where files overlap, time is counted once: {listed(repeats, _MOST_OVERLAPS)}."
+        where = listed(repeats, _MOST_OVERLAPS)
+        yield Footnote(f"Where files overlap, time is counted once: {where}.")
 
 
 def day_name(day: Day) -> str:

@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping
 
-from nzdispatch.report.blocks import Table, figure, text
+from nzdispatch.report.blocks import Footnote, Table, figure, text
 from nzdispatch.report.figures import NOTHING, mw
 from nzdispatch.report.views.study_figures import Measure, Totals, whole_number
 
+_TERMS = Footnote(
+    "Net is energy and reserve revenue, less charging. Saving is the fall in the market's "
+    "cost, with penalties, that all storage brings. Gap is how far that may be below the best."
+)
 _NO_FORECAST = (
     "Storage is scheduled to make the market's cost least, knowing the whole day. An owner might "
     "withhold, and would not know the day, so this is not a forecast."
@@ -39,11 +43,7 @@ def storage_earnings(totals: Mapping[str, Totals]) -> Table:
         figure("Saving", "$"),
         figure("Gap", "$"),
     ]
-    notes = [
-        "Net is energy and reserve revenue, less charging. Saving is the fall in the market's "
-        "cost, with penalties, that all storage brings. Gap is how far that may be below the best.",
-        _NO_FORECAST,
-    ]
+    notes = [_TERMS, _NO_FORECAST]
     if any(NOTHING in row[2:] for row in rows):
         notes.append(f"{NOTHING} Some period has no result without storage.")
     return Table("Storage", columns, rows, notes, key_columns=2)

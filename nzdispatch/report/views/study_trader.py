@@ -7,12 +7,13 @@ from nzdispatch.analyses.study.tables import OF_A_SELLER, OF_A_TRADER, figures_o
 from nzdispatch.ledger.accounts import Account
 from nzdispatch.ledger.ledger import ByParty
 from nzdispatch.report.blocks import Table
-from nzdispatch.report.figures import counted, dollars, largest, money, mw
+from nzdispatch.report.figures import counted, dollars, largest, mw
 from nzdispatch.report.views.study_figures import (
     HALF_A_DOLLAR,
     Measure,
     more_or_less,
     swing,
+    whole_dollars,
     whole_number,
 )
 
@@ -39,7 +40,7 @@ def trader_headline(study: StudyOutcome) -> Iterator[str]:
         base, *others = (account.net for account in _accounts(study, trader))
         changes = [net - base for net in others]
         if not changes:
-            yield f"{trader} nets {money(round(base)).removesuffix('.00')}."
+            yield f"{trader} nets {whole_dollars(base)}."
         elif max(map(abs, changes)) < HALF_A_DOLLAR:
             yield f"{trader} nets the same."
         else:

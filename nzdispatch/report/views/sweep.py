@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 from nzdispatch.analyses.compare import ABSENT, Change, is_number
@@ -11,7 +12,18 @@ from nzdispatch.inputs.numbers import MW, PRICE, Unit
 from nzdispatch.ledger.accounts import Account
 from nzdispatch.ledger.settlement import BreachTotals
 from nzdispatch.market.terms import ISLAND_PRODUCTS
-from nzdispatch.report.blocks import Block, Column, Paragraph, Report, Table, figure, text
+from nzdispatch.report.blocks import (
+    Answer,
+    Block,
+    Column,
+    Footnote,
+    Paragraph,
+    Report,
+    Table,
+    advice,
+    figure,
+    text,
+)
 from nzdispatch.report.figures import (
     NOT_UNIQUE,
     NOTHING,
@@ -49,7 +61,13 @@ from nzdispatch.report.views.sweep_rows import (
     keys_in,
     node_key,
 )
-from nzdispatch.report.views.titles import breach_alerts, changes_table, heading, rules_used
+from nzdispatch.report.views.titles import (
+    breach_alerts,
+    changes_table,
+    heading,
+    path_in_words,
+    rules_used,
+)
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.headline import SHORTFALL_KINDS
 from nzdispatch.results.meaning import Is
@@ -57,6 +75,7 @@ from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, json_head
 from nzdispatch.results.rounding import round_mw
+from nzdispatch.scenario.changes.axes import SweepAxis
 
 _MOST_OFFER_COLUMNS = 12
 _TOTALS = [field for field in TOTALS if field.name != "cost_at_base_offers"]  # a sweep has no base
@@ -125,6 +144,7 @@ def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block
     yield heading(
         f"Sweep of {sweep.name}", sweep.changes, f": {counted(sweep.point_count, 'point')}"
     )
+    yield _answer(sweep, swept)
     broken = BreachTotals()
     for row in rows:  # a case in force for no time is shown too, so it counts for a second
         broken.add(row.breaches, max(row.seconds, 1.0))
@@ -136,7 +156,33 @@ def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block
     if with_detail or sweep.period_count <= _FEW_PERIODS:
         yield from _by_period(sweep, swept)
     else:
-        yield Paragraph("--detail shows each period. CSV and JSON hold everything.")
+        yield Paragraph(advice("--detail shows each period. CSV and JSON hold everything."))
+
+
+def _answer(sweep: Sweep, swept: SweptRows) -> Answer:
+    """How far each island's energy price moves, and the first points at which it is so."""
+
+    def at(point: PointTotals) -> str:
+        inputs = zip(sweep.axes, point.inputs, strict=True)
+        return " and ".join(f"{value_text(value)} {_unit(axis)}".strip() for axis, value in inputs)
+
+    sentences = []
+    for key in (key for key in ISLAND_PRODUCTS if key[1] == "energy"):
+        priced = [(point.prices[key], at(point)) for point in swept.totals if key in point.prices]
+        if priced:
+            (low, low_at), (high, high_at) = (end(priced, key=itemgetter(0)) for end in (min, max))
+            moves = f"runs from {money(low)}/MWh (at {low_at}) to {money(high)} (at {high_at})"
+            stays = f"stays at {money(low)}/MWh"
+            sentences.append(f"{price_name(*key)} {stays if money(low) == money(high) else moves}.")
+    if swept.failed_count:
+        sentences.append(f"There is no result at {counted(swept.failed_count, 'point')}.")
+    varied = listed([path_in_words(axis.path) for axis in sweep.axes], len(sweep.axes))
+    means = f" Prices are means over {sweep.period_count:,} periods." * (sweep.period_count > 1)
+    return Answer(" ".join(sentences), f"Varied: {varied}.{means}")
+
+
+def _unit(axis: SweepAxis) -> str:
+    return axis.unit.name if axis.unit in (MW, PRICE) else ""
 
 
 def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:
@@ -227,7 +273,8 @@ def _by_period(sweep: Sweep, swept: SweptRows) -> Iterator[Block]:
             yield _period_table(title, sweep, swept, keys)
     omitted = len(offers) - _MOST_OFFER_COLUMNS
     left_out = f", and {omitted} more offer columns change by less" if omitted > 0 else ""
-    yield Paragraph(f"Only what changes is shown{left_out}. CSV and JSON hold everything.")
+    words = Footnote(f"Only what changes is shown{left_out}.")
+    yield Paragraph(advice(f"{words} CSV and JSON hold everything.", words))
 
 
 def _moving_most(rows: list[SweepRow], keys: list[FigureKey]) -> list[FigureKey]:
@@ -296,10 +343,11 @@ def _threshold_blocks(search: Thresholds) -> Iterator[Block]:
     yield heading(f"Thresholds in {sweep.name}", sweep.changes)
     yield changes_table([*sweep.changes, *sweep.varied])
     outcome = "does not change" if not count else f"changes at {counted(count, 'value')}"
-    yield Paragraph(
+    words = (
         f"As {axis_title} goes from {exact(search.low)} to {exact(search.high)}, "
         f"the dispatch {outcome}."
     )
+    yield Answer(words, on_a_screen=words)
     for value, changes in search.thresholds:
         notes = [f"The first {_MOST_CHANGES} of {len(changes)}."] if changes[_MOST_CHANGES:] else []
         notes.append(f"At {axis_title} = {exact(value)}")

@@ -62,7 +62,7 @@ class PointTotals(NamedTuple):
     """One point's totals and mean prices over all its periods."""
 
     inputs: tuple[float | str, ...]
-    account: Account | None  # None: it has no result
+    account: Account | None  # None: it has no result, or only one period
     prices: Mapping[IslandProduct, float]
     node_prices: Mapping[str, float]  # of the nodes that are shown
     storage: Account | None = None  # of all its batteries
@@ -106,6 +106,10 @@ class SweptRows:
         return f"{NOTHING} {', or '.join(dict.fromkeys(causes)).capitalize()}."
 
     @property
+    def failed_count(self) -> int:
+        return sum(point.cause_of_no_result is not None for point in self._summaries)
+
+    @property
     def totals(self) -> list[PointTotals]:
         return [point.totals for point in self._summaries]
 
@@ -119,8 +123,10 @@ def _cause_of_no_result(point: Point) -> str | None:
 
 def _totals(point: Point, nodes: Sequence[str]) -> PointTotals:
     inputs, ledger = tuple(point.inputs.values()), point.ledger
-    if ledger is None:
-        return PointTotals(inputs, None, _NO_PRICES, {})
+    if ledger is None:  # the point failed, or has one period
+        result = point.outcome
+        prices = headline_of(result.periods[0]).prices if isinstance(result, Result) else _NO_PRICES
+        return PointTotals(inputs, None, prices, {})
     batteries = ledger.group_by("storage").values()
     prices = ledger.island_prices().get((), {})
     at_nodes = {name: price for name, price in ledger.node_prices().items() if name in nodes}

@@ -1,21 +1,22 @@
 """Headings, alerts and background notes, so that no what-if passes for the base case.
 
-They name the changes, the rules, the cases and the files that a report was made from.
+They name the changes, the rules and the cases that a report was made from.
 """
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence, Set
-from pathlib import Path
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
+from datetime import date
+from itertools import starmap
 
-from nzdispatch._version import __version__
-from nzdispatch.errors import Problem, without_notes
 from nzdispatch.inputs.change_id import ChangeId, Operation, distinct_titles
+from nzdispatch.ledger.ledger import HalfHour
 from nzdispatch.ledger.settlement import AddedBreach, BreachTotals
 from nzdispatch.market.terms import Ramping
 from nzdispatch.report.blocks import (
     Background,
     Block,
+    Footnote,
     Heading,
     Paragraph,
     Table,
@@ -37,6 +38,7 @@ from nzdispatch.results.result import (
 
 _MOST_NAMED = 3
 _MOST_LIMITS_NAMED = 8
+_MOST_CHANGES_LISTED = 8
 _MOST_STRETCHES = 2
 _LONGEST_CHANGES = 100  # characters in a title
 _ZONES = {"+12:00": "NZST", "+13:00": "NZDT"}
@@ -53,20 +55,49 @@ _NAMED_PATH = re.compile(
     r"(islands|offers|bids|storage|nodes|branches|constraints)\.(?!\*\.)(?P<name>.+?)\.(?P<keys>[a-z_]+(\..*)?)"
 )
 _EQUALITY_FILTER = re.compile(r"\[\s*[\w -]+=([^\]=<>,]*)\]")  # as in [trader=GENE]
-_CAPITALS = ("fir", "sir", "hvdc", "cvp", "ece", "nfr")
+_CAPITALS = ("fir", "sir", "hvdc", "cvp", "ece", "nfr", "mw")
+_ENTRY_NOUNS = {
+    "offers": "offer",
+    "bids": "bid",
+    "storage": "battery",
+    "nodes": "node",
+    "branches": "branch",
+    "constraints": "constraint",
+}
 
 
-def heading(name: str, changes: Sequence[AppliedChange], ending: str = "") -> Heading:
-    """`name, with CHANGES`: as they were typed for a screen, and in words for a page."""
+def heading(
+    name: str, changes: Sequence[AppliedChange], ending: str = "", on_a_page: str = ""
+) -> Heading:
+    """`name, with CHANGES`: as they were typed for a screen, and in words for a page.
+
+    If they are too long for a title, it counts them, and a page lists them beneath.
+    """
+    on_a_page = on_a_page or name
     if not changes:
-        return Heading(name + ending)
+        return Heading(name + ending, plain_text=on_a_page + ending)
+    count = counted(len(changes), "change")
     as_typed = ", ".join(made.change for made in changes)
-    if len(as_typed) > _LONGEST_CHANGES:
-        as_typed = counted(len(changes), "change")
-    in_words = _changes_in_words(changes)
-    return Heading(
-        f"{name}, with {as_typed}{ending}", plain_text=f"{name}, with {in_words}{ending}"
-    )
+    typed = f"{name}, with {as_typed if len(as_typed) <= _LONGEST_CHANGES else count}{ending}"
+    titles = distinct_titles(made.identity._replace(is_for_both=False) for made in changes)
+    in_words = [_change_in_words(made.identity, titles) for made in changes]
+    words = listed(in_words, len(in_words))
+    if len(words) <= _LONGEST_CHANGES and not re.search(r"[\[\]{}]", words):
+        return Heading(typed, plain_text=f"{on_a_page}, with {words}{ending}")
+    subtitle = f"Changed: {listed(in_words, _MOST_CHANGES_LISTED)}."
+    return Heading(typed, plain_text=f"{on_a_page}, with {count}{ending}", subtitle=subtitle)
+
+
+def _the_market_on(days: Collection[date]) -> str:
+    """As in `the market on 28 February 2025`, which says more than the names of its files."""
+    first, last = (f"{day.day} {day:%B %Y}" for day in (min(days), max(days)))
+    return f"the market on {first}" if first == last else f"the market from {first} to {last}"
+
+
+def plain_name(name: str, are_cases: bool, half_hours: Iterable[HalfHour]) -> str:
+    """What a page calls some files. Only real cases go by their days: a scenario may be made up."""
+    days = {half_hour.date for half_hour in half_hours if half_hour.date}
+    return _the_market_on(days) if are_cases and days else name
 
 
 def _result_title(result: Result) -> str:
@@ -82,9 +113,23 @@ def _result_title(result: Result) -> str:
     return ", ".join(parts)
 
 
+def _plain_result_title(result: Result) -> str:
+    """For a market case that is named only by its file. Otherwise it is empty."""
+    starts = [facts.timing.start for facts in facts_of(result) if facts.timing.start]
+    if not (result.name.lower().endswith(".gdx") and starts):
+        return ""
+    at = f" at {starts[0]:%H:%M}" if len(result.periods) == 1 else ""
+    return _the_market_on([start.date() for start in starts]) + at
+
+
 def opening(result: Result, prefix: str = "") -> Iterator[Block]:
     """The blocks that start a report on one result: its heading, alerts and changes."""
-    yield heading(prefix + _result_title(result), changes_of(result))
+    on_a_page = ""
+    if market := _plain_result_title(result):
+        on_a_page = prefix + market if prefix else market[0].upper() + market[1:]
+    yield heading(prefix + _result_title(result), changes_of(result), on_a_page=on_a_page)
+    if case_ids := case_ids_of(result):
+        yield Background(Paragraph(f"Case ids: {listed(case_ids, _MOST_NAMED)}."))
     if changes_of(result):
         broken = BreachTotals()
         # Weigh each period by its length, so that one in force for no time is named too.
@@ -162,7 +207,10 @@ def breach_alerts(
 
 
 def ramp_limit_alerts(
-    limited: Counter[str], looser: Set[Ramping], subject: str = "The change"
+    limited: Counter[str],
+    looser: Set[Ramping],
+    subject: str = "The change",
+    moves_dollars: bool = True,
 ) -> Iterator[Paragraph]:
     """Names the offers that a change leaves at a ramp limit, and any `looser` ramping to try."""
     if limited:
@@ -173,40 +221,17 @@ def ramp_limit_alerts(
             remedies = " or ".join(map(template.format, sorted(looser)))
             return f"{alert} {remedies} relaxes that." if looser else alert
 
-        words = advice(with_remedy("--both ramping={}"), with_remedy('both={{"ramping": "{}"}}'))
+        words = advice(
+            with_remedy("--both ramping={}"),
+            alert if moves_dollars else Footnote(alert),
+            in_python=with_remedy('both={{"ramping": "{}"}}'),
+        )
         yield Paragraph(words, is_alert=True)
-
-
-def provenance(
-    files: Sequence[Path], warnings: Sequence[Problem], errors: Sequence[Problem]
-) -> Iterator[Background]:
-    """What a page or a workbook says of its origin: the version, files, warnings and errors."""
-    yield Background(Paragraph(f"Made by nzdispatch {__version__}."))
-    lists = {"File": files, "Warning": without_notes(warnings), "Error": errors}
-    for noun, items in lists.items():
-        rows = [[str(item)] for item in items]
-        yield Background(Table(counted(len(rows), noun.lower()), [text(noun)], rows))
-
-
-def selection_notes(periods: Sequence[str], names: Sequence[str]) -> Iterator[Background]:
-    """Says which periods and names the report was narrowed to."""
-    if periods:
-        yield Background(Paragraph(f"Only these periods are counted: {', '.join(periods)}."))
-    if names:
-        yield Background(Paragraph(f"Tables are narrowed to these names: {', '.join(names)}."))
 
 
 def rules_used(rules: Collection[str]) -> Iterator[Background]:
     if rules:
         yield Background(Paragraph(f"Cleared under the rules of {listed(sorted(rules), 3)}."))
-
-
-def _changes_in_words(changes: Sequence[AppliedChange]) -> str:
-    """As in `FLAME energy price scaled by 1.2`; or only a count, if that would not read well."""
-    titles = distinct_titles(made.identity._replace(is_for_both=False) for made in changes)
-    words = listed([_change_in_words(made.identity, titles) for made in changes], len(changes))
-    is_plain = len(words) <= _LONGEST_CHANGES and not re.search(r"[\[\]{}]", words)
-    return words if is_plain else counted(len(changes), "change")
 
 
 def _change_in_words(change: ChangeId, titles: Mapping[ChangeId, str]) -> str:
@@ -215,9 +240,23 @@ def _change_in_words(change: ChangeId, titles: Mapping[ChangeId, str]) -> str:
     elif change.form == "profile":
         words = f"the values in {titles[change._replace(is_for_both=False)]}"
     else:
-        steps = (_step_in_words(*step) for step in change.steps)
-        words = " ".join(filter(None, [path_in_words(change.subject), *steps, change.window]))
+        words = " ".join(filter(None, [_edit_in_words(change), change.window]))
     return words + (" on every side" if change.is_for_both else "")
+
+
+def _edit_in_words(change: ChangeId) -> str:
+    """As in `FLAME energy price scaled by 1.2`, `HLY5 out of service` or `a new offer (solar)`."""
+    path = change.subject
+    match change.steps:
+        case [("value", "true" | "false" as value)] if path.endswith(".in_service"):
+            subject = path_in_words(path).removesuffix(" in service")
+            return f"{subject} {'in' if value == 'true' else 'out of'} service"
+        case [("value", value)] if value.startswith(("{", "[")):
+            section, _, name = path.partition(".")
+            if section in _ENTRY_NOUNS and name and not re.search(r"[*?\[]|\.[a-z_]", name):
+                return f"a new {_ENTRY_NOUNS[section]} ({name})"
+            return f"{path_in_words(path)} replaced"
+    return " ".join([path_in_words(path), *starmap(_step_in_words, change.steps)])
 
 
 def _step_in_words(operation: Operation, value: str) -> str:

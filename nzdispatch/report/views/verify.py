@@ -11,8 +11,10 @@ from nzdispatch.ledger.ledger import HalfHour
 from nzdispatch.market.timing import TradingPeriod
 from nzdispatch.published.catalogue import day_ranges
 from nzdispatch.report.blocks import (
+    Answer,
     Block,
     Code,
+    Footnote,
     Heading,
     Paragraph,
     Report,
@@ -69,7 +71,9 @@ def verify_opening(verified: Verified) -> Iterator[Block]:
     """The heading, the verdict and any alerts. They also open `--table`'s output."""
     yield Heading(f"Verification of {verified.study.name}")
     total = verified.total
-    yield Paragraph(_verdict(verified), is_alert=bool(total.counts["differ"] or not total.compared))
+    verdict, is_bad = _verdict(verified), bool(total.counts["differ"] or not total.compared)
+    yield Answer(verdict)
+    yield Paragraph(advice(verdict, in_python=verdict), is_alert=is_bad)
     yield from (Paragraph(words, is_alert=True) for words in verify_alerts(verified))
     yield from rules_used(verified.study.rules)
 
@@ -98,7 +102,7 @@ def _idle_references(verified: Verified) -> Iterator[str]:
     """Reference nodes are often idle, but they give the island prices that contracts settle on."""
     references = verified.study.ledgers[BASE].reference_nodes
     if gap := next((gap for gap in verified.idle if gap.name_in_case in references), None):
-        yield (
+        yield Footnote(
             f"An island's reference price is out by {_where_and_when(gap)}. The node is idle and "
             "that price is valid too, so it does not count as a difference."
         )

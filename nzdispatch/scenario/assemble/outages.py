@@ -15,6 +15,7 @@ from nzdispatch.market.offers import Offers
 from nzdispatch.market.terms import IslandName
 from nzdispatch.scenario.assemble.findings import Findings
 
+REFERENCE_CUT_OFF = "the reference node is cut off"  # a page looks for this phrase
 _IF_MEANT = "If that is meant, mark its bus `detached: true`"
 
 
@@ -98,7 +99,7 @@ def _check_reference(
     buses = [bus for bus, _ in market.shares.of(node)]
     if cut_off[buses].all():
         message = (
-            f"the reference node is cut off from the {island}'s main grid, so the {island} price "
+            f"{REFERENCE_CUT_OFF} from the {island}'s main grid, so the {island} price "
             f"is not what its load pays. Make another node the reference. {_IF_MEANT}"
         )
         findings.warn(keys, message, _outages_around(market, node))

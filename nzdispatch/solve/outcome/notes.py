@@ -9,6 +9,11 @@ from nzdispatch.solve.pricing.prices import SURPLUS_PRICE_SHARE, SettledPrices
 from nzdispatch.solve.tolerances import NOTABLE_MW
 from nzdispatch.text import first_few
 
+# A page looks for these phrases, to tell the warnings that move dollars.
+LOAD_DROPPED = "so that load is dropped"
+RELAXED_RESULT = "so this is the relaxed result"
+PRICE_REPLACED = "so it is replaced by $0"
+
 _MOST_BRANCHES_NAMED = 3
 _MOST_NODES_NAMED = 8
 
@@ -27,7 +32,7 @@ def note_on_transfer(before: Market, after: Market, changed_nodes: Iterable[int]
     note = f"shortfall transfer changed demand: {', '.join(moves)}"
     if (dropped := -rise.sum()) > NOTABLE_MW:
         note += (
-            f". No other node can take {dropped:,.3f} MW, so that load is dropped: it pays "
+            f". No other node can take {dropped:,.3f} MW, {LOAD_DROPPED}: it pays "
             "nothing, and counts as neither shed nor disconnected. If an outage really cuts it "
             "off, set shortfall_transfer=false"
         )
@@ -53,8 +58,8 @@ def _excess_losses(market: Market, cleared: ClearedMarket) -> Iterator[str]:
     where = ", ".join(f"{name} ({excess[name]:,.1f} MW)" for name in largest)
     limit = "the time limit" if market.hit_time_limit else "the limit on that search"
     yield (
-        f"circulating flows could not be removed within {limit}, so this is the relaxed "
-        f"result, as in vSPD. They burn {total:,.1f} MW on {len(names)} branches, most on {where}. "
+        f"circulating flows could not be removed within {limit}, {RELAXED_RESULT}, as in vSPD. "
+        f"They burn {total:,.1f} MW on {len(names)} branches, most on {where}. "
         "The usual cause is plant that offers at $0 or less, or that ramp rates keep running, "
         "with too little demand or line capacity to take its energy. To try for longer, "
         "set NZDISPATCH_TIME_LIMIT"
@@ -65,7 +70,7 @@ def _replaced_prices(market: Market, settled: SettledPrices) -> Iterator[str]:
     if names := sorted(market.nodes.name[settled.is_replaced]):
         yield (
             f"the price at {first_few(names, _MOST_NODES_NAMED)} is a penalty for a surplus, "
-            "so it is replaced by $0, as in SPD but not vSPD. SPD's threshold is not published: "
+            f"{PRICE_REPLACED}, as in SPD but not vSPD. SPD's threshold is not published: "
             f"ours is {SURPLUS_PRICE_SHARE:.0%} of the penalty. To keep the price, set "
             "replace_surplus_prices=false"
         )

@@ -59,7 +59,7 @@ FAILURE_TO_RESERVE = f"{(80 - 60.75) * 85:,.2f}"
             ["Cleared three ways", "What reserve costs in each period"],
             NO_RESERVE_PRICE_GAP,
         ),
-        (["explain", "case-2a"], [], CASE_2A_DEFICIT_PART),
+        (["explain", "case-2a"], ["Each price, taken apart"], CASE_2A_DEFICIT_PART),
         (["forward-reserve", "forward-3"], [], FAILURE_TO_RESERVE),
     ],
 )

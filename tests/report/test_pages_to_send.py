@@ -1,0 +1,210 @@
+"""A page or a workbook opens with its answer, for a reader who did not run the command."""
+
+import html
+import re
+
+import pytest
+from helpers import command, energy, refusal, shipped
+from openpyxl import load_workbook
+from small_case import write_case
+
+# For six half-hours, 60 MW at $10 and 40 MW at $30: load pays $9,000.
+MARKET = {
+    "islands": {"NI": {"demand": 100, "risks": {}}},
+    "offers": {"cheap": energy("NI", (60, 10)), "dear": energy("NI", (60, 30), trader="FLAME")},
+    "periods": [{"date": "2025-08-11", "trading_period": number} for number in range(35, 41)],
+}
+DEARER = ("--scale", "offers[trader=FLAME].energy.*.price=2")
+
+
+def page_of(*arguments):
+    done = command(*arguments, "--format", "html")
+    assert done.exit_code in (0, 1), done.stderr
+    return done.stdout.partition("<body>")[2]
+
+
+def opening_of(page):
+    """The lines before the first chart or table."""
+    lines = re.findall(r"<(?:h1|p)[^>]*>(.*)</", page.partition("<h3>")[0])
+    return list(map(html.unescape, lines))
+
+
+def chart_words(page):
+    """All the text in the first chart."""
+    return re.findall(r">([^<>]+)</text>", page.partition("</svg>")[0])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "answer"),
+    [
+        (["study"], "Load pays $9,000, and generators earn $9,000 for their energy."),
+        (["study", *DEARER], "Load pays $9,000 more (100.0%)."),
+        (
+            ["run", "--period", "TP35"],
+            "Energy is $30.00/MWh in the NI. No energy or reserve is short.",
+        ),
+        (
+            ["run", "--set", "islands.NI.demand=123"],
+            "Energy averages $10,000.00/MWh in the NI. It peaks at $10,000.00 in the NI, in period "
+            "2025-08-11 17:00. Load shed: up to 3.0 MW.",
+        ),
+        (["diff", *DEARER], "On average over 6 periods, NI energy rises from $30.00 to $60.00."),
+        (["explain"], "The dearest half-hour was 2025-08-11 17:00 TP35, at $30.00 at NI."),
+        (
+            ["explain", "--period", "TP35"],
+            "The highest energy price of the islands is $30.00/MWh, in the NI. Its main setter is "
+            "dear (FLAME).",
+        ),
+        (["pivotal"], "FLAME in the NI was pivotal."),
+        (
+            ["sweep", "--vary", "islands.NI.demand=50,110"],
+            "NI energy runs from $10.00/MWh (at 50 MW) to $30.00 (at 110 MW).",
+        ),
+        (
+            ["sweep", "--vary", "islands.NI.demand=70,110", "--period", "TP35"],
+            "NI energy stays at $30.00/MWh.",
+        ),
+    ],
+    ids=lambda value: value[0] if isinstance(value, list) else "",
+)
+def test_a_page_opens_with_its_answer_and_then_a_chart(arguments, answer, file):
+    page = page_of(arguments[0], file(MARKET), *arguments[1:])
+    assert opening_of(page)[1].startswith(answer)
+    assert page.index("<figure") < page.index("<table")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "run cold-snap --period 1-30",
+        "run network-loop --add nodes.city.demand=1",
+        "diff case-2a --cvp rtp-2022",
+        "scarcity case-2a --cvp rtp-2022",
+        "explain spike",
+        "sweep half-hour --vary cvp=pre-rtp,rtp-2022",
+        "study storage --vary storage.battery.mw=25,50",
+        "event event --trip thermal --mw 80",
+        "reserve-cost case-2a",
+        "forward-reserve forward-3",
+        "batch case-1a",
+    ],
+)
+def test_no_option_is_named_before_the_end(line):
+    name, scenario, *options = line.split()
+    page = page_of(name, shipped(scenario), *options)
+    assert 'class="answer"' in page
+    before_the_end = re.sub(r"<svg.*?</svg>", "", page.partition("Made from")[0], flags=re.S)
+    assert not re.findall(r"--\w+|`\w+", before_the_end)
+
+
+def test_changes_too_long_for_a_title_are_listed_beneath_it(file):
+    changes = [
+        {"path": "offers.dear.in_service", "value": False, "from": "17:00", "to": "18:00"},
+        {"path": "offers.sun", "value": energy("NI", (45, 0)), "from": "17:00", "to": "19:00"},
+        {"path": "islands.NI.demand", "add": 5, "from": "19:00"},
+    ]
+    page = page_of("study", file(MARKET), "--changes", file(changes, "changes.yaml"))
+    assert opening_of(page)[:2] == [
+        "Study of scenario.yaml, with 3 changes",
+        "Changed: dear out of service from 17:00 to 18:00, a new offer (sun) from 17:00 to 19:00 "
+        "and NI demand raised by 5 from 19:00.",
+    ]
+    assert "offers.sun = {" in page.partition("Made from")[2]
+
+
+def test_a_market_case_goes_by_its_day_and_not_its_file(tmp_path):
+    write_case(tmp_path / "Pricing.gdx", day="04-AUG-2025")
+    assert opening_of(page_of("study", tmp_path))[0] == "Study of the market on 4 August 2025"
+    title = opening_of(page_of("run", tmp_path / "Pricing.gdx"))[0]
+    assert title.startswith("The market on 4 August 2025")
+
+
+def test_notes_on_method_come_at_the_end(file):
+    results, _, notes = page_of("pivotal", file(MARKET)).partition("<h2>Notes</h2>")
+    assert ("Pivotal MW are those" in results, "Pivotal MW are those" in notes) == (False, True)
+
+
+@pytest.mark.parametrize(("change", "moves_dollars"), [("ramp_up=10", True), ("ramp_up=20", False)])
+def test_a_ramp_limit_is_by_the_answer_only_if_dollars_move(change, moves_dollars, file):
+    """`cheap` must rise 10 MW in the half-hour, which 20 MW an hour just allows."""
+    cheap = energy("NI", (60, 10), (20, 50), initial_mw=50, ramp_up=100, ramp_down=100)
+    market = MARKET | {"offers": MARKET["offers"] | {"cheap": cheap}}
+    page = page_of("study", file(market), "--set", f"offers.cheap.{change}")
+    alert = "The change leaves cheap at a ramp limit, which may decide the result."
+    assert (alert in page, alert in opening_of(page)) == (True, moves_dollars)
+
+
+def test_a_warning_that_moves_dollars_is_summed_up_by_the_answer():
+    page = page_of("run", shipped("network-losses"), "--set", "branches.line.in_service=false")
+    assert "A reference node is cut off" in " ".join(opening_of(page))
+
+
+def test_any_other_warning_is_only_pointed_to(file):
+    idle = {"idle": energy("NI", (1, 99_000))}
+    page = page_of("study", file(MARKET | {"offers": MARKET["offers"] | idle}))
+    assert opening_of(page)[-1] == "See the 1 warning at the end."
+    assert "is above the shortage price" in page.partition("Made from")[2]
+
+
+def test_a_title_heads_the_page_above_what_was_changed(file):
+    done = command("study", file(MARKET), *DEARER, "--title", "<b>Q3</b> & co", "-f", "html")
+    assert "<title>&lt;b&gt;Q3&lt;/b&gt; &amp; co</title>" in done.stdout
+    assert opening_of(done.stdout)[:3] == [
+        "<b>Q3</b> & co",
+        "Study of scenario.yaml, with FLAME energy price scaled by 2",
+        "Load pays $9,000 more (100.0%).",
+    ]
+
+
+def test_a_title_heads_a_screen_too(file):
+    lines = command("run", file(MARKET), *DEARER, "--title", "Q3").stdout.splitlines()
+    assert lines[:3] == ["Q3", "==", ""]
+    assert lines[3].startswith("scenario, with --scale")
+
+
+@pytest.mark.parametrize("name", ["study", "run", "diff"])
+def test_a_title_heads_any_workbook_as_text(name, file, tmp_path):
+    command(name, file(MARKET), *DEARER, "--title", "=1+1", "-o", tmp_path / "out.xlsx")
+    first = load_workbook(tmp_path / "out.xlsx")["summary"]["A1"]
+    assert (first.value, first.data_type) == ("=1+1", "s")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [(["--title", " "], "--title is empty"), (["--title", "Q3", "-f", "csv"], "csv has no place")],
+)
+def test_a_title_that_would_not_show_is_refused(options, message, file):
+    assert message in refusal("run", file(MARKET), *options)
+
+
+def test_only_picks_the_nodes_that_a_studys_page_charts():
+    page = page_of("study", shipped("spike"), "--add", "nodes.town.demand=1", "--only", "t*")
+    assert {"town", "Base", "Changed"} <= set(chart_words(page))
+    assert not {"NI", "city"} & set(chart_words(page))
+    assert "Load cost ($)" in page
+
+
+def test_only_picks_the_nodes_that_a_runs_page_charts():
+    over_time = chart_words(page_of("run", shipped("spike"), "--only", "town"))
+    assert ("town" in over_time, "city" in over_time) == (True, False)
+    # In that half-hour the diesel sets the town's price, and gas the city's.
+    at_once = page_of("run", shipped("spike"), "--only", "town,city", "--period", "17:00")
+    assert {"town", "600", "city", "120"} <= set(chart_words(at_once))
+
+
+@pytest.mark.parametrize("name", ["study", "run"])
+def test_only_takes_nodes_alone_and_only_for_a_page(name):
+    assert "no node matches 'gas'" in refusal(name, shipped("spike"), "--only", "gas", "-f", "html")
+    assert "or an HTML page" in refusal(name, shipped("spike"), "--only", "town")
+
+
+def test_a_summary_has_the_units_that_the_headings_lack_and_wraps_its_text(file, tmp_path):
+    title = "What it would cost if the gas plant doubled its prices. " * 5
+    command("study", file(MARKET), *DEARER, "--title", title, "-o", tmp_path / "out.xlsx")
+    book = load_workbook(tmp_path / "out.xlsx")
+    sheet = book["summary"]
+    columns_by_unit = {row[0]: str(row[1]).split(", ") for row in sheet.values}
+    assert "load_cost" in columns_by_unit["$"] and "ni_energy_price" in columns_by_unit["$/MWh"]
+    assert "load_cost" in next(book["days"].values)
+    assert sheet["A1"].alignment.wrap_text and "A1" in sheet.merged_cells
+    assert sheet.row_dimensions[1].height >= 3 * 15
