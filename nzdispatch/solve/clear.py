@@ -267,7 +267,7 @@ def _search(
 
 
 def _with_open_tranches(market: Market, lines: frozenset[str]) -> Market:
-    """Opens the last loss tranche of these lines.
+    """Opens the last loss tranche of these lines. Each starts closed, which saves two rows.
 
     If some are open already, negative prices are spreading as the search goes on. Every line's is
     then opened, so that the search restarts only once more.

@@ -60,7 +60,6 @@ def test_the_commands_run_and_print_what_is_shown(page, tmp_path, monkeypatch, a
         for prices in Path(CASES, "..", "published-prices", "RTD_202502261155").iterdir():
             write(tmp_path / prices.name, prices.read_bytes())
         old = Path(CASES, "..", "old-cases")
-        shutil.copy(old / "RTP_202203011355" / "case.gdx", tmp_path / "march.gdx")
         write(tmp_path / "2021" / "case.gdx", (old / "NRSS_202112021300" / "case.gdx").read_bytes())
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
