@@ -84,11 +84,7 @@ def run(
         message = "the cases picked never stood, so they set no settlement price"
         has_times = result.periods[0].start is not None
         raise Place("--settlement").error(message if has_times else "needs periods with a start")
-    from nzdispatch.report.views.long_tables import (
-        narrowed,
-        tables_report,
-        without_empty_extras,
-    )
+    from nzdispatch.report.views.long_tables import narrowed, tables_report, without_empty_extras
     from nzdispatch.report.views.run import RunView, picked_nodes, run_report, settlement_report
     from nzdispatch.report.views.titles import opening
     from nzdispatch.results.result import changes_of, table_of

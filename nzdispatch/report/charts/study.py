@@ -13,6 +13,7 @@ from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas
 from nzdispatch.report.charts.run import storage_chart
+from nzdispatch.report.views.plain_words import path_in_words
 from nzdispatch.report.views.study_figures import (
     HALF_A_DOLLAR,
     by_trader,
@@ -20,7 +21,6 @@ from nzdispatch.report.views.study_figures import (
     swing,
     time_name,
 )
-from nzdispatch.report.views.titles import path_in_words
 from nzdispatch.scenario.changes.axes import SweepAxis
 from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.text import printable

@@ -11,6 +11,7 @@ Some commands have a second file:
 The commands share the rest:
 
     titles.py         headings, the table of changes, and alerts about a what-if
+    plain_words.py    files, changes and paths as a page words them
     provenance.py     the files and warnings with which a page or a workbook ends
     prices.py         island prices, and the names of the kinds of shortfall
     storage.py        the tables of batteries with a state of charge

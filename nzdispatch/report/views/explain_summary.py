@@ -12,6 +12,7 @@ from nzdispatch.market.timing import fills_a_half_hour
 from nzdispatch.report.blocks import Answer, Block, Footnote, Paragraph, Table, advice, figure, text
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, money
 from nzdispatch.report.views import titles
+from nzdispatch.report.views.plain_words import plain_name
 from nzdispatch.report.views.prices import PER_MWH
 from nzdispatch.report.views.study_figures import (
     extent,
@@ -49,8 +50,8 @@ def summary_blocks(explained: Explained) -> Iterator[Block]:
 
 def _opening(explained: Explained, headline: Sequence[str]) -> Iterator[Block]:
     over_time = explained.over_time
-    plain_name = titles.plain_name(explained.name, explained.are_cases, over_time.half_hours)
-    name, on_a_page = (f"Prices explained: {name}" for name in (explained.name, plain_name))
+    in_words = plain_name(explained.name, explained.are_cases, over_time.half_hours)
+    name, on_a_page = (f"Prices explained: {name}" for name in (explained.name, in_words))
     yield titles.heading(name, explained.changes, on_a_page=on_a_page)
     covered = extent(
         explained.file_count,

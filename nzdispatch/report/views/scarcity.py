@@ -126,7 +126,7 @@ def _blocks(scarcity: Scarcity, with_detail: bool, with_steps: bool) -> Iterator
     for setting in scarcity.settings:
         if description := setting.variant.description:
             yield Background(Paragraph(f"{setting.name}: {description}"))
-    yield Paragraph(advice("", words.THE_AIMS))
+    yield Paragraph(advice("", words.THE_AIMS))  # only a page has it
     yield changes_table(scarcity.changes)
     yield from rules_used({rules for setting in scarcity.settings for rules in setting.rules})
 

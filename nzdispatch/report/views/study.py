@@ -25,6 +25,7 @@ from nzdispatch.report.blocks import (
 )
 from nzdispatch.report.figures import counted, largest, listed
 from nzdispatch.report.views import titles
+from nzdispatch.report.views.plain_words import path_in_words, plain_name
 from nzdispatch.report.views.study_figures import (
     HALF_A_DOLLAR,
     MINOR_TOTALS,
@@ -147,16 +148,14 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
 
 
 def plain_study_name(study: StudyOutcome) -> str:
-    return titles.plain_name(study.name, study.are_cases, study.ledgers[BASE].half_hours)
+    return plain_name(study.name, study.are_cases, study.ledgers[BASE].half_hours)
 
 
 def _what_varies(study: StudyOutcome) -> str:
     """The end of the heading, as in `: 3 variants of NI demand`."""
     if not study.has_variants:
         return ""
-    varied = [
-        "the penalties" if axis.sets_cvp else titles.path_in_words(axis.path) for axis in study.axes
-    ]
+    varied = ["the penalties" if axis.sets_cvp else path_in_words(axis.path) for axis in study.axes]
     is_plain = 0 < len(varied) <= _MOST_VARIANTS_NAMED and "[" not in "".join(varied)
     count = counted(len(study.variants), "variant")
     return f": {count} of {listed(varied, len(varied))}" if is_plain else f": {count}"

@@ -43,6 +43,7 @@ from nzdispatch.report.views.changes import (
     change_table,
     result_name,
 )
+from nzdispatch.report.views.plain_words import path_in_words
 from nzdispatch.report.views.prices import PER_MWH, mw_short
 from nzdispatch.report.views.study_figures import (
     HIDDEN_IF_ZERO,
@@ -61,13 +62,7 @@ from nzdispatch.report.views.sweep_rows import (
     keys_in,
     node_key,
 )
-from nzdispatch.report.views.titles import (
-    breach_alerts,
-    changes_table,
-    heading,
-    path_in_words,
-    rules_used,
-)
+from nzdispatch.report.views.titles import breach_alerts, changes_table, heading, rules_used
 from nzdispatch.results.derived import price_name
 from nzdispatch.results.headline import SHORTFALL_KINDS
 from nzdispatch.results.meaning import Is
