@@ -40,6 +40,7 @@ OF_A_WATCHED_OFFER = (
     "fir_revenue",
     "sir_revenue",
 )
+PART_OF_A_DAY = "only some periods of its day are counted"  # a page looks for this phrase
 _NOTABLE_MWH = 0.05  # less stored energy than this is not worth a warning
 
 
@@ -404,7 +405,7 @@ class StoredEnergy:
                 effects.append(f"it stores {mwh:,.1f} MWh that are sold outside those periods")
             if effects:
                 message = (
-                    f"only some periods of its day are counted, and {', and '.join(effects)}. Its "
+                    f"{PART_OF_A_DAY}, and {', and '.join(effects)}. Its "
                     "`net` and the `saving` leave that out. Count whole days to see what it earns"
                 )
                 yield place.problem(message, f"storage.{battery}")

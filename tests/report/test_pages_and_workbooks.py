@@ -35,11 +35,11 @@ def test_a_page_says_what_it_was_made_from(file, name):
     arguments = (name, file(MARKET), "--changes", changes, "--period", "TP36-TP38")
     page, _, made_from = command(*arguments, "--format", "html").stdout.partition("Made from")
     assert "FLAME energy price scaled by 2 from 18:00 to 19:00</title>" in page
+    assert "Only these periods are counted: TP36-TP38." in page.partition("<h3>")[0]
     for said in (
         "2025-08-11 18:00 to 19:00",
         "scenario.yaml",
         "dearer.yaml",
-        "TP36-TP38",
         "spd-15",
         nzdispatch.__version__,
         WARNING,
@@ -51,14 +51,17 @@ def test_a_page_says_what_it_was_made_from(file, name):
     ("options", "title"),
     [
         (["--cvp", "pre-rtp"], "the pre-rtp penalties"),
-        (["--add", "islands.NI.demand=-5"], "NI demand lowered by 5"),
+        (["--add", "islands.NI.demand=-5"], "NI demand lowered by 5 MW"),
         (["--set", "offers.dear.energy.0.mw=70"], "dear energy block 1 MW set to 70"),
         (["--set", "offers.dear.in_service=false"], "dear out of service"),
-        (["--set", "offers.sun={island: NI, energy: [{mw: 5, price: 0}]}"], "a new offer (sun)"),
+        (
+            ["--set", "offers.sun={island: NI, energy: [{mw: 5, price: 0}]}"],
+            "the offer sun added or replaced",
+        ),
         (["--set", "offers.dear.energy=[{mw: 70, price: 20}]"], "dear energy replaced"),
         (
             ["--both", "ramping=none", "--set", "offers.idle=null"],
-            "ramping set to none on every side and offers idle removed",
+            "ramping set to none on every side and the offer idle removed",
         ),
         (["--scale", "offers[trader!=LAKE].energy.*.mw=2"], "1 change"),
     ],
@@ -66,6 +69,25 @@ def test_a_page_says_what_it_was_made_from(file, name):
 def test_a_title_is_words(file, options, title):
     name = "study" if "--both" in options else "show"  # which is quicker, with no charts
     assert title_of(name, file(MARKET), *options).endswith(f", with {title}")
+
+
+@pytest.mark.parametrize(
+    ("change", "title"),
+    [
+        ("branches.CYD_TWZ1.2.*capacity=30", "CYD_TWZ1.2 capacity set to 30 MW"),
+        ("branches.CYD_TWZ1.2=null", "the branch CYD_TWZ1.2 removed"),
+        ("branches.city_town=null", "the branch city_town removed"),
+    ],
+)
+def test_a_name_keeps_its_spelling_in_a_title(file, change, title):
+    line = {"from": "city", "to": "town", "capacity": 100}
+    grid = {
+        "islands": {"NI": {"risks": {}}},
+        "nodes": {"city": {"island": "NI", "reference": True}, "town": {"island": "NI"}},
+        "branches": {"CYD_TWZ1.2": line, "city_town": line},
+        "offers": {"gas": {"node": "city", "energy": [{"mw": 10, "price": 50}]}},
+    }
+    assert title_of("show", file(grid), "--set", change).endswith(f", with {title}")
 
 
 def test_a_page_has_a_line_for_each_variant_and_dollars_against_a_number(file):

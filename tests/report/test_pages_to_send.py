@@ -45,8 +45,8 @@ def chart_words(page):
         ),
         (
             ["run", "--set", "islands.NI.demand=123"],
-            "Energy averages $10,000.00/MWh in the NI. It peaks at $10,000.00 in the NI, in period "
-            "2025-08-11 17:00. Load shed: up to 3.0 MW.",
+            "Energy averages $10,000.00/MWh in the NI. The NI's price peaks at $10,000.00, at "
+            "17:00 on 11 August. Load shed: up to 3.0 MW.",
         ),
         (["diff", *DEARER], "On average over 6 periods, NI energy rises from $30.00 to $60.00."),
         (["explain"], "The dearest half-hour was 2025-08-11 17:00 TP35, at $30.00 at NI."),
@@ -54,6 +54,16 @@ def chart_words(page):
             ["explain", "--period", "TP35"],
             "The highest energy price of the islands is $30.00/MWh, in the NI. Its main setter is "
             "dear (FLAME).",
+        ),
+        (
+            ["sweep", "--vary-add", "islands.NI.demand=-50,23", "--period", "TP35"],
+            "NI energy runs from $10.00/MWh (with -50 MW added) to $10,000.00 (with 23 MW added). "
+            "Load is shed at 1 of 2 points.",
+        ),
+        (  # FLAME is undercut, so it loses 40 MW x 3 h x $30, which was all cost
+            ["study", "--trader", "FLAME", "--set", "offers.cheap.energy.0.mw=110"],
+            "FLAME nets $3,600 less. After its costs, at the base's offer prices, it makes "
+            "the same.",
         ),
         (["pivotal"], "FLAME in the NI was pivotal."),
         (
@@ -106,8 +116,8 @@ def test_changes_too_long_for_a_title_are_listed_beneath_it(file):
     page = page_of("study", file(MARKET), "--changes", file(changes, "changes.yaml"))
     assert opening_of(page)[:2] == [
         "Study of scenario.yaml, with 3 changes",
-        "Changed: dear out of service from 17:00 to 18:00, a new offer (sun) from 17:00 to 19:00 "
-        "and NI demand raised by 5 from 19:00.",
+        "Changed: dear out of service from 17:00 to 18:00, the offer sun added or replaced from "
+        "17:00 to 19:00 and NI demand raised by 5 MW from 19:00.",
     ]
     assert "offers.sun = {" in page.partition("Made from")[2]
 
@@ -124,14 +134,14 @@ def test_notes_on_method_come_at_the_end(file):
     assert ("Pivotal MW are those" in results, "Pivotal MW are those" in notes) == (False, True)
 
 
-@pytest.mark.parametrize(("change", "moves_dollars"), [("ramp_up=10", True), ("ramp_up=20", False)])
-def test_a_ramp_limit_is_by_the_answer_only_if_dollars_move(change, moves_dollars, file):
-    """`cheap` must rise 10 MW in the half-hour, which 20 MW an hour just allows."""
+@pytest.mark.parametrize(("rate", "periods", "moves_dollars"), [(10, 2, True), (20, 1, False)])
+def test_a_ramp_limit_is_by_the_answer_only_if_dollars_move(rate, periods, moves_dollars, file):
+    """`cheap` must rise 10 MW, which takes it two half-hours, or at 20 MW an hour just one."""
     cheap = energy("NI", (60, 10), (20, 50), initial_mw=50, ramp_up=100, ramp_down=100)
     market = MARKET | {"offers": MARKET["offers"] | {"cheap": cheap}}
-    page = page_of("study", file(market), "--set", f"offers.cheap.{change}")
-    alert = "The change leaves cheap at a ramp limit, which may decide the result."
-    assert (alert in page, alert in opening_of(page)) == (True, moves_dollars)
+    page = page_of("study", file(market), "--set", f"offers.cheap.ramp_up={rate}")
+    alert = f"The change leaves cheap at a ramp limit in up to {periods} of 6 periods."
+    assert (alert in page, alert in " ".join(opening_of(page))) == (True, moves_dollars)
 
 
 def test_a_warning_that_moves_dollars_is_summed_up_by_the_answer():
@@ -182,6 +192,49 @@ def test_only_picks_the_nodes_that_a_studys_page_charts():
     assert {"town", "Base", "Changed"} <= set(chart_words(page))
     assert not {"NI", "city"} & set(chart_words(page))
     assert "Load cost ($)" in page
+
+
+def test_a_study_of_some_nodes_says_what_they_pay_beside_what_the_market_does(file):
+    """The price doubles to $60 for three hours, on the town's 10 MW and the city's 90."""
+    grid = MARKET | {
+        "islands": {"NI": {"risks": {}}},
+        "nodes": {
+            "city": {"island": "NI", "reference": True, "demand": 90},
+            "town": {"island": "NI", "demand": 10},
+        },
+        "branches": {"line": {"from": "city", "to": "town", "capacity": 100}},
+        "offers": {name: offer | {"node": "city"} for name, offer in MARKET["offers"].items()},
+    }
+    assert opening_of(page_of("study", file(grid), *DEARER, "--only", "town"))[1] == (
+        "In the whole market: Load pays $9,000 more (100.0%). At town, load pays $900 more."
+    )
+
+
+def test_a_page_leads_with_a_node_that_was_picked_or_is_far_from_its_island():
+    """The town sheds load at 17:30, behind its line."""
+    picked = opening_of(page_of("run", shipped("spike"), "--only", "town"))
+    assert "town reaches $10,000.00, at 17:30 on 11 August." in picked[1]
+    assert picked[3].startswith("town is far above the NI's price")
+    vary = ("--vary", "branches.city_town.capacity=100,110")
+    swept = opening_of(page_of("sweep", shipped("spike"), *vary, "--node", "town"))[1]
+    assert "town runs from" in swept and "Load is shed at 1 of 2 points." in swept
+
+
+def test_a_part_of_a_batterys_day_is_flagged_by_the_answer():
+    page = page_of("study", shipped("storage"), "--period", "peak")
+    assert "Only a part of a battery's day is counted" in " ".join(opening_of(page))
+
+
+def test_the_prices_that_pass_are_in_words_and_their_ends_are_said_to_tie(file):
+    tranche = {"mw": 20, "fir": 5500, "sir": 4000}
+    cvp = {"energy": 10_000, "reserve_deficit": 100_000, "risk_violation": [tranche]}
+    search = ("--vary", "cvp.risk_violation.0.fir=1000:5500", "--thresholds")
+    page = page_of("scarcity", shipped("case-2-base"), "--cvp", file(cvp), *search)
+    _, *lines = opening_of(page)
+    # Below the peaker's $5,000, less the south's cent, a MW of violation comes first.
+    assert "Below $4,999.99 it misses the aim of using all supply first." in " ".join(lines)
+    assert "CVP risk violation tranche 1 FIR" in " ".join(lines)
+    assert "two dispatches tie" in lines[-1]
 
 
 def test_only_picks_the_nodes_that_a_runs_page_charts():

@@ -101,7 +101,7 @@ _LIMIT = [
     Field("kind"),
     name_field("name"),
     *float_fields("h", "hours_bound", "hours_broken"),
-    *float_fields("$", "value_per_mw"),
+    *float_fields("$/MW", "value_per_mw"),
     *(field._replace(is_often_empty=True) for field in _OF_A_BRANCH),
 ]
 

@@ -37,6 +37,10 @@ from nzdispatch.scenario.changes.variants import BASE, Variant
 from nzdispatch.text import first_few
 
 _NO_TIME = "the periods picked never stood, or an earlier file covers them, so every figure is zero"
+# A page looks for these phrases, to tell the warnings that move dollars.
+WIDE_GAP = "so a far better schedule may exist"
+SPLIT_DAY = "Each is scheduled alone"
+
 _MOST_NAMED = 3
 _OLD_TRADERS = ". Cases from before November 2022 number their traders: see docs/old-cases.md"
 
@@ -283,8 +287,8 @@ class _StudyWarnings:
         yield from self._stored.warnings(self._place)
         if total.gap > max(abs(total.saving), 1.0):
             message = (
-                f"the gap of ${total.gap:,.0f} is more than the saving, so a far better schedule "
-                "may exist. That happens at negative prices, which pay a battery to waste energy"
+                f"the gap of ${total.gap:,.0f} is more than the saving, {WIDE_GAP}. That happens "
+                "at negative prices, which pay a battery to waste energy"
             )
             yield self._place.problem(message, "storage")
         yield from self._on_split_days()
@@ -303,9 +307,9 @@ class _StudyWarnings:
             names = first_few(list(self._files_with_storage[days[0]]), _MOST_NAMED)
             more = f" So are {len(days) - 1:,} more days." if days[1:] else ""
             message = (
-                f"{days[0]} is in several files ({names}).{more} Each is scheduled alone, so a "
-                "battery carries no energy from one to the next, and earns less than it could. "
-                "Give the whole day in one file"
+                f"{days[0]} is in several files ({names}).{more} {SPLIT_DAY}, so a battery "
+                "carries no energy from one to the next, and earns less than it could. Give the "
+                "whole day in one file"
             )
             yield self._place.problem(message, "storage")
 

@@ -13,7 +13,7 @@ from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas
 from nzdispatch.report.charts.run import storage_chart
-from nzdispatch.report.views.plain_words import path_in_words
+from nzdispatch.report.views.plain_words import axis_in_words, path_in_words
 from nzdispatch.report.views.study_figures import (
     HALF_A_DOLLAR,
     by_trader,
@@ -38,7 +38,6 @@ _STORAGE_READINGS: dict[str, _Reading] = {
     "Its net revenue": lambda side: sum(battery["net"] for battery in side["storage"].values()),
     "The market's saving": lambda side: side["saving"],
 }
-_OPERATIONS = {"value": "", "scale": ", scaled by", "add": ", raised by"}
 
 
 def study_charts(study: StudyOutcome) -> Iterator[Chart]:
@@ -145,7 +144,7 @@ def _against_the_value(
         panel.grid(axis="y")
         canvas.plain_numbers(panel.yaxis)
         canvas.plain_numbers(panel.xaxis)
-    subject = path_in_words(axis.path) + _OPERATIONS[axis.operation]
+    subject = axis_in_words(axis)
     figure.supxlabel(printable(subject), fontsize=9)
     if len(lines) > 1:
         canvas.legend_beside(panels[1], canvas.MOST_IN_A_LEGEND)

@@ -9,6 +9,7 @@ from typing import Any
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas
 from nzdispatch.report.figures import value_text
+from nzdispatch.report.views.plain_words import axis_in_words
 from nzdispatch.report.views.sweep_rows import FigureKey, Figures, SweepRow, SweptRows, keys_in
 from nzdispatch.results.headline import SHORTFALL_KINDS
 from nzdispatch.scenario.changes.axes import SweepAxis
@@ -33,7 +34,7 @@ def sweep_charts(swept: SweptRows) -> Iterator[Chart]:
         groups[", ".join(settings)].append(row)
     caption = f"The first {_MOST_CHARTS} of {len(groups)} charts."
     for name, group in list(groups.items())[:_MOST_CHARTS]:
-        title = f"Against {axes[x_index].title}" + (f" ({name})" if name else "")
+        title = f"Against {axis_in_words(axes[x_index])}" + (f" ({name})" if name else "")
         figure = _figure(axes[x_index], x_index, group, swept)
         yield canvas.chart(title, figure, caption if len(groups) > _MOST_CHARTS else "")
 
@@ -55,7 +56,7 @@ def _against_time(axes: Sequence[SweepAxis], rows: list[SweepRow], keys: list[Fi
         plots.append(canvas.Lines(canvas.label(key[1]), prices))
     figure = canvas.against_time(plots, list(seconds), seconds.values())
     caption = f"{count} of the {len(points):,} points." if count < len(points) else ""
-    title = f"Prices against time, by {' and '.join(axis.title for axis in axes)}"
+    title = f"Prices against time, by {' and '.join(map(axis_in_words, axes))}"
     return canvas.chart(title, figure, caption)
 
 
@@ -89,5 +90,7 @@ def _figure(axis: SweepAxis, x_index: int, rows: list[SweepRow], swept: SweptRow
         canvas.plain_numbers(panels[-1].xaxis)
     else:
         canvas.name_ticks(panels[-1], [value_text(row.inputs[x_index]) for row in rows])
-    panels[-1].set_xlabel(canvas.label(axis.title) + (f" ({axis.unit.name})" if axis.unit else ""))
+    panels[-1].set_xlabel(
+        canvas.label(axis_in_words(axis)) + (f" ({axis.unit.name})" if axis.unit else "")
+    )
     return figure

@@ -37,7 +37,7 @@ _WIDEST_COLUMN = 60  # characters
 _PAGE_WIDTH, _WIDEST_TEXT, _NARROWEST_LAST_COLUMN = 110, 45, 24
 _LINE_HEIGHT, _TALLEST_ROW = 15, 409
 _UNIT_WORDS = {"h": "hours", "s": "seconds"}
-_NUMBER_FORMATS = {"$": "#,##0.00", "$/MWh": "#,##0.00", "MWh": "#,##0.000", "h": "#,##0.00"}
+_NUMBER_FORMATS = dict.fromkeys(("$", "$/MWh", "$/MW", "h"), "#,##0.00") | {"MWh": "#,##0.000"}
 _TIME_FORMATS: tuple[tuple[re.Pattern[str], Any, str], ...] = (
     (re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d(:\d\d)?"), datetime, "yyyy-mm-dd hh:mm"),
     (re.compile(r"\d{4}-\d\d-\d\d$"), date, "yyyy-mm-dd"),

@@ -1,8 +1,10 @@
 """What each command shows, in any format. A file named for a command builds its `Report`.
 
-Some commands have a second file:
+Some commands have more files:
 
     period.py         `run`: one period's tables
+    run_answer.py     `run`: the sentences that open its page
+    sweep_answer.py   `sweep`: the same
     diff_results.py   `diff`: the results that moved, as sentences and tables
     sweep_rows.py     `sweep`: the figures that it keeps of each point
     study_figures.py  `study`: which totals it shows, with their titles and formats

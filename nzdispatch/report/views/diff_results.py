@@ -265,4 +265,8 @@ def _cost_table(figures: SideBySide, title: str) -> Table:
         for name, pair in parts
     ]
     rows = list(zip(_SIDES, *columns, strict=True)) if parts else []
-    return Table(title, [text("Side"), *(figure(name[0].capitalize()) for name, _ in parts)], rows)
+    costs = figures.sections["cost"]
+    has_others = any(any(pair) for name, pair in costs.means.items() if name not in costs.moved)
+    notes = ["Costs that did not move are not shown."] if has_others else []
+    headings = [text("Side"), *(figure(name[0].capitalize()) for name, _ in parts)]
+    return Table(title, headings, rows, notes)

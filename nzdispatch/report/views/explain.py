@@ -23,11 +23,11 @@ from nzdispatch.report.blocks import (
 )
 from nzdispatch.report.figures import dollars, exact, listed, money
 from nzdispatch.report.views.explain_summary import summary_blocks, with_trader
-from nzdispatch.report.views.prices import PER_MWH, product_name, range_words
+from nzdispatch.report.views.prices import PER_MWH, price_with_penalty, product_name, range_words
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.derived import HALF_A_CENT
 from nzdispatch.results.paths import to_json
-from nzdispatch.results.result import json_head, result_head
+from nzdispatch.results.result import json_head, result_head, seconds_of
 
 _SIDE_NOTES = {
     "next": "This is the top of the range: the cost of the next MW.",
@@ -92,23 +92,25 @@ def _with_files(explained: Explained) -> Iterator[tuple[dict[str, str], PeriodEx
 
 def _answer(explained: Explained) -> Answer:
     """What makes up the highest of the energy prices that are explained."""
-    priced = (
-        (period, price)
+    priced = [
+        (seconds > 0, period, price)
         for file in explained.files()
-        for period in file.periods
+        for period, seconds in zip(file.periods, seconds_of(file.result), strict=True)
         for price in period.prices
         if price.product == "energy"
-    )
-    if not (dearest := max(priced, key=lambda pair: pair[1].price, default=None)):
+    ]
+    if not priced:
         return Answer("No period has the nodes that were picked.")
-    period, price = dearest
+    stood, period, price = max(priced, key=lambda item: (item[0], item[2].price))
+    scope = "" if all(item[0] for item in priced) else "That leaves out cases that never stood."
+    scope = scope if stood else "No case here was ever in force, so these prices were not paid."
     when = f", in period {period.period}" if explained.period_count > 1 else ""
     where = f"at {price.where}" if explained.nodes else f"in the {price.where}"
     among = "the nodes that were picked" if explained.nodes else "the islands"
     words = f"The highest energy price of {among} is {money(price.price)}/MWh, {where}{when}."
     if abs(price.penalty_part) >= HALF_A_CENT:
         words += f" Penalties make up {money(price.penalty_part)} of it."
-    return Answer(f"{words} Its main setter is {with_trader(price.setter)}.")
+    return Answer(f"{words} Its main setter is {with_trader(price.setter)}.", scope)
 
 
 def _every_period(explained: Explained) -> Iterator[Block]:
@@ -224,7 +226,7 @@ def _price_table(price: Explanation) -> Table:
         for part in price.parts
         if part.kind != "movement" or abs(part.amount) >= 0.005
     ]
-    rows.append(["Price", "", "", "", dollars(price.price)])
+    rows.append(["Price", "", "", "", price_with_penalty(price.price, price.penalty_part)])
     notes = [
         f"Energy part {dollars(price.energy_part)} + reserve part {dollars(price.reserve_part)} "
         f"+ penalty part {dollars(price.penalty_part)}.",

@@ -13,7 +13,7 @@ from nzdispatch.report.blocks import Answer, Block, Footnote, Paragraph, Table, 
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, money
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.plain_words import plain_name
-from nzdispatch.report.views.prices import PER_MWH
+from nzdispatch.report.views.prices import PER_MWH, price_with_penalty
 from nzdispatch.report.views.study_figures import (
     extent,
     hours_in_words,
@@ -115,9 +115,8 @@ def _dearest_table(explained: Explained, limits: Sequence[LimitOverTime]) -> Tab
     for time, (_, node, price, _, split) in zip(times, explained.dearest, strict=True):
         amounts = (dollars(split and getattr(split, part)) for part in parts)
         setter, limit = (split.main_setter.name, split.main_limit) if split else (NOTHING, None)
-        rows.append(
-            [time, node, dollars(price), *amounts, numbers.get(limit or "", NOTHING), setter]
-        )
+        cell = price_with_penalty(price, split.penalty if split else 0.0)
+        rows.append([time, node, cell, *amounts, numbers.get(limit or "", NOTHING), setter])
     columns = [
         text("Half-hour"),
         text("Node"),

@@ -3,16 +3,19 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from itertools import starmap
 
 from nzdispatch.inputs.change_id import ChangeId, Operation, distinct_titles
 from nzdispatch.ledger.ledger import HalfHour
+from nzdispatch.scenario.changes.axes import SweepAxis
 
 _VERBS = {"value": "set to", "scale": "scaled by", "add": "raised by"}
+VARIED = {"scale": "the factor on ", "add": "the amount added to "}
 # A name may hold dots, so it runs to the first key, which is in lower case.
 _NAMED_PATH = re.compile(
-    r"(islands|offers|bids|storage|nodes|branches|constraints)\.(?!\*\.)(?P<name>.+?)\.(?P<keys>[a-z_]+(\..*)?)"
+    r"(?P<section>islands|offers|bids|storage|nodes|branches|constraints)\."
+    r"(?!\*(\.|$))(?P<name>.+?)(\.(?P<keys>\*?[a-z_]+(\..*)?))?"
 )
+_IN_MW = re.compile(r"\.(demand|potential|max_north|max_south|\*?(reverse_)?capacity)$")
 _EQUALITY_FILTER = re.compile(r"\[\s*[\w -]+=([^\]=<>,]*)\]")  # as in [trader=GENE]
 _CAPITALS = ("fir", "sir", "hvdc", "cvp", "ece", "nfr", "mw")
 _ENTRY_NOUNS = {
@@ -53,39 +56,55 @@ def _change_in_words(change: ChangeId, titles: Mapping[ChangeId, str]) -> str:
 
 
 def _edit_in_words(change: ChangeId) -> str:
-    """As in `FLAME energy price scaled by 1.2`, `HLY5 out of service` or `a new offer (solar)`."""
+    """As in `FLAME energy price scaled by 1.2` or `HLY5 out of service`."""
     path = change.subject
+    subject = path_in_words(path)
     match change.steps:
         case [("value", "true" | "false" as value)] if path.endswith(".in_service"):
-            subject = path_in_words(path).removesuffix(" in service")
-            return f"{subject} {'in' if value == 'true' else 'out of'} service"
+            state = "in service" if value == "true" else "out of service"
+            return f"{subject.removesuffix(' in service')} {state}"
         case [("value", value)] if value.startswith(("{", "[")):
-            section, _, name = path.partition(".")
-            if section in _ENTRY_NOUNS and name and not re.search(r"[*?\[]|\.[a-z_]", name):
-                return f"a new {_ENTRY_NOUNS[section]} ({name})"
-            return f"{path_in_words(path)} replaced"
-    return " ".join([path_in_words(path), *starmap(_step_in_words, change.steps)])
+            named = _NAMED_PATH.fullmatch(path)
+            may_be_new = named and not named["keys"]
+            return f"{subject} {'added or replaced' if may_be_new else 'replaced'}"
+    unit = " MW" if _IN_MW.search(path) else ""
+    return " ".join([subject, *(_step_in_words(*step, unit) for step in change.steps)])
 
 
-def _step_in_words(operation: Operation, value: str) -> str:
+def _step_in_words(operation: Operation, value: str, unit: str) -> str:
     if (operation, value) == ("value", "null"):
         return "removed"
+    if operation != "scale" and value[-1:].isdigit():
+        value += unit
     if operation == "add" and value.startswith("-"):
         return f"lowered by {value[1:]}"
     return f"{_VERBS.get(operation, operation.replace('_', ' '))} {value}"
 
 
+def axis_in_words(axis: SweepAxis) -> str:
+    """What is varied, as in `the factor on NI demand`."""
+    if axis.sets_cvp:
+        return "the penalties"
+    return VARIED.get(axis.operation, "") + path_in_words(axis.path)
+
+
 def path_in_words(path: str) -> str:
     """`gas energy block 1 price`, for `offers.gas.energy.0.price`. A name keeps its spelling."""
-    if named := _NAMED_PATH.fullmatch(path := _EQUALITY_FILTER.sub(r".\1", path)):
-        return " ".join([named["name"], *_keys_in_words(named["keys"].split("."))])
-    return " ".join(_keys_in_words(path.split(".")))
+    unfiltered = _EQUALITY_FILTER.sub(r".\1", path)
+    if not (named := _NAMED_PATH.fullmatch(unfiltered)):
+        return " ".join(_keys_in_words(unfiltered.split(".")))
+    section, name, keys = named.group("section", "name", "keys")
+    if keys:
+        return " ".join([name, *_keys_in_words(keys.split("."))])
+    is_one_entry = unfiltered == path and section in _ENTRY_NOUNS and "*" not in name
+    return f"the {_ENTRY_NOUNS[section]} {name}" if is_one_entry else f"{name} {section}"
 
 
 def _keys_in_words(keys: Sequence[str]) -> Iterator[str]:
+    item = "tranche" if "risk_violation" in keys else "block"
     for key in keys:
         if key.isdigit():
-            yield f"block {int(key) + 1}"
-        elif key != "*":
+            yield f"{item} {int(key) + 1}"
+        elif key := key.strip("*"):
             words = key.split("_") if key.islower() else [key]
             yield from (word.upper() if word in _CAPITALS else word for word in words)

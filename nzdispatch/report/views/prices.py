@@ -1,11 +1,12 @@
 """Island prices, marked where they are not unique, and the one name for each kind of shortfall."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator
 
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.report.blocks import Footnote, Table, advice, as_figure, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars, mw
-from nzdispatch.results.derived import non_unique_range, price_name
+from nzdispatch.results.derived import HALF_A_CENT, non_unique_range, price_name
 from nzdispatch.results.headline import Shortfall, ShortfallKind, headline_of
 from nzdispatch.results.period import PeriodResult, PriceRange
 
@@ -48,15 +49,21 @@ def mw_short(value: float | None) -> str:
     return as_figure(value, mw(value), is_scarce=True) if value else mw(value)
 
 
+def price_with_penalty(price: float, penalty_part: float) -> str:
+    """A cell for a price that has been taken apart. It is in colour if penalties add to it."""
+    return as_figure(price, dollars(price), is_scarce=penalty_part >= HALF_A_CENT)
+
+
 def price_cells(period: PeriodResult, prices: Iterable[IslandProduct]) -> Iterator[str]:
     """Each price, then its mark or a space, so that the digits line up.
 
-    It is in colour if the island sheds load, or leaves a risk uncovered in that class of reserve.
+    It is in colour if scarcity sets it: a risk is uncovered in that class of reserve, or load is
+    shed at that price. Load that is shed behind a constraint leaves the island's price alone.
     """
     short = {
         (shortfall.island, shortfall.reserve_class or "energy")
         for shortfall in headline_of(period).shortfalls
-        if shortfall.kind in ("shed", "uncovered")
+        if shortfall.kind == "uncovered" or _sets_the_energy_price(shortfall, period)
     }
     for island, product in prices:
         if (priced := getattr(period.islands.get(island), product, None)) is None:
@@ -64,6 +71,13 @@ def price_cells(period: PeriodResult, prices: Iterable[IslandProduct]) -> Iterat
         else:
             mark = NOT_UNIQUE if non_unique_range(period, island, product) else " "
             yield as_figure(priced.price, dollars(priced.price) + mark, (island, product) in short)
+
+
+def _sets_the_energy_price(shortfall: Shortfall, period: PeriodResult) -> bool:
+    if shortfall.kind != "shed":
+        return False
+    cheapest = min((block["price"] for block in period.cvp["energy"]), default=math.inf)
+    return bool(period.islands[shortfall.island].energy.price >= cheapest - HALF_A_CENT)
 
 
 def products_of(period: PeriodResult) -> list[str]:

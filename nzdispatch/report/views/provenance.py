@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from nzdispatch._version import __version__
+from nzdispatch.analyses.study.tally import SPLIT_DAY, WIDE_GAP
 from nzdispatch.errors import Problem, without_notes
+from nzdispatch.ledger.ledger import PART_OF_A_DAY
 from nzdispatch.report.blocks import Answer, Background, Block, Paragraph, Table, text
 from nzdispatch.report.figures import counted
 from nzdispatch.scenario.assemble.outages import REFERENCE_CUT_OFF
@@ -17,6 +19,9 @@ _MOVES_DOLLARS = {
     LOAD_DROPPED: "Some load could not be supplied. It pays nothing, and is not counted as shed.",
     PRICE_REPLACED: "Some prices that a surplus set are replaced by $0.",
     REFERENCE_CUT_OFF: "A reference node is cut off, so its island's price is not what load pays.",
+    PART_OF_A_DAY: "Only a part of a battery's day is counted, so its dollars may mislead.",
+    SPLIT_DAY: "A day is split between files, so a battery earns less than it could.",
+    WIDE_GAP: "A far better schedule for the battery may exist.",
 }
 
 
@@ -34,9 +39,9 @@ def provenance(
         yield Background(Table(counted(len(rows), noun.lower()), [text(noun)], rows))
 
 
-def selection_notes(periods: Sequence[str], names: Sequence[str]) -> Iterator[Background]:
+def selection_notes(periods: Sequence[str], names: Sequence[str]) -> Iterator[Block]:
     """Says which periods and names the report was narrowed to."""
     if periods:
-        yield Background(Paragraph(f"Only these periods are counted: {', '.join(periods)}."))
+        yield Answer(f"Only these periods are counted: {', '.join(periods)}.")
     if names:
-        yield Background(Paragraph(f"Only these names were asked for: {', '.join(names)}."))
+        yield Background(Paragraph(f"Charts or tables are narrowed to: {', '.join(names)}."))

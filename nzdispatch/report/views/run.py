@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from nzdispatch.errors import raise_any
 from nzdispatch.inputs.wanted import NameFilter
-from nzdispatch.ledger.settlement import HeadlinesOverTime, headlines_over_time, weights_of
+from nzdispatch.ledger.settlement import headlines_over_time, weights_of
 from nzdispatch.report.blocks import (
     Answer,
     Block,
@@ -24,13 +24,11 @@ from nzdispatch.report.figures import (
     dollars,
     exact,
     half_hour_name,
-    listed,
     money,
     mw,
 )
 from nzdispatch.report.views.period import period_blocks
 from nzdispatch.report.views.prices import (
-    LEADING_KINDS,
     PER_MWH,
     SHORTFALL_NAMES,
     mw_short,
@@ -38,6 +36,7 @@ from nzdispatch.report.views.prices import (
     shortfall_notes,
     unchecked_notes,
 )
+from nzdispatch.report.views.run_answer import over_the_time_that_stood, run_answer
 from nzdispatch.report.views.storage import storage_by_period, storage_ranges
 from nzdispatch.report.views.titles import opening, settings_note
 from nzdispatch.results.derived import nodes_of, northward_flow, price_name
@@ -89,40 +88,17 @@ def settlement_report(result: Result) -> Report:
 
 
 def _blocks(view: RunView) -> Iterator[Block]:
-    yield from _with_opening(view.result, _results(view))
-    if view.is_page:  # it takes another pass over the periods
-        yield _answer(view.result)
+    # Only a page has an answer, which takes another pass over the periods.
+    answers = [run_answer(view.result, view.charted_nodes)] if view.is_page else []
+    return _with_opening(view.result, _results(view), answers)
 
 
-def _answer(result: Result) -> Answer:
-    """The energy prices. Over several periods, their peak and what fell short too."""
-    over_time = _over_the_time_that_stood(result)
-    means = over_time.prices.mean_prices()
-    pairs = [pair for pair in in_price_order(means) if pair[1] == "energy"]
-    prices = listed([f"{money(means[pair])}/MWh in the {pair[0]}" for pair in pairs], len(pairs))
-    short = [kind for kind in LEADING_KINDS if kind in over_time.most_mw]
-    nothing_short = [] if short else ["No energy or reserve is short."]
-    peaks = {island: over_time.highest_prices[island, product] for island, product in pairs}
-    if len(result.periods) == 1:
-        is_unique = not any(peak.is_not_unique for peak in peaks.values())
-        caveat = "" if is_unique else ", though other prices are valid too"
-        return Answer(" ".join([f"Energy is {prices}{caveat}.", *nothing_short]))
-    island, peak = max(peaks.items(), key=lambda item: item[1].value)
-    sentences = [
-        f"Energy averages {prices}.",
-        f"It peaks at {money(peak.value)} in the {island}, in period {peak.period}.",
-        *(
-            f"{SHORTFALL_NAMES[kind]}: up to {mw(over_time.most_mw[kind].value)} MW."
-            for kind in short
-        ),
-    ]
-    scope = f"{counted(len(result.periods), 'period')}, each weighted by the time that it stood."
-    return Answer(" ".join([*sentences, *nothing_short]), scope)
-
-
-def _with_opening(result: Result, results: Iterable[Block]) -> Iterator[Block]:
+def _with_opening(
+    result: Result, results: Iterable[Block], answers: Sequence[Answer] = ()
+) -> Iterator[Block]:
     """The first of `results` must be a table of prices, which gets the note on the settings."""
     yield from opening(result)
+    yield from answers
     blocks = iter(results)
     prices = next(blocks)
     assert isinstance(prices, Table)
@@ -131,7 +107,7 @@ def _with_opening(result: Result, results: Iterable[Block]) -> Iterator[Block]:
     yield from blocks
 
 
-def _far_nodes(result: Result) -> Iterator[Paragraph]:
+def _far_nodes(result: Result) -> Iterator[Answer]:
     """Names the dearest and the cheapest node of any period that stood, if far from its island."""
     weighted = zip(facts_of(result), weights_of(seconds_of(result)), strict=True)
     far = [(node, facts.label) for facts, weight in weighted if weight for node in facts.far_nodes]
@@ -147,7 +123,7 @@ def _far_nodes(result: Result) -> Iterator[Paragraph]:
             )
     if sentences:
         words = " ".join(sentences)
-        yield Paragraph(advice(f"{words} `explain --node` says why.", words))
+        yield Answer(words, on_a_screen=advice(f"{words} `explain --node` says why.", words))
 
 
 def _results(view: RunView) -> Iterator[Block]:
@@ -190,17 +166,9 @@ def notebook_blocks(result: Result, most_rows: int) -> Iterator[Block]:
     yield _settlement(result.settlement)
 
 
-def _over_the_time_that_stood(result: Result) -> HeadlinesOverTime:
-    """A case in force for no time counts for nothing, unless they all were."""
-    weighted = zip(result.periods, weights_of(seconds_of(result)), strict=True)
-    return HeadlinesOverTime(
-        (period.period, headline_of(period), seconds) for period, seconds in weighted if seconds
-    )
-
-
 def _price_spans(result: Result) -> Table:
     """Each price's mean, lowest and highest."""
-    over_time = _over_the_time_that_stood(result)
+    over_time = over_the_time_that_stood(result)
     means = over_time.prices.mean_prices()
     rows = []
     for pair in in_price_order(means):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from nzdispatch.analyses.scarcity.findings import AIMS, Findings, Step
@@ -25,6 +26,7 @@ from nzdispatch.report.blocks import (
 )
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, counted, dollars, exact, listed, money
 from nzdispatch.report.views import scarcity_words as words
+from nzdispatch.report.views.plain_words import VARIED, axis_in_words
 from nzdispatch.report.views.prices import PER_MWH, product_name
 from nzdispatch.report.views.titles import changes_table, heading, rules_used
 from nzdispatch.results.paths import to_json
@@ -35,7 +37,12 @@ _MOST_NAMED = 3
 _MOST_REMARKS = 8
 _MOST_STEP_TABLES_ON_A_PAGE = 16
 _DEMANDS = ("demand", "secure_to", "served_to", "short_from", "shed_from")
-_VARIED = {"scale": "the factor on ", "add": "the amount added to "}
+_AIMS_IN_WORDS = {
+    "supply_first": "the aim of using all supply first",
+    "reserve_before_load": "the aim of giving up reserve before load",
+    "limited": "the limit on uncovered risk",
+}
+_ENDS_TIE = "At the very end of a range two dispatches tie, so pick a price inside it."
 _RANGE_KEYS = ("low", "high", "below_low", "above_high")
 
 
@@ -111,7 +118,7 @@ def _range_records(passing: Passing) -> Iterator[dict[str, Any]]:
 
 def _blocks(scarcity: Scarcity, with_detail: bool, with_steps: bool) -> Iterator[Block]:
     yield _heading(scarcity)
-    yield _answer(scarcity)
+    yield from _answers(scarcity)
     if scarcity.failures:
         yield Paragraph("Some situations could not be judged, as the errors say.", is_alert=True)
     if with_detail or len(scarcity.situations) <= FEW_SITUATIONS:
@@ -147,21 +154,24 @@ def _in(scarcity: Scarcity, situation: Situation) -> str:
     return f" in {situation.title}" if scarcity.situations[1:] else ""
 
 
-def _answer(scarcity: Scarcity) -> Answer:
+def _answers(scarcity: Scarcity) -> Iterator[Answer]:
     """The verdict, and the limit that it was judged at."""
-    verdict = _verdict(scarcity)
+    verdict, in_plain_words = (_verdict(scarcity, is_plain) for is_plain in (False, True))
     if scarcity.most_uncovered is None:
         scope = "No limit on uncovered risk was given, so that aim is not judged."
-        return Answer(
-            verdict, scope, f"{verdict} Without --most-uncovered, `limited` is not judged."
-        )
-    scope = f"The limit is {words.megawatts(scarcity.most_uncovered)} uncovered."
-    return Answer(verdict, scope, f"{verdict} {scope}")
+        limit = "Without --most-uncovered, `limited` is not judged."
+    else:
+        scope = limit = f"The limit is {words.megawatts(scarcity.most_uncovered)} uncovered."
+    yield Answer(in_plain_words, scope, f"{verdict} {limit}")
+    passing = scarcity.passing
+    if passing and passing.axis.unit == PRICE and any(end.misses for end in chain(*passing.ranges)):
+        yield Answer("", _ENDS_TIE, _ENDS_TIE)
 
 
-def _verdict(scarcity: Scarcity) -> str:
+def _verdict(scarcity: Scarcity, is_plain: bool) -> str:
+    """With `is_plain`, aims and paths are put in words."""
     if scarcity.passing is not None:
-        answer = _passing_in_words(scarcity.passing, bool(scarcity.situations[1:]))
+        answer = _passing_in_words(scarcity.passing, bool(scarcity.situations[1:]), is_plain)
     else:
         answer = _passes_in_words(scarcity.settings)
     served = [findings for findings in _all_findings(scarcity) if findings.served_to is not None]
@@ -188,11 +198,11 @@ def _passes_in_words(settings: Sequence[JudgedSetting]) -> str:
     return f"Of {len(settings)} settings, {listed(names, 8)} {'pass' if names[1:] else 'passes'}."
 
 
-def _passing_in_words(passing: Passing, with_situations: bool) -> str:
-    value = partial(_value_in_words, passing)
-    subject = _VARIED.get(passing.axis.operation, "") + passing.axis.path
+def _passing_in_words(passing: Passing, with_situations: bool, is_plain: bool) -> str:
+    value, axis = partial(_value_in_words, passing), passing.axis
+    subject = axis_in_words(axis) if is_plain else VARIED.get(axis.operation, "") + axis.path
     if not passing.ranges:
-        always = _misses_in_words(passing.always_missed, with_situations)
+        always = _misses_in_words(passing.always_missed, with_situations, is_plain)
         searched = f"from {value(passing.low)} to {value(passing.high)}"
         cause = "Each aim is met somewhere, but never all at once."
         cause = f"Every value tried misses {always}." if passing.always_missed else cause
@@ -201,7 +211,7 @@ def _passing_in_words(passing: Passing, with_situations: bool) -> str:
     sentences = [f"The setting passes with {subject} {listed(spans, len(spans))}."]
     for ends in passing.ranges:
         for side, end in zip(("Below", "Above"), ends, strict=True):
-            misses = _misses_in_words(end.misses, with_situations)
+            misses = _misses_in_words(end.misses, with_situations, is_plain)
             outcome = f"it misses {misses}" if end.misses else "nothing was tried"
             sentences.append(f"{side} {value(end.value)} {outcome}.")
     return " ".join(sentences)
@@ -213,11 +223,12 @@ def _value_in_words(passing: Passing, value: float) -> str:
     return words.megawatts(value) if passing.axis.unit == MW else exact(value)
 
 
-def _misses_in_words(misses: Sequence[Miss], with_situations: bool) -> str:
+def _misses_in_words(misses: Sequence[Miss], with_situations: bool, is_plain: bool = False) -> str:
     def in_words(miss: Miss) -> str:
         if miss.aim == TESTED:
             return "a test, as no demand can be met"
-        return miss.aim + (f" in {miss.situation.title}" if with_situations else "")
+        aim = _AIMS_IN_WORDS[miss.aim] if is_plain else miss.aim
+        return aim + (f" in {miss.situation.title}" if with_situations else "")
 
     return listed(list(dict.fromkeys(map(in_words, misses))), _MOST_NAMED)
 

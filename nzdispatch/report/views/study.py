@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from nzdispatch.analyses.study.outcome import StudyOutcome, missing_days
 from nzdispatch.analyses.study.tables import study_table
 from nzdispatch.analyses.study.totals import Totals, most_ramp_limited, study_data, totals_by_side
+from nzdispatch.ledger.accounts import Account
 from nzdispatch.ledger.ledger import ByTime
 from nzdispatch.report.blocks import (
     Answer,
@@ -42,6 +43,7 @@ from nzdispatch.report.views.study_figures import (
     notes_on_shortfalls,
     overlap_notes,
     price_measure,
+    range_of_changes,
     shortfall_sentences,
     spread_measures,
     swing,
@@ -55,6 +57,7 @@ from nzdispatch.report.views.study_trader import trader_headline, trader_tables
 from nzdispatch.scenario.changes.variants import BASE, CHANGED
 
 _MOST_TRADERS = 6
+_MOST_NODES = 24  # for a table of those that are picked
 _MOST_TIMES = 3
 _MOST_NAMED = 5
 _MOST_VARIANTS_NAMED = 3
@@ -94,6 +97,8 @@ def study_blocks(study: StudyOutcome) -> Iterator[Block]:
     """The whole report, for a screen, a page or a workbook's summary sheet."""
     yield from study_opening(study)
     totals = totals_by_side(study)
+    if 0 < len(at_nodes := _load_cost_at_picked_nodes(study)) <= _MOST_NODES:
+        yield _table_of_sides(study, "Load cost at the nodes picked ($)", "Node", at_nodes)
     if study.traders:
         yield from trader_tables(study, partial(_table_of_sides, study))
         yield from _price_tables(study, totals)
@@ -135,7 +140,11 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
     headline = trader_headline(study) if study.traders else headline
     found = " ".join([*headline, *shortfall_sentences(list(totals.values()))])
     scope = f"{study_extent(study)}."
-    yield Answer(found or _base_headline(study, totals[BASE]), scope, f"{scope} {found}".strip())
+    on_a_screen = f"{scope} {found}".strip()
+    found = found or _base_headline(study, totals[BASE])
+    if (at_nodes := _load_cost_at_picked_nodes(study)) and not study.traders:
+        found = f"In the whole market: {found} {_picked_nodes_headline(at_nodes)}"
+    yield Answer(found, scope, on_a_screen)
     yield from _breach_alerts(study)
     yield from _infeasible_base_alerts(study)
     gaps = [*missing_day_notes(study), *exclusion_notes(study)]
@@ -171,6 +180,25 @@ def _base_headline(study: StudyOutcome, base: Totals) -> str:
         return "No period that was picked ever stood, so nothing was counted."
     paid, earned = (whole_dollars(base[key]) for key in ("load_cost", "generator_revenue"))
     return f"Load pays {paid}, and generators earn {earned} for their energy."
+
+
+def _load_cost_at_picked_nodes(study: StudyOutcome) -> list[Measure]:
+    """Of each node that `--only` names."""
+    if not study.only:
+        return []
+    sides = [ledger.group_by("node") for ledger in study.ledgers.values()]
+    nodes = sorted({node for side in sides for (node,) in side})
+    return [
+        Measure(node, [side.get((node,), Account()).load_cost for side in sides])
+        for node in filter(study.only.matcher_for(nodes), nodes)
+    ]
+
+
+def _picked_nodes_headline(at_nodes: Sequence[Measure]) -> str:
+    base, *others = map(sum, zip(*(node.values for node in at_nodes), strict=True))
+    where = listed([node.name for node in at_nodes], _MOST_NAMED)
+    pays = range_of_changes([cost - base for cost in others]) if others else whole_dollars(base)
+    return f"At {where}, load pays {pays}."
 
 
 def _change_headline(totals: Mapping[str, Totals]) -> Iterator[str]:
@@ -232,7 +260,10 @@ def _ramp_limit_alerts(study: StudyOutcome, sides: Sequence[Totals]) -> Iterator
     subject = _alert_subject(study, [variant.name for variant in limited])
     swings = (swing([side[key] for side in sides]) for key in TOTAL_NAMES if is_in_dollars(key))
     moves_dollars = max(swings) >= HALF_A_DOLLAR
-    return titles.ramp_limit_alerts(most_ramp_limited(study), looser, subject, moves_dollars)
+    limited_offers = most_ramp_limited(study)
+    most = max(limited_offers.values(), default=0)
+    how_long = f" in up to {most:,} of {study.periods:,} periods" if study.periods > 1 else ""
+    return titles.ramp_limit_alerts(limited_offers, looser, subject, how_long, moves_dollars)
 
 
 def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:

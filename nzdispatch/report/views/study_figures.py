@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from nzdispatch.analyses.study.survey import Overlap
 from nzdispatch.ledger.ledger import Day, HalfHour
-from nzdispatch.report.blocks import Column, Footnote, as_figure, figure
+from nzdispatch.report.blocks import Column, as_figure, figure
 from nzdispatch.report.figures import (
     NOTHING,
     counted,
@@ -89,7 +89,9 @@ class Measure(NamedTuple):
         base, *others = self.values
         changes = (None if base is None or value is None else value - base for value in others)
         return [
-            NOTHING if change is None else as_figure(change, signed(change, self.formatter))
+            NOTHING
+            if change is None
+            else as_figure(round(change, 6), signed(change, self.formatter))
             for change in changes
         ]
 
@@ -219,6 +221,15 @@ def more_or_less(change: float) -> str:
     return f"${whole_number(abs(change))} {'more' if change > 0 else 'less'}"
 
 
+def range_of_changes(changes: Sequence[float]) -> str:
+    """As in `the same`, `$1,200 more`, or `from $50 less to $1,200 more`."""
+    ends = dict.fromkeys(
+        more_or_less(change) if abs(change) >= HALF_A_DOLLAR else "the same"
+        for change in (min(changes), max(changes))
+    )
+    return f"{'from ' * (len(ends) - 1)}{' to '.join(ends)}"
+
+
 def hours_in_words(hours: float) -> str:
     amount = exact(hours, 2)
     return "1 hour" if amount == "1" else f"{amount} hours"
@@ -245,8 +256,7 @@ def overlap_notes(overlaps: Iterable[Overlap]) -> Iterator[str]:
         for overlap in overlaps
     ]
     if repeats:
-        where = listed(repeats, _MOST_OVERLAPS)
-        yield Footnote(f"Where files overlap, time is counted once: {where}.")
+        yield f"Where files overlap, time is counted once: {listed(repeats, _MOST_OVERLAPS)}."
 
 
 def day_name(day: Day) -> str:

@@ -9,9 +9,8 @@ from nzdispatch.ledger.ledger import ByParty
 from nzdispatch.report.blocks import Table
 from nzdispatch.report.figures import counted, dollars, largest, mw
 from nzdispatch.report.views.study_figures import (
-    HALF_A_DOLLAR,
     Measure,
-    more_or_less,
+    range_of_changes,
     swing,
     whole_dollars,
     whole_number,
@@ -37,15 +36,15 @@ _KINDS: tuple[ByParty, ...] = ("offer", "storage", "bid")
 
 def trader_headline(study: StudyOutcome) -> Iterator[str]:
     for trader in study.traders:
-        base, *others = (account.net for account in _accounts(study, trader))
-        changes = [net - base for net in others]
-        if not changes:
-            yield f"{trader} nets {whole_dollars(base)}."
-        elif max(map(abs, changes)) < HALF_A_DOLLAR:
-            yield f"{trader} nets the same."
-        else:
-            ends = dict.fromkeys(map(more_or_less, (min(changes), max(changes))))
-            yield f"{trader} nets {'from ' * (len(ends) - 1)}{' to '.join(ends)}."
+        base, *others = _accounts(study, trader)
+        if not others:
+            yield f"{trader} nets {whole_dollars(base.net)}."
+            continue
+        net = range_of_changes([side.net - base.net for side in others])
+        margin = range_of_changes([side.margin - base.margin for side in others])
+        yield f"{trader} nets {net}."
+        if margin != net:  # a trader that makes less also burns less
+            yield f"After its costs, at the base's offer prices, it makes {margin}."
 
 
 def trader_tables(study: StudyOutcome, table_of: TableMaker) -> Iterator[Table]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from operator import itemgetter
 from typing import Any
 
 from nzdispatch.analyses.compare import ABSENT, Change, is_number
@@ -43,7 +42,6 @@ from nzdispatch.report.views.changes import (
     change_table,
     result_name,
 )
-from nzdispatch.report.views.plain_words import path_in_words
 from nzdispatch.report.views.prices import PER_MWH, mw_short
 from nzdispatch.report.views.study_figures import (
     HIDDEN_IF_ZERO,
@@ -53,6 +51,7 @@ from nzdispatch.report.views.study_figures import (
     column_for,
     total_measure,
 )
+from nzdispatch.report.views.sweep_answer import sweep_answer
 from nzdispatch.report.views.sweep_rows import (
     FigureKey,
     PointTotals,
@@ -70,7 +69,6 @@ from nzdispatch.results.paths import flatten, meaning_at, to_json
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, json_head
 from nzdispatch.results.rounding import round_mw
-from nzdispatch.scenario.changes.axes import SweepAxis
 
 _MOST_OFFER_COLUMNS = 12
 _TOTALS = [field for field in TOTALS if field.name != "cost_at_base_offers"]  # a sweep has no base
@@ -139,7 +137,7 @@ def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block
     yield heading(
         f"Sweep of {sweep.name}", sweep.changes, f": {counted(sweep.point_count, 'point')}"
     )
-    yield _answer(sweep, swept)
+    yield sweep_answer(swept, sweep.period_count)
     broken = BreachTotals()
     for row in rows:  # a case in force for no time is shown too, so it counts for a second
         broken.add(row.breaches, max(row.seconds, 1.0))
@@ -152,32 +150,6 @@ def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block
         yield from _by_period(sweep, swept)
     else:
         yield Paragraph(advice("--detail shows each period. CSV and JSON hold everything."))
-
-
-def _answer(sweep: Sweep, swept: SweptRows) -> Answer:
-    """How far each island's energy price moves, and the first points at which it is so."""
-
-    def at(point: PointTotals) -> str:
-        inputs = zip(sweep.axes, point.inputs, strict=True)
-        return " and ".join(f"{value_text(value)} {_unit(axis)}".strip() for axis, value in inputs)
-
-    sentences = []
-    for key in (key for key in ISLAND_PRODUCTS if key[1] == "energy"):
-        priced = [(point.prices[key], at(point)) for point in swept.totals if key in point.prices]
-        if priced:
-            (low, low_at), (high, high_at) = (end(priced, key=itemgetter(0)) for end in (min, max))
-            moves = f"runs from {money(low)}/MWh (at {low_at}) to {money(high)} (at {high_at})"
-            stays = f"stays at {money(low)}/MWh"
-            sentences.append(f"{price_name(*key)} {stays if money(low) == money(high) else moves}.")
-    if swept.failed_count:
-        sentences.append(f"There is no result at {counted(swept.failed_count, 'point')}.")
-    varied = listed([path_in_words(axis.path) for axis in sweep.axes], len(sweep.axes))
-    means = f" Prices are means over {sweep.period_count:,} periods." * (sweep.period_count > 1)
-    return Answer(" ".join(sentences), f"Varied: {varied}.{means}")
-
-
-def _unit(axis: SweepAxis) -> str:
-    return axis.unit.name if axis.unit in (MW, PRICE) else ""
 
 
 def _over_the_periods(sweep: Sweep, swept: SweptRows) -> Iterator[Table]:

@@ -11,7 +11,7 @@ from nzdispatch.ledger.accounts import Account, total
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandProduct
 from nzdispatch.report.figures import NOTHING
 from nzdispatch.report.views.prices import shortfall_name, unchecked_notes
-from nzdispatch.results.derived import northward_flow
+from nzdispatch.results.derived import nodes_of, northward_flow
 from nzdispatch.results.headline import SHORTFALL_KINDS, Headline, headline_of
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, seconds_of
@@ -123,10 +123,12 @@ def _cause_of_no_result(point: Point) -> str | None:
 
 def _totals(point: Point, nodes: Sequence[str]) -> PointTotals:
     inputs, ledger = tuple(point.inputs.values()), point.ledger
-    if ledger is None:  # the point failed, or has one period
-        result = point.outcome
-        prices = headline_of(result.periods[0]).prices if isinstance(result, Result) else _NO_PRICES
-        return PointTotals(inputs, None, prices, {})
+    if not isinstance(point.outcome, Result):
+        return PointTotals(inputs, None, _NO_PRICES, {})
+    if ledger is None:  # the point has one period
+        period = point.outcome.periods[0]
+        at_nodes = {name: node.price for name, node in nodes_of(period).items() if name in nodes}
+        return PointTotals(inputs, None, headline_of(period).prices, at_nodes)
     batteries = ledger.group_by("storage").values()
     prices = ledger.island_prices().get((), {})
     at_nodes = {name: price for name, price in ledger.node_prices().items() if name in nodes}

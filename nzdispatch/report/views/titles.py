@@ -179,9 +179,13 @@ def ramp_limit_alerts(
     limited: Counter[str],
     looser: Set[Ramping],
     subject: str = "The change",
+    how_long: str = "",
     moves_dollars: bool = True,
 ) -> Iterator[Paragraph]:
-    """Names the offers that a change leaves at a ramp limit, and any `looser` ramping to try."""
+    """Names the offers that a change leaves at a ramp limit, and any `looser` ramping to try.
+
+    A page says for `how_long` in place of that advice.
+    """
     if limited:
         names = listed([name for name, _ in limited.most_common()], _MOST_NAMED)
         alert = f"{subject} leaves {names} at a ramp limit, which may decide the result."
@@ -190,9 +194,10 @@ def ramp_limit_alerts(
             remedies = " or ".join(map(template.format, sorted(looser)))
             return f"{alert} {remedies} relaxes that." if looser else alert
 
+        on_a_page = f"{subject} leaves {names} at a ramp limit{how_long}."
         words = advice(
             with_remedy("--both ramping={}"),
-            alert if moves_dollars else Footnote(alert),
+            f"{on_a_page} That may move the dollars." if moves_dollars else Footnote(on_a_page),
             in_python=with_remedy('both={{"ramping": "{}"}}'),
         )
         yield Paragraph(words, is_alert=True)

@@ -77,7 +77,10 @@ def _refuse_fall(prices: list[tuple[int, float]], key: str) -> None:
     """Refuses prices that fall. Each comes with its index in the list, for the message."""
     for (_, before), (index, price) in pairwise(prices):
         if price < before:
-            message = f"prices must not fall: {price:g} follows {before:g}. List the cheapest first"
+            message = (
+                f"prices must not fall: {price:g} follows {before:g}. List the cheapest first. "
+                "To take one price past the next, give a list of your own, as in a CVP file"
+            )
             raise ItemError(message, index, key)
 
 

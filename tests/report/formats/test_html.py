@@ -50,10 +50,14 @@ FAILURE_TO_RESERVE = f"{(80 - 60.75) * 85:,.2f}"
         ),
         (
             ["sweep", "case-1a", "--vary", "cvp.reserve_deficit=4500,5500"],
-            ["Against cvp.reserve_deficit"],
+            ["Against CVP reserve deficit"],
             CASE_1B_ENERGY,
         ),
-        (["sweep", "case-2a", "--vary", "cvp=pre-rtp,rtp-2022"], ["Against cvp"], CASE_2B_FIR),
+        (
+            ["sweep", "case-2a", "--vary", "cvp=pre-rtp,rtp-2022"],
+            ["Against the penalties"],
+            CASE_2B_FIR,
+        ),
         (
             ["reserve-cost", "half-hour"],
             ["Cleared three ways", "What reserve costs in each period"],

@@ -54,6 +54,11 @@ def test_scarcity_is_red():
     assert RED.findall(on_a_terminal("run", shipped("case-2a"))) == ["10,000.00", *["10.0"] * 4]
 
 
+def test_load_that_is_shed_behind_a_line_reddens_its_own_price_and_not_the_islands():
+    assert "120.00" not in RED.findall(on_a_terminal("run", shipped("spike")))
+    assert RED.findall(on_a_terminal("explain", shipped("spike"))) == ["10,000.00"]
+
+
 def test_a_diff_has_the_shortfall_of_each_side_in_red():
     """Before RTP nothing is short in case 2a, so only the first side is."""
     shown = on_a_terminal("diff", shipped("case-2a"), "--cvp", "pre-rtp", COLUMNS="120")
