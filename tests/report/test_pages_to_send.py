@@ -65,6 +65,10 @@ def chart_words(page):
             "FLAME nets $3,600 less. After its costs, at the base's offer prices, it makes "
             "the same.",
         ),
+        (
+            ["sweep", "--vary-scale", "islands.NI.demand=0.5:1", "--thresholds", "--period", "1"],
+            "As the factor on NI demand goes from 0.5 to 1, the dispatch changes at 1 value.",
+        ),
         (["pivotal"], "FLAME in the NI was pivotal."),
         (
             ["sweep", "--vary", "islands.NI.demand=50,110"],
@@ -80,7 +84,7 @@ def chart_words(page):
 def test_a_page_opens_with_its_answer_and_then_a_chart(arguments, answer, file):
     page = page_of(arguments[0], file(MARKET), *arguments[1:])
     assert opening_of(page)[1].startswith(answer)
-    assert page.index("<figure") < page.index("<table")
+    assert "--thresholds" in arguments or page.index("<figure") < page.index("<table")
 
 
 @pytest.mark.parametrize(
@@ -218,6 +222,12 @@ def test_a_page_leads_with_a_node_that_was_picked_or_is_far_from_its_island():
     vary = ("--vary", "branches.city_town.capacity=100,110")
     swept = opening_of(page_of("sweep", shipped("spike"), *vary, "--node", "town"))[1]
     assert "town runs from" in swept and "Load is shed at 1 of 2 points." in swept
+
+
+def test_a_node_that_is_picked_and_dead_is_said_to_be():
+    outage = ("--set", "branches.city_town.in_service=false", "--set", "offers.diesel=null")
+    page = page_of("run", shipped("spike"), *outage, "--only", "town")
+    assert "Load is cut off at town" in opening_of(page)[1]
 
 
 def test_a_part_of_a_batterys_day_is_flagged_by_the_answer():

@@ -11,6 +11,8 @@ from nzdispatch.results.headline import headline_of, in_price_order
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, facts_of, seconds_of
 
+_MOST_NAMED = 3
+
 
 def run_answer(result: Result, nodes: Sequence[str]) -> Answer:
     """`nodes` are those that the page charts."""
@@ -63,18 +65,18 @@ def _island_prices(result: Result, over_time: HeadlinesOverTime) -> Iterator[str
 
 def _dearest_of(nodes: Sequence[str], result: Result) -> Iterator[str]:
     wanted = set(nodes)
-    prices = (
-        (node.price, name, period.period)
+    picked = [
+        (name, node, period.period)
         for period, _ in (_that_stood(result) if nodes else ())
         for name, node in nodes_of(period).items()
         if name in wanted
-    )
-    if dearest := max(prices, key=lambda priced: priced[0], default=None):
-        price, name, label = dearest
-        subject = (
-            f"Of the nodes picked, {name} is the dearest, at" if nodes[1:] else f"{name} reaches"
-        )
-        yield f"{subject} {money(price)}{_when(label, result)}."
+    ]
+    if dearest := max(picked, key=lambda item: item[1].price, default=None):
+        name, node, label = dearest
+        subject = f"{name} is the dearest node picked, at" if nodes[1:] else f"{name} reaches"
+        yield f"{subject} {money(node.price)}{_when(label, result)}."
+    if dead := sorted({name for name, node, _ in picked if node.disconnected}):
+        yield f"Load is cut off at {listed(dead, _MOST_NAMED)}, and pays no price while it is."
 
 
 def _shortfalls(result: Result, over_time: HeadlinesOverTime) -> Iterator[str]:

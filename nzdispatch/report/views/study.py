@@ -142,7 +142,7 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
     scope = f"{study_extent(study)}."
     on_a_screen = f"{scope} {found}".strip()
     found = found or _base_headline(study, totals[BASE])
-    if (at_nodes := _load_cost_at_picked_nodes(study)) and not study.traders:
+    if at_nodes := _load_cost_at_picked_nodes(study):
         found = f"In the whole market: {found} {_picked_nodes_headline(at_nodes)}"
     yield Answer(found, scope, on_a_screen)
     yield from _breach_alerts(study)

@@ -42,6 +42,7 @@ from nzdispatch.report.views.changes import (
     change_table,
     result_name,
 )
+from nzdispatch.report.views.plain_words import axis_in_words
 from nzdispatch.report.views.prices import PER_MWH, mw_short
 from nzdispatch.report.views.study_figures import (
     HIDDEN_IF_ZERO,
@@ -310,11 +311,9 @@ def _threshold_blocks(search: Thresholds) -> Iterator[Block]:
     yield heading(f"Thresholds in {sweep.name}", sweep.changes)
     yield changes_table([*sweep.changes, *sweep.varied])
     outcome = "does not change" if not count else f"changes at {counted(count, 'value')}"
-    words = (
-        f"As {axis_title} goes from {exact(search.low)} to {exact(search.high)}, "
-        f"the dispatch {outcome}."
-    )
-    yield Answer(words, on_a_screen=words)
+    words = f"goes from {exact(search.low)} to {exact(search.high)}, the dispatch {outcome}."
+    in_words = axis_in_words(sweep.axes[0])
+    yield Answer(f"As {in_words} {words}", on_a_screen=f"As {axis_title} {words}")
     for value, changes in search.thresholds:
         notes = [f"The first {_MOST_CHANGES} of {len(changes)}."] if changes[_MOST_CHANGES:] else []
         notes.append(f"At {axis_title} = {exact(value)}")
