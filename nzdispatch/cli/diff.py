@@ -9,7 +9,7 @@ from nzdispatch.cli import options
 from nzdispatch.cli.shared import SharedOptions
 
 if TYPE_CHECKING:
-    from nzdispatch.analyses.diff import DiffSide
+    from nzdispatch.analyses.diff.run import DiffSide
     from nzdispatch.loading.loader import LoadRequest
 
 
@@ -47,7 +47,7 @@ def diff(
     if b is None and not (shared.loader.has_changes or period_a or period_b):
         fix = "Give a second file, --cvp or --set, or another change"
         raise click.UsageError(f"nothing to compare with. {fix}")
-    from nzdispatch.analyses import diff as analysis
+    from nzdispatch.analyses.diff import run as analysis
     from nzdispatch.loading.loader import LoadRequest, doubts_about_sides
     from nzdispatch.report.views.diff import diff_report
     from nzdispatch.scenario.windows import PeriodSelection
@@ -70,7 +70,7 @@ def diff(
 def _side(
     path: Path, shared: SharedOptions, request: "LoadRequest", with_folder: bool
 ) -> "DiffSide":
-    from nzdispatch.analyses.diff import DiffSide
+    from nzdispatch.analyses.diff.run import DiffSide
     from nzdispatch.loading.loader import MARKET_KINDS, FileKind, Loader, ReadyResult
 
     words = [str(path) if with_folder else path.name]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from nzdispatch.analyses.diff import Diff
+from nzdispatch.analyses.diff.run import Diff
 from nzdispatch.analyses.event.ways import Event
 from nzdispatch.analyses.explain.run import Explained
 from nzdispatch.analyses.pivotal.run import Pivotal

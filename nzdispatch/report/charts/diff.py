@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from nzdispatch.analyses.compare import ABSENT, Change, is_number
-from nzdispatch.analyses.diff import Diff, Pair, SideBySide
+from nzdispatch.analyses.diff.figures import Pair, SideBySide
+from nzdispatch.analyses.diff.run import Diff
 from nzdispatch.report.blocks import Chart
 from nzdispatch.report.charts import canvas
 from nzdispatch.report.figures import largest

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from nzdispatch.analyses.compare import ABSENT, Change, is_number
-from nzdispatch.analyses.diff import Diff
+from nzdispatch.analyses.diff.run import Diff
 from nzdispatch.market.terms import RESERVE_CLASSES
 from nzdispatch.report.blocks import (
     Advice,

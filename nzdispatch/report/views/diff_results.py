@@ -2,7 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from nzdispatch.analyses.diff import FigureName, Figures, Pair, PairedPeriod, SideBySide, has_moved
+from nzdispatch.analyses.diff.figures import (
+    FigureName,
+    Figures,
+    Pair,
+    PairedPeriod,
+    SideBySide,
+    has_moved,
+)
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.report.blocks import Table, figure, text
 from nzdispatch.report.figures import (

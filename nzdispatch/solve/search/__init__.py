@@ -3,4 +3,5 @@
 `least_cost` decides between our own search (`branch_and_bound`) and the solver's (`mip`), and says
 why a market is infeasible. `choices` defines a node of the search, and `loaded` solves its LP.
 `directions` proves which way lines flow, to shorten the search that removes circulating flows.
+`budget` says when our own search gives up.
 """

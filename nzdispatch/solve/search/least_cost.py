@@ -17,7 +17,8 @@ from nzdispatch.model.build import LINK_CHOICE, Model
 from nzdispatch.model.labels import Kind
 from nzdispatch.model.program import Choice
 from nzdispatch.solve.backends.lp import Solver, Stop, circulation_effort, time_limit, timed_out
-from nzdispatch.solve.search.branch_and_bound import BranchingBudget, Optimum, Search
+from nzdispatch.solve.search.branch_and_bound import Optimum, Search
+from nzdispatch.solve.search.budget import BranchingBudget
 from nzdispatch.solve.search.choices import SearchNode, is_ac_line
 from nzdispatch.solve.search.loaded import LoadedModel
 from nzdispatch.solve.search.mip import MipSearch, big_m_of

@@ -19,7 +19,7 @@ from nzdispatch.model.matrix import Cells, Matrix, VariableBounds
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.solve.backends import open_solver
 from nzdispatch.solve.backends.lp import MipLimits, Stop
-from nzdispatch.solve.search import branch_and_bound, least_cost, mip
+from nzdispatch.solve.search import branch_and_bound, budget, least_cost, mip
 from nzdispatch.solve.search.mip import Mip
 
 
@@ -97,7 +97,7 @@ def test_circulation_that_takes_too_much_work_gives_the_relaxed_result(file, sol
 def clock_that_jumps(monkeypatch, seconds):
     """Each reading is this much later than the last, as on a very busy machine."""
     clock = SimpleNamespace(monotonic=partial(next, itertools.count(step=seconds)))
-    for module in (mip, least_cost, branch_and_bound):
+    for module in (mip, least_cost, budget):
         monkeypatch.setattr(module, "time", clock)
 
 
