@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from nzdispatch.errors import Place, Problem
+from nzdispatch.errors import Place, Problem, raise_any
 from nzdispatch.inputs.csv_text import plain_records
 from nzdispatch.inputs.fields import suggest
 from nzdispatch.inputs.files import ReadLog
@@ -53,6 +53,14 @@ class NameFilter:
 
     def unmatched(self, names: Collection[str]) -> list[NamePattern]:
         return [pattern for pattern in self._patterns(names) if not pattern.matches_any(names)]
+
+    def require_matches(self, names: Collection[str], noun: str = "name") -> None:
+        """Refuses each pattern that matches none of `names`."""
+        raise_any([pattern.no_match_problem(names, noun) for pattern in self.unmatched(names)])
+
+    def picked_from(self, names: Collection[str]) -> list[str]:
+        """Those of `names` that are wanted, in order of name."""
+        return sorted(filter(self.matcher_for(names), names))
 
     def matcher_for(self, names: Collection[str]) -> Callable[[str], bool]:
         """A test of whether each of `names` is wanted. An exact name is not used as a pattern."""

@@ -27,6 +27,11 @@ class Answer(NamedTuple):
     on_a_screen: str = ""  # the paragraph that stands for both there. With none, the tables say it
 
 
+def small_print(words: str, is_on_a_screen: bool = False) -> Answer:
+    """A line that qualifies the answer, and stands beneath it."""
+    return Answer("", words, words if is_on_a_screen else "")
+
+
 class Paragraph(NamedTuple):
     text: str
     is_alert: bool = False

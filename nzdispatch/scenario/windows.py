@@ -35,7 +35,7 @@ _DAY = timedelta(days=1)
 _AN_INSTANT = timedelta(milliseconds=1)
 _ALWAYS, _NEVER = (edge.replace(tzinfo=UTC) for edge in (datetime.min, datetime.max))
 
-_POSITIONS = re.compile(r"(\d{1,9})(?:-(\d{1,9}))?", re.ASCII)
+POSITIONS = re.compile(r"(\d{1,9})(?:-(\d{1,9}))?", re.ASCII)
 
 
 class TimeSpan(NamedTuple):
@@ -230,7 +230,7 @@ def positions_like_trading_periods(
     `35` is the 35th period, which in a day of five-minute cases is far from TP35.
     """
     for text in (part for selector in selection.selectors for part in selector.split(",")):
-        if (positions := _POSITIONS.fullmatch(text.strip())) is None:
+        if (positions := POSITIONS.fullmatch(text.strip())) is None:
             continue
         as_trading_periods = "-".join(f"TP{number}" for number in positions.groups() if number)
         picked = _labels_matching(timeline, text)
@@ -306,7 +306,7 @@ def _labels_matching(timeline: Timeline, selector: str) -> set[str]:
     text = selector.strip().lower()
     if named := {period.label for period in timeline if text in _names(period)}:
         return named
-    if positions := _POSITIONS.fullmatch(text):
+    if positions := POSITIONS.fullmatch(text):
         first, last = int(positions[1]), int(positions[2] or positions[1])
         is_within = 1 <= first <= last <= len(timeline)
         return {period.label for period in timeline[first - 1 : last]} if is_within else set()

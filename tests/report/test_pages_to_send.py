@@ -198,20 +198,54 @@ def test_only_picks_the_nodes_that_a_studys_page_charts():
     assert "Load cost ($)" in page
 
 
-def test_a_study_of_some_nodes_says_what_they_pay_beside_what_the_market_does(file):
-    """The price doubles to $60 for three hours, on the town's 10 MW and the city's 90."""
-    grid = MARKET | {
-        "islands": {"NI": {"risks": {}}},
-        "nodes": {
-            "city": {"island": "NI", "reference": True, "demand": 90},
-            "town": {"island": "NI", "demand": 10},
-        },
-        "branches": {"line": {"from": "city", "to": "town", "capacity": 100}},
-        "offers": {name: offer | {"node": "city"} for name, offer in MARKET["offers"].items()},
-    }
-    assert opening_of(page_of("study", file(grid), *DEARER, "--only", "town"))[1] == (
-        "In the whole market: Load pays $9,000 more (100.0%). At town, load pays $900 more."
-    )
+# Lossless, so every node has the price of the dear offer.
+GRID = MARKET | {
+    "islands": {"NI": {"risks": {}}},
+    "nodes": {
+        "city": {"island": "NI", "reference": True, "demand": 90},
+        "town": {"island": "NI", "demand": 10},
+        "yard": {"island": "NI"},
+    },
+    "branches": {name: {"from": "city", "to": name, "capacity": 100} for name in ("town", "yard")},
+    "offers": {name: offer | {"node": "city"} for name, offer in MARKET["offers"].items()},
+}
+
+
+@pytest.mark.parametrize(
+    ("options", "answer"),
+    [
+        (  # the price doubles to $60 for three hours, on the town's 10 MW
+            [*DEARER, "--only", "town"],
+            "In the whole market: Load pays $9,000 more (100.0%). At town, load pays $900 more. "
+            "The mean price at town is $30.00/MWh higher.",
+        ),
+        ([*DEARER, "--only", "yard"], "(100.0%). The mean price at yard is $30.00/MWh higher."),
+        (["--only", "yard"], "for their energy. The mean price at yard is $30.00/MWh."),
+        (
+            ["--vary", "offers.dear.energy.0.price=20,45", "--only", "yard"],
+            "The mean price at yard is from $10.00/MWh lower to $15.00/MWh higher.",
+        ),
+        (
+            ["--add", "nodes.city.demand=1", "--only", "town,yard"],
+            "At town, load pays the same. The mean price at town and yard is the same.",
+        ),
+        (  # the town sheds 2.5% of its load, which is in the first block, at $10,000
+            ["--set", "branches.town.capacity=9.75", "--only", "town,yard"],
+            "the mean price moves most at town, where it is $9,970.00/MWh higher.",
+        ),
+        (
+            ["--set", "branches.town.in_service=false", "--only", "town"],
+            "Load is cut off at town, and pays no price while it is.",
+        ),
+    ],
+)
+def test_a_study_of_some_nodes_says_their_price_and_what_any_load_there_pays(options, answer, file):
+    assert opening_of(page_of("study", file(GRID), *options))[1].endswith(answer)
+
+
+def test_periods_picked_by_position_do_not_pass_for_trading_periods(file):
+    lines = opening_of(page_of("study", file(MARKET), "--period", "1-2"))
+    assert "Only these periods are counted: 1-2 in the file's order." in lines
 
 
 def test_a_page_leads_with_a_node_that_was_picked_or_is_far_from_its_island():

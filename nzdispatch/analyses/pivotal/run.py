@@ -27,7 +27,7 @@ from nzdispatch.analyses.study.sides import Failure
 from nzdispatch.analyses.study.survey import Survey
 from nzdispatch.clearing.scenarios import failure_lines
 from nzdispatch.clearing.workers import Runner
-from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, raise_any, warning_identity
+from nzdispatch.errors import NO_RESULT, Place, Problem, SolveError, warning_identity
 from nzdispatch.inputs.change_id import ChangeId
 from nzdispatch.inputs.edits import Edit
 from nzdispatch.inputs.wanted import NameFilter
@@ -173,8 +173,7 @@ class PivotalRun:
 
     def require_named(self, only: NameFilter) -> None:
         """Refuses a name in `--only` that is of no trader to be tested."""
-        names = {test.trader: None for test in self._tests}
-        raise_any([pattern.no_match_problem(names, "trader") for pattern in only.unmatched(names)])
+        only.require_matches({test.trader: None for test in self._tests}, "trader")
 
     def run(self, runner: Runner) -> Pivotal:
         fullest: StudyOutcome | None = None

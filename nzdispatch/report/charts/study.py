@@ -197,7 +197,7 @@ def _node_prices(study: StudyOutcome) -> list[canvas.Lines]:
             canvas.label(node),
             {side: [prices.get(node) for prices in times] for side, times in by_side.items()},
         )
-        for node in filter(study.only.matcher_for(nodes), sorted(nodes))
+        for node in study.only.picked_from(nodes)
     ]
 
 

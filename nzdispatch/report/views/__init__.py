@@ -7,6 +7,7 @@ Some commands have more files:
     sweep_answer.py   `sweep`: the same
     diff_results.py   `diff`: the results that moved, as sentences and tables
     sweep_rows.py     `sweep`: the figures that it keeps of each point
+    study_nodes.py    `study`: the nodes that `--only` picks
     study_figures.py  `study`: which totals it shows, with their titles and formats
     study_storage.py  `study`: what each battery earns and saves
 

@@ -23,7 +23,13 @@ from nzdispatch.report.blocks import (
 )
 from nzdispatch.report.figures import dollars, exact, listed, money
 from nzdispatch.report.views.explain_summary import summary_blocks, with_trader
-from nzdispatch.report.views.prices import PER_MWH, price_with_penalty, product_name, range_words
+from nzdispatch.report.views.prices import (
+    NEVER_IN_FORCE,
+    PER_MWH,
+    price_with_penalty,
+    product_name,
+    range_words,
+)
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.derived import HALF_A_CENT
 from nzdispatch.results.paths import to_json
@@ -103,7 +109,7 @@ def _answer(explained: Explained) -> Answer:
         return Answer("No period has the nodes that were picked.")
     stood, period, price = max(priced, key=lambda item: (item[0], item[2].price))
     scope = "" if all(item[0] for item in priced) else "That leaves out cases that never stood."
-    scope = scope if stood else "No case here was ever in force, so these prices were not paid."
+    scope = scope if stood else NEVER_IN_FORCE
     when = f", in period {period.period}" if explained.period_count > 1 else ""
     where = f"at {price.where}" if explained.nodes else f"in the {price.where}"
     among = "the nodes that were picked" if explained.nodes else "the islands"

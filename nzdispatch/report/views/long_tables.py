@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
-from nzdispatch.errors import raise_any
 from nzdispatch.inputs.wanted import NameFilter, NamePattern
 from nzdispatch.report.blocks import Block, Column, Paragraph, Report, SummarySheet, Table, advice
 from nzdispatch.report.figures import NOTHING, dollars, mw, value_text
@@ -66,7 +65,7 @@ def narrowed(
     names_by_table = [table.names() for table in tables]
     names = {name: None for table_names in names_by_table for name in table_names}
     if if_missing is None:
-        raise_any([pattern.no_match_problem(names) for pattern in only.unmatched(names)])
+        only.require_matches(names)
     else:
         if_missing(only.unmatched(names))
     is_wanted = only.matcher_for(names)

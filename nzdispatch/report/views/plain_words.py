@@ -83,9 +83,12 @@ def _step_in_words(operation: Operation, value: str, unit: str) -> str:
 
 def axis_in_words(axis: SweepAxis) -> str:
     """What is varied, as in `the factor on NI demand`."""
-    if axis.sets_cvp:
-        return "the penalties"
-    return VARIED.get(axis.operation, "") + path_in_words(axis.path)
+    return VARIED.get(axis.operation, "") + input_in_words(axis)
+
+
+def input_in_words(axis: SweepAxis) -> str:
+    """The input that an axis acts on, as in `NI demand`."""
+    return "the penalties" if axis.sets_cvp else path_in_words(axis.path)
 
 
 def path_in_words(path: str) -> str:

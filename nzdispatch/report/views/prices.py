@@ -1,16 +1,17 @@
 """Island prices, marked where they are not unique, and the one name for each kind of shortfall."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.report.blocks import Footnote, Table, advice, as_figure, figure, text
-from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars, mw
+from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars, listed, mw
 from nzdispatch.results.derived import HALF_A_CENT, non_unique_range, price_name
 from nzdispatch.results.headline import Shortfall, ShortfallKind, headline_of
 from nzdispatch.results.period import PeriodResult, PriceRange
 
 PER_MWH = "$/MWh"
+_MOST_NAMED = 3
 
 SHORTFALL_NAMES: dict[ShortfallKind, str] = {
     "uncovered": "Uncovered",
@@ -23,6 +24,7 @@ SHORTFALL_NAMES: dict[ShortfallKind, str] = {
 # These kinds say what happened. Deficit and violation only say how the uncovered MW were paid for.
 LEADING_KINDS: tuple[ShortfallKind, ...] = ("uncovered", "shed", "disconnected", "breach")
 
+NEVER_IN_FORCE = "No case here was ever in force, so these prices were not paid."
 UNCOVERED_MEANS = Footnote("Uncovered is the most reserve that any one risk lacks.")
 _KINDS_MEAN = Footnote(
     "Uncovered is the most that any one risk lacks; deficit and violation are sums."
@@ -108,6 +110,12 @@ def unchecked_notes(period: PeriodResult) -> list[str]:
     on_a_page = Footnote("The prices were not checked for uniqueness.")
     words = advice(note.format("--ranges"), on_a_page, in_python=note.format("ranges=True"))
     return [words] if is_unchecked else []
+
+
+def cut_off_sentences(nodes: Sequence[str]) -> Iterator[str]:
+    """Says which nodes' load is disconnected, lest their low price pass for good news."""
+    if nodes:
+        yield f"Load is cut off at {listed(nodes, _MOST_NAMED)}, and pays no price while it is."
 
 
 def shortfall_notes(kinds: Collection[ShortfallKind]) -> list[str]:

@@ -7,9 +7,10 @@ from nzdispatch._version import __version__
 from nzdispatch.analyses.study.tally import SPLIT_DAY, WIDE_GAP
 from nzdispatch.errors import Problem, without_notes
 from nzdispatch.ledger.ledger import PART_OF_A_DAY
-from nzdispatch.report.blocks import Answer, Background, Block, Paragraph, Table, text
+from nzdispatch.report.blocks import Answer, Background, Block, Paragraph, Table, small_print, text
 from nzdispatch.report.figures import counted
 from nzdispatch.scenario.assemble.outages import REFERENCE_CUT_OFF
+from nzdispatch.scenario.windows import POSITIONS
 from nzdispatch.solve.outcome.notes import LOAD_DROPPED, PRICE_REPLACED, RELAXED_RESULT
 
 # The warnings that move dollars are summed up beside the answer. A store keeps a warning only as
@@ -29,7 +30,7 @@ def provenance(
     files: Sequence[Path], warnings: Sequence[Problem], errors: Sequence[Problem]
 ) -> Iterator[Block]:
     if doubts := without_notes(warnings):
-        yield Answer("", f"See the {counted(len(doubts), 'warning')} at the end.")
+        yield small_print(f"See the {counted(len(doubts), 'warning')} at the end.")
     for phrase, words in _MOVES_DOLLARS.items():
         if any(phrase in warning.message for warning in doubts):
             yield Background(Paragraph(words, is_alert=True))
@@ -42,6 +43,13 @@ def provenance(
 def selection_notes(periods: Sequence[str], names: Sequence[str]) -> Iterator[Block]:
     """Says which periods and names the report was narrowed to."""
     if periods:
-        yield Answer(f"Only these periods are counted: {', '.join(periods)}.")
+        picked = ", ".join(map(_selector_in_words, periods))
+        yield Answer(f"Only these periods are counted: {picked}.")
     if names:
         yield Background(Paragraph(f"Charts or tables are narrowed to: {', '.join(names)}."))
+
+
+def _selector_in_words(selector: str) -> str:
+    """A reader would take bare numbers for trading periods, but they count a file's periods."""
+    are_positions = all(POSITIONS.fullmatch(part.strip()) for part in selector.split(","))
+    return f"{selector} in the file's order" if are_positions else selector

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from nzdispatch.errors import raise_any
 from nzdispatch.inputs.wanted import NameFilter
 from nzdispatch.ledger.settlement import headlines_over_time, weights_of
 from nzdispatch.report.blocks import (
@@ -65,8 +64,8 @@ def picked_nodes(result: Result, only: NameFilter) -> list[str]:
     if not only:
         return []
     nodes = sorted({node for period in result.periods for node in nodes_of(period)})
-    raise_any([pattern.no_match_problem(nodes, "node") for pattern in only.unmatched(nodes)])
-    return list(filter(only.matcher_for(nodes), nodes))
+    only.require_matches(nodes, "node")
+    return only.picked_from(nodes)
 
 
 def run_report(view: RunView) -> Report:

@@ -5,13 +5,16 @@ from collections.abc import Iterator, Sequence
 from nzdispatch.ledger.settlement import HeadlinesOverTime, weights_of
 from nzdispatch.report.blocks import Answer
 from nzdispatch.report.figures import counted, listed, money, mw
-from nzdispatch.report.views.prices import LEADING_KINDS, SHORTFALL_NAMES
+from nzdispatch.report.views.prices import (
+    LEADING_KINDS,
+    NEVER_IN_FORCE,
+    SHORTFALL_NAMES,
+    cut_off_sentences,
+)
 from nzdispatch.results.derived import nodes_of
 from nzdispatch.results.headline import headline_of, in_price_order
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import Result, facts_of, seconds_of
-
-_MOST_NAMED = 3
 
 
 def run_answer(result: Result, nodes: Sequence[str]) -> Answer:
@@ -40,7 +43,7 @@ def _that_stood(result: Result) -> Iterator[tuple[PeriodResult, float]]:
 def _scope(result: Result) -> str:
     seconds = seconds_of(result)
     if not any(seconds):
-        return "No case here was ever in force, so these prices were not paid."
+        return NEVER_IN_FORCE
     if len(seconds) == 1:
         return ""
     scope = f"{counted(len(seconds), 'period')}, each weighted by the time that it stood."
@@ -75,8 +78,7 @@ def _dearest_of(nodes: Sequence[str], result: Result) -> Iterator[str]:
         name, node, label = dearest
         subject = f"{name} is the dearest node picked, at" if nodes[1:] else f"{name} reaches"
         yield f"{subject} {money(node.price)}{_when(label, result)}."
-    if dead := sorted({name for name, node, _ in picked if node.disconnected}):
-        yield f"Load is cut off at {listed(dead, _MOST_NAMED)}, and pays no price while it is."
+    yield from cut_off_sentences(sorted({name for name, node, _ in picked if node.disconnected}))
 
 
 def _shortfalls(result: Result, over_time: HeadlinesOverTime) -> Iterator[str]:

@@ -22,6 +22,7 @@ from nzdispatch.report.blocks import (
     advice,
     as_figure,
     figure,
+    small_print,
     text,
 )
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, counted, dollars, exact, listed, money
@@ -165,7 +166,7 @@ def _answers(scarcity: Scarcity) -> Iterator[Answer]:
     yield Answer(in_plain_words, scope, f"{verdict} {limit}")
     passing = scarcity.passing
     if passing and passing.axis.unit == PRICE and any(end.misses for end in chain(*passing.ranges)):
-        yield Answer("", _ENDS_TIE, _ENDS_TIE)
+        yield small_print(_ENDS_TIE, is_on_a_screen=True)
 
 
 def _verdict(scarcity: Scarcity, is_plain: bool) -> str:

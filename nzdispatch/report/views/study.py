@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 from nzdispatch.analyses.study.outcome import StudyOutcome, missing_days
 from nzdispatch.analyses.study.tables import study_table
 from nzdispatch.analyses.study.totals import Totals, most_ramp_limited, study_data, totals_by_side
-from nzdispatch.ledger.accounts import Account
 from nzdispatch.ledger.ledger import ByTime
 from nzdispatch.report.blocks import (
     Answer,
@@ -26,7 +25,7 @@ from nzdispatch.report.blocks import (
 )
 from nzdispatch.report.figures import counted, largest, listed
 from nzdispatch.report.views import titles
-from nzdispatch.report.views.plain_words import path_in_words, plain_name
+from nzdispatch.report.views.plain_words import input_in_words, plain_name
 from nzdispatch.report.views.study_figures import (
     HALF_A_DOLLAR,
     MINOR_TOTALS,
@@ -43,7 +42,6 @@ from nzdispatch.report.views.study_figures import (
     notes_on_shortfalls,
     overlap_notes,
     price_measure,
-    range_of_changes,
     shortfall_sentences,
     spread_measures,
     swing,
@@ -52,12 +50,12 @@ from nzdispatch.report.views.study_figures import (
     trader_figure_titles,
     whole_dollars,
 )
+from nzdispatch.report.views.study_nodes import node_tables, nodes_headline, picked_nodes
 from nzdispatch.report.views.study_storage import storage_earnings
 from nzdispatch.report.views.study_trader import trader_headline, trader_tables
 from nzdispatch.scenario.changes.variants import BASE, CHANGED
 
 _MOST_TRADERS = 6
-_MOST_NODES = 24  # for a table of those that are picked
 _MOST_TIMES = 3
 _MOST_NAMED = 5
 _MOST_VARIANTS_NAMED = 3
@@ -97,10 +95,10 @@ def study_blocks(study: StudyOutcome) -> Iterator[Block]:
     """The whole report, for a screen, a page or a workbook's summary sheet."""
     yield from study_opening(study)
     totals = totals_by_side(study)
-    if 0 < len(at_nodes := _load_cost_at_picked_nodes(study)) <= _MOST_NODES:
-        yield _table_of_sides(study, "Load cost at the nodes picked ($)", "Node", at_nodes)
+    table_of = partial(_table_of_sides, study)
+    yield from node_tables(picked_nodes(study), table_of)
     if study.traders:
-        yield from trader_tables(study, partial(_table_of_sides, study))
+        yield from trader_tables(study, table_of)
         yield from _price_tables(study, totals)
         return
     yield storage_earnings(totals)
@@ -142,8 +140,8 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
     scope = f"{study_extent(study)}."
     on_a_screen = f"{scope} {found}".strip()
     found = found or _base_headline(study, totals[BASE])
-    if at_nodes := _load_cost_at_picked_nodes(study):
-        found = f"In the whole market: {found} {_picked_nodes_headline(at_nodes)}"
+    if nodes := picked_nodes(study):
+        found = " ".join(["In the whole market:", found, *nodes_headline(nodes)])
     yield Answer(found, scope, on_a_screen)
     yield from _breach_alerts(study)
     yield from _infeasible_base_alerts(study)
@@ -164,7 +162,7 @@ def _what_varies(study: StudyOutcome) -> str:
     """The end of the heading, as in `: 3 variants of NI demand`."""
     if not study.has_variants:
         return ""
-    varied = ["the penalties" if axis.sets_cvp else path_in_words(axis.path) for axis in study.axes]
+    varied = list(map(input_in_words, study.axes))
     is_plain = 0 < len(varied) <= _MOST_VARIANTS_NAMED and "[" not in "".join(varied)
     count = counted(len(study.variants), "variant")
     return f": {count} of {listed(varied, len(varied))}" if is_plain else f": {count}"
@@ -180,25 +178,6 @@ def _base_headline(study: StudyOutcome, base: Totals) -> str:
         return "No period that was picked ever stood, so nothing was counted."
     paid, earned = (whole_dollars(base[key]) for key in ("load_cost", "generator_revenue"))
     return f"Load pays {paid}, and generators earn {earned} for their energy."
-
-
-def _load_cost_at_picked_nodes(study: StudyOutcome) -> list[Measure]:
-    """Of each node that `--only` names."""
-    if not study.only:
-        return []
-    sides = [ledger.group_by("node") for ledger in study.ledgers.values()]
-    nodes = sorted({node for side in sides for (node,) in side})
-    return [
-        Measure(node, [side.get((node,), Account()).load_cost for side in sides])
-        for node in filter(study.only.matcher_for(nodes), nodes)
-    ]
-
-
-def _picked_nodes_headline(at_nodes: Sequence[Measure]) -> str:
-    base, *others = map(sum, zip(*(node.values for node in at_nodes), strict=True))
-    where = listed([node.name for node in at_nodes], _MOST_NAMED)
-    pays = range_of_changes([cost - base for cost in others]) if others else whole_dollars(base)
-    return f"At {where}, load pays {pays}."
 
 
 def _change_headline(totals: Mapping[str, Totals]) -> Iterator[str]:

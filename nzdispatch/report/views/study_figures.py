@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from nzdispatch.analyses.study.survey import Overlap
 from nzdispatch.ledger.ledger import Day, HalfHour
-from nzdispatch.report.blocks import Column, as_figure, figure
+from nzdispatch.report.blocks import Column, Table, as_figure, figure
 from nzdispatch.report.figures import (
     NOTHING,
     counted,
@@ -94,6 +94,10 @@ class Measure(NamedTuple):
             else as_figure(round(change, 6), signed(change, self.formatter))
             for change in changes
         ]
+
+
+# A table of some measures, from its title and its rows' heading.
+TableMaker = Callable[[str, str, Sequence[Measure]], Table]
 
 
 def total_measures(sides: Sequence[Totals], left_out: Collection[str] = ()) -> dict[str, Measure]:
@@ -221,13 +225,16 @@ def more_or_less(change: float) -> str:
     return f"${whole_number(abs(change))} {'more' if change > 0 else 'less'}"
 
 
-def range_of_changes(changes: Sequence[float]) -> str:
+def _more_less_or_the_same(change: float) -> str:
+    return more_or_less(change) if abs(change) >= HALF_A_DOLLAR else "the same"
+
+
+def range_of_changes(
+    changes: Sequence[float], in_words: Callable[[float], str] = _more_less_or_the_same
+) -> str:
     """As in `the same`, `$1,200 more`, or `from $50 less to $1,200 more`."""
-    ends = dict.fromkeys(
-        more_or_less(change) if abs(change) >= HALF_A_DOLLAR else "the same"
-        for change in (min(changes), max(changes))
-    )
-    return f"{'from ' * (len(ends) - 1)}{' to '.join(ends)}"
+    least, most = in_words(min(changes)), in_words(max(changes))
+    return least if least == most else f"from {least} to {most}"
 
 
 def hours_in_words(hours: float) -> str:

@@ -1,6 +1,6 @@
 """The report of `study --trader`: what that trader earned, in all and from each of its offers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.tables import OF_A_SELLER, OF_A_TRADER, figures_of
@@ -10,14 +10,12 @@ from nzdispatch.report.blocks import Table
 from nzdispatch.report.figures import counted, dollars, largest, mw
 from nzdispatch.report.views.study_figures import (
     Measure,
+    TableMaker,
     range_of_changes,
     swing,
     whole_dollars,
     whole_number,
 )
-
-# A table of some measures, from its title and its rows' heading.
-TableMaker = Callable[[str, str, Sequence[Measure]], Table]
 
 _MOST_ROWS = 12
 _FIGURES = {
