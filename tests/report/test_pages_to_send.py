@@ -243,6 +243,19 @@ def test_a_study_of_some_nodes_says_their_price_and_what_any_load_there_pays(opt
     assert opening_of(page_of("study", file(GRID), *options))[1].endswith(answer)
 
 
+def test_a_node_that_only_the_variants_have_is_given_its_range_of_prices(file):
+    mill = {
+        "nodes.mill": {"island": "NI"},
+        "branches.mill": {"from": "city", "to": "mill", "capacity": 10},
+    }
+    variants = {
+        f"${price}": {"set": mill | {"offers.dear.energy.0.price": price}} for price in (20, 45)
+    }
+    options = ("--variants", file({"variants": variants}, "variants.yaml"), "--only", "mill")
+    answer = opening_of(page_of("study", file(GRID), *options))[1]
+    assert answer.endswith("The mean price at mill is from $20.00/MWh to $45.00/MWh.")
+
+
 def test_periods_picked_by_position_do_not_pass_for_trading_periods(file):
     lines = opening_of(page_of("study", file(MARKET), "--period", "1-2"))
     assert "Only these periods are counted: 1-2 in the file's order." in lines

@@ -225,15 +225,15 @@ def more_or_less(change: float) -> str:
     return f"${whole_number(abs(change))} {'more' if change > 0 else 'less'}"
 
 
-def _more_less_or_the_same(change: float) -> str:
-    return more_or_less(change) if abs(change) >= HALF_A_DOLLAR else "the same"
-
-
-def range_of_changes(
-    changes: Sequence[float], in_words: Callable[[float], str] = _more_less_or_the_same
-) -> str:
+def range_of_changes(changes: Sequence[float]) -> str:
     """As in `the same`, `$1,200 more`, or `from $50 less to $1,200 more`."""
-    least, most = in_words(min(changes)), in_words(max(changes))
+    return range_in_words(
+        changes, lambda change: more_or_less(change) if abs(change) >= HALF_A_DOLLAR else "the same"
+    )
+
+
+def range_in_words(values: Sequence[float], in_words: Callable[[float], str]) -> str:
+    least, most = in_words(min(values)), in_words(max(values))
     return least if least == most else f"from {least} to {most}"
 
 

@@ -11,6 +11,7 @@ from nzdispatch.report.views.prices import cut_off_sentences
 from nzdispatch.report.views.study_figures import (
     Measure,
     TableMaker,
+    range_in_words,
     range_of_changes,
     whole_dollars,
 )
@@ -32,6 +33,10 @@ class PickedNode(NamedTuple):
         return any(
             side.load_mwh or side.shed_mwh or side.disconnected_mwh for side in self.accounts
         )
+
+    @property
+    def known_prices(self) -> list[float]:
+        return [price for price in self.prices if price is not None]
 
     @property
     def price_changes(self) -> list[float]:
@@ -76,21 +81,23 @@ def _price_sentence(nodes: Sequence[PickedNode]) -> str:
         if max(map(abs, node.price_changes)) < HALF_A_CENT:
             names = listed([node.name for node in compared], _MOST_NAMED)
             return f"The mean price at {names} is the same."
-        name, which = node.name, "moves most"
-        amount = range_of_changes(node.price_changes, _higher_or_lower)
+        which, amount = "moves most", range_in_words(node.price_changes, _higher_or_lower)
     else:
-        priced = ((price, node.name) for node in nodes for price in node.prices)
-        highest, name = max((price, name) for price, name in priced if price is not None)
-        amount, which = f"{money(highest)}/MWh", "is highest"
+        node = max(nodes, key=lambda node: max(node.known_prices))
+        which, amount = "is highest", range_in_words(node.known_prices, _per_mwh)
     if nodes[1:]:
-        return f"Of the nodes picked, the mean price {which} at {name}, where it is {amount}."
-    return f"The mean price at {name} is {amount}."
+        return f"Of the nodes picked, the mean price {which} at {node.name}, where it is {amount}."
+    return f"The mean price at {node.name} is {amount}."
+
+
+def _per_mwh(price: float) -> str:
+    return f"{money(price)}/MWh"
 
 
 def _higher_or_lower(change: float) -> str:
     if abs(change) < HALF_A_CENT:
         return "the same"
-    return f"{money(abs(change))}/MWh {'higher' if change > 0 else 'lower'}"
+    return f"{_per_mwh(abs(change))} {'higher' if change > 0 else 'lower'}"
 
 
 def node_tables(nodes: Sequence[PickedNode], table_of: TableMaker) -> Iterator[Table]:
