@@ -213,7 +213,9 @@ class Session(ExitStack, Generic[Extracted]):
         rules, preset = clearing.market.rules, clearing.market.penalties.preset
         facts = PeriodFacts(period.label, period.timing, period.case_id, rules, preset=preset)
         if clearing.market.is_network:
-            facts = facts._replace(far_nodes=clearing.cleared.far_nodes())
+            facts = facts._replace(
+                far_nodes=clearing.cleared.far_nodes(), dead_nodes=clearing.dead_nodes
+            )
         if self._settings.with_detail:
             facts = facts._replace(detail=clearing.detail(period.timing.seconds / 3600))
         if self._settings.with_marginal:

@@ -27,6 +27,7 @@ from nzdispatch.ledger.settlement import BreachTotals, SettlementPrices, TimeWei
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.market.timing import Timing, TradingPeriod
 from nzdispatch.results.cleared import LimitName
+from nzdispatch.reuse import interned
 
 ByTime = Literal["day", "half_hour"]
 ByParty = Literal["island", "node", "trader", "offer", "bid", "storage"]
@@ -135,6 +136,7 @@ class _SettledHalfHour(NamedTuple):
     island_prices: TimeWeighted[IslandProduct]
     watched_nodes: Meters[Party]  # price, load MWh and load cost
     watched_offers: Meters[Party]  # the node's price, then `OF_A_WATCHED_OFFER`
+    dead_nodes: frozenset[str]  # for any part of it
     storage: Mapping[Party, StorageOverTime]
 
 
@@ -206,11 +208,13 @@ class Ledger:
             and (party.node in self.reference_nodes or self._is_watched(party))
         )
         offers = (party for party in accounts if party.offer and self._is_watched(party))
+        dead_nodes = frozenset(node for part in periods for node in part.period.dead_nodes)
         return _SettledHalfHour(
             account=market,
             island_prices=prices.islands,
             watched_nodes=_with_prices(loads, ("load_mwh", "load_cost"), accounts, node_prices),
             watched_offers=_with_prices(offers, OF_A_WATCHED_OFFER, accounts, node_prices),
+            dead_nodes=interned(dead_nodes),
             storage=storage,
         )
 
@@ -263,6 +267,10 @@ class Ledger:
     def watched_offers(self, half_hour: HalfHour) -> Meters[Party]:
         """The settlement price at each watched offer's node, and then `OF_A_WATCHED_OFFER`."""
         return self._settled[half_hour].watched_offers
+
+    def dead_nodes(self, half_hour: HalfHour) -> frozenset[str]:
+        """Those that are dead for any part of the half-hour."""
+        return self._settled[half_hour].dead_nodes
 
     def storage_in(self, half_hour: HalfHour) -> Mapping[Party, StorageOverTime]:
         return self._settled[half_hour].storage

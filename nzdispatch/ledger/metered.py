@@ -59,6 +59,7 @@ class Metered(NamedTuple):
 
     headline: Headline
     reference_nodes: tuple[str, ...]
+    dead_nodes: tuple[str, ...]
     node_prices: Meters[Party]
     loads: Meters[Party]  # MW served, shed and disconnected
     offers: Meters[Party]  # MW of energy, FIR and SIR; and their $/h at the base's offers
@@ -91,6 +92,7 @@ def metered(clearing: Clearing) -> Metered:
     period = Metered(
         headline=headline_of(result),
         reference_nodes=tuple(nodes.name[island.reference] for island in islands),
+        dead_nodes=clearing.dead_nodes,
         node_prices=Meters(consumers, np.array([nodes.price])),
         loads=Meters(consumers, np.array([served, nodes.shed, nodes.disconnected])),
         offers=Meters(sellers, np.array(sales)),
@@ -164,6 +166,7 @@ def compacted(period: Metered, base: Metered | None) -> Metered:
         if np.array_equal(columns, base_columns):
             columns = base_columns
         shared[name] = Meters(interned(parties), columns)
+    shared["dead_nodes"] = interned(period.dead_nodes)
     prices = {interned(key): price for key, price in period.headline.prices.items()}
     limits = tuple(limit._replace(name=interned(limit.name)) for limit in period.limits)
     return period._replace(

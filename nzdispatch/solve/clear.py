@@ -82,6 +82,10 @@ class Clearing:
         """The market as it was solved, after any shortfall transfer."""
         return self.loaded.model.market
 
+    @property
+    def dead_nodes(self) -> tuple[str, ...]:
+        return tuple(self.market.nodes.name[self.prices.is_node_dead].tolist())
+
     @cached_property
     def result(self) -> PeriodResult:
         return self.cleared.result()

@@ -216,7 +216,7 @@ GRID = MARKET | {
     [
         (  # the price doubles to $60 for three hours, on the town's 10 MW
             [*DEARER, "--only", "town"],
-            "In the whole market: Load pays $9,000 more (100.0%). At town, load pays $900 more. "
+            "In the whole market, load pays $9,000 more (100.0%). At town, load pays $900 more. "
             "The mean price at town is $30.00/MWh higher.",
         ),
         ([*DEARER, "--only", "yard"], "(100.0%). The mean price at yard is $30.00/MWh higher."),
@@ -235,7 +235,17 @@ GRID = MARKET | {
         ),
         (
             ["--set", "branches.town.in_service=false", "--only", "town"],
-            "Load is cut off at town, and pays no price while it is.",
+            "At town, load pays $900 less. The load served there goes from 30.0 to 0.0 MWh. The "
+            "mean price at town is $30.00/MWh in the base. town is cut off for up to 3 hours in "
+            "the changed market.",
+        ),
+        (
+            ["--both", "branches.yard.in_service=false", *DEARER, "--only", "yard"],
+            "(100.0%). yard is cut off for up to 3 hours.",
+        ),
+        (
+            ["--vary", "offers.dear.energy.0.price=30,45", "--only", "town"],
+            "load pays up to $450 more. The mean price at town is up to $15.00/MWh higher.",
         ),
     ],
 )
@@ -253,7 +263,95 @@ def test_a_node_that_only_the_variants_have_is_given_its_range_of_prices(file):
     }
     options = ("--variants", file({"variants": variants}, "variants.yaml"), "--only", "mill")
     answer = opening_of(page_of("study", file(GRID), *options))[1]
-    assert answer.endswith("The mean price at mill is from $20.00/MWh to $45.00/MWh.")
+    assert answer.endswith("at mill is from $20.00/MWh to $45.00/MWh in '$20' and '$45'.")
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"branches.yard.in_service": False}, {"branches.yard": None, "nodes.yard": None}],
+    ids=["dead", "removed"],
+)
+def test_a_nodes_prices_are_compared_over_the_time_that_both_sides_have_it(changes, file):
+    """In its one live hour, the price goes from $30 to $60. Later the base's is $300."""
+    later = {"from": "18:00"}
+    dear_later = [{"path": "offers.dear.energy.0.price", "value": 300, **later}]
+    outage = [{"path": path, "value": value, **later} for path, value in changes.items()]
+    options = ("--changes", file(outage, "outage.yaml"), *DEARER, "--only", "yard")
+    page = page_of("study", file(GRID | {"changes": dear_later}), *options)
+    assert "yard is $30.00/MWh higher, over the 1 hour that it is live." in page
+    assert re.search(r">yard</td><td[^>]*>30.00</td><td[^>]*>60.00<", page)
+
+
+def test_a_store_keeps_which_nodes_are_dead(file, tmp_path):
+    outage = ("--set", "branches.yard.in_service=false", "--only", "yard")
+    for _ in range(2):
+        page = page_of("study", file(GRID), *outage, "--store", tmp_path / "store")
+        assert "yard is cut off for up to 3 hours in the changed market." in opening_of(page)[1]
+
+
+def test_of_many_nodes_a_page_shows_those_that_move_most(file):
+    """The town's line fills, and it comes last by name."""
+    spurs = {f"spur {number}": {"island": "NI"} for number in range(30)}
+    lines = {name: {"from": "city", "to": name, "capacity": 1} for name in spurs}
+    grid = GRID | {"nodes": GRID["nodes"] | spurs, "branches": GRID["branches"] | lines}
+    page = page_of("study", file(grid), "--set", "branches.town.capacity=9.75", "--only", "*")
+    assert "town" in chart_words(page)
+    assert "+9,970.00" in page and "The main 24 of 33 nodes." in page
+
+
+YARD_OUT = ("--set", "branches.yard.in_service=false")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "answer"),
+    [
+        (
+            ["run", *YARD_OUT, "--only", "town,yard"],
+            "town is the dearest node picked, at -$5.00. yard is cut off.",
+        ),
+        (["explain", *YARD_OUT, "--node", "town", "--node", "yard"], "-$5.00/MWh, at town."),
+        (["explain", *YARD_OUT, "--node", "yard"], "yard is cut off."),
+        (
+            ["sweep", "--vary", "branches.yard.in_service=true,false", "--node", "yard"],
+            "yard stays at -$5.00/MWh. yard is cut off at 1 of 2 points.",
+        ),
+    ],
+)
+def test_a_dead_nodes_zero_does_not_pass_for_a_price(arguments, answer, file):
+    negative = ("--set", "offers.*.energy.0.price=-5", "--period", "TP35")
+    page = page_of(arguments[0], file(GRID), *negative, *arguments[1:])
+    assert answer in opening_of(page)[1]
+
+
+@pytest.mark.parametrize("name", ["run", "diff"])
+def test_no_answer_says_that_nothing_is_short_when_load_is_dropped(name, file):
+    grid = file(GRID | {"shortfall_transfer": True})
+    opening = " ".join(opening_of(page_of(name, grid, "--set", "branches.town.in_service=false")))
+    assert "Some load could not be supplied" in opening
+    assert "is short" not in opening
+
+
+def test_explaining_the_period_of_a_spike_names_the_node_that_has_it():
+    lines = opening_of(page_of("explain", shipped("spike"), "--period", "17:30"))
+    assert "town is far above the NI's price: $10,000.00 against $120.00." in lines
+
+
+@pytest.mark.parametrize(
+    ("case", "cvp", "answer"),
+    [  # docs/compare-cvp-settings.md derives both
+        ("case-1-base", "pre-rtp", "passes. But that leaves up to 1,900 MW of a risk uncovered."),
+        ("case-2-base", "rtp-proposal", "It misses the aim of using all supply first."),
+    ],
+)
+def test_a_verdict_on_a_page_comes_with_its_reason(case, cvp, answer):
+    assert opening_of(page_of("scarcity", shipped(case), "--cvp", cvp))[1].endswith(answer)
+
+
+def test_a_battery_that_one_variant_has_is_given_with_its_name(file):
+    battery = {"storage.cell": {"island": "NI", "mw": 10, "hours": 1}}
+    variants = {"with": {"set": battery}, "hot": {"add": {"islands.NI.demand": 1}}}
+    done = command("study", file(MARKET), "--variants", file({"variants": variants}, "v.yaml"))
+    assert re.search(r"^with +\d", done.stdout.partition("Discharged")[2], re.M)
 
 
 def test_periods_picked_by_position_do_not_pass_for_trading_periods(file):
@@ -274,7 +372,7 @@ def test_a_page_leads_with_a_node_that_was_picked_or_is_far_from_its_island():
 def test_a_node_that_is_picked_and_dead_is_said_to_be():
     outage = ("--set", "branches.city_town.in_service=false", "--set", "offers.diesel=null")
     page = page_of("run", shipped("spike"), *outage, "--only", "town")
-    assert "Load is cut off at town" in opening_of(page)[1]
+    assert "town is cut off." in opening_of(page)[1]
 
 
 def test_a_part_of_a_batterys_day_is_flagged_by_the_answer():

@@ -216,7 +216,8 @@ def _period_from(
     metered = data["metered"]
     metered["headline"] = _headline_from(metered["headline"])
     metered["limits"] = tuple(BindingLimit(*limit) for limit in metered["limits"])
-    metered["reference_nodes"] = tuple(metered["reference_nodes"])
+    for name in ("reference_nodes", "dead_nodes"):
+        metered[name] = tuple(metered[name])
     for name in METERS:
         metered[name] = Meters(party_lists[metered[name]["party_list"]], metered[name]["columns"])
     return StudiedPeriod(

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import compress
 from typing import Any
 
+from nzdispatch.analyses.study.nodes import PickedNode, picked_nodes
 from nzdispatch.analyses.study.outcome import StudyOutcome
 from nzdispatch.analyses.study.totals import Totals, totals_by_side
 from nzdispatch.ledger.ledger import StorageOverTime
@@ -21,6 +22,7 @@ from nzdispatch.report.views.study_figures import (
     swing,
     time_name,
 )
+from nzdispatch.report.views.study_nodes import main_nodes
 from nzdispatch.scenario.changes.axes import SweepAxis
 from nzdispatch.scenario.changes.variants import BASE
 from nzdispatch.text import printable
@@ -42,14 +44,15 @@ _STORAGE_READINGS: dict[str, _Reading] = {
 
 def study_charts(study: StudyOutcome) -> Iterator[Chart]:
     base = study.ledgers[BASE]
-    if not (plots := _node_prices(study) if study.only else _energy_prices(study)):
+    nodes = picked_nodes(study)
+    if not (plots := _node_prices(study, nodes) if nodes else _energy_prices(study)):
         return
     totals = totals_by_side(study)
     hours = [account.hours for account in base.group_by("half_hour").values()]
     names = [time_name(half_hour) for half_hour in base.half_hours]
-    prices = list(_price_charts(plots, names, hours, are_picked=bool(study.only)))
+    prices = list(_price_charts(plots, names, hours, len(nodes)))
     others = list(_storage_and_dollars(study, totals, names, hours))
-    yield from [*prices, *others] if study.only else [*others, *prices]
+    yield from [*prices, *others] if nodes else [*others, *prices]
     yield from _spreads(study, names, hours)
     if 0 < len(study.variants) <= len(canvas.PALETTE) and not study.traders:
         yield from _by_trader(study, totals)
@@ -72,16 +75,15 @@ def _storage_and_dollars(
 
 
 def _price_charts(
-    plots: Sequence[canvas.Lines], names: Sequence[str], hours: Sequence[float], are_picked: bool
+    plots: Sequence[canvas.Lines], names: Sequence[str], hours: Sequence[float], picked_count: int
 ) -> Iterator[Chart]:
-    shown = plots[:_MOST_NODES]
-    where = "" if are_picked else " at the reference nodes"
+    where = "" if picked_count else " at the reference nodes"
     caption = f"Settlement prices{where}. Time that no file covers is left out."
-    if len(shown) < len(plots):
-        caption += f" These are the first {len(shown)} of {len(plots):,} nodes."
-    figure = canvas.against_time(shown, names, hours, has_base=True)
+    if len(plots) < picked_count:
+        caption += f" These are the main {len(plots)} of {picked_count:,} nodes."
+    figure = canvas.against_time(plots, names, hours, has_base=True)
     yield canvas.chart("Price against time", figure, caption)
-    yield _duration_curves(shown, hours)
+    yield _duration_curves(plots, hours)
 
 
 def _side_label(study: StudyOutcome, side: str) -> str:
@@ -185,19 +187,18 @@ def _energy_prices(study: StudyOutcome) -> list[canvas.Lines]:
     return plots
 
 
-def _node_prices(study: StudyOutcome) -> list[canvas.Lines]:
-    """For each node that `--only` picks, a line for each side of its half-hours' prices."""
+def _node_prices(study: StudyOutcome, nodes: Sequence[PickedNode]) -> list[canvas.Lines]:
+    """For each of the main nodes, a line for each side of its half-hours' prices."""
     by_side = {
         _side_label(study, side): [ledger.watched_prices(time) for time in ledger.half_hours]
         for side, ledger in study.ledgers.items()
     }
-    nodes = {node for half_hours in by_side.values() for prices in half_hours for node in prices}
     return [
         canvas.Lines(
-            canvas.label(node),
-            {side: [prices.get(node) for prices in times] for side, times in by_side.items()},
+            canvas.label(node.name),
+            {side: [prices.get(node.name) for prices in times] for side, times in by_side.items()},
         )
-        for node in study.only.picked_from(nodes)
+        for node in main_nodes(nodes, _MOST_NODES)
     ]
 
 

@@ -32,6 +32,7 @@ from nzdispatch.report.views.changes import (
     change_table,
 )
 from nzdispatch.report.views.diff_results import outcome_sentences, result_tables
+from nzdispatch.report.views.prices import drops_load
 from nzdispatch.report.views.titles import rules_used
 from nzdispatch.results.meaning import Is
 from nzdispatch.results.result import json_head
@@ -142,10 +143,10 @@ def _blocks(diff: Diff, everything: bool) -> Iterator[Block]:
 
 
 def _headline(diff: Diff, reach: str) -> Iterator[Block]:
-    inputs = _input_sentence(diff)
+    inputs, figures = _input_sentence(diff), diff.figures
     scope = "" if diff.changes_made else inputs  # a page's title names the changes
     if diff.comparison.changes:
-        outcome = list(outcome_sentences(diff.figures)) if diff.figures else []
+        outcome = list(outcome_sentences(figures, drops_load(diff.warnings))) if figures else []
         found = " ".join(outcome) or f"{counted(len(diff.comparison.changes), 'result')} moved."
         yield Answer(found, scope, " ".join([inputs, *outcome, reach]).strip())
     else:

@@ -39,7 +39,7 @@ _ShortfallMoves = Sequence[tuple[Shortfall, Pair]]
 _Formatter = Callable[[float | None], str]
 
 
-def outcome_sentences(figures: SideBySide) -> Iterator[str]:
+def outcome_sentences(figures: SideBySide, is_load_dropped: bool) -> Iterator[str]:
     """The headline: how the main prices and the shortfalls moved."""
     count = len(figures.periods)
     over = f"On average over {counted(count, 'period')}, " if count > 1 else ""
@@ -49,7 +49,9 @@ def outcome_sentences(figures: SideBySide) -> Iterator[str]:
     yield f"{over}{listed(prices, _MOST_IN_A_SENTENCE)}." if prices else "No island price moves."
     ending = " on average." if count > 1 else "."
     yield from (sentence + ending for sentence in _shortfall_sentences(figures.shortfalls.moves()))
-    if not _of_kinds(figures.shortfalls.moves(), *LEADING_KINDS):
+    if is_load_dropped:
+        yield "Some load is dropped, which no shortfall counts."
+    elif not _of_kinds(figures.shortfalls.moves(), *LEADING_KINDS):
         yield _what_stays(figures.shortfalls) + (ending if figures.shortfalls.moved else ".")
 
 

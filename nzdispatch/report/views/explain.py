@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from nzdispatch.analyses.explain.period import Explanation, PeriodExplanation
 from nzdispatch.analyses.explain.run import Explained
@@ -22,18 +22,20 @@ from nzdispatch.report.blocks import (
     text,
 )
 from nzdispatch.report.figures import dollars, exact, listed, money
-from nzdispatch.report.views.explain_summary import summary_blocks, with_trader
+from nzdispatch.report.views.explain_summary import setter_sentence, summary_blocks
 from nzdispatch.report.views.prices import (
     NEVER_IN_FORCE,
     PER_MWH,
+    cut_off,
     price_with_penalty,
     product_name,
     range_words,
 )
+from nzdispatch.report.views.run_answer import far_nodes
 from nzdispatch.report.views.titles import opening
 from nzdispatch.results.derived import HALF_A_CENT
 from nzdispatch.results.paths import to_json
-from nzdispatch.results.result import json_head, result_head, seconds_of
+from nzdispatch.results.result import facts_of, json_head, result_head, seconds_of
 
 _SIDE_NOTES = {
     "next": "This is the top of the range: the cost of the next MW.",
@@ -96,27 +98,45 @@ def _with_files(explained: Explained) -> Iterator[tuple[dict[str, str], PeriodEx
         yield from ((key, period) for period in file.periods)
 
 
+class _EnergyPrice(NamedTuple):
+    price: Explanation
+    period: str
+    stood: bool
+    is_dead: bool
+
+
+def _energy_prices(explained: Explained) -> Iterator[_EnergyPrice]:
+    for _, result, periods in explained.files():
+        for period, facts, seconds in zip(
+            periods, facts_of(result), seconds_of(result), strict=True
+        ):
+            for price in period.prices:
+                if price.product == "energy":
+                    is_dead = price.where in facts.dead_nodes
+                    yield _EnergyPrice(price, period.period, seconds > 0, is_dead)
+
+
 def _answer(explained: Explained) -> Answer:
     """What makes up the highest of the energy prices that are explained."""
-    priced = [
-        (seconds > 0, period, price)
-        for file in explained.files()
-        for period, seconds in zip(file.periods, seconds_of(file.result), strict=True)
-        for price in period.prices
-        if price.product == "energy"
-    ]
-    if not priced:
+    if not (priced := list(_energy_prices(explained))):
         return Answer("No period has the nodes that were picked.")
-    stood, period, price = max(priced, key=lambda item: (item[0], item[2].price))
-    scope = "" if all(item[0] for item in priced) else "That leaves out cases that never stood."
-    scope = scope if stood else NEVER_IN_FORCE
-    when = f", in period {period.period}" if explained.period_count > 1 else ""
+    price, period, stood, is_dead = max(
+        priced, key=lambda item: (item.stood, not item.is_dead, item.price.price)
+    )
+    dead = {item.price.where for item in priced if item.is_dead}
+    if is_dead:
+        return Answer(f"{cut_off(dead)}.")
+    scope = "" if all(item.stood for item in priced) else "That leaves out cases that never stood."
+    when = f", in period {period}" if explained.period_count > 1 else ""
     where = f"at {price.where}" if explained.nodes else f"in the {price.where}"
     among = "the nodes that were picked" if explained.nodes else "the islands"
-    words = f"The highest energy price of {among} is {money(price.price)}/MWh, {where}{when}."
+    words = [f"The highest energy price of {among} is {money(price.price)}/MWh, {where}{when}."]
     if abs(price.penalty_part) >= HALF_A_CENT:
-        words += f" Penalties make up {money(price.penalty_part)} of it."
-    return Answer(f"{words} Its main setter is {with_trader(price.setter)}.", scope)
+        words.append(f"Penalties make up {money(price.penalty_part)} of it.")
+    words.append(setter_sentence(price.setter, "is"))
+    if dead:
+        words.append(f"{cut_off(dead)}{' for some or all of the time' if when else ''}.")
+    return Answer(" ".join(words), scope if stood else NEVER_IN_FORCE)
 
 
 def _every_period(explained: Explained) -> Iterator[Block]:
@@ -130,6 +150,8 @@ def _every_period(explained: Explained) -> Iterator[Block]:
             yield Heading(f"Over the {len(periods):,} periods", 2)
             yield _price_setters(periods)
     yield _answer(explained)
+    if not explained.nodes:
+        yield from far_nodes((file.result for file in explained.files()), explained.period_count)
 
 
 def _period_blocks(period: PeriodExplanation, nodes: Sequence[str]) -> Iterator[Block]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from nzdispatch.analyses.explain.flags import FLAG_WORDS
 from nzdispatch.analyses.explain.over_time import DearestNode, LimitOverTime, TimeAsSetter
-from nzdispatch.analyses.explain.period import Setter
+from nzdispatch.analyses.explain.period import NO_SETTER, Setter
 from nzdispatch.analyses.explain.run import Explained
 from nzdispatch.ledger.metered import NO_TRADER
 from nzdispatch.market.timing import fills_a_half_hour
@@ -40,7 +40,7 @@ def summary_blocks(explained: Explained) -> Iterator[Block]:
     yield _dearest_table(explained, limits)
     yield from _flag_notes(explained)
     setters = explained.over_time.setters()
-    by_offer = _hours_table("Setters (hours)", "Setter", setters, with_trader, explained)
+    by_offer = _hours_table("Setters (hours)", "Setter", setters, _with_trader, explained)
     yield by_offer._replace(notes=list(_reserve_notes(explained)))
     if any(time.setter.trader for time in setters):
         yield _hours_table("By trader (hours)", "Trader", setters, _trader_name, explained)
@@ -84,7 +84,13 @@ def _why_dearest(dearest: DearestNode) -> str:
         words += f" Congestion {verb} {money(abs(price.congestion))}, mainly on {price.main_limit}."
     if abs(price.penalty) >= HALF_A_CENT:
         words += f" Penalties made up {money(price.penalty)} of the price."
-    return f"{words} Its main setter was {with_trader(price.main_setter)}."
+    return f"{words} {setter_sentence(price.main_setter, 'was')}"
+
+
+def setter_sentence(setter: Setter, verb: str) -> str:
+    if setter == NO_SETTER:
+        return f"No offer or penalty {verb} behind it."
+    return f"Its main setter {verb} {_with_trader(setter)}."
 
 
 def _is_partly_covered(dearest: DearestNode) -> bool:
@@ -92,7 +98,7 @@ def _is_partly_covered(dearest: DearestNode) -> bool:
     return has_times and not fills_a_half_hour(dearest.seconds)
 
 
-def with_trader(setter: Setter) -> str:
+def _with_trader(setter: Setter) -> str:
     return f"{setter.name} ({setter.trader})" if setter.trader else setter.name
 
 

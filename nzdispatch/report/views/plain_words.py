@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
+from itertools import zip_longest
 
 from nzdispatch.inputs.change_id import ChangeId, Operation, distinct_titles
 from nzdispatch.ledger.ledger import HalfHour
@@ -105,7 +106,9 @@ def path_in_words(path: str) -> str:
 
 def _keys_in_words(keys: Sequence[str]) -> Iterator[str]:
     item = "tranche" if "risk_violation" in keys else "block"
-    for key in keys:
+    for key, next_key in zip_longest(keys, keys[1:], fillvalue=""):
+        if key == "blocks" and next_key.isdigit():
+            continue  # `block 1` says it
         if key.isdigit():
             yield f"{item} {int(key) + 1}"
         elif key := key.strip("*"):

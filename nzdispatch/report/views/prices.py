@@ -1,17 +1,19 @@
 """Island prices, marked where they are not unique, and the one name for each kind of shortfall."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 
+from nzdispatch.errors import Problem
 from nzdispatch.market.terms import IslandProduct
 from nzdispatch.report.blocks import Footnote, Table, advice, as_figure, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars, listed, mw
 from nzdispatch.results.derived import HALF_A_CENT, non_unique_range, price_name
 from nzdispatch.results.headline import Shortfall, ShortfallKind, headline_of
 from nzdispatch.results.period import PeriodResult, PriceRange
+from nzdispatch.solve.outcome.notes import LOAD_DROPPED
 
 PER_MWH = "$/MWh"
-_MOST_NAMED = 3
+_MOST_NAMED = 5
 
 SHORTFALL_NAMES: dict[ShortfallKind, str] = {
     "uncovered": "Uncovered",
@@ -112,10 +114,14 @@ def unchecked_notes(period: PeriodResult) -> list[str]:
     return [words] if is_unchecked else []
 
 
-def cut_off_sentences(nodes: Sequence[str]) -> Iterator[str]:
-    """Says which nodes' load is disconnected, lest their low price pass for good news."""
-    if nodes:
-        yield f"Load is cut off at {listed(nodes, _MOST_NAMED)}, and pays no price while it is."
+def cut_off(nodes: Collection[str]) -> str:
+    """The start of a sentence on dead nodes, lest their $0 pass for a market's price."""
+    return f"{listed(sorted(nodes), _MOST_NAMED)} {'are' if len(nodes) > 1 else 'is'} cut off"
+
+
+def drops_load(warnings: Iterable[Problem]) -> bool:
+    """Whether a shortfall transfer dropped some load, which no kind of shortfall counts."""
+    return any(LOAD_DROPPED in warning.message for warning in warnings)
 
 
 def shortfall_notes(kinds: Collection[ShortfallKind]) -> list[str]:

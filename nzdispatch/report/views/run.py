@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from nzdispatch.inputs.wanted import NameFilter
-from nzdispatch.ledger.settlement import headlines_over_time, weights_of
+from nzdispatch.ledger.settlement import headlines_over_time
 from nzdispatch.report.blocks import (
     Answer,
     Block,
@@ -23,7 +23,6 @@ from nzdispatch.report.figures import (
     dollars,
     exact,
     half_hour_name,
-    money,
     mw,
 )
 from nzdispatch.report.views.period import period_blocks
@@ -35,14 +34,14 @@ from nzdispatch.report.views.prices import (
     shortfall_notes,
     unchecked_notes,
 )
-from nzdispatch.report.views.run_answer import over_the_time_that_stood, run_answer
+from nzdispatch.report.views.run_answer import far_nodes, over_the_time_that_stood, run_answer
 from nzdispatch.report.views.storage import storage_by_period, storage_ranges
 from nzdispatch.report.views.titles import opening, settings_note
 from nzdispatch.results.derived import nodes_of, northward_flow, price_name
 from nzdispatch.results.headline import SHORTFALL_KINDS, headline_of, in_price_order, island_prices
 from nzdispatch.results.paths import flatten, to_json
 from nzdispatch.results.period import PeriodResult, Settlement
-from nzdispatch.results.result import Result, facts_of, result_data, seconds_of
+from nzdispatch.results.result import Result, facts_of, result_data
 
 _MOST_PERIOD_ROWS = 24  # beyond this, five-minute periods are shown by the half-hour
 _MOST_NOTES = 5
@@ -102,27 +101,8 @@ def _with_opening(
     prices = next(blocks)
     assert isinstance(prices, Table)
     yield prices._replace(notes=[*prices.notes, settings_note(result)])
-    yield from _far_nodes(result)
+    yield from far_nodes([result], len(result.periods))
     yield from blocks
-
-
-def _far_nodes(result: Result) -> Iterator[Answer]:
-    """Names the dearest and the cheapest node of any period that stood, if far from its island."""
-    weighted = zip(facts_of(result), weights_of(seconds_of(result)), strict=True)
-    far = [(node, facts.label) for facts, weight in weighted if weight for node in facts.far_nodes]
-    sentences = []
-    for word, sign in (("above", 1), ("below", -1)):
-        on_that_side = (pair for pair in far if sign * (pair[0].price - pair[0].island_price) > 0)
-        if extreme := max(on_that_side, key=lambda pair: sign * pair[0].price, default=None):
-            node, label = extreme
-            when = f" in period {label}" if len(result.periods) > 1 else ""
-            sentences.append(
-                f"{node.name} is far {word} the {node.island}'s price{when}: "
-                f"{money(node.price)} against {money(node.island_price)}."
-            )
-    if sentences:
-        words = " ".join(sentences)
-        yield Answer(words, on_a_screen=advice(f"{words} `explain --node` says why.", words))
 
 
 def _results(view: RunView) -> Iterator[Block]:

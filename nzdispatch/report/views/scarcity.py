@@ -174,7 +174,9 @@ def _verdict(scarcity: Scarcity, is_plain: bool) -> str:
     if scarcity.passing is not None:
         answer = _passing_in_words(scarcity.passing, bool(scarcity.situations[1:]), is_plain)
     else:
-        answer = _passes_in_words(scarcity.settings)
+        answer = " ".join(
+            [_passes_in_words(scarcity.settings), *(_why(scarcity) if is_plain else ())]
+        )
     served = [findings for findings in _all_findings(scarcity) if findings.served_to is not None]
     if all(setting.is_untested and setting.passes is None for setting in scarcity.settings):
         answer = "No demand can be met in full, so the penalties could not be judged."
@@ -197,6 +199,20 @@ def _passes_in_words(settings: Sequence[JudgedSetting]) -> str:
     if len(names) == len(settings):
         return f"All {len(names)} settings pass."
     return f"Of {len(settings)} settings, {listed(names, 8)} {'pass' if names[1:] else 'passes'}."
+
+
+def _why(scarcity: Scarcity) -> Iterator[str]:
+    """For a page: what a lone setting misses, and what a pass with no limit leaves uncovered."""
+    lone, *others = scarcity.settings
+    misses = [Miss(aim, where) for where, found in lone.findings.items() for aim in found.misses]
+    if misses and not others:
+        yield f"It misses {_misses_in_words(misses, bool(scarcity.situations[1:]), is_plain=True)}."
+    passed = (setting for setting in scarcity.settings if setting.passes)
+    uncovered = [
+        found.peak_uncovered.mw for setting in passed for found in setting.findings.values()
+    ]
+    if scarcity.most_uncovered is None and any(uncovered):
+        yield f"But that leaves up to {words.megawatts(max(uncovered))} of a risk uncovered."
 
 
 def _passing_in_words(passing: Passing, with_situations: bool, is_plain: bool) -> str:

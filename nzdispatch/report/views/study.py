@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from nzdispatch.analyses.study.nodes import picked_nodes
 from nzdispatch.analyses.study.outcome import StudyOutcome, missing_days
 from nzdispatch.analyses.study.tables import study_table
 from nzdispatch.analyses.study.totals import Totals, most_ramp_limited, study_data, totals_by_side
@@ -50,7 +51,7 @@ from nzdispatch.report.views.study_figures import (
     trader_figure_titles,
     whole_dollars,
 )
-from nzdispatch.report.views.study_nodes import node_tables, nodes_headline, picked_nodes
+from nzdispatch.report.views.study_nodes import node_tables, nodes_headline
 from nzdispatch.report.views.study_storage import storage_earnings
 from nzdispatch.report.views.study_trader import trader_headline, trader_tables
 from nzdispatch.scenario.changes.variants import BASE, CHANGED
@@ -141,7 +142,8 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
     on_a_screen = f"{scope} {found}".strip()
     found = found or _base_headline(study, totals[BASE])
     if nodes := picked_nodes(study):
-        found = " ".join(["In the whole market:", found, *nodes_headline(nodes)])
+        whole = found if study.traders else f"In the whole market, {found[0].lower()}{found[1:]}"
+        found = " ".join([whole, *nodes_headline(nodes)])
     yield Answer(found, scope, on_a_screen)
     yield from _breach_alerts(study)
     yield from _infeasible_base_alerts(study)

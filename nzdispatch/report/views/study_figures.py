@@ -54,6 +54,7 @@ _HEADLINE_SHORTFALLS = {
 }
 
 # Totals show whole dollars and tenths of a MWh, so a smaller change counts as none.
+THE_SAME = "the same"
 HALF_A_DOLLAR = 0.5
 _LEAST_MWH = 0.05
 _MOST_OVERLAPS = 5
@@ -208,11 +209,17 @@ def main_traders(sides: Sequence[Totals], key: str, most: int) -> list[str]:
 def shortfall_sentences(sides: Sequence[Totals]) -> Iterator[str]:
     """For the headline, because load that pays less may only be getting less."""
     for key, subject in _HEADLINE_SHORTFALLS.items():
-        base, *others = (side[key] for side in sides)
-        if others and swing([base, *others]) >= _LEAST_MWH:
-            low, high = mw(min(others)), mw(max(others))
-            after = low if low == high else f"between {low} and {high}"
-            yield f"{subject} goes from {mw(base)} to {after} MWh."
+        yield from mwh_sentences(subject, [side[key] for side in sides])
+
+
+def mwh_sentences(subject: str, by_side: Sequence[float]) -> Iterator[str]:
+    """A sentence on how some MWh move from the base's, if they do."""
+    if swing(by_side) < _LEAST_MWH:
+        return
+    base, low, high = mw(by_side[0]), mw(min(by_side[1:])), mw(max(by_side[1:]))
+    spans = {high: f"as little as {low}", low: f"as much as {high}"}
+    after = low if low == high else spans.get(base, f"between {low} and {high}")
+    yield f"{subject} goes from {base} to {after} MWh."
 
 
 def swing(values: Sequence[float]) -> float:
@@ -228,13 +235,17 @@ def more_or_less(change: float) -> str:
 def range_of_changes(changes: Sequence[float]) -> str:
     """As in `the same`, `$1,200 more`, or `from $50 less to $1,200 more`."""
     return range_in_words(
-        changes, lambda change: more_or_less(change) if abs(change) >= HALF_A_DOLLAR else "the same"
+        changes, lambda change: more_or_less(change) if abs(change) >= HALF_A_DOLLAR else THE_SAME
     )
 
 
 def range_in_words(values: Sequence[float], in_words: Callable[[float], str]) -> str:
     least, most = in_words(min(values)), in_words(max(values))
-    return least if least == most else f"from {least} to {most}"
+    if least == most:
+        return least
+    if THE_SAME in (least, most):
+        return f"up to {most if least == THE_SAME else least}"
+    return f"from {least} to {most}"
 
 
 def hours_in_words(hours: float) -> str:

@@ -1,93 +1,98 @@
 """What `study` says of the nodes that `--only` picks: their prices, and what their load pays."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 
-from nzdispatch.analyses.study.outcome import StudyOutcome
-from nzdispatch.ledger.accounts import Account
+from nzdispatch.analyses.study.nodes import PickedNode
+from nzdispatch.ledger.accounts import total
 from nzdispatch.report.blocks import Table
-from nzdispatch.report.figures import dollars, listed, money
-from nzdispatch.report.views.prices import cut_off_sentences
+from nzdispatch.report.figures import NOTHING, dollars, largest, listed, money
+from nzdispatch.report.views.prices import cut_off
 from nzdispatch.report.views.study_figures import (
+    THE_SAME,
     Measure,
     TableMaker,
+    hours_in_words,
+    mwh_sentences,
     range_in_words,
     range_of_changes,
+    swing,
     whole_dollars,
 )
 from nzdispatch.results.derived import HALF_A_CENT
+from nzdispatch.scenario.changes.variants import BASE, CHANGED
 
 _MOST_NAMED = 5
 _MOST_ROWS = 24
+_SIDE_NAMES = {BASE: "the base", CHANGED: "the changed market"}
 
 
-class PickedNode(NamedTuple):
-    """Each list has an entry for each side, with the base first."""
+def main_nodes(nodes: Sequence[PickedNode], most: int) -> list[PickedNode]:
+    """Those whose price moves most; or with nothing to compare, the dearest."""
 
-    name: str
-    accounts: list[Account]
-    prices: list[float | None]  # time-weighted. None on a side that lacks the node
+    def size(node: PickedNode) -> tuple[float, float]:
+        move = max(map(abs, node.price_changes), default=-math.inf)
+        return round(move, 2), max(node.prices.values(), default=-math.inf)
 
-    @property
-    def has_load(self) -> bool:
-        return any(
-            side.load_mwh or side.shed_mwh or side.disconnected_mwh for side in self.accounts
-        )
-
-    @property
-    def known_prices(self) -> list[float]:
-        return [price for price in self.prices if price is not None]
-
-    @property
-    def price_changes(self) -> list[float]:
-        base, *others = self.prices
-        return [price - base for price in others if price is not None and base is not None]
-
-
-def picked_nodes(study: StudyOutcome) -> list[PickedNode]:
-    if not study.only:
-        return []
-    accounts = [ledger.group_by("node") for ledger in study.ledgers.values()]
-    prices = [ledger.node_prices() for ledger in study.ledgers.values()]
-    return [
-        PickedNode(
-            name,
-            [side.get((name,), Account()) for side in accounts],
-            [side.get(name) for side in prices],
-        )
-        for name in study.only.picked_from({name for side in prices for name in side})
-    ]
+    return largest(nodes, most, size)
 
 
 def nodes_headline(nodes: Sequence[PickedNode]) -> Iterator[str]:
     if with_load := [node for node in nodes if node.has_load]:
-        yield _load_sentence(with_load)
-    yield _price_sentence(nodes)
-    cut_off = (node for node in nodes if any(side.disconnected_mwh for side in node.accounts))
-    yield from cut_off_sentences([node.name for node in cut_off])
+        yield from _on_load(with_load)
+    if priced := [node for node in nodes if node.prices]:
+        yield _on_price(priced)
+    yield from _on_dead_nodes(nodes)
 
 
-def _load_sentence(nodes: Sequence[PickedNode]) -> str:
-    by_side = zip(*(node.accounts for node in nodes), strict=True)
-    base, *others = (sum(account.load_cost for account in side) for side in by_side)
+def _on_load(nodes: Sequence[PickedNode]) -> Iterator[str]:
+    """With the MWh, because load that pays less may only be getting less."""
+    sides = list(map(total, zip(*(node.accounts.values() for node in nodes), strict=True)))
+    base, *others = (side.load_cost for side in sides)
     pays = range_of_changes([cost - base for cost in others]) if others else whole_dollars(base)
-    return f"At {listed([node.name for node in nodes], _MOST_NAMED)}, load pays {pays}."
+    yield f"At {_names(nodes)}, load pays {pays}."
+    yield from mwh_sentences("The load served there", [side.load_mwh for side in sides])
 
 
-def _price_sentence(nodes: Sequence[PickedNode]) -> str:
-    """Of the node whose price moves most; or with nothing to compare, of the dearest."""
-    if compared := [node for node in nodes if node.price_changes]:
-        node = max(compared, key=lambda node: max(map(abs, node.price_changes)))
-        if max(map(abs, node.price_changes)) < HALF_A_CENT:
-            names = listed([node.name for node in compared], _MOST_NAMED)
-            return f"The mean price at {names} is the same."
-        which, amount = "moves most", range_in_words(node.price_changes, _higher_or_lower)
+def _on_price(nodes: Sequence[PickedNode]) -> str:
+    (node,) = main_nodes(nodes, 1)
+    if not (changes := node.price_changes):
+        which, amount = "is highest", range_in_words(list(node.prices.values()), _per_mwh)
+        amount += _only_in(node.prices, node)
+    elif max(map(abs, changes)) < HALF_A_CENT:
+        compared = [node for node in nodes if node.price_changes]
+        while_live = ", while it is live" if any(node.is_partial for node in compared) else ""
+        return f"The mean price at {_names(compared)} is the same{while_live}."
     else:
-        node = max(nodes, key=lambda node: max(node.known_prices))
-        which, amount = "is highest", range_in_words(node.known_prices, _per_mwh)
+        which, amount = "moves most", range_in_words(changes, _higher_or_lower)
+    if node.is_partial:
+        amount += f", over the {hours_in_words(node.hours)} that it is live"
     if nodes[1:]:
         return f"Of the nodes picked, the mean price {which} at {node.name}, where it is {amount}."
     return f"The mean price at {node.name} is {amount}."
+
+
+def _on_dead_nodes(nodes: Sequence[PickedNode]) -> Iterator[str]:
+    by_sides: dict[str, list[PickedNode]] = defaultdict(list)
+    for node in nodes:
+        if node.dead_hours:
+            by_sides[_only_in(node.dead_hours, node)].append(node)
+    for only_in, dead in by_sides.items():
+        longest = hours_in_words(max(max(node.dead_hours.values()) for node in dead))
+        yield f"{cut_off([node.name for node in dead])} for up to {longest}{only_in}."
+
+
+def _only_in(sides: Collection[str], node: PickedNode) -> str:
+    """Names the sides of which something is true, unless it is true of them all."""
+    if len(sides) == len(node.accounts):
+        return ""
+    names = [_SIDE_NAMES.get(side, f"'{side}'") for side in sides]
+    return f" in {listed(names, _MOST_NAMED)}"
+
+
+def _names(nodes: Sequence[PickedNode]) -> str:
+    return listed([node.name for node in nodes], _MOST_NAMED)
 
 
 def _per_mwh(price: float) -> str:
@@ -96,18 +101,35 @@ def _per_mwh(price: float) -> str:
 
 def _higher_or_lower(change: float) -> str:
     if abs(change) < HALF_A_CENT:
-        return "the same"
+        return THE_SAME
     return f"{_per_mwh(abs(change))} {'higher' if change > 0 else 'lower'}"
 
 
 def node_tables(nodes: Sequence[PickedNode], table_of: TableMaker) -> Iterator[Table]:
-    if len(nodes) > _MOST_ROWS:
-        return
-    prices = [Measure(node.name, node.prices, dollars) for node in nodes]
-    yield table_of("Mean price at the nodes picked ($/MWh)", "Node", prices)
-    load_costs = [
-        Measure(node.name, [side.load_cost for side in node.accounts])
-        for node in nodes
-        if node.has_load
+    yield _price_table(nodes, table_of)
+    with_load = [node for node in nodes if node.has_load]
+    shown = largest(
+        with_load, _MOST_ROWS, lambda node: (round(swing(node.load_costs)), node.load_costs[0])
+    )
+    costs = [Measure(node.name, node.load_costs) for node in shown]
+    table = table_of("Load cost at the nodes picked ($)", "Node", costs)
+    yield table._replace(notes=_count_notes(len(shown), len(with_load)))
+
+
+def _price_table(nodes: Sequence[PickedNode], table_of: TableMaker) -> Table:
+    shown = main_nodes(nodes, _MOST_ROWS)
+    prices = [
+        Measure(node.name, list(map(node.prices.get, node.accounts)), dollars) for node in shown
     ]
-    yield table_of("Load cost at the nodes picked ($)", "Node", load_costs)
+    notes = _count_notes(len(shown), len(nodes))
+    if partial := [node for node in shown if node.prices and node.is_partial]:
+        notes.append(
+            f"Half-hours in which a node is cut off or absent are left out: {_names(partial)}."
+        )
+    if any(len(node.prices) < len(node.accounts) for node in shown):
+        notes.append(f"{NOTHING} The node is cut off or absent.")
+    return table_of("Mean price at the nodes picked ($/MWh)", "Node", prices)._replace(notes=notes)
+
+
+def _count_notes(shown: int, count: int) -> list[str]:
+    return [f"The main {shown} of {count:,} nodes."] if shown < count else []

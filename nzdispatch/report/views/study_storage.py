@@ -35,7 +35,7 @@ def storage_earnings(totals: Mapping[str, Totals]) -> Table:
             saving_and_gap = Measure("", [side_totals["saving"], side_totals["gap"]])
             rows.append(row + (["", ""] if number else saving_and_gap.cells()))
     names = {name for _, name, *_ in rows}
-    has_sides = len({side for side, *_ in rows}) > 1
+    has_sides = len({side for side, *_ in rows}) > 1 or len(totals) > 2
     columns = [
         text("Side", only_if=has_sides),
         text("Battery", only_if=len(names) > 1 or not has_sides),

@@ -1,5 +1,6 @@
 """The sentences that open the page of `sweep`: how far prices move, and what falls short."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from operator import itemgetter
 
@@ -8,6 +9,7 @@ from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Answer
 from nzdispatch.report.figures import counted, listed, money, value_text
 from nzdispatch.report.views.plain_words import axis_in_words
+from nzdispatch.report.views.prices import cut_off
 from nzdispatch.report.views.sweep_rows import PointTotals, SweptRows
 from nzdispatch.results.headline import ShortfallKind
 from nzdispatch.scenario.changes.axes import SweepAxis
@@ -25,13 +27,27 @@ def sweep_answer(swept: SweptRows, period_count: int) -> Answer:
         f"{island} energy": [point.prices.get((island, "energy")) for point in points]
         for island in ISLANDS
     }
-    prices |= {node: [point.node_prices.get(node) for point in points] for node in swept.nodes}
-    sentences = [*_price_ranges(prices, points, swept.axes), *_shortfalls(swept)]
+    prices |= {node: [_live_price(node, point) for point in points] for node in swept.nodes}
+    sentences = [
+        *_price_ranges(prices, points, swept.axes),
+        *_dead_nodes(points),
+        *_shortfalls(swept),
+    ]
     if swept.failed_count:
         sentences.append(f"There is no result at {counted(swept.failed_count, 'point')}.")
     varied = listed(list(map(axis_in_words, swept.axes)), len(swept.axes))
     means = f" Prices are means over {period_count:,} periods." if period_count > 1 else ""
     return Answer(" ".join(sentences), f"Varied: {varied}.{means}")
+
+
+def _live_price(node: str, point: PointTotals) -> float | None:
+    return None if node in point.dead_nodes else point.node_prices.get(node)
+
+
+def _dead_nodes(points: Sequence[PointTotals]) -> Iterator[str]:
+    counts = Counter(node for point in points for node in point.dead_nodes)
+    for node, count in counts.items():
+        yield f"{cut_off([node])} at {count:,} of {counted(len(points), 'point')}."
 
 
 def _price_ranges(

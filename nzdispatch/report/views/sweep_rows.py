@@ -1,7 +1,7 @@
 """The figures that a sweep keeps of each point, for its tables and charts."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from nzdispatch.report.views.prices import shortfall_name, unchecked_notes
 from nzdispatch.results.derived import nodes_of, northward_flow
 from nzdispatch.results.headline import SHORTFALL_KINDS, Headline, headline_of
 from nzdispatch.results.period import PeriodResult
-from nzdispatch.results.result import Result, seconds_of
+from nzdispatch.results.result import Result, facts_of, seconds_of
 
 # A group, and a column's title. A group is a kind of shortfall, or price, hvdc, offer or cost.
 FigureKey = tuple[str, str]
@@ -65,6 +65,7 @@ class PointTotals(NamedTuple):
     account: Account | None  # None: it has no result, or only one period
     prices: Mapping[IslandProduct, float]
     node_prices: Mapping[str, float]  # of the nodes that are shown
+    dead_nodes: Collection[str] = ()  # those of them that are dead in any period
     storage: Account | None = None  # of all its batteries
 
 
@@ -125,15 +126,17 @@ def _totals(point: Point, nodes: Sequence[str]) -> PointTotals:
     inputs, ledger = tuple(point.inputs.values()), point.ledger
     if not isinstance(point.outcome, Result):
         return PointTotals(inputs, None, _NO_PRICES, {})
+    by_period = facts_of(point.outcome)
+    dead = [node for node in nodes if any(node in facts.dead_nodes for facts in by_period)]
     if ledger is None:  # the point has one period
         period = point.outcome.periods[0]
         at_nodes = {name: node.price for name, node in nodes_of(period).items() if name in nodes}
-        return PointTotals(inputs, None, headline_of(period).prices, at_nodes)
+        return PointTotals(inputs, None, headline_of(period).prices, at_nodes, dead)
     batteries = ledger.group_by("storage").values()
     prices = ledger.island_prices().get((), {})
     at_nodes = {name: price for name, price in ledger.node_prices().items() if name in nodes}
     storage = total(batteries) if batteries else None
-    return PointTotals(inputs, ledger.total(), prices, at_nodes, storage)
+    return PointTotals(inputs, ledger.total(), prices, at_nodes, dead, storage)
 
 
 def _rows(point: Point, nodes: Sequence[str]) -> list[SweepRow]:
