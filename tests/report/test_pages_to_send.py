@@ -278,8 +278,47 @@ def test_a_nodes_prices_are_compared_over_the_time_that_both_sides_have_it(chang
     outage = [{"path": path, "value": value, **later} for path, value in changes.items()]
     options = ("--changes", file(outage, "outage.yaml"), *DEARER, "--only", "yard")
     page = page_of("study", file(GRID | {"changes": dear_later}), *options)
-    assert "yard is $30.00/MWh higher, over the 1 hour that it is live." in page
+    assert "yard is $30.00/MWh higher. That leaves out any half-hour in which yard is cut" in page
     assert re.search(r">yard</td><td[^>]*>30.00</td><td[^>]*>60.00<", page)
+
+
+def test_one_variants_outage_hides_no_move_in_another(file):
+    """For the last two of the three hours, one cuts the yard off, and the other adds $30."""
+    variants = {
+        "out": {"changes": [{"path": "branches.yard.in_service", "value": False, "from": "18:00"}]},
+        "dear": {"changes": [{"path": "offers.dear.energy.0.price", "add": 30, "from": "18:00"}]},
+    }
+    options = ("--variants", file({"variants": variants}, "variants.yaml"), "--only", "yard")
+    assert "at yard is up to $20.00/MWh higher." in page_of("study", file(GRID), *options)
+
+
+def test_a_new_nodes_price_is_given_beside_an_old_ones(file):
+    mill = ("--set", "nodes.mill={island: NI}", "--only", "mill,yard")
+    line = ("--set", "branches.mill={from: city, to: mill, capacity: 9}")
+    assert opening_of(page_of("study", file(GRID), *mill, *line))[1].endswith(
+        "at yard is the same. The mean price at mill is $30.00/MWh in the changed market."
+    )
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "explain --node yard",
+        "sweep --node yard --vary-add nodes.city.demand=0,1",
+        "study --spread city:yard",
+    ],
+)
+def test_a_mean_that_counts_a_dead_nodes_price_has_an_alert(line, file):
+    name, *options = line.split()
+    alert = "yard is cut off for some or all of the time"
+    assert alert in command(name, file(GRID), *options, *YARD_OUT).stdout
+    assert alert not in command(name, file(GRID), *options).stdout
+
+
+def test_a_bus_keeps_its_number_in_a_title(file):
+    grid = GRID | {"buses": {"319": {"island": "NI", "live": False}}}
+    page = page_of("run", file(grid), "--set", "buses.319.detached=true")
+    assert opening_of(page)[0].endswith("with bus 319 detached set to true")
 
 
 def test_a_store_keeps_which_nodes_are_dead(file, tmp_path):
@@ -313,7 +352,7 @@ YARD_OUT = ("--set", "branches.yard.in_service=false")
         (["explain", *YARD_OUT, "--node", "yard"], "yard is cut off."),
         (
             ["sweep", "--vary", "branches.yard.in_service=true,false", "--node", "yard"],
-            "yard stays at -$5.00/MWh. yard is cut off at 1 of 2 points.",
+            "yard is -$5.00/MWh (at true).",
         ),
     ],
 )
@@ -338,13 +377,15 @@ def test_explaining_the_period_of_a_spike_names_the_node_that_has_it():
 
 @pytest.mark.parametrize(
     ("case", "cvp", "answer"),
-    [  # docs/compare-cvp-settings.md derives both
-        ("case-1-base", "pre-rtp", "passes. But that leaves up to 1,900 MW of a risk uncovered."),
+    [  # docs/compare-cvp-settings.md derives these
+        ("case-1-base", "pre-rtp", "But what passes leaves up to 1,900 MW of a risk uncovered."),
         ("case-2-base", "rtp-proposal", "It misses the aim of using all supply first."),
+        ("case-2-base", "pre-rtp,rtp-proposal", "rtp-proposal misses the aim of using all supply"),
     ],
 )
 def test_a_verdict_on_a_page_comes_with_its_reason(case, cvp, answer):
-    assert opening_of(page_of("scarcity", shipped(case), "--cvp", cvp))[1].endswith(answer)
+    setting = ("--vary", f"cvp={cvp}") if "," in cvp else ("--cvp", cvp)
+    assert answer in opening_of(page_of("scarcity", shipped(case), *setting))[1]
 
 
 def test_a_battery_that_one_variant_has_is_given_with_its_name(file):

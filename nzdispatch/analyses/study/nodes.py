@@ -1,7 +1,7 @@
 """The nodes that `--only` picks, with mean prices that can be compared between the sides."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from nzdispatch.analyses.study.outcome import StudyOutcome
@@ -11,17 +11,25 @@ from nzdispatch.ledger.settlement import TimeWeighted
 from nzdispatch.scenario.changes.variants import BASE
 
 
+class PricePair(NamedTuple):
+    """A node's mean prices, over the half-hours in which it is live on both sides."""
+
+    base: float
+    changed: float
+
+
 class PickedNode(NamedTuple):
-    """Each mapping is by side, with the base first."""
+    """Each mapping is by side, with the base first.
+
+    A dead node's price is $0 or a neighbour's, so a mean that counted it would show a false move.
+    """
 
     name: str
     accounts: Mapping[str, Account]  # of every side
-    # Of each side on which it is ever live, over the half-hours in which it is live on them all.
-    # A dead node's price is $0 or a neighbour's, so counting that would show a false move.
-    prices: Mapping[str, float]
-    hours: float  # in those half-hours
-    is_partial: bool  # they are not the whole study
-    dead_hours: Mapping[str, float]  # of each side on which it is ever dead, in whole half-hours
+    prices: Mapping[str, float]  # means over the half-hours in which it is live on that side
+    against_the_base: Mapping[str, PricePair]
+    is_partial: bool  # some of those means leave out a part of the study
+    dead_hours: Mapping[str, float]  # where it is ever dead, in whole half-hours
 
     @property
     def has_load(self) -> bool:
@@ -34,9 +42,7 @@ class PickedNode(NamedTuple):
 
     @property
     def price_changes(self) -> list[float]:
-        if BASE not in self.prices:
-            return []
-        return [price - self.prices[BASE] for side, price in self.prices.items() if side != BASE]
+        return [changed - base for base, changed in self.against_the_base.values()]
 
 
 def picked_nodes(study: StudyOutcome) -> list[PickedNode]:
@@ -68,21 +74,26 @@ class _NodesOfASide:
 def _picked_node(
     name: str, sides: Mapping[str, _NodesOfASide], hours: Mapping[HalfHour, float]
 ) -> PickedNode:
+    def mean(prices: Mapping[HalfHour, float], half_hours: Iterable[HalfHour]) -> float:
+        weighted = TimeWeighted[str]()
+        for half_hour in half_hours:
+            weighted.add([(name, prices[half_hour])], hours[half_hour])
+        return weighted.mean_prices()[name]
+
     live = {
         side: prices for side, nodes in sides.items() if (prices := nodes.live_prices.get(name))
     }
-    shared = [
-        half_hour for half_hour in hours if all(half_hour in prices for prices in live.values())
-    ]
-    means = TimeWeighted[str]()
-    for half_hour in shared:
-        means.add(((side, prices[half_hour]) for side, prices in live.items()), hours[half_hour])
+    base = live.get(BASE, {})
     return PickedNode(
         name=name,
         accounts={side: nodes.accounts.get(name, Account()) for side, nodes in sides.items()},
-        prices=means.mean_prices(),
-        hours=sum(hours[half_hour] for half_hour in shared),
-        is_partial=len(shared) < len(hours),
+        prices={side: mean(prices, prices) for side, prices in live.items()},
+        against_the_base={
+            side: PricePair(mean(base, shared), mean(prices, shared))
+            for side, prices in live.items()
+            if side != BASE and (shared := [half_hour for half_hour in prices if half_hour in base])
+        },
+        is_partial=any(len(prices) < len(hours) for prices in live.values()),
         dead_hours={
             side: nodes.dead_hours[name]
             for side, nodes in sides.items()

@@ -50,7 +50,7 @@ def outcome_sentences(figures: SideBySide, is_load_dropped: bool) -> Iterator[st
     ending = " on average." if count > 1 else "."
     yield from (sentence + ending for sentence in _shortfall_sentences(figures.shortfalls.moves()))
     if is_load_dropped:
-        yield "Some load is dropped, which no shortfall counts."
+        yield "One side or both drop some load, which no shortfall counts."
     elif not _of_kinds(figures.shortfalls.moves(), *LEADING_KINDS):
         yield _what_stays(figures.shortfalls) + (ending if figures.shortfalls.moved else ".")
 

@@ -13,7 +13,7 @@ from nzdispatch.report.blocks import Answer, Block, Footnote, Paragraph, Table, 
 from nzdispatch.report.figures import NOTHING, counted, dollars, exact, listed, money
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.plain_words import plain_name
-from nzdispatch.report.views.prices import PER_MWH, price_with_penalty
+from nzdispatch.report.views.prices import PER_MWH, dead_node_alerts, price_with_penalty
 from nzdispatch.report.views.study_figures import (
     extent,
     hours_in_words,
@@ -61,6 +61,8 @@ def _opening(explained: Explained, headline: Sequence[str]) -> Iterator[Block]:
         explained.rules,
     )
     yield Answer(" ".join(headline), f"{covered}.", " ".join([*headline, f"{covered}."]))
+    shown = {*explained.nodes, *(dearest.node for dearest in explained.dearest)}
+    yield from dead_node_alerts(shown & explained.dead_nodes)
     if explained.changes:
         yield from titles.breach_alerts(explained.breaches.dearest_first(), "This what-if")
     yield from (Paragraph(note, is_alert=True) for note in overlap_notes(explained.overlaps))

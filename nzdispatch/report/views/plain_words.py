@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from itertools import zip_longest
 
 from nzdispatch.inputs.change_id import ChangeId, Operation, distinct_titles
 from nzdispatch.ledger.ledger import HalfHour
@@ -11,22 +10,25 @@ from nzdispatch.scenario.changes.axes import SweepAxis
 
 _VERBS = {"value": "set to", "scale": "scaled by", "add": "raised by"}
 VARIED = {"scale": "the factor on ", "add": "the amount added to "}
+_ENTRY_NOUNS = {
+    "offers": "offer",
+    "bids": "bid",
+    "storage": "battery",
+    "batteries": "battery",
+    "risk_groups": "risk group",
+    "buses": "bus",
+    "nodes": "node",
+    "branches": "branch",
+    "constraints": "constraint",
+}
 # A name may hold dots, so it runs to the first key, which is in lower case.
 _NAMED_PATH = re.compile(
-    r"(?P<section>islands|offers|bids|storage|nodes|branches|constraints)\."
+    rf"(?P<section>islands|{'|'.join(_ENTRY_NOUNS)})\."
     r"(?!\*(\.|$))(?P<name>.+?)(\.(?P<keys>\*?[a-z_]+(\..*)?))?"
 )
 _IN_MW = re.compile(r"\.(demand|potential|max_north|max_south|\*?(reverse_)?capacity)$")
 _EQUALITY_FILTER = re.compile(r"\[\s*[\w -]+=([^\]=<>,]*)\]")  # as in [trader=GENE]
 _CAPITALS = ("fir", "sir", "hvdc", "cvp", "ece", "nfr", "mw")
-_ENTRY_NOUNS = {
-    "offers": "offer",
-    "bids": "bid",
-    "storage": "battery",
-    "nodes": "node",
-    "branches": "branch",
-    "constraints": "constraint",
-}
 
 
 def the_market_on(days: Collection[date]) -> str:
@@ -99,6 +101,7 @@ def path_in_words(path: str) -> str:
         return " ".join(_keys_in_words(unfiltered.split(".")))
     section, name, keys = named.group("section", "name", "keys")
     if keys:
+        name = f"{_ENTRY_NOUNS.get(section, '')} {name}" if name.isdigit() else name
         return " ".join([name, *_keys_in_words(keys.split("."))])
     is_one_entry = unfiltered == path and section in _ENTRY_NOUNS and "*" not in name
     return f"the {_ENTRY_NOUNS[section]} {name}" if is_one_entry else f"{name} {section}"
@@ -106,10 +109,10 @@ def path_in_words(path: str) -> str:
 
 def _keys_in_words(keys: Sequence[str]) -> Iterator[str]:
     item = "tranche" if "risk_violation" in keys else "block"
-    for key, next_key in zip_longest(keys, keys[1:], fillvalue=""):
-        if key == "blocks" and next_key.isdigit():
+    for before, key, after in zip(["", *keys], keys, [*keys[1:], ""], strict=False):
+        if key == "blocks" and after.isdigit():
             continue  # `block 1` says it
-        if key.isdigit():
+        if key.isdigit() and before != "buses":  # a real case's buses have numbers for names
             yield f"{item} {int(key) + 1}"
         elif key := key.strip("*"):
             words = key.split("_") if key.islower() else [key]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 from nzdispatch.errors import Problem
 from nzdispatch.market.terms import IslandProduct
-from nzdispatch.report.blocks import Footnote, Table, advice, as_figure, figure, text
+from nzdispatch.report.blocks import Footnote, Paragraph, Table, advice, as_figure, figure, text
 from nzdispatch.report.figures import NOT_UNIQUE, NOTHING, dollars, listed, mw
 from nzdispatch.results.derived import HALF_A_CENT, non_unique_range, price_name
 from nzdispatch.results.headline import Shortfall, ShortfallKind, headline_of
@@ -117,6 +117,12 @@ def unchecked_notes(period: PeriodResult) -> list[str]:
 def cut_off(nodes: Collection[str]) -> str:
     """The start of a sentence on dead nodes, lest their $0 pass for a market's price."""
     return f"{listed(sorted(nodes), _MOST_NAMED)} {'are' if len(nodes) > 1 else 'is'} cut off"
+
+
+def dead_node_alerts(nodes: Collection[str], figure: str = "price") -> Iterator[Paragraph]:
+    if nodes:
+        words = f"{cut_off(nodes)} for some or all of the time, which may distort the {figure}."
+        yield Paragraph(words, is_alert=True)
 
 
 def drops_load(warnings: Iterable[Problem]) -> bool:

@@ -202,17 +202,18 @@ def _passes_in_words(settings: Sequence[JudgedSetting]) -> str:
 
 
 def _why(scarcity: Scarcity) -> Iterator[str]:
-    """For a page: what a lone setting misses, and what a pass with no limit leaves uncovered."""
-    lone, *others = scarcity.settings
-    misses = [Miss(aim, where) for where, found in lone.findings.items() for aim in found.misses]
-    if misses and not others:
-        yield f"It misses {_misses_in_words(misses, bool(scarcity.situations[1:]), is_plain=True)}."
+    """For a page: what the settings miss, and what a pass with no limit leaves uncovered."""
+    failed = [setting for setting in scarcity.settings if setting.passes is False]
+    for setting in failed if len(failed) <= _MOST_NAMED else ():
+        missed = {aim for findings in setting.findings.values() for aim in findings.misses}
+        aims = [_AIMS_IN_WORDS[aim] for aim in AIMS if aim in missed]
+        yield f"{setting.name if scarcity.settings[1:] else 'It'} misses {listed(aims, len(aims))}."
     passed = (setting for setting in scarcity.settings if setting.passes)
     uncovered = [
         found.peak_uncovered.mw for setting in passed for found in setting.findings.values()
     ]
     if scarcity.most_uncovered is None and any(uncovered):
-        yield f"But that leaves up to {words.megawatts(max(uncovered))} of a risk uncovered."
+        yield f"But what passes leaves up to {words.megawatts(max(uncovered))} of a risk uncovered."
 
 
 def _passing_in_words(passing: Passing, with_situations: bool, is_plain: bool) -> str:

@@ -27,6 +27,7 @@ from nzdispatch.report.blocks import (
 from nzdispatch.report.figures import counted, largest, listed
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.plain_words import input_in_words, plain_name
+from nzdispatch.report.views.prices import dead_node_alerts
 from nzdispatch.report.views.study_figures import (
     HALF_A_DOLLAR,
     MINOR_TOTALS,
@@ -97,7 +98,7 @@ def study_blocks(study: StudyOutcome) -> Iterator[Block]:
     yield from study_opening(study)
     totals = totals_by_side(study)
     table_of = partial(_table_of_sides, study)
-    yield from node_tables(picked_nodes(study), table_of)
+    yield from node_tables(picked_nodes(study), table_of, study.has_variants)
     if study.traders:
         yield from trader_tables(study, table_of)
         yield from _price_tables(study, totals)
@@ -145,6 +146,7 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
         whole = found if study.traders else f"In the whole market, {found[0].lower()}{found[1:]}"
         found = " ".join([whole, *nodes_headline(nodes)])
     yield Answer(found, scope, on_a_screen)
+    yield from dead_node_alerts(_dead_in_spreads(study), "spreads")
     yield from _breach_alerts(study)
     yield from _infeasible_base_alerts(study)
     gaps = [*missing_day_notes(study), *exclusion_notes(study)]
@@ -245,6 +247,16 @@ def _ramp_limit_alerts(study: StudyOutcome, sides: Sequence[Totals]) -> Iterator
     most = max(limited_offers.values(), default=0)
     how_long = f" in up to {most:,} of {study.periods:,} periods" if study.periods > 1 else ""
     return titles.ramp_limit_alerts(limited_offers, looser, subject, how_long, moves_dollars)
+
+
+def _dead_in_spreads(study: StudyOutcome) -> set[str]:
+    return {
+        node
+        for spread in study.spreads
+        for node in spread
+        for ledger in study.ledgers.values()
+        if any(node in ledger.dead_nodes(half_hour) for half_hour in ledger.half_hours)
+    }
 
 
 def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:

@@ -41,8 +41,7 @@ def main_nodes(nodes: Sequence[PickedNode], most: int) -> list[PickedNode]:
 def nodes_headline(nodes: Sequence[PickedNode]) -> Iterator[str]:
     if with_load := [node for node in nodes if node.has_load]:
         yield from _on_load(with_load)
-    if priced := [node for node in nodes if node.prices]:
-        yield _on_price(priced)
+    yield from _on_prices([node for node in nodes if node.prices])
     yield from _on_dead_nodes(nodes)
 
 
@@ -55,22 +54,36 @@ def _on_load(nodes: Sequence[PickedNode]) -> Iterator[str]:
     yield from mwh_sentences("The load served there", [side.load_mwh for side in sides])
 
 
-def _on_price(nodes: Sequence[PickedNode]) -> str:
-    (node,) = main_nodes(nodes, 1)
-    if not (changes := node.price_changes):
-        which, amount = "is highest", range_in_words(list(node.prices.values()), _per_mwh)
-        amount += _only_in(node.prices, node)
-    elif max(map(abs, changes)) < HALF_A_CENT:
-        compared = [node for node in nodes if node.price_changes]
-        while_live = ", while it is live" if any(node.is_partial for node in compared) else ""
-        return f"The mean price at {_names(compared)} is the same{while_live}."
-    else:
-        which, amount = "moves most", range_in_words(changes, _higher_or_lower)
-    if node.is_partial:
-        amount += f", over the {hours_in_words(node.hours)} that it is live"
-    if nodes[1:]:
-        return f"Of the nodes picked, the mean price {which} at {node.name}, where it is {amount}."
-    return f"The mean price at {node.name} is {amount}."
+def _on_prices(nodes: Sequence[PickedNode]) -> Iterator[str]:
+    """Of the node whose price moves most, and of the dearest that has none to compare with."""
+    named: list[PickedNode] = []
+    if compared := [node for node in nodes if node.price_changes]:
+        (node,) = main_nodes(compared, 1)
+        amount = range_in_words(node.price_changes, _higher_or_lower)
+        named += compared if amount == THE_SAME else [node]
+        yield _price_sentence(named, amount, "moves most" if len(named) < len(compared) else "")
+    if others := [node for node in nodes if not node.price_changes]:
+        (node,) = main_nodes(others, 1)
+        amount = range_in_words(list(node.prices.values()), _per_mwh) + _only_in(node.prices, node)
+        named.append(node)
+        yield _price_sentence([node], amount, "is highest" if others[1:] and not compared else "")
+    if partial := [node for node in named if node.is_partial]:
+        yield f"That leaves out {_time_left_out(partial)}."
+
+
+def _price_sentence(nodes: Sequence[PickedNode], amount: str, superlative: str) -> str:
+    where = _names(nodes)
+    if superlative:
+        return (
+            f"Of the nodes picked, the mean price {superlative} at {where}, where it is {amount}."
+        )
+    return f"The mean price at {where} is {amount}."
+
+
+def _time_left_out(nodes: Sequence[PickedNode]) -> str:
+    return (
+        f"any half-hour in which {_names(nodes)} {'are' if nodes[1:] else 'is'} cut off or absent"
+    )
 
 
 def _on_dead_nodes(nodes: Sequence[PickedNode]) -> Iterator[str]:
@@ -105,8 +118,10 @@ def _higher_or_lower(change: float) -> str:
     return f"{_per_mwh(abs(change))} {'higher' if change > 0 else 'lower'}"
 
 
-def node_tables(nodes: Sequence[PickedNode], table_of: TableMaker) -> Iterator[Table]:
-    yield _price_table(nodes, table_of)
+def node_tables(
+    nodes: Sequence[PickedNode], table_of: TableMaker, has_variants: bool
+) -> Iterator[Table]:
+    yield _price_table(nodes, table_of, has_variants)
     with_load = [node for node in nodes if node.has_load]
     shown = largest(
         with_load, _MOST_ROWS, lambda node: (round(swing(node.load_costs)), node.load_costs[0])
@@ -116,17 +131,20 @@ def node_tables(nodes: Sequence[PickedNode], table_of: TableMaker) -> Iterator[T
     yield table._replace(notes=_count_notes(len(shown), len(with_load)))
 
 
-def _price_table(nodes: Sequence[PickedNode], table_of: TableMaker) -> Table:
+def _price_table(nodes: Sequence[PickedNode], table_of: TableMaker, has_variants: bool) -> Table:
+    def by_side(node: PickedNode) -> Sequence[float | None]:
+        """A lone change's table has their difference, so they must cover the same time."""
+        if has_variants or len(node.prices) < 2:
+            return list(map(node.prices.get, node.accounts))
+        return node.against_the_base.get(CHANGED, (None, None))
+
     shown = main_nodes(nodes, _MOST_ROWS)
-    prices = [
-        Measure(node.name, list(map(node.prices.get, node.accounts)), dollars) for node in shown
-    ]
+    prices = [Measure(node.name, by_side(node), dollars) for node in shown]
     notes = _count_notes(len(shown), len(nodes))
-    if partial := [node for node in shown if node.prices and node.is_partial]:
-        notes.append(
-            f"Half-hours in which a node is cut off or absent are left out: {_names(partial)}."
-        )
-    if any(len(node.prices) < len(node.accounts) for node in shown):
+    if partial := [node for node in shown if node.is_partial]:
+        unlike = ", so the sides' means may cover different times" if has_variants else ""
+        notes.append(f"This leaves out {_time_left_out(partial)}{unlike}.")
+    if any(None in price.values for price in prices):
         notes.append(f"{NOTHING} The node is cut off or absent.")
     return table_of("Mean price at the nodes picked ($/MWh)", "Node", prices)._replace(notes=notes)
 

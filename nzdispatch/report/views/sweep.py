@@ -43,7 +43,7 @@ from nzdispatch.report.views.changes import (
     result_name,
 )
 from nzdispatch.report.views.plain_words import axis_in_words
-from nzdispatch.report.views.prices import PER_MWH, mw_short
+from nzdispatch.report.views.prices import PER_MWH, dead_node_alerts, mw_short
 from nzdispatch.report.views.study_figures import (
     HIDDEN_IF_ZERO,
     MINOR_TOTALS,
@@ -139,6 +139,7 @@ def _blocks(sweep: Sweep, swept: SweptRows, with_detail: bool) -> Iterator[Block
         f"Sweep of {sweep.name}", sweep.changes, f": {counted(sweep.point_count, 'point')}"
     )
     yield sweep_answer(swept, sweep.period_count)
+    yield from dead_node_alerts({node for point in swept.totals for node in point.dead_nodes})
     broken = BreachTotals()
     for row in rows:  # a case in force for no time is shown too, so it counts for a second
         broken.add(row.breaches, max(row.seconds, 1.0))

@@ -1,6 +1,5 @@
 """The sentences that open the page of `sweep`: how far prices move, and what falls short."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from operator import itemgetter
 
@@ -9,7 +8,6 @@ from nzdispatch.market.terms import ISLANDS
 from nzdispatch.report.blocks import Answer
 from nzdispatch.report.figures import counted, listed, money, value_text
 from nzdispatch.report.views.plain_words import axis_in_words
-from nzdispatch.report.views.prices import cut_off
 from nzdispatch.report.views.sweep_rows import PointTotals, SweptRows
 from nzdispatch.results.headline import ShortfallKind
 from nzdispatch.scenario.changes.axes import SweepAxis
@@ -28,11 +26,7 @@ def sweep_answer(swept: SweptRows, period_count: int) -> Answer:
         for island in ISLANDS
     }
     prices |= {node: [_live_price(node, point) for point in points] for node in swept.nodes}
-    sentences = [
-        *_price_ranges(prices, points, swept.axes),
-        *_dead_nodes(points),
-        *_shortfalls(swept),
-    ]
+    sentences = [*_price_ranges(prices, points, swept.axes), *_shortfalls(swept)]
     if swept.failed_count:
         sentences.append(f"There is no result at {counted(swept.failed_count, 'point')}.")
     varied = listed(list(map(axis_in_words, swept.axes)), len(swept.axes))
@@ -42,12 +36,6 @@ def sweep_answer(swept: SweptRows, period_count: int) -> Answer:
 
 def _live_price(node: str, point: PointTotals) -> float | None:
     return None if node in point.dead_nodes else point.node_prices.get(node)
-
-
-def _dead_nodes(points: Sequence[PointTotals]) -> Iterator[str]:
-    counts = Counter(node for point in points for node in point.dead_nodes)
-    for node, count in counts.items():
-        yield f"{cut_off([node])} at {count:,} of {counted(len(points), 'point')}."
 
 
 def _price_ranges(
@@ -61,7 +49,9 @@ def _price_ranges(
         if not priced:
             continue
         (low, at_low), (high, at_high) = (end(priced, key=itemgetter(0)) for end in (min, max))
-        if money(low) == money(high):
+        if len(priced) == 1 < len(points):
+            yield f"{name} is {money(low)}/MWh ({_inputs(at_low, axes)})."
+        elif money(low) == money(high):
             yield f"{name} stays at {money(low)}/MWh."
         else:
             low_at, high_at = _inputs(at_low, axes), _inputs(at_high, axes)
