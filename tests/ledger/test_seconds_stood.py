@@ -162,6 +162,7 @@ def test_a_case_that_never_stood_counts_for_nothing_even_alone(uneven):
     assert "never stood" in refusal("run", uneven, "--period", "12:10", "--settlement")
     page = command("study", uneven, "--period", "12:10", *DOUBLED, "--format", "html")
     assert (page.exit_code, "0 hours" in page.stdout) == (0, True)
+    assert "No time was counted." in page.stdout and "pays the same" not in page.stdout
     assert data("reserve-cost", uneven, "--period", "12:10")["total"]["as_given"]["offer_cost"] == 0
     assert "SI energy 90.00" in " ".join(
         words(command("diff", uneven, "--period", "12:10", *DOUBLED).stdout)

@@ -244,6 +244,11 @@ GRID = MARKET | {
             "(100.0%). yard is cut off for up to 3 hours.",
         ),
         (
+            ["--vary", "branches.yard.in_service=true,false", "--only", "yard"],
+            "is the same. That leaves out any half-hour in which yard is cut off or absent. yard "
+            "is cut off for up to 3 hours in 'in_service=false'.",
+        ),
+        (
             ["--vary", "offers.dear.energy.0.price=30,45", "--only", "town"],
             "load pays up to $450 more. The mean price at town is up to $15.00/MWh higher.",
         ),
@@ -310,15 +315,41 @@ def test_a_new_nodes_price_is_given_beside_an_old_ones(file):
 )
 def test_a_mean_that_counts_a_dead_nodes_price_has_an_alert(line, file):
     name, *options = line.split()
-    alert = "yard is cut off for some or all of the time"
+    alert = "yard is cut off"
     assert alert in command(name, file(GRID), *options, *YARD_OUT).stdout
     assert alert not in command(name, file(GRID), *options).stdout
 
 
-def test_a_bus_keeps_its_number_in_a_title(file):
-    grid = GRID | {"buses": {"319": {"island": "NI", "live": False}}}
-    page = page_of("run", file(grid), "--set", "buses.319.detached=true")
-    assert opening_of(page)[0].endswith("with bus 319 detached set to true")
+def test_a_spread_to_a_node_that_one_side_lacks_for_a_time_has_an_alert(file):
+    gone = [
+        {"path": f"{key}.yard", "value": None, "from": "18:00"} for key in ("nodes", "branches")
+    ]
+    options = ("--changes", file(gone, "gone.yaml"), "--spread", "city:yard")
+    assert "yard is cut off or absent" in command("study", file(GRID), *options).stdout
+
+
+def test_a_node_that_is_dead_only_in_time_that_is_not_counted_has_no_alert(file):
+    dead = {"changes": [{"path": "branches.yard.in_service", "value": False}]}
+    done = command("explain", file(GRID, "a.yaml"), file(GRID | dead, "b.yaml"), "--node", "yard")
+    assert "counted once" in done.stdout and "cut off" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("buses.319.detached=true", "bus 319 detached set to true"),
+        ("constraints.most.branches.SPUR1.1=0.5", "most branches SPUR1.1 set to 0.5"),
+        ("bids.pump.blocks.0.price=7", "pump block 1 price set to 7"),
+    ],
+)
+def test_a_title_counts_blocks_from_one_and_leaves_other_numbers_alone(change, words, file):
+    grid = GRID | {
+        "buses": {"319": {"island": "NI", "live": False}},
+        "branches": {"town": GRID["branches"]["town"], "SPUR1.1": GRID["branches"]["yard"]},
+        "constraints": {"most": {"branches": {"SPUR1.1": 1}, "limit": 50}},
+        "bids": {"pump": {"node": "city", "blocks": [{"mw": 1, "price": 5}]}},
+    }
+    assert opening_of(page_of("run", file(grid), "--set", change))[0].endswith(f"with {words}")
 
 
 def test_a_store_keeps_which_nodes_are_dead(file, tmp_path):

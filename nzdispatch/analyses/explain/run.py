@@ -79,7 +79,7 @@ class Explained:
     period_count: int = 0
     solver: str = ""
     rules: set[str] = field(default_factory=set)
-    dead_nodes: set[str] = field(default_factory=set)  # in any period
+    dead_nodes: set[str] = field(default_factory=set)  # in any time that is counted
     changes: Sequence[AppliedChange] = ()
     breaches: BreachTotals = field(default_factory=BreachTotals)
     overlaps: list[Overlap] = field(default_factory=list)
@@ -222,7 +222,7 @@ class ExplainRun(ExitStack):
         ):
             half_hours = self._half_hours(number, facts.label, facts.timing)
             explained.over_time.add(period, half_hours)
-            explained.dead_nodes.update(facts.dead_nodes)
+            explained.dead_nodes.update(facts.dead_nodes if any(half_hours.values()) else ())
             explained.breaches.add(islands.breaches or (), sum(half_hours.values()))
             for half_hour in half_hours:
                 self._files_in.setdefault(half_hour, set()).add(number)

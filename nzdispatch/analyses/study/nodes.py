@@ -84,6 +84,7 @@ def _picked_node(
         side: prices for side, nodes in sides.items() if (prices := nodes.live_prices.get(name))
     }
     base = live.get(BASE, {})
+    lacks_a_variant = bool(base) and 1 < len(live) < len(sides)
     return PickedNode(
         name=name,
         accounts={side: nodes.accounts.get(name, Account()) for side, nodes in sides.items()},
@@ -93,7 +94,7 @@ def _picked_node(
             for side, prices in live.items()
             if side != BASE and (shared := [half_hour for half_hour in prices if half_hour in base])
         },
-        is_partial=any(len(prices) < len(hours) for prices in live.values()),
+        is_partial=lacks_a_variant or any(len(prices) < len(hours) for prices in live.values()),
         dead_hours={
             side: nodes.dead_hours[name]
             for side, nodes in sides.items()

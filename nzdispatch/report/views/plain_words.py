@@ -26,6 +26,11 @@ _NAMED_PATH = re.compile(
     rf"(?P<section>islands|{'|'.join(_ENTRY_NOUNS)})\."
     r"(?!\*(\.|$))(?P<name>.+?)(\.(?P<keys>\*?[a-z_]+(\..*)?))?"
 )
+# A number stays with what comes before it. It may be a block's index, or end a branch's name.
+_BETWEEN_KEYS = re.compile(r"\.(?!\d+(?:\.|$))")
+_NUMBERED_ITEM = re.compile(
+    r"(?P<key>energy|fir|sir|blocks|losses|risk_violation|\*)\.(?P<index>\d+)"
+)
 _IN_MW = re.compile(r"\.(demand|potential|max_north|max_south|\*?(reverse_)?capacity)$")
 _EQUALITY_FILTER = re.compile(r"\[\s*[\w -]+=([^\]=<>,]*)\]")  # as in [trader=GENE]
 _CAPITALS = ("fir", "sir", "hvdc", "cvp", "ece", "nfr", "mw")
@@ -98,22 +103,21 @@ def path_in_words(path: str) -> str:
     """`gas energy block 1 price`, for `offers.gas.energy.0.price`. A name keeps its spelling."""
     unfiltered = _EQUALITY_FILTER.sub(r".\1", path)
     if not (named := _NAMED_PATH.fullmatch(unfiltered)):
-        return " ".join(_keys_in_words(unfiltered.split(".")))
+        return " ".join(_keys_in_words(unfiltered))
     section, name, keys = named.group("section", "name", "keys")
     if keys:
-        name = f"{_ENTRY_NOUNS.get(section, '')} {name}" if name.isdigit() else name
-        return " ".join([name, *_keys_in_words(keys.split("."))])
+        if section == "buses":  # a real case's have numbers for names
+            name = f"bus {name}" if unfiltered == path else f"{name} buses"
+        return " ".join([name, *_keys_in_words(keys)])
     is_one_entry = unfiltered == path and section in _ENTRY_NOUNS and "*" not in name
     return f"the {_ENTRY_NOUNS[section]} {name}" if is_one_entry else f"{name} {section}"
 
 
-def _keys_in_words(keys: Sequence[str]) -> Iterator[str]:
-    item = "tranche" if "risk_violation" in keys else "block"
-    for before, key, after in zip(["", *keys], keys, [*keys[1:], ""], strict=False):
-        if key == "blocks" and after.isdigit():
-            continue  # `block 1` says it
-        if key.isdigit() and before != "buses":  # a real case's buses have numbers for names
-            yield f"{item} {int(key) + 1}"
-        elif key := key.strip("*"):
-            words = key.split("_") if key.islower() else [key]
-            yield from (word.upper() if word in _CAPITALS else word for word in words)
+def _keys_in_words(path: str) -> Iterator[str]:
+    for key in _BETWEEN_KEYS.split(path):
+        item = ""
+        if numbered := _NUMBERED_ITEM.fullmatch(key):
+            key, number = numbered["key"].removeprefix("blocks"), int(numbered["index"]) + 1
+            item = f"{'tranche' if key == 'risk_violation' else 'block'} {number}"
+        words = key.strip("*").split("_") if key.islower() else [key.strip("*")]
+        yield from (word.upper() if word in _CAPITALS else word for word in [*words, item] if word)

@@ -119,9 +119,9 @@ def cut_off(nodes: Collection[str]) -> str:
     return f"{listed(sorted(nodes), _MOST_NAMED)} {'are' if len(nodes) > 1 else 'is'} cut off"
 
 
-def dead_node_alerts(nodes: Collection[str], figure: str = "price") -> Iterator[Paragraph]:
+def dead_node_alerts(nodes: Collection[str]) -> Iterator[Paragraph]:
     if nodes:
-        words = f"{cut_off(nodes)} for some or all of the time, which may distort the {figure}."
+        words = f"{cut_off(nodes)} for some or all of the time, which may distort the price."
         yield Paragraph(words, is_alert=True)
 
 

@@ -7,6 +7,7 @@ decided in study_figures.py, which also says how to add one.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 from nzdispatch.analyses.study.nodes import picked_nodes
@@ -27,7 +28,7 @@ from nzdispatch.report.blocks import (
 from nzdispatch.report.figures import counted, largest, listed
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.plain_words import input_in_words, plain_name
-from nzdispatch.report.views.prices import dead_node_alerts
+from nzdispatch.report.views.prices import cut_off
 from nzdispatch.report.views.study_figures import (
     HALF_A_DOLLAR,
     MINOR_TOTALS,
@@ -141,12 +142,12 @@ def study_opening(study: StudyOutcome) -> Iterator[Block]:
     found = " ".join([*headline, *shortfall_sentences(list(totals.values()))])
     scope = f"{study_extent(study)}."
     on_a_screen = f"{scope} {found}".strip()
-    found = found or _base_headline(study, totals[BASE])
+    found = (found or _base_headline(totals[BASE])) if study.periods else "No time was counted."
     if nodes := picked_nodes(study):
         whole = found if study.traders else f"In the whole market, {found[0].lower()}{found[1:]}"
         found = " ".join([whole, *nodes_headline(nodes)])
     yield Answer(found, scope, on_a_screen)
-    yield from dead_node_alerts(_dead_in_spreads(study), "spreads")
+    yield from _spread_alerts(study)
     yield from _breach_alerts(study)
     yield from _infeasible_base_alerts(study)
     gaps = [*missing_day_notes(study), *exclusion_notes(study)]
@@ -177,9 +178,7 @@ def study_extent(study: StudyOutcome) -> str:
     return extent(study.files, study.periods, base.total().hours, base.half_hours, study.rules)
 
 
-def _base_headline(study: StudyOutcome, base: Totals) -> str:
-    if not study.periods:
-        return "No period that was picked ever stood, so nothing was counted."
+def _base_headline(base: Totals) -> str:
     paid, earned = (whole_dollars(base[key]) for key in ("load_cost", "generator_revenue"))
     return f"Load pays {paid}, and generators earn {earned} for their energy."
 
@@ -249,14 +248,18 @@ def _ramp_limit_alerts(study: StudyOutcome, sides: Sequence[Totals]) -> Iterator
     return titles.ramp_limit_alerts(limited_offers, looser, subject, how_long, moves_dollars)
 
 
-def _dead_in_spreads(study: StudyOutcome) -> set[str]:
-    return {
+def _spread_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
+    """A spread counts a dead node's price, and each side's mean has only its own half-hours."""
+    nodes = {
         node
-        for spread in study.spreads
-        for node in spread
+        for node in chain(*study.spreads)
         for ledger in study.ledgers.values()
-        if any(node in ledger.dead_nodes(half_hour) for half_hour in ledger.half_hours)
+        for half_hour in ledger.half_hours
+        if node in ledger.dead_nodes(half_hour) or node not in ledger.watched_prices(half_hour)
     }
+    if nodes:
+        words = "or absent for some or all of the time, which may distort the spreads."
+        yield Paragraph(f"{cut_off(nodes)} {words}", is_alert=True)
 
 
 def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
