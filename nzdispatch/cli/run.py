@@ -85,7 +85,7 @@ def run(
         has_times = result.periods[0].start is not None
         raise Place("--settlement").error(message if has_times else "needs periods with a start")
     from nzdispatch.report.views.long_tables import narrowed, tables_report, without_empty_extras
-    from nzdispatch.report.views.run import RunView, picked_nodes, run_report, settlement_report
+    from nzdispatch.report.views.run import RunView, nodes_to_chart, run_report, settlement_report
     from nzdispatch.report.views.titles import opening
     from nzdispatch.results.result import changes_of, table_of
 
@@ -101,7 +101,7 @@ def run(
     elif settlement:
         shared.write(settlement_report(result), result.failures)
     else:
-        charted = picked_nodes(result, only)
+        charted = nodes_to_chart(result, only)
         shown = RunView(result, every_period, nodes, offers, form == "html", charted)
         shared.write(run_report(shown), result.failures)
     end_with(result.failures)

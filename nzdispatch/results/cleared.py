@@ -225,4 +225,4 @@ class PeriodFacts(NamedTuple):
     preset: str | None = None  # the name of its penalties' preset
     marginal_offers: frozenset[str] = frozenset()  # only if a report is to mark them
     far_nodes: tuple[FarNode, ...] = ()
-    dead_nodes: tuple[str, ...] = ()
+    dead_nodes: tuple[str, ...] = ()  # which the result gives a price, like any other node

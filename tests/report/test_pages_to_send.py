@@ -211,14 +211,17 @@ GRID = MARKET | {
 }
 
 
+def test_a_study_of_some_nodes_says_what_they_pay_beside_what_the_market_does(file):
+    """The price doubles to $60 for three hours, on the town's 10 MW and the city's 90."""
+    assert opening_of(page_of("study", file(GRID), *DEARER, "--only", "town"))[1] == (
+        "In the whole market, load pays $9,000 more (100.0%). At town, load pays $900 more. "
+        "The mean price at town is $30.00/MWh higher."
+    )
+
+
 @pytest.mark.parametrize(
     ("options", "answer"),
     [
-        (  # the price doubles to $60 for three hours, on the town's 10 MW
-            [*DEARER, "--only", "town"],
-            "In the whole market, load pays $9,000 more (100.0%). At town, load pays $900 more. "
-            "The mean price at town is $30.00/MWh higher.",
-        ),
         ([*DEARER, "--only", "yard"], "(100.0%). The mean price at yard is $30.00/MWh higher."),
         (["--only", "yard"], "for their energy. The mean price at yard is $30.00/MWh."),
         (

@@ -4,17 +4,10 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from dataclasses import replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from nzdispatch.analyses.compare import (
-    match_periods,
-    periods_by_name,
-)
+from nzdispatch.analyses.compare import match_periods, periods_by_name
 from nzdispatch.ledger.settlement import AddedBreach, HeadlinesOverTime, TimeWeighted, weights_of
 from nzdispatch.market.terms import PRODUCTS, RESERVE_CLASSES, IslandProduct
-from nzdispatch.results.derived import (
-    northward_flow,
-    price_name,
-    risk_name,
-)
+from nzdispatch.results.derived import northward_flow, price_name, risk_name
 from nzdispatch.results.headline import (
     SHORTFALL_KINDS,
     Headline,

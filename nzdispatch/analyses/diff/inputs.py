@@ -3,11 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from nzdispatch.analyses.compare import (
-    ABSENT,
-    Change,
-    match_periods,
-)
+from nzdispatch.analyses.compare import ABSENT, Change, match_periods
 from nzdispatch.analyses.diff.figures import SavedResult
 from nzdispatch.inputs.document import Document, Keys, dotted
 from nzdispatch.inputs.fields import Section

@@ -5,12 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from nzdispatch.analyses.compare import (
-    Change,
-    Comparison,
-    compare,
-    match_periods,
-)
+from nzdispatch.analyses.compare import Change, Comparison, compare, match_periods
 from nzdispatch.analyses.diff.figures import SavedResult, SideBySide, lacks_seconds, side_by_side
 from nzdispatch.analyses.diff.inputs import input_changes, without_repeats
 from nzdispatch.clearing.scenarios import clear_scenario
@@ -18,11 +13,7 @@ from nzdispatch.clearing.session import Settings
 from nzdispatch.clearing.workers import Runner
 from nzdispatch.errors import Place, Problem
 from nzdispatch.market.terms import Ramping
-from nzdispatch.results.derived import (
-    count_new_ramp_limits,
-    looser_ramping,
-    offers_at_ramp_limits,
-)
+from nzdispatch.results.derived import count_new_ramp_limits, looser_ramping, offers_at_ramp_limits
 from nzdispatch.results.period import PeriodResult
 from nzdispatch.results.result import AppliedChange, changes_of
 from nzdispatch.scenario.scenario import Scenario, contents_of

@@ -3,8 +3,8 @@
 Some commands have more files:
 
     period.py         `run`: one period's tables
-    run_answer.py     `run`: the sentences that open its page
-    sweep_answer.py   `sweep`: the same
+    run_answer.py     `run`: the sentences that open its page. `explain` shares `far_nodes`
+    sweep_answer.py   `sweep`: the sentences that open its page
     diff_results.py   `diff`: the results that moved, as sentences and tables
     sweep_rows.py     `sweep`: the figures that it keeps of each point
     study_nodes.py    `study`: the nodes that `--only` picks

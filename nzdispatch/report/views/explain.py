@@ -26,7 +26,7 @@ from nzdispatch.report.views.explain_summary import setter_sentence, summary_blo
 from nzdispatch.report.views.prices import (
     NEVER_IN_FORCE,
     PER_MWH,
-    cut_off,
+    cut_off_in_words,
     price_with_penalty,
     product_name,
     range_words,
@@ -125,7 +125,7 @@ def _answer(explained: Explained) -> Answer:
     )
     dead = {item.price.where for item in priced if item.is_dead}
     if is_dead:
-        return Answer(f"{cut_off(dead)}.")
+        return Answer(f"{cut_off_in_words(dead)}.")
     scope = "" if all(item.stood for item in priced) else "That leaves out cases that never stood."
     when = f", in period {period}" if explained.period_count > 1 else ""
     where = f"at {price.where}" if explained.nodes else f"in the {price.where}"
@@ -135,7 +135,7 @@ def _answer(explained: Explained) -> Answer:
         words.append(f"Penalties make up {money(price.penalty_part)} of it.")
     words.append(setter_sentence(price.setter, "is"))
     if dead:
-        words.append(f"{cut_off(dead)}{' for some or all of the time' if when else ''}.")
+        words.append(f"{cut_off_in_words(dead)}{' for some or all of the time' if when else ''}.")
     return Answer(" ".join(words), scope if stood else NEVER_IN_FORCE)
 
 

@@ -114,14 +114,16 @@ def unchecked_notes(period: PeriodResult) -> list[str]:
     return [words] if is_unchecked else []
 
 
-def cut_off(nodes: Collection[str]) -> str:
+def cut_off_in_words(nodes: Collection[str]) -> str:
     """The start of a sentence on dead nodes, lest their $0 pass for a market's price."""
     return f"{listed(sorted(nodes), _MOST_NAMED)} {'are' if len(nodes) > 1 else 'is'} cut off"
 
 
 def dead_node_alerts(nodes: Collection[str]) -> Iterator[Paragraph]:
     if nodes:
-        words = f"{cut_off(nodes)} for some or all of the time, which may distort the price."
+        words = (
+            f"{cut_off_in_words(nodes)} for some or all of the time, which may distort the price."
+        )
         yield Paragraph(words, is_alert=True)
 
 

@@ -58,7 +58,7 @@ class RunView(NamedTuple):
     charted_nodes: Sequence[str] = ()  # --only
 
 
-def picked_nodes(result: Result, only: NameFilter) -> list[str]:
+def nodes_to_chart(result: Result, only: NameFilter) -> list[str]:
     """The nodes that `--only` names, for a page to chart. A name that matches none is an error."""
     if not only:
         return []

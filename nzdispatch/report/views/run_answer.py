@@ -10,7 +10,7 @@ from nzdispatch.report.views.prices import (
     LEADING_KINDS,
     NEVER_IN_FORCE,
     SHORTFALL_NAMES,
-    cut_off,
+    cut_off_in_words,
     drops_load,
 )
 from nzdispatch.results.derived import nodes_of
@@ -111,7 +111,7 @@ def _on_picked_nodes(nodes: Sequence[str], result: Result) -> Iterator[str]:
         yield f"{subject} {money(price)}{_when(label, result)}."
     if dead:
         when = " for some of the time" if dead & {name for name, _, _ in live} else ""
-        yield f"{cut_off(dead)}{when}."
+        yield f"{cut_off_in_words(dead)}{when}."
 
 
 def _shortfalls(result: Result, over_time: HeadlinesOverTime) -> Iterator[str]:

@@ -174,9 +174,8 @@ def _verdict(scarcity: Scarcity, is_plain: bool) -> str:
     if scarcity.passing is not None:
         answer = _passing_in_words(scarcity.passing, bool(scarcity.situations[1:]), is_plain)
     else:
-        answer = " ".join(
-            [_passes_in_words(scarcity.settings), *(_why(scarcity) if is_plain else ())]
-        )
+        reasons = _reasons_for_the_verdict(scarcity) if is_plain else ()
+        answer = " ".join([_passes_in_words(scarcity.settings), *reasons])
     served = [findings for findings in _all_findings(scarcity) if findings.served_to is not None]
     if all(setting.is_untested and setting.passes is None for setting in scarcity.settings):
         answer = "No demand can be met in full, so the penalties could not be judged."
@@ -201,7 +200,7 @@ def _passes_in_words(settings: Sequence[JudgedSetting]) -> str:
     return f"Of {len(settings)} settings, {listed(names, 8)} {'pass' if names[1:] else 'passes'}."
 
 
-def _why(scarcity: Scarcity) -> Iterator[str]:
+def _reasons_for_the_verdict(scarcity: Scarcity) -> Iterator[str]:
     """For a page: what the settings miss, and what a pass with no limit leaves uncovered."""
     failed = [setting for setting in scarcity.settings if setting.passes is False]
     for setting in failed if len(failed) <= _MOST_NAMED else ():

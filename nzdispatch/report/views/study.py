@@ -28,7 +28,7 @@ from nzdispatch.report.blocks import (
 from nzdispatch.report.figures import counted, largest, listed
 from nzdispatch.report.views import titles
 from nzdispatch.report.views.plain_words import input_in_words, plain_name
-from nzdispatch.report.views.prices import cut_off
+from nzdispatch.report.views.prices import cut_off_in_words
 from nzdispatch.report.views.study_figures import (
     HALF_A_DOLLAR,
     MINOR_TOTALS,
@@ -259,7 +259,7 @@ def _spread_alerts(study: StudyOutcome) -> Iterator[Paragraph]:
     }
     if nodes:
         words = "or absent for some or all of the time, which may distort the spreads."
-        yield Paragraph(f"{cut_off(nodes)} {words}", is_alert=True)
+        yield Paragraph(f"{cut_off_in_words(nodes)} {words}", is_alert=True)
 
 
 def _infeasible_base_alerts(study: StudyOutcome) -> Iterator[Paragraph]:

@@ -53,8 +53,8 @@ _HEADLINE_SHORTFALLS = {
     "disconnected_mwh": "Load disconnected",
 }
 
-# Totals show whole dollars and tenths of a MWh, so a smaller change counts as none.
 THE_SAME = "the same"
+# Totals show whole dollars and tenths of a MWh, so a smaller change counts as none.
 HALF_A_DOLLAR = 0.5
 _LEAST_MWH = 0.05
 _MOST_OVERLAPS = 5

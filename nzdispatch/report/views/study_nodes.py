@@ -8,7 +8,7 @@ from nzdispatch.analyses.study.nodes import PickedNode
 from nzdispatch.ledger.accounts import total
 from nzdispatch.report.blocks import Table
 from nzdispatch.report.figures import NOTHING, dollars, largest, listed, money
-from nzdispatch.report.views.prices import cut_off
+from nzdispatch.report.views.prices import cut_off_in_words
 from nzdispatch.report.views.study_figures import (
     THE_SAME,
     Measure,
@@ -93,7 +93,7 @@ def _on_dead_nodes(nodes: Sequence[PickedNode]) -> Iterator[str]:
             by_sides[_only_in(node.dead_hours, node)].append(node)
     for only_in, dead in by_sides.items():
         longest = hours_in_words(max(max(node.dead_hours.values()) for node in dead))
-        yield f"{cut_off([node.name for node in dead])} for up to {longest}{only_in}."
+        yield f"{cut_off_in_words([node.name for node in dead])} for up to {longest}{only_in}."
 
 
 def _only_in(sides: Collection[str], node: PickedNode) -> str:
